@@ -1,0 +1,141 @@
+"""Speed, as ratios within one run: python benchmarks/speed.py [SECTION ...]"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from common import best_of, circle, cube, hardware, head_scan, seconds, table
+
+import arcbeam as ab
+from arcbeam.kernels.backprojection import Sources, backproject
+from arcbeam.kernels.columns import to_columns
+from arcbeam.kernels.sampling import available_forms
+from arcbeam.kernels.tiles import Tiles
+from arcbeam.methods import solving
+from arcbeam.methods.streaming import Band, frame_of
+
+
+def whole(scan: ab.Scan, method: str, grid: ab.Grid) -> Callable[[], np.ndarray]:
+    def work() -> np.ndarray:
+        solving.forget()
+        return ab.reconstruct(scan, method, grid).compute()
+
+    return work
+
+
+def rtk() -> None:
+    import rtk_peer
+
+    rtk_peer.fdk(head_scan(circle(8, 16)), cube(8))  # loads ITK's libraries
+    scan, rows = head_scan(circle(360, 384)), []
+    for grid in (cube(256), cube(512)):
+        theirs: list[np.ndarray] = []
+        peer = seconds(lambda: theirs.append(rtk_peer.fdk(scan, grid)))  # noqa: B023
+        times = best_of({method: whole(scan, method, grid) for method in ("fdk", "arc")})
+        updates = len(scan) * np.prod(grid.shape) / 1e9
+        for name, time in {"RTK FDK": peer, **times}.items():
+            rows.append((f"{grid.shape[0]}³", name, time, updates / time, peer / time))
+        inside = np.hypot(grid.y[:, None], grid.x) < 90
+        apart = (whole(scan, "fdk", grid)() - theirs[0])[np.abs(grid.z) < 70][:, inside]
+        print(f"{grid.shape[0]}³: fdk and RTK differ by {apart.std() / theirs[0].std():.1e} RMS")
+    table("360 views of 384²", ("volume", "method", "s", "GUPS", "× RTK"), rows)
+
+
+def methods() -> None:
+    grid, helix = cube(256), replace(circle(360, 384), angles_deg=np.arange(1080.0))
+    cases = {
+        "full turn": (circle(360, 384), ("fdk", "arc", "noo", "bpf")),
+        "full turn, curved": (circle(360, 384, curved=True), ("fdk", "arc")),
+        "220°": (circle(360, 384, arc_deg=220), ("fdk", "arc", "noo")),
+        "180°": (circle(360, 384, arc_deg=180), ("fdk", "arc", "arc-completed")),
+        "helix, 3 turns": (helix.with_helix(100), ("fdk", "bpf", "katsevich")),
+        "60 views": (circle(60, 384), ("fdk", "sart")),
+    }
+    rows = []
+    for case, (geometry, names) in cases.items():
+        scan = head_scan(geometry)
+        jobs = {name: whole(scan, name, grid) for name in names}
+        times = best_of(jobs, rounds=1 if "sart" in names else 3)
+        rows += [(case, name, time, time / times["fdk"]) for name, time in times.items()]
+    table("Views of 384² into 256³", ("scan", "method", "s", "× fdk"), rows)
+
+
+def slices() -> None:
+    rows = []
+    for views, pixels, grid in ((360, 384, cube(256)), (720, 768, cube(512))):
+        scan, count = head_scan(circle(views, pixels)), grid.shape[0]
+        for method in ("arc", "fdk"):
+
+            def fresh(index: int) -> None:
+                ab.reconstruct(scan, method, grid, slab=1)[index].compute()  # noqa: B023
+
+            jobs = {"centre": partial(fresh, count // 2), "top": partial(fresh, count - 1)}
+            jobs["halfway"] = partial(fresh, 3 * count // 4)
+            times = best_of(jobs, rounds=5)
+            volume = best_of({"all": whole(scan, method, grid)}, rounds=1)["all"]
+            lazy = ab.reconstruct(scan, method, grid, slab=1)
+            scroll = np.mean([seconds(lazy[3 * count // 4 + i].compute) for i in range(24)])
+            costs = (times["centre"], times["halfway"], times["top"], float(scroll))
+            cells = (f"{cost:.3f} s (1/{volume / cost:.0f})" for cost in costs)
+            rows.append((f"{views} × {pixels}² → {count}²", method, *cells))
+    header = ("scan", "method", "centre", "halfway up", "top", "scrolling, halfway up")
+    table("One slice with slab=1, set-up included (share of the volume's time)", header, rows)
+
+
+def scaling() -> None:
+    rows = []
+    for views, grid in ((360, cube(256)), (3600, cube(256)), (360, cube(552))):
+        scan = head_scan(circle(views, 384))
+        time = best_of({"arc": whole(scan, "arc", grid)}, rounds=2)["arc"]
+        volume = ab.reconstruct(scan, grid=grid, slab=64)
+        tasks = (len(volume.dask) - 1) / volume.numblocks[0]
+        rows.append((views, f"{grid.shape[0]}³", 1e12 * time / views / np.prod(grid.shape), tasks))
+    table("Ten times the work", ("views", "volume", "ps per update", "tasks per slab"), rows)
+
+
+def kernel() -> None:
+    geometry, grid = circle(360, 384), cube(256)
+    data = to_columns(np.random.default_rng(0).random((16, 208, 384), np.float32), 0, 208)
+    angles, tiles = np.radians(np.arange(30.0, 46)), Tiles(grid.y, grid.x)
+    sources = Sources(angles, angles, angles, np.ones(16), np.full(16, 0.4))
+    frame, sums = frame_of(geometry, grid, Band(177, 385), 2), tiles.new_sums(128)
+    run = partial(backproject, sums, 128, tiles, data, sources, frame)
+    times = best_of({form: partial(run, form=form) for form in available_forms()}, rounds=9)
+    rows = [(form, 16 * 128 * 256**2 / 1e9 / time) for form, time in times.items()]
+    table("Backprojection alone, on one core", ("form", "GUPS"), rows)
+
+
+def start() -> None:
+    first = (
+        "import arcbeam as ab, numpy as np;"
+        "g = ab.Geometry(50, 99, ab.Detector((32, 32), 1), np.arange(0, 360, 9));"
+        "s = ab.Scan(np.zeros(g.shape), g);"
+        "[ab.reconstruct(s, slab=n).compute() for n in (1, 32)]"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "stdout": subprocess.DEVNULL}
+        commands = {
+            "import arcbeam": ("-c", "import arcbeam"),
+            "arcbeam --help": ("-m", "arcbeam", "--help"),
+            "first reconstruction on a machine": ("-c", first),
+            "the same in a later process": ("-c", first),
+        }
+        rows = [
+            (name, seconds(partial(subprocess.check_call, [sys.executable, *words], **options)))
+            for name, words in commands.items()
+        ]
+    table("Start-up", ("", "s"), rows)
+
+
+if __name__ == "__main__":
+    sections = {f.__name__: f for f in (rtk, methods, slices, scaling, kernel, start)}
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"No section {', '.join(unknown)}. Choose from {', '.join(sections)}.")
+    print(hardware())
+    for name in sys.argv[1:] or sections:
+        sections[name]()

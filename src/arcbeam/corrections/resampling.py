@@ -1,0 +1,102 @@
+"""Binning, cropping and flipping, each with the geometry to match."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry._values import sizes
+from arcbeam.scan import Scan
+from arcbeam.stack import Block, Derived, Stack, Views
+
+
+def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
+    """Average blocks of pixels: one factor, or ``(row, column)``. Left-over pixels are dropped."""
+    geometry, detector = scan.geometry, scan.geometry.detector
+    by = np.array(sizes("The binning factor", [factor] * 2 if np.isscalar(factor) else factor, 2))
+    by[0] = min(by[0], detector.shape[0])
+    if by[1] > detector.shape[1] // 2:
+        raise ArcbeamError(f"Binning {detector.shape[1]} columns by {by[1]} leaves too few.")
+    if (by == 1).all():
+        return scan
+    binned = replace(
+        detector,
+        shape=tuple(detector.shape // by),
+        pitch=tuple(detector.pitch * by),
+        center=tuple((detector.center - (by - 1) / 2) / by),
+    )
+    shifts = None if geometry.center_shifts is None else geometry.center_shifts / by
+    stack = _Binned(scan.stack, int(by[0]), int(by[1]))
+    return Scan(stack, replace(geometry, detector=binned, center_shifts=shifts))
+
+
+class _Binned(Derived):
+    def __init__(self, source: Stack, down: int, across: int) -> None:
+        super().__init__(source, down, across)
+        self.by = down, across
+        self.shape = (source.shape[0], source.shape[1] // down, source.shape[2] // across)
+
+    def read(self, views: Views, rows: slice) -> Block:
+        down, across = self.by
+        out = np.zeros((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
+        step = max(self.views_per_read, 4)
+        for first in range(0, len(views), step):
+            block = self.source.read(
+                views[first : first + step], slice(rows.start * down, rows.stop * down)
+            )
+            lines = sum((block[:, i::down] for i in range(1, down)), block[:, ::down])
+            for j in range(across):
+                out[first : first + step] += lines[:, :, j : self.shape[2] * across : across]
+        out /= down * across
+        return out
+
+
+def crop(
+    scan: Scan, rows: Sequence[int] | None = None, columns: Sequence[int] | None = None
+) -> Scan:
+    """Keep the detector's rows and columns from ``start`` up to, not including, ``stop``."""
+    detector = scan.geometry.detector
+    ranges = []
+    for name, given, size in zip(("rows", "columns"), (rows, columns), detector.shape, strict=True):
+        kept = (0, size) if given is None else tuple(given)
+        if len(kept) != 2 or not 0 <= kept[0] < kept[1] <= size:
+            raise ArcbeamError(f"Crop {name} must be (start, stop) within 0 to {size}, not {kept}.")
+        ranges.append([int(end) for end in kept])
+    start, stop = np.array(ranges).T
+    cropped = replace(detector, shape=tuple(stop - start), center=tuple(detector.center - start))
+    return Scan(_Cropped(scan.stack, *ranges), replace(scan.geometry, detector=cropped))
+
+
+class _Cropped(Derived):
+    def __init__(self, source: Stack, rows: list[int], columns: list[int]) -> None:
+        super().__init__(source, rows, columns)
+        self.top, self.columns = rows[0], slice(*columns)
+        self.shape = (source.shape[0], rows[1] - rows[0], columns[1] - columns[0])
+
+    def read(self, views: Views, rows: slice) -> Block:
+        shifted = slice(rows.start + self.top, rows.stop + self.top)
+        return self.source.read(views, shifted)[:, :, self.columns]
+
+
+def reverse_direction(scan: Scan) -> Scan:
+    """The same images, taken as turning the other way."""
+    return Scan(scan.stack, replace(scan.geometry, angles_deg=-scan.geometry.angles_deg))
+
+
+def mirror(scan: Scan) -> Scan:
+    """Mirror the reconstruction in y, by flipping the columns and the direction together.
+
+    A scan and its mirror image are equally sharp, so only knowing the object can decide this.
+    """
+    geometry, detector = scan.geometry, scan.geometry.detector
+    center = (detector.center[0], detector.shape[1] - 1 - detector.center[1])
+    shifts = None if geometry.center_shifts is None else geometry.center_shifts * (1, -1)
+    flipped = replace(detector, center=center, tilt_deg=-detector.tilt_deg)
+    geometry = replace(geometry, detector=flipped, center_shifts=shifts)
+    return reverse_direction(Scan(_Mirrored(scan.stack), geometry))
+
+
+class _Mirrored(Derived):
+    def read(self, views: Views, rows: slice) -> Block:
+        return self.source.read(views, rows)[:, :, ::-1]

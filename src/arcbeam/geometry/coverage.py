@@ -1,0 +1,117 @@
+"""What a scan covers: its field of view, its kind and the pixels that it determines."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from arcbeam.geometry.acquisition import Geometry
+from arcbeam.geometry.grid import Grid
+from arcbeam.geometry.orbit import TURN, Floats
+from arcbeam.geometry.turns import covered_heights
+
+Kind = Literal["full", "short", "super-short", "helical", "non-planar"]
+
+
+def fan_sides(geometry: Geometry) -> tuple[float, float]:
+    """How far the fan reaches on its narrower and its wider side, in radians."""
+    gamma = geometry.fan_angles
+    narrow, wide = sorted((-float(gamma[0]), float(gamma[-1])))
+    return narrow, wide
+
+
+def is_offset(geometry: Geometry) -> bool:
+    """Whether the axis is so far from the middle column that it was put there on purpose."""
+    columns = geometry.detector.shape[1]
+    return abs(geometry.detector.center[1] - (columns - 1) / 2) > max(4, 0.03 * columns)
+
+
+def field_radius(geometry: Geometry) -> float:
+    """Radius in mm of the field of view. On a half-fan full turn the wider side counts."""
+    narrow, wide = fan_sides(geometry)
+    half_fan = is_offset(geometry) and geometry.orbit.closed
+    return geometry.source_to_axis * float(np.sin(wide if half_fan else max(narrow, 0)))
+
+
+def scan_kind(geometry: Geometry) -> Kind:
+    orbit = geometry.orbit
+    if not orbit.planar:
+        return "non-planar" if orbit.feed is None else "helical"
+    if orbit.closed:
+        return "full"
+    return "short" if orbit.span >= np.pi + 2 * fan_sides(geometry)[0] - 1e-6 else "super-short"
+
+
+def default_grid(geometry: Geometry) -> Grid:
+    """The field of view at the detector's resolution."""
+    detector, radius = geometry.detector, geometry.source_to_axis
+    dz, dx = (pitch / geometry.magnification for pitch in detector.pitch)
+    # The cap keeps the corners inside the orbit when the fan is wider than 90°.
+    reach = radius * min(float(np.sin(fan_sides(geometry)[1])), 0.7)
+    width = min(int(np.ceil(2 * reach / dx)) + 1, int(1.41 * radius / dx) + 1)
+    if (covered := covered_heights(geometry.orbit)) is not None:
+        slices, middle = int((covered[1] - covered[0]) / dz) + 1, sum(covered) / 2
+    else:
+        slices = detector.shape[0]
+        middle = geometry.heights.mean() + (slices > 1) * detector.w.mean() / geometry.magnification
+    return Grid((slices, width, width), (dz, dx, dx), (middle, 0, 0))
+
+
+def fan_angle_of(radius: float, angle: ArrayLike, y: ArrayLike, x: ArrayLike) -> Floats:
+    """γ* of the ray from the source at `angle` through the point, in radians (Wang, eq. 4)."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.arctan2(cos * y - sin * x, radius - cos * x - sin * y)
+
+
+def chord_ends(geometry: Geometry, y: ArrayLike, x: ArrayLike) -> tuple[Floats, Floats]:
+    """Far ends of the chords through a point from the arc's first and last source position.
+
+    In radians on the scale of ``geometry.orbit.angles`` (Wang et al., appendix B).
+    """
+    orbit, radius = geometry.orbit, geometry.source_to_axis
+    return (
+        orbit.start + np.pi - 2 * fan_angle_of(radius, orbit.start, y, x),
+        orbit.stop - np.pi - 2 * fan_angle_of(radius, orbit.stop, y, x),
+    )
+
+
+def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
+    """The ``[y, x]`` pixels that the measured views determine exactly.
+
+    They lie in the field of view and, on less than a turn, in the convex hull of the
+    source's arc. On a circular cone-beam scan this holds in the source's plane alone.
+    """
+    y, x = grid.y[:, None], grid.x[None, :]
+    inside = np.hypot(y, x) <= field_radius(geometry)
+    orbit = geometry.orbit
+    if orbit.span >= TURN:
+        return inside
+    return inside & (chord_ends(geometry, y, x)[0] <= orbit.stop)
+
+
+def exact_fraction(geometry: Geometry) -> float:
+    """The share of the field of view's area that `exact_region` holds."""
+    radius, span = field_radius(geometry), geometry.orbit.span
+    if radius <= 0:
+        return 0.0
+    chord = np.clip(geometry.source_to_axis * np.cos(min(span, TURN) / 2) / radius, -1, 1)
+    return float((np.arccos(chord) - chord * np.sqrt(1 - chord**2)) / np.pi)
+
+
+def describe(geometry: Geometry) -> str:
+    """The kind of scan in words."""
+    orbit, kind = geometry.orbit, scan_kind(geometry)
+    beam = "fan" if geometry.detector.shape[0] == 1 else "cone"
+    views = f"{len(geometry)} view{'s' * (len(geometry) != 1)}"
+    field = f"{2 * field_radius(geometry):.4g} mm field of view"
+    text = f"{kind.capitalize()} {beam}-beam scan"
+    if (feed := orbit.feed) is not None:
+        hand = "right" if feed > 0 else "left"
+        turns = f"{orbit.span / TURN:.3g} {hand}-handed turns of {abs(feed):.4g} mm"
+        return f"{text}: {views} on {turns}, with a {field}."
+    if kind == "full" and is_offset(geometry):
+        text += " with an offset detector"
+    text += f": {views} over {np.degrees(orbit.span):.4g}°"
+    if not orbit.planar:
+        return f"{text}, with a {field}."
+    return f"{text}. It determines {exact_fraction(geometry):.0%} of the {field}."

@@ -1,0 +1,73 @@
+"""The pixel array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry._values import lengths, numbers, sizes
+
+
+@dataclass(frozen=True, init=False)
+class Detector:
+    """A flat panel, or a cylinder about the source.
+
+    Parameters
+    ----------
+    shape
+        Pixels as ``(rows, columns)``. A fan-beam detector has one row.
+    pitch
+        Pixel size in mm, one number or ``(row, column)``. On a curved detector the column
+        pitch is arc length.
+    center
+        The ``(row, column)`` hit by the ray that meets the rotation axis at a right angle.
+        None is the middle, ``(n - 1) / 2``.
+    tilt_deg
+        Rotation of the pixel array about `center`. It is positive where the image of the
+        rotation axis moves to higher columns as the row rises.
+    curved
+        Whether the columns lie on a cylinder about the source.
+    """
+
+    shape: tuple[int, int]
+    pitch: tuple[float, float]
+    center: tuple[float, float]
+    tilt_deg: float
+    curved: bool
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        pitch: float | Sequence[float],
+        center: Sequence[float] | None = None,
+        tilt_deg: float = 0.0,
+        curved: bool = False,
+    ) -> None:
+        shape = sizes("Detector shape (rows, columns)", shape, 2)
+        if center is None:
+            center = [(size - 1) / 2 for size in shape]
+        (tilt_deg,) = numbers("tilt_deg", tilt_deg, 1)
+        if abs(tilt_deg) > 45:
+            raise ArcbeamError(
+                f"tilt_deg is {tilt_deg:g}, but must lie within ±45°. For a horizontal "
+                "rotation axis, transpose the images instead."
+            )
+        vars(self).update(
+            shape=shape,
+            pitch=lengths("Detector pitch", pitch, 2),
+            center=numbers("Detector center (row, column)", center, 2),
+            tilt_deg=tilt_deg,
+            curved=bool(curved),
+        )
+
+    @property
+    def u(self) -> NDArray[np.float64]:
+        """Each column's distance from `center` in mm."""
+        return (np.arange(self.shape[1], dtype=np.float64) - self.center[1]) * self.pitch[1]
+
+    @property
+    def w(self) -> NDArray[np.float64]:
+        """Each row's distance from `center` in mm."""
+        return (np.arange(self.shape[0], dtype=np.float64) - self.center[0]) * self.pitch[0]

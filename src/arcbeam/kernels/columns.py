@@ -1,0 +1,34 @@
+"""The layout that the kernels sample: ``[view, column, row]``, with room around it.
+
+Column 0 and the columns after the data are zero, so values fade out beside the detector.
+Those at the end also make the overshoot of a sampling window safe to read.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.sampling import SLACK
+from arcbeam.kernels.simd import aligned, padded
+
+Columns = NDArray[np.float32]
+
+
+def new_columns(views: int, columns: int, height: int) -> Columns:
+    """Room for data of at least `height` rows. Only the border is zeroed."""
+    stride = padded(height)
+    array = aligned((views, columns + 3 + SLACK // stride, stride))
+    array[:, 0] = array[:, columns + 1 :] = 0
+    return array
+
+
+def to_columns(rows: NDArray[np.float32], lead: int, height: int) -> Columns:
+    """``[view, row, column]`` data, placed after `lead` zero rows."""
+    views, count, columns = rows.shape
+    array = new_columns(views, columns, height)
+    array[:, :, :lead] = array[:, :, lead + count :] = 0
+    array[:, 1 : columns + 1, lead : lead + count] = rows.transpose(0, 2, 1)
+    return array
+
+
+def from_columns(array: Columns, columns: int, lead: int, count: int) -> NDArray[np.float32]:
+    return np.ascontiguousarray(array[:, 1 : columns + 1, lead : lead + count].transpose(0, 2, 1))

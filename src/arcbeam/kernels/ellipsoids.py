@@ -1,0 +1,36 @@
+"""Chords through, and points inside, ellipsoids.
+
+An ellipsoid is a centre, a value, and the matrix that turns it into the unit ball.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.simd import kernel
+
+Doubles = NDArray[np.float64]
+
+
+@kernel
+def add_chords(out: Doubles, rays: Doubles, start: Doubles, m: Doubles, value: float) -> None:
+    """`rays` are unit vectors as ``[axis, ray]``; `start` is the source in the ball's frame."""
+    z, y, x = rays[0], rays[1], rays[2]
+    p, q, r = start[0], start[1], start[2]
+    for i in range(len(out)):
+        a = m[0, 0] * z[i] + m[0, 1] * y[i] + m[0, 2] * x[i]
+        b = m[1, 0] * z[i] + m[1, 1] * y[i] + m[1, 2] * x[i]
+        c = m[2, 0] * z[i] + m[2, 1] * y[i] + m[2, 2] * x[i]
+        square, along = a * a + b * b + c * c, a * p + b * q + c * r
+        root = np.sqrt(max(along * along - square * (p * p + q * q + r * r - 1), 0))
+        out[i] += value * (max(root - along, 0) - max(-root - along, 0)) / square
+
+
+@kernel
+def add_inside(out: Doubles, z: float, y: Doubles, x: Doubles, m: Doubles, value: float) -> None:
+    """Coordinates are measured from the ellipsoid's centre."""
+    for i in range(len(y)):
+        p, q = m[0, 0] * z + m[0, 1] * y[i], m[1, 0] * z + m[1, 1] * y[i]
+        r = m[2, 0] * z + m[2, 1] * y[i]
+        for j in range(len(x)):
+            a, b, c = p + m[0, 2] * x[j], q + m[1, 2] * x[j], r + m[2, 2] * x[j]
+            out[i, j] += value * (a * a + b * b + c * c <= 1)

@@ -1,0 +1,111 @@
+"""Forward projection by Joseph's method: one linear sample for each plane a ray crosses.
+
+Volumes are laid out ``[y, x, z]`` inside a border of zeros, and positions count in that layout.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.sampling import SLACK, column_adder, register_width, registers_needed
+from arcbeam.kernels.simd import advance, aligned, kernel, pointer
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+
+_add = column_adder()
+
+
+def bordered(shape: tuple[int, int, int]) -> Floats:
+    """Zeros for a ``(z, y, x)`` volume."""
+    z, y, x = shape
+    size = (y + 2) * (x + 2) * (z + 2)
+    return aligned((size + SLACK,), zeros=True)[:size].reshape(y + 2, x + 2, z + 2)
+
+
+def interior(volume: Floats) -> Floats:
+    """A ``[z, y, x]`` view of a bordered volume."""
+    return volume[1:-1, 1:-1, 1:-1].transpose(2, 0, 1)
+
+
+def project_columns(
+    out: Columns,
+    volume: Floats,
+    sources: Doubles,
+    directions: Doubles,
+    rows: tuple[float, float],
+    lengths: Floats,
+    form: str | None = None,
+) -> None:
+    """Project onto upright detector columns, whose rays share one path in the x-y plane.
+
+    A ray is ``sources[view] + t * (rows[0] + row * rows[1], *directions[view, column])``, and
+    ``lengths[column, row]`` is its length in mm per unit of ``t``.
+    """
+    _by_columns(register_width(form))(out, volume, sources, directions, *rows, lengths)
+
+
+@cache
+def _by_columns(width: int) -> Any:
+    def run(
+        out: Columns,
+        volume: Floats,
+        sources: Doubles,
+        directions: Doubles,
+        first_slope: float,
+        slope_step: float,
+        lengths: Floats,
+    ) -> None:
+        strides = volume.shape[1] * volume.shape[2], volume.shape[2]
+        top, span = np.float32(volume.shape[2] - 1), (np.intp(0), out.shape[2])
+        for v in range(len(out)):
+            for c in range(directions.shape[1]):
+                line = out[v, c + 1]
+                line[:] = 0
+                major = 0 if abs(directions[v, c, 0]) > abs(directions[v, c, 1]) else 1
+                minor = 1 - major
+                per_plane = 1 / directions[v, c, major]
+                for plane in range(1, volume.shape[major] - 1):
+                    t = (plane - sources[v, 1 + major]) * per_plane
+                    across = sources[v, 1 + minor] + t * directions[v, c, minor]
+                    if t <= 0 or not 0 < across < volume.shape[minor] - 1:
+                        continue
+                    whole = int(across)
+                    data = advance(pointer(volume), plane * strides[major] + whole * strides[minor])
+                    right, step = np.float32(across - whole), np.float32(t * slope_step)
+                    source = data, strides[minor], np.float32(1) - right, right
+                    rows = np.float32(sources[v, 0] + t * first_slope), step, top
+                    registers = registers_needed(width, step)
+                    _add(width, registers, (pointer(line), span, source, rows, None))
+                scale = np.float32(abs(per_plane))
+                for r in range(len(line)):
+                    line[r] *= lengths[c, r] * scale
+
+    return kernel(run)
+
+
+@kernel
+def project_rays(out: Floats, volume: Floats, source: Doubles, directions: Doubles) -> None:
+    """Project along any rays: ``directions[ray]`` is the move in ``(y, x, z)`` per mm."""
+    flat, shape = volume.ravel(), volume.shape
+    strides = shape[1] * shape[2], shape[2], 1
+    for ray in range(len(out)):
+        d = directions[ray]
+        major = 0 if abs(d[0]) > abs(d[1]) else 1
+        major = 2 if abs(d[2]) > abs(d[major]) else major
+        a, b = (major + 1) % 3, (major + 2) % 3
+        total, per_plane = 0.0, 1 / d[major]
+        for plane in range(1, shape[major] - 1):
+            t = (plane - source[major]) * per_plane
+            p, q = source[a] + t * d[a], source[b] + t * d[b]
+            if t > 0 and 0 < p < shape[a] - 1 and 0 < q < shape[b] - 1:
+                i, j = int(p), int(q)
+                near = plane * strides[major] + i * strides[a] + j * strides[b]
+                far = near + strides[a]
+                low = flat[near] + (q - j) * (flat[near + strides[b]] - flat[near])
+                high = flat[far] + (q - j) * (flat[far + strides[b]] - flat[far])
+                total += low + (p - i) * (high - low)
+        out[ray] = total * abs(per_plane)

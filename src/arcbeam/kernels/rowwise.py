@@ -1,0 +1,100 @@
+"""Loops over projections that come before the convolution, and one that comes after."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.simd import inline, kernel
+
+Floats = NDArray[np.float32]
+Indices = NDArray[np.intp]
+
+
+@kernel
+def differentiate(
+    out: Floats,
+    block: Floats,
+    views: Indices,
+    per_angle: Floats,
+    lead: int,
+    per_column: Floats,
+    per_row: Floats,
+    w: Floats,
+    staggered: bool,
+) -> None:
+    """The derivative along the orbit at constant ray direction (Wang, eq. 33 and 45).
+
+    `views` holds each view's place in `block`, and its two neighbours'. Output row 0 is the
+    block's row `lead`. Differences are centred, and one-sided at the borders. If `staggered`,
+    they are taken between adjacent columns and belong half a column further on.
+    """
+    last_row, n = block.shape[1] - 1, block.shape[2]
+    half = np.float32(0.5)
+    rest = np.empty(n, np.float32)
+    for v in range(len(out)):
+        for r in range(out.shape[1]):
+            row = r + lead
+            up, down = min(row + 1, last_row), max(row - 1, 0)
+            image, line = block[views[v, 0]], out[v, r]
+            here, above, below = image[row], image[up], image[down]
+            before, after = block[views[v, 1], row], block[views[v, 2], row]
+            along, rise = per_angle[v], w[r] / np.float32(max(up - down, 1))
+            for j in range(n):
+                sweep = (above[j] - below[j]) * per_row[j] * rise
+                rest[j] = (after[j] - before[j]) * along + sweep
+            if staggered:
+                for j in range(n - 1):
+                    slope = (here[j + 1] - here[j]) * per_column[j]
+                    line[j] = (rest[j] + rest[j + 1]) * half + slope
+                line[n - 1] = 0
+            else:
+                for j in range(n - 2):
+                    line[j + 1] = rest[j + 1] + (here[j + 2] - here[j]) * half * per_column[j + 1]
+                line[0] = rest[0] + (here[1] - here[0]) * per_column[0]
+                line[n - 1] = rest[n - 1] + (here[n - 1] - here[n - 2]) * per_column[n - 1]
+
+
+@kernel
+def blend_pairs(out: Floats, images: Floats, index: NDArray[np.uint32], weights: Floats) -> None:
+    """``out[v, i] = weights[0, i] * images[v, index[0, i]] + weights[1, i] * ...[1, i]]``."""
+    for v in range(len(out)):
+        image, line = images[v], out[v]
+        for i in range(len(line)):
+            line[i] = weights[0, i] * image[index[0, i]] + weights[1, i] * image[index[1, i]]
+
+
+@inline
+def _cubic(a: float, b: float, c: float, d: float, t: float) -> float:
+    """Catmull-Rom between `b` and `c`."""
+    half, bend = np.float32(0.5), b - c
+    third = d - a + bend + bend + bend
+    return b + half * t * (c - a + t * (a - b - bend - third + t * third))
+
+
+@inline
+def _sample_line(line: Floats, whole: int, part: float) -> float:
+    last = len(line) - 1
+    a, b = line[np.uintp(max(whole - 1, 0))], line[np.uintp(whole)]
+    c, d = line[np.uintp(min(whole + 1, last))], line[np.uintp(min(whole + 2, last))]
+    return _cubic(a, b, c, d, part)
+
+
+@kernel
+def warp(out: Floats, images: Floats, matrix: NDArray[np.float64], offsets: Floats) -> None:
+    """Resample: pixel ``p`` of view ``v`` comes from ``matrix @ p + offsets[v]``, bicubically."""
+    last_row, last_column = images.shape[1] - 1, images.shape[2] - 1
+    for v in range(len(out)):
+        image = images[v]
+        for r in range(out.shape[1]):
+            for c in range(out.shape[2]):
+                row = min(max(matrix[0, 0] * r + matrix[0, 1] * c + offsets[v, 0], 0), last_row)
+                column = matrix[1, 0] * r + matrix[1, 1] * c + offsets[v, 1]
+                column = min(max(column, 0), last_column)
+                i, j = int(row), int(column)
+                part = np.float32(column - j)
+                out[v, r, c] = _cubic(
+                    _sample_line(image[max(i - 1, 0)], j, part),
+                    _sample_line(image[i], j, part),
+                    _sample_line(image[min(i + 1, last_row)], j, part),
+                    _sample_line(image[min(i + 2, last_row)], j, part),
+                    np.float32(row - i),
+                )

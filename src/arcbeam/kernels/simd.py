@@ -1,0 +1,229 @@
+"""A Numba type for 16 floats, so that vector loops read as plain arithmetic.
+
+LLVM maps it onto whatever registers the processor has. Memory is reached through raw
+pointers: they carry no reference counts or bounds, so callers clamp their indices.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import NDArray
+
+LANES = 16
+F32, I32 = ir.FloatType(), ir.IntType(32)
+FLOATS, INTS = ir.VectorType(F32, LANES), ir.VectorType(I32, LANES)
+FUSE = ("contract",)
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": set(FUSE), "error_model": "numpy"}
+#: An entry point, compiled once per machine.
+kernel: Callable[..., Any] = njit(cache=True, **_OPTIONS)
+#: A part of a kernel.
+inline: Callable[..., Any] = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+class Vector(types.Type):
+    def __init__(self) -> None:
+        super().__init__("float32x16")
+
+
+vector = Vector()
+pointer_type = types.CPointer(types.float32)
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, FLOATS)
+
+
+def padded(count: int) -> int:
+    """`count` rounded up to whole vectors."""
+    return -(-count // LANES) * LANES
+
+
+def aligned(shape: tuple[int, ...], *, zeros: bool = False) -> NDArray[np.float32]:
+    """A float32 array that starts on a cache line."""
+    size = int(np.prod(shape))
+    memory = (np.zeros if zeros else np.empty)(size + LANES, np.float32)
+    skip = -memory.ctypes.data // 4 % LANES
+    return memory[skip : skip + size].reshape(shape)
+
+
+def shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    lanes = list(lanes)
+    return builder.shuffle_vector(first, second, ir.VectorType(I32, len(lanes))(lanes))
+
+
+def broadcast(builder: Any, scalar: Any, count: int = LANES) -> Any:
+    single = builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, I32(0))
+    return shuffle(builder, single, single, [0] * count)
+
+
+def address(builder: Any, base: Any, index: Any, count: int) -> Any:
+    """A pointer to the `count` floats at ``base[index]``."""
+    return builder.bitcast(builder.gep(base, [index]), ir.VectorType(F32, count).as_pointer())
+
+
+def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    return [
+        value
+        if kind == vector
+        else broadcast(builder, context.cast(builder, value, kind, types.float32))
+        for kind, value in zip(signature.args, values, strict=True)
+    ]
+
+
+@intrinsic
+def pointer(_: Any, array: Any) -> Any:
+    """The start of a C-contiguous float32 array. The caller keeps the array alive."""
+    if array.dtype != types.float32 or array.layout != "C":
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return pointer_type(array), build
+
+
+@intrinsic
+def advance(_: Any, base: Any, count: Any) -> Any:
+    return base(base, types.intp), lambda c, builder, s, v: builder.gep(v[0], [v[1]])
+
+
+@intrinsic
+def load(_: Any, base: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(address(builder, values[0], values[1], LANES), align=4)
+
+    return vector(base, types.intp), build
+
+
+@intrinsic
+def store(_: Any, base: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], address(builder, values[0], values[1], LANES), align=4)
+
+    return types.void(base, types.intp, vector), build
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    return vector(value), lambda *arguments: _as_vectors(*arguments)[0]
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    return vector(), lambda *_: FLOATS([float(lane) for lane in range(LANES)])
+
+
+@intrinsic
+def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """Per lane, ``then if left < right else otherwise``. NaN gives `otherwise`."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b, c, d = _as_vectors(context, builder, signature, values)
+        return builder.select(builder.fcmp_ordered("<", a, b), c, d)
+
+    return vector(left, right, then, otherwise), build
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(FLOATS, [FLOATS])
+        root = cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v16f32")
+        return builder.call(root, values)
+
+    return vector(vector), build
+
+
+@intrinsic
+def truncate(_: Any, value: Any) -> Any:
+    return vector(vector), lambda c, b, s, v: b.sitofp(b.fptosi(v[0], INTS), FLOATS)
+
+
+@intrinsic
+def largest(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rest, count = values[0], LANES
+        while count := count // 2:
+            low, high = (shuffle(builder, rest, rest, range(s, s + count)) for s in (0, count))
+            rest = builder.select(builder.fcmp_ordered("<", low, high), high, low)
+        return builder.extract_element(rest, I32(0))
+
+    return types.float32(vector), build
+
+
+@intrinsic
+def transpose(_: Any, source: Any, source_stride: Any, target: Any, target_stride: Any) -> Any:
+    """Copy a 16×16 block, turning its rows into columns."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def row(base: Any, stride: Any, index: int) -> Any:
+            return address(builder, base, builder.mul(stride, stride.type(index)), LANES)
+
+        rows = [builder.load(row(values[0], values[1], i), align=4) for i in range(LANES)]
+        for bit in (8, 4, 2, 1):  # swap the off-diagonal blocks of each size
+            upper = [LANES + lane - bit if lane & bit else lane for lane in range(LANES)]
+            lower = [LANES + lane if lane & bit else lane + bit for lane in range(LANES)]
+            rows = [
+                shuffle(builder, rows[i & ~bit], rows[i | bit], lower if i & bit else upper)
+                for i in range(LANES)
+            ]
+        for i in range(LANES):
+            builder.store(rows[i], row(values[2], values[3], i), align=4)
+
+    return types.void(source, types.intp, target, types.intp), build
+
+
+def _define(operations: tuple[Any, ...], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            operands = _as_vectors(context, builder, signature, values)
+            return getattr(builder, instruction)(*operands, flags=FUSE)
+
+        return vector(left, right), build
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        # Numba wants this signature and the lambda's to agree, annotations included.
+        return (lambda left, right: apply(left, right)) if vector in (left, right) else None
+
+    for operation in operations:
+        overload(operation, jit_options={"forceinline": True})(choose)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul, operator.imul), "fmul")
+_define((operator.truediv,), "fdiv")
+
+
+@inline
+def clip(value: Any, low: Any, high: Any) -> Any:
+    """NaN gives `low`, so a clipped position is always safe to read at."""
+    value = if_less(low, value, value, low)
+    return if_less(value, high, value, high)
+
+
+_ATAN = tuple(
+    np.polynomial.Chebyshev.interpolate(lambda s: np.arctan(np.sqrt(s)) / np.sqrt(s), 8, (0, 1))
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+    .astype(np.float32)
+)
+
+
+@inline
+def arctan(ratio: Any) -> Any:
+    """For ratios within ±1, to float32 rounding."""
+    square, total = ratio * ratio, splat(0)
+    for coefficient in _ATAN:
+        total = total * square + coefficient
+    return total * ratio

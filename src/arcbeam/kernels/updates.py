@@ -1,0 +1,64 @@
+"""The voxel-wise steps of the iterative solver, on bordered ``[y, x, z]`` volumes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.simd import LANES, kernel
+from arcbeam.kernels.tiles import SIDE, THIN
+
+Floats = NDArray[np.float32]
+
+
+@kernel
+def add_sums(
+    volume: Floats, sums: Floats, gains: Floats, corners: NDArray[np.intp], floor: float
+) -> None:
+    """Add tile sums times their gains, keep voxels at `floor` or more, and clear the sums."""
+    height, width, slices = volume.shape[0] - 2, volume.shape[1] - 2, volume.shape[2] - 2
+    lowest = np.float32(floor)
+    for tile in range(len(corners)):
+        for pixel in range(LANES):
+            y, x = corners[tile, 0] + pixel // SIDE, corners[tile, 1] + pixel % SIDE
+            if y >= height or x >= width:
+                continue
+            column = volume[y + 1, x + 1, 1:]
+            if slices <= THIN:
+                for z in range(slices):
+                    column[z] = max(
+                        column[z] + sums[tile, z, pixel] * gains[tile, z, pixel], lowest
+                    )
+            else:
+                total, gain = sums[tile, pixel], gains[tile, pixel]
+                for z in range(slices):
+                    column[z] = max(column[z] + total[z] * gain[z], lowest)
+    sums[:] = 0
+
+
+@kernel
+def total_variation_step(image: Floats, dual: Floats, out: Floats, weight: float) -> None:
+    """One step toward ``argmin ½|out - image|² + weight * TV(out)``, by projected dual ascent.
+
+    `dual` is ``[3, y, x, z]`` and is carried from call to call. `out` starts as the last result.
+    """
+    ny, nx, nz = image.shape
+    rate = np.float32(1 / (8 if nz == 3 else 12))
+    limit, tiny = np.float32(weight), np.float32(1e-30)
+    for y in range(1, ny - 1):
+        for x in range(1, nx - 1):
+            # Differences stop at the last voxel, so the border does not pull the faces down.
+            here, down, right = out[y, x], out[min(y + 1, ny - 2), x], out[y, min(x + 1, nx - 2)]
+            p, q, r = dual[0, y, x], dual[1, y, x], dual[2, y, x]
+            for k in range(nz - 2):
+                z = k + 1
+                a = p[z] + rate * (down[z] - here[z])
+                b = q[z] + rate * (right[z] - here[z])
+                c = r[z] + (rate if z < nz - 2 else np.float32(0)) * (here[z + 1] - here[z])
+                shrink = limit / max(np.sqrt(a * a + b * b + c * c), limit + tiny)
+                p[z], q[z], r[z] = a * shrink, b * shrink, c * shrink
+    for y in range(1, ny - 1):
+        for x in range(1, nx - 1):
+            p, q, r = dual[0, y, x], dual[1, y, x], dual[2, y, x]
+            up, left, start, line = dual[0, y - 1, x], dual[1, y, x - 1], image[y, x], out[y, x]
+            for k in range(nz - 2):
+                z = k + 1
+                line[z] = start[z] + (p[z] - up[z]) + (q[z] - left[z]) + (r[z] - r[k])

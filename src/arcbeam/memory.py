@@ -1,0 +1,59 @@
+"""The memory limit, and a cache that stays under its share of it."""
+
+import os
+import threading
+from collections import OrderedDict
+from collections.abc import Hashable
+
+import numpy as np
+import psutil
+from dask.utils import parse_bytes
+from numpy.typing import NDArray
+
+from arcbeam.errors import ArcbeamError
+
+
+def memory_limit(given: int | str | None = None) -> int:
+    """Bytes that a reconstruction may use: `given`, ``ARCBEAM_MEMORY`` or a quarter of RAM."""
+    if given is None:
+        given = os.environ.get("ARCBEAM_MEMORY") or psutil.virtual_memory().total // 4
+    try:
+        limit = parse_bytes(given)
+    except (ValueError, OverflowError):
+        limit = 0
+    if limit < 2**20:
+        raise ArcbeamError(f"The memory limit must be a size such as '2GB', not {given!r}.")
+    return limit
+
+
+class ArrayCache:
+    """Arrays by ``(owner, ...)``. The least recently used go when the bytes pass a budget."""
+
+    def __init__(self) -> None:
+        self._arrays: OrderedDict[tuple[Hashable, ...], NDArray[np.float32]] = OrderedDict()
+        # Re-entrant, as the garbage collector may retire an owner at any moment.
+        self._lock = threading.RLock()
+
+    def get(self, key: tuple[Hashable, ...]) -> NDArray[np.float32] | None:
+        with self._lock:
+            if (array := self._arrays.pop(key, None)) is not None:
+                self._arrays[key] = array
+            return array
+
+    def put(self, key: tuple[Hashable, ...], array: NDArray[np.float32], budget: int) -> None:
+        with self._lock:
+            self._arrays[key] = array
+            excess = self.nbytes - budget
+            while excess > 0 and self._arrays:
+                excess -= self._arrays.popitem(last=False)[1].nbytes
+
+    def retire(self, owner: Hashable) -> None:
+        with self._lock:
+            for key in list(self._arrays):
+                if key[0] == owner:
+                    self._arrays.pop(key, None)
+
+    @property
+    def nbytes(self) -> int:
+        with self._lock:
+            return sum(array.nbytes for array in list(self._arrays.values()))

@@ -1,0 +1,1 @@
+"""Reconstruction methods: one slab in, one slab out, with no Dask."""

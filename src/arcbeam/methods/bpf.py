@@ -1,0 +1,78 @@
+"""Bronnikov's backprojection-filtering (2000, section 5)."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.orbit import Floats, Indices
+from arcbeam.geometry.turns import turn_shares
+from arcbeam.kernels.columns import Columns, to_columns
+from arcbeam.kernels.simd import padded
+from arcbeam.kernels.tiles import Tiles
+from arcbeam.methods.helical import check_centred_turns
+from arcbeam.methods.ramp2d import Ramp2D
+from arcbeam.methods.streaming import Band, Raw, Streaming
+from arcbeam.stack import Block
+
+
+class Backprojection(Streaming):
+    """Step 1 alone: the object blurred by 1/r."""
+
+    power = 0
+    scale = 0.5
+    repeats_edge_rows = True  # rays to the far field leave the detector; long objects go on
+
+    def _check(self) -> None:
+        super()._check()
+        if not self.orbit.planar:
+            check_centred_turns(self)
+        elif not self.orbit.closed:
+            raise ArcbeamError(
+                f"'bpf' needs a full turn, but the views span {np.degrees(self.orbit.span):.4g}°. "
+                "Use 'arc', which works on part of a turn."
+            )
+
+    def slice_weights(self, z: Floats) -> Floats:
+        radius, above = self.geometry.source_to_axis, z - self.orbit.heights[:, None]
+        weights = radius / np.hypot(radius, above)
+        return weights if self.orbit.planar else weights * turn_shares(self.orbit, z)
+
+    def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
+        rows = raw.take(self.orbit.views[batch], slice(*band))
+        return to_columns(rows, 0, band.stop - band.start)
+
+    def stages(self) -> dict[str, Any]:
+        return {}
+
+
+class Bpf(Backprojection):
+    @cached_property
+    def ramp(self) -> Ramp2D:
+        geometry = self.geometry
+        return Ramp2D(
+            self.grid,
+            field=field_radius(geometry),
+            orbit=geometry.source_to_axis,
+            pixel=geometry.detector.pitch[1] / geometry.magnification,
+            **self.settings,
+        )
+
+    @cached_property
+    def _targets(self) -> list[Tiles]:
+        return [Tiles(*self.ramp.fine_axes), Tiles(*self.ramp.coarse_axes)]
+
+    @cached_property
+    def distances(self) -> Floats:
+        radius = self.geometry.source_to_axis
+        reach = max(self.ramp.reach, np.hypot(*(np.abs(a).max() for a in self.ramp.fine_axes)))
+        return np.tile([max(radius - reach, radius / 100), radius + reach], (len(self.geometry), 1))
+
+    def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
+        return self.ramp(*self.backprojected(self._targets, self.grid.z[start:stop], part, parts))
+
+    def slab_bytes(self, slices: int) -> int:
+        pixels = sum(len(y) * len(x) for y, x in (self.ramp.fine_axes, self.ramp.coarse_axes))
+        return super().slab_bytes(slices) + 4 * pixels * (padded(slices) + 8)

@@ -1,0 +1,79 @@
+"""Feldkamp, Davis and Kress's filtered backprojection."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.coverage import is_offset
+from arcbeam.geometry.orbit import Floats, Indices
+from arcbeam.geometry.turns import turn_shares
+from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.fft import Convolution
+from arcbeam.methods import redundancy
+from arcbeam.methods.filters import obliquity, ramp_taps
+from arcbeam.methods.helical import check_centred_turns
+from arcbeam.methods.plan import floats
+from arcbeam.methods.streaming import Band, Raw, Streaming
+from arcbeam.stack import Block
+
+
+class Fdk(Streaming):
+    power = 2
+    serves_half_fan = True
+
+    def _check(self) -> None:
+        super()._check()
+        self.scale = self.geometry.source_to_axis
+        self.whole_turns = self.orbit.closed or not self.orbit.planar
+        if not self.orbit.planar:
+            check_centred_turns(self)
+
+    @cached_property
+    def _added_columns(self) -> tuple[int, int]:
+        """A half-fan row's filtered values reach as far on its narrow side as on its wide one."""
+        if not (self.whole_turns and is_offset(self.geometry)):
+            return 0, 0
+        detector = self.geometry.detector
+        lean = detector.shape[1] - 1 - 2 * detector.center[1]
+        return max(int(lean), 0), max(int(-lean), 0)
+
+    @cached_property
+    def filtered_geometry(self) -> Geometry:
+        detector, added = self.geometry.detector, self._added_columns
+        shape = (detector.shape[0], detector.shape[1] + sum(added))
+        center = (detector.center[0], detector.center[1] + added[0])
+        return replace(self.geometry, detector=replace(detector, shape=shape, center=center))
+
+    @cached_property
+    def convolution(self) -> Convolution:
+        window, cutoff = self.settings["window"], self.settings["cutoff"]
+        columns = self.filtered_geometry.shape[2]
+        return Convolution(ramp_taps(self.geometry, columns, window, cutoff))
+
+    @cached_property
+    def pixel_weights(self) -> Block:
+        geometry = self.filtered_geometry
+        detector, gamma = geometry.detector, geometry.fan_angles
+        weights = obliquity(geometry, detector.u, detector.w * (detector.shape[0] > 1))
+        if detector.curved:
+            weights *= np.cos(gamma)
+        if self.whole_turns:
+            weights *= redundancy.half_fan(self.geometry, gamma)
+        return floats(weights)
+
+    def slice_weights(self, z: Floats) -> Floats | None:
+        return None if self.orbit.planar else turn_shares(self.orbit, z)
+
+    def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
+        rows = band.within(self.geometry.shape[1])
+        data = raw.take(self.orbit.views[batch], rows)
+        if any(self._added_columns):
+            data = np.pad(data, ((0, 0), (0, 0), self._added_columns))
+        before = ones = np.ones((len(batch), data.shape[2]), np.float32)
+        if not self.whole_turns:
+            angles = self.orbit.angles[batch, None]
+            before = floats(redundancy.parker(self.orbit, angles, self.geometry.fan_angles))
+        lead, height = rows.start - band.start, band.stop - band.start
+        return self.convolution(data, lead, height, self.pixel_weights[rows], before, ones)

@@ -1,0 +1,71 @@
+"""The ramp and Hilbert filters as convolution taps, and their windows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.orbit import Floats
+
+#: Gain against frequency, where 1 is the cut-off.
+WINDOWS: dict[str, Callable[[Floats], Floats]] = {
+    "ramp": np.ones_like,
+    "shepp-logan": lambda f: np.sinc(f / 2),
+    "cosine": lambda f: np.cos(np.pi * f / 2),
+    "hamming": lambda f: 0.54 + 0.46 * np.cos(np.pi * f),
+    "hann": lambda f: 0.5 + 0.5 * np.cos(np.pi * f),
+}
+
+
+def window_gain(window: str, frequency: Floats) -> Floats:
+    return np.where(frequency <= 1, WINDOWS[window](frequency), 0)
+
+
+def ramp_taps(geometry: Geometry, columns: int, window: str, cutoff: float) -> Floats:
+    """The band-limited ramp, sampled in space so that a uniform object keeps its value."""
+    n, step = _offsets(columns), _step(geometry)
+    taps = np.where(n % 2 == 1, -1 / (np.pi * np.maximum(np.abs(n), 1)) ** 2, (n == 0) / 4)
+    taps = _shaped(taps, columns, lambda f: window_gain(window, f / cutoff))
+    return taps * _curvature(geometry, np.arange(1 - columns, columns)) ** 2 / step
+
+
+def hilbert_taps(geometry: Geometry, window: str, cutoff: float, staggered: bool) -> Floats:
+    """Wang et al., eq. 49; or, if `staggered`, the filter for samples half a column on.
+
+    The staggered one also undoes the droop of a two-point difference, so that the two together
+    respond exactly as the ramp does.
+    """
+    columns = geometry.detector.shape[1]
+    n, shift = _offsets(columns), 0.5 * staggered
+    taps = 1 / (n - shift) if staggered else 2 * (n % 2) / np.where(n, n, 1)
+    taps = _shaped(taps, columns, lambda f: window_gain(window, f / cutoff) / np.sinc(f * shift))
+    return taps * _curvature(geometry, np.arange(1 - columns, columns) - shift) / np.pi
+
+
+def obliquity(geometry: Geometry, u: Floats, w: Floats) -> Floats:
+    """``[row, column]``: the length correction D / |pixel - source| (Wang, eq. 34 and 40)."""
+    distance = geometry.source_to_detector
+    across = np.zeros_like(u) if geometry.detector.curved else u
+    return distance / np.sqrt(distance**2 + across**2 + w[:, None] ** 2)
+
+
+def _step(geometry: Geometry) -> float:
+    return geometry.detector.pitch[1] / geometry.source_to_detector
+
+
+def _offsets(columns: int) -> Floats:
+    """Tap offsets in FFT order, reaching far enough that a window sees no ends."""
+    size = 1 << (8 * columns).bit_length()
+    return np.fft.fftfreq(size, 1 / size)
+
+
+def _shaped(taps: Floats, columns: int, gain: Callable[[Floats], Floats]) -> Floats:
+    shaped = np.fft.irfft(np.fft.rfft(taps) * gain(2 * np.fft.rfftfreq(len(taps))))
+    return np.roll(shaped, columns - 1)[: 2 * columns - 1]
+
+
+def _curvature(geometry: Geometry, offsets: Floats) -> Floats:
+    """γ / sin γ, which turns a kernel in γ into one in sin γ."""
+    if not geometry.detector.curved:
+        return np.ones(len(offsets))
+    return 1 / np.sinc(offsets * _step(geometry) / np.pi)

@@ -1,0 +1,166 @@
+"""Katsevich's exact helical formula, after Noo, Pack and Heuscher (2003).
+
+The derivative is resampled onto κ-lines, filtered along them, resampled back onto detector
+rows, and backprojected over each voxel's π-interval.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.orbit import TURN, Floats, Indices
+from arcbeam.geometry.turns import covered_heights
+from arcbeam.kernels.columns import Columns, new_columns
+from arcbeam.kernels.rowwise import blend_pairs
+from arcbeam.kernels.simd import padded
+from arcbeam.methods.helical import require_slices_within
+from arcbeam.methods.hilbert import Hilbert
+from arcbeam.methods.plan import floats
+from arcbeam.methods.streaming import Band, Raw
+from arcbeam.stack import Block
+
+#: Flat indices of two neighbours, and their weights.
+Pairs = tuple[NDArray[np.uint32], Block]
+
+
+class Katsevich(Hilbert):
+    def _check(self) -> None:
+        if (feed := self.orbit.feed) is None:
+            what, others = (
+                ("circular", "'arc' or 'fdk'") if self.orbit.planar else ("not", "'fdk' or 'bpf'")
+            )
+            raise ArcbeamError(
+                f"'katsevich' needs a helix of constant pitch, but this orbit is {what}. "
+                f"Use {others}."
+            )
+        super()._check()
+        self.rise = feed / TURN
+        self._check_window(abs(feed))
+        reach = self._reach(min(field_radius(self.geometry), self.grid.radius))
+        low, high = self.orbit.heights.min() + reach, self.orbit.heights.max() - reach
+        # Even on a very wide fan, the slices of the default grid are on offer.
+        if (centred := covered_heights(self.orbit)) is not None:
+            low, high = min(low, centred[0]), max(high, centred[1])
+        if low > high:
+            raise ArcbeamError(
+                f"The helix spans {np.degrees(self.orbit.span):.4g}°, too little to cover any "
+                "slice. Use more views, or 'sart'."
+            )
+        require_slices_within(self, low, high, slack=abs(self.rise) * self.orbit.step)
+
+    def _check_window(self, feed: float) -> None:
+        detector = self.geometry.detector
+        window = self._window_edges()
+        room = detector.w[[0, -1]] + np.array([-0.5, 0.5]) * detector.pitch[0]
+        if (fit := min(room[0] / window[0], room[1] / window[1])) < 1:
+            raise ArcbeamError(
+                f"The pitch is too large for the detector: a feed of {feed:.4g} mm per turn "
+                f"needs rows from {window[0]:.4g} to {window[1]:.4g} mm, and there are "
+                f"{room[0]:.4g} to {room[1]:.4g} mm. Scan with a feed under "
+                f"{max(feed * fit, 0):.4g} mm. Only 'sart' can use this scan."
+            )
+
+    def _reach(self, radius: float) -> float:
+        """The greatest height between a voxel within `radius` and a source in its π-interval."""
+        ratio = radius / self.geometry.source_to_axis
+        gamma = np.linspace(0, np.arcsin(ratio), 64)
+        half_chord = np.sqrt(np.maximum(ratio**2 - np.sin(gamma) ** 2, 0)) / np.cos(gamma)
+        return abs(self.rise) * float(((np.pi / 2 + gamma) * (1 + half_chord)).max())
+
+    def _kappa(self, psi: Floats, u: Floats) -> Floats:
+        """The height in mm of κ-line ψ at `u`."""
+        distance = self.geometry.source_to_detector
+        slope, ratio = np.cos(psi) / np.sinc(psi / np.pi), u / distance
+        if self.geometry.detector.curved:
+            shape = psi * np.cos(ratio) + slope * np.sin(ratio)
+        else:
+            shape = psi + slope * ratio
+        return self.geometry.magnification * self.rise * shape
+
+    def _window_edges(self) -> tuple[float, float]:
+        """The lowest and highest point in mm of the Tam-Danielsson window."""
+        gamma, u = self.geometry.fan_angles, self.geometry.detector.u
+        edges = self._kappa(np.array([[-np.pi / 2], [np.pi / 2]]) - gamma, u)
+        return float(edges.min()), float(edges.max())
+
+    @cached_property
+    def _psi(self) -> Floats:
+        """κ-lines no more than a row apart, an odd number so that one has ψ = 0."""
+        limit = np.pi / 2 + np.abs(self.geometry.fan_angles).max()
+        low, high = self._window_edges()
+        count = int(np.ceil(max(-low, high) / self.geometry.detector.pitch[0] * 1.25)) + 1
+        # A view whose cell straddles the end of a π-interval lies just outside the window.
+        limit = min(limit + self.orbit.step, 0.98 * np.pi)
+        return np.linspace(-limit, limit, 2 * count + 1)
+
+    @cached_property
+    def _window(self) -> Band:
+        detector = self.geometry.detector
+        lines = self._kappa(self._psi[:, None], self.derivative_u) / detector.pitch[0]
+        start, stop = np.floor(detector.center[0] + np.array([lines.min(), lines.max()])) + (0, 2)
+        return Band(max(int(start), 0), min(int(stop), detector.shape[0]))
+
+    @cached_property
+    def _onto_lines(self) -> Pairs:
+        detector, window = self.geometry.detector, self._window
+        lines = self._kappa(self._psi[:, None], self.derivative_u)
+        row = detector.center[0] + lines / detector.pitch[0] - window.start
+        rows, columns = window.stop - window.start, detector.shape[1]
+        index, weights = _pairs(row, rows, columns, np.arange(columns))
+        return index, weights * self.lengths[window.start : window.stop].ravel()[index]
+
+    @cached_property
+    def _onto_rows(self) -> Pairs:
+        """Each pixel takes the κ-line of least ``|ψ|`` that passes through it."""
+        detector, window, count = self.geometry.detector, self._window, len(self._psi)
+        hand, middle = np.sign(self.rise), count // 2
+        w = hand * (
+            np.arange(padded(window.stop - window.start)) + window.start - detector.center[0]
+        )
+        lines = hand * self._kappa(self._psi, detector.u[:, None]) / detector.pitch[0]
+        found = np.empty((len(lines), len(w)))
+        for column, heights in enumerate(lines):
+            turns = np.flatnonzero(np.diff(heights) <= 0)
+            first = max(turns[turns < middle], default=-1) + 1
+            last = min(turns[turns >= middle], default=count - 1)
+            found[column] = np.interp(w, heights[first : last + 1], np.arange(first, last + 1))
+        return _pairs(found, count, 1, (np.arange(len(lines))[:, None] + 1) * padded(count))
+
+    def views_for(self, z: Floats, slice_weights: Floats | None) -> Indices:
+        reach = self._reach(self.grid.radius) + abs(self.rise) * self.orbit.step
+        heights = self.orbit.heights
+        return np.flatnonzero((heights >= z[0] - reach) & (heights <= z[-1] + reach))
+
+    def band(self, batch: Indices, z: Floats) -> Band:
+        return self._window
+
+    def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
+        views, columns, count = len(batch), self.geometry.shape[2], len(self._psi)
+        lines = np.empty((views, count, columns), np.float32)
+        derivative = self.derivative(raw, batch, band)
+        blend_pairs(lines.reshape(views, -1), derivative.reshape(views, -1), *self._onto_lines)
+        ones = np.ones((max(views, count), columns), np.float32)
+        along = self.convolution(lines, 0, count, ones, ones, ones)
+        out = new_columns(views, columns, band.stop - band.start)
+        for view in range(views):
+            inside = out[view, 1 : columns + 1].reshape(1, -1)
+            blend_pairs(inside, along[view].reshape(1, -1), *self._onto_rows)
+        return out
+
+    def _filtered_rows(self, raw: Raw, batch: Indices, band: Band) -> Block:
+        window = self._window
+        inside = super()._filtered_rows(self.read(batch, window), batch, window)
+        around = ((0, 0), (window.start, self.geometry.shape[1] - window.stop), (0, 0))
+        return np.pad(inside, around)[:, band.start : band.stop]
+
+
+def _pairs(position: Floats, count: int, stride: int, offset: Indices) -> Pairs:
+    """Linear interpolation at `position` among `count` samples that lie `stride` apart."""
+    position = position.clip(0, count - 1)
+    low = np.floor(position)
+    index = np.stack([low, np.minimum(low + 1, count - 1)]) * stride + offset
+    weights = np.stack([low + 1 - position, position - low])
+    return index.reshape(2, -1).astype(np.uint32), floats(weights.reshape(2, -1))

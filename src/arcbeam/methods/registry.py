@@ -1,0 +1,149 @@
+"""The methods and their options: the one list that Python, the command and the widget read.
+
+This module stays light, so that ``arcbeam --help`` need not load a compiler.
+"""
+
+import difflib
+import importlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+from arcbeam.errors import ArcbeamError
+
+if TYPE_CHECKING:
+    from arcbeam.methods.plan import Plan
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword argument of a method. Its type is that of its default."""
+
+    name: str
+    default: str | float | int | bool
+    help: str
+    choices: tuple[str, ...] = ()
+    limits: tuple[float, float] = (0, 1)  #: for numbers; both ends are allowed
+
+    def checked(self, value: Any) -> Any:
+        if self.choices:
+            spelled = str(value).lower().replace("_", "-")
+            if spelled in self.choices:
+                return spelled
+            wanted = f"one of {', '.join(self.choices)}"
+        elif isinstance(self.default, bool):
+            if value in (True, False):
+                return bool(value)
+            wanted = "true or false"
+        else:
+            whole = isinstance(self.default, int)
+            low, high = self.limits
+            if isinstance(value, Integral if whole else Real) and low <= float(value) <= high:
+                return type(self.default)(value)
+            wanted = f"a {'whole ' * whole}number from {low:g} to {high:g}"
+        raise ArcbeamError(f"{self.name} must be {wanted}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    summary: str
+    plan: str  #: "module:class" under arcbeam.methods
+    options: tuple[Option, ...]
+
+    def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Every option, checked, with defaults for those not given."""
+        names = [option.name for option in self.options]
+        if unknown := next((name for name in given if name not in names), None):
+            raise ArcbeamError(f"{self.name} has no option {unknown!r}. {_hint(unknown, names)}")
+        return {o.name: o.checked(given.get(o.name, o.default)) for o in self.options}
+
+    def load(self) -> "type[Plan]":
+        module, name = self.plan.split(":")
+        plan: type[Plan] = getattr(importlib.import_module(f"arcbeam.methods.{module}"), name)
+        return plan
+
+
+WINDOW = Option(
+    "window",
+    "ramp",
+    "Apodisation of the filter. 'ramp' is none; the others trade sharpness for less noise.",
+    choices=("ramp", "shepp-logan", "cosine", "hamming", "hann"),
+)
+CUTOFF = Option(
+    "cutoff", 1.0, "Highest frequency kept, as a fraction of Nyquist.", limits=(0.01, 1)
+)
+DERIVATIVE = Option(
+    "derivative",
+    "centered",
+    "'centered' is the scheme of Wang et al.; 'sharp' resolves as finely as a ramp filter.",
+    choices=("centered", "sharp"),
+)
+TAPER = Option(
+    "taper_deg", 10.0, "Angle over which the weights fade at the arc's ends.", limits=(0.01, 180)
+)
+ITERATIONS = Option("iterations", 10, "Passes over all views.", limits=(1, 10_000))
+NONNEGATIVE = Option("nonnegative", True, "Keep attenuation at or above zero.")
+TOTAL_VARIATION = Option(
+    "tv", 0.0, "Strength of total-variation smoothing; 0 is off and 1 is moderate.", limits=(0, 100)
+)
+
+METHODS = {
+    method.name: method
+    for method in (
+        Method(
+            "arc",
+            "Arc-weighted formula of Wang et al., for a circular arc of any length.",
+            "arc:Arc",
+            (WINDOW, CUTOFF, DERIVATIVE),
+        ),
+        Method(
+            "noo",
+            "Noo's formula with smooth redundancy weights, for a circular arc of any length.",
+            "noo:Noo",
+            (WINDOW, CUTOFF, DERIVATIVE, TAPER),
+        ),
+        Method(
+            "fdk",
+            "Feldkamp's filtered backprojection, for full, short, half-fan and helical scans.",
+            "fdk:Fdk",
+            (WINDOW, CUTOFF),
+        ),
+        Method(
+            "bpf",
+            "Bronnikov's backprojection-filtering, for whole turns of any orbit on the cylinder.",
+            "bpf:Bpf",
+            (replace(WINDOW, default="hann"), CUTOFF),
+        ),
+        Method(
+            "katsevich",
+            "Katsevich's exact formula, for a helix of constant pitch.",
+            "katsevich:Katsevich",
+            (WINDOW, CUTOFF, replace(DERIVATIVE, default="sharp")),
+        ),
+        Method(
+            "arc-completed",
+            "'arc', after the views missing from a too short scan are estimated.",
+            "completed:ArcCompleted",
+            (WINDOW, CUTOFF, DERIVATIVE),
+        ),
+        Method(
+            "sart",
+            "Iterative reconstruction, for sparse views. Solves the whole volume at once.",
+            "sart:Sart",
+            (ITERATIONS, NONNEGATIVE, TOTAL_VARIATION),
+        ),
+    )
+}
+
+
+def get_method(name: str) -> Method:
+    if name not in METHODS:
+        raise ArcbeamError(f"There is no method {name!r}. {_hint(str(name), METHODS)}")
+    return METHODS[name]
+
+
+def _hint(typed: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(typed.lower(), list(known), 1)
+    return f"{f'Did you mean {close[0]!r}? ' if close else ''}Choose from {', '.join(known)}."

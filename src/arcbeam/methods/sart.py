@@ -1,0 +1,83 @@
+"""Iterative reconstruction as a method of its own."""
+
+from typing import Any
+
+import numpy as np
+
+from arcbeam import diagnostics
+from arcbeam.corrections.resampling import crop
+from arcbeam.errors import ArcbeamError
+from arcbeam.kernels.projection import interior
+from arcbeam.methods.plan import Plan
+from arcbeam.methods.solver import Solver, solver_bytes
+from arcbeam.methods.solving import Solve, Steps
+from arcbeam.methods.support import enclosing, support_radius
+from arcbeam.scan import Scan
+from arcbeam.stack import Block
+
+_LARGE = 1e11  # voxel updates: about a minute on two cores
+
+
+class Sart(Plan):
+    serves_half_fan = True
+    sums_over_views = False
+
+    def _check(self) -> None:
+        super()._check()
+        self.used = self._rays_through_grid()
+        geometry = self.used.geometry
+        self.domain, self.inside = enclosing(self.grid, geometry, support_radius(geometry, 1.0))
+        needed = solver_bytes(geometry, self.domain, self.settings["tv"])
+        passes = self.settings["iterations"]
+        updates = 2.0 * (passes + 1) * len(geometry) * np.prod(self.domain.shape)
+        self.cost = (
+            f"'sart' solves all slices together before it can show one: {passes} passes over "
+            f"{'×'.join(map(str, self.domain.shape))} voxels take {needed / 1e6:,.0f} MB and "
+            f"{updates / 1e9:,.1f} billion voxel updates, about "
+            f"{updates / len(self.geometry) / np.prod(self.grid.shape):.0f} times the work of 'fdk'."
+        )
+        if needed > self.memory:
+            raise ArcbeamError(
+                f"{self.cost} That is over the memory limit of {self.memory / 1e6:,.0f} MB. Use "
+                "larger voxels or fewer slices, bin the scan, or raise the limit."
+            )
+        if updates > _LARGE:
+            self.notes.append(self.cost)
+
+    def _rays_through_grid(self) -> Scan:
+        """Without the views and rows whose rays all miss the grid's slices."""
+        geometry, detector = self.geometry, self.geometry.detector
+        if detector.shape[0] == 1:
+            return self.scan
+        depths = geometry.source_to_axis + np.array([-1, 1]) * support_radius(geometry, 1.0)
+        z = self.grid.z[[0, -1]] + np.array([-2, 2]) * self.grid.spacing[0]
+        slopes = ((z - geometry.heights[:, None])[:, :, None] / depths).reshape(-1, 4)
+        rows = detector.center[0] + slopes * geometry.source_to_detector / detector.pitch[0]
+        views = np.flatnonzero(
+            (rows.max(axis=1) >= 0) & (rows.min(axis=1) <= detector.shape[0] - 1)
+        )
+        if len(views) < 2:
+            raise ArcbeamError("The scan does not cover these slices. Move the grid's center.")
+        start = int(np.clip(rows[views].min() - 1, 0, detector.shape[0] - 2))
+        stop = int(np.clip(rows[views].max() + 3, start + 2, detector.shape[0]))
+        return crop(self.scan[views], rows=(start, stop))
+
+    def solve(self) -> Solve:
+        return Solve(self.token, self._steps)
+
+    def _steps(self) -> Steps:
+        projections, geometry = self.used.stack.read_all(), self.used.geometry
+        if not np.isfinite(projections).all():
+            diagnostics.find_bad_value(self.given.stack)
+        self.screen_in_passing(projections)
+        solver = Solver(projections, geometry, self.domain)
+        del projections
+        settings = self.settings
+        yield from solver.run(settings["iterations"], settings["nonnegative"], settings["tv"])
+        return np.ascontiguousarray(interior(solver.volume)[self.inside])
+
+    def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
+        return np.array(shared[start:stop])
+
+    def slab_bytes(self, slices: int) -> int:
+        return 4 * slices * self.grid.shape[1] * self.grid.shape[2]

@@ -1,0 +1,102 @@
+"""Phantoms made of ellipsoids, whose line integrals are exact."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry._values import lengths, numbers
+from arcbeam.geometry.orbit import Floats
+from arcbeam.geometry.rays import ray_directions, source_position
+from arcbeam.kernels.ellipsoids import add_chords, add_inside
+from arcbeam.scan import Scan
+from arcbeam.stack import Block, Computed, Views
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """`value` in 1/mm is added inside. `center` and the semi-axes are ``(z, y, x)`` in mm.
+
+    `angle_deg` turns it about z, from +x toward +y.
+    """
+
+    value: float
+    center: tuple[float, ...]
+    semi_axes: tuple[float, ...]
+    angle_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            value=numbers("value", self.value, 1)[0],
+            center=numbers("center (z, y, x)", self.center, 3),
+            semi_axes=lengths("semi_axes", self.semi_axes, 3),
+        )
+
+    @property
+    def to_unit_ball(self) -> Floats:
+        cos, sin = np.cos(np.radians(self.angle_deg)), np.sin(np.radians(self.angle_deg))
+        return np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]]) / np.c_[list(self.semi_axes)]
+
+
+@dataclass(frozen=True)
+class Phantom:
+    """Ellipsoids whose values add where they overlap."""
+
+    ellipsoids: tuple[Ellipsoid, ...]
+
+    def __post_init__(self) -> None:
+        vars(self).update(ellipsoids=tuple(self.ellipsoids))
+
+    def scaled(self, size: float = 1.0, value: float = 1.0) -> "Phantom":
+        return Phantom(
+            tuple(
+                replace(
+                    e,
+                    value=e.value * value,
+                    center=tuple(size * c for c in e.center),
+                    semi_axes=tuple(size * a for a in e.semi_axes),
+                )
+                for e in self.ellipsoids
+            )
+        )
+
+    def project(self, geometry: Geometry) -> Scan:
+        """A lazy scan of exact line integrals, one ray through each pixel's centre."""
+        read = partial(self._project, geometry)
+        return Scan(Computed(geometry.shape, read, tokenize(repr(self), geometry)), geometry)
+
+    def render(self, grid: Grid, oversample: int = 1) -> da.Array:
+        """A lazy volume: the mean of `oversample` points along each axis of a voxel."""
+        return da.map_blocks(
+            partial(self._render, grid, oversample),
+            da.from_array(grid.z[:, None, None], chunks=1),
+            chunks=(1, *grid.shape[1:]),
+            meta=np.empty((0, 0, 0), np.float32),
+            name=f"phantom-{tokenize(repr(self), repr(grid), oversample)}",
+        )
+
+    def _project(self, geometry: Geometry, views: Views, rows: slice) -> Block:
+        out = np.empty((len(views), rows.stop - rows.start, geometry.shape[2]), np.float32)
+        shapes = [(np.array(e.center), e.to_unit_ball, e.value) for e in self.ellipsoids]
+        for image, view in zip(out, views, strict=True):
+            rays = ray_directions(geometry, view, rows).reshape(3, -1)
+            source, total = source_position(geometry, view), np.zeros(image.size)
+            for center, matrix, value in shapes:
+                add_chords(total, rays, matrix @ (source - center), matrix, value)
+            image[:] = total.reshape(image.shape)
+        return out
+
+    def _render(self, grid: Grid, count: int, z: Floats) -> Block:
+        offsets = (np.arange(count) + 0.5) / count - 0.5
+        y = (grid.y[:, None] + offsets * grid.spacing[1]).ravel()
+        x = (grid.x[:, None] + offsets * grid.spacing[2]).ravel()
+        heights = z.item() + (offsets if grid.shape[0] > 1 else np.zeros(1)) * grid.spacing[0]
+        total = np.zeros((len(y), len(x)))
+        for e in self.ellipsoids:
+            for height in heights[np.abs(heights - e.center[0]) <= e.semi_axes[0]] - e.center[0]:
+                add_inside(total, height, y - e.center[1], x - e.center[2], e.to_unit_ball, e.value)
+        means = total.reshape(1, grid.shape[1], count, grid.shape[2], count).mean(axis=(2, 4))
+        return (means / len(heights)).astype(np.float32)

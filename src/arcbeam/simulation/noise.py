@@ -1,0 +1,55 @@
+"""Photon and detector noise."""
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.scan import Scan
+from arcbeam.stack import Block, Derived, Stack, Views
+
+
+def add_noise(
+    scan: Scan,
+    photons: float = 1e6,
+    *,
+    variance: float = 0.0,
+    mean: float = 0.0,
+    seed: int = 0,
+    scale: float | None = None,
+) -> Scan:
+    """A lazy noisy scan, by eq. 52 of Wang et al. It depends on `seed`, never on chunking.
+
+    Counts are ``Poisson(photons * exp(-g / scale)) + Normal(mean, variance)``, kept at 1 or
+    more. The paper's `scale`, and the default, is the scan's largest line integral, which
+    takes one pass over it now. ``scale=1`` is Beer's law.
+    """
+    if not 1 <= photons <= 1e15 or variance < 0 or seed < 0:
+        raise ArcbeamError(
+            "photons must be from 1 to 1e15, and variance and seed must not be negative."
+        )
+    if scale is None:
+        scale = float(scan.stack.to_dask().max().compute()) or 1.0
+    if not scale > 0:
+        raise ArcbeamError(f"The line integrals' scale must be positive, not {scale}.")
+    return Scan(_Noisy(scan.stack, photons, mean, variance, seed, scale), scan.geometry)
+
+
+class _Noisy(Derived):
+    def __init__(
+        self, source: Stack, photons: float, mean: float, variance: float, seed: int, scale: float
+    ) -> None:
+        super().__init__(source, photons, mean, variance, seed, scale)
+        self.photons, self.gaussian = photons, (mean, np.sqrt(variance))
+        self.seed, self.scale = seed, scale
+
+    def read(self, views: Views, rows: slice) -> Block:
+        # Every eight rows of a view have a random stream of their own, so any part reads alone.
+        first, stop = rows.start // 8 * 8, min(-(-rows.stop // 8) * 8, self.shape[1])
+        counts = self.source.read(views, slice(first, stop)).astype(np.float64)
+        counts = self.photons * np.exp(-counts / self.scale)
+        for image, view in zip(counts, views, strict=True):
+            for top in range(first, stop, 8):
+                random = np.random.default_rng([self.seed, int(view), top])
+                strip = image[top - first : top - first + 8]
+                strip[:] = random.poisson(strip) + random.normal(*self.gaussian, strip.shape)
+        counts = counts[:, rows.start - first : rows.stop - first].clip(1)
+        return (self.scale * np.log(self.photons / counts)).astype(np.float32)

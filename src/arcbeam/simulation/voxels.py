@@ -1,0 +1,65 @@
+"""Scans of voxel images."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.utils import SerializableLock
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.kernels.projection import bordered, interior
+from arcbeam.methods.projector import Projector
+from arcbeam.scan import Scan
+from arcbeam.stack import Block, Stack, Views, array_token, compute_here
+
+
+def project(volume: Any, grid: Grid, geometry: Geometry) -> Scan:
+    """A lazy scan of a ``[z, y, x]`` volume in 1/mm, or of one ``[y, x]`` slice.
+
+    Line integrals are by Joseph's method. The volume is read whole when first needed.
+    """
+    if not hasattr(volume, "shape"):
+        volume = np.asarray(volume)
+    if grid.shape not in (tuple(volume.shape), (1, *volume.shape)):
+        raise ArcbeamError(
+            f"The volume has shape {tuple(volume.shape)} but the grid {grid.shape}. "
+            "Give a grid of the volume's (z, y, x) shape."
+        )
+    return Scan(_Projected(volume, grid, geometry), geometry)
+
+
+class _Projected(Stack):
+    def __init__(self, volume: Any, grid: Grid, geometry: Geometry) -> None:
+        self.volume, self.grid, self.geometry, self.shape = volume, grid, geometry, geometry.shape
+        self._lock = SerializableLock()
+        self._bordered: Block | None = None
+        self._token = tokenize(array_token(volume), repr(grid), geometry)
+        if isinstance(volume, np.ndarray):
+            self._voxels()  # a copy now, so that later edits cannot change half of the views
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The bordered copy would lose its slack in a pickle.
+        known = self._bordered
+        return vars(self) | (
+            {} if known is None else {"volume": interior(known), "_bordered": None}
+        )
+
+    def _voxels(self) -> Block:
+        with self._lock:
+            if self._bordered is None:
+                voxels, volume = bordered(self.grid.shape), self.volume
+                interior(voxels)[:] = (
+                    compute_here(volume) if isinstance(volume, da.Array) else volume
+                )
+                if not np.isfinite(voxels).all():
+                    raise ArcbeamError("The volume holds NaN or infinity. Replace those voxels.")
+                self._bordered, self.volume = voxels, None
+            return self._bordered
+
+    def read(self, views: Views, rows: slice) -> Block:
+        return Projector(self.geometry, self.grid, rows)(self._voxels(), views)
+
+    def token(self) -> str:
+        return self._token
