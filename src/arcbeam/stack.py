@@ -179,7 +179,8 @@ def array_token(array: Any) -> str:
     if not isinstance(array, np.ndarray):
         return _identity(array)
     whole = array.nbytes <= _HASH_WHOLE_BYTES
-    sample = array if whole else array.flat[np.linspace(0, array.size - 1, 32749).astype(np.intp)]
+    spread = np.linspace(0, array.size - 1, 8191).astype(np.intp)
+    sample = array if whole else array[np.unravel_index(spread, array.shape)]
     digest = hashlib.sha1(np.ascontiguousarray(sample).data, usedforsecurity=False).hexdigest()
     return tokenize(digest, array.shape, str(array.dtype), None if whole else _identity(array))
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 from dask.system import CPU_COUNT
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import DataNode
 
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
@@ -110,21 +110,21 @@ def volume_of(plan: Plan, slab: int | None = None) -> da.Array:
     slices = plan.grid.shape[0]
     name = f"{type(plan).__name__.lower()}-{plan.token}-{slab}x{parts}"
     # The plan, and so the projections, stand once in the graph, whatever the number of slabs.
-    held = TaskRef(f"plan-{plan.identity}")
-    graph: dict[Any, Any] = {held.key: DataNode(held.key, plan)}
+    held = f"plan-{plan.identity}"
+    graph: dict[Any, Any] = {held: DataNode(held, plan)}
     shared = None
     if (solve := plan.solve()) is not None:
-        shared = TaskRef(solve_key(solve))
-        graph[shared.key] = Task(shared.key, solve_of, held)
+        shared = solve_key(solve)
+        graph[shared] = (solve_of, held)
     starts = range(0, slices, slab)
     for index, start in enumerate(starts):
         key = (name, index, 0, 0)
         keys = [(f"views-{name}", index, part) for part in range(parts)] if parts > 1 else [key]
         for part, share in enumerate(keys):
             stop = min(start + slab, slices)
-            graph[share] = Task(share, _slab, held, start, stop, part, parts, shared)
+            graph[share] = (_slab, held, start, stop, part, parts, shared)
         if parts > 1:
-            graph[key] = Task(key, _total, *map(TaskRef, keys))
+            graph[key] = (_total, *keys)
     chunks = (tuple(min(slab, slices - start) for start in starts), *zip(plan.grid.shape[1:]))
     return da.Array(graph, name, chunks, meta=np.empty((0, 0, 0), np.float32))
 

@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.sampling import (
     column_adder,
-    gather,
+    bilinear,
+    neighbours,
+    note_points,
     register_width,
     registers_needed,
 )
@@ -114,7 +116,12 @@ def backproject(
             views[:, _LOW + offset] = edge - sources.angles
             views[:, _EDGES + 2 * offset] = np.cos(edge)
             views[:, _EDGES + 2 * offset + 1] = np.sin(edge)
-    run = _across_tiles if slices <= THIN else _along_z(register_width(form), weighted)
+    width = register_width(form)
+    run = (
+        _across_tiles(width, slices == 1 and not weighted)
+        if slices <= THIN
+        else _along_z(width, weighted)
+    )
     run(sums[part], tiles.points[part], data, views, table, Frame(*np.float32(frame)))
 
 
@@ -192,27 +199,43 @@ def _by_slice(value: Any, index: Any, start: int, arguments: Any) -> Any:
 _add_plain, _add_weighted = column_adder(), column_adder(_by_slice)
 
 
-@kernel
-def _across_tiles(
-    sums: Floats, points: Floats, data: Columns, views: Floats, table: Floats, frame: Frame
-) -> None:
-    slices, stride, has_chords = sums.shape[1], data.shape[2], points.shape[1] > 2
-    top = frame.last_row
-    for tile in range(len(points)):
-        here = advance(pointer(points), tile * points.shape[1] * LANES)
-        total = advance(pointer(sums), tile * slices * LANES)
-        for v in range(len(views)):
-            view = advance(pointer(views), v * views.shape[1])
-            image = advance(pointer(data), v * data.shape[1] * stride)
-            column, left, right, row, step = _locate(here, has_chords, view, frame)
-            ramps = _pi_window(here, view, frame)[0] if frame.rise else (row, row, row, row)
+@cache
+def _across_tiles(width: int, single: bool) -> Any:
+    """The loop for thin slabs. `single`, one slice with no weights by z, is the usual case."""
+
+    def run(
+        sums: Floats, points: Floats, data: Columns, views: Floats, table: Floats, frame: Frame
+    ) -> None:
+        slices, has_chords = 1 if single else sums.shape[1], points.shape[1] > 2
+        (_, columns, stride), helix = data.shape, not single and frame.rise != 0
+        notes = np.empty((len(views), slices, 5, LANES), np.float32)
+        for tile in range(len(points)):
+            here = advance(pointer(points), tile * points.shape[1] * LANES)
+            # Two short loops overlap better than one whose loads wait for a division.
+            for v in range(len(views)):
+                view = advance(pointer(views), v * views.shape[1])
+                column, left, right, first, step = _locate(here, has_chords, view, frame)
+                ramps = _pi_window(here, view, frame)[0] if helix else (step, step, step, step)
+                for z in range(slices):
+                    note = advance(pointer(notes), (v * slices + z) * 5 * LANES)
+                    row, share = clip(first + step * z, 0, frame.last_row), splat(1)
+                    if helix:
+                        share = _pi_share(splat(z), ramps)
+                    elif not single and len(table):
+                        share = splat(table[v, z])
+                    note_points(note, column, row)
+                    _keep(note, np.intp(2), (left * share, right * share, row - truncate(row)))
             for z in range(slices):
-                value = gather(image, stride, column, left, right, clip(row + step * z, 0, top))
-                if frame.rise:
-                    value *= _pi_share(splat(z), ramps)
-                elif len(table):
-                    value *= table[v, z]
-                store(total, z * LANES, load(total, z * LANES) + value)
+                total = load(pointer(sums), (tile * slices + z) * LANES)
+                for v in range(len(views)):
+                    note = advance(pointer(notes), (v * slices + z) * 5 * LANES)
+                    image = advance(pointer(data), v * columns * stride)
+                    around = neighbours(width, image, stride, note, columns)
+                    left, right = load(note, 2 * LANES), load(note, 3 * LANES)
+                    total += bilinear(around, left, right, load(note, 4 * LANES))
+                store(pointer(sums), (tile * slices + z) * LANES, total)
+
+    return kernel(run)
 
 
 @inline

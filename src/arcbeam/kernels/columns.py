@@ -4,6 +4,8 @@ Column 0 and the columns after the data are zero, so values fade out beside the 
 Those at the end also make the overshoot of a sampling window safe to read.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +13,22 @@ from arcbeam.kernels.sampling import SLACK
 from arcbeam.kernels.simd import aligned, padded
 
 Columns = NDArray[np.float32]
+
+
+class Rows(NamedTuple):
+    """``block[views, start:stop]``, for a kernel to read in place."""
+
+    block: NDArray[np.float32]
+    views: NDArray[np.intp]
+    start: int
+    stop: int
+
+    @staticmethod
+    def of(block: NDArray[np.float32]) -> "Rows":
+        return Rows(block, np.arange(len(block)), 0, block.shape[1])
+
+    def copy(self) -> NDArray[np.float32]:
+        return self.block[self.views, self.start : self.stop]
 
 
 def new_columns(views: int, columns: int, height: int) -> Columns:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.columns import Columns, new_columns
+from arcbeam.kernels.columns import Columns, Rows, new_columns
 from arcbeam.kernels.simd import (
     LANES,
     advance,
@@ -50,14 +50,14 @@ class Convolution:
         self.passes = np.array(_schedule(radices, 0, size, size))
 
     def __call__(
-        self, rows: Floats, lead: int, height: int, pixel: Floats, before: Floats, after: Floats
+        self, rows: Rows, lead: int, height: int, pixel: Floats, before: Floats, after: Floats
     ) -> Columns:
-        """Filter ``rows[view, row, column] * pixel[row, column] * before[view, column]``.
+        """Filter `rows`, each times ``pixel[row, column] * before[view, column]``.
 
         The result is multiplied by ``after[view, column]``. It has `height` rows, of which
         the first `lead` and any beyond the data are zero.
         """
-        out = new_columns(len(rows), self.columns, height)
+        out = new_columns(len(rows.views), self.columns, height)
         work = aligned((len(self.spectrum) * LANES,))
         lines = aligned((LANES, padded(self.columns) + LANES), zeros=True)
         tables = (self.passes, self.twiddles, self.spectrum)
@@ -174,7 +174,7 @@ def _multiply(work: Any, start: int, stop: int, spectrum: Any) -> None:
 @kernel
 def _convolve(
     out: Floats,
-    rows: Floats,
+    rows: Rows,
     lead: int,
     pixel: Floats,
     before: Floats,
@@ -185,7 +185,7 @@ def _convolve(
     work_array: Floats,
     lines: Floats,
 ) -> None:
-    views, count, columns = rows.shape
+    views, count, columns = len(rows.views), rows.stop - rows.start, rows.block.shape[2]
     stride, size = out.shape[2], len(spectrum) // 2
     work, turns = pointer(work_array), pointer(twiddles)
     per_view, filled = stride // LANES, lines.shape[1] - LANES
@@ -195,8 +195,9 @@ def _convolve(
             for lane in range(LANES):
                 row = group * LANES + lane - lead
                 if 0 <= row < count:
+                    line = rows.block[rows.views[view], rows.start + row]
                     for j in range(columns):
-                        lines[lane, j] = rows[view, row, j] * pixel[row, j] * before[view, j]
+                        lines[lane, j] = line[j] * pixel[row, j] * before[view, j]
                 else:
                     lines[lane] = 0
             for j in range(0, filled, LANES):

@@ -27,6 +27,7 @@ from arcbeam.kernels.simd import (
     inline,
     lane_numbers,
     load,
+    pointer_type,
     shuffle,
     splat,
     store,
@@ -62,44 +63,113 @@ def _join(builder: Any, parts: list[Any]) -> Any:
 
 
 @intrinsic
-def _pairs(_: Any, data: Any, stride: Any, column: Any, row: Any) -> Any:
-    """Per lane, the values at `row` and the row after, in `column` and then in the next one."""
+def note_points(_: Any, notes: Any, column: Any, row: Any) -> Any:
+    """Store 16 points' whole columns, then their whole rows, as integers in two vectors' room."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        slots = builder.bitcast(values[0], INTS.as_pointer())
+        for index, value in enumerate(values[1:]):
+            builder.store(builder.fptosi(value, INTS), builder.gep(slots, [I32(index)]), align=4)
+
+    return types.void(notes, vector, vector), build
+
+
+@intrinsic
+def _scratch(_: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once(builder, FLOATS, 2), F32.as_pointer())
+
+    return pointer_type(), build
+
+
+def _noted(builder: Any, notes: Any) -> list[Any]:
+    slots = builder.bitcast(notes, INTS.as_pointer())
+    return [builder.load(builder.gep(slots, [I32(index)]), align=4) for index in (0, 1)]
+
+
+def _load_pairs(builder: Any, data: Any, stride: Any, notes: Any) -> list[Any]:
+    column, row = _noted(builder, notes)
+    index = builder.add(builder.mul(column, broadcast(builder, builder.trunc(stride, I32))), row)
+    offsets = [builder.extract_element(index, I32(lane)) for lane in range(LANES)]
+    found = []
+    for base in (data, builder.gep(data, [stride])):
+        doubles = ir.VectorType(ir.DoubleType(), LANES)(None)
+        for lane, offset in enumerate(offsets):
+            pair = builder.gep(base, [builder.zext(offset, stride.type)])
+            pair = builder.load(builder.bitcast(pair, ir.DoubleType().as_pointer()), align=4)
+            doubles = builder.insert_element(doubles, pair, I32(lane))
+        both = builder.bitcast(doubles, ir.VectorType(F32, 2 * LANES))
+        found += [shuffle(builder, both, both, range(odd, 2 * LANES, 2)) for odd in (0, 1)]
+    return found
+
+
+def _load_patch(builder: Any, data: Any, stride: Any, notes: Any, columns: Any) -> list[Any]:
+    """A tile's points mostly lie in a patch of 12 columns by 4 rows, which fills 3 registers."""
+    slots = builder.bitcast(notes, I32.as_pointer())
+
+    def least(start: int, limit: Any) -> Any:
+        for corner in (0, 3, 12, 15):
+            value = builder.load(builder.gep(slots, [I32(start + corner)]))
+            limit = builder.select(builder.icmp_signed("<", value, limit), value, limit)
+        return limit
+
+    left = least(0, builder.sub(builder.trunc(columns, I32), I32(13)))
+    top = least(LANES, I32(2**31 - 1))
+    across, down = (
+        builder.sub(points, broadcast(builder, start))
+        for points, start in zip(_noted(builder, notes), (left, top), strict=True)
+    )
+    outside = builder.or_(
+        builder.icmp_unsigned(">", across, INTS([10] * LANES)),
+        builder.icmp_unsigned(">", down, INTS([2] * LANES)),
+    )
+    outside = builder.bitcast(outside, ir.IntType(LANES))
+    fits = builder.and_(
+        builder.icmp_unsigned("==", outside, outside.type(0)),
+        builder.icmp_signed(">=", left, I32(0)),
+    )
+    slots = [cgutils.alloca_once(builder, FLOATS) for _ in range(4)]
+    with builder.if_else(fits, likely=True) as (patch, pairs):
+        with patch:
+            first = builder.add(builder.mul(left, builder.trunc(stride, I32)), top)
+            start = builder.gep(data, [builder.zext(first, stride.type)])
+            quads = [
+                builder.load(
+                    address(builder, start, builder.mul(stride, stride.type(i)), 4), align=4
+                )
+                for i in range(12)
+            ]
+            window = [_join(builder, quads[i : i + 4]) for i in (0, 4, 8)]
+            index = builder.add(builder.shl(across, INTS([2] * LANES)), down)
+            for slot, step in zip(slots, (0, 1, 4, 5), strict=True):
+                picked = _permute(builder, window, builder.add(index, INTS([step] * LANES)))
+                builder.store(picked, slot)
+        with pairs:
+            for slot, values in zip(slots, _load_pairs(builder, data, stride, notes), strict=True):
+                builder.store(values, slot)
+    return [builder.load(slot) for slot in slots]
+
+
+@intrinsic(prefer_literal=True)
+def neighbours(_: Any, width: Any, data: Any, stride: Any, notes: Any, columns: Any) -> Any:
+    """Per noted point, its row and the next, in its column and then in the next one."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
     result = types.UniTuple(vector, 4)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, stride, column, row = values
-        index = builder.mul(
-            builder.fptosi(column, INTS), broadcast(builder, builder.trunc(stride, I32))
-        )
-        # Scalar loads of the indices are cheaper than taking a register apart.
-        slots = cgutils.alloca_once(builder, INTS)
-        builder.store(builder.add(index, builder.fptosi(row, INTS)), slots)
-        slots = builder.bitcast(slots, I32.as_pointer())
-        offsets = [
-            builder.zext(
-                builder.load_atomic(builder.gep(slots, [I32(lane)]), "unordered", 4), stride.type
-            )
-            for lane in range(LANES)
-        ]
-        found = []
-        for base in (data, builder.gep(data, [stride])):
-            doubles = ir.VectorType(ir.DoubleType(), LANES)(None)
-            for lane, offset in enumerate(offsets):
-                pair = builder.bitcast(builder.gep(base, [offset]), ir.DoubleType().as_pointer())
-                doubles = builder.insert_element(doubles, builder.load(pair, align=4), I32(lane))
-            both = builder.bitcast(doubles, ir.VectorType(F32, 2 * LANES))
-            found += [shuffle(builder, both, both, range(odd, 2 * LANES, 2)) for odd in (0, 1)]
+        wide = width.literal_value == LANES
+        found = _load_patch(builder, *values[1:]) if wide else _load_pairs(builder, *values[1:4])
         return context.make_tuple(builder, result, found)
 
-    return result(data, types.intp, vector, vector), build
+    return result(width, data, types.intp, notes, types.intp), build
 
 
 @inline
-def gather(data: Any, stride: int, column: Any, left: Any, right: Any, row: Any) -> Any:
-    """``left * data[column, row] + right * data[column + 1, row]`` at any fractional rows."""
-    a, a_next, b, b_next = _pairs(data, stride, column, row)
-    low = left * a + right * b
-    return low + (row - truncate(row)) * (left * a_next + right * b_next - low)
+def bilinear(around: Any, left: Any, right: Any, fraction: Any) -> Any:
+    """Blend `neighbours`: the two columns by `left` and `right`, the rows by `fraction`."""
+    low = left * around[0] + right * around[2]
+    return low + fraction * (left * around[1] + right * around[3] - low)
 
 
 def _permute(builder: Any, window: list[Any], index: Any) -> Any:
@@ -127,7 +197,7 @@ def _permute(builder: Any, window: list[Any], index: Any) -> Any:
 def _windowed(
     _: Any, width: Any, registers: Any, data: Any, stride: Any, left: Any, right: Any, row: Any
 ) -> Any:
-    """As `gather`, for rising rows that fit in a window of so many registers."""
+    """Bilinear samples of two columns, at rising rows that fit in a window of so many registers."""
     if not all(isinstance(n, types.IntegerLiteral) for n in (width, registers)):
         return None
     count, depth = width.literal_value, registers.literal_value
@@ -192,7 +262,10 @@ def column_adder(weigh: Any = unweighted) -> Any:
                 if depth:
                     value = _windowed(width, depth, data, stride, splat(left), splat(right), row)
                 else:
-                    value = gather(data, stride, splat(0), left, right, row)
+                    notes = _scratch()
+                    note_points(notes, splat(0), row)
+                    around = neighbours(0, data, stride, notes, 0)
+                    value = bilinear(around, left, right, row - truncate(row))
                 store(total, start, load(total, start) + weigh(value, index, start, extra))
                 index += LANES
 

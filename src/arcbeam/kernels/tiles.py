@@ -3,7 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.simd import LANES, aligned, kernel, padded
+from arcbeam.kernels.simd import (
+    LANES,
+    advance,
+    aligned,
+    kernel,
+    load,
+    padded,
+    pointer,
+    store,
+    transpose,
+)
 
 Floats = NDArray[np.float32]
 
@@ -61,12 +71,24 @@ def _cut(points: Floats, index: int, plane: Floats, corners: NDArray[np.intp]) -
 @kernel
 def _paste(slab: Floats, sums: Floats, corners: NDArray[np.intp]) -> None:
     slices, height, width = slab.shape
-    for group in range(0, len(corners), 16):  # 16 tiles fill whole cache lines of a slice
-        for z in range(slices):
-            for tile in range(group, min(group + 16, len(corners))):
-                top, left = corners[tile, 0], corners[tile, 1]
-                for y in range(min(SIDE, height - top)):
-                    for x in range(min(SIDE, width - left)):
-                        pixel = y * SIDE + x
-                        value = sums[tile, z, pixel] if slices <= THIN else sums[tile, pixel, z]
-                        slab[z, np.uintp(top + y), np.uintp(left + x)] = value
+    block = np.empty((16, LANES, LANES), np.float32)
+    # 16 tiles in Z order fill whole cache lines of a slice.
+    for group in range(0, len(corners), 16):
+        count = min(16, len(corners) - group)
+        for first in range(0, slices, LANES):
+            for i in range(count):
+                source = advance(pointer(sums), (group + i) * sums[0].size + first)
+                target = advance(pointer(block), i * LANES * LANES)
+                if slices > THIN:
+                    transpose(source, sums.shape[2], target, LANES)
+                else:
+                    for z in range(slices):
+                        store(target, z * LANES, load(source, z * LANES))
+            for z in range(min(LANES, slices - first)):
+                for i in range(count):
+                    top, left = corners[group + i, 0], corners[group + i, 1]
+                    line = advance(pointer(slab), ((first + z) * height + top) * width + left)
+                    for y in range(min(SIDE, height - top)):
+                        for x in range(SIDE):
+                            if left + x < width:
+                                line[y * width + x] = block[i, z, y * SIDE + x]

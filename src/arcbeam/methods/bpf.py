@@ -41,7 +41,7 @@ class Backprojection(Streaming):
         return weights if self.orbit.planar else weights * turn_shares(self.orbit, z)
 
     def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
-        rows = raw.take(self.orbit.views[batch], slice(*band))
+        rows = raw.pick(self.orbit.views[batch], slice(*band)).copy()
         return to_columns(rows, 0, band.stop - band.start)
 
     def stages(self) -> dict[str, Any]:

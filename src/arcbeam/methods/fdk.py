@@ -9,7 +9,7 @@ from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_offset
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.turns import turn_shares
-from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.fft import Convolution
 from arcbeam.methods import redundancy
 from arcbeam.methods.filters import obliquity, ramp_taps
@@ -68,10 +68,10 @@ class Fdk(Streaming):
 
     def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
         rows = band.within(self.geometry.shape[1])
-        data = raw.take(self.orbit.views[batch], rows)
+        data = raw.pick(self.orbit.views[batch], rows)
         if any(self._added_columns):
-            data = np.pad(data, ((0, 0), (0, 0), self._added_columns))
-        before = ones = np.ones((len(batch), data.shape[2]), np.float32)
+            data = Rows.of(np.pad(data.copy(), ((0, 0), (0, 0), self._added_columns)))
+        before = ones = np.ones((len(batch), data.block.shape[2]), np.float32)
         if not self.whole_turns:
             angles = self.orbit.angles[batch, None]
             before = floats(redundancy.parker(self.orbit, angles, self.geometry.fan_angles))

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from arcbeam.geometry.orbit import TURN, Floats, Indices
-from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.fft import Convolution
 from arcbeam.kernels.rowwise import differentiate
 from arcbeam.methods.filters import hilbert_taps, obliquity
@@ -50,16 +50,16 @@ class Hilbert(Streaming):
     def derivative(self, raw: Raw, batch: Indices, band: Band) -> Block:
         """Eq. 33 or 39 of Wang et al., on the band's rows that exist."""
         detector, distance = self.geometry.detector, self.geometry.source_to_detector
-        rows, wider = (band.within(detector.shape[0], margin) for margin in (0, 1))
-        views, places = np.unique(self._with_neighbours(batch), return_inverse=True)
+        rows = band.within(detector.shape[0])
+        picked = raw.pick(self._with_neighbours(batch), rows)
         flat = not detector.curved
         out = np.empty((len(batch), rows.stop - rows.start, detector.shape[1]), np.float32)
         differentiate(
             out,
-            raw.take(views, wider),
-            places.reshape(-1, 3),
+            picked.block,
+            picked.views,
             floats(0.5 / (self.orbit.high[batch] - self.orbit.low[batch])),
-            rows.start - wider.start,
+            picked.start,
             floats((distance + flat * self.derivative_u**2 / distance) / detector.pitch[1]),
             floats(flat * detector.u / distance / detector.pitch[0]),
             floats(detector.w[rows]),
@@ -74,7 +74,7 @@ class Hilbert(Streaming):
     def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
         rows, after = band.within(self.geometry.shape[1]), self.ray_weights(batch)
         return self.convolution(
-            self.derivative(raw, batch, band),
+            Rows.of(self.derivative(raw, batch, band)),
             rows.start - band.start,
             band.stop - band.start,
             self.lengths[rows],

@@ -13,7 +13,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.geometry.orbit import TURN, Floats, Indices
 from arcbeam.geometry.turns import covered_heights
-from arcbeam.kernels.columns import Columns, new_columns
+from arcbeam.kernels.columns import Columns, Rows, new_columns
 from arcbeam.kernels.rowwise import blend_pairs
 from arcbeam.kernels.simd import padded
 from arcbeam.methods.helical import require_slices_within
@@ -143,7 +143,7 @@ class Katsevich(Hilbert):
         derivative = self.derivative(raw, batch, band)
         blend_pairs(lines.reshape(views, -1), derivative.reshape(views, -1), *self._onto_lines)
         ones = np.ones((max(views, count), columns), np.float32)
-        along = self.convolution(lines, 0, count, ones, ones, ones)
+        along = self.convolution(Rows.of(lines), 0, count, ones, ones, ones)
         out = new_columns(views, columns, band.stop - band.start)
         for view in range(views):
             inside = out[view, 1 : columns + 1].reshape(1, -1)

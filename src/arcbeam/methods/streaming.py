@@ -16,7 +16,7 @@ from arcbeam import diagnostics
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.kernels.backprojection import Frame, Sources, backproject
-from arcbeam.kernels.columns import Columns, from_columns
+from arcbeam.kernels.columns import Columns, Rows, from_columns
 from arcbeam.kernels.simd import padded
 from arcbeam.kernels.tiles import THIN, Tiles
 from arcbeam.memory import ArrayCache
@@ -49,13 +49,9 @@ class Raw:
     views: Views
     first_row: int
 
-    def places(self, views: Views) -> Indices:
-        return np.searchsorted(self.views, views)
-
-    def take(self, views: Views, rows: slice) -> Block:
-        places = self.places(views)
-        run = slice(places[0], places[-1] + 1) if (np.diff(places) == 1).all() else places
-        return floats(self.block[run, rows.start - self.first_row : rows.stop - self.first_row])
+    def pick(self, views: Views, rows: slice) -> Rows:
+        places = np.searchsorted(self.views, views)
+        return Rows(self.block, places, rows.start - self.first_row, rows.stop - self.first_row)
 
 
 def frame_of(geometry: Geometry, grid: Grid, band: Band, power: int, rise: float = 0) -> Frame:
@@ -95,7 +91,11 @@ class Streaming(Plan):
 
     def read_rows(self, views: Views, rows: slice) -> Raw:
         views = np.unique(views)
-        block = self.scan.stack.read(views, rows)
+        whole = getattr(self.scan.stack, "array", None)
+        if isinstance(whole, np.ndarray) and whole.dtype == np.float32 and whole.flags.carray:
+            self.screen_in_passing(whole[:: len(whole) // 6 + 1, rows])
+            return Raw(whole, np.arange(len(whole)), 0)
+        block = floats(self.scan.stack.read(views, rows))
         self.screen_in_passing(block)
         return Raw(block, views, rows.start)
 
@@ -136,16 +136,23 @@ class Streaming(Plan):
         detector, rows = self.geometry.detector, self.geometry.shape[1]
         if rows == 1:
             return Band(0, 1)
-        above = z[[0, -1]] - self.orbit.heights[batch, None]
+        above = self._band_heights(z) - self.orbit.heights[batch, None]
         slopes = above[:, :, None] / self.distances[batch, None, :]
         hit = detector.center[0] + slopes * (self.geometry.source_to_detector / detector.pitch[0])
         start, stop = int(np.floor(hit.min())), int(np.floor(hit.max())) + 2
-        if len(z) <= _BROWSED:
-            step = max(1, rows // 48)
-            start, stop = start // step * step, -(-stop // step) * step
         beside = int(not self.repeats_edge_rows)
         start = min(max(start, -beside), rows - 1)
         return Band(start, min(max(stop, start + 1, 1), rows + beside))
+
+    def _band_heights(self, z: Floats) -> Floats:
+        """Thin slabs take the rows of a small group of slices, which then share them."""
+        if len(z) > _BROWSED:
+            return z[[0, -1]]
+        grid = self.grid
+        pixel = self.geometry.detector.pitch[0] / self.geometry.magnification
+        size = int(np.clip(self.geometry.shape[1] / 60 * pixel / grid.spacing[0], 1, 16))
+        groups = np.rint((z[[0, -1]] - grid.origin[0]) / grid.spacing[0]).astype(int) // size
+        return grid.z[np.minimum(groups * size + (0, size - 1), grid.shape[0] - 1)]
 
     def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
         return self.backprojected([self.tiles], self.grid.z[start:stop], part, parts)[0]
