@@ -10,14 +10,15 @@ from .geometry.coverage import exact_region as exact_region
 from .io import load as load
 from .io import read_geometry as read_geometry
 from .io import save as save
+from .io import save_scan as save_scan
 from .scan import Scan as Scan
 from .volume import reconstruct as reconstruct
 
 __version__: str
+from .metrics import score as score
 from .psf import backproject as backproject
 from .psf import point_spread as point_spread
 from .simulation import project as project
 from .weights import arc_weights as arc_weights
 from .weights import noo_weights as noo_weights
 from .weights import parker_weights as parker_weights
-from .metrics import score as score

@@ -57,6 +57,11 @@ def looks_like_counts(block: Block) -> bool:
     return edge > 0.5 and (edge > 1.02 * middle or edge > 1000)
 
 
+def looks_logged(block: Block) -> bool:
+    first, middle, last, _ = _profile(block)
+    return max(first, last) < 0.2 * middle
+
+
 def overhangs_narrow_side(block: Block, geometry: Geometry) -> bool:
     """Whether the detector is offset and the object's shadow runs off its near edge."""
     first, _, last, peak = _profile(block)
@@ -80,14 +85,12 @@ def data_notes(block: Block, geometry: Geometry) -> list[str]:
 
 def find_bad_value(stack: Stack) -> NoReturn:
     """Name the pixel behind a NaN in a result. Searching only then keeps it off the usual path."""
-    views, rows, _ = stack.shape
-    step = max(stack.views_per_read, 4)
-    for first in range(0, views, step):
-        block = stack.read(np.arange(first, min(first + step, views)), slice(0, rows))
+    for views in stack.batches():
+        block = stack.read(views, slice(0, stack.shape[1]))
         for view, row, column in np.argwhere(~np.isfinite(block))[:1]:
             what = "NaN" if np.isnan(block[view, row, column]) else "an infinite value"
             raise ArcbeamError(
-                f"The projections hold {what} at view {first + view}, row {row}, column "
+                f"The projections hold {what} at view {views[view]}, row {row}, column "
                 f"{column}. Repair such pixels first, with corrections.repair_pixels."
             )
     raise ArcbeamError("The result overflows float32. Check the data's units and the geometry.")

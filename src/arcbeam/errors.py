@@ -11,7 +11,7 @@ class ArcbeamWarning(UserWarning):
     """Input that can be used, but will probably not give the image that was meant."""
 
 
-class Cancelled(Exception):  # noqa: N818
+class Cancelled(Exception):
     """Raised by a progress callback to stop the work that called it."""
 
 

@@ -8,13 +8,15 @@ import hashlib
 import uuid
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from numpy.typing import NDArray
+
+from arcbeam.interrupt import checkpoint
 
 Block = NDArray[np.float32]
 Views = NDArray[np.intp]
@@ -42,6 +44,19 @@ class Stack(ABC):
     @abstractmethod
     def token(self) -> str:
         """A name that changes with anything that changes the values. Cheap to make."""
+
+    def fingerprint(self) -> str:
+        """Like `token`, but the same in every process, even if that takes a pass over the data."""
+        return self.token()
+
+    def batches(self, rows: int | None = None) -> Iterator[Views]:
+        """All views, in runs that are quick to read and small at so many rows each."""
+        views, height, width = self.shape
+        fitting = max(1, _CHUNK_BYTES // (4 * (rows or height) * width))
+        step = max(fitting, min(self.views_per_read, 8 * fitting))
+        for first in range(0, views, step):
+            checkpoint()
+            yield np.arange(first, min(first + step, views))
 
     def read_all(self) -> Block:
         return self.read(np.arange(self.shape[0]), slice(0, self.shape[1]))
@@ -84,6 +99,14 @@ class ArrayStack(Stack):
     def token(self) -> str:
         return array_token(self.array)
 
+    def fingerprint(self) -> str:
+        if isinstance(self.array, da.Array):
+            return self.token()
+        digest = hashlib.sha1(usedforsecurity=False)
+        for views in self.batches():
+            digest.update(np.ascontiguousarray(self.read(views, slice(0, self.shape[1]))).data)
+        return digest.hexdigest()
+
 
 class Derived(Stack):
     """A stack made from another. Its settings are all that its values depend on besides."""
@@ -94,6 +117,9 @@ class Derived(Stack):
 
     def token(self) -> str:
         return tokenize(self._settings, self.source.token())
+
+    def fingerprint(self) -> str:
+        return tokenize(self._settings, self.source.fingerprint())
 
 
 class ViewSubset(Derived):

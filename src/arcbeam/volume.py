@@ -110,7 +110,7 @@ def volume_of(plan: Plan, slab: int | None = None) -> da.Array:
     slices = plan.grid.shape[0]
     name = f"{type(plan).__name__.lower()}-{plan.token}-{slab}x{parts}"
     # The plan, and so the projections, stand once in the graph, whatever the number of slabs.
-    held = f"plan-{plan.identity}"
+    held = plan_key(plan)
     graph: dict[Any, Any] = {held: DataNode(held, plan)}
     shared = None
     if (solve := plan.solve()) is not None:
@@ -137,6 +137,10 @@ def plan_of(volume: Any) -> Plan | None:
     firsts = (next(iter(layer.values()), None) for layer in layers)
     plans = [t.value for t in firsts if isinstance(t, DataNode) and isinstance(t.value, Plan)]
     return plans[0] if len(plans) == 1 else None
+
+
+def plan_key(plan: Plan) -> str:
+    return f"plan-{plan.identity}"
 
 
 def solve_key(solve: solving.Solve) -> str:

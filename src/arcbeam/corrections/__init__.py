@@ -1,0 +1,26 @@
+"""Steps before and after reconstruction. Those on scans are lazy: Scan in, Scan out."""
+
+from arcbeam.corrections.alignment import Alignment, align, find_alignment
+from arcbeam.corrections.detector_faults import remove_rings, repair_pixels
+from arcbeam.corrections.intensity import beam_hardening, find_air, flat_field
+from arcbeam.corrections.resampling import bin_pixels, crop, mirror, reverse_direction
+from arcbeam.corrections.truncation import extend_rows
+from arcbeam.corrections.volumes import hounsfield, mask_field
+
+__all__ = [
+    "Alignment",
+    "align",
+    "beam_hardening",
+    "bin_pixels",
+    "crop",
+    "extend_rows",
+    "find_air",
+    "find_alignment",
+    "flat_field",
+    "hounsfield",
+    "mask_field",
+    "mirror",
+    "remove_rings",
+    "repair_pixels",
+    "reverse_direction",
+]

@@ -12,6 +12,8 @@ from arcbeam.geometry._values import finite_array, lengths, numbers
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Orbit, unwrap_deg
 
+#: Stands for a distance that a scan's files do not give. Such a scan opens but does not run.
+UNKNOWN_DISTANCE = 1e9
 _PER_VIEW = ("angles_deg", "source_z", "center_shifts")
 
 
@@ -108,6 +110,13 @@ class Geometry:
             f"Geometry(source_to_axis={self.source_to_axis}, "
             f"source_to_detector={self.source_to_detector}, detector={self.detector}{arrays})"
         )
+
+    def require_known(self) -> None:
+        if UNKNOWN_DISTANCE in (self.source_to_axis, self.source_to_detector):
+            raise ArcbeamError(
+                "This scan's geometry is not known. Give source_to_axis, source_to_detector and "
+                "pitch: in a scan.toml beside the images, to load(), or as options."
+            )
 
     def view_indices(self, views: Any) -> NDArray[np.intp]:
         """The view numbers that an index, slice, list or mask picks."""

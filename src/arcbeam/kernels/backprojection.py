@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.sampling import (
-    column_adder,
     bilinear,
+    column_adder,
     neighbours,
     note_points,
     register_width,

@@ -5,9 +5,8 @@ end of its chord. A coarse iterative solution supplies those, and only those, so
 the measured views determine is exactly what `arc` gives.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from arcbeam import diagnostics
 from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import chord_ends, scan_kind
-from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.tiles import Tiles
 from arcbeam.methods.arc import Arc
 from arcbeam.methods.projector import Projector
@@ -25,7 +23,7 @@ from arcbeam.methods.solver import Solver
 from arcbeam.methods.solving import Solve, Steps
 from arcbeam.methods.support import enclosing, support_radius
 from arcbeam.scan import Scan
-from arcbeam.stack import Block, Stack
+from arcbeam.stack import Block
 
 #: Detector columns and passes. The shading is smooth, so most passes can be very coarse.
 _LEVELS = ((48, 40), (96, 10), (192, 40))

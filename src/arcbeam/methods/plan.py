@@ -102,6 +102,7 @@ class Plan(ABC):
     def _check(self) -> None:
         geometry, grid = self.geometry, self.grid
         rows, columns = geometry.detector.shape
+        geometry.require_known()
         if not self.orbit.span or columns < 2:
             raise ArcbeamError("Reconstruction needs at least two angles and two columns.")
         if fan_sides(geometry)[0] <= 0:

@@ -3,7 +3,7 @@
 Cutting the backprojection off shifts every value, and a fine grid wide enough would be slow.
 So it is filtered in three parts, whose sum it is:
 
-1. a bump ``M / sqrt(r² + a²)`` that carries the 1/r tail and has a closed form;
+1. a smooth bump that carries the 1/r tail and has a closed form;
 2. what remains of a coarse backprojection out to twice the field of view, continued outward;
 3. what remains of the fine one, which is detail alone and needs only a narrow margin.
 """
@@ -58,12 +58,10 @@ class Ramp2D:
 
         self.fine_gain, self.coarse_gain = gain(sizes, spacing), gain([size] * 2, (step, step))
 
-        softness = 0.15 * field + step
-        coarse, fine = (
-            np.hypot(a[:, None], b) ** 2 + softness**2 for a, b in (self.coarse_axes, (y, x))
-        )
-        self.bump_coarse, self.bump_fine = floats(coarse**-0.5), floats(fine**-0.5)
-        self.bump_filtered = floats(softness / TURN * fine[self.crop] ** -1.5)
+        softness = 0.5 * field + step
+        self.bump_coarse = _bump(*self.coarse_axes, softness)[0]
+        self.bump_fine, filtered = _bump(y, x, softness)
+        self.bump_filtered = filtered[self.crop]
         self.extend, ring = _continuation(wide, half, self.reach)
         self.mass = floats(ring / (ring @ self.bump_coarse.ravel()))
 
@@ -79,6 +77,17 @@ class Ramp2D:
             out[z] = _filter(detail, self.fine_gain)[self.crop] + mass * self.bump_filtered
             out[z] += up_y[rows] @ _filter(smooth, self.coarse_gain) @ up_x[columns].T
         return out
+
+
+def _bump(y: Floats, x: Floats, a: float) -> tuple[Block, Block]:
+    """A smooth bump with a pure 1/r tail, and its ramp-filtered form.
+
+    ``1 / sqrt(r² + a²)`` filters to ``a / (2π (r² + a²)^1.5)``. The second term is a multiple
+    of its derivative in ``a``, and cancels the 1/r³ part of its tail.
+    """
+    square = y[:, None] ** 2 + x**2 + a**2
+    bump = square**-0.5 + a**2 / 2 * square**-1.5
+    return floats(bump), floats(a / (2 * TURN) * (square + 3 * a**2) * square**-2.5)
 
 
 def _filter(image: Block, gain: Block) -> Block:

@@ -5,6 +5,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
+from arcbeam.interrupt import checkpoint
+
 #: Yields the share that is done after each step, and returns the result.
 Steps = Generator[float, None, Any]
 
@@ -56,7 +58,7 @@ def advance(solve: Solve) -> float:
 def result(solve: Solve) -> Any:
     run = _run_of(solve)
     while _step(solve, run) < 1:
-        pass
+        checkpoint()
     return run.result
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from arcbeam import diagnostics
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.orbit import Floats, Indices
+from arcbeam.interrupt import checkpoint
 from arcbeam.kernels.backprojection import Frame, Sources, backproject
 from arcbeam.kernels.columns import Columns, Rows, from_columns
 from arcbeam.kernels.simd import padded
@@ -177,6 +178,7 @@ class Streaming(Plan):
             frame = frame_of(self.filtered_geometry, self.grid, band, self.power, self.rise)
             for tiles, total in zip(targets, sums, strict=True):
                 backproject(total, len(z), tiles, data, sources, frame)
+            checkpoint(len(z) * len(batch) / len(used))
         if not all(np.isfinite(total.min() + total.max()) for total in sums):
             diagnostics.find_bad_value(self.given.stack)
         return [tiles.to_slab(sums.pop(0), len(z)) for tiles in targets]

@@ -1,0 +1,87 @@
+"""From counts to line integrals."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry._values import finite_array
+from arcbeam.scan import Scan
+from arcbeam.stack import Block, Derived, Stack, Views
+
+_LEAST_TRANSMISSION = 1e-5  # so that zero counts give a large value and no infinity
+
+
+def find_air(scan: Scan) -> float:
+    """The counts with nothing in the beam: the level of the brightest broad area."""
+    from scipy import ndimage
+
+    stack, levels = scan.stack, []
+    for view in np.unique(np.linspace(0, len(scan) - 1, 5).astype(np.intp)):
+        image = np.nan_to_num(stack.read(np.array([view]), slice(0, stack.shape[1]))[0], posinf=0)
+        image = image[:: 1 + len(image) // 256, :: 1 + image.shape[1] // 512]
+        smooth = ndimage.median_filter(image, (min(3, len(image)), 3))
+        levels.append(np.median(image[smooth >= 0.9 * np.quantile(smooth, 0.995)]))
+    return float(np.median(levels))
+
+
+def flat_field(scan: Scan, flat: Any = None, dark: Any = 0.0) -> Scan:
+    """``-log((counts - dark) / (flat - dark))``, with transmission kept at 1e-5 or more.
+
+    `flat` and `dark` are each a number, an image, or a stack of images to average.
+    ``flat=None`` takes the air level from the projections.
+    """
+    shape = scan.geometry.detector.shape
+    flat = _field("flat", find_air(scan) if flat is None else flat, shape)
+    dark = _field("dark", dark, shape)
+    beam = flat - dark
+    if not (beam > 0).mean() > 0.5:
+        raise ArcbeamError(
+            "The air level or flat field must be above the dark level. Are the two swapped?"
+        )
+    # A pixel that is dead in the flat field has no gain of its own.
+    beam = np.where(beam > 0, beam, np.median(beam[beam > 0]))
+    return Scan(_Logged(scan.stack, beam, dark), scan.geometry)
+
+
+def _field(name: str, value: Any, shape: tuple[int, int]) -> Block:
+    field = np.asarray(value, np.float32)
+    if field.ndim and shape[0] == 1 and field.shape[-1] == shape[1]:
+        field = field.reshape(-1, *shape)
+    if field.ndim and (field.shape[-2:] != shape or field.ndim > 3):
+        raise ArcbeamError(f"The {name} field has shape {field.shape}, the projections {shape}.")
+    return np.asarray(field.mean(axis=0) if field.ndim == 3 else field)
+
+
+class _Logged(Derived):
+    def __init__(self, source: Stack, beam: Block, dark: Block) -> None:
+        super().__init__(source, beam, dark)
+        self.gain, self.dark = np.asarray(1 / beam, np.float32), dark
+
+    def read(self, views: Views, rows: slice) -> Block:
+        gain, dark = (field[rows] if field.ndim else field for field in (self.gain, self.dark))
+        values = self.source.read(views, rows) - dark
+        values *= gain
+        np.log(np.maximum(values, _LEAST_TRANSMISSION, out=values), out=values)
+        return np.negative(values, out=values)
+
+
+def beam_hardening(scan: Scan, coefficients: Sequence[float]) -> Scan:
+    """Replace each line integral ``p`` by ``c[0] p + c[1] p² + ...``. ``(1,)`` changes nothing."""
+    terms = finite_array("The beam-hardening coefficients", coefficients)
+    if terms.ndim != 1 or not terms.size or terms[0] <= 0:
+        raise ArcbeamError(
+            "Beam hardening takes the coefficients of p, p², ..., the first positive: (1, 0.1)."
+        )
+    return Scan(_Linearised(scan.stack, terms.astype(np.float32)), scan.geometry)
+
+
+class _Linearised(Derived):
+    def __init__(self, source: Stack, terms: Block) -> None:
+        super().__init__(source, terms)
+        self.terms = terms
+
+    def read(self, views: Views, rows: slice) -> Block:
+        values = self.source.read(views, rows)
+        return values * np.polynomial.polynomial.polyval(values, self.terms)

@@ -1,0 +1,26 @@
+"""One module per format, each with ``read(path) -> Source``.
+
+A format whose file describes a scan without holding it also has ``header(path) -> Header``.
+"""
+
+import importlib
+from pathlib import Path
+from types import ModuleType
+
+#: Suffix to module. Modules load on use, so that opening a TIFF does not import HDF5.
+READERS = {
+    ".xtekct": "nikon",
+    ".log": "bruker",
+    ".pca": "ge",
+    ".xml": "rtk",
+    ".mat": "helsinki",
+    **dict.fromkeys((".nx", ".nxs", ".h5", ".hdf5", ".hdf"), "hdf5"),
+    **dict.fromkeys((".mha", ".mhd"), "metaimage"),
+    **dict.fromkeys((".npy", ".npz", ".zarr"), "arrays"),
+    **dict.fromkeys((".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp"), "series"),
+}
+
+
+def reader_for(path: Path) -> ModuleType | None:
+    name = READERS.get(path.suffix.lower())
+    return importlib.import_module(f"{__name__}.{name}") if name else None

@@ -1,0 +1,85 @@
+"""Plain images, with no word on their geometry."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from arcbeam import diagnostics
+from arcbeam.errors import ArcbeamError
+from arcbeam.io.folders import files_in, missing_from, sort_out
+from arcbeam.io.images import open_images
+from arcbeam.io.settings import Settings
+from arcbeam.io.source import Header, Source
+from arcbeam.stack import Block, Derived, Stack, Views
+
+
+def read(path: Path) -> Source:
+    """One file: a stack of views, or a single image that is a sinogram."""
+    images = open_images([path])
+    stack = _Sinogram(images) if images.shape[0] == 1 else images
+    return Source(stack, guessed_air(stack, images.dtype))
+
+
+def read_files(files: list[Path], flats: list[Path], darks: list[Path]) -> Source:
+    contents = sort_out(files)
+    flats, darks = contents.flats or flats, contents.darks or darks
+    images = open_images(contents.projections)
+    stack = _Sinogram(images) if images.shape[0] == 1 else images
+    settings = guessed_air(stack, images.dtype, bool(flats))
+    return Source(
+        stack,
+        settings,
+        flats=open_images(flats) if flats else None,
+        darks=open_images(darks) if darks else None,
+        left_out=tuple(contents.others),
+        missing=tuple(missing_from(contents.projections)),
+    )
+
+
+def guessed_air(images: Stack, dtype: np.dtype, has_flats: bool = False) -> Settings:
+    """Whole numbers are counts, unless air is dark in them. Floats are taken as they are."""
+    if has_flats:
+        return Settings(air="flat")
+    counts = dtype.kind in "iu" and not diagnostics.looks_logged(diagnostics.sample(images))
+    return Settings(air="auto" if counts else "none")
+
+
+class _Sinogram(Derived):
+    def __init__(self, source: Stack) -> None:
+        super().__init__(source)
+        self.shape = (source.shape[1], 1, source.shape[2])
+
+    def read(self, views: Views, rows: slice) -> Block:
+        first = int(views.min())
+        return self.source.read(np.array([0]), slice(first, int(views.max()) + 1))[
+            0, views - first, None
+        ]
+
+
+def numbered(path: Path, header: Header, prefix: str, folder: Path | None = None) -> Source:
+    """The images that a scanner's file describes: `prefix` and a number, in its folder."""
+    folder = folder or path.parent
+    files = files_in(folder)
+    pattern = re.compile(re.escape(prefix) + r"_?\d+", re.IGNORECASE)
+    series = sort_out([f for f in files if pattern.fullmatch(f.stem)]).projections
+    series = series or sort_out(files).projections  # the files may have been renamed
+    views = header.shape[0]
+    if gaps := missing_from(series):
+        raise ArcbeamError(f"{gaps[0]} is missing from {folder}. Restore it.")
+    if len(series) < views and len(series) != 1:
+        last = f", the last being {series[-1].name}" if series else ""
+        raise ArcbeamError(
+            f"{path.name} lists {views} projections, but {folder} holds {len(series)}{last}. "
+            "Copy the missing images beside it."
+        )
+    images = open_images(series[:views])
+    if images.shape != header.shape or len(series) > views + max(2, views // 50):
+        raise ArcbeamError(
+            f"{path.name} describes {views} images of {header.shape[1]}×{header.shape[2]} pixels, "
+            f"but {folder} holds {max(len(series), images.shape[0])} of {images.shape[1]}×{images.shape[2]}. "
+            "Do they belong to another scan?"
+        )
+    used = {path, *series[:views]}
+    left_out = tuple(file for file in files if file not in used)
+    return Source(images, header.settings, notes=header.notes, left_out=left_out)

@@ -1,0 +1,36 @@
+"""One module per output format, each with a function of ``(export, path, overwrite)``."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from arcbeam.errors import ArcbeamError
+
+
+class Format(NamedTuple):
+    label: str
+    suffixes: tuple[str, ...]
+    writer: str  #: "module:function"
+
+
+FORMATS = {
+    "tiff": Format("TIFF stack", (".tif", ".tiff"), "tiff:write_stack"),
+    "tiff-series": Format("TIFF series in a folder", ("",), "tiff:write_series"),
+    "zarr": Format("OME-Zarr", (".zarr",), "ome_zarr:write"),
+    "nifti": Format("NIfTI", (".nii", ".nii.gz"), "nifti:write"),
+    "dicom": Format("DICOM series in a folder", (".dcm", ".dicom"), "dicom:write"),
+}
+
+
+def format_for(path: Path, given: str | None) -> str:
+    if given is not None:
+        if given not in FORMATS:
+            raise ArcbeamError(f"There is no format {given!r}. Choose from {', '.join(FORMATS)}.")
+        return given
+    suffix = ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+    for name, entry in FORMATS.items():
+        if suffix in entry.suffixes:
+            return name
+    raise ArcbeamError(
+        f"The name {path.name} does not tell the format. End it in .tif, .zarr, .nii, .nii.gz "
+        "or .dcm, or leave the suffix off for a folder of TIFF slices."
+    )
