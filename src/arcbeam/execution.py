@@ -148,9 +148,18 @@ def compute_volume(volume: Any, workers: Any = None, progress: Progress = silent
     return out
 
 
+def block_of(array: da.Array, index: int | tuple[int, ...], threads: bool) -> np.ndarray:
+    """One chunk. Unlike `compute`, this makes no copy, and ignores clients and callbacks."""
+    block = array.blocks[index]
+    key = next(dask.core.flatten(block.__dask_keys__()))
+    graph = block.__dask_optimize__(block.dask, [key])
+    get = dask.threaded.get if threads else dask.local.get_sync
+    return np.asarray(get(graph, key, callbacks=[]))
+
+
 def advance(plan: Plan) -> float:
     solve = plan.solve()
-    return 1.0 if solve is None else solving.advance(solve)
+    return solving.advance(solve) if solve and plan.solve_state else 1.0
 
 
 def solve_here(plan: Plan | None, progress: Progress) -> None:
@@ -178,11 +187,7 @@ class _Threads:
 
         few = self.volume.numblocks[0] < self.window
         with watched(watch):
-            # Taken by key, as compute() would copy the slab once more.
-            block = self.volume.blocks[index]
-            graph = block.__dask_optimize__(block.dask, block.__dask_keys__())
-            get = dask.threaded.get if few else dask.local.get_sync
-            return task(start, np.asarray(get(graph, block.__dask_keys__())[0][0][0]))
+            return task(start, block_of(self.volume, index, threads=few))
 
     def wait(self, future: Future[Any]) -> bool:
         try:
@@ -233,13 +238,9 @@ class _Cluster:
         return self.client.compute(dask.delayed(task, pure=False)(start, block))
 
     def wait(self, future: Any) -> bool:
-        from distributed import wait
-
-        try:
-            wait(future, _POLL_SECONDS)
-        except TimeoutError:
-            return False
-        return True
+        if not future.done():
+            time.sleep(_POLL_SECONDS / 5)
+        return bool(future.done())
 
     def close(self, running: list[Any]) -> None:
         if running:

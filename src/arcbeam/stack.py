@@ -61,11 +61,11 @@ class Stack(ABC):
     def read_all(self) -> Block:
         return self.read(np.arange(self.shape[0]), slice(0, self.shape[1]))
 
-    def to_dask(self) -> da.Array:
+    def to_dask(self, views: int | None = None) -> da.Array:
         """The same values as a Dask array, which `as_stack` turns back into this stack."""
-        name = f"projections-{self.token()}"
+        views = views or max(1, _CHUNK_BYTES // (4 * self.shape[1] * self.shape[2]))
+        name = f"projections-{self.token()}-{views}"
         source = _behind_dask.setdefault(name, _Indexable(self))
-        views = max(1, _CHUNK_BYTES // (4 * self.shape[1] * self.shape[2]))
         meta = np.empty((0, 0, 0), np.float32)
         return da.from_array(source, chunks=(views, -1, -1), name=name, fancy=False, meta=meta)
 

@@ -149,7 +149,7 @@ def solve_key(solve: solving.Solve) -> str:
 
 def solve_of(plan: Plan) -> Any:
     solve = plan.solve()
-    return solve and solving.result(solve)
+    return solving.result(solve) if solve and plan.solve_state else None
 
 
 def _slab(plan: Plan, *arguments: Any) -> Block:

@@ -33,6 +33,15 @@ class Alignment(NamedTuple):
     direction_confidence: float
     mismatch: float  #: 0 where opposite rays agree, and 1 where they are unrelated
 
+    def in_words(self) -> str:
+        direction = "The direction of rotation is right"
+        if self.reverse:
+            direction = "The direction of rotation fits better reversed"
+        if self.direction_confidence < 1.05:
+            direction = "The data do not tell the direction of rotation"
+        doubt = " Opposite rays agree poorly, so check this by eye." * (self.mismatch > 0.5)
+        return f"The axis is at column {self.center[1]:.2f}, tilted {self.tilt_deg:.2f}°. {direction}.{doubt}"
+
 
 def align(scan: Scan, *, tilt: bool = True) -> Scan:
     """The scan with the centre, tilt and direction of rotation that `find_alignment` finds."""

@@ -15,10 +15,14 @@ _LEAST_TRANSMISSION = 1e-5  # so that zero counts give a large value and no infi
 
 def find_air(scan: Scan) -> float:
     """The counts with nothing in the beam: the level of the brightest broad area."""
+    return find_air_in(scan.stack)
+
+
+def find_air_in(stack: Stack) -> float:
     from scipy import ndimage
 
-    stack, levels = scan.stack, []
-    for view in np.unique(np.linspace(0, len(scan) - 1, 5).astype(np.intp)):
+    levels = []
+    for view in np.unique(np.linspace(0, stack.shape[0] - 1, 5).astype(np.intp)):
         image = np.nan_to_num(stack.read(np.array([view]), slice(0, stack.shape[1]))[0], posinf=0)
         image = image[:: 1 + len(image) // 256, :: 1 + image.shape[1] // 512]
         smooth = ndimage.median_filter(image, (min(3, len(image)), 3))

@@ -66,6 +66,11 @@ class Grid:
         """Distance in mm from the rotation axis to the farthest voxel centre."""
         return float(np.hypot(np.abs(self.y).max(), np.abs(self.x).max()))
 
+    def in_words(self) -> str:
+        sizes = self.spacing if np.ptp(self.spacing) > 1e-9 else self.spacing[:1]
+        voxel = "×".join(f"{size:.4g}" for size in sizes)
+        return f"{'×'.join(map(str, self.shape))} voxels of {voxel} mm"
+
     def slab(self, start: int, stop: int) -> "Grid":
         """The grid of slices ``start:stop``."""
         z = self.z[start:stop]

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from arcbeam import corrections
+from arcbeam.corrections.intensity import find_air_in
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Detector, Geometry, Grid
 from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.io.angles import read_angles
 from arcbeam.io.images import open_images
-from arcbeam.io.opening import matching, open_source, settings_at
-from arcbeam.io.settings import PATH_KEYS, Settings
+from arcbeam.io.opening import matching, open_source, settings_at, settings_file
+from arcbeam.io.settings import FILE_NAME, PATH_KEYS, Settings
 from arcbeam.io.source import Source, settings_of
 from arcbeam.scan import Scan
 from arcbeam.stack import Stack
 
+_air_levels: dict[str, float] = {}
 REQUIRED = ("source_to_axis", "source_to_detector", "pitch")
 
 
@@ -61,11 +63,13 @@ class Dataset:
 
     source: Source
     chosen: Settings
+    read_from: Path | None = None  #: the scan.toml, if there was one
 
     @classmethod
     def open(cls, path: str | Path, **changes: Any) -> "Dataset":
-        chosen = settings_at(Path(path).expanduser().absolute()).updated(**_absolute(changes))
-        return cls(open_source(Path(str(chosen.source)), chosen.pitch), chosen)
+        path = Path(path).expanduser().absolute()
+        chosen = settings_at(path).updated(**_absolute(changes))
+        return cls(open_source(Path(str(chosen.source)), chosen.pitch), chosen, settings_file(path))
 
     @classmethod
     def of(cls, scan: Scan, **changes: Any) -> "Dataset":
@@ -82,6 +86,23 @@ class Dataset:
         return (
             merged.updated(air="flat") if self.chosen.flat and self.chosen.air is None else merged
         )
+
+    @property
+    def home(self) -> Path | None:
+        """Where the settings belong. None for a scan that has no files."""
+        if self.read_from or self.chosen.source is None:
+            return self.read_from
+        source = Path(self.chosen.source)
+        return (source if source.is_dir() and source.suffix != ".zarr" else source.parent) / FILE_NAME
+
+    @property
+    def window(self) -> tuple[float, float] | None:
+        return None if self.settings.water else self.source.window
+
+    def left_out_in_words(self) -> str:
+        names = [path.name for path in self.source.left_out]
+        more = f" and {len(names) - 8} more" * (len(names) > 8)
+        return f"Left out: {', '.join(names[:8])}{more}." if names else ""
 
     @property
     def lacking(self) -> list[str]:
@@ -120,7 +141,13 @@ class Dataset:
     @cached_property
     def air(self) -> float | str:
         air = self.settings.air or "none"
-        return corrections.find_air(self.stored) if air == "auto" else air
+        if air != "auto":
+            return air
+        # Every edit makes a new dataset, and most leave the images as they are.
+        images = self.source.images
+        if (name := images.token()) not in _air_levels:
+            _air_levels[name] = find_air_in(images)
+        return _air_levels[name]
 
     @cached_property
     def measured(self) -> Scan:

@@ -58,6 +58,11 @@ def read_geometry(
     return geometry
 
 
+def has_header(path: Path) -> bool:
+    """Whether this is a scanner's file that gives the geometry without the projections."""
+    return path.is_file() and hasattr(reader_for(path), "header")
+
+
 def save_settings(settings: Settings, path: Path, *, overwrite: bool = False) -> None:
     with staged(path, overwrite) as partial:
         partial.write_text(to_toml(settings, path.absolute().parent), encoding="utf-8")

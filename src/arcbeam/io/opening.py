@@ -10,29 +10,37 @@ from arcbeam.io.readers import READERS, arrays, reader_for, series
 from arcbeam.io.settings import FILE_NAME, Settings, read_settings
 from arcbeam.io.source import Source
 
+_PROJECTION_FOLDERS = "proj|radio|tomo"
 _SCANNER_SUFFIXES = (".xtekct", ".pca", ".log", ".xml")
+
+
+def settings_file(path: Path) -> Path | None:
+    """The scan.toml of a path. It may sit beside, or above, the file or folder that it names."""
+    if path.suffix.lower() == ".toml":
+        return path
+    for folder in (path, path.parent):
+        for file in (folder / name for name in (FILE_NAME, FILE_NAME.capitalize(), FILE_NAME.upper())):
+            if file.is_file() and (folder == path or _names(Path(str(settings_at(file).source)), path)):
+                return file
+    return None
 
 
 def settings_at(path: Path) -> Settings:
     """The settings stored for a path. Their `source` is always set."""
-    if path.suffix.lower() == ".toml":
-        stored = read_settings(path)
-        return stored.updated(source=stored.source or path.parent)
-    # A scan.toml may also sit beside, or above, the file or folder that it names.
-    for folder in (path, path.parent):
-        files = files_in(folder) if folder.is_dir() else []
-        for file in (file for file in files if file.name.lower() == FILE_NAME):
-            stored = settings_at(file)
-            if folder == path or _names(Path(str(stored.source)), path):
-                return stored
-    return Settings(source=str(path))
+    if (file := settings_file(path)) is None:
+        return Settings(source=str(path))
+    stored = read_settings(file)
+    return stored.updated(source=stored.source or file.parent)
 
 
 def _names(source: Path, path: Path) -> bool:
-    if source == path.parent and path.is_file():
-        contents = sort_out(files_in(source))
-        return not contents.projections or contents.projections == [path] or not is_image(path)
-    return source == path
+    """Whether opening the folder or file `source` reads `path`."""
+    if source != path.parent:
+        return source == path
+    here = sort_out(files_in(source)).projections
+    if path.is_dir():
+        return not here and bool(re.match(_PROJECTION_FOLDERS, path.name, re.IGNORECASE))
+    return here == [path] or not is_image(path)
 
 
 def matching(path: Path) -> list[Path]:
@@ -95,7 +103,7 @@ def _open_folder(folder: Path) -> Source:
         return [file for path in found for file in files_in(path) if is_image(file)]
 
     flats, darks = images_under("flat|white|bright|open.?beam"), images_under("dark")
-    here, below = sort_out(files).projections, images_under("proj|radio|tomo")
+    here, below = sort_out(files).projections, images_under(_PROJECTION_FOLDERS)
     if len(below) > len(here):
         above = sort_out([*below, *files])
         source = series.read_files(below, flats or above.flats, darks or above.darks)

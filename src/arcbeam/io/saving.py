@@ -13,6 +13,7 @@ from arcbeam import __version__
 from arcbeam.errors import ArcbeamError
 from arcbeam.execution import Progress, connected, in_slabs, run_slabs, silent
 from arcbeam.geometry import Grid
+from arcbeam.geometry._values import numbers
 from arcbeam.io.export import RECORD_VERSION, Export, Scaling
 from arcbeam.io.source import settings_of
 from arcbeam.io.staging import check_free
@@ -112,7 +113,7 @@ def _scaling(
         low, high = float(found.min()), float(found.max())
         high += (low == high) * max(abs(low), 1)
     else:
-        low, high = given
+        low, high = numbers("value_range", given, 2)
     if not (np.isfinite([low, high]).all() and low < high):
         raise ArcbeamError(f"uint16 needs a finite, rising range of values, not {low} to {high}.")
     # Short enough for DICOM's text fields, so that every format records the scale exactly.

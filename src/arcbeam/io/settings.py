@@ -114,6 +114,11 @@ class Settings(BaseModel):
     def _any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
 
+    @field_validator("beam_hardening", mode="before")
+    @classmethod
+    def _one_or_more(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str | int | float) else value
+
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in self if value is not None}
 
@@ -147,6 +152,12 @@ def section_of(name: str) -> str:
 
 def describe_key(name: str) -> str:
     return Settings.model_fields[name].description or ""
+
+
+def parse_value(text: str) -> str | tuple[str, ...]:
+    """One typed value, or several, for `Settings` to convert."""
+    parts = re.split(r"[\s,:×]+", text.strip(" ()[]"))
+    return parts[0] if len(parts) == 1 else tuple(parts)
 
 
 def _unknown(name: str, known: list[str]) -> str:

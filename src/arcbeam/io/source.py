@@ -30,6 +30,8 @@ class Source:
     notes: tuple[str, ...] = ()  #: worth knowing, not worth a warning
     left_out: tuple[Path, ...] = ()
     missing: tuple[str, ...] = ()  #: files that the numbering skips
+    truth: Any = None  #: of a simulated scan: something with render(grid)
+    window: tuple[float, float] | None = None  #: a display range that suits it
     flips: tuple[bool, bool] = (False, False)  #: of rows and columns, by the reader
 
     def turned(

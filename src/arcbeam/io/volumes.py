@@ -7,6 +7,7 @@ import numpy as np
 import tifffile
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Grid
 from arcbeam.io.folders import files_in, is_image, sort_out
 from arcbeam.io.images import TIFF_SUFFIXES, open_images
 from arcbeam.io.limits import check_whole
@@ -21,6 +22,12 @@ class Volume(NamedTuple):
     values: Block  #: [z, y, x]
     spacing: tuple[float, ...] | None = None
     hounsfield: bool = False
+    origin: tuple[float, ...] | None = None
+
+    def grid(self, default_spacing: tuple[float, ...]) -> Grid:
+        grid = Grid(self.values.shape, self.spacing or default_spacing)
+        shift = np.subtract(self.origin or grid.origin, grid.origin)
+        return Grid(grid.shape, grid.spacing, tuple(shift))
 
 
 def read_volume(path: Path) -> Volume:
@@ -59,7 +66,10 @@ def _images(files: list[Path]) -> Volume:
         values = values * keys["c1"] + keys["c0"]
     mm = _MM_PER_UNIT.get(keys.get("unit", ""))
     spacing = (keys.get("spacing", 1 / per_x) * mm, mm / per_y, mm / per_x) if mm else None
-    return Volume(values, spacing, keys.get("vunit") == "HU")
+    origin = None
+    if spacing and "zorigin" in keys:
+        origin = tuple(-keys[f"{axis}origin"] * s for axis, s in zip("zyx", spacing, strict=True))
+    return Volume(values, spacing, keys.get("vunit") == "HU", origin)
 
 
 def _is_dicom(path: Path) -> bool:

@@ -17,6 +17,7 @@ from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import chord_ends, scan_kind
 from arcbeam.kernels.tiles import Tiles
+from arcbeam.methods import solving
 from arcbeam.methods.arc import Arc
 from arcbeam.methods.projector import Projector
 from arcbeam.methods.solver import Solver
@@ -110,6 +111,12 @@ class ArcCompleted(Arc):
             ),
         ]
 
+    def estimated_views(self) -> list[Scan]:
+        """The views before and after the arc, on the binned detector. Waits for the solve."""
+        solve = self.solve()
+        views = solving.result(solve) if solve else []
+        return [Scan(*pair) for pair in zip(views, self.missing, strict=False)]
+
     def slab_bytes(self, slices: int) -> int:
         return (
             super().slab_bytes(slices) + 4 * (slices + 8) * self.grid.shape[1] * self.grid.shape[2]
@@ -119,7 +126,7 @@ class ArcCompleted(Arc):
 def _coarsened(scan: Scan, columns: int) -> Scan:
     """Binned to about so many columns, with no more views than those can resolve."""
     orbit, (_, rows, width) = scan.geometry.orbit, scan.geometry.shape
-    across = max(1, round(width / columns))
+    across = max(1, int(np.ceil(width / columns - 0.25)))
     wanted = np.linspace(orbit.start, orbit.stop, int(columns * orbit.span / np.pi) + 2)
     nearest = np.unique(np.searchsorted(orbit.high, wanted).clip(0, len(scan) - 1))
     down = max(1, min(across, rows // 8))

@@ -4,7 +4,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from dask.base import tokenize
@@ -13,12 +13,10 @@ from arcbeam import diagnostics
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import fan_sides
+from arcbeam.methods import solving
 from arcbeam.methods.upright import upright
 from arcbeam.scan import Scan
 from arcbeam.stack import Block, Stack
-
-if TYPE_CHECKING:
-    from arcbeam.methods.solving import Solve
 
 
 class Plan(ABC):
@@ -69,7 +67,13 @@ class Plan(ABC):
     def slab_bytes(self, slices: int) -> int:
         """The most memory that making a slab takes."""
 
-    def solve(self) -> "Solve | None":
+    @cached_property
+    def solve_state(self) -> object:
+        """Keeps the solve's result for as long as this plan is in use."""
+        solve = self.solve()
+        return solve and solving.hold(solve)
+
+    def solve(self) -> solving.Solve | None:
         """Work that is done once, before any slab."""
         return None
 

@@ -5,6 +5,7 @@ This module stays light, so that ``arcbeam --help`` need not load a compiler.
 
 import difflib
 import importlib
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -142,6 +143,19 @@ def get_method(name: str) -> Method:
     if name not in METHODS:
         raise ArcbeamError(f"There is no method {name!r}. {_hint(str(name), METHODS)}")
     return METHODS[name]
+
+
+def parse_options(method: str, words: Iterable[str]) -> dict[str, Any]:
+    """Options from typed words such as ``window=hann``."""
+    options: dict[str, Any] = {}
+    for word in words:
+        name, _, text = word.partition("=")
+        try:
+            options[name.replace("-", "_")] = json.loads(text.lower())
+        except ValueError:
+            options[name.replace("-", "_")] = text
+    get_method(method).settings(options)
+    return options
 
 
 def _hint(typed: str, known: Iterable[str]) -> str:

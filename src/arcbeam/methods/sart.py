@@ -15,7 +15,7 @@ from arcbeam.methods.support import enclosing, support_radius
 from arcbeam.scan import Scan
 from arcbeam.stack import Block
 
-_LARGE = 1e11  # voxel updates: about a minute on two cores
+_LARGE = 5e10  # voxel updates
 
 
 class Sart(Plan):
@@ -30,11 +30,11 @@ class Sart(Plan):
         needed = solver_bytes(geometry, self.domain, self.settings["tv"])
         passes = self.settings["iterations"]
         updates = 2.0 * (passes + 1) * len(geometry) * np.prod(self.domain.shape)
+        times_fdk = updates / len(self.geometry) / np.prod(self.grid.shape)
         self.cost = (
             f"'sart' solves all slices together before it can show one: {passes} passes over "
             f"{'×'.join(map(str, self.domain.shape))} voxels take {needed / 1e6:,.0f} MB and "
-            f"{updates / 1e9:,.1f} billion voxel updates, about "
-            f"{updates / len(self.geometry) / np.prod(self.grid.shape):.0f} times the work of 'fdk'."
+            f"{updates / 1e9:,.1f} billion voxel updates, {times_fdk:.0f} times as many as 'fdk'."
         )
         if needed > self.memory:
             raise ArcbeamError(

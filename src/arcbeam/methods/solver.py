@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,7 @@ class Solver:
         edges = np.linspace(0, count, self.threads + 1).astype(int)
         others = [
             self._pool.submit(work, slice(a, b))
-            for a, b in zip(edges[1:-1], edges[2:], strict=True)
+            for a, b in pairwise(edges[1:])
         ]
         work(slice(0, edges[1]))
         for other in others:

@@ -1,7 +1,8 @@
 """Work that a method does once for all its slabs, in steps that can be watched and stopped."""
 
 import threading
-from collections import OrderedDict
+import weakref
+from collections import deque
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
@@ -9,8 +10,6 @@ from arcbeam.interrupt import checkpoint
 
 #: Yields the share that is done after each step, and returns the result.
 Steps = Generator[float, None, Any]
-
-_KEPT = 4
 
 
 class Solve(NamedTuple):
@@ -24,15 +23,17 @@ class _Run:
         self.finished, self.result = False, None
 
 
-_runs: OrderedDict[str, _Run] = OrderedDict()
+_runs: "weakref.WeakValueDictionary[str, _Run]" = weakref.WeakValueDictionary()
+_recent: deque[_Run] = deque(maxlen=2)
 _runs_lock = threading.Lock()
 
 
-def _run_of(solve: Solve) -> _Run:
+def hold(solve: Solve) -> _Run:
+    """The solve's state. It is kept while the caller keeps this, or while it is a recent one."""
     with _runs_lock:
-        run = _runs[solve.token] = _runs.pop(solve.token, None) or _Run(solve)
-        while len(_runs) > _KEPT:
-            _runs.popitem(last=False)
+        run = _runs.get(solve.token) or _runs.setdefault(solve.token, _Run(solve))
+        if run not in _recent:
+            _recent.append(run)
         return run
 
 
@@ -52,11 +53,11 @@ def _step(solve: Solve, run: _Run) -> float:
 
 def advance(solve: Solve) -> float:
     """Take one step, and return the share that is done. A solve that was left resumes."""
-    return _step(solve, _run_of(solve))
+    return _step(solve, hold(solve))
 
 
 def result(solve: Solve) -> Any:
-    run = _run_of(solve)
+    run = hold(solve)
     while _step(solve, run) < 1:
         checkpoint()
     return run.result
@@ -65,3 +66,4 @@ def result(solve: Solve) -> Any:
 def forget() -> None:
     with _runs_lock:
         _runs.clear()
+        _recent.clear()

@@ -227,7 +227,8 @@ class Streaming(Plan):
         batch = 6 * (self.batch_size + 2) * rows * self.filtered_geometry.shape[2]
         sums = slices if slices <= THIN else padded(slices)
         voxels = (sums + slices + 4) * self.grid.shape[1] * self.grid.shape[2]
-        return 4 * (batch + voxels) + 2 * self._read_budget
+        read = 4 * self.scan.stack.views_per_read * rows * self.geometry.shape[2]
+        return 4 * (batch + voxels) + 2 * min(read, self._read_budget)
 
     def stages(self) -> dict[str, Callable[[], Stack]]:
         return {"filtered": partial(self._stage, "filtered", self._filtered_rows)}

@@ -1,0 +1,43 @@
+"""The ``arcbeam`` command. Commands import what they need only when run, so help is quick."""
+
+import argparse
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from arcbeam import __version__
+from arcbeam.cli import compare, info, reconstruct, simulate, viewer
+from arcbeam.cli.shared import say_warning
+from arcbeam.errors import ArcbeamError
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, allow_abbrev=False, **kwargs)
+        # So that "-1,0,0" and "-1e-3" are values, not options.
+        self._negative_number_matcher = re.compile(r"^-\.?\d")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _Parser(prog="arcbeam", description="Fan-beam and cone-beam CT reconstruction on the CPU.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (reconstruct, info, viewer, simulate, compare):
+        module.register(commands)
+    given = parser.parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        # A console in a legacy code page cannot show ϖ or ³.
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say_warning(str(message))
+            given.run(given)
+    except (ArcbeamError, OSError, MemoryError) as error:
+        print(f"arcbeam: error: {error or 'out of memory'}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("arcbeam: interrupted", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,82 @@
+"""``arcbeam compare``."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from arcbeam.cli import shared
+from arcbeam.errors import ArcbeamError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from arcbeam.io.dataset import Dataset
+
+
+def register(commands: Any) -> None:
+    parser = shared.command(commands, "compare", compare)
+    shared.add_scan(parser)
+    add = parser.add_argument
+    add("out", metavar="OUT", type=Path, help="writes OUT.csv and OUT.png")
+    add("-m", "--method", action="append", dest="variants", metavar="'NAME [OPTION=VALUE ...]'", help="repeat for each; the default is those that suit the scan")
+    add("--reference", help="an image file or a method; the default is a simulation's truth, or else the first method")
+    add("--region", choices=("image", "field", "exact"), default="image", help="score everywhere, in the field of view, or where the scan determines the image")
+    add("--slice", type=int, metavar="N", help="score this slice, and not the volume")
+    add("--overwrite", action="store_true", help="replace the outputs if they exist")
+
+
+def compare(given: Namespace) -> None:
+    """Score several methods on one scan: a table, a CSV file and a figure."""
+    from arcbeam import comparison
+    from arcbeam.io.staging import check_free, staged
+    from arcbeam.pipeline import plan_for
+
+    stem = given.out.with_suffix("") if given.out.suffix in (".csv", ".png") else given.out
+    table, figure = (Path(f"{stem}.{suffix}").absolute() for suffix in ("csv", "png"))
+    for path in (table, figure):
+        check_free(path, given.overwrite)
+    dataset = shared.open_scan(given)
+    if given.slice is not None and not 0 <= given.slice < dataset.grid.shape[0]:
+        raise ArcbeamError(f"--slice must be from 0 to {dataset.grid.shape[0] - 1}.")
+    names = given.variants or comparison.suited_methods(dataset.trimmed.geometry)
+    variants = {name: comparison.with_variant(dataset, name) for name in names}
+    for note in dict.fromkeys(note for one in variants.values() for note in plan_for(one).notes):
+        shared.say_warning(note)
+    label = given.reference or ("truth" if comparison.has_truth(dataset) else names[0])
+    reference = _reference(dataset, label, given.slice)
+    mask, middle = comparison.region_mask(dataset, given.region), len(reference) // 2
+    images, rows = {f"reference: {Path(label).name}": reference[middle]}, []
+    for name, variant in variants.items():
+        values, seconds = comparison.timed(variant, given.slice)
+        rows.append(comparison.row_for(name, values, seconds, reference, mask))
+        images[name] = values[middle].copy()
+    lines = [("method", "PSNR dB", "SSIM", "RMSE", "time s"), *(row.cells() for row in rows)]
+    width = max(len(line[0]) for line in lines)
+    print(f"Against {label}:")
+    for first, *others in lines:
+        print(first.ljust(width), *(cell.rjust(9) for cell in others))
+    comparison.write_csv(rows, table, given.overwrite)
+    window = dataset.window or comparison.value_range(reference[middle])
+    with staged(figure, given.overwrite) as partial:
+        comparison.draw_tiles(images, window, partial, reference[middle])
+    print(f"Wrote {table} and {figure}")
+
+
+def _reference(dataset: "Dataset", label: str, index: int | None) -> "np.ndarray":
+    import numpy as np
+
+    from arcbeam import comparison
+    from arcbeam.io.volumes import read_volume
+
+    part = slice(None) if index is None else slice(index, index + 1)
+    if label == "truth":
+        return np.asarray(comparison.truth_of(dataset)[part])
+    if not (Path(label).exists() or Path(label).suffix[1:].isalpha()):
+        return comparison.timed(comparison.with_variant(dataset, label), index)[0]
+    values = read_volume(Path(label)).values
+    if values.shape != dataset.grid.shape:
+        raise ArcbeamError(
+            f"{label} has shape {values.shape} and the grid {dataset.grid.shape}. Match it with "
+            "--grid-shape and --voxel-size."
+        )
+    return values[part]

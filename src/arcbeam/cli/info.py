@@ -1,0 +1,92 @@
+"""``arcbeam info`` and ``arcbeam cache``."""
+
+import math
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from arcbeam.cli import shared
+from arcbeam.errors import ArcbeamError
+
+if TYPE_CHECKING:
+    from arcbeam.geometry import Geometry, Grid
+
+
+def register(commands: Any) -> None:
+    shared.add_scan(shared.command(commands, "info", info))
+    parser = shared.command(commands, "cache", cache)
+    parser.add_argument("--clear", action="store_true", help="empty it")
+
+
+def info(given: Namespace) -> None:
+    """Print a scan's geometry, its kind, the memory it needs and anything suspect."""
+    from arcbeam import diagnostics
+    from arcbeam.comparison import suited_methods
+    from arcbeam.geometry.coverage import default_grid
+    from arcbeam.io.loading import has_header, read_geometry
+    from arcbeam.pipeline import plan_for
+    from arcbeam.volume import layout_of
+
+    try:
+        dataset = shared.open_scan(given)
+    except ArcbeamError as error:
+        if not has_header(Path(given.scan)):
+            raise
+        geometry = read_geometry(given.scan)
+        _say_geometry(geometry, default_grid(geometry))
+        _say_suspect([str(error), *diagnostics.geometry_notes(geometry)])
+        return
+    shared.say_source(dataset)
+    if dataset.lacking:
+        print("Projections: {} views of {}×{} pixels".format(*dataset.stored.geometry.shape))
+        _say_suspect([f"The geometry lacks {', '.join(dataset.lacking)}. Give them as options or in scan.toml."])
+        return
+    geometry = dataset.trimmed.geometry
+    _say_geometry(geometry, dataset.grid)
+    print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")
+    print(f"Methods that suit it: {', '.join(suited := suited_methods(geometry))}")
+    try:
+        plan = plan_for(dataset.updated(method=dataset.settings.method or suited[0]))
+        slab, _, at_once = layout_of(plan, None)
+    except ArcbeamError as error:
+        _say_suspect([str(error)])
+        return
+    print(
+        f"Memory: {_size(at_once * plan.slab_bytes(slab))} for {at_once} slabs of {slab} slices "
+        f"at once, under a limit of {_size(plan.memory)}; one slice needs {_size(plan.slab_bytes(1))}"
+    )
+    _say_suspect(plan.notes)
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
+
+
+def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:
+    from arcbeam.geometry.coverage import describe
+
+    detector, angles = geometry.detector, geometry.angles_deg
+    print(describe(geometry))
+    print(f"Source to axis: {geometry.source_to_axis:g} mm, to detector: {geometry.source_to_detector:g} mm")
+    print(
+        "Detector: {}, {}×{} pixels of {:g}×{:g} mm, center ({:g}, {:g}), tilt {:g}°".format(
+            "curved" if detector.curved else "flat", *detector.shape, *detector.pitch, *detector.center, detector.tilt_deg
+        )
+        + ", shifted view by view" * (geometry.center_shifts is not None)
+    )
+    print(f"Angles: {angles[0]:g}° to {angles[-1]:g}°, usual step {math.degrees(geometry.orbit.step):.4g}°")
+    print(f"Projections: {_size(4 * math.prod(geometry.shape))} as float32")
+    print(f"Volume: {grid.in_words()}, {_size(4 * math.prod(grid.shape))}")
+
+
+def _say_suspect(notes: list[str]) -> None:
+    print("\n".join(f"Suspect: {note}" for note in notes) or "Nothing suspect.")
+
+
+def cache(given: Namespace) -> None:
+    """Show or clear the disk cache of decoded images."""
+    from arcbeam.io import cache
+
+    if given.clear:
+        print(f"Freed {_size(cache.clear())}")
+    print(f"{cache.folder()} holds {_size(cache.size())} of at most {_size(cache.limit())}")

@@ -1,0 +1,115 @@
+"""Options and output that several commands have."""
+
+import sys
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.io.settings import FILE_NAME, SECTIONS, Settings, describe_key, parse_value, section_of
+from arcbeam.samples import SAMPLES, open_sample
+
+if TYPE_CHECKING:
+    from arcbeam.execution import Progress
+    from arcbeam.io.dataset import Dataset
+
+SCAN_HELP = f"a folder, a scanner's file, a scan.toml, or sample:NAME ({', '.join(SAMPLES)})"
+_NOT_OPTIONS = ("options", "method", "angles_deg", "source_z", "center_shifts")
+
+
+def command(commands: Any, name: str, run: Callable[[Namespace], None]) -> ArgumentParser:
+    summary = (run.__doc__ or "").strip()
+    parser: ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+    parser.set_defaults(run=run)
+    return parser
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def add_scan(parser: ArgumentParser) -> None:
+    """The scan, and an option for each key of scan.toml."""
+    parser.add_argument("scan", metavar="SCAN", help=SCAN_HELP)
+    groups = {
+        name: parser.add_argument_group(f"[{name}] in scan.toml; separate several numbers by commas")
+        for name in SECTIONS
+    }
+    for name, field in Settings.model_fields.items():
+        if name not in _NOT_OPTIONS:
+            kind: dict[str, Any] = {"metavar": "VALUE", "type": parse_value if "tuple" in str(field.annotation) else str}
+            if field.annotation == bool | None:
+                kind = {"action": BooleanOptionalAction}
+            groups[section_of(name)].add_argument(flag(name), help=describe_key(name), **kind)
+
+
+def open_scan(given: Namespace) -> "Dataset":
+    from arcbeam.io.dataset import Dataset
+
+    names = (name for name in Settings.model_fields if name not in _NOT_OPTIONS)
+    changes = {name: value for name in names if (value := getattr(given, name, None)) is not None}
+    if given.scan.startswith("sample:"):
+        return open_sample(given.scan.removeprefix("sample:")).updated(**changes)
+    return Dataset.open(given.scan, **changes)
+
+
+def add_saving(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--save-settings",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help=f"store the settings, by default in the scan's {FILE_NAME}, which is updated",
+    )
+
+
+def save_settings_if_asked(given: Namespace, dataset: "Dataset") -> None:
+    from arcbeam.io.loading import save_settings
+
+    if given.save_settings is None:
+        return
+    if dataset.home is None:
+        raise ArcbeamError("A sample has no files to save settings for. Use arcbeam simulate.")
+    path = Path(given.save_settings or dataset.home).absolute()
+    save_settings(dataset.chosen, path, overwrite=path == dataset.read_from or getattr(given, "overwrite", False))
+    print(f"Saved the settings in {path}")
+
+
+def say_warning(message: str) -> None:
+    print(f"arcbeam: warning: {message}", file=sys.stderr)
+
+
+def say_source(dataset: "Dataset") -> None:
+    source = dataset.source
+    for note in source.notes:
+        print(f"Note: {note}")
+    for name, stack in (("flat", source.flats), ("dark", source.darks)):
+        if stack is not None:
+            print(f"Found {stack.shape[0]} {name} field{'s' * (stack.shape[0] > 1)}.")
+    if source.left_out:
+        print(dataset.left_out_in_words())
+
+
+@contextmanager
+def progress_bar() -> Iterator["Progress"]:
+    from tqdm import tqdm
+
+    bars: dict[str, Any] = {}
+
+    def show(stage: str, done: float) -> None:
+        if stage not in bars:
+            for bar in bars.values():
+                bar.n = 1000
+                bar.close()
+            layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+            pace = 0.1 if sys.stderr.isatty() else 5
+            bars[stage] = tqdm(desc=stage, total=1000, bar_format=layout, mininterval=pace)
+        bars[stage].update(int(1000 * done) - bars[stage].n)
+
+    try:
+        yield show
+    finally:
+        for bar in bars.values():
+            bar.close()

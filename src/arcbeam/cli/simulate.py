@@ -1,0 +1,83 @@
+"""``arcbeam simulate``."""
+
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from arcbeam.cli import shared
+from arcbeam.errors import ArcbeamError
+
+if TYPE_CHECKING:
+    from arcbeam.simulation.setup import Subject
+
+
+def register(commands: Any) -> None:
+    parser = shared.command(commands, "simulate", simulate)
+    add = parser.add_argument
+    add("object", metavar="OBJECT", help="shepp-logan, shepp-logan-2d, balls, discs, or an image or volume: TIFF, NumPy, DICOM")
+    add("out", metavar="OUT", type=Path, help="folder for projections.tif, scan.toml and truth.tif")
+    add("--overwrite", action="store_true", help="replace OUT if it exists")
+    add("--voxels", type=int, metavar="N", help="a phantom's grid is N voxels wide")
+    add("--voxel-size", type=float, metavar="MM", help="an image's; the default is the file's, or 1")
+    add("--slice", type=int, metavar="N", help="scan only this slice of a volume, with a fan beam")
+    add("--hounsfield", action="store_true", help="the image is in HU, as DICOM CT is taken to be")
+    add = parser.add_argument_group("scanner; what is left out is fitted to the object").add_argument
+    add("--geometry", metavar="FILE", help="take all of it from a scan or a scanner's file")
+    add("--views", type=int, metavar="N")
+    add("--arc-deg", type=float, metavar="DEG", help="from the first view to the last; 360 is a full turn")
+    add("--feed-per-turn", type=float, default=0.0, metavar="MM", help="a helix; negative is left-handed")
+    add("--source-to-axis", type=float, metavar="MM")
+    add("--source-to-detector", type=float, metavar="MM")
+    add("--rows", type=int, metavar="N", help="1 is a fan beam")
+    add("--columns", type=int, metavar="N")
+    add("--pitch", type=float, metavar="MM")
+    add("--curved", action="store_true", help="a cylindrical detector")
+    add = parser.add_argument_group("noise").add_argument
+    add("--photons", type=float, default=0, metavar="N", help="counts in air; the default is no noise")
+    add("--variance", type=float, default=0, help="of Gaussian noise on the counts")
+    add("--seed", type=int, default=0)
+
+
+def simulate(given: Namespace) -> None:
+    """Scan a phantom, or your own image or volume."""
+    from arcbeam.comparison import TRUTH_FILE
+    from arcbeam.geometry.coverage import describe
+    from arcbeam.io import read_geometry, save
+    from arcbeam.io.loading import write_scan
+    from arcbeam.io.staging import staged
+    from arcbeam.simulation import setup
+
+    with staged(given.out, given.overwrite) as folder:
+        subject = _subject(given)
+        chosen = setup.Setup(**{f.name: getattr(given, f.name) for f in fields(setup.Setup)})
+        if given.geometry and chosen != setup.Setup():
+            raise ArcbeamError("--geometry gives the whole scanner. Leave out its other options.")
+        geometry = read_geometry(given.geometry) if given.geometry else chosen.geometry(subject)
+        print(describe(geometry))
+        dataset = setup.simulate(subject, geometry, given.photons, given.variance, given.seed)
+        write_scan(dataset.scan, folder, **dataset.chosen.given())
+        save(subject.truth.render(dataset.grid, 3), folder / TRUTH_FILE, dataset.grid)
+    print(f"Wrote {given.out}")
+
+
+def _subject(given: Namespace) -> "Subject":
+    from arcbeam.io.volumes import read_volume
+    from arcbeam.simulation import PHANTOMS
+    from arcbeam.simulation.setup import WATER, Subject
+
+    path = Path(given.object)
+    if given.object in PHANTOMS and not path.is_file():
+        return Subject.phantom(given.object, given.voxels)
+    if not path.exists():
+        raise ArcbeamError(f"{path} is neither a file nor one of the phantoms {', '.join(PHANTOMS)}.")
+    volume = read_volume(path)
+    values = volume.values
+    if given.slice is not None:
+        if not 0 <= given.slice < len(values):
+            raise ArcbeamError(f"--slice must be from 0 to {len(values) - 1}.")
+        values = values[given.slice]
+    if volume.hounsfield or given.hounsfield:
+        print(f"Converted from HU, with water at {WATER} /mm")
+        values = (1 + values / 1000).clip(0) * WATER
+    return Subject.image(values, given.voxel_size or volume.spacing or 1.0)

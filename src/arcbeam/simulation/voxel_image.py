@@ -1,0 +1,39 @@
+"""A user's image as something to scan and to compare against."""
+
+from dataclasses import dataclass
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.scan import Scan
+from arcbeam.simulation.voxels import project
+from arcbeam.stack import Block, array_token
+
+
+@dataclass(frozen=True, eq=False)
+class VoxelImage:
+    """The counterpart of `Phantom` for voxels."""
+
+    values: Block
+    grid: Grid
+
+    def project(self, geometry: Geometry) -> Scan:
+        return project(self.values, self.grid, geometry)
+
+    def render(self, grid: Grid, oversample: int = 1) -> da.Array:
+        """On another grid, by linear interpolation."""
+        z = da.from_array(grid.z[:, None, None], chunks=1)
+        meta = np.empty((0, 0, 0), np.float32)
+        name = f"image-{tokenize(array_token(self.values), repr(self.grid), repr(grid))}"
+        return da.map_blocks(self._slice, z, grid=grid, chunks=(1, *grid.shape[1:]), meta=meta, name=name)
+
+    def _slice(self, z: np.ndarray, grid: Grid) -> Block:
+        from scipy import ndimage
+
+        own = self.grid
+        start = (np.array([z.item(), *grid.origin[1:]]) - own.origin) / own.spacing
+        scale = np.diag(np.divide(grid.spacing, own.spacing))
+        shape = (1, *grid.shape[1:])
+        return ndimage.affine_transform(self.values, scale, start.round(4), shape, order=1, mode="grid-constant")
