@@ -107,7 +107,9 @@ def timed(dataset: Dataset, index: int | None, progress: Progress = silent) -> t
     start = time.perf_counter()
     solve_here(plan, progress)
     volume = volume_for(dataset, plan, None if index is None else 1)
-    values = compute_volume(volume if index is None else volume[index : index + 1], "threads", progress)
+    values = compute_volume(
+        volume if index is None else volume[index : index + 1], "threads", progress
+    )
     return values, time.perf_counter() - start
 
 
@@ -118,7 +120,10 @@ def row_for(name: str, values: Block, seconds: float, reference: Block, mask: An
 
 
 def write_csv(rows: Iterable[Row], path: Path, overwrite: bool) -> None:
-    with staged(path, overwrite) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+    with (
+        staged(path, overwrite) as partial,
+        partial.open("w", newline="", encoding="utf-8") as file,
+    ):
         csv.writer(file).writerows([COLUMNS, *rows])
 
 
@@ -152,7 +157,9 @@ def draw_tiles(
         axes[0, column].set_title(name, fontsize=10)
         shown = [axes[0, column].imshow(image, "gray", vmin=window[0], vmax=window[1])]
         if reference is not None:
-            shown.append(axes[1, column].imshow(image - reference, "RdBu_r", vmin=-limit, vmax=limit))
+            shown.append(
+                axes[1, column].imshow(image - reference, "RdBu_r", vmin=-limit, vmax=limit)
+            )
     for row, picture in zip(axes, shown, strict=True):
         figure.colorbar(picture, ax=row, shrink=0.85)
         for one in row:

@@ -18,13 +18,25 @@ class Sample(NamedTuple):
 
 _FAN = {"source_to_axis": 100, "columns": 385}
 SAMPLES = {
-    "fan-short": Sample("Fan beam, short scan", "shepp-logan-2d", _FAN | {"arc_deg": 240, "views": 481}),
+    "fan-short": Sample(
+        "Fan beam, short scan", "shepp-logan-2d", _FAN | {"arc_deg": 240, "views": 481}
+    ),
     "fan-180": Sample("Fan beam, 180°", "shepp-logan-2d", _FAN | {"arc_deg": 180, "views": 361}),
     "fan-noisy": Sample("Fan beam, noisy", "shepp-logan-2d", _FAN | {"views": 720}, photons=2e4),
-    "cone-180": Sample("Cone beam, 180°", "shepp-logan", {"arc_deg": 180, "views": 241, "rows": 160, "columns": 176}),
-    "balls": Sample("Low-contrast balls", "balls", {"views": 240, "rows": 160, "columns": 160}, "bpf"),
-    "discs-circle": Sample("Discs on a circle", "discs", {"views": 120, "rows": 136, "columns": 136}, "fdk"),
-    "discs-helix": Sample("Discs on a helix", "discs", {"feed_per_turn": 20, "columns": 136}, "katsevich"),
+    "cone-180": Sample(
+        "Cone beam, 180°",
+        "shepp-logan",
+        {"arc_deg": 180, "views": 241, "rows": 160, "columns": 176},
+    ),
+    "balls": Sample(
+        "Low-contrast balls", "balls", {"views": 240, "rows": 160, "columns": 160}, "bpf"
+    ),
+    "discs-circle": Sample(
+        "Discs on a circle", "discs", {"views": 120, "rows": 136, "columns": 136}, "fdk"
+    ),
+    "discs-helix": Sample(
+        "Discs on a helix", "discs", {"feed_per_turn": 20, "columns": 136}, "katsevich"
+    ),
 }
 
 

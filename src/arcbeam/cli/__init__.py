@@ -21,7 +21,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = _Parser(prog="arcbeam", description="Fan-beam and cone-beam CT reconstruction on the CPU.")
+    parser = _Parser(
+        prog="arcbeam", description="Fan-beam and cone-beam CT reconstruction on the CPU."
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (reconstruct, info, viewer, simulate, compare):

@@ -18,9 +18,24 @@ def register(commands: Any) -> None:
     shared.add_scan(parser)
     add = parser.add_argument
     add("out", metavar="OUT", type=Path, help="writes OUT.csv and OUT.png")
-    add("-m", "--method", action="append", dest="variants", metavar="'NAME [OPTION=VALUE ...]'", help="repeat for each; the default is those that suit the scan")
-    add("--reference", help="an image file or a method; the default is a simulation's truth, or else the first method")
-    add("--region", choices=("image", "field", "exact"), default="image", help="score everywhere, in the field of view, or where the scan determines the image")
+    add(
+        "-m",
+        "--method",
+        action="append",
+        dest="variants",
+        metavar="'NAME [OPTION=VALUE ...]'",
+        help="repeat for each; the default is those that suit the scan",
+    )
+    add(
+        "--reference",
+        help="an image file or a method; the default is a simulation's truth, or else the first method",
+    )
+    add(
+        "--region",
+        choices=("image", "field", "exact"),
+        default="image",
+        help="score everywhere, in the field of view, or where the scan determines the image",
+    )
     add("--slice", type=int, metavar="N", help="score this slice, and not the volume")
     add("--overwrite", action="store_true", help="replace the outputs if they exist")
 

@@ -39,7 +39,11 @@ def info(given: Namespace) -> None:
     shared.say_source(dataset)
     if dataset.lacking:
         print("Projections: {} views of {}×{} pixels".format(*dataset.stored.geometry.shape))
-        _say_suspect([f"The geometry lacks {', '.join(dataset.lacking)}. Give them as options or in scan.toml."])
+        _say_suspect(
+            [
+                f"The geometry lacks {', '.join(dataset.lacking)}. Give them as options or in scan.toml."
+            ]
+        )
         return
     geometry = dataset.trimmed.geometry
     _say_geometry(geometry, dataset.grid)
@@ -67,14 +71,22 @@ def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:
 
     detector, angles = geometry.detector, geometry.angles_deg
     print(describe(geometry))
-    print(f"Source to axis: {geometry.source_to_axis:g} mm, to detector: {geometry.source_to_detector:g} mm")
+    print(
+        f"Source to axis: {geometry.source_to_axis:g} mm, to detector: {geometry.source_to_detector:g} mm"
+    )
     print(
         "Detector: {}, {}×{} pixels of {:g}×{:g} mm, center ({:g}, {:g}), tilt {:g}°".format(
-            "curved" if detector.curved else "flat", *detector.shape, *detector.pitch, *detector.center, detector.tilt_deg
+            "curved" if detector.curved else "flat",
+            *detector.shape,
+            *detector.pitch,
+            *detector.center,
+            detector.tilt_deg,
         )
         + ", shifted view by view" * (geometry.center_shifts is not None)
     )
-    print(f"Angles: {angles[0]:g}° to {angles[-1]:g}°, usual step {math.degrees(geometry.orbit.step):.4g}°")
+    print(
+        f"Angles: {angles[0]:g}° to {angles[-1]:g}°, usual step {math.degrees(geometry.orbit.step):.4g}°"
+    )
     print(f"Projections: {_size(4 * math.prod(geometry.shape))} as float32")
     print(f"Volume: {grid.in_words()}, {_size(4 * math.prod(grid.shape))}")
 

@@ -7,32 +7,47 @@ from typing import TYPE_CHECKING, Any
 from arcbeam.cli import shared
 from arcbeam.io.settings import parse_value
 from arcbeam.io.writers import FORMATS, format_for
-from arcbeam.methods.registry import METHODS
+from arcbeam.methods.registry import METHODS, OPTIONS
 
 if TYPE_CHECKING:
     from arcbeam.io.dataset import Dataset
 
-_OPTIONS = {option.name: option for method in METHODS.values() for option in method.options}
 
 
 def register(commands: Any) -> None:
     parser = shared.command(commands, "reconstruct", reconstruct)
     shared.add_scan(parser)
     add = parser.add_argument
-    add("out", metavar="OUT", type=Path, help=".tif, .zarr, .nii, .nii.gz, .dcm, or a folder for TIFF slices")
+    add(
+        "out",
+        metavar="OUT",
+        type=Path,
+        help=".tif, .zarr, .nii, .nii.gz, .dcm, or a folder for TIFF slices",
+    )
     add("-m", "--method", choices=METHODS, help="the default is arc")
     add("--overwrite", action="store_true", help="replace OUT if it exists")
     add("--align", action="store_true", help="find the center, tilt and direction from the data")
     add("--format", choices=FORMATS, help="if the name of OUT does not tell")
     add("--dtype", choices=("float32", "uint16"), help="uint16 is scaled, and the scale recorded")
-    add("--value-range", type=parse_value, metavar="LOW,HIGH", help="what uint16 spans; saves a pass")
+    add(
+        "--value-range",
+        type=parse_value,
+        metavar="LOW,HIGH",
+        help="what uint16 spans; saves a pass",
+    )
     add("--memory", metavar="SIZE", help="the limit, such as 2GB; the default is a quarter of RAM")
     add("--slab", type=int, metavar="N", help="slices per task")
-    add("--workers", default="threads", help="threads, local (a cluster of processes) or tcp://HOST:PORT")
+    add(
+        "--workers",
+        default="threads",
+        help="threads, local (a cluster of processes) or tcp://HOST:PORT",
+    )
     shared.add_saving(parser)
     group = parser.add_argument_group("options of the methods")
-    for name, option in _OPTIONS.items():
-        users = ", ".join(m.name for m in METHODS.values() if any(o.name == name for o in m.options))
+    for name, option in OPTIONS.items():
+        users = ", ".join(
+            m.name for m in METHODS.values() if any(o.name == name for o in m.options)
+        )
         kind: dict[str, Any] = {"type": type(option.default), "choices": option.choices or None}
         if isinstance(option.default, bool):
             kind = {"action": BooleanOptionalAction}
@@ -53,7 +68,7 @@ def reconstruct(given: Namespace) -> None:
     check_free(given.out.absolute(), given.overwrite)
     dataset = shared.open_scan(given)
     dataset = dataset.updated(method=given.method) if given.method else dataset
-    options = {name: value for name in _OPTIONS if (value := getattr(given, name)) is not None}
+    options = {name: value for name in OPTIONS if (value := getattr(given, name)) is not None}
     dataset = dataset.updated(options=(dataset.settings.options or {}) | options)
     shared.say_source(dataset)
     dataset = _aligned(dataset) if given.align else dataset
@@ -67,7 +82,14 @@ def reconstruct(given: Namespace) -> None:
     shared.save_settings_if_asked(given, dataset)
     names = ("format", "dtype", "value_range", "overwrite", "workers")
     with shared.progress_bar() as progress:
-        export(dataset, plan, given.out, given.slab, progress=progress, **{n: getattr(given, n) for n in names})
+        export(
+            dataset,
+            plan,
+            given.out,
+            given.slab,
+            progress=progress,
+            **{n: getattr(given, n) for n in names},
+        )
     print(f"Wrote {given.out}: {plan.method}, {plan.grid.in_words()}")
 
 

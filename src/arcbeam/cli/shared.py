@@ -34,12 +34,17 @@ def add_scan(parser: ArgumentParser) -> None:
     """The scan, and an option for each key of scan.toml."""
     parser.add_argument("scan", metavar="SCAN", help=SCAN_HELP)
     groups = {
-        name: parser.add_argument_group(f"[{name}] in scan.toml; separate several numbers by commas")
+        name: parser.add_argument_group(
+            f"[{name}] in scan.toml; separate several numbers by commas"
+        )
         for name in SECTIONS
     }
     for name, field in Settings.model_fields.items():
         if name not in _NOT_OPTIONS:
-            kind: dict[str, Any] = {"metavar": "VALUE", "type": parse_value if "tuple" in str(field.annotation) else str}
+            kind: dict[str, Any] = {
+                "metavar": "VALUE",
+                "type": parse_value if "tuple" in str(field.annotation) else str,
+            }
             if field.annotation == bool | None:
                 kind = {"action": BooleanOptionalAction}
             groups[section_of(name)].add_argument(flag(name), help=describe_key(name), **kind)
@@ -73,7 +78,11 @@ def save_settings_if_asked(given: Namespace, dataset: "Dataset") -> None:
     if dataset.home is None:
         raise ArcbeamError("A sample has no files to save settings for. Use arcbeam simulate.")
     path = Path(given.save_settings or dataset.home).absolute()
-    save_settings(dataset.chosen, path, overwrite=path == dataset.read_from or getattr(given, "overwrite", False))
+    save_settings(
+        dataset.chosen,
+        path,
+        overwrite=path == dataset.read_from or getattr(given, "overwrite", False),
+    )
     print(f"Saved the settings in {path}")
 
 

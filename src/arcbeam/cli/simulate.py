@@ -15,18 +15,37 @@ if TYPE_CHECKING:
 def register(commands: Any) -> None:
     parser = shared.command(commands, "simulate", simulate)
     add = parser.add_argument
-    add("object", metavar="OBJECT", help="shepp-logan, shepp-logan-2d, balls, discs, or an image or volume: TIFF, NumPy, DICOM")
+    add(
+        "object",
+        metavar="OBJECT",
+        help="shepp-logan, shepp-logan-2d, balls, discs, or an image or volume: TIFF, NumPy, DICOM",
+    )
     add("out", metavar="OUT", type=Path, help="folder for projections.tif, scan.toml and truth.tif")
     add("--overwrite", action="store_true", help="replace OUT if it exists")
     add("--voxels", type=int, metavar="N", help="a phantom's grid is N voxels wide")
-    add("--voxel-size", type=float, metavar="MM", help="an image's; the default is the file's, or 1")
+    add(
+        "--voxel-size", type=float, metavar="MM", help="an image's; the default is the file's, or 1"
+    )
     add("--slice", type=int, metavar="N", help="scan only this slice of a volume, with a fan beam")
     add("--hounsfield", action="store_true", help="the image is in HU, as DICOM CT is taken to be")
-    add = parser.add_argument_group("scanner; what is left out is fitted to the object").add_argument
+    add = parser.add_argument_group(
+        "scanner; what is left out is fitted to the object"
+    ).add_argument
     add("--geometry", metavar="FILE", help="take all of it from a scan or a scanner's file")
     add("--views", type=int, metavar="N")
-    add("--arc-deg", type=float, metavar="DEG", help="from the first view to the last; 360 is a full turn")
-    add("--feed-per-turn", type=float, default=0.0, metavar="MM", help="a helix; negative is left-handed")
+    add(
+        "--arc-deg",
+        type=float,
+        metavar="DEG",
+        help="from the first view to the last; 360 is a full turn",
+    )
+    add(
+        "--feed-per-turn",
+        type=float,
+        default=0.0,
+        metavar="MM",
+        help="a helix; negative is left-handed",
+    )
     add("--source-to-axis", type=float, metavar="MM")
     add("--source-to-detector", type=float, metavar="MM")
     add("--rows", type=int, metavar="N", help="1 is a fan beam")
@@ -34,7 +53,13 @@ def register(commands: Any) -> None:
     add("--pitch", type=float, metavar="MM")
     add("--curved", action="store_true", help="a cylindrical detector")
     add = parser.add_argument_group("noise").add_argument
-    add("--photons", type=float, default=0, metavar="N", help="counts in air; the default is no noise")
+    add(
+        "--photons",
+        type=float,
+        default=0,
+        metavar="N",
+        help="counts in air; the default is no noise",
+    )
     add("--variance", type=float, default=0, help="of Gaussian noise on the counts")
     add("--seed", type=int, default=0)
 
@@ -70,7 +95,9 @@ def _subject(given: Namespace) -> "Subject":
     if given.object in PHANTOMS and not path.is_file():
         return Subject.phantom(given.object, given.voxels)
     if not path.exists():
-        raise ArcbeamError(f"{path} is neither a file nor one of the phantoms {', '.join(PHANTOMS)}.")
+        raise ArcbeamError(
+            f"{path} is neither a file nor one of the phantoms {', '.join(PHANTOMS)}."
+        )
     volume = read_volume(path)
     values = volume.values
     if given.slice is not None:

@@ -16,7 +16,9 @@ def register(commands: Any) -> None:
     parser.add_argument("scan", metavar="SCAN", nargs="?", help=shared.SCAN_HELP)
     parser = shared.command(commands, "demo", demo)
     parser.add_argument("sample", nargs="?", choices=SAMPLES, default="balls")
-    parser.add_argument("--out", type=Path, default=Path("results"), help="folder to write to with no display")
+    parser.add_argument(
+        "--out", type=Path, default=Path("results"), help="folder to write to with no display"
+    )
 
 
 def has_display() -> bool:
@@ -36,7 +38,9 @@ def _launch(dataset: Any, name: str, reconstruct: bool) -> None:
     try:
         from arcbeam.gui.launch import launch
     except ImportError as error:
-        raise ArcbeamError(f'Qt did not load: {error}. Install it: pip install "napari[pyqt6]".') from None
+        raise ArcbeamError(
+            f'Qt did not load: {error}. Install it: pip install "napari[pyqt6]".'
+        ) from None
     launch(dataset, Path(name.removeprefix("sample:")).stem, reconstruct)
 
 
@@ -60,4 +64,6 @@ def demo(given: Namespace) -> None:
     if len(volume) > 1:
         views["along the axis"] = volume[::-1, volume.shape[1] // 2]
     draw_tiles(views, dataset.source.window or (0, 1), path.with_suffix(".png"))
-    print(f"There is no display, so the volume is in {path} and a picture in {path.with_suffix('.png')}")
+    print(
+        f"There is no display, so the volume is in {path} and a picture in {path.with_suffix('.png')}"
+    )

@@ -93,7 +93,9 @@ class Dataset:
         if self.read_from or self.chosen.source is None:
             return self.read_from
         source = Path(self.chosen.source)
-        return (source if source.is_dir() and source.suffix != ".zarr" else source.parent) / FILE_NAME
+        return (
+            source if source.is_dir() and source.suffix != ".zarr" else source.parent
+        ) / FILE_NAME
 
     @property
     def window(self) -> tuple[float, float] | None:
@@ -103,6 +105,16 @@ class Dataset:
         names = [path.name for path in self.source.left_out]
         more = f" and {len(names) - 8} more" * (len(names) > 8)
         return f"Left out: {', '.join(names[:8])}{more}." if names else ""
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of the whole scan, with its rows along z."""
+        views, rows, columns = self.source.images.shape
+        return (
+            (views, columns, rows)
+            if self.settings.rotation_axis == "horizontal"
+            else (views, rows, columns)
+        )
 
     @property
     def lacking(self) -> list[str]:

@@ -9,6 +9,8 @@ from arcbeam.io.folders import files_in, is_image, natural_order, sort_out
 from arcbeam.io.readers import READERS, arrays, reader_for, series
 from arcbeam.io.settings import FILE_NAME, Settings, read_settings
 from arcbeam.io.source import Source
+from arcbeam.io.staging import MARKER
+from arcbeam.io.text import read_text
 
 _PROJECTION_FOLDERS = "proj|radio|tomo"
 _SCANNER_SUFFIXES = (".xtekct", ".pca", ".log", ".xml")
@@ -19,8 +21,12 @@ def settings_file(path: Path) -> Path | None:
     if path.suffix.lower() == ".toml":
         return path
     for folder in (path, path.parent):
-        for file in (folder / name for name in (FILE_NAME, FILE_NAME.capitalize(), FILE_NAME.upper())):
-            if file.is_file() and (folder == path or _names(Path(str(settings_at(file).source)), path)):
+        for file in (
+            folder / name for name in (FILE_NAME, FILE_NAME.capitalize(), FILE_NAME.upper())
+        ):
+            if file.is_file() and (
+                folder == path or _names(Path(str(settings_at(file).source)), path)
+            ):
                 return file
     return None
 
@@ -72,6 +78,30 @@ def open_source(path: Path, pitch: float | tuple[float, float] | None = None) ->
         reader.read(path, pitch) if path.suffix.lower() == ".xml" else reader.read(path)
     )
     return source
+
+
+def looks_like_scan(path: Path) -> bool:
+    """Whether to offer to open a path. Plain images and arrays are left to other readers."""
+    suffix = path.suffix.lower()
+    if suffix == ".toml":
+        return path.is_file() and (
+            path.name.lower() == FILE_NAME or "[geometry]" in read_text(path).lower()
+        )
+    if (path / FILE_NAME).is_file() or (path.is_file() and (path.parent / FILE_NAME).is_file()):
+        return path.is_dir() or suffix in READERS
+    if not path.is_dir():
+        reader = reader_for(path) if path.is_file() and not is_image(path) else None
+        return reader not in (None, arrays) and bool(getattr(reader, "recognises", bool)(path))
+    inside = [
+        p
+        for entry in path.iterdir()
+        for p in (
+            files_in(entry)
+            if re.match(_PROJECTION_FOLDERS, entry.name, re.IGNORECASE) and entry.is_dir()
+            else [entry]
+        )
+    ]
+    return not (path / MARKER).exists() and any(p.suffix.lower() in READERS for p in inside)
 
 
 def scanner_file(folder: Path) -> Path | None:

@@ -27,6 +27,13 @@ class Option:
     choices: tuple[str, ...] = ()
     limits: tuple[float, float] = (0, 1)  #: for numbers; both ends are allowed
 
+    def or_default(self, options: Any) -> Any:
+        """This option's value among `options` if it is there and usable."""
+        try:
+            return self.checked((options or {}).get(self.name, self.default))
+        except ArcbeamError:
+            return self.default
+
     def checked(self, value: Any) -> Any:
         if self.choices:
             spelled = str(value).lower().replace("_", "-")
@@ -137,6 +144,8 @@ METHODS = {
         ),
     )
 }
+#: By name. Methods that share an option may differ in its default.
+OPTIONS = {option.name: option for method in METHODS.values() for option in method.options}
 
 
 def get_method(name: str) -> Method:

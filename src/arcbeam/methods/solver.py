@@ -115,10 +115,7 @@ class Solver:
 
     def _spread(self, work: Callable[[slice], Any], count: int) -> None:
         edges = np.linspace(0, count, self.threads + 1).astype(int)
-        others = [
-            self._pool.submit(work, slice(a, b))
-            for a, b in pairwise(edges[1:])
-        ]
+        others = [self._pool.submit(work, slice(a, b)) for a, b in pairwise(edges[1:])]
         work(slice(0, edges[1]))
         for other in others:
             other.result()

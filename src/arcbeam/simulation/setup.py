@@ -69,7 +69,9 @@ class Setup:
             )
         gamma = np.arcsin(min(subject.radius / radius, 0.95))
         width = 2 * distance * (gamma if self.curved else np.tan(gamma))
-        pitch = self.pitch or (width / self.columns if self.columns else grid.spacing[2] * distance / radius)
+        pitch = self.pitch or (
+            width / self.columns if self.columns else grid.spacing[2] * distance / radius
+        )
         height = grid.shape[0] * grid.spacing[0]
         seen = (min(abs(feed), height) if feed else height) * distance / (radius - subject.radius)
         rows = self.rows or (1 if grid.shape[0] == 1 else int(np.ceil(seen / pitch)) + 4)
@@ -79,7 +81,9 @@ class Setup:
         views = self.views or round(abs(arc) / (3 if feed else 1)) + (not whole_turns)
         check_shape("The simulated scan", (views, rows, columns))
         angles = np.linspace(0, arc, views, endpoint=not whole_turns)
-        geometry = Geometry(radius, distance, Detector((rows, columns), pitch, curved=self.curved), angles)
+        geometry = Geometry(
+            radius, distance, Detector((rows, columns), pitch, curved=self.curved), angles
+        )
         return geometry.with_helix(feed) if feed else geometry
 
 
@@ -99,5 +103,9 @@ def simulate(
         slack = grid.spacing[0] / 2
         inside = np.flatnonzero((grid.z >= covered[0] - slack) & (grid.z <= covered[1] + slack))
         grid = grid.slab(inside[0], inside[-1] + 1) if inside.size else grid
-    dataset = Dataset.of(scan, grid_shape=grid.shape, voxel_size=grid.spacing, grid_center=grid.center)
-    return replace(dataset, source=replace(dataset.source, truth=subject.truth, window=subject.window))
+    dataset = Dataset.of(
+        scan, grid_shape=grid.shape, voxel_size=grid.spacing, grid_center=grid.center
+    )
+    return replace(
+        dataset, source=replace(dataset.source, truth=subject.truth, window=subject.window)
+    )

@@ -27,7 +27,9 @@ class VoxelImage:
         z = da.from_array(grid.z[:, None, None], chunks=1)
         meta = np.empty((0, 0, 0), np.float32)
         name = f"image-{tokenize(array_token(self.values), repr(self.grid), repr(grid))}"
-        return da.map_blocks(self._slice, z, grid=grid, chunks=(1, *grid.shape[1:]), meta=meta, name=name)
+        return da.map_blocks(
+            self._slice, z, grid=grid, chunks=(1, *grid.shape[1:]), meta=meta, name=name
+        )
 
     def _slice(self, z: np.ndarray, grid: Grid) -> Block:
         from scipy import ndimage
@@ -36,4 +38,6 @@ class VoxelImage:
         start = (np.array([z.item(), *grid.origin[1:]]) - own.origin) / own.spacing
         scale = np.diag(np.divide(grid.spacing, own.spacing))
         shape = (1, *grid.shape[1:])
-        return ndimage.affine_transform(self.values, scale, start.round(4), shape, order=1, mode="grid-constant")
+        return ndimage.affine_transform(
+            self.values, scale, start.round(4), shape, order=1, mode="grid-constant"
+        )

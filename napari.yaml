@@ -1,0 +1,1 @@
+src/arcbeam/napari.yaml

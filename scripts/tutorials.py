@@ -1,0 +1,179 @@
+"""The tutorials, step by step, through the widgets.
+
+Running this remakes docs/images; the tests run the same steps and check the layers.
+Each tutorial yields a picture's name wherever its page shows one.
+
+    xvfb-run -s "-screen 0 1920x1080x24" python scripts/tutorials.py [TUTORIAL ...]
+"""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+from qtpy.QtCore import QEvent, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
+
+from arcbeam.gui.launch import open_workbench
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+
+
+class Driver:
+    """Does what a user does, and waits as one would."""
+
+    def __init__(self, viewer: Any) -> None:
+        self.viewer = viewer
+        self.bench = open_workbench(viewer)
+        self.session = self.bench.session
+
+    def wait(self, until: Callable[[], Any] | None = None, seconds: float = 180) -> None:
+        end, calm = time.monotonic() + seconds, 0
+        while calm < (1 if until else 4):
+            QApplication.processEvents()
+            time.sleep(0.01)
+            calm = calm + 1 if (until() if until else not self.bench.busy) else 0
+            if time.monotonic() > end:
+                raise TimeoutError(f"Still busy: {self.session.scene.jobs.running}")
+
+    def sample(self, name: str) -> None:
+        self.viewer.open_sample("napari-arcbeam", name)
+        self.wait()
+
+    def tab(self, name: str) -> Any:
+        panel = getattr(self.bench, name)
+        self.bench.tabs.setCurrentWidget(panel)
+        QApplication.processEvents()
+        return panel
+
+    def press(self, button: Any) -> None:
+        QTest.mouseClick(button.native, Qt.MouseButton.LeftButton)
+        self.wait()
+
+    def set(self, field: Any, value: Any) -> None:
+        field.value = value
+        self.wait()
+
+    def type(self, field: Any, words: str) -> None:
+        field.native.selectAll()
+        QTest.keyClicks(field.native, words)
+        QTest.keyClick(field.native, Qt.Key.Key_Return)
+        self.wait()
+
+    def go_to(self, z: float) -> None:
+        self.viewer.dims.set_point(self.viewer.dims.ndim - 3, z)
+        self.wait()
+
+    def drag(self, *points: tuple[float, float]) -> None:
+        """Press at the first ``(y, x)`` in mm, in the first tile, and release at the last."""
+        canvas = self.viewer.window._qt_viewer.canvas.native
+        camera = self.viewer.scene.camera
+        rows, columns = self.viewer.canvas.grid.actual_shape(self.viewer.layers)
+        middle = np.array([canvas.height() / rows, canvas.width() / columns]) / 2
+        kinds = [QEvent.Type.MouseButtonPress, *[QEvent.Type.MouseMove] * (len(points) - 1)]
+        left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+        steps = [(kind, p, left) for kind, p in zip(kinds, points, strict=True)]
+        for kind, point, held in [*steps, (QEvent.Type.MouseButtonRelease, points[-1], none)]:
+            y, x = middle + (np.array(point) - camera.center[1:]) * camera.zoom
+            which, at = none if kind == QEvent.Type.MouseMove else left, QPointF(x, y)
+            event = QMouseEvent(kind, at, at, which, held, Qt.KeyboardModifier.NoModifier)
+            QApplication.sendEvent(canvas, event)
+            self.wait()
+
+    def picture(self, path: Path) -> None:
+        from PIL import Image
+
+        self.wait()
+        pixels = self.viewer.screenshot(canvas_only=False, flash=False)
+        Image.fromarray(pixels).convert("RGB").save(path, optimize=True)
+
+
+def first(user: Driver) -> Iterator[str]:
+    user.sample("cone-180")
+    panel = user.tab("reconstruct")
+    user.press(panel.main_button)
+    user.go_to(12.5)
+    yield "first-slice"
+    panel.sections["Geometry"].expand(animate=False)
+    user.type(panel.bound.fields["center"][1], "91.5")
+    yield "first-wrong-centre"
+    user.type(panel.bound.fields["center"][1], "87.5")
+    user.set(panel.options["derivative"], "sharp")
+    user.press(panel.output.compute_button)
+    yield ""
+
+
+def short(user: Driver) -> Iterator[str]:
+    user.sample("fan-short")
+    panel = user.tab("reconstruct")
+    user.press(panel.main_button)
+    inspect = user.tab("inspect")
+    user.press(inspect.main_button)
+    user.set(inspect.view, 60)
+    user.drag((20, -15))
+    yield "short-weights"
+    user.press(inspect.clear_button)
+    user.set(user.tab("reconstruct").views, (0, 361))
+    compare = user.tab("compare")
+    user.set(compare.methods["sart"], True)
+    user.press(compare.main_button)
+    user.press(compare.line_button)
+    user.drag((-40, -8), (0, -8), (40, -8))
+    yield "short-compare"
+    user.press(compare.close_button)
+    user.set(user.tab("reconstruct").method, "arc-completed")
+    user.set(user.tab("inspect").ticks["sinogram"], True)
+    yield "short-completed"
+
+
+def helix(user: Driver) -> Iterator[str]:
+    for name in ("discs-circle", "discs-helix"):
+        user.sample(name)
+        compare = user.tab("compare")
+        user.set(compare.scope, "the volume")
+        user.press(compare.main_button)
+        user.viewer.dims.order = (0, 2, 1, 3)
+        user.viewer.dims.set_point(2, 0)
+        user.wait()
+        user.viewer.reset_view()
+        yield name
+        user.viewer.dims.order = (0, 1, 2, 3)
+        user.press(compare.close_button)
+
+
+def own(user: Driver) -> Iterator[str]:
+    user.viewer.open(Path(os.environ["ARCBEAM_DATA"]) / "cylinder", plugin="napari-arcbeam")
+    user.wait()
+    panel = user.tab("reconstruct")
+    fields = panel.bound.fields
+    user.type(fields["source_to_axis"], "308.7")
+    user.type(fields["source_to_detector"], "457.7")
+    user.type(fields["pitch"][0], "0.3703")
+    user.set(fields["rotation_axis"], "horizontal")
+    user.press(panel.main_button)
+    user.go_to(15)
+    yield "own-unaligned"
+    correct = user.tab("correct")
+    user.press(correct.main_button)
+    yield ""
+    user.type(correct.bound.fields["rings"], "11")
+    user.set(correct.bound.fields["mask"], True)
+    yield "own-corrected"
+
+
+TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own)}
+
+if __name__ == "__main__":
+    for chosen in sys.argv[1:] or TUTORIALS:
+        driver = Driver(napari.Viewer())
+        driver.viewer.window.resize(1366, 768)
+        for picture in filter(None, TUTORIALS[chosen](driver)):
+            driver.picture(IMAGES / f"{picture}.png")
+            print(picture, driver.session.scene.messages)
+        driver.viewer.close()

@@ -1,0 +1,46 @@
+"""The reader and the samples that the manifest names."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from arcbeam.samples import SAMPLES, open_sample
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
+    from arcbeam.io.opening import looks_like_scan
+
+    paths = [path] if isinstance(path, str | Path) else path
+    return _read if len(paths) == 1 and looks_like_scan(Path(paths[0]).absolute()) else None
+
+
+def _read(path: str | list[str]) -> list[Any]:
+    from arcbeam.gui.scan_layers import layer_data
+    from arcbeam.io.dataset import Dataset
+
+    file = Path(path if isinstance(path, str | Path) else path[0]).absolute()
+    return [
+        layer_data(Dataset.open(file), file.parent.name if file.name == "scan.toml" else file.stem)
+    ]
+
+
+def _sample(name: str) -> list[Any]:
+    import napari
+    from qtpy.QtCore import QTimer
+
+    from arcbeam.gui.launch import open_workbench
+    from arcbeam.gui.scan_layers import layer_data
+
+    dataset, viewer = open_sample(name), napari.current_viewer()
+
+    def show_workbench() -> None:
+        if viewer is not None and viewer is napari.current_viewer() and len(viewer.layers):
+            open_workbench(viewer)
+
+    if viewer is not None:
+        QTimer.singleShot(0, show_workbench)  # a sample is of little use without it
+    return [layer_data(dataset, name)]
+
+
+globals().update({name.replace("-", "_"): partial(_sample, name) for name in SAMPLES})

@@ -1,0 +1,27 @@
+"""Opening napari, and the workbench in it."""
+
+from typing import Any
+
+import napari
+
+from arcbeam.gui.scan_layers import layer_data
+from arcbeam.gui.workbench import Workbench
+from arcbeam.io.dataset import Dataset
+
+
+def open_workbench(viewer: Any) -> Workbench:
+    dock, workbench = viewer.window.add_plugin_dock_widget("napari-arcbeam", "CT workbench")
+    dock.show()
+    assert isinstance(workbench, Workbench)
+    return workbench
+
+
+def launch(dataset: Dataset | None, name: str, reconstruct: bool) -> None:
+    viewer = napari.Viewer(title="arcbeam")
+    session = open_workbench(viewer).session
+    if dataset is not None:
+        data, style, _ = layer_data(dataset, name)
+        session.choose(viewer.add_image(data, **style))
+        if reconstruct:
+            session.reconstruct()
+    napari.run()

@@ -1,0 +1,334 @@
+"""The Compare tab: tiles, differences, a table and a profile."""
+
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+from magicgui.widgets import CheckBox, Table
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QHeaderView
+
+from arcbeam import comparison
+from arcbeam.errors import ArcbeamError
+from arcbeam.execution import Progress, compute_volume, solve_here
+from arcbeam.gui.forms import button, choice, column, row, set_quietly, text
+from arcbeam.gui.panels.panel import Panel
+from arcbeam.gui.plot import Plot
+from arcbeam.gui.preparing import feed_of
+from arcbeam.gui.scan_layers import DATASET, is_scan, values_of
+from arcbeam.gui.scene import volume_feed
+from arcbeam.gui.session import Session
+from arcbeam.gui.slices import Feed, SliceServer
+from arcbeam.gui.tiles import Tiles
+from arcbeam.io.dataset import Dataset
+from arcbeam.methods.registry import METHODS
+from arcbeam.pipeline import plan_for
+
+_HEADER = ("method", "PSNR", "SSIM", "RMSE", "s")
+_REGIONS = (("everywhere", "image"), ("field of view", "field"), ("exact region", "exact"))
+
+
+class Lineup(NamedTuple):
+    dataset: Dataset
+    reference: str
+    feeds: dict[str, Feed]  #: the reference first
+    solves: dict[str, float]  #: seconds, for every variant
+    window: tuple[float, float]
+    problems: list[str]
+
+
+def line_up(
+    dataset: Dataset,
+    variants: list[str],
+    reference: Any,
+    index: int,
+    asked: bool,
+    slices: SliceServer,
+    progress: Progress,
+) -> Lineup:
+    """`reference` is "truth", a variant, or a layer's name and values."""
+    grid, feeds, solves, problems = dataset.grid, {}, {}, []
+    for name in variants:
+        try:
+            variant = comparison.with_variant(dataset, name)
+            plan = plan_for(variant)
+            if plan.cost in plan.notes and not asked:
+                raise ArcbeamError(f"{plan.cost} Press Compare to run it.")
+            start = time.perf_counter()
+            solve_here(plan, progress)
+            solves[name], feeds[name] = time.perf_counter() - start, feed_of(variant, plan)
+        except ArcbeamError as error:
+            problems.append(str(error))
+    if not feeds:
+        raise ArcbeamError(" ".join(problems) or "Tick the methods to compare.")
+    if isinstance(reference, tuple):
+        reference, values = reference
+        values = values[None] if values.ndim == 2 else values
+        if values.shape != grid.shape:
+            raise ArcbeamError(
+                f"{reference} has shape {values.shape} and the grid {grid.shape}. Match them under Grid."
+            )
+        first = volume_feed(da.asarray(values).rechunk((1, -1, -1)).astype(np.float32), grid)
+    elif reference == "truth":
+        first = volume_feed(comparison.truth_of(dataset), grid)
+    else:
+        reference = reference if reference in feeds else next(iter(feeds))
+        first = feeds[reference]
+    window = dataset.window or comparison.display_range(
+        slices.compute(first, (index,)), dataset.trimmed.geometry, grid
+    )
+    return Lineup(dataset, reference, {reference: first} | feeds, solves, window, problems)
+
+
+class ComparePanel(Panel):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.tiles = Tiles(session, self._profile)
+        self.lineup: Lineup | None = None
+        self.rows: list[comparison.Row] = []
+        self._suggested: Any = None
+        self._scored: Any = None
+        self.methods = {name: CheckBox(text=name, tooltip=m.summary) for name, m in METHODS.items()}
+        boxes = list(self.methods.values())
+        self.variants = text(
+            "also",
+            "fdk window=hann; arc derivative=sharp",
+            tooltip="More settings to compare, separated by semicolons.",
+        )
+        self.reference = choice(
+            "reference", self._references, tooltip="What the others are scored against."
+        )
+        self.scope = choice(
+            "score", ("this slice", "the volume"), tooltip="What the table measures."
+        )
+        self.region = choice("", _REGIONS, tooltip="The pixels that count in the table.")
+        self.differences = CheckBox(text="differences from the reference")
+        self.table = Table(
+            columns=_HEADER, tooltip="PSNR in dB, RMSE in the image's units, and seconds."
+        )
+        self.table.read_only = True
+        self.table.native.verticalHeader().hide()
+        self.table.native.verticalHeader().setDefaultSectionSize(22)
+        header = self.table.native.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self.plot = Plot(self.viewer, "mm along the line", "value")
+        self.add(row(*(column(*boxes[i::3], labels=False) for i in range(3))))
+        self.add(
+            column(self.variants, self.reference, row(self.scope, self.region, label="score")),
+            self.differences,
+            self.table,
+            self.plot,
+        )
+        self.line_button = button("Draw a profile", "Drag a line across any tile.", self.draw_line)
+        self.close_button = button("Single view", "Remove the tiles.", self.close_tiles)
+        self.pin(
+            button("Compare", "Show the ticked methods side by side.", self.compare),
+            row(
+                self.line_button,
+                button("Export CSV…", "Save the table.", self._ask_csv),
+                self.close_button,
+            ),
+        )
+        self._settle = QTimer(self)
+        self._settle.setSingleShot(True)
+        self._settle.timeout.connect(self._measure)
+        for field in (*boxes, self.differences):
+            field.changed.connect(self._on_choice)
+        self.reference.native.activated.connect(lambda *_: self._on_choice())
+        self.variants.native.editingFinished.connect(self._on_choice)
+        for field in (self.scope, self.region):
+            field.changed.connect(self._measure_soon)
+        self.listen(session.prepared, self._on_prepared)
+        self.listen(session.switching, self.close_tiles)
+        self.listen(self.scene.removed, self._on_removed)
+        self.listen(self.viewer.dims.events.point, self._measure_soon)
+        self.listen(self.viewer.events.theme, self.plot.redraw)
+        self._show_rows([])
+        self._on_prepared()
+
+    @property
+    def busy(self) -> bool:
+        return self._settle.isActive()
+
+    def _chosen(self) -> list[str]:
+        ticked = [name for name, box in self.methods.items() if box.value]
+        typed = (" ".join(part.split()) for part in self.variants.value.split(";"))
+        return list(dict.fromkeys([*ticked, *filter(None, typed)]))
+
+    def _references(self, _: Any = None) -> list[tuple[str, Any]]:
+        dataset = self.session.dataset
+        names = ["truth"] * bool(dataset and comparison.has_truth(dataset))
+        names += self._chosen() if hasattr(self, "variants") else []
+        own = [one for one in self.viewer.layers if is_scan(one) and DATASET not in one.metadata]
+        return [(name, name) for name in names] + [
+            (f"layer: {one.name}", one) for one in own if one is not self.session.layer
+        ]
+
+    def showEvent(self, event: Any) -> None:
+        self.reference.reset_choices()
+
+    def _on_prepared(self) -> None:
+        state = self.session.state
+        if state and state.geometry and not self.session.tiled:
+            suited = comparison.suited_methods(state.geometry)
+            if (self.session.layer, suited) != self._suggested:
+                self._suggested = (self.session.layer, suited)
+                for name, box in self.methods.items():
+                    set_quietly(box, name in suited)
+                self.reference.reset_choices()
+                self.reference.value = self.reference.choices[0]
+        self._on_choice()
+
+    def _on_choice(self) -> None:
+        self.reference.reset_choices()
+        if self.session.tiled:
+            self.compare(asked=False)
+
+    def compare(self, asked: bool = True) -> None:
+        state, dataset = self.session.state, self.session.dataset
+        if dataset is None or state is None or state.grid is None:
+            self.scene.say("compare", "Open a scan and give its geometry first.")
+            return
+        variants, reference, slices = self._chosen(), self.reference.value, self.scene.slices
+        if hasattr(reference, "data"):
+            reference = (f"layer: {reference.name}", values_of(reference))
+        placed = self.session.tiled or self.session.result is not None
+        index = self.scene.slice_index(state.grid) if placed else state.grid.shape[0] // 2
+
+        def work(progress: Progress) -> Lineup:
+            within = min(index, dataset.grid.shape[0] - 1)
+            return line_up(dataset, variants, reference, within, asked, slices, progress)
+
+        self.scene.jobs.cancel("scores")
+        self._show_rows([])
+        self.scene.jobs.start(
+            "compare", work, lambda lineup: self._show(lineup, index, placed), "Comparing"
+        )
+
+    def _show(self, lineup: Lineup, index: int, placed: bool) -> None:
+        self.lineup, grid, feeds = lineup, lineup.dataset.grid, dict(lineup.feeds)
+        self.scene.say("compare", " ".join(lineup.problems))
+        first = feeds[lineup.reference]
+        for name, feed in lineup.feeds.items() if self.differences.value else ():
+            if feed is not first:
+                feeds[f"{name} − {lineup.reference}"] = volume_feed(
+                    feed.array - first.array, grid, minus=(feed, first)
+                )
+        if not self.session.tiled:
+            self.session.make_room(grid)
+        self.tiles.show(feeds, lineup.window)
+        if not placed:
+            self.scene.go_to_slice(grid, index)
+        self._scored = None
+        self._measure_soon()
+
+    def close_tiles(self) -> None:
+        self.scene.jobs.cancel("compare", "scores", "profile")
+        self.scene.say("compare")
+        self.lineup = None
+        self.tiles.close()
+        self.plot.draw({})
+
+    def _on_removed(self, layer: Any) -> None:
+        self.tiles.forget(layer)
+        if self.session.tiled and not self.tiles.live:
+            self.lineup = None
+            self.scene.jobs.cancel("compare", "scores", "profile")
+
+    def _measure_soon(self) -> None:
+        if self.lineup is not None:
+            self._settle.start(250)
+
+    def _measure(self) -> None:
+        if (lineup := self.lineup) is None:
+            return
+        self._profile()
+        dataset, region, slices = lineup.dataset, self.region.value, self.scene.slices
+        index = self.scene.slice_index(dataset.grid) if self.scope.value == "this slice" else None
+        if self._scored == (index, region):
+            return
+        self._scored = (index, region)
+
+        def work(progress: Progress) -> list[comparison.Row]:
+            first, rows = lineup.feeds[lineup.reference], []
+            if index is not None:
+                reference = slices.compute(first, (index,))[None]
+            elif 16 * first.array.nbytes > plan_for(dataset).memory:  # SSIM takes many copies
+                raise ArcbeamError(
+                    "The volume is too large to score in memory. Score slices, or use a coarser grid."
+                )
+            else:
+                reference = compute_volume(
+                    first.coarse(1).array if first.coarse else first.array, "threads", progress
+                )
+            mask = comparison.region_mask(dataset, region)
+            for name, solve in lineup.solves.items():
+                values, seconds = comparison.timed(
+                    comparison.with_variant(dataset, name),
+                    index,
+                    lambda _, done: progress("Scoring", (len(rows) + done) / len(lineup.solves)),
+                )
+                if name == lineup.reference:
+                    values = reference  # not merely equal to within rounding
+                rows.append(comparison.row_for(name, values, seconds + solve, reference, mask))
+            return rows
+
+        self.scene.say("scores")
+        self.table.enabled = False  # grey while it is another slice's
+        self.scene.jobs.start("scores", work, self._show_rows, "Scoring")
+
+    def _show_rows(self, rows: list[comparison.Row]) -> None:
+        self.rows = rows
+        self.table.value = {"data": [one.cells() for one in rows], "columns": _HEADER}
+        self.table.native.setFixedHeight(22 * len(rows) + 34)
+        self.table.visible, self.table.enabled = bool(rows), True
+
+    def export_csv(self, path: Path) -> None:
+        try:
+            comparison.write_csv(self.rows, path, overwrite=True)
+        except ArcbeamError as error:
+            self.scene.say("scores", str(error))
+        else:
+            self.scene.say("scores", f"Wrote {path}", "note")
+
+    def _ask_csv(self) -> None:
+        if not self.rows:
+            self.scene.say("scores", "Press Compare first.")
+        elif answer := self.ask_where(
+            "Export the table", Path.home() / "comparison.csv", "CSV (*.csv)"
+        ):
+            self.export_csv(answer[0])
+
+    def draw_line(self) -> None:
+        if not self.tiles.live:
+            self.scene.say("compare", "Press Compare first.")
+            return
+        if not self.tiles.lines:
+            self.tiles.arrange(with_lines=True)
+        self.viewer.layers.selection.active = self.tiles.lines[0]
+        self.tiles.lines[0].mode = "add_line"
+        self.scene.say("compare", "Drag a line across the first tile.", "note")
+
+    def _profile(self) -> None:
+        if (lineup := self.lineup) is None or (line := self.tiles.line) is None:
+            return
+        grid, slices = lineup.dataset.grid, self.scene.slices
+        index, length = self.scene.slice_index(grid), float(np.hypot(*(line[1] - line[0])))
+        along = np.linspace(0, 1, int(min(length / min(grid.spacing[1:]), 4000)) + 2)
+        points = (line[0] + along[:, None] * (line[1] - line[0]) - grid.origin[1:]) / grid.spacing[
+            1:
+        ]
+
+        def work(_: Progress) -> dict[str, Any]:
+            from scipy.ndimage import map_coordinates
+
+            planes = {name: slices.compute(feed, (index,)) for name, feed in lineup.feeds.items()}
+            return {
+                name: (along * length, map_coordinates(plane, points.T, order=1, cval=np.nan))
+                for name, plane in planes.items()
+            }
+
+        self.scene.jobs.start("profile", work, self.plot.draw)

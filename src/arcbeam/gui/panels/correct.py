@@ -1,0 +1,174 @@
+"""The Correct tab: corrections, and finding the rotation axis."""
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import Slider
+
+from arcbeam.comparison import display_range
+from arcbeam.corrections import Alignment
+from arcbeam.execution import Progress, block_of
+from arcbeam.gui.forms import Bindings, button, column, number, row
+from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.scene import Place
+from arcbeam.gui.session import Session
+from arcbeam.io.dataset import Dataset
+from arcbeam.pipeline import plan_for, volume_for
+
+_CANDIDATES = 17
+
+
+class CorrectPanel(Panel):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        bound = self.bound = Bindings(session)
+        self.files = note()
+        self.add(
+            self.files,
+            column(
+                bound.typed("air", "air level", "counts, auto, flat or none"),
+                bound.plain(
+                    "rings", number("ring filter", "px", limits=(0, 501), decimals=0, unset="off")
+                ),
+                bound.typed("beam_hardening", "beam hardening", "1, 0.1 is p + 0.1 p²"),
+                bound.plain("extend", number("extend rows", limits=(0, 2), step=0.05, unset="off")),
+                bound.plain("binning", number("binning", limits=(1, 64), decimals=0), 1),
+                bound.plain(
+                    "water",
+                    number(
+                        "water, for HU", "/mm", limits=(0, 1e3), decimals=5, step=0.001, unset="off"
+                    ),
+                    optional=True,
+                ),
+            ),
+            row(bound.tick("bad_pixels", "repair pixels"), bound.tick("mask", "mask the field")),
+            row(bound.tick("reverse", "reverse direction"), bound.tick("mirror", "mirror")),
+        )
+        self.add_section(
+            "Flat fields and cropping",
+            column(
+                bound.typed("flat", "flat fields", "file, folder or pattern"),
+                bound.typed("dark", "dark fields", "file, folder or pattern"),
+                bound.typed("crop_rows", "keep rows", "start, stop"),
+                bound.typed("crop_columns", "keep columns", "start, stop"),
+            ),
+        )
+        self.sweep_step = number(
+            "step",
+            "px",
+            limits=(0.05, 100),
+            step=0.25,
+            value=0.5,
+            tooltip="Between candidate centres.",
+        )
+        self.sweep_button = button(
+            "Sweep", "Reconstruct this slice for several centres.", self.sweep
+        )
+        self.candidate = Slider(
+            min=0, max=_CANDIDATES - 1, readout=False, tooltip="Drag to the sharpest picture."
+        )
+        self.candidate.changed.connect(self._show_candidate)
+        self.use_button = button("Use", "Take this centre.", self._use_candidate)
+        self.add(
+            note("Or pick the centre by eye:"),
+            row(self.sweep_step, self.sweep_button),
+            self.candidate,
+            self.use_button,
+        )
+        tip = "Find the centre, the tilt and the direction of rotation from the data."
+        self.pin(button("Find the axis", tip, self.find_axis))
+        self.sweep_layer: Any = None
+        self._sweep: tuple[np.ndarray, list[np.ndarray]] = (np.empty(0), [])
+        self.listen(session.edited, self._on_edited)
+        self.listen(session.switching, self._end_sweep)
+        self.listen(self.scene.removed, self._on_removed)
+        self._on_edited()
+
+    def _on_edited(self) -> None:
+        self.bound.refresh()
+        self._end_sweep()
+        dataset = self.session.dataset
+        words = (
+            " ".join([*dataset.source.notes, dataset.left_out_in_words()]).strip()
+            if dataset
+            else ""
+        )
+        self.files.setText(words)
+        self.files.setVisible(bool(words))
+
+    def find_axis(self) -> None:
+        if (dataset := self.session.dataset) is None:
+            self.scene.say("align", "Open a scan first.")
+            return
+
+        def take(found: tuple[Dataset, Alignment]) -> None:
+            chosen = found[0].chosen
+            self.session.edit(
+                center=chosen.center, tilt_deg=chosen.tilt_deg, reverse=chosen.reverse
+            )
+            self.scene.say("align", found[1].in_words(), "note")
+
+        self.scene.say("align")
+        self.scene.jobs.start("align", lambda _: dataset.aligned(), take, "Finding the axis")
+
+    def sweep(self) -> None:
+        if (state := self.session.ready) is None or state.grid is None:
+            self.scene.say("sweep", "The sweep needs settings that can be reconstructed.")
+            return
+        index = (
+            self.scene.slice_index(state.grid) if self.session.result else state.grid.shape[0] // 2
+        )
+        grid, dataset = state.grid.slab(index, index + 1), state.dataset
+        center = dataset.stored.geometry.detector.center
+        columns = center[1] + self.sweep_step.value * (np.arange(_CANDIDATES) - _CANDIDATES // 2)
+        one = dataset.updated(
+            grid_shape=grid.shape, voxel_size=grid.spacing, grid_center=grid.center
+        )
+        if state.plan and state.plan.solve():
+            one = one.updated(method="fdk")
+
+        def work(progress: Progress) -> list[np.ndarray]:
+            planes: list[np.ndarray] = []
+            for candidate in columns:
+                progress("Sweeping the centre", len(planes) / len(columns))
+                tried = one.updated(center=(center[0], candidate))
+                planes.append(block_of(volume_for(tried, plan_for(tried), 1), 0, True)[0])
+            return planes
+
+        def show(planes: list[np.ndarray]) -> None:
+            self.session.switching.emit()
+            self.session.make_room(dataset.grid)
+            self._sweep, middle = (columns, planes), planes[_CANDIDATES // 2]
+            window = display_range(middle, dataset.trimmed.geometry, grid)
+            where = Place(grid.spacing[1:], grid.origin[1:])
+            self.sweep_layer = self.scene.add(
+                "image", middle, where, name="centre sweep", contrast_limits=window
+            )
+            self.scene.fit(self.sweep_layer)
+            self.candidate.enabled = self.use_button.enabled = True
+            self.candidate.value = _CANDIDATES // 2
+            self._show_candidate()
+
+        self.scene.say("sweep")
+        self.scene.jobs.start("sweep", work, show, "Sweeping the centre")
+
+    def _show_candidate(self) -> None:
+        if self.sweep_layer is not None:
+            columns, planes = self._sweep
+            self.sweep_layer.data = planes[self.candidate.value]
+            self.use_button.text = f"Use column {columns[self.candidate.value]:.2f}"
+
+    def _use_candidate(self) -> None:
+        if (dataset := self.session.dataset) is not None and self.sweep_layer is not None:
+            height = dataset.stored.geometry.detector.center[0]
+            self.session.edit(center=(height, self._sweep[0][self.candidate.value]))
+
+    def _end_sweep(self) -> None:
+        self.scene.jobs.cancel("sweep")
+        self.scene.remove(self.sweep_layer)
+        self._on_removed(self.sweep_layer)
+
+    def _on_removed(self, layer: Any) -> None:
+        if layer is self.sweep_layer:
+            self.sweep_layer, self.use_button.text = None, "Use"
+            self.candidate.enabled = self.use_button.enabled = False

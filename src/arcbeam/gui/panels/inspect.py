@@ -1,0 +1,317 @@
+"""The Inspect tab: weights, the exact region, the data and a method's stages."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, Slider
+
+from arcbeam.execution import Progress, solve_here
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.coverage import chord_ends, exact_region, scan_kind
+from arcbeam.geometry.orbit import TURN
+from arcbeam.gui import exhibits
+from arcbeam.gui.forms import button, column, number, row, set_quietly
+from arcbeam.gui.live import LiveLayer
+from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.plot import Plot
+from arcbeam.gui.scene import Place
+from arcbeam.gui.session import Session
+from arcbeam.gui.sketch import EXACT, FAN, SOURCE, on_circle
+from arcbeam.methods.registry import TAPER
+from arcbeam.weights import weights_at
+
+REGION, RAYS = "exact region", "source"
+_TIPS = {
+    "ϖ": "The weight of this view at each pixel: the mean of ϖ₁ and ϖ₂.",
+    "ϖ₁": "1 where this view lies on the arc of the chord from the scan's lowest angle.",
+    "ϖ₂": "1 where this view lies on the arc of the chord from the scan's highest angle.",
+    REGION: "The outline of the pixels that the measured views determine exactly.",
+    RAYS: "The source's arc, and its position and fan in this view.",
+    "projections": "The corrected line integrals.",
+    "sinogram": "The detector row of this slice, in all views. Estimated views are orange.",
+    "derivative": "The derivative along the orbit, for arc, noo and katsevich.",
+    "filtered": "What is backprojected.",
+    "backprojection": "The unfiltered backprojection, for bpf.",
+    "point spread": "For bpf: the blur at the picked point, and the approximation that bpf undoes.",
+}
+
+
+class InspectPanel(Panel):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.ticks = {name: CheckBox(text=name, tooltip=tip) for name, tip in _TIPS.items()}
+        self.layers: dict[str, Any] = {}
+        self._owners: dict[str, str] = {}  # the tick that each layer belongs to
+        self._wanted_fit, self._estimated = False, False
+        self.point: tuple[float, float, float] | None = None
+        self.view = Slider(
+            label="view", min=0, max=0, tooltip="The same as the canvas's view slider."
+        )
+        self.view.changed.connect(self._go_to_view)
+        self.where = [number(unit="mm", tooltip=f"The picked point's {axis}.") for axis in "yx"]
+        for box in self.where:
+            box.changed.connect(lambda _: self.pick(*(one.value for one in self.where)))
+        self.plot = Plot(self.viewer, "λ, degrees", "weight")
+        ticks = self.ticks
+        self.add(
+            note("Over the slice"),
+            row(*(ticks[n] for n in exhibits.WEIGHTS)),
+            row(ticks[REGION], ticks[RAYS]),
+            note("Beside it"),
+        )
+        self.add(
+            row(*(column(*(ticks[n] for n in exhibits.SHEETS[i::2]), labels=False) for i in (0, 1)))
+        )
+        self.add(
+            column(self.view, row(*self.where, label="point: y, x")),
+            note("Click a pixel to see its two chords and its weights."),
+            self.plot,
+        )
+        self.clear_button = button("Clear", "Remove these layers.", self.clear)
+        self.pin(
+            button(
+                "Show ϖ",
+                "The weights, the source and the exact region, over the slice.",
+                self.show_weights,
+            ),
+            self.clear_button,
+        )
+        for box in ticks.values():
+            box.changed.connect(self._on_tick)
+        self.listen(session.reconstructed, self._on_reconstructed)
+        self.listen(session.prepared, self._enable)
+        self.listen(session.switching, self._on_switching)
+        self.listen(self.scene.removed, self._on_removed)
+        self.listen(self.viewer.dims.events.point, self._follow_view)
+        self.listen(self.viewer.events.theme, self.plot.redraw)
+        clicks, click = self.viewer.mouse_drag_callbacks, self._on_click
+        clicks.append(click)
+        self.destroyed.connect(lambda *_: clicks.remove(click) if click in clicks else None)
+        self._scan = session.layer
+        self._enable()
+
+    def _ticked(self) -> list[str]:
+        return [name for name, box in self.ticks.items() if box.value and box.enabled]
+
+    def show_weights(self) -> None:
+        if (state := self.session.ready) and state.geometry and not state.geometry.orbit.planar:
+            self.scene.say("inspect", "ϖ is defined for a circular orbit only.")
+            return
+        for name in ("ϖ", REGION, RAYS):
+            set_quietly(self.ticks[name], True)
+        self._on_tick()
+
+    def clear(self) -> None:
+        self.scene.jobs.cancel("inspect")
+        self.point = None
+        self.plot.draw({})
+        for box in self.ticks.values():
+            set_quietly(box, False)
+        if self.layers:
+            self._keep_only([])
+            self.scene.fit()
+
+    def _on_switching(self) -> None:
+        # Later, when the session has the other scan, if that is what it switches to.
+        def clear_if_other() -> None:
+            if self._scan is not self.session.layer:
+                self._scan, self._estimated = self.session.layer, False
+                self.clear()
+
+        self.scene.courier.post(clear_if_other)
+
+    def _enable(self) -> None:
+        state = self.session.state
+        if state is None or state.plan is not None:
+            names = (
+                {REGION, RAYS, *exhibits.available(state.plan)} if state and state.plan else set()
+            )
+            for name, box in self.ticks.items():
+                box.enabled = name in names
+        if state and state.geometry:
+            first = (state.dataset.settings.views or (0,))[0]
+            with self.view.changed.blocked():
+                self.view.range = (first, first + len(state.geometry) - 1)
+
+    def _on_tick(self) -> None:
+        self._wanted_fit = True
+        if self.session.result is None or self.session.tiled:
+            self.session.reconstruct()
+        else:
+            self._update()
+
+    def _on_reconstructed(self) -> None:
+        state = self.session.ready
+        plan = state and state.plan
+        estimated = bool(
+            plan and plan.method == "arc-completed" and scan_kind(plan.geometry) == "super-short"
+        )
+        if estimated and not self._estimated:
+            set_quietly(self.ticks[REGION], True)
+        self._estimated = estimated
+        self.scene.say(
+            "estimate",
+            "Outside the green outline, the image rests on estimated views." * estimated,
+            "note",
+        )
+        self._update()
+
+    def _update(self) -> None:
+        state, ticked = self.session.ready, self._ticked()
+        if state is None or (plan := state.plan) is None or self.session.tiled:
+            return
+        self._plot(plan.geometry)
+        if not (ticked or self.layers):
+            return
+        grid = plan.grid
+        point = self.point or (grid.z[self.scene.slice_index(grid)], *grid.center[1:])
+        builder = exhibits.Builder(state.dataset, plan, self.scene.slices, point)
+
+        def work(progress: Progress) -> tuple[list[tuple[str, exhibits.Exhibit]], Any]:
+            solve_here(plan, progress)
+            built = [
+                (n, one) for n in ticked if n not in (REGION, RAYS) for one in builder.build(n)
+            ]
+            return built, exact_region(state.dataset.trimmed.geometry, grid).astype(np.uint8)
+
+        def show(result: tuple[list[tuple[str, exhibits.Exhibit]], Any]) -> None:
+            if not self.session.tiled:
+                self._show(*result, Place(grid.spacing[1:], grid.origin[1:]), ticked)
+
+        self.scene.say("inspect")
+        self.scene.jobs.start("inspect", work, show, "Preparing layers")
+
+    def _show(
+        self,
+        built: list[tuple[str, exhibits.Exhibit]],
+        region: Any,
+        plane: Place,
+        ticked: list[str],
+    ) -> None:
+        self._keep_only([*ticked, *(exhibit.name for _, exhibit in built)])
+        for owner, (name, feed, style) in built:
+            if name in self.layers:
+                self.scene.live[self.layers[name]].show(feed)
+                if owner not in exhibits.WEIGHTS:
+                    self.layers[name].contrast_limits = style["contrast_limits"]
+            else:
+                self.layers[name] = LiveLayer(self.scene, feed, name=name, **style).layer
+            self._owners[name] = owner
+        if REGION in self.layers:
+            self.scene.place(self.layers[REGION], region, plane)
+        elif REGION in ticked:
+            colours = {1: EXACT, None: "transparent"}
+            layer = self.layers[REGION] = self.scene.add(
+                "labels", region, plane, name=REGION, colormap=colours, opacity=1
+            )
+            layer.contour, layer.editable = max(1, len(region) // 200), False
+        if RAYS in ticked and RAYS not in self.layers:
+            self.layers[RAYS] = self.scene.add_plane(
+                "vectors", np.zeros((1, 2, 2)), name=RAYS, vector_style="line", opacity=1
+            )
+        self._follow_view(force=True)
+        if (result := self.session.result) is not None:
+            self.viewer.layers.selection.active = result.layer
+            if self._wanted_fit:
+                self._fit(result.layer)
+
+    def _fit(self, volume: Any) -> None:
+        """Take the source in too, unless that would leave the slice a speck."""
+        state, self._wanted_fit = self.session.ready, False
+        near = (
+            state
+            and state.plan
+            and state.plan.geometry.source_to_axis < 2.5 * state.plan.grid.radius
+        )
+        self.scene.fit(volume, *(one for name, one in self.layers.items() if near or name != RAYS))
+
+    def _keep_only(self, names: list[str]) -> None:
+        self.scene.remove(
+            *[self.layers.pop(name) for name in list(self.layers) if name not in names]
+        )
+
+    def _on_removed(self, layer: Any) -> None:
+        for name in [name for name, one in self.layers.items() if one is layer]:
+            del self.layers[name]
+            set_quietly(self.ticks[self._owners.get(name, name)], False)
+            self.scene.jobs.cancel("inspect")
+
+    def _go_to_view(self, view: int) -> None:
+        dims = self.viewer.dims
+        if dims.ndim >= 4:
+            dims.set_point(dims.ndim - 4, view)
+        self._draw_rays()
+
+    def _follow_view(self, event: Any = None, force: bool = False) -> None:
+        dims = self.viewer.dims
+        view = (
+            int(np.clip(round(dims.point[-4]), *self.view.range))
+            if dims.ndim >= 4
+            else self.view.value
+        )
+        if force or view != self.view.value:
+            set_quietly(self.view, view)
+            self._draw_rays()
+
+    def _draw_rays(self) -> None:
+        state, layer = self.session.state, self.layers.get(RAYS)
+        if layer is None or state is None or state.geometry is None or state.grid is None:
+            return
+        view = min(self.view.value - self.view.min, len(state.geometry) - 1)
+        lines = list(_lines(state.geometry, view, self.point))
+        segments = [np.stack([points[:-1], np.diff(points, axis=0)], axis=1) for points, _ in lines]
+        layer.data = np.concatenate(segments)
+        layer.edge_color = [colour for points, colour in lines for _ in points[1:]]
+        layer.edge_width = state.grid.radius / 120
+
+    def _on_click(self, viewer: Any, event: Any) -> Iterator[None]:
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        still = np.hypot(*(np.array(event.pos) - start)) < 4
+        if still and self.isVisible() and self.scene.shows_planes and not self.session.tiled:
+            self.pick(*event.position[-2:])
+
+    def pick(self, y: float, x: float) -> None:
+        state = self.session.ready
+        if state is None or (plan := state.plan) is None or np.hypot(y, x) > plan.grid.radius:
+            return
+        self.point = (float(plan.grid.z[self.scene.slice_index(plan.grid)]), y, x)
+        for box, value in zip(self.where, (y, x), strict=True):
+            set_quietly(box, value)
+        set_quietly(self.ticks[RAYS], True)
+        if self.session.result is None or self.session.tiled:
+            self.session.reconstruct()
+        else:
+            self._update()
+
+    def _plot(self, geometry: Geometry) -> None:
+        if self.point is None or not geometry.orbit.planar:
+            return
+        dataset = self.session.dataset
+        taper = TAPER.or_default(dataset and dataset.settings.options)
+        degrees = np.degrees(geometry.orbit.angles)
+        weights = weights_at(geometry, *self.point[1:], taper)
+        self.plot.draw({name: (degrees, values) for name, values in weights.items()})
+
+
+def _lines(
+    geometry: Geometry, view: int, point: tuple[float, ...] | None
+) -> Iterator[tuple[np.ndarray, str]]:
+    """Polylines as ``(y, x)`` points and a colour."""
+    radius, orbit = geometry.source_to_axis, geometry.orbit
+    angle, turn = np.radians(geometry.angles_deg[view]), np.linspace(0, TURN, 49)
+    source, edges = (
+        on_circle(radius, angle),
+        on_circle(radius, angle + np.pi - 2 * geometry.fan_angles[[0, -1]]),
+    )
+    yield np.array([edges[0], source, edges[1]]), FAN
+    yield on_circle(radius, orbit.start + turn * min(orbit.span / TURN, 1)), SOURCE
+    for size in (0.008, 0.016, 0.024):
+        yield source + on_circle(size * radius, turn[::6]), SOURCE
+    if point is not None and orbit.planar:
+        first, second = chord_ends(geometry, *point[1:])
+        yield on_circle(radius, np.array([orbit.start, first])), "magenta"
+        yield on_circle(radius, np.array([orbit.stop, second])), "cyan"

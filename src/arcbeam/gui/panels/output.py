@@ -1,0 +1,137 @@
+"""Computing the whole volume, exporting it, and saving the settings."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.execution import Progress, compute_volume
+from arcbeam.gui.forms import button, choice, column, row, text
+from arcbeam.gui.panels.panel import Panel
+from arcbeam.io.loading import save_settings
+from arcbeam.io.writers import FORMATS
+from arcbeam.pipeline import export, plan_for, volume_for
+
+_FILTERS = {
+    f"{entry.label} ({' '.join(f'*{suffix}' for suffix in entry.suffixes)})": name
+    for name, entry in FORMATS.items()
+}
+
+
+class Output:
+    def __init__(self, panel: Panel) -> None:
+        self.panel, self.session, self.scene = panel, panel.session, panel.scene
+        self.workers = text(
+            "workers",
+            "threads",
+            tooltip="threads, local for a cluster of processes, or a Dask scheduler's tcp://HOST:PORT.",
+        )
+        self.memory = text(
+            "memory limit",
+            "a quarter of RAM",
+            tooltip="Such as 2GB. It sets the size of slabs and how many run at once.",
+        )
+        self.memory.native.editingFinished.connect(self._on_memory)
+        self.dtype = choice(
+            "export as",
+            ("float32", "uint16"),
+            tooltip="uint16 is scaled, with its scale recorded. DICOM is always uint16.",
+        )
+        self.fields = column(self.workers, self.memory, self.dtype)
+        self.compute_button = button(
+            "Compute volume", "Compute every slice and keep it in memory.", self.compute
+        )
+        self.export_button = button(
+            "Export…", "Write TIFF, OME-Zarr, NIfTI or DICOM.", self._ask_export
+        )
+        self.save_button = button(
+            "Save settings",
+            "Write a scan.toml, from which this result can be made again.",
+            self._ask_save,
+        )
+        self.buttons = row(self.compute_button, self.export_button, self.save_button)
+
+    def _on_memory(self) -> None:
+        if (memory := self.memory.value.strip() or None) != self.session.memory:
+            self.session.memory = memory
+            self.session.edit()
+
+    def _workers(self) -> str:
+        return str(self.workers.value).strip() or "threads"
+
+    def compute(self) -> None:
+        state, live, workers = self.session.ready, self.session.result, self._workers()
+        if state is None or state.plan is None or live is None or state.feed is not live.feed:
+            self.scene.say("compute", "Press Reconstruct first, and wait for the slice.")
+            return
+        plan, feed = state.plan, live.feed
+        if (size := 4 * math.prod(plan.grid.shape)) > plan.memory:
+            self.scene.say(
+                "compute",
+                f"The volume takes {size / 1e9:.3g} GB, over the memory limit. Export it, or raise the limit.",
+            )
+            return
+
+        def work(progress: Progress) -> Any:
+            return compute_volume(volume_for(state.dataset, plan), workers, progress)
+
+        self.scene.say("compute")
+        self.scene.jobs.start(
+            "compute", work, lambda values: live.hold(feed, values), "Reconstructing"
+        )
+
+    def export(self, path: Path, format: str | None = None, overwrite: bool = False) -> None:
+        if (dataset := self.session.dataset) is None:
+            return
+        if "export" in self.scene.jobs.running:
+            self.scene.say("export", "An export is running. Wait for it, or cancel it.")
+            return
+        memory = self.session.memory
+        dtype = None if self.dtype.value == "float32" else self.dtype.value
+        options = {
+            "format": format,
+            "dtype": dtype,
+            "overwrite": overwrite,
+            "workers": self._workers(),
+        }
+
+        def work(progress: Progress) -> None:
+            export(dataset, plan_for(dataset, memory), path, progress=progress, **options)
+
+        self.scene.say("export")
+        self.scene.jobs.start(
+            "export", work, lambda _: self.scene.say("export", f"Wrote {path}", "note"), "Exporting"
+        )
+
+    def _ask_export(self) -> None:
+        if (dataset := self.session.dataset) is None:
+            self.scene.say("export", "Open a scan first.")
+            return
+        # Not into the scan's folder, where a volume could be mistaken for projections.
+        folder = dataset.home.parent.parent if dataset.home else Path.home()
+        if answer := self.panel.ask_where("Export", folder / "volume", ";;".join(_FILTERS)):
+            path, name = answer[0], _FILTERS.get(answer[1], "tiff")
+            named = path if path.suffix else path.with_suffix(FORMATS[name].suffixes[0])
+            # The dialog confirmed only the name as typed.
+            self.export(
+                named, None if path.suffix else name, overwrite=named == path and path.exists()
+            )
+
+    def save(self, path: Path) -> None:
+        if (dataset := self.session.dataset) is None:
+            return
+        try:
+            save_settings(dataset.chosen, path, overwrite=True)
+        except ArcbeamError as error:
+            self.scene.say("export", str(error))
+        else:
+            self.scene.say("export", f"Saved the settings in {path}", "note")
+
+    def _ask_save(self) -> None:
+        dataset = self.session.dataset
+        if dataset is None or dataset.home is None:
+            self.scene.say("export", "Settings belong to a scan's files, and this scan has none.")
+        elif answer := self.panel.ask_where(
+            "Save settings", dataset.home, "Scan settings (*.toml)"
+        ):
+            self.save(answer[0])

@@ -1,0 +1,74 @@
+"""What every tab has: fields that scroll, above buttons that stay in view."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
+from superqt import QCollapsible
+
+from arcbeam.gui.session import Session
+
+
+def note(words: str = "") -> QLabel:
+    label = QLabel(words)
+    label.setWordWrap(True)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.setMinimumWidth(50)
+    return label
+
+
+class Panel(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.session, self.scene, self.viewer = session, session.scene, session.viewer
+        self.sections: dict[str, QCollapsible] = {}
+        self._kept: list[Any] = []  # magicgui wrappers, which Qt does not keep alive
+        body = QWidget()
+        self._body = QVBoxLayout(body)
+        self._body.setContentsMargins(4, 4, 4, 0)
+        self._body.setSpacing(4)
+        self._body.addStretch()
+        self.area = QScrollArea()
+        self.area.setWidget(body)
+        self.area.setWidgetResizable(True)
+        self.area.setFrameShape(QFrame.Shape.NoFrame)
+        self._outer = QVBoxLayout(self)
+        self._outer.setContentsMargins(2, 2, 2, 2)
+        self._outer.setSpacing(3)
+        self._outer.addWidget(self.area, 1)
+
+    def _native(self, widget: Any) -> QWidget:
+        self._kept.append(widget)
+        return getattr(widget, "native", widget)
+
+    def add(self, *widgets: Any) -> None:
+        for widget in widgets:
+            self._body.insertWidget(self._body.count() - 1, self._native(widget))
+
+    def add_section(self, title: str, *widgets: Any) -> None:
+        section = self.sections[title] = QCollapsible(title)
+        section.setDuration(0)
+        section.layout().setContentsMargins(0, 0, 0, 0)
+        section.content().layout().setContentsMargins(2, 0, 0, 0)
+        for widget in widgets:
+            section.addWidget(self._native(widget))
+        self.add(section)
+
+    def pin(self, main: Any, *others: Any) -> None:
+        self.main_button = main
+        main.native.setStyleSheet("font-weight: bold; padding: 6px;")
+        for widget in (main, *others):
+            self._outer.addWidget(self._native(widget))
+
+    def listen(self, signal: Any, slot: Callable[..., None]) -> None:
+        """Connect for as long as this panel lives; the session may outlive it."""
+        signal.connect(slot)
+        self.destroyed.connect(lambda *_: signal.disconnect(slot))
+
+    def ask_where(self, title: str, suggestion: Path, filters: str) -> tuple[Path, str] | None:
+        """The dialog asks before an existing file is chosen."""
+        name, chosen = QFileDialog.getSaveFileName(self, title, str(suggestion), filters)
+        return (Path(name), chosen) if name else None

@@ -1,0 +1,211 @@
+"""The Reconstruct tab: scan, views, method, geometry and grid."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import RangeSlider
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
+
+from arcbeam.geometry.coverage import describe
+from arcbeam.gui import forms
+from arcbeam.gui.forms import Bindings, button, choice, column, number, row
+from arcbeam.gui.panels.output import Output
+from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.scan_layers import is_scan
+from arcbeam.gui.session import Session
+from arcbeam.gui.sketch import Sketch
+from arcbeam.io.dataset import Dataset
+from arcbeam.methods.registry import METHODS, OPTIONS, get_method
+
+_WELCOME = "Open a scan, choose a layer of projections, or try File > Open Sample > arcbeam."
+
+
+class ReconstructPanel(Panel):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.bound, self.output = Bindings(session), Output(self)
+        self.scan = choice("scan", self._scans, tooltip="The layer that holds the projections.")
+        self.scan.native.activated.connect(lambda *_: session.choose(self.scan.value))
+        opening = row(
+            button("Open folder…", "A folder of projections.", self._open_folder),
+            button("Open file…", "A scanner's file, a stack or a scan.toml.", self._open_file),
+        )
+        self.sketch, self.words, summary = Sketch(), note(_WELCOME), QWidget()
+        beside = QHBoxLayout(summary)
+        beside.setContentsMargins(0, 0, 0, 0)
+        beside.addWidget(self.sketch)
+        beside.addWidget(self.words, 1)
+
+        self.views = RangeSlider(
+            label="views",
+            min=0,
+            max=360,
+            value=(0, 360),
+            tooltip="The views to use. Drag an end to shorten the scan.",
+        )
+        self.views.changed.connect(self._on_views)
+        self.method = self.bound.plain("method", choice("method", list(METHODS)), "arc")
+        self.options = {name: forms.option_field(option) for name, option in OPTIONS.items()}
+        for name, field in self.options.items():
+            field.changed.connect(lambda value, name=name: self._on_option(name, value))
+        self.add(column(self.scan), opening, summary)
+        self.add(column(self.views, self.method, *self.options.values()))
+        self.add_section("Geometry", self._geometry_fields())
+        self.add_section("Grid", self._grid_fields())
+        self.add_section("Workers and export", self.output.fields)
+        tip = "Show a volume that is computed as you scroll, and that follows every edit."
+        self.pin(button("Reconstruct", tip, session.reconstruct), self.output.buttons)
+
+        self.listen(session.edited, self._on_edited)
+        self.listen(session.prepared, self._on_prepared)
+        for event in (self.viewer.layers.events.inserted, self.viewer.layers.events.removed):
+            self.listen(event, self._list_scans)
+        self._on_edited()
+        self._on_prepared()
+
+    def _geometry_fields(self) -> Any:
+        bound, far = self.bound, (0, 1e6)
+
+        def distance(key: str, label: str) -> Any:
+            box = number(label, "mm", limits=far, decimals=3, unset="not set")
+            return bound.plain(key, box, optional=True)
+
+        def pitch(dataset: Dataset) -> Any:
+            value = dataset.settings.pitch
+            return value and np.broadcast_to(value, 2).tolist()
+
+        def center(dataset: Dataset) -> Any:
+            return dataset.settings.center or [(n - 1) / 2 for n in dataset.shape[1:]]
+
+        def step(dataset: Dataset) -> float:
+            settings = dataset.settings
+            listed = settings.angles_deg is not None or settings.angles_file is not None
+            return -360 if listed else settings.step_deg or 360 / dataset.shape[0]
+
+        sizes = [
+            number(unit="mm", limits=far, decimals=5, step=0.01, unset="not set") for _ in "rc"
+        ]
+        return column(
+            distance("source_to_axis", "source to axis"),
+            distance("source_to_detector", "to detector"),
+            bound.several("pitch", "pitch: row, col", sizes, pitch, linked=True),
+            bound.several(
+                "center", "centre: row, col", [number(unit="px", step=0.25) for _ in "rc"], center
+            ),
+            bound.plain("tilt_deg", number("tilt", "°", limits=(-45, 45), decimals=3, step=0.05)),
+            bound.plain(
+                "rotation_axis", choice("axis in images", ("vertical", "horizontal")), "vertical"
+            ),
+            bound.plain("start_deg", number("first angle", "°", decimals=3)),
+            bound.bind(
+                "step_deg",
+                number(
+                    "angle step", "°", limits=(-360, 360), decimals=6, step=0.1, unset="from a list"
+                ),
+                step,
+                lambda value: {"step_deg": value},
+            ),
+            bound.typed("angles_file", "angle list", "a text or CSV file"),
+            bound.plain("feed_per_turn", number("helix feed", "mm/turn", decimals=3)),
+            row(bound.tick("curved", "curved detector"), bound.tick("flip_rows", "flip rows")),
+        )
+
+    def _grid_fields(self) -> Any:
+        def of_grid(name: str) -> Any:
+            def current(dataset: Dataset) -> Any:
+                state = self.session.state
+                chosen = getattr(
+                    dataset.settings,
+                    {"shape": "grid_shape", "spacing": "voxel_size", "center": "grid_center"}[name],
+                )
+                if chosen is not None:
+                    return np.broadcast_to(chosen, 3).tolist()
+                return getattr(state.grid, name) if state and state.grid else None
+
+            return current
+
+        bound = self.bound
+        counts = [number(limits=(1, 65_536), decimals=0) for _ in "zyx"]
+        sizes = [number(limits=(1e-5, 1e4), decimals=5, step=0.01) for _ in "zyx"]
+        clear = dict.fromkeys(("grid_shape", "voxel_size", "grid_center"))
+        return column(
+            bound.several("grid_shape", "voxels: z, y, x", counts, of_grid("shape")),
+            bound.several("voxel_size", "size, mm", sizes, of_grid("spacing"), linked=True),
+            bound.several(
+                "grid_center", "centre, mm", [number() for _ in "zyx"], of_grid("center")
+            ),
+            button(
+                "Fit the field of view",
+                "At the detector's resolution.",
+                lambda: self.session.edit(**clear),
+            ),
+        )
+
+    def _scans(self, _: Any = None) -> list[tuple[str, Any]]:
+        return [(layer.name, layer) for layer in self.viewer.layers if is_scan(layer)]
+
+    def _list_scans(self) -> None:
+        self.scan.reset_choices()
+        if self.session.layer in self.scan.choices:
+            self.scan.value = self.session.layer
+
+    def open(self, path: Path) -> None:
+        name = path.parent.name if path.name == "scan.toml" else path.stem
+        self.session.open(lambda: Dataset.open(path), name, f"Opening {path.name}")
+
+    def _open_folder(self) -> None:
+        if name := QFileDialog.getExistingDirectory(self, "Open a scan"):
+            self.open(Path(name))
+
+    def _open_file(self) -> None:
+        if name := QFileDialog.getOpenFileName(self, "Open a scan")[0]:
+            self.open(Path(name))
+
+    def _on_views(self, value: tuple[int, int]) -> None:
+        start, stop = (int(end) for end in value)
+        self.session.edit(views=None if (start, stop) == (0, self.views.max) else (start, stop))
+
+    def _on_option(self, name: str, value: Any) -> None:
+        if (dataset := self.session.dataset) is not None:
+            value = type(OPTIONS[name].default)(value)
+            self.session.edit(options=(dataset.settings.options or {}) | {name: value})
+
+    def _on_edited(self) -> None:
+        self._list_scans()
+        dataset = self.session.dataset
+        self.views.enabled = dataset is not None
+        settings = dataset and dataset.settings
+        method = get_method(settings.method if settings and settings.method in METHODS else "arc")
+        self.bound.refresh()
+        self.method.tooltip = method.summary
+        own = {option.name: option for option in method.options}
+        for name, field in self.options.items():
+            field.visible, field.enabled = name in own, dataset is not None
+            if name in own:
+                forms.set_quietly(field, own[name].or_default(settings and settings.options))
+        if dataset is not None:
+            with self.views.changed.blocked():
+                self.views.max = dataset.shape[0]
+                self.views.value = tuple(
+                    np.clip(
+                        dataset.settings.views or (0, dataset.shape[0]), 0, dataset.shape[0]
+                    ).tolist()
+                )
+            if dataset.lacking:
+                self.sections["Geometry"].expand(animate=False)
+
+    def _on_prepared(self) -> None:
+        state, dataset = self.session.state, self.session.dataset
+        self.bound.refresh()
+        self.sketch.show_geometry(state.geometry if state else None)
+        if state and state.geometry and state.grid:
+            steps = ", ".join(state.dataset.steps())
+            self.words.setText(
+                f"{describe(state.geometry)}\n{state.grid.in_words()}."
+                + f"\nCorrected: {steps}." * bool(steps)
+            )
+        else:
+            self.words.setText(
+                _WELCOME if dataset is None else "{} views of {}×{} pixels.".format(*dataset.shape)
+            )

@@ -1,0 +1,91 @@
+"""The Simulate tab: from a phantom or an image layer to a scan, with its truth."""
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox
+
+from arcbeam.gui.forms import button, choice, column, number
+from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.scan_layers import DATASET, values_of
+from arcbeam.gui.session import Session
+from arcbeam.io.dataset import Dataset
+from arcbeam.simulation import PHANTOMS
+from arcbeam.simulation.setup import Setup, Subject, simulate
+
+
+class SimulatePanel(Panel):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+
+        def fitted(label: str, unit: str, tooltip: str, decimals: int = 0) -> Any:
+            return number(
+                label, unit, limits=(0, 1e5), decimals=decimals, unset="fit", tooltip=tooltip
+            )
+
+        self.subject = choice(
+            "object", self._subjects, tooltip="A phantom, or an image layer whose scale is in mm."
+        )
+        self.setup = {
+            "arc_deg": fitted(
+                "arc", "°", "From the first view to the last; 360 is a full turn.", 1
+            ),
+            "views": fitted("views", "", "How many projections."),
+            "feed_per_turn": number(
+                "helix feed", "mm/turn", tooltip="0 is a circle; negative is left-handed."
+            ),
+            "source_to_axis": fitted(
+                "source to axis", "mm", "Three times the object's radius if fitted.", 1
+            ),
+            "source_to_detector": fitted("to detector", "mm", "From the source.", 1),
+            "rows": fitted("rows", "", "1 is a fan beam."),
+            "columns": fitted("columns", "", "Detector pixels in a row."),
+            "pitch": fitted("pitch", "mm", "Detector pixel size.", 4),
+            "curved": CheckBox(text="curved detector", tooltip="A cylinder about the source."),
+        }
+        self.noise = {
+            "photons": number(
+                "photons",
+                limits=(0, 1e9),
+                decimals=0,
+                step=1000,
+                unset="no noise",
+                tooltip="Counts in air, for Poisson noise.",
+            ),
+            "variance": number(
+                "variance", limits=(0, 1e9), tooltip="Of Gaussian noise on the counts."
+            ),
+            "seed": number(
+                "seed", limits=(0, 1e9), decimals=0, tooltip="The same seed gives the same noise."
+            ),
+        }
+        self.add(column(self.subject, *self.setup.values(), *self.noise.values()))
+        self.add(note("The object becomes the scan's truth, the reference in Compare."))
+        self.pin(button("Simulate", "Make the scan and reconstruct it.", self.simulate))
+
+    def _subjects(self, _: Any = None) -> list[tuple[str, Any]]:
+        images = [one for one in self.viewer.layers if hasattr(one, "rgb") and one.ndim in (2, 3)]
+        images = [one for one in images if DATASET not in one.metadata]
+        return [(name, name) for name in PHANTOMS] + [(f"layer: {one.name}", one) for one in images]
+
+    def showEvent(self, event: Any) -> None:
+        self.subject.reset_choices()
+
+    def simulate(self) -> None:
+        chosen = self.subject.value
+        values = {name: field.value for name, field in self.setup.items()}
+        values |= {name: int(values[name]) for name in ("views", "rows", "columns")}
+        setup = Setup(**{name: value for name, value in values.items() if value})
+        noise = {name: field.value for name, field in self.noise.items()}
+        noise["seed"] = int(noise["seed"])
+        name = chosen if isinstance(chosen, str) else chosen.name
+        if not isinstance(chosen, str):
+            sizes = np.abs(chosen.scale).tolist()
+            chosen = (values_of(chosen), tuple(sizes[:1] * (3 - len(sizes)) + sizes))
+
+        def work() -> Dataset:
+            subject = Subject.phantom(chosen) if isinstance(chosen, str) else Subject.image(*chosen)
+            dataset = simulate(subject, setup.geometry(subject), **noise)
+            return dataset.updated(method="katsevich" if setup.feed_per_turn else "arc")
+
+        self.session.open(work, f"{name} scan", "Simulating", reconstruct=True)

@@ -1,0 +1,48 @@
+"""The layer that stands for a scan. Its metadata hold the scan's files and settings."""
+
+from typing import Any
+
+import numpy as np
+
+from arcbeam.comparison import value_range
+from arcbeam.gui.scene import RESULT
+from arcbeam.io.dataset import Dataset
+from arcbeam.io.settings import Settings
+from arcbeam.io.source import Source
+from arcbeam.stack import as_stack
+
+DATASET = "arcbeam dataset"
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+def layer_data(dataset: Dataset, name: str) -> LayerData:
+    """The stored images. A fan-beam scan is shown as its sinogram."""
+    images = dataset.source.images
+    views, rows, _ = images.shape
+    data = images.read_all()[:, 0] if rows == 1 else images.to_dask(1)
+    picture = data if rows == 1 else images.read(np.array([views // 2]), slice(0, rows))
+    style = {"name": name, "contrast_limits": value_range(picture), "rgb": False, "units": "mm"}
+    style |= {"axis_labels": ("view", "column") if rows == 1 else ("view", "row", "column")}
+    return data, style | {"metadata": {DATASET: dataset}, "cache": False}, "image"
+
+
+def is_scan(layer: Any) -> bool:
+    is_image = hasattr(layer, "rgb") and RESULT not in layer.metadata
+    return is_image and (DATASET in layer.metadata or layer.ndim in (2, 3))
+
+
+def values_of(layer: Any) -> Any:
+    data = layer.data[0] if layer.multiscale else layer.data
+    return data[..., 0] if layer.rgb else data
+
+
+def dataset_of(layer: Any) -> Dataset:
+    """Also for a layer that another reader opened, whose geometry is then still to be given."""
+    if DATASET in layer.metadata:
+        dataset: Dataset = layer.metadata[DATASET]
+        return dataset
+    data = values_of(layer)
+    images = as_stack(np.asarray(data)[:, None] if data.ndim == 2 else data)
+    air = Settings(air="auto" if np.dtype(data.dtype).kind in "iu" else "none")
+    return Dataset(Source(images, air), Settings(source=layer.source.path))

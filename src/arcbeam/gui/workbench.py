@@ -1,0 +1,93 @@
+"""The dock widget: five tabs above one line of progress and messages."""
+
+import html
+from typing import Any
+
+import napari
+from magicgui.widgets import Container
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QTabWidget
+
+from arcbeam.gui.panels.compare import ComparePanel
+from arcbeam.gui.panels.correct import CorrectPanel
+from arcbeam.gui.panels.inspect import InspectPanel
+from arcbeam.gui.panels.panel import note
+from arcbeam.gui.panels.reconstruct import ReconstructPanel
+from arcbeam.gui.panels.simulate import SimulatePanel
+from arcbeam.gui.session import session_of
+
+#: For the dark theme and for the light one.
+_COLOURS = {"error": ("#ff8a80", "#b3261e"), "warning": ("#ffc857", "#8a5a00")}
+_URGENCY = ("error", "warning", "note")
+
+
+class Workbench(Container):
+    def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
+        super().__init__(labels=False)
+        session = self.session = session_of(napari_viewer)
+        self.reconstruct, self.correct = ReconstructPanel(session), CorrectPanel(session)
+        self.compare, self.inspect = ComparePanel(session), InspectPanel(session)
+        self.simulate = SimulatePanel(session)
+        self.tabs = QTabWidget()
+        for title in ("Reconstruct", "Correct", "Compare", "Inspect", "Simulate"):
+            self.tabs.addTab(getattr(self, title.lower()), title)
+        self.tabs.setUsesScrollButtons(False)
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 4px 3px; min-width: 0; }")
+
+        self.message = note()
+        self.message.setTextFormat(Qt.TextFormat.RichText)
+        self.progress, self.cancel = QProgressBar(), QPushButton("Cancel")
+        self.progress.setFixedHeight(20)
+        self.progress.setStyleSheet("QProgressBar { min-width: 50px; text-align: center; }")
+        self.cancel.clicked.connect(self._cancel)
+        bottom = QHBoxLayout()
+        bottom.addWidget(self.progress, 1)
+        bottom.addWidget(self.cancel)
+        layout = self.native.layout()
+        self.margins = (2, 2, 2, 2)
+        layout.setSpacing(3)
+        layout.addWidget(self.tabs, 1)
+        layout.addWidget(self.message)
+        layout.addLayout(bottom)
+        self.reconstruct.listen(session.scene.activity, self._show_activity)
+        self.reconstruct.listen(session.scene.said, self._show_messages)
+        self.reconstruct.listen(session.viewer.events.theme, self._show_messages)
+        self._show_activity()
+        self._show_messages()
+
+    @property
+    def busy(self) -> bool:
+        return self.session.busy or self.compare.busy
+
+    def _shown_jobs(self) -> dict[str, Any]:
+        return {name: job for name, job in self.session.scene.jobs.running.items() if job.stage}
+
+    def _cancel(self) -> None:
+        scene = self.session.scene
+        scene.jobs.cancel(*self._shown_jobs())
+        scene.say(
+            "reconstruct", "Cancelled. What is shown may be that of earlier settings.", "note"
+        )
+
+    def _show_activity(self) -> None:
+        # The bar stays in place when idle, so that the panel does not jump while scrolling.
+        job = next(iter(self._shown_jobs().values()), None)
+        idle = "Computing the slice…" if self.session.scene.slices.waiting else "Ready"
+        known = job is not None and job.done is not None
+        self.progress.setValue(round(100 * job.done) if job and known else 0)
+        self.progress.setFormat(idle if job is None else job.stage + (" %p%" if known else "…"))
+        self.cancel.setEnabled(job is not None)
+
+    def _show_messages(self) -> None:
+        light = self.session.viewer.theme == "light"
+        messages = sorted(
+            set(self.session.scene.messages.values()), key=lambda m: (_URGENCY.index(m[1]), m[0])
+        )
+        lines = (
+            f'<span style="color: {_COLOURS[level][light]}">{html.escape(words)}</span>'
+            if level in _COLOURS
+            else html.escape(words)
+            for words, level in messages[:3]
+        )
+        self.message.setText("<br>".join(lines))
+        self.message.setVisible(bool(messages))
