@@ -1,5 +1,6 @@
 """What the benchmarks share: scans, timing and tables."""
 
+import argparse
 import os
 import platform
 import time
@@ -61,3 +62,41 @@ def table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> N
     for row in (header, ["---"] * len(header), *rows):
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def arguments(description: str, *, images: bool = False) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--out", type=Path, default=Path("results"), help="folder for figures")
+    if images:
+        parser.add_argument("--slices", type=Path, nargs="+", help="images for the fan beam")
+        parser.add_argument("--volumes", type=Path, nargs="+", help="volumes for the cone beam")
+    given = parser.parse_args()
+    if images and not (given.slices or given.volumes):
+        given.slices = [data_folder() / "clinical" / "slices.npz"]
+        given.volumes = [data_folder() / "clinical" / "chest.npz"]
+    given.out.mkdir(parents=True, exist_ok=True)
+    return given
+
+
+def picture_table(
+    rows: dict[str, dict[str, np.ndarray]],
+    window: tuple[float, float],
+    path: Path,
+    inches: float = 2,
+) -> None:
+    """Images by row and column name."""
+    from matplotlib.figure import Figure
+
+    columns = max(map(len, rows.values()))
+    figure = Figure(
+        (inches * columns + 0.3, (inches + 0.2) * len(rows)), dpi=100, layout="constrained"
+    )
+    grid = figure.subplots(
+        len(rows), columns, squeeze=False, subplot_kw={"xticks": [], "yticks": []}
+    )
+    for line, (label, images) in zip(grid, rows.items(), strict=True):
+        line[0].set_ylabel(label, fontsize=9)
+        for axes, (title, image) in zip(line, images.items(), strict=False):
+            axes.imshow(image, "gray", vmin=window[0], vmax=window[1])
+            axes.set_title(title, fontsize=9)
+    figure.savefig(path)

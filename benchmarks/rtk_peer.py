@@ -42,9 +42,13 @@ def fdk(scan: ab.Scan, grid: ab.Grid) -> np.ndarray:
 
 
 def project(volume: np.ndarray, grid: ab.Grid, geometry: ab.Geometry) -> np.ndarray:
+    return itk.array_from_image(project_with(volume, grid, geometry, _geometry(geometry)))
+
+
+def project_with(volume: np.ndarray, grid: ab.Grid, geometry: ab.Geometry, orbit: Any) -> Any:
     job = RTK.JosephForwardProjectionImageFilter[IMAGE, IMAGE].New()
     job.SetInput(0, _projections(np.zeros(geometry.shape, np.float32), geometry.detector))
     job.SetInput(1, _volume(volume, grid))
-    job.SetGeometry(_geometry(geometry))
+    job.SetGeometry(orbit)
     job.Update()
-    return itk.array_from_image(job.GetOutput())
+    return job.GetOutput()

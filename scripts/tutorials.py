@@ -37,6 +37,7 @@ class Driver:
         end, calm = time.monotonic() + seconds, 0
         while calm < (1 if until else 4):
             QApplication.processEvents()
+            QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             time.sleep(0.01)
             calm = calm + 1 if (until() if until else not self.bench.busy) else 0
             if time.monotonic() > end:

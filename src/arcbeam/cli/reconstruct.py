@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from arcbeam.io.dataset import Dataset
 
 
-
 def register(commands: Any) -> None:
     parser = shared.command(commands, "reconstruct", reconstruct)
     shared.add_scan(parser)

@@ -14,7 +14,7 @@ from magicgui.widgets import (
     PushButton,
 )
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QSizePolicy
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QGridLayout, QSizePolicy, QWidget
 
 from arcbeam.gui.session import Session
 from arcbeam.io.dataset import Dataset
@@ -82,7 +82,8 @@ def button(label: str, tooltip: str, action: Callable[[], Any]) -> Any:
 
 
 def column(*widgets: Any, labels: bool = True, **more: Any) -> Any:
-    box = Container(widgets=widgets, labels=labels, **more)
+    box = Container(labels=labels, **more)
+    box.extend(widgets)  # only widgets added afterwards get labels of one width
     box.margins = (0, 0, 0, 0)
     box.native.layout().setSpacing(3)
     return box
@@ -90,6 +91,16 @@ def column(*widgets: Any, labels: bool = True, **more: Any) -> Any:
 
 def row(*widgets: Any, **more: Any) -> Any:
     return column(*widgets, labels=False, layout="horizontal", **more)
+
+
+def tick_grid(boxes: Sequence[Any], columns: int) -> QWidget:
+    holder = QWidget()
+    layout = QGridLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(3)
+    for index, box in enumerate(boxes):
+        layout.addWidget(box.native, *divmod(index, columns))
+    return holder
 
 
 def option_field(option: Option) -> Any:

@@ -1,7 +1,7 @@
 """One viewer as arcbeam uses it: its layers, its workers and its messages.
 
 The world's axes are (view, z, y, x). A volume has only the last three, so sweeping the views
-leaves it alone. What varies by view has a single, very thick slice, so it shows at any z.
+leaves it alone. What varies by view has one slice as thick as the volume, so it shows at any z.
 """
 
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ def volume_feed(array: Any, grid: Grid, **more: Any) -> Feed:
 
 def view_feed(array: Any, grid: Grid, first: int, scale: Any, corner: Any) -> Feed:
     """A ``[view, row, column]`` array that follows the view slider at every z of `grid`."""
-    thickness, middle = 4 * grid.shape[0] * grid.spacing[0], grid.z[grid.shape[0] // 2]
+    thickness, middle = grid.shape[0] * grid.spacing[0], grid.center[0]
     return Feed(array[:, None], (1, thickness, *scale), (first, middle, *corner))
 
 
@@ -112,7 +112,11 @@ class Scene:
         """Zoom to these layers, or to the visible ones."""
         shown = layers or [layer for layer in self.viewer.layers if layer.visible]
         viewer = self.viewer
-        if not shown or not self.shows_planes or viewer.dims.displayed[0] > viewer.dims.displayed[1]:
+        if (
+            not shown
+            or not self.shows_planes
+            or viewer.dims.displayed[0] > viewer.dims.displayed[1]
+        ):
             viewer.fit_to_view()
             return
         # napari's own fit fails on layers that have fewer axes than the viewer.

@@ -81,7 +81,7 @@ class Tiles:
         grid.stride, grid.shape, grid.enabled = 1 + bool(self.lines), (-1, -1), True
 
     def _new_line(self) -> Any:
-        width = 1.5 * next(iter(self.live.values())).feed.scale[-1]
+        width = 2 * next(iter(self.live.values())).feed.scale[-1]
         layer = self.scene.add_plane(
             "shapes", None, name="profile line", ndim=2, edge_color="#ffd23f", edge_width=width
         )

@@ -9,7 +9,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import Floats
 from arcbeam.io.text import read_text, to_number
 
-_ANGLE = re.compile(r"ang|theta|rot|deg|rad|winkel|°|λ|θ", re.IGNORECASE)
+_ANGLE = re.compile(r"(?<![a-z])(ang|theta|rot|deg|rad|winkel)|angle|°|λ|θ", re.IGNORECASE)
 _STARTS_WITH_NUMBER = re.compile(r"""["']?[+\-−]?[.,]?\d[\d.,eE+\-−]*°?["']?(?:[\s;,]|: |$)""")
 _MOST_TITLE_LINES = 8
 
@@ -61,7 +61,7 @@ def _separator(path: Path, heading: str, lines: list[str]) -> str:
         if mark in text:
             return mark
     spaces = r"\s|:(?=\s)"
-    if "," not in text or (re.search(r"\d +-?\d", text) and "." not in text):
+    if "," not in text or ": " in text or (re.search(r"\d +-?\d", text) and "." not in text):
         return spaces
     if "." in text or not all(re.fullmatch(r"[-−+]?\d+(,\d+)?°?", line) for line in lines):
         return ","

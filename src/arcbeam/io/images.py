@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import struct
 import threading
 from collections import Counter
 from collections.abc import Sequence
@@ -54,6 +55,8 @@ def pages_of(path: Path) -> list[Page]:
             if not found or claimed > len(found):
                 raise truncated(path)
         else:
+            if (head := _png_header(path)) is not None:
+                check_shape(path, (1, head[1], head[0]))
             about = iio.improps(path, plugin="pillow", index=0)
             dtype = np.dtype(np.uint16) if _is_deep_png(path) else about.dtype
             found = [Page(path, 0, (about.shape[0], about.shape[1]), dtype, None, state)]
@@ -61,10 +64,15 @@ def pages_of(path: Path) -> list[Page]:
     return found
 
 
-def _is_deep_png(path: Path) -> bool:
+def _png_header(path: Path) -> tuple[int, ...] | None:
+    """Width, height and bits per sample."""
     with path.open("rb") as file:
         head = file.read(25)
-    return head.startswith(b"\x89PNG") and head[24:] == b"\x10"
+    return struct.unpack(">IIB", head[16:]) if head.startswith(b"\x89PNG") else None
+
+
+def _is_deep_png(path: Path) -> bool:
+    return (_png_header(path) or (0,))[-1] == 16
 
 
 def _tiff_page(path: Path, page: Any, order: str, state: tuple[str, int, int]) -> Page:

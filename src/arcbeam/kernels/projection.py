@@ -88,6 +88,29 @@ def _by_columns(width: int) -> Any:
 
 
 @kernel
+def project_slice(
+    out: Floats, volume: Floats, sources: Doubles, directions: Doubles, lengths: Floats
+) -> None:
+    """As `project_columns`, onto ``out[view, column]``, for level rays and a one-slice volume."""
+    data, strides = advance(pointer(volume), 1), (volume.shape[1] * 3, 3)
+    for v in range(len(out)):
+        within = max(1 - abs(sources[v, 0] - 1), 0)
+        for c in range(out.shape[1]):
+            major = 0 if abs(directions[v, c, 0]) > abs(directions[v, c, 1]) else 1
+            minor = 1 - major
+            per_plane, start = 1 / directions[v, c, major], sources[v, 1 + major]
+            slope, limit = directions[v, c, minor] * per_plane, volume.shape[minor] - 1
+            origin, stride, total = sources[v, 1 + minor] - start * slope, strides[minor], 0.0
+            for plane in range(1, volume.shape[major] - 1):
+                across = origin + plane * slope
+                if 0 < across < limit and (plane - start) * per_plane > 0:
+                    whole = int(across)
+                    at = plane * strides[major] + whole * stride
+                    total += data[at] + (across - whole) * (data[at + stride] - data[at])
+            out[v, c] = total * abs(per_plane) * lengths[c] * within
+
+
+@kernel
 def project_rays(out: Floats, volume: Floats, source: Doubles, directions: Doubles) -> None:
     """Project along any rays: ``directions[ray]`` is the move in ``(y, x, z)`` per mm."""
     flat, shape = volume.ravel(), volume.shape

@@ -5,7 +5,7 @@ import numpy as np
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.rays import ray_directions, source_position
 from arcbeam.kernels.columns import Columns, from_columns, new_columns
-from arcbeam.kernels.projection import project_columns, project_rays
+from arcbeam.kernels.projection import project_columns, project_rays, project_slice
 from arcbeam.kernels.simd import padded
 from arcbeam.methods.plan import floats
 from arcbeam.stack import Block, Views
@@ -31,17 +31,23 @@ class Projector:
         return (source_position(self.geometry, view) - self.grid.origin) / self.grid.spacing + 1
 
     def paths(self, views: Views) -> tuple[np.ndarray, np.ndarray]:
-        """The sources and in-plane directions that `columns` takes."""
+        """The sources and in-plane directions that `fill` takes."""
         angle = np.radians(self.geometry.angles_deg[views, None]) - self.geometry.fan_angles
         directions = np.stack([-np.sin(angle), -np.cos(angle)], axis=-1)
         directions *= self.flat_length[:, None] / self.grid.spacing[1:]
         return np.array([self._in_voxels(view) for view in views]), directions
 
-    def columns(self, volume: Block, paths: tuple[np.ndarray, np.ndarray]) -> Columns:
+    def fill(
+        self, out: Columns, volume: Block, sources: np.ndarray, directions: np.ndarray
+    ) -> None:
         """The fast way, for an upright detector."""
-        out = new_columns(len(paths[0]), self.geometry.shape[2], self.count)
-        project_columns(out, volume, *paths, self.slopes, self.lengths)
-        return out
+        _, rows, columns = self.geometry.shape
+        if rows == 1 and self.grid.shape[0] == 1:  # vectors along z would be all but empty
+            out[:] = 0
+            line = out[:, 1 : columns + 1, -self.rows.start]
+            project_slice(line, volume, sources, directions, self.lengths[:, -self.rows.start])
+        else:
+            project_columns(out, volume, sources, directions, self.slopes, self.lengths)
 
     def __call__(self, volume: Block, views: Views) -> Block:
         geometry, spacing = self.geometry, np.array(self.grid.spacing)
@@ -49,7 +55,8 @@ class Projector:
         # A ray that climbs more than a slice per step would skip voxels on the fast way.
         climb = np.abs(detector.w).max() / geometry.source_to_detector * np.hypot(*spacing[1:])
         if not detector.tilt_deg and geometry.center_shifts is None and climb <= spacing[0]:
-            out = self.columns(volume, self.paths(views))
+            out = new_columns(len(views), geometry.shape[2], self.count)
+            self.fill(out, volume, *self.paths(views))
             return from_columns(out, geometry.shape[2], 0, self.count)
         out = np.empty((len(views), self.count, geometry.shape[2]), np.float32)
         for image, view in zip(out, views, strict=True):

@@ -11,7 +11,7 @@ from dask.system import CPU_COUNT
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.kernels.backprojection import Sources, backproject
 from arcbeam.kernels.columns import Columns, new_columns, to_columns
-from arcbeam.kernels.projection import bordered, interior, project_columns
+from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.simd import padded
 from arcbeam.kernels.tiles import Tiles
 from arcbeam.kernels.updates import add_sums, total_variation_step
@@ -126,14 +126,7 @@ class Solver:
         out = new_columns(len(sources), columns, rows + 2)
 
         def work(part: slice) -> None:
-            project_columns(
-                out[part],
-                volume,
-                sources[part],
-                directions[part],
-                projector.slopes,
-                projector.lengths,
-            )
+            projector.fill(out[part], volume, sources[part], directions[part])
 
         self._spread(work, len(out))
         return out

@@ -58,6 +58,11 @@ class Setup:
     pitch: float | None = None
     curved: bool = False
 
+    def __post_init__(self) -> None:
+        for name in ("views", "source_to_axis", "source_to_detector", "rows", "columns", "pitch"):
+            if (value := getattr(self, name)) is not None and not 0 < value < np.inf:
+                raise ArcbeamError(f"{name} must be positive, not {value}.")
+
     def geometry(self, subject: Subject) -> Geometry:
         grid, feed = subject.grid, self.feed_per_turn
         radius = self.source_to_axis or 3 * subject.radius

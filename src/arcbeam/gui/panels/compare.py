@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QHeaderView
 from arcbeam import comparison
 from arcbeam.errors import ArcbeamError
 from arcbeam.execution import Progress, compute_volume, solve_here
-from arcbeam.gui.forms import button, choice, column, row, set_quietly, text
+from arcbeam.gui.forms import button, choice, column, row, set_quietly, text, tick_grid
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.plot import Plot
 from arcbeam.gui.preparing import feed_of
@@ -115,7 +115,7 @@ class ComparePanel(Panel):
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.plot = Plot(self.viewer, "mm along the line", "value")
-        self.add(row(*(column(*boxes[i::3], labels=False) for i in range(3))))
+        self.add(tick_grid(boxes, 3))
         self.add(
             column(self.variants, self.reference, row(self.scope, self.region, label="score")),
             self.differences,
@@ -282,7 +282,7 @@ class ComparePanel(Panel):
 
     def _show_rows(self, rows: list[comparison.Row]) -> None:
         self.rows = rows
-        self.table.value = {"data": [one.cells() for one in rows], "columns": _HEADER}
+        self.table.value = ([one.cells() for one in rows], range(len(rows)), _HEADER)
         self.table.native.setFixedHeight(22 * len(rows) + 34)
         self.table.visible, self.table.enabled = bool(rows), True
 
@@ -315,6 +315,7 @@ class ComparePanel(Panel):
     def _profile(self) -> None:
         if (lineup := self.lineup) is None or (line := self.tiles.line) is None:
             return
+        self.scene.say("compare", " ".join(lineup.problems))
         grid, slices = lineup.dataset.grid, self.scene.slices
         index, length = self.scene.slice_index(grid), float(np.hypot(*(line[1] - line[0])))
         along = np.linspace(0, 1, int(min(length / min(grid.spacing[1:]), 4000)) + 2)

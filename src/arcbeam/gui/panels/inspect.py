@@ -11,7 +11,7 @@ from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import chord_ends, exact_region, scan_kind
 from arcbeam.geometry.orbit import TURN
 from arcbeam.gui import exhibits
-from arcbeam.gui.forms import button, column, number, row, set_quietly
+from arcbeam.gui.forms import button, column, number, row, set_quietly, tick_grid
 from arcbeam.gui.live import LiveLayer
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.plot import Plot
@@ -54,15 +54,9 @@ class InspectPanel(Panel):
             box.changed.connect(lambda _: self.pick(*(one.value for one in self.where)))
         self.plot = Plot(self.viewer, "λ, degrees", "weight")
         ticks = self.ticks
-        self.add(
-            note("Over the slice"),
-            row(*(ticks[n] for n in exhibits.WEIGHTS)),
-            row(ticks[REGION], ticks[RAYS]),
-            note("Beside it"),
-        )
-        self.add(
-            row(*(column(*(ticks[n] for n in exhibits.SHEETS[i::2]), labels=False) for i in (0, 1)))
-        )
+        over = tick_grid([ticks[name] for name in (*exhibits.WEIGHTS, REGION, RAYS)], 3)
+        beside = tick_grid([ticks[name] for name in exhibits.SHEETS], 2)
+        self.add(note("Over the slice"), over, note("Beside it"), beside)
         self.add(
             column(self.view, row(*self.where, label="point: y, x")),
             note("Click a pixel to see its two chords and its weights."),

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import QFileDialog, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
@@ -18,6 +19,17 @@ def note(words: str = "") -> QLabel:
     label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     label.setMinimumWidth(50)
     return label
+
+
+def _arrow(symbol: str) -> QIcon:
+    """In a grey that shows in both themes."""
+    picture = QPixmap(24, 24)
+    picture.fill(Qt.GlobalColor.transparent)
+    painter = QPainter(picture)
+    painter.setPen(QColor("#8a8f98"))
+    painter.drawText(picture.rect(), Qt.AlignmentFlag.AlignCenter, symbol)
+    painter.end()
+    return QIcon(picture)
 
 
 class Panel(QWidget):
@@ -49,7 +61,7 @@ class Panel(QWidget):
             self._body.insertWidget(self._body.count() - 1, self._native(widget))
 
     def add_section(self, title: str, *widgets: Any) -> None:
-        section = self.sections[title] = QCollapsible(title)
+        section = self.sections[title] = QCollapsible(title, None, _arrow("▼"), _arrow("▶"))
         section.setDuration(0)
         section.layout().setContentsMargins(0, 0, 0, 0)
         section.content().layout().setContentsMargins(2, 0, 0, 0)

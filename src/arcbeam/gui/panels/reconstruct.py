@@ -44,6 +44,8 @@ class ReconstructPanel(Panel):
             value=(0, 360),
             tooltip="The views to use. Drag an end to shorten the scan.",
         )
+        slider = self.views.native
+        slider.setEdgeLabelMode(slider.EdgeLabelMode.NoLabel)
         self.views.changed.connect(self._on_views)
         self.method = self.bound.plain("method", choice("method", list(METHODS)), "arc")
         self.options = {name: forms.option_field(option) for name, option in OPTIONS.items()}
@@ -84,14 +86,14 @@ class ReconstructPanel(Panel):
             return -360 if listed else settings.step_deg or 360 / dataset.shape[0]
 
         sizes = [
-            number(unit="mm", limits=far, decimals=5, step=0.01, unset="not set") for _ in "rc"
+            number(unit="mm", limits=far, decimals=4, step=0.01, unset="not set") for _ in "rc"
         ]
         return column(
             distance("source_to_axis", "source to axis"),
             distance("source_to_detector", "to detector"),
-            bound.several("pitch", "pitch: row, col", sizes, pitch, linked=True),
+            bound.several("pitch", "pitch (r, c)", sizes, pitch, linked=True),
             bound.several(
-                "center", "centre: row, col", [number(unit="px", step=0.25) for _ in "rc"], center
+                "center", "centre (r, c)", [number(unit="px", step=0.25) for _ in "rc"], center
             ),
             bound.plain("tilt_deg", number("tilt", "°", limits=(-45, 45), decimals=3, step=0.05)),
             bound.plain(

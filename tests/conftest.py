@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+# Before napari is imported: an empty path keeps it from reading or writing the user's settings.
+os.environ["NAPARI_CONFIG"] = ""
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ARCBEAM_CACHE", str(tmp_path_factory.mktemp("cache")))
+        for name in ("ARCBEAM_MEMORY", "ARCBEAM_CACHE_SIZE"):
+            patch.delenv(name, raising=False)
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("ARCBEAM_DATA"):
+        pytest.skip("needs the real scans: set ARCBEAM_DATA")
+    return Path(os.environ["ARCBEAM_DATA"])

@@ -1,0 +1,121 @@
+"""Each tutorial from start to finish through the widgets, checking what the layers show."""
+
+import csv
+
+import dask.array as da
+import numpy as np
+import pytest
+from helpers import error, rms, shown
+
+import arcbeam as ab
+from arcbeam.simulation import phantom
+
+
+def steps_of(name, user):
+    import tutorials
+
+    return tutorials.TUTORIALS[name](user)
+
+
+def test_a_first_reconstruction(user):
+    steps, session = steps_of("first", user), user.session
+    next(steps)
+    layer, scan, grid = session.result.layer, session.dataset.scan, session.dataset.grid
+    index = session.scene.slice_index(grid)
+    assert isinstance(layer.data, da.Array) and tuple(layer.scale) == grid.spacing
+    assert (
+        "Super-short" in user.bench.reconstruct.words.text()
+        and "50%" in user.bench.reconstruct.words.text()
+    )
+    right = ab.reconstruct(scan, "arc", grid)[index].compute()
+    assert shown(layer) == pytest.approx(right, abs=1e-6)
+    assert np.asarray(layer.data[5]) == pytest.approx(
+        ab.reconstruct(scan, "arc", grid)[5].compute(), abs=1e-6
+    )
+
+    layer.contrast_limits = (0.001, 0.007)
+    user.viewer.scene.camera.zoom = 11
+    next(steps)
+    assert session.result.layer is layer and len(user.viewer.layers) == 2
+    assert rms(shown(layer) - right) > 0.001
+    assert (layer.contrast_limits, user.viewer.scene.camera.zoom) == ([0.001, 0.007], 11)
+    assert session.scene.slice_index(grid) == index
+
+    next(steps)
+    assert isinstance(layer.data, np.ndarray)
+    assert (
+        np.abs(layer.data - ab.reconstruct(scan, "arc", grid, derivative="sharp").compute()).max()
+        < 1e-6
+    )
+
+
+def test_how_short_a_scan_can_be(user, tmp_path):
+    steps, layers = steps_of("short", user), user.viewer.layers
+    next(steps)
+    inspect, compare = user.bench.inspect, user.bench.compare
+    scan, grid = user.session.dataset.scan, user.session.dataset.grid
+    assert np.array_equal(shown(layers["ϖ"]), ab.arc_weights(scan.geometry, grid)[60].compute())
+    assert np.array_equal(
+        layers["ϖ"].extent.world[:, -2:], user.session.result.layer.extent.world[:, -2:]
+    )
+    assert np.array_equal(layers["exact region"].data, ab.exact_region(scan.geometry, grid))
+    assert inspect.point[1:] == pytest.approx((20, -15), abs=0.7)
+    for start, (dy, dx) in layers["source"].data[-2:]:  # both chords pass through the pixel
+        y, x = inspect.point[1:] - start
+        assert abs(y * dx - x * dy) / np.hypot(dy, dx) < 1e-3
+    assert set(inspect.plot.curves) == {"ϖ", "Parker", "Noo"}
+
+    next(steps)
+    truth = phantom("shepp-logan-2d", 50, 0.02).render(grid, 3).compute()[0]
+    assert user.viewer.canvas.grid.enabled and shown(layers["truth"]) == pytest.approx(truth)
+    scores = {row.method: row for row in compare.rows}
+    for method in ("fdk", "noo", "arc"):
+        expected = ab.reconstruct(scan[:361], method, grid).compute()[0]
+        assert shown(layers[method]) == pytest.approx(expected, abs=1e-6)
+        assert scores[method][1:4] == pytest.approx(ab.score(expected, truth), rel=1e-3)
+    assert scores["arc-completed"].psnr > scores["arc"].psnr + 2
+    distance, values = compare.plot.curves["truth"]
+    assert distance[-1] == pytest.approx(80, abs=2) and values[0] == pytest.approx(0.004)
+    assert len(compare.plot.curves) == 6
+    compare.export_csv(tmp_path / "t.csv")
+    with (tmp_path / "t.csv").open() as file:
+        assert [row["method"] for row in csv.DictReader(file)] == list(scores)
+
+    next(steps)
+    assert not user.viewer.canvas.grid.enabled and layers["exact region"].visible
+    assert np.array_equal(shown(layers["sinogram"]), scan.projections[:361, 0])
+    assert layers["estimated views, after"].colormap.name != layers["sinogram"].colormap.name
+    assert shown(layers["estimated views, after"])[0].mean() == pytest.approx(
+        scan.projections[360].mean(), rel=0.03
+    )
+
+
+def test_circle_against_helix(user):
+    errors = []
+    for _ in steps_of("helix", user):
+        tiles, grid = user.bench.compare.tiles.live, user.session.dataset.grid
+        assert all(shown(live.layer).shape == (128, 128) for live in tiles.values())
+        errors.append(
+            {
+                name: error(live.layer.data, grid, phantom("discs", 50, 0.02))
+                for name, live in tiles.items()
+            }
+        )
+    circle, helix = errors
+    assert circle["fdk"] > 2 * helix["fdk"] > 10 * helix["katsevich"]
+
+
+def test_your_own_scan(user, data, tmp_path):
+    steps = steps_of("own", user)
+    next(steps)
+    next(steps)
+    settings = user.session.dataset.settings
+    assert settings.center[1] == pytest.approx(176.25, abs=0.5) and settings.reverse
+    assert user.bench.reconstruct.bound.fields["tilt_deg"].value == pytest.approx(-0.8, abs=0.3)
+    next(steps)
+    user.bench.reconstruct.output.save(tmp_path / "scan.toml")
+    scan, grid = ab.load(tmp_path / "scan.toml"), user.session.dataset.grid
+    again = ab.corrections.mask_field(ab.reconstruct(scan, slab=1), grid, scan.geometry)
+    assert shown(user.session.result.layer) == pytest.approx(
+        again[user.session.scene.slice_index(grid)].compute(), abs=1e-6
+    )

@@ -1,0 +1,99 @@
+"""A phantom with no mirror symmetry, and the measures that the tests share."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+import arcbeam as ab
+from arcbeam.simulation import Ellipsoid, Phantom
+
+ROOT = Path(__file__).parents[1]
+BODY = 0.02
+PHANTOM = Phantom(
+    (
+        Ellipsoid(BODY, (1, 2, -3), (60, 22, 27), 25),
+        Ellipsoid(0.01, (2, 8, 6), (7, 5, 8), -30),
+        Ellipsoid(-0.008, (-2, -6, -12), (5, 6, 4), 10),
+    )
+)
+SLICE = ab.Grid((1, 96, 96), 0.75)
+SLAB = ab.Grid((12, 96, 96), 0.75)
+CYLINDER = {
+    "source_to_axis": 308.7,
+    "source_to_detector": 457.7,
+    "pitch": 0.3703,
+    "rotation_axis": "horizontal",
+}
+
+
+def geometry_with(angles=None, rows=1, radius=200, distance=320, columns=200, **detector):
+    detector.setdefault("pitch", (0.7, 0.68))
+    angles = np.arange(360.0) if angles is None else angles
+    return ab.Geometry(radius, distance, ab.Detector((rows, columns), **detector), angles)
+
+
+def scan_with(*args, **kwargs):
+    return PHANTOM.project(geometry_with(*args, **kwargs)).compute()
+
+
+def small_scan(views=48):
+    return scan_with(np.arange(views) * 360 / views, rows=20, columns=40, pitch=3.2)
+
+
+def clear_of_edges(truth):
+    """Inside the object, and at least two voxels from any edge."""
+    size = (5 if len(truth) > 1 else 1, 5, 5)
+    return (ndimage.maximum_filter(truth, size) == ndimage.minimum_filter(truth, size)) & (
+        truth > 0
+    )
+
+
+def error(volume, grid, phantom=PHANTOM, where=True, value=BODY):
+    """RMS as a share of the body's value."""
+    truth = phantom.render(grid).compute()
+    inside = clear_of_edges(truth) & where
+    assert inside.sum() > 100
+    return rms((np.asarray(volume) - truth)[inside]) / value
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def correlation(a, b):
+    return np.corrcoef(np.ravel(a), np.ravel(b))[0, 1]
+
+
+def counts_of(scan, air=50_000):
+    return np.rint(air * np.exp(-np.asarray(scan.projections))).astype(np.uint16)
+
+
+def rtk_case():
+    grid = ab.Grid((24, 40, 44), (1.5, 1.6, 1.7), (1, -2, 3))
+    round_body = Phantom((Ellipsoid(BODY, (1, 2, -3), (13, 22, 27), 25), *PHANTOM.ellipsoids[1:]))
+    geometry = geometry_with(7 + 30.0 * np.arange(12), 24, columns=48, pitch=2.5, center=(12, 25))
+    return round_body.render(grid, 2).compute(), grid, geometry
+
+
+def normalised(hu):
+    values = np.maximum(hu + 1000.0, 0)
+    return (values / values.max()).astype(np.float32)
+
+
+def paper_fan(arc_deg):
+    detector = ab.Detector((1, 721), 1000 * np.radians(0.1), curved=True)
+    return ab.Geometry(500, 1000, detector, np.arange(arc_deg + 1.0))
+
+
+def paper_cone(arc_deg):
+    return ab.Geometry(1000, 1363, ab.Detector((109, 989), 1), np.arange(arc_deg + 1.0))
+
+
+def psnr(image, truth, peak=1.0):
+    return 20 * np.log10(peak / rms(np.asarray(image) - truth))
+
+
+def shown(layer):
+    """The picture that napari has of a layer, as opposed to the layer's data."""
+    return np.asarray(layer._slice.image.raw)

@@ -1,0 +1,167 @@
+"""Every form that this machine runs, against plain NumPy."""
+
+import ctypes
+import mmap
+import sys
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from arcbeam.kernels.backprojection import Frame, Sources, backproject
+from arcbeam.kernels.columns import Rows, from_columns, new_columns, to_columns
+from arcbeam.kernels.fft import Convolution
+from arcbeam.kernels.projection import bordered, interior, project_columns, project_rays
+from arcbeam.kernels.sampling import SLACK, available_forms
+from arcbeam.kernels.tiles import Tiles
+
+every_form = pytest.mark.parametrize("form", available_forms())
+
+
+def guarded(array, at_end, spare=0):
+    """A copy right beside a page that cannot be read, so that a stray read crashes."""
+    if sys.platform == "win32":
+        return array
+    page, size = mmap.PAGESIZE, array.nbytes + 4 * spare
+    inner = -(-size // page) * page
+    memory = mmap.mmap(-1, inner + 2 * page)
+    whole = np.frombuffer(memory, np.uint8)
+    for offset in (0, page + inner):
+        fence = ctypes.c_void_p(whole.ctypes.data + offset)
+        assert ctypes.CDLL(None).mprotect(fence, ctypes.c_size_t(page), 0) == 0
+    start = page + (inner - size) * at_end
+    copy = whole[start : start + array.nbytes].view(np.float32).reshape(array.shape)
+    copy[:] = array
+    return copy
+
+
+def plain_backprojection(images, y, x, slices, sources, frame, ends):
+    total, y = np.zeros((slices, len(y), len(x))), y[:, None]
+    for v, angle in enumerate(sources.angles):
+        depth = frame.radius - x * np.cos(angle) - y * np.sin(angle)
+        across = y * np.cos(angle) - x * np.sin(angle)
+        distance = np.hypot(depth, across) if frame.curved else depth
+        column = np.arctan2(across, depth) if frame.curved else across / depth
+        z = sources.heights[v] + frame.slice_step * np.arange(slices)[:, None, None]
+        row = (frame.row_center + frame.row_scale * z / distance).clip(0, frame.last_row)
+        at = np.broadcast_arrays(row, frame.column_center + frame.column_scale * column)
+        weight = sources.weights[v] / distance**frame.power
+        if ends:
+            low, high = sources.low[v], sources.high[v]
+            weight *= (
+                (ends[0].clip(low, high) - low + high - ends[1].clip(low, high)) / (high - low) / 2
+            )
+        if sources.slice_weights is not None:
+            weight = weight * sources.slice_weights[v, :, None, None]
+        total += weight * ndimage.map_coordinates(np.pad(images[v], ((0, 0), (1, 1))), at, order=1)
+    return total
+
+
+@every_form
+@pytest.mark.parametrize("slices", [1, 3, 7, 37])
+@pytest.mark.parametrize("voxel", [0.2, 0.9, 1.7, 2.7, 3.8, 9])
+def test_backprojection_matches_the_reference_edges_included(form, slices, voxel):
+    random = np.random.default_rng(slices)
+    # The grid overhangs the detector on all four sides.
+    images = random.normal(size=(5, 32, 29)).astype(np.float32)
+    y, x = (np.linspace(-1, 1, n) * min(n * voxel / 2, 28) + 8 for n in (21, 18))
+    angles = random.uniform(0, 6, 5)
+    for curved, power, chords, by_slice in [(0, 2, 0, 0), (1, 1, 1, 0), (0, 0, 1, 1), (1, 2, 0, 1)]:
+        ends = tuple(random.uniform(0, 6, (2, 21, 18))) if chords else ()
+        table = (
+            random.random((5, slices)) * (np.arange(slices) > 17 * (slices > 30) - 1)
+            if by_slice
+            else None
+        )
+        heights = random.uniform(-18, 18, 5) - slices * voxel / 2
+        sources = Sources(angles, angles - 0.4, angles + 0.5, random.random(5), heights, table)
+        frame = Frame(100, 14.3, 100, 30, 16.2, 100, 31, voxel, 0, curved, power)
+        expected = plain_backprojection(images, y, x, slices, sources, frame, ends)
+        for at_end in (False, True):
+            tiles = Tiles(y, x, ends)
+            sums, data = tiles.new_sums(slices), guarded(to_columns(images, 0, 32), at_end)
+            backproject(sums, slices, tiles, data, sources, frame, form=form)
+            assert (
+                np.abs(tiles.to_slab(sums, slices) - expected).max() < 4e-5 * np.abs(expected).max()
+            )
+
+
+@every_form
+@pytest.mark.parametrize("rise", [1.3, -1.3])
+@pytest.mark.parametrize("slices", [2, 20])
+def test_the_views_weights_add_up_to_each_voxels_pi_interval(form, rise, slices):
+    from scipy.optimize import fsolve
+
+    y, x, step = np.array([-30.0, 0, 11]), np.array([-8.0, 25]), 0.07
+    angles = np.arange(-200, 200) * step
+    sources = Sources(
+        angles, angles - step / 2, angles + step / 2, np.full(400, step), -2 - rise * angles
+    )
+    frame, tiles = Frame(100, 2, 1, 4, 0, 0, 0, 0.25, rise, 0, 0), Tiles(y, x)
+    sums = tiles.new_sums(slices)
+    backproject(
+        sums,
+        slices,
+        tiles,
+        to_columns(np.ones((400, 1, 3), np.float32), 0, 1),
+        sources,
+        frame,
+        form=form,
+    )
+    for (k, j, i), length in np.ndenumerate(tiles.to_slab(sums, slices)):
+        point = np.array([x[i], y[j], k / 4 - 2])
+
+        def off_chord(unknowns, point=point):
+            a, b = (np.array([100 * np.cos(s), 100 * np.sin(s), rise * s]) for s in unknowns[:2])
+            return a + unknowns[2] * (b - a) - point
+
+        start, stop, _ = fsolve(off_chord, [point[2] / rise - 1.5, point[2] / rise + 1.5, 0.5])
+        assert length == pytest.approx(stop - start, abs=1e-3)
+
+
+@every_form
+@pytest.mark.parametrize("slope_step", [0.004, 0.012, 0.03, 0.2])
+def test_column_projector_matches_the_ray_projector(form, slope_step):
+    volume = bordered((19, 23, 17))
+    interior(volume)[:] = np.random.default_rng(1).random((19, 23, 17))
+    rows = min(32, int(1.2 / slope_step))
+    slopes = (np.arange(32) - rows / 2) * slope_step
+    for angle, at_end in ((0.3, False), (0.8, True), (2.5, False), (4.4, True)):
+        source = np.array([[9.0, 12 + 60 * np.sin(angle), 9 + 60 * np.cos(angle)]])
+        fan = angle + np.linspace(-0.3, 0.3, 15)
+        directions = -np.stack([np.sin(fan), np.cos(fan)], axis=-1)[None]
+        out, ones = new_columns(1, 15, 32), np.ones((15, 32), np.float32)
+        project_columns(
+            out,
+            guarded(volume, at_end, SLACK),
+            source,
+            directions,
+            (slopes[0], slope_step),
+            ones,
+            form,
+        )
+        rays = np.array([(*d, slope) for slope in slopes[:rows] for d in directions[0]])
+        expected = np.empty(len(rays), np.float32)
+        project_rays(expected, volume, np.roll(source[0], -1), rays)
+        assert from_columns(out, 15, 0, rows).ravel() == pytest.approx(expected, abs=2e-4)
+
+
+@pytest.mark.parametrize("columns", [2, 15, 16, 17, 48, 49, 100, 384, 721])
+@pytest.mark.parametrize("rows", [1, 21])
+def test_convolution_is_linear_and_weighted(columns, rows):
+    random = np.random.default_rng(columns)
+    taps = random.normal(size=2 * columns - 1)
+    block, pixel, before, after = (
+        random.normal(size=(*shape, columns)).astype(np.float32)
+        for shape in ((3, rows), (rows,), (3,), (3,))
+    )
+    out = Convolution(taps)(Rows.of(block), 1, rows + 2, pixel, before, after)
+    full = np.apply_along_axis(np.convolve, 2, block * pixel * before[:, None], taps)
+    expected = np.pad(
+        full[:, :, columns - 1 : 2 * columns - 1] * after[:, None], ((0, 0), (1, 1), (0, 0))
+    )
+    assert (
+        np.abs(from_columns(out, columns, 0, rows + 2) - expected).max()
+        < 2e-6 * np.abs(expected).max()
+    )
+    assert not out[:, 0].any() and not out[:, columns + 1 :].any()
