@@ -137,7 +137,7 @@ def helix(user: Driver) -> Iterator[str]:
     for name in ("discs-circle", "discs-helix"):
         user.sample(name)
         compare = user.tab("compare")
-        user.set(compare.scope, "the volume")
+        user.set(compare.scope, "volume")
         user.press(compare.main_button)
         user.viewer.dims.order = (0, 2, 1, 3)
         user.viewer.dims.set_point(2, 0)

@@ -187,7 +187,7 @@ def test_installed_elsewhere_the_plugin_is_found_and_the_command_works(tmp_path,
     there = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}, "text": True}
     code = (
         "import npe2; m = npe2.PluginManifest.from_distribution('napari-arcbeam');"
-        "print(m._source_file, len(m.contributions.sample_data), m.contributions.widgets[0].display_name)"
+        "c = m.contributions; print(m._source_file, len(c.sample_data), c.widgets[0].display_name)"
     )
     assert (
         subprocess.check_output([sys.executable, "-c", code], **there).strip()

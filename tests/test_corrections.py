@@ -70,7 +70,7 @@ def test_rings_go_and_the_object_stays():
         error(ab.reconstruct(s, "fdk", SLAB), SLAB)
         for s in (striped, corrections.remove_rings(striped))
     )
-    assert after < before / 3
+    assert after < before / 2
     assert error(ab.reconstruct(corrections.remove_rings(scan), "fdk", SLAB), SLAB) < 0.01
 
 

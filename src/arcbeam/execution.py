@@ -48,7 +48,7 @@ def in_slabs(volume: Any) -> da.Array:
 
 def _at_once(volume: da.Array) -> int:
     plan = plan_of(volume)
-    return CPU_COUNT if plan is None else layout_of(plan, volume.chunksize[0]).at_once
+    return CPU_COUNT if plan is None else layout_of(plan, int(volume.chunksize[0])).at_once
 
 
 @contextmanager

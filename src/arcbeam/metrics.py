@@ -39,7 +39,7 @@ def score(image: Any, reference: Any, mask: Any = None, data_range: float | None
         reference, image, data_range=data_range, full=True, channel_axis=None if volumetric else 0
     )
     # As scikit-image does, leave out the border, where the window hangs over.
-    core = np.s_[3:-3, 3:-3, 3:-3] if volumetric else np.s_[:, 3:-3, 3:-3]
+    core: Any = np.s_[3:-3, 3:-3, 3:-3] if volumetric else np.s_[:, 3:-3, 3:-3]
     core = core if inside[core].any() else np.s_[:, :, :]
     ssim = float(np.mean(local[core], dtype=np.float64, where=inside[core]))
     return Score(20 * float(np.log10(data_range / rmse)) if rmse else float("inf"), ssim, rmse)

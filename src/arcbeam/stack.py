@@ -77,7 +77,7 @@ class ArrayStack(Stack):
         self.array = array
         self.shape = tuple(array.shape)
         if isinstance(array, da.Array):
-            self.views_per_read = max(array.chunksize[0], 64)  # each read builds a graph
+            self.views_per_read = max(int(array.chunksize[0]), 64)  # each read builds a graph
         elif chunks := getattr(array, "chunks", None):
             self.views_per_read = chunks[0]
 

@@ -23,12 +23,14 @@ reusing_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fix
 encodings = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "latin-1"])
 newlines = st.sampled_from(["\n", "\r\n", "\r"])
 FILES = {
-    "a.xtekct": "[XTekCT]\nName=Größe\nSrcToObject=33.97571\nSrcToDetector=679.514\nDetectorPixelsX=1000\nDetectorPixelsY=900\n"
-    "DetectorPixelSizeX=0.4\nDetectorPixelSizeY=0.4\nProjections=1570\nAngularStep=0.2299575\nObjectOffsetX=-0.02\n",
-    "a.log": "[Acquisition]\nNumber of Files= 471\nNumber of Rows= 896\nNumber of Columns= 1075\nObject to Source (mm)=200.709\n"
-    "Camera to Source (mm)=270.98833\nImage Pixel Size (um)=19.797722\nRotation Step (deg)=0.400\nRotation Direction=CW\n",
-    "a.pca": "[Geometry]\nFDD=807.135\nFOD=41.52975\nVoxelSizeX=0.01029\nCalibValue=28.524\n[CT]\nNumberImages=1300\n"
-    "RotationSector=360.0\n[Image]\nDimX=2014\nDimY=2024\n",
+    "a.xtekct": "[XTekCT]\nName=Größe\nSrcToObject=33.97571\nSrcToDetector=679.514\n"
+    "DetectorPixelsX=1000\nDetectorPixelsY=900\nDetectorPixelSizeX=0.4\nDetectorPixelSizeY=0.4\n"
+    "Projections=1570\nAngularStep=0.2299575\nObjectOffsetX=-0.02\n",
+    "a.log": "[Acquisition]\nNumber of Files= 471\nNumber of Rows= 896\nNumber of Columns= 1075\n"
+    "Object to Source (mm)=200.709\nCamera to Source (mm)=270.98833\n"
+    "Image Pixel Size (um)=19.797722\nRotation Step (deg)=0.400\nRotation Direction=CW\n",
+    "a.pca": "[Geometry]\nFDD=807.135\nFOD=41.52975\nVoxelSizeX=0.01029\nCalibValue=28.524\n"
+    "[CT]\nNumberImages=1300\nRotationSector=360.0\n[Image]\nDimX=2014\nDimY=2024\n",
     "a.xml": (ROOT / "tests" / "data" / "rtk" / "geometry.xml").read_text(),
 }
 

@@ -14,8 +14,8 @@ from arcbeam.errors import ArcbeamError
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, allow_abbrev=False, **kwargs)
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(allow_abbrev=False, **kwargs)
         # So that "-1,0,0" and "-1e-3" are values, not options.
         self._negative_number_matcher = re.compile(r"^-\.?\d")
 

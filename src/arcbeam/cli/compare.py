@@ -28,7 +28,7 @@ def register(commands: Any) -> None:
     )
     add(
         "--reference",
-        help="an image file or a method; the default is a simulation's truth, or else the first method",
+        help="an image file or a method; the default is the truth, or else the first method",
     )
     add(
         "--region",

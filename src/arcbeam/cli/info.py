@@ -39,11 +39,8 @@ def info(given: Namespace) -> None:
     shared.say_source(dataset)
     if dataset.lacking:
         print("Projections: {} views of {}×{} pixels".format(*dataset.stored.geometry.shape))
-        _say_suspect(
-            [
-                f"The geometry lacks {', '.join(dataset.lacking)}. Give them as options or in scan.toml."
-            ]
-        )
+        lacking = ", ".join(dataset.lacking)
+        _say_suspect([f"The geometry lacks {lacking}. Give them as options or in scan.toml."])
         return
     geometry = dataset.trimmed.geometry
     _say_geometry(geometry, dataset.grid)
@@ -57,7 +54,8 @@ def info(given: Namespace) -> None:
         return
     print(
         f"Memory: {_size(at_once * plan.slab_bytes(slab))} for {at_once} slabs of {slab} slices "
-        f"at once, under a limit of {_size(plan.memory)}; one slice needs {_size(plan.slab_bytes(1))}"
+        f"at once, under a limit of {_size(plan.memory)}; "
+        f"one slice needs {_size(plan.slab_bytes(1))}"
     )
     _say_suspect(plan.notes)
 
@@ -72,7 +70,8 @@ def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:
     detector, angles = geometry.detector, geometry.angles_deg
     print(describe(geometry))
     print(
-        f"Source to axis: {geometry.source_to_axis:g} mm, to detector: {geometry.source_to_detector:g} mm"
+        f"Source to axis: {geometry.source_to_axis:g} mm, "
+        f"to detector: {geometry.source_to_detector:g} mm"
     )
     print(
         "Detector: {}, {}×{} pixels of {:g}×{:g} mm, center ({:g}, {:g}), tilt {:g}°".format(
@@ -85,7 +84,8 @@ def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:
         + ", shifted view by view" * (geometry.center_shifts is not None)
     )
     print(
-        f"Angles: {angles[0]:g}° to {angles[-1]:g}°, usual step {math.degrees(geometry.orbit.step):.4g}°"
+        f"Angles: {angles[0]:g}° to {angles[-1]:g}°, "
+        f"usual step {math.degrees(geometry.orbit.step):.4g}°"
     )
     print(f"Projections: {_size(4 * math.prod(geometry.shape))} as float32")
     print(f"Volume: {grid.in_words()}, {_size(4 * math.prod(grid.shape))}")

@@ -65,5 +65,6 @@ def demo(given: Namespace) -> None:
         views["along the axis"] = volume[::-1, volume.shape[1] // 2]
     draw_tiles(views, dataset.source.window or (0, 1), path.with_suffix(".png"))
     print(
-        f"There is no display, so the volume is in {path} and a picture in {path.with_suffix('.png')}"
+        f"There is no display, so the volume is in {path} "
+        f"and a picture in {path.with_suffix('.png')}"
     )

@@ -40,7 +40,8 @@ class Alignment(NamedTuple):
         if self.direction_confidence < 1.05:
             direction = "The data do not tell the direction of rotation"
         doubt = " Opposite rays agree poorly, so check this by eye." * (self.mismatch > 0.5)
-        return f"The axis is at column {self.center[1]:.2f}, tilted {self.tilt_deg:.2f}°. {direction}.{doubt}"
+        axis = f"The axis is at column {self.center[1]:.2f}, tilted {self.tilt_deg:.2f}°."
+        return f"{axis} {direction}.{doubt}"
 
 
 def align(scan: Scan, *, tilt: bool = True) -> Scan:

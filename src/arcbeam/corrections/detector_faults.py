@@ -69,9 +69,6 @@ class _Deringed(_PerPixel):
         mean = total / self.shape[0]
         known = np.nan_to_num(mean, posinf=0, neginf=0)
         trend = ndimage.median_filter(known, (1, self.width), mode="nearest")
-        # On a slope a running median follows the errors, so what it leaves is filtered again.
-        smooth = ndimage.uniform_filter1d(trend, self.width, mode="nearest")
-        trend = smooth + ndimage.median_filter(known - smooth, (1, self.width), mode="nearest")
         return np.where(np.isfinite(mean), known - trend, 0).astype(np.float32)
 
     def read(self, views: Views, rows: slice) -> Block:

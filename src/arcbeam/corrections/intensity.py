@@ -88,4 +88,4 @@ class _Linearised(Derived):
 
     def read(self, views: Views, rows: slice) -> Block:
         values = self.source.read(views, rows)
-        return values * np.polynomial.polynomial.polyval(values, self.terms)
+        return np.asarray(values * np.polynomial.polynomial.polyval(values, self.terms), np.float32)

@@ -23,7 +23,7 @@ def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
     binned = replace(
         detector,
         shape=tuple(detector.shape // by),
-        pitch=tuple(detector.pitch * by),
+        pitch=(detector.pitch[0] * by[0], detector.pitch[1] * by[1]),
         center=tuple((detector.center - (by - 1) / 2) / by),
     )
     shifts = None if geometry.center_shifts is None else geometry.center_shifts / by

@@ -11,7 +11,7 @@ TURN = 2 * np.pi
 _SAME_ANGLE_DEG = 1e-4
 _SAME_HEIGHT_MM = 1e-9
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 Indices = NDArray[np.intp]
 
 
@@ -93,7 +93,7 @@ class Orbit:
         stray = np.abs(self.heights - offset - slope * self.angles).max()
         return float(slope * TURN) if stray <= 0.005 * abs(slope * TURN) else None
 
-    def in_scan_order(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
+    def in_scan_order(self, values: Floats) -> Floats:
         """Per-view values of this orbit, put back in the scan's order."""
         return values[np.argsort(self.views)]
 

@@ -84,7 +84,7 @@ class Builder:
         return volume_feed(array, Grid(grid.shape, grid.spacing, tuple(center)))
 
     def _views(self, stack: Stack) -> Feed:
-        views, rows, columns = stack.shape
+        _, rows, columns = stack.shape
         if rows == 1:  # one row a view is better seen as a sinogram
             return self._by_slice(self.plan.geometry, stack, self._next_cell(), self.size)
         pitch = np.array(self.plan.geometry.detector.pitch)
@@ -134,7 +134,7 @@ class Builder:
         grid = self.grid
         shrink = max(max(grid.shape[1:]) / _PSF_VOXELS, 1)
         shape = (grid.shape[0], *(max(round(n / shrink), 1) for n in grid.shape[1:]))
-        small = Grid(shape, np.multiply(grid.spacing, grid.shape) / shape, grid.center)
+        small = Grid(shape, tuple(np.multiply(grid.spacing, grid.shape) / shape), grid.center)
         peak = 20 / (self.plan.geometry.source_to_axis * self.size * grid.spacing[0])
         for name, approximate in (("point spread, eq. 15", False), ("point spread, eq. 21", True)):
             values = point_spread(self.plan.geometry, small, self.point, approximate=approximate)

@@ -14,12 +14,14 @@ from magicgui.widgets import (
     PushButton,
 )
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QGridLayout, QSizePolicy, QWidget
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QGridLayout, QLabel, QSizePolicy, QWidget
 
 from arcbeam.gui.session import Session
 from arcbeam.io.dataset import Dataset
 from arcbeam.io.settings import describe_key, parse_value
 from arcbeam.methods.registry import Option
+
+_LABEL_WIDTH = 100
 
 
 class _WheelGuard(QObject):
@@ -51,7 +53,7 @@ def number(
     unset: str = "",
     **more: Any,
 ) -> Any:
-    """A spin box, whose value is a float even with no `decimals`. `unset` names its lowest value."""
+    """A spin box of floats, even with no `decimals`. `unset` names its lowest value."""
     box = FloatSpinBox(label=label, min=limits[0], max=limits[1], step=step, **more)
     native = box.native
     native.setDecimals(decimals)
@@ -82,8 +84,10 @@ def button(label: str, tooltip: str, action: Callable[[], Any]) -> Any:
 
 
 def column(*widgets: Any, labels: bool = True, **more: Any) -> Any:
-    box = Container(labels=labels, **more)
-    box.extend(widgets)  # only widgets added afterwards get labels of one width
+    box = Container(widgets=widgets, labels=labels, **more)
+    for label in box.native.findChildren(QLabel) if labels else ():
+        if label.text() in (widget.label for widget in widgets) and label.text():
+            label.setMinimumWidth(_LABEL_WIDTH)
     box.margins = (0, 0, 0, 0)
     box.native.layout().setSpacing(3)
     return box
@@ -105,7 +109,7 @@ def tick_grid(boxes: Sequence[Any], columns: int) -> QWidget:
 
 def option_field(option: Option) -> Any:
     label = option.name.removesuffix("_deg").replace("_", " ")
-    common = {"name": option.name, "value": option.default, "tooltip": option.help}
+    common: dict[str, Any] = {"name": option.name, "value": option.default, "tooltip": option.help}
     if option.choices:
         return choice(label, option.choices, **common)
     if isinstance(option.default, bool):

@@ -20,7 +20,7 @@ def layer_data(dataset: Dataset, name: str) -> LayerData:
     """The stored images. A fan-beam scan is shown as its sinogram."""
     images = dataset.source.images
     views, rows, _ = images.shape
-    data = images.read_all()[:, 0] if rows == 1 else images.to_dask(1)
+    data: Any = images.read_all()[:, 0] if rows == 1 else images.to_dask(1)
     picture = data if rows == 1 else images.read(np.array([views // 2]), slice(0, rows))
     style = {"name": name, "contrast_limits": value_range(picture), "rgb": False, "units": "mm"}
     style |= {"axis_labels": ("view", "column") if rows == 1 else ("view", "row", "column")}

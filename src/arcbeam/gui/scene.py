@@ -93,13 +93,18 @@ class Scene:
         """Swap a layer's data, and leave the sliders where they are."""
         dims = self.viewer.dims
         point, count = dims.point, len(where.scale)
-        grows = layer.ndim != count
+        layers, grows = self.viewer.layers, layer.ndim != count
+        if grows:  # napari cannot follow a layer that gains an axis while it is shown
+            index = layers.index(layer)
+            with layers.events.removed.blocker(self._on_removed):
+                layers.pop(index)
         layer.data = data
-        if grows:
-            layer.units, layer.axis_labels = _UNITS[-count:], _AXES[-count:]
         for name in ("scale", "translate"):
             if not np.array_equal(getattr(layer, name), getattr(where, name)):
                 setattr(layer, name, getattr(where, name))
+        if grows:
+            layer.units, layer.axis_labels = _UNITS[-count:], _AXES[-count:]
+            layers.insert(index, layer)
         if dims.ndim == len(point) and dims.point != point:
             dims.point = point
 

@@ -52,8 +52,8 @@ class Session:
         viewer.layers.events.inserted.connect(self._on_inserted)
         # napari has no public signal for a viewer's end.
         viewer.window._qt_window.destroyed.connect(lambda *_: self.close())
-        if (application := QCoreApplication.instance()) is not None:
-            application.aboutToQuit.connect(self.scene.close)
+        application: Any = QCoreApplication.instance()
+        application.aboutToQuit.connect(self.scene.close)
         self._choose_any()
 
     def close(self) -> None:
@@ -93,7 +93,7 @@ class Session:
         self.scene.jobs.cancel("reconstruct", "align", "sweep")
         for topic in list(self.scene.messages):
             self.scene.say(topic)
-        before = (self.layer, self.result and self.result.layer)
+        before = (self.layer, self.result.layer if self.result else None)
         self.layer, self.state, self._asked = layer, None, False
         self.dataset = None if layer is None else dataset_of(layer)
         if layer is not None:

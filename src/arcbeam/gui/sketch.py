@@ -55,7 +55,11 @@ class Sketch(QWidget):
 
         first, gamma = np.radians(geometry.angles_deg[0]), geometry.fan_angles[[0, -1]]
         source, turn = on_circle(radius, first), np.linspace(0, TURN, 73)
-        fill([source, *on_circle(radius, first + np.pi - 2 * np.linspace(*gamma, 12))], FAN, 80)
+        fill(
+            [source, *on_circle(radius, first + np.pi - 2 * np.linspace(gamma[0], gamma[1], 12))],
+            FAN,
+            80,
+        )
         span = min(orbit.span, TURN)
         if field > 0:
             half = np.arccos(np.clip(radius * np.cos(span / 2) / field, -1, 1))

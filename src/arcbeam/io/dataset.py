@@ -16,7 +16,7 @@ from arcbeam.geometry.coverage import default_grid
 from arcbeam.io.angles import read_angles
 from arcbeam.io.images import open_images
 from arcbeam.io.opening import matching, open_source, settings_at, settings_file
-from arcbeam.io.settings import FILE_NAME, PATH_KEYS, Settings
+from arcbeam.io.settings import FILE_NAME, PATH_KEYS, Settings, section_of
 from arcbeam.io.source import Source, settings_of
 from arcbeam.scan import Scan
 from arcbeam.stack import Stack
@@ -239,8 +239,8 @@ class Dataset:
         """The corrections in words."""
         settings = self.settings
         air = {"none": [], "flat": ["flat field"]}.get(str(self.air))
-        names = ("bad_pixels", "rings", "beam_hardening", "reverse", "crop_rows", "crop_columns")
-        names += ("mirror", "binning", "extend", "mask", "water")
+        names = [key for key in Settings.model_fields if section_of(key) == "corrections"]
+        names = [key for key in (*names, "mask", "water") if key not in ("air", "flat", "dark")]
         return ([f"air level {self.air:g}"] if air is None else air) + [
             name if value is True else f"{name} {value}"
             for name in names

@@ -47,7 +47,9 @@ def pages_of(path: Path) -> list[Page]:
     with reading(path):
         if _is_tiff(path):
             with tifffile.TiffFile(path) as tiff:
-                pages = [p for _, p in zip(range(MAX_VIEWS + 1), tiff.pages, strict=False)]
+                pages: list[Any] = [
+                    p for _, p in zip(range(MAX_VIEWS + 1), tiff.pages, strict=False)
+                ]
                 found = [
                     _tiff_page(path, p, tiff.byteorder, state) for p in pages if not p.is_reduced
                 ]
@@ -75,7 +77,7 @@ def _is_deep_png(path: Path) -> bool:
     return (_png_header(path) or (0,))[-1] == 16
 
 
-def _tiff_page(path: Path, page: Any, order: str, state: tuple[str, int, int]) -> Page:
+def _tiff_page(path: Path, page: Any, order: Any, state: tuple[str, int, int]) -> Page:
     check_shape(path, (1, page.imagelength, page.imagewidth))
     if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > state[1]:
         raise truncated(path)

@@ -140,7 +140,7 @@ class Settings(BaseModel):
             for name, value in changes.items()
         }
         try:
-            return Settings(**(values | plain))
+            return Settings.model_validate(values | plain)
         except ValidationError as error:
             raise ArcbeamError(_explain(error, plain)) from None
 

@@ -122,7 +122,9 @@ def backproject(
         if slices <= THIN
         else _along_z(width, weighted)
     )
-    run(sums[part], tiles.points[part], data, views, table, Frame(*np.float32(frame)))
+    run(
+        sums[part], tiles.points[part], data, views, table, Frame._make(np.array(frame, np.float32))
+    )
 
 
 @inline

@@ -1,5 +1,7 @@
 """Loops over projections that come before the convolution, and one that comes after."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -63,7 +65,7 @@ def blend_pairs(out: Floats, images: Floats, index: NDArray[np.uint32], weights:
 
 
 @inline
-def _cubic(a: float, b: float, c: float, d: float, t: float) -> float:
+def _cubic(a: float, b: float, c: float, d: float, t: float) -> Any:
     """Catmull-Rom between `b` and `c`."""
     half, bend = np.float32(0.5), b - c
     third = d - a + bend + bend + bend

@@ -83,6 +83,7 @@ class ArcCompleted(Arc):
                 solver.start_from(rougher)
             for done in solver.run(passes, nonnegative=True, tv=1.0):
                 yield (level + done) / len(self.levels)
+        assert solver is not None
         rows = slice(0, coarse.geometry.shape[1])
         return [
             Projector(side, domain, rows)(solver.volume, np.arange(len(side)))

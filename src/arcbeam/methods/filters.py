@@ -26,7 +26,7 @@ def ramp_taps(geometry: Geometry, columns: int, window: str, cutoff: float) -> F
     n, step = _offsets(columns), _step(geometry)
     taps = np.where(n % 2 == 1, -1 / (np.pi * np.maximum(np.abs(n), 1)) ** 2, (n == 0) / 4)
     taps = _shaped(taps, columns, lambda f: window_gain(window, f / cutoff))
-    return taps * _curvature(geometry, np.arange(1 - columns, columns)) ** 2 / step
+    return taps * _curvature(geometry, np.arange(1.0 - columns, columns)) ** 2 / step
 
 
 def hilbert_taps(geometry: Geometry, window: str, cutoff: float, staggered: bool) -> Floats:

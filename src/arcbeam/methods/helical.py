@@ -34,7 +34,7 @@ def check_centred_turns(plan: Plan) -> None:
             f"views span {np.degrees(orbit.span):.4g}°. Use more views, or 'sart'."
         )
     if (covered := covered_heights(orbit)) is not None:
-        feed = np.ptp(orbit.heights) * 2 * np.pi / orbit.span
+        feed = float(np.ptp(orbit.heights)) * 2 * np.pi / orbit.span
         require_slices_within(plan, *covered, slack=max(plan.grid.spacing[0] / 2, feed / 10))
     elif orbit.feed is not None:
         middle, feed = float(orbit.heights.mean()), abs(orbit.feed)

@@ -147,4 +147,4 @@ class Plan(ABC):
 
 def floats(values: Any) -> Block:
     """As the kernels take them. One array type means one compilation."""
-    return np.require(values, np.float32, "CW")
+    return np.require(values, np.float32, ["C", "W"])

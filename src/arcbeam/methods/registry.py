@@ -48,7 +48,7 @@ class Option:
             whole = isinstance(self.default, int)
             low, high = self.limits
             if isinstance(value, Integral if whole else Real) and low <= float(value) <= high:
-                return type(self.default)(value)
+                return int(float(value)) if whole else float(value)
             wanted = f"a {'whole ' * whole}number from {low:g} to {high:g}"
         raise ArcbeamError(f"{self.name} must be {wanted}, not {value!r}.")
 

@@ -15,6 +15,7 @@ from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.simd import padded
 from arcbeam.kernels.tiles import Tiles
 from arcbeam.kernels.updates import add_sums, total_variation_step
+from arcbeam.methods.plan import floats
 from arcbeam.methods.projector import Projector
 from arcbeam.methods.streaming import Band, frame_of
 from arcbeam.stack import Block, Views
@@ -107,11 +108,11 @@ class Solver:
             length = self._project(ones, index)
             hits = (length > 2 * self.grid.spacing[2]).astype(np.float32)
             hits[:, :, 0] = hits[:, :, rows + 1 :] = 0
-            lengths.append(hits / np.maximum(length, 1e-30))
+            lengths.append(floats(hits / np.maximum(length, 1e-30)))
             self._backproject(hits, subset)
             np.maximum(seen, self.sums, out=seen)
             self.sums[:] = 0
-        return lengths, 1 / np.maximum(seen, 1)
+        return lengths, floats(1 / np.maximum(seen, 1))
 
     def _spread(self, work: Callable[[slice], Any], count: int) -> None:
         edges = np.linspace(0, count, self.threads + 1).astype(int)

@@ -27,7 +27,7 @@ from arcbeam.stack import Block, Computed, Stack, Views
 BATCH = 16
 #: Slabs up to this thick are being browsed, so they keep their rows for their neighbours.
 _BROWSED = 16
-_filtered_rows = ArrayCache()
+_cache = ArrayCache()
 
 
 class Band(NamedTuple):
@@ -198,16 +198,16 @@ class Streaming(Plan):
             raw = cache(partial(self.read, np.concatenate([batch for batch, _ in group]), whole))
             for batch, band in group:
                 key = (self._cache_name, batch.tobytes(), band)
-                if (data := _filtered_rows.get(key)) is None:
+                if (data := _cache.get(key)) is None:
                     data = self.filtered(raw(), batch, band)
                     if keep:
-                        _filtered_rows.put(key, data, budget)
+                        _cache.put(key, data, budget)
                 yield batch, band, data
 
     @cached_property
     def _cache_name(self) -> str:
         name = self.identity
-        weakref.finalize(self, _filtered_rows.retire, name)
+        weakref.finalize(self, _cache.retire, name)
         return name
 
     @property

@@ -44,7 +44,7 @@ class _Resampled(Derived):
         reached = offsets[:, :1] + np.array(corners) @ self.matrix[0]
         first = int(np.clip(np.floor(reached.min()) - 1, 0, height - 1))
         stop = int(np.clip(np.floor(reached.max()) + 3, first + 1, height))
-        images = np.require(self.source.read(views, slice(first, stop)), np.float32, "CW")
+        images = np.require(self.source.read(views, slice(first, stop)), np.float32, ["C", "W"])
         out = np.empty((len(views), rows.stop - rows.start, width), np.float32)
         warp(out, images, self.matrix, (offsets - (first, 0)).astype(np.float32))
         return out

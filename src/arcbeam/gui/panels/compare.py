@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 from magicgui.widgets import CheckBox, Table
-from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QHeaderView
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 from arcbeam import comparison
 from arcbeam.errors import ArcbeamError
@@ -27,7 +27,7 @@ from arcbeam.methods.registry import METHODS
 from arcbeam.pipeline import plan_for
 
 _HEADER = ("method", "PSNR", "SSIM", "RMSE", "s")
-_REGIONS = (("everywhere", "image"), ("field of view", "field"), ("exact region", "exact"))
+_REGIONS = (("all pixels", "image"), ("the field", "field"), ("exact part", "exact"))
 
 
 class Lineup(NamedTuple):
@@ -68,7 +68,8 @@ def line_up(
         values = values[None] if values.ndim == 2 else values
         if values.shape != grid.shape:
             raise ArcbeamError(
-                f"{reference} has shape {values.shape} and the grid {grid.shape}. Match them under Grid."
+                f"{reference} has shape {values.shape} and the grid {grid.shape}. "
+                "Match them under Grid."
             )
         first = volume_feed(da.asarray(values).rechunk((1, -1, -1)).astype(np.float32), grid)
     elif reference == "truth":
@@ -94,21 +95,23 @@ class ComparePanel(Panel):
         boxes = list(self.methods.values())
         self.variants = text(
             "also",
-            "fdk window=hann; arc derivative=sharp",
+            "fdk window=hann; noo",
             tooltip="More settings to compare, separated by semicolons.",
         )
         self.reference = choice(
             "reference", self._references, tooltip="What the others are scored against."
         )
-        self.scope = choice(
-            "score", ("this slice", "the volume"), tooltip="What the table measures."
-        )
-        self.region = choice("", _REGIONS, tooltip="The pixels that count in the table.")
+        self.scope = choice("score", ("this slice", "volume"), tooltip="What the table measures.")
+        self.region = choice("over", _REGIONS, tooltip="The pixels that count in the table.")
         self.differences = CheckBox(text="differences from the reference")
         self.table = Table(
             columns=_HEADER, tooltip="PSNR in dB, RMSE in the image's units, and seconds."
         )
         self.table.read_only = True
+        # magicgui's own delegate would reformat the numbers.
+        self.table.native.setItemDelegate(QStyledItemDelegate(self.table.native))
+        self.table.native.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.table.native.setStyleSheet("font-size: 8pt;")
         self.table.native.verticalHeader().hide()
         self.table.native.verticalHeader().setDefaultSectionSize(22)
         header = self.table.native.horizontalHeader()
@@ -117,7 +120,7 @@ class ComparePanel(Panel):
         self.plot = Plot(self.viewer, "mm along the line", "value")
         self.add(tick_grid(boxes, 3))
         self.add(
-            column(self.variants, self.reference, row(self.scope, self.region, label="score")),
+            column(self.variants, self.reference, self.scope, self.region),
             self.differences,
             self.table,
             self.plot,
@@ -253,12 +256,13 @@ class ComparePanel(Panel):
         self._scored = (index, region)
 
         def work(progress: Progress) -> list[comparison.Row]:
-            first, rows = lineup.feeds[lineup.reference], []
+            first, rows = lineup.feeds[lineup.reference], list[comparison.Row]()
             if index is not None:
                 reference = slices.compute(first, (index,))[None]
             elif 16 * first.array.nbytes > plan_for(dataset).memory:  # SSIM takes many copies
                 raise ArcbeamError(
-                    "The volume is too large to score in memory. Score slices, or use a coarser grid."
+                    "The volume is too large to score in memory. "
+                    "Score slices, or use a coarser grid."
                 )
             else:
                 reference = compute_volume(
@@ -282,8 +286,12 @@ class ComparePanel(Panel):
 
     def _show_rows(self, rows: list[comparison.Row]) -> None:
         self.rows = rows
-        self.table.value = ([one.cells() for one in rows], range(len(rows)), _HEADER)
-        self.table.native.setFixedHeight(22 * len(rows) + 34)
+        self.table.value = {
+            name: [one.cells()[i] for one in rows] for i, name in enumerate(_HEADER)
+        }
+        native = self.table.native
+        height = native.horizontalHeader().sizeHint().height() + native.verticalHeader().length()
+        native.setFixedHeight(height + 2 * native.frameWidth() + 4)
         self.table.visible, self.table.enabled = bool(rows), True
 
     def export_csv(self, path: Path) -> None:

@@ -30,7 +30,7 @@ class CorrectPanel(Panel):
                 bound.plain(
                     "rings", number("ring filter", "px", limits=(0, 501), decimals=0, unset="off")
                 ),
-                bound.typed("beam_hardening", "beam hardening", "1, 0.1 is p + 0.1 p²"),
+                bound.typed("beam_hardening", "hardening", "1, 0.1 is p + 0.1 p²"),
                 bound.plain("extend", number("extend rows", limits=(0, 2), step=0.05, unset="off")),
                 bound.plain("binning", number("binning", limits=(1, 64), decimals=0), 1),
                 bound.plain(

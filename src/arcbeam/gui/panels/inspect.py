@@ -252,7 +252,7 @@ class InspectPanel(Panel):
         state, layer = self.session.state, self.layers.get(RAYS)
         if layer is None or state is None or state.geometry is None or state.grid is None:
             return
-        view = min(self.view.value - self.view.min, len(state.geometry) - 1)
+        view = min(int(self.view.value - self.view.min), len(state.geometry) - 1)
         lines = list(_lines(state.geometry, view, self.point))
         segments = [np.stack([points[:-1], np.diff(points, axis=0)], axis=1) for points, _ in lines]
         layer.data = np.concatenate(segments)

@@ -68,7 +68,8 @@ class Output:
         if (size := 4 * math.prod(plan.grid.shape)) > plan.memory:
             self.scene.say(
                 "compute",
-                f"The volume takes {size / 1e9:.3g} GB, over the memory limit. Export it, or raise the limit.",
+                f"The volume takes {size / 1e9:.3g} GB, over the memory limit. "
+                "Export it, or raise the limit.",
             )
             return
 
@@ -88,7 +89,7 @@ class Output:
             return
         memory = self.session.memory
         dtype = None if self.dtype.value == "float32" else self.dtype.value
-        options = {
+        options: dict[str, Any] = {
             "format": format,
             "dtype": dtype,
             "overwrite": overwrite,

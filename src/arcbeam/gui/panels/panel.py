@@ -63,8 +63,8 @@ class Panel(QWidget):
     def add_section(self, title: str, *widgets: Any) -> None:
         section = self.sections[title] = QCollapsible(title, None, _arrow("▼"), _arrow("▶"))
         section.setDuration(0)
-        section.layout().setContentsMargins(0, 0, 0, 0)
-        section.content().layout().setContentsMargins(2, 0, 0, 0)
+        for layout in filter(None, (section.layout(), section.content().layout())):
+            layout.setContentsMargins(0, 0, 0, 0)
         for widget in widgets:
             section.addWidget(self._native(widget))
         self.add(section)

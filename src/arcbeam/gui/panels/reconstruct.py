@@ -46,6 +46,7 @@ class ReconstructPanel(Panel):
         )
         slider = self.views.native
         slider.setEdgeLabelMode(slider.EdgeLabelMode.NoLabel)
+        slider.setMinimumHeight(42)
         self.views.changed.connect(self._on_views)
         self.method = self.bound.plain("method", choice("method", list(METHODS)), "arc")
         self.options = {name: forms.option_field(option) for name, option in OPTIONS.items()}
@@ -110,7 +111,7 @@ class ReconstructPanel(Panel):
             ),
             bound.typed("angles_file", "angle list", "a text or CSV file"),
             bound.plain("feed_per_turn", number("helix feed", "mm/turn", decimals=3)),
-            row(bound.tick("curved", "curved detector"), bound.tick("flip_rows", "flip rows")),
+            row(bound.tick("curved", "curved"), bound.tick("flip_rows", "flip rows")),
         )
 
     def _grid_fields(self) -> Any:

@@ -30,7 +30,7 @@ class _Dataset(Stack):
     def __init__(self, path: Path, data: h5py.Dataset, name: str) -> None:
         self.path, self.name, self.dtype = path, name, real_dtype(path, data.dtype)
         self.by_row = _text(data.attrs.get("axes", "")).startswith("y:theta")
-        shape = (1, *data.shape) if data.ndim == 2 else data.shape
+        shape: Any = (1, *data.shape) if data.ndim == 2 else data.shape
         if len(shape) != 3:
             raise ArcbeamError(f"{name} in {path} has shape {shape}, not [view, row, column].")
         self.shape = (shape[1], shape[0], shape[2]) if self.by_row else shape

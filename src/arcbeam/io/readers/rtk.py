@@ -119,7 +119,7 @@ def read(path: Path, pitch: float | tuple[float, float] | None = None) -> Source
         )
     detector = _detector_of(source)
     if pitch is not None:
-        detector = Detector(source.images.shape[1:], pitch, detector and detector.center)
+        detector = Detector(source.images.shape[1:], pitch, detector.center if detector else None)
     if (detector := detector or _detector_from_yaml(path)) is None:
         raise ArcbeamError(f"Neither {path.name} nor its images give the pixel size. Give pitch.")
     found = header(path, detector)

@@ -77,7 +77,8 @@ def numbered(path: Path, header: Header, prefix: str, folder: Path | None = None
     if images.shape != header.shape or len(series) > views + max(2, views // 50):
         raise ArcbeamError(
             f"{path.name} describes {views} images of {header.shape[1]}×{header.shape[2]} pixels, "
-            f"but {folder} holds {max(len(series), images.shape[0])} of {images.shape[1]}×{images.shape[2]}. "
+            f"but {folder} holds {max(len(series), images.shape[0])} "
+            f"of {images.shape[1]}×{images.shape[2]}. "
             "Do they belong to another scan?"
         )
     used = {path, *series[:views]}
