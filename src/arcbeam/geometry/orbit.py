@@ -115,7 +115,7 @@ def _is_step(gap: float, gaps: Floats) -> bool:
         return False
     # Golden-angle orders have three step sizes, each 1.62 times the last.
     like_the_others = gap <= 1.7 * np.quantile(gaps, 0.9)
-    a_few_dropped = gap <= min(6.001 * np.median(gaps), 10)
+    a_few_dropped = gap <= min(6.001 * float(np.median(gaps)), 10)
     return bool(like_the_others or a_few_dropped)
 
 
@@ -139,6 +139,6 @@ def _on_cylinder(angles_deg: Floats, heights: Floats) -> tuple[Floats, bool]:
             "source_z has two heights at one angle. List the views in the order they were "
             "taken, and let the angles of later turns run on past 360°."
         )
-    left = 360 - np.ptp(along)
+    left = 360 - float(np.ptp(along))
     returns = abs(heights[order[0]] - heights[order[-1]]) <= 3 * np.abs(rises).max()
     return along, bool(left >= -_SAME_ANGLE_DEG and _is_step(left, gaps) and returns)

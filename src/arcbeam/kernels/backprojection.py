@@ -65,12 +65,12 @@ class Frame(NamedTuple):
 class Sources(NamedTuple):
     """One entry per view."""
 
-    angles: NDArray[np.float64]
-    low: NDArray[np.float64]  #: the view's cell, on the same scale as the tiles' chord ends
-    high: NDArray[np.float64]
-    weights: NDArray[np.float64]
-    heights: NDArray[np.float64]  #: of the slab's first slice above the source
-    slice_weights: NDArray[np.float64] | None = None  #: [view, slice]
+    angles: NDArray[np.floating]
+    low: NDArray[np.floating]  #: the view's cell, on the same scale as the tiles' chord ends
+    high: NDArray[np.floating]
+    weights: NDArray[np.floating]
+    heights: NDArray[np.floating]  #: of the slab's first slice above the source
+    slice_weights: NDArray[np.floating] | None = None  #: [view, slice]
 
 
 def chord_shares(
