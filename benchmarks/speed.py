@@ -52,7 +52,7 @@ def methods() -> None:
         "full turn": (circle(360, 384), ("fdk", "arc", "noo", "bpf")),
         "full turn, curved": (circle(360, 384, curved=True), ("fdk", "arc")),
         "220°": (circle(360, 384, arc_deg=220), ("fdk", "arc", "noo")),
-        "180°": (circle(360, 384, arc_deg=180), ("fdk", "arc", "arc-completed")),
+        "180°, 181 views": (circle(181, 384, arc_deg=180), ("fdk", "arc", "arc-completed")),
         "helix, 3 turns": (helix.with_helix(100), ("fdk", "bpf", "katsevich")),
         "60 views": (circle(60, 384), ("fdk", "sart")),
     }
@@ -60,7 +60,7 @@ def methods() -> None:
     for case, (geometry, names) in cases.items():
         scan = head_scan(geometry)
         jobs = {name: whole(scan, name, grid) for name in names}
-        times = best_of(jobs, rounds=1 if "sart" in names else 3)
+        times = best_of(jobs, rounds=1 if "sart" in names else 5)
         rows += [(case, name, time, time / times["fdk"]) for name, time in times.items()]
     table("Views of 384² into 256³", ("scan", "method", "s", "× fdk"), rows)
 

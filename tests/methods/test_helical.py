@@ -70,6 +70,12 @@ def test_bpf_on_any_grid(grid):
     assert error(ab.reconstruct(scan_with(), "bpf", grid), grid) < 0.01
 
 
+def test_a_low_cutoff_blurs_edges_and_leaves_uniform_tissue_uniform():
+    disc = Phantom((Ellipsoid(1, (0, 0, 0), (1e4, 34, 34)),))
+    image = ab.reconstruct(disc.project(geometry_with()), "bpf", SLICE, cutoff=0.3).compute()
+    assert np.abs(image[0, 28:68, 28:68] - 1).max() < 0.005
+
+
 def test_bpf_on_an_object_longer_than_the_detector():
     rod = Phantom((Ellipsoid(BODY, (0, 2, -3), (1e4, 22, 27), 25),))
     volume = ab.reconstruct(rod.project(geometry_with(rows=24)), "bpf", SLAB)

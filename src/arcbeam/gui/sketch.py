@@ -1,5 +1,6 @@
-"""A small drawing of the scan from above, with y down as on the canvas."""
+"""Drawings of the scan from above, with y down as on the canvas."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.coverage import chord_ends, field_radius
 from arcbeam.geometry.orbit import TURN
 
 SOURCE, EXACT, FAN = "#f28e2b", "#2fb56b", "#4e9be6"
@@ -17,6 +18,26 @@ SOURCE, EXACT, FAN = "#f28e2b", "#2fb56b", "#4e9be6"
 def on_circle(radius: float, angles: Any) -> np.ndarray:
     """Points as ``(y, x)``."""
     return radius * np.stack([np.sin(angles), np.cos(angles)], axis=-1)
+
+
+def rays_in_view(
+    geometry: Geometry, view: int, point: tuple[float, ...] | None
+) -> Iterator[tuple[np.ndarray, str]]:
+    """The source, its fan and a point's chords, as polylines of ``(y, x)`` points and a colour."""
+    radius, orbit = geometry.source_to_axis, geometry.orbit
+    angle, turn = np.radians(geometry.angles_deg[view]), np.linspace(0, TURN, 49)
+    source, edges = (
+        on_circle(radius, angle),
+        on_circle(radius, angle + np.pi - 2 * geometry.fan_angles[[0, -1]]),
+    )
+    yield np.array([edges[0], source, edges[1]]), FAN
+    yield on_circle(radius, orbit.start + turn * min(orbit.span / TURN, 1)), SOURCE
+    for size in (0.008, 0.016, 0.024):
+        yield source + on_circle(size * radius, turn[::6]), SOURCE
+    if point is not None and orbit.planar:
+        first, second = chord_ends(geometry, *point[1:])
+        yield on_circle(radius, np.array([orbit.start, first])), "magenta"
+        yield on_circle(radius, np.array([orbit.stop, second])), "cyan"
 
 
 class Sketch(QWidget):

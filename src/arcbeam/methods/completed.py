@@ -74,11 +74,7 @@ class ArcCompleted(Arc):
             dz, dx = (pitch / geometry.magnification for pitch in geometry.detector.pitch)
             seed = Grid((1, 1, 1), (dz, dx, dx), (geometry.heights[0], 0, 0))
             domain = enclosing(seed, geometry, support_radius(geometry, _MARGIN))[0]
-            solver = Solver(
-                scan.stack.read_all(),
-                geometry,
-                domain,
-            )
+            solver = Solver(scan.stack.read_all(), geometry, domain)
             if rougher is not None:
                 solver.start_from(rougher)
             for done in solver.run(passes, nonnegative=True, tv=1.0):

@@ -50,18 +50,23 @@ class Ramp2D:
         self.fade = floats(np.outer(*(_fade(n, m) for n, m in zip(sizes, margins, strict=True))))
         self.up = [floats(_fourier_interpolation(wide, axis)) for axis in (y, x)]
 
-        def gain(shape: list[int], steps: tuple[float, ...]) -> Block:
-            rho = np.hypot(
-                fft.fftfreq(shape[0], steps[0])[:, None], fft.rfftfreq(shape[1], steps[1])
-            )
-            return floats(rho * window_gain(window, 2 * rho * max(pixel, *spacing) / cutoff))
+        def frequencies(shape: list[int], steps: tuple[float, ...]) -> tuple[Floats, Floats]:
+            """In cycles per mm, and the window's gain at each."""
+            down, across = fft.fftfreq(shape[0], steps[0]), fft.rfftfreq(shape[1], steps[1])
+            rho = np.hypot(down[:, None], across)
+            return rho, window_gain(window, 2 * rho * max(pixel, *spacing) / cutoff)
 
-        self.fine_gain, self.coarse_gain = gain(sizes, spacing), gain([size] * 2, (step, step))
+        rho, passed = frequencies(sizes, spacing)
+        self.fine_gain = floats(rho * passed)
+        rho, passed = frequencies([size] * 2, (step, step))
+        self.coarse_gain = floats(rho * passed)
 
         softness = 0.5 * field + step
         self.bump_coarse = _bump(*self.coarse_axes, softness)[0]
         self.bump_fine, filtered = _bump(y, x, softness)
-        self.bump_filtered = filtered[self.crop]
+        # The closed form knows no window, so what the window takes from it is taken here.
+        taken = _filter(_bump(wide, wide, softness)[1], floats(1 - passed))
+        self.bump_filtered = (filtered - self.up[0] @ taken @ self.up[1].T)[self.crop]
         self.extend, ring = _continuation(wide, half, self.reach)
         self.mass = floats(ring / (ring @ self.bump_coarse.ravel()))
 

@@ -1,86 +1,28 @@
 """The Compare tab: tiles, differences, a table and a profile."""
 
-import time
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import dask.array as da
-import numpy as np
 from magicgui.widgets import CheckBox, Table
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 from arcbeam import comparison
 from arcbeam.errors import ArcbeamError
-from arcbeam.execution import Progress, compute_volume, solve_here
+from arcbeam.execution import Progress
 from arcbeam.gui.forms import button, choice, column, row, set_quietly, text, tick_grid
+from arcbeam.gui.lineup import Lineup, line_up, profiles, scores
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.plot import Plot
-from arcbeam.gui.preparing import feed_of
 from arcbeam.gui.scan_layers import DATASET, is_scan, values_of
 from arcbeam.gui.scene import volume_feed
 from arcbeam.gui.session import Session
-from arcbeam.gui.slices import Feed, SliceServer
 from arcbeam.gui.tiles import Tiles
-from arcbeam.io.dataset import Dataset
 from arcbeam.methods.registry import METHODS
-from arcbeam.pipeline import plan_for
 
 _HEADER = ("method", "PSNR", "SSIM", "RMSE", "s")
 _REGIONS = (("all pixels", "image"), ("the field", "field"), ("exact part", "exact"))
-
-
-class Lineup(NamedTuple):
-    dataset: Dataset
-    reference: str
-    feeds: dict[str, Feed]  #: the reference first
-    solves: dict[str, float]  #: seconds, for every variant
-    window: tuple[float, float]
-    problems: list[str]
-
-
-def line_up(
-    dataset: Dataset,
-    variants: list[str],
-    reference: Any,
-    index: int,
-    asked: bool,
-    slices: SliceServer,
-    progress: Progress,
-) -> Lineup:
-    """`reference` is "truth", a variant, or a layer's name and values."""
-    grid, feeds, solves, problems = dataset.grid, {}, {}, []
-    for name in variants:
-        try:
-            variant = comparison.with_variant(dataset, name)
-            plan = plan_for(variant)
-            if plan.cost in plan.notes and not asked:
-                raise ArcbeamError(f"{plan.cost} Press Compare to run it.")
-            start = time.perf_counter()
-            solve_here(plan, progress)
-            solves[name], feeds[name] = time.perf_counter() - start, feed_of(variant, plan)
-        except ArcbeamError as error:
-            problems.append(str(error))
-    if not feeds:
-        raise ArcbeamError(" ".join(problems) or "Tick the methods to compare.")
-    if isinstance(reference, tuple):
-        reference, values = reference
-        values = values[None] if values.ndim == 2 else values
-        if values.shape != grid.shape:
-            raise ArcbeamError(
-                f"{reference} has shape {values.shape} and the grid {grid.shape}. "
-                "Match them under Grid."
-            )
-        first = volume_feed(da.asarray(values).rechunk((1, -1, -1)).astype(np.float32), grid)
-    elif reference == "truth":
-        first = volume_feed(comparison.truth_of(dataset), grid)
-    else:
-        reference = reference if reference in feeds else next(iter(feeds))
-        first = feeds[reference]
-    window = dataset.window or comparison.display_range(
-        slices.compute(first, (index,)), dataset.trimmed.geometry, grid
-    )
-    return Lineup(dataset, reference, {reference: first} | feeds, solves, window, problems)
 
 
 class ComparePanel(Panel):
@@ -254,35 +196,11 @@ class ComparePanel(Panel):
         if self._scored == (index, region):
             return
         self._scored = (index, region)
-
-        def work(progress: Progress) -> list[comparison.Row]:
-            first, rows = lineup.feeds[lineup.reference], list[comparison.Row]()
-            if index is not None:
-                reference = slices.compute(first, (index,))[None]
-            elif 16 * first.array.nbytes > plan_for(dataset).memory:  # SSIM takes many copies
-                raise ArcbeamError(
-                    "The volume is too large to score in memory. "
-                    "Score slices, or use a coarser grid."
-                )
-            else:
-                reference = compute_volume(
-                    first.coarse(1).array if first.coarse else first.array, "threads", progress
-                )
-            mask = comparison.region_mask(dataset, region)
-            for name, solve in lineup.solves.items():
-                values, seconds = comparison.timed(
-                    comparison.with_variant(dataset, name),
-                    index,
-                    lambda _, done: progress("Scoring", (len(rows) + done) / len(lineup.solves)),
-                )
-                if name == lineup.reference:
-                    values = reference  # not merely equal to within rounding
-                rows.append(comparison.row_for(name, values, seconds + solve, reference, mask))
-            return rows
-
         self.scene.say("scores")
         self.table.enabled = False  # grey while it is another slice's
-        self.scene.jobs.start("scores", work, self._show_rows, "Scoring")
+        self.scene.jobs.start(
+            "scores", partial(scores, lineup, index, region, slices), self._show_rows, "Scoring"
+        )
 
     def _show_rows(self, rows: list[comparison.Row]) -> None:
         self.rows = rows
@@ -324,20 +242,7 @@ class ComparePanel(Panel):
         if (lineup := self.lineup) is None or (line := self.tiles.line) is None:
             return
         self.scene.say("compare", " ".join(lineup.problems))
-        grid, slices = lineup.dataset.grid, self.scene.slices
-        index, length = self.scene.slice_index(grid), float(np.hypot(*(line[1] - line[0])))
-        along = np.linspace(0, 1, int(min(length / min(grid.spacing[1:]), 4000)) + 2)
-        points = (line[0] + along[:, None] * (line[1] - line[0]) - grid.origin[1:]) / grid.spacing[
-            1:
-        ]
-
-        def work(_: Progress) -> dict[str, Any]:
-            from scipy.ndimage import map_coordinates
-
-            planes = {name: slices.compute(feed, (index,)) for name, feed in lineup.feeds.items()}
-            return {
-                name: (along * length, map_coordinates(plane, points.T, order=1, cval=np.nan))
-                for name, plane in planes.items()
-            }
-
-        self.scene.jobs.start("profile", work, self.plot.draw)
+        index, slices = self.scene.slice_index(lineup.dataset.grid), self.scene.slices
+        self.scene.jobs.start(
+            "profile", lambda _: profiles(lineup, index, line, slices), self.plot.draw
+        )

@@ -8,8 +8,7 @@ from magicgui.widgets import CheckBox, Slider
 
 from arcbeam.execution import Progress, solve_here
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import chord_ends, exact_region, scan_kind
-from arcbeam.geometry.orbit import TURN
+from arcbeam.geometry.coverage import exact_region, scan_kind
 from arcbeam.gui import exhibits
 from arcbeam.gui.forms import button, column, number, row, set_quietly, tick_grid
 from arcbeam.gui.live import LiveLayer
@@ -17,7 +16,7 @@ from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.plot import Plot
 from arcbeam.gui.scene import Place
 from arcbeam.gui.session import Session
-from arcbeam.gui.sketch import EXACT, FAN, SOURCE, on_circle
+from arcbeam.gui.sketch import EXACT, rays_in_view
 from arcbeam.methods.registry import TAPER
 from arcbeam.weights import weights_at
 
@@ -253,7 +252,7 @@ class InspectPanel(Panel):
         if layer is None or state is None or state.geometry is None or state.grid is None:
             return
         view = min(int(self.view.value - self.view.min), len(state.geometry) - 1)
-        lines = list(_lines(state.geometry, view, self.point))
+        lines = list(rays_in_view(state.geometry, view, self.point))
         segments = [np.stack([points[:-1], np.diff(points, axis=0)], axis=1) for points, _ in lines]
         layer.data = np.concatenate(segments)
         layer.edge_color = [colour for points, colour in lines for _ in points[1:]]
@@ -289,23 +288,3 @@ class InspectPanel(Panel):
         degrees = np.degrees(geometry.orbit.angles)
         weights = weights_at(geometry, *self.point[1:], taper)
         self.plot.draw({name: (degrees, values) for name, values in weights.items()})
-
-
-def _lines(
-    geometry: Geometry, view: int, point: tuple[float, ...] | None
-) -> Iterator[tuple[np.ndarray, str]]:
-    """Polylines as ``(y, x)`` points and a colour."""
-    radius, orbit = geometry.source_to_axis, geometry.orbit
-    angle, turn = np.radians(geometry.angles_deg[view]), np.linspace(0, TURN, 49)
-    source, edges = (
-        on_circle(radius, angle),
-        on_circle(radius, angle + np.pi - 2 * geometry.fan_angles[[0, -1]]),
-    )
-    yield np.array([edges[0], source, edges[1]]), FAN
-    yield on_circle(radius, orbit.start + turn * min(orbit.span / TURN, 1)), SOURCE
-    for size in (0.008, 0.016, 0.024):
-        yield source + on_circle(size * radius, turn[::6]), SOURCE
-    if point is not None and orbit.planar:
-        first, second = chord_ends(geometry, *point[1:])
-        yield on_circle(radius, np.array([orbit.start, first])), "magenta"
-        yield on_circle(radius, np.array([orbit.stop, second])), "cyan"

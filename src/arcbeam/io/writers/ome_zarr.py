@@ -128,6 +128,7 @@ def _write_pyramid(export: Export, work: Path) -> list[np.ndarray]:
             level.blocks[index] = block if above.dtype.kind == "f" else np.rint(block)
         above = level
         factors.append(factors[-1] * by)
+    export.progress("Building the pyramid", 1)
     return factors
 
 

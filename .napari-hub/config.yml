@@ -1,0 +1,8 @@
+summary: Fast fan-beam and cone-beam CT reconstruction on the CPU, slice by slice
+labels:
+  ontology: EDAM-BIOIMAGING:alpha06
+  terms:
+    - Image reconstruction
+    - Tomography
+    - 2D image
+    - 3D image
