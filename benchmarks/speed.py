@@ -14,6 +14,7 @@ from common import best_of, circle, cube, hardware, head_scan, seconds, table
 import arcbeam as ab
 from arcbeam.kernels.backprojection import Sources, backproject
 from arcbeam.kernels.columns import to_columns
+from arcbeam.kernels.products import _multiply
 from arcbeam.kernels.sampling import available_forms
 from arcbeam.kernels.tiles import Tiles
 from arcbeam.methods import solving
@@ -105,9 +106,18 @@ def kernel() -> None:
     sources = Sources(angles, angles, angles, np.ones(16), np.full(16, 0.4))
     frame, sums = frame_of(geometry, grid, Band(177, 385), 2), tiles.new_sums(128)
     run = partial(backproject, sums, 128, tiles, data, sources, frame)
-    times = best_of({form: partial(run, form=form) for form in available_forms()}, rounds=9)
-    rows = [(form, 16 * 128 * 256**2 / 1e9 / time) for form, time in times.items()]
-    table("Backprojection alone, on one core", ("form", "GUPS"), rows)
+    jobs = {form: partial(run, form=form) for form in available_forms()}
+    # A matrix product that stays in cache shows how fast the core does 16-wide multiply-adds.
+    left, right = np.ones((128, 64), np.float32), np.ones((64, 64), np.float32)
+    out = np.empty((128, 64), np.float32)
+    jobs["peak"] = lambda: [_multiply(out, left, right) for _ in range(500)]
+    times = best_of(jobs, rounds=15)
+    per_multiply_add = times.pop("peak") / (500 * 128 * 64 * 64)
+    updates = 16 * 128 * 256**2
+    rows = [(form, updates / 1e9 / s, s / updates / per_multiply_add) for form, s in times.items()]
+    table(
+        "Backprojection alone, on one core", ("form", "GUPS", "multiply-add times per update"), rows
+    )
 
 
 def start() -> None:

@@ -131,6 +131,8 @@ def test_angle_lists_read_right_or_are_called_ambiguous(
         ("0\n1\n2\n3\n4\n5\n6\n7\n8\nnine\n10", "Line 10"),
         ("5;7;1\n6;9;1", "which holds the angles"),
         ("", "no angles"),
+        ("view,angle\n0,\n1,\n2,", "no angles"),
+        ("view\n0\n1\n2", "no angles"),
     ],
 )
 def test_angle_lists(tmp_path, text, expected):

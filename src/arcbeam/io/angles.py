@@ -10,6 +10,7 @@ from arcbeam.geometry.orbit import Floats
 from arcbeam.io.text import read_text, to_number
 
 _ANGLE = re.compile(r"(?<![a-z])(ang|theta|rot|deg|rad|winkel)|angle|°|λ|θ", re.IGNORECASE)
+_COUNTER = re.compile(r"view|index|n|nr|no\.?|frame|image|proj(ection)?", re.IGNORECASE)
 _STARTS_WITH_NUMBER = re.compile(r"""["']?[+\-−]?[.,]?\d[\d.,eE+\-−]*°?["']?(?:[\s;,]|: |$)""")
 _MOST_TITLE_LINES = 8
 
@@ -88,9 +89,14 @@ def _is_index(values: Floats) -> bool:
 
 def _column(path: Path, names: list[str], rows: list[list[str]]) -> int:
     width = len(rows[0])
-    named = [i for i, name in enumerate(names) if _ANGLE.search(name) and i < width]
+    named = [i for i, name in enumerate(names) if _ANGLE.search(name)]
     if width == 1:
+        # A lone column under a heading such as "view,angle" or "view" is the views' numbers.
+        numbers = _is_index(np.array([to_number(cells[0]) for cells in rows], float))
+        if numbers and names and _COUNTER.fullmatch(names[0]) and (named or len(names) == 1):
+            raise ArcbeamError(f"{path} lists only {names[0]!r}, and no angles. Fill them in.")
         return 0
+    named = [i for i in named if i < width]
     if len(named) == 1:
         return named[0]
     if width == 2 and _is_index(np.array([to_number(cells[0]) for cells in rows], float)):

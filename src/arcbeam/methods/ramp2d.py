@@ -13,6 +13,7 @@ from scipy import fft, sparse
 
 from arcbeam.geometry import Grid
 from arcbeam.geometry.orbit import TURN, Floats
+from arcbeam.kernels.products import product
 from arcbeam.methods.filters import window_gain
 from arcbeam.methods.plan import floats
 from arcbeam.stack import Block
@@ -66,9 +67,9 @@ class Ramp2D:
         self.bump_fine, filtered = _bump(y, x, softness)
         # The closed form knows no window, so what the window takes from it is taken here.
         taken = _filter(_bump(wide, wide, softness)[1], floats(1 - passed))
-        self.bump_filtered = (filtered - self.up[0] @ taken @ self.up[1].T)[self.crop]
+        self.bump_filtered = (filtered - _between(self.up[0], taken, self.up[1]))[self.crop]
         self.extend, ring = _continuation(wide, half, self.reach)
-        self.mass = floats(ring / (ring @ self.bump_coarse.ravel()))
+        self.mass = floats(ring / (ring * self.bump_coarse.ravel()).sum())
 
     def __call__(self, fine: Block, coarse: Block) -> Block:
         """Filter a slab, from its backprojections onto `fine_axes` and `coarse_axes`."""
@@ -78,9 +79,9 @@ class Ramp2D:
             mass = (self.mass * coarse[z].ravel()).sum()
             smooth = self.extend @ (coarse[z] - mass * self.bump_coarse).ravel()
             smooth = smooth.reshape(up_y.shape[1], -1)
-            detail = (fine[z] - up_y @ smooth @ up_x.T - mass * self.bump_fine) * self.fade
+            detail = (fine[z] - _between(up_y, smooth, up_x) - mass * self.bump_fine) * self.fade
             out[z] = _filter(detail, self.fine_gain)[self.crop] + mass * self.bump_filtered
-            out[z] += up_y[rows] @ _filter(smooth, self.coarse_gain) @ up_x[columns].T
+            out[z] += _between(up_y[rows], _filter(smooth, self.coarse_gain), up_x[columns])
         return out
 
 
@@ -93,6 +94,10 @@ def _bump(y: Floats, x: Floats, a: float) -> tuple[Block, Block]:
     square = y[:, None] ** 2 + x**2 + a**2
     bump = square**-0.5 + a**2 / 2 * square**-1.5
     return floats(bump), floats(a / (2 * TURN) * (square + 3 * a**2) * square**-2.5)
+
+
+def _between(down: Block, image: Block, across: Block) -> Block:
+    return product(product(down, image), across.T)
 
 
 def _filter(image: Block, gain: Block) -> Block:
