@@ -51,9 +51,9 @@ if __name__ == "__main__":
         viewer.dims.set_point(1, z[40 + 2 * index])
 
     def edit(index: int) -> None:
-        centre.value = 172 + index / 4
+        centre.value = 172 + index / 8
 
-    found = {"scrolling": stalls(scroll, 120, 30), "editing the centre": stalls(edit, 30, 350)}
+    found = {"scrolling": stalls(scroll, 120, 30), "editing the centre": stalls(edit, 60, 350)}
     user.wait()
     plain = viewer.add_image(
         np.asarray(layer.data), scale=layer.scale, translate=layer.translate, units="mm"

@@ -4,6 +4,7 @@ The world's axes are (view, z, y, x). A volume has only the last three, so sweep
 leaves it alone. What varies by view has one slice as thick as the volume, so it shows at any z.
 """
 
+import gc
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,12 +54,22 @@ class Scene:
         viewer.dims.events.order.connect(self._follow_view)
 
     def close(self) -> None:
+        gc.unfreeze()
         self.courier.open = False
         self.jobs.changed = lambda: None
         self.jobs.cancel(*self.jobs.running)
         for live in self.live.values():
             live.release()
         self.live.clear()
+
+    def settle(self) -> None:
+        """Set all present objects aside from the garbage collector, until a layer is removed.
+
+        A full collection of napari's heap stops the window for some 200 ms, at any moment.
+        """
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
 
     def say(self, topic: str, text: str = "", level: str = "error") -> None:
         """Show a message, in place of the topic's last. No text clears it."""
@@ -152,6 +163,7 @@ class Scene:
         self.courier.post(follow)
 
     def _on_removed(self, event: Any) -> None:
+        gc.unfreeze()  # or the layer's memory might never be freed
         if (live := self.live.pop(event.value, None)) is not None:
             live.release()
         self.removed.emit(event.value)

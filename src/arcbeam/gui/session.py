@@ -182,7 +182,7 @@ class Session:
             self.scene.fit(live.layer)
             self.viewer.canvas.overlays.scale_bar.visible = True
         else:
-            if grid != before.grid:
+            if not np.array_equal(grid.z, before.grid.z):
                 self._stow(self.layer, grid)
             live.show(feed)
             live.layer.name = name
@@ -194,6 +194,7 @@ class Session:
         if asked:
             live.layer.visible = True
             self.viewer.layers.selection.active = live.layer
+            self.scene.settle()
         self.reconstructed.emit()
 
     def make_room(self, grid: Grid) -> None:
