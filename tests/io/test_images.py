@@ -174,6 +174,17 @@ def test_two_series_in_one_folder_need_a_pattern(tmp_path, names):
     assert_is_the_scan(ab.load(tmp_path / names[0].format("*"), **KEYS))
 
 
+def test_a_volume_beside_a_stack_is_not_taken_for_it(tmp_path, caplog):
+    tifffile.imwrite(tmp_path / "a.tif", COUNTS)
+    ab.save(np.ones((48, 50, 50)), tmp_path / "b.tif", ab.Grid((48, 50, 50), 1))
+    with caplog.at_level("INFO", "arcbeam"):
+        assert_is_the_scan(ab.load(tmp_path, **KEYS))
+    assert "Left out: b.tif" in caplog.text
+    tifffile.imwrite(tmp_path / "c.tif", COUNTS)
+    with pytest.raises(ab.ArcbeamError, match="not clear which"):
+        ab.load(tmp_path, **KEYS)
+
+
 @pytest.fixture
 def decoded(monkeypatch, tmp_path):
     monkeypatch.setenv("ARCBEAM_CACHE", str(tmp_path / "cache"))

@@ -1,6 +1,7 @@
 """The reader and the samples that the manifest names."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,12 +28,18 @@ def _read(path: str | list[str]) -> list[Any]:
 
 def _sample(name: str) -> list[Any]:
     import napari
-    from qtpy.QtCore import QTimer
+    from qtpy.QtCore import QCoreApplication, QEventLoop, QTimer
 
     from arcbeam.gui.launch import open_workbench
     from arcbeam.gui.scan_layers import layer_data
 
-    dataset, viewer = open_sample(name), napari.current_viewer()
+    viewer = napari.current_viewer()
+    with ThreadPoolExecutor(1) as pool:
+        # napari wants the data at once. Wait for them here, but let the window paint.
+        making = pool.submit(open_sample, name)
+        while viewer is not None and wait([making], 0.02).not_done:
+            QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+    dataset = making.result()
 
     def show_workbench() -> None:
         if viewer is not None and viewer is napari.current_viewer() and len(viewer.layers):

@@ -45,6 +45,10 @@ def is_image(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES
 
 
+def is_preview(path: Path) -> bool:
+    return bool(_PREVIEW.search(path.stem.lower()))
+
+
 def sort_out(files: list[Path]) -> Contents:
     """The projections are the largest series of images that differ only in their numbers."""
     series = defaultdict(list)

@@ -186,6 +186,11 @@ def open_images(paths: Sequence[Path]) -> ImageSeries | RawFile:
     return ImageSeries([page for path in paths for page in pages_of(path)])
 
 
+def is_own_volume(path: Path) -> bool:
+    with reading(path), tifffile.TiffFile(path) as tiff:
+        return '"arcbeam":' in str((tiff.imagej_metadata or {}).get("Info", ""))
+
+
 def _contiguous_tiff(path: Path) -> RawFile | None:
     """A stack in one block, as ImageJ writes it; beyond 4 GB only its first image has a header."""
     with reading(path), tifffile.TiffFile(path) as tiff:

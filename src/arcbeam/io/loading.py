@@ -1,5 +1,6 @@
 """Scans to and from disk."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -24,8 +25,11 @@ def load(path: str | Path, **settings: Any) -> Scan:
     A ``scan.toml`` there is applied, corrections included. Any of its keys can be given here
     too, and then wins: ``load(folder, source_to_axis=308.7, ..., rotation_axis="horizontal")``.
     Images whose geometry is given nowhere load with a warning, and cannot be reconstructed.
+    Files that were left out, and the reader's notes, go to the ``arcbeam`` logger as INFO.
     """
     dataset = Dataset.open(path, **settings)
+    for note in filter(None, (*dataset.source.notes, dataset.left_out_in_words())):
+        logging.getLogger("arcbeam").info(note)
     if dataset.lacking:
         warn(
             f"{path} does not give {', '.join(dataset.lacking)}. Write the geometry in a "

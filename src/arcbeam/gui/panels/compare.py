@@ -124,7 +124,7 @@ class ComparePanel(Panel):
                 for name, box in self.methods.items():
                     set_quietly(box, name in suited)
                 self.reference.reset_choices()
-                self.reference.value = self.reference.choices[0]
+                self.reference.value = self._references()[0][1]
         self._on_choice()
 
     def _on_choice(self) -> None:

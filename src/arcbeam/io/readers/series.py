@@ -7,8 +7,8 @@ import numpy as np
 
 from arcbeam import diagnostics
 from arcbeam.errors import ArcbeamError
-from arcbeam.io.folders import files_in, missing_from, sort_out
-from arcbeam.io.images import open_images
+from arcbeam.io.folders import Contents, files_in, is_preview, missing_from, sort_out
+from arcbeam.io.images import TIFF_SUFFIXES, is_own_volume, open_images
 from arcbeam.io.settings import Settings
 from arcbeam.io.source import Header, Source
 from arcbeam.stack import Block, Derived, Stack, Views
@@ -23,6 +23,8 @@ def read(path: Path) -> Source:
 
 def read_files(files: list[Path], flats: list[Path], darks: list[Path]) -> Source:
     contents = sort_out(files)
+    if len(contents.projections) == 1:
+        _settle_on_one_stack(contents)
     flats, darks = contents.flats or flats, contents.darks or darks
     images = open_images(contents.projections)
     stack = _Sinogram(images) if images.shape[0] == 1 else images
@@ -35,6 +37,22 @@ def read_files(files: list[Path], flats: list[Path], darks: list[Path]) -> Sourc
         left_out=tuple(contents.others),
         missing=tuple(missing_from(contents.projections)),
     )
+
+
+def _settle_on_one_stack(contents: Contents) -> None:
+    """Size says nothing about which of several stacks is the scan: one may be its volume."""
+    files = [*contents.projections, *contents.others]
+    tiffs = [file for file in files if file.suffix.lower() in TIFF_SUFFIXES]
+    if len(tiffs) < 2:
+        return
+    stacks = [file for file in tiffs if not is_preview(file) and not is_own_volume(file)]
+    stacks = [file for file in stacks if re.search("proj|sino", file.name.lower())] or stacks
+    if len(stacks) != 1:
+        raise ArcbeamError(
+            f"It is not clear which of {', '.join(file.name for file in tiffs[:4])} holds the "
+            "projections. Open that file, or name it as source in scan.toml."
+        )
+    contents.projections, contents.others = stacks, [f for f in files if f not in stacks]
 
 
 def guessed_air(images: Stack, dtype: np.dtype, has_flats: bool = False) -> Settings:
