@@ -192,9 +192,10 @@ def written(monkeypatch):
 def test_a_killed_zarr_export_resumes_and_only_with_its_own_settings(tmp_path, written):
     source, path = ROOT / "sample_data" / "cone-counts", tmp_path / "v.zarr"
     code = (
-        "import os, sys, arcbeam as ab;"
+        "import glob, os, sys, arcbeam as ab;"
+        "done = lambda: glob.glob(sys.argv[2] + '.partial/.progress/*.done');"
         "ab.save(ab.reconstruct(ab.load(sys.argv[1]), slab=4), sys.argv[2],"
-        "progress=lambda stage, done: done > 0.5 and os.kill(os.getpid(), 9))"
+        "progress=lambda *_: len(done()) > 4 and os.kill(os.getpid(), 9))"
     )
     assert subprocess.call([sys.executable, "-c", code, source, path]) == -signal.SIGKILL
     assert not path.exists() and not (tmp_path / "v.zarr.partial" / ".zattrs").exists()
@@ -206,8 +207,9 @@ def test_a_killed_zarr_export_resumes_and_only_with_its_own_settings(tmp_path, w
     ):
         with pytest.raises(ab.ArcbeamError, match="other settings"):
             ab.save(other, path)
+    done = [int(note.stem) for note in tmp_path.glob("*.partial/.progress/*.done")]
     ab.save(ab.reconstruct(scan, slab=8), path)
-    assert 0 < len(written) < 11 and 0 not in written
+    assert len(done) > 4 and sorted(done + written) == list(range(0, 64, 4))
     assert zarr.open_array(path / "0")[:] == pytest.approx(ab.reconstruct(scan).compute(), abs=1e-6)
 
 

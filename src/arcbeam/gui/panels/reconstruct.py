@@ -130,7 +130,7 @@ class ReconstructPanel(Panel):
 
         bound = self.bound
         counts = [number(limits=(1, 65_536), decimals=0) for _ in "zyx"]
-        sizes = [number(limits=(1e-5, 1e4), decimals=5, step=0.01) for _ in "zyx"]
+        sizes = [number(limits=(1e-4, 1e4), decimals=4, step=0.01) for _ in "zyx"]
         clear = dict.fromkeys(("grid_shape", "voxel_size", "grid_center"))
         return column(
             bound.several("grid_shape", "voxels: z, y, x", counts, of_grid("shape")),
