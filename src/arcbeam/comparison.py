@@ -23,7 +23,6 @@ from arcbeam.simulation.voxel_image import VoxelImage
 from arcbeam.stack import Block
 
 TRUTH_FILE = "truth.tif"
-REGIONS = ("image", "field", "exact")
 COLUMNS = ("method", "psnr_db", "ssim", "rmse", "seconds")
 _warmed: set[tuple[str, bool]] = set()
 

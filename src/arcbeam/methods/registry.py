@@ -91,7 +91,12 @@ DERIVATIVE = Option(
 TAPER = Option(
     "taper_deg", 10.0, "Angle over which the weights fade at the arc's ends.", limits=(0.01, 180)
 )
-ITERATIONS = Option("iterations", 10, "Passes over all views.", limits=(1, 10_000))
+ITERATIONS = Option(
+    "iterations",
+    10,
+    "Passes over all views. Many are worse than few unless tv is on.",
+    limits=(1, 10_000),
+)
 NONNEGATIVE = Option("nonnegative", True, "Keep attenuation at or above zero.")
 TOTAL_VARIATION = Option(
     "tv", 0.0, "Strength of total-variation smoothing; 0 is off and 1 is moderate.", limits=(0, 100)
