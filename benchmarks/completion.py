@@ -9,7 +9,7 @@ from wang import Case, cases, mean_score
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.coverage import in_field
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 
 METHODS = ("arc", "arc-completed", "sart")
@@ -61,7 +61,7 @@ def measured() -> Iterator[tuple[str, ...]]:
     }
     scan = corrections.align(ab.load(data_folder() / "cylinder", **known, rings=11)).compute()
     grid = ab.Grid((1, 350, 350), 0.25, (15, 0, 0))
-    field = np.hypot(grid.y[:, None], grid.x) < 0.95 * field_radius(scan.geometry)
+    field = in_field(scan.geometry, grid, 0.95)
     full = ab.reconstruct(scan, grid=grid).compute()
     for arc in (150, 180):
         yield (f"cylinder, z = 15 mm, {arc}°", *cells(scan[: arc + 1], grid, full, field), "")

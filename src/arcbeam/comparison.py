@@ -12,7 +12,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.execution import Progress, compute_volume, silent, solve_here
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.coverage import exact_region, field_radius, is_offset, scan_kind
+from arcbeam.geometry.coverage import exact_region, in_field, is_offset, scan_kind
 from arcbeam.io.dataset import Dataset
 from arcbeam.io.staging import staged
 from arcbeam.io.volumes import read_volume
@@ -89,7 +89,7 @@ def truth_of(dataset: Dataset) -> Any:
 def region_mask(dataset: Dataset, region: str) -> np.ndarray | None:
     geometry, grid = dataset.trimmed.geometry, dataset.grid
     if region == "field":
-        return np.hypot(grid.y[:, None], grid.x) <= field_radius(geometry)
+        return in_field(geometry, grid)
     return exact_region(geometry, grid) if region == "exact" else None
 
 
@@ -128,7 +128,7 @@ def write_csv(rows: Iterable[Row], path: Path, overwrite: bool) -> None:
 
 def display_range(image: np.ndarray, geometry: Geometry, grid: Grid) -> tuple[float, float]:
     """Contrast limits from the field of view, whose rim is often bright."""
-    inside = np.hypot(grid.y[:, None], grid.x) <= 0.95 * field_radius(geometry)
+    inside = in_field(geometry, grid, 0.95)
     return value_range(image[inside] if inside.any() else image)
 
 

@@ -75,7 +75,7 @@ def data_notes(block: Block, geometry: Geometry) -> list[str]:
             "The projections look like raw counts that were never logged: air is bright. Set "
             "the air level (corrections.flat_field) to turn them into line integrals."
         ]
-    if overhangs_narrow_side(block, geometry) and geometry.orbit.span < 2 * np.pi - 1e-9:
+    if overhangs_narrow_side(block, geometry) and not geometry.orbit.goes_round:
         return [
             "The object overhangs the narrow side of an offset (half-fan) detector, which takes "
             "a full turn to make up for. Use all views, with 'fdk'."

@@ -20,7 +20,7 @@ def extend_rows(scan: Scan, fraction: float = 0.25) -> Scan:
         raise ArcbeamError(f"Rows can be extended by a fraction up to 2, not {fraction!r}.")
     geometry, detector = scan.geometry, scan.geometry.detector
     left = right = max(1, round(fraction * detector.shape[1]))
-    if is_offset(geometry) and geometry.orbit.span >= 2 * np.pi - 1e-9:
+    if is_offset(geometry) and geometry.orbit.goes_round:
         left, right = (0, right) if geometry.fan_angles.sum() > 0 else (left, 0)
     wider = replace(
         detector,

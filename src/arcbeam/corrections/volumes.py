@@ -6,13 +6,12 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.coverage import in_field
 
 
 def mask_field(volume: Any, grid: Grid, geometry: Geometry) -> Any:
     """Zero outside the cylinder that every view sees."""
-    inside = np.hypot(grid.y[:, None], grid.x) <= field_radius(geometry)
-    return volume * inside[None]
+    return volume * in_field(geometry, grid)[None]
 
 
 def hounsfield(volume: Any, water: float) -> Any:

@@ -33,6 +33,11 @@ def field_radius(geometry: Geometry) -> float:
     return geometry.source_to_axis * float(np.sin(wide if half_fan else max(narrow, 0)))
 
 
+def in_field(geometry: Geometry, grid: Grid, share: float = 1.0) -> NDArray[np.bool_]:
+    """The ``[y, x]`` pixels within this share of the field of view's radius."""
+    return np.hypot(grid.y[:, None], grid.x) <= share * field_radius(geometry)
+
+
 def scan_kind(geometry: Geometry) -> Kind:
     orbit = geometry.orbit
     if not orbit.planar:
@@ -82,7 +87,7 @@ def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
     source's arc. On a circular cone-beam scan this holds in the source's plane alone.
     """
     y, x = grid.y[:, None], grid.x[None, :]
-    inside = np.hypot(y, x) <= field_radius(geometry)
+    inside = in_field(geometry, grid)
     orbit = geometry.orbit
     if orbit.span >= TURN:
         return inside

@@ -80,6 +80,11 @@ class Orbit:
         return self.stop - self.start
 
     @property
+    def goes_round(self) -> bool:
+        """Whether the views span a turn or more, closed or not."""
+        return self.span >= TURN - 1e-9
+
+    @property
     def step(self) -> float:
         """The usual angle between neighbours."""
         return _usual(np.diff(self.angles))

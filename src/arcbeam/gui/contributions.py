@@ -17,13 +17,11 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
 
 
 def _read(path: str | list[str]) -> list[Any]:
-    from arcbeam.gui.scan_layers import layer_data
+    from arcbeam.gui.scan_layers import layer_data, name_for
     from arcbeam.io.dataset import Dataset
 
     file = Path(path if isinstance(path, str | Path) else path[0]).absolute()
-    return [
-        layer_data(Dataset.open(file), file.parent.name if file.name == "scan.toml" else file.stem)
-    ]
+    return [layer_data(Dataset.open(file), name_for(file))]
 
 
 def _sample(name: str) -> list[Any]:

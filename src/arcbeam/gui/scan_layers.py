@@ -1,5 +1,6 @@
 """The layer that stands for a scan. Its metadata hold the scan's files and settings."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,17 @@ import numpy as np
 from arcbeam.comparison import value_range
 from arcbeam.gui.scene import RESULT
 from arcbeam.io.dataset import Dataset
-from arcbeam.io.settings import Settings
+from arcbeam.io.settings import FILE_NAME, Settings
 from arcbeam.io.source import Source
 from arcbeam.stack import as_stack
 
 DATASET = "arcbeam dataset"
 
 LayerData = tuple[Any, dict[str, Any], str]
+
+
+def name_for(path: Path) -> str:
+    return path.parent.name if path.name == FILE_NAME else path.stem
 
 
 def layer_data(dataset: Dataset, name: str) -> LayerData:

@@ -48,10 +48,9 @@ def read_geometry(
     path = Path(path).expanduser().absolute()
     if path.is_dir() and settings_at(path).given().keys() == {"source"}:
         path = scanner_file(path) or path
-    reader = reader_for(path) if path.is_file() else None
     if (shape is None) != (pitch is None) or (shape is not None and path.suffix.lower() != ".xml"):
         raise ArcbeamError("Give shape and pitch together, and only for RTK's XML.")
-    if reader is not None and hasattr(reader, "header"):
+    if has_header(path) and (reader := reader_for(path)):
         header = (
             reader.header(path) if shape is None else reader.header(path, Detector(shape, pitch))
         )

@@ -129,6 +129,10 @@ class InspectPanel(Panel):
 
     def _on_tick(self) -> None:
         self._wanted_fit = True
+        self._show_over_result()
+
+    def _show_over_result(self) -> None:
+        """These layers belong with the single live volume, so bring that up first."""
         if self.session.result is None or self.session.tiled:
             self.session.reconstruct()
         else:
@@ -275,10 +279,7 @@ class InspectPanel(Panel):
         for box, value in zip(self.where, (y, x), strict=True):
             set_quietly(box, value)
         set_quietly(self.ticks[RAYS], True)
-        if self.session.result is None or self.session.tiled:
-            self.session.reconstruct()
-        else:
-            self._update()
+        self._show_over_result()
 
     def _plot(self, geometry: Geometry) -> None:
         if self.point is None or not geometry.orbit.planar:

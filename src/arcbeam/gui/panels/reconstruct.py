@@ -12,7 +12,7 @@ from arcbeam.gui import forms
 from arcbeam.gui.forms import Bindings, button, choice, column, number, row
 from arcbeam.gui.panels.output import Output
 from arcbeam.gui.panels.panel import Panel, note
-from arcbeam.gui.scan_layers import is_scan
+from arcbeam.gui.scan_layers import is_scan, name_for
 from arcbeam.gui.session import Session
 from arcbeam.gui.sketch import Sketch
 from arcbeam.io.dataset import Dataset
@@ -154,8 +154,7 @@ class ReconstructPanel(Panel):
             self.scan.value = self.session.layer
 
     def open(self, path: Path) -> None:
-        name = path.parent.name if path.name == "scan.toml" else path.stem
-        self.session.open(lambda: Dataset.open(path), name, f"Opening {path.name}")
+        self.session.open(lambda: Dataset.open(path), name_for(path), f"Opening {path.name}")
 
     def _open_folder(self) -> None:
         if name := QFileDialog.getExistingDirectory(self, "Open a scan"):
