@@ -145,6 +145,12 @@ def test_simulate_a_helix_and_compare(run, tmp_path):
     )
 
 
+def test_a_truth_outside_the_scans_folder_is_not_its_reference(run):
+    shutil.copytree(SAMPLE, "scan")
+    ab.save(np.ones((4, 8, 8)), "truth.tif", ab.Grid((4, 8, 8), 1))
+    assert "Against fdk" in run("compare", "scan", "table", "-m", "fdk", "--slice", 30)
+
+
 @pytest.mark.parametrize("name", ["v.tif", "v.dcm", "v.npy"])
 def test_simulate_from_the_users_volume(run, name):
     grid = ab.Grid((6, 48, 48), (2, 1.5, 1.5))

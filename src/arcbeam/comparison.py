@@ -71,7 +71,7 @@ def has_truth(dataset: Dataset) -> bool:
 
 
 def _truth_file(dataset: Dataset) -> Path | None:
-    path = dataset.chosen.source and Path(dataset.chosen.source).parent / TRUTH_FILE
+    path = dataset.home and dataset.home.with_name(TRUTH_FILE)
     return path if path and path.is_file() else None
 
 
