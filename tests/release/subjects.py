@@ -1,0 +1,43 @@
+"""The small scans behind the files that a release wrote."""
+
+import numpy as np
+
+import arcbeam as ab
+from arcbeam.simulation import Ellipsoid, Phantom
+
+PHANTOM = Phantom(
+    (
+        Ellipsoid(0.02, (1, 2, -3), (60, 22, 27), 25),
+        Ellipsoid(0.01, (2, 8, 6), (7, 5, 8), -30),
+    )
+)
+GRID = ab.Grid((3, 16, 18), (2, 3.5, 3.25), (1, -2, 3))
+VOLUMES = ("volume.tif", "slices", "volume.zarr", "volume.nii.gz", "volume.dcm")
+TOMLS = ("steps.toml", "lists.toml", "files.toml")
+
+_TURN, _SHORT, _HALF = np.arange(0, 360, 6), np.arange(0, 230, 5), np.arange(0, 171, 5)
+#: Method, angles and feed per turn.
+METHOD_CASES = {
+    **{f"{name}, full": (name, _TURN, 0) for name in ("arc", "noo", "fdk", "bpf", "sart")},
+    **{f"{name}, short": (name, _SHORT, 0) for name in ("arc", "noo", "fdk")},
+    "arc-completed, 170°": ("arc-completed", _HALF, 0),
+    **{f"{m}, helix": (m, np.arange(0, 720, 6), 20) for m in ("katsevich", "fdk", "bpf")},
+}
+
+
+def scan_of(angles, feed=0):
+    geometry = ab.Geometry(200, 320, ab.Detector((14, 40), 3.2, (6.5, 20.25)), angles)
+    return PHANTOM.project(geometry.with_helix(feed) if feed else geometry).compute()
+
+
+def method_volume(case):
+    method, angles, feed = METHOD_CASES[case]
+    return ab.reconstruct(scan_of(angles, feed), method, GRID)
+
+
+def saved_scan():
+    return scan_of(np.arange(0, 360, 30))
+
+
+def resumable_volume():
+    return ab.reconstruct(scan_of(_TURN), "arc", ab.Grid((8, 16, 16), 3), slab=1)

@@ -1,0 +1,151 @@
+"""What commit 9046154 offered and wrote still works. `make.py` stored it."""
+
+import json
+import shutil
+import tomllib
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pydicom
+import pytest
+import tifffile
+import zarr
+from release import subjects, surface
+
+import arcbeam as ab
+from arcbeam.cli import main
+from arcbeam.io import cache
+from arcbeam.io.settings import Settings, section_of
+from arcbeam.io.volumes import read_volume
+from arcbeam.methods.registry import METHODS
+
+RELEASE = Path(__file__).with_name("9046154")
+VALUES = dict(np.load(RELEASE / "methods.npz"))
+
+
+def released(part):
+    lines = map(json.loads, (RELEASE / "interface.jsonl").read_text().splitlines())
+    return {name: value for kind, name, value in lines if kind == part}
+
+
+@pytest.mark.parametrize("name", released("python"))
+def test_a_name_keeps_its_arguments_their_order_and_their_defaults(name):
+    then, now = released("python")[name], surface.python_names()[name]
+    for listed in ("bases", "fields"):
+        assert set(then.get(listed, ())) <= set(now.get(listed, ()))
+    assert now.get("tuple") == then.get("tuple")  # programs unpack these
+    old, new = then.get("arguments", []), now.get("arguments", [])
+    positional = [argument for argument in old if "POSITIONAL" in argument]
+    assert new[: len(positional)] == positional
+    assert set(old) <= set(new)
+    assert not [a for a in set(new) - set(old) if a.endswith("required") and "VAR_" not in a]
+
+
+@pytest.mark.parametrize("command", released("commands"))
+def test_a_command_keeps_its_options_and_their_defaults(command):
+    then, now = released("commands")[command], surface.commands()[command]
+    for flag, option in then.items():
+        assert now[flag]["takes"] == option["takes"], flag
+        assert set(option["choices"]) <= set(now[flag]["choices"]), flag
+    assert not [f for f in now.keys() - then.keys() if "required=True" in now[f]["takes"]]
+
+
+def test_napari_contributions_stay():
+    assert set(released("napari")) <= set(surface.contributions())
+
+
+def test_methods_keep_their_options_and_defaults():
+    filtered = {"window": "ramp", "cutoff": 1.0}
+    centered = filtered | {"derivative": "centered"}
+    defaults = {
+        "arc": centered,
+        "noo": centered | {"taper_deg": 10.0},
+        "fdk": filtered,
+        "bpf": filtered | {"window": "hann"},
+        "katsevich": filtered | {"derivative": "sharp"},
+        "arc-completed": centered,
+        "sart": {"iterations": 10, "nonnegative": True, "tv": 0.0},
+    }
+    for name, options in defaults.items():
+        assert options.items() <= METHODS[name].settings({}).items()
+
+
+def test_every_key_stays_in_its_section():
+    keys = {}
+    for name in subjects.TOMLS:
+        document = tomllib.loads((RELEASE / "settings" / name).read_text())
+        del document["version"]
+        keys |= {key: section for section, table in document.items() for key in table}
+    assert len(keys) == 37
+    assert keys == {key: section_of(key) for key in Settings.model_fields if key in keys}
+
+
+@pytest.mark.parametrize("name", subjects.TOMLS)
+def test_a_scan_toml_gives_the_volume_that_it_gave(tmp_path, name):
+    assert main(["reconstruct", str(RELEASE / "settings" / name), str(tmp_path / "v.tif")]) == 0
+    then = read_volume(RELEASE / "settings" / name.replace(".toml", "-volume.tif"))
+    now = read_volume(tmp_path / "v.tif")
+    assert now.values == pytest.approx(then.values, abs=1e-4 * float(np.ptp(then.values)))
+    assert now[1:] == then[1:]
+
+
+def test_a_saved_scan_opens():
+    scan, expected = ab.load(RELEASE / "saved-scan"), subjects.saved_scan()
+    assert scan.geometry == expected.geometry
+    assert np.asarray(scan.projections) == pytest.approx(expected.projections, abs=1e-6)
+
+
+def values_and_settings(path):
+    if path.suffix == ".zarr":
+        group = zarr.open_group(path, mode="r")
+        return group["0"][:], dict(group.attrs["arcbeam"])
+    if path.suffix == ".gz":
+        image = nibabel.load(path)
+        return image.get_fdata().T, json.loads(image.header.extensions[0].content)
+    if path.suffix == ".dcm":
+        record = pydicom.dcmread(path / "slice_00000.dcm")[0x00711001].value
+    else:
+        with tifffile.TiffFile(path / "slice_00000.tif" if path.is_dir() else path) as tiff:
+            record = tiff.imagej_metadata["Info"]
+    return read_volume(path).values, json.loads(record)
+
+
+@pytest.mark.parametrize("name", subjects.VOLUMES)
+def test_a_volume_opens_and_is_written_as_it_was(tmp_path, name):
+    values, settings = values_and_settings(RELEASE / name)
+    assert values == pytest.approx(VALUES["fdk, full"], abs=1e-6)
+    # Over the old one, which must still be known as arcbeam's own.
+    (shutil.copytree if (RELEASE / name).is_dir() else shutil.copy)(RELEASE / name, tmp_path / name)
+    volume = subjects.method_volume("fdk, full")
+    ab.save(volume, tmp_path / name, settings={"air": "none"}, overwrite=True)
+    again, recorded = values_and_settings(tmp_path / name)
+    assert again == pytest.approx(values, abs=1e-6)
+    for key in settings.keys() - {"arcbeam", "scaling"}:
+        assert recorded[key] == settings[key], key
+
+
+def test_an_unfinished_zarr_export_resumes_or_says_that_it_must_start_again(tmp_path):
+    shutil.copytree(RELEASE / "unfinished.zarr.partial", tmp_path / "v.zarr.partial")
+    volume = subjects.resumable_volume()
+    try:
+        ab.save(volume, tmp_path / "v.zarr")
+    except ab.ArcbeamError as error:
+        assert "cannot resume" in str(error) and "overwrite" in str(error)
+        ab.save(volume, tmp_path / "v.zarr", overwrite=True)
+    assert zarr.open_array(tmp_path / "v.zarr" / "0")[:] == pytest.approx(
+        volume.compute(), abs=1e-7
+    )
+
+
+def test_its_cache_of_decoded_images_is_still_counted_and_cleared(tmp_path, monkeypatch):
+    monkeypatch.setenv("ARCBEAM_CACHE", str(tmp_path))
+    (tmp_path / "decoded-v1").mkdir()
+    (tmp_path / "decoded-v1" / f"{'a' * 20}-{'b' * 20}.raw").write_bytes(bytes(100))
+    assert (cache.size(), cache.clear(), cache.size()) == (100, 100, 0)
+
+
+@pytest.mark.parametrize("case", subjects.METHOD_CASES)
+def test_a_method_gives_the_values_that_it_gave(case):
+    # 0.05% of the phantom's value leaves room for another processor's rounding, and no more.
+    assert subjects.method_volume(case).compute() == pytest.approx(VALUES[case], abs=1e-5)
