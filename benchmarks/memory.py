@@ -16,8 +16,8 @@ import zarr
 from common import circle, table
 
 import arcbeam as ab
-from arcbeam.io.staging import remove
 from arcbeam.simulation import Ellipsoid, Phantom
+from arcbeam.writing.output.staging import remove
 
 
 def run(*words: object) -> tuple[float, float]:

@@ -17,8 +17,8 @@ from arcbeam.kernels.columns import to_columns
 from arcbeam.kernels.products import _multiply
 from arcbeam.kernels.sampling import available_forms
 from arcbeam.kernels.tiles import Tiles
-from arcbeam.methods import solving
-from arcbeam.methods.streaming import Band, frame_of
+from arcbeam.methods.analytic.streaming import Band, frame_of
+from arcbeam.methods.base import solving
 
 
 def whole(scan: ab.Scan, method: str, grid: ab.Grid) -> Callable[[], np.ndarray]:

@@ -9,7 +9,7 @@ from common import arguments, data_folder, picture_table, table
 from matplotlib.figure import Figure
 
 import arcbeam as ab
-from arcbeam.io.volumes import read_volume
+from arcbeam.reading.volumes import read_volume
 from arcbeam.simulation import add_noise
 
 METHODS = ("fdk", "noo", "arc")

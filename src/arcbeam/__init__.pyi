@@ -1,5 +1,11 @@
 from . import corrections as corrections
 from . import simulation as simulation
+from .analysis.point_spread import backproject as backproject
+from .analysis.point_spread import point_spread as point_spread
+from .analysis.scores import score as score
+from .analysis.weights import arc_weights as arc_weights
+from .analysis.weights import noo_weights as noo_weights
+from .analysis.weights import parker_weights as parker_weights
 from .errors import ArcbeamError as ArcbeamError
 from .errors import ArcbeamWarning as ArcbeamWarning
 from .geometry import Detector as Detector
@@ -7,18 +13,12 @@ from .geometry import Geometry as Geometry
 from .geometry import Grid as Grid
 from .geometry.coverage import default_grid as default_grid
 from .geometry.coverage import exact_region as exact_region
-from .io import load as load
-from .io import read_geometry as read_geometry
-from .io import save as save
-from .io import save_scan as save_scan
-from .scan import Scan as Scan
-from .volume import reconstruct as reconstruct
+from .scans.scan import Scan as Scan
+from .simulation import project as project
+from .volumes.graph import reconstruct as reconstruct
+from .workflow.scan_files import load as load
+from .workflow.scan_files import read_geometry as read_geometry
+from .workflow.scan_files import save_scan as save_scan
+from .writing.volumes import save as save
 
 __version__: str
-from .metrics import score as score
-from .psf import backproject as backproject
-from .psf import point_spread as point_spread
-from .simulation import project as project
-from .weights import arc_weights as arc_weights
-from .weights import noo_weights as noo_weights
-from .weights import parker_weights as parker_weights

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from arcbeam.cli.viewer import has_display
+from arcbeam.cli.gui import has_display
 
 
 @pytest.fixture

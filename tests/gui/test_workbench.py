@@ -7,10 +7,10 @@ import tifffile
 from helpers import ROOT, correlation, shown, small_scan
 
 import arcbeam as ab
-from arcbeam.interrupt import checkpoint
+from arcbeam.methods.analytic.streaming import Streaming
 from arcbeam.methods.registry import METHODS
-from arcbeam.methods.streaming import Streaming
-from arcbeam.samples import SAMPLES, open_sample
+from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.workflow.samples import SAMPLES, open_sample
 
 SAMPLE = ROOT / "sample_data" / "cone-counts"
 
@@ -102,7 +102,7 @@ def test_errors_show_in_the_panel_and_only_the_methods_options(user, live):
 def test_3d_and_rolled_axes_show_a_coarse_level_made_in_the_background(
     user, live, monkeypatch, view
 ):
-    monkeypatch.setattr("arcbeam.gui.live.OVERVIEW_VOXELS", 40**3)
+    monkeypatch.setattr("arcbeam.gui.viewer.live_layer.OVERVIEW_VOXELS", 40**3)
     full, extent = np.asarray(live.data), live.extent.world
     gate = Gate(monkeypatch)
     user.viewer.dims.update(view)
@@ -282,7 +282,7 @@ def test_every_tab_fits_a_small_screen(user, live, theme):
 def test_every_sample_is_in_the_manifest_and_shows_its_truth(name):
     import npe2
 
-    from arcbeam import comparison
+    from arcbeam.workflow import comparison
 
     manifest = npe2.PluginManifest.from_file(ROOT / "napari.yaml")
     assert {s.key: s.display_name for s in manifest.contributions.sample_data}[name] == SAMPLES[

@@ -6,10 +6,10 @@ from helpers import BODY, PHANTOM, SLAB, SLICE, error, geometry_with, rms, scan_
 
 import arcbeam as ab
 from arcbeam.errors import Cancelled
-from arcbeam.execution import compute_volume
-from arcbeam.methods import solving
-from arcbeam.methods.solver import Solver
+from arcbeam.methods.base import solving
+from arcbeam.methods.iterative.solver import Solver
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
+from arcbeam.volumes.execution import compute_volume
 
 NEAR = {"radius": 90, "distance": 150, "pitch": 0.8, "columns": 180}
 

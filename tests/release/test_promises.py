@@ -15,10 +15,10 @@ from release import subjects, surface
 
 import arcbeam as ab
 from arcbeam.cli import main
-from arcbeam.io import cache
-from arcbeam.io.settings import Settings, section_of
-from arcbeam.io.volumes import read_volume
 from arcbeam.methods.registry import METHODS
+from arcbeam.reading.files import cache
+from arcbeam.reading.volumes import read_volume
+from arcbeam.settings.keys import Settings, section_of
 
 RELEASE = Path(__file__).with_name("9046154")
 VALUES = dict(np.load(RELEASE / "methods.npz"))

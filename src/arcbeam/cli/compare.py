@@ -10,7 +10,7 @@ from arcbeam.errors import ArcbeamError
 if TYPE_CHECKING:
     import numpy as np
 
-    from arcbeam.io.dataset import Dataset
+    from arcbeam.workflow.dataset import Dataset
 
 
 def register(commands: Any) -> None:
@@ -42,9 +42,9 @@ def register(commands: Any) -> None:
 
 def compare(given: Namespace) -> None:
     """Score several methods on one scan: a table, a CSV file and a figure."""
-    from arcbeam import comparison
-    from arcbeam.io.staging import check_free, staged
-    from arcbeam.pipeline import plan_for
+    from arcbeam.workflow import comparison
+    from arcbeam.workflow.pipeline import plan_for
+    from arcbeam.writing.output.staging import check_free, staged
 
     stem = given.out.with_suffix("") if given.out.suffix in (".csv", ".png") else given.out
     table, figure = (Path(f"{stem}.{suffix}").absolute() for suffix in ("csv", "png"))
@@ -80,8 +80,8 @@ def compare(given: Namespace) -> None:
 def _reference(dataset: "Dataset", label: str, index: int | None) -> "np.ndarray":
     import numpy as np
 
-    from arcbeam import comparison
-    from arcbeam.io.volumes import read_volume
+    from arcbeam.reading.volumes import read_volume
+    from arcbeam.workflow import comparison
 
     part = slice(None) if index is None else slice(index, index + 1)
     if label == "truth":

@@ -20,12 +20,12 @@ def register(commands: Any) -> None:
 
 def info(given: Namespace) -> None:
     """Print a scan's geometry, its kind, the memory it needs and anything suspect."""
-    from arcbeam import diagnostics
-    from arcbeam.comparison import suited_methods
     from arcbeam.geometry.coverage import default_grid
-    from arcbeam.io.loading import has_header, read_geometry
-    from arcbeam.pipeline import plan_for
-    from arcbeam.volume import layout_of
+    from arcbeam.scans import checks
+    from arcbeam.volumes.graph import layout_of
+    from arcbeam.workflow.comparison import suited_methods
+    from arcbeam.workflow.pipeline import plan_for
+    from arcbeam.workflow.scan_files import has_header, read_geometry
 
     try:
         dataset = shared.open_scan(given)
@@ -34,7 +34,7 @@ def info(given: Namespace) -> None:
             raise
         geometry = read_geometry(given.scan)
         _say_geometry(geometry, default_grid(geometry))
-        _say_suspect([str(error), *diagnostics.geometry_notes(geometry)])
+        _say_suspect([str(error), *checks.geometry_notes(geometry)])
         return
     shared.say_source(dataset)
     if dataset.lacking:
@@ -97,7 +97,7 @@ def _say_suspect(notes: list[str]) -> None:
 
 def cache(given: Namespace) -> None:
     """Show or clear the disk cache of decoded images."""
-    from arcbeam.io import cache
+    from arcbeam.reading.files import cache
 
     if given.clear:
         print(f"Freed {_size(cache.clear())}")

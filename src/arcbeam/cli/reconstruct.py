@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from arcbeam.cli import shared
-from arcbeam.io.settings import parse_value
-from arcbeam.io.writers import FORMATS, format_for
 from arcbeam.methods.registry import METHODS, OPTIONS
+from arcbeam.settings.keys import parse_value
+from arcbeam.writing.formats import FORMATS, format_for
 
 if TYPE_CHECKING:
-    from arcbeam.io.dataset import Dataset
+    from arcbeam.workflow.dataset import Dataset
 
 
 def register(commands: Any) -> None:
@@ -60,8 +60,8 @@ def register(commands: Any) -> None:
 def reconstruct(given: Namespace) -> None:
     """Reconstruct a scan and write the volume."""
     from arcbeam.geometry.coverage import describe
-    from arcbeam.io.staging import check_free
-    from arcbeam.pipeline import export, plan_for
+    from arcbeam.workflow.pipeline import export, plan_for
+    from arcbeam.writing.output.staging import check_free
 
     format_for(given.out, given.format)
     check_free(given.out.absolute(), given.overwrite)

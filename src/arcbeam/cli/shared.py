@@ -8,12 +8,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.io.settings import FILE_NAME, SECTIONS, Settings, describe_key, parse_value, section_of
-from arcbeam.samples import SAMPLES, open_sample
+from arcbeam.settings.keys import (
+    FILE_NAME,
+    SECTIONS,
+    Settings,
+    describe_key,
+    parse_value,
+    section_of,
+)
+from arcbeam.workflow.samples import SAMPLES, open_sample
 
 if TYPE_CHECKING:
-    from arcbeam.execution import Progress
-    from arcbeam.io.dataset import Dataset
+    from arcbeam.volumes.execution import Progress
+    from arcbeam.workflow.dataset import Dataset
 
 SCAN_HELP = f"a folder, a scanner's file, a scan.toml, or sample:NAME ({', '.join(SAMPLES)})"
 _NOT_OPTIONS = ("options", "method", "angles_deg", "source_z", "center_shifts")
@@ -51,7 +58,7 @@ def add_scan(parser: ArgumentParser) -> None:
 
 
 def open_scan(given: Namespace) -> "Dataset":
-    from arcbeam.io.dataset import Dataset
+    from arcbeam.workflow.dataset import Dataset
 
     names = (name for name in Settings.model_fields if name not in _NOT_OPTIONS)
     changes = {name: value for name in names if (value := getattr(given, name, None)) is not None}
@@ -71,7 +78,7 @@ def add_saving(parser: ArgumentParser) -> None:
 
 
 def save_settings_if_asked(given: Namespace, dataset: "Dataset") -> None:
-    from arcbeam.io.loading import save_settings
+    from arcbeam.workflow.scan_files import save_settings
 
     if given.save_settings is None:
         return

@@ -9,7 +9,7 @@ from arcbeam.cli import shared
 from arcbeam.errors import ArcbeamError
 
 if TYPE_CHECKING:
-    from arcbeam.simulation.setup import Subject
+    from arcbeam.workflow.simulating import Subject
 
 
 def register(commands: Any) -> None:
@@ -66,30 +66,32 @@ def register(commands: Any) -> None:
 
 def simulate(given: Namespace) -> None:
     """Scan a phantom, or your own image or volume."""
-    from arcbeam.comparison import TRUTH_FILE
     from arcbeam.geometry.coverage import describe
-    from arcbeam.io import read_geometry, save
-    from arcbeam.io.loading import write_scan
-    from arcbeam.io.staging import staged
-    from arcbeam.simulation import setup
+    from arcbeam.workflow import simulating
+    from arcbeam.workflow.comparison import TRUTH_FILE
+    from arcbeam.workflow.scan_files import read_geometry, write_scan
+    from arcbeam.writing.output.staging import staged
+    from arcbeam.writing.volumes import save
 
     with staged(given.out, given.overwrite) as folder:
         subject = _subject(given)
-        chosen = setup.Setup(**{f.name: getattr(given, f.name) for f in fields(setup.Setup)})
-        if given.geometry and chosen != setup.Setup():
+        chosen = simulating.Setup(
+            **{f.name: getattr(given, f.name) for f in fields(simulating.Setup)}
+        )
+        if given.geometry and chosen != simulating.Setup():
             raise ArcbeamError("--geometry gives the whole scanner. Leave out its other options.")
         geometry = read_geometry(given.geometry) if given.geometry else chosen.geometry(subject)
         print(describe(geometry))
-        dataset = setup.simulate(subject, geometry, given.photons, given.variance, given.seed)
+        dataset = simulating.simulate(subject, geometry, given.photons, given.variance, given.seed)
         write_scan(dataset.scan, folder, **dataset.chosen.given())
         save(subject.truth.render(dataset.grid, 3), folder / TRUTH_FILE, dataset.grid)
     print(f"Wrote {given.out}")
 
 
 def _subject(given: Namespace) -> "Subject":
-    from arcbeam.io.volumes import read_volume
+    from arcbeam.reading.volumes import read_volume
     from arcbeam.simulation import PHANTOMS
-    from arcbeam.simulation.setup import WATER, Subject
+    from arcbeam.workflow.simulating import WATER, Subject
 
     path = Path(given.object)
     if given.object in PHANTOMS and not path.is_file():

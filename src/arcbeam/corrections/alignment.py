@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam import diagnostics
 from arcbeam.corrections.resampling import bin_pixels, reverse_direction
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import TURN
-from arcbeam.interrupt import checkpoint
-from arcbeam.methods.upright import upright
-from arcbeam.scan import Scan
-from arcbeam.stack import Block
+from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.scans import checks
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block
+from arcbeam.scans.upright import upright
 
 _MOST_TILT_DEG = 5.0
 _LEAST_PAIRS = 0.002  # of all rays
@@ -63,7 +63,7 @@ def find_alignment(scan: Scan, *, tilt: bool = True) -> Alignment:
     factor = max(1, round(columns / 256))
     small = _in_memory(bin_pixels(_thinned(scan, 400), (min(factor, max(rows // 16, 1)), factor)))
     if not np.isfinite(small.projections).all():
-        diagnostics.find_bad_value(scan.stack)
+        checks.find_bad_value(scan.stack)
 
     searched = (small, reverse_direction(small))
     (column, forward), (other, backward) = (_search_center(one) for one in searched)

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.memory import ArrayCache
-from arcbeam.scan import Scan
-from arcbeam.stack import Block, Derived, Stack, Views
+from arcbeam.runtime.memory import ArrayCache
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 _STRIP = 16
 _strips, _STRIPS_BYTES = ArrayCache(), 64 * 2**20

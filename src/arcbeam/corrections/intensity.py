@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry._values import finite_array
-from arcbeam.scan import Scan
-from arcbeam.stack import Block, Derived, Stack, Views
+from arcbeam.geometry.arguments import finite_array
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 _LEAST_TRANSMISSION = 1e-5  # so that zero counts give a large value and no infinity
 

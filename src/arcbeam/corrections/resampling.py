@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry._values import sizes
-from arcbeam.scan import Scan
-from arcbeam.stack import Block, Derived, Stack, Views
+from arcbeam.geometry.arguments import sizes
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 
 def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:

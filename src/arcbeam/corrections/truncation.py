@@ -6,8 +6,8 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import is_offset
-from arcbeam.scan import Scan
-from arcbeam.stack import Block, Derived, Stack, Views
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 
 def extend_rows(scan: Scan, fraction: float = 0.25) -> Scan:

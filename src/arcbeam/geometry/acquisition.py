@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry._values import finite_array, lengths, numbers
+from arcbeam.geometry.arguments import finite_array, lengths, numbers
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Orbit, unwrap_deg
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.geometry._values import lengths, numbers, sizes
+from arcbeam.geometry.arguments import lengths, numbers, sizes
 
 
 @dataclass(frozen=True, init=False)

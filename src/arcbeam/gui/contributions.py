@@ -6,19 +6,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from arcbeam.samples import SAMPLES, open_sample
+from arcbeam.workflow.samples import SAMPLES, open_sample
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
-    from arcbeam.io.opening import looks_like_scan
+    from arcbeam.reading.locating import looks_like_scan
 
     paths = [path] if isinstance(path, str | Path) else path
     return _read if len(paths) == 1 and looks_like_scan(Path(paths[0]).absolute()) else None
 
 
 def _read(path: str | list[str]) -> list[Any]:
-    from arcbeam.gui.scan_layers import layer_data, name_for
-    from arcbeam.io.dataset import Dataset
+    from arcbeam.gui.viewer.scan_layers import layer_data, name_for
+    from arcbeam.workflow.dataset import Dataset
 
     file = Path(path if isinstance(path, str | Path) else path[0]).absolute()
     return [layer_data(Dataset.open(file), name_for(file))]
@@ -29,7 +29,7 @@ def _sample(name: str) -> list[Any]:
     from qtpy.QtCore import QCoreApplication, QEventLoop, QTimer
 
     from arcbeam.gui.launch import open_workbench
-    from arcbeam.gui.scan_layers import layer_data
+    from arcbeam.gui.viewer.scan_layers import layer_data
 
     viewer = napari.current_viewer()
     with ThreadPoolExecutor(1) as pool:

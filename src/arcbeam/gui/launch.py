@@ -4,9 +4,9 @@ from typing import Any
 
 import napari
 
-from arcbeam.gui.scan_layers import layer_data
+from arcbeam.gui.viewer.scan_layers import layer_data
 from arcbeam.gui.workbench import Workbench
-from arcbeam.io.dataset import Dataset
+from arcbeam.workflow.dataset import Dataset
 
 
 def open_workbench(viewer: Any) -> Workbench:

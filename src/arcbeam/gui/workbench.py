@@ -14,7 +14,7 @@ from arcbeam.gui.panels.inspect import InspectPanel
 from arcbeam.gui.panels.panel import note
 from arcbeam.gui.panels.reconstruct import ReconstructPanel
 from arcbeam.gui.panels.simulate import SimulatePanel
-from arcbeam.gui.session import session_of
+from arcbeam.gui.viewer.active_scan import session_of
 
 #: For the dark theme and for the light one.
 _COLOURS = {"error": ("#ff8a80", "#b3261e"), "warning": ("#ffc857", "#8a5a00")}

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from arcbeam.geometry.coverage import chord_ends
 from arcbeam.kernels.tiles import Tiles
-from arcbeam.methods.hilbert import Hilbert
+from arcbeam.methods.analytic.hilbert import Hilbert
 
 
 class Arc(Hilbert):

@@ -12,10 +12,10 @@ from arcbeam.geometry.turns import turn_shares
 from arcbeam.kernels.columns import Columns, to_columns
 from arcbeam.kernels.simd import padded
 from arcbeam.kernels.tiles import Tiles
-from arcbeam.methods.helical import check_centred_turns
-from arcbeam.methods.ramp2d import Ramp2D
-from arcbeam.methods.streaming import Band, Raw, Streaming
-from arcbeam.stack import Block
+from arcbeam.methods.analytic.helical import check_centred_turns
+from arcbeam.methods.analytic.ramp2d import Ramp2D
+from arcbeam.methods.analytic.streaming import Band, Raw, Streaming
+from arcbeam.scans.stack import Block
 
 
 class Backprojection(Streaming):

@@ -11,12 +11,12 @@ from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.turns import turn_shares
 from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.fft import Convolution
-from arcbeam.methods import redundancy
-from arcbeam.methods.filters import obliquity, ramp_taps
-from arcbeam.methods.helical import check_centred_turns
-from arcbeam.methods.plan import floats
-from arcbeam.methods.streaming import Band, Raw, Streaming
-from arcbeam.stack import Block
+from arcbeam.methods.analytic import redundancy
+from arcbeam.methods.analytic.filters import obliquity, ramp_taps
+from arcbeam.methods.analytic.helical import check_centred_turns
+from arcbeam.methods.analytic.streaming import Band, Raw, Streaming
+from arcbeam.methods.base.plan import floats
+from arcbeam.scans.stack import Block
 
 
 class Fdk(Streaming):

@@ -16,11 +16,11 @@ from arcbeam.geometry.turns import covered_heights
 from arcbeam.kernels.columns import Columns, Rows, new_columns
 from arcbeam.kernels.rowwise import blend_pairs
 from arcbeam.kernels.simd import padded
-from arcbeam.methods.helical import require_slices_within
-from arcbeam.methods.hilbert import Hilbert
-from arcbeam.methods.plan import floats
-from arcbeam.methods.streaming import Band, Raw
-from arcbeam.stack import Block
+from arcbeam.methods.analytic.helical import require_slices_within
+from arcbeam.methods.analytic.hilbert import Hilbert
+from arcbeam.methods.analytic.streaming import Band, Raw
+from arcbeam.methods.base.plan import floats
+from arcbeam.scans.stack import Block
 
 #: Flat indices of two neighbours, and their weights.
 Pairs = tuple[NDArray[np.uint32], Block]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from arcbeam.geometry.orbit import Indices
-from arcbeam.methods import redundancy
-from arcbeam.methods.hilbert import Hilbert
-from arcbeam.methods.plan import floats
-from arcbeam.stack import Block
+from arcbeam.methods.analytic import redundancy
+from arcbeam.methods.analytic.hilbert import Hilbert
+from arcbeam.methods.base.plan import floats
+from arcbeam.scans.stack import Block
 
 
 class Noo(Hilbert):

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from arcbeam.errors import ArcbeamError
 
 if TYPE_CHECKING:
-    from arcbeam.methods.plan import Plan
+    from arcbeam.methods.base.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ METHODS = {
         Method(
             "arc-completed",
             "'arc', after the views missing from a too short scan are estimated.",
-            "completed:ArcCompleted",
+            "arc_completed:ArcCompleted",
             (WINDOW, CUTOFF, DERIVATIVE),
         ),
         Method(

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from arcbeam import diagnostics
 from arcbeam.corrections.resampling import crop
 from arcbeam.errors import ArcbeamError
 from arcbeam.kernels.projection import interior
-from arcbeam.methods.plan import Plan
-from arcbeam.methods.solver import Solver, solver_bytes
-from arcbeam.methods.solving import Solve, Steps
-from arcbeam.methods.support import enclosing, support_radius
-from arcbeam.scan import Scan
-from arcbeam.stack import Block
+from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.base.solving import Solve, Steps
+from arcbeam.methods.iterative.solver import Solver, solver_bytes
+from arcbeam.methods.iterative.support import enclosing, support_radius
+from arcbeam.scans import checks
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block
 
 _LARGE = 5e10  # voxel updates
 
@@ -68,7 +68,7 @@ class Sart(Plan):
     def _steps(self) -> Steps:
         projections, geometry = self.used.stack.read_all(), self.used.geometry
         if not np.isfinite(projections).all():
-            diagnostics.find_bad_value(self.given.stack)
+            checks.find_bad_value(self.given.stack)
         self.screen_in_passing(projections)
         solver = Solver(projections, geometry, self.domain)
         del projections

@@ -8,12 +8,12 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry._values import lengths, numbers
+from arcbeam.geometry.arguments import lengths, numbers
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.rays import ray_directions, source_position
 from arcbeam.kernels.ellipsoids import add_chords, add_inside
-from arcbeam.scan import Scan
-from arcbeam.stack import Block, Computed, Views
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Computed, Views
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.scan import Scan
-from arcbeam.stack import Block, Derived, Stack, Views
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 
 def add_noise(

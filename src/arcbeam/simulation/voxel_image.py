@@ -7,9 +7,9 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.scan import Scan
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, array_token
 from arcbeam.simulation.voxels import project
-from arcbeam.stack import Block, array_token
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from dask.utils import SerializableLock
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.kernels.projection import bordered, interior
-from arcbeam.methods.projector import Projector
-from arcbeam.scan import Scan
-from arcbeam.stack import Block, Stack, Views, array_token, compute_here
+from arcbeam.methods.iterative.projector import Projector
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Stack, Views, array_token, compute_here
 
 
 def project(volume: Any, grid: Grid, geometry: Geometry) -> Scan:

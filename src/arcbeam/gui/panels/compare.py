@@ -8,18 +8,18 @@ from magicgui.widgets import CheckBox, Table
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
-from arcbeam import comparison
 from arcbeam.errors import ArcbeamError
-from arcbeam.execution import Progress
-from arcbeam.gui.forms import button, choice, column, row, set_quietly, text, tick_grid
-from arcbeam.gui.lineup import Lineup, line_up, profiles, scores
+from arcbeam.gui.logic.comparing import Lineup, line_up, profiles, scores
 from arcbeam.gui.panels.panel import Panel
-from arcbeam.gui.plot import Plot
-from arcbeam.gui.scan_layers import DATASET, is_scan, values_of
-from arcbeam.gui.scene import volume_feed
-from arcbeam.gui.session import Session
-from arcbeam.gui.tiles import Tiles
+from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.scan_layers import DATASET, is_scan, values_of
+from arcbeam.gui.viewer.tile_grid import Tiles
+from arcbeam.gui.viewer.workspace import volume_feed
+from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text, tick_grid
+from arcbeam.gui.widgets.plot import Plot
 from arcbeam.methods.registry import METHODS
+from arcbeam.volumes.execution import Progress
+from arcbeam.workflow import comparison
 
 _HEADER = ("method", "PSNR", "SSIM", "RMSE", "s")
 _REGIONS = (("all pixels", "image"), ("the field", "field"), ("exact part", "exact"))

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import Slider
 
-from arcbeam.comparison import display_range
 from arcbeam.corrections import Alignment
-from arcbeam.execution import Progress, block_of
-from arcbeam.gui.forms import Bindings, button, column, number, row
 from arcbeam.gui.panels.panel import Panel, note
-from arcbeam.gui.scene import Place
-from arcbeam.gui.session import Session
-from arcbeam.io.dataset import Dataset
-from arcbeam.pipeline import plan_for, volume_for
+from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.workspace import Place
+from arcbeam.gui.widgets.fields import Bindings, button, column, number, row
+from arcbeam.volumes.execution import Progress, block_of
+from arcbeam.workflow.comparison import display_range
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pipeline import plan_for, volume_for
 
 _CANDIDATES = 17
 

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, Slider
 
-from arcbeam.execution import Progress, solve_here
+from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
-from arcbeam.gui import exhibits
-from arcbeam.gui.forms import button, column, number, row, set_quietly, tick_grid
-from arcbeam.gui.live import LiveLayer
+from arcbeam.gui.logic import inspect_images
 from arcbeam.gui.panels.panel import Panel, note
-from arcbeam.gui.plot import Plot
-from arcbeam.gui.scene import Place
-from arcbeam.gui.session import Session
-from arcbeam.gui.sketch import EXACT, rays_in_view
+from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.live_layer import LiveLayer
+from arcbeam.gui.viewer.workspace import Place
+from arcbeam.gui.widgets.fields import button, column, number, row, set_quietly, tick_grid
+from arcbeam.gui.widgets.plot import Plot
+from arcbeam.gui.widgets.sketch import EXACT, rays_in_view
 from arcbeam.methods.registry import TAPER
-from arcbeam.weights import weights_at
+from arcbeam.volumes.execution import Progress, solve_here
 
 REGION, RAYS = "exact region", "source"
 _TIPS = {
@@ -53,8 +53,8 @@ class InspectPanel(Panel):
             box.changed.connect(lambda _: self.pick(*(one.value for one in self.where)))
         self.plot = Plot(self.viewer, "λ, degrees", "weight")
         ticks = self.ticks
-        over = tick_grid([ticks[name] for name in (*exhibits.WEIGHTS, REGION, RAYS)], 3)
-        beside = tick_grid([ticks[name] for name in exhibits.SHEETS], 2)
+        over = tick_grid([ticks[name] for name in (*inspect_images.WEIGHTS, REGION, RAYS)], 3)
+        beside = tick_grid([ticks[name] for name in inspect_images.SHEETS], 2)
         self.add(note("Over the slice"), over, note("Beside it"), beside)
         self.add(
             column(self.view, row(*self.where, label="point: y, x")),
@@ -118,7 +118,9 @@ class InspectPanel(Panel):
         state = self.session.state
         if state is None or state.plan is not None:
             names = (
-                {REGION, RAYS, *exhibits.available(state.plan)} if state and state.plan else set()
+                {REGION, RAYS, *inspect_images.available(state.plan)}
+                if state and state.plan
+                else set()
             )
             for name, box in self.ticks.items():
                 box.enabled = name in names
@@ -163,16 +165,16 @@ class InspectPanel(Panel):
             return
         grid = plan.grid
         point = self.point or (grid.z[self.scene.slice_index(grid)], *grid.center[1:])
-        builder = exhibits.Builder(state.dataset, plan, self.scene.slices, point)
+        builder = inspect_images.Builder(state.dataset, plan, self.scene.slices, point)
 
-        def work(progress: Progress) -> tuple[list[tuple[str, exhibits.Exhibit]], Any]:
+        def work(progress: Progress) -> tuple[list[tuple[str, inspect_images.Exhibit]], Any]:
             solve_here(plan, progress)
             built = [
                 (n, one) for n in ticked if n not in (REGION, RAYS) for one in builder.build(n)
             ]
             return built, exact_region(state.dataset.trimmed.geometry, grid).astype(np.uint8)
 
-        def show(result: tuple[list[tuple[str, exhibits.Exhibit]], Any]) -> None:
+        def show(result: tuple[list[tuple[str, inspect_images.Exhibit]], Any]) -> None:
             if not self.session.tiled:
                 self._show(*result, Place(grid.spacing[1:], grid.origin[1:]), ticked)
 
@@ -181,7 +183,7 @@ class InspectPanel(Panel):
 
     def _show(
         self,
-        built: list[tuple[str, exhibits.Exhibit]],
+        built: list[tuple[str, inspect_images.Exhibit]],
         region: Any,
         plane: Place,
         ticked: list[str],
@@ -190,7 +192,7 @@ class InspectPanel(Panel):
         for owner, (name, feed, style) in built:
             if name in self.layers:
                 self.scene.live[self.layers[name]].show(feed)
-                if owner not in exhibits.WEIGHTS:
+                if owner not in inspect_images.WEIGHTS:
                     self.layers[name].contrast_limits = style["contrast_limits"]
             else:
                 self.layers[name] = LiveLayer(self.scene, feed, name=name, **style).layer

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.execution import Progress, compute_volume
-from arcbeam.gui.forms import button, choice, column, row, text
 from arcbeam.gui.panels.panel import Panel
-from arcbeam.io.loading import save_settings
-from arcbeam.io.writers import FORMATS
-from arcbeam.pipeline import export, plan_for, volume_for
+from arcbeam.gui.widgets.fields import button, choice, column, row, text
+from arcbeam.volumes.execution import Progress, compute_volume
+from arcbeam.workflow.pipeline import export, plan_for, volume_for
+from arcbeam.workflow.scan_files import save_settings
+from arcbeam.writing.formats import FORMATS
 
 _FILTERS = {
     f"{entry.label} ({' '.join(f'*{suffix}' for suffix in entry.suffixes)})": name

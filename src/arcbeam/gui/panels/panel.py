@@ -9,7 +9,7 @@ from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import QFileDialog, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
-from arcbeam.gui.session import Session
+from arcbeam.gui.viewer.active_scan import Session
 
 
 def note(words: str = "") -> QLabel:

@@ -8,15 +8,15 @@ from magicgui.widgets import RangeSlider
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
 from arcbeam.geometry.coverage import describe
-from arcbeam.gui import forms
-from arcbeam.gui.forms import Bindings, button, choice, column, number, row
 from arcbeam.gui.panels.output import Output
 from arcbeam.gui.panels.panel import Panel, note
-from arcbeam.gui.scan_layers import is_scan, name_for
-from arcbeam.gui.session import Session
-from arcbeam.gui.sketch import Sketch
-from arcbeam.io.dataset import Dataset
+from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.scan_layers import is_scan, name_for
+from arcbeam.gui.widgets import fields
+from arcbeam.gui.widgets.fields import Bindings, button, choice, column, number, row
+from arcbeam.gui.widgets.sketch import Sketch
 from arcbeam.methods.registry import METHODS, OPTIONS, get_method
+from arcbeam.workflow.dataset import Dataset
 
 _WELCOME = "Open a scan, choose a layer of projections, or try File > Open Sample > arcbeam."
 
@@ -49,7 +49,7 @@ class ReconstructPanel(Panel):
         slider.setMinimumHeight(42)
         self.views.changed.connect(self._on_views)
         self.method = self.bound.plain("method", choice("method", list(METHODS)), "arc")
-        self.options = {name: forms.option_field(option) for name, option in OPTIONS.items()}
+        self.options = {name: fields.option_field(option) for name, option in OPTIONS.items()}
         for name, field in self.options.items():
             field.changed.connect(lambda value, name=name: self._on_option(name, value))
         self.add(column(self.scan), opening, summary)
@@ -185,7 +185,7 @@ class ReconstructPanel(Panel):
         for name, field in self.options.items():
             field.visible, field.enabled = name in own, dataset is not None
             if name in own:
-                forms.set_quietly(field, own[name].or_default(settings and settings.options))
+                fields.set_quietly(field, own[name].or_default(settings and settings.options))
         if dataset is not None:
             with self.views.changed.blocked():
                 self.views.max = dataset.shape[0]

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox
 
-from arcbeam.gui.forms import button, choice, column, number
 from arcbeam.gui.panels.panel import Panel, note
-from arcbeam.gui.scan_layers import DATASET, values_of
-from arcbeam.gui.session import Session
-from arcbeam.io.dataset import Dataset
+from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.scan_layers import DATASET, values_of
+from arcbeam.gui.widgets.fields import button, choice, column, number
 from arcbeam.simulation import PHANTOMS
-from arcbeam.simulation.setup import Setup, Subject, simulate
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.simulating import Setup, Subject, simulate
 
 
 class SimulatePanel(Panel):

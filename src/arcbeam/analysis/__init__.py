@@ -1,0 +1,1 @@
+"""Weights, point spread and scores: things to look at and to measure by."""

@@ -1,0 +1,60 @@
+"""The blur that `bpf` has to undo: its backprojection, and that one's point-spread function."""
+
+from collections.abc import Sequence
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.arguments import numbers
+from arcbeam.geometry.orbit import TURN, Floats
+from arcbeam.geometry.turns import has_whole_turn, turn_shares
+from arcbeam.methods.bpf import Backprojection
+from arcbeam.scans.scan import Scan
+from arcbeam.volumes.graph import make_plan, volume_of
+
+_SUBSAMPLES = 4
+
+
+def backproject(scan: Scan, grid: Grid | None = None, *, slab: int | None = None) -> da.Array:
+    """The weighted, unfiltered backprojection of `bpf` (Bronnikov, section 5, step 1), lazily."""
+    return volume_of(make_plan(scan, "bpf", grid, None, {}, Backprojection), slab)
+
+
+def point_spread(
+    geometry: Geometry, grid: Grid, point: Sequence[float], *, approximate: bool = False
+) -> NDArray[np.float32]:
+    """Bronnikov's point-spread function at `point`, ``(z, y, x)`` in mm, as voxel means.
+
+    This is eq. 15, a sheet of the lines from the point to the source over the turn centred on
+    it, in 1/mm³. With `approximate` it is eq. 21, the flat 1/r that `bpf` inverts. Times R/2,
+    either compares with `backproject` of a small ball of unit mass.
+    """
+    z0, y0, x0 = numbers("point (z, y, x)", point, 3)
+    radius, orbit = geometry.source_to_axis, geometry.orbit
+    if np.hypot(y0, x0) >= radius or not (orbit.closed or has_whole_turn(orbit)):
+        raise ArcbeamError("The point-spread function needs a full turn, and a point inside it.")
+    used = turn_shares(orbit, np.array([z0]))[:, 0] >= 0.5
+    slices, height, width = grid.shape
+    psf = np.zeros((slices + 2, height, width), np.float32)
+    rows, columns = np.indices((height, width))
+    offsets = (np.arange(_SUBSAMPLES) + 0.5) / _SUBSAMPLES - 0.5
+    for down, across in ((a, b) for a in offsets for b in offsets):
+        dy = grid.y[:, None] + down * grid.spacing[1] - y0
+        dx = grid.x[None, :] + across * grid.spacing[2] - x0
+        distance, phi = np.hypot(dy, dx).clip(min(grid.spacing[1:]) / 16), np.arctan2(dy, dx)
+        sine = (1 - approximate) * (y0 * np.cos(phi) - x0 * np.sin(phi)) / radius
+        density = 1 / (radius * distance * np.sqrt(1 - sine**2) * grid.spacing[0] * _SUBSAMPLES**2)
+        for theta in (phi + np.arcsin(sine), phi + np.pi - np.arcsin(sine)):  # eq. 14
+            source_z: Floats = np.interp(
+                theta, orbit.angles[used], orbit.heights[used], period=TURN
+            )
+            toward = radius * np.cos(theta - phi) - x0 * np.cos(phi) - y0 * np.sin(phi)
+            z = z0 + (1 - approximate) * (source_z - z0) * distance / toward
+            position = ((z - grid.origin[0]) / grid.spacing[0] + 1).clip(0, slices + 1)
+            low = np.minimum(position.astype(int), slices)
+            psf[low, rows, columns] += density * (low + 1 - position)
+            psf[low + 1, rows, columns] += density * (position - low)
+    return psf[1:-1]

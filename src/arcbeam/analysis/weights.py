@@ -1,0 +1,79 @@
+"""The methods' weights as arrays, for looking at."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.coverage import chord_ends, fan_angle_of
+from arcbeam.geometry.orbit import Floats, Orbit
+from arcbeam.kernels.backprojection import chord_shares
+from arcbeam.methods.analytic import redundancy
+from arcbeam.methods.registry import TAPER
+
+
+def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.Array:
+    """ϖ of Wang et al. (eq. 20) as a lazy ``[view, y, x]`` array with values in 0..1.
+
+    With `part` 1 or 2, ϖ₁ or ϖ₂: the arc of the chord through the pixel from the scan's lowest
+    or highest angle. A view counts by the share of its angular cell that lies on the arc.
+    """
+    orbit = _circle(geometry)
+    if part not in (None, 1, 2):
+        raise ArcbeamError(f"part must be 1, 2 or None for their mean, not {part!r}.")
+    cells = np.stack([orbit.in_scan_order(edge) for edge in (orbit.low, orbit.high)], axis=1)
+    views = max(1, 2**18 // (grid.shape[1] * grid.shape[2]))
+    blocks = da.from_array(cells[:, :, None], chunks=(views, 2, 1))
+    return da.map_blocks(
+        _arc_block,
+        blocks,
+        geometry=geometry,
+        grid=grid,
+        part=part,
+        chunks=(blocks.chunks[0], *zip(grid.shape[1:])),
+        meta=np.empty((0, 0, 0), np.float32),
+        name=f"varpi-{tokenize(geometry, repr(grid), part)}",
+    )
+
+
+def _arc_block(cells: Floats, geometry: Geometry, grid: Grid, part: int | None) -> Any:
+    ends = chord_ends(geometry, grid.y[:, None], grid.x)
+    first, second = chord_shares(*ends, cells[:, :1], cells[:, 1:], np.clip)
+    return {None: (first + second) / 2, 1: first, 2: second}[part].astype(np.float32)
+
+
+def parker_weights(geometry: Geometry) -> Floats:
+    """``[view, column]``: what `fdk` weighs each ray by; Parker's and Silver's on an open arc."""
+    orbit, gamma = _circle(geometry), geometry.fan_angles
+    if orbit.closed:
+        return np.tile(redundancy.half_fan(geometry, gamma), (len(geometry), 1))
+    return orbit.in_scan_order(redundancy.parker(orbit, orbit.angles[:, None], gamma))
+
+
+def noo_weights(geometry: Geometry, taper_deg: float = 10.0) -> Floats:
+    """``[view, column]``: what `noo` weighs each ray by (Wang et al., eq. 7)."""
+    orbit, taper = _circle(geometry), np.radians(TAPER.checked(taper_deg))
+    weights = redundancy.noo(orbit, orbit.angles[:, None], geometry.fan_angles, taper)
+    return orbit.in_scan_order(weights)
+
+
+def weights_at(geometry: Geometry, y: float, x: float, taper_deg: float) -> dict[str, Floats]:
+    """Each method's weight for the rays through one point, in the order of the orbit."""
+    orbit = _circle(geometry)
+    gamma = fan_angle_of(geometry.source_to_axis, orbit.angles, y, x)
+    first, second = chord_shares(*chord_ends(geometry, y, x), orbit.low, orbit.high, np.clip)
+    return {
+        "ϖ": (first + second) / 2,
+        "Parker": redundancy.parker(orbit, orbit.angles, gamma),
+        "Noo": redundancy.noo(orbit, orbit.angles, gamma, np.radians(taper_deg)),
+    }
+
+
+def _circle(geometry: Geometry) -> Orbit:
+    orbit = geometry.orbit
+    if not (orbit.planar and orbit.span):
+        raise ArcbeamError("These weights need a circular arc: two angles or more, no source_z.")
+    return orbit

@@ -1,0 +1,70 @@
+"""``arcbeam gui`` and ``arcbeam demo``."""
+
+import os
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from arcbeam.cli import shared
+from arcbeam.errors import ArcbeamError
+from arcbeam.workflow.samples import SAMPLES, open_sample
+
+
+def register(commands: Any) -> None:
+    parser = shared.command(commands, "gui", gui)
+    parser.add_argument("scan", metavar="SCAN", nargs="?", help=shared.SCAN_HELP)
+    parser = shared.command(commands, "demo", demo)
+    parser.add_argument("sample", nargs="?", choices=SAMPLES, default="balls")
+    parser.add_argument(
+        "--out", type=Path, default=Path("results"), help="folder to write to with no display"
+    )
+
+
+def has_display() -> bool:
+    if os.environ.get("QT_QPA_PLATFORM") in ("offscreen", "minimal"):
+        return False
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+def gui(given: Namespace) -> None:
+    """Open napari with the workbench."""
+    if not has_display():
+        raise ArcbeamError("There is no display for napari. Use arcbeam reconstruct here.")
+    _launch(shared.open_scan(given) if given.scan else None, given.scan or "", reconstruct=False)
+
+
+def _launch(dataset: Any, name: str, reconstruct: bool) -> None:
+    try:
+        from arcbeam.gui.launch import launch
+    except ImportError as error:
+        raise ArcbeamError(
+            f'Qt did not load: {error}. Install it: pip install "napari[pyqt6]".'
+        ) from None
+    launch(dataset, Path(name.removeprefix("sample:")).stem, reconstruct)
+
+
+def demo(given: Namespace) -> None:
+    """Open napari with a sample reconstructed; with no display, write it and a picture."""
+    from arcbeam.reading.volumes import read_volume
+    from arcbeam.workflow.comparison import draw_tiles
+    from arcbeam.workflow.pipeline import export, plan_for
+
+    dataset = open_sample(given.sample)
+    if has_display():
+        _launch(dataset, given.sample, reconstruct=True)
+        return
+    given.out.mkdir(parents=True, exist_ok=True)
+    names = (given.out / f"{given.sample}{f'-{n}' * (n > 1)}.tif" for n in range(1, 10**6))
+    path = next(p for p in names if not (p.exists() or p.with_suffix(".png").exists()))
+    with shared.progress_bar() as progress:
+        export(dataset, plan_for(dataset), path, progress=progress)
+    volume = read_volume(path).values
+    views = {"middle slice": volume[len(volume) // 2]}
+    if len(volume) > 1:
+        views["along the axis"] = volume[::-1, volume.shape[1] // 2]
+    draw_tiles(views, dataset.source.window or (0, 1), path.with_suffix(".png"))
+    print(
+        f"There is no display, so the volume is in {path} "
+        f"and a picture in {path.with_suffix('.png')}"
+    )

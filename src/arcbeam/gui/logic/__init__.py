@@ -1,0 +1,1 @@
+"""What the workbench computes. Nothing here imports napari or Qt."""

@@ -1,0 +1,147 @@
+"""The images that Inspect can show, built on a worker."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+
+from arcbeam.analysis.point_spread import backproject, point_spread
+from arcbeam.analysis.weights import arc_weights
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.gui.logic.planes import Feed, SliceServer
+from arcbeam.gui.viewer.workspace import view_feed, volume_feed
+from arcbeam.methods.arc_completed import ArcCompleted
+from arcbeam.methods.base.plan import Plan
+from arcbeam.scans.stack import Block, Stack
+from arcbeam.workflow.comparison import value_range
+from arcbeam.workflow.dataset import Dataset
+
+WEIGHTS = {"ϖ": None, "ϖ₁": 1, "ϖ₂": 2}
+SHEETS = ("projections", "sinogram", "derivative", "filtered", "backprojection", "point spread")
+_PSF_VOXELS = 161
+
+
+class Exhibit(NamedTuple):
+    name: str
+    feed: Feed
+    style: dict[str, Any]
+
+
+def available(plan: Plan) -> set[str]:
+    names = {"projections", "sinogram", *plan.stages()}
+    if plan.method == "bpf":
+        names |= {"backprojection", "point spread"}
+    return names | set(WEIGHTS) if plan.orbit.planar else names
+
+
+class Builder:
+    """Weights lie over the slice. Everything else goes in cells beside and below it."""
+
+    def __init__(
+        self, dataset: Dataset, plan: Plan, slices: SliceServer, point: tuple[float, ...]
+    ) -> None:
+        self.plan, self.grid, self.slices, self.point = plan, plan.grid, slices, point
+        self.first_view = (dataset.settings.views or (0,))[0]
+        self.size = max(
+            n * s for n, s in zip(self.grid.shape[1:], self.grid.spacing[1:], strict=True)
+        )
+        self._cells = 0
+
+    def build(self, name: str) -> Iterator[Exhibit]:
+        plan, grid = self.plan, self.grid
+        if name in WEIGHTS:
+            weights = arc_weights(plan.geometry, grid, WEIGHTS[name]).rechunk({0: 1})
+            feed = view_feed(weights, grid, self.first_view, grid.spacing[1:], grid.origin[1:])
+            colour = {"ϖ": "yellow", "ϖ₁": "magenta", "ϖ₂": "cyan"}[name]
+            style = {"colormap": colour, "blending": "additive", "opacity": 0.35}
+            yield Exhibit(name, feed, style | {"contrast_limits": (0, 1)})
+        elif name == "sinogram":
+            yield from self._sinograms()
+        elif name == "backprojection":
+            yield self._fitted(name, self._beside(backproject(plan.given, grid, slab=1), grid))
+        elif name == "point spread":
+            yield from self._point_spreads()
+        else:
+            stack = plan.given.stack if name == "projections" else plan.stages()[name]()
+            yield self._fitted(name, self._views(stack))
+
+    def _next_cell(self) -> np.ndarray:
+        """The middle, as ``(y, x)``, of the next free cell."""
+        self._cells += 1
+        order = ((0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (2, 0), (2, 1), (2, 2))
+        return self.grid.center[1:] + 1.08 * self.size * np.array(order[self._cells - 1])
+
+    def _fitted(self, name: str, feed: Feed, **style: Any) -> Exhibit:
+        middle = tuple(n // 2 for n in feed.array.shape[:-2])
+        return Exhibit(
+            name, feed, {"contrast_limits": value_range(self.slices.compute(feed, middle))} | style
+        )
+
+    def _beside(self, array: da.Array, grid: Grid) -> Feed:
+        center = np.add(grid.center, (0, *(self._next_cell() - self.grid.center[1:])))
+        return volume_feed(array, Grid(grid.shape, grid.spacing, tuple(center)))
+
+    def _views(self, stack: Stack) -> Feed:
+        _, rows, columns = stack.shape
+        if rows == 1:  # one row a view is better seen as a sinogram
+            return self._by_slice(self.plan.geometry, stack, self._next_cell(), self.size)
+        pitch = np.array(self.plan.geometry.detector.pitch)
+        scale = pitch * self.size / (pitch * (rows, columns)).max() * (-1, 1)  # +z is up
+        corner = self._next_cell() - scale * (np.array((rows, columns)) - 1) / 2
+        return view_feed(stack.to_dask(1), self.grid, self.first_view, scale, corner)
+
+    def _by_slice(
+        self, geometry: Geometry, stack: Stack, middle: np.ndarray, height: float
+    ) -> Feed:
+        """For each slice, the detector row that sees it at the axis, views in rising angle."""
+        grid, (views, rows, columns) = self.grid, stack.shape
+        above = (grid.z - geometry.heights[0]) * geometry.orbit.planar * geometry.magnification
+        row = np.rint(geometry.detector.center[0] + above / geometry.detector.pitch[0]).clip(
+            0, rows - 1
+        )
+        array = da.map_blocks(
+            partial(_sinogram, stack, geometry.orbit.views),
+            da.from_array(row[:, None, None], chunks=1),
+            chunks=(1, views, columns),
+            meta=np.empty((0, 0, 0), np.float32),
+            name=f"sinogram-{stack.token()}-{hash((grid, geometry))}",
+        )
+        scale = np.array([height / views, self.size / columns])
+        corner = middle - scale * (np.array((views, columns)) - 1) / 2
+        return Feed(array, (grid.spacing[0], *scale), (grid.origin[0], *corner))
+
+    def _sinograms(self) -> Iterator[Exhibit]:
+        plan, middle = self.plan, self._next_cell()
+        sides = plan.estimated_views() if isinstance(plan, ArcCompleted) else []
+        per_radian = self.size / (plan.orbit.span + sum(side.geometry.orbit.span for side in sides))
+        height = per_radian * plan.orbit.span
+        measured = self._fitted(
+            "sinogram", self._by_slice(plan.geometry, plan.given.stack, middle, height)
+        )
+        yield measured
+        for side, way, name in zip(sides, (-1, 1), ("before", "after"), strict=False):
+            own = per_radian * side.geometry.orbit.span
+            feed = self._by_slice(
+                side.geometry, side.stack, middle + (way * (height + own) / 2, 0), own
+            )
+            yield Exhibit(
+                f"estimated views, {name}", feed, measured.style | {"colormap": "bop orange"}
+            )
+
+    def _point_spreads(self) -> Iterator[Exhibit]:
+        grid = self.grid
+        shrink = max(max(grid.shape[1:]) / _PSF_VOXELS, 1)
+        shape = (grid.shape[0], *(max(round(n / shrink), 1) for n in grid.shape[1:]))
+        small = Grid(shape, tuple(np.multiply(grid.spacing, grid.shape) / shape), grid.center)
+        peak = 20 / (self.plan.geometry.source_to_axis * self.size * grid.spacing[0])
+        for name, approximate in (("point spread, eq. 15", False), ("point spread, eq. 21", True)):
+            values = point_spread(self.plan.geometry, small, self.point, approximate=approximate)
+            feed = self._beside(da.from_array(values, chunks=(1, -1, -1), name=False), small)
+            yield Exhibit(name, feed, {"contrast_limits": (0, peak), "colormap": "inferno"})
+
+
+def _sinogram(stack: Stack, views: np.ndarray, row: np.ndarray) -> Block:
+    at = int(row.item())
+    return stack.read(views, slice(at, at + 1)).transpose(1, 0, 2)

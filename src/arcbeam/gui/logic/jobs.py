@@ -1,0 +1,116 @@
+"""Work off the GUI thread. A newer job replaces an older one of the same name."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from qtpy.QtCore import QObject, Qt, Signal
+
+from arcbeam.errors import ArcbeamError, Cancelled
+from arcbeam.runtime.interrupt import watched
+from arcbeam.volumes.execution import Progress
+
+
+def explain(error: BaseException) -> str:
+    """A message for the panel. What nobody foresaw also leaves its traceback in the log."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use fewer voxels, or bin the scan."
+    if isinstance(error, ArcbeamError | OSError):
+        return str(error)
+    logging.getLogger("arcbeam").error("Unexpected error", exc_info=error)
+    return f"Unexpected {type(error).__name__}: {error}"
+
+
+class Courier(QObject):
+    """Calls functions on the GUI thread."""
+
+    _posted = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.open = True
+        self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
+
+    def post(self, function: Callable[[], None]) -> None:
+        if self.open:
+            self._posted.emit(function)
+
+    def _call(self, function: Callable[[], None]) -> None:
+        if self.open:
+            function()
+
+
+@dataclass(eq=False)
+class Job:
+    stage: str  #: empty for work too brief to show
+    done: float | None = None
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def check(self, slices: float = 0) -> None:
+        if self.stop.is_set() or not threading.main_thread().is_alive():
+            raise Cancelled
+
+
+class Jobs:
+    """`changed` is told of progress, and `failed` of a job's name and error message."""
+
+    def __init__(
+        self, courier: Courier, changed: Callable[[], None], failed: Callable[[str, str], None]
+    ) -> None:
+        self.courier, self.changed, self.failed = courier, changed, failed
+        self.running: dict[str, Job] = {}
+
+    def start(
+        self,
+        name: str,
+        work: Callable[[Progress], Any],
+        then: Callable[[Any], None],
+        stage: str = "",
+    ) -> None:
+        self.cancel(name)
+        job = self.running[name] = Job(stage)
+        threading.Thread(target=self._run, args=(name, job, work, then), name="arcbeam job").start()
+        self.changed()
+
+    def cancel(self, *names: str) -> None:
+        for name in names:
+            if (job := self.running.pop(name, None)) is not None:
+                job.stop.set()
+        self.changed()
+
+    def _run(
+        self, name: str, job: Job, work: Callable[[Progress], Any], then: Callable[[Any], None]
+    ) -> None:
+        shown = 0.0
+
+        def progress(stage: str, done: float) -> None:
+            nonlocal shown
+            job.check()
+            job.stage, job.done = stage, done
+            if time.monotonic() - shown > 0.1:
+                shown = time.monotonic()
+                self.courier.post(self.changed)
+
+        result, message = None, ""
+        try:
+            with watched(job.check):
+                result = work(progress)
+        except Cancelled:
+            return
+        except Exception as error:
+            message = explain(error)
+
+        def finish() -> None:
+            if self.running.get(name) is not job:
+                return  # stale
+            del self.running[name]
+            try:
+                self.failed(name, message) if message else then(result)
+            except Exception as error:
+                self.failed(name, explain(error))
+            self.changed()
+
+        self.courier.post(finish)

@@ -1,0 +1,75 @@
+"""From settings to something to show. No widgets here: all of it runs on workers."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.gui.logic.planes import Feed
+from arcbeam.gui.viewer.workspace import volume_feed
+from arcbeam.methods.base.plan import Plan
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pipeline import plan_for, volume_for
+
+_LACKING = {
+    "source_to_axis": "the source's distance to the axis",
+    "source_to_detector": "its distance to the detector",
+    "pitch": "the pixel pitch",
+}
+
+
+@dataclass
+class Prepared:
+    """As much as the settings allow. `error` says why the rest is missing."""
+
+    dataset: Dataset
+    geometry: Geometry | None = None
+    grid: Grid | None = None
+    plan: Plan | None = None
+    feed: Feed | None = None
+    error: str = ""
+
+    @property
+    def is_costly(self) -> bool:
+        return self.plan is not None and self.plan.cost in self.plan.notes
+
+
+def prepare(dataset: Dataset, memory: str | None) -> Prepared:
+    state = Prepared(dataset)
+    if dataset.lacking:
+        state.error = f"Under Geometry, enter {' and '.join(_LACKING[k] for k in dataset.lacking)}."
+        return state
+    try:
+        state.geometry, state.grid = dataset.trimmed.geometry, dataset.grid
+        state.plan = plan_for(dataset, memory)
+        state.feed = feed_of(dataset, state.plan)
+    except ArcbeamError as error:
+        state.plan, state.error = None, str(error)
+    return state
+
+
+def feed_of(dataset: Dataset, plan: Plan) -> Feed:
+    return volume_feed(
+        volume_for(dataset, plan, 1), plan.grid, coarse=partial(_coarse, dataset, plan)
+    )
+
+
+def _coarse(dataset: Dataset, plan: Plan, factor: int) -> Feed:
+    grid = plan.grid
+    if factor > 1 and plan.method == "sart":  # its one solve is already there
+        every = slice(None, None, factor)
+        spacing = tuple(factor * step for step in grid.spacing)
+        return Feed(volume_for(dataset, plan)[every, every, every], spacing, grid.origin)
+    if factor > 1:
+        pixel = plan.geometry.detector.pitch[1] / plan.geometry.magnification
+        binning = (dataset.settings.binning or 1) * max(1, int(factor * grid.spacing[2] / pixel))
+        dataset = dataset.updated(
+            binning=min(binning, max(1, dataset.measured.geometry.shape[2] // 32)),
+            grid_shape=np.maximum(np.array(grid.shape) // factor, 1),
+            voxel_size=factor * np.array(grid.spacing),
+            grid_center=grid.center,
+        )
+        plan = plan_for(dataset, plan.memory)
+    return volume_feed(volume_for(dataset, plan), plan.grid)

@@ -1,0 +1,273 @@
+"""The scan being worked on in one viewer, and its live reconstruction."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from psygnal import Signal
+from qtpy.QtCore import QCoreApplication, QTimer
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Grid
+from arcbeam.gui.logic.planes import Feed
+from arcbeam.gui.logic.preparing import Prepared, prepare
+from arcbeam.gui.viewer.live_layer import LiveLayer
+from arcbeam.gui.viewer.scan_layers import DATASET, dataset_of, is_scan, layer_data, values_of
+from arcbeam.gui.viewer.workspace import Scene, view_feed
+from arcbeam.volumes.execution import Progress, solve_here
+from arcbeam.workflow.comparison import display_range, variant_of
+from arcbeam.workflow.dataset import Dataset
+
+_SETTLE_MS = 60
+_sessions: dict[int, "Session"] = {}
+
+
+def session_of(viewer: Any) -> "Session":
+    viewer = getattr(viewer, "__wrapped__", viewer)  # plugins are handed a proxy
+    if id(viewer) not in _sessions:
+        _sessions[id(viewer)] = Session(viewer)
+    return _sessions[id(viewer)]
+
+
+class Session:
+    edited = Signal()  #: `dataset` changed
+    prepared = Signal()  #: `state` caught up with it
+    reconstructed = Signal()
+    switching = Signal()  #: another scan, or the single view, is about to be shown
+
+    def __init__(self, viewer: Any) -> None:
+        self.viewer, self.scene = viewer, Scene(viewer)
+        self.layer: Any = None
+        self.dataset: Dataset | None = None
+        self.state: Prepared | None = None
+        self.memory: str | None = None
+        self.tiled = False  #: whether Compare has the canvas
+        self._results: dict[Any, tuple[LiveLayer, Dataset]] = {}
+        self._asked = False
+        self._timer = QTimer()
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._prepare)
+        self.scene.removed.connect(self._on_removed)
+        viewer.layers.events.inserted.connect(self._on_inserted)
+        # napari has no public signal for a viewer's end.
+        viewer.window._qt_window.destroyed.connect(lambda *_: self.close())
+        application: Any = QCoreApplication.instance()
+        application.aboutToQuit.connect(self.scene.close)
+        self._choose_any()
+
+    def close(self) -> None:
+        self.dataset = None  # leaves the timer nothing to start; Qt may have deleted it already
+        self.scene.close()
+        _sessions.pop(id(self.viewer), None)
+
+    @property
+    def busy(self) -> bool:
+        return self._timer.isActive() or bool(self.scene.jobs.running) or self.scene.slices.waiting
+
+    @property
+    def result(self) -> LiveLayer | None:
+        return self._results[self.layer][0] if self.layer in self._results else None
+
+    @property
+    def ready(self) -> Prepared | None:
+        """The state, if it is that of the current settings and they can be run."""
+        state = self.state
+        return state if state and state.dataset is self.dataset and state.plan else None
+
+    def open(
+        self, work: Callable[[], Dataset], name: str, stage: str, reconstruct: bool = False
+    ) -> None:
+        def add(data: Any) -> None:
+            self.choose(self.viewer.add_image(data[0], **data[1]))
+            if reconstruct:
+                self.reconstruct()
+
+        self.scene.say("open")
+        self.scene.jobs.start("open", lambda _: layer_data(work(), name), add, stage)
+
+    def choose(self, layer: Any) -> None:
+        if layer is self.layer:
+            return
+        self.switching.emit()
+        self.scene.jobs.cancel("reconstruct", "align", "sweep")
+        for topic in list(self.scene.messages):
+            self.scene.say(topic)
+        before = (self.layer, self.result.layer if self.result else None)
+        self.layer, self.state, self._asked = layer, None, False
+        self.dataset = None if layer is None else dataset_of(layer)
+        if layer is not None:
+            for other in before:
+                if other is not None and other in self.viewer.layers:
+                    other.visible = False
+            self._present()
+        self.edited.emit()
+        self.prepared.emit()
+        self._prepare()
+
+    def edit(self, **changes: Any) -> None:
+        if self.dataset is None:
+            return
+        try:
+            self.use(self.dataset.updated(**changes))
+        except ArcbeamError as error:
+            self.scene.say("reconstruct", str(error))
+
+    def use(self, dataset: Dataset) -> None:
+        self.dataset = self.layer.metadata[DATASET] = dataset
+        self.scene.jobs.cancel("reconstruct")
+        self.edited.emit()
+        self._timer.start(_SETTLE_MS)
+
+    def reconstruct(self) -> None:
+        if self.dataset is None:
+            self.scene.say("reconstruct", "Open a scan first, or try File > Open Sample > arcbeam.")
+            return
+        self.switching.emit()
+        self._asked = True
+        self._prepare()
+
+    def _prepare(self) -> None:
+        self._timer.stop()
+        if (dataset := self.dataset) is not None:
+            memory = self.memory
+            self.scene.jobs.start(
+                "reconstruct", lambda _: prepare(dataset, memory), self._on_prepared
+            )
+
+    def _on_prepared(self, state: Prepared) -> None:
+        self.state, say = state, self.scene.say
+        asked, self._asked = self._asked, False
+        held = state.is_costly and not asked
+        stale = " The image is still that of the last settings." * (self.result is not None)
+        notes = " ".join(dict.fromkeys([*state.plan.notes, state.plan.cost])) if state.plan else ""
+        say("slice")
+        say(
+            "reconstruct",
+            state.error and state.error + stale,
+            "error" if asked or not state.dataset.lacking else "note",
+        )
+        say(
+            "notes",
+            notes.strip() + f" Press Reconstruct to start.{stale}" * held,
+            "warning" if state.plan and state.plan.notes else "note",
+        )
+        self.prepared.emit()
+        if state.feed is None or state.grid is None or held or not (asked or self.result):
+            return
+        feed, grid = state.feed, state.grid
+        index = self.scene.slice_index(grid) if self.result else grid.shape[0] // 2
+
+        def work(progress: Progress) -> tuple[float, float]:
+            solve_here(state.plan, progress)
+            plane = self.scene.slices.compute(feed, (index,))
+            return state.dataset.window or display_range(
+                plane, state.dataset.trimmed.geometry, grid
+            )
+
+        self.scene.jobs.start(
+            "reconstruct",
+            work,
+            lambda window: self._show(state.dataset, feed, window, asked),
+            "Reconstructing",
+        )
+
+    def _show(self, dataset: Dataset, feed: Feed, window: tuple[float, float], asked: bool) -> None:
+        grid, name = dataset.grid, f"{self.layer.name}: {variant_of(dataset)}"
+        live, before = self._results.get(self.layer, (None, None))
+        if live is None or before is None:
+            self._stow(self.layer, grid)
+            live = LiveLayer(self.scene, feed, name=name, contrast_limits=window)
+            self.scene.go_to_slice(grid, grid.shape[0] // 2)
+            self.scene.fit(live.layer)
+            self.viewer.canvas.overlays.scale_bar.visible = True
+        else:
+            if not np.array_equal(grid.z, before.grid.z):
+                self._stow(self.layer, grid)
+            live.show(feed)
+            live.layer.name = name
+        # Other units need other limits; nothing else takes the user's contrast away.
+        units = [(d.settings.water, d.air == "none") for d in (before or dataset, dataset)]
+        if before is None or units[0] != units[1]:
+            set_window(live.layer, window)
+        self._results[self.layer] = (live, dataset)
+        if asked:
+            live.layer.visible = True
+            self.viewer.layers.selection.active = live.layer
+            self.scene.settle()
+        self.reconstructed.emit()
+
+    def make_room(self, grid: Grid) -> None:
+        """For a volume other than the live one."""
+        if self.result is None:
+            self._stow(self.layer, grid)
+
+    def _stow(self, layer: Any, grid: Grid) -> None:
+        """Hide a scan's images and move their views off the z slider, onto one of their own."""
+        layer.visible = False
+        if layer.multiscale or layer.rgb:
+            return
+        layer.metadata[DATASET] = dataset = dataset_of(layer)
+        images = dataset.source.images
+        size = grid.shape[2] * grid.spacing[2] / max(images.shape[1:])
+        corner = [
+            c - size * (n - 1) / 2 for c, n in zip(grid.center[1:], images.shape[1:], strict=True)
+        ]
+        feed = view_feed(images.to_dask(1), grid, 0, (size, size), corner)
+        if layer in self.scene.live:
+            self.scene.live[layer].show(feed)
+        elif layer.ndim > 2:
+            # A layer of the user's own keeps its values and their type.
+            data = values_of(layer)
+            data = (
+                data if isinstance(data, np.ndarray | da.Array) else da.from_array(data, name=False)
+            )
+            self.scene.place(layer, data[:, None] if data.ndim == 3 else data, feed)
+
+    def _present(self) -> None:
+        layer, result = self.layer, self.result
+        if result is not None:
+            result.layer.visible = True
+            self.scene.fit(result.layer)
+            return
+        layer.visible = True
+        if DATASET in layer.metadata and layer.ndim == 3 and layer not in self.scene.live:
+            array = dataset_of(layer).source.images.to_dask(1)
+            if isinstance(layer.data, da.Array) and layer.data.name == array.name:
+                LiveLayer(self.scene, Feed(array, (1, 1, 1), (0, 0, 0)), layer)
+                if self._results:
+                    self._stow(layer, next(iter(self._results.values()))[1].grid)
+                    layer.visible = True
+        self.scene.fit(layer)
+
+    def _choose_any(self) -> None:
+        scans = [layer for layer in self.viewer.layers if is_scan(layer)]
+        self.choose(max(reversed(scans), key=lambda one: DATASET in one.metadata, default=None))
+
+    def _on_inserted(self, event: Any) -> None:
+        layer = event.value
+
+        def take() -> None:
+            if layer in self.viewer.layers and (DATASET in layer.metadata or self.layer is None):
+                self.choose(layer)
+
+        if is_scan(layer):
+            self.scene.courier.post(take)
+
+    def _on_removed(self, layer: Any) -> None:
+        if layer is self.layer or (self.result and layer is self.result.layer):
+            self._timer.stop()
+            self.scene.jobs.cancel("reconstruct", "compute", "export")
+        self._results = {
+            scan: pair for scan, pair in self._results.items() if layer not in (scan, pair[0].layer)
+        }
+        if layer is self.layer:
+            # Later, as napari may be clearing the whole list.
+            self.scene.courier.post(lambda: self._choose_any() if layer is self.layer else None)
+
+
+def set_window(layer: Any, window: tuple[float, float]) -> None:
+    low, high = window
+    reach = max(high - low, abs(high))
+    layer.contrast_limits_range = (min(low, 0) - reach / 2, high + reach)
+    layer.contrast_limits = window

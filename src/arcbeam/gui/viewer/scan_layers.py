@@ -1,0 +1,53 @@
+"""The layer that stands for a scan. Its metadata hold the scan's files and settings."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from arcbeam.gui.viewer.workspace import RESULT
+from arcbeam.reading.files.stored_scan import Source
+from arcbeam.scans.stack import as_stack
+from arcbeam.settings.keys import FILE_NAME, Settings
+from arcbeam.workflow.comparison import value_range
+from arcbeam.workflow.dataset import Dataset
+
+DATASET = "arcbeam dataset"
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+def name_for(path: Path) -> str:
+    return path.parent.name if path.name == FILE_NAME else path.stem
+
+
+def layer_data(dataset: Dataset, name: str) -> LayerData:
+    """The stored images. A fan-beam scan is shown as its sinogram."""
+    images = dataset.source.images
+    views, rows, _ = images.shape
+    data: Any = images.read_all()[:, 0] if rows == 1 else images.to_dask(1)
+    picture = data if rows == 1 else images.read(np.array([views // 2]), slice(0, rows))
+    style = {"name": name, "contrast_limits": value_range(picture), "rgb": False, "units": "mm"}
+    style |= {"axis_labels": ("view", "column") if rows == 1 else ("view", "row", "column")}
+    return data, style | {"metadata": {DATASET: dataset}, "cache": False}, "image"
+
+
+def is_scan(layer: Any) -> bool:
+    is_image = hasattr(layer, "rgb") and RESULT not in layer.metadata
+    return is_image and (DATASET in layer.metadata or layer.ndim in (2, 3))
+
+
+def values_of(layer: Any) -> Any:
+    data = layer.data[0] if layer.multiscale else layer.data
+    return data[..., 0] if layer.rgb else data
+
+
+def dataset_of(layer: Any) -> Dataset:
+    """Also for a layer that another reader opened, whose geometry is then still to be given."""
+    if DATASET in layer.metadata:
+        dataset: Dataset = layer.metadata[DATASET]
+        return dataset
+    data = values_of(layer)
+    images = as_stack(np.asarray(data)[:, None] if data.ndim == 2 else data)
+    air = Settings(air="auto" if np.dtype(data.dtype).kind in "iu" else "none")
+    return Dataset(Source(images, air), Settings(source=layer.source.path))

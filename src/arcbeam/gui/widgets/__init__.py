@@ -1,0 +1,1 @@
+"""Fields and drawings that the panels are built from."""

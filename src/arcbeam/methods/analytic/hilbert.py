@@ -1,0 +1,87 @@
+"""What `arc`, `noo` and `katsevich` share: differentiate, then filter with the Hilbert kernel."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from arcbeam.geometry.orbit import TURN, Floats, Indices
+from arcbeam.kernels.columns import Columns, Rows
+from arcbeam.kernels.fft import Convolution
+from arcbeam.kernels.rowwise import differentiate
+from arcbeam.methods.analytic.filters import hilbert_taps, obliquity
+from arcbeam.methods.analytic.streaming import Band, Raw, Streaming
+from arcbeam.methods.base.plan import floats
+from arcbeam.scans.stack import Block, Stack
+
+
+class Hilbert(Streaming):
+    power = 1
+    scale = 1 / TURN
+
+    @property
+    def staggered(self) -> bool:
+        return bool(self.settings["derivative"] == "sharp")
+
+    @property
+    def derivative_u(self) -> Floats:
+        """Where along a row the derivative is sampled, in mm."""
+        detector = self.geometry.detector
+        return detector.u + self.staggered * detector.pitch[1] / 2
+
+    @cached_property
+    def convolution(self) -> Convolution:
+        window, cutoff = self.settings["window"], self.settings["cutoff"]
+        return Convolution(hilbert_taps(self.geometry, window, cutoff, self.staggered))
+
+    @cached_property
+    def lengths(self) -> Block:
+        w = self.geometry.detector.w
+        return floats(obliquity(self.geometry, self.derivative_u, w * (len(w) > 1)))
+
+    def _with_neighbours(self, batch: Indices) -> Indices:
+        orbit = self.orbit
+        return np.stack([orbit.views[batch], orbit.before[batch], orbit.after[batch]], axis=1)
+
+    def read(self, batch: Indices, band: Band) -> Raw:
+        rows = band.within(self.geometry.shape[1], margin=1)
+        return self.read_rows(self._with_neighbours(batch), rows)
+
+    def derivative(self, raw: Raw, batch: Indices, band: Band) -> Block:
+        """Eq. 33 or 39 of Wang et al., on the band's rows that exist."""
+        detector, distance = self.geometry.detector, self.geometry.source_to_detector
+        rows = band.within(detector.shape[0])
+        picked = raw.pick(self._with_neighbours(batch), rows)
+        flat = not detector.curved
+        out = np.empty((len(batch), rows.stop - rows.start, detector.shape[1]), np.float32)
+        differentiate(
+            out,
+            picked.block,
+            picked.views,
+            floats(0.5 / (self.orbit.high[batch] - self.orbit.low[batch])),
+            picked.start,
+            floats((distance + flat * self.derivative_u**2 / distance) / detector.pitch[1]),
+            floats(flat * detector.u / distance / detector.pitch[0]),
+            floats(detector.w[rows]),
+            self.staggered,
+        )
+        return out
+
+    def ray_weights(self, batch: Indices) -> Block:
+        """``[view, column]`` weights that are applied after filtering."""
+        return np.ones((len(batch), self.geometry.shape[2]), np.float32)
+
+    def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
+        rows, after = band.within(self.geometry.shape[1]), self.ray_weights(batch)
+        return self.convolution(
+            Rows.of(self.derivative(raw, batch, band)),
+            rows.start - band.start,
+            band.stop - band.start,
+            self.lengths[rows],
+            np.ones_like(after),
+            after,
+        )
+
+    def stages(self) -> dict[str, Callable[[], Stack]]:
+        derivative = partial(self._stage, "derivative", partial(Hilbert.derivative, self))
+        return {"derivative": derivative, **super().stages()}

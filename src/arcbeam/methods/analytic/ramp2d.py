@@ -1,0 +1,136 @@
+"""The 2D ramp filter of a backprojection, which falls off as 1/r and never ends.
+
+Cutting the backprojection off shifts every value, and a fine grid wide enough would be slow.
+So it is filtered in three parts, whose sum it is:
+
+1. a smooth bump that carries the 1/r tail and has a closed form;
+2. what remains of a coarse backprojection out to twice the field of view, continued outward;
+3. what remains of the fine one, which is detail alone and needs only a narrow margin.
+"""
+
+import numpy as np
+from scipy import fft, sparse
+
+from arcbeam.geometry import Grid
+from arcbeam.geometry.orbit import TURN, Floats
+from arcbeam.kernels.products import product
+from arcbeam.methods.analytic.filters import window_gain
+from arcbeam.methods.base.plan import floats
+from arcbeam.scans.stack import Block
+
+
+class Ramp2D:
+    """`field` and `orbit` are radii, and `pixel` is the detector's pitch at the axis."""
+
+    def __init__(
+        self, grid: Grid, field: float, orbit: float, pixel: float, window: str, cutoff: float
+    ) -> None:
+        spacing = grid.spacing[1:]
+        widths = [n * step for n, step in zip(grid.shape[1:], spacing, strict=True)]
+        # Around a region of interest the coarse grid has to stand in for the object itself.
+        whole = min(widths) >= 1.6 * field and np.hypot(*grid.center[1:]) <= 0.2 * field
+        step = max(field / (16 if whole else 96), 2 * max(pixel, *spacing))
+        # Inside the orbit, no point lies behind the source.
+        self.reach = min(max(2 * field, grid.radius + 4 * step), max(0.9 * orbit, grid.radius))
+        half = int(self.reach / step) + 1
+        self.coarse_axes = (np.arange(-half, half + 1) * step,) * 2
+        size = fft.next_fast_len(4 * half, real=True)
+        wide = (np.arange(size) - size // 2) * step
+
+        margins = [int(np.ceil(3 * step / s)) for s in spacing]
+        sizes = [
+            fft.next_fast_len(n + 2 * m, real=True)
+            for n, m in zip(grid.shape[1:], margins, strict=True)
+        ]
+        starts = [(n - m) // 2 for n, m in zip(sizes, grid.shape[1:], strict=True)]
+        self.crop = tuple(slice(s, s + n) for s, n in zip(starts, grid.shape[1:], strict=True))
+        y, x = self.fine_axes = tuple(
+            origin + (np.arange(n) - start) * s
+            for origin, n, start, s in zip(grid.origin[1:], sizes, starts, spacing, strict=True)
+        )
+        self.fade = floats(np.outer(*(_fade(n, m) for n, m in zip(sizes, margins, strict=True))))
+        self.up = [floats(_fourier_interpolation(wide, axis)) for axis in (y, x)]
+
+        def frequencies(shape: list[int], steps: tuple[float, ...]) -> tuple[Floats, Floats]:
+            """In cycles per mm, and the window's gain at each."""
+            down, across = fft.fftfreq(shape[0], steps[0]), fft.rfftfreq(shape[1], steps[1])
+            rho = np.hypot(down[:, None], across)
+            return rho, window_gain(window, 2 * rho * max(pixel, *spacing) / cutoff)
+
+        rho, passed = frequencies(sizes, spacing)
+        self.fine_gain = floats(rho * passed)
+        rho, passed = frequencies([size] * 2, (step, step))
+        self.coarse_gain = floats(rho * passed)
+
+        softness = 0.5 * field + step
+        self.bump_coarse = _bump(*self.coarse_axes, softness)[0]
+        self.bump_fine, filtered = _bump(y, x, softness)
+        # The closed form knows no window, so what the window takes from it is taken here.
+        taken = _filter(_bump(wide, wide, softness)[1], floats(1 - passed))
+        self.bump_filtered = (filtered - _between(self.up[0], taken, self.up[1]))[self.crop]
+        self.extend, ring = _continuation(wide, half, self.reach)
+        self.mass = floats(ring / (ring * self.bump_coarse.ravel()).sum())
+
+    def __call__(self, fine: Block, coarse: Block) -> Block:
+        """Filter a slab, from its backprojections onto `fine_axes` and `coarse_axes`."""
+        (up_y, up_x), (rows, columns) = self.up, self.crop
+        out = np.empty((len(fine), *self.bump_filtered.shape), np.float32)
+        for z in range(len(fine)):
+            mass = (self.mass * coarse[z].ravel()).sum()
+            smooth = self.extend @ (coarse[z] - mass * self.bump_coarse).ravel()
+            smooth = smooth.reshape(up_y.shape[1], -1)
+            detail = (fine[z] - _between(up_y, smooth, up_x) - mass * self.bump_fine) * self.fade
+            out[z] = _filter(detail, self.fine_gain)[self.crop] + mass * self.bump_filtered
+            out[z] += _between(up_y[rows], _filter(smooth, self.coarse_gain), up_x[columns])
+        return out
+
+
+def _bump(y: Floats, x: Floats, a: float) -> tuple[Block, Block]:
+    """A smooth bump with a pure 1/r tail, and its ramp-filtered form.
+
+    ``1 / sqrt(r² + a²)`` filters to ``a / (2π (r² + a²)^1.5)``. The second term is a multiple
+    of its derivative in ``a``, and cancels the 1/r³ part of its tail.
+    """
+    square = y[:, None] ** 2 + x**2 + a**2
+    bump = square**-0.5 + a**2 / 2 * square**-1.5
+    return floats(bump), floats(a / (2 * TURN) * (square + 3 * a**2) * square**-2.5)
+
+
+def _between(down: Block, image: Block, across: Block) -> Block:
+    return product(product(down, image), across.T)
+
+
+def _filter(image: Block, gain: Block) -> Block:
+    return fft.irfft2(fft.rfft2(image) * gain, image.shape)
+
+
+def _fade(size: int, margin: int) -> Floats:
+    inward = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
+    return np.sin(np.pi / 2 * np.minimum(inward / margin, 1)) ** 2
+
+
+def _fourier_interpolation(samples: Floats, points: Floats) -> Floats:
+    """The matrix that takes periodic samples to their band-limited values at `points`."""
+    frequency = fft.fftfreq(len(samples), samples[1] - samples[0])
+    waves = np.exp(2j * np.pi * np.outer(points - samples[0], frequency))
+    return fft.fft(waves, axis=1).real / len(samples)
+
+
+def _continuation(wide: Floats, half: int, reach: float) -> tuple[sparse.csr_array, Floats]:
+    """The matrix from the coarse grid to the wide one, and weights that average the rim.
+
+    Beyond `reach`, values fall as 1/r², like the dipole that the bump leaves, and fade out.
+    """
+    step, side = wide[1] - wide[0], 2 * half + 1
+    y, x = (axis.ravel() for axis in np.meshgrid(wide, wide, indexing="ij"))
+    radius = np.hypot(y, x)
+    shrink = reach / np.maximum(radius, reach)
+    edge = np.clip((wide[-1] - radius) / (0.5 * (wide[-1] - reach)), 0, 1)
+    scale = shrink**2 * np.sin(np.pi / 2 * edge) ** 2
+    row, column = y * shrink / step + half, x * shrink / step + half
+    top, left = (np.minimum(p.astype(int), side - 2) for p in (row, column))
+    corners = [(top + i, left + j) for i in (0, 1) for j in (0, 1)]
+    weights = [scale * (1 - np.abs(row - i)) * (1 - np.abs(column - j)) for i, j in corners]
+    index = np.tile(np.arange(len(y)), 4), np.concatenate([i * side + j for i, j in corners])
+    matrix = sparse.csr_array((floats(np.concatenate(weights)), index), (len(y), side**2))
+    return matrix, matrix.T @ ((radius > reach) & (edge == 1)).astype(float)

@@ -1,0 +1,248 @@
+"""Methods that filter views and backproject them, a batch at a time.
+
+A slab never holds more than one batch of filtered rows, which then stays in cache.
+"""
+
+import weakref
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.orbit import Floats, Indices
+from arcbeam.kernels.backprojection import Frame, Sources, backproject
+from arcbeam.kernels.columns import Columns, Rows, from_columns
+from arcbeam.kernels.simd import padded
+from arcbeam.kernels.tiles import THIN, Tiles
+from arcbeam.methods.base.plan import Plan, floats
+from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.memory import ArrayCache
+from arcbeam.scans import checks
+from arcbeam.scans.stack import Block, Computed, Stack, Views
+
+BATCH = 16
+#: Slabs up to this thick are being browsed, so they keep their rows for their neighbours.
+_BROWSED = 16
+_cache = ArrayCache()
+
+
+class Band(NamedTuple):
+    """Detector rows ``start:stop``. Rows -1 and ``n``, beside the detector, are zero."""
+
+    start: int
+    stop: int
+
+    def within(self, rows: int, margin: int = 0) -> slice:
+        """The rows that exist, with a margin. Never empty."""
+        first = min(max(self.start - margin, 0), rows - 1)
+        return slice(first, min(max(self.stop + margin, first + 1), rows))
+
+
+@dataclass(frozen=True)
+class Raw:
+    """Projections that were read: ``block[i]`` is view ``views[i]``, from `first_row` on."""
+
+    block: Block
+    views: Views
+    first_row: int
+
+    def pick(self, views: Views, rows: slice) -> Rows:
+        places = np.searchsorted(self.views, views)
+        return Rows(self.block, places, rows.start - self.first_row, rows.stop - self.first_row)
+
+
+def frame_of(geometry: Geometry, grid: Grid, band: Band, power: int, rise: float = 0) -> Frame:
+    detector, distance = geometry.detector, geometry.source_to_detector
+    cone = detector.shape[0] > 1
+    return Frame(
+        radius=geometry.source_to_axis,
+        column_center=detector.center[1] + 1,
+        column_scale=distance / detector.pitch[1],
+        last_column=detector.shape[1] + 1,
+        row_center=cone * detector.center[0] - band.start,
+        row_scale=cone * distance / detector.pitch[0],
+        last_row=band.stop - band.start - 1,
+        slice_step=grid.spacing[0],
+        rise=rise,
+        curved=detector.curved,
+        power=power,
+    )
+
+
+class Streaming(Plan):
+    """A *batch* is an array of positions along ``self.orbit``."""
+
+    #: Backprojection divides by the distance from the source to this power.
+    power: int
+    #: What multiplies the integral over λ.
+    scale: float
+    #: For a method that backprojects over π-intervals, the helix's mm per radian.
+    rise = 0.0
+
+    @abstractmethod
+    def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
+        """The data to backproject."""
+
+    def read(self, batch: Indices, band: Band) -> Raw:
+        return self.read_rows(self.orbit.views[batch], band.within(self.geometry.shape[1]))
+
+    def read_rows(self, views: Views, rows: slice) -> Raw:
+        views = np.unique(views)
+        whole = getattr(self.scan.stack, "array", None)
+        if isinstance(whole, np.ndarray) and whole.dtype == np.float32 and whole.flags.carray:
+            self.screen_in_passing(whole[:: len(whole) // 6 + 1, rows])
+            return Raw(whole, np.arange(len(whole)), 0)
+        block = floats(self.scan.stack.read(views, rows))
+        self.screen_in_passing(block)
+        return Raw(block, views, rows.start)
+
+    def slice_weights(self, z: Floats) -> Floats | None:
+        """``[view, slice]`` weights, where a slice uses only some views."""
+        return None
+
+    def views_for(self, z: Floats, slice_weights: Floats | None) -> Indices:
+        used = self.orbit.weights > 0
+        return np.flatnonzero(used if slice_weights is None else slice_weights.any(axis=1))
+
+    @property
+    def repeats_edge_rows(self) -> bool:
+        """Whether a ray above the detector takes the top row's value, and not zero."""
+        return not self.orbit.planar
+
+    @property
+    def filtered_geometry(self) -> Geometry:
+        return self.geometry
+
+    @cached_property
+    def tiles(self) -> Tiles:
+        return Tiles(self.grid.y, self.grid.x)
+
+    @cached_property
+    def distances(self) -> Floats:
+        """For each view, the least and the greatest distance from the source to a voxel."""
+        radius, angles = self.geometry.source_to_axis, self.orbit.angles[:, None]
+        y, x = (
+            corner.ravel() for corner in np.meshgrid(self.grid.y[[0, -1]], self.grid.x[[0, -1]])
+        )
+        depth = radius - x * np.cos(angles) - y * np.sin(angles)
+        across = self.geometry.detector.curved * (y * np.cos(angles) - x * np.sin(angles))
+        return np.stack([depth.min(axis=1), np.hypot(depth, across).max(axis=1)], axis=1)
+
+    def band(self, batch: Indices, z: Floats) -> Band:
+        """The rows onto which these slices fall."""
+        detector, rows = self.geometry.detector, self.geometry.shape[1]
+        if rows == 1:
+            return Band(0, 1)
+        above = self._band_heights(z) - self.orbit.heights[batch, None]
+        slopes = above[:, :, None] / self.distances[batch, None, :]
+        hit = detector.center[0] + slopes * (self.geometry.source_to_detector / detector.pitch[0])
+        start, stop = int(np.floor(hit.min())), int(np.floor(hit.max())) + 2
+        beside = int(not self.repeats_edge_rows)
+        start = min(max(start, -beside), rows - 1)
+        return Band(start, min(max(stop, start + 1, 1), rows + beside))
+
+    def _band_heights(self, z: Floats) -> Floats:
+        """Thin slabs take the rows of a small group of slices, which then share them."""
+        if len(z) > _BROWSED:
+            return z[[0, -1]]
+        grid = self.grid
+        pixel = self.geometry.detector.pitch[0] / self.geometry.magnification
+        size = int(np.clip(self.geometry.shape[1] / 60 * pixel / grid.spacing[0], 1, 16))
+        groups = np.rint((z[[0, -1]] - grid.origin[0]) / grid.spacing[0]).astype(int) // size
+        return grid.z[np.minimum(groups * size + (0, size - 1), grid.shape[0] - 1)]
+
+    def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
+        return self.backprojected([self.tiles], self.grid.z[start:stop], part, parts)[0]
+
+    def backprojected(self, targets: list[Tiles], z: Floats, part: int, parts: int) -> list[Block]:
+        orbit, slice_weights = self.orbit, self.slice_weights(z)
+        used = self.views_for(z, slice_weights)
+        # Batches are cut at fixed places, so that the next slice finds them in the cache.
+        batches = np.split(used, np.flatnonzero(np.diff(used // self.batch_size)) + 1)
+        batches = batches[len(batches) * part // parts : len(batches) * (part + 1) // parts]
+        jobs = [(batch, self.band(batch, z)) for batch in batches if len(batch)]
+        sums = [tiles.new_sums(len(z)) for tiles in targets]
+        for batch, band, data in self._stream(jobs, keep=len(z) <= _BROWSED):
+            sources = Sources(
+                orbit.angles[batch],
+                orbit.low[batch],
+                orbit.high[batch],
+                orbit.weights[batch] * self.scale,
+                z[0] - orbit.heights[batch],
+                None if slice_weights is None else slice_weights[batch],
+            )
+            frame = frame_of(self.filtered_geometry, self.grid, band, self.power, self.rise)
+            for tiles, total in zip(targets, sums, strict=True):
+                backproject(total, len(z), tiles, data, sources, frame)
+            checkpoint(len(z) * len(batch) / len(used))
+        if not all(np.isfinite(total.min() + total.max()) for total in sums):
+            checks.find_bad_value(self.given.stack)
+        return [tiles.to_slab(sums.pop(0), len(z)) for tiles in targets]
+
+    def _stream(
+        self, jobs: list[tuple[Indices, Band]], keep: bool
+    ) -> Iterator[tuple[Indices, Band, Columns]]:
+        tallest = max((band.stop - band.start for _, band in jobs), default=1)
+        view_bytes = 4 * self.geometry.shape[2] * padded(tallest)
+        budget = self.memory // 4
+        keep = keep and view_bytes * sum(len(batch) for batch, _ in jobs) <= budget // 2
+        at_once = min(self.scan.stack.views_per_read, self._read_budget // view_bytes)
+        together = max(1, at_once // self.batch_size)
+        for first in range(0, len(jobs), together):
+            group = jobs[first : first + together]
+            whole = Band(min(band.start for _, band in group), max(band.stop for _, band in group))
+            raw = cache(partial(self.read, np.concatenate([batch for batch, _ in group]), whole))
+            for batch, band in group:
+                key = (self._cache_name, batch.tobytes(), band)
+                if (data := _cache.get(key)) is None:
+                    data = self.filtered(raw(), batch, band)
+                    if keep:
+                        _cache.put(key, data, budget)
+                yield batch, band, data
+
+    @cached_property
+    def _cache_name(self) -> str:
+        name = self.identity
+        weakref.finalize(self, _cache.retire, name)
+        return name
+
+    @property
+    def _read_budget(self) -> int:
+        return self.memory // 64
+
+    @cached_property
+    def batch_size(self) -> int:
+        _, rows, columns = self.geometry.shape
+        return int(np.clip(self.memory // (64 * rows * columns), 2, BATCH * (1 + 3 * (rows < 16))))
+
+    def slab_bytes(self, slices: int) -> int:
+        z, everything = self.grid.z, np.arange(len(self.geometry))
+        bands = (self.band(everything, z[:slices]), self.band(everything, z[-slices:]))
+        rows = padded(max(band.stop - band.start for band in bands) + 2)
+        # Raw, corrected, differentiated and filtered rows, and the last batch's until it goes.
+        batch = 6 * (self.batch_size + 2) * rows * self.filtered_geometry.shape[2]
+        sums = slices if slices <= THIN else padded(slices)
+        voxels = (sums + slices + 4) * self.grid.shape[1] * self.grid.shape[2]
+        read = 4 * self.scan.stack.views_per_read * rows * self.geometry.shape[2]
+        return 4 * (batch + voxels) + 2 * min(read, self._read_budget)
+
+    def stages(self) -> dict[str, Callable[[], Stack]]:
+        return {"filtered": partial(self._stage, "filtered", self._filtered_rows)}
+
+    def _stage(self, name: str, make: Callable[[Raw, Indices, Band], Block]) -> Stack:
+        shape = (self.filtered_geometry if name == "filtered" else self.geometry).shape
+        return Computed(shape, partial(self._read_stage, make), f"{name}-{self.token}")
+
+    def _read_stage(
+        self, make: Callable[[Raw, Indices, Band], Block], views: Views, rows: slice
+    ) -> Block:
+        batch, band = np.argsort(self.orbit.views)[views], Band(rows.start, rows.stop)
+        return make(self.read(batch, band), batch, band)
+
+    def _filtered_rows(self, raw: Raw, batch: Indices, band: Band) -> Block:
+        columns = self.filtered_geometry.shape[2]
+        return from_columns(self.filtered(raw, batch, band), columns, 0, band.stop - band.start)

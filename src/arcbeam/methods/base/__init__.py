@@ -1,0 +1,1 @@
+"""What every method is: a plan, with perhaps a solve before its slabs."""

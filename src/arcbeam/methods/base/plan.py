@@ -1,0 +1,150 @@
+"""What every method is: a checked scan and grid, and a way to make slabs of them."""
+
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from dask.base import tokenize
+
+from arcbeam.errors import ArcbeamError, warn
+from arcbeam.geometry import Grid
+from arcbeam.geometry.coverage import fan_sides
+from arcbeam.methods.base import solving
+from arcbeam.scans import checks
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Stack
+from arcbeam.scans.upright import upright
+
+
+class Plan(ABC):
+    """One reconstruction, ready to run. It pickles, and its slabs can run in parallel."""
+
+    #: Whether the method makes up for the side that an offset detector does not see.
+    serves_half_fan = False
+    #: Whether a slab is a sum over views, so that several workers can share it.
+    sums_over_views = True
+    #: What the run will take, where that is worth saying first.
+    cost = ""
+
+    def __init__(
+        self, method: str, scan: Scan, grid: Grid, settings: dict[str, Any], memory: int
+    ) -> None:
+        self.method, self.grid, self.settings, self.memory = method, grid, settings, memory
+        self.given = scan
+        self.scan = upright(scan)
+        self.geometry = self.scan.geometry
+        self.orbit = self.geometry.orbit
+        self.token = tokenize(method, settings, repr(grid), scan.geometry, scan.stack.token())
+        # Rows are cached under a name of this plan's own, so they cannot outlast an edit in place.
+        self.identity = uuid.uuid4().hex
+        #: Things to warn about.
+        self.notes = checks.geometry_notes(self.geometry)
+        self._screened = False
+        self._check()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Tables are quicker to rebuild on a worker than to send.
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    @abstractmethod
+    def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
+        """Slices ``start:stop``, from one of `parts` shares of the views.
+
+        `shared` is the result of `solve`, if the method has one.
+        """
+
+    @abstractmethod
+    def slab_bytes(self, slices: int) -> int:
+        """The most memory that making a slab takes."""
+
+    @cached_property
+    def solve_state(self) -> object:
+        """Keeps the solve's result for as long as this plan is in use."""
+        solve = self.solve()
+        return solve and solving.hold(solve)
+
+    def solve(self) -> solving.Solve | None:
+        """Work that is done once, before any slab."""
+        return None
+
+    def stages(self) -> dict[str, Callable[[], Stack]]:
+        """The method's intermediate ``[view, row, column]`` data, by name."""
+        return {}
+
+    def screen(self) -> None:
+        """Look at a sample of the data now, and add to `notes`, and not when slabs are made."""
+        self.notes += self._data_notes(checks.sample(self.scan.stack))
+        self._screened = True
+
+    def screen_in_passing(self, block: Block) -> None:
+        if not self._screened:
+            for note in self._data_notes(block):
+                self._screened = True
+                warn(note)
+
+    def _data_notes(self, block: Block) -> list[str]:
+        notes = checks.data_notes(block, self.geometry)
+        if not (notes or self.serves_half_fan) and checks.overhangs_narrow_side(
+            block, self.geometry
+        ):
+            raise ArcbeamError(
+                f"{self.method!r} needs whole rows, but this is a half-fan scan: the object "
+                "overhangs the narrow side of the offset detector. Use 'fdk'."
+            )
+        return notes
+
+    def _check(self) -> None:
+        geometry, grid = self.geometry, self.grid
+        rows, columns = geometry.detector.shape
+        geometry.require_known()
+        if not self.orbit.span or columns < 2:
+            raise ArcbeamError("Reconstruction needs at least two angles and two columns.")
+        if fan_sides(geometry)[0] <= 0:
+            raise ArcbeamError(
+                f"The detector's center, column {geometry.detector.center[1]:g}, is not inside "
+                f"its {columns} columns. Give center as (row, column) in pixels."
+            )
+        if grid.radius >= geometry.source_to_axis:
+            raise ArcbeamError(
+                f"The grid reaches the source: its corner is {grid.radius:.4g} mm from the axis "
+                f"and the source {geometry.source_to_axis:g} mm. Use fewer or smaller voxels."
+            )
+        if not self.orbit.planar:
+            return
+        offsets = grid.z - self.orbit.heights[0]
+        if rows == 1 and (len(offsets) > 1 or abs(offsets[0]) > grid.spacing[0] / 2):
+            raise ArcbeamError(
+                f"A fan-beam scan has one slice, at z = {self.orbit.heights[0]:g} mm. Give the "
+                "grid the shape (1, y, x) and centre it there."
+            )
+        seen = geometry.detector.w[[0, -1]] / geometry.magnification
+        if rows > 1 and (offsets.min() > seen[1] or offsets.max() < seen[0]):
+            low, high = seen + self.orbit.heights[0]
+            self.notes.append(
+                f"The scan does not cover these slices: at the axis it sees z from {low:.4g} to "
+                f"{high:.4g} mm. Move the grid's center."
+            )
+
+    def require_circle(self) -> None:
+        if not self.orbit.planar:
+            others = "'fdk' or 'bpf'" if self.orbit.feed is None else "'katsevich', 'fdk' or 'bpf'"
+            path = "an orbit that leaves its plane" if self.orbit.feed is None else "a helix"
+            raise ArcbeamError(
+                f"{self.method!r} needs a circular orbit, but source_z describes {path}. "
+                f"Use {others}."
+            )
+
+
+def floats(values: Any) -> Block:
+    """As the kernels take them. One array type means one compilation."""
+    return np.require(values, np.float32, ["C", "W"])

@@ -1,0 +1,1 @@
+"""The solver behind `sart` and `arc-completed`."""

@@ -1,0 +1,148 @@
+"""Ordered-subset SART with momentum, non-negativity and total variation."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from dask.system import CPU_COUNT
+
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.kernels.backprojection import Sources, backproject
+from arcbeam.kernels.columns import Columns, new_columns, to_columns
+from arcbeam.kernels.projection import bordered, interior
+from arcbeam.kernels.simd import padded
+from arcbeam.kernels.tiles import Tiles
+from arcbeam.kernels.updates import add_sums, total_variation_step
+from arcbeam.methods.analytic.streaming import Band, frame_of
+from arcbeam.methods.base.plan import floats
+from arcbeam.methods.iterative.projector import Projector
+from arcbeam.scans.stack import Block, Views
+
+#: Voxel updates that are worth handing to another thread.
+_WORTH_A_THREAD = 400_000
+
+
+def solver_bytes(geometry: Geometry, grid: Grid, tv: float) -> int:
+    views, rows, columns = geometry.shape
+    voxels = (grid.shape[0] + 2) * grid.shape[1] * grid.shape[2]
+    return 4 * ((11 if tv else 7) * voxels + 3 * views * padded(rows) * columns)
+
+
+class Solver:
+    """Fits a volume to projections from an upright detector. The grid must hold the object."""
+
+    def __init__(self, projections: Block, geometry: Geometry, grid: Grid) -> None:
+        self.geometry, self.grid = geometry, grid
+        views, rows, _ = geometry.shape
+        subsets = int(np.clip(views // 4, 1, 20))
+        self.threads = int(
+            np.clip(
+                views * np.prod(grid.shape[1:]) * padded(rows) // subsets // _WORTH_A_THREAD,
+                1,
+                CPU_COUNT,
+            )
+        )
+        self.projector = Projector(geometry, grid, slice(-1, rows + 1))
+        self.tiles = Tiles(grid.y, grid.x)
+        self.sums = self.tiles.new_sums(grid.shape[0])
+        self.frame = frame_of(geometry, grid, Band(-1, rows + 1), power=0)
+        self.volume = bordered(grid.shape)
+        # Golden-ratio order keeps subsets that follow each other far apart in angle.
+        order = np.argsort(np.argsort(np.arange(subsets) * 0.618034 % 1))
+        self.subsets = [geometry.orbit.views[first::subsets] for first in order]
+        self.paths = [self.projector.paths(subset) for subset in self.subsets]
+        self.measured = [to_columns(projections[subset], 1, rows + 2) for subset in self.subsets]
+        # The object's typical attenuation, which makes the smoothing independent of units.
+        shadow = projections > 0.1 * np.quantile(projections[:: max(1, views // 16)], 0.99)
+        width = shadow.sum(axis=2).max(axis=1).mean() * geometry.detector.pitch[1]
+        self.typical = (
+            float(projections.mean(where=shadow) * geometry.magnification / width) if width else 0.0
+        )
+
+    def start_from(self, other: "Solver") -> None:
+        """Begin with another solver's volume, resampled."""
+        values = interior(other.volume)
+        for axis, name in enumerate("zyx"):
+            old, new = getattr(other.grid, name), getattr(self.grid, name)
+            position = np.interp(new, old, np.arange(len(old)))
+            low = position.astype(int)
+            part = np.expand_dims(position - low, [a for a in range(3) if a != axis]).astype(
+                np.float32
+            )
+            high = np.minimum(low + 1, len(old) - 1)
+            values = values.take(low, axis) * (1 - part) + values.take(high, axis) * part
+        interior(self.volume)[:] = values
+
+    def run(self, passes: int, nonnegative: bool, tv: float) -> Iterator[float]:
+        """Improve `volume`, yielding the share that is done after each subset."""
+        with ThreadPoolExecutor(self.threads) as pool:
+            self._pool = pool
+            lengths, gains = self._normalisers()
+            floor, pace, previous = 0.0 if nonnegative else -np.inf, 1.0, self.volume.copy()
+            dual = np.zeros((3, *self.volume.shape), np.float32) if tv else None
+            for done in range(passes):
+                for index, subset in enumerate(self.subsets):
+                    misfit = self._project(self.volume, index)
+                    np.subtract(self.measured[index], misfit, out=misfit)
+                    misfit *= lengths[index]
+                    self._backproject(misfit, subset, gains, floor)
+                    yield (done + (index + 1) / len(self.subsets)) / passes
+                if dual is not None:
+                    rough = self.volume.copy()
+                    for _ in range(3):
+                        total_variation_step(rough, dual, self.volume, 0.01 * tv * self.typical)
+                    np.maximum(self.volume, floor, out=self.volume)
+                if done < passes - 1:
+                    pace, last = (1 + np.sqrt(1 + 4 * pace**2)) / 2, pace
+                    stride, previous = self.volume - previous, self.volume.copy()
+                    self.volume += np.float32((last - 1) / pace) * stride
+
+    def _normalisers(self) -> tuple[list[Columns], Block]:
+        """One over each ray's length in the grid, and over the views that see each voxel."""
+        ones, rows = bordered(self.grid.shape), self.geometry.shape[1]
+        interior(ones)[:] = 1
+        lengths, seen = [], self.tiles.new_sums(self.grid.shape[0])
+        for index, subset in enumerate(self.subsets):
+            length = self._project(ones, index)
+            hits = (length > 2 * self.grid.spacing[2]).astype(np.float32)
+            hits[:, :, 0] = hits[:, :, rows + 1 :] = 0
+            lengths.append(floats(hits / np.maximum(length, 1e-30)))
+            self._backproject(hits, subset)
+            np.maximum(seen, self.sums, out=seen)
+            self.sums[:] = 0
+        return lengths, floats(1 / np.maximum(seen, 1))
+
+    def _spread(self, work: Callable[[slice], Any], count: int) -> None:
+        edges = np.linspace(0, count, self.threads + 1).astype(int)
+        others = [self._pool.submit(work, slice(a, b)) for a, b in pairwise(edges[1:])]
+        work(slice(0, edges[1]))
+        for other in others:
+            other.result()
+
+    def _project(self, volume: Block, index: int) -> Columns:
+        (sources, directions), projector = self.paths[index], self.projector
+        _, rows, columns = self.geometry.shape
+        out = new_columns(len(sources), columns, rows + 2)
+
+        def work(part: slice) -> None:
+            projector.fill(out[part], volume, sources[part], directions[part])
+
+        self._spread(work, len(out))
+        return out
+
+    def _backproject(
+        self, data: Columns, views: Views, gains: Block | None = None, floor: float = 0
+    ) -> None:
+        angles = np.radians(self.geometry.angles_deg[views])
+        heights = self.grid.origin[0] - self.geometry.heights[views]
+        sources = Sources(angles, angles, angles, np.ones(len(views)), heights)
+        tiles, sums = self.tiles, self.sums
+
+        def work(part: slice) -> None:
+            backproject(sums, self.grid.shape[0], tiles, data, sources, self.frame, part=part)
+            if gains is not None:
+                add_sums(self.volume, sums[part], gains[part], tiles.corners[part], floor)
+
+        self._spread(work, len(sums))

@@ -1,0 +1,1 @@
+"""What all formats are made of: text, images, folders, and the result of reading them."""

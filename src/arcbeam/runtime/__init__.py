@@ -1,0 +1,1 @@
+"""The memory limit, and stopping long work."""

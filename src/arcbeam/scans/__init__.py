@@ -1,0 +1,1 @@
+"""Projections with their geometry, read a little at a time."""

@@ -1,0 +1,84 @@
+"""Projections together with their geometry."""
+
+from typing import Any
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry
+from arcbeam.scans.stack import ArrayStack, Stack, ViewSubset, as_stack
+
+
+class Scan:
+    """Line integrals as ``[view, row, column]``, and the geometry they were taken in.
+
+    Indexing keeps those views: ``scan[:181]``.
+
+    Parameters
+    ----------
+    projections
+        A NumPy, Dask or Zarr array. It is neither copied nor read here. For a detector with
+        one row, a ``[view, column]`` sinogram will do.
+    geometry
+        One angle for each view, and a detector of the images' shape.
+    """
+
+    def __init__(self, projections: Any, geometry: Geometry) -> None:
+        if not isinstance(geometry, Geometry):
+            raise ArcbeamError("Give the projections first and then an arcbeam.Geometry.")
+        if not hasattr(projections, "shape"):
+            projections = np.asarray(projections)
+        if np.dtype(getattr(projections, "dtype", np.float32)).kind not in "fiub":
+            raise ArcbeamError(f"Projections must be real numbers, not {projections.dtype}.")
+        if len(projections.shape) == 2 and geometry.detector.shape[0] == 1:
+            sinogram = projections if hasattr(projections, "reshape") else np.asarray(projections)
+            projections = sinogram[:, None, :]
+        _check_shape(tuple(projections.shape), geometry)
+        self._stack = as_stack(projections)
+        self._geometry = geometry
+
+    @property
+    def geometry(self) -> Geometry:
+        return self._geometry
+
+    @property
+    def projections(self) -> Any:
+        """The array that was given, or a Dask array if the scan is loaded or derived lazily."""
+        return self._stack.array if isinstance(self._stack, ArrayStack) else self._stack.to_dask()
+
+    @property
+    def stack(self) -> Stack:
+        """The projections as methods and corrections read them. Not a stable interface."""
+        return self._stack
+
+    def compute(self) -> "Scan":
+        """The same scan with its projections in memory."""
+        return Scan(np.asarray(self.projections, np.float32), self.geometry)
+
+    def __len__(self) -> int:
+        return len(self.geometry)
+
+    def __getitem__(self, views: Any) -> "Scan":
+        kept = self.geometry.view_indices(views)
+        if isinstance(self._stack, ArrayStack) and isinstance(self._stack.array, np.ndarray):
+            index = views if isinstance(views, slice) else kept
+            return Scan(self._stack.array[index], self.geometry[kept])
+        return Scan(ViewSubset(self._stack, kept), self.geometry[kept])
+
+    def __repr__(self) -> str:
+        return f"Scan(<projections {self._stack.shape}>, {self.geometry})"
+
+
+def _check_shape(shape: tuple[int, ...], geometry: Geometry) -> None:
+    if len(shape) != 3:
+        raise ArcbeamError(f"Projections must be [view, row, column], but have shape {shape}.")
+    if shape[0] != len(geometry):
+        raise ArcbeamError(
+            f"There are {shape[0]} views but {len(geometry)} angles. Give one angle for each "
+            "view, and check that the projections are ordered [view, row, column]."
+        )
+    if shape[1:] != geometry.detector.shape:
+        raise ArcbeamError(
+            f"The projections have {shape[1]} rows and {shape[2]} columns, but the detector's "
+            f"shape is {geometry.detector.shape}. Correct the detector's (rows, columns)."
+        )

@@ -1,0 +1,1 @@
+"""The keys of scan.toml, which are also the command's options and the workbench's fields."""

@@ -1,0 +1,160 @@
+"""The Dask graph of a reconstruction."""
+
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+from dask.system import CPU_COUNT
+from dask.task_spec import DataNode
+
+from arcbeam.errors import ArcbeamError, warn
+from arcbeam.geometry import Grid
+from arcbeam.geometry.coverage import default_grid
+from arcbeam.kernels.simd import LANES, padded
+from arcbeam.methods.base import solving
+from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.registry import get_method
+from arcbeam.runtime.memory import memory_limit
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block
+
+_THICKEST = 128  # beyond this, a tile's sums no longer stay in the first-level cache
+
+
+def reconstruct(
+    scan: Scan,
+    method: str = "arc",
+    grid: Grid | None = None,
+    *,
+    slab: int | None = None,
+    memory: int | str | None = None,
+    **options: Any,
+) -> da.Array:
+    """A lazy float32 ``[z, y, x]`` volume in 1/mm. Nothing is computed until it is asked for.
+
+    Parameters
+    ----------
+    scan
+        Line integrals and their geometry. No correction and no mask is applied.
+    method
+        ``arc``, ``noo``, ``fdk``, ``bpf``, ``katsevich``, ``arc-completed`` or ``sart``.
+    grid
+        The voxels. None covers the field of view at the detector's resolution.
+    slab
+        Slices per chunk. 1 suits browsing; None picks for throughput within `memory`.
+    memory
+        The limit, in bytes or as ``"2GB"``. None is ``ARCBEAM_MEMORY``, or a quarter of RAM.
+    **options
+        The method's own, such as ``window="hann"``.
+    """
+    plan = make_plan(scan, method, grid, memory, options)
+    if isinstance(getattr(scan.stack, "array", None), np.ndarray):
+        plan.screen()
+    for note in plan.notes:
+        warn(note)
+    return volume_of(plan, slab)
+
+
+def make_plan(
+    scan: Scan,
+    method: str,
+    grid: Grid | None,
+    memory: int | str | None,
+    options: dict[str, Any],
+    kind: type[Plan] | None = None,
+) -> Plan:
+    if not isinstance(scan, Scan):
+        raise ArcbeamError("Give an arcbeam.Scan: Scan(projections, geometry), or load(path).")
+    if not isinstance(grid, Grid | None):
+        raise ArcbeamError(f"grid must be an arcbeam.Grid(shape, spacing), not {grid!r}.")
+    entry = get_method(method)
+    grid = grid or default_grid(scan.geometry)
+    return (kind or entry.load())(method, scan, grid, entry.settings(options), memory_limit(memory))
+
+
+class Layout(NamedTuple):
+    slab: int
+    parts: int  #: tasks that share the views of one slab
+    at_once: int  #: tasks that fit in memory together
+
+
+def layout_of(plan: Plan, slab: int | None) -> Layout:
+    slices = plan.grid.shape[0]
+    budget = int(0.7 * plan.memory)  # the rest is for caches and for the slab being written
+    if slab is None:
+        count = max(-(-slices // _THICKEST), min(CPU_COUNT, slices // 32), min(2, slices // LANES))
+        count += -count % CPU_COUNT if count > CPU_COUNT else 0
+        slab = padded(-(-slices // count))
+        while slab > LANES and CPU_COUNT * plan.slab_bytes(slab) > budget:
+            slab -= LANES
+        while slab > 1 and plan.slab_bytes(slab) > budget:
+            slab //= 2
+    elif not isinstance(slab, int | np.integer) or slab < 1:
+        raise ArcbeamError(f"slab must be a whole number of slices, or None, not {slab!r}.")
+    slab = int(min(slab, slices))
+    needed = plan.slab_bytes(slab)
+    if slab == 1 and needed > plan.memory:
+        raise ArcbeamError(
+            f"One slice needs {needed / 1e6:.0f} MB, over the memory limit of "
+            f"{plan.memory / 1e6:.0f} MB. Raise the limit, or use fewer voxels."
+        )
+    at_once = int(np.clip(budget // needed, 1, CPU_COUNT))
+    # A thin slab is being looked at, and a lone one would leave cores idle.
+    idle = at_once if slab < LANES else at_once // -(-slices // slab)
+    parts = int(np.clip(min(idle, len(plan.geometry) // 32), 1, 16))
+    return Layout(slab, parts if plan.sums_over_views else 1, at_once)
+
+
+def volume_of(plan: Plan, slab: int | None = None) -> da.Array:
+    slab, parts, _ = layout_of(plan, slab)
+    slices = plan.grid.shape[0]
+    name = f"{type(plan).__name__.lower()}-{plan.token}-{slab}x{parts}"
+    # The plan, and so the projections, stand once in the graph, whatever the number of slabs.
+    held = plan_key(plan)
+    graph: dict[Any, Any] = {held: DataNode(held, plan)}
+    shared = None
+    if (solve := plan.solve()) is not None:
+        shared = solve_key(solve)
+        graph[shared] = (solve_of, held)
+    starts = range(0, slices, slab)
+    for index, start in enumerate(starts):
+        key = (name, index, 0, 0)
+        keys = [(f"views-{name}", index, part) for part in range(parts)] if parts > 1 else [key]
+        for part, share in enumerate(keys):
+            stop = min(start + slab, slices)
+            graph[share] = (_slab, held, start, stop, part, parts, shared)
+        if parts > 1:
+            graph[key] = (_total, *keys)
+    chunks = (tuple(min(slab, slices - start) for start in starts), *zip(plan.grid.shape[1:]))
+    return da.Array(graph, name, chunks, meta=np.empty((0, 0, 0), np.float32))
+
+
+def plan_of(volume: Any) -> Plan | None:
+    """The reconstruction that a lazy volume is, or was derived from."""
+    if not isinstance(volume, da.Array):
+        return None
+    layers = (layer for layer in volume.dask.layers.values() if layer.is_materialized())
+    firsts = (next(iter(layer.values()), None) for layer in layers)
+    plans = [t.value for t in firsts if isinstance(t, DataNode) and isinstance(t.value, Plan)]
+    return plans[0] if len(plans) == 1 else None
+
+
+def plan_key(plan: Plan) -> str:
+    return f"plan-{plan.identity}"
+
+
+def solve_key(solve: solving.Solve) -> str:
+    return f"solve-{solve.token}"
+
+
+def solve_of(plan: Plan) -> Any:
+    solve = plan.solve()
+    return solving.result(solve) if solve and plan.solve_state else None
+
+
+def _slab(plan: Plan, *arguments: Any) -> Block:
+    return plan.slab(*arguments)
+
+
+def _total(*parts: Block) -> Block:
+    return sum(parts[1:], parts[0])

@@ -1,0 +1,1 @@
+"""From settings to a volume, the same way for Python, the command and the workbench."""

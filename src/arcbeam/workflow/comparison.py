@@ -1,0 +1,166 @@
+"""Methods side by side: what the command's table and the widget's have in common."""
+
+import csv
+import re
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arcbeam.analysis.scores import score
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.coverage import exact_region, in_field, is_offset, scan_kind
+from arcbeam.methods.registry import get_method, parse_options
+from arcbeam.reading.volumes import read_volume
+from arcbeam.scans.stack import Block
+from arcbeam.simulation.voxel_image import VoxelImage
+from arcbeam.volumes.execution import Progress, compute_volume, silent, solve_here
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pipeline import plan_for, volume_for
+from arcbeam.writing.output.staging import staged
+
+TRUTH_FILE = "truth.tif"
+COLUMNS = ("method", "psnr_db", "ssim", "rmse", "seconds")
+_warmed: set[tuple[str, bool]] = set()
+
+
+class Row(NamedTuple):
+    method: str
+    psnr: float
+    ssim: float
+    rmse: float
+    seconds: float
+
+    def cells(self) -> list[str]:
+        numbers = f"{self.psnr:.2f} {self.ssim:.3f} {self.rmse:.3g} {self.seconds:.2f}"
+        return [self.method, *numbers.split()]
+
+
+def with_variant(dataset: Dataset, variant: str) -> Dataset:
+    """A variant is a method and its options, such as ``fdk window=hann cutoff=0.8``."""
+    method, *options = re.split(r"[\s:,]+", variant.strip())
+    return dataset.updated(method=method, options=parse_options(method, options))
+
+
+def variant_of(dataset: Dataset) -> str:
+    method = get_method(dataset.settings.method or "arc")
+    given = method.settings(dataset.settings.options or {})
+    changed = (f"{o.name}={given[o.name]}" for o in method.options if given[o.name] != o.default)
+    return " ".join((method.name, *changed))
+
+
+def suited_methods(geometry: Geometry) -> tuple[str, ...]:
+    """The methods worth comparing on this kind of scan."""
+    kind = scan_kind(geometry)
+    if kind == "full" and is_offset(geometry):
+        return ("fdk",)
+    return {
+        "full": ("fdk", "arc", "bpf"),
+        "short": ("fdk", "noo", "arc"),
+        "super-short": ("fdk", "noo", "arc", "arc-completed"),
+        "helical": ("fdk", "bpf", "katsevich"),
+        "non-planar": ("fdk", "bpf"),
+    }[kind]
+
+
+def has_truth(dataset: Dataset) -> bool:
+    return dataset.source.truth is not None or _truth_file(dataset) is not None
+
+
+def _truth_file(dataset: Dataset) -> Path | None:
+    path = dataset.home and dataset.home.with_name(TRUTH_FILE)
+    return path if path and path.is_file() else None
+
+
+def truth_of(dataset: Dataset) -> Any:
+    """The object that a simulated scan was made from, lazily, as its reconstructions are shown."""
+    truth = dataset.source.truth
+    if truth is None and (path := _truth_file(dataset)):
+        volume = read_volume(path)
+        truth = VoxelImage(volume.values, volume.grid(dataset.grid.spacing))
+    if truth is None:
+        raise ArcbeamError("This scan has no truth. Compare against a method or an image.")
+    return dataset.finished(truth.render(dataset.grid, 3))
+
+
+def region_mask(dataset: Dataset, region: str) -> np.ndarray | None:
+    geometry, grid = dataset.trimmed.geometry, dataset.grid
+    if region == "field":
+        return in_field(geometry, grid)
+    return exact_region(geometry, grid) if region == "exact" else None
+
+
+def timed(dataset: Dataset, index: int | None, progress: Progress = silent) -> tuple[Block, float]:
+    """One slice, or the volume, and the seconds that it took.
+
+    The time leaves out compiling, and includes a method's solve if this call runs it.
+    """
+    plan = plan_for(dataset)
+    if (key := (plan.method, index is None)) not in _warmed and plan.solve() is None:
+        middle = len(plan.grid.z) // 2
+        plan_for(dataset).slab(middle, middle + (8 if index is None else 1), 15, 16, None)
+        _warmed.add(key)
+    start = time.perf_counter()
+    solve_here(plan, progress)
+    volume = volume_for(dataset, plan, None if index is None else 1)
+    values = compute_volume(
+        volume if index is None else volume[index : index + 1], "threads", progress
+    )
+    return values, time.perf_counter() - start
+
+
+def row_for(name: str, values: Block, seconds: float, reference: Block, mask: Any) -> Row:
+    # A slice that misses the object has no range of its own to be scored against.
+    peak = float(np.ptp(reference)) or float(np.ptp(values)) or 1.0
+    return Row(name, *score(values, reference, mask, peak), seconds)
+
+
+def write_csv(rows: Iterable[Row], path: Path, overwrite: bool) -> None:
+    with (
+        staged(path, overwrite) as partial,
+        partial.open("w", newline="", encoding="utf-8") as file,
+    ):
+        csv.writer(file).writerows([COLUMNS, *rows])
+
+
+def display_range(image: np.ndarray, geometry: Geometry, grid: Grid) -> tuple[float, float]:
+    """Contrast limits from the field of view, whose rim is often bright."""
+    inside = in_field(geometry, grid, 0.95)
+    return value_range(image[inside] if inside.any() else image)
+
+
+def value_range(values: np.ndarray) -> tuple[float, float]:
+    values = np.ravel(values)[:: 1 + values.size // 500_000]
+    values = values[np.isfinite(values)]
+    low, high = np.quantile(values, [0.01, 0.998]).tolist() if values.size else (0, 0)
+    return (low, high) if high > low else (low, low + (abs(low) or 1))
+
+
+def draw_tiles(
+    images: dict[str, np.ndarray],
+    window: Sequence[float],
+    path: Path,
+    reference: np.ndarray | None = None,
+) -> None:
+    """Slices in a row; with a `reference`, their differences from it below."""
+    from matplotlib.figure import Figure
+
+    rows, count = 1 if reference is None else 2, len(images)
+    figure = Figure((2.6 * count + 0.9, 2.7 * rows), dpi=110, layout="constrained")
+    axes = figure.subplots(rows, count, squeeze=False)
+    limit = (window[1] - window[0]) / 4
+    for column, (name, image) in enumerate(images.items()):
+        axes[0, column].set_title(name, fontsize=10)
+        shown = [axes[0, column].imshow(image, "gray", vmin=window[0], vmax=window[1])]
+        if reference is not None:
+            shown.append(
+                axes[1, column].imshow(image - reference, "RdBu_r", vmin=-limit, vmax=limit)
+            )
+    for row, picture in zip(axes, shown, strict=True):
+        figure.colorbar(picture, ax=row, shrink=0.85)
+        for one in row:
+            one.set_axis_off()
+    figure.savefig(path, format="png")

@@ -1,0 +1,42 @@
+"""From a dataset's settings to a volume, the same way for the command and the widget."""
+
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+
+from arcbeam.methods.base.plan import Plan
+from arcbeam.volumes.graph import make_plan, volume_of
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.writing.volumes import save
+
+
+def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
+    """Reads a sample of the data, so that the plan's notes are complete."""
+    settings = dataset.settings
+    plan = make_plan(
+        dataset.scan, settings.method or "arc", dataset.grid, memory, settings.options or {}
+    )
+    plan.screen()
+    return plan
+
+
+def volume_for(dataset: Dataset, plan: Plan, slab: int | None = None) -> da.Array:
+    volume: da.Array = dataset.finished(volume_of(plan, slab))
+    return volume
+
+
+def export(
+    dataset: Dataset, plan: Plan, path: Path, slab: int | None = None, **options: Any
+) -> None:
+    """`options` are those of `save`."""
+    settings = dataset.settings.updated(air=dataset.air)
+    unit = "HU" if settings.water else "1/mm"
+    save(
+        volume_for(dataset, plan, slab),
+        path,
+        plan.grid,
+        unit=unit,
+        settings=settings.given(),
+        **options,
+    )

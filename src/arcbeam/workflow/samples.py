@@ -1,0 +1,51 @@
+"""Small simulated scans to learn from. They are made when opened, so they need no download."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from arcbeam.errors import ArcbeamError
+
+if TYPE_CHECKING:
+    from arcbeam.workflow.dataset import Dataset
+
+
+class Sample(NamedTuple):
+    label: str
+    phantom: str
+    setup: dict[str, Any]
+    method: str = "arc"
+    photons: float = 0
+
+
+_FAN = {"source_to_axis": 100, "columns": 385}
+SAMPLES = {
+    "fan-short": Sample(
+        "Fan beam, short scan", "shepp-logan-2d", _FAN | {"arc_deg": 240, "views": 481}
+    ),
+    "fan-180": Sample("Fan beam, 180°", "shepp-logan-2d", _FAN | {"arc_deg": 180, "views": 361}),
+    "fan-noisy": Sample("Fan beam, noisy", "shepp-logan-2d", _FAN | {"views": 720}, photons=2e4),
+    "cone-180": Sample(
+        "Cone beam, 180°",
+        "shepp-logan",
+        {"arc_deg": 180, "views": 241, "rows": 160, "columns": 176},
+    ),
+    "balls": Sample(
+        "Low-contrast balls", "balls", {"views": 240, "rows": 160, "columns": 160}, "bpf"
+    ),
+    "discs-circle": Sample(
+        "Discs on a circle", "discs", {"views": 120, "rows": 136, "columns": 136}, "fdk"
+    ),
+    "discs-helix": Sample(
+        "Discs on a helix", "discs", {"feed_per_turn": 20, "columns": 136}, "katsevich"
+    ),
+}
+
+
+def open_sample(name: str) -> "Dataset":
+    from arcbeam.workflow.simulating import Setup, Subject, simulate
+
+    if name not in SAMPLES:
+        raise ArcbeamError(f"There is no sample {name!r}. Choose from {', '.join(SAMPLES)}.")
+    sample = SAMPLES[name]
+    subject = Subject.phantom(sample.phantom)
+    dataset = simulate(subject, Setup(**sample.setup).geometry(subject), sample.photons)
+    return dataset.updated(method=sample.method)

@@ -1,0 +1,97 @@
+"""Scans to and from disk."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from arcbeam.errors import ArcbeamError, warn
+from arcbeam.geometry import Detector, Geometry
+from arcbeam.reading.files.stored_scan import settings_of
+from arcbeam.reading.formats import reader_for
+from arcbeam.reading.locating import scanner_file, settings_at
+from arcbeam.scans.scan import Scan
+from arcbeam.settings.keys import FILE_NAME, Settings, to_toml
+from arcbeam.workflow.dataset import Dataset, geometry_of
+from arcbeam.writing.output.staging import MARKER, staged
+
+
+def load(path: str | Path, **settings: Any) -> Scan:
+    """A lazy scan of line integrals, from any supported file or folder.
+
+    A ``scan.toml`` there is applied, corrections included. Any of its keys can be given here
+    too, and then wins: ``load(folder, source_to_axis=308.7, ..., rotation_axis="horizontal")``.
+    Images whose geometry is given nowhere load with a warning, and cannot be reconstructed.
+    Files that were left out, and the reader's notes, go to the ``arcbeam`` logger as INFO.
+    """
+    dataset = Dataset.open(path, **settings)
+    for note in filter(None, (*dataset.source.notes, dataset.left_out_in_words())):
+        logging.getLogger("arcbeam").info(note)
+    if dataset.lacking:
+        warn(
+            f"{path} does not give {', '.join(dataset.lacking)}. Write the geometry in a "
+            f"{FILE_NAME} there, or pass it to load(), before reconstructing."
+        )
+    return dataset.scan
+
+
+def read_geometry(
+    path: str | Path, *, shape: Sequence[int] | None = None, pitch: Any = None
+) -> Geometry:
+    """The geometry in a scanner's file. Its projections need not be there.
+
+    RTK's XML gives no detector, so where nothing beside it does, give its `shape` and `pitch`.
+    """
+    path = Path(path).expanduser().absolute()
+    if path.is_dir() and settings_at(path).given().keys() == {"source"}:
+        path = scanner_file(path) or path
+    if (shape is None) != (pitch is None) or (shape is not None and path.suffix.lower() != ".xml"):
+        raise ArcbeamError("Give shape and pitch together, and only for RTK's XML.")
+    if has_header(path) and (reader := reader_for(path)):
+        header = (
+            reader.header(path) if shape is None else reader.header(path, Detector(shape, pitch))
+        )
+        geometry = geometry_of(header.settings, header.shape)
+    else:
+        geometry = Dataset.open(path).scan.geometry
+    geometry.require_known()
+    return geometry
+
+
+def has_header(path: Path) -> bool:
+    """Whether this is a scanner's file that gives the geometry without the projections."""
+    return path.is_file() and hasattr(reader_for(path), "header")
+
+
+def save_settings(settings: Settings, path: Path, *, overwrite: bool = False) -> None:
+    with staged(path, overwrite) as partial:
+        partial.write_text(to_toml(settings, path.absolute().parent), encoding="utf-8")
+
+
+def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **settings: Any) -> None:
+    """Write line integrals and a ``scan.toml`` that `load` opens. `settings` go into that file."""
+    with staged(Path(folder), overwrite) as partial:
+        write_scan(scan, partial, **settings)
+
+
+def write_scan(scan: Scan, folder: Path, **settings: Any) -> None:
+    stored = settings_of(scan.geometry).updated(source="projections.tif", air="none", **settings)
+    stack, (views, rows, columns) = scan.stack, scan.geometry.shape
+    folder.mkdir()
+    tifffile.imwrite(
+        folder / "projections.tif",
+        (
+            np.ascontiguousarray(i).tobytes()
+            for v in stack.batches()
+            for i in stack.read(v, slice(0, rows))
+        ),
+        shape=(views, rows, columns),
+        dtype=np.float32,
+        photometric="minisblack",
+        bigtiff=4 * views * rows * columns > 2**31,
+    )
+    (folder / FILE_NAME).write_text(to_toml(stored, folder), encoding="utf-8")
+    (folder / MARKER).write_text('{"version": 1, "holds": "scan"}\n')

@@ -1,0 +1,1 @@
+"""Volumes and scans to disk, whole or not at all."""

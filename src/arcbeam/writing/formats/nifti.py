@@ -1,0 +1,36 @@
+"""NIfTI-1, written a slice at a time. Its x, y and z are arcbeam's."""
+
+import gzip
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from arcbeam.writing.output.export import Export
+from arcbeam.writing.output.staging import staged
+
+
+def write(export: Export, path: Path, overwrite: bool) -> None:
+    grid = export.grid
+    affine = np.diag([*grid.spacing[::-1], 1.0])
+    affine[:3, 3] = grid.origin[::-1]
+    header: Any = nibabel.Nifti1Header(endianness="<")
+    header.set_data_shape(grid.shape[::-1])
+    header.set_data_dtype(export.dtype)
+    header.set_qform(affine, "scanner")
+    header.set_sform(affine, "scanner")
+    header.set_xyzt_units("mm")
+    header.set_slope_inter(*(export.scaling or (1, 0)))
+    header["descrip"] = f"arcbeam, values in {export.unit}"
+    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", export.record_json.encode()))
+    zipped = path.suffix.lower() == ".gz"
+    with (
+        staged(path, overwrite) as partial,
+        partial.open("wb") as raw,
+        gzip.GzipFile(path.stem, "wb", 1, raw) if zipped else raw as file,
+    ):
+        header.write_to(file)
+        file.write(bytes(header.get_data_offset() - file.tell()))
+        for image in export.slices():
+            file.write(image.tobytes())

@@ -1,0 +1,48 @@
+"""TIFF with ImageJ's metadata, so that Fiji shows millimetres and calibrated values."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import tifffile
+
+from arcbeam.writing.output.export import Export
+from arcbeam.writing.output.staging import MARKER, staged
+
+#: Beyond 4 GB ImageJ expects a classic TIFF with one header, not a BigTIFF.
+ONE_HEADER_BYTES = 2**32 - 2**27
+
+
+def _options(export: Export, first_slice: int, axes: str) -> dict[str, Any]:
+    grid = export.grid
+    metadata: dict[str, Any] = {"axes": axes, "unit": "mm", "spacing": grid.spacing[0]}
+    for axis, origin, step in zip("zyx", grid.origin, grid.spacing, strict=True):
+        metadata[f"{axis}origin"] = -origin / step - first_slice * (axis == "z")
+    if export.scaling is not None:
+        metadata |= {"cf": 0, "c0": export.scaling.intercept, "c1": export.scaling.slope}
+    metadata |= {"vunit": export.unit, "Info": export.record_json}
+    resolution = (1 / grid.spacing[2], 1 / grid.spacing[1])
+    return {"imagej": True, "byteorder": "<", "resolution": resolution, "metadata": metadata}
+
+
+def write_stack(export: Export, path: Path, overwrite: bool) -> None:
+    shape = export.grid.shape
+    with staged(path, overwrite) as partial:
+        tifffile.imwrite(
+            partial,
+            export.slices(),
+            shape=shape,
+            dtype=export.dtype,
+            truncate=math.prod(shape) * export.dtype.itemsize > ONE_HEADER_BYTES,
+            **_options(export, 0, "ZYX"),
+        )
+
+
+def write_series(export: Export, path: Path, overwrite: bool) -> None:
+    with staged(path, overwrite) as partial:
+        partial.mkdir()
+        for index, image in enumerate(export.slices()):
+            tifffile.imwrite(
+                partial / f"slice_{index:05}.tif", image, **_options(export, index, "YX")
+            )
+        (partial / MARKER).write_text(export.record_json)

@@ -1,0 +1,1 @@
+"""What every format is given, and how its output gets its name."""

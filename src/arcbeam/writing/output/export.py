@@ -1,0 +1,59 @@
+"""What a writer is given: the volume, where its voxels are, and how to store their values."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+
+from arcbeam.geometry import Grid
+from arcbeam.scans.stack import Block
+from arcbeam.volumes.execution import Progress, run_slabs
+
+RECORD_VERSION = 1
+
+
+class Scaling(NamedTuple):
+    """``value = stored * slope + intercept``, for uint16."""
+
+    slope: float
+    intercept: float
+
+
+def encode(slab: Block, scaling: Scaling | None) -> np.ndarray:
+    if scaling is None:
+        return np.asarray(slab, "<f4")
+    out = np.empty(slab.shape, "<u2")
+    for stored, image in zip(out, slab, strict=True):
+        stored[:] = np.rint((image - scaling.intercept) / scaling.slope).clip(0, 65535)
+    return out
+
+
+@dataclass(frozen=True)
+class Export:
+    volume: da.Array
+    grid: Grid
+    scaling: Scaling | None
+    unit: str
+    record: dict[str, Any]  #: the settings that made the volume
+    client: Any
+    progress: Progress
+    #: Whether `record` and the reconstruction's inputs say all that the values depend on.
+    described: bool
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype("<f4" if self.scaling is None else "<u2")
+
+    @property
+    def record_json(self) -> str:
+        return json.dumps(self.record)
+
+    def slices(self) -> Iterator[np.ndarray]:
+        for _, slab in run_slabs(self.volume, self.client, self.progress):
+            for index in range(len(slab)):
+                # A copy, so that a writer that holds the last slice does not hold its slab.
+                yield encode(slab[index : index + 1], self.scaling)[0].copy()
+            del slab

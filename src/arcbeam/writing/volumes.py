@@ -1,0 +1,120 @@
+"""Volumes to disk."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from arcbeam import __version__
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Grid
+from arcbeam.geometry.arguments import numbers
+from arcbeam.reading.files.stored_scan import settings_of
+from arcbeam.scans.stack import Block
+from arcbeam.volumes.execution import Progress, connected, in_slabs, run_slabs, silent
+from arcbeam.volumes.graph import plan_of
+from arcbeam.writing.formats import FORMATS, format_for
+from arcbeam.writing.output.export import RECORD_VERSION, Export, Scaling
+from arcbeam.writing.output.staging import check_free
+
+
+def save(
+    volume: Any,
+    path: str | Path,
+    grid: Grid | None = None,
+    *,
+    format: str | None = None,
+    dtype: Any = None,
+    value_range: tuple[float, float] | None = None,
+    unit: str = "1/mm",
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    workers: Any = None,
+    progress: Progress = silent,
+) -> None:
+    """Compute a ``[z, y, x]`` volume slab by slab and write it, with its voxel size and settings.
+
+    The output appears only once it is whole. An interrupted Zarr export resumes when repeated.
+
+    Parameters
+    ----------
+    grid
+        Where the voxels are. None takes it from a volume that `reconstruct` made.
+    format
+        ``tiff``, ``tiff-series``, ``zarr``, ``nifti`` or ``dicom``. None goes by the name:
+        ``.tif``, no suffix, ``.zarr``, ``.nii`` or ``.nii.gz``, and ``.dcm``.
+    dtype
+        ``float32``, or ``uint16`` scaled to `value_range` with the scale recorded. Without a
+        range, the volume is computed twice: first to find it. DICOM is always ``uint16``.
+    unit
+        Of the values: ``"1/mm"`` or ``"HU"``.
+    settings
+        Recorded beside the method, options and geometry, which are recorded anyway.
+    workers
+        ``"threads"``, ``"local"``, a Dask scheduler's address or a `distributed.Client`.
+    progress
+        Called with a stage's name and the share that is done. If it raises, the work stops.
+    """
+    path = Path(path).expanduser().absolute()
+    name = format_for(path, format)
+    check_free(path, overwrite)
+    volume = volume if hasattr(volume, "shape") else np.asarray(volume)
+    volume = volume[None] if len(volume.shape) == 2 else volume
+    plan = plan_of(volume)
+    grid = grid or (plan.grid if plan else None)
+    if grid is None or grid.shape != tuple(volume.shape):
+        raise ArcbeamError(
+            f"Give the grid of the volume, whose shape is {tuple(volume.shape)}"
+            + (f", not {grid.shape}." if grid else ".")
+        )
+    whole_numbers = _is_uint16(dtype, name)
+    volume = in_slabs(volume)
+    record: dict[str, Any] = {"version": RECORD_VERSION, "arcbeam": __version__}
+    record |= {"grid": asdict(grid), "unit": unit}
+    if plan is not None:
+        record |= {"method": plan.method, "options": plan.settings}
+        record["geometry"] = settings_of(plan.given.geometry).given()
+        record["geometry"]["shape"] = plan.given.geometry.shape
+    if settings:
+        record["settings"] = dict(settings)
+    with connected(workers, volume) as client:
+        scaling = _scaling(volume, value_range, client, progress) if whole_numbers else None
+        if scaling is not None:
+            record["scaling"] = scaling._asdict()
+        described = plan is not None and len(volume.dask.layers) == 1
+        export = Export(volume, grid, scaling, unit, record, client, progress, described)
+        module, function = FORMATS[name].writer.split(":")
+        writer = getattr(importlib.import_module(f"arcbeam.writing.formats.{module}"), function)
+        writer(export, path, overwrite)
+
+
+def _is_uint16(dtype: Any, name: str) -> bool:
+    kind = getattr(dtype, "__name__", str(dtype or ("uint16" if name == "dicom" else "float32")))
+    if kind not in ("uint16", "float32")[: 1 if name == "dicom" else 2]:
+        allowed = "uint16" if name == "dicom" else "float32 or uint16"
+        raise ArcbeamError(f"The {name} format takes {allowed}, not {kind}.")
+    return kind == "uint16"
+
+
+def _extremes(start: int, slab: Block) -> tuple[float, float]:
+    return float(slab.min()), float(slab.max())
+
+
+def _scaling(
+    volume: da.Array, given: tuple[float, float] | None, client: Any, progress: Progress
+) -> Scaling:
+    if given is None:
+        slabs = run_slabs(volume, client, progress, _extremes, stage="Finding the range")
+        found = np.array([extremes for _, extremes in slabs])
+        low, high = float(found.min()), float(found.max())
+        high += (low == high) * max(abs(low), 1)
+    else:
+        low, high = numbers("value_range", given, 2)
+    if not (np.isfinite([low, high]).all() and low < high):
+        raise ArcbeamError(f"uint16 needs a finite, rising range of values, not {low} to {high}.")
+    # Short enough for DICOM's text fields, so that every format records the scale exactly.
+    return Scaling(float(f"{(high - low) / 65535:.9g}"), float(f"{low:.9g}"))
