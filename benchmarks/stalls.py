@@ -35,16 +35,16 @@ def stalls(step: Callable[[int], None], count: int, interval_ms: int) -> np.ndar
 
 if __name__ == "__main__":
     user = Driver(napari.Viewer())
-    viewer, session = user.viewer, user.session
+    viewer, active = user.viewer, user.active
     viewer.window.resize(1366, 768)
     viewer.open(data_folder() / "cylinder", plugin="napari-arcbeam")
     user.wait()
-    session.edit(
+    active.edit(
         source_to_axis=308.7, source_to_detector=457.7, pitch=0.3703, rotation_axis="horizontal"
     )
-    session.edit(step_deg=-1, center=(174.5, 176.25))
+    active.edit(step_deg=-1, center=(174.5, 176.25))
     user.press(user.bench.reconstruct.main_button)
-    layer, z = session.result.layer, session.dataset.grid.z
+    layer, z = active.result.layer, active.dataset.grid.z
     centre = user.bench.reconstruct.bound.fields["center"][1]
 
     def scroll(index: int) -> None:

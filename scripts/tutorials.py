@@ -31,7 +31,7 @@ class Driver:
     def __init__(self, viewer: Any) -> None:
         self.viewer = viewer
         self.bench = open_workbench(viewer)
-        self.session = self.bench.session
+        self.active = self.bench.active
 
     def wait(self, until: Callable[[], Any] | None = None, seconds: float = 180) -> None:
         end, calm = time.monotonic() + seconds, 0
@@ -41,7 +41,7 @@ class Driver:
             time.sleep(0.01)
             calm = calm + 1 if (until() if until else not self.bench.busy) else 0
             if time.monotonic() > end:
-                raise TimeoutError(f"Still busy: {self.session.scene.jobs.running}")
+                raise TimeoutError(f"Still busy: {self.active.workspace.jobs.running}")
 
     def sample(self, name: str) -> None:
         self.viewer.open_sample("napari-arcbeam", name)
@@ -176,5 +176,5 @@ if __name__ == "__main__":
         driver.viewer.window.resize(1366, 768)
         for picture in filter(None, TUTORIALS[chosen](driver)):
             driver.picture(IMAGES / f"{picture}.png")
-            print(picture, driver.session.scene.messages)
+            print(picture, driver.active.workspace.messages)
         driver.viewer.close()

@@ -16,9 +16,9 @@ from .geometry.coverage import exact_region as exact_region
 from .scans.scan import Scan as Scan
 from .simulation import project as project
 from .volumes.graph import reconstruct as reconstruct
-from .workflow.scan_files import load as load
-from .workflow.scan_files import read_geometry as read_geometry
-from .workflow.scan_files import save_scan as save_scan
+from .workflow.load import load as load
+from .workflow.load import read_geometry as read_geometry
+from .writing.scans import save_scan as save_scan
 from .writing.volumes import save as save
 
 __version__: str

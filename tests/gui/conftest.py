@@ -19,7 +19,7 @@ def user(request, caplog):
     driver = Driver(napari.Viewer())
     driver.viewer.window.resize(1366, 768)
     yield driver
-    if driver.session.scene.courier.open:
+    if driver.active.workspace.gui_thread.open:
         driver.viewer.close()
     driver.wait(lambda: not any(t.name.startswith("arcbeam") for t in threading.enumerate()))
     assert not [record for record in caplog.get_records("call") if record.name == "arcbeam"]

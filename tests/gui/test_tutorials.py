@@ -18,10 +18,10 @@ def steps_of(name, user):
 
 
 def test_a_first_reconstruction(user):
-    steps, session = steps_of("first", user), user.session
+    steps, active = steps_of("first", user), user.active
     next(steps)
-    layer, scan, grid = session.result.layer, session.dataset.scan, session.dataset.grid
-    index = session.scene.slice_index(grid)
+    layer, scan, grid = active.result.layer, active.dataset.scan, active.dataset.grid
+    index = active.workspace.slice_index(grid)
     assert isinstance(layer.data, da.Array) and tuple(layer.scale) == grid.spacing
     assert (
         "Super-short" in user.bench.reconstruct.words.text()
@@ -36,10 +36,10 @@ def test_a_first_reconstruction(user):
     layer.contrast_limits = (0.001, 0.007)
     user.viewer.scene.camera.zoom = 11
     next(steps)
-    assert session.result.layer is layer and len(user.viewer.layers) == 2
+    assert active.result.layer is layer and len(user.viewer.layers) == 2
     assert rms(shown(layer) - right) > 0.001
     assert (layer.contrast_limits, user.viewer.scene.camera.zoom) == ([0.001, 0.007], 11)
-    assert session.scene.slice_index(grid) == index
+    assert active.workspace.slice_index(grid) == index
 
     next(steps)
     assert isinstance(layer.data, np.ndarray)
@@ -53,10 +53,10 @@ def test_how_short_a_scan_can_be(user, tmp_path):
     steps, layers = steps_of("short", user), user.viewer.layers
     next(steps)
     inspect, compare = user.bench.inspect, user.bench.compare
-    scan, grid = user.session.dataset.scan, user.session.dataset.grid
+    scan, grid = user.active.dataset.scan, user.active.dataset.grid
     assert np.array_equal(shown(layers["ϖ"]), ab.arc_weights(scan.geometry, grid)[60].compute())
     assert np.array_equal(
-        layers["ϖ"].extent.world[:, -2:], user.session.result.layer.extent.world[:, -2:]
+        layers["ϖ"].extent.world[:, -2:], user.active.result.layer.extent.world[:, -2:]
     )
     assert np.array_equal(layers["exact region"].data, ab.exact_region(scan.geometry, grid))
     assert inspect.point[1:] == pytest.approx((20, -15), abs=0.7)
@@ -93,7 +93,7 @@ def test_how_short_a_scan_can_be(user, tmp_path):
 def test_circle_against_helix(user):
     errors = []
     for _ in steps_of("helix", user):
-        tiles, grid = user.bench.compare.tiles.live, user.session.dataset.grid
+        tiles, grid = user.bench.compare.tiles.live, user.active.dataset.grid
         assert all(shown(live.layer).shape == (128, 128) for live in tiles.values())
         errors.append(
             {
@@ -109,13 +109,13 @@ def test_your_own_scan(user, data, tmp_path):
     steps = steps_of("own", user)
     next(steps)
     next(steps)
-    settings = user.session.dataset.settings
+    settings = user.active.dataset.settings
     assert settings.center[1] == pytest.approx(176.25, abs=0.5) and settings.reverse
     assert user.bench.reconstruct.bound.fields["tilt_deg"].value == pytest.approx(-0.8, abs=0.3)
     next(steps)
     user.bench.reconstruct.output.save(tmp_path / "scan.toml")
-    scan, grid = ab.load(tmp_path / "scan.toml"), user.session.dataset.grid
+    scan, grid = ab.load(tmp_path / "scan.toml"), user.active.dataset.grid
     again = ab.corrections.mask_field(ab.reconstruct(scan, slab=1), grid, scan.geometry)
-    assert shown(user.session.result.layer) == pytest.approx(
-        again[user.session.scene.slice_index(grid)].compute(), abs=1e-6
+    assert shown(user.active.result.layer) == pytest.approx(
+        again[user.active.workspace.slice_index(grid)].compute(), abs=1e-6
     )

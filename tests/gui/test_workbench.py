@@ -20,7 +20,7 @@ def live(user):
     user.viewer.open(SAMPLE, plugin="napari-arcbeam")
     user.wait()
     user.press(user.tab("reconstruct").main_button)
-    return user.session.result.layer
+    return user.active.result.layer
 
 
 class Gate:
@@ -43,9 +43,11 @@ class Gate:
 
 
 def expected_slice(user):
-    dataset = user.session.dataset
+    dataset = user.active.dataset
     volume = ab.reconstruct(dataset.scan, dataset.settings.method or "arc", dataset.grid, slab=1)
-    return pytest.approx(volume[user.session.scene.slice_index(dataset.grid)].compute(), abs=1e-6)
+    return pytest.approx(
+        volume[user.active.workspace.slice_index(dataset.grid)].compute(), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("asynchronous", [False, True])
@@ -63,7 +65,7 @@ def test_scrolling_and_editing_never_wait_and_stale_results_are_dropped(
     user.wait(gate.reached.is_set)
     for method in ("fdk", "bpf", "noo"):
         user.bench.reconstruct.method.value = method
-        user.wait(lambda: user.session.ready)
+        user.wait(lambda: user.active.ready)
     gate.open.set()
     user.wait()
     user.wait(lambda: live.loaded)
@@ -73,12 +75,12 @@ def test_scrolling_and_editing_never_wait_and_stale_results_are_dropped(
 
 
 def test_neighbours_are_prefetched_into_a_bounded_cache(user, live):
-    slices, feed = user.session.scene.slices, user.session.result.feed
+    slices, lazy = user.active.workspace.planes, user.active.result.lazy
     slices.budget = 14 * shown(live).nbytes
     for index in range(10, 40):
-        user.go_to(user.session.dataset.grid.z[index])
-    user.wait(lambda: slices.cached(feed, (42,)) is not None)
-    assert slices.cache.nbytes <= slices.budget and slices.cached(feed, (10,)) is None
+        user.go_to(user.active.dataset.grid.z[index])
+    user.wait(lambda: slices.cached(lazy, (42,)) is not None)
+    assert slices.cache.nbytes <= slices.budget and slices.cached(lazy, (10,)) is None
 
 
 def test_errors_show_in_the_panel_and_only_the_methods_options(user, live):
@@ -130,7 +132,7 @@ def test_ending_jobs_midway_is_clean(user, live, monkeypatch, tmp_path, end):
     elif end == "close":
         user.viewer.close()
     else:
-        user.viewer.layers.remove(live if end == "delete the layer" else user.session.layer)
+        user.viewer.layers.remove(live if end == "delete the layer" else user.active.layer)
     user.wait(lambda: not any(thread.name == "arcbeam job" for thread in threading.enumerate()))
     gate.open.set()
     assert not any(tmp_path.iterdir()) and not isinstance(live.data, np.ndarray)
@@ -151,11 +153,11 @@ def test_export_and_a_dock_that_is_closed_and_opened_again(user, live, tmp_path)
 
 
 def test_views_and_z_are_different_axes(user, live):
-    inspect, layers, dataset = user.tab("inspect"), user.viewer.layers, user.session.dataset
+    inspect, layers, dataset = user.tab("inspect"), user.viewer.layers, user.active.dataset
     user.set(user.bench.reconstruct.views, (10, 70))
     for name in ("ϖ₁", "projections", "sinogram", "derivative", "filtered"):
         user.set(inspect.ticks[name], True)
-    scan, grid = user.session.dataset.scan.compute(), dataset.grid
+    scan, grid = user.active.dataset.scan.compute(), dataset.grid
     for view, index in ((55, 0), (55, 63), (12, 63), (69, 30)):
         user.set(inspect.view, view)
         user.go_to(grid.z[index])
@@ -165,7 +167,7 @@ def test_views_and_z_are_different_axes(user, live):
         )
         assert np.array_equal(shown(layers["projections"]), scan.projections[view - 10])
         assert np.array_equal(shown(layers["sinogram"]), scan.projections[::-1, index])
-    assert user.viewer.dims.nsteps[:2] == (90, 64) and not user.session.layer.visible
+    assert user.viewer.dims.nsteps[:2] == (90, 64) and not user.active.layer.visible
     assert layers["projections"].extent.world[0, -1] > live.extent.world[1, -1]
     user.set(user.bench.reconstruct.views, (0, 90))
     user.set(user.bench.reconstruct.method, "bpf")
@@ -235,7 +237,7 @@ def test_any_layer_can_be_a_scan_or_be_scanned(user):
     ):
         user.set(field, value)
     user.press(panel.main_button)
-    volume = np.asarray(user.session.result.layer.data)
+    volume = np.asarray(user.active.result.layer.data)
     assert volume == pytest.approx(ab.reconstruct(scan).compute(), abs=1e-6)
 
     image = user.viewer.add_image(volume[10].clip(0), scale=(2, 2), units="mm")
@@ -244,8 +246,8 @@ def test_any_layer_can_be_a_scan_or_be_scanned(user):
     user.set(simulate.setup["views"], 200)
     user.set(simulate.noise["photons"], 1e6)
     user.press(simulate.main_button)
-    assert len(user.session.dataset.scan) == 200
-    assert correlation(shown(user.session.result.layer), image.data) > 0.98
+    assert len(user.active.dataset.scan) == 200
+    assert correlation(shown(user.active.result.layer), image.data) > 0.98
     user.press(user.tab("compare").main_button)
     assert shown(user.viewer.layers["truth"]) == pytest.approx(image.data, abs=1e-7)
 

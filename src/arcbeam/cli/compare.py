@@ -42,7 +42,7 @@ def register(commands: Any) -> None:
 
 def compare(given: Namespace) -> None:
     """Score several methods on one scan: a table, a CSV file and a figure."""
-    from arcbeam.workflow import comparison
+    from arcbeam.workflow import comparison, pictures
     from arcbeam.workflow.pipeline import plan_for
     from arcbeam.writing.output.staging import check_free, staged
 
@@ -71,9 +71,9 @@ def compare(given: Namespace) -> None:
     for first, *others in lines:
         print(first.ljust(width), *(cell.rjust(9) for cell in others))
     comparison.write_csv(rows, table, given.overwrite)
-    window = dataset.window or comparison.value_range(reference[middle])
+    window = dataset.window or pictures.value_range(reference[middle])
     with staged(figure, given.overwrite) as partial:
-        comparison.draw_tiles(images, window, partial, reference[middle])
+        pictures.draw_tiles(images, window, partial, reference[middle])
     print(f"Wrote {table} and {figure}")
 
 

@@ -47,7 +47,7 @@ def _launch(dataset: Any, name: str, reconstruct: bool) -> None:
 def demo(given: Namespace) -> None:
     """Open napari with a sample reconstructed; with no display, write it and a picture."""
     from arcbeam.reading.volumes import read_volume
-    from arcbeam.workflow.comparison import draw_tiles
+    from arcbeam.workflow.pictures import draw_tiles
     from arcbeam.workflow.pipeline import export, plan_for
 
     dataset = open_sample(given.sample)

@@ -24,8 +24,8 @@ def info(given: Namespace) -> None:
     from arcbeam.scans import checks
     from arcbeam.volumes.graph import layout_of
     from arcbeam.workflow.comparison import suited_methods
+    from arcbeam.workflow.load import has_header, read_geometry
     from arcbeam.workflow.pipeline import plan_for
-    from arcbeam.workflow.scan_files import has_header, read_geometry
 
     try:
         dataset = shared.open_scan(given)

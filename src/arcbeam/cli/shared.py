@@ -8,18 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.settings.keys import (
-    FILE_NAME,
-    SECTIONS,
-    Settings,
-    describe_key,
-    parse_value,
-    section_of,
-)
+from arcbeam.settings.keys import SECTIONS, Settings, describe_key, parse_value, section_of
+from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.samples import SAMPLES, open_sample
 
 if TYPE_CHECKING:
-    from arcbeam.volumes.execution import Progress
+    from arcbeam.runtime.interrupt import Progress
     from arcbeam.workflow.dataset import Dataset
 
 SCAN_HELP = f"a folder, a scanner's file, a scan.toml, or sample:NAME ({', '.join(SAMPLES)})"
@@ -78,7 +72,7 @@ def add_saving(parser: ArgumentParser) -> None:
 
 
 def save_settings_if_asked(given: Namespace, dataset: "Dataset") -> None:
-    from arcbeam.workflow.scan_files import save_settings
+    from arcbeam.writing.scans import save_settings
 
     if given.save_settings is None:
         return

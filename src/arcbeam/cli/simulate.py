@@ -9,7 +9,7 @@ from arcbeam.cli import shared
 from arcbeam.errors import ArcbeamError
 
 if TYPE_CHECKING:
-    from arcbeam.workflow.simulating import Subject
+    from arcbeam.simulation.setup import Subject
 
 
 def register(commands: Any) -> None:
@@ -67,18 +67,18 @@ def register(commands: Any) -> None:
 def simulate(given: Namespace) -> None:
     """Scan a phantom, or your own image or volume."""
     from arcbeam.geometry.coverage import describe
+    from arcbeam.simulation.setup import Setup
     from arcbeam.workflow import simulating
     from arcbeam.workflow.comparison import TRUTH_FILE
-    from arcbeam.workflow.scan_files import read_geometry, write_scan
+    from arcbeam.workflow.load import read_geometry
     from arcbeam.writing.output.staging import staged
+    from arcbeam.writing.scans import write_scan
     from arcbeam.writing.volumes import save
 
     with staged(given.out, given.overwrite) as folder:
         subject = _subject(given)
-        chosen = simulating.Setup(
-            **{f.name: getattr(given, f.name) for f in fields(simulating.Setup)}
-        )
-        if given.geometry and chosen != simulating.Setup():
+        chosen = Setup(**{f.name: getattr(given, f.name) for f in fields(Setup)})
+        if given.geometry and chosen != Setup():
             raise ArcbeamError("--geometry gives the whole scanner. Leave out its other options.")
         geometry = read_geometry(given.geometry) if given.geometry else chosen.geometry(subject)
         print(describe(geometry))
@@ -91,7 +91,7 @@ def simulate(given: Namespace) -> None:
 def _subject(given: Namespace) -> "Subject":
     from arcbeam.reading.volumes import read_volume
     from arcbeam.simulation import PHANTOMS
-    from arcbeam.workflow.simulating import WATER, Subject
+    from arcbeam.simulation.setup import WATER, Subject
 
     path = Path(given.object)
     if given.object in PHANTOMS and not path.is_file():

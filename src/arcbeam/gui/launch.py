@@ -18,10 +18,10 @@ def open_workbench(viewer: Any) -> Workbench:
 
 def launch(dataset: Dataset | None, name: str, reconstruct: bool) -> None:
     viewer = napari.Viewer(title="arcbeam")
-    session = open_workbench(viewer).session
+    active = open_workbench(viewer).active
     if dataset is not None:
         data, style, _ = layer_data(dataset, name)
-        session.choose(viewer.add_image(data, **style))
+        active.choose(viewer.add_image(data, **style))
         if reconstruct:
-            session.reconstruct()
+            active.reconstruct()
     napari.run()

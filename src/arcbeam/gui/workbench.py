@@ -14,7 +14,7 @@ from arcbeam.gui.panels.inspect import InspectPanel
 from arcbeam.gui.panels.panel import note
 from arcbeam.gui.panels.reconstruct import ReconstructPanel
 from arcbeam.gui.panels.simulate import SimulatePanel
-from arcbeam.gui.viewer.active_scan import session_of
+from arcbeam.gui.viewer.active_scan import active_scan_of
 
 #: For the dark theme and for the light one.
 _COLOURS = {"error": ("#ff8a80", "#b3261e"), "warning": ("#ffc857", "#8a5a00")}
@@ -24,10 +24,10 @@ _URGENCY = ("error", "warning", "note")
 class Workbench(Container):
     def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
         super().__init__(labels=False)
-        session = self.session = session_of(napari_viewer)
-        self.reconstruct, self.correct = ReconstructPanel(session), CorrectPanel(session)
-        self.compare, self.inspect = ComparePanel(session), InspectPanel(session)
-        self.simulate = SimulatePanel(session)
+        active = self.active = active_scan_of(napari_viewer)
+        self.reconstruct, self.correct = ReconstructPanel(active), CorrectPanel(active)
+        self.compare, self.inspect = ComparePanel(active), InspectPanel(active)
+        self.simulate = SimulatePanel(active)
         self.tabs = QTabWidget()
         for title in ("Reconstruct", "Correct", "Compare", "Inspect", "Simulate"):
             self.tabs.addTab(getattr(self, title.lower()), title)
@@ -49,39 +49,39 @@ class Workbench(Container):
         layout.addWidget(self.tabs, 1)
         layout.addWidget(self.message)
         layout.addLayout(bottom)
-        self.reconstruct.listen(session.scene.activity, self._show_activity)
-        self.reconstruct.listen(session.scene.said, self._show_messages)
-        self.reconstruct.listen(session.viewer.events.theme, self._show_messages)
+        self.reconstruct.listen(active.workspace.activity, self._show_activity)
+        self.reconstruct.listen(active.workspace.said, self._show_messages)
+        self.reconstruct.listen(active.viewer.events.theme, self._show_messages)
         self._show_activity()
         self._show_messages()
 
     @property
     def busy(self) -> bool:
-        return self.session.busy or self.compare.busy
+        return self.active.busy or self.compare.busy
 
     def _shown_jobs(self) -> dict[str, Any]:
-        return {name: job for name, job in self.session.scene.jobs.running.items() if job.stage}
+        return {name: job for name, job in self.active.workspace.jobs.running.items() if job.stage}
 
     def _cancel(self) -> None:
-        scene = self.session.scene
-        scene.jobs.cancel(*self._shown_jobs())
-        scene.say(
+        workspace = self.active.workspace
+        workspace.jobs.cancel(*self._shown_jobs())
+        workspace.say(
             "reconstruct", "Cancelled. What is shown may be that of earlier settings.", "note"
         )
 
     def _show_activity(self) -> None:
         # The bar stays in place when idle, so that the panel does not jump while scrolling.
         job = next(iter(self._shown_jobs().values()), None)
-        idle = "Computing the slice…" if self.session.scene.slices.waiting else "Ready"
+        idle = "Computing the slice…" if self.active.workspace.planes.waiting else "Ready"
         known = job is not None and job.done is not None
         self.progress.setValue(round(100 * job.done) if job and known else 0)
         self.progress.setFormat(idle if job is None else job.stage + (" %p%" if known else "…"))
         self.cancel.setEnabled(job is not None)
 
     def _show_messages(self) -> None:
-        light = self.session.viewer.theme == "light"
+        light = self.active.viewer.theme == "light"
         messages = sorted(
-            set(self.session.scene.messages.values()), key=lambda m: (_URGENCY.index(m[1]), m[0])
+            set(self.active.workspace.messages.values()), key=lambda m: (_URGENCY.index(m[1]), m[0])
         )
         lines = (
             f'<span style="color: {_COLOURS[level][light]}">{html.escape(words)}</span>'

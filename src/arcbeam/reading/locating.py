@@ -6,10 +6,11 @@ from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.folders import files_in, is_image, natural_order, sort_out
-from arcbeam.reading.files.stored_scan import Source
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import read_text
 from arcbeam.reading.formats import READERS, arrays, reader_for, series
-from arcbeam.settings.keys import FILE_NAME, Settings, read_settings
+from arcbeam.settings.keys import Settings
+from arcbeam.settings.toml_file import FILE_NAME, read_settings
 from arcbeam.writing.output.staging import MARKER
 
 _PROJECTION_FOLDERS = "proj|radio|tomo"
@@ -59,7 +60,7 @@ def matching(path: Path) -> list[Path]:
     return images
 
 
-def open_source(path: Path, pitch: float | tuple[float, float] | None = None) -> Source:
+def open_source(path: Path, pitch: float | tuple[float, float] | None = None) -> StoredScan:
     if not path.exists():
         if re.search(r"[*?\[]", path.name):
             return series.read_files(matching(path), [], [])
@@ -74,7 +75,7 @@ def open_source(path: Path, pitch: float | tuple[float, float] | None = None) ->
         raise ArcbeamError(
             f"arcbeam does not read {path.name}. It reads .toml, {', '.join(READERS)}."
         )
-    source: Source = (
+    source: StoredScan = (
         reader.read(path, pitch) if path.suffix.lower() == ".xml" else reader.read(path)
     )
     return source
@@ -124,7 +125,7 @@ def scanner_file(folder: Path) -> Path | None:
     return None
 
 
-def _open_folder(folder: Path) -> Source:
+def _open_folder(folder: Path) -> StoredScan:
     files = [file for file in files_in(folder) if file.name.lower() != FILE_NAME]
     inner = natural_order([path for path in folder.iterdir() if path.is_dir()])
 

@@ -20,3 +20,11 @@ def watched(watcher: Callable[[float], None] | None) -> Iterator[None]:
         yield
     finally:
         _watcher.reset(previous)
+
+
+#: Called with a stage's name and the share of it that is done. It may raise to cancel.
+Progress = Callable[[str, float], None]
+
+
+def silent(stage: str, done: float) -> None:
+    pass

@@ -5,19 +5,14 @@ One flat list of keys serves the file, `load`, the command's options and the wid
 
 import difflib
 import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.reading.files.text import read_text
 
-FILE_NAME = "scan.toml"
-VERSION = 1
 SECTIONS = ("images", "geometry", "corrections", "reconstruction")
 #: Each group states one thing in different ways, so a later key replaces the others.
 ALTERNATIVES = (("step_deg", "angles_deg", "angles_file"), ("feed_per_turn", "source_z"))
@@ -160,7 +155,7 @@ def parse_value(text: str) -> str | tuple[str, ...]:
     return parts[0] if len(parts) == 1 else tuple(parts)
 
 
-def _unknown(name: str, known: list[str]) -> str:
+def unknown_key(name: str, known: list[str]) -> str:
     close = difflib.get_close_matches(name, known, 1)
     hint = f"Did you mean {close[0]!r}?" if close else f"The keys are {', '.join(known)}."
     return f"There is no key {name!r}. {hint}"
@@ -170,71 +165,6 @@ def _explain(error: ValidationError, values: Mapping[str, Any]) -> str:
     problem = error.errors()[0]
     name = str(problem["loc"][0])
     if problem["type"] == "extra_forbidden":
-        return _unknown(name, list(Settings.model_fields))
+        return unknown_key(name, list(Settings.model_fields))
     shown = repr(values.get(name))[:60]
     return f"{name} cannot be {shown} ({problem['msg'].lower()}). {describe_key(name)}"
-
-
-def read_settings(path: Path) -> Settings:
-    """Paths in the result are absolute."""
-    text = read_text(path)
-    try:
-        document = {key.lower(): value for key, value in tomllib.loads(text).items()}
-        _check_version(document.pop("version", None))
-        values = _flattened(document)
-        for name in PATH_KEYS:
-            if isinstance(values.get(name), str):
-                values[name] = str(path.parent / values[name].replace("\\", "/"))
-        return Settings().updated(**values)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        at = re.search(r"line (\d+)", str(error))
-        line = f" The line is {text.splitlines()[int(at[1]) - 1].strip()[:80]!r}." if at else ""
-        raise ArcbeamError(
-            f"{path} is not valid TOML: {error}.{line} Numbers take a decimal point, text takes "
-            "quotes, true and false are lower case, and a title starts with #."
-        ) from None
-    except ArcbeamError as error:
-        raise ArcbeamError(f"In {path}: {error}") from None
-
-
-def _check_version(version: Any) -> None:
-    if type(version) is not int or version < 1:
-        raise ArcbeamError(f"The first line must be version = {VERSION}.")
-    if version > VERSION:
-        raise ArcbeamError(f"Version {version} is newer than this arcbeam reads. Upgrade arcbeam.")
-
-
-def _flattened(document: dict[str, Any]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for section, table in document.items():
-        if section not in SECTIONS or not isinstance(table, dict):
-            if section in Settings.model_fields:
-                raise ArcbeamError(f"{section} belongs under [{section_of(section)}].")
-            raise ArcbeamError(_unknown(section, list(SECTIONS)))
-        for key, value in table.items():
-            name = key.lower()
-            if name in Settings.model_fields and section_of(name) != section:
-                raise ArcbeamError(f"{name} belongs under [{section_of(name)}], not [{section}].")
-            if name in values:
-                raise ArcbeamError(f"{name} is given twice. Remove one.")
-            values[name] = (
-                {k.lower(): v for k, v in value.items()} if isinstance(value, dict) else value
-            )
-    return values
-
-
-def to_toml(settings: Settings, folder: Path) -> str:
-    """Paths inside `folder` are written relative to it, so that the folder can move."""
-    document: dict[str, Any] = {"version": VERSION}
-    for name, value in settings.given().items():
-        if name in PATH_KEYS and Path(value).is_relative_to(folder):
-            value = Path(value).relative_to(folder).as_posix()
-        if value != {}:
-            document.setdefault(section_of(name), {})[name] = value
-    # Short lists read better on one line.
-    text = re.sub(
-        r"\[\n((?: +[-+.\de]+,\n){1,3}) *\]",
-        lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]",
-        tomli_w.dumps(document),
-    )
-    return f"# An arcbeam scan. Lengths are in mm and angles in degrees.\n{text}"

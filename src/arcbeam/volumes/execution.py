@@ -1,37 +1,28 @@
 """Run a lazy volume slab by slab, on threads or a cluster, within its memory limit."""
 
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask
 import dask.array as da
 import numpy as np
-from dask.system import CPU_COUNT
 
-from arcbeam.errors import ArcbeamError, Cancelled
+from arcbeam.errors import Cancelled
 from arcbeam.methods.base import solving
 from arcbeam.methods.base.plan import Plan
-from arcbeam.runtime.interrupt import watched
+from arcbeam.runtime.interrupt import Progress, silent, watched
 from arcbeam.scans.stack import Block
-from arcbeam.volumes.graph import layout_of, plan_key, plan_of, solve_key, solve_of
+from arcbeam.volumes.graph import plan_key, plan_of, slabs_at_once, solve_key, solve_of
+from arcbeam.volumes.workers import connected
 
-#: Called with a stage's name and the share of it that is done. It may raise to cancel.
-Progress = Callable[[str, float], None]
 #: Runs on the worker that made a slab, given its first slice's index and its values.
 SlabTask = Callable[[int, Block], Any]
 
-_CONNECT_SECONDS = 5
 _POLL_SECONDS = 0.1
-
-
-def silent(stage: str, done: float) -> None:
-    pass
 
 
 def _itself(start: int, slab: Block) -> Block:
@@ -44,59 +35,6 @@ def in_slabs(volume: Any) -> da.Array:
         return volume.rechunk({1: -1, 2: -1})
     slices = int(np.clip(2**24 // (volume.shape[1] * volume.shape[2]), 1, 16))
     return da.from_array(volume, chunks=(slices, -1, -1), name=False)
-
-
-def _at_once(volume: da.Array) -> int:
-    plan = plan_of(volume)
-    return CPU_COUNT if plan is None else layout_of(plan, int(volume.chunksize[0])).at_once
-
-
-@contextmanager
-def connected(workers: Any, volume: da.Array) -> Iterator[Any]:
-    """A `distributed.Client` for `workers`, or None for threads.
-
-    `workers` is ``"threads"``, ``"local"`` for a cluster of processes, a scheduler's address
-    or a client. None is the active client if there is one, as it is for Dask, and else threads.
-    """
-    if workers is None and "distributed" in sys.modules:
-        try:
-            workers = sys.modules["distributed"].default_client()
-        except ValueError:
-            workers = None
-    if not isinstance(workers, str) or workers == "threads":
-        if not (workers in (None, "threads") or hasattr(workers, "submit")):
-            raise ArcbeamError(_bad_workers(workers))
-        yield None if workers == "threads" else workers
-        return
-    if workers != "local" and ":" not in workers:
-        raise ArcbeamError(_bad_workers(workers))
-    try:
-        import distributed
-    except ImportError:
-        raise ArcbeamError("A cluster needs Dask's scheduler: pip install distributed.") from None
-    with ExitStack() as stack:
-        if workers == "local":
-            workers = stack.enter_context(
-                distributed.LocalCluster(
-                    n_workers=_at_once(volume),
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    memory_limit=0,
-                )
-            )
-        try:
-            client = distributed.Client(workers, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise ArcbeamError(
-                f"Could not reach a Dask scheduler at {workers}: {error}. Check the address and "
-                "that the scheduler runs, or use threads."
-            ) from None
-        yield stack.enter_context(client)
-
-
-def _bad_workers(workers: Any) -> str:
-    return f"workers must be 'threads', 'local', tcp://HOST:PORT or a Client, not {workers!r}."
 
 
 def run_slabs(
@@ -169,7 +107,7 @@ def solve_here(plan: Plan | None, progress: Progress) -> None:
 
 class _Threads:
     def __init__(self, volume: da.Array) -> None:
-        self.volume, self.window = volume, _at_once(volume)
+        self.volume, self.window = volume, slabs_at_once(volume)
         self.pool, self.stop = ThreadPoolExecutor(self.window), threading.Event()
         self.partly: dict[int, float] = {}
 

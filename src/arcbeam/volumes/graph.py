@@ -158,3 +158,8 @@ def _slab(plan: Plan, *arguments: Any) -> Block:
 
 def _total(*parts: Block) -> Block:
     return sum(parts[1:], parts[0])
+
+
+def slabs_at_once(volume: da.Array) -> int:
+    plan = plan_of(volume)
+    return CPU_COUNT if plan is None else layout_of(plan, int(volume.chunksize[0])).at_once

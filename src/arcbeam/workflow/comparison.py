@@ -3,7 +3,7 @@
 import csv
 import re
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,13 +11,14 @@ import numpy as np
 
 from arcbeam.analysis.scores import score
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, in_field, is_offset, scan_kind
 from arcbeam.methods.registry import get_method, parse_options
 from arcbeam.reading.volumes import read_volume
+from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.scans.stack import Block
 from arcbeam.simulation.voxel_image import VoxelImage
-from arcbeam.volumes.execution import Progress, compute_volume, silent, solve_here
+from arcbeam.volumes.execution import compute_volume, solve_here
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for, volume_for
 from arcbeam.writing.output.staging import staged
@@ -124,43 +125,3 @@ def write_csv(rows: Iterable[Row], path: Path, overwrite: bool) -> None:
         partial.open("w", newline="", encoding="utf-8") as file,
     ):
         csv.writer(file).writerows([COLUMNS, *rows])
-
-
-def display_range(image: np.ndarray, geometry: Geometry, grid: Grid) -> tuple[float, float]:
-    """Contrast limits from the field of view, whose rim is often bright."""
-    inside = in_field(geometry, grid, 0.95)
-    return value_range(image[inside] if inside.any() else image)
-
-
-def value_range(values: np.ndarray) -> tuple[float, float]:
-    values = np.ravel(values)[:: 1 + values.size // 500_000]
-    values = values[np.isfinite(values)]
-    low, high = np.quantile(values, [0.01, 0.998]).tolist() if values.size else (0, 0)
-    return (low, high) if high > low else (low, low + (abs(low) or 1))
-
-
-def draw_tiles(
-    images: dict[str, np.ndarray],
-    window: Sequence[float],
-    path: Path,
-    reference: np.ndarray | None = None,
-) -> None:
-    """Slices in a row; with a `reference`, their differences from it below."""
-    from matplotlib.figure import Figure
-
-    rows, count = 1 if reference is None else 2, len(images)
-    figure = Figure((2.6 * count + 0.9, 2.7 * rows), dpi=110, layout="constrained")
-    axes = figure.subplots(rows, count, squeeze=False)
-    limit = (window[1] - window[0]) / 4
-    for column, (name, image) in enumerate(images.items()):
-        axes[0, column].set_title(name, fontsize=10)
-        shown = [axes[0, column].imshow(image, "gray", vmin=window[0], vmax=window[1])]
-        if reference is not None:
-            shown.append(
-                axes[1, column].imshow(image - reference, "RdBu_r", vmin=-limit, vmax=limit)
-            )
-    for row, picture in zip(axes, shown, strict=True):
-        figure.colorbar(picture, ax=row, shrink=0.85)
-        for one in row:
-            one.set_axis_off()
-    figure.savefig(path, format="png")

@@ -15,11 +15,13 @@ from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.reading.files.angle_tables import read_angles
 from arcbeam.reading.files.images import open_images
-from arcbeam.reading.files.stored_scan import Source, settings_of
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.locating import matching, open_source, settings_at, settings_file
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Stack
-from arcbeam.settings.keys import FILE_NAME, PATH_KEYS, Settings, section_of
+from arcbeam.settings.geometry import settings_of
+from arcbeam.settings.keys import PATH_KEYS, Settings, section_of
+from arcbeam.settings.toml_file import FILE_NAME
 
 _air_levels: dict[str, float] = {}
 REQUIRED = ("source_to_axis", "source_to_detector", "pitch")
@@ -61,7 +63,7 @@ def geometry_of(settings: Settings, shape: tuple[int, int, int]) -> Geometry:
 class Dataset:
     """`chosen` is what the user set, and what ``scan.toml`` stores. It overrides the files."""
 
-    source: Source
+    source: StoredScan
     chosen: Settings
     read_from: Path | None = None  #: the scan.toml, if there was one
 
@@ -73,7 +75,7 @@ class Dataset:
 
     @classmethod
     def of(cls, scan: Scan, **changes: Any) -> "Dataset":
-        source = Source(scan.stack, settings_of(scan.geometry).updated(air="none"))
+        source = StoredScan(scan.stack, settings_of(scan.geometry).updated(air="none"))
         return cls(source, Settings().updated(**changes))
 
     def updated(self, **changes: Any) -> "Dataset":
@@ -121,7 +123,7 @@ class Dataset:
         return [name for name in REQUIRED if getattr(self.settings, name) is None]
 
     @cached_property
-    def oriented(self) -> Source:
+    def oriented(self) -> StoredScan:
         """The stored images, turned so that rows run along z."""
         settings = self.settings
         fields: dict[str, Any] = {
@@ -135,7 +137,7 @@ class Dataset:
             return turned
         # Fields named by hand are stored like the projections, vendor's flips and all.
         rows, columns = self.source.flips
-        named = Source(self.source.images, **fields).turned(rows=rows, columns=columns)
+        named = StoredScan(self.source.images, **fields).turned(rows=rows, columns=columns)
         named = named.turned(transpose=horizontal, rows=bool(settings.flip_rows))
         return replace(turned, **{name: getattr(named, name) for name in fields})
 

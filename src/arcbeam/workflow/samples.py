@@ -41,7 +41,8 @@ SAMPLES = {
 
 
 def open_sample(name: str) -> "Dataset":
-    from arcbeam.workflow.simulating import Setup, Subject, simulate
+    from arcbeam.simulation.setup import Setup, Subject
+    from arcbeam.workflow.simulating import simulate
 
     if name not in SAMPLES:
         raise ArcbeamError(f"There is no sample {name!r}. Choose from {', '.join(SAMPLES)}.")

@@ -13,10 +13,12 @@ from arcbeam import __version__
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.arguments import numbers
-from arcbeam.reading.files.stored_scan import settings_of
+from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.scans.stack import Block
-from arcbeam.volumes.execution import Progress, connected, in_slabs, run_slabs, silent
+from arcbeam.settings.geometry import settings_of
+from arcbeam.volumes.execution import in_slabs, run_slabs
 from arcbeam.volumes.graph import plan_of
+from arcbeam.volumes.workers import connected
 from arcbeam.writing.formats import FORMATS, format_for
 from arcbeam.writing.output.export import RECORD_VERSION, Export, Scaling
 from arcbeam.writing.output.staging import check_free

@@ -7,36 +7,37 @@ import dask.array as da
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.gui.logic.planes import Feed, SliceServer
-from arcbeam.gui.logic.preparing import feed_of
-from arcbeam.gui.viewer.workspace import volume_feed
+from arcbeam.gui.logic.lazy_image import LazyImage, volume_image
+from arcbeam.gui.logic.planes import PlaneServer
+from arcbeam.gui.logic.preparing import reconstruction_image
+from arcbeam.runtime.interrupt import Progress
 from arcbeam.runtime.memory import memory_limit
-from arcbeam.volumes.execution import Progress, compute_volume, solve_here
-from arcbeam.workflow import comparison
+from arcbeam.volumes.execution import compute_volume, solve_here
+from arcbeam.workflow import comparison, pictures
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
 
 
-class Lineup(NamedTuple):
+class Comparison(NamedTuple):
     dataset: Dataset
     reference: str
-    feeds: dict[str, Feed]  #: the reference first
+    images: dict[str, LazyImage]  #: the reference first
     solves: dict[str, float]  #: seconds, for every variant
     window: tuple[float, float]
     problems: list[str]
 
 
-def line_up(
+def prepare_comparison(
     dataset: Dataset,
     variants: list[str],
     reference: Any,
     index: int,
     asked: bool,
-    slices: SliceServer,
+    planes: PlaneServer,
     progress: Progress,
-) -> Lineup:
+) -> Comparison:
     """`reference` is "truth", a variant, or a layer's name and values."""
-    grid, feeds, solves, problems = dataset.grid, {}, {}, []
+    grid, images, solves, problems = dataset.grid, {}, {}, []
     for name in variants:
         try:
             variant = comparison.with_variant(dataset, name)
@@ -45,10 +46,13 @@ def line_up(
                 raise ArcbeamError(f"{plan.cost} Press Compare to run it.")
             start = time.perf_counter()
             solve_here(plan, progress)
-            solves[name], feeds[name] = time.perf_counter() - start, feed_of(variant, plan)
+            solves[name], images[name] = (
+                time.perf_counter() - start,
+                reconstruction_image(variant, plan),
+            )
         except ArcbeamError as error:
             problems.append(str(error))
-    if not feeds:
+    if not images:
         raise ArcbeamError(" ".join(problems) or "Tick the methods to compare.")
     if isinstance(reference, tuple):
         reference, values = reference
@@ -58,25 +62,25 @@ def line_up(
                 f"{reference} has shape {values.shape} and the grid {grid.shape}. "
                 "Match them under Grid."
             )
-        first = volume_feed(da.asarray(values).rechunk((1, -1, -1)).astype(np.float32), grid)
+        first = volume_image(da.asarray(values).rechunk((1, -1, -1)).astype(np.float32), grid)
     elif reference == "truth":
-        first = volume_feed(comparison.truth_of(dataset), grid)
+        first = volume_image(comparison.truth_of(dataset), grid)
     else:
-        reference = reference if reference in feeds else next(iter(feeds))
-        first = feeds[reference]
-    window = dataset.window or comparison.display_range(
-        slices.compute(first, (index,)), dataset.trimmed.geometry, grid
+        reference = reference if reference in images else next(iter(images))
+        first = images[reference]
+    window = dataset.window or pictures.display_range(
+        planes.compute(first, (index,)), dataset.trimmed.geometry, grid
     )
-    return Lineup(dataset, reference, {reference: first} | feeds, solves, window, problems)
+    return Comparison(dataset, reference, {reference: first} | images, solves, window, problems)
 
 
 def scores(
-    lineup: Lineup, index: int | None, region: str, slices: SliceServer, progress: Progress
+    compared: Comparison, index: int | None, region: str, planes: PlaneServer, progress: Progress
 ) -> list[comparison.Row]:
     """Of one slice, or of the volume."""
-    first, rows = lineup.feeds[lineup.reference], list[comparison.Row]()
+    first, rows = compared.images[compared.reference], list[comparison.Row]()
     if index is not None:
-        reference = slices.compute(first, (index,))[None]
+        reference = planes.compute(first, (index,))[None]
     elif 16 * first.array.nbytes > memory_limit():  # SSIM takes many copies
         raise ArcbeamError("The volume is too large to score. Score slices, or use fewer voxels.")
     else:
@@ -84,28 +88,30 @@ def scores(
         reference = compute_volume(whole.array, "threads", progress)
 
     def overall(stage: str, done: float) -> None:
-        progress("Scoring", (len(rows) + done) / len(lineup.solves))
+        progress("Scoring", (len(rows) + done) / len(compared.solves))
 
-    mask = comparison.region_mask(lineup.dataset, region)
-    for name, solve in lineup.solves.items():
+    mask = comparison.region_mask(compared.dataset, region)
+    for name, solve in compared.solves.items():
         values, seconds = comparison.timed(
-            comparison.with_variant(lineup.dataset, name), index, overall
+            comparison.with_variant(compared.dataset, name), index, overall
         )
-        if name == lineup.reference:
+        if name == compared.reference:
             values = reference  # not merely equal to within rounding
         rows.append(comparison.row_for(name, values, seconds + solve, reference, mask))
     return rows
 
 
-def profiles(lineup: Lineup, index: int, line: np.ndarray, slices: SliceServer) -> dict[str, Any]:
+def profiles(
+    compared: Comparison, index: int, line: np.ndarray, planes: PlaneServer
+) -> dict[str, Any]:
     """Distances and values along a line, whose ends are ``(y, x)`` in mm."""
     from scipy.ndimage import map_coordinates
 
-    grid, length = lineup.dataset.grid, float(np.hypot(*(line[1] - line[0])))
+    grid, length = compared.dataset.grid, float(np.hypot(*(line[1] - line[0])))
     along = np.linspace(0, 1, int(min(length / min(grid.spacing[1:]), 4000)) + 2)
     points = (line[0] + along[:, None] * (line[1] - line[0]) - grid.origin[1:]) / grid.spacing[1:]
-    planes = {name: slices.compute(feed, (index,)) for name, feed in lineup.feeds.items()}
+    shown = {name: planes.compute(lazy, (index,)) for name, lazy in compared.images.items()}
     return {
         name: (along * length, map_coordinates(plane, points.T, order=1, cval=np.nan))
-        for name, plane in planes.items()
+        for name, plane in shown.items()
     }

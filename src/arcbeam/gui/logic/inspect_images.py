@@ -10,22 +10,22 @@ import numpy as np
 from arcbeam.analysis.point_spread import backproject, point_spread
 from arcbeam.analysis.weights import arc_weights
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.gui.logic.planes import Feed, SliceServer
-from arcbeam.gui.viewer.workspace import view_feed, volume_feed
+from arcbeam.gui.logic.lazy_image import LazyImage, views_image, volume_image
+from arcbeam.gui.logic.planes import PlaneServer
 from arcbeam.methods.arc_completed import ArcCompleted
 from arcbeam.methods.base.plan import Plan
 from arcbeam.scans.stack import Block, Stack
-from arcbeam.workflow.comparison import value_range
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pictures import value_range
 
 WEIGHTS = {"ϖ": None, "ϖ₁": 1, "ϖ₂": 2}
 SHEETS = ("projections", "sinogram", "derivative", "filtered", "backprojection", "point spread")
 _PSF_VOXELS = 161
 
 
-class Exhibit(NamedTuple):
+class InspectImage(NamedTuple):
     name: str
-    feed: Feed
+    lazy: LazyImage
     style: dict[str, Any]
 
 
@@ -36,27 +36,27 @@ def available(plan: Plan) -> set[str]:
     return names | set(WEIGHTS) if plan.orbit.planar else names
 
 
-class Builder:
+class ImageBuilder:
     """Weights lie over the slice. Everything else goes in cells beside and below it."""
 
     def __init__(
-        self, dataset: Dataset, plan: Plan, slices: SliceServer, point: tuple[float, ...]
+        self, dataset: Dataset, plan: Plan, planes: PlaneServer, point: tuple[float, ...]
     ) -> None:
-        self.plan, self.grid, self.slices, self.point = plan, plan.grid, slices, point
+        self.plan, self.grid, self.planes, self.point = plan, plan.grid, planes, point
         self.first_view = (dataset.settings.views or (0,))[0]
         self.size = max(
             n * s for n, s in zip(self.grid.shape[1:], self.grid.spacing[1:], strict=True)
         )
         self._cells = 0
 
-    def build(self, name: str) -> Iterator[Exhibit]:
+    def build(self, name: str) -> Iterator[InspectImage]:
         plan, grid = self.plan, self.grid
         if name in WEIGHTS:
             weights = arc_weights(plan.geometry, grid, WEIGHTS[name]).rechunk({0: 1})
-            feed = view_feed(weights, grid, self.first_view, grid.spacing[1:], grid.origin[1:])
+            lazy = views_image(weights, grid, self.first_view, grid.spacing[1:], grid.origin[1:])
             colour = {"ϖ": "yellow", "ϖ₁": "magenta", "ϖ₂": "cyan"}[name]
             style = {"colormap": colour, "blending": "additive", "opacity": 0.35}
-            yield Exhibit(name, feed, style | {"contrast_limits": (0, 1)})
+            yield InspectImage(name, lazy, style | {"contrast_limits": (0, 1)})
         elif name == "sinogram":
             yield from self._sinograms()
         elif name == "backprojection":
@@ -73,28 +73,28 @@ class Builder:
         order = ((0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (2, 0), (2, 1), (2, 2))
         return self.grid.center[1:] + 1.08 * self.size * np.array(order[self._cells - 1])
 
-    def _fitted(self, name: str, feed: Feed, **style: Any) -> Exhibit:
-        middle = tuple(n // 2 for n in feed.array.shape[:-2])
-        return Exhibit(
-            name, feed, {"contrast_limits": value_range(self.slices.compute(feed, middle))} | style
+    def _fitted(self, name: str, lazy: LazyImage, **style: Any) -> InspectImage:
+        middle = tuple(n // 2 for n in lazy.array.shape[:-2])
+        return InspectImage(
+            name, lazy, {"contrast_limits": value_range(self.planes.compute(lazy, middle))} | style
         )
 
-    def _beside(self, array: da.Array, grid: Grid) -> Feed:
+    def _beside(self, array: da.Array, grid: Grid) -> LazyImage:
         center = np.add(grid.center, (0, *(self._next_cell() - self.grid.center[1:])))
-        return volume_feed(array, Grid(grid.shape, grid.spacing, tuple(center)))
+        return volume_image(array, Grid(grid.shape, grid.spacing, tuple(center)))
 
-    def _views(self, stack: Stack) -> Feed:
+    def _views(self, stack: Stack) -> LazyImage:
         _, rows, columns = stack.shape
         if rows == 1:  # one row a view is better seen as a sinogram
             return self._by_slice(self.plan.geometry, stack, self._next_cell(), self.size)
         pitch = np.array(self.plan.geometry.detector.pitch)
         scale = pitch * self.size / (pitch * (rows, columns)).max() * (-1, 1)  # +z is up
         corner = self._next_cell() - scale * (np.array((rows, columns)) - 1) / 2
-        return view_feed(stack.to_dask(1), self.grid, self.first_view, scale, corner)
+        return views_image(stack.to_dask(1), self.grid, self.first_view, scale, corner)
 
     def _by_slice(
         self, geometry: Geometry, stack: Stack, middle: np.ndarray, height: float
-    ) -> Feed:
+    ) -> LazyImage:
         """For each slice, the detector row that sees it at the axis, views in rising angle."""
         grid, (views, rows, columns) = self.grid, stack.shape
         above = (grid.z - geometry.heights[0]) * geometry.orbit.planar * geometry.magnification
@@ -110,9 +110,9 @@ class Builder:
         )
         scale = np.array([height / views, self.size / columns])
         corner = middle - scale * (np.array((views, columns)) - 1) / 2
-        return Feed(array, (grid.spacing[0], *scale), (grid.origin[0], *corner))
+        return LazyImage(array, (grid.spacing[0], *scale), (grid.origin[0], *corner))
 
-    def _sinograms(self) -> Iterator[Exhibit]:
+    def _sinograms(self) -> Iterator[InspectImage]:
         plan, middle = self.plan, self._next_cell()
         sides = plan.estimated_views() if isinstance(plan, ArcCompleted) else []
         per_radian = self.size / (plan.orbit.span + sum(side.geometry.orbit.span for side in sides))
@@ -123,14 +123,14 @@ class Builder:
         yield measured
         for side, way, name in zip(sides, (-1, 1), ("before", "after"), strict=False):
             own = per_radian * side.geometry.orbit.span
-            feed = self._by_slice(
+            lazy = self._by_slice(
                 side.geometry, side.stack, middle + (way * (height + own) / 2, 0), own
             )
-            yield Exhibit(
-                f"estimated views, {name}", feed, measured.style | {"colormap": "bop orange"}
+            yield InspectImage(
+                f"estimated views, {name}", lazy, measured.style | {"colormap": "bop orange"}
             )
 
-    def _point_spreads(self) -> Iterator[Exhibit]:
+    def _point_spreads(self) -> Iterator[InspectImage]:
         grid = self.grid
         shrink = max(max(grid.shape[1:]) / _PSF_VOXELS, 1)
         shape = (grid.shape[0], *(max(round(n / shrink), 1) for n in grid.shape[1:]))
@@ -138,8 +138,8 @@ class Builder:
         peak = 20 / (self.plan.geometry.source_to_axis * self.size * grid.spacing[0])
         for name, approximate in (("point spread, eq. 15", False), ("point spread, eq. 21", True)):
             values = point_spread(self.plan.geometry, small, self.point, approximate=approximate)
-            feed = self._beside(da.from_array(values, chunks=(1, -1, -1), name=False), small)
-            yield Exhibit(name, feed, {"contrast_limits": (0, peak), "colormap": "inferno"})
+            lazy = self._beside(da.from_array(values, chunks=(1, -1, -1), name=False), small)
+            yield InspectImage(name, lazy, {"contrast_limits": (0, peak), "colormap": "inferno"})
 
 
 def _sinogram(stack: Stack, views: np.ndarray, row: np.ndarray) -> Block:

@@ -7,11 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from qtpy.QtCore import QObject, Qt, Signal
-
 from arcbeam.errors import ArcbeamError, Cancelled
-from arcbeam.runtime.interrupt import watched
-from arcbeam.volumes.execution import Progress
+from arcbeam.gui.viewer.gui_thread import GuiThread
+from arcbeam.runtime.interrupt import Progress, watched
 
 
 def explain(error: BaseException) -> str:
@@ -22,25 +20,6 @@ def explain(error: BaseException) -> str:
         return str(error)
     logging.getLogger("arcbeam").error("Unexpected error", exc_info=error)
     return f"Unexpected {type(error).__name__}: {error}"
-
-
-class Courier(QObject):
-    """Calls functions on the GUI thread."""
-
-    _posted = Signal(object)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.open = True
-        self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
-
-    def post(self, function: Callable[[], None]) -> None:
-        if self.open:
-            self._posted.emit(function)
-
-    def _call(self, function: Callable[[], None]) -> None:
-        if self.open:
-            function()
 
 
 @dataclass(eq=False)
@@ -58,9 +37,9 @@ class Jobs:
     """`changed` is told of progress, and `failed` of a job's name and error message."""
 
     def __init__(
-        self, courier: Courier, changed: Callable[[], None], failed: Callable[[str, str], None]
+        self, gui_thread: GuiThread, changed: Callable[[], None], failed: Callable[[str, str], None]
     ) -> None:
-        self.courier, self.changed, self.failed = courier, changed, failed
+        self.gui_thread, self.changed, self.failed = gui_thread, changed, failed
         self.running: dict[str, Job] = {}
 
     def start(
@@ -92,7 +71,7 @@ class Jobs:
             job.stage, job.done = stage, done
             if time.monotonic() - shown > 0.1:
                 shown = time.monotonic()
-                self.courier.post(self.changed)
+                self.gui_thread.post(self.changed)
 
         result, message = None, ""
         try:
@@ -113,4 +92,4 @@ class Jobs:
                 self.failed(name, explain(error))
             self.changed()
 
-        self.courier.post(finish)
+        self.gui_thread.post(finish)

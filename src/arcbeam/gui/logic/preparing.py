@@ -7,8 +7,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.gui.logic.planes import Feed
-from arcbeam.gui.viewer.workspace import volume_feed
+from arcbeam.gui.logic.lazy_image import LazyImage, volume_image
 from arcbeam.methods.base.plan import Plan
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for, volume_for
@@ -21,14 +20,14 @@ _LACKING = {
 
 
 @dataclass
-class Prepared:
+class PreparedScan:
     """As much as the settings allow. `error` says why the rest is missing."""
 
     dataset: Dataset
     geometry: Geometry | None = None
     grid: Grid | None = None
     plan: Plan | None = None
-    feed: Feed | None = None
+    lazy: LazyImage | None = None
     error: str = ""
 
     @property
@@ -36,32 +35,32 @@ class Prepared:
         return self.plan is not None and self.plan.cost in self.plan.notes
 
 
-def prepare(dataset: Dataset, memory: str | None) -> Prepared:
-    state = Prepared(dataset)
+def prepare(dataset: Dataset, memory: str | None) -> PreparedScan:
+    state = PreparedScan(dataset)
     if dataset.lacking:
         state.error = f"Under Geometry, enter {' and '.join(_LACKING[k] for k in dataset.lacking)}."
         return state
     try:
         state.geometry, state.grid = dataset.trimmed.geometry, dataset.grid
         state.plan = plan_for(dataset, memory)
-        state.feed = feed_of(dataset, state.plan)
+        state.lazy = reconstruction_image(dataset, state.plan)
     except ArcbeamError as error:
         state.plan, state.error = None, str(error)
     return state
 
 
-def feed_of(dataset: Dataset, plan: Plan) -> Feed:
-    return volume_feed(
+def reconstruction_image(dataset: Dataset, plan: Plan) -> LazyImage:
+    return volume_image(
         volume_for(dataset, plan, 1), plan.grid, coarse=partial(_coarse, dataset, plan)
     )
 
 
-def _coarse(dataset: Dataset, plan: Plan, factor: int) -> Feed:
+def _coarse(dataset: Dataset, plan: Plan, factor: int) -> LazyImage:
     grid = plan.grid
     if factor > 1 and plan.method == "sart":  # its one solve is already there
         every = slice(None, None, factor)
         spacing = tuple(factor * step for step in grid.spacing)
-        return Feed(volume_for(dataset, plan)[every, every, every], spacing, grid.origin)
+        return LazyImage(volume_for(dataset, plan)[every, every, every], spacing, grid.origin)
     if factor > 1:
         pixel = plan.geometry.detector.pitch[1] / plan.geometry.magnification
         binning = (dataset.settings.binning or 1) * max(1, int(factor * grid.spacing[2] / pixel))
@@ -72,4 +71,4 @@ def _coarse(dataset: Dataset, plan: Plan, factor: int) -> Feed:
             grid_center=grid.center,
         )
         plan = plan_for(dataset, plan.memory)
-    return volume_feed(volume_for(dataset, plan), plan.grid)
+    return volume_image(volume_for(dataset, plan), plan.grid)

@@ -9,16 +9,16 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.gui.logic.comparing import Lineup, line_up, profiles, scores
+from arcbeam.gui.logic.comparing import Comparison, prepare_comparison, profiles, scores
+from arcbeam.gui.logic.lazy_image import volume_image
 from arcbeam.gui.panels.panel import Panel
-from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.scan_layers import DATASET, is_scan, values_of
-from arcbeam.gui.viewer.tile_grid import Tiles
-from arcbeam.gui.viewer.workspace import volume_feed
+from arcbeam.gui.viewer.tile_grid import TileGrid
 from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text, tick_grid
 from arcbeam.gui.widgets.plot import Plot
 from arcbeam.methods.registry import METHODS
-from arcbeam.volumes.execution import Progress
+from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow import comparison
 
 _HEADER = ("method", "PSNR", "SSIM", "RMSE", "s")
@@ -26,10 +26,10 @@ _REGIONS = (("all pixels", "image"), ("the field", "field"), ("exact part", "exa
 
 
 class ComparePanel(Panel):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        self.tiles = Tiles(session, self._profile)
-        self.lineup: Lineup | None = None
+    def __init__(self, active: ActiveScan) -> None:
+        super().__init__(active)
+        self.tiles = TileGrid(active, self._profile)
+        self.compared: Comparison | None = None
         self.rows: list[comparison.Row] = []
         self._suggested: Any = None
         self._scored: Any = None
@@ -86,9 +86,9 @@ class ComparePanel(Panel):
         self.variants.native.editingFinished.connect(self._on_choice)
         for field in (self.scope, self.region):
             field.changed.connect(self._measure_soon)
-        self.listen(session.prepared, self._on_prepared)
-        self.listen(session.switching, self.close_tiles)
-        self.listen(self.scene.removed, self._on_removed)
+        self.listen(active.prepared, self._on_prepared)
+        self.listen(active.switching, self.close_tiles)
+        self.listen(self.workspace.removed, self._on_removed)
         self.listen(self.viewer.dims.events.point, self._measure_soon)
         self.listen(self.viewer.events.theme, self.plot.redraw)
         self._show_rows([])
@@ -104,23 +104,23 @@ class ComparePanel(Panel):
         return list(dict.fromkeys([*ticked, *filter(None, typed)]))
 
     def _references(self, _: Any = None) -> list[tuple[str, Any]]:
-        dataset = self.session.dataset
+        dataset = self.active.dataset
         names = ["truth"] * bool(dataset and comparison.has_truth(dataset))
         names += self._chosen() if hasattr(self, "variants") else []
         own = [one for one in self.viewer.layers if is_scan(one) and DATASET not in one.metadata]
         return [(name, name) for name in names] + [
-            (f"layer: {one.name}", one) for one in own if one is not self.session.layer
+            (f"layer: {one.name}", one) for one in own if one is not self.active.layer
         ]
 
     def showEvent(self, event: Any) -> None:
         self.reference.reset_choices()
 
     def _on_prepared(self) -> None:
-        state = self.session.state
-        if state and state.geometry and not self.session.tiled:
+        state = self.active.state
+        if state and state.geometry and not self.active.tiled:
             suited = comparison.suited_methods(state.geometry)
-            if (self.session.layer, suited) != self._suggested:
-                self._suggested = (self.session.layer, suited)
+            if (self.active.layer, suited) != self._suggested:
+                self._suggested = (self.active.layer, suited)
                 for name, box in self.methods.items():
                     set_quietly(box, name in suited)
                 self.reference.reset_choices()
@@ -129,77 +129,79 @@ class ComparePanel(Panel):
 
     def _on_choice(self) -> None:
         self.reference.reset_choices()
-        if self.session.tiled:
+        if self.active.tiled:
             self.compare(asked=False)
 
     def compare(self, asked: bool = True) -> None:
-        state, dataset = self.session.state, self.session.dataset
+        state, dataset = self.active.state, self.active.dataset
         if dataset is None or state is None or state.grid is None:
-            self.scene.say("compare", "Open a scan and give its geometry first.")
+            self.workspace.say("compare", "Open a scan and give its geometry first.")
             return
-        variants, reference, slices = self._chosen(), self.reference.value, self.scene.slices
+        variants, reference, planes = self._chosen(), self.reference.value, self.workspace.planes
         if hasattr(reference, "data"):
             reference = (f"layer: {reference.name}", values_of(reference))
-        placed = self.session.tiled or self.session.result is not None
-        index = self.scene.slice_index(state.grid) if placed else state.grid.shape[0] // 2
+        placed = self.active.tiled or self.active.result is not None
+        index = self.workspace.slice_index(state.grid) if placed else state.grid.shape[0] // 2
 
-        def work(progress: Progress) -> Lineup:
+        def work(progress: Progress) -> Comparison:
             within = min(index, dataset.grid.shape[0] - 1)
-            return line_up(dataset, variants, reference, within, asked, slices, progress)
+            return prepare_comparison(dataset, variants, reference, within, asked, planes, progress)
 
-        self.scene.jobs.cancel("scores")
+        self.workspace.jobs.cancel("scores")
         self._show_rows([])
-        self.scene.jobs.start(
-            "compare", work, lambda lineup: self._show(lineup, index, placed), "Comparing"
+        self.workspace.jobs.start(
+            "compare", work, lambda compared: self._show(compared, index, placed), "Comparing"
         )
 
-    def _show(self, lineup: Lineup, index: int, placed: bool) -> None:
-        self.lineup, grid, feeds = lineup, lineup.dataset.grid, dict(lineup.feeds)
-        self.scene.say("compare", " ".join(lineup.problems))
-        first = feeds[lineup.reference]
-        for name, feed in lineup.feeds.items() if self.differences.value else ():
-            if feed is not first:
-                feeds[f"{name} − {lineup.reference}"] = volume_feed(
-                    feed.array - first.array, grid, minus=(feed, first)
+    def _show(self, compared: Comparison, index: int, placed: bool) -> None:
+        self.compared, grid, images = compared, compared.dataset.grid, dict(compared.images)
+        self.workspace.say("compare", " ".join(compared.problems))
+        first = images[compared.reference]
+        for name, lazy in compared.images.items() if self.differences.value else ():
+            if lazy is not first:
+                images[f"{name} − {compared.reference}"] = volume_image(
+                    lazy.array - first.array, grid, minus=(lazy, first)
                 )
-        if not self.session.tiled:
-            self.session.make_room(grid)
-        self.tiles.show(feeds, lineup.window)
+        if not self.active.tiled:
+            self.active.make_room(grid)
+        self.tiles.show(images, compared.window)
         if not placed:
-            self.scene.go_to_slice(grid, index)
+            self.workspace.go_to_slice(grid, index)
         self._scored = None
         self._measure_soon()
 
     def close_tiles(self) -> None:
-        self.scene.jobs.cancel("compare", "scores", "profile")
-        self.scene.say("compare")
-        self.lineup = None
+        self.workspace.jobs.cancel("compare", "scores", "profile")
+        self.workspace.say("compare")
+        self.compared = None
         self.tiles.close()
         self.plot.draw({})
 
     def _on_removed(self, layer: Any) -> None:
         self.tiles.forget(layer)
-        if self.session.tiled and not self.tiles.live:
-            self.lineup = None
-            self.scene.jobs.cancel("compare", "scores", "profile")
+        if self.active.tiled and not self.tiles.live:
+            self.compared = None
+            self.workspace.jobs.cancel("compare", "scores", "profile")
 
     def _measure_soon(self) -> None:
-        if self.lineup is not None:
+        if self.compared is not None:
             self._settle.start(250)
 
     def _measure(self) -> None:
-        if (lineup := self.lineup) is None:
+        if (compared := self.compared) is None:
             return
         self._profile()
-        dataset, region, slices = lineup.dataset, self.region.value, self.scene.slices
-        index = self.scene.slice_index(dataset.grid) if self.scope.value == "this slice" else None
+        dataset, region, planes = compared.dataset, self.region.value, self.workspace.planes
+        index = (
+            self.workspace.slice_index(dataset.grid) if self.scope.value == "this slice" else None
+        )
         if self._scored == (index, region):
             return
         self._scored = (index, region)
-        self.scene.say("scores")
+        self.workspace.say("scores")
         self.table.enabled = False  # grey while it is another slice's
-        self.scene.jobs.start(
-            "scores", partial(scores, lineup, index, region, slices), self._show_rows, "Scoring"
+        self.workspace.jobs.start(
+            "scores", partial(scores, compared, index, region, planes), self._show_rows, "Scoring"
         )
 
     def _show_rows(self, rows: list[comparison.Row]) -> None:
@@ -216,13 +218,13 @@ class ComparePanel(Panel):
         try:
             comparison.write_csv(self.rows, path, overwrite=True)
         except ArcbeamError as error:
-            self.scene.say("scores", str(error))
+            self.workspace.say("scores", str(error))
         else:
-            self.scene.say("scores", f"Wrote {path}", "note")
+            self.workspace.say("scores", f"Wrote {path}", "note")
 
     def _ask_csv(self) -> None:
         if not self.rows:
-            self.scene.say("scores", "Press Compare first.")
+            self.workspace.say("scores", "Press Compare first.")
         elif answer := self.ask_where(
             "Export the table", Path.home() / "comparison.csv", "CSV (*.csv)"
         ):
@@ -230,19 +232,19 @@ class ComparePanel(Panel):
 
     def draw_line(self) -> None:
         if not self.tiles.live:
-            self.scene.say("compare", "Press Compare first.")
+            self.workspace.say("compare", "Press Compare first.")
             return
         if not self.tiles.lines:
             self.tiles.arrange(with_lines=True)
         self.viewer.layers.selection.active = self.tiles.lines[0]
         self.tiles.lines[0].mode = "add_line"
-        self.scene.say("compare", "Drag a line across the first tile.", "note")
+        self.workspace.say("compare", "Drag a line across the first tile.", "note")
 
     def _profile(self) -> None:
-        if (lineup := self.lineup) is None or (line := self.tiles.line) is None:
+        if (compared := self.compared) is None or (line := self.tiles.line) is None:
             return
-        self.scene.say("compare", " ".join(lineup.problems))
-        index, slices = self.scene.slice_index(lineup.dataset.grid), self.scene.slices
-        self.scene.jobs.start(
-            "profile", lambda _: profiles(lineup, index, line, slices), self.plot.draw
+        self.workspace.say("compare", " ".join(compared.problems))
+        index, planes = self.workspace.slice_index(compared.dataset.grid), self.workspace.planes
+        self.workspace.jobs.start(
+            "profile", lambda _: profiles(compared, index, line, planes), self.plot.draw
         )

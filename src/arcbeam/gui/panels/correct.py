@@ -6,22 +6,24 @@ import numpy as np
 from magicgui.widgets import Slider
 
 from arcbeam.corrections import Alignment
+from arcbeam.gui.logic.lazy_image import Place
 from arcbeam.gui.panels.panel import Panel, note
-from arcbeam.gui.viewer.active_scan import Session
-from arcbeam.gui.viewer.workspace import Place
-from arcbeam.gui.widgets.fields import Bindings, button, column, number, row
-from arcbeam.volumes.execution import Progress, block_of
-from arcbeam.workflow.comparison import display_range
+from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.widgets.bindings import Bindings
+from arcbeam.gui.widgets.fields import button, column, number, row
+from arcbeam.runtime.interrupt import Progress
+from arcbeam.volumes.execution import block_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pictures import display_range
 from arcbeam.workflow.pipeline import plan_for, volume_for
 
 _CANDIDATES = 17
 
 
 class CorrectPanel(Panel):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        bound = self.bound = Bindings(session)
+    def __init__(self, active: ActiveScan) -> None:
+        super().__init__(active)
+        bound = self.bound = Bindings(active)
         self.files = note()
         self.add(
             self.files,
@@ -79,15 +81,15 @@ class CorrectPanel(Panel):
         self.pin(button("Find the axis", tip, self.find_axis))
         self.sweep_layer: Any = None
         self._sweep: tuple[np.ndarray, list[np.ndarray]] = (np.empty(0), [])
-        self.listen(session.edited, self._on_edited)
-        self.listen(session.switching, self._end_sweep)
-        self.listen(self.scene.removed, self._on_removed)
+        self.listen(active.edited, self._on_edited)
+        self.listen(active.switching, self._end_sweep)
+        self.listen(self.workspace.removed, self._on_removed)
         self._on_edited()
 
     def _on_edited(self) -> None:
         self.bound.refresh()
         self._end_sweep()
-        dataset = self.session.dataset
+        dataset = self.active.dataset
         words = (
             " ".join([*dataset.source.notes, dataset.left_out_in_words()]).strip()
             if dataset
@@ -97,26 +99,26 @@ class CorrectPanel(Panel):
         self.files.setVisible(bool(words))
 
     def find_axis(self) -> None:
-        if (dataset := self.session.dataset) is None:
-            self.scene.say("align", "Open a scan first.")
+        if (dataset := self.active.dataset) is None:
+            self.workspace.say("align", "Open a scan first.")
             return
 
         def take(found: tuple[Dataset, Alignment]) -> None:
             chosen = found[0].chosen
-            self.session.edit(
-                center=chosen.center, tilt_deg=chosen.tilt_deg, reverse=chosen.reverse
-            )
-            self.scene.say("align", found[1].in_words(), "note")
+            self.active.edit(center=chosen.center, tilt_deg=chosen.tilt_deg, reverse=chosen.reverse)
+            self.workspace.say("align", found[1].in_words(), "note")
 
-        self.scene.say("align")
-        self.scene.jobs.start("align", lambda _: dataset.aligned(), take, "Finding the axis")
+        self.workspace.say("align")
+        self.workspace.jobs.start("align", lambda _: dataset.aligned(), take, "Finding the axis")
 
     def sweep(self) -> None:
-        if (state := self.session.ready) is None or state.grid is None:
-            self.scene.say("sweep", "The sweep needs settings that can be reconstructed.")
+        if (state := self.active.ready) is None or state.grid is None:
+            self.workspace.say("sweep", "The sweep needs settings that can be reconstructed.")
             return
         index = (
-            self.scene.slice_index(state.grid) if self.session.result else state.grid.shape[0] // 2
+            self.workspace.slice_index(state.grid)
+            if self.active.result
+            else state.grid.shape[0] // 2
         )
         grid, dataset = state.grid.slab(index, index + 1), state.dataset
         center = dataset.stored.geometry.detector.center
@@ -136,21 +138,21 @@ class CorrectPanel(Panel):
             return planes
 
         def show(planes: list[np.ndarray]) -> None:
-            self.session.switching.emit()
-            self.session.make_room(dataset.grid)
+            self.active.switching.emit()
+            self.active.make_room(dataset.grid)
             self._sweep, middle = (columns, planes), planes[_CANDIDATES // 2]
             window = display_range(middle, dataset.trimmed.geometry, grid)
             where = Place(grid.spacing[1:], grid.origin[1:])
-            self.sweep_layer = self.scene.add(
+            self.sweep_layer = self.workspace.add(
                 "image", middle, where, name="centre sweep", contrast_limits=window
             )
-            self.scene.fit(self.sweep_layer)
+            self.workspace.fit(self.sweep_layer)
             self.candidate.enabled = self.use_button.enabled = True
             self.candidate.value = _CANDIDATES // 2
             self._show_candidate()
 
-        self.scene.say("sweep")
-        self.scene.jobs.start("sweep", work, show, "Sweeping the centre")
+        self.workspace.say("sweep")
+        self.workspace.jobs.start("sweep", work, show, "Sweeping the centre")
 
     def _show_candidate(self) -> None:
         if self.sweep_layer is not None:
@@ -159,13 +161,13 @@ class CorrectPanel(Panel):
             self.use_button.text = f"Use column {columns[self.candidate.value]:.2f}"
 
     def _use_candidate(self) -> None:
-        if (dataset := self.session.dataset) is not None and self.sweep_layer is not None:
+        if (dataset := self.active.dataset) is not None and self.sweep_layer is not None:
             height = dataset.stored.geometry.detector.center[0]
-            self.session.edit(center=(height, self._sweep[0][self.candidate.value]))
+            self.active.edit(center=(height, self._sweep[0][self.candidate.value]))
 
     def _end_sweep(self) -> None:
-        self.scene.jobs.cancel("sweep")
-        self.scene.remove(self.sweep_layer)
+        self.workspace.jobs.cancel("sweep")
+        self.workspace.remove(self.sweep_layer)
         self._on_removed(self.sweep_layer)
 
     def _on_removed(self, layer: Any) -> None:

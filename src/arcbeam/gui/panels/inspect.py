@@ -10,15 +10,16 @@ from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
 from arcbeam.gui.logic import inspect_images
+from arcbeam.gui.logic.lazy_image import Place
 from arcbeam.gui.panels.panel import Panel, note
-from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.live_layer import LiveLayer
-from arcbeam.gui.viewer.workspace import Place
 from arcbeam.gui.widgets.fields import button, column, number, row, set_quietly, tick_grid
 from arcbeam.gui.widgets.plot import Plot
 from arcbeam.gui.widgets.sketch import EXACT, rays_in_view
 from arcbeam.methods.registry import TAPER
-from arcbeam.volumes.execution import Progress, solve_here
+from arcbeam.runtime.interrupt import Progress
+from arcbeam.volumes.execution import solve_here
 
 REGION, RAYS = "exact region", "source"
 _TIPS = {
@@ -37,8 +38,8 @@ _TIPS = {
 
 
 class InspectPanel(Panel):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
+    def __init__(self, active: ActiveScan) -> None:
+        super().__init__(active)
         self.ticks = {name: CheckBox(text=name, tooltip=tip) for name, tip in _TIPS.items()}
         self.layers: dict[str, Any] = {}
         self._owners: dict[str, str] = {}  # the tick that each layer belongs to
@@ -72,50 +73,50 @@ class InspectPanel(Panel):
         )
         for box in ticks.values():
             box.changed.connect(self._on_tick)
-        self.listen(session.reconstructed, self._on_reconstructed)
-        self.listen(session.prepared, self._enable)
-        self.listen(session.switching, self._on_switching)
-        self.listen(self.scene.removed, self._on_removed)
+        self.listen(active.reconstructed, self._on_reconstructed)
+        self.listen(active.prepared, self._enable)
+        self.listen(active.switching, self._on_switching)
+        self.listen(self.workspace.removed, self._on_removed)
         self.listen(self.viewer.dims.events.point, self._follow_view)
         self.listen(self.viewer.events.theme, self.plot.redraw)
         clicks, click = self.viewer.mouse_drag_callbacks, self._on_click
         clicks.append(click)
         self.destroyed.connect(lambda *_: clicks.remove(click) if click in clicks else None)
-        self._scan = session.layer
+        self._scan = active.layer
         self._enable()
 
     def _ticked(self) -> list[str]:
         return [name for name, box in self.ticks.items() if box.value and box.enabled]
 
     def show_weights(self) -> None:
-        if (state := self.session.ready) and state.geometry and not state.geometry.orbit.planar:
-            self.scene.say("inspect", "ϖ is defined for a circular orbit only.")
+        if (state := self.active.ready) and state.geometry and not state.geometry.orbit.planar:
+            self.workspace.say("inspect", "ϖ is defined for a circular orbit only.")
             return
         for name in ("ϖ", REGION, RAYS):
             set_quietly(self.ticks[name], True)
         self._on_tick()
 
     def clear(self) -> None:
-        self.scene.jobs.cancel("inspect")
+        self.workspace.jobs.cancel("inspect")
         self.point = None
         self.plot.draw({})
         for box in self.ticks.values():
             set_quietly(box, False)
         if self.layers:
             self._keep_only([])
-            self.scene.fit()
+            self.workspace.fit()
 
     def _on_switching(self) -> None:
-        # Later, when the session has the other scan, if that is what it switches to.
+        # Later, when the active scan has the other scan, if that is what it switches to.
         def clear_if_other() -> None:
-            if self._scan is not self.session.layer:
-                self._scan, self._estimated = self.session.layer, False
+            if self._scan is not self.active.layer:
+                self._scan, self._estimated = self.active.layer, False
                 self.clear()
 
-        self.scene.courier.post(clear_if_other)
+        self.workspace.gui_thread.post(clear_if_other)
 
     def _enable(self) -> None:
-        state = self.session.state
+        state = self.active.state
         if state is None or state.plan is not None:
             names = (
                 {REGION, RAYS, *inspect_images.available(state.plan)}
@@ -135,13 +136,13 @@ class InspectPanel(Panel):
 
     def _show_over_result(self) -> None:
         """These layers belong with the single live volume, so bring that up first."""
-        if self.session.result is None or self.session.tiled:
-            self.session.reconstruct()
+        if self.active.result is None or self.active.tiled:
+            self.active.reconstruct()
         else:
             self._update()
 
     def _on_reconstructed(self) -> None:
-        state = self.session.ready
+        state = self.active.ready
         plan = state and state.plan
         estimated = bool(
             plan and plan.method == "arc-completed" and scan_kind(plan.geometry) == "super-short"
@@ -149,7 +150,7 @@ class InspectPanel(Panel):
         if estimated and not self._estimated:
             set_quietly(self.ticks[REGION], True)
         self._estimated = estimated
-        self.scene.say(
+        self.workspace.say(
             "estimate",
             "Outside the green outline, the image rests on estimated views." * estimated,
             "note",
@@ -157,76 +158,78 @@ class InspectPanel(Panel):
         self._update()
 
     def _update(self) -> None:
-        state, ticked = self.session.ready, self._ticked()
-        if state is None or (plan := state.plan) is None or self.session.tiled:
+        state, ticked = self.active.ready, self._ticked()
+        if state is None or (plan := state.plan) is None or self.active.tiled:
             return
         self._plot(plan.geometry)
         if not (ticked or self.layers):
             return
         grid = plan.grid
-        point = self.point or (grid.z[self.scene.slice_index(grid)], *grid.center[1:])
-        builder = inspect_images.Builder(state.dataset, plan, self.scene.slices, point)
+        point = self.point or (grid.z[self.workspace.slice_index(grid)], *grid.center[1:])
+        builder = inspect_images.ImageBuilder(state.dataset, plan, self.workspace.planes, point)
 
-        def work(progress: Progress) -> tuple[list[tuple[str, inspect_images.Exhibit]], Any]:
+        def work(progress: Progress) -> tuple[list[tuple[str, inspect_images.InspectImage]], Any]:
             solve_here(plan, progress)
             built = [
                 (n, one) for n in ticked if n not in (REGION, RAYS) for one in builder.build(n)
             ]
             return built, exact_region(state.dataset.trimmed.geometry, grid).astype(np.uint8)
 
-        def show(result: tuple[list[tuple[str, inspect_images.Exhibit]], Any]) -> None:
-            if not self.session.tiled:
+        def show(result: tuple[list[tuple[str, inspect_images.InspectImage]], Any]) -> None:
+            if not self.active.tiled:
                 self._show(*result, Place(grid.spacing[1:], grid.origin[1:]), ticked)
 
-        self.scene.say("inspect")
-        self.scene.jobs.start("inspect", work, show, "Preparing layers")
+        self.workspace.say("inspect")
+        self.workspace.jobs.start("inspect", work, show, "Preparing layers")
 
     def _show(
         self,
-        built: list[tuple[str, inspect_images.Exhibit]],
+        built: list[tuple[str, inspect_images.InspectImage]],
         region: Any,
         plane: Place,
         ticked: list[str],
     ) -> None:
-        self._keep_only([*ticked, *(exhibit.name for _, exhibit in built)])
-        for owner, (name, feed, style) in built:
+        self._keep_only([*ticked, *(image.name for _, image in built)])
+        for owner, (name, lazy, style) in built:
             if name in self.layers:
-                self.scene.live[self.layers[name]].show(feed)
+                self.workspace.live[self.layers[name]].show(lazy)
                 if owner not in inspect_images.WEIGHTS:
                     self.layers[name].contrast_limits = style["contrast_limits"]
             else:
-                self.layers[name] = LiveLayer(self.scene, feed, name=name, **style).layer
+                self.layers[name] = LiveLayer(self.workspace, lazy, name=name, **style).layer
             self._owners[name] = owner
         if REGION in self.layers:
-            self.scene.place(self.layers[REGION], region, plane)
+            self.workspace.place(self.layers[REGION], region, plane)
         elif REGION in ticked:
             colours = {1: EXACT, None: "transparent"}
-            layer = self.layers[REGION] = self.scene.add(
+            layer = self.layers[REGION] = self.workspace.add(
                 "labels", region, plane, name=REGION, colormap=colours, opacity=1
             )
             layer.contour, layer.editable = max(1, len(region) // 200), False
         if RAYS in ticked and RAYS not in self.layers:
-            self.layers[RAYS] = self.scene.add_plane(
+            self.layers[RAYS] = self.workspace.add_plane(
                 "vectors", np.zeros((1, 2, 2)), name=RAYS, vector_style="line", opacity=1
             )
         self._follow_view(force=True)
-        if (result := self.session.result) is not None:
+        if (result := self.active.result) is not None:
             self.viewer.layers.selection.active = result.layer
             if self._wanted_fit:
                 self._fit(result.layer)
 
     def _fit(self, volume: Any) -> None:
         """Take the source in too, unless that would leave the slice a speck."""
-        state, self._wanted_fit = self.session.ready, False
+        state, self._wanted_fit = self.active.ready, False
         near = (
             state
             and state.plan
             and state.plan.geometry.source_to_axis < 2.5 * state.plan.grid.radius
         )
-        self.scene.fit(volume, *(one for name, one in self.layers.items() if near or name != RAYS))
+        self.workspace.fit(
+            volume, *(one for name, one in self.layers.items() if near or name != RAYS)
+        )
 
     def _keep_only(self, names: list[str]) -> None:
-        self.scene.remove(
+        self.workspace.remove(
             *[self.layers.pop(name) for name in list(self.layers) if name not in names]
         )
 
@@ -234,7 +237,7 @@ class InspectPanel(Panel):
         for name in [name for name, one in self.layers.items() if one is layer]:
             del self.layers[name]
             set_quietly(self.ticks[self._owners.get(name, name)], False)
-            self.scene.jobs.cancel("inspect")
+            self.workspace.jobs.cancel("inspect")
 
     def _go_to_view(self, view: int) -> None:
         dims = self.viewer.dims
@@ -254,7 +257,7 @@ class InspectPanel(Panel):
             self._draw_rays()
 
     def _draw_rays(self) -> None:
-        state, layer = self.session.state, self.layers.get(RAYS)
+        state, layer = self.active.state, self.layers.get(RAYS)
         if layer is None or state is None or state.geometry is None or state.grid is None:
             return
         view = min(int(self.view.value - self.view.min), len(state.geometry) - 1)
@@ -270,14 +273,14 @@ class InspectPanel(Panel):
         while event.type == "mouse_move":
             yield
         still = np.hypot(*(np.array(event.pos) - start)) < 4
-        if still and self.isVisible() and self.scene.shows_planes and not self.session.tiled:
+        if still and self.isVisible() and self.workspace.shows_planes and not self.active.tiled:
             self.pick(*event.position[-2:])
 
     def pick(self, y: float, x: float) -> None:
-        state = self.session.ready
+        state = self.active.ready
         if state is None or (plan := state.plan) is None or np.hypot(y, x) > plan.grid.radius:
             return
-        self.point = (float(plan.grid.z[self.scene.slice_index(plan.grid)]), y, x)
+        self.point = (float(plan.grid.z[self.workspace.slice_index(plan.grid)]), y, x)
         for box, value in zip(self.where, (y, x), strict=True):
             set_quietly(box, value)
         set_quietly(self.ticks[RAYS], True)
@@ -286,7 +289,7 @@ class InspectPanel(Panel):
     def _plot(self, geometry: Geometry) -> None:
         if self.point is None or not geometry.orbit.planar:
             return
-        dataset = self.session.dataset
+        dataset = self.active.dataset
         taper = TAPER.or_default(dataset and dataset.settings.options)
         degrees = np.degrees(geometry.orbit.angles)
         weights = weights_at(geometry, *self.point[1:], taper)

@@ -7,10 +7,11 @@ from typing import Any
 from arcbeam.errors import ArcbeamError
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.widgets.fields import button, choice, column, row, text
-from arcbeam.volumes.execution import Progress, compute_volume
+from arcbeam.runtime.interrupt import Progress
+from arcbeam.volumes.execution import compute_volume
 from arcbeam.workflow.pipeline import export, plan_for, volume_for
-from arcbeam.workflow.scan_files import save_settings
 from arcbeam.writing.formats import FORMATS
+from arcbeam.writing.scans import save_settings
 
 _FILTERS = {
     f"{entry.label} ({' '.join(f'*{suffix}' for suffix in entry.suffixes)})": name
@@ -20,7 +21,7 @@ _FILTERS = {
 
 class Output:
     def __init__(self, panel: Panel) -> None:
-        self.panel, self.session, self.scene = panel, panel.session, panel.scene
+        self.panel, self.active, self.workspace = panel, panel.active, panel.workspace
         self.workers = text(
             "workers",
             "threads",
@@ -52,21 +53,21 @@ class Output:
         self.buttons = row(self.compute_button, self.export_button, self.save_button)
 
     def _on_memory(self) -> None:
-        if (memory := self.memory.value.strip() or None) != self.session.memory:
-            self.session.memory = memory
-            self.session.edit()
+        if (memory := self.memory.value.strip() or None) != self.active.memory:
+            self.active.memory = memory
+            self.active.edit()
 
     def _workers(self) -> str:
         return str(self.workers.value).strip() or "threads"
 
     def compute(self) -> None:
-        state, live, workers = self.session.ready, self.session.result, self._workers()
-        if state is None or state.plan is None or live is None or state.feed is not live.feed:
-            self.scene.say("compute", "Press Reconstruct first, and wait for the slice.")
+        state, live, workers = self.active.ready, self.active.result, self._workers()
+        if state is None or state.plan is None or live is None or state.lazy is not live.lazy:
+            self.workspace.say("compute", "Press Reconstruct first, and wait for the slice.")
             return
-        plan, feed = state.plan, live.feed
+        plan, lazy = state.plan, live.lazy
         if (size := 4 * math.prod(plan.grid.shape)) > plan.memory:
-            self.scene.say(
+            self.workspace.say(
                 "compute",
                 f"The volume takes {size / 1e9:.3g} GB, over the memory limit. "
                 "Export it, or raise the limit.",
@@ -76,18 +77,18 @@ class Output:
         def work(progress: Progress) -> Any:
             return compute_volume(volume_for(state.dataset, plan), workers, progress)
 
-        self.scene.say("compute")
-        self.scene.jobs.start(
-            "compute", work, lambda values: live.hold(feed, values), "Reconstructing"
+        self.workspace.say("compute")
+        self.workspace.jobs.start(
+            "compute", work, lambda values: live.hold(lazy, values), "Reconstructing"
         )
 
     def export(self, path: Path, format: str | None = None, overwrite: bool = False) -> None:
-        if (dataset := self.session.dataset) is None:
+        if (dataset := self.active.dataset) is None:
             return
-        if "export" in self.scene.jobs.running:
-            self.scene.say("export", "An export is running. Wait for it, or cancel it.")
+        if "export" in self.workspace.jobs.running:
+            self.workspace.say("export", "An export is running. Wait for it, or cancel it.")
             return
-        memory = self.session.memory
+        memory = self.active.memory
         dtype = None if self.dtype.value == "float32" else self.dtype.value
         options: dict[str, Any] = {
             "format": format,
@@ -99,14 +100,17 @@ class Output:
         def work(progress: Progress) -> None:
             export(dataset, plan_for(dataset, memory), path, progress=progress, **options)
 
-        self.scene.say("export")
-        self.scene.jobs.start(
-            "export", work, lambda _: self.scene.say("export", f"Wrote {path}", "note"), "Exporting"
+        self.workspace.say("export")
+        self.workspace.jobs.start(
+            "export",
+            work,
+            lambda _: self.workspace.say("export", f"Wrote {path}", "note"),
+            "Exporting",
         )
 
     def _ask_export(self) -> None:
-        if (dataset := self.session.dataset) is None:
-            self.scene.say("export", "Open a scan first.")
+        if (dataset := self.active.dataset) is None:
+            self.workspace.say("export", "Open a scan first.")
             return
         # Not into the scan's folder, where a volume could be mistaken for projections.
         folder = dataset.home.parent.parent if dataset.home else Path.home()
@@ -119,19 +123,21 @@ class Output:
             )
 
     def save(self, path: Path) -> None:
-        if (dataset := self.session.dataset) is None:
+        if (dataset := self.active.dataset) is None:
             return
         try:
             save_settings(dataset.chosen, path, overwrite=True)
         except ArcbeamError as error:
-            self.scene.say("export", str(error))
+            self.workspace.say("export", str(error))
         else:
-            self.scene.say("export", f"Saved the settings in {path}", "note")
+            self.workspace.say("export", f"Saved the settings in {path}", "note")
 
     def _ask_save(self) -> None:
-        dataset = self.session.dataset
+        dataset = self.active.dataset
         if dataset is None or dataset.home is None:
-            self.scene.say("export", "Settings belong to a scan's files, and this scan has none.")
+            self.workspace.say(
+                "export", "Settings belong to a scan's files, and this scan has none."
+            )
         elif answer := self.panel.ask_where(
             "Save settings", dataset.home, "Scan settings (*.toml)"
         ):

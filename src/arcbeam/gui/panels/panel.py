@@ -9,7 +9,7 @@ from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import QFileDialog, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
-from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.active_scan import ActiveScan
 
 
 def note(words: str = "") -> QLabel:
@@ -33,9 +33,9 @@ def _arrow(symbol: str) -> QIcon:
 
 
 class Panel(QWidget):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, active: ActiveScan) -> None:
         super().__init__()
-        self.session, self.scene, self.viewer = session, session.scene, session.viewer
+        self.active, self.workspace, self.viewer = active, active.workspace, active.viewer
         self.sections: dict[str, QCollapsible] = {}
         self._kept: list[Any] = []  # magicgui wrappers, which Qt does not keep alive
         body = QWidget()
@@ -76,7 +76,7 @@ class Panel(QWidget):
             self._outer.addWidget(self._native(widget))
 
     def listen(self, signal: Any, slot: Callable[..., None]) -> None:
-        """Connect for as long as this panel lives; the session may outlive it."""
+        """Connect for as long as this panel lives; the active scan may outlive it."""
         signal.connect(slot)
         self.destroyed.connect(lambda *_: signal.disconnect(slot))
 

@@ -10,10 +10,11 @@ from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 from arcbeam.geometry.coverage import describe
 from arcbeam.gui.panels.output import Output
 from arcbeam.gui.panels.panel import Panel, note
-from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.scan_layers import is_scan, name_for
 from arcbeam.gui.widgets import fields
-from arcbeam.gui.widgets.fields import Bindings, button, choice, column, number, row
+from arcbeam.gui.widgets.bindings import Bindings
+from arcbeam.gui.widgets.fields import button, choice, column, number, row
 from arcbeam.gui.widgets.sketch import Sketch
 from arcbeam.methods.registry import METHODS, OPTIONS, get_method
 from arcbeam.workflow.dataset import Dataset
@@ -22,11 +23,11 @@ _WELCOME = "Open a scan, choose a layer of projections, or try File > Open Sampl
 
 
 class ReconstructPanel(Panel):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        self.bound, self.output = Bindings(session), Output(self)
+    def __init__(self, active: ActiveScan) -> None:
+        super().__init__(active)
+        self.bound, self.output = Bindings(active), Output(self)
         self.scan = choice("scan", self._scans, tooltip="The layer that holds the projections.")
-        self.scan.native.activated.connect(lambda *_: session.choose(self.scan.value))
+        self.scan.native.activated.connect(lambda *_: active.choose(self.scan.value))
         opening = row(
             button("Open folder…", "A folder of projections.", self._open_folder),
             button("Open file…", "A scanner's file, a stack or a scan.toml.", self._open_file),
@@ -58,10 +59,10 @@ class ReconstructPanel(Panel):
         self.add_section("Grid", self._grid_fields())
         self.add_section("Workers and export", self.output.fields)
         tip = "Show a volume that is computed as you scroll, and that follows every edit."
-        self.pin(button("Reconstruct", tip, session.reconstruct), self.output.buttons)
+        self.pin(button("Reconstruct", tip, active.reconstruct), self.output.buttons)
 
-        self.listen(session.edited, self._on_edited)
-        self.listen(session.prepared, self._on_prepared)
+        self.listen(active.edited, self._on_edited)
+        self.listen(active.prepared, self._on_prepared)
         for event in (self.viewer.layers.events.inserted, self.viewer.layers.events.removed):
             self.listen(event, self._list_scans)
         self._on_edited()
@@ -117,7 +118,7 @@ class ReconstructPanel(Panel):
     def _grid_fields(self) -> Any:
         def of_grid(name: str) -> Any:
             def current(dataset: Dataset) -> Any:
-                state = self.session.state
+                state = self.active.state
                 chosen = getattr(
                     dataset.settings,
                     {"shape": "grid_shape", "spacing": "voxel_size", "center": "grid_center"}[name],
@@ -141,7 +142,7 @@ class ReconstructPanel(Panel):
             button(
                 "Fit the field of view",
                 "At the detector's resolution.",
-                lambda: self.session.edit(**clear),
+                lambda: self.active.edit(**clear),
             ),
         )
 
@@ -150,11 +151,11 @@ class ReconstructPanel(Panel):
 
     def _list_scans(self) -> None:
         self.scan.reset_choices()
-        if self.session.layer in self.scan.choices:
-            self.scan.value = self.session.layer
+        if self.active.layer in self.scan.choices:
+            self.scan.value = self.active.layer
 
     def open(self, path: Path) -> None:
-        self.session.open(lambda: Dataset.open(path), name_for(path), f"Opening {path.name}")
+        self.active.open(lambda: Dataset.open(path), name_for(path), f"Opening {path.name}")
 
     def _open_folder(self) -> None:
         if name := QFileDialog.getExistingDirectory(self, "Open a scan"):
@@ -166,16 +167,16 @@ class ReconstructPanel(Panel):
 
     def _on_views(self, value: tuple[int, int]) -> None:
         start, stop = (int(end) for end in value)
-        self.session.edit(views=None if (start, stop) == (0, self.views.max) else (start, stop))
+        self.active.edit(views=None if (start, stop) == (0, self.views.max) else (start, stop))
 
     def _on_option(self, name: str, value: Any) -> None:
-        if (dataset := self.session.dataset) is not None:
+        if (dataset := self.active.dataset) is not None:
             value = type(OPTIONS[name].default)(value)
-            self.session.edit(options=(dataset.settings.options or {}) | {name: value})
+            self.active.edit(options=(dataset.settings.options or {}) | {name: value})
 
     def _on_edited(self) -> None:
         self._list_scans()
-        dataset = self.session.dataset
+        dataset = self.active.dataset
         self.views.enabled = dataset is not None
         settings = dataset and dataset.settings
         method = get_method(settings.method if settings and settings.method in METHODS else "arc")
@@ -198,7 +199,7 @@ class ReconstructPanel(Panel):
                 self.sections["Geometry"].expand(animate=False)
 
     def _on_prepared(self) -> None:
-        state, dataset = self.session.state, self.session.dataset
+        state, dataset = self.active.state, self.active.dataset
         self.bound.refresh()
         self.sketch.show_geometry(state.geometry if state else None)
         if state and state.geometry and state.grid:

@@ -6,17 +6,18 @@ import numpy as np
 from magicgui.widgets import CheckBox
 
 from arcbeam.gui.panels.panel import Panel, note
-from arcbeam.gui.viewer.active_scan import Session
+from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.scan_layers import DATASET, values_of
 from arcbeam.gui.widgets.fields import button, choice, column, number
 from arcbeam.simulation import PHANTOMS
+from arcbeam.simulation.setup import Setup, Subject
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.simulating import Setup, Subject, simulate
+from arcbeam.workflow.simulating import simulate
 
 
 class SimulatePanel(Panel):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
+    def __init__(self, active: ActiveScan) -> None:
+        super().__init__(active)
 
         def fitted(label: str, unit: str, tooltip: str, decimals: int = 0) -> Any:
             return number(
@@ -88,4 +89,4 @@ class SimulatePanel(Panel):
             dataset = simulate(subject, setup.geometry(subject), **noise)
             return dataset.updated(method="katsevich" if setup.feed_per_turn else "arc")
 
-        self.session.open(work, f"{name} scan", "Simulating", reconstruct=True)
+        self.active.open(work, f"{name} scan", "Simulating", reconstruct=True)

@@ -10,37 +10,39 @@ from qtpy.QtCore import QCoreApplication, QTimer
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
-from arcbeam.gui.logic.planes import Feed
-from arcbeam.gui.logic.preparing import Prepared, prepare
+from arcbeam.gui.logic.lazy_image import LazyImage, views_image
+from arcbeam.gui.logic.preparing import PreparedScan, prepare
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.scan_layers import DATASET, dataset_of, is_scan, layer_data, values_of
-from arcbeam.gui.viewer.workspace import Scene, view_feed
-from arcbeam.volumes.execution import Progress, solve_here
-from arcbeam.workflow.comparison import display_range, variant_of
+from arcbeam.gui.viewer.workspace import Workspace
+from arcbeam.runtime.interrupt import Progress
+from arcbeam.volumes.execution import solve_here
+from arcbeam.workflow.comparison import variant_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pictures import display_range
 
 _SETTLE_MS = 60
-_sessions: dict[int, "Session"] = {}
+_by_viewer: dict[int, "ActiveScan"] = {}
 
 
-def session_of(viewer: Any) -> "Session":
+def active_scan_of(viewer: Any) -> "ActiveScan":
     viewer = getattr(viewer, "__wrapped__", viewer)  # plugins are handed a proxy
-    if id(viewer) not in _sessions:
-        _sessions[id(viewer)] = Session(viewer)
-    return _sessions[id(viewer)]
+    if id(viewer) not in _by_viewer:
+        _by_viewer[id(viewer)] = ActiveScan(viewer)
+    return _by_viewer[id(viewer)]
 
 
-class Session:
+class ActiveScan:
     edited = Signal()  #: `dataset` changed
     prepared = Signal()  #: `state` caught up with it
     reconstructed = Signal()
     switching = Signal()  #: another scan, or the single view, is about to be shown
 
     def __init__(self, viewer: Any) -> None:
-        self.viewer, self.scene = viewer, Scene(viewer)
+        self.viewer, self.workspace = viewer, Workspace(viewer)
         self.layer: Any = None
         self.dataset: Dataset | None = None
-        self.state: Prepared | None = None
+        self.state: PreparedScan | None = None
         self.memory: str | None = None
         self.tiled = False  #: whether Compare has the canvas
         self._results: dict[Any, tuple[LiveLayer, Dataset]] = {}
@@ -48,29 +50,33 @@ class Session:
         self._timer = QTimer()
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._prepare)
-        self.scene.removed.connect(self._on_removed)
+        self.workspace.removed.connect(self._on_removed)
         viewer.layers.events.inserted.connect(self._on_inserted)
         # napari has no public signal for a viewer's end.
         viewer.window._qt_window.destroyed.connect(lambda *_: self.close())
         application: Any = QCoreApplication.instance()
-        application.aboutToQuit.connect(self.scene.close)
+        application.aboutToQuit.connect(self.workspace.close)
         self._choose_any()
 
     def close(self) -> None:
         self.dataset = None  # leaves the timer nothing to start; Qt may have deleted it already
-        self.scene.close()
-        _sessions.pop(id(self.viewer), None)
+        self.workspace.close()
+        _by_viewer.pop(id(self.viewer), None)
 
     @property
     def busy(self) -> bool:
-        return self._timer.isActive() or bool(self.scene.jobs.running) or self.scene.slices.waiting
+        return (
+            self._timer.isActive()
+            or bool(self.workspace.jobs.running)
+            or self.workspace.planes.waiting
+        )
 
     @property
     def result(self) -> LiveLayer | None:
         return self._results[self.layer][0] if self.layer in self._results else None
 
     @property
-    def ready(self) -> Prepared | None:
+    def ready(self) -> PreparedScan | None:
         """The state, if it is that of the current settings and they can be run."""
         state = self.state
         return state if state and state.dataset is self.dataset and state.plan else None
@@ -83,16 +89,16 @@ class Session:
             if reconstruct:
                 self.reconstruct()
 
-        self.scene.say("open")
-        self.scene.jobs.start("open", lambda _: layer_data(work(), name), add, stage)
+        self.workspace.say("open")
+        self.workspace.jobs.start("open", lambda _: layer_data(work(), name), add, stage)
 
     def choose(self, layer: Any) -> None:
         if layer is self.layer:
             return
         self.switching.emit()
-        self.scene.jobs.cancel("reconstruct", "align", "sweep")
-        for topic in list(self.scene.messages):
-            self.scene.say(topic)
+        self.workspace.jobs.cancel("reconstruct", "align", "sweep")
+        for topic in list(self.workspace.messages):
+            self.workspace.say(topic)
         before = (self.layer, self.result.layer if self.result else None)
         self.layer, self.state, self._asked = layer, None, False
         self.dataset = None if layer is None else dataset_of(layer)
@@ -111,17 +117,19 @@ class Session:
         try:
             self.use(self.dataset.updated(**changes))
         except ArcbeamError as error:
-            self.scene.say("reconstruct", str(error))
+            self.workspace.say("reconstruct", str(error))
 
     def use(self, dataset: Dataset) -> None:
         self.dataset = self.layer.metadata[DATASET] = dataset
-        self.scene.jobs.cancel("reconstruct")
+        self.workspace.jobs.cancel("reconstruct")
         self.edited.emit()
         self._timer.start(_SETTLE_MS)
 
     def reconstruct(self) -> None:
         if self.dataset is None:
-            self.scene.say("reconstruct", "Open a scan first, or try File > Open Sample > arcbeam.")
+            self.workspace.say(
+                "reconstruct", "Open a scan first, or try File > Open Sample > arcbeam."
+            )
             return
         self.switching.emit()
         self._asked = True
@@ -131,12 +139,12 @@ class Session:
         self._timer.stop()
         if (dataset := self.dataset) is not None:
             memory = self.memory
-            self.scene.jobs.start(
+            self.workspace.jobs.start(
                 "reconstruct", lambda _: prepare(dataset, memory), self._on_prepared
             )
 
-    def _on_prepared(self, state: Prepared) -> None:
-        self.state, say = state, self.scene.say
+    def _on_prepared(self, state: PreparedScan) -> None:
+        self.state, say = state, self.workspace.say
         asked, self._asked = self._asked, False
         held = state.is_costly and not asked
         stale = " The image is still that of the last settings." * (self.result is not None)
@@ -153,38 +161,40 @@ class Session:
             "warning" if state.plan and state.plan.notes else "note",
         )
         self.prepared.emit()
-        if state.feed is None or state.grid is None or held or not (asked or self.result):
+        if state.lazy is None or state.grid is None or held or not (asked or self.result):
             return
-        feed, grid = state.feed, state.grid
-        index = self.scene.slice_index(grid) if self.result else grid.shape[0] // 2
+        lazy, grid = state.lazy, state.grid
+        index = self.workspace.slice_index(grid) if self.result else grid.shape[0] // 2
 
         def work(progress: Progress) -> tuple[float, float]:
             solve_here(state.plan, progress)
-            plane = self.scene.slices.compute(feed, (index,))
+            plane = self.workspace.planes.compute(lazy, (index,))
             return state.dataset.window or display_range(
                 plane, state.dataset.trimmed.geometry, grid
             )
 
-        self.scene.jobs.start(
+        self.workspace.jobs.start(
             "reconstruct",
             work,
-            lambda window: self._show(state.dataset, feed, window, asked),
+            lambda window: self._show(state.dataset, lazy, window, asked),
             "Reconstructing",
         )
 
-    def _show(self, dataset: Dataset, feed: Feed, window: tuple[float, float], asked: bool) -> None:
+    def _show(
+        self, dataset: Dataset, lazy: LazyImage, window: tuple[float, float], asked: bool
+    ) -> None:
         grid, name = dataset.grid, f"{self.layer.name}: {variant_of(dataset)}"
         live, before = self._results.get(self.layer, (None, None))
         if live is None or before is None:
             self._stow(self.layer, grid)
-            live = LiveLayer(self.scene, feed, name=name, contrast_limits=window)
-            self.scene.go_to_slice(grid, grid.shape[0] // 2)
-            self.scene.fit(live.layer)
+            live = LiveLayer(self.workspace, lazy, name=name, contrast_limits=window)
+            self.workspace.go_to_slice(grid, grid.shape[0] // 2)
+            self.workspace.fit(live.layer)
             self.viewer.canvas.overlays.scale_bar.visible = True
         else:
             if not np.array_equal(grid.z, before.grid.z):
                 self._stow(self.layer, grid)
-            live.show(feed)
+            live.show(lazy)
             live.layer.name = name
         # Other units need other limits; nothing else takes the user's contrast away.
         units = [(d.settings.water, d.air == "none") for d in (before or dataset, dataset)]
@@ -194,7 +204,7 @@ class Session:
         if asked:
             live.layer.visible = True
             self.viewer.layers.selection.active = live.layer
-            self.scene.settle()
+            self.workspace.settle()
         self.reconstructed.emit()
 
     def make_room(self, grid: Grid) -> None:
@@ -213,32 +223,32 @@ class Session:
         corner = [
             c - size * (n - 1) / 2 for c, n in zip(grid.center[1:], images.shape[1:], strict=True)
         ]
-        feed = view_feed(images.to_dask(1), grid, 0, (size, size), corner)
-        if layer in self.scene.live:
-            self.scene.live[layer].show(feed)
+        lazy = views_image(images.to_dask(1), grid, 0, (size, size), corner)
+        if layer in self.workspace.live:
+            self.workspace.live[layer].show(lazy)
         elif layer.ndim > 2:
             # A layer of the user's own keeps its values and their type.
             data = values_of(layer)
             data = (
                 data if isinstance(data, np.ndarray | da.Array) else da.from_array(data, name=False)
             )
-            self.scene.place(layer, data[:, None] if data.ndim == 3 else data, feed)
+            self.workspace.place(layer, data[:, None] if data.ndim == 3 else data, lazy)
 
     def _present(self) -> None:
         layer, result = self.layer, self.result
         if result is not None:
             result.layer.visible = True
-            self.scene.fit(result.layer)
+            self.workspace.fit(result.layer)
             return
         layer.visible = True
-        if DATASET in layer.metadata and layer.ndim == 3 and layer not in self.scene.live:
+        if DATASET in layer.metadata and layer.ndim == 3 and layer not in self.workspace.live:
             array = dataset_of(layer).source.images.to_dask(1)
             if isinstance(layer.data, da.Array) and layer.data.name == array.name:
-                LiveLayer(self.scene, Feed(array, (1, 1, 1), (0, 0, 0)), layer)
+                LiveLayer(self.workspace, LazyImage(array, (1, 1, 1), (0, 0, 0)), layer)
                 if self._results:
                     self._stow(layer, next(iter(self._results.values()))[1].grid)
                     layer.visible = True
-        self.scene.fit(layer)
+        self.workspace.fit(layer)
 
     def _choose_any(self) -> None:
         scans = [layer for layer in self.viewer.layers if is_scan(layer)]
@@ -252,18 +262,20 @@ class Session:
                 self.choose(layer)
 
         if is_scan(layer):
-            self.scene.courier.post(take)
+            self.workspace.gui_thread.post(take)
 
     def _on_removed(self, layer: Any) -> None:
         if layer is self.layer or (self.result and layer is self.result.layer):
             self._timer.stop()
-            self.scene.jobs.cancel("reconstruct", "compute", "export")
+            self.workspace.jobs.cancel("reconstruct", "compute", "export")
         self._results = {
             scan: pair for scan, pair in self._results.items() if layer not in (scan, pair[0].layer)
         }
         if layer is self.layer:
             # Later, as napari may be clearing the whole list.
-            self.scene.courier.post(lambda: self._choose_any() if layer is self.layer else None)
+            self.workspace.gui_thread.post(
+                lambda: self._choose_any() if layer is self.layer else None
+            )
 
 
 def set_window(layer: Any, window: tuple[float, float]) -> None:

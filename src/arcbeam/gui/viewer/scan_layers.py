@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from arcbeam.gui.viewer.workspace import RESULT
-from arcbeam.reading.files.stored_scan import Source
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.stack import as_stack
-from arcbeam.settings.keys import FILE_NAME, Settings
-from arcbeam.workflow.comparison import value_range
+from arcbeam.settings.keys import Settings
+from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pictures import value_range
 
 DATASET = "arcbeam dataset"
 
@@ -50,4 +51,4 @@ def dataset_of(layer: Any) -> Dataset:
     data = values_of(layer)
     images = as_stack(np.asarray(data)[:, None] if data.ndim == 2 else data)
     air = Settings(air="auto" if np.dtype(data.dtype).kind in "iu" else "none")
-    return Dataset(Source(images, air), Settings(source=layer.source.path))
+    return Dataset(StoredScan(images, air), Settings(source=layer.source.path))

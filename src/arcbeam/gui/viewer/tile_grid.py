@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from arcbeam.gui.logic.planes import Feed
-from arcbeam.gui.viewer.active_scan import Session, set_window
+from arcbeam.gui.logic.lazy_image import LazyImage
+from arcbeam.gui.viewer.active_scan import ActiveScan, set_window
 from arcbeam.gui.viewer.live_layer import LiveLayer
 
 
-class Tiles:
-    def __init__(self, session: Session, on_line: Callable[[], None]) -> None:
-        self.session, self.scene, self.viewer = session, session.scene, session.viewer
+class TileGrid:
+    def __init__(self, active: ActiveScan, on_line: Callable[[], None]) -> None:
+        self.active, self.workspace, self.viewer = active, active.workspace, active.viewer
         self.live: dict[str, LiveLayer] = {}
         #: A grid cell shows only its own layers, so each tile has a copy of the profile's line.
         self.lines: list[Any] = []
@@ -20,9 +20,9 @@ class Tiles:
         self._on_line, self._hidden, self._syncing = on_line, list[Any](), False
         self._grid_before: dict[str, Any] = {}
 
-    def show(self, feeds: Mapping[str, Feed], window: tuple[float, float]) -> None:
+    def show(self, images: Mapping[str, LazyImage], window: tuple[float, float]) -> None:
         """Tiles that are there already are updated in place."""
-        fresh, grid = not self.session.tiled, self.viewer.canvas.grid
+        fresh, grid = not self.active.tiled, self.viewer.canvas.grid
         if fresh:
             self._hidden = [layer for layer in self.viewer.layers if layer.visible]
             self._grid_before = {
@@ -30,27 +30,27 @@ class Tiles:
             }
             for layer in self._hidden:
                 layer.visible = False
-            self.session.tiled = True
-        before, changed = self.live, list(feeds) != list(self.live)
+            self.active.tiled = True
+        before, changed = self.live, list(images) != list(self.live)
         if changed:
             grid.enabled = False  # napari rebuilds the grid at every layer it gains or loses
-        kept = [live.layer.contrast_limits for live in before.values() if not live.feed.minus]
+        kept = [live.layer.contrast_limits for live in before.values() if not live.lazy.minus]
         self.live = {}
-        for name, feed in feeds.items():
+        for name, lazy in images.items():
             if (live := before.pop(name, None)) is not None:
-                live.show(feed)
+                live.show(lazy)
             else:
-                live = self._new_tile(name, feed, tuple(kept[0]) if kept else window)
+                live = self._new_tile(name, lazy, tuple(kept[0]) if kept else window)
             self.live[name] = live
-        self.scene.remove(*(live.layer for live in before.values()))
+        self.workspace.remove(*(live.layer for live in before.values()))
         if changed:
             self.arrange()
-            self.scene.fit(*(live.layer for live in self.live.values()))
+            self.workspace.fit(*(live.layer for live in self.live.values()))
 
-    def _new_tile(self, name: str, feed: Feed, window: Any) -> LiveLayer:
+    def _new_tile(self, name: str, lazy: LazyImage, window: Any) -> LiveLayer:
         limit = (window[1] - window[0]) / 4
-        window, colormap = ((-limit, limit), "RdBu_r") if feed.minus else (window, "gray")
-        live = LiveLayer(self.scene, feed, name=name, contrast_limits=window, colormap=colormap)
+        window, colormap = ((-limit, limit), "RdBu_r") if lazy.minus else (window, "gray")
+        live = LiveLayer(self.workspace, lazy, name=name, contrast_limits=window, colormap=colormap)
         layer = live.layer
         set_window(layer, window)
         layer.name_overlay.visible = True
@@ -60,7 +60,7 @@ class Tiles:
     def _share_contrast(self, changed: LiveLayer) -> None:
         limits = changed.layer.contrast_limits
         for live in self.live.values():
-            alike = bool(live.feed.minus) == bool(changed.feed.minus)
+            alike = bool(live.lazy.minus) == bool(changed.lazy.minus)
             if alike and live.layer.contrast_limits != limits:
                 live.layer.contrast_limits = limits
 
@@ -70,7 +70,7 @@ class Tiles:
         grid.enabled = False
         if with_lines or self.lines:
             spare, self.lines = self.lines[len(tiles) :], self.lines[: len(tiles)]
-            self.scene.remove(*spare)
+            self.workspace.remove(*spare)
             self.lines += [self._new_line() for _ in tiles[len(self.lines) :]]
             tiles = [layer for pair in zip(tiles, self.lines, strict=True) for layer in pair]
             self._copy_line(None)
@@ -81,8 +81,8 @@ class Tiles:
         grid.stride, grid.shape, grid.enabled = 1 + bool(self.lines), (-1, -1), True
 
     def _new_line(self) -> Any:
-        width = 2 * next(iter(self.live.values())).feed.scale[-1]
-        layer = self.scene.add_plane(
+        width = 2 * next(iter(self.live.values())).lazy.scale[-1]
+        layer = self.workspace.add_plane(
             "shapes", None, name="profile line", ndim=2, edge_color="#ffd23f", edge_width=width
         )
         layer.events.data.connect(lambda _: self._take_line(layer))
@@ -92,7 +92,7 @@ class Tiles:
         if not self._syncing and len(layer.data):
             self.line = np.array(layer.data[-1])[[0, -1]]
             # Later, as napari is still finishing the shape.
-            self.scene.courier.post(lambda: self._copy_line(layer))
+            self.workspace.gui_thread.post(lambda: self._copy_line(layer))
 
     def _copy_line(self, drawn: Any) -> None:
         self._syncing = True
@@ -111,17 +111,17 @@ class Tiles:
         for name in names:
             del self.live[name]
         self.lines = [line for line in self.lines if line is not layer]
-        self.scene.courier.post(lambda: self.arrange() if self.live else self.close())
+        self.workspace.gui_thread.post(lambda: self.arrange() if self.live else self.close())
 
     def close(self) -> None:
-        if not self.session.tiled:
+        if not self.active.tiled:
             return
         layers = [*self.lines, *(live.layer for live in self.live.values())]
-        self.live, self.lines, self.line, self.session.tiled = {}, [], None, False
+        self.live, self.lines, self.line, self.active.tiled = {}, [], None, False
         self.viewer.canvas.grid.enabled = False
-        self.scene.remove(*layers)
+        self.workspace.remove(*layers)
         self.viewer.canvas.grid.update(self._grid_before)
         for layer in self._hidden:
             if layer in self.viewer.layers:
                 layer.visible = True
-        self.scene.fit()
+        self.workspace.fit()

@@ -1,18 +1,16 @@
-"""One viewer as arcbeam uses it: its layers, its workers and its messages.
-
-The world's axes are (view, z, y, x). A volume has only the last three, so sweeping the views
-leaves it alone. What varies by view has one slice as thick as the volume, so it shows at any z.
-"""
+"""One viewer as arcbeam uses it: its layers, its workers and its messages."""
 
 import gc
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from psygnal import Signal
 
 from arcbeam.geometry import Grid
-from arcbeam.gui.logic.jobs import Courier, Jobs
-from arcbeam.gui.logic.planes import Feed, SliceServer
+from arcbeam.gui.logic.jobs import Jobs
+from arcbeam.gui.logic.lazy_image import LazyImage, Place
+from arcbeam.gui.logic.planes import PlaneServer
+from arcbeam.gui.viewer.gui_thread import GuiThread
 from arcbeam.gui.viewer.live_layer import LiveLayer
 
 #: The metadata key that marks a layer as a result, and no scan.
@@ -21,31 +19,16 @@ _AXES = ("view", "z", "y", "x")
 _UNITS = ("pixel", "mm", "mm", "mm")
 
 
-class Place(NamedTuple):
-    scale: tuple[float, ...]
-    translate: tuple[float, ...]
-
-
-def volume_feed(array: Any, grid: Grid, **more: Any) -> Feed:
-    return Feed(array, grid.spacing, grid.origin, **more)
-
-
-def view_feed(array: Any, grid: Grid, first: int, scale: Any, corner: Any) -> Feed:
-    """A ``[view, row, column]`` array that follows the view slider at every z of `grid`."""
-    thickness, middle = grid.shape[0] * grid.spacing[0], grid.center[0]
-    return Feed(array[:, None], (1, thickness, *scale), (first, middle, *corner))
-
-
-class Scene:
+class Workspace:
     activity = Signal()
     said = Signal()
     removed = Signal(object)
 
     def __init__(self, viewer: Any) -> None:
         self.viewer = viewer
-        self.courier = Courier()
-        self.jobs = Jobs(self.courier, self.activity.emit, self.say)
-        self.slices = SliceServer(self.courier)
+        self.gui_thread = GuiThread()
+        self.jobs = Jobs(self.gui_thread, self.activity.emit, self.say)
+        self.planes = PlaneServer(self.gui_thread)
         self.live: dict[Any, LiveLayer] = {}
         #: By topic: the text, and "error", "warning" or "note".
         self.messages: dict[str, tuple[str, str]] = {}
@@ -55,7 +38,7 @@ class Scene:
 
     def close(self) -> None:
         gc.unfreeze()
-        self.courier.open = False
+        self.gui_thread.open = False
         self.jobs.changed = lambda: None
         self.jobs.cancel(*self.jobs.running)
         for live in self.live.values():
@@ -84,7 +67,7 @@ class Scene:
         dims = self.viewer.dims
         return sorted(dims.displayed) == [dims.ndim - 2, dims.ndim - 1]
 
-    def add(self, kind: str, data: Any, where: Place | Feed, **style: Any) -> Any:
+    def add(self, kind: str, data: Any, where: Place | LazyImage, **style: Any) -> Any:
         count = len(where.scale)
         return getattr(self.viewer, f"add_{kind}")(
             data,
@@ -100,7 +83,7 @@ class Scene:
         """A 2D layer whose coordinates are (y, x) in mm."""
         return self.add(kind, data, Place((1, 1), (0, 0)), **style)
 
-    def place(self, layer: Any, data: Any, where: Place | Feed) -> None:
+    def place(self, layer: Any, data: Any, where: Place | LazyImage) -> None:
         """Swap a layer's data, and leave the sliders where they are."""
         dims = self.viewer.dims
         point, count = dims.point, len(where.scale)
@@ -160,7 +143,7 @@ class Scene:
             for live in list(self.live.values()):
                 live.follow_view()
 
-        self.courier.post(follow)
+        self.gui_thread.post(follow)
 
     def _on_removed(self, event: Any) -> None:
         gc.unfreeze()  # or the layer's memory might never be freed

@@ -1,4 +1,4 @@
-"""One module per format, each with ``read(path) -> Source``.
+"""One module per format, each with ``read(path) -> StoredScan``.
 
 A format whose file describes a scan without holding it also has ``header(path) -> Header``.
 """

@@ -11,10 +11,11 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files import cache
 from arcbeam.reading.files.limits import check_shape, check_whole
 from arcbeam.reading.files.raw import RawFile, file_state, real_dtype
-from arcbeam.reading.files.stored_scan import Source, angle_settings
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
 from arcbeam.reading.formats.series import guessed_air
 from arcbeam.scans.stack import ArrayStack, Block, Stack, Views
+from arcbeam.settings.geometry import angle_settings
 
 _NAMES = ("projections", "sinogram", "data", "0")
 
@@ -23,7 +24,7 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> StoredScan:
     angles = None
     with reading(path):
         if path.is_dir():
@@ -35,7 +36,7 @@ def read(path: Path) -> Source:
         else:
             images, dtype = _npy(path)
         settings = guessed_air(images, dtype)
-        return Source(
+        return StoredScan(
             images, settings if angles is None else settings.updated(**angle_settings(angles))
         )
 

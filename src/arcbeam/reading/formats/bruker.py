@@ -4,7 +4,7 @@ from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Header, Source
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.formats.series import numbered
 from arcbeam.settings.keys import Settings
@@ -23,7 +23,10 @@ def header(path: Path) -> Header:
             f"{path} has Scanning Trajectory={orbit}, whose feed arcbeam cannot read. Point a "
             "scan.toml at the images and give the geometry and feed_per_turn there."
         )
-    radius, distance = ini.number("Object to Source (mm)"), ini.number("Camera to Source (mm)")
+    radius, distance = (
+        ini.number("Object to Source (mm)"),
+        ini.number("Camera to Source (mm)"),
+    )
     settings = Settings().updated(source_to_axis=radius, source_to_detector=distance)
     # The image pixel size is the calibrated figure; the camera's nominal pitch can be 1% off.
     pixel = ini.number("Acquisition/Image Pixel Size (um)", "Image Pixel Size (um)") / 1000
@@ -50,7 +53,7 @@ def header(path: Path) -> Header:
     return Header((views, rows, columns), settings, tuple(notes))
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> StoredScan:
     if path.stem.lower().endswith("_rec"):
         raise ArcbeamError(
             f"{path.name} is the log of finished slices. Open the folder of projections, whose "

@@ -6,7 +6,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.folders import files_in, sort_out
 from arcbeam.reading.files.images import pages_of
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Header, Source
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.formats.series import numbered
 from arcbeam.settings.keys import Settings
@@ -50,7 +50,7 @@ def _image_size(ini: Ini) -> tuple[int, int]:
     return ini.count("DimY", "NrPixelsY"), ini.count("DimX", "NrPixelsX")
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> StoredScan:
     # The projections are already gain-corrected, so the bright and dark images are left out,
     # as is the last projection, which repeats the first.
     return numbered(path, header(path), path.stem).turned(rows=True)

@@ -10,10 +10,11 @@ from dask.base import tokenize
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
 from arcbeam.reading.files.raw import file_state, real_dtype
-from arcbeam.reading.files.stored_scan import Source, angle_settings
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
 from arcbeam.reading.formats.series import guessed_air
 from arcbeam.scans.stack import ArrayStack, Block, Stack, Views, ViewSubset
+from arcbeam.settings.geometry import angle_settings
 
 _MM_PER_UNIT = {
     **dict.fromkeys(("m", "meter", "metre"), 1e3),
@@ -104,7 +105,7 @@ def _lengths(notes: list[str], *items: h5py.Dataset | None) -> dict[str, Any]:
     }
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> StoredScan:
     with reading(path), h5py.File(path, "r") as file:
         if "exchange/data" in file:
             return _data_exchange(path, file)
@@ -127,7 +128,7 @@ def read(path: Path) -> Source:
         return _nxtomo(path, *entries[0], notes)
 
 
-def _nxtomo(path: Path, name: str, entry: h5py.Group, notes: list[str]) -> Source:
+def _nxtomo(path: Path, name: str, entry: h5py.Group, notes: list[str]) -> StoredScan:
     data = next(
         (n for n in ("instrument/detector/data", "data/data") if entry.get(n) is not None), None
     )
@@ -159,10 +160,10 @@ def _nxtomo(path: Path, name: str, entry: h5py.Group, notes: list[str]) -> Sourc
     lengths = _lengths(notes, *(entry.get(n) for n in names))
     settings = guessed_air(images, frames.dtype, flats is not None)
     settings = settings.updated(**lengths, **angle_settings(angles[kinds == 0]))
-    return Source(images, settings, flats, darks, tuple(notes))
+    return StoredScan(images, settings, flats, darks, tuple(notes))
 
 
-def _data_exchange(path: Path, file: h5py.File) -> Source:
+def _data_exchange(path: Path, file: h5py.File) -> StoredScan:
     images = _Dataset(path, file["exchange/data"], "exchange/data")
     flats, darks = (
         _Dataset(path, file[name], name) if name in file and file[name].size else None
@@ -190,6 +191,6 @@ def _data_exchange(path: Path, file: h5py.File) -> Source:
         ),
     )
     settings = guessed_air(images, images.dtype, flats is not None)
-    return Source(
+    return StoredScan(
         images, settings.updated(**lengths, **angle_settings(angles)), flats, darks, tuple(notes)
     )

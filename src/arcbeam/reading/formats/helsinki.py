@@ -10,13 +10,14 @@ import scipy.io
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.limits import check_shape, check_whole
 from arcbeam.reading.files.raw import real_dtype
-from arcbeam.reading.files.stored_scan import Source, angle_settings
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
 from arcbeam.scans.stack import ArrayStack
+from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import Settings
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> StoredScan:
     with reading(path):
         if h5py.is_hdf5(path):
             with h5py.File(path, "r") as file:
@@ -47,7 +48,7 @@ def _from_hdf5(path: Path, item: Any, depth: int = 0) -> Any:
     )
 
 
-def _source(path: Path, sinogram: np.ndarray, keys: dict[str, Any]) -> Source:
+def _source(path: Path, sinogram: np.ndarray, keys: dict[str, Any]) -> StoredScan:
     for name in ("distanceSourceOrigin", "distanceSourceDetector", "angles"):
         if name not in keys:
             raise ArcbeamError(f"{path} has no parameters.{name}.")
@@ -73,4 +74,4 @@ def _source(path: Path, sinogram: np.ndarray, keys: dict[str, Any]) -> Source:
         air="none",
         **angle_settings(angles),
     )
-    return Source(ArrayStack(np.ascontiguousarray(sinogram, np.float32)), settings)
+    return StoredScan(ArrayStack(np.ascontiguousarray(sinogram, np.float32)), settings)

@@ -8,7 +8,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.limits import check_shape, check_whole
 from arcbeam.reading.files.raw import RawFile, truncated
-from arcbeam.reading.files.stored_scan import Source
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
 from arcbeam.reading.formats.series import guessed_air
 from arcbeam.scans.stack import ArrayStack, Stack
@@ -19,7 +19,7 @@ _TYPES = {
 }
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> StoredScan:
     with reading(path):
         keys, start = _keys(path)
         columns, rows, views = (int(n) for n in keys["dimsize"].split())
@@ -51,7 +51,9 @@ def read(path: Path) -> Source:
             images = RawFile(data, start, dtype, shape)
         pitch = np.array(keys.get("elementspacing", "1 1 1").split()[1::-1], float)
         origin = np.array(keys.get("offset", keys.get("origin", "0 0 0")).split()[1::-1], float)
-    return Source(images, guessed_air(images, dtype).updated(pitch=pitch, center=-origin / pitch))
+    return StoredScan(
+        images, guessed_air(images, dtype).updated(pitch=pitch, center=-origin / pitch)
+    )
 
 
 def _keys(path: Path) -> tuple[dict[str, str], int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Header, Source
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.formats.series import numbered
 from arcbeam.settings.keys import Settings
@@ -58,7 +58,7 @@ def header(path: Path) -> Header:
     return Header((views, rows, columns), settings, notes)
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> StoredScan:
     ini = Ini(path)
     folder = path.parent / (ini.text("InputFolderName") or "").replace("\\", "/")
     name = ini.text("InputName", "Name") or path.stem

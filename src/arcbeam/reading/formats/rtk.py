@@ -17,9 +17,10 @@ from arcbeam.geometry import Detector
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.folders import files_in, sort_out
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Header, Source, angle_settings
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import read_text, reading, to_number
 from arcbeam.reading.formats import metaimage, series
+from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import Settings
 
 _ROOT = "rtkthreedcirculargeometry"
@@ -110,7 +111,7 @@ def header(path: Path, detector: Detector | None = None) -> Header:
     return Header(shape, settings)
 
 
-def read(path: Path, pitch: float | tuple[float, float] | None = None) -> Source:
+def read(path: Path, pitch: float | tuple[float, float] | None = None) -> StoredScan:
     source = _projections(path)
     if source is None:
         raise ArcbeamError(
@@ -129,7 +130,7 @@ def read(path: Path, pitch: float | tuple[float, float] | None = None) -> Source
     )
 
 
-def _projections(path: Path) -> Source | None:
+def _projections(path: Path) -> StoredScan | None:
     files = files_in(path.parent)
     stacks = [file for file in files if file.suffix.lower() in (".mha", ".mhd")]
     stacks = [file for file in stacks if "proj" in file.name.lower()] or stacks
@@ -143,7 +144,7 @@ def _projections(path: Path) -> Source | None:
     return series.read_files(files, [], []) if sort_out(files).projections else None
 
 
-def _detector_of(source: Source) -> Detector | None:
+def _detector_of(source: StoredScan) -> Detector | None:
     pitch = source.settings.pitch
     return (
         None if pitch is None else Detector(source.images.shape[1:], pitch, source.settings.center)

@@ -8,20 +8,20 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.folders import Contents, files_in, is_preview, missing_from, sort_out
 from arcbeam.reading.files.images import TIFF_SUFFIXES, is_own_volume, open_images
-from arcbeam.reading.files.stored_scan import Header, Source
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.scans import checks
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 from arcbeam.settings.keys import Settings
 
 
-def read(path: Path) -> Source:
+def read(path: Path) -> StoredScan:
     """One file: a stack of views, or a single image that is a sinogram."""
     images = open_images([path])
     stack = _Sinogram(images) if images.shape[0] == 1 else images
-    return Source(stack, guessed_air(stack, images.dtype))
+    return StoredScan(stack, guessed_air(stack, images.dtype))
 
 
-def read_files(files: list[Path], flats: list[Path], darks: list[Path]) -> Source:
+def read_files(files: list[Path], flats: list[Path], darks: list[Path]) -> StoredScan:
     contents = sort_out(files)
     if len(contents.projections) == 1:
         _settle_on_one_stack(contents)
@@ -29,7 +29,7 @@ def read_files(files: list[Path], flats: list[Path], darks: list[Path]) -> Sourc
     images = open_images(contents.projections)
     stack = _Sinogram(images) if images.shape[0] == 1 else images
     settings = guessed_air(stack, images.dtype, bool(flats))
-    return Source(
+    return StoredScan(
         stack,
         settings,
         flats=open_images(flats) if flats else None,
@@ -75,7 +75,7 @@ class _Sinogram(Derived):
         ]
 
 
-def numbered(path: Path, header: Header, prefix: str, folder: Path | None = None) -> Source:
+def numbered(path: Path, header: Header, prefix: str, folder: Path | None = None) -> StoredScan:
     """The images that a scanner's file describes: `prefix` and a number, in its folder."""
     folder = folder or path.parent
     files = files_in(folder)
@@ -101,4 +101,4 @@ def numbered(path: Path, header: Header, prefix: str, folder: Path | None = None
         )
     used = {path, *series[:views]}
     left_out = tuple(file for file in files if file not in used)
-    return Source(images, header.settings, notes=header.notes, left_out=left_out)
+    return StoredScan(images, header.settings, notes=header.notes, left_out=left_out)

@@ -9,8 +9,9 @@ import dask.array as da
 import numpy as np
 
 from arcbeam.geometry import Grid
+from arcbeam.runtime.interrupt import Progress
 from arcbeam.scans.stack import Block
-from arcbeam.volumes.execution import Progress, run_slabs
+from arcbeam.volumes.execution import run_slabs
 
 RECORD_VERSION = 1
 

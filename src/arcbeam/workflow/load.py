@@ -1,22 +1,17 @@
-"""Scans to and from disk."""
+"""`load` and `read_geometry`: a path and its settings, as a scan or a geometry."""
 
 import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import tifffile
-
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Detector, Geometry
-from arcbeam.reading.files.stored_scan import settings_of
 from arcbeam.reading.formats import reader_for
 from arcbeam.reading.locating import scanner_file, settings_at
 from arcbeam.scans.scan import Scan
-from arcbeam.settings.keys import FILE_NAME, Settings, to_toml
+from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.dataset import Dataset, geometry_of
-from arcbeam.writing.output.staging import MARKER, staged
 
 
 def load(path: str | Path, **settings: Any) -> Scan:
@@ -64,34 +59,3 @@ def read_geometry(
 def has_header(path: Path) -> bool:
     """Whether this is a scanner's file that gives the geometry without the projections."""
     return path.is_file() and hasattr(reader_for(path), "header")
-
-
-def save_settings(settings: Settings, path: Path, *, overwrite: bool = False) -> None:
-    with staged(path, overwrite) as partial:
-        partial.write_text(to_toml(settings, path.absolute().parent), encoding="utf-8")
-
-
-def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **settings: Any) -> None:
-    """Write line integrals and a ``scan.toml`` that `load` opens. `settings` go into that file."""
-    with staged(Path(folder), overwrite) as partial:
-        write_scan(scan, partial, **settings)
-
-
-def write_scan(scan: Scan, folder: Path, **settings: Any) -> None:
-    stored = settings_of(scan.geometry).updated(source="projections.tif", air="none", **settings)
-    stack, (views, rows, columns) = scan.stack, scan.geometry.shape
-    folder.mkdir()
-    tifffile.imwrite(
-        folder / "projections.tif",
-        (
-            np.ascontiguousarray(i).tobytes()
-            for v in stack.batches()
-            for i in stack.read(v, slice(0, rows))
-        ),
-        shape=(views, rows, columns),
-        dtype=np.float32,
-        photometric="minisblack",
-        bigtiff=4 * views * rows * columns > 2**31,
-    )
-    (folder / FILE_NAME).write_text(to_toml(stored, folder), encoding="utf-8")
-    (folder / MARKER).write_text('{"version": 1, "holds": "scan"}\n')

@@ -1,0 +1,61 @@
+"""Threads or a cluster, from what the user typed."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask.array as da
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.volumes.graph import slabs_at_once
+
+_CONNECT_SECONDS = 5
+
+
+@contextmanager
+def connected(workers: Any, volume: da.Array) -> Iterator[Any]:
+    """A `distributed.Client` for `workers`, or None for threads.
+
+    `workers` is ``"threads"``, ``"local"`` for a cluster of processes, a scheduler's address
+    or a client. None is the active client if there is one, as it is for Dask, and else threads.
+    """
+    if workers is None and "distributed" in sys.modules:
+        try:
+            workers = sys.modules["distributed"].default_client()
+        except ValueError:
+            workers = None
+    if not isinstance(workers, str) or workers == "threads":
+        if not (workers in (None, "threads") or hasattr(workers, "submit")):
+            raise ArcbeamError(_bad_workers(workers))
+        yield None if workers == "threads" else workers
+        return
+    if workers != "local" and ":" not in workers:
+        raise ArcbeamError(_bad_workers(workers))
+    try:
+        import distributed
+    except ImportError:
+        raise ArcbeamError("A cluster needs Dask's scheduler: pip install distributed.") from None
+    with ExitStack() as stack:
+        if workers == "local":
+            workers = stack.enter_context(
+                distributed.LocalCluster(
+                    n_workers=slabs_at_once(volume),
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    memory_limit=0,
+                )
+            )
+        try:
+            client = distributed.Client(workers, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ArcbeamError(
+                f"Could not reach a Dask scheduler at {workers}: {error}. Check the address and "
+                "that the scheduler runs, or use threads."
+            ) from None
+        yield stack.enter_context(client)
+
+
+def _bad_workers(workers: Any) -> str:
+    return f"workers must be 'threads', 'local', tcp://HOST:PORT or a Client, not {workers!r}."

@@ -1,0 +1,49 @@
+"""Contrast limits for images, and figures of them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.coverage import in_field
+
+
+def display_range(image: np.ndarray, geometry: Geometry, grid: Grid) -> tuple[float, float]:
+    """Contrast limits from the field of view, whose rim is often bright."""
+    inside = in_field(geometry, grid, 0.95)
+    return value_range(image[inside] if inside.any() else image)
+
+
+def value_range(values: np.ndarray) -> tuple[float, float]:
+    values = np.ravel(values)[:: 1 + values.size // 500_000]
+    values = values[np.isfinite(values)]
+    low, high = np.quantile(values, [0.01, 0.998]).tolist() if values.size else (0, 0)
+    return (low, high) if high > low else (low, low + (abs(low) or 1))
+
+
+def draw_tiles(
+    images: dict[str, np.ndarray],
+    window: Sequence[float],
+    path: Path,
+    reference: np.ndarray | None = None,
+) -> None:
+    """Slices in a row; with a `reference`, their differences from it below."""
+    from matplotlib.figure import Figure
+
+    rows, count = 1 if reference is None else 2, len(images)
+    figure = Figure((2.6 * count + 0.9, 2.7 * rows), dpi=110, layout="constrained")
+    axes = figure.subplots(rows, count, squeeze=False)
+    limit = (window[1] - window[0]) / 4
+    for column, (name, image) in enumerate(images.items()):
+        axes[0, column].set_title(name, fontsize=10)
+        shown = [axes[0, column].imshow(image, "gray", vmin=window[0], vmax=window[1])]
+        if reference is not None:
+            shown.append(
+                axes[1, column].imshow(image - reference, "RdBu_r", vmin=-limit, vmax=limit)
+            )
+    for row, picture in zip(axes, shown, strict=True):
+        figure.colorbar(picture, ax=row, shrink=0.85)
+        for one in row:
+            one.set_axis_off()
+    figure.savefig(path, format="png")
