@@ -7,13 +7,15 @@ a time, and the loop along z only samples.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.sampling import (
+    ColumnPair,
+    RowWalk,
     bilinear,
     column_adder,
     neighbours,
@@ -23,6 +25,8 @@ from arcbeam.kernels.sampling import (
 )
 from arcbeam.kernels.simd import (
     LANES,
+    Lanes,
+    Pointer,
     advance,
     arctan,
     clip,
@@ -42,7 +46,15 @@ from arcbeam.kernels.tiles import THIN, Tiles
 
 Floats = NDArray[np.float32]
 
+#: A view's slots. From _EDGES on are the cosine and sine of its cell's low and high edge.
 _COS, _SIN, _WEIGHT, _HEIGHT, _LOW, _HIGH, _FIRST, _LAST, _EDGES = range(9)
+#: Where a tile's vectors are: its pixels' positions, and their chords' ends if it has any.
+_X, _Y, _FIRST_END, _SECOND_END = (slot * LANES for slot in range(4))
+#: The vectors that the loop along z notes for a tile: `Located`, `Ramps` and the slices reached.
+_COLUMN, _LEFT, _RIGHT, _ROW, _STEP = range(5)
+_ENTER, _PER_ENTER, _LEAVE, _PER_LEAVE, _LOWEST, _HIGHEST, _TILE_NOTES = range(5, 12)
+#: Those that the loop across tiles notes for a slice, after the two of `note_points`.
+_LEFT_SHARE, _RIGHT_SHARE, _FRACTION, _SLICE_NOTES = range(2, 6)
 _PI = np.float32(np.pi)
 
 
@@ -73,9 +85,36 @@ class Sources(NamedTuple):
     slice_weights: NDArray[np.floating] | None = None  #: [view, slice]
 
 
+class Located(NamedTuple):
+    """Where a tile's voxel columns fall on one view."""
+
+    column: Lanes  #: the left one of the two that are blended
+    left: Lanes  #: their weights
+    right: Lanes
+    row: Lanes  #: of slice 0
+    step: Lanes  #: rows per slice
+
+
+class Ramps(NamedTuple):
+    """Two ramps in the slice number, whose difference is a cell's share of the π-interval."""
+
+    enter: Lanes
+    per_enter: Lanes
+    leave: Lanes
+    per_leave: Lanes
+
+
+class SliceWeights(NamedTuple):
+    """A view's weight by slice: from `ramps` if the helix has a `rise`, and else from `table`."""
+
+    table: Pointer
+    rise: float
+    ramps: Ramps
+
+
 def chord_shares(
-    first_end: Any, second_end: Any, low: Any, high: Any, clip: Callable[..., Any]
-) -> Any:
+    first_end: Lanes, second_end: Lanes, low: Lanes, high: Lanes, clip: Callable[..., Lanes]
+) -> tuple[Lanes, Lanes]:
     """ϖ₁ and ϖ₂: the shares of a view's cell that lie on each chord's arc (Wang, eq. 51).
 
     The kernel and `arc_weights` both run this, each with its own `clip`.
@@ -128,15 +167,14 @@ def backproject(
 
 
 @inline
-def _seen_from(x: Any, y: Any, cos: float, sin: float, radius: float) -> Any:
+def _seen_from(x: Lanes, y: Lanes, cos: float, sin: float, radius: float) -> tuple[Lanes, Lanes]:
     """A point's depth along the central ray, and its distance across it."""
     return radius - x * cos - y * sin, y * cos - x * sin
 
 
 @inline
-def _locate(points: Any, has_chords: bool, view: Any, frame: Frame) -> Any:
-    """For a tile: the left column, both columns' weights, slice 0's row, and rows per slice."""
-    x, y = load(points, 0), load(points, LANES)
+def _locate(points: Pointer, has_chords: bool, view: Pointer, frame: Frame) -> Located:
+    x, y = load(points, _X), load(points, _Y)
     depth, across = _seen_from(x, y, view[_COS], view[_SIN], frame.radius)
     if frame.curved:
         distance = sqrt(depth * depth + across * across)
@@ -153,8 +191,8 @@ def _locate(points: Any, has_chords: bool, view: Any, frame: Frame) -> Any:
     if frame.power >= 2:
         weight *= near
     if has_chords:
-        ends = load(points, 2 * LANES), load(points, 3 * LANES)
-        first, second = _chord_shares(ends[0], ends[1], view[_LOW], view[_HIGH], clip)
+        first_end, second_end = load(points, _FIRST_END), load(points, _SECOND_END)
+        first, second = _chord_shares(first_end, second_end, view[_LOW], view[_HIGH], clip)
         weight *= (first + second) * 0.5
     weight = if_less(0, position, if_less(position, frame.last_column, weight, 0), 0)
     position = clip(position, 0, frame.last_column - np.float32(0.001))
@@ -162,14 +200,14 @@ def _locate(points: Any, has_chords: bool, view: Any, frame: Frame) -> Any:
     right = (position - column) * weight
     scale = near * frame.row_scale
     row = scale * view[_HEIGHT] + frame.row_center
-    return column, weight - right, right, row, scale * frame.slice_step
+    return Located(column, weight - right, right, row, scale * frame.slice_step)
 
 
 @inline
-def _pi_ends(points: Any, view: Any, edge: int, frame: Frame) -> Any:
+def _pi_ends(points: Pointer, view: Pointer, edge: int, frame: Frame) -> tuple[Lanes, Lanes]:
     """The slices whose π-interval starts, and ends, at one edge of the view's cell."""
     cos, sin = view[_EDGES + 2 * edge], view[_EDGES + 2 * edge + 1]
-    depth, across = _seen_from(load(points, 0), load(points, LANES), cos, sin, frame.radius)
+    depth, across = _seen_from(load(points, _X), load(points, _Y), cos, sin, frame.radius)
     square = depth * depth + across * across
     twice_gamma = 4 * arctan(across / (sqrt(square) + depth))
     along = square / (depth * (2 * frame.radius))  # the voxel's place on the chord, 0 to 1
@@ -179,30 +217,30 @@ def _pi_ends(points: Any, view: Any, edge: int, frame: Frame) -> Any:
 
 
 @inline
-def _pi_window(points: Any, view: Any, frame: Frame) -> Any:
-    """Two ramps in the slice number, whose difference is the cell's share of the π-interval."""
+def _pi_window(points: Pointer, view: Pointer, frame: Frame) -> tuple[Ramps, Lanes, Lanes]:
+    """The view's ramps, and the lowest and highest slice that they reach."""
     enter_low, leave_low = _pi_ends(points, view, np.intp(0), frame)
     enter, leave = _pi_ends(points, view, np.intp(1), frame)
-    ramps = enter, 1 / (enter - enter_low), leave, 1 / (leave - leave_low)
-    return ramps, ((leave_low, enter) if frame.rise > 0 else (enter, leave_low))
+    ramps = Ramps(enter, 1 / (enter - enter_low), leave, 1 / (leave - leave_low))
+    return (ramps, leave_low, enter) if frame.rise > 0 else (ramps, enter, leave_low)
 
 
 @inline
-def _pi_share(index: Any, ramps: Any) -> Any:
-    return clip((ramps[0] - index) * ramps[1], 0, 1) - clip((ramps[2] - index) * ramps[3], 0, 1)
+def _pi_share(index: Lanes, ramps: Ramps) -> Lanes:
+    entered = clip((ramps.enter - index) * ramps.per_enter, 0, 1)
+    return entered - clip((ramps.leave - index) * ramps.per_leave, 0, 1)
 
 
 @inline
-def _by_slice(value: Any, index: Any, start: int, arguments: Any) -> Any:
-    table, rise, ramps = arguments
-    return value * (_pi_share(index, ramps) if rise else load(table, start))
+def _by_slice(value: Lanes, index: Lanes, start: int, weights: SliceWeights) -> Lanes:
+    return value * (_pi_share(index, weights.ramps) if weights.rise else load(weights.table, start))
 
 
 _add_plain, _add_weighted = column_adder(), column_adder(_by_slice)
 
 
 @cache
-def _across_tiles(width: int, single: bool) -> Any:
+def _across_tiles(width: int, single: bool) -> Callable[..., None]:
     """The loop for thin slabs. `single`, one slice with no weights by z, is the usual case."""
 
     def run(
@@ -210,77 +248,91 @@ def _across_tiles(width: int, single: bool) -> Any:
     ) -> None:
         slices, has_chords = 1 if single else sums.shape[1], points.shape[1] > 2
         (_, columns, stride), helix = data.shape, not single and frame.rise != 0
-        notes = np.empty((len(views), slices, 5, LANES), np.float32)
+        notes = np.empty((len(views), slices, _SLICE_NOTES, LANES), np.float32)
         for tile in range(len(points)):
             here = advance(pointer(points), tile * points.shape[1] * LANES)
             # Two short loops overlap better than one whose loads wait for a division.
             for v in range(len(views)):
                 view = advance(pointer(views), v * views.shape[1])
                 column, left, right, first, step = _locate(here, has_chords, view, frame)
-                ramps = _pi_window(here, view, frame)[0] if helix else (step, step, step, step)
+                ramps = Ramps(step, step, step, step)  # unused, but Numba wants them typed
+                if helix:
+                    ramps, _, _ = _pi_window(here, view, frame)
                 for z in range(slices):
-                    note = advance(pointer(notes), (v * slices + z) * 5 * LANES)
+                    note = advance(pointer(notes), (v * slices + z) * _SLICE_NOTES * LANES)
                     row, share = clip(first + step * z, 0, frame.last_row), splat(1)
                     if helix:
                         share = _pi_share(splat(z), ramps)
                     elif not single and len(table):
                         share = splat(table[v, z])
                     note_points(note, column, row)
-                    _keep(note, np.intp(2), (left * share, right * share, row - truncate(row)))
+                    _keep(
+                        note,
+                        np.intp(_LEFT_SHARE),
+                        (left * share, right * share, row - truncate(row)),
+                    )
             for z in range(slices):
                 total = load(pointer(sums), (tile * slices + z) * LANES)
                 for v in range(len(views)):
-                    note = advance(pointer(notes), (v * slices + z) * 5 * LANES)
+                    note = advance(pointer(notes), (v * slices + z) * _SLICE_NOTES * LANES)
                     image = advance(pointer(data), v * columns * stride)
                     around = neighbours(width, image, stride, note, columns)
-                    left, right = load(note, 2 * LANES), load(note, 3 * LANES)
-                    total += bilinear(around, left, right, load(note, 4 * LANES))
+                    left, right = load(note, _LEFT_SHARE * LANES), load(note, _RIGHT_SHARE * LANES)
+                    total += bilinear(around, left, right, load(note, _FRACTION * LANES))
                 store(pointer(sums), (tile * slices + z) * LANES, total)
 
     return kernel(run)
 
 
 @inline
-def _keep(notes: Any, first: int, vectors: Any) -> None:
+def _keep(notes: Pointer, first: int, vectors: tuple[Lanes, ...]) -> None:
     for index, values in enumerate(vectors):
         store(notes, (first + index) * LANES, values)
 
 
 @cache
-def _along_z(width: int, weighted: bool) -> Any:
+def _along_z(width: int, weighted: bool) -> Callable[..., None]:
     # Only plain values are closed over: anything else would defeat Numba's disk cache.
     def run(
         sums: Floats, points: Floats, data: Columns, views: Floats, table: Floats, frame: Frame
     ) -> None:
         height, stride, has_chords = sums.shape[2], data.shape[2], points.shape[1] > 2
-        notes = np.zeros((11, LANES), np.float32)
+        notes = np.zeros((_TILE_NOTES, LANES), np.float32)
         for tile in range(len(points)):
             here = advance(pointer(points), tile * points.shape[1] * LANES)
             for v in range(len(views)):
                 view = advance(pointer(views), v * views.shape[1])
                 image = advance(pointer(data), v * data.shape[1] * stride)
                 located = _locate(here, has_chords, view, frame)
-                _keep(pointer(notes), np.intp(0), located)
-                registers = registers_needed(width, largest(located[4]))
-                span = int(view[_FIRST]) // LANES * LANES, int(view[_LAST])
+                _keep(pointer(notes), np.intp(_COLUMN), located)
+                registers = registers_needed(width, largest(located.step))
+                start, stop = int(view[_FIRST]) // LANES * LANES, int(view[_LAST])
                 if weighted and frame.rise:
-                    ramps, (lowest, highest) = _pi_window(here, view, frame)
+                    ramps, lowest, highest = _pi_window(here, view, frame)
                     reach = clip(lowest, 0, height), clip(highest + 1, 0, height)
-                    _keep(pointer(notes), np.intp(5), ramps + reach)
+                    _keep(pointer(notes), np.intp(_ENTER), ramps)
+                    _keep(pointer(notes), np.intp(_LOWEST), reach)
                 for i in range(LANES):
-                    left, right = notes[1, i], notes[2, i]
+                    left, right = notes[_LEFT, i], notes[_RIGHT, i]
                     if left + right == 0:
                         continue
                     if weighted and frame.rise:
-                        span = int(notes[9, i]) // LANES * LANES, int(notes[10, i])
+                        start = int(notes[_LOWEST, i]) // LANES * LANES
+                        stop = int(notes[_HIGHEST, i])
                     total = advance(pointer(sums), (tile * LANES + i) * height)
-                    source = advance(image, int(notes[0, i]) * stride), stride, left, right
-                    rows = notes[3, i], notes[4, i], frame.last_row
+                    column = advance(image, int(notes[_COLUMN, i]) * stride)
+                    pair = ColumnPair(column, stride, left, right)
+                    walk = RowWalk(notes[_ROW, i], notes[_STEP, i], frame.last_row)
                     if weighted:
-                        ramp = notes[5, i], notes[6, i], notes[7, i], notes[8, i]
-                        extra = advance(pointer(table), v * height), frame.rise, ramp
-                        _add_weighted(width, registers, (total, span, source, rows, extra))
+                        own = Ramps(
+                            notes[_ENTER, i],
+                            notes[_PER_ENTER, i],
+                            notes[_LEAVE, i],
+                            notes[_PER_LEAVE, i],
+                        )
+                        weights = SliceWeights(advance(pointer(table), v * height), frame.rise, own)
+                        _add_weighted(width, registers, (total, start, stop, pair, walk, weights))
                     else:
-                        _add_plain(width, registers, (total, span, source, rows, None))
+                        _add_plain(width, registers, (total, start, stop, pair, walk, None))
 
     return kernel(run)

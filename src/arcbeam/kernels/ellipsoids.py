@@ -33,4 +33,4 @@ def add_inside(out: Doubles, z: float, y: Doubles, x: Doubles, m: Doubles, value
         r = m[2, 0] * z + m[2, 1] * y[i]
         for j in range(len(x)):
             a, b, c = p + m[0, 2] * x[j], q + m[1, 2] * x[j], r + m[2, 2] * x[j]
-            out[i, j] += value * (a * a + b * b + c * c <= 1)
+            out[i, j] += value if a * a + b * b + c * c <= 1 else 0.0

@@ -5,7 +5,7 @@ transform, one per lane of the real and of the imaginary part; the spectrum is n
 order; and the rows come out as ``[column, row]``, which backprojection wants.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from arcbeam.kernels.columns import Columns, Rows, new_columns
 from arcbeam.kernels.simd import (
     LANES,
+    Lanes,
+    Pointer,
     advance,
     aligned,
     inline,
@@ -28,9 +30,24 @@ from arcbeam.kernels.simd import (
 Floats = NDArray[np.float32]
 
 _PAIR = 2 * LANES  # floats in one complex sample
+#: Complex samples that fit in the first-level cache beside the twiddles.
 _FITS_L1 = 192
 _FORWARD, _MULTIPLY, _BACK = 0, 1, 2
 _SIN_60 = np.float32(np.sqrt(0.75))
+
+
+class Complex(NamedTuple):
+    re: Lanes
+    im: Lanes
+
+
+class Span(NamedTuple):
+    """Samples ``start:stop``, in transforms of `size`, within a whole one of `whole`."""
+
+    start: int
+    stop: int
+    size: int
+    whole: int
 
 
 class Convolution:
@@ -39,7 +56,7 @@ class Convolution:
     def __init__(self, taps: NDArray[np.floating]) -> None:
         self.columns = n = (len(taps) + 1) // 2
         size = min(f << k for f in (2, 3) for k in range(4, 24) if f << k >= 2 * n - 1)
-        radices = [3] * (size % 3 == 0)
+        radices = [3] if size % 3 == 0 else []
         twos = (size // np.prod(radices, dtype=int)).item().bit_length() - 1
         radices += [2] * (twos % 2) + [4] * (twos // 2)
         wrapped = np.roll(np.r_[taps, np.zeros(size - len(taps))], 1 - n)
@@ -76,44 +93,50 @@ def _schedule(radices: list[int], start: int, stop: int, size: int) -> list[tupl
 
 
 @inline
-def _get(work: Any, i: int) -> Any:
-    return load(work, i * _PAIR), load(work, i * _PAIR + LANES)
+def _get(work: Pointer, i: int) -> Complex:
+    return Complex(load(work, i * _PAIR), load(work, i * _PAIR + LANES))
 
 
 @inline
-def _put(work: Any, i: int, z: Any) -> None:
-    store(work, i * _PAIR, z[0])
-    store(work, i * _PAIR + LANES, z[1])
+def _put(work: Pointer, i: int, z: Complex) -> None:
+    store(work, i * _PAIR, z.re)
+    store(work, i * _PAIR + LANES, z.im)
 
 
 @inline
-def _times(z: Any, table: Any, i: int) -> Any:
+def _times(z: Complex, table: Pointer, i: int) -> Complex:
     re, im = table[2 * i], table[2 * i + 1]
-    return z[0] * re - z[1] * im, z[0] * im + z[1] * re
+    return Complex(z.re * re - z.im * im, z.re * im + z.im * re)
 
 
 @inline
-def _dft2(a: Any, b: Any) -> Any:
-    return (a[0] + b[0], a[1] + b[1]), (a[0] - b[0], a[1] - b[1])
+def _swapped(z: Complex) -> Complex:
+    return Complex(z.im, z.re)
 
 
 @inline
-def _dft3(a: Any, b: Any, c: Any) -> Any:
+def _dft2(a: Complex, b: Complex) -> tuple[Complex, ...]:
+    return Complex(a.re + b.re, a.im + b.im), Complex(a.re - b.re, a.im - b.im)
+
+
+@inline
+def _dft3(a: Complex, b: Complex, c: Complex) -> tuple[Complex, ...]:
     s, d = _dft2(b, c)
-    second, third = _dft2((a[0] - s[0] * 0.5, a[1] - s[1] * 0.5), (d[1] * _SIN_60, d[0] * -_SIN_60))
-    return (a[0] + s[0], a[1] + s[1]), second, third
+    middle = Complex(a.re - s.re * 0.5, a.im - s.im * 0.5)
+    second, third = _dft2(middle, Complex(d.im * _SIN_60, d.re * -_SIN_60))
+    return Complex(a.re + s.re, a.im + s.im), second, third
 
 
 @inline
-def _dft4(a: Any, b: Any, c: Any, d: Any) -> Any:
+def _dft4(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Complex, ...]:
     s, p = _dft2(a, c)
     t, q = _dft2(b, d)
     first, third = _dft2(s, t)
-    return first, (p[0] + q[1], p[1] - q[0]), third, (p[0] - q[1], p[1] + q[0])
+    return first, Complex(p.re + q.im, p.im - q.re), third, Complex(p.re - q.im, p.im + q.re)
 
 
 @inline
-def _butterfly(work: Any, radix: int, gap: int, turns: Any, k: int, forward: bool) -> None:
+def _butterfly(work: Pointer, radix: int, gap: int, turns: Pointer, k: int, forward: bool) -> None:
     """Twiddles come after the butterfly on the way forward, and before it on the way back."""
     a, b = _get(work, 0), _get(work, gap)
     c = _get(work, 2 * gap) if radix > 2 else a
@@ -137,16 +160,15 @@ def _butterfly(work: Any, radix: int, gap: int, turns: Any, k: int, forward: boo
 
 
 @inline
-def _stage(work: Any, radix: int, where: Any, turns: Any, forward: bool) -> None:
-    start, stop, size, whole = where
-    gap, step = size // radix, whole // size
-    for block in range(start, stop, size):
+def _stage(work: Pointer, radix: int, where: Span, turns: Pointer, forward: bool) -> None:
+    gap, step = where.size // radix, where.whole // where.size
+    for block in range(where.start, where.stop, where.size):
         for j in range(gap):
             _butterfly(advance(work, (block + j) * _PAIR), radix, gap, turns, j * step, forward)
 
 
 @inline
-def _any_stage(work: Any, radix: int, where: Any, turns: Any, forward: bool) -> None:
+def _any_stage(work: Pointer, radix: int, where: Span, turns: Pointer, forward: bool) -> None:
     # A constant radix lets the compiler drop the butterfly's branches.
     if radix == 4:
         _stage(work, np.intp(4), where, turns, forward)
@@ -157,14 +179,14 @@ def _any_stage(work: Any, radix: int, where: Any, turns: Any, forward: bool) -> 
 
 
 @inline
-def _multiply(work: Any, start: int, stop: int, spectrum: Any) -> None:
+def _multiply(work: Pointer, start: int, stop: int, spectrum: Pointer) -> None:
     """The last forward stage, the filter and the first stage back, without leaving registers."""
     for i in range(start, stop, 4):
         a, b, c, d = _dft4(_get(work, i), _get(work, i + 1), _get(work, i + 2), _get(work, i + 3))
         a, b = _times(a, spectrum, i), _times(b, spectrum, i + 1)
         c, d = _times(c, spectrum, i + 2), _times(d, spectrum, i + 3)
         # With real and imaginary parts swapped, a forward transform is the inverse.
-        a, b, c, d = _dft4((a[1], a[0]), (b[1], b[0]), (c[1], c[0]), (d[1], d[0]))
+        a, b, c, d = _dft4(_swapped(a), _swapped(b), _swapped(c), _swapped(d))
         _put(work, i, a)
         _put(work, i + 1, b)
         _put(work, i + 2, c)
@@ -204,15 +226,14 @@ def _convolve(
                 target = advance(work, j * _PAIR + half * LANES)
                 transpose(advance(pointer(lines), j), lines.shape[1], target, _PAIR)
         for j in range(filled, size):
-            _put(work, j, (splat(0), splat(0)))
-        for p in range(len(passes)):
-            where = (passes[p, 2], passes[p, 3], passes[p, 4], size)
-            if passes[p, 0] == _FORWARD:
-                _any_stage(work, passes[p, 1], where, turns, True)
-            elif passes[p, 0] == _BACK:
-                _any_stage(work, passes[p, 1], where, turns, False)
+            _put(work, j, Complex(splat(0), splat(0)))
+        for direction, radix, start, stop, part in passes:
+            if direction == _FORWARD:
+                _any_stage(work, radix, Span(start, stop, part, size), turns, True)
+            elif direction == _BACK:
+                _any_stage(work, radix, Span(start, stop, part, size), turns, False)
             else:
-                _multiply(work, passes[p, 2], passes[p, 3], pointer(spectrum))
+                _multiply(work, start, stop, pointer(spectrum))
         for half in range(2):
             view, group = divmod(min(pair + half, views * per_view - 1), per_view)
             target = advance(pointer(out), (view * out.shape[1] + 1) * stride + group * LANES)

@@ -3,19 +3,28 @@
 Volumes are laid out ``[y, x, z]`` inside a border of zeros, and positions count in that layout.
 """
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.sampling import SLACK, column_adder, register_width, registers_needed
+from arcbeam.kernels.sampling import (
+    SLACK,
+    ColumnPair,
+    RowWalk,
+    column_adder,
+    register_width,
+    registers_needed,
+)
 from arcbeam.kernels.simd import advance, aligned, kernel, pointer
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
+#: A source's position is (z, y, x), and an in-plane direction is (y, x).
+_Z, _Y = 0, 1
 _add = column_adder()
 
 
@@ -49,7 +58,7 @@ def project_columns(
 
 
 @cache
-def _by_columns(width: int) -> Any:
+def _by_columns(width: int) -> Callable[..., None]:
     def run(
         out: Columns,
         volume: Floats,
@@ -60,7 +69,7 @@ def _by_columns(width: int) -> Any:
         lengths: Floats,
     ) -> None:
         strides = volume.shape[1] * volume.shape[2], volume.shape[2]
-        top, span = np.float32(volume.shape[2] - 1), (np.intp(0), out.shape[2])
+        top = np.float32(volume.shape[2] - 1)
         for v in range(len(out)):
             for c in range(directions.shape[1]):
                 line = out[v, c + 1]
@@ -69,17 +78,17 @@ def _by_columns(width: int) -> Any:
                 minor = 1 - major
                 per_plane = 1 / directions[v, c, major]
                 for plane in range(1, volume.shape[major] - 1):
-                    t = (plane - sources[v, 1 + major]) * per_plane
-                    across = sources[v, 1 + minor] + t * directions[v, c, minor]
+                    t = (plane - sources[v, _Y + major]) * per_plane
+                    across = sources[v, _Y + minor] + t * directions[v, c, minor]
                     if t <= 0 or not 0 < across < volume.shape[minor] - 1:
                         continue
                     whole = int(across)
                     data = advance(pointer(volume), plane * strides[major] + whole * strides[minor])
                     right, step = np.float32(across - whole), np.float32(t * slope_step)
-                    source = data, strides[minor], np.float32(1) - right, right
-                    rows = np.float32(sources[v, 0] + t * first_slope), step, top
+                    pair = ColumnPair(data, strides[minor], np.float32(1) - right, right)
+                    walk = RowWalk(np.float32(sources[v, _Z] + t * first_slope), step, top)
                     registers = registers_needed(width, step)
-                    _add(width, registers, (pointer(line), span, source, rows, None))
+                    _add(width, registers, (pointer(line), np.intp(0), len(line), pair, walk, None))
                 scale = np.float32(abs(per_plane))
                 for r in range(len(line)):
                     line[r] *= lengths[c, r] * scale
@@ -94,13 +103,13 @@ def project_slice(
     """As `project_columns`, onto ``out[view, column]``, for level rays and a one-slice volume."""
     data, strides = advance(pointer(volume), 1), (volume.shape[1] * 3, 3)
     for v in range(len(out)):
-        within = max(1 - abs(sources[v, 0] - 1), 0)
+        within = max(1 - abs(sources[v, _Z] - 1), 0)
         for c in range(out.shape[1]):
             major = 0 if abs(directions[v, c, 0]) > abs(directions[v, c, 1]) else 1
             minor = 1 - major
-            per_plane, start = 1 / directions[v, c, major], sources[v, 1 + major]
+            per_plane, start = 1 / directions[v, c, major], sources[v, _Y + major]
             slope, limit = directions[v, c, minor] * per_plane, volume.shape[minor] - 1
-            origin, stride, total = sources[v, 1 + minor] - start * slope, strides[minor], 0.0
+            origin, stride, total = sources[v, _Y + minor] - start * slope, strides[minor], 0.0
             for plane in range(1, volume.shape[major] - 1):
                 across = origin + plane * slope
                 if 0 < across < limit and (plane - start) * per_plane > 0:

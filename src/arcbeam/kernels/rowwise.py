@@ -1,7 +1,5 @@
 """Loops over projections that come before the convolution, and one that comes after."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +7,9 @@ from arcbeam.kernels.simd import inline, kernel
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.intp]
+
+#: The columns of `differentiate`'s views.
+_OWN, _BEFORE, _AFTER = range(3)
 
 
 @kernel
@@ -36,9 +37,9 @@ def differentiate(
         for r in range(out.shape[1]):
             row = r + lead
             up, down = min(row + 1, last_row), max(row - 1, 0)
-            image, line = block[views[v, 0]], out[v, r]
+            image, line = block[views[v, _OWN]], out[v, r]
             here, above, below = image[row], image[up], image[down]
-            before, after = block[views[v, 1], row], block[views[v, 2], row]
+            before, after = block[views[v, _BEFORE], row], block[views[v, _AFTER], row]
             along, rise = per_angle[v], w[r] / np.float32(max(up - down, 1))
             for j in range(n):
                 sweep = (above[j] - below[j]) * per_row[j] * rise
@@ -65,7 +66,7 @@ def blend_pairs(out: Floats, images: Floats, index: NDArray[np.uint32], weights:
 
 
 @inline
-def _cubic(a: float, b: float, c: float, d: float, t: float) -> Any:
+def _cubic(a: float, b: float, c: float, d: float, t: float) -> float | np.float32:
     """Catmull-Rom between `b` and `c`."""
     half, bend = np.float32(0.5), b - c
     third = d - a + bend + bend + bend
@@ -73,7 +74,7 @@ def _cubic(a: float, b: float, c: float, d: float, t: float) -> Any:
 
 
 @inline
-def _sample_line(line: Floats, whole: int, part: float) -> float:
+def _sample_line(line: Floats, whole: int, part: float) -> float | np.float32:
     last = len(line) - 1
     a, b = line[np.uintp(max(whole - 1, 0))], line[np.uintp(whole)]
     c, d = line[np.uintp(min(whole + 1, last))], line[np.uintp(min(whole + 2, last))]

@@ -5,13 +5,17 @@ data, at evenly spaced rows. The fast forms load a short window of both columns 
 them, and pick each point's two rows by a permute in registers, which beats a gather severalfold.
 """
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.core.registry import cpu_target
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload
 
 from arcbeam.kernels.simd import (
@@ -21,6 +25,10 @@ from arcbeam.kernels.simd import (
     I32,
     INTS,
     LANES,
+    Definition,
+    Lanes,
+    Pointer,
+    Values,
     address,
     broadcast,
     clip,
@@ -39,6 +47,34 @@ from arcbeam.kernels.simd import (
 FORMS = {"avx512": 16, "avx2": 8, "portable": 0}
 #: Floats that must be readable beyond a column's last row.
 SLACK = 4 * LANES
+#: The widest window, in registers. Beyond it a gather is as fast.
+_MOST_REGISTERS = 4
+
+
+class ColumnPair(NamedTuple):
+    """Two neighbouring columns of data, `stride` floats apart, and their weights."""
+
+    data: Pointer
+    stride: int
+    left: float | np.float32
+    right: float | np.float32
+
+
+class RowWalk(NamedTuple):
+    """Element ``k`` is sampled at row ``first + k * step``, held within ``0..top``."""
+
+    first: float | np.float32
+    step: float | np.float32
+    top: float | np.float32
+
+
+class Around(NamedTuple):
+    """The four samples around each point: its row and the next, in two columns."""
+
+    left_low: Lanes
+    left_high: Lanes
+    right_low: Lanes
+    right_high: Lanes
 
 
 @cache
@@ -55,7 +91,7 @@ def register_width(form: str | None) -> int:
     return FORMS[form or available_forms()[0]]
 
 
-def _join(builder: Any, parts: list[Any]) -> Any:
+def _join(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
     while len(parts) > 1:
         lanes = range(2 * parts[0].type.count)
         parts = [shuffle(builder, parts[i], parts[i + 1], lanes) for i in range(0, len(parts), 2)]
@@ -63,10 +99,12 @@ def _join(builder: Any, parts: list[Any]) -> Any:
 
 
 @intrinsic
-def note_points(_: Any, notes: Any, column: Any, row: Any) -> Any:
+def note_points(_: Context, notes: types.Type, column: types.Type, row: types.Type) -> Definition:
     """Store 16 points' whole columns, then their whole rows, as integers in two vectors' room."""
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> None:
         slots = builder.bitcast(values[0], INTS.as_pointer())
         for index, value in enumerate(values[1:]):
             builder.store(builder.fptosi(value, INTS), builder.gep(slots, [I32(index)]), align=4)
@@ -75,19 +113,23 @@ def note_points(_: Any, notes: Any, column: Any, row: Any) -> Any:
 
 
 @intrinsic
-def _scratch(_: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _scratch(_: Context) -> Definition:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return builder.bitcast(cgutils.alloca_once(builder, FLOATS, 2), F32.as_pointer())
 
     return pointer_type(), build
 
 
-def _noted(builder: Any, notes: Any) -> list[Any]:
+def _noted(builder: ir.IRBuilder, notes: ir.Value) -> list[ir.Value]:
     slots = builder.bitcast(notes, INTS.as_pointer())
     return [builder.load(builder.gep(slots, [I32(index)]), align=4) for index in (0, 1)]
 
 
-def _load_pairs(builder: Any, data: Any, stride: Any, notes: Any) -> list[Any]:
+def _load_pairs(
+    builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, notes: ir.Value
+) -> list[ir.Value]:
     column, row = _noted(builder, notes)
     index = builder.add(builder.mul(column, broadcast(builder, builder.trunc(stride, I32))), row)
     offsets = [builder.extract_element(index, I32(lane)) for lane in range(LANES)]
@@ -103,11 +145,13 @@ def _load_pairs(builder: Any, data: Any, stride: Any, notes: Any) -> list[Any]:
     return found
 
 
-def _load_patch(builder: Any, data: Any, stride: Any, notes: Any, columns: Any) -> list[Any]:
+def _load_patch(
+    builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, notes: ir.Value, columns: ir.Value
+) -> list[ir.Value]:
     """A tile's points mostly lie in a patch of 12 columns by 4 rows, which fills 3 registers."""
     slots = builder.bitcast(notes, I32.as_pointer())
 
-    def least(start: int, limit: Any) -> Any:
+    def least(start: int, limit: ir.Value) -> ir.Value:
         for corner in (0, 3, 12, 15):
             value = builder.load(builder.gep(slots, [I32(start + corner)]))
             limit = builder.select(builder.icmp_signed("<", value, limit), value, limit)
@@ -151,13 +195,22 @@ def _load_patch(builder: Any, data: Any, stride: Any, notes: Any, columns: Any) 
 
 
 @intrinsic(prefer_literal=True)
-def neighbours(_: Any, width: Any, data: Any, stride: Any, notes: Any, columns: Any) -> Any:
-    """Per noted point, its row and the next, in its column and then in the next one."""
+def neighbours(
+    _: Context,
+    width: types.Type,
+    data: types.Type,
+    stride: types.Type,
+    notes: types.Type,
+    columns: types.Type,
+) -> Definition:
+    """The samples `Around` each noted point."""
     if not isinstance(width, types.IntegerLiteral):
         return None
-    result = types.UniTuple(vector, 4)
+    result = types.NamedUniTuple(vector, 4, Around)
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         wide = width.literal_value == LANES
         found = _load_patch(builder, *values[1:]) if wide else _load_pairs(builder, *values[1:4])
         return context.make_tuple(builder, result, found)
@@ -166,17 +219,17 @@ def neighbours(_: Any, width: Any, data: Any, stride: Any, notes: Any, columns: 
 
 
 @inline
-def bilinear(around: Any, left: Any, right: Any, fraction: Any) -> Any:
+def bilinear(around: Around, left: Lanes, right: Lanes, fraction: Lanes) -> Lanes:
     """Blend `neighbours`: the two columns by `left` and `right`, the rows by `fraction`."""
-    low = left * around[0] + right * around[2]
-    return low + fraction * (left * around[1] + right * around[3] - low)
+    low = left * around.left_low + right * around.right_low
+    return low + fraction * (left * around.left_high + right * around.right_high - low)
 
 
-def _permute(builder: Any, window: list[Any], index: Any) -> Any:
+def _permute(builder: ir.IRBuilder, window: list[ir.Value], index: ir.Value) -> ir.Value:
     """``window[index]``, where the window is a list of whole registers."""
     width = index.type.count
 
-    def call(name: str, *arguments: Any) -> Any:
+    def call(name: str, *arguments: ir.Value) -> ir.Value:
         kind = ir.FunctionType(window[0].type, [argument.type for argument in arguments])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
@@ -195,14 +248,23 @@ def _permute(builder: Any, window: list[Any], index: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def _windowed(
-    _: Any, width: Any, registers: Any, data: Any, stride: Any, left: Any, right: Any, row: Any
-) -> Any:
+    _: Context,
+    width: types.Type,
+    registers: types.Type,
+    data: types.Type,
+    stride: types.Type,
+    left: types.Type,
+    right: types.Type,
+    row: types.Type,
+) -> Definition:
     """Bilinear samples of two columns, at rising rows that fit in a window of so many registers."""
     if not all(isinstance(n, types.IntegerLiteral) for n in (width, registers)):
         return None
     count, depth = width.literal_value, registers.literal_value
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         data, stride, left, right, row = values[2:]
         whole = builder.fptosi(row, INTS)
         left, right = (shuffle(builder, v, v, range(count)) for v in (left, right))
@@ -233,32 +295,34 @@ def _windowed(
 @inline
 def registers_needed(width: int, step: float) -> int:
     """The window for rows `step` apart: 1 to 4 registers, or 0 where only a gather will do."""
-    if width == 0 or not 0 <= step < 5:
+    if width == 0 or not 0 <= step < _MOST_REGISTERS + 1:
         return 0
+    # The first point may lie almost a row into the window, and the last needs the row after it.
     count = int(((width - 1) * step + 2.02) / width) + 1
-    return count if count <= 4 else 0
+    return count if count <= _MOST_REGISTERS else 0
 
 
 @inline
-def unweighted(value: Any, index: Any, start: int, arguments: Any) -> Any:
+def unweighted(value: Lanes, index: Lanes, start: int, weights: None) -> Lanes:
     return value
 
 
-def column_adder(weigh: Any = unweighted) -> Any:
+def column_adder(weigh: Callable[..., Lanes] = unweighted) -> Callable[..., None]:
     """A kernel part that adds a resampled blend of two data columns to ``total[start:stop]``.
 
-    Element ``k`` is sampled at row ``first + k * step``, held within ``0..top``, and passed
-    through `weigh`. The part's first argument, the register width, must be a constant.
+    It takes the register width, which must be a constant; the registers that the window needs;
+    and ``(total, start, stop, pair, walk, weights)``. `weigh` applies the `weights`.
     """
 
-    def loop(width: int, depth: int) -> Any:
+    def loop(width: int, depth: int) -> Callable[..., None]:
         @inline
-        def run(total: Any, span: Any, source: Any, rows: Any, extra: Any) -> None:
-            data, stride, left, right = source
-            first, step, top = rows
-            index = lane_numbers() + span[0]
-            for start in range(span[0], span[1], LANES):
-                row = clip(index * step + first, 0, top)
+        def run(
+            total: Pointer, start: int, stop: int, pair: ColumnPair, walk: RowWalk, weights: object
+        ) -> None:
+            data, stride, left, right = pair
+            index = lane_numbers() + start
+            for at in range(start, stop, LANES):
+                row = clip(index * walk.step + walk.first, 0, walk.top)
                 if depth:
                     value = _windowed(width, depth, data, stride, splat(left), splat(right), row)
                 else:
@@ -266,7 +330,7 @@ def column_adder(weigh: Any = unweighted) -> Any:
                     note_points(notes, splat(0), row)
                     around = neighbours(0, data, stride, notes, 0)
                     value = bilinear(around, left, right, row - truncate(row))
-                store(total, start, load(total, start) + weigh(value, index, start, extra))
+                store(total, at, load(total, at) + weigh(value, index, at, weights))
                 index += LANES
 
         return run
@@ -275,7 +339,9 @@ def column_adder(weigh: Any = unweighted) -> Any:
         raise NotImplementedError("only for use inside a kernel")
 
     @overload(add, prefer_literal=True, strict=False, jit_options={"forceinline": True})
-    def specialise(width: Any, registers: Any, arguments: Any) -> Any:
+    def specialise(
+        width: types.Type, registers: types.Type, arguments: types.Type
+    ) -> Callable[..., None] | None:
         if not isinstance(width, types.IntegerLiteral):
             return None
         by_gather, one, two, three, four = (loop(width.literal_value, n) for n in range(5))

@@ -5,13 +5,15 @@ pointers: they carry no reference counts or bounds, so callers clamp their indic
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import NDArray
 
@@ -19,6 +21,13 @@ LANES = 16
 F32, I32 = ir.FloatType(), ir.IntType(32)
 FLOATS, INTS = ir.VectorType(F32, LANES), ir.VectorType(I32, LANES)
 FUSE = ("contract",)
+
+#: What kernels hold: 16 floats, and the address of some. They exist only in compiled code.
+Lanes: TypeAlias = Any
+Pointer: TypeAlias = Any
+#: An intrinsic's arguments in LLVM, and what it returns to Numba: a signature and a builder.
+Values: TypeAlias = Sequence[ir.Value]
+Definition: TypeAlias = tuple[Signature, Callable[..., ir.Value]] | None
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": set(FUSE), "error_model": "numpy"}
 #: An entry point, compiled once per machine.
@@ -38,7 +47,7 @@ pointer_type = types.CPointer(types.float32)
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: object, kind: Vector) -> None:
         super().__init__(manager, kind, FLOATS)
 
 
@@ -55,22 +64,26 @@ def aligned(shape: tuple[int, ...], *, zeros: bool = False) -> NDArray[np.float3
     return memory[skip : skip + size].reshape(shape)
 
 
-def shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+def shuffle(
+    builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: Iterable[int]
+) -> ir.Value:
     lanes = list(lanes)
     return builder.shuffle_vector(first, second, ir.VectorType(I32, len(lanes))(lanes))
 
 
-def broadcast(builder: Any, scalar: Any, count: int = LANES) -> Any:
+def broadcast(builder: ir.IRBuilder, scalar: ir.Value, count: int = LANES) -> ir.Value:
     single = builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, I32(0))
     return shuffle(builder, single, single, [0] * count)
 
 
-def address(builder: Any, base: Any, index: Any, count: int) -> Any:
+def address(builder: ir.IRBuilder, base: ir.Value, index: ir.Value, count: int) -> ir.Value:
     """A pointer to the `count` floats at ``base[index]``."""
     return builder.bitcast(builder.gep(base, [index]), ir.VectorType(F32, count).as_pointer())
 
 
-def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+def _as_vectors(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+) -> list[ir.Value]:
     return [
         value
         if kind == vector
@@ -80,53 +93,63 @@ def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list
 
 
 @intrinsic
-def pointer(_: Any, array: Any) -> Any:
+def pointer(_: Context, array: types.Type) -> Definition:
     """The start of a C-contiguous float32 array. The caller keeps the array alive."""
     if array.dtype != types.float32 or array.layout != "C":
         return None
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return context.make_array(array)(context, builder, values[0]).data
 
     return pointer_type(array), build
 
 
 @intrinsic
-def advance(_: Any, base: Any, count: Any) -> Any:
+def advance(_: Context, base: types.Type, count: types.Type) -> Definition:
     return base(base, types.intp), lambda c, builder, s, v: builder.gep(v[0], [v[1]])
 
 
 @intrinsic
-def load(_: Any, base: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def load(_: Context, base: types.Type, index: types.Type) -> Definition:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         return builder.load(address(builder, values[0], values[1], LANES), align=4)
 
     return vector(base, types.intp), build
 
 
 @intrinsic
-def store(_: Any, base: Any, index: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+def store(_: Context, base: types.Type, index: types.Type, value: types.Type) -> Definition:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> None:
         builder.store(values[2], address(builder, values[0], values[1], LANES), align=4)
 
     return types.void(base, types.intp, vector), build
 
 
 @intrinsic
-def splat(_: Any, value: Any) -> Any:
+def splat(_: Context, value: types.Type) -> Definition:
     return vector(value), lambda *arguments: _as_vectors(*arguments)[0]
 
 
 @intrinsic
-def lane_numbers(_: Any) -> Any:
+def lane_numbers(_: Context) -> Definition:
     return vector(), lambda *_: FLOATS([float(lane) for lane in range(LANES)])
 
 
 @intrinsic
-def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+def if_less(
+    _: Context, left: types.Type, right: types.Type, then: types.Type, otherwise: types.Type
+) -> Definition:
     """Per lane, ``then if left < right else otherwise``. NaN gives `otherwise`."""
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         a, b, c, d = _as_vectors(context, builder, signature, values)
         return builder.select(builder.fcmp_ordered("<", a, b), c, d)
 
@@ -134,8 +157,10 @@ def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def sqrt(_: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def sqrt(_: Context, value: types.Type) -> Definition:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         kind = ir.FunctionType(FLOATS, [FLOATS])
         root = cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v16f32")
         return builder.call(root, values)
@@ -144,13 +169,15 @@ def sqrt(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def truncate(_: Any, value: Any) -> Any:
+def truncate(_: Context, value: types.Type) -> Definition:
     return vector(vector), lambda c, b, s, v: b.sitofp(b.fptosi(v[0], INTS), FLOATS)
 
 
 @intrinsic
-def largest(_: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def largest(_: Context, value: types.Type) -> Definition:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
         rest, count = values[0], LANES
         while count := count // 2:
             low, high = (shuffle(builder, rest, rest, range(s, s + count)) for s in (0, count))
@@ -161,11 +188,19 @@ def largest(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def transpose(_: Any, source: Any, source_stride: Any, target: Any, target_stride: Any) -> Any:
+def transpose(
+    _: Context,
+    source: types.Type,
+    source_stride: types.Type,
+    target: types.Type,
+    target_stride: types.Type,
+) -> Definition:
     """Copy a 16×16 block, turning its rows into columns."""
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        def row(base: Any, stride: Any, index: int) -> Any:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> None:
+        def row(base: ir.Value, stride: ir.Value, index: int) -> ir.Value:
             return address(builder, base, builder.mul(stride, stride.type(index)), LANES)
 
         rows = [builder.load(row(values[0], values[1], i), align=4) for i in range(LANES)]
@@ -182,10 +217,12 @@ def transpose(_: Any, source: Any, source_stride: Any, target: Any, target_strid
     return types.void(source, types.intp, target, types.intp), build
 
 
-def _define(operations: tuple[Any, ...], instruction: str) -> None:
+def _define(operations: tuple[Callable[..., object], ...], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def build(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+        ) -> ir.Value:
             operands = _as_vectors(context, builder, signature, values)
             return getattr(builder, instruction)(*operands, flags=FUSE)
 
@@ -206,7 +243,7 @@ _define((operator.truediv,), "fdiv")
 
 
 @inline
-def clip(value: Any, low: Any, high: Any) -> Any:
+def clip(value: Lanes, low: Lanes | float, high: Lanes | float) -> Lanes:
     """NaN gives `low`, so a clipped position is always safe to read at."""
     value = if_less(low, value, value, low)
     return if_less(value, high, value, high)
@@ -221,7 +258,7 @@ _ATAN = tuple(
 
 
 @inline
-def arctan(ratio: Any) -> Any:
+def arctan(ratio: Lanes) -> Lanes:
     """For ratios within ±1, to float32 rounding."""
     square, total = ratio * ratio, splat(0)
     for coefficient in _ATAN:
