@@ -4,19 +4,22 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from arcbeam.workflow.samples import SAMPLES, open_sample
 
+if TYPE_CHECKING:
+    from arcbeam.gui.viewer.scan_layers import LayerData
 
-def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
+
+def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list["LayerData"]] | None:
     from arcbeam.reading.locating import looks_like_scan
 
     paths = [path] if isinstance(path, str | Path) else path
     return _read if len(paths) == 1 and looks_like_scan(Path(paths[0]).absolute()) else None
 
 
-def _read(path: str | list[str]) -> list[Any]:
+def _read(path: str | list[str]) -> list["LayerData"]:
     from arcbeam.gui.viewer.scan_layers import layer_data, name_for
     from arcbeam.workflow.dataset import Dataset
 
@@ -24,7 +27,7 @@ def _read(path: str | list[str]) -> list[Any]:
     return [layer_data(Dataset.open(file), name_for(file))]
 
 
-def _sample(name: str) -> list[Any]:
+def _sample(name: str) -> list["LayerData"]:
     import napari
     from qtpy.QtCore import QCoreApplication, QEventLoop, QTimer
 

@@ -1,15 +1,14 @@
 """Opening napari, and the workbench in it."""
 
-from typing import Any
-
 import napari
+from napari import Viewer
 
 from arcbeam.gui.viewer.scan_layers import layer_data
 from arcbeam.gui.workbench import Workbench
 from arcbeam.workflow.dataset import Dataset
 
 
-def open_workbench(viewer: Any) -> Workbench:
+def open_workbench(viewer: Viewer) -> Workbench:
     dock, workbench = viewer.window.add_plugin_dock_widget("napari-arcbeam", "CT workbench")
     dock.show()
     assert isinstance(workbench, Workbench)

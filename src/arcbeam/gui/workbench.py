@@ -1,13 +1,13 @@
 """The dock widget: five tabs above one line of progress and messages."""
 
 import html
-from typing import Any
 
 import napari
 from magicgui.widgets import Container
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QTabWidget
 
+from arcbeam.gui.logic.jobs import Job
 from arcbeam.gui.panels.compare import ComparePanel
 from arcbeam.gui.panels.correct import CorrectPanel
 from arcbeam.gui.panels.inspect import InspectPanel
@@ -59,7 +59,7 @@ class Workbench(Container):
     def busy(self) -> bool:
         return self.active.busy or self.compare.busy
 
-    def _shown_jobs(self) -> dict[str, Any]:
+    def _shown_jobs(self) -> dict[str, Job]:
         return {name: job for name, job in self.active.workspace.jobs.running.items() if job.stage}
 
     def _cancel(self) -> None:
@@ -73,9 +73,14 @@ class Workbench(Container):
         # The bar stays in place when idle, so that the panel does not jump while scrolling.
         job = next(iter(self._shown_jobs().values()), None)
         idle = "Computing the slice…" if self.active.workspace.planes.waiting else "Ready"
-        known = job is not None and job.done is not None
-        self.progress.setValue(round(100 * job.done) if job and known else 0)
-        self.progress.setFormat(idle if job is None else job.stage + (" %p%" if known else "…"))
+        if job is None:
+            done, words = 0.0, idle
+        elif job.done is None:
+            done, words = 0.0, f"{job.stage}…"
+        else:
+            done, words = job.done, f"{job.stage} %p%"
+        self.progress.setValue(round(100 * done))
+        self.progress.setFormat(words)
         self.cancel.setEnabled(job is not None)
 
     def _show_messages(self) -> None:

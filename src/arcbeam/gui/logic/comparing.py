@@ -1,21 +1,28 @@
 """What the Compare tab shows and measures, worked out on a worker."""
 
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry.orbit import Floats
 from arcbeam.gui.logic.lazy_image import LazyImage, volume_image
 from arcbeam.gui.logic.planes import PlaneServer
 from arcbeam.gui.logic.preparing import reconstruction_image
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.runtime.memory import memory_limit
+from arcbeam.scans.arrays import Array
 from arcbeam.volumes.execution import compute_volume, solve_here
 from arcbeam.workflow import comparison, pictures
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
+
+#: scikit-image's SSIM holds about so many arrays of the volume's size.
+_SSIM_COPIES = 16
+#: More than a plot can show.
+_MOST_PROFILE_POINTS = 4000
 
 
 class Comparison(NamedTuple):
@@ -30,7 +37,7 @@ class Comparison(NamedTuple):
 def prepare_comparison(
     dataset: Dataset,
     variants: list[str],
-    reference: Any,
+    reference: str | tuple[str, Array],
     index: int,
     asked: bool,
     planes: PlaneServer,
@@ -56,7 +63,7 @@ def prepare_comparison(
         raise ArcbeamError(" ".join(problems) or "Tick the methods to compare.")
     if isinstance(reference, tuple):
         reference, values = reference
-        values = values[None] if values.ndim == 2 else values
+        values = values[None] if len(values.shape) == 2 else values
         if values.shape != grid.shape:
             raise ArcbeamError(
                 f"{reference} has shape {values.shape} and the grid {grid.shape}. "
@@ -81,7 +88,7 @@ def scores(
     first, rows = compared.images[compared.reference], list[comparison.Row]()
     if index is not None:
         reference = planes.compute(first, (index,))[None]
-    elif 16 * first.array.nbytes > memory_limit():  # SSIM takes many copies
+    elif _SSIM_COPIES * first.array.nbytes > memory_limit():
         raise ArcbeamError("The volume is too large to score. Score slices, or use fewer voxels.")
     else:
         whole = first.coarse(1) if first.coarse else first
@@ -103,12 +110,12 @@ def scores(
 
 def profiles(
     compared: Comparison, index: int, line: np.ndarray, planes: PlaneServer
-) -> dict[str, Any]:
+) -> dict[str, tuple[Floats, Floats]]:
     """Distances and values along a line, whose ends are ``(y, x)`` in mm."""
     from scipy.ndimage import map_coordinates
 
     grid, length = compared.dataset.grid, float(np.hypot(*(line[1] - line[0])))
-    along = np.linspace(0, 1, int(min(length / min(grid.spacing[1:]), 4000)) + 2)
+    along = np.linspace(0, 1, int(min(length / min(grid.spacing[1:]), _MOST_PROFILE_POINTS)) + 2)
     points = (line[0] + along[:, None] * (line[1] - line[0]) - grid.origin[1:]) / grid.spacing[1:]
     shown = {name: planes.compute(lazy, (index,)) for name, lazy in compared.images.items()}
     return {

@@ -20,7 +20,10 @@ from arcbeam.workflow.pictures import value_range
 
 WEIGHTS = {"ϖ": None, "ϖ₁": 1, "ϖ₂": 2}
 SHEETS = ("projections", "sinogram", "derivative", "filtered", "backprojection", "point spread")
+#: The point spread is smooth, so it is drawn at most this wide.
 _PSF_VOXELS = 161
+#: From one cell's middle to the next, in cell widths.
+_CELL_PITCH = 1.08
 
 
 class InspectImage(NamedTuple):
@@ -71,7 +74,7 @@ class ImageBuilder:
         """The middle, as ``(y, x)``, of the next free cell."""
         self._cells += 1
         order = ((0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (2, 0), (2, 1), (2, 2))
-        return self.grid.center[1:] + 1.08 * self.size * np.array(order[self._cells - 1])
+        return self.grid.center[1:] + _CELL_PITCH * self.size * np.array(order[self._cells - 1])
 
     def _fitted(self, name: str, lazy: LazyImage, **style: Any) -> InspectImage:
         middle = tuple(n // 2 for n in lazy.array.shape[:-2])
@@ -97,7 +100,9 @@ class ImageBuilder:
     ) -> LazyImage:
         """For each slice, the detector row that sees it at the axis, views in rising angle."""
         grid, (views, rows, columns) = self.grid, stack.shape
-        above = (grid.z - geometry.heights[0]) * geometry.orbit.planar * geometry.magnification
+        above = np.zeros(len(grid.z))  # a helix has no one row for a slice
+        if geometry.orbit.planar:
+            above += (grid.z - geometry.heights[0]) * geometry.magnification
         row = np.rint(geometry.detector.center[0] + above / geometry.detector.pitch[0]).clip(
             0, rows - 1
         )

@@ -5,11 +5,17 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import TypeVar
 
 from arcbeam.errors import ArcbeamError, Cancelled
-from arcbeam.gui.viewer.gui_thread import GuiThread
 from arcbeam.runtime.interrupt import Progress, watched
+
+#: Has a function called on the GUI thread.
+Post = Callable[[Callable[[], None]], None]
+Result = TypeVar("Result")
+#: Redrawing the progress bar more often than this would only slow the window.
+_REDRAW_SECONDS = 0.1
 
 
 def explain(error: BaseException) -> str:
@@ -37,16 +43,16 @@ class Jobs:
     """`changed` is told of progress, and `failed` of a job's name and error message."""
 
     def __init__(
-        self, gui_thread: GuiThread, changed: Callable[[], None], failed: Callable[[str, str], None]
+        self, post: Post, changed: Callable[[], None], failed: Callable[[str, str], None]
     ) -> None:
-        self.gui_thread, self.changed, self.failed = gui_thread, changed, failed
+        self.post, self.changed, self.failed = post, changed, failed
         self.running: dict[str, Job] = {}
 
     def start(
         self,
         name: str,
-        work: Callable[[Progress], Any],
-        then: Callable[[Any], None],
+        work: Callable[[Progress], Result],
+        then: Callable[[Result], None],
         stage: str = "",
     ) -> None:
         self.cancel(name)
@@ -61,7 +67,11 @@ class Jobs:
         self.changed()
 
     def _run(
-        self, name: str, job: Job, work: Callable[[Progress], Any], then: Callable[[Any], None]
+        self,
+        name: str,
+        job: Job,
+        work: Callable[[Progress], Result],
+        then: Callable[[Result], None],
     ) -> None:
         shown = 0.0
 
@@ -69,27 +79,26 @@ class Jobs:
             nonlocal shown
             job.check()
             job.stage, job.done = stage, done
-            if time.monotonic() - shown > 0.1:
+            if time.monotonic() - shown > _REDRAW_SECONDS:
                 shown = time.monotonic()
-                self.gui_thread.post(self.changed)
+                self.post(self.changed)
 
-        result, message = None, ""
         try:
             with watched(job.check):
-                result = work(progress)
+                deliver = partial(then, work(progress))
         except Cancelled:
             return
         except Exception as error:
-            message = explain(error)
+            deliver = partial(self.failed, name, explain(error))
 
         def finish() -> None:
             if self.running.get(name) is not job:
                 return  # stale
             del self.running[name]
             try:
-                self.failed(name, message) if message else then(result)
+                deliver()
             except Exception as error:
                 self.failed(name, explain(error))
             self.changed()
 
-        self.gui_thread.post(finish)
+        self.post(finish)

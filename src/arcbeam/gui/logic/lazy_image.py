@@ -4,7 +4,7 @@ A volume has only the last three axes, so sweeping the views leaves it alone. Wh
 has one slice as thick as the volume, so it shows at any z.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,11 +31,13 @@ class Place(NamedTuple):
     translate: tuple[float, ...]
 
 
-def volume_image(array: Any, grid: Grid, **more: Any) -> LazyImage:
+def volume_image(array: da.Array, grid: Grid, **more: Any) -> LazyImage:
     return LazyImage(array, grid.spacing, grid.origin, **more)
 
 
-def views_image(array: Any, grid: Grid, first: int, scale: Any, corner: Any) -> LazyImage:
+def views_image(
+    array: da.Array, grid: Grid, first: int, scale: Iterable[float], corner: Iterable[float]
+) -> LazyImage:
     """A ``[view, row, column]`` array that follows the view slider at every z of `grid`."""
     thickness, middle = grid.shape[0] * grid.spacing[0], grid.center[0]
     return LazyImage(array[:, None], (1, thickness, *scale), (first, middle, *corner))

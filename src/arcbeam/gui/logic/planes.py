@@ -4,14 +4,12 @@ import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from arcbeam.errors import Cancelled
-from arcbeam.gui.logic.jobs import explain
+from arcbeam.gui.logic.jobs import Post, explain
 from arcbeam.gui.logic.lazy_image import LazyImage
-from arcbeam.gui.viewer.gui_thread import GuiThread
 from arcbeam.runtime.interrupt import watched
 from arcbeam.runtime.memory import ArrayCache, memory_limit
 from arcbeam.scans.stack import Block
@@ -22,7 +20,10 @@ Index = tuple[int, ...]
 #: Told, on the GUI thread, of a plane that was asked for, or else of an error message.
 Receiver = Callable[["LazyImage", Block | None, str], None]
 
+#: The planes to prefetch, in steps along the direction of scrolling.
 _AHEAD = (1, 2, -1, 3, 4, -2)
+#: The cache takes this share of the memory limit, up to a size that holds plenty of planes.
+_CACHE_SHARE, _MOST_CACHE_BYTES = 1 / 8, 512 * 2**20
 
 
 @dataclass
@@ -34,9 +35,10 @@ class _Request:
 
 
 class PlaneServer:
-    def __init__(self, gui_thread: GuiThread) -> None:
-        self.gui_thread = gui_thread
-        self.cache, self.budget = ArrayCache(), min(512 * 2**20, memory_limit() // 8)
+    def __init__(self, post: Post) -> None:
+        self.post = post
+        self.cache = ArrayCache()
+        self.budget = min(_MOST_CACHE_BYTES, int(_CACHE_SHARE * memory_limit()))
         self._lock = threading.Lock()
         self._requests: dict[Receiver, _Request] = {}
         self._failed: set[Hashable] = set()
@@ -112,10 +114,10 @@ class PlaneServer:
                 self._failed.add((request.lazy.array.name, index))
                 message = explain(error)
             if index == request.index:
-                self.gui_thread.post(partial(receiver, request.lazy, plane, message))
+                self.post(partial(receiver, request.lazy, plane, message))
                 request.served = True
 
-    def _check(self, receiver: Receiver, request: _Request, index: Index, slices: Any) -> None:
+    def _check(self, receiver: Receiver, request: _Request, index: Index, slices: float) -> None:
         """A plane that was asked for runs to its end, so pictures keep coming while scrolling."""
         now = self._requests.get(receiver)
         if now is None or now.lazy is not request.lazy or not threading.main_thread().is_alive():

@@ -2,10 +2,11 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from magicgui.widgets import CheckBox, Table
+from napari.layers import Layer
 from qtpy.QtCore import Qt, QTimer
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 from arcbeam.errors import ArcbeamError
@@ -21,6 +22,8 @@ from arcbeam.methods.registry import METHODS
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow import comparison
 
+#: Scoring waits this long for the slider to come to rest.
+_SETTLE_MS = 250
 _HEADER = ("method", "PSNR", "SSIM", "RMSE", "s")
 _REGIONS = (("all pixels", "image"), ("the field", "field"), ("exact part", "exact"))
 
@@ -31,8 +34,8 @@ class ComparePanel(Panel):
         self.tiles = TileGrid(active, self._profile)
         self.compared: Comparison | None = None
         self.rows: list[comparison.Row] = []
-        self._suggested: Any = None
-        self._scored: Any = None
+        self._suggested: tuple[Layer, tuple[str, ...]] | None = None
+        self._scored: tuple[int | None, str] | None = None  # the slice and the region
         self.methods = {name: CheckBox(text=name, tooltip=m.summary) for name, m in METHODS.items()}
         boxes = list(self.methods.values())
         self.variants = text(
@@ -84,8 +87,8 @@ class ComparePanel(Panel):
             field.changed.connect(self._on_choice)
         self.reference.native.activated.connect(lambda *_: self._on_choice())
         self.variants.native.editingFinished.connect(self._on_choice)
-        for field in (self.scope, self.region):
-            field.changed.connect(self._measure_soon)
+        for menu in (self.scope, self.region):
+            menu.changed.connect(self._measure_soon)
         self.listen(active.prepared, self._on_prepared)
         self.listen(active.switching, self.close_tiles)
         self.listen(self.workspace.removed, self._on_removed)
@@ -103,16 +106,16 @@ class ComparePanel(Panel):
         typed = (" ".join(part.split()) for part in self.variants.value.split(";"))
         return list(dict.fromkeys([*ticked, *filter(None, typed)]))
 
-    def _references(self, _: Any = None) -> list[tuple[str, Any]]:
+    def _references(self, _: object = None) -> list[tuple[str, str | Layer]]:
         dataset = self.active.dataset
-        names = ["truth"] * bool(dataset and comparison.has_truth(dataset))
+        names = ["truth"] if dataset and comparison.has_truth(dataset) else []
         names += self._chosen() if hasattr(self, "variants") else []
         own = [one for one in self.viewer.layers if is_scan(one) and DATASET not in one.metadata]
         return [(name, name) for name in names] + [
             (f"layer: {one.name}", one) for one in own if one is not self.active.layer
         ]
 
-    def showEvent(self, event: Any) -> None:
+    def showEvent(self, event: QShowEvent | None) -> None:
         self.reference.reset_choices()
 
     def _on_prepared(self) -> None:
@@ -177,7 +180,7 @@ class ComparePanel(Panel):
         self.tiles.close()
         self.plot.draw({})
 
-    def _on_removed(self, layer: Any) -> None:
+    def _on_removed(self, layer: Layer) -> None:
         self.tiles.forget(layer)
         if self.active.tiled and not self.tiles.live:
             self.compared = None
@@ -185,7 +188,7 @@ class ComparePanel(Panel):
 
     def _measure_soon(self) -> None:
         if self.compared is not None:
-            self._settle.start(250)
+            self._settle.start(_SETTLE_MS)
 
     def _measure(self) -> None:
         if (compared := self.compared) is None:

@@ -1,9 +1,8 @@
 """The Correct tab: corrections, and finding the rotation axis."""
 
-from typing import Any
-
 import numpy as np
 from magicgui.widgets import Slider
+from napari.layers import Layer
 
 from arcbeam.corrections import Alignment
 from arcbeam.gui.logic.lazy_image import Place
@@ -79,7 +78,7 @@ class CorrectPanel(Panel):
         )
         tip = "Find the centre, the tilt and the direction of rotation from the data."
         self.pin(button("Find the axis", tip, self.find_axis))
-        self.sweep_layer: Any = None
+        self.sweep_layer: Layer | None = None
         self._sweep: tuple[np.ndarray, list[np.ndarray]] = (np.empty(0), [])
         self.listen(active.edited, self._on_edited)
         self.listen(active.switching, self._end_sweep)
@@ -170,7 +169,7 @@ class CorrectPanel(Panel):
         self.workspace.remove(self.sweep_layer)
         self._on_removed(self.sweep_layer)
 
-    def _on_removed(self, layer: Any) -> None:
+    def _on_removed(self, layer: Layer) -> None:
         if layer is self.sweep_layer:
             self.sweep_layer, self.use_button.text = None, "Use"
             self.candidate.enabled = self.use_button.enabled = False

@@ -1,10 +1,12 @@
 """The Inspect tab: weights, the exact region, the data and a method's stages."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, Slider
+from napari import Viewer
+from napari.layers import Layer
+from napari.utils.events import Event
 
 from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry import Geometry
@@ -22,6 +24,10 @@ from arcbeam.runtime.interrupt import Progress
 from arcbeam.volumes.execution import solve_here
 
 REGION, RAYS = "exact region", "source"
+#: A source within so many of the grid's radii fits in the view and leaves the slice legible.
+_NEAR_SOURCE = 2.5
+#: A press that moves less than this is a click, and not a pan.
+_CLICK_PIXELS = 4
 _TIPS = {
     "ϖ": "The weight of this view at each pixel: the mean of ϖ₁ and ϖ₂.",
     "ϖ₁": "1 where this view lies on the arc of the chord from the scan's lowest angle.",
@@ -41,7 +47,7 @@ class InspectPanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
         self.ticks = {name: CheckBox(text=name, tooltip=tip) for name, tip in _TIPS.items()}
-        self.layers: dict[str, Any] = {}
+        self.layers: dict[str, Layer] = {}
         self._owners: dict[str, str] = {}  # the tick that each layer belongs to
         self._wanted_fit, self._estimated = False, False
         self.point: tuple[float, float, float] | None = None
@@ -71,8 +77,8 @@ class InspectPanel(Panel):
             ),
             self.clear_button,
         )
-        for box in ticks.values():
-            box.changed.connect(self._on_tick)
+        for tick in ticks.values():
+            tick.changed.connect(self._on_tick)
         self.listen(active.reconstructed, self._on_reconstructed)
         self.listen(active.prepared, self._enable)
         self.listen(active.switching, self._on_switching)
@@ -152,7 +158,7 @@ class InspectPanel(Panel):
         self._estimated = estimated
         self.workspace.say(
             "estimate",
-            "Outside the green outline, the image rests on estimated views." * estimated,
+            "Outside the green outline, the image rests on estimated views." if estimated else "",
             "note",
         )
         self._update()
@@ -168,14 +174,16 @@ class InspectPanel(Panel):
         point = self.point or (grid.z[self.workspace.slice_index(grid)], *grid.center[1:])
         builder = inspect_images.ImageBuilder(state.dataset, plan, self.workspace.planes, point)
 
-        def work(progress: Progress) -> tuple[list[tuple[str, inspect_images.InspectImage]], Any]:
+        def work(
+            progress: Progress,
+        ) -> tuple[list[tuple[str, inspect_images.InspectImage]], np.ndarray]:
             solve_here(plan, progress)
             built = [
                 (n, one) for n in ticked if n not in (REGION, RAYS) for one in builder.build(n)
             ]
             return built, exact_region(state.dataset.trimmed.geometry, grid).astype(np.uint8)
 
-        def show(result: tuple[list[tuple[str, inspect_images.InspectImage]], Any]) -> None:
+        def show(result: tuple[list[tuple[str, inspect_images.InspectImage]], np.ndarray]) -> None:
             if not self.active.tiled:
                 self._show(*result, Place(grid.spacing[1:], grid.origin[1:]), ticked)
 
@@ -185,7 +193,7 @@ class InspectPanel(Panel):
     def _show(
         self,
         built: list[tuple[str, inspect_images.InspectImage]],
-        region: Any,
+        region: np.ndarray,
         plane: Place,
         ticked: list[str],
     ) -> None:
@@ -216,13 +224,13 @@ class InspectPanel(Panel):
             if self._wanted_fit:
                 self._fit(result.layer)
 
-    def _fit(self, volume: Any) -> None:
+    def _fit(self, volume: Layer) -> None:
         """Take the source in too, unless that would leave the slice a speck."""
         state, self._wanted_fit = self.active.ready, False
         near = (
             state
             and state.plan
-            and state.plan.geometry.source_to_axis < 2.5 * state.plan.grid.radius
+            and state.plan.geometry.source_to_axis < _NEAR_SOURCE * state.plan.grid.radius
         )
         self.workspace.fit(
             volume, *(one for name, one in self.layers.items() if near or name != RAYS)
@@ -233,7 +241,7 @@ class InspectPanel(Panel):
             *[self.layers.pop(name) for name in list(self.layers) if name not in names]
         )
 
-    def _on_removed(self, layer: Any) -> None:
+    def _on_removed(self, layer: Layer) -> None:
         for name in [name for name, one in self.layers.items() if one is layer]:
             del self.layers[name]
             set_quietly(self.ticks[self._owners.get(name, name)], False)
@@ -245,7 +253,7 @@ class InspectPanel(Panel):
             dims.set_point(dims.ndim - 4, view)
         self._draw_rays()
 
-    def _follow_view(self, event: Any = None, force: bool = False) -> None:
+    def _follow_view(self, event: Event | None = None, force: bool = False) -> None:
         dims = self.viewer.dims
         view = (
             int(np.clip(round(dims.point[-4]), *self.view.range))
@@ -267,12 +275,12 @@ class InspectPanel(Panel):
         layer.edge_color = [colour for points, colour in lines for _ in points[1:]]
         layer.edge_width = state.grid.radius / 120
 
-    def _on_click(self, viewer: Any, event: Any) -> Iterator[None]:
+    def _on_click(self, viewer: Viewer, event: Event) -> Iterator[None]:
         start = np.array(event.pos)
         yield
         while event.type == "mouse_move":
             yield
-        still = np.hypot(*(np.array(event.pos) - start)) < 4
+        still = np.hypot(*(np.array(event.pos) - start)) < _CLICK_PIXELS
         if still and self.isVisible() and self.workspace.shows_planes and not self.active.tiled:
             self.pick(*event.position[-2:])
 
@@ -290,7 +298,7 @@ class InspectPanel(Panel):
         if self.point is None or not geometry.orbit.planar:
             return
         dataset = self.active.dataset
-        taper = TAPER.or_default(dataset and dataset.settings.options)
+        taper = TAPER.or_default(dataset.settings.options if dataset else None)
         degrees = np.degrees(geometry.orbit.angles)
         weights = weights_at(geometry, *self.point[1:], taper)
         self.plot.draw({name: (degrees, values) for name, values in weights.items()})

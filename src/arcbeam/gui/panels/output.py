@@ -8,6 +8,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.widgets.fields import button, choice, column, row, text
 from arcbeam.runtime.interrupt import Progress
+from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import compute_volume
 from arcbeam.workflow.pipeline import export, plan_for, volume_for
 from arcbeam.writing.formats import FORMATS
@@ -74,7 +75,7 @@ class Output:
             )
             return
 
-        def work(progress: Progress) -> Any:
+        def work(progress: Progress) -> Block:
             return compute_volume(volume_for(state.dataset, plan), workers, progress)
 
         self.workspace.say("compute")

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
+from magicgui.widgets import PushButton, Widget
+from napari.utils.events import EventEmitter
+from psygnal import SignalInstance
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import QFileDialog, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
@@ -37,7 +39,7 @@ class Panel(QWidget):
         super().__init__()
         self.active, self.workspace, self.viewer = active, active.workspace, active.viewer
         self.sections: dict[str, QCollapsible] = {}
-        self._kept: list[Any] = []  # magicgui wrappers, which Qt does not keep alive
+        self._kept: list[Widget | QWidget] = []  # magicgui wrappers, which Qt does not keep alive
         body = QWidget()
         self._body = QVBoxLayout(body)
         self._body.setContentsMargins(4, 4, 4, 0)
@@ -52,15 +54,15 @@ class Panel(QWidget):
         self._outer.setSpacing(3)
         self._outer.addWidget(self.area, 1)
 
-    def _native(self, widget: Any) -> QWidget:
+    def _native(self, widget: Widget | QWidget) -> QWidget:
         self._kept.append(widget)
-        return getattr(widget, "native", widget)
+        return widget if isinstance(widget, QWidget) else widget.native
 
-    def add(self, *widgets: Any) -> None:
+    def add(self, *widgets: Widget | QWidget) -> None:
         for widget in widgets:
             self._body.insertWidget(self._body.count() - 1, self._native(widget))
 
-    def add_section(self, title: str, *widgets: Any) -> None:
+    def add_section(self, title: str, *widgets: Widget | QWidget) -> None:
         section = self.sections[title] = QCollapsible(title, None, _arrow("▼"), _arrow("▶"))
         section.setDuration(0)
         for layout in filter(None, (section.layout(), section.content().layout())):
@@ -69,13 +71,13 @@ class Panel(QWidget):
             section.addWidget(self._native(widget))
         self.add(section)
 
-    def pin(self, main: Any, *others: Any) -> None:
+    def pin(self, main: PushButton, *others: Widget | QWidget) -> None:
         self.main_button = main
         main.native.setStyleSheet("font-weight: bold; padding: 6px;")
         for widget in (main, *others):
             self._outer.addWidget(self._native(widget))
 
-    def listen(self, signal: Any, slot: Callable[..., None]) -> None:
+    def listen(self, signal: SignalInstance | EventEmitter, slot: Callable[..., None]) -> None:
         """Connect for as long as this panel lives; the active scan may outlive it."""
         signal.connect(slot)
         self.destroyed.connect(lambda *_: signal.disconnect(slot))

@@ -1,10 +1,11 @@
 """The Reconstruct tab: scan, views, method, geometry and grid."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from magicgui.widgets import RangeSlider
+from magicgui.widgets import Container, FloatSpinBox, RangeSlider
+from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
 from arcbeam.geometry.coverage import describe
@@ -17,6 +18,7 @@ from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, column, number, row
 from arcbeam.gui.widgets.sketch import Sketch
 from arcbeam.methods.registry import METHODS, OPTIONS, get_method
+from arcbeam.settings.keys import Settings
 from arcbeam.workflow.dataset import Dataset
 
 _WELCOME = "Open a scan, choose a layer of projections, or try File > Open Sample > arcbeam."
@@ -68,18 +70,18 @@ class ReconstructPanel(Panel):
         self._on_edited()
         self._on_prepared()
 
-    def _geometry_fields(self) -> Any:
+    def _geometry_fields(self) -> Container:
         bound, far = self.bound, (0, 1e6)
 
-        def distance(key: str, label: str) -> Any:
+        def distance(key: str, label: str) -> FloatSpinBox:
             box = number(label, "mm", limits=far, decimals=3, unset="not set")
             return bound.plain(key, box, optional=True)
 
-        def pitch(dataset: Dataset) -> Any:
+        def pitch(dataset: Dataset) -> Sequence[float] | None:
             value = dataset.settings.pitch
-            return value and np.broadcast_to(value, 2).tolist()
+            return None if value is None else np.broadcast_to(value, 2).tolist()
 
-        def center(dataset: Dataset) -> Any:
+        def center(dataset: Dataset) -> Sequence[float] | None:
             return dataset.settings.center or [(n - 1) / 2 for n in dataset.shape[1:]]
 
         def step(dataset: Dataset) -> float:
@@ -115,9 +117,9 @@ class ReconstructPanel(Panel):
             row(bound.tick("curved", "curved"), bound.tick("flip_rows", "flip rows")),
         )
 
-    def _grid_fields(self) -> Any:
-        def of_grid(name: str) -> Any:
-            def current(dataset: Dataset) -> Any:
+    def _grid_fields(self) -> Container:
+        def of_grid(name: str) -> Callable[[Dataset], Sequence[float] | None]:
+            def current(dataset: Dataset) -> Sequence[float] | None:
                 state = self.active.state
                 chosen = getattr(
                     dataset.settings,
@@ -146,7 +148,7 @@ class ReconstructPanel(Panel):
             ),
         )
 
-    def _scans(self, _: Any = None) -> list[tuple[str, Any]]:
+    def _scans(self, _: object = None) -> list[tuple[str, str | Layer]]:
         return [(layer.name, layer) for layer in self.viewer.layers if is_scan(layer)]
 
     def _list_scans(self) -> None:
@@ -169,7 +171,7 @@ class ReconstructPanel(Panel):
         start, stop = (int(end) for end in value)
         self.active.edit(views=None if (start, stop) == (0, self.views.max) else (start, stop))
 
-    def _on_option(self, name: str, value: Any) -> None:
+    def _on_option(self, name: str, value: str | float) -> None:
         if (dataset := self.active.dataset) is not None:
             value = type(OPTIONS[name].default)(value)
             self.active.edit(options=(dataset.settings.options or {}) | {name: value})
@@ -178,15 +180,15 @@ class ReconstructPanel(Panel):
         self._list_scans()
         dataset = self.active.dataset
         self.views.enabled = dataset is not None
-        settings = dataset and dataset.settings
-        method = get_method(settings.method if settings and settings.method in METHODS else "arc")
+        settings = dataset.settings if dataset else Settings()
+        method = get_method(settings.method if settings.method in METHODS else "arc")
         self.bound.refresh()
         self.method.tooltip = method.summary
         own = {option.name: option for option in method.options}
         for name, field in self.options.items():
             field.visible, field.enabled = name in own, dataset is not None
             if name in own:
-                fields.set_quietly(field, own[name].or_default(settings and settings.options))
+                fields.set_quietly(field, own[name].or_default(settings.options))
         if dataset is not None:
             with self.views.changed.blocked():
                 self.views.max = dataset.shape[0]
@@ -203,11 +205,10 @@ class ReconstructPanel(Panel):
         self.bound.refresh()
         self.sketch.show_geometry(state.geometry if state else None)
         if state and state.geometry and state.grid:
-            steps = ", ".join(state.dataset.steps())
-            self.words.setText(
-                f"{describe(state.geometry)}\n{state.grid.in_words()}."
-                + f"\nCorrected: {steps}." * bool(steps)
-            )
+            lines = [describe(state.geometry), f"{state.grid.in_words()}."]
+            if steps := state.dataset.steps():
+                lines.append(f"Corrected: {', '.join(steps)}.")
+            self.words.setText("\n".join(lines))
         else:
             self.words.setText(
                 _WELCOME if dataset is None else "{} views of {}×{} pixels.".format(*dataset.shape)

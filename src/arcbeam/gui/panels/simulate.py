@@ -1,9 +1,10 @@
 """The Simulate tab: from a phantom or an image layer to a scan, with its truth."""
 
-from typing import Any
-
 import numpy as np
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, FloatSpinBox
+from magicgui.widgets.bases import ValueWidget
+from napari.layers import Layer
+from qtpy.QtGui import QShowEvent
 
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
@@ -19,7 +20,7 @@ class SimulatePanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
 
-        def fitted(label: str, unit: str, tooltip: str, decimals: int = 0) -> Any:
+        def fitted(label: str, unit: str, tooltip: str, decimals: int = 0) -> FloatSpinBox:
             return number(
                 label, unit, limits=(0, 1e5), decimals=decimals, unset="fit", tooltip=tooltip
             )
@@ -27,7 +28,7 @@ class SimulatePanel(Panel):
         self.subject = choice(
             "object", self._subjects, tooltip="A phantom, or an image layer whose scale is in mm."
         )
-        self.setup = {
+        self.setup: dict[str, ValueWidget] = {
             "arc_deg": fitted(
                 "arc", "°", "From the first view to the last; 360 is a full turn.", 1
             ),
@@ -44,7 +45,7 @@ class SimulatePanel(Panel):
             "pitch": fitted("pitch", "mm", "Detector pixel size.", 4),
             "curved": CheckBox(text="curved detector", tooltip="A cylinder about the source."),
         }
-        self.noise = {
+        self.noise: dict[str, ValueWidget] = {
             "photons": number(
                 "photons",
                 limits=(0, 1e9),
@@ -64,12 +65,12 @@ class SimulatePanel(Panel):
         self.add(note("The object becomes the scan's truth, the reference in Compare."))
         self.pin(button("Simulate", "Make the scan and reconstruct it.", self.simulate))
 
-    def _subjects(self, _: Any = None) -> list[tuple[str, Any]]:
+    def _subjects(self, _: object = None) -> list[tuple[str, str | Layer]]:
         images = [one for one in self.viewer.layers if hasattr(one, "rgb") and one.ndim in (2, 3)]
         images = [one for one in images if DATASET not in one.metadata]
         return [(name, name) for name in PHANTOMS] + [(f"layer: {one.name}", one) for one in images]
 
-    def showEvent(self, event: Any) -> None:
+    def showEvent(self, event: QShowEvent | None) -> None:
         self.subject.reset_choices()
 
     def simulate(self) -> None:

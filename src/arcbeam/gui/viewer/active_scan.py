@@ -5,6 +5,9 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+from napari.utils.events import Event
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
@@ -12,8 +15,16 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.lazy_image import LazyImage, views_image
 from arcbeam.gui.logic.preparing import PreparedScan, prepare
+from arcbeam.gui.viewer.internals import unwrapped, when_closed
 from arcbeam.gui.viewer.live_layer import LiveLayer
-from arcbeam.gui.viewer.scan_layers import DATASET, dataset_of, is_scan, layer_data, values_of
+from arcbeam.gui.viewer.scan_layers import (
+    DATASET,
+    LayerData,
+    dataset_of,
+    is_scan,
+    layer_data,
+    values_of,
+)
 from arcbeam.gui.viewer.workspace import Workspace
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.volumes.execution import solve_here
@@ -21,12 +32,13 @@ from arcbeam.workflow.comparison import variant_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pictures import display_range
 
+#: Edits that follow each other within this time are prepared as one.
 _SETTLE_MS = 60
 _by_viewer: dict[int, "ActiveScan"] = {}
 
 
-def active_scan_of(viewer: Any) -> "ActiveScan":
-    viewer = getattr(viewer, "__wrapped__", viewer)  # plugins are handed a proxy
+def active_scan_of(viewer: Viewer) -> "ActiveScan":
+    viewer = unwrapped(viewer)
     if id(viewer) not in _by_viewer:
         _by_viewer[id(viewer)] = ActiveScan(viewer)
     return _by_viewer[id(viewer)]
@@ -38,24 +50,24 @@ class ActiveScan:
     reconstructed = Signal()
     switching = Signal()  #: another scan, or the single view, is about to be shown
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         self.viewer, self.workspace = viewer, Workspace(viewer)
-        self.layer: Any = None
+        self.layer: Image = None
         self.dataset: Dataset | None = None
         self.state: PreparedScan | None = None
         self.memory: str | None = None
         self.tiled = False  #: whether Compare has the canvas
-        self._results: dict[Any, tuple[LiveLayer, Dataset]] = {}
+        self._results: dict[Layer, tuple[LiveLayer, Dataset]] = {}
         self._asked = False
         self._timer = QTimer()
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._prepare)
         self.workspace.removed.connect(self._on_removed)
         viewer.layers.events.inserted.connect(self._on_inserted)
-        # napari has no public signal for a viewer's end.
-        viewer.window._qt_window.destroyed.connect(lambda *_: self.close())
-        application: Any = QCoreApplication.instance()
-        application.aboutToQuit.connect(self.workspace.close)
+        when_closed(viewer, self.close)
+        application: QCoreApplication | None = QCoreApplication.instance()
+        if application is not None:
+            application.aboutToQuit.connect(self.workspace.close)
         self._choose_any()
 
     def close(self) -> None:
@@ -84,15 +96,15 @@ class ActiveScan:
     def open(
         self, work: Callable[[], Dataset], name: str, stage: str, reconstruct: bool = False
     ) -> None:
-        def add(data: Any) -> None:
-            self.choose(self.viewer.add_image(data[0], **data[1]))
+        def add(opened: LayerData) -> None:
+            self.choose(self.viewer.add_image(opened.data, **opened.style))
             if reconstruct:
                 self.reconstruct()
 
         self.workspace.say("open")
         self.workspace.jobs.start("open", lambda _: layer_data(work(), name), add, stage)
 
-    def choose(self, layer: Any) -> None:
+    def choose(self, layer: Layer) -> None:
         if layer is self.layer:
             return
         self.switching.emit()
@@ -144,22 +156,10 @@ class ActiveScan:
             )
 
     def _on_prepared(self, state: PreparedScan) -> None:
-        self.state, say = state, self.workspace.say
+        self.state = state
         asked, self._asked = self._asked, False
         held = state.is_costly and not asked
-        stale = " The image is still that of the last settings." * (self.result is not None)
-        notes = " ".join(dict.fromkeys([*state.plan.notes, state.plan.cost])) if state.plan else ""
-        say("slice")
-        say(
-            "reconstruct",
-            state.error and state.error + stale,
-            "error" if asked or not state.dataset.lacking else "note",
-        )
-        say(
-            "notes",
-            notes.strip() + f" Press Reconstruct to start.{stale}" * held,
-            "warning" if state.plan and state.plan.notes else "note",
-        )
+        self._say_how_it_stands(state, asked, held)
         self.prepared.emit()
         if state.lazy is None or state.grid is None or held or not (asked or self.result):
             return
@@ -179,6 +179,20 @@ class ActiveScan:
             lambda window: self._show(state.dataset, lazy, window, asked),
             "Reconstructing",
         )
+
+    def _say_how_it_stands(self, state: PreparedScan, asked: bool, held: bool) -> None:
+        say = self.workspace.say
+        stale = "" if self.result is None else " The image is still that of the last settings."
+        say("slice")
+        level = "error" if asked or not state.dataset.lacking else "note"
+        say("reconstruct", state.error + stale if state.error else "", level)
+        if state.plan is None:
+            say("notes")
+            return
+        notes = " ".join(dict.fromkeys([*state.plan.notes, state.plan.cost])).strip()
+        if held:
+            notes += f" Press Reconstruct to start.{stale}"
+        say("notes", notes, "warning" if state.plan.notes else "note")
 
     def _show(
         self, dataset: Dataset, lazy: LazyImage, window: tuple[float, float], asked: bool
@@ -212,7 +226,7 @@ class ActiveScan:
         if self.result is None:
             self._stow(self.layer, grid)
 
-    def _stow(self, layer: Any, grid: Grid) -> None:
+    def _stow(self, layer: Layer, grid: Grid) -> None:
         """Hide a scan's images and move their views off the z slider, onto one of their own."""
         layer.visible = False
         if layer.multiscale or layer.rgb:
@@ -254,7 +268,7 @@ class ActiveScan:
         scans = [layer for layer in self.viewer.layers if is_scan(layer)]
         self.choose(max(reversed(scans), key=lambda one: DATASET in one.metadata, default=None))
 
-    def _on_inserted(self, event: Any) -> None:
+    def _on_inserted(self, event: Event) -> None:
         layer = event.value
 
         def take() -> None:
@@ -264,7 +278,7 @@ class ActiveScan:
         if is_scan(layer):
             self.workspace.gui_thread.post(take)
 
-    def _on_removed(self, layer: Any) -> None:
+    def _on_removed(self, layer: Layer) -> None:
         if layer is self.layer or (self.result and layer is self.result.layer):
             self._timer.stop()
             self.workspace.jobs.cancel("reconstruct", "compute", "export")
@@ -278,7 +292,7 @@ class ActiveScan:
             )
 
 
-def set_window(layer: Any, window: tuple[float, float]) -> None:
+def set_window(layer: Layer, window: tuple[float, float]) -> None:
     low, high = window
     reach = max(high - low, abs(high))
     layer.contrast_limits_range = (min(low, 0) - reach / 2, high + reach)

@@ -5,45 +5,35 @@ or prefetch a slice. So the layer's array answers napari's own slicing from a ca
 and the layer is refreshed when a worker has the plane. To all other code it is a Dask array.
 """
 
-import sys
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 import dask.array as da
 import numpy as np
+from napari.layers import Image, Layer
 
 from arcbeam.gui.logic.lazy_image import LazyImage
+from arcbeam.gui.logic.planes import Index
+from arcbeam.gui.viewer.internals import Key, LiveArray
+from arcbeam.gui.viewer.workspace import Workspace
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import compute_volume
-
-if TYPE_CHECKING:
-    from arcbeam.gui.viewer.workspace import Workspace
 
 #: The 3D view and rolled axes show at most so many voxels.
 OVERVIEW_VOXELS = 256**3
 
 
-class LiveArray(da.Array):
-    peek: Callable[[tuple[Any, ...]], np.ndarray]
-
-    def __getitem__(self, key: Any) -> Any:
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("napari.layers."):
-            return self.peek(key if isinstance(key, tuple) else (key,))
-        return super().__getitem__(key)
-
-
 class LiveLayer:
     def __init__(
-        self, workspace: "Workspace", lazy: LazyImage, layer: Any = None, **style: Any
+        self, workspace: Workspace, lazy: LazyImage, layer: Layer | None = None, **style: Any
     ) -> None:
         self.workspace, self.lazy = workspace, lazy
         self._shown: Block | None = None
         self._overview: tuple[np.ndarray, LazyImage] | None = None
         self._job = f"overview {id(self)}"
         self._array = self._live(lazy)
-        self.layer = layer
+        self.layer: Image = layer
         if layer is None:
             self.layer = workspace.add(
                 "image", self._array, lazy, cache=False, rgb=False, projection_mode="none", **style
@@ -97,19 +87,19 @@ class LiveLayer:
         self._overview = overview
         self.follow_view()
 
-    def _live(self, lazy: LazyImage) -> Any:
+    def _live(self, lazy: LazyImage) -> np.ndarray | da.Array:
         array = lazy.array
         live = LiveArray(array.dask, array.name, array.chunks, meta=array)
         live.peek = lambda key: self._peek(lazy, key)
         return live
 
-    def _peek(self, lazy: LazyImage, key: tuple[Any, ...]) -> np.ndarray:
+    def _peek(self, lazy: LazyImage, key: Key) -> np.ndarray:
         shape = lazy.array.shape
         key = (*key, *[slice(None)] * (len(shape) - len(key)))
         whole = [isinstance(k, int | np.integer) for k in key]
         if not all(whole[:-2]) or any(whole[-2:]):
             return np.zeros((1,) * whole.count(False), np.float32)  # until the overview is there
-        plane = self.workspace.planes.ask(self._receive, lazy, tuple(int(k) for k in key[:-2]))
+        plane = self.workspace.planes.ask(self._receive, lazy, cast(Index, key[:-2]))
         if plane is not None:
             self._shown = plane
         elif self._shown is None or self._shown.shape != shape[-2:]:

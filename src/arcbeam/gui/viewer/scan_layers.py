@@ -1,12 +1,15 @@
 """The layer that stands for a scan. Its metadata hold the scan's files and settings."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import dask.array as da
 import numpy as np
+from napari.layers import Layer
 
 from arcbeam.gui.viewer.workspace import RESULT
 from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.scans.arrays import Array
 from arcbeam.scans.stack import as_stack
 from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import FILE_NAME
@@ -15,7 +18,13 @@ from arcbeam.workflow.pictures import value_range
 
 DATASET = "arcbeam dataset"
 
-LayerData = tuple[Any, dict[str, Any], str]
+
+class LayerData(NamedTuple):
+    """A layer, as napari's readers return it."""
+
+    data: np.ndarray | da.Array
+    style: dict[str, Any]
+    kind: str = "image"
 
 
 def name_for(path: Path) -> str:
@@ -26,29 +35,32 @@ def layer_data(dataset: Dataset, name: str) -> LayerData:
     """The stored images. A fan-beam scan is shown as its sinogram."""
     images = dataset.source.images
     views, rows, _ = images.shape
-    data: Any = images.read_all()[:, 0] if rows == 1 else images.to_dask(1)
-    picture = data if rows == 1 else images.read(np.array([views // 2]), slice(0, rows))
+    data: np.ndarray | da.Array
+    if rows == 1:
+        data = picture = images.read_all()[:, 0]
+    else:
+        data, picture = images.to_dask(1), images.read(np.array([views // 2]), slice(0, rows))
     style = {"name": name, "contrast_limits": value_range(picture), "rgb": False, "units": "mm"}
     style |= {"axis_labels": ("view", "column") if rows == 1 else ("view", "row", "column")}
-    return data, style | {"metadata": {DATASET: dataset}, "cache": False}, "image"
+    return LayerData(data, style | {"metadata": {DATASET: dataset}, "cache": False})
 
 
-def is_scan(layer: Any) -> bool:
+def is_scan(layer: Layer) -> bool:
     is_image = hasattr(layer, "rgb") and RESULT not in layer.metadata
     return is_image and (DATASET in layer.metadata or layer.ndim in (2, 3))
 
 
-def values_of(layer: Any) -> Any:
+def values_of(layer: Layer) -> Array:
     data = layer.data[0] if layer.multiscale else layer.data
     return data[..., 0] if layer.rgb else data
 
 
-def dataset_of(layer: Any) -> Dataset:
+def dataset_of(layer: Layer) -> Dataset:
     """Also for a layer that another reader opened, whose geometry is then still to be given."""
     if DATASET in layer.metadata:
         dataset: Dataset = layer.metadata[DATASET]
         return dataset
     data = values_of(layer)
-    images = as_stack(np.asarray(data)[:, None] if data.ndim == 2 else data)
+    images = as_stack(np.asarray(data)[:, None] if len(data.shape) == 2 else data)
     air = Settings(air="auto" if np.dtype(data.dtype).kind in "iu" else "none")
     return Dataset(StoredScan(images, air), Settings(source=layer.source.path))

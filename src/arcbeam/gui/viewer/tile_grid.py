@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer, Shapes
 
 from arcbeam.gui.logic.lazy_image import LazyImage
 from arcbeam.gui.viewer.active_scan import ActiveScan, set_window
@@ -15,9 +16,9 @@ class TileGrid:
         self.active, self.workspace, self.viewer = active, active.workspace, active.viewer
         self.live: dict[str, LiveLayer] = {}
         #: A grid cell shows only its own layers, so each tile has a copy of the profile's line.
-        self.lines: list[Any] = []
+        self.lines: list[Shapes] = []
         self.line: np.ndarray | None = None
-        self._on_line, self._hidden, self._syncing = on_line, list[Any](), False
+        self._on_line, self._hidden, self._syncing = on_line, list[Layer](), False
         self._grid_before: dict[str, Any] = {}
 
     def show(self, images: Mapping[str, LazyImage], window: tuple[float, float]) -> None:
@@ -47,7 +48,7 @@ class TileGrid:
             self.arrange()
             self.workspace.fit(*(live.layer for live in self.live.values()))
 
-    def _new_tile(self, name: str, lazy: LazyImage, window: Any) -> LiveLayer:
+    def _new_tile(self, name: str, lazy: LazyImage, window: tuple[float, float]) -> LiveLayer:
         limit = (window[1] - window[0]) / 4
         window, colormap = ((-limit, limit), "RdBu_r") if lazy.minus else (window, "gray")
         live = LiveLayer(self.workspace, lazy, name=name, contrast_limits=window, colormap=colormap)
@@ -78,9 +79,9 @@ class TileGrid:
             for place, layer in enumerate(tiles):
                 if layers.index(layer) != place:
                     layers.move(layers.index(layer), place)
-        grid.stride, grid.shape, grid.enabled = 1 + bool(self.lines), (-1, -1), True
+        grid.stride, grid.shape, grid.enabled = 2 if self.lines else 1, (-1, -1), True
 
-    def _new_line(self) -> Any:
+    def _new_line(self) -> Shapes:
         width = 2 * next(iter(self.live.values())).lazy.scale[-1]
         layer = self.workspace.add_plane(
             "shapes", None, name="profile line", ndim=2, edge_color="#ffd23f", edge_width=width
@@ -88,13 +89,13 @@ class TileGrid:
         layer.events.data.connect(lambda _: self._take_line(layer))
         return layer
 
-    def _take_line(self, layer: Any) -> None:
+    def _take_line(self, layer: Layer) -> None:
         if not self._syncing and len(layer.data):
             self.line = np.array(layer.data[-1])[[0, -1]]
             # Later, as napari is still finishing the shape.
             self.workspace.gui_thread.post(lambda: self._copy_line(layer))
 
-    def _copy_line(self, drawn: Any) -> None:
+    def _copy_line(self, drawn: Shapes) -> None:
         self._syncing = True
         for layer in self.lines if self.line is not None else ():
             if layer is not drawn or len(layer.data) > 1:
@@ -103,7 +104,7 @@ class TileGrid:
         self._syncing = False
         self._on_line()
 
-    def forget(self, layer: Any) -> None:
+    def forget(self, layer: Layer) -> None:
         """A layer was removed, perhaps by the user."""
         names = [name for name, live in self.live.items() if live.layer is layer]
         if not names and layer not in self.lines:

@@ -1,9 +1,13 @@
 """One viewer as arcbeam uses it: its layers, its workers and its messages."""
 
 import gc
-from typing import Any
+from typing import Any, Protocol
 
+import dask.array as da
 import numpy as np
+from napari import Viewer
+from napari.layers import Layer
+from napari.utils.events import Event
 from psygnal import Signal
 
 from arcbeam.geometry import Grid
@@ -11,7 +15,6 @@ from arcbeam.gui.logic.jobs import Jobs
 from arcbeam.gui.logic.lazy_image import LazyImage, Place
 from arcbeam.gui.logic.planes import PlaneServer
 from arcbeam.gui.viewer.gui_thread import GuiThread
-from arcbeam.gui.viewer.live_layer import LiveLayer
 
 #: The metadata key that marks a layer as a result, and no scan.
 RESULT = "arcbeam result"
@@ -19,17 +22,29 @@ _AXES = ("view", "z", "y", "x")
 _UNITS = ("pixel", "mm", "mm", "mm")
 
 
+#: The share of the canvas that fitted layers fill.
+_FILL = 0.93
+
+
+class FedLayer(Protocol):
+    """A layer whose pictures come from a worker, and which must hear of changes of view."""
+
+    def show(self, lazy: LazyImage) -> None: ...
+    def follow_view(self) -> None: ...
+    def release(self) -> None: ...
+
+
 class Workspace:
     activity = Signal()
     said = Signal()
     removed = Signal(object)
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         self.viewer = viewer
         self.gui_thread = GuiThread()
-        self.jobs = Jobs(self.gui_thread, self.activity.emit, self.say)
-        self.planes = PlaneServer(self.gui_thread)
-        self.live: dict[Any, LiveLayer] = {}
+        self.jobs = Jobs(self.gui_thread.post, self.activity.emit, self.say)
+        self.planes = PlaneServer(self.gui_thread.post)
+        self.live: dict[Layer, FedLayer] = {}
         #: By topic: the text, and "error", "warning" or "note".
         self.messages: dict[str, tuple[str, str]] = {}
         viewer.layers.events.removed.connect(self._on_removed)
@@ -67,7 +82,9 @@ class Workspace:
         dims = self.viewer.dims
         return sorted(dims.displayed) == [dims.ndim - 2, dims.ndim - 1]
 
-    def add(self, kind: str, data: Any, where: Place | LazyImage, **style: Any) -> Any:
+    def add(
+        self, kind: str, data: np.ndarray | da.Array | None, where: Place | LazyImage, **style: Any
+    ) -> Layer:
         count = len(where.scale)
         return getattr(self.viewer, f"add_{kind}")(
             data,
@@ -79,11 +96,11 @@ class Workspace:
             **style,
         )
 
-    def add_plane(self, kind: str, data: Any, **style: Any) -> Any:
+    def add_plane(self, kind: str, data: np.ndarray | None, **style: Any) -> Layer:
         """A 2D layer whose coordinates are (y, x) in mm."""
         return self.add(kind, data, Place((1, 1), (0, 0)), **style)
 
-    def place(self, layer: Any, data: Any, where: Place | LazyImage) -> None:
+    def place(self, layer: Layer, data: np.ndarray | da.Array, where: Place | LazyImage) -> None:
         """Swap a layer's data, and leave the sliders where they are."""
         dims = self.viewer.dims
         point, count = dims.point, len(where.scale)
@@ -102,12 +119,12 @@ class Workspace:
         if dims.ndim == len(point) and dims.point != point:
             dims.point = point
 
-    def remove(self, *layers: Any) -> None:
+    def remove(self, *layers: Layer) -> None:
         for layer in layers:
             if layer is not None and layer in self.viewer.layers:
                 self.viewer.layers.remove(layer)
 
-    def fit(self, *layers: Any) -> None:
+    def fit(self, *layers: Layer) -> None:
         """Zoom to these layers, or to the visible ones."""
         shown = layers or [layer for layer in self.viewer.layers if layer.visible]
         viewer = self.viewer
@@ -123,7 +140,7 @@ class Workspace:
         low, high = np.nanmin(bounds[:, 0], axis=0), np.nanmax(bounds[:, 1], axis=0)
         room = np.array(viewer.canvas.viewbox_size(viewer.layers))
         viewer.scene.camera.center = (0, *(low + high) / 2)
-        viewer.scene.camera.zoom = 0.93 * (room / (high - low).clip(1e-6)).min()
+        viewer.scene.camera.zoom = _FILL * (room / (high - low).clip(1e-6)).min()
 
     def slice_index(self, grid: Grid) -> int:
         dims = self.viewer.dims
@@ -145,7 +162,7 @@ class Workspace:
 
         self.gui_thread.post(follow)
 
-    def _on_removed(self, event: Any) -> None:
+    def _on_removed(self, event: Event) -> None:
         gc.unfreeze()  # or the layer's memory might never be freed
         if (live := self.live.pop(event.value, None)) is not None:
             live.release()

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import (
     CheckBox,
+    Container,
+    FloatSpinBox,
     LineEdit,
+    Widget,
 )
+from magicgui.widgets.bases import ValueWidget
 
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.widgets.fields import row, set_quietly, text
+from arcbeam.gui.widgets.fields import Field, row, set_quietly, text
 from arcbeam.settings.keys import describe_key, parse_value
 from arcbeam.workflow.dataset import Dataset
 
@@ -21,8 +25,8 @@ class Bindings:
 
     def __init__(self, active: ActiveScan) -> None:
         self.active = active
-        self.fields: dict[str, Any] = {}
-        self._readers: list[tuple[Any, Callable[[Dataset], Any]]] = []
+        self.fields: dict[str, Widget] = {}
+        self._readers: list[tuple[ValueWidget, Callable[[Dataset], object]]] = []
 
     def refresh(self) -> None:
         dataset = self.active.dataset
@@ -35,10 +39,10 @@ class Bindings:
     def bind(
         self,
         key: str,
-        widget: Any,
-        read: Callable[[Dataset], Any],
+        widget: Field,
+        read: Callable[[Dataset], object],
         write: Callable[[Any], dict[str, Any]],
-    ) -> Any:
+    ) -> Field:
         widget.tooltip = widget.tooltip or describe_key(key)
         self.fields[key] = widget
         self._readers.append((widget, read))
@@ -54,7 +58,7 @@ class Bindings:
             widget.changed.connect(lambda value: self.active.edit(**write(value)))
         return widget
 
-    def plain(self, key: str, widget: Any, default: Any = 0, optional: bool = False) -> Any:
+    def plain(self, key: str, widget: Field, default: object = 0, optional: bool = False) -> Field:
         """With `optional`, zero clears the key."""
         return self.bind(
             key,
@@ -63,10 +67,10 @@ class Bindings:
             lambda value: {key: (value or None) if optional else value},
         )
 
-    def tick(self, key: str, label: str) -> Any:
+    def tick(self, key: str, label: str) -> CheckBox:
         return self.plain(key, CheckBox(text=label), False)
 
-    def typed(self, key: str, label: str, hint: str) -> Any:
+    def typed(self, key: str, label: str, hint: str) -> LineEdit:
         def read(dataset: Dataset) -> str:
             value = getattr(dataset.settings, key)
             parts = value if isinstance(value, tuple) else () if value is None else (value,)
@@ -82,13 +86,13 @@ class Bindings:
         self,
         key: str,
         label: str,
-        boxes: Sequence[Any],
+        boxes: Sequence[FloatSpinBox],
         current: Callable[[Dataset], Sequence[float] | None],
         linked: bool = False,
-    ) -> Any:
+    ) -> Container:
         """A tuple. With `linked`, the first box also sets those that were equal to it."""
 
-        def read(dataset: Dataset, at: int) -> Any:
+        def read(dataset: Dataset, at: int) -> float:
             values = current(dataset)
             return 0 if values is None else values[at]
 

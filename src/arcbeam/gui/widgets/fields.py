@@ -1,8 +1,9 @@
 """magicgui fields, and their binding to a scan's settings."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
+from magicgui.types import ChoicesType
 from magicgui.widgets import (
     CheckBox,
     ComboBox,
@@ -10,26 +11,30 @@ from magicgui.widgets import (
     FloatSpinBox,
     LineEdit,
     PushButton,
+    Widget,
 )
+from magicgui.widgets.bases import ValueWidget
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QGridLayout, QLabel, QSizePolicy, QWidget
 
 from arcbeam.methods.registry import Option
 
 _LABEL_WIDTH = 100
+Field = TypeVar("Field", bound=ValueWidget)
 
 
 class _WheelGuard(QObject):
     """Scrolling past a field must not change it."""
 
-    def eventFilter(self, watched: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.Wheel and not watched.hasFocus():
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        focused = isinstance(watched, QWidget) and watched.hasFocus()
+        if event is not None and event.type() == QEvent.Type.Wheel and not focused:
             event.ignore()
             return True
         return False
 
 
-def _narrow(widget: Any) -> Any:
+def _narrow(widget: Field) -> Field:
     native = widget.native
     native.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     native.installEventFilter(_WheelGuard(native))
@@ -47,12 +52,12 @@ def number(
     step: float = 1,
     unset: str = "",
     **more: Any,
-) -> Any:
+) -> FloatSpinBox:
     """A spin box of floats, even with no `decimals`. `unset` names its lowest value."""
     box = FloatSpinBox(label=label, min=limits[0], max=limits[1], step=step, **more)
     native = box.native
     native.setDecimals(decimals)
-    native.setSuffix(unit if unit == "°" else f" {unit}" * bool(unit))
+    native.setSuffix(unit if unit in ("°", "") else f" {unit}")
     native.setSpecialValueText(unset)
     native.setKeyboardTracking(False)
     native.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
@@ -60,25 +65,25 @@ def number(
     return box
 
 
-def choice(label: str, choices: Any, **more: Any) -> Any:
+def choice(label: str, choices: ChoicesType, **more: Any) -> ComboBox:
     box = _narrow(ComboBox(label=label, choices=choices, **more))
     box.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     return box
 
 
-def text(label: str, hint: str = "", **more: Any) -> Any:
+def text(label: str, hint: str = "", **more: Any) -> LineEdit:
     field = _narrow(LineEdit(label=label, **more))
     field.native.setPlaceholderText(hint)
     return field
 
 
-def button(label: str, tooltip: str, action: Callable[[], Any]) -> Any:
+def button(label: str, tooltip: str, action: Callable[[], object]) -> PushButton:
     widget = PushButton(text=label, tooltip=tooltip)
     widget.native.clicked.connect(lambda *_: action())
     return widget
 
 
-def column(*widgets: Any, labels: bool = True, **more: Any) -> Any:
+def column(*widgets: Widget, labels: bool = True, **more: Any) -> Container:
     box = Container(widgets=widgets, labels=labels, **more)
     for label in box.native.findChildren(QLabel) if labels else ():
         if label.text() in (widget.label for widget in widgets) and label.text():
@@ -88,11 +93,11 @@ def column(*widgets: Any, labels: bool = True, **more: Any) -> Any:
     return box
 
 
-def row(*widgets: Any, **more: Any) -> Any:
+def row(*widgets: Widget, **more: Any) -> Container:
     return column(*widgets, labels=False, layout="horizontal", **more)
 
 
-def tick_grid(boxes: Sequence[Any], columns: int) -> QWidget:
+def tick_grid(boxes: Sequence[CheckBox], columns: int) -> QWidget:
     holder = QWidget()
     layout = QGridLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
@@ -102,19 +107,20 @@ def tick_grid(boxes: Sequence[Any], columns: int) -> QWidget:
     return holder
 
 
-def option_field(option: Option) -> Any:
+def option_field(option: Option) -> ValueWidget:
     label = option.name.removesuffix("_deg").replace("_", " ")
     common: dict[str, Any] = {"name": option.name, "value": option.default, "tooltip": option.help}
     if option.choices:
         return choice(label, option.choices, **common)
     if isinstance(option.default, bool):
         return CheckBox(text=label, **common)
-    unit, decimals = "°" * option.name.endswith("_deg"), 2 * isinstance(option.default, float)
+    unit = "°" if option.name.endswith("_deg") else ""
+    decimals = 2 if isinstance(option.default, float) else 0
     step = 0.05 if option.limits[1] <= 1 else 1
     return number(label, unit, limits=option.limits, decimals=decimals, step=step, **common)
 
 
-def set_quietly(widget: Any, value: Any) -> None:
+def set_quietly(widget: ValueWidget, value: object) -> None:
     with widget.changed.blocked():
         if isinstance(widget, FloatSpinBox):
             widget.native.setValue(value)  # magicgui would change the decimals, or raise

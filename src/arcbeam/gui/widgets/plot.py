@@ -1,25 +1,32 @@
 """A line plot in napari's colours."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
+from napari import Viewer
 from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from arcbeam.geometry.orbit import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 
 
 class Plot(QWidget):
     """Hidden, and free of matplotlib's import time, until it has something to show."""
 
-    def __init__(self, viewer: Any, x_label: str, y_label: str) -> None:
+    def __init__(self, viewer: Viewer, x_label: str, y_label: str) -> None:
         super().__init__()
         self.viewer, self.labels = viewer, (x_label, y_label)
-        self.curves: Mapping[str, tuple[Any, Any]] = {}
-        self._canvas: Any = None
-        self.setLayout(QVBoxLayout())
+        self.curves: Mapping[str, tuple[Floats, Floats]] = {}
+        self._canvas: FigureCanvasQTAgg | None = None
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
         self.setFixedHeight(200)
         self.hide()
 
-    def draw(self, curves: Mapping[str, tuple[Any, Any]]) -> None:
+    def draw(self, curves: Mapping[str, tuple[Floats, Floats]]) -> None:
         self.curves = curves
         self.setVisible(bool(curves))
         if curves:
@@ -34,9 +41,7 @@ class Plot(QWidget):
 
             self._canvas = FigureCanvasQTAgg(Figure((2, 2)))
             self._canvas.figure.add_axes((0.2, 0.2, 0.77, 0.6))
-            layout: Any = self.layout()
-            layout.setContentsMargins(0, 0, 0, 0)
-            layout.addWidget(self._canvas)
+            self._layout.addWidget(self._canvas)
         theme, figure = get_theme(self.viewer.theme), self._canvas.figure
         ink, axes = theme.text.as_hex(), figure.axes[0]
         figure.set_facecolor(theme.background.as_hex())

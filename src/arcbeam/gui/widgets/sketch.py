@@ -1,11 +1,11 @@
 """Drawings of the scan from above, with y down as on the canvas."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qtpy.QtCore import QPointF, Qt
-from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
+from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 from arcbeam.geometry import Geometry
@@ -15,7 +15,7 @@ from arcbeam.geometry.orbit import TURN
 SOURCE, EXACT, FAN = "#f28e2b", "#2fb56b", "#4e9be6"
 
 
-def on_circle(radius: float, angles: Any) -> np.ndarray:
+def on_circle(radius: float, angles: ArrayLike) -> np.ndarray:
     """Points as ``(y, x)``."""
     return radius * np.stack([np.sin(angles), np.cos(angles)], axis=-1)
 
@@ -55,7 +55,7 @@ class Sketch(QWidget):
         self.setVisible(geometry is not None)
         self.update()
 
-    def paintEvent(self, event: Any) -> None:
+    def paintEvent(self, event: QPaintEvent | None) -> None:
         if (geometry := self.geometry_shown) is None:
             return
         radius, orbit, field = geometry.source_to_axis, geometry.orbit, field_radius(geometry)
@@ -64,10 +64,10 @@ class Sketch(QWidget):
         painter.translate(self.width() / 2, self.height() / 2)
         scale = (self.width() / 2 - 6) / radius
 
-        def path(points: Any) -> QPolygonF:
+        def path(points: Iterable[np.ndarray]) -> QPolygonF:
             return QPolygonF([QPointF(x * scale, y * scale) for y, x in points])
 
-        def fill(points: Any, colour: str, alpha: int) -> None:
+        def fill(points: Iterable[np.ndarray], colour: str, alpha: int) -> None:
             brush = QColor(colour)
             brush.setAlpha(alpha)
             painter.setPen(Qt.PenStyle.NoPen)
