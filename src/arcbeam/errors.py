@@ -1,6 +1,7 @@
 """What arcbeam raises and warns with."""
 
 import warnings
+from collections.abc import Sequence
 
 
 class ArcbeamError(ValueError):
@@ -13,6 +14,17 @@ class ArcbeamWarning(UserWarning):
 
 class Cancelled(Exception):
     """Raised by a progress callback to stop the work that called it."""
+
+
+def counted(count: int, noun: str) -> str:
+    """For messages: "1 view", "2 views"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def listed(names: Sequence[object], most: int = 4) -> str:
+    """For messages: the first few names, and how many more there are."""
+    shown = ", ".join(map(str, names[:most]))
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
 def warn(message: str) -> None:

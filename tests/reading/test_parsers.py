@@ -17,8 +17,9 @@ from hypothesis import strategies as st
 
 import arcbeam as ab
 from arcbeam.reading.files.angle_tables import read_angles
+from arcbeam.reading.locating import read_settings
 from arcbeam.settings.keys import Settings
-from arcbeam.settings.toml_file import read_settings, to_toml
+from arcbeam.settings.toml_file import to_toml
 
 reusing_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 encodings = st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "latin-1"])
@@ -28,7 +29,7 @@ FILES = {
     "DetectorPixelsX=1000\nDetectorPixelsY=900\nDetectorPixelSizeX=0.4\nDetectorPixelSizeY=0.4\n"
     "Projections=1570\nAngularStep=0.2299575\nObjectOffsetX=-0.02\n",
     "a.log": "[Acquisition]\nNumber of Files= 471\nNumber of Rows= 896\nNumber of Columns= 1075\n"
-    "Object to Source (mm)=200.709\nCamera to StoredScan (mm)=270.98833\n"
+    "Object to Source (mm)=200.709\nCamera to Source (mm)=270.98833\n"
     "Image Pixel Size (um)=19.797722\nRotation Step (deg)=0.400\nRotation Direction=CW\n",
     "a.pca": "[Geometry]\nFDD=807.135\nFOD=41.52975\nVoxelSizeX=0.01029\nCalibValue=28.524\n"
     "[CT]\nNumberImages=1300\nRotationSector=360.0\n[Image]\nDimX=2014\nDimY=2024\n",

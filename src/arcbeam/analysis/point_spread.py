@@ -19,18 +19,47 @@ _SUBSAMPLES = 4
 
 
 def backproject(scan: Scan, grid: Grid | None = None, *, slab: int | None = None) -> da.Array:
-    """The weighted, unfiltered backprojection of `bpf` (Bronnikov, section 5, step 1), lazily."""
+    """The weighted, unfiltered backprojection of `bpf` (Bronnikov, section 5, step 1).
+
+    Parameters
+    ----------
+    scan
+        Line integrals over whole turns.
+    grid
+        The voxels. None covers the field of view at the detector's resolution.
+    slab
+        Slices per chunk. None picks for throughput.
+
+    Returns
+    -------
+    dask.array.Array
+        A lazy ``[z, y, x]`` volume: the object blurred by 1/r, with no unit.
+    """
     return volume_of(make_plan(scan, "bpf", grid, None, {}, Backprojection), slab)
 
 
 def point_spread(
     geometry: Geometry, grid: Grid, point: Sequence[float], *, approximate: bool = False
 ) -> NDArray[np.float32]:
-    """Bronnikov's point-spread function at `point`, ``(z, y, x)`` in mm, as voxel means.
+    """Bronnikov's point-spread function, as voxel means.
 
-    This is eq. 15, a sheet of the lines from the point to the source over the turn centred on
-    it, in 1/mm³. With `approximate` it is eq. 21, the flat 1/r that `bpf` inverts. Times R/2,
-    either compares with `backproject` of a small ball of unit mass.
+    Parameters
+    ----------
+    geometry
+        At least a whole turn.
+    grid
+        The voxels to draw it on.
+    point
+        Where the blurred point is, as ``(z, y, x)`` in mm.
+    approximate
+        False gives eq. 15, a sheet of the lines from the point to the source over the turn
+        centred on it. True gives eq. 21, the flat 1/r that `bpf` inverts.
+
+    Returns
+    -------
+    numpy.ndarray
+        ``[z, y, x]`` in 1/mm³. Times R/2, it compares with `backproject` of a small ball of
+        unit mass.
     """
     z0, y0, x0 = numbers("point (z, y, x)", point, 3)
     radius, orbit = geometry.source_to_axis, geometry.orbit
@@ -45,14 +74,14 @@ def point_spread(
         dy = grid.y[:, None] + down * grid.spacing[1] - y0
         dx = grid.x[None, :] + across * grid.spacing[2] - x0
         distance, phi = np.hypot(dy, dx).clip(min(grid.spacing[1:]) / 16), np.arctan2(dy, dx)
-        sine = (1 - approximate) * (y0 * np.cos(phi) - x0 * np.sin(phi)) / radius
+        sine = 0.0 if approximate else (y0 * np.cos(phi) - x0 * np.sin(phi)) / radius
         density = 1 / (radius * distance * np.sqrt(1 - sine**2) * grid.spacing[0] * _SUBSAMPLES**2)
         for theta in (phi + np.arcsin(sine), phi + np.pi - np.arcsin(sine)):  # eq. 14
             source_z: Floats = np.interp(
                 theta, orbit.angles[used], orbit.heights[used], period=TURN
             )
             toward = radius * np.cos(theta - phi) - x0 * np.cos(phi) - y0 * np.sin(phi)
-            z = z0 + (1 - approximate) * (source_z - z0) * distance / toward
+            z = np.full_like(phi, z0) if approximate else z0 + (source_z - z0) * distance / toward
             position = ((z - grid.origin[0]) / grid.spacing[0] + 1).clip(0, slices + 1)
             low = np.minimum(position.astype(int), slices)
             psf[low, rows, columns] += density * (low + 1 - position)

@@ -1,7 +1,5 @@
 """The methods' weights as arrays, for looking at."""
 
-from typing import Any
-
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
@@ -13,13 +11,35 @@ from arcbeam.geometry.orbit import Floats, Orbit
 from arcbeam.kernels.backprojection import chord_shares
 from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.registry import TAPER
+from arcbeam.scans.stack import Block
 
 
 def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.Array:
     """ϖ of Wang et al. (eq. 20) as a lazy ``[view, y, x]`` array with values in 0..1.
 
-    With `part` 1 or 2, ϖ₁ or ϖ₂: the arc of the chord through the pixel from the scan's lowest
-    or highest angle. A view counts by the share of its angular cell that lies on the arc.
+    A view counts by the share of its angular cell that lies on the arc.
+
+    Parameters
+    ----------
+    geometry
+        A circular arc.
+    grid
+        The pixels; only their y and x matter.
+    part
+        1 or 2 for ϖ₁ or ϖ₂: the arc of the chord through the pixel from the scan's lowest or
+        highest angle. None is their mean.
+
+    Returns
+    -------
+    dask.array.Array
+        One image for each view, in the scan's order.
+
+    Examples
+    --------
+    >>> geometry = ab.Geometry(150, 300, ab.Detector((1, 160), 1.4), np.arange(241.0))
+    >>> weights = ab.arc_weights(geometry, ab.Grid((1, 1, 1), 1))
+    >>> weights[[30, 120], 0, 0].compute().tolist()
+    [0.5, 1.0]
     """
     orbit = _circle(geometry)
     if part not in (None, 1, 2):
@@ -39,14 +59,25 @@ def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.A
     )
 
 
-def _arc_block(cells: Floats, geometry: Geometry, grid: Grid, part: int | None) -> Any:
+def _arc_block(cells: Floats, geometry: Geometry, grid: Grid, part: int | None) -> Block:
     ends = chord_ends(geometry, grid.y[:, None], grid.x)
     first, second = chord_shares(*ends, cells[:, :1], cells[:, 1:], np.clip)
     return {None: (first + second) / 2, 1: first, 2: second}[part].astype(np.float32)
 
 
 def parker_weights(geometry: Geometry) -> Floats:
-    """``[view, column]``: what `fdk` weighs each ray by; Parker's and Silver's on an open arc."""
+    """What `fdk` weighs each ray by: Parker's and Silver's weights on an open arc.
+
+    Parameters
+    ----------
+    geometry
+        A circular arc or turn.
+
+    Returns
+    -------
+    numpy.ndarray
+        ``[view, column]``, with values in 0..1.
+    """
     orbit, gamma = _circle(geometry), geometry.fan_angles
     if orbit.closed:
         return np.tile(redundancy.half_fan(geometry, gamma), (len(geometry), 1))
@@ -54,7 +85,20 @@ def parker_weights(geometry: Geometry) -> Floats:
 
 
 def noo_weights(geometry: Geometry, taper_deg: float = 10.0) -> Floats:
-    """``[view, column]``: what `noo` weighs each ray by (Wang et al., eq. 7)."""
+    """What `noo` weighs each ray by (Wang et al., eq. 7).
+
+    Parameters
+    ----------
+    geometry
+        A circular arc or turn.
+    taper_deg
+        The angle in degrees over which the weights fade at the arc's ends.
+
+    Returns
+    -------
+    numpy.ndarray
+        ``[view, column]``, with values in 0..1.
+    """
     orbit, taper = _circle(geometry), np.radians(TAPER.checked(taper_deg))
     weights = redundancy.noo(orbit, orbit.angles[:, None], geometry.fan_angles, taper)
     return orbit.in_scan_order(weights)

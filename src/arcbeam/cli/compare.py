@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from arcbeam.cli import shared
 from arcbeam.errors import ArcbeamError
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from arcbeam.workflow.dataset import Dataset
 
 
-def register(commands: Any) -> None:
+def register(commands: shared.Commands) -> None:
     parser = shared.command(commands, "compare", compare)
     shared.add_scan(parser)
     add = parser.add_argument

@@ -1,17 +1,21 @@
 """``arcbeam gui`` and ``arcbeam demo``."""
 
+import itertools
 import os
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from arcbeam.cli import shared
 from arcbeam.errors import ArcbeamError
 from arcbeam.workflow.samples import SAMPLES, open_sample
 
+if TYPE_CHECKING:
+    from arcbeam.workflow.dataset import Dataset
 
-def register(commands: Any) -> None:
+
+def register(commands: shared.Commands) -> None:
     parser = shared.command(commands, "gui", gui)
     parser.add_argument("scan", metavar="SCAN", nargs="?", help=shared.SCAN_HELP)
     parser = shared.command(commands, "demo", demo)
@@ -34,7 +38,7 @@ def gui(given: Namespace) -> None:
     _launch(shared.open_scan(given) if given.scan else None, given.scan or "", reconstruct=False)
 
 
-def _launch(dataset: Any, name: str, reconstruct: bool) -> None:
+def _launch(dataset: "Dataset | None", name: str, reconstruct: bool) -> None:
     try:
         from arcbeam.gui.launch import launch
     except ImportError as error:
@@ -55,7 +59,8 @@ def demo(given: Namespace) -> None:
         _launch(dataset, given.sample, reconstruct=True)
         return
     given.out.mkdir(parents=True, exist_ok=True)
-    names = (given.out / f"{given.sample}{f'-{n}' * (n > 1)}.tif" for n in range(1, 10**6))
+    stems = itertools.chain([given.sample], (f"{given.sample}-{n}" for n in itertools.count(2)))
+    names = (given.out / f"{stem}.tif" for stem in stems)
     path = next(p for p in names if not (p.exists() or p.with_suffix(".png").exists()))
     with shared.progress_bar() as progress:
         export(dataset, plan_for(dataset), path, progress=progress)

@@ -3,7 +3,7 @@
 import math
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from arcbeam.cli import shared
 from arcbeam.errors import ArcbeamError
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from arcbeam.geometry import Geometry, Grid
 
 
-def register(commands: Any) -> None:
+def register(commands: shared.Commands) -> None:
     shared.add_scan(shared.command(commands, "info", info))
     parser = shared.command(commands, "cache", cache)
     parser.add_argument("--clear", action="store_true", help="empty it")
@@ -81,7 +81,7 @@ def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:
             *detector.center,
             detector.tilt_deg,
         )
-        + ", shifted view by view" * (geometry.center_shifts is not None)
+        + ("" if geometry.center_shifts is None else ", shifted view by view")
     )
     print(
         f"Angles: {angles[0]:g}° to {angles[-1]:g}°, "

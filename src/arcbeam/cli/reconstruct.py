@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from arcbeam.workflow.dataset import Dataset
 
 
-def register(commands: Any) -> None:
+def register(commands: shared.Commands) -> None:
     parser = shared.command(commands, "reconstruct", reconstruct)
     shared.add_scan(parser)
     add = parser.add_argument

@@ -1,13 +1,13 @@
 """Options and output that several commands have."""
 
 import sys
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace, _SubParsersAction
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from arcbeam.errors import ArcbeamError
+from arcbeam.errors import ArcbeamError, counted
 from arcbeam.settings.keys import SECTIONS, Settings, describe_key, parse_value, section_of
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.samples import SAMPLES, open_sample
@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from arcbeam.runtime.interrupt import Progress
     from arcbeam.workflow.dataset import Dataset
 
+Commands: TypeAlias = "_SubParsersAction[Any]"
 SCAN_HELP = f"a folder, a scanner's file, a scan.toml, or sample:NAME ({', '.join(SAMPLES)})"
 _NOT_OPTIONS = ("options", "method", "angles_deg", "source_z", "center_shifts")
 
 
-def command(commands: Any, name: str, run: Callable[[Namespace], None]) -> ArgumentParser:
+def command(commands: Commands, name: str, run: Callable[[Namespace], None]) -> ArgumentParser:
     summary = (run.__doc__ or "").strip()
     parser: ArgumentParser = commands.add_parser(name, help=summary, description=summary)
     parser.set_defaults(run=run)
@@ -97,7 +98,7 @@ def say_source(dataset: "Dataset") -> None:
         print(f"Note: {note}")
     for name, stack in (("flat", source.flats), ("dark", source.darks)):
         if stack is not None:
-            print(f"Found {stack.shape[0]} {name} field{'s' * (stack.shape[0] > 1)}.")
+            print(f"Found {counted(stack.shape[0], f'{name} field')}.")
     if source.left_out:
         print(dataset.left_out_in_words())
 
@@ -106,7 +107,7 @@ def say_source(dataset: "Dataset") -> None:
 def progress_bar() -> Iterator["Progress"]:
     from tqdm import tqdm
 
-    bars: dict[str, Any] = {}
+    bars: dict[str, tqdm] = {}
 
     def show(stage: str, done: float) -> None:
         if stage not in bars:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from arcbeam.cli import shared
 from arcbeam.errors import ArcbeamError
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from arcbeam.simulation.setup import Subject
 
 
-def register(commands: Any) -> None:
+def register(commands: shared.Commands) -> None:
     parser = shared.command(commands, "simulate", simulate)
     add = parser.add_argument
     add(

@@ -26,26 +26,54 @@ _LEAST_PAIRS = 0.002  # of all rays
 
 
 class Alignment(NamedTuple):
-    center: tuple[float, float]  #: for `Detector.center`; the row is the one that was given
+    """What `find_alignment` found.
+
+    Parameters
+    ----------
+    center
+        ``(row, column)`` in pixels, for `Detector.center`. The row is the one that was given.
+    tilt_deg
+        In degrees, for `Detector.tilt_deg`.
+    reverse
+        Whether the data fit the opposite direction of rotation better.
+    direction_confidence
+        The other direction's mismatch over this one's. Near 1, the data cannot tell.
+    mismatch
+        0 where opposite rays agree, and 1 where they are unrelated.
+    """
+
+    center: tuple[float, float]
     tilt_deg: float
-    reverse: bool  #: whether the data fit the opposite direction of rotation better
-    #: The other direction's mismatch over this one's. Near 1, the data cannot tell.
+    reverse: bool
     direction_confidence: float
-    mismatch: float  #: 0 where opposite rays agree, and 1 where they are unrelated
+    mismatch: float
 
     def in_words(self) -> str:
+        """The findings, and any doubt about them, as sentences."""
         direction = "The direction of rotation is right"
         if self.reverse:
             direction = "The direction of rotation fits better reversed"
         if self.direction_confidence < 1.05:
             direction = "The data do not tell the direction of rotation"
-        doubt = " Opposite rays agree poorly, so check this by eye." * (self.mismatch > 0.5)
+        doubt = " Opposite rays agree poorly, so check this by eye." if self.mismatch > 0.5 else ""
         axis = f"The axis is at column {self.center[1]:.2f}, tilted {self.tilt_deg:.2f}°."
         return f"{axis} {direction}.{doubt}"
 
 
 def align(scan: Scan, *, tilt: bool = True) -> Scan:
-    """The scan with the centre, tilt and direction of rotation that `find_alignment` finds."""
+    """The scan with the centre, tilt and direction of rotation that `find_alignment` finds.
+
+    Parameters
+    ----------
+    scan
+        Line integrals over more than 180° of a circle.
+    tilt
+        Whether to search for the tilt too.
+
+    Returns
+    -------
+    Scan
+    """
     found = find_alignment(scan, tilt=tilt)
     scan = _with_axis(scan, found.center[1], found.tilt_deg)
     return reverse_direction(scan) if found.reverse else scan
@@ -54,7 +82,16 @@ def align(scan: Scan, *, tilt: bool = True) -> Scan:
 def find_alignment(scan: Scan, *, tilt: bool = True) -> Alignment:
     """Estimate the axis from line integrals over more than 180° of a circle.
 
-    Tilt is searched within ±5°. With ``tilt=False``, or few rows, the given one is kept.
+    Parameters
+    ----------
+    scan
+        Line integrals, with the two distances and the pitch right.
+    tilt
+        Whether to search for the tilt, within ±5°. If not, or with few rows, the given one is kept.
+
+    Returns
+    -------
+    Alignment
     """
     scan.geometry.require_known()
     if not scan.geometry.orbit.planar:

@@ -48,6 +48,17 @@ def remove_rings(scan: Scan, width: int = 11) -> Scan:
 
     Rings up to about half of `width` pixels wide go. So does a real feature that thin if it
     is a circle about the axis.
+
+    Parameters
+    ----------
+    scan
+        Line integrals.
+    width
+        Of the running median, in pixels, from 3 to 501.
+
+    Returns
+    -------
+    Scan
     """
     if not isinstance(width, int | np.integer) or not 3 <= width <= 501:
         raise ArcbeamError(f"The ring filter's width must be 3 to 501 pixels, not {width!r}.")
@@ -78,8 +89,17 @@ class _Deringed(_PerPixel):
 def repair_pixels(scan: Scan, threshold: float = 8.0) -> Scan:
     """Interpolate along the row over dead and hot pixels, and over any NaN or infinity.
 
-    A pixel is bad if, in most views, it stands out from the median of its five neighbours in
-    the row by `threshold` times what is usual.
+    Parameters
+    ----------
+    scan
+        Counts or line integrals.
+    threshold
+        A pixel is bad if, in most views, it stands out from the median of its five neighbours
+        in the row by so many times what is usual.
+
+    Returns
+    -------
+    Scan
     """
     if not threshold > 0:
         raise ArcbeamError(f"The bad-pixel threshold must be positive, not {threshold!r}.")

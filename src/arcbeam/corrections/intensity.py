@@ -1,9 +1,9 @@
 """From counts to line integrals."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import finite_array
@@ -14,7 +14,18 @@ _LEAST_TRANSMISSION = 1e-5  # so that zero counts give a large value and no infi
 
 
 def find_air(scan: Scan) -> float:
-    """The counts with nothing in the beam: the level of the brightest broad area."""
+    """The counts with nothing in the beam: the level of the brightest broad area.
+
+    Parameters
+    ----------
+    scan
+        Counts, with some air in view.
+
+    Returns
+    -------
+    float
+        In the scan's counts.
+    """
     return find_air_in(scan.stack)
 
 
@@ -30,11 +41,31 @@ def find_air_in(stack: Stack) -> float:
     return float(np.median(levels))
 
 
-def flat_field(scan: Scan, flat: Any = None, dark: Any = 0.0) -> Scan:
+def flat_field(scan: Scan, flat: ArrayLike | None = None, dark: ArrayLike = 0.0) -> Scan:
     """``-log((counts - dark) / (flat - dark))``, with transmission kept at 1e-5 or more.
 
-    `flat` and `dark` are each a number, an image, or a stack of images to average.
-    ``flat=None`` takes the air level from the projections.
+    Parameters
+    ----------
+    scan
+        Counts.
+    flat
+        Counts with nothing in the beam: a number, an image, or a stack of images to average.
+        None takes the air level from the projections.
+    dark
+        Counts with the source off, in the same forms.
+
+    Returns
+    -------
+    Scan
+        Line integrals.
+
+    Examples
+    --------
+    >>> geometry = ab.Geometry(150, 300, ab.Detector((1, 4), 1.0), [0])
+    >>> counts = ab.Scan([[1100, 600, 600, 1100]], geometry)
+    >>> scan = ab.corrections.flat_field(counts, flat=1100, dark=100)
+    >>> round(float(scan.compute().projections.max()), 3)
+    0.693
     """
     shape = scan.geometry.detector.shape
     flat = _field("flat", find_air(scan) if flat is None else flat, shape)
@@ -49,7 +80,7 @@ def flat_field(scan: Scan, flat: Any = None, dark: Any = 0.0) -> Scan:
     return Scan(_Logged(scan.stack, beam, dark), scan.geometry)
 
 
-def _field(name: str, value: Any, shape: tuple[int, int]) -> Block:
+def _field(name: str, value: ArrayLike, shape: tuple[int, int]) -> Block:
     field = np.asarray(value, np.float32)
     if field.ndim and shape[0] == 1 and field.shape[-1] == shape[1]:
         field = field.reshape(-1, *shape)
@@ -72,7 +103,19 @@ class _Logged(Derived):
 
 
 def beam_hardening(scan: Scan, coefficients: Sequence[float]) -> Scan:
-    """Replace each line integral ``p`` by ``c[0] p + c[1] p² + ...``. ``(1,)`` changes nothing."""
+    """Replace each line integral ``p`` by ``c[0] p + c[1] p² + ...``.
+
+    Parameters
+    ----------
+    scan
+        Line integrals.
+    coefficients
+        ``c``, with no unit. ``(1,)`` changes nothing.
+
+    Returns
+    -------
+    Scan
+    """
     terms = finite_array("The beam-hardening coefficients", coefficients)
     if terms.ndim != 1 or not terms.size or terms[0] <= 0:
         raise ArcbeamError(

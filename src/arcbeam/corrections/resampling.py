@@ -12,7 +12,20 @@ from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 
 def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
-    """Average blocks of pixels: one factor, or ``(row, column)``. Left-over pixels are dropped."""
+    """Average blocks of pixels. Left-over pixels are dropped.
+
+    Parameters
+    ----------
+    scan
+        Counts or line integrals.
+    factor
+        A block's side in pixels: one number, or ``(row, column)``.
+
+    Returns
+    -------
+    Scan
+        With the pitch and the centre to match.
+    """
     geometry, detector = scan.geometry, scan.geometry.detector
     by = np.array(sizes("The binning factor", [factor] * 2 if np.isscalar(factor) else factor, 2))
     by[0] = min(by[0], detector.shape[0])
@@ -55,7 +68,20 @@ class _Binned(Derived):
 def crop(
     scan: Scan, rows: Sequence[int] | None = None, columns: Sequence[int] | None = None
 ) -> Scan:
-    """Keep the detector's rows and columns from ``start`` up to, not including, ``stop``."""
+    """Keep part of the detector.
+
+    Parameters
+    ----------
+    scan
+        Counts or line integrals.
+    rows, columns
+        ``(start, stop)`` in pixels, of which ``stop`` is left out. None keeps all.
+
+    Returns
+    -------
+    Scan
+        With the centre moved to match.
+    """
     detector = scan.geometry.detector
     ranges = []
     for name, given, size in zip(("rows", "columns"), (rows, columns), detector.shape, strict=True):
@@ -80,7 +106,18 @@ class _Cropped(Derived):
 
 
 def reverse_direction(scan: Scan) -> Scan:
-    """The same images, taken as turning the other way."""
+    """The same images, taken as turning the other way.
+
+    Parameters
+    ----------
+    scan
+        Counts or line integrals.
+
+    Returns
+    -------
+    Scan
+        With every angle negated.
+    """
     return Scan(scan.stack, replace(scan.geometry, angles_deg=-scan.geometry.angles_deg))
 
 
@@ -88,6 +125,15 @@ def mirror(scan: Scan) -> Scan:
     """Mirror the reconstruction in y, by flipping the columns and the direction together.
 
     A scan and its mirror image are equally sharp, so only knowing the object can decide this.
+
+    Parameters
+    ----------
+    scan
+        Counts or line integrals.
+
+    Returns
+    -------
+    Scan
     """
     geometry, detector = scan.geometry, scan.geometry.detector
     center = (detector.center[0], detector.shape[1] - 1 - detector.center[1])

@@ -11,10 +11,22 @@ from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 
 def extend_rows(scan: Scan, fraction: float = 0.25) -> Scan:
-    """Widen the detector by `fraction` on each side, fading each row's last values to zero.
+    """Widen the detector on each side, fading each row's last values to zero.
 
     This takes away the bright rim of an object wider than the field of view. The narrow side
     of a half-fan scan is left alone, as the opposite views measure it.
+
+    Parameters
+    ----------
+    scan
+        Line integrals.
+    fraction
+        What is added on each side, as a share of the detector's width, up to 2.
+
+    Returns
+    -------
+    Scan
+        With a wider detector.
     """
     if not 0 < fraction <= 2:
         raise ArcbeamError(f"Rows can be extended by a fraction up to 2, not {fraction!r}.")

@@ -1,8 +1,8 @@
 """Where source and detector are in every view."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,8 @@ from arcbeam.geometry.orbit import Orbit, unwrap_deg
 
 #: Stands for a distance that a scan's files do not give. Such a scan opens but does not run.
 UNKNOWN_DISTANCE = 1e9
+#: A view's number, a slice, a list of numbers or a mask.
+ViewIndex = int | slice | Sequence[int] | NDArray[np.integer] | NDArray[np.bool_]
 _PER_VIEW = ("angles_deg", "source_z", "center_shifts")
 
 
@@ -25,16 +27,24 @@ class Geometry:
 
     Parameters
     ----------
-    source_to_axis, source_to_detector
-        Distances in mm.
+    source_to_axis
+        From the source to the rotation axis, in mm.
+    source_to_detector
+        From the source to the detector, along the ray through the axis, in mm.
     detector
         Its columns run along ``(-sin λ, cos λ, 0)`` and its rows along ``+z``.
     angles_deg
-        λ for each view. Angles may rise or fall, wrap, repeat or be uneven.
+        λ for each view, in degrees. Angles may rise or fall, wrap, repeat or be uneven.
     source_z
         The source's height in mm for each view. None is a circle at ``z = 0``.
     center_shifts
         For each view, the ``(row, column)`` in pixels to add to ``detector.center``.
+
+    Examples
+    --------
+    >>> geometry = ab.Geometry(150, 300, ab.Detector((128, 160), 1.4), np.arange(360.0))
+    >>> geometry.magnification, geometry[:181].shape
+    (2.0, (181, 128, 160))
     """
 
     source_to_axis: float
@@ -84,12 +94,12 @@ class Geometry:
     def __len__(self) -> int:
         return len(self.angles_deg)
 
-    def __getitem__(self, views: Any) -> "Geometry":
+    def __getitem__(self, views: ViewIndex) -> "Geometry":
         kept = self.view_indices(views)
         arrays = {name: getattr(self, name) for name in _PER_VIEW}
         return replace(self, **{name: a[kept] for name, a in arrays.items() if a is not None})
 
-    def __dask_tokenize__(self) -> tuple[Any, ...]:
+    def __dask_tokenize__(self) -> tuple[object, ...]:
         arrays = (getattr(self, name) for name in _PER_VIEW)
         fixed = (self.source_to_axis, self.source_to_detector, repr(self.detector))
         return (*fixed, *(None if a is None else (a + 0.0).tobytes() for a in arrays))
@@ -118,7 +128,7 @@ class Geometry:
                 "pitch: in a scan.toml beside the images, to load(), or as options."
             )
 
-    def view_indices(self, views: Any) -> NDArray[np.intp]:
+    def view_indices(self, views: ViewIndex) -> NDArray[np.intp]:
         """The view numbers that an index, slice, list or mask picks."""
         if isinstance(views, tuple):
             raise ArcbeamError("Only views can be indexed. Use corrections.crop for pixels.")
@@ -128,10 +138,20 @@ class Geometry:
         return kept
 
     def with_helix(self, feed_per_turn: float, center_z: float = 0.0) -> "Geometry":
-        """The same views on a helix whose middle is at height `center_z`.
+        """The same views on a helix.
 
-        `feed_per_turn` is the rise in mm as the angle grows by 360°: positive for a
-        right-handed helix and negative for a left-handed one.
+        Parameters
+        ----------
+        feed_per_turn
+            The rise in mm as the angle grows by 360°: positive for a right-handed helix and
+            negative for a left-handed one.
+        center_z
+            The height of the helix's middle, in mm.
+
+        Returns
+        -------
+        Geometry
+            With `source_z` set.
         """
         (feed,) = numbers("feed_per_turn", feed_per_turn, 1)
         turns = unwrap_deg(self.angles_deg) / 360
@@ -144,6 +164,7 @@ class Geometry:
 
     @property
     def magnification(self) -> float:
+        """How many times larger something at the axis appears on the detector."""
         return self.source_to_detector / self.source_to_axis
 
     @property
@@ -163,7 +184,7 @@ class Geometry:
         return Orbit.of(self.angles_deg, self.heights)
 
 
-def _per_view(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[np.float64] | None:
+def _per_view(name: str, value: object, shape: tuple[int, ...]) -> NDArray[np.float64] | None:
     if value is None:
         return None
     array = finite_array(name, value)

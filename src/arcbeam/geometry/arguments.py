@@ -1,14 +1,12 @@
 """Turn what a caller typed into plain, checked numbers."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.errors import ArcbeamError
 
 
-def finite_array(name: str, value: Any) -> NDArray[np.float64]:
+def finite_array(name: str, value: object) -> NDArray[np.float64]:
     """A read-only copy, so that a frozen value cannot change behind its back."""
     try:
         array = np.array(value, dtype=np.float64)
@@ -20,25 +18,27 @@ def finite_array(name: str, value: Any) -> NDArray[np.float64]:
     return array
 
 
-def numbers(name: str, value: Any, count: int, *, spread: bool = False) -> tuple[float, ...]:
+def numbers(name: str, value: object, count: int, *, spread: bool = False) -> tuple[float, ...]:
     """`count` floats; with `spread`, one number stands for all of them."""
     array = finite_array(name, value)
     if array.ndim == 0 and (spread or count == 1):
         return (float(array),) * count
     if array.shape != (count,):
-        wanted = "one number" if count == 1 else f"{'one number or ' * spread}{count} numbers"
+        wanted = "one number" if count == 1 else f"{count} numbers"
+        if spread and count > 1:
+            wanted = f"one number or {wanted}"
         raise ArcbeamError(f"{name} must be {wanted}, not {value!r}.")
     return tuple(array.tolist())
 
 
-def lengths(name: str, value: Any, count: int) -> tuple[float, ...]:
+def lengths(name: str, value: object, count: int) -> tuple[float, ...]:
     result = numbers(name, value, count, spread=True)
     if min(result) <= 0:
         raise ArcbeamError(f"{name} must be a positive length in mm, not {value!r}.")
     return result
 
 
-def sizes(name: str, value: Any, count: int) -> tuple[int, ...]:
+def sizes(name: str, value: object, count: int) -> tuple[int, ...]:
     result = numbers(name, value, count)
     if any(size < 1 or size != int(size) for size in result):
         raise ArcbeamError(f"{name} must be {count} whole numbers of at least 1, not {value!r}.")

@@ -5,12 +5,20 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from arcbeam.errors import counted
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.geometry.turns import covered_heights
 
 Kind = Literal["full", "short", "super-short", "helical", "non-planar"]
+
+#: An axis that is off the middle by more than both of these is no mere misalignment.
+_OFFSET_PIXELS, _OFFSET_SHARE = 4, 0.03
+#: A square of this half-width, in orbit radii, has its corners just inside the orbit.
+_WIDEST_GRID = 0.705
+#: The field of view that such a square covers, with room for rounding up to whole voxels.
+_WIDEST_FIELD = 0.7
 
 
 def fan_sides(geometry: Geometry) -> tuple[float, float]:
@@ -23,7 +31,9 @@ def fan_sides(geometry: Geometry) -> tuple[float, float]:
 def is_offset(geometry: Geometry) -> bool:
     """Whether the axis is so far from the middle column that it was put there on purpose."""
     columns = geometry.detector.shape[1]
-    return abs(geometry.detector.center[1] - (columns - 1) / 2) > max(4, 0.03 * columns)
+    return abs(geometry.detector.center[1] - (columns - 1) / 2) > max(
+        _OFFSET_PIXELS, _OFFSET_SHARE * columns
+    )
 
 
 def field_radius(geometry: Geometry) -> float:
@@ -48,17 +58,38 @@ def scan_kind(geometry: Geometry) -> Kind:
 
 
 def default_grid(geometry: Geometry) -> Grid:
-    """The field of view at the detector's resolution."""
+    """The field of view at the detector's resolution.
+
+    Parameters
+    ----------
+    geometry
+        Of the scan.
+
+    Returns
+    -------
+    Grid
+        Voxels of the pitch over the magnification, in mm. It has one slice for each detector
+        row, or on a helix the slices that have a whole turn centred on them.
+
+    Examples
+    --------
+    >>> geometry = ab.Geometry(150, 300, ab.Detector((32, 64), 1.0), np.arange(360.0))
+    >>> grid = ab.default_grid(geometry)
+    >>> grid.shape, grid.spacing
+    ((32, 64, 64), (0.5, 0.5, 0.5))
+    """
     detector, radius = geometry.detector, geometry.source_to_axis
     dz, dx = (pitch / geometry.magnification for pitch in detector.pitch)
-    # The cap keeps the corners inside the orbit when the fan is wider than 90°.
-    reach = radius * min(float(np.sin(fan_sides(geometry)[1])), 0.7)
-    width = min(int(np.ceil(2 * reach / dx)) + 1, int(1.41 * radius / dx) + 1)
+    # The caps matter only when the fan is wider than 90°.
+    reach = radius * min(float(np.sin(fan_sides(geometry)[1])), _WIDEST_FIELD)
+    width = min(int(np.ceil(2 * reach / dx)) + 1, int(2 * _WIDEST_GRID * radius / dx) + 1)
     if (covered := covered_heights(geometry.orbit)) is not None:
         slices, middle = int((covered[1] - covered[0]) / dz) + 1, sum(covered) / 2
     else:
         slices = detector.shape[0]
-        middle = geometry.heights.mean() + (slices > 1) * detector.w.mean() / geometry.magnification
+        middle = geometry.heights.mean()
+        if slices > 1:
+            middle += detector.w.mean() / geometry.magnification
     return Grid((slices, width, width), (dz, dx, dx), (middle, 0, 0))
 
 
@@ -85,6 +116,18 @@ def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
 
     They lie in the field of view and, on less than a turn, in the convex hull of the
     source's arc. On a circular cone-beam scan this holds in the source's plane alone.
+
+    Parameters
+    ----------
+    geometry
+        Of the scan.
+    grid
+        The voxels; only their y and x matter.
+
+    Returns
+    -------
+    numpy.ndarray
+        A boolean ``[y, x]`` mask.
     """
     y, x = grid.y[:, None], grid.x[None, :]
     inside = in_field(geometry, grid)
@@ -107,7 +150,7 @@ def describe(geometry: Geometry) -> str:
     """The kind of scan in words."""
     orbit, kind = geometry.orbit, scan_kind(geometry)
     beam = "fan" if geometry.detector.shape[0] == 1 else "cone"
-    views = f"{len(geometry)} view{'s' * (len(geometry) != 1)}"
+    views = counted(len(geometry), "view")
     field = f"{2 * field_radius(geometry):.4g} mm field of view"
     text = f"{kind.capitalize()} {beam}-beam scan"
     if (feed := orbit.feed) is not None:

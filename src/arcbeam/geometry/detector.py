@@ -25,10 +25,15 @@ class Detector:
         The ``(row, column)`` hit by the ray that meets the rotation axis at a right angle.
         None is the middle, ``(n - 1) / 2``.
     tilt_deg
-        Rotation of the pixel array about `center`. It is positive where the image of the
-        rotation axis moves to higher columns as the row rises.
+        Rotation of the pixel array about `center`, in degrees. It is positive where the image
+        of the rotation axis moves to higher columns as the row rises.
     curved
         Whether the columns lie on a cylinder about the source.
+
+    Examples
+    --------
+    >>> ab.Detector(shape=(128, 160), pitch=1.4).center
+    (63.5, 79.5)
     """
 
     shape: tuple[int, int]

@@ -21,6 +21,11 @@ class Grid:
         Voxel size in mm, one number or ``(z, y, x)``.
     center
         Position in mm of index ``(n - 1) / 2``. The rotation axis is at ``y = x = 0``.
+
+    Examples
+    --------
+    >>> ab.Grid(shape=(3, 64, 64), spacing=0.5, center=(10, 0, 0)).z.tolist()
+    [9.5, 10.0, 10.5]
     """
 
     shape: tuple[int, int, int]
@@ -50,10 +55,12 @@ class Grid:
 
     @property
     def y(self) -> NDArray[np.float64]:
+        """Row positions in mm."""
         return self._axis(1)
 
     @property
     def x(self) -> NDArray[np.float64]:
+        """Column positions in mm."""
         return self._axis(2)
 
     @property
@@ -72,7 +79,18 @@ class Grid:
         return f"{'×'.join(map(str, self.shape))} voxels of {voxel} mm"
 
     def slab(self, start: int, stop: int) -> "Grid":
-        """The grid of slices ``start:stop``."""
+        """The grid of some slices.
+
+        Parameters
+        ----------
+        start, stop
+            The first slice's index, and the index after the last.
+
+        Returns
+        -------
+        Grid
+            With those slices where they are in this one.
+        """
         z = self.z[start:stop]
         center = ((z[0] + z[-1]) / 2, *self.center[1:])
         return Grid((len(z), *self.shape[1:]), self.spacing, center)

@@ -10,6 +10,16 @@ from arcbeam.errors import ArcbeamError
 TURN = 2 * np.pi
 _SAME_ANGLE_DEG = 1e-4
 _SAME_HEIGHT_MM = 1e-9
+#: Heights may stray from a helix by this share of its feed, as an encoder's readings do.
+_HELIX_STRAY = 0.005
+#: Golden-angle orders have three step sizes, each 1.62 times the last.
+_UNEVEN_STEPS = 1.7
+#: A gap of up to so many usual steps, if also under so many degrees, is a few dropped views.
+DROPPED_STEPS, _DROPPED_DEG = 6.001, 10
+#: Views at one angle are repeats if their heights agree to this share of the orbit's height.
+_REPEAT_HEIGHT = 0.05
+#: A path is closed if its ends are within so many of its largest rises of each other.
+_RETURN_RISES = 3
 
 Floats = NDArray[np.floating]
 Indices = NDArray[np.intp]
@@ -96,7 +106,7 @@ class Orbit:
             return None
         slope, offset = np.polyfit(self.angles, self.heights, 1)
         stray = np.abs(self.heights - offset - slope * self.angles).max()
-        return float(slope * TURN) if stray <= 0.005 * abs(slope * TURN) else None
+        return float(slope * TURN) if stray <= _HELIX_STRAY * abs(slope * TURN) else None
 
     def in_scan_order(self, values: Floats) -> Floats:
         """Per-view values of this orbit, put back in the scan's order."""
@@ -118,9 +128,8 @@ def _is_step(gap: float, gaps: Floats) -> bool:
     gaps = gaps[gaps > _SAME_ANGLE_DEG]
     if len(gaps) < 2:
         return False
-    # Golden-angle orders have three step sizes, each 1.62 times the last.
-    like_the_others = gap <= 1.7 * np.quantile(gaps, 0.9)
-    a_few_dropped = gap <= min(6.001 * float(np.median(gaps)), 10)
+    like_the_others = gap <= _UNEVEN_STEPS * np.quantile(gaps, 0.9)
+    a_few_dropped = gap <= min(DROPPED_STEPS * float(np.median(gaps)), _DROPPED_DEG)
     return bool(like_the_others or a_few_dropped)
 
 
@@ -139,11 +148,11 @@ def _on_cylinder(angles_deg: Floats, heights: Floats) -> tuple[Floats, bool]:
     along = unwrap_deg(angles_deg)
     order = np.argsort(along, kind="stable")
     gaps, rises = np.diff(along[order]), np.diff(heights[order])
-    if np.any((gaps <= _SAME_ANGLE_DEG) & (np.abs(rises) > 0.05 * np.ptp(heights))):
+    if np.any((gaps <= _SAME_ANGLE_DEG) & (np.abs(rises) > _REPEAT_HEIGHT * np.ptp(heights))):
         raise ArcbeamError(
             "source_z has two heights at one angle. List the views in the order they were "
             "taken, and let the angles of later turns run on past 360°."
         )
     left = 360 - float(np.ptp(along))
-    returns = abs(heights[order[0]] - heights[order[-1]]) <= 3 * np.abs(rises).max()
+    returns = abs(heights[order[0]] - heights[order[-1]]) <= _RETURN_RISES * np.abs(rises).max()
     return along, bool(left >= -_SAME_ANGLE_DEG and _is_step(left, gaps) and returns)

@@ -12,6 +12,12 @@ def source_position(geometry: Geometry, view: int) -> Floats:
     return np.array([geometry.heights[view], radius * np.sin(angle), radius * np.cos(angle)])
 
 
+def row_heights(geometry: Geometry) -> Floats:
+    """Each row's height above the source in mm. A fan beam's one row is level with it."""
+    detector = geometry.detector
+    return detector.w if detector.shape[0] > 1 else np.zeros(1)
+
+
 def ray_directions(geometry: Geometry, view: int, rows: slice = slice(None)) -> Floats:
     """Unit vectors from the source to the pixels, as ``[(z, y, x), row, column]``."""
     detector, distance = geometry.detector, geometry.source_to_detector

@@ -4,6 +4,9 @@ import numpy as np
 
 from arcbeam.geometry.orbit import TURN, Floats, Orbit
 
+#: If the turns' mean heights span less than this share of the orbit's, it only wobbles.
+_LEAST_TRAVEL = 0.2
+
 
 def has_whole_turn(orbit: Orbit) -> bool:
     # Views at 0°, 3°, ... 357° make a whole turn although they span a step less.
@@ -38,7 +41,7 @@ def covered_heights(orbit: Orbit) -> tuple[float, float] | None:
     if orbit.planar or not has_whole_turn(orbit):
         return None
     means = _candidates(orbit)[1]
-    if np.ptp(means) < 0.2 * np.ptp(orbit.heights):
+    if np.ptp(means) < _LEAST_TRAVEL * np.ptp(orbit.heights):
         return None
     return float(means.min()), float(means.max())
 

@@ -7,7 +7,6 @@ the measured views determine is exactly what `arc` gives.
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from dask.base import tokenize
@@ -18,7 +17,7 @@ from arcbeam.geometry.coverage import chord_ends, scan_kind
 from arcbeam.kernels.tiles import Tiles
 from arcbeam.methods.arc import Arc
 from arcbeam.methods.base import solving
-from arcbeam.methods.base.solving import Solve, Steps
+from arcbeam.methods.base.solving import Solution, Solve, Steps
 from arcbeam.methods.iterative.projector import Projector
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.methods.iterative.support import enclosing, support_radius
@@ -30,6 +29,12 @@ from arcbeam.scans.stack import Block
 _LEVELS = ((48, 40), (96, 10), (192, 40))
 #: The model reaches past the field of view, for objects that overhang it.
 _MARGIN = 1.1
+#: Estimated views lie so many radians apart, times the columns: as fine as those can resolve.
+_STEP_COLUMNS = 1.5
+#: Each side stays short of a turn, so that it is an open arc.
+_LONGEST_SIDE = 1.9 * np.pi
+#: Binning leaves at least so many rows, for the model to vary along z.
+_LEAST_ROWS = 8
 
 
 class ArcCompleted(Arc):
@@ -52,8 +57,8 @@ class ArcCompleted(Arc):
         """The views to estimate, before the arc and after it. Each starts on an end view."""
         orbit, geometry = self.orbit, self.coarse.geometry
         lacking = np.pi + 2 * np.abs(geometry.fan_angles).max() - orbit.span
-        count = int(np.ceil(lacking / (1.5 / geometry.shape[2]))) + 1
-        onward = np.linspace(0, min(lacking, 1.9 * np.pi), max(count, 3))
+        count = int(np.ceil(lacking / (_STEP_COLUMNS / geometry.shape[2]))) + 1
+        onward = np.linspace(0, min(lacking, _LONGEST_SIDE), max(count, 3))
         before, after = (
             replace(geometry, angles_deg=np.degrees(a), source_z=np.full(len(a), orbit.heights[0]))
             for a in (orbit.start - onward[::-1], orbit.stop + onward)
@@ -86,9 +91,11 @@ class ArcCompleted(Arc):
             for side in self.missing
         ]
 
-    def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
+    def slab(
+        self, start: int, stop: int, part: int, parts: int, solution: Solution | None
+    ) -> Block:
         slab = super().slab(start, stop, part, parts, None)
-        for side, views in enumerate(shared or ()):
+        for side, views in enumerate(() if solution is None else solution):
             slab += _Estimated(self, side, views).slab(start, stop, part, parts, None)
         return slab
 
@@ -126,7 +133,7 @@ def _coarsened(scan: Scan, columns: int) -> Scan:
     across = max(1, int(np.ceil(width / columns - 0.25)))
     wanted = np.linspace(orbit.start, orbit.stop, int(columns * orbit.span / np.pi) + 2)
     nearest = np.unique(np.searchsorted(orbit.high, wanted).clip(0, len(scan) - 1))
-    down = max(1, min(across, rows // 8))
+    down = max(1, min(across, rows // _LEAST_ROWS))
     return bin_pixels(scan[orbit.views[nearest]], (down, across))
 
 

@@ -1,7 +1,7 @@
 """Bronnikov's backprojection-filtering (2000, section 5)."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,11 @@ from arcbeam.kernels.tiles import Tiles
 from arcbeam.methods.analytic.helical import check_centred_turns
 from arcbeam.methods.analytic.ramp2d import Ramp2D
 from arcbeam.methods.analytic.streaming import Band, Raw, Streaming
-from arcbeam.scans.stack import Block
+from arcbeam.methods.base.solving import Solution
+from arcbeam.scans.stack import Block, Stack
+
+#: Points nearer the source than this share of its distance would ask for rows without end.
+_NEAREST = 0.01
 
 
 class Backprojection(Streaming):
@@ -44,7 +48,7 @@ class Backprojection(Streaming):
         rows = raw.pick(self.orbit.views[batch], slice(*band)).copy()
         return to_columns(rows, 0, band.stop - band.start)
 
-    def stages(self) -> dict[str, Any]:
+    def stages(self) -> dict[str, Callable[[], Stack]]:
         return {}
 
 
@@ -68,9 +72,12 @@ class Bpf(Backprojection):
     def distances(self) -> Floats:
         radius = self.geometry.source_to_axis
         reach = max(self.ramp.reach, np.hypot(*(np.abs(a).max() for a in self.ramp.fine_axes)))
-        return np.tile([max(radius - reach, radius / 100), radius + reach], (len(self.geometry), 1))
+        nearest = max(radius - reach, _NEAREST * radius)
+        return np.tile([nearest, radius + reach], (len(self.geometry), 1))
 
-    def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
+    def slab(
+        self, start: int, stop: int, part: int, parts: int, solution: Solution | None
+    ) -> Block:
         return self.ramp(*self.backprojected(self._targets, self.grid.z[start:stop], part, parts))
 
     def slab_bytes(self, slices: int) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_offset
 from arcbeam.geometry.orbit import Floats, Indices
+from arcbeam.geometry.rays import row_heights
 from arcbeam.geometry.turns import turn_shares
 from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.fft import Convolution
@@ -56,7 +57,7 @@ class Fdk(Streaming):
     def pixel_weights(self) -> Block:
         geometry = self.filtered_geometry
         detector, gamma = geometry.detector, geometry.fan_angles
-        weights = obliquity(geometry, detector.u, detector.w * (detector.shape[0] > 1))
+        weights = obliquity(geometry, detector.u, row_heights(geometry))
         if detector.curved:
             weights *= np.cos(gamma)
         if self.whole_turns:

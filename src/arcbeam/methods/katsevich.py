@@ -25,6 +25,11 @@ from arcbeam.scans.stack import Block
 #: Flat indices of two neighbours, and their weights.
 Pairs = tuple[NDArray[np.uint32], Block]
 
+#: κ-lines fan out toward the detector's sides, so there are more of them than rows.
+_LINES_PER_ROW = 1.25
+#: A κ-line's slope has a pole at ψ = π.
+_LARGEST_PSI = 0.98 * np.pi
+
 
 class Katsevich(Hilbert):
     def _check(self) -> None:
@@ -91,9 +96,9 @@ class Katsevich(Hilbert):
         """κ-lines no more than a row apart, an odd number so that one has ψ = 0."""
         limit = np.pi / 2 + np.abs(self.geometry.fan_angles).max()
         low, high = self._window_edges()
-        count = int(np.ceil(max(-low, high) / self.geometry.detector.pitch[0] * 1.25)) + 1
+        count = int(np.ceil(max(-low, high) / self.geometry.detector.pitch[0] * _LINES_PER_ROW)) + 1
         # A view whose cell straddles the end of a π-interval lies just outside the window.
-        limit = min(limit + self.orbit.step, 0.98 * np.pi)
+        limit = min(limit + self.orbit.step, _LARGEST_PSI)
         return np.linspace(-limit, limit, 2 * count + 1)
 
     @cached_property

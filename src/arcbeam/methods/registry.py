@@ -16,25 +16,27 @@ from arcbeam.errors import ArcbeamError
 if TYPE_CHECKING:
     from arcbeam.methods.base.plan import Plan
 
+OptionValue = str | float | int | bool
+
 
 @dataclass(frozen=True)
 class Option:
     """A keyword argument of a method. Its type is that of its default."""
 
     name: str
-    default: str | float | int | bool
+    default: OptionValue
     help: str
     choices: tuple[str, ...] = ()
     limits: tuple[float, float] = (0, 1)  #: for numbers; both ends are allowed
 
-    def or_default(self, options: Any) -> Any:
+    def or_default(self, options: Mapping[str, OptionValue] | None) -> Any:
         """This option's value among `options` if it is there and usable."""
         try:
             return self.checked((options or {}).get(self.name, self.default))
         except ArcbeamError:
             return self.default
 
-    def checked(self, value: Any) -> Any:
+    def checked(self, value: object) -> Any:
         if self.choices:
             spelled = str(value).lower().replace("_", "-")
             if spelled in self.choices:
@@ -49,7 +51,7 @@ class Option:
             low, high = self.limits
             if isinstance(value, Integral if whole else Real) and low <= float(value) <= high:
                 return int(float(value)) if whole else float(value)
-            wanted = f"a {'whole ' * whole}number from {low:g} to {high:g}"
+            wanted = f"a {'whole number' if whole else 'number'} from {low:g} to {high:g}"
         raise ArcbeamError(f"{self.name} must be {wanted}, not {value!r}.")
 
 

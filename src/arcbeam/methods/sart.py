@@ -1,21 +1,20 @@
 """Iterative reconstruction as a method of its own."""
 
-from typing import Any
-
 import numpy as np
 
 from arcbeam.corrections.resampling import crop
 from arcbeam.errors import ArcbeamError
 from arcbeam.kernels.projection import interior
 from arcbeam.methods.base.plan import Plan
-from arcbeam.methods.base.solving import Solve, Steps
+from arcbeam.methods.base.solving import Solution, Solve, Steps
 from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.methods.iterative.support import enclosing, support_radius
 from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
-_LARGE = 5e10  # voxel updates
+#: Voxel updates that take about a minute, which is worth a warning.
+_LARGE = 5e10
 
 
 class Sart(Plan):
@@ -76,8 +75,11 @@ class Sart(Plan):
         yield from solver.run(settings["iterations"], settings["nonnegative"], settings["tv"])
         return np.ascontiguousarray(interior(solver.volume)[self.inside])
 
-    def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
-        return np.array(shared[start:stop])
+    def slab(
+        self, start: int, stop: int, part: int, parts: int, solution: Solution | None
+    ) -> Block:
+        assert solution is not None
+        return np.array(solution[start:stop])
 
     def slab_bytes(self, slices: int) -> int:
         return 4 * slices * self.grid.shape[1] * self.grid.shape[2]

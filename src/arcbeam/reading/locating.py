@@ -10,11 +10,15 @@ from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import read_text
 from arcbeam.reading.formats import READERS, arrays, reader_for, series
 from arcbeam.settings.keys import Settings
-from arcbeam.settings.toml_file import FILE_NAME, read_settings
+from arcbeam.settings.toml_file import FILE_NAME, from_toml
 from arcbeam.writing.output.staging import MARKER
 
 _PROJECTION_FOLDERS = "proj|radio|tomo"
 _SCANNER_SUFFIXES = (".xtekct", ".pca", ".log", ".xml")
+
+
+def read_settings(path: Path) -> Settings:
+    return from_toml(read_text(path), path)
 
 
 def settings_file(path: Path) -> Path | None:

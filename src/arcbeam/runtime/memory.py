@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from arcbeam.errors import ArcbeamError
 
+#: Anything smaller is a size typed without its unit.
+_LEAST_LIMIT = 2**20
+
 
 def memory_limit(given: int | str | None = None) -> int:
     """Bytes that a reconstruction may use: `given`, ``ARCBEAM_MEMORY`` or a quarter of RAM."""
@@ -21,7 +24,7 @@ def memory_limit(given: int | str | None = None) -> int:
         limit = parse_bytes(given)
     except (ValueError, OverflowError):
         limit = 0
-    if limit < 2**20:
+    if limit < _LEAST_LIMIT:
         raise ArcbeamError(f"The memory limit must be a size such as '2GB', not {given!r}.")
     return limit
 

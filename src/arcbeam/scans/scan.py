@@ -6,6 +6,8 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
+from arcbeam.geometry.acquisition import ViewIndex
+from arcbeam.scans.arrays import Array
 from arcbeam.scans.stack import ArrayStack, Stack, ViewSubset, as_stack
 
 
@@ -17,28 +19,31 @@ class Scan:
     Parameters
     ----------
     projections
-        A NumPy, Dask or Zarr array. It is neither copied nor read here. For a detector with
-        one row, a ``[view, column]`` sinogram will do.
+        Line integrals, which have no unit, as a NumPy, Dask or Zarr array. It is neither copied
+        nor read here. For a detector with one row, a ``[view, column]`` sinogram will do.
     geometry
         One angle for each view, and a detector of the images' shape.
+
+    Examples
+    --------
+    >>> geometry = ab.Geometry(150, 300, ab.Detector((1, 64), 2.0), np.arange(360.0))
+    >>> scan = ab.Scan(np.zeros((360, 64)), geometry)
+    >>> scan[:181].projections.shape
+    (181, 1, 64)
     """
 
-    def __init__(self, projections: Any, geometry: Geometry) -> None:
+    def __init__(self, projections: Array | Stack, geometry: Geometry) -> None:
         if not isinstance(geometry, Geometry):
             raise ArcbeamError("Give the projections first and then an arcbeam.Geometry.")
-        if not hasattr(projections, "shape"):
-            projections = np.asarray(projections)
-        if np.dtype(getattr(projections, "dtype", np.float32)).kind not in "fiub":
-            raise ArcbeamError(f"Projections must be real numbers, not {projections.dtype}.")
-        if len(projections.shape) == 2 and geometry.detector.shape[0] == 1:
-            sinogram = projections if hasattr(projections, "reshape") else np.asarray(projections)
-            projections = sinogram[:, None, :]
+        if not isinstance(projections, Stack):
+            projections = _as_views(projections, geometry)
         _check_shape(tuple(projections.shape), geometry)
         self._stack = as_stack(projections)
         self._geometry = geometry
 
     @property
     def geometry(self) -> Geometry:
+        """Where source and detector were in each view."""
         return self._geometry
 
     @property
@@ -52,13 +57,19 @@ class Scan:
         return self._stack
 
     def compute(self) -> "Scan":
-        """The same scan with its projections in memory."""
+        """The same scan with its projections in memory.
+
+        Returns
+        -------
+        Scan
+            Its `projections` are a float32 NumPy array.
+        """
         return Scan(np.asarray(self.projections, np.float32), self.geometry)
 
     def __len__(self) -> int:
         return len(self.geometry)
 
-    def __getitem__(self, views: Any) -> "Scan":
+    def __getitem__(self, views: ViewIndex) -> "Scan":
         kept = self.geometry.view_indices(views)
         if isinstance(self._stack, ArrayStack) and isinstance(self._stack.array, np.ndarray):
             index = views if isinstance(views, slice) else kept
@@ -67,6 +78,17 @@ class Scan:
 
     def __repr__(self) -> str:
         return f"Scan(<projections {self._stack.shape}>, {self.geometry})"
+
+
+def _as_views(projections: Array, geometry: Geometry) -> Array:
+    if not hasattr(projections, "shape"):
+        projections = np.asarray(projections)
+    if np.dtype(getattr(projections, "dtype", np.float32)).kind not in "fiub":
+        raise ArcbeamError(f"Projections must be real numbers, not {projections.dtype}.")
+    if len(projections.shape) == 2 and geometry.detector.shape[0] == 1:
+        sinogram = projections if hasattr(projections, "reshape") else np.asarray(projections)
+        return sinogram[:, None, :]
+    return projections
 
 
 def _check_shape(shape: tuple[int, ...], geometry: Geometry) -> None:

@@ -17,12 +17,16 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.scans.arrays import Array
 
 Block = NDArray[np.float32]
 Views = NDArray[np.intp]
 
 _HASH_WHOLE_BYTES = 8 * 2**20
+#: Projections are handed around in pieces of about this size, which stay in the last-level cache.
 _CHUNK_BYTES = 8 * 2**20
+#: Each read of a Dask array builds a graph, which fewer views than this do not repay.
+_LEAST_DASK_VIEWS = 64
 _behind_dask: "weakref.WeakValueDictionary[str, _Indexable]" = weakref.WeakValueDictionary()
 _identities: dict[int, str] = {}
 
@@ -73,11 +77,11 @@ class Stack(ABC):
 class ArrayStack(Stack):
     """A NumPy, Dask, Zarr or HDF5 array."""
 
-    def __init__(self, array: Any) -> None:
-        self.array = array
-        self.shape = tuple(array.shape)
+    def __init__(self, array: Array) -> None:
+        views, rows, columns = array.shape
+        self.array, self.shape = array, (views, rows, columns)
         if isinstance(array, da.Array):
-            self.views_per_read = max(int(array.chunksize[0]), 64)  # each read builds a graph
+            self.views_per_read = max(int(array.chunksize[0]), _LEAST_DASK_VIEWS)
         elif chunks := getattr(array, "chunks", None):
             self.views_per_read = chunks[0]
 
@@ -111,7 +115,7 @@ class ArrayStack(Stack):
 class Derived(Stack):
     """A stack made from another. Its settings are all that its values depend on besides."""
 
-    def __init__(self, source: Stack, *settings: Any) -> None:
+    def __init__(self, source: Stack, *settings: object) -> None:
         self.source, self.shape, self.views_per_read = source, source.shape, source.views_per_read
         self._settings = tokenize(type(self).__name__, *settings)
 
@@ -157,7 +161,7 @@ class _Indexable:
     def __init__(self, stack: Stack) -> None:
         self.stack, self.shape = stack, stack.shape
 
-    def __getitem__(self, index: tuple[Any, ...]) -> Block:
+    def __getitem__(self, index: tuple[int | slice, ...]) -> Block:
         index = (*index, slice(None), slice(None))
         views, rows = (np.arange(self.shape[axis])[index[axis]] for axis in (0, 1))
         if not (views.size and rows.size):
@@ -170,7 +174,7 @@ class _Indexable:
         ]
 
 
-def as_stack(projections: Any) -> Stack:
+def as_stack(projections: Array | Stack) -> Stack:
     if isinstance(projections, Stack):
         return projections
     if isinstance(projections, da.Array) and (known := _behind_dask.get(projections.name)):
@@ -194,7 +198,7 @@ def compute_here(array: da.Array) -> NDArray[Any]:
         return np.asarray(client.compute(array).result())
 
 
-def array_token(array: Any) -> str:
+def array_token(array: Array) -> str:
     """A name for an array's values that does not cost a pass over gigabytes.
 
     A small NumPy array is hashed whole. A large one is known by its identity and an even
@@ -211,7 +215,7 @@ def array_token(array: Any) -> str:
     return tokenize(digest, array.shape, str(array.dtype), None if whole else _identity(array))
 
 
-def _identity(owner: Any) -> str:
+def _identity(owner: object) -> str:
     key = id(owner)
     if key not in _identities:
         try:

@@ -8,7 +8,6 @@ from typing import Any
 import tomli_w
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.reading.files.text import read_text
 from arcbeam.settings.keys import PATH_KEYS, SECTIONS, Settings, section_of, unknown_key
 
 FILE_NAME = "scan.toml"
@@ -17,9 +16,8 @@ FILE_NAME = "scan.toml"
 VERSION = 1
 
 
-def read_settings(path: Path) -> Settings:
-    """Paths in the result are absolute."""
-    text = read_text(path)
+def from_toml(text: str, path: Path) -> Settings:
+    """The settings in the text of the file at `path`. Paths in the result are absolute."""
     try:
         document = {key.lower(): value for key, value in tomllib.loads(text).items()}
         _check_version(document.pop("version", None))

@@ -18,9 +18,18 @@ from arcbeam.scans.stack import Block, Computed, Views
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """`value` in 1/mm is added inside. `center` and the semi-axes are ``(z, y, x)`` in mm.
+    """One part of a `Phantom`.
 
-    `angle_deg` turns it about z, from +x toward +y.
+    Parameters
+    ----------
+    value
+        The attenuation that is added inside, in 1/mm.
+    center
+        ``(z, y, x)`` in mm.
+    semi_axes
+        ``(z, y, x)`` in mm, before turning.
+    angle_deg
+        Turns it about z, from +x toward +y, in degrees.
     """
 
     value: float
@@ -43,7 +52,20 @@ class Ellipsoid:
 
 @dataclass(frozen=True)
 class Phantom:
-    """Ellipsoids whose values add where they overlap."""
+    """Ellipsoids whose values add where they overlap.
+
+    Parameters
+    ----------
+    ellipsoids
+        Any number of `Ellipsoid`.
+
+    Examples
+    --------
+    >>> ball = ab.simulation.Phantom([ab.simulation.Ellipsoid(0.02, (0, 0, 0), (25, 25, 25))])
+    >>> geometry = ab.Geometry(150, 300, ab.Detector((1, 65), 2.0), [0])
+    >>> round(float(ball.project(geometry).compute().projections.max()), 3)
+    1.0
+    """
 
     ellipsoids: tuple[Ellipsoid, ...]
 
@@ -51,6 +73,19 @@ class Phantom:
         vars(self).update(ellipsoids=tuple(self.ellipsoids))
 
     def scaled(self, size: float = 1.0, value: float = 1.0) -> "Phantom":
+        """The same phantom at another size and attenuation.
+
+        Parameters
+        ----------
+        size
+            The factor on every length and position.
+        value
+            The factor on every attenuation.
+
+        Returns
+        -------
+        Phantom
+        """
         return Phantom(
             tuple(
                 replace(
@@ -64,12 +99,36 @@ class Phantom:
         )
 
     def project(self, geometry: Geometry) -> Scan:
-        """A lazy scan of exact line integrals, one ray through each pixel's centre."""
+        """A lazy scan of exact line integrals, one ray through each pixel's centre.
+
+        Parameters
+        ----------
+        geometry
+            The scanner.
+
+        Returns
+        -------
+        Scan
+            It is projected anew whenever it is read.
+        """
         read = partial(self._project, geometry)
         return Scan(Computed(geometry.shape, read, tokenize(repr(self), geometry)), geometry)
 
     def render(self, grid: Grid, oversample: int = 1) -> da.Array:
-        """A lazy volume: the mean of `oversample` points along each axis of a voxel."""
+        """The phantom as voxels.
+
+        Parameters
+        ----------
+        grid
+            The voxels.
+        oversample
+            Each voxel is the mean of so many points along each axis.
+
+        Returns
+        -------
+        dask.array.Array
+            A lazy ``[z, y, x]`` volume in 1/mm.
+        """
         return da.map_blocks(
             partial(self._render, grid, oversample),
             da.from_array(grid.z[:, None, None], chunks=1),

@@ -19,8 +19,28 @@ def add_noise(
     """A lazy noisy scan, by eq. 52 of Wang et al. It depends on `seed`, never on chunking.
 
     Counts are ``Poisson(photons * exp(-g / scale)) + Normal(mean, variance)``, kept at 1 or
-    more. The paper's `scale`, and the default, is the scan's largest line integral, which
-    takes one pass over it now. ``scale=1`` is Beer's law.
+    more.
+
+    Parameters
+    ----------
+    scan
+        Line integrals, ``g``.
+    photons
+        Counts per pixel in air.
+    variance
+        Of the Gaussian noise, in counts².
+    mean
+        Of the Gaussian noise, in counts.
+    seed
+        The same seed gives the same noise.
+    scale
+        The line integral that leaves 1/e of the photons: 1 is Beer's law. None is the paper's
+        choice, the scan's largest line integral, which takes one pass over it now.
+
+    Returns
+    -------
+    Scan
+        Noisy line integrals.
     """
     if not 1 <= photons <= 1e15 or variance < 0 or seed < 0:
         raise ArcbeamError(

@@ -47,9 +47,26 @@ PHANTOMS = {
 
 
 def phantom(name: str, radius: float = 1.0, value: float = 1.0) -> Phantom:
-    """A named phantom that fits in `radius` mm, with its values multiplied by `value`.
+    """A named phantom.
 
-    The names are ``shepp-logan``, ``shepp-logan-2d``, ``balls`` (low contrast) and ``discs``.
+    Parameters
+    ----------
+    name
+        ``shepp-logan``, ``shepp-logan-2d``, ``balls`` (low contrast) or ``discs``.
+    radius
+        Of the ball or cylinder that holds it, in mm.
+    value
+        The attenuation in 1/mm that its unit value stands for.
+
+    Returns
+    -------
+    Phantom
+
+    Examples
+    --------
+    >>> discs = ab.simulation.phantom("discs", radius=50, value=0.02)
+    >>> round(float(discs.render(ab.Grid((1, 8, 8), 1)).max().compute()), 3)
+    0.02
     """
     if name not in PHANTOMS:
         raise ArcbeamError(f"There is no phantom {name!r}. Choose from {', '.join(PHANTOMS)}.")

@@ -82,7 +82,8 @@ class Setup:
         columns = self.columns or int(np.ceil(width / pitch)) + 1
         arc = self.arc_deg or (360 * (height / abs(feed) + 1) if feed else 360)
         whole_turns = abs(arc) % 360 == 0
-        views = self.views or round(abs(arc) / (3 if feed else 1)) + (not whole_turns)
+        steps = round(abs(arc) / (3 if feed else 1))
+        views = self.views or (steps if whole_turns else steps + 1)
         check_shape("The simulated scan", (views, rows, columns))
         angles = np.linspace(0, arc, views, endpoint=not whole_turns)
         geometry = Geometry(

@@ -11,14 +11,34 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.methods.iterative.projector import Projector
+from arcbeam.scans.arrays import Array
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views, array_token, compute_here
 
 
-def project(volume: Any, grid: Grid, geometry: Geometry) -> Scan:
-    """A lazy scan of a ``[z, y, x]`` volume in 1/mm, or of one ``[y, x]`` slice.
+def project(volume: Array, grid: Grid, geometry: Geometry) -> Scan:
+    """A lazy scan of voxels, by Joseph's method.
 
-    Line integrals are by Joseph's method. The volume is read whole when first needed.
+    Parameters
+    ----------
+    volume
+        ``[z, y, x]``, or one ``[y, x]`` slice, in 1/mm. It is read whole when first needed.
+    grid
+        Where its voxels are.
+    geometry
+        The scanner.
+
+    Returns
+    -------
+    Scan
+        Line integrals, one ray through each pixel's centre.
+
+    Examples
+    --------
+    >>> geometry = ab.Geometry(150, 300, ab.Detector((1, 65), 1.0), [0, 90])
+    >>> scan = ab.project(np.full((10, 20), 0.02), ab.Grid((1, 10, 20), 1), geometry)
+    >>> [round(float(value), 3) for value in scan.compute().projections[:, 0, 32]]
+    [0.4, 0.2]
     """
     if not hasattr(volume, "shape"):
         volume = np.asarray(volume)
@@ -31,8 +51,9 @@ def project(volume: Any, grid: Grid, geometry: Geometry) -> Scan:
 
 
 class _Projected(Stack):
-    def __init__(self, volume: Any, grid: Grid, geometry: Geometry) -> None:
-        self.volume, self.grid, self.geometry, self.shape = volume, grid, geometry, geometry.shape
+    def __init__(self, volume: Array, grid: Grid, geometry: Geometry) -> None:
+        self.volume: Array | None = volume
+        self.grid, self.geometry, self.shape = grid, geometry, geometry.shape
         self._lock = SerializableLock()
         self._bordered: Block | None = None
         self._token = tokenize(array_token(volume), repr(grid), geometry)
@@ -51,7 +72,7 @@ class _Projected(Stack):
             if self._bordered is None:
                 voxels, volume = bordered(self.grid.shape), self.volume
                 interior(voxels)[:] = (
-                    compute_here(volume) if isinstance(volume, da.Array) else volume
+                    compute_here(volume) if isinstance(volume, da.Array) else np.asarray(volume)
                 )
                 if not np.isfinite(voxels).all():
                     raise ArcbeamError("The volume holds NaN or infinity. Replace those voxels.")

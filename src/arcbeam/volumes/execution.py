@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask
 import dask.array as da
@@ -15,31 +15,41 @@ from arcbeam.errors import Cancelled
 from arcbeam.methods.base import solving
 from arcbeam.methods.base.plan import Plan
 from arcbeam.runtime.interrupt import Progress, silent, watched
+from arcbeam.scans.arrays import Array
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.graph import plan_key, plan_of, slabs_at_once, solve_key, solve_of
-from arcbeam.volumes.workers import connected
+from arcbeam.volumes.workers import Workers, connected
+
+if TYPE_CHECKING:
+    import distributed
+    from distributed import Client
 
 #: Runs on the worker that made a slab, given its first slice's index and its values.
 SlabTask = Callable[[int, Block], Any]
 
+#: How often progress is reported, and so how soon a cancel is noticed.
 _POLL_SECONDS = 0.1
+#: An array that is already computed is handed on in slabs of about this size.
+_SLAB_VOXELS = 2**24
+#: A worker solves for this long before it reports back, so that messages cost little.
+_SOLVE_SECONDS = 0.5
 
 
 def _itself(start: int, slab: Block) -> Block:
     return slab
 
 
-def in_slabs(volume: Any) -> da.Array:
+def in_slabs(volume: Array) -> da.Array:
     """Any ``[z, y, x]`` array as a Dask array of whole slices."""
     if isinstance(volume, da.Array):
         return volume.rechunk({1: -1, 2: -1})
-    slices = int(np.clip(2**24 // (volume.shape[1] * volume.shape[2]), 1, 16))
+    slices = int(np.clip(_SLAB_VOXELS // (volume.shape[1] * volume.shape[2]), 1, 16))
     return da.from_array(volume, chunks=(slices, -1, -1), name=False)
 
 
 def run_slabs(
     volume: da.Array,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: Progress = silent,
     task: SlabTask = _itself,
     skip: Collection[int] = (),
@@ -76,7 +86,7 @@ def run_slabs(
         runner.close([future for _, future in running])
 
 
-def compute_volume(volume: Any, workers: Any = None, progress: Progress = silent) -> Block:
+def compute_volume(volume: Array, workers: Workers = None, progress: Progress = silent) -> Block:
     """The whole volume in memory, with progress and cancellation."""
     volume = in_slabs(volume)
     out = np.empty(volume.shape, volume.dtype)
@@ -140,7 +150,7 @@ class _Threads:
 
 
 class _Cluster:
-    def __init__(self, volume: da.Array, client: Any) -> None:
+    def __init__(self, volume: da.Array, client: "Client") -> None:
         self.volume, self.client = volume, client
         self.partly: dict[int, float] = {}
 
@@ -157,25 +167,25 @@ class _Cluster:
         if (solve := plan.solve()) is not None:
             self._finish(held, progress, 0.0)
             done, where = 0.0, self.client.who_has([held])[held.key][:1]
-            near = {"workers": where, "allow_other_workers": True, "pure": False}
+            near: dict[str, Any] = {"workers": where, "allow_other_workers": True, "pure": False}
             while done < 1:
                 step = self.client.submit(_advance_a_while, held, **near)
                 self._finish(step, progress, done)
                 done = step.result()
-            sent[solve_key(solve)] = self.client.submit(solve_of, held, **near)
+            sent[solve_key(solve)] = self.client.submit(solve_of, held, **near)  # type: ignore[arg-type]
         volume = self.volume
         self.volume = da.Array({**volume.dask, **sent}, volume.name, volume.chunks, meta=volume)
 
-    def _finish(self, future: Any, progress: Progress, done: float) -> None:
+    def _finish(self, future: "distributed.Future[Any]", progress: Progress, done: float) -> None:
         progress("Solving", done)
         while not self.wait(future):
             progress("Solving", done)
 
-    def submit(self, index: int, start: int, task: SlabTask) -> Any:
+    def submit(self, index: int, start: int, task: SlabTask) -> "distributed.Future[Any]":
         block = self.volume.blocks[index].to_delayed().item()
         return self.client.compute(dask.delayed(task, pure=False)(start, block))
 
-    def wait(self, future: Any) -> bool:
+    def wait(self, future: "distributed.Future[Any]") -> bool:
         if not future.done():
             time.sleep(_POLL_SECONDS / 5)
         return bool(future.done())
@@ -186,7 +196,7 @@ class _Cluster:
 
 
 def _advance_a_while(plan: Plan) -> float:
-    end = time.monotonic() + 0.5
+    end = time.monotonic() + _SOLVE_SECONDS
     while (done := advance(plan)) < 1 and time.monotonic() < end:
         pass
     return done

@@ -1,5 +1,6 @@
 """The Dask graph of a reconstruction."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -13,12 +14,20 @@ from arcbeam.geometry.coverage import default_grid
 from arcbeam.kernels.simd import LANES, padded
 from arcbeam.methods.base import solving
 from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.registry import get_method
 from arcbeam.runtime.memory import memory_limit
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
-_THICKEST = 128  # beyond this, a tile's sums no longer stay in the first-level cache
+#: Beyond so many slices, a tile's sums no longer stay in the first-level cache.
+_THICKEST = 128
+#: A volume is cut up among the cores only into slabs this thick, as thinner ones run slower.
+_THINNEST_SHARED = 32
+#: Slabs take this share of the limit. The rest is for caches and for the slab being written.
+_SLABS_SHARE = 0.7
+#: The views of one slab go to at most so many tasks, each with at least so many views.
+_MOST_PARTS, _LEAST_VIEWS_PER_PART = 16, 32
 
 
 def reconstruct(
@@ -46,6 +55,19 @@ def reconstruct(
         The limit, in bytes or as ``"2GB"``. None is ``ARCBEAM_MEMORY``, or a quarter of RAM.
     **options
         The method's own, such as ``window="hann"``.
+
+    Returns
+    -------
+    dask.array.Array
+        Attenuation in 1/mm, in chunks of whole slices.
+
+    Examples
+    --------
+    >>> geometry = ab.Geometry(150, 300, ab.Detector((1, 160), 1.4), np.arange(360.0))
+    >>> scan = ab.simulation.phantom("balls", radius=45, value=0.02).project(geometry)
+    >>> volume = ab.reconstruct(scan, "fdk", ab.Grid((1, 64, 64), 1.5), window="hann")
+    >>> round(float(volume[0, 32, 32].compute()), 3)
+    0.02
     """
     plan = make_plan(scan, method, grid, memory, options)
     if isinstance(getattr(scan.stack, "array", None), np.ndarray):
@@ -80,10 +102,12 @@ class Layout(NamedTuple):
 
 def layout_of(plan: Plan, slab: int | None) -> Layout:
     slices = plan.grid.shape[0]
-    budget = int(0.7 * plan.memory)  # the rest is for caches and for the slab being written
+    budget = int(_SLABS_SHARE * plan.memory)
     if slab is None:
-        count = max(-(-slices // _THICKEST), min(CPU_COUNT, slices // 32), min(2, slices // LANES))
-        count += -count % CPU_COUNT if count > CPU_COUNT else 0
+        for_the_cores = min(CPU_COUNT, slices // _THINNEST_SHARED)
+        count = max(-(-slices // _THICKEST), for_the_cores, min(2, slices // LANES))
+        if count > CPU_COUNT:
+            count += -count % CPU_COUNT  # so that no core idles in the last round
         slab = padded(-(-slices // count))
         while slab > LANES and CPU_COUNT * plan.slab_bytes(slab) > budget:
             slab -= LANES
@@ -101,7 +125,7 @@ def layout_of(plan: Plan, slab: int | None) -> Layout:
     at_once = int(np.clip(budget // needed, 1, CPU_COUNT))
     # A thin slab is being looked at, and a lone one would leave cores idle.
     idle = at_once if slab < LANES else at_once // -(-slices // slab)
-    parts = int(np.clip(min(idle, len(plan.geometry) // 32), 1, 16))
+    parts = int(np.clip(min(idle, len(plan.geometry) // _LEAST_VIEWS_PER_PART), 1, _MOST_PARTS))
     return Layout(slab, parts if plan.sums_over_views else 1, at_once)
 
 
@@ -111,25 +135,25 @@ def volume_of(plan: Plan, slab: int | None = None) -> da.Array:
     name = f"{type(plan).__name__.lower()}-{plan.token}-{slab}x{parts}"
     # The plan, and so the projections, stand once in the graph, whatever the number of slabs.
     held = plan_key(plan)
-    graph: dict[Any, Any] = {held: DataNode(held, plan)}
-    shared = None
+    graph: dict[Hashable, object] = {held: DataNode(held, plan)}
+    solution = None
     if (solve := plan.solve()) is not None:
-        shared = solve_key(solve)
-        graph[shared] = (solve_of, held)
+        solution = solve_key(solve)
+        graph[solution] = (solve_of, held)
     starts = range(0, slices, slab)
     for index, start in enumerate(starts):
         key = (name, index, 0, 0)
         keys = [(f"views-{name}", index, part) for part in range(parts)] if parts > 1 else [key]
         for part, share in enumerate(keys):
             stop = min(start + slab, slices)
-            graph[share] = (_slab, held, start, stop, part, parts, shared)
+            graph[share] = (_slab, held, start, stop, part, parts, solution)
         if parts > 1:
             graph[key] = (_total, *keys)
     chunks = (tuple(min(slab, slices - start) for start in starts), *zip(plan.grid.shape[1:]))
     return da.Array(graph, name, chunks, meta=np.empty((0, 0, 0), np.float32))
 
 
-def plan_of(volume: Any) -> Plan | None:
+def plan_of(volume: object) -> Plan | None:
     """The reconstruction that a lazy volume is, or was derived from."""
     if not isinstance(volume, da.Array):
         return None
@@ -147,13 +171,15 @@ def solve_key(solve: solving.Solve) -> str:
     return f"solve-{solve.token}"
 
 
-def solve_of(plan: Plan) -> Any:
+def solve_of(plan: Plan) -> Solution | None:
     solve = plan.solve()
     return solving.result(solve) if solve and plan.solve_state else None
 
 
-def _slab(plan: Plan, *arguments: Any) -> Block:
-    return plan.slab(*arguments)
+def _slab(
+    plan: Plan, start: int, stop: int, part: int, parts: int, solution: Solution | None
+) -> Block:
+    return plan.slab(start, stop, part, parts, solution)
 
 
 def _total(*parts: Block) -> Block:

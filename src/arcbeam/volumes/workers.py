@@ -3,18 +3,23 @@
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import dask.array as da
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.volumes.graph import slabs_at_once
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+#: ``"threads"``, ``"local"``, a scheduler's address or a client; see `connected`.
+Workers: TypeAlias = "str | Client | None"
 _CONNECT_SECONDS = 5
 
 
 @contextmanager
-def connected(workers: Any, volume: da.Array) -> Iterator[Any]:
+def connected(workers: Workers, volume: da.Array) -> Iterator["Client | None"]:
     """A `distributed.Client` for `workers`, or None for threads.
 
     `workers` is ``"threads"``, ``"local"`` for a cluster of processes, a scheduler's address
@@ -25,10 +30,13 @@ def connected(workers: Any, volume: da.Array) -> Iterator[Any]:
             workers = sys.modules["distributed"].default_client()
         except ValueError:
             workers = None
-    if not isinstance(workers, str) or workers == "threads":
-        if not (workers in (None, "threads") or hasattr(workers, "submit")):
+    if workers is None or workers == "threads":
+        yield None
+        return
+    if not isinstance(workers, str):
+        if not hasattr(workers, "submit"):
             raise ArcbeamError(_bad_workers(workers))
-        yield None if workers == "threads" else workers
+        yield workers
         return
     if workers != "local" and ":" not in workers:
         raise ArcbeamError(_bad_workers(workers))
@@ -57,5 +65,5 @@ def connected(workers: Any, volume: da.Array) -> Iterator[Any]:
         yield stack.enter_context(client)
 
 
-def _bad_workers(workers: Any) -> str:
+def _bad_workers(workers: object) -> str:
     return f"workers must be 'threads', 'local', tcp://HOST:PORT or a Client, not {workers!r}."

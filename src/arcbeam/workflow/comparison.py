@@ -5,8 +5,9 @@ import re
 import time
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import dask.array as da
 import numpy as np
 
 from arcbeam.analysis.scores import score
@@ -76,7 +77,7 @@ def _truth_file(dataset: Dataset) -> Path | None:
     return path if path and path.is_file() else None
 
 
-def truth_of(dataset: Dataset) -> Any:
+def truth_of(dataset: Dataset) -> da.Array:
     """The object that a simulated scan was made from, lazily, as its reconstructions are shown."""
     truth = dataset.source.truth
     if truth is None and (path := _truth_file(dataset)):
@@ -113,7 +114,9 @@ def timed(dataset: Dataset, index: int | None, progress: Progress = silent) -> t
     return values, time.perf_counter() - start
 
 
-def row_for(name: str, values: Block, seconds: float, reference: Block, mask: Any) -> Row:
+def row_for(
+    name: str, values: Block, seconds: float, reference: Block, mask: np.ndarray | None
+) -> Row:
     # A slice that misses the object has no range of its own to be scored against.
     peak = float(np.ptp(reference)) or float(np.ptp(values)) or 1.0
     return Row(name, *score(values, reference, mask, peak), seconds)

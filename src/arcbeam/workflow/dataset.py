@@ -5,11 +5,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 
 from arcbeam import corrections
 from arcbeam.corrections.intensity import find_air_in
-from arcbeam.errors import ArcbeamError
+from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry import Detector, Geometry, Grid
 from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
 from arcbeam.geometry.coverage import default_grid
@@ -18,7 +19,7 @@ from arcbeam.reading.files.images import open_images
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.locating import matching, open_source, settings_at, settings_file
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Stack
+from arcbeam.scans.stack import Block, Stack
 from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.keys import PATH_KEYS, Settings, section_of
 from arcbeam.settings.toml_file import FILE_NAME
@@ -105,8 +106,7 @@ class Dataset:
 
     def left_out_in_words(self) -> str:
         names = [path.name for path in self.source.left_out]
-        more = f" and {len(names) - 8} more" * (len(names) > 8)
-        return f"Left out: {', '.join(names[:8])}{more}." if names else ""
+        return f"Left out: {listed(names, 8)}." if names else ""
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -221,7 +221,7 @@ class Dataset:
         fitting[0] = fitting[0] if whole.shape[0] > 1 else 1
         return Grid(shape or tuple(fitting), tuple(spacing), settings.grid_center or whole.center)
 
-    def finished(self, volume: Any) -> Any:
+    def finished(self, volume: da.Array) -> da.Array:
         """A reconstruction on `grid`, masked and in the chosen units."""
         if self.settings.mask:
             volume = corrections.mask_field(volume, self.grid, self.trimmed.geometry)
@@ -255,7 +255,7 @@ def _absolute(changes: dict[str, Any]) -> dict[str, Any]:
     return changes | paths
 
 
-def _mean(stack: Stack | None) -> Any:
+def _mean(stack: Stack | None) -> Block | float:
     if stack is None:
         return 0.0
     rows = slice(0, stack.shape[1])

@@ -17,10 +17,27 @@ from arcbeam.workflow.dataset import Dataset, geometry_of
 def load(path: str | Path, **settings: Any) -> Scan:
     """A lazy scan of line integrals, from any supported file or folder.
 
-    A ``scan.toml`` there is applied, corrections included. Any of its keys can be given here
-    too, and then wins: ``load(folder, source_to_axis=308.7, ..., rotation_axis="horizontal")``.
-    Images whose geometry is given nowhere load with a warning, and cannot be reconstructed.
-    Files that were left out, and the reader's notes, go to the ``arcbeam`` logger as INFO.
+    A ``scan.toml`` there is applied, corrections included. Images whose geometry is given
+    nowhere load with a warning, and cannot be reconstructed. Files that were left out, and the
+    reader's notes, go to the ``arcbeam`` logger as INFO.
+
+    Parameters
+    ----------
+    path
+        A folder, a scanner's file, a stack, a ``scan.toml``, or a pattern such as ``a_*.tif``.
+    **settings
+        Any keys of ``scan.toml``, which then win over the files. Lengths are in mm and angles
+        in degrees.
+
+    Returns
+    -------
+    Scan
+        Its projections are read, and corrected, when they are needed.
+
+    Examples
+    --------
+    >>> ab.load("sample_data/cone-counts", binning=2).geometry.shape
+    (90, 32, 36)
     """
     dataset = Dataset.open(path, **settings)
     for note in filter(None, (*dataset.source.notes, dataset.left_out_in_words())):
@@ -34,11 +51,26 @@ def load(path: str | Path, **settings: Any) -> Scan:
 
 
 def read_geometry(
-    path: str | Path, *, shape: Sequence[int] | None = None, pitch: Any = None
+    path: str | Path,
+    *,
+    shape: Sequence[int] | None = None,
+    pitch: float | Sequence[float] | None = None,
 ) -> Geometry:
     """The geometry in a scanner's file. Its projections need not be there.
 
-    RTK's XML gives no detector, so where nothing beside it does, give its `shape` and `pitch`.
+    Parameters
+    ----------
+    path
+        A scanner's file, or anything else that `load` opens.
+    shape
+        The detector's ``(rows, columns)``, only for RTK's XML where nothing beside it gives them.
+    pitch
+        With `shape`, the pixel size in mm: one number, or ``(row, column)``.
+
+    Returns
+    -------
+    Geometry
+        In arcbeam's conventions.
     """
     path = Path(path).expanduser().absolute()
     if path.is_dir() and settings_at(path).given().keys() == {"source"}:
@@ -46,9 +78,10 @@ def read_geometry(
     if (shape is None) != (pitch is None) or (shape is not None and path.suffix.lower() != ".xml"):
         raise ArcbeamError("Give shape and pitch together, and only for RTK's XML.")
     if has_header(path) and (reader := reader_for(path)):
-        header = (
-            reader.header(path) if shape is None else reader.header(path, Detector(shape, pitch))
-        )
+        if shape is None or pitch is None:
+            header = reader.header(path)
+        else:
+            header = reader.header(path, Detector(shape, pitch))
         geometry = geometry_of(header.settings, header.shape)
     else:
         geometry = Dataset.open(path).scan.geometry

@@ -8,17 +8,22 @@ import numpy as np
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import in_field
 
+#: Contrast is set from within this share of the field's radius, as its rim is often bright.
+_INSIDE_RIM = 0.95
+#: The quantiles that are shown as black and as white, and enough values to find them from.
+_BLACK, _WHITE, _ENOUGH_VALUES = 0.01, 0.998, 500_000
+
 
 def display_range(image: np.ndarray, geometry: Geometry, grid: Grid) -> tuple[float, float]:
-    """Contrast limits from the field of view, whose rim is often bright."""
-    inside = in_field(geometry, grid, 0.95)
+    """Contrast limits from the field of view."""
+    inside = in_field(geometry, grid, _INSIDE_RIM)
     return value_range(image[inside] if inside.any() else image)
 
 
 def value_range(values: np.ndarray) -> tuple[float, float]:
-    values = np.ravel(values)[:: 1 + values.size // 500_000]
+    values = np.ravel(values)[:: 1 + values.size // _ENOUGH_VALUES]
     values = values[np.isfinite(values)]
-    low, high = np.quantile(values, [0.01, 0.998]).tolist() if values.size else (0, 0)
+    low, high = np.quantile(values, [_BLACK, _WHITE]).tolist() if values.size else (0, 0)
     return (low, high) if high > low else (low, low + (abs(low) or 1))
 
 

@@ -19,7 +19,19 @@ def save_settings(settings: Settings, path: Path, *, overwrite: bool = False) ->
 
 
 def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **settings: Any) -> None:
-    """Write line integrals and a ``scan.toml`` that `load` opens. `settings` go into that file."""
+    """Write line integrals and a ``scan.toml`` that `load` opens.
+
+    Parameters
+    ----------
+    scan
+        It is computed a few views at a time, and stored as float32.
+    folder
+        To be made. It appears only once it is whole.
+    overwrite
+        Whether to replace an earlier output there.
+    **settings
+        More keys for the ``scan.toml``, with lengths in mm and angles in degrees.
+    """
     with staged(Path(folder), overwrite) as partial:
         write_scan(scan, partial, **settings)
 

@@ -4,38 +4,43 @@ import importlib
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
+from numpy.typing import DTypeLike
 
 from arcbeam import __version__
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.arguments import numbers
 from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.scans.arrays import Array
 from arcbeam.scans.stack import Block
 from arcbeam.settings.geometry import settings_of
 from arcbeam.volumes.execution import in_slabs, run_slabs
 from arcbeam.volumes.graph import plan_of
-from arcbeam.volumes.workers import connected
+from arcbeam.volumes.workers import Workers, connected
 from arcbeam.writing.formats import FORMATS, format_for
 from arcbeam.writing.output.export import RECORD_VERSION, Export, Scaling
 from arcbeam.writing.output.staging import check_free
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def save(
-    volume: Any,
+    volume: Array,
     path: str | Path,
     grid: Grid | None = None,
     *,
     format: str | None = None,
-    dtype: Any = None,
+    dtype: DTypeLike | None = None,
     value_range: tuple[float, float] | None = None,
     unit: str = "1/mm",
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
-    workers: Any = None,
+    workers: Workers = None,
     progress: Progress = silent,
 ) -> None:
     """Compute a ``[z, y, x]`` volume slab by slab and write it, with its voxel size and settings.
@@ -44,6 +49,10 @@ def save(
 
     Parameters
     ----------
+    volume
+        A lazy volume, or any ``[z, y, x]`` or ``[y, x]`` array.
+    path
+        The file or folder to write.
     grid
         Where the voxels are. None takes it from a volume that `reconstruct` made.
     format
@@ -52,14 +61,23 @@ def save(
     dtype
         ``float32``, or ``uint16`` scaled to `value_range` with the scale recorded. Without a
         range, the volume is computed twice: first to find it. DICOM is always ``uint16``.
+    value_range
+        The values, in `unit`, that 0 and 65535 stand for.
     unit
         Of the values: ``"1/mm"`` or ``"HU"``.
     settings
         Recorded beside the method, options and geometry, which are recorded anyway.
+    overwrite
+        Whether to replace an earlier output of that name.
     workers
         ``"threads"``, ``"local"``, a Dask scheduler's address or a `distributed.Client`.
     progress
         Called with a stage's name and the share that is done. If it raises, the work stops.
+
+    Examples
+    --------
+    >>> volume = ab.reconstruct(ab.load("sample_data/cone-counts"))
+    >>> ab.save(volume, "head.zarr")
     """
     path = Path(path).expanduser().absolute()
     name = format_for(path, format)
@@ -94,11 +112,11 @@ def save(
         writer(export, path, overwrite)
 
 
-def _is_uint16(dtype: Any, name: str) -> bool:
-    kind = getattr(dtype, "__name__", str(dtype or ("uint16" if name == "dicom" else "float32")))
-    if kind not in ("uint16", "float32")[: 1 if name == "dicom" else 2]:
-        allowed = "uint16" if name == "dicom" else "float32 or uint16"
-        raise ArcbeamError(f"The {name} format takes {allowed}, not {kind}.")
+def _is_uint16(dtype: DTypeLike | None, name: str) -> bool:
+    allowed = ("uint16",) if name == "dicom" else ("float32", "uint16")
+    kind = getattr(dtype, "__name__", str(dtype or allowed[0]))
+    if kind not in allowed:
+        raise ArcbeamError(f"The {name} format takes {' or '.join(allowed)}, not {kind}.")
     return kind == "uint16"
 
 
@@ -107,13 +125,14 @@ def _extremes(start: int, slab: Block) -> tuple[float, float]:
 
 
 def _scaling(
-    volume: da.Array, given: tuple[float, float] | None, client: Any, progress: Progress
+    volume: da.Array, given: tuple[float, float] | None, client: "Client | None", progress: Progress
 ) -> Scaling:
     if given is None:
         slabs = run_slabs(volume, client, progress, _extremes, stage="Finding the range")
         found = np.array([extremes for _, extremes in slabs])
         low, high = float(found.min()), float(found.max())
-        high += (low == high) * max(abs(low), 1)
+        if low == high:
+            high += max(abs(low), 1)
     else:
         low, high = numbers("value_range", given, 2)
     if not (np.isfinite([low, high]).all() and low < high):

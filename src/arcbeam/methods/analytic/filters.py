@@ -24,7 +24,8 @@ def window_gain(window: str, frequency: Floats) -> Floats:
 def ramp_taps(geometry: Geometry, columns: int, window: str, cutoff: float) -> Floats:
     """The band-limited ramp, sampled in space so that a uniform object keeps its value."""
     n, step = _offsets(columns), _step(geometry)
-    taps = np.where(n % 2 == 1, -1 / (np.pi * np.maximum(np.abs(n), 1)) ** 2, (n == 0) / 4)
+    taps = np.where(n % 2 == 1, -1 / (np.pi * np.maximum(np.abs(n), 1)) ** 2, 0)
+    taps[0] = 1 / 4
     taps = _shaped(taps, columns, lambda f: window_gain(window, f / cutoff))
     return taps * _curvature(geometry, np.arange(1.0 - columns, columns)) ** 2 / step
 
@@ -36,7 +37,7 @@ def hilbert_taps(geometry: Geometry, window: str, cutoff: float, staggered: bool
     respond exactly as the ramp does.
     """
     columns = geometry.detector.shape[1]
-    n, shift = _offsets(columns), 0.5 * staggered
+    n, shift = _offsets(columns), 0.5 if staggered else 0.0
     taps = 1 / (n - shift) if staggered else 2 * (n % 2) / np.where(n, n, 1)
     taps = _shaped(taps, columns, lambda f: window_gain(window, f / cutoff) / np.sinc(f * shift))
     return taps * _curvature(geometry, np.arange(1 - columns, columns) - shift) / np.pi

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from arcbeam.geometry.orbit import TURN, Floats, Indices
+from arcbeam.geometry.rays import row_heights
 from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.fft import Convolution
 from arcbeam.kernels.rowwise import differentiate
@@ -27,7 +28,7 @@ class Hilbert(Streaming):
     def derivative_u(self) -> Floats:
         """Where along a row the derivative is sampled, in mm."""
         detector = self.geometry.detector
-        return detector.u + self.staggered * detector.pitch[1] / 2
+        return detector.u + detector.pitch[1] / 2 if self.staggered else detector.u
 
     @cached_property
     def convolution(self) -> Convolution:
@@ -36,8 +37,7 @@ class Hilbert(Streaming):
 
     @cached_property
     def lengths(self) -> Block:
-        w = self.geometry.detector.w
-        return floats(obliquity(self.geometry, self.derivative_u, w * (len(w) > 1)))
+        return floats(obliquity(self.geometry, self.derivative_u, row_heights(self.geometry)))
 
     def _with_neighbours(self, batch: Indices) -> Indices:
         orbit = self.orbit
@@ -52,7 +52,11 @@ class Hilbert(Streaming):
         detector, distance = self.geometry.detector, self.geometry.source_to_detector
         rows = band.within(detector.shape[0])
         picked = raw.pick(self._with_neighbours(batch), rows)
-        flat = not detector.curved
+        # How fast a ray of fixed direction moves over the detector, in mm per radian.
+        if detector.curved:
+            across, up = np.full(detector.shape[1], distance), np.zeros(detector.shape[1])
+        else:
+            across, up = distance + self.derivative_u**2 / distance, detector.u / distance
         out = np.empty((len(batch), rows.stop - rows.start, detector.shape[1]), np.float32)
         differentiate(
             out,
@@ -60,8 +64,8 @@ class Hilbert(Streaming):
             picked.views,
             floats(0.5 / (self.orbit.high[batch] - self.orbit.low[batch])),
             picked.start,
-            floats((distance + flat * self.derivative_u**2 / distance) / detector.pitch[1]),
-            floats(flat * detector.u / distance / detector.pitch[0]),
+            floats(across / detector.pitch[1]),
+            floats(up / detector.pitch[0]),
             floats(detector.w[rows]),
             self.staggered,
         )

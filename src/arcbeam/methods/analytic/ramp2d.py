@@ -18,6 +18,13 @@ from arcbeam.methods.analytic.filters import window_gain
 from arcbeam.methods.base.plan import floats
 from arcbeam.scans.stack import Block
 
+#: A grid this many field radii wide, and centred to within this many, holds the whole object.
+_WHOLE_WIDTH, _WHOLE_OFFSET = 1.6, 0.2
+#: Coarse samples per field radius, with the whole object in the grid and with part of it.
+_COARSE_SAMPLES, _REGION_SAMPLES = 16, 96
+#: Within this share of the orbit's radius, no point lies near or behind the source.
+_INSIDE_ORBIT = 0.9
+
 
 class Ramp2D:
     """`field` and `orbit` are radii, and `pixel` is the detector's pitch at the axis."""
@@ -28,10 +35,13 @@ class Ramp2D:
         spacing = grid.spacing[1:]
         widths = [n * step for n, step in zip(grid.shape[1:], spacing, strict=True)]
         # Around a region of interest the coarse grid has to stand in for the object itself.
-        whole = min(widths) >= 1.6 * field and np.hypot(*grid.center[1:]) <= 0.2 * field
-        step = max(field / (16 if whole else 96), 2 * max(pixel, *spacing))
-        # Inside the orbit, no point lies behind the source.
-        self.reach = min(max(2 * field, grid.radius + 4 * step), max(0.9 * orbit, grid.radius))
+        centred = np.hypot(*grid.center[1:]) <= _WHOLE_OFFSET * field
+        whole = centred and min(widths) >= _WHOLE_WIDTH * field
+        step = max(
+            field / (_COARSE_SAMPLES if whole else _REGION_SAMPLES), 2 * max(pixel, *spacing)
+        )
+        farthest = max(_INSIDE_ORBIT * orbit, grid.radius)
+        self.reach = min(max(2 * field, grid.radius + 4 * step), farthest)
         half = int(self.reach / step) + 1
         self.coarse_axes = (np.arange(-half, half + 1) * step,) * 2
         size = fft.next_fast_len(4 * half, real=True)

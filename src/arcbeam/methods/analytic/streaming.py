@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +19,18 @@ from arcbeam.kernels.columns import Columns, Rows, from_columns
 from arcbeam.kernels.simd import padded
 from arcbeam.kernels.tiles import THIN, Tiles
 from arcbeam.methods.base.plan import Plan, floats
+from arcbeam.methods.base.solving import Solution
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.runtime.memory import ArrayCache
 from arcbeam.scans import checks
 from arcbeam.scans.stack import Block, Computed, Stack, Views
 
-BATCH = 16
+#: Views that are filtered and backprojected together. With few rows, more fit in the cache.
+_BATCH, _FEW_ROWS_BATCH, _FEW_ROWS = 16, 64, 16
+#: The shares of the memory limit for one read of projections, and for rows kept for browsing.
+_READ_SHARE, _KEPT_SHARE = 1 / 64, 1 / 4
+#: Browsed slices share their rows in groups that span about this share of the detector.
+_GROUP_SHARE = 1 / 60
 #: Slabs up to this thick are being browsed, so they keep their rows for their neighbours.
 _BROWSED = 16
 _cache = ArrayCache()
@@ -57,14 +63,16 @@ class Raw:
 
 def frame_of(geometry: Geometry, grid: Grid, band: Band, power: int, rise: float = 0) -> Frame:
     detector, distance = geometry.detector, geometry.source_to_detector
+    # Every voxel of a fan-beam slice falls on the one row.
     cone = detector.shape[0] > 1
+    level, row_scale = (detector.center[0], distance / detector.pitch[0]) if cone else (0, 0)
     return Frame(
         radius=geometry.source_to_axis,
         column_center=detector.center[1] + 1,
         column_scale=distance / detector.pitch[1],
         last_column=detector.shape[1] + 1,
-        row_center=cone * detector.center[0] - band.start,
-        row_scale=cone * distance / detector.pitch[0],
+        row_center=level - band.start,
+        row_scale=row_scale,
         last_row=band.stop - band.start - 1,
         slice_step=grid.spacing[0],
         rise=rise,
@@ -129,7 +137,7 @@ class Streaming(Plan):
             corner.ravel() for corner in np.meshgrid(self.grid.y[[0, -1]], self.grid.x[[0, -1]])
         )
         depth = radius - x * np.cos(angles) - y * np.sin(angles)
-        across = self.geometry.detector.curved * (y * np.cos(angles) - x * np.sin(angles))
+        across = y * np.cos(angles) - x * np.sin(angles) if self.geometry.detector.curved else 0
         return np.stack([depth.min(axis=1), np.hypot(depth, across).max(axis=1)], axis=1)
 
     def band(self, batch: Indices, z: Floats) -> Band:
@@ -141,7 +149,7 @@ class Streaming(Plan):
         slopes = above[:, :, None] / self.distances[batch, None, :]
         hit = detector.center[0] + slopes * (self.geometry.source_to_detector / detector.pitch[0])
         start, stop = int(np.floor(hit.min())), int(np.floor(hit.max())) + 2
-        beside = int(not self.repeats_edge_rows)
+        beside = 0 if self.repeats_edge_rows else 1
         start = min(max(start, -beside), rows - 1)
         return Band(start, min(max(stop, start + 1, 1), rows + beside))
 
@@ -151,11 +159,15 @@ class Streaming(Plan):
             return z[[0, -1]]
         grid = self.grid
         pixel = self.geometry.detector.pitch[0] / self.geometry.magnification
-        size = int(np.clip(self.geometry.shape[1] / 60 * pixel / grid.spacing[0], 1, 16))
+        size = int(
+            np.clip(_GROUP_SHARE * self.geometry.shape[1] * pixel / grid.spacing[0], 1, _BROWSED)
+        )
         groups = np.rint((z[[0, -1]] - grid.origin[0]) / grid.spacing[0]).astype(int) // size
         return grid.z[np.minimum(groups * size + (0, size - 1), grid.shape[0] - 1)]
 
-    def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
+    def slab(
+        self, start: int, stop: int, part: int, parts: int, solution: Solution | None
+    ) -> Block:
         return self.backprojected([self.tiles], self.grid.z[start:stop], part, parts)[0]
 
     def backprojected(self, targets: list[Tiles], z: Floats, part: int, parts: int) -> list[Block]:
@@ -188,7 +200,7 @@ class Streaming(Plan):
     ) -> Iterator[tuple[Indices, Band, Columns]]:
         tallest = max((band.stop - band.start for _, band in jobs), default=1)
         view_bytes = 4 * self.geometry.shape[2] * padded(tallest)
-        budget = self.memory // 4
+        budget = int(_KEPT_SHARE * self.memory)
         keep = keep and view_bytes * sum(len(batch) for batch, _ in jobs) <= budget // 2
         at_once = min(self.scan.stack.views_per_read, self._read_budget // view_bytes)
         together = max(1, at_once // self.batch_size)
@@ -212,12 +224,13 @@ class Streaming(Plan):
 
     @property
     def _read_budget(self) -> int:
-        return self.memory // 64
+        return int(_READ_SHARE * self.memory)
 
     @cached_property
     def batch_size(self) -> int:
         _, rows, columns = self.geometry.shape
-        return int(np.clip(self.memory // (64 * rows * columns), 2, BATCH * (1 + 3 * (rows < 16))))
+        most = _FEW_ROWS_BATCH if rows < _FEW_ROWS else _BATCH
+        return int(np.clip(self._read_budget // (rows * columns), 2, most))
 
     def slab_bytes(self, slices: int) -> int:
         z, everything = self.grid.z, np.arange(len(self.geometry))

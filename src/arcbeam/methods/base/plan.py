@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 from dask.base import tokenize
+from numpy.typing import ArrayLike
 
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import fan_sides
 from arcbeam.methods.base import solving
+from arcbeam.methods.base.solving import Solution
 from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack
@@ -57,10 +59,12 @@ class Plan(ABC):
         return self.token
 
     @abstractmethod
-    def slab(self, start: int, stop: int, part: int, parts: int, shared: Any) -> Block:
+    def slab(
+        self, start: int, stop: int, part: int, parts: int, solution: Solution | None
+    ) -> Block:
         """Slices ``start:stop``, from one of `parts` shares of the views.
 
-        `shared` is the result of `solve`, if the method has one.
+        `solution` is the result of `solve`, if the method has one.
         """
 
     @abstractmethod
@@ -145,6 +149,6 @@ class Plan(ABC):
             )
 
 
-def floats(values: Any) -> Block:
+def floats(values: ArrayLike) -> Block:
     """As the kernels take them. One array type means one compilation."""
     return np.require(values, np.float32, ["C", "W"])

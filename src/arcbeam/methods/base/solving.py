@@ -4,12 +4,15 @@ import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Generator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.scans.stack import Block
 
+#: What a solve leaves for the slabs: a volume, or sets of estimated views.
+Solution = Block | list[Block]
 #: Yields the share that is done after each step, and returns the result.
-Steps = Generator[float, None, Any]
+Steps = Generator[float, None, Solution]
 
 
 class Solve(NamedTuple):
@@ -20,7 +23,7 @@ class Solve(NamedTuple):
 class _Run:
     def __init__(self, solve: Solve) -> None:
         self.lock, self.steps = threading.Lock(), solve.start()
-        self.finished, self.result = False, None
+        self.result: Solution | None = None
 
 
 _runs: "weakref.WeakValueDictionary[str, _Run]" = weakref.WeakValueDictionary()
@@ -39,12 +42,12 @@ def hold(solve: Solve) -> _Run:
 
 def _step(solve: Solve, run: _Run) -> float:
     with run.lock:
-        if run.finished:
+        if run.result is not None:
             return 1.0
         try:
             return min(next(run.steps), 0.999)
         except StopIteration as end:
-            run.finished, run.result = True, end.value
+            run.result = end.value
             return 1.0
         except BaseException:
             run.steps = solve.start()  # the next caller meets the same error, not an empty result
@@ -56,10 +59,11 @@ def advance(solve: Solve) -> float:
     return _step(solve, hold(solve))
 
 
-def result(solve: Solve) -> Any:
+def result(solve: Solve) -> Solution:
     run = hold(solve)
     while _step(solve, run) < 1:
         checkpoint()
+    assert run.result is not None
     return run.result
 
 

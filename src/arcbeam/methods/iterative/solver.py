@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from dask.system import CPU_COUNT
@@ -22,6 +21,16 @@ from arcbeam.scans.stack import Block, Views
 
 #: Voxel updates that are worth handing to another thread.
 _WORTH_A_THREAD = 400_000
+#: More subsets converge faster, until each has too few views to cover the directions.
+_MOST_SUBSETS, _LEAST_SUBSET_VIEWS = 20, 4
+#: Rays above this share of the largest line integrals pass through the object.
+_SHADOW = 0.1
+#: The weight of total variation at ``tv=1``, as a share of the object's attenuation.
+_TV_WEIGHT = 0.01
+#: The dual is carried from pass to pass, so a few steps each time are enough.
+_TV_STEPS = 3
+#: A ray that crosses fewer voxels only grazes the grid, and would magnify its noise.
+_LEAST_RAY_VOXELS = 2
 
 
 def solver_bytes(geometry: Geometry, grid: Grid, tv: float) -> int:
@@ -36,7 +45,7 @@ class Solver:
     def __init__(self, projections: Block, geometry: Geometry, grid: Grid) -> None:
         self.geometry, self.grid = geometry, grid
         views, rows, _ = geometry.shape
-        subsets = int(np.clip(views // 4, 1, 20))
+        subsets = int(np.clip(views // _LEAST_SUBSET_VIEWS, 1, _MOST_SUBSETS))
         self.threads = int(
             np.clip(
                 views * np.prod(grid.shape[1:]) * padded(rows) // subsets // _WORTH_A_THREAD,
@@ -55,7 +64,7 @@ class Solver:
         self.paths = [self.projector.paths(subset) for subset in self.subsets]
         self.measured = [to_columns(projections[subset], 1, rows + 2) for subset in self.subsets]
         # The object's typical attenuation, which makes the smoothing independent of units.
-        shadow = projections > 0.1 * np.quantile(projections[:: max(1, views // 16)], 0.99)
+        shadow = projections > _SHADOW * np.quantile(projections[:: max(1, views // 16)], 0.99)
         width = shadow.sum(axis=2).max(axis=1).mean() * geometry.detector.pitch[1]
         self.typical = (
             float(projections.mean(where=shadow) * geometry.magnification / width) if width else 0.0
@@ -91,8 +100,10 @@ class Solver:
                     yield (done + (index + 1) / len(self.subsets)) / passes
                 if dual is not None:
                     rough = self.volume.copy()
-                    for _ in range(3):
-                        total_variation_step(rough, dual, self.volume, 0.01 * tv * self.typical)
+                    for _ in range(_TV_STEPS):
+                        total_variation_step(
+                            rough, dual, self.volume, _TV_WEIGHT * tv * self.typical
+                        )
                     np.maximum(self.volume, floor, out=self.volume)
                 if done < passes - 1:
                     pace, last = (1 + np.sqrt(1 + 4 * pace**2)) / 2, pace
@@ -106,7 +117,7 @@ class Solver:
         lengths, seen = [], self.tiles.new_sums(self.grid.shape[0])
         for index, subset in enumerate(self.subsets):
             length = self._project(ones, index)
-            hits = (length > 2 * self.grid.spacing[2]).astype(np.float32)
+            hits = (length > _LEAST_RAY_VOXELS * self.grid.spacing[2]).astype(np.float32)
             hits[:, :, 0] = hits[:, :, rows + 1 :] = 0
             lengths.append(floats(hits / np.maximum(length, 1e-30)))
             self._backproject(hits, subset)
@@ -114,7 +125,7 @@ class Solver:
             self.sums[:] = 0
         return lengths, floats(1 / np.maximum(seen, 1))
 
-    def _spread(self, work: Callable[[slice], Any], count: int) -> None:
+    def _spread(self, work: Callable[[slice], None], count: int) -> None:
         edges = np.linspace(0, count, self.threads + 1).astype(int)
         others = [self._pool.submit(work, slice(a, b)) for a, b in pairwise(edges[1:])]
         work(slice(0, edges[1]))

@@ -7,18 +7,21 @@ import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import fan_sides
+from arcbeam.geometry.rays import row_heights
+
+#: The model stays within this share of the orbit's radius, clear of the source.
+_WIDEST = 0.95
 
 
 def support_radius(geometry: Geometry, margin: float) -> float:
     radius = geometry.source_to_axis
-    return radius * min(float(np.sin(fan_sides(geometry)[1])) * margin, 0.95)
+    return radius * min(float(np.sin(fan_sides(geometry)[1])) * margin, _WIDEST)
 
 
 def crossed_heights(geometry: Geometry, radius: float) -> tuple[float, float]:
     """The range of z that the rays pass through within `radius` of the axis."""
-    detector = geometry.detector
     depths = geometry.source_to_axis + np.array([[-radius], [radius]])
-    rise = (detector.shape[0] > 1) * detector.w[[0, -1]] * depths / geometry.source_to_detector
+    rise = row_heights(geometry)[[0, -1]] * depths / geometry.source_to_detector
     return float(geometry.heights.min() + rise.min()), float(geometry.heights.max() + rise.max())
 
 

@@ -17,7 +17,8 @@ def _options(export: Export, first_slice: int, axes: str) -> dict[str, Any]:
     grid = export.grid
     metadata: dict[str, Any] = {"axes": axes, "unit": "mm", "spacing": grid.spacing[0]}
     for axis, origin, step in zip("zyx", grid.origin, grid.spacing, strict=True):
-        metadata[f"{axis}origin"] = -origin / step - first_slice * (axis == "z")
+        metadata[f"{axis}origin"] = -origin / step
+    metadata["zorigin"] -= first_slice
     if export.scaling is not None:
         metadata |= {"cf": 0, "c0": export.scaling.intercept, "c1": export.scaling.slope}
     metadata |= {"vunit": export.unit, "Info": export.record_json}

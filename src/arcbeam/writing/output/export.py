@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -12,6 +12,9 @@ from arcbeam.geometry import Grid
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 RECORD_VERSION = 1
 
@@ -39,7 +42,7 @@ class Export:
     scaling: Scaling | None
     unit: str
     record: dict[str, Any]  #: the settings that made the volume
-    client: Any
+    client: "Client | None"
     progress: Progress
     #: Whether `record` and the reconstruction's inputs say all that the values depend on.
     described: bool
