@@ -33,6 +33,7 @@ _PAIR = 2 * LANES  # floats in one complex sample
 #: Complex samples that fit in the first-level cache beside the twiddles.
 _FITS_L1 = 192
 _FORWARD, _MULTIPLY, _BACK = 0, 1, 2
+_DIRECTION, _RADIX, _START, _STOP, _SIZE = range(5)  # a pass's slots
 _SIN_60 = np.float32(np.sqrt(0.75))
 
 
@@ -227,7 +228,9 @@ def _convolve(
                 transpose(advance(pointer(lines), j), lines.shape[1], target, _PAIR)
         for j in range(filled, size):
             _put(work, j, Complex(splat(0), splat(0)))
-        for direction, radix, start, stop, part in passes:
+        for p in range(len(passes)):
+            direction, radix = passes[p, _DIRECTION], passes[p, _RADIX]
+            start, stop, part = passes[p, _START], passes[p, _STOP], passes[p, _SIZE]
             if direction == _FORWARD:
                 _any_stage(work, radix, Span(start, stop, part, size), turns, True)
             elif direction == _BACK:
