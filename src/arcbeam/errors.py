@@ -27,5 +27,10 @@ def listed(names: Sequence[object], most: int = 4) -> str:
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
+def sized(count: float) -> str:
+    """For messages: bytes as MB or GB."""
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
+
+
 def warn(message: str) -> None:
     warnings.warn(message, ArcbeamWarning, stacklevel=3)

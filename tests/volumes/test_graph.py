@@ -9,7 +9,6 @@ import zarr
 from helpers import BODY, PHANTOM, SLICE, counts_of, geometry_with, scan_with, small_scan
 
 import arcbeam as ab
-from arcbeam.scans.stack import array_token
 from arcbeam.volumes.execution import run_slabs
 
 
@@ -101,12 +100,11 @@ def test_the_name_changes_with_every_input_and_only_then():
 
 def test_an_edit_in_place_is_never_served_from_a_cache():
     scan = scan_with(rows=40)  # too large to be hashed whole
-    before, token = ab.reconstruct(scan, slab=1), array_token(scan.projections)
+    before = ab.reconstruct(scan, slab=1)
     old = before[20].compute()
     scan.projections[17, 20, 100] += 50
     assert np.abs(ab.reconstruct(scan, slab=1)[20].compute() - old).max() > BODY
-    scan.projections[:] *= 2
-    assert array_token(scan.projections) != token
+    assert ab.reconstruct(scan, slab=1).name != before.name
 
 
 def test_the_graph_per_slab_does_not_grow_with_the_work():

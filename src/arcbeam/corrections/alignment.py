@@ -94,6 +94,7 @@ def find_alignment(scan: Scan, *, tilt: bool = True) -> Alignment:
     Alignment
     """
     scan.geometry.require_known()
+    scan = scan.afresh()
     if not scan.geometry.orbit.planar:
         raise ArcbeamError("The axis can be found on a circular scan only. Set the center by eye.")
     _, rows, columns = scan.geometry.shape

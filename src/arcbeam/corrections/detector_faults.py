@@ -27,7 +27,14 @@ class _PerPixel(Derived):
 
     @cached_property
     def _name(self) -> str:
-        return self.token()
+        """Of the data as they are when they are first measured."""
+        return self.afresh().name
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        strips = rows + 2 * _STRIP
+        measuring = self.source.pass_bytes(strips) + 12 * self.block_bytes(1, strips)
+        sampling = self.source.peak_bytes(15, _STRIP) + 4 * self.block_bytes(15, _STRIP)
+        return super().peak_bytes(views, rows) + max(measuring, sampling)
 
     def numbers(self, rows: slice) -> Block:
         wanted = range(rows.start // _STRIP, -(-rows.stop // _STRIP))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import finite_array
+from arcbeam.scans.arrays import as_floats
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
@@ -26,7 +27,7 @@ def find_air(scan: Scan) -> float:
     float
         In the scan's counts.
     """
-    return find_air_in(scan.stack)
+    return find_air_in(scan.stack.afresh())
 
 
 def find_air_in(stack: Stack) -> float:
@@ -81,7 +82,7 @@ def flat_field(scan: Scan, flat: ArrayLike | None = None, dark: ArrayLike = 0.0)
 
 
 def _field(name: str, value: ArrayLike, shape: tuple[int, int]) -> Block:
-    field = np.asarray(value, np.float32)
+    field = as_floats(value)
     if field.ndim and shape[0] == 1 and field.shape[-1] == shape[1]:
         field = field.reshape(-1, *shape)
     if field.ndim and (field.shape[-2:] != shape or field.ndim > 3):
@@ -125,6 +126,8 @@ def beam_hardening(scan: Scan, coefficients: Sequence[float]) -> Scan:
 
 
 class _Linearised(Derived):
+    copies = 4
+
     def __init__(self, source: Stack, terms: Block) -> None:
         super().__init__(source, terms)
         self.terms = terms

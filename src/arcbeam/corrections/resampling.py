@@ -50,10 +50,18 @@ class _Binned(Derived):
         self.by = down, across
         self.shape = (source.shape[0], source.shape[1] // down, source.shape[2] // across)
 
+    @property
+    def _step(self) -> int:
+        """Views that are read at once. Unbinned they are large, so they are few."""
+        return max(self.views_per_read, 4)
+
+    def source_part(self, views: int, rows: int) -> tuple[int, int]:
+        return min(views, 2 * self._step), rows * self.by[0]  # one read lives until the next ends
+
     def read(self, views: Views, rows: slice) -> Block:
         down, across = self.by
         out = np.zeros((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
-        step = max(self.views_per_read, 4)
+        step = self._step
         for first in range(0, len(views), step):
             block = self.source.read(
                 views[first : first + step], slice(rows.start * down, rows.stop * down)

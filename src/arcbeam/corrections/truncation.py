@@ -43,6 +43,8 @@ def extend_rows(scan: Scan, fraction: float = 0.25) -> Scan:
 
 
 class _Extended(Derived):
+    copies = 2
+
     def __init__(self, source: Stack, left: int, right: int) -> None:
         super().__init__(source, left, right)
         self.shape = (*source.shape[:2], source.shape[2] + left + right)

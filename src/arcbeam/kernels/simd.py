@@ -30,10 +30,17 @@ Values: TypeAlias = Sequence[ir.Value]
 Definition: TypeAlias = tuple[Signature, Callable[..., ir.Value]] | None
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": set(FUSE), "error_model": "numpy"}
-#: An entry point, compiled once per machine.
-kernel: Callable[..., Any] = njit(cache=True, **_OPTIONS)
+
 #: A part of a kernel.
 inline: Callable[..., Any] = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An entry point, compiled once per machine, or per process if no folder can be written."""
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return njit(**_OPTIONS)(function)
 
 
 class Vector(types.Type):

@@ -5,6 +5,7 @@ end of its chord. A coarse iterative solution supplies those, and only those, so
 the measured views determine is exactly what `arc` gives.
 """
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,13 +17,12 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import chord_ends, scan_kind
 from arcbeam.kernels.tiles import Tiles
 from arcbeam.methods.arc import Arc
-from arcbeam.methods.base import solving
 from arcbeam.methods.base.solving import Solution, Solve, Steps
 from arcbeam.methods.iterative.projector import Projector
-from arcbeam.methods.iterative.solver import Solver
+from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.methods.iterative.support import enclosing, support_radius
 from arcbeam.scans import checks
-from arcbeam.scans.scan import Scan
+from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block
 
 #: Detector columns and passes. The shading is smooth, so most passes can be very coarse.
@@ -41,7 +41,7 @@ class ArcCompleted(Arc):
     def _check(self) -> None:
         super()._check()
         self.complete = scan_kind(self.geometry) != "super-short"
-        self._solve_token = tokenize("completion", self.given.geometry, self.given.stack.token())
+        self._solve_token = tokenize("completion", self.given.geometry)
 
     @cached_property
     def coarse(self) -> Scan:
@@ -76,9 +76,7 @@ class ArcCompleted(Arc):
         for level, (columns, passes) in enumerate(self.levels):
             scan = coarse if level == len(self.levels) - 1 else _coarsened(coarse, columns)
             rougher, geometry = solver, scan.geometry
-            dz, dx = (pitch / geometry.magnification for pitch in geometry.detector.pitch)
-            seed = Grid((1, 1, 1), (dz, dx, dx), (geometry.heights[0], 0, 0))
-            domain = enclosing(seed, geometry, support_radius(geometry, _MARGIN))[0]
+            domain = _domain(geometry)
             solver = Solver(scan.stack.read_all(), geometry, domain)
             if rougher is not None:
                 solver.start_from(rougher)
@@ -117,14 +115,29 @@ class ArcCompleted(Arc):
 
     def estimated_views(self) -> list[Scan]:
         """The views before and after the arc, on the binned detector. Waits for the solve."""
-        solve = self.solve()
-        views = solving.result(solve) if solve else []
+        views = self.run.result() if self.run else []
         return [Scan(*pair) for pair in zip(views, self.missing, strict=False)]
 
     def slab_bytes(self, slices: int) -> int:
         return (
             super().slab_bytes(slices) + 4 * (slices + 8) * self.grid.shape[1] * self.grid.shape[2]
         )
+
+    def table_bytes(self) -> int:
+        if self.complete:
+            return super().table_bytes()
+        geometry = self.coarse.geometry
+        solving_bytes = solver_bytes(geometry, _domain(geometry), tv=1.0)
+        solving_bytes += self.coarse.stack.pass_bytes(geometry.shape[1])
+        estimated = sum(4 * math.prod(side.shape) for side in self.missing)
+        return 2 * super().table_bytes() + solving_bytes + estimated
+
+
+def _domain(geometry: Geometry) -> Grid:
+    """Voxels of the detector's pitch, for all that the rays cross."""
+    dz, dx = (pitch / geometry.magnification for pitch in geometry.detector.pitch)
+    seed = Grid((1, 1, 1), (dz, dx, dx), (geometry.heights[0], 0, 0))
+    return enclosing(seed, geometry, support_radius(geometry, _MARGIN))[0]
 
 
 def _coarsened(scan: Scan, columns: int) -> Scan:
@@ -134,7 +147,7 @@ def _coarsened(scan: Scan, columns: int) -> Scan:
     wanted = np.linspace(orbit.start, orbit.stop, int(columns * orbit.span / np.pi) + 2)
     nearest = np.unique(np.searchsorted(orbit.high, wanted).clip(0, len(scan) - 1))
     down = max(1, min(across, rows // _LEAST_ROWS))
-    return bin_pixels(scan[orbit.views[nearest]], (down, across))
+    return bin_pixels(some_views(scan, orbit.views[nearest]), (down, across))
 
 
 def _lap(angle: float, same_angle: float) -> float:

@@ -13,7 +13,7 @@ from arcbeam.kernels.columns import Columns, to_columns
 from arcbeam.kernels.simd import padded
 from arcbeam.kernels.tiles import Tiles
 from arcbeam.methods.analytic.helical import check_centred_turns
-from arcbeam.methods.analytic.ramp2d import Ramp2D
+from arcbeam.methods.analytic.ramp2d import Ramp2D, RampGrids
 from arcbeam.methods.analytic.streaming import Band, Raw, Streaming
 from arcbeam.methods.base.solving import Solution
 from arcbeam.scans.stack import Block, Stack
@@ -54,24 +54,23 @@ class Backprojection(Streaming):
 
 class Bpf(Backprojection):
     @cached_property
-    def ramp(self) -> Ramp2D:
+    def grids(self) -> RampGrids:
         geometry = self.geometry
-        return Ramp2D(
-            self.grid,
-            field=field_radius(geometry),
-            orbit=geometry.source_to_axis,
-            pixel=geometry.detector.pitch[1] / geometry.magnification,
-            **self.settings,
-        )
+        pixel = geometry.detector.pitch[1] / geometry.magnification
+        return RampGrids(self.grid, field_radius(geometry), geometry.source_to_axis, pixel)
+
+    @cached_property
+    def ramp(self) -> Ramp2D:
+        return Ramp2D(self.grids, **self.settings)
 
     @cached_property
     def _targets(self) -> list[Tiles]:
-        return [Tiles(*self.ramp.fine_axes), Tiles(*self.ramp.coarse_axes)]
+        return [Tiles(*self.grids.fine_axes), Tiles(*self.grids.coarse_axes)]
 
     @cached_property
     def distances(self) -> Floats:
         radius = self.geometry.source_to_axis
-        reach = max(self.ramp.reach, np.hypot(*(np.abs(a).max() for a in self.ramp.fine_axes)))
+        reach = max(self.grids.reach, np.hypot(*(np.abs(a).max() for a in self.grids.fine_axes)))
         nearest = max(radius - reach, _NEAREST * radius)
         return np.tile([nearest, radius + reach], (len(self.geometry), 1))
 
@@ -81,5 +80,10 @@ class Bpf(Backprojection):
         return self.ramp(*self.backprojected(self._targets, self.grid.z[start:stop], part, parts))
 
     def slab_bytes(self, slices: int) -> int:
-        pixels = sum(len(y) * len(x) for y, x in (self.ramp.fine_axes, self.ramp.coarse_axes))
-        return super().slab_bytes(slices) + 4 * pixels * (padded(slices) + 8)
+        pixels = sum(len(y) * len(x) for y, x in (self.grids.fine_axes, self.grids.coarse_axes))
+        margins = pixels - self.grid.shape[1] * self.grid.shape[2]
+        sums = 4 * margins * (padded(slices) + slices)
+        return super().slab_bytes(slices) + sums + self.grids.filtering_bytes
+
+    def table_bytes(self) -> int:
+        return super().table_bytes() + self.grids.table_bytes

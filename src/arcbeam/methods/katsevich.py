@@ -27,6 +27,8 @@ Pairs = tuple[NDArray[np.uint32], Block]
 
 #: κ-lines fan out toward the detector's sides, so there are more of them than rows.
 _LINES_PER_ROW = 1.25
+#: What a sample of a κ-line takes in the two tables of `Pairs`, while they are made.
+_PAIR_BYTES = 120
 #: A κ-line's slope has a pole at ψ = π.
 _LARGEST_PSI = 0.98 * np.pi
 
@@ -133,6 +135,13 @@ class Katsevich(Hilbert):
             last = min(turns[turns >= middle], default=count - 1)
             found[column] = np.interp(w, heights[first : last + 1], np.arange(first, last + 1))
         return _pairs(found, count, 1, (np.arange(len(lines))[:, None] + 1) * padded(count))
+
+    def table_bytes(self) -> int:
+        return super().table_bytes() + _PAIR_BYTES * len(self._psi) * self.geometry.shape[2]
+
+    def slab_bytes(self, slices: int) -> int:
+        lines = 8 * self.batch_size * padded(len(self._psi)) * self.geometry.shape[2]
+        return super().slab_bytes(slices) + lines
 
     def views_for(self, z: Floats, slice_weights: Floats | None) -> Indices:
         reach = self._reach(self.grid.radius) + abs(self.rise) * self.orbit.step

@@ -1,6 +1,9 @@
 """Iterative reconstruction as a method of its own."""
 
+import math
+
 import numpy as np
+from dask.base import tokenize
 
 from arcbeam.corrections.resampling import crop
 from arcbeam.errors import ArcbeamError
@@ -10,7 +13,7 @@ from arcbeam.methods.base.solving import Solution, Solve, Steps
 from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.methods.iterative.support import enclosing, support_radius
 from arcbeam.scans import checks
-from arcbeam.scans.scan import Scan
+from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block
 
 #: Voxel updates that take about a minute, which is worth a warning.
@@ -27,6 +30,7 @@ class Sart(Plan):
         geometry = self.used.geometry
         self.domain, self.inside = enclosing(self.grid, geometry, support_radius(geometry, 1.0))
         needed = solver_bytes(geometry, self.domain, self.settings["tv"])
+        needed += self.used.stack.pass_bytes(geometry.shape[1])
         passes = self.settings["iterations"]
         updates = 2.0 * (passes + 1) * len(geometry) * np.prod(self.domain.shape)
         times_fdk = updates / len(self.geometry) / np.prod(self.grid.shape)
@@ -59,10 +63,12 @@ class Sart(Plan):
             raise ArcbeamError("The scan does not cover these slices. Move the grid's center.")
         start = int(np.clip(rows[views].min() - 1, 0, detector.shape[0] - 2))
         stop = int(np.clip(rows[views].max() + 3, start + 2, detector.shape[0]))
-        return crop(self.scan[views], rows=(start, stop))
+        return crop(some_views(self.scan, views), rows=(start, stop))
 
     def solve(self) -> Solve:
-        return Solve(self.token, self._steps)
+        return Solve(
+            tokenize("sart", self.settings, repr(self.grid), self.given.geometry), self._steps
+        )
 
     def _steps(self) -> Steps:
         projections, geometry = self.used.stack.read_all(), self.used.geometry
@@ -82,4 +88,7 @@ class Sart(Plan):
         return np.array(solution[start:stop])
 
     def slab_bytes(self, slices: int) -> int:
-        return 4 * slices * self.grid.shape[1] * self.grid.shape[2]
+        return 8 * slices * self.grid.shape[1] * self.grid.shape[2]  # and one masked or scaled
+
+    def table_bytes(self) -> int:
+        return 4 * math.prod(self.grid.shape)

@@ -88,7 +88,8 @@ def find_bad_value(stack: Stack) -> NoReturn:
     for views in stack.batches():
         block = stack.read(views, slice(0, stack.shape[1]))
         for view, row, column in np.argwhere(~np.isfinite(block))[:1]:
-            what = "NaN" if np.isnan(block[view, row, column]) else "an infinite value"
+            is_nan = np.isnan(block[view, row, column])
+            what = "NaN, or a masked pixel," if is_nan else "an infinite value"
             raise ArcbeamError(
                 f"The projections hold {what} at view {views[view]}, row {row}, column "
                 f"{column}. Repair such pixels first, with corrections.repair_pixels."

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+import dask.array as da
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.acquisition import ViewIndex
-from arcbeam.scans.arrays import Array
-from arcbeam.scans.stack import ArrayStack, Stack, ViewSubset, as_stack
+from arcbeam.scans.arrays import Array, ArrayStack, as_floats, as_stack, unlabelled
+from arcbeam.scans.stack import Stack, Views, ViewSubset
 
 
 class Scan:
@@ -21,6 +22,7 @@ class Scan:
     projections
         Line integrals, which have no unit, as a NumPy, Dask or Zarr array. It is neither copied
         nor read here. For a detector with one row, a ``[view, column]`` sinogram will do.
+        Masked pixels count as NaN.
     geometry
         One angle for each view, and a detector of the images' shape.
 
@@ -64,7 +66,14 @@ class Scan:
         Scan
             Its `projections` are a float32 NumPy array.
         """
-        return Scan(np.asarray(self.projections, np.float32), self.geometry)
+        values = self.projections
+        # Dask's own scheduler computes on all cores, and keeps a mask.
+        values = as_floats(values.compute() if isinstance(values, da.Array) else values)
+        return Scan(ArrayStack(values).with_inputs(self._stack.inputs), self.geometry)
+
+    def afresh(self) -> "Scan":
+        """For a new piece of work; see `Stack`. Not a stable interface."""
+        return Scan(self._stack.afresh(), self.geometry)
 
     def __len__(self) -> int:
         return len(self.geometry)
@@ -73,11 +82,16 @@ class Scan:
         kept = self.geometry.view_indices(views)
         if isinstance(self._stack, ArrayStack) and isinstance(self._stack.array, np.ndarray):
             index = views if isinstance(views, slice) else kept
-            return Scan(self._stack.array[index], self.geometry[kept])
-        return Scan(ViewSubset(self._stack, kept), self.geometry[kept])
+            return Scan(self._stack.picked(index), self.geometry[kept])
+        return some_views(self, kept)
 
     def __repr__(self) -> str:
         return f"Scan(<projections {self._stack.shape}>, {self.geometry})"
+
+
+def some_views(scan: Scan, views: Views) -> Scan:
+    """As ``scan[views]``, but never a copy: the data are read when they are needed."""
+    return Scan(ViewSubset(scan.stack, views), scan.geometry[views])
 
 
 def _as_views(projections: Array, geometry: Geometry) -> Array:
@@ -86,7 +100,8 @@ def _as_views(projections: Array, geometry: Geometry) -> Array:
     if np.dtype(getattr(projections, "dtype", np.float32)).kind not in "fiub":
         raise ArcbeamError(f"Projections must be real numbers, not {projections.dtype}.")
     if len(projections.shape) == 2 and geometry.detector.shape[0] == 1:
-        sinogram = projections if hasattr(projections, "reshape") else np.asarray(projections)
+        sinogram = unlabelled(projections)
+        sinogram = sinogram if hasattr(sinogram, "reshape") else np.asarray(sinogram)
         return sinogram[:, None, :]
     return projections
 

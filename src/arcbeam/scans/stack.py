@@ -4,12 +4,13 @@ Readers, corrections and simulators are all stacks, so a worker that needs some 
 and corrects those rows itself, and no projection passes through the task graph.
 """
 
-import hashlib
-import uuid
+import copy
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Self
 
 import dask.array as da
 import numpy as np
@@ -17,26 +18,31 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from arcbeam.runtime.interrupt import checkpoint
-from arcbeam.scans.arrays import Array
 
 Block = NDArray[np.float32]
 Views = NDArray[np.intp]
 
-_HASH_WHOLE_BYTES = 8 * 2**20
-#: Projections are handed around in pieces of about this size, which stay in the last-level cache.
-_CHUNK_BYTES = 8 * 2**20
-#: Each read of a Dask array builds a graph, which fewer views than this do not repay.
-_LEAST_DASK_VIEWS = 64
+#: A pass over the data goes in pieces of about this size, which stay in the processor's cache.
+_BATCH_BYTES = 2**20
+#: In a chunked file it goes in pieces up to this size, so that few chunks are decoded twice.
+_CHUNKED_BATCH_BYTES = 64 * 2**20
+#: Dask's chunks are larger, as each costs a task.
+_DASK_CHUNK_BYTES = 8 * 2**20
 _behind_dask: "weakref.WeakValueDictionary[str, _Indexable]" = weakref.WeakValueDictionary()
-_identities: dict[int, str] = {}
 
 
 class Stack(ABC):
-    """A ``[view, row, column]`` float32 array. Must pickle small and be safe across threads."""
+    """A ``[view, row, column]`` float32 array. Must pickle small and be safe across threads.
+
+    What is worked out from the data is cached under `name`. Data can change, so each new piece
+    of work starts from `afresh`.
+    """
 
     shape: tuple[int, int, int]
     #: Reading fewer views than this at once wastes work, as in a chunked file.
     views_per_read = 1
+    #: The files and folders that it comes from, which no output may replace.
+    inputs: frozenset[Path] = frozenset()
 
     @abstractmethod
     def read(self, views: Views, rows: slice) -> Block:
@@ -47,87 +53,120 @@ class Stack(ABC):
 
     @abstractmethod
     def token(self) -> str:
-        """A name that changes with anything that changes the values. Cheap to make."""
+        """A name that other values never have. Cheap to make, so equal values may not share it."""
 
     def fingerprint(self) -> str:
         """Like `token`, but the same in every process, even if that takes a pass over the data."""
         return self.token()
 
+    @cached_property
+    def name(self) -> str:
+        """The token, as it was when first asked for."""
+        return self.token()
+
+    def afresh(self) -> Self:
+        """The same stack without its cached properties, which may be of earlier data."""
+        other = copy.copy(self)
+        for name in list(vars(other)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(other, name)
+        return other
+
+    def with_inputs(self, paths: Iterable[Path]) -> Self:
+        other = copy.copy(self)
+        other.inputs = self.inputs.union(paths)
+        return other
+
+    def block_bytes(self, views: int, rows: int) -> int:
+        return 4 * min(views, self.shape[0]) * min(rows, self.shape[1]) * self.shape[2]
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        """The most memory that a read takes, its result included."""
+        return 2 * self.block_bytes(views, rows)
+
+    def batch_views(self, rows: int) -> int:
+        """How many views a pass over so many rows takes at a time."""
+        view_bytes = self.block_bytes(1, rows)
+        for_the_chunks = min(self.views_per_read, _CHUNKED_BATCH_BYTES // view_bytes)
+        return max(1, _BATCH_BYTES // view_bytes, for_the_chunks)
+
+    def pass_bytes(self, rows: int) -> int:
+        """The most memory that a pass over `batches` takes."""
+        views = self.batch_views(rows)
+        return self.peak_bytes(views, rows) + self.block_bytes(views, rows)
+
     def batches(self, rows: int | None = None) -> Iterator[Views]:
         """All views, in runs that are quick to read and small at so many rows each."""
-        views, height, width = self.shape
-        fitting = max(1, _CHUNK_BYTES // (4 * (rows or height) * width))
-        step = max(fitting, min(self.views_per_read, 8 * fitting))
-        for first in range(0, views, step):
+        step = self.batch_views(rows or self.shape[1])
+        for first in range(0, self.shape[0], step):
             checkpoint()
-            yield np.arange(first, min(first + step, views))
+            yield np.arange(first, min(first + step, self.shape[0]))
 
-    def read_all(self) -> Block:
-        return self.read(np.arange(self.shape[0]), slice(0, self.shape[1]))
+    def read_all(self, rows: slice | None = None) -> Block:
+        """All views, in a new array."""
+        rows = rows or slice(0, self.shape[1])
+        out = np.empty((self.shape[0], rows.stop - rows.start, self.shape[2]), np.float32)
+        for views in self.batches(out.shape[1]):
+            out[views[0] : views[-1] + 1] = self.read(views, rows)
+        return out
+
+    def image(self, view: int) -> Block:
+        return self.read(np.array([view]), slice(0, self.shape[1]))[0]
 
     def to_dask(self, views: int | None = None) -> da.Array:
-        """The same values as a Dask array, which `as_stack` turns back into this stack."""
-        views = views or max(1, _CHUNK_BYTES // (4 * self.shape[1] * self.shape[2]))
-        name = f"projections-{self.token()}-{views}"
-        source = _behind_dask.setdefault(name, _Indexable(self))
+        """The same values as a Dask array, which `behind_dask` turns back into this stack."""
+        views = views or max(1, _DASK_CHUNK_BYTES // self.block_bytes(1, self.shape[1]))
+        current = self.afresh()
+        name = f"projections-{current.name}-{views}"
+        source = _behind_dask.setdefault(name, _Indexable(current))
+        source.stack = current
         meta = np.empty((0, 0, 0), np.float32)
         return da.from_array(source, chunks=(views, -1, -1), name=name, fancy=False, meta=meta)
 
 
-class ArrayStack(Stack):
-    """A NumPy, Dask, Zarr or HDF5 array."""
-
-    def __init__(self, array: Array) -> None:
-        views, rows, columns = array.shape
-        self.array, self.shape = array, (views, rows, columns)
-        if isinstance(array, da.Array):
-            self.views_per_read = max(int(array.chunksize[0]), _LEAST_DASK_VIEWS)
-        elif chunks := getattr(array, "chunks", None):
-            self.views_per_read = chunks[0]
-
-    def read(self, views: Views, rows: slice) -> Block:
-        if (np.diff(views) == 1).all():
-            return self._read_run(int(views[0]), int(views[-1]) + 1, rows)
-        if isinstance(self.array, np.ndarray):
-            return np.asarray(self.array[views, rows], np.float32)
-        # Slices are the one kind of index that every array library takes.
-        distinct, position = np.unique(views, return_inverse=True)
-        runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
-        parts = [self._read_run(int(run[0]), int(run[-1]) + 1, rows) for run in runs]
-        return np.concatenate(parts)[position]
-
-    def _read_run(self, start: int, stop: int, rows: slice) -> Block:
-        part = self.array[start:stop, rows]
-        return np.asarray(compute_here(part) if isinstance(part, da.Array) else part, np.float32)
-
-    def token(self) -> str:
-        return array_token(self.array)
-
-    def fingerprint(self) -> str:
-        if isinstance(self.array, da.Array):
-            return self.token()
-        digest = hashlib.sha1(usedforsecurity=False)
-        for views in self.batches():
-            digest.update(np.ascontiguousarray(self.read(views, slice(0, self.shape[1]))).data)
-        return digest.hexdigest()
+def behind_dask(array: da.Array) -> Stack | None:
+    known = _behind_dask.get(array.name)
+    return known.stack if known else None
 
 
 class Derived(Stack):
     """A stack made from another. Its settings are all that its values depend on besides."""
 
+    #: Arrays of the result's size that a read holds at once, beside the source's.
+    copies = 1
+
     def __init__(self, source: Stack, *settings: object) -> None:
         self.source, self.shape, self.views_per_read = source, source.shape, source.views_per_read
+        self.inputs = source.inputs
         self._settings = tokenize(type(self).__name__, *settings)
 
     def token(self) -> str:
-        return tokenize(self._settings, self.source.token())
+        return tokenize(self._settings, self.source.name)
 
     def fingerprint(self) -> str:
         return tokenize(self._settings, self.source.fingerprint())
 
+    def afresh(self) -> Self:
+        other = super().afresh()
+        other.source = self.source.afresh()
+        return other
+
+    def source_part(self, views: int, rows: int) -> tuple[int, int]:
+        """The views and rows of the source that are held at once to read so many."""
+        return views, rows
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        part, own = self.source_part(views, rows), self.block_bytes(views, rows)
+        working = self.source.block_bytes(*part) + self.copies * own
+        # A source that is read in pieces is read while the result is already there.
+        reading = self.source.peak_bytes(*part) + (own if part[0] < views else 0)
+        return max(working, reading)
+
 
 class ViewSubset(Derived):
     """Some views of another stack."""
+
+    copies = 0
 
     def __init__(self, source: Stack, views: Views) -> None:
         super().__init__(source, views)
@@ -140,6 +179,9 @@ class ViewSubset(Derived):
 class Computed(Stack):
     """Whatever a function of ``(views, rows)`` returns."""
 
+    #: The function may work on one view in double precision, in about so many arrays.
+    _WORK_IMAGES = 32
+
     def __init__(
         self, shape: tuple[int, int, int], read: Callable[[Views, slice], Block], token: str
     ) -> None:
@@ -150,6 +192,9 @@ class Computed(Stack):
 
     def token(self) -> str:
         return self._token
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        return self.block_bytes(views, rows) + self._WORK_IMAGES * self.block_bytes(1, rows)
 
 
 class _Indexable:
@@ -172,55 +217,3 @@ class _Indexable:
         return block[slice(None) if views.ndim else 0, slice(None, None, step) if rows.ndim else 0][
             ..., index[2]
         ]
-
-
-def as_stack(projections: Array | Stack) -> Stack:
-    if isinstance(projections, Stack):
-        return projections
-    if isinstance(projections, da.Array) and (known := _behind_dask.get(projections.name)):
-        return known.stack
-    return ArrayStack(projections)
-
-
-def compute_here(array: da.Array) -> NDArray[Any]:
-    """Compute a Dask array from inside a task, where waiting on the pool could deadlock."""
-    on_cluster = any(
-        type(task).__name__ == "Future"
-        for layer in array.dask.layers.values()
-        if layer.is_materialized()
-        for task in layer.values()
-    )
-    if not on_cluster:
-        return np.asarray(array.compute(scheduler="synchronous"))
-    from distributed import worker_client
-
-    with worker_client() as client:
-        return np.asarray(client.compute(array).result())
-
-
-def array_token(array: Array) -> str:
-    """A name for an array's values that does not cost a pass over gigabytes.
-
-    A small NumPy array is hashed whole. A large one is known by its identity and an even
-    sample of its values, which notices an edit in place unless it touches very few pixels.
-    """
-    if isinstance(array, da.Array):
-        return str(array.name)
-    if not isinstance(array, np.ndarray):
-        return _identity(array)
-    whole = array.nbytes <= _HASH_WHOLE_BYTES
-    spread = np.linspace(0, array.size - 1, 8191).astype(np.intp)
-    sample = array if whole else array[np.unravel_index(spread, array.shape)]
-    digest = hashlib.sha1(np.ascontiguousarray(sample).data, usedforsecurity=False).hexdigest()
-    return tokenize(digest, array.shape, str(array.dtype), None if whole else _identity(array))
-
-
-def _identity(owner: object) -> str:
-    key = id(owner)
-    if key not in _identities:
-        try:
-            weakref.finalize(owner, _identities.pop, key, None)
-        except TypeError:
-            return uuid.uuid4().hex
-        _identities[key] = uuid.uuid4().hex
-    return _identities[key]

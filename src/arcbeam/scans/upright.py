@@ -37,6 +37,10 @@ class _Resampled(Derived):
         self.offsets = np.zeros((len(geometry), 2)) if shifts is None else shifts.copy()
         self.offsets += np.array(detector.center) - self.matrix @ target.center
 
+    def source_part(self, views: int, rows: int) -> tuple[int, int]:
+        slant = abs(self.matrix[0, 1]) * self.shape[2] + np.ptp(self.offsets[:, 0])
+        return views, rows + int(slant) + 5  # with the rows that a cubic reaches
+
     def read(self, views: Views, rows: slice) -> Block:
         _, height, width = self.shape
         offsets = self.offsets[views] + self.matrix[:, 0] * rows.start

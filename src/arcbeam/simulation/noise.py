@@ -6,6 +6,9 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
+#: So many rows of a view have a random stream of their own, so that any part reads alone.
+_STREAM_ROWS = 8
+
 
 def add_noise(
     scan: Scan,
@@ -54,6 +57,8 @@ def add_noise(
 
 
 class _Noisy(Derived):
+    copies = 7  # three of them doubles
+
     def __init__(
         self, source: Stack, photons: float, mean: float, variance: float, seed: int, scale: float
     ) -> None:
@@ -61,15 +66,18 @@ class _Noisy(Derived):
         self.photons, self.gaussian = photons, (mean, np.sqrt(variance))
         self.seed, self.scale = seed, scale
 
+    def peak_bytes(self, views: int, rows: int) -> int:
+        return super().peak_bytes(views, rows + 2 * _STREAM_ROWS)
+
     def read(self, views: Views, rows: slice) -> Block:
-        # Every eight rows of a view have a random stream of their own, so any part reads alone.
-        first, stop = rows.start // 8 * 8, min(-(-rows.stop // 8) * 8, self.shape[1])
+        first = rows.start - rows.start % _STREAM_ROWS
+        stop = min(rows.stop + -rows.stop % _STREAM_ROWS, self.shape[1])
         counts = self.source.read(views, slice(first, stop)).astype(np.float64)
         counts = self.photons * np.exp(-counts / self.scale)
         for image, view in zip(counts, views, strict=True):
-            for top in range(first, stop, 8):
+            for top in range(first, stop, _STREAM_ROWS):
                 random = np.random.default_rng([self.seed, int(view), top])
-                strip = image[top - first : top - first + 8]
+                strip = image[top - first : top - first + _STREAM_ROWS]
                 strip[:] = random.poisson(strip) + random.normal(*self.gaussian, strip.shape)
         counts = counts[:, rows.start - first : rows.stop - first].clip(1)
         return (self.scale * np.log(self.photons / counts)).astype(np.float32)

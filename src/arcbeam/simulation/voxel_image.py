@@ -7,8 +7,9 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.scans.arrays import array_name
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, array_token
+from arcbeam.scans.stack import Block
 from arcbeam.simulation.voxels import project
 
 
@@ -26,7 +27,7 @@ class VoxelImage:
         """On another grid, by linear interpolation."""
         z = da.from_array(grid.z[:, None, None], chunks=1)
         meta = np.empty((0, 0, 0), np.float32)
-        name = f"image-{tokenize(array_token(self.values), repr(self.grid), repr(grid))}"
+        name = f"image-{tokenize(array_name(self.values), repr(self.grid), repr(grid))}"
         return da.map_blocks(
             self._slice, z, grid=grid, chunks=(1, *grid.shape[1:]), meta=meta, name=name
         )

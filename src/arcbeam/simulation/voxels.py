@@ -1,8 +1,7 @@
 """Scans of voxel images."""
 
-from typing import Any
+from typing import Any, Self
 
-import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.utils import SerializableLock
@@ -10,10 +9,11 @@ from dask.utils import SerializableLock
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.kernels.projection import bordered, interior
+from arcbeam.kernels.simd import padded
 from arcbeam.methods.iterative.projector import Projector
-from arcbeam.scans.arrays import Array
+from arcbeam.scans.arrays import Array, array_name, as_floats
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack, Views, array_token, compute_here
+from arcbeam.scans.stack import Block, Stack, Views
 
 
 def project(volume: Array, grid: Grid, geometry: Geometry) -> Scan:
@@ -56,7 +56,7 @@ class _Projected(Stack):
         self.grid, self.geometry, self.shape = grid, geometry, geometry.shape
         self._lock = SerializableLock()
         self._bordered: Block | None = None
-        self._token = tokenize(array_token(volume), repr(grid), geometry)
+        self._token = tokenize(array_name(volume), repr(grid), geometry)
         if isinstance(volume, np.ndarray):
             self._voxels()  # a copy now, so that later edits cannot change half of the views
 
@@ -70,10 +70,9 @@ class _Projected(Stack):
     def _voxels(self) -> Block:
         with self._lock:
             if self._bordered is None:
-                voxels, volume = bordered(self.grid.shape), self.volume
-                interior(voxels)[:] = (
-                    compute_here(volume) if isinstance(volume, da.Array) else np.asarray(volume)
-                )
+                assert self.volume is not None
+                voxels = bordered(self.grid.shape)
+                interior(voxels)[:] = as_floats(self.volume)
                 if not np.isfinite(voxels).all():
                     raise ArcbeamError("The volume holds NaN or infinity. Replace those voxels.")
                 self._bordered, self.volume = voxels, None
@@ -82,5 +81,14 @@ class _Projected(Stack):
     def read(self, views: Views, rows: slice) -> Block:
         return Projector(self.geometry, self.grid, rows)(self._voxels(), views)
 
+    def afresh(self) -> Self:
+        return self  # its own copy of the voxels never changes
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        return 3 * self.block_bytes(views, padded(rows))
+
     def token(self) -> str:
         return self._token
+
+    def fingerprint(self) -> str:
+        return tokenize(self._voxels(), repr(self.grid), self.geometry)

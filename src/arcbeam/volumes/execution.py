@@ -12,10 +12,9 @@ import dask.array as da
 import numpy as np
 
 from arcbeam.errors import Cancelled
-from arcbeam.methods.base import solving
 from arcbeam.methods.base.plan import Plan
 from arcbeam.runtime.interrupt import Progress, silent, watched
-from arcbeam.scans.arrays import Array
+from arcbeam.scans.arrays import Array, unlabelled
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.graph import plan_key, plan_of, slabs_at_once, solve_key, solve_of
 from arcbeam.volumes.workers import Workers, connected
@@ -41,6 +40,7 @@ def _itself(start: int, slab: Block) -> Block:
 
 def in_slabs(volume: Array) -> da.Array:
     """Any ``[z, y, x]`` array as a Dask array of whole slices."""
+    volume = unlabelled(volume)
     if isinstance(volume, da.Array):
         return volume.rechunk({1: -1, 2: -1})
     slices = int(np.clip(_SLAB_VOXELS // (volume.shape[1] * volume.shape[2]), 1, 16))
@@ -106,8 +106,7 @@ def block_of(array: da.Array, index: int | tuple[int, ...], threads: bool) -> np
 
 
 def advance(plan: Plan) -> float:
-    solve = plan.solve()
-    return solving.advance(solve) if solve and plan.solve_state else 1.0
+    return plan.run.advance() if plan.run else 1.0
 
 
 def solve_here(plan: Plan | None, progress: Progress) -> None:
@@ -164,7 +163,7 @@ class _Cluster:
             return
         held = self.client.submit(_itself, 0, plan, pure=False)
         sent = {plan_key(plan): held}
-        if (solve := plan.solve()) is not None:
+        if plan.solve() is not None:
             self._finish(held, progress, 0.0)
             done, where = 0.0, self.client.who_has([held])[held.key][:1]
             near: dict[str, Any] = {"workers": where, "allow_other_workers": True, "pure": False}
@@ -172,7 +171,7 @@ class _Cluster:
                 step = self.client.submit(_advance_a_while, held, **near)
                 self._finish(step, progress, done)
                 done = step.result()
-            sent[solve_key(solve)] = self.client.submit(solve_of, held, **near)  # type: ignore[arg-type]
+            sent[solve_key(plan)] = self.client.submit(solve_of, held, **near)  # type: ignore[arg-type]
         volume = self.volume
         self.volume = da.Array({**volume.dask, **sent}, volume.name, volume.chunks, meta=volume)
 

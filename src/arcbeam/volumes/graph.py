@@ -8,11 +8,10 @@ import numpy as np
 from dask.system import CPU_COUNT
 from dask.task_spec import DataNode
 
-from arcbeam.errors import ArcbeamError, warn
+from arcbeam.errors import ArcbeamError, sized, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.kernels.simd import LANES, padded
-from arcbeam.methods.base import solving
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.registry import get_method
@@ -91,7 +90,18 @@ def make_plan(
         raise ArcbeamError(f"grid must be an arcbeam.Grid(shape, spacing), not {grid!r}.")
     entry = get_method(method)
     grid = grid or default_grid(scan.geometry)
-    return (kind or entry.load())(method, scan, grid, entry.settings(options), memory_limit(memory))
+    limit = memory_limit(memory)
+    # A mistyped voxel size can make even the grid's axes too large to hold.
+    if (needed := 4 * grid.shape[1] * grid.shape[2]) > limit:
+        raise _over_the_limit(grid, needed, limit)
+    return (kind or entry.load())(method, scan, grid, entry.settings(options), limit)
+
+
+def _over_the_limit(grid: Grid, needed: int, limit: int) -> ArcbeamError:
+    return ArcbeamError(
+        f"One slice of {grid.in_words()} needs {sized(needed)}, over the memory limit of "
+        f"{sized(limit)}. Raise the limit, or use fewer voxels."
+    )
 
 
 class Layout(NamedTuple):
@@ -102,7 +112,9 @@ class Layout(NamedTuple):
 
 def layout_of(plan: Plan, slab: int | None) -> Layout:
     slices = plan.grid.shape[0]
-    budget = int(_SLABS_SHARE * plan.memory)
+    budget = int(_SLABS_SHARE * plan.memory) - plan.table_bytes()
+    if (least := plan.table_bytes() + plan.slab_bytes(1)) > plan.memory:
+        raise _over_the_limit(plan.grid, least, plan.memory)
     if slab is None:
         for_the_cores = min(CPU_COUNT, slices // _THINNEST_SHARED)
         count = max(-(-slices // _THICKEST), for_the_cores, min(2, slices // LANES))
@@ -116,12 +128,9 @@ def layout_of(plan: Plan, slab: int | None) -> Layout:
     elif not isinstance(slab, int | np.integer) or slab < 1:
         raise ArcbeamError(f"slab must be a whole number of slices, or None, not {slab!r}.")
     slab = int(min(slab, slices))
-    needed = plan.slab_bytes(slab)
-    if slab == 1 and needed > plan.memory:
-        raise ArcbeamError(
-            f"One slice needs {needed / 1e6:.0f} MB, over the memory limit of "
-            f"{plan.memory / 1e6:.0f} MB. Raise the limit, or use fewer voxels."
-        )
+    # Only a slab size that was asked for can still be too large.
+    while plan.table_bytes() + (needed := plan.slab_bytes(slab)) > plan.memory:
+        slab //= 2
     at_once = int(np.clip(budget // needed, 1, CPU_COUNT))
     # A thin slab is being looked at, and a lone one would leave cores idle.
     idle = at_once if slab < LANES else at_once // -(-slices // slab)
@@ -130,15 +139,17 @@ def layout_of(plan: Plan, slab: int | None) -> Layout:
 
 
 def volume_of(plan: Plan, slab: int | None = None) -> da.Array:
-    slab, parts, _ = layout_of(plan, slab)
-    slices = plan.grid.shape[0]
+    asked, slices = slab, plan.grid.shape[0]
+    slab, parts, _ = layout_of(plan, asked)
+    if asked is not None and slab < min(asked, slices):
+        warn(f"Slabs of {asked} slices are over the memory limit, so they have {slab}.")
     name = f"{type(plan).__name__.lower()}-{plan.token}-{slab}x{parts}"
     # The plan, and so the projections, stand once in the graph, whatever the number of slabs.
     held = plan_key(plan)
     graph: dict[Hashable, object] = {held: DataNode(held, plan)}
     solution = None
-    if (solve := plan.solve()) is not None:
-        solution = solve_key(solve)
+    if plan.solve() is not None:
+        solution = solve_key(plan)
         graph[solution] = (solve_of, held)
     starts = range(0, slices, slab)
     for index, start in enumerate(starts):
@@ -153,13 +164,22 @@ def volume_of(plan: Plan, slab: int | None = None) -> da.Array:
     return da.Array(graph, name, chunks, meta=np.empty((0, 0, 0), np.float32))
 
 
-def plan_of(volume: object) -> Plan | None:
-    """The reconstruction that a lazy volume is, or was derived from."""
+def plans_of(volume: object) -> dict[str, Plan]:
+    """The reconstructions behind a lazy volume, by the name of their layer in its graph."""
     if not isinstance(volume, da.Array):
-        return None
-    layers = (layer for layer in volume.dask.layers.values() if layer.is_materialized())
-    firsts = (next(iter(layer.values()), None) for layer in layers)
-    plans = [t.value for t in firsts if isinstance(t, DataNode) and isinstance(t.value, Plan)]
+        return {}
+    firsts = {
+        name: next(iter(layer.values()), None)
+        for name, layer in volume.dask.layers.items()
+        if layer.is_materialized()
+    }
+    held = {name: task.value for name, task in firsts.items() if isinstance(task, DataNode)}
+    return {name: value for name, value in held.items() if isinstance(value, Plan)}
+
+
+def plan_of(volume: object) -> Plan | None:
+    """The one reconstruction that a lazy volume is, or was derived from."""
+    plans = list(plans_of(volume).values())
     return plans[0] if len(plans) == 1 else None
 
 
@@ -167,13 +187,12 @@ def plan_key(plan: Plan) -> str:
     return f"plan-{plan.identity}"
 
 
-def solve_key(solve: solving.Solve) -> str:
-    return f"solve-{solve.token}"
+def solve_key(plan: Plan) -> str:
+    return f"solve-{plan.token}"
 
 
 def solve_of(plan: Plan) -> Solution | None:
-    solve = plan.solve()
-    return solving.result(solve) if solve and plan.solve_state else None
+    return plan.run.result() if plan.run else None
 
 
 def _slab(

@@ -26,13 +26,15 @@ _COARSE_SAMPLES, _REGION_SAMPLES = 16, 96
 _INSIDE_ORBIT = 0.9
 
 
-class Ramp2D:
-    """`field` and `orbit` are radii, and `pixel` is the detector's pitch at the axis."""
+class RampGrids:
+    """Where the parts are sampled. It is small, so that their cost is known before it is paid.
 
-    def __init__(
-        self, grid: Grid, field: float, orbit: float, pixel: float, window: str, cutoff: float
-    ) -> None:
-        spacing = grid.spacing[1:]
+    `field` and `orbit` are radii, and `pixel` is the detector's pitch at the axis.
+    """
+
+    def __init__(self, grid: Grid, field: float, orbit: float, pixel: float) -> None:
+        self.field, self.pixel, self.spacing = field, pixel, grid.spacing[1:]
+        spacing = self.spacing
         widths = [n * step for n, step in zip(grid.shape[1:], spacing, strict=True)]
         # Around a region of interest the coarse grid has to stand in for the object itself.
         centred = np.hypot(*grid.center[1:]) <= _WHOLE_OFFSET * field
@@ -42,22 +44,39 @@ class Ramp2D:
         )
         farthest = max(_INSIDE_ORBIT * orbit, grid.radius)
         self.reach = min(max(2 * field, grid.radius + 4 * step), farthest)
-        half = int(self.reach / step) + 1
-        self.coarse_axes = (np.arange(-half, half + 1) * step,) * 2
-        size = fft.next_fast_len(4 * half, real=True)
-        wide = (np.arange(size) - size // 2) * step
+        self.step, self.half = step, int(self.reach / step) + 1
+        self.coarse_axes = (np.arange(-self.half, self.half + 1) * step,) * 2
+        size = fft.next_fast_len(4 * self.half, real=True)
+        self.wide = (np.arange(size) - size // 2) * step
 
-        margins = [int(np.ceil(3 * step / s)) for s in spacing]
+        self.margins = margins = [int(np.ceil(3 * step / s)) for s in spacing]
         sizes = [
             fft.next_fast_len(n + 2 * m, real=True)
             for n, m in zip(grid.shape[1:], margins, strict=True)
         ]
         starts = [(n - m) // 2 for n, m in zip(sizes, grid.shape[1:], strict=True)]
         self.crop = tuple(slice(s, s + n) for s, n in zip(starts, grid.shape[1:], strict=True))
-        y, x = self.fine_axes = tuple(
+        self.fine_axes = tuple(
             origin + (np.arange(n) - start) * s
             for origin, n, start, s in zip(grid.origin[1:], sizes, starts, spacing, strict=True)
         )
+
+    @property
+    def table_bytes(self) -> int:
+        height, width = map(len, self.fine_axes)
+        wide = len(self.wide)
+        return 72 * wide**2 + 56 * height * width + 48 * wide * max(height, width)
+
+    @property
+    def filtering_bytes(self) -> int:
+        """For one slice at a time."""
+        return 24 * (len(self.wide) ** 2 + len(self.fine_axes[0]) * len(self.fine_axes[1]))
+
+
+class Ramp2D:
+    def __init__(self, grids: RampGrids, window: str, cutoff: float) -> None:
+        (y, x), wide, step, spacing = grids.fine_axes, grids.wide, grids.step, grids.spacing
+        sizes, margins, self.crop = [len(y), len(x)], grids.margins, grids.crop
         self.fade = floats(np.outer(*(_fade(n, m) for n, m in zip(sizes, margins, strict=True))))
         self.up = [floats(_fourier_interpolation(wide, axis)) for axis in (y, x)]
 
@@ -65,20 +84,20 @@ class Ramp2D:
             """In cycles per mm, and the window's gain at each."""
             down, across = fft.fftfreq(shape[0], steps[0]), fft.rfftfreq(shape[1], steps[1])
             rho = np.hypot(down[:, None], across)
-            return rho, window_gain(window, 2 * rho * max(pixel, *spacing) / cutoff)
+            return rho, window_gain(window, 2 * rho * max(grids.pixel, *spacing) / cutoff)
 
         rho, passed = frequencies(sizes, spacing)
         self.fine_gain = floats(rho * passed)
-        rho, passed = frequencies([size] * 2, (step, step))
+        rho, passed = frequencies([len(wide)] * 2, (step, step))
         self.coarse_gain = floats(rho * passed)
 
-        softness = 0.5 * field + step
-        self.bump_coarse = _bump(*self.coarse_axes, softness)[0]
+        softness = 0.5 * grids.field + step
+        self.bump_coarse = _bump(*grids.coarse_axes, softness)[0]
         self.bump_fine, filtered = _bump(y, x, softness)
         # The closed form knows no window, so what the window takes from it is taken here.
         taken = _filter(_bump(wide, wide, softness)[1], floats(1 - passed))
         self.bump_filtered = (filtered - _between(self.up[0], taken, self.up[1]))[self.crop]
-        self.extend, ring = _continuation(wide, half, self.reach)
+        self.extend, ring = _continuation(wide, grids.half, grids.reach)
         self.mass = floats(ring / (ring * self.bump_coarse.ravel()).sum())
 
     def __call__(self, fine: Block, coarse: Block) -> Block:
@@ -132,15 +151,18 @@ def _continuation(wide: Floats, half: int, reach: float) -> tuple[sparse.csr_arr
     Beyond `reach`, values fall as 1/r², like the dipole that the bump leaves, and fade out.
     """
     step, side = wide[1] - wide[0], 2 * half + 1
-    y, x = (axis.ravel() for axis in np.meshgrid(wide, wide, indexing="ij"))
-    radius = np.hypot(y, x)
-    shrink = reach / np.maximum(radius, reach)
-    edge = np.clip((wide[-1] - radius) / (0.5 * (wide[-1] - reach)), 0, 1)
-    scale = shrink**2 * np.sin(np.pi / 2 * edge) ** 2
-    row, column = y * shrink / step + half, x * shrink / step + half
-    top, left = (np.minimum(p.astype(int), side - 2) for p in (row, column))
-    corners = [(top + i, left + j) for i in (0, 1) for j in (0, 1)]
-    weights = [scale * (1 - np.abs(row - i)) * (1 - np.abs(column - j)) for i, j in corners]
-    index = np.tile(np.arange(len(y)), 4), np.concatenate([i * side + j for i, j in corners])
-    matrix = sparse.csr_array((floats(np.concatenate(weights)), index), (len(y), side**2))
-    return matrix, matrix.T @ ((radius > reach) & (edge == 1)).astype(float)
+    weights = np.empty((len(wide), len(wide), 4), np.float32)
+    index, rim = np.empty(weights.shape, np.int32), np.empty(weights.shape[:2], np.float32)
+    for line, y in enumerate(wide):  # a line at a time, as the whole in doubles is large
+        radius = np.hypot(y, wide)
+        shrink = reach / np.maximum(radius, reach)
+        edge = np.clip((wide[-1] - radius) / (0.5 * (wide[-1] - reach)), 0, 1)
+        scale = shrink**2 * np.sin(np.pi / 2 * edge) ** 2
+        row, column = (p[:, None] / step + half for p in (y * shrink, wide * shrink))
+        rows = np.minimum(row.astype(int), side - 2) + (0, 0, 1, 1)
+        columns = np.minimum(column.astype(int), side - 2) + (0, 1, 0, 1)
+        weights[line] = scale[:, None] * (1 - np.abs(row - rows)) * (1 - np.abs(column - columns))
+        index[line], rim[line] = rows * side + columns, (radius > reach) & (edge == 1)
+    starts = np.arange(0, weights.size + 1, 4, dtype=np.int32)
+    matrix = sparse.csr_array((weights.ravel(), index.ravel(), starts), (rim.size, side**2))
+    return matrix, matrix.T @ rim.ravel()

@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,8 @@ _READ_SHARE, _KEPT_SHARE = 1 / 64, 1 / 4
 _GROUP_SHARE = 1 / 60
 #: Slabs up to this thick are being browsed, so they keep their rows for their neighbours.
 _BROWSED = 16
+#: Tiles with their chords, and weights for the detector, are worked out in double precision.
+_TABLE_BYTES_PER_PIXEL, _TABLE_BYTES_PER_RAY = 40, 24
 _cache = ArrayCache()
 
 
@@ -100,8 +102,12 @@ class Streaming(Plan):
 
     def read_rows(self, views: Views, rows: slice) -> Raw:
         views = np.unique(views)
-        whole = getattr(self.scan.stack, "array", None)
-        if isinstance(whole, np.ndarray) and whole.dtype == np.float32 and whole.flags.carray:
+        whole: Any = getattr(self.scan.stack, "array", None)
+        if (
+            type(whole) in (np.ndarray, np.memmap)
+            and whole.dtype == np.float32
+            and whole.flags.carray
+        ):
             self.screen_in_passing(whole[:: len(whole) // 6 + 1, rows])
             return Raw(whole, np.arange(len(whole)), 0)
         block = floats(self.scan.stack.read(views, rows))
@@ -202,8 +208,7 @@ class Streaming(Plan):
         view_bytes = 4 * self.geometry.shape[2] * padded(tallest)
         budget = int(_KEPT_SHARE * self.memory)
         keep = keep and view_bytes * sum(len(batch) for batch, _ in jobs) <= budget // 2
-        at_once = min(self.scan.stack.views_per_read, self._read_budget // view_bytes)
-        together = max(1, at_once // self.batch_size)
+        together = self._batches_per_read(tallest)
         for first in range(0, len(jobs), together):
             group = jobs[first : first + together]
             whole = Band(min(band.start for _, band in group), max(band.stop for _, band in group))
@@ -215,6 +220,12 @@ class Streaming(Plan):
                     if keep:
                         _cache.put(key, data, budget)
                 yield batch, band, data
+
+    def _batches_per_read(self, rows: int) -> int:
+        """More than one only where that spares a chunked file from being decoded again."""
+        view_bytes = 4 * self.geometry.shape[2] * padded(rows)
+        at_once = min(self.scan.stack.views_per_read, self._read_budget // view_bytes)
+        return max(1, at_once // self.batch_size)
 
     @cached_property
     def _cache_name(self) -> str:
@@ -236,12 +247,17 @@ class Streaming(Plan):
         z, everything = self.grid.z, np.arange(len(self.geometry))
         bands = (self.band(everything, z[:slices]), self.band(everything, z[-slices:]))
         rows = padded(max(band.stop - band.start for band in bands) + 2)
-        # Raw, corrected, differentiated and filtered rows, and the last batch's until it goes.
-        batch = 6 * (self.batch_size + 2) * rows * self.filtered_geometry.shape[2]
+        # Raw, differentiated and filtered rows, and the last batch's until they go.
+        batch = 5 * (self.batch_size + 2) * rows * self.filtered_geometry.shape[2]
         sums = slices if slices <= THIN else padded(slices)
-        voxels = (sums + slices + 4) * self.grid.shape[1] * self.grid.shape[2]
-        read = 4 * self.scan.stack.views_per_read * rows * self.geometry.shape[2]
-        return 4 * (batch + voxels) + 2 * min(read, self._read_budget)
+        voxels = (sums + slices + 1) * self.grid.shape[1] * self.grid.shape[2]
+        views = self._batches_per_read(rows) * self.batch_size + 2
+        return 4 * (batch + voxels) + self.scan.stack.peak_bytes(views, rows)
+
+    def table_bytes(self) -> int:
+        _, rows, columns = self.filtered_geometry.shape
+        pixels = self.grid.shape[1] * self.grid.shape[2]
+        return _TABLE_BYTES_PER_PIXEL * pixels + _TABLE_BYTES_PER_RAY * rows * columns
 
     def stages(self) -> dict[str, Callable[[], Stack]]:
         return {"filtered": partial(self._stage, "filtered", self._filtered_rows)}

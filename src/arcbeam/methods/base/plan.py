@@ -35,11 +35,11 @@ class Plan(ABC):
         self, method: str, scan: Scan, grid: Grid, settings: dict[str, Any], memory: int
     ) -> None:
         self.method, self.grid, self.settings, self.memory = method, grid, settings, memory
-        self.given = scan
+        self.given = scan = scan.afresh()
         self.scan = upright(scan)
         self.geometry = self.scan.geometry
         self.orbit = self.geometry.orbit
-        self.token = tokenize(method, settings, repr(grid), scan.geometry, scan.stack.token())
+        self.token = tokenize(method, settings, repr(grid), scan.geometry, scan.stack.name)
         # Rows are cached under a name of this plan's own, so they cannot outlast an edit in place.
         self.identity = uuid.uuid4().hex
         #: Things to warn about.
@@ -71,11 +71,15 @@ class Plan(ABC):
     def slab_bytes(self, slices: int) -> int:
         """The most memory that making a slab takes."""
 
+    def table_bytes(self) -> int:
+        """The most memory that what all slabs share takes, while it is made and after."""
+        return 0
+
     @cached_property
-    def solve_state(self) -> object:
-        """Keeps the solve's result for as long as this plan is in use."""
+    def run(self) -> solving.Run | None:
+        """The solve of the data as they are now, kept for as long as this plan is in use."""
         solve = self.solve()
-        return solve and solving.hold(solve)
+        return solving.hold(solve, self.given.stack.afresh().name) if solve else None
 
     def solve(self) -> solving.Solve | None:
         """Work that is done once, before any slab."""

@@ -16,55 +16,51 @@ Steps = Generator[float, None, Solution]
 
 
 class Solve(NamedTuple):
-    token: str  #: solves with one token have one result
+    token: str  #: on the same data, solves with one token have one result
     start: Callable[[], Steps]
 
 
-class _Run:
+class Run:
+    """A solve under way. One that was left resumes."""
+
     def __init__(self, solve: Solve) -> None:
-        self.lock, self.steps = threading.Lock(), solve.start()
-        self.result: Solution | None = None
+        self._lock, self._start, self._steps = threading.Lock(), solve.start, solve.start()
+        self._solution: Solution | None = None
+
+    def advance(self) -> float:
+        """Take one step, and return the share that is done."""
+        with self._lock:
+            if self._solution is not None:
+                return 1.0
+            try:
+                return min(next(self._steps), 0.999)
+            except StopIteration as end:
+                self._solution = end.value
+                return 1.0
+            except BaseException:
+                self._steps = self._start()  # the next caller meets the same error
+                raise
+
+    def result(self) -> Solution:
+        while self.advance() < 1:
+            checkpoint()
+        assert self._solution is not None
+        return self._solution
 
 
-_runs: "weakref.WeakValueDictionary[str, _Run]" = weakref.WeakValueDictionary()
-_recent: deque[_Run] = deque(maxlen=2)
+_runs: "weakref.WeakValueDictionary[tuple[str, str], Run]" = weakref.WeakValueDictionary()
+_recent: deque[Run] = deque(maxlen=2)
 _runs_lock = threading.Lock()
 
 
-def hold(solve: Solve) -> _Run:
-    """The solve's state. It is kept while the caller keeps this, or while it is a recent one."""
+def hold(solve: Solve, data_name: str) -> Run:
+    """The solve's run. It is kept while the caller keeps it, or while it is a recent one."""
     with _runs_lock:
-        run = _runs.get(solve.token) or _runs.setdefault(solve.token, _Run(solve))
+        key = (solve.token, data_name)
+        run = _runs.get(key) or _runs.setdefault(key, Run(solve))
         if run not in _recent:
             _recent.append(run)
         return run
-
-
-def _step(solve: Solve, run: _Run) -> float:
-    with run.lock:
-        if run.result is not None:
-            return 1.0
-        try:
-            return min(next(run.steps), 0.999)
-        except StopIteration as end:
-            run.result = end.value
-            return 1.0
-        except BaseException:
-            run.steps = solve.start()  # the next caller meets the same error, not an empty result
-            raise
-
-
-def advance(solve: Solve) -> float:
-    """Take one step, and return the share that is done. A solve that was left resumes."""
-    return _step(solve, hold(solve))
-
-
-def result(solve: Solve) -> Solution:
-    run = hold(solve)
-    while _step(solve, run) < 1:
-        checkpoint()
-    assert run.result is not None
-    return run.result
 
 
 def forget() -> None:

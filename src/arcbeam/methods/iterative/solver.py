@@ -12,7 +12,7 @@ from arcbeam.kernels.backprojection import Sources, backproject
 from arcbeam.kernels.columns import Columns, new_columns, to_columns
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.simd import padded
-from arcbeam.kernels.tiles import Tiles
+from arcbeam.kernels.tiles import THIN, Tiles
 from arcbeam.kernels.updates import add_sums, total_variation_step
 from arcbeam.methods.analytic.streaming import Band, frame_of
 from arcbeam.methods.base.plan import floats
@@ -35,8 +35,11 @@ _LEAST_RAY_VOXELS = 2
 
 def solver_bytes(geometry: Geometry, grid: Grid, tv: float) -> int:
     views, rows, columns = geometry.shape
-    voxels = (grid.shape[0] + 2) * grid.shape[1] * grid.shape[2]
-    return 4 * ((11 if tv else 7) * voxels + 3 * views * padded(rows) * columns)
+    slices, pixels = grid.shape[0], (grid.shape[1] + 4) * (grid.shape[2] + 4)
+    volumes = (10 if tv else 5) * (slices + 2)
+    sums = 4 * (slices if slices <= THIN else padded(slices))
+    rays = 3 * views * (padded(rows + 2) + 2) * (columns + 8)
+    return 4 * ((volumes + sums + 4) * pixels + rays)
 
 
 class Solver:
