@@ -78,7 +78,7 @@ def read_with_itk(path):
         record, flip = pydicom.dcmread(path / "slice_00000.dcm")[0x00711001].value, 1
     else:  # ITK counts x and y the other way from NIfTI
         image, flip = SimpleITK.ReadImage(path), np.array([1, -1, -1])
-        record = nibabel.load(path).header.extensions[0].content
+        record = nibabel.load(path).header.extensions[0].get_content()
     return (
         SimpleITK.GetArrayFromImage(image),
         image.GetSpacing()[::-1],
@@ -214,7 +214,7 @@ def test_a_killed_zarr_export_resumes_and_only_with_its_own_settings(tmp_path, w
 
 
 def test_an_export_of_an_array_resumes_from_an_equal_array(tmp_path, written, monkeypatch):
-    monkeypatch.setattr("arcbeam.scans.stack._HASH_WHOLE_BYTES", 0)
+    monkeypatch.setattr("arcbeam.scans.arrays._HASH_WHOLE_BYTES", 0)
 
     def cancel(stage, done):
         if done > 0.6:

@@ -14,14 +14,19 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from arcbeam.errors import ArcbeamError
 
 SECTIONS = ("images", "geometry", "corrections", "reconstruction")
+ANGLE_KEYS = ("step_deg", "angles_deg", "angles_file", "angles_in_names")
 #: Each group states one thing in different ways, so a later key replaces the others.
-ALTERNATIVES = (("step_deg", "angles_deg", "angles_file"), ("feed_per_turn", "source_z"))
+ALTERNATIVES = (ANGLE_KEYS, ("feed_per_turn", "source_z"))
 PATH_KEYS = ("source", "angles_file", "flat", "dark")
 
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1, le=65_536)]
 Pair = tuple[float, float]
 Span = tuple[int, int]
+Axis = Literal["view", "row", "column"]
+Channel = Literal["red", "green", "blue", "luminance"]
+#: The keys that decide what is read from the files, so that a change means opening them again.
+OPENING_KEYS = ("array", "channel", "order_by")
 
 
 def _key(section: str, description: str) -> Any:
@@ -34,6 +39,18 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     source: str | None = _key("images", "The projections: a file, a folder or a pattern.")
+    array: str | None = _key("images", "Which array of a .mat, HDF5, .npz or Zarr file to read.")
+    channel: Channel | None = _key(
+        "images", "What to take from colour images: red, green, blue or luminance."
+    )
+    order_by: Count | None = _key(
+        "images", "Which number in the files' names, counted from 1, puts them in order."
+    )
+    axis_order: tuple[Axis, ...] | None = _key(
+        "images",
+        "The stored axes: 'row, view, column' for a stack of sinograms, or 'column, view' for "
+        "one that is transposed.",
+    )
     rotation_axis: Literal["vertical", "horizontal"] | None = _key(
         "images", "How the rotation axis lies in the stored images."
     )
@@ -55,6 +72,9 @@ class Settings(BaseModel):
     step_deg: float | None = _key("geometry", "Angle between views; negative if it falls.")
     angles_deg: tuple[float, ...] | None = _key("geometry", "One angle for each view.")
     angles_file: str | None = _key("geometry", "A text or CSV file with one angle for each view.")
+    angles_in_names: Count | None = _key(
+        "geometry", "Which number in each file's name, counted from 1, is its angle in degrees."
+    )
     feed_per_turn: float | None = _key(
         "geometry", "A helix's rise in mm per +360°; negative is left-handed."
     )
@@ -104,10 +124,21 @@ class Settings(BaseModel):
         "reconstruction", "Water's attenuation in 1/mm, for Hounsfield units."
     )
 
-    @field_validator("rotation_axis", "air", "method", mode="before")
+    @field_validator("rotation_axis", "air", "method", "channel", mode="before")
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
+
+    @field_validator("axis_order", mode="before")
+    @classmethod
+    def _each_axis_once(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        words = parse_value(value) if isinstance(value, str) else value
+        axes = tuple(str(word).strip().lower().removesuffix("s") for word in words)
+        if sorted(axes) not in (["column", "view"], ["column", "row", "view"]):
+            raise ValueError("name view, row and column once each; a sinogram has no row")
+        return axes
 
     @field_validator("beam_hardening", mode="before")
     @classmethod

@@ -2,10 +2,9 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-
-import tomli_w
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.settings.keys import PATH_KEYS, SECTIONS, Settings, section_of, unknown_key
@@ -14,6 +13,9 @@ FILE_NAME = "scan.toml"
 
 
 VERSION = 1
+_HEAD = f"# An arcbeam scan. Lengths are in mm and angles in degrees.\nversion = {VERSION}\n"
+#: A longer list has a line for each item.
+_ONE_LINE_ITEMS = 4
 
 
 def from_toml(text: str, path: Path) -> Settings:
@@ -24,7 +26,7 @@ def from_toml(text: str, path: Path) -> Settings:
         values = _flattened(document)
         for name in PATH_KEYS:
             if isinstance(values.get(name), str):
-                values[name] = str(path.parent / values[name].replace("\\", "/"))
+                values[name] = str(_beside(path, values[name]))
         return Settings().updated(**values)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         at = re.search(r"line (\d+)", str(error))
@@ -37,7 +39,13 @@ def from_toml(text: str, path: Path) -> Settings:
         raise ArcbeamError(f"In {path}: {error}") from None
 
 
-def _check_version(version: Any) -> None:
+def _beside(file: Path, name: str) -> Path:
+    """A backslash is Windows's separator, unless a file has one in its name."""
+    literal = file.parent / name
+    return literal if literal.exists() else file.parent / name.replace("\\", "/")
+
+
+def _check_version(version: object) -> None:
     if type(version) is not int or version < 1:
         raise ArcbeamError(f"The first line must be version = {VERSION}.")
     if version > VERSION:
@@ -63,18 +71,55 @@ def _flattened(document: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def to_toml(settings: Settings, folder: Path) -> str:
-    """Paths inside `folder` are written relative to it, so that the folder can move."""
-    document: dict[str, Any] = {"version": VERSION}
-    for name, value in settings.given().items():
-        if name in PATH_KEYS and Path(value).is_relative_to(folder):
-            value = Path(value).relative_to(folder).as_posix()
-        if value != {}:
-            document.setdefault(section_of(name), {})[name] = value
-    # Short lists read better on one line.
-    text = re.sub(
-        r"\[\n((?: +[-+.\de]+,\n){1,3}) *\]",
-        lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]",
-        tomli_w.dumps(document),
-    )
-    return f"# An arcbeam scan. Lengths are in mm and angles in degrees.\n{text}"
+def to_toml(settings: Settings, folder: Path, old: str = "") -> str:
+    """The text of a file in `folder`. What is unchanged stays as it is in the `old` text."""
+    import tomlkit
+
+    before = from_toml(old, folder / FILE_NAME).given() if old.strip() else {}
+    document = tomlkit.parse(old if old.strip() else _HEAD)
+    after = {name: value for name, value in settings.given().items() if value != {}}
+    if "source" not in before and after.get("source") == str(folder):
+        del after["source"]
+    for name in Settings.model_fields:
+        if before.get(name) == after.get(name):
+            continue
+        section = _spelled(section_of(name), document)
+        if section not in document:
+            document[section] = tomlkit.table()
+        _store(document[section], name, _stored_form(name, after.get(name), folder))
+    return tomlkit.dumps(document)
+
+
+def _spelled(name: str, table: Mapping[str, Any]) -> str:
+    """A key as the file has it, in whatever case."""
+    return next((key for key in table if key.lower() == name), name)
+
+
+def _store(table: Any, name: str, value: object) -> None:
+    import tomlkit
+
+    key = _spelled(name, table)
+    if value is None:
+        del table[key]
+    elif isinstance(value, dict):
+        if key not in table:
+            table[key] = tomlkit.inline_table()
+        for inner in dict.fromkeys([*value, *map(str.lower, table[key])]):
+            _store(table[key], inner, value.get(inner))
+    elif isinstance(value, tuple) and len(value) > _ONE_LINE_ITEMS:
+        table[key] = tomlkit.item(list(value)).multiline(True)
+    elif table.get(key) != value:
+        table[key] = value
+
+
+def _stored_form(name: str, value: object, folder: Path) -> object:
+    """Paths inside `folder` are relative to it, so that the folder can move."""
+    if name not in PATH_KEYS or not isinstance(value, str):
+        return value
+    if Path(value).is_relative_to(folder):
+        value = Path(value).relative_to(folder).as_posix()
+    if re.search("[\ud800-\udfff]", value):
+        raise ArcbeamError(
+            f"The name {value!a} is in a legacy encoding, which {FILE_NAME} cannot hold. Rename it."
+        )
+    return value

@@ -1,5 +1,7 @@
-"""Scans and their settings to disk."""
+"""Scans to disk."""
 
+import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,14 +10,12 @@ import tifffile
 
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.geometry import settings_of
-from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import FILE_NAME, to_toml
-from arcbeam.writing.output.staging import MARKER, staged
+from arcbeam.writing.output.ownership import MARKER, PROJECTIONS_FILE, SCAN_MARK
+from arcbeam.writing.output.staging import Target
 
-
-def save_settings(settings: Settings, path: Path, *, overwrite: bool = False) -> None:
-    with staged(path, overwrite) as partial:
-        partial.write_text(to_toml(settings, path.absolute().parent), encoding="utf-8")
+#: Some readers take a classic TIFF's offsets as signed.
+_BIG_TIFF_BYTES = 2**31
 
 
 def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **settings: Any) -> None:
@@ -28,29 +28,27 @@ def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **sett
     folder
         To be made. It appears only once it is whole.
     overwrite
-        Whether to replace an earlier output there.
+        Whether to replace an earlier output there, unless `scan` is read from it.
     **settings
         More keys for the ``scan.toml``, with lengths in mm and angles in degrees.
     """
-    with staged(Path(folder), overwrite) as partial:
+    target = Target(Path(folder), overwrite, scan.stack.inputs, is_scan=True)
+    with target.written(4 * math.prod(scan.geometry.shape)) as partial:
         write_scan(scan, partial, **settings)
 
 
 def write_scan(scan: Scan, folder: Path, **settings: Any) -> None:
-    stored = settings_of(scan.geometry).updated(source="projections.tif", air="none", **settings)
-    stack, (views, rows, columns) = scan.stack, scan.geometry.shape
+    stored = settings_of(scan.geometry).updated(source=PROJECTIONS_FILE, air="none", **settings)
+    stack, shape = scan.stack.afresh(), scan.geometry.shape
+    images = (image for views in stack.batches() for image in stack.read(views, slice(0, shape[1])))
     folder.mkdir()
     tifffile.imwrite(
-        folder / "projections.tif",
-        (
-            np.ascontiguousarray(i).tobytes()
-            for v in stack.batches()
-            for i in stack.read(v, slice(0, rows))
-        ),
-        shape=(views, rows, columns),
+        folder / PROJECTIONS_FILE,
+        (np.ascontiguousarray(image).tobytes() for image in images),
+        shape=shape,
         dtype=np.float32,
         photometric="minisblack",
-        bigtiff=4 * views * rows * columns > 2**31,
+        bigtiff=4 * math.prod(shape) > _BIG_TIFF_BYTES,
     )
     (folder / FILE_NAME).write_text(to_toml(stored, folder), encoding="utf-8")
-    (folder / MARKER).write_text('{"version": 1, "holds": "scan"}\n')
+    (folder / MARKER).write_text(f"{json.dumps(SCAN_MARK)}\n")

@@ -1,8 +1,9 @@
 """Volumes to disk."""
 
-import importlib
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,15 +16,17 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.arguments import numbers
 from arcbeam.runtime.interrupt import Progress, silent
-from arcbeam.scans.arrays import Array
+from arcbeam.scans.arrays import Array, unlabelled
 from arcbeam.scans.stack import Block
 from arcbeam.settings.geometry import settings_of
 from arcbeam.volumes.execution import in_slabs, run_slabs
-from arcbeam.volumes.graph import plan_of
+from arcbeam.volumes.fingerprints import fingerprint
+from arcbeam.volumes.graph import plan_of, plans_of
 from arcbeam.volumes.workers import Workers, connected
 from arcbeam.writing.formats import FORMATS, format_for
-from arcbeam.writing.output.export import RECORD_VERSION, Export, Scaling
-from arcbeam.writing.output.staging import check_free
+from arcbeam.writing.output.export import LARGEST_STORED, RECORD_VERSION, Export, Scaling
+from arcbeam.writing.output.ownership import unfinished
+from arcbeam.writing.output.staging import Target
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -68,7 +71,7 @@ def save(
     settings
         Recorded beside the method, options and geometry, which are recorded anyway.
     overwrite
-        Whether to replace an earlier output of that name.
+        Whether to replace an earlier output of that name. Nothing else is ever replaced.
     workers
         ``"threads"``, ``"local"``, a Dask scheduler's address or a `distributed.Client`.
     progress
@@ -79,11 +82,12 @@ def save(
     >>> volume = ab.reconstruct(ab.load("sample_data/cone-counts"))
     >>> ab.save(volume, "head.zarr")
     """
-    path = Path(path).expanduser().absolute()
-    name = format_for(path, format)
-    check_free(path, overwrite)
-    volume = volume if hasattr(volume, "shape") else np.asarray(volume)
+    name = format_for(Path(path), format)
+    volume = unlabelled(volume if hasattr(volume, "shape") else np.asarray(volume))
     volume = volume[None] if len(volume.shape) == 2 else volume
+    inputs = {file for plan in plans_of(volume).values() for file in plan.given.stack.inputs}
+    target = Target(Path(path), overwrite, inputs)
+    target.check()
     plan = plan_of(volume)
     grid = grid or (plan.grid if plan else None)
     if grid is None or grid.shape != tuple(volume.shape):
@@ -92,7 +96,7 @@ def save(
             + (f", not {grid.shape}." if grid else ".")
         )
     whole_numbers = _is_uint16(dtype, name)
-    volume = in_slabs(volume)
+    slabs = in_slabs(volume)
     record: dict[str, Any] = {"version": RECORD_VERSION, "arcbeam": __version__}
     record |= {"grid": asdict(grid), "unit": unit}
     if plan is not None:
@@ -101,15 +105,25 @@ def save(
         record["geometry"]["shape"] = plan.given.geometry.shape
     if settings:
         record["settings"] = dict(settings)
-    with connected(workers, volume) as client:
-        scaling = _scaling(volume, value_range, client, progress) if whole_numbers else None
+    target.check_room(output_bytes(grid, name, dtype) - _begun_bytes(target.path))
+    with target.claimed(), connected(workers, slabs) as client:
+        scaling = _scaling(slabs, value_range, client, progress) if whole_numbers else None
         if scaling is not None:
             record["scaling"] = scaling._asdict()
-        described = plan is not None and len(volume.dask.layers) == 1
-        export = Export(volume, grid, scaling, unit, record, client, progress, described)
-        module, function = FORMATS[name].writer.split(":")
-        writer = getattr(importlib.import_module(f"arcbeam.writing.formats.{module}"), function)
-        writer(export, path, overwrite)
+        naming = partial(fingerprint, volume)
+        export = Export(slabs, grid, scaling, unit, record, client, progress, naming)
+        FORMATS[name].load()(export, target)
+
+
+def output_bytes(grid: Grid, name: str, dtype: DTypeLike | None) -> int:
+    """The size of a volume in the format `name`, before any compression."""
+    size = math.prod(grid.shape) * (2 if _is_uint16(dtype, name) else 4)
+    return int(size * FORMATS[name].overhead)
+
+
+def _begun_bytes(path: Path) -> int:
+    """What an unfinished Zarr export of this name has taken already."""
+    return sum(file.stat().st_size for file in unfinished(path).rglob("*") if file.is_file())
 
 
 def _is_uint16(dtype: DTypeLike | None, name: str) -> bool:
@@ -138,4 +152,4 @@ def _scaling(
     if not (np.isfinite([low, high]).all() and low < high):
         raise ArcbeamError(f"uint16 needs a finite, rising range of values, not {low} to {high}.")
     # Short enough for DICOM's text fields, so that every format records the scale exactly.
-    return Scaling(float(f"{(high - low) / 65535:.9g}"), float(f"{low:.9g}"))
+    return Scaling(float(f"{(high - low) / LARGEST_STORED:.9g}"), float(f"{low:.9g}"))

@@ -1,5 +1,7 @@
-"""One module per output format, each with a function of ``(export, path, overwrite)``."""
+"""One module per output format, each with a function of an `Export` and a `Target`."""
 
+import importlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,12 +12,17 @@ class Format(NamedTuple):
     label: str
     suffixes: tuple[str, ...]
     writer: str  #: "module:function"
+    overhead: float = 1.0  #: its size over that of its voxels
+
+    def load(self) -> Callable[..., None]:
+        module, function = self.writer.split(":")
+        return getattr(importlib.import_module(f"{__name__}.{module}"), function)
 
 
 FORMATS = {
     "tiff": Format("TIFF stack", (".tif", ".tiff"), "tiff:write_stack"),
     "tiff-series": Format("TIFF series in a folder", ("",), "tiff:write_series"),
-    "zarr": Format("OME-Zarr", (".zarr",), "ome_zarr:write"),
+    "zarr": Format("OME-Zarr", (".zarr",), "ome_zarr:write", overhead=8 / 7),
     "nifti": Format("NIfTI", (".nii", ".nii.gz"), "nifti:write"),
     "dicom": Format("DICOM series in a folder", (".dcm", ".dicom"), "dicom:write"),
 }

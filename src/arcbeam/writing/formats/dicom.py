@@ -1,14 +1,15 @@
 """A DICOM CT series. Its patient axes are arcbeam's x, y and z."""
 
+import re
 from datetime import datetime
-from pathlib import Path
 
 from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.valuerep import DSfloat
 
 from arcbeam import __version__
-from arcbeam.writing.output.export import Export
-from arcbeam.writing.output.staging import MARKER, staged
+from arcbeam.writing.output.export import LARGEST_STORED, Export
+from arcbeam.writing.output.ownership import MARKER
+from arcbeam.writing.output.staging import Target
 
 #: Attributes that the CT image standard wants present, even if empty.
 _UNKNOWN = (
@@ -33,7 +34,8 @@ def _series(export: Export, name: str) -> Dataset:
     data.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
     data.StudyInstanceUID, data.SeriesInstanceUID = uid.generate_uid(), uid.generate_uid()
     data.FrameOfReferenceUID = uid.generate_uid()
-    data.PatientName = data.PatientID = name.replace("\\", "_").replace("=", "_")[:32]
+    printable = name.encode(errors="replace").decode()
+    data.PatientName = data.PatientID = re.sub(r"[\\=\x00-\x1f]", "_", printable)[:32]
     data.StudyID, data.SeriesNumber = "1", 1
     data.StudyDate, data.StudyTime = now.strftime("%Y%m%d"), now.strftime("%H%M%S")
     data.Manufacturer, data.SoftwareVersions = "arcbeam", __version__
@@ -43,13 +45,23 @@ def _series(export: Export, name: str) -> Dataset:
     data.SliceThickness = data.SpacingBetweenSlices = _decimals(grid.spacing[0])[0]
     data.RescaleSlope, data.RescaleIntercept = _decimals(*export.scaling)
     data.RescaleType = "HU" if export.unit == "HU" else "US"
+    data.WindowCenter, data.WindowWidth = _window(export)
+    # The default function takes whole numbers for granted, and a width of at least 1.
+    data.VOILUTFunction = "LINEAR_EXACT"
     data.private_block(0x0071, "arcbeam", create=True).add_new(0x01, "UT", export.record_json)
     return data
 
 
-def write(export: Export, path: Path, overwrite: bool) -> None:
-    data, grid = _series(export, path.stem), export.grid
-    with staged(path, overwrite) as partial:
+def _window(export: Export) -> list[DSfloat]:
+    """Centre and width over the stored range. Without them, ImageJ shows 1/mm as black."""
+    assert export.scaling is not None
+    width = export.scaling.slope * LARGEST_STORED
+    return _decimals(export.scaling.intercept + width / 2, width)
+
+
+def write(export: Export, target: Target) -> None:
+    data, grid = _series(export, target.given.stem), export.grid
+    with target.staged() as partial:
         partial.mkdir()
         for index, image in enumerate(export.slices()):
             data.set_pixel_data(image, "MONOCHROME2", 16)

@@ -1,18 +1,17 @@
 """NIfTI-1, written a slice at a time. Its x, y and z are arcbeam's."""
 
 import gzip
-from pathlib import Path
 from typing import Any
 
 import nibabel
 import numpy as np
 
 from arcbeam.writing.output.export import Export
-from arcbeam.writing.output.staging import staged
+from arcbeam.writing.output.staging import Target
 
 
-def write(export: Export, path: Path, overwrite: bool) -> None:
-    grid = export.grid
+def write(export: Export, target: Target) -> None:
+    grid, path = export.grid, target.given
     affine = np.diag([*grid.spacing[::-1], 1.0])
     affine[:3, 3] = grid.origin[::-1]
     header: Any = nibabel.Nifti1Header(endianness="<")
@@ -26,9 +25,9 @@ def write(export: Export, path: Path, overwrite: bool) -> None:
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", export.record_json.encode()))
     zipped = path.suffix.lower() == ".gz"
     with (
-        staged(path, overwrite) as partial,
+        target.staged() as partial,
         partial.open("wb") as raw,
-        gzip.GzipFile(path.stem, "wb", 1, raw) if zipped else raw as file,
+        gzip.GzipFile("", "wb", 1, raw) if zipped else raw as file,
     ):
         header.write_to(file)
         file.write(bytes(header.get_data_offset() - file.tell()))

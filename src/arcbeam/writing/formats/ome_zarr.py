@@ -1,89 +1,65 @@
 """OME-Zarr 0.4 with a pyramid. Workers write their own slabs, and an export can resume.
 
-Work goes on in ``NAME.partial``, which has a note for each finished slab and none of the
-metadata that would make it an image. It gets both its metadata and its name last.
+It gets both its metadata and its name last.
 """
 
-import json
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
-from dask.base import tokenize
 from numcodecs import Blosc
+from numpy.typing import DTypeLike
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs
-from arcbeam.volumes.graph import plan_of
+from arcbeam.writing.formats.zarr_resuming import Notes, note_done
 from arcbeam.writing.output.export import Export, Scaling, encode
-from arcbeam.writing.output.staging import check_free, publish, remove, writing
+from arcbeam.writing.output.ownership import ZARR_NOTES
+from arcbeam.writing.output.staging import Target, remove
 
-_NOTES = ".progress"
-_VERSION = 1
+#: The pyramid ends with a level that is at most this wide.
 _SMALLEST_LEVEL = 64
+#: Chunks are at most this deep and wide; in the pyramid they are half as deep.
+_CHUNK_DEPTH, _CHUNK_SIDE = 32, 256
 
 
-def write(export: Export, path: Path, overwrite: bool) -> None:
-    work = path.with_name(f"{path.name}.partial")
-    with writing(path):
-        slab = _start_or_resume(export, work, overwrite)
-        done = {int(note.stem) for note in (work / _NOTES).glob("*.done")}
-        task = partial(_write_slab, work, export.scaling)
-        for _ in run_slabs(
-            export.volume.rechunk({0: slab}), export.client, export.progress, task, done
-        ):
-            pass
-        levels = _write_pyramid(export, work)
-        check_free(path, overwrite)
-        group = zarr.open_group(work, mode="a", zarr_format=2)
-        group.attrs.update(
-            {"multiscales": [_multiscales(export, levels)], "arcbeam": export.record}
-        )
-        publish(work, path)
-        remove(path / _NOTES)
+def write(export: Export, target: Target) -> None:
+    notes = Notes(export, target)
+    work, slab = notes.work, notes.slab_to_resume_with() or _start(export, notes)
+    task = partial(_write_slab, work, export.scaling)
+    volume = export.volume.rechunk({0: slab})
+    for _ in run_slabs(volume, export.client, export.progress, task, notes.done()):
+        pass
+    levels = _write_pyramid(export, work)
+    target.check()
+    group = zarr.open_group(work, mode="a", zarr_format=2)
+    group.attrs.update({"multiscales": [_multiscales(export, levels)], "arcbeam": export.record})
+    target.publish(work)
+    remove(target.path / ZARR_NOTES)
 
 
-def _fingerprint(export: Export) -> str:
-    plan = plan_of(export.volume)
-    if plan is not None and export.described:
-        return tokenize(export.record_json, plan.given.stack.fingerprint())
-    return tokenize(export.record_json, export.volume.name)
-
-
-def _start_or_resume(export: Export, work: Path, overwrite: bool) -> int:
+def _start(export: Export, notes: Notes) -> int:
     """The slices per slab, which a resumed export keeps."""
-    manifest, fingerprint = work / _NOTES / "export.json", _fingerprint(export)
-    if manifest.exists():
-        started = json.loads(manifest.read_text())
-        if (started.get("version"), started.get("fingerprint")) == (_VERSION, fingerprint):
-            return int(started["slab"])
-        if not overwrite:
-            raise ArcbeamError(
-                f"{work} holds an unfinished export with other settings or data, so it cannot "
-                "resume. Repeat the original settings, or ask to overwrite it."
-            )
-    elif work.exists() and any(work.iterdir()) and not (work / _NOTES).exists():
-        raise ArcbeamError(f"{work} is in the way, and is not arcbeam's. Move it.")
-    remove(work)
-    manifest.parent.mkdir(parents=True)
+    remove(notes.work)
+    (notes.work / ZARR_NOTES).mkdir(parents=True)
     slab = int(export.volume.chunksize[0])
     # No chunk may belong to two slabs, as their workers would overwrite each other.
-    depth = max(n for n in range(1, 33) if slab % n == 0)
-    _new_level(work, 0, export.grid.shape, depth, export.dtype)
-    draft = manifest.with_suffix(".new")
-    draft.write_text(json.dumps({"version": _VERSION, "fingerprint": fingerprint, "slab": slab}))
-    draft.replace(manifest)
+    depth = max(n for n in range(1, _CHUNK_DEPTH + 1) if slab % n == 0)
+    _new_level(notes.work, 0, export.grid.shape, depth, export.dtype)
+    notes.begin(slab)
     return slab
 
 
-def _new_level(work: Path, level: int, shape: tuple[int, ...], depth: int, dtype: Any) -> Any:
+def _new_level(
+    work: Path, level: int, shape: tuple[int, ...], depth: int, dtype: DTypeLike
+) -> zarr.Array:
     return zarr.create_array(
         work / str(level),
         shape=shape,
-        chunks=(min(depth, shape[0]), *(min(n, 256) for n in shape[1:])),
+        chunks=(min(depth, shape[0]), *(min(n, _CHUNK_SIDE) for n in shape[1:])),
         dtype=dtype,
         compressors=Blosc("lz4", 3, Blosc.SHUFFLE),
         chunk_key_encoding={"name": "v2", "separator": "/"},
@@ -94,7 +70,7 @@ def _new_level(work: Path, level: int, shape: tuple[int, ...], depth: int, dtype
 
 
 def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) -> None:
-    if not (work / _NOTES).is_dir():
+    if not (work / ZARR_NOTES).is_dir():
         raise ArcbeamError(f"A worker cannot see {work}. Write to a folder that all workers share.")
     array = zarr.open_array(work / "0", mode="r+")
     depth, height, _ = array.chunks
@@ -102,16 +78,19 @@ def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) ->
         for y in range(0, slab.shape[1], height):
             part = encode(slab[z : z + depth, y : y + height], scaling)
             array[start + z : start + z + len(part), y : y + height] = part
-    (work / _NOTES / f"{start}.done").touch()
+    note_done(work, start)
 
 
 def _write_pyramid(export: Export, work: Path) -> list[np.ndarray]:
     """Halve until the image is small, and return each level's factor per axis."""
     above: Any = zarr.open_array(work / "0", mode="r")
     factors = [np.ones(3, int)]
+    depth = max(1, above.chunks[0] // 2)  # so that a block is within a slab's memory
     while max(above.shape) > _SMALLEST_LEVEL or (len(factors) == 1 and max(above.shape) > 1):
         by = np.where(np.array(above.shape) > 1, 2, 1)
-        level = _new_level(work, len(factors), tuple((above.shape // by).tolist()), 16, above.dtype)
+        level = _new_level(
+            work, len(factors), tuple((above.shape // by).tolist()), depth, above.dtype
+        )
         for index in np.ndindex(*level.cdata_shape):
             export.progress(
                 "Building the pyramid",

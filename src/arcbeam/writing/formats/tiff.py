@@ -1,13 +1,13 @@
 """TIFF with ImageJ's metadata, so that Fiji shows millimetres and calibrated values."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import tifffile
 
 from arcbeam.writing.output.export import Export
-from arcbeam.writing.output.staging import MARKER, staged
+from arcbeam.writing.output.ownership import MARKER
+from arcbeam.writing.output.staging import Target
 
 #: Beyond 4 GB ImageJ expects a classic TIFF with one header, not a BigTIFF.
 ONE_HEADER_BYTES = 2**32 - 2**27
@@ -26,9 +26,9 @@ def _options(export: Export, first_slice: int, axes: str) -> dict[str, Any]:
     return {"imagej": True, "byteorder": "<", "resolution": resolution, "metadata": metadata}
 
 
-def write_stack(export: Export, path: Path, overwrite: bool) -> None:
+def write_stack(export: Export, target: Target) -> None:
     shape = export.grid.shape
-    with staged(path, overwrite) as partial:
+    with target.staged() as partial:
         tifffile.imwrite(
             partial,
             export.slices(),
@@ -39,8 +39,8 @@ def write_stack(export: Export, path: Path, overwrite: bool) -> None:
         )
 
 
-def write_series(export: Export, path: Path, overwrite: bool) -> None:
-    with staged(path, overwrite) as partial:
+def write_series(export: Export, target: Target) -> None:
+    with target.staged() as partial:
         partial.mkdir()
         for index, image in enumerate(export.slices()):
             tifffile.imwrite(

@@ -1,7 +1,7 @@
 """What a writer is given: the volume, where its voxels are, and how to store their values."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 RECORD_VERSION = 1
+LARGEST_STORED = 65535
 
 
 class Scaling(NamedTuple):
@@ -31,7 +32,7 @@ def encode(slab: Block, scaling: Scaling | None) -> np.ndarray:
         return np.asarray(slab, "<f4")
     out = np.empty(slab.shape, "<u2")
     for stored, image in zip(out, slab, strict=True):
-        stored[:] = np.rint((image - scaling.intercept) / scaling.slope).clip(0, 65535)
+        stored[:] = np.rint((image - scaling.intercept) / scaling.slope).clip(0, LARGEST_STORED)
     return out
 
 
@@ -44,8 +45,8 @@ class Export:
     record: dict[str, Any]  #: the settings that made the volume
     client: "Client | None"
     progress: Progress
-    #: Whether `record` and the reconstruction's inputs say all that the values depend on.
-    described: bool
+    #: Names the volume's values, if they can be named. It may take a pass over the data.
+    fingerprint: Callable[[], str | None]
 
     @property
     def dtype(self) -> np.dtype[Any]:

@@ -1,0 +1,90 @@
+"""The notes from which an unfinished Zarr export goes on.
+
+Work goes on in ``NAME.partial``, which has a note for each finished slab and none of the
+metadata that would make it an image.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import zarr
+from dask.base import tokenize
+
+from arcbeam.errors import ArcbeamError, listed
+from arcbeam.volumes.execution import run_slabs
+from arcbeam.volumes.graph import plans_of
+from arcbeam.writing.output.export import Export, encode
+from arcbeam.writing.output.ownership import ZARR_NOTES, foreign_files, unfinished
+from arcbeam.writing.output.staging import Target
+
+#: Raise this whenever a method's values change, so that no export joins old slabs and new.
+_VERSION = 2
+#: Another processor's rounding stays far below this share of a slab's range.
+_ROUNDING = 1e-4
+
+
+class Notes:
+    def __init__(self, export: Export, target: Target) -> None:
+        self.export, self.target, self.work = export, target, unfinished(target.path)
+        self._manifest = self.work / ZARR_NOTES / "export.json"
+        values = export.fingerprint()
+        self._fingerprint = values and tokenize(export.record_json, values)
+
+    def done(self) -> set[int]:
+        """The first slice of each finished slab."""
+        return {int(note.stem) for note in self._manifest.parent.glob("*.done")}
+
+    def begin(self, slab: int) -> None:
+        draft = self._manifest.with_suffix(".new")
+        notes = {"version": _VERSION, "fingerprint": self._fingerprint, "slab": slab}
+        draft.write_text(json.dumps(notes))
+        draft.replace(self._manifest)
+
+    def slab_to_resume_with(self) -> int | None:
+        """None if the export starts from nothing, and whatever is in its folder may go."""
+        if not self.work.exists():
+            return None
+        self._check_is_own()
+        if not self._manifest.exists():
+            return None
+        started = json.loads(self._manifest.read_text())
+        if started.get("version") != _VERSION:
+            why = "another version of arcbeam began it, so it must start again. Ask"
+        elif started["fingerprint"] is None and self._fingerprint is None:
+            return None
+        elif started["fingerprint"] == self._fingerprint and self._agrees(started["slab"]):
+            return int(started["slab"])
+        else:
+            why = "it has other settings or data. Repeat the original settings, or ask"
+        if self.target.overwrite:
+            return None
+        raise ArcbeamError(
+            f"{self.work} holds an unfinished export that cannot resume: {why} to overwrite it."
+        )
+
+    def _check_is_own(self) -> None:
+        self.target.check_holds_no_input(self.work)
+        is_folder = self.work.is_dir() and not self.work.is_symlink()
+        if foreign := foreign_files(self.work) if is_folder else [self.work]:
+            raise ArcbeamError(
+                f"{listed(foreign)} is in the way of this export, and is not arcbeam's. Move it."
+            )
+
+    def _agrees(self, slab: int) -> bool:
+        """A user's own function may read what no name shows, so one slab is made again."""
+        export, done = self.export, sorted(self.done())
+        if not done or export.volume.name in plans_of(export.volume):
+            return True
+        start = done[-1]
+        stored = np.asarray(zarr.open_array(self.work / "0", mode="r")[start : start + slab], "f4")
+        part = export.volume[start : start + slab].rechunk({0: -1})
+        [(_, again)] = run_slabs(part, export.client, stage="Checking")
+        allowed = _ROUNDING * float(np.ptp(np.nan_to_num(stored)))
+        if export.scaling is not None:
+            allowed += 1
+        return np.allclose(encode(again, export.scaling), stored, 0, allowed, equal_nan=True)
+
+
+def note_done(work: Path, start: int) -> None:
+    (work / ZARR_NOTES / f"{start}.done").touch()
