@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 from scipy import ndimage
 
@@ -97,3 +98,20 @@ def psnr(image, truth, peak=1.0):
 def shown(layer):
     """The picture that napari has of a layer, as opposed to the layer's data."""
     return np.asarray(layer._slice.image.raw)
+
+
+def write_mat_73(path, variables):
+    def write(group, values):
+        for key, value in values.items():
+            if isinstance(value, dict):
+                write(group.create_group(key), value)
+            elif isinstance(value, str):
+                group[key] = np.array([[ord(c)] for c in value], np.uint16)
+                group[key].attrs["MATLAB_class"] = np.bytes_("char")
+            else:
+                group[key] = np.atleast_2d(value).astype(float).T
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        write(file, variables)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")

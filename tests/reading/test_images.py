@@ -15,7 +15,7 @@ import arcbeam as ab
 from arcbeam.reading.files import cache, images
 from arcbeam.simulation import phantom
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.writing.scans import save_settings
+from arcbeam.workflow.saving_settings import save_settings
 
 SCAN = small_scan()
 COUNTS = counts_of(SCAN)
@@ -189,7 +189,9 @@ def test_a_volume_beside_a_stack_is_not_taken_for_it(tmp_path, caplog):
 def decoded(monkeypatch, tmp_path):
     monkeypatch.setenv("ARCBEAM_CACHE", str(tmp_path / "cache"))
     seen, decode = [], images._decode
-    monkeypatch.setattr(images, "_decode", lambda page: seen.append(page.path.name) or decode(page))
+    monkeypatch.setattr(
+        images, "_decode", lambda page, *more: seen.append(page.path.name) or decode(page, *more)
+    )
     return seen
 
 
@@ -269,7 +271,7 @@ def test_saved_settings_make_the_same_scan_after_the_folder_moves(tmp_path):
     }
     dataset = Dataset.open(folder, **KEYS, **more, method="fdk", options={"window": "hann"})
     expected = dataset.scan.compute()
-    save_settings(dataset.chosen, dataset.home)
+    save_settings(dataset)
     again = Dataset.open(folder.rename(tmp_path / "there"))
     assert again.scan.geometry == expected.geometry and again.settings.options == {"window": "hann"}
     assert np.array_equal(again.scan.projections, expected.projections)

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import SimpleITK
 import tifffile
-from helpers import ROOT, SLAB, counts_of, error, rms, rtk_case, scan_with, small_scan
+from helpers import ROOT, SLAB, counts_of, error, rms, rtk_case, scan_with, small_scan, write_mat_73
 
 import arcbeam as ab
 from arcbeam.geometry.coverage import is_offset, scan_kind
@@ -270,26 +270,7 @@ def test_rtks_own_projections_with_offsets_and_tilt(tmp_path, stored_as):
     ) < 1e-4 * rms(theirs)
 
 
-def write_mat_73(path, name, fields):
-    def write(group, values):
-        for key, value in values.items():
-            if isinstance(value, dict):
-                write(group.create_group(key), value)
-            elif isinstance(value, str):
-                group[key] = np.array([[ord(c)] for c in value], np.uint16)
-                group[key].attrs["MATLAB_class"] = np.bytes_("char")
-            else:
-                group[key] = np.atleast_2d(value).astype(float).T
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        write(file, {name: fields})
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-@pytest.mark.parametrize(
-    "write", [write_mat_73, lambda path, name, fields: scipy.io.savemat(path, {name: fields})]
-)
+@pytest.mark.parametrize("write", [write_mat_73, scipy.io.savemat])
 @pytest.mark.parametrize("rows", [1, 20])
 @pytest.mark.parametrize(
     "size",
@@ -309,8 +290,7 @@ def test_helsinki_layouts(tmp_path, write, rows, size):
     sinogram = scan.projections[:, 0] if rows == 1 else scan.projections.transpose(2, 0, 1)
     write(
         tmp_path / "a.mat",
-        "CtData",
-        {"type": "2d", "sinogram": sinogram, "parameters": keys | size},
+        {"CtData": {"type": "2d", "sinogram": sinogram, "parameters": keys | size}},
     )
     again = ab.load(tmp_path / "a.mat")
     assert again.geometry == scan.geometry and np.array_equal(again.projections, scan.projections)

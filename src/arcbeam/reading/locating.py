@@ -1,38 +1,52 @@
-"""Work out what a path is, and hand it to its reader."""
+"""Work out what a path is, find its scan.toml, and hand it to its reader."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
 
-from arcbeam.errors import ArcbeamError
-from arcbeam.reading.files.folders import files_in, is_image, natural_order, sort_out
-from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.errors import ArcbeamError, listed
+from arcbeam.reading.files.images import is_image
+from arcbeam.reading.files.named_arrays import is_zarr
+from arcbeam.reading.files.stored_scan import Caution, StoredScan
 from arcbeam.reading.files.text import read_text
-from arcbeam.reading.formats import READERS, arrays, reader_for, series
+from arcbeam.reading.folders.choosing import Candidate, Shape, choose
+from arcbeam.reading.folders.inventory import Inventory, take_inventory
+from arcbeam.reading.folders.joining import join
+from arcbeam.reading.folders.patterns import entries_in, files_in, is_pattern, matching
+from arcbeam.reading.folders.roles import guess_role
+from arcbeam.reading.formats import READERS, reader_for, series
 from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import FILE_NAME, from_toml
-from arcbeam.writing.output.staging import MARKER
+from arcbeam.writing.output import ownership
 
-_PROJECTION_FOLDERS = "proj|radio|tomo"
 _SCANNER_SUFFIXES = (".xtekct", ".pca", ".log", ".xml")
+_CONTAINER_SUFFIXES = {
+    s for s in READERS if not (s in _SCANNER_SUFFIXES or is_image(Path(f"a{s}")))
+}
 
 
 def read_settings(path: Path) -> Settings:
     return from_toml(read_text(path), path)
 
 
+def _settings_in(folder: Path) -> Path | None:
+    names = (FILE_NAME, FILE_NAME.capitalize(), FILE_NAME.upper())
+    return next((folder / name for name in names if (folder / name).is_file()), None)
+
+
 def settings_file(path: Path) -> Path | None:
-    """The scan.toml of a path. It may sit beside, or above, the file or folder that it names."""
+    """The scan.toml of a path: in it, beside or above it, or with its projections below it."""
     if path.suffix.lower() == ".toml":
         return path
-    for folder in (path, path.parent):
-        for file in (
-            folder / name for name in (FILE_NAME, FILE_NAME.capitalize(), FILE_NAME.upper())
-        ):
-            if file.is_file() and (
-                folder == path or _names(Path(str(settings_at(file).source)), path)
-            ):
-                return file
+    if inside := _settings_in(path):
+        return inside
+    if (beside := _settings_in(path.parent)) and _opens(
+        Path(str(settings_at(beside).source)), path
+    ):
+        return beside
+    if path.is_dir() and any(map(_settings_in, entries_in(path))):
+        entry = entry_of(path)
+        return _settings_in(entry if entry.is_dir() else entry.parent)
     return None
 
 
@@ -44,45 +58,111 @@ def settings_at(path: Path) -> Settings:
     return stored.updated(source=stored.source or file.parent)
 
 
-def _names(source: Path, path: Path) -> bool:
-    """Whether opening the folder or file `source` reads `path`."""
-    if source != path.parent:
-        return source == path
-    here = sort_out(files_in(source)).projections
-    if path.is_dir():
-        return not here and bool(re.match(_PROJECTION_FOLDERS, path.name, re.IGNORECASE))
-    return here == [path] or not is_image(path)
+def _opens(source: Path, path: Path) -> bool:
+    """Whether opening `source` comes to the same as opening `path`."""
+    try:
+        return source == path or (path.exists() and entry_of(source) == entry_of(path))
+    except ArcbeamError:
+        return False
 
 
-def matching(path: Path) -> list[Path]:
-    """The images in a file, a folder or a pattern."""
-    if path.is_file():
-        return [path]
-    files = files_in(path) if path.is_dir() else natural_order(list(path.parent.glob(path.name)))
-    if not (images := [file for file in files if is_image(file)]):
-        raise ArcbeamError(f"There are no images at {path}. Check the path.")
-    return images
+def entry_of(path: Path) -> Path:
+    """The file, the folder of images or the pattern that opening a path comes down to."""
+    if not path.is_dir() or is_zarr(path):
+        return path
+    if described := scanner_file(path):
+        return described
+    scan = _scan_in(path)[0]
+    if len(scan.files) == 1:
+        return scan.files[0]
+    return scanner_file(scan.files[0].parent) or scan.files[0].parent
 
 
-def open_source(path: Path, pitch: float | tuple[float, float] | None = None) -> StoredScan:
+def _scan_in(folder: Path) -> tuple[Candidate, Inventory]:
+    found = take_inventory(folder, _CONTAINER_SUFFIXES)
+    found.others = [path for path in found.others if path.name.lower() != FILE_NAME]
+    return choose(folder, found, _peek, settled=_settings_in(folder) is not None), found
+
+
+def _peek(path: Path) -> Shape | None:
+    try:
+        return open_source(path, Settings()).images.shape
+    except ArcbeamError:
+        return None
+
+
+def open_source(path: Path, chosen: Settings) -> StoredScan:
+    if is_pattern(path):
+        return _open_pattern(path, chosen)
     if not path.exists():
-        if re.search(r"[*?\[]", path.name):
-            return series.read_files(matching(path), [], [])
         raise ArcbeamError(f"{path} does not exist. Check the path.")
-    if path.is_dir():
-        if arrays.is_zarr(path):
-            return arrays.read(path)
+    if path.is_dir() and not is_zarr(path):
         if (described := scanner_file(path)) is None:
-            return _open_folder(path)
+            return _open_folder(path, chosen)
         path = described
-    if (reader := reader_for(path)) is None:
+    reader = reader_for(path.with_name("a.zarr") if path.is_dir() else path)
+    if reader is None:
         raise ArcbeamError(
             f"arcbeam does not read {path.name}. It reads .toml, {', '.join(READERS)}."
         )
-    source: StoredScan = (
-        reader.read(path, pitch) if path.suffix.lower() == ".xml" else reader.read(path)
-    )
-    return source
+    if not _is_recognised(path):
+        raise ArcbeamError(
+            f"{path.name} is neither RTK's geometry nor a SkyScan log, and arcbeam reads no other "
+            f"{path.suffix} file. Open the projections, and give the geometry in a {FILE_NAME}."
+        )
+    stored: StoredScan = reader.read(path, chosen)
+    if ownership.is_own_zarr(path) if path.is_dir() else ownership.is_own_file(path):
+        text = f"{path.name} is a volume that arcbeam wrote, and no scan. Open the projections."
+        stored = replace(stored, cautions=(*stored.cautions, Caution(text)))
+    return replace(stored, images=stored.images.with_inputs([path]))
+
+
+def _open_pattern(pattern: Path, chosen: Settings) -> StoredScan:
+    files = matching(pattern)
+    stored = series.read_files(files, chosen, by_pattern=True)
+    outside = set(entries_in(pattern.parent)).difference(files)
+    fields = sorted(p.name for p in outside if guess_role(p.stem).role in ("flat", "dark"))
+    if not fields or stored.flats or chosen.flat:
+        return stored
+    note = f"{listed(fields, 2)} is outside the pattern. To apply such fields, set flat and dark."
+    return replace(stored, notes=(*stored.notes, note))
+
+
+def _open_folder(folder: Path, chosen: Settings) -> StoredScan:
+    scan, found = _scan_in(folder)
+    home = scan.files[0].parent
+    if home != folder and (described := scanner_file(home)):
+        return open_source(described, chosen)
+    if scan.series is not None:
+        return join(scan.series, found, chosen, by_pattern=False)
+    images = (file for one in found.series for file in one.files)
+    others = (*images, *found.containers, *found.own, *found.others)
+    stored = open_source(scan.files[0], chosen)
+    return replace(stored, left_out=tuple(p for p in others if p not in stored.images.inputs))
+
+
+def _is_recognised(path: Path) -> bool:
+    """Some suffixes, such as .xml, are shared with much else."""
+    reader = reader_for(path)
+    return not hasattr(reader, "recognises") or bool(reader and reader.recognises(path))
+
+
+def scanner_file(folder: Path) -> Path | None:
+    """The one file in which a scanner describes the folder's scan."""
+    files = files_in(folder)
+    for suffix in _SCANNER_SUFFIXES:
+        found = [file for file in files if file.suffix.lower() == suffix and _is_recognised(file)]
+        found = [file for file in found if not file.stem.lower().endswith("_rec")] or found
+        if suffix == ".xtekct" and found:
+            # Each run of Nikon's own reconstruction adds a copy: name_01.xtekct and so on.
+            stem = min((file.stem for file in found), key=len)
+            found = [f for f in found if not re.fullmatch(re.escape(stem) + r"_\d+", f.stem)]
+        if len(found) > 1:
+            names = listed([f'"{file.as_posix()}"' for file in found])
+            raise ArcbeamError(f"{folder} holds several scans. Open one of {names}.")
+        if found:
+            return found[0]
+    return None
 
 
 def looks_like_scan(path: Path) -> bool:
@@ -92,64 +172,14 @@ def looks_like_scan(path: Path) -> bool:
         return path.is_file() and (
             path.name.lower() == FILE_NAME or "[geometry]" in read_text(path).lower()
         )
-    if (path / FILE_NAME).is_file() or (path.is_file() and (path.parent / FILE_NAME).is_file()):
+    if _settings_in(path) or (path.is_file() and _settings_in(path.parent)):
         return path.is_dir() or suffix in READERS
     if not path.is_dir():
-        reader = reader_for(path) if path.is_file() and not is_image(path) else None
-        return reader not in (None, arrays) and bool(getattr(reader, "recognises", bool)(path))
-    inside = [
-        p
-        for entry in path.iterdir()
-        for p in (
-            files_in(entry)
-            if re.match(_PROJECTION_FOLDERS, entry.name, re.IGNORECASE) and entry.is_dir()
-            else [entry]
-        )
-    ]
-    return not (path / MARKER).exists() and any(p.suffix.lower() in READERS for p in inside)
-
-
-def scanner_file(folder: Path) -> Path | None:
-    """The one file in which a scanner describes the folder's scan."""
-    files = files_in(folder)
-    for suffix in _SCANNER_SUFFIXES:
-        found = [file for file in files if file.suffix.lower() == suffix]
-        recognises = getattr(reader_for(Path(f"a{suffix}")), "recognises", bool) if found else bool
-        found = [file for file in found if recognises(file)]
-        found = [file for file in found if not file.stem.lower().endswith("_rec")] or found
-        if suffix == ".xtekct" and found:
-            # Each run of Nikon's own reconstruction adds a copy: name_01.xtekct and so on.
-            stem = min((file.stem for file in found), key=len)
-            found = [f for f in found if not re.fullmatch(re.escape(stem) + r"_\d+", f.stem)]
-        if len(found) > 1:
-            names = ", ".join(file.name for file in found[:4])
-            raise ArcbeamError(f"{folder} holds several scans ({names}). Open one of those files.")
-        if found:
-            return found[0]
-    return None
-
-
-def _open_folder(folder: Path) -> StoredScan:
-    files = [file for file in files_in(folder) if file.name.lower() != FILE_NAME]
-    inner = natural_order([path for path in folder.iterdir() if path.is_dir()])
-
-    def images_under(pattern: str) -> list[Path]:
-        found = [path for path in inner if re.match(pattern, path.name, re.IGNORECASE)]
-        return [file for path in found for file in files_in(path) if is_image(file)]
-
-    flats, darks = images_under("flat|white|bright|open.?beam"), images_under("dark")
-    here, below = sort_out(files).projections, images_under(_PROJECTION_FOLDERS)
-    if len(below) > len(here):
-        above = sort_out([*below, *files])
-        source = series.read_files(below, flats or above.flats, darks or above.darks)
-        return replace(source, left_out=tuple(above.others))
-    whole = [p for p in (*files, *inner) if not is_image(p) and p.suffix.lower() in READERS]
-    whole = [path for path in whole if path.suffix.lower() not in _SCANNER_SUFFIXES]
-    if len(whole) == 1 and len(here) < 2 and not (here and here[0].suffix.lower()[:4] == ".tif"):
-        return replace(open_source(whole[0]), left_out=tuple(f for f in files if f != whole[0]))
-    if here:
-        return series.read_files(files, flats, darks)
-    if whole:
-        names = ", ".join(path.name for path in whole[:4])
-        raise ArcbeamError(f"{folder} holds several scans ({names}). Open one of those files.")
-    raise ArcbeamError(f"{folder} holds no projections: no images, and no file that arcbeam reads.")
+        is_format = path.is_file() and READERS.get(suffix) not in (None, "arrays", "series")
+        return is_format and _is_recognised(path)
+    if (path / ownership.MARKER).exists() or is_zarr(path):
+        return False
+    inside = (
+        p for entry in entries_in(path) for p in (entry.iterdir() if entry.is_dir() else [entry])
+    )
+    return any(one.suffix.lower() in READERS for one in inside)

@@ -1,13 +1,15 @@
 """Decoded images on disk, so that a compressed scan is decoded once and not once per slab.
 
-An entry's name holds its file's size and time of change, so a changed file is decoded anew.
+An entry's name holds its file's size, times and inode, so a changed file is decoded anew.
 """
 
 import contextlib
 import hashlib
+import math
 import os
 import shutil
 import threading
+import time
 import uuid
 from pathlib import Path
 
@@ -20,6 +22,11 @@ from arcbeam.errors import ArcbeamError
 _SUFFIX = ".raw"
 _lock = threading.Lock()
 _room: dict[tuple[Path, int], int] = {}  # bytes that this process may add before it counts again
+_full: dict[tuple[Path, int, str], float] = {}  # when a scan was found to fill the cache alone
+#: Counting the cache takes a look at every file, so a full one is counted only this often.
+_RECOUNT_SECONDS = 60
+#: Room is made, and claimed, in so many parts of the limit; other processes share the rest.
+_PARTS = 20
 
 
 def folder() -> Path:
@@ -64,6 +71,7 @@ def clear() -> int:
     for _, _, path in _entries():
         path.unlink(missing_ok=True)
     _room.clear()
+    _full.clear()
     return freed
 
 
@@ -83,22 +91,24 @@ def store(path: Path, image: np.ndarray) -> None:
 
 
 def _reserve(path: Path, needed: int) -> bool:
-    key = (path.parent, limit())
+    key, scan = (path.parent, limit()), path.name.partition("-")[0]
     if _room.get(key, 0) < needed:
+        if time.monotonic() - _full.get((*key, scan), -math.inf) < _RECOUNT_SECONDS:
+            return False
         entries = _entries()
         used = sum(size for _, size, _ in entries)
         most = min(limit(), (used + shutil.disk_usage(path.parent).free) // 2)
         # Other scans go, oldest first. A scan that evicted itself would never get a hit.
-        scan = path.name.partition("-")[0]
+        part = max(needed, most // _PARTS)
         for _, size, old in entries:
-            if used + max(needed, most // 20) <= most:
+            if used + part <= most:
                 break
             if not old.name.startswith(scan):
                 old.unlink(missing_ok=True)
                 used -= size
-        # Only part of the room is claimed, as other processes share it.
-        _room[key] = min(most - used, max(needed, (most - used) // 16))
+        _room[key] = min(most - used, part)
     if _room[key] < needed:
+        _full[*key, scan] = time.monotonic()
         return False
     _room[key] -= needed
     return True

@@ -1,13 +1,13 @@
 """TIFF, PNG, JPEG and BMP images as a stack."""
 
 import contextlib
-import copy
+import itertools
 import struct
 import threading
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import imageio.v3 as iio
 import numpy as np
@@ -16,13 +16,29 @@ import tifffile
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files import cache
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
-from arcbeam.reading.files.raw import RawFile, file_state, read_rows, real_dtype, truncated
+from arcbeam.reading.files.raw import (
+    FileState,
+    RawFile,
+    file_state,
+    read_rows,
+    real_dtype,
+    truncated,
+)
 from arcbeam.reading.files.text import reading
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.settings.keys import Channel
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp")
+
+_COLOURS = ("red", "green", "blue")
+#: Their shares of luminance, by ITU-R BT.709.
+_LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
+#: JPEG lets the colours of a grey pixel differ by so many levels.
+_JPEG_TINT = 8
+#: Decoding holds about so many float copies of one image, if it has three colours.
+_DECODING_COPIES = 4
 
 # Slabs that start together want the same image; only one of them should decode it.
 _decoding = [threading.Lock() for _ in range(61)]
@@ -34,7 +50,12 @@ class Page(NamedTuple):
     shape: tuple[int, int]
     dtype: np.dtype[Any]
     offset: int | None  #: of the pixels, if they can be read without decoding
-    state: tuple[str, int, int]  #: of the file when `offset` was found
+    state: FileState  #: of the file when the offsets were found
+    header: int = 0  #: where a TIFF page's tags start
+
+
+def is_image(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
 
 
 def _is_tiff(path: Path) -> bool:
@@ -47,9 +68,7 @@ def pages_of(path: Path) -> list[Page]:
     with reading(path):
         if _is_tiff(path):
             with tifffile.TiffFile(path) as tiff:
-                pages: list[Any] = [
-                    p for _, p in zip(range(MAX_VIEWS + 1), tiff.pages, strict=False)
-                ]
+                pages = (page.aspage() for page in itertools.islice(tiff.pages, MAX_VIEWS + 1))
                 found = [
                     _tiff_page(path, p, tiff.byteorder, state) for p in pages if not p.is_reduced
                 ]
@@ -77,45 +96,64 @@ def _is_deep_png(path: Path) -> bool:
     return (_png_header(path) or (0,))[-1] == 16
 
 
-def _tiff_page(path: Path, page: Any, order: Any, state: tuple[str, int, int]) -> Page:
+def _tiff_page(
+    path: Path, page: tifffile.TiffPage, order: Literal[">", "<"], state: FileState
+) -> Page:
     check_shape(path, (1, page.imagelength, page.imagewidth))
-    if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > state[1]:
+    if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > state.size:
         raise truncated(path)
-    plain = page.is_contiguous and (page.samplesperpixel, page.predictor, page.fillorder) == (
-        1,
-        1,
-        1,
-    )
-    dtype = real_dtype(path, page.dtype).newbyteorder(order)
-    offset = page.dataoffsets[0] if plain else None
-    return Page(path, page.index, (page.imagelength, page.imagewidth), dtype, offset, state)
+    as_is = (page.samplesperpixel, page.predictor, page.fillorder) == (1, 1, 1)
+    offset = page.dataoffsets[0] if page.is_contiguous and as_is else None
+    dtype = real_dtype(path, page.dtype or object).newbyteorder(order)
+    shape = (page.imagelength, page.imagewidth)
+    return Page(path, page.index, shape, dtype, offset, state, page.offset)
 
 
-def _decode(page: Page) -> np.ndarray:
+def _pixels(page: Page) -> np.ndarray:
+    """``[row, column]``, or ``[row, column, colour]``."""
+    path = page.path
+    if _is_tiff(path):
+        with tifffile.TiffFile(path) as tiff:
+            if page.number and file_state(path) == page.state:
+                tiff.filehandle.seek(page.header)  # going there by number walks all pages before
+                stored = tifffile.TiffPage(tiff, page.number)
+            else:
+                stored = tiff.pages[page.number].aspage()
+            image = stored.asarray()
+            return np.moveaxis(image, 0, -1) if stored.axes.startswith("S") else image
+    if _is_deep_png(path):  # Pillow would cut 16-bit colour down to 8
+        import imagecodecs
+
+        return imagecodecs.png_decode(path.read_bytes())
+    return iio.imread(path, plugin="pillow", index=0)
+
+
+def _grey(path: Path, image: np.ndarray, channel: Channel | None) -> np.ndarray:
+    if image.shape[2] < len(_COLOURS):  # grey and alpha
+        return image[:, :, 0]
+    colours = image[:, :, : len(_COLOURS)]
+    if channel == "luminance":
+        return np.einsum("rck,k->rc", colours.astype(np.float32), _LUMINANCE)
+    allowed = _JPEG_TINT if path.suffix.lower() in (".jpg", ".jpeg") else 0
+    if channel is None and np.ptp(colours, axis=2).max() > allowed:
+        raise ArcbeamError(
+            f"{path} is in colour. If it is a projection, set channel to red, green, blue or "
+            "luminance; if not, move it away."
+        )
+    return colours[:, :, _COLOURS.index(channel or "green")]
+
+
+def _decode(page: Page, channel: Channel | None) -> np.ndarray:
     path = page.path
     with reading(path):
-        if _is_tiff(path):
-            with tifffile.TiffFile(path) as tiff:
-                stored = tiff.pages[page.number]
-                image = stored.asarray()
-                image = np.moveaxis(image, 0, -1) if stored.axes.startswith("S") else image
-        elif _is_deep_png(path):  # Pillow would cut 16-bit colour down to 8
-            import imagecodecs
-
-            image = imagecodecs.png_decode(path.read_bytes())
-        else:
-            image = iio.imread(path, plugin="pillow", index=0)
-    if image.ndim == 3:
-        colours = image[:, :, : 3 if image.shape[2] >= 3 else 1].astype(np.float32)
-        lossy = path.suffix.lower() in (".jpg", ".jpeg")
-        if np.ptp(colours, axis=2).max() > 8 * lossy:
-            raise ArcbeamError(f"{path} is in colour, so it is no projection. Move it away.")
-        image = image[:, :, 1 if image.shape[2] >= 3 else 0]
-    if image.shape != page.shape:
-        raise ArcbeamError(_odd_size(page.path, image.shape, page.shape))
+        image = _pixels(page)
     if not np.can_cast(image.dtype, page.dtype):
         raise ArcbeamError(f"{path} changed its pixel type since the scan was opened. Reopen it.")
-    return image.astype(page.dtype, copy=False)
+    if image.ndim == 3:
+        image = _grey(path, image, channel)
+    if image.shape != page.shape:
+        raise ArcbeamError(_odd_size(page.path, image.shape, page.shape))
+    return image
 
 
 def _odd_size(path: Path, shape: Sequence[int], usual: Sequence[int]) -> str:
@@ -126,7 +164,7 @@ def _odd_size(path: Path, shape: Sequence[int], usual: Sequence[int]) -> str:
 
 
 class ImageSeries(Stack):
-    def __init__(self, pages: list[Page]) -> None:
+    def __init__(self, pages: list[Page], channel: Channel | None = None) -> None:
         usual = Counter(page.shape for page in pages).most_common(1)[0][0]
         dtype = Counter(page.dtype.newbyteorder("=") for page in pages).most_common(1)[0][0]
         for page in pages:
@@ -138,12 +176,13 @@ class ImageSeries(Stack):
                     f"{dtype.name}, so their values do not compare. Move it away, or replace it."
                 )
         self.pages, self.dtype, self.shape = pages, dtype, (len(pages), *usual)
-        self.sideways = False
+        self.sideways, self.channel = False, channel
+        self.inputs = frozenset(page.path for page in pages)
         check_shape(pages[0].path.parent, self.shape)
 
     def transposed(self) -> "ImageSeries":
         """Rows and columns swapped. The cache holds them that way, so rows stay quick to read."""
-        other = copy.copy(self)
+        other = self.afresh()
         other.sideways, other.shape = (
             not self.sideways,
             (self.shape[0], self.shape[2], self.shape[1]),
@@ -160,35 +199,39 @@ class ImageSeries(Stack):
                 with reading(page.path):
                     image[:] = read_rows(page.path, page.offset, page.dtype, self.shape[2], rows)
                 continue
-            kept = cache.entry(root, scan, cache.digest(state, page.number, page.dtype.str))
+            kept = cache.entry(
+                root, scan, cache.digest(state, page.number, page.dtype.str, self.channel)
+            )
             with _decoding[view % len(_decoding)]:
                 image[:] = self._through_cache(page, kept, rows)
         return out
 
     def _through_cache(self, page: Page, kept: Path, rows: slice) -> np.ndarray:
+        dtype = np.dtype(np.float32) if self.channel == "luminance" else page.dtype
         with contextlib.suppress(OSError, ArcbeamError):
-            return read_rows(kept, 0, page.dtype, self.shape[2], rows)
+            return read_rows(kept, 0, dtype, self.shape[2], rows)
         checkpoint()
-        image = _decode(page)
-        image = np.ascontiguousarray(image.T if self.sideways else image)
+        image = _decode(page, self.channel)
+        image = np.ascontiguousarray(image.T if self.sideways else image, dtype)
         cache.store(kept, image)
         return image[rows]
 
+    def peak_bytes(self, views: int, rows: int) -> int:
+        decodes = self.sideways or self.pages[0].offset is None
+        one = _DECODING_COPIES * self.block_bytes(1, self.shape[1] if decodes else rows)
+        return self.block_bytes(views, rows) + one
+
     def token(self) -> str:
         files = dict.fromkeys(page.path for page in self.pages)
-        return cache.digest([file_state(path) for path in files], self.shape, self.sideways)
+        states = [file_state(path) for path in files]
+        return cache.digest(states, self.shape, self.sideways, self.channel)
 
 
-def open_images(paths: Sequence[Path]) -> ImageSeries | RawFile:
+def open_images(paths: Sequence[Path], channel: Channel | None = None) -> ImageSeries | RawFile:
     """The images in these files, in this order."""
     if len(paths) == 1 and _is_tiff(paths[0]) and (whole := _contiguous_tiff(paths[0])):
         return whole
-    return ImageSeries([page for path in paths for page in pages_of(path)])
-
-
-def is_own_volume(path: Path) -> bool:
-    with reading(path), tifffile.TiffFile(path) as tiff:
-        return '"arcbeam":' in str((tiff.imagej_metadata or {}).get("Info", ""))
+    return ImageSeries([page for path in paths for page in pages_of(path)], channel)
 
 
 def _contiguous_tiff(path: Path) -> RawFile | None:

@@ -2,11 +2,34 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
-from arcbeam.reading.files.orienting import oriented
+import dask.array as da
+import numpy as np
+
+from arcbeam.geometry import Grid
+from arcbeam.reading.files.orienting import flipped
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.keys import Settings
+
+
+class Caution(NamedTuple):
+    """Something in the files that may make the image wrong. It is given as a warning."""
+
+    text: str
+    unless: tuple[str, ...] = ()  #: keys, by any of which the user has dealt with it
+
+
+class NameNumbers(NamedTuple):
+    """The numbers in the files' names, as ``values[position - 1][view]``."""
+
+    values: list[list[float]]
+    angle: int | None  #: the position of one that looks like an angle
+    surely_angle: bool
+
+
+class Truth(Protocol):
+    def render(self, grid: Grid, oversample: int = 1) -> da.Array: ...
 
 
 @dataclass(frozen=True)
@@ -16,6 +39,7 @@ class Header:
     shape: tuple[int, int, int]
     settings: Settings
     notes: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -24,19 +48,19 @@ class StoredScan:
     settings: Settings = field(default_factory=Settings)
     flats: Stack | None = None
     darks: Stack | None = None
+    dtype: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32))  #: as stored
     notes: tuple[str, ...] = ()  #: worth knowing, not worth a warning
+    cautions: tuple[Caution, ...] = ()
     left_out: tuple[Path, ...] = ()
     missing: tuple[str, ...] = ()  #: files that the numbering skips
-    truth: Any = None  #: of a simulated scan: something with render(grid)
+    name_numbers: NameNumbers | None = None
+    truth: Truth | None = None  #: of a simulated scan
     window: tuple[float, float] | None = None  #: a display range that suits it
     flips: tuple[bool, bool] = (False, False)  #: of rows and columns, by the reader
 
-    def turned(
-        self, transpose: bool = False, rows: bool = False, columns: bool = False
-    ) -> "StoredScan":
-        """With every image transposed, and then its rows or columns reversed."""
+    def flipped(self, rows: bool = False, columns: bool = False) -> "StoredScan":
         stacks: dict[str, Any] = {
-            name: oriented(stack, transpose, rows, columns)
+            name: flipped(stack, rows, columns)
             for name in ("images", "flats", "darks")
             if (stack := getattr(self, name)) is not None
         }

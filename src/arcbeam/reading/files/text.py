@@ -85,9 +85,12 @@ class Ini:
         """The value of the first name that is there."""
         for name in names:
             section, slash, key = name.rpartition("/")
-            if value := self.values.get(f"[{_plain(section)}]" * len(slash) + _plain(key)):
+            if value := self.values.get((f"[{_plain(section)}]" if slash else "") + _plain(key)):
                 return value
         return None
+
+    def is_on(self, *names: str) -> bool:
+        return (self.text(*names) or "").lower().startswith(("1", "on", "true", "yes"))
 
     def number(self, *names: str, default: float | None = None) -> float:
         text, label = self.text(*names), names[0].rpartition("/")[2]

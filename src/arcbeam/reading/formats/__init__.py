@@ -1,4 +1,6 @@
-"""One module per format, each with ``read(path) -> StoredScan``.
+"""One module per format, each with ``read(path, chosen) -> StoredScan``.
+
+`chosen` are the user's settings, of which a few decide what is read.
 
 A format whose file describes a scan without holding it also has ``header(path) -> Header``.
 """
@@ -13,7 +15,7 @@ READERS = {
     ".log": "bruker",
     ".pca": "ge",
     ".xml": "rtk",
-    ".mat": "helsinki",
+    ".mat": "matlab",
     **dict.fromkeys((".nx", ".nxs", ".h5", ".hdf5", ".hdf"), "hdf5"),
     **dict.fromkeys((".mha", ".mhd"), "metaimage"),
     **dict.fromkeys((".npy", ".npz", ".zarr"), "arrays"),

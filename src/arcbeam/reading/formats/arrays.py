@@ -9,51 +9,28 @@ from numpy.lib import format as npy
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files import cache
-from arcbeam.reading.files.limits import check_shape, check_whole
+from arcbeam.reading.files.limits import check_whole
+from arcbeam.reading.files.named_arrays import Opened, as_views, in_memory, scan_among
 from arcbeam.reading.files.raw import RawFile, file_state, real_dtype
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
-from arcbeam.reading.formats.series import guessed_air
-from arcbeam.scans.stack import ArrayStack, Block, Stack, Views
-from arcbeam.settings.geometry import angle_settings
-
-_NAMES = ("projections", "sinogram", "data", "0")
+from arcbeam.scans.arrays import Array, ArrayStack
+from arcbeam.scans.stack import Block, Views
+from arcbeam.settings.keys import Settings
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
-
-
-def read(path: Path) -> StoredScan:
-    angles = None
+def read(path: Path, chosen: Settings) -> StoredScan:
     with reading(path):
         if path.is_dir():
-            images, dtype = _zarr(path)
-        elif path.suffix.lower() == ".npz":
+            return _zarr(path, chosen)
+        if path.suffix.lower() == ".npz":
             arrays = read_npz(path)
-            angles = arrays.pop("angles_deg", None)
-            images, dtype = _in_memory(path, arrays[_pick(path, list(arrays))])
-        else:
-            images, dtype = _npy(path)
-        settings = guessed_air(images, dtype)
-        return StoredScan(
-            images, settings if angles is None else settings.updated(**angle_settings(angles))
-        )
-
-
-def _pick(path: Path, names: list[str]) -> str:
-    chosen = names if len(names) == 1 else [name for name in _NAMES if name in names]
-    if not chosen:
-        raise ArcbeamError(f"{path} holds the arrays {names}. Name one of them 'projections'.")
-    return chosen[0]
-
-
-def _as_views(path: Path, shape: tuple[int, ...]) -> tuple[int, int, int]:
-    if len(shape) not in (2, 3):
-        raise ArcbeamError(f"{path} has shape {shape}, not [view, row, column] or [view, column].")
-    result = (shape[0], shape[1] if len(shape) == 3 else 1, shape[-1])
-    check_shape(path, result)
-    return result
+            shapes = {name: array.shape for name, array in arrays.items()}
+            return scan_among(
+                path, shapes, lambda name: in_memory(path, arrays[name]), arrays.__getitem__, chosen
+            )
+        images, dtype = _npy(path)
+        return StoredScan(images, dtype=dtype)
 
 
 def _npy_header(path: Path, file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -76,22 +53,18 @@ def read_npz(path: Path) -> dict[str, np.ndarray]:
         return dict(arrays)
 
 
-def _in_memory(path: Path, array: np.ndarray) -> tuple[Stack, np.dtype[Any]]:
-    return ArrayStack(array.reshape(_as_views(path, array.shape))), real_dtype(path, array.dtype)
-
-
-def _npy(path: Path) -> tuple[Stack, np.dtype[Any]]:
+def _npy(path: Path) -> Opened:
     with path.open("rb") as file:
         shape, fortran, dtype = _npy_header(path, file)
-        images = RawFile(path, file.tell(), dtype, _as_views(path, shape))
+        images = RawFile(path, file.tell(), dtype, as_views(path, shape))
     if fortran:
         check_whole(path, shape, dtype.itemsize)
-        return _in_memory(path, np.load(path, allow_pickle=False))
-    return images, dtype
+        return in_memory(path, np.load(path, allow_pickle=False))
+    return Opened(images, dtype)
 
 
 class _Zarr(ArrayStack):
-    def __init__(self, path: Path, array: Any) -> None:
+    def __init__(self, path: Path, array: Array) -> None:
         super().__init__(array)
         self.path = path
 
@@ -100,23 +73,41 @@ class _Zarr(ArrayStack):
             return super().read(views, rows)
 
     def token(self) -> str:
-        return cache.digest([file_state(file) for file in sorted(self.path.rglob("*"))])
+        files = sorted(file for file in self.path.rglob("*") if file.is_file())
+        return cache.digest([file_state(file) for file in files])
 
     fingerprint = token
 
 
-def _zarr(path: Path) -> tuple[Stack, np.dtype[Any]]:
+def _zarr(path: Path, chosen: Settings) -> StoredScan:
     import zarr
 
     # A codec is code that the file names, and one of them would unpickle.
+    pickled = ArcbeamError(f"{path} holds pickled objects, which are never loaded.")
     for metadata in (*path.glob(".zarray"), *path.glob("*/.zarray"), *path.glob(".zmetadata")):
         if "pickle" in metadata.read_text(errors="replace").lower():
-            raise ArcbeamError(f"{path} holds pickled objects, which are never loaded.")
-    array: Any = zarr.open(path, mode="r")
-    if isinstance(array, zarr.Group):
-        array = array[_pick(path, list(array.array_keys()))]
-    shape = _as_views(path, array.shape)
-    if "pickle" in repr(array.metadata).lower():
-        raise ArcbeamError(f"{path} holds pickled objects, which are never loaded.")
-    dtype = real_dtype(path, array.dtype)
-    return (_Zarr(path, array) if array.ndim == 3 else ArrayStack(array[:].reshape(shape))), dtype
+            raise pickled
+    root = zarr.open(path, mode="r")
+    arrays = {"": root} if isinstance(root, zarr.Array) else dict(root.arrays())
+    if isinstance(root, zarr.Group) and chosen.array:
+        inner = root.get(name := chosen.array.strip("/"))
+        arrays |= {name: inner} if isinstance(inner, zarr.Array) else {}
+    if any("pickle" in repr(array.metadata).lower() for array in arrays.values()):
+        raise pickled
+
+    def whole(name: str) -> np.ndarray:
+        check_whole(path, arrays[name].shape, arrays[name].dtype.itemsize)
+        return np.asarray(arrays[name])
+
+    def opened(name: str) -> Opened:
+        array = arrays[name]
+        as_views(path, array.shape)
+        if array.ndim == 2:
+            return in_memory(path, whole(name))
+        return Opened(_Zarr(path / name, array), real_dtype(path, array.dtype))
+
+    if isinstance(root, zarr.Array):
+        images, dtype = opened("")
+        return StoredScan(images, dtype=dtype)
+    shapes = {name: array.shape for name, array in arrays.items()}
+    return scan_among(path, shapes, opened, whole, chosen)

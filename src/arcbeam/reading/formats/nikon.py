@@ -1,17 +1,25 @@
 """Nikon (X-Tek) ``.xtekct``. Signs follow CIL's reader."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry.orbit import unwrap_deg
+from arcbeam.reading.files.angle_tables import read_angles
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Header, StoredScan
+from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
 from arcbeam.reading.files.text import Ini
+from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats.series import numbered
-from arcbeam.settings.keys import Settings
+from arcbeam.settings.keys import ANGLE_KEYS, Settings
 
 _MM_PER_UNIT = {"mm": 1.0, "um": 1e-3, "cm": 10.0, "m": 1e3}
+#: Up to this lean of the axis toward the source, in degrees, the image does not suffer.
+_MOST_LEAN_DEG = 0.5
+#: Measured angles that stray from even steps by more than so many steps are another scan plan.
+_STRAY_STEPS = 2
 
 
 def header(path: Path) -> Header:
@@ -32,7 +40,7 @@ def header(path: Path) -> Header:
     radius, distance = length("SrcToObject"), length("SrcToDetector")
     pitch = length("DetectorPixelSizeY"), length("DetectorPixelSizeX")
     settings = Settings().updated(source_to_axis=radius, source_to_detector=distance, pitch=pitch)
-    if abs(lean := ini.number("ObjectTilt", default=0)) > 0.5:
+    if abs(lean := ini.number("ObjectTilt", default=0)) > _MOST_LEAN_DEG:
         raise ArcbeamError(
             f"{path} has ObjectTilt={lean:g}: its axis leans toward the source, as in "
             "laminography. arcbeam needs the axis at a right angle to the beam."
@@ -50,17 +58,52 @@ def header(path: Path) -> Header:
     settings = settings.updated(
         center=center,
         tilt_deg=roll + 0.0,
-        start_deg=ini.number("InitialAngle", default=0),
-        step_deg=ini.number("AngularStep"),
         air=ini.number("WhiteLevel", default=0) or "auto",
     )
-    notes = (f"ObjectTilt={lean:g} is small, and is ignored.",) if lean else ()
-    return Header((views, rows, columns), settings, notes)
+    notes = [f"ObjectTilt={lean:g} is small, and is ignored."] if lean else []
+    if along := length("ObjectOffsetY", 0):
+        notes.append(f"ObjectOffsetY, {along:g} mm, is not applied.")
+    cautions = list[Caution]()
+    settings = settings.updated(**_angles(ini, views, notes, cautions))
+    return Header((views, rows, columns), settings, tuple(notes), tuple(cautions))
 
 
-def read(path: Path) -> StoredScan:
+def _angles(ini: Ini, views: int, notes: list[str], cautions: list[Caution]) -> dict[str, Any]:
+    """The table's angles count from InitialAngle, and may have one more to close the turn."""
+    start, step = ini.number("InitialAngle", default=0), ini.number("AngularStep")
+    even = {"start_deg": start, "step_deg": step}
+    if (ini.text("AngleFile_Use") or "").lower() == "false":
+        return even
+    stems = dict.fromkeys((ini.path.stem, ini.text("Name") or ini.path.stem, ""))
+    names = [f"{stem}{end}".lower() for end in (".ang", "_ctdata.txt") for stem in stems]
+    beside = {file.name.lower(): file for file in files_in(ini.path.parent)}
+    table = next((beside[name] for name in names if name in beside), None)
+    is_used, problem = ini.is_on("AngleFile_Use"), "there is no .ang or _ctdata.txt file beside it"
+    try:
+        angles = read_angles(table) if table else np.empty(0)
+    except ArcbeamError as error:
+        angles, problem = np.empty(0), str(error).rstrip(".")
+    if table and len(angles) in (views, views + 1):
+        if is_used:
+            notes.append(f"The angles are those of {table.name}, as AngleFile_Use says.")
+            return {"angles_deg": start + angles[:views]}
+        stray = np.ptp(unwrap_deg(angles[:views]) - step * np.arange(views))
+        if stray > _STRAY_STEPS * abs(step):
+            text = (
+                f"{table.name} is not used, though its angles stray {stray:.3g}° from AngularStep."
+            )
+            cautions.append(Caution(f"{text} To use it, name it as angles_file.", ANGLE_KEYS))
+    elif is_used:
+        if table and len(angles):
+            problem = f"{table.name} lists {len(angles)} angles for {views} projections"
+        text = f"{ini.path.name} has AngleFile_Use=True, but {problem}. Even steps are assumed."
+        cautions.append(Caution(f"{text} Give angles_file.", ANGLE_KEYS))
+    return even
+
+
+def read(path: Path, chosen: Settings) -> StoredScan:
     ini = Ini(path)
     folder = path.parent / (ini.text("InputFolderName") or "").replace("\\", "/")
     name = ini.text("InputName", "Name") or path.stem
-    source = numbered(path, header(path), name, folder if folder.is_dir() else None)
-    return source.turned(rows=True, columns=True)  # stored top down, as seen from the detector
+    stored = numbered(path, header(path), name, chosen, folder if folder.is_dir() else None)
+    return stored.flipped(rows=True, columns=True)  # stored top down, as seen from the detector

@@ -12,22 +12,31 @@ from xml.etree import ElementTree
 import numpy as np
 import yaml
 
-from arcbeam.errors import ArcbeamError, warn
+from arcbeam.errors import ArcbeamError, listed, warn
 from arcbeam.geometry import Detector
 from arcbeam.geometry.orbit import Floats
-from arcbeam.reading.files.folders import files_in, sort_out
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Header, StoredScan
+from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
 from arcbeam.reading.files.text import read_text, reading, to_number
+from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats import metaimage, series
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import Settings
 
 _ROOT = "rtkthreedcirculargeometry"
+_FIRST_TAG = re.compile(r"<!--.*?-->|<([a-z_][\w.:-]*)", re.IGNORECASE | re.DOTALL)
+#: Every tag that is used, or that does not move a ray. Version 1 says Angle for GantryAngle.
+_KNOWN = re.compile(
+    "projection|matrix|(gantry|inplane|outofplane)?angle|sourceto(isocenter|detector)distance|"
+    "(source|projection)offset[xy]|radiuscylindricaldetector|collimation.*"
+)
+#: Distances and angles that agree to this share, or to so many degrees, are the same.
+_SAME_SHARE, _SAME_DEG = 1e-3, 0.02
 
 
 def recognises(path: Path) -> bool:
-    return _ROOT in read_text(path)[:2000].lower()
+    tags = (found[1] for found in _FIRST_TAG.finditer(read_text(path)) if found[1])
+    return next(tags, "").lower() == _ROOT
 
 
 class _Views:
@@ -45,6 +54,13 @@ class _Views:
         self.path = path
         shared, *each = ({c.tag.lower(): c.text or "" for c in e} for e in (root, *projections))
         self.tables = [shared | own for own in each]
+        for table in self.tables:
+            if "gantryangle" not in table and "angle" not in table:
+                raise ArcbeamError(f"In {path}, a Projection has no GantryAngle.")
+            table.setdefault("gantryangle", table.get("angle", ""))
+        self.unknown = sorted(
+            {e.tag for e in root.iter() if not _KNOWN.fullmatch(e.tag.lower())} - {root.tag}
+        )
 
     def __getitem__(self, name: str) -> Floats:
         texts = [table.get(name.lower(), "0") for table in self.tables]
@@ -66,7 +82,8 @@ class _Views:
 
 
 def header(path: Path, detector: Detector | None = None) -> Header:
-    if detector is None and (source := _projections(path)) is not None:
+    views = _Views(path)
+    if detector is None and (source := _projections(path, Settings())) is not None:
         detector = _detector_of(source)
     detector = detector or _detector_from_yaml(path)
     if detector is None:
@@ -75,21 +92,21 @@ def header(path: Path, detector: Detector | None = None) -> Header:
             "of 1 mm. Put its projections beside it, or give shape and pitch."
         )
         detector = Detector((1, 1), 1)
-    views = _Views(path)
     check_shape(path, shape := (len(views.tables), *detector.shape))
     radius = views.constant(
-        "SourceToIsocenterDistance", 1e-3 * abs(views["SourceToIsocenterDistance"][0])
+        "SourceToIsocenterDistance", _SAME_SHARE * abs(views["SourceToIsocenterDistance"][0])
     )
-    distance = views.constant("SourceToDetectorDistance", 1e-3 * abs(radius))
+    distance = views.constant("SourceToDetectorDistance", _SAME_SHARE * abs(radius))
     cylinder = views.constant("RadiusCylindricalDetector", 0)
-    tilt = views.constant("InPlaneAngle", 0.02, angle=True)
+    tilt = views.constant("InPlaneAngle", _SAME_DEG, angle=True)
     unsupported = {
         "a parallel beam (no SourceToDetectorDistance)": not distance,
-        "an OutOfPlaneAngle": abs(views.constant("OutOfPlaneAngle", 0.02, angle=True)) > 0.02,
+        "an OutOfPlaneAngle": abs(views.constant("OutOfPlaneAngle", _SAME_DEG, angle=True))
+        > _SAME_DEG,
         "a SourceOffsetX": np.abs(views["SourceOffsetX"]).max() > 1e-3,
         "a SourceOffsetY with an InPlaneAngle": tilt and views["SourceOffsetY"].any(),
         "a cylindrical detector not centred on the source": cylinder
-        and abs(cylinder - distance) > 1e-3 * distance,
+        and abs(cylinder - distance) > _SAME_SHARE * distance,
     }
     for what, present in unsupported.items():
         if present:
@@ -108,11 +125,12 @@ def header(path: Path, detector: Detector | None = None) -> Header:
         source_z=heights if heights.any() else None,
         **angle_settings(views["GantryAngle"]),
     )
-    return Header(shape, settings)
+    unused = Caution(f"arcbeam does not know {listed(views.unknown)} in {path.name}: not applied.")
+    return Header(shape, settings, cautions=(unused,) if views.unknown else ())
 
 
-def read(path: Path, pitch: float | tuple[float, float] | None = None) -> StoredScan:
-    source = _projections(path)
+def read(path: Path, chosen: Settings) -> StoredScan:
+    source, pitch = _projections(path, chosen), chosen.pitch
     if source is None:
         raise ArcbeamError(
             f"There are no projections beside {path.name}. Put them there as .mha, .mhd, TIFF or "
@@ -125,12 +143,11 @@ def read(path: Path, pitch: float | tuple[float, float] | None = None) -> Stored
         raise ArcbeamError(f"Neither {path.name} nor its images give the pixel size. Give pitch.")
     found = header(path, detector)
     left_out = tuple(file for file in source.left_out if file != path)
-    return replace(
-        source, settings=found.settings.updated(air=source.settings.air), left_out=left_out
-    )
+    cautions = source.cautions + found.cautions
+    return replace(source, settings=found.settings, cautions=cautions, left_out=left_out)
 
 
-def _projections(path: Path) -> StoredScan | None:
+def _projections(path: Path, chosen: Settings) -> StoredScan | None:
     files = files_in(path.parent)
     stacks = [file for file in files if file.suffix.lower() in (".mha", ".mhd")]
     stacks = [file for file in stacks if "proj" in file.name.lower()] or stacks
@@ -140,8 +157,8 @@ def _projections(path: Path) -> StoredScan | None:
             "Let only one have 'proj' in its name."
         )
     if stacks:
-        return metaimage.read(stacks[0])
-    return series.read_files(files, [], []) if sort_out(files).projections else None
+        return metaimage.read(stacks[0], chosen)
+    return series.read_files(files, chosen) if series.projections_among(files) else None
 
 
 def _detector_of(source: StoredScan) -> Detector | None:

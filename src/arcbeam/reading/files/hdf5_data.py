@@ -1,0 +1,114 @@
+"""Images, lengths and angles in HDF5 files."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from dask.base import tokenize
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
+from arcbeam.reading.files.raw import file_state, real_dtype
+from arcbeam.reading.files.text import reading
+from arcbeam.scans.arrays import ArrayStack
+from arcbeam.scans.stack import Block, Stack, Views
+
+_MM_PER_UNIT = {
+    **dict.fromkeys(("m", "meter", "metre"), 1e3),
+    **dict.fromkeys(("cm", "centimeter", "centimetre"), 10.0),
+    **dict.fromkeys(("mm", "millimeter", "millimetre"), 1.0),
+    **dict.fromkeys(("um", "µm", "μm", "micron", "micrometer", "micrometre"), 1e-3),
+    **dict.fromkeys(("nm", "nanometer", "nanometre"), 1e-6),
+}
+
+
+class Frames(Stack):
+    """A 3D dataset, or one image. Opened for each read, so that it pickles and locks nothing."""
+
+    def __init__(self, path: Path, file: h5py.File, name: str) -> None:
+        data = file[name]
+        self.path, self.key, self.dtype = path, name, real_dtype(path, data.dtype)
+        shape = (1, *data.shape) if data.ndim == 2 else data.shape
+        if len(shape) != 3:
+            raise ArcbeamError(f"{name} in {path} has shape {shape}, not [view, row, column].")
+        check_shape(path, shape)
+        self.shape = (shape[0], shape[1], shape[2])
+        self.views_per_read = data.chunks[0] if data.chunks and data.ndim == 3 else 1
+        self._chunk_bytes = int(np.prod(data.chunks or 0)) * self.dtype.itemsize
+        holder = Path(data.file.filename)
+        names = {source.file_name for source in data.virtual_sources()} if data.is_virtual else ()
+        linked = {holder.parent / name for name in names if name != "."}
+        # HDF5 would hand out zeros for a source that is gone.
+        if gone := next((source for source in linked if not source.exists()), None):
+            raise ArcbeamError(f"{path} takes its images from {gone.name}, which is missing.")
+        self.inputs = frozenset({path, holder, *linked})
+
+    def read(self, views: Views, rows: slice) -> Block:
+        with reading(self.path), h5py.File(self.path, "r") as file:
+            data = file[self.key]
+            if data.ndim == 2:
+                return np.asarray(data[rows], np.float32)[None][views]
+            return ArrayStack(data).read(views, rows)
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        return 3 * self.block_bytes(views, rows) + 2 * self._chunk_bytes
+
+    def token(self) -> str:
+        return tokenize([tuple(file_state(path)) for path in sorted(self.inputs)], self.key)
+
+
+def text_of(value: object) -> str:
+    value = np.ravel(value)[0] if isinstance(value, np.ndarray) else value
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return text.strip().lower()
+
+
+def first_of(group: h5py.Group, *names: str) -> h5py.Dataset | None:
+    return next((item for name in names if (item := group.get(name)) is not None), None)
+
+
+def values_in(item: h5py.Dataset) -> np.ndarray:
+    if item.size > MAX_VIEWS:
+        raise ArcbeamError(
+            f"{item.name} claims {item.size:,} values, over the limit of {MAX_VIEWS:,}."
+        )
+    return np.ravel(item[()])
+
+
+def number_in(group: h5py.Group, *names: str) -> float | None:
+    item = first_of(group, *names)
+    return None if item is None or not item.size else float(values_in(item)[0])
+
+
+def unit_of(item: h5py.Dataset) -> str:
+    return text_of(item.attrs.get("units", item.attrs.get("unit", "")))
+
+
+def mm_per_unit(item: h5py.Dataset) -> float | None:
+    unit = unit_of(item)
+    return _MM_PER_UNIT.get(unit) or _MM_PER_UNIT.get(unit.removesuffix("s"))
+
+
+def degrees_in(item: h5py.Dataset) -> np.ndarray:
+    angles = values_in(item).astype(float)
+    return np.degrees(angles) if unit_of(item).startswith("rad") else angles
+
+
+def _length(item: h5py.Dataset | None, notes: list[str]) -> float | None:
+    if item is None:
+        return None
+    if (scale := mm_per_unit(item)) is None:
+        notes.append(f"{item.name} has no known unit, so it is not used.")
+        return None
+    return abs(float(values_in(item)[0])) * scale
+
+
+def length_settings(notes: list[str], *items: h5py.Dataset | None) -> dict[str, Any]:
+    """From the source's and the detector's distance from the sample, and the pixel's y and x."""
+    radius, beyond, height, width = (_length(item, notes) for item in items)
+    return {
+        "source_to_axis": radius or None,
+        "source_to_detector": radius + beyond if radius and beyond is not None else None,
+        "pitch": (height or width, width) if width else None,
+    }
