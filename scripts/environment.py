@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -49,7 +50,7 @@ def ensure_qt_libraries(xvfb: bool) -> None:
         install_system(*QT_PACKAGES, *(("xvfb", "xauth") if xvfb else ()))
 
 
-def ensure_environment(*extras: str) -> None:
+def ensure_environment(*extras: str, pins: Sequence[str] = ()) -> None:
     """Install the checkout with these extras, unless that is done already."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("arcbeam needs Python 3.11 or later.")
@@ -65,7 +66,9 @@ def ensure_environment(*extras: str) -> None:
         install_system("python3-venv")  # Debian leaves it out
         subprocess.run(create, check=True)
     target = f"{ROOT}[{','.join(extras)}]"
-    subprocess.run([PYTHON, "-m", "pip", "install", "--quiet", "--editable", target], check=True)
+    subprocess.run(
+        [PYTHON, "-m", "pip", "install", "--quiet", "--editable", target, *pins], check=True
+    )
     for stamp in stamps:
         stamp.touch()
 

@@ -11,21 +11,9 @@ import tifffile
 from helpers import BODY, PHANTOM, ROOT, correlation
 
 import arcbeam as ab
-from arcbeam.cli import main
 from arcbeam.reading.volumes import read_volume
 
 SAMPLE = ROOT / "sample_data" / "cone-counts"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words, code=0):
-        assert main([str(word) for word in words]) == code
-        return "".join(capsys.readouterr())
-
-    return run
 
 
 def test_reconstruct_with_options_and_saved_settings(run, tmp_path):
@@ -175,6 +163,15 @@ def test_the_demo_without_a_display_writes_a_volume_and_a_picture(run, monkeypat
     assert tifffile.imread("results/fan-short.tif").shape == (256, 256)
     assert iio.imread("results/fan-short.png").std() > 10
     assert "no display" in run("gui", code=1)
+
+
+def test_it_runs_where_no_compiled_code_can_be_kept(tmp_path):
+    (tmp_path / "file").touch()  # even root cannot make a folder in this
+    unwritable = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    unwritable["NUMBA_CACHE_DIR"] = str(tmp_path / "file" / "cache")
+    code = "from arcbeam.kernels.products import *; print(product(np.eye(2), np.eye(2)).sum())"
+    said = subprocess.check_output([sys.executable, "-c", code], env=os.environ | unwritable)
+    assert float(said) == 2
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])

@@ -296,6 +296,31 @@ def test_every_sample_is_in_the_manifest_and_shows_its_truth(name):
     assert correlation(image[inside], comparison.truth_of(dataset)[index].compute()[inside]) > 0.93
 
 
+@pytest.mark.parametrize("dtype", ["float32", "uint16"])
+def test_a_folder_of_slices_opens_at_its_size_and_is_no_scan(user, tmp_path, dtype):
+    grid, values = (
+        ab.Grid((6, 10, 14), (2, 1, 0.5), (3, 0, 1)),
+        np.random.default_rng(0).random((6, 10, 14)),
+    )
+    ab.save(values, tmp_path / "slices", grid, dtype=dtype)
+    [layer] = user.viewer.open(tmp_path / "slices", plugin="napari-arcbeam")
+    user.wait()
+    assert np.asarray(layer.data) == pytest.approx(values, abs=1e-4)
+    assert (tuple(layer.scale), tuple(layer.translate)) == (grid.spacing, grid.origin)
+    assert user.active.layer is None
+
+
+def test_a_scan_that_needs_a_choice_opens_once_it_is_typed(user, tmp_path):
+    values, panel = small_scan().projections, user.bench.reconstruct
+    np.savez(tmp_path / "two.npz", one=values, other=2 * values.transpose(1, 0, 2))
+    panel.open(tmp_path / "two.npz")
+    user.wait()
+    assert 'array = "other"' in user.bench.message.text()
+    user.type(panel.opening["array"], "other")
+    user.type(panel.bound.fields["axis_order"], "row, view, column")
+    assert np.array_equal(user.active.dataset.stored.projections, 2 * values)
+
+
 def test_the_reader_takes_scans_and_leaves_other_files(tmp_path):
     from arcbeam.gui.contributions import get_reader
 
@@ -309,7 +334,6 @@ def test_the_reader_takes_scans_and_leaves_other_files(tmp_path):
     (tmp_path / "build.log").write_text("done")
     for path in (
         ROOT / "pyproject.toml",
-        tmp_path / "slices",
         tmp_path / "slices" / "slice_00000.tif",
         tmp_path / "build.log",
     ):

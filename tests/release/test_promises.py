@@ -102,7 +102,7 @@ def values_and_settings(path):
         return group["0"][:], dict(group.attrs["arcbeam"])
     if path.suffix == ".gz":
         image = nibabel.load(path)
-        return image.get_fdata().T, json.loads(image.header.extensions[0].content)
+        return image.get_fdata().T, json.loads(image.header.extensions[0].get_content())
     if path.suffix == ".dcm":
         record = pydicom.dcmread(path / "slice_00000.dcm")[0x00711001].value
     else:

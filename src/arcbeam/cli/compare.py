@@ -44,13 +44,15 @@ def compare(given: Namespace) -> None:
     """Score several methods on one scan: a table, a CSV file and a figure."""
     from arcbeam.workflow import comparison, pictures
     from arcbeam.workflow.pipeline import plan_for
-    from arcbeam.writing.output.staging import check_free, staged
+    from arcbeam.writing.output.staging import Target
 
     stem = given.out.with_suffix("") if given.out.suffix in (".csv", ".png") else given.out
     table, figure = (Path(f"{stem}.{suffix}").absolute() for suffix in ("csv", "png"))
-    for path in (table, figure):
-        check_free(path, given.overwrite)
     dataset = shared.open_scan(given)
+    targets = [Target(path, given.overwrite, dataset.inputs) for path in (table, figure)]
+    for target in targets:
+        target.check()
+    shared.say_source(dataset)
     if given.slice is not None and not 0 <= given.slice < dataset.grid.shape[0]:
         raise ArcbeamError(f"--slice must be from 0 to {dataset.grid.shape[0] - 1}.")
     names = given.variants or comparison.suited_methods(dataset.trimmed.geometry)
@@ -70,9 +72,9 @@ def compare(given: Namespace) -> None:
     print(f"Against {label}:")
     for first, *others in lines:
         print(first.ljust(width), *(cell.rjust(9) for cell in others))
-    comparison.write_csv(rows, table, given.overwrite)
+    comparison.write_csv(rows, targets[0])
     window = dataset.window or pictures.value_range(reference[middle])
-    with staged(figure, given.overwrite) as partial:
+    with targets[1].written() as partial:
         pictures.draw_tiles(images, window, partial, reference[middle])
     print(f"Wrote {table} and {figure}")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from arcbeam.cli import shared
-from arcbeam.errors import ArcbeamError
+from arcbeam.errors import ArcbeamError, sized
 
 if TYPE_CHECKING:
     from arcbeam.geometry import Geometry, Grid
@@ -32,15 +32,19 @@ def info(given: Namespace) -> None:
     except ArcbeamError as error:
         if not has_header(Path(given.scan)):
             raise
-        geometry = read_geometry(given.scan)
+        try:
+            geometry = read_geometry(given.scan)
+        except ArcbeamError:
+            raise error from None
         _say_geometry(geometry, default_grid(geometry))
         _say_suspect([str(error), *checks.geometry_notes(geometry)])
         return
-    shared.say_source(dataset)
+    shared.say_source(dataset, cautions=False)
     if dataset.lacking:
         print("Projections: {} views of {}×{} pixels".format(*dataset.stored.geometry.shape))
         lacking = ", ".join(dataset.lacking)
-        _say_suspect([f"The geometry lacks {lacking}. Give them as options or in scan.toml."])
+        advice = f"The geometry lacks {lacking}. Give them as options or in scan.toml."
+        _say_suspect([*dataset.cautions, advice])
         return
     geometry = dataset.trimmed.geometry
     _say_geometry(geometry, dataset.grid)
@@ -50,18 +54,15 @@ def info(given: Namespace) -> None:
         plan = plan_for(dataset.updated(method=dataset.settings.method or suited[0]))
         slab, _, at_once = layout_of(plan, None)
     except ArcbeamError as error:
-        _say_suspect([str(error)])
+        _say_suspect([*dataset.cautions, str(error)])
         return
     print(
-        f"Memory: {_size(at_once * plan.slab_bytes(slab))} for {at_once} slabs of {slab} slices "
-        f"at once, under a limit of {_size(plan.memory)}; "
-        f"one slice needs {_size(plan.slab_bytes(1))}"
+        f"Memory: {sized(plan.table_bytes() + at_once * plan.slab_bytes(slab))} "
+        f"for {at_once} slabs of {slab} slices "
+        f"at once, under a limit of {sized(plan.memory)}; "
+        f"one slice needs {sized(plan.table_bytes() + plan.slab_bytes(1))}"
     )
-    _say_suspect(plan.notes)
-
-
-def _size(count: float) -> str:
-    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
+    _say_suspect([*dataset.cautions, *plan.notes])
 
 
 def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:
@@ -87,8 +88,8 @@ def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:
         f"Angles: {angles[0]:g}° to {angles[-1]:g}°, "
         f"usual step {math.degrees(geometry.orbit.step):.4g}°"
     )
-    print(f"Projections: {_size(4 * math.prod(geometry.shape))} as float32")
-    print(f"Volume: {grid.in_words()}, {_size(4 * math.prod(grid.shape))}")
+    print(f"Projections: {sized(4 * math.prod(geometry.shape))} as float32")
+    print(f"Volume: {grid.in_words()}, {sized(4 * math.prod(grid.shape))}")
 
 
 def _say_suspect(notes: list[str]) -> None:
@@ -100,5 +101,5 @@ def cache(given: Namespace) -> None:
     from arcbeam.reading.files import cache
 
     if given.clear:
-        print(f"Freed {_size(cache.clear())}")
-    print(f"{cache.folder()} holds {_size(cache.size())} of at most {_size(cache.limit())}")
+        print(f"Freed {sized(cache.clear())}")
+    print(f"{cache.folder()} holds {sized(cache.size())} of at most {sized(cache.limit())}")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from arcbeam.cli import shared
+from arcbeam.errors import sized
 from arcbeam.methods.registry import METHODS, OPTIONS
 from arcbeam.settings.keys import parse_value
 from arcbeam.writing.formats import FORMATS, format_for
@@ -61,11 +62,13 @@ def reconstruct(given: Namespace) -> None:
     """Reconstruct a scan and write the volume."""
     from arcbeam.geometry.coverage import describe
     from arcbeam.workflow.pipeline import export, plan_for
-    from arcbeam.writing.output.staging import check_free
+    from arcbeam.writing.output.staging import Target
+    from arcbeam.writing.volumes import output_bytes
 
-    format_for(given.out, given.format)
-    check_free(given.out.absolute(), given.overwrite)
+    format_name = format_for(given.out, given.format)
     dataset = shared.open_scan(given)
+    Target(given.out, given.overwrite, dataset.inputs).check()
+    settings_path = shared.settings_path(given, dataset)
     dataset = dataset.updated(method=given.method) if given.method else dataset
     options = {name: value for name in OPTIONS if (value := getattr(given, name)) is not None}
     dataset = dataset.updated(options=(dataset.settings.options or {}) | options)
@@ -78,7 +81,8 @@ def reconstruct(given: Namespace) -> None:
         print(plan.cost)
     for note in plan.notes:
         shared.say_warning(note)
-    shared.save_settings_if_asked(given, dataset)
+    size = output_bytes(plan.grid, format_name, given.dtype)
+    print(f"Volume: {plan.grid.in_words()}, {sized(size)}", flush=True)
     names = ("format", "dtype", "value_range", "overwrite", "workers")
     with shared.progress_bar() as progress:
         export(
@@ -90,11 +94,20 @@ def reconstruct(given: Namespace) -> None:
             **{n: getattr(given, n) for n in names},
         )
     print(f"Wrote {given.out}: {plan.method}, {plan.grid.in_words()}")
+    shared.save_settings_to(settings_path, dataset)
 
 
 def align(given: Namespace) -> None:
     """Find the center, the tilt and the direction of rotation from the data."""
-    shared.save_settings_if_asked(given, _aligned(shared.open_scan(given)))
+    from arcbeam.workflow.pipeline import check_usable
+
+    dataset = shared.open_scan(given)
+    settings_path = shared.settings_path(given, dataset)
+    shared.say_source(dataset)
+    dataset = _aligned(dataset)
+    if settings_path is not None:
+        check_usable(dataset)
+    shared.save_settings_to(settings_path, dataset)
 
 
 def _aligned(dataset: "Dataset") -> "Dataset":

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from arcbeam.errors import ArcbeamError, counted
+from arcbeam.errors import counted
 from arcbeam.settings.keys import SECTIONS, Settings, describe_key, parse_value, section_of
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.samples import SAMPLES, open_sample
@@ -68,33 +68,37 @@ def add_saving(parser: ArgumentParser) -> None:
         nargs="?",
         const="",
         metavar="FILE",
-        help=f"store the settings, by default in the scan's {FILE_NAME}, which is updated",
+        help=f"store the settings, by default in the scan's {FILE_NAME}, once they have worked",
     )
 
 
-def save_settings_if_asked(given: Namespace, dataset: "Dataset") -> None:
-    from arcbeam.writing.scans import save_settings
+def settings_path(given: Namespace, dataset: "Dataset") -> Path | None:
+    """Where --save-settings would write, if it was given. Raises now if it may not."""
+    from arcbeam.workflow.saving_settings import settings_target
 
     if given.save_settings is None:
-        return
-    if dataset.home is None:
-        raise ArcbeamError("A sample has no files to save settings for. Use arcbeam simulate.")
-    path = Path(given.save_settings or dataset.home).absolute()
-    save_settings(
-        dataset.chosen,
-        path,
-        overwrite=path == dataset.read_from or getattr(given, "overwrite", False),
-    )
-    print(f"Saved the settings in {path}")
+        return None
+    return settings_target(
+        dataset, Path(given.save_settings) if given.save_settings else None
+    ).given
+
+
+def save_settings_to(path: Path | None, dataset: "Dataset") -> None:
+    from arcbeam.workflow.saving_settings import save_settings
+
+    if path is not None:
+        print(f"Saved the settings in {save_settings(dataset, path)}")
 
 
 def say_warning(message: str) -> None:
     print(f"arcbeam: warning: {message}", file=sys.stderr)
 
 
-def say_source(dataset: "Dataset") -> None:
+def say_source(dataset: "Dataset", cautions: bool = True) -> None:
     source = dataset.source
-    for note in source.notes:
+    for caution in dataset.cautions if cautions else ():
+        say_warning(caution)
+    for note in dataset.notes:
         print(f"Note: {note}")
     for name, stack in (("flat", source.flats), ("dark", source.darks)):
         if stack is not None:
@@ -114,7 +118,7 @@ def progress_bar() -> Iterator["Progress"]:
             for bar in bars.values():
                 bar.n = 1000
                 bar.close()
-            layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+            layout = "{l_bar}{bar}| {elapsed} gone, {remaining} left"
             pace = 0.1 if sys.stderr.isatty() else 5
             bars[stage] = tqdm(desc=stage, total=1000, bar_format=layout, mininterval=pace)
         bars[stage].update(int(1000 * done) - bars[stage].n)

@@ -69,13 +69,15 @@ def simulate(given: Namespace) -> None:
     from arcbeam.geometry.coverage import describe
     from arcbeam.simulation.setup import Setup
     from arcbeam.workflow import simulating
-    from arcbeam.workflow.comparison import TRUTH_FILE
     from arcbeam.workflow.load import read_geometry
-    from arcbeam.writing.output.staging import staged
+    from arcbeam.writing.output.ownership import TRUTH_FILE
+    from arcbeam.writing.output.staging import Target
     from arcbeam.writing.scans import write_scan
     from arcbeam.writing.volumes import save
 
-    with staged(given.out, given.overwrite) as folder:
+    names = [given.geometry] if _is_phantom(given.object) else [given.geometry, given.object]
+    inputs = [Path(name).absolute() for name in names if name]
+    with Target(given.out, given.overwrite, inputs, is_scan=True).written() as folder:
         subject = _subject(given)
         chosen = Setup(**{f.name: getattr(given, f.name) for f in fields(Setup)})
         if given.geometry and chosen != Setup():
@@ -88,13 +90,19 @@ def simulate(given: Namespace) -> None:
     print(f"Wrote {given.out}")
 
 
+def _is_phantom(name: str) -> bool:
+    from arcbeam.simulation import PHANTOMS
+
+    return name in PHANTOMS and not Path(name).is_file()
+
+
 def _subject(given: Namespace) -> "Subject":
     from arcbeam.reading.volumes import read_volume
     from arcbeam.simulation import PHANTOMS
     from arcbeam.simulation.setup import WATER, Subject
 
     path = Path(given.object)
-    if given.object in PHANTOMS and not path.is_file():
+    if _is_phantom(given.object):
         return Subject.phantom(given.object, given.voxels)
     if not path.exists():
         raise ArcbeamError(

@@ -14,16 +14,33 @@ if TYPE_CHECKING:
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list["LayerData"]] | None:
     from arcbeam.reading.locating import looks_like_scan
+    from arcbeam.writing.output.ownership import is_slice_folder
 
     paths = [path] if isinstance(path, str | Path) else path
-    return _read if len(paths) == 1 and looks_like_scan(Path(paths[0]).absolute()) else None
+    if len(paths) != 1:
+        return None
+    one = Path(paths[0]).absolute()
+    if is_slice_folder(one) and any(one.glob("slice_*.tif")):
+        return _read_slices
+    return _read if looks_like_scan(one) else None
+
+
+def _only(path: str | list[str]) -> Path:
+    return Path(path if isinstance(path, str | Path) else path[0]).absolute()
+
+
+def _read_slices(path: str | list[str]) -> list["LayerData"]:
+    from arcbeam.gui.viewer.scan_layers import volume_layer_data
+    from arcbeam.reading.volumes import open_slices
+
+    return [volume_layer_data(*open_slices(_only(path)), _only(path).name)]
 
 
 def _read(path: str | list[str]) -> list["LayerData"]:
     from arcbeam.gui.viewer.scan_layers import layer_data, name_for
     from arcbeam.workflow.dataset import Dataset
 
-    file = Path(path if isinstance(path, str | Path) else path[0]).absolute()
+    file = _only(path)
     return [layer_data(Dataset.open(file), name_for(file))]
 
 

@@ -22,10 +22,9 @@ from arcbeam.simulation.voxel_image import VoxelImage
 from arcbeam.volumes.execution import compute_volume, solve_here
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for, volume_for
-from arcbeam.writing.output.staging import staged
+from arcbeam.writing.output.ownership import SCORE_COLUMNS, TRUTH_FILE
+from arcbeam.writing.output.staging import Target
 
-TRUTH_FILE = "truth.tif"
-COLUMNS = ("method", "psnr_db", "ssim", "rmse", "seconds")
 _warmed: set[tuple[str, bool]] = set()
 
 
@@ -122,9 +121,9 @@ def row_for(
     return Row(name, *score(values, reference, mask, peak), seconds)
 
 
-def write_csv(rows: Iterable[Row], path: Path, overwrite: bool) -> None:
+def write_csv(rows: Iterable[Row], target: Target) -> None:
     with (
-        staged(path, overwrite) as partial,
+        target.written() as partial,
         partial.open("w", newline="", encoding="utf-8") as file,
     ):
-        csv.writer(file).writerows([COLUMNS, *rows])
+        csv.writer(file).writerows([SCORE_COLUMNS, *rows])

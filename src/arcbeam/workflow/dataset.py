@@ -11,53 +11,26 @@ import numpy as np
 from arcbeam import corrections
 from arcbeam.corrections.intensity import find_air_in
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.geometry import Detector, Geometry, Grid
-from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
+from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
-from arcbeam.reading.files.angle_tables import read_angles
-from arcbeam.reading.files.images import open_images
-from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.reading.locating import matching, open_source, settings_at, settings_file
+from arcbeam.geometry.orbit import unwrap_deg
+from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.folders.patterns import matching
+from arcbeam.reading.locating import open_source, settings_at, settings_file
+from arcbeam.scans import checks
+from arcbeam.scans.checks import looks_logged
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack
 from arcbeam.settings.geometry import settings_of
-from arcbeam.settings.keys import PATH_KEYS, Settings, section_of
+from arcbeam.settings.keys import ANGLE_KEYS, PATH_KEYS, Settings, section_of
 from arcbeam.settings.toml_file import FILE_NAME
+from arcbeam.workflow import orienting
+from arcbeam.workflow.geometry_from import REQUIRED, geometry_from, gives_angles, lists_angles
+from arcbeam.workflow.orienting import oriented_images
 
 _air_levels: dict[str, float] = {}
-REQUIRED = ("source_to_axis", "source_to_detector", "pitch")
-
-
-def geometry_of(settings: Settings, shape: tuple[int, int, int]) -> Geometry:
-    views = shape[0]
-    if settings.angles_file is not None:
-        angles = read_angles(Path(settings.angles_file))
-    elif settings.angles_deg is not None:
-        angles = np.array(settings.angles_deg)
-    else:
-        step = 360 / views if settings.step_deg is None else settings.step_deg
-        angles = (settings.start_deg or 0) + step * np.arange(views)
-    if len(angles) != views:
-        raise ArcbeamError(
-            f"There are {views} views but {len(angles)} angles in "
-            f"{settings.angles_file or 'angles_deg'}. Give one angle for each view."
-        )
-    known = all(getattr(settings, name) is not None for name in REQUIRED)
-    distances = (settings.source_to_axis, settings.source_to_detector)
-    radius, distance = (value if known and value else UNKNOWN_DISTANCE for value in distances)
-    detector = Detector(
-        shape[1:],
-        settings.pitch or 1,
-        settings.center,
-        settings.tilt_deg or 0,
-        bool(settings.curved),
-    )
-    geometry = Geometry(
-        radius, distance, detector, angles, settings.source_z, settings.center_shifts
-    )
-    if settings.source_z is None and (settings.feed_per_turn or settings.center_z):
-        return geometry.with_helix(settings.feed_per_turn or 0, settings.center_z or 0)
-    return geometry
+#: Angles in the names agree with the assumed ones if they are within this share of a step.
+_AGREEING_STEPS = 0.25
 
 
 @dataclass(frozen=True)
@@ -71,8 +44,11 @@ class Dataset:
     @classmethod
     def open(cls, path: str | Path, **changes: Any) -> "Dataset":
         path = Path(path).expanduser().absolute()
-        chosen = settings_at(path).updated(**_absolute(changes))
-        return cls(open_source(Path(str(chosen.source)), chosen.pitch), chosen, settings_file(path))
+        file = settings_file(path)
+        if changes.get("source") and path.is_dir():
+            changes["source"] = _here_or_in(path, Path(changes["source"]))
+        chosen = settings_at(file or path).updated(**_absolute(changes))
+        return cls(open_source(Path(str(chosen.source)), chosen), chosen, file)
 
     @classmethod
     def of(cls, scan: Scan, **changes: Any) -> "Dataset":
@@ -101,6 +77,42 @@ class Dataset:
         ) / FILE_NAME
 
     @property
+    def inputs(self) -> frozenset[Path]:
+        """Every file that the scan and its settings are read from."""
+        stored, table = self.oriented, self.settings.angles_file
+        stacks = filter(None, (stored.images, stored.flats, stored.darks))
+        texts = (Path(path) for path in (self.read_from, table) if path)
+        return frozenset(texts).union(*(stack.inputs for stack in stacks))
+
+    @property
+    def notes(self) -> list[str]:
+        """Worth knowing about the files, but not worth a warning."""
+        offer = self._angles_on_offer
+        return [*self.source.notes, *([offer.text] if offer and not offer.unless else [])]
+
+    @property
+    def cautions(self) -> list[str]:
+        """What in the files may make the image wrong, and the user has not dealt with."""
+        offer, given = self._angles_on_offer, self.chosen.given()
+        cautions = [*self.source.cautions, *([offer] if offer and offer.unless else [])]
+        return [text for text, unless in cautions if not given.keys() & unless]
+
+    @property
+    def _angles_on_offer(self) -> Caution | None:
+        """It has keys to settle it, and so is a caution, if the names gainsay the assumed step."""
+        names = self.source.name_numbers
+        if names is None or names.angle is None or gives_angles(self.settings):
+            return None
+        angles = unwrap_deg(np.array(names.values[names.angle - 1]))
+        step = 360 / len(angles)
+        agrees = np.ptp(angles - step * np.arange(len(angles))) < _AGREEING_STEPS * step
+        text = (
+            f"The files' names seem to hold angles, from {angles[0]:g}° to {angles[-1]:g}°, but "
+            f"one even turn from 0° is assumed. To use them, set angles_in_names = {names.angle}."
+        )
+        return Caution(text, ANGLE_KEYS if names.surely_angle and not agrees else ())
+
+    @property
     def window(self) -> tuple[float, float] | None:
         return None if self.settings.water else self.source.window
 
@@ -111,12 +123,10 @@ class Dataset:
     @property
     def shape(self) -> tuple[int, int, int]:
         """Of the whole scan, with its rows along z."""
-        views, rows, columns = self.source.images.shape
-        return (
-            (views, columns, rows)
-            if self.settings.rotation_axis == "horizontal"
-            else (views, rows, columns)
-        )
+        try:
+            return oriented_images(self.source.images, self.settings).shape
+        except ArcbeamError:  # `stored` will say why
+            return self.source.images.shape
 
     @property
     def lacking(self) -> list[str]:
@@ -125,36 +135,23 @@ class Dataset:
     @cached_property
     def oriented(self) -> StoredScan:
         """The stored images, turned so that rows run along z."""
-        settings = self.settings
-        fields: dict[str, Any] = {
-            name: open_images(matching(Path(path)))
-            for name, path in (("flats", settings.flat), ("darks", settings.dark))
-            if path is not None
-        }
-        horizontal = settings.rotation_axis == "horizontal"
-        turned = self.source.turned(transpose=horizontal, rows=bool(settings.flip_rows))
-        if not fields:
-            return turned
-        # Fields named by hand are stored like the projections, vendor's flips and all.
-        rows, columns = self.source.flips
-        named = StoredScan(self.source.images, **fields).turned(rows=rows, columns=columns)
-        named = named.turned(transpose=horizontal, rows=bool(settings.flip_rows))
-        return replace(turned, **{name: getattr(named, name) for name in fields})
+        return orienting.oriented(self.source, self.settings)
 
     @cached_property
     def stored(self) -> Scan:
         """The images' own values, with the geometry of the whole detector."""
         settings, source = self.settings, self.oriented
-        if source.missing and settings.angles_deg is None and settings.angles_file is None:
+        if source.missing and not lists_angles(settings):
             raise ArcbeamError(
                 f"{', '.join(source.missing[:3])} is missing from the numbered images. Restore "
                 "it, or list the angles of those that are there in an angles_file."
             )
-        return Scan(source.images, geometry_of(settings, source.images.shape))
+        geometry = geometry_from(settings, source.images.shape, source.name_numbers)
+        return Scan(source.images.with_inputs(self.inputs).afresh(), geometry)
 
     @cached_property
     def air(self) -> float | str:
-        air = self.settings.air or "none"
+        air = self.settings.air or self._guessed_air()
         if air != "auto":
             return air
         # Every edit makes a new dataset, and most leave the images as they are.
@@ -162,6 +159,14 @@ class Dataset:
         if (name := images.token()) not in _air_levels:
             _air_levels[name] = find_air_in(images)
         return _air_levels[name]
+
+    def _guessed_air(self) -> str:
+        """Whole numbers are counts, unless air is dark in them. Floats are taken as they are."""
+        stored = self.oriented
+        if stored.flats is not None:
+            return "flat"
+        is_whole = stored.dtype.kind in "iu"
+        return "auto" if is_whole and not looks_logged(checks.sample(stored.images)) else "none"
 
     @cached_property
     def measured(self) -> Scan:
@@ -248,6 +253,14 @@ class Dataset:
             for name in names
             if (value := getattr(settings, name))
         ]
+
+
+def _here_or_in(folder: Path, source: Path) -> Path:
+    """A source that is not in the working folder is meant as it would be in scan.toml."""
+    try:
+        return source if source.exists() or matching(source) else folder / source
+    except ArcbeamError:
+        return folder / source
 
 
 def _absolute(changes: dict[str, Any]) -> dict[str, Any]:

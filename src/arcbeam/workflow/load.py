@@ -9,17 +9,20 @@ from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.reading.formats import reader_for
 from arcbeam.reading.locating import scanner_file, settings_at
+from arcbeam.scans.arrays import ArrayStack, PrivateArray
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.toml_file import FILE_NAME
-from arcbeam.workflow.dataset import Dataset, geometry_of
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.geometry_from import geometry_from
 
 
 def load(path: str | Path, **settings: Any) -> Scan:
     """A lazy scan of line integrals, from any supported file or folder.
 
     A ``scan.toml`` there is applied, corrections included. Images whose geometry is given
-    nowhere load with a warning, and cannot be reconstructed. Files that were left out, and the
-    reader's notes, go to the ``arcbeam`` logger as INFO.
+    nowhere load with a warning, and cannot be reconstructed. Anything in the files that may make
+    the image wrong is a warning too. Other notes, and the files that were left out, go to the
+    ``arcbeam`` logger as INFO.
 
     Parameters
     ----------
@@ -40,14 +43,19 @@ def load(path: str | Path, **settings: Any) -> Scan:
     (90, 32, 36)
     """
     dataset = Dataset.open(path, **settings)
-    for note in filter(None, (*dataset.source.notes, dataset.left_out_in_words())):
+    for note in filter(None, (*dataset.notes, dataset.left_out_in_words())):
         logging.getLogger("arcbeam").info(note)
+    scan = dataset.scan
+    for caution in dataset.cautions:
+        warn(caution)
     if dataset.lacking:
         warn(
             f"{path} does not give {', '.join(dataset.lacking)}. Write the geometry in a "
             f"{FILE_NAME} there, or pass it to load(), before reconstructing."
         )
-    return dataset.scan
+    if isinstance(scan.stack, PrivateArray):  # no longer, as the caller can reach it now
+        return Scan(ArrayStack(scan.stack.array).with_inputs(scan.stack.inputs), scan.geometry)
+    return scan
 
 
 def read_geometry(
@@ -82,9 +90,13 @@ def read_geometry(
             header = reader.header(path)
         else:
             header = reader.header(path, Detector(shape, pitch))
-        geometry = geometry_of(header.settings, header.shape)
+        geometry = geometry_from(header.settings, header.shape)
+        cautions = [caution.text for caution in header.cautions]
     else:
-        geometry = Dataset.open(path).scan.geometry
+        dataset = Dataset.open(path)
+        geometry, cautions = dataset.scan.geometry, dataset.cautions
+    for caution in cautions:
+        warn(caution)
     geometry.require_known()
     return geometry
 

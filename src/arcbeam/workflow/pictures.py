@@ -41,7 +41,9 @@ def draw_tiles(
     axes = figure.subplots(rows, count, squeeze=False)
     limit = (window[1] - window[0]) / 4
     for column, (name, image) in enumerate(images.items()):
-        axes[0, column].set_title(name, fontsize=10)
+        axes[0, column].set_title(
+            name.encode(errors="replace").decode(), fontsize=10, parse_math=False
+        )
         shown = [axes[0, column].imshow(image, "gray", vmin=window[0], vmax=window[1])]
         if reference is not None:
             shown.append(
@@ -51,4 +53,4 @@ def draw_tiles(
         figure.colorbar(picture, ax=row, shrink=0.85)
         for one in row:
             one.set_axis_off()
-    figure.savefig(path, format="png")
+    figure.savefig(path, format="png", metadata={"Software": "arcbeam"})

@@ -6,7 +6,7 @@ from typing import Any
 import dask.array as da
 
 from arcbeam.methods.base.plan import Plan
-from arcbeam.volumes.graph import make_plan, volume_of
+from arcbeam.volumes.graph import layout_of, make_plan, volume_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.writing.volumes import save
 
@@ -19,6 +19,12 @@ def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
     )
     plan.screen()
     return plan
+
+
+def check_usable(dataset: Dataset) -> None:
+    """Raise if the settings cannot be reconstructed, by their method or else by `fdk`."""
+    chosen = dataset.settings.method or dataset.settings.options
+    layout_of(plan_for(dataset if chosen else dataset.updated(method="fdk")), None)
 
 
 def volume_for(dataset: Dataset, plan: Plan, slab: int | None = None) -> da.Array:

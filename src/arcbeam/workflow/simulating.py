@@ -7,6 +7,8 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.turns import covered_heights
+from arcbeam.scans.arrays import PrivateArray
+from arcbeam.scans.scan import Scan
 from arcbeam.simulation.noise import add_noise
 from arcbeam.simulation.setup import Subject
 from arcbeam.workflow.dataset import Dataset
@@ -28,6 +30,7 @@ def simulate(
         slack = grid.spacing[0] / 2
         inside = np.flatnonzero((grid.z >= covered[0] - slack) & (grid.z <= covered[1] + slack))
         grid = grid.slab(inside[0], inside[-1] + 1) if inside.size else grid
+    scan = Scan(PrivateArray(scan.projections), geometry)
     dataset = Dataset.of(
         scan, grid_shape=grid.shape, voxel_size=grid.spacing, grid_center=grid.center
     )

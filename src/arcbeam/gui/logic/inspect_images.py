@@ -111,7 +111,7 @@ class ImageBuilder:
             da.from_array(row[:, None, None], chunks=1),
             chunks=(1, views, columns),
             meta=np.empty((0, 0, 0), np.float32),
-            name=f"sinogram-{stack.token()}-{hash((grid, geometry))}",
+            name=f"sinogram-{stack.name}-{hash((grid, geometry))}",
         )
         scale = np.array([height / views, self.size / columns])
         corner = middle - scale * (np.array((views, columns)) - 1) / 2

@@ -21,6 +21,7 @@ from arcbeam.gui.widgets.plot import Plot
 from arcbeam.methods.registry import METHODS
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow import comparison
+from arcbeam.writing.output.staging import Target
 
 #: Scoring waits this long for the slider to come to rest.
 _SETTLE_MS = 250
@@ -219,7 +220,7 @@ class ComparePanel(Panel):
 
     def export_csv(self, path: Path) -> None:
         try:
-            comparison.write_csv(self.rows, path, overwrite=True)
+            comparison.write_csv(self.rows, Target(path, overwrite=True))
         except ArcbeamError as error:
             self.workspace.say("scores", str(error))
         else:

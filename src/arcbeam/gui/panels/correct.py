@@ -89,11 +89,7 @@ class CorrectPanel(Panel):
         self.bound.refresh()
         self._end_sweep()
         dataset = self.active.dataset
-        words = (
-            " ".join([*dataset.source.notes, dataset.left_out_in_words()]).strip()
-            if dataset
-            else ""
-        )
+        words = " ".join([*dataset.notes, dataset.left_out_in_words()]).strip() if dataset else ""
         self.files.setText(words)
         self.files.setVisible(bool(words))
 

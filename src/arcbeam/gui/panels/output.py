@@ -11,8 +11,8 @@ from arcbeam.runtime.interrupt import Progress
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import compute_volume
 from arcbeam.workflow.pipeline import export, plan_for, volume_for
+from arcbeam.workflow.saving_settings import save_settings
 from arcbeam.writing.formats import FORMATS
-from arcbeam.writing.scans import save_settings
 
 _FILTERS = {
     f"{entry.label} ({' '.join(f'*{suffix}' for suffix in entry.suffixes)})": name
@@ -126,8 +126,11 @@ class Output:
     def save(self, path: Path) -> None:
         if (dataset := self.active.dataset) is None:
             return
+        if self.active.ready is None:
+            self.workspace.say("export", "Only settings that can be reconstructed are saved.")
+            return
         try:
-            save_settings(dataset.chosen, path, overwrite=True)
+            save_settings(dataset, path)
         except ArcbeamError as error:
             self.workspace.say("export", str(error))
         else:

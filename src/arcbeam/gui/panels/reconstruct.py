@@ -1,10 +1,11 @@
 """The Reconstruct tab: scan, views, method, geometry and grid."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from magicgui.widgets import Container, FloatSpinBox, RangeSlider
+from magicgui.widgets import Container, FloatSpinBox, LineEdit, RangeSlider
 from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
@@ -18,8 +19,9 @@ from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, column, number, row
 from arcbeam.gui.widgets.sketch import Sketch
 from arcbeam.methods.registry import METHODS, OPTIONS, get_method
-from arcbeam.settings.keys import Settings
+from arcbeam.settings.keys import OPENING_KEYS, Settings, describe_key
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.geometry_from import lists_angles
 
 _WELCOME = "Open a scan, choose a layer of projections, or try File > Open Sample > arcbeam."
 
@@ -28,6 +30,7 @@ class ReconstructPanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
         self.bound, self.output = Bindings(active), Output(self)
+        self._last_opened: Path | None = None
         self.scan = choice("scan", self._scans, tooltip="The layer that holds the projections.")
         self.scan.native.activated.connect(lambda *_: active.choose(self.scan.value))
         opening = row(
@@ -57,6 +60,7 @@ class ReconstructPanel(Panel):
             field.changed.connect(lambda value, name=name: self._on_option(name, value))
         self.add(column(self.scan), opening, summary)
         self.add(column(self.views, self.method, *self.options.values()))
+        self.add_section("Files", self._file_fields())
         self.add_section("Geometry", self._geometry_fields())
         self.add_section("Grid", self._grid_fields())
         self.add_section("Workers and export", self.output.fields)
@@ -69,6 +73,25 @@ class ReconstructPanel(Panel):
             self.listen(event, self._list_scans)
         self._on_edited()
         self._on_prepared()
+
+    def _file_fields(self) -> Container:
+        """Those in `opening` may be what a scan needs to open at all, so they are never greyed."""
+        hints = {"array": "its name", "channel": "green, luminance…", "order_by": "1, 2…"}
+        self.opening = {
+            key: fields.text(key.replace("_", " "), hints[key], tooltip=describe_key(key))
+            for key in OPENING_KEYS
+        }
+        for field in self.opening.values():
+            field.native.editingFinished.connect(partial(self._open_again, field))
+        return column(
+            *self.opening.values(),
+            self.bound.typed("axis_order", "axis order", "view, row, column"),
+        )
+
+    def _open_again(self, edited: LineEdit) -> None:
+        if edited.native.isModified() and self._last_opened is not None:
+            edited.native.setModified(False)
+            self.open(self._last_opened)
 
     def _geometry_fields(self) -> Container:
         bound, far = self.bound, (0, 1e6)
@@ -86,8 +109,7 @@ class ReconstructPanel(Panel):
 
         def step(dataset: Dataset) -> float:
             settings = dataset.settings
-            listed = settings.angles_deg is not None or settings.angles_file is not None
-            return -360 if listed else settings.step_deg or 360 / dataset.shape[0]
+            return -360 if lists_angles(settings) else settings.step_deg or 360 / dataset.shape[0]
 
         sizes = [
             number(unit="mm", limits=far, decimals=4, step=0.01, unset="not set") for _ in "rc"
@@ -113,6 +135,11 @@ class ReconstructPanel(Panel):
                 lambda value: {"step_deg": value},
             ),
             bound.typed("angles_file", "angle list", "a text or CSV file"),
+            bound.plain(
+                "angles_in_names",
+                number("angle in names", limits=(0, 99), decimals=0, unset="no"),
+                optional=True,
+            ),
             bound.plain("feed_per_turn", number("helix feed", "mm/turn", decimals=3)),
             row(bound.tick("curved", "curved"), bound.tick("flip_rows", "flip rows")),
         )
@@ -157,7 +184,14 @@ class ReconstructPanel(Panel):
             self.scan.value = self.active.layer
 
     def open(self, path: Path) -> None:
-        self.active.open(lambda: Dataset.open(path), name_for(path), f"Opening {path.name}")
+        if self._last_opened not in (None, path):  # they were typed for the other scan
+            for field in self.opening.values():
+                field.value = ""
+        self._last_opened = path
+        typed = {key: text for key, field in self.opening.items() if (text := field.value.strip())}
+        self.active.open(
+            lambda: Dataset.open(path, **typed), name_for(path), f"Opening {path.name}"
+        )
 
     def _open_folder(self) -> None:
         if name := QFileDialog.getExistingDirectory(self, "Open a scan"):

@@ -186,6 +186,7 @@ class ActiveScan:
         say("slice")
         level = "error" if asked or not state.dataset.lacking else "note"
         say("reconstruct", state.error + stale if state.error else "", level)
+        say("files", " ".join(state.dataset.cautions), "warning")
         if state.plan is None:
             say("notes")
             return

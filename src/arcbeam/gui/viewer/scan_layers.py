@@ -7,10 +7,10 @@ import dask.array as da
 import numpy as np
 from napari.layers import Layer
 
+from arcbeam.geometry import Grid
 from arcbeam.gui.viewer.workspace import RESULT
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.scans.arrays import Array
-from arcbeam.scans.stack import as_stack
+from arcbeam.scans.arrays import Array, as_stack
 from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.dataset import Dataset
@@ -45,6 +45,14 @@ def layer_data(dataset: Dataset, name: str) -> LayerData:
     return LayerData(data, style | {"metadata": {DATASET: dataset}, "cache": False})
 
 
+def volume_layer_data(values: da.Array, grid: Grid, name: str) -> LayerData:
+    """A finished volume, at its size and place."""
+    middle = np.asarray(values[len(values) // 2])
+    style = {"name": name, "contrast_limits": value_range(middle), "rgb": False, "units": "mm"}
+    style |= {"scale": grid.spacing, "translate": grid.origin, "axis_labels": ("z", "y", "x")}
+    return LayerData(values, style | {"metadata": {RESULT: True}})
+
+
 def is_scan(layer: Layer) -> bool:
     is_image = hasattr(layer, "rgb") and RESULT not in layer.metadata
     return is_image and (DATASET in layer.metadata or layer.ndim in (2, 3))
@@ -62,5 +70,7 @@ def dataset_of(layer: Layer) -> Dataset:
         return dataset
     data = values_of(layer)
     images = as_stack(np.asarray(data)[:, None] if len(data.shape) == 2 else data)
-    air = Settings(air="auto" if np.dtype(data.dtype).kind in "iu" else "none")
-    return Dataset(StoredScan(images, air), Settings(source=layer.source.path))
+    if layer.source.path:
+        images = images.with_inputs([Path(layer.source.path)])
+    stored = StoredScan(images, dtype=np.dtype(data.dtype))
+    return Dataset(stored, Settings(source=layer.source.path))

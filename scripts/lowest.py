@@ -1,0 +1,18 @@
+"""Run the tests with each direct dependency at the lowest version that pyproject.toml allows."""
+
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+os.environ["ARCBEAM_VENV"] = os.environ.get("ARCBEAM_LOWEST_VENV", str(ROOT / ".venv-lowest"))
+
+import environment  # noqa: E402  (it reads the variable above)
+
+if __name__ == "__main__":
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    lowest = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
+    environment.ensure_environment("all", "test", pins=lowest)
+    sys.exit(subprocess.call([sys.executable, ROOT / "scripts" / "test.py", *sys.argv[1:]]))

@@ -1,0 +1,63 @@
+"""A dataset's settings into its own scan.toml, and into no other scan's."""
+
+import shutil
+from functools import partial
+from pathlib import Path
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.text import read_text
+from arcbeam.reading.locating import entry_of, settings_at
+from arcbeam.settings.toml_file import to_toml
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.writing.output.staging import OutputExistsError, Target
+
+
+def settings_target(dataset: Dataset, path: Path | None = None) -> Target:
+    """Where the settings would go, by default beside the scan. Raises if they may not."""
+    if dataset.home is None:
+        raise ArcbeamError("This scan has no files to save settings for. Use arcbeam simulate.")
+    path = (path or dataset.home).expanduser().absolute()
+    is_own = partial(_describes, dataset)
+    if path.is_dir() or (path.is_file() and path.stat().st_size and not is_own(path)):
+        raise OutputExistsError(
+            f"{path} exists, and does not hold this scan's settings. Save them under another "
+            f"name, such as {Path(str(dataset.chosen.source)).stem.strip('*?_')}.toml."
+        )
+    target = Target(path, overwrite=True, is_earlier=is_own)
+    target.check()
+    return target
+
+
+def _describes(dataset: Dataset, file: Path) -> bool:
+    """Whether `file` is a scan.toml of the same projections."""
+    if dataset.read_from is not None and file.samefile(dataset.read_from):
+        stored = settings_at(dataset.read_from)
+    elif file.suffix.lower() == ".toml":
+        try:
+            stored = settings_at(file)
+        except ArcbeamError:
+            return False
+    else:
+        return False
+    theirs, ours = (Path(str(one.source)).resolve() for one in (stored, dataset.chosen))
+    if stored.array not in (None, dataset.chosen.array):
+        return False
+    if theirs == ours:
+        return True
+    try:
+        return entry_of(theirs) == entry_of(ours)
+    except ArcbeamError:  # it opens nothing, so naming the source mends it
+        return file == dataset.read_from
+
+
+def save_settings(dataset: Dataset, path: Path | None = None) -> Path:
+    """Update the file, keeping its comments and order. The caller has tried the settings."""
+    target = settings_target(dataset, path)
+    exists = target.path.is_file()
+    text = to_toml(dataset.chosen, target.given.parent, read_text(target.path) if exists else "")
+    newline = "\r\n" if exists and b"\r" in target.path.read_bytes() else "\n"
+    with target.written() as partial_file:
+        partial_file.write_text(text, encoding="utf-8", newline=newline)
+        if exists:
+            shutil.copymode(target.path, partial_file)
+    return target.given
