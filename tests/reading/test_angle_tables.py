@@ -66,7 +66,8 @@ def test_the_headed_column_is_read(layout, delimiter, steps, count, title, comma
                 word in layout for word in ("empty", "unheaded", "break", "series")
             )
             is_spaced = not delimiter.strip(" ")
-            assert (is_spaced and has_empty_cells) or ("," in title and "series" in layout), text
+            is_unheaded = "series" in layout or heading is None
+            assert (is_spaced and has_empty_cells) or ("," in title and is_unheaded), text
 
 
 def test_a_row_counts_even_if_another_of_its_cells_is_odd(tmp_path):

@@ -108,9 +108,9 @@ def _delimiter(path: Path, texts: list[str]) -> str:
     if "," not in text:
         return _SPACE
     only_decimal_commas = not re.search(r"(?<!\d),|,(?!\d)|\d\.\d|,\d+,", text)
-    if only_decimal_commas and all(
-        re.search(r"\d:?\s+[-−+]?\d|\D\s+[-−+]?\d+,", line) for line in body
-    ):
+    commas_in_heading = any(re.search(r"^[^\d]*[a-z],[a-z][^\d]*$", line.lower()) for line in plain)
+    spaced = all(re.search(r"\S\s+[-−+]?\d", line) for line in body)
+    if only_decimal_commas and spaced and not commas_in_heading:
         return _SPACE
     # Any line of bare numbers that cannot be one number settles it.
     lines = [line for line in plain if re.fullmatch(r"[-−+]?\d[-−+\d.,°]*", line)]
