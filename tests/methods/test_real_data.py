@@ -25,6 +25,9 @@ def test_the_cylinder_matches_rtk_and_shows_its_lattice_from_200_views(data):
     scan, theirs = ab.load(data / "cylinder", **FITTED), np.load(data / "cylinder" / "rtk_fdk.npy")
     ours = ab.reconstruct(scan, "fdk", GRID).compute()
     assert rms((ours - theirs)[:, RADIUS < 40]) < 0.001 * rms(theirs[:, RADIUS < 40])
+    for method in ("arc", "noo"):
+        means = ab.reconstruct(scan, method, GRID).compute()[:, RADIUS < 25].mean(axis=1)
+        assert means == pytest.approx(theirs[:, RADIUS < 25].mean(axis=1), rel=0.02)
     short = ab.reconstruct(scan[:200], "arc", GRID)[2].compute()
     assert correlation(lattice(short), lattice(theirs[2])) > 0.8
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.coverage import is_offset
+from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
@@ -32,7 +32,7 @@ def extend_rows(scan: Scan, fraction: float = 0.25) -> Scan:
         raise ArcbeamError(f"Rows can be extended by a fraction up to 2, not {fraction!r}.")
     geometry, detector = scan.geometry, scan.geometry.detector
     left = right = max(1, round(fraction * detector.shape[1]))
-    if is_offset(geometry) and geometry.orbit.goes_round:
+    if is_half_fan(geometry):
         left, right = (0, right) if geometry.fan_angles.sum() > 0 else (left, 0)
     wider = replace(
         detector,

@@ -52,15 +52,21 @@ class Span(NamedTuple):
 
 
 class Convolution:
-    """``out[i] = Σ taps[i - j + n - 1] * row[j]`` for rows of ``n`` samples."""
+    """``out[i] = Σ taps[i - j + len(taps) // 2] * row[j]`` for ``n`` samples ``i``.
 
-    def __init__(self, taps: NDArray[np.floating]) -> None:
-        self.columns = n = (len(taps) + 1) // 2
-        size = min(f << k for f in (2, 3) for k in range(4, 24) if f << k >= 2 * n - 1)
+    With a `margin` of 1, rows have one more sample on each side, ``j = -1`` and ``j = n``.
+    """
+
+    def __init__(self, taps: NDArray[np.floating], margin: int = 0) -> None:
+        self.columns, self.margin = (len(taps) + 1) // 2 - margin, margin
+        # The two outermost taps may share a place. That touches only the end samples, by a part
+        # in n, and spares a row of 2048 a transform half as large again.
+        size = min(f << k for f in (2, 3) for k in range(4, 24) if f << k >= len(taps) - margin)
         radices = [3] if size % 3 == 0 else []
         twos = (size // np.prod(radices, dtype=int)).item().bit_length() - 1
         radices += [2] * (twos % 2) + [4] * (twos // 2)
-        wrapped = np.roll(np.r_[taps, np.zeros(size - len(taps))], 1 - n)
+        offsets = np.arange(len(taps)) - len(taps) // 2 - margin
+        wrapped = np.bincount(offsets % size, taps, size)
         scrambled = np.fft.fft(wrapped).reshape(radices[::-1]).T.ravel() / size
         self.spectrum = scrambled.astype(np.complex64).view(np.float32)
         turns = np.exp(-2j * np.pi * np.arange(size) / size)
@@ -77,9 +83,9 @@ class Convolution:
         """
         out = new_columns(len(rows.views), self.columns, height)
         work = aligned((len(self.spectrum) * LANES,))
-        lines = aligned((LANES, padded(self.columns) + LANES), zeros=True)
+        lines = aligned((LANES, padded(self.columns + 2 * self.margin) + LANES), zeros=True)
         tables = (self.passes, self.twiddles, self.spectrum)
-        _convolve(out, rows, lead, pixel, before, after, *tables, work, lines)
+        _convolve(out, self.columns, rows, lead, pixel, before, after, *tables, work, lines)
         return out
 
 
@@ -197,6 +203,7 @@ def _multiply(work: Pointer, start: int, stop: int, spectrum: Pointer) -> None:
 @kernel
 def _convolve(
     out: Floats,
+    out_columns: int,
     rows: Rows,
     lead: int,
     pixel: Floats,
@@ -240,6 +247,6 @@ def _convolve(
         for half in range(2):
             view, group = divmod(min(pair + half, views * per_view - 1), per_view)
             target = advance(pointer(out), (view * out.shape[1] + 1) * stride + group * LANES)
-            for j in range(columns):
+            for j in range(out_columns):
                 value = load(work, j * _PAIR + (1 - half) * LANES)
                 store(target, j * stride, value * after[view, j])

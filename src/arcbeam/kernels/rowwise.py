@@ -29,31 +29,33 @@ def differentiate(
     `views` holds each view's place in `block`, and its two neighbours'. Output row 0 is the
     block's row `lead`. Differences are centred, and one-sided at the borders. If `staggered`,
     they are taken between adjacent columns and belong half a column further on.
+
+    A row continues with zeros, as it does for a ramp filter. The step down to them is part of the
+    derivative, so `out` and `per_column` have one more column on each side than the data.
     """
     last_row, n = block.shape[1] - 1, block.shape[2]
     half = np.float32(0.5)
-    rest = np.empty(n, np.float32)
+    # Column j of `out` is j + 1 in these, and j - 1 in the data.
+    here, rest = np.zeros(n + 4, np.float32), np.zeros(n + 4, np.float32)
     for v in range(len(out)):
         for r in range(out.shape[1]):
             row = r + lead
             up, down = min(row + 1, last_row), max(row - 1, 0)
             image, line = block[views[v, _OWN]], out[v, r]
-            here, above, below = image[row], image[up], image[down]
+            own, above, below = image[row], image[up], image[down]
             before, after = block[views[v, _BEFORE], row], block[views[v, _AFTER], row]
             along, rise = per_angle[v], w[r] / np.float32(max(up - down, 1))
             for j in range(n):
                 sweep = (above[j] - below[j]) * per_row[j] * rise
-                rest[j] = (after[j] - before[j]) * along + sweep
+                rest[j + 2] = (after[j] - before[j]) * along + sweep
+                here[j + 2] = own[j]
             if staggered:
-                for j in range(n - 1):
-                    slope = (here[j + 1] - here[j]) * per_column[j]
-                    line[j] = (rest[j] + rest[j + 1]) * half + slope
-                line[n - 1] = 0
+                for j in range(n + 2):
+                    slope = (here[j + 2] - here[j + 1]) * per_column[j]
+                    line[j] = (rest[j + 1] + rest[j + 2]) * half + slope
             else:
-                for j in range(n - 2):
-                    line[j + 1] = rest[j + 1] + (here[j + 2] - here[j]) * half * per_column[j + 1]
-                line[0] = rest[0] + (here[1] - here[0]) * per_column[0]
-                line[n - 1] = rest[n - 1] + (here[n - 1] - here[n - 2]) * per_column[n - 1]
+                for j in range(n + 2):
+                    line[j] = rest[j + 1] + (here[j + 2] - here[j]) * half * per_column[j]
 
 
 @kernel

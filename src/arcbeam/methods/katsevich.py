@@ -115,7 +115,7 @@ class Katsevich(Hilbert):
         detector, window = self.geometry.detector, self._window
         lines = self._kappa(self._psi[:, None], self.derivative_u)
         row = detector.center[0] + lines / detector.pitch[0] - window.start
-        rows, columns = window.stop - window.start, detector.shape[1]
+        rows, columns = window.stop - window.start, len(self.derivative_u)
         index, weights = _pairs(row, rows, columns, np.arange(columns))
         return index, weights * self.lengths[window.start : window.stop].ravel()[index]
 
@@ -153,10 +153,10 @@ class Katsevich(Hilbert):
 
     def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
         views, columns, count = len(batch), self.geometry.shape[2], len(self._psi)
-        lines = np.empty((views, count, columns), np.float32)
+        lines = np.empty((views, count, len(self.derivative_u)), np.float32)
         derivative = self.derivative(raw, batch, band)
         blend_pairs(lines.reshape(views, -1), derivative.reshape(views, -1), *self._onto_lines)
-        ones = np.ones((max(views, count), columns), np.float32)
+        ones = np.ones((max(views, count), lines.shape[2]), np.float32)
         along = self.convolution(Rows.of(lines), 0, count, ones, ones, ones)
         out = new_columns(views, columns, band.stop - band.start)
         for view in range(views):

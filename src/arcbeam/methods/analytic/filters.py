@@ -36,7 +36,7 @@ def hilbert_taps(geometry: Geometry, window: str, cutoff: float, staggered: bool
     The staggered one also undoes the droop of a two-point difference, so that the two together
     respond exactly as the ramp does.
     """
-    columns = geometry.detector.shape[1]
+    columns = geometry.detector.shape[1] + 1  # the derivative reaches a column beyond each end
     n, shift = _offsets(columns), 0.5 if staggered else 0.0
     taps = 1 / (n - shift) if staggered else 2 * (n % 2) / np.where(n, n, 1)
     taps = _shaped(taps, columns, lambda f: window_gain(window, f / cutoff) / np.sinc(f * shift))

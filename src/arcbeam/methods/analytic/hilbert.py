@@ -26,14 +26,15 @@ class Hilbert(Streaming):
 
     @property
     def derivative_u(self) -> Floats:
-        """Where along a row the derivative is sampled, in mm."""
+        """Where along a row the derivative is sampled, in mm: also a column beyond each end."""
         detector = self.geometry.detector
-        return detector.u + detector.pitch[1] / 2 if self.staggered else detector.u
+        columns = np.arange(-1, detector.shape[1] + 1) + (0.5 if self.staggered else 0.0)
+        return (columns - detector.center[1]) * detector.pitch[1]
 
     @cached_property
     def convolution(self) -> Convolution:
         window, cutoff = self.settings["window"], self.settings["cutoff"]
-        return Convolution(hilbert_taps(self.geometry, window, cutoff, self.staggered))
+        return Convolution(hilbert_taps(self.geometry, window, cutoff, self.staggered), margin=1)
 
     @cached_property
     def lengths(self) -> Block:
@@ -54,10 +55,10 @@ class Hilbert(Streaming):
         picked = raw.pick(self._with_neighbours(batch), rows)
         # How fast a ray of fixed direction moves over the detector, in mm per radian.
         if detector.curved:
-            across, up = np.full(detector.shape[1], distance), np.zeros(detector.shape[1])
+            across, up = np.full_like(self.derivative_u, distance), np.zeros(detector.shape[1])
         else:
             across, up = distance + self.derivative_u**2 / distance, detector.u / distance
-        out = np.empty((len(batch), rows.stop - rows.start, detector.shape[1]), np.float32)
+        out = np.empty((len(batch), rows.stop - rows.start, len(across)), np.float32)
         differentiate(
             out,
             picked.block,
@@ -82,10 +83,13 @@ class Hilbert(Streaming):
             rows.start - band.start,
             band.stop - band.start,
             self.lengths[rows],
-            np.ones_like(after),
+            np.ones((len(batch), len(self.derivative_u)), np.float32),
             after,
         )
 
     def stages(self) -> dict[str, Callable[[], Stack]]:
-        derivative = partial(self._stage, "derivative", partial(Hilbert.derivative, self))
+        derivative = partial(self._stage, "derivative", self._derivative_on_the_detector)
         return {"derivative": derivative, **super().stages()}
+
+    def _derivative_on_the_detector(self, raw: Raw, batch: Indices, band: Band) -> Block:
+        return self.derivative(raw, batch, band)[:, :, 1:-1]
