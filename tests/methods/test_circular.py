@@ -102,6 +102,51 @@ def test_half_fan(curved, column):
         ab.reconstruct(scan[:220], "fdk", SLAB)
 
 
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("dropped", [range(713, 720), range(100, 108)])
+def test_a_half_fan_turn_with_a_small_gap_keeps_its_weights_and_its_field(dropped, way):
+    scan = scan_with(way * np.delete(np.arange(720) / 2, dropped), columns=110, center=(0, 14.3))
+    volume = ab.reconstruct(scan, "fdk", SLICE)
+    assert error(ab.corrections.mask_field(volume, SLICE, scan.geometry), SLICE) < 0.01
+
+
+def test_the_mask_of_a_half_fan_helix_is_that_of_its_wider_side():
+    geometry = geometry_with(np.arange(720.0), 8, columns=110, center=(3.5, 14.3))
+    masks = [
+        ab.corrections.mask_field(np.ones(SLICE.shape), SLICE, one)
+        for one in (geometry, geometry.with_helix(3))
+    ]
+    assert np.array_equal(*masks) and masks[0].mean() > 0.8
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("radius", [5e3, 1e6])
+def test_a_nearly_parallel_scan_with_both_ends_has_no_line(method, radius):
+    scan = scan_with(np.arange(181.0), radius=radius, distance=radius, pitch=0.43)
+    assert error(ab.reconstruct(scan, method, SLICE), SLICE) < 0.015
+
+
+@pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
+@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("derivative", ["centered", "sharp"])
+@pytest.mark.parametrize("fault", ["truncated", "first column", "last column"])
+def test_a_rows_ends_shift_the_values_no_more_than_with_fdk(fault, derivative, curved):
+    columns = 96 if fault == "truncated" else 256  # the latter just fills a transform
+    circle = geometry_with(np.arange(-360.0, 360, 2), 24, columns=columns, curved=curved)
+    grid = ab.Grid((1, 40, 40), 0.6)
+    for geometry, methods in (
+        (circle[:180], ("arc", "noo")),
+        (circle.with_helix(8), ["katsevich"]),
+    ):
+        scan = PHANTOM.project(geometry).compute()
+        if fault != "truncated":
+            scan.projections[:, :, 0 if fault == "first column" else -1] = 5
+        expected = ab.reconstruct(scan, "fdk", grid).mean().compute()
+        for method in methods:
+            found = ab.reconstruct(scan, method, grid, derivative=derivative).mean().compute()
+            assert found == pytest.approx(expected, abs=0.01 * BODY), method
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_an_offset_detector_that_sees_the_whole_object_is_fine(method):
     scan = scan_with(np.arange(230), columns=260, center=(0, 100.4))

@@ -6,7 +6,7 @@ from dask.base import tokenize
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.coverage import chord_ends, fan_angle_of
+from arcbeam.geometry.coverage import chord_ends, fan_angle_of, is_half_fan
 from arcbeam.geometry.orbit import Floats, Orbit
 from arcbeam.kernels.backprojection import chord_shares
 from arcbeam.methods.analytic import redundancy
@@ -81,6 +81,8 @@ def parker_weights(geometry: Geometry) -> Floats:
     orbit, gamma = _circle(geometry), geometry.fan_angles
     if orbit.closed:
         return np.tile(redundancy.half_fan(geometry, gamma), (len(geometry), 1))
+    if is_half_fan(geometry):
+        return orbit.in_scan_order(redundancy.across_a_gap(geometry, orbit.angles[:, None], gamma))
     return orbit.in_scan_order(redundancy.parker(orbit, orbit.angles[:, None], gamma))
 
 

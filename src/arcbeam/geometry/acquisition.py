@@ -39,6 +39,9 @@ class Geometry:
         The source's height in mm for each view. None is a circle at ``z = 0``.
     center_shifts
         For each view, the ``(row, column)`` in pixels to add to ``detector.center``.
+    angles_assumed
+        Whether the angles are only a guess at one even turn, as `load` makes where nothing gives
+        them. The axis finder then looks for the span too. Comparisons ignore this.
 
     Examples
     --------
@@ -53,6 +56,7 @@ class Geometry:
     angles_deg: NDArray[np.float64]
     source_z: NDArray[np.float64] | None
     center_shifts: NDArray[np.float64] | None
+    angles_assumed: bool
 
     def __init__(
         self,
@@ -62,6 +66,8 @@ class Geometry:
         angles_deg: ArrayLike,
         source_z: ArrayLike | None = None,
         center_shifts: ArrayLike | None = None,
+        *,
+        angles_assumed: bool = False,
     ) -> None:
         (radius,) = lengths("source_to_axis", source_to_axis, 1)
         (distance,) = lengths("source_to_detector", source_to_detector, 1)
@@ -89,6 +95,7 @@ class Geometry:
             angles_deg=angles,
             source_z=_per_view("source_z", source_z, angles.shape),
             center_shifts=_per_view("center_shifts", center_shifts, (len(angles), 2)),
+            angles_assumed=bool(angles_assumed),
         )
 
     def __len__(self) -> int:

@@ -9,12 +9,14 @@ from arcbeam.errors import counted
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import TURN, Floats
-from arcbeam.geometry.turns import covered_heights
+from arcbeam.geometry.turns import covered_heights, has_whole_turn
 
 Kind = Literal["full", "short", "super-short", "helical", "non-planar"]
 
 #: An axis that is off the middle by more than both of these is no mere misalignment.
 _OFFSET_PIXELS, _OFFSET_SHARE = 4, 0.03
+#: Across a wider gap in a half-fan turn, the streaks outweigh the larger field.
+_WIDEST_BRIDGE = np.radians(20)
 #: A square of this half-width, in orbit radii, has its corners just inside the orbit.
 _WIDEST_GRID = 0.705
 #: The field of view that such a square covers, with room for rounding up to whole voxels.
@@ -36,10 +38,17 @@ def is_offset(geometry: Geometry) -> bool:
     )
 
 
+def is_half_fan(geometry: Geometry) -> bool:
+    """Whether an offset detector goes all the way round, or so nearly that a gap can be bridged."""
+    orbit = geometry.orbit
+    bridged = orbit.span >= TURN - _WIDEST_BRIDGE if orbit.planar else has_whole_turn(orbit)
+    return is_offset(geometry) and (orbit.closed or bridged)
+
+
 def field_radius(geometry: Geometry) -> float:
-    """Radius in mm of the field of view. On a half-fan full turn the wider side counts."""
+    """Radius in mm of the field of view. On a half-fan scan the wider side counts."""
     narrow, wide = fan_sides(geometry)
-    half_fan = is_offset(geometry) and geometry.orbit.closed
+    half_fan = is_half_fan(geometry)
     return geometry.source_to_axis * float(np.sin(wide if half_fan else max(narrow, 0)))
 
 
@@ -156,9 +165,15 @@ def describe(geometry: Geometry) -> str:
     if (feed := orbit.feed) is not None:
         hand = "right" if feed > 0 else "left"
         turns = f"{orbit.span / TURN:.3g} {hand}-handed turns of {abs(feed):.4g} mm"
-        return f"{text}: {views} on {turns}, with a {field}."
-    if kind == "full" and is_offset(geometry):
+        assumed = ", in assumed steps," if geometry.angles_assumed else ""
+        return f"{text}: {views}{assumed} on {turns}, with a {field}."
+    if is_half_fan(geometry):
         text += " with an offset detector"
+    if geometry.angles_assumed:
+        return (
+            f"{beam.capitalize()}-beam scan: {views} in assumed steps of "
+            f"{np.degrees(orbit.step):.4g}°, over {np.degrees(orbit.span):.4g}°, with a {field}."
+        )
     text += f": {views} over {np.degrees(orbit.span):.4g}°"
     if not orbit.planar:
         return f"{text}, with a {field}."

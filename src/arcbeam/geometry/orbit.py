@@ -46,9 +46,11 @@ class Orbit:
     planar: bool
 
     @classmethod
-    def of(cls, angles_deg: Floats, heights: Floats) -> "Orbit":
+    def of(cls, angles_deg: Floats, heights: Floats, close: bool = False) -> "Orbit":
+        """With `close`, a circle is taken as a whole turn, whatever its gap."""
         planar = bool(np.ptp(heights) <= _SAME_HEIGHT_MM)
         along, closed = _on_circle(angles_deg) if planar else _on_cylinder(angles_deg, heights)
+        closed = closed or (close and planar)
         views = np.argsort(along, kind="stable")
         along = along[views]
         is_first = np.r_[True, np.diff(along) > _SAME_ANGLE_DEG]
@@ -88,11 +90,6 @@ class Orbit:
     @property
     def span(self) -> float:
         return self.stop - self.start
-
-    @property
-    def goes_round(self) -> bool:
-        """Whether the views span a turn or more, closed or not."""
-        return self.span >= TURN - 1e-9
 
     @property
     def step(self) -> float:

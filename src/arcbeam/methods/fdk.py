@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import is_offset
-from arcbeam.geometry.orbit import Floats, Indices
+from arcbeam.geometry.coverage import is_half_fan, is_offset
+from arcbeam.geometry.orbit import Floats, Indices, Orbit
 from arcbeam.geometry.rays import row_heights
 from arcbeam.geometry.turns import turn_shares
 from arcbeam.kernels.columns import Columns, Rows
@@ -27,6 +27,9 @@ class Fdk(Streaming):
     def _check(self) -> None:
         super()._check()
         self.scale = self.geometry.source_to_axis
+        self.has_gap = self.orbit.planar and not self.orbit.closed and is_half_fan(self.geometry)
+        if self.has_gap:  # the views beside it stand for the missing ones
+            self.orbit = Orbit.of(self.geometry.angles_deg, self.geometry.heights, close=True)
         self.whole_turns = self.orbit.closed or not self.orbit.planar
         if not self.orbit.planar:
             check_centred_turns(self)
@@ -60,7 +63,7 @@ class Fdk(Streaming):
         weights = obliquity(geometry, detector.u, row_heights(geometry))
         if detector.curved:
             weights *= np.cos(gamma)
-        if self.whole_turns:
+        if self.whole_turns and not self.has_gap:
             weights *= redundancy.half_fan(self.geometry, gamma)
         return floats(weights)
 
@@ -73,8 +76,11 @@ class Fdk(Streaming):
         if any(self._added_columns):
             data = Rows.of(np.pad(data.copy(), ((0, 0), (0, 0), self._added_columns)))
         before = ones = np.ones((len(batch), data.block.shape[2]), np.float32)
-        if not self.whole_turns:
-            angles = self.orbit.angles[batch, None]
+        angles = self.orbit.angles[batch, None]
+        if self.has_gap:
+            gamma = self.filtered_geometry.fan_angles
+            before = floats(redundancy.across_a_gap(self.geometry, angles, gamma))
+        elif not self.whole_turns:
             before = floats(redundancy.parker(self.orbit, angles, self.geometry.fan_angles))
         lead, height = rows.start - band.start, band.stop - band.start
         return self.convolution(data, lead, height, self.pixel_weights[rows], before, ones)

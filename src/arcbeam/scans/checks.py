@@ -6,7 +6,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import is_offset
+from arcbeam.geometry.coverage import is_half_fan, is_offset
 from arcbeam.geometry.orbit import unwrap_deg
 from arcbeam.scans.stack import Block, Stack
 
@@ -75,7 +75,7 @@ def data_notes(block: Block, geometry: Geometry) -> list[str]:
             "The projections look like raw counts that were never logged: air is bright. Set "
             "the air level (corrections.flat_field) to turn them into line integrals."
         ]
-    if overhangs_narrow_side(block, geometry) and not geometry.orbit.goes_round:
+    if overhangs_narrow_side(block, geometry) and not is_half_fan(geometry):
         return [
             "The object overhangs the narrow side of an offset (half-fan) detector, which takes "
             "a full turn to make up for. Use all views, with 'fdk'."

@@ -13,7 +13,7 @@ import numpy as np
 from arcbeam.analysis.scores import score
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import exact_region, in_field, is_offset, scan_kind
+from arcbeam.geometry.coverage import exact_region, in_field, is_half_fan, scan_kind
 from arcbeam.methods.registry import get_method, parse_options
 from arcbeam.reading.volumes import read_volume
 from arcbeam.runtime.interrupt import Progress, silent
@@ -56,7 +56,7 @@ def variant_of(dataset: Dataset) -> str:
 def suited_methods(geometry: Geometry) -> tuple[str, ...]:
     """The methods worth comparing on this kind of scan."""
     kind = scan_kind(geometry)
-    if kind == "full" and is_offset(geometry):
+    if is_half_fan(geometry):
         return ("fdk",)
     return {
         "full": ("fdk", "arc", "bpf"),

@@ -54,9 +54,9 @@ def geometry_from(
     radius, distance = (value if known and value else UNKNOWN_DISTANCE for value in distances)
     tilt, curved = settings.tilt_deg or 0, bool(settings.curved)
     detector = Detector(shape[1:], settings.pitch or 1, settings.center, tilt, curved)
-    geometry = Geometry(
-        radius, distance, detector, angles, settings.source_z, settings.center_shifts
-    )
+    by_view = settings.source_z, settings.center_shifts
+    assumed = not gives_angles(settings)
+    geometry = Geometry(radius, distance, detector, angles, *by_view, angles_assumed=assumed)
     if settings.source_z is None and (settings.feed_per_turn or settings.center_z):
         return geometry.with_helix(settings.feed_per_turn or 0, settings.center_z or 0)
     return geometry

@@ -10,6 +10,11 @@ from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import fan_sides, is_offset
 from arcbeam.geometry.orbit import TURN, Floats, Orbit
 
+#: Beside a gap, a ray's weight passes to its opposite over this angle.
+_GAP_TAPER = np.radians(10)
+#: It keeps this share, so that its row's weights still rise smoothly where it has no opposite.
+_LEAST_TRUST = 0.3
+
 
 def _rise(distance: Floats, width: Floats | float) -> Floats:
     """From 0 to 1 over `width`, smoothly. With no width to rise over, 1."""
@@ -27,10 +32,35 @@ def parker(orbit: Orbit, angle: Floats, gamma: Floats) -> Floats:
     """Parker's weights, with Silver's virtual fan angle so that every view counts."""
     if orbit.closed:
         return _halves(angle, gamma)
-    extra = orbit.span - np.pi
-    return _rise(angle - orbit.start, extra + 2 * gamma) * _rise(
-        orbit.stop - angle, extra - 2 * gamma
+    extra, half_cells = (
+        orbit.span - np.pi,
+        (orbit.high[0] - orbit.start, orbit.stop - orbit.low[-1]),
     )
+    first = _rise_from_an_end(angle - orbit.start, extra + 2 * gamma, half_cells[0])
+    return first * _rise_from_an_end(orbit.stop - angle, extra - 2 * gamma, half_cells[1])
+
+
+def _rise_from_an_end(distance: Floats, width: Floats, half_cell: float) -> Floats:
+    """`_rise`, but an end view whose cell holds all of it takes the mean over its cell.
+
+    Its own value would jump from 1 to 0 along the row, and in a nearly parallel beam that jump
+    is on the axis, where it draws a line.
+    """
+    within = np.clip(width / half_cell, 0, 2)
+    return np.where(distance > 0, _rise(distance, width), 1 - within / 2)
+
+
+def across_a_gap(geometry: Geometry, angle: Floats, gamma: Floats) -> Floats:
+    """Half-fan weights for a turn with a gap. Beside it, the opposite ray takes over if it can."""
+    orbit = geometry.orbit
+
+    def trust(beta: Floats) -> Floats:
+        inside = np.minimum(beta, orbit.span - beta).clip(0)
+        return _LEAST_TRUST + _rise(inside, _GAP_TAPER)
+
+    beta, share = (angle - orbit.start + 1e-9) % TURN, half_fan(geometry, gamma)
+    own, other = share * trust(beta), (1 - share) * trust((beta + np.pi - 2 * gamma) % TURN)
+    return own / (own + other)
 
 
 def noo(orbit: Orbit, angle: Floats, gamma: Floats, taper: float) -> Floats:
