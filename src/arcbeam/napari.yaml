@@ -31,6 +31,9 @@ contributions:
     - id: napari-arcbeam.discs_helix
       python_name: arcbeam.gui.contributions:discs_helix
       title: Discs on a helix
+    - id: napari-arcbeam.lab_faults
+      python_name: arcbeam.gui.contributions:lab_faults
+      title: Lab scan, with faults
   widgets:
     - command: napari-arcbeam.workbench
       display_name: CT workbench
@@ -78,3 +81,6 @@ contributions:
     - command: napari-arcbeam.discs_helix
       key: discs-helix
       display_name: Discs on a helix
+    - command: napari-arcbeam.lab_faults
+      key: lab-faults
+      display_name: Lab scan, with faults

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from arcbeam import __version__
-from arcbeam.cli import compare, gui, info, reconstruct, simulate
+from arcbeam.cli import choose, compare, gui, info, reconstruct, simulate
 from arcbeam.cli.shared import say_warning
 from arcbeam.errors import ArcbeamError
 
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (reconstruct, info, gui, simulate, compare):
+    for module in (reconstruct, choose, info, gui, simulate, compare):
         module.register(commands)
     given = parser.parse_args(arguments)
     for stream in (sys.stdout, sys.stderr):

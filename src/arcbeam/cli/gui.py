@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from arcbeam.cli import shared
 from arcbeam.errors import ArcbeamError
-from arcbeam.workflow.samples import SAMPLES, open_sample
+from arcbeam.workflow.samples import LABELS, open_sample
 
 if TYPE_CHECKING:
     from arcbeam.workflow.dataset import Dataset
@@ -19,7 +19,7 @@ def register(commands: shared.Commands) -> None:
     parser = shared.command(commands, "gui", gui)
     parser.add_argument("scan", metavar="SCAN", nargs="?", help=shared.SCAN_HELP)
     parser = shared.command(commands, "demo", demo)
-    parser.add_argument("sample", nargs="?", choices=SAMPLES, default="balls")
+    parser.add_argument("sample", nargs="?", choices=LABELS, default="balls")
     parser.add_argument(
         "--out", type=Path, default=Path("results"), help="folder to write to with no display"
     )

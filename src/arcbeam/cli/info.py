@@ -21,7 +21,7 @@ def register(commands: shared.Commands) -> None:
 def info(given: Namespace) -> None:
     """Print a scan's geometry, its kind, the memory it needs and anything suspect."""
     from arcbeam.geometry.coverage import default_grid
-    from arcbeam.scans import checks
+    from arcbeam.survey.geometry_findings import geometry_findings
     from arcbeam.volumes.graph import layout_of
     from arcbeam.workflow.comparison import suited_methods
     from arcbeam.workflow.load import has_header, read_geometry
@@ -37,14 +37,14 @@ def info(given: Namespace) -> None:
         except ArcbeamError:
             raise error from None
         _say_geometry(geometry, default_grid(geometry))
-        _say_suspect([str(error), *checks.geometry_notes(geometry)])
+        _say_suspect([str(error), *geometry_findings(geometry)])
         return
     shared.say_source(dataset, cautions=False)
     if dataset.lacking:
         print("Projections: {} views of {}×{} pixels".format(*dataset.stored.geometry.shape))
         lacking = ", ".join(dataset.lacking)
         advice = f"The geometry lacks {lacking}. Give them as options or in scan.toml."
-        _say_suspect([*dataset.cautions, advice])
+        _say_suspect([*dataset.warnings, advice])
         return
     geometry = dataset.trimmed.geometry
     _say_geometry(geometry, dataset.grid)
@@ -54,7 +54,7 @@ def info(given: Namespace) -> None:
         plan = plan_for(dataset.updated(method=dataset.settings.method or suited[0]))
         slab, _, at_once = layout_of(plan, None)
     except ArcbeamError as error:
-        _say_suspect([*dataset.cautions, str(error)])
+        _say_suspect([*dataset.warnings, str(error)])
         return
     print(
         f"Memory: {sized(plan.table_bytes() + at_once * plan.slab_bytes(slab))} "
@@ -62,7 +62,7 @@ def info(given: Namespace) -> None:
         f"at once, under a limit of {sized(plan.memory)}; "
         f"one slice needs {sized(plan.table_bytes() + plan.slab_bytes(1))}"
     )
-    _say_suspect([*dataset.cautions, *plan.notes])
+    _say_suspect([*dataset.warnings, *plan.notes])
 
 
 def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:

@@ -1,17 +1,14 @@
-"""``arcbeam reconstruct`` and ``arcbeam align``."""
+"""``arcbeam reconstruct``."""
 
 from argparse import BooleanOptionalAction, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from arcbeam.cli import shared
+from arcbeam.cli import choose, shared
 from arcbeam.errors import sized
 from arcbeam.methods.registry import METHODS, OPTIONS
 from arcbeam.settings.keys import parse_value
 from arcbeam.writing.formats import FORMATS, format_for
-
-if TYPE_CHECKING:
-    from arcbeam.workflow.dataset import Dataset
 
 
 def register(commands: shared.Commands) -> None:
@@ -26,6 +23,7 @@ def register(commands: shared.Commands) -> None:
     )
     add("-m", "--method", choices=METHODS, help="the default is arc")
     add("--overwrite", action="store_true", help="replace OUT if it exists")
+    add("--auto", action="store_true", help="choose what is not stated, as 'arcbeam auto' does")
     add("--align", action="store_true", help="find the center, tilt and direction from the data")
     add("--format", choices=FORMATS, help="if the name of OUT does not tell")
     add("--dtype", choices=("float32", "uint16"), help="uint16 is scaled, and the scale recorded")
@@ -53,10 +51,6 @@ def register(commands: shared.Commands) -> None:
             kind = {"action": BooleanOptionalAction}
         group.add_argument(shared.flag(name), help=f"{option.help} ({users})", **kind)
 
-    parser = shared.command(commands, "align", align)
-    shared.add_scan(parser)
-    shared.add_saving(parser)
-
 
 def reconstruct(given: Namespace) -> None:
     """Reconstruct a scan and write the volume."""
@@ -71,9 +65,11 @@ def reconstruct(given: Namespace) -> None:
     settings_path = shared.settings_path(given, dataset)
     dataset = dataset.updated(method=given.method) if given.method else dataset
     options = {name: value for name in OPTIONS if (value := getattr(given, name)) is not None}
-    dataset = dataset.updated(options=(dataset.settings.options or {}) | options)
+    if options:
+        dataset = dataset.updated(options=(dataset.settings.options or {}) | options)
+    dataset = choose.chosen(dataset) if given.auto else dataset
     shared.say_source(dataset)
-    dataset = _aligned(dataset) if given.align else dataset
+    dataset = choose.aligned(dataset) if given.align else dataset
     plan = plan_for(dataset, given.memory)
     print(describe(dataset.trimmed.geometry))
     print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")
@@ -95,22 +91,3 @@ def reconstruct(given: Namespace) -> None:
         )
     print(f"Wrote {given.out}: {plan.method}, {plan.grid.in_words()}")
     shared.save_settings_to(settings_path, dataset)
-
-
-def align(given: Namespace) -> None:
-    """Find the center, the tilt and the direction of rotation from the data."""
-    from arcbeam.workflow.pipeline import check_usable
-
-    dataset = shared.open_scan(given)
-    settings_path = shared.settings_path(given, dataset)
-    shared.say_source(dataset)
-    dataset = _aligned(dataset)
-    if settings_path is not None:
-        check_usable(dataset)
-    shared.save_settings_to(settings_path, dataset)
-
-
-def _aligned(dataset: "Dataset") -> "Dataset":
-    dataset, found = dataset.aligned()
-    print(found.in_words())
-    return dataset

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from arcbeam.errors import counted
 from arcbeam.settings.keys import SECTIONS, Settings, describe_key, parse_value, section_of
 from arcbeam.settings.toml_file import FILE_NAME
-from arcbeam.workflow.samples import SAMPLES, open_sample
+from arcbeam.workflow.samples import LABELS, open_sample
 
 if TYPE_CHECKING:
     from arcbeam.runtime.interrupt import Progress
     from arcbeam.workflow.dataset import Dataset
 
 Commands: TypeAlias = "_SubParsersAction[Any]"
-SCAN_HELP = f"a folder, a scanner's file, a scan.toml, or sample:NAME ({', '.join(SAMPLES)})"
+SCAN_HELP = f"a folder, a scanner's file, a scan.toml, or sample:NAME ({', '.join(LABELS)})"
 _NOT_OPTIONS = ("options", "method", "angles_deg", "source_z", "center_shifts")
 
 
@@ -96,7 +96,7 @@ def say_warning(message: str) -> None:
 
 def say_source(dataset: "Dataset", cautions: bool = True) -> None:
     source = dataset.source
-    for caution in dataset.cautions if cautions else ():
+    for caution in dataset.warnings if cautions else ():
         say_warning(caution)
     for note in dataset.notes:
         print(f"Note: {note}")

@@ -1,9 +1,13 @@
 """Steps before and after reconstruction. Those on scans are lazy: Scan in, Scan out."""
 
 from arcbeam.corrections.alignment import Alignment, align, find_alignment
-from arcbeam.corrections.detector_faults import remove_rings, repair_pixels
+from arcbeam.corrections.bad_pixels import repair_flicker, repair_pixels
+from arcbeam.corrections.drift import remove_drift
 from arcbeam.corrections.intensity import beam_hardening, find_air, flat_field
 from arcbeam.corrections.resampling import bin_pixels, crop, mirror, reverse_direction
+from arcbeam.corrections.rings import remove_rings
+from arcbeam.corrections.single_views import remove_zingers, skip_views
+from arcbeam.corrections.stripes import remove_stripes
 from arcbeam.corrections.truncation import extend_rows
 from arcbeam.corrections.volumes import hounsfield, mask_field
 
@@ -20,7 +24,12 @@ __all__ = [
     "hounsfield",
     "mask_field",
     "mirror",
+    "remove_drift",
     "remove_rings",
+    "remove_stripes",
+    "remove_zingers",
+    "repair_flicker",
     "repair_pixels",
     "reverse_direction",
+    "skip_views",
 ]

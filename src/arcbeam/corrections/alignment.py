@@ -1,31 +1,43 @@
 """Find the rotation axis from the data.
 
-Every line in the source's plane that is measured twice gives the same value both times, if
-the centre, the tilt and the direction of rotation are right. So minimise the disagreement.
+Every line in the source's plane that is measured twice gives the same value both times, if the
+centre, the tilt, the span and the direction of rotation are right. So minimise the disagreement.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.corrections.resampling import bin_pixels, reverse_direction
-from arcbeam.errors import ArcbeamError
+from arcbeam.corrections.axis.bands import Bands, with_axis
+from arcbeam.corrections.axis.refining import Judge, is_clearly_better
+from arcbeam.corrections.axis.searching import MOST_TILT_DEG, SPAN_SCALES, Fit, column_range, search
+from arcbeam.corrections.axis.subject import LEAST_ROWS_FOR_TILT, Subject
+from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.orbit import TURN
-from arcbeam.runtime.interrupt import checkpoint
-from arcbeam.scans import checks
+from arcbeam.geometry.coverage import fan_sides
+from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block
-from arcbeam.scans.upright import upright
+from arcbeam.survey.motion import turn_is_open
 
-_MOST_TILT_DEG = 5.0
-_LEAST_PAIRS = 0.002  # of all rays
+#: An arc may fall short of 180° by this much. The axis is then extrapolated across the gap.
+_WIDEST_GAP = np.radians(10)
+#: Turning parts with a mismatch under this are clear enough to finish on alone.
+_CLEAR = 0.5
+#: A change of tilt that moves the outermost rows by less than this is not worth making.
+_NEGLIGIBLE_PIXELS = 0.25
+_STAGE = "Finding the axis"
 
 
-class Alignment(NamedTuple):
+class _Found(NamedTuple):
+    center: tuple[float, float]
+    tilt_deg: float
+    reverse: bool
+    direction_confidence: float
+    mismatch: float
+
+
+class Alignment(_Found):
     """What `find_alignment` found.
 
     Parameters
@@ -35,38 +47,50 @@ class Alignment(NamedTuple):
     tilt_deg
         In degrees, for `Detector.tilt_deg`.
     reverse
-        Whether the data fit the opposite direction of rotation better.
+        Whether the data clearly fit the opposite direction of rotation better.
     direction_confidence
-        The other direction's mismatch over this one's. Near 1, the data cannot tell.
+        The other direction's mismatch over this one's. It is 1 if the data cannot tell.
     mismatch
         0 where opposite rays agree, and 1 where they are unrelated.
+
+    Attributes
+    ----------
+    step_deg
+        The size of the angle between views, if it was assumed and the data tell it. Else None.
+    doubt
+        Why the axis may be wrong, as a sentence. It is empty if the best fit is distinct.
     """
 
-    center: tuple[float, float]
-    tilt_deg: float
-    reverse: bool
-    direction_confidence: float
-    mismatch: float
+    step_deg: float | None = None
+    doubt: str = ""
+    _span_words: str = ""
 
     def in_words(self) -> str:
         """The findings, and any doubt about them, as sentences."""
-        direction = "The direction of rotation is right"
+        direction = "The direction of rotation is right."
         if self.reverse:
-            direction = "The direction of rotation fits better reversed"
-        if self.direction_confidence < 1.05:
-            direction = "The data do not tell the direction of rotation"
-        doubt = " Opposite rays agree poorly, so check this by eye." if self.mismatch > 0.5 else ""
+            direction = "The direction of rotation fits better reversed."
+        elif self.direction_confidence < 1.05:
+            direction = "The data do not tell the direction of rotation."
         axis = f"The axis is at column {self.center[1]:.2f}, tilted {self.tilt_deg:.2f}°."
-        return f"{axis} {direction}.{doubt}"
+        return " ".join(filter(None, (axis, self._span_words, direction, self.doubt)))
+
+    def moved(self, rows: float, columns: float) -> "Alignment":
+        """On a detector that starts so much earlier. Not a stable interface."""
+        other = Alignment((self.center[0] + rows, self.center[1] + columns), *self[1:])
+        vars(other).update(vars(self))
+        return other
 
 
 def align(scan: Scan, *, tilt: bool = True) -> Scan:
-    """The scan with the centre, tilt and direction of rotation that `find_alignment` finds.
+    """The scan with the centre, tilt, direction and any span that `find_alignment` finds.
+
+    It warns if the axis is in doubt.
 
     Parameters
     ----------
     scan
-        Line integrals over more than 180° of a circle.
+        Line integrals over about 180° or more of a circle.
     tilt
         Whether to search for the tilt too.
 
@@ -75,12 +99,20 @@ def align(scan: Scan, *, tilt: bool = True) -> Scan:
     Scan
     """
     found = find_alignment(scan, tilt=tilt)
-    scan = _with_axis(scan, found.center[1], found.tilt_deg)
-    return reverse_direction(scan) if found.reverse else scan
+    if found.doubt:
+        warn(found.in_words())
+    geometry = with_axis(scan, found.center[1], found.tilt_deg).geometry
+    angles = geometry.angles_deg
+    if found.step_deg is not None:
+        angles = angles[0] + (angles - angles[0]) * found.step_deg / np.degrees(geometry.orbit.step)
+        geometry = replace(geometry, angles_assumed=False)
+    return Scan(scan.stack, replace(geometry, angles_deg=-angles if found.reverse else angles))
 
 
-def find_alignment(scan: Scan, *, tilt: bool = True) -> Alignment:
-    """Estimate the axis from line integrals over more than 180° of a circle.
+def find_alignment(scan: Scan, *, tilt: bool = True, progress: Progress = silent) -> Alignment:
+    """Estimate the axis from line integrals over about 180° or more of a circle.
+
+    Where the angles were assumed, it finds their span too.
 
     Parameters
     ----------
@@ -88,154 +120,146 @@ def find_alignment(scan: Scan, *, tilt: bool = True) -> Alignment:
         Line integrals, with the two distances and the pitch right.
     tilt
         Whether to search for the tilt, within ±5°. If not, or with few rows, the given one is kept.
+    progress
+        Called with a stage's name and the share of it that is done. It may raise to cancel.
 
     Returns
     -------
     Alignment
     """
-    scan.geometry.require_known()
-    scan = scan.afresh()
-    if not scan.geometry.orbit.planar:
+    geometry = scan.geometry
+    geometry.require_known()
+    if not geometry.orbit.planar:
         raise ArcbeamError("The axis can be found on a circular scan only. Set the center by eye.")
-    _, rows, columns = scan.geometry.shape
-    factor = max(1, round(columns / 256))
-    small = _in_memory(bin_pixels(_thinned(scan, 400), (min(factor, max(rows // 16, 1)), factor)))
-    if not np.isfinite(small.projections).all():
-        checks.find_bad_value(scan.stack)
-
-    searched = (small, reverse_direction(small))
-    (column, forward), (other, backward) = (_search_center(one) for one in searched)
-    # Without clear evidence, trust the direction that was given.
-    reverse = backward < forward / 1.05
-    if reverse:
-        scan, small, column = reverse_direction(scan), searched[1], other
-    lean = scan.geometry.detector.tilt_deg
-    if tilt and rows >= 32:
-        for reach in (_MOST_TILT_DEG, 0.6):
-            lean = _search_tilt(small, column, lean if reach < 1 else 0.0, reach)
-            column, _ = _refine_center(_with_axis(small, column, lean), 1.5)
-    placed = _with_axis(small, column, lean)
-    right, wrong = (_refine_center(one, 1.5)[1] for one in (placed, reverse_direction(placed)))
-    full = _with_axis(_thinned(scan, 1000), column * factor + (factor - 1) / 2, lean)
-    # Over a full turn, the errors of rows off the source's plane cancel.
-    column, mismatch = _refine_center(full, 1.5 * factor, tilt and scan.geometry.orbit.closed)
-    center = (scan.geometry.detector.center[0], column)
-    return Alignment(center, lean, bool(reverse), wrong / max(right, 1e-12), mismatch)
+    lag = _lag(geometry)
+    if len(scan) < 8 or geometry.shape[2] < 16:
+        raise ArcbeamError("Finding the axis takes 8 views and 16 columns. Set the center by eye.")
+    subject = Subject(scan.afresh(), progress)
+    tilt = tilt and geometry.shape[1] >= LEAST_ROWS_FOR_TILT
+    finder = _Finder(subject, geometry, tilt, lag)
+    steps = (finder.search, finder.refine, finder.finish)
+    for done, step in enumerate(steps):
+        progress(_STAGE, done / len(steps))
+        step()
+    progress(_STAGE, 1)
+    return finder.result()
 
 
-def _thinned(scan: Scan, most: int) -> Scan:
-    return scan[scan.geometry.orbit.views[:: -(-len(scan) // most)]]
-
-
-def _in_memory(scan: Scan) -> Scan:
-    return Scan(scan.stack.read_all(), scan.geometry)
-
-
-def _with_axis(scan: Scan, column: float, tilt_deg: float) -> Scan:
-    detector = scan.geometry.detector
-    moved = replace(detector, center=(detector.center[0], column), tilt_deg=tilt_deg)
-    return Scan(scan.stack, replace(scan.geometry, detector=moved))
-
-
-class _Sinogram:
-    """A few rows about one height, averaged and band-passed, in the order of the orbit."""
-
-    def __init__(self, scan: Scan, height: float = 0.0, reach: int = 2) -> None:
-        from scipy import ndimage
-
-        given = scan.geometry.detector.center[1]
-        scan = upright(scan)
-        self.geometry: Geometry = scan.geometry
-        detector, orbit = self.geometry.detector, self.geometry.orbit
-        self.shift = detector.center[1] - given  # the mean of any per-view shifts
-        row = float(np.clip(detector.center[0] + height, 0, detector.shape[0] - 1))
-        rows = slice(max(int(row) - reach, 0), min(int(row) + reach + 2, detector.shape[0]))
-        weights = np.maximum(reach + 1 - np.abs(np.arange(rows.start, rows.stop) - row), 0)
-        lines = np.einsum("vrc,r->vc", scan.stack.read(orbit.views, rows), weights / weights.sum())
-        # Smoothing keeps interpolation from favouring half pixels, where it averages noise away.
-        # Taking the trend out ignores an uneven beam.
-        fine = ndimage.gaussian_filter1d(lines, 1.3, mode="nearest")
-        trend = ndimage.gaussian_filter1d(lines, max(len(lines[0]) / 16, 4), mode="nearest")
-        self.values: Block = (fine - trend).astype(np.float32)
-
-    def mismatch(self, column: float) -> float:
-        checkpoint()
-        geometry, values, orbit = self.geometry, self.values, self.geometry.orbit
-        column += self.shift
-        last = values.shape[1] - 1
-        offsets = np.arange(0.5, min(column, last - column) - 1)
-        if len(offsets) < 4:
-            return np.inf
-        ratio = offsets * geometry.detector.pitch[1] / geometry.source_to_detector
-        gamma = ratio if geometry.detector.curved else np.arctan(ratio)
-        here, there = (_between(values, column + side * offsets) for side in (1, -1))
-        angles, order = orbit.angles, np.arange(len(values))
-        if orbit.closed:
-            angles, order = np.r_[angles, angles[0] + TURN], np.r_[order, 0]
-        opposite = (orbit.angles[:, None] + np.pi - 2 * gamma - angles[0]) % TURN + angles[0]
-        paired = opposite <= angles[-1]
-        if paired.sum() < max(_LEAST_PAIRS * values.size, 16):
-            return np.inf
-        position = np.interp(opposite[paired], angles, np.arange(len(angles)))
-        low, across = np.minimum(position.astype(int), len(angles) - 2), np.nonzero(paired)[1]
-        before, after = there[order[low], across], there[order[low + 1], across]
-        a, b = here[paired], before + (position - low) * (after - before)
-        floor = 1e-6 * np.var(values) + 1e-30  # air against air is no match
-        return float((np.mean((a - b) ** 2) + floor) / (a.var() + b.var() + floor))
-
-
-def _between(values: Block, columns: np.ndarray) -> Block:
-    low, part = columns.astype(int), (columns % 1).astype(np.float32)
-    return values[:, low] * (1 - part) + values[:, low + 1] * part
-
-
-def _minimum(cost: Callable[[float], float], points: np.ndarray) -> tuple[float, float]:
-    """The best of `points`, refined between its neighbours."""
-    from scipy.optimize import minimize_scalar
-
-    costs = [cost(point) for point in points]
-    if not np.isfinite(costs).any():
+def _lag(geometry: Geometry) -> float:
+    """By how much rays must be paired short of opposite, in radians. The fan helps a little."""
+    orbit = geometry.orbit
+    if orbit.span + fan_sides(geometry)[1] > np.pi + 4 * orbit.step:
+        return 0.0
+    if np.pi - orbit.span > max(_WIDEST_GAP, orbit.step):
         raise ArcbeamError(
-            "Too few lines are measured twice to find the axis: that takes more than 180°. "
-            "Pick the center by eye, from a sweep of candidates."
+            "Too few lines are measured twice to find the axis: that takes more than 180°, or "
+            "nearly so. Pick the center by eye, from a sweep of candidates."
         )
-    best, step = points[int(np.argmin(costs))], points[1] - points[0]
-    found = minimize_scalar(
-        lambda point: min(cost(point), 1e6),
-        bounds=(best - step, best + step),
-        method="bounded",
-        options={"xatol": step / 30},
-    )
-    return float(found.x), float(found.fun)
+    return max(np.pi - orbit.span, 1e-9)
 
 
-def _search_center(scan: Scan) -> tuple[float, float]:
-    columns = scan.geometry.shape[2]
-    # A full turn may be a half-fan scan, with its axis near an edge.
-    edge = (0.06 if scan.geometry.orbit.closed else 0.25) * columns
-    return _minimum(_Sinogram(scan).mismatch, np.arange(edge, columns - 1 - edge, 1.5))
+class _Finder:
+    """`fit` is in the small scan's pixels until `finish`."""
 
+    def __init__(self, subject: Subject, geometry: Geometry, tilt: bool, lag: float) -> None:
+        self.subject, self.geometry, self.tilt = subject, geometry, tilt
+        self.judge = Judge(subject.small, subject.place(small=True), lag)
+        # Angles that were assumed make one turn, unless some views were left out since.
+        self.views = round(2 * np.pi / geometry.orbit.step)
+        self.span_wanted, self.span_found = geometry.angles_assumed and not lag, False
 
-def _heights(scan: Scan) -> np.ndarray:
-    """Rows away from the source's plane agree only roughly, but they give tilt its leverage."""
-    rows = scan.geometry.shape[1]
-    return np.linspace(-0.35, 0.35, 7) * rows if rows >= 32 else np.zeros(1)
+    def search(self) -> None:
+        judge, detector = self.judge, self.subject.small.geometry.detector
+        given = 0.0 if self.tilt else detector.tilt_deg
+        bands = Bands(with_axis(judge.scan, detector.center[1], given), judge.place, not judge.lag)
+        heights = judge.heights if self.tilt else np.zeros_like(judge.heights)
+        fit = search(bands, np.ones(1), heights, judge.lag)
+        if self.span_wanted:
+            fit = self._with_span(fit, bands, heights)
+        self.fit = self.searched = fit._replace(tilt_deg=fit.tilt_deg + given)
+        self.range = column_range(bands, bands.span * abs(fit.scale))
 
+    def _with_span(self, as_assumed: Fit, bands: Bands, heights: np.ndarray) -> Fit:
+        fit = search(bands, SPAN_SCALES, heights, 0.0)
+        self.span_found = fit.span_is_distinct
+        if self.span_found or not turn_is_open(self.subject.survey):
+            return fit if self.span_found else as_assumed
+        # Half a turn of a narrow fan has no pairs but its two ends, which mirror each other.
+        lag = max(np.pi - bands.span / 2, 1e-9)
+        half = search(bands, np.array([0.5]), heights, lag)
+        if half.is_distinct and half.mismatch < _CLEAR / 2:
+            self.judge = self.judge._replace(lag=lag)
+            return half._replace(scale=0.5)
+        return fit
 
-def _joint_mismatch(sinograms: list[_Sinogram], column: float) -> float:
-    """The geometric mean, in which rows that agree well count most."""
-    return float(np.exp(np.mean([np.log(sinogram.mismatch(column)) for sinogram in sinograms])))
+    def refine(self) -> None:
+        judge, fit = self.judge, self.fit
+        fit = judge.centred(judge.bands(fit), fit, 1.5)
+        for reach_deg in (1.5, 0.4):
+            if self.span_found:
+                fit = judge.spanned(judge.bands(fit), fit, 2 * reach_deg, 1)
+            if self.tilt:
+                fit = judge.tilted(fit, reach_deg, 1)
+        if self.tilt:
+            given = judge.pivoted(fit, self.geometry.detector.tilt_deg)
+            given = judge.centred(judge.bands(given), given, 1)
+            fit = fit if is_clearly_better(fit, given) else given
+        self.fit, self.confidence, self.tells_direction = judge.directed(judge.bands(fit), fit)
 
+    def finish(self) -> None:
+        subject, fit = self.subject, self.fit
+        judge = Judge(subject.full, subject.place(small=False), self.judge.lag)
+        if judge.lag:
+            span = abs(fit.scale) * float(np.ptp(subject.full.geometry.orbit.angles))
+            judge = judge._replace(lag=max(np.pi - span, 1e-9))
+        reach = max(1.0, subject.factor / 2)
+        # Noise drowns a faint turning part, where the outline may still be sharp.
+        turning = fit.turning and (fit.mismatch < _CLEAR or not subject.survey.lit.all())
+        fit = fit._replace(column=subject.in_full(fit.column), turning=turning)
+        bands = judge.bands(fit)
+        fit = judge.centred(bands, fit, reach)
+        if self.tilt and subject.factor > 1:
+            fit, bands = self._with_finer_tilt(judge, fit, bands)
+        if self.span_found:
+            measure, fit = fit.turning, fit._replace(turning=True)
+            fit = judge.rounded(bands, judge.spanned(bands, fit, 0.6, 0.5), self.views)
+            fit = judge.centred(bands, fit._replace(turning=measure), 0.5)
+        if judge.lag > bands.step / 10:
+            # The match is off by what moves during the gap, so by twice that for twice the gap.
+            wider = judge._replace(lag=2 * judge.lag).centred(bands, fit, 2 * reach)
+            fit = fit._replace(column=2 * fit.column - wider.column)
+        self.fit = fit
 
-def _refine_center(scan: Scan, reach: float, every_height: bool = False) -> tuple[float, float]:
-    sinograms = [_Sinogram(scan, height) for height in (_heights(scan) if every_height else [0])]
-    columns = scan.geometry.detector.center[1] + np.linspace(-reach, reach, 5)
-    return _minimum(partial(_joint_mismatch, sinograms), columns)
+    def _with_finer_tilt(self, judge: Judge, fit: Fit, bands: Bands) -> tuple[Fit, Bands]:
+        leaning = judge.leaning(bands, fit, max(self.subject.factor / 2, 1))
+        moved = np.radians(abs(leaning.tilt_deg - fit.tilt_deg)) * self.geometry.shape[1] / 2
+        if moved < _NEGLIGIBLE_PIXELS:
+            return fit, bands
+        others = judge.bands(leaning)
+        leaning = judge.centred(others, leaning, 1)
+        return (leaning, others) if leaning.mismatch < fit.mismatch else (fit, bands)
 
-
-def _search_tilt(scan: Scan, column: float, around: float, reach: float) -> float:
-    def cost(tilt_deg: float) -> float:
-        tilted = _with_axis(scan, column, tilt_deg)
-        return _joint_mismatch([_Sinogram(tilted, height) for height in _heights(scan)], column)
-
-    return _minimum(cost, around + np.linspace(-reach, reach, 7 if reach > 1 else 3))[0]
+    def result(self) -> Alignment:
+        fit, geometry = self.fit, self.geometry
+        first, last = (self.subject.in_full(end) for end in self.range)
+        found = Alignment(
+            (geometry.detector.center[0], float(np.clip(fit.column, first, last))),
+            fit.tilt_deg,
+            fit.scale < 0,
+            self.confidence if self.tells_direction else 1.0,
+            min(fit.mismatch, 1.0),
+        )
+        at_limit = not first + 1 < fit.column < last - 1 or abs(fit.tilt_deg) >= MOST_TILT_DEG
+        if self.span_found or abs(fit.scale) != 1:
+            found.step_deg = abs(fit.scale) * float(np.degrees(geometry.orbit.step))
+            span = found.step_deg * self.views
+            found._span_words = f"The views are {found.step_deg:.5g}° apart, {span:.4g}° in all."
+        elif self.span_wanted:
+            found._span_words = "The data do not tell the span, so a full turn is still assumed."
+        if not self.searched.is_distinct:
+            found.doubt = "No axis fits clearly better than others, so check this by eye."
+        elif at_limit:
+            found.doubt = "That is at the end of the range that is searched, so check it by eye."
+        elif abs(fit.scale) != 1 and not self.span_found:
+            found.doubt = "Few lines were measured twice, so check the span and the axis by eye."
+        return found

@@ -10,6 +10,7 @@ from arcbeam.geometry.arguments import finite_array
 from arcbeam.scans.arrays import as_floats
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.survey.values import INT16_RANGE
 
 _LEAST_TRANSMISSION = 1e-5  # so that zero counts give a large value and no infinity
 
@@ -42,7 +43,12 @@ def find_air_in(stack: Stack) -> float:
     return float(np.median(levels))
 
 
-def flat_field(scan: Scan, flat: ArrayLike | None = None, dark: ArrayLike = 0.0) -> Scan:
+def flat_field(
+    scan: Scan,
+    flat: ArrayLike | None = None,
+    dark: ArrayLike = 0.0,
+    flat_views: ArrayLike | None = None,
+) -> Scan:
     """``-log((counts - dark) / (flat - dark))``, with transmission kept at 1e-5 or more.
 
     Parameters
@@ -54,6 +60,10 @@ def flat_field(scan: Scan, flat: ArrayLike | None = None, dark: ArrayLike = 0.0)
         None takes the air level from the projections.
     dark
         Counts with the source off, in the same forms.
+    flat_views
+        For each image in a stack of flats, the view at which it was taken, such as
+        ``[0, len(scan) - 1]`` for before and after. Each view then gets a flat that is
+        interpolated between them.
 
     Returns
     -------
@@ -69,16 +79,29 @@ def flat_field(scan: Scan, flat: ArrayLike | None = None, dark: ArrayLike = 0.0)
     0.693
     """
     shape = scan.geometry.detector.shape
-    flat = _field("flat", find_air(scan) if flat is None else flat, shape)
+    flat = find_air(scan) if flat is None else flat
     dark = _field("dark", dark, shape)
+    if flat_views is None:
+        beam = _beam(_field("flat", flat, shape), dark)
+        return Scan(_Logged(scan.stack, beam, dark), scan.geometry)
+    flats, taken = as_floats(flat), finite_array("flat_views", flat_views)
+    if flats.ndim < 2 or taken.shape != flats.shape[:1] or not np.ptp(taken):
+        raise ArcbeamError(
+            "To interpolate flats, give a stack of them and one view for each, not all the same."
+        )
+    times = np.unique(taken)
+    beams = np.stack([_beam(_field("flat", flats[taken == t], shape), dark) for t in times])
+    return Scan(_LoggedInTime(scan.stack, beams, times, dark), scan.geometry)
+
+
+def _beam(flat: Block, dark: Block) -> Block:
     beam = flat - dark
     if not (beam > 0).mean() > 0.5:
         raise ArcbeamError(
             "The air level or flat field must be above the dark level. Are the two swapped?"
         )
     # A pixel that is dead in the flat field has no gain of its own.
-    beam = np.where(beam > 0, beam, np.median(beam[beam > 0]))
-    return Scan(_Logged(scan.stack, beam, dark), scan.geometry)
+    return np.where(beam > 0, beam, np.median(beam[beam > 0]))
 
 
 def _field(name: str, value: ArrayLike, shape: tuple[int, int]) -> Block:
@@ -99,8 +122,35 @@ class _Logged(Derived):
         gain, dark = (field[rows] if field.ndim else field for field in (self.gain, self.dark))
         values = self.source.read(views, rows) - dark
         values *= gain
-        np.log(np.maximum(values, _LEAST_TRANSMISSION, out=values), out=values)
-        return np.negative(values, out=values)
+        return _minus_log(values)
+
+
+class _LoggedInTime(Derived):
+    def __init__(self, source: Stack, beams: Block, times: np.ndarray, dark: Block) -> None:
+        super().__init__(source, beams, times, dark)
+        self.beams, self.times, self.dark = beams, times, dark
+
+    def read(self, views: Views, rows: slice) -> Block:
+        values = self.source.read(views, rows) - (self.dark[rows] if self.dark.ndim else self.dark)
+        places = np.interp(views, self.times, np.arange(len(self.times)))
+        for image, place in zip(values, places, strict=True):
+            first = min(int(place), len(self.times) - 2)
+            before, after = self.beams[first : first + 2, rows]
+            image /= before + np.float32(place - first) * (after - before)
+        return _minus_log(values)
+
+
+def _minus_log(transmission: Block) -> Block:
+    """In place."""
+    np.maximum(transmission, _LEAST_TRANSMISSION, out=transmission)
+    return np.negative(np.log(transmission, out=transmission), out=transmission)
+
+
+class Unwrapped(Derived):
+    """16-bit counts that were stored as signed."""
+
+    def read(self, views: Views, rows: slice) -> Block:
+        return self.source.read(views, rows) % np.float32(INT16_RANGE)
 
 
 def beam_hardening(scan: Scan, coefficients: Sequence[float]) -> Scan:

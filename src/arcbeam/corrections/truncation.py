@@ -9,8 +9,11 @@ from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
+#: The slope at a row's end is fitted over this share of the row, and at least so many pixels.
+_FITTED_SHARE, _LEAST_FITTED = 0.05, 5
 
-def extend_rows(scan: Scan, fraction: float = 0.25) -> Scan:
+
+def extend_rows(scan: Scan, fraction: float = 0.25, fit: bool = False) -> Scan:
     """Widen the detector on each side, fading each row's last values to zero.
 
     This takes away the bright rim of an object wider than the field of view. The narrow side
@@ -22,6 +25,9 @@ def extend_rows(scan: Scan, fraction: float = 0.25) -> Scan:
         Line integrals.
     fraction
         What is added on each side, as a share of the detector's width, up to 2.
+    fit
+        Continue each row as the shadow of a cylinder about the axis, with the row's value and
+        slope at its end. `fraction` is then the most that is added.
 
     Returns
     -------
@@ -39,7 +45,47 @@ def extend_rows(scan: Scan, fraction: float = 0.25) -> Scan:
         shape=(detector.shape[0], detector.shape[1] + left + right),
         center=(detector.center[0], detector.center[1] + left),
     )
-    return Scan(_Extended(scan.stack, left, right), replace(geometry, detector=wider))
+    if fit:
+        stack: Stack = _Continued(scan.stack, left, right, detector.center[1])
+    else:
+        stack = _Extended(scan.stack, left, right)
+    return Scan(stack, replace(geometry, detector=wider))
+
+
+class _Continued(Derived):
+    """A cylinder's shadow has ``p² = a (R² − u²)``, so p² and its slope give the radius R."""
+
+    copies = 3
+
+    def __init__(self, source: Stack, left: int, right: int, axis: float) -> None:
+        super().__init__(source, left, right, axis)
+        self.shape = (*source.shape[:2], source.shape[2] + left + right)
+        self.added, self.axis = (left, right), axis
+
+    def read(self, views: Views, rows: slice) -> Block:
+        block = self.source.read(views, rows)
+        left = _beyond(block[..., ::-1], self.axis, self.added[0])
+        right = _beyond(block, block.shape[2] - 1 - self.axis, self.added[1])
+        return np.concatenate([left[..., ::-1], block, right], axis=2)
+
+
+def _beyond(block: Block, end: float, added: int) -> Block:
+    """What follows the last column, which is `end` pixels from the axis."""
+    width = block.shape[2]
+    count = min(max(_LEAST_FITTED, round(_FITTED_SHARE * width)), width)
+    end = max(end, count)
+    # p² is a straight line in u², which is counted from the last column's.
+    along = ((end + np.arange(1 - count, 1)) ** 2 - end**2).astype(np.float32)
+    squares = np.maximum(block[..., -count:], 0) ** 2
+    centred = along - along.mean()
+    fall = -(squares * (centred / (centred @ centred))).sum(axis=2, keepdims=True)
+    last = np.minimum(
+        squares.mean(axis=2, keepdims=True) + fall * along.mean(),
+        squares[..., -2:].max(axis=2, keepdims=True),  # a row that ends in air stays there
+    ).clip(0)
+    onward = ((end + np.arange(1, added + 1)) ** 2 - end**2).astype(np.float32)
+    fall = np.maximum(fall, last / np.float32((end + added) ** 2 - end**2 or 1))
+    return np.sqrt(np.maximum(last - fall * onward, 0))
 
 
 class _Extended(Derived):

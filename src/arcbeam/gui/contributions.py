@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arcbeam.workflow.samples import SAMPLES, open_sample
+from arcbeam.workflow.samples import LABELS, open_sample
 
 if TYPE_CHECKING:
     from arcbeam.gui.viewer.scan_layers import LayerData
@@ -68,4 +68,4 @@ def _sample(name: str) -> list["LayerData"]:
     return [layer_data(dataset, name)]
 
 
-globals().update({name.replace("-", "_"): partial(_sample, name) for name in SAMPLES})
+globals().update({name.replace("-", "_"): partial(_sample, name) for name in LABELS})

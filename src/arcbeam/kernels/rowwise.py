@@ -87,19 +87,51 @@ def _sample_line(line: Floats, whole: int, part: float) -> float | np.float32:
 def warp(out: Floats, images: Floats, matrix: NDArray[np.float64], offsets: Floats) -> None:
     """Resample: pixel ``p`` of view ``v`` comes from ``matrix @ p + offsets[v]``, bicubically."""
     last_row, last_column = images.shape[1] - 1, images.shape[2] - 1
+    down, across = matrix[0, 1], matrix[1, 1] - 1
     for v in range(len(out)):
         image = images[v]
         for r in range(out.shape[1]):
-            for c in range(out.shape[2]):
-                row = min(max(matrix[0, 0] * r + matrix[0, 1] * c + offsets[v, 0], 0), last_row)
+            line, c = out[v, r], 0
+            while c < len(line):
+                exact = matrix[0, 0] * r + down * c + offsets[v, 0]
+                row = min(max(exact, 0), last_row)
                 column = matrix[1, 0] * r + matrix[1, 1] * c + offsets[v, 1]
                 column = min(max(column, 0), last_column)
                 i, j = int(row), int(column)
-                part = np.float32(column - j)
-                out[v, r, c] = _cubic(
-                    _sample_line(image[max(i - 1, 0)], j, part),
-                    _sample_line(image[i], j, part),
-                    _sample_line(image[min(i + 1, last_row)], j, part),
-                    _sample_line(image[min(i + 2, last_row)], j, part),
-                    np.float32(row - i),
-                )
+                p, q = np.float32(row - i), np.float32(column - j)
+                above, upper = image[max(i - 1, 0)], image[i]
+                lower, below = image[min(i + 1, last_row)], image[min(i + 2, last_row)]
+                if not 1 <= j <= last_column - 2:
+                    line[c] = _cubic(
+                        _sample_line(above, j, q),
+                        _sample_line(upper, j, q),
+                        _sample_line(lower, j, q),
+                        _sample_line(below, j, q),
+                        p,
+                    )
+                    c += 1
+                    continue
+                # A small turn keeps to the same four rows for a long run, which vectorises.
+                is_inside = 0 <= exact < last_row or not down
+                leeway = _steps_within(p, down) if is_inside else abs((row - exact) / down)
+                run = min(leeway + 1, _steps_within(q, across) + 1, last_column - 1 - j)
+                count = min(int(run), len(line) - c)
+                dp, dq = np.float32(down if is_inside else 0), np.float32(across)
+                a, b, d, e = above[j - 1 :], upper[j - 1 :], lower[j - 1 :], below[j - 1 :]
+                result = line[c:]
+                for k in range(count):
+                    s, t = p + np.float32(k) * dp, q + np.float32(k) * dq
+                    result[k] = _cubic(
+                        _cubic(a[k], b[k], d[k], e[k], s),
+                        _cubic(a[k + 1], b[k + 1], d[k + 1], e[k + 1], s),
+                        _cubic(a[k + 2], b[k + 2], d[k + 2], e[k + 2], s),
+                        _cubic(a[k + 3], b[k + 3], d[k + 3], e[k + 3], s),
+                        t,
+                    )
+                c += count
+
+
+@inline
+def _steps_within(part: float, step: float) -> float:
+    """How many steps a fraction can take and stay from 0 to 1."""
+    return (1 - part if step > 0 else part) / abs(step) if step else np.inf

@@ -35,12 +35,17 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": set(FUSE), "error_model":
 inline: Callable[..., Any] = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """An entry point, compiled once per machine, or per process if no folder can be written."""
     try:
-        return njit(cache=True, **_OPTIONS)(function)
+        return njit(cache=True, **_OPTIONS | options)(function)
     except RuntimeError:
-        return njit(**_OPTIONS)(function)
+        return njit(**_OPTIONS | options)(function)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """One whose sums may be taken in any order, so that the compiler can vectorise them."""
+    return kernel(function, fastmath={*FUSE, "reassoc"})
 
 
 class Vector(types.Type):

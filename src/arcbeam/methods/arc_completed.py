@@ -38,6 +38,8 @@ _LEAST_ROWS = 8
 
 
 class ArcCompleted(Arc):
+    fills_in = True
+
     def _check(self) -> None:
         super()._check()
         self.complete = scan_kind(self.geometry) != "super-short"
@@ -162,4 +164,5 @@ class _Estimated(Arc):
         scan = Scan(views, parent.missing[side])
         settings = parent.settings | {"derivative": "sharp", "cutoff": 1.0}
         super().__init__(parent.method, scan, parent.grid, settings, parent.memory)
-        self.tiles, self._screened = parent.side_tiles[side], True
+        self.tiles = parent.side_tiles[side]
+        self.take_as_screened()

@@ -22,6 +22,7 @@ _LARGE = 5e10
 
 class Sart(Plan):
     serves_half_fan = True
+    fills_in = True
     sums_over_views = False
 
     def _check(self) -> None:
@@ -74,7 +75,7 @@ class Sart(Plan):
         projections, geometry = self.used.stack.read_all(), self.used.geometry
         if not np.isfinite(projections).all():
             checks.find_bad_value(self.given.stack)
-        self.screen_in_passing(projections)
+        self.screen_in_passing(np.arange(len(self.given)), slice(0, self.given.stack.shape[1]))
         solver = Solver(projections, geometry, self.domain)
         del projections
         settings = self.settings

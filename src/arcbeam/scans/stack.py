@@ -43,6 +43,10 @@ class Stack(ABC):
     views_per_read = 1
     #: The files and folders that it comes from, which no output may replace.
     inputs: frozenset[Path] = frozenset()
+    #: Whether a few views are cheap to read. Another library's lazy array may take any time.
+    is_at_hand = True
+    #: The faults of single pixels that its corrections deal with.
+    mended: frozenset[str] = frozenset()
 
     @abstractmethod
     def read(self, views: Views, rows: slice) -> Block:
@@ -71,6 +75,10 @@ class Stack(ABC):
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(other, name)
         return other
+
+    def unmended(self) -> "Stack":
+        """Without the corrections of single pixels, which are slow on whole images."""
+        return self
 
     def with_inputs(self, paths: Iterable[Path]) -> Self:
         other = copy.copy(self)
@@ -134,10 +142,13 @@ class Derived(Stack):
 
     #: Arrays of the result's size that a read holds at once, beside the source's.
     copies = 1
+    #: The faults of single pixels that it deals with, if that is all it does.
+    mends: tuple[str, ...] = ()
 
     def __init__(self, source: Stack, *settings: object) -> None:
         self.source, self.shape, self.views_per_read = source, source.shape, source.views_per_read
-        self.inputs = source.inputs
+        self.inputs, self.is_at_hand = source.inputs, source.is_at_hand
+        self.mended = source.mended.union(self.mends)
         self._settings = tokenize(type(self).__name__, *settings)
 
     def token(self) -> str:
@@ -149,6 +160,16 @@ class Derived(Stack):
     def afresh(self) -> Self:
         other = super().afresh()
         other.source = self.source.afresh()
+        return other
+
+    def unmended(self) -> Stack:
+        if self.mends:
+            return self.source.unmended()
+        if not self.mended:
+            return self
+        other = copy.copy(self)
+        vars(other).pop("name", None)
+        other.source, other.mended = self.source.unmended(), frozenset()
         return other
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
@@ -181,6 +202,7 @@ class Computed(Stack):
 
     #: The function may work on one view in double precision, in about so many arrays.
     _WORK_IMAGES = 32
+    is_at_hand = False
 
     def __init__(
         self, shape: tuple[int, int, int], read: Callable[[Views, slice], Block], token: str

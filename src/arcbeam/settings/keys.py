@@ -86,6 +86,9 @@ class Settings(BaseModel):
         "geometry", "Row and column to add to center in each view."
     )
 
+    unwrap: bool | None = _key(
+        "corrections", "Take negative 16-bit values as counts above 32767. Guessed if not set."
+    )
     air: Positive | Literal["auto", "flat", "none"] | None = _key(
         "corrections",
         "Counts with nothing in the beam; or 'auto' to find them, 'flat' to use flat fields, "
@@ -93,11 +96,27 @@ class Settings(BaseModel):
     )
     flat: str | None = _key("corrections", "Flat-field images: a file, a folder or a pattern.")
     dark: str | None = _key("corrections", "Dark-field images: a file, a folder or a pattern.")
+    interpolate_flats: bool | None = _key(
+        "corrections", "Give each view a flat between those taken before and after the scan."
+    )
+    skip_views: tuple[int, ...] | None = _key(
+        "corrections", "Views to leave out, counted from 0, such as 7, 40-45."
+    )
+    drift: bool | None = _key("corrections", "Level each view by the air beside the object.")
     bad_pixels: bool | None = _key("corrections", "Interpolate over dead, hot and NaN pixels.")
+    flicker: bool | None = _key(
+        "corrections", "Interpolate over pixels that are dead in only some views."
+    )
+    zingers: bool | None = _key("corrections", "Replace bright hits in single views.")
+    stripes: bool | None = _key(
+        "corrections", "Remove sharp, broad and partial rings. It needs no width."
+    )
     rings: int | None = _key(
         "corrections", "Width in pixels of the ring filter; 0 is off, 11 is usual."
     )
-    beam_hardening: tuple[float, ...] | None = _key("corrections", "Coefficients of p, p², ...")
+    beam_hardening: tuple[float, ...] | Literal["auto"] | None = _key(
+        "corrections", "Coefficients of p, p², ...; or 'auto' for an object of one material."
+    )
     reverse: bool | None = _key("corrections", "Take the scan as turning the other way.")
     crop_rows: Span | None = _key("corrections", "Detector rows to keep: start and stop.")
     crop_columns: Span | None = _key("corrections", "Detector columns to keep: start and stop.")
@@ -105,6 +124,9 @@ class Settings(BaseModel):
     binning: Count | None = _key("corrections", "Average blocks of so many pixels a side.")
     extend: float | None = _key(
         "corrections", "Extend truncated rows by this share of their width."
+    )
+    extend_fit: bool | None = _key(
+        "corrections", "Extend rows with the object's slope at the edge, and not by fading."
     )
 
     views: Span | None = _key("reconstruction", "Views to use: start and stop.")
@@ -143,7 +165,23 @@ class Settings(BaseModel):
     @field_validator("beam_hardening", mode="before")
     @classmethod
     def _one_or_more(cls, value: Any) -> Any:
+        if isinstance(value, str) and value.strip().lower() == "auto":
+            return "auto"
         return (value,) if isinstance(value, str | int | float) else value
+
+    @field_validator("skip_views", mode="before")
+    @classmethod
+    def _with_ranges(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        parts = parse_value(value) if isinstance(value, str) else value
+        views: list[Any] = []
+        for part in (parts,) if isinstance(parts, str | int | float) else parts:
+            ends = re.fullmatch(r"(\d{1,6})-(\d{1,6})", str(part))
+            if ends and int(ends[1]) > int(ends[2]):
+                raise ValueError("a range runs from its first view to its last")
+            views += range(int(ends[1]), int(ends[2]) + 1) if ends else [part]
+        return views
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in self if value is not None}

@@ -51,6 +51,8 @@ def project(volume: Array, grid: Grid, geometry: Geometry) -> Scan:
 
 
 class _Projected(Stack):
+    is_at_hand = False
+
     def __init__(self, volume: Array, grid: Grid, geometry: Geometry) -> None:
         self.volume: Array | None = volume
         self.grid, self.geometry, self.shape = grid, geometry, geometry.shape

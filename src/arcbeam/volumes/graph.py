@@ -69,7 +69,8 @@ def reconstruct(
     0.02
     """
     plan = make_plan(scan, method, grid, memory, options)
-    if isinstance(getattr(scan.stack, "array", None), np.ndarray):
+    if scan.stack.is_at_hand:
+        layout_of(plan, slab)  # what is over the limit is refused before anything is read
         plan.screen()
     for note in plan.notes:
         warn(note)

@@ -7,9 +7,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.base import tokenize
 
 from arcbeam import corrections
-from arcbeam.corrections.intensity import find_air_in
+from arcbeam.analysis.hardening import Hardening, estimate_hardening
+from arcbeam.corrections.single_views import views_without
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
@@ -17,18 +19,20 @@ from arcbeam.geometry.orbit import unwrap_deg
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
 from arcbeam.reading.folders.patterns import matching
 from arcbeam.reading.locating import open_source, settings_at, settings_file
-from arcbeam.scans import checks
-from arcbeam.scans.checks import looks_logged
-from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack
+from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.stack import Views
 from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.keys import ANGLE_KEYS, PATH_KEYS, Settings, section_of
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow import orienting
 from arcbeam.workflow.geometry_from import REQUIRED, geometry_from, gives_angles, lists_angles
+from arcbeam.workflow.line_integrals import StoredValues
 from arcbeam.workflow.orienting import oriented_images
 
-_air_levels: dict[str, float] = {}
+_hardenings: dict[str, Hardening] = {}
+#: What `extend_fit` adds at most, where `extend` does not say.
+FITTED_EXTENSION = 0.5
 #: Angles in the names agree with the assumed ones if they are within this share of a step.
 _AGREEING_STEPS = 0.25
 
@@ -98,6 +102,11 @@ class Dataset:
         return [text for text, unless in cautions if not given.keys() & unless]
 
     @property
+    def warnings(self) -> list[str]:
+        """`cautions`, and what the stored values show. Unlike those, this reads some views."""
+        return [*self.cautions, *self.values.cautions()]
+
+    @property
     def _angles_on_offer(self) -> Caution | None:
         """It has keys to settle it, and so is a caution, if the names gainsay the assumed step."""
         names = self.source.name_numbers
@@ -138,9 +147,13 @@ class Dataset:
         return orienting.oriented(self.source, self.settings)
 
     @cached_property
+    def values(self) -> StoredValues:
+        return StoredValues(self.oriented, self.source.images, self.settings)
+
+    @cached_property
     def stored(self) -> Scan:
         """The images' own values, with the geometry of the whole detector."""
-        settings, source = self.settings, self.oriented
+        settings, source = self.settings, self.values.stored
         if source.missing and not lists_angles(settings):
             raise ArcbeamError(
                 f"{', '.join(source.missing[:3])} is missing from the numbered images. Restore "
@@ -149,67 +162,76 @@ class Dataset:
         geometry = geometry_from(settings, source.images.shape, source.name_numbers)
         return Scan(source.images.with_inputs(self.inputs).afresh(), geometry)
 
-    @cached_property
+    @property
     def air(self) -> float | str:
-        air = self.settings.air or self._guessed_air()
-        if air != "auto":
-            return air
-        # Every edit makes a new dataset, and most leave the images as they are.
-        images = self.source.images
-        if (name := images.token()) not in _air_levels:
-            _air_levels[name] = find_air_in(images)
-        return _air_levels[name]
+        return self.values.air
 
-    def _guessed_air(self) -> str:
-        """Whole numbers are counts, unless air is dark in them. Floats are taken as they are."""
-        stored = self.oriented
-        if stored.flats is not None:
-            return "flat"
-        is_whole = stored.dtype.kind in "iu"
-        return "auto" if is_whole and not looks_logged(checks.sample(stored.images)) else "none"
+    @cached_property
+    def views(self) -> Views:
+        """The numbers of those that are not skipped."""
+        return views_without(len(self.stored), self.settings.skip_views or ())
+
+    @cached_property
+    def hardening(self) -> Hardening:
+        """As estimated from the data."""
+        scan = self.updated(beam_hardening=(1.0,), binning=1).scan
+        if (name := tokenize(scan.stack.name, scan.geometry)) not in _hardenings:
+            _hardenings[name] = estimate_hardening(scan)
+        return _hardenings[name]
+
+    @property
+    def hardening_terms(self) -> tuple[float, ...] | None:
+        terms = self.settings.beam_hardening
+        return self.hardening.coefficients if terms == "auto" else terms
 
     @cached_property
     def measured(self) -> Scan:
-        """Line integrals on the whole detector: what the axis is found from."""
-        scan, settings, source = self.stored, self.settings, self.oriented
-        if self.air != "none":
-            if self.air == "flat" and source.flats is None:
-                raise ArcbeamError(
-                    "air is 'flat', but there are no flat fields. Name them in flat."
-                )
-            flat = _mean(source.flats) if self.air == "flat" else self.air
-            scan = corrections.flat_field(scan, flat, _mean(source.darks))
-        if settings.bad_pixels:
-            scan = corrections.repair_pixels(scan)
+        """Line integrals on the whole detector."""
+        scan, settings = self.values.logged(self.stored), self.settings
+        if settings.skip_views:
+            scan = some_views(scan, self.views)
+        for wanted, mend in (
+            (settings.drift, corrections.remove_drift),
+            (settings.bad_pixels, corrections.repair_pixels),
+            (settings.flicker, corrections.repair_flicker),
+            (settings.zingers, corrections.remove_zingers),
+            (settings.stripes, corrections.remove_stripes),
+        ):
+            scan = mend(scan) if wanted else scan
         if settings.rings:
             scan = corrections.remove_rings(scan, settings.rings)
-        if settings.beam_hardening:
-            scan = corrections.beam_hardening(scan, settings.beam_hardening)
+        if (terms := self.hardening_terms) and terms != (1,):
+            scan = corrections.beam_hardening(scan, terms)
         return corrections.reverse_direction(scan) if settings.reverse else scan
+
+    @cached_property
+    def cropped(self) -> Scan:
+        """The views and pixels that are used: what the axis is found from."""
+        scan, settings = self.measured, self.settings
+        if settings.crop_rows or settings.crop_columns:
+            scan = corrections.crop(scan, settings.crop_rows, settings.crop_columns)
+        if settings.views is None:
+            return scan
+        start, stop = settings.views
+        if not 0 <= start < stop <= len(self.stored):
+            raise ArcbeamError(
+                f"views must be (start, stop) within 0 to {len(self.stored)}, not {settings.views}."
+            )
+        return scan[slice(*np.searchsorted(self.views, settings.views))]
 
     @cached_property
     def trimmed(self) -> Scan:
         """The measured rays that are used."""
-        scan, settings = self.measured, self.settings
-        if settings.crop_rows or settings.crop_columns:
-            scan = corrections.crop(scan, settings.crop_rows, settings.crop_columns)
-        if settings.mirror:
-            scan = corrections.mirror(scan)
-        scan = corrections.bin_pixels(scan, settings.binning or 1)
-        if settings.views is None:
-            return scan
-        start, stop = settings.views
-        if not 0 <= start < stop <= len(scan):
-            raise ArcbeamError(
-                f"views must be (start, stop) within 0 to {len(scan)}, not {settings.views}."
-            )
-        return scan[start:stop]
+        scan = corrections.mirror(self.cropped) if self.settings.mirror else self.cropped
+        return corrections.bin_pixels(scan, self.settings.binning or 1)
 
     @cached_property
     def scan(self) -> Scan:
         """Ready to reconstruct."""
-        extend = self.settings.extend
-        return corrections.extend_rows(self.trimmed, extend) if extend else self.trimmed
+        extend, fit = self.settings.extend, bool(self.settings.extend_fit)
+        if extend is None and fit:
+            extend = FITTED_EXTENSION
+        return corrections.extend_rows(self.trimmed, extend, fit) if extend else self.trimmed
 
     @cached_property
     def grid(self) -> Grid:
@@ -234,17 +256,27 @@ class Dataset:
             corrections.hounsfield(volume, self.settings.water) if self.settings.water else volume
         )
 
-    def aligned(self) -> tuple["Dataset", corrections.Alignment]:
-        found = corrections.find_alignment(self.measured)
+    def alignment(self, progress: Progress = silent, tilt: bool = True) -> corrections.Alignment:
+        """On the whole detector, though found within any crop."""
+        # The estimate needs the axis, and the axis does not need it.
+        plain = self.updated(beam_hardening=(1.0,))
+        found = corrections.find_alignment(plain.cropped, tilt=tilt, progress=progress)
+        crops = (self.settings.crop_rows, self.settings.crop_columns)
+        return found.moved(*(crop[0] if crop else 0 for crop in crops))
+
+    def aligned(self, progress: Progress = silent) -> tuple["Dataset", corrections.Alignment]:
+        found = self.alignment(progress)
+        step = {} if found.step_deg is None else {"step_deg": round(found.step_deg, 8)}
         return self.updated(
             center=np.round(found.center, 2),
             tilt_deg=round(found.tilt_deg, 3),
             reverse=(bool(self.settings.reverse) != found.reverse) or None,
+            **step,
         ), found
 
     def steps(self) -> list[str]:
         """The corrections in words."""
-        settings = self.settings
+        settings = self.settings.updated(beam_hardening=self.hardening_terms)
         air = {"none": [], "flat": ["flat field"]}.get(str(self.air))
         names = [key for key in Settings.model_fields if section_of(key) == "corrections"]
         names = [key for key in (*names, "mask", "water") if key not in ("air", "flat", "dark")]
@@ -266,10 +298,3 @@ def _here_or_in(folder: Path, source: Path) -> Path:
 def _absolute(changes: dict[str, Any]) -> dict[str, Any]:
     paths = {k: Path(v).absolute() for k, v in changes.items() if k in PATH_KEYS and v is not None}
     return changes | paths
-
-
-def _mean(stack: Stack | None) -> Block | float:
-    if stack is None:
-        return 0.0
-    rows = slice(0, stack.shape[1])
-    return sum(stack.read(views, rows).sum(axis=0) for views in stack.batches()) / stack.shape[0]

@@ -12,11 +12,13 @@ from arcbeam.reading.locating import scanner_file, settings_at
 from arcbeam.scans.arrays import ArrayStack, PrivateArray
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.toml_file import FILE_NAME
+from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.choosing import choose_settings
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import geometry_from
 
 
-def load(path: str | Path, **settings: Any) -> Scan:
+def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
     """A lazy scan of line integrals, from any supported file or folder.
 
     A ``scan.toml`` there is applied, corrections included. Images whose geometry is given
@@ -28,6 +30,9 @@ def load(path: str | Path, **settings: Any) -> Scan:
     ----------
     path
         A folder, a scanner's file, a stack, a ``scan.toml``, or a pattern such as ``a_*.tif``.
+    auto
+        Choose from the data what neither the files nor `settings` state, as ``arcbeam auto``
+        does. The choices go to the logger, and what stays in doubt is a warning.
     **settings
         Any keys of ``scan.toml``, which then win over the files. Lengths are in mm and angles
         in degrees.
@@ -43,10 +48,12 @@ def load(path: str | Path, **settings: Any) -> Scan:
     (90, 32, 36)
     """
     dataset = Dataset.open(path, **settings)
-    for note in filter(None, (*dataset.notes, dataset.left_out_in_words())):
+    advice = choose_settings(dataset) if auto else Advice(dataset)
+    dataset = advice.dataset
+    for note in filter(None, (*dataset.notes, dataset.left_out_in_words(), *advice.lines())):
         logging.getLogger("arcbeam").info(note)
     scan = dataset.scan
-    for caution in dataset.cautions:
+    for caution in (*dataset.warnings, *advice.doubts):
         warn(caution)
     if dataset.lacking:
         warn(

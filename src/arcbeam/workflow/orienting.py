@@ -6,6 +6,7 @@ from pathlib import Path
 from arcbeam.reading.files.images import open_images
 from arcbeam.reading.files.orienting import flipped, reordered, transposed
 from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.folders.flat_times import flat_times
 from arcbeam.reading.folders.patterns import matching
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.keys import Settings
@@ -31,7 +32,10 @@ def oriented(stored: StoredScan, settings: Settings) -> StoredScan:
         return found and _like(found, images, settings)
 
     flats, darks = turned(stored.flats, settings.flat), turned(stored.darks, settings.dark)
-    return replace(stored, images=images, flats=flats, darks=darks)
+    times = stored.flat_times
+    if settings.flat is not None and flats is not None:
+        times = flat_times(matching(Path(settings.flat)), flats.shape[0])
+    return replace(stored, images=images, flats=flats, darks=darks, flat_times=times)
 
 
 def _like(fields: Stack, images: Stack, settings: Settings) -> Stack:

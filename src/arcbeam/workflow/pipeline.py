@@ -36,7 +36,7 @@ def export(
     dataset: Dataset, plan: Plan, path: Path, slab: int | None = None, **options: Any
 ) -> None:
     """`options` are those of `save`."""
-    settings = dataset.settings.updated(air=dataset.air)
+    settings = dataset.settings.updated(air=dataset.air, beam_hardening=dataset.hardening_terms)
     unit = "HU" if settings.water else "1/mm"
     save(
         volume_for(dataset, plan, slab),

@@ -40,12 +40,21 @@ SAMPLES = {
 }
 
 
+#: It is counts with no more known of them than a lab scan's folder tells.
+FAULTY = "lab-faults"
+LABELS = {name: sample.label for name, sample in SAMPLES.items()} | {
+    FAULTY: "Lab scan, with faults"
+}
+
+
 def open_sample(name: str) -> "Dataset":
     from arcbeam.simulation.setup import Setup, Subject
-    from arcbeam.workflow.simulating import simulate
+    from arcbeam.workflow.simulating import faulty_lab_scan, simulate
 
-    if name not in SAMPLES:
-        raise ArcbeamError(f"There is no sample {name!r}. Choose from {', '.join(SAMPLES)}.")
+    if name not in LABELS:
+        raise ArcbeamError(f"There is no sample {name!r}. Choose from {', '.join(LABELS)}.")
+    if name == FAULTY:
+        return faulty_lab_scan()
     sample = SAMPLES[name]
     subject = Subject.phantom(sample.phantom)
     dataset = simulate(subject, Setup(**sample.setup).geometry(subject), sample.photons)

@@ -5,13 +5,40 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry import Detector, Geometry, Grid
 from arcbeam.geometry.turns import covered_heights
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan
+from arcbeam.settings.keys import Settings
+from arcbeam.simulation.faults import Faults, porous_rod
 from arcbeam.simulation.noise import add_noise
 from arcbeam.simulation.setup import Subject
 from arcbeam.workflow.dataset import Dataset
+
+
+def faulty_lab_scan() -> Dataset:
+    """Its settings hold the two distances and the pitch, but not the axis, the span or the air."""
+    stated = {"source_to_axis": 100, "source_to_detector": 400, "pitch": 0.4}
+    detector = Detector((96, 256), stated["pitch"], center=(47.5, 133.8), tilt_deg=0.8)
+    angles = -0.75 * np.arange(300)
+    geometry = Geometry(stated["source_to_axis"], stated["source_to_detector"], detector, angles)
+    rod = porous_rod(10, 0.1, seed=3, pores=60)
+    faults = Faults(
+        hardening=0.4,
+        drift=0.1,
+        gain_spread=0.01,
+        broad_stripes=2,
+        dead_pixels=0.001,
+        zingers=0.0005,
+        blank_views=2,
+        border=6,
+    )
+    counts = faults.counts(rod.project(geometry).compute().projections)
+    stored = StoredScan(
+        PrivateArray(counts), Settings().updated(**stated), dtype=counts.dtype, truth=rod
+    )
+    return Dataset(stored, Settings())
 
 
 def simulate(

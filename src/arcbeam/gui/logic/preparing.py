@@ -1,6 +1,6 @@
 """From settings to something to show. No widgets here: all of it runs on workers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -29,19 +29,25 @@ class PreparedScan:
     plan: Plan | None = None
     lazy: LazyImage | None = None
     error: str = ""
+    warnings: list[str] = field(default_factory=list)  #: about the files and their values
 
     @property
     def is_costly(self) -> bool:
         return self.plan is not None and self.plan.cost in self.plan.notes
 
 
+def asking_for(dataset: Dataset) -> str:
+    return f"Under Geometry, enter {' and '.join(_LACKING[key] for key in dataset.lacking)}."
+
+
 def prepare(dataset: Dataset, memory: str | None) -> PreparedScan:
-    state = PreparedScan(dataset)
+    state = PreparedScan(dataset, warnings=dataset.cautions)
     if dataset.lacking:
-        state.error = f"Under Geometry, enter {' and '.join(_LACKING[k] for k in dataset.lacking)}."
+        state.error = asking_for(dataset)
         return state
     try:
         state.geometry, state.grid = dataset.trimmed.geometry, dataset.grid
+        state.warnings = dataset.warnings
         state.plan = plan_for(dataset, memory)
         state.lazy = reconstruction_image(dataset, state.plan)
     except ArcbeamError as error:

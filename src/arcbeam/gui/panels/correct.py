@@ -1,5 +1,7 @@
 """The Correct tab: corrections, and finding the rotation axis."""
 
+from functools import partial
+
 import numpy as np
 from magicgui.widgets import Slider
 from napari.layers import Layer
@@ -9,14 +11,22 @@ from arcbeam.gui.logic.lazy_image import Place
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.bindings import Bindings
-from arcbeam.gui.widgets.fields import button, column, number, row
-from arcbeam.runtime.interrupt import Progress
-from arcbeam.volumes.execution import block_of
+from arcbeam.gui.widgets.fields import button, column, number, row, tick_grid
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pictures import display_range
-from arcbeam.workflow.pipeline import plan_for, volume_for
+from arcbeam.workflow.sweeping import CANDIDATES, candidate_columns, sweep_centers
 
-_CANDIDATES = 17
+_TICKS = {
+    "bad_pixels": "dead pixels",
+    "flicker": "flickering pixels",
+    "zingers": "zingers",
+    "stripes": "stripes (rings)",
+    "drift": "source drift",
+    "extend_fit": "fit the extension",
+    "reverse": "reverse direction",
+    "mirror": "mirror",
+    "mask": "mask the field",
+}
 
 
 class CorrectPanel(Panel):
@@ -31,7 +41,8 @@ class CorrectPanel(Panel):
                 bound.plain(
                     "rings", number("ring filter", "px", limits=(0, 501), decimals=0, unset="off")
                 ),
-                bound.typed("beam_hardening", "hardening", "1, 0.1 is p + 0.1 p²"),
+                bound.typed("beam_hardening", "hardening", "auto, or 1, 0.1 for p + 0.1 p²"),
+                bound.typed("skip_views", "skip views", "7, 40-45"),
                 bound.plain("extend", number("extend rows", limits=(0, 2), step=0.05, unset="off")),
                 bound.plain("binning", number("binning", limits=(1, 64), decimals=0), 1),
                 bound.plain(
@@ -42,8 +53,7 @@ class CorrectPanel(Panel):
                     optional=True,
                 ),
             ),
-            row(bound.tick("bad_pixels", "repair pixels"), bound.tick("mask", "mask the field")),
-            row(bound.tick("reverse", "reverse direction"), bound.tick("mirror", "mirror")),
+            tick_grid([bound.tick(key, label) for key, label in _TICKS.items()], 2),
         )
         self.add_section(
             "Flat fields and cropping",
@@ -53,6 +63,8 @@ class CorrectPanel(Panel):
                 bound.typed("crop_rows", "keep rows", "start, stop"),
                 bound.typed("crop_columns", "keep columns", "start, stop"),
             ),
+            bound.tick("interpolate_flats", "interpolate flats in time"),
+            bound.tick("unwrap", "signed values are wrapped counts"),
         )
         self.sweep_step = number(
             "step",
@@ -66,7 +78,7 @@ class CorrectPanel(Panel):
             "Sweep", "Reconstruct this slice for several centres.", self.sweep
         )
         self.candidate = Slider(
-            min=0, max=_CANDIDATES - 1, readout=False, tooltip="Drag to the sharpest picture."
+            min=0, max=CANDIDATES - 1, readout=False, tooltip="Drag to the sharpest picture."
         )
         self.candidate.changed.connect(self._show_candidate)
         self.use_button = button("Use", "Take this centre.", self._use_candidate)
@@ -79,7 +91,7 @@ class CorrectPanel(Panel):
         tip = "Find the centre, the tilt and the direction of rotation from the data."
         self.pin(button("Find the axis", tip, self.find_axis))
         self.sweep_layer: Layer | None = None
-        self._sweep: tuple[np.ndarray, list[np.ndarray]] = (np.empty(0), [])
+        self._sweep: tuple[np.ndarray, np.ndarray] = (np.empty(0), np.empty(0))
         self.listen(active.edited, self._on_edited)
         self.listen(active.switching, self._end_sweep)
         self.listen(self.workspace.removed, self._on_removed)
@@ -100,11 +112,16 @@ class CorrectPanel(Panel):
 
         def take(found: tuple[Dataset, Alignment]) -> None:
             chosen = found[0].chosen
-            self.active.edit(center=chosen.center, tilt_deg=chosen.tilt_deg, reverse=chosen.reverse)
-            self.workspace.say("align", found[1].in_words(), "note")
+            keys = {"center", "tilt_deg", "reverse"} | (
+                {"step_deg"} if found[1].step_deg else set()
+            )
+            self.active.edit(**{key: getattr(chosen, key) for key in keys})
+            self.workspace.say(
+                "align", found[1].in_words(), "warning" if found[1].doubt else "note"
+            )
 
         self.workspace.say("align")
-        self.workspace.jobs.start("align", lambda _: dataset.aligned(), take, "Finding the axis")
+        self.workspace.jobs.start("align", dataset.aligned, take, "Finding the axis")
 
     def sweep(self) -> None:
         if (state := self.active.ready) is None or state.grid is None:
@@ -116,26 +133,13 @@ class CorrectPanel(Panel):
             else state.grid.shape[0] // 2
         )
         grid, dataset = state.grid.slab(index, index + 1), state.dataset
-        center = dataset.stored.geometry.detector.center
-        columns = center[1] + self.sweep_step.value * (np.arange(_CANDIDATES) - _CANDIDATES // 2)
-        one = dataset.updated(
-            grid_shape=grid.shape, voxel_size=grid.spacing, grid_center=grid.center
-        )
-        if state.plan and state.plan.solve():
-            one = one.updated(method="fdk")
+        columns = candidate_columns(dataset, self.sweep_step.value)
+        work = partial(sweep_centers, dataset, grid, columns)
 
-        def work(progress: Progress) -> list[np.ndarray]:
-            planes: list[np.ndarray] = []
-            for candidate in columns:
-                progress("Sweeping the centre", len(planes) / len(columns))
-                tried = one.updated(center=(center[0], candidate))
-                planes.append(block_of(volume_for(tried, plan_for(tried), 1), 0, True)[0])
-            return planes
-
-        def show(planes: list[np.ndarray]) -> None:
+        def show(planes: np.ndarray) -> None:
             self.active.switching.emit()
             self.active.make_room(dataset.grid)
-            self._sweep, middle = (columns, planes), planes[_CANDIDATES // 2]
+            self._sweep, middle = (columns, planes), planes[CANDIDATES // 2]
             window = display_range(middle, dataset.trimmed.geometry, grid)
             where = Place(grid.spacing[1:], grid.origin[1:])
             self.sweep_layer = self.workspace.add(
@@ -143,7 +147,7 @@ class CorrectPanel(Panel):
             )
             self.workspace.fit(self.sweep_layer)
             self.candidate.enabled = self.use_button.enabled = True
-            self.candidate.value = _CANDIDATES // 2
+            self.candidate.value = CANDIDATES // 2
             self._show_candidate()
 
         self.workspace.say("sweep")

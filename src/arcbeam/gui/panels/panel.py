@@ -34,6 +34,16 @@ def _arrow(symbol: str) -> QIcon:
     return QIcon(picture)
 
 
+def collapsible(title: str, *widgets: QWidget) -> QCollapsible:
+    section = QCollapsible(title, None, _arrow("▼"), _arrow("▶"))
+    section.setDuration(0)
+    for layout in filter(None, (section.layout(), section.content().layout())):
+        layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        section.addWidget(widget)
+    return section
+
+
 class Panel(QWidget):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__()
@@ -63,13 +73,8 @@ class Panel(QWidget):
             self._body.insertWidget(self._body.count() - 1, self._native(widget))
 
     def add_section(self, title: str, *widgets: Widget | QWidget) -> None:
-        section = self.sections[title] = QCollapsible(title, None, _arrow("▼"), _arrow("▶"))
-        section.setDuration(0)
-        for layout in filter(None, (section.layout(), section.content().layout())):
-            layout.setContentsMargins(0, 0, 0, 0)
-        for widget in widgets:
-            section.addWidget(self._native(widget))
-        self.add(section)
+        self.sections[title] = collapsible(title, *map(self._native, widgets))
+        self.add(self.sections[title])
 
     def pin(self, main: PushButton, *others: Widget | QWidget) -> None:
         self.main_button = main

@@ -10,6 +10,7 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
 from arcbeam.geometry.coverage import describe
+from arcbeam.gui.panels.auto import AutoButton
 from arcbeam.gui.panels.output import Output
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
@@ -58,7 +59,8 @@ class ReconstructPanel(Panel):
         self.options = {name: fields.option_field(option) for name, option in OPTIONS.items()}
         for name, field in self.options.items():
             field.changed.connect(lambda value, name=name: self._on_option(name, value))
-        self.add(column(self.scan), opening, summary)
+        self.auto = AutoButton(self)
+        self.add(column(self.scan), opening, self.auto.button, self.auto.reasons, summary)
         self.add(column(self.views, self.method, *self.options.values()))
         self.add_section("Files", self._file_fields())
         self.add_section("Geometry", self._geometry_fields())

@@ -108,7 +108,7 @@ class ActiveScan:
         if layer is self.layer:
             return
         self.switching.emit()
-        self.workspace.jobs.cancel("reconstruct", "align", "sweep")
+        self.workspace.jobs.cancel("reconstruct", "align", "sweep", "auto")
         for topic in list(self.workspace.messages):
             self.workspace.say(topic)
         before = (self.layer, self.result.layer if self.result else None)
@@ -186,7 +186,7 @@ class ActiveScan:
         say("slice")
         level = "error" if asked or not state.dataset.lacking else "note"
         say("reconstruct", state.error + stale if state.error else "", level)
-        say("files", " ".join(state.dataset.cautions), "warning")
+        say("files", " ".join(state.warnings), "warning")
         if state.plan is None:
             say("notes")
             return

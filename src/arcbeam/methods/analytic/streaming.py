@@ -102,17 +102,15 @@ class Streaming(Plan):
 
     def read_rows(self, views: Views, rows: slice) -> Raw:
         views = np.unique(views)
+        self.screen_in_passing(views, rows)
         whole: Any = getattr(self.scan.stack, "array", None)
         if (
             type(whole) in (np.ndarray, np.memmap)
             and whole.dtype == np.float32
             and whole.flags.carray
         ):
-            self.screen_in_passing(whole[:: len(whole) // 6 + 1, rows])
             return Raw(whole, np.arange(len(whole)), 0)
-        block = floats(self.scan.stack.read(views, rows))
-        self.screen_in_passing(block)
-        return Raw(block, views, rows.start)
+        return Raw(floats(self.scan.stack.read(views, rows)), views, rows.start)
 
     def slice_weights(self, z: Floats) -> Floats | None:
         """``[view, slice]`` weights, where a slice uses only some views."""

@@ -12,13 +12,16 @@ from numpy.typing import ArrayLike
 
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
-from arcbeam.geometry.coverage import fan_sides
+from arcbeam.geometry.coverage import fan_sides, is_half_fan
 from arcbeam.methods.base import solving
 from arcbeam.methods.base.solving import Solution
-from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack
+from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.scans.upright import upright
+from arcbeam.survey.findings import data_findings, overhangs_narrow_side
+from arcbeam.survey.geometry_findings import geometry_findings
+from arcbeam.survey.sampling import sample_of
+from arcbeam.survey.survey import Survey, survey_of
 
 
 class Plan(ABC):
@@ -26,6 +29,8 @@ class Plan(ABC):
 
     #: Whether the method makes up for the side that an offset detector does not see.
     serves_half_fan = False
+    #: Whether it estimates the lines that were not measured.
+    fills_in = False
     #: Whether a slab is a sum over views, so that several workers can share it.
     sums_over_views = True
     #: What the run will take, where that is worth saying first.
@@ -43,8 +48,9 @@ class Plan(ABC):
         # Rows are cached under a name of this plan's own, so they cannot outlast an edit in place.
         self.identity = uuid.uuid4().hex
         #: Things to warn about.
-        self.notes = checks.geometry_notes(self.geometry)
+        self.notes = geometry_findings(self.geometry, self.fills_in)
         self._screened = False
+        self._screened_rows: set[int] = set()
         self._check()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,26 +96,37 @@ class Plan(ABC):
         return {}
 
     def screen(self) -> None:
-        """Look at a sample of the data now, and add to `notes`, and not when slabs are made."""
-        self.notes += self._data_notes(checks.sample(self.scan.stack))
+        """Survey the data now, and add to `notes`, and not when slabs are made."""
+        self.notes += self._findings(survey_of(self.given.stack))
         self._screened = True
 
-    def screen_in_passing(self, block: Block) -> None:
-        if not self._screened:
-            for note in self._data_notes(block):
-                self._screened = True
+    def take_as_screened(self) -> None:
+        """For data that are no scan of the user's, and so have nothing to warn about."""
+        self._screened = True
+
+    def screen_in_passing(self, views: Views, rows: slice) -> None:
+        """Survey the rows that a slab reads anyway, until there is something to warn about."""
+        if self._screened or rows.start in self._screened_rows:
+            return
+        stack = self.given.stack.unmended()
+        # On a helix, other views see other parts of the object.
+        sample = sample_of(stack, rows, None if self.orbit.planar else views)
+        notes = self._findings(Survey(sample, stack.shape))
+        self._screened_rows.add(rows.start)
+        if notes and not self._screened:
+            self._screened = True
+            for note in notes:
                 warn(note)
 
-    def _data_notes(self, block: Block) -> list[str]:
-        notes = checks.data_notes(block, self.geometry)
-        if not (notes or self.serves_half_fan) and checks.overhangs_narrow_side(
-            block, self.geometry
-        ):
+    def _findings(self, survey: Survey) -> list[str]:
+        geometry = self.geometry
+        overhangs = is_half_fan(geometry) and overhangs_narrow_side(survey, geometry)
+        if overhangs and not self.serves_half_fan:
             raise ArcbeamError(
                 f"{self.method!r} needs whole rows, but this is a half-fan scan: the object "
                 "overhangs the narrow side of the offset detector. Use 'fdk'."
             )
-        return notes
+        return data_findings(survey, geometry, self.given.stack.mended)
 
     def _check(self) -> None:
         geometry, grid = self.geometry, self.grid

@@ -51,6 +51,8 @@ class StoredScan:
     dtype: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32))  #: as stored
     notes: tuple[str, ...] = ()  #: worth knowing, not worth a warning
     cautions: tuple[Caution, ...] = ()
+    #: When each flat was taken, from 0 at the first view to 1 at the last, if the files say.
+    flat_times: tuple[float, ...] | None = None
     left_out: tuple[Path, ...] = ()
     missing: tuple[str, ...] = ()  #: files that the numbering skips
     name_numbers: NameNumbers | None = None

@@ -10,6 +10,7 @@ from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.images import ImageSeries, open_images, pages_of
 from arcbeam.reading.files.orienting import as_sinogram
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.folders.flat_times import flat_times
 from arcbeam.reading.folders.inventory import Inventory, Series
 from arcbeam.reading.folders.ordering import Ordered, in_order
 from arcbeam.reading.folders.patterns import opener_of
@@ -55,6 +56,7 @@ def join(series: Series, found: Inventory, chosen: Settings, by_pattern: bool) -
         as_sinogram(images) if is_sinogram else images,
         flats=flats,
         darks=darks,
+        flat_times=flat_times(fields["flat"], flats.shape[0]) if flats else None,
         dtype=images.dtype,
         cautions=tuple(cautions),
         left_out=(*unused, *found.containers, *found.own, *found.others),

@@ -66,7 +66,7 @@ def _npy(path: Path) -> Opened:
 class _Zarr(ArrayStack):
     def __init__(self, path: Path, array: Array) -> None:
         super().__init__(array)
-        self.path = path
+        self.path, self.is_at_hand = path, True
 
     def read(self, views: Views, rows: slice) -> Block:
         with reading(self.path):

@@ -1,5 +1,6 @@
 """NeXus's NXtomo, with the fields that the nxtomo package adds."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -82,6 +83,9 @@ def read(path: Path, file: h5py.File, entries: list[str], wanted: str) -> Stored
     cautions += _motions(entry, views, angles[views], min(lengths["pitch"] or (0,)))
     images = ViewSubset(frames, views)
     stored = StoredScan(images, settings, flats, darks, frames.dtype, tuple(notes), tuple(cautions))
+    times = np.interp(np.flatnonzero(kinds == _FLAT), views, np.linspace(0, 1, len(views)))
+    if times.size and np.ptp(times):
+        stored = replace(stored, flat_times=tuple(times.tolist()))
     return stored.flipped(flip_rows, flip_columns)
 
 

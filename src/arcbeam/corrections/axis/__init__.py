@@ -1,0 +1,1 @@
+"""The search behind `find_alignment`."""

@@ -1,0 +1,133 @@
+"""From the best guess of the search to a fraction of a pixel."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from arcbeam.corrections.axis.bands import Agreement, Bands, Place, with_axis
+from arcbeam.corrections.axis.searching import MOST_TILT_DEG, Fit
+from arcbeam.scans.scan import Scan
+
+#: A direction, a tilt or a span is changed only if that lowers the mismatch by this factor.
+_CLEARLY_BETTER = 1.05
+#: Blur makes about so many pairs of rays into one independent one.
+_PAIRS_PER_SAMPLE = 8
+#: A round span is taken if it is so near in degrees, and fits about as well.
+_NEAR_DEG, _ABOUT_AS_WELL = 1.5, 1.03
+
+
+class Judge(NamedTuple):
+    """Scores guesses on one scan, in its own pixels."""
+
+    scan: Scan
+    place: Place
+    lag: float
+
+    def bands(self, fit: Fit) -> Bands:
+        return Bands(with_axis(self.scan, fit.column, fit.tilt_deg), self.place, not self.lag)
+
+    def agreement(self, bands: Bands, fit: Fit) -> Agreement:
+        turning, whole = bands.compare(fit.column, fit.scale, self.lag)
+        return turning if fit.turning else whole
+
+    def centred(self, bands: Bands, fit: Fit, reach: float) -> Fit:
+        column, mismatch = _least(
+            lambda c: self.agreement(bands, fit._replace(column=c)).joint[0], fit.column, reach
+        )
+        return fit._replace(column=column, mismatch=mismatch)
+
+    @property
+    def heights(self) -> np.ndarray:
+        """Of the bands above the center's row, in column widths."""
+        detector = self.scan.geometry.detector
+        return (self.place.rows - detector.center[0]) * detector.pitch[0] / detector.pitch[1]
+
+    def pivoted(self, fit: Fit, tilt_deg: float) -> Fit:
+        """Tilted about the bands' middle, where the axis is best known."""
+        tilt_deg = float(np.clip(tilt_deg, -MOST_TILT_DEG, MOST_TILT_DEG))
+        before, after = np.tan(np.radians([fit.tilt_deg, tilt_deg]))
+        column = fit.column - self.heights.mean() * (after - before)
+        return fit._replace(column=column, tilt_deg=tilt_deg)
+
+    def leaning(self, bands: Bands, fit: Fit, reach: float) -> Fit:
+        """Tilted to a line through each band's own best column, which needs no new reading."""
+        offsets = np.linspace(-reach, reach, 9)
+        turning, whole = bands.compare(fit.column + offsets, fit.scale, self.lag)
+        costs = np.log((turning if fit.turning else whole).mismatch).T
+        if not np.ptp(self.heights):
+            return fit
+        found = [_vertex(offsets, cost) for cost in costs]
+        slope = np.polyfit(self.heights, found, 1, w=np.sqrt(np.ptp(costs, axis=1)) + 1e-6)[0]
+        return self.pivoted(fit, fit.tilt_deg + np.degrees(slope))
+
+    def tilted(self, fit: Fit, reach_deg: float, reach: float) -> Fit:
+        """With the best tilt nearby, and the column that goes with it."""
+
+        def at(tilt_deg: float) -> Fit:
+            tried = self.pivoted(fit, tilt_deg)
+            return self.centred(self.bands(tried), tried, reach)
+
+        tried = [at(tilt) for tilt in fit.tilt_deg + np.linspace(-reach_deg, reach_deg, 5)]
+        tilts = np.array([one.tilt_deg for one in tried])
+        vertex = _vertex(tilts, np.array([one.mismatch for one in tried]))
+        return min([*tried, at(vertex)], key=lambda one: one.mismatch)
+
+    def spanned(self, bands: Bands, fit: Fit, reach_deg: float, reach: float) -> Fit:
+        """With the best span nearby, and the column that goes with it."""
+
+        def at(scale: float) -> Fit:
+            return self.centred(bands, fit._replace(scale=scale), reach)
+
+        return at(_least(lambda scale: at(scale).mismatch, fit.scale, reach_deg / 360)[0])
+
+    def rounded(self, bands: Bands, fit: Fit, views: int) -> Fit:
+        """Scanners turn by a round angle, with or without a view at its very end."""
+        span = abs(fit.scale) * 360
+        for unit in (180, 10, 1):
+            rounds = [unit * round(span / unit), unit * round(span * (views - 1) / views / unit)]
+            near = [
+                s for s in (rounds[0], rounds[1] * views / (views - 1)) if abs(s - span) < _NEAR_DEG
+            ]
+            tried = [fit._replace(scale=np.copysign(s / 360, fit.scale)) for s in near]
+            tried = [self.centred(bands, one, 0.5) for one in tried]
+            best = min(tried, key=lambda one: one.mismatch, default=None)
+            if best and best.mismatch < _ABOUT_AS_WELL * fit.mismatch:
+                return best
+        return fit
+
+    def directed(self, bands: Bands, fit: Fit) -> tuple[Fit, float, bool]:
+        """Reversed only on evidence. Also how much worse the other way is, and if that tells."""
+        forward, backward = (
+            self.centred(bands, fit._replace(scale=way * abs(fit.scale)), 2) for way in (1, -1)
+        )
+        samples = self.agreement(bands, fit).pairs.sum() / _PAIRS_PER_SAMPLE
+        needed = max(_CLEARLY_BETTER, 1 + 8 / np.sqrt(samples + 1))
+        ratio = backward.mismatch / forward.mismatch
+        if 1 / ratio > needed and not self.lag:
+            return backward, 1 / ratio, True
+        return forward, ratio, bool(ratio > needed and not self.lag)
+
+
+def is_clearly_better(one: Fit, other: Fit) -> bool:
+    return one.mismatch * _CLEARLY_BETTER < other.mismatch
+
+
+def _vertex(points: np.ndarray, costs: np.ndarray) -> float:
+    """Of the parabola through the least cost and its neighbours."""
+    at = int(np.clip(np.argmin(costs), 1, len(costs) - 2))
+    before, here, after = costs[at - 1 : at + 2]
+    if (bend := before - 2 * here + after) <= 0:
+        return float(points[np.argmin(costs)])
+    step = (points[at + 1] - points[at - 1]) / 2
+    return float(points[at] + step * np.clip((before - after) / (2 * bend), -1, 1))
+
+
+def _least(cost: Callable[[float], float], about: float, reach: float) -> tuple[float, float]:
+    from scipy.optimize import minimize_scalar
+
+    points = about + np.linspace(-reach, reach, 5)
+    best = points[int(np.argmin([cost(point) for point in points]))]
+    bounds, options = (best - reach / 2, best + reach / 2), {"xatol": reach / 100}
+    found = minimize_scalar(cost, bounds=bounds, method="bounded", options=options)
+    return float(found.x), float(found.fun)

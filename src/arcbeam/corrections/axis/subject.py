@@ -1,0 +1,100 @@
+"""The part of a scan that the axis is found from, at full size and small."""
+
+import numpy as np
+
+from arcbeam.corrections.axis.bands import Place
+from arcbeam.corrections.resampling import bin_pixels, crop
+from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.threads import in_threads
+from arcbeam.scans.checks import find_bad_value
+from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.stack import Views
+from arcbeam.survey.findings import has_zingers
+from arcbeam.survey.lighting import ends_of
+from arcbeam.survey.sampling import median_of_five, spread
+from arcbeam.survey.survey import survey_of
+
+#: The search runs on about so many columns and views, and is finished on at most so many views.
+_SMALL_COLUMNS, _SMALL_VIEWS, _FULL_VIEWS = 128, 200, 400
+#: Rows are used over at most this share of the width. Farther out, the cone spoils the match.
+_TALLEST = 0.6
+#: With fewer rows than this, one band is used, and a tilt cannot be told.
+LEAST_ROWS_FOR_TILT = 32
+_BANDS = np.linspace(0.12, 0.88, 5)
+#: Keeps the bands' ends in the rows that were read, when they are tilted.
+_MARGIN = 0.045
+
+
+class Subject:
+    """`full` reads the files; `small` is in memory and binned by `factor`."""
+
+    def __init__(self, scan: Scan, progress: Progress) -> None:
+        self.survey = survey = survey_of(scan.stack)
+        self.speckled = bool(
+            len(survey.dead_pixels) or len(survey.flickering_pixels) or has_zingers(survey)
+        )
+        _, height, width = scan.geometry.shape
+        self._rows = self._object_rows(scan)
+        margin = round(_MARGIN * width) + 3
+        self.top = max(int(self._rows[0]) - margin, 0)
+        stop = min(int(self._rows[-1]) + margin + 1, height)
+        plain = crop(Scan(scan.stack.unmended(), scan.geometry), rows=(self.top, stop))
+        self.full = _thinned(plain, _FULL_VIEWS)
+        self.factor = max(1, width // _SMALL_COLUMNS)
+        self.down = min(self.factor, max((stop - self.top) // 16, 1))
+        small = bin_pixels(_thinned(plain, _SMALL_VIEWS), (self.down, self.factor))
+        values = _read(small, progress)
+        if not (np.isfinite(values).all() or "dead pixels" in scan.stack.mended):
+            find_bad_value(scan.stack)
+        np.nan_to_num(values, copy=False, posinf=0, neginf=0)
+        self.small = Scan(median_of_five(values) if self.speckled else values, small.geometry)
+
+    def _object_rows(self, scan: Scan) -> np.ndarray:
+        """The bands' rows: spread over those that hold the object, near the source's plane."""
+        survey, (_, height, width) = self.survey, scan.geometry.shape
+        held = survey.rows[survey.object_rows]
+        middle = scan.geometry.detector.center[0]
+        nearest = held[np.argmin(np.abs(held - middle))]
+        if height < LEAST_ROWS_FOR_TILT:
+            return np.array([middle if abs(nearest - middle) < 1 else nearest], float)
+        reach = _TALLEST * width / 2
+        about = np.clip(nearest, held[0] + reach, max(held[-1] - reach, held[0] + reach))
+        held = held[np.abs(held - about) <= reach] if np.ptp(held) > 2 * reach else held
+        return np.quantile(held if held.size else [nearest], _BANDS, method="nearest").astype(float)
+
+    def place(self, small: bool) -> Place:
+        survey = self.survey
+        nearest = np.abs(survey.rows - self._rows[:, None]).argmin(axis=1)
+        starts, stops = ends_of(survey.lit[nearest])
+        across, down = (self.factor, self.down) if small else (1, 1)
+        # The outermost column is often a little off.
+        lit = np.stack([-(-starts // across) + 1, stops // across - 2], axis=1)
+        rows = (self._rows - self.top - (down - 1) / 2) / down
+        return Place(rows, lit, self.speckled and not small)
+
+    def in_full(self, column: float) -> float:
+        return column * self.factor + (self.factor - 1) / 2
+
+
+def _thinned(scan: Scan, most: int) -> Scan:
+    """With both ends of the arc, and evenly if the number of views allows."""
+    order = scan.geometry.orbit.views
+    every = -(-len(order) // most)
+    ends_matter = not scan.geometry.orbit.closed and (len(order) - 1) % every
+    kept = spread(len(order), most) if ends_matter else np.arange(0, len(order), every)
+    return some_views(scan, np.sort(order[kept]))
+
+
+def _read(scan: Scan, progress: Progress) -> np.ndarray:
+    stack = scan.stack
+    values = np.empty(stack.shape, np.float32)
+
+    def read(views: Views) -> int:
+        values[views] = stack.read(views, slice(0, stack.shape[1]))
+        return int(views[-1]) + 1
+
+    step = max(stack.views_per_read, 4)
+    runs = np.split(np.arange(len(scan)), range(step, len(scan), step))
+    for done in in_threads(read, runs):
+        progress("Reading for the axis", done / len(scan))
+    return values

@@ -1,0 +1,73 @@
+"""A source whose intensity changes from view to view."""
+
+from functools import cached_property
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Views
+from arcbeam.survey.lighting import Mask
+from arcbeam.survey.survey import survey_of
+
+#: Air is measured in a band of so many rows, which is all that a view's level costs to read.
+_BAND = 8
+#: Air this near to a shadow, as a share of the width, may be crossed between the surveyed views.
+_CLEARANCE = 0.02
+
+
+def remove_drift(scan: Scan) -> Scan:
+    """Shift each view's line integrals so that the air beside the object is zero.
+
+    Parameters
+    ----------
+    scan
+        Line integrals, with some pixels that see air in every view.
+
+    Returns
+    -------
+    Scan
+    """
+    return Scan(_Levelled(scan.stack), scan.geometry)
+
+
+class _Levelled(Derived):
+    @cached_property
+    def _air(self) -> tuple[slice, Mask]:
+        """The band of rows with the most air, and its columns that are air."""
+        from scipy import ndimage
+
+        survey = survey_of(self.source)
+        air = survey.steady_air
+        if not air.any():
+            raise ArcbeamError(
+                "Drift is measured in pixels that see air in every view, and this scan has none. "
+                "Leave drift off, and use interpolate_flats if there are flats before and after."
+            )
+        reach = 2 * round(_CLEARANCE * air.shape[1]) + 1
+        clear = ndimage.minimum_filter(air, (3, reach), mode="nearest")
+        air = clear if clear.any() else air
+        # Of rows with about as much, the one nearest the middle, where the beam is most even.
+        amounts = air.sum(axis=1)
+        good = np.flatnonzero(amounts >= 0.5 * amounts.max())
+        best = good[np.argmin(np.abs(good - len(air) / 2))]
+        top = max(int(survey.rows[best]) - _BAND // 2, 0)
+        columns = np.zeros(self.shape[2], bool)
+        columns[: air.shape[1] * survey.factor] = np.repeat(air[best], survey.factor)
+        return slice(top, min(top + _BAND, self.shape[1])), columns
+
+    @cached_property
+    def _levels(self) -> Block:
+        """Of each view, or NaN until it is first read."""
+        return np.full(self.shape[0], np.nan, np.float32)
+
+    def source_part(self, views: int, rows: int) -> tuple[int, int]:
+        return views, max(rows, 2 * _BAND)
+
+    def read(self, views: Views, rows: slice) -> Block:
+        levels = self._levels
+        if (new := views[np.isnan(levels[views])]).size:
+            band, columns = self._air
+            air = np.nan_to_num(self.source.read(new, band)[:, :, columns])
+            levels[new] = np.median(air, axis=(1, 2))
+        return self.source.read(views, rows) - levels[views, None, None]

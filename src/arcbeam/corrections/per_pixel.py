@@ -1,0 +1,47 @@
+"""Corrections that first look across the views, a strip of rows at a time and only when needed."""
+
+import threading
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from arcbeam.runtime.memory import ArrayCache
+from arcbeam.scans.stack import Block, Derived
+
+STRIP = 16
+_strips, _STRIPS_BYTES = ArrayCache(), 64 * 2**20
+
+_measuring = threading.RLock()
+
+
+class PerPixel(Derived):
+    """A correction that needs one number for each pixel."""
+
+    @abstractmethod
+    def measure(self, rows: slice) -> Block: ...
+
+    @cached_property
+    def _name(self) -> str:
+        """Of the data as they are when they are first measured."""
+        return self.afresh().name
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        strips = rows + 2 * STRIP
+        measuring = self.source.pass_bytes(strips) + 12 * self.block_bytes(1, strips)
+        sampling = self.source.peak_bytes(15, STRIP) + 4 * self.block_bytes(15, STRIP)
+        return super().peak_bytes(views, rows) + max(measuring, sampling)
+
+    def numbers(self, rows: slice) -> Block:
+        wanted = range(rows.start // STRIP, -(-rows.stop // STRIP))
+        with _measuring:
+            found = {strip: _strips.get((self._name, strip)) for strip in wanted}
+            if lacking := [strip for strip in wanted if found[strip] is None]:
+                first, stop = lacking[0] * STRIP, min((lacking[-1] + 1) * STRIP, self.shape[1])
+                measured = self.measure(slice(first, stop))
+
+                for strip in lacking:
+                    found[strip] = part = measured[strip * STRIP - first :][:STRIP].copy()
+                    _strips.put((self._name, strip), part, _STRIPS_BYTES)
+        whole = np.concatenate([part for part in found.values() if part is not None])
+        return whole[rows.start % STRIP :][: rows.stop - rows.start]

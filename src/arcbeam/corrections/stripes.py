@@ -1,0 +1,224 @@
+"""Sharp, broad, partial and dead stripes in a sinogram, which show as rings.
+
+The kinds are those of Vo, Atwood and Drakopoulos (2018). Their filters sort every sinogram. This
+one needs only the means over a few runs of views, so it takes one pass and stays lazy.
+
+An object's shadow is smooth along a row except at edges, and its edges move. So each row's
+offsets are those that best flatten the rows' curvature, trusting each run of views as far as it
+agrees with the others. What stands still and is the object's shows on both sides of the axis.
+"""
+
+import numpy as np
+
+from arcbeam.corrections.bad_pixels import bridge
+from arcbeam.corrections.per_pixel import STRIP, PerPixel
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry.orbit import Floats
+from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.survey.lighting import Mask
+
+#: The views are averaged in so many runs.
+_RUNS = 24
+#: Stripes are taken to be narrower than this share of a row, or so many pixels.
+_WIDEST_SHARE, _WIDEST_PIXELS = 0.022, 6
+#: The size of stripe that the fit starts from, and how often it then revises the sizes.
+_FIRST_GUESS, _ROUNDS = 0.03, 5
+#: A pixel is unsteady if its curvature varies so many times more than any nearby.
+_UNSTEADY = 2.5
+#: Nearby is from so many pixels away to so many. Unsteady clusters are narrower than the first.
+_NEARBY = (4, 9)
+_LEAST_COLUMNS = 2 * _NEARBY[1]
+#: A feature has a twin if it is at least this strong on the other side of the axis.
+_TWIN = 0.4
+#: Rows are fitted so many pixels at a time, which bounds the memory.
+_FITTED_PIXELS = 2**14
+_TINY = 1e-5
+#: Runs that differ by up to so many times the noise's variance differ by chance.
+_BY_CHANCE = 4
+#: The share of the runs' disagreement that is taken as doubt about their mean.
+_DOUBT = 0.3
+#: Twins are looked for at these blurs in pixels, and count from so many times what is usual.
+_TWIN_BLURS, _TWIN_TIMES = (0.1, 1.5), 3
+#: Behind a deeper shadow than this, noise is taken to grow no further.
+_DEEPEST = 4
+
+
+def remove_stripes(scan: Scan) -> Scan:
+    """Remove sharp and broad rings, and those of pixels that are dead or wrong in some views.
+
+    Unlike `remove_rings` it keeps a real circle about the axis, such as a centred tube's wall,
+    provided that the scan's center is right.
+
+    Parameters
+    ----------
+    scan
+        Line integrals.
+
+    Returns
+    -------
+    Scan
+    """
+    if scan.geometry.shape[2] < _LEAST_COLUMNS:
+        raise ArcbeamError("These rows are too short to tell stripes in. Use remove_rings.")
+    return Scan(_destriped(scan), scan.geometry)
+
+
+def stripe_offsets(scan: Scan, rows: slice) -> Block:
+    """What would be taken from these rows, with NaN for pixels that would be interpolated over."""
+    if scan.geometry.shape[2] < _LEAST_COLUMNS:
+        return np.zeros((rows.stop - rows.start, scan.geometry.shape[2]), np.float32)
+    return _destriped(scan).measure(rows)
+
+
+def _destriped(scan: Scan) -> "_Destriped":
+    geometry, detector = scan.geometry, scan.geometry.detector
+    slope = np.tan(np.radians(detector.tilt_deg)) * detector.pitch[0] / detector.pitch[1]
+    axis = detector.center[1] + slope * (np.arange(detector.shape[0]) - detector.center[0])
+    if geometry.center_shifts is not None:
+        axis += geometry.center_shifts[:, 1].mean()
+    runs = np.argsort(geometry.orbit.views) * min(_RUNS, len(scan)) // len(scan)
+    return _Destriped(scan.stack, np.rint(2 * axis).astype(np.intp), runs)
+
+
+class _Destriped(PerPixel):
+    """Its numbers are offsets, or NaN for a pixel to interpolate over."""
+
+    mends = ("rings", "dead pixels", "flicker")
+
+    def __init__(self, source: Stack, twice_axis: Views, runs: Views) -> None:
+        super().__init__(source, twice_axis, runs)
+        self.twice_axis, self.runs = twice_axis, runs
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        means = _RUNS * self.block_bytes(1, rows + 2 * STRIP)
+        fitting = 12 * _RUNS * 4 * min(_FITTED_PIXELS, self.shape[1] * self.shape[2])
+        return super().peak_bytes(views, rows) + means + fitting
+
+    def measure(self, rows: slice) -> Block:
+        counts = np.bincount(self.runs)
+        means = np.zeros((len(counts), rows.stop - rows.start, self.shape[2]), np.float32)
+        for views in self.source.batches(means.shape[1]):
+            for run, image in zip(self.runs[views], self.source.read(views, rows), strict=True):
+                means[run] += image
+        means /= counts[:, None, None]
+        offsets, step = np.empty_like(means[0]), max(1, _FITTED_PIXELS // self.shape[2])
+        for top in range(0, len(offsets), step):
+            checkpoint()
+            part = slice(top, top + step)
+            offsets[part] = _offsets(means[:, part], self.twice_axis[rows][part])
+        return offsets
+
+    def read(self, views: Views, rows: slice) -> Block:
+        offsets = self.numbers(rows)
+        block = self.source.read(views, rows) - offsets
+        bad = np.isnan(offsets)
+        for row in np.flatnonzero(bad.any(axis=1)):
+            bridge(block[:, row], bad[row])
+        return block
+
+
+def _offsets(means: Block, twice_axis: Views) -> Floats:
+    """From ``[run, row, column]`` means, which are changed."""
+    bad: Mask = ~np.isfinite(means.sum(axis=0))
+    for _ in range(2):  # a gross fault hides a lesser one beside it
+        for row in np.flatnonzero(bad.any(axis=1)):
+            bridge(means[:, row], bad[row])
+        np.nan_to_num(means, copy=False, posinf=0, neginf=0)
+        bad |= _unsteady(means, twice_axis)
+    for row in np.flatnonzero(bad.any(axis=1)):
+        bridge(means[:, row], bad[row])
+    return np.where(bad, np.nan, _steady_offsets(means, twice_axis))
+
+
+def _twin(values: Floats, twice_axis: Views) -> Floats:
+    """The greatest of `values` at about the same distance on the other side of the axis."""
+    from scipy import ndimage
+
+    width = values.shape[1]
+    other = twice_axis[:, None] - np.arange(width)
+    widened = ndimage.maximum_filter1d(values, 3)
+    seen = (other >= 0) & (other < width)
+    return np.where(seen, np.take_along_axis(widened, other.clip(0, width - 1), axis=1), 0)
+
+
+def _unsteady(means: Block, twice_axis: Views) -> Mask:
+    """Pixels whose error changes with time or with the light, so that no offset mends it."""
+    from scipy import ndimage
+
+    near, far = _NEARBY
+    found = np.zeros(means.shape[1:], bool)
+    bend = np.pad(np.diff(means, 2), ((0, 0), (0, 0), (1, 1))).std(axis=0)
+    ring = np.abs(np.arange(-far, far + 1)) >= near
+    nearby = ndimage.maximum_filter(bend, footprint=ring[None], mode="mirror")
+    odd = (bend > _UNSTEADY * nearby + 10 * _TINY) & (_twin(bend, twice_axis) < _TWIN * bend)
+    # The curvature varies beside the fault too, where the pixel itself is level with its row.
+    row, column = np.nonzero(ndimage.maximum_filter1d(odd, 3))
+    window = (column[:, None] + np.arange(1 - near, near)).clip(0, means.shape[2] - 1)
+    excess = means[:, row, column] - np.median(means[:, row[:, None], window], axis=-1)
+    strongest = ndimage.maximum_filter1d(bend, 5)[row, column]
+    found[row, column] = excess.std(axis=0) > strongest / 4  # its own would be a half
+    return found
+
+
+def _common_bend(means: Block) -> tuple[Floats, Floats]:
+    """The curvature that the runs share, and the variance that the object leaves in it."""
+    from scipy import ndimage
+
+    bends = np.diff(means, 2)
+    rough = ndimage.uniform_filter1d((bends - np.median(bends, axis=0)) ** 2, 5).clip(0)
+    dimness = np.exp(means[..., 1:-1].clip(0, _DEEPEST))
+    noise = dimness * np.median(rough / dimness, axis=(0, 2), keepdims=True) + _TINY**2
+    # Weights that followed the noise would turn it into broad errors.
+    rough = np.maximum(rough - _BY_CHANCE * noise, 0)
+    rough += np.median(rough, axis=0)
+    trust = 1 / (rough + _BY_CHANCE * noise.mean(axis=0))
+    trust /= trust.sum(axis=0)
+    doubt = _DOUBT * (trust**2 * rough).sum(axis=0, dtype=float)
+    return (trust * bends).sum(axis=0, dtype=float), doubt
+
+
+def _twinned(bend: Floats, twice_axis: Views) -> Floats:
+    """A variance that covers whatever curvature shows on both sides of the axis."""
+    from scipy import ndimage
+
+    variance = np.zeros_like(bend)
+    for blur in _TWIN_BLURS:
+        size = np.pad(np.abs(ndimage.gaussian_filter1d(bend, blur)), ((0, 0), (1, 1)))
+        here = ndimage.maximum_filter1d(size, 2 * round(blur) + 3)
+        both = np.minimum(here, _twin(here, twice_axis))
+        both -= _TWIN_TIMES * np.median(here, axis=1, keepdims=True)
+        variance += (_TWIN_TIMES * (1 + blur) * both.clip(0)[:, 1:-1]) ** 2
+    return variance
+
+
+def _steady_offsets(means: Block, twice_axis: Views) -> Floats:
+    """Each round lets stripes grow where it found some, and takes what it left for an edge."""
+    from scipy import ndimage
+
+    bend, doubt = _common_bend(means)
+    doubt += _twinned(bend, twice_axis)
+    usual = (1.4826 * np.median(np.abs(bend), axis=1, keepdims=True)) ** 2 / 6 + _TINY**2
+    widest = max(_WIDEST_PIXELS, _WIDEST_SHARE * means.shape[2])
+    sizes, left = np.full(means.shape[1:], _FIRST_GUESS**2), np.zeros_like(bend)
+    for _ in range(_ROUNDS):
+        offsets = _fit(bend, 1 / (doubt + left**2 + sizes[:, 1:-1] / widest**4), 1 / sizes)
+        left = ndimage.maximum_filter1d(np.abs(bend - np.diff(offsets, 2)), 3)
+        sizes = usual + ndimage.uniform_filter1d(offsets**2, 3).clip(0)
+    return offsets
+
+
+def _fit(bend: Floats, trust: Floats, restraint: Floats) -> Floats:
+    """The least of ``Σ trust (bend − offsets'')² + Σ restraint offsets²``, for all rows at once."""
+    from scipy.linalg import solveh_banded
+
+    def shifted(values: Floats, by: int) -> Floats:
+        return np.pad(values, ((0, 0), (by, 2 - by)))
+
+    first, middle, last = (shifted(trust, by) for by in range(3))
+    bands = np.stack([restraint + first + 4 * middle + last, -2 * (first + middle), first])
+    pull = trust * bend
+    right = shifted(pull, 0) - 2 * shifted(pull, 1) + shifted(pull, 2)
+    solved = solveh_banded(bands.reshape(3, -1), right.ravel(), lower=True, check_finite=False)
+    return np.asarray(solved).reshape(right.shape)

@@ -1,0 +1,68 @@
+"""Compare each ray of a sinogram with the ray that measures the same line from the other side.
+
+Sinograms are ``[band, column, view]`` with evenly spaced views, so that for one column the
+opposite rays are one other column, a fixed number of views later.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.simd import summing_kernel
+
+#: What is summed for each guess and band: squared differences and squared values, first of what
+#: changes from view to view, and then of everything; and the number of pairs.
+TURNING_GAP, TURNING_SIZE, WHOLE_GAP, WHOLE_SIZE, PAIRS = range(5)
+#: A pair is kept if it misses the end of the arc by less than this share of a step.
+_SLACK = 0.05
+
+
+@summing_kernel
+def compare_opposites(
+    sums: NDArray[np.float64],
+    sinograms: NDArray[np.float32],
+    lit: NDArray[np.intp],
+    guesses: NDArray[np.float64],
+    per_column: float,
+    curved: bool,
+    half_turn: float,
+) -> None:
+    """Each guess is the axis's column and the signed angle between views, in radians.
+
+    `lit` is each band's first and last usable column, and `per_column` the pitch over the
+    detector's distance. `half_turn` is π, or less for an arc that falls short of it.
+    """
+    views = sinograms.shape[2]
+    for g in range(len(guesses)):
+        axis, step = guesses[g, 0], guesses[g, 1]
+        for b in range(len(sinograms)):
+            total, lines = sums[g, b], sinograms[b]
+            reach = int(min(axis - lit[b, 0], lit[b, 1] - axis) + 0.499)
+            for k in range(-reach, reach):
+                offset = k + 0.5
+                gamma = offset * per_column if curved else math.atan(offset * per_column)
+                later = (half_turn - 2 * gamma * math.copysign(1, step)) / abs(step)
+                if later > views - 1 + _SLACK or later < 0:
+                    continue
+                later = min(later, views - 1.0001)
+                skip, late = int(later), np.float32(later % 1)
+                here, there = int(axis + offset), int(axis - offset)
+                p, q = np.float32((axis + offset) % 1), np.float32((axis - offset) % 1)
+                a0, a1 = lines[here], lines[here + 1]
+                b0, b1 = lines[there, skip:], lines[there + 1, skip:]
+                count = views - 1 - skip
+                sum_a = sum_b = squares = gaps = np.float32(0)
+                for v in range(count):
+                    one = a0[v] + p * (a1[v] - a0[v])
+                    early = b0[v] + q * (b1[v] - b0[v])
+                    other = early + late * (b0[v + 1] + q * (b1[v + 1] - b0[v + 1]) - early)
+                    sum_a += one
+                    sum_b += other
+                    squares += one * one + other * other
+                    gaps += (one - other) * (one - other)
+                total[TURNING_GAP] += max(gaps - (sum_a - sum_b) ** 2 / count, 0)
+                total[TURNING_SIZE] += max(squares - (sum_a**2 + sum_b**2) / count, 0)
+                total[WHOLE_GAP] += gaps
+                total[WHOLE_SIZE] += squares
+                total[PAIRS] += count

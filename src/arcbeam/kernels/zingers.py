@@ -1,0 +1,82 @@
+"""Replace bright hits: pixels below their neighbours both in the image and in time.
+
+Nearly all pixels fail one vectorised comparison with the neighbouring views, so the medians are
+taken for very few.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.simd import inline, summing_kernel
+
+Floats = NDArray[np.float32]
+
+#: A hit is 4% brighter than its neighbours at least, and so many deviations of the row's noise,
+#: and of the noise about it, which is larger behind the object.
+_LEAST, _ROW_DEVIATIONS, _LOCAL_DEVIATIONS = 0.04, 3.0, 4.5
+#: For Gaussian noise: a deviation per median absolute one, and per mean second difference.
+_PER_MEDIAN, _PER_SECOND_DIFFERENCE = 1.4826, 0.51
+#: The window reaches so many columns to each side, and one row.
+_REACH = 3
+_WINDOW = 3 * (2 * _REACH + 1)
+
+
+@inline
+def _median(values: Floats, count: int) -> float:
+    for i in range(1, count):
+        value, j = values[i], i
+        while j and values[j - 1] > value:
+            values[j] = values[j - 1]
+            j -= 1
+        values[j] = value
+    return values[count // 2]
+
+
+@inline
+def _spread(values: Floats, count: int, middle: float) -> float:
+    for i in range(count):
+        values[i] = abs(values[i] - middle)
+    return _PER_MEDIAN * _median(values, count)
+
+
+@summing_kernel
+def remove_hits(out: Floats, block: Floats, views: NDArray[np.intp], lead: int) -> None:
+    """`views` holds each view's place in `block`, and its two neighbours'.
+
+    Output row 0 is the block's row `lead`.
+    """
+    rows, columns = block.shape[1:]
+    near, change = np.empty(_WINDOW, np.float32), np.empty(_WINDOW, np.float32)
+    for v in range(len(out)):
+        own, before, after = block[views[v, 0]], block[views[v, 1]], block[views[v, 2]]
+        for r in range(lead, lead + out.shape[1]):
+            line, earlier, later, result = own[r], before[r], after[r], out[v, r - lead]
+            rough = np.float32(0)
+            for c in range(columns - 2):
+                rough += min(abs(line[c] - 2 * line[c + 1] + line[c + 2]), np.float32(1))
+            least = np.float32(
+                max(_LEAST, _ROW_DEVIATIONS * _PER_SECOND_DIFFERENCE * rough / columns)
+            )
+            suspects = 0
+            for c in range(columns):
+                result[c] = line[c]
+                suspects += line[c] < min(earlier[c], later[c]) - least
+            if not suspects:
+                continue
+            for c in range(columns):
+                brightest = min(earlier[c], later[c])
+                if not line[c] < brightest - least:
+                    continue
+                count = 0
+                for i in range(max(r - 1, 0), min(r + 2, rows)):
+                    for j in range(max(c - _REACH, 0), min(c + _REACH + 1, columns)):
+                        near[count] = own[i, j]
+                        change[count] = own[i, j] - (before[i, j] + after[i, j]) / 2
+                        count += 1
+                middle, moved = _median(near, count), _median(change, count)
+                # An edge widens one spread or the other, but seldom both.
+                noise = min(_spread(near, count, middle), _spread(change, count, moved))
+                if line[c] < min(brightest, middle) - max(least, _LOCAL_DEVIATIONS * noise):
+                    near[0], near[1] = middle, (earlier[c] + later[c]) / 2 + moved
+                    near[2] = (line[max(c - 1, 0)] + line[min(c + 1, columns - 1)]) / 2
+                    result[c] = _median(near, 3)

@@ -1,0 +1,25 @@
+"""Short work on several cores, outside any Dask graph."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from dask.system import CPU_COUNT
+
+from arcbeam.runtime.interrupt import checkpoint
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+#: More threads than this would only wait for the disk, each holding some images.
+_MOST_THREADS = 4
+
+
+def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Results in order. The caller's watcher can stop it between items."""
+    pool = ThreadPoolExecutor(min(CPU_COUNT, _MOST_THREADS))
+    try:
+        for result in pool.map(work, items):
+            checkpoint()
+            yield result
+    finally:
+        pool.shutdown(cancel_futures=True)

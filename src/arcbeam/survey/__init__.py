@@ -1,0 +1,1 @@
+"""One look at a scan's images, from which every guess and every warning about its data comes."""

@@ -1,0 +1,183 @@
+"""What a survey shows to be wrong with a scan's data, in words that name the remedy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from arcbeam.errors import counted
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.coverage import is_half_fan, is_offset
+from arcbeam.survey import motion
+from arcbeam.survey.survey import Survey
+
+#: Truncation in fewer of the object's rows and views than this changes little.
+OFTEN_CUT = 0.1
+#: One side is cut off in so many of them where the axis lies near it.
+_MOSTLY_CUT = 0.5
+#: Drift matters from 2%, if that is also this share of the object's deepest shadow.
+_DRIFT, _DRIFT_SHARE = 0.02, 0.01
+#: Air is off zero from this share of the deepest shadow.
+_AIR_OFF = 0.1
+#: Shares of all pixels, from which clipping and zingers show in the image.
+_CLIPPED, _ZINGERS = 0.005, 1e-4
+#: A wire on the axis stays on one pixel, as a dead one does.
+_ON_AXIS_PIXELS = 3
+
+WRAPPED = (
+    "The images are 16-bit counts stored as signed integers, so those above 32767 wrapped to "
+    "negative values."
+)
+
+
+def data_findings(survey: Survey, geometry: Geometry, mended: frozenset[str]) -> list[str]:
+    """About what is to be reconstructed. `mended` is what its corrections already deal with."""
+    if survey.is_wrapped:
+        return [f"{WRAPPED} Use array.view('uint16'), or unwrap = true."]
+    if not survey.is_logged:
+        what = "raw counts" if survey.kind == "counts" else "transmission, like raw counts,"
+        return [
+            f"The projections look like {what} that were never logged: air is bright. Set the "
+            "air level (air, or corrections.flat_field) to turn them into line integrals.",
+            *clipping_findings(survey),
+        ]
+    # In the wrong order, the other signs mean nothing.
+    return list(_order(survey, geometry)) or [
+        *_turn(survey, geometry),
+        *_coverage(survey, geometry),
+        *_levels(survey),
+        *_pixels(survey, geometry, mended),
+    ]
+
+
+def clipping_findings(survey: Survey) -> Iterator[str]:
+    saturated, starved = survey.clipped
+    if saturated > _CLIPPED:
+        yield (
+            f"{saturated:.0%} of the pixels are clipped at {survey.images.max():g} counts, so "
+            "thin parts are lost and values come out low. Give the true air level if it is known, "
+            "or scan again with less exposure."
+        )
+    if starved > _CLIPPED:
+        yield (
+            f"{starved:.0%} of the pixels are clipped at no counts, which shows as streaks. Scan "
+            "again with more exposure or a higher voltage."
+        )
+
+
+def overhangs_narrow_side(survey: Survey, geometry: Geometry) -> bool:
+    """Whether the detector is offset and the object's shadow runs off its near edge alone."""
+    if not (survey.is_logged and is_offset(geometry)):
+        return False
+    narrow = _narrow_side(geometry)
+    near, far = survey.row_ends[[narrow, 1 - narrow]].mean(axis=(1, 2))
+    return bool(survey.cut_off[narrow] > _MOSTLY_CUT and near > 2 * far)
+
+
+def truncated_share(survey: Survey, geometry: Geometry) -> float:
+    """Of the object's rows, not counting the side that a half-fan turn makes up for."""
+    if is_half_fan(geometry):
+        return survey.cut_off[1 - _narrow_side(geometry)]
+    return max(survey.cut_off)
+
+
+def drifts(survey: Survey) -> bool:
+    return survey.drift > max(_DRIFT, _DRIFT_SHARE * survey.depth)
+
+
+def has_zingers(survey: Survey) -> bool:
+    return survey.zingers > _ZINGERS
+
+
+def count_off_axis(pixels: np.ndarray, geometry: Geometry) -> int:
+    """Those on the axis, or with a twin across it, may be a wire or a centred tube's wall."""
+    rows, columns = pixels.T
+    width = geometry.shape[2]
+    twins = np.rint(2 * geometry.detector.center[1] - columns)
+    places = rows * width + columns
+    about = (width * np.arange(-3, 4)[:, None] + np.arange(-1, 2)).ravel()
+    twinned = np.isin((rows * width + twins)[:, None] + about, places).any(axis=1)
+    on_axis = np.abs(columns - twins) <= 2 * _ON_AXIS_PIXELS
+    return int((~twinned & ~on_axis).sum())
+
+
+def _narrow_side(geometry: Geometry) -> int:
+    return 0 if geometry.fan_angles.sum() > 0 else 1
+
+
+def _order(survey: Survey, geometry: Geometry) -> Iterator[str]:
+    if not (survey.whole and geometry.orbit.planar):
+        return
+    if motion.axis_in_images(survey) == "horizontal":
+        yield (
+            "The shadows move up and down, so the rotation axis seems to be horizontal in these "
+            "images. Set rotation_axis = 'horizontal', or swap the array's rows and columns."
+        )
+    elif motion.blank_share(survey) > 0 and not is_offset(geometry) and max(survey.cut_off) == 0:
+        yield (
+            "Some views show nothing of the object. If the views are not the first axis, set "
+            "axis_order; if these are blank frames, list them in skip_views."
+        )
+
+
+def _turn(survey: Survey, geometry: Geometry) -> Iterator[str]:
+    orbit = geometry.orbit
+    if survey.whole and geometry.angles_assumed and orbit.closed and motion.turn_is_open(survey):
+        yield (
+            "The angles were assumed to make one full turn, but the last view does not lead on to "
+            "the first. Give step_deg, or let auto find the span."
+        )
+
+
+def _coverage(survey: Survey, geometry: Geometry) -> Iterator[str]:
+    if (~survey.lit[survey.object_rows].all(axis=1)).mean() > _MOSTLY_CUT:
+        start, stop = survey.lit_box[1]
+        yield (
+            "The detector's edge is dark in every view, as behind a collimator or where columns "
+            f"are dead, and would shift all values. Set crop_columns = [{start}, {stop}]."
+        )
+    if overhangs_narrow_side(survey, geometry) and not is_half_fan(geometry):
+        yield (
+            "The object overhangs the narrow side of an offset (half-fan) detector, which takes "
+            "a full turn to make up for. Use all views, with 'fdk'."
+        )
+    elif (share := truncated_share(survey, geometry)) > OFTEN_CUT:
+        one_sided = min(survey.cut_off) < OFTEN_CUT and share > _MOSTLY_CUT
+        hint = " If this is a half-fan scan, give its center." if one_sided else ""
+        yield (
+            f"The object is wider than the detector: {share:.0%} of its rows are truncated, so the "
+            f"rim comes out bright and values are off. Set extend (corrections.extend_rows).{hint}"
+        )
+
+
+def _levels(survey: Survey) -> Iterator[str]:
+    level = float(np.median(survey.air_levels))
+    if survey.has_object and abs(level) > _AIR_OFF * survey.depth + survey.drift:
+        yield (
+            f"Air has a line integral of {level:.3g}, not 0. Check the air level or the "
+            "flat fields, or set drift = true to take it from each view."
+        )
+    if drifts(survey):
+        yield (
+            f"The source's intensity drifts by {np.expm1(min(survey.drift, 5)):.0%} between views. "
+            "Set drift = true (corrections.remove_drift)."
+        )
+
+
+def _pixels(survey: Survey, geometry: Geometry, mended: frozenset[str]) -> Iterator[str]:
+    if not survey.is_finite:
+        return  # reconstruction will name the pixel
+    if "dead pixels" not in mended and (count := count_off_axis(survey.dead_pixels, geometry)):
+        yield (
+            f"The detector has {counted(count, 'dead or hot pixel')}, each of which makes a ring. "
+            "Set bad_pixels = true (corrections.repair_pixels)."
+        )
+    if "flicker" not in mended and count_off_axis(survey.flickering_pixels, geometry):
+        yield (
+            "Some pixels are dead in only some of the views, which makes parts of rings. Set "
+            "flicker = true (corrections.repair_flicker)."
+        )
+    if "zingers" not in mended and has_zingers(survey):
+        yield (
+            f"About {survey.zingers:.2%} of the pixels are bright hits in single views, which make "
+            "streaks. Set zingers = true (corrections.remove_zingers)."
+        )

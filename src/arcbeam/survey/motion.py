@@ -1,0 +1,67 @@
+"""How the shadows move from view to view, which shows how the images are laid out."""
+
+import numpy as np
+
+from arcbeam.scans.stack import Block
+from arcbeam.survey.sampling import binned, noise_of
+from arcbeam.survey.survey import Survey
+
+#: Fewer rows than this do not show which way things move.
+_LEAST_ROWS = 16
+#: Sums along one direction must vary so many times more than along the other.
+_CLEARLY = 3.0
+#: Motion counts if it is this share of the object's deepest shadow.
+_LEAST_MOTION = 0.004
+#: A turn is open if its ends differ by so many steps, and by this share of unrelated views.
+_OPEN_STEPS, _OPEN_SHARE = 3.0, 0.3
+#: A view is blank with less than this share of the usual view's shadow.
+_BLANK = 0.05
+
+
+def _shadows(survey: Survey) -> Block:
+    """Without drift, and without what is not lit."""
+    above = survey.shadows - survey.air_levels[:, None, None]
+    return np.where(survey.usable, above, 0).astype(np.float32)
+
+
+def axis_in_images(survey: Survey) -> str | None:
+    """ "vertical" or "horizontal", or None if too little moves to tell.
+
+    Matter keeps its height as it turns, so the sum across the axis is the same in every view.
+    """
+    if not survey.whole or min(survey.smooth.shape[1:]) < _LEAST_ROWS or not survey.has_object:
+        return None
+    shadows = _shadows(survey)
+    moving = shadows - np.median(shadows, axis=0)
+
+    def variation(sums: Block) -> float:
+        sums = sums - sums.mean(axis=1, keepdims=True)
+        typical = np.median(np.mean(sums**2, axis=1))
+        return float(np.sqrt(max(typical - noise_of(sums) ** 2, 0.1 * typical)))
+
+    of_rows, of_columns = variation(moving.mean(axis=2)), variation(moving.mean(axis=1))
+    least = _LEAST_MOTION * survey.depth
+    if of_rows > max(_CLEARLY * of_columns, least):
+        return "horizontal"
+    return "vertical" if of_columns > max(_CLEARLY * of_rows, least) else None
+
+
+def turn_is_open(survey: Survey) -> bool:
+    """Whether the last view is too unlike the first to be followed by it."""
+    if len(survey.views) < 8 or not survey.has_object:
+        return False
+    shadows = binned(_shadows(survey), 2)
+
+    def apart(one: int, other: int) -> float:
+        return float(np.sqrt(np.mean((shadows[one] - shadows[other]) ** 2)))
+
+    step = np.median([apart(at, at + 1) for at in survey.neighbours])
+    unrelated = np.median([apart(0, other) for other in range(2, len(shadows) - 2)])
+    return bool(apart(0, -1) > max(_OPEN_STEPS * step, _OPEN_SHARE * unrelated))
+
+
+def blank_share(survey: Survey) -> float:
+    """The share of the views that show nothing of the object."""
+    totals = _shadows(survey).mean(axis=(1, 2))
+    full = np.quantile(totals, 0.75)
+    return float((totals < _BLANK * full).mean()) if full > 2 * survey.noise else 0.0

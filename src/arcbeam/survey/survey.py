@@ -1,0 +1,217 @@
+"""What a sample of a scan's images shows, with no regard to its geometry."""
+
+import threading
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.geometry.orbit import Floats
+from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.survey import air, pixels, values
+from arcbeam.survey.lighting import Mask, ends_of, largest_box, lit_mask
+from arcbeam.survey.sampling import Sample, binned, median_of_five, noise_of, sample_of
+
+#: Shapes are judged at about this width, which averages the noise of a large detector away.
+_COLUMNS = 256
+#: Keeps the logarithm of no counts finite.
+_LEAST_LIGHT = 1e-4
+#: A row holds the object if its shadow is this share of the deepest row's.
+_HOLDS_OBJECT = 0.2
+
+#: A row is cut off if its end has this share of the deepest shadow.
+_CUT_OFF = 0.15
+#: So many surveys are kept: one of the files and one of the line integrals, for a few scans.
+_KEPT = 6
+
+_surveys: dict[str, "Survey"] = {}
+_surveying = threading.RLock()
+
+
+def survey_of(stack: Stack) -> "Survey":
+    """Of the whole scan. Corrections that would take a pass over the data are left out."""
+    stack = stack.unmended()
+    with _surveying:
+        survey = _surveys.pop(stack.name, None) or Survey(sample_of(stack), stack.shape)
+        _surveys[stack.name] = survey
+        for name in list(_surveys)[:-_KEPT]:
+            del _surveys[name]
+    return survey
+
+
+class Survey:
+    """Arrays are ``[view, row, column]`` of the sample, with the columns binned by `factor`."""
+
+    def __init__(self, sample: Sample, shape: tuple[int, int, int]) -> None:
+        self.shape, self.whole, self.is_finite = shape, sample.whole, sample.is_finite
+        self.views, self.rows, self.images = sample.views, sample.rows, sample.images
+        self.factor = max(1, shape[2] // _COLUMNS)
+        self.are_whole = bool((self.images == np.rint(self.images)).all())
+        # The median spares single bad pixels, and a mean over many needs no help with them.
+        lines = binned(self.images, self.factor)
+        self.smooth = median_of_five(lines)
+        self._lines = lines
+        self.kind = values.kind_of(self.smooth, self.are_whole)
+        self.top = values.top_of(self.smooth)
+        # In counts, a dead pixel behind a dense object would hardly stand out.
+        extremes = (self.logged(sample.least), self.logged(sample.greatest))
+        self._stuck = pixels.stuck(*extremes, self.depth)
+        self._rows_read = self.rows if len(sample.least) == len(self.rows) else None
+
+    @property
+    def is_logged(self) -> bool:
+        return self.kind == "line integrals"
+
+    @cached_property
+    def is_wrapped(self) -> bool:
+        return self.are_whole and values.are_wrapped(self.images)
+
+    def logged(self, images: Block) -> Block:
+        if self.is_logged:
+            return images
+        return -np.log(np.maximum(images / np.float32(self.top), _LEAST_LIGHT))
+
+    @cached_property
+    def shadows(self) -> Block:
+        """Line integrals, whatever is stored, without single bad pixels."""
+        return self.logged(self.smooth)
+
+    @cached_property
+    def lit(self) -> Mask:
+        """``[row, column]``: not behind a collimator, and not part of a dead edge."""
+        # Not smoothed, as a dead edge may be one column wide.
+        # The second brightest view, as the brightest may be a zinger.
+        order = np.sort(self.images[:: 1 + len(self.views) // 12], axis=0)
+        second = min(1, len(order) - 1)
+        least = self.logged(order[second if self.is_logged else -1 - second])
+        if self.is_logged and self.top > values.MOST_LINE_INTEGRAL:  # in units of their own
+            least = least * (2 / self.top)
+        return lit_mask(np.exp(-np.clip(least, -1, 20)))
+
+    @cached_property
+    def lit_box(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """The detector's rows and columns, as start and stop, that are lit all over."""
+        rows, columns = largest_box(self.lit)
+        first = 0 if rows.start == 0 else int(self.rows[rows.start])
+        stop = self.shape[1] if rows.stop == len(self.rows) else int(self.rows[rows.stop - 1]) + 1
+        return (first, stop), (columns.start, columns.stop)
+
+    @cached_property
+    def usable(self) -> Mask:
+        """`lit`, for the binned columns."""
+        usable = binned(self.lit.astype(np.float32), self.factor) == 1
+        return usable if usable.any() else ~usable
+
+    @cached_property
+    def noise(self) -> float:
+        """Of one of `shadows`."""
+        lines = self.logged(self._lines[:: max(1, len(self.views) // 4)])
+        return noise_of(lines[:, self.usable.any(axis=1)])
+
+    @cached_property
+    def floors(self) -> Floats:
+        """Each view's least shadow, which is air if there is any."""
+        return np.quantile(self.shadows[:, self.usable], 0.005, axis=1)
+
+    @cached_property
+    def depth(self) -> float:
+        """The object's deepest shadow."""
+        return float(np.quantile(self.shadows[:, self.usable] - self.floors[:, None], 0.999))
+
+    @cached_property
+    def has_object(self) -> bool:
+        return self.depth > 8 * self.noise
+
+    @cached_property
+    def object_rows(self) -> Mask:
+        above = np.where(self.usable, self.shadows - self.floors[:, None, None], 0)
+        deepest = np.median(above.max(axis=2), axis=0)
+        deepest -= min(5 * self.noise, deepest.max() / 2)
+        return np.asarray(deepest >= _HOLDS_OBJECT * deepest.max()) & self.usable.any(axis=1)
+
+    @cached_property
+    def has_air(self) -> bool:
+        lines = self.logged(self._lines)
+        return not self.has_object or air.has_air(
+            lines, self.shadows, self.usable, self.depth, self.noise
+        )
+
+    @cached_property
+    def steady_air(self) -> Mask:
+        """``[row, column]`` that are air in every view, but for a few that may be spoilt."""
+        above = self.shadows - self.floors[:, None, None]
+        return air.steady_air(above, self.usable, self.depth, self.noise) & self.has_air
+
+    @cached_property
+    def air_levels(self) -> Floats:
+        """Air's line integral in each view, which should be zero. Zero too if there is no air."""
+        if self.steady_air.any():
+            return np.median(self.shadows[:, self.steady_air], axis=1)
+        level = np.quantile(self.floors, 0.1) + self.noise if self.has_air else 0.0
+        level = min(level, 0.0) if self.is_logged else level  # it may be the object after all
+        return np.full(len(self.views), level)
+
+    @cached_property
+    def drift(self) -> float:
+        """By how much air's line integral changes between views, beyond what noise explains."""
+        by_chance = 8 * self.noise / np.sqrt(max(self.steady_air.sum(), 1))
+        return max(float(np.ptp(self.air_levels) - by_chance), 0.0)
+
+    @cached_property
+    def row_ends(self) -> Floats:
+        """``[side, view, row]``: the shadow at the lit ends of the object's rows."""
+        rows = np.flatnonzero(self.object_rows)
+        starts, stops = ends_of(self.usable[rows])
+        # The smoothed end alone may be the object's, and the end alone may be a bad pixel.
+        least = np.minimum(self.shadows, self.logged(self._lines))
+        ends = np.stack([least[:, rows, at] for at in (starts, stops - 1)])
+        return np.asarray(ends - self.air_levels[:, None])
+
+    @cached_property
+    def cut_off(self) -> tuple[float, float]:
+        """For the first and the last column, the share of the object's rows that it cuts off."""
+        peak = self.depth if self.has_air else self.depth + float(np.median(self.floors))
+        if not self.has_object:
+            return 0.0, 0.0
+        shares = (self.row_ends > max(_CUT_OFF * peak, 4 * self.noise)).mean(axis=(1, 2))
+        return float(shares[0]), float(shares[1])
+
+    @cached_property
+    def clipped(self) -> tuple[float, float]:
+        """The shares of the lit pixels that are saturated, and that got no counts."""
+        if self.kind != "counts":
+            return 0.0, 0.0
+        starved = (self.smooth <= 0)[:, self.usable]
+        return values.saturated_share(self.images[::3]), float(starved.mean())
+
+    @cached_property
+    def neighbours(self) -> Views:
+        """Positions in the sample whose next one is the next view."""
+        return np.flatnonzero(np.diff(self.views) == 1)
+
+    @cached_property
+    def dead_pixels(self) -> NDArray[np.intp]:
+        """``(row, column)`` of lit pixels that are wrong in every view."""
+        stuck = self._stuck.copy()
+        if self._rows_read is not None:
+            stuck[:, 0] = self._rows_read[stuck[:, 0]]
+        nearest = np.searchsorted(self.rows, stuck[:, 0]).clip(0, len(self.rows) - 1)
+        return stuck[self.lit[nearest, stuck[:, 1]]]
+
+    @cached_property
+    def flickering_pixels(self) -> NDArray[np.intp]:
+        """``(row, column)`` of lit pixels, in the sampled rows, that are wrong in some views."""
+        found = np.argwhere(pixels.flickering(self.logged(self.images), self.depth) & self.lit)
+        found[:, 0] = self.rows[found[:, 0]]
+        return found
+
+    @cached_property
+    def zingers(self) -> float:
+        """The share of pixels that outshine air, each in one view alone."""
+        pairs = self.neighbours[:4]
+        if not pairs.size:
+            return 0.0
+        first, second = (self.logged(self.images[at]) for at in (pairs, pairs + 1))
+        floor = float(self.floors.min())
+        hits = pixels.hits(first, second, floor) | pixels.hits(second, first, floor)
+        return float(hits[:, self.lit].mean() / 2)

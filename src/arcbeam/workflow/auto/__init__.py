@@ -1,0 +1,1 @@
+"""Settings chosen from the data, each with its reason."""

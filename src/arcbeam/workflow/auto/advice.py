@@ -1,0 +1,56 @@
+"""What has been chosen so far, and why."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from arcbeam.survey.survey import Survey, survey_of
+from arcbeam.workflow.dataset import Dataset
+
+
+class Choice(NamedTuple):
+    keys: dict[str, Any]
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{', '.join(f'{k} = {_as_typed(v)}' for k, v in self.keys.items())}: {self.reason}"
+
+
+@dataclass
+class Advice:
+    dataset: Dataset
+    choices: list[Choice] = field(default_factory=list)
+    #: What it could not tell, where that is usual and seldom matters.
+    untold: list[str] = field(default_factory=list)
+    #: What may leave the image wrong. These are warnings.
+    doubts: list[str] = field(default_factory=list)
+
+    def is_open(self, *keys: str) -> bool:
+        """Whether neither the user nor the scanner's file states any of these."""
+        return all(getattr(self.dataset.settings, key) is None for key in keys)
+
+    def choose(self, reason: str, **keys: Any) -> None:
+        """Set those of the keys that are open."""
+        if keys := {key: value for key, value in keys.items() if self.is_open(key)}:
+            self.dataset = self.dataset.updated(**keys)
+            self.choices.append(Choice(keys, reason))
+
+    @property
+    def survey(self) -> Survey:
+        """Of the line integrals, with the choices so far."""
+        return survey_of(self.dataset.cropped.stack)
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return {key: value for choice in self.choices for key, value in choice.keys.items()}
+
+    def lines(self) -> list[str]:
+        return [*map(str, self.choices), *(f"Not told by the data: {one}" for one in self.untold)]
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, tuple | list):
+        shown = [*map(_as_typed, value[:8]), *(["…"] if len(value) > 8 else [])]
+        return f"[{', '.join(shown)}]"
+    return f'"{value}"' if isinstance(value, str) else f"{value:g}"

@@ -1,0 +1,80 @@
+"""Choices about the axis and the angles."""
+
+import numpy as np
+
+from arcbeam.corrections import Alignment
+from arcbeam.errors import ArcbeamError
+from arcbeam.runtime.interrupt import Progress
+from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.geometry_from import gives_angles
+
+#: A stated center that is farther than this from the one found blurs the image.
+_DISAGREEING_PIXELS = 1.0
+#: A center that is found nearer than this to the middle is the middle.
+_NEGLIGIBLE_PIXELS = 0.03
+_AGREE = "opposite rays agree best so"
+
+
+def choose_axis(advice: Advice, progress: Progress) -> None:
+    dataset = advice.dataset
+    if not dataset.stored.geometry.orbit.planar:
+        if advice.is_open("center"):
+            advice.untold.append("the axis of a helix, which is taken to be in the middle.")
+        return
+    try:
+        found = dataset.alignment(progress, tilt=advice.is_open("tilt_deg"))
+    except ArcbeamError as error:
+        if advice.is_open("center"):
+            advice.doubts.append(f"The axis is taken to be in the middle. {error}")
+        return
+    if found.doubt:
+        if advice.is_open("center"):
+            advice.doubts.append(
+                f"The axis may be near column {found.center[1]:.1f}. {found.doubt}"
+            )
+        # Half a turn is a better guess than a whole one that does not close.
+        if found.step_deg is None or not advice.is_open("center"):
+            return
+    _choose_center(advice, found)
+    _choose_angles(advice, found)
+
+
+def _choose_center(advice: Advice, found: Alignment) -> None:
+    row, column = advice.dataset.stored.geometry.detector.center
+    off = abs(found.center[1] - column)
+    if advice.is_open("center"):
+        column = column if off < _NEGLIGIBLE_PIXELS else round(found.center[1], 2)
+        advice.choose(_AGREE, center=(row, column))
+    elif off > _DISAGREEING_PIXELS:
+        advice.doubts.append(
+            f"The center is stated as column {column:g}, and is kept, but the data put it at "
+            f"{found.center[1]:.2f}. 'arcbeam align' or Find the axis would take that."
+        )
+        return
+    if tilt := round(found.tilt_deg, 3):
+        advice.choose(_AGREE, tilt_deg=tilt)
+
+
+def _choose_angles(advice: Advice, found: Alignment) -> None:
+    dataset = advice.dataset
+    is_assumed = not gives_angles(dataset.settings)
+    may_reverse = is_assumed and advice.is_open("reverse")
+    if found.reverse and not may_reverse:
+        advice.doubts.append(
+            "The stated direction of rotation is kept, but the data fit the other one better. "
+            f"Set reverse = {str(not dataset.settings.reverse).lower()} to take that."
+        )
+    if not is_assumed:
+        return
+    reverse = found.reverse and may_reverse
+    if found.step_deg is not None:
+        span = found.step_deg * len(dataset.stored)
+        way = ", turning backward" if reverse else ""
+        step = float(np.round(-found.step_deg if reverse else found.step_deg, 8))
+        advice.choose(f"opposite rays agree best over {span:.4g}°{way}", step_deg=step)
+    else:
+        advice.untold.append("the span, which is taken to be one full turn.")
+        if reverse:
+            advice.choose(_AGREE, reverse=True)
+    if found.direction_confidence == 1:
+        advice.untold.append("the direction of rotation. The volume may be mirrored.")

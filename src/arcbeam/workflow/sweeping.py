@@ -1,0 +1,53 @@
+"""One slice for each of several centres, to pick the sharpest by eye."""
+
+import numpy as np
+
+from arcbeam.geometry import Grid
+from arcbeam.geometry.orbit import Floats
+from arcbeam.runtime.interrupt import Progress
+from arcbeam.scans.stack import Block
+from arcbeam.survey.survey import survey_of
+from arcbeam.volumes.execution import block_of
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pipeline import plan_for, volume_for
+
+CANDIDATES = 17
+
+
+def candidate_columns(dataset: Dataset, step: float) -> Floats:
+    """About the present center."""
+    middle = dataset.stored.geometry.detector.center[1]
+    return np.asarray(middle + step * (np.arange(CANDIDATES) - CANDIDATES // 2))
+
+
+def slice_through_object(dataset: Dataset) -> Grid:
+    """The middle slice, or the nearest to it that holds the object."""
+    grid, geometry = dataset.grid, dataset.trimmed.geometry
+    z = grid.center[0]
+    if geometry.orbit.planar:
+        survey = survey_of(dataset.trimmed.stack)
+        held = geometry.detector.w[survey.rows[survey.object_rows]] / geometry.magnification
+        z = float(np.clip(z, *np.quantile(held + geometry.heights[0], [0.25, 0.75])))
+    index = int(np.argmin(np.abs(grid.z - z)))
+    return grid.slab(index, index + 1)
+
+
+def sweep_centers(dataset: Dataset, grid: Grid, columns: Floats, progress: Progress) -> Block:
+    """`grid` is one slice. The result is ``[candidate, y, x]``."""
+    one = dataset.updated(
+        grid_shape=grid.shape,
+        voxel_size=grid.spacing,
+        grid_center=grid.center,
+        # These two depend on the center, and would be worked out again for each.
+        stripes=False,
+        beam_hardening=dataset.hardening_terms,
+    )
+    if one.settings.method is None or plan_for(one).solve():
+        one = one.updated(method="fdk", options={})
+    row = dataset.stored.geometry.detector.center[0]
+    planes: list[Block] = []
+    for column in columns:
+        progress("Sweeping the centre", len(planes) / len(columns))
+        tried = one.updated(center=(row, column))
+        planes.append(block_of(volume_for(tried, plan_for(tried), 1), 0, True)[0])
+    return np.stack(planes)
