@@ -6,7 +6,6 @@ Each tutorial yields a picture's name wherever its page shows one.
     xvfb-run -s "-screen 0 1920x1080x24" python scripts/tutorials.py [TUTORIAL ...]
 """
 
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -149,23 +148,14 @@ def helix(user: Driver) -> Iterator[str]:
 
 
 def own(user: Driver) -> Iterator[str]:
-    user.viewer.open(Path(os.environ["ARCBEAM_DATA"]) / "cylinder", plugin="napari-arcbeam")
-    user.wait()
+    user.sample("lab-faults")
     panel = user.tab("reconstruct")
-    fields = panel.bound.fields
-    user.type(fields["source_to_axis"], "308.7")
-    user.type(fields["source_to_detector"], "457.7")
-    user.type(fields["pitch"][0], "0.3703")
-    user.set(fields["rotation_axis"], "horizontal")
     user.press(panel.main_button)
-    user.go_to(15)
-    yield "own-unaligned"
-    correct = user.tab("correct")
-    user.press(correct.main_button)
+    yield "own-faulty"
+    user.press(panel.auto.button)
+    yield "own-auto"
+    user.tab("correct")
     yield ""
-    user.type(correct.bound.fields["rings"], "11")
-    user.set(correct.bound.fields["mask"], True)
-    yield "own-corrected"
 
 
 TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own)}

@@ -17,7 +17,7 @@ from helpers import (
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.simulation import add_noise, phantom
+from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 
 RANDOM = np.random.default_rng(2)
 
@@ -86,11 +86,89 @@ def test_beam_hardening_is_undone_by_its_polynomial():
 
 def test_extending_truncated_rows_takes_the_bright_rim_away():
     scan, inside = scan_with(columns=104), np.hypot(SLICE.y[:, None], SLICE.x) < 21
-    before, after = (
-        error(ab.reconstruct(s, "fdk", SLICE), SLICE, where=inside)
-        for s in (scan, corrections.extend_rows(scan))
+    with pytest.warns(ab.ArcbeamWarning, match="truncated"):
+        before = error(ab.reconstruct(scan, "fdk", SLICE), SLICE, where=inside)
+    faded, fitted = (
+        error(
+            ab.reconstruct(corrections.extend_rows(scan, fit=fit), "fdk", SLICE),
+            SLICE,
+            where=inside,
+        )
+        for fit in (False, True)
     )
-    assert after < before / 2
+    assert faded < before / 2
+    assert fitted < min(faded / 2, 0.01)
+
+
+def test_a_fitted_extension_is_the_rest_of_a_cylinder_and_adds_nothing_to_air():
+    rod = Phantom((Ellipsoid(BODY, (0, 0, 0), (300, 35, 35)),))
+    scan = corrections.extend_rows(rod.project(geometry_with([0, 90], columns=100)), 0.5, fit=True)
+    exact = np.asarray(rod.project(scan.geometry).projections)
+    assert rms(np.asarray(scan.projections) - exact) < 0.04 * exact.max()
+    whole = np.asarray(corrections.extend_rows(small_scan(), 0.25, fit=True).projections)
+    assert not whole[..., :10].any() and not whole[..., -10:].any()
+
+
+@pytest.mark.parametrize("rows", [1, 12])
+@pytest.mark.parametrize("photons", [2e3, 1e6])
+def test_zingers_go_and_the_rest_stays(rows, photons):
+    exact = scan_with(np.arange(0, 360, 2), rows)
+    noisy = add_noise(exact, photons, scale=1).compute().projections
+    hit = RANDOM.random(noisy.shape) < 0.001
+    hit |= np.roll(hit, 1, axis=2) & (RANDOM.random(noisy.shape) < 0.3)  # some are two wide
+    values = np.where(hit, RANDOM.choice([-0.8, -0.4, 11.5], noisy.shape), noisy).astype("f4")
+    mended = corrections.remove_zingers(with_values(exact, values))
+    found = np.asarray(mended.projections)
+    assert rms((found - exact.projections)[hit]) < 0.06
+    assert (found != noisy)[~hit].mean() < 0.002
+    part = mended.stack.read(np.array([90, 0, 179, 7]), slice(rows // 2, rows))
+    assert np.array_equal(part, found[[90, 0, 179, 7], rows // 2 :])
+
+
+def test_pixels_that_are_dead_in_some_views_are_repaired_and_a_wire_is_not():
+    wired = Phantom((*PHANTOM.ellipsoids, Ellipsoid(1, (0, 15, 4), (300, 0.25, 0.25))))
+    scan = add_noise(wired.project(geometry_with(rows=4)), 1e5, scale=1).compute()
+    values = scan.projections.copy()
+    values[40:70, 1, 30], values[200:, :, 170:172], values[::9, 2, 52] = 11.5, 6, -0.3
+    repaired = np.asarray(corrections.repair_flicker(with_values(scan, values)).projections)
+    assert np.abs(repaired - scan.projections).max() < 0.1
+    sound = (values == scan.projections).all(axis=0)
+    assert np.array_equal(repaired[:, sound], values[:, sound])
+
+
+@pytest.mark.parametrize("detector", [{}, {"columns": 130, "center": (5.5, 15)}])
+def test_drift_is_taken_from_the_air_of_each_view(detector):
+    scan = add_noise(scan_with(np.arange(0, 360, 3), 12, **detector), 2e4, scale=1).compute()
+    drift = np.linspace(0, 0.2, 120) + RANDOM.normal(0, 0.02, 120)
+    levelled = corrections.remove_drift(with_values(scan, scan.projections + drift[:, None, None]))
+    assert np.abs(np.asarray(levelled.projections) - scan.projections).max() < 0.003
+
+
+def test_drift_without_air_is_refused():
+    with pytest.raises(ab.ArcbeamError, match="air in every view"):
+        ab.reconstruct(corrections.remove_drift(scan_with(columns=60)))
+
+
+def test_flats_are_interpolated_in_time():
+    scan = small_scan()
+    before, after = RANDOM.uniform(2e4, 4e4, (2, 20, 40))
+    beam = before + np.linspace(0, 1, 48)[:, None, None] * (after - before)
+    counts = with_values(scan, 100 + (beam - 100) * np.exp(-scan.projections))
+    flats = np.stack([after, before + 5, before - 5])
+    fixed = corrections.flat_field(counts, flats, 100, flat_views=[47, 0, 0])
+    assert np.asarray(fixed.projections) == pytest.approx(scan.projections, abs=1e-5)
+    with pytest.raises(ab.ArcbeamError, match="one view for each"):
+        corrections.flat_field(counts, flats, 100, flat_views=[0, 47])
+
+
+def test_skipped_views_leave_their_angles_to_their_neighbours():
+    scan = scan_with()
+    values = scan.projections.copy()
+    values[[0, 100, 101]] = 11.5
+    kept = corrections.skip_views(with_values(scan, values), [0, 100, 101])
+    assert error(ab.reconstruct(kept, grid=SLICE), SLICE) < 0.01
+    with pytest.raises(ab.ArcbeamError, match="0 to 359"):
+        corrections.skip_views(scan, [360])
 
 
 def test_binning_and_cropping_keep_the_geometry_right():
@@ -125,36 +203,3 @@ def test_mask_and_hounsfield_units():
     image = volume.compute()[0]
     assert image.dtype == np.float32 and image[0, 0] == image[64, 5] == -1000
     assert image[66:72, 41:47].mean() == pytest.approx(0, abs=3)
-
-
-@pytest.mark.parametrize("views", [360, 201])
-@pytest.mark.parametrize(
-    ("rows", "column", "tilt", "way"),
-    [(1, 70.1, 0, 1), (1, 84.62, 0, -1), (64, 83.3, 1.3, -1), (64, 77.9, 0, 1)],
-)
-def test_the_axis_is_found_in_noisy_scans(views, rows, column, tilt, way):
-    true = geometry_with(
-        way * np.arange(views),
-        rows,
-        300,
-        500,
-        160,
-        pitch=1,
-        center=((rows - 1) / 2, column),
-        tilt_deg=tilt,
-    )
-    scan = add_noise(phantom("shepp-logan", 38, 0.03).project(true), 1e4, scale=1).compute()
-    found = corrections.find_alignment(
-        ab.Scan(scan.projections, geometry_with(np.arange(views), rows, 300, 500, 160, pitch=1))
-    )
-    assert found.center[1] == pytest.approx(column, abs=0.25)
-    assert found.tilt_deg == pytest.approx(tilt, abs=0.3)
-    assert found.reverse == (way < 0)
-
-
-def test_the_axis_of_a_half_fan_scan_is_found_and_of_too_short_a_scan_refused():
-    scan = scan_with(columns=110, center=(0, 21.4))
-    blind = ab.Scan(scan.projections, geometry_with(columns=110))
-    assert corrections.find_alignment(blind).center[1] == pytest.approx(21.4, abs=0.25)
-    with pytest.raises(ab.ArcbeamError, match="more than 180°"):
-        corrections.find_alignment(scan_with(np.arange(150)))

@@ -105,15 +105,44 @@ def test_circle_against_helix(user):
     assert circle["fdk"] > 2 * helix["fdk"] > 10 * helix["katsevich"]
 
 
-def test_your_own_scan(user, data, tmp_path):
-    steps = steps_of("own", user)
+def test_your_own_scan(user, tmp_path):
+    steps, active = steps_of("own", user), user.active
     next(steps)
+    assert "full turn" in user.bench.message.text() and "drifts" in user.bench.message.text()
     next(steps)
+    assert "turning backward" in user.bench.reconstruct.auto.words.text()
+    assert user.bench.reconstruct.bound.fields["tilt_deg"].value == pytest.approx(0.8, abs=0.15)
+    assert user.bench.correct.bound.fields["zingers"].value and not user.bench.message.isVisible()
+    grid = active.dataset.grid
+    index = active.workspace.slice_index(grid)
+    image = shown(active.result.layer)[None]
+    assert error(image, grid.slab(index, index + 1), active.dataset.source.truth, value=0.1) < 0.04
+    assert active.result.layer.contrast_limits[1] == pytest.approx(0.1, rel=0.25)
+    user.set(user.bench.correct.bound.fields["stripes"], False)
+    assert rms(shown(active.result.layer) - image[0]) > 0.002
+
+
+def test_the_cylinder_by_hand(user, data, tmp_path):
+    user.viewer.open(data / "cylinder", plugin="napari-arcbeam")
+    user.wait()
+    panel = user.tab("reconstruct")
+    fields = panel.bound.fields
+    user.press(panel.auto.button)
+    assert "enter the source's distance" in user.bench.message.text().replace("&#x27;", "'")
+    user.type(fields["source_to_axis"], "308.7")
+    user.type(fields["source_to_detector"], "457.7")
+    user.type(fields["pitch"][0], "0.3703")
+    user.set(fields["rotation_axis"], "horizontal")
+    user.press(panel.main_button)
+    user.go_to(15)
+    correct = user.tab("correct")
+    user.press(correct.main_button)
     settings = user.active.dataset.settings
     assert settings.center[1] == pytest.approx(176.25, abs=0.5) and settings.reverse
-    assert user.bench.reconstruct.bound.fields["tilt_deg"].value == pytest.approx(-0.8, abs=0.3)
-    next(steps)
-    user.bench.reconstruct.output.save(tmp_path / "scan.toml")
+    assert fields["tilt_deg"].value == pytest.approx(-0.8, abs=0.3)
+    user.type(correct.bound.fields["rings"], "11")
+    user.set(correct.bound.fields["mask"], True)
+    panel.output.save(tmp_path / "scan.toml")
     scan, grid = ab.load(tmp_path / "scan.toml"), user.active.dataset.grid
     again = ab.corrections.mask_field(ab.reconstruct(scan, slab=1), grid, scan.geometry)
     assert shown(user.active.result.layer) == pytest.approx(

@@ -10,7 +10,8 @@ import arcbeam as ab
 from arcbeam.methods.analytic.streaming import Streaming
 from arcbeam.methods.registry import METHODS
 from arcbeam.runtime.interrupt import checkpoint
-from arcbeam.workflow.samples import SAMPLES, open_sample
+from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.workflow.samples import LABELS, open_sample
 
 SAMPLE = ROOT / "sample_data" / "cone-counts"
 
@@ -280,17 +281,16 @@ def test_every_tab_fits_a_small_screen(user, live, theme):
         assert user.viewer.canvas.size[1] > 1366 / 2
 
 
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("name", LABELS)
 def test_every_sample_is_in_the_manifest_and_shows_its_truth(name):
     import npe2
 
     from arcbeam.workflow import comparison
 
     manifest = npe2.PluginManifest.from_file(ROOT / "napari.yaml")
-    assert {s.key: s.display_name for s in manifest.contributions.sample_data}[name] == SAMPLES[
-        name
-    ].label
+    assert {s.key: s.display_name for s in manifest.contributions.sample_data}[name] == LABELS[name]
     dataset = open_sample(name)
+    dataset = choose_settings(dataset).dataset if name == "lab-faults" else dataset
     index, inside = dataset.grid.shape[0] // 2, comparison.region_mask(dataset, "exact")
     image = comparison.timed(dataset, index)[0][0]
     assert correlation(image[inside], comparison.truth_of(dataset)[index].compute()[inside]) > 0.93
@@ -315,7 +315,7 @@ def test_a_scan_that_needs_a_choice_opens_once_it_is_typed(user, tmp_path):
     np.savez(tmp_path / "two.npz", one=values, other=2 * values.transpose(1, 0, 2))
     panel.open(tmp_path / "two.npz")
     user.wait()
-    assert 'array = "other"' in user.bench.message.text()
+    assert "array = &quot;other&quot;" in user.bench.message.text()
     user.type(panel.opening["array"], "other")
     user.type(panel.bound.fields["axis_order"], "row, view, column")
     assert np.array_equal(user.active.dataset.stored.projections, 2 * values)

@@ -47,9 +47,9 @@ def test_long_and_truncated_objects_are_no_worse_than_with_arc(width):
     rod = Phantom((Ellipsoid(BODY, (0, 1, -1), (1e4, 25, width), 25), *PHANTOM.ellipsoids[1:]))
     geometry = geometry_with(np.arange(181), 32, **NEAR | {"columns": 160})  # sees 35 mm
     scan, inside = rod.project(geometry).compute(), np.hypot(SLAB.y[:, None], SLAB.x) < 32
-    plain, completed = (
-        error(ab.reconstruct(scan, m, SLAB), SLAB, rod, inside) for m in ("arc", "arc-completed")
-    )
+    with pytest.warns(ab.ArcbeamWarning, match="truncated"):
+        volumes = [ab.reconstruct(scan, m, SLAB) for m in ("arc", "arc-completed")]
+    plain, completed = (error(volume, SLAB, rod, inside) for volume in volumes)
     assert completed < plain
 
 

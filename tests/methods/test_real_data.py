@@ -64,10 +64,9 @@ def test_helsinki_discs(data, name):
         assert (full * theirs).sum() / (theirs**2).sum() * grid.spacing[2] == pytest.approx(
             1, abs=0.02
         )
-    plain, completed = (
-        psnr(ab.reconstruct(scan[:301], m, grid), full) for m in ("arc", "arc-completed")
-    )
-    assert completed > plain + 5
+    with pytest.warns(ab.ArcbeamWarning, match="150° determines only"):
+        plain = psnr(ab.reconstruct(scan[:301], "arc", grid), full)
+    assert psnr(ab.reconstruct(scan[:301], "arc-completed", grid), full) > plain + 5
 
 
 def test_the_papers_fan_beam_tables(data):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arcbeam.corrections.axis.bands import Bands, with_axis
-from arcbeam.corrections.axis.refining import Judge, is_clearly_better
+from arcbeam.corrections.axis.refining import Judge
 from arcbeam.corrections.axis.searching import MOST_TILT_DEG, SPAN_SCALES, Fit, column_range, search
 from arcbeam.corrections.axis.subject import LEAST_ROWS_FOR_TILT, Subject
 from arcbeam.errors import ArcbeamError, warn
@@ -22,8 +22,10 @@ from arcbeam.survey.motion import turn_is_open
 
 #: An arc may fall short of 180° by this much. The axis is then extrapolated across the gap.
 _WIDEST_GAP = np.radians(10)
-#: Turning parts with a mismatch under this are clear enough to finish on alone.
-_CLEAR = 0.5
+#: The two ends of half a turn mirror each other at least so well.
+_MIRRORED = 0.25
+#: The given tilt stays unless another lowers the mismatch by this factor.
+_WORTH_A_TILT = 1.015
 #: A change of tilt that moves the outermost rows by less than this is not worth making.
 _NEGLIGIBLE_PIXELS = 0.25
 _STAGE = "Finding the axis"
@@ -187,7 +189,7 @@ class _Finder:
         # Half a turn of a narrow fan has no pairs but its two ends, which mirror each other.
         lag = max(np.pi - bands.span / 2, 1e-9)
         half = search(bands, np.array([0.5]), heights, lag)
-        if half.is_distinct and half.mismatch < _CLEAR / 2:
+        if half.is_distinct and half.mismatch < min(_MIRRORED, fit.mismatch):
             self.judge = self.judge._replace(lag=lag)
             return half._replace(scale=0.5)
         return fit
@@ -195,16 +197,20 @@ class _Finder:
     def refine(self) -> None:
         judge, fit = self.judge, self.fit
         fit = judge.centred(judge.bands(fit), fit, 1.5)
-        for reach_deg in (1.5, 0.4):
-            if self.span_found:
-                fit = judge.spanned(judge.bands(fit), fit, 2 * reach_deg, 1)
-            if self.tilt:
-                fit = judge.tilted(fit, reach_deg, 1)
         if self.tilt:
+            fit = judge.tilted(judge.pivoted(fit, 0), MOST_TILT_DEG, 1.5, tries=7)
+        if self.span_found:
+            fit = judge.spanned(judge.bands(fit), fit, 3, 1)
+        fit = judge.by_best_measure(judge.bands(fit), fit)
+        if self.tilt:
+            fit = judge.tilted(fit, 0.8, 1)
             given = judge.pivoted(fit, self.geometry.detector.tilt_deg)
             given = judge.centred(judge.bands(given), given, 1)
-            fit = fit if is_clearly_better(fit, given) else given
-        self.fit, self.confidence, self.tells_direction = judge.directed(judge.bands(fit), fit)
+            fit = fit if fit.mismatch * _WORTH_A_TILT < given.mismatch else given
+        # The direction shows in what turns alone.
+        turning = fit._replace(turning=self.searched.turning)
+        turning, self.confidence, self.tells_direction = judge.directed(judge.bands(fit), turning)
+        self.fit = fit._replace(scale=turning.scale)
 
     def finish(self) -> None:
         subject, fit = self.subject, self.fit
@@ -213,15 +219,13 @@ class _Finder:
             span = abs(fit.scale) * float(np.ptp(subject.full.geometry.orbit.angles))
             judge = judge._replace(lag=max(np.pi - span, 1e-9))
         reach = max(1.0, subject.factor / 2)
-        # Noise drowns a faint turning part, where the outline may still be sharp.
-        turning = fit.turning and (fit.mismatch < _CLEAR or not subject.survey.lit.all())
-        fit = fit._replace(column=subject.in_full(fit.column), turning=turning)
+        fit = fit._replace(column=subject.in_full(fit.column))
         bands = judge.bands(fit)
         fit = judge.centred(bands, fit, reach)
         if self.tilt and subject.factor > 1:
             fit, bands = self._with_finer_tilt(judge, fit, bands)
         if self.span_found:
-            measure, fit = fit.turning, fit._replace(turning=True)
+            measure, fit = fit.turning, fit._replace(turning=self.searched.turning)
             fit = judge.rounded(bands, judge.spanned(bands, fit, 0.6, 0.5), self.views)
             fit = judge.centred(bands, fit._replace(turning=measure), 0.5)
         if judge.lag > bands.step / 10:

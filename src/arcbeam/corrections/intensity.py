@@ -10,9 +10,12 @@ from arcbeam.geometry.arguments import finite_array
 from arcbeam.scans.arrays import as_floats
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.survey.survey import survey_of
 from arcbeam.survey.values import INT16_RANGE
 
 _LEAST_TRANSMISSION = 1e-5  # so that zero counts give a large value and no infinity
+#: An air level that is low by this share of the deepest shadow has taken in the object.
+_MISSED_AIR = 0.05
 
 
 def find_air(scan: Scan) -> float:
@@ -40,7 +43,12 @@ def find_air_in(stack: Stack) -> float:
         image = image[:: 1 + len(image) // 256, :: 1 + image.shape[1] // 512]
         smooth = ndimage.median_filter(image, (min(3, len(image)), 3))
         levels.append(np.median(image[smooth >= 0.9 * np.quantile(smooth, 0.995)]))
-    return float(np.median(levels))
+    level, survey = float(np.median(levels)), survey_of(stack)
+    # A faint object is itself among the brightest, and only its shape tells it from air.
+    is_faint = not survey.is_logged and survey.has_object and survey.steady_air.any()
+    if is_faint and np.log(survey.air_reading / level) > _MISSED_AIR * survey.depth + survey.drift:
+        return survey.air_reading
+    return level
 
 
 def flat_field(

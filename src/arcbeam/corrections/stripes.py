@@ -24,7 +24,10 @@ _RUNS = 24
 #: Stripes are taken to be narrower than this share of a row, or so many pixels.
 _WIDEST_SHARE, _WIDEST_PIXELS = 0.022, 6
 #: The size of stripe that the fit starts from, and how often it then revises the sizes.
-_FIRST_GUESS, _ROUNDS = 0.03, 5
+_FIRST_GUESS, _ROUNDS = 0.03, 8
+#: A round may find squared offsets, and squared jumps between them, so many times the last's.
+#: Holding the jumps tighter favours flat stripes with sharp sides over the object's waves.
+_SIZE_LEEWAY, _JUMP_LEEWAY = 2.2, 1.3
 #: A pixel is unsteady if its curvature varies so many times more than any nearby.
 _UNSTEADY = 2.5
 #: Nearby is from so many pixels away to so many. Unsteady clusters are narrower than the first.
@@ -35,10 +38,16 @@ _TWIN = 0.4
 #: Rows are fitted so many pixels at a time, which bounds the memory.
 _FITTED_PIXELS = 2**14
 _TINY = 1e-5
+
 #: Runs that differ by up to so many times the noise's variance differ by chance.
 _BY_CHANCE = 4
-#: The share of the runs' disagreement that is taken as doubt about their mean.
-_DOUBT = 0.3
+#: The share of the runs' disagreement that is taken as doubt about their mean: where the other
+#: side of the axis can show what is the object's, and where it cannot.
+_DOUBT, _DOUBT_ALONE = 0.3, 30
+#: The two sides are compared between these blurs in pixels, of which the last stands for all
+#: above. By chance, they may be so many times more alike than unlike.
+_SCALES = ((0.8, 8), (2, 3), (np.inf, 2))
+_COMPARED = 8  # pixels to each side
 #: Twins are looked for at these blurs in pixels, and count from so many times what is usual.
 _TWIN_BLURS, _TWIN_TIMES = (0.1, 1.5), 3
 #: Behind a deeper shadow than this, noise is taken to grow no further.
@@ -79,7 +88,8 @@ def _destriped(scan: Scan) -> "_Destriped":
     if geometry.center_shifts is not None:
         axis += geometry.center_shifts[:, 1].mean()
     runs = np.argsort(geometry.orbit.views) * min(_RUNS, len(scan)) // len(scan)
-    return _Destriped(scan.stack, np.rint(2 * axis).astype(np.intp), runs)
+    is_turn = geometry.orbit.closed and geometry.orbit.planar
+    return _Destriped(scan.stack, np.rint(2 * axis).astype(np.intp), runs, is_turn)
 
 
 class _Destriped(PerPixel):
@@ -87,9 +97,9 @@ class _Destriped(PerPixel):
 
     mends = ("rings", "dead pixels", "flicker")
 
-    def __init__(self, source: Stack, twice_axis: Views, runs: Views) -> None:
-        super().__init__(source, twice_axis, runs)
-        self.twice_axis, self.runs = twice_axis, runs
+    def __init__(self, source: Stack, twice_axis: Views, runs: Views, is_turn: bool) -> None:
+        super().__init__(source, twice_axis, runs, is_turn)
+        self.twice_axis, self.runs, self.is_turn = twice_axis, runs, is_turn
 
     def peak_bytes(self, views: int, rows: int) -> int:
         means = _RUNS * self.block_bytes(1, rows + 2 * STRIP)
@@ -107,7 +117,7 @@ class _Destriped(PerPixel):
         for top in range(0, len(offsets), step):
             checkpoint()
             part = slice(top, top + step)
-            offsets[part] = _offsets(means[:, part], self.twice_axis[rows][part])
+            offsets[part] = _offsets(means[:, part], self.twice_axis[rows][part], self.is_turn)
         return offsets
 
     def read(self, views: Views, rows: slice) -> Block:
@@ -119,7 +129,7 @@ class _Destriped(PerPixel):
         return block
 
 
-def _offsets(means: Block, twice_axis: Views) -> Floats:
+def _offsets(means: Block, twice_axis: Views, is_turn: bool) -> Floats:
     """From ``[run, row, column]`` means, which are changed."""
     bad: Mask = ~np.isfinite(means.sum(axis=0))
     for _ in range(2):  # a gross fault hides a lesser one beside it
@@ -129,18 +139,22 @@ def _offsets(means: Block, twice_axis: Views) -> Floats:
         bad |= _unsteady(means, twice_axis)
     for row in np.flatnonzero(bad.any(axis=1)):
         bridge(means[:, row], bad[row])
-    return np.where(bad, np.nan, _steady_offsets(means, twice_axis))
+    return np.where(bad, np.nan, _steady_offsets(means, twice_axis, is_turn))
+
+
+def _mirrored(values: Floats, twice_axis: Views) -> Floats:
+    """At the same distance on the other side of the axis, or 0 where that is off the detector."""
+    width = values.shape[1]
+    other = twice_axis[:, None] - np.arange(width)
+    seen = (other >= 0) & (other < width)
+    return np.where(seen, np.take_along_axis(values, other.clip(0, width - 1), axis=1), 0)
 
 
 def _twin(values: Floats, twice_axis: Views) -> Floats:
-    """The greatest of `values` at about the same distance on the other side of the axis."""
+    """The greatest of `values` at about that distance."""
     from scipy import ndimage
 
-    width = values.shape[1]
-    other = twice_axis[:, None] - np.arange(width)
-    widened = ndimage.maximum_filter1d(values, 3)
-    seen = (other >= 0) & (other < width)
-    return np.where(seen, np.take_along_axis(widened, other.clip(0, width - 1), axis=1), 0)
+    return _mirrored(ndimage.maximum_filter1d(values, 3), twice_axis)
 
 
 def _unsteady(means: Block, twice_axis: Views) -> Mask:
@@ -175,7 +189,7 @@ def _common_bend(means: Block) -> tuple[Floats, Floats]:
     rough += np.median(rough, axis=0)
     trust = 1 / (rough + _BY_CHANCE * noise.mean(axis=0))
     trust /= trust.sum(axis=0)
-    doubt = _DOUBT * (trust**2 * rough).sum(axis=0, dtype=float)
+    doubt = (trust**2 * rough).sum(axis=0, dtype=float)
     return (trust * bends).sum(axis=0, dtype=float), doubt
 
 
@@ -193,24 +207,47 @@ def _twinned(bend: Floats, twice_axis: Views) -> Floats:
     return variance
 
 
-def _steady_offsets(means: Block, twice_axis: Views) -> Floats:
+def _steady_offsets(means: Block, twice_axis: Views, is_turn: bool) -> Floats:
     """Each round lets stripes grow where it found some, and takes what it left for an edge."""
     from scipy import ndimage
 
     bend, doubt = _common_bend(means)
+    is_seen_twice = _mirrored(np.ones(means.shape[1:]), twice_axis)[:, 1:-1] > 0
+    doubt *= np.where(is_seen_twice & is_turn, _DOUBT, _DOUBT_ALONE)
     doubt += _twinned(bend, twice_axis)
     usual = (1.4826 * np.median(np.abs(bend), axis=1, keepdims=True)) ** 2 / 6 + _TINY**2
     widest = max(_WIDEST_PIXELS, _WIDEST_SHARE * means.shape[2])
     sizes, left = np.full(means.shape[1:], _FIRST_GUESS**2), np.zeros_like(bend)
+    jumps = np.full((len(bend), means.shape[2] - 1), _FIRST_GUESS**2)
     for _ in range(_ROUNDS):
-        offsets = _fit(bend, 1 / (doubt + left**2 + sizes[:, 1:-1] / widest**4), 1 / sizes)
+        trust = 1 / (doubt + left**2 + sizes[:, 1:-1] / widest**4)
+        offsets = _fit(bend, trust, 1 / (_SIZE_LEEWAY * sizes), 1 / (_JUMP_LEEWAY * jumps))
         left = ndimage.maximum_filter1d(np.abs(bend - np.diff(offsets, 2)), 3)
-        sizes = usual + ndimage.uniform_filter1d(offsets**2, 3).clip(0)
-    return offsets
+        sizes = usual + ndimage.uniform_filter1d(offsets**2, 9).clip(0)
+        jumps = 2 * usual + np.diff(offsets) ** 2
+    return offsets - _objects_own(offsets, twice_axis)
 
 
-def _fit(bend: Floats, trust: Floats, restraint: Floats) -> Floats:
-    """The least of ``Σ trust (bend − offsets'')² + Σ restraint offsets²``, for all rows at once."""
+def _objects_own(offsets: Floats, twice_axis: Views) -> Floats:
+    """The part of the offsets that is too alike on both sides of the axis to be the detector's.
+
+    Faults on the two sides are unrelated, so their sum is about as large as their difference.
+    """
+    from scipy import ndimage
+
+    own, finer = np.zeros_like(offsets), offsets
+    for blur, by_chance in _SCALES:
+        coarser = ndimage.gaussian_filter1d(offsets, blur) if blur < np.inf else 0 * offsets
+        detail, finer = finer - coarser, coarser
+        other = _mirrored(detail, twice_axis)
+        alike, unlike = (detail + other) / 2, (detail - other) / 2
+        large, small = (ndimage.gaussian_filter1d(x**2, _COMPARED) for x in (alike, unlike))
+        own += alike * (1 - by_chance * small / (large + _TINY**2)).clip(0)
+    return own
+
+
+def _fit(bend: Floats, trust: Floats, restraint: Floats, stiffness: Floats) -> Floats:
+    """The offsets o with the least ``Σ trust (bend − o'')² + restraint o² + stiffness o'²``."""
     from scipy.linalg import solveh_banded
 
     def shifted(values: Floats, by: int) -> Floats:
@@ -218,6 +255,9 @@ def _fit(bend: Floats, trust: Floats, restraint: Floats) -> Floats:
 
     first, middle, last = (shifted(trust, by) for by in range(3))
     bands = np.stack([restraint + first + 4 * middle + last, -2 * (first + middle), first])
+    after, before = np.pad(stiffness, ((0, 0), (0, 1))), np.pad(stiffness, ((0, 0), (1, 0)))
+    bands[0] += before + after
+    bands[1] -= after
     pull = trust * bend
     right = shifted(pull, 0) - 2 * shifted(pull, 1) + shifted(pull, 2)
     solved = solveh_banded(bands.reshape(3, -1), right.ravel(), lower=True, check_finite=False)

@@ -94,5 +94,5 @@ class Workbench(Container):
             else html.escape(words)
             for words, level in messages[:3]
         )
-        self.message.setText("<br>".join(lines))
+        self.message.setText("<br>".join(lines).replace("\n", "<br>"))
         self.message.setVisible(bool(messages))

@@ -14,6 +14,8 @@ Floats = NDArray[np.float32]
 #: A hit is 4% brighter than its neighbours at least, and so many deviations of the row's noise,
 #: and of the noise about it, which is larger behind the object.
 _LEAST, _ROW_DEVIATIONS, _LOCAL_DEVIATIONS = 0.04, 3.0, 4.5
+#: A hit may overflow to no counts instead. It then stands so far above all its neighbours.
+DROPOUT = 4.0
 #: For Gaussian noise: a deviation per median absolute one, and per mean second difference.
 _PER_MEDIAN, _PER_SECOND_DIFFERENCE = 1.4826, 0.51
 #: The window reaches so many columns to each side, and one row.
@@ -61,22 +63,27 @@ def remove_hits(out: Floats, block: Floats, views: NDArray[np.intp], lead: int) 
             for c in range(columns):
                 result[c] = line[c]
                 suspects += line[c] < min(earlier[c], later[c]) - least
+                suspects += line[c] > max(earlier[c], later[c]) + np.float32(DROPOUT)
             if not suspects:
                 continue
             for c in range(columns):
                 brightest = min(earlier[c], later[c])
-                if not line[c] < brightest - least:
+                dropped = line[c] > max(earlier[c], later[c]) + DROPOUT
+                if not (dropped or line[c] < brightest - least):
                     continue
-                count = 0
+                count, left = 0, max(min(c - _REACH, columns - 2 * _REACH - 1), 0)
                 for i in range(max(r - 1, 0), min(r + 2, rows)):
-                    for j in range(max(c - _REACH, 0), min(c + _REACH + 1, columns)):
+                    for j in range(left, min(left + 2 * _REACH + 1, columns)):
                         near[count] = own[i, j]
                         change[count] = own[i, j] - (before[i, j] + after[i, j]) / 2
                         count += 1
                 middle, moved = _median(near, count), _median(change, count)
                 # An edge widens one spread or the other, but seldom both.
                 noise = min(_spread(near, count, middle), _spread(change, count, moved))
-                if line[c] < min(brightest, middle) - max(least, _LOCAL_DEVIATIONS * noise):
+                margin = max(least, _LOCAL_DEVIATIONS * noise)
+                if line[c] < min(brightest, middle) - margin or (
+                    dropped and line[c] > middle + max(DROPOUT, 2 * margin)
+                ):
                     near[0], near[1] = middle, (earlier[c] + later[c]) / 2 + moved
                     near[2] = (line[max(c - 1, 0)] + line[min(c + 1, columns - 1)]) / 2
                     result[c] = _median(near, 3)

@@ -112,10 +112,10 @@ def _order(survey: Survey, geometry: Geometry) -> Iterator[str]:
             "The shadows move up and down, so the rotation axis seems to be horizontal in these "
             "images. Set rotation_axis = 'horizontal', or swap the array's rows and columns."
         )
-    elif motion.blank_share(survey) > 0 and not is_offset(geometry) and max(survey.cut_off) == 0:
+    elif motion.views_are_across(survey) and not is_offset(geometry):
         yield (
-            "Some views show nothing of the object. If the views are not the first axis, set "
-            "axis_order; if these are blank frames, list them in skip_views."
+            "The first and last views show nothing of the object. If the views are not the first "
+            "axis, set axis_order; if these are blank frames, list them in skip_views."
         )
 
 

@@ -43,10 +43,12 @@ def _border(light: Block) -> int:
     """How many pixels at the start of a line are unlit."""
     reach = max(3, round(_PENUMBRA * len(light)))
     half = len(light) // 2
-    if half <= reach:
+    if half <= reach + 1:
         return 0
     so_far = np.maximum.accumulate(light[:half])
-    steps = np.flatnonzero(so_far < _BORDER_LIGHT * light[reach : half + reach])
+    # The lesser of two, as one may be a hot pixel.
+    inside = np.minimum(light[reach : half + reach], light[reach + 1 : half + reach + 1])
+    steps = np.flatnonzero(so_far < _BORDER_LIGHT * inside)
     if not steps.size:
         return 0
     # The first step is the border's. Later ones are the object's.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from arcbeam.scans.stack import Block
+from arcbeam.survey.lighting import Mask
 from arcbeam.survey.sampling import binned, noise_of
 from arcbeam.survey.survey import Survey
 
@@ -60,8 +61,13 @@ def turn_is_open(survey: Survey) -> bool:
     return bool(apart(0, -1) > max(_OPEN_STEPS * step, _OPEN_SHARE * unrelated))
 
 
-def blank_share(survey: Survey) -> float:
-    """The share of the views that show nothing of the object."""
+def blank_views(survey: Survey) -> Mask:
+    """Which of the sampled views show nothing of the object."""
     totals = _shadows(survey).mean(axis=(1, 2))
     full = np.quantile(totals, 0.75)
-    return float((totals < _BLANK * full).mean()) if full > 2 * survey.noise else 0.0
+    return np.asarray((totals < _BLANK * full) & (full > 2 * survey.noise))
+
+
+def views_are_across(survey: Survey) -> bool:
+    """Whether the first and last "views" are air, as the detector's edges are."""
+    return bool(blank_views(survey)[[0, -1]].all())

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from arcbeam.kernels.zingers import DROPOUT
 from arcbeam.scans.stack import Block
 from arcbeam.survey.lighting import Mask
 from arcbeam.survey.sampling import median_of_five, noise_of
@@ -15,6 +16,8 @@ _LEVEL_SIDES = 0.3
 _OFTEN = 0.2
 #: A zinger is at least 10% brighter than air.
 _BRIGHTER = 0.1
+#: No counts give a line integral of a little less than this.
+_NO_COUNTS = 14
 _STRIP = 128
 
 
@@ -62,7 +65,11 @@ def flickering(shadows: Block, depth: float) -> Mask:
     )
 
 
-def hits(shadows: Block, neighbour: Block, air: float) -> Mask:
-    margin = max(_BRIGHTER, _DEVIATIONS * noise_of(shadows))
-    alone = shadows < np.minimum(median_of_five(shadows), neighbour) - margin
-    return alone & (shadows < air - _BRIGHTER / 2)
+def hits(shadows: Block, neighbour: Block, air: float, depth: float) -> Mask:
+    """Pixels that outshine air, or have dropped to no counts, and in this view alone."""
+    margin = max(_BRIGHTER, _BRIGHTER * depth / 10, _DEVIATIONS * noise_of(shadows))
+    smooth = median_of_five(shadows)
+    bright = shadows < np.minimum(np.minimum(smooth, neighbour) - margin, air - margin / 2)
+    dropped = (shadows > np.maximum(smooth, neighbour) + DROPOUT) & (shadows < _NO_COUNTS)
+    # In other units than the usual, a small feature stands out as much.
+    return bright | (dropped & (0.05 < depth < DROPOUT))

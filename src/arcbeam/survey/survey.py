@@ -147,25 +147,36 @@ class Survey:
         """Air's line integral in each view, which should be zero. Zero too if there is no air."""
         if self.steady_air.any():
             return np.median(self.shadows[:, self.steady_air], axis=1)
-        level = np.quantile(self.floors, 0.1) + self.noise if self.has_air else 0.0
+        # Some views show air at their ends, or else it is amid the object.
+        ends = np.median(self._ends(self.logged(self._lines)), axis=2)
+        level = float(min(np.quantile(ends, 0.1), np.median(self.floors) + 2 * self.noise))
+        level = level if self.has_air else 0.0
         level = min(level, 0.0) if self.is_logged else level  # it may be the object after all
         return np.full(len(self.views), level)
+
+    @property
+    def air_reading(self) -> float:
+        """In counts or transmission."""
+        return self.top * float(np.exp(-np.median(self.air_levels)))
 
     @cached_property
     def drift(self) -> float:
         """By how much air's line integral changes between views, beyond what noise explains."""
-        by_chance = 8 * self.noise / np.sqrt(max(self.steady_air.sum(), 1))
+        # However many pixels there are, a part that is fainter than the noise may cross them.
+        by_chance = self.noise * max(8 / np.sqrt(max(self.steady_air.sum(), 1)), 0.7)
         return max(float(np.ptp(self.air_levels) - by_chance), 0.0)
 
     @cached_property
     def row_ends(self) -> Floats:
         """``[side, view, row]``: the shadow at the lit ends of the object's rows."""
+        # The smoothed end alone may be the object's, and the end alone may be a bad pixel.
+        ends = self._ends(np.minimum(self.shadows, self.logged(self._lines)))
+        return np.asarray(ends - self.air_levels[:, None])
+
+    def _ends(self, lines: Block) -> Block:
         rows = np.flatnonzero(self.object_rows)
         starts, stops = ends_of(self.usable[rows])
-        # The smoothed end alone may be the object's, and the end alone may be a bad pixel.
-        least = np.minimum(self.shadows, self.logged(self._lines))
-        ends = np.stack([least[:, rows, at] for at in (starts, stops - 1)])
-        return np.asarray(ends - self.air_levels[:, None])
+        return np.stack([lines[:, rows, at] for at in (starts, stops - 1)])
 
     @cached_property
     def cut_off(self) -> tuple[float, float]:
@@ -182,7 +193,7 @@ class Survey:
         if self.kind != "counts":
             return 0.0, 0.0
         starved = (self.smooth <= 0)[:, self.usable]
-        return values.saturated_share(self.images[::3]), float(starved.mean())
+        return values.saturated_share(self.images[::3]), float(np.median(starved.mean(axis=1)))
 
     @cached_property
     def neighbours(self) -> Views:
@@ -196,12 +207,17 @@ class Survey:
         if self._rows_read is not None:
             stuck[:, 0] = self._rows_read[stuck[:, 0]]
         nearest = np.searchsorted(self.rows, stuck[:, 0]).clip(0, len(self.rows) - 1)
-        return stuck[self.lit[nearest, stuck[:, 1]]]
+        flickers = np.isin(stuck @ (self.shape[2], 1), self.flickering_pixels @ (self.shape[2], 1))
+        return stuck[self.lit[nearest, stuck[:, 1]] & ~flickers]
+
+    @cached_property
+    def _flickering(self) -> Mask:
+        return pixels.flickering(self.logged(self.images), self.depth) & self.lit
 
     @cached_property
     def flickering_pixels(self) -> NDArray[np.intp]:
         """``(row, column)`` of lit pixels, in the sampled rows, that are wrong in some views."""
-        found = np.argwhere(pixels.flickering(self.logged(self.images), self.depth) & self.lit)
+        found = np.argwhere(self._flickering)
         found[:, 0] = self.rows[found[:, 0]]
         return found
 
@@ -213,5 +229,6 @@ class Survey:
             return 0.0
         first, second = (self.logged(self.images[at]) for at in (pairs, pairs + 1))
         floor = float(self.floors.min())
-        hits = pixels.hits(first, second, floor) | pixels.hits(second, first, floor)
-        return float(hits[:, self.lit].mean() / 2)
+        hits = pixels.hits(first, second, floor, self.depth)
+        hits |= pixels.hits(second, first, floor, self.depth)
+        return float(hits[:, self.lit & ~self._flickering].mean() / 2)

@@ -1,5 +1,6 @@
 """What a scan's numbers are: counts, transmission or line integrals, whole or damaged."""
 
+import itertools
 from typing import Literal
 
 import numpy as np
@@ -77,10 +78,12 @@ def kind_of(smooth: Block, are_whole: bool) -> Kind:
 
 def _is_collimated(smooth: Block, usual: Block, top: float) -> bool:
     """A dark border looks like the air of line integrals, but for the bright rim inside it."""
-    inside = usual[largest_box(lit_mask(smooth.max(axis=0)))]
-    if inside.shape == usual.shape:
+    rows, columns = largest_box(lit_mask(smooth.max(axis=0)))
+    if columns.stop - columns.start < _OFTEN * usual.shape[1]:  # a small object's line integrals
         return False
-    return max(_rims(inside)[0]) > _BRIGHT * top
+    sides = _rims(usual[rows, columns])[0]
+    has_border = columns.start > 0, columns.stop < usual.shape[1]
+    return any(side > _BRIGHT * top for side in itertools.compress(sides, has_border))
 
 
 def _rims(image: Block) -> tuple[list[float], list[float], float]:
@@ -109,7 +112,7 @@ def saturated_share(counts: Block) -> float:
     at_full_scale = (np.abs(_FULL_SCALES - top) <= _FULL_SCALES // 4000).any()
     below = counts[counts < top]
     # Air with no noise, beside an object that has some, was cut off at any level.
-    is_noisy = noise_of(below) > max(1, 0.002 * top) and not np.array_equal(counts[0], counts[-1])
-    is_grainy = is_noisy and np.corrcoef(np.diff(below)[1:], np.diff(below)[:-1])[0, 1] < -0.2
+    noise = noise_of(below)
+    is_grainy = noise > max(1, 0.002 * top) and noise > np.median(np.abs(np.diff(below))) / 2
     flat = (counts[..., 1:] == top) & (counts[..., :-1] == top)  # a zinger stands alone
     return float(flat.mean()) if flat.size and (at_full_scale or is_grainy) else 0.0

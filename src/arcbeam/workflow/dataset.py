@@ -195,7 +195,6 @@ class Dataset:
             (settings.bad_pixels, corrections.repair_pixels),
             (settings.flicker, corrections.repair_flicker),
             (settings.zingers, corrections.remove_zingers),
-            (settings.stripes, corrections.remove_stripes),
         ):
             scan = mend(scan) if wanted else scan
         if settings.rings:
@@ -210,6 +209,8 @@ class Dataset:
         scan, settings = self.measured, self.settings
         if settings.crop_rows or settings.crop_columns:
             scan = corrections.crop(scan, settings.crop_rows, settings.crop_columns)
+        if settings.stripes:  # after the crop, as a collimator's edge would pass for one
+            scan = corrections.remove_stripes(scan)
         if settings.views is None:
             return scan
         start, stop = settings.views

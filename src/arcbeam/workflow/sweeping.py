@@ -3,6 +3,7 @@
 import numpy as np
 
 from arcbeam.geometry import Grid
+from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.orbit import Floats
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.scans.stack import Block
@@ -42,7 +43,8 @@ def sweep_centers(dataset: Dataset, grid: Grid, columns: Floats, progress: Progr
         stripes=False,
         beam_hardening=dataset.hardening_terms,
     )
-    if one.settings.method is None or plan_for(one).solve():
+    is_planar = one.trimmed.geometry.orbit.planar
+    if is_half_fan(one.trimmed.geometry) or not is_planar or plan_for(one).solve():
         one = one.updated(method="fdk", options={})
     row = dataset.stored.geometry.detector.center[0]
     planes: list[Block] = []

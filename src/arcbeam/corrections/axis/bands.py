@@ -50,9 +50,9 @@ class Agreement(NamedTuple):
 
     @property
     def evidence(self) -> Floats:
-        """Fisher's z of the correlation: a good match of much beats a perfect one of little."""
+        """From Fisher's z of the correlation, and from how much was compared."""
         mismatch = np.minimum(self.mismatch, 1)
-        return np.asarray(np.log((2 - mismatch) / mismatch) / 2 * np.sqrt(self.share))
+        return np.asarray(np.arctanh(1 - mismatch) ** 2 * np.sqrt(self.share))
 
 
 def with_axis(scan: Scan, column: float, tilt_deg: float) -> Scan:

@@ -9,10 +9,11 @@ from arcbeam.corrections.axis.bands import Agreement, Bands, Place, with_axis
 from arcbeam.corrections.axis.searching import MOST_TILT_DEG, Fit
 from arcbeam.scans.scan import Scan
 
-#: A direction, a tilt or a span is changed only if that lowers the mismatch by this factor.
+#: The direction is reversed only if that lowers the mismatch by this factor.
 _CLEARLY_BETTER = 1.05
 #: Blur makes about so many pairs of rays into one independent one.
 _PAIRS_PER_SAMPLE = 8
+_AGREEING_PIXELS = 0.3
 #: A round span is taken if it is so near in degrees, and fits about as well.
 _NEAR_DEG, _ABOUT_AS_WELL = 1.5, 1.03
 
@@ -61,17 +62,25 @@ class Judge(NamedTuple):
         slope = np.polyfit(self.heights, found, 1, w=np.sqrt(np.ptp(costs, axis=1)) + 1e-6)[0]
         return self.pivoted(fit, fit.tilt_deg + np.degrees(slope))
 
-    def tilted(self, fit: Fit, reach_deg: float, reach: float) -> Fit:
+    def tilted(self, fit: Fit, reach_deg: float, reach: float, tries: int = 5) -> Fit:
         """With the best tilt nearby, and the column that goes with it."""
 
         def at(tilt_deg: float) -> Fit:
             tried = self.pivoted(fit, tilt_deg)
             return self.centred(self.bands(tried), tried, reach)
 
-        tried = [at(tilt) for tilt in fit.tilt_deg + np.linspace(-reach_deg, reach_deg, 5)]
+        tried = [at(tilt) for tilt in fit.tilt_deg + np.linspace(-reach_deg, reach_deg, tries)]
         tilts = np.array([one.tilt_deg for one in tried])
         vertex = _vertex(tilts, np.array([one.mismatch for one in tried]))
         return min([*tried, at(vertex)], key=lambda one: one.mismatch)
+
+    def by_best_measure(self, bands: Bands, fit: Fit) -> Fit:
+        """Comparing everything, if what stands still agrees with what turns, as an outline does."""
+        turning, whole = (self.centred(bands, fit._replace(turning=t), 1) for t in (True, False))
+        agree = abs(turning.column - whole.column) < _AGREEING_PIXELS
+        return (
+            whole if not fit.turning or (agree and whole.mismatch < turning.mismatch) else turning
+        )
 
     def spanned(self, bands: Bands, fit: Fit, reach_deg: float, reach: float) -> Fit:
         """With the best span nearby, and the column that goes with it."""
@@ -107,10 +116,6 @@ class Judge(NamedTuple):
         if 1 / ratio > needed and not self.lag:
             return backward, 1 / ratio, True
         return forward, ratio, bool(ratio > needed and not self.lag)
-
-
-def is_clearly_better(one: Fit, other: Fit) -> bool:
-    return one.mismatch * _CLEARLY_BETTER < other.mismatch
 
 
 def _vertex(points: np.ndarray, costs: np.ndarray) -> float:

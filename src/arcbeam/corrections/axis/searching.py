@@ -15,7 +15,15 @@ _FULL_TURN = np.radians(335)
 #: The spans that are tried where one turn was assumed, as shares of it.
 SPAN_SCALES = np.r_[np.arange(170, 402, 2.0), 540, 720] / 360
 #: A fit is distinct if no other has this share of its evidence, and it explains this much.
-_RIVAL, _WORST_MISMATCH = 0.7, 0.7
+_RIVAL, _WORST_MISMATCH = 0.6, 0.7
+#: A peak must fall off within so many pixels, and within so many of the spans that are tried.
+_WIDEST_PEAK, _WIDEST_SPAN_PEAK = 6, 12
+#: A loose fit may be one of chance, and has to stand out further.
+_LOOSE, _RIVAL_OF_LOOSE = 0.3, 0.3
+#: With less than this share of it seen twice, what turns matches by chance too easily.
+_LITTLE_SHARE = 0.03
+#: The other direction needs so many times the evidence. On a short arc it may fit another axis.
+_TO_REVERSE = 1.25
 
 
 class Fit(NamedTuple):
@@ -26,14 +34,16 @@ class Fit(NamedTuple):
     rival: float  #: the evidence of the next best axis, as a share of this one's
     span_rival: float
     mismatch: float
+    share: float  #: of the energy that was compared
 
     @property
     def is_distinct(self) -> bool:
-        return self.rival < _RIVAL and self.mismatch < _WORST_MISMATCH
+        most = _RIVAL if self.mismatch < _LOOSE else _RIVAL_OF_LOOSE
+        return self.rival < most and self.mismatch < (_WORST_MISMATCH if self.turning else _LOOSE)
 
     @property
     def span_is_distinct(self) -> bool:
-        return self.is_distinct and self.turning and self.span_rival < _RIVAL
+        return self.is_distinct and self.span_rival < _RIVAL
 
 
 def column_range(bands: Bands, span: float) -> tuple[float, float]:
@@ -44,7 +54,8 @@ def column_range(bands: Bands, span: float) -> tuple[float, float]:
 def search(bands: Bands, scales: Floats, heights: Floats, lag: float) -> Fit:
     """`heights` is how far each band's axis moves, in columns, for a tilt whose tangent is 1."""
     first, last = column_range(bands, bands.span * scales.max())
-    columns = np.arange(np.ceil(first), last)
+    step = 0.5 if len(scales) == 1 else 1.0
+    columns, heights = np.arange(np.ceil(first), last, step), heights / step
     signed = np.stack([scales, -scales])
     turning, whole = bands.compare(columns, signed[..., None], lag)
     ranges = np.array([column_range(bands, bands.span * scale) for scale in scales])
@@ -54,6 +65,12 @@ def search(bands: Bands, scales: Floats, heights: Floats, lag: float) -> Fit:
         for agreement in (turning, whole)
     ]
     # What stands still may be an aperture, so it decides only if what turns cannot.
+    if (
+        fits[0].share < _LITTLE_SHARE
+        and fits[1].is_distinct
+        and fits[1].mismatch < fits[0].mismatch
+    ):
+        return fits[1]
     return fits[0] if fits[0].is_distinct else min(fits, key=lambda f: (not f.is_distinct, f.rival))
 
 
@@ -69,26 +86,30 @@ def _best(
     evidence, mismatch = agreement.evidence.reshape(shape), agreement.mismatch.reshape(shape)
     tilts = np.linspace(-MOST_TILT_DEG, MOST_TILT_DEG, 11) if heights.any() else np.zeros(1)
     tilts = tilts[np.argsort(np.abs(tilts), kind="stable")]  # so that the least wins a tie
-    bands = np.arange(len(heights))
+    bands, step = np.arange(len(heights)), columns[1] - columns[0]
     # A tilt is tried by taking each band's figures from a column further on.
     middle = heights.mean()
     moved = np.rint(np.tan(np.radians(tilts))[:, None] * (heights - middle)).astype(np.intp)
     picked = (np.arange(len(columns))[:, None] + moved[:, None]).clip(0, len(columns) - 1)
     scores = np.stack([evidence[:, :, at, bands].mean(axis=-1) * allowed for at in picked])
+    scores[:, 1] /= _TO_REVERSE
     tilt, way, scale, column = np.unravel_index(np.argmax(scores), scores.shape)
     there = mismatch[way, scale, picked[tilt, column], bands]
     return Fit(
-        float(columns[column] - np.tan(np.radians(tilts[tilt])) * middle),
+        float(columns[column] - np.tan(np.radians(tilts[tilt])) * middle * step),
         float(scales[way, scale]),
         float(tilts[tilt]),
         turning,
-        _rival(scores[tilt].max(axis=(0, 1))),
-        _rival(scores[tilt, way, :, max(column - 1, 0) : column + 2].max(axis=1), 12),
+        _rival(scores[tilt, way].max(axis=0), round(_WIDEST_PEAK / step)),
+        _rival(
+            scores[tilt, way, :, max(column - 1, 0) : column + 2].max(axis=1), _WIDEST_SPAN_PEAK
+        ),
         float(np.quantile(there, 0.25)),
+        float(agreement.share.reshape(shape)[way, scale, column].mean()),
     )
 
 
-def _rival(scores: Floats, widest: int = 6) -> float:
+def _rival(scores: Floats, widest: int) -> float:
     """The best score off the highest peak, as a share of it. A wider peak is its own rival."""
     best = int(np.argmax(scores))
     if scores[best] <= 0:

@@ -60,7 +60,10 @@ class Subject:
         reach = _TALLEST * width / 2
         about = np.clip(nearest, held[0] + reach, max(held[-1] - reach, held[0] + reach))
         held = held[np.abs(held - about) <= reach] if np.ptp(held) > 2 * reach else held
-        return np.quantile(held if held.size else [nearest], _BANDS, method="nearest").astype(float)
+        rows = np.quantile(held if held.size else [nearest], _BANDS, method="nearest").astype(float)
+        if rows[0] <= middle <= rows[-1]:  # only there do opposite rays agree exactly
+            rows[np.argmin(np.abs(rows - middle))] = middle
+        return rows
 
     def place(self, small: bool) -> Place:
         survey = self.survey

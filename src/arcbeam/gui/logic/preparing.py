@@ -1,5 +1,6 @@
 """From settings to something to show. No widgets here: all of it runs on workers."""
 
+import re
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -34,6 +35,15 @@ class PreparedScan:
     @property
     def is_costly(self) -> bool:
         return self.plan is not None and self.plan.cost in self.plan.notes
+
+
+def in_brief(notes: list[str]) -> str:
+    """Many notes would push the fields out of the panel, so each keeps only its finding."""
+    notes = list(dict.fromkeys(filter(None, notes)))
+    if len(notes) <= 2:
+        return " ".join(notes)
+    findings = (re.split(r"\. |, (?:as|each|which|so) ", note)[0].rstrip(".") for note in notes)
+    return "\n".join([*(f"• {finding}." for finding in findings), "Auto mends what it can."])
 
 
 def asking_for(dataset: Dataset) -> str:

@@ -26,13 +26,14 @@ class AutoButton:
         self.words = note()
         self.reasons: QCollapsible = collapsible("What Auto chose", self.words)
         self.reasons.hide()
-        self._shown_for = self.active.layer
+        self._shown_for, self._asked = self.active.layer, False
         panel.listen(self.active.edited, self._on_edited)
 
     def run(self) -> None:
         dataset = self.active.dataset
         if dataset is None or dataset.lacking:
             self.workspace.say("auto", asking_for(dataset) if dataset else "Open a scan first.")
+            self._asked = True
             return
 
         def take(advice: Advice) -> None:
@@ -45,11 +46,14 @@ class AutoButton:
             self.reasons.setVisible(bool(advice.lines()))
             self.reasons.expand(animate=False)
             self.workspace.say("auto", " ".join(advice.doubts), "warning")
-            self.active.reconstruct()
+            self.active.reconstruct(new_contrast=True)
 
         self.workspace.say("auto")
         self.workspace.jobs.start("auto", partial(choose_settings, dataset), take, "Surveying")
 
     def _on_edited(self) -> None:
+        if self.active.dataset is not None and not self.active.dataset.lacking and self._asked:
+            self._asked = False
+            self.workspace.say("auto")
         if self.active.layer is not self._shown_for:
             self.reasons.hide()

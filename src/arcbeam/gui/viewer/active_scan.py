@@ -14,7 +14,7 @@ from qtpy.QtCore import QCoreApplication, QTimer
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.lazy_image import LazyImage, views_image
-from arcbeam.gui.logic.preparing import PreparedScan, prepare
+from arcbeam.gui.logic.preparing import PreparedScan, in_brief, prepare
 from arcbeam.gui.viewer.internals import unwrapped, when_closed
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.scan_layers import (
@@ -58,7 +58,7 @@ class ActiveScan:
         self.memory: str | None = None
         self.tiled = False  #: whether Compare has the canvas
         self._results: dict[Layer, tuple[LiveLayer, Dataset]] = {}
-        self._asked = False
+        self._asked = self._new_contrast = False
         self._timer = QTimer()
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._prepare)
@@ -137,7 +137,8 @@ class ActiveScan:
         self.edited.emit()
         self._timer.start(_SETTLE_MS)
 
-    def reconstruct(self) -> None:
+    def reconstruct(self, new_contrast: bool = False) -> None:
+        self._new_contrast = new_contrast
         if self.dataset is None:
             self.workspace.say(
                 "reconstruct", "Open a scan first, or try File > Open Sample > arcbeam."
@@ -190,7 +191,7 @@ class ActiveScan:
         if state.plan is None:
             say("notes")
             return
-        notes = " ".join(dict.fromkeys([*state.plan.notes, state.plan.cost])).strip()
+        notes = in_brief([*state.plan.notes, state.plan.cost])
         if held:
             notes += f" Press Reconstruct to start.{stale}"
         say("notes", notes, "warning" if state.plan.notes else "note")
@@ -213,7 +214,7 @@ class ActiveScan:
             live.layer.name = name
         # Other units need other limits; nothing else takes the user's contrast away.
         units = [(d.settings.water, d.air == "none") for d in (before or dataset, dataset)]
-        if before is None or units[0] != units[1]:
+        if before is None or units[0] != units[1] or (asked and self._new_contrast):
             set_window(live.layer, window)
         self._results[self.layer] = (live, dataset)
         if asked:

@@ -25,9 +25,9 @@ def choose_orientation(advice: Advice) -> None:
     survey = dataset.values.survey
     if motion.axis_in_images(survey) == "horizontal":
         advice.choose("the shadows move up and down", rotation_axis="horizontal")
-    elif survey.shape[1] == 1 and motion.blank_share(survey) > 0:
+    elif survey.shape[1] == 1 and motion.views_are_across(survey):
         turned = dataset.updated(rotation_axis="horizontal").values.survey
-        if turned.has_air and motion.blank_share(turned) == 0:
+        if turned.has_air and not motion.blank_views(turned).any():
             advice.choose("the sinogram has its views side by side", rotation_axis="horizontal")
 
 
@@ -42,7 +42,7 @@ def choose_levels(advice: Advice) -> None:
     elif survey.is_logged:
         advice.choose("air is dark, so these are line integrals", air="none")
     elif survey.has_air:
-        level = survey.top * float(np.exp(-np.median(survey.air_levels)))
+        level = survey.air_reading
         advice.choose(f"these are {survey.kind}, and air reads this", air=float(f"{level:.5g}"))
     elif survey.kind == "transmission":
         advice.choose("these are transmission", air=1.0)

@@ -13,7 +13,7 @@ _SOME_CUT, _MOSTLY_CUT = 0.03, 0.9
 _EXTENSION, _INTERIOR_EXTENSION = 0.25, 1.0
 #: Hardening is mended if it makes the material this uneven, most of that then goes, and so much
 #: of the object is then of one value.
-_CUPPED, _MOSTLY_GONE, _ONE_MATERIAL = 0.008, 0.75, 0.7
+_CUPPED, _MOSTLY_GONE, _ONE_MATERIAL = 0.008, 0.85, 0.7
 #: Below this share of the field, it is worth estimating the missing views.
 _NEARLY_EXACT = 0.98
 

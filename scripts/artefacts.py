@@ -1,0 +1,60 @@
+"""Remake the small before-and-after pictures of docs/corrections.md."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+import arcbeam as ab
+from arcbeam import corrections
+from arcbeam.analysis.hardening import estimate_hardening
+from arcbeam.simulation.faults import Faults, porous_rod
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+VALUE, AIR = 0.03, 40_000
+GRID = ab.Grid((1, 150, 150), 0.45)
+Mend = Callable[[ab.Scan], ab.Scan]
+
+
+def scan_with(faults: Faults, columns: int = 150, axis: float | None = None) -> ab.Scan:
+    detector = ab.Detector((3, columns), 0.9, None if axis is None else (1, axis))
+    geometry = ab.Geometry(200, 400, detector, np.arange(360.0))
+    exact = porous_rod(32, VALUE, seed=3).project(geometry).compute().projections
+    return corrections.flat_field(ab.Scan(faults.counts(exact, seed=1), geometry), AIR)
+
+
+def without_blanks(scan: ab.Scan) -> ab.Scan:
+    blank = np.flatnonzero(np.asarray(scan.projections).min(axis=(1, 2)) > 10)
+    return corrections.skip_views(scan, blank.tolist())
+
+
+def linearised(scan: ab.Scan) -> ab.Scan:
+    return corrections.beam_hardening(scan, estimate_hardening(scan).coefficients)
+
+
+def cases() -> Iterator[tuple[str, ab.Scan, Mend]]:
+    shifted = scan_with(Faults(), axis=78)
+    yield "axis", ab.Scan(shifted.projections, scan_with(Faults()).geometry), corrections.align
+    yield "dead", scan_with(Faults(dead_pixels=0.01)), corrections.repair_pixels
+    yield "flicker", scan_with(Faults(flickering_columns=1)), corrections.repair_flicker
+    yield "zingers", scan_with(Faults(zingers=0.002)), corrections.remove_zingers
+    yield "stripes", scan_with(Faults(gain_spread=0.01)), corrections.remove_stripes
+    yield "drift", scan_with(Faults(drift=0.3), 90, 12), corrections.remove_drift
+    yield "blank", scan_with(Faults(blank_views=12)), without_blanks
+    yield "border", scan_with(Faults(border=3)), lambda s: corrections.crop(s, None, (3, 147))
+    yield "truncated", scan_with(Faults(), 96), lambda s: corrections.extend_rows(s, 0.5, fit=True)
+    yield "hardening", scan_with(Faults(hardening=0.5)), linearised
+
+
+def picture(scan: ab.Scan, measured: ab.Geometry) -> np.ndarray:
+    image = corrections.mask_field(ab.reconstruct(scan, "fdk", GRID), GRID, measured).compute()[0]
+    return (255 * np.clip((image / VALUE - 0.4) / 0.9, 0, 1)).astype(np.uint8)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ab.ArcbeamWarning)
+    for name, scan, mend in cases():
+        pair = np.hstack([picture(one, scan.geometry) for one in (scan, mend(scan))])
+        Image.fromarray(pair).save(IMAGES / f"fault-{name}.png", optimize=True)

@@ -1,0 +1,120 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import BODY, PHANTOM, geometry_with, scan_with
+
+import arcbeam as ab
+from arcbeam import corrections
+from arcbeam.simulation import Ellipsoid, Phantom, add_noise, phantom
+
+FAR = {"radius": 1e6, "distance": 1e6, "pitch": 0.4}
+
+
+def blind(scan, assumed=False):
+    """With the axis in the middle, and the angles rising."""
+    geometry, detector = scan.geometry, scan.geometry.detector
+    angles = np.arange(len(scan)) * 360 / len(scan) if assumed else np.abs(geometry.angles_deg)
+    plain = ab.Detector(detector.shape, detector.pitch)
+    return ab.Scan(
+        scan.projections,
+        replace(geometry, detector=plain, angles_deg=angles, angles_assumed=assumed),
+    )
+
+
+def noisy(scan, photons=1e4):
+    return add_noise(scan, photons, scale=1).compute()
+
+
+@pytest.mark.parametrize("views", [360, 201])
+@pytest.mark.parametrize(
+    ("rows", "column", "tilt", "way"),
+    [(1, 70.1, 0, 1), (1, 84.62, 0, -1), (64, 83.3, 1.3, -1), (64, 77.9, 0, 1), (64, 81, -4.5, 1)],
+)
+def test_the_axis_is_found_in_noisy_scans(views, rows, column, tilt, way):
+    axis = {"center": ((rows - 1) / 2, column), "tilt_deg": tilt}
+    true = geometry_with(way * np.arange(views), rows, 300, 500, 160, pitch=1, **axis)
+    found = corrections.find_alignment(blind(noisy(phantom("shepp-logan", 38, 0.03).project(true))))
+    assert found.center[1] == pytest.approx(column, abs=0.25)
+    assert found.tilt_deg == pytest.approx(tilt, abs=0.3)
+    assert found.reverse == (way < 0)
+    assert not found.doubt and found.step_deg is None
+
+
+def test_the_axis_of_a_half_fan_scan_is_found_and_of_too_short_a_scan_refused():
+    scan = scan_with(columns=110, center=(0, 21.4))
+    assert corrections.find_alignment(blind(scan)).center[1] == pytest.approx(21.4, abs=0.25)
+    with pytest.raises(ab.ArcbeamError, match="more than 180°"):
+        corrections.find_alignment(scan_with(np.arange(150)))
+
+
+@pytest.mark.parametrize("beam", [{}, FAR])
+@pytest.mark.parametrize("last", [180, 179, 176])
+def test_half_a_turn_and_a_little_less(beam, last):
+    scan = noisy(scan_with(np.arange(last + 1), 4, center=(1.5, 105.3), **beam), 1e5)
+    found = corrections.find_alignment(blind(scan))
+    assert found.center[1] == pytest.approx(105.3, abs=0.3)
+    assert not found.reverse
+
+
+@pytest.mark.parametrize(("span", "views"), [(200, 250), (-240, 300), (360, 240), (361, 361)])
+def test_an_assumed_span_is_found(span, views):
+    angles = np.arange(views) * span / views
+    scan = blind(noisy(scan_with(angles, 4, center=(1.5, 95.2)), 1e5), assumed=True)
+    aligned = corrections.align(scan).geometry
+    assert aligned.angles_deg == pytest.approx(angles, abs=0.5)
+    assert aligned.detector.center[1] == pytest.approx(95.2, abs=0.2)
+    assert not aligned.angles_assumed
+
+
+def test_what_stands_still_is_ignored():
+    scan = noisy(scan_with(np.arange(0, 360, 2), 64, center=(31.5, 92.4)))
+    rows, columns = np.mgrid[:64, :200]
+    aperture = 3 / (1 + np.exp((92 - np.hypot(rows - 30, columns - 106)) / 1.5))
+    stripes = np.random.default_rng(0).normal(0, 0.05, (64, 200))
+    found = corrections.find_alignment(
+        blind(ab.Scan(scan.projections + aperture + stripes, scan.geometry))
+    )
+    assert found.center[1] == pytest.approx(92.4, abs=0.25)
+    assert found.tilt_deg == pytest.approx(0, abs=0.3)
+
+
+def test_the_rows_that_hold_the_object_are_used():
+    lifted = Phantom(
+        tuple(
+            replace(part, center=(16, *part.center[1:]), semi_axes=(4, *part.semi_axes[1:]))
+            for part in PHANTOM.ellipsoids
+        )
+    )
+    scan = noisy(lifted.project(geometry_with(np.arange(0, 360, 2), 100, center=(49.5, 104.7))))
+    assert corrections.find_alignment(blind(scan)).center[1] == pytest.approx(104.7, abs=0.4)
+
+
+def test_a_centred_rod_gives_its_axis_but_no_direction_and_no_span():
+    rod = Phantom((Ellipsoid(BODY, (0, 0, 0), (300, 25, 25)),))
+    scan = noisy(rod.project(geometry_with(-np.arange(0, 360, 2), 4, center=(1.5, 108.2))))
+    found = corrections.find_alignment(blind(scan, assumed=True))
+    assert found.center[1] == pytest.approx(108.2, abs=0.2)
+    assert not found.reverse and found.step_deg is None
+    assert "not tell the direction" in found.in_words() and "not tell the span" in found.in_words()
+
+
+@pytest.mark.parametrize("case", ["noise", "shuffled", "out of range"])
+def test_it_doubts_what_it_cannot_find_and_stays_in_its_range(case):
+    scan = scan_with(np.arange(220), 4, center=(1.5, 30 if case == "out of range" else 99.5))
+    random = np.random.default_rng(0)
+    values = {
+        "noise": random.normal(0, 0.01, scan.geometry.shape),
+        "shuffled": random.permutation(scan.projections, axis=2),
+    }.get(case, scan.projections)
+    scan = blind(ab.Scan(values, scan.geometry))
+    found = corrections.find_alignment(scan)
+    assert "by eye" in found.doubt and 49 <= found.center[1] <= 150
+    with pytest.warns(ab.ArcbeamWarning, match="by eye"):
+        corrections.align(scan)
+
+
+def test_progress_is_shown():
+    seen = []
+    corrections.find_alignment(scan_with(), progress=lambda stage, done: seen.append(done))
+    assert len(seen) > 4 and seen[-1] == 1
