@@ -144,8 +144,14 @@ def test_drift_is_taken_from_the_air_of_each_view(detector):
     assert np.abs(np.asarray(levelled.projections) - scan.projections).max() < 0.003
 
 
+def test_drift_is_followed_where_only_some_views_end_in_air():
+    scan = add_noise(scan_with(np.arange(0, 360, 3), 12, columns=124), 2e4, scale=1).compute()
+    drifting = with_values(scan, scan.projections + np.linspace(0, 0.2, 120)[:, None, None])
+    assert rms(np.asarray(corrections.remove_drift(drifting).projections) - scan.projections) < 0.01
+
+
 def test_drift_without_air_is_refused():
-    with pytest.raises(ab.ArcbeamError, match="air in every view"):
+    with pytest.raises(ab.ArcbeamError, match="too few views show any"):
         ab.reconstruct(corrections.remove_drift(scan_with(columns=60)))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from arcbeam.corrections import bin_pixels
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry import Grid
+from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, in_field
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.scan import Scan
@@ -37,10 +37,13 @@ class Hardening(NamedTuple):
     even: float
 
 
-def estimate_hardening(scan: Scan) -> Hardening:
-    """The first coefficient is 1, so values are those of the beam before it hardens."""
+def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> Hardening:
+    """The first coefficient is 1, so values are those of the beam before it hardens.
+
+    `measured` is the scan's geometry before its rows were extended.
+    """
     survey = survey_of(scan.stack)
-    slices, inside = _slices(scan)
+    slices, inside = _slices(scan, measured or scan.geometry)
     material = _material(slices[0], inside)
     terms = np.stack([image[material] for image in slices], axis=1).astype(float)
     fits = [_evened(terms[:, :count]) for count in (1, 2, 3)]
@@ -65,7 +68,7 @@ class _Raised(Derived):
         return self.source.read(views, rows) ** self.power
 
 
-def _slices(scan: Scan) -> tuple[list[Block], np.ndarray]:
+def _slices(scan: Scan, measured: Geometry) -> tuple[list[Block], np.ndarray]:
     """Of p, p² and p³ through the object, as near to the source's plane as it reaches."""
     from scipy import ndimage
 
@@ -73,7 +76,7 @@ def _slices(scan: Scan) -> tuple[list[Block], np.ndarray]:
     held = survey.rows[survey.object_rows]
     row = np.clip(geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))
     height = (row - geometry.detector.center[0]) * geometry.detector.pitch[0]
-    scan = bin_pixels(scan, max(1, geometry.shape[2] // _COLUMNS))
+    scan = bin_pixels(scan, max(1, measured.shape[2] // _COLUMNS))
     whole = default_grid(scan.geometry)
     z = geometry.heights[0] + height / geometry.magnification
     center = (z if geometry.orbit.planar else whole.center[0], 0, 0)
@@ -83,7 +86,8 @@ def _slices(scan: Scan) -> tuple[list[Block], np.ndarray]:
         plan = make_plan(Scan(_Raised(scan.stack, power), scan.geometry), "fdk", grid, None, {})
         plan.take_as_screened()
         slices.append(ndimage.gaussian_filter(plan.slab(0, 1, 0, 1, None)[0], 1.2))
-    return slices, in_field(scan.geometry, grid, 0.98)
+    # What is left of rings gathers on the axis.
+    return slices, in_field(measured, grid, 0.98) & ~in_field(measured, grid, 0.05)
 
 
 def _material(image: Block, inside: np.ndarray) -> np.ndarray:

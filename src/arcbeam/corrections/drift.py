@@ -7,7 +7,9 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Views
+from arcbeam.survey.air import levels_at_ends
 from arcbeam.survey.lighting import Mask
+from arcbeam.survey.sampling import binned
 from arcbeam.survey.survey import survey_of
 
 #: Air is measured in a band of so many rows, which is all that a view's level costs to read.
@@ -22,7 +24,7 @@ def remove_drift(scan: Scan) -> Scan:
     Parameters
     ----------
     scan
-        Line integrals, with some pixels that see air in every view.
+        Line integrals, with pixels that see air in every view, or else some views that end in air.
 
     Returns
     -------
@@ -39,11 +41,7 @@ class _Levelled(Derived):
 
         survey = survey_of(self.source)
         air = survey.steady_air
-        if not air.any():
-            raise ArcbeamError(
-                "Drift is measured in pixels that see air in every view, and this scan has none. "
-                "Leave drift off, and use interpolate_flats if there are flats before and after."
-            )
+
         reach = 2 * round(_CLEARANCE * air.shape[1]) + 1
         clear = ndimage.minimum_filter(air, (3, reach), mode="nearest")
         air = clear if clear.any() else air
@@ -58,8 +56,20 @@ class _Levelled(Derived):
 
     @cached_property
     def _levels(self) -> Block:
-        """Of each view, or NaN until it is first read."""
-        return np.full(self.shape[0], np.nan, np.float32)
+        """Of each view. Where all show air, it is NaN until the view is first read."""
+        survey = survey_of(self.source)
+        if survey.steady_air.any():
+            return np.full(self.shape[0], np.nan, np.float32)
+        top = max(int(np.median(survey.rows[survey.object_rows])) - _BAND, 0)
+        band = self.source.read_all(slice(top, min(top + 2 * _BAND, self.shape[1])))
+        lines = binned(np.median(np.nan_to_num(band), axis=1), survey.factor)
+        levels = levels_at_ends(lines, survey.depth, survey.noise / np.sqrt(band.shape[1]))
+        if levels is None or not survey.has_air:
+            raise ArcbeamError(
+                "Drift is measured in the air beside the object, and too few views show any. "
+                "Leave drift off, and use interpolate_flats if there are flats before and after."
+            )
+        return levels.astype(np.float32)
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
         return views, max(rows, 2 * _BAND)

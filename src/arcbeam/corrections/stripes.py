@@ -50,6 +50,8 @@ _SCALES = ((0.8, 8), (2, 3), (np.inf, 2))
 _COMPARED = 8  # pixels to each side
 #: Twins are looked for at these blurs in pixels, and count from so many times what is usual.
 _TWIN_BLURS, _TWIN_TIMES = (0.1, 1.5), 3
+#: A row's end is in the shadow if it has this share of the row's deepest.
+_CUT = 0.15
 #: Behind a deeper shadow than this, noise is taken to grow no further.
 _DEEPEST = 4
 
@@ -219,13 +221,24 @@ def _steady_offsets(means: Block, twice_axis: Views, is_turn: bool) -> Floats:
     widest = max(_WIDEST_PIXELS, _WIDEST_SHARE * means.shape[2])
     sizes, left = np.full(means.shape[1:], _FIRST_GUESS**2), np.zeros_like(bend)
     jumps = np.full((len(bend), means.shape[2] - 1), _FIRST_GUESS**2)
+    at_cut = _near_cut_ends(means, round(widest))
     for _ in range(_ROUNDS):
+        sizes = np.where(at_cut, usual, sizes)
         trust = 1 / (doubt + left**2 + sizes[:, 1:-1] / widest**4)
         offsets = _fit(bend, trust, 1 / (_SIZE_LEEWAY * sizes), 1 / (_JUMP_LEEWAY * jumps))
         left = ndimage.maximum_filter1d(np.abs(bend - np.diff(offsets, 2)), 3)
         sizes = usual + ndimage.uniform_filter1d(offsets**2, 9).clip(0)
         jumps = 2 * usual + np.diff(offsets) ** 2
     return offsets - _objects_own(offsets, twice_axis)
+
+
+def _near_cut_ends(means: Block, reach: int) -> Mask:
+    """Where a shadow runs off the detector, its last curve would pass for half a stripe."""
+    mean = means.mean(axis=0)
+    is_cut = means[:, :, [0, -1]].max(axis=0) > _CUT * mean.max(axis=1, keepdims=True)
+    near = np.zeros(mean.shape, bool)
+    near[:, :reach], near[:, -reach:] = is_cut[:, :1], is_cut[:, 1:]
+    return near
 
 
 def _objects_own(offsets: Floats, twice_axis: Views) -> Floats:

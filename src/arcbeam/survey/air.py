@@ -14,6 +14,10 @@ _BRIGHTEST_ENDS = 0.04
 #: An end is level if it slopes by less than this share of the mean slope across the object.
 _LEVEL = 0.3
 
+#: Drift can be followed if this share of the views ends in air.
+_SOME_VIEWS = 0.1
+#: An object's edge rises by so many times what passes for level, in one pixel.
+_STEEP = 5
 #: Air amid the object is this share of the pixels at least, and a peak in their histogram.
 _LEAST_AMID, _PEAK = 0.03, 3.0
 
@@ -49,6 +53,34 @@ def has_air(lines: Block, shadows: Block, lit: Mask, depth: float, noise: float)
     slope = np.diff(brightest.mean(axis=0)).min()
     by_chance = 2 * noise / np.sqrt(step * max(len(brightest) / 8, 1))
     return bool(slope < _LEVEL * 3 * usual * step / width + by_chance)
+
+
+def levels_at_ends(lines: Block, depth: float, noise: float) -> Floats | None:
+    """Air's level in each of ``[view, column]`` lines, interpolated between those that end in air.
+
+    This is for an object that reaches each edge in some views. `noise` is that of `lines`.
+    """
+    outer, inner = lines[:, [0, -1]], lines[:, [1, -2]]
+    is_level = np.abs(inner - outer) < _levelness(depth, noise)
+    levels = np.where(is_level, (inner + outer) / 2, np.inf).min(axis=1)
+    seen = np.flatnonzero(levels < levels.min() + 2 * _BRIGHT * depth)
+    if len(seen) < max(3, _SOME_VIEWS * len(lines)):
+        return None
+    # A line carries the drift on to the scan's ends, where no air may show.
+    trend = np.polyval(np.polyfit(seen, levels[seen], 1), np.arange(len(lines)))
+    return np.asarray(trend + np.interp(np.arange(len(lines)), seen, levels[seen] - trend[seen]))
+
+
+def shows_edges(lines: Block, depth: float, noise: float) -> bool:
+    """Whether some of ``[view, column]`` lines end level, just beyond a steep edge."""
+    tolerance, reach = _levelness(depth, noise), max(lines.shape[1] // 12, 3)
+    steps = np.stack([np.diff(side[:, :reach]) for side in (lines, lines[:, ::-1])])
+    edges = (np.abs(steps[..., 0]) < tolerance) & (steps.max(axis=2) > _STEEP * tolerance)
+    return bool(edges.any(axis=0).mean() >= _SOME_VIEWS)
+
+
+def _levelness(depth: float, noise: float) -> float:
+    return 3 * noise + _STEADY * depth / 2
 
 
 def steady_air(above: Floats, lit: Mask, depth: float, noise: float) -> Mask:

@@ -21,6 +21,8 @@ _HOLDS_OBJECT = 0.2
 
 #: A row is cut off if its end has this share of the deepest shadow.
 _CUT_OFF = 0.15
+#: A ray at the detector's edge may graze the object by this share of its shadow, and pass for air.
+_GRAZING = 0.015
 #: So many surveys are kept: one of the files and one of the line integrals, for a few scans.
 _KEPT = 6
 
@@ -131,10 +133,16 @@ class Survey:
 
     @cached_property
     def has_air(self) -> bool:
+        if not self.has_object or (self.lit.all() and air.shows_edges(*self._profiles)):
+            return True
         lines = self.logged(self._lines)
-        return not self.has_object or air.has_air(
-            lines, self.shadows, self.usable, self.depth, self.noise
-        )
+        return air.has_air(lines, self.shadows, self.usable, self.depth, self.noise)
+
+    @cached_property
+    def _profiles(self) -> tuple[Block, float, float]:
+        """One line across the object for each view, with its depth and noise."""
+        lines = self.logged(self._lines)[:, self.object_rows]
+        return np.median(lines, axis=1), self.depth, self.noise / np.sqrt(lines.shape[1])
 
     @cached_property
     def steady_air(self) -> Mask:
@@ -143,11 +151,17 @@ class Survey:
         return air.steady_air(above, self.usable, self.depth, self.noise) & self.has_air
 
     @cached_property
+    def _levels_at_ends(self) -> Floats | None:
+        return air.levels_at_ends(*self._profiles) if self.has_air and self.lit.all() else None
+
+    @cached_property
     def air_levels(self) -> Floats:
         """Air's line integral in each view, which should be zero. Zero too if there is no air."""
         if self.steady_air.any():
             return np.median(self.shadows[:, self.steady_air], axis=1)
-        # Some views show air at their ends, or else it is amid the object.
+        if self._levels_at_ends is not None:
+            return self._levels_at_ends
+        # A few views show air at their ends, or else it is amid the object.
         ends = np.median(self._ends(self.logged(self._lines)), axis=2)
         level = float(min(np.quantile(ends, 0.1), np.median(self.floors) + 2 * self.noise))
         level = level if self.has_air else 0.0
@@ -163,7 +177,9 @@ class Survey:
     def drift(self) -> float:
         """By how much air's line integral changes between views, beyond what noise explains."""
         # However many pixels there are, a part that is fainter than the noise may cross them.
-        by_chance = self.noise * max(8 / np.sqrt(max(self.steady_air.sum(), 1)), 0.7)
+        count = self.steady_air.sum() or self.object_rows.sum()
+        by_chance = self.noise * max(8 / np.sqrt(max(count, 1)), 0.7)
+        by_chance += 0 if self.steady_air.any() else _GRAZING * self.depth
         return max(float(np.ptp(self.air_levels) - by_chance), 0.0)
 
     @cached_property

@@ -174,9 +174,10 @@ class Dataset:
     @cached_property
     def hardening(self) -> Hardening:
         """As estimated from the data."""
-        scan = self.updated(beam_hardening=(1.0,), binning=1).scan
+        plain = self.updated(beam_hardening=(1.0,), binning=1)
+        scan = plain.scan
         if (name := tokenize(scan.stack.name, scan.geometry)) not in _hardenings:
-            _hardenings[name] = estimate_hardening(scan)
+            _hardenings[name] = estimate_hardening(scan, plain.trimmed.geometry)
         return _hardenings[name]
 
     @property

@@ -34,6 +34,11 @@ class Advice:
             self.dataset = self.dataset.updated(**keys)
             self.choices.append(Choice(keys, reason))
 
+    def withdraw(self, key: str) -> None:
+        if key in self.keys:
+            self.dataset = self.dataset.updated(**{key: None})
+            self.choices = [choice for choice in self.choices if key not in choice.keys]
+
     @property
     def survey(self) -> Survey:
         """Of the line integrals, with the choices so far."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from arcbeam.corrections.stripes import stripe_offsets
-from arcbeam.errors import counted
+from arcbeam.errors import ArcbeamError, counted
 from arcbeam.survey import findings, motion
 from arcbeam.survey.odd_views import odd_views
 from arcbeam.workflow.auto.advice import Advice
@@ -74,6 +74,10 @@ def choose_repairs(advice: Advice) -> None:
     survey = advice.survey
     if survey.drift > _DRIFT:
         advice.choose(f"air's level changes by {np.expm1(survey.drift):.1%}", drift=True)
+        try:
+            advice.dataset.cropped.stack.read(np.array([0]), slice(0, 1))
+        except ArcbeamError:  # the sample showed more air than the whole scan does
+            advice.withdraw("drift")
     if not survey.is_finite:
         advice.choose("some pixels are NaN or infinite", bad_pixels=True)
     if findings.has_zingers(survey):

@@ -14,8 +14,15 @@ _EXTENSION, _INTERIOR_EXTENSION = 0.25, 1.0
 #: Hardening is mended if it makes the material this uneven, most of that then goes, and so much
 #: of the object is then of one value.
 _CUPPED, _MOSTLY_GONE, _ONE_MATERIAL = 0.008, 0.85, 0.7
+#: Or if nearly all is of one value, and the deepest shadow grows by this share.
+_ALL_ONE_MATERIAL, _BENT = 0.97, 0.03
+_STILL_UNEVEN = 0.016
 #: Below this share of the field, it is worth estimating the missing views.
 _NEARLY_EXACT = 0.98
+_TRUNCATED = (
+    "The object is wider than the detector. Its truncated rows are extended, but values stay "
+    "approximate."
+)
 
 
 def choose_extension(advice: Advice) -> None:
@@ -27,19 +34,17 @@ def choose_extension(advice: Advice) -> None:
     most = _INTERIOR_EXTENSION if share > _MOSTLY_CUT else _EXTENSION
     advice.choose(f"{share:.0%} of the object's rows are cut off", extend=most, extend_fit=True)
     if share > findings.OFTEN_CUT:
-        advice.doubts.append(
-            "The object is wider than the detector. Its truncated rows are extended, but values "
-            "stay approximate."
-        )
+        advice.doubts.append(_TRUNCATED)
 
 
 def choose_hardening(advice: Advice) -> None:
     dataset = advice.dataset
     if not advice.is_open("beam_hardening"):
         return
-    # Truncation, clipping and missing lines all make a material look uneven.
+    # Heavy truncation, clipping and missing lines all make a material look uneven.
     is_whole = scan_kind(dataset.cropped.geometry) in ("full", "short")
-    if not is_whole or advice.doubts or list(dataset.values.cautions()):
+    is_sure = not set(advice.doubts) - {_TRUNCATED} and dataset.values.survey.has_air
+    if not (is_whole and is_sure) or list(dataset.values.cautions()):
         advice.untold.append("beam hardening, which other faults of this scan would mimic.")
         return
     try:
@@ -48,11 +53,19 @@ def choose_hardening(advice: Advice) -> None:
         advice.untold.append("beam hardening, as the object is too thin.")
         return
     cupping = float(np.sqrt(max(found.before**2 - found.after**2, 0)))
+    # What is left of rings may hide the cupping from that measure, but not from the fit.
+    bend = sum(found.coefficients[1:2]) * advice.survey.depth
+    is_plain = found.even > _ALL_ONE_MATERIAL and bend > _BENT
     if found.even < _ONE_MATERIAL:
         advice.untold.append("beam hardening, as the object is not of one material.")
-    elif cupping > _CUPPED and found.after < _MOSTLY_GONE * found.before:
+    elif (cupping > _CUPPED and found.after < _MOSTLY_GONE * found.before) or is_plain:
         reason = f"one material, {found.before:.1%} uneven without this and {found.after:.1%} with"
         advice.choose(reason, beam_hardening=found.coefficients)
+        if found.after > _STILL_UNEVEN:
+            advice.doubts.append(
+                f"Beam hardening is estimated from a material that stays {found.after:.1%} uneven, "
+                "so values may be a few percent off."
+            )
 
 
 def choose_method(advice: Advice) -> None:
