@@ -33,10 +33,15 @@ def _volume(values: np.ndarray, grid: ab.Grid) -> Any:
 
 
 def fdk(scan: ab.Scan, grid: ab.Grid) -> np.ndarray:
+    geometry = scan.geometry
+    return fdk_with(scan.projections, geometry.detector, grid, _geometry(geometry))
+
+
+def fdk_with(images: np.ndarray, detector: ab.Detector, grid: ab.Grid, orbit: Any) -> np.ndarray:
     job = RTK.FDKConeBeamReconstructionFilter[IMAGE].New()
     job.SetInput(0, _volume(np.zeros(grid.shape, np.float32), grid))
-    job.SetInput(1, _projections(scan.projections, scan.geometry.detector))
-    job.SetGeometry(_geometry(scan.geometry))
+    job.SetInput(1, _projections(images, detector))
+    job.SetGeometry(orbit)
     job.Update()
     return itk.array_from_image(job.GetOutput()).transpose(1, 2, 0)
 

@@ -34,6 +34,9 @@ contributions:
     - id: napari-arcbeam.lab_faults
       python_name: arcbeam.gui.contributions:lab_faults
       title: Lab scan, with faults
+    - id: napari-arcbeam.parallel
+      python_name: arcbeam.gui.contributions:parallel
+      title: Parallel beam, 180°
   widgets:
     - command: napari-arcbeam.workbench
       display_name: CT workbench
@@ -46,6 +49,7 @@ contributions:
         - "*.log"
         - "*.pca"
         - "*.xml"
+        - "*.txrm"
         - "*.mat"
         - "*.nx"
         - "*.nxs"
@@ -84,3 +88,6 @@ contributions:
     - command: napari-arcbeam.lab_faults
       key: lab-faults
       display_name: Lab scan, with faults
+    - command: napari-arcbeam.parallel
+      key: parallel
+      display_name: Parallel beam, 180°

@@ -11,6 +11,7 @@ HERE = Path(__file__).parent
 sys.path[:0] = [str(HERE.parent), str(HERE.parents[1] / "benchmarks")]
 
 import rtk_peer  # noqa: E402
+from exact_rays import NINE_DETECTOR, NINE_GRID, along_rtk_matrices  # noqa: E402
 from helpers import rtk_case  # noqa: E402
 
 if __name__ == "__main__":
@@ -25,3 +26,15 @@ if __name__ == "__main__":
     RTK.write_geometry(orbit, str(HERE / "rtk" / "geometry.xml"))
     stack = rtk_peer.project_with(volume, grid, geometry, orbit)
     itk.imwrite(stack, HERE / "rtk" / "projections.mha", compression=True)
+
+    # All nine terms, each varying by view. RTK reconstructs exact line integrals along the rays
+    # of its own matrices.
+    orbit = RTK.ThreeDCircularProjectionGeometry.New()
+    for angle in np.arange(0, 360, 3.0):
+        a, b = np.sin(np.radians(angle)), np.cos(np.radians(2 * angle))
+        distances, offsets = (200 + a, 320 + 2 * b), (3 + a, -2 + b)
+        turns, source = (1.5 + 0.3 * a, 2 + 0.3 * b), (-2.5 + 0.5 * b, 1 + 0.5 * a)
+        orbit.AddProjection(*distances, float(angle), *offsets, *turns, *source)
+    RTK.write_geometry(orbit, str(HERE / "rtk_nine_terms.xml"))
+    images = along_rtk_matrices(HERE / "rtk_nine_terms.xml")
+    np.save(HERE / "rtk_nine_terms.npy", rtk_peer.fdk_with(images, NINE_DETECTOR, NINE_GRID, orbit))

@@ -15,6 +15,7 @@ from arcbeam.geometry.coverage import default_grid, in_field
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.scans.upright import upright
 from arcbeam.survey.survey import survey_of
 from arcbeam.volumes.graph import make_plan
 
@@ -72,6 +73,7 @@ def _slices(scan: Scan, measured: Geometry) -> tuple[list[Block], np.ndarray]:
     """Of p, p² and p³ through the object, as near to the source's plane as it reaches."""
     from scipy import ndimage
 
+    scan = upright(scan)
     survey, geometry = survey_of(scan.stack), scan.geometry
     held = survey.rows[survey.object_rows]
     row = np.clip(geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.arguments import numbers
+from arcbeam.geometry.facing import ideal
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.geometry.turns import has_whole_turn, turn_shares
 from arcbeam.methods.bpf import Backprojection
@@ -62,6 +63,9 @@ def point_spread(
         unit mass.
     """
     z0, y0, x0 = numbers("point (z, y, x)", point, 3)
+    if geometry.is_parallel:
+        raise ArcbeamError("Bronnikov's point spread is a cone beam's. A parallel beam's is 1/r.")
+    geometry = ideal(geometry)
     radius, orbit = geometry.source_to_axis, geometry.orbit
     if np.hypot(y0, x0) >= radius or not (orbit.closed or has_whole_turn(orbit)):
         raise ArcbeamError("The point-spread function needs a full turn, and a point inside it.")

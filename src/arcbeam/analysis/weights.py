@@ -7,6 +7,7 @@ from dask.base import tokenize
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import chord_ends, fan_angle_of, is_half_fan
+from arcbeam.geometry.facing import ideal
 from arcbeam.geometry.orbit import Floats, Orbit
 from arcbeam.kernels.backprojection import chord_shares
 from arcbeam.methods.analytic import redundancy
@@ -78,6 +79,7 @@ def parker_weights(geometry: Geometry) -> Floats:
     numpy.ndarray
         ``[view, column]``, with values in 0..1.
     """
+    geometry = ideal(geometry)
     orbit, gamma = _circle(geometry), geometry.fan_angles
     if orbit.closed:
         return np.tile(redundancy.half_fan(geometry, gamma), (len(geometry), 1))
@@ -102,14 +104,14 @@ def noo_weights(geometry: Geometry, taper_deg: float = 10.0) -> Floats:
         ``[view, column]``, with values in 0..1.
     """
     orbit, taper = _circle(geometry), np.radians(TAPER.checked(taper_deg))
-    weights = redundancy.noo(orbit, orbit.angles[:, None], geometry.fan_angles, taper)
+    weights = redundancy.noo(orbit, orbit.angles[:, None], ideal(geometry).fan_angles, taper)
     return orbit.in_scan_order(weights)
 
 
 def weights_at(geometry: Geometry, y: float, x: float, taper_deg: float) -> dict[str, Floats]:
     """Each method's weight for the rays through one point, in the order of the orbit."""
     orbit = _circle(geometry)
-    gamma = fan_angle_of(geometry.source_to_axis, orbit.angles, y, x)
+    gamma = fan_angle_of(ideal(geometry).source_to_axis, orbit.angles, y, x)
     first, second = chord_shares(*chord_ends(geometry, y, x), orbit.low, orbit.high, np.clip)
     return {
         "ϖ": (first + second) / 2,
@@ -119,7 +121,7 @@ def weights_at(geometry: Geometry, y: float, x: float, taper_deg: float) -> dict
 
 
 def _circle(geometry: Geometry) -> Orbit:
-    orbit = geometry.orbit
+    orbit = ideal(geometry).orbit
     if not (orbit.planar and orbit.span):
         raise ArcbeamError("These weights need a circular arc: two angles or more, no source_z.")
     return orbit

@@ -13,7 +13,13 @@ if TYPE_CHECKING:
 
 
 def register(commands: shared.Commands) -> None:
-    shared.add_scan(shared.command(commands, "info", info))
+    parser = shared.command(commands, "info", info)
+    shared.add_scan(parser)
+    parser.add_argument(
+        "--print-vectors",
+        action="store_true",
+        help="print only the 12 numbers of each view, as vectors_file and ASTRA take them",
+    )
     parser = shared.command(commands, "cache", cache)
     parser.add_argument("--clear", action="store_true", help="empty it")
 
@@ -36,18 +42,24 @@ def info(given: Namespace) -> None:
             geometry = read_geometry(given.scan)
         except ArcbeamError:
             raise error from None
+        if given.print_vectors:
+            return _say_vectors(geometry)
         _say_geometry(geometry, default_grid(geometry))
         _say_suspect([str(error), *geometry_findings(geometry)])
         return
+    if given.print_vectors:
+        return _say_vectors(dataset.trimmed.geometry)
     shared.say_source(dataset, cautions=False)
     if dataset.lacking:
         print("Projections: {} views of {}×{} pixels".format(*dataset.stored.geometry.shape))
         lacking = ", ".join(dataset.lacking)
-        advice = f"The geometry lacks {lacking}. Give them as options or in scan.toml."
+        advice = (
+            f"The geometry lacks {lacking}. Give them, or parallel, as options or in scan.toml."
+        )
         _say_suspect([*dataset.warnings, advice])
         return
     geometry = dataset.trimmed.geometry
-    _say_geometry(geometry, dataset.grid)
+    _say_geometry(geometry, dataset.grid, dataset.length_unit)
     print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")
     print(f"Methods that suit it: {', '.join(suited := suited_methods(geometry))}")
     try:
@@ -65,20 +77,30 @@ def info(given: Namespace) -> None:
     _say_suspect([*dataset.warnings, *plan.notes])
 
 
-def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:
-    from arcbeam.geometry.coverage import describe
+def _say_vectors(geometry: "Geometry") -> None:
+    geometry.require_known()
+    for view in geometry.to_vectors():
+        print(" ".join(f"{number:.12g}" for number in view))
+
+
+def _say_geometry(geometry: "Geometry", grid: "Grid", unit: str = "mm") -> None:
+    from arcbeam.geometry.coverage import describe, describe_poses
 
     detector, angles = geometry.detector, geometry.angles_deg
-    print(describe(geometry))
+    print(describe(geometry, unit))
+    if not geometry.is_parallel:
+        print(
+            f"Source to axis: {geometry.source_to_axis:g} mm, "
+            f"to detector: {geometry.source_to_detector:g} mm"
+        )
+    if geometry.is_posed:
+        print(f"Calibration: {describe_poses(geometry)}")
     print(
-        f"Source to axis: {geometry.source_to_axis:g} mm, "
-        f"to detector: {geometry.source_to_detector:g} mm"
-    )
-    print(
-        "Detector: {}, {}×{} pixels of {:g}×{:g} mm, center ({:g}, {:g}), tilt {:g}°".format(
+        "Detector: {}, {}×{} pixels of {:g}×{:g} {}, center ({:g}, {:g}), tilt {:g}°".format(
             "curved" if detector.curved else "flat",
             *detector.shape,
             *detector.pitch,
+            unit,
             *detector.center,
             detector.tilt_deg,
         )
@@ -89,7 +111,7 @@ def _say_geometry(geometry: "Geometry", grid: "Grid") -> None:
         f"usual step {math.degrees(geometry.orbit.step):.4g}°"
     )
     print(f"Projections: {sized(4 * math.prod(geometry.shape))} as float32")
-    print(f"Volume: {grid.in_words()}, {sized(4 * math.prod(grid.shape))}")
+    print(f"Volume: {grid.in_words(unit)}, {sized(4 * math.prod(grid.shape))}")
 
 
 def _say_suspect(notes: list[str]) -> None:

@@ -71,14 +71,14 @@ def reconstruct(given: Namespace) -> None:
     shared.say_source(dataset)
     dataset = choose.aligned(dataset) if given.align else dataset
     plan = plan_for(dataset, given.memory)
-    print(describe(dataset.trimmed.geometry))
+    print(describe(dataset.trimmed.geometry, dataset.length_unit))
     print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")
     if plan.cost and plan.cost not in plan.notes:
         print(plan.cost)
     for note in plan.notes:
         shared.say_warning(note)
     size = output_bytes(plan.grid, format_name, given.dtype)
-    print(f"Volume: {plan.grid.in_words()}, {sized(size)}", flush=True)
+    print(f"Volume: {plan.grid.in_words(dataset.length_unit)}, {sized(size)}", flush=True)
     names = ("format", "dtype", "value_range", "overwrite", "workers")
     with shared.progress_bar() as progress:
         export(
@@ -89,5 +89,5 @@ def reconstruct(given: Namespace) -> None:
             progress=progress,
             **{n: getattr(given, n) for n in names},
         )
-    print(f"Wrote {given.out}: {plan.method}, {plan.grid.in_words()}")
+    print(f"Wrote {given.out}: {plan.method}, {plan.grid.in_words(dataset.length_unit)}")
     shared.save_settings_to(settings_path, dataset)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 Commands: TypeAlias = "_SubParsersAction[Any]"
 SCAN_HELP = f"a folder, a scanner's file, a scan.toml, or sample:NAME ({', '.join(LABELS)})"
-_NOT_OPTIONS = ("options", "method", "angles_deg", "source_z", "center_shifts")
+_NOT_OPTIONS = ("options", "method", "angles_deg", "source_z", "center_shifts", "vectors")
 
 
 def command(commands: Commands, name: str, run: Callable[[Namespace], None]) -> ArgumentParser:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from arcbeam.cli import shared
 from arcbeam.errors import ArcbeamError
+from arcbeam.settings.keys import describe_key
 
 if TYPE_CHECKING:
     from arcbeam.simulation.setup import Subject
@@ -52,6 +53,10 @@ def register(commands: shared.Commands) -> None:
     add("--columns", type=int, metavar="N")
     add("--pitch", type=float, metavar="MM")
     add("--curved", action="store_true", help="a cylindrical detector")
+    add("--parallel", action="store_true", help="a parallel beam, by default over 180°")
+    for name in ("slant_deg", "nod_deg", "source_offset", "stage_offset", "axis_tilt_deg"):
+        unit = "DEG" if name.endswith("_deg") else "MM"
+        add(shared.flag(name), type=float, default=0.0, metavar=unit, help=describe_key(name))
     add = parser.add_argument_group("noise").add_argument
     add(
         "--photons",

@@ -16,8 +16,10 @@ from arcbeam.corrections.axis.subject import LEAST_ROWS_FOR_TILT, Subject
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import fan_sides
+from arcbeam.geometry.facing import axis_tilt, facing, is_near_orbit
 from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.scans.scan import Scan
+from arcbeam.scans.upright import upright
 from arcbeam.survey.motion import turn_is_open
 
 #: An arc may fall short of 180° by this much. The axis is then extrapolated across the gap.
@@ -133,6 +135,8 @@ def find_alignment(scan: Scan, *, tilt: bool = True, progress: Progress = silent
     geometry.require_known()
     if not geometry.orbit.planar:
         raise ArcbeamError("The axis can be found on a circular scan only. Set the center by eye.")
+    if geometry.is_posed:
+        return _find_posed(scan, tilt, progress)
     lag = _lag(geometry)
     if len(scan) < 8 or geometry.shape[2] < 16:
         raise ArcbeamError("Finding the axis takes 8 views and 16 columns. Set the center by eye.")
@@ -147,17 +151,40 @@ def find_alignment(scan: Scan, *, tilt: bool = True, progress: Progress = silent
     return finder.result()
 
 
+def _find_posed(scan: Scan, tilt: bool, progress: Progress) -> Alignment:
+    """Found on the upright detector, and carried back to the scan's own."""
+    geometry, detector = scan.geometry, scan.geometry.detector
+    target, maps = facing(geometry)
+    if maps is None or axis_tilt(geometry) or not is_near_orbit(geometry):
+        raise ArcbeamError(
+            "The axis can be found only where it is at a right angle to the beam, and the source "
+            "is near a circle. Pick the center by eye, from a sweep of candidates."
+        )
+    found = find_alignment(upright(scan), tilt=tilt, progress=progress)
+    row, column = target.detector.center
+    points = maps @ np.array([(row, column, 1), (*found.center, 1), (row + 1, column, 1)]).T
+    was, now, above = (points[:, :2] / points[:, 2:]).mean(axis=0).T
+    # Rows or columns may run the other way there, and one reversal turns a tilt round.
+    across = np.sign(now[1] - was[1]) * np.sign(found.center[1] - column) or 1
+    tilt_deg = detector.tilt_deg + found.tilt_deg * across * np.sign(above[0] - was[0])
+    center = (detector.center[0], float(detector.center[1] + now[1] - was[1]))
+    own = Alignment(center, float(tilt_deg), *found[2:])
+    vars(own).update(vars(found))
+    return own
+
+
 def _lag(geometry: Geometry) -> float:
     """By how much rays must be paired short of opposite, in radians. The fan helps a little."""
     orbit = geometry.orbit
-    if orbit.span + fan_sides(geometry)[1] > np.pi + 4 * orbit.step:
+    span = orbit.span if orbit.closed else float(np.ptp(orbit.angles))
+    if span + fan_sides(geometry)[1] > np.pi + 4 * orbit.step:
         return 0.0
-    if np.pi - orbit.span > max(_WIDEST_GAP, orbit.step):
+    if np.pi - span > max(_WIDEST_GAP, 1.01 * orbit.step):
         raise ArcbeamError(
             "Too few lines are measured twice to find the axis: that takes more than 180°, or "
             "nearly so. Pick the center by eye, from a sweep of candidates."
         )
-    return max(np.pi - orbit.span, 1e-9)
+    return max(np.pi - span, 1e-9)
 
 
 class _Finder:

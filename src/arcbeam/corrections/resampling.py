@@ -7,6 +7,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import sizes
+from arcbeam.geometry.poses import mirrored
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
@@ -146,8 +147,16 @@ def mirror(scan: Scan) -> Scan:
     geometry, detector = scan.geometry, scan.geometry.detector
     center = (detector.center[0], detector.shape[1] - 1 - detector.center[1])
     shifts = None if geometry.center_shifts is None else geometry.center_shifts * (1, -1)
-    flipped = replace(detector, center=center, tilt_deg=-detector.tilt_deg)
-    geometry = replace(geometry, detector=flipped, center_shifts=shifts)
+    geometry = replace(
+        geometry,
+        detector=replace(
+            detector, center=center, tilt_deg=-detector.tilt_deg, slant_deg=-detector.slant_deg
+        ),
+        center_shifts=shifts,
+        source_offset=-geometry.source_offset,
+        stage_offset=-geometry.stage_offset,
+        poses=None if geometry.poses is None else mirrored(geometry.poses),
+    )
     return reverse_direction(Scan(_Mirrored(scan.stack), geometry))
 
 

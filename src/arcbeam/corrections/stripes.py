@@ -86,7 +86,7 @@ def stripe_offsets(scan: Scan, rows: slice) -> Block:
 def _destriped(scan: Scan) -> "_Destriped":
     geometry, detector = scan.geometry, scan.geometry.detector
     slope = np.tan(np.radians(detector.tilt_deg)) * detector.pitch[0] / detector.pitch[1]
-    axis = detector.center[1] + slope * (np.arange(detector.shape[0]) - detector.center[0])
+    axis = geometry.axis_column + slope * (np.arange(detector.shape[0]) - detector.center[0])
     if geometry.center_shifts is not None:
         axis += geometry.center_shifts[:, 1].mean()
     runs = np.argsort(geometry.orbit.views) * min(_RUNS, len(scan)) // len(scan)

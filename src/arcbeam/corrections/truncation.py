@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.coverage import is_half_fan
+from arcbeam.geometry.coverage import is_half_fan, narrow_side
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
@@ -39,14 +39,14 @@ def extend_rows(scan: Scan, fraction: float = 0.25, fit: bool = False) -> Scan:
     geometry, detector = scan.geometry, scan.geometry.detector
     left = right = max(1, round(fraction * detector.shape[1]))
     if is_half_fan(geometry):
-        left, right = (0, right) if geometry.fan_angles.sum() > 0 else (left, 0)
+        left, right = (left, 0) if narrow_side(geometry) else (0, right)
     wider = replace(
         detector,
         shape=(detector.shape[0], detector.shape[1] + left + right),
         center=(detector.center[0], detector.center[1] + left),
     )
     if fit:
-        stack: Stack = _Continued(scan.stack, left, right, detector.center[1])
+        stack: Stack = _Continued(scan.stack, left, right, geometry.axis_column)
     else:
         stack = _Extended(scan.stack, left, right)
     return Scan(stack, replace(geometry, detector=wider))

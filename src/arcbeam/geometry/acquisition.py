@@ -1,5 +1,6 @@
 """Where source and detector are in every view."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,15 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.arguments import finite_array, lengths, numbers
+from arcbeam.geometry import poses as posing
+from arcbeam.geometry.arguments import finite_array, lean, lengths, numbers
 from arcbeam.geometry.detector import Detector
-from arcbeam.geometry.orbit import Orbit, unwrap_deg
+from arcbeam.geometry.orbit import Floats, Orbit, unwrap_deg
 
 #: Stands for a distance that a scan's files do not give. Such a scan opens but does not run.
 UNKNOWN_DISTANCE = 1e9
 #: A view's number, a slice, a list of numbers or a mask.
 ViewIndex = int | slice | Sequence[int] | NDArray[np.integer] | NDArray[np.bool_]
-_PER_VIEW = ("angles_deg", "source_z", "center_shifts")
+_PER_VIEW = ("angles_deg", "source_z", "center_shifts", "poses", "wander")
+_MOVES = ("source_offset", "stage_offset", "axis_tilt_deg")
+#: Formulas take a parallel beam as their limit, with the source so many pixels away. In double
+#: precision that errs by under 10⁻⁵ pixel; the kernels, in single precision, have their own way.
+_LIMIT_PIXELS = 1e10
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -42,6 +48,14 @@ class Geometry:
     angles_assumed
         Whether the angles are only a guess at one even turn, as `load` makes where nothing gives
         them. The axis finder then looks for the span too. Comparisons ignore this.
+    source_offset
+        How far the source is moved along the columns, in mm, with all else left in place.
+    stage_offset
+        The same for the rotation axis. `Detector.center` stays the pixel that faces the source.
+    axis_tilt_deg
+        How far the axis's top leans toward the source, in degrees, as in laminography.
+    poses, wander
+        Set by `from_vectors` and by the methods. Not a stable interface.
 
     Examples
     --------
@@ -57,6 +71,13 @@ class Geometry:
     source_z: NDArray[np.float64] | None
     center_shifts: NDArray[np.float64] | None
     angles_assumed: bool
+    source_offset: float
+    stage_offset: float
+    axis_tilt_deg: float
+    #: ``[view, 4, 3]``; see `arcbeam.geometry.poses`.
+    poses: Floats | None
+    #: ``[view, 2]``: how far source and detector together are off the orbit, outward and up, in mm.
+    wander: Floats | None
 
     def __init__(
         self,
@@ -68,9 +89,16 @@ class Geometry:
         center_shifts: ArrayLike | None = None,
         *,
         angles_assumed: bool = False,
+        source_offset: float = 0.0,
+        stage_offset: float = 0.0,
+        axis_tilt_deg: float = 0.0,
+        poses: ArrayLike | None = None,
+        wander: ArrayLike | None = None,
     ) -> None:
-        (radius,) = lengths("source_to_axis", source_to_axis, 1)
-        (distance,) = lengths("source_to_detector", source_to_detector, 1)
+        radius = distance = math.inf
+        if not all(np.array_equal(one, math.inf) for one in (source_to_axis, source_to_detector)):
+            (radius,) = lengths("source_to_axis", source_to_axis, 1)
+            (distance,) = lengths("source_to_detector", source_to_detector, 1)
         if distance < radius:
             raise ArcbeamError(
                 f"The detector is nearer than the axis: source_to_detector is {distance:g} mm "
@@ -96,7 +124,128 @@ class Geometry:
             source_z=_per_view("source_z", source_z, angles.shape),
             center_shifts=_per_view("center_shifts", center_shifts, (len(angles), 2)),
             angles_assumed=bool(angles_assumed),
+            source_offset=numbers("source_offset", source_offset, 1)[0],
+            stage_offset=numbers("stage_offset", stage_offset, 1)[0],
+            axis_tilt_deg=lean("axis_tilt_deg", axis_tilt_deg),
+            poses=_per_view("poses", poses, (len(angles), 4, 3)),
+            wander=_per_view("wander", wander, (len(angles), 2)),
         )
+        if self.is_parallel and (detector.curved or self.is_posed or np.ptp(self.heights)):
+            raise ArcbeamError(
+                "A parallel beam takes a flat detector that faces it, and an upright axis. Leave "
+                "out curved, slant_deg, nod_deg, the offsets, axis_tilt_deg and any helix."
+            )
+        if detector.curved and self.is_posed:
+            raise ArcbeamError(
+                "slant_deg, nod_deg, the offsets and axis_tilt_deg are for a flat detector only."
+            )
+
+    @classmethod
+    def parallel(cls, detector: Detector, angles_deg: ArrayLike) -> "Geometry":
+        """A parallel beam, whose rays run along ``-(cos λ, sin λ, 0)``. Half a turn is complete.
+
+        Parameters
+        ----------
+        detector
+            Its `center` is where the axis is seen, at ``z = 0``.
+        angles_deg
+            λ for each view, in degrees.
+
+        Returns
+        -------
+        Geometry
+            Both its distances are infinite.
+
+        Examples
+        --------
+        >>> geometry = ab.Geometry.parallel(ab.Detector((1, 256), 0.1), np.arange(180.0))
+        >>> geometry.is_parallel, geometry.magnification
+        (True, 1.0)
+        """
+        return cls(math.inf, math.inf, detector, angles_deg)
+
+    @classmethod
+    def from_vectors(cls, vectors: ArrayLike, shape: Sequence[int]) -> "Geometry":
+        """Any source and flat detector in each view, as in ASTRA's ``cone_vec``.
+
+        Parameters
+        ----------
+        vectors
+            ``[view, 12]``: the source, the detector's middle, the step from one column to the
+            next and that from one row to the next, each as ``(x, y, z)`` in mm. The rotation axis
+            is z, and the volume is in their frame.
+        shape
+            The detector's ``(rows, columns)``.
+
+        Returns
+        -------
+        Geometry
+            Its distances, angles and detector are those of the nearest ideal scanner.
+
+        Examples
+        --------
+        >>> ideal = ab.Geometry(150, 300, ab.Detector((8, 16), 1.0), [0, 90])
+        >>> ideal.to_vectors()[0].tolist()
+        [150.0, 0.0, 0.0, -150.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]
+        >>> ab.Geometry.from_vectors(ideal.to_vectors(), (8, 16)).magnification
+        2.0
+        """
+        *nearest, poses = posing.fit_poses(vectors, shape)
+        return cls(*nearest, poses=poses)  # type: ignore[arg-type]
+
+    @classmethod
+    def from_matrices(
+        cls, matrices: ArrayLike, shape: Sequence[int], pitch: float | Sequence[float]
+    ) -> "Geometry":
+        """A projection matrix for each view, as a calibration gives them.
+
+        Parameters
+        ----------
+        matrices
+            ``[view, 3, 4]``. Each takes ``(x, y, z, 1)`` in mm to ``(column, row, 1)`` in pixels,
+            up to scale. The rotation axis is z.
+        shape
+            The detector's ``(rows, columns)``.
+        pitch
+            The pixel size in mm, one number or ``(row, column)``. It places the detector along
+            the rays, and changes none of them.
+
+        Returns
+        -------
+        Geometry
+        """
+        return cls.from_vectors(posing.vectors_of_matrices(matrices, shape, pitch), shape)
+
+    def to_vectors(self) -> Floats:
+        """What `from_vectors` takes, with every tilt, shift and offset in it.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``[view, 12]``, as ASTRA's ``cone_vec``. For a parallel beam the rays' direction
+            stands in place of the source, as in ``parallel3d_vec``.
+        """
+        detector, poses = self.detector, self.local_poses.copy()
+        if detector.curved:
+            raise ArcbeamError("Vectors describe a flat detector, and this one is curved.")
+        poses[:, posing.CENTER] += np.einsum(
+            "k,vkx->vx", (detector.u.mean(), detector.w.mean()), poses[:, posing.ACROSS :]
+        )
+        poses[:, posing.ACROSS :] *= np.array(detector.pitch)[::-1, None]
+        poses[:, : posing.ACROSS, 2] += self.heights[:, None]
+        if self.is_parallel:
+            poses[:, posing.SOURCE] = (-1, 0, 0)
+        return posing.turned(poses, np.radians(self.angles_deg)).reshape(-1, 12) + 0.0
+
+    @cached_property
+    def local_poses(self) -> Floats:
+        """Each view's pose, with all settings applied. Not a stable interface."""
+        poses = self.poses
+        if poses is None:
+            ideal = [[self.radius, 0, 0], [self.radius - self.distance, 0, 0], [0, 1, 0], [0, 0, 1]]
+            poses = np.tile(np.array(ideal, float), (len(self), 1, 1))
+        moves = [getattr(self, name) for name in _MOVES]
+        return posing.moved(poses, self.detector, self.center_shifts, self.wander, *moves)
 
     def __len__(self) -> int:
         return len(self.angles_deg)
@@ -108,7 +257,12 @@ class Geometry:
 
     def __dask_tokenize__(self) -> tuple[object, ...]:
         arrays = (getattr(self, name) for name in _PER_VIEW)
-        fixed = (self.source_to_axis, self.source_to_detector, repr(self.detector))
+        fixed: tuple[object, ...] = (
+            self.source_to_axis,
+            self.source_to_detector,
+            repr(self.detector),
+        )
+        fixed += tuple(getattr(self, name) for name in _MOVES)
         return (*fixed, *(None if a is None else (a + 0.0).tobytes() for a in arrays))
 
     def __eq__(self, other: object) -> bool:
@@ -123,6 +277,9 @@ class Geometry:
             for name in _PER_VIEW
             if (array := getattr(self, name)) is not None
         )
+        arrays += "".join(f", {name}={by}" for name in _MOVES if (by := getattr(self, name)))
+        if self.is_parallel:
+            return f"Geometry.parallel(detector={self.detector}{arrays})"
         return (
             f"Geometry(source_to_axis={self.source_to_axis}, "
             f"source_to_detector={self.source_to_detector}, detector={self.detector}{arrays})"
@@ -132,7 +289,7 @@ class Geometry:
         if UNKNOWN_DISTANCE in (self.source_to_axis, self.source_to_detector):
             raise ArcbeamError(
                 "This scan's geometry is not known. Give source_to_axis, source_to_detector and "
-                "pitch: in a scan.toml beside the images, to load(), or as options."
+                "pitch, or parallel: in a scan.toml beside the images, to load(), or as options."
             )
 
     def view_indices(self, views: ViewIndex) -> NDArray[np.intp]:
@@ -172,7 +329,36 @@ class Geometry:
     @property
     def magnification(self) -> float:
         """How many times larger something at the axis appears on the detector."""
-        return self.source_to_detector / self.source_to_axis
+        return self.distance / self.radius
+
+    @property
+    def is_parallel(self) -> bool:
+        """Whether the rays are parallel, as `parallel` makes them."""
+        return self.source_to_axis == math.inf
+
+    @property
+    def is_posed(self) -> bool:
+        """Whether the detector may be other than upright and facing the source across the axis."""
+        leans = self.detector.slant_deg or self.detector.nod_deg
+        return bool(leans or self.poses is not None or any(getattr(self, m) for m in _MOVES))
+
+    @property
+    def radius(self) -> float:
+        """`source_to_axis`, but finite even for a parallel beam. Not a stable interface."""
+        return _LIMIT_PIXELS * self.detector.pitch[1] if self.is_parallel else self.source_to_axis
+
+    @property
+    def distance(self) -> float:
+        """The same for `source_to_detector`. Not a stable interface."""
+        return self.radius if self.is_parallel else self.source_to_detector
+
+    @property
+    def axis_column(self) -> float:
+        """About where the axis is seen, which an offset moves. Not a stable interface."""
+        moved = self.stage_offset * self.magnification - self.source_offset * (
+            self.magnification - 1
+        )
+        return self.detector.center[1] + moved / self.detector.pitch[1]
 
     @property
     def heights(self) -> NDArray[np.float64]:
@@ -182,13 +368,14 @@ class Geometry:
     @property
     def fan_angles(self) -> NDArray[np.float64]:
         """γ for each column, in radians."""
-        ratio = self.detector.u / self.source_to_detector
+        ratio = self.detector.u / self.distance
         return ratio if self.detector.curved else np.arctan(ratio)
 
     @cached_property
     def orbit(self) -> Orbit:
         """The views in order along the source's path."""
-        return Orbit.of(self.angles_deg, self.heights)
+        orbit = Orbit.of(self.angles_deg, self.heights)
+        return orbit.with_half_turn_closed() if self.is_parallel else orbit
 
 
 def _per_view(name: str, value: object, shape: tuple[int, ...]) -> NDArray[np.float64] | None:

@@ -38,6 +38,13 @@ def lengths(name: str, value: object, count: int) -> tuple[float, ...]:
     return result
 
 
+def lean(name: str, value: object) -> float:
+    (angle,) = numbers(name, value, 1)
+    if abs(angle) >= 90:
+        raise ArcbeamError(f"{name} is {angle:g}, but must lie within ±90°.")
+    return angle
+
+
 def sizes(name: str, value: object, count: int) -> tuple[int, ...]:
     result = numbers(name, value, count)
     if any(size < 1 or size != int(size) for size in result):

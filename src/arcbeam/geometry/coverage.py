@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from arcbeam.errors import counted
 from arcbeam.geometry.acquisition import Geometry
+from arcbeam.geometry.facing import axis_tilt, ideal, is_near_orbit, wander_share
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.geometry.turns import covered_heights, has_whole_turn
@@ -19,23 +20,30 @@ _OFFSET_PIXELS, _OFFSET_SHARE = 4, 0.03
 _WIDEST_BRIDGE = np.radians(20)
 #: A square of this half-width, in orbit radii, has its corners just inside the orbit.
 _WIDEST_GRID = 0.705
+_ROUNDING = 1e-6  # radians
 #: The field of view that such a square covers, with room for rounding up to whole voxels.
 _WIDEST_FIELD = 0.7
 
 
 def fan_sides(geometry: Geometry) -> tuple[float, float]:
     """How far the fan reaches on its narrower and its wider side, in radians."""
-    gamma = geometry.fan_angles
+    gamma = ideal(geometry).fan_angles
     narrow, wide = sorted((-float(gamma[0]), float(gamma[-1])))
     return narrow, wide
 
 
 def is_offset(geometry: Geometry) -> bool:
     """Whether the axis is so far from the middle column that it was put there on purpose."""
+    geometry = ideal(geometry)
     columns = geometry.detector.shape[1]
     return abs(geometry.detector.center[1] - (columns - 1) / 2) > max(
         _OFFSET_PIXELS, _OFFSET_SHARE * columns
     )
+
+
+def narrow_side(geometry: Geometry) -> int:
+    """0 if the first column is nearer to the axis than the last, and else 1."""
+    return 0 if geometry.axis_column < (geometry.detector.shape[1] - 1) / 2 else 1
 
 
 def is_half_fan(geometry: Geometry) -> bool:
@@ -49,7 +57,7 @@ def field_radius(geometry: Geometry) -> float:
     """Radius in mm of the field of view. On a half-fan scan the wider side counts."""
     narrow, wide = fan_sides(geometry)
     half_fan = is_half_fan(geometry)
-    return geometry.source_to_axis * float(np.sin(wide if half_fan else max(narrow, 0)))
+    return ideal(geometry).radius * float(np.sin(wide if half_fan else max(narrow, 0)))
 
 
 def in_field(geometry: Geometry, grid: Grid, share: float = 1.0) -> NDArray[np.bool_]:
@@ -63,7 +71,9 @@ def scan_kind(geometry: Geometry) -> Kind:
         return "non-planar" if orbit.feed is None else "helical"
     if orbit.closed:
         return "full"
-    return "short" if orbit.span >= np.pi + 2 * fan_sides(geometry)[0] - 1e-6 else "super-short"
+    return (
+        "short" if orbit.span >= np.pi + 2 * fan_sides(geometry)[0] - _ROUNDING else "super-short"
+    )
 
 
 def default_grid(geometry: Geometry) -> Grid:
@@ -87,11 +97,13 @@ def default_grid(geometry: Geometry) -> Grid:
     >>> grid.shape, grid.spacing
     ((32, 64, 64), (0.5, 0.5, 0.5))
     """
-    detector, radius = geometry.detector, geometry.source_to_axis
+    geometry = ideal(geometry)
+    detector, radius = geometry.detector, geometry.radius
     dz, dx = (pitch / geometry.magnification for pitch in detector.pitch)
     # The caps matter only when the fan is wider than 90°.
     reach = radius * min(float(np.sin(fan_sides(geometry)[1])), _WIDEST_FIELD)
-    width = min(int(np.ceil(2 * reach / dx)) + 1, int(2 * _WIDEST_GRID * radius / dx) + 1)
+    across = 2 * reach / dx - (_ROUNDING if geometry.is_parallel else 0)
+    width = min(int(np.ceil(across)) + 1, int(2 * _WIDEST_GRID * radius / dx) + 1)
     if (covered := covered_heights(geometry.orbit)) is not None:
         slices, middle = int((covered[1] - covered[0]) / dz) + 1, sum(covered) / 2
     else:
@@ -113,7 +125,8 @@ def chord_ends(geometry: Geometry, y: ArrayLike, x: ArrayLike) -> tuple[Floats, 
 
     In radians on the scale of ``geometry.orbit.angles`` (Wang et al., appendix B).
     """
-    orbit, radius = geometry.orbit, geometry.source_to_axis
+    geometry = ideal(geometry)
+    orbit, radius = geometry.orbit, geometry.source_to_axis  # if infinite, γ* is exactly 0
     return (
         orbit.start + np.pi - 2 * fan_angle_of(radius, orbit.start, y, x),
         orbit.stop - np.pi - 2 * fan_angle_of(radius, orbit.stop, y, x),
@@ -140,28 +153,60 @@ def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
     """
     y, x = grid.y[:, None], grid.x[None, :]
     inside = in_field(geometry, grid)
-    orbit = geometry.orbit
+    orbit = ideal(geometry).orbit
+    if axis_tilt(geometry) or not is_near_orbit(geometry):
+        return np.zeros_like(inside)
     if orbit.span >= TURN:
         return inside
-    return inside & (chord_ends(geometry, y, x)[0] <= orbit.stop)
+    slack = _ROUNDING if geometry.is_parallel else 0
+    return inside & (chord_ends(geometry, y, x)[0] <= orbit.stop + slack)
 
 
 def exact_fraction(geometry: Geometry) -> float:
     """The share of the field of view's area that `exact_region` holds."""
     radius, span = field_radius(geometry), geometry.orbit.span
-    if radius <= 0:
+    if radius <= 0 or axis_tilt(geometry) or not is_near_orbit(geometry):
         return 0.0
-    chord = np.clip(geometry.source_to_axis * np.cos(min(span, TURN) / 2) / radius, -1, 1)
+    if geometry.is_parallel:
+        return float(span >= np.pi - _ROUNDING)
+    chord = np.clip(ideal(geometry).radius * np.cos(min(span, TURN) / 2) / radius, -1, 1)
     return float((np.arccos(chord) - chord * np.sqrt(1 - chord**2)) / np.pi)
 
 
-def describe(geometry: Geometry) -> str:
+def describe_poses(geometry: Geometry) -> str:
+    """How it differs from an ideal scanner."""
+    detector = geometry.detector
+    terms = {
+        "slant {:g}°": detector.slant_deg,
+        "nod {:g}°": detector.nod_deg,
+        "source offset {:g} mm": geometry.source_offset,
+        "stage offset {:g} mm": geometry.stage_offset,
+        "axis tilt {:g}°": geometry.axis_tilt_deg,
+    }
+    words = [text.format(value) for text, value in terms.items() if value]
+    if geometry.poses is not None:
+        words.append("a pose for each view")
+    if 0 < (wander := wander_share(geometry)) < 1:
+        words.append(f"the source strays by {wander:.2%} of its distance")
+    return ", ".join(words)
+
+
+def describe(geometry: Geometry, unit: str = "mm") -> str:
     """The kind of scan in words."""
     orbit, kind = geometry.orbit, scan_kind(geometry)
     beam = "fan" if geometry.detector.shape[0] == 1 else "cone"
+    beam = "parallel" if geometry.is_parallel else beam
     views = counted(len(geometry), "view")
-    field = f"{2 * field_radius(geometry):.4g} mm field of view"
-    text = f"{kind.capitalize()} {beam}-beam scan"
+    field = f"{2 * field_radius(geometry):.4g} {unit} field of view"
+    if not is_near_orbit(geometry):
+        return f"{beam.capitalize()}-beam scan on an orbit that is no circle or helix: {views}."
+    if tilt := axis_tilt(geometry):
+        return (
+            f"Laminography, with the axis tilted {abs(tilt):.3g}°: {views} over "
+            f"{np.degrees(orbit.span):.4g}°, with a {field}. It is incomplete at any span."
+        )
+    words = {"short": "complete", "super-short": "incomplete"} if geometry.is_parallel else {}
+    text = f"{words.get(kind, kind).capitalize()} {beam}-beam scan"
     if (feed := orbit.feed) is not None:
         hand = "right" if feed > 0 else "left"
         turns = f"{orbit.span / TURN:.3g} {hand}-handed turns of {abs(feed):.4g} mm"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.arguments import lengths, numbers, sizes
+from arcbeam.geometry.arguments import lean, lengths, numbers, sizes
 
 
 @dataclass(frozen=True, init=False)
@@ -29,6 +29,12 @@ class Detector:
         of the rotation axis moves to higher columns as the row rises.
     curved
         Whether the columns lie on a cylinder about the source.
+    slant_deg
+        A flat detector's turn about the vertical through `center`, in degrees. It is positive
+        where higher columns are farther from the source.
+    nod_deg
+        Its turn about the horizontal through `center`, in degrees. It is positive where higher
+        rows are farther from the source.
 
     Examples
     --------
@@ -41,6 +47,8 @@ class Detector:
     center: tuple[float, float]
     tilt_deg: float
     curved: bool
+    slant_deg: float
+    nod_deg: float
 
     def __init__(
         self,
@@ -49,6 +57,8 @@ class Detector:
         center: Sequence[float] | None = None,
         tilt_deg: float = 0.0,
         curved: bool = False,
+        slant_deg: float = 0.0,
+        nod_deg: float = 0.0,
     ) -> None:
         shape = sizes("Detector shape (rows, columns)", shape, 2)
         if center is None:
@@ -65,6 +75,8 @@ class Detector:
             center=numbers("Detector center (row, column)", center, 2),
             tilt_deg=tilt_deg,
             curved=bool(curved),
+            slant_deg=lean("slant_deg", slant_deg),
+            nod_deg=lean("nod_deg", nod_deg),
         )
 
     @property

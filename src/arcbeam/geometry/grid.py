@@ -73,10 +73,10 @@ class Grid:
         """Distance in mm from the rotation axis to the farthest voxel centre."""
         return float(np.hypot(np.abs(self.y).max(), np.abs(self.x).max()))
 
-    def in_words(self) -> str:
+    def in_words(self, unit: str = "mm") -> str:
         sizes = self.spacing if np.ptp(self.spacing) > 1e-9 else self.spacing[:1]
         voxel = "×".join(f"{size:.4g}" for size in sizes)
-        return f"{'×'.join(map(str, self.shape))} voxels of {voxel} mm"
+        return f"{'×'.join(map(str, self.shape))} voxels of {voxel} {unit}"
 
     def slab(self, start: int, stop: int) -> "Grid":
         """The grid of some slices.

@@ -1,6 +1,6 @@
 """Any list of angles, put in order along the source's path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,6 +78,16 @@ class Orbit:
             closed=closed,
             planar=planar,
         )
+
+    def with_half_turn_closed(self) -> "Orbit":
+        """In a parallel beam, the view at 180° would only mirror the first, so it is not missed."""
+        gap = np.pi - self.span
+        if gap <= 0 or not _is_step(np.degrees(gap), np.degrees(np.diff(self.angles))):
+            return self
+        low = np.where(self.low == self.start, self.start - gap / 2, self.low)
+        high = np.where(self.high == self.stop, self.stop + gap / 2, self.high)
+        weights = self.weights * (high - low) / (self.high - self.low)
+        return replace(self, low=low, high=high, weights=weights)
 
     @property
     def start(self) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.parallel import backproject_parallel
 from arcbeam.kernels.sampling import (
     ColumnPair,
     RowWalk,
@@ -47,7 +48,7 @@ from arcbeam.kernels.tiles import THIN, Tiles
 Floats = NDArray[np.float32]
 
 #: A view's slots. From _EDGES on are the cosine and sine of its cell's low and high edge.
-_COS, _SIN, _WEIGHT, _HEIGHT, _LOW, _HIGH, _FIRST, _LAST, _EDGES = range(9)
+_COS, _SIN, _RADIUS, _WEIGHT, _HEIGHT, _LOW, _HIGH, _FIRST, _LAST, _EDGES = range(10)
 #: Where a tile's vectors are: its pixels' positions, and their chords' ends if it has any.
 _X, _Y, _FIRST_END, _SECOND_END = (slot * LANES for slot in range(4))
 #: The vectors that the loop along z notes for a tile: `Located`, `Ramps` and the slices reached.
@@ -72,6 +73,7 @@ class Frame(NamedTuple):
     rise: float  #: mm per radian of a helix whose π-intervals limit the views, or 0
     curved: float
     power: float  #: of one over the distance from the source: 0, 1 or 2
+    parallel: float = 0  #: if so, the radius and the scales are only in the right proportions
 
 
 class Sources(NamedTuple):
@@ -83,6 +85,7 @@ class Sources(NamedTuple):
     weights: NDArray[np.floating]
     heights: NDArray[np.floating]  #: of the slab's first slice above the source
     slice_weights: NDArray[np.floating] | None = None  #: [view, slice]
+    radii: NDArray[np.floating] | None = None  #: if they are not the frame's
 
 
 class Located(NamedTuple):
@@ -138,12 +141,16 @@ def backproject(
     form: str | None = None,
 ) -> None:
     """Add the views in `data` to `sums`, for the tiles in `part`."""
+    if frame.parallel:
+        _parallel(sums[part], slices, tiles.points[part], data, sources, frame, form)
+        return
     count, slice_weights = len(data), sources.slice_weights
     weighted = slice_weights is not None or frame.rise != 0
     table = np.zeros((count if weighted else 0, padded(slices)), np.float32)
     table[:, :slices] = 1 if slice_weights is None else slice_weights
     views = np.empty((count, _EDGES + 4), np.float32)
     views[:, _COS], views[:, _SIN] = np.cos(sources.angles), np.sin(sources.angles)
+    views[:, _RADIUS] = frame.radius if sources.radii is None else sources.radii
     views[:, _WEIGHT], views[:, _HEIGHT] = sources.weights, sources.heights
     views[:, _LOW], views[:, _HIGH] = sources.low, sources.high
     views[:, _FIRST], views[:, _LAST] = 0, slices
@@ -166,6 +173,28 @@ def backproject(
     )
 
 
+def _parallel(
+    sums: Floats,
+    slices: int,
+    points: Floats,
+    data: Columns,
+    sources: Sources,
+    frame: Frame,
+    form: str | None,
+) -> None:
+    """The limit of a far source: one depth, and one ϖ, for all pixels."""
+    weights = sources.weights / frame.radius**frame.power
+    if points.shape[1] > 2 and len(points):
+        first, second = points[0, 2:, 0].astype(float)
+        weights = weights * sum(chord_shares(first, second, sources.low, sources.high, np.clip)) / 2
+    scale, center = frame.column_scale / frame.radius, np.full(len(data), frame.column_center)
+    views = np.stack([-scale * np.sin(sources.angles), scale * np.cos(sources.angles), center], 1)
+    heights = sources.heights[0] + frame.slice_step * np.arange(slices)
+    rows = np.round(frame.row_center + heights * frame.row_scale / frame.radius, 4)
+    rows, columns = rows.clip(0, frame.last_row), int(frame.last_column) + 1
+    backproject_parallel(sums, points, data, views, weights, rows, columns, form)
+
+
 @inline
 def _seen_from(x: Lanes, y: Lanes, cos: float, sin: float, radius: float) -> tuple[Lanes, Lanes]:
     """A point's depth along the central ray, and its distance across it."""
@@ -175,7 +204,7 @@ def _seen_from(x: Lanes, y: Lanes, cos: float, sin: float, radius: float) -> tup
 @inline
 def _locate(points: Pointer, has_chords: bool, view: Pointer, frame: Frame) -> Located:
     x, y = load(points, _X), load(points, _Y)
-    depth, across = _seen_from(x, y, view[_COS], view[_SIN], frame.radius)
+    depth, across = _seen_from(x, y, view[_COS], view[_SIN], view[_RADIUS])
     if frame.curved:
         distance = sqrt(depth * depth + across * across)
         both = 1 / (distance * (distance + depth))

@@ -21,7 +21,9 @@ def add_chords(out: Doubles, rays: Doubles, start: Doubles, m: Doubles, value: f
         b = m[1, 0] * z[i] + m[1, 1] * y[i] + m[1, 2] * x[i]
         c = m[2, 0] * z[i] + m[2, 1] * y[i] + m[2, 2] * x[i]
         square, along = a * a + b * b + c * c, a * p + b * q + c * r
-        root = np.sqrt(max(along * along - square * (p * p + q * q + r * r - 1), 0))
+        # By the cross product, which stays exact however far the source is.
+        miss = (b * r - c * q) ** 2 + (c * p - a * r) ** 2 + (a * q - b * p) ** 2
+        root = np.sqrt(max(square - miss, 0))
         out[i] += value * (max(root - along, 0) - max(-root - along, 0)) / square
 
 

@@ -292,6 +292,33 @@ def _windowed(
     return vector(width, registers, data, types.intp, vector, vector, vector), build
 
 
+@intrinsic(prefer_literal=True)
+def picked(_: Context, width: types.Type, data: types.Type, position: types.Type) -> Definition:
+    """``data[int(position)]``. Positions are under `width`, unless that is 0."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    count = width.literal_value
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        data, whole = values[1], builder.fptosi(values[2], INTS)
+        if count:
+            window = [builder.load(address(builder, data, I32(0), count), align=4)]
+            parts = (
+                shuffle(builder, whole, whole, range(at, at + count))
+                for at in range(0, LANES, count)
+            )
+            return _join(builder, [_permute(builder, window, index) for index in parts])
+        found = FLOATS(None)
+        for lane in map(I32, range(LANES)):
+            value = builder.load(builder.gep(data, [builder.extract_element(whole, lane)]))
+            found = builder.insert_element(found, value, lane)
+        return found
+
+    return vector(width, data, vector), build
+
+
 @inline
 def registers_needed(width: int, step: float) -> int:
     """The window for rows `step` apart: 1 to 4 registers, or 0 where only a gather will do."""

@@ -8,6 +8,8 @@ from arcbeam.methods.analytic.hilbert import Hilbert
 
 
 class Arc(Hilbert):
+    serves_wander = True
+
     def _check(self) -> None:
         self.require_circle()
         super()._check()

@@ -62,7 +62,12 @@ class ArcCompleted(Arc):
         count = int(np.ceil(lacking / (_STEP_COLUMNS / geometry.shape[2]))) + 1
         onward = np.linspace(0, min(lacking, _LONGEST_SIDE), max(count, 3))
         before, after = (
-            replace(geometry, angles_deg=np.degrees(a), source_z=np.full(len(a), orbit.heights[0]))
+            replace(
+                geometry,
+                angles_deg=np.degrees(a),
+                source_z=np.full(len(a), orbit.heights[0]),
+                wander=None,
+            )
             for a in (orbit.start - onward[::-1], orbit.stop + onward)
         )
         return before, after

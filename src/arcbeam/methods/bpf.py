@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.coverage import field_radius, scan_kind
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.turns import turn_shares
 from arcbeam.kernels.columns import Columns, to_columns
 from arcbeam.kernels.simd import padded
 from arcbeam.kernels.tiles import Tiles
+from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.analytic.helical import check_centred_turns
 from arcbeam.methods.analytic.ramp2d import Ramp2D, RampGrids
 from arcbeam.methods.analytic.streaming import Band, Raw, Streaming
@@ -33,14 +34,29 @@ class Backprojection(Streaming):
         super()._check()
         if not self.orbit.planar:
             check_centred_turns(self)
-        elif not self.orbit.closed:
+        elif self.geometry.is_parallel and scan_kind(self.geometry) == "super-short":
+            raise ArcbeamError(
+                f"'bpf' needs 180° of a parallel beam, but the views span "
+                f"{np.degrees(self.orbit.span):.4g}°. Use 'arc-completed'."
+            )
+        elif not (self.orbit.closed or self.geometry.is_parallel):
             raise ArcbeamError(
                 f"'bpf' needs a full turn, but the views span {np.degrees(self.orbit.span):.4g}°. "
                 "Use 'arc', which works on part of a turn."
             )
 
-    def slice_weights(self, z: Floats) -> Floats:
-        radius, above = self.geometry.source_to_axis, z - self.orbit.heights[:, None]
+    @cached_property
+    def view_weights(self) -> Floats:
+        """On part of a turn of parallel rays, a view shares its weight only with its opposite."""
+        orbit = self.orbit
+        if not self.geometry.is_parallel:
+            return orbit.weights * self.scale
+        return orbit.weights * redundancy.parker(orbit, orbit.angles, np.zeros(1))
+
+    def slice_weights(self, z: Floats) -> Floats | None:
+        if self.geometry.is_parallel:
+            return None
+        radius, above = self.geometry.radius, z - self.orbit.heights[:, None]
         weights = radius / np.hypot(radius, above)
         return weights if self.orbit.planar else weights * turn_shares(self.orbit, z)
 
@@ -57,7 +73,7 @@ class Bpf(Backprojection):
     def grids(self) -> RampGrids:
         geometry = self.geometry
         pixel = geometry.detector.pitch[1] / geometry.magnification
-        return RampGrids(self.grid, field_radius(geometry), geometry.source_to_axis, pixel)
+        return RampGrids(self.grid, field_radius(geometry), geometry.radius, pixel)
 
     @cached_property
     def ramp(self) -> Ramp2D:
@@ -69,7 +85,7 @@ class Bpf(Backprojection):
 
     @cached_property
     def distances(self) -> Floats:
-        radius = self.geometry.source_to_axis
+        radius = self.geometry.radius
         reach = max(self.grids.reach, np.hypot(*(np.abs(a).max() for a in self.grids.fine_axes)))
         nearest = max(radius - reach, _NEAREST * radius)
         return np.tile([nearest, radius + reach], (len(self.geometry), 1))

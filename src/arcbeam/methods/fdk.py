@@ -22,11 +22,11 @@ from arcbeam.scans.stack import Block
 
 class Fdk(Streaming):
     power = 2
-    serves_half_fan = True
+    serves_half_fan = serves_wander = serves_tilted_axis = True
 
     def _check(self) -> None:
         super()._check()
-        self.scale = self.geometry.source_to_axis
+        self.scale = self.geometry.radius
         self.has_gap = self.orbit.planar and not self.orbit.closed and is_half_fan(self.geometry)
         if self.has_gap:  # the views beside it stand for the missing ones
             self.orbit = Orbit.of(self.geometry.angles_deg, self.geometry.heights, close=True)
@@ -82,5 +82,10 @@ class Fdk(Streaming):
             before = floats(redundancy.across_a_gap(self.geometry, angles, gamma))
         elif not self.whole_turns:
             before = floats(redundancy.parker(self.orbit, angles, self.geometry.fan_angles))
+        if self.geometry.wander is not None:
+            # A ray's weight goes with how fast the source moves across it.
+            slopes = np.tan(self.filtered_geometry.fan_angles)
+            speeds = self.path[0][batch, None] + self.wander_rates[batch, :1] * slopes
+            before = floats(before * speeds / self.geometry.radius)
         lead, height = rows.start - band.start, band.stop - band.start
         return self.convolution(data, lead, height, self.pixel_weights[rows], before, ones)

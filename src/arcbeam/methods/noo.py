@@ -10,6 +10,8 @@ from arcbeam.scans.stack import Block
 
 
 class Noo(Hilbert):
+    serves_wander = True
+
     def _check(self) -> None:
         self.require_circle()
         super()._check()

@@ -7,11 +7,13 @@ from dask.base import tokenize
 
 from arcbeam.corrections.resampling import crop
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.projection import interior
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.base.solving import Solution, Solve, Steps
+from arcbeam.methods.iterative.posed_solver import PosedSolver
 from arcbeam.methods.iterative.solver import Solver, solver_bytes
-from arcbeam.methods.iterative.support import enclosing, support_radius
+from arcbeam.methods.iterative.support import enclosing, enclosing_field, support_radius
 from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block
@@ -22,14 +24,17 @@ _LARGE = 5e10
 
 class Sart(Plan):
     serves_half_fan = True
-    fills_in = True
+    fills_in = serves_any_poses = True
     sums_over_views = False
 
     def _check(self) -> None:
         super()._check()
         self.used = self._rays_through_grid()
         geometry = self.used.geometry
-        self.domain, self.inside = enclosing(self.grid, geometry, support_radius(geometry, 1.0))
+        if self.needs_own_poses:
+            self.domain, self.inside = enclosing_field(self.grid, geometry)
+        else:
+            self.domain, self.inside = enclosing(self.grid, geometry, support_radius(geometry, 1.0))
         needed = solver_bytes(geometry, self.domain, self.settings["tv"])
         needed += self.used.stack.pass_bytes(geometry.shape[1])
         passes = self.settings["iterations"]
@@ -51,12 +56,12 @@ class Sart(Plan):
     def _rays_through_grid(self) -> Scan:
         """Without the views and rows whose rays all miss the grid's slices."""
         geometry, detector = self.geometry, self.geometry.detector
-        if detector.shape[0] == 1:
+        if detector.shape[0] == 1 or self.needs_own_poses:
             return self.scan
-        depths = geometry.source_to_axis + np.array([-1, 1]) * support_radius(geometry, 1.0)
+        depths = geometry.radius + np.array([-1, 1]) * support_radius(geometry, 1.0)
         z = self.grid.z[[0, -1]] + np.array([-2, 2]) * self.grid.spacing[0]
-        slopes = ((z - geometry.heights[:, None])[:, :, None] / depths).reshape(-1, 4)
-        rows = detector.center[0] + slopes * geometry.source_to_detector / detector.pitch[0]
+        slopes = ((z - source_paths(geometry)[1][:, None])[:, :, None] / depths).reshape(-1, 4)
+        rows = detector.center[0] + slopes * geometry.distance / detector.pitch[0]
         views = np.flatnonzero(
             (rows.max(axis=1) >= 0) & (rows.min(axis=1) <= detector.shape[0] - 1)
         )
@@ -76,7 +81,9 @@ class Sart(Plan):
         if not np.isfinite(projections).all():
             checks.find_bad_value(self.given.stack)
         self.screen_in_passing(np.arange(len(self.given)), slice(0, self.given.stack.shape[1]))
-        solver = Solver(projections, geometry, self.domain)
+        solver = (PosedSolver if self.needs_own_poses else Solver)(
+            projections, geometry, self.domain
+        )
         del projections
         settings = self.settings
         yield from solver.run(settings["iterations"], settings["nonnegative"], settings["tv"])

@@ -1,10 +1,13 @@
 """Work out what a path is, find its scan.toml, and hand it to its reader."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from arcbeam.errors import ArcbeamError, listed
+from arcbeam.reading.files.dicom_pages import is_dicom
+from arcbeam.reading.files.headerless import is_raw
 from arcbeam.reading.files.images import is_image
 from arcbeam.reading.files.named_arrays import is_zarr
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
@@ -21,7 +24,9 @@ from arcbeam.writing.output import ownership
 
 _SCANNER_SUFFIXES = (".xtekct", ".pca", ".log", ".xml")
 _CONTAINER_SUFFIXES = {
-    s for s in READERS if not (s in _SCANNER_SUFFIXES or is_image(Path(f"a{s}")))
+    suffix
+    for suffix, reader in READERS.items()
+    if suffix not in _SCANNER_SUFFIXES and reader not in ("series", "dicom")
 }
 
 
@@ -72,16 +77,44 @@ def entry_of(path: Path) -> Path:
         return path
     if described := scanner_file(path):
         return described
-    scan = _scan_in(path)[0]
+    found = _inventory(path, Settings())
+    if dicom := _dicom_in(found):
+        return dicom[0] if len(dicom) == 1 else path
+    scan = _scan_in(path, found)
     if len(scan.files) == 1:
         return scan.files[0]
     return scanner_file(scan.files[0].parent) or scan.files[0].parent
 
 
-def _scan_in(folder: Path) -> tuple[Candidate, Inventory]:
-    found = take_inventory(folder, _CONTAINER_SUFFIXES)
+def _inventory(folder: Path, chosen: Settings) -> Inventory:
+    """Raw files count if the user says what they hold, or if there is nothing else."""
+    found = take_inventory(folder, _CONTAINER_SUFFIXES, chosen if chosen.raw_shape else None)
+    if found.raw is None and _stand_out(found, lambda path: is_raw(path, chosen)):
+        found = take_inventory(folder, _CONTAINER_SUFFIXES, chosen)
     found.others = [path for path in found.others if path.name.lower() != FILE_NAME]
-    return choose(folder, found, _peek, settled=_settings_in(folder) is not None), found
+    return found
+
+
+def _stand_out(found: Inventory, is_of_kind: Callable[[Path], bool]) -> list[Path]:
+    """Other files of one kind, unless there is a scan beside them, of which they may be slices."""
+    if found.containers or any(not one.guess.role and one.shape[0] > 1 for one in found.series):
+        return []
+    files = list(filter(is_of_kind, found.others))
+    return files if len(files) > 1 or not found.series else []
+
+
+def _dicom_in(found: Inventory) -> list[Path]:
+    return _stand_out(found, lambda path: is_dicom(path) and not ownership.is_own_file(path))
+
+
+def _scan_in(folder: Path, found: Inventory) -> Candidate:
+    return choose(folder, found, _peek, settled=_settings_in(folder) is not None)
+
+
+def _open_dicom(files: list[Path], chosen: Settings) -> StoredScan:
+    from arcbeam.reading.formats import dicom
+
+    return dicom.read_files(files, chosen)
 
 
 def _peek(path: Path) -> Shape | None:
@@ -101,14 +134,20 @@ def open_source(path: Path, chosen: Settings) -> StoredScan:
             return _open_folder(path, chosen)
         path = described
     reader = reader_for(path.with_name("a.zarr") if path.is_dir() else path)
+    if reader is None and is_dicom(path):
+        return _open_dicom([path], chosen)
+    if reader is None and chosen.raw_shape:
+        reader = series
     if reader is None:
         raise ArcbeamError(
-            f"arcbeam does not read {path.name}. It reads .toml, {', '.join(READERS)}."
+            f"arcbeam does not read {path.name}. It reads .toml, {', '.join(READERS)}. For "
+            "other raw binary files, give raw_shape and raw_type."
         )
     if not _is_recognised(path):
         raise ArcbeamError(
-            f"{path.name} is neither RTK's geometry nor a SkyScan log, and arcbeam reads no other "
-            f"{path.suffix} file. Open the projections, and give the geometry in a {FILE_NAME}."
+            f"{path.name} is neither RTK's, RX's or Diondo's geometry nor a SkyScan log, "
+            f"and arcbeam reads no other {path.suffix} file. Open the projections, and give the "
+            f"geometry in a {FILE_NAME}."
         )
     stored: StoredScan = reader.read(path, chosen)
     if ownership.is_own_zarr(path) if path.is_dir() else ownership.is_own_file(path):
@@ -118,7 +157,9 @@ def open_source(path: Path, chosen: Settings) -> StoredScan:
 
 
 def _open_pattern(pattern: Path, chosen: Settings) -> StoredScan:
-    files = matching(pattern)
+    files = matching(pattern, chosen)
+    if not is_image(files[0]) and is_dicom(files[0]):
+        return _open_dicom(files, chosen)
     stored = series.read_files(files, chosen, by_pattern=True)
     outside = set(entries_in(pattern.parent)).difference(files)
     fields = sorted(p.name for p in outside if guess_role(p.stem).role in ("flat", "dark"))
@@ -129,7 +170,13 @@ def _open_pattern(pattern: Path, chosen: Settings) -> StoredScan:
 
 
 def _open_folder(folder: Path, chosen: Settings) -> StoredScan:
-    scan, found = _scan_in(folder)
+    found = _inventory(folder, chosen)
+    if dicom := _dicom_in(found):
+        stored = _open_dicom(dicom, chosen)
+        images = (file for one in found.series for file in one.files)
+        rest = sorted(set(found.others).difference(dicom))
+        return replace(stored, left_out=(*stored.left_out, *images, *found.own, *rest))
+    scan = _scan_in(folder, found)
     home = scan.files[0].parent
     if home != folder and (described := scanner_file(home)):
         return open_source(described, chosen)
@@ -175,7 +222,12 @@ def looks_like_scan(path: Path) -> bool:
     if _settings_in(path) or (path.is_file() and _settings_in(path.parent)):
         return path.is_dir() or suffix in READERS
     if not path.is_dir():
-        is_format = path.is_file() and READERS.get(suffix) not in (None, "arrays", "series")
+        is_format = path.is_file() and READERS.get(suffix) not in (
+            None,
+            "arrays",
+            "series",
+            "dicom",
+        )
         return is_format and _is_recognised(path)
     if (path / ownership.MARKER).exists() or is_zarr(path):
         return False

@@ -11,6 +11,7 @@ import tifffile
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
+from arcbeam.reading.files.dicom_pages import is_dicom
 from arcbeam.reading.files.images import TIFF_SUFFIXES, is_image, open_images
 from arcbeam.reading.files.limits import check_whole
 from arcbeam.reading.files.text import reading
@@ -40,7 +41,7 @@ def read_volume(path: Path) -> Volume:
     """TIFF or other images, NumPy, or a DICOM file or series. An .npz key "hu" marks its unit."""
     with reading(path):
         files = files_in(path) if path.is_dir() else [path]
-        if dicom := [file for file in files if _is_dicom(file)]:
+        if dicom := [file for file in files if is_dicom(file)]:
             volume = _dicom(dicom)
         elif path.suffix.lower() == ".npz":
             arrays = read_npz(path)
@@ -97,11 +98,6 @@ def _images(files: list[Path]) -> Volume:
     if spacing and "zorigin" in keys:
         origin = tuple(-keys[f"{axis}origin"] * s for axis, s in zip("zyx", spacing, strict=True))
     return Volume(values, spacing, keys.get("vunit") == "HU", origin)
-
-
-def _is_dicom(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM" and path.name.upper() != "DICOMDIR"
 
 
 def _dicom(files: list[Path]) -> Volume:

@@ -1,4 +1,4 @@
-"""Resample a tilted or shifting detector onto one that is upright and still.
+"""Resample a detector in any pose onto one that is upright and still.
 
 Filters run along rows and derivatives compare views, so every method starts from this.
 """
@@ -7,48 +7,86 @@ from dataclasses import replace
 
 import numpy as np
 
-from arcbeam.geometry import Detector, Geometry
-from arcbeam.kernels.rowwise import warp
+from arcbeam.geometry.facing import facing
+from arcbeam.geometry.orbit import Floats
+from arcbeam.kernels.warping import warp
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Derived, Views
+from arcbeam.scans.stack import Block, Derived, Stack, Views
+
+#: A map that moves no pixel by more than this share of one is left out.
+_UNMOVED = 1e-4
 
 
 def upright(scan: Scan) -> Scan:
+    """A scan that no upright detector could have taken is returned as it is."""
     geometry = scan.geometry
+    if geometry.is_posed:
+        target, maps = facing(geometry)
+        if maps is None:
+            return scan
+        return Scan(_resampled(scan.stack, maps, target.detector.shape), target)
     detector, shifts = geometry.detector, geometry.center_shifts
     if not detector.tilt_deg and shifts is None:
         return scan
     center = np.add(detector.center, 0 if shifts is None else shifts.mean(axis=0))
-    target = replace(detector, center=tuple(center), tilt_deg=0.0)
-    moved = replace(geometry, detector=target, center_shifts=None)
-    if not detector.tilt_deg and shifts is not None and not np.ptp(shifts, axis=0).any():
-        return Scan(scan.stack, moved)
-    return Scan(_Resampled(scan, target), moved)
+    tilt, pitch = np.radians(detector.tilt_deg), np.array(detector.pitch)
+    turn = np.array([[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]])
+    maps = np.tile(np.eye(3), (len(geometry), 1, 1))
+    maps[:, :2, :2] = turn * pitch / pitch[:, None]
+    maps[:, :2, 2] = detector.center - maps[0, :2, :2] @ center + (0 if shifts is None else shifts)
+    level = replace(detector, center=tuple(center), tilt_deg=0.0)
+    target = replace(geometry, detector=level, center_shifts=None)
+    return Scan(_resampled(scan.stack, maps, detector.shape), target)
+
+
+def _resampled(stack: Stack, maps: Floats, shape: tuple[int, int]) -> Stack:
+    maps = maps / maps[:, 2:, 2:]
+    corners = _corners(slice(0, shape[0]), shape[1])
+    if shape == stack.shape[1:] and np.abs(_through(maps, corners) - corners[:2]).max() < _UNMOVED:
+        return stack
+    return _Resampled(stack, maps, shape)
+
+
+def _corners(rows: slice, width: int) -> Floats:
+    return np.array([(r, c, 1.0) for r in (rows.start, rows.stop - 1) for c in (0, width - 1)]).T
+
+
+def _through(maps: Floats, points: Floats) -> Floats:
+    """``[view, (row, column), point]``."""
+    mapped = maps @ points
+    return mapped[:, :2] / mapped[:, 2:]
 
 
 class _Resampled(Derived):
-    def __init__(self, scan: Scan, target: Detector) -> None:
-        geometry: Geometry = scan.geometry
-        super().__init__(scan.stack, geometry, repr(target))
-        detector, tilt = geometry.detector, np.radians(geometry.detector.tilt_deg)
-        turn = np.array([[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]])
-        self.matrix = turn * np.array(target.pitch) / np.array(detector.pitch)[:, None]
-        shifts = geometry.center_shifts
-        self.offsets = np.zeros((len(geometry), 2)) if shifts is None else shifts.copy()
-        self.offsets += np.array(detector.center) - self.matrix @ target.center
+    copies = 2
+
+    def __init__(self, source: Stack, maps: Floats, shape: tuple[int, int]) -> None:
+        super().__init__(source, maps, shape)
+        self.shape = (source.shape[0], *shape)
+        # The kernel is quick only where columns rise together, so a mirrored image is flipped.
+        self.flips = bool(maps[:, 1, 1].mean() < 0)
+        flip = [[1, 0, 0], [0, -1, source.shape[2] - 1], [0, 0, 1]]
+        self.maps = flip @ maps if self.flips else maps
+
+    def _rows_under(self, maps: Floats, rows: slice) -> slice:
+        """With those that a cubic reaches."""
+        reached = _through(maps, _corners(rows, self.shape[2]))[:, 0]
+        height = self.source.shape[1]
+        first = int(np.clip(np.floor(reached.min()) - 1, 0, height - 1))
+        return slice(first, int(np.clip(np.floor(reached.max()) + 3, first + 1, height)))
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
-        slant = abs(self.matrix[0, 1]) * self.shape[2] + np.ptp(self.offsets[:, 0])
-        return views, rows + int(slant) + 5  # with the rows that a cubic reaches
+        rows = min(rows, self.shape[1])
+        tops = np.linspace(0, self.shape[1] - rows, 3).astype(int)
+        under = (self._rows_under(self.maps, slice(top, top + rows)) for top in tops)
+        return views, max(part.stop - part.start for part in under) + 2
 
     def read(self, views: Views, rows: slice) -> Block:
-        _, height, width = self.shape
-        offsets = self.offsets[views] + self.matrix[:, 0] * rows.start
-        corners = [(r, c) for r in (0, rows.stop - rows.start - 1) for c in (0, width - 1)]
-        reached = offsets[:, :1] + np.array(corners) @ self.matrix[0]
-        first = int(np.clip(np.floor(reached.min()) - 1, 0, height - 1))
-        stop = int(np.clip(np.floor(reached.max()) + 3, first + 1, height))
-        images = np.require(self.source.read(views, slice(first, stop)), np.float32, ["C", "W"])
-        out = np.empty((len(views), rows.stop - rows.start, width), np.float32)
-        warp(out, images, self.matrix, (offsets - (first, 0)).astype(np.float32))
+        under = self._rows_under(self.maps[views], rows)
+        images = self.source.read(views, under)
+        images = np.require(images[:, :, ::-1] if self.flips else images, np.float32, ["C", "W"])
+        into, out_of = np.eye(3), np.eye(3)
+        into[0, 2], out_of[0, 2] = rows.start, -under.start
+        out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
+        warp(out, images, out_of @ self.maps[views] @ into)
         return out

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from arcbeam.geometry import Geometry
-from arcbeam.settings.keys import Settings
+from arcbeam.settings.keys import DISTANCE_KEYS, Settings
 
 
 def angle_settings(angles: np.ndarray) -> dict[str, Any]:
@@ -18,6 +18,8 @@ def angle_settings(angles: np.ndarray) -> dict[str, Any]:
 
 def settings_of(geometry: Geometry) -> Settings:
     """The keys that give this geometry back."""
+    if geometry.poses is not None or geometry.wander is not None:
+        return Settings().updated(vectors=geometry.to_vectors())
     detector, heights = geometry.detector, geometry.heights
     values = angle_settings(geometry.angles_deg)
     middle, feed = float(heights.min() + heights.max()) / 2, geometry.orbit.feed
@@ -27,12 +29,19 @@ def settings_of(geometry: Geometry) -> Settings:
         values |= {"feed_per_turn": float(f"{feed:.12g}"), "center_z": round(middle, 12)}
     else:
         values["source_z"] = heights
+    if geometry.is_parallel:
+        values["parallel"] = True
+    else:
+        values |= {name: getattr(geometry, name) for name in DISTANCE_KEYS}
     return Settings().updated(
-        source_to_axis=geometry.source_to_axis,
-        source_to_detector=geometry.source_to_detector,
         pitch=detector.pitch,
         center=detector.center,
         tilt_deg=detector.tilt_deg or None,
+        slant_deg=detector.slant_deg or None,
+        nod_deg=detector.nod_deg or None,
+        source_offset=geometry.source_offset or None,
+        stage_offset=geometry.stage_offset or None,
+        axis_tilt_deg=geometry.axis_tilt_deg or None,
         curved=detector.curved or None,
         center_shifts=geometry.center_shifts,
         **values,

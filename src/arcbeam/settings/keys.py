@@ -6,6 +6,7 @@ One flat list of keys serves the file, `load`, the command's options and the wid
 import difflib
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,9 +16,21 @@ from arcbeam.errors import ArcbeamError
 
 SECTIONS = ("images", "geometry", "corrections", "reconstruction")
 ANGLE_KEYS = ("step_deg", "angles_deg", "angles_file", "angles_in_names")
+POSE_KEYS = ("vectors", "vectors_file", "matrices_file")
+DISTANCE_KEYS = ("source_to_axis", "source_to_detector")
 #: Each group states one thing in different ways, so a later key replaces the others.
-ALTERNATIVES = (ANGLE_KEYS, ("feed_per_turn", "source_z"))
-PATH_KEYS = ("source", "angles_file", "flat", "dark")
+ALTERNATIVES = (ANGLE_KEYS, ("feed_per_turn", "source_z"), POSE_KEYS)
+#: What poses give, and no other key can change.
+FIXED_BY_POSES = (
+    *(*DISTANCE_KEYS, *ANGLE_KEYS, "start_deg", "parallel", "curved"),
+    *("feed_per_turn", "source_z", "center_z"),
+)
+#: What poses give too, but a later key may adjust.
+ADJUSTMENTS = (
+    *("center", "center_shifts", "tilt_deg", "slant_deg", "nod_deg"),
+    *("source_offset", "stage_offset", "axis_tilt_deg"),
+)
+PATH_KEYS = ("source", "angles_file", "vectors_file", "matrices_file", "flat", "dark")
 
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1, le=65_536)]
@@ -26,7 +39,8 @@ Span = tuple[int, int]
 Axis = Literal["view", "row", "column"]
 Channel = Literal["red", "green", "blue", "luminance"]
 #: The keys that decide what is read from the files, so that a change means opening them again.
-OPENING_KEYS = ("array", "channel", "order_by")
+OPENING_KEYS = ("array", "channel", "order_by", "raw_shape", "raw_type", "raw_header")
+_RAW_TYPE = re.compile(r"(u?int(8|16|32)|float(32|64))(-be)?")
 
 
 def _key(section: str, description: str) -> Any:
@@ -46,6 +60,15 @@ class Settings(BaseModel):
     order_by: Count | None = _key(
         "images", "Which number in the files' names, counted from 1, puts them in order."
     )
+    raw_shape: tuple[Count, Count] | tuple[int, Count, Count] | None = _key(
+        "images", "Of raw binary images: rows and columns, or views, rows and columns."
+    )
+    raw_type: str | None = _key(
+        "images", "Their pixels' type, such as uint16 or float32; add -be if big-endian."
+    )
+    raw_header: Annotated[int, Field(ge=0)] | None = _key(
+        "images", "The bytes to skip at the start of each raw file."
+    )
     axis_order: tuple[Axis, ...] | None = _key(
         "images",
         "The stored axes: 'row, view, column' for a stack of sinograms, or 'column, view' for "
@@ -56,6 +79,7 @@ class Settings(BaseModel):
     )
     flip_rows: bool | None = _key("images", "Reverse the rows, where row 0 is the object's top.")
 
+    parallel: bool | None = _key("geometry", "The rays are parallel, and there are no distances.")
     source_to_axis: Positive | None = _key("geometry", "From the source to the axis, in mm.")
     source_to_detector: Positive | None = _key(
         "geometry", "From the source to the detector, in mm."
@@ -66,6 +90,21 @@ class Settings(BaseModel):
     center: Pair | None = _key("geometry", "Row and column hit by the ray through the axis.")
     tilt_deg: float | None = _key(
         "geometry", "Positive if the axis leans to higher columns at higher rows."
+    )
+    slant_deg: float | None = _key(
+        "geometry", "The detector's turn about the vertical; positive if high columns are farther."
+    )
+    nod_deg: float | None = _key(
+        "geometry", "Its turn about the horizontal; positive if high rows are farther."
+    )
+    source_offset: float | None = _key(
+        "geometry", "How far the source is moved toward higher columns, in mm."
+    )
+    stage_offset: float | None = _key(
+        "geometry", "How far the rotation axis is moved toward higher columns, in mm."
+    )
+    axis_tilt_deg: float | None = _key(
+        "geometry", "How far the axis's top leans toward the source, as in laminography."
     )
     curved: bool | None = _key("geometry", "The detector is a cylinder about the source.")
     start_deg: float | None = _key("geometry", "The first view's angle.")
@@ -84,6 +123,13 @@ class Settings(BaseModel):
     source_z: tuple[float, ...] | None = _key("geometry", "The source's height in mm in each view.")
     center_shifts: tuple[Pair, ...] | None = _key(
         "geometry", "Row and column to add to center in each view."
+    )
+    vectors: tuple[tuple[float, ...], ...] | None = _key(
+        "geometry", "For each view: source, detector's middle, step per column and per row, in mm."
+    )
+    vectors_file: str | None = _key("geometry", "A text file of those 12 numbers for each view.")
+    matrices_file: str | None = _key(
+        "geometry", "A text file with a 3×4 projection matrix for each view, row by row."
     )
 
     unwrap: bool | None = _key(
@@ -162,6 +208,23 @@ class Settings(BaseModel):
             raise ValueError("name view, row and column once each; a sinogram has no row")
         return axes
 
+    @field_validator("raw_type", mode="before")
+    @classmethod
+    def _by_its_name(cls, value: Any) -> Any:
+        """NumPy's own types and codes, such as ">u2", will do too."""
+        if value is None or _RAW_TYPE.fullmatch(name := str(value).strip().lower()):
+            return value and name
+        import numpy as np
+
+        with suppress(TypeError, SyntaxError):
+            dtype = np.dtype(value)
+            name = dtype.name + ("-be" if dtype.byteorder == ">" else "")
+        if name == "float64" and str(value) == "float":  # C's float is float32
+            name = "float"
+        if not _RAW_TYPE.fullmatch(name):
+            raise ValueError("it is not one of uint8 to uint32, int8 to int32, float32, float64")
+        return name
+
     @field_validator("beam_hardening", mode="before")
     @classmethod
     def _one_or_more(cls, value: Any) -> Any:
@@ -195,11 +258,15 @@ class Settings(BaseModel):
                 raise ArcbeamError(f"Give only one of {' and '.join(chosen)}.")
             if chosen:
                 values = {name: value for name, value in values.items() if name not in group}
+        for name in _replaced_by(changes):
+            values.pop(name, None)
         if changes.get("method") not in (None, self.method or "arc"):
             values.pop("options", None)  # they were the other method's
         plain = {
             name: str(value)
             if isinstance(value, Path)
+            else value
+            if isinstance(value, type)
             else getattr(value, "tolist", lambda v=value: v)()
             for name, value in changes.items()
         }
@@ -207,6 +274,18 @@ class Settings(BaseModel):
             return Settings.model_validate(values | plain)
         except ValidationError as error:
             raise ArcbeamError(_explain(error, plain)) from None
+
+
+def _replaced_by(changes: Mapping[str, Any]) -> tuple[str, ...]:
+    """The earlier keys that describe another kind of scanner than these do."""
+    given = {name for name, value in changes.items() if value is not None and value is not False}
+    if "matrices_file" in given:
+        return (*FIXED_BY_POSES, *ADJUSTMENTS)
+    if given.intersection(POSE_KEYS):
+        return (*FIXED_BY_POSES, *ADJUSTMENTS, "pitch")
+    if "parallel" in given:
+        return DISTANCE_KEYS
+    return ("parallel",) if "source_to_axis" in given else ()
 
 
 def section_of(name: str) -> str:

@@ -1,6 +1,6 @@
 """A scanner fitted to an object, for those who want to choose only some of its values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,6 +56,12 @@ class Setup:
     columns: int | None = None
     pitch: float | None = None
     curved: bool = False
+    parallel: bool = False
+    slant_deg: float = 0.0
+    nod_deg: float = 0.0
+    source_offset: float = 0.0
+    stage_offset: float = 0.0
+    axis_tilt_deg: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("views", "source_to_axis", "source_to_detector", "rows", "columns", "pitch"):
@@ -63,6 +69,38 @@ class Setup:
                 raise ArcbeamError(f"{name} must be positive, not {value}.")
 
     def geometry(self, subject: Subject) -> Geometry:
+        ideal = self._parallel(subject) if self.parallel else self._divergent(subject)
+        detector = replace(
+            ideal.detector, curved=self.curved, slant_deg=self.slant_deg, nod_deg=self.nod_deg
+        )
+        geometry = replace(
+            ideal,
+            detector=detector,
+            source_offset=self.source_offset,
+            stage_offset=self.stage_offset,
+            axis_tilt_deg=self.axis_tilt_deg,
+        )
+        return geometry.with_helix(self.feed_per_turn) if self.feed_per_turn else geometry
+
+    def _parallel(self, subject: Subject) -> Geometry:
+        if self.source_to_axis or self.source_to_detector:
+            raise ArcbeamError("A parallel beam has no distances. Leave them out.")
+        grid, width = subject.grid, 2 * subject.radius
+        pitch = self.pitch or (width / self.columns if self.columns else grid.spacing[2])
+        slices = grid.shape[0]
+        rows = self.rows or (1 if slices == 1 else int(np.ceil(slices * grid.spacing[0] / pitch)))
+        shape = (rows, self.columns or int(np.ceil(width / pitch)) + 2)
+        return Geometry.parallel(Detector(shape, pitch), self._angles(self.arc_deg or 180, shape))
+
+    def _angles(self, arc: float, shape: tuple[int, int]) -> np.ndarray:
+        """The last view is left out where it would only repeat the first."""
+        repeats = abs(arc) % (180 if self.parallel else 360) == 0
+        steps = round(abs(arc) / (3 if self.feed_per_turn else 1))
+        views = self.views or (steps if repeats else steps + 1)
+        check_shape("The simulated scan", (views, *shape))
+        return np.linspace(0, arc, views, endpoint=not repeats)
+
+    def _divergent(self, subject: Subject) -> Geometry:
         grid, feed = subject.grid, self.feed_per_turn
         radius = self.source_to_axis or 3 * subject.radius
         distance = self.source_to_detector or 2 * radius
@@ -73,20 +111,18 @@ class Setup:
             )
         gamma = np.arcsin(min(subject.radius / radius, 0.95))
         width = 2 * distance * (gamma if self.curved else np.tan(gamma))
+        aside = self.stage_offset * distance / radius - self.source_offset * (distance / radius - 1)
+        width += 2 * abs(aside) / np.cos(gamma) ** 2
         pitch = self.pitch or (
             width / self.columns if self.columns else grid.spacing[2] * distance / radius
         )
         height = grid.shape[0] * grid.spacing[0]
+        if tilt := np.radians(abs(self.axis_tilt_deg)):
+            height = height * np.cos(tilt) + 2 * subject.radius * np.sin(tilt)
         seen = (min(abs(feed), height) if feed else height) * distance / (radius - subject.radius)
-        rows = self.rows or (1 if grid.shape[0] == 1 else int(np.ceil(seen / pitch)) + 4)
+        is_fan = grid.shape[0] == 1 and not tilt
+        rows = self.rows or (1 if is_fan else int(np.ceil(seen / pitch)) + 4)
         columns = self.columns or int(np.ceil(width / pitch)) + 1
         arc = self.arc_deg or (360 * (height / abs(feed) + 1) if feed else 360)
-        whole_turns = abs(arc) % 360 == 0
-        steps = round(abs(arc) / (3 if feed else 1))
-        views = self.views or (steps if whole_turns else steps + 1)
-        check_shape("The simulated scan", (views, rows, columns))
-        angles = np.linspace(0, arc, views, endpoint=not whole_turns)
-        geometry = Geometry(
-            radius, distance, Detector((rows, columns), pitch, curved=self.curved), angles
-        )
-        return geometry.with_helix(feed) if feed else geometry
+        detector = Detector((rows, columns), pitch, curved=self.curved)
+        return Geometry(radius, distance, detector, self._angles(arc, (rows, columns)))

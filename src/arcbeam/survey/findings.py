@@ -6,7 +6,7 @@ import numpy as np
 
 from arcbeam.errors import counted
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import is_half_fan, is_offset
+from arcbeam.geometry.coverage import is_half_fan, is_offset, narrow_side
 from arcbeam.survey import motion
 from arcbeam.survey.survey import Survey
 
@@ -68,7 +68,7 @@ def overhangs_narrow_side(survey: Survey, geometry: Geometry) -> bool:
     """Whether the detector is offset and the object's shadow runs off its near edge alone."""
     if not (survey.is_logged and is_offset(geometry)):
         return False
-    narrow = _narrow_side(geometry)
+    narrow = narrow_side(geometry)
     near, far = survey.row_ends[[narrow, 1 - narrow]].mean(axis=(1, 2))
     return bool(survey.cut_off[narrow] > _MOSTLY_CUT and near > 2 * far)
 
@@ -76,7 +76,7 @@ def overhangs_narrow_side(survey: Survey, geometry: Geometry) -> bool:
 def truncated_share(survey: Survey, geometry: Geometry) -> float:
     """Of the object's rows, not counting the side that a half-fan turn makes up for."""
     if is_half_fan(geometry):
-        return survey.cut_off[1 - _narrow_side(geometry)]
+        return survey.cut_off[1 - narrow_side(geometry)]
     return max(survey.cut_off)
 
 
@@ -92,7 +92,7 @@ def count_off_axis(pixels: np.ndarray, geometry: Geometry) -> int:
     """Those on the axis, or with a twin across it, may be a wire or a centred tube's wall."""
     rows, columns = pixels.T
     width = geometry.shape[2]
-    twins = np.rint(2 * geometry.detector.center[1] - columns)
+    twins = np.rint(2 * geometry.axis_column - columns)
     places = rows * width + columns
     about = (width * np.arange(-3, 4)[:, None] + np.arange(-1, 2)).ravel()
     twinned = np.isin((rows * width + twins)[:, None] + about, places).any(axis=1)
@@ -100,12 +100,10 @@ def count_off_axis(pixels: np.ndarray, geometry: Geometry) -> int:
     return int((~twinned & ~on_axis).sum())
 
 
-def _narrow_side(geometry: Geometry) -> int:
-    return 0 if geometry.fan_angles.sum() > 0 else 1
-
-
 def _order(survey: Survey, geometry: Geometry) -> Iterator[str]:
-    if not (survey.whole and geometry.orbit.planar):
+    # Vectors say how the images lie, and about a tilted axis things do move up and down.
+    is_told = geometry.poses is not None or geometry.axis_tilt_deg
+    if is_told or not (survey.whole and geometry.orbit.planar):
         return
     if motion.axis_in_images(survey) == "horizontal":
         yield (

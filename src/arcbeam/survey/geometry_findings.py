@@ -6,6 +6,7 @@ import numpy as np
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_fraction, fan_sides
+from arcbeam.geometry.facing import axis_tilt, ideal, is_near_orbit
 from arcbeam.geometry.orbit import DROPPED_STEPS, unwrap_deg
 
 #: Angles in radians span no more than this for one turn, with some overscan.
@@ -24,6 +25,14 @@ _LEAST_FILLED_DEG = 130
 
 def geometry_findings(geometry: Geometry, fills_in: bool = False) -> list[str]:
     """`fills_in` is for a method that estimates the lines that were not measured."""
+    if not is_near_orbit(geometry):
+        return []
+    if tilt := axis_tilt(geometry):
+        return [
+            f"With the axis tilted {abs(tilt):.3g}°, the scan is incomplete: no ray runs along a "
+            "slice, so flat layers fade and values are low."
+        ]
+    geometry = ideal(geometry)
     # A wrong unit would set off the others too.
     return [*_radians(geometry), *_detector(geometry)] or [
         *_gap(geometry),
@@ -94,6 +103,12 @@ def _short_arc(geometry: Geometry, fills_in: bool) -> Iterator[str]:
     if not determines_little(geometry) or (fills_in and span >= _LEAST_FILLED_DEG):
         return
     remedy = "The rest is a guess." if fills_in else "'arc-completed' estimates the rest."
+    if geometry.is_parallel:
+        yield (
+            f"A parallel beam needs 180°, and {span:.4g}° determines none of the field of view, "
+            f"so shapes and values will be wrong. Check the angles. {remedy}"
+        )
+        return
     yield (
         f"An arc of {span:.4g}° determines only {exact_fraction(geometry):.0%} of the field of "
         f"view, so shapes and values will be wrong. Check the angles. {remedy}"

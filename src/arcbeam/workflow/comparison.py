@@ -14,6 +14,7 @@ from arcbeam.analysis.scores import score
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, in_field, is_half_fan, scan_kind
+from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
 from arcbeam.methods.registry import get_method, parse_options
 from arcbeam.reading.volumes import read_volume
 from arcbeam.runtime.interrupt import Progress, silent
@@ -56,15 +57,20 @@ def variant_of(dataset: Dataset) -> str:
 def suited_methods(geometry: Geometry) -> tuple[str, ...]:
     """The methods worth comparing on this kind of scan."""
     kind = scan_kind(geometry)
-    if is_half_fan(geometry):
+    if not is_near_orbit(geometry):
+        return ("sart",)
+    if is_half_fan(geometry) or axis_tilt(geometry):
         return ("fdk",)
-    return {
+    suited = {
         "full": ("fdk", "arc", "bpf"),
         "short": ("fdk", "noo", "arc"),
         "super-short": ("fdk", "noo", "arc", "arc-completed"),
         "helical": ("fdk", "bpf", "katsevich"),
         "non-planar": ("fdk", "bpf"),
     }[kind]
+    if wander_share(geometry):
+        return tuple(name for name in suited if get_method(name).load().serves_wander)
+    return suited
 
 
 def has_truth(dataset: Dataset) -> bool:

@@ -23,10 +23,24 @@ from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Views
 from arcbeam.settings.geometry import settings_of
-from arcbeam.settings.keys import ANGLE_KEYS, PATH_KEYS, Settings, section_of
+from arcbeam.settings.keys import (
+    ADJUSTMENTS,
+    ANGLE_KEYS,
+    FIXED_BY_POSES,
+    PATH_KEYS,
+    POSE_KEYS,
+    Settings,
+    section_of,
+)
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow import orienting
-from arcbeam.workflow.geometry_from import REQUIRED, geometry_from, gives_angles, lists_angles
+from arcbeam.workflow.geometry_from import (
+    geometry_from,
+    gives_angles,
+    is_in_pixels,
+    lacking_in,
+    lists_angles,
+)
 from arcbeam.workflow.line_integrals import StoredValues
 from arcbeam.workflow.orienting import oriented_images
 
@@ -35,6 +49,10 @@ _hardenings: dict[str, Hardening] = {}
 FITTED_EXTENSION = 0.5
 #: Angles in the names agree with the assumed ones if they are within this share of a step.
 _AGREEING_STEPS = 0.25
+_PER_PIXEL = (
+    "The pixel size is not known, so lengths are in pixels and values are per pixel. Give pitch "
+    "to have them in mm."
+)
 
 
 @dataclass(frozen=True)
@@ -83,9 +101,10 @@ class Dataset:
     @property
     def inputs(self) -> frozenset[Path]:
         """Every file that the scan and its settings are read from."""
-        stored, table = self.oriented, self.settings.angles_file
+        stored, settings = self.oriented, self.settings
+        tables = (settings.angles_file, settings.vectors_file, settings.matrices_file)
         stacks = filter(None, (stored.images, stored.flats, stored.darks))
-        texts = (Path(path) for path in (self.read_from, table) if path)
+        texts = (Path(path) for path in (self.read_from, *tables) if path)
         return frozenset(texts).union(*(stack.inputs for stack in stacks))
 
     @property
@@ -99,6 +118,10 @@ class Dataset:
         """What in the files may make the image wrong, and the user has not dealt with."""
         offer, given = self._angles_on_offer, self.chosen.given()
         cautions = [*self.source.cautions, *([offer] if offer and offer.unless else [])]
+        if is_in_pixels(self.settings):
+            cautions.append(Caution(_PER_PIXEL))
+        if given.keys() & POSE_KEYS:
+            given |= dict.fromkeys((*FIXED_BY_POSES, *ADJUSTMENTS))
         return [text for text, unless in cautions if not given.keys() & unless]
 
     @property
@@ -139,7 +162,16 @@ class Dataset:
 
     @property
     def lacking(self) -> list[str]:
-        return [name for name in REQUIRED if getattr(self.settings, name) is None]
+        return lacking_in(self.settings)
+
+    @property
+    def length_unit(self) -> str:
+        return "pixel" if is_in_pixels(self.settings) else "mm"
+
+    @property
+    def unit(self) -> str:
+        """Of the volume's values."""
+        return "HU" if self.settings.water else f"1/{self.length_unit}"
 
     @cached_property
     def oriented(self) -> StoredScan:

@@ -1,22 +1,42 @@
 """The geometry that settings describe."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from arcbeam.errors import ArcbeamError
+from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.angle_tables import read_angles
+from arcbeam.reading.files.pose_tables import read_poses
 from arcbeam.reading.files.stored_scan import NameNumbers
-from arcbeam.settings.keys import ANGLE_KEYS, Settings
+from arcbeam.settings.keys import ANGLE_KEYS, DISTANCE_KEYS, FIXED_BY_POSES, POSE_KEYS, Settings
 
-REQUIRED = ("source_to_axis", "source_to_detector", "pitch")
+#: A stated pitch agrees with the vectors' if it is within this share of it.
+_SAME_PITCH = 1e-3
+
+
+def gives_poses(settings: Settings) -> bool:
+    return any(getattr(settings, key) is not None for key in POSE_KEYS)
+
+
+def lacking_in(settings: Settings) -> list[str]:
+    """The keys without which nothing can be reconstructed."""
+    if settings.parallel or gives_poses(settings):
+        return []
+    return [name for name in (*DISTANCE_KEYS, "pitch") if getattr(settings, name) is None]
+
+
+def is_in_pixels(settings: Settings) -> bool:
+    """Whether lengths have no known unit. Only a parallel beam can do without one."""
+    return bool(settings.parallel) and settings.pitch is None
 
 
 def gives_angles(settings: Settings) -> bool:
-    return any(getattr(settings, key) is not None for key in ANGLE_KEYS)
+    return any(getattr(settings, key) is not None for key in (*ANGLE_KEYS, *POSE_KEYS))
 
 
 def lists_angles(settings: Settings) -> bool:
@@ -42,6 +62,49 @@ def _angles_of(settings: Settings, views: int, names: NameNumbers | None) -> Flo
 def geometry_from(
     settings: Settings, shape: tuple[int, int, int], names: NameNumbers | None = None
 ) -> Geometry:
+    plain = (
+        _from_poses(settings, shape) if gives_poses(settings) else _ideal(settings, shape, names)
+    )
+    detector = replace(
+        plain.detector,
+        center=settings.center or plain.detector.center,
+        tilt_deg=settings.tilt_deg or 0,
+        slant_deg=settings.slant_deg or 0,
+        nod_deg=settings.nod_deg or 0,
+    )
+    by_settings: dict[str, Any] = {"center_shifts": settings.center_shifts}
+    for name in ("source_offset", "stage_offset", "axis_tilt_deg"):
+        by_settings[name] = getattr(settings, name) or 0
+    return replace(plain, detector=detector, **by_settings)
+
+
+def _from_poses(settings: Settings, shape: tuple[int, int, int]) -> Geometry:
+    key = next(key for key in POSE_KEYS if getattr(settings, key) is not None)
+    if clash := [name for name in FIXED_BY_POSES if getattr(settings, name)]:
+        raise ArcbeamError(
+            f"The {key.removesuffix('_file')} give each view's distances, angle and height. Leave "
+            f"out {listed(clash)}."
+        )
+    file = settings.vectors_file or settings.matrices_file
+    numbers = read_poses(Path(file)) if file else settings.vectors or ()
+    if len(numbers) != shape[0]:
+        raise ArcbeamError(
+            f"There are {shape[0]} views, but {file or key} describes {len(numbers)}. Give 12 "
+            "numbers for each view."
+        )
+    if settings.matrices_file:
+        return Geometry.from_matrices(numbers, shape[1:], settings.pitch or 1)
+    geometry = Geometry.from_vectors(numbers, shape[1:])
+    pitch = geometry.detector.pitch
+    if settings.pitch and not np.allclose(settings.pitch, pitch, _SAME_PITCH, 0):
+        raise ArcbeamError(
+            "The vectors' pixels are {:g}×{:g} mm, and pitch says otherwise. Leave it out, or "
+            "correct the vectors.".format(*pitch)
+        )
+    return geometry
+
+
+def _ideal(settings: Settings, shape: tuple[int, int, int], names: NameNumbers | None) -> Geometry:
     angles = _angles_of(settings, shape[0], names)
     if len(angles) != shape[0]:
         raise ArcbeamError(
@@ -49,14 +112,26 @@ def geometry_from(
             f"{settings.angles_file or 'angles_deg'}. Give one angle for each view, or if the "
             "views are not the first axis, set axis_order."
         )
-    known = all(getattr(settings, name) is not None for name in REQUIRED)
-    distances = (settings.source_to_axis, settings.source_to_detector)
-    radius, distance = (value if known and value else UNKNOWN_DISTANCE for value in distances)
-    tilt, curved = settings.tilt_deg or 0, bool(settings.curved)
-    detector = Detector(shape[1:], settings.pitch or 1, settings.center, tilt, curved)
-    by_view = settings.source_z, settings.center_shifts
+    radius, distance = _distances(settings)
+    detector = Detector(shape[1:], settings.pitch or 1, settings.center, 0, bool(settings.curved))
     assumed = not gives_angles(settings)
-    geometry = Geometry(radius, distance, detector, angles, *by_view, angles_assumed=assumed)
+    geometry = Geometry(
+        radius, distance, detector, angles, settings.source_z, angles_assumed=assumed
+    )
     if settings.source_z is None and (settings.feed_per_turn or settings.center_z):
         return geometry.with_helix(settings.feed_per_turn or 0, settings.center_z or 0)
     return geometry
+
+
+def _distances(settings: Settings) -> tuple[float, float]:
+    radius, distance = settings.source_to_axis, settings.source_to_detector
+    if settings.parallel and (radius or distance):
+        raise ArcbeamError(
+            "A parallel beam has no distances. Leave out parallel, or else source_to_axis and "
+            "source_to_detector."
+        )
+    if settings.parallel:
+        return np.inf, np.inf
+    if radius and distance and settings.pitch:
+        return radius, distance
+    return UNKNOWN_DISTANCE, UNKNOWN_DISTANCE

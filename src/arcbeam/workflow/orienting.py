@@ -28,13 +28,13 @@ def oriented(stored: StoredScan, settings: Settings) -> StoredScan:
     def turned(found: Stack | None, named: str | None) -> Stack | None:
         if named is not None:
             # Fields named by hand are stored like the projections, vendor's flips and all.
-            found = flipped(open_images(matching(Path(named)), settings.channel), *stored.flips)
+            found = flipped(open_images(matching(Path(named), settings), settings), *stored.flips)
         return found and _like(found, images, settings)
 
     flats, darks = turned(stored.flats, settings.flat), turned(stored.darks, settings.dark)
     times = stored.flat_times
     if settings.flat is not None and flats is not None:
-        times = flat_times(matching(Path(settings.flat)), flats.shape[0])
+        times = flat_times(matching(Path(settings.flat), settings), flats.shape[0])
     return replace(stored, images=images, flats=flats, darks=darks, flat_times=times)
 
 

@@ -37,12 +37,11 @@ def export(
 ) -> None:
     """`options` are those of `save`."""
     settings = dataset.settings.updated(air=dataset.air, beam_hardening=dataset.hardening_terms)
-    unit = "HU" if settings.water else "1/mm"
     save(
         volume_for(dataset, plan, slab),
         path,
         plan.grid,
-        unit=unit,
+        unit=dataset.unit,
         settings=settings.given(),
         **options,
     )

@@ -37,6 +37,9 @@ SAMPLES = {
     "discs-helix": Sample(
         "Discs on a helix", "discs", {"feed_per_turn": 20, "columns": 136}, "katsevich"
     ),
+    "parallel": Sample(
+        "Parallel beam, 180°", "shepp-logan", {"parallel": True, "views": 300}, "fdk"
+    ),
 }
 
 

@@ -67,7 +67,7 @@ def save(
     value_range
         The values, in `unit`, that 0 and 65535 stand for.
     unit
-        Of the values: ``"1/mm"`` or ``"HU"``.
+        Of the values: ``"1/mm"``, ``"HU"``, or ``"1/pixel"`` if the grid's lengths are pixels.
     settings
         Recorded beside the method, options and geometry, which are recorded anyway.
     overwrite

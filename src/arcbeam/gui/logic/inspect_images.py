@@ -35,8 +35,10 @@ class InspectImage(NamedTuple):
 def available(plan: Plan) -> set[str]:
     names = {"projections", "sinogram", *plan.stages()}
     if plan.method == "bpf":
-        names |= {"backprojection", "point spread"}
-    return names | set(WEIGHTS) if plan.orbit.planar else names
+        names |= (
+            {"backprojection"} if plan.geometry.is_parallel else {"backprojection", "point spread"}
+        )
+    return names | set(WEIGHTS) if plan.orbit.planar and not plan.needs_own_poses else names
 
 
 class ImageBuilder:

@@ -47,7 +47,9 @@ def in_brief(notes: list[str]) -> str:
 
 
 def asking_for(dataset: Dataset) -> str:
-    return f"Under Geometry, enter {' and '.join(_LACKING[key] for key in dataset.lacking)}."
+    wanted = " and ".join(_LACKING[key] for key in dataset.lacking)
+    otherwise = ", or tick parallel beam" if "source_to_axis" in dataset.lacking else ""
+    return f"Under Geometry, enter {wanted}{otherwise}."
 
 
 def prepare(dataset: Dataset, memory: str | None) -> PreparedScan:

@@ -18,7 +18,7 @@ from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.fields import button, column, number, row, set_quietly, tick_grid
 from arcbeam.gui.widgets.plot import Plot
-from arcbeam.gui.widgets.sketch import EXACT, rays_in_view
+from arcbeam.gui.widgets.sketch import EXACT, drawn_radius, rays_in_view
 from arcbeam.methods.registry import TAPER
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.volumes.execution import solve_here
@@ -230,7 +230,7 @@ class InspectPanel(Panel):
         near = (
             state
             and state.plan
-            and state.plan.geometry.source_to_axis < _NEAR_SOURCE * state.plan.grid.radius
+            and drawn_radius(state.plan.geometry) < _NEAR_SOURCE * state.plan.grid.radius
         )
         self.workspace.fit(
             volume, *(one for name, one in self.layers.items() if near or name != RAYS)

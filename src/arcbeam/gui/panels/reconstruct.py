@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import Container, FloatSpinBox, LineEdit, RangeSlider
@@ -10,6 +11,7 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
 from arcbeam.geometry.coverage import describe
+from arcbeam.geometry.detector import Detector
 from arcbeam.gui.panels.auto import AutoButton
 from arcbeam.gui.panels.output import Output
 from arcbeam.gui.panels.panel import Panel, note
@@ -20,9 +22,9 @@ from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, column, number, row
 from arcbeam.gui.widgets.sketch import Sketch
 from arcbeam.methods.registry import METHODS, OPTIONS, get_method
-from arcbeam.settings.keys import OPENING_KEYS, Settings, describe_key
+from arcbeam.settings.keys import OPENING_KEYS, Settings, describe_key, parse_value
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.geometry_from import lists_angles
+from arcbeam.workflow.geometry_from import gives_poses, lists_angles
 
 _WELCOME = "Open a scan, choose a layer of projections, or try File > Open Sample > arcbeam."
 
@@ -64,6 +66,7 @@ class ReconstructPanel(Panel):
         self.add(column(self.views, self.method, *self.options.values()))
         self.add_section("Files", self._file_fields())
         self.add_section("Geometry", self._geometry_fields())
+        self.add_section("Calibration", self._calibration_fields())
         self.add_section("Grid", self._grid_fields())
         self.add_section("Workers and export", self.output.fields)
         tip = "Show a volume that is computed as you scroll, and that follows every edit."
@@ -79,6 +82,7 @@ class ReconstructPanel(Panel):
     def _file_fields(self) -> Container:
         """Those in `opening` may be what a scan needs to open at all, so they are never greyed."""
         hints = {"array": "its name", "channel": "green, luminance…", "order_by": "1, 2…"}
+        hints |= {"raw_shape": "rows, columns", "raw_type": "uint16…", "raw_header": "bytes"}
         self.opening = {
             key: fields.text(key.replace("_", " "), hints[key], tooltip=describe_key(key))
             for key in OPENING_KEYS
@@ -104,9 +108,13 @@ class ReconstructPanel(Panel):
 
         def pitch(dataset: Dataset) -> Sequence[float] | None:
             value = dataset.settings.pitch
+            if (fitted := self._fitted(dataset)) is not None:
+                value = fitted.pitch
             return None if value is None else np.broadcast_to(value, 2).tolist()
 
         def center(dataset: Dataset) -> Sequence[float] | None:
+            if (fitted := self._fitted(dataset)) is not None:
+                return fitted.center
             return dataset.settings.center or [(n - 1) / 2 for n in dataset.shape[1:]]
 
         def step(dataset: Dataset) -> float:
@@ -117,6 +125,7 @@ class ReconstructPanel(Panel):
             number(unit="mm", limits=far, decimals=4, step=0.01, unset="not set") for _ in "rc"
         ]
         return column(
+            bound.tick("parallel", "parallel beam"),
             distance("source_to_axis", "source to axis"),
             distance("source_to_detector", "to detector"),
             bound.several("pitch", "pitch (r, c)", sizes, pitch, linked=True),
@@ -144,6 +153,22 @@ class ReconstructPanel(Panel):
             ),
             bound.plain("feed_per_turn", number("helix feed", "mm/turn", decimals=3)),
             row(bound.tick("curved", "curved"), bound.tick("flip_rows", "flip rows")),
+        )
+
+    def _fitted(self, dataset: Dataset) -> Detector | None:
+        """The detector that vectors or matrices come to, once they have been read."""
+        state = self.active.state
+        is_read = state is not None and state.dataset is dataset and state.geometry is not None
+        return (
+            dataset.stored.geometry.detector if is_read and gives_poses(dataset.settings) else None
+        )
+
+    def _calibration_fields(self) -> Container:
+        bound = self.bound
+        return column(
+            *(bound.plain(key, field) for key, field in fields.calibration_fields().items()),
+            bound.typed("vectors_file", "vectors", "a text file"),
+            bound.typed("matrices_file", "matrices", "a text file"),
         )
 
     def _grid_fields(self) -> Container:
@@ -190,7 +215,11 @@ class ReconstructPanel(Panel):
             for field in self.opening.values():
                 field.value = ""
         self._last_opened = path
-        typed = {key: text for key, field in self.opening.items() if (text := field.value.strip())}
+        typed: dict[str, Any] = {
+            key: text for key, field in self.opening.items() if (text := field.value.strip())
+        }
+        if "raw_shape" in typed:
+            typed["raw_shape"] = parse_value(typed["raw_shape"].replace("x", " "))
         self.active.open(
             lambda: Dataset.open(path, **typed), name_for(path), f"Opening {path.name}"
         )
@@ -241,7 +270,8 @@ class ReconstructPanel(Panel):
         self.bound.refresh()
         self.sketch.show_geometry(state.geometry if state else None)
         if state and state.geometry and state.grid:
-            lines = [describe(state.geometry), f"{state.grid.in_words()}."]
+            unit = state.dataset.length_unit
+            lines = [describe(state.geometry, unit), f"{state.grid.in_words(unit)}."]
             if steps := state.dataset.steps():
                 lines.append(f"Corrected: {', '.join(steps)}.")
             self.words.setText("\n".join(lines))

@@ -9,9 +9,10 @@ from qtpy.QtGui import QShowEvent
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.scan_layers import DATASET, values_of
-from arcbeam.gui.widgets.fields import button, choice, column, number
+from arcbeam.gui.widgets.fields import button, calibration_fields, choice, column, number
 from arcbeam.simulation import PHANTOMS
 from arcbeam.simulation.setup import Setup, Subject
+from arcbeam.workflow.comparison import suited_methods
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.simulating import simulate
 
@@ -44,7 +45,9 @@ class SimulatePanel(Panel):
             "columns": fitted("columns", "", "Detector pixels in a row."),
             "pitch": fitted("pitch", "mm", "Detector pixel size.", 4),
             "curved": CheckBox(text="curved detector", tooltip="A cylinder about the source."),
+            "parallel": CheckBox(text="parallel beam", tooltip="Over 180° if the arc is fitted."),
         }
+        calibration = calibration_fields()
         self.noise: dict[str, ValueWidget] = {
             "photons": number(
                 "photons",
@@ -62,6 +65,8 @@ class SimulatePanel(Panel):
             ),
         }
         self.add(column(self.subject, *self.setup.values(), *self.noise.values()))
+        self.add_section("Calibration", column(*calibration.values()))
+        self.setup |= calibration
         self.add(note("The object becomes the scan's truth, the reference in Compare."))
         self.pin(button("Simulate", "Make the scan and reconstruct it.", self.simulate))
 
@@ -88,6 +93,8 @@ class SimulatePanel(Panel):
         def work() -> Dataset:
             subject = Subject.phantom(chosen) if isinstance(chosen, str) else Subject.image(*chosen)
             dataset = simulate(subject, setup.geometry(subject), **noise)
-            return dataset.updated(method="katsevich" if setup.feed_per_turn else "arc")
+            suited = suited_methods(dataset.scan.geometry)
+            best = next((name for name in ("arc", "katsevich") if name in suited), suited[0])
+            return dataset.updated(method=best)
 
         self.active.open(work, f"{name} scan", "Simulating", reconstruct=True)

@@ -16,8 +16,9 @@ from magicgui.widgets.bases import ValueWidget
 
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.fields import Field, row, set_quietly, text
-from arcbeam.settings.keys import describe_key, parse_value
+from arcbeam.settings.keys import FIXED_BY_POSES, PATH_KEYS, describe_key, parse_value
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.geometry_from import gives_poses
 
 
 class Bindings:
@@ -26,12 +27,13 @@ class Bindings:
     def __init__(self, active: ActiveScan) -> None:
         self.active = active
         self.fields: dict[str, Widget] = {}
-        self._readers: list[tuple[ValueWidget, Callable[[Dataset], object]]] = []
+        self._readers: list[tuple[str, ValueWidget, Callable[[Dataset], object]]] = []
 
     def refresh(self) -> None:
         dataset = self.active.dataset
-        for widget, read in self._readers:
-            widget.enabled = dataset is not None
+        fixed = FIXED_BY_POSES if dataset and gives_poses(dataset.settings) else ()
+        for key, widget, read in self._readers:
+            widget.enabled = dataset is not None and key not in fixed
             typing = isinstance(widget, LineEdit) and widget.native.isModified()
             if dataset is not None and not typing and (value := read(dataset)) is not None:
                 set_quietly(widget, value)
@@ -45,7 +47,7 @@ class Bindings:
     ) -> Field:
         widget.tooltip = widget.tooltip or describe_key(key)
         self.fields[key] = widget
-        self._readers.append((widget, read))
+        self._readers.append((key, widget, read))
 
         def finished() -> None:
             if widget.native.isModified():
@@ -77,7 +79,7 @@ class Bindings:
             return ", ".join(part if isinstance(part, str) else f"{part:.10g}" for part in parts)
 
         def write(typed: str) -> dict[str, Any]:
-            several = key not in ("flat", "dark", "angles_file")
+            several = key not in PATH_KEYS
             return {key: (parse_value(typed) if several else typed.strip()) or None}
 
         return self.bind(key, text(label, hint), read, write)

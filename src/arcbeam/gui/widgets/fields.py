@@ -18,6 +18,7 @@ from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QGridLayout, QLabel, QSizePolicy, QWidget
 
 from arcbeam.methods.registry import Option
+from arcbeam.settings.keys import describe_key
 
 _LABEL_WIDTH = 100
 Field = TypeVar("Field", bound=ValueWidget)
@@ -63,6 +64,21 @@ def number(
     native.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
     _narrow(box).native.setStyleSheet("min-width: 30px; padding: 1px 2px;")
     return box
+
+
+def calibration_fields() -> dict[str, FloatSpinBox]:
+    """By key: the ways in which a scanner may differ from an ideal one."""
+    angle: dict[str, Any] = {"unit": "°", "limits": (-89, 89), "decimals": 3, "step": 0.05}
+    length: dict[str, Any] = {"unit": "mm", "decimals": 3, "step": 0.1}
+    keys = ("slant_deg", "nod_deg", "source_offset", "stage_offset", "axis_tilt_deg")
+    return {
+        key: number(
+            key.removesuffix("_deg").replace("_", " "),
+            tooltip=describe_key(key),
+            **(angle if key.endswith("_deg") else length),
+        )
+        for key in keys
+    }
 
 
 def choice(label: str, choices: ChoicesType, **more: Any) -> ComboBox:

@@ -45,13 +45,13 @@ def hilbert_taps(geometry: Geometry, window: str, cutoff: float, staggered: bool
 
 def obliquity(geometry: Geometry, u: Floats, w: Floats) -> Floats:
     """``[row, column]``: the length correction D / |pixel - source| (Wang, eq. 34 and 40)."""
-    distance = geometry.source_to_detector
+    distance = geometry.distance
     across = np.zeros_like(u) if geometry.detector.curved else u
     return distance / np.sqrt(distance**2 + across**2 + w[:, None] ** 2)
 
 
 def _step(geometry: Geometry) -> float:
-    return geometry.detector.pitch[1] / geometry.source_to_detector
+    return geometry.detector.pitch[1] / geometry.distance
 
 
 def _offsets(columns: int) -> Floats:

@@ -50,7 +50,7 @@ class Hilbert(Streaming):
 
     def derivative(self, raw: Raw, batch: Indices, band: Band) -> Block:
         """Eq. 33 or 39 of Wang et al., on the band's rows that exist."""
-        detector, distance = self.geometry.detector, self.geometry.source_to_detector
+        detector, distance = self.geometry.detector, self.geometry.distance
         rows = band.within(detector.shape[0])
         picked = raw.pick(self._with_neighbours(batch), rows)
         # How fast a ray of fixed direction moves over the detector, in mm per radian.
@@ -64,6 +64,7 @@ class Hilbert(Streaming):
             picked.block,
             picked.views,
             floats(0.5 / (self.orbit.high[batch] - self.orbit.low[batch])),
+            floats(self.wander_rates[batch, 1] * self.geometry.magnification / detector.pitch[0]),
             picked.start,
             floats(across / detector.pitch[1]),
             floats(up / detector.pitch[0]),

@@ -68,6 +68,10 @@ def noo(orbit: Orbit, angle: Floats, gamma: Floats, taper: float) -> Floats:
     if orbit.closed:
         return _halves(angle, gamma)
 
+    # Half a turn of parallel rays has no pairs, though rounding would make some of its ends.
+    if orbit.span + 2 * np.abs(gamma).max() < np.pi + 1e-5:
+        return 2 * _halves(angle, gamma)
+
     def window(beta: Floats) -> Floats:
         return _rise(np.minimum(beta, orbit.span - beta), taper)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.orbit import Floats, Indices
+from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.backprojection import Frame, Sources, backproject
 from arcbeam.kernels.columns import Columns, Rows, from_columns
 from arcbeam.kernels.simd import padded
@@ -64,12 +65,12 @@ class Raw:
 
 
 def frame_of(geometry: Geometry, grid: Grid, band: Band, power: int, rise: float = 0) -> Frame:
-    detector, distance = geometry.detector, geometry.source_to_detector
+    detector, distance = geometry.detector, geometry.distance
     # Every voxel of a fan-beam slice falls on the one row.
     cone = detector.shape[0] > 1
     level, row_scale = (detector.center[0], distance / detector.pitch[0]) if cone else (0, 0)
     return Frame(
-        radius=geometry.source_to_axis,
+        radius=geometry.radius,
         column_center=detector.center[1] + 1,
         column_scale=distance / detector.pitch[1],
         last_column=detector.shape[1] + 1,
@@ -80,6 +81,7 @@ def frame_of(geometry: Geometry, grid: Grid, band: Band, power: int, rise: float
         rise=rise,
         curved=detector.curved,
         power=power,
+        parallel=geometry.is_parallel,
     )
 
 
@@ -134,9 +136,28 @@ class Streaming(Plan):
         return Tiles(self.grid.y, self.grid.x)
 
     @cached_property
+    def path(self) -> tuple[Floats, Floats]:
+        """The source's distance from the axis and its height, in the order of the orbit."""
+        radii, heights = source_paths(self.geometry)
+        return radii[self.orbit.views], heights[self.orbit.views]
+
+    @cached_property
+    def wander_rates(self) -> Floats:
+        """``[view, 2]``: how fast the source moves outward and up, in mm per radian."""
+        orbit, wander = self.orbit, self.geometry.wander
+        if wander is None:
+            return np.zeros((len(orbit.views), 2))
+        cells = (orbit.high - orbit.low)[:, None]
+        return (wander[orbit.after] - wander[orbit.before]) / (2 * cells)
+
+    @cached_property
+    def view_weights(self) -> Floats:
+        return self.orbit.weights * self.scale
+
+    @cached_property
     def distances(self) -> Floats:
         """For each view, the least and the greatest distance from the source to a voxel."""
-        radius, angles = self.geometry.source_to_axis, self.orbit.angles[:, None]
+        radius, angles = self.path[0][:, None], self.orbit.angles[:, None]
         y, x = (
             corner.ravel() for corner in np.meshgrid(self.grid.y[[0, -1]], self.grid.x[[0, -1]])
         )
@@ -149,9 +170,9 @@ class Streaming(Plan):
         detector, rows = self.geometry.detector, self.geometry.shape[1]
         if rows == 1:
             return Band(0, 1)
-        above = self._band_heights(z) - self.orbit.heights[batch, None]
+        above = self._band_heights(z) - self.path[1][batch, None]
         slopes = above[:, :, None] / self.distances[batch, None, :]
-        hit = detector.center[0] + slopes * (self.geometry.source_to_detector / detector.pitch[0])
+        hit = detector.center[0] + slopes * (self.geometry.distance / detector.pitch[0])
         start, stop = int(np.floor(hit.min())), int(np.floor(hit.max())) + 2
         beside = 0 if self.repeats_edge_rows else 1
         start = min(max(start, -beside), rows - 1)
@@ -187,9 +208,10 @@ class Streaming(Plan):
                 orbit.angles[batch],
                 orbit.low[batch],
                 orbit.high[batch],
-                orbit.weights[batch] * self.scale,
-                z[0] - orbit.heights[batch],
+                self.view_weights[batch],
+                z[0] - self.path[1][batch],
                 None if slice_weights is None else slice_weights[batch],
+                self.path[0][batch],
             )
             frame = frame_of(self.filtered_geometry, self.grid, band, self.power, self.rise)
             for tiles, total in zip(targets, sums, strict=True):
@@ -246,7 +268,8 @@ class Streaming(Plan):
         bands = (self.band(everything, z[:slices]), self.band(everything, z[-slices:]))
         rows = padded(max(band.stop - band.start for band in bands) + 2)
         # Raw, differentiated and filtered rows, and the last batch's until they go.
-        batch = 5 * (self.batch_size + 2) * rows * self.filtered_geometry.shape[2]
+        lines = 5 * rows + (padded(slices) if self.geometry.is_parallel else 0)
+        batch = (self.batch_size + 2) * lines * self.filtered_geometry.shape[2]
         sums = slices if slices <= THIN else padded(slices)
         voxels = (sums + slices + 1) * self.grid.shape[1] * self.grid.shape[2]
         views = self._batches_per_read(rows) * self.batch_size + 2

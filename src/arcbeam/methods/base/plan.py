@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import fan_sides, is_half_fan
+from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
+from arcbeam.geometry.poses import MOST_WANDER
 from arcbeam.methods.base import solving
 from arcbeam.methods.base.solving import Solution
 from arcbeam.scans.scan import Scan
@@ -29,6 +31,8 @@ class Plan(ABC):
 
     #: Whether the method makes up for the side that an offset detector does not see.
     serves_half_fan = False
+    #: Whether it takes a source that strays a little from its orbit, a tilted axis, and any poses.
+    serves_wander = serves_tilted_axis = serves_any_poses = False
     #: Whether it estimates the lines that were not measured.
     fills_in = False
     #: Whether a slab is a sum over views, so that several workers can share it.
@@ -41,14 +45,15 @@ class Plan(ABC):
     ) -> None:
         self.method, self.grid, self.settings, self.memory = method, grid, settings, memory
         self.given = scan = scan.afresh()
-        self.scan = upright(scan)
+        self._check_poses()
+        self.scan = scan if self.needs_own_poses else upright(scan)
         self.geometry = self.scan.geometry
         self.orbit = self.geometry.orbit
         self.token = tokenize(method, settings, repr(grid), scan.geometry, scan.stack.name)
         # Rows are cached under a name of this plan's own, so they cannot outlast an edit in place.
         self.identity = uuid.uuid4().hex
         #: Things to warn about.
-        self.notes = geometry_findings(self.geometry, self.fills_in)
+        self.notes = geometry_findings(scan.geometry, self.fills_in)
         self._screened = False
         self._screened_rows: set[int] = set()
         self._check()
@@ -119,7 +124,7 @@ class Plan(ABC):
                 warn(note)
 
     def _findings(self, survey: Survey) -> list[str]:
-        geometry = self.geometry
+        geometry = self.given.geometry
         overhangs = is_half_fan(geometry) and overhangs_narrow_side(survey, geometry)
         if overhangs and not self.serves_half_fan:
             raise ArcbeamError(
@@ -128,10 +133,41 @@ class Plan(ABC):
             )
         return data_findings(survey, geometry, self.given.stack.mended)
 
+    @property
+    def needs_own_poses(self) -> bool:
+        """Whether the views are too far from a circle or helix to be turned upright."""
+        geometry = self.given.geometry
+        return bool(axis_tilt(geometry) and self.serves_any_poses) or not is_near_orbit(geometry)
+
+    def _check_poses(self) -> None:
+        if self.serves_any_poses:
+            return
+        geometry = self.given.geometry
+        wander, tilt = wander_share(geometry), axis_tilt(geometry)
+        if wander > MOST_WANDER:
+            how = f"strays by {wander:.1%}" if wander < 1 else "does not face the detector across z"
+            raise ArcbeamError(
+                f"{self.method!r} needs a source within {MOST_WANDER:.0%} of its distance from a "
+                f"circle or helix about the z axis, and this one {how}. Check that the rotation "
+                "axis is z, or use 'sart'."
+            )
+        if tilt and not self.serves_tilted_axis:
+            raise ArcbeamError(
+                f"{self.method!r} needs the axis at a right angle to the beam, and this one is "
+                f"tilted {abs(tilt):.3g}°. Use 'fdk' or 'sart'."
+            )
+        if wander and not self.serves_wander:
+            raise ArcbeamError(
+                f"{self.method!r} needs an exact circle or helix, and this source strays by "
+                f"{wander:.2%} of its distance. Use 'fdk' or 'sart'."
+            )
+
     def _check(self) -> None:
         geometry, grid = self.geometry, self.grid
         rows, columns = geometry.detector.shape
         geometry.require_known()
+        if self.needs_own_poses:
+            return
         if not self.orbit.span or columns < 2:
             raise ArcbeamError("Reconstruction needs at least two angles and two columns.")
         if fan_sides(geometry)[0] <= 0:

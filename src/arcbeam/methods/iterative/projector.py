@@ -16,7 +16,7 @@ class Projector:
 
     def __init__(self, geometry: Geometry, grid: Grid, rows: slice) -> None:
         self.geometry, self.grid, self.rows = geometry, grid, rows
-        detector, distance = geometry.detector, geometry.source_to_detector
+        detector, distance = geometry.detector, geometry.distance
         self.count = rows.stop - rows.start
         gamma = geometry.fan_angles
         self.flat_length = np.ones_like(gamma) if detector.curved else 1 / np.cos(gamma)
@@ -53,8 +53,9 @@ class Projector:
         geometry, spacing = self.geometry, np.array(self.grid.spacing)
         detector = geometry.detector
         # A ray that climbs more than a slice per step would skip voxels on the fast way.
-        climb = np.abs(detector.w).max() / geometry.source_to_detector * np.hypot(*spacing[1:])
-        if not detector.tilt_deg and geometry.center_shifts is None and climb <= spacing[0]:
+        climb = np.abs(detector.w).max() / geometry.distance * np.hypot(*spacing[1:])
+        is_upright = not (detector.tilt_deg or geometry.is_posed) and geometry.center_shifts is None
+        if is_upright and climb <= spacing[0]:
             out = new_columns(len(views), geometry.shape[2], self.count)
             self.fill(out, volume, *self.paths(views))
             return from_columns(out, geometry.shape[2], 0, self.count)

@@ -8,6 +8,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.backprojection import Sources, backproject
 from arcbeam.kernels.columns import Columns, new_columns, to_columns
 from arcbeam.kernels.projection import bordered, interior
@@ -149,14 +150,19 @@ class Solver:
     def _backproject(
         self, data: Columns, views: Views, gains: Block | None = None, floor: float = 0
     ) -> None:
-        angles = np.radians(self.geometry.angles_deg[views])
-        heights = self.grid.origin[0] - self.geometry.heights[views]
-        sources = Sources(angles, angles, angles, np.ones(len(views)), heights)
+
         tiles, sums = self.tiles, self.sums
 
         def work(part: slice) -> None:
-            backproject(sums, self.grid.shape[0], tiles, data, sources, self.frame, part=part)
+            self._add_views(data, views, part)
             if gains is not None:
                 add_sums(self.volume, sums[part], gains[part], tiles.corners[part], floor)
 
         self._spread(work, len(sums))
+
+    def _add_views(self, data: Columns, views: Views, part: slice) -> None:
+        angles = np.radians(self.geometry.angles_deg[views])
+        radii, heights = (values[views] for values in source_paths(self.geometry))
+        above, ones = self.grid.origin[0] - heights, np.ones(len(views))
+        sources = Sources(angles, angles, angles, ones, above, radii=radii)
+        backproject(self.sums, self.grid.shape[0], self.tiles, data, sources, self.frame, part=part)

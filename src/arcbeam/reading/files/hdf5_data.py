@@ -10,6 +10,7 @@ from dask.base import tokenize
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
 from arcbeam.reading.files.raw import file_state, real_dtype
+from arcbeam.reading.files.stored_scan import Caution
 from arcbeam.reading.files.text import reading
 from arcbeam.scans.arrays import ArrayStack
 from arcbeam.scans.stack import Block, Stack, Views
@@ -107,8 +108,18 @@ def _length(item: h5py.Dataset | None, notes: list[str]) -> float | None:
 def length_settings(notes: list[str], *items: h5py.Dataset | None) -> dict[str, Any]:
     """From the source's and the detector's distance from the sample, and the pixel's y and x."""
     radius, beyond, height, width = (_length(item, notes) for item in items)
+    gives_source = items[0] is not None and bool(values_in(items[0]).any())
     return {
+        "parallel": None if gives_source else True,
         "source_to_axis": radius or None,
         "source_to_detector": radius + beyond if radius and beyond is not None else None,
         "pitch": (height or width, width) if width else None,
     }
+
+
+def beam_cautions(path: Path, lengths: dict[str, Any]) -> list[Caution]:
+    text = (
+        f"{path.name} gives no source distance, so the beam is taken as parallel. Set parallel to "
+        "confirm that, or give source_to_axis and source_to_detector."
+    )
+    return [Caution(text, ("parallel", "source_to_axis"))] if lengths["parallel"] else []

@@ -7,7 +7,7 @@ import threading
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal
 
 import imageio.v3 as iio
 import numpy as np
@@ -15,7 +15,10 @@ import tifffile
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files import cache
+from arcbeam.reading.files.dicom_pages import dicom_pages, is_dicom
+from arcbeam.reading.files.headerless import raw_pages
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
+from arcbeam.reading.files.pages import Page
 from arcbeam.reading.files.raw import (
     FileState,
     RawFile,
@@ -27,7 +30,7 @@ from arcbeam.reading.files.raw import (
 from arcbeam.reading.files.text import reading
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.scans.stack import Block, Stack, Views
-from arcbeam.settings.keys import Channel
+from arcbeam.settings.keys import Channel, Settings
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp")
@@ -44,16 +47,6 @@ _DECODING_COPIES = 4
 _decoding = [threading.Lock() for _ in range(61)]
 
 
-class Page(NamedTuple):
-    path: Path
-    number: int
-    shape: tuple[int, int]
-    dtype: np.dtype[Any]
-    offset: int | None  #: of the pixels, if they can be read without decoding
-    state: FileState  #: of the file when the offsets were found
-    header: int = 0  #: where a TIFF page's tags start
-
-
 def is_image(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES
 
@@ -62,8 +55,10 @@ def _is_tiff(path: Path) -> bool:
     return path.suffix.lower() in TIFF_SUFFIXES
 
 
-def pages_of(path: Path) -> list[Page]:
+def pages_of(path: Path, chosen: Settings | None = None) -> list[Page]:
     """The images in a file, from its headers alone."""
+    if not is_image(path):
+        return dicom_pages(path) if is_dicom(path) else raw_pages(path, chosen or Settings())
     state = file_state(path)
     with reading(path):
         if _is_tiff(path):
@@ -146,7 +141,7 @@ def _grey(path: Path, image: np.ndarray, channel: Channel | None) -> np.ndarray:
 def _decode(page: Page, channel: Channel | None) -> np.ndarray:
     path = page.path
     with reading(path):
-        image = _pixels(page)
+        image = (page.decode or _pixels)(page)
     if not np.can_cast(image.dtype, page.dtype):
         raise ArcbeamError(f"{path} changed its pixel type since the scan was opened. Reopen it.")
     if image.ndim == 3:
@@ -227,11 +222,12 @@ class ImageSeries(Stack):
         return cache.digest(states, self.shape, self.sideways, self.channel)
 
 
-def open_images(paths: Sequence[Path], channel: Channel | None = None) -> ImageSeries | RawFile:
+def open_images(paths: Sequence[Path], chosen: Settings | None = None) -> ImageSeries | RawFile:
     """The images in these files, in this order."""
     if len(paths) == 1 and _is_tiff(paths[0]) and (whole := _contiguous_tiff(paths[0])):
         return whole
-    return ImageSeries([page for path in paths for page in pages_of(path)], channel)
+    pages = [page for path in paths for page in pages_of(path, chosen)]
+    return ImageSeries(pages, chosen.channel if chosen else None)
 
 
 def _contiguous_tiff(path: Path) -> RawFile | None:

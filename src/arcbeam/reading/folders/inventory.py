@@ -9,11 +9,13 @@ from functools import cached_property
 from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.headerless import is_raw
 from arcbeam.reading.files.images import is_image, open_images
 from arcbeam.reading.files.named_arrays import is_zarr
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import entries_in
 from arcbeam.reading.folders.roles import Guess, guess_role, says_projections, subject_words
+from arcbeam.settings.keys import Settings
 from arcbeam.writing.output import ownership
 
 #: Projections are looked for this many folders down.
@@ -30,6 +32,7 @@ class Series:
 
     files: list[Path]
     subfolders: tuple[str, ...] = ()
+    raw: Settings | None = None  #: what raw images hold
     guess: Guess = field(default_factory=lambda: Guess(None))
     #: A file with no number that may be its first: s.tif beside s_1.tif.
     unnumbered: "Series | None" = None
@@ -43,7 +46,7 @@ class Series:
         """Going by one file. If none can be read, an image has no pixels."""
         for file in self.files[:2]:
             with suppress(ArcbeamError):
-                pages, rows, columns = open_images([file]).shape
+                pages, rows, columns = open_images([file], self.raw).shape
                 return pages * len(self.files), rows, columns
         return len(self.files), 0, 0
 
@@ -54,10 +57,18 @@ class Inventory:
     containers: list[Path] = field(default_factory=list)  #: files that hold whole arrays
     own: list[Path] = field(default_factory=list)  #: arcbeam's outputs
     others: list[Path] = field(default_factory=list)
+    raw: Settings | None = None  #: if given, the images that count are raw binary
+
+    def takes(self, path: Path) -> bool:
+        if self.raw is None:
+            return is_image(path)
+        return not is_image(path) and is_raw(path, self.raw)
 
 
-def take_inventory(folder: Path, container_suffixes: Collection[str]) -> Inventory:
-    found, unlisted = Inventory(), [folder]
+def take_inventory(
+    folder: Path, container_suffixes: Collection[str], raw: Settings | None = None
+) -> Inventory:
+    found, unlisted = Inventory(raw=raw), [folder]
     for current in unlisted:
         subfolders, images = current.relative_to(folder).parts, list[Path]()
         for path in _readable_entries(current, is_named=current == folder):
@@ -65,7 +76,7 @@ def take_inventory(folder: Path, container_suffixes: Collection[str]) -> Invento
                 kind = (
                     found.containers if path.suffix.lower() in container_suffixes else found.others
                 )
-                (images if is_image(path) else kind).append(path)
+                (images if found.takes(path) else kind).append(path)
             elif ownership.is_own_zarr(path) or (path / ownership.MARKER).is_file():
                 found.own.append(path)
             elif is_zarr(path):
@@ -102,7 +113,7 @@ def add_images(found: Inventory, images: Iterable[Path], subfolders: tuple[str, 
             found.own += sorted(own)
             files = [file for file in files if file not in own]
         if files:
-            added.append(Series(files, subfolders))
+            added.append(Series(files, subfolders, found.raw))
     alone = {series.files[0].name.lower(): series for series in added if len(series.files) == 1}
     for series in added:
         first = series.files[0]

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.reading.files.images import ImageSeries, open_images, pages_of
+from arcbeam.reading.files.headerless import check_views
+from arcbeam.reading.files.images import ImageSeries, is_image, open_images
 from arcbeam.reading.files.orienting import as_sinogram
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
 from arcbeam.reading.folders.flat_times import flat_times
@@ -28,11 +29,13 @@ _FARTHER = 1.2
 def join(series: Series, found: Inventory, chosen: Settings, by_pattern: bool) -> StoredScan:
     """`by_pattern` says that the user picked these files, and so vouches that they are one scan."""
     files, missing, numbers = _ordered(series, chosen, by_pattern)
-    images = open_images(files, chosen.channel)
+    images = open_images(files, chosen)
     if isinstance(images, ImageSeries) and 1 < len(files) < images.shape[0]:
         numbers = None
         if not by_pattern:
             _check_are_parts(files, images)
+    if not is_image(files[0]):
+        check_views(files[0].parent, images.shape[0], chosen)
     used, cautions = set(files), list[Caution]()
     fields: dict[str, list[Path]] = {"flat": [], "dark": []}
     is_sinogram = images.shape[0] == 1
@@ -51,7 +54,7 @@ def join(series: Series, found: Inventory, chosen: Settings, by_pattern: bool) -
         cautions.append(Caution(f"{files[0].name} is taken as one view. {advice}", ("axis_order",)))
     used.update(*fields.values())
     unused = [file for other in found.series for file in other.files if file not in used]
-    flats, darks = (open_images(f, chosen.channel) if f else None for f in fields.values())
+    flats, darks = (open_images(f, chosen) if f else None for f in fields.values())
     return StoredScan(
         as_sinogram(images) if is_sinogram else images,
         flats=flats,
@@ -82,7 +85,7 @@ def _apart(one: Block, other: Block) -> float:
 
 def _leads_in(files: list[Path], chosen: Settings) -> bool:
     """Whether the first image is the view before the second, and no snapshot of it."""
-    images = open_images(files, chosen.channel)
+    images = open_images(files, chosen)
     if images.shape[0] != 3:
         return False
     first, second, third = images.read_all()
@@ -95,7 +98,7 @@ def _check_are_parts(files: list[Path], images: ImageSeries) -> None:
     """Numbered stacks may be one scan's parts, or several scans. Parts run on, and move on."""
     if _SAYS_PART.search(files[-1].name):
         return
-    starts = np.cumsum([0, *(len(pages_of(file)) for file in files[:-1])]).tolist()
+    starts = [at for at, page in enumerate(images.pages) if page.path != images.pages[at - 1].path]
     for earlier, start in pairwise(starts):
         before, last, first = map(images.image, (max(start - 2, 0), start - 1, start))
         seam = _apart(last, first)

@@ -5,10 +5,14 @@ import glob
 import os
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.dicom_pages import is_dicom
+from arcbeam.reading.files.headerless import is_raw
 from arcbeam.reading.files.images import is_image
+from arcbeam.settings.keys import Settings
 
 
 def entries_in(folder: Path) -> list[Path]:
@@ -28,8 +32,8 @@ def is_pattern(path: Path) -> bool:
     return bool(re.search(r"[*?\[]", path.name)) and not path.exists()
 
 
-def matching(path: Path) -> list[Path]:
-    """The images in a file, a folder or a pattern."""
+def matching(path: Path, chosen: Settings | None = None) -> list[Path]:
+    """The images in a file, a folder or a pattern. They are of one kind."""
     if path.is_file():
         return [path]
     files = []
@@ -37,9 +41,10 @@ def matching(path: Path) -> list[Path]:
         files = files_in(path)
     elif path.parent.is_dir():
         files = [file for file in files_in(path.parent) if fnmatch.fnmatch(file.name, path.name)]
-    if not (images := [file for file in files if is_image(file)]):
-        raise ArcbeamError(f"There are no images at {path}. Check the path.")
-    return images
+    for is_of_kind in (is_image, is_dicom, partial(is_raw, chosen=chosen or Settings())):
+        if images := list(filter(is_of_kind, files)):
+            return images
+    raise ArcbeamError(f"There are no images at {path}. Check the path.")
 
 
 def opener_of(files: Sequence[Path]) -> str:
@@ -47,7 +52,7 @@ def opener_of(files: Sequence[Path]) -> str:
     folder, names = files[0].parent, {file.name for file in files}
     if len(files) == 1:
         return f'"{files[0].as_posix()}"'
-    images = [file.name for file in files_in(folder) if is_image(file)]
+    images = [file.name for file in files_in(folder) if is_image(file) == is_image(files[0])]
     matches = {p: set(fnmatch.filter(images, p)) for p in _patterns(sorted(names))}
     best = min(matches, key=lambda p: (len(names - matches[p]), len(matches[p] - names)))
     return f'"{(folder / best).as_posix()}"'

@@ -9,20 +9,28 @@ import importlib
 from pathlib import Path
 from types import ModuleType
 
+from arcbeam.reading.files.xml_text import root_tag
+
 #: Suffix to module. Modules load on use, so that opening a TIFF does not import HDF5.
 READERS = {
     ".xtekct": "nikon",
     ".log": "bruker",
     ".pca": "ge",
-    ".xml": "rtk",
+    ".xml": "rtk",  # or one of _BY_ROOT
+    ".txrm": "zeiss",
+    **dict.fromkeys((".dcm", ".dicom", ".ima"), "dicom"),
     ".mat": "matlab",
     **dict.fromkeys((".nx", ".nxs", ".h5", ".hdf5", ".hdf"), "hdf5"),
     **dict.fromkeys((".mha", ".mhd"), "metaimage"),
     **dict.fromkeys((".npy", ".npz", ".zarr"), "arrays"),
     **dict.fromkeys((".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp"), "series"),
+    **dict.fromkeys((".raw", ".bin", ".img"), "series"),
 }
+_BY_ROOT = {"unireconstruction": "rx", "scandocupara": "diondo"}
 
 
 def reader_for(path: Path) -> ModuleType | None:
     name = READERS.get(path.suffix.lower())
+    if name == "rtk" and path.is_file():
+        name = _BY_ROOT.get(root_tag(path), name)
     return importlib.import_module(f"{__name__}.{name}") if name else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from arcbeam.reading.files.hdf5_data import (
     Frames,
+    beam_cautions,
     degrees_in,
     first_of,
     length_settings,
@@ -40,6 +41,7 @@ def read(path: Path, file: h5py.File) -> StoredScan:
         first_of(file, f"{_DETECTOR}distance", f"{_INSTRUMENT}sample/detector_distance"),
         *(_pixel_size(file, axis) for axis in "yx"),
     )
+    cautions += beam_cautions(path, lengths)
     binning = [number_in(file, f"{_DETECTOR}binning_{axis}") or 1 for axis in "yx"]
     if lengths["pitch"] and binning != [1, 1]:
         lengths["pitch"] = np.multiply(lengths["pitch"], binning)

@@ -18,6 +18,8 @@ from arcbeam.settings.keys import ANGLE_KEYS, Settings
 _MM_PER_UNIT = {"mm": 1.0, "um": 1e-3, "cm": 10.0, "m": 1e3}
 #: Up to this lean of the axis toward the source, in degrees, the image does not suffer.
 _MOST_LEAN_DEG = 0.5
+#: A shift of the detector stands for one of the stage if it errs by under so many pixels.
+_MOST_KEYSTONE = 0.25
 #: Measured angles that stray from even steps by more than so many steps are another scan plan.
 _STRAY_STEPS = 2
 
@@ -40,16 +42,25 @@ def header(path: Path) -> Header:
     radius, distance = length("SrcToObject"), length("SrcToDetector")
     pitch = length("DetectorPixelSizeY"), length("DetectorPixelSizeX")
     settings = Settings().updated(source_to_axis=radius, source_to_detector=distance, pitch=pitch)
+    notes, cautions = list[str](), list[Caution]()
     if abs(lean := ini.number("ObjectTilt", default=0)) > _MOST_LEAN_DEG:
-        raise ArcbeamError(
-            f"{path} has ObjectTilt={lean:g}: its axis leans toward the source, as in "
-            "laminography. arcbeam needs the axis at a right angle to the beam."
+        settings = settings.updated(axis_tilt_deg=lean)
+        text = (
+            f"ObjectTilt={lean:g} is taken to lean the axis's top toward the source. If the image "
+            f"is blurred, set axis_tilt_deg = {-lean:g}."
         )
+        cautions.append(Caution(text, ("axis_tilt_deg",)))
+    elif lean:
+        notes.append(f"ObjectTilt={lean:g} is small, and is ignored.")
     # Older files give the axis by where it crosses the detector's top and bottom.
     top, bottom = length("CentreOfRotationTop", 0), length("CentreOfRotationBottom", 0)
     offset = (top + bottom) / 2
     if ini.text("ObjectOffsetX"):
-        offset = length("ObjectOffsetX") * distance / radius
+        stage, half_width = length("ObjectOffsetX"), columns * pitch[1] / 2
+        offset = stage * distance / radius
+        # Seen from beside the axis, the detector is slanted, and a shift cannot stand for that.
+        if abs(stage) / radius * half_width**2 / distance > _MOST_KEYSTONE * pitch[1]:
+            settings, offset = settings.updated(stage_offset=-stage), 0
     roll = ini.number("ObjectRoll", default=-np.degrees(np.arctan2(top - bottom, rows * pitch[0])))
     center = (
         (rows - 1) / 2 - length("DetectorOffsetY", 0) / pitch[0],
@@ -60,10 +71,8 @@ def header(path: Path) -> Header:
         tilt_deg=roll + 0.0,
         air=ini.number("WhiteLevel", default=0) or "auto",
     )
-    notes = [f"ObjectTilt={lean:g} is small, and is ignored."] if lean else []
     if along := length("ObjectOffsetY", 0):
         notes.append(f"ObjectOffsetY, {along:g} mm, is not applied.")
-    cautions = list[Caution]()
     settings = settings.updated(**_angles(ini, views, notes, cautions))
     return Header((views, rows, columns), settings, tuple(notes), tuple(cautions))
 

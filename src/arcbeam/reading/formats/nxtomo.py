@@ -9,6 +9,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.hdf5_data import (
     Frames,
+    beam_cautions,
     degrees_in,
     first_of,
     length_settings,
@@ -74,6 +75,7 @@ def read(path: Path, file: h5py.File, entries: list[str], wanted: str) -> Stored
         notes.append(f"{skipped} invalid or alignment frames are left out.")
     sizes = (_DETECTOR + one for one in ("distance", "y_pixel_size", "x_pixel_size"))
     lengths = length_settings(notes, *map(entry.get, ("instrument/source/distance", *sizes)))
+    cautions += beam_cautions(path, lengths)
     flip_rows, flip_columns = _flips(entry, notes, cautions)
     settings = Settings().updated(
         **lengths,

@@ -7,7 +7,7 @@ The file gives no detector. That comes from the projections beside it, from a YA
 import re
 from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
+from typing import Any
 
 import numpy as np
 import yaml
@@ -17,37 +17,32 @@ from arcbeam.geometry import Detector
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
-from arcbeam.reading.files.text import read_text, reading, to_number
+from arcbeam.reading.files.text import read_text, reading
+from arcbeam.reading.files.xml_text import number_from, read_xml, root_tag
 from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats import metaimage, series
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import Settings
 
 _ROOT = "rtkthreedcirculargeometry"
-_FIRST_TAG = re.compile(r"<!--.*?-->|<([a-z_][\w.:-]*)", re.IGNORECASE | re.DOTALL)
 #: Every tag that is used, or that does not move a ray. Version 1 says Angle for GantryAngle.
 _KNOWN = re.compile(
     "projection|matrix|(gantry|inplane|outofplane)?angle|sourceto(isocenter|detector)distance|"
     "(source|projection)offset[xy]|radiuscylindricaldetector|collimation.*"
 )
-#: Distances and angles that agree to this share, or to so many degrees, are the same.
-_SAME_SHARE, _SAME_DEG = 1e-3, 0.02
+#: Distances, angles and offsets are the same if they agree to this share, or so many ° or mm.
+_SAME_SHARE, _SAME_DEG, _SAME_MM = 1e-3, 0.02, 1e-3
 
 
 def recognises(path: Path) -> bool:
-    tags = (found[1] for found in _FIRST_TAG.finditer(read_text(path)) if found[1])
-    return next(tags, "").lower() == _ROOT
+    return root_tag(path) == _ROOT
 
 
 class _Views:
     """Each parameter for every view, whether the file gives it once or view by view."""
 
     def __init__(self, path: Path) -> None:
-        text = read_text(path)
-        if "<!ENTITY" in text.upper():
-            raise ArcbeamError(f"{path} defines XML entities, which RTK's files never do.")
-        with reading(path):
-            root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
+        root = read_xml(path)
         projections = [child for child in root if child.tag.lower() == "projection"]
         if root.tag.lower() != _ROOT or not projections:
             raise ArcbeamError(f"{path} is not an RTK geometry with at least one Projection.")
@@ -63,22 +58,21 @@ class _Views:
         )
 
     def __getitem__(self, name: str) -> Floats:
-        texts = [table.get(name.lower(), "0") for table in self.tables]
-        values = [to_number(text) for text in texts]
-        if None in values:
-            raise ArcbeamError(
-                f"In {self.path}, {name} is {texts[values.index(None)]!r}, not a number."
-            )
-        return np.array(values, float)
+        texts = (table.get(name.lower(), "0") or "?" for table in self.tables)
+        values = np.array([number_from(self.path, name, text) for text in texts])
+        return (values + 180) % 360 - 180 if name.endswith("PlaneAngle") else values
 
-    def constant(self, name: str, tolerance: float, *, angle: bool = False) -> float:
-        values = (self[name] + 180) % 360 - 180 if angle else self[name]
-        if np.ptp(values) > tolerance:
-            raise ArcbeamError(
-                f"In {self.path}, {name} varies from {values.min():g} to {values.max():g}. "
-                "arcbeam needs it the same in every view."
-            )
-        return float(values.mean())
+    @property
+    def is_ideal(self) -> bool:
+        """Whether plain keys hold it: a detector that faces the source, at one distance."""
+        distances = [self[f"SourceTo{to}Distance"] for to in ("Isocenter", "Detector")]
+        tilts = self["InPlaneAngle"]
+        return bool(
+            np.ptp(distances, axis=1).max() <= _SAME_SHARE * abs(distances[0][0])
+            and max(np.ptp(tilts), np.abs(self["OutOfPlaneAngle"]).max()) <= _SAME_DEG
+            and np.abs(self["SourceOffsetX"]).max() <= _SAME_MM
+            and not (tilts.any() and self["SourceOffsetY"].any())
+        )
 
 
 def header(path: Path, detector: Detector | None = None) -> Header:
@@ -93,40 +87,57 @@ def header(path: Path, detector: Detector | None = None) -> Header:
         )
         detector = Detector((1, 1), 1)
     check_shape(path, shape := (len(views.tables), *detector.shape))
-    radius = views.constant(
-        "SourceToIsocenterDistance", _SAME_SHARE * abs(views["SourceToIsocenterDistance"][0])
-    )
-    distance = views.constant("SourceToDetectorDistance", _SAME_SHARE * abs(radius))
-    cylinder = views.constant("RadiusCylindricalDetector", 0)
-    tilt = views.constant("InPlaneAngle", _SAME_DEG, angle=True)
-    unsupported = {
-        "a parallel beam (no SourceToDetectorDistance)": not distance,
-        "an OutOfPlaneAngle": abs(views.constant("OutOfPlaneAngle", _SAME_DEG, angle=True))
-        > _SAME_DEG,
-        "a SourceOffsetX": np.abs(views["SourceOffsetX"]).max() > 1e-3,
-        "a SourceOffsetY with an InPlaneAngle": tilt and views["SourceOffsetY"].any(),
-        "a cylindrical detector not centred on the source": cylinder
-        and abs(cylinder - distance) > _SAME_SHARE * distance,
-    }
-    for what, present in unsupported.items():
-        if present:
-            raise ArcbeamError(f"{path} describes {what}, which arcbeam's geometry cannot hold.")
-    heights = views["SourceOffsetY"]
+    distances, cylinder = views["SourceToDetectorDistance"], views["RadiusCylindricalDetector"]
+    if np.any(cylinder) and not (views.is_ideal and np.allclose(cylinder, distances, _SAME_SHARE)):
+        raise ArcbeamError(
+            f"{path} describes a cylindrical detector that is not centred on the source, or not "
+            "upright, which arcbeam's geometry cannot hold."
+        )
+    if not distances.all() and (distances.any() or not views.is_ideal):
+        raise ArcbeamError(
+            f"{path} describes a parallel beam (no SourceToDetectorDistance) with a tilted axis or "
+            "terms that vary, which arcbeam's geometry cannot hold."
+        )
+    settings = _plain(views, detector) if views.is_ideal else _posed(views, detector)
+    unused = Caution(f"arcbeam does not know {listed(views.unknown)} in {path.name}: not applied.")
+    return Header(shape, settings, cautions=(unused,) if views.unknown else ())
+
+
+def _posed(views: _Views, detector: Detector) -> Settings:
+    """RTK places source and detector in a frame that its three angles turn."""
+    from scipy.spatial.transform import Rotation
+
+    radii, pitch = views["SourceToIsocenterDistance"], detector.pitch
+    local = np.zeros((len(radii), 4, 3))
+    local[:, 0] = np.transpose([views["SourceOffsetX"], views["SourceOffsetY"], radii])
+    local[:, 1, 0] = views["ProjectionOffsetX"] + detector.u.mean()
+    local[:, 1, 1] = views["ProjectionOffsetY"] + detector.w.mean()
+    local[:, 1, 2] = radii - views["SourceToDetectorDistance"]
+    local[:, 2:] = (pitch[1], 0, 0), (0, pitch[0], 0)
+    angles = np.transpose([views[f"{name}Angle"] for name in ("InPlane", "OutOfPlane", "Gantry")])
+    turns = Rotation.from_euler("zxy", angles, degrees=True).as_matrix()
+    world = np.einsum("vij,vkj->vki", turns, local)
+    return Settings().updated(vectors=np.roll(world, 1, axis=2).reshape(-1, 12))
+
+
+def _plain(views: _Views, detector: Detector) -> Settings:
+    beam: dict[str, Any] = {"parallel": True}
+    heights: Floats = np.zeros(len(views.tables))
+    if distance := views["SourceToDetectorDistance"].mean():
+        radius, heights = views["SourceToIsocenterDistance"].mean(), views["SourceOffsetY"]
+        beam = {"source_to_axis": radius, "source_to_detector": distance}
     offsets = np.stack([views["ProjectionOffsetY"] - heights, views["ProjectionOffsetX"]], axis=1)
     centers = detector.center - offsets / detector.pitch
-    settings = Settings().updated(
-        source_to_axis=radius,
-        source_to_detector=distance,
+    return Settings().updated(
+        **beam,
         pitch=detector.pitch,
         center=centers.mean(axis=0),
         center_shifts=centers - centers.mean(axis=0) if np.ptp(centers, axis=0).any() else None,
-        tilt_deg=tilt,
-        curved=bool(cylinder),
+        tilt_deg=views["InPlaneAngle"].mean(),
+        curved=views["RadiusCylindricalDetector"].any(),
         source_z=heights if heights.any() else None,
         **angle_settings(views["GantryAngle"]),
     )
-    unused = Caution(f"arcbeam does not know {listed(views.unknown)} in {path.name}: not applied.")
-    return Header(shape, settings, cautions=(unused,) if views.unknown else ())
 
 
 def read(path: Path, chosen: Settings) -> StoredScan:

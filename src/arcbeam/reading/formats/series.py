@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.headerless import check_views
 from arcbeam.reading.files.images import is_image, open_images
 from arcbeam.reading.files.orienting import as_sinogram
 from arcbeam.reading.files.stored_scan import Header, StoredScan
@@ -22,13 +23,15 @@ _EXTRA_VIEWS, _EXTRA_SHARE = 2, 0.02
 
 def read(path: Path, chosen: Settings) -> StoredScan:
     """One file: a stack of views, or a single image that is a sinogram."""
-    images = open_images([path], chosen.channel)
+    images = open_images([path], chosen)
+    if not is_image(path):
+        check_views(path, images.shape[0], chosen)
     return StoredScan(as_sinogram(images) if images.shape[0] == 1 else images, dtype=images.dtype)
 
 
-def _sorted(files: list[Path]) -> Inventory:
-    found = Inventory()
-    add_images(found, filter(is_image, files))
+def _sorted(files: list[Path], raw: Settings | None = None) -> Inventory:
+    found = Inventory(raw=raw)
+    add_images(found, filter(found.takes, files))
     guess_roles(found.series)
     return found
 
@@ -48,12 +51,12 @@ def projections_among(files: list[Path]) -> list[Path]:
 
 
 def read_files(files: list[Path], chosen: Settings, by_pattern: bool = False) -> StoredScan:
-    found = _sorted(files)
+    found = _sorted(files, None if any(map(is_image, files)) else chosen)
     if by_pattern and len({series.guess.role for series in found.series}) == 1:
         for series in found.series:  # the user picked these, whatever they are called
             series.guess = Guess(None)
     stored = join(_projections(files[0].parent, found), found, chosen, by_pattern)
-    return replace(stored, left_out=(*stored.left_out, *(f for f in files if not is_image(f))))
+    return replace(stored, left_out=(*stored.left_out, *(f for f in files if not found.takes(f))))
 
 
 def numbered(
@@ -78,7 +81,7 @@ def numbered(
             f"{path.name} lists {views} projections, but {folder} holds {len(series)}{last}. "
             "Copy the missing images beside it."
         )
-    images = open_images(series[:views], chosen.channel)
+    images = open_images(series[:views], chosen)
     if images.shape != header.shape or len(series) > views + max(
         _EXTRA_VIEWS, _EXTRA_SHARE * views
     ):

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from arcbeam.settings.keys import ADJUSTMENTS, FIXED_BY_POSES
 from arcbeam.survey.survey import Survey, survey_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.geometry_from import gives_poses
 
 
 class Choice(NamedTuple):
@@ -26,13 +28,20 @@ class Advice:
 
     def is_open(self, *keys: str) -> bool:
         """Whether neither the user nor the scanner's file states any of these."""
-        return all(getattr(self.dataset.settings, key) is None for key in keys)
+        settings = self.dataset.settings
+        if gives_poses(settings) and set(keys) & {*FIXED_BY_POSES, *ADJUSTMENTS}:
+            return False
+        return all(getattr(settings, key) is None for key in keys)
 
     def choose(self, reason: str, **keys: Any) -> None:
         """Set those of the keys that are open."""
         if keys := {key: value for key, value in keys.items() if self.is_open(key)}:
-            self.dataset = self.dataset.updated(**keys)
-            self.choices.append(Choice(keys, reason))
+            self.confirm(reason, **keys)
+
+    def confirm(self, reason: str, **keys: Any) -> None:
+        """Set keys, even if a reader has guessed them already."""
+        self.dataset = self.dataset.updated(**keys)
+        self.choices.append(Choice(keys, reason))
 
     def withdraw(self, key: str) -> None:
         if key in self.keys:

@@ -14,6 +14,9 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     advice = Advice(dataset)
     if dataset.lacking:
         dataset.stored.geometry.require_known()
+    is_guessed = any("parallel" in caution.unless for caution in dataset.source.cautions)
+    if is_guessed and dataset.settings.parallel and dataset.chosen.parallel is None:
+        advice.confirm("the file gives no source distance", parallel=True)
     stages: dict[str, tuple[Callable[[Advice], None], ...]] = {
         "Surveying": (
             images.choose_orientation,

@@ -6,7 +6,7 @@ from arcbeam.corrections import Alignment
 from arcbeam.errors import ArcbeamError
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.geometry_from import gives_angles
+from arcbeam.workflow.geometry_from import gives_angles, gives_poses
 
 #: A stated center that is farther than this from the one found blurs the image.
 _DISAGREEING_PIXELS = 1.0
@@ -17,6 +17,8 @@ _AGREE = "opposite rays agree best so"
 
 def choose_axis(advice: Advice, progress: Progress) -> None:
     dataset = advice.dataset
+    if gives_poses(dataset.settings):  # a calibration knows better
+        return
     if not dataset.stored.geometry.orbit.planar:
         if advice.is_open("center"):
             advice.untold.append("the axis of a helix, which is taken to be in the middle.")

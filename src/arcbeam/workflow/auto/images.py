@@ -7,6 +7,7 @@ from arcbeam.errors import ArcbeamError, counted
 from arcbeam.survey import findings, motion
 from arcbeam.survey.odd_views import odd_views
 from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.geometry_from import lacking_in
 
 #: Mending is cheap, so it starts below the level of a warning.
 _DRIFT = 0.005
@@ -18,7 +19,7 @@ _USUAL_STRIPE, _WORST_STRIPE = (2.0, 3e-4), (8.0, 0.015)
 
 def choose_orientation(advice: Advice) -> None:
     dataset = advice.dataset
-    from_scanner = dataset.source.settings.source_to_axis is not None
+    from_scanner = not lacking_in(dataset.source.settings)
     is_helix = not advice.is_open("feed_per_turn", "source_z")
     if from_scanner or is_helix or not advice.is_open("rotation_axis", "axis_order"):
         return

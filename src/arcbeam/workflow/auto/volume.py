@@ -4,6 +4,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
+from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.survey import findings
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.pipeline import plan_for
@@ -42,7 +43,9 @@ def choose_hardening(advice: Advice) -> None:
     if not advice.is_open("beam_hardening"):
         return
     # Heavy truncation, clipping and missing lines all make a material look uneven.
-    is_whole = scan_kind(dataset.cropped.geometry) in ("full", "short")
+    geometry = dataset.cropped.geometry
+    is_upright = is_near_orbit(geometry) and not axis_tilt(geometry)
+    is_whole = is_upright and scan_kind(geometry) in ("full", "short")
     is_sure = not set(advice.doubts) - {_TRUNCATED} and dataset.values.survey.has_air
     if not (is_whole and is_sure) or list(dataset.values.cautions()):
         advice.untold.append("beam hardening, which other faults of this scan would mimic.")
@@ -74,10 +77,16 @@ def choose_method(advice: Advice) -> None:
         return
     geometry = advice.dataset.trimmed.geometry
     kind = scan_kind(geometry)
-    if is_half_fan(geometry):
+    if not is_near_orbit(geometry):
+        advice.choose("no other method serves an orbit so far from a circle", method="sart")
+    elif axis_tilt(geometry):
+        advice.choose("it serves a tilted axis", method="fdk")
+    elif is_half_fan(geometry):
         advice.choose("the axis is off the middle, and it serves a half-fan scan", method="fdk")
     elif kind == "full":
         advice.choose("the scan is a full turn", method="fdk")
+    elif kind == "short" and geometry.is_parallel:
+        advice.choose("half a turn of parallel rays is complete", method="fdk")
     elif kind == "helical" and _runs_cleanly(advice, "katsevich"):
         advice.choose("it is exact on a helix", method="katsevich")
     elif not geometry.orbit.planar:

@@ -113,11 +113,12 @@ def _write_pyramid(export: Export, work: Path) -> list[np.ndarray]:
 
 def _multiscales(export: Export, factors: list[np.ndarray]) -> dict[str, Any]:
     spacing, origin = np.array(export.grid.spacing), np.array(export.grid.origin)
+    unit = {"unit": "millimeter"} if export.is_in_mm else {}
     return {
         "version": "0.4",
         "name": "arcbeam",
         "type": "mean",
-        "axes": [{"name": name, "type": "space", "unit": "millimeter"} for name in "zyx"],
+        "axes": [{"name": name, "type": "space", **unit} for name in "zyx"],
         "datasets": [
             {
                 "path": str(level),

@@ -15,7 +15,8 @@ ONE_HEADER_BYTES = 2**32 - 2**27
 
 def _options(export: Export, first_slice: int, axes: str) -> dict[str, Any]:
     grid = export.grid
-    metadata: dict[str, Any] = {"axes": axes, "unit": "mm", "spacing": grid.spacing[0]}
+    metadata: dict[str, Any] = {"axes": axes, "spacing": grid.spacing[0]}
+    metadata["unit"] = "mm" if export.is_in_mm else "pixel"
     for axis, origin, step in zip("zyx", grid.origin, grid.spacing, strict=True):
         metadata[f"{axis}origin"] = -origin / step
     metadata["zorigin"] -= first_slice

@@ -53,6 +53,10 @@ class Export:
         return np.dtype("<f4" if self.scaling is None else "<u2")
 
     @property
+    def is_in_mm(self) -> bool:
+        return self.unit != "1/pixel"
+
+    @property
     def record_json(self) -> str:
         return json.dumps(self.record)
 

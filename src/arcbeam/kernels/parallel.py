@@ -1,0 +1,178 @@
+"""Backprojection of parallel rays, where rows do not mix and nothing depends on depth.
+
+Each slice first gets its own line of every view. In a thin slab, a tile's 16 pixels then fall on a
+few samples of that line, which one register holds: a pixel costs two permutes and no division. In
+a thick slab, vectors run along z, and a voxel costs two multiplications.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.sampling import picked, register_width
+from arcbeam.kernels.simd import (
+    LANES,
+    advance,
+    aligned,
+    clip,
+    kernel,
+    load,
+    padded,
+    pointer,
+    splat,
+    store,
+    truncate,
+)
+from arcbeam.kernels.tiles import THIN
+
+Floats = NDArray[np.float32]
+
+#: A view's slots: a point's column is ``per_x * x + per_y * y + center``.
+_PER_X, _PER_Y, _CENTER = range(3)
+#: Zeros on each side of a line, so that a tile beside the detector reads only those.
+_PAD = 2 * LANES
+
+
+def backproject_parallel(
+    sums: Floats,
+    points: Floats,
+    data: Columns,
+    views: NDArray[np.floating],
+    weights: NDArray[np.floating],
+    rows: NDArray[np.floating],
+    columns: int,
+    form: str | None,
+) -> None:
+    """`views` is ``[view, 3]``, `rows` each slice's row in `data`, and `columns` how many count."""
+    if not len(points):
+        return
+    slots, weights, rows = (np.ascontiguousarray(a, np.float32) for a in (views, weights, rows))
+    if len(rows) > THIN:
+        lines = aligned((len(data), columns + 1, padded(len(rows))), zeros=True)
+        _along_columns(lines[:, :columns], data, weights, rows)
+        _add_along_z(sums, points, lines, slots)
+        return
+    # Within a tile, pixels lie at the same distances from the first in every tile. The last ones
+    # repeat an edge, and those sums are never used.
+    steps = [np.abs(np.diff(points[:, axis, [0, at]])).max() for axis, at in ((0, 1), (1, 4))]
+    lane = np.arange(LANES)
+    offsets = views[:, :1] * steps[0] * (lane % 4) + views[:, 1:2] * steps[1] * (lane // 4)
+    nearest = offsets.min(axis=1)
+    offsets = np.ascontiguousarray(offsets - nearest[:, None], np.float32)
+    width = register_width(form)
+    width = width if offsets.max() + 1.01 < width else 0
+    pad = max(_PAD, int(offsets.max()) + 3)
+    starts = np.zeros((3, padded(len(data))), np.float32)
+    starts[:, : len(data)] = (views + np.outer(nearest + pad, (0, 0, 1))).T
+    lines = np.zeros((len(data), 2, columns + 2 * pad + LANES), np.float32)
+    for z in range(len(rows)):
+        _one_line(lines[:, :, pad - 1 :], data, weights, rows[z], columns)
+        _across_tiles(width)(sums, z, points, lines, starts, offsets, columns + pad)
+
+
+@kernel
+def _one_line(lines: Floats, data: Columns, weights: Floats, row: float, columns: int) -> None:
+    """Values, and the rise from each to the next, starting one place in."""
+    low = min(int(row), data.shape[2] - 2)
+    part = np.float32(row - low)
+    for v in range(len(data)):
+        last = np.float32(0)
+        for c in range(columns):
+            value = data[v, c, low]
+            if part:  # or the next row may hold anything
+                value += part * (data[v, c, low + 1] - value)
+            value *= weights[v]
+            lines[v, 0, c + 1], lines[v, 1, c] = value, value - last
+            last = value
+        lines[v, 1, columns] = -last
+
+
+@cache
+def _across_tiles(width: int) -> Callable[..., None]:
+    def run(
+        sums: Floats,
+        z: int,
+        points: Floats,
+        lines: Floats,
+        starts: Floats,
+        offsets: Floats,
+        last: int,
+    ) -> None:
+        count, stride = starts.shape[1], lines.shape[2]
+        wholes, parts = np.empty(count, np.uint32), np.empty(count, np.float32)
+        for tile in range(len(points)):
+            x, y = points[tile, 0, 0], points[tile, 1, 0]
+            for v in range(count):
+                start = starts[_PER_X, v] * x + starts[_PER_Y, v] * y + starts[_CENTER, v]
+                start = min(max(start, np.float32(0)), np.float32(last))
+                whole = np.int32(start)
+                wholes[v], parts[v] = whole + np.int32(2 * v * stride), start - np.float32(whole)
+            at = (tile * sums.shape[1] + z) * LANES
+            values, rises = load(pointer(sums), at), splat(0)
+            for v in range(len(lines)):
+                position = load(pointer(offsets), v * LANES) + parts[v]
+                line = advance(pointer(lines), np.intp(wholes[v]))
+                values += picked(width, line, position)
+                rises += (position - truncate(position)) * picked(
+                    width, advance(line, stride), position
+                )
+            store(pointer(sums), at, values + rises)
+
+    return kernel(run)
+
+
+@kernel
+def _along_columns(lines: Floats, data: Columns, weights: Floats, rows: Floats) -> None:
+    """``lines[view, column, slice]``."""
+    lows = np.minimum(rows.astype(np.uint32), data.shape[2] - 1)
+    parts = rows - lows.astype(np.float32)
+    highs = lows + (parts > 0)
+    is_run = not parts.any() and (np.diff(rows) == 1).all()
+    for v in range(len(data)):
+        for c in range(lines.shape[1]):
+            line, column = lines[v, c], data[v, c]
+            if is_run:
+                column = column[lows[0] :]
+                for z in range(len(rows)):
+                    line[z] = weights[v] * column[z]
+            else:
+                for z in range(len(rows)):
+                    low = column[lows[z]]
+                    line[z] = weights[v] * (low + parts[z] * (column[highs[z]] - low))
+
+
+@kernel
+def _add_along_z(sums: Floats, points: Floats, lines: Floats, views: Floats) -> None:
+    count, columns, height = lines.shape
+    wholes, parts = np.empty((count, LANES), np.float32), np.empty((count, LANES), np.float32)
+    places = np.empty((count, LANES), np.uint32)
+    for tile in range(len(points)):
+        here = advance(pointer(points), tile * points.shape[1] * LANES)
+        x, y = load(here, 0), load(here, LANES)
+        for v in range(count):
+            position = x * views[v, _PER_X] + y * views[v, _PER_Y] + views[v, _CENTER]
+            position = clip(position, 0, columns - 2)  # both ends are columns of zeros
+            store(pointer(wholes), v * LANES, (truncate(position) + v * columns))
+            store(pointer(parts), v * LANES, position - truncate(position))
+        for v in range(count):
+            for i in range(LANES):
+                places[v, i] = np.int32(wholes[v, i]) * np.int32(height)
+        for first in range(0, height, 2 * LANES):
+            second = LANES if first + LANES < height else 0
+            for i in range(LANES):
+                total = advance(pointer(sums), (tile * LANES + i) * height + first)
+                one, other = load(total, 0), load(total, second)
+                one_rise = other_rise = splat(0)
+                for v in range(count):
+                    left = advance(pointer(lines), np.intp(places[v, i]) + first)
+                    right, part = advance(left, height), parts[v, i]
+                    rest = np.float32(1) - part
+                    one += load(left, 0) * rest
+                    other += load(left, second) * rest
+                    one_rise += load(right, 0) * part
+                    other_rise += load(right, second) * part
+                store(total, second, other + other_rise)
+                store(total, 0, one + one_rise)

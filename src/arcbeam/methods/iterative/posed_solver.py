@@ -1,0 +1,34 @@
+"""The solver on views in any pose, ray by ray and voxel by voxel."""
+
+from functools import cached_property
+
+import numpy as np
+
+from arcbeam.geometry.rays import projection_matrices
+from arcbeam.kernels.columns import Columns, to_columns
+from arcbeam.kernels.posed import backproject_posed
+from arcbeam.methods.base.plan import floats
+from arcbeam.methods.iterative.projector import Projector
+from arcbeam.methods.iterative.solver import Solver
+from arcbeam.scans.stack import Block, Views
+
+
+class PosedSolver(Solver):
+    @cached_property
+    def _matrices(self) -> Block:
+        return floats(projection_matrices(self.geometry))
+
+    def _project(self, volume: Block, index: int) -> Columns:
+        views, (_, rows, columns) = self.subsets[index], self.geometry.shape
+        projector = Projector(self.geometry, self.grid, slice(0, rows))
+        images = np.empty((len(views), rows, columns), np.float32)
+
+        def work(part: slice) -> None:
+            images[part] = projector(volume, views[part])
+
+        self._spread(work, len(views))
+        return to_columns(images, 1, rows + 2)
+
+    def _add_views(self, data: Columns, views: Views, part: slice) -> None:
+        sums, points, z = self.sums[part], self.tiles.points[part], floats(self.grid.z)
+        backproject_posed(sums, points, z, data, self._matrices[views], *self.geometry.shape[1:])
