@@ -1,5 +1,7 @@
 """arc-completed and sart."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from helpers import BODY, PHANTOM, SLAB, SLICE, error, geometry_with, rms, scan_with
@@ -47,7 +49,7 @@ def test_long_and_truncated_objects_are_no_worse_than_with_arc(width):
     rod = Phantom((Ellipsoid(BODY, (0, 1, -1), (1e4, 25, width), 25), *PHANTOM.ellipsoids[1:]))
     geometry = geometry_with(np.arange(181), 32, **NEAR | {"columns": 160})  # sees 35 mm
     scan, inside = rod.project(geometry).compute(), np.hypot(SLAB.y[:, None], SLAB.x) < 32
-    with pytest.warns(ab.ArcbeamWarning, match="truncated"):
+    with pytest.warns(ab.ArcbeamWarning, match="truncated") if width > 35 else nullcontext():
         volumes = [ab.reconstruct(scan, m, SLAB) for m in ("arc", "arc-completed")]
     plain, completed = (error(volume, SLAB, rod, inside) for volume in volumes)
     assert completed < plain

@@ -21,6 +21,7 @@ def lattice(image):
     return (ndimage.gaussian_filter(image, 1.5) - ndimage.gaussian_filter(image, 8))[RADIUS < 22]
 
 
+@pytest.mark.filterwarnings("ignore:The detector has . dead")  # as it has, at (333, 184)
 def test_the_cylinder_matches_rtk_and_shows_its_lattice_from_200_views(data):
     scan, theirs = ab.load(data / "cylinder", **FITTED), np.load(data / "cylinder" / "rtk_fdk.npy")
     ours = ab.reconstruct(scan, "fdk", GRID).compute()

@@ -216,7 +216,7 @@ def test_rtks_old_and_unknown_tags_and_other_vendors_xml(tmp_path):
     (tmp_path / "other.xml").write_text("<scan><!-- <RTKThreeDCircularGeometry> --></scan>")
     path.write_text(path.read_text().replace("GantryAngle", "Angle"))
     assert ab.load(tmp_path).geometry == expected
-    with pytest.raises(ab.ArcbeamError, match="neither RTK's geometry"):
+    with pytest.raises(ab.ArcbeamError, match="neither RTK's"):
         ab.load(tmp_path / "other.xml")
     path.write_text(path.read_text().replace("<Projection>", "<Projection><Sag>2</Sag>"))
     with pytest.warns(ab.ArcbeamWarning, match="Sag"):

@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from helpers import BODY, PHANTOM, counts_of, geometry_with, scan_with
+from helpers import BODY, PHANTOM, counts_of, geometry_with, scan_with, small_scan
 
 import arcbeam as ab
 from arcbeam.geometry.coverage import describe
@@ -169,3 +169,9 @@ def test_an_assumed_turn_that_does_not_close_is_named(tmp_path):
     assert "assumed" in describe(scan.geometry)
     with pytest.warns(ab.ArcbeamWarning, match="assumed to make one full turn"):
         ab.reconstruct(scan)
+
+
+def test_a_blocks_line_integrals_are_no_collimated_counts():
+    grid = ab.Grid((4, 16, 16), 2)
+    scan = ab.project(np.ones(grid.shape), grid, small_scan().geometry).compute()
+    assert survey_of(scan.stack).kind == "line integrals"

@@ -24,6 +24,8 @@ _RIM = 0.06
 _ZERO, _BRIGHT = 0.01, 0.8
 #: Air that is level is within this share of the top, over at least so much of the detector.
 _AT_TOP, _OFTEN = 0.95, 0.2
+#: An edge moves if it changes between views by this share of the top, beyond any shadow on it.
+_MOVING_EDGE = 0.1
 #: Both rims under this share of the core are air in line integrals, even with an offset.
 _DARK_RIMS = 0.2
 #: How much brighter than the core air is at the sides, and at the ends, where a long object's
@@ -80,6 +82,11 @@ def _is_collimated(smooth: Block, usual: Block, top: float) -> bool:
     """A dark border looks like the air of line integrals, but for the bright rim inside it."""
     rows, columns = largest_box(lit_mask(smooth.max(axis=0)))
     if columns.stop - columns.start < _OFTEN * usual.shape[1]:  # a small object's line integrals
+        return False
+    # A block's line integrals have a bright plateau too, but its edges move as it turns.
+    beside = np.delete(smooth[:, rows], columns, axis=2)
+    shadow = top - np.quantile(smooth[:, rows, columns], 0.01)
+    if beside.size and np.ptp(beside, axis=0).mean(axis=0).max() > shadow + _MOVING_EDGE * top:
         return False
     sides = _rims(usual[rows, columns])[0]
     has_border = columns.start > 0, columns.stop < usual.shape[1]
