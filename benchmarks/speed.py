@@ -12,11 +12,11 @@ import numpy as np
 from common import best_of, circle, cube, hardware, head_scan, seconds, table
 
 import arcbeam as ab
-from arcbeam.kernels.backprojection import Sources, backproject
+from arcbeam.kernels.backprojection.direct import Sources, backproject
+from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.columns import to_columns
 from arcbeam.kernels.products import _multiply
-from arcbeam.kernels.sampling import available_forms
-from arcbeam.kernels.tiles import Tiles
+from arcbeam.kernels.vectors.sampling import available_forms
 from arcbeam.methods.analytic.streaming import Band, frame_of
 from arcbeam.methods.base import solving
 

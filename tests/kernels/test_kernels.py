@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from arcbeam.kernels.backprojection import Frame, Sources, backproject
+from arcbeam.kernels.backprojection.direct import Frame, Sources, backproject
+from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.columns import Rows, from_columns, new_columns, to_columns
 from arcbeam.kernels.fft import Convolution
 from arcbeam.kernels.projection import bordered, interior, project_columns, project_rays
-from arcbeam.kernels.sampling import SLACK, available_forms
-from arcbeam.kernels.tiles import Tiles
+from arcbeam.kernels.vectors.sampling import SLACK, available_forms
 
 every_form = pytest.mark.parametrize("form", available_forms())
 

@@ -7,8 +7,8 @@ from helpers import SLAB, SLICE, correlation, error, rms
 import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.geometry.coverage import describe
-from arcbeam.kernels import parallel
-from arcbeam.kernels.sampling import FORMS, available_forms
+from arcbeam.kernels.backprojection import parallel
+from arcbeam.kernels.vectors.sampling import FORMS, available_forms
 
 HALF = np.arange(0, 180, 0.75)
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.sampling import SLACK
-from arcbeam.kernels.simd import aligned, padded
+from arcbeam.kernels.vectors.sampling import SLACK
+from arcbeam.kernels.vectors.simd import aligned, padded
 
 Columns = NDArray[np.float32]
 

@@ -6,7 +6,7 @@ An ellipsoid is a centre, a value, and the matrix that turns it into the unit ba
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.simd import kernel
+from arcbeam.kernels.vectors.simd import kernel
 
 Doubles = NDArray[np.float64]
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.columns import Columns, Rows, new_columns
-from arcbeam.kernels.simd import (
+from arcbeam.kernels.vectors.simd import (
     LANES,
     Lanes,
     Pointer,

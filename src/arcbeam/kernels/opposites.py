@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.simd import summing_kernel
+from arcbeam.kernels.vectors.simd import summing_kernel
 
 #: What is summed for each guess and band: squared differences and squared values, first of what
 #: changes from view to view, and then of everything; and the number of pairs.

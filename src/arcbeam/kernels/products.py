@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.simd import LANES, kernel, load, padded, pointer, splat, store
+from arcbeam.kernels.vectors.simd import LANES, kernel, load, padded, pointer, splat, store
 
 Floats = NDArray[np.float32]
 

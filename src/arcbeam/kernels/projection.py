@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.sampling import (
+from arcbeam.kernels.vectors.sampling import (
     SLACK,
     ColumnPair,
     RowWalk,
@@ -18,7 +18,7 @@ from arcbeam.kernels.sampling import (
     register_width,
     registers_needed,
 )
-from arcbeam.kernels.simd import advance, aligned, kernel, pointer
+from arcbeam.kernels.vectors.simd import advance, aligned, kernel, pointer
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]

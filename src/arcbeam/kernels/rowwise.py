@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.simd import kernel
+from arcbeam.kernels.vectors.simd import kernel
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.intp]

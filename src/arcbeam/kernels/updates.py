@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.simd import LANES, kernel
-from arcbeam.kernels.tiles import SIDE, THIN
+from arcbeam.kernels.backprojection.tiles import SIDE, THIN
+from arcbeam.kernels.vectors.simd import LANES, kernel
 
 Floats = NDArray[np.float32]
 

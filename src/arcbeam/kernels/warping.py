@@ -7,7 +7,7 @@ pixels. Each run is one vectorised loop over plain slices.
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.simd import inline, kernel
+from arcbeam.kernels.vectors.simd import inline, kernel
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]

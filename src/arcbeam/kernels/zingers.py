@@ -7,7 +7,7 @@ taken for very few.
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.simd import inline, summing_kernel
+from arcbeam.kernels.vectors.simd import inline, summing_kernel
 
 Floats = NDArray[np.float32]
 

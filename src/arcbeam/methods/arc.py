@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from arcbeam.geometry.coverage import chord_ends
-from arcbeam.kernels.tiles import Tiles
+from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.methods.analytic.hilbert import Hilbert
 
 

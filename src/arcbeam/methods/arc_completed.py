@@ -15,7 +15,7 @@ from dask.base import tokenize
 from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import chord_ends, scan_kind
-from arcbeam.kernels.tiles import Tiles
+from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.methods.arc import Arc
 from arcbeam.methods.base.solving import Solution, Solve, Steps
 from arcbeam.methods.iterative.projector import Projector

@@ -9,9 +9,9 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius, scan_kind
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.turns import turn_shares
+from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.columns import Columns, to_columns
-from arcbeam.kernels.simd import padded
-from arcbeam.kernels.tiles import Tiles
+from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.analytic.helical import check_centred_turns
 from arcbeam.methods.analytic.ramp2d import Ramp2D, RampGrids

@@ -15,7 +15,7 @@ from arcbeam.geometry.orbit import TURN, Floats, Indices
 from arcbeam.geometry.turns import covered_heights
 from arcbeam.kernels.columns import Columns, Rows, new_columns
 from arcbeam.kernels.rowwise import blend_pairs
-from arcbeam.kernels.simd import padded
+from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.helical import require_slices_within
 from arcbeam.methods.analytic.hilbert import Hilbert
 from arcbeam.methods.analytic.streaming import Band, Raw

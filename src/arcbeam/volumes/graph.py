@@ -11,7 +11,7 @@ from dask.task_spec import DataNode
 from arcbeam.errors import ArcbeamError, sized, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
-from arcbeam.kernels.simd import LANES, padded
+from arcbeam.kernels.vectors.simd import LANES, padded
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.registry import get_method

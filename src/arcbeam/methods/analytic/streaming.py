@@ -15,10 +15,10 @@ import numpy as np
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.rays import source_paths
-from arcbeam.kernels.backprojection import Frame, Sources, backproject
+from arcbeam.kernels.backprojection.direct import Frame, Sources, backproject
+from arcbeam.kernels.backprojection.tiles import THIN, Tiles
 from arcbeam.kernels.columns import Columns, Rows, from_columns
-from arcbeam.kernels.simd import padded
-from arcbeam.kernels.tiles import THIN, Tiles
+from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.base.plan import Plan, floats
 from arcbeam.methods.base.solving import Solution
 from arcbeam.runtime.interrupt import checkpoint

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from arcbeam.geometry.rays import projection_matrices
+from arcbeam.kernels.backprojection.posed import backproject_posed
 from arcbeam.kernels.columns import Columns, to_columns
-from arcbeam.kernels.posed import backproject_posed
 from arcbeam.methods.base.plan import floats
 from arcbeam.methods.iterative.projector import Projector
 from arcbeam.methods.iterative.solver import Solver

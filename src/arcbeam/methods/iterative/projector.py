@@ -6,7 +6,7 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.rays import ray_directions, source_position
 from arcbeam.kernels.columns import Columns, from_columns, new_columns
 from arcbeam.kernels.projection import project_columns, project_rays, project_slice
-from arcbeam.kernels.simd import padded
+from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.base.plan import floats
 from arcbeam.scans.stack import Block, Views
 

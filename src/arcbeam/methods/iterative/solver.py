@@ -9,12 +9,12 @@ from dask.system import CPU_COUNT
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.rays import source_paths
-from arcbeam.kernels.backprojection import Sources, backproject
+from arcbeam.kernels.backprojection.direct import Sources, backproject
+from arcbeam.kernels.backprojection.tiles import THIN, Tiles
 from arcbeam.kernels.columns import Columns, new_columns, to_columns
 from arcbeam.kernels.projection import bordered, interior
-from arcbeam.kernels.simd import padded
-from arcbeam.kernels.tiles import THIN, Tiles
 from arcbeam.kernels.updates import add_sums, total_variation_step
+from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.streaming import Band, frame_of
 from arcbeam.methods.base.plan import floats
 from arcbeam.methods.iterative.projector import Projector

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from arcbeam.kernels.backprojection.parallel import backproject_parallel
+from arcbeam.kernels.backprojection.tiles import THIN, Tiles
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.parallel import backproject_parallel
-from arcbeam.kernels.sampling import (
+from arcbeam.kernels.vectors.sampling import (
     ColumnPair,
     RowWalk,
     bilinear,
@@ -24,7 +25,7 @@ from arcbeam.kernels.sampling import (
     register_width,
     registers_needed,
 )
-from arcbeam.kernels.simd import (
+from arcbeam.kernels.vectors.simd import (
     LANES,
     Lanes,
     Pointer,
@@ -43,7 +44,6 @@ from arcbeam.kernels.simd import (
     store,
     truncate,
 )
-from arcbeam.kernels.tiles import THIN, Tiles
 
 Floats = NDArray[np.float32]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.simd import (
+from arcbeam.kernels.vectors.simd import (
     LANES,
     advance,
     aligned,

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.simd import LANES, kernel
-from arcbeam.kernels.tiles import THIN
+from arcbeam.kernels.vectors.simd import LANES, kernel
 
 Floats = NDArray[np.float32]
 

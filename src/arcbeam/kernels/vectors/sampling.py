@@ -18,7 +18,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload
 
-from arcbeam.kernels.simd import (
+from arcbeam.kernels.vectors.simd import (
     F32,
     FLOATS,
     FUSE,

@@ -11,9 +11,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.sampling import picked, register_width
-from arcbeam.kernels.simd import (
+from arcbeam.kernels.vectors.sampling import picked, register_width
+from arcbeam.kernels.vectors.simd import (
     LANES,
     advance,
     aligned,
@@ -26,7 +27,6 @@ from arcbeam.kernels.simd import (
     store,
     truncate,
 )
-from arcbeam.kernels.tiles import THIN
 
 Floats = NDArray[np.float32]
 

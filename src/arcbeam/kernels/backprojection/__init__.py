@@ -1,0 +1,1 @@
+"""Filtered views into voxels."""

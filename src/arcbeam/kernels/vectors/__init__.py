@@ -1,0 +1,1 @@
+"""Vectors of floats in Numba, and sampling with them."""
