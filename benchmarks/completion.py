@@ -48,11 +48,8 @@ def measured() -> Iterator[tuple[str, ...]]:
     grid = ab.Grid((1, 512, 512), 0.1483223)
     for name in ("ta", "tb"):
         scan = ab.load(data_folder() / "htc2022" / f"htc2022_{name}_full.mat")
-        yield (
-            f"Helsinki {name}, 150°",
-            *cells(scan[:301], grid, ab.reconstruct(scan, grid=grid).compute()),
-            "",
-        )
+        full, field = ab.reconstruct(scan, grid=grid).compute(), in_field(scan.geometry, grid)
+        yield (f"Helsinki {name}, 150°", *cells(scan[:301], grid, full, field), "")
     known = {
         "source_to_axis": 308.7,
         "source_to_detector": 457.7,

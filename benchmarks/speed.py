@@ -12,12 +12,13 @@ import numpy as np
 from common import best_of, circle, cube, hardware, head_scan, seconds, table
 
 import arcbeam as ab
-from arcbeam.kernels.backprojection.direct import Sources, backproject
+from arcbeam.kernels.backprojection.direct import backproject
 from arcbeam.kernels.backprojection.tiles import Tiles
+from arcbeam.kernels.backprojection.views import Sources
 from arcbeam.kernels.columns import to_columns
 from arcbeam.kernels.products import _multiply
 from arcbeam.kernels.vectors.sampling import available_forms
-from arcbeam.methods.analytic.streaming import Band, frame_of
+from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.base import solving
 
 

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from arcbeam.kernels.backprojection.direct import Frame, Sources, backproject
+from arcbeam.kernels.backprojection.direct import backproject
 from arcbeam.kernels.backprojection.tiles import Tiles
+from arcbeam.kernels.backprojection.views import Frame, Sources
 from arcbeam.kernels.columns import Rows, from_columns, new_columns, to_columns
+from arcbeam.kernels.counts import minus_log
 from arcbeam.kernels.fft import Convolution
 from arcbeam.kernels.projection import bordered, interior, project_columns, project_rays
 from arcbeam.kernels.vectors.sampling import SLACK, available_forms
@@ -59,11 +61,12 @@ def plain_backprojection(images, y, x, slices, sources, frame, ends):
 
 @every_form
 @pytest.mark.parametrize("slices", [1, 3, 7, 37])
-@pytest.mark.parametrize("voxel", [0.2, 0.9, 1.7, 2.7, 3.8, 9])
+@pytest.mark.parametrize("voxel", [0.2, 0.7, 0.9, 1.1, 1.7, 2.7, 3.8, 9])
 def test_backprojection_matches_the_reference_edges_included(form, slices, voxel):
     random = np.random.default_rng(slices)
     # The grid overhangs the detector on all four sides.
-    images = random.normal(size=(5, 32, 29)).astype(np.float32)
+    rows = 96 if voxel in (0.7, 1.1) else 32  # enough for whole columns to fall on them
+    images = random.normal(size=(5, rows, 29)).astype(np.float32)
     y, x = (np.linspace(-1, 1, n) * min(n * voxel / 2, 28) + 8 for n in (21, 18))
     angles = random.uniform(0, 6, 5)
     for curved, power, chords, by_slice in [(0, 2, 0, 0), (1, 1, 1, 0), (0, 0, 1, 1), (1, 2, 0, 1)]:
@@ -75,11 +78,11 @@ def test_backprojection_matches_the_reference_edges_included(form, slices, voxel
         )
         heights = random.uniform(-18, 18, 5) - slices * voxel / 2
         sources = Sources(angles, angles - 0.4, angles + 0.5, random.random(5), heights, table)
-        frame = Frame(100, 14.3, 100, 30, 16.2, 100, 31, voxel, 0, curved, power)
+        frame = Frame(100, 14.3, 100, 30, rows / 2 + 0.2, 100, rows - 1, voxel, 0, curved, power)
         expected = plain_backprojection(images, y, x, slices, sources, frame, ends)
         for at_end in (False, True):
             tiles = Tiles(y, x, ends)
-            sums, data = tiles.new_sums(slices), guarded(to_columns(images, 0, 32), at_end)
+            sums, data = tiles.new_sums(slices), guarded(to_columns(images, 0, rows), at_end)
             backproject(sums, slices, tiles, data, sources, frame, form=form)
             assert (
                 np.abs(tiles.to_slab(sums, slices) - expected).max() < 4e-5 * np.abs(expected).max()
@@ -155,7 +158,9 @@ def test_convolution_is_linear_and_weighted(columns, rows):
         random.normal(size=(*shape, columns)).astype(np.float32)
         for shape in ((3, rows), (rows,), (3,), (3,))
     )
-    out = Convolution(taps)(Rows.of(block), 1, rows + 2, pixel, before, after)
+    out = Convolution(taps)(
+        new_columns(3, columns, rows + 2), Rows.of(block), 1, pixel, before, after
+    )
     full = np.apply_along_axis(np.convolve, 2, block * pixel * before[:, None], taps)
     expected = np.pad(
         full[:, :, columns - 1 : 2 * columns - 1] * after[:, None], ((0, 0), (1, 1), (0, 0))
@@ -165,3 +170,11 @@ def test_convolution_is_linear_and_weighted(columns, rows):
         < 2e-6 * np.abs(expected).max()
     )
     assert not out[:, 0].any() and not out[:, columns + 1 :].any()
+
+
+def test_the_logarithm_is_right_to_rounding():
+    counts = np.r_[np.geomspace(1e-4, 1e30, 997), 1, 0, -3, np.nan, np.inf].astype(np.float32)
+    out, ones = np.empty((1, 1, len(counts)), np.float32), np.ones((1, len(counts)), np.float32)
+    minus_log(out, counts[None, None], 0 * ones, ones)
+    expected = -np.log(np.maximum(counts.astype(float), 1e-5))
+    assert np.allclose(out, expected, rtol=3e-7, atol=0, equal_nan=True)

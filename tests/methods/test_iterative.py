@@ -4,7 +4,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from helpers import BODY, PHANTOM, SLAB, SLICE, error, geometry_with, rms, scan_with
+from helpers import BODY, PHANTOM, SLAB, SLICE, error, geometry_with, psnr, rms, scan_with
 
 import arcbeam as ab
 from arcbeam.errors import Cancelled
@@ -119,3 +119,15 @@ def test_sart_says_what_a_large_run_costs_before_it_starts():
         ab.reconstruct(scan, "sart", memory="8GB")
     with pytest.raises(ab.ArcbeamError, match="over the memory limit"):
         ab.reconstruct(scan, "sart", memory="200MB")
+
+
+@pytest.mark.parametrize("photons", [0, 1e4])
+@pytest.mark.parametrize("tv", [0, 0.3, 1])
+def test_more_passes_do_no_marked_harm(photons, tv):
+    scan = scan_with(np.arange(0, 360, 6))
+    scan = ab.simulation.add_noise(scan, photons).compute() if photons else scan
+    truth = PHANTOM.render(SLICE, 3).compute()
+    few, usual, many = (
+        psnr(ab.reconstruct(scan, "sart", SLICE, iterations=n, tv=tv), truth) for n in (4, 10, 100)
+    )
+    assert many > max(few, usual) - 1

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 import arcbeam as ab
 from arcbeam import corrections
+from arcbeam.geometry.coverage import in_field
 
 FITTED = CYLINDER | {"air": 50_000, "step_deg": -1, "center": (174.5, 176.25)}
 GRID = ab.Grid((3, 350, 350), (15, 0.25, 0.25))
@@ -67,7 +68,17 @@ def test_helsinki_discs(data, name):
         )
     with pytest.warns(ab.ArcbeamWarning, match="150° determines only"):
         plain = psnr(ab.reconstruct(scan[:301], "arc", grid), full)
-    assert psnr(ab.reconstruct(scan[:301], "arc-completed", grid), full) > plain + 5
+    completed = ab.reconstruct(scan[:301], "arc-completed", grid).compute()[0]
+    assert psnr(completed, full) > plain + 5
+    if name == "ta":  # outside the field of view, the full turn's own values mean nothing
+        field, solved = (
+            in_field(scan.geometry, grid),
+            ab.reconstruct(scan[:301], "sart", grid, tv=1),
+        )
+        assert (
+            psnr(solved.compute()[0][field], full[field])
+            > psnr(completed[field], full[field]) - 0.2
+        )
 
 
 def test_the_papers_fan_beam_tables(data):

@@ -11,6 +11,7 @@ import pydicom
 import pytest
 import tifffile
 import zarr
+from helpers import BODY, rms
 from release import subjects, surface
 
 import arcbeam as ab
@@ -145,7 +146,15 @@ def test_its_cache_of_decoded_images_is_still_counted_and_cleared(tmp_path, monk
     assert (cache.size(), cache.clear(), cache.size()) == (100, 100, 0)
 
 
-@pytest.mark.parametrize("case", subjects.METHOD_CASES)
+def test_sart_is_no_farther_from_the_truth_than_it_was():
+    # It now starts from a coarse solution, and stops short of fitting its own voxels' error.
+    truth = subjects.PHANTOM.render(subjects.GRID, 3).compute()
+    now = subjects.method_volume("sart, full").compute()
+    assert rms(now - truth) <= rms(VALUES["sart, full"] - truth)
+    assert rms(now - VALUES["sart, full"]) < 0.02 * BODY
+
+
+@pytest.mark.parametrize("case", [case for case in subjects.METHOD_CASES if case != "sart, full"])
 def test_a_method_gives_the_values_that_it_gave(case):
     # 0.05% of the phantom's value leaves room for another processor's rounding, and no more.
     assert subjects.method_volume(case).compute() == pytest.approx(VALUES[case], abs=1e-5)

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 
+import dask.array as da
 import nibabel
 import numpy as np
 import pydicom
@@ -20,6 +21,7 @@ from PIL import Image, ImageSequence
 
 import arcbeam as ab
 from arcbeam.errors import Cancelled
+from arcbeam.reading.volumes import read_volume
 from arcbeam.writing.formats import ome_zarr, tiff
 
 GRID = ab.Grid((10, 70, 66), (2, 0.8, 0.9), (1, -2, 3))
@@ -224,3 +226,18 @@ def test_an_export_of_an_array_resumes_from_an_equal_array(tmp_path, written, mo
         ab.save(ab.reconstruct(small_scan(), slab=2), tmp_path / "v.zarr", progress=cancel)
     ab.save(ab.reconstruct(small_scan(), slab=2), tmp_path / "v.zarr")
     assert written.count(0) == 1
+
+
+@pytest.mark.parametrize("name", ["v.tif", "v.zarr", "v.dcm"])
+def test_uint16_with_no_range_computes_each_slab_once(tmp_path, name):
+    values, calls = np.random.default_rng(0).normal(size=(9, 12, 10)).astype(np.float32), []
+
+    def counted(slab):
+        calls.append(len(slab))
+        return slab
+
+    volume = da.from_array(values, (2, -1, -1)).map_blocks(counted, meta=values[:0])
+    ab.save(volume, tmp_path / name, ab.Grid(values.shape, 1), dtype="uint16")
+    assert sum(calls) == 9 and [path.name for path in tmp_path.iterdir()] == [name]
+    if name != "v.zarr":
+        assert np.abs(read_volume(tmp_path / name).values - values).max() < np.ptp(values) / 1e5

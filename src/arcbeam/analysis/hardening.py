@@ -13,6 +13,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, in_field
 from arcbeam.geometry.orbit import Floats
+from arcbeam.methods.base.plan import Share
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 from arcbeam.scans.upright import upright
@@ -87,7 +88,7 @@ def _slices(scan: Scan, measured: Geometry) -> tuple[list[Block], np.ndarray]:
     for power in (1, 2, 3):
         plan = make_plan(Scan(_Raised(scan.stack, power), scan.geometry), "fdk", grid, None, {})
         plan.take_as_screened()
-        slices.append(ndimage.gaussian_filter(plan.slab(0, 1, 0, 1, None)[0], 1.2))
+        slices.append(ndimage.gaussian_filter(plan.slab(0, 1, Share(), None)[0], 1.2))
     # What is left of rings gathers on the axis.
     return slices, in_field(measured, grid, 0.98) & ~in_field(measured, grid, 0.05)
 

@@ -9,7 +9,7 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import chord_ends, fan_angle_of, is_half_fan
 from arcbeam.geometry.facing import ideal
 from arcbeam.geometry.orbit import Floats, Orbit
-from arcbeam.kernels.backprojection.direct import chord_shares
+from arcbeam.kernels.backprojection.views import chord_shares
 from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.registry import TAPER
 from arcbeam.scans.stack import Block

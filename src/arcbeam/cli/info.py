@@ -64,7 +64,7 @@ def info(given: Namespace) -> None:
     print(f"Methods that suit it: {', '.join(suited := suited_methods(geometry))}")
     try:
         plan = plan_for(dataset.updated(method=dataset.settings.method or suited[0]))
-        slab, _, at_once = layout_of(plan, None)
+        slab, _, at_once, _ = layout_of(plan, None)
     except ArcbeamError as error:
         _say_suspect([*dataset.warnings, str(error)])
         return

@@ -31,7 +31,7 @@ def register(commands: shared.Commands) -> None:
         "--value-range",
         type=parse_value,
         metavar="LOW,HIGH",
-        help="what uint16 spans; saves a pass",
+        help="what uint16 spans; by default the volume's own range",
     )
     add("--memory", metavar="SIZE", help="the limit, such as 2GB; the default is a quarter of RAM")
     add("--slab", type=int, metavar="N", help="slices per task")
@@ -75,6 +75,8 @@ def reconstruct(given: Namespace) -> None:
     print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")
     if plan.cost and plan.cost not in plan.notes:
         print(plan.cost)
+    if plan.shortcuts.fast and not plan.is_factorised:
+        print("Note: --fast would gain nothing with this method and grid, so the sum is exact.")
     for note in plan.notes:
         shared.say_warning(note)
     size = output_bytes(plan.grid, format_name, given.dtype)

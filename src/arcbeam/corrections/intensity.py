@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import finite_array
+from arcbeam.kernels.counts import minus_log
 from arcbeam.scans.arrays import as_floats
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 from arcbeam.survey.survey import survey_of
 from arcbeam.survey.values import INT16_RANGE
 
-_LEAST_TRANSMISSION = 1e-5  # so that zero counts give a large value and no infinity
 #: An air level that is low by this share of the deepest shadow has taken in the object.
 _MISSED_AIR = 0.05
 
@@ -127,10 +127,11 @@ class _Logged(Derived):
         self.gain, self.dark = np.asarray(1 / beam, np.float32), dark
 
     def read(self, views: Views, rows: slice) -> Block:
-        gain, dark = (field[rows] if field.ndim else field for field in (self.gain, self.dark))
-        values = self.source.read(views, rows) - dark
-        values *= gain
-        return _minus_log(values)
+        counts = self.source.read(views, rows)
+        out = np.empty(counts.shape, np.float32)
+        dark, gain = (_rows_of(field, rows, self.shape[2]) for field in (self.dark, self.gain))
+        minus_log(out, np.require(counts, np.float32, ["C", "W"]), dark, gain)
+        return out
 
 
 class _LoggedInTime(Derived):
@@ -139,19 +140,20 @@ class _LoggedInTime(Derived):
         self.beams, self.times, self.dark = beams, times, dark
 
     def read(self, views: Views, rows: slice) -> Block:
-        values = self.source.read(views, rows) - (self.dark[rows] if self.dark.ndim else self.dark)
-        places = np.interp(views, self.times, np.arange(len(self.times)))
-        for image, place in zip(values, places, strict=True):
+        counts = np.require(self.source.read(views, rows), np.float32, ["C", "W"])
+        out, dark = np.empty_like(counts), _rows_of(self.dark, rows, self.shape[2])
+        for at, place in enumerate(np.interp(views, self.times, np.arange(len(self.times)))):
             first = min(int(place), len(self.times) - 2)
             before, after = self.beams[first : first + 2, rows]
-            image /= before + np.float32(place - first) * (after - before)
-        return _minus_log(values)
+            gain = 1 / (before + np.float32(place - first) * (after - before))
+            minus_log(out[at : at + 1], counts[at : at + 1], dark, gain.astype(np.float32, "C"))
+        return out
 
 
-def _minus_log(transmission: Block) -> Block:
-    """In place."""
-    np.maximum(transmission, _LEAST_TRANSMISSION, out=transmission)
-    return np.negative(np.log(transmission, out=transmission), out=transmission)
+def _rows_of(field: Block, rows: slice, width: int) -> Block:
+    if not field.ndim:
+        return np.full((1, width), field, np.float32)
+    return np.require(field[rows], np.float32, ["C", "W"])
 
 
 class Unwrapped(Derived):

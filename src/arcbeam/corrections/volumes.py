@@ -1,5 +1,6 @@
 """Steps on a reconstructed volume, lazy or not."""
 
+import dask.array as da
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
@@ -45,4 +46,11 @@ def hounsfield(volume: Volume, water: float) -> Volume:
     """
     if not water > 0:
         raise ArcbeamError(f"water must be a positive attenuation in 1/mm, not {water!r}.")
-    return volume * np.float32(1000 / water) - np.float32(1000)
+    if isinstance(volume, da.Array):  # as one step, which makes one copy of a slab
+        dtype = np.result_type(volume.dtype, np.float32)
+        return volume.map_blocks(
+            hounsfield, water, dtype=dtype, meta=np.empty((0,) * volume.ndim, dtype)
+        )
+    scaled = volume * np.float32(1000 / water)
+    scaled -= np.float32(1000)
+    return scaled

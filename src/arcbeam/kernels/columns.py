@@ -4,6 +4,7 @@ Column 0 and the columns after the data are zero, so values fade out beside the 
 Those at the end also make the overshoot of a sampling window safe to read.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,18 +32,25 @@ class Rows(NamedTuple):
         return self.block[self.views, self.start : self.stop]
 
 
-def new_columns(views: int, columns: int, height: int) -> Columns:
-    """Room for data of at least `height` rows. Only the border is zeroed."""
+def columns_shape(views: int, columns: int, height: int) -> tuple[int, int, int]:
     stride = padded(height)
-    array = aligned((views, columns + 3 + SLACK // stride, stride))
+    return views, columns + 3 + SLACK // stride, stride
+
+
+def new_columns(views: int, columns: int, height: int, room: Columns | None = None) -> Columns:
+    """For data of at least `height` rows, in flat `room` if given. Only the border is zeroed."""
+    shape = columns_shape(views, columns, height)
+    array = aligned(shape) if room is None else room[: math.prod(shape)].reshape(shape)
     array[:, 0] = array[:, columns + 1 :] = 0
     return array
 
 
-def to_columns(rows: NDArray[np.float32], lead: int, height: int) -> Columns:
+def to_columns(
+    rows: NDArray[np.float32], lead: int, height: int, out: Columns | None = None
+) -> Columns:
     """``[view, row, column]`` data, placed after `lead` zero rows."""
     views, count, columns = rows.shape
-    array = new_columns(views, columns, height)
+    array = new_columns(views, columns, height) if out is None else out
     array[:, :, :lead] = array[:, :, lead + count :] = 0
     array[:, 1 : columns + 1, lead : lead + count] = rows.transpose(0, 2, 1)
     return array

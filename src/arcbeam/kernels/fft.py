@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.columns import Columns, Rows, new_columns
+from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.vectors.simd import (
     LANES,
     Lanes,
@@ -74,14 +74,13 @@ class Convolution:
         self.passes = np.array(_schedule(radices, 0, size, size))
 
     def __call__(
-        self, rows: Rows, lead: int, height: int, pixel: Floats, before: Floats, after: Floats
+        self, out: Columns, rows: Rows, lead: int, pixel: Floats, before: Floats, after: Floats
     ) -> Columns:
         """Filter `rows`, each times ``pixel[row, column] * before[view, column]``.
 
-        The result is multiplied by ``after[view, column]``. It has `height` rows, of which
-        the first `lead` and any beyond the data are zero.
+        The result is multiplied by ``after[view, column]``. It goes into `out`, whose first
+        `lead` rows and any beyond the data become zero.
         """
-        out = new_columns(len(rows.views), self.columns, height)
         work = aligned((len(self.spectrum) * LANES,))
         lines = aligned((LANES, padded(self.columns + 2 * self.margin) + LANES), zeros=True)
         tables = (self.passes, self.twiddles, self.spectrum)

@@ -1,9 +1,8 @@
 """The arc-weighted formula of Wang et al., section III."""
 
-from functools import cached_property
+import numpy as np
 
-from arcbeam.geometry.coverage import chord_ends
-from arcbeam.kernels.backprojection.tiles import Tiles
+from arcbeam.kernels.backprojection.factorised import Chords
 from arcbeam.methods.analytic.hilbert import Hilbert
 
 
@@ -16,7 +15,8 @@ class Arc(Hilbert):
         if self.orbit.closed:
             self.scale /= 2  # ϖ is ½ everywhere
 
-    @cached_property
-    def tiles(self) -> Tiles:
-        y, x = self.grid.y, self.grid.x
-        return Tiles(y, x, () if self.orbit.closed else chord_ends(self.geometry, y[:, None], x))
+    @property
+    def chords(self) -> Chords | None:
+        orbit, radius = self.orbit, self.geometry.source_to_axis
+        offsets = orbit.start + np.pi, orbit.stop - np.pi
+        return None if orbit.closed else Chords(orbit.start, orbit.stop, *offsets, radius)

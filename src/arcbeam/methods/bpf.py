@@ -13,9 +13,11 @@ from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.columns import Columns, to_columns
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic import redundancy
+from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.analytic.helical import check_centred_turns
 from arcbeam.methods.analytic.ramp2d import Ramp2D, RampGrids
-from arcbeam.methods.analytic.streaming import Band, Raw, Streaming
+from arcbeam.methods.analytic.streaming import Streaming
+from arcbeam.methods.base.plan import Share
 from arcbeam.methods.base.solving import Solution
 from arcbeam.scans.stack import Block, Stack
 
@@ -60,9 +62,9 @@ class Backprojection(Streaming):
         weights = radius / np.hypot(radius, above)
         return weights if self.orbit.planar else weights * turn_shares(self.orbit, z)
 
-    def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
+    def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
         rows = raw.pick(self.orbit.views[batch], slice(*band)).copy()
-        return to_columns(rows, 0, band.stop - band.start)
+        to_columns(rows, 0, band.stop - band.start, out)
 
     def stages(self) -> dict[str, Callable[[], Stack]]:
         return {}
@@ -90,15 +92,13 @@ class Bpf(Backprojection):
         nearest = max(radius - reach, _NEAREST * radius)
         return np.tile([nearest, radius + reach], (len(self.geometry), 1))
 
-    def slab(
-        self, start: int, stop: int, part: int, parts: int, solution: Solution | None
-    ) -> Block:
-        return self.ramp(*self.backprojected(self._targets, self.grid.z[start:stop], part, parts))
+    def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
+        return self.ramp(*self.backprojected(self._targets, self.grid.z[start:stop], share))
 
     def slab_bytes(self, slices: int) -> int:
         pixels = sum(len(y) * len(x) for y, x in (self.grids.fine_axes, self.grids.coarse_axes))
         margins = pixels - self.grid.shape[1] * self.grid.shape[2]
-        sums = 4 * margins * (padded(slices) + slices)
+        sums = 4 * (margins * padded(slices) + pixels * slices)
         return super().slab_bytes(slices) + sums + self.grids.filtering_bytes
 
     def table_bytes(self) -> int:

@@ -13,16 +13,17 @@ from arcbeam.geometry.turns import turn_shares
 from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.fft import Convolution
 from arcbeam.methods.analytic import redundancy
+from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.analytic.filters import obliquity, ramp_taps
 from arcbeam.methods.analytic.helical import check_centred_turns
-from arcbeam.methods.analytic.streaming import Band, Raw, Streaming
+from arcbeam.methods.analytic.streaming import Streaming
 from arcbeam.methods.base.plan import floats
 from arcbeam.scans.stack import Block
 
 
 class Fdk(Streaming):
     power = 2
-    serves_half_fan = serves_wander = serves_tilted_axis = True
+    factorises = serves_half_fan = serves_wander = serves_tilted_axis = True
 
     def _check(self) -> None:
         super()._check()
@@ -70,7 +71,7 @@ class Fdk(Streaming):
     def slice_weights(self, z: Floats) -> Floats | None:
         return None if self.orbit.planar else turn_shares(self.orbit, z)
 
-    def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
+    def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
         rows = band.within(self.geometry.shape[1])
         data = raw.pick(self.orbit.views[batch], rows)
         if any(self._added_columns):
@@ -87,5 +88,4 @@ class Fdk(Streaming):
             slopes = np.tan(self.filtered_geometry.fan_angles)
             speeds = self.path[0][batch, None] + self.wander_rates[batch, :1] * slopes
             before = floats(before * speeds / self.geometry.radius)
-        lead, height = rows.start - band.start, band.stop - band.start
-        return self.convolution(data, lead, height, self.pixel_weights[rows], before, ones)
+        self.convolution(out, data, rows.start - band.start, self.pixel_weights[rows], before, ones)

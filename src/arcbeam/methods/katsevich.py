@@ -16,9 +16,9 @@ from arcbeam.geometry.turns import covered_heights
 from arcbeam.kernels.columns import Columns, Rows, new_columns
 from arcbeam.kernels.rowwise import blend_pairs
 from arcbeam.kernels.vectors.simd import padded
+from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.analytic.helical import require_slices_within
 from arcbeam.methods.analytic.hilbert import Hilbert
-from arcbeam.methods.analytic.streaming import Band, Raw
 from arcbeam.methods.base.plan import floats
 from arcbeam.scans.stack import Block
 
@@ -151,18 +151,17 @@ class Katsevich(Hilbert):
     def band(self, batch: Indices, z: Floats) -> Band:
         return self._window
 
-    def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
+    def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
         views, columns, count = len(batch), self.geometry.shape[2], len(self._psi)
         lines = np.empty((views, count, len(self.derivative_u)), np.float32)
         derivative = self.derivative(raw, batch, band)
         blend_pairs(lines.reshape(views, -1), derivative.reshape(views, -1), *self._onto_lines)
         ones = np.ones((max(views, count), lines.shape[2]), np.float32)
-        along = self.convolution(Rows.of(lines), 0, count, ones, ones, ones)
-        out = new_columns(views, columns, band.stop - band.start)
+        along = new_columns(views, columns, count)
+        self.convolution(along, Rows.of(lines), 0, ones, ones, ones)
         for view in range(views):
             inside = out[view, 1 : columns + 1].reshape(1, -1)
             blend_pairs(inside, along[view].reshape(1, -1), *self._onto_rows)
-        return out
 
     def _filtered_rows(self, raw: Raw, batch: Indices, band: Band) -> Block:
         window = self._window

@@ -96,7 +96,7 @@ TAPER = Option(
 ITERATIONS = Option(
     "iterations",
     10,
-    "Passes over all views. Many are worse than few unless tv is on.",
+    "Passes over all views. With tv under 1, it ends sooner once it would only fit noise.",
     limits=(1, 10_000),
 )
 NONNEGATIVE = Option("nonnegative", True, "Keep attenuation at or above zero.")

@@ -9,8 +9,16 @@ from arcbeam.corrections.resampling import crop
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.projection import interior
-from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.base.plan import Plan, Share
 from arcbeam.methods.base.solving import Solution, Solve, Steps
+from arcbeam.methods.iterative.levels import (
+    Levels,
+    binning_for,
+    coarsened,
+    domain_of,
+    levels_for,
+    solve_levels,
+)
 from arcbeam.methods.iterative.posed_solver import PosedSolver
 from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.methods.iterative.support import enclosing, enclosing_field, support_radius
@@ -20,6 +28,10 @@ from arcbeam.scans.stack import Block
 
 #: Voxel updates that take about a minute, which is worth a warning.
 _LARGE = 5e10
+#: A level is worth solving first if its pixels are so many times the voxels.
+_COARSER = 1.5
+#: About this share of the time goes on those levels.
+_LEVELS_SHARE = 0.3
 
 
 class Sart(Plan):
@@ -37,6 +49,9 @@ class Sart(Plan):
             self.domain, self.inside = enclosing(self.grid, geometry, support_radius(geometry, 1.0))
         needed = solver_bytes(geometry, self.domain, self.settings["tv"])
         needed += self.used.stack.pass_bytes(geometry.shape[1])
+        if self.levels:
+            coarse = coarsened(self.used, self.levels[-1][0]).geometry
+            needed += solver_bytes(coarse, domain_of(coarse), tv=1.0)
         passes = self.settings["iterations"]
         updates = 2.0 * (passes + 1) * len(geometry) * np.prod(self.domain.shape)
         times_fdk = updates / len(self.geometry) / np.prod(self.grid.shape)
@@ -52,6 +67,19 @@ class Sart(Plan):
             )
         if updates > _LARGE:
             self.notes.append(self.cost)
+
+    @property
+    def levels(self) -> Levels:
+        """Those that are coarser than both the detector and the grid."""
+        if self.needs_own_poses:
+            return ()
+        geometry = self.used.geometry
+        voxel = min(self.grid.spacing[1:]) * geometry.magnification / geometry.detector.pitch[1]
+        return [
+            level
+            for level in levels_for(self.geometry)
+            if binning_for(geometry.shape[2], level[0]) >= _COARSER * max(voxel, 1)
+        ]
 
     def _rays_through_grid(self) -> Scan:
         """Without the views and rows whose rays all miss the grid's slices."""
@@ -84,14 +112,19 @@ class Sart(Plan):
         solver = (PosedSolver if self.needs_own_poses else Solver)(
             projections, geometry, self.domain
         )
+        settings, begun = self.settings, 0.0
+        if levels := self.levels:
+            coarse = coarsened(Scan(projections, geometry), levels[-1][0])
+            coarse, begun = Scan(coarse.stack.read_all(), coarse.geometry), _LEVELS_SHARE
+            solver.start_from(
+                (yield from solve_levels(coarse, levels, settings["nonnegative"], begun))
+            )
         del projections
-        settings = self.settings
-        yield from solver.run(settings["iterations"], settings["nonnegative"], settings["tv"])
+        for done in solver.run(settings["iterations"], settings["nonnegative"], settings["tv"]):
+            yield begun + (1 - begun) * done
         return np.ascontiguousarray(interior(solver.volume)[self.inside])
 
-    def slab(
-        self, start: int, stop: int, part: int, parts: int, solution: Solution | None
-    ) -> Block:
+    def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
         assert solution is not None
         return np.array(solution[start:stop])
 

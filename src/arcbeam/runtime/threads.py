@@ -14,9 +14,14 @@ Result = TypeVar("Result")
 _MOST_THREADS = 4
 
 
-def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def in_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+) -> Iterator[Result]:
     """Results in order. The caller's watcher can stop it between items."""
-    pool = ThreadPoolExecutor(min(CPU_COUNT, _MOST_THREADS))
+    if threads == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(threads or min(CPU_COUNT, _MOST_THREADS))
     try:
         for result in pool.map(work, items):
             checkpoint()

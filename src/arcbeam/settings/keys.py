@@ -188,6 +188,10 @@ class Settings(BaseModel):
         "reconstruction", "The grid's middle in mm: z, y and x."
     )
     mask: bool | None = _key("reconstruction", "Zero the voxels outside the field of view.")
+    fast: bool | None = _key(
+        "reconstruction",
+        "Factorise the backprojection: far faster on a large scan, and nearly exact.",
+    )
     water: Positive | None = _key(
         "reconstruction", "Water's attenuation in 1/mm, for Hounsfield units."
     )

@@ -85,7 +85,7 @@ def _is_collimated(smooth: Block, usual: Block, top: float) -> bool:
         return False
     # A block's line integrals have a bright plateau too, but its edges move as it turns.
     beside = np.delete(smooth[:, rows], columns, axis=2)
-    shadow = top - np.quantile(smooth[:, rows, columns], 0.01)
+    shadow = np.ptp(smooth[:, rows, columns], axis=0).mean(axis=0).max()
     if beside.size and np.ptp(beside, axis=0).mean(axis=0).max() > shadow + _MOVING_EDGE * top:
         return False
     sides = _rims(usual[rows, columns])[0]

@@ -41,8 +41,7 @@ class _Namer:
     def _name(self, name: str) -> str:
         layer = self.graph.layers[name]
         if plan := self.plans.get(name):
-            how = (type(plan).__name__, plan.method, plan.settings, repr(plan.grid))
-            return tokenize(how, plan.given.geometry, plan.given.stack.fingerprint())
+            return tokenize(plan.recipe, plan.given.stack.fingerprint())
         if not self._follows_from_a_plan(name):  # such as a mask
             keys = sorted(layer.get_output_keys())
             return tokenize(dask.local.get_sync(dict(self.graph.cull(set(keys))), keys))

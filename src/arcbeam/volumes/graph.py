@@ -11,8 +11,9 @@ from dask.task_spec import DataNode
 from arcbeam.errors import ArcbeamError, sized, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
+from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.vectors.simd import LANES, padded
-from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.base.plan import Plan, Share, Shortcuts
 from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.registry import get_method
 from arcbeam.runtime.memory import memory_limit
@@ -23,6 +24,9 @@ from arcbeam.scans.stack import Block
 _THICKEST = 128
 #: A volume is cut up among the cores only into slabs this thick, as thinner ones run slower.
 _THINNEST_SHARED = 32
+#: Slices of so many pixels are work enough for several threads. A slab of them is then kept this
+#: thick, as each slab filters the same rows again, and short columns cost more for each voxel.
+_LARGE_SLICE, _THICK_ENOUGH = 512**2, 96
 #: Slabs take this share of the limit. The rest is for caches and for the slab being written.
 _SLABS_SHARE = 0.7
 #: The views of one slab go to at most so many tasks, each with at least so many views.
@@ -36,6 +40,7 @@ def reconstruct(
     *,
     slab: int | None = None,
     memory: int | str | None = None,
+    fast: bool = False,
     **options: Any,
 ) -> da.Array:
     """A lazy float32 ``[z, y, x]`` volume in 1/mm. Nothing is computed until it is asked for.
@@ -52,6 +57,10 @@ def reconstruct(
         Slices per chunk. 1 suits browsing; None picks for throughput within `memory`.
     memory
         The limit, in bytes or as ``"2GB"``. None is ``ARCBEAM_MEMORY``, or a quarter of RAM.
+    fast
+        Factorise the backprojection of ``fdk``, ``arc``, ``noo`` or ``arc-completed`` on a circle.
+        On a large scan that is several times as fast, and nearly the same image. Where it would
+        gain nothing, the result is the exact one.
     **options
         The method's own, such as ``window="hann"``.
 
@@ -68,7 +77,9 @@ def reconstruct(
     >>> round(float(volume[0, 32, 32].compute()), 3)
     0.02
     """
-    plan = make_plan(scan, method, grid, memory, options)
+    if fast not in (True, False):
+        raise ArcbeamError(f"fast must be true or false, not {fast!r}.")
+    plan = make_plan(scan, method, grid, memory, options, shortcuts=Shortcuts(bool(fast)))
     if scan.stack.is_at_hand:
         layout_of(plan, slab)  # what is over the limit is refused before anything is read
         plan.screen()
@@ -84,6 +95,7 @@ def make_plan(
     memory: int | str | None,
     options: dict[str, Any],
     kind: type[Plan] | None = None,
+    shortcuts: Shortcuts | None = None,
 ) -> Plan:
     if not isinstance(scan, Scan):
         raise ArcbeamError("Give an arcbeam.Scan: Scan(projections, geometry), or load(path).")
@@ -95,7 +107,7 @@ def make_plan(
     # A mistyped voxel size can make even the grid's axes too large to hold.
     if (needed := 4 * grid.shape[1] * grid.shape[2]) > limit:
         raise _over_the_limit(grid, needed, limit)
-    return (kind or entry.load())(method, scan, grid, entry.settings(options), limit)
+    return (kind or entry.load())(method, scan, grid, entry.settings(options), limit, shortcuts)
 
 
 def _over_the_limit(grid: Grid, needed: int, limit: int) -> ArcbeamError:
@@ -109,6 +121,13 @@ class Layout(NamedTuple):
     slab: int
     parts: int  #: tasks that share the views of one slab
     at_once: int  #: tasks that fit in memory together
+    threads: int  #: in each task
+
+
+def _room_for(plan: Plan, slices: int) -> int:
+    """A later step, such as a change of unit, may copy a slab, using all of the limit."""
+    voxels = 4 * padded(slices) * plan.grid.shape[1] * plan.grid.shape[2] if slices > THIN else 0
+    return max(plan.slab_bytes(slices), int(_SLABS_SHARE * 2 * voxels))
 
 
 def layout_of(plan: Plan, slab: int | None) -> Layout:
@@ -116,32 +135,39 @@ def layout_of(plan: Plan, slab: int | None) -> Layout:
     budget = int(_SLABS_SHARE * plan.memory) - plan.table_bytes()
     if (least := plan.table_bytes() + plan.slab_bytes(1)) > plan.memory:
         raise _over_the_limit(plan.grid, least, plan.memory)
+    is_large = plan.sums_over_views and plan.grid.shape[1] * plan.grid.shape[2] >= _LARGE_SLICE
     if slab is None:
         for_the_cores = min(CPU_COUNT, slices // _THINNEST_SHARED)
         count = max(-(-slices // _THICKEST), for_the_cores, min(2, slices // LANES))
+        few = -(-slices // _THICK_ENOUGH)
+        if is_large and few * _room_for(plan, min(slices, _THICK_ENOUGH)) <= budget and few < count:
+            count = next((n for n in range(few, CPU_COUNT + 1) if CPU_COUNT % n == 0), count)
         if count > CPU_COUNT:
             count += -count % CPU_COUNT  # so that no core idles in the last round
         slab = padded(-(-slices // count))
-        while slab > LANES and CPU_COUNT * plan.slab_bytes(slab) > budget:
+        while slab > LANES and min(count, CPU_COUNT) * _room_for(plan, slab) > budget:
             slab -= LANES
-        while slab > 1 and plan.slab_bytes(slab) > budget:
+        while slab > 1 and _room_for(plan, slab) > budget:
             slab //= 2
     elif not isinstance(slab, int | np.integer) or slab < 1:
         raise ArcbeamError(f"slab must be a whole number of slices, or None, not {slab!r}.")
     slab = int(min(slab, slices))
     # Only a slab size that was asked for can still be too large.
-    while plan.table_bytes() + (needed := plan.slab_bytes(slab)) > plan.memory:
+    while plan.table_bytes() + _room_for(plan, slab) > plan.memory and slab > 1:
         slab //= 2
+    needed = _room_for(plan, slab)
     at_once = int(np.clip(budget // needed, 1, CPU_COUNT))
+    if is_large and slab >= LANES:
+        return Layout(slab, 1, at_once, max(1, CPU_COUNT // min(-(-slices // slab), at_once)))
     # A thin slab is being looked at, and a lone one would leave cores idle.
     idle = at_once if slab < LANES else at_once // -(-slices // slab)
     parts = int(np.clip(min(idle, len(plan.geometry) // _LEAST_VIEWS_PER_PART), 1, _MOST_PARTS))
-    return Layout(slab, parts if plan.sums_over_views else 1, at_once)
+    return Layout(slab, parts if plan.sums_over_views else 1, at_once, 1)
 
 
 def volume_of(plan: Plan, slab: int | None = None) -> da.Array:
     asked, slices = slab, plan.grid.shape[0]
-    slab, parts, _ = layout_of(plan, asked)
+    slab, parts, _, threads = layout_of(plan, asked)
     if asked is not None and slab < min(asked, slices):
         warn(f"Slabs of {asked} slices are over the memory limit, so they have {slab}.")
     name = f"{type(plan).__name__.lower()}-{plan.token}-{slab}x{parts}"
@@ -158,7 +184,7 @@ def volume_of(plan: Plan, slab: int | None = None) -> da.Array:
         keys = [(f"views-{name}", index, part) for part in range(parts)] if parts > 1 else [key]
         for part, share in enumerate(keys):
             stop = min(start + slab, slices)
-            graph[share] = (_slab, held, start, stop, part, parts, solution)
+            graph[share] = (_slab, held, start, stop, part, parts, threads, solution)
         if parts > 1:
             graph[key] = (_total, *keys)
     chunks = (tuple(min(slab, slices - start) for start in starts), *zip(plan.grid.shape[1:]))
@@ -197,9 +223,15 @@ def solve_of(plan: Plan) -> Solution | None:
 
 
 def _slab(
-    plan: Plan, start: int, stop: int, part: int, parts: int, solution: Solution | None
+    plan: Plan,
+    start: int,
+    stop: int,
+    part: int,
+    parts: int,
+    threads: int,
+    solution: Solution | None,
 ) -> Block:
-    return plan.slab(start, stop, part, parts, solution)
+    return plan.masked(plan.slab(start, stop, Share(part, parts, threads), solution))
 
 
 def _total(*parts: Block) -> Block:

@@ -15,6 +15,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, in_field, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
+from arcbeam.methods.base.plan import Share
 from arcbeam.methods.registry import get_method, parse_options
 from arcbeam.reading.volumes import read_volume
 from arcbeam.runtime.interrupt import Progress, silent
@@ -108,7 +109,7 @@ def timed(dataset: Dataset, index: int | None, progress: Progress = silent) -> t
     plan = plan_for(dataset)
     if (key := (plan.method, index is None)) not in _warmed and plan.solve() is None:
         middle = len(plan.grid.z) // 2
-        plan_for(dataset).slab(middle, middle + (8 if index is None else 1), 15, 16, None)
+        plan_for(dataset).slab(middle, middle + (8 if index is None else 1), Share(15, 16), None)
         _warmed.add(key)
     start = time.perf_counter()
     solve_here(plan, progress)

@@ -4,8 +4,11 @@ from pathlib import Path
 from typing import Any
 
 import dask.array as da
+import numpy as np
 
-from arcbeam.methods.base.plan import Plan
+from arcbeam.corrections.volumes import hounsfield
+from arcbeam.geometry.coverage import field_radius
+from arcbeam.methods.base.plan import Plan, Shortcuts
 from arcbeam.volumes.graph import layout_of, make_plan, volume_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.writing.volumes import save
@@ -14,8 +17,14 @@ from arcbeam.writing.volumes import save
 def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
     """Reads a sample of the data, so that the plan's notes are complete."""
     settings = dataset.settings
+    within = field_radius(dataset.trimmed.geometry) if settings.mask else np.inf
     plan = make_plan(
-        dataset.scan, settings.method or "arc", dataset.grid, memory, settings.options or {}
+        dataset.scan,
+        settings.method or "arc",
+        dataset.grid,
+        memory,
+        settings.options or {},
+        shortcuts=Shortcuts(bool(settings.fast), within),
     )
     plan.screen()
     return plan
@@ -28,8 +37,9 @@ def check_usable(dataset: Dataset) -> None:
 
 
 def volume_for(dataset: Dataset, plan: Plan, slab: int | None = None) -> da.Array:
-    volume: da.Array = dataset.finished(volume_of(plan, slab))
-    return volume
+    """The plan has applied any mask already."""
+    volume, water = volume_of(plan, slab), dataset.settings.water
+    return hounsfield(volume, water) if water else volume
 
 
 def export(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -26,6 +27,7 @@ from arcbeam.volumes.workers import Workers, connected
 from arcbeam.writing.formats import FORMATS, format_for
 from arcbeam.writing.output.export import LARGEST_STORED, RECORD_VERSION, Export, Scaling
 from arcbeam.writing.output.ownership import unfinished
+from arcbeam.writing.output.spilling import spilled
 from arcbeam.writing.output.staging import Target
 
 if TYPE_CHECKING:
@@ -63,7 +65,8 @@ def save(
         ``.tif``, no suffix, ``.zarr``, ``.nii`` or ``.nii.gz``, and ``.dcm``.
     dtype
         ``float32``, or ``uint16`` scaled to `value_range` with the scale recorded. Without a
-        range, the volume is computed twice: first to find it. DICOM is always ``uint16``.
+        range, the volume waits on disk as float32 until its own is known. DICOM is always
+        ``uint16``.
     value_range
         The values, in `unit`, that 0 and 65535 stand for.
     unit
@@ -100,18 +103,32 @@ def save(
     record: dict[str, Any] = {"version": RECORD_VERSION, "arcbeam": __version__}
     record |= {"grid": asdict(grid), "unit": unit}
     if plan is not None:
-        record |= {"method": plan.method, "options": plan.settings}
+        record |= {"method": plan.method, "options": plan.settings, "fast": plan.shortcuts.fast}
         record["geometry"] = settings_of(plan.given.geometry).given()
         record["geometry"]["shape"] = plan.given.geometry.shape
     if settings:
         record["settings"] = dict(settings)
-    target.check_room(output_bytes(grid, name, dtype) - _begun_bytes(target.path))
-    with target.claimed(), connected(workers, slabs) as client:
-        scaling = _scaling(slabs, value_range, client, progress) if whole_numbers else None
-        if scaling is not None:
+    size = output_bytes(grid, name, dtype) - _begun_bytes(target.path)
+    target.check_room(size)
+    with target.claimed(), connected(workers, slabs) as client, ExitStack() as stack:
+        stage, scaling = "Reconstructing", None
+        if whole_numbers:
+            is_lazy = isinstance(volume, da.Array)
+            if value_range is not None:
+                low, high = numbers("value_range", value_range, 2)
+            elif is_lazy and target.has_room(size + 4 * math.prod(grid.shape)):
+                spilling = spilled(slabs, target.path.parent, client, progress)
+                (slabs, (low, high)), client, stage = stack.enter_context(spilling), None, "Writing"
+            else:
+                low, high = _range_of(slabs, client, progress)
+            scaling = _scaling(low, high, is_found=value_range is None)
             record["scaling"] = scaling._asdict()
+
+        def report(name: str, done: float) -> None:
+            progress(stage if name == "Reconstructing" else name, done)
+
         naming = partial(fingerprint, volume)
-        export = Export(slabs, grid, scaling, unit, record, client, progress, naming)
+        export = Export(slabs, grid, scaling, unit, record, client, report, naming)
         FORMATS[name].load()(export, target)
 
 
@@ -138,17 +155,16 @@ def _extremes(start: int, slab: Block) -> tuple[float, float]:
     return float(slab.min()), float(slab.max())
 
 
-def _scaling(
-    volume: da.Array, given: tuple[float, float] | None, client: "Client | None", progress: Progress
-) -> Scaling:
-    if given is None:
-        slabs = run_slabs(volume, client, progress, _extremes, stage="Finding the range")
-        found = np.array([extremes for _, extremes in slabs])
-        low, high = float(found.min()), float(found.max())
-        if low == high:
-            high += max(abs(low), 1)
-    else:
-        low, high = numbers("value_range", given, 2)
+def _range_of(volume: da.Array, client: "Client | None", progress: Progress) -> tuple[float, float]:
+    slabs = run_slabs(volume, client, progress, _extremes, stage="Finding the range")
+    found = np.array([extremes for _, extremes in slabs])
+    return float(found.min()), float(found.max())
+
+
+def _scaling(low: float, high: float, is_found: bool) -> Scaling:
+    low, high = float(low), float(high)
+    if is_found and low == high:
+        high += max(abs(low), 1)
     if not (np.isfinite([low, high]).all() and low < high):
         raise ArcbeamError(f"uint16 needs a finite, rising range of values, not {low} to {high}.")
     # Short enough for DICOM's text fields, so that every format records the scale exactly.

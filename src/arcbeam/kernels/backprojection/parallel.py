@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.backprojection.tiles import THIN
+from arcbeam.kernels.backprojection.views import is_left_out
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.vectors.sampling import picked, register_width
 from arcbeam.kernels.vectors.simd import (
@@ -39,6 +40,7 @@ _PAD = 2 * LANES
 def backproject_parallel(
     sums: Floats,
     points: Floats,
+    in_tile: Floats,
     data: Columns,
     views: NDArray[np.floating],
     weights: NDArray[np.floating],
@@ -55,11 +57,7 @@ def backproject_parallel(
         _along_columns(lines[:, :columns], data, weights, rows)
         _add_along_z(sums, points, lines, slots)
         return
-    # Within a tile, pixels lie at the same distances from the first in every tile. The last ones
-    # repeat an edge, and those sums are never used.
-    steps = [np.abs(np.diff(points[:, axis, [0, at]])).max() for axis, at in ((0, 1), (1, 4))]
-    lane = np.arange(LANES)
-    offsets = views[:, :1] * steps[0] * (lane % 4) + views[:, 1:2] * steps[1] * (lane // 4)
+    offsets = views[:, :2] @ in_tile
     nearest = offsets.min(axis=1)
     offsets = np.ascontiguousarray(offsets - nearest[:, None], np.float32)
     width = register_width(form)
@@ -105,6 +103,8 @@ def _across_tiles(width: int) -> Callable[..., None]:
         wholes, parts = np.empty(count, np.uint32), np.empty(count, np.float32)
         for tile in range(len(points)):
             x, y = points[tile, 0, 0], points[tile, 1, 0]
+            if np.isnan(x):  # left out
+                continue
             for v in range(count):
                 start = starts[_PER_X, v] * x + starts[_PER_Y, v] * y + starts[_CENTER, v]
                 start = min(max(start, np.float32(0)), np.float32(last))
@@ -151,6 +151,8 @@ def _add_along_z(sums: Floats, points: Floats, lines: Floats, views: Floats) -> 
     places = np.empty((count, LANES), np.uint32)
     for tile in range(len(points)):
         here = advance(pointer(points), tile * points.shape[1] * LANES)
+        if is_left_out(here):
+            continue
         x, y = load(here, 0), load(here, LANES)
         for v in range(count):
             position = x * views[v, _PER_X] + y * views[v, _PER_Y] + views[v, _CENTER]

@@ -1,4 +1,10 @@
-"""A slice cut into tiles of 4×4 pixels, one vector each."""
+"""A slice cut into tiles of 16 pixels, one vector each.
+
+Tiles make up square blocks, and blocks make up strips as wide as the slice. A strip's sums take
+the same room as its voxels, so a thick slab is put in order where it lies, a strip at a time.
+"""
+
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,70 +22,118 @@ from arcbeam.kernels.vectors.simd import (
 )
 
 Floats = NDArray[np.float32]
+Indices = NDArray[np.intp]
 
 SIDE = 4
 #: Slabs up to this thick run their vectors across a tile, thicker ones along z.
 THIN = 6
+#: Pixels along a block's side, unless the caller has a use for another size.
+BLOCK = 32
+#: So many tiles that follow each other fill whole cache lines of a slice.
+_TOGETHER = 16
 
 
 class Tiles:
-    """Pixel positions, and optionally the two chord ends that describe each pixel's ϖ."""
+    """Pixel positions, and optionally the two chord ends that describe each pixel's ϖ.
+
+    A tile that is wholly beyond `within` mm of the axis is left out: its x is NaN.
+    """
 
     def __init__(
         self,
         y: NDArray[np.floating],
         x: NDArray[np.floating],
         chord_ends: tuple[NDArray[np.floating], ...] = (),
+        within: float = np.inf,
+        block: int = BLOCK,
     ) -> None:
         self.shape = (len(y), len(x))
-        self.has_chords = bool(chord_ends)
-        down, across = (index.ravel() for index in np.indices([-(-n // SIDE) for n in self.shape]))
+        # A vertical plane would leave three quarters of a square tile empty.
+        self.wide = LANES if len(y) == 1 else 1 if len(x) == 1 else SIDE
+        sides = np.array([LANES // self.wide, self.wide])
+        self._counts, per_block = -(-np.array(self.shape) // sides), -(-block // sides)
+        down, across = (index.ravel() for index in np.indices(tuple(self._counts)))
+        strips, blocks = down // per_block[0], across // per_block[1]
+        blocks += strips * (blocks.max() + 1)
         # In Z order, tiles that follow each other read the same detector columns.
-        order = np.argsort(_spread_bits(down) * 2 + _spread_bits(across))
-        self.corners = np.stack([down[order], across[order]], axis=1) * SIDE
+        inner = _spread_bits(down % per_block[0]) * 2 + _spread_bits(across % per_block[1])
+        order = np.argsort(blocks * (inner.max() + 1) + inner)
+        self.corners = np.stack([down[order], across[order]], axis=1) * sides
+        #: Each one's first tile, and then the number of tiles.
+        self.blocks, self._strips = (_starts(labels[order]) for labels in (blocks, strips))
         self.points = aligned((len(order), 2 + len(chord_ends), LANES))
         for index, plane in enumerate((x[None, :], y[:, None], *chord_ends)):
-            values = np.broadcast_to(plane, self.shape).astype(np.float32, order="C")
-            _cut(self.points, index, values, self.corners)
+            values = np.broadcast_to(np.asarray(plane, np.float32), self.shape)
+            _cut(self.points, index, values, self.corners, self.wide)
+        #: ``[(x, y), pixel]`` from a tile's first. At an edge, the sums of the rest are not used.
+        self.offsets = self.points[0, :2] - self.points[0, :2, :1]
+        firsts, lasts = self.points[:, :2, 0], self.points[:, :2, -1]
+        #: ``[block, (least, greatest), (x, y)]``.
+        self.bounds = np.stack(
+            [
+                np.minimum.reduceat(firsts, self.blocks[:-1]),
+                np.maximum.reduceat(lasts, self.blocks[:-1]),
+            ],
+            axis=1,
+        )
+        is_beyond = np.hypot(*np.clip(0, firsts, lasts).T) > within * (1 + 1e-5)
+        self.is_needed = ~np.logical_and.reduceat(is_beyond, self.blocks[:-1])  #: by block
+        self.points[is_beyond, 0] = np.nan
 
     def new_sums(self, slices: int) -> Floats:
         """``[tile, slice, pixel]`` for a thin slab, and ``[tile, pixel, slice]`` for others."""
         inner = (slices, LANES) if slices <= THIN else (LANES, padded(slices))
         return aligned((len(self.points), *inner), zeros=True)
 
+    def piece(self, index: int, count: int) -> slice:
+        return slice(len(self.points) * index // count, len(self.points) * (index + 1) // count)
+
     def to_slab(self, sums: Floats, slices: int) -> Floats:
-        slab = np.empty((slices, *self.shape), np.float32)
-        _paste(slab, sums, self.corners)
-        return slab
+        """``[z, y, x]``. A thick slab takes its sums' place, and lies there as ``[y, z, x]``."""
+        if slices <= THIN:
+            slab = np.empty((slices, *self.shape), np.float32)
+            _paste(slab.transpose(1, 0, 2), sums, self.corners, self.wide, False)
+            return slab
+        width = self._counts[1] * self.wide
+        rows = sums.reshape(-1, sums.shape[2], width)[: self.shape[0], :slices, : self.shape[1]]
+        room = np.empty_like(sums[: self._strips[1]])
+        for start, stop in pairwise(self._strips):
+            room[: stop - start] = sums[start:stop]
+            _paste(rows, room, self.corners[start:stop], self.wide, True)
+        return rows.transpose(1, 0, 2)
 
 
-def _spread_bits(index: NDArray[np.intp]) -> NDArray[np.intp]:
-    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+def _starts(labels: Indices) -> Indices:
+    return np.r_[0, np.flatnonzero(np.diff(labels)) + 1, len(labels)]
+
+
+def _spread_bits(index: Indices) -> Indices:
+    for shift, mask in ((4, 0x0F0F), (2, 0x3333), (1, 0x5555)):
         index = (index | index << shift) & mask
     return index
 
 
 @kernel
-def _cut(points: Floats, index: int, plane: Floats, corners: NDArray[np.intp]) -> None:
+def _cut(points: Floats, index: int, plane: Floats, corners: Indices, wide: int) -> None:
     for tile in range(len(corners)):
-        for pixel in range(LANES):
-            y = min(corners[tile, 0] + pixel // SIDE, plane.shape[0] - 1)
-            x = min(corners[tile, 1] + pixel % SIDE, plane.shape[1] - 1)
-            points[tile, index, pixel] = plane[y, x]
+        for y in range(LANES // wide):
+            line = plane[min(corners[tile, 0] + y, plane.shape[0] - 1)]
+            for x in range(wide):
+                points[tile, index, y * wide + x] = line[min(corners[tile, 1] + x, len(line) - 1)]
 
 
 @kernel
-def _paste(slab: Floats, sums: Floats, corners: NDArray[np.intp]) -> None:
-    slices, height, width = slab.shape
-    block = np.empty((16, LANES, LANES), np.float32)
-    # 16 tiles in Z order fill whole cache lines of a slice.
-    for group in range(0, len(corners), 16):
-        count = min(16, len(corners) - group)
+def _paste(rows: Floats, sums: Floats, corners: Indices, wide: int, is_thick: bool) -> None:
+    """Into ``rows[y, z, x]``."""
+    height, slices, width = rows.shape
+    block, tall = np.empty((_TOGETHER, LANES, LANES), np.float32), LANES // wide
+    for group in range(0, len(corners), _TOGETHER):
+        count = min(_TOGETHER, len(corners) - group)
         for first in range(0, slices, LANES):
             for i in range(count):
                 source = advance(pointer(sums), (group + i) * sums[0].size + first)
                 target = advance(pointer(block), i * LANES * LANES)
-                if slices > THIN:
+                if is_thick:
                     transpose(source, sums.shape[2], target, LANES)
                 else:
                     for z in range(slices):
@@ -87,8 +141,7 @@ def _paste(slab: Floats, sums: Floats, corners: NDArray[np.intp]) -> None:
             for z in range(min(LANES, slices - first)):
                 for i in range(count):
                     top, left = corners[group + i, 0], corners[group + i, 1]
-                    line = advance(pointer(slab), ((first + z) * height + top) * width + left)
-                    for y in range(min(SIDE, height - top)):
-                        for x in range(SIDE):
-                            if left + x < width:
-                                line[y * width + x] = block[i, z, y * SIDE + x]
+                    for y in range(min(tall, height - top)):
+                        for x in range(min(wide, width - left)):
+                            at = np.uintp(top + y), np.uintp(first + z), np.uintp(left + x)
+                            rows[at] = block[i, z, np.uintp(y * wide + x)]

@@ -46,7 +46,8 @@ from arcbeam.kernels.vectors.simd import (
 #: Floats in a register that each form can permute.
 FORMS = {"avx512": 16, "avx2": 8, "portable": 0}
 #: Floats that must be readable beyond a column's last row.
-SLACK = 4 * LANES
+SLACK = 8 * LANES
+POINT_NOTES = 3
 #: The widest window, in registers. Beyond it a gather is as fast.
 _MOST_REGISTERS = 4
 
@@ -99,17 +100,21 @@ def _join(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
 
 
 @intrinsic
-def note_points(_: Context, notes: types.Type, column: types.Type, row: types.Type) -> Definition:
-    """Store 16 points' whole columns, then their whole rows, as integers in two vectors' room."""
+def note_points(
+    _: Context, notes: types.Type, column: types.Type, row: types.Type, stride: types.Type
+) -> Definition:
+    """Store 16 points' whole columns, rows and places in the data, as `POINT_NOTES` vectors."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> None:
         slots = builder.bitcast(values[0], INTS.as_pointer())
-        for index, value in enumerate(values[1:]):
-            builder.store(builder.fptosi(value, INTS), builder.gep(slots, [I32(index)]), align=4)
+        column, row = (builder.fptosi(value, INTS) for value in values[1:3])
+        place = builder.add(builder.mul(column, broadcast(builder, values[3])), row)
+        for index, value in enumerate((column, row, place)):
+            builder.store(value, builder.gep(slots, [I32(index)]), align=4)
 
-    return types.void(notes, vector, vector), build
+    return types.void(notes, vector, vector, types.int32), build
 
 
 @intrinsic
@@ -117,7 +122,7 @@ def _scratch(_: Context) -> Definition:
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
-        return builder.bitcast(cgutils.alloca_once(builder, FLOATS, 2), F32.as_pointer())
+        return builder.bitcast(cgutils.alloca_once(builder, FLOATS, POINT_NOTES), F32.as_pointer())
 
     return pointer_type(), build
 
@@ -130,18 +135,20 @@ def _noted(builder: ir.IRBuilder, notes: ir.Value) -> list[ir.Value]:
 def _load_pairs(
     builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, notes: ir.Value
 ) -> list[ir.Value]:
-    column, row = _noted(builder, notes)
-    index = builder.add(builder.mul(column, broadcast(builder, builder.trunc(stride, I32))), row)
-    offsets = [builder.extract_element(index, I32(lane)) for lane in range(LANES)]
-    found = []
+    """Each point's two rows come as one double. The order of loading spares shuffles afterward."""
+    places, found = builder.bitcast(notes, I32.as_pointer()), []
+    offsets = [builder.load(builder.gep(places, [I32(2 * LANES + i)])) for i in range(LANES)]
     for base in (data, builder.gep(data, [stride])):
-        doubles = ir.VectorType(ir.DoubleType(), LANES)(None)
-        for lane, offset in enumerate(offsets):
-            pair = builder.gep(base, [builder.zext(offset, stride.type)])
-            pair = builder.load(builder.bitcast(pair, ir.DoubleType().as_pointer()), align=4)
-            doubles = builder.insert_element(doubles, pair, I32(lane))
-        both = builder.bitcast(doubles, ir.VectorType(F32, 2 * LANES))
-        found += [shuffle(builder, both, both, range(odd, 2 * LANES, 2)) for odd in (0, 1)]
+        halves = []
+        for first in (0, 2):  # of every four points
+            doubles = ir.VectorType(ir.DoubleType(), LANES // 2)(None)
+            for lane in range(LANES // 2):
+                offset = builder.zext(offsets[lane // 2 * 4 + first + lane % 2], stride.type)
+                pair = builder.bitcast(builder.gep(base, [offset]), ir.DoubleType().as_pointer())
+                doubles = builder.insert_element(doubles, builder.load(pair, align=4), I32(lane))
+            halves.append(builder.bitcast(doubles, FLOATS))
+        lows = [k // 4 * 4 + k % 2 * 2 + k // 2 % 2 * LANES for k in range(LANES)]
+        found += [shuffle(builder, halves[0], halves[1], (k + up for k in lows)) for up in (0, 1)]
     return found
 
 
@@ -186,7 +193,7 @@ def _load_patch(
             window = [_join(builder, quads[i : i + 4]) for i in (0, 4, 8)]
             index = builder.add(builder.shl(across, INTS([2] * LANES)), down)
             for slot, step in zip(slots, (0, 1, 4, 5), strict=True):
-                picked = _permute(builder, window, builder.add(index, INTS([step] * LANES)))
+                picked = permute(builder, window, builder.add(index, INTS([step] * LANES)))
                 builder.store(picked, slot)
         with pairs:
             for slot, values in zip(slots, _load_pairs(builder, data, stride, notes), strict=True):
@@ -225,7 +232,7 @@ def bilinear(around: Around, left: Lanes, right: Lanes, fraction: Lanes) -> Lane
     return low + fraction * (left * around.left_high + right * around.right_high - low)
 
 
-def _permute(builder: ir.IRBuilder, window: list[ir.Value], index: ir.Value) -> ir.Value:
+def permute(builder: ir.IRBuilder, window: list[ir.Value], index: ir.Value) -> ir.Value:
     """``window[index]``, where the window is a list of whole registers."""
     width = index.type.count
 
@@ -282,8 +289,8 @@ def _windowed(
                 )
                 a, b = builder.fmul(a, left, flags=FUSE), builder.fmul(b, right, flags=FUSE)
                 window.append(builder.fadd(a, b, flags=FUSE))
-            lows.append(_permute(builder, window, index))
-            highs.append(_permute(builder, window, builder.add(index, index.type([1] * count))))
+            lows.append(permute(builder, window, index))
+            highs.append(permute(builder, window, builder.add(index, index.type([1] * count))))
         low, high = _join(builder, lows), _join(builder, highs)
         fraction = builder.fsub(row, builder.sitofp(whole, FLOATS))
         rise = builder.fmul(fraction, builder.fsub(high, low), flags=FUSE)
@@ -309,7 +316,7 @@ def picked(_: Context, width: types.Type, data: types.Type, position: types.Type
                 shuffle(builder, whole, whole, range(at, at + count))
                 for at in range(0, LANES, count)
             )
-            return _join(builder, [_permute(builder, window, index) for index in parts])
+            return _join(builder, [permute(builder, window, index) for index in parts])
         found = FLOATS(None)
         for lane in map(I32, range(LANES)):
             value = builder.load(builder.gep(data, [builder.extract_element(whole, lane)]))
@@ -327,6 +334,15 @@ def registers_needed(width: int, step: float) -> int:
     # The first point may lie almost a row into the window, and the last needs the row after it.
     count = int(((width - 1) * step + 2.02) / width) + 1
     return count if count <= _MOST_REGISTERS else 0
+
+
+@inline
+def gathered(pair: ColumnPair, row: Lanes) -> Lanes:
+    """The blend at any rows."""
+    notes = _scratch()
+    note_points(notes, splat(0), row, 0)
+    around = neighbours(0, pair.data, pair.stride, notes, 0)
+    return bilinear(around, pair.left, pair.right, row - truncate(row))
 
 
 @inline
@@ -353,10 +369,7 @@ def column_adder(weigh: Callable[..., Lanes] = unweighted) -> Callable[..., None
                 if depth:
                     value = _windowed(width, depth, data, stride, splat(left), splat(right), row)
                 else:
-                    notes = _scratch()
-                    note_points(notes, splat(0), row)
-                    around = neighbours(0, data, stride, notes, 0)
-                    value = bilinear(around, left, right, row - truncate(row))
+                    value = gathered(pair, row)
                 store(total, at, load(total, at) + weigh(value, index, at, weights))
                 index += LANES
 

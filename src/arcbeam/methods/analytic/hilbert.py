@@ -10,14 +10,16 @@ from arcbeam.geometry.rays import row_heights
 from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.fft import Convolution
 from arcbeam.kernels.rowwise import differentiate
+from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.analytic.filters import hilbert_taps, obliquity
-from arcbeam.methods.analytic.streaming import Band, Raw, Streaming
+from arcbeam.methods.analytic.streaming import Streaming
 from arcbeam.methods.base.plan import floats
 from arcbeam.scans.stack import Block, Stack
 
 
 class Hilbert(Streaming):
     power = 1
+    factorises = True
     scale = 1 / TURN
 
     @property
@@ -77,12 +79,12 @@ class Hilbert(Streaming):
         """``[view, column]`` weights that are applied after filtering."""
         return np.ones((len(batch), self.geometry.shape[2]), np.float32)
 
-    def filtered(self, raw: Raw, batch: Indices, band: Band) -> Columns:
+    def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
         rows, after = band.within(self.geometry.shape[1]), self.ray_weights(batch)
-        return self.convolution(
+        self.convolution(
+            out,
             Rows.of(self.derivative(raw, batch, band)),
             rows.start - band.start,
-            band.stop - band.start,
             self.lengths[rows],
             np.ones((len(batch), len(self.derivative_u)), np.float32),
             after,

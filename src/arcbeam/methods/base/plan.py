@@ -4,7 +4,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.base import tokenize
@@ -26,6 +26,21 @@ from arcbeam.survey.sampling import sample_of
 from arcbeam.survey.survey import Survey, survey_of
 
 
+class Shortcuts(NamedTuple):
+    """Work that the caller can do without."""
+
+    fast: bool = False  #: factorise the backprojection, where that pays
+    within: float = np.inf  #: voxels farther from the axis than this, in mm, are zero
+
+
+class Share(NamedTuple):
+    """A task's part of the work on one slab."""
+
+    part: int = 0
+    parts: int = 1  #: tasks that share the views
+    threads: int = 1  #: that this task may use
+
+
 class Plan(ABC):
     """One reconstruction, ready to run. It pickles, and its slabs can run in parallel."""
 
@@ -41,15 +56,22 @@ class Plan(ABC):
     cost = ""
 
     def __init__(
-        self, method: str, scan: Scan, grid: Grid, settings: dict[str, Any], memory: int
+        self,
+        method: str,
+        scan: Scan,
+        grid: Grid,
+        settings: dict[str, Any],
+        memory: int,
+        shortcuts: Shortcuts | None = None,
     ) -> None:
+        self.shortcuts = shortcuts or Shortcuts()
         self.method, self.grid, self.settings, self.memory = method, grid, settings, memory
         self.given = scan = scan.afresh()
         self._check_poses()
         self.scan = scan if self.needs_own_poses else upright(scan)
         self.geometry = self.scan.geometry
         self.orbit = self.geometry.orbit
-        self.token = tokenize(method, settings, repr(grid), scan.geometry, scan.stack.name)
+        self.token = tokenize(self.recipe, scan.stack.name)
         # Rows are cached under a name of this plan's own, so they cannot outlast an edit in place.
         self.identity = uuid.uuid4().hex
         #: Things to warn about.
@@ -66,14 +88,33 @@ class Plan(ABC):
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
 
+    @property
+    def recipe(self) -> tuple[object, ...]:
+        """All that the values depend on, but for the projections."""
+        how = type(self).__name__, self.method, self.settings, tuple(self.shortcuts)
+        return *how, repr(self.grid), self.given.geometry
+
+    @property
+    def is_factorised(self) -> bool:
+        return False
+
+    def masked(self, slab: Block) -> Block:
+        """In place."""
+        grid, radius = self.grid, self.shortcuts.within
+        if radius < grid.radius:
+            x = grid.x
+            for row, y in enumerate(grid.y):
+                inside = np.flatnonzero(np.hypot(y, x) <= radius)
+                start, stop = (inside[0], inside[-1] + 1) if inside.size else (0, 0)
+                slab[:, row, :start] = slab[:, row, stop:] = 0
+        return slab
+
     def __dask_tokenize__(self) -> str:
         return self.token
 
     @abstractmethod
-    def slab(
-        self, start: int, stop: int, part: int, parts: int, solution: Solution | None
-    ) -> Block:
-        """Slices ``start:stop``, from one of `parts` shares of the views.
+    def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
+        """Slices ``start:stop``, from a share of the views.
 
         `solution` is the result of `solve`, if the method has one.
         """

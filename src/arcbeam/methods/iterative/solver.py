@@ -9,13 +9,14 @@ from dask.system import CPU_COUNT
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.rays import source_paths
-from arcbeam.kernels.backprojection.direct import Sources, backproject
+from arcbeam.kernels.backprojection.direct import backproject
 from arcbeam.kernels.backprojection.tiles import THIN, Tiles
+from arcbeam.kernels.backprojection.views import Sources
 from arcbeam.kernels.columns import Columns, new_columns, to_columns
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.updates import add_sums, total_variation_step
 from arcbeam.kernels.vectors.simd import padded
-from arcbeam.methods.analytic.streaming import Band, frame_of
+from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.base.plan import floats
 from arcbeam.methods.iterative.projector import Projector
 from arcbeam.scans.stack import Block, Views
@@ -30,6 +31,11 @@ _SHADOW = 0.1
 _TV_WEIGHT = 0.01
 #: The dual is carried from pass to pass, so a few steps each time are enough.
 _TV_STEPS = 3
+#: A pass that leaves over this share of the squared misfit is fitting noise, or the error of the
+#: voxels themselves. Without enough total variation to stop that, each later step is shorter.
+_STALLED, _ENOUGH_TV, _SETTLING = 0.8, 1.0, 0.7
+#: Steps shorter than this change nothing that shows, so the solve ends.
+_SETTLED = 0.02
 #: A ray that crosses fewer voxels only grazes the grid, and would magnify its noise.
 _LEAST_RAY_VOXELS = 2
 
@@ -95,24 +101,33 @@ class Solver:
             lengths, gains = self._normalisers()
             floor, pace, previous = 0.0 if nonnegative else -np.inf, 1.0, self.volume.copy()
             dual = np.zeros((3, *self.volume.shape), np.float32) if tv else None
+            stride, last_squares = 1.0, np.inf
             for done in range(passes):
+                squares = 0.0
                 for index, subset in enumerate(self.subsets):
                     misfit = self._project(self.volume, index)
                     np.subtract(self.measured[index], misfit, out=misfit)
-                    misfit *= lengths[index]
-                    self._backproject(misfit, subset, gains, floor)
+                    per_length = misfit * lengths[index]
+                    squares += float(np.einsum("i,i->", misfit.ravel(), per_length.ravel()))
+                    per_length *= np.float32(stride)
+                    self._backproject(per_length, subset, gains, floor)
                     yield (done + (index + 1) / len(self.subsets)) / passes
                 if dual is not None:
                     rough = self.volume.copy()
                     for _ in range(_TV_STEPS):
                         total_variation_step(
-                            rough, dual, self.volume, _TV_WEIGHT * tv * self.typical
+                            rough, dual, self.volume, stride * _TV_WEIGHT * tv * self.typical
                         )
                     np.maximum(self.volume, floor, out=self.volume)
-                if done < passes - 1:
+                has_stalled, last_squares = squares > _STALLED * last_squares, squares
+                if tv < _ENOUGH_TV and (has_stalled or stride < 1):
+                    stride *= _SETTLING
+                    if stride < _SETTLED:
+                        return
+                elif done < passes - 1:
                     pace, last = (1 + np.sqrt(1 + 4 * pace**2)) / 2, pace
-                    stride, previous = self.volume - previous, self.volume.copy()
-                    self.volume += np.float32((last - 1) / pace) * stride
+                    move, previous = self.volume - previous, self.volume.copy()
+                    self.volume += np.float32((last - 1) / pace) * move
 
     def _normalisers(self) -> tuple[list[Columns], Block]:
         """One over each ray's length in the grid, and over the views that see each voxel."""

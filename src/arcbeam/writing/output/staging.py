@@ -82,6 +82,9 @@ class Target:
                 "Choose another name."
             )
 
+    def has_room(self, needed: int) -> bool:
+        return needed <= shutil.disk_usage(self.path.parent).free
+
     def check_room(self, needed: int) -> None:
         if needed > (free := shutil.disk_usage(self.path.parent).free):
             raise WriteError(

@@ -1,0 +1,186 @@
+"""The loops for thick slabs, whose vectors run along z."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.backprojection.pi_intervals import Ramps, SliceWeights, add_weighted, pi_window
+from arcbeam.kernels.backprojection.views import (
+    FIRST,
+    LAST,
+    Frame,
+    Located,
+    is_left_out,
+    keep,
+    locate,
+)
+from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.vectors.sampling import ColumnPair, RowWalk, gathered, registers_needed
+from arcbeam.kernels.vectors.simd import (
+    LANES,
+    Lanes,
+    Pointer,
+    advance,
+    clip,
+    if_less,
+    inline,
+    kernel,
+    lane_numbers,
+    largest,
+    load,
+    pointer,
+    splat,
+    store,
+    truncate,
+)
+from arcbeam.kernels.vectors.walking import NO_WALK, walk, way_to_walk
+
+Floats = NDArray[np.float32]
+
+#: The vectors that are noted for a tile: `Located`, `Ramps` and the slices reached.
+_COLUMN, _LEFT, _RIGHT, _ROW, _STEP = range(5)
+_ENTER, _PER_ENTER, _LEAVE, _PER_LEAVE, _LOWEST, _HIGHEST, TILE_NOTES = range(5, 12)
+
+
+@inline
+def _noted(notes: Pointer, slot: int, pixel: int) -> np.float32:
+    return notes[slot * LANES + pixel]
+
+
+@inline
+def _pair(notes: Pointer, pixel: int, image: Pointer, stride: int) -> ColumnPair:
+    column = advance(image, int(_noted(notes, _COLUMN, pixel)) * stride)
+    return ColumnPair(column, stride, _noted(notes, _LEFT, pixel), _noted(notes, _RIGHT, pixel))
+
+
+@inline
+def _unclipped(row: Lanes, step: Lanes, slices: int, top: float) -> tuple[Lanes, Lanes]:
+    """The whole vectors of each column whose rows need no clipping, as start and stop."""
+    start = LANES * truncate((clip((1 - row) / step + 1, 0, slices + LANES) + (LANES - 1)) / LANES)
+    stop = clip((top - row) / step + 1, 0, slices)
+    stop = if_less(stop, slices, LANES * truncate(stop / LANES), slices)
+    return if_less(start, stop, start, 0), if_less(start, stop, stop, 0)
+
+
+@inline
+def _add_clipped(total: Pointer, start: int, stop: int, pair: ColumnPair, walk: RowWalk) -> None:
+    for at in range(start, stop, LANES):
+        ends = walk.first + at * walk.step, walk.first + (at + LANES) * walk.step
+        if max(ends) <= 0 or min(ends) >= walk.top:  # all of them repeat one edge row
+            edge = 0 if ends[0] <= 0 else int(walk.top)
+            value = splat(pair.left * pair.data[edge] + pair.right * pair.data[edge + pair.stride])
+        else:
+            rows = (lane_numbers() + at) * walk.step + walk.first
+            value = gathered(pair, clip(rows, 0, walk.top))
+        store(total, at, load(total, at) + value)
+
+
+@inline
+def add_view(
+    width: int,
+    sums: Pointer,
+    height: int,
+    slices: int,
+    image: Pointer,
+    stride: int,
+    top: float,
+    located: Located,
+    notes: Pointer,
+) -> None:
+    """Add one image to a tile's ``[pixel, slice]`` sums. `width` must be a constant."""
+    row, step, weight = located.row, located.step, located.left + located.right
+    way = way_to_walk(width, step, row)
+    start, stop, beyond = splat(0), splat(slices), row + step * (slices - 1) - top
+    if way == NO_WALK or largest(if_less(1 - row, beyond, beyond, 1 - row)) > 0:
+        start, stop = _unclipped(row, step, 0 if way == NO_WALK else slices, top)
+        keep(notes, np.intp(_COLUMN), located)
+        keep(notes, np.intp(_LOWEST), (start, stop))
+        for i in range(LANES):
+            pair, total = _pair(notes, i, image, stride), advance(sums, i * height)
+            rows = RowWalk(_noted(notes, _ROW, i), _noted(notes, _STEP, i), np.float32(top))
+            sides = (0, int(_noted(notes, _LOWEST, i))), (int(_noted(notes, _HIGHEST, i)), slices)
+            for side in sides:
+                if pair.left + pair.right != 0:
+                    _add_clipped(total, side[0], side[1], pair, rows)
+    walk(
+        width,
+        way,
+        sums,
+        height,
+        image,
+        stride,
+        located,
+        start,
+        if_less(0, weight, stop, if_less(weight, 0, stop, 0)),
+    )
+
+
+@cache
+def along_z(width: int) -> Callable[..., None]:
+    # Only plain values are closed over: anything else would defeat Numba's disk cache.
+    def run(
+        sums: Floats, slices: int, points: Floats, data: Columns, views: Floats, frame: Frame
+    ) -> None:
+        height, stride, has_chords = sums.shape[2], data.shape[2], points.shape[1] > 2
+        notes = np.zeros((TILE_NOTES, LANES), np.float32)
+        for tile in range(len(points)):
+            here = advance(pointer(points), tile * points.shape[1] * LANES)
+            if is_left_out(here):
+                continue
+            total = advance(pointer(sums), tile * LANES * height)
+            for v in range(len(views)):
+                view = advance(pointer(views), v * views.shape[1])
+                image = advance(pointer(data), v * data.shape[1] * stride)
+                located = locate(here, has_chords, view, frame)
+                top = frame.last_row
+                add_view(width, total, height, slices, image, stride, top, located, pointer(notes))
+
+    return kernel(run)
+
+
+@cache
+def along_z_weighted(width: int) -> Callable[..., None]:
+    """For views whose weights vary by slice, as on a helix."""
+
+    def run(
+        sums: Floats, points: Floats, data: Columns, views: Floats, table: Floats, frame: Frame
+    ) -> None:
+        height, stride, has_chords = sums.shape[2], data.shape[2], points.shape[1] > 2
+        notes = np.zeros((TILE_NOTES, LANES), np.float32)
+        for tile in range(len(points)):
+            here = advance(pointer(points), tile * points.shape[1] * LANES)
+            if is_left_out(here):
+                continue
+            for v in range(len(views)):
+                view = advance(pointer(views), v * views.shape[1])
+                image = advance(pointer(data), v * data.shape[1] * stride)
+                located = locate(here, has_chords, view, frame)
+                keep(pointer(notes), np.intp(_COLUMN), located)
+                registers = registers_needed(width, largest(located.step))
+                start, stop = int(view[FIRST]) // LANES * LANES, int(view[LAST])
+                if frame.rise:
+                    ramps, lowest, highest = pi_window(here, view, frame)
+                    reach = clip(lowest, 0, height), clip(highest + 1, 0, height)
+                    keep(pointer(notes), np.intp(_ENTER), ramps)
+                    keep(pointer(notes), np.intp(_LOWEST), reach)
+                for i in range(LANES):
+                    pair = _pair(pointer(notes), i, image, stride)
+                    if pair.left + pair.right == 0:
+                        continue
+                    if frame.rise:
+                        start = int(notes[_LOWEST, i]) // LANES * LANES
+                        stop = int(notes[_HIGHEST, i])
+                    total = advance(pointer(sums), (tile * LANES + i) * height)
+                    rows = RowWalk(notes[_ROW, i], notes[_STEP, i], frame.last_row)
+                    own = Ramps(
+                        notes[_ENTER, i],
+                        notes[_PER_ENTER, i],
+                        notes[_LEAVE, i],
+                        notes[_PER_LEAVE, i],
+                    )
+                    weights = SliceWeights(advance(pointer(table), v * height), frame.rise, own)
+                    add_weighted(width, registers, (total, start, stop, pair, rows, weights))
+
+    return kernel(run)

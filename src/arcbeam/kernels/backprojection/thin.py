@@ -1,0 +1,75 @@
+"""The loop for thin slabs, whose vectors run across a tile."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.backprojection.pi_intervals import Ramps, pi_share, pi_window
+from arcbeam.kernels.backprojection.views import Frame, is_left_out, keep, locate
+from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.vectors.sampling import POINT_NOTES, bilinear, neighbours, note_points
+from arcbeam.kernels.vectors.simd import (
+    LANES,
+    advance,
+    clip,
+    kernel,
+    load,
+    pointer,
+    splat,
+    store,
+    truncate,
+)
+
+Floats = NDArray[np.float32]
+
+#: The vectors noted for a slice, after those of `note_points`.
+_LEFT_SHARE, _RIGHT_SHARE, _FRACTION, _SLICE_NOTES = range(POINT_NOTES, POINT_NOTES + 4)
+
+
+@cache
+def across_tiles(width: int, single: bool) -> Callable[..., None]:
+    """The loop for thin slabs. `single`, one slice with no weights by z, is the usual case."""
+
+    def run(
+        sums: Floats, points: Floats, data: Columns, views: Floats, table: Floats, frame: Frame
+    ) -> None:
+        slices, has_chords = 1 if single else sums.shape[1], points.shape[1] > 2
+        (_, columns, stride), helix = data.shape, not single and frame.rise != 0
+        notes = np.empty((len(views), slices, _SLICE_NOTES, LANES), np.float32)
+        for tile in range(len(points)):
+            here = advance(pointer(points), tile * points.shape[1] * LANES)
+            if is_left_out(here):
+                continue
+            # Two short loops overlap better than one whose loads wait for a division.
+            for v in range(len(views)):
+                view = advance(pointer(views), v * views.shape[1])
+                column, left, right, first, step = locate(here, has_chords, view, frame)
+                ramps = Ramps(step, step, step, step)  # unused, but Numba wants them typed
+                if helix:
+                    ramps, _, _ = pi_window(here, view, frame)
+                for z in range(slices):
+                    note = advance(pointer(notes), (v * slices + z) * _SLICE_NOTES * LANES)
+                    row, share = clip(first + step * z, 0, frame.last_row), splat(1)
+                    if helix:
+                        share = pi_share(splat(z), ramps)
+                    elif not single and len(table):
+                        share = splat(table[v, z])
+                    note_points(note, column, row, stride)
+                    keep(
+                        note,
+                        np.intp(_LEFT_SHARE),
+                        (left * share, right * share, row - truncate(row)),
+                    )
+            for z in range(slices):
+                total = load(pointer(sums), (tile * slices + z) * LANES)
+                for v in range(len(views)):
+                    note = advance(pointer(notes), (v * slices + z) * _SLICE_NOTES * LANES)
+                    image = advance(pointer(data), v * columns * stride)
+                    around = neighbours(width, image, stride, note, columns)
+                    left, right = load(note, _LEFT_SHARE * LANES), load(note, _RIGHT_SHARE * LANES)
+                    total += bilinear(around, left, right, load(note, _FRACTION * LANES))
+                store(pointer(sums), (tile * slices + z) * LANES, total)
+
+    return kernel(run)

@@ -1,0 +1,38 @@
+"""From counts to line integrals in one pass, with a logarithm that the compiler can vectorise."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.vectors.simd import inline, kernel
+
+Floats = NDArray[np.float32]
+
+LEAST_TRANSMISSION = np.float32(1e-5)  # so that zero counts give a large value and no infinity
+_ROOT_HALF = np.float32(np.sqrt(0.5)).view(np.int32)
+_MANTISSA_BITS, _LOG_2 = 23, np.float32(np.log(2))
+_SERIES = tuple(np.float32(2 / n) for n in (9, 7, 5, 3, 1))
+
+
+@inline
+def _log(value: np.float32) -> np.float32:
+    """Of a positive number, to rounding: ``k log 2 + 2 artanh((m - 1) / (m + 1))`` for 2ᵏ m."""
+    bits = np.float32(value).view(np.int32)
+    power = np.int32(np.int32(bits - _ROOT_HALF) >> _MANTISSA_BITS)
+    rest = np.int32(bits - (power << _MANTISSA_BITS)).view(np.float32)
+    ratio, total = (rest - np.float32(1)) / (rest + np.float32(1)), np.float32(0)
+    for coefficient in _SERIES:
+        total = total * (ratio * ratio) + coefficient
+    return np.float32(power) * _LOG_2 + total * ratio
+
+
+@kernel
+def minus_log(out: Floats, counts: Floats, dark: Floats, gain: Floats) -> None:
+    """``-log((counts - dark) * gain)``. A field has all the rows, or one that stands for all."""
+    for v in range(len(out)):
+        for r in range(out.shape[1]):
+            line, result = counts[v, r], out[v, r]
+            offsets, gains = dark[r % len(dark)], gain[r % len(gain)]
+            for c in range(len(line)):
+                light = (line[c] - offsets[c]) * gains[c]
+                light = LEAST_TRANSMISSION if light < LEAST_TRANSMISSION else light
+                result[c] = -(_log(light) if light < np.float32(np.inf) else light)

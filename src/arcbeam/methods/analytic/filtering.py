@@ -1,0 +1,142 @@
+"""Reading and filtering views a batch at a time, and keeping them while slices are browsed."""
+
+import math
+import weakref
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.orbit import Indices
+from arcbeam.kernels.columns import Columns, columns_shape, from_columns, new_columns
+from arcbeam.kernels.vectors.simd import LANES, aligned, padded
+from arcbeam.methods.analytic.bands import Band, Raw
+from arcbeam.methods.base.plan import Plan, floats
+from arcbeam.runtime.memory import ArrayCache
+from arcbeam.runtime.threads import in_threads
+from arcbeam.scans.stack import Block, Computed, Stack, Views
+
+#: A read is about this size. The allocator reuses such blocks, where it would map larger ones anew.
+_READ_BYTES = 24 * 2**20
+#: Threads that share a slab make at most so many reads at once.
+_MOST_READS = 2
+#: Each read may bring its neighbouring views along, so it has at least so many of its own.
+_LEAST_READ = 4
+#: The shares of the memory limit for one read of projections, and for rows kept for browsing.
+_READ_SHARE, _KEPT_SHARE = 1 / 64, 1 / 4
+_cache = ArrayCache()
+
+
+class Filtering(Plan):
+    """A *batch* is an array of positions along ``self.orbit``."""
+
+    @property
+    @abstractmethod
+    def batch_numbers(self) -> Indices:
+        """Of each view."""
+
+    @abstractmethod
+    def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
+        """The data to backproject."""
+
+    def read(self, batch: Indices, band: Band) -> Raw:
+        return self.read_rows(self.orbit.views[batch], band.within(self.geometry.shape[1]))
+
+    def read_rows(self, views: Views, rows: slice) -> Raw:
+        views = np.unique(views)
+        self.screen_in_passing(views, rows)
+        whole: Any = getattr(self.scan.stack, "array", None)
+        if (
+            type(whole) in (np.ndarray, np.memmap)
+            and whole.dtype == np.float32
+            and whole.flags.carray
+        ):
+            return Raw(whole, np.arange(len(whole)), 0)
+        return Raw(floats(self.scan.stack.read(views, rows)), views, rows.start)
+
+    @property
+    def filtered_geometry(self) -> Geometry:
+        return self.geometry
+
+    def stream(
+        self, jobs: list[tuple[Indices, Band]], keep: bool, threads: int
+    ) -> Iterator[tuple[Indices, Band, Columns]]:
+        """Unless it is kept, a batch's data last only until the next."""
+        columns = self.filtered_geometry.shape[2]
+        shapes = [columns_shape(len(b), columns, band.stop - band.start) for b, band in jobs]
+        sizes, budget = [math.prod(shape) for shape in shapes], int(_KEPT_SHARE * self.memory)
+        keep = keep and 4 * sum(sizes) <= budget // 2
+        room = None if keep else aligned((max(sizes, default=0),))
+        per_read = self._views_per_read(max((shape[2] for shape in shapes), default=1))
+        together = max(1, per_read // self.batch_size)
+        for first in range(0, len(jobs), together):
+            group = jobs[first : first + together]
+            whole = Band(min(band.start for _, band in group), max(band.stop for _, band in group))
+            shared = cache(partial(self.read, np.concatenate([batch for batch, _ in group]), whole))
+            for batch, band in group:
+                key = (self._cache_name, batch.tobytes(), band)
+                if (data := _cache.get(key)) is None:
+                    data = new_columns(len(batch), columns, band.stop - band.start, room)
+                    if len(batch) <= per_read:
+                        self.filter_into(data, shared(), batch, band)
+                    else:
+                        pieces = -(-len(batch) // per_read)
+                        parts = (np.array_split(array, pieces) for array in (data, batch))
+                        fill = partial(self._read_and_filter, band)
+                        list(in_threads(fill, zip(*parts, strict=True), min(threads, _MOST_READS)))
+                    if keep:
+                        _cache.put(key, data, budget)
+                yield batch, band, data
+
+    def _read_and_filter(self, band: Band, piece: tuple[Columns, Indices]) -> None:
+        out, views = piece
+        self.filter_into(out, self.read(views, band), views, band)
+
+    def _views_per_read(self, rows: int) -> int:
+        """More than a batch only where that spares a chunked file from being decoded again."""
+        view_bytes = 4 * self.geometry.shape[2] * padded(rows)
+        usual = min(max(_READ_BYTES // view_bytes - 2, _LEAST_READ), self.batch_size)
+        chunked = min(self.scan.stack.views_per_read, self.read_budget // view_bytes)
+        return max(min(usual, max(4 * self.read_budget // view_bytes, 2)), chunked)
+
+    @cached_property
+    def _cache_name(self) -> str:
+        name = self.identity
+        weakref.finalize(self, _cache.retire, name)
+        return name
+
+    @property
+    def read_budget(self) -> int:
+        return int(_READ_SHARE * self.memory)
+
+    @cached_property
+    def batch_size(self) -> int:
+        return int(np.bincount(self.batch_numbers).max())
+
+    def stages(self) -> dict[str, Callable[[], Stack]]:
+        return {"filtered": partial(self._stage, "filtered", self._filtered_rows)}
+
+    def _stage(self, name: str, make: Callable[[Raw, Indices, Band], Block]) -> Stack:
+        shape = (self.filtered_geometry if name == "filtered" else self.geometry).shape
+        return Computed(shape, partial(self._read_stage, make), f"{name}-{self.token}")
+
+    def _read_stage(
+        self, make: Callable[[Raw, Indices, Band], Block], views: Views, rows: slice
+    ) -> Block:
+        batch, band = np.argsort(self.orbit.views)[views], Band(rows.start, rows.stop)
+        return make(self.read(batch, band), batch, band)
+
+    def _filtered_rows(self, raw: Raw, batch: Indices, band: Band) -> Block:
+        columns, height = self.filtered_geometry.shape[2], band.stop - band.start
+        self.filter_into(out := new_columns(len(batch), columns, height), raw, batch, band)
+        return from_columns(out, columns, 0, height)
+
+    def filtering_bytes(self, rows: int) -> int:
+        """For a batch of filtered rows, and for reads as they are differentiated or padded."""
+        views = self._views_per_read(rows)
+        views = (views + 2) * (_MOST_READS if views < self.batch_size else 1)
+        lines = (self.batch_size + 2 * views) * rows * (self.filtered_geometry.shape[2] + LANES)
+        return 4 * lines + self.scan.stack.peak_bytes(views, rows)

@@ -1,0 +1,132 @@
+"""Factorised backprojection, against the direct sum."""
+
+import json
+from functools import cache
+
+import numpy as np
+import pytest
+import tifffile
+from helpers import BODY, rms, small_scan
+from scipy import ndimage
+
+import arcbeam as ab
+from arcbeam.cli import main
+from arcbeam.kernels.backprojection import factorised
+from arcbeam.kernels.vectors.sampling import FORMS, available_forms
+from arcbeam.simulation import Ellipsoid, Phantom
+from arcbeam.volumes.graph import plan_of
+
+BEAD, DENSE = np.array([20.0, 7, -9]), 5 * BODY
+OBJECT = Phantom(
+    (Ellipsoid(BODY, (0, 0, 0), (1e4, 27, 29)), Ellipsoid(DENSE, tuple(BEAD), (4, 4, 4)))
+)
+GRID = ab.Grid((32, 96, 100), 0.4, (20.1, 3, -4))
+Z, Y, X = np.meshgrid(GRID.z - BEAD[0], GRID.y - BEAD[1], GRID.x - BEAD[2], indexing="ij")
+FROM_BEAD = np.sqrt(X**2 + Y**2 + Z**2)
+
+
+@cache
+def scan_of(beam="cone", arc=360):
+    angles = np.arange(0, arc, 0.4)
+    if beam == "parallel":
+        geometry = ab.Geometry.parallel(ab.Detector((40, 170), 0.4, (-31, 84)), angles)
+    else:
+        detector = ab.Detector((60, 170), 0.8, (-22, 84), curved=beam == "curved")
+        geometry = ab.Geometry(200, 400, detector, -angles if beam == "curved" else angles)
+    return OBJECT.project(geometry).compute()
+
+
+def both(scan, method, grid=GRID):
+    fast = ab.reconstruct(scan, method, grid, fast=True)
+    assert plan_of(fast).is_factorised
+    return ab.reconstruct(scan, method, grid).compute(), fast.compute()
+
+
+def steepest(volume, toward):
+    """The bead's edge, as its largest fall over one voxel."""
+    shells = np.floor((FROM_BEAD[toward] - 2.8) / 0.4 * 3).astype(int)
+    profile = ndimage.mean(volume[toward], shells, np.arange(18))
+    return np.max(profile[:-3] - profile[3:])
+
+
+@pytest.mark.parametrize(
+    ("method", "beam", "arc"),
+    [
+        ("fdk", "cone", 360),
+        ("arc", "cone", 210),
+        ("noo", "curved", 210),
+        ("arc-completed", "cone", 170),
+        ("fdk", "parallel", 180),
+        ("arc", "parallel", 230),
+    ],
+)
+def test_means_and_edges_are_those_of_the_direct_sum(method, beam, arc):
+    exact, fast = both(scan_of(beam, arc), method)
+    for region in (FROM_BEAD < 3, (FROM_BEAD > 6) & (FROM_BEAD < 12)):
+        assert fast[region].mean() == pytest.approx(exact[region].mean(), rel=0.002)
+    for toward in (np.abs(Z) < 0.3 * FROM_BEAD, np.abs(Z) > 0.9 * FROM_BEAD):
+        assert steepest(fast, toward) == pytest.approx(steepest(exact, toward), rel=0.1)
+    # Beside the dense bead, blocks would show in the smoothed difference.
+    assert np.abs(ndimage.gaussian_filter(fast - exact, 1.5)[FROM_BEAD > 6]).max() < 0.0025 * DENSE
+
+
+@pytest.mark.parametrize("z", [0, 20])
+def test_noise_is_even_across_a_block(z):
+    detector = ab.Detector((60, 170), 0.8, (29.5 - 2.5 * z, 84))
+    geometry = ab.Geometry(200, 400, detector, np.arange(0, 360, 0.4))
+    noise = np.random.default_rng(0).normal(0, 0.01, geometry.shape).astype(np.float32)
+    grid = ab.Grid((32, 96, 96), 0.4, (z, 0, 0))
+    block = plan_of(ab.reconstruct(ab.Scan(noise, geometry), "fdk", grid, fast=True)).factors.block
+    exact, fast = (
+        np.sqrt(
+            (volume**2)
+            .reshape(32, -1, 4, block // 4, 96 // block, 4, block // 4)
+            .mean((0, 1, 3, 4, 6))
+        )
+        for volume in both(ab.Scan(noise, geometry), "fdk", grid)
+    )
+    assert np.ptp(fast / exact) < 0.03 and 0.85 < (fast / exact).mean() < 1.1
+
+
+def test_slabs_workers_and_forms_do_not_matter(monkeypatch):
+    scan = scan_of("cone", 210)
+    whole = ab.reconstruct(scan, "arc", GRID, fast=True, slab=32).compute()
+    for slab, memory in ((1, None), (5, "40MB"), (13, None)):
+        volume = ab.reconstruct(scan, "arc", GRID, fast=True, slab=slab, memory=memory)
+        assert np.abs(volume[10:16].compute(scheduler="sync") - whole[10:16]).max() < 1e-4 * BODY
+    monkeypatch.setattr(factorised, "register_width", lambda _: FORMS[available_forms()[-1]])
+    assert (
+        np.abs(ab.reconstruct(scan, "arc", GRID, fast=True).compute() - whole).max() < 1e-4 * BODY
+    )
+
+
+@pytest.mark.parametrize("spacing", [0.15, (0.7, 0.4, 0.3)])
+def test_other_voxels_and_uneven_views(spacing):
+    rng = np.random.default_rng(0)
+    scan = scan_of()[rng.permutation(900)[:780]]
+    exact, fast = both(scan, "fdk", ab.Grid((16, 67, 90), spacing, tuple(BEAD)))
+    assert rms(fast - exact) < 0.02 * rms(exact)
+
+
+@pytest.mark.parametrize("method", ["fdk", "bpf", "sart"])
+def test_it_is_the_direct_sum_where_that_is_as_quick(method):
+    volumes = (ab.reconstruct(small_scan(), method, fast=fast).compute() for fast in (False, True))
+    assert np.array_equal(*volumes)
+
+
+def test_the_command_records_it_and_masks_without_computing(tmp_path):
+    ab.save_scan(scan_of(), tmp_path / "scan")
+    grid = "--grid-shape 16,190,190 --voxel-size 0.4 --grid-center 20,0,0 -m fdk"
+    for name, words in (("plain", "--fast"), ("masked", "--fast --mask"), ("exact", "--mask")):
+        out = str(tmp_path / f"{name}.tif")
+        assert not main(["reconstruct", str(tmp_path / "scan"), out, *f"{grid} {words}".split()])
+        with tifffile.TiffFile(out) as tiff:
+            assert json.loads(tiff.imagej_metadata["Info"])["fast"] == ("--fast" in words)
+    plain, masked, exact = (
+        tifffile.imread(tmp_path / f"{n}.tif") for n in ("plain", "masked", "exact")
+    )
+    grid = ab.Grid((16, 190, 190), 0.4, (20, 0, 0))
+    for ours, whole in ((masked, plain), (exact, ab.reconstruct(scan_of(), "fdk", grid).compute())):
+        assert np.allclose(
+            ours, ab.corrections.mask_field(whole, grid, scan_of().geometry), atol=1e-6
+        )
