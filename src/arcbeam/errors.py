@@ -8,6 +8,10 @@ class ArcbeamError(ValueError):
     """Input that cannot be used. The message names the cause and the fix."""
 
 
+class NoScanError(ArcbeamError):
+    """The path holds nothing that could be projections."""
+
+
 class ArcbeamWarning(UserWarning):
     """Input that can be used, but will probably not give the image that was meant."""
 

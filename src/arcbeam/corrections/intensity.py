@@ -109,7 +109,9 @@ def _beam(flat: Block, dark: Block) -> Block:
             "The air level or flat field must be above the dark level. Are the two swapped?"
         )
     # A pixel that is dead in the flat field has no gain of its own.
-    return np.where(beam > 0, beam, np.median(beam[beam > 0]))
+    if (beam > 0).all():
+        return np.asarray(beam)
+    return np.where(beam > 0, beam, np.median(beam[beam > 0][:: 1 + beam.size // 2**18]))
 
 
 def _field(name: str, value: ArrayLike, shape: tuple[int, int]) -> Block:

@@ -8,6 +8,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import sizes
 from arcbeam.geometry.poses import mirrored
+from arcbeam.kernels.rowwise import bin_into
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
@@ -46,6 +47,8 @@ def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
 
 
 class _Binned(Derived):
+    copies = 2
+
     def __init__(self, source: Stack, down: int, across: int) -> None:
         super().__init__(source, down, across)
         self.by = down, across
@@ -60,17 +63,14 @@ class _Binned(Derived):
         return min(views, 2 * self._step), rows * self.by[0]  # one read lives until the next ends
 
     def read(self, views: Views, rows: slice) -> Block:
-        down, across = self.by
-        out = np.zeros((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
+        down = self.by[0]
+        out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
         step = self._step
         for first in range(0, len(views), step):
             block = self.source.read(
                 views[first : first + step], slice(rows.start * down, rows.stop * down)
             )
-            lines = sum((block[:, i::down] for i in range(1, down)), block[:, ::down])
-            for j in range(across):
-                out[first : first + step] += lines[:, :, j : self.shape[2] * across : across]
-        out /= down * across
+            bin_into(out[first : first + step], np.require(block, np.float32, ["C", "W"]), *self.by)
         return out
 
 

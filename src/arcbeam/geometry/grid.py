@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import lengths, numbers, sizes
 
 
 @dataclass(frozen=True, init=False)
 class Grid:
     """A box of voxels, indexed ``[z, y, x]``, each index rising with its coordinate.
+
+    Indexing gives the grid of those voxels, which costs only what it covers to reconstruct:
+    ``grid[40, 100:200, 100:200]``, ``grid[:, 64, :]`` or ``grid[::4, ::4, ::4]``. No axis is lost.
 
     Parameters
     ----------
@@ -26,6 +30,8 @@ class Grid:
     --------
     >>> ab.Grid(shape=(3, 64, 64), spacing=0.5, center=(10, 0, 0)).z.tolist()
     [9.5, 10.0, 10.5]
+    >>> ab.Grid(shape=(3, 64, 64), spacing=0.5)[:, 10, 32:].shape
+    (3, 1, 32)
     """
 
     shape: tuple[int, int, int]
@@ -42,6 +48,25 @@ class Grid:
             shape=sizes("Grid shape (z, y, x)", shape, 3),
             spacing=lengths("Grid spacing", spacing, 3),
             center=numbers("Grid center (z, y, x)", center, 3),
+        )
+
+    def __getitem__(self, index: int | slice | tuple[int | slice, ...]) -> "Grid":
+        parts = index if isinstance(index, tuple) else (index,)
+        if len(parts) > 3 or not all(isinstance(part, int | np.integer | slice) for part in parts):
+            raise ArcbeamError(f"A grid takes up to three whole numbers or slices, not {index!r}.")
+        kept = []
+        for part, size in zip(
+            (*parts, slice(None), slice(None), slice(None)), self.shape, strict=False
+        ):
+            picked = range(size)[part]
+            kept.append(picked if isinstance(picked, range) else range(picked, picked + 1))
+        if any(not span or span.step < 0 for span in kept):
+            raise ArcbeamError(f"{index!r} keeps no voxels of {self.shape}, or runs backward.")
+        middles = [(span[0] + span[-1]) / 2 for span in kept]
+        return Grid(
+            [len(span) for span in kept],
+            np.multiply(self.spacing, [span.step for span in kept]).tolist(),
+            (np.multiply(middles, self.spacing) + self.origin).tolist(),
         )
 
     def _axis(self, axis: int) -> NDArray[np.float64]:

@@ -69,3 +69,27 @@ def blend_pairs(out: Floats, images: Floats, index: NDArray[np.uint32], weights:
         image, line = images[v], out[v]
         for i in range(len(line)):
             line[i] = weights[0, i] * image[index[0, i]] + weights[1, i] * image[index[1, i]]
+
+
+@kernel
+def bin_into(out: Floats, images: Floats, down: int, across: int) -> None:
+    """Means of blocks of pixels."""
+    width, share = out.shape[2], np.float32(1 / (down * across))
+    total = np.empty(width * across, np.float32)
+    for v in range(len(out)):
+        for r in range(out.shape[1]):
+            total[:] = 0
+            for i in range(down):
+                line = images[v, r * down + i]
+                for c in range(len(total)):
+                    total[c] += line[c]
+            result = out[v, r]
+            if across == 2:  # a constant step can be vectorised
+                for c in range(width):
+                    result[c] = (total[2 * c] + total[2 * c + 1]) * share
+                continue
+            for c in range(width):
+                value = np.float32(0)
+                for j in range(across):
+                    value += total[np.uintp(c * across + j)]
+                result[c] = value * share

@@ -8,12 +8,14 @@ the measured views determine is exactly what `arc` gives.
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from dask.base import tokenize
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import scan_kind
+from arcbeam.geometry.grid import Grid
 from arcbeam.kernels.backprojection.factorised import Chords
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.vectors.simd import padded
@@ -62,6 +64,14 @@ class ArcCompleted(Arc):
             for a in (orbit.start - onward[::-1], orbit.stop + onward)
         )
         return before, after
+
+    def for_part(self, scan: Scan, grid: Grid) -> Self:
+        """It shares this one's estimated views."""
+        part = super().for_part(scan, grid)
+        part.complete = self.complete
+        if not self.complete:
+            part.coarse, part.missing, part.run = self.coarse, self.missing, self.run
+        return part
 
     def solve(self) -> Solve | None:
         return None if self.complete else Solve(self._solve_token, self._steps)

@@ -9,7 +9,7 @@ from arcbeam.corrections.resampling import crop
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.projection import interior
-from arcbeam.methods.base.plan import Plan, Share
+from arcbeam.methods.base.plan import Plan, Share, Work
 from arcbeam.methods.base.solving import Solution, Solve, Steps
 from arcbeam.methods.iterative.levels import (
     Levels,
@@ -28,6 +28,8 @@ from arcbeam.scans.stack import Block
 
 #: Voxel updates that take about a minute, which is worth a warning.
 _LARGE = 5e10
+#: With projection and the passes over the volume, an update takes about so many times `fdk`'s.
+_SLOWER = 2.5
 #: A level is worth solving first if its pixels are so many times the voxels.
 _COARSER = 1.5
 #: About this share of the time goes on those levels.
@@ -65,6 +67,7 @@ class Sart(Plan):
                 f"{self.cost} That is over the memory limit of {self.memory / 1e6:,.0f} MB. Use "
                 "larger voxels or fewer slices, bin the scan, or raise the limit."
             )
+        self._updates = updates
         if updates > _LARGE:
             self.notes.append(self.cost)
 
@@ -98,6 +101,9 @@ class Sart(Plan):
         start = int(np.clip(rows[views].min() - 1, 0, detector.shape[0] - 2))
         stop = int(np.clip(rows[views].max() + 3, start + 2, detector.shape[0]))
         return crop(some_views(self.scan, views), rows=(start, stop))
+
+    def work(self, slab: int) -> Work:
+        return Work(_SLOWER * self._updates, math.prod(self.used.geometry.shape))
 
     def solve(self) -> Solve:
         return Solve(

@@ -36,27 +36,28 @@ class ArrayCache:
         self._arrays: OrderedDict[tuple[Hashable, ...], NDArray[np.float32]] = OrderedDict()
         # Re-entrant, as the garbage collector may retire an owner at any moment.
         self._lock = threading.RLock()
+        self.nbytes = 0
 
     def get(self, key: tuple[Hashable, ...]) -> NDArray[np.float32] | None:
         with self._lock:
-            if (array := self._arrays.pop(key, None)) is not None:
-                self._arrays[key] = array
+            if (array := self._arrays.get(key)) is not None:
+                self._arrays.move_to_end(key)
             return array
 
     def put(self, key: tuple[Hashable, ...], array: NDArray[np.float32], budget: int) -> None:
         with self._lock:
+            self._drop(key)
             self._arrays[key] = array
-            excess = self.nbytes - budget
-            while excess > 0 and self._arrays:
-                excess -= self._arrays.popitem(last=False)[1].nbytes
+            self.nbytes += array.nbytes
+            while self.nbytes > budget and self._arrays:
+                self._drop(next(iter(self._arrays)))
 
     def retire(self, owner: Hashable) -> None:
         with self._lock:
             for key in list(self._arrays):
                 if key[0] == owner:
-                    self._arrays.pop(key, None)
+                    self._drop(key)
 
-    @property
-    def nbytes(self) -> int:
-        with self._lock:
-            return sum(array.nbytes for array in list(self._arrays.values()))
+    def _drop(self, key: tuple[Hashable, ...]) -> None:
+        if (array := self._arrays.pop(key, None)) is not None:
+            self.nbytes -= array.nbytes

@@ -1,7 +1,10 @@
 """Short work on several cores, outside any Dask graph."""
 
+import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 from dask.system import CPU_COUNT
@@ -12,6 +15,14 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 #: More threads than this would only wait for the disk, each holding some images.
 _MOST_THREADS = 4
+_NICENESS = 5
+
+
+def give_way() -> None:
+    """Let the window go before this thread and those it starts. Only Linux can do that."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_NICENESS)
 
 
 def in_threads(

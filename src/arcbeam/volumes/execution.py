@@ -13,7 +13,7 @@ import numpy as np
 
 from arcbeam.errors import Cancelled
 from arcbeam.methods.base.plan import Plan
-from arcbeam.runtime.interrupt import Progress, silent, watched
+from arcbeam.runtime.interrupt import Progress, checkpoint, silent, watched
 from arcbeam.scans.arrays import Array, unlabelled
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.graph import plan_key, plan_of, slabs_at_once, solve_key, solve_of
@@ -103,6 +103,12 @@ def block_of(array: da.Array, index: int | tuple[int, ...], threads: bool) -> np
     graph = block.__dask_optimize__(block.dask, [key])
     get = dask.threaded.get if threads else dask.local.get_sync
     return np.asarray(get(graph, key, callbacks=[]))
+
+
+def computed(array: da.Array) -> np.ndarray:
+    """All of it on local threads, whatever client is active. A watcher can stop it."""
+    stopping = (None, None, lambda *_: checkpoint(), None, None)
+    return np.asarray(array.compute(scheduler="threads", callbacks=[stopping]))
 
 
 def advance(plan: Plan) -> float:

@@ -15,6 +15,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, in_field, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
+from arcbeam.geometry.grid import Grid
 from arcbeam.methods.base.plan import Share
 from arcbeam.methods.registry import get_method, parse_options
 from arcbeam.reading.volumes import read_volume
@@ -83,7 +84,7 @@ def _truth_file(dataset: Dataset) -> Path | None:
     return path if path and path.is_file() else None
 
 
-def truth_of(dataset: Dataset) -> da.Array:
+def truth_of(dataset: Dataset, grid: Grid | None = None) -> da.Array:
     """The object that a simulated scan was made from, lazily, as its reconstructions are shown."""
     truth = dataset.source.truth
     if truth is None and (path := _truth_file(dataset)):
@@ -91,7 +92,8 @@ def truth_of(dataset: Dataset) -> da.Array:
         truth = VoxelImage(volume.values, volume.grid(dataset.grid.spacing))
     if truth is None:
         raise ArcbeamError("This scan has no truth. Compare against a method or an image.")
-    return dataset.finished(truth.render(dataset.grid, 3))
+    grid = grid or dataset.grid
+    return dataset.finished(truth.render(grid, 3), grid)
 
 
 def region_mask(dataset: Dataset, region: str) -> np.ndarray | None:

@@ -262,10 +262,18 @@ class Dataset:
     @cached_property
     def scan(self) -> Scan:
         """Ready to reconstruct."""
+        return self.extended(self.trimmed)
+
+    def with_line_integrals_only(self) -> "Dataset":
+        """All views, without what comes after the logarithm and the drift, but for the crop."""
+        mending = dict.fromkeys(("bad_pixels", "flicker", "zingers", "stripes"), False)
+        return self.updated(**mending, rings=0, beam_hardening=(1.0,), views=None)
+
+    def extended(self, scan: Scan) -> Scan:
         extend, fit = self.settings.extend, bool(self.settings.extend_fit)
         if extend is None and fit:
             extend = FITTED_EXTENSION
-        return corrections.extend_rows(self.trimmed, extend, fit) if extend else self.trimmed
+        return corrections.extend_rows(scan, extend, fit) if extend else scan
 
     @cached_property
     def grid(self) -> Grid:
@@ -282,10 +290,10 @@ class Dataset:
         fitting[0] = fitting[0] if whole.shape[0] > 1 else 1
         return Grid(shape or tuple(fitting), tuple(spacing), settings.grid_center or whole.center)
 
-    def finished(self, volume: da.Array) -> da.Array:
-        """A reconstruction on `grid`, masked and in the chosen units."""
+    def finished(self, volume: da.Array, grid: Grid) -> da.Array:
+        """Masked and in the chosen units, as a reconstruction is."""
         if self.settings.mask:
-            volume = corrections.mask_field(volume, self.grid, self.trimmed.geometry)
+            volume = corrections.mask_field(volume, grid, self.trimmed.geometry)
         return (
             corrections.hounsfield(volume, self.settings.water) if self.settings.water else volume
         )

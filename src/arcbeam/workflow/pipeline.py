@@ -42,16 +42,20 @@ def volume_for(dataset: Dataset, plan: Plan, slab: int | None = None) -> da.Arra
     return hounsfield(volume, water) if water else volume
 
 
+def recorded_settings(dataset: Dataset) -> dict[str, Any]:
+    """With what was found in place of "auto"."""
+    return dataset.settings.updated(air=dataset.air, beam_hardening=dataset.hardening_terms).given()
+
+
 def export(
     dataset: Dataset, plan: Plan, path: Path, slab: int | None = None, **options: Any
 ) -> None:
     """`options` are those of `save`."""
-    settings = dataset.settings.updated(air=dataset.air, beam_hardening=dataset.hardening_terms)
     save(
         volume_for(dataset, plan, slab),
         path,
         plan.grid,
         unit=dataset.unit,
-        settings=settings.given(),
+        settings=recorded_settings(dataset),
         **options,
     )

@@ -1,5 +1,7 @@
 """One slice for each of several centres, to pick the sharpest by eye."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from arcbeam.geometry import Grid
@@ -33,23 +35,26 @@ def slice_through_object(dataset: Dataset) -> Grid:
     return grid.slab(index, index + 1)
 
 
-def sweep_centers(dataset: Dataset, grid: Grid, columns: Floats, progress: Progress) -> Block:
-    """`grid` is one slice. The result is ``[candidate, y, x]``."""
-    one = dataset.updated(
-        grid_shape=grid.shape,
-        voxel_size=grid.spacing,
-        grid_center=grid.center,
-        # These two depend on the center, and would be worked out again for each.
-        stripes=False,
-        beam_hardening=dataset.hardening_terms,
-    )
+def candidates(dataset: Dataset, columns: Floats) -> Iterator[Dataset]:
+    """The same settings with each of these centres, and a method that is quick."""
+    # These two depend on the center, and would be worked out again for each.
+    one = dataset.updated(stripes=False, beam_hardening=dataset.hardening_terms, fast=False)
     is_planar = one.trimmed.geometry.orbit.planar
-    if is_half_fan(one.trimmed.geometry) or not is_planar or plan_for(one).solve():
+    is_solved = one.settings.method == "sart" or plan_for(one).solve()
+    if is_half_fan(one.trimmed.geometry) or not is_planar or is_solved:
         one = one.updated(method="fdk", options={})
     row = dataset.stored.geometry.detector.center[0]
+    return (one.updated(center=(row, column)) for column in columns)
+
+
+def on_grid(dataset: Dataset, grid: Grid) -> Dataset:
+    return dataset.updated(grid_shape=grid.shape, voxel_size=grid.spacing, grid_center=grid.center)
+
+
+def sweep_centers(dataset: Dataset, grid: Grid, columns: Floats, progress: Progress) -> Block:
+    """`grid` is one slice. The result is ``[candidate, y, x]``."""
     planes: list[Block] = []
-    for column in columns:
+    for tried in candidates(on_grid(dataset, grid), columns):
         progress("Sweeping the centre", len(planes) / len(columns))
-        tried = one.updated(center=(row, column))
         planes.append(block_of(volume_for(tried, plan_for(tried), 1), 0, True)[0])
     return np.stack(planes)

@@ -19,7 +19,7 @@ from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.analytic.factorising import Factors, choose_factors, groups_of
 from arcbeam.methods.analytic.filtering import Filtering
-from arcbeam.methods.base.plan import Share
+from arcbeam.methods.base.plan import Share, Work
 from arcbeam.methods.base.solving import Solution
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.runtime.threads import in_threads
@@ -34,6 +34,9 @@ _GROUPS = 8
 _PIECES = 8
 #: Browsed slices share their rows in groups that span about this share of the detector.
 _GROUP_SHARE = 1 / 60
+#: An update takes so many times the usual in a thin slab, and with the steps of factorising.
+_THIN_COST, _FACTORISED_COST = 4, 1.25
+_SAMPLED_SLABS = 7
 #: Slabs up to this thick are being browsed, so they keep their rows for their neighbours.
 _BROWSED = 16
 #: Tiles with their chords, and weights for the detector, are worked out in double precision.
@@ -160,9 +163,9 @@ class Streaming(Filtering):
         batches = np.split(used, np.flatnonzero(np.diff(self.batch_numbers[used])) + 1)
         batches = batches[len(batches) * part // parts : len(batches) * (part + 1) // parts]
         jobs = [(batch, self.band(batch, z)) for batch in batches if len(batch)]
-        depth = self._sums_depth(len(z))
+        depth, is_browsed = self._sums_depth(len(z)), len(z) <= min(_BROWSED, len(self.grid.z) - 1)
         sums = [tiles.new_sums(depth) for tiles in targets]
-        for batch, band, data in self.stream(jobs, len(z) <= _BROWSED, threads):
+        for batch, band, data in self.stream(jobs, is_browsed, threads):
             sources = Sources(
                 orbit.angles[batch],
                 orbit.low[batch],
@@ -232,6 +235,24 @@ class Streaming(Filtering):
         return 4 * (voxels + (lines if self.geometry.is_parallel else 0)) + self.filtering_bytes(
             rows
         )
+
+    def work(self, slab: int) -> Work:
+        z, (_, height, width) = self.grid.z, self.grid.shape
+        updates = pixels = 0.0
+        starts = np.linspace(0, max(len(z) - slab, 0), _SAMPLED_SLABS).astype(int)
+        for own in (z[start : start + slab] for start in starts):
+            used = self.views_for(own, self.slice_weights(own))
+            band = (
+                self.band(used[len(used) // 2 :][: self.batch_size], own)
+                if len(used)
+                else Band(0, 0)
+            )
+            updates += len(used) * height * width * (_THIN_COST if len(own) <= THIN else 1)
+            pixels += len(used) * (band.stop - band.start) * self.geometry.shape[2] / len(own)
+        area = np.ptp(self.grid.y) * np.ptp(self.grid.x)
+        share = min(1, np.pi * self.shortcuts.within**2 / area) if area else 1
+        share *= self.factors.updates * _FACTORISED_COST if self.factors else 1
+        return Work(share * updates * len(z) / len(starts), pixels * len(z) / len(starts))
 
     def table_bytes(self) -> int:
         _, rows, columns = self.filtered_geometry.shape

@@ -1,10 +1,11 @@
 """What every method is: a checked scan and grid, and a way to make slabs of them."""
 
+import math
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from dask.base import tokenize
@@ -31,6 +32,11 @@ class Shortcuts(NamedTuple):
 
     fast: bool = False  #: factorise the backprojection, where that pays
     within: float = np.inf  #: voxels farther from the axis than this, in mm, are zero
+
+
+class Work(NamedTuple):
+    updates: float  #: of voxels, by the direct kernel or its equal in time
+    pixels: float  #: that are read and filtered
 
 
 class Share(NamedTuple):
@@ -97,6 +103,17 @@ class Plan(ABC):
     @property
     def is_factorised(self) -> bool:
         return False
+
+    def for_part(self, scan: Scan, grid: Grid) -> Self:
+        """The same reconstruction on other voxels, from this scan or a coarser form of it."""
+        exact = self.shortcuts._replace(fast=False)
+        part = type(self)(self.method, scan, grid, self.settings, self.memory, exact)
+        part.take_as_screened()
+        return part
+
+    def work(self, slab: int) -> Work:
+        """Roughly, for the whole volume in slabs of so many slices."""
+        return Work(len(self.geometry) * math.prod(self.grid.shape), math.prod(self.geometry.shape))
 
     def masked(self, slab: Block) -> Block:
         """In place."""
