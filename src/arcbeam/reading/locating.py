@@ -1,6 +1,7 @@
 """Work out what a path is, find its scan.toml, and hand it to its reader."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -8,20 +9,22 @@ from pathlib import Path
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.dicom_pages import is_dicom
 from arcbeam.reading.files.headerless import is_raw
-from arcbeam.reading.files.images import is_image
+from arcbeam.reading.files.images import TIFF_SUFFIXES, is_image
 from arcbeam.reading.files.named_arrays import is_zarr
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
 from arcbeam.reading.files.text import read_text
 from arcbeam.reading.folders.choosing import Candidate, Shape, choose
 from arcbeam.reading.folders.inventory import Inventory, take_inventory
 from arcbeam.reading.folders.joining import join
+from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import entries_in, files_in, is_pattern, matching
-from arcbeam.reading.folders.roles import guess_role
+from arcbeam.reading.folders.roles import guess_role, says_projections
 from arcbeam.reading.formats import READERS, reader_for, series
 from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import FILE_NAME, from_toml
 from arcbeam.writing.output import ownership
 
+_LEAST_PICTURES = 8
 _SCANNER_SUFFIXES = (".xtekct", ".pca", ".log", ".xml")
 _CONTAINER_SUFFIXES = {
     suffix
@@ -219,8 +222,8 @@ def looks_like_scan(path: Path) -> bool:
         return path.is_file() and (
             path.name.lower() == FILE_NAME or "[geometry]" in read_text(path).lower()
         )
-    if _settings_in(path) or (path.is_file() and _settings_in(path.parent)):
-        return path.is_dir() or suffix in READERS
+    if _settings_in(path) or (suffix in READERS and path.is_file() and settings_file(path)):
+        return True
     if not path.is_dir():
         is_format = path.is_file() and READERS.get(suffix) not in (
             None,
@@ -234,4 +237,12 @@ def looks_like_scan(path: Path) -> bool:
     inside = (
         p for entry in entries_in(path) for p in (entry.iterdir() if entry.is_dir() else [entry])
     )
-    return any(one.suffix.lower() in READERS for one in inside)
+    known = [one for one in inside if one.suffix.lower() in READERS and _is_recognised(one)]
+    # Pictures are a scan only as a numbered series. One TIFF may be a stack or a sinogram.
+    pictures = [one for one in known if is_image(one) and one.suffix.lower() not in TIFF_SUFFIXES]
+    longest = max(Counter(map(name_pattern, pictures)).values(), default=0)
+    return (
+        len(pictures) < len(known)
+        or longest >= _LEAST_PICTURES
+        or (len(known) == 1 and says_projections(known[0].stem))
+    )

@@ -1,11 +1,9 @@
 """A user's image or volume, to simulate a scan of or to compare against."""
 
-import json
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-import dask.array as da
 import numpy as np
 import tifffile
 
@@ -17,10 +15,9 @@ from arcbeam.reading.files.limits import check_whole
 from arcbeam.reading.files.text import reading
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.ordering import in_order
-from arcbeam.reading.folders.patterns import files_in, matching
+from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats.arrays import read_npz
 from arcbeam.scans.stack import Block
-from arcbeam.writing.output.ownership import MARKER
 
 _MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "um": 1e-3, "micron": 1e-3, "µm": 1e-3, "\\u00B5m": 1e-3}
 
@@ -67,19 +64,6 @@ def _slices_among(files: list[Path]) -> list[Path]:
     for file in filter(is_image, files):
         groups[name_pattern(file)].append(file)
     return in_order(max(groups.values(), key=len)).files
-
-
-def open_slices(folder: Path) -> tuple[da.Array, Grid]:
-    """A folder of TIFF slices that arcbeam wrote, lazily and in its own unit."""
-    with reading(folder):
-        record = json.loads((folder / MARKER).read_text())
-        grid, scaling = Grid(**record["grid"]), record.get("scaling")
-    values = open_images(matching(folder / "slice_*.tif")).to_dask(1)
-    if values.shape != grid.shape:
-        raise ArcbeamError(f"{folder} holds {len(values)} of its {grid.shape[0]} slices.")
-    if scaling:
-        values = values * np.float32(scaling["slope"]) + np.float32(scaling["intercept"])
-    return values, grid
 
 
 def _images(files: list[Path]) -> Volume:

@@ -35,6 +35,7 @@ from arcbeam.settings.keys import Channel, Settings
 TIFF_SUFFIXES = (".tif", ".tiff")
 SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp")
 
+_BIG_TIFF = 43  # its version number
 _COLOURS = ("red", "green", "blue")
 #: Their shares of luminance, by ITU-R BT.709.
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
@@ -226,8 +227,32 @@ def open_images(paths: Sequence[Path], chosen: Settings | None = None) -> ImageS
     """The images in these files, in this order."""
     if len(paths) == 1 and _is_tiff(paths[0]) and (whole := _contiguous_tiff(paths[0])):
         return whole
-    pages = [page for path in paths for page in pages_of(path, chosen)]
+    pages: list[Page] = []
+    model, tags = None, b""
+    for path in paths:
+        # Parsing a TIFF takes forty times as long as seeing that it is laid out like the last.
+        if model is not None and _is_tiff(path):
+            state = file_state(path)
+            if state.size == model.state.size and _layout_of(path, model) == tags:
+                pages.append(model._replace(path=path, state=state))
+                continue
+        pages += (own := pages_of(path, chosen))
+        is_plain = _is_tiff(path) and len(own) == 1 and own[0].offset is not None
+        model, tags = (own[0], _layout_of(path, own[0])) if is_plain else (None, b"")
     return ImageSeries(pages, chosen.channel if chosen else None)
+
+
+def _layout_of(path: Path, page: Page) -> bytes:
+    """A TIFF's first bytes, and its table of tags if that is where `page` has it."""
+    with reading(path), path.open("rb") as file:
+        start = file.read(8)
+        order: Literal["little", "big"] = "little" if start[:2] == b"II" else "big"
+        is_big = int.from_bytes(start[2:4], order) == _BIG_TIFF
+        start += file.read(8) if is_big else b""
+        counter, entry, link = (8, 20, 8) if is_big else (2, 12, 4)
+        file.seek(page.header)
+        count = file.read(counter)
+        return start + count + file.read(min(int.from_bytes(count, order), 4096) * entry + link)
 
 
 def _contiguous_tiff(path: Path) -> RawFile | None:

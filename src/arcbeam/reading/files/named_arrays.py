@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arcbeam.errors import ArcbeamError, listed
+from arcbeam.errors import ArcbeamError, NoScanError, listed
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.raw import real_dtype
 from arcbeam.reading.files.stored_scan import StoredScan
@@ -56,7 +56,7 @@ def _pick(path: Path, shapes: Mapping[str, tuple[int, ...]], wanted: str | None)
             raise ArcbeamError(f"{path} has no array {wanted!r}. Set one of {choices}.")
         return wanted.strip("/")
     if not images:
-        raise ArcbeamError(f"{path} holds no array of [view, row, column] or [view, column].")
+        raise NoScanError(f"{path} holds no array of [view, row, column] or [view, column].")
     fields = "|".join(_FIELD_NAMES.values())
     plain = [
         n for n in images if not (re.search(fields, n.lower()) or _RESULT_NAME.search(_last(n)))
@@ -66,7 +66,7 @@ def _pick(path: Path, shapes: Mapping[str, tuple[int, ...]], wanted: str | None)
             plain = named
             break
     if not plain:
-        raise ArcbeamError(
+        raise NoScanError(
             f"{path} holds no projections: is it a finished image, or a flat or dark field? "
             f"If not, set {choices}."
         )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from arcbeam.errors import ArcbeamError, counted, listed
+from arcbeam.errors import ArcbeamError, NoScanError, counted, listed
 from arcbeam.reading.folders.inventory import Inventory, Series
 from arcbeam.reading.folders.patterns import opener_of
 from arcbeam.reading.folders.roles import guess_role, says_projections
@@ -133,11 +133,11 @@ def _no_projections(folder: Path, found: Inventory) -> ArcbeamError:
     if found.own:
         seen.append(f"arcbeam's own {listed([path.name for path in found.own], 2)}")
     if not seen:
-        return ArcbeamError(
+        return NoScanError(
             f"{folder} holds no projections: no images, and no file that arcbeam reads."
         )
     message = f"{folder} holds no projections, only {', '.join(dict.fromkeys(seen))}."
     if not found.series:
-        return ArcbeamError(f"{message} Open the scan's own folder.")
+        return NoScanError(f"{message} Open the scan's own folder.")
     largest = max(found.series, key=lambda series: series.shape[0])
-    return ArcbeamError(f"{message} If they are after all, open {opener_of(largest.files)}.")
+    return NoScanError(f"{message} If they are after all, open {opener_of(largest.files)}.")
