@@ -10,6 +10,9 @@ contributions:
     - id: napari-arcbeam.get_reader
       python_name: arcbeam.gui.contributions:get_reader
       title: Open a CT scan
+    - id: napari-arcbeam.write_image
+      python_name: arcbeam.gui.contributions:write_image
+      title: Save a volume with its voxel size and settings
     - id: napari-arcbeam.fan_short
       python_name: arcbeam.gui.contributions:fan_short
       title: Fan beam, short scan
@@ -63,6 +66,14 @@ contributions:
         - "*.zarr"
         - "*.tif"
         - "*.tiff"
+        - "*.nii"
+        - "*.nii.gz"
+        - "*.dcm"
+  writers:
+    - command: napari-arcbeam.write_image
+      display_name: volume with voxel size and settings
+      layer_types: ["image"]
+      filename_extensions: [".tif", ".tiff", ".zarr", ".nii", ".nii.gz", ".dcm"]
   sample_data:
     - command: napari-arcbeam.fan_short
       key: fan-short

@@ -1,71 +1,112 @@
-"""The reader and the samples that the manifest names."""
+"""The reader, the writer and the samples that the manifest names."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from arcbeam.errors import ArcbeamError, NoScanError
 from arcbeam.workflow.samples import LABELS, open_sample
 
 if TYPE_CHECKING:
     from arcbeam.gui.viewer.scan_layers import LayerData
 
+Result = TypeVar("Result")
+Reader = Callable[[str | list[str]], list["LayerData"]]
 
-def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list["LayerData"]] | None:
+
+def _with_the_window_alive(work: Callable[[], Result]) -> Result:
+    """napari wants the result at once. Wait for it here, but let the window paint."""
+    import napari
+    from qtpy.QtCore import QCoreApplication, QEventLoop
+
+    if napari.current_viewer() is None:
+        return work()
+    with ThreadPoolExecutor(1) as pool:
+        making = pool.submit(work)
+        while wait([making], 0.02).not_done:
+            QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+    return making.result()
+
+
+def _show_workbench_soon() -> None:
+    """A scan is of little use without it."""
+    import napari
+    from qtpy.QtCore import QTimer
+
+    from arcbeam.gui.launch import open_workbench
+
+    def show() -> None:
+        if viewer is not None and viewer is napari.current_viewer() and len(viewer.layers):
+            open_workbench(viewer)
+
+    if (viewer := napari.current_viewer()) is not None:
+        QTimer.singleShot(0, show)
+
+
+def get_reader(path: str | list[str]) -> Reader | None:
     from arcbeam.reading.locating import looks_like_scan
-    from arcbeam.writing.output.ownership import is_slice_folder
+    from arcbeam.reading.own_volumes import is_own_volume
 
     paths = [path] if isinstance(path, str | Path) else path
     if len(paths) != 1:
         return None
     one = Path(paths[0]).absolute()
-    if is_slice_folder(one) and any(one.glob("slice_*.tif")):
-        return _read_slices
-    return _read if looks_like_scan(one) else None
+    if is_own_volume(one):
+        return lambda _: [_with_the_window_alive(partial(_volume_layer, one))]
+    try:
+        if not _with_the_window_alive(partial(looks_like_scan, one)):
+            return None
+        opened = _with_the_window_alive(partial(_scan_layer, one))
+    except NoScanError:
+        return None
+    except ArcbeamError as error:  # a scan with a fault, which reading should name
+        return partial(_fail, error)
+    return partial(_hand_over, opened)
 
 
-def _only(path: str | list[str]) -> Path:
-    return Path(path if isinstance(path, str | Path) else path[0]).absolute()
-
-
-def _read_slices(path: str | list[str]) -> list["LayerData"]:
+def _volume_layer(path: Path) -> "LayerData":
     from arcbeam.gui.viewer.scan_layers import volume_layer_data
-    from arcbeam.reading.volumes import open_slices
+    from arcbeam.reading.own_volumes import open_own_volume
 
-    return [volume_layer_data(*open_slices(_only(path)), _only(path).name)]
+    return volume_layer_data(open_own_volume(path), path.name.partition(".")[0])
 
 
-def _read(path: str | list[str]) -> list["LayerData"]:
+def _scan_layer(path: Path) -> "LayerData":
     from arcbeam.gui.viewer.scan_layers import layer_data, name_for
     from arcbeam.workflow.dataset import Dataset
 
-    file = _only(path)
-    return [layer_data(Dataset.open(file), name_for(file))]
+    return layer_data(Dataset.open(path), name_for(path))
+
+
+def _fail(error: ArcbeamError, path: object) -> list["LayerData"]:
+    raise error
+
+
+def _hand_over(opened: "LayerData", path: object = None) -> list["LayerData"]:
+    _show_workbench_soon()
+    return [opened]
+
+
+def write_image(path: str, data: Any, style: dict[str, Any]) -> list[str]:
+    from napari.utils import progress
+
+    from arcbeam.gui.viewer.saving_layers import is_volume, save_layer
+
+    if not is_volume(data, style):
+        from napari_builtins.io import napari_write_image
+
+        return list(filter(None, [napari_write_image(path, data, style)]))
+    with progress(total=0, desc=f"Writing {Path(path).name}"):
+        _with_the_window_alive(partial(save_layer, Path(path), data, style))
+    return [path]
 
 
 def _sample(name: str) -> list["LayerData"]:
-    import napari
-    from qtpy.QtCore import QCoreApplication, QEventLoop, QTimer
-
-    from arcbeam.gui.launch import open_workbench
     from arcbeam.gui.viewer.scan_layers import layer_data
 
-    viewer = napari.current_viewer()
-    with ThreadPoolExecutor(1) as pool:
-        # napari wants the data at once. Wait for them here, but let the window paint.
-        making = pool.submit(open_sample, name)
-        while viewer is not None and wait([making], 0.02).not_done:
-            QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
-    dataset = making.result()
-
-    def show_workbench() -> None:
-        if viewer is not None and viewer is napari.current_viewer() and len(viewer.layers):
-            open_workbench(viewer)
-
-    if viewer is not None:
-        QTimer.singleShot(0, show_workbench)  # a sample is of little use without it
-    return [layer_data(dataset, name)]
+    return _hand_over(_with_the_window_alive(lambda: layer_data(open_sample(name), name)))
 
 
 globals().update({name.replace("-", "_"): partial(_sample, name) for name in LABELS})

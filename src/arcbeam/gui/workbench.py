@@ -57,7 +57,7 @@ class Workbench(Container):
 
     @property
     def busy(self) -> bool:
-        return self.active.busy or self.compare.busy
+        return self.active.busy or self.compare.busy or self.reconstruct.output.busy
 
     def _shown_jobs(self) -> dict[str, Job]:
         return {name: job for name, job in self.active.workspace.jobs.running.items() if job.stage}
@@ -72,13 +72,17 @@ class Workbench(Container):
     def _show_activity(self) -> None:
         # The bar stays in place when idle, so that the panel does not jump while scrolling.
         job = next(iter(self._shown_jobs().values()), None)
-        idle = "Computing the slice…" if self.active.workspace.planes.waiting else "Ready"
+        pictures, idle = self.active.workspace.pictures, "Ready"
+        if pictures.waiting:
+            idle = "Coarse picture: sharpening…" if pictures.is_coarse else "Computing the picture…"
         if job is None:
             done, words = 0.0, idle
         elif job.done is None:
             done, words = 0.0, f"{job.stage}…"
         else:
             done, words = job.done, f"{job.stage} %p%"
+        if job is not None and pictures.is_coarse:
+            words = f"Coarse picture. {words}"
         self.progress.setValue(round(100 * done))
         self.progress.setFormat(words)
         self.cancel.setEnabled(job is not None)

@@ -16,6 +16,7 @@ class Sample(NamedTuple):
     photons: float = 0
 
 
+_VOXELS = 256
 _FAN = {"source_to_axis": 100, "columns": 385}
 SAMPLES = {
     "fan-short": Sample(
@@ -26,16 +27,16 @@ SAMPLES = {
     "cone-180": Sample(
         "Cone beam, 180°",
         "shepp-logan",
-        {"arc_deg": 180, "views": 241, "rows": 160, "columns": 176},
+        {"arc_deg": 180, "views": 241, "rows": 288, "columns": 320},
     ),
     "balls": Sample(
-        "Low-contrast balls", "balls", {"views": 240, "rows": 160, "columns": 160}, "bpf"
+        "Low-contrast balls", "balls", {"views": 240, "rows": 288, "columns": 288}, "bpf"
     ),
     "discs-circle": Sample(
-        "Discs on a circle", "discs", {"views": 120, "rows": 136, "columns": 136}, "fdk"
+        "Discs on a circle", "discs", {"views": 180, "rows": 256, "columns": 256}, "fdk"
     ),
     "discs-helix": Sample(
-        "Discs on a helix", "discs", {"feed_per_turn": 20, "columns": 136}, "katsevich"
+        "Discs on a helix", "discs", {"feed_per_turn": 20, "columns": 256}, "katsevich"
     ),
     "parallel": Sample(
         "Parallel beam, 180°", "shepp-logan", {"parallel": True, "views": 300}, "fdk"
@@ -59,6 +60,6 @@ def open_sample(name: str) -> "Dataset":
     if name == FAULTY:
         return faulty_lab_scan()
     sample = SAMPLES[name]
-    subject = Subject.phantom(sample.phantom)
+    subject = Subject.phantom(sample.phantom, _VOXELS)
     dataset = simulate(subject, Setup(**sample.setup).geometry(subject), sample.photons)
     return dataset.updated(method=sample.method)

@@ -1,6 +1,7 @@
 """What the Compare tab shows and measures, worked out on a worker."""
 
 import time
+from functools import partial
 from typing import NamedTuple
 
 import dask.array as da
@@ -8,16 +9,18 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import Floats
-from arcbeam.gui.logic.lazy_image import LazyImage, volume_image
-from arcbeam.gui.logic.planes import PlaneServer
-from arcbeam.gui.logic.preparing import reconstruction_image
+from arcbeam.gui.logic.live.lazy_image import LazyImage, volume_image
+from arcbeam.gui.logic.live.regions import Stage
+from arcbeam.gui.logic.live.samplers import OnAnyGrid
+from arcbeam.gui.logic.live.server import PictureServer
+from arcbeam.gui.logic.preparing import first_window, reconstruction_image
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.runtime.memory import memory_limit
 from arcbeam.scans.arrays import Array
 from arcbeam.volumes.execution import compute_volume, solve_here
-from arcbeam.workflow import comparison, pictures
+from arcbeam.workflow import comparison
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import plan_for
+from arcbeam.workflow.pipeline import plan_for, volume_for
 
 #: scikit-image's SSIM holds about so many arrays of the volume's size.
 _SSIM_COPIES = 16
@@ -40,10 +43,11 @@ def prepare_comparison(
     reference: str | tuple[str, Array],
     index: int,
     asked: bool,
-    planes: PlaneServer,
+    server: PictureServer,
     progress: Progress,
 ) -> Comparison:
     """`reference` is "truth", a variant, or a layer's name and values."""
+    dataset = dataset.updated(fast=False) if dataset.settings.fast else dataset
     grid, images, solves, problems = dataset.grid, {}, {}, []
     for name in variants:
         try:
@@ -71,28 +75,27 @@ def prepare_comparison(
             )
         first = volume_image(da.asarray(values).rechunk((1, -1, -1)).astype(np.float32), grid)
     elif reference == "truth":
-        first = volume_image(comparison.truth_of(dataset), grid)
+        truth = OnAnyGrid(grid, partial(comparison.truth_of, dataset))
+        first = volume_image(comparison.truth_of(dataset), grid, sampler=truth)
     else:
         reference = reference if reference in images else next(iter(images))
         first = images[reference]
-    window = dataset.window or pictures.display_range(
-        planes.compute(first, (index,)), dataset.trimmed.geometry, grid
-    )
+    window = dataset.window or first_window(first, dataset, index, server)
     return Comparison(dataset, reference, {reference: first} | images, solves, window, problems)
 
 
 def scores(
-    compared: Comparison, index: int | None, region: str, planes: PlaneServer, progress: Progress
+    compared: Comparison, index: int | None, region: str, server: PictureServer, progress: Progress
 ) -> list[comparison.Row]:
     """Of one slice, or of the volume."""
     first, rows = compared.images[compared.reference], list[comparison.Row]()
     if index is not None:
-        reference = planes.compute(first, (index,))[None]
+        reference = server.plane(first, index, exact=True).values[None]
     elif _SSIM_COPIES * first.array.nbytes > memory_limit():
         raise ArcbeamError("The volume is too large to score. Score slices, or use fewer voxels.")
     else:
-        whole = first.coarse(1) if first.coarse else first
-        reference = compute_volume(whole.array, "threads", progress)
+        whole = volume_for(first.dataset, plan_for(first.dataset)) if first.dataset else first.array
+        reference = compute_volume(whole, "threads", progress)
 
     def overall(stage: str, done: float) -> None:
         progress("Scoring", (len(rows) + done) / len(compared.solves))
@@ -109,7 +112,7 @@ def scores(
 
 
 def profiles(
-    compared: Comparison, index: int, line: np.ndarray, planes: PlaneServer
+    compared: Comparison, index: int, line: np.ndarray, server: PictureServer
 ) -> dict[str, tuple[Floats, Floats]]:
     """Distances and values along a line, whose ends are ``(y, x)`` in mm."""
     from scipy.ndimage import map_coordinates
@@ -117,7 +120,12 @@ def profiles(
     grid, length = compared.dataset.grid, float(np.hypot(*(line[1] - line[0])))
     along = np.linspace(0, 1, int(min(length / min(grid.spacing[1:]), _MOST_PROFILE_POINTS)) + 2)
     points = (line[0] + along[:, None] * (line[1] - line[0]) - grid.origin[1:]) / grid.spacing[1:]
-    shown = {name: planes.compute(lazy, (index,)) for name, lazy in compared.images.items()}
+    # True values, of just the box that holds the line.
+    low = np.floor(points.min(axis=0)).clip(0, np.array(grid.shape[1:]) - 1).astype(int)
+    high = np.ceil(points.max(axis=0)).clip(low, np.array(grid.shape[1:]) - 1).astype(int) + 1
+    stage = Stage((range(index, index + 1), *map(range, low.tolist(), high.tolist())), (1, 2))
+    points -= low
+    shown = {n: server.store.compute(lazy, stage).values for n, lazy in compared.images.items()}
     return {
         name: (along * length, map_coordinates(plane, points.T, order=1, cval=np.nan))
         for name, plane in shown.items()

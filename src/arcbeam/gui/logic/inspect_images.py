@@ -1,20 +1,24 @@
 """The images that Inspect can show, built on a worker."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 
-from arcbeam.analysis.point_spread import backproject, point_spread
+from arcbeam.analysis.point_spread import point_spread
 from arcbeam.analysis.weights import arc_weights
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.gui.logic.lazy_image import LazyImage, views_image, volume_image
-from arcbeam.gui.logic.planes import PlaneServer
+from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler, views_image, volume_image
+from arcbeam.gui.logic.live.samplers import OnAnyGrid, Reconstruction
+from arcbeam.gui.logic.live.server import PictureServer
 from arcbeam.methods.arc_completed import ArcCompleted
 from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.bpf import Backprojection
 from arcbeam.scans.stack import Block, Stack
+from arcbeam.volumes.graph import make_plan, volume_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pictures import value_range
 
@@ -23,13 +27,20 @@ SHEETS = ("projections", "sinogram", "derivative", "filtered", "backprojection",
 #: The point spread is smooth, so it is drawn at most this wide.
 _PSF_VOXELS = 161
 #: From one cell's middle to the next, in cell widths.
-_CELL_PITCH = 1.08
+_CELL_PITCH = 1.12
+#: Clear where a view does not count, blue where it counts a half, and orange where fully.
+_WEIGHT_COLOURS = {
+    "name": "ϖ",
+    "colors": [(0.2, 0.5, 1, 0), (0.2, 0.5, 1, 1), (1, 0.6, 0.1, 1)],
+    "controls": [0, 0.5, 1],
+}
 
 
 class InspectImage(NamedTuple):
     name: str
     lazy: LazyImage
     style: dict[str, Any]
+    caption: tuple[float, float] | None = None  #: where its name goes, as ``(y, x)`` in mm
 
 
 def available(plan: Plan) -> set[str]:
@@ -45,10 +56,17 @@ class ImageBuilder:
     """Weights lie over the slice. Everything else goes in cells beside and below it."""
 
     def __init__(
-        self, dataset: Dataset, plan: Plan, planes: PlaneServer, point: tuple[float, ...]
+        self,
+        dataset: Dataset,
+        plan: Plan,
+        server: PictureServer,
+        point: tuple[float, ...],
+        clear_of: float = 0,
     ) -> None:
-        self.plan, self.grid, self.planes, self.point = plan, plan.grid, planes, point
-        self.first_view = (dataset.settings.views or (0,))[0]
+        """Cells keep beyond `clear_of` mm from the axis."""
+        self.plan, self.grid, self.pictures, self.point = plan, plan.grid, server, point
+        self.clear_of, self._corner = clear_of, (0.0, 0.0)
+        self.dataset, self.first_view = dataset, (dataset.settings.views or (0,))[0]
         self.size = max(
             n * s for n, s in zip(self.grid.shape[1:], self.grid.spacing[1:], strict=True)
         )
@@ -57,15 +75,25 @@ class ImageBuilder:
     def build(self, name: str) -> Iterator[InspectImage]:
         plan, grid = self.plan, self.grid
         if name in WEIGHTS:
-            weights = arc_weights(plan.geometry, grid, WEIGHTS[name]).rechunk({0: 1})
-            lazy = views_image(weights, grid, self.first_view, grid.spacing[1:], grid.origin[1:])
-            colour = {"ϖ": "yellow", "ϖ₁": "magenta", "ϖ₂": "cyan"}[name]
-            style = {"colormap": colour, "blending": "additive", "opacity": 0.35}
+            on_grid = partial(arc_weights, plan.geometry, part=WEIGHTS[name])
+            weights = on_grid(grid).rechunk({0: 1})
+            sampler: Sampler = OnAnyGrid(grid, on_grid, by_view=True)
+            place = grid.spacing[1:], grid.origin[1:]
+            lazy = views_image(weights, grid, self.first_view, *place, sampler)
+            style: dict[str, Any] = {"colormap": _WEIGHT_COLOURS, "opacity": 0.35}
+            if name != "ϖ":
+                colour = "magenta" if name == "ϖ₁" else "cyan"
+                style |= {"colormap": colour, "blending": "additive"}
             yield InspectImage(name, lazy, style | {"contrast_limits": (0, 1)})
         elif name == "sinogram":
             yield from self._sinograms()
         elif name == "backprojection":
-            yield self._fitted(name, self._beside(backproject(plan.given, grid, slab=1), grid))
+            blurred = make_plan(plan.given, "bpf", grid, plan.memory, {}, Backprojection)
+            blurred.take_as_screened()
+            sampler = Reconstruction(self.dataset.updated(water=None), blurred)
+            yield self._fitted(
+                name, replace(self._beside(volume_of(blurred, 1), grid), sampler=sampler)
+            )
         elif name == "point spread":
             yield from self._point_spreads()
         else:
@@ -76,13 +104,16 @@ class ImageBuilder:
         """The middle, as ``(y, x)``, of the next free cell."""
         self._cells += 1
         order = ((0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (2, 0), (2, 1), (2, 2))
-        return self.grid.center[1:] + _CELL_PITCH * self.size * np.array(order[self._cells - 1])
+        cell, center = np.array(order[self._cells - 1]), np.array(self.grid.center[1:])
+        beyond = np.maximum(self.clear_of - center - self.size / 2, 0) * (cell > 0)
+        middle = center + _CELL_PITCH * self.size * cell + beyond
+        self._corner = tuple(middle - self.size / 2)
+        return middle
 
     def _fitted(self, name: str, lazy: LazyImage, **style: Any) -> InspectImage:
         middle = tuple(n // 2 for n in lazy.array.shape[:-2])
-        return InspectImage(
-            name, lazy, {"contrast_limits": value_range(self.planes.compute(lazy, middle))} | style
-        )
+        limits = value_range(self.pictures.plane(lazy, *middle).values)
+        return InspectImage(name, lazy, {"contrast_limits": limits} | style, self._corner)
 
     def _beside(self, array: da.Array, grid: Grid) -> LazyImage:
         center = np.add(grid.center, (0, *(self._next_cell() - self.grid.center[1:])))
@@ -142,11 +173,12 @@ class ImageBuilder:
         shrink = max(max(grid.shape[1:]) / _PSF_VOXELS, 1)
         shape = (grid.shape[0], *(max(round(n / shrink), 1) for n in grid.shape[1:]))
         small = Grid(shape, tuple(np.multiply(grid.spacing, grid.shape) / shape), grid.center)
-        peak = 20 / (self.plan.geometry.source_to_axis * self.size * grid.spacing[0])
+        peak = 20 / (self.plan.geometry.radius * self.size * grid.spacing[0])
         for name, approximate in (("point spread, eq. 15", False), ("point spread, eq. 21", True)):
             values = point_spread(self.plan.geometry, small, self.point, approximate=approximate)
             lazy = self._beside(da.from_array(values, chunks=(1, -1, -1), name=False), small)
-            yield InspectImage(name, lazy, {"contrast_limits": (0, peak), "colormap": "inferno"})
+            style = {"contrast_limits": (0, peak), "colormap": "inferno"}
+            yield InspectImage(name, lazy, style, self._corner)
 
 
 def _sinogram(stack: Stack, views: np.ndarray, row: np.ndarray) -> Block:

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from arcbeam.errors import ArcbeamError, Cancelled
 from arcbeam.runtime.interrupt import Progress, watched
+from arcbeam.runtime.threads import give_way
 
 #: Has a function called on the GUI thread.
 Post = Callable[[Callable[[], None]], None]
@@ -73,6 +74,7 @@ class Jobs:
         work: Callable[[Progress], Result],
         then: Callable[[Result], None],
     ) -> None:
+        give_way()
         shown = 0.0
 
         def progress(stage: str, done: float) -> None:

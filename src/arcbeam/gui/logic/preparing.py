@@ -2,15 +2,16 @@
 
 import re
 from dataclasses import dataclass, field
-from functools import partial
-
-import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.gui.logic.lazy_image import LazyImage, volume_image
+from arcbeam.gui.logic.live.lazy_image import LazyImage, volume_image
+from arcbeam.gui.logic.live.regions import grid_of
+from arcbeam.gui.logic.live.samplers import Reconstruction
+from arcbeam.gui.logic.live.server import PictureServer
 from arcbeam.methods.base.plan import Plan
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pictures import display_range
 from arcbeam.workflow.pipeline import plan_for, volume_for
 
 _LACKING = {
@@ -60,7 +61,10 @@ def prepare(dataset: Dataset, memory: str | None) -> PreparedScan:
     try:
         state.geometry, state.grid = dataset.trimmed.geometry, dataset.grid
         state.warnings = dataset.warnings
-        state.plan = plan_for(dataset, memory)
+        # What is browsed is always the exact sum.
+        state.plan = plan_for(
+            dataset.updated(fast=False) if dataset.settings.fast else dataset, memory
+        )
         state.lazy = reconstruction_image(dataset, state.plan)
     except ArcbeamError as error:
         state.plan, state.error = None, str(error)
@@ -68,25 +72,15 @@ def prepare(dataset: Dataset, memory: str | None) -> PreparedScan:
 
 
 def reconstruction_image(dataset: Dataset, plan: Plan) -> LazyImage:
-    return volume_image(
-        volume_for(dataset, plan, 1), plan.grid, coarse=partial(_coarse, dataset, plan)
-    )
+    # `sart` solves all voxels together, so there is no cheaper way to a part.
+    sampler = Reconstruction(dataset, plan) if plan.sums_over_views else None
+    return volume_image(volume_for(dataset, plan, 1), plan.grid, sampler=sampler, dataset=dataset)
 
 
-def _coarse(dataset: Dataset, plan: Plan, factor: int) -> LazyImage:
-    grid = plan.grid
-    if factor > 1 and plan.method == "sart":  # its one solve is already there
-        every = slice(None, None, factor)
-        spacing = tuple(factor * step for step in grid.spacing)
-        return LazyImage(volume_for(dataset, plan)[every, every, every], spacing, grid.origin)
-    if factor > 1:
-        pixel = plan.geometry.detector.pitch[1] / plan.geometry.magnification
-        binning = (dataset.settings.binning or 1) * max(1, int(factor * grid.spacing[2] / pixel))
-        dataset = dataset.updated(
-            binning=min(binning, max(1, dataset.measured.geometry.shape[2] // 32)),
-            grid_shape=np.maximum(np.array(grid.shape) // factor, 1),
-            voxel_size=factor * np.array(grid.spacing),
-            grid_center=grid.center,
-        )
-        plan = plan_for(dataset, plan.memory)
-    return volume_image(volume_for(dataset, plan), plan.grid)
+def first_window(
+    lazy: LazyImage, dataset: Dataset, index: int, server: PictureServer
+) -> tuple[float, float]:
+    """Contrast limits from a slice's first picture, which is then at hand."""
+    picture = server.plane(lazy, index)
+    grid = grid_of(dataset.grid, picture.stage.region)
+    return dataset.window or display_range(picture.values, dataset.trimmed.geometry, grid)

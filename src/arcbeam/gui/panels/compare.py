@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.gui.logic.comparing import Comparison, prepare_comparison, profiles, scores
-from arcbeam.gui.logic.lazy_image import volume_image
+from arcbeam.gui.logic.live.lazy_image import volume_image
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.scan_layers import DATASET, is_scan, values_of
@@ -94,6 +94,8 @@ class ComparePanel(Panel):
         self.listen(active.switching, self.close_tiles)
         self.listen(self.workspace.removed, self._on_removed)
         self.listen(self.viewer.dims.events.point, self._measure_soon)
+        for event in (self.viewer.dims.events.order, self.viewer.dims.events.ndisplay):
+            self.listen(event, self.tiles.draw_line)
         self.listen(self.viewer.events.theme, self.plot.redraw)
         self._show_rows([])
         self._on_prepared()
@@ -141,7 +143,7 @@ class ComparePanel(Panel):
         if dataset is None or state is None or state.grid is None:
             self.workspace.say("compare", "Open a scan and give its geometry first.")
             return
-        variants, reference, planes = self._chosen(), self.reference.value, self.workspace.planes
+        variants, reference, planes = self._chosen(), self.reference.value, self.workspace.pictures
         if hasattr(reference, "data"):
             reference = (f"layer: {reference.name}", values_of(reference))
         placed = self.active.tiled or self.active.result is not None
@@ -164,7 +166,7 @@ class ComparePanel(Panel):
         for name, lazy in compared.images.items() if self.differences.value else ():
             if lazy is not first:
                 images[f"{name} − {compared.reference}"] = volume_image(
-                    lazy.array - first.array, grid, minus=(lazy, first)
+                    lazy.array - first.array, grid, sampler=lazy.sampler, minus=(lazy, first)
                 )
         if not self.active.tiled:
             self.active.make_room(grid)
@@ -188,14 +190,22 @@ class ComparePanel(Panel):
             self.workspace.jobs.cancel("compare", "scores", "profile")
 
     def _measure_soon(self) -> None:
-        if self.compared is not None:
-            self._settle.start(_SETTLE_MS)
+        if (compared := self.compared) is None:
+            return
+        index = self.workspace.slice_index(compared.dataset.grid)
+        if self._scored is not None and self._scored[0] not in (None, index):
+            self.workspace.jobs.cancel("scores")  # the cores are for the new slice's pictures
+            self._scored, self.table.enabled = None, False
+        self._settle.start(_SETTLE_MS)
 
     def _measure(self) -> None:
         if (compared := self.compared) is None:
             return
+        if self.workspace.pictures.waiting:
+            self._settle.start(_SETTLE_MS)
+            return
         self._profile()
-        dataset, region, planes = compared.dataset, self.region.value, self.workspace.planes
+        dataset, region, planes = compared.dataset, self.region.value, self.workspace.pictures
         index = (
             self.workspace.slice_index(dataset.grid) if self.scope.value == "this slice" else None
         )
@@ -238,17 +248,14 @@ class ComparePanel(Panel):
         if not self.tiles.live:
             self.workspace.say("compare", "Press Compare first.")
             return
-        if not self.tiles.lines:
-            self.tiles.arrange(with_lines=True)
-        self.viewer.layers.selection.active = self.tiles.lines[0]
-        self.tiles.lines[0].mode = "add_line"
-        self.workspace.say("compare", "Drag a line across the first tile.", "note")
+        self.tiles.ask_for_line()
+        self.workspace.say("compare", "Drag a line across a tile.", "note")
 
     def _profile(self) -> None:
         if (compared := self.compared) is None or (line := self.tiles.line) is None:
             return
         self.workspace.say("compare", " ".join(compared.problems))
-        index, planes = self.workspace.slice_index(compared.dataset.grid), self.workspace.planes
+        index, planes = self.workspace.slice_index(compared.dataset.grid), self.workspace.pictures
         self.workspace.jobs.start(
             "profile", lambda _: profiles(compared, index, line, planes), self.plot.draw
         )

@@ -1,20 +1,27 @@
 """The Correct tab: corrections, and finding the rotation axis."""
 
-from functools import partial
-
 import numpy as np
 from magicgui.widgets import Slider
 from napari.layers import Layer
 
 from arcbeam.corrections import Alignment
-from arcbeam.gui.logic.lazy_image import Place
+from arcbeam.geometry.orbit import Floats
+from arcbeam.gui.logic.live.lazy_image import LazyImage
+from arcbeam.gui.logic.preparing import first_window, reconstruction_image
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, column, number, row, tick_grid
+from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pictures import display_range
-from arcbeam.workflow.sweeping import CANDIDATES, candidate_columns, sweep_centers
+from arcbeam.workflow.pipeline import plan_for
+from arcbeam.workflow.sweeping import (
+    CANDIDATES,
+    candidate_columns,
+    candidates,
+    on_grid,
+)
 
 _TICKS = {
     "bad_pixels": "dead pixels",
@@ -90,12 +97,17 @@ class CorrectPanel(Panel):
         )
         tip = "Find the centre, the tilt and the direction of rotation from the data."
         self.pin(button("Find the axis", tip, self.find_axis))
-        self.sweep_layer: Layer | None = None
-        self._sweep: tuple[np.ndarray, np.ndarray] = (np.empty(0), np.empty(0))
+        self._swept: LiveLayer | None = None
+        self._sweep: tuple[Floats, list[LazyImage]] = (np.empty(0), [])
+        self._hidden: Layer | None = None
         self.listen(active.edited, self._on_edited)
         self.listen(active.switching, self._end_sweep)
         self.listen(self.workspace.removed, self._on_removed)
         self._on_edited()
+
+    @property
+    def sweep_layer(self) -> Layer | None:
+        return self._swept.layer if self._swept else None
 
     def _on_edited(self) -> None:
         self.bound.refresh()
@@ -132,20 +144,31 @@ class CorrectPanel(Panel):
             if self.active.result
             else state.grid.shape[0] // 2
         )
-        grid, dataset = state.grid.slab(index, index + 1), state.dataset
+        dataset, memory = on_grid(state.dataset, state.grid), self.active.memory
         columns = candidate_columns(dataset, self.sweep_step.value)
-        work = partial(sweep_centers, dataset, grid, columns)
 
-        def show(planes: np.ndarray) -> None:
+        def work(progress: Progress) -> tuple[list[LazyImage], tuple[float, float]]:
+            images: list[LazyImage] = []
+            for one in candidates(dataset, columns):
+                progress("Sweeping the centre", len(images) / len(columns))
+                images.append(reconstruction_image(one, plan_for(one, memory)))
+            middle = images[CANDIDATES // 2]
+            return images, first_window(middle, dataset, index, self.workspace.pictures)
+
+        def show(result: tuple[list[LazyImage], tuple[float, float]]) -> None:
+            images, window = result
             self.active.switching.emit()
             self.active.make_room(dataset.grid)
-            self._sweep, middle = (columns, planes), planes[CANDIDATES // 2]
-            window = display_range(middle, dataset.trimmed.geometry, grid)
-            where = Place(grid.spacing[1:], grid.origin[1:])
-            self.sweep_layer = self.workspace.add(
-                "image", middle, where, name="centre sweep", contrast_limits=window
+            self._sweep, live = (columns, images), self.active.result
+            if live is not None:  # it would be computed for nothing, behind the sweep
+                self._hidden, live.layer.visible = live.layer, False
+                window = live.layer.contrast_limits
+            self._swept = LiveLayer(
+                self.workspace, images[CANDIDATES // 2], name="centre sweep", contrast_limits=window
             )
-            self.workspace.fit(self.sweep_layer)
+            if live is None:
+                self.workspace.go_to_slice(dataset.grid, index)
+                self.workspace.fit(self.sweep_layer)
             self.candidate.enabled = self.use_button.enabled = True
             self.candidate.value = CANDIDATES // 2
             self._show_candidate()
@@ -154,9 +177,10 @@ class CorrectPanel(Panel):
         self.workspace.jobs.start("sweep", work, show, "Sweeping the centre")
 
     def _show_candidate(self) -> None:
-        if self.sweep_layer is not None:
-            columns, planes = self._sweep
-            self.sweep_layer.data = planes[self.candidate.value]
+        if self._swept is not None:
+            (columns, images), at = self._sweep, self.candidate.value
+            nearest = sorted(range(len(images)), key=lambda other: abs(other - at))[1:]
+            self._swept.show(images[at], [images[other] for other in nearest])
             self.use_button.text = f"Use column {columns[self.candidate.value]:.2f}"
 
     def _use_candidate(self) -> None:
@@ -171,5 +195,8 @@ class CorrectPanel(Panel):
 
     def _on_removed(self, layer: Layer) -> None:
         if layer is self.sweep_layer:
-            self.sweep_layer, self.use_button.text = None, "Use"
+            self._swept, self._sweep, self.use_button.text = None, (np.empty(0), []), "Use"
+            if self._hidden is not None and self._hidden in self.viewer.layers:
+                self._hidden.visible = True
+            self._hidden = None
             self.candidate.enabled = self.use_button.enabled = False

@@ -1,10 +1,7 @@
 """The Inspect tab: weights, the exact region, the data and a method's stages."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from magicgui.widgets import CheckBox, Slider
-from napari import Viewer
 from napari.layers import Layer
 from napari.utils.events import Event
 
@@ -12,9 +9,10 @@ from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
 from arcbeam.gui.logic import inspect_images
-from arcbeam.gui.logic.lazy_image import Place
+from arcbeam.gui.logic.live.lazy_image import Place
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.viewer.dragging import on_click
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.fields import button, column, number, row, set_quietly, tick_grid
 from arcbeam.gui.widgets.plot import Plot
@@ -23,13 +21,14 @@ from arcbeam.methods.registry import TAPER
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.volumes.execution import solve_here
 
-REGION, RAYS = "exact region", "source"
+REGION, RAYS, CAPTIONS = "exact region", "source", "captions"
+#: Sheets keep clear of a source within so many of the grid's radii. A farther one is beyond them.
+_AMONG_SHEETS = 4.5
 #: A source within so many of the grid's radii fits in the view and leaves the slice legible.
 _NEAR_SOURCE = 2.5
-#: A press that moves less than this is a click, and not a pan.
-_CLICK_PIXELS = 4
+_OUTLINE_PIXELS = 700
 _TIPS = {
-    "ϖ": "The weight of this view at each pixel: the mean of ϖ₁ and ϖ₂.",
+    "ϖ": "The weight of this view at each pixel: clear for 0, blue for ½ and orange for 1.",
     "ϖ₁": "1 where this view lies on the arc of the chord from the scan's lowest angle.",
     "ϖ₂": "1 where this view lies on the arc of the chord from the scan's highest angle.",
     REGION: "The outline of the pixels that the measured views determine exactly.",
@@ -85,7 +84,7 @@ class InspectPanel(Panel):
         self.listen(self.workspace.removed, self._on_removed)
         self.listen(self.viewer.dims.events.point, self._follow_view)
         self.listen(self.viewer.events.theme, self.plot.redraw)
-        clicks, click = self.viewer.mouse_drag_callbacks, self._on_click
+        clicks, click = self.viewer.mouse_drag_callbacks, on_click(self._on_click)
         clicks.append(click)
         self.destroyed.connect(lambda *_: clicks.remove(click) if click in clicks else None)
         self._scan = active.layer
@@ -172,7 +171,12 @@ class InspectPanel(Panel):
             return
         grid = plan.grid
         point = self.point or (grid.z[self.workspace.slice_index(grid)], *grid.center[1:])
-        builder = inspect_images.ImageBuilder(state.dataset, plan, self.workspace.planes, point)
+        # napari traces an outline on the GUI thread, so it is kept to what a screen can show.
+        every = -(-max(grid.shape[1:]) // _OUTLINE_PIXELS)
+        outline, source = grid[:, ::every, ::every], drawn_radius(plan.geometry)
+        clear_of = source if RAYS in ticked and source < _AMONG_SHEETS * grid.radius else 0
+        server = self.workspace.pictures
+        builder = inspect_images.ImageBuilder(state.dataset, plan, server, point, clear_of)
 
         def work(
             progress: Progress,
@@ -181,11 +185,11 @@ class InspectPanel(Panel):
             built = [
                 (n, one) for n in ticked if n not in (REGION, RAYS) for one in builder.build(n)
             ]
-            return built, exact_region(state.dataset.trimmed.geometry, grid).astype(np.uint8)
+            return built, exact_region(state.dataset.trimmed.geometry, outline).astype(np.uint8)
 
         def show(result: tuple[list[tuple[str, inspect_images.InspectImage]], np.ndarray]) -> None:
             if not self.active.tiled:
-                self._show(*result, Place(grid.spacing[1:], grid.origin[1:]), ticked)
+                self._show(*result, Place(outline.spacing[1:], outline.origin[1:]), ticked)
 
         self.workspace.say("inspect")
         self.workspace.jobs.start("inspect", work, show, "Preparing layers")
@@ -198,7 +202,7 @@ class InspectPanel(Panel):
         ticked: list[str],
     ) -> None:
         self._keep_only([*ticked, *(image.name for _, image in built)])
-        for owner, (name, lazy, style) in built:
+        for owner, (name, lazy, style, _) in built:
             if name in self.layers:
                 self.workspace.live[self.layers[name]].show(lazy)
                 if owner not in inspect_images.WEIGHTS:
@@ -206,6 +210,9 @@ class InspectPanel(Panel):
             else:
                 self.layers[name] = LiveLayer(self.workspace, lazy, name=name, **style).layer
             self._owners[name] = owner
+        if "ϖ" in self.layers:
+            self.layers["ϖ"].colorbar.visible = True
+        self._caption({image.name: image.caption for _, image in built if image.caption})
         if REGION in self.layers:
             self.workspace.place(self.layers[REGION], region, plane)
         elif REGION in ticked:
@@ -218,11 +225,22 @@ class InspectPanel(Panel):
             self.layers[RAYS] = self.workspace.add_plane(
                 "vectors", np.zeros((1, 2, 2)), name=RAYS, vector_style="line", opacity=1
             )
+        if RAYS in self.layers and (layers := self.viewer.layers)[-1] is not self.layers[RAYS]:
+            layers.move(layers.index(self.layers[RAYS]), len(layers))
         self._follow_view(force=True)
         if (result := self.active.result) is not None:
             self.viewer.layers.selection.active = result.layer
             if self._wanted_fit:
                 self._fit(result.layer)
+
+    def _caption(self, corners: dict[str, tuple[float, float]]) -> None:
+        """`_keep_only` has removed the last ones."""
+        if corners:
+            text = {"string": list(corners), "size": 9, "color": "#b8bec7", "anchor": "upper_left"}
+            layer = self.layers[CAPTIONS] = self.workspace.add_plane(
+                "points", np.array(list(corners.values())), name=CAPTIONS, size=0, text=text
+            )
+            layer.editable = False
 
     def _fit(self, volume: Layer) -> None:
         """Take the source in too, unless that would leave the slice a speck."""
@@ -244,7 +262,8 @@ class InspectPanel(Panel):
     def _on_removed(self, layer: Layer) -> None:
         for name in [name for name, one in self.layers.items() if one is layer]:
             del self.layers[name]
-            set_quietly(self.ticks[self._owners.get(name, name)], False)
+            if name != CAPTIONS:
+                set_quietly(self.ticks[self._owners.get(name, name)], False)
             self.workspace.jobs.cancel("inspect")
 
     def _go_to_view(self, view: int) -> None:
@@ -275,14 +294,9 @@ class InspectPanel(Panel):
         layer.edge_color = [colour for points, colour in lines for _ in points[1:]]
         layer.edge_width = state.grid.radius / 120
 
-    def _on_click(self, viewer: Viewer, event: Event) -> Iterator[None]:
-        start = np.array(event.pos)
-        yield
-        while event.type == "mouse_move":
-            yield
-        still = np.hypot(*(np.array(event.pos) - start)) < _CLICK_PIXELS
-        if still and self.isVisible() and self.workspace.shows_planes and not self.active.tiled:
-            self.pick(*event.position[-2:])
+    def _on_click(self, position: tuple[float, ...]) -> None:
+        if self.isVisible() and self.workspace.shows_planes and not self.active.tiled:
+            self.pick(*position[-2:])
 
     def pick(self, y: float, x: float) -> None:
         state = self.active.ready

@@ -4,16 +4,26 @@ import math
 from pathlib import Path
 from typing import Any
 
-from arcbeam.errors import ArcbeamError
-from arcbeam.gui.panels.panel import Panel
-from arcbeam.gui.widgets.fields import button, choice, column, row, text
+from magicgui.widgets import CheckBox
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QHBoxLayout, QWidget
+
+from arcbeam.errors import ArcbeamError, sized
+from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.scans.stack import Block
+from arcbeam.settings.keys import describe_key
+from arcbeam.volumes.estimating import expected_seconds, in_words
 from arcbeam.volumes.execution import compute_volume
+from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import export, plan_for, volume_for
 from arcbeam.workflow.saving_settings import save_settings
 from arcbeam.writing.formats import FORMATS
+from arcbeam.writing.volumes import output_bytes
 
+#: The time of an export is worked out once edits have stopped for this long.
+_SETTLE_MS = 120
 _FILTERS = {
     f"{entry.label} ({' '.join(f'*{suffix}' for suffix in entry.suffixes)})": name
     for name, entry in FORMATS.items()
@@ -52,6 +62,51 @@ class Output:
             self._ask_save,
         )
         self.buttons = row(self.compute_button, self.export_button, self.save_button)
+        self.fast = CheckBox(text="fast", tooltip=f"For Export and Compute. {describe_key('fast')}")
+        self.fast.changed.connect(lambda value: self.active.edit(fast=value or None))
+        self.expected, self.expectation = note(), QWidget()
+        beside = QHBoxLayout(self.expectation)
+        beside.setContentsMargins(0, 0, 0, 0)
+        beside.addWidget(self.fast.native)
+        beside.addWidget(self.expected, 1)
+        self._settle = QTimer(panel)
+        self._settle.setSingleShot(True)
+        self._settle.timeout.connect(self._estimate)
+        self.dtype.changed.connect(self._estimate_soon)
+        panel.listen(self.active.prepared, self._estimate_soon)
+        self._estimate_soon()
+
+    @property
+    def busy(self) -> bool:
+        return self._settle.isActive()
+
+    def _estimate_soon(self) -> None:
+        state = self.active.ready
+        self.workspace.jobs.cancel("estimate")
+        self.fast.enabled = state is not None
+        set_quietly(self.fast, bool(self.active.dataset and self.active.dataset.settings.fast))
+        self.expected.setText(" " if state is None else f"{sized(self._bytes(state.dataset))}")
+        self._settle.start(_SETTLE_MS)
+
+    def _bytes(self, dataset: Dataset) -> int:
+        return output_bytes(dataset.grid, "tiff", self.dtype.value)
+
+    def _estimate(self) -> None:
+        if (state := self.active.ready) is None or state.plan is None:
+            return
+        if self.workspace.pictures.waiting or "reconstruct" in self.workspace.jobs.running:
+            self._settle.start(_SETTLE_MS)  # busy cores would spoil the trial
+            return
+        plan, size = state.plan, self._bytes(state.dataset)
+
+        def work(_: Progress) -> str:
+            fast = plan_for(state.dataset.updated(fast=True), plan.memory)
+            words = f"{sized(size)} in about {in_words(expected_seconds(plan, size))}"
+            if not fast.is_factorised:
+                return f"{words}; fast gains nothing"
+            return f"{words}; fast, {in_words(expected_seconds(fast, size))}"
+
+        self.workspace.jobs.start("estimate", work, self.expected.setText)
 
     def _on_memory(self) -> None:
         if (memory := self.memory.value.strip() or None) != self.active.memory:
@@ -76,7 +131,8 @@ class Output:
             return
 
         def work(progress: Progress) -> Block:
-            return compute_volume(volume_for(state.dataset, plan), workers, progress)
+            chosen = plan_for(state.dataset, plan.memory) if state.dataset.settings.fast else plan
+            return compute_volume(volume_for(state.dataset, chosen), workers, progress)
 
         self.workspace.say("compute")
         self.workspace.jobs.start(

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 from arcbeam.geometry.coverage import describe
 from arcbeam.geometry.detector import Detector
 from arcbeam.gui.panels.auto import AutoButton
+from arcbeam.gui.panels.looking import Looking
 from arcbeam.gui.panels.output import Output
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
@@ -54,8 +55,9 @@ class ReconstructPanel(Panel):
             tooltip="The views to use. Drag an end to shorten the scan.",
         )
         slider = self.views.native
-        slider.setEdgeLabelMode(slider.EdgeLabelMode.NoLabel)
-        slider.setMinimumHeight(42)
+        # Over the handles, the numbers would be cut off at the slider's ends.
+        slider.setEdgeLabelMode(slider.EdgeLabelMode.LabelIsValue)
+        slider.setHandleLabelPosition(slider.LabelPosition.NoLabel)
         self.views.changed.connect(self._on_views)
         self.method = self.bound.plain("method", choice("method", list(METHODS)), "arc")
         self.options = {name: fields.option_field(option) for name, option in OPTIONS.items()}
@@ -70,7 +72,9 @@ class ReconstructPanel(Panel):
         self.add_section("Grid", self._grid_fields())
         self.add_section("Workers and export", self.output.fields)
         tip = "Show a volume that is computed as you scroll, and that follows every edit."
-        self.pin(button("Reconstruct", tip, active.reconstruct), self.output.buttons)
+        self.looking = Looking(self)
+        main = button("Reconstruct", tip, active.reconstruct)
+        self.pin(main, self.looking.buttons, self.output.buttons, self.output.expectation)
 
         self.listen(active.edited, self._on_edited)
         self.listen(active.prepared, self._on_prepared)

@@ -13,13 +13,12 @@ from qtpy.QtCore import QCoreApplication, QTimer
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
-from arcbeam.gui.logic.lazy_image import LazyImage, views_image
-from arcbeam.gui.logic.preparing import PreparedScan, in_brief, prepare
+from arcbeam.gui.logic.live.lazy_image import LazyImage, views_image
+from arcbeam.gui.logic.preparing import PreparedScan, first_window, in_brief, prepare
 from arcbeam.gui.viewer.internals import unwrapped, when_closed
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.scan_layers import (
     DATASET,
-    LayerData,
     dataset_of,
     is_scan,
     layer_data,
@@ -30,10 +29,10 @@ from arcbeam.runtime.interrupt import Progress
 from arcbeam.volumes.execution import solve_here
 from arcbeam.workflow.comparison import variant_of
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pictures import display_range
 
 #: Edits that follow each other within this time are prepared as one.
-_SETTLE_MS = 60
+_SETTLE_MS = 25
+_SAME_WIDTH = 0.02
 _by_viewer: dict[int, "ActiveScan"] = {}
 
 
@@ -48,6 +47,7 @@ class ActiveScan:
     edited = Signal()  #: `dataset` changed
     prepared = Signal()  #: `state` caught up with it
     reconstructed = Signal()
+    leaving = Signal()  #: the live volume is about to make way for something else
     switching = Signal()  #: another scan, or the single view, is about to be shown
 
     def __init__(self, viewer: Viewer) -> None:
@@ -80,7 +80,8 @@ class ActiveScan:
         return (
             self._timer.isActive()
             or bool(self.workspace.jobs.running)
-            or self.workspace.planes.waiting
+            or self.workspace.pictures.waiting
+            or self.workspace.is_following_camera
         )
 
     @property
@@ -96,17 +97,23 @@ class ActiveScan:
     def open(
         self, work: Callable[[], Dataset], name: str, stage: str, reconstruct: bool = False
     ) -> None:
-        def add(opened: LayerData) -> None:
-            self.choose(self.viewer.add_image(opened.data, **opened.style))
+        def make_layer(_: Progress) -> Image:
+            """Here too, as napari's first layer takes most of a second to make."""
+            opened = layer_data(work(), name)
+            return Image(opened.data, **opened.style)
+
+        def add(layer: Image) -> None:
+            self.choose(self.viewer.add_layer(layer))
             if reconstruct:
                 self.reconstruct()
 
         self.workspace.say("open")
-        self.workspace.jobs.start("open", lambda _: layer_data(work(), name), add, stage)
+        self.workspace.jobs.start("open", make_layer, add, stage)
 
     def choose(self, layer: Layer) -> None:
         if layer is self.layer:
             return
+        self.leaving.emit()
         self.switching.emit()
         self.workspace.jobs.cancel("reconstruct", "align", "sweep", "auto")
         for topic in list(self.workspace.messages):
@@ -134,6 +141,7 @@ class ActiveScan:
     def use(self, dataset: Dataset) -> None:
         self.dataset = self.layer.metadata[DATASET] = dataset
         self.workspace.jobs.cancel("reconstruct")
+        self.workspace.pictures.pause()
         self.edited.emit()
         self._timer.start(_SETTLE_MS)
 
@@ -161,18 +169,16 @@ class ActiveScan:
         asked, self._asked = self._asked, False
         held = state.is_costly and not asked
         self._say_how_it_stands(state, asked, held)
-        self.prepared.emit()
         if state.lazy is None or state.grid is None or held or not (asked or self.result):
+            self.workspace.pictures.resume()
+            self.prepared.emit()
             return
         lazy, grid = state.lazy, state.grid
         index = self.workspace.slice_index(grid) if self.result else grid.shape[0] // 2
 
         def work(progress: Progress) -> tuple[float, float]:
             solve_here(state.plan, progress)
-            plane = self.workspace.planes.compute(lazy, (index,))
-            return state.dataset.window or display_range(
-                plane, state.dataset.trimmed.geometry, grid
-            )
+            return first_window(lazy, state.dataset, index, self.workspace.pictures)
 
         self.workspace.jobs.start(
             "reconstruct",
@@ -180,6 +186,7 @@ class ActiveScan:
             lambda window: self._show(state.dataset, lazy, window, asked),
             "Reconstructing",
         )
+        self.prepared.emit()
 
     def _say_how_it_stands(self, state: PreparedScan, asked: bool, held: bool) -> None:
         say = self.workspace.say
@@ -208,7 +215,7 @@ class ActiveScan:
             self.workspace.fit(live.layer)
             self.viewer.canvas.overlays.scale_bar.visible = True
         else:
-            if not np.array_equal(grid.z, before.grid.z):
+            if not _is_in_place(grid, before.grid):
                 self._stow(self.layer, grid)
             live.show(lazy)
             live.layer.name = name
@@ -220,11 +227,13 @@ class ActiveScan:
         if asked:
             live.layer.visible = True
             self.viewer.layers.selection.active = live.layer
-            self.workspace.settle()
+        self.workspace.pictures.resume()
+        self.workspace.fit_sliders_soon()
         self.reconstructed.emit()
 
     def make_room(self, grid: Grid) -> None:
         """For a volume other than the live one."""
+        self.leaving.emit()
         if self.result is None:
             self._stow(self.layer, grid)
 
@@ -235,7 +244,7 @@ class ActiveScan:
             return
         layer.metadata[DATASET] = dataset = dataset_of(layer)
         images = dataset.source.images
-        size = grid.shape[2] * grid.spacing[2] / max(images.shape[1:])
+        size = min(np.multiply(grid.shape, grid.spacing)[1:] / images.shape[1:])
         corner = [
             c - size * (n - 1) / 2 for c, n in zip(grid.center[1:], images.shape[1:], strict=True)
         ]
@@ -292,6 +301,12 @@ class ActiveScan:
             self.workspace.gui_thread.post(
                 lambda: self._choose_any() if layer is self.layer else None
             )
+
+
+def _is_in_place(grid: Grid, before: Grid) -> bool:
+    """Whether the hidden scan may stay where it lies. A new centre changes the grid a little."""
+    is_as_wide = abs(grid.radius / before.radius - 1) < _SAME_WIDTH
+    return is_as_wide and np.array_equal(grid.z, before.z)
 
 
 def set_window(layer: Layer, window: tuple[float, float]) -> None:

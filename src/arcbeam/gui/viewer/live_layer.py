@@ -1,27 +1,21 @@
 """Image layers whose data are lazy, and whose slicing never waits.
 
-napari slices on the GUI thread unless the user turns that off, and even then it cannot drop
-or prefetch a slice. So the layer's array answers napari's own slicing from a cache, at once,
-and the layer is refreshed when a worker has the plane. To all other code it is a Dask array.
+napari would compute a whole slice on the GUI thread. So its slicing is answered from a cache, at
+once, with the best picture at hand, and the layer is refreshed whenever a worker has a better one.
+``layer.data`` is the plain Dask array, which pictures never pass through.
 """
 
-from dataclasses import replace
-from typing import Any, cast
+from collections.abc import Sequence
+from typing import Any
 
-import dask.array as da
 import numpy as np
 from napari.layers import Image, Layer
 
-from arcbeam.gui.logic.lazy_image import LazyImage
-from arcbeam.gui.logic.planes import Index
-from arcbeam.gui.viewer.internals import Key, LiveArray
-from arcbeam.gui.viewer.workspace import Workspace
-from arcbeam.runtime.interrupt import Progress
-from arcbeam.scans.stack import Block
-from arcbeam.volumes.execution import compute_volume
-
-#: The 3D view and rolled axes show at most so many voxels.
-OVERVIEW_VOXELS = 256**3
+from arcbeam.gui.logic.live.lazy_image import LazyImage
+from arcbeam.gui.logic.live.regions import Picture, Region, Stage, paint, replaced
+from arcbeam.gui.logic.live.stages import Sight, stages_for
+from arcbeam.gui.viewer import internals
+from arcbeam.gui.viewer.workspace import ORIGIN, Workspace
 
 
 class LiveLayer:
@@ -29,100 +23,126 @@ class LiveLayer:
         self, workspace: Workspace, lazy: LazyImage, layer: Layer | None = None, **style: Any
     ) -> None:
         self.workspace, self.lazy = workspace, lazy
-        self._shown: Block | None = None
-        self._overview: tuple[np.ndarray, LazyImage] | None = None
-        self._job = f"overview {id(self)}"
-        self._array = self._live(lazy)
+        self._others: Sequence[LazyImage] = ()
+        self._last: tuple[LazyImage, Picture] | None = None
+        self._asked: tuple[Sight, tuple[Stage, ...]] | None = None
         self.layer: Image = layer
-        if layer is None:
-            self.layer = workspace.add(
-                "image", self._array, lazy, cache=False, rgb=False, projection_mode="none", **style
-            )
-        else:
-            layer.projection_mode = "none"
-            workspace.place(layer, self._array, lazy)
-        self.layer.events.visible.connect(self.follow_view)
+        if layer is None:  # hidden, as napari would else slice it before it can be served
+            style |= {"cache": False, "rgb": False, "visible": False}
+            self.layer = workspace.add("image", lazy.array, lazy, **style)
         workspace.live[self.layer] = self
-        self.follow_view()
+        internals.serve_slices(self.layer, lambda data: data is self.lazy.array, self._paint)
+        self._note_origin()
+        if layer is None:
+            self.layer.visible = True
+        else:
+            workspace.place(layer, lazy.array, lazy)
+        self.layer.events.visible.connect(self._on_visible)
 
-    def show(self, lazy: LazyImage) -> None:
-        """Other values in the same layer. The last picture stays until the new one is there."""
+    def show(self, lazy: LazyImage, others: Sequence[LazyImage] = ()) -> None:
+        """Other values in the same layer. The last picture stays until the new one is there.
+
+        `others` are likely to be shown next.
+        """
+        if self._last is not None and lazy.array.shape != self.lazy.array.shape:
+            self._last = None
         self.release()
-        self.lazy, self._overview, self._array = lazy, None, self._live(lazy)
-        self.workspace.place(self.layer, self._array, lazy)
-        self.follow_view()
+        self.lazy, self._others = lazy, others
+        self._note_origin()
+        self.workspace.place(self.layer, lazy.array, lazy)
 
     def hold(self, lazy: LazyImage, values: np.ndarray) -> None:
         """Show the lazy image's computed values from now on."""
         if lazy is self.lazy:
             self.release()
-            self._array, self._overview = values, (values, lazy)
             self.workspace.place(self.layer, values, lazy)
 
     def release(self) -> None:
-        self.workspace.planes.forget(self._receive)
-        self.workspace.jobs.cancel(self._job)
+        self._asked = None
+        self.workspace.pictures.forget(self._receive)
 
-    def follow_view(self) -> None:
-        """Swap in an overview while the view cuts across the planes, and back afterwards."""
-        if self.workspace.shows_planes or not self.layer.visible:
-            self.workspace.jobs.cancel(self._job)
-            if not self.layer.visible:
-                self.release()
-            if self.layer.data is not self._array:
-                self.workspace.place(self.layer, self._array, self.lazy)
-        elif self._overview is not None:
-            if self.layer.data is not self._overview[0]:
-                self.workspace.place(self.layer, *self._overview)
-        elif self._job not in self.workspace.jobs.running:
-            lazy = self.lazy
-            self.workspace.jobs.start(
-                self._job,
-                lambda progress: _overview(lazy, progress),
-                self._take_overview,
-                "Computing an overview",
-            )
+    def follow_camera(self) -> None:
+        if self._asked is not None:
+            sight, stages = self._asked
+            if stages_for(self.lazy, self._in_window(sight)) != stages:
+                self.layer.refresh(extent=False, thumbnail=False)
 
-    def _take_overview(self, overview: tuple[np.ndarray, LazyImage]) -> None:
-        self._overview = overview
-        self.follow_view()
+    def _note_origin(self) -> None:
+        if self.lazy.dataset is not None:
+            self.layer.metadata[ORIGIN] = self.lazy
 
-    def _live(self, lazy: LazyImage) -> np.ndarray | da.Array:
-        array = lazy.array
-        live = LiveArray(array.dask, array.name, array.chunks, meta=array)
-        live.peek = lambda key: self._peek(lazy, key)
-        return live
+    def _on_visible(self) -> None:
+        if not self.layer.visible:
+            self.release()
 
-    def _peek(self, lazy: LazyImage, key: Key) -> np.ndarray:
-        shape = lazy.array.shape
-        key = (*key, *[slice(None)] * (len(shape) - len(key)))
-        whole = [isinstance(k, int | np.integer) for k in key]
-        if not all(whole[:-2]) or any(whole[-2:]):
-            return np.zeros((1,) * whole.count(False), np.float32)  # until the overview is there
-        plane = self.workspace.planes.ask(self._receive, lazy, cast(Index, key[:-2]))
-        if plane is not None:
-            self._shown = plane
-        elif self._shown is None or self._shown.shape != shape[-2:]:
-            self._shown = np.zeros(shape[-2:], np.float32)
+    def _in_window(self, sight: Sight) -> Sight:
+        if len(sight.axes) != 2 or (seen := self.workspace.visible_world()) is None:
+            return sight
+        corners, zoom = seen
+        ends = np.sort([self.layer.world_to_data(corner) for corner in corners], axis=0) + 0.5
+        window = tuple((ends[0, axis], ends[1, axis]) for axis in sight.axes)
+        voxel = max(abs(self.layer.scale[axis]) for axis in sight.axes)
+        return sight._replace(window=window, zoom=zoom * voxel)
+
+    def _paint(self, slices: Region, axes: tuple[int, ...], reduction: str) -> Picture:
+        sight, server = Sight(slices, axes, reduction), self.workspace.pictures
+        stages = stages_for(self.lazy, self._in_window(sight))
+        served, picture = self._best_at_hand(stages)
+        server.ask(self._receive, self.lazy, stages, served, self._others)
+        self._asked = sight, stages
         self.workspace.gui_thread.post(self.workspace.activity.emit)
-        return self._shown[key[-2:]]
+        if picture is not None:
+            if served < len(stages) and stages[-1].tiled:
+                picture = self._patched(picture, stages[-1])
+            self._last = self.lazy, picture
+            return picture
+        if self._last is not None and self._last[1].stage.axes == axes:
+            return self._last[1]
+        whole = [range(0, size, size) for size in (self.lazy.array.shape[axis] for axis in axes)]
+        blank = np.zeros((1,) * len(axes), np.float32)
+        return Picture(blank, Stage(replaced(slices, axes, whole), axes))
 
-    def _receive(self, lazy: LazyImage, plane: Block | None, message: str) -> None:
+    def _best_at_hand(self, stages: tuple[Stage, ...]) -> tuple[int, Picture | None]:
+        """And how many of the stages that is."""
+        for count in range(len(stages), 0, -1):
+            stage = stages[count - 1]
+            # The cache may have lost what was just delivered.
+            if (
+                self._last is not None
+                and self._last[0] is self.lazy
+                and self._last[1].stage == stage
+            ):
+                return count, self._last[1]
+            if (picture := self.workspace.pictures.store.cached(self.lazy, stage)) is not None:
+                return count, picture
+        return 0, None
+
+    def _patched(self, coarse: Picture, sharp: Stage) -> Picture:
+        """While zooming and panning, what was sharp stays so."""
+        finer = list(self.workspace.pictures.store.at_hand(self.lazy, sharp))
+        if self._last is not None and self._last[0] is self.lazy:
+            last = self._last[1]
+            same_plane = (
+                last.stage._replace(
+                    region=replaced(
+                        last.stage.region, sharp.axes, [sharp.region[axis] for axis in sharp.axes]
+                    ),
+                    rough=False,
+                )
+                == sharp
+            )
+            if same_plane and last.spans[0].step < coarse.spans[0].step:
+                finer.insert(0, last)
+        if not finer:
+            return coarse
+        values = np.zeros([len(sharp.region[axis]) for axis in sharp.axes], np.float32)
+        patched = Picture(values, sharp._replace(rough=True))
+        for source in (coarse, *finer):
+            paint(patched, source)
+        return patched
+
+    def _receive(self, lazy: LazyImage, picture: Picture | None, message: str) -> None:
         if lazy is self.lazy and self.layer in self.workspace.live:
-            self._shown = plane
+            self._last = None if picture is None else (lazy, picture)
             self.workspace.say("slice", message)
             self.layer.refresh(extent=False)
-
-
-def _overview(lazy: LazyImage, progress: Progress) -> tuple[np.ndarray, LazyImage]:
-    factor = int(np.ceil((lazy.array.size / OVERVIEW_VOXELS) ** (1 / 3)))
-    if lazy.coarse is not None:
-        lazy = lazy.coarse(factor)
-    elif factor > 1:
-        array = lazy.array[(slice(None, None, factor),) * lazy.array.ndim]
-        lazy = replace(lazy, array=array, scale=tuple(factor * s for s in lazy.scale))
-    planes = lazy.array[:, 0] if lazy.array.ndim == 4 else lazy.array
-    values = compute_volume(
-        planes, "threads", lambda _, done: progress("Computing an overview", done)
-    )
-    return values.reshape(lazy.array.shape), lazy

@@ -7,9 +7,9 @@ import dask.array as da
 import numpy as np
 from napari.layers import Layer
 
-from arcbeam.geometry import Grid
 from arcbeam.gui.viewer.workspace import RESULT
 from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.own_volumes import OwnVolume
 from arcbeam.scans.arrays import Array, as_stack
 from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import FILE_NAME
@@ -17,6 +17,8 @@ from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pictures import value_range
 
 DATASET = "arcbeam dataset"
+#: The key of the settings that a volume was stored with.
+RECORD = "arcbeam record"
 
 
 class LayerData(NamedTuple):
@@ -39,18 +41,21 @@ def layer_data(dataset: Dataset, name: str) -> LayerData:
     if rows == 1:
         data = picture = images.read_all()[:, 0]
     else:
-        data, picture = images.to_dask(1), images.read(np.array([views // 2]), slice(0, rows))
+        data = images.to_dask(1)
+        picture = np.asarray(data[views // 2])  # through Dask, whose first use is slow
     style = {"name": name, "contrast_limits": value_range(picture), "rgb": False, "units": "mm"}
     style |= {"axis_labels": ("view", "column") if rows == 1 else ("view", "row", "column")}
     return LayerData(data, style | {"metadata": {DATASET: dataset}, "cache": False})
 
 
-def volume_layer_data(values: da.Array, grid: Grid, name: str) -> LayerData:
+def volume_layer_data(volume: OwnVolume, name: str) -> LayerData:
     """A finished volume, at its size and place."""
+    values, grid, record = volume
     middle = np.asarray(values[len(values) // 2])
-    style = {"name": name, "contrast_limits": value_range(middle), "rgb": False, "units": "mm"}
+    style = {"name": name, "contrast_limits": value_range(middle), "rgb": False}
+    style |= {"units": "pixel" if record.get("unit") == "1/pixel" else "mm"}
     style |= {"scale": grid.spacing, "translate": grid.origin, "axis_labels": ("z", "y", "x")}
-    return LayerData(values, style | {"metadata": {RESULT: True}})
+    return LayerData(values, style | {"metadata": {RESULT: True, RECORD: record}})
 
 
 def is_scan(layer: Layer) -> bool:

@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer, Shapes
+from napari.layers import Layer
 
-from arcbeam.gui.logic.lazy_image import LazyImage
+from arcbeam.gui.logic.live.lazy_image import LazyImage
 from arcbeam.gui.viewer.active_scan import ActiveScan, set_window
+from arcbeam.gui.viewer.dragging import DragTool
+from arcbeam.gui.viewer.internals import Lines
 from arcbeam.gui.viewer.live_layer import LiveLayer
 
 
@@ -15,10 +17,10 @@ class TileGrid:
     def __init__(self, active: ActiveScan, on_line: Callable[[], None]) -> None:
         self.active, self.workspace, self.viewer = active, active.workspace, active.viewer
         self.live: dict[str, LiveLayer] = {}
-        #: A grid cell shows only its own layers, so each tile has a copy of the profile's line.
-        self.lines: list[Shapes] = []
+        #: The profile's two ends as ``(y, x)`` in mm. It is drawn on every tile.
         self.line: np.ndarray | None = None
-        self._on_line, self._hidden, self._syncing = on_line, list[Layer](), False
+        self._drawn, self._drag = Lines(self.viewer, "#ffd23f"), DragTool(self.viewer)
+        self._on_line, self._hidden = on_line, list[Layer]()
         self._grid_before: dict[str, Any] = {}
 
     def show(self, images: Mapping[str, LazyImage], window: tuple[float, float]) -> None:
@@ -34,6 +36,7 @@ class TileGrid:
             self.active.tiled = True
         before, changed = self.live, list(images) != list(self.live)
         if changed:
+            self._drawn.draw([], None)
             grid.enabled = False  # napari rebuilds the grid at every layer it gains or loses
         kept = [live.layer.contrast_limits for live in before.values() if not live.lazy.minus]
         self.live = {}
@@ -44,6 +47,7 @@ class TileGrid:
                 live = self._new_tile(name, lazy, tuple(kept[0]) if kept else window)
             self.live[name] = live
         self.workspace.remove(*(live.layer for live in before.values()))
+        self.workspace.pictures.resume()
         if changed:
             self.arrange()
             self.workspace.fit(*(live.layer for live in self.live.values()))
@@ -65,60 +69,49 @@ class TileGrid:
             if alike and live.layer.contrast_limits != limits:
                 live.layer.contrast_limits = limits
 
-    def arrange(self, with_lines: bool = False) -> None:
+    def arrange(self) -> None:
         layers, grid = self.viewer.layers, self.viewer.canvas.grid
         tiles = [live.layer for live in self.live.values()]
+        self._drawn.draw([], None)
         grid.enabled = False
-        if with_lines or self.lines:
-            spare, self.lines = self.lines[len(tiles) :], self.lines[: len(tiles)]
-            self.workspace.remove(*spare)
-            self.lines += [self._new_line() for _ in tiles[len(self.lines) :]]
-            tiles = [layer for pair in zip(tiles, self.lines, strict=True) for layer in pair]
-            self._copy_line(None)
         if list(layers[: len(tiles)]) != tiles:
             for place, layer in enumerate(tiles):
                 if layers.index(layer) != place:
                     layers.move(layers.index(layer), place)
-        grid.stride, grid.shape, grid.enabled = 2 if self.lines else 1, (-1, -1), True
+        grid.stride, grid.shape, grid.enabled = 1, (-1, -1), True
+        self.draw_line()
 
-    def _new_line(self) -> Shapes:
-        width = 2 * next(iter(self.live.values())).lazy.scale[-1]
-        layer = self.workspace.add_plane(
-            "shapes", None, name="profile line", ndim=2, edge_color="#ffd23f", edge_width=width
+    def ask_for_line(self) -> None:
+        self._drag.start(self._follow_line)
+
+    def _follow_line(self, ends: np.ndarray, is_over: bool) -> None:
+        self.line = ends[:, -2:]
+        self.draw_line()
+        if is_over:
+            self._on_line()
+
+    def draw_line(self) -> None:
+        is_seen = self.line is not None and self.workspace.shows_planes
+        self._drawn.draw(
+            [live.layer for live in self.live.values()], self.line if is_seen else None
         )
-        layer.events.data.connect(lambda _: self._take_line(layer))
-        return layer
-
-    def _take_line(self, layer: Layer) -> None:
-        if not self._syncing and len(layer.data):
-            self.line = np.array(layer.data[-1])[[0, -1]]
-            # Later, as napari is still finishing the shape.
-            self.workspace.gui_thread.post(lambda: self._copy_line(layer))
-
-    def _copy_line(self, drawn: Shapes) -> None:
-        self._syncing = True
-        for layer in self.lines if self.line is not None else ():
-            if layer is not drawn or len(layer.data) > 1:
-                layer.data = []
-                layer.add_lines([self.line])
-        self._syncing = False
-        self._on_line()
 
     def forget(self, layer: Layer) -> None:
         """A layer was removed, perhaps by the user."""
         names = [name for name, live in self.live.items() if live.layer is layer]
-        if not names and layer not in self.lines:
+        if not names:
             return
         for name in names:
             del self.live[name]
-        self.lines = [line for line in self.lines if line is not layer]
         self.workspace.gui_thread.post(lambda: self.arrange() if self.live else self.close())
 
     def close(self) -> None:
         if not self.active.tiled:
             return
-        layers = [*self.lines, *(live.layer for live in self.live.values())]
-        self.live, self.lines, self.line, self.active.tiled = {}, [], None, False
+        layers = [live.layer for live in self.live.values()]
+        self.live, self.line, self.active.tiled = {}, None, False
+        self._drag.stop()
+        self.draw_line()
         self.viewer.canvas.grid.enabled = False
         self.workspace.remove(*layers)
         self.viewer.canvas.grid.update(self._grid_before)

@@ -1,6 +1,5 @@
 """One viewer as arcbeam uses it: its layers, its workers and its messages."""
 
-import gc
 from typing import Any, Protocol
 
 import dask.array as da
@@ -9,28 +8,33 @@ from napari import Viewer
 from napari.layers import Layer
 from napari.utils.events import Event
 from psygnal import Signal
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
 
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.jobs import Jobs
-from arcbeam.gui.logic.lazy_image import LazyImage, Place
-from arcbeam.gui.logic.planes import PlaneServer
+from arcbeam.gui.logic.live.lazy_image import LazyImage, Place
+from arcbeam.gui.logic.live.server import PictureServer
 from arcbeam.gui.viewer.gui_thread import GuiThread
 
 #: The metadata key that marks a layer as a result, and no scan.
 RESULT = "arcbeam result"
+#: The key under which a reconstruction's layer has its `LazyImage`, and so its settings.
+ORIGIN = "arcbeam origin"
 _AXES = ("view", "z", "y", "x")
 _UNITS = ("pixel", "mm", "mm", "mm")
 
-
 #: The share of the canvas that fitted layers fill.
 _FILL = 0.93
+#: Layers follow the camera at most this often.
+_CAMERA_MS = 40
 
 
 class FedLayer(Protocol):
     """A layer whose pictures come from a worker, and which must hear of changes of view."""
 
     def show(self, lazy: LazyImage) -> None: ...
-    def follow_view(self) -> None: ...
+    def follow_camera(self) -> None: ...
     def release(self) -> None: ...
 
 
@@ -43,31 +47,32 @@ class Workspace:
         self.viewer = viewer
         self.gui_thread = GuiThread()
         self.jobs = Jobs(self.gui_thread.post, self.activity.emit, self.say)
-        self.planes = PlaneServer(self.gui_thread.post)
+        self.pictures = PictureServer(self.gui_thread.post)
         self.live: dict[Layer, FedLayer] = {}
         #: By topic: the text, and "error", "warning" or "note".
         self.messages: dict[str, tuple[str, str]] = {}
         viewer.layers.events.removed.connect(self._on_removed)
-        viewer.dims.events.ndisplay.connect(self._follow_view)
-        viewer.dims.events.order.connect(self._follow_view)
+        self._camera = QTimer()
+        self._camera.setSingleShot(True)
+        self._camera.timeout.connect(self._follow_camera)
+        camera = viewer.scene.camera.events
+        for event in (
+            camera.center,
+            camera.zoom,
+            viewer.canvas.events.size,
+            viewer.canvas.grid.events,
+        ):
+            event.connect(self._on_camera)
+        self._fitting_sliders = False
+        viewer.dims.events.range.connect(self.fit_sliders_soon)
 
     def close(self) -> None:
-        gc.unfreeze()
         self.gui_thread.open = False
         self.jobs.changed = lambda: None
         self.jobs.cancel(*self.jobs.running)
         for live in self.live.values():
             live.release()
         self.live.clear()
-
-    def settle(self) -> None:
-        """Set all present objects aside from the garbage collector, until a layer is removed.
-
-        A full collection of napari's heap stops the window for some 200 ms, at any moment.
-        """
-        gc.unfreeze()
-        gc.collect()
-        gc.freeze()
 
     def say(self, topic: str, text: str = "", level: str = "error") -> None:
         """Show a message, in place of the topic's last. No text clears it."""
@@ -104,18 +109,16 @@ class Workspace:
         """Swap a layer's data, and leave the sliders where they are."""
         dims = self.viewer.dims
         point, count = dims.point, len(where.scale)
-        layers, grows = self.viewer.layers, layer.ndim != count
+        grows, was_visible = layer.ndim != count, layer.visible
         if grows:  # napari cannot follow a layer that gains an axis while it is shown
-            index = layers.index(layer)
-            with layers.events.removed.blocker(self._on_removed):
-                layers.pop(index)
+            layer.visible = False
         layer.data = data
         for name in ("scale", "translate"):
             if not np.array_equal(getattr(layer, name), getattr(where, name)):
                 setattr(layer, name, getattr(where, name))
         if grows:
             layer.units, layer.axis_labels = _UNITS[-count:], _AXES[-count:]
-            layers.insert(index, layer)
+            layer.visible = was_visible
         if dims.ndim == len(point) and dims.point != point:
             dims.point = point
 
@@ -154,16 +157,50 @@ class Workspace:
         if grid.shape[0] > 1:
             dims.last_used = dims.ndim - 3  # the wheel and the arrow keys then move through z
 
-    def _follow_view(self) -> None:
-        # Later, as napari is in the midst of changing its axes.
-        def follow() -> None:
-            for live in list(self.live.values()):
-                live.follow_view()
+    def visible_world(self) -> tuple[np.ndarray, float] | None:
+        """Two opposite corners of the canvas, and the screen's pixels for each mm."""
+        viewer, dims = self.viewer, self.viewer.dims
+        camera, room = viewer.scene.camera, np.array(viewer.canvas.viewbox_size(viewer.layers))
+        if dims.ndisplay != 2 or not camera.zoom > 0:
+            return None
+        corners = np.array([dims.point, dims.point], float)
+        half = np.outer((-1, 1), room) / (2 * camera.zoom)
+        corners[:, list(dims.displayed)] = camera.center[1:] + half
+        screen = QApplication.primaryScreen()
+        return corners, camera.zoom * (screen.devicePixelRatio() if screen else 1)
 
-        self.gui_thread.post(follow)
+    def _on_camera(self) -> None:
+        if self.gui_thread.open and not self._camera.isActive():
+            self._camera.start(_CAMERA_MS)
+
+    @property
+    def is_following_camera(self) -> bool:
+        return self._camera.isActive()
+
+    def _follow_camera(self) -> None:
+        for live in list(self.live.values()):
+            live.follow_camera()
+
+    def fit_sliders_soon(self) -> None:
+        # Later, as napari is in the midst of changing its axes.
+        if not self._fitting_sliders:
+            self._fitting_sliders = True
+            self.gui_thread.post(self._fit_sliders)
+
+    def _fit_sliders(self) -> None:
+        """napari's y and x sliders span every layer, in the finest steps. Fit them to volumes."""
+        self._fitting_sliders, dims = False, self.viewer.dims
+        shown = [layer for layer in self.viewer.layers if layer.visible]
+        volumes = [layer for layer in shown if ORIGIN in layer.metadata]
+        if not volumes or any(RESULT not in layer.metadata for layer in shown):
+            return
+        ends = np.array([layer.extent.world[:, -2:] for layer in volumes])
+        steps = np.min([np.abs(layer.scale[-2:]) for layer in volumes], axis=0)
+        wanted = np.transpose([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0), steps])
+        if not np.allclose(dims.range[-2:], wanted):
+            dims.range = (*dims.range[:-2], *map(tuple, wanted.tolist()))
 
     def _on_removed(self, event: Event) -> None:
-        gc.unfreeze()  # or the layer's memory might never be freed
         if (live := self.live.pop(event.value, None)) is not None:
             live.release()
         self.removed.emit(event.value)

@@ -1,0 +1,128 @@
+"""Parts of reconstructions, and of other things that can be worked out on any grid."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property, partial
+
+import dask.array as da
+import numpy as np
+
+from arcbeam.corrections.volumes import hounsfield
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry.grid import Grid
+from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler
+from arcbeam.gui.logic.live.previews import Preview, binned
+from arcbeam.gui.logic.live.regions import Region, grid_of
+from arcbeam.gui.logic.live.store import sampled
+from arcbeam.kernels.backprojection.tiles import THIN
+from arcbeam.methods.base.plan import Plan
+from arcbeam.scans.stack import Block
+from arcbeam.volumes.execution import computed
+from arcbeam.volumes.graph import layout_of, volume_of
+from arcbeam.workflow.dataset import Dataset
+
+#: A coarse picture has at least so many pixels along its longer side.
+_COARSE_SIDE = 480
+#: Up to so many updates, a whole plane is quick enough to be the first picture. Filtering a pixel
+#: takes as long as so many of them.
+QUICK, _PER_PIXEL = 3e8, 5
+#: A slice halfway up a cone-beam scan needs about this share of the rows.
+_ROWS_OF_A_SLICE = 0.15
+
+
+def _coarse_step(shape: tuple[int, ...], axes: tuple[int, ...]) -> int:
+    return max(max(shape[axis] for axis in axes) // _COARSE_SIDE, 1)
+
+
+class Reconstruction(Sampler):
+    def __init__(self, dataset: Dataset, plan: Plan) -> None:
+        self.dataset, self.plan = dataset, plan
+
+    @cached_property
+    def preview(self) -> Preview:
+        return Preview(self.dataset, self.plan.memory)
+
+    def is_long(self, axes: tuple[int, ...]) -> bool:
+        return 0 in axes and self.plan.geometry.shape[1] > 1
+
+    def coarse_step(self, axes: tuple[int, ...]) -> int:
+        shape, (views, rows, columns) = self.plan.grid.shape, self.plan.geometry.shape
+        views = min(views, int(2 * np.pi / self.plan.orbit.step) + 1) if 0 not in axes else views
+        rows_needed = rows if self.is_long(axes) else _ROWS_OF_A_SLICE * rows
+        work = views * (
+            math.prod(shape[axis] for axis in axes) + _PER_PIXEL * rows_needed * columns
+        )
+        return 0 if work <= QUICK else _coarse_step(shape, axes)
+
+    @property
+    def is_prepared(self) -> bool:
+        return "preview" in vars(self) and self.preview.stack.is_whole
+
+    def prepare(self) -> None:
+        self.preview.stack.fill()
+
+    def values(self, region: Region, rough: bool) -> Block:
+        grid = grid_of(self.plan.grid, region)
+        is_true = all(span.step == 1 for span in region) and not rough
+        # A volume is cut up as usual. Anything flatter is one slab, which reads each row once.
+        is_flat = min(grid.shape) <= THIN
+        plan = self.plan.for_part(self.plan.given, grid) if is_true else self._coarser(grid, rough)
+        volume = volume_of(plan, layout_of(plan, grid.shape[0]).slab if is_flat else None)
+        water = self.dataset.settings.water
+        return computed(hounsfield(volume, water) if water else volume)
+
+    def _coarser(self, grid: Grid, rough: bool) -> Plan:
+        """From pixels about as large as the voxels, if the method can do with those."""
+        voxel = grid.spacing[1 if grid.shape[1] > grid.shape[2] else 2]
+        for scan in (self.preview.scan, self.plan.given) if rough else (self.plan.given,):
+            pixel = scan.geometry.detector.pitch[1] / scan.geometry.magnification
+            with suppress(ArcbeamError):
+                return self.plan.for_part(binned(scan, int(voxel / pixel + 0.05)), grid)
+        return self.plan.for_part(self.plan.given, grid)
+
+
+class OnAnyGrid(Sampler):
+    """What `make` gives on a grid, as a volume or, with `by_view`, as ``[view, 1, y, x]``."""
+
+    def __init__(self, grid: Grid, make: Callable[[Grid], da.Array], by_view: bool = False) -> None:
+        self.grid, self.make, self.by_view = grid, make, by_view
+
+    def coarse_step(self, axes: tuple[int, ...]) -> int:
+        shape = (1, 1, *self.grid.shape[1:]) if self.by_view else self.grid.shape
+        return step if (step := _coarse_step(shape, axes)) > 1 else 0
+
+    def values(self, region: Region, rough: bool) -> Block:
+        if not self.by_view:
+            return computed(self.make(grid_of(self.grid, region)))
+        views = region[0]
+        images = self.make(grid_of(self.grid, (range(1), *region[2:])))
+        return computed(images[views.start : views.stop : views.step, None])
+
+
+class Cut(Sampler):
+    """The plane at one y or x of a volume: as ``[z, x]``, or turned on its side as ``[y, z]``."""
+
+    def __init__(self, volume: LazyImage, axis: int, index: int) -> None:
+        self.volume, self.axis, self.index = volume, axis, index
+        self.axes = (0, 3 - axis)
+
+    def values(self, region: Region, rough: bool) -> Block:
+        here = range(self.index, self.index + 1)
+        whole = (region[0], here, region[1]) if self.axis == 1 else (region[1], region[0], here)
+        values = sampled(self.volume, whole, rough).squeeze(self.axis)
+        return values if self.axis == 1 else np.ascontiguousarray(values.T)
+
+    def coarse_step(self, axes: tuple[int, ...]) -> int:
+        return self.volume.sampler.coarse_step(self.axes) if self.volume.sampler else 0
+
+    def is_long(self, axes: tuple[int, ...]) -> bool:
+        return True
+
+    def image(self, scale: tuple[float, ...], translate: tuple[float, ...]) -> LazyImage:
+        depth, height, width = self.volume.array.shape
+        shape = (depth, width) if self.axis == 1 else (height, depth)
+        name = f"cut-{self.axis}-{self.index}-{self.volume.array.name}"
+        graph = {(name, 0, 0): (partial(self.values, tuple(map(range, shape)), False),)}
+        array = da.Array(graph, name, tuple(zip(shape)), meta=np.empty((0, 0), np.float32))
+        return LazyImage(array, scale, translate, self)

@@ -1,0 +1,60 @@
+"""The pictures that a layer goes through, from the quickest to the one that the screen deserves."""
+
+import math
+from typing import NamedTuple
+
+from arcbeam.gui.logic.live.lazy_image import LazyImage
+from arcbeam.gui.logic.live.regions import Region, Stage, in_tiles, replaced, whole_axis
+
+#: A picture's pixel may cover so many of the screen's. As steps are whole, this saves much work.
+_COARSEST_PIXEL = 1.34
+#: The 3D view goes through volumes of at most so many voxels.
+VOLUME_SIZES = (64**3, 128**3, 256**3)
+#: An array that can only be cut along its chunks is shown across them at about this size.
+_ACROSS_CHUNKS = 512
+#: A coarse picture of a thick slice takes at most so many of its slices.
+_COARSE_SLICES = 6
+
+
+class Sight(NamedTuple):
+    """What the canvas shows of a layer, in the layer's indices."""
+
+    slices: Region  #: along each axis that is not shown
+    axes: tuple[int, ...]
+    reduction: str = "mean"
+    window: tuple[tuple[float, float], ...] = ()  #: for each shown axis. Empty for all of it
+    zoom: float = 1.0  #: the screen's pixels for each voxel
+
+
+def slice_sight(lazy: LazyImage, *index: int) -> Sight:
+    """All of one plane along the last two axes."""
+    slices = (*(range(at, at + 1) for at in index), *map(range, lazy.array.shape[-2:]))
+    return Sight(slices, (len(index), len(index) + 1))
+
+
+def stages_for(lazy: LazyImage, sight: Sight) -> tuple[Stage, ...]:
+    sizes = [lazy.array.shape[axis] for axis in sight.axes]
+
+    def whole(step: int, rough: bool = False) -> Stage:
+        slices = sight.slices
+        if rough and sight.reduction != "sum":  # which would come out too low
+            slices = tuple(span[:: max(-(-len(span) // _COARSE_SLICES), 1)] for span in slices)
+        region = replaced(slices, sight.axes, [whole_axis(size, step) for size in sizes])
+        return Stage(region, sight.axes, sight.reduction, rough)
+
+    if len(sizes) == 3:
+        steps = [math.ceil((math.prod(sizes) / most) ** (1 / 3) - 1e-9) for most in VOLUME_SIZES]
+        steps = list(dict.fromkeys(steps if lazy.sampler else steps[-1:]))
+        return tuple(whole(step, rough=step > 1) for step in steps)
+    if lazy.sampler is None:
+        is_chunk = sight.axes[0] == lazy.array.ndim - 2
+        return (whole(1 if is_chunk else math.ceil(max(sizes) / _ACROSS_CHUNKS)),)
+    if not (coarse := lazy.sampler.coarse_step(sight.axes)):
+        return (whole(1),)
+    step = max(int(_COARSEST_PIXEL / sight.zoom), 1)
+    window = sight.window or [(0, size) for size in sizes]
+    spans = [in_tiles(size, step, *ends) for size, ends in zip(sizes, window, strict=True)]
+    sharp = Stage(
+        replaced(sight.slices, sight.axes, spans), sight.axes, sight.reduction, tiled=True
+    )
+    return whole(coarse, rough=True), sharp
