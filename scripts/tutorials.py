@@ -14,6 +14,7 @@ from typing import Any
 
 import napari
 import numpy as np
+from PIL import Image
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
@@ -86,12 +87,13 @@ class Driver:
             QApplication.sendEvent(canvas, event)
             self.wait()
 
-    def picture(self, path: Path) -> None:
-        from PIL import Image
-
-        self.wait()
+    def frame(self) -> Image.Image:
         pixels = self.viewer.screenshot(canvas_only=False, flash=False)
-        Image.fromarray(pixels).convert("RGB").save(path, optimize=True)
+        return Image.fromarray(pixels).convert("RGB")
+
+    def picture(self, path: Path) -> None:
+        self.wait()
+        self.frame().save(path, optimize=True)
 
 
 def first(user: Driver) -> Iterator[str]:
@@ -101,10 +103,14 @@ def first(user: Driver) -> Iterator[str]:
     user.go_to(12.5)
     yield "first-slice"
     panel.sections["Geometry"].expand(animate=False)
-    user.type(panel.bound.fields["center"][1], "91.5")
+    user.type(panel.bound.fields["center"][1], "166.5")
     yield "first-wrong-centre"
-    user.type(panel.bound.fields["center"][1], "87.5")
+    user.type(panel.bound.fields["center"][1], "159.5")
     user.set(panel.options["derivative"], "sharp")
+    panel.sections["Geometry"].collapse(animate=False)
+    user.press(panel.looking.planes_button)
+    user.drag((-5, 8))
+    yield "first-planes"
     user.press(panel.output.compute_button)
     yield ""
 
@@ -136,15 +142,14 @@ def helix(user: Driver) -> Iterator[str]:
     for name in ("discs-circle", "discs-helix"):
         user.sample(name)
         compare = user.tab("compare")
-        user.set(compare.scope, "volume")
         user.press(compare.main_button)
         user.viewer.dims.order = (0, 2, 1, 3)
         user.viewer.dims.set_point(2, 0)
-        user.wait()
         user.viewer.reset_view()
+        user.wait()
         yield name
-        user.viewer.dims.order = (0, 1, 2, 3)
         user.press(compare.close_button)
+        user.viewer.dims.order = (0, 1, 2, 3)
 
 
 def own(user: Driver) -> Iterator[str]:
@@ -158,7 +163,30 @@ def own(user: Driver) -> Iterator[str]:
     yield ""
 
 
-TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own)}
+def browse(user: Driver) -> Iterator[str]:
+    """The README's animation: scrolling, and then zooming in."""
+    user.sample("cone-180")
+    user.set(user.tab("reconstruct").method, "arc-completed")
+    user.press(user.bench.reconstruct.main_button)
+    user.press(user.bench.inspect.clear_button)
+    camera, frames = user.viewer.scene.camera, []
+    for z in (*range(-24, 28, 4), 20, 16, 12.5):
+        user.go_to(z)
+        frames.append(user.frame())
+    whole = camera.zoom
+    for share in np.linspace(0, 1, 7)[1:]:
+        camera.update({"zoom": whole * 3.5**share, "center": (0, 24 * share**0.5, 0)})
+        user.wait()
+        frames.append(user.frame())
+    first, *rest = (one.resize((911, 512), Image.Resampling.LANCZOS) for one in frames)
+    milliseconds = [160] * len(rest) + [1200]
+    first.save(
+        IMAGES / "browse.gif", save_all=True, append_images=rest, duration=milliseconds, loop=0
+    )
+    yield ""
+
+
+TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own, browse)}
 
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or TUTORIALS:

@@ -1,8 +1,14 @@
 import threading
 
+import numpy as np
 import pytest
+import tifffile
+from gui_helpers import SAMPLE
+from helpers import counts_of, scan_with
 
 from arcbeam.cli.gui import has_display
+from arcbeam.settings.geometry import settings_of
+from arcbeam.settings.toml_file import to_toml
 
 
 @pytest.fixture
@@ -23,3 +29,37 @@ def user(request, caplog):
         driver.viewer.close()
     driver.wait(lambda: not any(t.name.startswith("arcbeam") for t in threading.enumerate()))
     assert not [record for record in caplog.get_records("call") if record.name == "arcbeam"]
+
+
+def reconstructed(user, path):
+    user.viewer.open(path, plugin="napari-arcbeam")
+    user.wait()
+    user.press(user.tab("reconstruct").main_button)
+    return user.active.result.layer
+
+
+@pytest.fixture
+def live(user):
+    return reconstructed(user, SAMPLE)
+
+
+@pytest.fixture(scope="session")
+def wide_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wide")
+    scan = scan_with(np.arange(0, 360, 2.0), rows=48, columns=192, pitch=0.64)
+    for view, image in enumerate(counts_of(scan)):
+        tifffile.imwrite(folder / f"view_{view:03}.tif", image)
+    settings = settings_of(scan.geometry).updated(
+        air=50_000, grid_shape=(48, 192, 192), voxel_size=0.4
+    )
+    (folder / "scan.toml").write_text(to_toml(settings, folder))
+    return folder
+
+
+@pytest.fixture
+def large(user, wide_folder, monkeypatch):
+    """A live layer of 192², with the sizes that make a scan large scaled down to it."""
+    sizes = {"samplers.QUICK": 0, "samplers._COARSE_SIDE": 48, "previews._COLUMNS": 48}
+    for name, value in (sizes | {"regions.TILE": 16, "store.TILE": 16}).items():
+        monkeypatch.setattr(f"arcbeam.gui.logic.live.{name}", value)
+    return reconstructed(user, wide_folder)

@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from helpers import error, rms, shown
+from scipy import ndimage
 
 import arcbeam as ab
 from arcbeam.simulation import phantom
@@ -42,11 +43,12 @@ def test_a_first_reconstruction(user):
     assert active.workspace.slice_index(grid) == index
 
     next(steps)
-    assert isinstance(layer.data, np.ndarray)
-    assert (
-        np.abs(layer.data - ab.reconstruct(scan, "arc", grid, derivative="sharp").compute()).max()
-        < 1e-6
-    )
+    sharp = ab.reconstruct(scan, "arc", grid, derivative="sharp").compute()
+    upright = shown(user.viewer.layers["plane at one y"])
+    assert upright == pytest.approx(sharp[:, np.abs(grid.y + 5).argmin()], abs=1e-6)
+
+    next(steps)
+    assert isinstance(layer.data, np.ndarray) and np.abs(layer.data - sharp).max() < 1e-6
 
 
 def test_how_short_a_scan_can_be(user, tmp_path):
@@ -94,13 +96,11 @@ def test_circle_against_helix(user):
     errors = []
     for _ in steps_of("helix", user):
         tiles, grid = user.bench.compare.tiles.live, user.active.dataset.grid
-        assert all(shown(live.layer).shape == (128, 128) for live in tiles.values())
-        errors.append(
-            {
-                name: error(live.layer.data, grid, phantom("discs", 50, 0.02))
-                for name, live in tiles.items()
-            }
-        )
+        assert all(shown(live.layer).shape == (256, 256) for live in tiles.values())
+        middle = round(tiles["fdk"].layer.world_to_data(user.viewer.dims.point)[1])
+        truth = phantom("discs", 50, 0.02).render(grid[:, middle]).compute()[:, 0]
+        inside = ndimage.minimum_filter(truth, 5) > 0
+        errors.append({name: rms((shown(t.layer) - truth)[inside]) for name, t in tiles.items()})
     circle, helix = errors
     assert circle["fdk"] > 2 * helix["fdk"] > 10 * helix["katsevich"]
 

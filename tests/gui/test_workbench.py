@@ -1,87 +1,14 @@
-import shutil
 import threading
 
 import numpy as np
 import pytest
 import tifffile
-from helpers import ROOT, correlation, shown, small_scan
+import zarr
+from gui_helpers import Gate, expected_slice
+from helpers import PHANTOM, correlation, error, shown, small_scan
 
 import arcbeam as ab
-from arcbeam.methods.analytic.streaming import Streaming
 from arcbeam.methods.registry import METHODS
-from arcbeam.runtime.interrupt import checkpoint
-from arcbeam.workflow.auto.choosing import choose_settings
-from arcbeam.workflow.samples import LABELS, open_sample
-
-SAMPLE = ROOT / "sample_data" / "cone-counts"
-
-
-@pytest.fixture
-def live(user):
-    user.viewer.open(SAMPLE, plugin="napari-arcbeam")
-    user.wait()
-    user.press(user.tab("reconstruct").main_button)
-    return user.active.result.layer
-
-
-class Gate:
-    """Holds every slab until it is opened, and notes the threads that make them."""
-
-    def __init__(self, monkeypatch):
-        self.open, self.reached, self.threads = threading.Event(), threading.Event(), set()
-        slab = Streaming.slab
-
-        def held(*args):
-            self.threads.add(threading.current_thread())
-            self.reached.set()
-            while threading.current_thread() is not threading.main_thread() and not self.open.wait(
-                0.01
-            ):
-                checkpoint()
-            return slab(*args)
-
-        monkeypatch.setattr(Streaming, "slab", held)
-
-
-def expected_slice(user):
-    dataset = user.active.dataset
-    volume = ab.reconstruct(dataset.scan, dataset.settings.method or "arc", dataset.grid, slab=1)
-    return pytest.approx(
-        volume[user.active.workspace.slice_index(dataset.grid)].compute(), abs=1e-6
-    )
-
-
-@pytest.mark.parametrize("asynchronous", [False, True])
-def test_scrolling_and_editing_never_wait_and_stale_results_are_dropped(
-    user, live, monkeypatch, asynchronous
-):
-    from napari.settings import get_settings
-
-    settings = get_settings()
-    monkeypatch.setattr(settings.experimental, "async_", asynchronous)
-    monkeypatch.setattr(user.viewer._layer_slicer, "_force_sync", not asynchronous)
-    before, gate = settings.model_dump(), Gate(monkeypatch)
-    for z in (-30, 22, 30):
-        user.viewer.dims.set_point(1, z)
-    user.wait(gate.reached.is_set)
-    for method in ("fdk", "bpf", "noo"):
-        user.bench.reconstruct.method.value = method
-        user.wait(lambda: user.active.ready)
-    gate.open.set()
-    user.wait()
-    user.wait(lambda: live.loaded)
-    assert threading.main_thread() not in gate.threads
-    assert shown(live) == expected_slice(user) and live.name.endswith("noo")
-    assert settings.model_dump() == before
-
-
-def test_neighbours_are_prefetched_into_a_bounded_cache(user, live):
-    slices, lazy = user.active.workspace.planes, user.active.result.lazy
-    slices.budget = 14 * shown(live).nbytes
-    for index in range(10, 40):
-        user.go_to(user.active.dataset.grid.z[index])
-    user.wait(lambda: slices.cached(lazy, (42,)) is not None)
-    assert slices.cache.nbytes <= slices.budget and slices.cached(lazy, (10,)) is None
 
 
 def test_errors_show_in_the_panel_and_only_the_methods_options(user, live):
@@ -99,26 +26,6 @@ def test_errors_show_in_the_panel_and_only_the_methods_options(user, live):
     assert not user.bench.message.isVisible()
     user.type(user.tab("correct").bound.fields["air"], "bright")
     assert "air cannot be" in user.bench.message.text()
-
-
-@pytest.mark.parametrize("view", [{"ndisplay": 3}, {"order": (0, 2, 1, 3)}])
-def test_3d_and_rolled_axes_show_a_coarse_level_made_in_the_background(
-    user, live, monkeypatch, view
-):
-    monkeypatch.setattr("arcbeam.gui.viewer.live_layer.OVERVIEW_VOXELS", 40**3)
-    full, extent = np.asarray(live.data), live.extent.world
-    gate = Gate(monkeypatch)
-    user.viewer.dims.update(view)
-    user.wait(gate.reached.is_set)
-    gate.open.set()
-    user.wait()
-    assert threading.main_thread() not in gate.threads
-    assert live.data.shape == tuple(n // 2 for n in full.shape) and shown(live).std() > 0
-    assert live.extent.world == pytest.approx(extent, abs=1.5)
-    assert live.data.mean() == pytest.approx(full.mean(), rel=0.05)
-    user.viewer.dims.update({"ndisplay": 2, "order": (0, 1, 2, 3)})
-    user.wait()
-    assert live.data.shape == full.shape and shown(live) == expected_slice(user)
 
 
 @pytest.mark.parametrize("end", ["cancel", "delete the layer", "delete the scan", "close"])
@@ -151,6 +58,37 @@ def test_export_and_a_dock_that_is_closed_and_opened_again(user, live, tmp_path)
     user.bench.reconstruct.output.export(tmp_path / "v.tif")
     user.wait()
     assert tifffile.imread(tmp_path / "v.tif") == pytest.approx(np.asarray(live.data), abs=1e-6)
+
+
+def test_export_on_a_local_cluster(user, live, tmp_path, monkeypatch):
+    output, gate = user.bench.reconstruct.output, Gate(monkeypatch)
+    output.workers.value = "local"
+    output.export(tmp_path / "v.zarr")  # it would wait for ever at the gate, in this process
+    user.wait(lambda: "Wrote" in user.bench.message.text(), 120)
+    gate.open.set()
+    written = zarr.open_array(tmp_path / "v.zarr" / "0")[:]
+    assert written == pytest.approx(np.asarray(live.data), abs=1e-6)
+
+
+def test_a_parallel_beam_is_a_tick(user):
+    fields, panel = user.bench.reconstruct.bound.fields, user.bench.reconstruct
+    geometry = ab.Geometry.parallel(ab.Detector((4, 100), 0.8), np.arange(0, 180, 1.5))
+    user.viewer.add_image(PHANTOM.project(geometry).compute().projections)
+    user.wait()
+    for field, value in ((fields["parallel"], True), (fields["pitch"][0], 0.8)):
+        user.set(field, value)
+    user.set(fields["step_deg"], 1.5)
+    user.press(panel.main_button)
+    live, grid = user.active.result.layer, user.active.dataset.grid
+    assert "arallel" in panel.words.text() and not user.bench.message.isVisible()
+    assert error(live.data, grid) < 0.02
+
+
+def test_a_calibration_is_fields(user, live):
+    before = shown(live)
+    user.set(user.bench.reconstruct.bound.fields["slant_deg"], 10)
+    assert user.active.dataset.scan.geometry.detector.slant_deg == 10
+    assert shown(live) == expected_slice(user) and not np.array_equal(shown(live), before)
 
 
 def test_views_and_z_are_different_axes(user, live):
@@ -218,9 +156,11 @@ def test_the_sweep_of_centres(user, live):
     user.set(correct.candidate, 11)
     assert (
         correct.use_button.text == "Use column 37.00"
-        and correct.sweep_layer.data.shape == shown(live).shape
+        and correct.sweep_layer.data.shape == live.data.shape
     )
-    assert correct.sweep_layer.data.max() == pytest.approx(right.max(), rel=0.1)
+    # The wrong centre's field of view is a voxel wider all round.
+    assert shown(correct.sweep_layer)[1:-1, 1:-1] == pytest.approx(right, abs=1e-6)
+    assert not live.visible
     user.press(correct.use_button)
     assert shown(live) == pytest.approx(right, abs=1e-6) and len(user.viewer.layers) == 2
 
@@ -281,35 +221,6 @@ def test_every_tab_fits_a_small_screen(user, live, theme):
         assert user.viewer.canvas.size[1] > 1366 / 2
 
 
-@pytest.mark.parametrize("name", LABELS)
-def test_every_sample_is_in_the_manifest_and_shows_its_truth(name):
-    import npe2
-
-    from arcbeam.workflow import comparison
-
-    manifest = npe2.PluginManifest.from_file(ROOT / "napari.yaml")
-    assert {s.key: s.display_name for s in manifest.contributions.sample_data}[name] == LABELS[name]
-    dataset = open_sample(name)
-    dataset = choose_settings(dataset).dataset if name == "lab-faults" else dataset
-    index, inside = dataset.grid.shape[0] // 2, comparison.region_mask(dataset, "exact")
-    image = comparison.timed(dataset, index)[0][0]
-    assert correlation(image[inside], comparison.truth_of(dataset)[index].compute()[inside]) > 0.93
-
-
-@pytest.mark.parametrize("dtype", ["float32", "uint16"])
-def test_a_folder_of_slices_opens_at_its_size_and_is_no_scan(user, tmp_path, dtype):
-    grid, values = (
-        ab.Grid((6, 10, 14), (2, 1, 0.5), (3, 0, 1)),
-        np.random.default_rng(0).random((6, 10, 14)),
-    )
-    ab.save(values, tmp_path / "slices", grid, dtype=dtype)
-    [layer] = user.viewer.open(tmp_path / "slices", plugin="napari-arcbeam")
-    user.wait()
-    assert np.asarray(layer.data) == pytest.approx(values, abs=1e-4)
-    assert (tuple(layer.scale), tuple(layer.translate)) == (grid.spacing, grid.origin)
-    assert user.active.layer is None
-
-
 def test_a_scan_that_needs_a_choice_opens_once_it_is_typed(user, tmp_path):
     values, panel = small_scan().projections, user.bench.reconstruct
     np.savez(tmp_path / "two.npz", one=values, other=2 * values.transpose(1, 0, 2))
@@ -319,22 +230,3 @@ def test_a_scan_that_needs_a_choice_opens_once_it_is_typed(user, tmp_path):
     user.type(panel.opening["array"], "other")
     user.type(panel.bound.fields["axis_order"], "row, view, column")
     assert np.array_equal(user.active.dataset.stored.projections, 2 * values)
-
-
-def test_the_reader_takes_scans_and_leaves_other_files(tmp_path):
-    from arcbeam.gui.contributions import get_reader
-
-    shutil.copytree(SAMPLE, tmp_path / "bare", ignore=shutil.ignore_patterns("*.toml"))
-    for path in (SAMPLE, SAMPLE / "scan.toml", tmp_path / "bare"):
-        [(data, style, kind)] = get_reader(str(path))(str(path))
-        assert (data.shape, kind) == ((90, 64, 72), "image") and style["contrast_limits"][
-            1
-        ] > 50_000
-    ab.save(np.zeros((2, 4, 4)), tmp_path / "slices", ab.Grid((2, 4, 4), 1))
-    (tmp_path / "build.log").write_text("done")
-    for path in (
-        ROOT / "pyproject.toml",
-        tmp_path / "slices" / "slice_00000.tif",
-        tmp_path / "build.log",
-    ):
-        assert get_reader(str(path)) is None
