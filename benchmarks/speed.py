@@ -7,8 +7,10 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import plastimatch_peer
 from common import best_of, circle, cube, hardware, head_scan, seconds, table
 
 import arcbeam as ab
@@ -22,30 +24,56 @@ from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.base import solving
 
 
-def whole(scan: ab.Scan, method: str, grid: ab.Grid) -> Callable[[], np.ndarray]:
+def whole(
+    scan: ab.Scan, method: str, grid: ab.Grid, fast: bool = False
+) -> Callable[[], np.ndarray]:
     def work() -> np.ndarray:
         solving.forget()
-        return ab.reconstruct(scan, method, grid).compute()
+        return ab.reconstruct(scan, method, grid, fast=fast).compute()
 
     return work
 
 
-def rtk() -> None:
+def peers() -> None:
     import rtk_peer
 
     rtk_peer.fdk(head_scan(circle(8, 16)), cube(8))  # loads ITK's libraries
     scan, rows = head_scan(circle(360, 384)), []
-    for grid in (cube(256), cube(512)):
-        theirs: list[np.ndarray] = []
-        peer = seconds(lambda: theirs.append(rtk_peer.fdk(scan, grid)))  # noqa: B023
-        times = best_of({method: whole(scan, method, grid) for method in ("fdk", "arc")})
-        updates = len(scan) * np.prod(grid.shape) / 1e9
-        for name, time in {"RTK FDK": peer, **times}.items():
-            rows.append((f"{grid.shape[0]}³", name, time, updates / time, peer / time))
-        inside = np.hypot(grid.y[:, None], grid.x) < 90
-        apart = (whole(scan, "fdk", grid)() - theirs[0])[np.abs(grid.z) < 70][:, inside]
-        print(f"{grid.shape[0]}³: fdk and RTK differ by {apart.std() / theirs[0].std():.1e} RMS")
-    table("360 views of 384²", ("volume", "method", "s", "GUPS", "× RTK"), rows)
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := Path(scratch) / "views").mkdir()
+        plastimatch_peer.write(scan, folder)
+        others = {
+            "RTK": partial(rtk_peer.fdk, scan),
+            "Plastimatch": partial(plastimatch_peer.fdk, folder),
+        }
+        for grid in (cube(256), cube(512)):
+            times = {name: time_and_check(name, fdk, scan, grid) for name, fdk in others.items()}
+            fastest = min(times.values())
+            jobs = {method: whole(scan, method, grid) for method in ("fdk", "arc")}
+            times |= best_of(jobs | {"fdk, fast": whole(scan, "fdk", grid, fast=True)})
+            updates = len(scan) * np.prod(grid.shape) / 1e9
+            rows += [
+                (f"{grid.shape[0]}³", n, s, updates / s, fastest / s) for n, s in times.items()
+            ]
+    table("360 views of 384²", ("volume", "method", "s", "GUPS", "× fastest peer"), rows)
+
+
+def time_and_check(
+    name: str, fdk: Callable[[ab.Grid], np.ndarray], scan: ab.Scan, grid: ab.Grid
+) -> float:
+    """A peer's seconds. It prints how far its volume is from ours, inside the field of view."""
+    made: list[np.ndarray] = []
+    time = seconds(lambda: made.append(fdk(grid)))
+    inside = np.hypot(grid.y[:, None], grid.x) < 90
+    ours, theirs = (
+        volume[np.abs(grid.z) < 70][:, inside].ravel()[::7].astype(float)
+        for volume in (whole(scan, "fdk", grid)(), made[0])
+    )
+    print(
+        f"{grid.shape[0]}³: fdk and {name} differ by {(ours - theirs).std() / theirs.std():.1e} "
+        f"RMS, and correlate by {np.corrcoef(ours, theirs)[0, 1]:.4f}"
+    )
+    return time
 
 
 def methods() -> None:
@@ -144,7 +172,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (rtk, methods, slices, scaling, kernel, start)}
+    sections = {f.__name__: f for f in (peers, methods, slices, scaling, kernel, start)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"No section {', '.join(unknown)}. Choose from {', '.join(sections)}.")
     print(hardware())

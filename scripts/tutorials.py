@@ -104,6 +104,7 @@ def first(user: Driver) -> Iterator[str]:
     yield "first-slice"
     panel.sections["Geometry"].expand(animate=False)
     user.type(panel.bound.fields["center"][1], "166.5")
+    panel.area.ensureWidgetVisible(panel.bound.fields["center"][1].native)
     yield "first-wrong-centre"
     user.type(panel.bound.fields["center"][1], "159.5")
     user.set(panel.options["derivative"], "sharp")
@@ -142,6 +143,7 @@ def helix(user: Driver) -> Iterator[str]:
     for name in ("discs-circle", "discs-helix"):
         user.sample(name)
         compare = user.tab("compare")
+        user.set(compare.scope, "volume")
         user.press(compare.main_button)
         user.viewer.dims.order = (0, 2, 1, 3)
         user.viewer.dims.set_point(2, 0)
@@ -165,24 +167,23 @@ def own(user: Driver) -> Iterator[str]:
 
 def browse(user: Driver) -> Iterator[str]:
     """The README's animation: scrolling, and then zooming in."""
-    user.sample("cone-180")
-    user.set(user.tab("reconstruct").method, "arc-completed")
-    user.press(user.bench.reconstruct.main_button)
-    user.press(user.bench.inspect.clear_button)
+    user.sample("lab-faults")
+    user.press(user.tab("reconstruct").auto.button)
+    user.bench.reconstruct.auto.reasons.collapse(animate=False)
     camera, frames = user.viewer.scene.camera, []
-    for z in (*range(-24, 28, 4), 20, 16, 12.5):
+    for z in np.linspace(-2.4, 0, 13):
         user.go_to(z)
         frames.append(user.frame())
     whole = camera.zoom
     for share in np.linspace(0, 1, 7)[1:]:
-        camera.update({"zoom": whole * 3.5**share, "center": (0, 24 * share**0.5, 0)})
+        camera.update({"zoom": whole * 2.5**share, "center": (0, -share, 2 * share)})
         user.wait()
         frames.append(user.frame())
-    first, *rest = (one.resize((911, 512), Image.Resampling.LANCZOS) for one in frames)
-    milliseconds = [160] * len(rest) + [1200]
-    first.save(
-        IMAGES / "browse.gif", save_all=True, append_images=rest, duration=milliseconds, loop=0
-    )
+    small = [one.resize((911, 512), Image.Resampling.LANCZOS) for one in frames]
+    colours = small[0].quantize(48)  # one palette, so that what stays still is stored once
+    start, *rest = (one.quantize(palette=colours, dither=Image.Dither.NONE) for one in small)
+    pace = {"duration": [160] * len(rest) + [1200], "loop": 0}
+    start.save(IMAGES / "browse.gif", save_all=True, append_images=rest, **pace)
     yield ""
 
 

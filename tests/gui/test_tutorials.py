@@ -92,14 +92,15 @@ def test_how_short_a_scan_can_be(user, tmp_path):
     )
 
 
-def test_circle_against_helix(user):
+def test_circle_against_helix(user, monkeypatch):
+    monkeypatch.setattr("arcbeam.workflow.samples._VOXELS", 96)  # whole volumes are scored
     errors = []
     for _ in steps_of("helix", user):
         tiles, grid = user.bench.compare.tiles.live, user.active.dataset.grid
-        assert all(shown(live.layer).shape == (256, 256) for live in tiles.values())
+        assert all(shown(live.layer).shape == (96, 96) for live in tiles.values())
         middle = round(tiles["fdk"].layer.world_to_data(user.viewer.dims.point)[1])
         truth = phantom("discs", 50, 0.02).render(grid[:, middle]).compute()[:, 0]
-        inside = ndimage.minimum_filter(truth, 5) > 0
+        inside = ndimage.minimum_filter(truth, 3) > 0
         errors.append({name: rms((shown(t.layer) - truth)[inside]) for name, t in tiles.items()})
     circle, helix = errors
     assert circle["fdk"] > 2 * helix["fdk"] > 10 * helix["katsevich"]

@@ -51,7 +51,8 @@ def stages_for(lazy: LazyImage, sight: Sight) -> tuple[Stage, ...]:
         return (whole(1 if is_chunk else math.ceil(max(sizes) / _ACROSS_CHUNKS)),)
     if not (coarse := lazy.sampler.coarse_step(sight.axes)):
         return (whole(1),)
-    step = max(int(_COARSEST_PIXEL / sight.zoom), 1)
+    # Never in larger pixels than the coarse picture, which it would then blur.
+    step = min(max(int(_COARSEST_PIXEL / sight.zoom), 1), coarse)
     window = sight.window or [(0, size) for size in sizes]
     spans = [in_tiles(size, step, *ends) for size, ends in zip(sizes, window, strict=True)]
     sharp = Stage(

@@ -1,0 +1,40 @@
+"""Plastimatch's CPU FDK, which reads and writes files. Debian's package is plastimatch."""
+
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+import arcbeam as ab
+
+
+def write(scan: ab.Scan, folder: Path) -> None:
+    """An image and a matrix for each view of an ideal circular scan."""
+    geometry, detector = scan.geometry, scan.geometry.detector
+    near, far = geometry.source_to_axis, geometry.source_to_detector
+    for view, angle in enumerate(np.radians(geometry.angles_deg)):
+        ray = np.array([-np.cos(angle), -np.sin(angle), 0])
+        lines = [
+            detector.center[::-1],
+            np.array([-np.sin(angle), np.cos(angle), 0, 0]) / detector.pitch[1],
+            np.array([0, 0, 1, 0]) / detector.pitch[0],
+            np.array([*ray, near]) / far,
+            [near],
+            [far],
+            ray,
+        ]
+        text = "\n".join(" ".join(f"{number:.9e}" for number in line) for line in lines)
+        (folder / f"{view:04}.txt").write_text(text + "\n")
+        header = "Pf\n{1} {0}\n-1\n".format(*detector.shape).encode()
+        values = np.asarray(scan.projections[view], "<f4").tobytes()
+        (folder / f"{view:04}.pfm").write_bytes(header + values)
+
+
+def fdk(folder: Path, grid: ab.Grid) -> np.ndarray:
+    """In Plastimatch's own unit, on a grid about the origin."""
+    counts, sizes = grid.shape[::-1], np.multiply(grid.shape, grid.spacing)[::-1]
+    out = folder.parent / "volume.mhd"
+    box = ["-r", " ".join(map(str, counts)), "-z", " ".join(map(str, sizes))]
+    command = ["plastimatch", "fdk", "-I", str(folder), "-O", str(out), *box]
+    subprocess.run(command, check=True, capture_output=True)
+    return np.fromfile(out.with_suffix(".raw"), "<f4").reshape(grid.shape)
