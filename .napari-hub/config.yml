@@ -1,4 +1,4 @@
-summary: Fast fan-beam and cone-beam CT reconstruction on the CPU, slice by slice
+summary: Fast cone-beam, fan-beam and parallel-beam CT reconstruction on the CPU, slice by slice
 labels:
   ontology: EDAM-BIOIMAGING:alpha06
   terms:

@@ -33,8 +33,9 @@ def write(scan: ab.Scan, folder: Path) -> None:
 def fdk(folder: Path, grid: ab.Grid) -> np.ndarray:
     """In Plastimatch's own unit, on a grid about the origin."""
     counts, sizes = grid.shape[::-1], np.multiply(grid.shape, grid.spacing)[::-1]
-    out = folder.parent / "volume.mhd"
+    out = folder.parent / "volume.mha"
     box = ["-r", " ".join(map(str, counts)), "-z", " ".join(map(str, sizes))]
     command = ["plastimatch", "fdk", "-I", str(folder), "-O", str(out), *box]
     subprocess.run(command, check=True, capture_output=True)
-    return np.fromfile(out.with_suffix(".raw"), "<f4").reshape(grid.shape)
+    size = 4 * np.prod(grid.shape)  # the voxels end the file
+    return np.fromfile(out, "<f4", offset=out.stat().st_size - size).reshape(grid.shape)

@@ -145,13 +145,9 @@ def helix(user: Driver) -> Iterator[str]:
         compare = user.tab("compare")
         user.set(compare.scope, "volume")
         user.press(compare.main_button)
-        user.viewer.dims.order = (0, 2, 1, 3)
-        user.viewer.dims.set_point(2, 0)
-        user.viewer.reset_view()
-        user.wait()
+        user.press(compare.side_button)
         yield name
         user.press(compare.close_button)
-        user.viewer.dims.order = (0, 1, 2, 3)
 
 
 def own(user: Driver) -> Iterator[str]:

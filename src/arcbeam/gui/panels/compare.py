@@ -73,13 +73,12 @@ class ComparePanel(Panel):
         )
         self.line_button = button("Draw a profile", "Drag a line across any tile.", self.draw_line)
         self.close_button = button("Single view", "Remove the tiles.", self.close_tiles)
+        self.side_button = button("Side view", "Show the tiles' vertical planes.", self._turn)
+        self.side_button.native.setCheckable(True)
         self.pin(
             button("Compare", "Show the ticked methods side by side.", self.compare),
-            row(
-                self.line_button,
-                button("Export CSV…", "Save the table.", self._ask_csv),
-                self.close_button,
-            ),
+            row(self.side_button, self.line_button),
+            row(button("Export CSV…", "Save the table.", self._ask_csv), self.close_button),
         )
         self._settle = QTimer(self)
         self._settle.setSingleShot(True)
@@ -176,7 +175,17 @@ class ComparePanel(Panel):
         self._scored = None
         self._measure_soon()
 
+    def _turn(self) -> None:
+        if self.compared is None or self.compared.dataset.grid.shape[0] == 1:
+            self.workspace.say("compare", "Press Compare first, on more than one slice.")
+            self.side_button.native.setChecked(False)
+        else:
+            self.tiles.show_side(self.side_button.native.isChecked())
+
     def close_tiles(self) -> None:
+        if self.side_button.native.isChecked() and self.tiles.live:
+            self.tiles.show_side(False)
+        self.side_button.native.setChecked(False)
         self.workspace.jobs.cancel("compare", "scores", "profile")
         self.workspace.say("compare")
         self.compared = None
@@ -248,6 +257,8 @@ class ComparePanel(Panel):
         if not self.tiles.live:
             self.workspace.say("compare", "Press Compare first.")
             return
+        if self.side_button.native.isChecked():  # a profile runs through a slice
+            self.side_button.native.click()
         self.tiles.ask_for_line()
         self.workspace.say("compare", "Drag a line across a tile.", "note")
 

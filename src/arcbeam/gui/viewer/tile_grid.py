@@ -81,6 +81,15 @@ class TileGrid:
         grid.stride, grid.shape, grid.enabled = 1, (-1, -1), True
         self.draw_line()
 
+    def show_side(self, wanted: bool) -> None:
+        """The vertical plane through the tiles' middle, or their slices again."""
+        dims, layers = self.viewer.dims, [live.layer for live in self.live.values()]
+        *others, z, y, x = range(dims.ndim)
+        dims.update({"ndisplay": 2, "order": (*others, y, z, x) if wanted else (*others, z, y, x)})
+        if wanted and layers:
+            dims.set_point(y, layers[0].extent.world[:, -2].mean())
+        self.workspace.fit(*layers)
+
     def ask_for_line(self) -> None:
         self._drag.start(self._follow_line)
 
