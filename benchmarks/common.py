@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import arcbeam as ab
-from arcbeam.kernels.vectors.sampling import available_forms
+from arcbeam.kernels.vectors.forms import available_forms
 from arcbeam.simulation import phantom
 
 

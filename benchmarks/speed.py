@@ -19,7 +19,7 @@ from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.backprojection.views import Sources
 from arcbeam.kernels.columns import to_columns
 from arcbeam.kernels.products import _multiply
-from arcbeam.kernels.vectors.sampling import available_forms
+from arcbeam.kernels.vectors.forms import available_forms
 from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.base import solving
 

@@ -15,7 +15,8 @@ from arcbeam.kernels.columns import Rows, from_columns, new_columns, to_columns
 from arcbeam.kernels.counts import minus_log
 from arcbeam.kernels.fft import Convolution
 from arcbeam.kernels.projection import bordered, interior, project_columns, project_rays
-from arcbeam.kernels.vectors.sampling import SLACK, available_forms
+from arcbeam.kernels.vectors.forms import available_forms
+from arcbeam.kernels.vectors.sampling import SLACK
 
 every_form = pytest.mark.parametrize("form", available_forms())
 
@@ -61,11 +62,17 @@ def plain_backprojection(images, y, x, slices, sources, frame, ends):
 
 @every_form
 @pytest.mark.parametrize("slices", [1, 3, 7, 37])
-@pytest.mark.parametrize("voxel", [0.2, 0.7, 0.9, 1.1, 1.7, 2.7, 3.8, 9])
-def test_backprojection_matches_the_reference_edges_included(form, slices, voxel):
+@pytest.mark.parametrize(
+    ("voxel", "radius"),
+    # From far away, voxels as large as the rows stay within a row of them.
+    [*((voxel, 100) for voxel in (0.2, 0.7, 0.9, 1.1, 1.3, 1.7, 2.7, 3.8, 9)), (1, 300), (1, 900)],
+)
+def test_backprojection_matches_the_reference_edges_included(form, slices, voxel, radius):
     random = np.random.default_rng(slices)
     # The grid overhangs the detector on all four sides.
-    rows = 96 if voxel in (0.7, 1.1) else 32  # enough for whole columns to fall on them
+    rows = (
+        96 if voxel in (0.7, 1.1, 1.3) or radius == 300 else 32
+    )  # enough for whole columns to fall on them
     images = random.normal(size=(5, rows, 29)).astype(np.float32)
     y, x = (np.linspace(-1, 1, n) * min(n * voxel / 2, 28) + 8 for n in (21, 18))
     angles = random.uniform(0, 6, 5)
@@ -78,7 +85,9 @@ def test_backprojection_matches_the_reference_edges_included(form, slices, voxel
         )
         heights = random.uniform(-18, 18, 5) - slices * voxel / 2
         sources = Sources(angles, angles - 0.4, angles + 0.5, random.random(5), heights, table)
-        frame = Frame(100, 14.3, 100, 30, rows / 2 + 0.2, 100, rows - 1, voxel, 0, curved, power)
+        frame = Frame(
+            radius, 14.3, radius, 30, rows / 2 + 0.2, radius, rows - 1, voxel, 0, curved, power
+        )
         expected = plain_backprojection(images, y, x, slices, sources, frame, ends)
         for at_end in (False, True):
             tiles = Tiles(y, x, ends)

@@ -12,7 +12,7 @@ from scipy import ndimage
 import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.kernels.backprojection import factorised
-from arcbeam.kernels.vectors.sampling import FORMS, available_forms
+from arcbeam.kernels.vectors.forms import FORMS, available_forms
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.volumes.graph import plan_of
 

@@ -8,7 +8,7 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.geometry.coverage import describe
 from arcbeam.kernels.backprojection import parallel
-from arcbeam.kernels.vectors.sampling import FORMS, available_forms
+from arcbeam.kernels.vectors.forms import FORMS, available_forms
 
 HALF = np.arange(0, 180, 0.75)
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.vectors.forms import register_width
 from arcbeam.kernels.vectors.sampling import (
     SLACK,
     ColumnPair,
     RowWalk,
     column_adder,
-    register_width,
     registers_needed,
 )
 from arcbeam.kernels.vectors.simd import advance, aligned, kernel, pointer

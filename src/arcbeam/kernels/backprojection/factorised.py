@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.backprojection.thick import TILE_NOTES, add_view
+from arcbeam.kernels.backprojection.thick import Queue, add_view, finish
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.backprojection.views import (
     EDGES,
@@ -35,7 +35,8 @@ from arcbeam.kernels.backprojection.views import (
     view_table,
 )
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.vectors.sampling import SLACK, register_width
+from arcbeam.kernels.vectors.forms import register_width
+from arcbeam.kernels.vectors.sampling import SLACK
 from arcbeam.kernels.vectors.simd import (
     LANES,
     Lanes,
@@ -54,6 +55,7 @@ from arcbeam.kernels.vectors.simd import (
     store,
     truncate,
 )
+from arcbeam.kernels.vectors.ways import blank_notes
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -224,7 +226,8 @@ def _by_planes(width: int) -> Callable[..., None]:
         # The planes follow the raw one, so that reading past the end of any stays in bounds.
         room = np.zeros((len(groups) + 1) * columns * stride + SLACK + LANES, np.float32)
         skip = -np.intp(room.ctypes.data) // 4 % LANES
-        scratch = np.zeros((TILE_NOTES + 4) * LANES + views.shape[1], np.float32)
+        scratch = np.zeros(4 * LANES + views.shape[1], np.float32)
+        queue = Queue(blank_notes(), blank_notes(), blank_notes())
         placed = [_plane_for(bounds[0], group, slices, frame, planes) for group in groups]
         has_chords, sharpen_up = (
             not np.isnan(chords.first_offset),
@@ -234,8 +237,7 @@ def _by_planes(width: int) -> Callable[..., None]:
         second_cos, second_sin = np.cos(chords.second_source), np.sin(chords.second_source)
         stretch = np.float32(planes.up / frame.slice_step)
         for block in order:
-            raw, notes = advance(pointer(room), skip), pointer(scratch)
-            here = advance(notes, TILE_NOTES * LANES)
+            raw, here = advance(pointer(room), skip), pointer(scratch)
             view = advance(here, 4 * LANES)
             middle_x = (bounds[block, 0, 0] + bounds[block, 1, 0]) / 2
             middle_y = (bounds[block, 0, 1] + bounds[block, 1, 1]) / 2
@@ -272,9 +274,10 @@ def _by_planes(width: int) -> Callable[..., None]:
                         )
                         image = advance(pointer(data), v * data.shape[1] * data.shape[2])
                         total, top = advance(raw, first * stride), frame.last_row
-                        add_view(
-                            width, total, stride, where.rows, image, data.shape[2], top, at, notes
+                        queue = add_view(
+                            width, total, stride, where.rows, image, data.shape[2], top, at, queue
                         )
+                finish(width, queue)
                 _sharpen(advance(raw, (g + 1) * columns * stride), raw, where, stride, sharpen_up)
             for tile in range(blocks[block], blocks[block + 1]):
                 own = advance(pointer(points), tile * points.shape[1] * LANES)
@@ -285,6 +288,7 @@ def _by_planes(width: int) -> Callable[..., None]:
                 for g in range(len(groups)):
                     at = _on_plane(x, y, placed[g], groups[g, _ABOVE], frame, planes)
                     plane, last = advance(raw, (g + 1) * columns * stride), np.float32(stride - 1)
-                    add_view(width, total, height, slices, plane, stride, last, at, notes)
+                    queue = add_view(width, total, height, slices, plane, stride, last, at, queue)
+            finish(width, queue)
 
     return kernel(run)

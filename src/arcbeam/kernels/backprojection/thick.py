@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ from arcbeam.kernels.vectors.simd import (
     Lanes,
     Pointer,
     advance,
+    any_less,
     clip,
     if_less,
     inline,
@@ -35,13 +37,22 @@ from arcbeam.kernels.vectors.simd import (
     store,
     truncate,
 )
-from arcbeam.kernels.vectors.walking import NO_WALK, walk, way_to_walk
+from arcbeam.kernels.vectors.walking import walk
+from arcbeam.kernels.vectors.ways import NO_WALK, blank_notes, clear, note_walk, way_to_walk
 
 Floats = NDArray[np.float32]
 
 #: The vectors that are noted for a tile: `Located`, `Ramps` and the slices reached.
 _COLUMN, _LEFT, _RIGHT, _ROW, _STEP = range(5)
-_ENTER, _PER_ENTER, _LEAVE, _PER_LEAVE, _LOWEST, _HIGHEST, TILE_NOTES = range(5, 12)
+_ENTER, _PER_ENTER, _LEAVE, _PER_LEAVE, _LOWEST, _HIGHEST, _TILE_NOTES = range(5, 12)
+
+
+class Queue(NamedTuple):
+    """The notes of the walk that is still to be done, and room for others."""
+
+    waiting: Pointer
+    free: Pointer
+    clipped: Pointer
 
 
 @inline
@@ -87,13 +98,16 @@ def add_view(
     stride: int,
     top: float,
     located: Located,
-    notes: Pointer,
-) -> None:
-    """Add one image to a tile's ``[pixel, slice]`` sums. `width` must be a constant."""
+    queue: Queue,
+) -> Queue:
+    """Add one image to a tile's ``[pixel, slice]`` sums, by the next call or by `finish`.
+
+    `width` must be a constant.
+    """
     row, step, weight = located.row, located.step, located.left + located.right
-    way = way_to_walk(width, step, row)
-    start, stop, beyond = splat(0), splat(slices), row + step * (slices - 1) - top
-    if way == NO_WALK or largest(if_less(1 - row, beyond, beyond, 1 - row)) > 0:
+    way, notes = way_to_walk(width, step, row, slices), queue.clipped
+    start, stop = splat(0), splat(slices)
+    if way == NO_WALK or any_less(row, 1) or any_less(top, row + step * (slices - 1)):
         start, stop = _unclipped(row, step, 0 if way == NO_WALK else slices, top)
         keep(notes, np.intp(_COLUMN), located)
         keep(notes, np.intp(_LOWEST), (start, stop))
@@ -104,17 +118,17 @@ def add_view(
             for side in sides:
                 if pair.left + pair.right != 0:
                     _add_clipped(total, side[0], side[1], pair, rows)
-    walk(
-        width,
-        way,
-        sums,
-        height,
-        image,
-        stride,
-        located,
-        start,
-        if_less(0, weight, stop, if_less(weight, 0, stop, 0)),
-    )
+    stop = if_less(0, weight, stop, if_less(weight, 0, stop, 0))
+    note_walk(width, queue.free, (way, sums, height, image, stride), slices, located, start, stop)
+    walk(width, queue.waiting, queue.free)
+    return Queue(queue.free, queue.waiting, queue.clipped)
+
+
+@inline
+def finish(width: int, queue: Queue) -> None:
+    """Do the walk that is waiting."""
+    walk(width, queue.waiting, queue.waiting)
+    clear(queue.waiting)
 
 
 @cache
@@ -124,7 +138,7 @@ def along_z(width: int) -> Callable[..., None]:
         sums: Floats, slices: int, points: Floats, data: Columns, views: Floats, frame: Frame
     ) -> None:
         height, stride, has_chords = sums.shape[2], data.shape[2], points.shape[1] > 2
-        notes = np.zeros((TILE_NOTES, LANES), np.float32)
+        queue = Queue(blank_notes(), blank_notes(), blank_notes())
         for tile in range(len(points)):
             here = advance(pointer(points), tile * points.shape[1] * LANES)
             if is_left_out(here):
@@ -135,7 +149,8 @@ def along_z(width: int) -> Callable[..., None]:
                 image = advance(pointer(data), v * data.shape[1] * stride)
                 located = locate(here, has_chords, view, frame)
                 top = frame.last_row
-                add_view(width, total, height, slices, image, stride, top, located, pointer(notes))
+                queue = add_view(width, total, height, slices, image, stride, top, located, queue)
+        finish(width, queue)
 
     return kernel(run)
 
@@ -148,7 +163,7 @@ def along_z_weighted(width: int) -> Callable[..., None]:
         sums: Floats, points: Floats, data: Columns, views: Floats, table: Floats, frame: Frame
     ) -> None:
         height, stride, has_chords = sums.shape[2], data.shape[2], points.shape[1] > 2
-        notes = np.zeros((TILE_NOTES, LANES), np.float32)
+        notes = np.zeros((_TILE_NOTES, LANES), np.float32)
         for tile in range(len(points)):
             here = advance(pointer(points), tile * points.shape[1] * LANES)
             if is_left_out(here):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from arcbeam.kernels.backprojection.pi_intervals import Ramps, pi_share, pi_window
 from arcbeam.kernels.backprojection.views import Frame, is_left_out, keep, locate
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.vectors.sampling import POINT_NOTES, bilinear, neighbours, note_points
+from arcbeam.kernels.vectors.points import POINT_NOTES, bilinear, neighbours, note_points
 from arcbeam.kernels.vectors.simd import (
     LANES,
     advance,

@@ -4,6 +4,7 @@ Tiles make up square blocks, and blocks make up strips as wide as the slice. A s
 the same room as its voxels, so a thick slab is put in order where it lies, a strip at a time.
 """
 
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -23,6 +24,7 @@ from arcbeam.kernels.vectors.simd import (
 
 Floats = NDArray[np.float32]
 Indices = NDArray[np.intp]
+Map = Callable[..., Iterable[object]]
 
 SIDE = 4
 #: Slabs up to this thick run their vectors across a tile, thicker ones along z.
@@ -88,18 +90,23 @@ class Tiles:
     def piece(self, index: int, count: int) -> slice:
         return slice(len(self.points) * index // count, len(self.points) * (index + 1) // count)
 
-    def to_slab(self, sums: Floats, slices: int) -> Floats:
-        """``[z, y, x]``. A thick slab takes its sums' place, and lies there as ``[y, z, x]``."""
+    def to_slab(self, sums: Floats, slices: int, each: Map = map) -> Floats:
+        """``[z, y, x]``. A thick slab takes its sums' place, and lies there as ``[y, z, x]``.
+
+        `each` may share the strips among threads.
+        """
         if slices <= THIN:
             slab = np.empty((slices, *self.shape), np.float32)
             _paste(slab.transpose(1, 0, 2), sums, self.corners, self.wide, False)
             return slab
         width = self._counts[1] * self.wide
         rows = sums.reshape(-1, sums.shape[2], width)[: self.shape[0], :slices, : self.shape[1]]
-        room = np.empty_like(sums[: self._strips[1]])
-        for start, stop in pairwise(self._strips):
-            room[: stop - start] = sums[start:stop]
-            _paste(rows, room, self.corners[start:stop], self.wide, True)
+
+        def put_in_order(tiles: tuple[int, int]) -> None:
+            own = slice(*tiles)
+            _paste(rows, sums[own].copy(), self.corners[own], self.wide, True)
+
+        list(each(put_in_order, pairwise(self._strips)))
         return rows.transpose(1, 0, 2)
 
 

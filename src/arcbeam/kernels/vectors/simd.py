@@ -169,6 +169,20 @@ def if_less(
 
 
 @intrinsic
+def any_less(_: Context, left: types.Type, right: types.Type) -> Definition:
+    """Whether ``left < right`` in any lane. It is far quicker than `largest`."""
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        lanes = builder.fcmp_ordered("<", *_as_vectors(context, builder, signature, values))
+        bits = builder.bitcast(lanes, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(left, right), build
+
+
+@intrinsic
 def sqrt(_: Context, value: types.Type) -> Definition:
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values

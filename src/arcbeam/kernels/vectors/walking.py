@@ -1,10 +1,11 @@
 """Add a resampled blend of two data columns to a column of voxels: the innermost loop.
 
-The row of each register's first voxel is kept in fixed point, twice. Its whole part, in an
-integer register, is the address to load from. Its fraction, in a vector, wraps by overflowing. So
-no value has to pass between the two kinds of register, and nothing is clipped: the caller makes
-sure that all rows exist.
+There is a loop for each of the `ways`, written in LLVM's own terms so that it can work on one
+register at a time, whatever the processor's width.
 """
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from llvmlite import ir
 from numba import types
@@ -13,58 +14,75 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from arcbeam.kernels.vectors.sampling import permute, registers_needed
+from arcbeam.kernels.vectors.forms import permute
 from arcbeam.kernels.vectors.simd import (
     F32,
-    FLOATS,
     FUSE,
     I32,
-    INTS,
     LANES,
     Definition,
-    Lanes,
     Values,
     address,
     broadcast,
-    inline,
-    largest,
     shuffle,
-    truncate,
-    vector,
+)
+from arcbeam.kernels.vectors.ways import (
+    ALIGNED,
+    DRIFT,
+    FLOAT_NOTES,
+    FRACTION_BITS,
+    HEADER,
+    I64,
+    NOTES,
+    PORTABLE,
+    TABLE,
+    WHOLE,
+    header_at,
+    vector_at,
+    ways_of,
 )
 
-#: Ways to walk. From 1 to 4, a window of so many registers is loaded and permuted. With rows about
-#: one apart, each voxel instead picks among three shifted windows; with whole rows, one will do.
-NO_WALK, _NEAR, _WHOLE = 0, -1, -2
-_I64, _FRACTION_BITS = ir.IntType(64), 24
-#: The portable form works on so many floats at a time, as NEON and SSE do.
-_PORTABLE = 4
-#: Steps and rows that are off a whole number by less than these are off by rounding.
-_ROUNDED_STEP, _ROUNDED_ROW = 1e-6, 1e-3
+#: For AVX-512's ``vreduceps``: round toward zero, and raise no flag; and the usual rounding after.
+_FRACTION_ONLY, _USUAL_ROUNDING = 0b1011, 4
+#: For LLVM's prefetch: to read, into the nearest cache, data and not code.
+_DATA_TO_READ = 0, 3, 1
 
 
-@inline
-def way_to_walk(width: int, step: Lanes, row: Lanes) -> int:
-    """One that serves all of a tile's columns."""
-    least_step, greatest_step = -largest(0 - step), largest(step)
-    stray = max(1 - least_step, greatest_step - 1)
-    if stray < _ROUNDED_STEP:
-        off_whole = row - truncate(row + 0.5)
-        if largest(off_whole * off_whole) < _ROUNDED_ROW**2:
-            return _WHOLE
-    registers = registers_needed(width, greatest_step) if least_step > 0 else NO_WALK
-    # With 16 lanes, one permute reaches two registers anyway.
-    is_near = width != LANES and stray * ((width or _PORTABLE) - 1) < 0.999
-    return _NEAR if is_near and registers != 1 else registers
+class _Column:
+    """Builds the loop along one of a tile's columns."""
 
-
-class _Loop:
-    """Builds the loops over a tile's columns, and along each, for one way to walk."""
-
-    def __init__(self, builder: ir.IRBuilder, group: int, way: int, values: Values) -> None:
-        self.b, self.group, self.way = builder, group, way
-        self.sums, self.height, self.image, self.stride, *self.vectors = values
+    def __init__(
+        self, builder: ir.IRBuilder, group: int, both: Values, pixel: ir.Value, head: Values
+    ) -> None:
+        b = self.b = builder
+        self.group, self.pixel, (self.notes, following) = group, pixel, both
         self.floats, self.ints = ir.VectorType(F32, group), ir.VectorType(I32, group)
+        sums, height, self.image, self.stride, next_image = head
+        self.total = b.gep(sums, [b.mul(pixel, height)])
+        next_first = b.sext(self.noted("first", following), I64)
+        #: What `image` is to this column, for the same column of the next walk.
+        self.ahead = b.gep(next_image, [b.sub(next_first, self.index("first"))])
+        self.weights = self.spread(self.noted("left")), self.spread(self.noted("right"))
+        self.lanes = self.floats([float(lane) for lane in range(group)])
+        self.slope = self.spread(self.noted("slope"))
+
+    def in_slot(self, slot: ir.Value, kind: ir.Type, notes: ir.Value | None = None) -> ir.Value:
+        b, place = self.b, self.b.add(self.b.mul(slot, I64(LANES)), self.pixel)
+        return b.load(vector_at(b, notes or self.notes, place, kind))
+
+    def noted(self, name: str, notes: ir.Value | None = None) -> ir.Value:
+        return self.in_slot(I64(1 + NOTES.index(name)), F32 if name in FLOAT_NOTES else I32, notes)
+
+    def prefetch(self, place: ir.Value) -> None:
+        """Views lie too far apart for the processor to foresee the next. This cannot fault."""
+        b = self.b
+        target = b.bitcast(b.gep(self.ahead, [place]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [target.type, I32, I32, I32])
+        fetch = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0")
+        b.call(fetch, [target, *map(I32, _DATA_TO_READ)])
+
+    def index(self, name: str) -> ir.Value:
+        return self.b.sext(self.noted(name), I64)
 
     def spread(self, scalar: ir.Value) -> ir.Value:
         return broadcast(self.b, scalar, self.group)
@@ -72,141 +90,154 @@ class _Loop:
     def multiply_add(self, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
         return self.b.fadd(self.b.fmul(a, b, flags=FUSE), c, flags=FUSE)
 
-    def load(self, base: ir.Value, offset: int) -> ir.Value:
-        return self.b.load(address(self.b, base, I32(offset), self.group), align=4)
-
-    def set_up(self) -> dict[str, ir.Value]:
-        """What each column starts from, worked out for all at once and left in memory."""
-        b, (column, left, right, row, step, start, stop) = self.b, self.vectors
-
-        def all_of(value: float, kind: ir.VectorType = FLOATS) -> ir.Value:
-            return kind([value] * LANES)
-
-        def fixed(values: ir.Value, times: int = 1) -> ir.Value:
-            return b.fptosi(b.fmul(values, all_of(times * 2.0**_FRACTION_BITS)), INTS)
-
-        slope, lowest, middle = step, all_of(0.0), 0.5
-        if self.way == _NEAR:  # a voxel's row is then counted from the middle window's
-            slope, middle = b.fsub(step, all_of(1.0)), -0.5
-            last = b.fmul(slope, all_of(self.group - 1.0))
-            lowest = b.select(b.fcmp_ordered("<", last, lowest), last, lowest)
-        if self.way == _WHOLE:
-            lowest, step = all_of(0.5), all_of(1.0)
-        row = b.fadd(self.multiply_add(start, step, row), lowest)
-        whole = b.fptosi(row, INTS)
-        fraction, pace = fixed(b.fsub(row, b.sitofp(whole, FLOATS))), fixed(step, self.group)
-        first = b.mul(b.fptosi(column, INTS), broadcast(b, b.trunc(self.stride, I32)))
-        spare = all_of(32 - _FRACTION_BITS, INTS)
-        found = {
-            "left": left,
-            "right": right,
-            "slope": slope,
-            "lift": b.fsub(all_of(middle), lowest),
-            "first": b.add(first, whole),
-            "fraction": fraction,
-            "pace": pace,
-            # Less a half, so that it converts as a signed number. The lift has that half.
-            "wrapping": b.xor(b.shl(fraction, spare), all_of(-(2**31), INTS)),
-            "gain": b.shl(pace, spare),
-            "start": b.fptosi(start, INTS),
-            "stop": b.fptosi(stop, INTS),
-        }
-        return {
-            name: b.bitcast(cgutils.alloca_once_value(b, value), value.type.element.as_pointer())
-            for name, value in found.items()
-        }
-
-    def build(self) -> None:
-        b, notes = self.b, self.set_up()
-        with cgutils.for_range(b, _I64(LANES)) as pixel:
-            own = {name: b.load(b.gep(noted, [pixel.index])) for name, noted in notes.items()}
-            self.along(b.gep(self.sums, [b.mul(pixel.index, self.height)]), own)
-
-    def along(self, total: ir.Value, own: dict[str, ir.Value]) -> None:
+    def blend(self, place: ir.Value, offset: int = 0) -> ir.Value:
+        """Of both columns, from ``image[place + offset]`` on."""
         b = self.b
-        start, stop, first, pace, row = (
-            b.sext(own[name], _I64) for name in ("start", "stop", "first", "pace", "fraction")
+        left, right = (
+            b.load(address(b, b.gep(column, [place]), I32(offset), self.group), align=4)
+            for column in (self.image, b.gep(self.image, [self.stride]))
         )
-        self.weights = self.spread(own["left"]), self.spread(own["right"])
-        lanes = self.floats([float(lane) for lane in range(self.group)])
-        ramp = self.multiply_add(lanes, self.spread(own["slope"]), self.spread(own["lift"]))
-        left = b.gep(self.image, [first])
-        right, gain = b.gep(left, [self.stride]), self.spread(own["gain"])
-        row = cgutils.alloca_once_value(b, row)
-        wrapping = cgutils.alloca_once_value(b, self.spread(own["wrapping"]))
-        add = self.by_window if self.way > 0 else self.by_shifts
-        with cgutils.for_range_slice(b, start, stop, _I64(LANES)) as (at, _):
-            for part in range(0, LANES, self.group):
-                whole = b.lshr(b.load(row), _I64(_FRACTION_BITS))
-                columns = b.gep(left, [whole]), b.gep(right, [whole])
+        return self.multiply_add(right, self.weights[1], b.fmul(left, self.weights[0], flags=FUSE))
+
+    @contextmanager
+    def vectors(self) -> Iterator[tuple[ir.Value, list[ir.Value]]]:
+        """The loop over 16 slices at a time: the first one's number, and their registers' places."""
+        b = self.b
+        with cgutils.for_range_slice(b, self.index("start"), self.index("stop"), I64(LANES)) as (
+            at,
+            _,
+        ):
+            here = b.gep(self.total, [at])
+            yield at, [address(b, here, I32(k), self.group) for k in range(0, LANES, self.group)]
+
+    def add(self, slot: ir.Value, base: ir.Value, other: ir.Value, share: ir.Value) -> None:
+        """The sums gain what is `share` of the way from `base` to `other`."""
+        b = self.b
+        total = b.fadd(b.load(slot, align=4), base)
+        b.store(self.multiply_add(share, b.fsub(other, base), total), slot, align=4)
+
+    def add_from_window(self, slot: ir.Value, window: list[ir.Value], local: ir.Value) -> None:
+        b, whole = self.b, self.b.fptosi(local, self.ints)
+        low, high = (permute(b, window, i) for i in (whole, b.add(whole, self.spread(I32(1)))))
+        if self.group == LANES:
+            given = local, I32(_FRACTION_ONLY), local, ir.IntType(LANES)(-1), I32(_USUAL_ROUNDING)
+            kind = ir.FunctionType(self.floats, [one.type for one in given])
+            name = "llvm.x86.avx512.mask.reduce.ps.512"
+            fraction = b.call(cgutils.get_or_insert_function(b.module, kind, name), given)
+        else:
+            fraction = b.fsub(local, b.sitofp(whole, self.floats))
+        self.add(slot, low, high, fraction)
+
+    def add_from_shifts(self, slot: ir.Value, windows: Values, local: ir.Value) -> None:
+        """`local` is from -1 to 1, about the middle one of three windows."""
+        b, (below, middle, above) = self.b, windows
+        bits = b.bitcast(local, self.ints)
+        side = b.select(b.icmp_signed("<", bits, self.ints(None)), below, above)
+        self.add(
+            slot, middle, side, b.bitcast(b.and_(bits, self.spread(I32(2**31 - 1))), self.floats)
+        )
+
+    def aligned(self) -> None:
+        b, ramp = self.b, self.b.fmul(self.lanes, self.slope)
+        with self.vectors() as (at, (slot,)):
+            entry = b.add(
+                b.lshr(at, I64(3), flags=("exact",)), I64(TABLE)
+            )  # two for each 16 slices
+            place = b.sext(self.in_slot(entry, I32), I64)
+            local = b.fadd(ramp, self.spread(self.in_slot(b.add(entry, I64(1)), F32)))
+            self.add_from_window(slot, [self.blend(place), self.blend(place, LANES)], local)
+            self.prefetch(b.add(place, I64(LANES)))
+
+    def drifting(self) -> None:
+        b, group = self.b, self.group
+        ramp = self.multiply_add(self.lanes, self.slope, self.spread(self.noted("lift")))
+        gain = self.spread(b.fmul(self.noted("slope"), F32(group)))
+        local, place = (cgutils.alloca_once_value(b, one) for one in (ramp, self.index("first")))
+        last = cgutils.alloca_once(b, self.floats)
+        # A column that adds nothing may have no rows to read.
+        with b.if_then(b.icmp_signed("<", self.noted("start"), self.noted("stop")), likely=True):
+            b.store(self.blend(b.load(place)), last)
+            with self.vectors() as (_, slots):
+                self.prefetch(b.add(b.load(place), I64(LANES)))
+                for slot in slots:
+                    below, following = b.load(last), self.blend(b.load(place), group)
+                    shifted = (shuffle(b, below, following, range(k, k + group)) for k in (1, 2))
+                    self.add_from_shifts(slot, (below, *shifted), b.load(local))
+                    b.store(following, last)
+                    b.store(b.add(b.load(place), I64(group)), place)
+                    b.store(b.fadd(b.load(local), gain), local)
+
+    def in_fixed_point(self, way: int) -> None:
+        b, group = self.b, self.group
+        ramp = self.multiply_add(self.lanes, self.slope, self.spread(self.noted("lift")))
+        first, pace, gain = self.index("first"), self.index("pace"), self.spread(self.noted("gain"))
+        self.image = b.gep(self.image, [first])
+        row = cgutils.alloca_once_value(b, self.index("fraction"))
+        wrapping = cgutils.alloca_once_value(b, self.spread(self.noted("wrapping")))
+        with self.vectors() as (_, slots):
+            for slot in slots:
+                place = b.lshr(b.load(row), I64(FRACTION_BITS))
                 scaled = b.sitofp(b.load(wrapping), self.floats), self.spread(F32(2.0**-32))
-                slot = address(b, b.gep(total, [at]), I32(part), self.group)
                 local = self.multiply_add(*scaled, ramp)
-                b.store(add(b.load(slot, align=4), columns, local), slot, align=4)
+                if way == WHOLE:
+                    total = b.fadd(b.load(slot, align=4), self.blend(place), flags=FUSE)
+                    b.store(total, slot, align=4)
+                elif way > 0:
+                    window = [self.blend(place, register * group) for register in range(way)]
+                    self.add_from_window(slot, window, local)
+                else:
+                    below, above = self.blend(place), self.blend(place, 2)
+                    # In each four lanes, the window between is two of each: the cheapest shuffle.
+                    lanes = (k + 1 if k % 4 < 2 else group + k - 1 for k in range(group))
+                    self.add_from_shifts(
+                        slot, (below, shuffle(b, below, above, lanes), above), local
+                    )
                 b.store(b.add(b.load(row), pace), row)
                 b.store(b.add(b.load(wrapping), gain), wrapping)
 
-    def blend(self, columns: Values, offset: int) -> ir.Value:
-        left = self.b.fmul(self.load(columns[0], offset), self.weights[0], flags=FUSE)
-        return self.multiply_add(self.load(columns[1], offset), self.weights[1], left)
 
-    def by_shifts(self, total: ir.Value, columns: Values, local: ir.Value) -> ir.Value:
-        b, below = self.b, self.blend(columns, 0)
-        if self.way == _WHOLE:
-            return b.fadd(total, below, flags=FUSE)
-        above, bits = self.blend(columns, 2), b.bitcast(local, self.ints)
-        # Within each four lanes, the window between them is two of each: the cheapest shuffle.
-        lanes = (k + 1 if k % 4 < 2 else self.group + k - 1 for k in range(self.group))
-        middle = shuffle(b, below, above, lanes)
-        side = b.select(b.icmp_signed("<", bits, self.ints(None)), below, above)
-        away = b.bitcast(b.and_(bits, self.spread(I32(2**31 - 1))), self.floats)
-        return self.multiply_add(away, b.fsub(side, middle), b.fadd(total, middle))
-
-    def by_window(self, total: ir.Value, columns: Values, local: ir.Value) -> ir.Value:
-        b = self.b
-        window = [self.blend(columns, register * self.group) for register in range(self.way)]
-        whole = b.fptosi(local, self.ints)
-        low, high = (permute(b, window, i) for i in (whole, b.add(whole, self.spread(I32(1)))))
-        fraction = b.fsub(local, b.sitofp(whole, self.floats))
-        return self.multiply_add(fraction, b.fsub(high, low), b.fadd(total, low))
+def _define(function: ir.Function, width: int) -> None:
+    function.linkage = "internal"
+    function.attributes.add("noinline")  # kernels walk from several places
+    b, (notes, following) = ir.IRBuilder(function.append_basic_block()), function.args
+    notes.add_attribute("noalias")
+    way, sums, height, image, stride = (b.load(header_at(b, notes, name)) for name in HEADER)
+    next_image = b.inttoptr(b.load(header_at(b, following, "image")), notes.type)
+    head = b.inttoptr(sums, notes.type), height, b.inttoptr(image, notes.type), stride, next_image
+    done = b.append_basic_block()
+    switch = b.switch(way, done)
+    for one in ways_of(width):
+        switch.add_case(I64(one), case := b.append_basic_block())
+        b.position_at_end(case)
+        with cgutils.for_range(b, I64(LANES)) as pixel:
+            column = _Column(b, width or PORTABLE, function.args, pixel.index, head)
+            if one == ALIGNED:
+                column.aligned()
+            elif one == DRIFT:
+                column.drifting()
+            else:
+                column.in_fixed_point(one)
+        b.branch(done)
+    b.position_at_end(done)
+    b.ret_void()
 
 
 @intrinsic(prefer_literal=True)
-def walk(
-    _: Context,
-    width: types.Type,
-    way: types.Type,
-    sums: types.Type,
-    height: types.Type,
-    image: types.Type,
-    stride: types.Type,
-    located: types.Type,
-    start: types.Type,
-    stop: types.Type,
-) -> Definition:
-    """``sums[pixel, k]`` gains the blend at row ``row + k * step``, for ``start <= k < stop``.
-
-    `located` is the vectors ``(column, left, right, row, step)``. `start` is at a whole vector,
-    and `stop` is rounded up to one. Those rows are at least 1, and `SLACK` floats follow them.
-    """
+def walk(_: Context, width: types.Type, notes: types.Type, following: types.Type) -> Definition:
+    """Do what `note_walk` noted, and fetch what the `following` notes will need."""
     if not isinstance(width, types.IntegerLiteral):
         return None
-    group = width.literal_value or _PORTABLE
-    ways = [_WHOLE, *([_NEAR] if group < LANES else [])]
-    ways += [1, 2, 3, 4] if width.literal_value else []
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> None:
-        arguments = [*values[2:6], *cgutils.unpack_tuple(builder, values[6]), *values[7:]]
-        done = builder.append_basic_block()
-        switch = builder.switch(values[1], done)
-        for one in ways:
-            switch.add_case(_I64(one), case := builder.append_basic_block())
-            builder.position_at_end(case)
-            _Loop(builder, group, one, arguments).build()
-            builder.branch(done)
-        builder.position_at_end(done)
+        kind, name = (
+            ir.FunctionType(ir.VoidType(), [values[1].type] * 2),
+            f"walk{width.literal_value}",
+        )
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        if function.is_declaration:
+            _define(function, width.literal_value)
+        builder.call(function, values[1:])
 
-    size = types.int64
-    return types.void(width, size, sums, size, image, size, located, vector, vector), build
+    return types.void(width, notes, following), build

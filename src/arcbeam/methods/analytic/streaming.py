@@ -32,6 +32,8 @@ _BATCH, _FEW_ROWS_BATCH, _FEW_ROWS = 16, 64, 16
 _GROUPS = 8
 #: Each takes so many pieces of the slice in turn, so that none waits long for the last.
 _PIECES = 8
+#: So many strips are put in order at once, each through a copy.
+_MOST_STRIPS = 2
 #: Browsed slices share their rows in groups that span about this share of the detector.
 _GROUP_SHARE = 1 / 60
 #: An update takes so many times the usual in a thin slab, and with the steps of factorising.
@@ -181,7 +183,8 @@ class Streaming(Filtering):
                 count = 1 if threads == 1 else _PIECES * threads
                 list(in_threads(add, ((index, count) for index in range(count)), threads))
             checkpoint(len(z) * len(batch) / len(used))
-        slabs = [tiles.to_slab(sums.pop(0), depth)[: len(z)] for tiles in targets]
+        each = partial(in_threads, threads=min(threads, _MOST_STRIPS))
+        slabs = [tiles.to_slab(sums.pop(0), depth, each)[: len(z)] for tiles in targets]
         if not all(np.isfinite(slab.sum()) for slab in slabs):
             checks.find_bad_value(self.given.stack)
         return slabs
@@ -230,7 +233,7 @@ class Streaming(Filtering):
         if depth <= THIN:
             voxels = 2 * depth * (height + SIDE) * (width + SIDE)
         else:  # a strip is copied as the sums are put in order
-            strip = min(height, self.factors.block if self.factors else BLOCK)
+            strip = min(height, _MOST_STRIPS * (self.factors.block if self.factors else BLOCK))
             voxels = padded(depth) * (height + SIDE + strip) * (width + SIDE)
         return 4 * (voxels + (lines if self.geometry.is_parallel else 0)) + self.filtering_bytes(
             rows
