@@ -62,7 +62,7 @@ class _Column:
         next_first = b.sext(self.noted("first", following), I64)
         #: What `image` is to this column, for the same column of the next walk.
         self.ahead = b.gep(next_image, [b.sub(next_first, self.index("first"))])
-        self.weights = self.spread(self.noted("left")), self.spread(self.noted("right"))
+        self.weight, self.ratio = (self.spread(self.noted(name)) for name in ("weight", "ratio"))
         self.lanes = self.floats([float(lane) for lane in range(group)])
         self.slope = self.spread(self.noted("slope"))
 
@@ -90,18 +90,19 @@ class _Column:
     def multiply_add(self, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
         return self.b.fadd(self.b.fmul(a, b, flags=FUSE), c, flags=FUSE)
 
-    def blend(self, place: ir.Value, offset: int = 0) -> ir.Value:
-        """Of both columns, from ``image[place + offset]`` on."""
-        b = self.b
+    def blend(self, place: ir.Value, offset: int = 0, count: int = 0) -> ir.Value:
+        """Of both columns, from ``image[place + offset]`` on. Only `count` lanes, if given."""
+        b, count = self.b, count or self.group
         left, right = (
-            b.load(address(b, b.gep(column, [place]), I32(offset), self.group), align=4)
+            b.load(address(b, b.gep(column, [place]), I32(offset), count), align=4)
             for column in (self.image, b.gep(self.image, [self.stride]))
         )
-        return self.multiply_add(right, self.weights[1], b.fmul(left, self.weights[0], flags=FUSE))
+        part = self.multiply_add(right, shuffle(b, self.ratio, self.ratio, range(count)), left)
+        return shuffle(b, part, part.type(ir.Undefined), range(self.group))
 
     @contextmanager
     def vectors(self) -> Iterator[tuple[ir.Value, list[ir.Value]]]:
-        """The loop over 16 slices at a time: the first one's number, and their registers' places."""
+        """The loop over 16 slices at a time: the first's number, and their registers' places."""
         b = self.b
         with cgutils.for_range_slice(b, self.index("start"), self.index("stop"), I64(LANES)) as (
             at,
@@ -110,11 +111,12 @@ class _Column:
             here = b.gep(self.total, [at])
             yield at, [address(b, here, I32(k), self.group) for k in range(0, LANES, self.group)]
 
-    def add(self, slot: ir.Value, base: ir.Value, other: ir.Value, share: ir.Value) -> None:
-        """The sums gain what is `share` of the way from `base` to `other`."""
-        b = self.b
-        total = b.fadd(b.load(slot, align=4), base)
-        b.store(self.multiply_add(share, b.fsub(other, base), total), slot, align=4)
+    def add(self, slot: ir.Value, value: ir.Value) -> None:
+        total = self.multiply_add(value, self.weight, self.b.load(slot, align=4))
+        self.b.store(total, slot, align=4)
+
+    def between(self, base: ir.Value, other: ir.Value, share: ir.Value) -> ir.Value:
+        return self.multiply_add(share, self.b.fsub(other, base), base)
 
     def add_from_window(self, slot: ir.Value, window: list[ir.Value], local: ir.Value) -> None:
         b, whole = self.b, self.b.fptosi(local, self.ints)
@@ -126,18 +128,18 @@ class _Column:
             fraction = b.call(cgutils.get_or_insert_function(b.module, kind, name), given)
         else:
             fraction = b.fsub(local, b.sitofp(whole, self.floats))
-        self.add(slot, low, high, fraction)
+        self.add(slot, self.between(low, high, fraction))
 
     def add_from_shifts(self, slot: ir.Value, windows: Values, local: ir.Value) -> None:
         """`local` is from -1 to 1, about the middle one of three windows."""
         b, (below, middle, above) = self.b, windows
         bits = b.bitcast(local, self.ints)
         side = b.select(b.icmp_signed("<", bits, self.ints(None)), below, above)
-        self.add(
-            slot, middle, side, b.bitcast(b.and_(bits, self.spread(I32(2**31 - 1))), self.floats)
-        )
+        away = b.bitcast(b.and_(bits, self.spread(I32(2**31 - 1))), self.floats)
+        self.add(slot, self.between(middle, side, away))
 
-    def aligned(self) -> None:
+    def aligned(self, beyond: int) -> None:
+        """The window is one register and so many lanes."""
         b, ramp = self.b, self.b.fmul(self.lanes, self.slope)
         with self.vectors() as (at, (slot,)):
             entry = b.add(
@@ -145,7 +147,7 @@ class _Column:
             )  # two for each 16 slices
             place = b.sext(self.in_slot(entry, I32), I64)
             local = b.fadd(ramp, self.spread(self.in_slot(b.add(entry, I64(1)), F32)))
-            self.add_from_window(slot, [self.blend(place), self.blend(place, LANES)], local)
+            self.add_from_window(slot, [self.blend(place), self.blend(place, LANES, beyond)], local)
             self.prefetch(b.add(place, I64(LANES)))
 
     def drifting(self) -> None:
@@ -180,8 +182,7 @@ class _Column:
                 scaled = b.sitofp(b.load(wrapping), self.floats), self.spread(F32(2.0**-32))
                 local = self.multiply_add(*scaled, ramp)
                 if way == WHOLE:
-                    total = b.fadd(b.load(slot, align=4), self.blend(place), flags=FUSE)
-                    b.store(total, slot, align=4)
+                    self.add(slot, self.blend(place))
                 elif way > 0:
                     window = [self.blend(place, register * group) for register in range(way)]
                     self.add_from_window(slot, window, local)
@@ -211,8 +212,8 @@ def _define(function: ir.Function, width: int) -> None:
         b.position_at_end(case)
         with cgutils.for_range(b, I64(LANES)) as pixel:
             column = _Column(b, width or PORTABLE, function.args, pixel.index, head)
-            if one == ALIGNED:
-                column.aligned()
+            if one in ALIGNED:
+                column.aligned(ALIGNED[one][1] - LANES)
             elif one == DRIFT:
                 column.drifting()
             else:

@@ -40,7 +40,9 @@ NO_WALK = 0
 WHOLE = -1  #: each voxel is on a row
 DRIFT = -2  #: a whole column gains or loses under one row, so each register is loaded once
 NEAR = -3  #: a register does, so each voxel picks among three shifted windows
-ALIGNED = -4  #: two registers from a multiple of `_ALIGNMENT`, as half of those cross no cache line
+#: Windows that start at a multiple of some rows, so that fewer of their loads cross a cache line.
+#: That, more than arithmetic, is what limits AVX-512. By way: the multiple, and the window's rows.
+ALIGNED = {-4: (8, 24), -5: (4, 24), -6: (8, 32)}
 
 I64, FRACTION_BITS = ir.IntType(64), 24
 #: The portable form works on so many floats at a time, as NEON and SSE do.
@@ -48,22 +50,24 @@ PORTABLE = 4
 #: Steps and rows that are off a whole number by less than these are off by rounding.
 _ROUNDED_STEP, _ROUNDED_ROW = 1e-6, 1e-3
 _UNDER_A_ROW = 0.999
-#: The first voxel lies under `_ALIGNMENT` rows into the window, and the last needs the next row.
-_ALIGNMENT = 8
-_LONGEST_ALIGNED_STEP = (2 * LANES - 1.02 - _ALIGNMENT) / (LANES - 1)
+#: The left column keeps this share of the right one's weight, so that their ratio is finite.
+_LEAST_LEFT = 1e-9
+#: The first voxel lies under that multiple into its window, and the last needs the next row.
+_LONGEST_STEPS = tuple((way, (rows - 1.02 - n) / (LANES - 1)) for way, (n, rows) in ALIGNED.items())
 _MOST_ALIGNED_SLICES = 16 * LANES
 
 #: The first vector holds these as 64-bit numbers.
 HEADER = ("way", "sums", "height", "image", "stride")
 #: One vector each, after that. `ALIGNED` adds two for each 16 slices: their window, and their row.
-FLOAT_NOTES = ("left", "right", "slope", "lift")
+#: The blend is ``weight * (left + ratio * right)``, which spares each register a multiplication.
+FLOAT_NOTES = ("weight", "ratio", "slope", "lift")
 NOTES = (*FLOAT_NOTES, "first", "fraction", "pace", "wrapping", "gain", "start", "stop")
 TABLE = 1 + len(NOTES)
 
 
 def ways_of(width: int) -> list[int]:
     if width == LANES:
-        return [WHOLE, DRIFT, ALIGNED, 1, 2, 3, 4]
+        return [WHOLE, DRIFT, *ALIGNED, 1, 2, 3, 4]
     return [WHOLE, DRIFT, NEAR, *([1, 2, 3, 4] if width else [])]
 
 
@@ -78,8 +82,9 @@ def way_to_walk(width: int, step: Lanes, row: Lanes, slices: int) -> int:
     if any_less(step, _ROUNDED_STEP):
         return NO_WALK
     if width == LANES:
-        if slices <= _MOST_ALIGNED_SLICES and not any_less(_LONGEST_ALIGNED_STEP, step):
-            return ALIGNED
+        for way, longest in _LONGEST_STEPS:
+            if slices <= _MOST_ALIGNED_SLICES and not any_less(longest, step):
+                return way
     elif not any_less(_UNDER_A_ROW, stray * ((width or PORTABLE) - 1)):
         return NEAR
     return registers_needed(width, largest(step))
@@ -118,12 +123,12 @@ class _Notes:
         b, change = self.b, self.b.fmul(slope, slices)
         return b.select(b.fcmp_ordered("<", change, _all(0.0)), change, _all(0.0))
 
-    def aligned(self, slices: ir.Value) -> None:
+    def aligned(self, multiple: int, slices: ir.Value) -> None:
         b = self.b
         self.keep(slope=self.step, first=b.add(self.first, b.fptosi(self.row, INTS)))
         with cgutils.for_range_slice(b, I64(0), slices, I64(LANES)) as (at, count):
             row = self.row_at(broadcast(b, b.sitofp(b.trunc(at, I32), F32)))
-            base = b.and_(b.fptosi(row, INTS), _all(-_ALIGNMENT, INTS))
+            base = b.and_(b.fptosi(row, INTS), _all(-multiple, INTS))
             pair = b.add(self.first, base), b.fsub(row, b.sitofp(base, FLOATS))
             for index, value in enumerate(pair):
                 slot = b.add(b.mul(count, I64(2)), I64(TABLE + index))
@@ -218,14 +223,15 @@ def note_walk(
         first = b.mul(b.fptosi(column, INTS), broadcast(b, b.trunc(head["stride"], I32)))
         arguments = b, values[1], first, (*rows, *values[5:])
         begin, end = (b.fptosi(one, INTS) for one in values[5:])
-        _Notes(*arguments).keep(left=left, right=right, start=begin, stop=end)
+        left = b.fadd(left, b.fmul(right, _all(_LEAST_LEFT)))
+        _Notes(*arguments).keep(weight=left, ratio=b.fdiv(right, left), start=begin, stop=end)
         done = b.append_basic_block()
         switch = b.switch(head["way"], done)
         for way in ways_of(width.literal_value):
             switch.add_case(I64(way), case := b.append_basic_block())
             b.position_at_end(case)
-            if way == ALIGNED:
-                _Notes(*arguments).aligned(values[3])
+            if way in ALIGNED:
+                _Notes(*arguments).aligned(ALIGNED[way][0], values[3])
             elif way == DRIFT:
                 _Notes(*arguments).drifting()
             else:
