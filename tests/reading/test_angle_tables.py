@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import arcbeam as ab
-from arcbeam.reading.files.angle_tables import read_angles
+from arcbeam.reading.files.tables.angles import read_angles
 
 #: Heading, and the cells of view i, of number n = i + 1, at angle a and time t.
 LAYOUTS = {

@@ -10,9 +10,9 @@ from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
 from arcbeam.geometry.orbit import Floats
-from arcbeam.reading.files.angle_tables import read_angles
-from arcbeam.reading.files.pose_tables import read_poses
 from arcbeam.reading.files.stored_scan import NameNumbers
+from arcbeam.reading.files.tables.angles import read_angles
+from arcbeam.reading.files.tables.poses import read_poses
 from arcbeam.settings.keys import ANGLE_KEYS, DISTANCE_KEYS, FIXED_BY_POSES, POSE_KEYS, Settings
 
 #: A stated pitch agrees with the vectors' if it is within this share of it.

@@ -13,11 +13,11 @@ from arcbeam.reading.files.xml_text import root_tag
 
 #: Suffix to module. Modules load on use, so that opening a TIFF does not import HDF5.
 READERS = {
-    ".xtekct": "nikon",
-    ".log": "bruker",
-    ".pca": "ge",
+    ".xtekct": "vendors.nikon",
+    ".log": "vendors.bruker",
+    ".pca": "vendors.ge",
     ".xml": "rtk",  # or one of _BY_ROOT
-    ".txrm": "zeiss",
+    ".txrm": "vendors.zeiss",
     **dict.fromkeys((".dcm", ".dicom", ".ima"), "dicom"),
     ".mat": "matlab",
     **dict.fromkeys((".nx", ".nxs", ".h5", ".hdf5", ".hdf"), "hdf5"),
@@ -26,7 +26,7 @@ READERS = {
     **dict.fromkeys((".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp"), "series"),
     **dict.fromkeys((".raw", ".bin", ".img"), "series"),
 }
-_BY_ROOT = {"unireconstruction": "rx", "scandocupara": "diondo"}
+_BY_ROOT = {"unireconstruction": "vendors.rx", "scandocupara": "vendors.diondo"}
 
 
 def reader_for(path: Path) -> ModuleType | None:

@@ -7,9 +7,9 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import unwrap_deg
-from arcbeam.reading.files.angle_tables import read_angles
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
+from arcbeam.reading.files.tables.angles import read_angles
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats.series import numbered

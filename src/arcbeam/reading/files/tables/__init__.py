@@ -1,0 +1,1 @@
+"""Lists of numbers for each view, as people save them."""

@@ -1,0 +1,1 @@
+"""The files that scanners of one make write."""
