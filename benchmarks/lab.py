@@ -2,7 +2,8 @@
 
 python benchmarks/lab.py SCAN [RUN ...]
 
-SCAN comes from lab_scan.py. The runs make 96 slices about z = 10 mm, but for "whole".
+SCAN comes from lab_scan.py. The runs make 96 slices about z = 10 mm, but for "whole". A run that is
+named more than once counts by its least time. By default all but "whole" take turns twice.
 """
 
 import subprocess
@@ -16,6 +17,7 @@ import tifffile
 from common import hardware, seconds, table
 from release import release_environment
 
+VIEWS = 1440
 BAND = "--grid-shape 96,1954,1954 --voxel-size 0.025 --grid-center 10,0,0"
 #: Enough of each run to compile its kernels and to bring its rows into the page cache.
 TRIAL = "--grid-shape 32,64,64 --voxel-size 0.025 --grid-center 10,0,0"
@@ -25,8 +27,6 @@ RUNS = {
     "masked": "--mask",
     "corrected": "--rings 11 --zingers --tilt-deg 0.3",
     "fast": "--fast",
-    "fast-masked": "--fast --mask",
-    "fast-arc": "--fast -m arc",
     "whole": "--fast --mask --dtype uint16 --value-range=-0.03,0.1",
 }
 
@@ -40,22 +40,25 @@ def reconstruct(scan: str, out: Path, name: str, grid: str) -> None:
 
 
 if __name__ == "__main__":
-    scan, names = sys.argv[1], sys.argv[2:] or [name for name in RUNS if name != "whole"]
-    times, rows, first = {}, [], None
+    scan, names = sys.argv[1], sys.argv[2:] or 2 * [name for name in RUNS if name != "whole"]
+    times, apart, voxels, first = {}, {}, {}, None
     with tempfile.TemporaryDirectory(dir=Path(scan).parent) as folder:
         for name in names:
             out = Path(folder) / f"{name}.tif"
             reconstruct(scan, out, name, TRIAL)
-            times[name] = seconds(
-                partial(reconstruct, scan, out, name, "" if name == "whole" else BAND)
-            )
+            time = seconds(partial(reconstruct, scan, out, name, "" if name == "whole" else BAND))
+            print(f"{name}: {time:.1f} s", flush=True)
+            times[name] = min(time, times.get(name, time))
             volume = tifffile.memmap(out, mode="r")
             middle = np.array(volume[len(volume) // 2, 500:1450, 500:1450], float)
             first = middle if first is None else first
-            apart = "" if name == "whole" else f"{(middle - first).std() / first.mean():.1e}"
-            pace = 1440 * volume.size / times[name] / 1e9
-            rows.append((name, round(times[name]), pace, times[names[0]] / times[name], apart))
+            apart[name] = "" if name == "whole" else f"{(middle - first).std() / first.mean():.1e}"
+            voxels[name] = volume.size
             del volume
             out.unlink()
+    rows = [
+        (name, round(time), VIEWS * voxels[name] / time / 1e9, times[names[0]] / time, apart[name])
+        for name, time in times.items()
+    ]
     print(hardware())
     table("1,440 views of 2000²", ("run", "s", "GUPS", f"× {names[0]}", "RMS apart"), rows)

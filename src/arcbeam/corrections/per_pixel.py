@@ -2,7 +2,7 @@
 
 import threading
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,11 +12,18 @@ from arcbeam.scans.stack import Block, Derived
 STRIP = 16
 _strips, _STRIPS_BYTES = ArrayCache(), 64 * 2**20
 
-_measuring = threading.RLock()
+
+@lru_cache(64)
+def _lock_of(name: str) -> "threading.RLock":
+    """One for each correction, as measuring reads through those before it, on other threads."""
+    return threading.RLock()
 
 
 class PerPixel(Derived):
     """A correction that needs one number for each pixel."""
+
+    #: Threads that read while it is measured.
+    readers = 1
 
     @abstractmethod
     def measure(self, rows: slice) -> Block: ...
@@ -28,13 +35,13 @@ class PerPixel(Derived):
 
     def peak_bytes(self, views: int, rows: int) -> int:
         strips = rows + 2 * STRIP
-        measuring = self.source.pass_bytes(strips) + 12 * self.block_bytes(1, strips)
+        measuring = self.readers * self.source.pass_bytes(strips) + 12 * self.block_bytes(1, strips)
         sampling = self.source.peak_bytes(15, STRIP) + 4 * self.block_bytes(15, STRIP)
         return super().peak_bytes(views, rows) + max(measuring, sampling)
 
     def numbers(self, rows: slice) -> Block:
         wanted = range(rows.start // STRIP, -(-rows.stop // STRIP))
-        with _measuring:
+        with _lock_of(self._name):
             found = {strip: _strips.get((self._name, strip)) for strip in wanted}
             if lacking := [strip for strip in wanted if found[strip] is None]:
                 first, stop = lacking[0] * STRIP, min((lacking[-1] + 1) * STRIP, self.shape[1])

@@ -4,6 +4,7 @@ import numpy as np
 
 from arcbeam.corrections.per_pixel import PerPixel
 from arcbeam.errors import ArcbeamError
+from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 
@@ -32,6 +33,7 @@ def remove_rings(scan: Scan, width: int = 11) -> Scan:
 
 class _Deringed(PerPixel):
     mends = ("rings",)
+    readers = 2  # the slab's other threads only wait meanwhile
 
     def __init__(self, source: Stack, width: int) -> None:
         super().__init__(source, width)
@@ -40,9 +42,12 @@ class _Deringed(PerPixel):
     def measure(self, rows: slice) -> Block:
         from scipy import ndimage
 
+        def sum_of(views: Views) -> np.ndarray:
+            return self.source.read(views, rows).sum(axis=0, dtype=np.float64)
+
         total = np.zeros((rows.stop - rows.start, self.shape[2]))
-        for views in self.source.batches(len(total)):
-            total += self.source.read(views, rows).sum(axis=0, dtype=np.float64)
+        for part in in_threads(sum_of, self.source.batches(len(total)), self.readers):
+            total += part
         # NaN is left for reconstruction to name in the view that holds it.
         mean = total / self.shape[0]
         known = np.nan_to_num(mean, posinf=0, neginf=0)
