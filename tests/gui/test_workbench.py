@@ -158,8 +158,8 @@ def test_the_sweep_of_centres(user, live):
         correct.use_button.text == "Use column 37.00"
         and correct.sweep_layer.data.shape == live.data.shape
     )
-    # The wrong centre's field of view is a voxel wider all round.
-    assert shown(correct.sweep_layer)[1:-1, 1:-1] == pytest.approx(right, abs=1e-6)
+    # The wrong centre's field of view is a voxel narrower all round.
+    assert shown(correct.sweep_layer) == pytest.approx(right[1:-1, 1:-1], abs=1e-6)
     assert not live.visible
     user.press(correct.use_button)
     assert shown(live) == pytest.approx(right, abs=1e-6) and len(user.viewer.layers) == 2
@@ -191,6 +191,25 @@ def test_any_layer_can_be_a_scan_or_be_scanned(user):
     assert correlation(shown(user.active.result.layer), image.data) > 0.98
     user.press(user.tab("compare").main_button)
     assert shown(user.viewer.layers["truth"]) == pytest.approx(image.data, abs=1e-7)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_users_layer_gains_the_view_axis_among_other_layers(user, monkeypatch, asynchronous):
+    from napari.settings import get_settings
+
+    monkeypatch.setattr(get_settings().experimental, "async_", asynchronous)
+    monkeypatch.setattr(user.viewer._layer_slicer, "_force_sync", not asynchronous)
+    values = small_scan().projections
+    mine = user.viewer.add_image(values)
+    user.viewer.add_points([(3, 4)])
+    user.viewer.add_labels(np.ones((5, 6, 7), np.uint8))
+    user.wait()
+    user.active.edit(source_to_axis=200, source_to_detector=320, pitch=3.2)
+    user.press(user.bench.reconstruct.main_button)
+    mine.visible = True
+    user.viewer.dims.set_point(0, 7)
+    user.wait(lambda: np.array_equal(shown(mine), values[7]), 20)
+    assert mine.data.shape == (48, 1, 20, 40) and user.viewer.dims.ndim == 4
 
 
 def test_a_large_sart_waits_to_be_asked(user, live, monkeypatch):

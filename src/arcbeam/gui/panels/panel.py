@@ -1,6 +1,7 @@
 """What every tab has: fields that scroll, above buttons that stay in view."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from magicgui.widgets import PushButton, Widget
@@ -84,8 +85,14 @@ class Panel(QWidget):
 
     def listen(self, signal: SignalInstance | EventEmitter, slot: Callable[..., None]) -> None:
         """Connect for as long as this panel lives; the active scan may outlive it."""
+
+        def stop_listening(*_: object) -> None:
+            # The garbage collector may have emptied a closed viewer's signal first.
+            with suppress(AttributeError):
+                signal.disconnect(slot)
+
         signal.connect(slot)
-        self.destroyed.connect(lambda *_: signal.disconnect(slot))
+        self.destroyed.connect(stop_listening)
 
     def ask_where(self, title: str, suggestion: Path, filters: str) -> tuple[Path, str] | None:
         """The dialog asks before an existing file is chosen."""

@@ -109,16 +109,13 @@ class Workspace:
         """Swap a layer's data, and leave the sliders where they are."""
         dims = self.viewer.dims
         point, count = dims.point, len(where.scale)
-        grows, was_visible = layer.ndim != count, layer.visible
-        if grows:  # napari cannot follow a layer that gains an axis while it is shown
-            layer.visible = False
-        layer.data = data
+        if layer.ndim == count:
+            layer.data = data
+        else:
+            _give_an_axis(layer, data, where.scale)
         for name in ("scale", "translate"):
             if not np.array_equal(getattr(layer, name), getattr(where, name)):
                 setattr(layer, name, getattr(where, name))
-        if grows:
-            layer.units, layer.axis_labels = _UNITS[-count:], _AXES[-count:]
-            layer.visible = was_visible
         if dims.ndim == len(point) and dims.point != point:
             dims.point = point
 
@@ -204,3 +201,17 @@ class Workspace:
         if (live := self.live.pop(event.value, None)) is not None:
             live.release()
         self.removed.emit(event.value)
+
+
+def _give_an_axis(layer: Layer, data: np.ndarray | da.Array, scale: tuple[float, ...]) -> None:
+    """napari cannot follow that in a shown layer, and updates a hidden one's extent with its scale.
+
+    Taking the layer out meanwhile would do too, but napari then collects garbage, for 0.2 s.
+    """
+    was_visible, layer.visible = layer.visible, False
+    with layer.events.data.blocker():
+        layer.data = data
+    layer.scale = scale
+    layer.units, layer.axis_labels = _UNITS[-len(scale) :], _AXES[-len(scale) :]
+    layer.events.data(value=layer.data)
+    layer.visible = was_visible
