@@ -65,7 +65,11 @@ def plain_backprojection(images, y, x, slices, sources, frame, ends):
 @pytest.mark.parametrize(
     ("voxel", "radius"),
     # From far away, voxels as large as the rows stay within a row of them.
-    [*((voxel, 100) for voxel in (0.2, 0.7, 0.9, 1.1, 1.3, 1.7, 2.7, 3.8, 9)), (1, 300), (1, 900)],
+    [
+        *((voxel, 100) for voxel in (0.2, 0.7, 0.9, 1.1, 1.3, 1.7, 2.1, 2.7, 3.8, 9, 140)),
+        (1, 300),
+        (1, 900),
+    ],
 )
 def test_backprojection_matches_the_reference_edges_included(form, slices, voxel, radius):
     random = np.random.default_rng(slices)

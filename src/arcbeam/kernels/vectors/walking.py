@@ -14,7 +14,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from arcbeam.kernels.vectors.forms import permute
+from arcbeam.kernels.vectors.forms import joined, permute
 from arcbeam.kernels.vectors.simd import (
     F32,
     FUSE,
@@ -35,6 +35,7 @@ from arcbeam.kernels.vectors.ways import (
     I64,
     NOTES,
     PORTABLE,
+    SINGLY,
     TABLE,
     WHOLE,
     header_at,
@@ -138,8 +139,8 @@ class _Column:
         away = b.bitcast(b.and_(bits, self.spread(I32(2**31 - 1))), self.floats)
         self.add(slot, self.between(middle, side, away))
 
-    def aligned(self, beyond: int) -> None:
-        """The window is one register and so many lanes."""
+    def aligned(self, rows: int) -> None:
+        """The window has so many rows, so its last register may be half full."""
         b, ramp = self.b, self.b.fmul(self.lanes, self.slope)
         with self.vectors() as (at, (slot,)):
             entry = b.add(
@@ -147,7 +148,8 @@ class _Column:
             )  # two for each 16 slices
             place = b.sext(self.in_slot(entry, I32), I64)
             local = b.fadd(ramp, self.spread(self.in_slot(b.add(entry, I64(1)), F32)))
-            self.add_from_window(slot, [self.blend(place), self.blend(place, LANES, beyond)], local)
+            window = [self.blend(place, k, min(rows - k, LANES)) for k in range(0, rows, LANES)]
+            self.add_from_window(slot, window, local)
             self.prefetch(b.add(place, I64(LANES)))
 
     def drifting(self) -> None:
@@ -168,6 +170,35 @@ class _Column:
                     b.store(following, last)
                     b.store(b.add(b.load(place), I64(group)), place)
                     b.store(b.fadd(b.load(local), gain), local)
+
+    def singly(self) -> None:
+        b, group, pace = self.b, self.group, self.index("pace")
+        left = b.gep(self.image, [self.index("first")])
+        row, gain = cgutils.alloca_once_value(b, self.index("fraction")), self.noted("gain")
+        offsets = b.mul(self.ints(list(range(group))), self.spread(gain))
+        wrapping = cgutils.alloca_once_value(b, b.add(offsets, self.spread(self.noted("wrapping"))))
+
+        def pairs(column: ir.Value, places: Values) -> ir.Value:
+            return joined(b, [b.load(address(b, column, at, 2), align=4) for at in places])
+
+        with self.vectors() as (_, slots):
+            for slot in slots:
+                rows = (b.add(b.load(row), b.mul(pace, I64(lane))) for lane in range(group))
+                places = [b.lshr(one, I64(FRACTION_BITS)) for one in rows]
+                halves = [
+                    self.multiply_add(
+                        pairs(b.gep(left, [self.stride]), some), self.ratio, pairs(left, some)
+                    )
+                    for some in (places[: group // 2], places[group // 2 :])
+                ]
+                low, high = (
+                    shuffle(b, halves[0], halves[1], range(k, 2 * group, 2)) for k in (0, 1)
+                )
+                scaled = b.sitofp(b.load(wrapping), self.floats), self.spread(F32(2.0**-32))
+                share = self.multiply_add(*scaled, self.spread(F32(0.5)))
+                self.add(slot, self.between(low, high, share))
+                b.store(b.add(b.load(row), b.mul(pace, I64(group))), row)
+                b.store(b.add(b.load(wrapping), self.spread(b.mul(gain, I32(group)))), wrapping)
 
     def in_fixed_point(self, way: int) -> None:
         b, group = self.b, self.group
@@ -211,9 +242,12 @@ def _define(function: ir.Function, width: int) -> None:
         switch.add_case(I64(one), case := b.append_basic_block())
         b.position_at_end(case)
         with cgutils.for_range(b, I64(LANES)) as pixel:
-            column = _Column(b, width or PORTABLE, function.args, pixel.index, head)
+            group = width if width and one != SINGLY else PORTABLE
+            column = _Column(b, group, function.args, pixel.index, head)
             if one in ALIGNED:
-                column.aligned(ALIGNED[one][1] - LANES)
+                column.aligned(ALIGNED[one][1])
+            elif one == SINGLY:
+                column.singly()
             elif one == DRIFT:
                 column.drifting()
             else:

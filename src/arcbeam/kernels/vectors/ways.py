@@ -40,11 +40,14 @@ NO_WALK = 0
 WHOLE = -1  #: each voxel is on a row
 DRIFT = -2  #: a whole column gains or loses under one row, so each register is loaded once
 NEAR = -3  #: a register does, so each voxel picks among three shifted windows
+SINGLY = -4  #: each voxel's two rows are loaded for it, where no window will do
 #: Windows that start at a multiple of some rows, so that fewer of their loads cross a cache line.
 #: That, more than arithmetic, is what limits AVX-512. By way: the multiple, and the window's rows.
-ALIGNED = {-4: (8, 24), -5: (4, 24), -6: (8, 32)}
+ALIGNED = {-5: (8, 24), -6: (4, 24), -7: (8, 32), -8: (4, 32), -9: (8, 40), -10: (8, 48)}
 
 I64, FRACTION_BITS = ir.IntType(64), 24
+#: A longer step would overflow 32 bits.
+_LONGEST_FIXED_STEP = 2 ** (31 - FRACTION_BITS) - 1
 #: The portable form works on so many floats at a time, as NEON and SSE do.
 PORTABLE = 4
 #: Steps and rows that are off a whole number by less than these are off by rounding.
@@ -67,8 +70,8 @@ TABLE = 1 + len(NOTES)
 
 def ways_of(width: int) -> list[int]:
     if width == LANES:
-        return [WHOLE, DRIFT, *ALIGNED, 1, 2, 3, 4]
-    return [WHOLE, DRIFT, NEAR, *([1, 2, 3, 4] if width else [])]
+        return [WHOLE, DRIFT, SINGLY, *ALIGNED, 1, 2, 3, 4]
+    return [WHOLE, DRIFT, NEAR, SINGLY, *([1, 2, 3, 4] if width else [])]
 
 
 @inline
@@ -79,7 +82,7 @@ def way_to_walk(width: int, step: Lanes, row: Lanes, slices: int) -> int:
         off_whole = row - truncate(row + 0.5)
         is_off = any_less(_ROUNDED_STEP, stray) or any_less(_ROUNDED_ROW**2, off_whole * off_whole)
         return DRIFT if is_off else WHOLE
-    if any_less(step, _ROUNDED_STEP):
+    if any_less(step, _ROUNDED_STEP) or any_less(_LONGEST_FIXED_STEP, step):
         return NO_WALK
     if width == LANES:
         for way, longest in _LONGEST_STEPS:
@@ -87,7 +90,8 @@ def way_to_walk(width: int, step: Lanes, row: Lanes, slices: int) -> int:
                 return way
     elif not any_less(_UNDER_A_ROW, stray * ((width or PORTABLE) - 1)):
         return NEAR
-    return registers_needed(width, largest(step))
+    registers = registers_needed(width, largest(step))
+    return registers if registers else SINGLY
 
 
 def vector_at(builder: ir.IRBuilder, notes: ir.Value, slot: ir.Value, kind: ir.Type) -> ir.Value:
@@ -234,6 +238,8 @@ def note_walk(
                 _Notes(*arguments).aligned(ALIGNED[way][0], values[3])
             elif way == DRIFT:
                 _Notes(*arguments).drifting()
+            elif way == SINGLY:
+                _Notes(*arguments).in_fixed_point(way, 1)
             else:
                 _Notes(*arguments).in_fixed_point(way, width.literal_value or PORTABLE)
             b.branch(done)
