@@ -14,5 +14,8 @@ import environment  # noqa: E402  (it reads the variable above)
 if __name__ == "__main__":
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     lowest = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
-    environment.ensure_environment("all", "test", pins=lowest)
+    # pip does not find the releases of the extras that fit those by itself.
+    versions = dict(pin.split("==") for pin in lowest)
+    lowest += [f"napari[pyqt6]=={versions['napari']}", f"distributed=={versions['dask[array]']}"]
+    environment.ensure_environment("all", "test", pins=[*lowest, "ome-zarr<0.13"])
     sys.exit(subprocess.call([sys.executable, ROOT / "scripts" / "test.py", *sys.argv[1:]]))
