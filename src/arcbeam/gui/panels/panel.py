@@ -87,9 +87,8 @@ class Panel(QWidget):
         """Connect for as long as this panel lives; the active scan may outlive it."""
 
         def stop_listening(*_: object) -> None:
-            # The garbage collector may have emptied a closed viewer's signal first, and an older
-            # pydantic cannot compare a deleted panel's slot. napari drops such slots itself.
-            with suppress(AttributeError, RuntimeError):
+            # The garbage collector may have emptied a closed viewer's signal first.
+            with suppress(AttributeError):
                 signal.disconnect(slot)
 
         signal.connect(slot)
