@@ -17,7 +17,7 @@ from release import subjects, surface
 import arcbeam as ab
 from arcbeam.cli import main
 
-#: Some keys exclude each other, so it takes three files to use them all.
+#: Some keys exclude each other, so it takes several files to use them all.
 OPTIONS = {
     "steps.toml": (
         "--rotation-axis horizontal --flip-rows --curved --center 6.5,20.25 --tilt-deg 0.5 "
@@ -29,6 +29,15 @@ OPTIONS = {
     "files.toml": (
         "--rotation-axis horizontal --angles-file angles.txt --feed-per-turn 4 --air flat "
         "--flat flat.tif --dark dark.tif -m fdk --grid-shape 1,16,16 --voxel-size 4"
+    ),
+    "calibrated.toml": (
+        "--axis-order view,column,row --slant-deg 2 --nod-deg 1 --source-offset 1 "
+        "--stage-offset -0.5 --axis-tilt-deg 1 --no-unwrap --skip-views 3,7-8 --drift --flicker "
+        "--zingers --stripes --extend-fit --fast -m fdk --grid-shape 2,16,16 --voxel-size 4"
+    ),
+    "parallel.toml": "--rotation-axis horizontal --parallel --grid-shape 2,16,16 --voxel-size 6",
+    "vectors.toml": (
+        "--rotation-axis horizontal --vectors-file vectors.txt --grid-shape 2,16,16 --voxel-size 4"
     ),
 }
 LISTS = """version = 1
@@ -60,16 +69,19 @@ def write_settings(folder):
         tifffile.imwrite("flat.tif", np.full(counts.shape[1:], 50_100, "u2"))
         tifffile.imwrite("dark.tif", np.full(counts.shape[1:], 100, "u2"))
         np.savetxt("angles.txt", angles, "%g")
+        np.savetxt("vectors.txt", subjects.scan_of(angles).geometry.to_vectors(), "%.9g")
         shifts = [[view % 2 / 4, -(view % 3) / 4] for view in range(24)]
         Path("lists.toml").write_text(
             LISTS.format(angles=angles.tolist(), heights=[1.5] * 24, shifts=shifts)
         )
-        known = "--source-to-axis 200 --source-to-detector 320 --pitch 3.2"
         for name, options in OPTIONS.items():
+            known = "--pitch 3.2"
+            if name not in ("parallel.toml", "vectors.toml"):
+                known += " --source-to-axis 200 --source-to-detector 320"
             words = f"reconstruct counts.tif unused.tif {known} {options} --save-settings {name}"
             assert main(words.split()) == 0
             Path("unused.tif").unlink()
-        for name in subjects.TOMLS:
+        for name in (*OPTIONS, "lists.toml"):
             assert main(["reconstruct", name, name.replace(".toml", "-volume.tif")]) == 0
 
 
@@ -88,11 +100,12 @@ if __name__ == "__main__":
     interface = {
         "python": surface.python_names(),
         "commands": surface.commands(),
+        "keys": surface.keys(),
         "napari": surface.contributions(),
     }
     lines = [
         f"{json.dumps([part, name, value])}\n"
-        for part in ("python", "commands")
+        for part in ("python", "commands", "keys")
         for name, value in interface[part].items()
     ]
     lines += [f"{json.dumps(['napari', name, None])}\n" for name in interface["napari"]]
@@ -102,5 +115,6 @@ if __name__ == "__main__":
     for name in subjects.VOLUMES:
         ab.save(subjects.method_volume("fdk, full"), out / name, settings={"air": "none"})
     write_unfinished(out / "unfinished.zarr")
-    values = {case: subjects.method_volume(case).compute() for case in subjects.METHOD_CASES}
+    cases = (*subjects.METHOD_CASES, *subjects.GEOMETRY_CASES)
+    values = {case: subjects.volume_of(case).compute() for case in cases}
     np.savez_compressed(out / "methods.npz", **values)

@@ -13,7 +13,6 @@ PHANTOM = Phantom(
 )
 GRID = ab.Grid((3, 16, 18), (2, 3.5, 3.25), (1, -2, 3))
 VOLUMES = ("volume.tif", "slices", "volume.zarr", "volume.nii.gz", "volume.dcm")
-TOMLS = ("steps.toml", "lists.toml", "files.toml")
 
 _TURN, _SHORT, _HALF = np.arange(0, 360, 6), np.arange(0, 230, 5), np.arange(0, 171, 5)
 #: Method, angles and feed per turn.
@@ -33,6 +32,33 @@ def scan_of(angles, feed=0):
 def method_volume(case):
     method, angles, feed = METHOD_CASES[case]
     return ab.reconstruct(scan_of(angles, feed), method, GRID)
+
+
+_DETECTOR = ab.Detector((14, 40), 3.2, (6.5, 20.25))
+_TURNED = ab.Detector((14, 40), 3.2, (6.5, 20.25), tilt_deg=1, slant_deg=2, nod_deg=-1.5)
+_CALIBRATED = ab.Geometry(200, 320, _TURNED, _TURN, source_offset=1, stage_offset=-0.5)
+_FINE = ab.Detector((16, 96), 1.4)
+#: Method, geometry, grid and whether it is `fast`.
+GEOMETRY_CASES = {
+    **{
+        f"{name}, parallel": (name, ab.Geometry.parallel(_DETECTOR, _TURN / 2), GRID, False)
+        for name in ("arc", "fdk", "bpf")
+    },
+    **{f"{name}, calibrated": (name, _CALIBRATED, GRID, False) for name in ("arc", "fdk", "sart")},
+    "fdk, fast": (
+        "fdk",
+        ab.Geometry(200, 320, _FINE, np.arange(720) / 2),
+        ab.Grid((8, 32, 32), 0.8),
+        True,
+    ),
+}
+
+
+def volume_of(case):
+    if case in METHOD_CASES:
+        return method_volume(case)
+    method, geometry, grid, fast = GEOMETRY_CASES[case]
+    return ab.reconstruct(PHANTOM.project(geometry).compute(), method, grid, fast=fast)
 
 
 def saved_scan():

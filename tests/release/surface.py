@@ -10,11 +10,15 @@ import yaml
 
 import arcbeam as ab
 from arcbeam.cli import main
+from arcbeam.settings.keys import Settings, section_of
 
 MEMBERS = {
     "Detector": ["u", "w"],
-    "Geometry": ["with_helix", "shape", "magnification", "heights", "fan_angles", "__getitem__"],
-    "Grid": ["z", "y", "x", "origin", "radius", "slab"],
+    "Geometry": [
+        *("with_helix", "shape", "magnification", "heights", "fan_angles", "__getitem__"),
+        *("parallel", "from_vectors", "from_matrices", "to_vectors", "is_parallel"),
+    ],
+    "Grid": ["z", "y", "x", "origin", "radius", "slab", "__getitem__"],
     "Scan": ["geometry", "projections", "compute", "__getitem__", "__len__"],
     "corrections.Alignment": ["in_words"],
     "simulation.Phantom": ["project", "render", "scaled"],
@@ -90,6 +94,11 @@ def _option(action):
     }
 
 
+def keys():
+    """The section of each key of scan.toml."""
+    return {name: section_of(name) for name in Settings.model_fields}
+
+
 def contributions():
     manifest = yaml.safe_load(Path(ab.__file__).with_name("napari.yaml").read_text("utf-8"))
     given = manifest["contributions"]
@@ -97,6 +106,11 @@ def contributions():
         [f"plugin {manifest['name']}"]
         + [f"command {one['id']}" for one in given["commands"]]
         + [f"widget {one['command']} {one['display_name']}" for one in given["widgets"]]
+        + [
+            f"writer {one['command']} {extension}"
+            for one in given["writers"]
+            for extension in one["filename_extensions"]
+        ]
         + [f"sample {one['key']} {one['display_name']}" for one in given["sample_data"]]
         + [
             f"reader {one['command']} {pattern} folders={one['accepts_directories']}"

@@ -1,4 +1,4 @@
-"""What commit 9046154 offered and wrote still works. `make.py` stored it."""
+"""What each release offered and wrote still works. `make.py` stored it."""
 
 import json
 import shutil
@@ -21,18 +21,29 @@ from arcbeam.reading.files import cache
 from arcbeam.reading.volumes import read_volume
 from arcbeam.settings.keys import Settings, section_of
 
-RELEASE = Path(__file__).with_name("9046154")
-VALUES = dict(np.load(RELEASE / "methods.npz"))
+HERE = Path(__file__).parent
+RELEASES = ("9046154", "956436d")
+VALUES = {release: dict(np.load(HERE / release / "methods.npz")) for release in RELEASES}
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def released(part):
-    lines = map(json.loads, (RELEASE / "interface.jsonl").read_text().splitlines())
+def released(release, part):
+    lines = map(json.loads, (HERE / release / "interface.jsonl").read_text().splitlines())
     return {name: value for kind, name, value in lines if kind == part}
 
 
-@pytest.mark.parametrize("name", released("python"))
-def test_a_name_keeps_its_arguments_their_order_and_their_defaults(name):
-    then, now = released("python")[name], surface.python_names()[name]
+def of_each_release(names_in):
+    pairs = [(release, name) for release in RELEASES for name in names_in(release)]
+    return pytest.mark.parametrize(("release", "name"), pairs)
+
+
+def tomls(release):
+    return sorted(file.name for file in (HERE / release / "settings").glob("*.toml"))
+
+
+@of_each_release(lambda release: released(release, "python"))
+def test_a_name_keeps_its_arguments_their_order_and_their_defaults(release, name):
+    then, now = released(release, "python")[name], surface.python_names()[name]
     for listed in ("bases", "fields"):
         assert set(then.get(listed, ())) <= set(now.get(listed, ()))
     assert now.get("tuple") == then.get("tuple")  # programs unpack these
@@ -43,17 +54,18 @@ def test_a_name_keeps_its_arguments_their_order_and_their_defaults(name):
     assert not [a for a in set(new) - set(old) if a.endswith("required") and "VAR_" not in a]
 
 
-@pytest.mark.parametrize("command", released("commands"))
-def test_a_command_keeps_its_options_and_their_defaults(command):
-    then, now = released("commands")[command], surface.commands()[command]
+@of_each_release(lambda release: released(release, "commands"))
+def test_a_command_keeps_its_options_and_their_defaults(release, name):
+    then, now = released(release, "commands")[name], surface.commands()[name]
     for flag, option in then.items():
         assert now[flag]["takes"] == option["takes"], flag
         assert set(option["choices"]) <= set(now[flag]["choices"]), flag
     assert not [f for f in now.keys() - then.keys() if "required=True" in now[f]["takes"]]
 
 
-def test_napari_contributions_stay():
-    assert set(released("napari")) <= set(surface.contributions())
+@each_release
+def test_napari_contributions_stay(release):
+    assert set(released(release, "napari")) <= set(surface.contributions())
 
 
 def test_methods_keep_their_options_and_defaults():
@@ -74,25 +86,28 @@ def test_methods_keep_their_options_and_defaults():
 
 def test_every_key_stays_in_its_section():
     keys = {}
-    for name in subjects.TOMLS:
-        document = tomllib.loads((RELEASE / "settings" / name).read_text())
+    for name in tomls("9046154"):
+        document = tomllib.loads((HERE / "9046154" / "settings" / name).read_text())
         del document["version"]
         keys |= {key: section for section, table in document.items() for key in table}
     assert len(keys) == 37
     assert keys == {key: section_of(key) for key in Settings.model_fields if key in keys}
+    assert released("956436d", "keys").items() <= surface.keys().items()
 
 
-@pytest.mark.parametrize("name", subjects.TOMLS)
-def test_a_scan_toml_gives_the_volume_that_it_gave(tmp_path, name):
-    assert main(["reconstruct", str(RELEASE / "settings" / name), str(tmp_path / "v.tif")]) == 0
-    then = read_volume(RELEASE / "settings" / name.replace(".toml", "-volume.tif"))
+@of_each_release(tomls)
+def test_a_scan_toml_gives_the_volume_that_it_gave(tmp_path, release, name):
+    folder = HERE / release / "settings"
+    assert main(["reconstruct", str(folder / name), str(tmp_path / "v.tif")]) == 0
+    then = read_volume(folder / name.replace(".toml", "-volume.tif"))
     now = read_volume(tmp_path / "v.tif")
     assert now.values == pytest.approx(then.values, abs=1e-4 * float(np.ptp(then.values)))
     assert now[1:] == then[1:]
 
 
-def test_a_saved_scan_opens():
-    scan, expected = ab.load(RELEASE / "saved-scan"), subjects.saved_scan()
+@each_release
+def test_a_saved_scan_opens(release):
+    scan, expected = ab.load(HERE / release / "saved-scan"), subjects.saved_scan()
     assert scan.geometry == expected.geometry
     assert np.asarray(scan.projections) == pytest.approx(expected.projections, abs=1e-6)
 
@@ -112,22 +127,25 @@ def values_and_settings(path):
     return read_volume(path).values, json.loads(record)
 
 
-@pytest.mark.parametrize("name", subjects.VOLUMES)
-def test_a_volume_opens_and_is_written_as_it_was(tmp_path, name):
-    values, settings = values_and_settings(RELEASE / name)
-    assert values == pytest.approx(VALUES["fdk, full"], abs=1e-6)
+@of_each_release(lambda _: subjects.VOLUMES)
+def test_a_volume_opens_and_is_written_as_it_was(tmp_path, release, name):
+    old = HERE / release / name
+    values, settings = values_and_settings(old)
+    assert values == pytest.approx(VALUES[release]["fdk, full"], abs=1e-6)
     # Over the old one, which must still be known as arcbeam's own.
-    (shutil.copytree if (RELEASE / name).is_dir() else shutil.copy)(RELEASE / name, tmp_path / name)
+    (shutil.copytree if old.is_dir() else shutil.copy)(old, tmp_path / name)
     volume = subjects.method_volume("fdk, full")
     ab.save(volume, tmp_path / name, settings={"air": "none"}, overwrite=True)
     again, recorded = values_and_settings(tmp_path / name)
     assert again == pytest.approx(values, abs=1e-6)
     for key in settings.keys() - {"arcbeam", "scaling"}:
         assert recorded[key] == settings[key], key
+    assert recorded["arcbeam"] == ab.__version__ != settings["arcbeam"]
 
 
-def test_an_unfinished_zarr_export_resumes_or_says_that_it_must_start_again(tmp_path):
-    shutil.copytree(RELEASE / "unfinished.zarr.partial", tmp_path / "v.zarr.partial")
+@each_release
+def test_an_unfinished_zarr_export_resumes_or_says_that_it_must_start_again(tmp_path, release):
+    shutil.copytree(HERE / release / "unfinished.zarr.partial", tmp_path / "v.zarr.partial")
     volume = subjects.resumable_volume()
     try:
         ab.save(volume, tmp_path / "v.zarr")
@@ -149,12 +167,12 @@ def test_its_cache_of_decoded_images_is_still_counted_and_cleared(tmp_path, monk
 def test_sart_is_no_farther_from_the_truth_than_it_was():
     # It now starts from a coarse solution, and stops short of fitting its own voxels' error.
     truth = subjects.PHANTOM.render(subjects.GRID, 3).compute()
-    now = subjects.method_volume("sart, full").compute()
-    assert rms(now - truth) <= rms(VALUES["sart, full"] - truth)
-    assert rms(now - VALUES["sart, full"]) < 0.02 * BODY
+    then, now = VALUES["9046154"]["sart, full"], subjects.method_volume("sart, full").compute()
+    assert rms(now - truth) <= rms(then - truth)
+    assert rms(now - then) < 0.02 * BODY
 
 
-@pytest.mark.parametrize("case", [case for case in subjects.METHOD_CASES if case != "sart, full"])
-def test_a_method_gives_the_values_that_it_gave(case):
+@of_each_release(lambda r: [case for case in VALUES[r] if (r, case) != ("9046154", "sart, full")])
+def test_a_method_gives_the_values_that_it_gave(release, name):
     # 0.05% of the phantom's value leaves room for another processor's rounding, and no more.
-    assert subjects.method_volume(case).compute() == pytest.approx(VALUES[case], abs=1e-5)
+    assert subjects.volume_of(name).compute() == pytest.approx(VALUES[release][name], abs=1e-5)
