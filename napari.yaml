@@ -1,1 +1,104 @@
-src/arcbeam/napari.yaml
+name: napari-arcbeam
+display_name: arcbeam
+visibility: public
+categories: ["Image Processing", "Visualization"]
+contributions:
+  commands:
+    - id: napari-arcbeam.workbench
+      python_name: arcbeam.gui.workbench:Workbench
+      title: Reconstruct CT scans
+    - id: napari-arcbeam.get_reader
+      python_name: arcbeam.gui.contributions:get_reader
+      title: Open a CT scan
+    - id: napari-arcbeam.write_image
+      python_name: arcbeam.gui.contributions:write_image
+      title: Save a volume with its voxel size and settings
+    - id: napari-arcbeam.fan_short
+      python_name: arcbeam.gui.contributions:fan_short
+      title: Fan beam, short scan
+    - id: napari-arcbeam.fan_180
+      python_name: arcbeam.gui.contributions:fan_180
+      title: Fan beam, 180°
+    - id: napari-arcbeam.fan_noisy
+      python_name: arcbeam.gui.contributions:fan_noisy
+      title: Fan beam, noisy
+    - id: napari-arcbeam.cone_180
+      python_name: arcbeam.gui.contributions:cone_180
+      title: Cone beam, 180°
+    - id: napari-arcbeam.balls
+      python_name: arcbeam.gui.contributions:balls
+      title: Low-contrast balls
+    - id: napari-arcbeam.discs_circle
+      python_name: arcbeam.gui.contributions:discs_circle
+      title: Discs on a circle
+    - id: napari-arcbeam.discs_helix
+      python_name: arcbeam.gui.contributions:discs_helix
+      title: Discs on a helix
+    - id: napari-arcbeam.lab_faults
+      python_name: arcbeam.gui.contributions:lab_faults
+      title: Lab scan, with faults
+    - id: napari-arcbeam.parallel
+      python_name: arcbeam.gui.contributions:parallel
+      title: Parallel beam, 180°
+  widgets:
+    - command: napari-arcbeam.workbench
+      display_name: CT workbench
+  readers:
+    - command: napari-arcbeam.get_reader
+      accepts_directories: true
+      filename_patterns:
+        - "*.toml"
+        - "*.xtekct"
+        - "*.log"
+        - "*.pca"
+        - "*.xml"
+        - "*.txrm"
+        - "*.mat"
+        - "*.nx"
+        - "*.nxs"
+        - "*.h5"
+        - "*.hdf5"
+        - "*.hdf"
+        - "*.mha"
+        - "*.mhd"
+        - "*.npy"
+        - "*.npz"
+        - "*.zarr"
+        - "*.tif"
+        - "*.tiff"
+        - "*.nii"
+        - "*.nii.gz"
+        - "*.dcm"
+  writers:
+    - command: napari-arcbeam.write_image
+      display_name: volume with voxel size and settings
+      layer_types: ["image"]
+      filename_extensions: [".tif", ".tiff", ".zarr", ".nii", ".nii.gz", ".dcm"]
+  sample_data:
+    - command: napari-arcbeam.fan_short
+      key: fan-short
+      display_name: Fan beam, short scan
+    - command: napari-arcbeam.fan_180
+      key: fan-180
+      display_name: Fan beam, 180°
+    - command: napari-arcbeam.fan_noisy
+      key: fan-noisy
+      display_name: Fan beam, noisy
+    - command: napari-arcbeam.cone_180
+      key: cone-180
+      display_name: Cone beam, 180°
+    - command: napari-arcbeam.balls
+      key: balls
+      display_name: Low-contrast balls
+    - command: napari-arcbeam.discs_circle
+      key: discs-circle
+      display_name: Discs on a circle
+    - command: napari-arcbeam.discs_helix
+      key: discs-helix
+      display_name: Discs on a helix
+    - command: napari-arcbeam.lab_faults
+      key: lab-faults
+      display_name: Lab scan, with faults
+    - command: napari-arcbeam.parallel
+      key: parallel
+      display_name: Parallel beam, 180°

@@ -9,6 +9,7 @@ from typing import Any
 
 from arcbeam import __version__
 from arcbeam.cli import choose, compare, gui, info, reconstruct, simulate
+from arcbeam.cli.code_pages import survive_any_code_page
 from arcbeam.cli.shared import say_warning
 from arcbeam.errors import ArcbeamError
 
@@ -21,6 +22,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    survive_any_code_page()
     parser = _Parser(
         prog="arcbeam", description="Fan-beam and cone-beam CT reconstruction on the CPU."
     )
@@ -29,9 +31,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for module in (reconstruct, choose, info, gui, simulate, compare):
         module.register(commands)
     given = parser.parse_args(arguments)
-    for stream in (sys.stdout, sys.stderr):
-        # A console in a legacy code page cannot show ϖ or ³.
-        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say_warning(str(message))

@@ -7,6 +7,7 @@ import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import in_field
+from arcbeam.writing.output.ownership import SOFTWARE
 
 #: Contrast is set from within this share of the field's radius, as its rim is often bright.
 _INSIDE_RIM = 0.95
@@ -53,4 +54,4 @@ def draw_tiles(
         figure.colorbar(picture, ax=row, shrink=0.85)
         for one in row:
             one.set_axis_off()
-    figure.savefig(path, format="png", metadata={"Software": "arcbeam"})
+    figure.savefig(path, format="png", metadata={"Software": SOFTWARE})

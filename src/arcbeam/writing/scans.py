@@ -11,7 +11,7 @@ import tifffile
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.toml_file import FILE_NAME, to_toml
-from arcbeam.writing.output.ownership import MARKER, PROJECTIONS_FILE, SCAN_MARK
+from arcbeam.writing.output.ownership import MARKER, PROJECTIONS_FILE, SCAN_MARK, SOFTWARE
 from arcbeam.writing.output.staging import Target
 
 #: Some readers take a classic TIFF's offsets as signed.
@@ -48,6 +48,7 @@ def write_scan(scan: Scan, folder: Path, **settings: Any) -> None:
         shape=shape,
         dtype=np.float32,
         photometric="minisblack",
+        software=SOFTWARE,
         bigtiff=4 * math.prod(shape) > _BIG_TIFF_BYTES,
     )
     (folder / FILE_NAME).write_text(to_toml(stored, folder), encoding="utf-8")

@@ -67,12 +67,18 @@ def size() -> int:
 
 def clear() -> int:
     """Empty the cache, and return the bytes freed."""
-    freed = size()
-    for _, _, path in _entries():
-        path.unlink(missing_ok=True)
+    freed = sum(size for _, size, path in _entries() if _delete(path))
     _room.clear()
     _full.clear()
     return freed
+
+
+def _delete(path: Path) -> bool:
+    """Windows refuses while another process reads the entry."""
+    with contextlib.suppress(PermissionError):
+        path.unlink(missing_ok=True)
+        return True
+    return False
 
 
 def store(path: Path, image: np.ndarray) -> None:
@@ -103,8 +109,7 @@ def _reserve(path: Path, needed: int) -> bool:
         for _, size, old in entries:
             if used + part <= most:
                 break
-            if not old.name.startswith(scan):
-                old.unlink(missing_ok=True)
+            if not old.name.startswith(scan) and _delete(old):
                 used -= size
         _room[key] = min(most - used, part)
     if _room[key] < needed:

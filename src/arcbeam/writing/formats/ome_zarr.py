@@ -18,7 +18,7 @@ from arcbeam.volumes.execution import run_slabs
 from arcbeam.writing.formats.zarr_resuming import Notes, note_done
 from arcbeam.writing.output.export import Export, Scaling, encode
 from arcbeam.writing.output.ownership import ZARR_NOTES
-from arcbeam.writing.output.staging import Target, remove
+from arcbeam.writing.output.staging import KeptElsewhereError, Target, remove
 
 #: The pyramid ends with a level that is at most this wide.
 _SMALLEST_LEVEL = 64
@@ -34,16 +34,22 @@ def write(export: Export, target: Target) -> None:
     for _ in run_slabs(volume, export.client, export.progress, task, notes.done()):
         pass
     levels = _write_pyramid(export, work)
-    target.check()
     group = zarr.open_group(work, mode="a", zarr_format=2)
     group.attrs.update({"multiscales": [_multiscales(export, levels)], "arcbeam": export.record})
-    target.publish(work)
+    try:
+        target.publish(work)
+    except KeptElsewhereError as error:
+        if error.kept != work:  # where it still is, the same export would finish it
+            remove(error.kept / ZARR_NOTES)
+        raise
     remove(target.path / ZARR_NOTES)
 
 
 def _start(export: Export, notes: Notes) -> int:
     """The slices per slab, which a resumed export keeps."""
     remove(notes.work)
+    if (notes.work / ZARR_NOTES).exists():
+        raise ArcbeamError(f"{notes.work} could not be cleared. Is it open in another program?")
     (notes.work / ZARR_NOTES).mkdir(parents=True)
     slab = int(export.volume.chunksize[0])
     # No chunk may belong to two slabs, as their workers would overwrite each other.

@@ -11,7 +11,9 @@ import numpy as np
 import zarr
 from dask.base import tokenize
 
+from arcbeam import __version__
 from arcbeam.errors import ArcbeamError, listed
+from arcbeam.runtime.filesystem import rename_patiently
 from arcbeam.volumes.execution import run_slabs
 from arcbeam.volumes.graph import plans_of
 from arcbeam.writing.output.export import Export, encode
@@ -33,13 +35,13 @@ class Notes:
 
     def done(self) -> set[int]:
         """The first slice of each finished slab."""
-        return {int(note.stem) for note in self._manifest.parent.glob("*.done")}
+        return {int(note.stem) for note in self._manifest.parent.glob("[0-9]*.done")}
 
     def begin(self, slab: int) -> None:
         draft = self._manifest.with_suffix(".new")
         notes = {"version": _VERSION, "fingerprint": self._fingerprint, "slab": slab}
-        draft.write_text(json.dumps(notes))
-        draft.replace(self._manifest)
+        draft.write_text(json.dumps(notes | {"arcbeam": __version__}))
+        rename_patiently(draft, self._manifest)
 
     def slab_to_resume_with(self) -> int | None:
         """None if the export starts from nothing, and whatever is in its folder may go."""

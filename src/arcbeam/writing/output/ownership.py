@@ -8,11 +8,15 @@ from pathlib import Path
 
 import tifffile
 
+from arcbeam import __version__
+from arcbeam.runtime.filesystem import without_system_files
 from arcbeam.settings.toml_file import FILE_NAME
 
 #: In a folder of slices it holds their settings, and in a saved scan `SCAN_MARK`.
 MARKER = "arcbeam.json"
-SCAN_MARK = {"version": 1, "holds": "scan"}
+SCAN_MARK = {"version": 1, "holds": "scan", "arcbeam": __version__}
+#: What a TIFF or a figure gives as its software.
+SOFTWARE = f"arcbeam {__version__}"
 PROJECTIONS_FILE, TRUTH_FILE = "projections.tif", "truth.tif"
 #: The first line of a table of scores.
 SCORE_COLUMNS = ("method", "psnr_db", "ssim", "rmse", "seconds")
@@ -80,7 +84,7 @@ def is_own_zarr(folder: Path) -> bool:
 
 
 def is_slice_folder(folder: Path) -> bool:
-    return "arcbeam" in _json_in(folder / MARKER)
+    return "grid" in (record := _json_in(folder / MARKER)) and "arcbeam" in record
 
 
 def foreign_files(folder: Path) -> list[Path]:
@@ -88,7 +92,7 @@ def foreign_files(folder: Path) -> list[Path]:
     belongs = _rule_for(folder)
     foreign, unlisted = [], [folder]
     while unlisted:
-        for path in sorted(unlisted.pop().iterdir()):
+        for path in sorted(without_system_files(unlisted.pop())):
             if path.is_symlink() or not belongs(path.relative_to(folder).as_posix()):
                 foreign.append(path)
             elif path.is_dir():

@@ -1,6 +1,7 @@
 """Outputs appear whole or not at all, one writer at a time, and replace only earlier outputs."""
 
 import errno
+import itertools
 import os
 import shutil
 import uuid
@@ -10,7 +11,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from arcbeam.errors import ArcbeamError, listed, sized
+from arcbeam.runtime.filesystem import (
+    as_stored,
+    is_disk,
+    is_same_file,
+    rename_patiently,
+    without_system_files,
+)
+from arcbeam.writing.output.locking import locked
 from arcbeam.writing.output.ownership import foreign_files, is_own_file, is_saved_scan
+
+#: Windows opens no longer path, unless long paths are switched on.
+_LONGEST_PATH = 259
 
 
 class OutputExistsError(ArcbeamError, FileExistsError):
@@ -19,6 +31,12 @@ class OutputExistsError(ArcbeamError, FileExistsError):
 
 class WriteError(ArcbeamError, OSError):
     pass
+
+
+class KeptElsewhereError(WriteError):
+    """A whole output could not get its name, and is at `kept`."""
+
+    kept: Path
 
 
 @dataclass(frozen=True)
@@ -37,7 +55,7 @@ class Target:
     path: Path = field(init=False)
 
     def __post_init__(self) -> None:
-        vars(self).update(path=Path(os.path.realpath(self.given.expanduser())))
+        vars(self).update(path=Path(os.path.realpath(as_stored(self.given.expanduser()))))
 
     def check(self) -> None:
         path, name = self.path, self.given
@@ -46,9 +64,9 @@ class Target:
         if not path.exists():
             return
         self.check_holds_no_input(path)
-        if path.is_mount() or (path.is_dir() and path.samefile(".")):
+        if path.is_dir() and (is_disk(path) or is_same_file(path, Path())):
             raise WriteError(f"{name} is a disk or the working folder. Name a new folder in it.")
-        if path.is_dir() and not any(path.iterdir()):
+        if path.is_dir() and not without_system_files(path):
             return
         if not self.overwrite:
             raise OutputExistsError(f"{name} exists. Choose another name, or ask to overwrite it.")
@@ -62,13 +80,11 @@ class Target:
 
     def check_holds_no_input(self, place: Path) -> None:
         real = {Path(os.path.realpath(path)) for path in self.inputs} | set(self.inputs)
-        for path in real.union(*(one.parents for one in real)):
-            with suppress(FileNotFoundError):
-                if path.samefile(place):
-                    raise OutputExistsError(
-                        f"{self.given} is, or holds, what this output is made from, so it is "
-                        "never overwritten. Choose another name."
-                    )
+        if any(is_same_file(path, place) for path in real.union(*(one.parents for one in real))):
+            raise OutputExistsError(
+                f"{self.given} is, or holds, what this output is made from, so it is never "
+                "overwritten. Choose another name."
+            )
 
     def _check_folder(self) -> None:
         if foreign := foreign_files(self.path):
@@ -94,38 +110,21 @@ class Target:
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Be the only writer of this name. The system frees the lock if the process dies."""
-        import filelock
-
+        """Be the only writer of this name."""
         self.check()
-        lock_file = self.path.with_name(f".{self.path.name}.lock")
-        lock = filelock.FileLock(lock_file, blocking=False)
-        busy = WriteError(f"Another export is writing {self.given}. Wait, or choose another name.")
-        with _explained(self.given):
-            try:
-                lock.acquire()
-            except filelock.Timeout:
-                raise busy from None
-            if not lock_file.exists():  # its last holder removed it as we took it
-                lock.release()
-                raise busy
-            try:
-                yield
-            finally:
-                # Before the release, so that it is never another writer's lock that goes.
-                with suppress(OSError):
-                    lock_file.unlink()
-                lock.release()
+        with _explained(self.given), locked(self.path):
+            yield
 
     @contextmanager
     def staged(self) -> Iterator[Path]:
         """A name to write a file or folder under. It becomes `path` only if all goes well."""
-        partial = self.path.with_name(f".{self.path.name}.{uuid.uuid4().hex[:8]}.partial")
+        partial = self._hidden_name("partial")
         try:
             yield partial
-            self.publish(partial)
-        finally:
+        except BaseException:
             remove(partial)
+            raise
+        self.publish(partial)
 
     @contextmanager
     def written(self, needed: int = 0) -> Iterator[Path]:
@@ -134,26 +133,68 @@ class Target:
             self.check_room(needed)
             yield partial
 
-    def publish(self, partial: Path) -> None:
-        self.check()  # again, as hours may have passed
-        path = self.path
-        if not (path.is_dir() or (partial.is_dir() and path.exists())):
-            partial.replace(path)
-            return
-        old = path.rename(path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.old"))
+    def publish(self, whole: Path) -> None:
+        """Give a finished output its name, or else keep it under another and say which."""
         try:
-            partial.rename(path)
-        except OSError:
-            old.rename(path)
+            self.check()  # again, as hours may have passed
+            self._swap_in(whole)
+        except OSError as error:
+            raise self._kept_elsewhere(whole, error) from error
+
+    def _swap_in(self, whole: Path) -> None:
+        path = self.path
+        if not (path.is_dir() or (whole.is_dir() and path.exists())):
+            rename_patiently(whole, path)
+            return
+        old = self._hidden_name("old")
+        rename_patiently(path, old)
+        try:
+            rename_patiently(whole, path)
+        except OSError as error:
+            try:
+                rename_patiently(old, path)
+            except OSError:
+                raise WriteError(f"The name is held. What had it is now at {old}.") from error
             raise
         remove(old)
 
+    def _kept_elsewhere(self, whole: Path, cause: OSError) -> WriteError:
+        if not whole.exists():
+            return WriteError(f"{self.given} was deleted, or its disk went, as it was written.")
+        kept = self._free_name()
+        try:
+            rename_patiently(whole, kept)
+        except OSError:
+            kept = whole
+        why = str(cause)
+        if not isinstance(cause, ArcbeamError):
+            why = f"{cause.strerror or cause}. Is it open in another program?"
+        error = KeptElsewhereError(
+            f"The output is finished, and is kept as {kept}. It could not be named "
+            f"{self.given}: {why}"
+        )
+        error.kept = kept
+        return error
+
+    def _hidden_name(self, ending: str) -> Path:
+        return self.path.with_name(f".{self.path.name}.{uuid.uuid4().hex[:8]}.{ending}")
+
+    def _free_name(self) -> Path:
+        """bone-2.tif beside bone.tif, with the suffix that tells the format."""
+        name = self.path.name
+        suffix = name[-len(".nii.gz") :] if name.lower().endswith(".nii.gz") else self.path.suffix
+        stem = name.removesuffix(suffix)
+        names = (self.path.with_name(f"{stem}-{n}{suffix}") for n in itertools.count(2))
+        return next(one for one in names if not os.path.lexists(one))
+
 
 def remove(path: Path) -> None:
+    """As far as it can be: Windows deletes nothing that another program has open."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:
-        path.unlink(missing_ok=True)
+        with suppress(OSError):
+            path.unlink()
 
 
 @contextmanager
@@ -163,9 +204,14 @@ def _explained(path: Path) -> Iterator[None]:
     except ArcbeamError:
         raise
     except OSError as error:
-        # NumPy reports a short write without an error number.
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT) or "requested and" in str(error)
-        cause = "the disk is full" if full else error.strerror or str(error)
-        raise WriteError(
-            f"Could not write {path}: {cause}. Nothing was replaced. Make room, or write elsewhere."
-        ) from error
+        raise WriteError(f"Could not write {path}: {_cause_and_fix(error)}") from error
+
+
+def _cause_and_fix(error: OSError) -> str:
+    cause, fix = error.strerror or str(error), "Check that you may write there, or write elsewhere."
+    # NumPy reports a short write without an error number.
+    if error.errno in (errno.ENOSPC, errno.EDQUOT) or "requested and" in str(error):
+        cause, fix = "the disk is full", "Make room, or write elsewhere."
+    elif error.errno == errno.ENOENT and len(str(error.filename)) > _LONGEST_PATH:
+        cause, fix = "the path is too long for Windows", "Choose a shorter name or folder."
+    return f"{cause}. Nothing was replaced. {fix}"

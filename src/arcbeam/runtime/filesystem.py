@@ -1,0 +1,81 @@
+"""What Windows, macOS and network shares do differently with files."""
+
+import errno
+import os
+import re
+import time
+import unicodedata
+from contextlib import suppress
+from pathlib import Path
+
+#: What Finder, Explorer, KDE, archivers and file servers put into folders by themselves.
+_SYSTEM_NAMES = re.compile(
+    r"\.DS_Store|\._.*|\.localized|\.AppleDouble|__MACOSX|Icon\r|\.directory|"
+    r"(eh)?thumbs\.db(:.*)?|desktop\.ini|\$RECYCLE\.BIN|RECYCLER|System Volume Information|"
+    r"lost\+found|@eaDir|[#@]recycle|#snapshot|Network Trash Folder|Temporary Items",
+    re.IGNORECASE,
+)
+#: What a rename fails with while a viewer, an indexer or a virus scanner has the file open.
+_HELD_ERRORS = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
+#: The seconds between tries at such a rename.
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 1, 2)
+
+
+def is_system_name(name: str) -> bool:
+    return bool(_SYSTEM_NAMES.fullmatch(name))
+
+
+def without_system_files(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if not is_system_name(path.name)]
+
+
+def composed(name: str) -> str:
+    """macOS may store é as e and an accent, where a keyboard types one character."""
+    return unicodedata.normalize("NFC", name)
+
+
+def as_stored(path: Path) -> Path:
+    """The path with each name in the Unicode form that it has on disk, as far as it exists."""
+    if str(path).isascii() or os.path.lexists(path) or path.parent == path:
+        return path
+    parent = as_stored(path.parent)
+    if not os.path.lexists(parent / path.name):
+        with suppress(OSError):
+            for entry in parent.iterdir():
+                if composed(entry.name) == composed(path.name):
+                    return entry
+    return parent / path.name
+
+
+def is_same_file(one: Path, other: Path) -> bool:
+    """False if either is missing. Some shares give every file the inode 0, so names must tell."""
+    try:
+        first, second = one.stat(), other.stat()
+    except OSError:
+        return False
+    if first.st_ino and second.st_ino:
+        return (first.st_dev, first.st_ino) == (second.st_dev, second.st_ino)
+    return _real_name(one) == _real_name(other)
+
+
+def _real_name(path: Path) -> str:
+    """Without letter case, which the shares that have no inodes ignore."""
+    return composed(os.path.realpath(path)).casefold()
+
+
+def is_disk(folder: Path) -> bool:
+    """`Path.is_mount` raises on Windows before Python 3.12, and errs where there are no inodes."""
+    return folder.parent == folder or folder.stat().st_dev != folder.parent.stat().st_dev
+
+
+def rename_patiently(source: Path, target: Path) -> None:
+    """`Path.replace`, tried again for a few seconds while another program holds either name."""
+    for pause in _PAUSES:
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if error.errno not in _HELD_ERRORS:
+                raise
+        time.sleep(pause)
+    source.replace(target)
