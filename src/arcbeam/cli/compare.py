@@ -49,7 +49,8 @@ def compare(given: Namespace) -> None:
     stem = given.out.with_suffix("") if given.out.suffix in (".csv", ".png") else given.out
     table, figure = (Path(f"{stem}.{suffix}").absolute() for suffix in ("csv", "png"))
     dataset = shared.open_scan(given)
-    targets = [Target(path, given.overwrite, dataset.inputs) for path in (table, figure)]
+    inputs = dataset.inputs.union([Path(given.reference).absolute()] if given.reference else [])
+    targets = [Target(path, given.overwrite, inputs) for path in (table, figure)]
     for target in targets:
         target.check()
     shared.say_source(dataset)

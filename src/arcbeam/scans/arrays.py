@@ -4,7 +4,6 @@ import hashlib
 import math
 import uuid
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, Protocol, Self, TypeVar
 
 import dask.array as da
@@ -12,6 +11,7 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import ArrayLike, NDArray
 
+from arcbeam.scans.provenance import files_behind
 from arcbeam.scans.stack import Block, Stack, Views, behind_dask
 
 #: Up to this size, hashing an array takes less time than anyone notices.
@@ -40,7 +40,7 @@ class ArrayStack(Stack):
     def __init__(self, array: Array) -> None:
         views, rows, columns = array.shape
         self.array, self.shape = array, (views, rows, columns)
-        self.inputs = _files_behind(array)
+        self.inputs = files_behind(array)
         self.is_at_hand = isinstance(array, np.ndarray)
         chunk = getattr(unlabelled(array), "chunksize", getattr(array, "chunks", None))
         self._chunk_bytes = math.prod(chunk) * array.dtype.itemsize if chunk else 0
@@ -145,13 +145,3 @@ def _digest(parts: Iterable[np.ndarray]) -> str:
     for part in parts:
         digest.update(np.ascontiguousarray(part).data)
     return digest.hexdigest()
-
-
-def _files_behind(array: object) -> frozenset[Path]:
-    """Of a memory map, an HDF5 dataset or a Zarr array on disk."""
-    names = (
-        getattr(array, "filename", None),
-        getattr(getattr(array, "file", None), "filename", None),
-        getattr(getattr(array, "store", None), "root", None),
-    )
-    return frozenset(Path(name).absolute() for name in names if isinstance(name, str | Path))

@@ -12,6 +12,7 @@ from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.iterative.projector import Projector
 from arcbeam.scans.arrays import Array, array_name, as_floats
+from arcbeam.scans.provenance import files_behind
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 
@@ -56,6 +57,7 @@ class _Projected(Stack):
     def __init__(self, volume: Array, grid: Grid, geometry: Geometry) -> None:
         self.volume: Array | None = volume
         self.grid, self.geometry, self.shape = grid, geometry, geometry.shape
+        self.inputs = files_behind(volume)
         self._lock = SerializableLock()
         self._bordered: Block | None = None
         self._token = tokenize(array_name(volume), repr(grid), geometry)

@@ -18,11 +18,12 @@ from arcbeam.geometry import Grid
 from arcbeam.geometry.arguments import numbers
 from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.scans.arrays import Array, unlabelled
+from arcbeam.scans.provenance import files_behind
 from arcbeam.scans.stack import Block
 from arcbeam.settings.geometry import settings_of
 from arcbeam.volumes.execution import in_slabs, run_slabs
 from arcbeam.volumes.fingerprints import fingerprint
-from arcbeam.volumes.graph import plan_of, plans_of
+from arcbeam.volumes.graph import plan_of
 from arcbeam.volumes.workers import Workers, connected
 from arcbeam.writing.formats import FORMATS, format_for
 from arcbeam.writing.output.export import LARGEST_STORED, RECORD_VERSION, Export, Scaling
@@ -88,8 +89,7 @@ def save(
     name = format_for(Path(path), format)
     volume = unlabelled(volume if hasattr(volume, "shape") else np.asarray(volume))
     volume = volume[None] if len(volume.shape) == 2 else volume
-    inputs = {file for plan in plans_of(volume).values() for file in plan.given.stack.inputs}
-    target = Target(Path(path), overwrite, inputs)
+    target = Target(Path(path), overwrite, files_behind(volume))
     target.check()
     plan = plan_of(volume)
     grid = grid or (plan.grid if plan else None)

@@ -121,7 +121,8 @@ class Filtering(Plan):
 
     def _stage(self, name: str, make: Callable[[Raw, Indices, Band], Block]) -> Stack:
         shape = (self.filtered_geometry if name == "filtered" else self.geometry).shape
-        return Computed(shape, partial(self._read_stage, make), f"{name}-{self.token}")
+        stack = Computed(shape, partial(self._read_stage, make), f"{name}-{self.token}")
+        return stack.with_inputs(self.inputs)
 
     def _read_stage(
         self, make: Callable[[Raw, Indices, Band], Block], views: Views, rows: slice
