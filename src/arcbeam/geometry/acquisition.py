@@ -13,6 +13,7 @@ from arcbeam.geometry import poses as posing
 from arcbeam.geometry.arguments import finite_array, lean, lengths, numbers
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats, Orbit, unwrap_deg
+from arcbeam.geometry.vectors import fit_poses, vectors_of_matrices
 
 #: Stands for a distance that a scan's files do not give. Such a scan opens but does not run.
 UNKNOWN_DISTANCE = 1e9
@@ -130,7 +131,8 @@ class Geometry:
             poses=_per_view("poses", poses, (len(angles), 4, 3)),
             wander=_per_view("wander", wander, (len(angles), 2)),
         )
-        if self.is_parallel and (detector.curved or self.is_posed or np.ptp(self.heights)):
+        is_moved = detector.slant_deg or detector.nod_deg or any(getattr(self, m) for m in _MOVES)
+        if self.is_parallel and (detector.curved or is_moved or np.ptp(self.heights)):
             raise ArcbeamError(
                 "A parallel beam takes a flat detector that faces it, and an upright axis. Leave "
                 "out curved, slant_deg, nod_deg, the offsets, axis_tilt_deg and any helix."
@@ -165,7 +167,9 @@ class Geometry:
         return cls(math.inf, math.inf, detector, angles_deg)
 
     @classmethod
-    def from_vectors(cls, vectors: ArrayLike, shape: Sequence[int]) -> "Geometry":
+    def from_vectors(
+        cls, vectors: ArrayLike, shape: Sequence[int], *, parallel: bool | None = None
+    ) -> "Geometry":
         """Any source and flat detector in each view, as in ASTRA's ``cone_vec``.
 
         Parameters
@@ -176,6 +180,9 @@ class Geometry:
             is z, and the volume is in their frame.
         shape
             The detector's ``(rows, columns)``.
+        parallel
+            Whether the first three numbers are the rays' direction, as in ``parallel3d_vec``.
+            None takes them so if they are of length 1 and make no sense as a source.
 
         Returns
         -------
@@ -190,7 +197,7 @@ class Geometry:
         >>> ab.Geometry.from_vectors(ideal.to_vectors(), (8, 16)).magnification
         2.0
         """
-        *nearest, poses = posing.fit_poses(vectors, shape)
+        *nearest, poses = fit_poses(vectors, shape, parallel)
         return cls(*nearest, poses=poses)  # type: ignore[arg-type]
 
     @classmethod
@@ -214,7 +221,7 @@ class Geometry:
         -------
         Geometry
         """
-        return cls.from_vectors(posing.vectors_of_matrices(matrices, shape, pitch), shape)
+        return cls.from_vectors(vectors_of_matrices(matrices, shape, pitch), shape, parallel=False)
 
     def to_vectors(self) -> Floats:
         """What `from_vectors` takes, with every tilt, shift and offset in it.
@@ -244,6 +251,9 @@ class Geometry:
         if poses is None:
             ideal = [[self.radius, 0, 0], [self.radius - self.distance, 0, 0], [0, 1, 0], [0, 0, 1]]
             poses = np.tile(np.array(ideal, float), (len(self), 1, 1))
+        elif self.is_parallel:  # `radius` follows the pitch, so the source is placed only now
+            poses = poses.copy()
+            poses[:, posing.SOURCE] = (self.radius, 0, 0)
         moves = [getattr(self, name) for name in _MOVES]
         return posing.moved(poses, self.detector, self.center_shifts, self.wander, *moves)
 

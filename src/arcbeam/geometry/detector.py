@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import lean, lengths, numbers, sizes
 
+#: Beyond this, the rows run more along the axis than across it.
+MOST_TILT_DEG = 45
+
 
 @dataclass(frozen=True, init=False)
 class Detector:
@@ -64,10 +67,10 @@ class Detector:
         if center is None:
             center = [(size - 1) / 2 for size in shape]
         (tilt_deg,) = numbers("tilt_deg", tilt_deg, 1)
-        if abs(tilt_deg) > 45:
+        if abs(tilt_deg) > MOST_TILT_DEG:
             raise ArcbeamError(
-                f"tilt_deg is {tilt_deg:g}, but must lie within ±45°. For a horizontal "
-                "rotation axis, transpose the images instead."
+                f"tilt_deg is {tilt_deg:g}, but must lie within ±{MOST_TILT_DEG}°. For a "
+                "horizontal rotation axis, transpose the images instead."
             )
         vars(self).update(
             shape=shape,

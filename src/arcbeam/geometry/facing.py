@@ -70,8 +70,7 @@ def _facing(geometry: Geometry) -> Facing:
     wander = poses[:, SOURCE][:, ::2] - (radius, lift)
     wanders = np.abs(wander).max() > _NO_WANDER * pitch[1] * radius / distance
     upright = Geometry(
-        radius,
-        distance,
+        *((np.inf, np.inf) if geometry.is_parallel else (radius, distance)),
         Detector(tuple(shape), tuple(pitch), tuple(center)),
         geometry.angles_deg + np.degrees(ahead),
         geometry.heights + lift,

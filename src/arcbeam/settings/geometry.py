@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from arcbeam.geometry import Geometry
+from arcbeam.geometry.vectors import are_directions
 from arcbeam.settings.keys import DISTANCE_KEYS, Settings
 
 
@@ -19,7 +20,11 @@ def angle_settings(angles: np.ndarray) -> dict[str, Any]:
 def settings_of(geometry: Geometry) -> Settings:
     """The keys that give this geometry back."""
     if geometry.poses is not None or geometry.wander is not None:
-        return Settings().updated(vectors=geometry.to_vectors())
+        vectors = geometry.to_vectors()
+        needs_saying = geometry.is_parallel or are_directions(vectors, geometry.shape[2])
+        return Settings().updated(
+            vectors=vectors, parallel=geometry.is_parallel if needs_saying else None
+        )
     detector, heights = geometry.detector, geometry.heights
     values = angle_settings(geometry.angles_deg)
     middle, feed = float(heights.min() + heights.max()) / 2, geometry.orbit.feed

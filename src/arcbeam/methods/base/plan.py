@@ -15,7 +15,8 @@ from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import fan_sides, is_half_fan
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
-from arcbeam.geometry.poses import MOST_WANDER
+from arcbeam.geometry.poses import ACROSS, MOST_WANDER
+from arcbeam.geometry.rays import source_paths
 from arcbeam.methods.base import solving
 from arcbeam.methods.base.solving import Solution
 from arcbeam.scans.scan import Scan
@@ -73,6 +74,7 @@ class Plan(ABC):
         self.shortcuts = shortcuts or Shortcuts()
         self.method, self.grid, self.settings, self.memory = method, grid, settings, memory
         self.given = scan = scan.afresh()
+        self.inputs = scan.stack.inputs
         self._check_poses()
         self.scan = scan if self.needs_own_poses else upright(scan)
         self.geometry = self.scan.geometry
@@ -160,7 +162,7 @@ class Plan(ABC):
 
     def screen(self) -> None:
         """Survey the data now, and add to `notes`, and not when slabs are made."""
-        self.notes += self._findings(survey_of(self.given.stack))
+        self.notes += self._findings(survey_of(self.surveyed.stack))
         self._screened = True
 
     def take_as_screened(self) -> None:
@@ -171,7 +173,7 @@ class Plan(ABC):
         """Survey the rows that a slab reads anyway, until there is something to warn about."""
         if self._screened or rows.start in self._screened_rows:
             return
-        stack = self.given.stack.unmended()
+        stack = self.surveyed.stack.unmended()
         # On a helix, other views see other parts of the object.
         sample = sample_of(stack, rows, None if self.orbit.planar else views)
         notes = self._findings(Survey(sample, stack.shape))
@@ -181,8 +183,14 @@ class Plan(ABC):
             for note in notes:
                 warn(note)
 
+    @property
+    def surveyed(self) -> Scan:
+        """The detector's own pixels, unless it lies on its side: a survey looks along rows."""
+        across = np.abs(self.given.geometry.local_poses[:, ACROSS]).mean(axis=0)
+        return self.scan if across[2] > across[1] else self.given
+
     def _findings(self, survey: Survey) -> list[str]:
-        geometry = self.given.geometry
+        geometry = self.surveyed.geometry
         overhangs = is_half_fan(geometry) and overhangs_narrow_side(survey, geometry)
         if overhangs and not self.serves_half_fan:
             raise ArcbeamError(
@@ -233,10 +241,11 @@ class Plan(ABC):
                 f"The detector's center, column {geometry.detector.center[1]:g}, is not inside "
                 f"its {columns} columns. Give center as (row, column) in pixels."
             )
-        if grid.radius >= geometry.source_to_axis:
+        nearest = np.inf if geometry.is_parallel else source_paths(geometry)[0].min()
+        if grid.radius >= nearest:
             raise ArcbeamError(
                 f"The grid reaches the source: its corner is {grid.radius:.4g} mm from the axis "
-                f"and the source {geometry.source_to_axis:g} mm. Use fewer or smaller voxels."
+                f"and the source {nearest:g} mm. Use fewer or smaller voxels."
             )
         if not self.orbit.planar:
             return

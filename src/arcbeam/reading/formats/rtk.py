@@ -14,6 +14,7 @@ import yaml
 
 from arcbeam.errors import ArcbeamError, listed, warn
 from arcbeam.geometry import Detector
+from arcbeam.geometry.detector import MOST_TILT_DEG
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
@@ -70,6 +71,7 @@ class _Views:
         return bool(
             np.ptp(distances, axis=1).max() <= _SAME_SHARE * abs(distances[0][0])
             and max(np.ptp(tilts), np.abs(self["OutOfPlaneAngle"]).max()) <= _SAME_DEG
+            and np.abs(tilts).max() <= MOST_TILT_DEG
             and np.abs(self["SourceOffsetX"]).max() <= _SAME_MM
             and not (tilts.any() and self["SourceOffsetY"].any())
         )
@@ -93,10 +95,12 @@ def header(path: Path, detector: Detector | None = None) -> Header:
             f"{path} describes a cylindrical detector that is not centred on the source, or not "
             "upright, which arcbeam's geometry cannot hold."
         )
-    if not distances.all() and (distances.any() or not views.is_ideal):
+    if not distances.all() and (
+        distances.any() or np.abs(views["OutOfPlaneAngle"]).max() > _SAME_DEG
+    ):
         raise ArcbeamError(
             f"{path} describes a parallel beam (no SourceToDetectorDistance) with a tilted axis or "
-            "terms that vary, which arcbeam's geometry cannot hold."
+            "in only some views, which arcbeam's geometry cannot hold."
         )
     settings = _plain(views, detector) if views.is_ideal else _posed(views, detector)
     unused = Caution(f"arcbeam does not know {listed(views.unknown)} in {path.name}: not applied.")
@@ -115,9 +119,13 @@ def _posed(views: _Views, detector: Detector) -> Settings:
     local[:, 1, 2] = radii - views["SourceToDetectorDistance"]
     local[:, 2:] = (pitch[1], 0, 0), (0, pitch[0], 0)
     angles = np.transpose([views[f"{name}Angle"] for name in ("InPlane", "OutOfPlane", "Gantry")])
+    if is_parallel := not views["SourceToDetectorDistance"].any():
+        local[:, 0], angles[:, 1] = (0, 0, -1), 0
     turns = Rotation.from_euler("zxy", angles, degrees=True).as_matrix()
     world = np.einsum("vij,vkj->vki", turns, local)
-    return Settings().updated(vectors=np.roll(world, 1, axis=2).reshape(-1, 12))
+    return Settings().updated(
+        vectors=np.roll(world, 1, axis=2).reshape(-1, 12), parallel=is_parallel or None
+    )
 
 
 def _plain(views: _Views, detector: Detector) -> Settings:
