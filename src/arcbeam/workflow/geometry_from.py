@@ -12,7 +12,7 @@ from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.stored_scan import NameNumbers
 from arcbeam.reading.files.tables.angles import read_angles
-from arcbeam.reading.files.tables.poses import read_poses
+from arcbeam.reading.files.tables.poses import read_matrices, read_vectors
 from arcbeam.settings.keys import ANGLE_KEYS, DISTANCE_KEYS, FIXED_BY_POSES, POSE_KEYS, Settings
 
 #: A stated pitch agrees with the vectors' if it is within this share of it.
@@ -32,7 +32,7 @@ def lacking_in(settings: Settings) -> list[str]:
 
 def is_in_pixels(settings: Settings) -> bool:
     """Whether lengths have no known unit. Only a parallel beam can do without one."""
-    return bool(settings.parallel) and settings.pitch is None
+    return bool(settings.parallel) and settings.pitch is None and not gives_poses(settings)
 
 
 def gives_angles(settings: Settings) -> bool:
@@ -80,13 +80,15 @@ def geometry_from(
 
 def _from_poses(settings: Settings, shape: tuple[int, int, int]) -> Geometry:
     key = next(key for key in POSE_KEYS if getattr(settings, key) is not None)
-    if clash := [name for name in FIXED_BY_POSES if getattr(settings, name)]:
+    fixed = [name for name in FIXED_BY_POSES if name != "parallel" or settings.matrices_file]
+    if clash := [name for name in fixed if getattr(settings, name)]:
         raise ArcbeamError(
             f"The {key.removesuffix('_file')} give each view's distances, angle and height. Leave "
             f"out {listed(clash)}."
         )
     file = settings.vectors_file or settings.matrices_file
-    numbers = read_poses(Path(file)) if file else settings.vectors or ()
+    read = read_matrices if settings.matrices_file else read_vectors
+    numbers = read(Path(file)) if file else settings.vectors or ()
     if len(numbers) != shape[0]:
         raise ArcbeamError(
             f"There are {shape[0]} views, but {file or key} describes {len(numbers)}. Give 12 "
@@ -94,7 +96,7 @@ def _from_poses(settings: Settings, shape: tuple[int, int, int]) -> Geometry:
         )
     if settings.matrices_file:
         return Geometry.from_matrices(numbers, shape[1:], settings.pitch or 1)
-    geometry = Geometry.from_vectors(numbers, shape[1:])
+    geometry = Geometry.from_vectors(numbers, shape[1:], parallel=settings.parallel)
     pitch = geometry.detector.pitch
     if settings.pitch and not np.allclose(settings.pitch, pitch, _SAME_PITCH, 0):
         raise ArcbeamError(

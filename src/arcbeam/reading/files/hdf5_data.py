@@ -8,20 +8,13 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.lengths import MM_PER_UNIT
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
 from arcbeam.reading.files.raw import file_state, real_dtype
 from arcbeam.reading.files.stored_scan import Caution
 from arcbeam.reading.files.text import reading
 from arcbeam.scans.arrays import ArrayStack
 from arcbeam.scans.stack import Block, Stack, Views
-
-_MM_PER_UNIT = {
-    **dict.fromkeys(("m", "meter", "metre"), 1e3),
-    **dict.fromkeys(("cm", "centimeter", "centimetre"), 10.0),
-    **dict.fromkeys(("mm", "millimeter", "millimetre"), 1.0),
-    **dict.fromkeys(("um", "µm", "μm", "micron", "micrometer", "micrometre"), 1e-3),
-    **dict.fromkeys(("nm", "nanometer", "nanometre"), 1e-6),
-}
 
 
 class Frames(Stack):
@@ -78,8 +71,10 @@ def values_in(item: h5py.Dataset) -> np.ndarray:
 
 
 def number_in(group: h5py.Group, *names: str) -> float | None:
+    """None also for NaN, which stands for a value that is not known."""
     item = first_of(group, *names)
-    return None if item is None or not item.size else float(values_in(item)[0])
+    number = np.nan if item is None or not item.size else float(values_in(item)[0])
+    return number if np.isfinite(number) else None
 
 
 def unit_of(item: h5py.Dataset) -> str:
@@ -87,8 +82,7 @@ def unit_of(item: h5py.Dataset) -> str:
 
 
 def mm_per_unit(item: h5py.Dataset) -> float | None:
-    unit = unit_of(item)
-    return _MM_PER_UNIT.get(unit) or _MM_PER_UNIT.get(unit.removesuffix("s"))
+    return MM_PER_UNIT.get(unit_of(item))
 
 
 def degrees_in(item: h5py.Dataset) -> np.ndarray:
@@ -97,7 +91,7 @@ def degrees_in(item: h5py.Dataset) -> np.ndarray:
 
 
 def _length(item: h5py.Dataset | None, notes: list[str]) -> float | None:
-    if item is None:
+    if item is None or not np.isfinite(values_in(item)[0]):
         return None
     if (scale := mm_per_unit(item)) is None:
         notes.append(f"{item.name} has no known unit, so it is not used.")
@@ -108,7 +102,7 @@ def _length(item: h5py.Dataset | None, notes: list[str]) -> float | None:
 def length_settings(notes: list[str], *items: h5py.Dataset | None) -> dict[str, Any]:
     """From the source's and the detector's distance from the sample, and the pixel's y and x."""
     radius, beyond, height, width = (_length(item, notes) for item in items)
-    gives_source = items[0] is not None and bool(values_in(items[0]).any())
+    gives_source = items[0] is not None and bool(np.nan_to_num(values_in(items[0])).any())
     return {
         "parallel": None if gives_source else True,
         "source_to_axis": radius or None,

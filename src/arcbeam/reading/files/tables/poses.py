@@ -1,65 +1,104 @@
-"""Text files of 12 numbers for each view: vectors, or projection matrices."""
+"""Tables of 12 numbers for each view: vectors, or projection matrices."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import Floats
-from arcbeam.reading.files.text import read_text, reading, to_number
+from arcbeam.reading.files.tables.headings import columns_by_heading, headings_of, mm_per_cell
+from arcbeam.reading.files.tables.table import Table, read_table, values_in
+from arcbeam.reading.files.text import reading
 
 _PER_VIEW = 12
+#: A view takes one line, or three of four numbers, or four of three.
+_WIDTHS = (_PER_VIEW, 4, 3)
+#: What headings call each of the four vectors, without spaces.
+_VECTORS = {
+    "source": r"(s|src|source|focus|focalspot|tube|r|ray|beam|dir)(pos(ition)?|dir(ection)?)?",
+    "detector": r"(d|det|detector|imager|panel)(pos(ition)?|cent(er|re)|middle)?|c|cent(er|re)",
+    "u": r"(det(ector)?|step|dir|vec|e)?(u|col|column|across)(step|dir|vec)?",
+    "v": r"(det(ector)?|step|dir|vec|e)?(v|row|up)(step|dir|vec)?",
+}
+#: A matrix element's row and column in a heading such as p23, m_1_2 or P(2,3).
+_ELEMENT = re.compile(r"[a-z]+\W?_?(\d)\D?(\d)\W?")
 
 
-def read_poses(path: Path) -> Floats:
-    """``[view, 12]``. A view may take one line, or three of four numbers, or four of three."""
+def read_vectors(path: Path) -> Floats:
+    """``[view, 12]`` in mm."""
     if path.suffix.lower() == ".npy":
-        with reading(path):
-            array = np.load(path, allow_pickle=False)
-            return np.asarray(array, float).reshape(len(array), _PER_VIEW)
-    lines = _lines_of_numbers(path)
-    widths = {len(numbers) for numbers in lines.values()}
-    if len(widths) > 1:
-        usual = len(next(iter(lines.values())))
-        odd = next(number for number, numbers in lines.items() if len(numbers) != usual)
-        raise ArcbeamError(
-            f"Line {odd} of {path} has {len(lines[odd])} numbers, and the first has {usual}. "
-            "Correct it."
-        )
-    table = np.array(list(lines.values()), ndmin=2)
-    is_counted = table.shape[1] == _PER_VIEW + 1 and (np.diff(table[:, 0]) == 1).all()
-    table = table[:, 1:] if is_counted else table
-    if table.shape[1] not in (3, 4, _PER_VIEW) or table.size % _PER_VIEW:
-        raise ArcbeamError(
-            f"{path} has {len(lines)} lines of {table.shape[1]} numbers. Each view needs 12: on "
-            "one line, or on three lines of four."
-        )
-    return table.reshape(-1, _PER_VIEW)
+        return _from_array(path)
+    return _as_views(path, points_in(_table(path), _VECTORS))
 
 
-def _lines_of_numbers(path: Path) -> dict[int, list[float]]:
-    """By line number. Headings may come before the first."""
-    found: dict[int, list[float]] = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        cells = _cells(re.split("[#%]", line)[0])
-        values = [value for cell in cells if (value := to_number(cell)) is not None]
-        # pandas heads unnamed columns 0, 1, 2 and so on.
-        is_heading = not found and (not values or values == list(range(_PER_VIEW)))
-        if is_heading or not cells:
-            continue
-        if len(values) < len(cells) and (found or len(values) > len(cells) / 2):
-            word = next(cell for cell in cells if to_number(cell) is None)
-            raise ArcbeamError(f"Line {number} of {path} holds {word!r}, which is no number.")
-        if len(values) == len(cells):
-            found[number] = values
-    return found
+def points_in(table: Table, points: Mapping[str, str]) -> Floats:
+    """``[row, number]`` in mm, with the columns in the order of `points` if headings tell it."""
+    columns = columns_by_heading(table, points) or _plain_columns(table)
+    return table.numbers(columns, f"{len(columns)} numbers") * mm_per_cell(table, columns)
 
 
-def _cells(line: str) -> list[str]:
-    line = re.sub(r"[\[\]()\"']", " ", line).strip(" \t,;")
-    spaced = re.split(r"[\s;]+", line)
-    has_decimal_commas = len(spaced) > 2 and all(to_number(cell) is not None for cell in spaced)
-    if has_decimal_commas and not any(cell.endswith(",") for cell in spaced):
-        return spaced
-    return [cell for cell in re.split(r"[\s;,]+", line) if cell]
+def read_matrices(path: Path) -> Floats:
+    """``[view, 12]``, row by row."""
+    if path.suffix.lower() == ".npy":
+        return _from_array(path)
+    table = _table(path)
+    numeric = table.numeric_columns
+    if len(table.rows) == 3 and len(numeric) > _PER_VIEW + 1:
+        # MATLAB writes an array of 3×4×N with its matrices side by side.
+        wide = table.numbers(numeric[len(numeric) % 4 :], "a row of every matrix")
+        return wide.reshape(3, -1, 4).transpose(1, 0, 2).reshape(-1, _PER_VIEW)
+    columns = _columns_by_element(table) or _plain_columns(table)
+    return _as_views(path, table.numbers(columns, f"{len(columns)} numbers"))
+
+
+def _from_array(path: Path) -> Floats:
+    with reading(path):
+        array = np.load(path, allow_pickle=False)
+        return np.asarray(array, float).reshape(len(array), _PER_VIEW)
+
+
+def _table(path: Path) -> Table:
+    if not (table := read_table(path)).rows:
+        raise ArcbeamError(f"{path} holds no numbers. Write 12 for each view.")
+    return table
+
+
+def _columns_by_element(table: Table) -> list[int] | None:
+    found = {at: _ELEMENT.fullmatch(name) for at, name in enumerate(headings_of(table))}
+    places = {at: (int(one[1]), int(one[2])) for at, one in found.items() if one}
+    for first in (0, 1):
+        wanted = [(first + row, first + column) for row in range(3) for column in range(4)]
+        if sorted(places.values()) == wanted:
+            return sorted(places, key=places.__getitem__)
+    return None
+
+
+def _plain_columns(table: Table) -> list[int]:
+    """The columns of numbers, but for one before them that only counts the rows."""
+    columns = table.numeric_columns
+    if len(columns) - 1 in _WIDTHS and _counts_rows(table, columns[0], len(columns) in _WIDTHS):
+        columns = columns[1:]
+    if len(columns) not in _WIDTHS:
+        raise _not_twelve(table.path, len(table.rows), len(columns))
+    return columns
+
+
+def _counts_rows(table: Table, column: int, may_be_data: bool) -> bool:
+    values = values_in(table.rows, column)
+    steps = np.diff(values[np.isfinite(values)])
+    return bool((steps == 1).all() if may_be_data else (steps >= 0).all() and not any(steps % 1))
+
+
+def _as_views(path: Path, numbers: Floats) -> Floats:
+    if numbers.size % _PER_VIEW:
+        raise _not_twelve(path, *numbers.shape)
+    return numbers.reshape(-1, _PER_VIEW)
+
+
+def _not_twelve(path: Path, lines: int, numbers: int) -> ArcbeamError:
+    return ArcbeamError(
+        f"{path} has {lines} lines of {numbers} numbers. Each view needs 12: on one line, or on "
+        "three lines of four. Remove other columns, or head the 12 source_x, source_y and so on."
+    )

@@ -4,8 +4,8 @@ A pose is the source, and the middle, top and right of the detector. RX's (x, y,
 (y, z, x). Heights are counted from the source.
 """
 
-from dataclasses import replace
-from pathlib import Path
+from collections import Counter
+from pathlib import Path, PureWindowsPath
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -15,19 +15,29 @@ from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.images import is_image, open_images
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
-from arcbeam.reading.files.text import read_text, to_number
+from arcbeam.reading.files.tables.poses import points_in
+from arcbeam.reading.files.tables.table import read_table
 from arcbeam.reading.files.xml_text import number_from, read_xml
+from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import entries_in, files_in
+from arcbeam.runtime.filesystem import composed
 from arcbeam.settings.keys import Settings
 
-_TABLE, _HEADING_LINES = "geom.csv", 2
+_TABLES = ("geom.csv", "geometry.csv")
+#: What the table's heading calls each point, without spaces.
+_POINTS = {
+    "source": "source",
+    "center": "(imager|detector)?cent(er|re)",
+    "top": "(imager|detector)?top",
+    "right": "(imager|detector)?right",
+}
 #: The images' pixels are square to this share, or they are not the whole detector's.
 _SQUARE = 0.01
 
 
 def header(path: Path, shape: tuple[int, int] | None = None) -> Header:
     """`shape` is the images'. Without it, the pixel is taken from the acquisition's voxel."""
-    root, (names, points) = read_xml(path), _table(path)
+    root, (table, names, points) = read_xml(path), _poses(path)
     source, middle, top, right = np.moveaxis(np.roll(points, 1, axis=2), 1, 0)
     up, across = 2 * (top - middle), 2 * (right - middle)
     size = np.linalg.norm([up, across], axis=2).mean(axis=1)
@@ -35,7 +45,7 @@ def header(path: Path, shape: tuple[int, int] | None = None) -> Header:
     check_shape(path, (len(names), rows, columns))
     if abs(size[0] / rows * columns / size[1] - 1) > _SQUARE:
         raise ArcbeamError(
-            f"{_TABLE} describes a detector of {size[0]:.4g}×{size[1]:.4g} mm, which images of "
+            f"{table.name} describes a detector of {size[0]:.4g}×{size[1]:.4g} mm, which images of "
             f"{rows}×{columns} pixels do not fit. Were they cropped? Restore the originals."
         )
     up, across = up / rows, across / columns
@@ -70,47 +80,56 @@ def _pitch(path: Path, root: Element) -> float:
     return voxel * number("sdd", "geometry") / number("sod", "geometry")
 
 
-def _table(path: Path) -> tuple[list[str], Floats]:
-    """Each view's file name, and its four points."""
-    table = next((file for file in files_in(path.parent) if file.name.lower() == _TABLE), None)
-    if table is None:
-        raise ArcbeamError(f"{path.name} needs its {_TABLE}, which is not beside it. Restore it.")
-    lines = [line for line in read_text(table).split("\n") if line.strip(" \t;,")]
-    names, points = [], []
-    for number, line in enumerate(lines[_HEADING_LINES:], _HEADING_LINES + 1):
-        delimiter = next((one for one in ";\t" if one in line), ",")
-        name, *cells = line.rstrip(" \t;,").split(delimiter)
-        values = [to_number(cell) for cell in cells]
-        if len(values) != 12 or None in values:
-            raise ArcbeamError(f"Line {number} of {table} is not a name and 12 numbers.")
-        names.append(name.strip(' "').replace("\\", "/").rpartition("/")[2])
-        points.append(values)
-    if not names:
-        raise ArcbeamError(f"{table} lists no views. Is it complete?")
-    return names, np.array(points, float).reshape(-1, 4, 3)
+def _poses(path: Path) -> tuple[Path, list[str], Floats]:
+    """The table, and in it each view's file name and four points."""
+    beside = {file.name.lower(): file for file in files_in(path.parent)}
+    if (file := next((beside[name] for name in _TABLES if name in beside), None)) is None:
+        raise ArcbeamError(
+            f"{path.name} needs its {_TABLES[0]}, which is not beside it. Restore it."
+        )
+    table = read_table(file)
+    if not table.rows:
+        raise ArcbeamError(f"{file} lists no views. Is it complete?")
+    column = next((at for at in range(table.width) if at not in table.numeric_columns), None)
+    points = points_in(table, _POINTS)
+    if column is None or points.shape[1] != 12:
+        raise ArcbeamError(f"The lines of {file} are not each a name and 12 numbers.")
+    paths = [PureWindowsPath(composed(row.cells[column])) for row in table.rows]
+    # Reference images have their lines too, in other folders than the projections'.
+    views = [at for at, one in enumerate(paths) if one.parent.name.lower() == "proj"]
+    views = views or list(range(len(paths)))
+    names = [paths[at].name for at in views]
+    if twice := [name for name, count in Counter(map(str.lower, names)).items() if count > 1]:
+        raise ArcbeamError(f"{file} lists {listed(twice, 3)} twice. Remove one of the lines.")
+    return file, names, points[views].reshape(-1, 4, 3)
 
 
 def read(path: Path, chosen: Settings) -> StoredScan:
     folders = [one for one in entries_in(path.parent) if one.name.lower() == "proj"]
     present = {
-        file.name.lower(): file
+        composed(file.name).lower(): file
         for folder in (path.parent, *folders)
         for file in files_in(folder)
         if is_image(file)
     }
-    names = _table(path)[0]
+    table, names, _ = _poses(path)
     if absent := [name for name in names if name.lower() not in present]:
         raise ArcbeamError(
-            f"{_TABLE} lists {len(names)} projections, but {listed(absent, 3)} is neither beside "
-            "it nor in Proj. Copy the missing images there."
+            f"{table.name} lists {len(names)} projections, but {listed(absent, 3)} is neither "
+            "beside it nor in Proj. Copy the missing images there."
         )
     files = [present.pop(name.lower()) for name in names]
     images = open_images(files, chosen)
     found = header(path, images.shape[1:])
-    stored = StoredScan(
-        images.with_inputs(file for file in files_in(path.parent) if file.name.lower() == _TABLE),
+    cautions = found.cautions
+    if unlisted := [f.name for f in present.values() if name_pattern(f) == name_pattern(files[0])]:
+        text = f"{listed(unlisted, 3)} has no line in {table.name}, so it is left out."
+        cautions += (Caution(f"{text} Is the table complete?"),)
+    return StoredScan(
+        images.with_inputs([table]),
         found.settings,
         dtype=images.dtype,
+        notes=found.notes,
+        cautions=cautions,
         left_out=tuple(present.values()),
-    )
-    return replace(stored, notes=found.notes, cautions=found.cautions).flipped(rows=True)
+    ).flipped(rows=True)
