@@ -45,6 +45,7 @@ def test_comments_order_and_spelling_are_kept(run, toml, newline):
     )
     assert said.index("Volume: 20×40×40 voxels") < said.index("Wrote") and " left" in said
     expected = MINE.replace("200 ", "201.0 ").replace('"hann" }', '"hann", cutoff = 0.5}')
+    expected += '\n[images]\nsource = "one.tif"\n'
     assert toml.read_bytes().decode().replace(" ", "") == expected.replace("\n", newline).replace(
         " ", ""
     )

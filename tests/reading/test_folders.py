@@ -15,6 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import arcbeam as ab
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.saving_settings import save_settings
 
 VIEWS = 24
 COUNTS = counts_of(scan_with(np.arange(VIEWS) * 15, rows=6, columns=24, pitch=5.5))
@@ -250,3 +252,26 @@ def test_the_path_that_is_named_is_the_one_that_opens(tmp_path):
     assert np.array_equal(opened(tmp_path / "scan")[0], COUNTS)
     shutil.move(tmp_path / "scan" / "scan.toml", tmp_path / "unused.txt")
     assert "denoised.npy" in refusal(tmp_path / "scan")
+
+
+@pytest.mark.parametrize(
+    ("place", "form"), [("retake", "flat_{}"), ("retake/flats", "f_{}"), ("", "tooth_flat_{}")]
+)
+def test_flats_belong_to_the_scan_that_they_lie_with(tmp_path, place, form):
+    write(tmp_path, [*numbered("bone_{}"), "bone_flat"], [*COUNTS, FLAT])
+    (tmp_path / "scan.toml").write_text("version = 1\n[corrections]\nzingers = false")
+    write(tmp_path / place.partition("/")[0], numbered("tooth_{}", 17), OTHER)
+    write(tmp_path / place, numbered(form, 2), [FLAT // 2] * 2)
+    assert opened(tmp_path, air=None)[0] == pytest.approx(-np.log(COUNTS / 50_000), abs=1e-5)
+
+
+def test_saved_settings_name_flats_in_several_places(tmp_path):
+    write(tmp_path / "images", numbered("img_{}"), COUNTS)
+    for name, level in (("flats_before", FLAT), ("flats_after", FLAT // 2)):
+        write(tmp_path / name, numbered("f{}", 2), [level] * 2)
+    before = opened(tmp_path, air=None, interpolate_flats=True)[0]
+    text = save_settings(Dataset.open(tmp_path, interpolate_flats=True)).read_text()
+    assert 'source = "images/img_[0-9]*.tif"' in text
+    assert 'flat = ["flats_after/f[0-9]*.tif", "flats_before/f[0-9]*.tif"]' in text
+    for path in (tmp_path, tmp_path / "images"):
+        assert np.array_equal(opened(path, air=None)[0], before)

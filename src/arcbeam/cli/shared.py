@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from arcbeam.errors import counted
-from arcbeam.settings.keys import SECTIONS, Settings, describe_key, parse_value, section_of
+from arcbeam.settings.keys import (
+    PATH_KEYS,
+    SECTIONS,
+    Settings,
+    describe_key,
+    parse_value,
+    section_of,
+)
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.samples import LABELS, open_sample
 
@@ -43,10 +50,8 @@ def add_scan(parser: ArgumentParser) -> None:
     }
     for name, field in Settings.model_fields.items():
         if name not in _NOT_OPTIONS:
-            kind: dict[str, Any] = {
-                "metavar": "VALUE",
-                "type": parse_value if "tuple" in str(field.annotation) else str,
-            }
+            several = "tuple" in str(field.annotation) and name not in PATH_KEYS
+            kind: dict[str, Any] = {"metavar": "VALUE", "type": parse_value if several else str}
             if field.annotation == bool | None:
                 kind = {"action": BooleanOptionalAction}
             groups[section_of(name)].add_argument(flag(name), help=describe_key(name), **kind)
@@ -100,7 +105,7 @@ def say_source(dataset: "Dataset", cautions: bool = True) -> None:
         say_warning(caution)
     for note in dataset.notes:
         print(f"Note: {note}")
-    for name, stack in (("flat", source.flats), ("dark", source.darks)):
+    for name, stack in (("flat", dataset.oriented.flats), ("dark", dataset.oriented.darks)):
         if stack is not None:
             print(f"Found {counted(stack.shape[0], f'{name} field')}.")
     if source.left_out:

@@ -4,8 +4,9 @@ One flat list of keys serves the file, `load`, the command's options and the wid
 """
 
 import difflib
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -140,8 +141,12 @@ class Settings(BaseModel):
         "Counts with nothing in the beam; or 'auto' to find them, 'flat' to use flat fields, "
         "'none' if the images are line integrals.",
     )
-    flat: str | None = _key("corrections", "Flat-field images: a file, a folder or a pattern.")
-    dark: str | None = _key("corrections", "Dark-field images: a file, a folder or a pattern.")
+    flat: str | tuple[str, ...] | None = _key(
+        "corrections", "Flat-field images: a file, a folder or a pattern."
+    )
+    dark: str | tuple[str, ...] | None = _key(
+        "corrections", "Dark-field images: a file, a folder or a pattern."
+    )
     interpolate_flats: bool | None = _key(
         "corrections", "Give each view a flat between those taken before and after the scan."
     )
@@ -290,6 +295,19 @@ def _replaced_by(changes: Mapping[str, Any]) -> tuple[str, ...]:
     if "parallel" in given:
         return DISTANCE_KEYS
     return ("parallel",) if "source_to_axis" in given else ()
+
+
+def with_each_path(values: Mapping[str, Any], change: Callable[[Any], object]) -> dict[str, Any]:
+    """The values, with every path among them changed and made text. A key may list several."""
+    changed = dict(values)
+    for name in PATH_KEYS:
+        if isinstance(value := values.get(name), str | os.PathLike):
+            changed[name] = str(change(value))
+        elif isinstance(value, list | tuple):
+            changed[name] = (
+                tuple(with_each_path({name: one}, change)[name] for one in value) or None
+            )
+    return changed
 
 
 def section_of(name: str) -> str:

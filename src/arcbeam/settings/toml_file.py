@@ -1,21 +1,29 @@
 """The stored form of the settings, ``scan.toml``."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from arcbeam import __version__
 from arcbeam.errors import ArcbeamError
-from arcbeam.settings.keys import PATH_KEYS, SECTIONS, Settings, section_of, unknown_key
+from arcbeam.runtime.filesystem import as_stored
+from arcbeam.settings.keys import SECTIONS, Settings, section_of, unknown_key, with_each_path
 
 FILE_NAME = "scan.toml"
-
-
 VERSION = 1
-_HEAD = f"# An arcbeam scan. Lengths are in mm and angles in degrees.\nversion = {VERSION}\n"
+_HEAD = (
+    f"# A scan, first saved by arcbeam {__version__}. Lengths are in mm and angles in degrees.\n"
+    f"version = {VERSION}\n"
+)
 #: A longer list has a line for each item.
 _ONE_LINE_ITEMS = 4
+_BACKSLASH = "Between double quotes a backslash starts an escape, and / serves on Windows too."
+#: What TOML makes of a backslash before these letters, and what a path meant by it.
+_ESCAPED = {"\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r": "/r"}
 
 
 def from_toml(text: str, path: Path) -> Settings:
@@ -23,26 +31,38 @@ def from_toml(text: str, path: Path) -> Settings:
     try:
         document = {key.lower(): value for key, value in tomllib.loads(text).items()}
         _check_version(document.pop("version", None))
-        values = _flattened(document)
-        for name in PATH_KEYS:
-            if isinstance(values.get(name), str):
-                values[name] = str(_beside(path, values[name]))
-        return Settings().updated(**values)
+        return Settings().updated(**with_each_path(_flattened(document), partial(_beside, path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        at = re.search(r"line (\d+)", str(error))
-        line = f" The line is {text.splitlines()[int(at[1]) - 1].strip()[:80]!r}." if at else ""
-        raise ArcbeamError(
-            f"{path} is not valid TOML: {error}.{line} Numbers take a decimal point, text takes "
-            "quotes, true and false are lower case, and a title starts with #."
-        ) from None
+        raise ArcbeamError(f"{path} is not valid TOML: {error}. {_advice(text, error)}") from None
     except ArcbeamError as error:
         raise ArcbeamError(f"In {path}: {error}") from None
 
 
+def _advice(text: str, error: Exception) -> str:
+    lines = text.split("\n")
+    at = re.search(r"line (\d+)", str(error))
+    line = lines[int(at[1]) - 1].strip() if at else text.strip().rpartition("\n")[2].strip()
+    if re.search(r'"[^"]*\\', line):
+        return f"{_BACKSLASH} Write the line as {_with_slashes(line)}"
+    return (f"The line is {line[:80]!r}. " if at else "") + (
+        "Numbers take a decimal point, text takes quotes, true and false are lower case, and a "
+        "title starts with #."
+    )
+
+
+def _with_slashes(line: str) -> str:
+    """Two backslashes stand for one, but for the two that start a server's name."""
+    return re.sub(r"\\+", "/", re.sub(r'"\\{2,}', '"//', line))
+
+
 def _beside(file: Path, name: str) -> Path:
     """A backslash is Windows's separator, unless a file has one in its name."""
-    literal = file.parent / name
-    return literal if literal.exists() else file.parent / name.replace("\\", "/")
+    if os.path.lexists(literal := file.parent / name):
+        return literal
+    if not _ESCAPED.keys().isdisjoint(name):
+        meant = name.translate(str.maketrans(_ESCAPED)).replace("\\", "/")
+        raise ArcbeamError(f'{_BACKSLASH} Write the path as "{meant}"')
+    return as_stored(file.parent / name.replace("\\", "/"))
 
 
 def _check_version(version: object) -> None:
@@ -86,7 +106,8 @@ def to_toml(settings: Settings, folder: Path, old: str = "") -> str:
         section = _spelled(section_of(name), document)
         if section not in document:
             document[section] = tomlkit.table()
-        _store(document[section], name, _stored_form(name, after.get(name), folder))
+        stored = with_each_path({name: after.get(name)}, partial(_stored_path, folder))
+        _store(document[section], name, stored[name])
     return tomlkit.dumps(document)
 
 
@@ -112,10 +133,8 @@ def _store(table: Any, name: str, value: object) -> None:
         table[key] = value
 
 
-def _stored_form(name: str, value: object, folder: Path) -> object:
+def _stored_path(folder: Path, value: str) -> str:
     """Paths inside `folder` are relative to it, so that the folder can move."""
-    if name not in PATH_KEYS or not isinstance(value, str):
-        return value
     if Path(value).is_relative_to(folder):
         value = Path(value).relative_to(folder).as_posix()
     if re.search("[\ud800-\udfff]", value):

@@ -18,7 +18,8 @@ from arcbeam.geometry.coverage import default_grid
 from arcbeam.geometry.orbit import unwrap_deg
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
 from arcbeam.reading.folders.patterns import matching
-from arcbeam.reading.locating import open_source, settings_at, settings_file
+from arcbeam.reading.locating import locate, settings_at, settings_file
+from arcbeam.runtime.filesystem import as_stored
 from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Views
@@ -27,10 +28,10 @@ from arcbeam.settings.keys import (
     ADJUSTMENTS,
     ANGLE_KEYS,
     FIXED_BY_POSES,
-    PATH_KEYS,
     POSE_KEYS,
     Settings,
     section_of,
+    with_each_path,
 )
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow import orienting
@@ -65,12 +66,12 @@ class Dataset:
 
     @classmethod
     def open(cls, path: str | Path, **changes: Any) -> "Dataset":
-        path = Path(path).expanduser().absolute()
+        path = as_stored(Path(path).expanduser().absolute())
         file = settings_file(path)
         if changes.get("source") and path.is_dir():
             changes["source"] = _here_or_in(path, Path(changes["source"]))
         chosen = settings_at(file or path).updated(**_absolute(changes))
-        return cls(open_source(Path(str(chosen.source)), chosen), chosen, file)
+        return cls(locate(chosen, file).read(), chosen, file)
 
     @classmethod
     def of(cls, scan: Scan, **changes: Any) -> "Dataset":
@@ -338,5 +339,4 @@ def _here_or_in(folder: Path, source: Path) -> Path:
 
 
 def _absolute(changes: dict[str, Any]) -> dict[str, Any]:
-    paths = {k: Path(v).absolute() for k, v in changes.items() if k in PATH_KEYS and v is not None}
-    return changes | paths
+    return with_each_path(changes, lambda path: as_stored(Path(path).absolute()))

@@ -8,7 +8,9 @@ from typing import Any
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.reading.formats import reader_for
-from arcbeam.reading.locating import scanner_file, settings_at
+from arcbeam.reading.locating import settings_at
+from arcbeam.reading.opening import scanner_file
+from arcbeam.runtime.filesystem import as_stored
 from arcbeam.scans.arrays import ArrayStack, PrivateArray
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.toml_file import FILE_NAME
@@ -87,7 +89,7 @@ def read_geometry(
     Geometry
         In arcbeam's conventions.
     """
-    path = Path(path).expanduser().absolute()
+    path = as_stored(Path(path).expanduser().absolute())
     if path.is_dir() and settings_at(path).given().keys() == {"source"}:
         path = scanner_file(path) or path
     if (shape is None) != (pitch is None) or (shape is not None and path.suffix.lower() != ".xml"):

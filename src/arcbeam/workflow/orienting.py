@@ -1,5 +1,6 @@
 """A stored scan with its axes as the settings say, and with the fields that they name."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +8,7 @@ from arcbeam.reading.files.images import open_images
 from arcbeam.reading.files.orienting import flipped, reordered, transposed
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.flat_times import flat_times
-from arcbeam.reading.folders.patterns import matching
+from arcbeam.reading.folders.patterns import all_matching
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.keys import Settings
 
@@ -25,16 +26,17 @@ def oriented_images(images: Stack, settings: Settings) -> Stack:
 def oriented(stored: StoredScan, settings: Settings) -> StoredScan:
     images = oriented_images(stored.images, settings)
 
-    def turned(found: Stack | None, named: str | None) -> Stack | None:
-        if named is not None:
-            # Fields named by hand are stored like the projections, vendor's flips and all.
-            found = flipped(open_images(matching(Path(named), settings), settings), *stored.flips)
+    def named(key: str | Sequence[str] | None) -> list[Path]:
+        return [] if key is None else all_matching(key, settings)
+
+    def turned(found: Stack | None, files: list[Path]) -> Stack | None:
+        if files:  # stored like the projections, vendor's flips and all
+            found = flipped(open_images(files, settings), *stored.flips)
         return found and _like(found, images, settings)
 
-    flats, darks = turned(stored.flats, settings.flat), turned(stored.darks, settings.dark)
-    times = stored.flat_times
-    if settings.flat is not None and flats is not None:
-        times = flat_times(matching(Path(settings.flat), settings), flats.shape[0])
+    flat_files = named(settings.flat)
+    flats, darks = turned(stored.flats, flat_files), turned(stored.darks, named(settings.dark))
+    times = flat_times(flat_files, flats.shape[0]) if flats and flat_files else stored.flat_times
     return replace(stored, images=images, flats=flats, darks=darks, flat_times=times)
 
 

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.text import read_text
-from arcbeam.reading.locating import entry_of, settings_at
+from arcbeam.reading.locating import is_same_scan, locate, settings_at
+from arcbeam.reading.naming import with_files_named
+from arcbeam.runtime.filesystem import is_same_file
 from arcbeam.settings.toml_file import to_toml
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.writing.output.staging import OutputExistsError, Target
@@ -30,7 +32,7 @@ def settings_target(dataset: Dataset, path: Path | None = None) -> Target:
 
 def _describes(dataset: Dataset, file: Path) -> bool:
     """Whether `file` is a scan.toml of the same projections."""
-    if dataset.read_from is not None and file.samefile(dataset.read_from):
+    if dataset.read_from is not None and is_same_file(file, dataset.read_from):
         stored = settings_at(dataset.read_from)
     elif file.suffix.lower() == ".toml":
         try:
@@ -39,13 +41,12 @@ def _describes(dataset: Dataset, file: Path) -> bool:
             return False
     else:
         return False
-    theirs, ours = (Path(str(one.source)).resolve() for one in (stored, dataset.chosen))
-    if stored.array not in (None, dataset.chosen.array):
+    if stored.array not in (None, dataset.chosen.array, dataset.source.opening.array):
         return False
-    if theirs == ours:
+    if Path(str(stored.source)).resolve() == Path(str(dataset.chosen.source)).resolve():
         return True
     try:
-        return entry_of(theirs) == entry_of(ours)
+        return is_same_scan(locate(stored, file), locate(dataset.chosen, dataset.read_from))
     except ArcbeamError:  # it opens nothing, so naming the source mends it
         return file == dataset.read_from
 
@@ -54,7 +55,8 @@ def save_settings(dataset: Dataset, path: Path | None = None) -> Path:
     """Update the file, keeping its comments and order. The caller has tried the settings."""
     target = settings_target(dataset, path)
     exists = target.path.is_file()
-    text = to_toml(dataset.chosen, target.given.parent, read_text(target.path) if exists else "")
+    named = with_files_named(dataset.source, dataset.chosen)
+    text = to_toml(named, target.given.parent, read_text(target.path) if exists else "")
     newline = "\r\n" if exists and b"\r" in target.path.read_bytes() else "\n"
     with target.written() as partial_file:
         partial_file.write_text(text, encoding="utf-8", newline=newline)

@@ -53,6 +53,10 @@ class StoredScan:
     cautions: tuple[Caution, ...] = ()
     #: When each flat was taken, from 0 at the first view to 1 at the last, if the files say.
     flat_times: tuple[float, ...] | None = None
+    #: What was opened: one file, or the projections' own in their order.
+    files: tuple[Path, ...] = ()
+    #: Keys that open it the same way whatever other keys are set, for a saved scan.toml.
+    opening: Settings = field(default_factory=Settings)
     left_out: tuple[Path, ...] = ()
     missing: tuple[str, ...] = ()  #: files that the numbering skips
     name_numbers: NameNumbers | None = None

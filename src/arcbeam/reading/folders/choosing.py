@@ -6,12 +6,15 @@ from pathlib import Path
 
 from arcbeam.errors import ArcbeamError, NoScanError, counted, listed
 from arcbeam.reading.folders.inventory import Inventory, Series
-from arcbeam.reading.folders.patterns import opener_of
+from arcbeam.reading.folders.patterns import closed_folders_in, opener_of
 from arcbeam.reading.folders.roles import guess_role, says_projections
+from arcbeam.reading.folders.settled import Settled
+from arcbeam.runtime.filesystem import is_same_file
+from arcbeam.scans.stack import Stack
 
 Shape = tuple[int, int, int]
-#: The shape of the scan in a file of arrays, or None if it holds none.
-Peek = Callable[[Path], Shape | None]
+#: The projections in a file of arrays, or None if it holds none.
+Peek = Callable[[Path], Stack | None]
 
 #: Beside a larger series, one with so many views, or this share of them, may be a scan too.
 _RIVAL_VIEWS, _RIVAL_SHARE = 16, 0.25
@@ -48,10 +51,12 @@ def _candidate(series: Series) -> Candidate:
     return Candidate(series.files, series.shape, (*series.subfolders, series.name), series)
 
 
-def choose(folder: Path, found: Inventory, peek: Peek, settled: bool) -> Candidate:
-    """If `settled`, a scan.toml stands for this folder, and the largest series is its scan."""
+def choose(folder: Path, found: Inventory, peek: Peek, settled: Settled | None = None) -> Candidate:
+    """With `settled`, a scan.toml stands for this folder, which then tells between rivals."""
     images = _image_candidates(found.series)
     stacks = [one for one in images if one.views > 1]
+    if settled:
+        stacks = _there_all_along(stacks, images, found.containers, settled)
     candidates = stacks + _container_candidates(folder, found.containers, stacks, peek)
     candidates = candidates or _sinograms(images, found.series)
     if not candidates and settled:
@@ -59,18 +64,50 @@ def choose(folder: Path, found: Inventory, peek: Peek, settled: bool) -> Candida
     if not candidates:
         raise _no_projections(folder, found)
     most = max(one.views for one in candidates)
-    rivals = [one for one in candidates if one.views >= min(_RIVAL_VIEWS, _RIVAL_SHARE * most)]
+    rivals = [one for one in candidates if is_rival(one.views, most)]
     rivals = _narrowed([one for one in rivals if not _is_preview_of_any(one, rivals)])
+    if settled and len(rivals) > 1:
+        rivals = _own_of_the_folder(rivals)
     if len(rivals) == 1:
         return rivals[0]
-    *_, second, first = sorted(rivals, key=lambda one: (one.is_loose_series, len(one.files)))
-    if settled and first.is_loose_series and len(first.files) > len(second.files):
-        return first
     choices = [f"{opener_of(one.files)} ({counted(one.views, 'view')})" for one in rivals]
     raise ArcbeamError(
         f"{folder} holds more than one series of projections, and it is not clear which is the "
         f"scan. Open one of {listed(choices, 6)}, or name it as source in scan.toml."
     )
+
+
+def is_rival(views: int, most: int) -> bool:
+    """Whether so many views may be a scan, beside a series of `most`."""
+    return views >= min(_RIVAL_VIEWS, _RIVAL_SHARE * most)
+
+
+def _there_all_along(
+    stacks: list[Candidate], images: list[Candidate], containers: list[Path], settled: Settled
+) -> list[Candidate]:
+    """Without what was put into subfolders since there was a scan and its scan.toml."""
+    stacks = [one for one in stacks if not _is_sinograms_of_any(one, stacks)]
+    most = max((one.views for one in stacks), default=0)
+    scans = [one.files for one in stacks if is_rival(one.views, most)]
+    scans += [[path] for path in containers if not guess_role(path.stem).role]
+    scans += [one.files for one in images if one.views == 1 and says_projections(one.names[-1])]
+    if all(map(settled.precedes, scans)):
+        return stacks
+    return [one for one in stacks if one.is_on_top or not settled.precedes(one.files)]
+
+
+def _is_sinograms_of_any(one: Candidate, others: list[Candidate]) -> bool:
+    if one.is_on_top or not any("sino" in name.lower() for name in one.names):
+        return False
+    views, rows, columns = one.shape
+    return any(other.shape == (rows, views, columns) for other in others if other is not one)
+
+
+def _own_of_the_folder(rivals: list[Candidate]) -> list[Candidate]:
+    """The largest series in the folder itself, or else whatever is in the folder itself."""
+    on_top = [one for one in rivals if one.is_on_top]
+    longest = max((len(one.files) for one in on_top), default=0)
+    return [one for one in on_top if len(one.files) == longest] or rivals
 
 
 def _may_be_a_sample(series: Series) -> bool:
@@ -94,7 +131,10 @@ def _container_candidates(
         paths = [path for path in paths if not guess_role(path.stem).role] or paths[len(stacks) :]
     if len(paths) == 1 and not stacks:
         return [candidate(paths[0], (1, 0, 0))]  # opening it will tell what is wrong with it
-    found = [candidate(path, shape) for path in paths if (shape := peek(path))]
+    scans = {path: images for path in paths if (images := peek(path))}
+    linked = {file for path, images in scans.items() for file in images.inputs - {path}}
+    is_linked = {path: any(is_same_file(path, file) for file in linked) for path in scans}
+    found = [candidate(path, images.shape) for path, images in scans.items() if not is_linked[path]]
     # Beside images, arrays of another size are a calibration, a result or the like.
     sizes = {one.shape[1:] for one in stacks}
     return [one for one in found if not stacks or one.shape[1:] in sizes]
@@ -132,6 +172,9 @@ def _no_projections(folder: Path, found: Inventory) -> ArcbeamError:
     seen = [kinds.get(series.guess.role or "", "single images") for series in found.series]
     if found.own:
         seen.append(f"arcbeam's own {listed([path.name for path in found.own], 2)}")
+    if closed := closed_folders_in(folder):
+        names = listed([path.name for path in closed])
+        return NoScanError(f"{folder} holds no projections that you may read. {names} is closed.")
     if not seen:
         return NoScanError(
             f"{folder} holds no projections: no images, and no file that arcbeam reads."

@@ -59,6 +59,20 @@ class Inventory:
     others: list[Path] = field(default_factory=list)
     raw: Settings | None = None  #: if given, the images that count are raw binary
 
+    @property
+    def paths(self) -> list[Path]:
+        images = (file for one in self.series for file in one.files)
+        return [*images, *self.containers, *self.own, *self.others]
+
+    def directly_in(self, folder: Path) -> "Inventory":
+        lists = (
+            [p for p in some if p.parent == folder]
+            for some in (self.containers, self.own, self.others)
+        )
+        containers, own, others = lists
+        series = [one for one in self.series if not one.subfolders]
+        return Inventory(series, containers, own, others, self.raw)
+
     def takes(self, path: Path) -> bool:
         if self.raw is None:
             return is_image(path)
@@ -71,7 +85,7 @@ def take_inventory(
     found, unlisted = Inventory(raw=raw), [folder]
     for current in unlisted:
         subfolders, images = current.relative_to(folder).parts, list[Path]()
-        for path in _readable_entries(current, is_named=current == folder):
+        for path in entries_in(current):
             if not path.is_dir():
                 kind = (
                     found.containers if path.suffix.lower() in container_suffixes else found.others
@@ -86,15 +100,6 @@ def take_inventory(
         add_images(found, images, subfolders)
     guess_roles(found.series)
     return found
-
-
-def _readable_entries(folder: Path, is_named: bool) -> list[Path]:
-    try:
-        return entries_in(folder)
-    except PermissionError:
-        if is_named:
-            raise
-        return []  # such as lost+found
 
 
 def _leads_back(path: Path) -> bool:
@@ -127,7 +132,7 @@ def guess_roles(all_series: list[Series]) -> None:
     """Series that may be the scan are left with no role."""
     subjects = {frozenset(subject_words(s.name)) for s in all_series if len(s.files) > 1}
     for series in all_series:
-        guess = guess_role(series.name)
+        guess = guess_role(series.files[-1].stem)  # the last, as I0 may be the first of I0, I1, I2
         if not guess.sure and any(map(says_projections, series.subfolders)):
             guess = Guess(None)
         elif guess.role and not guess.sure:

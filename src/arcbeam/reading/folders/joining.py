@@ -1,6 +1,7 @@
 """The chosen series as one stack, with its flats and darks, and an account of the rest."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,7 +11,9 @@ from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.headerless import check_views
 from arcbeam.reading.files.images import ImageSeries, is_image, open_images
 from arcbeam.reading.files.orienting import as_sinogram
+from arcbeam.reading.files.raw import RawFile
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.folders.fields import FIELD_ROLES, fields_for, fits
 from arcbeam.reading.folders.flat_times import flat_times
 from arcbeam.reading.folders.inventory import Inventory, Series
 from arcbeam.reading.folders.ordering import Ordered, in_order
@@ -24,6 +27,8 @@ _SAYS_PART = re.compile(r"@\d|mmstack|_x\d|part|chunk|block|-file\d", re.IGNOREC
 _NEIGHBOURLY = 2.5
 #: Images that are farther apart must differ by this much more, or it may all be noise.
 _FARTHER = 1.2
+#: With fewer images, a third of the way is no farther than the next image.
+_FEWEST_TO_TELL = 6
 
 
 def join(series: Series, found: Inventory, chosen: Settings, by_pattern: bool) -> StoredScan:
@@ -37,34 +42,46 @@ def join(series: Series, found: Inventory, chosen: Settings, by_pattern: bool) -
     if not is_image(files[0]):
         check_views(files[0].parent, images.shape[0], chosen)
     used, cautions = set(files), list[Caution]()
-    fields: dict[str, list[Path]] = {"flat": [], "dark": []}
-    is_sinogram = images.shape[0] == 1
+    fields: dict[str, list[Path]] = {role: [] for role in FIELD_ROLES}
+    own_fields = fields_for(series, found)
     for other in found.series:
-        if other is series or other.files[0] in used:
+        is_anothers_field = other.guess.role in FIELD_ROLES and other not in own_fields
+        if other is series or other.files[0] in used or is_anothers_field:
             continue
-        fits = other.shape[2] == images.shape[2] and (
-            is_sinogram or other.shape[1] == images.shape[1]
-        )
-        if other.guess.role in fields and (fits or not other.shape[1]):
+        is_same_size = fits(other.shape, images.shape)
+        if other.guess.role in fields and (is_same_size or not other.shape[1]):
             fields[other.guess.role] += other.files
-        elif caution := _caution(other, series, fits):
+        elif caution := _caution(other, series, is_same_size):
             cautions.append(caution)
     if len(files) > 1 and "sino" in series.name.lower():
         advice = "If each file is a sinogram, set axis_order to 'row, view, column'."
         cautions.append(Caution(f"{files[0].name} is taken as one view. {advice}", ("axis_order",)))
     used.update(*fields.values())
     unused = [file for other in found.series for file in other.files if file not in used]
-    flats, darks = (open_images(f, chosen) if f else None for f in fields.values())
-    return StoredScan(
-        as_sinogram(images) if is_sinogram else images,
-        flats=flats,
-        darks=darks,
-        flat_times=flat_times(fields["flat"], flats.shape[0]) if flats else None,
-        dtype=images.dtype,
+    return replace(
+        with_fields(images, files, fields, chosen),
         cautions=tuple(cautions),
         left_out=(*unused, *found.containers, *found.own, *found.others),
         missing=missing,
         name_numbers=numbers,
+    )
+
+
+def with_fields(
+    images: ImageSeries | RawFile,
+    files: list[Path],
+    fields: dict[str, list[Path]],
+    chosen: Settings,
+) -> StoredScan:
+    """`images` are those of `files`, and `fields` has the files of each of `FIELD_ROLES`."""
+    flats, darks = (open_images(fields[r], chosen) if fields[r] else None for r in FIELD_ROLES)
+    return StoredScan(
+        as_sinogram(images) if images.shape[0] == 1 else images,
+        flats=flats,
+        darks=darks,
+        flat_times=flat_times(fields["flat"], flats.shape[0]) if flats else None,
+        dtype=images.dtype,
+        files=tuple(files),
     )
 
 
@@ -94,6 +111,14 @@ def _leads_in(files: list[Path], chosen: Settings) -> bool:
     return is_a_step and _apart(first, third) > _FARTHER * step
 
 
+def moves_on(images: ImageSeries | RawFile) -> bool:
+    """Whether images far apart differ by more than neighbours, as views do and flats do not."""
+    if (count := images.shape[0]) < _FEWEST_TO_TELL:
+        return False
+    first, second, third = map(images.image, (0, 1, count // 3))
+    return _apart(first, third) > _FARTHER * _apart(first, second)
+
+
 def _check_are_parts(files: list[Path], images: ImageSeries) -> None:
     """Numbered stacks may be one scan's parts, or several scans. Parts run on, and move on."""
     if _SAYS_PART.search(files[-1].name):
@@ -111,10 +136,10 @@ def _check_are_parts(files: list[Path], images: ImageSeries) -> None:
             )
 
 
-def _caution(other: Series, series: Series, fits: bool) -> Caution | None:
+def _caution(other: Series, series: Series, is_same_size: bool) -> Caution | None:
     """About images that are left out although they look as if they belong."""
     names, role = listed([file.name for file in other.files], 3), other.guess.role
-    if role in ("flat", "dark") and other.guess.sure:
+    if role in FIELD_ROLES and other.guess.sure:
         size = "{}×{}".format(*other.shape[1:])
         return Caution(
             f"{names} is not applied as a {role} field, as its {size} pixels are not the "
@@ -124,7 +149,7 @@ def _caution(other: Series, series: Series, fits: bool) -> Caution | None:
     is_preview = other.guess.sure or (
         other.name == series.name and other.files[0].suffix != series.files[0].suffix
     )
-    if is_preview or not fits:
+    if is_preview or not is_same_size:
         return None
     if other is series.unnumbered:
         advice = f"If it is the first view, open {opener_of([*other.files, *series.files])}"

@@ -13,6 +13,8 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
+from arcbeam.runtime.filesystem import composed
+
 _FIELD = re.compile(r"[-+]*[0-9]+(?:[.,p][0-9]+)*")
 _POINT = re.compile("[.,p]")
 _BEFORE_ANGLE = re.compile(r"(ang(le)?|theta|rot(ation)?|phi|omega)[\W_]*$")
@@ -24,7 +26,7 @@ _EVEN_SHARE = 0.6
 def name_pattern(path: Path) -> str:
     """What the names of one series have in common."""
     suffix = {".tiff": ".tif", ".jpeg": ".jpg"}.get(path.suffix.lower(), path.suffix.lower())
-    return _FIELD.sub("#", path.stem.lower()) + suffix
+    return _FIELD.sub("#", composed(path.stem).lower()) + suffix
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ class Column:
 
 
 def columns_of(files: Sequence[Path]) -> list[Column]:
-    stems = [file.stem.lower() for file in files]
+    stems = [composed(file.stem).lower() for file in files]
     texts, columns = _FIELD.split(stems[0]), list[Column]()
     for index, fields in enumerate(zip(*map(_FIELD.findall, stems), strict=True)):
         before, after = texts[index : index + 2]

@@ -12,12 +12,36 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.dicom_pages import is_dicom
 from arcbeam.reading.files.headerless import is_raw
 from arcbeam.reading.files.images import is_image
+from arcbeam.runtime.filesystem import composed, without_system_files
 from arcbeam.settings.keys import Settings
 
 
 def entries_in(folder: Path) -> list[Path]:
-    """Without hidden ones, such as the ._ twins that macOS leaves."""
-    return sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=_naturally)
+    """Without hidden ones, the system's own, and folders that may not be read."""
+    return [path for path in _visible_in(folder) if not _is_closed(path)]
+
+
+def closed_folders_in(folder: Path) -> list[Path]:
+    return list(filter(_is_closed, _visible_in(folder)))
+
+
+def _visible_in(folder: Path) -> list[Path]:
+    names = (path for path in without_system_files(folder) if not path.name.startswith("."))
+    return sorted(names, key=_naturally)
+
+
+def _is_closed(path: Path) -> bool:
+    """By trying, as `os.access` knows nothing of Windows's permissions."""
+    try:
+        if path.is_dir():
+            with os.scandir(path) as entries:
+                if (first := next(entries, None)) is not None:
+                    os.lstat(first)
+    except PermissionError:
+        return True
+    except OSError:  # it went meanwhile, or is a broken link, which its reader will say
+        pass
+    return False
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -25,7 +49,8 @@ def files_in(folder: Path) -> list[Path]:
 
 
 def _naturally(path: Path) -> list[str]:
-    return [part.zfill(40) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
+    name = composed(path.name)
+    return [part.zfill(40) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
 def is_pattern(path: Path) -> bool:
@@ -40,22 +65,44 @@ def matching(path: Path, chosen: Settings | None = None) -> list[Path]:
     if path.is_dir():
         files = files_in(path)
     elif path.parent.is_dir():
-        files = [file for file in files_in(path.parent) if fnmatch.fnmatch(file.name, path.name)]
+        files = [file for file in files_in(path.parent) if _fits(file.name, path.name)]
     for is_of_kind in (is_image, is_dicom, partial(is_raw, chosen=chosen or Settings())):
         if images := list(filter(is_of_kind, files)):
             return images
     raise ArcbeamError(f"There are no images at {path}. Check the path.")
 
 
-def opener_of(files: Sequence[Path]) -> str:
-    """The path or pattern that opens just these, quoted for a shell and for scan.toml alike."""
-    folder, names = files[0].parent, {file.name for file in files}
+def _fits(name: str, pattern: str) -> bool:
+    return fnmatch.fnmatch(composed(name), composed(pattern))
+
+
+def all_matching(named: str | Sequence[str], chosen: Settings) -> list[Path]:
+    """The images of a key that takes one file, folder or pattern, or a list of them."""
+    names = [named] if isinstance(named, str) else named
+    return [file for name in names for file in matching(Path(name), chosen)]
+
+
+def pattern_of(files: Sequence[Path], lasting: bool = False) -> Path:
+    """The path or pattern that comes nearest to picking just these files of one folder.
+
+    A `lasting` one asks for a digit, so that files which come later are less likely to match.
+    """
+    folder, names = files[0].parent, {composed(file.name) for file in files}
     if len(files) == 1:
-        return f'"{files[0].as_posix()}"'
-    images = [file.name for file in files_in(folder) if is_image(file) == is_image(files[0])]
+        return files[0]
+    images = [composed(f.name) for f in files_in(folder) if is_image(f) == is_image(files[0])]
     matches = {p: set(fnmatch.filter(images, p)) for p in _patterns(sorted(names))}
-    best = min(matches, key=lambda p: (len(names - matches[p]), len(matches[p] - names)))
-    return f'"{(folder / best).as_posix()}"'
+
+    def faults(pattern: str) -> tuple[int, int, bool]:
+        picked = matches[pattern]
+        return len(names - picked), len(picked - names), lasting and "[0-9]*" not in pattern
+
+    return folder / min(matches, key=faults)
+
+
+def opener_of(files: Sequence[Path]) -> str:
+    """`pattern_of`, quoted for a shell and for scan.toml alike."""
+    return f'"{pattern_of(files).as_posix()}"'
 
 
 def _patterns(names: list[str]) -> Iterator[str]:

@@ -3,6 +3,8 @@
 import re
 from typing import Literal, NamedTuple
 
+from arcbeam.runtime.filesystem import composed
+
 #: "aside" is anything that is neither applied nor a projection: previews, slices, backgrounds.
 Role = Literal["flat", "dark", "aside"]
 
@@ -34,7 +36,7 @@ class Guess(NamedTuple):
 
 
 def _words(name: str) -> list[str]:
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", composed(name)).lower()
     name = re.sub(r"(open|white|bright).(beam|field)", r"\1\2", name)
     return re.findall(r"[^\W\d_]{2,}", re.sub(r"(?<![a-z])i0(?!\d)", "io", name))
 
@@ -51,6 +53,11 @@ def _role_of(word: str, table: dict[Role, str]) -> Role | None:
 
 def subject_words(name: str) -> list[str]:
     return [word for word in _words(name) if not re.fullmatch(_FILLER, word)]
+
+
+def says_derived(name: str) -> bool:
+    """Whether a name can only be that of previews or of reconstructed slices."""
+    return any(_role_of(word, _STRONG) == "aside" for word in _words(name))
 
 
 def says_projections(name: str) -> bool:

@@ -34,3 +34,8 @@ def reader_for(path: Path) -> ModuleType | None:
     if name == "rtk" and path.is_file():
         name = _BY_ROOT.get(root_tag(path), name)
     return importlib.import_module(f"{__name__}.{name}") if name else None
+
+
+def has_later_reader(path: Path) -> bool:
+    """Whether this is a scanner's file that the first release passed over."""
+    return path.suffix.lower() == ".xml" and root_tag(path) in _BY_ROOT

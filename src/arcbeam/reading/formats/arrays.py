@@ -10,10 +10,11 @@ from numpy.lib import format as npy
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files import cache
 from arcbeam.reading.files.limits import check_whole
-from arcbeam.reading.files.named_arrays import Opened, as_views, in_memory, scan_among
+from arcbeam.reading.files.named_arrays import Opened, as_views, in_memory, is_zarr, scan_among
 from arcbeam.reading.files.raw import RawFile, file_state, real_dtype
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
+from arcbeam.runtime.filesystem import is_system_name
 from arcbeam.scans.arrays import Array, ArrayStack
 from arcbeam.scans.stack import Block, Views
 from arcbeam.settings.keys import Settings
@@ -73,7 +74,9 @@ class _Zarr(ArrayStack):
             return super().read(views, rows)
 
     def token(self) -> str:
-        files = sorted(file for file in self.path.rglob("*") if file.is_file())
+        files = sorted(
+            f for f in self.path.rglob("*") if f.is_file() and not is_system_name(f.name)
+        )
         return cache.digest([file_state(file) for file in files])
 
     fingerprint = token
@@ -88,7 +91,11 @@ def _zarr(path: Path, chosen: Settings) -> StoredScan:
         if "pickle" in metadata.read_text(errors="replace").lower():
             raise pickled
     root = zarr.open(path, mode="r")
-    arrays = {"": root} if isinstance(root, zarr.Array) else dict(root.arrays())
+    if isinstance(root, zarr.Array):
+        arrays = {"": root}
+    else:  # by name, as Zarr's own listing warns of every other file, such as .DS_Store
+        members = {one.name: root.get(one.name) for one in sorted(path.iterdir()) if is_zarr(one)}
+        arrays = {name: one for name, one in members.items() if isinstance(one, zarr.Array)}
     if isinstance(root, zarr.Group) and chosen.array:
         inner = root.get(name := chosen.array.strip("/"))
         arrays |= {name: inner} if isinstance(inner, zarr.Array) else {}

@@ -12,6 +12,7 @@ from arcbeam.reading.files.limits import check_shape, check_whole
 from arcbeam.reading.files.raw import RawFile, file_state, truncated
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
+from arcbeam.runtime.filesystem import as_stored
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.keys import Settings
@@ -70,7 +71,7 @@ def _images(
         raise ArcbeamError(
             f"{path} keeps its pixels as text or in many files. Save it as one .mha."
         )
-    data, start = (path, start) if name.upper() == "LOCAL" else (path.parent / name, 0)
+    data, start = (path, start) if name.upper() == "LOCAL" else (as_stored(path.parent / name), 0)
     skipped = int(keys.get("headersize", 0))
     if _is_true(keys, "compresseddata"):
         check_whole(path, shape, dtype.itemsize)

@@ -1,7 +1,6 @@
 """Plain images, with no word on their geometry; and those that a scanner's file describes."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
@@ -15,6 +14,7 @@ from arcbeam.reading.folders.joining import join
 from arcbeam.reading.folders.ordering import in_order
 from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.folders.roles import Guess
+from arcbeam.runtime.filesystem import composed
 from arcbeam.settings.keys import Settings
 
 #: Scanners add a view or two at the end, or up to this share, to close the turn or check drift.
@@ -29,7 +29,7 @@ def read(path: Path, chosen: Settings) -> StoredScan:
     return StoredScan(as_sinogram(images) if images.shape[0] == 1 else images, dtype=images.dtype)
 
 
-def _sorted(files: list[Path], raw: Settings | None = None) -> Inventory:
+def sorted_out(files: list[Path], raw: Settings | None = None) -> Inventory:
     found = Inventory(raw=raw)
     add_images(found, filter(found.takes, files))
     guess_roles(found.series)
@@ -37,26 +37,30 @@ def _sorted(files: list[Path], raw: Settings | None = None) -> Inventory:
 
 
 def _projections(folder: Path, found: Inventory) -> Series:
-    series = choose(folder, found, peek=lambda _: None, settled=False).series
+    series = choose(folder, found, peek=lambda _: None).series
     assert series is not None
     return series
 
 
 def projections_among(files: list[Path]) -> list[Path]:
     """In order. There may be none."""
-    found = _sorted(files)
+    found = sorted_out(files)
     if all(series.guess.sure for series in found.series):
         return []
     return in_order(_projections(files[0].parent, found).files).files
 
 
-def read_files(files: list[Path], chosen: Settings, by_pattern: bool = False) -> StoredScan:
-    found = _sorted(files, None if any(map(is_image, files)) else chosen)
+def series_among(files: list[Path], chosen: Settings, by_pattern: bool) -> tuple[Series, Inventory]:
+    found = sorted_out(files, None if any(map(is_image, files)) else chosen)
     if by_pattern and len({series.guess.role for series in found.series}) == 1:
         for series in found.series:  # the user picked these, whatever they are called
             series.guess = Guess(None)
-    stored = join(_projections(files[0].parent, found), found, chosen, by_pattern)
-    return replace(stored, left_out=(*stored.left_out, *(f for f in files if not found.takes(f))))
+    found.others += (file for file in files if not found.takes(file))
+    return _projections(files[0].parent, found), found
+
+
+def read_files(files: list[Path], chosen: Settings) -> StoredScan:
+    return join(*series_among(files, chosen, by_pattern=False), chosen, by_pattern=False)
 
 
 def numbered(
@@ -65,8 +69,8 @@ def numbered(
     """The images that a scanner's file describes: `prefix` and a number, in its folder."""
     folder = folder or path.parent
     files = files_in(folder)
-    pattern = re.compile(re.escape(prefix) + r"_?\d+", re.IGNORECASE)
-    found = _sorted([file for file in files if pattern.fullmatch(file.stem)])
+    pattern = re.compile(re.escape(composed(prefix)) + r"_?\d+", re.IGNORECASE)
+    found = sorted_out([file for file in files if pattern.fullmatch(composed(file.stem))])
     for one in found.series:
         one.guess = Guess(None)
     # The files may have been renamed.

@@ -13,6 +13,7 @@ from arcbeam.reading.files.tables.angles import read_angles
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats.series import numbered
+from arcbeam.runtime.filesystem import as_stored, composed
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
 
 _MM_PER_UNIT = {"mm": 1.0, "um": 1e-3, "cm": 10.0, "m": 1e3}
@@ -84,8 +85,8 @@ def _angles(ini: Ini, views: int, notes: list[str], cautions: list[Caution]) -> 
     if (ini.text("AngleFile_Use") or "").lower() == "false":
         return even
     stems = dict.fromkeys((ini.path.stem, ini.text("Name") or ini.path.stem, ""))
-    names = [f"{stem}{end}".lower() for end in (".ang", "_ctdata.txt") for stem in stems]
-    beside = {file.name.lower(): file for file in files_in(ini.path.parent)}
+    names = [composed(f"{stem}{end}").lower() for end in (".ang", "_ctdata.txt") for stem in stems]
+    beside = {composed(file.name).lower(): file for file in files_in(ini.path.parent)}
     table = next((beside[name] for name in names if name in beside), None)
     is_used, problem = ini.is_on("AngleFile_Use"), "there is no .ang or _ctdata.txt file beside it"
     try:
@@ -112,7 +113,7 @@ def _angles(ini: Ini, views: int, notes: list[str], cautions: list[Caution]) -> 
 
 def read(path: Path, chosen: Settings) -> StoredScan:
     ini = Ini(path)
-    folder = path.parent / (ini.text("InputFolderName") or "").replace("\\", "/")
+    folder = as_stored(path.parent / (ini.text("InputFolderName") or "").replace("\\", "/"))
     name = ini.text("InputName", "Name") or path.stem
     stored = numbered(path, header(path), name, chosen, folder if folder.is_dir() else None)
     return stored.flipped(rows=True, columns=True)  # stored top down, as seen from the detector
