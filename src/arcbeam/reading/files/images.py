@@ -195,9 +195,8 @@ class ImageSeries(Stack):
                 with reading(page.path):
                     image[:] = read_rows(page.path, page.offset, page.dtype, self.shape[2], rows)
                 continue
-            kept = cache.entry(
-                root, scan, cache.digest(state, page.number, page.dtype.str, self.channel)
-            )
+            form = page.dtype.str + page.conversion
+            kept = cache.entry(root, scan, cache.digest(state, page.number, form, self.channel))
             with _decoding[view % len(_decoding)]:
                 image[:] = self._through_cache(page, kept, rows)
         return out
@@ -220,7 +219,9 @@ class ImageSeries(Stack):
     def token(self) -> str:
         files = dict.fromkeys(page.path for page in self.pages)
         states = [file_state(path) for path in files]
-        return cache.digest(states, self.shape, self.sideways, self.channel)
+        return (
+            cache.digest(states, self.shape, self.sideways, self.channel) + self.pages[0].conversion
+        )
 
 
 def open_images(paths: Sequence[Path], chosen: Settings | None = None) -> ImageSeries | RawFile:

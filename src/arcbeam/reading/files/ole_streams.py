@@ -21,6 +21,19 @@ from arcbeam.scans.stack import Block, Stack, Views
 Extents = list[tuple[int, int]]
 
 
+def open_ole(path: Path) -> olefile.OleFileIO:
+    """Refuses a directory that leads back into itself, which olefile would follow without end."""
+    ole = olefile.OleFileIO(str(path))
+    seen, unseen = set[int](), [ole.root]
+    while unseen:
+        if (entry := unseen.pop()).sid in seen:
+            ole.close()
+            raise ValueError("its directory has a loop")
+        seen.add(entry.sid)
+        unseen += entry.kids
+    return ole
+
+
 def ole_images(
     path: Path,
     ole: olefile.OleFileIO,

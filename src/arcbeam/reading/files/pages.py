@@ -19,3 +19,5 @@ class Page(NamedTuple):
     header: int = 0  #: where a TIFF page's tags start
     #: Reads its pixels, unless it is a TIFF or a picture.
     decode: Callable[["Page"], np.ndarray] | None = None
+    #: Names what `decode` does to the stored values, for the cache of decoded images.
+    conversion: str = ""

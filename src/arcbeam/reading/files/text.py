@@ -3,14 +3,17 @@
 import codecs
 import math
 import re
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from arcbeam.errors import ArcbeamError, Cancelled
+from arcbeam.errors import ArcbeamError, ArcbeamWarning, Cancelled
 from arcbeam.reading.files.limits import MAX_TEXT_BYTES
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+#: A decoder's own message is cut to one line of so many characters.
+_LONGEST_CAUSE = 200
 
 
 @contextmanager
@@ -18,14 +21,20 @@ def reading(path: Path) -> Iterator[None]:
     """Name the file in whatever a decoder raises. Damaged files raise all kinds of things."""
     try:
         yield
-    except (ArcbeamError, Cancelled):
+    except (ArcbeamError, ArcbeamWarning, Cancelled):
         raise
     except FileNotFoundError:
         raise ArcbeamError(f"{path} is missing. Restore it, or correct the path.") from None
-    except Exception as error:
+    except PermissionError as error:
         raise ArcbeamError(
-            f"Could not read {path}: {error or type(error).__name__}. It may be truncated or "
-            "damaged; copy it again from the original."
+            f"{error.filename or path} may not be read. Check its permissions, and that no other "
+            "program holds it."
+        ) from error
+    except Exception as error:
+        cause = textwrap.shorten(str(error), _LONGEST_CAUSE) or type(error).__name__
+        raise ArcbeamError(
+            f"Could not read {path}: {cause}. It may be truncated or damaged; copy it again from "
+            "the original."
         ) from error
 
 

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 
-from arcbeam.errors import ArcbeamError, listed
+from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.hdf5_data import (
     Frames,
     beam_cautions,
@@ -22,9 +23,14 @@ from arcbeam.reading.files.hdf5_data import (
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
 from arcbeam.scans.stack import Views, ViewSubset
 from arcbeam.settings.geometry import angle_settings
-from arcbeam.settings.keys import Settings
+from arcbeam.settings.keys import ANGLE_KEYS, Settings
 
 _DETECTOR = "instrument/detector/"
+_AXIS = "x_rotation_axis_pixel_position"
+#: The control key also marks the return views that only check for drift, so it comes first.
+KEY_NAMES = ("image_key_control", "image_key")
+#: An axis within this share of the width from the middle needs no other reading considered.
+_SURELY_CENTRAL = 0.1
 _PROJECTION, _FLAT, _DARK = range(3)
 #: A stage that moves by less than this share of a pixel is standing still.
 _STILL = 0.1
@@ -39,29 +45,43 @@ def entries_in(file: h5py.File) -> list[str]:
         for name in outer + inner
         if "definition" in file[name] and text_of(file[name]["definition"][()]) == "nxtomo"
     ]
-    return defined or [name for name in outer if f"{_DETECTOR}image_key" in file[name]]
+    usual = (f"{_DETECTOR}image_key", "sample/rotation_angle", "data/rotation_angle")
+    return defined or [n for n in outer if usual[0] in file[n] and first_of(file[n], *usual[1:])]
 
 
-def read(path: Path, file: h5py.File, entries: list[str], wanted: str) -> StoredScan:
-    name = wanted or entries[0]
-    entry, notes, cautions = file[name], list[str](), list[Caution]()
-    if len(entries) > 1:
-        choices = listed([f'array = "{one}"' for one in entries])
-        text = f"{path.name} holds {len(entries)} scans, of which the first is read. Set {choices}."
-        cautions.append(Caution(text, ("array",)))
-    data = next((n for n in (f"{_DETECTOR}data", "data/data") if entry.get(n) is not None), None)
-    turned = first_of(entry, "sample/rotation_angle", "data/rotation_angle")
-    if data is None or turned is None:
+class Parts(NamedTuple):
+    """Where a NeXus file keeps one scan."""
+
+    name: str  #: what `array` picks it by
+    entry: h5py.Group
+    detector: h5py.Group
+    frames: str  #: their path in the file
+    keys: h5py.Dataset | None
+    angles: h5py.Dataset | None
+
+
+def parts_of(path: Path, file: h5py.File, name: str) -> Parts:
+    entry = file[name]
+    detector = entry.get(_DETECTOR, entry)
+    places = (f"{_DETECTOR}data", "data/data")
+    data = next((place for place in places if entry.get(place) is not None), None)
+    angles = first_of(entry, "sample/rotation_angle", "data/rotation_angle")
+    if data is None or angles is None:
         raise ArcbeamError(
             f"{path} lacks its detector data or rotation_angle. Is a linked file missing?"
         )
-    frames, angles = Frames(path, file, f"{name}/{data}"), degrees_in(turned)
-    # The control key also marks the return views that only check for drift.
-    key = first_of(
-        entry, f"{_DETECTOR}image_key_control", f"{_DETECTOR}image_key", "data/image_key"
-    )
-    kinds = np.zeros(frames.shape[0]) if key is None else values_in(key)
+    keys = first_of(detector, *KEY_NAMES) or entry.get("data/image_key")
+    return Parts(name, entry, detector, f"{name}/{data}", keys, angles)
+
+
+def read(path: Path, file: h5py.File, parts: Parts) -> StoredScan:
+    entry, detector, notes, cautions = parts.entry, parts.detector, list[str](), list[Caution]()
+    frames = Frames(path, file, parts.frames)
+    kinds = np.zeros(frames.shape[0]) if parts.keys is None else values_in(parts.keys)
+    angles = np.zeros(len(kinds)) if parts.angles is None else degrees_in(parts.angles)
     views = np.flatnonzero(kinds == _PROJECTION)
+    if len(angles) == len(views) < len(kinds):  # the fields have none
+        angles = np.interp(np.arange(len(kinds)), views, angles)
     if not len(kinds) == len(angles) == frames.shape[0] or not views.size:
         raise ArcbeamError(
             f"{path} has {frames.shape[0]} frames, {len(angles)} angles and {len(kinds)} image "
@@ -73,16 +93,18 @@ def read(path: Path, file: h5py.File, entries: list[str], wanted: str) -> Stored
     )
     if skipped := int(np.isin(kinds, (_PROJECTION, _FLAT, _DARK), invert=True).sum()):
         notes.append(f"{skipped} invalid or alignment frames are left out.")
-    sizes = (_DETECTOR + one for one in ("distance", "y_pixel_size", "x_pixel_size"))
-    lengths = length_settings(notes, *map(entry.get, ("instrument/source/distance", *sizes)))
+    sizes = map(detector.get, ("distance", "y_pixel_size", "x_pixel_size"))
+    lengths = length_settings(notes, entry.get("instrument/source/distance"), *sizes)
     cautions += beam_cautions(path, lengths)
-    flip_rows, flip_columns = _flips(entry, notes, cautions)
-    settings = Settings().updated(
-        **lengths,
-        **angle_settings(angles[views]),
-        center=_center(entry, frames.shape, flip_columns, notes, cautions),
-    )
-    cautions += _motions(entry, views, angles[views], min(lengths["pitch"] or (0,)))
+    flip_rows, flip_columns = _flips(detector, notes, cautions)
+    center = _center(parts, frames.shape, flip_columns, notes, cautions)
+    settings = Settings().updated(**lengths, center=center)
+    if parts.angles is None:
+        text = f"{path.name} gives no angles that arcbeam finds, so one even turn is assumed."
+        cautions.append(Caution(f"{text} Give step_deg.", ANGLE_KEYS))
+    else:
+        settings = settings.updated(**angle_settings(angles[views]))
+    cautions += _motions(parts, views, angles[views], min(lengths["pitch"] or (0,)))
     images = ViewSubset(frames, views)
     stored = StoredScan(images, settings, flats, darks, frames.dtype, tuple(notes), tuple(cautions))
     times = np.interp(np.flatnonzero(kinds == _FLAT), views, np.linspace(0, 1, len(views)))
@@ -91,11 +113,11 @@ def read(path: Path, file: h5py.File, entries: list[str], wanted: str) -> Stored
     return stored.flipped(flip_rows, flip_columns)
 
 
-def _flips(entry: h5py.Group, notes: list[str], cautions: list[Caution]) -> tuple[bool, bool]:
+def _flips(detector: h5py.Group, notes: list[str], cautions: list[Caution]) -> tuple[bool, bool]:
     """Of rows and of columns: half a turn of the detector about x, about y, or about z for both."""
-    flips = np.array([bool(number_in(entry, f"{_DETECTOR}{axis}_flipped")) for axis in "yx"])
+    flips = np.array([bool(number_in(detector, f"{axis}_flipped")) for axis in "yx"])
     half_turns = np.zeros(2, bool)
-    for name, item in entry.get(f"{_DETECTOR}transformations", {}).items():
+    for name, item in detector.get("transformations", {}).items():
         kind = text_of(item.attrs.get("transformation_type", ""))
         if kind not in ("rotation", "translation") or not values_in(item).any():
             continue
@@ -117,32 +139,66 @@ def _flips(entry: h5py.Group, notes: list[str], cautions: list[Caution]) -> tupl
 
 
 def _center(
-    entry: h5py.Group,
+    parts: Parts,
     shape: tuple[int, int, int],
     mirrored: bool,
     notes: list[str],
     cautions: list[Caution],
 ) -> tuple[float, float] | None:
-    if (row := number_in(entry, f"{_DETECTOR}y_rotation_axis_pixel_position")) is not None:
+    detector = parts.detector
+    if (row := number_in(detector, "y_rotation_axis_pixel_position")) is not None:
         notes.append(
             f"y_rotation_axis_pixel_position, {row:g}, is for a horizontal axis: not used."
         )
-    column = number_in(entry, f"{_DETECTOR}x_rotation_axis_pixel_position")
-    if column is not None:
-        notes.append(f"The axis is at the file's x_rotation_axis_pixel_position, {column:g}.")
-        return (shape[1] - 1) / 2, shape[2] - 1 - column if mirrored else column
-    field = entry.get(f"{_DETECTOR}field_of_view")
-    if number_in(entry, f"{_DETECTOR}half_acquisition") or (field and text_of(field[()]) == "half"):
+    field = detector.get("field_of_view")
+    is_half = number_in(detector, "half_acquisition") or (field and text_of(field[()]) == "half")
+    if (stored := number_in(detector, _AXIS)) is not None:
+        column = _axis_column(stored, shape[2], _is_from_esrf(parts), notes, cautions)
+        if column is not None:
+            return (shape[1] - 1) / 2, shape[2] - 1 - column if mirrored else column
+    elif is_half:
         text = "This is a half acquisition, and the file does not say where its axis is. Find it."
         cautions.append(Caution(text, ("center",)))
     return None
 
 
-def _motions(entry: h5py.Group, views: Views, angles: np.ndarray, pixel: float) -> list[Caution]:
+def _is_from_esrf(parts: Parts) -> bool:
+    """By what only its converter, nxtomomill, and its library, nxtomo, write."""
+    creator = text_of(parts.entry.file.attrs.get("creator", ""))
+    own = ("image_key_control", "field_of_view", "estimated_cor_from_motor")
+    return "nxtomo" in creator or first_of(parts.detector, *own) is not None
+
+
+def _axis_column(
+    stored: float, width: int, is_from_esrf: bool, notes: list[str], cautions: list[Caution]
+) -> float | None:
+    """ESRF counts from the detector's middle. Diamond, as the standard, counts from its edge."""
+    middle = (width - 1) / 2
+    readings = {"the detector's middle": middle + stored, "the first column": stored}
+    readings = {origin: at for origin, at in readings.items() if 0 <= at <= width - 1}
+    if not readings:
+        text = f"{_AXIS}, {stored:g}, is off the detector, so it is not used. Find the axis."
+        cautions.append(Caution(text, ("center",)))
+        return None
+    ranked = sorted(readings.items(), key=lambda reading: abs(reading[1] - middle))
+    (origin, column), *others = list(readings.items()) if is_from_esrf else ranked
+    text = f"The file's {_AXIS}, {stored:g}, is counted from {origin}: column {column:g}."
+    if others and not is_from_esrf and abs(column - middle) > _SURELY_CENTRAL * width:
+        advice = "If it is counted from {}, set center's column to {:g}.".format(*others[0])
+        cautions.append(Caution(f"{text} {advice}", ("center",)))
+    else:
+        notes.append(text)
+    return column
+
+
+def _motions(parts: Parts, views: Views, angles: np.ndarray, pixel: float) -> list[Caution]:
     """Which way is up, and which way the rows run, differ between sites: so these are not used."""
+    names = [f"sample/{axis}_translation" for axis in "xyz"]
+    items = {name: parts.entry.get(name) for name in names}
+    items["The detector's distance"] = parts.detector.get("distance")
     cautions = []
-    for name in (*(f"sample/{axis}_translation" for axis in "xyz"), f"{_DETECTOR}distance"):
-        if (item := entry.get(name)) is None or item.size <= views[-1]:
+    for name, item in items.items():
+        if item is None or item.size <= views[-1]:
             continue
         places = values_in(item)[views] * (mm_per_unit(item) or 1)
         if not np.ptp(places) > _STILL * pixel:

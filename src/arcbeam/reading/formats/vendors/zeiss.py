@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import olefile
 
-from arcbeam.errors import ArcbeamError
+from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.ole_streams import ole_images
+from arcbeam.reading.files.ole_streams import ole_images, open_ole
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
 from arcbeam.reading.files.text import reading
 from arcbeam.scans.stack import Stack
@@ -42,7 +42,7 @@ class _Fields:
 
 
 def read(path: Path, chosen: Settings) -> StoredScan:
-    with reading(path), olefile.OleFileIO(str(path)) as ole:
+    with reading(path), open_ole(path) as ole:
         fields, notes, cautions = _Fields(path, ole), list[str](), list[Caution]()
         if mode := fields.whole("ImageInfo/AcquisitionMode", _TOMOGRAPHY):
             raise ArcbeamError(f"{path} is no tomography scan: its AcquisitionMode is {mode}.")
@@ -80,9 +80,10 @@ def _motion(
         if shifts.any():
             found["center_shifts"] = -shifts
             notes.append(f"The views are shifted by up to {np.abs(shifts).max():.2g} pixels.")
-    name = "ReconSettings/CenterShift"
-    if fields.ole.exists(name) and (shift := fields.values(name)[0]):
-        text = f"CenterShift, {shift:g} pixels, is not applied, as its sign is not known."
+    # Its storage depends on the software that found it: ReconSettings, AutoRecon and others.
+    stored = ["/".join(path) for path in fields.ole.listdir() if path[-1].lower() == "centershift"]
+    if terms := [f"{name} = {by:g}" for name in stored if (by := fields.values(name)[0])]:
+        text = f"{listed(terms)} pixels is not applied, as its sign is not confirmed."
         cautions.append(Caution(f"{text} Find the axis.", ("center",)))
     return found
 
