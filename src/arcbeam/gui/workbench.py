@@ -4,14 +4,14 @@ import html
 
 import napari
 from magicgui.widgets import Container
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QTabWidget
 
 from arcbeam.gui.logic.jobs import Job
 from arcbeam.gui.panels.compare import ComparePanel
 from arcbeam.gui.panels.correct import CorrectPanel
 from arcbeam.gui.panels.inspect import InspectPanel
-from arcbeam.gui.panels.panel import note
+from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.panels.reconstruct import ReconstructPanel
 from arcbeam.gui.panels.simulate import SimulatePanel
 from arcbeam.gui.viewer.active_scan import active_scan_of
@@ -19,6 +19,17 @@ from arcbeam.gui.viewer.active_scan import active_scan_of
 #: For the dark theme and for the light one.
 _COLOURS = {"error": ("#ff8a80", "#b3261e"), "warning": ("#ffc857", "#8a5a00")}
 _URGENCY = ("error", "warning", "note")
+
+
+class _Docking(QObject):
+    """Tells the tabs when the workbench leaves its dock. napari may delete it only much later."""
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        tabs = self.parent()
+        if watched and event and event.type() == QEvent.Type.ParentChange and tabs:
+            for panel in tabs.findChildren(Panel):
+                panel.set_docked(watched.parent() is not None)
+        return False
 
 
 class Workbench(Container):
@@ -31,6 +42,7 @@ class Workbench(Container):
         self.tabs = QTabWidget()
         for title in ("Reconstruct", "Correct", "Compare", "Inspect", "Simulate"):
             self.tabs.addTab(getattr(self, title.lower()), title)
+        self.native.installEventFilter(_Docking(self.tabs))
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setStyleSheet("QTabBar::tab { padding: 4px 3px; min-width: 0; }")
 

@@ -28,6 +28,7 @@ class AutoButton:
         self.reasons.hide()
         self._shown_for, self._asked = self.active.layer, False
         panel.listen(self.active.edited, self._on_edited)
+        panel.on_leaving(partial(self.workspace.jobs.cancel, "auto"))
 
     def run(self) -> None:
         dataset = self.active.dataset

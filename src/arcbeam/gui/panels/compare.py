@@ -96,6 +96,7 @@ class ComparePanel(Panel):
         for event in (self.viewer.dims.events.order, self.viewer.dims.events.ndisplay):
             self.listen(event, self.tiles.draw_line)
         self.listen(self.viewer.events.theme, self.plot.redraw)
+        self.on_leaving(self.close_tiles)
         self._show_rows([])
         self._on_prepared()
 
@@ -152,11 +153,15 @@ class ComparePanel(Panel):
             within = min(index, dataset.grid.shape[0] - 1)
             return prepare_comparison(dataset, variants, reference, within, asked, planes, progress)
 
+        def show(compared: Comparison) -> None:
+            if self.active.dataset is dataset:
+                self._show(compared, index, placed)
+            else:  # it was edited meanwhile
+                self.compare(asked)
+
         self.workspace.jobs.cancel("scores")
         self._show_rows([])
-        self.workspace.jobs.start(
-            "compare", work, lambda compared: self._show(compared, index, placed), "Comparing"
-        )
+        self.workspace.jobs.start("compare", work, show, "Comparing")
 
     def _show(self, compared: Comparison, index: int, placed: bool) -> None:
         self.compared, grid, images = compared, compared.dataset.grid, dict(compared.images)
@@ -183,13 +188,11 @@ class ComparePanel(Panel):
             self.tiles.show_side(self.side_button.native.isChecked())
 
     def close_tiles(self) -> None:
-        if self.side_button.native.isChecked() and self.tiles.live:
-            self.tiles.show_side(False)
-        self.side_button.native.setChecked(False)
         self.workspace.jobs.cancel("compare", "scores", "profile")
         self.workspace.say("compare")
         self.compared = None
         self.tiles.close()
+        self.side_button.native.setChecked(False)
         self.plot.draw({})
 
     def _on_removed(self, layer: Layer) -> None:

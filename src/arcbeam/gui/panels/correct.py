@@ -103,6 +103,7 @@ class CorrectPanel(Panel):
         self.listen(active.edited, self._on_edited)
         self.listen(active.switching, self._end_sweep)
         self.listen(self.workspace.removed, self._on_removed)
+        self.on_leaving(self._end_sweep)
         self._on_edited()
 
     @property
@@ -195,8 +196,8 @@ class CorrectPanel(Panel):
 
     def _on_removed(self, layer: Layer) -> None:
         if layer is self.sweep_layer:
-            self._swept, self._sweep, self.use_button.text = None, (np.empty(0), []), "Use"
+            self._swept, self._sweep = None, (np.empty(0), [])
             if self._hidden is not None and self._hidden in self.viewer.layers:
                 self._hidden.visible = True
-            self._hidden = None
+            self._hidden, self.use_button.text = None, "Use"
             self.candidate.enabled = self.use_button.enabled = False

@@ -87,6 +87,7 @@ class InspectPanel(Panel):
         clicks, click = self.viewer.mouse_drag_callbacks, on_click(self._on_click)
         clicks.append(click)
         self.destroyed.connect(lambda *_: clicks.remove(click) if click in clicks else None)
+        self.on_leaving(self.clear)
         self._scan = active.layer
         self._enable()
 
@@ -104,12 +105,12 @@ class InspectPanel(Panel):
     def clear(self) -> None:
         self.workspace.jobs.cancel("inspect")
         self.point = None
-        self.plot.draw({})
-        for box in self.ticks.values():
-            set_quietly(box, False)
         if self.layers:
             self._keep_only([])
             self.workspace.fit()
+        self.plot.draw({})
+        for box in self.ticks.values():
+            set_quietly(box, False)
 
     def _on_switching(self) -> None:
         # Later, when the active scan has the other scan, if that is what it switches to.

@@ -32,13 +32,14 @@ class Looking:
         panel.listen(self.active.reconstructed, self._on_reconstructed)
         panel.listen(self.active.leaving, self._leave)
         panel.listen(self.workspace.removed, self.planes.forget)
+        panel.on_leaving(self._leave)
 
     def _show_state(self) -> None:
         self.planes_button.native.setChecked(self.planes.is_shown)
 
     def _leave(self) -> None:
-        self.planes.close()
         self._drag.stop()
+        self.planes.close()
 
     def toggle_planes(self) -> None:
         self.workspace.say("look")

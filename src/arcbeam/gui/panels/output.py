@@ -74,6 +74,7 @@ class Output:
         self._settle.timeout.connect(self._estimate)
         self.dtype.changed.connect(self._estimate_soon)
         panel.listen(self.active.prepared, self._estimate_soon)
+        panel.on_leaving(lambda: self.workspace.jobs.cancel("estimate"))
         self._estimate_soon()
 
     @property

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QFileDialog, QFrame, QLabel, QScrollArea, QVBoxLayout
 from superqt import QCollapsible
 
 from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.viewer.workspace import Workspace
 
 
 def note(words: str = "") -> QLabel:
@@ -45,12 +46,37 @@ def collapsible(title: str, *widgets: QWidget) -> QCollapsible:
     return section
 
 
+class _Tenancy:
+    """What a panel has in the viewer. Nothing would keep it up to date once the panel is gone."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, self.is_docked = workspace, True
+        self.connections: list[tuple[SignalInstance | EventEmitter, Callable[..., None]]] = []
+        self.clearings: list[Callable[[], None]] = []
+
+    def set_docked(self, is_docked: bool) -> None:
+        if is_docked == self.is_docked:
+            return
+        self.is_docked = is_docked
+        for signal, slot in self.connections:
+            # The garbage collector may have emptied a closed viewer's signal first.
+            with suppress(AttributeError):
+                (signal.connect if is_docked else signal.disconnect)(slot)
+        if not is_docked and self.workspace.gui_thread.open:
+            for clear in self.clearings:
+                # Qt raises this for a widget that it has deleted, which then needs no clearing.
+                with suppress(RuntimeError):
+                    clear()
+
+
 class Panel(QWidget):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__()
         self.active, self.workspace, self.viewer = active, active.workspace, active.viewer
         self.sections: dict[str, QCollapsible] = {}
         self._kept: list[Widget | QWidget] = []  # magicgui wrappers, which Qt does not keep alive
+        tenancy = self._tenancy = _Tenancy(self.workspace)
+        self.destroyed.connect(lambda *_: tenancy.set_docked(False))
         body = QWidget()
         self._body = QVBoxLayout(body)
         self._body.setContentsMargins(4, 4, 4, 0)
@@ -84,15 +110,16 @@ class Panel(QWidget):
             self._outer.addWidget(self._native(widget))
 
     def listen(self, signal: SignalInstance | EventEmitter, slot: Callable[..., None]) -> None:
-        """Connect for as long as this panel lives; the active scan may outlive it."""
-
-        def stop_listening(*_: object) -> None:
-            # The garbage collector may have emptied a closed viewer's signal first.
-            with suppress(AttributeError):
-                signal.disconnect(slot)
-
+        """Connect for as long as this panel is in the window; the active scan outlives it."""
         signal.connect(slot)
-        self.destroyed.connect(stop_listening)
+        self._tenancy.connections.append((signal, slot))
+
+    def on_leaving(self, clear: Callable[[], None]) -> None:
+        """`clear` takes the panel's layers and jobs away, before it touches any of its widgets."""
+        self._tenancy.clearings.append(clear)
+
+    def set_docked(self, is_docked: bool) -> None:
+        self._tenancy.set_docked(is_docked)
 
     def ask_where(self, title: str, suggestion: Path, filters: str) -> tuple[Path, str] | None:
         """The dialog asks before an existing file is chosen."""

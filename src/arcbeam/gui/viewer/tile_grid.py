@@ -21,6 +21,7 @@ class TileGrid:
         self.line: np.ndarray | None = None
         self._drawn, self._drag = Lines(self.viewer, "#ffd23f"), DragTool(self.viewer)
         self._on_line, self._hidden = on_line, list[Layer]()
+        self._is_sideways = False
         self._grid_before: dict[str, Any] = {}
 
     def show(self, images: Mapping[str, LazyImage], window: tuple[float, float]) -> None:
@@ -84,6 +85,7 @@ class TileGrid:
     def show_side(self, wanted: bool) -> None:
         """The vertical plane through the tiles' middle, or their slices again."""
         dims, layers = self.viewer.dims, [live.layer for live in self.live.values()]
+        self._is_sideways = wanted
         *others, z, y, x = range(dims.ndim)
         dims.update({"ndisplay": 2, "order": (*others, y, z, x) if wanted else (*others, z, y, x)})
         if wanted and layers:
@@ -117,6 +119,8 @@ class TileGrid:
     def close(self) -> None:
         if not self.active.tiled:
             return
+        if self._is_sideways:
+            self.show_side(False)
         layers = [live.layer for live in self.live.values()]
         self.live, self.line, self.active.tiled = {}, None, False
         self._drag.stop()
