@@ -1,0 +1,115 @@
+"""Seeded scans and grids that lean on the kernels' edges: few rows, odd sizes, wide fans."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import arcbeam as ab
+from arcbeam.geometry.coverage import field_radius
+from arcbeam.simulation import Ellipsoid, Phantom
+
+KINDS = ("flat", "curved", "parallel", "posed", "wander", "helix")
+
+
+class Case(NamedTuple):
+    scan: ab.Scan
+    grid: ab.Grid
+    method: str
+    fast: bool
+
+
+class Dice:
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+
+    def pick(self, *choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def signed(self, most, count=None):
+        return self.rng.uniform(-most, most, count)
+
+    def scale(self, low, high):
+        return float(low * (high / low) ** self.rng.random())
+
+
+def _angles(dice, views):
+    span = dice.pick(360, 360, 720, 250, 181)
+    share = np.arange(views) / views
+    uneven = (share + dice.signed(0.3 / views, views), np.arange(views) * 0.618034 % 1)
+    share = dice.pick(share, share, *uneven, share[::3].repeat(3)[:views])
+    return dice.pick(1, -1) * span * share + dice.pick(0, dice.signed(720))
+
+
+def _geometry(dice, kind, views, shape):
+    rows, columns = shape
+    radius = dice.scale(5, 2000)
+    distance = radius * dice.pick(1, 2, dice.scale(1, 30))
+    half_fan = np.radians(dice.pick(0.3, 10, 25, 45, 60))
+    across = 2 * distance / columns * (half_fan if kind == "curved" else np.tan(half_fan))
+    pitch = (across * dice.pick(1, 1, dice.scale(0.2, 5)), across)
+    off = (
+        dice.pick(0, 0.5, dice.signed(rows)) * (rows > 1),
+        dice.pick(0, dice.signed(0.42)) * (columns - 1),
+    )
+    center = np.subtract(shape, 1) / 2 + off
+    is_turned = kind == "posed" and rows > 1
+    turns = {name: is_turned * dice.signed(4) for name in ("tilt_deg", "slant_deg", "nod_deg")}
+    detector = ab.Detector(shape, pitch, center, curved=kind == "curved", **turns)
+    if kind == "parallel":
+        return ab.Geometry.parallel(detector, _angles(dice, views))
+    if kind == "helix":
+        circles = ab.Geometry(radius, distance, detector, np.arange(3 * views) * 360 / views)
+        return circles.with_helix(dice.pick(0.3, -0.8) * rows * pitch[0] / circles.magnification)
+    geometry = ab.Geometry(radius, distance, detector, _angles(dice, views))
+    if kind != "wander":
+        return geometry
+    vectors = geometry.to_vectors().reshape(-1, 4, 3)
+    waves = np.sin(np.outer(np.radians(geometry.angles_deg), (1, 2, 3)) + dice.signed(3, 3))
+    vectors[:, :2] += (radius * dice.pick(0.001, 0.03) * waves * (1, 1, rows > 1))[:, None]
+    return ab.Geometry.from_vectors(vectors.reshape(-1, 12), shape, parallel=False)
+
+
+def _grid(dice, geometry, fast):
+    (_, rows, columns), detector = geometry.shape, geometry.detector
+    pixel = np.array(detector.pitch)[[0, 1, 1]] / geometry.magnification
+    is_fan = rows == 1 and geometry.orbit.planar
+    sides = (8, 17, 33, 65) if fast else (1, 2, 5, 15, 17, 33)
+    slices = (
+        1 if is_fan else dice.pick(*(7, 17, 33, 70) if fast else (1, 2, 6, 7, 16, 17, 130, 270))
+    )
+    sizes = [dice.pick(1, 0.5, dice.scale(0.05, 1.2 if fast else 20)) for _ in "zyx"]
+    spacing = pixel * dice.pick(sizes, sizes[:1] * 3)
+    away = [dice.pick(0, 0, 1, 10) * (not is_fan), *[dice.pick(0, 0, 1, 3)] * 2]
+    center = dice.signed(0.5, 3) * away * pixel * (rows, columns, columns)
+    grid = ab.Grid((slices, dice.pick(*sides), dice.pick(*sides)), spacing, center)
+    if (
+        geometry.is_parallel
+        or not grid.radius
+        or (grid.radius < geometry.radius and dice.rng.random() > 0.1)
+    ):
+        return grid
+    by = np.array([1, *[geometry.radius * dice.pick(0.7, 0.99, 0.9999) / grid.radius] * 2])
+    return ab.Grid(grid.shape, spacing * by, center * by)
+
+
+def draw(seed):
+    """May raise `ArcbeamError`, as some of what is drawn is no geometry."""
+    dice, fast = Dice(seed), seed % 4 == 0
+    kind = dice.pick(*KINDS[: -1 if fast else None])
+    if fast:
+        geometry = _geometry(
+            dice, kind, dice.pick(360, 721), (dice.pick(2, 17, 33), dice.pick(33, 65))
+        )
+        field = field_radius(geometry)
+        layers = [(50 * field, 0.8 * field * k, 0.7 * field * k) for k in np.linspace(0.6, 1, 12)]
+        phantom = Phantom([Ellipsoid(0.02 / 12, (0, 0.1 * field, 0), axes, 20) for axes in layers])
+        values = phantom.project(geometry).compute().projections
+    else:
+        shape = dice.pick(1, 2, 3, 15, 16, 17, 33, 130), dice.pick(2, 3, 15, 17, 48, 65)
+        geometry = _geometry(dice, kind, dice.pick(3, 7, 16, 17, 65), shape)
+        values = 0.5 + dice.rng.random(geometry.shape, "f4")
+    methods = (
+        ("fdk", "katsevich", "bpf") if kind == "helix" else ("fdk", "fdk", "arc", "noo", "bpf")
+    )
+    method = dice.pick(*methods[: -1 if fast else None])
+    return Case(ab.Scan(values, geometry), _grid(dice, geometry, fast), method, fast)
