@@ -157,6 +157,7 @@ def test_random_actions(user, size, tmp_path, seed):
     [
         "planes 3D side reconstruct edit",
         "planes compare 3D side reconstruct edit",
+        "inspect compare edit single",
         "planes reopen edit compare reopen edit",
         "inspect reopen edit sweep reopen edit",
     ],

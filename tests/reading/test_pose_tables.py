@@ -1,5 +1,7 @@
 """Tables of vectors and matrices, as the usual programs write them."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import PHANTOM, SLAB, error
@@ -74,6 +76,8 @@ def test_a_table_gives_its_numbers(tmp_path, read, kind, text):
     [
         (text_of(TABLE, [*NAMES[3:6], *"abcdefghi"]), "which column is which"),
         (text_of(TABLE, [f"{name} (px)" for name in NAMES]), "in pixels"),
+        (text_of(TABLE).replace(f"{TABLE[0, 0]:.9g}", "n/a"), "Line 1"),
+        (re.sub(r"-([\d.]+)", r"(\1)", text_of(TABLE)), "numbers"),
         (text_of(TABLE[:, :11]), "8 lines of 11"),
         (text_of(TABLE) + "\n1,2,3", "Line 9"),
     ],

@@ -11,7 +11,7 @@ from arcbeam import __version__
 from arcbeam.cli import choose, compare, gui, info, reconstruct, simulate
 from arcbeam.cli.code_pages import survive_any_code_page
 from arcbeam.cli.shared import say_warning
-from arcbeam.errors import ArcbeamError
+from arcbeam.errors import ArcbeamError, ArcbeamWarning
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,9 +31,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for module in (reconstruct, choose, info, gui, simulate, compare):
         module.register(commands)
     given = parser.parse_args(arguments)
+    held: list[str] = []
+
+    def show(message: Warning | str, category: type[Warning], *_: object) -> None:
+        """A library's warnings wait, as a file that it then refuses needs only the one line."""
+        (say_warning if issubclass(category, ArcbeamWarning) else held.append)(str(message))
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say_warning(str(message))
+            warnings.showwarning = show  # type: ignore[assignment]
             given.run(given)
     except (ArcbeamError, OSError, MemoryError) as error:
         print(f"arcbeam: error: {error or 'out of memory'}", file=sys.stderr)
@@ -41,4 +47,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("arcbeam: interrupted", file=sys.stderr)
         return 130
+    for message in held:
+        say_warning(message)
     return 0

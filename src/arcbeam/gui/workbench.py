@@ -42,7 +42,7 @@ class Workbench(Container):
         self.tabs = QTabWidget()
         for title in ("Reconstruct", "Correct", "Compare", "Inspect", "Simulate"):
             self.tabs.addTab(getattr(self, title.lower()), title)
-        self.native.installEventFilter(_Docking(self.tabs))
+        self.native.installEventFilter(_Docking(self.tabs))  # type: ignore[arg-type]
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setStyleSheet("QTabBar::tab { padding: 4px 3px; min-width: 0; }")
 

@@ -79,6 +79,7 @@ class InspectPanel(Panel):
         for tick in ticks.values():
             tick.changed.connect(self._on_tick)
         self.listen(active.reconstructed, self._on_reconstructed)
+        self.listen(active.untiled, self._update)  # they did not follow edits while hidden
         self.listen(active.prepared, self._enable)
         self.listen(active.switching, self._on_switching)
         self.listen(self.workspace.removed, self._on_removed)

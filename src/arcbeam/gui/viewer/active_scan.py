@@ -48,6 +48,7 @@ class ActiveScan:
     prepared = Signal()  #: `state` caught up with it
     reconstructed = Signal()
     leaving = Signal()  #: the live volume is about to make way for something else
+    untiled = Signal()  #: Compare gave the canvas back
     switching = Signal()  #: another scan, or the single view, is about to be shown
 
     def __init__(self, viewer: Viewer) -> None:

@@ -132,3 +132,4 @@ class TileGrid:
             if layer in self.viewer.layers:
                 layer.visible = True
         self.workspace.fit()
+        self.active.untiled.emit()

@@ -26,12 +26,15 @@ def headings_of(table: Table) -> list[str]:
 def _from_two_lines(table: Table) -> list[str]:
     """Each point's name above its x, y and z, as RX and pandas write them."""
     for upper, lower in zip(table.titles, table.titles[1:], strict=False):
-        axes = [cell.lower() for cell in lower.cells]
-        starts = [at for at, cell in enumerate(axes) if _words(cell)[:1] == ["x"]]
-        points = list(dict.fromkeys(cell.lower() for cell in upper.cells if cell))[-len(starts) :]
-        if starts and len(points) == len(starts) and all(a[:1] in ("", *_AXES) for a in axes):
-            names = dict(zip(starts, points, strict=True))
-            return [f"{names.get(at - (at - starts[0]) % 3, '')} {a}" for at, a in enumerate(axes)]
+        names = [cell.lower() for cell in lower.cells]
+        columns = [at for at, name in enumerate(names) if "".join(_words(name)[:1]) in _AXES]
+        triples = [columns[at : at + 3] for at in range(0, len(columns), 3)]
+        points = [next(filter(None, upper.cells[one[0] : one[-1] + 1]), "") for one in triples]
+        if triples and all(points):
+            for point, triple in zip(points, triples, strict=True):
+                for at in triple:
+                    names[at] = f"{point.lower()} {names[at]}"
+            return names + [""] * (table.width - len(names))
     return []
 
 

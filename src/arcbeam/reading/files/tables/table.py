@@ -23,6 +23,8 @@ _TRAILING = re.compile(r"[(\[].*|no\.?|nr\.?|number|#|deg(rees?)?|rad(ians?)?|°
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
 #: Numbers among brackets, and any comment after them.
 _BRACKETED = re.compile(r"([][()\s]*[-+.\d][][()\s,;.\deE+-]*)(?:(?<=\s)[#%]\s.*)?|[][()\s]+")
+#: One number in round brackets, which a spreadsheet may mean as negative.
+_ACCOUNTED = re.compile(r"\([\d.]+\)|\(\d+,\d+\)")
 SPACE = " "
 _MOST_TITLE_LINES = 50
 #: A first line of fewer counting numbers than this may as well be a row.
@@ -86,7 +88,7 @@ def read_table(path: Path) -> Table:
 
 def _bare(text: str) -> str:
     """A line of numbers without the brackets of a printed array, or a comment after them."""
-    found = _BRACKETED.fullmatch(text)
+    found = None if _ACCOUNTED.search(text) else _BRACKETED.fullmatch(text)
     return re.sub(r"[][()]", "", found[1] or "").rstrip(" ") if found else text
 
 
@@ -173,6 +175,11 @@ def _titles_and_rows(lines: list[Line]) -> tuple[list[Line], list[Line]]:
     def is_row(line: Line) -> bool:
         if _is_comment(line.text) or not any(line.numeric):
             return False
+        if (
+            len(line.cells) == len(usual) >= _FEWEST_NUMBERED
+            and sum(line.numeric) >= len(usual) - 1
+        ):
+            return True  # though one of its cells may be odd
         # A title such as "Scan 5", or the ",0" that heads a pandas Series, starts otherwise.
         return line.numeric[0] == usual[0] and (line.numeric == usual or usual[0])
 
@@ -193,8 +200,9 @@ def _titles_and_rows(lines: list[Line]) -> tuple[list[Line], list[Line]]:
 
 def _numbers_the_columns(line: Line) -> bool:
     """Whether it is 0, 1, 2, 3, as pandas heads columns that have no names."""
-    is_long = len(line.cells) >= _FEWEST_NUMBERED
-    return is_long and all(map(str.isdigit, line.cells)) and is_index(np.array(line.cells, float))
+    cells = line.cells if line.numeric[0] else line.cells[1:]  # after the index's own heading
+    is_long = len(cells) >= _FEWEST_NUMBERED - 1 + line.numeric[0]
+    return is_long and all(map(str.isdecimal, cells)) and is_index(np.array(cells, float))
 
 
 def _names(titles: list[Line], rows: list[Line], delimiter: str) -> list[str]:
