@@ -58,17 +58,15 @@ def ensure_environment(*extras: str, pins: Sequence[str] = ()) -> None:
     stamps = [VENV / f"installed-{extra}-{recipe}" for extra in extras]
     if all(stamp.exists() for stamp in stamps):
         return
-    print(f"Installing arcbeam into {VENV}; the first time takes a few minutes.", flush=True)
-    create = [sys.executable, "-m", "venv", str(VENV)]
-    if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists() and subprocess.call(
-        create
-    ):
-        install_system("python3-venv")  # Debian leaves it out
-        subprocess.run(create, check=True)
-    target = f"{ROOT}[{','.join(extras)}]"
-    subprocess.run(
-        [PYTHON, "-m", "pip", "install", "--quiet", "--editable", target, *pins], check=True
-    )
+    print(f"Installing arcbeam into {VENV.name}; the first time takes a few minutes.", flush=True)
+    if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists():
+        create = [sys.executable, "-m", "venv", str(VENV)]
+        if subprocess.run(create, check=sys.platform != "linux").returncode:
+            install_system("python3-venv")  # Debian leaves it out
+            subprocess.run(create, check=True)
+    # An older release with a wheel is better than the newest, which would need a compiler.
+    install = [PYTHON, "-m", "pip", "install", "--quiet", "--prefer-binary"]
+    subprocess.run([*install, "--editable", f"{ROOT}[{','.join(extras)}]", *pins], check=True)
     for stamp in stamps:
         stamp.touch()
 

@@ -13,7 +13,7 @@ import environment  # noqa: E402  (it reads the variable above)
 
 if __name__ == "__main__":
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    lowest = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
+    lowest = [one.replace(">=", "==") for one in project["dependencies"] if ">=" in one]
     # pip does not find the releases of the extras that fit those by itself.
     versions = dict(pin.split("==") for pin in lowest)
     lowest += [f"napari[pyqt6]=={versions['napari']}", f"distributed=={versions['dask[array]']}"]

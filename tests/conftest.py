@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import hypothesis
+import like_windows
 import pytest
 
 # Before napari is imported: an empty path keeps it from reading or writing the user's settings.
@@ -9,6 +10,18 @@ os.environ["NAPARI_CONFIG"] = ""
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--like-windows", action="store_true", help="impose Windows's rules for files")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _rules_for_files(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.config.getoption("--like-windows"):
+            like_windows.impose(patch)
+        yield
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,5 +1,6 @@
 """A phantom with no mirror symmetry, and the measures that the tests share."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
@@ -115,3 +116,10 @@ def write_mat_73(path, variables):
         write(file, variables)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def symlink(link, target):
+    """Whether it could be made. Windows lets only administrators and developers make one."""
+    with suppress(OSError):
+        link.symlink_to(target)
+    return link.is_symlink()

@@ -67,3 +67,9 @@ def test_links_between_pages_lead_somewhere():
                     re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
                 ]
                 assert anchor in slugs, (page.name, target, anchor)
+
+
+def test_the_manifest_at_the_top_is_the_packages():
+    # A copy, as Windows checks a symbolic link out as a line of text.
+    top, packaged = ROOT / "napari.yaml", ROOT / "src" / "arcbeam" / "napari.yaml"
+    assert top.read_text("utf-8") == packaged.read_text("utf-8")

@@ -9,7 +9,7 @@ import pydicom
 import pytest
 import tifffile
 import zarr
-from helpers import small_scan
+from helpers import small_scan, symlink
 
 import arcbeam as ab
 from arcbeam import corrections
@@ -59,9 +59,9 @@ def test_an_earlier_output_with_anything_added_is_kept(tmp_path, name, added):
 )
 def test_a_scan_is_never_written_over_by_what_is_made_from_it(tmp_path, step):
     ab.save_scan(SCAN, tmp_path / "scan")
-    (tmp_path / "link").symlink_to("scan")
-    scan = step(ab.load(tmp_path / "link"))
-    for name in ("scan", "link", "scan/../scan"):
+    link = "link" if symlink(tmp_path / "link", "scan") else "scan"
+    scan = step(ab.load(tmp_path / link))
+    for name in ("scan", link, "scan/../scan"):
         for write in (
             lambda path: ab.save_scan(scan, path, overwrite=True),
             lambda path: ab.save(ab.reconstruct(scan, "fdk") * 2, path, overwrite=True),
@@ -86,7 +86,8 @@ def test_an_earlier_output_that_serves_as_a_flat_field_is_kept(tmp_path):
 @pytest.mark.parametrize("name", NAMES)
 def test_outputs_go_through_links(tmp_path, name):
     (tmp_path / "disk").mkdir()
-    (tmp_path / name).symlink_to(tmp_path / "disk" / "there")
+    if not symlink(tmp_path / name, tmp_path / "disk" / "there"):
+        pytest.skip("needs the right to make symbolic links")
     for _ in range(2):
         ab.save(VALUES, tmp_path / name, GRID, overwrite=True)
     assert (tmp_path / name).is_symlink() and [p.name for p in (tmp_path / "disk").iterdir()] == [

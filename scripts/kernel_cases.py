@@ -1,0 +1,72 @@
+"""Small cases that between them run every kernel. ``kernel_cases.py FILE`` stores their values."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import arcbeam as ab
+from arcbeam import corrections
+from arcbeam.simulation import phantom
+
+DETECTOR = ab.Detector((20, 48), 2.8, (9.5, 24.25))
+CIRCLE = ab.Geometry(200, 320, DETECTOR, np.arange(0, 360, 6))
+HELIX = ab.Geometry(200, 320, DETECTOR, np.arange(0, 900, 6)).with_helix(20)
+FAN = replace(CIRCLE, detector=ab.Detector((1, 48), 2.8, curved=True))
+POSED = replace(CIRCLE, detector=replace(DETECTOR, tilt_deg=2, slant_deg=3), stage_offset=1)
+THICK, THIN = ab.Grid((16, 24, 24), (1.5, 2.5, 2.5)), ab.Grid((1, 24, 24), 2.5)
+#: A method, a geometry and a grid.
+RECONSTRUCTIONS = {
+    "fdk, thick": ("fdk", CIRCLE, THICK),
+    "fdk, thin": ("fdk", CIRCLE, THIN),
+    "fdk, parallel": ("fdk", ab.Geometry.parallel(DETECTOR, np.arange(0, 180, 3)), THICK),
+    "fdk, posed": ("fdk", POSED, THICK),
+    "fdk, fast": ("fdk", replace(CIRCLE, angles_deg=np.arange(720) / 2), ab.Grid((8, 32, 32), 1.5)),
+    "arc, short": ("arc", CIRCLE[:38], THICK),
+    "noo, fan": ("noo", FAN, THIN),
+    "bpf": ("bpf", CIRCLE, THIN),
+    "katsevich": ("katsevich", HELIX, THICK),
+    "sart": ("sart", CIRCLE, THICK),
+    "sart, fan": ("sart", FAN, THIN),
+    "sart, laminography": ("sart", replace(CIRCLE, axis_tilt_deg=30), THICK),
+    "arc-completed": ("arc-completed", FAN[:29], THIN),
+}
+
+
+def scan_in(geometry: ab.Geometry) -> ab.Scan:
+    return phantom("shepp-logan", radius=28, value=0.02).project(geometry).compute()
+
+
+def reconstructed(name: str) -> Any:
+    method, geometry, grid = RECONSTRUCTIONS[name]
+    return ab.reconstruct(scan_in(geometry), method, grid, fast=name.endswith("fast"))
+
+
+def projected(geometry: ab.Geometry) -> Any:
+    return ab.project(np.random.default_rng(0).random(THICK.shape), THICK, geometry).projections
+
+
+def counts() -> ab.Scan:
+    values = 5000 * np.exp(-scan_in(CIRCLE).projections)
+    values[::7, 5, 30] *= 3
+    return ab.Scan(values, CIRCLE)
+
+
+def cases() -> Iterator[tuple[str, Callable[[], Any]]]:
+    yield from ((name, partial(reconstructed, name)) for name in RECONSTRUCTIONS)
+    yield "project", partial(projected, CIRCLE)
+    yield "project, posed", partial(projected, POSED)
+    logged = corrections.flat_field(counts(), 5000)
+    yield "logarithm", lambda: logged.projections
+    yield "zingers", lambda: corrections.remove_zingers(logged).projections
+    yield "stripes", lambda: corrections.remove_stripes(logged).projections
+    yield "alignment", lambda: corrections.find_alignment(scan_in(CIRCLE)).center
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ab.ArcbeamWarning)
+    np.savez(sys.argv[1], **{name: np.asarray(values()) for name, values in cases()})
