@@ -1,0 +1,49 @@
+"""A hook for MkDocs: the site's two pages that are no files in docs/."""
+
+import inspect
+import re
+from pathlib import Path
+from typing import Any
+
+from mkdocs.structure.files import File, Files
+
+import arcbeam
+
+ROOT = Path(__file__).resolve().parents[1]
+_INTERNAL = "Not a stable interface"
+
+
+def on_files(files: Files, config: Any) -> Files:
+    files.append(File.generated(config, "index.md", content=home()))
+    files.append(File.generated(config, "reference.md", content=reference()))
+    return files
+
+
+def home() -> str:
+    """The README, with its links as they run from inside docs/."""
+    text = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
+    return re.sub(r"\[LICENSE\]\(LICENSE\)", "LICENSE", text)
+
+
+def reference() -> str:
+    """Every public name, as it is called, from its docstring."""
+    lines = [
+        "# Reference",
+        "",
+        "The examples assume `import numpy as np` and `import arcbeam as ab`.",
+    ]
+    for module in (arcbeam, arcbeam.corrections, arcbeam.simulation):
+        lines += ["", f"## {module.__name__}"]
+        for name in sorted(module.__all__, key=str.lower):
+            if callable(thing := getattr(module, name)):
+                lines += ["", f"::: {thing.__module__}.{thing.__name__}", "    options:"]
+                lines += ["      heading_level: 3", "      show_root_full_path: false"]
+                lines += [f"      members: {_members(thing)}"]
+    return "\n".join(lines)
+
+
+def _members(thing: Any) -> list[str]:
+    """A class's methods and properties that are documented for its users."""
+    own = vars(thing) if inspect.isclass(thing) and not hasattr(thing, "_fields") else {}
+    docs = {name: inspect.getdoc(getattr(thing, name)) for name in own if name[0] != "_"}
+    return [name for name, text in docs.items() if text and _INTERNAL not in text]
