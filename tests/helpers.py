@@ -123,3 +123,14 @@ def symlink(link, target):
     with suppress(OSError):
         link.symlink_to(target)
     return link.is_symlink()
+
+
+def joseph(volume, source, rays):
+    """Plain Joseph sums through a volume with a border of zeros, per unit of each ray's length."""
+    sums = []
+    for ray in rays:
+        major = np.argmax(np.abs(ray))
+        along = (np.arange(1, volume.shape[major] - 1) - source[major]) / ray[major]
+        points = source[:, None] + np.outer(ray, along[along > 0])
+        sums.append(ndimage.map_coordinates(volume, points, order=1).sum() / abs(ray[major]))
+    return np.array(sums)

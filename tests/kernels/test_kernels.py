@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from helpers import joseph
 from scipy import ndimage
 
 from arcbeam.kernels.backprojection.direct import backproject
@@ -14,7 +15,7 @@ from arcbeam.kernels.backprojection.views import Frame, Sources
 from arcbeam.kernels.columns import Rows, from_columns, new_columns, to_columns
 from arcbeam.kernels.counts import minus_log
 from arcbeam.kernels.fft import Convolution
-from arcbeam.kernels.projection import bordered, interior, project_columns, project_rays
+from arcbeam.kernels.projection import bordered, interior, project_columns
 from arcbeam.kernels.vectors.forms import available_forms
 from arcbeam.kernels.vectors.sampling import SLACK
 
@@ -157,8 +158,7 @@ def test_column_projector_matches_the_ray_projector(form, slope_step):
             form,
         )
         rays = np.array([(*d, slope) for slope in slopes[:rows] for d in directions[0]])
-        expected = np.empty(len(rays), np.float32)
-        project_rays(expected, volume, np.roll(source[0], -1), rays)
+        expected = joseph(volume, np.roll(source[0], -1), rays)
         assert from_columns(out, 15, 0, rows).ravel() == pytest.approx(expected, abs=2e-4)
 
 

@@ -1,5 +1,7 @@
 """The ray of every detector pixel, in whatever pose."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from arcbeam.geometry.acquisition import Geometry
@@ -7,15 +9,37 @@ from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.poses import SOURCE, rays_to_pixels, turned
 
 
-def _pose(geometry: Geometry, view: int) -> Floats:
-    angle = np.radians(geometry.angles_deg[view : view + 1])
-    return turned(geometry.local_poses[view : view + 1], angle)
+class Aims(NamedTuple):
+    """From a pixel to its ray, in two steps, between which a curved detector bends."""
+
+    #: ``[view, 2, 3]``, from ``(row, column, 1)`` to ``(w, u)`` in mm.
+    to_detector: Floats
+    #: ``[view, 3, 3]``, to ``(z, y, x)`` from ``(w, u, 1)``; if curved, ``(w, r sin γ, r cos γ)``.
+    to_ray: Floats
+    radius: float  #: r, or 0 for a flat detector
 
 
-def source_position(geometry: Geometry, view: int) -> Floats:
-    """The source as ``(z, y, x)`` in mm."""
-    x, y, z = _pose(geometry, view)[0, SOURCE]
-    return np.array([z + geometry.heights[view], y, x])
+def _poses(geometry: Geometry) -> Floats:
+    return turned(geometry.local_poses, np.radians(geometry.angles_deg))
+
+
+def aims_of(geometry: Geometry) -> Aims:
+    detector, views = geometry.detector, len(geometry)
+    to_mm = np.tile(np.eye(2, 3) * np.array(detector.pitch)[:, None], (views, 1, 1))
+    to_mm[:, :, 2] = -np.multiply(detector.center, detector.pitch)
+    if not detector.curved:
+        return Aims(to_mm, rays_to_pixels(_poses(geometry))[:, ::-1], 0.0)
+    if geometry.center_shifts is not None:
+        to_mm[:, :, 2] -= geometry.center_shifts * detector.pitch
+    cos, sin = np.cos(np.radians(detector.tilt_deg)), np.sin(np.radians(detector.tilt_deg))
+    upright = np.tile([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]], (views, 1, 1))
+    to_ray = turned(upright, np.radians(geometry.angles_deg)).transpose(0, 2, 1)[:, ::-1]
+    return Aims([[cos, sin], [-sin, cos]] @ to_mm, to_ray, geometry.distance)
+
+
+def source_positions(geometry: Geometry) -> Floats:
+    """``[view, (z, y, x)]`` in mm."""
+    return _poses(geometry)[:, SOURCE, ::-1] + np.outer(geometry.heights, (1, 0, 0))
 
 
 def source_paths(geometry: Geometry) -> tuple[Floats, Floats]:
@@ -30,33 +54,24 @@ def row_heights(geometry: Geometry) -> Floats:
     return detector.w if detector.shape[0] > 1 else np.zeros(1)
 
 
-def ray_directions(geometry: Geometry, view: int, rows: slice = slice(None)) -> Floats:
-    """Unit vectors from the source to the pixels, as ``[(z, y, x), row, column]``."""
-    detector = geometry.detector
-    if detector.curved:
-        rays = _to_a_cylinder(geometry, view, rows)
-    else:
-        up, across, ahead = rays_to_pixels(_pose(geometry, view))[0, ::-1].T[..., None, None]
-        rays = up * detector.w[rows, None] + (across * detector.u + ahead)
+def ray_directions(aims: Aims, view: int, rows: np.ndarray, columns: np.ndarray) -> Floats:
+    """Unit vectors from the source to these pixels, as ``[(z, y, x), row, column]``."""
+    w, u = (
+        by_row * rows[:, None] + (by_column * columns + at)
+        for by_row, by_column, at in aims.to_detector[view]
+    )
+    ahead: Floats | float = 1.0
+    if aims.radius:
+        u, ahead = aims.radius * np.sin(u / aims.radius), aims.radius * np.cos(u / aims.radius)
+    up, across, toward = aims.to_ray[view].T[..., None, None]
+    rays = up * w + across * u + toward * ahead
     return rays / np.sqrt((rays * rays).sum(axis=0))
-
-
-def _to_a_cylinder(geometry: Geometry, view: int, rows: slice) -> Floats:
-    detector, distance = geometry.detector, geometry.distance
-    shift = np.zeros(2) if geometry.center_shifts is None else geometry.center_shifts[view]
-    up = detector.w[rows, None] - shift[0] * detector.pitch[0]
-    across = detector.u[None, :] - shift[1] * detector.pitch[1]
-    tilt = np.radians(detector.tilt_deg)
-    gamma = (across * np.cos(tilt) - up * np.sin(tilt)) / distance
-    w = across * np.sin(tilt) + up * np.cos(tilt)
-    heading = np.radians(geometry.angles_deg[view]) - gamma
-    return np.stack([w, -distance * np.sin(heading), -distance * np.cos(heading)])
 
 
 def projection_matrices(geometry: Geometry) -> Floats:
     """``[view, 3, 4]``, from ``(x, y, z, 1)`` to ``(row, column, 1)`` times a positive depth."""
     detector = geometry.detector
-    poses = turned(geometry.local_poses, np.radians(geometry.angles_deg))
+    poses = _poses(geometry)
     to_pixels = np.diag([*(1 / np.array(detector.pitch)), 1.0])
     to_pixels[:2, 2] = detector.center
     left = to_pixels @ np.linalg.inv(rays_to_pixels(poses))

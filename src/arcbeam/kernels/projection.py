@@ -117,27 +117,3 @@ def project_slice(
                     at = plane * strides[major] + whole * stride
                     total += data[at] + (across - whole) * (data[at + stride] - data[at])
             out[v, c] = total * abs(per_plane) * lengths[c] * within
-
-
-@kernel
-def project_rays(out: Floats, volume: Floats, source: Doubles, directions: Doubles) -> None:
-    """Project along any rays: ``directions[ray]`` is the move in ``(y, x, z)`` per mm."""
-    flat, shape = volume.ravel(), volume.shape
-    strides = shape[1] * shape[2], shape[2], 1
-    for ray in range(len(out)):
-        d = directions[ray]
-        major = 0 if abs(d[0]) > abs(d[1]) else 1
-        major = 2 if abs(d[2]) > abs(d[major]) else major
-        a, b = (major + 1) % 3, (major + 2) % 3
-        total, per_plane = 0.0, 1 / d[major]
-        for plane in range(1, shape[major] - 1):
-            t = (plane - source[major]) * per_plane
-            p, q = source[a] + t * d[a], source[b] + t * d[b]
-            if t > 0 and 0 < p < shape[a] - 1 and 0 < q < shape[b] - 1:
-                i, j = int(p), int(q)
-                near = plane * strides[major] + i * strides[a] + j * strides[b]
-                far = near + strides[a]
-                low = flat[near] + (q - j) * (flat[near + strides[b]] - flat[near])
-                high = flat[far] + (q - j) * (flat[far + strides[b]] - flat[far])
-                total += low + (p - i) * (high - low)
-        out[ray] = total * abs(per_plane)

@@ -23,8 +23,8 @@ from arcbeam.methods.arc import Arc
 from arcbeam.methods.base.plan import Share
 from arcbeam.methods.base.solving import Solution, Solve, Steps
 from arcbeam.methods.iterative.levels import coarsened, domain_of, levels_for, solve_levels
-from arcbeam.methods.iterative.projector import Projector
 from arcbeam.methods.iterative.solver import solver_bytes
+from arcbeam.projecting.projector import Projector
 from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block

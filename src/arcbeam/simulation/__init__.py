@@ -1,8 +1,8 @@
 """Phantoms, their exact projections, the voxel projector, and noise."""
 
+from arcbeam.projecting.scans import project
 from arcbeam.simulation.ellipsoids import Ellipsoid, Phantom
 from arcbeam.simulation.noise import add_noise
 from arcbeam.simulation.phantoms import PHANTOMS, phantom
-from arcbeam.simulation.voxels import project
 
 __all__ = ["PHANTOMS", "Ellipsoid", "Phantom", "add_noise", "phantom", "project"]

@@ -10,7 +10,7 @@ from dask.base import tokenize
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.arguments import lengths, numbers
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.rays import ray_directions, source_position
+from arcbeam.geometry.rays import aims_of, ray_directions, source_positions
 from arcbeam.kernels.ellipsoids import add_chords, add_inside
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Computed, Views
@@ -140,9 +140,10 @@ class Phantom:
     def _project(self, geometry: Geometry, views: Views, rows: slice) -> Block:
         out = np.empty((len(views), rows.stop - rows.start, geometry.shape[2]), np.float32)
         shapes = [(np.array(e.center), e.to_unit_ball, e.value) for e in self.ellipsoids]
-        for image, view in zip(out, views, strict=True):
-            rays = ray_directions(geometry, view, rows).reshape(3, -1)
-            source, total = source_position(geometry, view), np.zeros(image.size)
+        some, pixels = geometry[views], (np.arange(rows.start, rows.stop), np.arange(out.shape[2]))
+        aims = aims_of(some)
+        for view, (image, source) in enumerate(zip(out, source_positions(some), strict=True)):
+            rays, total = ray_directions(aims, view, *pixels).reshape(3, -1), np.zeros(image.size)
             for center, matrix, value in shapes:
                 add_chords(total, rays, matrix @ (source - center), matrix, value)
             image[:] = total.reshape(image.shape)

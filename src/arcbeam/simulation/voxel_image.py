@@ -7,10 +7,10 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.projecting.scans import project
 from arcbeam.scans.arrays import array_name
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
-from arcbeam.simulation.voxels import project
 
 
 @dataclass(frozen=True, eq=False)

@@ -82,30 +82,67 @@ def _windowed(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
         data, stride, left, right, row = values[2:]
-        whole = builder.fptosi(row, INTS)
         left, right = (shuffle(builder, v, v, range(count)) for v in (left, right))
-        lows, highs = [], []
-        for first in range(0, LANES, count):
-            index = shuffle(builder, whole, whole, range(first, first + count))
-            base = builder.zext(builder.extract_element(index, I32(0)), stride.type)
-            index = builder.sub(index, shuffle(builder, index, index, [0] * count))
+
+        def window(base: ir.Value) -> list[ir.Value]:
             starts = (builder.gep(data, [base]), builder.gep(builder.gep(data, [stride]), [base]))
-            window = []
+            blends = []
             for register in range(depth):
                 a, b = (
                     builder.load(address(builder, start, I32(register * count), count), align=4)
                     for start in starts
                 )
                 a, b = builder.fmul(a, left, flags=FUSE), builder.fmul(b, right, flags=FUSE)
-                window.append(builder.fadd(a, b, flags=FUSE))
-            lows.append(permute(builder, window, index))
-            highs.append(permute(builder, window, builder.add(index, index.type([1] * count))))
-        low, high = joined(builder, lows), joined(builder, highs)
-        fraction = builder.fsub(row, builder.sitofp(whole, FLOATS))
-        rise = builder.fmul(fraction, builder.fsub(high, low), flags=FUSE)
-        return builder.fadd(low, rise, flags=FUSE)
+                blends.append(builder.fadd(a, b, flags=FUSE))
+            return blends
+
+        return _interpolated(builder, count, row, window)
 
     return vector(width, registers, data, types.intp, vector, vector, vector), build
+
+
+@intrinsic(prefer_literal=True)
+def along_column(
+    _: Context, width: types.Type, registers: types.Type, data: types.Type, row: types.Type
+) -> Definition:
+    """Linear samples of one column, at rising rows that fit in a window of so many registers."""
+    if not all(isinstance(n, types.IntegerLiteral) for n in (width, registers)):
+        return None
+    count, depth = width.literal_value, registers.literal_value
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        data, row = values[2:]
+        if not (count and depth):  # compiled but never reached, as a gather serves there
+            return row
+
+        def window(base: ir.Value) -> list[ir.Value]:
+            start = builder.gep(data, [base])
+            places = (address(builder, start, I32(at * count), count) for at in range(depth))
+            return [builder.load(place, align=4) for place in places]
+
+        return _interpolated(builder, count, row, window)
+
+    return vector(width, registers, data, vector), build
+
+
+def _interpolated(
+    builder: ir.IRBuilder, count: int, row: ir.Value, window: Callable[[ir.Value], list[ir.Value]]
+) -> ir.Value:
+    """`window` loads the registers that start at a row, and each holds `count` floats."""
+    whole = builder.fptosi(row, INTS)
+    lows, highs = [], []
+    for first in range(0, LANES, count):
+        index = shuffle(builder, whole, whole, range(first, first + count))
+        registers = window(builder.zext(builder.extract_element(index, I32(0)), ir.IntType(64)))
+        index = builder.sub(index, shuffle(builder, index, index, [0] * count))
+        lows.append(permute(builder, registers, index))
+        highs.append(permute(builder, registers, builder.add(index, index.type([1] * count))))
+    low, high = joined(builder, lows), joined(builder, highs)
+    fraction = builder.fsub(row, builder.sitofp(whole, FLOATS))
+    rise = builder.fmul(fraction, builder.fsub(high, low), flags=FUSE)
+    return builder.fadd(low, rise, flags=FUSE)
 
 
 @intrinsic(prefer_literal=True)

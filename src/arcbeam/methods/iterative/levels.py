@@ -39,11 +39,11 @@ def coarsened(scan: Scan, columns: int) -> Scan:
     return bin_pixels(some_views(scan, orbit.views[nearest]), (down, across))
 
 
-def domain_of(geometry: Geometry) -> Grid:
+def domain_of(geometry: Geometry, margin: float = _MARGIN) -> Grid:
     """Voxels of the detector's pitch, for all that the rays cross."""
     dz, dx = (pitch / geometry.magnification for pitch in geometry.detector.pitch)
     seed = Grid((1, 1, 1), (dz, dx, dx), (geometry.heights[0], 0, 0))
-    return enclosing(seed, geometry, support_radius(geometry, _MARGIN))[0]
+    return enclosing(seed, geometry, support_radius(geometry, margin))[0]
 
 
 def solve_levels(

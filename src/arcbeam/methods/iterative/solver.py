@@ -18,7 +18,7 @@ from arcbeam.kernels.updates import add_sums, total_variation_step
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.base.plan import floats
-from arcbeam.methods.iterative.projector import Projector
+from arcbeam.projecting.projector import Projector
 from arcbeam.scans.stack import Block, Views
 
 #: Voxel updates that are worth handing to another thread.

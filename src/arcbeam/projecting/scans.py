@@ -10,7 +10,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.vectors.simd import padded
-from arcbeam.methods.iterative.projector import Projector
+from arcbeam.projecting.projector import Projector
 from arcbeam.scans.arrays import Array, array_name, as_floats
 from arcbeam.scans.provenance import files_behind
 from arcbeam.scans.scan import Scan

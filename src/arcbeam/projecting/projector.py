@@ -1,14 +1,19 @@
-"""Line integrals through voxels, for simulation and for the iterative methods."""
+"""The projector, for simulation, the iterative methods and fitting."""
+
+from functools import cached_property
 
 import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.rays import ray_directions, source_position
+from arcbeam.geometry.rays import Aims, aims_of, source_positions
 from arcbeam.kernels.columns import Columns, from_columns, new_columns
-from arcbeam.kernels.projection import project_columns, project_rays, project_slice
+from arcbeam.kernels.fans import project_fans
+from arcbeam.kernels.projection import project_columns, project_slice
 from arcbeam.kernels.vectors.simd import padded
-from arcbeam.methods.base.plan import floats
 from arcbeam.scans.stack import Block, Views
+
+#: The kernels' order of axes, (y, x, z), from that of a grid.
+_YXZ = [1, 2, 0]
 
 
 class Projector:
@@ -24,18 +29,24 @@ class Projector:
         level = detector.center[0] if detector.shape[0] > 1 else 0
         slopes = step * (rows.start - level + np.arange(padded(self.count)))
         self.slopes = (slopes[0] / grid.spacing[0], step / grid.spacing[0])
-        self.lengths = floats(np.hypot(self.flat_length[:, None], slopes))
+        self.lengths = np.hypot(self.flat_length[:, None], slopes).astype(np.float32)
         self.lengths[:, self.count :] = 0
 
-    def _in_voxels(self, view: int) -> np.ndarray:
-        return (source_position(self.geometry, view) - self.grid.origin) / self.grid.spacing + 1
+    @cached_property
+    def _sources(self) -> np.ndarray:
+        """``[view, (z, y, x)]`` in the bordered volume."""
+        return (source_positions(self.geometry) - self.grid.origin) / self.grid.spacing + 1
+
+    @cached_property
+    def _aims(self) -> Aims:
+        return aims_of(self.geometry)
 
     def paths(self, views: Views) -> tuple[np.ndarray, np.ndarray]:
         """The sources and in-plane directions that `fill` takes."""
         angle = np.radians(self.geometry.angles_deg[views, None]) - self.geometry.fan_angles
         directions = np.stack([-np.sin(angle), -np.cos(angle)], axis=-1)
         directions *= self.flat_length[:, None] / self.grid.spacing[1:]
-        return np.array([self._in_voxels(view) for view in views]), directions
+        return self._sources[views], directions
 
     def fill(
         self, out: Columns, volume: Block, sources: np.ndarray, directions: np.ndarray
@@ -61,7 +72,23 @@ class Projector:
             return from_columns(out, geometry.shape[2], 0, self.count)
         out = np.empty((len(views), self.count, geometry.shape[2]), np.float32)
         for image, view in zip(out, views, strict=True):
-            rays = ray_directions(geometry, view, self.rows).reshape(3, -1).T / spacing
-            source, rays = np.roll(self._in_voxels(view), -1), np.roll(rays, -1, axis=1)
-            project_rays(image.reshape(-1), volume, source, np.ascontiguousarray(rays))
+            self._fill_posed(image, volume, view)
         return out
+
+    def _fill_posed(self, image: Block, volume: Block, view: int) -> None:
+        spacing = np.array(self.grid.spacing)[_YXZ]
+        to_ray = self._aims.to_ray[view, _YXZ] / spacing[:, None]
+        to_detector = self._aims.to_detector[view].copy()
+        to_detector[:, 2] += self.rows.start * to_detector[:, 0]
+        # Fans run up the volume, so the image is walked along whichever of its axes rises most.
+        rises = to_ray[2, :2] @ to_detector[:, :2]
+        if abs(rises[1]) > abs(rises[0]):
+            image, to_detector, rises = image.T, to_detector[:, [1, 0, 2]], rises[::-1]
+        if rises[0] < 0:
+            image = image[::-1]
+            to_detector[:, 2] += (len(image) - 1) * to_detector[:, 0]
+            to_detector[:, 0] *= -1
+        walked, source = np.empty(image.shape[::-1], np.float32), self._sources[view, _YXZ]
+        to_detector = np.ascontiguousarray(to_detector)
+        project_fans(walked, volume, source, to_detector, to_ray, self._aims.radius, spacing)
+        image[:] = walked.T

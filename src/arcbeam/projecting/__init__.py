@@ -1,0 +1,1 @@
+"""Line integrals through voxels, in any geometry."""
