@@ -7,7 +7,7 @@ from typing import Any
 from arcbeam.cli import choose, shared
 from arcbeam.errors import sized
 from arcbeam.methods.registry import METHODS, OPTIONS
-from arcbeam.settings.keys import parse_value
+from arcbeam.settings.fields import parse_value
 from arcbeam.writing.formats import FORMATS, format_for
 
 

@@ -11,9 +11,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.settings.fields import Count, Keys, Pair, Positive, Span, key, parse_value
+from arcbeam.settings.steps import Corrections
 
 SECTIONS = ("images", "geometry", "corrections", "reconstruction")
 ANGLE_KEYS = ("step_deg", "angles_deg", "angles_file", "angles_in_names")
@@ -33,10 +35,6 @@ ADJUSTMENTS = (
 )
 PATH_KEYS = ("source", "angles_file", "vectors_file", "matrices_file", "flat", "dark")
 
-Positive = Annotated[float, Field(gt=0)]
-Count = Annotated[int, Field(ge=1, le=65_536)]
-Pair = tuple[float, float]
-Span = tuple[int, int]
 Axis = Literal["view", "row", "column"]
 Channel = Literal["red", "green", "blue", "luminance"]
 #: The keys that decide what is read from the files, so that a change means opening them again.
@@ -44,160 +42,107 @@ OPENING_KEYS = ("array", "channel", "order_by", "raw_shape", "raw_type", "raw_he
 _RAW_TYPE = re.compile(r"(u?int(8|16|32)|float(32|64))(-be)?")
 
 
-def _key(section: str, description: str) -> Any:
-    return Field(None, description=description, json_schema_extra={"section": section})
-
-
-class Settings(BaseModel):
-    """None leaves a key to the scanner's files, or to its default."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-
-    source: str | None = _key("images", "The projections: a file, a folder or a pattern.")
-    array: str | None = _key("images", "Which array of a .mat, HDF5, .npz or Zarr file to read.")
-    channel: Channel | None = _key(
+class _Scanner(Keys):
+    source: str | None = key("images", "The projections: a file, a folder or a pattern.")
+    array: str | None = key("images", "Which array of a .mat, HDF5, .npz or Zarr file to read.")
+    channel: Channel | None = key(
         "images", "What to take from colour images: red, green, blue or luminance."
     )
-    order_by: Count | None = _key(
+    order_by: Count | None = key(
         "images", "Which number in the files' names, counted from 1, puts them in order."
     )
-    raw_shape: tuple[Count, Count] | tuple[int, Count, Count] | None = _key(
+    raw_shape: tuple[Count, Count] | tuple[int, Count, Count] | None = key(
         "images", "Of raw binary images: rows and columns, or views, rows and columns."
     )
-    raw_type: str | None = _key(
+    raw_type: str | None = key(
         "images", "Their pixels' type, such as uint16 or float32; add -be if big-endian."
     )
-    raw_header: Annotated[int, Field(ge=0)] | None = _key(
+    raw_header: Annotated[int, Field(ge=0)] | None = key(
         "images", "The bytes to skip at the start of each raw file."
     )
-    axis_order: tuple[Axis, ...] | None = _key(
+    axis_order: tuple[Axis, ...] | None = key(
         "images",
         "The stored axes: 'row, view, column' for a stack of sinograms, or 'column, view' for "
         "one that is transposed.",
     )
-    rotation_axis: Literal["vertical", "horizontal"] | None = _key(
+    rotation_axis: Literal["vertical", "horizontal"] | None = key(
         "images", "How the rotation axis lies in the stored images."
     )
-    flip_rows: bool | None = _key("images", "Reverse the rows, where row 0 is the object's top.")
+    flip_rows: bool | None = key("images", "Reverse the rows, where row 0 is the object's top.")
 
-    parallel: bool | None = _key("geometry", "The rays are parallel, and there are no distances.")
-    source_to_axis: Positive | None = _key("geometry", "From the source to the axis, in mm.")
-    source_to_detector: Positive | None = _key(
-        "geometry", "From the source to the detector, in mm."
-    )
-    pitch: Positive | tuple[Positive, Positive] | None = _key(
+    parallel: bool | None = key("geometry", "The rays are parallel, and there are no distances.")
+    source_to_axis: Positive | None = key("geometry", "From the source to the axis, in mm.")
+    source_to_detector: Positive | None = key("geometry", "From the source to the detector, in mm.")
+    pitch: Positive | tuple[Positive, Positive] | None = key(
         "geometry", "Detector pixel size in mm: one number, or row and column."
     )
-    center: Pair | None = _key("geometry", "Row and column hit by the ray through the axis.")
-    tilt_deg: float | None = _key(
+    center: Pair | None = key("geometry", "Row and column hit by the ray through the axis.")
+    tilt_deg: float | None = key(
         "geometry", "Positive if the axis leans to higher columns at higher rows."
     )
-    slant_deg: float | None = _key(
+    slant_deg: float | None = key(
         "geometry", "The detector's turn about the vertical; positive if high columns are farther."
     )
-    nod_deg: float | None = _key(
+    nod_deg: float | None = key(
         "geometry", "Its turn about the horizontal; positive if high rows are farther."
     )
-    source_offset: float | None = _key(
+    source_offset: float | None = key(
         "geometry", "How far the source is moved toward higher columns, in mm."
     )
-    stage_offset: float | None = _key(
+    stage_offset: float | None = key(
         "geometry", "How far the rotation axis is moved toward higher columns, in mm."
     )
-    axis_tilt_deg: float | None = _key(
+    axis_tilt_deg: float | None = key(
         "geometry", "How far the axis's top leans toward the source, as in laminography."
     )
-    curved: bool | None = _key("geometry", "The detector is a cylinder about the source.")
-    start_deg: float | None = _key("geometry", "The first view's angle.")
-    step_deg: float | None = _key("geometry", "Angle between views; negative if it falls.")
-    angles_deg: tuple[float, ...] | None = _key("geometry", "One angle for each view.")
-    angles_file: str | None = _key("geometry", "A text or CSV file with one angle for each view.")
-    angles_in_names: Count | None = _key(
+    curved: bool | None = key("geometry", "The detector is a cylinder about the source.")
+    start_deg: float | None = key("geometry", "The first view's angle.")
+    step_deg: float | None = key("geometry", "Angle between views; negative if it falls.")
+    angles_deg: tuple[float, ...] | None = key("geometry", "One angle for each view.")
+    angles_file: str | None = key("geometry", "A text or CSV file with one angle for each view.")
+    angles_in_names: Count | None = key(
         "geometry", "Which number in each file's name, counted from 1, is its angle in degrees."
     )
-    feed_per_turn: float | None = _key(
+    feed_per_turn: float | None = key(
         "geometry", "A helix's rise in mm per +360°; negative is left-handed."
     )
-    center_z: float | None = _key(
+    center_z: float | None = key(
         "geometry", "Height in mm of the circle, or of the helix's middle."
     )
-    source_z: tuple[float, ...] | None = _key("geometry", "The source's height in mm in each view.")
-    center_shifts: tuple[Pair, ...] | None = _key(
+    source_z: tuple[float, ...] | None = key("geometry", "The source's height in mm in each view.")
+    center_shifts: tuple[Pair, ...] | None = key(
         "geometry", "Row and column to add to center in each view."
     )
-    vectors: tuple[tuple[float, ...], ...] | None = _key(
+    vectors: tuple[tuple[float, ...], ...] | None = key(
         "geometry", "For each view: source, detector's middle, step per column and per row, in mm."
     )
-    vectors_file: str | None = _key("geometry", "A text file of those 12 numbers for each view.")
-    matrices_file: str | None = _key(
+    vectors_file: str | None = key("geometry", "A text file of those 12 numbers for each view.")
+    matrices_file: str | None = key(
         "geometry", "A text file with a 3×4 projection matrix for each view, row by row."
     )
 
-    unwrap: bool | None = _key(
-        "corrections", "Take negative 16-bit values as counts above 32767. Guessed if not set."
-    )
-    air: Positive | Literal["auto", "flat", "none"] | None = _key(
-        "corrections",
-        "Counts with nothing in the beam; or 'auto' to find them, 'flat' to use flat fields, "
-        "'none' if the images are line integrals.",
-    )
-    flat: str | tuple[str, ...] | None = _key(
-        "corrections", "Flat-field images: a file, a folder or a pattern."
-    )
-    dark: str | tuple[str, ...] | None = _key(
-        "corrections", "Dark-field images: a file, a folder or a pattern."
-    )
-    interpolate_flats: bool | None = _key(
-        "corrections", "Give each view a flat between those taken before and after the scan."
-    )
-    skip_views: tuple[int, ...] | None = _key(
-        "corrections", "Views to leave out, counted from 0, such as 7, 40-45."
-    )
-    drift: bool | None = _key("corrections", "Level each view by the air beside the object.")
-    bad_pixels: bool | None = _key("corrections", "Interpolate over dead, hot and NaN pixels.")
-    flicker: bool | None = _key(
-        "corrections", "Interpolate over pixels that are dead in only some views."
-    )
-    zingers: bool | None = _key("corrections", "Replace bright hits in single views.")
-    stripes: bool | None = _key(
-        "corrections", "Remove sharp, broad and partial rings. It needs no width."
-    )
-    rings: int | None = _key(
-        "corrections", "Width in pixels of the ring filter; 0 is off, 11 is usual."
-    )
-    beam_hardening: tuple[float, ...] | Literal["auto"] | None = _key(
-        "corrections", "Coefficients of p, p², ...; or 'auto' for an object of one material."
-    )
-    reverse: bool | None = _key("corrections", "Take the scan as turning the other way.")
-    crop_rows: Span | None = _key("corrections", "Detector rows to keep: start and stop.")
-    crop_columns: Span | None = _key("corrections", "Detector columns to keep: start and stop.")
-    mirror: bool | None = _key("corrections", "Mirror the volume in y.")
-    binning: Count | None = _key("corrections", "Average blocks of so many pixels a side.")
-    extend: float | None = _key(
-        "corrections", "Extend truncated rows by this share of their width."
-    )
-    extend_fit: bool | None = _key(
-        "corrections", "Extend rows with the object's slope at the edge, and not by fading."
-    )
 
-    views: Span | None = _key("reconstruction", "Views to use: start and stop.")
-    method: str | None = _key("reconstruction", "The reconstruction method.")
-    options: dict[str, str | bool | int | float] | None = _key(
+class Settings(Corrections, _Scanner):
+    """None leaves a key to the scanner's files, or to its default."""
+
+    views: Span | None = key("reconstruction", "Views to use: start and stop.")
+    method: str | None = key("reconstruction", "The reconstruction method.")
+    options: dict[str, str | bool | int | float] | None = key(
         "reconstruction", "The method's options."
     )
-    grid_shape: tuple[Count, Count, Count] | None = _key("reconstruction", "Voxels in z, y and x.")
-    voxel_size: Positive | tuple[Positive, Positive, Positive] | None = _key(
+    grid_shape: tuple[Count, Count, Count] | None = key("reconstruction", "Voxels in z, y and x.")
+    voxel_size: Positive | tuple[Positive, Positive, Positive] | None = key(
         "reconstruction", "Voxel size in mm: one number, or z, y and x."
     )
-    grid_center: tuple[float, float, float] | None = _key(
+    grid_center: tuple[float, float, float] | None = key(
         "reconstruction", "The grid's middle in mm: z, y and x."
     )
-    mask: bool | None = _key("reconstruction", "Zero the voxels outside the field of view.")
-    fast: bool | None = _key(
+    mask: bool | None = key("reconstruction", "Zero the voxels that some views miss.")
+    fast: bool | None = key(
         "reconstruction",
         "Factorise the backprojection: far faster on a large scan, and nearly exact.",
     )
-    water: Positive | None = _key(
+    water: Positive | None = key(
         "reconstruction", "Water's attenuation in 1/mm, for Hounsfield units."
     )
 
@@ -233,27 +178,6 @@ class Settings(BaseModel):
         if not _RAW_TYPE.fullmatch(name):
             raise ValueError("it is not one of uint8 to uint32, int8 to int32, float32, float64")
         return name
-
-    @field_validator("beam_hardening", mode="before")
-    @classmethod
-    def _one_or_more(cls, value: Any) -> Any:
-        if isinstance(value, str) and value.strip().lower() == "auto":
-            return "auto"
-        return (value,) if isinstance(value, str | int | float) else value
-
-    @field_validator("skip_views", mode="before")
-    @classmethod
-    def _with_ranges(cls, value: Any) -> Any:
-        if value is None:
-            return None
-        parts = parse_value(value) if isinstance(value, str) else value
-        views: list[Any] = []
-        for part in (parts,) if isinstance(parts, str | int | float) else parts:
-            ends = re.fullmatch(r"(\d{1,6})-(\d{1,6})", str(part))
-            if ends and int(ends[1]) > int(ends[2]):
-                raise ValueError("a range runs from its first view to its last")
-            views += range(int(ends[1]), int(ends[2]) + 1) if ends else [part]
-        return views
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in self if value is not None}
@@ -317,12 +241,6 @@ def section_of(name: str) -> str:
 
 def describe_key(name: str) -> str:
     return Settings.model_fields[name].description or ""
-
-
-def parse_value(text: str) -> str | tuple[str, ...]:
-    """One typed value, or several, for `Settings` to convert."""
-    parts = re.split(r"[\s,:×]+", text.strip(" ()[]"))
-    return parts[0] if len(parts) == 1 else tuple(parts)
 
 
 def unknown_key(name: str, known: list[str]) -> str:

@@ -10,50 +10,38 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam import corrections
-from arcbeam.analysis.hardening import Hardening, estimate_hardening
 from arcbeam.corrections.single_views import views_without
 from arcbeam.errors import ArcbeamError, listed
+from arcbeam.fitting.alignment import Alignment, find_alignment
+from arcbeam.fitting.hardening import Hardening, estimate_hardening
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
-from arcbeam.geometry.orbit import unwrap_deg
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.patterns import matching
 from arcbeam.reading.locating import locate, settings_at, settings_file
 from arcbeam.runtime.filesystem import as_stored
 from arcbeam.runtime.interrupt import Progress, silent
-from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
 from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.keys import (
-    ADJUSTMENTS,
-    ANGLE_KEYS,
-    FIXED_BY_POSES,
-    POSE_KEYS,
     Settings,
-    section_of,
     with_each_path,
 )
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow import orienting
+from arcbeam.workflow.correcting import corrected, in_words
 from arcbeam.workflow.geometry_from import (
     geometry_from,
-    gives_angles,
     is_in_pixels,
     lacking_in,
     lists_angles,
 )
 from arcbeam.workflow.line_integrals import StoredValues
 from arcbeam.workflow.orienting import oriented_images
+from arcbeam.workflow.remarks import cautions_on, notes_on
 
 _hardenings: dict[str, Hardening] = {}
-#: What `extend_fit` adds at most, where `extend` does not say.
-FITTED_EXTENSION = 0.5
-#: Angles in the names agree with the assumed ones if they are within this share of a step.
-_AGREEING_STEPS = 0.25
-_PER_PIXEL = (
-    "The pixel size is not known, so lengths are in pixels and values are per pixel. Give pitch "
-    "to have them in mm."
-)
 
 
 @dataclass(frozen=True)
@@ -80,6 +68,11 @@ class Dataset:
 
     def updated(self, **changes: Any) -> "Dataset":
         return replace(self, chosen=self.chosen.updated(**_absolute(changes)))
+
+    def reopened(self, **changes: Any) -> "Dataset":
+        """For keys that decide what is read from the files."""
+        chosen = self.chosen.updated(**changes)
+        return replace(self, source=locate(chosen, self.read_from).read(), chosen=chosen)
 
     @cached_property
     def settings(self) -> Settings:
@@ -111,39 +104,17 @@ class Dataset:
     @property
     def notes(self) -> list[str]:
         """Worth knowing about the files, but not worth a warning."""
-        offer = self._angles_on_offer
-        return [*self.source.notes, *([offer.text] if offer and not offer.unless else [])]
+        return notes_on(self.source, self.settings)
 
     @property
     def cautions(self) -> list[str]:
         """What in the files may make the image wrong, and the user has not dealt with."""
-        offer, given = self._angles_on_offer, self.chosen.given()
-        cautions = [*self.source.cautions, *([offer] if offer and offer.unless else [])]
-        if is_in_pixels(self.settings):
-            cautions.append(Caution(_PER_PIXEL))
-        if given.keys() & POSE_KEYS:
-            given |= dict.fromkeys((*FIXED_BY_POSES, *ADJUSTMENTS))
-        return [text for text, unless in cautions if not given.keys() & unless]
+        return cautions_on(self.source, self.settings, self.chosen)
 
     @property
     def warnings(self) -> list[str]:
         """`cautions`, and what the stored values show. Unlike those, this reads some views."""
         return [*self.cautions, *self.values.cautions()]
-
-    @property
-    def _angles_on_offer(self) -> Caution | None:
-        """It has keys to settle it, and so is a caution, if the names gainsay the assumed step."""
-        names = self.source.name_numbers
-        if names is None or names.angle is None or gives_angles(self.settings):
-            return None
-        angles = unwrap_deg(np.array(names.values[names.angle - 1]))
-        step = 360 / len(angles)
-        agrees = np.ptp(angles - step * np.arange(len(angles))) < _AGREEING_STEPS * step
-        text = (
-            f"The files' names seem to hold angles, from {angles[0]:g}° to {angles[-1]:g}°, but "
-            f"one even turn from 0° is assumed. To use them, set angles_in_names = {names.angle}."
-        )
-        return Caution(text, ANGLE_KEYS if names.surely_angle and not agrees else ())
 
     @property
     def window(self) -> tuple[float, float] | None:
@@ -221,30 +192,14 @@ class Dataset:
     @cached_property
     def measured(self) -> Scan:
         """Line integrals on the whole detector."""
-        scan, settings = self.values.logged(self.stored), self.settings
-        if settings.skip_views:
-            scan = some_views(scan, self.views)
-        for wanted, mend in (
-            (settings.drift, corrections.remove_drift),
-            (settings.bad_pixels, corrections.repair_pixels),
-            (settings.flicker, corrections.repair_flicker),
-            (settings.zingers, corrections.remove_zingers),
-        ):
-            scan = mend(scan) if wanted else scan
-        if settings.rings:
-            scan = corrections.remove_rings(scan, settings.rings)
-        if (terms := self.hardening_terms) and terms != (1,):
-            scan = corrections.beam_hardening(scan, terms)
-        return corrections.reverse_direction(scan) if settings.reverse else scan
+        settings = self.settings.updated(beam_hardening=self.hardening_terms)
+        return corrected(self.values.logged(self.stored), settings, "measured")
 
     @cached_property
     def cropped(self) -> Scan:
         """The views and pixels that are used: what the axis is found from."""
-        scan, settings = self.measured, self.settings
-        if settings.crop_rows or settings.crop_columns:
-            scan = corrections.crop(scan, settings.crop_rows, settings.crop_columns)
-        if settings.stripes:  # after the crop, as a collimator's edge would pass for one
-            scan = corrections.remove_stripes(scan)
+        settings = self.settings
+        scan = corrected(self.measured, settings, "cropped")
         if settings.views is None:
             return scan
         start, stop = settings.views
@@ -257,8 +212,7 @@ class Dataset:
     @cached_property
     def trimmed(self) -> Scan:
         """The measured rays that are used."""
-        scan = corrections.mirror(self.cropped) if self.settings.mirror else self.cropped
-        return corrections.bin_pixels(scan, self.settings.binning or 1)
+        return corrected(self.cropped, self.settings, "trimmed")
 
     @cached_property
     def scan(self) -> Scan:
@@ -271,10 +225,7 @@ class Dataset:
         return self.updated(**mending, rings=0, beam_hardening=(1.0,), views=None)
 
     def extended(self, scan: Scan) -> Scan:
-        extend, fit = self.settings.extend, bool(self.settings.extend_fit)
-        if extend is None and fit:
-            extend = FITTED_EXTENSION
-        return corrections.extend_rows(scan, extend, fit) if extend else scan
+        return corrected(scan, self.settings, "scan")
 
     @cached_property
     def grid(self) -> Grid:
@@ -299,15 +250,15 @@ class Dataset:
             corrections.hounsfield(volume, self.settings.water) if self.settings.water else volume
         )
 
-    def alignment(self, progress: Progress = silent, tilt: bool = True) -> corrections.Alignment:
+    def alignment(self, progress: Progress = silent, tilt: bool = True) -> Alignment:
         """On the whole detector, though found within any crop."""
         # The estimate needs the axis, and the axis does not need it.
         plain = self.updated(beam_hardening=(1.0,))
-        found = corrections.find_alignment(plain.cropped, tilt=tilt, progress=progress)
+        found = find_alignment(plain.cropped, tilt=tilt, progress=progress)
         crops = (self.settings.crop_rows, self.settings.crop_columns)
         return found.moved(*(crop[0] if crop else 0 for crop in crops))
 
-    def aligned(self, progress: Progress = silent) -> tuple["Dataset", corrections.Alignment]:
+    def aligned(self, progress: Progress = silent) -> tuple["Dataset", Alignment]:
         found = self.alignment(progress)
         step = {} if found.step_deg is None else {"step_deg": round(found.step_deg, 8)}
         return self.updated(
@@ -319,15 +270,7 @@ class Dataset:
 
     def steps(self) -> list[str]:
         """The corrections in words."""
-        settings = self.settings.updated(beam_hardening=self.hardening_terms)
-        air = {"none": [], "flat": ["flat field"]}.get(str(self.air))
-        names = [key for key in Settings.model_fields if section_of(key) == "corrections"]
-        names = [key for key in (*names, "mask", "water") if key not in ("air", "flat", "dark")]
-        return ([f"air level {self.air:g}"] if air is None else air) + [
-            name if value is True else f"{name} {value}"
-            for name in names
-            if (value := getattr(settings, name))
-        ]
+        return in_words(self.settings.updated(beam_hardening=self.hardening_terms), self.air)
 
 
 def _here_or_in(folder: Path, source: Path) -> Path:

@@ -23,7 +23,8 @@ from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, column, number, row
 from arcbeam.gui.widgets.sketch import Sketch
 from arcbeam.methods.registry import METHODS, OPTIONS, get_method
-from arcbeam.settings.keys import OPENING_KEYS, Settings, describe_key, parse_value
+from arcbeam.settings.fields import parse_value
+from arcbeam.settings.keys import OPENING_KEYS, Settings, describe_key
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import gives_poses, lists_angles
 

@@ -16,7 +16,8 @@ from magicgui.widgets.bases import ValueWidget
 
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.fields import Field, row, set_quietly, text
-from arcbeam.settings.keys import FIXED_BY_POSES, PATH_KEYS, describe_key, parse_value
+from arcbeam.settings.fields import parse_value
+from arcbeam.settings.keys import FIXED_BY_POSES, PATH_KEYS, describe_key
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import gives_poses
 

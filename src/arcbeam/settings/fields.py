@@ -1,0 +1,25 @@
+"""What a key of scan.toml is declared with."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1, le=65_536)]
+Pair = tuple[float, float]
+Span = tuple[int, int]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def key(section: str, description: str, **more: Any) -> Any:
+    return Field(None, description=description, json_schema_extra={"section": section, **more})
+
+
+def parse_value(text: str) -> str | tuple[str, ...]:
+    """One typed value, or several, for `Settings` to convert."""
+    parts = re.split(r"[\s,:×]+", text.strip(" ()[]"))
+    return parts[0] if len(parts) == 1 else tuple(parts)
