@@ -5,6 +5,7 @@ This is no Windows: it cannot see other processes' open files, and names keep th
 
 import builtins
 import errno
+import functools
 import io
 import os
 import pathlib
@@ -29,8 +30,9 @@ def impose(patch):
     patch.setattr(os, "replace", _moving(os.replace, may_replace=True))
     for name in ("unlink", "remove"):
         patch.setattr(os, name, _deleting(getattr(os, name)))
+    opening = _opening(io.open)
     for module in (io, builtins):
-        patch.setattr(module, "open", _opening(module.open))
+        patch.setattr(module, "open", opening)
 
 
 def _no_symlink(*_, **__):
@@ -71,6 +73,7 @@ def _deleting(delete):
 
 
 def _opening(open_file):
+    @functools.wraps(open_file)
     def opened(
         file, mode="r", buffering=-1, encoding=None, errors=None, newline=None, *rest, **more
     ):

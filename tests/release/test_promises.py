@@ -150,6 +150,7 @@ def test_an_unfinished_zarr_export_resumes_or_says_that_it_must_start_again(tmp_
     try:
         ab.save(volume, tmp_path / "v.zarr")
     except ab.ArcbeamError as error:
+        assert release == "9046154"  # the values of its slabs have changed since
         assert "cannot resume" in str(error) and "overwrite" in str(error)
         ab.save(volume, tmp_path / "v.zarr", overwrite=True)
     assert zarr.open_array(tmp_path / "v.zarr" / "0")[:] == pytest.approx(

@@ -5,12 +5,13 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.cones import clear_cones, sees_whole_slices
 from arcbeam.geometry.coverage import in_field
 from arcbeam.scans.arrays import Volume
 
 
 def mask_field(volume: Volume, grid: Grid, geometry: Geometry) -> Volume:
-    """Zero outside the cylinder that the scan sees.
+    """Zero what some views miss: outside a cylinder, and the cones at its top and bottom.
 
     Parameters
     ----------
@@ -26,7 +27,22 @@ def mask_field(volume: Volume, grid: Grid, geometry: Geometry) -> Volume:
     array
         Lazy if `volume` is.
     """
-    return volume * in_field(geometry, grid)[None]
+    inside = volume * in_field(geometry, grid)[None]
+    if sees_whole_slices(geometry, grid).all():
+        return inside
+    if isinstance(inside, da.Array):
+        z = da.arange(grid.shape[0], chunks=inside.chunks[:1])[:, None, None]
+        return da.map_blocks(
+            _without_cones, inside.rechunk({1: -1, 2: -1}), z, grid, geometry, meta=inside
+        )
+    clear_cones(inside, geometry, grid)
+    return inside
+
+
+def _without_cones(slab: np.ndarray, z: np.ndarray, grid: Grid, geometry: Geometry) -> np.ndarray:
+    slab = slab.copy()
+    clear_cones(slab, geometry, grid.slab(int(z.min()), int(z.max()) + 1))
+    return slab
 
 
 def hounsfield(volume: Volume, water: float) -> Volume:

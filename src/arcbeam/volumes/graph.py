@@ -231,7 +231,7 @@ def _slab(
     threads: int,
     solution: Solution | None,
 ) -> Block:
-    return plan.masked(plan.slab(start, stop, Share(part, parts, threads), solution))
+    return plan.masked(plan.slab(start, stop, Share(part, parts, threads), solution), start)
 
 
 def _total(*parts: Block) -> Block:

@@ -24,7 +24,7 @@ def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
         dataset.grid,
         memory,
         settings.options or {},
-        shortcuts=Shortcuts(bool(settings.fast), within),
+        shortcuts=Shortcuts(bool(settings.fast), within, bool(settings.mask)),
     )
     plan.screen()
     return plan

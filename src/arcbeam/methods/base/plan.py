@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
+from arcbeam.geometry.cones import clear_cones, sees_whole_slices
 from arcbeam.geometry.coverage import fan_sides, is_half_fan
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
 from arcbeam.geometry.poses import ACROSS, MOST_WANDER
@@ -33,6 +34,7 @@ class Shortcuts(NamedTuple):
 
     fast: bool = False  #: factorise the backprojection, where that pays
     within: float = np.inf  #: voxels farther from the axis than this, in mm, are zero
+    cones: bool = False  #: so are those that some views miss, above and below
 
 
 class Work(NamedTuple):
@@ -99,7 +101,13 @@ class Plan(ABC):
     @property
     def recipe(self) -> tuple[object, ...]:
         """All that the values depend on, but for the projections."""
-        how = type(self).__name__, self.method, self.settings, tuple(self.shortcuts)
+        how: tuple[object, ...] = (
+            type(self).__name__,
+            self.method,
+            self.settings,
+            self.shortcuts[:2],
+        )
+        how += ("cones",) if self._has_cones else ()  # and else as an earlier export has it
         return *how, repr(self.grid), self.given.geometry
 
     @property
@@ -117,9 +125,15 @@ class Plan(ABC):
         """Roughly, for the whole volume in slabs of so many slices."""
         return Work(len(self.geometry) * math.prod(self.grid.shape), math.prod(self.geometry.shape))
 
-    def masked(self, slab: Block) -> Block:
-        """In place."""
+    @cached_property
+    def _has_cones(self) -> bool:
+        return self.shortcuts.cones and not sees_whole_slices(self.given.geometry, self.grid).all()
+
+    def masked(self, slab: Block, start: int) -> Block:
+        """In place. The slab begins at slice `start`."""
         grid, radius = self.grid, self.shortcuts.within
+        if self._has_cones:
+            clear_cones(slab, self.given.geometry, grid.slab(start, start + len(slab)))
         if radius < grid.radius:
             x = grid.x
             for row, y in enumerate(grid.y):

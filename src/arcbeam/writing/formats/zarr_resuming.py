@@ -22,6 +22,8 @@ from arcbeam.writing.output.staging import Target
 
 #: Raise this whenever a method's values change, so that no export joins old slabs and new.
 _VERSION = 2
+#: The release whose notes do not name it.
+_UNRECORDED_RELEASE = "0.1.0"
 #: Another processor's rounding stays far below this share of a slab's range.
 _ROUNDING = 1e-4
 
@@ -30,8 +32,12 @@ class Notes:
     def __init__(self, export: Export, target: Target) -> None:
         self.export, self.target, self.work = export, target, unfinished(target.path)
         self._manifest = self.work / ZARR_NOTES / "export.json"
-        values = export.fingerprint()
-        self._fingerprint = values and tokenize(export.record_json, values)
+        self._values = export.fingerprint()
+
+    def _fingerprint(self, release: str = __version__) -> str | None:
+        """As that release would make it. `_VERSION` tells whether its values still hold."""
+        record = json.dumps(self.export.record | {"arcbeam": release})
+        return self._values and tokenize(record, self._values)
 
     def done(self) -> set[int]:
         """The first slice of each finished slab."""
@@ -39,7 +45,7 @@ class Notes:
 
     def begin(self, slab: int) -> None:
         draft = self._manifest.with_suffix(".new")
-        notes = {"version": _VERSION, "fingerprint": self._fingerprint, "slab": slab}
+        notes = {"version": _VERSION, "fingerprint": self._fingerprint(), "slab": slab}
         draft.write_text(json.dumps(notes | {"arcbeam": __version__}))
         rename_patiently(draft, self._manifest)
 
@@ -51,11 +57,12 @@ class Notes:
         if not self._manifest.exists():
             return None
         started = json.loads(self._manifest.read_text())
+        own = self._fingerprint(started.get("arcbeam", _UNRECORDED_RELEASE))
         if started.get("version") != _VERSION:
             why = "another version of arcbeam began it, so it must start again. Ask"
-        elif started["fingerprint"] is None and self._fingerprint is None:
+        elif started["fingerprint"] is None and own is None:
             return None
-        elif started["fingerprint"] == self._fingerprint and self._agrees(started["slab"]):
+        elif started["fingerprint"] == own and self._agrees(started["slab"]):
             return int(started["slab"])
         else:
             why = "it has other settings or data. Repeat the original settings, or ask"
