@@ -9,7 +9,7 @@ from PIL import Image
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.analysis.hardening import estimate_hardening
+from arcbeam.fitting.hardening import estimate_hardening
 from arcbeam.simulation.faults import Faults, porous_rod
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"

@@ -1,6 +1,8 @@
 """Steps before and after reconstruction. Those on scans are lazy: Scan in, Scan out."""
 
-from arcbeam.corrections.alignment import Alignment, align, find_alignment
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from arcbeam.corrections.bad_pixels import repair_flicker, repair_pixels
 from arcbeam.corrections.drift import remove_drift
 from arcbeam.corrections.intensity import beam_hardening, find_air, flat_field
@@ -10,6 +12,9 @@ from arcbeam.corrections.single_views import remove_zingers, skip_views
 from arcbeam.corrections.stripes import remove_stripes
 from arcbeam.corrections.truncation import extend_rows
 from arcbeam.corrections.volumes import hounsfield, mask_field
+
+if TYPE_CHECKING:
+    from arcbeam.fitting.alignment import Alignment, align, find_alignment
 
 __all__ = [
     "Alignment",
@@ -33,3 +38,10 @@ __all__ = [
     "reverse_direction",
     "skip_views",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The axis finder is public here, but lives in `fitting`, which stands on this package."""
+    if name in ("Alignment", "align", "find_alignment"):
+        return getattr(importlib.import_module("arcbeam.fitting.alignment"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.corrections.axis.bands import Agreement, Bands
+from arcbeam.fitting.axis.bands import Agreement, Bands
 from arcbeam.geometry.orbit import Floats
 
 MOST_TILT_DEG = 5.0

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.corrections.axis.bands import Agreement, Bands, Place, with_axis
-from arcbeam.corrections.axis.searching import MOST_TILT_DEG, Fit
+from arcbeam.fitting.axis.bands import Agreement, Bands, Place, with_axis
+from arcbeam.fitting.axis.searching import MOST_TILT_DEG, Fit
 from arcbeam.scans.scan import Scan
 
 #: The direction is reversed only if that lowers the mismatch by this factor.

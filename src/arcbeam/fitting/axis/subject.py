@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from arcbeam.corrections.axis.bands import Place
 from arcbeam.corrections.resampling import bin_pixels, crop
+from arcbeam.fitting.axis.bands import Place
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.checks import find_bad_value

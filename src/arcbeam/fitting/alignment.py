@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.corrections.axis.bands import Bands, with_axis
-from arcbeam.corrections.axis.refining import Judge
-from arcbeam.corrections.axis.searching import MOST_TILT_DEG, SPAN_SCALES, Fit, column_range, search
-from arcbeam.corrections.axis.subject import LEAST_ROWS_FOR_TILT, Subject
 from arcbeam.errors import ArcbeamError, warn
+from arcbeam.fitting.axis.bands import Bands, with_axis
+from arcbeam.fitting.axis.refining import Judge
+from arcbeam.fitting.axis.searching import MOST_TILT_DEG, SPAN_SCALES, Fit, column_range, search
+from arcbeam.fitting.axis.subject import LEAST_ROWS_FOR_TILT, Subject
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import fan_sides
 from arcbeam.geometry.facing import axis_tilt, facing, is_near_orbit

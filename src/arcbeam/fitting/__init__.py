@@ -1,0 +1,1 @@
+"""What the data say about the settings. Unlike `survey`, it reconstructs, projects and compares."""
