@@ -111,7 +111,7 @@ def test_your_own_scan(user, tmp_path):
     next(steps)
     assert "full turn" in user.bench.message.text() and "drifts" in user.bench.message.text()
     next(steps)
-    assert "turning backward" in user.bench.reconstruct.auto.words.text()
+    assert any("turning backward" in one.reason for one, _ in user.bench.reconstruct.auto.ticks)
     assert user.bench.reconstruct.bound.fields["tilt_deg"].value == pytest.approx(0.8, abs=0.15)
     assert user.bench.correct.bound.fields["zingers"].value and not user.bench.message.isVisible()
     grid = active.dataset.grid
@@ -119,7 +119,7 @@ def test_your_own_scan(user, tmp_path):
     image = shown(active.result.layer)[None]
     assert error(image, grid.slab(index, index + 1), active.dataset.source.truth, value=0.1) < 0.04
     assert active.result.layer.contrast_limits[1] == pytest.approx(0.1, rel=0.25)
-    user.set(user.bench.correct.bound.fields["stripes"], False)
+    user.set(user.bench.correct.bound.fields["rings"], (False, 0))
     assert rms(shown(active.result.layer) - image[0]) > 0.002
 
 
@@ -141,7 +141,7 @@ def test_the_cylinder_by_hand(user, data, tmp_path):
     settings = user.active.dataset.settings
     assert settings.center[1] == pytest.approx(176.25, abs=0.5) and settings.reverse
     assert fields["tilt_deg"].value == pytest.approx(-0.8, abs=0.3)
-    user.type(correct.bound.fields["rings"], "11")
+    user.set(correct.bound.fields["rings"], (False, 11))
     user.set(correct.bound.fields["mask"], True)
     panel.output.save(tmp_path / "scan.toml")
     scan, grid = ab.load(tmp_path / "scan.toml"), user.active.dataset.grid

@@ -34,7 +34,7 @@ def auto(given: Namespace) -> None:
     settings_path = shared.settings_path(given, dataset)
     dataset = chosen(dataset)
     shared.say_source(dataset)
-    print(describe(dataset.trimmed.geometry))
+    print(describe(dataset.trimmed.geometry, dataset.length_unit))
     check_usable(dataset)
     for note in plan_for(dataset).notes:
         shared.say_warning(note)
@@ -100,7 +100,7 @@ def _write_sweep(dataset: "Dataset", given: Namespace) -> None:
     spacing, center = (given.sweep_step, *grid.spacing[1:]), (columns.mean(), *grid.center[1:])
     save(planes, given.sweep, Grid(planes.shape, spacing, center), overwrite=given.overwrite)
     print(
-        f"Wrote {given.sweep}: the slice at z = {grid.center[0]:.4g} mm, for columns "
+        f"Wrote {given.sweep}: the slice at z = {grid.center[0]:.4g}, for columns "
         f"{columns[0]:.2f} to {columns[-1]:.2f} in steps of {given.sweep_step:g}. Give the "
         "sharpest one's as --center ROW,COLUMN."
     )

@@ -10,6 +10,7 @@ from arcbeam.errors import ArcbeamError, sized
 
 if TYPE_CHECKING:
     from arcbeam.geometry import Geometry, Grid
+    from arcbeam.workflow.dataset import Dataset
 
 
 def register(commands: shared.Commands) -> None:
@@ -19,6 +20,11 @@ def register(commands: shared.Commands) -> None:
         "--print-vectors",
         action="store_true",
         help="print only the 12 numbers of each view, as vectors_file and ASTRA take them",
+    )
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help="also reconstruct coarsely, project, and say whether the views agree",
     )
     parser = shared.command(commands, "cache", cache)
     parser.add_argument("--clear", action="store_true", help="empty it")
@@ -74,7 +80,7 @@ def info(given: Namespace) -> None:
         f"at once, under a limit of {sized(plan.memory)}; "
         f"one slice needs {sized(plan.table_bytes() + plan.slab_bytes(1))}"
     )
-    _say_suspect([*dataset.warnings, *plan.notes])
+    _say_suspect([*dataset.warnings, *plan.notes], dataset if given.check else None)
 
 
 def _say_vectors(geometry: "Geometry") -> None:
@@ -114,7 +120,16 @@ def _say_geometry(geometry: "Geometry", grid: "Grid", unit: str = "mm") -> None:
     print(f"Volume: {grid.in_words(unit)}, {sized(4 * math.prod(grid.shape))}")
 
 
-def _say_suspect(notes: list[str]) -> None:
+def _say_suspect(notes: list[str], checked: "Dataset | None" = None) -> None:
+    if checked is not None:
+        from arcbeam.workflow.checking import verdict_of
+
+        with shared.progress_bar() as progress:
+            verdict = verdict_of(checked, progress)
+        if verdict.faults:
+            notes = [*notes, verdict.in_words()]
+        else:
+            print(verdict.in_words())
     print("\n".join(f"Suspect: {note}" for note in notes) or "Nothing suspect.")
 
 

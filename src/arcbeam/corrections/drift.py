@@ -34,6 +34,8 @@ def remove_drift(scan: Scan) -> Scan:
 
 
 class _Levelled(Derived):
+    does = ("drift",)
+
     @cached_property
     def _air(self) -> tuple[slice, Mask]:
         """The band of rows with the most air, and its columns that are air."""

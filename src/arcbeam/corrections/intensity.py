@@ -124,6 +124,8 @@ def _field(name: str, value: ArrayLike, shape: tuple[int, int]) -> Block:
 
 
 class _Logged(Derived):
+    does = ("logarithm",)
+
     def __init__(self, source: Stack, beam: Block, dark: Block) -> None:
         super().__init__(source, beam, dark)
         self.gain, self.dark = np.asarray(1 / beam, np.float32), dark
@@ -137,6 +139,8 @@ class _Logged(Derived):
 
 
 class _LoggedInTime(Derived):
+    does = ("logarithm",)
+
     def __init__(self, source: Stack, beams: Block, times: np.ndarray, dark: Block) -> None:
         super().__init__(source, beams, times, dark)
         self.beams, self.times, self.dark = beams, times, dark

@@ -47,6 +47,8 @@ def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
 
 
 class _Binned(Derived):
+    does = ("resampling",)
+
     copies = 2
 
     def __init__(self, source: Stack, down: int, across: int) -> None:
@@ -104,6 +106,8 @@ def crop(
 
 
 class _Cropped(Derived):
+    does = ("resampling",)
+
     def __init__(self, source: Stack, rows: list[int], columns: list[int]) -> None:
         super().__init__(source, rows, columns)
         self.top, self.columns = rows[0], slice(*columns)
@@ -161,5 +165,7 @@ def mirror(scan: Scan) -> Scan:
 
 
 class _Mirrored(Derived):
+    does = ("resampling",)
+
     def read(self, views: Views, rows: slice) -> Block:
         return self.source.read(views, rows)[:, :, ::-1]

@@ -56,6 +56,7 @@ class _Continued(Derived):
     """A cylinder's shadow has ``p² = a (R² − u²)``, so p² and its slope give the radius R."""
 
     copies = 3
+    does = ("extension",)
 
     def __init__(self, source: Stack, left: int, right: int, axis: float) -> None:
         super().__init__(source, left, right, axis)
@@ -89,6 +90,8 @@ def _beyond(block: Block, end: float, added: int) -> Block:
 
 
 class _Extended(Derived):
+    does = ("extension",)
+
     copies = 2
 
     def __init__(self, source: Stack, left: int, right: int) -> None:

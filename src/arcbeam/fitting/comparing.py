@@ -6,10 +6,12 @@ import numpy as np
 
 from arcbeam.geometry.orbit import Floats
 
-#: A score is taken in so many parts of the data, whose scatter shows what chance can do.
+#: A score is taken in so many interleaved parts of the data, whose scatter shows what chance does.
 PARTS = 16
 #: A gain is beyond chance if it is so many times its standard error.
-_STANDARD_ERRORS = 3
+STANDARD_ERRORS = 3
+#: The solver's own error moves a misfit by a few percent, so a rival must gain more than this.
+LEAST_GAIN = 0.08
 
 
 class Score(NamedTuple):
@@ -20,8 +22,9 @@ class Score(NamedTuple):
 
     @classmethod
     def of_squares(cls, squares: Floats) -> "Score":
-        runs = np.array_split(squares, min(PARTS, len(squares)))
-        return cls(np.array([run.sum() for run in runs]) * len(runs) / len(squares), power=2)
+        count = min(PARTS, len(squares))
+        sums = np.bincount(np.arange(len(squares)) % count, squares)
+        return cls(sums * count / len(squares), power=2)
 
     @property
     def value(self) -> float:
@@ -31,10 +34,10 @@ class Score(NamedTuple):
         """The share of the other's loss that this one is rid of."""
         return 1 - self.value / other.value if other.value else 0.0
 
-    def beats(self, other: "Score", least_gain: float) -> bool:
+    def beats(self, other: "Score", least_gain: float = LEAST_GAIN) -> bool:
         """Both must be of the same parts. A gain under `least_gain` is not worth having."""
         sums = self.parts + other.parts
         # As shares, so that one part with a gross fault does not pass for scatter.
         gains = (other.parts - self.parts) / np.where(sums > 0, sums + sums.mean(), 1)
         error = gains.std() / np.sqrt(max(len(gains) - 1, 1))
-        return bool(gains.mean() > _STANDARD_ERRORS * error and self.gain_over(other) > least_gain)
+        return bool(gains.mean() > STANDARD_ERRORS * error and self.gain_over(other) > least_gain)

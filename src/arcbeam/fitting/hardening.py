@@ -4,8 +4,6 @@ Reconstruction is linear, so the slices of p, p² and p³ can be mixed afterward
 the material most even gives the polynomial (Kachelrieß, Sourbelle and Kalender 2006).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from arcbeam.corrections import bin_pixels
@@ -24,22 +22,11 @@ from arcbeam.volumes.graph import make_plan
 _COLUMNS = 160
 #: Pixels so near to an edge are left out, and at least so many must remain.
 _CLEARANCE, _LEAST_PIXELS = 4, 60
-#: A pixel is of the one material if it is this near to the mean, once corrected.
-_EVEN = 0.05
 #: The third power is used only if it takes this share off what the second leaves.
 _WORTH_A_TERM = 0.15
 
 
-class Hardening(NamedTuple):
-    coefficients: tuple[float, ...]
-    #: How uneven the material is before and after, as shares of its mean.
-    before: float
-    after: float
-    #: The share of the object that is then of one value.
-    even: float
-
-
-def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> Hardening:
+def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[float, ...]:
     """The first coefficient is 1, so values are those of the beam before it hardens.
 
     `measured` is the scan's geometry before its rows were extended.
@@ -49,16 +36,13 @@ def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> Hardenin
     material = _material(slices[0], inside)
     terms = np.stack([image[material] for image in slices], axis=1).astype(float)
     fits = [_evened(terms[:, :count]) for count in (1, 2, 3)]
-    before, second, third = (_unevenness(terms, fit) for fit in fits)
+    second, third = (_unevenness(terms, fit) for fit in fits[1:])
     paths = np.linspace(0, survey.depth, 32)
     steepens = np.polynomial.Polynomial([0, *fits[2]]).deriv(2)(paths).min() >= 0
     best = fits[2] if steepens and third < (1 - _WORTH_A_TERM) * second else fits[1]
     if best[1] <= 0 and len(best) == 2:  # no beam softens
         best = fits[0]
-    values = terms[:, : len(best)] @ best
-    even = float((np.abs(values / np.median(values) - 1) < _EVEN).mean())
-    rounded = tuple(float(f"{term:.4g}") for term in best)
-    return Hardening(rounded, before, _unevenness(terms, best), even)
+    return tuple(float(f"{term:.4g}") for term in best)
 
 
 class _Raised(Derived):

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from arcbeam.corrections.resampling import crop
 from arcbeam.errors import ArcbeamError
 from arcbeam.fitting.comparing import Score
 from arcbeam.fitting.shrinking import shrunk
@@ -28,8 +29,8 @@ _PASSES = 12
 _MARGIN, _WIDE_MARGIN = 1.1, 1.6
 #: It overhangs if the rows' ends have this share of the deepest shadow in some views.
 _OVERHANG = 0.05
-#: Differences are blurred by so many pixels, as voxels cannot follow anything finer.
-_BLUR = 0.7
+#: The data are blurred by so many pixels, as voxels cannot follow anything finer.
+_BLUR = 1.1
 #: What is the same in every view counts by this much. Most of it is easy to explain, and a
 #: detector's flaws are in it; but it is all that an object shows which is round about the axis.
 _STEADY_WEIGHT = 0.15
@@ -75,7 +76,7 @@ class Explanation:
 
     @cached_property
     def residual(self) -> Block:
-        return blurred(self.data - self.model)
+        return self.data - self.model
 
     @cached_property
     def energy(self) -> float:
@@ -89,21 +90,27 @@ class Explanation:
         return Score.of_squares(squares[self.geometry.orbit.views] / (self.energy or np.inf))
 
 
-def blurred(images: Block) -> Block:
+def softened(small: Scan) -> Scan:
+    """Blurred, and without the outer pixels, where the blur would lack what lies beyond."""
     from scipy import ndimage
 
-    return np.asarray(ndimage.gaussian_filter(images, (0, _BLUR, _BLUR), mode="nearest"))
+    values = ndimage.gaussian_filter(small.stack.read_all(), (0, _BLUR, _BLUR), mode="nearest")
+    rim = round(_BLUR)
+    kept = ((rim, size - rim) if size > 6 * rim else None for size in values.shape[1:])
+    return crop(Scan(values, small.geometry), *kept)
 
 
 def weighted(images: Block) -> Block:
     return images - np.float32(1 - _STEADY_WEIGHT) * images.mean(axis=0)
 
 
-def explain(small: Scan, is_wide: bool | None = None) -> Explanation:
-    """`is_wide` says whether the object may overhang the field. None goes by the rows' ends."""
+def explain(small: Scan) -> Explanation:
+    return solved(softened(small))
+
+
+def solved(small: Scan) -> Explanation:
     given, data = small.geometry, small.stack.read_all()
-    is_wide = overhangs(data, given) if is_wide is None else is_wide
-    margin = _WIDE_MARGIN if is_wide else _MARGIN
+    margin = _WIDE_MARGIN if overhangs(data, given) else _MARGIN
     if is_near_orbit(given) and not axis_tilt(given):
         level = upright(small)
         solver = Solver(level.stack.read_all(), level.geometry, domain_of(level.geometry, margin))

@@ -16,7 +16,7 @@ from arcbeam.survey.survey import survey_of
 #: A small scan has about so many columns, and at most so many rows and views.
 COLUMNS, _MOST_ROWS, _MOST_VIEWS = 64, 96, 600
 #: It keeps so many views of each turn, for each of its columns.
-_VIEWS_PER_COLUMN = 3
+_VIEWS_PER_COLUMN = 2
 #: Binning leaves at least so many rows, for the volume to vary along z.
 _LEAST_ROWS = 8
 #: Beyond so many pixels, single ones are not mended first: that is slow, and binning dilutes them.

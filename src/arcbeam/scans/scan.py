@@ -69,7 +69,10 @@ class Scan:
         values = self.projections
         # Dask's own scheduler computes on all cores, and keeps a mask.
         values = as_floats(values.compute() if isinstance(values, da.Array) else values)
-        return Scan(ArrayStack(values).with_inputs(self._stack.inputs), self.geometry)
+        return Scan(
+            ArrayStack(values).with_inputs(self._stack.inputs).with_done(*self._stack.done),
+            self.geometry,
+        )
 
     def afresh(self) -> "Scan":
         """For a new piece of work; see `Stack`. Not a stable interface."""

@@ -47,6 +47,8 @@ class Stack(ABC):
     is_at_hand = True
     #: The faults of single pixels that its corrections deal with.
     mended: frozenset[str] = frozenset()
+    #: What else has been done to it, so that no warning advises that again, or mistakes it.
+    done: frozenset[str] = frozenset()
 
     @abstractmethod
     def read(self, views: Views, rows: slice) -> Block:
@@ -83,6 +85,11 @@ class Stack(ABC):
     def with_inputs(self, paths: Iterable[Path]) -> Self:
         other = copy.copy(self)
         other.inputs = self.inputs.union(paths)
+        return other
+
+    def with_done(self, *steps: str) -> Self:
+        other = copy.copy(self)
+        other.done = self.done.union(steps)
         return other
 
     def block_bytes(self, views: int, rows: int) -> int:
@@ -144,11 +151,13 @@ class Derived(Stack):
     copies = 1
     #: The faults of single pixels that it deals with, if that is all it does.
     mends: tuple[str, ...] = ()
+    #: What it adds to `done`.
+    does: tuple[str, ...] = ()
 
     def __init__(self, source: Stack, *settings: object) -> None:
         self.source, self.shape, self.views_per_read = source, source.shape, source.views_per_read
         self.inputs, self.is_at_hand = source.inputs, source.is_at_hand
-        self.mended = source.mended.union(self.mends)
+        self.mended, self.done = source.mended.union(self.mends), source.done.union(self.does)
         self._settings = tokenize(type(self).__name__, *settings)
 
     def token(self) -> str:

@@ -91,3 +91,16 @@ def steady_air(above: Floats, lit: Mask, depth: float, noise: float) -> Mask:
     beside = np.pad(air, ((0, 0), (2, 2)), mode="edge")
     inner = np.logical_and.reduce([beside[:, at : at + air.shape[1]] for at in range(5)])
     return np.asarray(inner)
+
+
+def rise_toward_sides(lines: Floats, depth: float, noise: float) -> float:
+    """How far both ends of ``[view, column]`` lines lie above a dip inside them, if still."""
+    quarter = lines.shape[1] // 4
+    if quarter < 2:
+        return 0.0
+    rises = []
+    for side in (lines[:, :quarter], lines[:, : -quarter - 1 : -1]):
+        usual, (low, high) = np.median(side, axis=0), np.quantile(side[:, 0], [0.1, 0.9])
+        is_still = high - low < _STEADY * depth + 3 * noise
+        rises.append(float(usual[0] - usual.min()) if is_still else 0.0)
+    return min(rises)

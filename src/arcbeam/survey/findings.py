@@ -7,6 +7,7 @@ import numpy as np
 from arcbeam.errors import counted
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, is_offset, narrow_side
+from arcbeam.scans.stack import Stack
 from arcbeam.survey import motion
 from arcbeam.survey.survey import Survey
 
@@ -16,8 +17,8 @@ OFTEN_CUT = 0.1
 _MOSTLY_CUT = 0.5
 #: Drift matters from 2%, if that is also this share of the object's deepest shadow.
 _DRIFT, _DRIFT_SHARE = 0.02, 0.01
-#: Air is off zero from this share of the deepest shadow.
-_AIR_OFF = 0.1
+#: Air is off zero, and uneven, from these shares of the deepest shadow.
+_AIR_OFF, _UNEVEN = 0.1, 0.02
 #: Shares of all pixels, from which clipping and zingers show in the image.
 _CLIPPED, _ZINGERS = 0.005, 1e-4
 #: A wire on the axis stays on one pixel, as a dead one does.
@@ -27,10 +28,14 @@ WRAPPED = (
     "The images are 16-bit counts stored as signed integers, so those above 32767 wrapped to "
     "negative values."
 )
+UNEVEN = (
+    "The images are darker toward both sides, and alike there in every view. If that is the beam, "
+    "values come out wrong: give flat fields. If it is a wide holder, set extend."
+)
 
 
-def data_findings(survey: Survey, geometry: Geometry, mended: frozenset[str]) -> list[str]:
-    """About what is to be reconstructed. `mended` is what its corrections already deal with."""
+def data_findings(survey: Survey, geometry: Geometry, stack: Stack) -> list[str]:
+    """About what is to be reconstructed, leaving out what its corrections already deal with."""
     if survey.is_wrapped:
         return [f"{WRAPPED} Use array.view('uint16'), or unwrap = true."]
     if not survey.is_logged:
@@ -43,9 +48,9 @@ def data_findings(survey: Survey, geometry: Geometry, mended: frozenset[str]) ->
     # In the wrong order, the other signs mean nothing.
     return list(_order(survey, geometry)) or [
         *_turn(survey, geometry),
-        *_coverage(survey, geometry),
-        *_levels(survey),
-        *_pixels(survey, geometry, mended),
+        *_coverage(survey, geometry, stack.done),
+        *_levels(survey, stack.done),
+        *_pixels(survey, geometry, stack),
     ]
 
 
@@ -73,11 +78,23 @@ def overhangs_narrow_side(survey: Survey, geometry: Geometry) -> bool:
     return bool(survey.cut_off[narrow] > _MOSTLY_CUT and near > 2 * far)
 
 
+def reaches_narrow_side(survey: Survey, geometry: Geometry) -> bool:
+    """Whether the shadow runs off an offset detector's near edge in any of the surveyed views."""
+    if not (survey.is_logged and survey.has_object):
+        return False
+    ends = np.quantile(survey.row_ends[narrow_side(geometry)], 0.75, axis=1)
+    return bool(np.sort(ends)[-2:].min() > _AIR_OFF / 2 * survey.depth + 4 * survey.noise)
+
+
 def truncated_share(survey: Survey, geometry: Geometry) -> float:
     """Of the object's rows, not counting the side that a half-fan turn makes up for."""
     if is_half_fan(geometry):
         return survey.cut_off[1 - narrow_side(geometry)]
     return max(survey.cut_off)
+
+
+def has_uneven_air(survey: Survey) -> bool:
+    return survey.uneven_air > _UNEVEN * survey.depth + 3 * survey.noise
 
 
 def drifts(survey: Survey) -> bool:
@@ -88,7 +105,11 @@ def has_zingers(survey: Survey) -> bool:
     return survey.zingers > _ZINGERS
 
 
-def count_off_axis(pixels: np.ndarray, geometry: Geometry) -> int:
+def is_speckled(survey: Survey) -> bool:
+    return bool(len(survey.dead_pixels) or len(survey.flickering_pixels) or has_zingers(survey))
+
+
+def off_axis(pixels: np.ndarray, geometry: Geometry) -> np.ndarray:
     """Those on the axis, or with a twin across it, may be a wire or a centred tube's wall."""
     rows, columns = pixels.T
     width = geometry.shape[2]
@@ -97,7 +118,7 @@ def count_off_axis(pixels: np.ndarray, geometry: Geometry) -> int:
     about = (width * np.arange(-3, 4)[:, None] + np.arange(-1, 2)).ravel()
     twinned = np.isin((rows * width + twins)[:, None] + about, places).any(axis=1)
     on_axis = np.abs(columns - twins) <= 2 * _ON_AXIS_PIXELS
-    return int((~twinned & ~on_axis).sum())
+    return pixels[~twinned & ~on_axis]
 
 
 def _order(survey: Survey, geometry: Geometry) -> Iterator[str]:
@@ -126,13 +147,19 @@ def _turn(survey: Survey, geometry: Geometry) -> Iterator[str]:
         )
 
 
-def _coverage(survey: Survey, geometry: Geometry) -> Iterator[str]:
+def _coverage(survey: Survey, geometry: Geometry, done: frozenset[str]) -> Iterator[str]:
+    if "extension" in done:
+        return  # the rows' ends are made up
     if (~survey.lit[survey.object_rows].all(axis=1)).mean() > _MOSTLY_CUT:
-        start, stop = survey.lit_box[1]
+        # These are not the detector's own columns any more if it was cropped, binned or mirrored.
+        columns = "" if "resampling" in done else " = [{}, {}]".format(*survey.lit_box[1])
         yield (
             "The detector's edge is dark in every view, as behind a collimator or where columns "
-            f"are dead, and would shift all values. Set crop_columns = [{start}, {stop}]."
+            f"are dead, and would shift all values. Leave it out with crop_columns{columns}."
         )
+    elif has_uneven_air(survey):
+        yield UNEVEN
+        return  # the sides would pass for truncation too
     if overhangs_narrow_side(survey, geometry) and not is_half_fan(geometry):
         yield (
             "The object overhangs the narrow side of an offset (half-fan) detector, which takes "
@@ -147,34 +174,43 @@ def _coverage(survey: Survey, geometry: Geometry) -> Iterator[str]:
         )
 
 
-def _levels(survey: Survey) -> Iterator[str]:
+def _levels(survey: Survey, done: frozenset[str]) -> Iterator[str]:
+    if done & {"drift", "extension"}:
+        return
     level = float(np.median(survey.air_levels))
     if survey.has_object and abs(level) > _AIR_OFF * survey.depth + survey.drift:
+        remedy = ", or set drift = true to take it from each view" if survey.can_be_levelled else ""
         yield (
-            f"Air has a line integral of {level:.3g}, not 0. Check the air level or the "
-            "flat fields, or set drift = true to take it from each view."
+            f"Air has a line integral of {level:.3g}, not 0. Check the air level or the flat "
+            f"fields{remedy}."
         )
-    if drifts(survey):
-        yield (
-            f"The source's intensity drifts by {np.expm1(min(survey.drift, 5)):.0%} between views. "
-            "Set drift = true (corrections.remove_drift)."
+    if drifts(survey) and survey.can_be_levelled:
+        # No source fades to less than half, so such values are in units of their own.
+        is_intensity = survey.drift < np.log(2)
+        change = (
+            f"source's intensity drifts by {np.expm1(survey.drift):.0%}"
+            if is_intensity
+            else f"level of air changes by {survey.drift:.3g}"
         )
+        yield f"The {change} between views. Set drift = true (corrections.remove_drift)."
 
 
-def _pixels(survey: Survey, geometry: Geometry, mended: frozenset[str]) -> Iterator[str]:
+def _pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[str]:
+    mended = stack.mended
     if not survey.is_finite:
         return  # reconstruction will name the pixel
-    if "dead pixels" not in mended and (count := count_off_axis(survey.dead_pixels, geometry)):
+    if "dead pixels" not in mended and (count := len(off_axis(survey.dead_pixels, geometry))):
         yield (
             f"The detector has {counted(count, 'dead or hot pixel')}, each of which makes a ring. "
             "Set bad_pixels = true (corrections.repair_pixels)."
         )
-    if "flicker" not in mended and count_off_axis(survey.flickering_pixels, geometry):
+    if "flicker" not in mended and len(off_axis(survey.flickering_pixels, geometry)):
         yield (
             "Some pixels are dead in only some of the views, which makes parts of rings. Set "
             "flicker = true (corrections.repair_flicker)."
         )
-    if "zingers" not in mended and has_zingers(survey):
+    # Beside the smooth ends that were made up, noise would pass for hits.
+    if "zingers" not in mended and "extension" not in stack.done and has_zingers(survey):
         yield (
             f"About {survey.zingers:.2%} of the pixels are bright hits in single views, which make "
             "streaks. Set zingers = true (corrections.remove_zingers)."

@@ -46,7 +46,11 @@ def stuck(one: Block, other: Block, contrast: float) -> NDArray[np.intp]:
     for top in range(0, len(one), _STRIP):
         strips = [image[top : top + _STRIP] for image in (one, other)]
         first, second = (np.abs(spikes(strip, contrast / 2)) for strip in strips)
-        clear = np.maximum(first, second) > _DEAD_SHARE * contrast
+        size = np.maximum(first, second)
+        # A layer of something round is a line too, but a fainter one than a dead column.
+        beside = np.pad(np.abs(strips[0] - median_of_five(strips[0])), ((1, 1), (0, 0)), "reflect")
+        is_line = np.minimum(beside[:-2], beside[2:]) > first / 2
+        clear = size > np.where(is_line, contrast / 2, _DEAD_SHARE * contrast)
         found.append(np.argwhere((first > 0) & (second > 0) & clear) + np.array([top, 0]))
     return np.concatenate(found)
 
@@ -69,7 +73,7 @@ def hits(shadows: Block, neighbour: Block, air: float, depth: float) -> Mask:
     """Pixels that outshine air, or have dropped to no counts, and in this view alone."""
     margin = max(_BRIGHTER, _BRIGHTER * depth / 10, _DEVIATIONS * noise_of(shadows))
     smooth = median_of_five(shadows)
-    bright = shadows < np.minimum(np.minimum(smooth, neighbour) - margin, air - margin / 2)
+    bright = shadows < np.minimum(neighbour - margin, air - margin / 2)
     dropped = (shadows > np.maximum(smooth, neighbour) + DROPOUT) & (shadows < _NO_COUNTS)
     # In other units than the usual, a small feature stands out as much.
     return bright | (dropped & (0.05 < depth < DROPOUT))

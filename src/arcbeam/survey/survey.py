@@ -26,35 +26,43 @@ _GRAZING = 0.015
 #: So many surveys are kept: one of the files and one of the line integrals, for a few scans.
 _KEPT = 6
 
-_surveys: dict[str, "Survey"] = {}
+_surveys: dict[tuple[object, ...], "Survey"] = {}
 _surveying = threading.RLock()
 
 
-def survey_of(stack: Stack) -> "Survey":
-    """Of the whole scan. Corrections that would take a pass over the data are left out."""
+def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
+    """Of the whole scan. Corrections that would take a pass over the data are left out.
+
+    `is_logged` says whether it holds line integrals, where that is not to be guessed.
+    """
     stack = stack.unmended()
+    key = stack.name, is_logged, "logarithm" in stack.done
     with _surveying:
-        survey = _surveys.pop(stack.name, None) or Survey(sample_of(stack), stack.shape)
-        _surveys[stack.name] = survey
-        for name in list(_surveys)[:-_KEPT]:
-            del _surveys[name]
+        survey = _surveys.pop(key, None) or Survey(sample_of(stack), stack, is_logged)
+        _surveys[key] = survey
+        for old in list(_surveys)[:-_KEPT]:
+            del _surveys[old]
     return survey
 
 
 class Survey:
     """Arrays are ``[view, row, column]`` of the sample, with the columns binned by `factor`."""
 
-    def __init__(self, sample: Sample, shape: tuple[int, int, int]) -> None:
-        self.shape, self.whole, self.is_finite = shape, sample.whole, sample.is_finite
+    def __init__(self, sample: Sample, stack: Stack, is_logged: bool | None = None) -> None:
+        self.shape, self.whole, self.is_finite = stack.shape, sample.whole, sample.is_finite
         self.views, self.rows, self.images = sample.views, sample.rows, sample.images
-        self.factor = max(1, shape[2] // _COLUMNS)
+        self.factor = max(1, self.shape[2] // _COLUMNS)
         self.are_whole = bool((self.images == np.rint(self.images)).all())
         # The median spares single bad pixels, and a mean over many needs no help with them.
         lines = binned(self.images, self.factor)
         self.smooth = median_of_five(lines)
         self._lines = lines
-        self.kind = values.kind_of(self.smooth, self.are_whole)
         self.top = values.top_of(self.smooth)
+        # That the logarithm has been taken is believed, unless the images clearly gainsay it.
+        if is_logged is None and "logarithm" in stack.done and not self.are_whole:
+            is_logged = None if values.has_bright_rim(self.smooth) else True
+        stated = {True: "line integrals", False: values.unlogged_kind(self.top), None: None}
+        self.kind = stated[is_logged] or values.kind_of(self.smooth)
         # In counts, a dead pixel behind a dense object would hardly stand out.
         extremes = (self.logged(sample.least), self.logged(sample.greatest))
         self._stuck = pixels.stuck(*extremes, self.depth)
@@ -180,7 +188,24 @@ class Survey:
         count = self.steady_air.sum() or self.object_rows.sum()
         by_chance = self.noise * max(8 / np.sqrt(max(count, 1)), 0.7)
         by_chance += 0 if self.steady_air.any() else _GRAZING * self.depth
-        return max(float(np.ptp(self.air_levels) - by_chance), 0.0)
+        # Something that crosses the air in a few views moves neither the brightest part of those
+        # views nor, by as much, their mean.
+        means = self.shadows[:, self.usable].mean(axis=1)
+        change = min(np.ptp(self.air_levels), np.ptp(self.floors) + self.noise, 2 * np.ptp(means))
+        return max(float(change - by_chance), 0.0)
+
+    @property
+    def can_be_levelled(self) -> bool:
+        """Whether enough air shows for `remove_drift`."""
+        return bool(self.steady_air.any()) or self._levels_at_ends is not None
+
+    @cached_property
+    def uneven_air(self) -> float:
+        """By how much both sides, where nothing moves, darken again beyond the object's outline."""
+        lines = np.median((self.shadows - self.floors[:, None, None])[:, self.object_rows], axis=1)
+        return air.rise_toward_sides(
+            lines[:, self.usable[self.object_rows].all(axis=0)], self.depth, self.noise
+        )
 
     @cached_property
     def row_ends(self) -> Floats:

@@ -13,8 +13,6 @@ Kind = Literal["counts", "transmission", "line integrals"]
 
 #: No detector measures a line integral above this: it would be one photon in 10⁹.
 MOST_LINE_INTEGRAL = 20.0
-#: Above this, values with no zero for air are counts, whatever their shape.
-_SURELY_COUNTS = 1000.0
 #: Air in a flat-fielded image is within this range.
 _UNIT_AIR = (0.8, 1.25)
 #: The rim is this share of the lit width, and the core is the middle half.
@@ -22,15 +20,14 @@ _RIM = 0.06
 #: Shares of the top value: a rim under the first is air in line integrals, and one over the
 #: second, inside a dark border, is air in counts.
 _ZERO, _BRIGHT = 0.01, 0.8
-#: Air that is level is within this share of the top, over at least so much of the detector.
-_AT_TOP, _OFTEN = 0.95, 0.2
+#: Air that is level is within this share of the top.
+_AT_TOP = 0.95
+#: It takes up at least this share of the detector's width or of its ends.
+_OFTEN = 0.2
 #: An edge moves if it changes between views by this share of the top, beyond any shadow on it.
 _MOVING_EDGE = 0.1
-#: Both rims under this share of the core are air in line integrals, even with an offset.
-_DARK_RIMS = 0.2
-#: How much brighter than the core air is at the sides, and at the ends, where a long object's
-#: rays are slanted and so longer.
-_BRIGHTER_SIDE, _BRIGHTER_END = 1.02, 1.1
+#: How much brighter than the core air is: where it is about 1, and at any other level.
+_BRIGHTER_AT_ONE, _BRIGHTER = 1.02, 1.1
 
 INT16_RANGE = 2**16
 #: Dark-subtracted counts go a little below zero, but not so far.
@@ -44,38 +41,43 @@ def top_of(smooth: Block) -> float:
     return float(np.quantile(smooth, 0.995))
 
 
-def kind_of(smooth: Block, are_whole: bool) -> Kind:
-    """Air is at the rim of the lit area: zero in line integrals, and the top level otherwise."""
-    top = top_of(smooth)
-    if top <= 0:
-        return "line integrals"
-    usual = np.median(smooth, axis=0)
-    is_large = top > MOST_LINE_INTEGRAL
-    is_unit = _UNIT_AIR[0] <= top <= _UNIT_AIR[1]
-    unlogged: Kind = "transmission" if top <= _UNIT_AIR[1] else "counts"
-    if (is_unit or is_large) and _is_collimated(smooth, usual, top):
-        return unlogged
+def kind_of(smooth: Block) -> Kind:
+    """Air is at the rim of the lit area: zero in line integrals, and the top level otherwise.
 
-    sides, ends, core = _rims(usual)
+    This is a guess from the look of the images. `auto` holds it against the misfit.
+    """
+    top, usual = top_of(smooth), np.median(smooth, axis=0)
+    is_large, is_unit = top > MOST_LINE_INTEGRAL, _UNIT_AIR[0] <= top <= _UNIT_AIR[1]
+    sides, core = _rims(usual)
+    if (is_unit or is_large) and _is_collimated(smooth, usual, top):
+        is_logged = False
+    elif is_large or air_is_zero(smooth):
+        is_logged = air_is_zero(smooth)
+    elif is_unit:
+        is_logged = not (max(sides) > _BRIGHTER_AT_ONE * core or min(sides) > _AT_TOP * top)
+    else:
+        is_logged = not has_bright_rim(smooth)
+    return "line integrals" if is_logged else unlogged_kind(top)
+
+
+def unlogged_kind(top: float) -> Kind:
+    return "transmission" if top <= _UNIT_AIR[1] else "counts"
+
+
+def air_is_zero(smooth: Block) -> bool:
+    """Or so far below the core that it is zero but for an offset."""
+    top, (sides, core) = top_of(smooth), _rims(np.median(smooth, axis=0))
     at_zero = (np.abs(smooth[..., [0, -1]]) < _ZERO * top).mean(axis=(0, 1)).max()
-    if at_zero > _OFTEN or min(sides) < _ZERO * top or max(sides) < _DARK_RIMS * core:
-        return "line integrals"
-    if top > _SURELY_COUNTS or (are_whole and is_large):
-        return "counts"
-    at_top = (usual > _AT_TOP * top).mean()
-    if not (is_large or top <= _UNIT_AIR[1]):
-        # Few counts are so small. A high rim here is more likely a collimator's logarithm.
-        is_air = at_top > _OFTEN and min(sides) > _AT_TOP * top and usual.min() > _ZERO * top
-        return "counts" if is_air and core < top / _BRIGHTER_END else "line integrals"
-    if top < _UNIT_AIR[0]:  # with no air in view, or a weak object that is hollow
-        return (
-            unlogged
-            if min(sides) > _BRIGHTER_END * core > 0 and usual.min() > 0.1 * top
-            else "line integrals"
-        )
-    bright_rim = max(sides) > _BRIGHTER_SIDE * core or min(ends) > _BRIGHTER_END * core
-    small_object = at_top > 0.5 and min(sides) > _AT_TOP * top and smooth.min() < _BRIGHT * top
-    return unlogged if bright_rim or small_object else "line integrals"
+    return bool(
+        top <= 0 or at_zero > _OFTEN or min(sides) < _ZERO * top or max(sides) < _OFTEN * core
+    )
+
+
+def has_bright_rim(smooth: Block) -> bool:
+    """The logarithm of a collimator is a high rim too, but there is air at zero inside it."""
+    usual = np.median(smooth, axis=0)
+    sides, core = _rims(usual)
+    return bool(min(sides) > _BRIGHTER * core and usual.min() > _OFTEN / 2 * top_of(smooth))
 
 
 def _is_collimated(smooth: Block, usual: Block, top: float) -> bool:
@@ -93,14 +95,26 @@ def _is_collimated(smooth: Block, usual: Block, top: float) -> bool:
     return any(side > _BRIGHT * top for side in itertools.compress(sides, has_border))
 
 
-def _rims(image: Block) -> tuple[list[float], list[float], float]:
-    """The levels at the two sides and at the two ends, and in the core."""
+def _rims(image: Block) -> tuple[list[float], float]:
+    """The levels at the two sides, and in the core."""
     rows, columns = image.shape
-    across, down = max(1, round(_RIM * columns)), max(1, round(_RIM * rows))
+    across = max(1, round(_RIM * columns))
     sides = [float(np.median(rim)) for rim in (image[:, :across], image[:, -across:])]
     core = float(image[rows // 4 : rows - rows // 4, columns // 4 : columns - columns // 4].mean())
-    middle = image[:, columns // 4 : columns - columns // 4]
-    return sides, [float(np.median(rim)) for rim in (middle[:down], middle[-down:])], core
+    return sides, core
+
+
+def look_byte_swapped(images: Block, dtype: np.dtype) -> bool:
+    """Whether neighbours are far more alike with each value's bytes in the other order."""
+    if dtype.itemsize == 1:
+        return False
+    stored = images[:: 1 + len(images) // 64].astype(dtype)
+    # By rank, as swapped floats are of any size.
+    ranks = (
+        one.ravel().argsort().argsort().reshape(one.shape) for one in (stored, stored.byteswap())
+    )
+    given, swapped = (np.abs(np.diff(one)).mean() for one in ranks)
+    return bool(2 * swapped < given)
 
 
 def are_wrapped(images: Block) -> bool:

@@ -13,7 +13,7 @@ from arcbeam import corrections
 from arcbeam.corrections.single_views import views_without
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.fitting.alignment import Alignment, find_alignment
-from arcbeam.fitting.hardening import Hardening, estimate_hardening
+from arcbeam.fitting.hardening import estimate_hardening
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.reading.files.stored_scan import StoredScan
@@ -41,7 +41,7 @@ from arcbeam.workflow.line_integrals import StoredValues
 from arcbeam.workflow.orienting import oriented_images
 from arcbeam.workflow.remarks import cautions_on, notes_on
 
-_hardenings: dict[str, Hardening] = {}
+_hardenings: dict[str, tuple[float, ...]] = {}
 
 
 @dataclass(frozen=True)
@@ -176,7 +176,7 @@ class Dataset:
         return views_without(len(self.stored), self.settings.skip_views or ())
 
     @cached_property
-    def hardening(self) -> Hardening:
+    def hardening(self) -> tuple[float, ...]:
         """As estimated from the data."""
         plain = self.updated(beam_hardening=(1.0,), binning=1)
         scan = plain.scan
@@ -187,7 +187,7 @@ class Dataset:
     @property
     def hardening_terms(self) -> tuple[float, ...] | None:
         terms = self.settings.beam_hardening
-        return self.hardening.coefficients if terms == "auto" else terms
+        return self.hardening if terms == "auto" else terms
 
     @cached_property
     def measured(self) -> Scan:

@@ -17,6 +17,7 @@ from arcbeam.settings.keys import Settings
 from arcbeam.survey.findings import WRAPPED, clipping_findings
 from arcbeam.survey.motion import axis_in_images
 from arcbeam.survey.survey import Survey, survey_of
+from arcbeam.survey.values import air_is_zero, look_byte_swapped
 
 # Every edit of the settings starts afresh, and most leave the images as they are.
 _air_levels: dict[str, float] = {}
@@ -44,7 +45,16 @@ class StoredValues:
 
     @cached_property
     def survey(self) -> Survey:
-        return survey_of(self.stored.images.afresh())
+        """A stated level of air settles what the values are, unless air is zero in them."""
+        images = self.stored.images.afresh()
+        guessed = survey_of(images)
+        if (
+            guessed.is_logged
+            and self.settings.air not in (None, "none")
+            and not air_is_zero(guessed.smooth)
+        ):
+            return survey_of(images, is_logged=False)
+        return guessed
 
     @cached_property
     def air(self) -> float | str:
@@ -66,7 +76,11 @@ class StoredValues:
     def logged(self, scan: Scan) -> Scan:
         flats, darks = self.stored.flats, self.stored.darks
         if self.air == "none":
-            return scan
+            return (
+                Scan(scan.stack.with_done("logarithm"), scan.geometry)
+                if self.settings.air
+                else scan
+            )
         dark = 0.0 if darks is None else _mean(darks)
         if self.air != "flat":
             return corrections.flat_field(scan, self.air, dark)
@@ -89,11 +103,24 @@ class StoredValues:
             )
         return np.repeat([0.0, 1.0], count // 2)
 
+    @cached_property
+    def other_byte_order(self) -> str | None:
+        """The `raw_type` that raw pixels look more likely to be of."""
+        if (given := self.settings.raw_type) is None:
+            return None
+        pixels = self._as_filed.image(self._as_filed.shape[0] // 2)
+        if not look_byte_swapped(pixels, np.dtype(given.removesuffix("-be"))):
+            return None
+        return given.removesuffix("-be") if given.endswith("-be") else f"{given}-be"
+
     def cautions(self) -> Iterator[str]:
         """What only the stored values show, and their line integrals no longer do."""
         settings = self.settings
         if self.unwraps and settings.unwrap is None:
             yield f"{WRAPPED} They are taken as unsigned. Set unwrap to say whether that is right."
+        if (other := self.other_byte_order) is not None:
+            yield f"The pixels are far smoother with their bytes swapped. Set raw_type = '{other}'."
+            return
         if settings.interpolate_flats and self.air != "flat":
             yield "interpolate_flats does nothing here, as no flat fields are in use."
         elif settings.interpolate_flats and self.stored.flat_times is None:

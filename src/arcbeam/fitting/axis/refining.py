@@ -51,16 +51,21 @@ class Judge(NamedTuple):
         column = fit.column - self.heights.mean() * (after - before)
         return fit._replace(column=column, tilt_deg=tilt_deg)
 
-    def leaning(self, bands: Bands, fit: Fit, reach: float) -> Fit:
-        """Tilted to a line through each band's own best column, which needs no new reading."""
+    def leaning(self, bands: Bands, fit: Fit, reach: float) -> tuple[Fit, float]:
+        """Tilted to a line through each band's own best column, which needs no new reading.
+
+        Also that tilt's standard error in degrees, from how the bands scatter about the line.
+        """
         offsets = np.linspace(-reach, reach, 9)
         turning, whole = bands.compare(fit.column + offsets, fit.scale, self.lag)
         costs = np.log((turning if fit.turning else whole).mismatch).T
-        if not np.ptp(self.heights):
-            return fit
+        if len(set(self.heights)) < len(self.heights):
+            return fit, np.inf
         found = [_vertex(offsets, cost) for cost in costs]
-        slope = np.polyfit(self.heights, found, 1, w=np.sqrt(np.ptp(costs, axis=1)) + 1e-6)[0]
-        return self.pivoted(fit, fit.tilt_deg + np.degrees(slope))
+        weights = np.sqrt(np.ptp(costs, axis=1)) + 1e-6
+        (slope, _), spread = np.polyfit(self.heights, found, 1, w=weights, cov=True)
+        error = float(np.degrees(np.sqrt(spread[0, 0])))
+        return self.pivoted(fit, fit.tilt_deg + np.degrees(slope)), error
 
     def tilted(self, fit: Fit, reach_deg: float, reach: float, tries: int = 5) -> Fit:
         """With the best tilt nearby, and the column that goes with it."""

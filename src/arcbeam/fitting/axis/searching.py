@@ -13,11 +13,13 @@ MOST_TILT_DEG = 5.0
 _EDGE_OF_TURN, _EDGE_OF_ARC = 0.06, 0.25
 _FULL_TURN = np.radians(335)
 #: The spans that are tried where one turn was assumed, as shares of it.
-SPAN_SCALES = np.r_[np.arange(170, 402, 2.0), 540, 720] / 360
+SPAN_SCALES = np.arange(170, 402, 2.0) / 360
+#: And the spans of more than a turn, which are tried apart, as they match by chance more easily.
+LONG_SCALES = np.array([1.5, 2.0])
 #: A fit is distinct if no other has this share of its evidence, and it explains this much.
 _RIVAL, _WORST_MISMATCH = 0.6, 0.7
-#: A peak must fall off within so many pixels, and within so many of the spans that are tried.
-_WIDEST_PEAK, _WIDEST_SPAN_PEAK = 6, 12
+#: A peak must fall off within so many pixels.
+_WIDEST_PEAK = 6
 #: A loose fit may be one of chance, and has to stand out further.
 _LOOSE, _RIVAL_OF_LOOSE = 0.3, 0.3
 #: With less than this share of it seen twice, what turns matches by chance too easily.
@@ -32,7 +34,7 @@ class Fit(NamedTuple):
     tilt_deg: float
     turning: bool  #: whether only what turns is compared
     rival: float  #: the evidence of the next best axis, as a share of this one's
-    span_rival: float
+    rival_column: float
     mismatch: float
     share: float  #: of the energy that was compared
 
@@ -40,10 +42,6 @@ class Fit(NamedTuple):
     def is_distinct(self) -> bool:
         most = _RIVAL if self.mismatch < _LOOSE else _RIVAL_OF_LOOSE
         return self.rival < most and self.mismatch < (_WORST_MISMATCH if self.turning else _LOOSE)
-
-    @property
-    def span_is_distinct(self) -> bool:
-        return self.is_distinct and self.span_rival < _RIVAL
 
 
 def column_range(bands: Bands, span: float) -> tuple[float, float]:
@@ -95,28 +93,29 @@ def _best(
     scores[:, 1] /= _TO_REVERSE
     tilt, way, scale, column = np.unravel_index(np.argmax(scores), scores.shape)
     there = mismatch[way, scale, picked[tilt, column], bands]
+    rival, its_column = _rival(scores[tilt, way, scale], round(_WIDEST_PEAK / step))
+    lean = np.tan(np.radians(tilts[tilt])) * middle * step
     return Fit(
-        float(columns[column] - np.tan(np.radians(tilts[tilt])) * middle * step),
+        float(columns[column] - lean),
         float(scales[way, scale]),
         float(tilts[tilt]),
         turning,
-        _rival(scores[tilt, way].max(axis=0), round(_WIDEST_PEAK / step)),
-        _rival(
-            scores[tilt, way, :, max(column - 1, 0) : column + 2].max(axis=1), _WIDEST_SPAN_PEAK
-        ),
+        rival,
+        float(columns[its_column] - lean),
         float(np.quantile(there, 0.25)),
         float(agreement.share.reshape(shape)[way, scale, column].mean()),
     )
 
 
-def _rival(scores: Floats, widest: int) -> float:
-    """The best score off the highest peak, as a share of it. A wider peak is its own rival."""
-    best = int(np.argmax(scores))
+def _rival(scores: Floats, widest: int) -> tuple[float, int]:
+    """The best score off the highest peak, as a share of it, and its place.
+
+    A wider peak is its own rival.
+    """
+    best, rest = int(np.argmax(scores)), scores.copy()
     if scores[best] <= 0:
-        return 1.0
-    rest = [0.0]
-    for side in (scores[best:], scores[best::-1]):
-        rising = np.flatnonzero(np.diff(side) > 0.02 * side[0])
-        foot = min(rising[0] if rising.size else len(side), widest)
-        rest.append(side[foot:].max(initial=0))
-    return float(max(rest) / scores[best])
+        return 1.0, best
+    for side in (slice(best, None), slice(best, None, -1)):
+        rising = np.flatnonzero(np.diff(scores[side]) > 0.02 * scores[best])
+        rest[side][: min(rising[0] if rising.size else widest, widest)] = 0
+    return float(rest.max() / scores[best]), int(np.argmax(rest))

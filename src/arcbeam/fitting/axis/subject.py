@@ -4,14 +4,13 @@ import numpy as np
 
 from arcbeam.corrections.resampling import bin_pixels, crop
 from arcbeam.fitting.axis.bands import Place
+from arcbeam.fitting.shrinking import in_memory, spread_views
 from arcbeam.runtime.interrupt import Progress
-from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.checks import find_bad_value
 from arcbeam.scans.scan import Scan, some_views
-from arcbeam.scans.stack import Views
-from arcbeam.survey.findings import has_zingers
+from arcbeam.survey.findings import is_speckled
 from arcbeam.survey.lighting import ends_of
-from arcbeam.survey.sampling import median_of_five, spread
+from arcbeam.survey.sampling import median_of_five
 from arcbeam.survey.survey import survey_of
 
 #: The search runs on about so many columns and views, and is finished on at most so many views.
@@ -30,20 +29,21 @@ class Subject:
 
     def __init__(self, scan: Scan, progress: Progress) -> None:
         self.survey = survey = survey_of(scan.stack)
-        self.speckled = bool(
-            len(survey.dead_pixels) or len(survey.flickering_pixels) or has_zingers(survey)
-        )
+        self.speckled = is_speckled(survey)
         _, height, width = scan.geometry.shape
         self._rows = self._object_rows(scan)
         margin = round(_MARGIN * width) + 3
         self.top = max(int(self._rows[0]) - margin, 0)
         stop = min(int(self._rows[-1]) + margin + 1, height)
         plain = crop(Scan(scan.stack.unmended(), scan.geometry), rows=(self.top, stop))
-        self.full = _thinned(plain, _FULL_VIEWS)
+        self.full = some_views(plain, spread_views(plain.geometry, _FULL_VIEWS))
         self.factor = max(1, width // _SMALL_COLUMNS)
         self.down = min(self.factor, max((stop - self.top) // 16, 1))
-        small = bin_pixels(_thinned(plain, _SMALL_VIEWS), (self.down, self.factor))
-        values = _read(small, progress)
+        few = some_views(plain, spread_views(plain.geometry, _SMALL_VIEWS))
+        small = in_memory(
+            bin_pixels(few, (self.down, self.factor)), progress, "Reading for the axis"
+        )
+        values = small.projections
         if not (np.isfinite(values).all() or "dead pixels" in scan.stack.mended):
             find_bad_value(scan.stack)
         np.nan_to_num(values, copy=False, posinf=0, neginf=0)
@@ -75,29 +75,11 @@ class Subject:
         rows = (self._rows - self.top - (down - 1) / 2) / down
         return Place(rows, lit, self.speckled and not small)
 
+    def middle_row(self, small: bool) -> int:
+        """That of the band nearest to the source's plane."""
+        scan, rows = self.small if small else self.full, self.place(small).rows
+        nearest = rows[np.argmin(np.abs(rows - scan.geometry.detector.center[0]))]
+        return int(np.clip(round(nearest), 0, scan.geometry.shape[1] - 1))
+
     def in_full(self, column: float) -> float:
         return column * self.factor + (self.factor - 1) / 2
-
-
-def _thinned(scan: Scan, most: int) -> Scan:
-    """With both ends of the arc, and evenly if the number of views allows."""
-    order = scan.geometry.orbit.views
-    every = -(-len(order) // most)
-    ends_matter = not scan.geometry.orbit.closed and (len(order) - 1) % every
-    kept = spread(len(order), most) if ends_matter else np.arange(0, len(order), every)
-    return some_views(scan, np.sort(order[kept]))
-
-
-def _read(scan: Scan, progress: Progress) -> np.ndarray:
-    stack = scan.stack
-    values = np.empty(stack.shape, np.float32)
-
-    def read(views: Views) -> int:
-        values[views] = stack.read(views, slice(0, stack.shape[1]))
-        return int(views[-1]) + 1
-
-    step = max(stack.views_per_read, 4)
-    runs = np.split(np.arange(len(scan)), range(step, len(scan), step))
-    for done in in_threads(read, runs):
-        progress("Reading for the axis", done / len(scan))
-    return values

@@ -10,6 +10,7 @@ import numpy as np
 
 from arcbeam.analysis.point_spread import point_spread
 from arcbeam.analysis.weights import arc_weights
+from arcbeam.fitting.verdict import Verdict
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler, views_image, volume_image
 from arcbeam.gui.logic.live.samplers import OnAnyGrid, Reconstruction
@@ -17,13 +18,18 @@ from arcbeam.gui.logic.live.server import PictureServer
 from arcbeam.methods.arc_completed import ArcCompleted
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.bpf import Backprojection
+from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack
 from arcbeam.volumes.graph import make_plan, volume_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pictures import value_range
 
 WEIGHTS = {"ϖ": None, "ϖ₁": 1, "ϖ₂": 2}
-SHEETS = ("projections", "sinogram", "derivative", "filtered", "backprojection", "point spread")
+UNEXPLAINED = "unexplained"
+SHEETS = (
+    *("projections", "sinogram", "derivative", "filtered", "backprojection", "point spread"),
+    UNEXPLAINED,
+)
 #: The point spread is smooth, so it is drawn at most this wide.
 _PSF_VOXELS = 161
 #: From one cell's middle to the next, in cell widths.
@@ -34,6 +40,8 @@ _WEIGHT_COLOURS = {
     "colors": [(0.2, 0.5, 1, 0), (0.2, 0.5, 1, 1), (1, 0.6, 0.1, 1)],
     "controls": [0, 0.5, 1],
 }
+#: Blue where the data are less than the volume's projection, and orange where more.
+_SIGNED_COLOURS = {"name": "signed", "colors": [(0.2, 0.5, 1, 1), (0, 0, 0, 1), (1, 0.6, 0.1, 1)]}
 
 
 class InspectImage(NamedTuple):
@@ -44,7 +52,7 @@ class InspectImage(NamedTuple):
 
 
 def available(plan: Plan) -> set[str]:
-    names = {"projections", "sinogram", *plan.stages()}
+    names = {"projections", "sinogram", UNEXPLAINED, *plan.stages()}
     if plan.method == "bpf":
         names |= (
             {"backprojection"} if plan.geometry.is_parallel else {"backprojection", "point spread"}
@@ -71,6 +79,7 @@ class ImageBuilder:
             n * s for n, s in zip(self.grid.shape[1:], self.grid.spacing[1:], strict=True)
         )
         self._cells = 0
+        self.verdict: Verdict | None = None  #: for `UNEXPLAINED`, which is left out without it
 
     def build(self, name: str) -> Iterator[InspectImage]:
         plan, grid = self.plan, self.grid
@@ -94,6 +103,8 @@ class ImageBuilder:
             yield self._fitted(
                 name, replace(self._beside(volume_of(blurred, 1), grid), sampler=sampler)
             )
+        elif name == UNEXPLAINED:
+            yield from self._unexplained()
         elif name == "point spread":
             yield from self._point_spreads()
         else:
@@ -167,6 +178,15 @@ class ImageBuilder:
             yield InspectImage(
                 f"estimated views, {name}", lazy, measured.style | {"colormap": "bop orange"}
             )
+
+    def _unexplained(self) -> Iterator[InspectImage]:
+        if self.verdict is not None:
+            fit = self.verdict.fit
+            stack = Scan(fit.residual, fit.geometry).stack
+            lazy = self._by_slice(fit.geometry, stack, self._next_cell(), self.size)
+            most = float(np.quantile(np.abs(fit.residual), 0.999)) or 1.0
+            style = {"contrast_limits": (-most, most), "colormap": _SIGNED_COLOURS}
+            yield InspectImage(UNEXPLAINED, lazy, style, self._corner)
 
     def _point_spreads(self) -> Iterator[InspectImage]:
         grid = self.grid

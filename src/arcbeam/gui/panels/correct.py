@@ -12,8 +12,10 @@ from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.bindings import Bindings
-from arcbeam.gui.widgets.fields import button, column, number, row, tick_grid
+from arcbeam.gui.widgets.correction_fields import fields_of
+from arcbeam.gui.widgets.fields import button, number, row
 from arcbeam.runtime.interrupt import Progress
+from arcbeam.settings.steps import GROUPS
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
 from arcbeam.workflow.sweeping import (
@@ -23,17 +25,8 @@ from arcbeam.workflow.sweeping import (
     on_grid,
 )
 
-_TICKS = {
-    "bad_pixels": "dead pixels",
-    "flicker": "flickering pixels",
-    "zingers": "zingers",
-    "stripes": "stripes (rings)",
-    "drift": "source drift",
-    "extend_fit": "fit the extension",
-    "reverse": "reverse direction",
-    "mirror": "mirror",
-    "mask": "mask the field",
-}
+#: These are set up once, if at all, so they start folded.
+_FOLDED = ("Counts", "Size and orientation")
 
 
 class CorrectPanel(Panel):
@@ -41,38 +34,7 @@ class CorrectPanel(Panel):
         super().__init__(active)
         bound = self.bound = Bindings(active)
         self.files = note()
-        self.add(
-            self.files,
-            column(
-                bound.typed("air", "air level", "counts, auto, flat or none"),
-                bound.plain(
-                    "rings", number("ring filter", "px", limits=(0, 501), decimals=0, unset="off")
-                ),
-                bound.typed("beam_hardening", "hardening", "auto, or 1, 0.1 for p + 0.1 p²"),
-                bound.typed("skip_views", "skip views", "7, 40-45"),
-                bound.plain("extend", number("extend rows", limits=(0, 2), step=0.05, unset="off")),
-                bound.plain("binning", number("binning", limits=(1, 64), decimals=0), 1),
-                bound.plain(
-                    "water",
-                    number(
-                        "water, for HU", "/mm", limits=(0, 1e3), decimals=5, step=0.001, unset="off"
-                    ),
-                    optional=True,
-                ),
-            ),
-            tick_grid([bound.tick(key, label) for key, label in _TICKS.items()], 2),
-        )
-        self.add_section(
-            "Flat fields and cropping",
-            column(
-                bound.typed("flat", "flat fields", "file, folder or pattern"),
-                bound.typed("dark", "dark fields", "file, folder or pattern"),
-                bound.typed("crop_rows", "keep rows", "start, stop"),
-                bound.typed("crop_columns", "keep columns", "start, stop"),
-            ),
-            bound.tick("interpolate_flats", "interpolate flats in time"),
-            bound.tick("unwrap", "signed values are wrapped counts"),
-        )
+        self.add(self.files)
         self.sweep_step = number(
             "step",
             "px",
@@ -89,12 +51,12 @@ class CorrectPanel(Panel):
         )
         self.candidate.changed.connect(self._show_candidate)
         self.use_button = button("Use", "Take this centre.", self._use_candidate)
-        self.add(
-            note("Or pick the centre by eye:"),
-            row(self.sweep_step, self.sweep_button),
-            self.candidate,
-            self.use_button,
-        )
+        by_eye = (row(self.sweep_step, self.sweep_button), self.candidate, self.use_button)
+        for group in GROUPS:
+            more = (note("Pick the centre by eye:"), *by_eye) if group == "Blur" else ()
+            self.add_section(group, *fields_of(group, bound), *more)
+            if group not in _FOLDED:
+                self.sections[group].expand(animate=False)
         tip = "Find the centre, the tilt and the direction of rotation from the data."
         self.pin(button("Find the axis", tip, self.find_axis))
         self._swept: LiveLayer | None = None

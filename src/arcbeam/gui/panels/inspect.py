@@ -9,6 +9,7 @@ from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
 from arcbeam.gui.logic import inspect_images
+from arcbeam.gui.logic.inspect_images import UNEXPLAINED
 from arcbeam.gui.logic.live.lazy_image import Place
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
@@ -17,6 +18,7 @@ from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.fields import button, column, number, row, set_quietly, tick_grid
 from arcbeam.gui.widgets.plot import Plot
 from arcbeam.gui.widgets.sketch import EXACT, drawn_radius, rays_in_view
+from arcbeam.gui.widgets.verdict_view import VerdictView
 from arcbeam.methods.registry import TAPER
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.volumes.execution import solve_here
@@ -39,6 +41,7 @@ _TIPS = {
     "filtered": "What is backprojected.",
     "backprojection": "The unfiltered backprojection, for bpf.",
     "point spread": "For bpf: the blur at the picked point, and the approximation that bpf undoes.",
+    UNEXPLAINED: "What no volume explains of the data, as a sinogram. It takes a few seconds.",
 }
 
 
@@ -58,10 +61,11 @@ class InspectPanel(Panel):
         for box in self.where:
             box.changed.connect(lambda _: self.pick(*(one.value for one in self.where)))
         self.plot = Plot(self.viewer, "λ, degrees", "weight")
+        self.check = VerdictView(self.viewer, note())
         ticks = self.ticks
         over = tick_grid([ticks[name] for name in (*inspect_images.WEIGHTS, REGION, RAYS)], 3)
         beside = tick_grid([ticks[name] for name in inspect_images.SHEETS], 2)
-        self.add(note("Over the slice"), over, note("Beside it"), beside)
+        self.add(note("Over the slice"), over, note("Beside it"), beside, self.check)
         self.add(
             column(self.view, row(*self.where, label="point: y, x")),
             note("Click a pixel to see its two chords and its weights."),
@@ -85,6 +89,7 @@ class InspectPanel(Panel):
         self.listen(self.workspace.removed, self._on_removed)
         self.listen(self.viewer.dims.events.point, self._follow_view)
         self.listen(self.viewer.events.theme, self.plot.redraw)
+        self.listen(self.viewer.events.theme, self.check.plot.redraw)
         clicks, click = self.viewer.mouse_drag_callbacks, on_click(self._on_click)
         clicks.append(click)
         self.destroyed.connect(lambda *_: clicks.remove(click) if click in clicks else None)
@@ -110,6 +115,7 @@ class InspectPanel(Panel):
             self._keep_only([])
             self.workspace.fit()
         self.plot.draw({})
+        self.check.present(None)
         for box in self.ticks.values():
             set_quietly(box, False)
 
@@ -133,6 +139,8 @@ class InspectPanel(Panel):
             for name, box in self.ticks.items():
                 box.enabled = name in names
         if state and state.geometry:
+            for place in self.where:
+                place.native.setSuffix(f" {state.dataset.length_unit}")
             first = (state.dataset.settings.views or (0,))[0]
             with self.view.changed.blocked():
                 self.view.range = (first, first + len(state.geometry) - 1)
@@ -184,6 +192,8 @@ class InspectPanel(Panel):
             progress: Progress,
         ) -> tuple[list[tuple[str, inspect_images.InspectImage]], np.ndarray]:
             solve_here(plan, progress)
+            if UNEXPLAINED in ticked:
+                builder.verdict = self.check.verdict(state.dataset, progress)
             built = [
                 (n, one) for n in ticked if n not in (REGION, RAYS) for one in builder.build(n)
             ]
@@ -192,6 +202,7 @@ class InspectPanel(Panel):
         def show(result: tuple[list[tuple[str, inspect_images.InspectImage]], np.ndarray]) -> None:
             if not self.active.tiled:
                 self._show(*result, Place(outline.spacing[1:], outline.origin[1:]), ticked)
+                self.check.present(builder.verdict)
 
         self.workspace.say("inspect")
         self.workspace.jobs.start("inspect", work, show, "Preparing layers")
@@ -264,6 +275,8 @@ class InspectPanel(Panel):
     def _on_removed(self, layer: Layer) -> None:
         for name in [name for name, one in self.layers.items() if one is layer]:
             del self.layers[name]
+            if name == UNEXPLAINED:
+                self.check.present(None)
             if name != CAPTIONS:
                 set_quietly(self.ticks[self._owners.get(name, name)], False)
             self.workspace.jobs.cancel("inspect")

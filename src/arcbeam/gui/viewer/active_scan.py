@@ -214,12 +214,14 @@ class ActiveScan:
             live = LiveLayer(self.workspace, lazy, name=name, contrast_limits=window)
             self.workspace.go_to_slice(grid, grid.shape[0] // 2)
             self.workspace.fit(live.layer)
-            self.viewer.canvas.overlays.scale_bar.visible = True
         else:
             if not _is_in_place(grid, before.grid):
                 self._stow(self.layer, grid)
             live.show(lazy)
             live.layer.name = name
+        is_in_mm = dataset.length_unit == "mm"
+        if before is None or is_in_mm != (before.length_unit == "mm"):
+            self.viewer.canvas.overlays.scale_bar.visible = is_in_mm  # it would call pixels mm
         # Other units need other limits; nothing else takes the user's contrast away.
         units = [(d.settings.water, d.air == "none") for d in (before or dataset, dataset)]
         if before is None or units[0] != units[1] or (asked and self._new_contrast):

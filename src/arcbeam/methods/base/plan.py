@@ -23,7 +23,7 @@ from arcbeam.methods.base.solving import Solution
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.scans.upright import upright
-from arcbeam.survey.findings import data_findings, overhangs_narrow_side
+from arcbeam.survey.findings import data_findings, overhangs_narrow_side, reaches_narrow_side
 from arcbeam.survey.geometry_findings import geometry_findings
 from arcbeam.survey.sampling import sample_of
 from arcbeam.survey.survey import Survey, survey_of
@@ -190,7 +190,7 @@ class Plan(ABC):
         stack = self.surveyed.stack.unmended()
         # On a helix, other views see other parts of the object.
         sample = sample_of(stack, rows, None if self.orbit.planar else views)
-        notes = self._findings(Survey(sample, stack.shape))
+        notes = self._findings(Survey(sample, stack))
         self._screened_rows.add(rows.start)
         if notes and not self._screened:
             self._screened = True
@@ -205,13 +205,17 @@ class Plan(ABC):
 
     def _findings(self, survey: Survey) -> list[str]:
         geometry = self.surveyed.geometry
-        overhangs = is_half_fan(geometry) and overhangs_narrow_side(survey, geometry)
-        if overhangs and not self.serves_half_fan:
-            raise ArcbeamError(
-                f"{self.method!r} needs whole rows, but this is a half-fan scan: the object "
-                "overhangs the narrow side of the offset detector. Use 'fdk'."
-            )
-        return data_findings(survey, geometry, self.given.stack.mended)
+        notes = data_findings(survey, geometry, self.given.stack)
+        if self.serves_half_fan or not is_half_fan(geometry):
+            return notes
+        needs = (
+            f"{self.method!r} needs whole rows, but this is a half-fan scan: the object overhangs"
+        )
+        if overhangs_narrow_side(survey, geometry):
+            raise ArcbeamError(f"{needs} the narrow side of the offset detector. Use 'fdk'.")
+        if reaches_narrow_side(survey, geometry):
+            notes.append(f"{needs} the narrow side in some views, so values are off. Use 'fdk'.")
+        return notes
 
     @property
     def needs_own_poses(self) -> bool:
@@ -266,7 +270,7 @@ class Plan(ABC):
         offsets = grid.z - self.orbit.heights[0]
         if rows == 1 and (len(offsets) > 1 or abs(offsets[0]) > grid.spacing[0] / 2):
             raise ArcbeamError(
-                f"A fan-beam scan has one slice, at z = {self.orbit.heights[0]:g} mm. Give the "
+                f"A fan-beam scan has one slice, at z = {self.orbit.heights[0]:g}. Give the "
                 "grid the shape (1, y, x) and centre it there."
             )
         seen = geometry.detector.w[[0, -1]] / geometry.magnification
@@ -274,7 +278,7 @@ class Plan(ABC):
             low, high = seen + self.orbit.heights[0]
             self.notes.append(
                 f"The scan does not cover these slices: at the axis it sees z from {low:.4g} to "
-                f"{high:.4g} mm. Move the grid's center."
+                f"{high:.4g}. Move the grid's center."
             )
 
     def require_circle(self) -> None:

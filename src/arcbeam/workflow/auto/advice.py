@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from arcbeam.fitting.verdict import Verdict
 from arcbeam.settings.keys import ADJUSTMENTS, FIXED_BY_POSES
 from arcbeam.survey.survey import Survey, survey_of
 from arcbeam.workflow.dataset import Dataset
@@ -21,6 +22,9 @@ class Choice(NamedTuple):
 class Advice:
     dataset: Dataset
     choices: list[Choice] = field(default_factory=list)
+    #: What may help, but that the data cannot tell from the object. It is not applied.
+    offers: list[Choice] = field(default_factory=list)
+    verdict: Verdict | None = None
     #: What it could not tell, where that is usual and seldom matters.
     untold: list[str] = field(default_factory=list)
     #: What may leave the image wrong. These are warnings.
@@ -48,6 +52,9 @@ class Advice:
             self.dataset = self.dataset.updated(**{key: None})
             self.choices = [choice for choice in self.choices if key not in choice.keys]
 
+    def offer(self, reason: str, **keys: Any) -> None:
+        self.offers.append(Choice(keys, reason))
+
     @property
     def survey(self) -> Survey:
         """Of the line integrals, with the choices so far."""
@@ -58,7 +65,13 @@ class Advice:
         return {key: value for choice in self.choices for key, value in choice.keys.items()}
 
     def lines(self) -> list[str]:
-        return [*map(str, self.choices), *(f"Not told by the data: {one}" for one in self.untold)]
+        offered = [f"Offered, and not applied: {one}" for one in self.offers]
+        return [*map(str, self.choices), *offered, *self.remarks()]
+
+    def remarks(self) -> list[str]:
+        """A verdict against the views is among the doubts instead."""
+        agreed = [self.verdict.in_words()] if self.verdict and not self.verdict.faults else []
+        return [*(f"Not told by the data: {one}" for one in self.untold), *agreed]
 
 
 def _as_typed(value: Any) -> str:

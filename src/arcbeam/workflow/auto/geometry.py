@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from arcbeam.corrections import Alignment
 from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.alignment import Alignment
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.trying import Trials, in_words
 from arcbeam.workflow.geometry_from import gives_angles, gives_poses
 
 #: A stated center that is farther than this from the one found blurs the image.
 _DISAGREEING_PIXELS = 1.0
 #: A center that is found nearer than this to the middle is the middle.
 _NEGLIGIBLE_PIXELS = 0.03
-_AGREE = "opposite rays agree best so"
+_AGREE = "the views agree best so"
 
 
 def choose_axis(advice: Advice, progress: Progress) -> None:
@@ -34,11 +35,19 @@ def choose_axis(advice: Advice, progress: Progress) -> None:
             advice.doubts.append(
                 f"The axis may be near column {found.center[1]:.1f}. {found.doubt}"
             )
-        # Half a turn is a better guess than a whole one that does not close.
-        if found.step_deg is None or not advice.is_open("center"):
+        if not (advice.is_open("center") and _is_worth_taking(advice, found)):
             return
     _choose_center(advice, found)
     _choose_angles(advice, found)
+
+
+def _is_worth_taking(advice: Advice, found: Alignment) -> bool:
+    """Though in doubt. Half a turn is a better guess than a whole one that does not close."""
+    if found.step_deg is not None:
+        return True
+    trials = Trials(advice.dataset)
+    moved = advice.dataset.updated(center=found.center)
+    return trials.misfit(moved).beats(trials.misfit(advice.dataset))
 
 
 def _choose_center(advice: Advice, found: Alignment) -> None:
@@ -53,7 +62,7 @@ def _choose_center(advice: Advice, found: Alignment) -> None:
             f"{found.center[1]:.2f}. 'arcbeam align' or Find the axis would take that."
         )
         return
-    if tilt := round(found.tilt_deg, 3):
+    if (tilt := round(found.tilt_deg, 3)) and not found.doubt:
         advice.choose(_AGREE, tilt_deg=tilt)
 
 
@@ -73,10 +82,36 @@ def _choose_angles(advice: Advice, found: Alignment) -> None:
         span = found.step_deg * len(dataset.stored)
         way = ", turning backward" if reverse else ""
         step = float(np.round(-found.step_deg if reverse else found.step_deg, 8))
-        advice.choose(f"opposite rays agree best over {span:.4g}°{way}", step_deg=step)
+        advice.choose(f"the views agree best over {span:.4g}°{way}", step_deg=step)
     else:
         advice.untold.append("the span, which is taken to be one full turn.")
         if reverse:
             advice.choose(_AGREE, reverse=True)
     if found.direction_confidence == 1:
         advice.untold.append("the direction of rotation. The volume may be mirrored.")
+
+
+def check_hand(advice: Advice, trials: Trials) -> None:
+    """A helix's feed and step are stated, so a better hand is named and not taken."""
+    dataset, settings = advice.dataset, advice.dataset.settings
+    if dataset.stored.geometry.orbit.planar or gives_poses(settings):
+        return
+    rivals = {
+        f"reverse = {str(not settings.reverse).lower()}": dataset.updated(
+            reverse=not settings.reverse
+        )
+    }
+    if feed := settings.feed_per_turn:
+        other = dataset.updated(feed_per_turn=-feed)
+        rivals |= {f"feed_per_turn = {-feed:g}": other}
+        rivals |= {
+            f"feed_per_turn = {-feed:g} and {next(iter(rivals))}": other.updated(
+                reverse=not settings.reverse
+            )
+        }
+    words = min(rivals, key=lambda one: trials.misfit(rivals[one]).value)
+    if (after := trials.misfit(rivals[words])).beats(before := trials.misfit(dataset)):
+        advice.doubts.append(
+            f"The helix's stated hand and direction are kept, but with {words}, "
+            f"{in_words(before, after)}. Set that."
+        )

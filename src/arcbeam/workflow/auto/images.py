@@ -1,20 +1,28 @@
-"""Choices about the images: how they lie, what their values are, and their faults."""
+"""Choices about the images: how they lie, and what their values are."""
 
-import numpy as np
-
-from arcbeam.corrections.stripes import stripe_offsets
-from arcbeam.errors import ArcbeamError, counted
-from arcbeam.survey import findings, motion
-from arcbeam.survey.odd_views import odd_views
-from arcbeam.workflow.auto.advice import Advice
+from arcbeam.survey import motion
+from arcbeam.survey.survey import survey_of
+from arcbeam.survey.values import air_is_zero
+from arcbeam.workflow.auto.advice import Advice, Choice
+from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.geometry_from import lacking_in
 
-#: Mending is cheap, so it starts below the level of a warning.
-_DRIFT = 0.005
-#: Stripes are measured in so many rows. They matter if they are usually so many times the noise
-#: of a mean over the views, or the worst is; each with this share of the deepest shadow on top.
-_STRIPE_ROWS = 16
-_USUAL_STRIPE, _WORST_STRIPE = (2.0, 3e-4), (8.0, 0.015)
+#: The look of the images is seldom wrong about what they are, so a rival must gain this much.
+_TO_OVERRULE = 1 / 3
+
+
+def choose_byte_order(advice: Advice) -> None:
+    """A type with no -be says nothing of the order."""
+    dataset = advice.dataset
+    other = dataset.values.other_byte_order
+    if other is None or not other.endswith("-be"):
+        return
+    swapped = dataset.reopened(raw_type=other)
+    trials = Trials(swapped)
+    before, after = trials.misfit(dataset), trials.misfit(swapped)
+    if not before.beats(after):
+        advice.dataset = swapped
+        advice.choices.append(Choice({"raw_type": other}, "only so are neighbouring pixels alike"))
 
 
 def choose_orientation(advice: Advice) -> None:
@@ -32,16 +40,20 @@ def choose_orientation(advice: Advice) -> None:
             advice.choose("the sinogram has its views side by side", rotation_axis="horizontal")
 
 
-def choose_levels(advice: Advice) -> None:
+def choose_levels(advice: Advice, is_logged: bool | None) -> None:
+    """`is_logged` is what `better_reading` found, if that overruled the look of the images."""
     values = advice.dataset.values
     survey, stored = values.survey, values.stored
+    why = "air is dark" if air_is_zero(survey.smooth) else "no air is bright"
+    if is_logged is not None:
+        survey, why = survey_of(stored.images, is_logged), "a volume explains them best so"
     if values.unwraps:
         advice.choose("counts above 32767 are stored as negative numbers", unwrap=True)
     if stored.flats is not None:
         if stored.flat_times is not None and values.air == "flat":
             advice.choose("there are flats from before and after", interpolate_flats=True)
     elif survey.is_logged:
-        advice.choose("air is dark, so these are line integrals", air="none")
+        advice.choose(f"these are line integrals: {why}", air="none")
     elif survey.has_air:
         level = survey.air_reading
         advice.choose(f"these are {survey.kind}, and air reads this", air=float(f"{level:.5g}"))
@@ -51,56 +63,19 @@ def choose_levels(advice: Advice) -> None:
         advice.choose("these are counts", air="auto")
 
 
+def better_reading(advice: Advice, trials: Trials) -> bool | None:
+    """Whether the values are line integrals, if the other reading fits clearly better."""
+    dataset = advice.dataset
+    is_logged = dataset.air == "none"
+    if "air" not in advice.keys or (is_logged and dataset.values.survey.smooth.min() <= 0):
+        return None
+    ours = dataset.updated(drift=None)
+    other = ours.updated(air=dataset.values.survey.top if is_logged else "none")
+    return not is_logged if trials.misfit(other).beats(trials.misfit(ours), _TO_OVERRULE) else None
+
+
 def choose_crop(advice: Advice) -> None:
     survey = advice.dataset.values.survey
     for key, kept, size in zip(("rows", "columns"), survey.lit_box, survey.shape[1:], strict=True):
         if kept != (0, size):
             advice.choose(f"the other {key} are dark in every view", **{f"crop_{key}": kept})
-
-
-def choose_views(advice: Advice) -> None:
-    dataset = advice.dataset
-    if not (advice.is_open("skip_views") and dataset.stored.geometry.orbit.planar):
-        return
-    odd = odd_views(dataset.cropped.stack, advice.survey)
-    if odd.size > len(dataset.cropped) // 4:
-        advice.doubts.append("Many views are unlike their neighbours. Check their order.")
-    elif odd.size:
-        first = dataset.settings.views[0] if dataset.settings.views else 0
-        reason = "these are blank, or unlike their neighbours"
-        advice.choose(reason, skip_views=tuple((odd + first).tolist()))
-
-
-def choose_repairs(advice: Advice) -> None:
-    survey = advice.survey
-    if survey.drift > _DRIFT:
-        advice.choose(f"air's level changes by {np.expm1(survey.drift):.1%}", drift=True)
-        try:
-            advice.dataset.cropped.stack.read(np.array([0]), slice(0, 1))
-        except ArcbeamError:  # the sample showed more air than the whole scan does
-            advice.withdraw("drift")
-    if not survey.is_finite:
-        advice.choose("some pixels are NaN or infinite", bad_pixels=True)
-    if findings.has_zingers(survey):
-        advice.choose(f"{survey.zingers:.2%} of the pixels are bright hits", zingers=True)
-
-
-def choose_ring_removal(advice: Advice) -> None:
-    """It needs the axis, about which the object's own circles are even."""
-    survey, scan = advice.survey, advice.dataset.cropped
-    if count := findings.count_off_axis(survey.dead_pixels, scan.geometry):
-        advice.choose(f"found {counted(count, 'dead or hot pixel')}", bad_pixels=True)
-    if findings.count_off_axis(survey.flickering_pixels, scan.geometry):
-        advice.choose("some pixels are dead in only some views", flicker=True)
-    if not advice.is_open("stripes", "rings") or not survey.has_object or len(scan) < 24:
-        return
-    top = max(int(np.median(survey.rows[survey.object_rows])) - _STRIPE_ROWS // 2, 0)
-    rows = slice(top, min(top + _STRIPE_ROWS, survey.shape[1]))
-    sizes = np.abs(stripe_offsets(advice.dataset.cropped, rows))
-    noise = survey.noise * np.sqrt(survey.factor / len(scan))
-    usual, worst = (
-        times * noise + share * survey.depth for times, share in (_USUAL_STRIPE, _WORST_STRIPE)
-    )
-    if np.isnan(sizes).any() or np.median(sizes) > usual or sizes.max() > worst:
-        reason = f"pixels are off by up to {np.nanmax(sizes):.1%} in all views, which makes rings"
-        advice.choose(reason, stripes=True)

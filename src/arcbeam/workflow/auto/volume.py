@@ -7,17 +7,14 @@ from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.survey import findings
 from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.trying import Trials, in_words
 from arcbeam.workflow.pipeline import plan_for
 
 #: Rows are extended if this share of them is cut off, by up to so much if most of them are.
 _SOME_CUT, _MOSTLY_CUT = 0.03, 0.9
 _EXTENSION, _INTERIOR_EXTENSION = 0.25, 1.0
-#: Hardening is mended if it makes the material this uneven, most of that then goes, and so much
-#: of the object is then of one value.
-_CUPPED, _MOSTLY_GONE, _ONE_MATERIAL = 0.008, 0.85, 0.7
-#: Or if nearly all is of one value, and the deepest shadow grows by this share.
-_ALL_ONE_MATERIAL, _BENT = 0.97, 0.03
-_STILL_UNEVEN = 0.016
+#: Hardening that changes the deepest shadow by less than this share is not worth a word.
+_NEGLIGIBLE_BEND = 0.02
 #: Below this share of the field, it is worth estimating the missing views.
 _NEARLY_EXACT = 0.98
 _TRUNCATED = (
@@ -26,7 +23,9 @@ _TRUNCATED = (
 )
 
 
-def choose_extension(advice: Advice) -> None:
+def choose_extension(advice: Advice, trials: Trials) -> None:
+    if findings.has_uneven_air(advice.survey):
+        return  # the survey says so, and an extension would hide that from it
     share = findings.truncated_share(advice.survey, advice.dataset.cropped.geometry)
     # With no air in view, the rows' ends were taken for air.
     share = share if advice.dataset.values.survey.has_air else 1.0
@@ -38,41 +37,33 @@ def choose_extension(advice: Advice) -> None:
         advice.doubts.append(_TRUNCATED)
 
 
-def choose_hardening(advice: Advice) -> None:
-    dataset = advice.dataset
-    if not advice.is_open("beam_hardening"):
-        return
-    # Heavy truncation, clipping and missing lines all make a material look uneven.
-    geometry = dataset.cropped.geometry
-    is_upright = is_near_orbit(geometry) and not axis_tilt(geometry)
-    is_whole = is_upright and scan_kind(geometry) in ("full", "short")
-    is_sure = not set(advice.doubts) - {_TRUNCATED} and dataset.values.survey.has_air
-    if not (is_whole and is_sure) or list(dataset.values.cautions()):
-        advice.untold.append("beam hardening, which other faults of this scan would mimic.")
+def choose_hardening(advice: Advice, trials: Trials) -> None:
+    """An even material proposes the curve. But a round or a graded object may be uneven itself."""
+    dataset, geometry = advice.dataset, advice.dataset.cropped.geometry
+    if not advice.is_open("beam_hardening") or not is_near_orbit(geometry) or axis_tilt(geometry):
         return
     try:
-        found = dataset.hardening
+        terms = dataset.hardening
     except ArcbeamError:
         advice.untold.append("beam hardening, as the object is too thin.")
         return
-    cupping = float(np.sqrt(max(found.before**2 - found.after**2, 0)))
-    # What is left of rings may hide the cupping from that measure, but not from the fit.
-    bend = sum(found.coefficients[1:2]) * advice.survey.depth
-    is_plain = found.even > _ALL_ONE_MATERIAL and bend > _BENT
-    if found.even < _ONE_MATERIAL:
-        advice.untold.append("beam hardening, as the object is not of one material.")
-    elif (cupping > _CUPPED and found.after < _MOSTLY_GONE * found.before) or is_plain:
-        reason = f"one material, {found.before:.1%} uneven without this and {found.after:.1%} with"
-        advice.choose(reason, beam_hardening=found.coefficients)
-        if found.after > _STILL_UNEVEN:
-            advice.doubts.append(
-                f"Beam hardening is estimated from a material that stays {found.after:.1%} uneven, "
-                "so values may be a few percent off."
-            )
+    depth = advice.survey.depth
+    if np.polynomial.Polynomial([0, *terms])(depth) < (1 + _NEGLIGIBLE_BEND) * depth:
+        return
+    before, after = (trials.misfit(one) for one in (dataset, dataset.updated(beam_hardening=terms)))
+    if after.beats(before):
+        advice.choose(
+            f"the material comes out even, and {in_words(before, after)}", beam_hardening=terms
+        )
+    elif not before.beats(after):
+        reason = (
+            "the object is darker inside, but the views do not tell hardening from a denser skin"
+        )
+        advice.offer(reason, beam_hardening=terms)
 
 
 def choose_method(advice: Advice) -> None:
-    advice.choose("not all views see what is outside the field of view", mask=True)
+    advice.choose("some views miss what is outside the field of view", mask=True)
     if not advice.is_open("method") or advice.dataset.settings.options:
         return
     geometry = advice.dataset.trimmed.geometry

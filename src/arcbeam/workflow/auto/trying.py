@@ -1,0 +1,47 @@
+"""Measure a dataset, so that it can be held against the same one with another setting."""
+
+from arcbeam.fitting.comparing import Score
+from arcbeam.fitting.misfit import explain
+from arcbeam.fitting.shrinking import band_of, middle_row, shrunk
+from arcbeam.fitting.slices import roughness, sinogram_of
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Views
+from arcbeam.survey.findings import is_speckled
+from arcbeam.survey.sampling import median_of_five
+from arcbeam.survey.survey import survey_of
+from arcbeam.workflow.dataset import Dataset
+
+#: A slice for faults of single pixels is binned to at most so many columns.
+_MOST_COLUMNS = 700
+
+
+class Trials:
+    """All on the same rows, which hold the object. Each set of settings is solved once."""
+
+    def __init__(self, dataset: Dataset) -> None:
+        self.row = middle_row(dataset.cropped)
+        self.is_speckled = is_speckled(survey_of(dataset.cropped.stack))
+        self._misfits: dict[str, Score] = {}
+
+    def misfit(self, dataset: Dataset) -> Score:
+        if (key := dataset.chosen.model_dump_json()) not in self._misfits:
+            scan = dataset.cropped
+            if self.is_speckled and "dead pixels" not in scan.stack.mended:
+                scan = Scan(_Despeckled(scan.stack), scan.geometry)
+            self._misfits[key] = explain(shrunk(band_of(scan, self.row))).score
+        return self._misfits[key]
+
+
+class _Despeckled(Derived):
+    """The logarithm of a few dead pixels would outweigh all else."""
+
+    def read(self, views: Views, rows: slice) -> Block:
+        return median_of_five(self.source.read(views, rows))
+
+
+def roughness_of(dataset: Dataset, row: int) -> Score:
+    return roughness(sinogram_of(dataset.cropped, row), _MOST_COLUMNS)
+
+
+def in_words(worse: Score, better: Score) -> str:
+    return f"the misfit falls from {worse.value:.1%} to {better.value:.1%}"
