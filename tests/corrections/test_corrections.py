@@ -209,3 +209,15 @@ def test_mask_and_hounsfield_units():
     image = volume.compute()[0]
     assert image.dtype == np.float32 and image[0, 0] == image[64, 5] == -1000
     assert image[66:72, 41:47].mean() == pytest.approx(0, abs=3)
+
+
+def test_the_mask_clears_just_the_cones_that_some_views_miss():
+    angles = np.arange(0, 360, 2.0)
+    geometry = ab.Geometry(100, 200, ab.Detector((40, 80), 1.0), angles)
+    grid = ab.default_grid(geometry)
+    kept = np.asarray(corrections.mask_field(np.ones(grid.shape, np.float32), grid, geometry)) > 0
+    radius = np.hypot(grid.y[:, None], grid.x)
+    # A voxel is highest on the detector when it is nearest to the source.
+    highest = np.abs(grid.z)[:, None, None] * 200 / (100 - radius)
+    assert not kept[highest > 20].any() and (highest > 20)[:, radius < 15].any()
+    assert kept[(highest < 19.5) & (radius < 18)].all()

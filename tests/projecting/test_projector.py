@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import joseph, rms
+from helpers import joseph
 
 import arcbeam as ab
 from arcbeam.kernels.vectors import forms
@@ -39,8 +39,6 @@ GEOMETRIES = {
     "a source inside the grid": ab.Geometry(9, 120, replace(DETECTOR, tilt_deg=1), [3, 200]),
     "parallel": ab.Geometry.parallel(replace(DETECTOR, pitch=(0.7, 2), tilt_deg=2), [3, 44, 137]),
 }
-#: Those whose lines of pixels are upright, or that go ray by ray.
-UPRIGHT = ("shifts", "offsets", "upside down", "on its side", "one row", "a large tilt")
 
 
 @pytest.mark.parametrize("form", forms.available_forms())
@@ -62,10 +60,7 @@ def test_each_ray_is_a_joseph_sum(monkeypatch, name, form):
             start = (start - GRID.origin) / GRID.spacing + 1
             expected += [*joseph(np.pad(values, 1), start, [ray])]
         assert image.max() > 1
-        if name in UPRIGHT:
-            assert image.ravel() == pytest.approx(expected, abs=2e-3)
-        else:  # voxels are blended along the fan's own line, which white noise shows most
-            assert rms(image.ravel() - expected) < 0.01 * rms(expected)
+        assert image.ravel() == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("name", GEOMETRIES)

@@ -122,7 +122,7 @@ def test_the_commands_save_ordinary_settings_and_write_a_sweep(tmp_path, capsys)
     )
     assert main(["auto", str(folder), *OPTIONS, "--save-settings"]) == 0
     said = capsys.readouterr()
-    assert "step_deg = 1.25: opposite rays agree best over 220°" in said.out
+    assert "step_deg = 1.25: the views agree best over 220°" in said.out
     assert "warning" not in said.err
     assert main(["reconstruct", str(folder), str(tmp_path / "b.tif"), *grid]) == 0
     first, second = (tifffile.imread(tmp_path / name) for name in ("a.tif", "b.tif"))

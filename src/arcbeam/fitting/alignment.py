@@ -187,7 +187,7 @@ def _result(finder: Finder) -> Alignment:
     found = Alignment(
         (geometry.detector.center[0], float(np.clip(fit.column, first, last))),
         fit.tilt_deg,
-        fit.scale < 0,
+        bool(fit.scale < 0),
         finder.direction_confidence,
         min(fit.mismatch, 1.0),
     )

@@ -18,6 +18,7 @@ from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.methods.iterative.levels import domain_of
 from arcbeam.methods.iterative.posed_solver import PosedSolver
 from arcbeam.methods.iterative.solver import Solver
+from arcbeam.methods.iterative.support import enclosing_corners, support_radius
 from arcbeam.projecting.projector import Projector
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.scans.scan import Scan
@@ -110,19 +111,27 @@ def explain(small: Scan) -> Explanation:
 
 def solved(small: Scan) -> Explanation:
     given, data = small.geometry, small.stack.read_all()
-    margin = _WIDE_MARGIN if overhangs(data, given) else _MARGIN
-    if is_near_orbit(given) and not axis_tilt(given):
-        level = upright(small)
-        solver = Solver(level.stack.read_all(), level.geometry, domain_of(level.geometry, margin))
-    else:
-        field = default_grid(given)
-        shape = np.ceil(np.multiply(field.shape, margin)).astype(int)
-        solver = PosedSolver(data, given, Grid(tuple(shape), field.spacing, field.center))
+    solver = _solver_for(small, _WIDE_MARGIN if overhangs(data, given) else _MARGIN)
     for _ in solver.run(_PASSES, nonnegative=True, tv=1.0):
         checkpoint()
     # Onto the detector as it is, so that rival geometries are held against the same numbers.
     projector = Projector(given, solver.grid, slice(0, given.shape[1]))
     return Explanation(given, data, projector(solver.volume, np.arange(len(given))))
+
+
+def _solver_for(small: Scan, margin: float) -> Solver:
+    """Its volume holds every ray, those to a tilted detector's corners too."""
+    given, level = small.geometry, upright(small)
+    if not is_near_orbit(given) or axis_tilt(given):
+        field = default_grid(given)
+        shape = np.ceil(np.multiply(field.shape, margin)).astype(int)
+        grid = Grid(tuple(shape), field.spacing, field.center)
+        return PosedSolver(small.stack.read_all(), given, grid)
+    grid = domain_of(level.geometry, margin)
+    if level.geometry is given or given.shape[1] == 1 or given.detector.curved:
+        return Solver(level.stack.read_all(), level.geometry, grid)
+    grid = enclosing_corners(grid, given, support_radius(level.geometry, margin))
+    return PosedSolver(small.stack.read_all(), given, grid)
 
 
 def overhangs(data: Block, geometry: Geometry) -> bool:

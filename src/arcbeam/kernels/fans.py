@@ -1,9 +1,9 @@
 """Joseph's projection onto a detector in any pose.
 
 The rays to one line of pixels are a flat fan, which cuts each plane of voxels in a straight line
-that is nearly upright. So the voxels are first blended along that line, and then sampled where the
-rays cross it, as for an upright detector. Volumes and positions are as in `projection`, with axes
-in the order ``(y, x, z)``.
+that is nearly upright. So neighbouring rays pass between the same few columns of voxels, which are
+sampled as for an upright detector. Volumes and positions are as in `projection`, with axes in the
+order ``(y, x, z)``.
 """
 
 import math
@@ -14,16 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.vectors.forms import register_width
-from arcbeam.kernels.vectors.sampling import SLACK, along_column, picked, registers_needed
+from arcbeam.kernels.vectors.sampling import along_column, picked, registers_needed
 from arcbeam.kernels.vectors.simd import (
     LANES,
+    Lanes,
     Pointer,
     advance,
     clip,
     if_less,
     inline,
     kernel,
-    lane_numbers,
     load,
     pointer,
     splat,
@@ -37,9 +37,7 @@ Doubles = NDArray[np.float64]
 _Z = 2
 #: Fewer rays than this are quicker to follow one by one.
 _FEWEST_RAYS = 3
-#: A fan keeps to one axis's planes though its outer rays move so many voxels across for each.
-_MOST_SIDESTEP = 1.1
-#: A fan that leans by more voxels across for each one up gains little from being blended.
+#: A fan that leans by more voxels across for each one up passes too many columns to gain much.
 _MOST_LEAN = 0.5
 #: What is noted for each ray: its height at the middle plane, its rise per plane, and its sum.
 _HEIGHT, _RISE, _SUM = range(3)
@@ -128,7 +126,7 @@ def _one_ray(volume: Floats, source: Doubles, rays: Doubles, lane: int) -> float
 def _is_level(rays: Doubles, major: int) -> bool:
     """Whether the first of `rays` skips no voxel between that axis's planes."""
     along = abs(rays[major, 0])
-    return abs(rays[1 - major, 0]) <= _MOST_SIDESTEP * along and abs(rays[_Z, 0]) <= along
+    return abs(rays[1 - major, 0]) <= along and abs(rays[_Z, 0]) <= along
 
 
 @inline
@@ -152,128 +150,139 @@ def _length(y: float, x: float, z: float, spacing: Doubles) -> float:
 
 
 @inline
-def _blend(
-    line: Pointer, plane: Pointer, shape: tuple[int, int], at: float, lean: float, rows: range
+def _column(width: int, registers: int, column: Pointer, height: Lanes) -> Lanes:
+    if registers:
+        return along_column(width, registers, column, height)
+    below = picked(0, column, height)
+    return below + (height - truncate(height)) * (picked(0, advance(column, 1), height) - below)
+
+
+@inline
+def _sample(
+    width: int,
+    registers: int,
+    notes: Floats,
+    plane: Pointer,
+    shape: tuple[int, int, int],
+    line: tuple[np.float32, np.float32, np.float32],
+    count: int,
 ) -> None:
-    """Fill these rows of `line` from a plane of voxels, where row z is ``at + lean * z`` across."""
-    (columns, stride), slope = shape, lane_numbers() * np.float32(lean)
-    low, high = min(lean, 0) * (LANES - 1), max(lean, 0) * (LANES - 1)
-    for z in rows:
-        across = at + lean * z
-        first, last = (
-            max(math.floor(across + low), 0),
-            min(math.floor(across + high) + 1, columns - 1),
-        )
-        total, off = splat(0), slope + np.float32(across - first)
-        if last == first + 1 and across + low >= 0 and across + high < columns - 1:
-            left = load(plane, first * stride + z)
-            total = left + off * (load(plane, last * stride + z) - left)
+    """Add one plane of voxels to the rays' sums.
+
+    `shape` is its columns, their stride and their top row. `line` is how far it is beyond the
+    middle plane, and `at` and `lean`: the fan cuts row z at ``at + lean * z`` across.
+    """
+    size, lanes = notes.shape[1], pointer(notes)
+    columns, stride, top = shape
+    planes_on, at, lean = line
+    for ray in range(0, count, LANES):
+        low = lanes[_HEIGHT * size + ray] + lanes[_RISE * size + ray] * planes_on
+        end = ray + LANES - 1
+        high = lanes[_HEIGHT * size + end] + lanes[_RISE * size + end] * planes_on
+        one, other = at + lean * low, at + lean * high
+        if high <= 0 or low >= top or max(one, other) <= 0 or min(one, other) >= columns - 1:
+            continue
+        height = load(lanes, _HEIGHT * size + ray) + load(lanes, _RISE * size + ray) * planes_on
+        first, last = max(int(min(one, other)), 0), min(int(max(one, other)) + 1, columns - 1)
+        off = height * lean + (at - np.float32(first))
+        height, total = clip(height, 0, top), load(lanes, _SUM * size + ray)
+        is_inside = min(one, other) >= 0 and max(one, other) <= columns - 1
+        if is_inside and first < last <= first + 2:
+            left = _column(width, registers, advance(plane, first * stride), height)
+            right = _column(width, registers, advance(plane, (first + 1) * stride), height)
+            slope = right - left
+            if last == first + 2:
+                beyond = _column(width, registers, advance(plane, last * stride), height)
+                slope = if_less(off, 1, slope, beyond - right)
+            total += right + (off - 1) * slope
         else:
             for column in range(first, last + 1):
                 nearness = 1 - if_less(off, 0, 0 - off, off)
-                total += if_less(nearness, 0, splat(0), nearness) * load(plane, column * stride + z)
+                value = _column(width, registers, advance(plane, column * stride), height)
+                total += if_less(nearness, 0, splat(0), nearness) * value
                 off -= 1
-        store(line, z, total)
+        store(lanes, _SUM * size + ray, total)
 
 
-def _sampler(width: int, registers: int) -> Callable[..., None]:
-    @inline
-    def sample(notes: Floats, line: Pointer, planes_on: np.float32, top: int, count: int) -> None:
-        size, lanes = notes.shape[1], pointer(notes)
-        for ray in range(0, count, LANES):
-            height = load(lanes, _HEIGHT * size + ray) + load(lanes, _RISE * size + ray) * planes_on
-            height = clip(height, 0, top)
-            if registers:
-                value = along_column(width, registers, line, height)
-            else:
-                below = picked(0, line, height)
-                value = below + (height - truncate(height)) * (
-                    picked(0, advance(line, 1), height) - below
-                )
-            store(lanes, _SUM * size + ray, load(lanes, _SUM * size + ray) + value)
+@inline
+def _walk(
+    width: int,
+    volume: Floats,
+    source: Doubles,
+    rays: Doubles,
+    major: int,
+    notes: Floats,
+    count: int,
+) -> None:
+    """`rays` holds the fan's two outer ones, and `notes` the `count` from one to the other."""
+    minor, middle, top = 1 - major, volume.shape[major] // 2, volume.shape[_Z] - 1
+    strides, last = (volume.shape[1] * volume.shape[2], volume.shape[2]), count - 1
+    a, b = rays[minor, 0] / rays[major, 0], rays[minor, 1] / rays[major, 1]
+    c, d = rays[_Z, 0] / rays[major, 0], rays[_Z, 1] / rays[major, 1]
+    lean = (b - a) / (d - c)
+    # The gaps between rays grow or shrink steadily, so the widest is at one end.
+    gaps = _gap(notes, 0), _gap(notes, last - 1)
+    for plane in range(1, volume.shape[major] - 1):
+        ahead, on = plane - source[major], np.float32(plane - middle)
+        lowest, highest = source[_Z] + ahead * c, source[_Z] + ahead * d
+        left, right = source[minor] + ahead * a, source[minor] + ahead * b
+        misses = (
+            max(left, right) <= -1
+            or min(left, right) >= volume.shape[minor]
+            or highest <= 0
+            or lowest >= top
+        )
+        if misses or ahead * rays[major, 0] <= 0:
+            continue
+        voxels = advance(pointer(volume), plane * strides[major])
+        shape = volume.shape[minor], strides[minor], top
+        cut = on, np.float32(left - lean * lowest), np.float32(lean)
+        registers = registers_needed(
+            width, max(gaps[0][0] + on * gaps[0][1], gaps[1][0] + on * gaps[1][1])
+        )
+        if not registers:
+            _sample(width, 0, notes, voxels, shape, cut, count)
+        elif registers == 1:
+            _sample(width, 1, notes, voxels, shape, cut, count)
+        elif registers == 2:
+            _sample(width, 2, notes, voxels, shape, cut, count)
+        else:
+            _sample(width, 4, notes, voxels, shape, cut, count)
 
-    return sample
+
+@inline
+def _fan(
+    width: int,
+    out: Floats,
+    volume: Floats,
+    source: Doubles,
+    rays: Doubles,
+    major: int,
+    spacing: Doubles,
+    notes: Floats,
+) -> None:
+    """`out` is for the rays from the first of `rays` to the second."""
+    count = len(out)
+    y, x, z, along = rays[0, 0], rays[1, 0], rays[_Z, 0], rays[major, 0]
+    dy, dx = (rays[0, 1] - y) / (count - 1), (rays[1, 1] - x) / (count - 1)
+    dz, onward = (rays[_Z, 1] - z) / (count - 1), dx if major else dy
+    ahead = volume.shape[major] // 2 - source[major]
+    for i in range(count):
+        per_plane = 1 / (along + i * onward)
+        rise = (z + i * dz) * per_plane
+        notes[_HEIGHT, i], notes[_RISE, i] = source[_Z] + ahead * rise, rise
+        out[i] = _length(y + i * dy, x + i * dx, z + i * dz, spacing) * abs(per_plane)
+    for note in (_HEIGHT, _RISE):
+        notes[note, count:] = notes[note, count - 1]
+    notes[_SUM] = 0
+    _walk(width, volume, source, rays, major, notes, count)
+    for i in range(count):
+        out[i] *= notes[_SUM, i]
 
 
 @cache
 def _by_fans(width: int) -> Callable[..., None]:
-    gathered, narrow, wide = (_sampler(width, registers) for registers in (0, 2, 4))
-
-    @inline
-    def walk(
-        volume: Floats,
-        source: Doubles,
-        rays: Doubles,
-        major: int,
-        notes: Floats,
-        line: Floats,
-        count: int,
-    ) -> None:
-        """`rays` holds the fan's two outer ones, and `notes` the `count` from one to the other."""
-        minor, middle, top = 1 - major, volume.shape[major] // 2, volume.shape[_Z] - 1
-        strides, last = (volume.shape[1] * volume.shape[2], volume.shape[2]), count - 1
-        a, b = rays[minor, 0] / rays[major, 0], rays[minor, 1] / rays[major, 1]
-        c, d = rays[_Z, 0] / rays[major, 0], rays[_Z, 1] / rays[major, 1]
-        lean = (b - a) / (d - c)
-        # The gaps between rays grow or shrink steadily, so the widest is at one end.
-        gaps = _gap(notes, 0), _gap(notes, last - 1)
-        for plane in range(1, volume.shape[major] - 1):
-            ahead, on = plane - source[major], np.float32(plane - middle)
-            lowest, highest = source[_Z] + ahead * c, source[_Z] + ahead * d
-            left, right = source[minor] + ahead * a, source[minor] + ahead * b
-            misses = (
-                max(left, right) <= -1
-                or min(left, right) >= volume.shape[minor]
-                or highest <= 0
-                or lowest >= top
-            )
-            if misses or ahead * rays[major, 0] <= 0:
-                continue
-            rows = range(max(int(lowest) - 1, 0), min(int(highest) + 3, top + 1), LANES)
-            voxels, shape = (
-                advance(pointer(volume), plane * strides[major]),
-                (volume.shape[minor], strides[minor]),
-            )
-            _blend(pointer(line), voxels, shape, left - lean * lowest, lean, rows)
-            registers = registers_needed(
-                width, max(gaps[0][0] + on * gaps[0][1], gaps[1][0] + on * gaps[1][1])
-            )
-            if not registers:
-                gathered(notes, pointer(line), on, top, count)
-            elif registers <= 2:
-                narrow(notes, pointer(line), on, top, count)
-            else:
-                wide(notes, pointer(line), on, top, count)
-
-    @inline
-    def fan(
-        out: Floats,
-        volume: Floats,
-        source: Doubles,
-        rays: Doubles,
-        major: int,
-        spacing: Doubles,
-        notes: Floats,
-        line: Floats,
-    ) -> None:
-        """`out` is for the rays from the first of `rays` to the second."""
-        count = len(out)
-        y, x, z, along = rays[0, 0], rays[1, 0], rays[_Z, 0], rays[major, 0]
-        dy, dx = (rays[0, 1] - y) / (count - 1), (rays[1, 1] - x) / (count - 1)
-        dz, onward = (rays[_Z, 1] - z) / (count - 1), dx if major else dy
-        ahead = volume.shape[major] // 2 - source[major]
-        for i in range(count):
-            per_plane = 1 / (along + i * onward)
-            rise = (z + i * dz) * per_plane
-            notes[_HEIGHT, i], notes[_RISE, i] = source[_Z] + ahead * rise, rise
-            out[i] = _length(y + i * dy, x + i * dx, z + i * dz, spacing) * abs(per_plane)
-        for note in (_HEIGHT, _RISE):
-            notes[note, count:] = notes[note, count - 1]
-        notes[_SUM] = 0
-        walk(volume, source, rays, major, notes, line, count)
-        for i in range(count):
-            out[i] *= notes[_SUM, i]
-
+    # Only plain values are closed over: anything else would defeat Numba's disk cache.
     def run(
         out: Floats,
         volume: Floats,
@@ -285,7 +294,6 @@ def _by_fans(width: int) -> Callable[..., None]:
     ) -> None:
         count, rays = out.shape[1], np.empty((3, 2))
         notes = np.empty((_SUM + 1, -(-count // LANES) * LANES), np.float32)
-        line = np.zeros(volume.shape[_Z] + LANES + SLACK, np.float32)
         # On a cylinder, only an upright line of pixels makes a flat fan.
         is_flat = not (radius and to_detector[1, 0])
         for j in range(len(out)):
@@ -303,7 +311,7 @@ def _by_fans(width: int) -> Callable[..., None]:
                 first += 1
             _aim(rays, 1, last, j, to_detector, to_ray, radius)
             if is_flat and last + 1 - first >= _FEWEST_RAYS and _is_upright(rays, major):
-                fan(out[j, first : last + 1], volume, source, rays, major, spacing, notes, line)
+                _fan(width, out[j, first : last + 1], volume, source, rays, major, spacing, notes)
             else:
                 first = count
             for i in range(count):

@@ -11,6 +11,7 @@ from arcbeam.fitting.axis.refining import Judge
 from arcbeam.fitting.axis.searching import (
     LONG_SCALES,
     MOST_TILT_DEG,
+    SHORT_SCALES,
     SPAN_SCALES,
     Fit,
     column_range,
@@ -71,19 +72,30 @@ class Finder:
         self.range_of_turn = column_range(bands, 2 * np.pi)
         self.fit = self.searched = fit if fit.is_distinct else self._among_axes(fit)
         if self.span_is_wanted:
-            wrong = self.fit._replace(scale=self.fit.scale * (1 - _OTHER_SPAN))
-            self.span_is_told = abs(fit.scale) != 1 or self._is_better(self.fit, wrong)
+            self.span_is_told = abs(fit.scale) != 1 or self._turn_is_told()
+
+    def _turn_is_told(self) -> bool:
+        """Centred first, as what is left of a wrong axis is not the same for each span."""
+        fit = self.judge.centred(self.judge.bands(self.fit), self.fit, 1)
+        return self._is_better(fit, fit._replace(scale=fit.scale * (1 - _OTHER_SPAN)))
 
     def _other_spans(self, bands: Bands, heights: Floats, turn: Fit) -> list[Fit]:
         """From the plainest on. Half a turn has no pairs of rays but those of its two ends."""
         half = search(bands, np.array([0.5]), heights, max(np.pi - bands.span / 2, 1e-9))
-        free, long = (search(bands, scales, heights, 0.0) for scales in (SPAN_SCALES, LONG_SCALES))
-        fits = [half._replace(scale=0.5)]
-        if min(abs(abs(free.scale) * 360 - span) for span in (180, 360)) > _SAME_SPAN_DEG:
-            fits.append(self.judge.spanned(self.judge.bands(free), free, 3, 1))
-        elif turn.is_distinct and abs(free.scale) > 0.75:
-            fits = []  # of all spans, opposite rays agree best over about one turn
-        return fits + [long] * long.is_distinct
+        short, free, long = (
+            search(bands, scales, heights, 0.0)
+            for scales in (SHORT_SCALES, SPAN_SCALES, LONG_SCALES)
+        )
+        off_half, off_whole = (abs(abs(free.scale) * 360 - span) for span in (180, 360))
+        # Where opposite rays agree best over one turn, a rival needs rays that agree better.
+        is_turn = turn.is_distinct and off_whole <= _SAME_SPAN_DEG
+        others = [free] if min(off_half, off_whole) > _SAME_SPAN_DEG else []
+        is_new = short.scale != free.scale and abs(short.scale) * 360 > 180 + _SAME_SPAN_DEG
+        if is_new and not (is_turn and turn.mismatch < 2 * short.mismatch):
+            others.append(short)
+        fits = [] if is_turn else [half._replace(scale=0.5)]
+        fits += [self.judge.spanned(self.judge.bands(one), one, 3, 1) for one in others]
+        return [*fits, long] if long.is_distinct else fits
 
     def _is_better(self, fit: Fit, other: Fit) -> bool:
         return self.misfits.of(fit).beats(self.misfits.of(other))
@@ -237,4 +249,5 @@ class Finder:
         given = self.geometry.detector.center[1]
         if abs(given - column) < error and abs(given - fit.column) < 2 * _NEGLIGIBLE_PIXELS:
             return fit._replace(column=given)
-        return fit._replace(column=column) if off > error + _NEGLIGIBLE_PIXELS else fit
+        is_surer = off > error + _NEGLIGIBLE_PIXELS or (error < 1 and fit.mismatch > _UNRELATED)
+        return fit._replace(column=column) if is_surer else fit

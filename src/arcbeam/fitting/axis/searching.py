@@ -14,6 +14,8 @@ _EDGE_OF_TURN, _EDGE_OF_ARC = 0.06, 0.25
 _FULL_TURN = np.radians(335)
 #: The spans that are tried where one turn was assumed, as shares of it.
 SPAN_SCALES = np.arange(170, 402, 2.0) / 360
+#: Short scans are tried apart too, as their few pairs of rays may be outweighed by chance.
+SHORT_SCALES = SPAN_SCALES[SPAN_SCALES < 0.75]
 #: And the spans of more than a turn, which are tried apart, as they match by chance more easily.
 LONG_SCALES = np.array([1.5, 2.0])
 #: A fit is distinct if no other has this share of its evidence, and it explains this much.

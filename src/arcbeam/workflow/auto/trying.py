@@ -1,7 +1,9 @@
 """Measure a dataset, so that it can be held against the same one with another setting."""
 
+import numpy as np
+
 from arcbeam.fitting.comparing import Score
-from arcbeam.fitting.misfit import explain
+from arcbeam.fitting.misfit import Explanation, explain
 from arcbeam.fitting.shrinking import band_of, middle_row, shrunk
 from arcbeam.fitting.slices import roughness, sinogram_of
 from arcbeam.scans.scan import Scan
@@ -28,8 +30,20 @@ class Trials:
             scan = dataset.cropped
             if self.is_speckled and "dead pixels" not in scan.stack.mended:
                 scan = Scan(_Despeckled(scan.stack), scan.geometry)
-            self._misfits[key] = explain(shrunk(band_of(scan, self.row))).score
+            fit = explain(shrunk(band_of(scan, self.row)))
+            self._misfits[key] = _as_measured(fit, dataset.hardening_terms).score
         return self._misfits[key]
+
+
+def _as_measured(fit: Explanation, terms: tuple[float, ...] | None) -> Explanation:
+    """With a curve against hardening undone, as it magnifies the noise of deep shadows."""
+    if terms is None:
+        return fit
+    reach = 2 * max(float(np.abs(fit.data).max()), 1e-6)
+    measured = np.linspace(-reach / 8, reach, 256)
+    corrected = np.maximum.accumulate(np.polynomial.Polynomial([0, *terms])(measured))
+    data, model = (np.interp(one, corrected, measured) for one in (fit.data, fit.model))
+    return Explanation(fit.geometry, data.astype(np.float32), model.astype(np.float32))
 
 
 class _Despeckled(Derived):

@@ -1,0 +1,85 @@
+"""Clean scans of objects that look like faults."""
+
+import numpy as np
+import pytest
+import tifffile
+
+import arcbeam as ab
+from arcbeam.cli import main
+from arcbeam.simulation import Ellipsoid, Phantom
+from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pipeline import plan_for
+
+KNOWN = {"source_to_axis": 200, "source_to_detector": 400, "pitch": 1.5}
+#: What describes the scanner, and changes no value of the data.
+NO_CORRECTION = {"air", "center", "step_deg", "mask", "method"}
+
+
+def rod(value, radius, at=(0, 0), oval=1):
+    return Ellipsoid(value, (0, *at), (3000, oval * radius, radius))
+
+
+OBJECTS = {
+    "plate": [rod(0.04, 30, (1, 2), 0.05)],
+    "thin tube": [rod(0.1, 28), rod(-0.1, 27)],
+    "roll": [rod(0.03 * (-1) ** n, 28 - 2 * n) for n in range(10)],
+    "coated": [rod(0.08, 27, (1, -2)), rod(-0.06, 25.5, (1, -2))],
+}
+
+
+def scanned(folder, parts, span=360, columns=112, column=55.5, change=lambda values: values):
+    detector = ab.Detector((6, columns), KNOWN["pitch"], (2.5, column))
+    geometry = ab.Geometry(200, 400, detector, np.arange(150) * span / 150)
+    values = change(Phantom(tuple(parts)).project(geometry).compute().projections)
+    counts = np.random.default_rng(1).poisson(30_000 * np.exp(-values)).astype(np.uint16)
+    tifffile.imwrite(folder / "scan.tif", counts, photometric="minisblack")
+    return folder / "scan.tif"
+
+
+def said(advice):
+    return [*advice.doubts, *advice.dataset.warnings, *plan_for(advice.dataset).notes]
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_nothing_is_corrected_and_nothing_is_warned_of(tmp_path, name):
+    advice = choose_settings(Dataset.open(scanned(tmp_path, OBJECTS[name]), **KNOWN))
+    assert set(advice.keys) <= NO_CORRECTION and not said(advice)
+    assert advice.dataset.scan.geometry.axis_column == pytest.approx(55.5, abs=0.15)
+
+
+def test_the_span_of_something_round_is_found_from_its_outline(tmp_path):
+    path = scanned(tmp_path, OBJECTS["coated"], span=230)
+    advice = choose_settings(Dataset.open(path, **KNOWN))
+    assert advice.keys["step_deg"] * 150 == pytest.approx(230, abs=4)
+
+
+def test_so_is_its_axis_on_an_offset_detector(tmp_path):
+    path = scanned(tmp_path, OBJECTS["coated"], columns=72, column=15.3)
+    advice = choose_settings(Dataset.open(path, **KNOWN))
+    assert advice.keys["center"][1] == pytest.approx(15.3, abs=0.3)
+    assert set(advice.keys) <= NO_CORRECTION
+
+
+def test_hardening_in_something_round_is_offered_and_not_applied(tmp_path):
+    path = scanned(tmp_path, [rod(0.04, 28)], change=lambda p: p - 0.07 * p**2)
+    advice = choose_settings(Dataset.open(path, **KNOWN))
+    assert "beam_hardening" not in advice.keys
+    assert [list(offer.keys) for offer in advice.offers] == [["beam_hardening"]]
+
+
+def test_an_uneven_beam_asks_for_flat_fields(tmp_path):
+    fall = 0.3 * np.linspace(-1, 1, 112) ** 2
+    path = scanned(tmp_path, [rod(0.03, 26, (2, 1), 0.8)], change=lambda p: p + fall)
+    assert any("flat fields" in one for one in said(choose_settings(Dataset.open(path, **KNOWN))))
+
+
+@pytest.mark.parametrize(("step", "verdict"), [(2.4, "The views agree"), (1.8, "disagree")])
+def test_info_checks_stated_settings_on_request(tmp_path, capsys, step, verdict):
+    path = scanned(tmp_path, [rod(0.03, 12, (9, 12), 0.6)])
+    options = [word for k, v in KNOWN.items() for word in (f"--{k.replace('_', '-')}", str(v))]
+    command = ["info", str(path), *options, "--step-deg", str(step)]
+    main(command)
+    assert "The views" not in capsys.readouterr().out
+    main([*command, "--check"])
+    assert verdict in capsys.readouterr().out
