@@ -9,6 +9,7 @@ import pytest
 from helpers import joseph
 from scipy import ndimage
 
+from arcbeam.kernels import fans, projection
 from arcbeam.kernels.backprojection.direct import backproject
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources
@@ -191,3 +192,10 @@ def test_the_logarithm_is_right_to_rounding():
     minus_log(out, counts[None, None], 0 * ones, ones)
     expected = -np.log(np.maximum(counts.astype(float), 1e-5))
     assert np.allclose(out, expected, rtol=3e-7, atol=0, equal_nan=True)
+
+
+def test_kernels_close_over_plain_values_alone():
+    """Numba hashes a closure into its cache's key, and a function hashes anew in each process."""
+    for make in (fans._by_fans, projection._by_columns):
+        cells = make(8).py_func.__closure__
+        assert all(isinstance(cell.cell_contents, int) for cell in cells)

@@ -270,6 +270,8 @@ class ComparePanel(Panel):
             return
         self.workspace.say("compare", " ".join(compared.problems))
         index, planes = self.workspace.slice_index(compared.dataset.grid), self.workspace.pictures
+        if (dataset := self.active.dataset) is not None:
+            self.plot.labels = (f"{dataset.length_unit} along the line", "value")
         self.workspace.jobs.start(
             "profile", lambda _: profiles(compared, index, line, planes), self.plot.draw
         )

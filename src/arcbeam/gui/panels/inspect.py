@@ -14,16 +14,15 @@ from arcbeam.gui.logic.live.lazy_image import Place
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.dragging import on_click
-from arcbeam.gui.viewer.live_layer import LiveLayer
+from arcbeam.gui.viewer.inspect_layers import CAPTIONS, RAYS, REGION, Built, InspectLayers
 from arcbeam.gui.widgets.fields import button, column, number, row, set_quietly, tick_grid
 from arcbeam.gui.widgets.plot import Plot
-from arcbeam.gui.widgets.sketch import EXACT, drawn_radius, rays_in_view
+from arcbeam.gui.widgets.sketch import drawn_radius
 from arcbeam.gui.widgets.verdict_view import VerdictView
 from arcbeam.methods.registry import TAPER
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.volumes.execution import solve_here
 
-REGION, RAYS, CAPTIONS = "exact region", "source", "captions"
 #: Sheets keep clear of a source within so many of the grid's radii. A farther one is beyond them.
 _AMONG_SHEETS = 4.5
 #: A source within so many of the grid's radii fits in the view and leaves the slice legible.
@@ -49,8 +48,8 @@ class InspectPanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
         self.ticks = {name: CheckBox(text=name, tooltip=tip) for name, tip in _TIPS.items()}
-        self.layers: dict[str, Layer] = {}
-        self._owners: dict[str, str] = {}  # the tick that each layer belongs to
+        self._shown = InspectLayers(self.workspace)
+        self.layers = self._shown.by_name
         self._wanted_fit, self._estimated = False, False
         self.point: tuple[float, float, float] | None = None
         self.view = Slider(
@@ -112,7 +111,7 @@ class InspectPanel(Panel):
         self.workspace.jobs.cancel("inspect")
         self.point = None
         if self.layers:
-            self._keep_only([])
+            self._shown.keep_only([])
             self.workspace.fit()
         self.plot.draw({})
         self.check.present(None)
@@ -188,9 +187,7 @@ class InspectPanel(Panel):
         server = self.workspace.pictures
         builder = inspect_images.ImageBuilder(state.dataset, plan, server, point, clear_of)
 
-        def work(
-            progress: Progress,
-        ) -> tuple[list[tuple[str, inspect_images.InspectImage]], np.ndarray]:
+        def work(progress: Progress) -> tuple[Built, np.ndarray]:
             solve_here(plan, progress)
             if UNEXPLAINED in ticked:
                 builder.verdict = self.check.verdict(state.dataset, progress)
@@ -199,7 +196,7 @@ class InspectPanel(Panel):
             ]
             return built, exact_region(state.dataset.trimmed.geometry, outline).astype(np.uint8)
 
-        def show(result: tuple[list[tuple[str, inspect_images.InspectImage]], np.ndarray]) -> None:
+        def show(result: tuple[Built, np.ndarray]) -> None:
             if not self.active.tiled:
                 self._show(*result, Place(outline.spacing[1:], outline.origin[1:]), ticked)
                 self.check.present(builder.verdict)
@@ -207,53 +204,13 @@ class InspectPanel(Panel):
         self.workspace.say("inspect")
         self.workspace.jobs.start("inspect", work, show, "Preparing layers")
 
-    def _show(
-        self,
-        built: list[tuple[str, inspect_images.InspectImage]],
-        region: np.ndarray,
-        plane: Place,
-        ticked: list[str],
-    ) -> None:
-        self._keep_only([*ticked, *(image.name for _, image in built)])
-        for owner, (name, lazy, style, _) in built:
-            if name in self.layers:
-                self.workspace.live[self.layers[name]].show(lazy)
-                if owner not in inspect_images.WEIGHTS:
-                    self.layers[name].contrast_limits = style["contrast_limits"]
-            else:
-                self.layers[name] = LiveLayer(self.workspace, lazy, name=name, **style).layer
-            self._owners[name] = owner
-        if "ϖ" in self.layers:
-            self.layers["ϖ"].colorbar.visible = True
-        self._caption({image.name: image.caption for _, image in built if image.caption})
-        if REGION in self.layers:
-            self.workspace.place(self.layers[REGION], region, plane)
-        elif REGION in ticked:
-            colours = {1: EXACT, None: "transparent"}
-            layer = self.layers[REGION] = self.workspace.add(
-                "labels", region, plane, name=REGION, colormap=colours, opacity=1
-            )
-            layer.contour, layer.editable = max(1, len(region) // 200), False
-        if RAYS in ticked and RAYS not in self.layers:
-            self.layers[RAYS] = self.workspace.add_plane(
-                "vectors", np.zeros((1, 2, 2)), name=RAYS, vector_style="line", opacity=1
-            )
-        if RAYS in self.layers and (layers := self.viewer.layers)[-1] is not self.layers[RAYS]:
-            layers.move(layers.index(self.layers[RAYS]), len(layers))
+    def _show(self, built: Built, region: np.ndarray, plane: Place, ticked: list[str]) -> None:
+        self._shown.show(built, region, plane, ticked)
         self._follow_view(force=True)
         if (result := self.active.result) is not None:
             self.viewer.layers.selection.active = result.layer
             if self._wanted_fit:
                 self._fit(result.layer)
-
-    def _caption(self, corners: dict[str, tuple[float, float]]) -> None:
-        """`_keep_only` has removed the last ones."""
-        if corners:
-            text = {"string": list(corners), "size": 9, "color": "#b8bec7", "anchor": "upper_left"}
-            layer = self.layers[CAPTIONS] = self.workspace.add_plane(
-                "points", np.array(list(corners.values())), name=CAPTIONS, size=0, text=text
-            )
-            layer.editable = False
 
     def _fit(self, volume: Layer) -> None:
         """Take the source in too, unless that would leave the slice a speck."""
@@ -267,18 +224,13 @@ class InspectPanel(Panel):
             volume, *(one for name, one in self.layers.items() if near or name != RAYS)
         )
 
-    def _keep_only(self, names: list[str]) -> None:
-        self.workspace.remove(
-            *[self.layers.pop(name) for name in list(self.layers) if name not in names]
-        )
-
     def _on_removed(self, layer: Layer) -> None:
         for name in [name for name, one in self.layers.items() if one is layer]:
             del self.layers[name]
             if name == UNEXPLAINED:
                 self.check.present(None)
             if name != CAPTIONS:
-                set_quietly(self.ticks[self._owners.get(name, name)], False)
+                set_quietly(self.ticks[self._shown.owners.get(name, name)], False)
             self.workspace.jobs.cancel("inspect")
 
     def _go_to_view(self, view: int) -> None:
@@ -299,15 +251,10 @@ class InspectPanel(Panel):
             self._draw_rays()
 
     def _draw_rays(self) -> None:
-        state, layer = self.active.state, self.layers.get(RAYS)
-        if layer is None or state is None or state.geometry is None or state.grid is None:
-            return
-        view = min(int(self.view.value - self.view.min), len(state.geometry) - 1)
-        lines = list(rays_in_view(state.geometry, view, self.point))
-        segments = [np.stack([points[:-1], np.diff(points, axis=0)], axis=1) for points, _ in lines]
-        layer.data = np.concatenate(segments)
-        layer.edge_color = [colour for points, colour in lines for _ in points[1:]]
-        layer.edge_width = state.grid.radius / 120
+        state = self.active.state
+        if state is not None and state.geometry is not None and state.grid is not None:
+            view = min(int(self.view.value - self.view.min), len(state.geometry) - 1)
+            self._shown.draw_rays(state.geometry, state.grid, view, self.point)
 
     def _on_click(self, position: tuple[float, ...]) -> None:
         if self.isVisible() and self.workspace.shows_planes and not self.active.tiled:

@@ -276,6 +276,8 @@ class ReconstructPanel(Panel):
         self.sketch.show_geometry(state.geometry if state else None)
         if state and state.geometry and state.grid:
             unit = state.dataset.length_unit
+            self.bound.fields["voxel_size"].label = f"size, {unit}"
+            self.bound.fields["grid_center"].label = f"centre, {unit}"
             lines = [describe(state.geometry, unit), f"{state.grid.in_words(unit)}."]
             if steps := state.dataset.steps():
                 lines.append(f"Corrected: {', '.join(steps)}.")
