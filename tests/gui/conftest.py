@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import numpy as np
@@ -22,6 +23,9 @@ def user(request, caplog):
 
     request.getfixturevalue("qtbot")  # fails the test on an exception in any Qt slot
     get_settings().application.confirm_close_window = False
+    # napari collects garbage whenever a layer goes, which is slow with all that earlier tests hold.
+    gc.collect()
+    gc.freeze()
     driver = Driver(napari.Viewer())
     driver.viewer.window.resize(1366, 768)
     yield driver

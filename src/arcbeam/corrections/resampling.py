@@ -151,12 +151,14 @@ def mirror(scan: Scan) -> Scan:
     geometry, detector = scan.geometry, scan.geometry.detector
     center = (detector.center[0], detector.shape[1] - 1 - detector.center[1])
     shifts = None if geometry.center_shifts is None else geometry.center_shifts * (1, -1)
+    moves = geometry.sample_shifts
     geometry = replace(
         geometry,
         detector=replace(
             detector, center=center, tilt_deg=-detector.tilt_deg, slant_deg=-detector.slant_deg
         ),
         center_shifts=shifts,
+        sample_shifts=None if moves is None else moves * (1, -1, 1),
         source_offset=-geometry.source_offset,
         stage_offset=-geometry.stage_offset,
         poses=None if geometry.poses is None else mirrored(geometry.poses),

@@ -11,25 +11,13 @@ import numpy as np
 from arcbeam.corrections.resampling import crop
 from arcbeam.errors import ArcbeamError
 from arcbeam.fitting.comparing import Score
+from arcbeam.fitting.modelling import improve, projections_of, solver_for
 from arcbeam.fitting.shrinking import shrunk
-from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.coverage import default_grid, is_half_fan, narrow_side
-from arcbeam.geometry.facing import axis_tilt, is_near_orbit
-from arcbeam.methods.iterative.levels import domain_of
-from arcbeam.methods.iterative.posed_solver import PosedSolver
-from arcbeam.methods.iterative.solver import Solver
-from arcbeam.methods.iterative.support import enclosing_corners, support_radius
-from arcbeam.projecting.projector import Projector
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.geometry import Geometry
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
-from arcbeam.scans.upright import upright
 
-_PASSES = 12
-#: The volume reaches so many times the field's radius; farther if the object overhangs the field.
-_MARGIN, _WIDE_MARGIN = 1.1, 1.6
-#: It overhangs if the rows' ends have this share of the deepest shadow in some views.
-_OVERHANG = 0.05
+PASSES = 12
 #: The data are blurred by so many pixels, as voxels cannot follow anything finer.
 _BLUR = 1.1
 #: What is the same in every view counts by this much. Most of it is easy to explain, and a
@@ -110,31 +98,8 @@ def explain(small: Scan) -> Explanation:
 
 
 def solved(small: Scan) -> Explanation:
-    given, data = small.geometry, small.stack.read_all()
-    solver = _solver_for(small, _WIDE_MARGIN if overhangs(data, given) else _MARGIN)
-    for _ in solver.run(_PASSES, nonnegative=True, tv=1.0):
-        checkpoint()
-    # Onto the detector as it is, so that rival geometries are held against the same numbers.
-    projector = Projector(given, solver.grid, slice(0, given.shape[1]))
-    return Explanation(given, data, projector(solver.volume, np.arange(len(given))))
-
-
-def _solver_for(small: Scan, margin: float) -> Solver:
-    """Its volume holds every ray, those to a tilted detector's corners too."""
-    given, level = small.geometry, upright(small)
-    if not is_near_orbit(given) or axis_tilt(given):
-        field = default_grid(given)
-        shape = np.ceil(np.multiply(field.shape, margin)).astype(int)
-        grid = Grid(tuple(shape), field.spacing, field.center)
-        return PosedSolver(small.stack.read_all(), given, grid)
-    grid = domain_of(level.geometry, margin)
-    if level.geometry is given or given.shape[1] == 1 or given.detector.curved:
-        return Solver(level.stack.read_all(), level.geometry, grid)
-    grid = enclosing_corners(grid, given, support_radius(level.geometry, margin))
-    return PosedSolver(small.stack.read_all(), given, grid)
-
-
-def overhangs(data: Block, geometry: Geometry) -> bool:
-    ends = data[:, :, [0, -1]].mean(axis=1)
-    ends = ends[:, 1 - narrow_side(geometry)] if is_half_fan(geometry) else ends
-    return bool(np.quantile(ends, 0.98) > _OVERHANG * data.mean(axis=1).max())
+    solver = solver_for(small)
+    improve(solver, PASSES)
+    return Explanation(
+        small.geometry, small.stack.read_all(), projections_of(solver, small.geometry)
+    )

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from arcbeam.errors import listed
-from arcbeam.fitting.misfit import Explanation, explain, overhangs, solved, weighted
+from arcbeam.fitting.misfit import Explanation, explain, solved, weighted
+from arcbeam.fitting.modelling import overhangs
 from arcbeam.fitting.shrinking import binning_of, shrunk, views_for
 from arcbeam.geometry.orbit import Floats
 from arcbeam.runtime.interrupt import Progress, silent

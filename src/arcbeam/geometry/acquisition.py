@@ -13,13 +13,13 @@ from arcbeam.geometry import poses as posing
 from arcbeam.geometry.arguments import finite_array, lean, lengths, numbers
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats, Orbit, unwrap_deg
-from arcbeam.geometry.vectors import fit_poses, vectors_of_matrices
+from arcbeam.geometry.vectors import fit_poses, vectors_of, vectors_of_matrices
 
 #: Stands for a distance that a scan's files do not give. Such a scan opens but does not run.
 UNKNOWN_DISTANCE = 1e9
 #: A view's number, a slice, a list of numbers or a mask.
 ViewIndex = int | slice | Sequence[int] | NDArray[np.integer] | NDArray[np.bool_]
-_PER_VIEW = ("angles_deg", "source_z", "center_shifts", "poses", "wander")
+_PER_VIEW = ("angles_deg", "source_z", "center_shifts", "poses", "wander", "sample_shifts")
 _MOVES = ("source_offset", "stage_offset", "axis_tilt_deg")
 #: Formulas take a parallel beam as their limit, with the source so many pixels away. In double
 #: precision that errs by under 10⁻⁵ pixel; the kernels, in single precision, have their own way.
@@ -55,8 +55,8 @@ class Geometry:
         The same for the rotation axis. `Detector.center` stays the pixel that faces the source.
     axis_tilt_deg
         How far the axis's top leans toward the source, in degrees, as in laminography.
-    poses, wander
-        Set by `from_vectors` and by the methods. Not a stable interface.
+    poses, wander, sample_shifts
+        Set by `from_vectors`, the methods and `corrections.follow_motion`. Not a stable interface.
 
     Examples
     --------
@@ -79,6 +79,8 @@ class Geometry:
     poses: Floats | None
     #: ``[view, 2]``: how far source and detector together are off the orbit, outward and up, in mm.
     wander: Floats | None
+    #: ``[view, 3]``: how far the sample has moved up, along the columns and to the source, in mm.
+    sample_shifts: Floats | None
 
     def __init__(
         self,
@@ -95,6 +97,7 @@ class Geometry:
         axis_tilt_deg: float = 0.0,
         poses: ArrayLike | None = None,
         wander: ArrayLike | None = None,
+        sample_shifts: ArrayLike | None = None,
     ) -> None:
         radius = distance = math.inf
         if not all(np.array_equal(one, math.inf) for one in (source_to_axis, source_to_detector)):
@@ -130,12 +133,13 @@ class Geometry:
             axis_tilt_deg=lean("axis_tilt_deg", axis_tilt_deg),
             poses=_per_view("poses", poses, (len(angles), 4, 3)),
             wander=_per_view("wander", wander, (len(angles), 2)),
+            sample_shifts=_per_view("sample_shifts", sample_shifts, (len(angles), 3)),
         )
-        is_moved = detector.slant_deg or detector.nod_deg or any(getattr(self, m) for m in _MOVES)
+        is_moved = detector.slant_deg or detector.nod_deg or source_offset or stage_offset
         if self.is_parallel and (detector.curved or is_moved or np.ptp(self.heights)):
             raise ArcbeamError(
-                "A parallel beam takes a flat detector that faces it, and an upright axis. Leave "
-                "out curved, slant_deg, nod_deg, the offsets, axis_tilt_deg and any helix."
+                "A parallel beam takes a flat detector that faces it. Leave out curved, "
+                "slant_deg, nod_deg, the offsets and any helix."
             )
         if detector.curved and self.is_posed:
             raise ArcbeamError(
@@ -232,17 +236,9 @@ class Geometry:
             ``[view, 12]``, as ASTRA's ``cone_vec``. For a parallel beam the rays' direction
             stands in place of the source, as in ``parallel3d_vec``.
         """
-        detector, poses = self.detector, self.local_poses.copy()
-        if detector.curved:
-            raise ArcbeamError("Vectors describe a flat detector, and this one is curved.")
-        poses[:, posing.CENTER] += np.einsum(
-            "k,vkx->vx", (detector.u.mean(), detector.w.mean()), poses[:, posing.ACROSS :]
+        return vectors_of(
+            self.local_poses, self.detector, self.angles_deg, self.heights, self.is_parallel
         )
-        poses[:, posing.ACROSS :] *= np.array(detector.pitch)[::-1, None]
-        poses[:, : posing.ACROSS, 2] += self.heights[:, None]
-        if self.is_parallel:
-            poses[:, posing.SOURCE] = (-1, 0, 0)
-        return posing.turned(poses, np.radians(self.angles_deg)).reshape(-1, 12) + 0.0
 
     @cached_property
     def local_poses(self) -> Floats:
@@ -255,7 +251,13 @@ class Geometry:
             poses = poses.copy()
             poses[:, posing.SOURCE] = (self.radius, 0, 0)
         moves = [getattr(self, name) for name in _MOVES]
-        return posing.moved(poses, self.detector, self.center_shifts, self.wander, *moves)
+        per_view = (self.center_shifts, self.wander, self.sample_shifts)
+        return posing.moved(poses, self.detector, *per_view, *moves)
+
+    @cached_property
+    def still(self) -> "Geometry":
+        """Without the sample's motion. Not a stable interface."""
+        return self if self.sample_shifts is None else replace(self, sample_shifts=None)
 
     def __len__(self) -> int:
         return len(self.angles_deg)
@@ -266,7 +268,9 @@ class Geometry:
         return replace(self, **{name: a[kept] for name, a in arrays.items() if a is not None})
 
     def __dask_tokenize__(self) -> tuple[object, ...]:
-        arrays = (getattr(self, name) for name in _PER_VIEW)
+        arrays = [getattr(self, name) for name in _PER_VIEW]
+        if self.sample_shifts is None:  # as an unfinished export of an earlier release has it
+            arrays.pop()
         fixed: tuple[object, ...] = (
             self.source_to_axis,
             self.source_to_detector,

@@ -85,7 +85,7 @@ def _facing(geometry: Geometry) -> Facing:
 
 
 def facing(geometry: Geometry) -> Facing:
-    upright, maps = _facing(geometry)
+    upright, maps = _facing(geometry.still)
     if geometry.angles_assumed:  # which equal geometries need not share
         upright = replace(upright, angles_assumed=True)
     return Facing(upright, maps)

@@ -28,6 +28,7 @@ def moved(
     detector: Detector,
     center_shifts: Floats | None,
     wander: Floats | None,
+    sample_shifts: Floats | None,
     source_offset: float,
     stage_offset: float,
     axis_tilt_deg: float,
@@ -48,6 +49,8 @@ def moved(
     result[:, :ACROSS, 1] -= stage_offset
     if wander is not None:
         result[:, :ACROSS, ::2] += wander[:, None]
+    if sample_shifts is not None:
+        result[:, :ACROSS] -= sample_shifts[:, None, ::-1]
     result[..., 0], result[..., 2] = _toward(result[..., 0], result[..., 2], -axis_tilt_deg)
     return result
 

@@ -77,3 +77,15 @@ def projection_matrices(geometry: Geometry) -> Floats:
     left = to_pixels @ np.linalg.inv(rays_to_pixels(poses))
     source = poses[:, SOURCE] + np.outer(geometry.heights, (0, 0, 1))
     return np.concatenate([left, -left @ source[..., None]], axis=2)
+
+
+def maps_between(one: Geometry, other: Geometry) -> Floats:
+    """``[view, 3, 3]``, from the one's ``(row, column, 1)`` to the other's, up to scale.
+
+    Both see the same point there, at the depth of the axis. Their detectors must be flat.
+    """
+    aims, views = aims_of(one), len(one)
+    last = np.broadcast_to([[0.0, 0, 1]], (views, 1, 3))
+    points = aims.to_ray @ np.concatenate([aims.to_detector, last], axis=1) / one.magnification
+    points[:, :, 2] += source_positions(one)
+    return projection_matrices(other) @ np.concatenate([points[:, ::-1], last], axis=1)

@@ -69,6 +69,26 @@ def fit_poses(vectors: ArrayLike, shape: ArrayLike, parallel: bool | None) -> Fi
     return Fitted(radius, distance, detector, np.degrees(angles), source_z, poses)
 
 
+def vectors_of(
+    poses: Floats, detector: Detector, angles_deg: Floats, heights: Floats, parallel: bool
+) -> Floats:
+    """The other way: ``[view, 12]`` from the poses."""
+    if detector.curved:
+        raise ArcbeamError("Vectors describe a flat detector, and this one is curved.")
+    poses = poses.copy()
+    rays = poses[:, CENTER] - poses[:, SOURCE]
+    poses[:, CENTER] += np.einsum(
+        "k,vkx->vx", (detector.u.mean(), detector.w.mean()), poses[:, ACROSS:]
+    )
+    poses[:, ACROSS:] *= np.array(detector.pitch)[::-1, None]
+    poses[:, :ACROSS, 2] += heights[:, None]
+    if parallel:
+        rays[:, 1] = 0
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        poses[:, SOURCE] = np.where(np.abs(rays) < _ROUNDING**2, 0, rays)
+    return turned(poses, np.radians(angles_deg)).reshape(-1, 12) + 0.0
+
+
 def are_directions(vectors: Floats, columns: int) -> bool:
     """Whether the first three numbers are a parallel beam's rays, and no source 1 mm away."""
     first, middle, across, _ = np.moveaxis(vectors.reshape(-1, 4, 3), 1, 0)

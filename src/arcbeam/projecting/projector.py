@@ -65,8 +65,8 @@ class Projector:
         detector = geometry.detector
         # A ray that climbs more than a slice per step would skip voxels on the fast way.
         climb = np.abs(detector.w).max() / geometry.distance * np.hypot(*spacing[1:])
-        is_upright = not (detector.tilt_deg or geometry.is_posed) and geometry.center_shifts is None
-        if is_upright and climb <= spacing[0]:
+        is_steady = geometry.center_shifts is None and geometry.sample_shifts is None
+        if is_steady and not (detector.tilt_deg or geometry.is_posed) and climb <= spacing[0]:
             out = new_columns(len(views), geometry.shape[2], self.count)
             self.fill(out, volume, *self.paths(views))
             return from_columns(out, geometry.shape[2], 0, self.count)

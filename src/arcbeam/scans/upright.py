@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from arcbeam.geometry import Geometry
 from arcbeam.geometry.facing import facing
 from arcbeam.geometry.orbit import Floats
+from arcbeam.geometry.rays import maps_between, source_positions
 from arcbeam.kernels.warping import warp
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
@@ -17,9 +19,20 @@ from arcbeam.scans.stack import Block, Derived, Stack, Views
 _UNMOVED = 1e-4
 
 
-def upright(scan: Scan) -> Scan:
-    """A scan that no upright detector could have taken is returned as it is."""
+def upright(scan: Scan, may_wander: bool = True) -> Scan:
+    """A scan that no upright detector could have taken is returned as it is.
+
+    To a sample that moves, the source seems to wander. Where it may not, the images are moved and
+    scaled instead, which is right in the plane of the axis and nearly so before and behind it.
+    """
     geometry = scan.geometry
+    if geometry.sample_shifts is not None:
+        target = upright(Scan(scan.stack, geometry.still)).geometry
+        if target.is_posed:
+            return scan
+        target = _following(target, geometry) if may_wander else target
+        moves = maps_between(target, geometry)
+        return Scan(_resampled(scan.stack, moves, target.detector.shape), target)
     if geometry.is_posed:
         target, maps = facing(geometry)
         if maps is None:
@@ -37,6 +50,19 @@ def upright(scan: Scan) -> Scan:
     level = replace(detector, center=tuple(center), tilt_deg=0.0)
     target = replace(geometry, detector=level, center_shifts=None)
     return Scan(_resampled(scan.stack, maps, detector.shape), target)
+
+
+def _following(level: Geometry, moving: Geometry) -> Geometry:
+    """The upright geometry `level`, with its source where that of `moving` is."""
+    z, y, x = source_positions(moving).T
+    ahead = np.degrees(np.angle((x + 1j * y) * np.exp(-1j * np.radians(level.angles_deg))))
+    heights = level.heights + (level.orbit.feed or 0) * ahead / 360
+    return replace(
+        level,
+        angles_deg=level.angles_deg + ahead,
+        source_z=None if level.source_z is None else heights,
+        wander=np.stack([np.hypot(x, y) - level.radius, z - heights], axis=1),
+    )
 
 
 def _resampled(stack: Stack, maps: Floats, shape: tuple[int, int]) -> Stack:

@@ -19,7 +19,7 @@ from arcbeam.fitting.axis.searching import (
 )
 from arcbeam.fitting.axis.subject import Subject
 from arcbeam.fitting.comparing import STANDARD_ERRORS
-from arcbeam.fitting.misfit import overhangs
+from arcbeam.fitting.modelling import overhangs
 from arcbeam.fitting.shrinking import rows_about
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats

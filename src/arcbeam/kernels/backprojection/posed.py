@@ -1,13 +1,28 @@
-"""Backprojection through any projection matrices, a voxel at a time."""
+"""Backprojection through any projection matrices, with vectors across a tile."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.vectors.simd import LANES, kernel
+from arcbeam.kernels.vectors.points import POINT_NOTES, bilinear, neighbours, note_points
+from arcbeam.kernels.vectors.simd import (
+    LANES,
+    advance,
+    clip,
+    if_less,
+    kernel,
+    load,
+    pointer,
+    splat,
+    store,
+    truncate,
+)
 
 Floats = NDArray[np.float32]
+
+#: The vectors noted for a view, after those of `note_points`.
+_ACROSS, _DOWN, _VIEW_NOTES = range(POINT_NOTES, POINT_NOTES + 3)
 
 
 @kernel
@@ -21,26 +36,37 @@ def backproject_posed(
     columns: int,
 ) -> None:
     """Add to tile sums. The data have a row and a column of zeros before them and after."""
-    one = np.float32(1)
+    _, width, stride = data.shape
+    notes, totals = (
+        np.empty((len(data), _VIEW_NOTES, LANES), np.float32),
+        np.empty(LANES, np.float32),
+    )
     for tile in range(len(points)):
-        for v in range(len(data)):
-            m, image = matrices[v], data[v]
+        here = advance(pointer(points), tile * points.shape[1] * LANES)
+        x, y = load(here, 0), load(here, LANES)
+        for k in range(len(z)):
+            # Two short loops overlap better than one whose loads wait for a division.
+            for v in range(len(data)):
+                m, note = matrices[v], advance(pointer(notes), v * _VIEW_NOTES * LANES)
+                up = x * m[0, 0] + y * m[0, 1] + (m[0, 2] * z[k] + m[0, 3])
+                across = x * m[1, 0] + y * m[1, 1] + (m[1, 2] * z[k] + m[1, 3])
+                near = splat(1) / (x * m[2, 0] + y * m[2, 1] + (m[2, 2] * z[k] + m[2, 3]))
+                row = clip(up * near + 1, 0, rows + 1)
+                column = if_less(0, near, clip(across * near + 1, 0, columns + 1), 0)
+                note_points(note, column, row, stride)
+                store(note, _ACROSS * LANES, column - truncate(column))
+                store(note, _DOWN * LANES, row - truncate(row))
+            total = splat(0)
+            for v in range(len(data)):
+                note = advance(pointer(notes), v * _VIEW_NOTES * LANES)
+                around = neighbours(
+                    1, advance(pointer(data), v * width * stride), stride, note, width
+                )
+                right = load(note, _ACROSS * LANES)
+                total += bilinear(around, splat(1) - right, right, load(note, _DOWN * LANES))
+            store(pointer(totals), 0, total)
             for pixel in range(LANES):
-                x, y = points[tile, 0, pixel], points[tile, 1, pixel]
-                up = m[0, 0] * x + m[0, 1] * y + m[0, 3]
-                across = m[1, 0] * x + m[1, 1] * y + m[1, 3]
-                ahead = m[2, 0] * x + m[2, 1] * y + m[2, 3]
-                for k in range(len(z)):
-                    near = one / (ahead + m[2, 2] * z[k])
-                    row = (up + m[0, 2] * z[k]) * near + one
-                    column = (across + m[1, 2] * z[k]) * near + one
-                    if not (near > 0 and 0 < row < rows + 1 and 0 < column < columns + 1):
-                        continue
-                    i, j = np.uintp(row), np.uintp(column)
-                    p, q, i1, j1 = row - i, column - j, i + np.uintp(1), j + np.uintp(1)
-                    left = image[j, i] + p * (image[j, i1] - image[j, i])
-                    right = image[j1, i] + p * (image[j1, i1] - image[j1, i])
-                    if len(z) <= THIN:
-                        sums[tile, k, pixel] += left + q * (right - left)
-                    else:
-                        sums[tile, pixel, k] += left + q * (right - left)
+                if len(z) <= THIN:
+                    sums[tile, k, pixel] += totals[pixel]
+                else:
+                    sums[tile, pixel, k] += totals[pixel]

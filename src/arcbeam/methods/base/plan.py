@@ -78,7 +78,8 @@ class Plan(ABC):
         self.given = scan = scan.afresh()
         self.inputs = scan.stack.inputs
         self._check_poses()
-        self.scan = scan if self.needs_own_poses else upright(scan)
+        may_wander = self.serves_wander or self.serves_any_poses
+        self.scan = scan if self.needs_own_poses else upright(scan, may_wander)
         self.geometry = self.scan.geometry
         self.orbit = self.geometry.orbit
         self.token = tokenize(self.recipe, scan.stack.name)

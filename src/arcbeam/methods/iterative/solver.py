@@ -50,10 +50,15 @@ def solver_bytes(geometry: Geometry, grid: Grid, tv: float) -> int:
 
 
 class Solver:
-    """Fits a volume to projections from an upright detector. The grid must hold the object."""
+    """Fits a volume to projections from an upright detector. The grid must hold the object.
 
-    def __init__(self, projections: Block, geometry: Geometry, grid: Grid) -> None:
-        self.geometry, self.grid = geometry, grid
+    `usable` is 1 for the rays that count and 0 for the others. None takes all.
+    """
+
+    def __init__(
+        self, projections: Block, geometry: Geometry, grid: Grid, usable: Block | None = None
+    ) -> None:
+        self.geometry, self.grid, self.usable = geometry, grid, usable
         views, rows, _ = geometry.shape
         subsets = int(np.clip(views // _LEAST_SUBSET_VIEWS, 1, _MOST_SUBSETS))
         self.threads = int(
@@ -138,6 +143,8 @@ class Solver:
             length = self._project(ones, index)
             hits = (length > _LEAST_RAY_VOXELS * self.grid.spacing[2]).astype(np.float32)
             hits[:, :, 0] = hits[:, :, rows + 1 :] = 0
+            if self.usable is not None:
+                hits *= to_columns(self.usable[subset], 1, rows + 2)
             lengths.append(floats(hits / np.maximum(length, 1e-30)))
             self._backproject(hits, subset)
             np.maximum(seen, self.sums, out=seen)

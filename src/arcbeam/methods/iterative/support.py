@@ -8,11 +8,8 @@ import numpy as np
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, fan_sides
 from arcbeam.geometry.rays import (
-    aims_of,
-    ray_directions,
     row_heights,
     source_paths,
-    source_positions,
 )
 
 #: The model stays within this share of the orbit's radius, clear of the source.
@@ -37,19 +34,6 @@ def enclosing(grid: Grid, geometry: Geometry, radius: float) -> tuple[Grid, tupl
     bounds = np.array([crossed_heights(geometry, radius), (-radius, radius), (-radius, radius)])
     is_flat = geometry.detector.shape[0] == 1 and geometry.orbit.planar
     return _grown(grid, bounds, is_flat)
-
-
-def enclosing_corners(grid: Grid, geometry: Geometry, radius: float) -> Grid:
-    """With slices added for the rays to the corners of a detector that is tilted or shifted."""
-    aims, sources = aims_of(geometry), source_positions(geometry)
-    rows, columns = (np.linspace(0, size - 1, 3) for size in geometry.detector.shape)
-    heights = []
-    for view, (z, *across) in enumerate(sources):
-        up, *level = ray_directions(aims, view, rows, columns)
-        depths = np.hypot(*across) + np.array([-radius, radius])
-        heights.append(z + np.outer(up / np.hypot(*level), depths))
-    bounds = np.array([(np.min(heights), np.max(heights)), grid.y[[0, -1]], grid.x[[0, -1]]])
-    return _grown(grid, bounds, is_flat=False)[0]
 
 
 def enclosing_field(grid: Grid, geometry: Geometry) -> tuple[Grid, tuple[slice, ...]]:

@@ -1,0 +1,46 @@
+"""A path of motion: for each view, how far things have moved, in pixels of the detector.
+
+Two numbers, along the rows' and the columns' index, shift the whole image. Three move the sample
+itself: along the axis, sideways, and toward the source. In a cone beam, its near side then moves
+farther than its far side.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry.acquisition import Geometry
+from arcbeam.geometry.arguments import finite_array
+from arcbeam.geometry.orbit import Floats
+
+DIRECTIONS = ("along the axis", "sideways", "toward the source")
+
+
+def pixel_sizes(geometry: Geometry) -> Floats:
+    """In mm at the axis, for each of the `DIRECTIONS`."""
+    return np.array(geometry.detector.pitch)[[0, 1, 1]] / geometry.magnification
+
+
+def has_depth(geometry: Geometry) -> bool:
+    """Whether the sample's motion can be told from a shift of the image, and be put right so."""
+    return not (geometry.is_parallel or geometry.detector.curved)
+
+
+def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
+    """With the path added to any shifts that it has."""
+    moves = finite_array("The path of motion", path)
+    if moves.shape not in ((len(geometry), 2), (len(geometry), 3)):
+        raise ArcbeamError(
+            f"The path of motion has shape {moves.shape}, but each of the {len(geometry)} views "
+            "needs two or three numbers. If it is another scan's, leave out motion_file and "
+            "motion_path, and set motion."
+        )
+    if not moves.any():
+        return geometry
+    if moves.shape[1] == 3 and has_depth(geometry):
+        given = 0 if geometry.sample_shifts is None else geometry.sample_shifts
+        return replace(geometry, sample_shifts=given + moves * pixel_sizes(geometry))
+    given = 0 if geometry.center_shifts is None else geometry.center_shifts
+    return replace(geometry, center_shifts=given + moves[:, :2])
