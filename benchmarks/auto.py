@@ -8,11 +8,13 @@ RMS within the object over its mean, in the middle five slices.
 
 A clean scan has noise alone, and is held against the same counts with the true settings. A faulty
 one is held against the fault-free scan. Its noise is taken off the error, as no setting mends that.
+One that moved is first shifted to fit, as no data tell where it stood.
 """
 
 import sys
 import tempfile
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +22,7 @@ from typing import Any, NamedTuple
 import awkward
 import numpy as np
 import tifffile
-from scipy import ndimage
+from scipy import ndimage, optimize
 
 import arcbeam as ab
 from arcbeam.simulation.faults import Faults
@@ -89,6 +91,13 @@ def image_of(scan: ab.Scan, method: str, grid: ab.Grid = GRID) -> np.ndarray:
     return ndimage.gaussian_filter(ab.reconstruct(scan, method, grid).compute(), 1)
 
 
+def shifted_to_fit(image: np.ndarray, error: Callable[[np.ndarray], float]) -> np.ndarray:
+    def moved(by: np.ndarray) -> np.ndarray:
+        return ndimage.shift(image, (0, *by), mode="nearest")
+
+    return moved(optimize.minimize(lambda by: error(moved(by)), [0, 0], method="Powell").x)
+
+
 def trial(seed: int, faulty: bool) -> Trial:
     random, names = np.random.default_rng(seed), list(awkward.OBJECTS)
     name = names[seed % len(names)]
@@ -112,6 +121,8 @@ def trial(seed: int, faulty: bool) -> Trial:
     def off(one: np.ndarray, other: np.ndarray) -> float:
         return float(np.sqrt(np.mean((one - other)[inside] ** 2)) / truth[inside].mean())
 
+    if "motion" in odd:
+        image = shifted_to_fit(image, lambda moved: off(moved, truth))
     error = off(image, plain)
     if faulty:
         error = max(off(image, truth) ** 2 - off(plain, truth) ** 2, 0) ** 0.5
@@ -125,7 +136,8 @@ def main(kind: str, first: int = 0, count: int = 48) -> None:
         trials.append(one := trial(seed, kind == "faulty"))
         print(f"{seed:4} {one.error:6.1%}  {', '.join(one.about)}", flush=True)
         if one.error >= limit or one.warnings:
-            print(f"{'':14}{one.advice.keys}")
+            keys = {key: value for key, value in one.advice.keys.items() if key != "motion_path"}
+            print(f"{'':14}{keys}")
             for line in (*one.advice.offers, *one.warnings):
                 print(f"{'':12}! {str(line)[:150]}")
     missed = [one for one in trials if one.error >= limit]

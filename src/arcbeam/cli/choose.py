@@ -1,6 +1,7 @@
 """``arcbeam auto`` and ``arcbeam align``: settings from the data."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,12 @@ def register(commands: shared.Commands) -> None:
     shared.add_scan(parser)
     shared.add_saving(parser)
     add = parser.add_argument
+    add(
+        "--also",
+        default="",
+        metavar="KEYS",
+        help="fit these too: feed_per_turn, axis_tilt_deg, slant_deg, nod_deg",
+    )
     add("--sweep", type=Path, metavar="OUT", help="also write one slice for each of 17 centers")
     add("--sweep-step", type=float, default=0.5, metavar="PIXELS", help="the default is 0.5")
     add("--overwrite", action="store_true", help="replace the sweep's OUT if it exists")
@@ -69,11 +76,12 @@ def align(given: Namespace) -> None:
         Target(given.sweep, given.overwrite, dataset.inputs).check()
     shared.say_source(dataset)
     try:
-        dataset = aligned(dataset)
+        dataset = aligned(dataset, given.also.replace(",", " ").split())
     except ArcbeamError as error:
         if not given.sweep or settings_path is not None:
             raise
         shared.say_warning(str(error))  # a sweep is for just such scans
+    dataset = followed(dataset)
     if given.sweep:
         _write_sweep(dataset, given)
     if settings_path is not None:
@@ -81,10 +89,21 @@ def align(given: Namespace) -> None:
     shared.save_settings_to(settings_path, dataset)
 
 
-def aligned(dataset: "Dataset") -> "Dataset":
+def aligned(dataset: "Dataset", also: Sequence[str] = ()) -> "Dataset":
     with shared.progress_bar() as progress:
-        dataset, found = dataset.aligned(progress)
+        dataset, found = dataset.aligned(progress, also)
     print(found.in_words())
+    return dataset
+
+
+def followed(dataset: "Dataset") -> "Dataset":
+    """With the path of motion found, if one is asked for."""
+    from arcbeam.workflow import motion
+
+    with shared.progress_bar() as progress:
+        dataset, found = motion.followed(dataset, progress)
+    if found is not None:
+        (shared.say_warning if found.doubt else print)(found.in_words())
     return dataset
 
 

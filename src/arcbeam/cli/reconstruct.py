@@ -70,6 +70,7 @@ def reconstruct(given: Namespace) -> None:
     dataset = choose.chosen(dataset) if given.auto else dataset
     shared.say_source(dataset)
     dataset = choose.aligned(dataset) if given.align else dataset
+    dataset = choose.followed(dataset)
     plan = plan_for(dataset, given.memory)
     print(describe(dataset.trimmed.geometry, dataset.length_unit))
     print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")

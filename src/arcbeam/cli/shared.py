@@ -25,7 +25,15 @@ if TYPE_CHECKING:
 
 Commands: TypeAlias = "_SubParsersAction[Any]"
 SCAN_HELP = f"a folder, a scanner's file, a scan.toml, or sample:NAME ({', '.join(LABELS)})"
-_NOT_OPTIONS = ("options", "method", "angles_deg", "source_z", "center_shifts", "vectors")
+_NOT_OPTIONS = (
+    "options",
+    "method",
+    "angles_deg",
+    "source_z",
+    "center_shifts",
+    "vectors",
+    "motion_path",
+)
 
 
 def command(commands: Commands, name: str, run: Callable[[Namespace], None]) -> ArgumentParser:

@@ -15,9 +15,11 @@ from arcbeam.corrections.volumes import hounsfield, mask_field
 
 if TYPE_CHECKING:
     from arcbeam.fitting.alignment import Alignment, align, find_alignment
+    from arcbeam.fitting.motion.finding import Motion, find_motion, follow_motion
 
 __all__ = [
     "Alignment",
+    "Motion",
     "align",
     "beam_hardening",
     "bin_pixels",
@@ -25,7 +27,9 @@ __all__ = [
     "extend_rows",
     "find_air",
     "find_alignment",
+    "find_motion",
     "flat_field",
+    "follow_motion",
     "hounsfield",
     "mask_field",
     "mirror",
@@ -41,7 +45,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """The axis finder is public here, but lives in `fitting`, which stands on this package."""
+    """The finders are public here, but live in `fitting`, which stands on this package."""
     if name in ("Alignment", "align", "find_alignment"):
         return getattr(importlib.import_module("arcbeam.fitting.alignment"), name)
+    if name in ("Motion", "find_motion", "follow_motion"):
+        return getattr(importlib.import_module("arcbeam.fitting.motion.finding"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

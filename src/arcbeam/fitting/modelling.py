@@ -25,6 +25,9 @@ _MARGIN, _WIDE_MARGIN = 1.1, 1.6
 _OVERHANG = 0.05
 #: A corner that sticks out by less than this share of a pixel needs no room.
 _NEGLIGIBLE_PIXELS = 0.1
+#: An upright pixel counts if the detector covers this share of it. Else no ray would reach the
+#: voxels behind the detector's outermost pixels.
+_TOUCHED = 0.05
 _VIEWS_PER_TASK = 32
 
 
@@ -61,14 +64,15 @@ def solver_for(small: Scan, grid: Grid | None = None, usable: Block | None = Non
     )
     radius = support_radius(level, margin)
     grid = grid or enclosing(domain_of(level, margin), values.geometry, radius)[0]
-    measured = (inside.stack.read_all() > 0.5).astype(np.float32)
+    measured = (inside.stack.read_all() > _TOUCHED).astype(np.float32)
     return Solver(values.stack.read_all(), values.geometry, grid, measured)
 
 
 def _room_for_corners(given: Geometry, level: Geometry) -> np.ndarray:
     """The rows and columns by which a tilted or shifted detector sticks out of the upright one."""
-    if given.detector.curved:
-        return np.zeros(2, int)
+    given, level = (
+        replace(one, detector=replace(one.detector, curved=False)) for one in (given, level)
+    )
     last_row, last_column = np.array(given.detector.shape) - 1
     corners = np.array([(r, c, 1.0) for r in (0, last_row) for c in (0, last_column)]).T
     mapped = maps_between(given, level) @ corners
@@ -78,8 +82,8 @@ def _room_for_corners(given: Geometry, level: Geometry) -> np.ndarray:
     return room * (last_row > 0, 1)
 
 
-def improve(solver: Solver, passes: int) -> None:
-    for _ in solver.run(passes, nonnegative=True, tv=1.0):
+def improve(solver: Solver, passes: int, tv: float = 1.0) -> None:
+    for _ in solver.run(passes, nonnegative=True, tv=tv):
         checkpoint()
 
 

@@ -67,13 +67,15 @@ def band_of(scan: Scan, row: int, columns: int = COLUMNS) -> Scan:
 def shrunk(
     scan: Scan, columns: int = COLUMNS, views: Views | None = None, progress: Progress = silent
 ) -> Scan:
+    views = views_for(scan.geometry, columns) if views is None else views
+    return shrunk_by(scan, binning_of(scan.geometry, columns), views, progress)
+
+
+def shrunk_by(scan: Scan, binning: tuple[int, int], views: Views, progress: Progress) -> Scan:
     """Pixels that are not finite count as their neighbours do."""
-    scan = some_views(scan, views_for(scan.geometry, columns) if views is None else views)
+    scan = some_views(scan, views)
     stack = scan.stack if np.prod(scan.stack.shape) <= _MOST_MENDED else scan.stack.unmended()
-    return in_memory(
-        bin_pixels(Scan(_Finite(stack), scan.geometry), binning_of(scan.geometry, columns)),
-        progress,
-    )
+    return in_memory(bin_pixels(Scan(_Finite(stack), scan.geometry), binning), progress)
 
 
 def in_memory(scan: Scan, progress: Progress = silent, stage: str = "Reading") -> Scan:

@@ -10,6 +10,7 @@ from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.fitting.comparing import PARTS, Score
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.geometry.coverage import default_grid, in_field
+from arcbeam.geometry.paths import as_image_shifts
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.execution import computed
 from arcbeam.volumes.graph import make_plan, volume_of
@@ -24,7 +25,7 @@ _SQUARE = 8
 
 def sinogram_of(scan: Scan, row: int) -> Scan:
     """One row in memory, as if it lay in the plane of a circle."""
-    geometry, detector = scan.geometry, scan.geometry.detector
+    geometry, detector = as_image_shifts(scan.geometry), scan.geometry.detector
     lean = np.tan(np.radians(detector.tilt_deg)) * detector.pitch[0] / detector.pitch[1]
     column = geometry.axis_column + lean * (row - detector.center[0])
     shifts = None if geometry.center_shifts is None else geometry.center_shifts * (0, 1)

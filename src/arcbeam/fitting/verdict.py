@@ -19,6 +19,8 @@ from arcbeam.scans.stack import Block, Views
 _HARMLESS = 0.015
 #: A cause is named if it accounts for this share of the squares that are left.
 _ACCOUNTS_FOR = 0.3
+#: From this share on, it is worth trying whether a path of motion fits better.
+_SUGGESTS = 0.1
 #: The views' levels count if they differ by this share of the deepest shadow.
 _LEAST_LEVEL = 0.01
 #: Shifts count from this share of the detector's own pixel, and of a small scan's.
@@ -43,6 +45,7 @@ class Verdict:
     fit: Explanation
     views: Views  #: the numbers of the fit's views
     faults: tuple[str, ...]  #: sentences; none if the views agree
+    may_be_motion: bool = False  #: whether shifts of the views account for much that is left
 
     def in_words(self) -> str:
         left = f"{self.fit.score.value:.1%} of the data is left unexplained"
@@ -64,7 +67,7 @@ def verdict_on(scan: Scan, pixels: Pixels | None = None, progress: Progress = si
     progress(_STAGE, 0.9)
     judge = _Judge(fit, pixels._replace(views=pixels.views[views]), scan)
     faults = () if fit.score.value < _HARMLESS else tuple(judge.causes()) or tuple(judge.rest())
-    return Verdict(fit, pixels.views[views], faults)
+    return Verdict(fit, pixels.views[views], faults, judge.may_be_motion())
 
 
 class _Judge:
@@ -81,7 +84,21 @@ class _Judge:
             sizes + 1e-3 * sizes.mean() + 1e-30
         )
         changes = amounts - np.average(amounts, weights=sizes + 1e-30)
-        return amounts, float((changes**2 * sizes).sum() / self.squares.sum())
+        return amounts, float((changes**2 * sizes).sum() / (self.squares.sum() or np.inf))
+
+    def may_be_motion(self) -> bool:
+        """It only proposes, so less evidence will do than for naming a cause."""
+        return any(share > _SUGGESTS and is_large for _, _, share, is_large in self._shifts())
+
+    def _shifts(self) -> Iterator[tuple[int, Floats, float, bool]]:
+        """An axis, each view's shift along it, the share of squares in that, and if they count."""
+        for axis in (2, 1):
+            if (size := self.fit.data.shape[axis]) > 1:
+                shifts, share = self._along(np.gradient(self.fit.data, axis=axis))
+                yield axis, shifts, share, self._least_shift(axis) < shifts.std() < size / 4
+
+    def _least_shift(self, axis: int) -> float:
+        return max(_LEAST_SHIFT / self.binning[axis - 1], _LEAST_SMALL_SHIFT)
 
     def causes(self) -> Iterator[str]:
         """Each usual fault leaves a pattern of its own."""
@@ -94,19 +111,16 @@ class _Judge:
                 f"source drifts{cut} or frames are blank."
             )
             return
-        for axis, way in ((2, "sideways"), (1, "along the axis")):
-            if fit.model.shape[axis] < 2:
-                continue
-            shifts, share = self._along(np.gradient(fit.data, axis=axis))
+        for axis, shifts, share, is_large in self._shifts():
+            way = "sideways" if axis == 2 else "along the axis"
             factor, middle = self.binning[axis - 1], float(np.median(shifts))
-            least = max(_LEAST_SHIFT / factor, _LEAST_SMALL_SHIFT)
-            if share > _ACCOUNTS_FOR and least < shifts.std() < fit.data.shape[axis] / 4:
+            if share > _ACCOUNTS_FOR and is_large:
                 yield (
                     f"The shadows are out of place {way} by up to {np.ptp(shifts) * factor:.1f} "
                     f"pixels or more{self._which_views(shifts)}. That is motion of the sample or "
                     "the source, or else a wrong axis, angle or direction."
                 )
-            elif axis == 2 and abs(middle) > 2 * least:
+            elif axis == 2 and abs(middle) > 2 * self._least_shift(axis):
                 yield (
                     f"All shadows are out of place sideways, by {abs(middle) * factor:.1f} pixels "
                     "or more, as with a wrong center."

@@ -44,3 +44,23 @@ def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
         return replace(geometry, sample_shifts=given + moves * pixel_sizes(geometry))
     given = 0 if geometry.center_shifts is None else geometry.center_shifts
     return replace(geometry, center_shifts=given + moves[:, :2])
+
+
+def as_image_shifts(geometry: Geometry) -> Geometry:
+    """With the sample's motion as shifts of whole images, which is right at the axis."""
+    if geometry.sample_shifts is None:
+        return geometry
+    return along_path(geometry.still, (geometry.sample_shifts / pixel_sizes(geometry))[:, :2])
+
+
+def path_in_words(path: Floats) -> str:
+    spans = [
+        f"{span:.1f} {direction}"
+        for span, direction in zip(np.ptp(path, axis=0), DIRECTIONS, strict=False)
+        if span >= 0.05
+    ]
+    if not spans:
+        off = abs(path[:, 1].mean())
+        return f"All views are {off:.1f} pixels to one side, as with a wrong center."
+    what = "The sample moved" if path.shape[1] == 3 else "The image shifted"
+    return f"{what} by these pixels: {', '.join(spans)}."

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from arcbeam.geometry import Geometry
+from arcbeam.geometry.paths import pixel_sizes
 from arcbeam.geometry.vectors import are_directions
 from arcbeam.settings.keys import DISTANCE_KEYS, Settings
 
@@ -25,7 +26,7 @@ def settings_of(geometry: Geometry) -> Settings:
         return Settings().updated(
             vectors=vectors, parallel=geometry.is_parallel if needs_saying else None
         )
-    detector, heights = geometry.detector, geometry.heights
+    detector, heights, moves = geometry.detector, geometry.heights, geometry.sample_shifts
     values = angle_settings(geometry.angles_deg)
     middle, feed = float(heights.min() + heights.max()) / 2, geometry.orbit.feed
     if geometry.orbit.planar:
@@ -49,5 +50,6 @@ def settings_of(geometry: Geometry) -> Settings:
         axis_tilt_deg=geometry.axis_tilt_deg or None,
         curved=detector.curved or None,
         center_shifts=geometry.center_shifts,
+        motion_path=None if moves is None else moves / pixel_sizes(geometry),
         **values,
     )

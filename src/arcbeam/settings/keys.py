@@ -22,7 +22,12 @@ ANGLE_KEYS = ("step_deg", "angles_deg", "angles_file", "angles_in_names")
 POSE_KEYS = ("vectors", "vectors_file", "matrices_file")
 DISTANCE_KEYS = ("source_to_axis", "source_to_detector")
 #: Each group states one thing in different ways, so a later key replaces the others.
-ALTERNATIVES = (ANGLE_KEYS, ("feed_per_turn", "source_z"), POSE_KEYS)
+ALTERNATIVES = (
+    ANGLE_KEYS,
+    ("feed_per_turn", "source_z"),
+    POSE_KEYS,
+    ("motion_file", "motion_path"),
+)
 #: What poses give, and no other key can change.
 FIXED_BY_POSES = (
     *(*DISTANCE_KEYS, *ANGLE_KEYS, "start_deg", "parallel", "curved"),
@@ -33,7 +38,15 @@ ADJUSTMENTS = (
     *("center", "center_shifts", "tilt_deg", "slant_deg", "nod_deg"),
     *("source_offset", "stage_offset", "axis_tilt_deg"),
 )
-PATH_KEYS = ("source", "angles_file", "vectors_file", "matrices_file", "flat", "dark")
+PATH_KEYS = (
+    "source",
+    "angles_file",
+    "vectors_file",
+    "matrices_file",
+    "flat",
+    "dark",
+    "motion_file",
+)
 
 Axis = Literal["view", "row", "column"]
 Channel = Literal["red", "green", "blue", "luminance"]
@@ -124,6 +137,11 @@ class _Scanner(Keys):
 
 class Settings(Corrections, _Scanner):
     """None leaves a key to the scanner's files, or to its default."""
+
+    motion_file: str | None = key("corrections", "A table of the path that motion found.")
+    motion_path: tuple[tuple[float, ...], ...] | None = key(
+        "corrections", "The same in place: pixels along the axis, sideways and toward the source."
+    )
 
     views: Span | None = key("reconstruction", "Views to use: start and stop.")
     method: str | None = key("reconstruction", "The reconstruction method.")

@@ -103,6 +103,10 @@ class Corrections(Keys):
         *("Blur", "reverse direction"),
         by=("measured", "reverse_direction"),
     )
+    motion: bool | None = _step(
+        "Follow the sample from view to view, where it crept, jumped or shook.",
+        *("Blur", "follow motion"),
+    )
     crop_rows: Span | None = _step(
         "Detector rows to keep: start and stop.",
         *("Size and orientation", "keep rows", "start, stop"),

@@ -1,5 +1,6 @@
 """A scan's files and its settings, and each step from there to a volume."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,8 @@ from arcbeam.fitting.alignment import Alignment, find_alignment
 from arcbeam.fitting.hardening import estimate_hardening
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
+from arcbeam.geometry.orbit import Floats
+from arcbeam.geometry.paths import along_path
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.patterns import matching
 from arcbeam.reading.locating import locate, settings_at, settings_file
@@ -34,10 +37,12 @@ from arcbeam.workflow.correcting import corrected, in_words
 from arcbeam.workflow.geometry_from import (
     geometry_from,
     is_in_pixels,
+    keys_of,
     lacking_in,
     lists_angles,
 )
 from arcbeam.workflow.line_integrals import StoredValues
+from arcbeam.workflow.motion import lacks_path, motion_of, stated_path
 from arcbeam.workflow.orienting import oriented_images
 from arcbeam.workflow.remarks import cautions_on, notes_on
 
@@ -96,7 +101,12 @@ class Dataset:
     def inputs(self) -> frozenset[Path]:
         """Every file that the scan and its settings are read from."""
         stored, settings = self.oriented, self.settings
-        tables = (settings.angles_file, settings.vectors_file, settings.matrices_file)
+        tables = (
+            settings.angles_file,
+            settings.vectors_file,
+            settings.matrices_file,
+            settings.motion_file,
+        )
         stacks = filter(None, (stored.images, stored.flats, stored.darks))
         texts = (Path(path) for path in (self.read_from, *tables) if path)
         return frozenset(texts).union(*(stack.inputs for stack in stacks))
@@ -190,10 +200,18 @@ class Dataset:
         return self.hardening if terms == "auto" else terms
 
     @cached_property
+    def path(self) -> Floats | None:
+        """Of the motion, for each stored view."""
+        return motion_of(self).path if lacks_path(self.settings) else stated_path(self.settings)
+
+    @cached_property
     def measured(self) -> Scan:
         """Line integrals on the whole detector."""
         settings = self.settings.updated(beam_hardening=self.hardening_terms)
-        return corrected(self.values.logged(self.stored), settings, "measured")
+        scan = self.values.logged(self.stored)
+        if self.path is not None:
+            scan = Scan(scan.stack, along_path(scan.geometry, self.path))
+        return corrected(scan, settings, "measured")
 
     @cached_property
     def cropped(self) -> Scan:
@@ -250,27 +268,29 @@ class Dataset:
             corrections.hounsfield(volume, self.settings.water) if self.settings.water else volume
         )
 
-    def alignment(self, progress: Progress = silent, tilt: bool = True) -> Alignment:
+    def alignment(
+        self, progress: Progress = silent, tilt: bool = True, also: Sequence[str] = ()
+    ) -> Alignment:
         """On the whole detector, though found within any crop."""
-        # The estimate needs the axis, and the axis does not need it.
+        # These estimates need the axis, and the axis does not need them.
         plain = self.updated(beam_hardening=(1.0,))
-        found = find_alignment(plain.cropped, tilt=tilt, progress=progress)
+        plain = plain.updated(motion=False) if lacks_path(self.settings) else plain
+        found = find_alignment(plain.cropped, tilt=tilt, also=also, progress=progress)
         crops = (self.settings.crop_rows, self.settings.crop_columns)
         return found.moved(*(crop[0] if crop else 0 for crop in crops))
 
-    def aligned(self, progress: Progress = silent) -> tuple["Dataset", Alignment]:
-        found = self.alignment(progress)
-        step = {} if found.step_deg is None else {"step_deg": round(found.step_deg, 8)}
-        return self.updated(
-            center=np.round(found.center, 2),
-            tilt_deg=round(found.tilt_deg, 3),
-            reverse=(bool(self.settings.reverse) != found.reverse) or None,
-            **step,
-        ), found
+    def aligned(
+        self, progress: Progress = silent, also: Sequence[str] = ()
+    ) -> tuple["Dataset", Alignment]:
+        found = self.alignment(progress, also=also)
+        return self.updated(**keys_of(found, self.settings)), found
 
     def steps(self) -> list[str]:
         """The corrections in words."""
-        return in_words(self.settings.updated(beam_hardening=self.hardening_terms), self.air)
+        moves = self.path is not None and bool(self.path.any())
+        return in_words(
+            self.settings.updated(beam_hardening=self.hardening_terms, motion=moves), self.air
+        )
 
 
 def _here_or_in(folder: Path, source: Path) -> Path:

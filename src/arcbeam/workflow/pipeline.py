@@ -44,7 +44,12 @@ def volume_for(dataset: Dataset, plan: Plan, slab: int | None = None) -> da.Arra
 
 def recorded_settings(dataset: Dataset) -> dict[str, Any]:
     """With what was found in place of "auto"."""
-    return dataset.settings.updated(air=dataset.air, beam_hardening=dataset.hardening_terms).given()
+    found = {
+        "air": dataset.air,
+        "beam_hardening": dataset.hardening_terms,
+        "motion_path": dataset.path,
+    }
+    return dataset.settings.updated(**found).given()
 
 
 def export(

@@ -4,13 +4,18 @@ import shutil
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.tables.motion import path_as_text, read_path
 from arcbeam.reading.files.text import read_text
 from arcbeam.reading.locating import is_same_scan, locate, settings_at
 from arcbeam.reading.naming import with_files_named
 from arcbeam.runtime.filesystem import is_same_file
+from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import to_toml
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.motion import followed
 from arcbeam.writing.output.staging import OutputExistsError, Target
 
 
@@ -55,7 +60,7 @@ def save_settings(dataset: Dataset, path: Path | None = None) -> Path:
     """Update the file, keeping its comments and order. The caller has tried the settings."""
     target = settings_target(dataset, path)
     exists = target.path.is_file()
-    named = with_files_named(dataset.source, dataset.chosen)
+    named = with_files_named(dataset.source, _with_path_saved(dataset, target.given))
     text = to_toml(named, target.given.parent, read_text(target.path) if exists else "")
     newline = "\r\n" if exists and b"\r" in target.path.read_bytes() else "\n"
     with target.written() as partial_file:
@@ -63,3 +68,22 @@ def save_settings(dataset: Dataset, path: Path | None = None) -> Path:
         if exists:
             shutil.copymode(target.path, partial_file)
     return target.given
+
+
+def _with_path_saved(dataset: Dataset, file: Path) -> Settings:
+    """A path of motion goes into a table beside the settings, which then name it."""
+    chosen = followed(dataset)[0].chosen
+    if chosen.motion_path is None:
+        return chosen
+    table = file.with_name(f"{file.stem}-motion.csv")
+    with Target(table, overwrite=True, is_earlier=_is_path).written() as partial_file:
+        partial_file.write_text(path_as_text(np.array(chosen.motion_path)), encoding="utf-8")
+    return chosen.updated(motion_file=table)
+
+
+def _is_path(file: Path) -> bool:
+    try:
+        read_path(file)
+    except ArcbeamError:
+        return False
+    return True

@@ -1,6 +1,6 @@
 """The steps from no idea of the axis to a fraction of a pixel, and how sure that is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -172,9 +172,7 @@ class Finder:
 
     def hear_outlines(self) -> None:
         """Opposite rays are compared in their detail, of which a round object may have none."""
-        subject = self.subject
-        column = (self.fit.column - subject.in_full(0)) / subject.factor
-        ours = self.fit._replace(column=column)
+        subject, ours = self.subject, self._on_small(self.fit)
         for rival in self._from_outlines(ours):
             is_other = (
                 abs(rival.column - ours.column) > _OTHER_OUTLINE
@@ -204,6 +202,22 @@ class Finder:
             )
             if self.range[0] < column < self.range[1]:
                 yield fit._replace(column=column, scale=scale)
+
+    def steeper_tilt(self, tilts_deg: Sequence[float]) -> float | None:
+        """One of those beyond the reach of opposite rays, if it fits clearly better."""
+        ours = self._on_small(self.fit)
+        steep = [ours._replace(tilt_deg=tilt) for tilt in tilts_deg if abs(tilt) >= MOST_TILT_DEG]
+        best = min(steep, key=lambda one: self.misfits.coarsely(one).value)
+        if abs(ours.tilt_deg) >= MOST_TILT_DEG:
+            return best.tilt_deg
+        return (
+            best.tilt_deg
+            if self.misfits.coarsely(best).beats(self.misfits.coarsely(ours))
+            else None
+        )
+
+    def _on_small(self, fit: Fit) -> Fit:
+        return fit._replace(column=(fit.column - self.subject.in_full(0)) / self.subject.factor)
 
     def _with_tilt_decided(
         self, judge: Judge, fit: Fit, bands: Bands, reach: float

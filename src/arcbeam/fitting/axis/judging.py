@@ -16,6 +16,8 @@ from arcbeam.scans.scan import Scan
 
 #: A trial slice is binned to at most so many columns.
 _MOST_COLUMNS = 1400
+#: So many columns show a tilt of several degrees.
+_COARSE_COLUMNS = 32
 #: Another span than 180° must make the slice smoother by this share.
 _LEAST_SMOOTHING = 0.01
 #: The spans that are tried beside it, in degrees.
@@ -48,6 +50,11 @@ class Misfits:
             small = shrunk(scan if every_row else band_of(scan, self.row), views=self.views)
             self._known[key] = explain(small).score
         return self._known[key]
+
+    def coarsely(self, fit: Fit) -> Score:
+        """In every row, for gross errors."""
+        views = views_for(self.small.geometry, _COARSE_COLUMNS)
+        return explain(shrunk(as_fitted(self.small, fit), _COARSE_COLUMNS, views)).score
 
     def best(self, fits: list[Fit]) -> Fit:
         """The first, which should be the plainest, unless a later one is clearly better."""

@@ -9,6 +9,7 @@ from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
 from arcbeam.gui.logic import inspect_images
+from arcbeam.gui.logic.drawings import drawn_radius
 from arcbeam.gui.logic.inspect_images import UNEXPLAINED
 from arcbeam.gui.logic.live.lazy_image import Place
 from arcbeam.gui.panels.panel import Panel, note
@@ -17,7 +18,6 @@ from arcbeam.gui.viewer.dragging import on_click
 from arcbeam.gui.viewer.inspect_layers import CAPTIONS, RAYS, REGION, Built, InspectLayers
 from arcbeam.gui.widgets.fields import button, column, number, row, set_quietly, tick_grid
 from arcbeam.gui.widgets.plot import Plot
-from arcbeam.gui.widgets.sketch import drawn_radius
 from arcbeam.gui.widgets.verdict_view import VerdictView
 from arcbeam.methods.registry import TAPER
 from arcbeam.runtime.interrupt import Progress

@@ -4,11 +4,11 @@ import numpy as np
 from napari.layers import Layer
 
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.gui.logic.drawings import EXACT, rays_in_view
 from arcbeam.gui.logic.inspect_images import WEIGHTS, InspectImage
 from arcbeam.gui.logic.live.lazy_image import Place
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.workspace import Workspace
-from arcbeam.gui.widgets.sketch import EXACT, rays_in_view
 
 REGION, RAYS, CAPTIONS = "exact region", "source", "captions"
 #: Each image, after the name of the tick that it belongs to.

@@ -1,6 +1,6 @@
 """What has been chosen so far, and why."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from arcbeam.fitting.verdict import Verdict
@@ -15,7 +15,8 @@ class Choice(NamedTuple):
     reason: str
 
     def __str__(self) -> str:
-        return f"{', '.join(f'{k} = {_as_typed(v)}' for k, v in self.keys.items())}: {self.reason}"
+        typed = (f"{k} = {_as_typed(v)}" for k, v in self.keys.items() if k != "motion_path")
+        return f"{', '.join(typed)}: {self.reason}"
 
 
 @dataclass
@@ -25,10 +26,16 @@ class Advice:
     #: What may help, but that the data cannot tell from the object. It is not applied.
     offers: list[Choice] = field(default_factory=list)
     verdict: Verdict | None = None
+    #: What was found for a setting that was stated.
+    findings: list[str] = field(default_factory=list)
     #: What it could not tell, where that is usual and seldom matters.
     untold: list[str] = field(default_factory=list)
     #: What may leave the image wrong. These are warnings.
     doubts: list[str] = field(default_factory=list)
+
+    def copy(self) -> "Advice":
+        lists = {name: list(value) for name, value in vars(self).items() if isinstance(value, list)}
+        return replace(self, **lists)  # type: ignore[arg-type]
 
     def is_open(self, *keys: str) -> bool:
         """Whether neither the user nor the scanner's file states any of these."""
@@ -71,7 +78,7 @@ class Advice:
     def remarks(self) -> list[str]:
         """A verdict against the views is among the doubts instead."""
         agreed = [self.verdict.in_words()] if self.verdict and not self.verdict.faults else []
-        return [*(f"Not told by the data: {one}" for one in self.untold), *agreed]
+        return [*self.findings, *(f"Not told by the data: {one}" for one in self.untold), *agreed]
 
 
 def _as_typed(value: Any) -> str:

@@ -3,19 +3,24 @@
 from collections.abc import Callable
 
 from arcbeam.runtime.interrupt import Progress, silent
-from arcbeam.workflow.auto import faults, geometry, images, volume
+from arcbeam.workflow.auto import faults, geometry, images, motion, volume
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.checking import verdict_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.motion import lacks_path
 
+Step = Callable[[Advice, Trials], None]
 #: Each is decided on the data as the earlier ones leave them.
-_MEASURED: tuple[Callable[[Advice, Trials], None], ...] = (
+_BEFORE_MOTION: tuple[Step, ...] = (
     faults.confirm_views,
     faults.choose_pixels,
     faults.choose_zingers,
     faults.confirm_drift,
     geometry.check_hand,
+)
+#: These judge slices, so they are decided again if the sample turns out to have moved.
+_BY_SLICES: tuple[Step, ...] = (
     faults.choose_stripes,
     volume.choose_extension,
     volume.choose_hardening,
@@ -26,19 +31,43 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     """What the user or the scanner's file states is never changed."""
     if dataset.lacking:
         dataset.stored.geometry.require_known()
+    wants_path = lacks_path(dataset.settings)
+    dataset = dataset.updated(motion=False) if wants_path else dataset  # until the axis is known
+    advice, trials = _best_guess(dataset, progress)
+    _take(_BEFORE_MOTION, advice, trials, progress)
+    without_slices = advice.copy()
+    _conclude(advice, trials, progress)
+    without_slices.verdict = advice.verdict
+    if motion.choose_motion(without_slices, wants_path, progress) or wants_path:
+        advice = without_slices
+        advice.doubts = [doubt for doubt in advice.doubts if not geometry.is_about_axis(doubt)]
+        _conclude(advice, Trials(advice.dataset), progress)
+    else:
+        advice.offers += [offer for offer in without_slices.offers if "motion" in offer.keys]
+    if advice.verdict and advice.verdict.faults:
+        advice.doubts.append(advice.verdict.in_words())
+    return advice
+
+
+def _take(steps: tuple[Step, ...], advice: Advice, trials: Trials, progress: Progress) -> None:
+    for done, step in enumerate(steps):
+        progress("Trying corrections", done / len(steps))
+        step(advice, trials)
+
+
+def _conclude(advice: Advice, trials: Trials, progress: Progress) -> None:
+    _take(_BY_SLICES, advice, trials, progress)
+    volume.choose_method(advice)
+    advice.verdict = verdict_of(advice.dataset, progress)
+
+
+def _best_guess(dataset: Dataset, progress: Progress) -> tuple[Advice, Trials]:
     advice = _guessed(dataset, progress)
     trials = Trials(advice.dataset)
     if (is_logged := images.better_reading(advice, trials)) is not None:
         advice = _guessed(dataset, progress, is_logged)
         trials = Trials(advice.dataset)
-    for done, step in enumerate(_MEASURED):
-        progress("Trying corrections", done / len(_MEASURED))
-        step(advice, trials)
-    volume.choose_method(advice)
-    advice.verdict = verdict_of(advice.dataset, progress)
-    if advice.verdict.faults:
-        advice.doubts.append(advice.verdict.in_words())
-    return advice
+    return advice, trials
 
 
 def _guessed(dataset: Dataset, progress: Progress, is_logged: bool | None = None) -> Advice:

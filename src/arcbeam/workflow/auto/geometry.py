@@ -3,7 +3,7 @@
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.alignment import Alignment
+from arcbeam.fitting.alignment import Alignment, has_opposite_rays
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials, in_words
@@ -13,6 +13,7 @@ from arcbeam.workflow.geometry_from import gives_angles, gives_poses
 _DISAGREEING_PIXELS = 1.0
 #: A center that is found nearer than this to the middle is the middle.
 _NEGLIGIBLE_PIXELS = 0.03
+_MAY_BE_NEAR = "The axis may be near column"
 _AGREE = "the views agree best so"
 
 
@@ -20,10 +21,8 @@ def choose_axis(advice: Advice, progress: Progress) -> None:
     dataset = advice.dataset
     if gives_poses(dataset.settings):  # a calibration knows better
         return
-    if not dataset.stored.geometry.orbit.planar:
-        if advice.is_open("center"):
-            advice.untold.append("the axis of a helix, which is taken to be in the middle.")
-        return
+    if not has_opposite_rays(dataset.cropped.geometry) and not advice.is_open("center"):
+        return  # the fit takes long, and the verdict checks a stated center anyway
     try:
         found = dataset.alignment(progress, tilt=advice.is_open("tilt_deg"))
     except ArcbeamError as error:
@@ -32,13 +31,17 @@ def choose_axis(advice: Advice, progress: Progress) -> None:
         return
     if found.doubt:
         if advice.is_open("center"):
-            advice.doubts.append(
-                f"The axis may be near column {found.center[1]:.1f}. {found.doubt}"
-            )
+            advice.doubts.append(f"{_MAY_BE_NEAR} {found.center[1]:.1f}. {found.doubt}")
         if not (advice.is_open("center") and _is_worth_taking(advice, found)):
             return
     _choose_center(advice, found)
-    _choose_angles(advice, found)
+    if dataset.stored.geometry.orbit.planar:  # and else `check_hand` does
+        _choose_angles(advice, found)
+
+
+def is_about_axis(doubt: str) -> bool:
+    """Such a doubt ends when a path of motion is found, as that holds any error of the center."""
+    return doubt.startswith(_MAY_BE_NEAR)
 
 
 def _is_worth_taking(advice: Advice, found: Alignment) -> bool:

@@ -1,0 +1,1 @@
+"""The path of a sample that moved during its scan."""

@@ -1,0 +1,138 @@
+"""Find how a sample moved, and say how far and how surely."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError, warn
+from arcbeam.fitting.levels import levels_of
+from arcbeam.fitting.motion.following import Follower, Path
+from arcbeam.geometry.orbit import Floats
+from arcbeam.geometry.paths import along_path, has_depth, path_in_words
+from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.scans.scan import Scan
+
+#: Rounds on the coarser levels, on the finest, and there for shifts of the whole image.
+_ROUNDS, _FINEST_ROUNDS, _RIVAL_ROUNDS = 10, 8, 2
+#: A path is kept if it lowers the misfit by this share.
+_LEAST_GAIN = 0.08
+#: If the last round moved the image by this share of a pixel of its level, the path is in doubt.
+_RESTLESS = 0.1
+_LEAST_VIEWS, _LEAST_COLUMNS = 8, 16
+_UNSETTLED = (
+    "The path does not settle, so check the image by eye. The sample may deform, turn or be far "
+    "wider than the detector, or the geometry may be wrong."
+)
+_READING, _STAGE = "Reading for the motion", "Following the sample"
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """What `find_motion` found.
+
+    Attributes
+    ----------
+    path
+        For each view, in pixels of the detector, how far the sample had moved along the axis,
+        sideways and toward the source. With only the first two, the whole image had shifted. It
+        is all zero if no motion shows.
+    before, after
+        The misfit without the path and with it, on finer pixels than `arcbeam.misfit` has.
+    doubt
+        Why the path may be wrong, as a sentence; or empty.
+    """
+
+    path: Floats
+    before: float
+    after: float
+    doubt: str = ""
+
+    def in_words(self) -> str:
+        """How far the sample moved, and any doubt."""
+        words = "No motion shows: following the views lowers their misfit too little."
+        if self.path.any():
+            words = (
+                f"{path_in_words(self.path)} Following it lowers the misfit from "
+                f"{self.before:.1%} to {self.after:.1%}."
+            )
+        return f"{words} {self.doubt}".strip()
+
+
+def follow_motion(scan: Scan) -> Scan:
+    """The scan with the path that `find_motion` finds. It warns if that is in doubt.
+
+    Parameters
+    ----------
+    scan
+        Line integrals, in any geometry.
+
+    Returns
+    -------
+    Scan
+        The same projections, with the path in their geometry.
+    """
+    found = find_motion(scan)
+    if found.doubt:
+        warn(found.in_words())
+    return Scan(scan.stack, along_path(scan.geometry, found.path))
+
+
+def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
+    """Follow a rigid sample from view to view, with no markers. It reads the whole scan once.
+
+    Parameters
+    ----------
+    scan
+        Line integrals, in any geometry. The path is on top of any shifts that it has.
+    progress
+        Called with a stage's name and the share of it that is done. It may raise to cancel.
+
+    Returns
+    -------
+    Motion
+    """
+    geometry = scan.geometry
+    geometry.require_known()
+    if len(scan) < _LEAST_VIEWS or geometry.shape[2] < _LEAST_COLUMNS:
+        raise ArcbeamError(
+            f"Following motion takes {_LEAST_VIEWS} views and {_LEAST_COLUMNS} columns. Leave out "
+            "motion."
+        )
+    levels = levels_of(scan.afresh(), np.arange(len(scan)), progress, _READING)
+    path, solver = _unknown(len(scan), 2), None
+    for index, level in enumerate(levels):
+        follower, is_finest = Follower(level, geometry, solver), level is levels[-1]
+        # A move toward the source changes the image least, so it waits for finer pixels.
+        if has_depth(geometry) and path.moves.shape[1] == 2 and index >= len(levels) - 2:
+            path = Path(
+                *(np.hstack(both) for both in zip(path, _unknown(len(scan), 1), strict=True))
+            )
+        if is_finest:
+            path = follower.follow(path, _FINEST_ROUNDS, _part(progress, 0.25, 0.7))
+        else:
+            ends = 0.25 * np.array([index, index + 1]) / (len(levels) - 1)
+            path = follower.follow(path, _ROUNDS, _part(progress, *ends))
+        solver = follower.solver
+    progress(_STAGE, 0.7)
+    is_restless = follower.last_step > _RESTLESS
+    moves, still, after = path.moves, follower.score(0 * path.moves), follower.score(path.moves)
+    if not after.beats(still, _LEAST_GAIN):
+        return Motion(np.zeros((len(scan), 2)), still.value, after.value)
+    if moves.shape[1] == 3:
+        flat = Path(moves[:, :2], path.errors[:, :2])
+        flat = follower.follow(flat, _RIVAL_ROUNDS, _part(progress, 0.8, 0.9))
+        if not after.beats(rival := follower.score(flat.moves), 0):
+            moves, after = flat.moves, rival
+    progress(_STAGE, 1)
+    return Motion(
+        np.round(moves, 3) + 0.0, still.value, after.value, _UNSETTLED if is_restless else ""
+    )
+
+
+def _unknown(views: int, directions: int) -> Path:
+    return Path(np.zeros((views, directions)), np.full((views, directions), np.inf))
+
+
+def _part(progress: Progress, start: float, stop: float) -> Callable[[float], None]:
+    return lambda done: progress(_STAGE, start + (stop - start) * done)

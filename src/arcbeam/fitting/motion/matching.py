@@ -1,0 +1,125 @@
+"""How far each view must move to match the projection of a volume."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.orbit import Floats
+from arcbeam.geometry.paths import along_path
+from arcbeam.geometry.rays import maps_between
+from arcbeam.runtime.threads import in_threads
+from arcbeam.scans.stack import Block
+
+#: An image is cut into squares of this side, in pixels, whose errors are taken as independent.
+_PATCH = 4
+#: A direction with under this share of the best one's squared gradient is not in the image at all.
+_UNSEEN = 1e-5
+_VIEWS_PER_TASK = 64
+#: Shading is what is the same over this share of the width to each side.
+_BROAD = 0.3
+#: Detail along the axis is what differs from the mean of so many rows.
+_FINE_ROWS = 7
+
+
+class Match(NamedTuple):
+    """Both are ``[view, direction]``, in pixels of the path."""
+
+    steps: Floats
+    errors: Floats
+
+
+def flows_of(geometry: Geometry, directions: int) -> Floats:
+    """How the image moves for one pixel of the path in each direction.
+
+    They are ``[view, direction, (row, column), 3]``, and act on ``(row, column, 1)``.
+    """
+    flows = np.zeros((len(geometry), directions, 2, 3))
+    if directions == 2:
+        flows[..., 2] = np.eye(2)
+        return flows
+    corners = np.array([[0, geometry.shape[1], 0], [0, 0, geometry.shape[2]], [1, 1, 1]], float)
+    for direction, step in enumerate(np.eye(3)):
+        moved = along_path(geometry, np.tile(step, (len(geometry), 1)))
+        mapped = maps_between(geometry, moved) @ corners
+        flows[:, direction] = (mapped[:, :2] / mapped[:, 2:] - corners[:2]) @ np.linalg.inv(corners)
+    return flows
+
+
+def match(data: Block, model: Block, usable: Block, flows: Floats) -> Match:
+    """By least squares on the gradient. `usable` weighs the pixels."""
+    steady = _steady_part(data, model, usable, flows)
+
+    def work(views: slice) -> Match:
+        left = _detail(data[views] - model[views] - steady, usable)
+        changes = [_detail(one, usable) for one in _changes(model[views], flows[views])]
+        # Along the axis a long sample has shading alone, which a volume holds only roughly.
+        probes = [_fine_along_rows(_fine_along_rows(changes[0], usable), usable), *changes[1:]]
+        return _fitted(left, np.stack(changes, axis=1), np.stack(probes, axis=1))
+
+    starts = range(0, len(data), _VIEWS_PER_TASK)
+    parts = in_threads(work, (slice(start, start + _VIEWS_PER_TASK) for start in starts))
+    return Match(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _steady_part(data: Block, model: Block, usable: Block, flows: Floats) -> Block:
+    """What is left in every view alike, such as a ring's stripe, does not move with the sample.
+
+    But a shift that all views share is left in them alike too, so that is taken out again.
+    """
+    mean = model.mean(axis=0, keepdims=True)
+    steady, changes = (
+        data.mean(axis=0) - mean,
+        _changes(mean, flows.mean(axis=0, keepdims=True))[:2],
+    )
+    details = np.stack([_detail(one, usable) for one in changes], axis=1)
+    shared = _fitted(_detail(steady, usable), details, details).steps[0].astype(np.float32)
+    return np.asarray(steady - np.tensordot(shared, changes, 1))
+
+
+def _changes(images: Block, flows: Floats) -> list[Block]:
+    """What one pixel of the path adds to the images, for each direction."""
+    rows, columns = np.ogrid[: images.shape[1], : images.shape[2]]
+    place = (rows.astype(np.float32), columns.astype(np.float32), np.float32(1))
+    slopes = [np.gradient(images, axis=a) if images.shape[a] > 1 else 0 * images for a in (1, 2)]
+    terms = flows.astype(np.float32)[..., None, None]
+    changes = [np.zeros_like(images) for _ in range(flows.shape[1])]
+    for direction, change in enumerate(changes):
+        for axis, slope in enumerate(slopes):
+            change -= slope * sum(terms[:, direction, axis, k] * place[k] for k in (2, 1, 0))
+    return changes
+
+
+def _detail(images: Block, usable: Block) -> Block:
+    """Without the shading that drift, scatter, hardening and truncation leave."""
+    images = images * usable
+    side = 2 * round(_BROAD * images.shape[2]) + 1
+    broad = ndimage.uniform_filter(images, (1, side, side), mode="constant")
+    share = ndimage.uniform_filter(usable, side, mode="constant")
+    return (images - broad / np.maximum(share, 1e-6)) * usable
+
+
+def _fine_along_rows(images: Block, usable: Block) -> Block:
+    broad = ndimage.uniform_filter1d(images, _FINE_ROWS, axis=1, mode="constant")
+    share = ndimage.uniform_filter1d(usable, _FINE_ROWS, axis=0, mode="constant")
+    return np.asarray((images - broad / np.maximum(share, 1e-6)) * usable)
+
+
+def _fitted(left: Block, changes: Block, probes: Block) -> Match:
+    """The amounts of the changes that leave nothing of the probes in what is left.
+
+    `left` is ``[view, row, column]``, and the others ``[view, direction, row, column]``.
+    """
+    flat, probing = (one.reshape(*one.shape[:2], -1) for one in (changes, probes))
+    normal = (probing @ flat.transpose(0, 2, 1)).astype(float)
+    floor = _UNSEEN * np.abs(np.trace(normal, axis1=1, axis2=2)) + 1e-30
+    inverse = np.linalg.inv(normal + floor[:, None, None] * np.eye(flat.shape[1]))
+    steps = (inverse @ (probing @ left.reshape(len(left), -1, 1)))[..., 0]
+    rest = left - np.einsum("vd,vdrc->vrc", steps.astype(np.float32), changes)
+    # Each patch pulls the fit its own way, and their scatter is its error.
+    pulls = probes * rest[:, None]
+    for axis in (2, 3):
+        pulls = np.add.reduceat(pulls, np.arange(0, pulls.shape[axis], _PATCH), axis=axis)
+    moves = inverse @ pulls.reshape(*pulls.shape[:2], -1)
+    return Match(steps, np.sqrt((moves**2).sum(axis=2)))

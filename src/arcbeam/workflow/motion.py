@@ -1,0 +1,55 @@
+"""A dataset's path of motion: as it is stated, or found once and then kept in the settings."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from dask.base import tokenize
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.motion.finding import Motion, find_motion
+from arcbeam.geometry.orbit import Floats
+from arcbeam.reading.files.tables.motion import read_path
+from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.settings.keys import Settings
+
+if TYPE_CHECKING:
+    from arcbeam.workflow.dataset import Dataset
+
+_found: dict[str, Motion] = {}
+
+
+def lacks_path(settings: Settings) -> bool:
+    return bool(settings.motion) and settings.motion_file is None and settings.motion_path is None
+
+
+def stated_path(settings: Settings) -> Floats | None:
+    """A path that is given is used, unless `motion` is false."""
+    if settings.motion is False:
+        return None
+    if settings.motion_file is not None:
+        return read_path(Path(settings.motion_file))
+    if settings.motion_path is None:
+        return None
+    if len(set(map(len, settings.motion_path))) != 1:
+        raise ArcbeamError("motion_path must have as many numbers, two or three, for each view.")
+    return np.array(settings.motion_path)
+
+
+def motion_of(dataset: "Dataset", progress: Progress = silent) -> Motion:
+    """With a line for each stored view. Those that are not used lie between their neighbours."""
+    scan = dataset.updated(motion=False, beam_hardening=(1.0,), views=None).cropped
+    if (name := tokenize(scan.stack.name, scan.geometry)) not in _found:
+        _found[name] = find_motion(scan, progress=progress)
+    found, every = _found[name], np.arange(len(dataset.stored))
+    path = np.transpose([np.interp(every, dataset.views, one) for one in found.path.T])
+    return replace(found, path=np.round(path, 3))
+
+
+def followed(dataset: "Dataset", progress: Progress = silent) -> tuple["Dataset", Motion | None]:
+    """With the path in its settings, if `motion` asks for one that is still to be found."""
+    if not lacks_path(dataset.settings):
+        return dataset, None
+    found = motion_of(dataset, progress)
+    return dataset.updated(motion_path=found.path), found
