@@ -32,6 +32,8 @@ from arcbeam.scans.upright import upright
 _WIDEST_GAP = np.radians(10)
 #: A center that is less certain than so many pixels is in doubt.
 _UNCERTAIN_PIXELS = 1.0
+#: Opposite rays that match so well leave no room for a steeper tilt.
+_MATCHED = 0.02
 _STAGE = "Finding the axis"
 
 
@@ -212,21 +214,33 @@ def _by_opposite_rays(scan: Scan, tilt: bool, progress: Progress) -> Alignment:
         return _find_posed(scan, tilt, progress)
     finder = _finished_finder(scan, tilt, progress)
     found = _result(finder)
-    if not tilt or (steep := finder.steeper_tilt(TILTS_DEG)) is None:
+    is_clear = found.mismatch < _MATCHED and not found.doubt
+    if is_clear or not tilt or (steep := finder.steeper_tilt(TILTS_DEG)) is None:
         return found
     # Rays are paired within a few degrees only, so the images are turned by the rest first.
-    found = found._at(found.center, steep)
+    other = found._at(found.center, steep)
     for _ in range(2):
-        turned = with_axis(scan, found.center[1], found.tilt_deg)
+        turned = with_axis(scan, other.center[1], other.tilt_deg)
         rest = _result(_finished_finder(upright(turned), True, progress))
-        off = (rest.center[1] - found.center[1]) / np.cos(np.radians(found.tilt_deg))
-        found = rest._at((found.center[0], found.center[1] + off), found.tilt_deg + rest.tilt_deg)
-    return found
+        off = (rest.center[1] - other.center[1]) / np.cos(np.radians(other.tilt_deg))
+        other = rest._at((other.center[0], other.center[1] + off), other.tilt_deg + rest.tilt_deg)
+    if other.doubt or other.mismatch >= found.mismatch:
+        return found
+    if other.tilt_deg == steep:  # the rays found no better one, as on half a turn
+        fitted = descend(_as_found(scan, other), ["tilt_deg"], progress, is_near=True).terms
+        other = other._at(other.center, fitted["tilt_deg"].fitted)
+    return other
 
 
 def _finished_finder(scan: Scan, tilt: bool, progress: Progress) -> Finder:
     finder = Finder(Subject(scan, progress), scan.geometry, tilt, _lag(scan.geometry))
-    steps = (finder.search, finder.refine, finder.finish, finder.hear_outlines)
+    steps = (
+        finder.search,
+        finder.refine,
+        finder.finish,
+        finder.hear_outlines,
+        finder.prefer_plain_span,
+    )
     for done, step in enumerate(steps):
         progress(_STAGE, done / len(steps))
         step()

@@ -8,14 +8,12 @@ from scipy import ndimage
 
 from arcbeam.corrections.resampling import bin_pixels, crop
 from arcbeam.fitting.misfit import softened
-from arcbeam.fitting.shrinking import binning_of, rows_about, shrunk_by
+from arcbeam.fitting.shrinking import binning_of, despeckled, rows_about, shrunk_by
 from arcbeam.geometry import Geometry
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.runtime.memory import memory_limit
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Views
-from arcbeam.survey.findings import is_speckled
-from arcbeam.survey.sampling import median_of_five
 from arcbeam.survey.survey import survey_of
 
 #: The finest copy has at most so many columns. One row is cheap enough for more.
@@ -43,13 +41,12 @@ def levels_of(
 ) -> list[Level]:
     """Each has twice the columns of the one before. With `may_cut`, the finer ones are bands."""
     survey, (down, across) = survey_of(scan.stack), _finest_binning(scan.geometry, len(views))
+    scan = despeckled(scan) if across < _FINE_BINNING else scan  # wider bins dilute single pixels
     finest = shrunk_by(scan, (down, across), views, lambda _, done: progress(stage, done))
     values, geometry = finest.stack.read_all(), finest.geometry
     if geometry.shape[1] == 1:  # the methods take one row as level with the source
         detector = replace(geometry.detector, center=(0, geometry.detector.center[1]))
         geometry = replace(geometry, detector=detector)
-    if is_speckled(survey) and across < 4:  # wider bins dilute single pixels enough
-        values = median_of_five(values)
     nearest = np.abs(survey.rows - np.arange(scan.geometry.shape[1])[:, None]).argmin(axis=1)
     lit = _all_of(survey.lit[nearest], down, across)
     if lit.any() and not lit.all():  # so that an aperture's edge is not blurred into the rest

@@ -82,8 +82,8 @@ def _room_for_corners(given: Geometry, level: Geometry) -> np.ndarray:
     return room * (last_row > 0, 1)
 
 
-def improve(solver: Solver, passes: int, tv: float = 1.0) -> None:
-    for _ in solver.run(passes, nonnegative=True, tv=tv):
+def improve(solver: Solver, passes: int) -> None:
+    for _ in solver.run(passes, nonnegative=True, tv=1.0):
         checkpoint()
 
 

@@ -10,7 +10,8 @@ from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block, Derived, Views
-from arcbeam.survey.sampling import spread
+from arcbeam.survey.findings import is_speckled
+from arcbeam.survey.sampling import median_of_five, spread
 from arcbeam.survey.survey import survey_of
 
 #: A small scan has about so many columns, and at most so many rows and views.
@@ -90,6 +91,17 @@ def in_memory(scan: Scan, progress: Progress = silent, stage: str = "Reading") -
     for done in in_threads(read, np.split(np.arange(len(scan)), range(step, len(scan), step))):
         progress(stage, done / len(scan))
     return Scan(PrivateArray(values), scan.geometry)
+
+
+def despeckled(scan: Scan) -> Scan:
+    """If it needs that. The logarithm of a few dead pixels would outweigh all else."""
+    is_needed = is_speckled(survey_of(scan.stack))
+    return Scan(_Despeckled(scan.stack), scan.geometry) if is_needed else scan
+
+
+class _Despeckled(Derived):
+    def read(self, views: Views, rows: slice) -> Block:
+        return median_of_five(self.source.read(views, rows))
 
 
 class _Finite(Derived):

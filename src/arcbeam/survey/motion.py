@@ -8,7 +8,7 @@ from arcbeam.survey.sampling import binned, noise_of
 from arcbeam.survey.survey import Survey
 
 #: Fewer rows than this do not show which way things move.
-_LEAST_ROWS = 16
+LEAST_ROWS = 16
 #: Sums along one direction must vary so many times more than along the other.
 _CLEARLY = 3.0
 #: Motion counts if it is this share of the object's deepest shadow.
@@ -30,7 +30,7 @@ def axis_in_images(survey: Survey) -> str | None:
 
     Matter keeps its height as it turns, so the sum across the axis is the same in every view.
     """
-    if not survey.whole or min(survey.smooth.shape[1:]) < _LEAST_ROWS or not survey.has_object:
+    if not survey.whole or min(survey.smooth.shape[1:]) < LEAST_ROWS or not survey.has_object:
         return None
     shadows = _shadows(survey)
     moving = shadows - np.median(shadows, axis=0)

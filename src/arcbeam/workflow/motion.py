@@ -39,7 +39,10 @@ def stated_path(settings: Settings) -> Floats | None:
 
 def motion_of(dataset: "Dataset", progress: Progress = silent) -> Motion:
     """With a line for each stored view. Those that are not used lie between their neighbours."""
-    scan = dataset.updated(motion=False, beam_hardening=(1.0,), views=None).cropped
+    still = dataset.updated(motion=False, views=None)
+    if still.settings.beam_hardening == "auto":  # that estimate needs the path
+        still = still.updated(beam_hardening=(1.0,))
+    scan = still.cropped
     if (name := tokenize(scan.stack.name, scan.geometry)) not in _found:
         _found[name] = find_motion(scan, progress=progress)
     found, every = _found[name], np.arange(len(dataset.stored))

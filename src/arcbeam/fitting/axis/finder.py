@@ -26,6 +26,8 @@ from arcbeam.geometry.orbit import Floats
 
 #: A span within so many degrees of a whole or half turn is tried as that turn.
 _SAME_SPAN_DEG = 5
+#: The misfit does not tell spans that are nearer than this, but opposite rays do.
+_FINE_SPAN_DEG = 2.5
 #: A span is told by the data if one that is off by this share fits clearly worse.
 _OTHER_SPAN = 0.15
 #: An axis is told if one that is off by so many of the small scan's pixels fits clearly worse.
@@ -187,11 +189,32 @@ class Finder:
                 is_clear = all(self._is_better(ours, other) for other in beside)
                 self.doubt = "" if is_clear else _NO_AXIS
 
+    def prefer_plain_span(self) -> None:
+        """A nearly round object fits any span about as well, and a whole or half turn is likely."""
+        if not self.span_is_told:
+            return
+        ours, way = self._on_small(self.fit), np.sign(self.fit.scale)
+        others = [
+            ours._replace(scale=float(way * turns))
+            for turns in (1, 0.5)
+            if abs(abs(ours.scale) - turns) * 360 > _FINE_SPAN_DEG
+        ]
+        if len(others) == 1 and not self.geometry.is_parallel:
+            return  # it is one of them already, and a cone tells the two apart
+        plain = min(others, key=lambda one: self.misfits.of(one).value)
+        is_plain_already = len(others) == 1
+        if self._is_better(plain, ours) or not (is_plain_already or self._is_better(ours, plain)):
+            self.fit = self.fit._replace(scale=plain.scale)
+            if abs(plain.scale) == 0.5:  # whose axis is placed in another way
+                self.fit, self.judge = plain, self.judge._replace(lag=self.geometry.orbit.step / 2)
+                self.finish()
+
     def _from_outlines(self, fit: Fit) -> Iterator[Fit]:
         small, row = self.subject.small, self.subject.middle_row(small=True)
         rows = slice(*rows_about(row, _OUTLINE_ROWS, small.geometry.shape[1]))
         lines = np.median(small.stack.read_all(rows), axis=1)
-        fit = fit._replace(tilt_deg=small.geometry.detector.tilt_deg)
+        if fit.mismatch > _UNRELATED:  # and so its tilt means nothing
+            fit = fit._replace(tilt_deg=small.geometry.detector.tilt_deg)
         if small.geometry.orbit.closed:
             yield fit._replace(column=mirror_axis(lines, *self.range_of_turn), scale=1.0)
         if not overhangs(lines[:, None], small.geometry):

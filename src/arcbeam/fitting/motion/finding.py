@@ -16,7 +16,7 @@ from arcbeam.scans.scan import Scan
 #: Rounds on the coarser levels, on the finest, and there for shifts of the whole image.
 _ROUNDS, _FINEST_ROUNDS, _RIVAL_ROUNDS = 10, 8, 2
 #: A path is kept if it lowers the misfit by this share.
-_LEAST_GAIN = 0.08
+_LEAST_GAIN = 0.03
 #: If the last round moved the image by this share of a pixel of its level, the path is in doubt.
 _RESTLESS = 0.1
 _LEAST_VIEWS, _LEAST_COLUMNS = 8, 16

@@ -25,10 +25,8 @@ _FURTHER_PASSES = 2
 _LONGEST_STEP = 2.0
 #: A volume takes up part of a slow creep, so this share of each small step is taken again.
 _MOMENTUM, _SMALL_STEP = 0.8, 0.1
-#: A path has settled when a round moves the image by under this share of a level's pixel.
-_SETTLED = 0.004
-#: Less than the misfit has, as smoothing rounds off the faint detail that places a long sample.
-_TV = 0.2
+#: A path has settled when a round moves the image by under this share of the scan's own pixel.
+_SETTLED = 0.012
 
 
 class Path(NamedTuple):
@@ -57,7 +55,7 @@ class Follower:
         )
         if start is not None:
             solver.start_from(start)
-        improve(solver, passes, _TV)
+        improve(solver, passes)
         return solver
 
     def follow(self, path: Path, rounds: int, report: Callable[[float], None]) -> Path:
@@ -83,7 +81,7 @@ class Follower:
             before, moves = moves, self._steadied(moves + stride, errors)
             stride = (moves - before) * is_small
             self.last_step = float(np.sqrt(np.mean(((moves - before) / pixels * reach) ** 2)))
-            if self.last_step < _SETTLED:
+            if self.last_step * self.pixels[1] < _SETTLED:
                 break
         return Path(moves, errors)
 

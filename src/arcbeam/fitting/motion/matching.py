@@ -56,11 +56,19 @@ def match(data: Block, model: Block, usable: Block, flows: Floats) -> Match:
         changes = [_detail(one, usable) for one in _changes(model[views], flows[views])]
         # Along the axis a long sample has shading alone, which a volume holds only roughly.
         probes = [_fine_along_rows(_fine_along_rows(changes[0], usable), usable), *changes[1:]]
-        return _fitted(left, np.stack(changes, axis=1), np.stack(probes, axis=1))
+        # Hardening deepens some views less than others, which would pass for a change of size.
+        depths = [_detail(model[views] ** power, usable) for power in (1, 2)]
+        depths = [one * _size(changes[1]) / _size(one) for one in depths]
+        found = _fitted(left, np.stack(changes + depths, axis=1), np.stack(probes + depths, axis=1))
+        return Match(*(one[:, : len(changes)] for one in found))
 
     starts = range(0, len(data), _VIEWS_PER_TASK)
     parts = in_threads(work, (slice(start, start + _VIEWS_PER_TASK) for start in starts))
     return Match(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _size(images: Block) -> Block:
+    return np.asarray(np.sqrt(np.mean(images**2, axis=(1, 2), keepdims=True)) + np.float32(1e-12))
 
 
 def _steady_part(data: Block, model: Block, usable: Block, flows: Floats) -> Block:

@@ -14,7 +14,7 @@ from arcbeam.geometry.rays import projection_matrices
 _JUMP = 4
 #: The errors are understated by up to this factor, as the volume has errors of its own.
 _DOUBT = 1.5
-#: Neighbouring views share the volume's errors, so averaging lowers an error only to this share.
+#: Neighbouring views share the volume's errors, so a path must exceed this share of them.
 _SHARED = 0.5
 
 
@@ -29,9 +29,12 @@ def without_noise(values: Floats, errors: Floats) -> Floats:
     while width < 2 * len(values):
         coarser = _mean_of(values * weights, width) / _mean_of(weights, width)
         local = variances if width == 1 else 1 / _mean_of(1 / variances, width / 2)
-        kept += _believed(finer - coarser, local * max(1 / width, _SHARED**2))
+        kept += _believed(finer - coarser, local / width)
         finer, width = coarser, 2 * width
-    return kept + _believed(finer, np.full(len(values), np.median(variances) * _SHARED**2))
+    kept += finer
+    shared = np.median(variances) * _SHARED**2
+    is_real = np.mean(kept**2) > shared or (kept**2 > _JUMP**2 * variances).any()
+    return kept if is_real else 0 * kept
 
 
 def _mean_of(values: Floats, width: float) -> Floats:

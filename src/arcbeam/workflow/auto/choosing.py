@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from arcbeam.fitting.comparing import LEAST_GAIN
 from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.workflow.auto import faults, geometry, images, motion, volume
 from arcbeam.workflow.auto.advice import Advice
@@ -10,6 +11,8 @@ from arcbeam.workflow.checking import verdict_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.motion import lacks_path
 
+#: Images are turned though the axis is then in doubt, if that takes this share off the misfit.
+_DESPITE_DOUBT = 2 / 3
 Step = Callable[[Advice, Trials], None]
 #: Each is decided on the data as the earlier ones leave them.
 _BEFORE_MOTION: tuple[Step, ...] = (
@@ -37,8 +40,7 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     _take(_BEFORE_MOTION, advice, trials, progress)
     without_slices = advice.copy()
     _conclude(advice, trials, progress)
-    without_slices.verdict = advice.verdict
-    if motion.choose_motion(without_slices, wants_path, progress) or wants_path:
+    if motion.choose_motion(without_slices, advice, wants_path, progress) or wants_path:
         advice = without_slices
         advice.doubts = [doubt for doubt in advice.doubts if not geometry.is_about_axis(doubt)]
         _conclude(advice, Trials(advice.dataset), progress)
@@ -62,15 +64,23 @@ def _conclude(advice: Advice, trials: Trials, progress: Progress) -> None:
 
 
 def _best_guess(dataset: Dataset, progress: Progress) -> tuple[Advice, Trials]:
-    advice = _guessed(dataset, progress)
+    advice, lies_across = _guessed(dataset, progress), False
     trials = Trials(advice.dataset)
+    if images.may_lie_across(advice):
+        turned = _guessed(dataset, progress, lies_across=True)
+        its = Trials(turned.dataset)
+        gain = _DESPITE_DOUBT if turned.doubts else LEAST_GAIN
+        if its.misfit(turned.dataset).beats(trials.misfit(advice.dataset), gain):
+            advice, trials, lies_across = turned, its, True
     if (is_logged := images.better_reading(advice, trials)) is not None:
-        advice = _guessed(dataset, progress, is_logged)
+        advice = _guessed(dataset, progress, is_logged, lies_across)
         trials = Trials(advice.dataset)
     return advice, trials
 
 
-def _guessed(dataset: Dataset, progress: Progress, is_logged: bool | None = None) -> Advice:
+def _guessed(
+    dataset: Dataset, progress: Progress, is_logged: bool | None = None, lies_across: bool = False
+) -> Advice:
     """The axis, and on trust whatever would keep it from being found."""
     progress("Surveying", 0)
     advice = Advice(dataset)
@@ -78,6 +88,8 @@ def _guessed(dataset: Dataset, progress: Progress, is_logged: bool | None = None
     if is_guessed and dataset.settings.parallel and dataset.chosen.parallel is None:
         advice.confirm("the file gives no source distance", parallel=True)
     images.choose_byte_order(advice)
+    if lies_across:
+        advice.choose("a volume explains the views better so", rotation_axis="horizontal")
     images.choose_orientation(advice)
     images.choose_levels(advice, is_logged)
     images.choose_crop(advice)

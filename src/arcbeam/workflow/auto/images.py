@@ -1,6 +1,6 @@
 """Choices about the images: how they lie, and what their values are."""
 
-from arcbeam.survey import motion
+from arcbeam.survey import findings, motion
 from arcbeam.survey.survey import survey_of
 from arcbeam.survey.values import air_is_zero
 from arcbeam.workflow.auto.advice import Advice, Choice
@@ -25,11 +25,25 @@ def choose_byte_order(advice: Advice) -> None:
         advice.choices.append(Choice({"raw_type": other}, "only so are neighbouring pixels alike"))
 
 
+def _may_turn(advice: Advice) -> bool:
+    from_scanner = not lacking_in(advice.dataset.source.settings)
+    is_helix = not advice.is_open("feed_per_turn", "source_z")
+    return not (from_scanner or is_helix) and advice.is_open("rotation_axis", "axis_order")
+
+
+def may_lie_across(advice: Advice) -> bool:
+    """A round object hardly moves. If it leaves the images at the sides, it may lie along them."""
+    dataset = advice.dataset
+    if not _may_turn(advice) or min(dataset.stored.geometry.shape[1:]) < motion.LEAST_ROWS:
+        return False
+    is_cut = findings.truncated_share(advice.survey, dataset.cropped.geometry) > findings.OFTEN_CUT
+    is_cut = is_cut or not dataset.values.survey.has_air
+    return is_cut and motion.axis_in_images(advice.survey) != "vertical"
+
+
 def choose_orientation(advice: Advice) -> None:
     dataset = advice.dataset
-    from_scanner = not lacking_in(dataset.source.settings)
-    is_helix = not advice.is_open("feed_per_turn", "source_z")
-    if from_scanner or is_helix or not advice.is_open("rotation_axis", "axis_order"):
+    if not _may_turn(advice):
         return
     survey = dataset.values.survey
     if motion.axis_in_images(survey) == "horizontal":
@@ -71,7 +85,9 @@ def better_reading(advice: Advice, trials: Trials) -> bool | None:
         return None
     ours = dataset.updated(drift=None)
     other = ours.updated(air=dataset.values.survey.top if is_logged else "none")
-    return not is_logged if trials.misfit(other).beats(trials.misfit(ours), _TO_OVERRULE) else None
+    rival = trials.misfit(other)
+    is_better = all(rival.beats(trials.misfit(one), _TO_OVERRULE) for one in (ours, dataset))
+    return not is_logged if is_better else None
 
 
 def choose_crop(advice: Advice) -> None:

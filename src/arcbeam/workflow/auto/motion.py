@@ -6,13 +6,16 @@ from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.motion import motion_of
 
 
-def choose_motion(advice: Advice, is_asked: bool, progress: Progress) -> bool:
-    """Whether a path was taken. `is_asked` is whether the user set `motion` and gave no path."""
-    is_suspected = advice.verdict is not None and advice.verdict.may_be_motion
+def choose_motion(advice: Advice, so_far: Advice, is_asked: bool, progress: Progress) -> bool:
+    """Whether a path was taken. It is found with all the corrections of `so_far`.
+
+    `is_asked` is whether the user set `motion` and gave no path.
+    """
+    is_suspected = so_far.verdict is not None and so_far.verdict.may_be_motion
     if not (is_asked or (is_suspected and advice.is_open("motion", "motion_file", "motion_path"))):
         return False
     try:
-        found = motion_of(advice.dataset, progress)
+        found = motion_of(so_far.dataset, progress)
     except ArcbeamError:  # too few views or columns
         if is_asked:
             raise

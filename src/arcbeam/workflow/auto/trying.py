@@ -4,12 +4,9 @@ import numpy as np
 
 from arcbeam.fitting.comparing import Score
 from arcbeam.fitting.misfit import Explanation, explain
-from arcbeam.fitting.shrinking import band_of, middle_row, shrunk
+from arcbeam.fitting.shrinking import band_of, despeckled, middle_row, shrunk
 from arcbeam.fitting.slices import roughness, sinogram_of
-from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Derived, Views
 from arcbeam.survey.findings import is_speckled
-from arcbeam.survey.sampling import median_of_five
 from arcbeam.survey.survey import survey_of
 from arcbeam.workflow.dataset import Dataset
 
@@ -27,9 +24,7 @@ class Trials:
 
     def misfit(self, dataset: Dataset) -> Score:
         if (key := dataset.chosen.model_dump_json()) not in self._misfits:
-            scan = dataset.cropped
-            if self.is_speckled and "dead pixels" not in scan.stack.mended:
-                scan = Scan(_Despeckled(scan.stack), scan.geometry)
+            scan = despeckled(dataset.cropped) if self.is_speckled else dataset.cropped
             fit = explain(shrunk(band_of(scan, self.row)))
             self._misfits[key] = _as_measured(fit, dataset.hardening_terms).score
         return self._misfits[key]
@@ -40,17 +35,12 @@ def _as_measured(fit: Explanation, terms: tuple[float, ...] | None) -> Explanati
     if terms is None:
         return fit
     reach = 2 * max(float(np.abs(fit.data).max()), 1e-6)
-    measured = np.linspace(-reach / 8, reach, 256)
+    measured = np.linspace(0, reach, 256)
     corrected = np.maximum.accumulate(np.polynomial.Polynomial([0, *terms])(measured))
+    # Below zero there is only noise, and a steep curve would turn back there.
+    measured, corrected = np.r_[-reach, measured], np.r_[-reach * terms[0], corrected]
     data, model = (np.interp(one, corrected, measured) for one in (fit.data, fit.model))
     return Explanation(fit.geometry, data.astype(np.float32), model.astype(np.float32))
-
-
-class _Despeckled(Derived):
-    """The logarithm of a few dead pixels would outweigh all else."""
-
-    def read(self, views: Views, rows: slice) -> Block:
-        return median_of_five(self.source.read(views, rows))
 
 
 def roughness_of(dataset: Dataset, row: int) -> Score:
