@@ -248,8 +248,7 @@ class Geometry:
             ideal = [[self.radius, 0, 0], [self.radius - self.distance, 0, 0], [0, 1, 0], [0, 0, 1]]
             poses = np.tile(np.array(ideal, float), (len(self), 1, 1))
         elif self.is_parallel:  # `radius` follows the pitch, so the source is placed only now
-            poses = poses.copy()
-            poses[:, posing.SOURCE] = (self.radius, 0, 0)
+            poses = posing.far_source(poses, self.radius)
         moves = [getattr(self, name) for name in _MOVES]
         per_view = (self.center_shifts, self.wander, self.sample_shifts)
         return posing.moved(poses, self.detector, *per_view, *moves)

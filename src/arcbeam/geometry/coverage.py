@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from arcbeam.errors import counted
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.facing import axis_tilt, ideal, is_near_orbit, wander_share
+from arcbeam.geometry.frames import far_frame
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.geometry.turns import covered_heights, has_whole_turn
@@ -97,6 +98,8 @@ def default_grid(geometry: Geometry) -> Grid:
     >>> grid.shape, grid.spacing
     ((32, 64, 64), (0.5, 0.5, 0.5))
     """
+    if (frame := far_frame(geometry)) is not None:
+        return frame.around(default_grid(frame.geometry))
     geometry = ideal(geometry)
     detector, radius = geometry.detector, geometry.radius
     dz, dx = (pitch / geometry.magnification for pitch in detector.pitch)
@@ -193,6 +196,8 @@ def describe_poses(geometry: Geometry) -> str:
 
 def describe(geometry: Geometry, unit: str = "mm") -> str:
     """The kind of scan in words."""
+    if (frame := far_frame(geometry)) is not None:
+        return f"{describe(frame.geometry, unit)} {frame.in_words()}"
     orbit, kind = geometry.orbit, scan_kind(geometry)
     beam = "fan" if geometry.detector.shape[0] == 1 else "cone"
     beam = "parallel" if geometry.is_parallel else beam

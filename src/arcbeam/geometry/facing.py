@@ -19,6 +19,10 @@ from arcbeam.geometry.poses import MOST_WANDER, SOURCE, rays_to_pixels, turned
 _LEAST_DEPTH = np.cos(np.radians(75))
 #: Wander under this share of a pixel at the axis is rounding.
 _NO_WANDER = 1e-3
+#: Parallel rays keep their slope if it changes by less than this, in radians.
+_SAME_SLOPE = 1e-9
+#: With less slope than this, they cross no row over any width of a volume.
+_LEAST_SLOPE = 1e-5
 #: The axis counts as tilted if the detector's middle is seen so steeply, and the level is off it.
 _TILTED_DEG = 5
 
@@ -50,7 +54,9 @@ def _facing(geometry: Geometry) -> Facing:
     steps += [(0, way * middle[1]) for way in (-1, 1)]
     rays = to_rays @ (middle + np.pad(steps, ((0, 0), (0, 1)))).T
     depths = -rays[:, 0]
-    if (depths < _LEAST_DEPTH * np.linalg.norm(rays, axis=1)).any():
+    # A parallel beam has no source whose wander could stand for a change of its slope.
+    sways = geometry.is_parallel and np.ptp(poses[:, SOURCE, 2]) > _SAME_SLOPE * geometry.radius
+    if sways or (depths < _LEAST_DEPTH * np.linalg.norm(rays, axis=1)).any():
         plain = replace(detector, center=None, tilt_deg=0, slant_deg=0, nod_deg=0)  # type: ignore[arg-type]
         return Facing(
             Geometry(geometry.radius, geometry.distance, plain, geometry.angles_deg), None
@@ -69,6 +75,14 @@ def _facing(geometry: Geometry) -> Facing:
     lift = float(poses[:, SOURCE, 2].mean())
     wander = poses[:, SOURCE][:, ::2] - (radius, lift)
     wanders = np.abs(wander).max() > _NO_WANDER * pitch[1] * radius / distance
+    from_pixels = [
+        [0, 0, -distance],
+        [0, pitch[1], -center[1] * pitch[1]],
+        [pitch[0], 0, -center[0] * pitch[0]],
+    ]
+    if geometry.is_parallel:  # its source is always so far from the axis, and so it is higher
+        higher = lift * (geometry.radius * pitch[1] / detector.pitch[1] / radius - 1)
+        lift, center[0] = lift + higher, center[0] + higher / pitch[0]
     upright = Geometry(
         *((np.inf, np.inf) if geometry.is_parallel else (radius, distance)),
         Detector(tuple(shape), tuple(pitch), tuple(center)),
@@ -76,11 +90,6 @@ def _facing(geometry: Geometry) -> Facing:
         geometry.heights + lift,
         wander=wander if wanders else None,
     )
-    from_pixels = [
-        [0, 0, -distance],
-        [0, pitch[1], -center[1] * pitch[1]],
-        [pitch[0], 0, -center[0] * pitch[0]],
-    ]
     return Facing(upright, np.linalg.inv(to_rays) @ from_pixels)
 
 
@@ -111,3 +120,8 @@ def axis_tilt(geometry: Geometry) -> float:
     w = upright.detector.w
     steepness = -float(np.degrees(np.arctan(w.mean() / upright.distance)))
     return steepness if abs(steepness) > _TILTED_DEG and w[0] * w[-1] > 0 else 0.0
+
+
+def is_sloping(upright: Geometry) -> bool:
+    """Whether these are parallel rays that are not level. Their source is then far above."""
+    return upright.is_parallel and abs(upright.heights[0]) > _LEAST_SLOPE * upright.radius

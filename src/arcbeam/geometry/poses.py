@@ -14,6 +14,8 @@ from arcbeam.geometry.orbit import Floats
 SOURCE, CENTER, ACROSS, UP = range(4)
 #: A source that keeps within this share of its distance from a circle or helix is near it.
 MOST_WANDER = 0.05
+#: A slope under this is the rounding of a level direction.
+_LEVEL = 2e-4
 
 
 def turned(vectors: Floats, angles: Floats) -> Floats:
@@ -21,6 +23,19 @@ def turned(vectors: Floats, angles: Floats) -> Floats:
     cos, sin = np.cos(angles)[:, None], np.sin(angles)[:, None]
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.stack([x * cos - y * sin, x * sin + y * cos, z], axis=-1)
+
+
+def raised(vectors: Floats, angles: Floats) -> Floats:
+    """The same about y, so that x rises toward z."""
+    return turned(vectors[..., [0, 2, 1]], angles)[..., [0, 2, 1]]
+
+
+def far_source(poses: Floats, radius: float) -> Floats:
+    """A parallel beam's poses hold the slope of the way to the source, in radians, as its z."""
+    poses, slopes = poses.copy(), poses[:, SOURCE, 2]
+    slopes = np.where(np.abs(slopes) > _LEVEL, slopes, 0)
+    poses[:, SOURCE] = radius * np.stack([np.cos(slopes), 0 * slopes, np.sin(slopes)], axis=1)
+    return poses
 
 
 def moved(

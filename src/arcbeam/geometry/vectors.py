@@ -9,7 +9,16 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import finite_array, lengths, sizes
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats, Orbit
-from arcbeam.geometry.poses import ACROSS, CENTER, MOST_WANDER, SOURCE, UP, rays_to_pixels, turned
+from arcbeam.geometry.poses import (
+    ACROSS,
+    CENTER,
+    MOST_WANDER,
+    SOURCE,
+    UP,
+    raised,
+    rays_to_pixels,
+    turned,
+)
 
 #: Steps along rows and columns must be this far from parallel, as the sine of their angle.
 _LEAST_SINE = 0.05
@@ -103,13 +112,11 @@ def _fit_parallel(world: Floats, shape: tuple[int, ...]) -> Fitted:
     """A detector that is upright and still in every view needs no poses."""
     rays = world[:, SOURCE]
     _check_are_poses(np.stack([world[:, UP], world[:, ACROSS], rays], axis=2))
-    if (np.abs(rays[:, 2]) > _ROUNDING * np.linalg.norm(rays, axis=1)).any():
-        raise ArcbeamError(
-            "The parallel rays are not at a right angle to z. Give the vectors in a frame whose z "
-            "is the rotation axis."
-        )
     angles = np.unwrap(np.arctan2(-rays[:, 1], -rays[:, 0]))
-    poses = turned(world, -angles)
+    slopes = np.arctan2(-rays[:, 2], np.hypot(rays[:, 0], rays[:, 1]))
+    if np.ptp(slopes) < 2 * _ROUNDING:
+        slopes[:] = slopes.mean() if abs(slopes.mean()) > _ROUNDING else 0
+    poses = raised(turned(world, -angles), -slopes)
     poses[..., 0] = 0  # nothing changes along the rays
     pitch = np.linalg.norm(poses[:, [UP, ACROSS]], axis=2).mean(axis=0)
     poses[:, [UP, ACROSS]] /= pitch[:, None]
@@ -121,6 +128,9 @@ def _fit_parallel(world: Floats, shape: tuple[int, ...]) -> Fitted:
     is_still = np.abs(poses[:, CENTER]).max() < _ROUNDING * pitch.min()
     is_upright = np.abs(poses[:, ACROSS:] - np.eye(3)[1:]).max() < _ROUNDING / max(shape)
     kept = None if is_still and is_upright else poses
+    if slopes.any():
+        kept = raised(poses, slopes)
+        kept[:, SOURCE] = np.outer(slopes, (0, 0, 1))
     return Fitted(np.inf, np.inf, detector, np.degrees(angles), None, kept)
 
 

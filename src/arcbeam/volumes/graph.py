@@ -11,9 +11,11 @@ from dask.task_spec import DataNode
 from arcbeam.errors import ArcbeamError, sized, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
+from arcbeam.geometry.frames import own_frame
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.vectors.simd import LANES, padded
 from arcbeam.methods.base.plan import Plan, Share, Shortcuts
+from arcbeam.methods.base.reframed import Reframed
 from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.registry import get_method
 from arcbeam.runtime.memory import memory_limit
@@ -107,7 +109,16 @@ def make_plan(
     # A mistyped voxel size can make even the grid's axes too large to hold.
     if (needed := 4 * grid.shape[1] * grid.shape[2]) > limit:
         raise _over_the_limit(grid, needed, limit)
-    return (kind or entry.load())(method, scan, grid, entry.settings(options), limit, shortcuts)
+    arguments = (method, scan, grid, entry.settings(options), limit, shortcuts)
+    if kind is not None or (kind := entry.load()).serves_any_poses:
+        return kind(*arguments)
+    try:
+        return kind(*arguments)
+    except ArcbeamError:
+        # The orbit may still be a circle, about another axis than z.
+        if own_frame(scan.geometry) is None:
+            raise
+    return Reframed(kind, *arguments)
 
 
 def _over_the_limit(grid: Grid, needed: int, limit: int) -> ArcbeamError:

@@ -15,6 +15,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, in_field, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
+from arcbeam.geometry.frames import in_own_frame
 from arcbeam.geometry.grid import Grid
 from arcbeam.methods.base.plan import Share
 from arcbeam.methods.registry import get_method, parse_options
@@ -58,6 +59,7 @@ def variant_of(dataset: Dataset) -> str:
 
 def suited_methods(geometry: Geometry) -> tuple[str, ...]:
     """The methods worth comparing on this kind of scan."""
+    geometry = in_own_frame(geometry)
     kind = scan_kind(geometry)
     if not is_near_orbit(geometry):
         return ("sart",)

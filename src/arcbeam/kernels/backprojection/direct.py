@@ -26,6 +26,8 @@ from arcbeam.kernels.vectors.forms import register_width
 from arcbeam.kernels.vectors.simd import padded
 
 Floats = NDArray[np.float32]
+#: Parallel rays with less slope than this cross no row over any width of a volume.
+_LEVEL = 1e-5
 
 
 def backproject(
@@ -41,6 +43,8 @@ def backproject(
 ) -> None:
     """Add the views in `data` to `sums`, for the tiles in `part`."""
     if frame.parallel:
+        sources, frame = _sheared(sources, frame)
+    if frame.parallel and not frame.shear:
         _parallel(sums[part], slices, tiles, tiles.points[part], data, sources, frame, form)
         return
     views, width, slice_weights = (
@@ -61,6 +65,15 @@ def backproject(
         along_z_weighted(width)(sums, points, data, views, table, frame)
     else:
         along_z(width)(sums, slices, points, data, views, frame)
+
+
+def _sheared(sources: Sources, frame: Frame) -> tuple[Sources, Frame]:
+    """Sloping parallel rays come from far above, which single precision cannot hold."""
+    per_mm, slope = frame.row_scale / frame.radius, float(sources.heights.mean()) / frame.radius
+    if abs(slope) < _LEVEL or not per_mm:
+        return sources, frame
+    heights = sources.heights + frame.row_center / per_mm
+    return sources._replace(heights=heights), frame._replace(row_center=0, shear=slope * per_mm)
 
 
 def _parallel(

@@ -44,6 +44,7 @@ class Frame(NamedTuple):
     curved: float
     power: float  #: of one over the distance from the source: 0, 1 or 2
     parallel: float = 0  #: if so, the radius and the scales are only in the right proportions
+    shear: float = 0  #: rows per mm toward the source, for parallel rays that are not level
 
 
 class Sources(NamedTuple):
@@ -142,6 +143,8 @@ def locate(points: Pointer, has_chords: bool, view: Pointer, frame: Frame) -> Lo
     right = (position - column) * weight
     scale = near * frame.row_scale
     row = scale * view[HEIGHT] + frame.row_center
+    if frame.shear:
+        row += (x * view[COS] + y * view[SIN]) * frame.shear
     return Located(column, weight - right, right, row, scale * frame.slice_step)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.facing import is_sloping
 from arcbeam.geometry.orbit import Indices, Orbit
 from arcbeam.kernels.backprojection.factorised import MARGIN
 from arcbeam.kernels.backprojection.tiles import THIN
@@ -44,6 +45,8 @@ def choose_factors(geometry: Geometry, orbit: Orbit, grid: Grid) -> Factors | No
     """None where the direct sum is as quick."""
     if not orbit.planar or grid.shape[0] <= THIN or min(grid.shape[1:]) < _BLOCKS[0]:
         return None
+    if is_sloping(geometry):
+        return None  # its planes take parallel rays as level
     tall, wide = (pitch / geometry.magnification for pitch in geometry.detector.pitch)
     dz, voxel, radius = grid.spacing[0], max(grid.spacing[1:]), geometry.radius
     up = dz if geometry.is_parallel or dz <= _COARSER_SLICES * tall else tall

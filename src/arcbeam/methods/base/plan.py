@@ -233,8 +233,7 @@ class Plan(ABC):
             how = f"strays by {wander:.1%}" if wander < 1 else "does not face the detector across z"
             raise ArcbeamError(
                 f"{self.method!r} needs a source within {MOST_WANDER:.0%} of its distance from a "
-                f"circle or helix about the z axis, and this one {how}. Check that the rotation "
-                "axis is z, or use 'sart'."
+                f"circle, or a helix about the z axis, and this one {how}. Use 'sart'."
             )
         if tilt and not self.serves_tilted_axis:
             raise ArcbeamError(

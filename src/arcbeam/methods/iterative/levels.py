@@ -6,6 +6,7 @@ import numpy as np
 
 from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.geometry.acquisition import Geometry
+from arcbeam.geometry.facing import is_sloping
 from arcbeam.geometry.grid import Grid
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.methods.iterative.support import enclosing, support_radius
@@ -42,7 +43,8 @@ def coarsened(scan: Scan, columns: int) -> Scan:
 def domain_of(geometry: Geometry, margin: float = _MARGIN) -> Grid:
     """Voxels of the detector's pitch, for all that the rays cross."""
     dz, dx = (pitch / geometry.magnification for pitch in geometry.detector.pitch)
-    seed = Grid((1, 1, 1), (dz, dx, dx), (geometry.heights[0], 0, 0))
+    height = geometry.heights[0] + (geometry.detector.w[0] if is_sloping(geometry) else 0)
+    seed = Grid((1, 1, 1), (dz, dx, dx), (height, 0, 0))
     return enclosing(seed, geometry, support_radius(geometry, margin))[0]
 
 

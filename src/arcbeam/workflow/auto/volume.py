@@ -5,6 +5,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
+from arcbeam.geometry.frames import in_own_frame
 from arcbeam.survey import findings
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials, in_words
@@ -66,7 +67,7 @@ def choose_method(advice: Advice) -> None:
     advice.choose("some views miss what is outside the field of view", mask=True)
     if not advice.is_open("method") or advice.dataset.settings.options:
         return
-    geometry = advice.dataset.trimmed.geometry
+    geometry = in_own_frame(advice.dataset.trimmed.geometry)
     kind = scan_kind(geometry)
     if not is_near_orbit(geometry):
         advice.choose("no other method serves an orbit so far from a circle", method="sart")
