@@ -37,6 +37,9 @@ contributions:
     - id: napari-arcbeam.lab_faults
       python_name: arcbeam.gui.contributions:lab_faults
       title: Lab scan, with faults
+    - id: napari-arcbeam.moving
+      python_name: arcbeam.gui.contributions:moving
+      title: A rod that moved
     - id: napari-arcbeam.parallel
       python_name: arcbeam.gui.contributions:parallel
       title: Parallel beam, 180°
@@ -99,6 +102,9 @@ contributions:
     - command: napari-arcbeam.lab_faults
       key: lab-faults
       display_name: Lab scan, with faults
+    - command: napari-arcbeam.moving
+      key: moving
+      display_name: A rod that moved
     - command: napari-arcbeam.parallel
       key: parallel
       display_name: Parallel beam, 180°

@@ -31,7 +31,7 @@ def without_blanks(scan: ab.Scan) -> ab.Scan:
 
 
 def linearised(scan: ab.Scan) -> ab.Scan:
-    return corrections.beam_hardening(scan, estimate_hardening(scan).coefficients)
+    return corrections.beam_hardening(scan, estimate_hardening(scan))
 
 
 def cases() -> Iterator[tuple[str, ab.Scan, Mend]]:

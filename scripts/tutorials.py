@@ -161,6 +161,16 @@ def own(user: Driver) -> Iterator[str]:
     yield ""
 
 
+def motion(user: Driver) -> Iterator[str]:
+    user.sample("moving")
+    user.press(user.tab("reconstruct").main_button)
+    yield "motion-blurred"
+    correct = user.tab("correct")
+    user.set(correct.bound.fields["motion"], True)
+    correct.area.ensureWidgetVisible(correct.motion)
+    yield "motion-sharp"
+
+
 def browse(user: Driver) -> Iterator[str]:
     """The README's animation: scrolling, and then zooming in."""
     user.sample("lab-faults")
@@ -183,7 +193,7 @@ def browse(user: Driver) -> Iterator[str]:
     yield ""
 
 
-TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own, browse)}
+TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own, motion, browse)}
 
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or TUTORIALS:

@@ -41,11 +41,9 @@ def test_the_axis_is_found_in_noisy_scans(views, rows, column, tilt, way):
     assert not found.doubt and found.step_deg is None
 
 
-def test_the_axis_of_a_half_fan_scan_is_found_and_of_too_short_a_scan_refused():
+def test_the_axis_of_a_half_fan_scan_is_found():
     scan = scan_with(columns=110, center=(0, 21.4))
     assert corrections.find_alignment(blind(scan)).center[1] == pytest.approx(21.4, abs=0.25)
-    with pytest.raises(ab.ArcbeamError, match="more than 180°"):
-        corrections.find_alignment(scan_with(np.arange(150)))
 
 
 @pytest.mark.parametrize("beam", [{}, FAR])

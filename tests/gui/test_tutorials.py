@@ -123,6 +123,28 @@ def test_your_own_scan(user, tmp_path):
     assert rms(shown(active.result.layer) - image[0]) > 0.002
 
 
+def test_from_blurred_to_sharp(user):
+    steps, active = steps_of("motion", user), user.active
+
+    def off():
+        grid = active.dataset.grid
+        part = grid[active.workspace.slice_index(grid)]
+        truth = active.dataset.source.truth.render(part, 2).compute()[0]
+        return rms(
+            (shown(active.result.layer) - truth)[
+                ab.exact_region(active.dataset.scan.geometry, grid)
+            ]
+        )
+
+    next(steps)
+    blurred, correct = off(), user.bench.correct
+    next(steps)
+    assert off() < blurred / 2 and "The sample moved" in user.bench.message.text()
+    assert correct.bound.fields["motion"].value and len(correct.motion.plot.curves) == 3
+    user.set(correct.bound.fields["motion"], False)
+    assert off() == pytest.approx(blurred) and not correct.motion.isVisible()
+
+
 def test_the_cylinder_by_hand(user, data, tmp_path):
     user.viewer.open(data / "cylinder", plugin="napari-arcbeam")
     user.wait()

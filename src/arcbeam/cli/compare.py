@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arcbeam.cli import shared
+from arcbeam.cli import choose, shared
 from arcbeam.errors import ArcbeamError
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ def compare(given: Namespace) -> None:
     for target in targets:
         target.check()
     shared.say_source(dataset)
+    dataset = choose.followed(dataset)
     if given.slice is not None and not 0 <= given.slice < dataset.grid.shape[0]:
         raise ArcbeamError(f"--slice must be from 0 to {dataset.grid.shape[0] - 1}.")
     names = given.variants or comparison.suited_methods(dataset.trimmed.geometry)

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arcbeam.cli import shared
+from arcbeam.cli import choose, shared
 from arcbeam.errors import ArcbeamError, sized
 
 if TYPE_CHECKING:
@@ -64,6 +64,7 @@ def info(given: Namespace) -> None:
         )
         _say_suspect([*dataset.warnings, advice])
         return
+    dataset = choose.followed(dataset)
     geometry = dataset.trimmed.geometry
     _say_geometry(geometry, dataset.grid, dataset.length_unit)
     print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.acquisition import Geometry
-from arcbeam.geometry.facing import is_near_orbit
+from arcbeam.geometry.facing import is_near_orbit, wander_share
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.poses import ACROSS, SOURCE
@@ -17,6 +17,8 @@ from arcbeam.geometry.poses import ACROSS, SOURCE
 _ROUNDING = 1e-5
 #: Sources that are nearer to a line than this share of their spread tell no circle.
 _LEAST_BEND = 0.01
+#: Another axis explains a wander if it leaves under this share of it.
+_FAR_LESS = 0.1
 
 
 class OwnFrame(NamedTuple):
@@ -80,6 +82,15 @@ def own_frame(geometry: Geometry) -> OwnFrame | None:
 def far_frame(geometry: Geometry) -> OwnFrame | None:
     """Only where the orbit is near no circle or helix about the user's z."""
     return None if is_near_orbit(geometry) else own_frame(geometry)
+
+
+def is_about_another_axis(geometry: Geometry) -> bool:
+    """Whether that is why the source is on no circle about z, and not because it wanders."""
+    if (frame := own_frame(geometry)) is None:
+        return False
+    if not is_near_orbit(geometry) or not geometry.orbit.planar:
+        return True
+    return wander_share(frame.geometry) < _FAR_LESS * wander_share(geometry)
 
 
 def in_own_frame(geometry: Geometry) -> Geometry:

@@ -11,7 +11,7 @@ from dask.task_spec import DataNode
 from arcbeam.errors import ArcbeamError, sized, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
-from arcbeam.geometry.frames import own_frame
+from arcbeam.geometry.frames import is_about_another_axis
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.vectors.simd import LANES, padded
 from arcbeam.methods.base.plan import Plan, Share, Shortcuts
@@ -116,7 +116,7 @@ def make_plan(
         return kind(*arguments)
     except ArcbeamError:
         # The orbit may still be a circle, about another axis than z.
-        if own_frame(scan.geometry) is None:
+        if not is_about_another_axis(scan.geometry):
             raise
     return Reframed(kind, *arguments)
 

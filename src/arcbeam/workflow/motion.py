@@ -17,6 +17,7 @@ from arcbeam.settings.keys import Settings
 if TYPE_CHECKING:
     from arcbeam.workflow.dataset import Dataset
 
+#: A path takes a pass over the scan, and each edit of the settings makes a new dataset.
 _found: dict[str, Motion] = {}
 
 
@@ -24,15 +25,18 @@ def lacks_path(settings: Settings) -> bool:
     return bool(settings.motion) and settings.motion_file is None and settings.motion_path is None
 
 
-def stated_path(settings: Settings) -> Floats | None:
+def uses_path(settings: Settings) -> bool:
     """A path that is given is used, unless `motion` is false."""
-    if settings.motion is False:
+    is_given = settings.motion_file is not None or settings.motion_path is not None
+    return is_given and settings.motion is not False
+
+
+def stated_path(settings: Settings) -> Floats | None:
+    if not uses_path(settings):
         return None
     if settings.motion_file is not None:
         return read_path(Path(settings.motion_file))
-    if settings.motion_path is None:
-        return None
-    if len(set(map(len, settings.motion_path))) != 1:
+    if len(set(map(len, settings.motion_path or ()))) != 1:
         raise ArcbeamError("motion_path must have as many numbers, two or three, for each view.")
     return np.array(settings.motion_path)
 

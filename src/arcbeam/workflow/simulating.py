@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.motion.steadying import held_in_place
 from arcbeam.geometry import Detector, Geometry, Grid
+from arcbeam.geometry.paths import along_path
 from arcbeam.geometry.turns import covered_heights
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan
+from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.keys import Settings
 from arcbeam.simulation.faults import Faults, porous_rod
 from arcbeam.simulation.noise import add_noise
@@ -39,6 +42,19 @@ def faulty_lab_scan() -> Dataset:
         PrivateArray(counts), Settings().updated(**stated), dtype=counts.dtype, truth=rod
     )
     return Dataset(stored, Settings())
+
+
+def moving_scan() -> Dataset:
+    """The rod creeps, jumps once and shakes. Its settings are those of a rod that stood still."""
+    geometry = Geometry(100, 400, Detector((72, 192), 0.5), np.arange(240) * 1.5)
+    t, random = np.linspace(0, 1, len(geometry))[:, None], np.random.default_rng(0)
+    path = np.exp(-3 * t) * (5, -4, 3) + (t > 0.6) * (0, 5, 0) + random.normal(0, 0.4, (len(t), 3))
+    rod = porous_rod(10, 0.1, seed=5, pores=90)
+    moved = rod.project(along_path(geometry, held_in_place(path, geometry)))
+    counts = Faults().counts(moved.compute().projections)
+    stated = settings_of(geometry).updated(air=Faults().air)
+    stored = StoredScan(PrivateArray(counts), stated, dtype=counts.dtype, truth=rod)
+    return Dataset(stored, Settings()).updated(method="fdk")
 
 
 def simulate(

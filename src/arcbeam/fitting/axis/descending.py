@@ -89,17 +89,13 @@ def descend(scan: Scan, names: Sequence[str], progress: Progress, is_near: bool 
     values, reverse, confidence = given, False, 1.0
     if not is_near:
         values, reverse, confidence = _searched(trials[0], given)
-    coarser = values
     for index, level in enumerate(trials):
         progress(_STAGE, 0.1 + 0.5 * index / len(trials))
-        coarser = values
         values, errors, misfit = _fitted(level, values, list(given), reverse)
-    terms = {}
-    for name, error in zip(given, errors, strict=True):
-        # What coarser pixels put elsewhere, these do not place exactly either.
-        unsteady = abs(values[name] - coarser[name]) / 3 if len(trials) > 1 else 0
-        uncertainty = np.linalg.norm([error, unsteady])
-        terms[name] = Term(given[name], values[name], float(uncertainty))
+    terms = {
+        name: Term(given[name], values[name], float(error))
+        for name, error in zip(given, errors, strict=True)
+    }
     free = [name for name, term in terms.items() if name == "center" or term.is_changed]
     if len(free) < len(terms):  # the others may have made up for those that now stay
         progress(_STAGE, 0.8)

@@ -31,7 +31,7 @@ _READING, _STAGE = "Reading for the motion", "Following the sample"
 class Motion:
     """What `find_motion` found.
 
-    Attributes
+    Parameters
     ----------
     path
         For each view, in pixels of the detector, how far the sample had moved along the axis,
@@ -102,7 +102,8 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     levels = levels_of(scan.afresh(), np.arange(len(scan)), progress, _READING)
     path, solver = _unknown(len(scan), 2), None
     for index, level in enumerate(levels):
-        follower, is_finest = Follower(level, geometry, solver), level is levels[-1]
+        is_finest = level is levels[-1]
+        follower = Follower(level, geometry, solver, holds_feed=not is_finest)
         # A move toward the source changes the image least, so it waits for finer pixels.
         if has_depth(geometry) and path.moves.shape[1] == 2 and index >= len(levels) - 2:
             path = Path(
@@ -117,14 +118,14 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     progress(_STAGE, 0.7)
     is_restless = follower.last_step > _RESTLESS
     moves, still, after = path.moves, follower.score(0 * path.moves), follower.score(path.moves)
-    if not after.beats(still, _LEAST_GAIN):
-        return Motion(np.zeros((len(scan), 2)), still.value, after.value)
-    if moves.shape[1] == 3:
+    if moves.shape[1] == 3 and after.beats(still, _LEAST_GAIN):
         flat = Path(moves[:, :2], path.errors[:, :2])
         flat = follower.follow(flat, _RIVAL_ROUNDS, _part(progress, 0.8, 0.9))
         if not after.beats(rival := follower.score(flat.moves), 0):
             moves, after = flat.moves, rival
     progress(_STAGE, 1)
+    if not after.beats(still, _LEAST_GAIN):
+        return Motion(np.zeros((len(scan), 2)), still.value, after.value)
     return Motion(
         np.round(moves, 3) + 0.0, still.value, after.value, _UNSETTLED if is_restless else ""
     )

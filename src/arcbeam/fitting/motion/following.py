@@ -37,9 +37,16 @@ class Path(NamedTuple):
 
 
 class Follower:
-    """The path on one level. `geometry` is that of the whole scan."""
+    """The path on one level. `geometry` is that of the whole scan.
 
-    def __init__(self, level: Level, geometry: Geometry, volume: Solver | None = None) -> None:
+    Views of a helix share only part of their rows, and coarse ones match best by drifting apart.
+    `holds_feed` keeps them from that.
+    """
+
+    def __init__(
+        self, level: Level, geometry: Geometry, volume: Solver | None, holds_feed: bool
+    ) -> None:
+        self.holds_feed = holds_feed and not geometry.orbit.planar
         self.level, self.geometry, self.solver = level, geometry, volume
         self.data, self.small = level.scan.stack.read_all(), level.scan.geometry
         self.pixels = pixel_sizes(self.small) / pixel_sizes(geometry)
@@ -98,6 +105,10 @@ class Follower:
         return np.asarray(np.linalg.norm(flows @ (height / 2, width / 4, 1), axis=2).mean(axis=0))
 
     def _steadied(self, moves: Floats, errors: Floats) -> Floats:
+        if self.holds_feed:
+            heights = self.geometry.heights - self.geometry.heights.mean()
+            moves = moves.copy()
+            moves[:, 0] -= heights * (heights @ moves[:, 0]) / (heights @ heights)
         if moves.shape[1] == 3 or not has_depth(self.geometry):
             moves = held_in_place(moves, self.geometry)
         moves = np.transpose([without_noise(*one) for one in zip(moves.T, errors.T, strict=True)])

@@ -1,7 +1,9 @@
 """The Correct tab: corrections, and finding the rotation axis."""
 
+from functools import partial
+
 import numpy as np
-from magicgui.widgets import Slider
+from magicgui.widgets import CheckBox, Slider
 from napari.layers import Layer
 
 from arcbeam.corrections import Alignment
@@ -13,10 +15,11 @@ from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.correction_fields import fields_of
-from arcbeam.gui.widgets.fields import button, number, row
+from arcbeam.gui.widgets.fields import button, number, row, tick_grid
+from arcbeam.gui.widgets.motion_view import MotionView
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.settings.steps import GROUPS
-from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.geometry_from import keys_of
 from arcbeam.workflow.pipeline import plan_for
 from arcbeam.workflow.sweeping import (
     CANDIDATES,
@@ -27,6 +30,13 @@ from arcbeam.workflow.sweeping import (
 
 #: These are set up once, if at all, so they start folded.
 _FOLDED = ("Counts", "Size and orientation")
+_ALSO = {
+    "feed_per_turn": "feed",
+    "axis_tilt_deg": "axis tilt",
+    "slant_deg": "slant",
+    "nod_deg": "nod",
+}
+_ALSO_TIP = "It is changed only if the data fix it beyond their uncertainty."
 
 
 class CorrectPanel(Panel):
@@ -52,8 +62,15 @@ class CorrectPanel(Panel):
         self.candidate.changed.connect(self._show_candidate)
         self.use_button = button("Use", "Take this centre.", self._use_candidate)
         by_eye = (row(self.sweep_step, self.sweep_button), self.candidate, self.use_button)
+        self.motion = MotionView(active)
+        self.also = {name: CheckBox(text=label, tooltip=_ALSO_TIP) for name, label in _ALSO.items()}
+        blur = (
+            self.motion,
+            note("Find the axis also fits:"),
+            tick_grid(list(self.also.values()), 2),
+        )
         for group in GROUPS:
-            more = (note("Pick the centre by eye:"), *by_eye) if group == "Blur" else ()
+            more = (*blur, note("Pick the centre by eye:"), *by_eye) if group == "Blur" else ()
             self.add_section(group, *fields_of(group, bound), *more)
             if group not in _FOLDED:
                 self.sections[group].expand(animate=False)
@@ -74,6 +91,7 @@ class CorrectPanel(Panel):
 
     def _on_edited(self) -> None:
         self.bound.refresh()
+        self.motion.refresh()
         self._end_sweep()
         dataset = self.active.dataset
         words = " ".join([*dataset.notes, dataset.left_out_in_words()]).strip() if dataset else ""
@@ -85,18 +103,15 @@ class CorrectPanel(Panel):
             self.workspace.say("align", "Open a scan first.")
             return
 
-        def take(found: tuple[Dataset, Alignment]) -> None:
-            chosen = found[0].chosen
-            keys = {"center", "tilt_deg", "reverse"} | (
-                {"step_deg"} if found[1].step_deg else set()
-            )
-            self.active.edit(**{key: getattr(chosen, key) for key in keys})
-            self.workspace.say(
-                "align", found[1].in_words(), "warning" if found[1].doubt else "note"
-            )
+        def take(found: Alignment) -> None:
+            self.active.edit(**keys_of(found, dataset.settings))
+            self.workspace.say("align", found.in_words(), "warning" if found.doubt else "note")
 
+        also = [name for name, tick in self.also.items() if tick.value]
         self.workspace.say("align")
-        self.workspace.jobs.start("align", dataset.aligned, take, "Finding the axis")
+        self.workspace.jobs.start(
+            "align", partial(dataset.alignment, also=also), take, "Finding the axis"
+        )
 
     def sweep(self) -> None:
         if (state := self.active.ready) is None or state.grid is None:

@@ -1,6 +1,7 @@
 """The scan being worked on in one viewer, and its live reconstruction."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -12,6 +13,7 @@ from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.motion.finding import Motion
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, views_image
 from arcbeam.gui.logic.preparing import PreparedScan, first_window, in_brief, prepare
@@ -29,6 +31,7 @@ from arcbeam.runtime.interrupt import Progress
 from arcbeam.volumes.execution import solve_here
 from arcbeam.workflow.comparison import variant_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.motion import lacks_path, motion_of
 
 #: Edits that follow each other within this time are prepared as one.
 _SETTLE_MS = 25
@@ -116,12 +119,12 @@ class ActiveScan:
             return
         self.leaving.emit()
         self.switching.emit()
-        self.workspace.jobs.cancel("reconstruct", "align", "sweep", "auto")
+        self.workspace.jobs.cancel("reconstruct", "align", "sweep", "auto", "motion")
         for topic in list(self.workspace.messages):
             self.workspace.say(topic)
         before = (self.layer, self.result.layer if self.result else None)
         self.layer, self.state, self._asked = layer, None, False
-        self.dataset = None if layer is None else dataset_of(layer)
+        self.dataset = None if layer is None else self._until_followed(dataset_of(layer))
         if layer is not None:
             for other in before:
                 if other is not None and other in self.viewer.layers:
@@ -140,11 +143,30 @@ class ActiveScan:
             self.workspace.say("reconstruct", str(error))
 
     def use(self, dataset: Dataset) -> None:
-        self.dataset = self.layer.metadata[DATASET] = dataset
+        self.dataset = self.layer.metadata[DATASET] = self._until_followed(dataset)
         self.workspace.jobs.cancel("reconstruct")
         self.workspace.pictures.pause()
         self.edited.emit()
         self._timer.start(_SETTLE_MS)
+
+    def _until_followed(self, dataset: Dataset) -> Dataset:
+        """A path of motion takes a pass over the whole scan. Browsing goes on without it."""
+        if not lacks_path(dataset.settings) or dataset.lacking:
+            return dataset
+        still = dataset.updated(motion=False)
+
+        def take(found: Motion) -> None:
+            if self.dataset is not still:  # edited meanwhile, so the path may no longer hold
+                self.edit(motion=True)
+                return
+            self.use(dataset.updated(motion_path=found.path))
+            self.workspace.say("motion", found.in_words(), "warning" if found.doubt else "note")
+
+        self.workspace.say("motion")
+        self.workspace.jobs.start(
+            "motion", partial(motion_of, dataset), take, "Following the sample"
+        )
+        return still
 
     def reconstruct(self, new_contrast: bool = False) -> None:
         self._new_contrast = new_contrast

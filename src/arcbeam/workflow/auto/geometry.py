@@ -14,6 +14,7 @@ _DISAGREEING_PIXELS = 1.0
 #: A center that is found nearer than this to the middle is the middle.
 _NEGLIGIBLE_PIXELS = 0.03
 _MAY_BE_NEAR = "The axis may be near column"
+_IS_STATED = "The center is stated as column"
 _AGREE = "the views agree best so"
 
 
@@ -41,7 +42,7 @@ def choose_axis(advice: Advice, progress: Progress) -> None:
 
 def is_about_axis(doubt: str) -> bool:
     """Such a doubt ends when a path of motion is found, as that holds any error of the center."""
-    return doubt.startswith(_MAY_BE_NEAR)
+    return doubt.startswith((_MAY_BE_NEAR, _IS_STATED))
 
 
 def _is_worth_taking(advice: Advice, found: Alignment) -> bool:
@@ -61,7 +62,7 @@ def _choose_center(advice: Advice, found: Alignment) -> None:
         advice.choose(_AGREE, center=(row, column))
     elif off > _DISAGREEING_PIXELS:
         advice.doubts.append(
-            f"The center is stated as column {column:g}, and is kept, but the data put it at "
+            f"{_IS_STATED} {column:g}, and is kept, but the data put it at "
             f"{found.center[1]:.2f}. 'arcbeam align' or Find the axis would take that."
         )
         return
