@@ -10,6 +10,7 @@ nav:
       - tutorials/short-scan.md
       - tutorials/helix.md
       - tutorials/own-scan.md
+      - tutorials/motion.md
   - Interfaces:
       - workbench.md
       - command.md

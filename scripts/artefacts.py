@@ -1,7 +1,9 @@
 """Remake the small before-and-after pictures of docs/corrections.md."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,8 +55,21 @@ def picture(scan: ab.Scan, measured: ab.Geometry) -> np.ndarray:
     return (255 * np.clip((image / VALUE - 0.4) / 0.9, 0, 1)).astype(np.uint8)
 
 
+def needle(data: Path) -> np.ndarray:
+    """A measured tilt series, with the axis that `auto` finds: without its path, and with it."""
+    known = {"parallel": True, "step_deg": 2, "start_deg": -90}
+    followed = ab.load(data / "parallel" / "needle.tif", auto=True, **known)
+    still = ab.Scan(followed.stack, replace(followed.geometry, center_shifts=None))
+    print(f"The needle's misfit falls from {ab.misfit(still):.1%} to {ab.misfit(followed):.1%}.")
+    grid = ab.Grid((1, 150, 150), 0.3)
+    pair = np.hstack([ab.reconstruct(one, "fdk", grid).compute()[0] for one in (still, followed)])
+    return (255 * np.clip(pair / pair.max(), 0, 1)).astype(np.uint8)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ab.ArcbeamWarning)
     for name, scan, mend in cases():
         pair = np.hstack([picture(one, scan.geometry) for one in (scan, mend(scan))])
         Image.fromarray(pair).save(IMAGES / f"fault-{name}.png", optimize=True)
+    if data := os.environ.get("ARCBEAM_DATA"):
+        Image.fromarray(needle(Path(data))).save(IMAGES / "fault-needle.png", optimize=True)

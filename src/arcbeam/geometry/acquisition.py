@@ -180,8 +180,8 @@ class Geometry:
         ----------
         vectors
             ``[view, 12]``: the source, the detector's middle, the step from one column to the
-            next and that from one row to the next, each as ``(x, y, z)`` in mm. The rotation axis
-            is z, and the volume is in their frame.
+            next and that from one row to the next, each as ``(x, y, z)`` in mm. The volume is in
+            their frame. A circle may be about any axis, but a helix only about z.
         shape
             The detector's ``(rows, columns)``.
         parallel
@@ -214,7 +214,7 @@ class Geometry:
         ----------
         matrices
             ``[view, 3, 4]``. Each takes ``(x, y, z, 1)`` in mm to ``(column, row, 1)`` in pixels,
-            up to scale. The rotation axis is z.
+            up to scale. The volume is in their frame.
         shape
             The detector's ``(rows, columns)``.
         pitch
