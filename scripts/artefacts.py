@@ -61,9 +61,9 @@ def needle(data: Path) -> np.ndarray:
     followed = ab.load(data / "parallel" / "needle.tif", auto=True, **known)
     still = ab.Scan(followed.stack, replace(followed.geometry, center_shifts=None))
     print(f"The needle's misfit falls from {ab.misfit(still):.1%} to {ab.misfit(followed):.1%}.")
-    grid = ab.Grid((1, 150, 150), 0.3)
+    grid = ab.Grid((1, 150, 150), 0.2)
     pair = np.hstack([ab.reconstruct(one, "fdk", grid).compute()[0] for one in (still, followed)])
-    return (255 * np.clip(pair / pair.max(), 0, 1)).astype(np.uint8)
+    return (255 * np.clip(pair / pair.max(), 0, 1) ** 0.6).astype(np.uint8)
 
 
 if __name__ == "__main__":

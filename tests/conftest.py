@@ -14,6 +14,12 @@ hypothesis.settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--like-windows", action="store_true", help="impose Windows's rules for files")
+    parser.addoption("--slow", action="store_true", help="run the tests marked slow too")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
+        pytest.skip("slow: add --slow")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -37,4 +37,4 @@ jobs:
       - name: Give Windows an OpenGL, which the viewer needs
         if: runner.os == 'Windows'
         uses: pyvista/setup-headless-display-action@v4
-      - run: python scripts/test.py -q
+      - run: python scripts/test.py -q --slow

@@ -52,6 +52,7 @@ def test_auto_follows_a_sample_that_moved_unless_told_not_to(run, folder):
     assert "motion = true" not in said and "The views disagree" in said
 
 
+@pytest.mark.slow
 def test_auto_and_align_serve_a_helix(run, tmp_path):
     given = ab.Geometry(150, 300, ab.Detector((16, 72), 2.0), np.arange(120) * 6.0).with_helix(12)
     true = ab.Geometry(150, 300, ab.Detector((16, 72), 2.0, (7.5, 38.2)), given.angles_deg)

@@ -98,6 +98,7 @@ def test_a_centred_rod_gives_its_axis_but_no_direction_and_no_span():
 
 
 @pytest.mark.parametrize("case", ["noise", "shuffled", "out of range"])
+@pytest.mark.slow
 def test_it_doubts_what_it_cannot_find_and_stays_in_its_range(case):
     scan = scan_with(np.arange(220), 4, center=(1.5, 30 if case == "out of range" else 99.5))
     random = np.random.default_rng(0)

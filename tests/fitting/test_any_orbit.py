@@ -45,6 +45,7 @@ def taken_with(given, true, column=47.5, **detector):
         (CONE, -7.6, 0.3, 0.3),
     ],
 )
+@pytest.mark.slow
 def test_center_and_tilt(geometry, tilt, pixels, degrees):
     found = find_alignment(taken_with(geometry, geometry, 53.3, tilt_deg=tilt))
     assert found.center[1] == pytest.approx(53.3, abs=pixels)
@@ -57,12 +58,14 @@ def test_the_direction_of_laminography():
     assert find_alignment(taken_with(TILTED, backward), tilt=False).reverse
 
 
+@pytest.mark.slow
 def test_a_helixs_feed_is_fitted_on_request():
     scan = align(taken_with(HELIX, HELIX.with_helix(22.5), 44), tilt=False, also=["feed_per_turn"])
     assert scan.geometry.orbit.feed == pytest.approx(22.5, abs=0.4)
     assert scan.geometry.detector.center[1] == pytest.approx(44, abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_axiss_tilt_is_within_its_uncertainty():
     scan = taken_with(TILTED, replace(TILTED, axis_tilt_deg=34))
     found = find_alignment(scan, tilt=False, also=["axis_tilt_deg"])
@@ -71,6 +74,7 @@ def test_the_axiss_tilt_is_within_its_uncertainty():
     assert f"axis_tilt_deg is {term.value:.4g} ±" in found.in_words()
 
 
+@pytest.mark.slow
 def test_a_slant_is_fitted_and_a_nod_that_a_circle_cannot_tell_is_left_alone():
     wide = replace(CONE, source_to_axis=70, source_to_detector=140)
     found = find_alignment(taken_with(wide, wide, slant_deg=7), also=["slant_deg", "nod_deg"])

@@ -120,6 +120,7 @@ def test_what_cannot_be_followed_is_refused():
         along_path(CONE, np.ones((7, 3)))
 
 
+@pytest.mark.slow
 def test_the_needle_comes_out_round(data):
     known = {"parallel": True, "step_deg": 2, "start_deg": -90}
     with pytest.warns(ab.ArcbeamWarning, match="pixel size"):

@@ -1,9 +1,11 @@
 """Auto's ticks, the one control for rings, and what is left unexplained."""
 
 import numpy as np
+import pytest
 from helpers import rms, shown
 
 
+@pytest.mark.slow
 def test_a_tick_shows_the_slice_without_that_choice(user):
     user.sample("lab-faults")
     auto = user.tab("reconstruct").auto

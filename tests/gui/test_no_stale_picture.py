@@ -162,6 +162,7 @@ def test_random_actions(user, size, tmp_path, seed):
         "inspect reopen edit sweep reopen edit",
     ],
 )
+@pytest.mark.slow
 def test_known_sequences(user, size, tmp_path, names):
     play(user, tmp_path, names.split(), random.Random(1))
     assert user.active.result.layer.visible

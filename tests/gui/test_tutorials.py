@@ -51,6 +51,7 @@ def test_a_first_reconstruction(user):
     assert isinstance(layer.data, np.ndarray) and np.abs(layer.data - sharp).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_how_short_a_scan_can_be(user, tmp_path):
     steps, layers = steps_of("short", user), user.viewer.layers
     next(steps)
@@ -92,6 +93,7 @@ def test_how_short_a_scan_can_be(user, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_circle_against_helix(user, monkeypatch):
     monkeypatch.setattr("arcbeam.workflow.samples._VOXELS", 96)  # whole volumes are scored
     errors = []
@@ -106,6 +108,7 @@ def test_circle_against_helix(user, monkeypatch):
     assert circle["fdk"] > 2 * helix["fdk"] > 10 * helix["katsevich"]
 
 
+@pytest.mark.slow
 def test_your_own_scan(user, tmp_path):
     steps, active = steps_of("own", user), user.active
     next(steps)
@@ -145,6 +148,7 @@ def test_from_blurred_to_sharp(user):
     assert off() == pytest.approx(blurred) and not correct.motion.isVisible()
 
 
+@pytest.mark.slow
 def test_the_cylinder_by_hand(user, data, tmp_path):
     user.viewer.open(data / "cylinder", plugin="napari-arcbeam")
     user.wait()

@@ -93,6 +93,7 @@ def test_less_than_a_short_scan_about_another_axis():
     ("tilt", "method"),
     [(30, "fdk"), (-45, "fdk"), (30, "sart"), (3, "fdk"), (3, "sart"), (3, "arc"), (3, "bpf")],
 )
+@pytest.mark.slow
 def test_parallel_laminography_is_the_limit_of_a_far_source(tilt, method):
     tilted = replace(PARALLEL, axis_tilt_deg=tilt)
     far = replace(tilted, source_to_axis=3e4, source_to_detector=3e4)

@@ -54,6 +54,7 @@ def test_the_cylinder_from_its_bare_folder(data):
 
 
 @pytest.mark.parametrize("name", ["ta", "tb"])
+@pytest.mark.slow
 def test_helsinki_discs(data, name):
     scan = ab.load(data / "htc2022" / f"htc2022_{name}_full.mat")
     grid = ab.Grid((1, 512, 512), 0.1483223173330444)
@@ -81,6 +82,7 @@ def test_helsinki_discs(data, name):
         )
 
 
+@pytest.mark.slow
 def test_the_papers_fan_beam_tables(data):
     grid = ab.Grid((1, 512, 512), 1)
     images = [normalised(hu) for hu in np.load(data / "clinical" / "slices.npz")["hu"]]
@@ -107,6 +109,7 @@ def test_the_papers_fan_beam_tables(data):
     assert np.mean(gains) > 7
 
 
+@pytest.mark.slow
 def test_the_papers_cone_beam_tables(data):
     volume = normalised(np.load(data / "clinical" / "chest.npz")["hu"])
     grid = ab.Grid(volume.shape, 1, (-0.5, 0, 0))

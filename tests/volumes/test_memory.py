@@ -47,6 +47,7 @@ def corrected(angles, feed, binning):
 
 
 @pytest.mark.parametrize("method", CASES)
+@pytest.mark.slow
 def test_the_limit_holds_with_corrections(tmp_path, method):
     scan = corrected(*CASES[method], 2)
     grid = ab.Grid((40, 60, 60), 1.3) if method == "sart" else ab.Grid((32, 300, 300), 0.3)

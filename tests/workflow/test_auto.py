@@ -110,6 +110,7 @@ def test_views_to_skip_take_ranges_and_keep_the_numbering(tmp_path):
     assert scan.geometry.angles_deg.tolist() == [20, 22, 28, 30]
 
 
+@pytest.mark.slow
 def test_the_commands_save_ordinary_settings_and_write_a_sweep(tmp_path, capsys):
     folder = tmp_path / "scan"
     folder.mkdir()
@@ -135,14 +136,17 @@ def test_the_commands_save_ordinary_settings_and_write_a_sweep(tmp_path, capsys)
     assert np.argmin([rms(plane - truth) for plane in planes]) == 8
 
 
+@pytest.mark.slow
 def test_the_cylinder_from_its_distances_alone(data):
     known = {key: value for key, value in CYLINDER.items() if key != "rotation_axis"}
     settings = choose_settings(Dataset.open(data / "cylinder", **known)).dataset.settings
     assert (settings.rotation_axis, settings.step_deg, settings.stripes) == ("horizontal", -1, True)
     assert settings.center[1] == pytest.approx(176.7, abs=0.3)
     assert settings.tilt_deg == pytest.approx(-0.85, abs=0.15)
+    assert settings.beam_hardening is None
 
 
+@pytest.mark.slow
 def test_the_bones_from_their_distances_alone(data):
     scan = ab.load(data / "bones", auto=True, source_to_axis=400, source_to_detector=500, pitch=1)
     assert np.ptp(scan.geometry.angles_deg) == pytest.approx(240, abs=2)

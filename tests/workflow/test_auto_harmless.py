@@ -8,6 +8,7 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
 
@@ -83,3 +84,21 @@ def test_info_checks_stated_settings_on_request(tmp_path, capsys, step, verdict)
     assert "The views" not in capsys.readouterr().out
     main([*command, "--check"])
     assert verdict in capsys.readouterr().out
+
+
+def test_a_steep_curve_gains_nothing_from_the_noise_of_air(tmp_path):
+    noise = np.random.default_rng(2).normal(0, 0.15, (150, 6, 112))
+    path = scanned(tmp_path, [rod(0.01, 12, (9, 12), 0.6)], change=lambda p: p + noise)
+    dataset = Dataset.open(path, **KNOWN, air=30_000)
+    trials = Trials(dataset)
+    assert not trials.misfit(dataset.updated(beam_hardening=(1, 5.5))).beats(trials.misfit(dataset))
+
+
+def test_something_round_that_lies_along_the_rows_is_turned(tmp_path):
+    detector = ab.Detector((40, 64), 3.0)
+    geometry = ab.Geometry(200, 400, detector, np.arange(90) * 4.0)
+    values = Phantom(tuple(OBJECTS["coated"])).project(geometry).compute().projections
+    counts = np.random.default_rng(1).poisson(30_000 * np.exp(-values)).astype(np.uint16)
+    tifffile.imwrite(tmp_path / "scan.tif", counts.transpose(0, 2, 1), photometric="minisblack")
+    advice = choose_settings(Dataset.open(tmp_path / "scan.tif", **KNOWN | {"pitch": 3.0}))
+    assert advice.keys["rotation_axis"] == "horizontal"
