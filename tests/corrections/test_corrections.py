@@ -221,3 +221,18 @@ def test_the_mask_clears_just_the_cones_that_some_views_miss():
     highest = np.abs(grid.z)[:, None, None] * 200 / (100 - radius)
     assert not kept[highest > 20].any() and (highest > 20)[:, radius < 15].any()
     assert kept[(highest < 19.5) & (radius < 18)].all()
+
+
+def test_a_centred_tubes_wall_is_no_bad_column():
+    geometry = ab.Geometry(200, 400, ab.Detector((20, 128), 1.0), np.arange(30) * 12.0)
+    parts = (
+        ab.simulation.Ellipsoid(v, (0, 0, 0), (3000, r, r)) for v, r in ((0.1, 28), (-0.1, 27))
+    )
+    clean = ab.simulation.Phantom(tuple(parts)).project(geometry).stack.read_all()
+    values = clean.copy()
+    values[:, :, 40] += 0.3
+    values[:, :, 90] = values[:, 5, 9] = 11
+    repaired = corrections.repair_pixels(ab.Scan(values, geometry)).stack.read_all()
+    wrong = np.abs(repaired - clean) > 0.01
+    wrong[:, 5, 9] = False  # on the wall itself, where no neighbour tells its value
+    assert not wrong.any() and repaired.max() < 2

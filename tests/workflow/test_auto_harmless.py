@@ -69,6 +69,17 @@ def test_hardening_in_something_round_is_offered_and_not_applied(tmp_path):
     assert [list(offer.keys) for offer in advice.offers] == [["beam_hardening"]]
 
 
+def test_a_graded_rod_beside_the_axis_is_not_taken_for_hardened(tmp_path):
+    layers = [rod(-0.0005, radius, (1.5, -1)) for radius in np.sqrt(range(80, 700, 80))]
+    path = scanned(tmp_path, [rod(0.03, 28, (1.5, -1)), *layers])
+    assert set(choose_settings(Dataset.open(path, **KNOWN)).keys) <= NO_CORRECTION
+
+
+def test_hardening_in_something_oval_is_applied(tmp_path):
+    path = scanned(tmp_path, [rod(0.04, 28, (1, 1), 0.85)], change=lambda p: p - 0.04 * p**2)
+    assert "beam_hardening" in choose_settings(Dataset.open(path, **KNOWN)).keys
+
+
 def test_an_uneven_beam_asks_for_flat_fields(tmp_path):
     fall = 0.3 * np.linspace(-1, 1, 112) ** 2
     path = scanned(tmp_path, [rod(0.03, 26, (2, 1), 0.8)], change=lambda p: p + fall)
@@ -91,7 +102,8 @@ def test_a_steep_curve_gains_nothing_from_the_noise_of_air(tmp_path):
     path = scanned(tmp_path, [rod(0.01, 12, (9, 12), 0.6)], change=lambda p: p + noise)
     dataset = Dataset.open(path, **KNOWN, air=30_000)
     trials = Trials(dataset)
-    assert not trials.misfit(dataset.updated(beam_hardening=(1, 5.5))).beats(trials.misfit(dataset))
+    plain, steep = trials.fit(dataset), trials.fit_through(dataset, (1, 5.5))
+    assert not steep.score.beats(plain.score) and not steep.shading.beats(plain.shading)
 
 
 def test_something_round_that_lies_along_the_rows_is_turned(tmp_path):
@@ -102,3 +114,17 @@ def test_something_round_that_lies_along_the_rows_is_turned(tmp_path):
     tifffile.imwrite(tmp_path / "scan.tif", counts.transpose(0, 2, 1), photometric="minisblack")
     advice = choose_settings(Dataset.open(tmp_path / "scan.tif", **KNOWN | {"pitch": 3.0}))
     assert advice.keys["rotation_axis"] == "horizontal"
+
+
+def test_a_whole_turn_stays_whole_where_the_views_cannot_tell_a_degree(tmp_path):
+    path = scanned(tmp_path, OBJECTS["roll"], column=52.3)
+    assert choose_settings(Dataset.open(path, **KNOWN)).dataset.settings.step_deg in (None, 2.4)
+
+
+def test_blank_frames_of_a_faint_object_are_found_beside_a_flickering_column(tmp_path):
+    def spoilt(values):
+        values[20:70, :, 61] = values[[33, 101]] = 30
+        return values
+
+    path = scanned(tmp_path, [rod(0.001, 24, (3, 2), 0.7)], change=spoilt)
+    assert choose_settings(Dataset.open(path, **KNOWN)).keys["skip_views"] == (33, 101)

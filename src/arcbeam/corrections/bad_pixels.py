@@ -14,6 +14,10 @@ from arcbeam.survey.sampling import median_of_five, spread
 _FLICKER_VIEWS, _LEAST_SPELLS, _MORE_OFTEN = 180, 3, 5
 #: To stand out is to differ from the neighbours by 10%, and by so many times what is usual.
 _LEAST_EXCESS, _TIMES_USUAL = 0.1, 6
+#: A pixel is part of a line if the one above or below stands out by this share as much.
+_LINE_SHARE = 0.5
+#: A line is the object's wall if its two sides differ by this share of how far it stands out.
+_WALL_STEP = 0.4
 
 
 def repair_pixels(scan: Scan, threshold: float = 8.0) -> Scan:
@@ -25,7 +29,8 @@ def repair_pixels(scan: Scan, threshold: float = 8.0) -> Scan:
         Counts or line integrals.
     threshold
         A pixel is bad if, in most views, it stands out from the median of its five neighbours
-        in the row by so many times what is usual.
+        in the row by so many times what is usual. A line along the axis whose two sides differ
+        is kept, as the wall of a centred tube is one.
 
     Returns
     -------
@@ -92,19 +97,38 @@ class _Repaired(_Bridged):
         self.threshold = threshold
 
     def measure(self, rows: slice) -> Block:
+        tops = range(rows.start, rows.stop, STRIP)
+        bad = [self._bad_in(top, min(top + STRIP, rows.stop)) for top in tops]
+        return np.concatenate(bad).astype(np.float32)
+
+    def _bad_in(self, top: int, stop: int) -> np.ndarray:
         from scipy import ndimage
 
         views = np.unique(np.linspace(0, self.shape[0] - 1, 15).astype(np.intp))
-        bad = []
-        for top in range(rows.start, rows.stop, STRIP):
-            block = self.source.read(views, slice(top, min(top + STRIP, rows.stop)))
-            block = np.nan_to_num(block, posinf=0, neginf=0)
-            smooth = ndimage.median_filter(block, (1, 1, 5), mode="mirror")
-            noise = np.median(np.abs(np.diff(block, axis=2)), axis=(0, 2))
-            # Without noise to go by, a pixel must stand out against the row's own contrast.
-            usual = np.maximum(noise, 0.005 * np.ptp(smooth, axis=(0, 2)))[:, None]
-            bad.append(np.abs(np.median(block - smooth, axis=0)) > self.threshold * usual)
-        return np.concatenate(bad).astype(np.float32)
+        first = max(top - 1, 0)  # a row more on each side shows what is a line
+        block = self.source.read(views, slice(first, min(stop + 1, self.shape[1])))
+        block = np.nan_to_num(block, posinf=0, neginf=0)
+        smooth = ndimage.median_filter(block, (1, 1, 5), mode="mirror")
+        noise = np.median(np.abs(np.diff(block, axis=2)), axis=(0, 2))
+        # Without noise to go by, a pixel must stand out against the row's own contrast.
+        usual = np.maximum(noise, 0.005 * np.ptp(smooth, axis=(0, 2)))[:, None]
+        excess = np.median(block - smooth, axis=0)
+        bad = (np.abs(excess) > self.threshold * usual) & ~_walls(np.median(block, axis=0), excess)
+        return bad[top - first : stop - first]
+
+
+def _walls(image: Block, excess: Block) -> np.ndarray:
+    """The wall of a centred tube stays on one column, as a bad one does, but its sides differ."""
+    rows = np.pad(excess, ((1, 1), (0, 0)))
+    is_line = np.maximum(rows[:-2] * excess, rows[2:] * excess) > _LINE_SHARE * excess**2
+    columns = np.pad(image, ((0, 0), (2, 2)), "edge")
+    step = np.abs(columns[:, 4:] - columns[:, :-4])
+    # Another bad pixel two columns away makes a step too, which the columns beyond do not share.
+    beyond = np.pad(image, ((0, 0), (3, 3)), "edge")
+    step = np.minimum(step, np.abs(beyond[:, 6:] - beyond[:, :-6]))
+    is_wall = is_line & (step > _WALL_STEP * np.abs(excess))
+    is_wall[:, :3] = is_wall[:, -3:] = False  # there is no other side to go by
+    return np.asarray(is_wall)
 
 
 def bridge(lines: Block, bad: np.ndarray) -> None:

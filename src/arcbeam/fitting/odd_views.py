@@ -20,7 +20,7 @@ _MOST_TRIED = 0.1
 def lines_of(scan: Scan) -> Scan:
     """One coarse line of every view, less its own least value: a dark frame is as a blank one."""
     band = crop(scan, rows=rows_about(middle_row(scan), _ROWS, scan.geometry.shape[1]))
-    small = shrunk(Scan(band.stack.unmended(), band.geometry), views=np.arange(len(scan)))
+    small = shrunk(band, views=np.arange(len(scan)))
     # A median along the rows would take a thin plate's edge for bad pixels.
     lines = small.stack.read_all()
     lines = np.repeat(np.median(lines, axis=1, keepdims=True), lines.shape[1], axis=1)

@@ -18,7 +18,7 @@ from arcbeam.fitting.axis.searching import (
     search,
 )
 from arcbeam.fitting.axis.subject import Subject
-from arcbeam.fitting.comparing import STANDARD_ERRORS
+from arcbeam.fitting.comparing import LEAST_GAIN, STANDARD_ERRORS
 from arcbeam.fitting.modelling import overhangs
 from arcbeam.fitting.shrinking import rows_about
 from arcbeam.geometry import Geometry
@@ -40,9 +40,12 @@ _MIRRORED = 0.02
 _UNRELATED = 0.3
 #: Five bands tell their own scatter only roughly, which this factor allows for.
 _FEW_BANDS = 2
-#: The shadow's outline is taken from so many rows. Its axis is a rival if it is so many of the
-#: small scan's pixels away, and as a second witness it need lower the misfit by this share only.
-_OUTLINE_ROWS, _OTHER_OUTLINE, _BORNE_OUT = 5, 0.4, 0.03
+#: The shadow's outline is taken from so many rows.
+_OUTLINE_ROWS = 5
+#: The outline's axis is a rival if it is so many of the small scan's pixels away.
+_OTHER_OUTLINE = 0.4
+#: A guess that the outline or opposite rays bear out need lower the misfit by this share only.
+_BORNE_OUT = 0.03
 _BY_EYE = "so check this by eye."
 _NO_AXIS = f"No axis fits clearly better than others, {_BY_EYE}"
 
@@ -194,16 +197,21 @@ class Finder:
         if not self.span_is_told:
             return
         ours, way = self._on_small(self.fit), np.sign(self.fit.scale)
+        # Parallel rays have too few opposites near half a turn to tell its fine span.
+        has_few_pairs = self.geometry.is_parallel and not self.judge.lag
         others = [
             ours._replace(scale=float(way * turns))
-            for turns in (1, 0.5)
-            if abs(abs(ours.scale) - turns) * 360 > _FINE_SPAN_DEG
+            for turns, has_few in ((1, False), (0.5, has_few_pairs))
+            if has_few or abs(abs(ours.scale) - turns) * 360 > _FINE_SPAN_DEG
         ]
-        if len(others) == 1 and not self.geometry.is_parallel:
-            return  # it is one of them already, and a cone tells the two apart
-        plain = min(others, key=lambda one: self.misfits.of(one).value)
         is_plain_already = len(others) == 1
-        if self._is_better(plain, ours) or not (is_plain_already or self._is_better(ours, plain)):
+        if is_plain_already and not self.geometry.is_parallel:
+            return  # a cone tells the two apart
+        plain = min(others, key=lambda one: self.misfits.of(one).value)
+        has_witness = self.searched.turning and self.searched.is_distinct
+        gain = _BORNE_OUT if has_witness else LEAST_GAIN
+        stands = is_plain_already or self.misfits.of(ours).beats(self.misfits.of(plain), gain)
+        if self._is_better(plain, ours) or not stands:
             self.fit = self.fit._replace(scale=plain.scale)
             if abs(plain.scale) == 0.5:  # whose axis is placed in another way
                 self.fit, self.judge = plain, self.judge._replace(lag=self.geometry.orbit.step / 2)

@@ -14,8 +14,10 @@ _CLEARLY_BETTER = 1.05
 #: Blur makes about so many pairs of rays into one independent one.
 _PAIRS_PER_SAMPLE = 8
 _AGREEING_PIXELS = 0.3
-#: A round span is taken if it is so near in degrees, and fits about as well.
-_NEAR_DEG, _ABOUT_AS_WELL = 1.5, 1.03
+#: A span is rounded to each of these units in turn, if it is within so many degrees of a multiple.
+_NEAR_DEG = {180: 5, 10: 2.5, 1: 1.5}
+#: The round span's mismatch may be larger by this factor.
+_ABOUT_AS_WELL = 1.03
 
 
 class Judge(NamedTuple):
@@ -98,25 +100,32 @@ class Judge(NamedTuple):
     def rounded(self, bands: Bands, fit: Fit, views: int) -> Fit:
         """Scanners turn by a round angle, with or without a view at its very end."""
         span = abs(fit.scale) * 360
-        for unit in (180, 10, 1):
-            rounds = [unit * round(span / unit), unit * round(span * (views - 1) / views / unit)]
-            near = [
-                s for s in (rounds[0], rounds[1] * views / (views - 1)) if abs(s - span) < _NEAR_DEG
+        chance = 1 / np.sqrt(self._samples(bands, fit) + 1)
+        for unit, near in _NEAR_DEG.items():
+            spans = [unit * round(span / unit / end) * end for end in (1, views / (views - 1))]
+            tried = [
+                self.centred(bands, fit._replace(scale=np.copysign(one / 360, fit.scale)), 0.5)
+                for one in spans
+                if abs(one - span) < near
             ]
-            tried = [fit._replace(scale=np.copysign(s / 360, fit.scale)) for s in near]
-            tried = [self.centred(bands, one, 0.5) for one in tried]
-            best = min(tried, key=lambda one: one.mismatch, default=None)
-            if best and best.mismatch < _ABOUT_AS_WELL * fit.mismatch:
+            if not tried:
+                continue
+            plain, other = tried[0], tried[-1]
+            best = other if other.mismatch * (1 + chance) < plain.mismatch else plain
+            if best.mismatch < _ABOUT_AS_WELL * fit.mismatch:
                 return best
         return fit
+
+    def _samples(self, bands: Bands, fit: Fit) -> float:
+        """How many independent pairs of rays are compared."""
+        return float(self.agreement(bands, fit).pairs.sum() / _PAIRS_PER_SAMPLE)
 
     def directed(self, bands: Bands, fit: Fit) -> tuple[Fit, float, bool]:
         """Reversed only on evidence. Also how much worse the other way is, and if that tells."""
         forward, backward = (
             self.centred(bands, fit._replace(scale=way * abs(fit.scale)), 2) for way in (1, -1)
         )
-        samples = self.agreement(bands, fit).pairs.sum() / _PAIRS_PER_SAMPLE
-        needed = max(_CLEARLY_BETTER, 1 + 8 / np.sqrt(samples + 1))
+        needed = max(_CLEARLY_BETTER, 1 + 8 / np.sqrt(self._samples(bands, fit) + 1))
         ratio = backward.mismatch / forward.mismatch
         if 1 / ratio > needed and not self.lag:
             return backward, 1 / ratio, True

@@ -16,8 +16,8 @@ _DESPITE_DOUBT = 2 / 3
 Step = Callable[[Advice, Trials], None]
 #: Each is decided on the data as the earlier ones leave them.
 _BEFORE_MOTION: tuple[Step, ...] = (
-    faults.confirm_views,
     faults.choose_pixels,
+    faults.confirm_views,
     faults.choose_zingers,
     faults.confirm_drift,
     geometry.check_hand,

@@ -9,6 +9,7 @@ from arcbeam.errors import ArcbeamError, counted
 from arcbeam.fitting import odd_views
 from arcbeam.fitting.shrinking import rows_about
 from arcbeam.fitting.slices import LEAST_SMOOTHING
+from arcbeam.scans.scan import Scan
 from arcbeam.survey import findings
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials, in_words, roughness_of
@@ -29,7 +30,8 @@ def propose(advice: Advice) -> None:
     if not advice.survey.is_finite:
         advice.choose("some pixels are NaN or infinite", bad_pixels=True)
     if advice.is_open("skip_views") and advice.survey.has_object:
-        odd = odd_views.suspects(odd_views.lines_of(dataset.cropped))
+        plain = Scan(dataset.cropped.stack.unmended(), dataset.cropped.geometry)
+        odd = odd_views.suspects(odd_views.lines_of(plain))
         if 0 < odd.size <= len(dataset.cropped) // 2:
             advice.choose("", skip_views=_numbers(dataset)[odd].tolist())
     if advice.survey.drift and advice.survey.can_be_levelled:

@@ -20,27 +20,27 @@ class Trials:
     def __init__(self, dataset: Dataset) -> None:
         self.row = middle_row(dataset.cropped)
         self.is_speckled = is_speckled(survey_of(dataset.cropped.stack))
-        self._misfits: dict[str, Score] = {}
+        self._fits: dict[str, Explanation] = {}
+
+    def fit(self, dataset: Dataset) -> Explanation:
+        if (key := dataset.chosen.model_dump_json()) not in self._fits:
+            scan = despeckled(dataset.cropped) if self.is_speckled else dataset.cropped
+            self._fits[key] = explain(shrunk(band_of(scan, self.row)))
+        return self._fits[key]
 
     def misfit(self, dataset: Dataset) -> Score:
-        if (key := dataset.chosen.model_dump_json()) not in self._misfits:
-            scan = despeckled(dataset.cropped) if self.is_speckled else dataset.cropped
-            fit = explain(shrunk(band_of(scan, self.row)))
-            self._misfits[key] = _as_measured(fit, dataset.hardening_terms).score
-        return self._misfits[key]
+        return self.fit(dataset).score
 
+    def fit_through(self, dataset: Dataset, terms: tuple[float, ...]) -> Explanation:
+        """Solved with a curve against hardening, and held against the values as they were measured.
 
-def _as_measured(fit: Explanation, terms: tuple[float, ...] | None) -> Explanation:
-    """With a curve against hardening undone, as it magnifies the noise of deep shadows."""
-    if terms is None:
-        return fit
-    reach = 2 * max(float(np.abs(fit.data).max()), 1e-6)
-    measured = np.linspace(0, reach, 256)
-    corrected = np.maximum.accumulate(np.polynomial.Polynomial([0, *terms])(measured))
-    # Below zero there is only noise, and a steep curve would turn back there.
-    measured, corrected = np.r_[-reach, measured], np.r_[-reach * terms[0], corrected]
-    data, model = (np.interp(one, corrected, measured) for one in (fit.data, fit.model))
-    return Explanation(fit.geometry, data.astype(np.float32), model.astype(np.float32))
+        The curve itself magnifies the noise of deep shadows, and flattens that of air.
+        """
+        plain, curved = self.fit(dataset), self.fit(dataset.updated(beam_hardening=terms))
+        measured = np.linspace(0, 2 * max(float(plain.data.max()), 1e-6), 256)
+        corrected = np.maximum.accumulate(np.polynomial.Polynomial([0, *terms])(measured))
+        model = np.interp(curved.model, corrected, measured).astype(np.float32)
+        return Explanation(plain.geometry, plain.data, model)
 
 
 def roughness_of(dataset: Dataset, row: int) -> Score:

@@ -8,7 +8,7 @@ from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.survey import findings
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.trying import Trials, in_words
+from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.pipeline import plan_for
 
 #: Rows are extended if this share of them is cut off, by up to so much if most of them are.
@@ -51,11 +51,10 @@ def choose_hardening(advice: Advice, trials: Trials) -> None:
     depth = advice.survey.depth
     if np.polynomial.Polynomial([0, *terms])(depth) < (1 + _NEGLIGIBLE_BEND) * depth:
         return
-    before, after = (trials.misfit(one) for one in (dataset, dataset.updated(beam_hardening=terms)))
+    before, after = trials.fit(dataset).shading, trials.fit_through(dataset, terms).shading
     if after.beats(before):
-        advice.choose(
-            f"the material comes out even, and {in_words(before, after)}", beam_hardening=terms
-        )
+        gain = f"the views' shading agrees {after.gain_over(before):.0%} better"
+        advice.choose(f"the material comes out even, and {gain}", beam_hardening=terms)
     elif not before.beats(after):
         reason = (
             "the object is darker inside, but the views do not tell hardening from a denser skin"
