@@ -128,3 +128,22 @@ def test_blank_frames_of_a_faint_object_are_found_beside_a_flickering_column(tmp
 
     path = scanned(tmp_path, [rod(0.001, 24, (3, 2), 0.7)], change=spoilt)
     assert choose_settings(Dataset.open(path, **KNOWN)).keys["skip_views"] == (33, 101)
+
+
+def test_a_column_on_the_axis_that_flickers_is_no_wire(tmp_path):
+    def spoilt(values):
+        values[20:70, :, 57] = 30
+        return values
+
+    path = scanned(tmp_path, [rod(0.03, 24, (3, 2), 0.7)], change=spoilt)
+    assert choose_settings(Dataset.open(path, **KNOWN)).keys["flicker"]
+
+
+def test_a_wire_on_the_axis_is_not_mended_away_in_silence(tmp_path):
+    def spoilt(values):
+        values[:, 2, 30] = 30
+        return values
+
+    path = scanned(tmp_path, [rod(0.3, 0.6), rod(0.03, 9, (12, 8))], change=spoilt)
+    advice = choose_settings(Dataset.open(path, **KNOWN))
+    assert advice.keys["bad_pixels"] and any("a wire" in one for one in advice.doubts)

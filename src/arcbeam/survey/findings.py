@@ -22,7 +22,7 @@ _AIR_OFF, _UNEVEN = 0.1, 0.02
 #: Shares of all pixels, from which clipping and zingers show in the image.
 _CLIPPED, _ZINGERS = 0.005, 1e-4
 #: A wire on the axis stays on one pixel, as a dead one does.
-_ON_AXIS_PIXELS = 3
+ON_AXIS_PIXELS = 3
 
 WRAPPED = (
     "The images are 16-bit counts stored as signed integers, so those above 32767 wrapped to "
@@ -117,7 +117,7 @@ def off_axis(pixels: np.ndarray, geometry: Geometry) -> np.ndarray:
     places = rows * width + columns
     about = (width * np.arange(-3, 4)[:, None] + np.arange(-1, 2)).ravel()
     twinned = np.isin((rows * width + twins)[:, None] + about, places).any(axis=1)
-    on_axis = np.abs(columns - twins) <= 2 * _ON_AXIS_PIXELS
+    on_axis = np.abs(columns - twins) <= 2 * ON_AXIS_PIXELS
     return pixels[~twinned & ~on_axis]
 
 
@@ -204,7 +204,7 @@ def _pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[str]:
             f"The detector has {counted(count, 'dead or hot pixel')}, each of which makes a ring. "
             "Set bad_pixels = true (corrections.repair_pixels)."
         )
-    if "flicker" not in mended and len(off_axis(survey.flickering_pixels, geometry)):
+    if "flicker" not in mended and len(survey.flickering_pixels):
         yield (
             "Some pixels are dead in only some of the views, which makes parts of rings. Set "
             "flicker = true (corrections.repair_flicker)."

@@ -26,7 +26,7 @@ from arcbeam.geometry.orbit import Floats
 
 #: A span within so many degrees of a whole or half turn is tried as that turn.
 _SAME_SPAN_DEG = 5
-#: The misfit does not tell spans that are nearer than this, but opposite rays do.
+#: The misfit seldom tells spans that are nearer than this, but opposite rays do.
 _FINE_SPAN_DEG = 2.5
 #: A span is told by the data if one that is off by this share fits clearly worse.
 _OTHER_SPAN = 0.15
@@ -48,6 +48,10 @@ _OTHER_OUTLINE = 0.4
 _BORNE_OUT = 0.03
 _BY_EYE = "so check this by eye."
 _NO_AXIS = f"No axis fits clearly better than others, {_BY_EYE}"
+
+
+def _degrees_from(fit: Fit, turns: float) -> float:
+    return abs(abs(fit.scale) - turns) * 360
 
 
 class Finder:
@@ -181,9 +185,9 @@ class Finder:
         for rival in self._from_outlines(ours):
             is_other = (
                 abs(rival.column - ours.column) > _OTHER_OUTLINE
-                or abs(abs(rival.scale) - abs(ours.scale)) * 360 > _SAME_SPAN_DEG
+                or _degrees_from(ours, abs(rival.scale)) > _SAME_SPAN_DEG
             )
-            if is_other and self.misfits.of(rival).beats(self.misfits.of(ours), _BORNE_OUT):
+            if is_other and self._outline_wins(rival, ours):
                 ours = self.misfits.best([rival, rival._replace(scale=-rival.scale)])
                 self.fit = ours._replace(column=subject.in_full(ours.column))
                 self.range = self.range_of_turn
@@ -192,17 +196,30 @@ class Finder:
                 is_clear = all(self._is_better(ours, other) for other in beside)
                 self.doubt = "" if is_clear else _NO_AXIS
 
+    def _outline_wins(self, rival: Fit, ours: Fit) -> bool:
+        """Two odd spans fit alike only if there is no detail, and then the outline is surer."""
+        its, theirs = self.misfits.of(rival), self.misfits.of(ours)
+        is_odd = min(_degrees_from(ours, turns) for turns in (0.5, 1)) > _SAME_SPAN_DEG
+        is_other_span = _degrees_from(ours, abs(rival.scale)) > _SAME_SPAN_DEG
+        if self.span_is_wanted and is_odd and is_other_span:
+            return theirs.gain_over(its) < _BORNE_OUT
+        return its.beats(theirs, _BORNE_OUT)
+
     def prefer_plain_span(self) -> None:
         """A nearly round object fits any span about as well, and a whole or half turn is likely."""
         if not self.span_is_told:
             return
         ours, way = self._on_small(self.fit), np.sign(self.fit.scale)
+        whole = ours._replace(scale=float(way))
+        is_near_whole = 0 < _degrees_from(ours, 1) <= _FINE_SPAN_DEG
+        if is_near_whole and self.misfits.of(whole).beats(self.misfits.of(ours), _BORNE_OUT):
+            ours, self.fit = whole, self.fit._replace(scale=whole.scale)
         # Parallel rays have too few opposites near half a turn to tell its fine span.
         has_few_pairs = self.geometry.is_parallel and not self.judge.lag
         others = [
             ours._replace(scale=float(way * turns))
             for turns, has_few in ((1, False), (0.5, has_few_pairs))
-            if has_few or abs(abs(ours.scale) - turns) * 360 > _FINE_SPAN_DEG
+            if has_few or _degrees_from(ours, turns) > _FINE_SPAN_DEG
         ]
         is_plain_already = len(others) == 1
         if is_plain_already and not self.geometry.is_parallel:
