@@ -106,6 +106,13 @@ def test_it_starts_from_the_scanners_shifts():
     assert errors(find_motion(scan_of(geometry, path)), path, geometry).max() < 0.3
 
 
+def test_a_jump_of_the_detector_is_a_plain_step():
+    shifts = np.outer(np.arange(len(CONE)) > 43, (0, 4.0))
+    shifts -= shifts.mean(axis=0)
+    jumped = scan_of(replace(CONE, center_shifts=shifts))
+    assert rms(find_motion(ab.Scan(jumped.stack, CONE)).path - shifts) < 0.2
+
+
 def test_what_is_the_same_along_the_axis_is_not_moved_along_it():
     rods = Phantom(tuple(Ellipsoid(0.03, (0, y, x), (1e4, 6, 9)) for y, x in ((0, 12), (-9, -8))))
     path = creep(len(PARALLEL))

@@ -8,6 +8,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.fitting.levels import levels_of
 from arcbeam.fitting.motion.following import Follower, Path
+from arcbeam.fitting.motion.steadying import calmest
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path, has_depth, path_in_words
 from arcbeam.runtime.interrupt import Progress, silent
@@ -119,7 +120,8 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     is_restless = follower.last_step > _RESTLESS
     moves, still, after = path.moves, follower.score(0 * path.moves), follower.score(path.moves)
     if moves.shape[1] == 3 and after.beats(still, _LEAST_GAIN):
-        flat = Path(moves[:, :2], path.errors[:, :2])
+        flat = Path(calmest(moves[:, :2], geometry), path.errors[:, :2])
+        follower.solver = None  # its volume stands where the other path put it
         flat = follower.follow(flat, _RIVAL_ROUNDS, _part(progress, 0.8, 0.9))
         if not after.beats(rival := follower.score(flat.moves), 0):
             moves, after = flat.moves, rival

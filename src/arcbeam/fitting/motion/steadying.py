@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, optimize
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
@@ -16,6 +16,10 @@ _JUMP = 4
 _DOUBT = 1.5
 #: Neighbouring views share the volume's errors, so a path must exceed this share of them.
 _SHARED = 0.5
+#: A path's changes are taken over this share of the views, so that shake averages out.
+_STRETCH = 1 / 16
+#: Changes of over so many pixels count by their size and not its square, so a jump weighs little.
+_SMALL_CHANGE = 0.1
 
 
 def without_noise(values: Floats, errors: Floats) -> Floats:
@@ -57,6 +61,21 @@ def held_in_place(path: Floats, geometry: Geometry) -> Floats:
     same = _displacements(geometry) if path.shape[1] == 3 else _image_shifts(geometry)
     basis = same.reshape(path.size, -1)
     return path - (basis @ np.linalg.lstsq(basis, path.ravel(), rcond=1e-3)[0]).reshape(path.shape)
+
+
+def calmest(shifts: Floats, geometry: Geometry) -> Floats:
+    """Of the shifts of whole images that differ only in where the sample stood, those that change
+    least. A jump of the detector or the source is then a plain step, with no wave on it.
+    """
+    same, lag = _image_shifts(geometry), max(round(_STRETCH * len(shifts)), 1)
+    calm = ndimage.median_filter(shifts, (lag, 1), mode="reflect")
+
+    def changes(place: Floats) -> Floats:
+        path = calm - same[..., :2] @ place
+        return np.asarray(path[lag:] - path[:-lag]).ravel()
+
+    fit = optimize.least_squares(changes, np.zeros(2), loss="soft_l1", f_scale=_SMALL_CHANGE)
+    return np.asarray(shifts - same[..., :2] @ fit.x)
 
 
 def _displacements(geometry: Geometry) -> Floats:
