@@ -19,20 +19,24 @@ import arcbeam as ab
 from arcbeam import corrections
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 
-RANDOM = np.random.default_rng(2)
+
+@pytest.fixture
+def random():
+    """Fresh for each test, as workers take the tests in any order."""
+    return np.random.default_rng(2)
 
 
 def with_values(scan, values):
     return ab.Scan(values, scan.geometry)
 
 
-def test_flat_and_dark_fields_and_a_found_air_level():
+def test_flat_and_dark_fields_and_a_found_air_level(random):
     scan = small_scan()
-    flat, dark = RANDOM.uniform(2e4, 4e4, (20, 40)), RANDOM.uniform(50, 900, (20, 40))
+    flat, dark = random.uniform(2e4, 4e4, (20, 40)), random.uniform(50, 900, (20, 40))
     counts = with_values(scan, dark + (flat - dark) * np.exp(-scan.projections))
     fixed = corrections.flat_field(counts, np.stack([flat + 9, flat - 9]), dark)
     assert np.asarray(fixed.projections) == pytest.approx(scan.projections, abs=1e-5)
-    noisy = with_values(scan, RANDOM.poisson(counts_of(scan, 9000)))
+    noisy = with_values(scan, random.poisson(counts_of(scan, 9000)))
     assert corrections.find_air(noisy) == pytest.approx(9000, rel=0.005)
 
 
@@ -62,9 +66,9 @@ def test_dead_hot_and_nan_pixels_are_repaired_and_nothing_else(photons):
     assert np.array_equal(repaired[untouched], values[untouched])
 
 
-def test_rings_go_and_the_object_stays():
+def test_rings_go_and_the_object_stays(random):
     scan = scan_with(rows=40)
-    stripes = RANDOM.normal(0, 0.03, (40, 200)) * (RANDOM.random((40, 200)) < 0.15)
+    stripes = random.normal(0, 0.03, (40, 200)) * (random.random((40, 200)) < 0.15)
     striped = with_values(scan, scan.projections + stripes)
     before, after = (
         error(ab.reconstruct(s, "fdk", SLAB), SLAB)
@@ -111,12 +115,12 @@ def test_a_fitted_extension_is_the_rest_of_a_cylinder_and_adds_nothing_to_air():
 
 @pytest.mark.parametrize("rows", [1, 12])
 @pytest.mark.parametrize("photons", [2e3, 1e6])
-def test_zingers_go_and_the_rest_stays(rows, photons):
+def test_zingers_go_and_the_rest_stays(random, rows, photons):
     exact = scan_with(np.arange(0, 360, 2), rows)
     noisy = add_noise(exact, photons, scale=1).compute().projections
-    hit = RANDOM.random(noisy.shape) < 0.001
-    hit |= np.roll(hit, 1, axis=2) & (RANDOM.random(noisy.shape) < 0.3)  # some are two wide
-    values = np.where(hit, RANDOM.choice([-0.8, -0.4, 11.5], noisy.shape), noisy).astype("f4")
+    hit = random.random(noisy.shape) < 0.001
+    hit |= np.roll(hit, 1, axis=2) & (random.random(noisy.shape) < 0.3)  # some are two wide
+    values = np.where(hit, random.choice([-0.8, -0.4, 11.5], noisy.shape), noisy).astype("f4")
     mended = corrections.remove_zingers(with_values(exact, values))
     found = np.asarray(mended.projections)
     assert rms((found - exact.projections)[hit]) < 0.06
@@ -137,9 +141,9 @@ def test_pixels_that_are_dead_in_some_views_are_repaired_and_a_wire_is_not():
 
 
 @pytest.mark.parametrize("detector", [{}, {"columns": 130, "center": (5.5, 15)}])
-def test_drift_is_taken_from_the_air_of_each_view(detector):
+def test_drift_is_taken_from_the_air_of_each_view(random, detector):
     scan = add_noise(scan_with(np.arange(0, 360, 3), 12, **detector), 2e4, scale=1).compute()
-    drift = np.linspace(0, 0.2, 120) + RANDOM.normal(0, 0.02, 120)
+    drift = np.linspace(0, 0.2, 120) + random.normal(0, 0.02, 120)
     levelled = corrections.remove_drift(with_values(scan, scan.projections + drift[:, None, None]))
     assert np.abs(np.asarray(levelled.projections) - scan.projections).max() < 0.003
 
@@ -155,9 +159,9 @@ def test_drift_without_air_is_refused():
         ab.reconstruct(corrections.remove_drift(scan_with(columns=60)))
 
 
-def test_flats_are_interpolated_in_time():
+def test_flats_are_interpolated_in_time(random):
     scan = small_scan()
-    before, after = RANDOM.uniform(2e4, 4e4, (2, 20, 40))
+    before, after = random.uniform(2e4, 4e4, (2, 20, 40))
     beam = before + np.linspace(0, 1, 48)[:, None, None] * (after - before)
     counts = with_values(scan, 100 + (beam - 100) * np.exp(-scan.projections))
     flats = np.stack([after, before + 5, before - 5])
@@ -177,11 +181,11 @@ def test_skipped_views_leave_their_angles_to_their_neighbours():
         corrections.skip_views(scan, [360])
 
 
-def test_binning_and_cropping_keep_the_geometry_right():
+def test_binning_and_cropping_keep_the_geometry_right(random):
     geometry = geometry_with(
         np.arange(0, 360, 30), 61, columns=401, pitch=0.35, center=(27, 207.4), tilt_deg=2
     )
-    scan = PHANTOM.project(replace(geometry, center_shifts=RANDOM.uniform(-4, 4, (12, 2))))
+    scan = PHANTOM.project(replace(geometry, center_shifts=random.uniform(-4, 4, (12, 2))))
     for changed in (
         corrections.bin_pixels(scan, (2, 3)),
         corrections.crop(scan, (5, 50), (13, 390)),

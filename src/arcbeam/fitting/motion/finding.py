@@ -120,11 +120,14 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     is_restless = follower.last_step > _RESTLESS
     moves, still, after = path.moves, follower.score(0 * path.moves), follower.score(path.moves)
     if moves.shape[1] == 3 and after.beats(still, _LEAST_GAIN):
-        flat = Path(calmest(moves[:, :2], geometry), path.errors[:, :2])
-        follower.solver = None  # its volume stands where the other path put it
+        flat = Path(moves[:, :2], path.errors[:, :2])
         flat = follower.follow(flat, _RIVAL_ROUNDS, _part(progress, 0.8, 0.9))
         if not after.beats(rival := follower.score(flat.moves), 0):
             moves, after = flat.moves, rival
+        # In a cone beam, shifts of whole images do tell a little of where the sample stood.
+        calm = calmest(flat.moves, geometry)
+        if (rival := follower.score(calm)).beats(after, 0):
+            moves, after = calm, rival
     progress(_STAGE, 1)
     if not after.beats(still, _LEAST_GAIN):
         return Motion(np.zeros((len(scan), 2)), still.value, after.value)
