@@ -13,7 +13,6 @@ from arcbeam.survey.survey import survey_of
 
 ANGLES = np.arange(0, 360, 4)
 KNOWN = {"source_to_axis": 200, "source_to_detector": 320, "pitch": 0.68}
-RANDOM = np.random.default_rng(5)
 SUBJECTS = {
     "usual": (PHANTOM, {}),
     "half-fan": (PHANTOM, {"columns": 120, "center": (9.5, 15)}),
@@ -34,7 +33,7 @@ def scan_of(subject, detector):
 
 
 def counted(scan, air=20_000):
-    return RANDOM.poisson(air * np.exp(-scan.projections)).astype("f4")
+    return np.random.default_rng(5).poisson(air * np.exp(-scan.projections)).astype("f4")
 
 
 def collimated(counts):
@@ -88,7 +87,7 @@ def spoilt(fault):
     elif fault == "only some of the views":
         values[30:60, :, 40] = 11.5
     elif fault == "bright hits":
-        values[RANDOM.random(values.shape) < 0.001] = -1
+        values[np.random.default_rng(5).random(values.shape) < 0.001] = -1
     elif fault == "crop_columns = [5, 196]":
         values[..., :5] = values[..., -4:] = 4
     elif fault == "Air has a line integral of -0.5":
