@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from arcbeam.errors import ArcbeamError, listed
+from arcbeam.fitting.comparing import STANDARD_ERRORS
 from arcbeam.geometry import Geometry
 
 #: These are fitted only on request. Each has the name of its key.
 FURTHER = ("feed_per_turn", "axis_tilt_deg", "slant_deg", "nod_deg")
-#: A change counts if it is so many times its uncertainty.
-_BEYOND_CHANCE = 3
 #: In a narrow cone a slant or nod hardly shows, but it is tried in steps of no more than this.
 _LARGEST_DEG = 8.0
 
@@ -26,7 +25,7 @@ class Term(NamedTuple):
 
     @property
     def is_changed(self) -> bool:
-        return abs(self.fitted - self.given) > _BEYOND_CHANCE * self.uncertainty
+        return abs(self.fitted - self.given) > STANDARD_ERRORS * self.uncertainty
 
     @property
     def value(self) -> float:

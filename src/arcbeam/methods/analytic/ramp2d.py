@@ -44,9 +44,8 @@ class RampGrids:
         )
         farthest = max(_INSIDE_ORBIT * orbit, grid.radius)
         self.reach = min(max(2 * field, grid.radius + 4 * step), farthest)
-        step = min(
-            step, self.reach
-        )  # or no sample would lie on the rim, where the tail is measured
+        # With a longer step no sample would lie on the rim, where the tail is measured.
+        step = min(step, self.reach)
         self.step, self.half = step, int(self.reach / step) + 1
         self.coarse_axes = (np.arange(-self.half, self.half + 1) * step,) * 2
         size = fft.next_fast_len(4 * self.half, real=True)
