@@ -4,9 +4,10 @@ import numpy as np
 
 from arcbeam.corrections.resampling import crop
 from arcbeam.fitting.misfit import explain
-from arcbeam.fitting.shrinking import middle_row, rows_about, shrunk, views_for
+from arcbeam.fitting.shrinking import rows_about, shrunk, views_for
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Views
+from arcbeam.survey.survey import middle_row
 
 _ROWS = 4
 #: A view is held against the median of so many about it, so runs of under half are found.
@@ -19,7 +20,9 @@ _MOST_TRIED = 0.1
 
 def lines_of(scan: Scan) -> Scan:
     """One coarse line of every view, less its own least value: a dark frame is as a blank one."""
-    band = crop(scan, rows=rows_about(middle_row(scan), _ROWS, scan.geometry.shape[1]))
+    band = crop(
+        scan, rows=rows_about(middle_row(scan.stack, scan.geometry), _ROWS, scan.geometry.shape[1])
+    )
     small = shrunk(band, views=np.arange(len(scan)))
     # A median along the rows would take a thin plate's edge for bad pixels.
     lines = small.stack.read_all()

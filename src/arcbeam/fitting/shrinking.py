@@ -43,14 +43,6 @@ def views_for(geometry: Geometry, columns: int = COLUMNS) -> Views:
     return spread_views(geometry, min(round(_VIEWS_PER_COLUMN * columns * turns), _MOST_VIEWS))
 
 
-def middle_row(scan: Scan) -> int:
-    """A row amid the object, as near to the source's plane as that allows."""
-    survey = survey_of(scan.stack)
-    held = survey.rows[survey.object_rows]
-    wanted = np.clip(scan.geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))
-    return int(held[np.argmin(np.abs(held - wanted))])
-
-
 def rows_about(row: int, count: int, height: int) -> tuple[int, int]:
     start = max(min(row - count // 2, height - count), 0)
     return start, min(start + count, height)

@@ -93,3 +93,22 @@ def bin_into(out: Floats, images: Floats, down: int, across: int) -> None:
                 for j in range(across):
                     value += total[np.uintp(c * across + j)]
                 result[c] = value * share
+
+
+@kernel
+def enlarge_into(out: Floats, images: Floats, skipped: int, down: int, across: int) -> None:
+    """Linearly. Pixel ``(r, c)`` of `images` goes to ``(r * down - skipped, c * across)``."""
+    columns = images.shape[2]
+    line = np.empty(columns + 1, np.float32)
+    for view in range(len(out)):
+        for row in range(out.shape[1]):
+            below, rest = divmod(row + skipped, down)
+            low, high = images[view, below], images[view, min(below + 1, images.shape[1] - 1)]
+            part, target = np.float32(rest / down), out[view, row]
+            for c in range(columns):
+                line[c] = low[c] + part * (high[c] - low[c])
+            line[columns] = line[columns - 1]
+            for between in range(across):
+                part = np.float32(between / across)
+                for c in range((len(target) - between + across - 1) // across):
+                    target[c * across + between] = line[c] + part * (line[c + 1] - line[c])

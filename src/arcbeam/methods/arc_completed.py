@@ -20,7 +20,7 @@ from arcbeam.kernels.backprojection.factorised import Chords
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.arc import Arc
-from arcbeam.methods.base.plan import Share
+from arcbeam.methods.base.plan import Share, Shortcuts
 from arcbeam.methods.base.solving import Solution, Solve, Steps
 from arcbeam.methods.iterative.levels import coarsened, domain_of, levels_for, solve_levels
 from arcbeam.methods.iterative.solver import solver_bytes
@@ -65,9 +65,9 @@ class ArcCompleted(Arc):
         )
         return before, after
 
-    def for_part(self, scan: Scan, grid: Grid) -> Self:
+    def remade(self, scan: Scan, grid: Grid, shortcuts: Shortcuts) -> Self:
         """It shares this one's estimated views."""
-        part = super().for_part(scan, grid)
+        part = super().remade(scan, grid, shortcuts)
         part.complete = self.complete
         if not self.complete:
             part.coarse, part.missing, part.run = self.coarse, self.missing, self.run

@@ -39,7 +39,7 @@ _LEVELS_SHARE = 0.3
 class Sart(Plan):
     serves_half_fan = True
     fills_in = serves_any_poses = True
-    sums_over_views = False
+    is_analytic = sums_over_views = has_cheap_parts = False
 
     def _check(self) -> None:
         super()._check()

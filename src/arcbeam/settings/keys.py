@@ -46,7 +46,10 @@ PATH_KEYS = (
     "flat",
     "dark",
     "motion_file",
+    "denoise_weights",
 )
+
+MOST_DENOISING = 4
 
 Axis = Literal["view", "row", "column"]
 Channel = Literal["red", "green", "blue", "luminance"]
@@ -160,11 +163,21 @@ class Settings(Corrections, _Scanner):
         "reconstruction",
         "Factorise the backprojection: far faster on a large scan, and nearly exact.",
     )
+    denoise: Literal["tv", "learned", "off"] | None = key(
+        "reconstruction",
+        "Remove noise as strongly as the scan's own views say is best: tv, learned or off.",
+    )
+    denoise_strength: Annotated[float, Field(ge=0, le=MOST_DENOISING)] | None = key(
+        "reconstruction", "Scales the denoising; under 1 keeps some grain."
+    )
+    denoise_weights: str | None = key(
+        "reconstruction", "A file of a network's weights, in place of training one."
+    )
     water: Positive | None = key(
         "reconstruction", "Water's attenuation in 1/mm, for Hounsfield units."
     )
 
-    @field_validator("rotation_axis", "air", "method", "channel", mode="before")
+    @field_validator("rotation_axis", "air", "method", "channel", "denoise", mode="before")
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
@@ -196,6 +209,11 @@ class Settings(Corrections, _Scanner):
         if not _RAW_TYPE.fullmatch(name):
             raise ValueError("it is not one of uint8 to uint32, int8 to int32, float32, float64")
         return name
+
+    @property
+    def denoiser(self) -> str:
+        """Weights alone ask for their network."""
+        return self.denoise or ("learned" if self.denoise_weights else "off")
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in self if value is not None}

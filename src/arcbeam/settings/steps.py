@@ -10,7 +10,7 @@ from arcbeam.settings.fields import Count, Keys, Positive, Span, key, parse_valu
 #: Each gives the scan of that name in a `Dataset`, from the one before it.
 Stage = Literal["measured", "cropped", "trimmed", "scan"]
 #: What the user sees, or is setting up. The workbench has a part for each, in this order.
-GROUPS = ("Rings", "Streaks", "Blur", "Shading", "Counts", "Size and orientation")
+GROUPS = ("Rings", "Streaks", "Blur", "Noise", "Shading", "Counts", "Size and orientation")
 
 
 class Step(NamedTuple):

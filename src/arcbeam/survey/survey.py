@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.survey import air, pixels, values
@@ -43,6 +44,14 @@ def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
         for old in list(_surveys)[:-_KEPT]:
             del _surveys[old]
     return survey
+
+
+def middle_row(stack: Stack, geometry: Geometry) -> int:
+    """A row amid the object, as near to the source's plane as that allows."""
+    survey = survey_of(stack)
+    held = survey.rows[survey.object_rows]
+    wanted = np.clip(geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))
+    return int(held[np.argmin(np.abs(held - wanted))])
 
 
 class Survey:

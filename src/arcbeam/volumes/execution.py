@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -117,7 +118,7 @@ def advance(plan: Plan) -> float:
 
 def solve_here(plan: Plan | None, progress: Progress) -> None:
     while plan is not None and (done := advance(plan)) < 1:
-        progress("Solving", done)
+        progress(plan.solve_stage, done)
 
 
 class _Threads:
@@ -170,21 +171,21 @@ class _Cluster:
         held = self.client.submit(_itself, 0, plan, pure=False)
         sent = {plan_key(plan): held}
         if plan.solve() is not None:
-            self._finish(held, progress, 0.0)
+            self._finish(held, partial(progress, plan.solve_stage, 0.0))
             done, where = 0.0, self.client.who_has([held])[held.key][:1]
             near: dict[str, Any] = {"workers": where, "allow_other_workers": True, "pure": False}
             while done < 1:
                 step = self.client.submit(_advance_a_while, held, **near)
-                self._finish(step, progress, done)
+                self._finish(step, partial(progress, plan.solve_stage, done))
                 done = step.result()
             sent[solve_key(plan)] = self.client.submit(solve_of, held, **near)  # type: ignore[arg-type]
         volume = self.volume
         self.volume = da.Array({**volume.dask, **sent}, volume.name, volume.chunks, meta=volume)
 
-    def _finish(self, future: "distributed.Future[Any]", progress: Progress, done: float) -> None:
-        progress("Solving", done)
+    def _finish(self, future: "distributed.Future[Any]", report: Callable[[], None]) -> None:
+        report()
         while not self.wait(future):
-            progress("Solving", done)
+            report()
 
     def submit(self, index: int, start: int, task: SlabTask) -> "distributed.Future[Any]":
         block = self.volume.blocks[index].to_delayed().item()

@@ -1,6 +1,7 @@
 """The Dask graph of a reconstruction."""
 
 from collections.abc import Hashable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -8,6 +9,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 from dask.task_spec import DataNode
 
+from arcbeam.denoising.plan import denoised
 from arcbeam.errors import ArcbeamError, sized, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
@@ -43,6 +45,9 @@ def reconstruct(
     slab: int | None = None,
     memory: int | str | None = None,
     fast: bool = False,
+    denoise: str | None = None,
+    denoise_strength: float = 1.0,
+    denoise_weights: str | Path | None = None,
     **options: Any,
 ) -> da.Array:
     """A lazy float32 ``[z, y, x]`` volume in 1/mm. Nothing is computed until it is asked for.
@@ -63,6 +68,13 @@ def reconstruct(
         Factorise the backprojection of ``fdk``, ``arc``, ``noo`` or ``arc-completed`` on a circle.
         On a large scan that is several times as fast, and nearly the same image. Where it would
         gain nothing, the result is the exact one.
+    denoise
+        ``"tv"`` or ``"learned"`` removes noise after an analytic method, as strongly as the scan's
+        own views say is best. ``"learned"`` needs PyTorch.
+    denoise_strength
+        Scales that: under 1 keeps some grain, and 0 all of it.
+    denoise_weights
+        A file from `save_denoiser`, in place of training.
     **options
         The method's own, such as ``window="hann"``.
 
@@ -82,6 +94,7 @@ def reconstruct(
     if fast not in (True, False):
         raise ArcbeamError(f"fast must be true or false, not {fast!r}.")
     plan = make_plan(scan, method, grid, memory, options, shortcuts=Shortcuts(bool(fast)))
+    plan = denoised(plan, denoise, denoise_strength, denoise_weights)
     if scan.stack.is_at_hand:
         layout_of(plan, slab)  # what is over the limit is refused before anything is read
         plan.screen()
@@ -146,7 +159,7 @@ def layout_of(plan: Plan, slab: int | None) -> Layout:
     budget = int(_SLABS_SHARE * plan.memory) - plan.table_bytes()
     if (least := plan.table_bytes() + plan.slab_bytes(1)) > plan.memory:
         raise _over_the_limit(plan.grid, least, plan.memory)
-    is_large = plan.sums_over_views and plan.grid.shape[1] * plan.grid.shape[2] >= _LARGE_SLICE
+    is_large = plan.has_cheap_parts and plan.grid.shape[1] * plan.grid.shape[2] >= _LARGE_SLICE
     if slab is None:
         for_the_cores = min(CPU_COUNT, slices // _THINNEST_SHARED)
         count = max(-(-slices // _THICKEST), for_the_cores, min(2, slices // LANES))
@@ -172,8 +185,10 @@ def layout_of(plan: Plan, slab: int | None) -> Layout:
         return Layout(slab, 1, at_once, max(1, CPU_COUNT // min(-(-slices // slab), at_once)))
     # A thin slab is being looked at, and a lone one would leave cores idle.
     idle = at_once if slab < LANES else at_once // -(-slices // slab)
+    if not plan.sums_over_views:
+        return Layout(slab, 1, at_once, CPU_COUNT if slab < LANES else max(idle, 1))
     parts = int(np.clip(min(idle, len(plan.geometry) // _LEAST_VIEWS_PER_PART), 1, _MOST_PARTS))
-    return Layout(slab, parts if plan.sums_over_views else 1, at_once, 1)
+    return Layout(slab, parts, at_once, 1)
 
 
 def volume_of(plan: Plan, slab: int | None = None) -> da.Array:

@@ -59,8 +59,16 @@ class Plan(ABC):
     serves_wander = serves_tilted_axis = serves_any_poses = False
     #: Whether it estimates the lines that were not measured.
     fills_in = False
+    #: Whether its values are linear in the data, but for any views that it estimates.
+    is_analytic = True
     #: Whether a slab is a sum over views, so that several workers can share it.
     sums_over_views = True
+    #: Whether any box of voxels can be made for about what that box costs.
+    has_cheap_parts = True
+    #: The slices on each side of a slab that are made only for its sake.
+    margin = 0
+    #: What progress calls its solve.
+    solve_stage = "Solving"
     #: What the run will take, where that is worth saying first.
     cost = ""
 
@@ -115,12 +123,28 @@ class Plan(ABC):
     def is_factorised(self) -> bool:
         return False
 
-    def for_part(self, scan: Scan, grid: Grid) -> Self:
+    @property
+    def plain(self) -> "Plan":
+        """The method's own plan, without any step that follows it."""
+        return self
+
+    def remade(self, scan: Scan, grid: Grid, shortcuts: Shortcuts) -> Self:
         """The same reconstruction on other voxels, from this scan or a coarser form of it."""
-        exact = self.shortcuts._replace(fast=False)
-        part = type(self)(self.method, scan, grid, self.settings, self.memory, exact)
+        return type(self)(self.method, scan, grid, self.settings, self.memory, shortcuts)
+
+    def for_part(self, scan: Scan, grid: Grid, shortcuts: Shortcuts | None = None) -> Self:
+        """`remade`, by default with the exact sum, for data that have been screened already."""
+        part = self.remade(scan, grid, shortcuts or self.shortcuts._replace(fast=False))
         part.take_as_screened()
         return part
+
+    def record(self) -> dict[str, Any]:
+        """What an output stores of how it was made."""
+        return {"method": self.method, "options": self.settings, "fast": self.shortcuts.fast}
+
+    def outcome(self) -> str:
+        """What its solve chose, if that was done here and is worth telling."""
+        return ""
 
     def work(self, slab: int) -> Work:
         """Roughly, for the whole volume in slabs of so many slices."""

@@ -33,7 +33,7 @@ _POSITION_BYTES = 100
 class Reframed(Plan):
     """`method_kind` is the method's own kind of plan. Its geometry is the user's, as for `sart`."""
 
-    sums_over_views = False
+    sums_over_views = has_cheap_parts = False
 
     def __init__(
         self,
@@ -85,12 +85,9 @@ class Reframed(Plan):
     def needs_own_poses(self) -> bool:
         return True
 
-    def for_part(self, scan: Scan, grid: Grid) -> Self:
-        part = type(self)(
-            type(self.inner), self.method, scan, grid, self.settings, self.memory, self.shortcuts
-        )
-        part.take_as_screened()
-        return part
+    def remade(self, scan: Scan, grid: Grid, shortcuts: Shortcuts) -> Self:
+        kind = type(self.inner)
+        return type(self)(kind, self.method, scan, grid, self.settings, self.memory, shortcuts)
 
     def screen(self) -> None:
         self.inner.screen()

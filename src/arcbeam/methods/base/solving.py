@@ -4,20 +4,40 @@ import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Generator
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from arcbeam.runtime.interrupt import checkpoint
-from arcbeam.scans.stack import Block
 
-#: What a solve leaves for the slabs: a volume, or sets of estimated views.
-Solution = Block | list[Block]
+#: What a solve leaves for the slabs: such as a volume, estimated views or a denoiser. It pickles.
+Solution: TypeAlias = Any
 #: Yields the share that is done after each step, and returns the result.
 Steps = Generator[float, None, Solution]
+Result = TypeVar("Result")
 
 
 class Solve(NamedTuple):
     token: str  #: on the same data, solves with one token have one result
     start: Callable[[], Steps]
+
+
+def scaled(
+    steps: Generator[float, None, Result], start: float, stop: float
+) -> Generator[float, None, Result]:
+    """As a part of longer work, which it takes from one share to another."""
+    while True:
+        try:
+            done = next(steps)
+        except StopIteration as end:
+            return end.value
+        yield start + (stop - start) * done
+
+
+def finished(steps: Generator[float, None, Result], report: Callable[[float], None]) -> Result:
+    while True:
+        try:
+            report(next(steps))
+        except StopIteration as end:
+            return end.value
 
 
 class Run:
@@ -40,6 +60,10 @@ class Run:
             except BaseException:
                 self._steps = self._start()  # the next caller meets the same error
                 raise
+
+    @property
+    def is_done(self) -> bool:
+        return self._solution is not None
 
     def result(self) -> Solution:
         while self.advance() < 1:

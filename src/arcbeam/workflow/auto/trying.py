@@ -4,10 +4,10 @@ import numpy as np
 
 from arcbeam.fitting.comparing import Score
 from arcbeam.fitting.misfit import Explanation, explain
-from arcbeam.fitting.shrinking import band_of, despeckled, middle_row, shrunk
+from arcbeam.fitting.shrinking import band_of, despeckled, shrunk
 from arcbeam.fitting.slices import roughness, sinogram_of
 from arcbeam.survey.findings import is_speckled
-from arcbeam.survey.survey import survey_of
+from arcbeam.survey.survey import middle_row, survey_of
 from arcbeam.workflow.dataset import Dataset
 
 #: A slice for faults of single pixels is binned to at most so many columns.
@@ -18,7 +18,7 @@ class Trials:
     """All on the same rows, which hold the object. Each set of settings is solved once."""
 
     def __init__(self, dataset: Dataset) -> None:
-        self.row = middle_row(dataset.cropped)
+        self.row = middle_row(dataset.cropped.stack, dataset.cropped.geometry)
         self.is_speckled = is_speckled(survey_of(dataset.cropped.stack))
         self._fits: dict[str, Explanation] = {}
 

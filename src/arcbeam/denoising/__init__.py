@@ -1,0 +1,1 @@
+"""Removing noise from a volume, as the scan's own views say is best."""
