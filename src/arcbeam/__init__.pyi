@@ -19,6 +19,7 @@ from .scans.scan import Scan as Scan
 from .volumes.graph import reconstruct as reconstruct
 from .workflow.load import load as load
 from .workflow.load import read_geometry as read_geometry
+from .writing.denoisers import save_denoiser as save_denoiser
 from .writing.scans import save_scan as save_scan
 from .writing.volumes import save as save
 

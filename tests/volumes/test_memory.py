@@ -46,12 +46,14 @@ def corrected(angles, feed, binning):
     return corrections.extend_rows(scan)
 
 
-@pytest.mark.parametrize("method", CASES)
+@pytest.mark.parametrize(
+    ("method", "step"), [*((m, {}) for m in CASES), ("fdk", {"denoise": "tv"})]
+)
 @pytest.mark.slow
-def test_the_limit_holds_with_corrections(tmp_path, method):
+def test_the_limit_holds_with_corrections(tmp_path, method, step):
     scan = corrected(*CASES[method], 2)
     grid = ab.Grid((40, 60, 60), 1.3) if method == "sart" else ab.Grid((32, 300, 300), 0.3)
-    options = {"iterations": 2, "tv": 1} if method == "sart" else {}
+    options = {"iterations": 2, "tv": 1} if method == "sart" else step
 
     def export(limit):
         volume = ab.reconstruct(scan, method, grid, memory=limit, **options)
@@ -62,7 +64,7 @@ def test_the_limit_holds_with_corrections(tmp_path, method):
     for slab in (1, 16):  # compile, and import
         volume = ab.reconstruct(small, method, ab.Grid((16, 8, 8), 1), slab=slab, **options)
         ab.save(volume, tmp_path / "v.zarr", overwrite=True)
-    for limit in 5e6 * 1.2 ** np.arange(20):  # the first that is accepted is the hardest to keep
+    for limit in 5e6 * 1.2 ** np.arange(24):  # the first that is accepted is the hardest to keep
         peak, refused = peak_of(lambda: export(int(limit)))  # noqa: B023
         assert peak < limit
         if not refused:

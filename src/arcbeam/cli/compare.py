@@ -58,6 +58,7 @@ def compare(given: Namespace) -> None:
     if given.slice is not None and not 0 <= given.slice < dataset.grid.shape[0]:
         raise ArcbeamError(f"--slice must be from 0 to {dataset.grid.shape[0] - 1}.")
     names = given.variants or comparison.suited_methods(dataset.trimmed.geometry)
+    names = comparison.beside_plain(dataset, names)
     variants = {name: comparison.with_variant(dataset, name) for name in names}
     for note in dict.fromkeys(note for one in variants.values() for note in plan_for(one).notes):
         shared.say_warning(note)

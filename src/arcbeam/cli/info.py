@@ -26,6 +26,11 @@ def register(commands: shared.Commands) -> None:
         action="store_true",
         help="also reconstruct coarsely, project, and say whether the views agree",
     )
+    parser.add_argument(
+        "--quality",
+        action="store_true",
+        help="also measure the noise, and the resolution by Fourier shell correlation",
+    )
     parser = shared.command(commands, "cache", cache)
     parser.add_argument("--clear", action="store_true", help="empty it")
 
@@ -81,7 +86,18 @@ def info(given: Namespace) -> None:
         f"at once, under a limit of {sized(plan.memory)}; "
         f"one slice needs {sized(plan.table_bytes() + plan.slab_bytes(1))}"
     )
+    if given.quality:
+        _say_quality(dataset)
     _say_suspect([*dataset.warnings, *plan.notes], dataset if given.check else None)
+
+
+def _say_quality(dataset: "Dataset") -> None:
+    from arcbeam.denoising.quality import quality_of
+    from arcbeam.workflow.pipeline import linear_plan_for
+
+    with shared.progress_bar() as progress:
+        quality = quality_of(linear_plan_for(dataset), progress)
+    print(quality.in_words(dataset.length_unit))
 
 
 def _say_vectors(geometry: "Geometry") -> None:

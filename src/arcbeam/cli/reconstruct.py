@@ -40,6 +40,7 @@ def register(commands: shared.Commands) -> None:
         default="threads",
         help="threads, local (a cluster of processes) or tcp://HOST:PORT",
     )
+    add("--save-denoiser", type=Path, metavar="FILE", help="write the learned network's weights")
     shared.add_saving(parser)
     group = parser.add_argument_group("options of the methods")
     for name, option in OPTIONS.items():
@@ -56,6 +57,7 @@ def reconstruct(given: Namespace) -> None:
     """Reconstruct a scan and write the volume."""
     from arcbeam.geometry.coverage import describe
     from arcbeam.workflow.pipeline import export, plan_for
+    from arcbeam.writing.denoisers import require_network, weights_target, write_weights
     from arcbeam.writing.output.staging import Target
     from arcbeam.writing.volumes import output_bytes
 
@@ -72,6 +74,10 @@ def reconstruct(given: Namespace) -> None:
     dataset = choose.aligned(dataset) if given.align else dataset
     dataset = choose.followed(dataset)
     plan = plan_for(dataset, given.memory)
+    weights = given.save_denoiser and weights_target(given.save_denoiser, given.overwrite)
+    if weights:
+        require_network(plan)
+        weights.check()
     print(describe(dataset.trimmed.geometry, dataset.length_unit))
     print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")
     if plan.cost and plan.cost not in plan.notes:
@@ -92,5 +98,9 @@ def reconstruct(given: Namespace) -> None:
             progress=progress,
             **{n: getattr(given, n) for n in names},
         )
+        if weights:
+            write_weights(plan, weights, progress)
+    if plan.outcome():
+        print(plan.outcome())
     print(f"Wrote {given.out}: {plan.method}, {plan.grid.in_words(dataset.length_unit)}")
     shared.save_settings_to(settings_path, dataset)

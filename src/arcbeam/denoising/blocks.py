@@ -1,8 +1,8 @@
 """Run a local filter over a slab in place, a block at a time."""
 
-from itertools import pairwise
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -15,9 +15,9 @@ Reach = tuple[int, int, int]
 Box = tuple[slice, slice, slice]
 
 #: A block's rows and columns. Larger ones leave the cache, and smaller ones are mostly margin.
-BLOCK = (176, 112)
+BLOCK = (288, 224)
 #: A denoiser holds at most so many copies of its block, and so many more of its slices.
-_BLOCK_COPIES, _WORKING_PLANES = 3, 150
+_BLOCK_COPIES, _WORKING_PLANES = 3, 64
 
 
 class Denoiser(Protocol):

@@ -14,6 +14,7 @@ from dask.system import CPU_COUNT
 
 from arcbeam.denoising import variation
 from arcbeam.denoising.blocks import Denoiser, Reach, filter_in_place, working_bytes
+from arcbeam.denoising.network import Network
 from arcbeam.denoising.splitting import Splitter
 from arcbeam.denoising.weights import SLICES, Layers, network_reach, read_weights
 from arcbeam.errors import ArcbeamError
@@ -56,7 +57,7 @@ def denoised(
         raise ArcbeamError(
             f"denoise follows an analytic method. With {plan.method!r}, use its option tv instead."
         )
-    if kind == "learned" and importlib.util.find_spec("torch") is None:
+    if kind == "learned" and not weights and importlib.util.find_spec("torch") is None:
         raise ArcbeamError(_NO_TORCH)
     layers = read_weights(Path(weights)) if weights and kind == "learned" else None
     return Denoised(plan, Denoising(kind, float(strength), layers))
@@ -179,10 +180,11 @@ class Denoised(Plan):
         if kind == "tv":
             tuning = variation.tuned(split.image, split.noise, split.seen, self.scales)
             return own, (yield from scaled(tuning, middle, 1))
-        from arcbeam.denoising import network
+        if layers is None:
+            from arcbeam.denoising.training import trained
 
-        layers = layers or (yield from scaled(network.trained(split, self._slices), middle, 1))
-        return own, network.Network(layers, split.level)
+            layers = yield from scaled(trained(split, self._slices), middle, 1)
+        return own, Network(layers, split.level)
 
     def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
         assert solution is not None

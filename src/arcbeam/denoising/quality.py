@@ -23,6 +23,7 @@ _SHELLS_BELOW = 3
 
 
 class Quality(NamedTuple):
+    method: str
     noise: float  #: its deviation in the object, in the volume's unit
     mean: float  #: of the object
     voxel: float
@@ -51,7 +52,7 @@ class Quality(NamedTuple):
         else:
             resolution = f"a period of {period * self.voxel:.3g} {unit}, or {period:.1f} voxels"
         return (
-            f"Noise: {self.noise:.3g}/{unit}{share}.\n"
+            f"Noise by {self.method}: {self.noise:.3g}/{unit}{share}.\n"
             f"Resolution by Fourier shell correlation: {resolution}."
         )
 
@@ -61,7 +62,7 @@ def quality_of(plan: Plan, progress: Progress = silent, voxels: int = SAMPLE_VOX
     steps = Splitter(plan.plain, voxels).steps()
     split = finished(steps, lambda done: progress("Measuring the noise", done))
     mean, voxel = float(split.image[split.solid].mean()), min(split.grid.spacing[1:])
-    return Quality(split.level, mean, voxel, *_by_shell(split, voxel))
+    return Quality(plan.method, split.level, mean, voxel, *_by_shell(split, voxel))
 
 
 def _by_shell(split: Split, voxel: float) -> tuple[Floats, Floats, Floats]:

@@ -75,7 +75,7 @@ class Splitter:
             )
 
     def steps(self) -> Generator[float, None, Split]:
-        plan, band = self.plan, self._band()
+        plan, band = self.plan, self._band(self._height_of_object())
         binning, is_needed = self._binning(band)
         first, on = self._first_volume(band, binning)
         yield 0.3
@@ -92,29 +92,31 @@ class Splitter:
 
     def peak_bytes(self) -> int:
         """With what is then tuned or trained on the split."""
-        band = self._band()
-        factor, _ = self._binning(band)
-        first = self.field[self._crossed(band)][::factor, ::factor, ::factor]
+        band = self._band(np.inf)  # the highest crosses most slices
+        first = min(math.prod(self.field[self._crossed(band)].shape), FIRST_VOXELS)
         sample = min(math.prod(band.shape), max(self.voxels, _LEAST_SLICES**2 * band.shape[2]))
-        return 4 * (_FIRST_COPIES * math.prod(first.shape) + _SAMPLE_COPIES * sample)
+        return 4 * (_FIRST_COPIES * first + _SAMPLE_COPIES * sample)
 
     def _seen(self, grid: Grid) -> np.ndarray:
         inside = in_field(self.geometry, grid, 1 - _FADE)
         return inside if self.is_upright and inside.any() else np.ones_like(inside)
 
-    def _band(self) -> Grid:
-        """Whole slices amid the object."""
+    def _height_of_object(self) -> float:
+        if not (self.is_upright and self.plan.orbit.planar and self.field.shape[0] > 1):
+            return self.field.center[0]
+        geometry = self.plan.geometry
+        above = geometry.detector.w[middle_row(self.plan.scan.stack, geometry)]
+        return float(geometry.heights[0] + above / geometry.magnification)
+
+    def _band(self, height: float) -> Grid:
+        """Whole slices, as near to that height as the field allows."""
         field, spacing = self.field, np.array(self.plan.grid.spacing)
         extent = (np.array(field.shape) - 1) * field.spacing
         shape = (extent / spacing + 1e-6).astype(int) + 1
         fitting = max(self.voxels // (shape[1] * shape[2]), _LEAST_SLICES)
         shape[0] = min(fitting, math.ceil(_MOST_HEIGHT * shape[0]))
         z, room = field.center[0], (extent[0] - (shape[0] - 1) * spacing[0]) / 2
-        if self.is_upright and self.plan.orbit.planar and field.shape[0] > 1:
-            scan = self.plan.scan
-            above = scan.geometry.detector.w[middle_row(scan.stack, scan.geometry)]
-            wanted = scan.geometry.heights[0] + above / scan.geometry.magnification
-            z = float(np.clip(wanted, z - room, z + room))
+        z = float(np.clip(height, z - room, z + room))
         return Grid(tuple(shape), tuple(spacing), (z, *field.center[1:]))
 
     def _crossed(self, band: Grid) -> slice:

@@ -14,17 +14,25 @@ from arcbeam.scans.stack import Block
 Layers = tuple[Block, ...]
 
 CHANNELS, DILATIONS = 16, (1, 2, 3, 1)
+#: The layers together reach so many voxels each way.
+LAYERS_REACH = sum(DILATIONS)
+#: Of a value below zero, each layer passes on this share.
+LEAK = 0.1
 #: The slices that it sees at once, where they are near enough to each other.
 SLICES = 9
 #: The local mean reaches so many voxels each way.
 MEAN_REACH = 2
+#: What is taken from the image has no mean over a square that reaches so far, so means are kept.
+KEPT_REACH = 7
 _KIND, _VERSION = "arcbeam denoiser", 1
 #: Far more than any file of weights takes.
 _MOST_BYTES = 2**22
 
 
-def network_reach(slices: int) -> Reach:
-    return slices // 2, MEAN_REACH + sum(DILATIONS), MEAN_REACH + sum(DILATIONS)
+def network_reach(slices: int, is_applied: bool = True) -> Reach:
+    """In training, means are not kept."""
+    across = MEAN_REACH + LAYERS_REACH + (KEPT_REACH if is_applied else 0)
+    return slices // 2, across, across
 
 
 def layer_shapes(slices: int) -> list[tuple[int, ...]]:

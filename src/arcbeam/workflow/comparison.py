@@ -29,6 +29,7 @@ from arcbeam.workflow.pipeline import plan_for, volume_for
 from arcbeam.writing.output.ownership import SCORE_COLUMNS, TRUTH_FILE
 from arcbeam.writing.output.staging import Target
 
+_DENOISING = ("denoise", "denoise_strength")
 _warmed: set[tuple[str, bool]] = set()
 
 
@@ -45,16 +46,41 @@ class Row(NamedTuple):
 
 
 def with_variant(dataset: Dataset, variant: str) -> Dataset:
-    """A variant is a method and its options, such as ``fdk window=hann cutoff=0.8``."""
-    method, *options = re.split(r"[\s:,]+", variant.strip())
-    return dataset.updated(method=method, options=parse_options(method, options))
+    """A variant is a method and its options, such as ``fdk window=hann denoise=tv``."""
+    method, *words = re.split(r"[\s:,]+", variant.strip())
+    pairs = {word: word.replace("-", "_").partition("=")[::2] for word in words}
+    keys = dict(pair for pair in pairs.values() if pair[0] in _DENOISING)
+    if not get_method(method).load().is_analytic:
+        keys.setdefault("denoise", "off")
+    options = parse_options(method, (word for word in words if pairs[word][0] not in keys))
+    return dataset.updated(method=method, options=options, **keys)
 
 
 def variant_of(dataset: Dataset) -> str:
-    method = get_method(dataset.settings.method or "arc")
-    given = method.settings(dataset.settings.options or {})
+    settings = dataset.settings
+    method = get_method(settings.method or "arc")
+    given = method.settings(settings.options or {})
     changed = (f"{o.name}={given[o.name]}" for o in method.options if given[o.name] != o.default)
-    return " ".join((method.name, *changed))
+    return " ".join((method.name, *changed, *_denoising_of(dataset)))
+
+
+def _denoising_of(dataset: Dataset) -> list[str]:
+    kind = dataset.settings.denoiser
+    return [] if kind == "off" else [f"denoise={kind}"]
+
+
+def beside_plain(dataset: Dataset, variants: Iterable[str]) -> list[str]:
+    """If the dataset is denoised, each variant says so, and the first is there without too."""
+    names = list(variants)
+    follows = [
+        name
+        for name in names
+        if "denoise=" not in name and _denoising_of(dataset) and name.split()[0] != "sart"
+    ]
+    said = (
+        " ".join([name, *_denoising_of(dataset)]) if name in follows else name for name in names
+    )
+    return list(dict.fromkeys([*(f"{name} denoise=off" for name in follows[:1]), *said]))
 
 
 def suited_methods(geometry: Geometry) -> tuple[str, ...]:

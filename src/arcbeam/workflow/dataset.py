@@ -106,6 +106,7 @@ class Dataset:
             settings.vectors_file,
             settings.matrices_file,
             settings.motion_file,
+            settings.denoise_weights,
         )
         stacks = filter(None, (stored.images, stored.flats, stored.darks))
         texts = (Path(path) for path in (self.read_from, *tables) if path)

@@ -1,5 +1,6 @@
 """From a dataset's settings to a volume, the same way for the command and the widget."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,8 @@ import dask.array as da
 import numpy as np
 
 from arcbeam.corrections.volumes import hounsfield
+from arcbeam.denoising.plan import denoised
+from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.methods.base.plan import Plan, Shortcuts
 from arcbeam.volumes.graph import layout_of, make_plan, volume_of
@@ -26,8 +29,18 @@ def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
         settings.options or {},
         shortcuts=Shortcuts(bool(settings.fast), within, bool(settings.mask)),
     )
+    plan = denoised(plan, settings.denoise, settings.denoise_strength, settings.denoise_weights)
     plan.screen()
     return plan
+
+
+def linear_plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
+    """By the dataset's method if that is analytic and serves the scan, and else by `fdk`."""
+    dataset = dataset.updated(denoise="off")
+    with suppress(ArcbeamError):
+        if (plan := plan_for(dataset, memory)).is_analytic:
+            return plan
+    return plan_for(dataset.updated(method="fdk", options={}), memory)
 
 
 def check_usable(dataset: Dataset) -> None:

@@ -38,7 +38,8 @@ def slice_through_object(dataset: Dataset) -> Grid:
 def candidates(dataset: Dataset, columns: Floats) -> Iterator[Dataset]:
     """The same settings with each of these centres, and a method that is quick."""
     # These two depend on the center, and would be worked out again for each.
-    one = dataset.updated(stripes=False, beam_hardening=dataset.hardening_terms, fast=False)
+    one = dataset.updated(stripes=False, beam_hardening=dataset.hardening_terms)
+    one = one.updated(fast=False, denoise="off")
     is_planar = one.trimmed.geometry.orbit.planar
     is_solved = one.settings.method == "sart" or plan_for(one).solve()
     if is_half_fan(one.trimmed.geometry) or not is_planar or is_solved:

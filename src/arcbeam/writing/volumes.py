@@ -103,7 +103,7 @@ def save(
     record: dict[str, Any] = {"version": RECORD_VERSION, "arcbeam": __version__}
     record |= {"grid": asdict(grid), "unit": unit}
     if plan is not None:
-        record |= {"method": plan.method, "options": plan.settings, "fast": plan.shortcuts.fast}
+        record |= plan.record()
         record["geometry"] = settings_of(plan.given.geometry).given()
         record["geometry"]["shape"] = plan.given.geometry.shape
     if settings:

@@ -73,7 +73,7 @@ def prepare(dataset: Dataset, memory: str | None) -> PreparedScan:
 
 def reconstruction_image(dataset: Dataset, plan: Plan) -> LazyImage:
     # `sart` solves all voxels together, so there is no cheaper way to a part.
-    sampler = Reconstruction(dataset, plan) if plan.sums_over_views else None
+    sampler = Reconstruction(dataset, plan) if plan.has_cheap_parts else None
     return volume_image(volume_for(dataset, plan, 1), plan.grid, sampler=sampler, dataset=dataset)
 
 

@@ -41,7 +41,7 @@ class ComparePanel(Panel):
         boxes = list(self.methods.values())
         self.variants = text(
             "also",
-            "fdk window=hann; noo",
+            "fdk window=hann; arc denoise=tv",
             tooltip="More settings to compare, separated by semicolons.",
         )
         self.reference = choice(
@@ -107,7 +107,8 @@ class ComparePanel(Panel):
     def _chosen(self) -> list[str]:
         ticked = [name for name, box in self.methods.items() if box.value]
         typed = (" ".join(part.split()) for part in self.variants.value.split(";"))
-        return list(dict.fromkeys([*ticked, *filter(None, typed)]))
+        names, dataset = list(dict.fromkeys([*ticked, *filter(None, typed)])), self.active.dataset
+        return comparison.beside_plain(dataset, names) if dataset else names
 
     def _references(self, _: object = None) -> list[tuple[str, str | Layer]]:
         dataset = self.active.dataset

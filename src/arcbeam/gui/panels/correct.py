@@ -10,6 +10,7 @@ from arcbeam.corrections import Alignment
 from arcbeam.geometry.orbit import Floats
 from arcbeam.gui.logic.live.lazy_image import LazyImage
 from arcbeam.gui.logic.preparing import first_window, reconstruction_image
+from arcbeam.gui.panels.noise import Noise
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.live_layer import LiveLayer
@@ -69,9 +70,13 @@ class CorrectPanel(Panel):
             note("Find the axis also fits:"),
             tick_grid(list(self.also.values()), 2),
         )
+        self.noise = Noise(self, bound)
+        more = {
+            "Blur": (*blur, note("Pick the centre by eye:"), *by_eye),
+            "Noise": self.noise.widgets,
+        }
         for group in GROUPS:
-            more = (*blur, note("Pick the centre by eye:"), *by_eye) if group == "Blur" else ()
-            self.add_section(group, *fields_of(group, bound), *more)
+            self.add_section(group, *fields_of(group, bound), *more.get(group, ()))
             if group not in _FOLDED:
                 self.sections[group].expand(animate=False)
         tip = "Find the centre, the tilt and the direction of rotation from the data."

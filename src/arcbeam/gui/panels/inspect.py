@@ -131,7 +131,7 @@ class InspectPanel(Panel):
         state = self.active.state
         if state is None or state.plan is not None:
             names = (
-                {REGION, RAYS, *inspect_images.available(state.plan)}
+                {REGION, RAYS, *inspect_images.available(state.plan.plain)}
                 if state and state.plan
                 else set()
             )
@@ -185,7 +185,7 @@ class InspectPanel(Panel):
         outline, source = grid[:, ::every, ::every], drawn_radius(plan.geometry)
         clear_of = source if RAYS in ticked and source < _AMONG_SHEETS * grid.radius else 0
         server = self.workspace.pictures
-        builder = inspect_images.ImageBuilder(state.dataset, plan, server, point, clear_of)
+        builder = inspect_images.ImageBuilder(state.dataset, plan.plain, server, point, clear_of)
 
         def work(progress: Progress) -> tuple[Built, np.ndarray]:
             solve_here(plan, progress)

@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from arcbeam.corrections.resampling import bin_pixels
+from arcbeam.denoising.quality import quality_of
 from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.slices import sinogram_of
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.survey import findings
+from arcbeam.volumes.graph import make_plan
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.pipeline import plan_for
@@ -18,6 +22,10 @@ _EXTENSION, _INTERIOR_EXTENSION = 0.25, 1.0
 _NEGLIGIBLE_BEND = 0.02
 #: Below this share of the field, it is worth estimating the missing views.
 _NEARLY_EXACT = 0.98
+#: A slice is noisy if its noise is over this share of the object's mean.
+_NOISY = 0.1
+#: So many of its voxels are enough to tell.
+_NOISE_VOXELS = 2**17
 _TRUNCATED = (
     "The object is wider than the detector. Its truncated rows are extended, but values stay "
     "approximate."
@@ -87,6 +95,24 @@ def choose_method(advice: Advice) -> None:
     else:
         reason = f"the arc determines {exact_fraction(geometry):.0%} of the field"
         advice.choose(f"{reason}, and it estimates the rest", method="arc-completed")
+
+
+def offer_denoising(advice: Advice, trials: Trials) -> None:
+    """It may erase a small pore, so it is for the user to choose."""
+    dataset = advice.dataset
+    if not advice.is_open("denoise", "denoise_weights") or dataset.settings.method == "sart":
+        return
+    try:
+        sinogram = bin_pixels(
+            sinogram_of(dataset.cropped, trials.row), dataset.settings.binning or 1
+        )
+        plan = make_plan(dataset.extended(sinogram), "fdk", None, None, {})
+        quality = quality_of(plan, voxels=_NOISE_VOXELS)
+    except ArcbeamError:  # too few views to split
+        return
+    rows = min(dataset.settings.binning or 1, dataset.cropped.geometry.shape[1])
+    if _NOISY < (share := quality.noise_share / np.sqrt(rows)) < np.inf:
+        advice.offer(f"the noise is about {share:.0%} of the object's mean", denoise="tv")
 
 
 def _runs_cleanly(advice: Advice, method: str) -> bool:

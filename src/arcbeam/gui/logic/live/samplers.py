@@ -53,6 +53,8 @@ class Reconstruction(Sampler):
         work = views * (
             math.prod(shape[axis] for axis in axes) + _PER_PIXEL * rows_needed * columns
         )
+        # A slice that is made with its margin goes through the thick kernel, at half the cost.
+        work *= 1 + self.plan.margin
         return 0 if work <= QUICK else _coarse_step(shape, axes)
 
     @property
@@ -63,23 +65,31 @@ class Reconstruction(Sampler):
         self.preview.stack.fill()
 
     def values(self, region: Region, rough: bool) -> Block:
-        grid = grid_of(self.plan.grid, region)
-        is_true = all(span.step == 1 for span in region) and not rough
+        plan, grid = self.plan, grid_of(self.plan.grid, region)
+        if all(span.step == 1 for span in region) and not rough:
+            return self._made(plan.for_part(plan.given, grid))
+        if rough or plan is plan.plain:
+            return self._made(self._coarser(grid, rough))
+        # A denoiser knows only the true voxels, so those are made and then averaged.
+        covered = tuple(range(span.start, span[-1] + span.step) for span in region)
+        blocks = [size for span in region for size in (len(span), span.step)]
+        return self.values(covered, False).reshape(blocks).mean(axis=(1, 3, 5))
+
+    def _made(self, plan: Plan) -> Block:
         # A volume is cut up as usual. Anything flatter is one slab, which reads each row once.
-        is_flat = min(grid.shape) <= THIN
-        plan = self.plan.for_part(self.plan.given, grid) if is_true else self._coarser(grid, rough)
-        volume = volume_of(plan, layout_of(plan, grid.shape[0]).slab if is_flat else None)
+        is_flat = min(plan.grid.shape) <= THIN
+        volume = volume_of(plan, layout_of(plan, plan.grid.shape[0]).slab if is_flat else None)
         water = self.dataset.settings.water
         return computed(hounsfield(volume, water) if water else volume)
 
     def _coarser(self, grid: Grid, rough: bool) -> Plan:
         """From pixels about as large as the voxels, if the method can do with those."""
-        voxel = grid.spacing[1 if grid.shape[1] > grid.shape[2] else 2]
-        for scan in (self.preview.scan, self.plan.given) if rough else (self.plan.given,):
+        plan, voxel = self.plan.plain, grid.spacing[1 if grid.shape[1] > grid.shape[2] else 2]
+        for scan in (self.preview.scan, plan.given) if rough else (plan.given,):
             pixel = scan.geometry.detector.pitch[1] / scan.geometry.magnification
             with suppress(ArcbeamError):
-                return self.plan.for_part(binned(scan, int(voxel / pixel + 0.05)), grid)
-        return self.plan.for_part(self.plan.given, grid)
+                return plan.for_part(binned(scan, int(voxel / pixel + 0.05)), grid)
+        return plan.for_part(plan.given, grid)
 
 
 class OnAnyGrid(Sampler):

@@ -1,0 +1,58 @@
+"""What a step adds to `fast` on the lab scan: python benchmarks/lab_steps.py SCAN [STEP ...]
+
+A step's work before the first slab is timed once, and its slabs on a band halfway up. The whole
+volume is estimated from those.
+"""
+
+import sys
+import time
+
+from common import hardware, table
+from dask.system import CPU_COUNT
+
+from arcbeam.methods.base.plan import Share
+from arcbeam.volumes.execution import run_slabs, solve_here
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.pipeline import plan_for, volume_for
+
+STEPS = {
+    "none": {},
+    "tv": {"denoise": "tv"},
+    "learned": {"denoise": "learned"},
+}
+SLAB = 96
+
+
+def timed(dataset: Dataset) -> tuple[float, float, float]:
+    """Seconds before the first slab, for each slice, and for each voxel of the field."""
+    start = time.perf_counter()
+    plan = plan_for(dataset)
+    solve_here(plan, lambda *_: None)
+    middle, top = time.perf_counter(), int(0.7 * plan.grid.shape[0]) // SLAB
+    for _ in run_slabs(volume_for(dataset, plan, SLAB).blocks[top : top + CPU_COUNT]):
+        pass
+    each = (time.perf_counter() - middle) / (CPU_COUNT * SLAB)
+    return middle - start, each, each / (0.785 * plan.grid.shape[1] * plan.grid.shape[2])
+
+
+if __name__ == "__main__":
+    plain = Dataset.open(sys.argv[1], method="fdk", fast=True, mask=True)
+    plan_for(plain.updated(grid_shape=(32, 64, 64), voxel_size=plain.grid.spacing)).slab(
+        0, 32, Share(), None
+    )  # compiles
+    times = {
+        name: timed(plain.updated(**STEPS[name])) for name in ("none", *(sys.argv[2:] or STEPS))
+    }
+    whole = {name: first + each * plain.grid.shape[0] for name, (first, each, _) in times.items()}
+    rows = (
+        (
+            name,
+            first,
+            SLAB * each,
+            whole[name] / whole["none"],
+            1e9 * CPU_COUNT * (voxel - times["none"][2]),
+        )
+        for name, (first, each, voxel) in times.items()
+    )
+    print(hardware())
+    table("", ("step", "s first", "s a slab", "× for the whole", "ns more a voxel and core"), rows)

@@ -1,0 +1,135 @@
+"""Train the network on a split scan. This is the one module here that needs PyTorch."""
+
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from arcbeam.denoising.blocks import Reach, with_margin
+from arcbeam.denoising.splitting import Split
+from arcbeam.denoising.weights import (
+    DILATIONS,
+    LAYERS_REACH,
+    LEAK,
+    MEAN_REACH,
+    Layers,
+    layer_shapes,
+    network_reach,
+)
+from arcbeam.scans.stack import Block
+
+#: Training takes so many steps, at up to this rate, which it reaches after this share of them.
+_STEPS, _RATE, _WARM_UP = 1500, 1.6e-2, 0.05
+#: A step's patches are shared out in so many parts, whatever the number of cores, so that the sums
+#: and so the weights do not depend on that.
+_PARTS = 2
+#: Each part has so many patches, of so many voxels a side.
+_PATCHES, _PATCH = 2, 40
+#: A patch's input has this much more of the noise, and its target as much less as cancels that.
+_ADDED = 0.65
+#: This share of the patches lie in the object, and the rest anywhere in the field of view.
+_IN_OBJECT = 0.7
+_LONGEST_GRADIENT = 1.0
+_USUAL_THREADS = torch.get_num_threads()
+
+
+@contextmanager
+def _on_this_thread() -> Iterator[None]:
+    """The callers are threads already, and PyTorch's own would only get in their way."""
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(_USUAL_THREADS)
+
+
+def _inner(images: Tensor, by: int) -> Tensor:
+    return images[..., by : images.shape[-2] - by, by : images.shape[-1] - by]
+
+
+def _about_local_mean(stacks: Tensor) -> Tensor:
+    local = stacks.mean(dim=1, keepdim=True)
+    for _ in range(2):  # PyTorch is quick at sums down the columns, so the image is turned
+        local = local.unfold(2, 2 * MEAN_REACH + 1, 1).mean(-1).transpose(2, 3).contiguous()
+    return _inner(stacks, MEAN_REACH) - local
+
+
+def noise_in(stacks: Tensor, layers: list[Tensor]) -> Tensor:
+    """From ``[patch, slice, y, x]`` to the noise of the middle slice, without the margin."""
+    values = _about_local_mean(stacks).contiguous(memory_format=torch.channels_last)
+    middle = _inner(values[:, stacks.shape[1] // 2], LAYERS_REACH)
+    for index, dilation in enumerate(DILATIONS):
+        weights, biases = layers[2 * index : 2 * index + 2]
+        values = functional.conv2d(values, weights, biases, dilation=dilation)
+        values = functional.leaky_relu_(values, LEAK)
+    return middle - (values.permute(0, 2, 3, 1) @ layers[-1])
+
+
+class _Patches:
+    """Pairs of an input and a target that share the object and not the noise."""
+
+    def __init__(self, split: Split, reach: Reach, random: np.random.Generator) -> None:
+        self.random, self.reach = random, reach
+        self.size = np.minimum((1, _PATCH, _PATCH), min(split.image.shape[1:]))
+        self.both = [one / np.float32(split.level) for one in (split.image, split.noise)]
+        self.solid, self.seen = np.flatnonzero(split.solid), np.flatnonzero(split.seen)
+
+    def _one(self) -> tuple[Block, Block]:
+        random, shape = self.random, self.both[0].shape
+        among = self.solid if random.random() < _IN_OBJECT else self.seen
+        middle = np.unravel_index(among[random.integers(len(among))], shape)
+        starts = np.clip(middle - self.size // 2, 0, shape - self.size)
+        z, y, x = map(slice, starts, starts + self.size)
+        both = np.stack([with_margin(one, (z, y, x), self.reach) for one in self.both])
+        both = np.flip(both, tuple(axis for axis in (1, 2, 3) if random.random() < 0.5))
+        image, noise = both.swapaxes(2, 3) if random.random() < 0.5 else both
+        return image, noise if random.random() < 0.5 else -noise
+
+    def draw(self) -> tuple[Tensor, Tensor]:
+        """The input, and by how much its middle slice exceeds the target."""
+        image, noise = map(np.stack, zip(*(self._one() for _ in range(_PATCHES)), strict=True))
+        scale = (1 + _ADDED**2) ** -0.5
+        given = torch.from_numpy((image + _ADDED * noise) * scale)
+        middle = _inner(torch.from_numpy(noise[:, self.reach[0]]), self.reach[1])
+        return given, middle * ((_ADDED + 1 / _ADDED) * scale)
+
+
+def _first_layers(slices: int, random: np.random.Generator) -> list[Tensor]:
+    """Biases and the last mix start at zero, so that the first guess is the local mean."""
+    layers = (
+        random.normal(0, np.sqrt(2 / np.prod(shape[1:])), shape) if shape[1:] else np.zeros(shape)
+        for shape in layer_shapes(slices)
+    )
+    return [torch.tensor(one, dtype=torch.float32, requires_grad=True) for one in layers]
+
+
+def trained(split: Split, slices: int) -> Generator[float, None, Layers]:
+    """The same sample always gives the same weights."""
+    random = np.random.default_rng(0)
+    layers = _first_layers(slices, random)
+    if split.level:
+        yield from _train(layers, _Patches(split, network_reach(slices, False), random))
+    return tuple(one.detach().numpy() for one in layers)
+
+
+def _train(layers: list[Tensor], patches: _Patches) -> Iterator[float]:
+    def gradients(given: Tensor, wanted: Tensor) -> tuple[Tensor, ...]:
+        with _on_this_thread(), torch.enable_grad():
+            loss = functional.mse_loss(noise_in(given, layers), wanted) / _PARTS
+            return torch.autograd.grad(loss, layers)
+
+    optimiser = torch.optim.Adam(layers, _RATE, fused=True)
+    with ThreadPoolExecutor(_PARTS) as pool:
+        for done in (np.arange(1, _STEPS + 1) / _STEPS).tolist():
+            parts = [pool.submit(gradients, *patches.draw()) for _ in range(_PARTS)]
+            for layer, *own in zip(layers, *(part.result() for part in parts), strict=True):
+                layer.grad = sum(own[1:], own[0]).contiguous()
+            optimiser.param_groups[0]["lr"] = _RATE * min(done / _WARM_UP, 1 - done)
+            with _on_this_thread():
+                torch.nn.utils.clip_grad_norm_(layers, _LONGEST_GRADIENT)
+                optimiser.step()
+            yield done

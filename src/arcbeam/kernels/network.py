@@ -1,0 +1,71 @@
+"""One layer of the denoising network. Its 16 channels are one vector's lanes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.vectors.simd import (
+    LANES,
+    Lanes,
+    advance,
+    if_less,
+    inline,
+    kernel,
+    load,
+    pointer,
+    store,
+    summing_kernel,
+)
+
+Floats = NDArray[np.float32]
+#: So many pixels share each load of the weights. Their sums just fit AVX2's registers.
+_PIXELS = 6
+
+
+@inline
+def _rectified(value: Lanes, leak: float) -> Lanes:
+    return if_less(value, 0, value * leak, value)
+
+
+@kernel
+def layer_into(
+    out: Floats,
+    given: Floats,
+    strides: tuple[int, int, int],
+    weights: Floats,
+    biases: Floats,
+    dilation: int,
+    leak: float,
+) -> None:
+    """A 3×3 convolution without the margin, and a leaky rectifier.
+
+    `out` is ``[y, x, 16]``, at least six pixels wide, and `weights` ``[3, 3, channel, 16]``.
+    `strides` are those of `given` along y, x and the channels, in floats.
+    """
+    (height, width, _), (down, across, onward) = out.shape, strides
+    for y in range(height):
+        for first in range(0, width, _PIXELS):
+            x, taps = min(first, width - _PIXELS), pointer(weights)
+            a = b = c = d = e = f = load(pointer(biases), 0)
+            for tap in range(9):
+                start = (y + tap // 3 * dilation) * down + (x + tap % 3 * dilation) * across
+                at = advance(pointer(given), start)
+                for _ in range(weights.shape[2]):
+                    weight = load(taps, 0)
+                    a, b = a + weight * at[0], b + weight * at[across]
+                    c, d = c + weight * at[2 * across], d + weight * at[3 * across]
+                    e, f = e + weight * at[4 * across], f + weight * at[5 * across]
+                    at, taps = advance(at, onward), advance(taps, LANES)
+            target = advance(pointer(out), (y * width + x) * LANES)
+            for index, value in enumerate((a, b, c, d, e, f)):
+                store(target, index * LANES, _rectified(value, leak))
+
+
+@summing_kernel
+def mix_into(out: Floats, channels: Floats, mix: Floats) -> None:
+    """Subtract each pixel's channels, weighted."""
+    for y in range(out.shape[0]):
+        for x in range(out.shape[1]):
+            total = np.float32(0)
+            for channel in range(LANES):
+                total += channels[y, x, channel] * mix[channel]
+            out[y, x] -= total

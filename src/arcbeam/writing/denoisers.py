@@ -1,0 +1,48 @@
+"""A trained denoiser's weights to disk."""
+
+from functools import partial
+from pathlib import Path
+
+import dask.array as da
+
+from arcbeam.denoising.plan import Denoised
+from arcbeam.denoising.weights import holds_weights, weights_as_text
+from arcbeam.errors import ArcbeamError
+from arcbeam.methods.base.plan import Plan
+from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.volumes.execution import solve_here
+from arcbeam.volumes.graph import plan_of
+from arcbeam.writing.output.staging import Target
+
+weights_target = partial(Target, is_earlier=holds_weights)
+
+
+def save_denoiser(volume: da.Array, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write the weights of a volume's network, for `denoise_weights` on a like scan.
+
+    The network is trained now, unless it has been. The file is JSON, and executes nothing.
+
+    Parameters
+    ----------
+    volume
+        From `reconstruct`, with ``denoise="learned"``.
+    path
+        The file to write.
+    overwrite
+        Whether to replace earlier weights of that name. Nothing else is ever replaced.
+    """
+    write_weights(plan_of(volume), weights_target(Path(path), overwrite))
+
+
+def require_network(plan: Plan | None) -> Denoised:
+    if not isinstance(plan, Denoised) or plan.denoising.kind != "learned":
+        raise ArcbeamError('Only denoise = "learned" has weights to save.')
+    return plan
+
+
+def write_weights(plan: Plan | None, target: Target, progress: Progress = silent) -> None:
+    plan = require_network(plan)
+    target.check()
+    solve_here(plan, progress)
+    with target.written() as file:
+        file.write_text(weights_as_text(plan.denoiser.layers), "utf-8")  # type: ignore[union-attr]

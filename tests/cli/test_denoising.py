@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+import tifffile
+from helpers import rms
+
+
+@pytest.fixture
+def noisy(run):
+    run("simulate", "shepp-logan", "head", "--voxels", 48, "--photons", 10)
+    return "head"
+
+
+def test_auto_offers_it_and_info_measures_the_noise(run, noisy):
+    assert 'Offered, and not applied: denoise = "tv"' in run("auto", noisy)
+    assert "denoise" not in run("auto", "sample:fan-short")
+    said = run("info", noisy, "--quality")
+    assert "of the object's mean" in said and "Fourier shell correlation: " in said
+
+
+def test_compare_sets_it_beside_the_plain_image(run, noisy):
+    lines = run("compare", noisy, "table", "-m", "fdk", "--denoise", "tv").splitlines()
+    scores = {line.split()[1]: float(line.split()[2]) for line in lines if line.startswith("fdk")}
+    assert scores["denoise=tv"] > scores["denoise=off"] + 1
+
+
+def test_weights_are_saved_and_used_again(run, noisy, monkeypatch):
+    pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
+    monkeypatch.setattr("arcbeam.denoising.training._STEPS", 30)
+    assert "Only denoise" in run("reconstruct", noisy, "a.tif", "--save-denoiser", "w.json", code=1)
+    said = run("reconstruct", noisy, "a.tif", "--denoise", "learned", "--save-denoiser", "w.json")
+    assert "Denoised by a network" in said and "Training the denoiser" in said
+    run("reconstruct", noisy, "b.tif", "--denoise-weights", "w.json", "--save-settings")
+    run("reconstruct", noisy, "c.tif")
+    run("reconstruct", noisy, "d.tif", "--denoise", "off")
+    first, *again, plain = (tifffile.imread(f"{name}.tif") for name in "abcd")
+    np.testing.assert_allclose(again, [first, first], atol=1e-7)
+    assert rms(plain - first) > 0

@@ -1,0 +1,246 @@
+"""Denoising, against the same scan without noise."""
+
+import json
+import sys
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+import tifffile
+from helpers import BODY, PHANTOM, clear_of_edges, error, geometry_with, rms
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+from skimage.restoration import denoise_tv_chambolle
+
+import arcbeam as ab
+from arcbeam.denoising.blocks import filtered
+from arcbeam.denoising.network import Network
+from arcbeam.denoising.quality import quality_of
+from arcbeam.denoising.variation import Variation
+from arcbeam.denoising.weights import layer_shapes
+from arcbeam.methods.base import solving
+from arcbeam.simulation import add_noise
+from arcbeam.volumes.graph import plan_of
+
+TURN = np.arange(0, 360, 2.0)
+CONE = geometry_with(TURN, 32, columns=80, pitch=1.6)
+
+
+def turned(geometry):
+    vectors = geometry.to_vectors().reshape(-1, 4, 3)
+    vectors = vectors @ Rotation.from_rotvec((8, 0, 0), degrees=True).as_matrix().T
+    return ab.Geometry.from_vectors(vectors.reshape(-1, 12), geometry.detector.shape)
+
+
+GEOMETRIES = {
+    "cone": CONE,
+    "short": CONE[:110],
+    "half": CONE[:86],
+    "few": CONE[::4],
+    "fan": geometry_with(TURN, columns=160, pitch=0.8),
+    "parallel": ab.Geometry.parallel(ab.Detector((32, 80), 1.0), TURN / 2),
+    "offset": geometry_with(TURN, 32, columns=56, pitch=1.6, center=(15.5, 12)),
+    "helix": geometry_with(np.arange(0, 1080, 3.0), 24, columns=80, pitch=1.6).with_helix(14),
+    "laminography": replace(CONE, axis_tilt_deg=20),
+    "turned": turned(CONE),
+}
+
+
+@cache
+def pair(name, photons=1500):
+    clean = PHANTOM.project(GEOMETRIES[name]).compute()
+    return add_noise(clean, photons, seed=1).compute(), clean
+
+
+def gain(scan, twin, method="fdk", **how):
+    """In dB, amid the volume. The mean must be kept."""
+    grid = ab.default_grid(scan.geometry)
+    plain, truth = (ab.reconstruct(one, method, grid).compute() for one in (scan, twin))
+    image = ab.reconstruct(scan, method, grid, **how).compute()
+    middle = np.abs(grid.z - grid.center[0]) < 7
+    where = middle[:, None, None] & (PHANTOM.render(grid).compute() > 0)
+    inside = where & ndimage.binary_erosion(where.any(axis=0), iterations=4)
+    assert image[inside].mean() == pytest.approx(plain[inside].mean(), rel=0.005)
+    return 20 * np.log10(rms((plain - truth)[where]) / rms((image - truth)[where]))
+
+
+@pytest.fixture
+def brief_training(monkeypatch):
+    pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
+    monkeypatch.setattr("arcbeam.denoising.training._STEPS", 200)
+    yield
+    solving.forget()
+
+
+def test_total_variation_comes_near_scikit_images():
+    noisy = np.random.default_rng(0).normal(0, 0.3, (30, 40, 40)).astype(np.float32)
+    noisy[8:20, 10:30, 12:25] += 1
+    theirs = denoise_tv_chambolle(noisy, 0.15, eps=1e-8, max_num_iter=300)
+    ours = filtered(noisy, Variation(0.15, (1, 1, 1)), 2)
+    inner = (slice(4, -4),) * 3
+    assert rms((ours - theirs)[inner]) < 0.08 * rms((noisy - theirs)[inner])
+
+
+@pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        *((name, "fdk") for name in GEOMETRIES if name != "half"),
+        *(("short", "arc"), ("short", "noo"), ("cone", "bpf"), ("helix", "katsevich")),
+        *(("half", "arc-completed"), ("turned", "arc")),
+    ],
+)
+def test_tv_follows_any_analytic_method_in_any_geometry(name, method):
+    assert gain(*pair(name), method, denoise="tv") > (7 if method == "fdk" else 3)
+
+
+@pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
+@pytest.mark.parametrize("name", ["cone", "fan", "few"])
+def test_a_network_trains_on_the_scan(name, brief_training):
+    assert gain(*pair(name), denoise="learned") > 7
+
+
+@pytest.mark.slow
+def test_the_full_training_beats_total_variation():
+    pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
+    assert gain(*pair("cone"), denoise="learned") > gain(*pair("cone"), denoise="tv") + 0.5
+
+
+def test_the_network_is_applied_as_pytorch_trains_it():
+    torch = pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
+    from arcbeam.denoising.training import noise_in
+
+    random = np.random.default_rng(0)
+    layers = tuple(random.normal(0, 0.1, shape).astype(np.float32) for shape in layer_shapes(9))
+    slices = random.normal(size=(9, 30, 41)).astype(np.float32)
+    theirs = noise_in(torch.tensor(slices[None]), list(map(torch.tensor, layers)))[0]
+    ours = Network(layers, 1).noise_in(slices, np.empty((2, 16 * 30 * 41), np.float32))
+    np.testing.assert_allclose(ours, theirs, atol=1e-5)
+
+
+@pytest.fixture(params=["tv", "learned"])
+def kind(request):
+    if request.param == "learned":
+        request.getfixturevalue("brief_training")
+    return request.param
+
+
+def test_slabs_and_parts_have_the_values_of_the_whole(kind):
+    scan, grid = pair("cone")[0], ab.default_grid(CONE)
+    whole = ab.reconstruct(scan, "fdk", slab=32, denoise=kind).compute()
+    solving.forget()  # so this also holds that training is seeded
+    thin = ab.reconstruct(scan, "fdk", slab=5, denoise=kind).compute()
+    np.testing.assert_allclose(thin, whole, atol=2e-6)
+    for box in (np.s_[14:15, 30:50, 20:60], np.s_[:3, 40:41, :]):
+        part = ab.reconstruct(scan, "fdk", grid[box], denoise=kind).compute()
+        np.testing.assert_allclose(part, whole[box], atol=5e-6)
+
+
+def test_blocks_leave_no_seam(kind, monkeypatch):
+    volume = ab.reconstruct(pair("cone")[0], "fdk", denoise=kind)
+    whole = volume.compute()
+    monkeypatch.setattr("arcbeam.denoising.blocks.BLOCK", (36, 40))
+    np.testing.assert_allclose(volume.compute(), whole, atol=1e-6)
+
+
+def test_a_scan_with_little_noise_is_left_nearly_as_it_is(kind):
+    scan = pair("cone", 10**7)[0]
+    plain, image = (ab.reconstruct(scan, "fdk", denoise=one)[10:22] for one in (None, kind))
+    inside = clear_of_edges(PHANTOM.render(ab.default_grid(CONE)).compute())[10:22]
+    assert rms((image - plain).compute()[inside]) < 0.01 * BODY
+
+
+@pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
+def test_the_streaks_of_few_views_are_not_made_into_a_pattern(kind):
+    scan, grid = pair("few", 10**7)[0], ab.default_grid(CONE)[10:22]
+    plain, image = (ab.reconstruct(scan, "fdk", grid, denoise=one) for one in (None, kind))
+    assert error(image, grid) <= error(plain, grid)
+
+
+def test_noise_that_neighbouring_pixels_share_is_removed_too(kind):
+    spread = (ndimage.gaussian_filter(one.projections, (0, 0.8, 0.8)) for one in pair("cone", 300))
+    assert gain(*(ab.Scan(one, CONE) for one in spread), denoise=kind) > 5
+
+
+def test_strength_keeps_some_grain(kind):
+    gains = [gain(*pair("cone"), denoise=kind, denoise_strength=by) for by in (0, 0.5, 1)]
+    assert gains[0] == pytest.approx(0, abs=0.01) and 1 < gains[1] < gains[2]
+
+
+def test_it_follows_the_fast_sum():
+    geometry = geometry_with(np.arange(0, 360, 0.25), 40, columns=160, pitch=0.8)
+    scan = add_noise(PHANTOM.project(geometry), 1000).compute()
+    exact, fast = (ab.reconstruct(scan, "fdk", fast=one, denoise="tv") for one in (False, True))
+    assert plan_of(fast).is_factorised
+    assert rms((fast - exact)[10:30, 50:110, 50:110].compute()) < 0.02 * BODY
+
+
+def test_saved_weights_serve_a_like_scan(brief_training, tmp_path):
+    file = tmp_path / "weights.json"
+    ab.save_denoiser(volume := ab.reconstruct(pair("cone")[0], "fdk", denoise="learned"), file)
+    again = ab.reconstruct(pair("cone")[0], "fdk", denoise_weights=file)
+    np.testing.assert_array_equal(again, volume)
+    assert gain(*pair("cone", 800), denoise_weights=file) > 7
+    with pytest.raises(ab.ArcbeamError, match="trained on a volume, and this is single slices"):
+        ab.reconstruct(pair("fan")[0], "fdk", denoise_weights=file)
+    stored = json.loads(file.read_text())
+    for text, message in (
+        (json.dumps(stored | {"version": 2}), "Upgrade"),
+        (json.dumps(stored | {"layers": stored["layers"][1:]}), "does not hold weights"),
+        ("my notes", "does not hold weights"),
+    ):
+        file.write_text(text)
+        with pytest.raises(ab.ArcbeamError, match=message):
+            ab.reconstruct(pair("cone")[0], "fdk", denoise_weights=file)
+    with pytest.raises(ab.ArcbeamError, match="did not write"):
+        ab.save_denoiser(volume, file, overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("how", "message"),
+    [
+        ({"denoise": "median"}, '"tv", "learned" or "off"'),
+        ({"denoise": "tv", "denoise_strength": -1}, "from 0 to 4"),
+        ({"denoise": "tv", "method": "sart"}, "use its option tv"),
+        ({"denoise": "learned"}, "pip install torch"),
+    ],
+)
+def test_what_cannot_be_done_is_explained(how, message, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    with pytest.raises(ab.ArcbeamError, match=message):
+        ab.reconstruct(pair("cone")[0], **how)
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_values_and_the_output_records_it(tmp_path):
+    volume = ab.reconstruct(pair("cone")[0], "fdk", denoise="tv", denoise_strength=0.8)
+    ab.save(volume, tmp_path / "v.tif", workers="local")
+    with tifffile.TiffFile(tmp_path / "v.tif") as file:
+        np.testing.assert_allclose(file.asarray(), volume, atol=1e-6)
+        record = json.loads(file.imagej_metadata["Info"])
+    assert record["denoise"] == "tv" and record["denoise_strength"] == 0.8
+
+
+@pytest.mark.parametrize("name", ["cone", "fan", "parallel", "short"])
+def test_the_noise_is_measured_from_the_one_scan(name):
+    plain, truth = (ab.reconstruct(one, "fdk") for one in pair(name))
+    inside = PHANTOM.render(plan_of(plain).grid).compute() > 0
+    quality = quality_of(plan_of(plain))
+    assert quality.noise == pytest.approx(rms((plain - truth).compute()[inside]), rel=0.1)
+
+
+def test_the_shell_correlation_is_that_of_two_separate_scans():
+    clean = pair("cone")[1]
+    plans = [plan_of(ab.reconstruct(pair("cone", n)[0], "fdk")) for n in (300, 3000, 10**7)]
+    noisy, better, quiet = map(quality_of, plans)
+    assert noisy.period > better.period > 2 and quiet.period is None
+    halves = [ab.reconstruct(add_noise(clean, 150, seed=seed), "fdk")[5:27] for seed in (2, 3)]
+    window = np.hanning(22)[:, None, None]
+    first, second = (np.fft.fftn((one - one.mean()).compute() * window) for one in halves)
+    radii = np.sqrt(sum(f**2 for f in np.ix_(*map(np.fft.fftfreq, first.shape))))
+    for frequency in (0.1, 0.2, 0.3):
+        a, b = (one[np.abs(radii - frequency) < 0.025] for one in (first, second))
+        theirs = np.vdot(a, b).real / (np.linalg.norm(a) * np.linalg.norm(b))
+        near = np.abs(noisy.frequencies - frequency) < 0.025
+        assert noisy.correlation[near].mean() == pytest.approx(theirs, abs=0.12)

@@ -1,0 +1,29 @@
+import numpy as np
+from helpers import shown
+
+
+def test_the_live_layer_is_denoised_and_compared_with_the_plain_image(user):
+    user.sample("fan-noisy")
+    user.press(user.tab("reconstruct").main_button)
+    plain = shown(user.active.result.layer).copy()
+    panel = user.tab("correct")
+    user.set(panel.bound.fields["denoise"], "tv")
+    layer = user.active.result.layer
+    assert "denoise=tv" in layer.name
+    assert np.median(np.abs(np.diff(shown(layer)))) < 0.5 * np.median(np.abs(np.diff(plain)))
+    user.press(panel.noise.measure_button)
+    assert "Noise by arc: " in panel.noise.words.text() and panel.noise.plot.curves
+    user.set(user.tab("inspect").ticks["filtered"], True)
+    assert "filtered" in user.bench.inspect.layers
+    user.press(user.tab("compare").main_button)
+    scores = {row.method: row.psnr for row in user.bench.compare.rows}
+    assert scores["arc denoise=tv"] > scores["arc denoise=off"]
+
+
+def test_a_large_layer_shows_the_true_voxels_averaged(user, large):
+    user.active.edit(denoise="tv", denoise_strength=4)
+    user.wait()
+    lazy = user.active.result.lazy
+    picture = lazy.sampler.values((range(20, 21), range(32, 96, 2), range(64, 128, 2)), False)
+    truth = np.asarray(lazy.array[20, 32:96, 64:128]).reshape(32, 2, 32, 2).mean(axis=(1, 3))
+    np.testing.assert_allclose(picture[0], truth, atol=2e-6)
