@@ -27,6 +27,8 @@ ALTERNATIVES = (
     ("feed_per_turn", "source_z"),
     POSE_KEYS,
     ("motion_file", "motion_path"),
+    ("paganin", "paganin_length"),
+    ("metal_threshold", "metal_labels"),
 )
 #: What poses give, and no other key can change.
 FIXED_BY_POSES = (
@@ -145,6 +147,7 @@ class Settings(Corrections, _Scanner):
     motion_path: tuple[tuple[float, ...], ...] | None = key(
         "corrections", "The same in place: pixels along the axis, sideways and toward the source."
     )
+    metal_labels: str | None = key("corrections", "The metal as it was marked in the workbench.")
 
     views: Span | None = key("reconstruction", "Views to use: start and stop.")
     method: str | None = key("reconstruction", "The reconstruction method.")
@@ -254,7 +257,7 @@ def _replaced_by(changes: Mapping[str, Any]) -> tuple[str, ...]:
         return (*FIXED_BY_POSES, *ADJUSTMENTS, "pitch")
     if "parallel" in given:
         return DISTANCE_KEYS
-    return ("parallel",) if "source_to_axis" in given else ()
+    return ("parallel", "propagation_distance") if "source_to_axis" in given else ()
 
 
 def with_each_path(values: Mapping[str, Any], change: Callable[[Any], object]) -> dict[str, Any]:

@@ -5,12 +5,22 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import field_validator
 
-from arcbeam.settings.fields import Count, Keys, Positive, Span, key, parse_value
+from arcbeam.settings.fields import Count, Keys, NotNegative, Positive, Span, key, parse_value
 
 #: Each gives the scan of that name in a `Dataset`, from the one before it.
 Stage = Literal["measured", "cropped", "trimmed", "scan"]
 #: What the user sees, or is setting up. The workbench has a part for each, in this order.
-GROUPS = ("Rings", "Streaks", "Blur", "Noise", "Shading", "Counts", "Size and orientation")
+GROUPS = (
+    "Rings",
+    "Streaks",
+    "Blur",
+    "Noise",
+    "Metal",
+    "Fringes",
+    "Shading",
+    "Counts",
+    "Size and orientation",
+)
 
 
 class Step(NamedTuple):
@@ -125,6 +135,27 @@ class Corrections(Keys):
         *("Rings", "rings"),
         by=("cropped", "remove_stripes"),
     )
+    paganin: NotNegative | None = _step(
+        "Retrieve the phase of a sample of this δ/β, by Paganin's filter; 0 is off.",
+        *("Fringes", "δ/β", "such as 600"),
+        by=("trimmed", "retrieve_phase"),
+        delta_beta="paganin",
+        energy_kev="energy_kev",
+        distance="propagation_distance",
+    )
+    energy_kev: Positive | None = _step(
+        "The beam's energy in keV, for paganin.", *("Fringes", "energy", "keV")
+    )
+    propagation_distance: Positive | None = _step(
+        "From the sample to the detector in mm, for paganin. A cone beam gives it.",
+        *("Fringes", "distance", "mm, sample to detector"),
+    )
+    paganin_length: NotNegative | None = _step(
+        "The length of Paganin's filter in pixels, in place of δ/β and the energy; 0 is off.",
+        *("Fringes", "or length", "pixels"),
+        by=("trimmed", "retrieve_phase"),
+        length="paganin_length",
+    )
     mirror: bool | None = _step(
         "Mirror the volume in y.", "Size and orientation", "mirror", by=("trimmed", "mirror")
     )
@@ -133,6 +164,14 @@ class Corrections(Keys):
         *("Size and orientation", "binning", "1"),
         by=("trimmed", "bin_pixels"),
         factor="binning",
+    )
+    metal: bool | None = _step(
+        "Replace the rays that cross metal, and put the metal back without its streaks.",
+        *("Metal", "reduce metal's streaks"),
+    )
+    metal_threshold: Positive | None = _step(
+        "What is denser than this, in 1/mm, is metal. By default it is found from the data.",
+        *("Metal", "threshold", "found, or 1/mm"),
     )
     extend: float | None = _step(
         "Extend truncated rows by this share of their width.",

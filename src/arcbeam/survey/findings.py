@@ -199,7 +199,10 @@ def _pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[str]:
     mended = stack.mended
     if not survey.is_finite:
         return  # reconstruction will name the pixel
-    if "dead pixels" not in mended and (count := len(off_axis(survey.dead_pixels, geometry))):
+    # A fringe is as thin as a bad pixel's line, and phase retrieval smooths both away.
+    if not mended & {"dead pixels", "fringes"} and (
+        count := len(off_axis(survey.dead_pixels, geometry))
+    ):
         yield (
             f"The detector has {counted(count, 'dead or hot pixel')}, each of which makes a ring. "
             "Set bad_pixels = true (corrections.repair_pixels)."

@@ -108,7 +108,20 @@ def length_settings(notes: list[str], *items: h5py.Dataset | None) -> dict[str, 
         "source_to_axis": radius or None,
         "source_to_detector": radius + beyond if radius and beyond is not None else None,
         "pitch": (height or width, width) if width else None,
+        "propagation_distance": None if gives_source else beyond or None,
     }
+
+
+def energy_in(group: h5py.Group, notes: list[str], *names: str) -> float | None:
+    """In keV."""
+    if (item := first_of(group, *names)) is None or item.dtype.kind not in "fiu":
+        return None
+    if not (energy := number_in(group, *names)) or energy < 0:
+        return None
+    if (scale := {"kev": 1, "ev": 1e-3}.get(unit_of(item))) is None:
+        notes.append(f"{item.name} has no known unit, so it is not used.")
+        return None
+    return energy * scale
 
 
 def beam_cautions(path: Path, lengths: dict[str, Any]) -> list[Caution]:

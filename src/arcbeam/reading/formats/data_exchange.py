@@ -9,6 +9,7 @@ from arcbeam.reading.files.hdf5_data import (
     Frames,
     beam_cautions,
     degrees_in,
+    energy_in,
     first_of,
     length_settings,
     number_in,
@@ -59,7 +60,8 @@ def read(path: Path, file: h5py.File) -> StoredScan:
             )
             cautions.append(Caution(text, ("center_shifts",)))
     angles = _angles(file, images.shape[0], cautions)
-    settings = Settings().updated(**lengths, **angle_settings(angles))
+    energy = energy_in(file, notes, f"{_INSTRUMENT}monochromator/energy")
+    settings = Settings().updated(**lengths, **angle_settings(angles), energy_kev=energy)
     dtype = file[DATA].dtype
     return StoredScan(images, settings, flats, darks, dtype, tuple(notes), tuple(cautions))
 

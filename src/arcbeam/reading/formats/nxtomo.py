@@ -12,6 +12,7 @@ from arcbeam.reading.files.hdf5_data import (
     Frames,
     beam_cautions,
     degrees_in,
+    energy_in,
     first_of,
     length_settings,
     mm_per_unit,
@@ -34,6 +35,10 @@ _SURELY_CENTRAL = 0.1
 _PROJECTION, _FLAT, _DARK = range(3)
 #: A stage that moves by less than this share of a pixel is standing still.
 _STILL = 0.1
+_ENERGIES = (
+    *(f"{group}beam/incident_energy" for group in ("instrument/", "", "sample/")),
+    "instrument/monochromator/energy",
+)
 _MOTION_KEYS = ("feed_per_turn", "source_z", "center_shifts")
 
 
@@ -98,7 +103,8 @@ def read(path: Path, file: h5py.File, parts: Parts) -> StoredScan:
     cautions += beam_cautions(path, lengths)
     flip_rows, flip_columns = _flips(detector, notes, cautions)
     center = _center(parts, frames.shape, flip_columns, notes, cautions)
-    settings = Settings().updated(**lengths, center=center)
+    energy = energy_in(entry, notes, *_ENERGIES)
+    settings = Settings().updated(**lengths, center=center, energy_kev=energy)
     if parts.angles is None:
         text = f"{path.name} gives no angles that arcbeam finds, so one even turn is assumed."
         cautions.append(Caution(f"{text} Give step_deg.", ANGLE_KEYS))

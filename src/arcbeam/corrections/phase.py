@@ -1,0 +1,165 @@
+"""Phase retrieval from one distance, after Paganin, Mayo, Gureyev, Miller and Wilkins (2002).
+
+The transmission's spectrum is divided by ``1 + L² k²``, where ``L² = (δ/β) λ z / 4π``.
+"""
+
+import math
+from functools import lru_cache
+from numbers import Real
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.facing import ideal
+from arcbeam.kernels.counts import minus_log
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Stack, Views
+
+#: A photon's wavelength in mm, times its energy in keV.
+MM_KEV = 1.239842e-6
+#: The kernel is cut off at so many lengths, which loses a thousandth of it, and so many more
+#: pixels. A slab then needs just those rows, and its values do not depend on the others.
+_LENGTHS, _MORE_PIXELS = 7, 4
+
+
+def retrieve_phase(
+    scan: Scan,
+    delta_beta: float | None = None,
+    energy_kev: float | None = None,
+    distance: float | None = None,
+    *,
+    length: float | None = None,
+) -> Scan:
+    """Turn the fringes of a sample of one material back into attenuation, by Paganin's filter.
+
+    Parameters
+    ----------
+    scan
+        Line integrals. One of a single row is filtered along that row.
+    delta_beta
+        The material's δ/β. Larger values smooth more.
+    energy_kev
+        Of the beam.
+    distance
+        From the sample to the detector, in mm. None takes it from a cone or fan beam's geometry.
+    length
+        The filter's length in detector columns, in place of those three.
+
+    Returns
+    -------
+    Scan
+        Line integrals, as of a detector in contact with the sample.
+    """
+    if (length is None) == (delta_beta is None):
+        raise ArcbeamError("Phase retrieval takes δ/β or the filter's length. Give one of them.")
+    if delta_beta is not None:
+        length = filter_length(scan.geometry, delta_beta, energy_kev, distance)
+    length, detector = _number("The filter's length", length), scan.geometry.detector
+    if length > max(detector.shape):
+        raise ArcbeamError(
+            f"The phase filter would be {length:.0f} pixels long, more than the detector. Check "
+            "that the pitch and the distance are in mm, and the energy in keV."
+        )
+    down = length * detector.pitch[1] / detector.pitch[0] if detector.shape[0] > 1 else 0.0
+    return Scan(_Retrieved(scan.stack, (down, length)), scan.geometry) if length else scan
+
+
+def filter_length(
+    geometry: Geometry, delta_beta: float, energy_kev: float | None, distance: float | None
+) -> float:
+    """In detector columns. A cone beam is a parallel one with the distance and pixel shrunk."""
+    if not energy_kev:
+        raise ArcbeamError(
+            "Phase retrieval from δ/β needs the beam's energy. Give energy_kev, or the filter's "
+            "length in pixels as paganin_length."
+        )
+    geometry.require_known()
+    upright = ideal(geometry)
+    if distance is None and geometry.is_parallel:
+        raise ArcbeamError(
+            "Phase retrieval in a parallel beam needs the distance from the sample to the "
+            "detector. Give propagation_distance in mm, or the filter's length as paganin_length."
+        )
+    beyond = upright.distance - upright.radius if distance is None else distance
+    beyond = _number("The distance from the sample to the detector", beyond)
+    wavelength = MM_KEV / _number("energy_kev", energy_kev)
+    area = _number("δ/β", delta_beta) * wavelength * beyond / upright.magnification / (4 * np.pi)
+    return math.sqrt(area) * upright.magnification / geometry.detector.pitch[1]
+
+
+def _number(name: str, value: object) -> float:
+    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
+        raise ArcbeamError(f"{name} must be a number that is not negative, not {value!r}.")
+    return float(value)
+
+
+def _reach(length: float) -> int:
+    return math.ceil(_LENGTHS * length) + _MORE_PIXELS if length else 0
+
+
+@lru_cache(4)
+def _response(lengths: tuple[float, float], shape: tuple[int, int]) -> Block:
+    """Of the kernel that is cut off, for the real and imaginary parts of a real transform."""
+    from scipy import fft
+
+    down, across = map(_reach, lengths)
+    own = (4 * down + 1, 4 * across + 1)
+    y, x = (2 * np.pi * fft.fftfreq(n) * by for n, by in zip(own, lengths, strict=True))
+    kernel = fft.ifft2(1 / (1 + y[:, None] ** 2 + x**2)).real
+    kept, placed = np.ix_(range(-down, down + 1), range(-across, across + 1)), np.zeros(shape)
+    placed[kept] = kernel[kept]
+    return np.repeat(fft.rfft2(placed).real / placed.sum(), 2, axis=1).astype(np.float32)
+
+
+class _Retrieved(Derived):
+    """The images are mirrored at their edges, which keeps their means and leaves no band."""
+
+    mends = ("fringes",)
+    #: So many arrays of the size of one padded image are held at once.
+    _WORK_IMAGES = 12
+
+    def __init__(self, source: Stack, lengths: tuple[float, float]) -> None:
+        super().__init__(source, lengths)
+        self.lengths, self.reach = lengths, tuple(map(_reach, lengths))
+
+    def source_part(self, views: int, rows: int) -> tuple[int, int]:
+        return min(views, self.views_per_read), rows + 2 * self.reach[0]
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        padded = (min(rows, self.shape[1]) + 2 * self.reach[0]) * (
+            self.shape[2] + 2 * self.reach[1]
+        )
+        return super().peak_bytes(views, rows) + 4 * self._WORK_IMAGES * padded
+
+    def read(self, views: Views, rows: slice) -> Block:
+        down, step = self.reach[0], self.views_per_read
+        wider = slice(max(rows.start - down, 0), min(rows.stop + down, self.shape[1]))
+        lacking = (down - (rows.start - wider.start), down - (wider.stop - rows.stop))
+        out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
+        for first in range(0, len(views), step):
+            for at, image in enumerate(self.source.read(views[first : first + step], wider), first):
+                self._filter_into(out[at], image, lacking)
+        return out
+
+    def _filter_into(self, out: Block, image: Block, lacking: tuple[int, int]) -> None:
+        from scipy import fft
+
+        (down, across), (height, width) = self.reach, out.shape
+        light = np.negative(image, dtype=np.float32)
+        np.exp(light, out=light)
+        # NaN would spread over the image. It stays in its pixel, for reconstruction to name.
+        bad = None if np.isfinite(light.sum()) else ~np.isfinite(light)
+        if bad is not None:
+            light[bad] = 1
+        shape = fft.next_fast_len(height + 2 * down), fft.next_fast_len(width + 2 * across, True)
+        after = (shape[0] - len(image) - lacking[0], shape[1] - width - across)
+        light = np.pad(light, ((lacking[0], after[0]), (across, after[1])), "symmetric")
+        spectrum = fft.rfft2(light)
+        spectrum.view(np.float32)[:] *= _response(self.lengths, shape)
+        lines = fft.ifft(spectrum, axis=0, overwrite_x=True)[down : down + height]
+        light = np.ascontiguousarray(fft.irfft(lines, shape[1])[None, :, across : across + width])
+        ones = np.ones((1, width), np.float32)
+        minus_log(out[None], light, 0 * ones, ones)
+        if bad is not None:
+            out[bad[down - lacking[0] :][:height]] = np.nan
