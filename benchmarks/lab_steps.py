@@ -19,6 +19,8 @@ STEPS = {
     "none": {},
     "tv": {"denoise": "tv"},
     "learned": {"denoise": "learned"},
+    "paganin": {"paganin_length": 5},
+    "metal": {"metal_threshold": 0.04},  # takes the larger beads for metal
 }
 SLAB = 96
 

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from helpers import geometry_with
 
 import arcbeam as ab
 from arcbeam import corrections
+from arcbeam.fitting.metal.replacing import Voxels, replaced
 from arcbeam.methods.base import solving
 
 COARSE = ab.Detector((24, 24), 6, tilt_deg=1)
@@ -86,3 +88,14 @@ def test_slabs_that_were_asked_for_are_thinned_to_fit():
     scan, grid = corrected(*CASES["fdk"], 1), ab.Grid((128, 400, 400), 0.2)
     with pytest.warns(ab.ArcbeamWarning, match="128 slices are over the memory limit"):
         assert ab.reconstruct(scan, "fdk", grid, slab=128, memory="60MB").chunksize[0] <= 32
+
+
+def test_phase_retrieval_and_metal_take_no_more_than_they_say():
+    scan, views, rows = corrected(*CASES["fdk"], 1).compute(), np.arange(8), slice(40, 80)
+    ball = Voxels(np.ones((20, 20, 20), np.float32), ab.Grid((20, 20, 20), 1))
+    for stack in (
+        corrections.retrieve_phase(scan, length=5).stack,
+        replaced(scan, ball, ball).stack,
+    ):
+        stack.read(views, slice(0, 2))  # compiles
+        assert peak_of(partial(stack.read, views, rows))[0] < stack.peak_bytes(8, 40)

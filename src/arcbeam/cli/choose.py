@@ -123,3 +123,13 @@ def _write_sweep(dataset: "Dataset", given: Namespace) -> None:
         f"{columns[0]:.2f} to {columns[-1]:.2f} in steps of {given.sweep_step:g}. Give the "
         "sharpest one's as --center ROW,COLUMN."
     )
+
+
+def find_metal(dataset: "Dataset") -> None:
+    """If that is asked for. The dataset then has it at hand."""
+    from arcbeam.workflow.metal import metal_of
+
+    with shared.progress_bar() as progress:
+        found = metal_of(dataset, progress)
+    if found is not None:
+        (shared.say_warning if found.is_declined else print)(found.words)

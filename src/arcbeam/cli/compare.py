@@ -55,6 +55,7 @@ def compare(given: Namespace) -> None:
         target.check()
     shared.say_source(dataset)
     dataset = choose.followed(dataset)
+    choose.find_metal(dataset)
     if given.slice is not None and not 0 <= given.slice < dataset.grid.shape[0]:
         raise ArcbeamError(f"--slice must be from 0 to {dataset.grid.shape[0] - 1}.")
     names = given.variants or comparison.suited_methods(dataset.trimmed.geometry)

@@ -70,6 +70,7 @@ def info(given: Namespace) -> None:
         _say_suspect([*dataset.warnings, advice])
         return
     dataset = choose.followed(dataset)
+    choose.find_metal(dataset)
     geometry = dataset.trimmed.geometry
     _say_geometry(geometry, dataset.grid, dataset.length_unit)
     print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")

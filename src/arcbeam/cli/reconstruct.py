@@ -73,6 +73,7 @@ def reconstruct(given: Namespace) -> None:
     shared.say_source(dataset)
     dataset = choose.aligned(dataset) if given.align else dataset
     dataset = choose.followed(dataset)
+    choose.find_metal(dataset)
     plan = plan_for(dataset, given.memory)
     weights = given.save_denoiser and weights_target(given.save_denoiser, given.overwrite)
     if weights:

@@ -33,6 +33,7 @@ _NOT_OPTIONS = (
     "center_shifts",
     "vectors",
     "motion_path",
+    "metal_labels",
 )
 
 

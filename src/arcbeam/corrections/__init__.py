@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from arcbeam.corrections.bad_pixels import repair_flicker, repair_pixels
 from arcbeam.corrections.drift import remove_drift
 from arcbeam.corrections.intensity import beam_hardening, find_air, flat_field
+from arcbeam.corrections.phase import retrieve_phase
 from arcbeam.corrections.resampling import bin_pixels, crop, mirror, reverse_direction
 from arcbeam.corrections.rings import remove_rings
 from arcbeam.corrections.single_views import remove_zingers, skip_views
@@ -15,6 +16,7 @@ from arcbeam.corrections.volumes import hounsfield, mask_field
 
 if TYPE_CHECKING:
     from arcbeam.fitting.alignment import Alignment, align, find_alignment
+    from arcbeam.fitting.metal.finding import reduce_metal
     from arcbeam.fitting.motion.finding import Motion, find_motion, follow_motion
 
 __all__ = [
@@ -33,12 +35,14 @@ __all__ = [
     "hounsfield",
     "mask_field",
     "mirror",
+    "reduce_metal",
     "remove_drift",
     "remove_rings",
     "remove_stripes",
     "remove_zingers",
     "repair_flicker",
     "repair_pixels",
+    "retrieve_phase",
     "reverse_direction",
     "skip_views",
 ]
@@ -50,4 +54,6 @@ def __getattr__(name: str) -> Any:
         return getattr(importlib.import_module("arcbeam.fitting.alignment"), name)
     if name in ("Motion", "find_motion", "follow_motion"):
         return getattr(importlib.import_module("arcbeam.fitting.motion.finding"), name)
+    if name == "reduce_metal":
+        return importlib.import_module("arcbeam.fitting.metal.finding").reduce_metal
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -42,6 +42,7 @@ from arcbeam.workflow.geometry_from import (
     lists_angles,
 )
 from arcbeam.workflow.line_integrals import StoredValues
+from arcbeam.workflow.metal import metal_of, wants_metal
 from arcbeam.workflow.motion import lacks_path, motion_of, stated_path
 from arcbeam.workflow.orienting import oriented_images
 from arcbeam.workflow.remarks import cautions_on, notes_on
@@ -189,7 +190,7 @@ class Dataset:
     @cached_property
     def hardening(self) -> tuple[float, ...]:
         """As estimated from the data."""
-        plain = self.updated(beam_hardening=(1.0,), binning=1)
+        plain = self.updated(beam_hardening=(1.0,), binning=1, metal=False)
         scan = plain.scan
         if (name := tokenize(scan.stack.name, scan.geometry)) not in _hardenings:
             _hardenings[name] = estimate_hardening(scan, plain.trimmed.geometry)
@@ -244,7 +245,9 @@ class Dataset:
         return self.updated(**mending, rings=0, beam_hardening=(1.0,), views=None)
 
     def extended(self, scan: Scan) -> Scan:
-        return corrected(scan, self.settings, "scan")
+        """With the last steps, from `trimmed` or from a coarser form of it."""
+        metal = metal_of(self)
+        return corrected(metal.applied(scan) if metal else scan, self.settings, "scan")
 
     @cached_property
     def grid(self) -> Grid:
@@ -289,9 +292,8 @@ class Dataset:
     def steps(self) -> list[str]:
         """The corrections in words."""
         moves = self.path is not None and bool(self.path.any())
-        return in_words(
-            self.settings.updated(beam_hardening=self.hardening_terms, motion=moves), self.air
-        )
+        found = {"beam_hardening": self.hardening_terms, "metal": wants_metal(self.settings)}
+        return in_words(self.settings.updated(**found, motion=moves), self.air)
 
 
 def _here_or_in(folder: Path, source: Path) -> Path:

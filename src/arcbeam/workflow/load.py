@@ -18,6 +18,7 @@ from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.choosing import choose_settings
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import geometry_from
+from arcbeam.workflow.metal import metal_of
 from arcbeam.workflow.motion import followed
 
 
@@ -55,6 +56,8 @@ def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
     dataset, motion = followed(advice.dataset)
     if motion is not None:
         (advice.doubts if motion.doubt else advice.findings).append(motion.in_words())
+    if (metal := metal_of(dataset)) is not None:
+        (advice.findings if metal.marks else advice.doubts).append(metal.words)
     for note in filter(None, (*dataset.notes, dataset.left_out_in_words(), *advice.lines())):
         logging.getLogger("arcbeam").info(note)
     scan = dataset.scan

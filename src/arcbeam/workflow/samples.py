@@ -46,23 +46,33 @@ SAMPLES = {
 
 #: It is counts with no more known of them than a lab scan's folder tells.
 FAULTY = "lab-faults"
-MOVING = "moving"
 LABELS = {name: sample.label for name, sample in SAMPLES.items()} | {
     FAULTY: "Lab scan, with faults",
-    MOVING: "A rod that moved",
+    "moving": "A rod that moved",
+    "metal": "A rod with steel pins",
+    "phase": "A rod with phase fringes",
 }
 
 
 def open_sample(name: str) -> "Dataset":
     from arcbeam.simulation.setup import Setup, Subject
-    from arcbeam.workflow.simulating import faulty_lab_scan, moving_scan, simulate
+    from arcbeam.workflow.simulating import (
+        faulty_lab_scan,
+        metal_scan,
+        moving_scan,
+        phase_scan,
+        simulate,
+    )
 
     if name not in LABELS:
         raise ArcbeamError(f"There is no sample {name!r}. Choose from {', '.join(LABELS)}.")
-    if name == FAULTY:
-        return faulty_lab_scan()
-    if name == MOVING:
-        return moving_scan()
+    if name not in SAMPLES:
+        return {
+            FAULTY: faulty_lab_scan,
+            "moving": moving_scan,
+            "metal": metal_scan,
+            "phase": phase_scan,
+        }[name]()
     sample = SAMPLES[name]
     subject = Subject.phantom(sample.phantom, _VOXELS)
     dataset = simulate(subject, Setup(**sample.setup).geometry(subject), sample.photons)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from arcbeam.corrections.phase import MM_KEV
 from arcbeam.errors import ArcbeamError
 from arcbeam.fitting.motion.steadying import held_in_place
 from arcbeam.geometry import Detector, Geometry, Grid
@@ -12,10 +13,13 @@ from arcbeam.geometry.turns import covered_heights
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block
 from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.keys import Settings
+from arcbeam.simulation.ellipsoids import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults, porous_rod
 from arcbeam.simulation.noise import add_noise
+from arcbeam.simulation.physics import transmitted, with_fringes
 from arcbeam.simulation.setup import Subject
 from arcbeam.workflow.dataset import Dataset
 
@@ -54,6 +58,54 @@ def moving_scan() -> Dataset:
     counts = Faults().counts(moved.compute().projections)
     stated = settings_of(geometry).updated(air=Faults().air)
     stored = StoredScan(PrivateArray(counts), stated, dtype=counts.dtype, truth=rod)
+    return Dataset(stored, Settings()).updated(method="fdk")
+
+
+def metal_scan() -> Dataset:
+    """Three steel pins in a rod that absorbs as water does, in the beam of a 120 kV tube."""
+    geometry = Geometry(200, 400, Detector((40, 192), 0.9), np.arange(360.0))
+    places = ((12, 14, 3.5), (-18, 4, 2.5), (6, -19, 3))
+    pins = Phantom(tuple(Ellipsoid(1, (0, y, x), (1e3, size, size)) for y, x, size in places))
+    rod = porous_rod(42, 1, seed=2, pores=70)
+    water, iron = (_finely(one, geometry) for one in (rod, pins))
+    light = transmitted({"water": (water - iron).clip(0), "iron": iron})
+    dataset = _of_light(light, geometry)
+    return replace(dataset, source=replace(dataset.source, window=(0.0, 0.04)))
+
+
+def phase_scan() -> Dataset:
+    """A faint rod whose δ/β is 600, 20 mm before the detector in a parallel beam of 20 keV."""
+    pixel, delta_beta, beam = 0.002, 600, {"energy_kev": 20, "propagation_distance": 20}
+    geometry = Geometry.parallel(Detector((48, 192), pixel), np.arange(240) * 0.75)
+    rod = porous_rod(0.17, 0.07, seed=4, pores=90)
+    fine = rod.project(_finer(geometry)).compute().projections
+    area = MM_KEV / beam["energy_kev"] * beam["propagation_distance"] / (pixel / 2) ** 2
+    light = _halved(with_fringes(fine, delta_beta, area))
+    dataset = _of_light(light, geometry, **beam)
+    return replace(dataset, source=replace(dataset.source, truth=rod))
+
+
+def _finer(geometry: Geometry) -> Geometry:
+    rows, columns = geometry.detector.shape
+    return replace(
+        geometry, detector=Detector((2 * rows, 2 * columns), geometry.detector.pitch[0] / 2)
+    )
+
+
+def _halved(images: Block) -> Block:
+    views, rows, columns = images.shape
+    return images.reshape(views, rows // 2, 2, columns // 2, 2).mean(axis=(2, 4))
+
+
+def _finely(phantom: Phantom, geometry: Geometry) -> Block:
+    return _halved(phantom.project(_finer(geometry)).compute().projections)
+
+
+def _of_light(light: Block, geometry: Geometry, **keys: float) -> Dataset:
+    air = Faults().air
+    counts = np.random.default_rng(0).poisson(air * light).astype(np.uint16)
+    stated = settings_of(geometry).updated(air=air, **keys)
+    stored = StoredScan(PrivateArray(counts), stated, dtype=counts.dtype)
     return Dataset(stored, Settings()).updated(method="fdk")
 
 

@@ -12,6 +12,7 @@ from arcbeam.scans.stack import Block
 from arcbeam.survey.survey import survey_of
 from arcbeam.volumes.execution import block_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.geometry_from import is_in_pixels
 from arcbeam.workflow.pipeline import plan_for, volume_for
 
 CANDIDATES = 17
@@ -39,7 +40,7 @@ def candidates(dataset: Dataset, columns: Floats) -> Iterator[Dataset]:
     """The same settings with each of these centres, and a method that is quick."""
     # These two depend on the center, and would be worked out again for each.
     one = dataset.updated(stripes=False, beam_hardening=dataset.hardening_terms)
-    one = one.updated(fast=False, denoise="off")
+    one = one.updated(fast=False, denoise="off", metal=False)
     is_planar = one.trimmed.geometry.orbit.planar
     is_solved = one.settings.method == "sart" or plan_for(one).solve()
     if is_half_fan(one.trimmed.geometry) or not is_planar or is_solved:
@@ -59,3 +60,21 @@ def sweep_centers(dataset: Dataset, grid: Grid, columns: Floats, progress: Progr
         progress("Sweeping the centre", len(planes) / len(columns))
         planes.append(block_of(volume_for(tried, plan_for(tried), 1), 0, True)[0])
     return np.stack(planes)
+
+
+def phase_key(dataset: Dataset) -> str:
+    """`paganin` where δ/β gives the filter's length, and else `paganin_length`."""
+    settings = dataset.settings
+    has_distance = settings.propagation_distance or not settings.parallel
+    is_known = settings.energy_kev and has_distance and not is_in_pixels(settings)
+    return "paganin" if is_known and not settings.paganin_length else "paganin_length"
+
+
+def phase_candidates(dataset: Dataset) -> list[tuple[str, float]]:
+    """Filters from a third of the present one's length to three times it."""
+    key = phase_key(dataset)
+    middle, power = (300, 2) if key == "paganin" else (3, 1)
+    values = (getattr(dataset.settings, key) or middle) * np.geomspace(
+        1 / 3, 3, CANDIDATES
+    ) ** power
+    return [(key, float(f"{value:.3g}")) for value in values]

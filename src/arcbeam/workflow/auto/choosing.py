@@ -62,6 +62,7 @@ def _conclude(advice: Advice, trials: Trials, progress: Progress) -> None:
     volume.choose_method(advice)
     volume.offer_denoising(advice, trials)
     advice.verdict = verdict_of(advice.dataset, progress)
+    volume.offer_metal(advice)
 
 
 def _best_guess(dataset: Dataset, progress: Progress) -> tuple[Advice, Trials]:

@@ -5,14 +5,17 @@ import numpy as np
 from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.denoising.quality import quality_of
 from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.metal.finding import find_metal
 from arcbeam.fitting.slices import sinogram_of
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
+from arcbeam.scans.scan import Scan
 from arcbeam.survey import findings
 from arcbeam.volumes.graph import make_plan
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
+from arcbeam.workflow.correcting import corrected
 from arcbeam.workflow.pipeline import plan_for
 
 #: Rows are extended if this share of them is cut off, by up to so much if most of them are.
@@ -97,16 +100,33 @@ def choose_method(advice: Advice) -> None:
         advice.choose(f"{reason}, and it estimates the rest", method="arc-completed")
 
 
+def offer_metal(advice: Advice) -> None:
+    """From the verdict's small scan. It smears what is beside the metal, so it is not applied."""
+    if advice.verdict is None or not advice.is_open("metal", "metal_threshold", "metal_labels"):
+        return
+    try:
+        found = find_metal(Scan(advice.verdict.fit.data, advice.verdict.fit.geometry))
+    except ArcbeamError:  # an orbit that only `sart` serves
+        return
+    if found.marks is not None:
+        advice.offer("parts far denser than the rest cause streaks", metal=True)
+
+
 def offer_denoising(advice: Advice, trials: Trials) -> None:
     """It may erase a small pore, so it is for the user to choose."""
     dataset = advice.dataset
-    if not advice.is_open("denoise", "denoise_weights") or dataset.settings.method == "sart":
+    is_smoothed = dataset.settings.paganin or dataset.settings.paganin_length
+    if (
+        not advice.is_open("denoise", "denoise_weights")
+        or is_smoothed
+        or dataset.settings.method == "sart"
+    ):
         return
     try:
         sinogram = bin_pixels(
             sinogram_of(dataset.cropped, trials.row), dataset.settings.binning or 1
         )
-        plan = make_plan(dataset.extended(sinogram), "fdk", None, None, {})
+        plan = make_plan(corrected(sinogram, dataset.settings, "scan"), "fdk", None, None, {})
         quality = quality_of(plan, voxels=_NOISE_VOXELS)
     except ArcbeamError:  # too few views to split
         return

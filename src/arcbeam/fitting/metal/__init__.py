@@ -1,0 +1,1 @@
+"""Finding metal, and replacing the rays that cross it."""

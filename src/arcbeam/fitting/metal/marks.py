@@ -1,0 +1,75 @@
+"""Voxels that the user marked as metal, and their form as the text of a setting."""
+
+import base64
+import json
+import math
+import zlib
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Grid
+from arcbeam.scans.arrays import Array
+
+#: Marks are pooled until the box that holds them has at most so many voxels.
+_MOST_VOXELS = 2**24
+
+
+class Marks(NamedTuple):
+    marked: np.ndarray
+    grid: Grid
+
+    @classmethod
+    def of(cls, labels: Array, grid: Grid) -> "Marks":
+        """Whatever is not zero, cut down to the box that holds it. It is read a slice at a time."""
+        if grid.shape not in (tuple(labels.shape), (1, *labels.shape)):
+            raise ArcbeamError(f"The mask has shape {tuple(labels.shape)}, its grid {grid.shape}.")
+        labels = labels if len(labels.shape) == 3 else np.asarray(labels)[None]
+        used = [np.zeros(size, bool) for size in grid.shape]
+        for z in range(grid.shape[0]):
+            image = np.asarray(labels[z]) != 0
+            used[0][z] = image.any()
+            used[1] |= image.any(axis=1)
+            used[2] |= image.any(axis=0)
+        if not used[0].any():
+            raise ArcbeamError("Nothing is marked as metal. Paint it, or leave the mask out.")
+        box = tuple(slice(at[0], at[-1] + 1) for at in map(np.flatnonzero, used))
+        part = grid[box]
+        by = math.ceil((math.prod(part.shape) / _MOST_VOXELS) ** (1 / 3))
+        firsts = part[::by, ::by, ::by]
+        marked = np.zeros(firsts.shape, bool)
+        for z in range(part.shape[0]):
+            y, x = np.nonzero(np.asarray(labels[box[0].start + z])[box[1:]])
+            marked[z // by, y // by, x // by] = True
+        center = firsts.center + np.array(part.spacing) * (by - 1) / 2
+        return cls(marked, Grid(firsts.shape, firsts.spacing, tuple(center.tolist())))
+
+    def on(self, grid: Grid) -> np.ndarray:
+        """Those of its voxels that hold a marked one's middle, or whose own middle is marked."""
+        marked = self.marked
+        for axis, name in enumerate("zyx"):
+            apart = np.abs(getattr(grid, name)[:, None] - getattr(self.grid, name))
+            reach = max(grid.spacing[axis], self.grid.spacing[axis]) / 2 * (1 + 1e-6)
+            lines = [marked.compress(near, axis).any(axis) for near in apart <= reach]
+            marked = np.stack(lines, axis)
+        return marked
+
+    def as_text(self) -> str:
+        head = json.dumps(asdict(self.grid)).encode()
+        packed = zlib.compress(head + b"\n" + np.packbits(self.marked).tobytes())
+        return base64.b64encode(packed).decode()
+
+    @classmethod
+    def from_text(cls, text: str) -> "Marks":
+        try:
+            unpacked = zlib.decompressobj().decompress(base64.b64decode(text), _MOST_VOXELS)
+            head, _, bits = unpacked.partition(b"\n")
+            grid = Grid(**json.loads(head))
+            marked = np.unpackbits(np.frombuffer(bits, np.uint8))[: math.prod(grid.shape)]
+            return cls(marked.reshape(grid.shape).view(bool), grid)
+        except (ValueError, TypeError, zlib.error):
+            raise ArcbeamError(
+                "metal_labels is not as the workbench wrote it. Delete the key, or mark anew."
+            ) from None

@@ -1,0 +1,55 @@
+"""A dataset's metal, found once for all slabs, workers and pictures."""
+
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from dask.base import tokenize
+
+from arcbeam.fitting.metal.coarse import coarse_scan
+from arcbeam.fitting.metal.finding import Metal, find_metal
+from arcbeam.fitting.metal.marks import Marks
+from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.settings.keys import Settings
+
+if TYPE_CHECKING:
+    from arcbeam.workflow.dataset import Dataset
+
+Result = TypeVar("Result")
+#: Each edit of the settings makes a new dataset, so the last few results are kept.
+_KEPT = 4
+_recent: dict[str, Any] = {}
+_lock = threading.Lock()
+
+
+def wants_metal(settings: Settings) -> bool:
+    """A threshold or marks that are given are used, unless `metal` is false."""
+    is_given = settings.metal_threshold is not None or settings.metal_labels is not None
+    return is_given if settings.metal is None else settings.metal
+
+
+def metal_of(dataset: "Dataset", progress: Progress = silent) -> Metal | None:
+    """None if it is not asked for."""
+    settings = dataset.settings
+    if not wants_metal(settings):
+        return None
+    scan = dataset.trimmed
+    scan.geometry.require_known()
+    name = tokenize(scan.stack.name, scan.geometry)
+
+    def find() -> Metal:
+        marks = Marks.from_text(settings.metal_labels) if settings.metal_labels else None
+        small = _kept(name, lambda: coarse_scan(scan, progress))
+        return find_metal(small, settings.metal_threshold, marks, progress)
+
+    return _kept(tokenize(name, settings.metal_threshold, settings.metal_labels), find)
+
+
+def _kept(key: str, make: Callable[[], Result]) -> Result:
+    result = _recent.get(key) or make()
+    with _lock:
+        _recent.pop(key, None)
+        _recent[key] = result
+        for old in list(_recent)[:-_KEPT]:
+            del _recent[old]
+    return result
