@@ -40,6 +40,12 @@ contributions:
     - id: napari-arcbeam.moving
       python_name: arcbeam.gui.contributions:moving
       title: A rod that moved
+    - id: napari-arcbeam.metal
+      python_name: arcbeam.gui.contributions:metal
+      title: A rod with steel pins
+    - id: napari-arcbeam.phase
+      python_name: arcbeam.gui.contributions:phase
+      title: A rod with phase fringes
     - id: napari-arcbeam.parallel
       python_name: arcbeam.gui.contributions:parallel
       title: Parallel beam, 180°
@@ -105,6 +111,12 @@ contributions:
     - command: napari-arcbeam.moving
       key: moving
       display_name: A rod that moved
+    - command: napari-arcbeam.metal
+      key: metal
+      display_name: A rod with steel pins
+    - command: napari-arcbeam.phase
+      key: phase
+      display_name: A rod with phase fringes
     - command: napari-arcbeam.parallel
       key: parallel
       display_name: Parallel beam, 180°

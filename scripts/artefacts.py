@@ -13,6 +13,7 @@ import arcbeam as ab
 from arcbeam import corrections
 from arcbeam.fitting.hardening import estimate_hardening
 from arcbeam.simulation.faults import Faults, porous_rod
+from arcbeam.workflow.samples import open_sample
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 VALUE, AIR = 0.03, 40_000
@@ -66,10 +67,20 @@ def needle(data: Path) -> np.ndarray:
     return (255 * np.clip(pair / pair.max(), 0, 1) ** 0.6).astype(np.uint8)
 
 
+def sample(name: str, top: float, **keys: float) -> np.ndarray:
+    dataset = open_sample(name)
+    grid = dataset.grid[len(dataset.grid.z) // 2]
+    pair = (ab.reconstruct(one.scan, "fdk", grid) for one in (dataset, dataset.updated(**keys)))
+    images = [corrections.mask_field(one, grid, dataset.scan.geometry).compute()[0] for one in pair]
+    return (255 * np.clip(np.hstack(images) / top, 0, 1)).astype(np.uint8)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ab.ArcbeamWarning)
     for name, scan, mend in cases():
         pair = np.hstack([picture(one, scan.geometry) for one in (scan, mend(scan))])
         Image.fromarray(pair).save(IMAGES / f"fault-{name}.png", optimize=True)
+    for name, top, keys in (("metal", 0.04, {"metal": True}), ("phase", 0.12, {"paganin": 600})):
+        Image.fromarray(sample(name, top, **keys)).save(IMAGES / f"fault-{name}.png", optimize=True)
     if data := os.environ.get("ARCBEAM_DATA"):
         Image.fromarray(needle(Path(data))).save(IMAGES / "fault-needle.png", optimize=True)

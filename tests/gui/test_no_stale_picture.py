@@ -81,7 +81,7 @@ ACTIONS = {
     "reconstruct": click("reconstruct.main_button"),
     "side": click("compare.side_button"),
     "single": click("compare.close_button"),
-    "sweep": click("correct.sweep_button"),
+    "sweep": click("correct.sweep.button"),
 }
 
 

@@ -152,16 +152,16 @@ def test_the_sweep_of_centres(user, live):
     correct = user.tab("correct")
     right = shown(live).copy()
     user.set(user.bench.reconstruct.bound.fields["center"][1], 35.5)
-    user.press(correct.sweep_button)
-    user.set(correct.candidate, 11)
+    user.press(correct.sweep.button)
+    user.set(correct.sweep.slider, 11)
     assert (
-        correct.use_button.text == "Use column 37.00"
-        and correct.sweep_layer.data.shape == live.data.shape
+        correct.sweep.use_button.text == "Use column 37.00"
+        and correct.sweep.layer.data.shape == live.data.shape
     )
     # The wrong centre's field of view is a voxel narrower all round.
-    assert shown(correct.sweep_layer) == pytest.approx(right[1:-1, 1:-1], abs=1e-6)
+    assert shown(correct.sweep.layer) == pytest.approx(right[1:-1, 1:-1], abs=1e-6)
     assert not live.visible
-    user.press(correct.use_button)
+    user.press(correct.sweep.use_button)
     assert shown(live) == pytest.approx(right, abs=1e-6) and len(user.viewer.layers) == 2
 
 

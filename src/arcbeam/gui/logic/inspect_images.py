@@ -19,16 +19,17 @@ from arcbeam.methods.arc_completed import ArcCompleted
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.bpf import Backprojection
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack
+from arcbeam.scans.stack import Block, Computed, Stack
 from arcbeam.volumes.graph import make_plan, volume_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.metal import metal_of
 from arcbeam.workflow.pictures import value_range
 
 WEIGHTS = {"ϖ": None, "ϖ₁": 1, "ϖ₂": 2}
-UNEXPLAINED = "unexplained"
+UNEXPLAINED, METAL = "unexplained", "metal"
 SHEETS = (
     *("projections", "sinogram", "derivative", "filtered", "backprojection", "point spread"),
-    UNEXPLAINED,
+    *(UNEXPLAINED, METAL),
 )
 #: The point spread is smooth, so it is drawn at most this wide.
 _PSF_VOXELS = 161
@@ -43,6 +44,8 @@ _WEIGHT_COLOURS = {
 #: Blue where the data are less than the volume's projection, and orange where more.
 _SIGNED_COLOURS = {"name": "signed", "colors": [(0.2, 0.5, 1, 1), (0, 0, 0, 1), (1, 0.6, 0.1, 1)]}
 
+_METAL_COLOURS = {"name": "metal", "colors": [(1, 0.2, 0.2, 0), (1, 0.2, 0.2, 1)]}
+
 
 class InspectImage(NamedTuple):
     name: str
@@ -53,6 +56,7 @@ class InspectImage(NamedTuple):
 
 def available(plan: Plan) -> set[str]:
     names = {"projections", "sinogram", UNEXPLAINED, *plan.stages()}
+    names |= {METAL} & plan.given.stack.mended
     if plan.method == "bpf":
         names |= (
             {"backprojection"} if plan.geometry.is_parallel else {"backprojection", "point spread"}
@@ -105,6 +109,8 @@ class ImageBuilder:
             )
         elif name == UNEXPLAINED:
             yield from self._unexplained()
+        elif name == METAL:
+            yield from self._metal()
         elif name == "point spread":
             yield from self._point_spreads()
         else:
@@ -114,7 +120,7 @@ class ImageBuilder:
     def _next_cell(self) -> np.ndarray:
         """The middle, as ``(y, x)``, of the next free cell."""
         self._cells += 1
-        order = ((0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (2, 0), (2, 1), (2, 2))
+        order = ((0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (2, 0), (2, 1), (2, 2), (0, 3))
         cell, center = np.array(order[self._cells - 1]), np.array(self.grid.center[1:])
         beyond = np.maximum(self.clear_of - center - self.size / 2, 0) * (cell > 0)
         middle = center + _CELL_PITCH * self.size * cell + beyond
@@ -187,6 +193,26 @@ class ImageBuilder:
             most = float(np.quantile(np.abs(fit.residual), 0.999)) or 1.0
             style = {"contrast_limits": (-most, most), "colormap": _SIGNED_COLOURS}
             yield InspectImage(UNEXPLAINED, lazy, style, self._corner)
+
+    def _metal(self) -> Iterator[InspectImage]:
+        """In the slice, and the rays that were replaced, over the measured sinogram."""
+        found, scan = metal_of(self.dataset), self.dataset.trimmed
+        if found is None or found.marks is None or found.added is None:
+            return
+        style = {"colormap": _METAL_COLOURS, "contrast_limits": (0, 1), "opacity": 0.5}
+        marked = da.from_array(found.marks.marked.astype(np.float32), (1, -1, -1), name=False)
+        yield InspectImage("metal in the slice", volume_image(marked, found.marks.grid), style)
+        middle, added = self._next_cell(), found.added
+        yield self._fitted(
+            "measured rays", self._by_slice(scan.geometry, scan.stack, middle, self.size)
+        )
+        crossed = Computed(
+            scan.stack.shape,
+            lambda views, rows: np.sign(added.projected(scan.geometry, views, rows)),
+            f"trace-{added.name}",
+        )
+        lazy = self._by_slice(scan.geometry, crossed, middle, self.size)
+        yield InspectImage("rays through metal", lazy, style)
 
     def _point_spreads(self) -> Iterator[InspectImage]:
         grid = self.grid

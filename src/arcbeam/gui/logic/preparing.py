@@ -4,13 +4,16 @@ import re
 from dataclasses import dataclass, field
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.metal.finding import Metal
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, volume_image
 from arcbeam.gui.logic.live.regions import grid_of
 from arcbeam.gui.logic.live.samplers import Reconstruction
 from arcbeam.gui.logic.live.server import PictureServer
 from arcbeam.methods.base.plan import Plan
+from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.metal import metal_of
 from arcbeam.workflow.pictures import display_range
 from arcbeam.workflow.pipeline import plan_for, volume_for
 
@@ -30,6 +33,7 @@ class PreparedScan:
     grid: Grid | None = None
     plan: Plan | None = None
     lazy: LazyImage | None = None
+    metal: Metal | None = None
     error: str = ""
     warnings: list[str] = field(default_factory=list)  #: about the files and their values
 
@@ -53,7 +57,7 @@ def asking_for(dataset: Dataset) -> str:
     return f"Under Geometry, enter {wanted}{otherwise}."
 
 
-def prepare(dataset: Dataset, memory: str | None) -> PreparedScan:
+def prepare(dataset: Dataset, memory: str | None, progress: Progress = silent) -> PreparedScan:
     state = PreparedScan(dataset, warnings=dataset.cautions)
     if dataset.lacking:
         state.error = asking_for(dataset)
@@ -61,6 +65,7 @@ def prepare(dataset: Dataset, memory: str | None) -> PreparedScan:
     try:
         state.geometry, state.grid = dataset.trimmed.geometry, dataset.grid
         state.warnings = dataset.warnings
+        state.metal = metal_of(dataset, progress)
         # What is browsed is always the exact sum.
         state.plan = plan_for(
             dataset.updated(fast=False) if dataset.settings.fast else dataset, memory
@@ -83,4 +88,7 @@ def first_window(
     """Contrast limits from a slice's first picture, which is then at hand."""
     picture = server.plane(lazy, index)
     grid = grid_of(dataset.grid, picture.stage.region)
+    metal = metal_of(dataset)
+    if metal and metal.marks and not (dataset.window or dataset.settings.water):
+        return 0, 2 * metal.body  # the metal itself would leave the rest black
     return dataset.window or display_range(picture.values, dataset.trimmed.geometry, grid)

@@ -41,6 +41,7 @@ _TIPS = {
     "backprojection": "The unfiltered backprojection, for bpf.",
     "point spread": "For bpf: the blur at the picked point, and the approximation that bpf undoes.",
     UNEXPLAINED: "What no volume explains of the data, as a sinogram. It takes a few seconds.",
+    inspect_images.METAL: "What was taken for metal, in the slice and in the sinogram.",
 }
 
 

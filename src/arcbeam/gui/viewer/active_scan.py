@@ -31,6 +31,7 @@ from arcbeam.runtime.interrupt import Progress
 from arcbeam.volumes.execution import solve_here
 from arcbeam.workflow.comparison import variant_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.metal import wants_metal
 from arcbeam.workflow.motion import lacks_path, motion_of
 
 #: Edits that follow each other within this time are prepared as one.
@@ -184,7 +185,7 @@ class ActiveScan:
         if (dataset := self.dataset) is not None:
             memory = self.memory
             self.workspace.jobs.start(
-                "reconstruct", lambda _: prepare(dataset, memory), self._on_prepared
+                "reconstruct", partial(prepare, dataset, memory), self._on_prepared
             )
 
     def _on_prepared(self, state: PreparedScan) -> None:
@@ -218,6 +219,12 @@ class ActiveScan:
         level = "error" if asked or not state.dataset.lacking else "note"
         say("reconstruct", state.error + stale if state.error else "", level)
         say("files", " ".join(state.warnings), "warning")
+        metal = state.metal
+        say(
+            "metal",
+            metal.words if metal else "",
+            "warning" if metal and metal.is_declined else "note",
+        )
         if state.plan is None:
             say("notes")
             return
@@ -244,9 +251,11 @@ class ActiveScan:
         is_in_mm = dataset.length_unit == "mm"
         if before is None or is_in_mm != (before.length_unit == "mm"):
             self.viewer.canvas.overlays.scale_bar.visible = is_in_mm  # it would call pixels mm
-        # Other units need other limits; nothing else takes the user's contrast away.
-        units = [(d.settings.water, d.air == "none") for d in (before or dataset, dataset)]
-        if before is None or units[0] != units[1] or (asked and self._new_contrast):
+        if (
+            before is None
+            or _scale_of(before) != _scale_of(dataset)
+            or (asked and self._new_contrast)
+        ):
             set_window(live.layer, window)
         self._results[self.layer] = (live, dataset)
         if asked:
@@ -326,6 +335,13 @@ class ActiveScan:
             self.workspace.gui_thread.post(
                 lambda: self._choose_any() if layer is self.layer else None
             )
+
+
+def _scale_of(dataset: Dataset) -> tuple[object, ...]:
+    """Settings whose change needs other limits. Nothing else takes the user's contrast away."""
+    settings = dataset.settings
+    phase = settings.paganin or settings.paganin_length or None
+    return settings.water, dataset.air == "none", phase, wants_metal(settings)
 
 
 def _is_in_place(grid: Grid, before: Grid) -> bool:

@@ -7,6 +7,7 @@ from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import choice, column, number, tick_grid
 from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.metal import wants_metal
 from arcbeam.workflow.motion import uses_path
 
 #: The ring filter's widths that are on offer, in pixels.
@@ -39,9 +40,9 @@ def _field(key: str, bound: Bindings) -> Widget:
     step = STEPS[key]
     if key == "rings":
         return _rings(bound)
-    if key == "motion":
+    if is_on := {"motion": uses_path, "metal": wants_metal}.get(key):
         tick = CheckBox(text=step.label)
-        return bound.bind(key, tick, lambda one: uses_path(one.settings), lambda on: {key: on})
+        return bound.bind(key, tick, lambda one: is_on(one.settings), lambda on: {key: on})
     if key == "extend":
         return bound.plain(key, number(step.label, limits=(0, 2), step=0.05, unset="off"))
     if key == "binning":

@@ -11,6 +11,7 @@ import weakref
 import numpy as np
 
 from arcbeam import corrections
+from arcbeam.corrections.phase import filter_length
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block, Stack, Views
@@ -75,6 +76,14 @@ def binned(scan: Scan, factor: int) -> Scan:
     return corrections.bin_pixels(scan, (max(min(factor, rows // _LEAST_ROWS), 1), factor))
 
 
+def _phase_length(dataset: Dataset) -> float | None:
+    settings = dataset.settings
+    if not settings.paganin:
+        return settings.paganin_length
+    beam = settings.energy_kev, settings.propagation_distance
+    return filter_length(dataset.cropped.geometry, settings.paganin, *beam)
+
+
 class Preview:
     """`scan` stands for ``dataset.scan``, without the corrections that need every view."""
 
@@ -90,6 +99,9 @@ class Preview:
             scan = corrections.repair_pixels(scan)
         if (terms := dataset.hardening_terms) and terms != (1,):
             scan = corrections.beam_hardening(scan, terms)
+        if length := _phase_length(dataset):
+            ratio = dataset.cropped.geometry.detector.pitch[1] / scan.geometry.detector.pitch[1]
+            scan = corrections.retrieve_phase(scan, length=length * ratio)
         start, stop = settings.views or (0, np.inf)
         scan = some_views(scan, np.flatnonzero((numbers >= start) & (numbers < stop)))
         self.scan = dataset.extended(corrections.mirror(scan) if settings.mirror else scan)
