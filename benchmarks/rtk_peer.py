@@ -57,3 +57,12 @@ def project_with(volume: np.ndarray, grid: ab.Grid, geometry: ab.Geometry, orbit
     job.SetGeometry(orbit)
     job.Update()
     return job.GetOutput()
+
+
+def backproject(images: np.ndarray, grid: ab.Grid, geometry: ab.Geometry) -> np.ndarray:
+    job = RTK.JosephBackProjectionImageFilter[IMAGE, IMAGE].New()
+    job.SetInput(0, _volume(np.zeros(grid.shape, np.float32), grid))
+    job.SetInput(1, _projections(images, geometry.detector))
+    job.SetGeometry(_geometry(geometry))
+    job.Update()
+    return itk.array_from_image(job.GetOutput()).transpose(1, 2, 0)

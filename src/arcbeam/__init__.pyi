@@ -14,6 +14,7 @@ from .geometry import Geometry as Geometry
 from .geometry import Grid as Grid
 from .geometry.coverage import default_grid as default_grid
 from .geometry.coverage import exact_region as exact_region
+from .projecting.operators import operator as operator
 from .projecting.scans import project as project
 from .scans.scan import Scan as Scan
 from .volumes.graph import reconstruct as reconstruct

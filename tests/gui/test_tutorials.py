@@ -1,11 +1,12 @@
 """Each tutorial from start to finish through the widgets, checking what the layers show."""
 
 import csv
+import re
 
 import dask.array as da
 import numpy as np
 import pytest
-from helpers import error, rms, shown
+from helpers import ROOT, error, rms, shown
 from scipy import ndimage
 
 import arcbeam as ab
@@ -175,3 +176,15 @@ def test_the_cylinder_by_hand(user, data, tmp_path):
     assert shown(user.active.result.layer) == pytest.approx(
         again[user.active.workspace.slice_index(grid)].compute(), abs=1e-6
     )
+
+
+def test_the_operators_page_runs(user, monkeypatch):
+    monkeypatch.setattr("napari.Viewer", lambda: user.viewer)
+    names, page = {}, (ROOT / "docs" / "operator.md").read_text("utf-8")
+    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(code, names)
+    truth = (
+        names["ab"].simulation.phantom("shepp-logan", 45, 0.02).render(names["grid"], 2).compute()
+    )
+    filtered, solved = (rms((layer.data - truth)[20:36]) for layer in user.viewer.layers)
+    assert solved < 0.7 * filtered

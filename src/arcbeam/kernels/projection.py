@@ -18,13 +18,15 @@ from arcbeam.kernels.vectors.sampling import (
     column_adder,
     registers_needed,
 )
-from arcbeam.kernels.vectors.simd import advance, aligned, kernel, pointer
+from arcbeam.kernels.vectors.simd import LANES, advance, aligned, inline, kernel, pointer
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
 #: A source's position is (z, y, x), and an in-plane direction is (y, x).
 _Z, _Y = 0, 1
+#: So many columns' sums stay in the first-level cache.
+_TOGETHER = 16
 _add = column_adder()
 
 
@@ -57,6 +59,11 @@ def project_columns(
     _by_columns(register_width(form))(out, volume, sources, directions, *rows, lengths)
 
 
+@inline
+def _major(directions: Doubles, view: int, column: int) -> int:
+    return 0 if abs(directions[view, column, 0]) > abs(directions[view, column, 1]) else 1
+
+
 @cache
 def _by_columns(width: int) -> Callable[..., None]:
     def run(
@@ -70,28 +77,49 @@ def _by_columns(width: int) -> Callable[..., None]:
     ) -> None:
         strides = volume.shape[1] * volume.shape[2], volume.shape[2]
         top = np.float32(volume.shape[2] - 1)
+        columns, height = directions.shape[1], out.shape[2]
+        per_planes, per_slope = np.empty(columns), 1 / slope_step
         for v in range(len(out)):
-            for c in range(directions.shape[1]):
-                line = out[v, c + 1]
-                line[:] = 0
-                major = 0 if abs(directions[v, c, 0]) > abs(directions[v, c, 1]) else 1
+            out[v, 1 : columns + 1] = 0
+            first = 0
+            while first < columns:
+                # Neighbouring columns pass the same voxels, so they go through the planes together.
+                major, stop = _major(directions, v, first), first
+                while (
+                    stop < min(first + _TOGETHER, columns) and _major(directions, v, stop) == major
+                ):
+                    per_planes[stop], stop = 1 / directions[v, stop, major], stop + 1
                 minor = 1 - major
-                per_plane = 1 / directions[v, c, major]
                 for plane in range(1, volume.shape[major] - 1):
-                    t = (plane - sources[v, _Y + major]) * per_plane
-                    across = sources[v, _Y + minor] + t * directions[v, c, minor]
-                    if t <= 0 or not 0 < across < volume.shape[minor] - 1:
-                        continue
-                    whole = int(across)
-                    data = advance(pointer(volume), plane * strides[major] + whole * strides[minor])
-                    right, step = np.float32(across - whole), np.float32(t * slope_step)
-                    pair = ColumnPair(data, strides[minor], np.float32(1) - right, right)
-                    walk = RowWalk(np.float32(sources[v, _Z] + t * first_slope), step, top)
-                    registers = registers_needed(width, step)
-                    _add(width, registers, (pointer(line), np.intp(0), len(line), pair, walk, None))
-                scale = np.float32(abs(per_plane))
-                for r in range(len(line)):
-                    line[r] *= lengths[c, r] * scale
+                    ahead = plane - sources[v, _Y + major]
+                    for c in range(first, stop):
+                        t = ahead * per_planes[c]
+                        across = sources[v, _Y + minor] + t * directions[v, c, minor]
+                        if t <= 0 or not 0 < across < volume.shape[minor] - 1:
+                            continue
+                        whole, lowest = int(across), sources[v, _Z] + t * first_slope
+                        start, end = 0, height
+                        if height > LANES:  # only the rows whose rays are within the slices here
+                            per_row = per_slope / t
+                            start = int(min(max(-lowest * per_row, 0), height)) // LANES * LANES
+                            end = int(min(max((top - lowest) * per_row + 2, 0), height))
+                        data = advance(
+                            pointer(volume), plane * strides[major] + whole * strides[minor]
+                        )
+                        right, step = np.float32(across - whole), np.float32(t * slope_step)
+                        pair = ColumnPair(data, strides[minor], np.float32(1) - right, right)
+                        line = advance(pointer(out), (v * out.shape[1] + c + 1) * height)
+                        walk = RowWalk(np.float32(lowest), step, top)
+                        _add(
+                            width,
+                            registers_needed(width, step),
+                            (line, start, end, pair, walk, None),
+                        )
+                first = stop
+            for c in range(columns):
+                scale = np.float32(abs(per_planes[c]))
+                for r in range(height):
+                    out[v, c + 1, r] *= lengths[c, r] * scale
 
     return kernel(run)
 

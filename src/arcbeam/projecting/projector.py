@@ -1,6 +1,7 @@
 """The projector, for simulation, the iterative methods and fitting."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -52,30 +53,44 @@ class Projector:
         self, out: Columns, volume: Block, sources: np.ndarray, directions: np.ndarray
     ) -> None:
         """The fast way, for an upright detector."""
-        _, rows, columns = self.geometry.shape
-        if rows == 1 and self.grid.shape[0] == 1:  # vectors along z would be all but empty
+        columns = self.geometry.shape[2]
+        if self.is_flat:
             out[:] = 0
             line = out[:, 1 : columns + 1, -self.rows.start]
             project_slice(line, volume, sources, directions, self.lengths[:, -self.rows.start])
         else:
             project_columns(out, volume, sources, directions, self.slopes, self.lengths)
 
-    def __call__(self, volume: Block, views: Views) -> Block:
-        geometry, spacing = self.geometry, np.array(self.grid.spacing)
+    @property
+    def is_flat(self) -> bool:
+        """Vectors along z would be all but empty."""
+        return self.geometry.shape[1] == 1 and self.grid.shape[0] == 1
+
+    @property
+    def is_upright(self) -> bool:
+        """Whether `fill` serves."""
+        geometry, spacing = self.geometry, self.grid.spacing
         detector = geometry.detector
         # A ray that climbs more than a slice per step would skip voxels on the fast way.
         climb = np.abs(detector.w).max() / geometry.distance * np.hypot(*spacing[1:])
         is_steady = geometry.center_shifts is None and geometry.sample_shifts is None
-        if is_steady and not (detector.tilt_deg or geometry.is_posed) and climb <= spacing[0]:
-            out = new_columns(len(views), geometry.shape[2], self.count)
+        return is_steady and not (detector.tilt_deg or geometry.is_posed) and climb <= spacing[0]
+
+    def __call__(self, volume: Block, views: Views) -> Block:
+        columns = self.geometry.shape[2]
+        if self.is_upright:
+            out = new_columns(len(views), columns, self.count)
             self.fill(out, volume, *self.paths(views))
-            return from_columns(out, geometry.shape[2], 0, self.count)
-        out = np.empty((len(views), self.count, geometry.shape[2]), np.float32)
+            return from_columns(out, columns, 0, self.count)
+        out = np.empty((len(views), self.count, columns), np.float32)
         for image, view in zip(out, views, strict=True):
-            self._fill_posed(image, volume, view)
+            fans, rays = self.as_fans(image, view)
+            project_fans(walked := np.empty(fans.shape, np.float32), volume, *rays)
+            fans[:] = walked
         return out
 
-    def _fill_posed(self, image: Block, volume: Block, view: int) -> None:
+    def as_fans(self, image: Block, view: int) -> tuple[Block, tuple[Any, ...]]:
+        """A view of the image with a fan in each row, and what `project_fans` takes of its rays."""
         spacing = np.array(self.grid.spacing)[_YXZ]
         to_ray = self._aims.to_ray[view, _YXZ] / spacing[:, None]
         to_detector = self._aims.to_detector[view].copy()
@@ -88,7 +103,5 @@ class Projector:
             image = image[::-1]
             to_detector[:, 2] += (len(image) - 1) * to_detector[:, 0]
             to_detector[:, 0] *= -1
-        walked, source = np.empty(image.shape[::-1], np.float32), self._sources[view, _YXZ]
-        to_detector = np.ascontiguousarray(to_detector)
-        project_fans(walked, volume, source, to_detector, to_ray, self._aims.radius, spacing)
-        image[:] = walked.T
+        source, to_detector = self._sources[view, _YXZ], np.ascontiguousarray(to_detector)
+        return image.T, (source, to_detector, to_ray, self._aims.radius, spacing)

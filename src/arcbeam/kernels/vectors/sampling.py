@@ -28,6 +28,7 @@ from arcbeam.kernels.vectors.simd import (
     Pointer,
     Values,
     address,
+    advance,
     clip,
     inline,
     lane_numbers,
@@ -43,6 +44,8 @@ from arcbeam.kernels.vectors.simd import (
 SLACK = 8 * LANES
 #: The widest window, in registers. Beyond it a gather is as fast.
 _MOST_REGISTERS = 4
+#: Loads the registers that start at a row.
+Window = Callable[[ir.Value], list[ir.Value]]
 
 
 class ColumnPair(NamedTuple):
@@ -116,21 +119,52 @@ def along_column(
         data, row = values[2:]
         if not (count and depth):  # compiled but never reached, as a gather serves there
             return row
-
-        def window(base: ir.Value) -> list[ir.Value]:
-            start = builder.gep(data, [base])
-            places = (address(builder, start, I32(at * count), count) for at in range(depth))
-            return [builder.load(place, align=4) for place in places]
-
-        return _interpolated(builder, count, row, window)
+        return _interpolated(builder, count, row, _plain_window(builder, data, count, depth))
 
     return vector(width, registers, data, vector), build
 
 
-def _interpolated(
-    builder: ir.IRBuilder, count: int, row: ir.Value, window: Callable[[ir.Value], list[ir.Value]]
-) -> ir.Value:
-    """`window` loads the registers that start at a row, and each holds `count` floats."""
+@intrinsic(prefer_literal=True)
+def _pair_in_window(
+    _: Context, width: types.Type, registers: types.Type, data: types.Type, row: types.Type
+) -> Definition:
+    if not all(isinstance(n, types.IntegerLiteral) for n in (width, registers)):
+        return None
+    count, depth = width.literal_value, registers.literal_value
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        data, row = values[2:]
+        pair = (row, row)  # compiled but never reached, where a gather serves
+        if count and depth:
+            pair = _around(builder, count, row, _plain_window(builder, data, count, depth))
+        return context.make_tuple(builder, signature.return_type, pair)
+
+    return types.UniTuple(vector, 2)(width, registers, data, vector), build
+
+
+@inline
+def pair_at(width: int, registers: int, data: Pointer, row: Lanes) -> tuple[Lanes, Lanes]:
+    """The values at these rising whole rows, and at the next. Both numbers must be constants."""
+    if width and registers:
+        return _pair_in_window(width, registers, data, row)
+    return picked(0, data, row), picked(0, advance(data, 1), row)
+
+
+def _plain_window(builder: ir.IRBuilder, data: ir.Value, count: int, depth: int) -> Window:
+    def window(base: ir.Value) -> list[ir.Value]:
+        start = builder.gep(data, [base])
+        places = (address(builder, start, I32(at * count), count) for at in range(depth))
+        return [builder.load(place, align=4) for place in places]
+
+    return window
+
+
+def _around(
+    builder: ir.IRBuilder, count: int, row: ir.Value, window: Window
+) -> tuple[ir.Value, ir.Value]:
+    """The values below and above each row. Each of the window's registers holds `count` floats."""
     whole = builder.fptosi(row, INTS)
     lows, highs = [], []
     for first in range(0, LANES, count):
@@ -139,8 +173,12 @@ def _interpolated(
         index = builder.sub(index, shuffle(builder, index, index, [0] * count))
         lows.append(permute(builder, registers, index))
         highs.append(permute(builder, registers, builder.add(index, index.type([1] * count))))
-    low, high = joined(builder, lows), joined(builder, highs)
-    fraction = builder.fsub(row, builder.sitofp(whole, FLOATS))
+    return joined(builder, lows), joined(builder, highs)
+
+
+def _interpolated(builder: ir.IRBuilder, count: int, row: ir.Value, window: Window) -> ir.Value:
+    low, high = _around(builder, count, row, window)
+    fraction = builder.fsub(row, builder.sitofp(builder.fptosi(row, INTS), FLOATS))
     rise = builder.fmul(fraction, builder.fsub(high, low), flags=FUSE)
     return builder.fadd(low, rise, flags=FUSE)
 

@@ -195,6 +195,17 @@ def sqrt(_: Context, value: types.Type) -> Definition:
 
 
 @intrinsic
+def magnitude(_: Context, value: types.Type) -> Definition:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        bits = builder.and_(builder.bitcast(values[0], INTS), INTS([2**31 - 1] * LANES))
+        return builder.bitcast(bits, FLOATS)
+
+    return vector(vector), build
+
+
+@intrinsic
 def truncate(_: Context, value: types.Type) -> Definition:
     return vector(vector), lambda c, b, s, v: b.sitofp(b.fptosi(v[0], INTS), FLOATS)
 

@@ -1,0 +1,111 @@
+"""The rays to a detector in any pose, as the projector and its adjoint both follow them.
+
+`rays` holds a few of them as ``[(y, x, z), ray]``, in voxels.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.vectors.simd import inline
+
+Doubles = NDArray[np.float64]
+
+Z = 2
+#: Fewer rays than this are quicker to follow one by one.
+_FEWEST_RAYS = 3
+#: A fan that leans by more voxels across for each one up passes too many columns to gain much.
+_MOST_LEAN = 0.5
+
+
+@inline
+def aim(
+    rays: Doubles, lane: int, i: int, j: int, to_detector: Doubles, to_ray: Doubles, radius: float
+) -> None:
+    w = to_detector[0, 0] * i + to_detector[0, 1] * j + to_detector[0, 2]
+    u, ahead = to_detector[1, 0] * i + to_detector[1, 1] * j + to_detector[1, 2], 1.0
+    if radius:
+        u, ahead = radius * math.sin(u / radius), radius * math.cos(u / radius)
+    for axis in range(3):
+        rays[axis, lane] = to_ray[axis, 0] * w + to_ray[axis, 1] * u + to_ray[axis, 2] * ahead
+
+
+@inline
+def _within(start: float, step: float, size: int, first: float, last: float) -> tuple[float, float]:
+    """Narrow a range of planes to those where ``start + plane * step`` is inside the border."""
+    if not step:
+        return (first, last) if 0 < start < size - 1 else (np.inf, -np.inf)
+    one, other = -start / step, (size - 1 - start) / step
+    return max(first, min(one, other)), min(last, max(one, other))
+
+
+@inline
+def planes_crossed(
+    shape: tuple[int, int, int], source: Doubles, rays: Doubles, lane: int, major: int
+) -> tuple[float, float]:
+    """The first and last plane at which a ray is in the volume and ahead of the source."""
+    first, last = 1.0, shape[major] - 2.0
+    if rays[major, lane] > 0:
+        first = max(first, source[major] + 1e-9)
+    else:
+        last = min(last, source[major] - 1e-9)
+    for axis in ((major + 1) % 3, (major + 2) % 3):
+        step = rays[axis, lane] / rays[major, lane]
+        first, last = _within(source[axis] - source[major] * step, step, shape[axis], first, last)
+    return first, last
+
+
+@inline
+def _is_level(rays: Doubles, major: int) -> bool:
+    """Whether the first of `rays` skips no voxel between that axis's planes."""
+    along = abs(rays[major, 0])
+    return abs(rays[1 - major, 0]) <= along and abs(rays[Z, 0]) <= along
+
+
+@inline
+def _is_upright(rays: Doubles, major: int) -> bool:
+    """Whether the second ray is above the first, and little beside it."""
+    first, second = 1 / abs(rays[major, 0]), 1 / abs(rays[major, 1])
+    up = rays[Z, 1] * second - rays[Z, 0] * first
+    beside = abs(rays[1 - major, 1] * second - rays[1 - major, 0] * first)
+    return beside < _MOST_LEAN * up and rays[major, 0] * rays[major, 1] > 0
+
+
+@inline
+def ray_length(y: float, x: float, z: float, spacing: Doubles) -> float:
+    return math.sqrt((y * spacing[0]) ** 2 + (x * spacing[1]) ** 2 + (z * spacing[Z]) ** 2)
+
+
+@inline
+def major_axis(rays: Doubles, lane: int) -> int:
+    major = 0 if abs(rays[0, lane]) > abs(rays[1, lane]) else 1
+    return Z if abs(rays[Z, lane]) > abs(rays[major, lane]) else major
+
+
+@inline
+def fan_in(
+    rays: Doubles, count: int, j: int, to_detector: Doubles, to_ray: Doubles, radius: float
+) -> tuple[int, int, int]:
+    """Of a line of pixels: the axis that its fan runs along, and the fan's first and last ray.
+
+    Those two are left in `rays`. If there is no fan, the first is beyond the last.
+    """
+    aim(rays, 0, count // 2, j, to_detector, to_ray, radius)
+    major, first, last = 0 if abs(rays[0, 0]) > abs(rays[1, 0]) else 1, 0, count - 1
+    while first <= last:
+        aim(rays, 0, last, j, to_detector, to_ray, radius)
+        if _is_level(rays, major):
+            break
+        last -= 1
+    while first < last:
+        aim(rays, 0, first, j, to_detector, to_ray, radius)
+        if _is_level(rays, major):
+            break
+        first += 1
+    aim(rays, 1, last, j, to_detector, to_ray, radius)
+    # On a cylinder, only an upright line of pixels makes a flat fan.
+    is_flat = not (radius and to_detector[1, 0])
+    if is_flat and last + 1 - first >= _FEWEST_RAYS and _is_upright(rays, major):
+        return major, first, last
+    return major, count, last
