@@ -118,7 +118,7 @@ def test_sart_says_what_a_large_run_costs_before_it_starts():
     with pytest.warns(ab.ArcbeamWarning, match="MB and .* billion voxel updates"):
         ab.reconstruct(scan, "sart", memory="8GB")
     with pytest.raises(ab.ArcbeamError, match="over the memory limit"):
-        ab.reconstruct(scan, "sart", memory="200MB")
+        ab.reconstruct(scan, "sart", memory="20MB")
 
 
 @pytest.mark.parametrize("photons", [0, 1e4])

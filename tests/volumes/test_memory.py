@@ -52,6 +52,7 @@ def corrected(angles, feed, binning):
     ("method", "step"), [*((m, {}) for m in CASES), ("fdk", {"denoise": "tv"})]
 )
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*seams may show")
 def test_the_limit_holds_with_corrections(tmp_path, method, step):
     scan = corrected(*CASES[method], 2)
     grid = ab.Grid((40, 60, 60), 1.3) if method == "sart" else ab.Grid((32, 300, 300), 0.3)

@@ -47,7 +47,10 @@ def register(commands: shared.Commands) -> None:
         users = ", ".join(
             m.name for m in METHODS.values() if any(o.name == name for o in m.options)
         )
-        kind: dict[str, Any] = {"type": type(option.default), "choices": option.choices or None}
+        kind: dict[str, Any] = {
+            "type": option.typed if option.may_be_auto else type(option.default),
+            "choices": option.choices or None,
+        }
         if isinstance(option.default, bool):
             kind = {"action": BooleanOptionalAction}
         group.add_argument(shared.flag(name), help=f"{option.help} ({users})", **kind)

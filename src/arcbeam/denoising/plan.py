@@ -21,7 +21,8 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.methods.base.plan import Plan, Share, Shortcuts, Work
-from arcbeam.methods.base.solving import Solution, Solve, Steps, scaled
+from arcbeam.methods.base.solving import Solution, Solve, Steps
+from arcbeam.runtime.steps import scaled
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 from arcbeam.settings.keys import MOST_DENOISING

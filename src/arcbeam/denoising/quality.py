@@ -11,8 +11,8 @@ import numpy as np
 from arcbeam.denoising.splitting import SAMPLE_VOXELS, Split, Splitter
 from arcbeam.geometry.orbit import Floats
 from arcbeam.methods.base.plan import Plan
-from arcbeam.methods.base.solving import finished
 from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.steps import finished
 
 _SHELLS = 32
 #: The sample fades out over so many voxels, as a cut edge would correlate at every frequency.

@@ -8,6 +8,7 @@ from dask.system import CPU_COUNT
 
 from arcbeam.denoising.blocks import Reach, filtered
 from arcbeam.kernels.variation import smooth_block
+from arcbeam.runtime.steps import least_by_golden_section
 from arcbeam.scans.stack import Block
 
 #: Each step looks one voxel farther. So many come within a decibel of the converged image.
@@ -21,7 +22,6 @@ _TOO_FAR = 3
 _WEIGHTS, _TRIALS = (0.05, 4.0), 9
 #: A trial's input has this much more of the noise, and its target as much less as cancels that.
 _ADDED = 0.3
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 def axis_scales(spacing: Sequence[float], is_flat: bool) -> tuple[float, ...]:
@@ -68,20 +68,13 @@ def tuned(
     given, target = image + np.float32(_ADDED) * noise, (image - noise / np.float32(_ADDED))[counts]
     more_noise = np.hypot(1, _ADDED)
 
-    def error(log_weight: float) -> float:
+    def error(log_weight: float) -> Generator[float, None, float]:
+        yield 0
         trial = Variation(level * more_noise * np.exp(log_weight), scales)
         return float(
             np.mean((filtered(given, trial, CPU_COUNT)[counts] - target) ** 2, dtype=float)
         )
 
-    # A golden-section search, written out so that it can report between trials.
     low, high = np.log(_WEIGHTS)
-    best = high - _GOLDEN * (high - low)
-    least = error(best)
-    for done in range(1, _TRIALS):
-        yield done / _TRIALS
-        other = low + high - best
-        if (its := error(other)) < least:
-            best, other, least = other, best, its
-        low, high = (low, other) if other > best else (other, high)
+    best = yield from least_by_golden_section(error, low, high, _TRIALS)
     return Variation(level * float(np.exp(best)), scales)

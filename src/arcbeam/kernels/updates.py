@@ -35,15 +35,23 @@ def add_sums(
 
 
 @kernel
-def total_variation_step(image: Floats, dual: Floats, out: Floats, weight: float) -> None:
-    """One step toward ``argmin ½|out - image|² + weight * TV(out)``, by projected dual ascent.
+def carry_on(volume: Floats, previous: Floats, share: np.float32) -> None:
+    """Go on by this share of the move since `previous`, which takes the present values. Flat."""
+    for at in range(len(volume)):
+        value = volume[at]
+        volume[at], previous[at] = value + share * (value - previous[at]), value
+
+
+@kernel
+def ascend_dual(dual: Floats, out: Floats, weight: float, rows: tuple[int, int]) -> None:
+    """Half a step toward ``argmin ½|out - image|² + weight * TV(out)``, by projected dual ascent.
 
     `dual` is ``[3, y, x, z]`` and is carried from call to call. `out` starts as the last result.
     """
-    ny, nx, nz = image.shape
+    ny, nx, nz = out.shape
     rate = np.float32(1 / (8 if nz == 3 else 12))
     limit, tiny = np.float32(weight), np.float32(1e-30)
-    for y in range(1, ny - 1):
+    for y in range(rows[0] + 1, rows[1] + 1):
         for x in range(1, nx - 1):
             # Differences stop at the last voxel, so the border does not pull the faces down.
             here, down, right = out[y, x], out[min(y + 1, ny - 2), x], out[y, min(x + 1, nx - 2)]
@@ -55,7 +63,13 @@ def total_variation_step(image: Floats, dual: Floats, out: Floats, weight: float
                 c = r[z] + (rate if z < nz - 2 else np.float32(0)) * (here[z + 1] - here[z])
                 shrink = limit / max(np.sqrt(a * a + b * b + c * c), limit + tiny)
                 p[z], q[z], r[z] = a * shrink, b * shrink, c * shrink
-    for y in range(1, ny - 1):
+
+
+@kernel
+def add_divergence(image: Floats, dual: Floats, out: Floats, rows: tuple[int, int]) -> None:
+    """The other half of that step."""
+    _, nx, nz = out.shape
+    for y in range(rows[0] + 1, rows[1] + 1):
         for x in range(1, nx - 1):
             p, q, r = dual[0, y, x], dual[1, y, x], dual[2, y, x]
             up, left, start, line = dual[0, y - 1, x], dual[1, y, x - 1], image[y, x], out[y, x]

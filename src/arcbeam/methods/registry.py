@@ -28,6 +28,7 @@ class Option:
     help: str
     choices: tuple[str, ...] = ()
     limits: tuple[float, float] = (0, 1)  #: for numbers; both ends are allowed
+    may_be_auto: bool = False  #: whether "auto" stands for a number that the data choose
 
     def or_default(self, options: Mapping[str, OptionValue] | None) -> Any:
         """This option's value among `options` if it is there and usable."""
@@ -36,7 +37,12 @@ class Option:
         except ArcbeamError:
             return self.default
 
+    def typed(self, text: str | float) -> Any:
+        return "auto" if self.may_be_auto and text == "auto" else type(self.default)(text)
+
     def checked(self, value: object) -> Any:
+        if self.may_be_auto and str(value).lower() == "auto":
+            return "auto"
         if self.choices:
             spelled = str(value).lower().replace("_", "-")
             if spelled in self.choices:
@@ -52,6 +58,7 @@ class Option:
             if isinstance(value, Integral if whole else Real) and low <= float(value) <= high:
                 return int(float(value)) if whole else float(value)
             wanted = f"a {'whole number' if whole else 'number'} from {low:g} to {high:g}"
+            wanted += ", or 'auto'" if self.may_be_auto else ""
         raise ArcbeamError(f"{self.name} must be {wanted}, not {value!r}.")
 
 
@@ -101,7 +108,11 @@ ITERATIONS = Option(
 )
 NONNEGATIVE = Option("nonnegative", True, "Keep attenuation at or above zero.")
 TOTAL_VARIATION = Option(
-    "tv", 0.0, "Strength of total-variation smoothing; 0 is off and 1 is moderate.", limits=(0, 100)
+    "tv",
+    0.0,
+    "Strength of total-variation smoothing: 0 is off, 1 is moderate, and auto asks the data.",
+    limits=(0, 100),
+    may_be_auto=True,
 )
 
 METHODS = {
@@ -145,7 +156,7 @@ METHODS = {
         ),
         Method(
             "sart",
-            "Iterative reconstruction, for sparse views. Solves the whole volume at once.",
+            "Iterative reconstruction, for sparse views.",
             "sart:Sart",
             (ITERATIONS, NONNEGATIVE, TOTAL_VARIATION),
         ),

@@ -1,30 +1,29 @@
-"""Iterative reconstruction as a method of its own."""
+"""Iterative reconstruction as a method of its own: whole where that fits, and else in slabs."""
 
 import math
+import threading
+from collections.abc import Generator
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.base import tokenize
 
-from arcbeam.corrections.resampling import crop
-from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.rays import source_paths
+from arcbeam.errors import ArcbeamError, sized
+from arcbeam.geometry import Grid
 from arcbeam.kernels.projection import interior
 from arcbeam.methods.base.plan import Plan, Share, Work
-from arcbeam.methods.base.solving import Solution, Solve, Steps
-from arcbeam.methods.iterative.levels import (
-    Levels,
-    binning_for,
-    coarsened,
-    domain_of,
-    levels_for,
-    solve_levels,
-)
-from arcbeam.methods.iterative.posed_solver import PosedSolver
-from arcbeam.methods.iterative.solver import Solver, solver_bytes
-from arcbeam.methods.iterative.support import enclosing, enclosing_field, support_radius
-from arcbeam.scans import checks
-from arcbeam.scans.scan import Scan, some_views
+from arcbeam.methods.base.solving import Run, Solution, Solve, Steps
+from arcbeam.methods.iterative import slabs, tuning
+from arcbeam.methods.iterative.levels import Levels, binning_for, levels_for
+from arcbeam.methods.iterative.problem import Problem
+from arcbeam.methods.iterative.resampling import resample_into
+from arcbeam.methods.iterative.solver import ENOUGH_TV
+from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.steps import scaled
+from arcbeam.scans.scan import some_views
 from arcbeam.scans.stack import Block
+from arcbeam.survey.survey import middle_row
 
 #: Voxel updates that take about a minute, which is worth a warning.
 _LARGE = 5e10
@@ -32,110 +31,197 @@ _LARGE = 5e10
 _SLOWER = 2.5
 #: A level is worth solving first if its pixels are so many times the voxels.
 _COARSER = 1.5
-#: About this share of the time goes on those levels.
-_LEVELS_SHARE = 0.3
+#: Trials are made on about so many voxels amid the object, in at least so many slices.
+_TRIAL_VOXELS, _TRIAL_SLICES = 2**19, 4
+
+
+class Whole(NamedTuple):
+    values: Block
+    tv: float
 
 
 class Sart(Plan):
     serves_half_fan = True
     fills_in = serves_any_poses = True
     is_analytic = sums_over_views = has_cheap_parts = False
+    cuts: slabs.Cuts | None = None
 
     def _check(self) -> None:
         super()._check()
-        self.used = self._rays_through_grid()
-        geometry = self.used.geometry
-        if self.needs_own_poses:
-            self.domain, self.inside = enclosing_field(self.grid, geometry)
-        else:
-            self.domain, self.inside = enclosing(self.grid, geometry, support_radius(geometry, 1.0))
-        needed = solver_bytes(geometry, self.domain, self.settings["tv"])
-        needed += self.used.stack.pass_bytes(geometry.shape[1])
-        if self.levels:
-            coarse = coarsened(self.used, self.levels[-1][0]).geometry
-            needed += solver_bytes(coarse, domain_of(coarse), tv=1.0)
-        passes = self.settings["iterations"]
-        updates = 2.0 * (passes + 1) * len(geometry) * np.prod(self.domain.shape)
-        times_fdk = updates / len(self.geometry) / np.prod(self.grid.shape)
+        self.passes, self.nonnegative = self.settings["iterations"], self.settings["nonnegative"]
+        self.is_tuned = self.settings["tv"] == "auto"
+        tv = ENOUGH_TV if self.is_tuned else self.settings["tv"]
+        self.whole = self._with_levels(Problem.of(self.scan, self.grid, self.needs_own_poses))
+        self._updates, self._peak = self.whole.updates(self.passes), self.whole.peak_bytes(tv)
+        how = "solves all slices together before it can show one"
+        if self._peak > self.memory and (cuts := slabs.cut_up(self.whole, tv, self.memory)):
+            self.cuts, self.own_slab, self._peak = cuts, cuts.size, cuts.peak_bytes
+            self._updates = sum(one.updates(self.passes) for one in (cuts.coarse, *cuts.problems))
+            self.token = tokenize(self.token, self.recipe)
+            how = f"solves slabs of {cuts.size} slices, after a coarse solve of the whole"
+        times_fdk = self._updates / len(self.geometry) / math.prod(self.grid.shape)
+        voxels = "×".join(map(str, self.whole.domain.shape))
         self.cost = (
-            f"'sart' solves all slices together before it can show one: {passes} passes over "
-            f"{'×'.join(map(str, self.domain.shape))} voxels take {needed / 1e6:,.0f} MB and "
-            f"{updates / 1e9:,.1f} billion voxel updates, {times_fdk:.0f} times as many as 'fdk'."
+            f"'sart' {how}: {self.passes} passes over {voxels} voxels take "
+            f"{self._peak / 1e6:,.0f} MB and {self._updates / 1e9:,.1f} billion voxel updates, "
+            f"{times_fdk:.0f} times as many as 'fdk'."
         )
-        if needed > self.memory:
+        if self._peak > self.memory:
             raise ArcbeamError(
-                f"{self.cost} That is over the memory limit of {self.memory / 1e6:,.0f} MB. Use "
-                "larger voxels or fewer slices, bin the scan, or raise the limit."
+                f"{self.cost} That is over the memory limit of {sized(self.memory)}, as even a "
+                "thin slab is. Use larger voxels, bin the scan, or raise the limit."
             )
-        self._updates = updates
-        if updates > _LARGE:
+        if self._updates > _LARGE:
             self.notes.append(self.cost)
+        is_coupled = self.needs_own_poses or not self.geometry.is_parallel
+        if self.cuts and is_coupled and (self.needs_own_poses or self.cuts.climb < slabs.CLIMBS[1]):
+            self.notes.append(
+                "Under this memory limit, the slabs of 'sart' overlap too little for so steep "
+                "rays, and seams may show. Raise the limit, or use larger voxels."
+            )
 
-    @property
-    def levels(self) -> Levels:
+    def _with_levels(self, problem: Problem) -> Problem:
         """Those that are coarser than both the detector and the grid."""
-        if self.needs_own_poses:
-            return ()
-        geometry = self.used.geometry
+        geometry = problem.scan.geometry
         voxel = min(self.grid.spacing[1:]) * geometry.magnification / geometry.detector.pitch[1]
-        return [
+        levels: Levels = [
             level
-            for level in levels_for(self.geometry)
+            for level in (() if problem.is_posed else levels_for(self.geometry))
             if binning_for(geometry.shape[2], level[0]) >= _COARSER * max(voxel, 1)
         ]
+        return problem._replace(levels=levels)
 
-    def _rays_through_grid(self) -> Scan:
-        """Without the views and rows whose rays all miss the grid's slices."""
-        geometry, detector = self.geometry, self.geometry.detector
-        if detector.shape[0] == 1 or self.needs_own_poses:
-            return self.scan
-        depths = geometry.radius + np.array([-1, 1]) * support_radius(geometry, 1.0)
-        z = self.grid.z[[0, -1]] + np.array([-2, 2]) * self.grid.spacing[0]
-        slopes = ((z - source_paths(geometry)[1][:, None])[:, :, None] / depths).reshape(-1, 4)
-        rows = detector.center[0] + slopes * geometry.distance / detector.pitch[0]
-        views = np.flatnonzero(
-            (rows.max(axis=1) >= 0) & (rows.min(axis=1) <= detector.shape[0] - 1)
-        )
-        if len(views) < 2:
-            raise ArcbeamError("The scan does not cover these slices. Move the grid's center.")
-        start = int(np.clip(rows[views].min() - 1, 0, detector.shape[0] - 2))
-        stop = int(np.clip(rows[views].max() + 3, start + 2, detector.shape[0]))
-        return crop(some_views(self.scan, views), rows=(start, stop))
+    @property
+    def recipe(self) -> tuple[object, ...]:
+        if (cuts := self.cuts) is None:
+            return super().recipe
+        return *super().recipe, cuts.size, cuts.climb, repr(cuts.coarse.domain)
+
+    @property
+    def _solution(self) -> Any:
+        return self.run.result() if self.run and self.run.is_done else None
+
+    def outcome(self) -> str:
+        is_told = self.is_tuned and self._solution is not None
+        return f"Views that were left out chose tv = {self._solution.tv:g}." if is_told else ""
 
     def work(self, slab: int) -> Work:
-        return Work(_SLOWER * self._updates, math.prod(self.used.geometry.shape))
+        return Work(_SLOWER * self._updates, math.prod(self.whole.scan.geometry.shape))
 
     def solve(self) -> Solve:
-        return Solve(
-            tokenize("sart", self.settings, repr(self.grid), self.given.geometry), self._steps
-        )
+        return Solve(tokenize("sart", self.recipe), self._steps)
 
     def _steps(self) -> Steps:
-        projections, geometry = self.used.stack.read_all(), self.used.geometry
-        if not np.isfinite(projections).all():
-            checks.find_bad_value(self.given.stack)
-        self.screen_in_passing(np.arange(len(self.given)), slice(0, self.given.stack.shape[1]))
-        solver = (PosedSolver if self.needs_own_poses else Solver)(
-            projections, geometry, self.domain
+        given, tv, begun = self.given.stack, self.settings["tv"], 0.0
+        self.screen_in_passing(np.arange(len(self.given)), slice(0, given.shape[1]))
+        if self.is_tuned:
+            tv = yield from scaled(self._best_weight(), 0, begun := 0.5)
+        if self.cuts is None:
+            solving = self.whole.solved(given, self.passes, self.nonnegative, tv)
+            solver = yield from scaled(solving, begun, 1)
+            return Whole(np.ascontiguousarray(interior(solver.volume)[self.whole.inside]), tv)
+        steps = slabs.solve_coarse(
+            self.whole, self.cuts.coarse, given, self.passes, self.nonnegative, tv
         )
-        settings, begun = self.settings, 0.0
-        if levels := self.levels:
-            coarse = coarsened(Scan(projections, geometry), levels[-1][0])
-            coarse, begun = Scan(coarse.stack.read_all(), coarse.geometry), _LEVELS_SHARE
-            solver.start_from(
-                (yield from solve_levels(coarse, levels, settings["nonnegative"], begun))
+        coarse = yield from scaled(steps, begun, 0.8)
+        if tv >= ENOUGH_TV or (trial := self._trial(tv)) is None:
+            return coarse
+        # All slabs shorten their steps from the same pass on, or their noise would differ.
+        solver = trial.solver(trial.read(given))
+        resample_into(interior(solver.volume), solver.grid, *coarse.start)
+        for done in solver.run(self.passes, self.nonnegative, tv):
+            yield 0.8 + 0.2 * done
+            if solver.stalled_at is not None:
+                return coarse._replace(stalls_at=solver.stalled_at)
+        return coarse._replace(stalls_at=self.passes)
+
+    def _middle_slice(self) -> int:
+        """One amid the object."""
+        geometry, z = self.geometry, self.grid.center[0]
+        if geometry.orbit.planar and not self.needs_own_poses:
+            above = geometry.detector.w[middle_row(self.scan.stack, geometry)]
+            z = geometry.heights[0] + above / geometry.magnification
+        return int(np.argmin(np.abs(self.grid.z - z)))
+
+    def _trial(self, tv: float) -> Problem | None:
+        """A few slices amid the object, if they fit."""
+        grid = self.grid
+        count = max(_TRIAL_VOXELS // math.prod(self.whole.domain.shape[1:]), _TRIAL_SLICES)
+        for size in dict.fromkeys(
+            np.geomspace(min(count, len(grid.z)), 1, 12).astype(int).tolist()
+        ):
+            first = int(np.clip(self._middle_slice() - size // 2, 0, len(grid.z) - size))
+            problem = Problem.of(self.scan, grid.slab(first, first + size), self.needs_own_poses)
+            start_bytes = 4 * math.prod(problem.domain.shape)
+            if self._with_levels(problem).peak_bytes(tv) + start_bytes <= self.memory:
+                return problem
+        return None
+
+    def _best_weight(self) -> Generator[float, None, float]:
+        if (problem := self._trial(ENOUGH_TV)) is None:
+            raise ArcbeamError(
+                'The trials for tv = "auto" are over the memory limit. Give tv as a number.'
             )
-        del projections
-        for done in solver.run(settings["iterations"], settings["nonnegative"], settings["tv"]):
-            yield begun + (1 - begun) * done
-        return np.ascontiguousarray(interior(solver.volume)[self.inside])
+        kept, left_out = (some_views(problem.scan, one) for one in tuning.split_views(problem.scan))
+        problem = self._with_levels(problem._replace(scan=kept))
+        solver = yield from scaled(problem.started(self.given.stack, self.nonnegative), 0, 0.2)
+        trials = tuning.best_weight(
+            solver, left_out, lambda tv: solver.run(self.passes, self.nonnegative, tv)
+        )
+        return (yield from scaled(trials, 0.2, 1))
+
+    @cached_property
+    def _turn(self) -> "threading.Lock":
+        """One slab takes all the memory and all the cores."""
+        return threading.Lock()
+
+    @cached_property
+    def _last(self) -> dict[int, Run]:
+        """The last slab's solve, for its slices to be taken one by one. It resumes if stopped."""
+        return {}
 
     def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
         assert solution is not None
-        return np.array(solution[start:stop])
+        if not (size := self.own_slab):
+            return np.array(solution.values[start:stop])
+        with self._turn:
+            firsts = range(start // size * size, stop, size)
+            parts = [
+                self._part(first, max(start - first, 0), stop - first, solution) for first in firsts
+            ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _part(self, first: int, start: int, stop: int, coarse: slabs.Coarse) -> Block:
+        """Of the slab that begins at slice `first`."""
+        assert self.cuts is not None
+        problem = self.cuts.problems[first // self.own_slab]
+        if first not in self._last:
+            self._last.clear()
+            self._last[first] = Run(Solve("", partial(self._slab_steps, problem, coarse)))
+        run, last, slices = self._last[first], 0.0, problem.inside[0].stop - problem.inside[0].start
+        while (done := run.advance()) < 1:
+            checkpoint((done - last) * slices)
+            last = done
+        if start == 0 and stop >= slices:
+            return self._last.pop(first).result()
+        return run.result()[start:stop].copy()
+
+    def _slab_steps(self, problem: Problem, coarse: slabs.Coarse) -> Steps:
+        solver = slabs.slab_solver(self.whole, problem, coarse, self.given.stack)
+        yield from solver.run(self.passes, self.nonnegative, coarse.tv)
+        return np.ascontiguousarray(interior(solver.volume)[problem.inside])
+
+    def rough(self, grid: Grid) -> Block:
+        """The coarse solve on these voxels. It waits for that."""
+        assert self.run is not None
+        coarse, out = self.run.result(), np.empty(grid.shape, np.float32)
+        resample_into(out, grid, *coarse.best)
+        return out
 
     def slab_bytes(self, slices: int) -> int:
+        if self.own_slab:
+            return self._peak
         return 8 * slices * self.grid.shape[1] * self.grid.shape[2]  # and one masked or scaled
 
     def table_bytes(self) -> int:
-        return 4 * math.prod(self.grid.shape)
+        return 0 if self.own_slab else 4 * math.prod(self.grid.shape)

@@ -160,7 +160,9 @@ def layout_of(plan: Plan, slab: int | None) -> Layout:
     if (least := plan.table_bytes() + plan.slab_bytes(1)) > plan.memory:
         raise _over_the_limit(plan.grid, least, plan.memory)
     is_large = plan.has_cheap_parts and plan.grid.shape[1] * plan.grid.shape[2] >= _LARGE_SLICE
-    if slab is None:
+    if slab is None and plan.own_slab:
+        slab = plan.own_slab
+    elif slab is None:
         for_the_cores = min(CPU_COUNT, slices // _THINNEST_SHARED)
         count = max(-(-slices // _THICKEST), for_the_cores, min(2, slices // LANES))
         few = -(-slices // _THICK_ENOUGH)
@@ -176,6 +178,8 @@ def layout_of(plan: Plan, slab: int | None) -> Layout:
     elif not isinstance(slab, int | np.integer) or slab < 1:
         raise ArcbeamError(f"slab must be a whole number of slices, or None, not {slab!r}.")
     slab = int(min(slab, slices))
+    if plan.own_slab:
+        return Layout(min(slab, plan.own_slab), 1, 1, CPU_COUNT)
     # Only a slab size that was asked for can still be too large.
     while plan.table_bytes() + _room_for(plan, slab) > plan.memory and slab > 1:
         slab //= 2

@@ -62,6 +62,10 @@ def recorded_settings(dataset: Dataset) -> dict[str, Any]:
         "beam_hardening": dataset.hardening_terms,
         "motion_path": dataset.path,
     }
+    if not dataset.settings.paganin:  # a file's beam is not used, and an export must resume without
+        found |= {
+            key: getattr(dataset.chosen, key) for key in ("energy_kev", "propagation_distance")
+        }
     return dataset.settings.updated(**found).given()
 
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from arcbeam.errors import ArcbeamError
 from arcbeam.fitting.metal.finding import Metal
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.gui.logic.live.lazy_image import LazyImage, volume_image
+from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler, volume_image
 from arcbeam.gui.logic.live.regions import grid_of
-from arcbeam.gui.logic.live.samplers import Reconstruction
+from arcbeam.gui.logic.live.samplers import InSlabs, Reconstruction
 from arcbeam.gui.logic.live.server import PictureServer
 from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.sart import Sart
 from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.metal import metal_of
@@ -77,9 +78,11 @@ def prepare(dataset: Dataset, memory: str | None, progress: Progress = silent) -
 
 
 def reconstruction_image(dataset: Dataset, plan: Plan) -> LazyImage:
-    # `sart` solves all voxels together, so there is no cheaper way to a part.
-    sampler = Reconstruction(dataset, plan) if plan.has_cheap_parts else None
-    return volume_image(volume_for(dataset, plan, 1), plan.grid, sampler=sampler, dataset=dataset)
+    volume = volume_for(dataset, plan, 1)
+    sampler: Sampler | None = Reconstruction(dataset, plan) if plan.has_cheap_parts else None
+    if isinstance(plan, Sart) and plan.own_slab:
+        sampler = InSlabs(dataset, plan, volume)
+    return volume_image(volume, plan.grid, sampler=sampler, dataset=dataset)
 
 
 def first_window(

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import Container, FloatSpinBox, LineEdit, RangeSlider
+from magicgui.widgets import CheckBox, Container, FloatSpinBox, LineEdit, RangeSlider
 from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
@@ -64,9 +64,15 @@ class ReconstructPanel(Panel):
         self.options = {name: fields.option_field(option) for name, option in OPTIONS.items()}
         for name, field in self.options.items():
             field.changed.connect(lambda value, name=name: self._on_option(name, value))
+        self.auto_tv = CheckBox(
+            text="let the data choose tv", tooltip="By views that are left out."
+        )
+        self.auto_tv.changed.connect(
+            lambda on: self._on_option("tv", "auto" if on else self.options["tv"].value)
+        )
         self.auto = AutoButton(self)
         self.add(column(self.scan), opening, self.auto.button, self.auto.reasons, summary)
-        self.add(column(self.views, self.method, *self.options.values()))
+        self.add(column(self.views, self.method, *self.options.values(), self.auto_tv))
         self.add_section("Files", self._file_fields())
         self.add_section("Geometry", self._geometry_fields())
         self.add_section("Calibration", self._calibration_fields())
@@ -243,7 +249,7 @@ class ReconstructPanel(Panel):
 
     def _on_option(self, name: str, value: str | float) -> None:
         if (dataset := self.active.dataset) is not None:
-            value = type(OPTIONS[name].default)(value)
+            value = OPTIONS[name].typed(value)
             self.active.edit(options=(dataset.settings.options or {}) | {name: value})
 
     def _on_edited(self) -> None:
@@ -257,8 +263,14 @@ class ReconstructPanel(Panel):
         own = {option.name: option for option in method.options}
         for name, field in self.options.items():
             field.visible, field.enabled = name in own, dataset is not None
-            if name in own:
-                fields.set_quietly(field, own[name].or_default(settings.options))
+            if name in own and (value := own[name].or_default(settings.options)) != "auto":
+                fields.set_quietly(field, value)
+        is_tuned = "tv" in own and own["tv"].or_default(settings.options) == "auto"
+        fields.set_quietly(self.auto_tv, is_tuned)
+        self.auto_tv.visible, self.options["tv"].enabled = (
+            "tv" in own,
+            dataset is not None and not is_tuned,
+        )
         if dataset is not None:
             with self.views.changed.blocked():
                 self.views.max = dataset.shape[0]

@@ -67,6 +67,8 @@ class Plan(ABC):
     has_cheap_parts = True
     #: The slices on each side of a slab that are made only for its sake.
     margin = 0
+    #: If it is not 0, slices are made only in slabs of so many, and one slab at a time.
+    own_slab = 0
     #: What progress calls its solve.
     solve_stage = "Solving"
     #: What the run will take, where that is worth saying first.

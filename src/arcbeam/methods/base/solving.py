@@ -4,7 +4,7 @@ import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Generator
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 from arcbeam.runtime.interrupt import checkpoint
 
@@ -12,32 +12,11 @@ from arcbeam.runtime.interrupt import checkpoint
 Solution: TypeAlias = Any
 #: Yields the share that is done after each step, and returns the result.
 Steps = Generator[float, None, Solution]
-Result = TypeVar("Result")
 
 
 class Solve(NamedTuple):
     token: str  #: on the same data, solves with one token have one result
     start: Callable[[], Steps]
-
-
-def scaled(
-    steps: Generator[float, None, Result], start: float, stop: float
-) -> Generator[float, None, Result]:
-    """As a part of longer work, which it takes from one share to another."""
-    while True:
-        try:
-            done = next(steps)
-        except StopIteration as end:
-            return end.value
-        yield start + (stop - start) * done
-
-
-def finished(steps: Generator[float, None, Result], report: Callable[[float], None]) -> Result:
-    while True:
-        try:
-            report(next(steps))
-        except StopIteration as end:
-            return end.value
 
 
 class Run:

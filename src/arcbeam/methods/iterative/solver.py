@@ -1,5 +1,6 @@
 """Ordered-subset SART with momentum, non-negativity and total variation."""
 
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -14,10 +15,11 @@ from arcbeam.kernels.backprojection.tiles import THIN, Tiles
 from arcbeam.kernels.backprojection.views import Sources
 from arcbeam.kernels.columns import Columns, new_columns, to_columns
 from arcbeam.kernels.projection import bordered, interior
-from arcbeam.kernels.updates import add_sums, total_variation_step
-from arcbeam.kernels.vectors.simd import padded
+from arcbeam.kernels.updates import add_divergence, add_sums, ascend_dual, carry_on
+from arcbeam.kernels.vectors.simd import aligned, padded
 from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.base.plan import floats
+from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.projecting.projector import Projector
 from arcbeam.scans.stack import Block, Views
 
@@ -33,7 +35,7 @@ _TV_WEIGHT = 0.01
 _TV_STEPS = 3
 #: A pass that leaves over this share of the squared misfit is fitting noise, or the error of the
 #: voxels themselves. Without enough total variation to stop that, each later step is shorter.
-_STALLED, _ENOUGH_TV, _SETTLING = 0.8, 1.0, 0.7
+_STALLED, ENOUGH_TV, _SETTLING = 0.8, 1.0, 0.7
 #: Steps shorter than this change nothing that shows, so the solve ends.
 _SETTLED = 0.02
 #: A ray that crosses fewer voxels only grazes the grid, and would magnify its noise.
@@ -43,10 +45,25 @@ _LEAST_RAY_VOXELS = 2
 def solver_bytes(geometry: Geometry, grid: Grid, tv: float) -> int:
     views, rows, columns = geometry.shape
     slices, pixels = grid.shape[0], (grid.shape[1] + 4) * (grid.shape[2] + 4)
-    volumes = (10 if tv else 5) * (slices + 2)
-    sums = 4 * (slices if slices <= THIN else padded(slices))
-    rays = 3 * views * (padded(rows + 2) + 2) * (columns + 8)
-    return 4 * ((volumes + sums + 4) * pixels + rays)
+    # The volume and its last values, the dual of total variation, and the sums and their gains.
+    volumes = (5 if tv else 2) * (slices + 2) + 2 * max(
+        slices + 2, 0 if slices <= THIN else padded(slices)
+    )
+    # The data and the rays' lengths; at first the data as given, and later a subset's arrays.
+    rays = max(3 * views, 2 * views + 6 * -(-views // _subsets_of(views)))
+    return 4 * ((volumes + 12) * pixels + rays * (padded(rows + 2) + 2) * (columns + 8))
+
+
+def _subsets_of(views: int) -> int:
+    return int(np.clip(views // _LEAST_SUBSET_VIEWS, 1, _MOST_SUBSETS))
+
+
+def typical_value(projections: Block, geometry: Geometry) -> float:
+    """The object's attenuation, roughly, which makes the smoothing independent of units."""
+    deep = np.quantile(projections[:: max(1, len(projections) // 16)], 0.99)
+    shadow = projections > _SHADOW * deep
+    width = shadow.sum(axis=2).max(axis=1).mean() * geometry.detector.pitch[1]
+    return float(projections.mean(where=shadow) * geometry.magnification / width) if width else 0.0
 
 
 class Solver:
@@ -60,7 +77,7 @@ class Solver:
     ) -> None:
         self.geometry, self.grid, self.usable = geometry, grid, usable
         views, rows, _ = geometry.shape
-        subsets = int(np.clip(views // _LEAST_SUBSET_VIEWS, 1, _MOST_SUBSETS))
+        subsets = _subsets_of(views)
         self.threads = int(
             np.clip(
                 views * np.prod(grid.shape[1:]) * padded(rows) // subsets // _WORTH_A_THREAD,
@@ -70,34 +87,27 @@ class Solver:
         )
         self.projector = Projector(geometry, grid, slice(-1, rows + 1))
         self.tiles = Tiles(grid.y, grid.x)
-        self.sums = self.tiles.new_sums(grid.shape[0])
         self.frame = frame_of(geometry, grid, Band(-1, rows + 1), power=0)
         self.volume = bordered(grid.shape)
+        # The sums are zero between subsets, so total variation may borrow their room.
+        shape = self.tiles.new_sums(grid.shape[0]).shape
+        self._room = aligned((max(math.prod(shape), self.volume.size),), zeros=True)
+        self.sums = self._room[: math.prod(shape)].reshape(shape)
         # Golden-ratio order keeps subsets that follow each other far apart in angle.
         order = np.argsort(np.argsort(np.arange(subsets) * 0.618034 % 1))
         self.subsets = [geometry.orbit.views[first::subsets] for first in order]
         self.paths = [self.projector.paths(subset) for subset in self.subsets]
         self.measured = [to_columns(projections[subset], 1, rows + 2) for subset in self.subsets]
-        # The object's typical attenuation, which makes the smoothing independent of units.
-        shadow = projections > _SHADOW * np.quantile(projections[:: max(1, views // 16)], 0.99)
-        width = shadow.sum(axis=2).max(axis=1).mean() * geometry.detector.pitch[1]
-        self.typical = (
-            float(projections.mean(where=shadow) * geometry.magnification / width) if width else 0.0
-        )
+        self.typical = typical_value(projections, geometry)
+        #: If the grid is only part of the object: the length of some views' rays in the rest.
+        self.beyond: Callable[[Views], Block] | None = None
+        #: The pass from which the steps shorten. Unless it is set, the misfit decides it.
+        self.stalls_at: int | None = None
+        #: What the misfit last decided.
+        self.stalled_at: int | None = None
 
     def start_from(self, other: "Solver") -> None:
-        """Begin with another solver's volume, resampled."""
-        values = interior(other.volume)
-        for axis, name in enumerate("zyx"):
-            old, new = getattr(other.grid, name), getattr(self.grid, name)
-            position = np.interp(new, old, np.arange(len(old)))
-            low = position.astype(int)
-            part = np.expand_dims(position - low, [a for a in range(3) if a != axis]).astype(
-                np.float32
-            )
-            high = np.minimum(low + 1, len(old) - 1)
-            values = values.take(low, axis) * (1 - part) + values.take(high, axis) * part
-        interior(self.volume)[:] = values
+        resample_into(interior(self.volume), self.grid, interior(other.volume), other.grid)
 
     def run(self, passes: int, nonnegative: bool, tv: float) -> Iterator[float]:
         """Improve `volume`, yielding the share that is done after each subset."""
@@ -106,7 +116,7 @@ class Solver:
             lengths, gains = self._normalisers()
             floor, pace, previous = 0.0 if nonnegative else -np.inf, 1.0, self.volume.copy()
             dual = np.zeros((3, *self.volume.shape), np.float32) if tv else None
-            stride, last_squares = 1.0, np.inf
+            stride, last_squares, stalls_at = 1.0, np.inf, self.stalls_at
             for done in range(passes):
                 squares = 0.0
                 for index, subset in enumerate(self.subsets):
@@ -118,21 +128,27 @@ class Solver:
                     self._backproject(per_length, subset, gains, floor)
                     yield (done + (index + 1) / len(self.subsets)) / passes
                 if dual is not None:
-                    rough = self.volume.copy()
-                    for _ in range(_TV_STEPS):
-                        total_variation_step(
-                            rough, dual, self.volume, stride * _TV_WEIGHT * tv * self.typical
-                        )
+                    self._smooth(dual, stride * _TV_WEIGHT * tv * self.typical)
                     np.maximum(self.volume, floor, out=self.volume)
-                has_stalled, last_squares = squares > _STALLED * last_squares, squares
-                if tv < _ENOUGH_TV and (has_stalled or stride < 1):
+                if stalls_at is None and squares > _STALLED * last_squares:
+                    stalls_at = self.stalled_at = done
+                last_squares = squares
+                if tv < ENOUGH_TV and stalls_at is not None and done >= stalls_at:
                     stride *= _SETTLING
                     if stride < _SETTLED:
                         return
                 elif done < passes - 1:
                     pace, last = (1 + np.sqrt(1 + 4 * pace**2)) / 2, pace
-                    move, previous = self.volume - previous, self.volume.copy()
-                    self.volume += np.float32((last - 1) / pace) * move
+                    carry_on(self.volume.ravel(), previous.ravel(), np.float32((last - 1) / pace))
+
+    def _smooth(self, dual: Block, weight: float) -> None:
+        volume, rows = self.volume, self.grid.shape[1]
+        rough = self._room[: volume.size].reshape(volume.shape)
+        rough[:] = volume
+        for _ in range(_TV_STEPS):
+            self._spread(lambda at: ascend_dual(dual, volume, weight, (at.start, at.stop)), rows)
+            self._spread(lambda at: add_divergence(rough, dual, volume, (at.start, at.stop)), rows)
+        rough[:] = 0
 
     def _normalisers(self) -> tuple[list[Columns], Block]:
         """One over each ray's length in the grid, and over the views that see each voxel."""
@@ -145,14 +161,16 @@ class Solver:
             hits[:, :, 0] = hits[:, :, rows + 1 :] = 0
             if self.usable is not None:
                 hits *= to_columns(self.usable[subset], 1, rows + 2)
+            if self.beyond is not None:
+                length += to_columns(self.beyond(subset), 1, rows + 2)
             lengths.append(floats(hits / np.maximum(length, 1e-30)))
             self._backproject(hits, subset)
             np.maximum(seen, self.sums, out=seen)
             self.sums[:] = 0
-        return lengths, floats(1 / np.maximum(seen, 1))
+        return lengths, np.reciprocal(np.maximum(seen, 1, out=seen), out=seen)
 
     def _spread(self, work: Callable[[slice], None], count: int) -> None:
-        edges = np.linspace(0, count, self.threads + 1).astype(int)
+        edges = np.linspace(0, count, self.threads + 1).astype(int).tolist()
         others = [self._pool.submit(work, slice(a, b)) for a, b in pairwise(edges[1:])]
         work(slice(0, edges[1]))
         for other in others:

@@ -84,6 +84,8 @@ class Advice:
 def _as_typed(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_as_typed(one)}' for key, one in value.items())} }}"
     if isinstance(value, tuple | list):
         shown = [*map(_as_typed, value[:8]), *(["…"] if len(value) > 8 else [])]
         return f"[{', '.join(shown)}]"

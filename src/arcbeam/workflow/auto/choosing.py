@@ -60,6 +60,7 @@ def _take(steps: tuple[Step, ...], advice: Advice, trials: Trials, progress: Pro
 def _conclude(advice: Advice, trials: Trials, progress: Progress) -> None:
     _take(_BY_SLICES, advice, trials, progress)
     volume.choose_method(advice)
+    volume.offer_sart(advice)
     volume.offer_denoising(advice, trials)
     advice.verdict = verdict_of(advice.dataset, progress)
     volume.offer_metal(advice)

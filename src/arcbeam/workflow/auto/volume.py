@@ -1,5 +1,7 @@
 """Choices about the reconstruction: what the rows lack, the beam's hardening, and the method."""
 
+from typing import Any
+
 import numpy as np
 
 from arcbeam.corrections.resampling import bin_pixels
@@ -12,6 +14,7 @@ from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.scans.scan import Scan
 from arcbeam.survey import findings
+from arcbeam.volumes.estimating import expected_seconds, in_words
 from arcbeam.volumes.graph import make_plan
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
@@ -25,6 +28,8 @@ _EXTENSION, _INTERIOR_EXTENSION = 0.25, 1.0
 _NEGLIGIBLE_BEND = 0.02
 #: Below this share of the field, it is worth estimating the missing views.
 _NEARLY_EXACT = 0.98
+#: With fewer views in half a turn for each column, an analytic method leaves plain streaks.
+_FEW_VIEWS = 0.2
 #: A slice is noisy if its noise is over this share of the object's mean.
 _NOISY = 0.1
 #: So many of its voxels are enough to tell.
@@ -98,6 +103,25 @@ def choose_method(advice: Advice) -> None:
     else:
         reason = f"the arc determines {exact_fraction(geometry):.0%} of the field"
         advice.choose(f"{reason}, and it estimates the rest", method="arc-completed")
+
+
+def offer_sart(advice: Advice) -> None:
+    dataset = advice.dataset
+    geometry = dataset.trimmed.geometry
+    in_half_a_turn = np.pi / geometry.orbit.step
+    is_few = in_half_a_turn < _FEW_VIEWS * geometry.shape[2]
+    if not is_few or "method" not in advice.keys or dataset.settings.method == "sart":
+        return
+    keys: dict[str, Any] = {"method": "sart", "options": {"tv": "auto"}}
+    try:
+        plan = plan_for(dataset.updated(**keys, denoise="off", metal=False))
+    except ArcbeamError:  # over the memory limit
+        return
+    advice.offer(
+        f"{in_half_a_turn:.0f} views in half a turn are too few for {geometry.shape[2]} columns, "
+        f"and leave streaks. It takes about {in_words(expected_seconds(plan, 0))}",
+        **keys,
+    )
 
 
 def offer_metal(advice: Advice) -> None:

@@ -17,8 +17,9 @@ from arcbeam.gui.logic.live.regions import Region, grid_of
 from arcbeam.gui.logic.live.store import sampled
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.sart import Sart
 from arcbeam.scans.stack import Block
-from arcbeam.volumes.execution import computed
+from arcbeam.volumes.execution import block_of, computed
 from arcbeam.volumes.graph import layout_of, volume_of
 from arcbeam.workflow.dataset import Dataset
 
@@ -90,6 +91,29 @@ class Reconstruction(Sampler):
             with suppress(ArcbeamError):
                 return plan.for_part(binned(scan, int(voxel / pixel + 0.05)), grid)
         return plan.for_part(plan.given, grid)
+
+
+class InSlabs(Sampler):
+    """`sart`'s coarse solve first, and then the slabs that hold what is looked at."""
+
+    def __init__(self, dataset: Dataset, plan: Sart, array: da.Array) -> None:
+        self.dataset, self.plan, self.array = dataset, plan, array
+
+    def coarse_step(self, axes: tuple[int, ...]) -> int:
+        return _coarse_step(self.plan.grid.shape, axes)
+
+    def is_long(self, axes: tuple[int, ...]) -> bool:
+        return True
+
+    def values(self, region: Region, rough: bool) -> Block:
+        if rough:
+            grid = grid_of(self.plan.grid, region)
+            return computed(
+                self.dataset.finished(da.from_array(self.plan.rough(grid), name=False), grid)
+            )
+        # In order, so that each slab is solved once.
+        z, y, x = (np.array(span) + span.step // 2 for span in region)
+        return np.stack([block_of(self.array, int(at), False)[0][np.ix_(y, x)] for at in z])
 
 
 class OnAnyGrid(Sampler):

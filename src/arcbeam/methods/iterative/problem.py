@@ -1,0 +1,101 @@
+"""The rays through some slices, and the voxels that are solved to get them."""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from arcbeam.corrections.resampling import crop
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Grid
+from arcbeam.geometry.rays import source_paths
+from arcbeam.methods.iterative.levels import Levels, coarsened, domain_of, solve_levels
+from arcbeam.methods.iterative.posed_solver import PosedSolver
+from arcbeam.methods.iterative.solver import Solver, solver_bytes
+from arcbeam.methods.iterative.support import enclosing, enclosing_field, support_radius
+from arcbeam.runtime.steps import scaled
+from arcbeam.scans import checks
+from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.stack import Block, Stack
+
+#: About this share of the time goes on the coarser levels.
+_LEVELS_SHARE = 0.3
+
+
+def rays_through(scan: Scan, grid: Grid, is_posed: bool) -> Scan:
+    """Without the views and rows whose rays all miss the grid's slices."""
+    geometry, detector = scan.geometry, scan.geometry.detector
+    if detector.shape[0] == 1 or is_posed:
+        return scan
+    depths = geometry.radius + np.array([-1, 1]) * support_radius(geometry, 1.0)
+    z = grid.z[[0, -1]] + np.array([-2, 2]) * grid.spacing[0]
+    slopes = ((z - source_paths(geometry)[1][:, None])[:, :, None] / depths).reshape(-1, 4)
+    rows = detector.center[0] + slopes * geometry.distance / detector.pitch[0]
+    views = np.flatnonzero((rows.max(axis=1) >= 0) & (rows.min(axis=1) <= detector.shape[0] - 1))
+    if len(views) < 2:
+        raise ArcbeamError("The scan does not cover these slices. Move the grid's center.")
+    start = int(np.clip(rows[views].min() - 1, 0, detector.shape[0] - 2))
+    stop = int(np.clip(rows[views].max() + 3, start + 2, detector.shape[0]))
+    return crop(some_views(scan, views), rows=(start, stop))
+
+
+class Problem(NamedTuple):
+    scan: Scan
+    domain: Grid
+    inside: tuple[slice, ...]  #: where the wanted voxels are in it
+    is_posed: bool
+    levels: Levels = ()  #: that are solved first
+
+    @classmethod
+    def of(cls, scan: Scan, grid: Grid, is_posed: bool) -> "Problem":
+        """Its domain holds all that those rays cross."""
+        used = rays_through(scan, grid, is_posed)
+        if is_posed:
+            return cls(used, *enclosing_field(grid, used.geometry), is_posed)
+        radius = support_radius(used.geometry, 1.0)
+        return cls(used, *enclosing(grid, used.geometry, radius), is_posed)
+
+    def peak_bytes(self, tv: float) -> int:
+        geometry = self.scan.geometry
+        needed = solver_bytes(geometry, self.domain, tv) + self.scan.stack.pass_bytes(
+            geometry.shape[1]
+        )
+        if self.levels:
+            coarse = coarsened(self.scan, self.levels[-1][0]).geometry
+            needed += solver_bytes(coarse, domain_of(coarse), tv=1.0)
+        return needed
+
+    def updates(self, passes: int) -> float:
+        return 2.0 * (passes + 1) * len(self.scan) * math.prod(self.domain.shape)
+
+    def read(self, given: Stack) -> Block:
+        """`given` is the user's own stack, in which a bad value is named."""
+        projections = self.scan.stack.read_all()
+        if not np.isfinite(projections).all():
+            checks.find_bad_value(given)
+        return projections
+
+    def solver(self, projections: Block) -> Solver:
+        return (PosedSolver if self.is_posed else Solver)(
+            projections, self.scan.geometry, self.domain
+        )
+
+    def started(self, given: Stack, nonnegative: bool) -> Generator[float, None, Solver]:
+        """A solver that has the solution of the levels."""
+        projections = self.read(given)
+        solver = self.solver(projections)
+        if self.levels:
+            coarse = coarsened(Scan(projections, self.scan.geometry), self.levels[-1][0])
+            coarse = Scan(coarse.stack.read_all(), coarse.geometry)
+            solver.start_from((yield from solve_levels(coarse, self.levels, nonnegative)))
+        return solver
+
+    def solved(
+        self, given: Stack, passes: int, nonnegative: bool, tv: float
+    ) -> Generator[float, None, Solver]:
+        begun = _LEVELS_SHARE if self.levels else 0
+        solver = yield from scaled(self.started(given, nonnegative), 0, begun)
+        for done in solver.run(passes, nonnegative, tv):
+            yield begun + (1 - begun) * done
+        return solver
