@@ -76,13 +76,16 @@ class Projector:
         is_steady = geometry.center_shifts is None and geometry.sample_shifts is None
         return is_steady and not (detector.tilt_deg or geometry.is_posed) and climb <= spacing[0]
 
+    def upright(self, volume: Block, views: Views) -> Block:
+        """By `fill`, as ``[view, row, column]``."""
+        out = new_columns(len(views), self.geometry.shape[2], self.count)
+        self.fill(out, volume, *self.paths(views))
+        return from_columns(out, self.geometry.shape[2], 0, self.count)
+
     def __call__(self, volume: Block, views: Views) -> Block:
-        columns = self.geometry.shape[2]
         if self.is_upright:
-            out = new_columns(len(views), columns, self.count)
-            self.fill(out, volume, *self.paths(views))
-            return from_columns(out, columns, 0, self.count)
-        out = np.empty((len(views), self.count, columns), np.float32)
+            return self.upright(volume, views)
+        out = np.empty((len(views), self.count, self.geometry.shape[2]), np.float32)
         for image, view in zip(out, views, strict=True):
             fans, rays = self.as_fans(image, view)
             project_fans(walked := np.empty(fans.shape, np.float32), volume, *rays)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,7 @@ class Coarse(NamedTuple):
     best: tuple[Block, Grid]
     #: What a whole solve would start from. Few views leave much of it as it is.
     start: tuple[Block, Grid]
+    across: Grid  #: that of the coarse problem
     tv: float
     typical: float  #: see `typical_value`
     stalls_at: int | None
@@ -73,7 +75,7 @@ def solve_coarse(
         small = Scan(small.stack.read_all(), small.geometry)
         start = _result((yield from solve_levels(small, problem.levels, nonnegative, 0.5)))
         if start[1].spacing[2] < _FINER * problem.domain.spacing[2]:
-            return Coarse(start, start, tv, typical, None)
+            return Coarse(start, start, problem.domain, tv, typical, None)
     solver = problem.solver(projections)
     del projections
     if start is not None:
@@ -81,7 +83,7 @@ def solve_coarse(
     for done in solver.run(passes, nonnegative, ENOUGH_TV):
         yield (1 + done) / 2
     best = _result(solver)
-    return Coarse(best, start or best, tv, typical, None)
+    return Coarse(best, start or best, problem.domain, tv, typical, None)
 
 
 def _result(solver: Solver) -> tuple[Block, Grid]:
@@ -126,8 +128,8 @@ def cut_up(whole: Problem, tv: float, memory: int) -> Cuts | None:
 
 def _thickest(whole: Problem, coarse: Problem, climb: float, tv: float, memory: int) -> Cuts | None:
     slices, height, width = (part.stop - part.start for part in whole.inside)
-    # The coarse volumes, and a copy for beyond a slab with its temporary.
-    shared = 3 * 4 * math.prod(n + 2 for n in coarse.domain.shape)
+    held = (coarse.domain, coarse.domain, _surroundings(whole, coarse.domain))
+    shared = sum(4 * math.prod(n + 2 for n in grid.shape) for grid in held)
 
     def problem(start: int, size: int) -> Problem:
         return slab_problem(whole, start, min(start + size, slices), climb)
@@ -143,27 +145,37 @@ def _thickest(whole: Problem, coarse: Problem, climb: float, tv: float, memory: 
     return None
 
 
+def _surroundings(whole: Problem, coarse: Grid) -> Grid:
+    """Coarse across, but in the whole's own slices, so that it ends exactly where a slab begins.
+
+    A softer edge would count twice for rays that run along it, and draw a seam at the axis.
+    """
+    own = whole.domain
+    return Grid(
+        (own.shape[0], *coarse.shape[1:]), (own.spacing[0], *coarse.spacing[1:]), own.center
+    )
+
+
 def slab_solver(whole: Problem, problem: Problem, coarse: Coarse, given: Stack) -> Solver:
-    """It starts from the coarse solve, and fits what the rest of that leaves of the data."""
-    geometry, z, (values, grid) = problem.scan.geometry, problem.domain.z, coarse.best
-    half, own = grid.spacing[0] / 2, problem.domain.spacing[0] / 2
-    # The coarse voxels stick out of the whole's, and there is nothing beyond those.
-    low = z[0] - own if z[0] > whole.domain.z[0] + own else -np.inf
-    high = z[-1] + own if z[-1] < whole.domain.z[-1] - own else np.inf
-    shared = np.minimum(grid.z + half, high) - np.maximum(grid.z - half, low)
-    outside = (1 - shared.clip(0) / (2 * half)).clip(0).astype(np.float32)[:, None, None]
+    """It starts as a whole solve would, and fits what its surroundings leave of the data."""
+    geometry, grid = problem.scan.geometry, _surroundings(whole, coarse.across)
+    first = int(np.argmin(np.abs(grid.z - problem.domain.z[0])))
+    own = slice(first, first + problem.domain.shape[0])
     projector, rest = Projector(geometry, grid, slice(0, geometry.shape[1])), bordered(grid.shape)
-    interior(rest)[:] = values * outside
+    # The volume is smooth, so no harm comes of a steep ray's skipping its thin slices.
+    project = partial(projector if problem.is_posed else projector.upright, rest)
+    resample_into(interior(rest), grid, *coarse.best)
+    interior(rest)[own] = 0
     projections = problem.read(given)
 
     def subtract(views: Views) -> None:
-        projections[views] -= projector(rest, views)
+        projections[views] -= project(views)
 
     list(in_threads(subtract, problem.scan.stack.batches()))
     solver = problem.solver(projections)
     # A ray's misfit is spread over all its length, as it is in the whole.
-    interior(rest)[:] = outside
-    solver.beyond = lambda views: projector(rest, views)
-    solver.typical, solver.stalls_at = coarse.typical, coarse.stalls_at
+    interior(rest)[:] = 1
+    interior(rest)[own] = 0
+    solver.beyond, solver.typical, solver.stalls_at = project, coarse.typical, coarse.stalls_at
     resample_into(interior(solver.volume), problem.domain, *coarse.start)
     return solver
