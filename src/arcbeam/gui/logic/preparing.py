@@ -12,6 +12,7 @@ from arcbeam.gui.logic.live.samplers import InSlabs, Reconstruction
 from arcbeam.gui.logic.live.server import PictureServer
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.sart import Sart
+from arcbeam.reading.files.images import one_look_at_the_files
 from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.metal import metal_of
@@ -58,6 +59,7 @@ def asking_for(dataset: Dataset) -> str:
     return f"Under Geometry, enter {wanted}{otherwise}."
 
 
+@one_look_at_the_files()
 def prepare(dataset: Dataset, memory: str | None, progress: Progress = silent) -> PreparedScan:
     state = PreparedScan(dataset, warnings=dataset.cautions)
     if dataset.lacking:
@@ -72,6 +74,10 @@ def prepare(dataset: Dataset, memory: str | None, progress: Progress = silent) -
             dataset.updated(fast=False) if dataset.settings.fast else dataset, memory
         )
         state.lazy = reconstruction_image(dataset, state.plan)
+        if isinstance(sampler := state.lazy.sampler, Reconstruction) and sampler.coarse_step(
+            (1, 2)
+        ):
+            sampler.preview  # noqa: B018  (set up now, within this look at the files)
     except ArcbeamError as error:
         state.plan, state.error = None, str(error)
     return state

@@ -5,7 +5,8 @@ import itertools
 import struct
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Literal
 
@@ -46,6 +47,8 @@ _DECODING_COPIES = 4
 
 # Slabs that start together want the same image; only one of them should decode it.
 _decoding = [threading.Lock() for _ in range(61)]
+# By a series' pages, which are kept so that their id stays theirs: the states of its files.
+_seen: ContextVar[dict[int, tuple[list[Page], list[FileState]]]] = ContextVar("seen")
 
 
 def is_image(path: Path) -> bool:
@@ -217,11 +220,24 @@ class ImageSeries(Stack):
         return self.block_bytes(views, rows) + one
 
     def token(self) -> str:
-        files = dict.fromkeys(page.path for page in self.pages)
-        states = [file_state(path) for path in files]
+        seen = _seen.get({})
+        if id(self.pages) not in seen:
+            files = dict.fromkeys(page.path for page in self.pages)
+            seen[id(self.pages)] = self.pages, [file_state(path) for path in files]
+        states = seen[id(self.pages)][1]
         return (
             cache.digest(states, self.shape, self.sideways, self.channel) + self.pages[0].conversion
         )
+
+
+@contextlib.contextmanager
+def one_look_at_the_files() -> Iterator[None]:
+    """For the steps of one piece of work, which would each ask whether any file has changed."""
+    previous = _seen.set({})
+    try:
+        yield
+    finally:
+        _seen.reset(previous)
 
 
 def open_images(paths: Sequence[Path], chosen: Settings | None = None) -> ImageSeries | RawFile:
