@@ -138,7 +138,7 @@ def test_it_takes_a_threshold_or_a_mask():
 
 
 def test_a_large_scan_is_found_binned_and_does_not_depend_on_slabs(monkeypatch):
-    monkeypatch.setattr("arcbeam.fitting.metal.coarse._VOXELS", 60_000)
+    monkeypatch.setattr("arcbeam.fitting.coarse._VOXELS", 60_000)
     treated = pickle.loads(pickle.dumps(reduce_metal(scanned("cone"))))
     whole = treated.stack.read_all()
     np.testing.assert_allclose(treated.stack.read_all(slice(5, 8)), whole[:, 5:8], atol=1e-4)

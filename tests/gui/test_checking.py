@@ -46,3 +46,11 @@ def test_inspect_shows_what_is_unexplained_and_follows_edits(user):
     assert rms(shown(panel.layers["unexplained"])) > 2 * right
     user.press(panel.clear_button)
     assert not panel.check.isVisible()
+
+
+def test_a_button_fits_the_grid_to_the_object(user, large):
+    user.active.edit(grid_shape=(48, 192, 192), voxel_size=0.45)
+    user.wait()
+    user.press(user.tab("reconstruct").looking.object_button)
+    assert "fitted to the object" in user.active.workspace.messages["look"][0]
+    assert large.data.shape[1] < 170

@@ -133,3 +133,12 @@ def find_metal(dataset: "Dataset") -> None:
         found = metal_of(dataset, progress)
     if found is not None:
         (shared.say_warning if found.is_declined else print)(found.words)
+
+
+def fitted(dataset: "Dataset") -> "Dataset":
+    from arcbeam.workflow.fitting_grid import fitted_to_object
+
+    with shared.progress_bar() as progress:
+        keys, words = fitted_to_object(dataset, progress)
+    print(words)
+    return dataset.updated(**keys)

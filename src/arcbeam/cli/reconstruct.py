@@ -25,6 +25,7 @@ def register(commands: shared.Commands) -> None:
     add("--overwrite", action="store_true", help="replace OUT if it exists")
     add("--auto", action="store_true", help="choose what is not stated, as 'arcbeam auto' does")
     add("--align", action="store_true", help="find the center, tilt and direction from the data")
+    add("--fit-object", action="store_true", help="fit the grid and the mask to the object")
     add("--format", choices=FORMATS, help="if the name of OUT does not tell")
     add("--dtype", choices=("float32", "uint16"), help="uint16 is scaled, and the scale recorded")
     add(
@@ -76,6 +77,7 @@ def reconstruct(given: Namespace) -> None:
     shared.say_source(dataset)
     dataset = choose.aligned(dataset) if given.align else dataset
     dataset = choose.followed(dataset)
+    dataset = choose.fitted(dataset) if given.fit_object else dataset
     choose.find_metal(dataset)
     plan = plan_for(dataset, given.memory)
     weights = given.save_denoiser and weights_target(given.save_denoiser, given.overwrite)

@@ -162,6 +162,9 @@ class Settings(Corrections, _Scanner):
         "reconstruction", "The grid's middle in mm: z, y and x."
     )
     mask: bool | None = key("reconstruction", "Zero the voxels that some views miss.")
+    mask_radius: Positive | None = key(
+        "reconstruction", "Zero, and do not compute, what is farther from the axis, in mm."
+    )
     fast: bool | None = key(
         "reconstruction",
         "Factorise the backprojection: far faster on a large scan, and nearly exact.",

@@ -33,7 +33,7 @@ def corrected(scan: Scan, settings: Settings, stage: Stage) -> Scan:
 def in_words(settings: Settings, air: float | str) -> list[str]:
     levels = {"none": [], "flat": ["flat field"]}.get(str(air))
     unsaid = ("air", "flat", "dark", "energy_kev", "propagation_distance", "metal_threshold")
-    names = [name for name in (*STEPS, "mask", "water") if name not in unsaid]
+    names = [name for name in (*STEPS, "mask", "mask_radius", "water") if name not in unsaid]
     return ([f"air level {air:g}"] if levels is None else levels) + [
         name if value is True else f"{name} {value}"
         for name in names

@@ -268,6 +268,8 @@ class Dataset:
         """Masked and in the chosen units, as a reconstruction is."""
         if self.settings.mask:
             volume = corrections.mask_field(volume, grid, self.trimmed.geometry)
+        if self.settings.mask_radius:
+            volume = volume * (np.hypot(grid.y[:, None], grid.x) <= self.settings.mask_radius)
         return (
             corrections.hounsfield(volume, self.settings.water) if self.settings.water else volume
         )

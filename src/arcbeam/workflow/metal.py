@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from dask.base import tokenize
 
-from arcbeam.fitting.metal.coarse import coarse_scan
+from arcbeam.fitting.coarse import coarse_scan
 from arcbeam.fitting.metal.finding import Metal, find_metal
 from arcbeam.fitting.metal.marks import Marks
 from arcbeam.runtime.interrupt import Progress, silent

@@ -21,6 +21,7 @@ def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
     """Reads a sample of the data, so that the plan's notes are complete."""
     settings = dataset.settings
     within = field_radius(dataset.trimmed.geometry) if settings.mask else np.inf
+    within = min(within, settings.mask_radius or np.inf)
     plan = make_plan(
         dataset.scan,
         settings.method or "arc",

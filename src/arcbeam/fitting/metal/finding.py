@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from arcbeam.errors import ArcbeamError, warn
-from arcbeam.fitting.metal.coarse import Coarse, coarse_scan
+from arcbeam.fitting.coarse import Coarse, coarse_scan
 from arcbeam.fitting.metal.marks import Marks
 from arcbeam.fitting.metal.proposing import median_by_mass, proposed
 from arcbeam.fitting.metal.replacing import Voxels, replaced

@@ -1,5 +1,8 @@
 """The buttons that act on the canvas: three planes, and a box that becomes the grid."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from arcbeam.geometry.grid import Grid
@@ -8,6 +11,7 @@ from arcbeam.gui.viewer.dragging import DragTool
 from arcbeam.gui.viewer.internals import Lines
 from arcbeam.gui.viewer.three_planes import ThreePlanes
 from arcbeam.gui.widgets.fields import button, row
+from arcbeam.workflow.fitting_grid import fitted_to_object
 
 
 class Looking:
@@ -22,7 +26,10 @@ class Looking:
         self.box_button = button(
             "Draw a box", "Drag a box on any plane to make it the grid.", self.draw_box
         )
-        self.buttons = row(self.planes_button, self.box_button)
+        self.object_button = button(
+            "Fit object", "Leave out the air around the object, to save time.", self.fit_object
+        )
+        self.buttons = row(self.planes_button, self.box_button, self.object_button)
         self.planes = ThreePlanes(self.active, self._show_state)
         self._drag, self._outline = DragTool(self.viewer), Lines(self.viewer, "#4e9be6")
         self._wants_planes = self._wants_fit = False
@@ -65,6 +72,24 @@ class Looking:
         if self._wants_fit:
             self.workspace.fit(*(one for one in self.workspace.live if one.visible))
         self._wants_planes = self._wants_fit = False
+
+    def fit_object(self) -> None:
+        if (state := self.active.ready) is None:
+            self.workspace.say("look", "This needs settings that can be reconstructed.")
+            return
+
+        def take(found: tuple[dict[str, Any], str]) -> None:
+            if self.active.dataset is not state.dataset:
+                self.workspace.say("look", "The settings were edited meanwhile. Press it again.")
+                return
+            keys, words = found
+            self.workspace.say("look", words, "note")
+            if keys:
+                self._wants_fit = True
+                self.active.edit(**keys)
+
+        work = partial(fitted_to_object, state.dataset)
+        self.workspace.jobs.start("look", work, take, "Finding the object")
 
     def draw_box(self) -> None:
         if self.active.result is None or self.viewer.dims.ndisplay != 2:

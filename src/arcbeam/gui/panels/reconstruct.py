@@ -199,7 +199,7 @@ class ReconstructPanel(Panel):
         bound = self.bound
         counts = [number(limits=(1, 65_536), decimals=0) for _ in "zyx"]
         sizes = [number(limits=(1e-4, 1e4), decimals=4, step=0.01) for _ in "zyx"]
-        clear = dict.fromkeys(("grid_shape", "voxel_size", "grid_center"))
+        clear = dict.fromkeys(("grid_shape", "voxel_size", "grid_center", "mask_radius"))
         return column(
             bound.several("grid_shape", "voxels: z, y, x", counts, of_grid("shape")),
             bound.several("voxel_size", "size, mm", sizes, of_grid("spacing"), linked=True),

@@ -57,7 +57,7 @@ class Reframed(Plan):
         )
         self.token, self.identity = tokenize(self.recipe, scan.stack.name), uuid.uuid4().hex
         self._reach = 0 if frame.is_aligned else _SPLINE_REACH
-        is_masked = np.isfinite(self.shortcuts.within)
+        is_masked = self.shortcuts.cones
         own = Shortcuts(
             False, field_radius(frame.geometry) if is_masked else np.inf, self.shortcuts.cones
         )
@@ -102,7 +102,9 @@ class Reframed(Plan):
         return self.inner.work(_SLICES)
 
     def masked(self, slab: Block, start: int) -> Block:
-        return slab  # its parts were masked about their own axis
+        """Its parts were masked to the field about their own axis. A narrower mask is about z."""
+        is_done = self.shortcuts.cones and self.shortcuts.within >= field_radius(self.geometry)
+        return slab if is_done else super().masked(slab, start)
 
     def table_bytes(self) -> int:
         return self.inner.table_bytes()

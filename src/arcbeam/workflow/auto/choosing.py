@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from arcbeam.fitting.comparing import LEAST_GAIN
 from arcbeam.runtime.interrupt import Progress, silent
-from arcbeam.workflow.auto import faults, geometry, images, motion, volume
+from arcbeam.workflow.auto import faults, geometry, images, motion, offers, volume
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.checking import verdict_of
@@ -60,10 +60,11 @@ def _take(steps: tuple[Step, ...], advice: Advice, trials: Trials, progress: Pro
 def _conclude(advice: Advice, trials: Trials, progress: Progress) -> None:
     _take(_BY_SLICES, advice, trials, progress)
     volume.choose_method(advice)
-    volume.offer_sart(advice)
-    volume.offer_denoising(advice, trials)
+    offers.offer_sart(advice)
+    offers.offer_denoising(advice, trials)
     advice.verdict = verdict_of(advice.dataset, progress)
-    volume.offer_metal(advice)
+    offers.offer_metal(advice)
+    offers.tell_of_air(advice)
 
 
 def _best_guess(dataset: Dataset, progress: Progress) -> tuple[Advice, Trials]:

@@ -1,24 +1,14 @@
 """Choices about the reconstruction: what the rows lack, the beam's hardening, and the method."""
 
-from typing import Any
-
 import numpy as np
 
-from arcbeam.corrections.resampling import bin_pixels
-from arcbeam.denoising.quality import quality_of
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.metal.finding import find_metal
-from arcbeam.fitting.slices import sinogram_of
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
-from arcbeam.scans.scan import Scan
 from arcbeam.survey import findings
-from arcbeam.volumes.estimating import expected_seconds, in_words
-from arcbeam.volumes.graph import make_plan
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
-from arcbeam.workflow.correcting import corrected
 from arcbeam.workflow.pipeline import plan_for
 
 #: Rows are extended if this share of them is cut off, by up to so much if most of them are.
@@ -28,12 +18,6 @@ _EXTENSION, _INTERIOR_EXTENSION = 0.25, 1.0
 _NEGLIGIBLE_BEND = 0.02
 #: Below this share of the field, it is worth estimating the missing views.
 _NEARLY_EXACT = 0.98
-#: With fewer views in half a turn for each column, an analytic method leaves plain streaks.
-_FEW_VIEWS = 0.2
-#: A slice is noisy if its noise is over this share of the object's mean.
-_NOISY = 0.1
-#: So many of its voxels are enough to tell.
-_NOISE_VOXELS = 2**17
 _TRUNCATED = (
     "The object is wider than the detector. Its truncated rows are extended, but values stay "
     "approximate."
@@ -103,60 +87,6 @@ def choose_method(advice: Advice) -> None:
     else:
         reason = f"the arc determines {exact_fraction(geometry):.0%} of the field"
         advice.choose(f"{reason}, and it estimates the rest", method="arc-completed")
-
-
-def offer_sart(advice: Advice) -> None:
-    dataset = advice.dataset
-    geometry = dataset.trimmed.geometry
-    in_half_a_turn = np.pi / geometry.orbit.step
-    is_few = in_half_a_turn < _FEW_VIEWS * geometry.shape[2]
-    if not is_few or "method" not in advice.keys or dataset.settings.method == "sart":
-        return
-    keys: dict[str, Any] = {"method": "sart", "options": {"tv": "auto"}}
-    try:
-        plan = plan_for(dataset.updated(**keys, denoise="off", metal=False))
-    except ArcbeamError:  # over the memory limit
-        return
-    advice.offer(
-        f"{in_half_a_turn:.0f} views in half a turn are too few for {geometry.shape[2]} columns, "
-        f"and leave streaks. It takes about {in_words(expected_seconds(plan, 0))}",
-        **keys,
-    )
-
-
-def offer_metal(advice: Advice) -> None:
-    """From the verdict's small scan. It smears what is beside the metal, so it is not applied."""
-    if advice.verdict is None or not advice.is_open("metal", "metal_threshold", "metal_labels"):
-        return
-    try:
-        found = find_metal(Scan(advice.verdict.fit.data, advice.verdict.fit.geometry))
-    except ArcbeamError:  # an orbit that only `sart` serves
-        return
-    if found.marks is not None:
-        advice.offer("parts far denser than the rest cause streaks", metal=True)
-
-
-def offer_denoising(advice: Advice, trials: Trials) -> None:
-    """It may erase a small pore, so it is for the user to choose."""
-    dataset = advice.dataset
-    is_smoothed = dataset.settings.paganin or dataset.settings.paganin_length
-    if (
-        not advice.is_open("denoise", "denoise_weights")
-        or is_smoothed
-        or dataset.settings.method == "sart"
-    ):
-        return
-    try:
-        sinogram = bin_pixels(
-            sinogram_of(dataset.cropped, trials.row), dataset.settings.binning or 1
-        )
-        plan = make_plan(corrected(sinogram, dataset.settings, "scan"), "fdk", None, None, {})
-        quality = quality_of(plan, voxels=_NOISE_VOXELS)
-    except ArcbeamError:  # too few views to split
-        return
-    rows = min(dataset.settings.binning or 1, dataset.cropped.geometry.shape[1])
-    if _NOISY < (share := quality.noise_share / np.sqrt(rows)) < np.inf:
-        advice.offer(f"the noise is about {share:.0%} of the object's mean", denoise="tv")
 
 
 def _runs_cleanly(advice: Advice, method: str) -> bool:
