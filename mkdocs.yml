@@ -15,15 +15,18 @@ nav:
       - workbench.md
       - command.md
       - python.md
+      - operator.md
       - Reference: reference.md
   - Scans:
       - reading.md
       - geometry.md
       - auto.md
       - corrections.md
+      - metal-and-phase.md
   - Volumes:
       - methods.md
       - completion.md
+      - noise.md
       - writing.md
       - performance.md
   - development.md

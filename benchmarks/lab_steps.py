@@ -42,6 +42,8 @@ if __name__ == "__main__":
     plan_for(plain.updated(grid_shape=(32, 64, 64), voxel_size=plain.grid.spacing)).slab(
         0, 32, Share(), None
     )  # compiles
+    for views in plain.scan.stack.batches():  # fills the page cache
+        plain.source.images.read(views, slice(0, plain.shape[1]))
     times = {
         name: timed(plain.updated(**STEPS[name])) for name in ("none", *(sys.argv[2:] or STEPS))
     }
