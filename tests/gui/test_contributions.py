@@ -25,6 +25,7 @@ def test_every_sample_is_in_the_manifest_and_shows_its_truth(name):
     assert {s.key: s.display_name for s in manifest.contributions.sample_data}[name] == LABELS[name]
     dataset = open_sample(name)
     dataset = choose_settings(dataset).dataset if name == "lab-faults" else dataset
+    dataset = dataset.updated(paganin=600) if name == "phase" else dataset
     index, inside = dataset.grid.shape[0] // 2, comparison.region_mask(dataset, "exact")
     image = comparison.timed(dataset, index)[0][0]
     assert (

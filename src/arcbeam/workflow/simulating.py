@@ -19,9 +19,12 @@ from arcbeam.settings.keys import Settings
 from arcbeam.simulation.ellipsoids import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults, porous_rod
 from arcbeam.simulation.noise import add_noise
-from arcbeam.simulation.physics import transmitted, with_fringes
+from arcbeam.simulation.physics import attenuation, transmitted, with_fringes
 from arcbeam.simulation.setup import Subject
 from arcbeam.workflow.dataset import Dataset
+
+#: The truth of a scan with a spectrum is at this energy.
+_MEAN_KEV = 60
 
 
 def faulty_lab_scan() -> Dataset:
@@ -69,7 +72,12 @@ def metal_scan() -> Dataset:
     rod = porous_rod(42, 1, seed=2, pores=70)
     water, iron = (_finely(one, geometry) for one in (rod, pins))
     light = transmitted({"water": (water - iron).clip(0), "iron": iron})
-    dataset = _of_light(light, geometry)
+    parts = (
+        replace(one, value=one.value * attenuation(material, _MEAN_KEV))
+        for material, phantom in (("water", rod), ("iron", pins))
+        for one in phantom.ellipsoids
+    )
+    dataset = _of_light(light, geometry, Phantom(tuple(parts)))
     return replace(dataset, source=replace(dataset.source, window=(0.0, 0.04)))
 
 
@@ -81,8 +89,7 @@ def phase_scan() -> Dataset:
     fine = rod.project(_finer(geometry)).compute().projections
     area = MM_KEV / beam["energy_kev"] * beam["propagation_distance"] / (pixel / 2) ** 2
     light = _halved(with_fringes(fine, delta_beta, area))
-    dataset = _of_light(light, geometry, **beam)
-    return replace(dataset, source=replace(dataset.source, truth=rod))
+    return _of_light(light, geometry, rod, **beam)
 
 
 def _finer(geometry: Geometry) -> Geometry:
@@ -101,11 +108,11 @@ def _finely(phantom: Phantom, geometry: Geometry) -> Block:
     return _halved(phantom.project(_finer(geometry)).compute().projections)
 
 
-def _of_light(light: Block, geometry: Geometry, **keys: float) -> Dataset:
+def _of_light(light: Block, geometry: Geometry, truth: Phantom, **keys: float) -> Dataset:
     air = Faults().air
     counts = np.random.default_rng(0).poisson(air * light).astype(np.uint16)
     stated = settings_of(geometry).updated(air=air, **keys)
-    stored = StoredScan(PrivateArray(counts), stated, dtype=counts.dtype)
+    stored = StoredScan(PrivateArray(counts), stated, dtype=counts.dtype, truth=truth)
     return Dataset(stored, Settings()).updated(method="fdk")
 
 
