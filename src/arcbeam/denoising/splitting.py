@@ -31,8 +31,11 @@ from arcbeam.survey.survey import middle_row
 SAMPLE_VOXELS, _LEAST_SLICES = 2**21, 16
 #: It keeps to this share of the height, clear of the cones that some views miss.
 _MOST_HEIGHT = 0.7
-#: The first volume is binned until it has at most so many voxels, and so many updates.
+#: The first volume is binned until it has at most so many voxels, and so many updates for a
+#: sample of the usual size.
 FIRST_VOXELS, _FIRST_UPDATES = 2**23, 8e9
+#: A lone slice is projected without vectors, at so many times the cost for each voxel.
+_FLAT_COST = 8
 #: A first volume that only has to show where the object is has about so many columns.
 _LOCATING_COLUMNS = 128
 #: With so many views in a turn for each column, half of them leave no streaks.
@@ -137,7 +140,8 @@ class Splitter:
         """For the first volume, and whether one that coarse still takes any streaks out."""
         slices, height, width = self.field[self._crossed(band)].shape
         per_turn = 2 * np.pi / self.plan.orbit.step
-        most = min(FIRST_VOXELS, _FIRST_UPDATES / min(len(self.geometry), 2 * per_turn))
+        updates = _FIRST_UPDATES * self.voxels / SAMPLE_VOXELS / (_FLAT_COST if slices == 1 else 1)
+        most = min(FIRST_VOXELS, updates / min(len(self.geometry), 2 * per_turn))
         factor = 1
         while max(slices / factor, min(slices, _LEAST_SLICES)) * height * width > most * factor**2:
             factor += 1
