@@ -19,4 +19,4 @@ def fitted_to_object(dataset: Dataset, progress: Progress = silent) -> tuple[dic
     box, radius = extent.box_in(grid), extent.radius
     keys = {"grid_shape": box.shape, "voxel_size": box.spacing, "grid_center": box.center}
     words = f"The grid is fitted to the object, which leaves out {1 - share:.0%} of the field."
-    return keys | {"mask_radius": round(radius, 6) if radius < float("inf") else None}, words
+    return keys | {"mask_radius": float(f"{radius:.4g}") if radius < float("inf") else None}, words

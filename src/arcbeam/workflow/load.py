@@ -57,7 +57,7 @@ def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
     if motion is not None:
         (advice.doubts if motion.doubt else advice.findings).append(motion.in_words())
     if (metal := metal_of(dataset)) is not None:
-        (advice.findings if metal.marks else advice.doubts).append(metal.words)
+        (advice.doubts if metal.is_declined else advice.findings).append(metal.words)
     for note in filter(None, (*dataset.notes, dataset.left_out_in_words(), *advice.lines())):
         logging.getLogger("arcbeam").info(note)
     scan = dataset.scan
