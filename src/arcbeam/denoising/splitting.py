@@ -25,7 +25,6 @@ from arcbeam.methods.base.plan import Plan, Share, Shortcuts
 from arcbeam.projecting.coarsely import projected_coarsely
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
-from arcbeam.survey.survey import middle_row
 
 #: The sample has at most so many voxels, and at least so many slices where the scan has them.
 SAMPLE_VOXELS, _LEAST_SLICES = 2**21, 16
@@ -78,7 +77,7 @@ class Splitter:
             )
 
     def steps(self) -> Generator[float, None, Split]:
-        plan, band = self.plan, self._band(self._height_of_object())
+        plan, band = self.plan, self._band(self.plan.object_height())
         binning, is_needed = self._binning(band)
         first, on = self._first_volume(band, binning)
         yield 0.3
@@ -104,22 +103,15 @@ class Splitter:
         inside = in_field(self.geometry, grid, 1 - _FADE)
         return inside if self.is_upright and inside.any() else np.ones_like(inside)
 
-    def _height_of_object(self) -> float:
-        if not (self.is_upright and self.plan.orbit.planar and self.field.shape[0] > 1):
-            return self.field.center[0]
-        geometry = self.plan.geometry
-        above = geometry.detector.w[middle_row(self.plan.scan.stack, geometry)]
-        return float(geometry.heights[0] + above / geometry.magnification)
-
-    def _band(self, height: float) -> Grid:
-        """Whole slices, as near to that height as the field allows."""
+    def _band(self, height: float | None) -> Grid:
+        """Whole slices, as near to that height as the field allows. None is its middle."""
         field, spacing = self.field, np.array(self.plan.grid.spacing)
         extent = (np.array(field.shape) - 1) * field.spacing
         shape = (extent / spacing + 1e-6).astype(int) + 1
         fitting = max(self.voxels // (shape[1] * shape[2]), _LEAST_SLICES)
         shape[0] = min(fitting, math.ceil(_MOST_HEIGHT * shape[0]))
         z, room = field.center[0], (extent[0] - (shape[0] - 1) * spacing[0]) / 2
-        z = float(np.clip(height, z - room, z + room))
+        z = z if height is None else float(np.clip(height, z - room, z + room))
         return Grid(tuple(shape), tuple(spacing), (z, *field.center[1:]))
 
     def _crossed(self, band: Grid) -> slice:

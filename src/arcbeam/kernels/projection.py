@@ -60,7 +60,8 @@ def project_columns(
 
 
 @inline
-def _major(directions: Doubles, view: int, column: int) -> int:
+def major_of(directions: Doubles, view: int, column: int) -> int:
+    """The axis, 0 for y or 1 for x, along which that column's rays run most."""
     return 0 if abs(directions[view, column, 0]) > abs(directions[view, column, 1]) else 1
 
 
@@ -84,9 +85,10 @@ def _by_columns(width: int) -> Callable[..., None]:
             first = 0
             while first < columns:
                 # Neighbouring columns pass the same voxels, so they go through the planes together.
-                major, stop = _major(directions, v, first), first
+                major, stop = major_of(directions, v, first), first
                 while (
-                    stop < min(first + _TOGETHER, columns) and _major(directions, v, stop) == major
+                    stop < min(first + _TOGETHER, columns)
+                    and major_of(directions, v, stop) == major
                 ):
                     per_planes[stop], stop = 1 / directions[v, stop, major], stop + 1
                 minor = 1 - major
@@ -133,7 +135,7 @@ def project_slice(
     for v in range(len(out)):
         within = max(1 - abs(sources[v, _Z] - 1), 0)
         for c in range(out.shape[1]):
-            major = 0 if abs(directions[v, c, 0]) > abs(directions[v, c, 1]) else 1
+            major = major_of(directions, v, c)
             minor = 1 - major
             per_plane, start = 1 / directions[v, c, major], sources[v, _Y + major]
             slope, limit = directions[v, c, minor] * per_plane, volume.shape[minor] - 1

@@ -23,7 +23,6 @@ from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.runtime.steps import scaled
 from arcbeam.scans.scan import some_views
 from arcbeam.scans.stack import Block
-from arcbeam.survey.survey import middle_row
 
 #: Voxel updates that take about a minute, which is worth a warning.
 _LARGE = 5e10
@@ -135,22 +134,15 @@ class Sart(Plan):
                 return coarse._replace(stalls_at=solver.stalled_at)
         return coarse._replace(stalls_at=self.passes)
 
-    def _middle_slice(self) -> int:
-        """One amid the object."""
-        geometry, z = self.geometry, self.grid.center[0]
-        if geometry.orbit.planar and not self.needs_own_poses:
-            above = geometry.detector.w[middle_row(self.scan.stack, geometry)]
-            z = geometry.heights[0] + above / geometry.magnification
-        return int(np.argmin(np.abs(self.grid.z - z)))
-
     def _trial(self, tv: float) -> Problem | None:
         """A few slices amid the object, if they fit."""
-        grid = self.grid
+        grid, height = self.grid, self.object_height()
+        middle = int(np.argmin(np.abs(grid.z - (grid.center[0] if height is None else height))))
         count = max(_TRIAL_VOXELS // math.prod(self.whole.domain.shape[1:]), _TRIAL_SLICES)
         for size in dict.fromkeys(
             np.geomspace(min(count, len(grid.z)), 1, 12).astype(int).tolist()
         ):
-            first = int(np.clip(self._middle_slice() - size // 2, 0, len(grid.z) - size))
+            first = int(np.clip(middle - size // 2, 0, len(grid.z) - size))
             problem = Problem.of(self.scan, grid.slab(first, first + size), self.needs_own_poses)
             start_bytes = 4 * math.prod(problem.domain.shape)
             if self._with_levels(problem).peak_bytes(tv) + start_bytes <= self.memory:

@@ -33,7 +33,7 @@ _SOFTENING = 0.6
 _ROUNDS = 4
 #: So little is enough to mark a voxel as one whose rays are replaced.
 _MARK = 1e-12
-STAGE = "Finding the metal"
+_STAGE = "Finding the metal"
 _NONE = "No metal was found, so nothing is changed."
 _HARDENING = "For an object that is mostly metal, use beam_hardening."
 
@@ -95,7 +95,7 @@ def find_metal(
 
     if not (threshold is None or (isinstance(threshold, Real) and 0 < threshold < np.inf)):
         raise ArcbeamError(f"The metal's threshold must be above 0, in 1/mm, not {threshold!r}.")
-    progress(STAGE, 0)
+    progress(_STAGE, 0)
     coarse = Coarse(small.geometry)
     plain, is_stated = coarse.volume(small), threshold is not None or marks is not None
     smooth = blurred(plain, 0.7)
@@ -120,7 +120,7 @@ def find_metal(
     box = ndimage.find_objects(widened.view(np.uint8))[0]
     trace, simple = Voxels(widened[box], coarse.grid[box]), None
     for done in range(1, _ROUNDS + 1):
-        progress(STAGE, done / (_ROUNDS + 1))
+        progress(_STAGE, done / (_ROUNDS + 1))
         treated = coarse.volume(replaced(small, trace, simple, put_back=False))
         lost = (plain - treated) * ~near / np.float32(body)
         simple = Voxels(simplified(treated / body, lost, coarse.grid, done == _ROUNDS), coarse.grid)

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from arcbeam.kernels.projection import major_of
 from arcbeam.kernels.vectors.sampling import SLACK, pair_at, registers_needed
 from arcbeam.kernels.vectors.simd import (
     LANES,
@@ -88,7 +89,7 @@ def by_columns(width: int) -> Callable[..., None]:
         line = np.zeros(2 * count + SLACK, np.float32)
         for v in range(len(images)):
             for c in range(images.shape[1]):
-                if (abs(directions[v, c, 0]) > abs(directions[v, c, 1])) != (major == 0):
+                if major_of(directions, v, c) != major:
                     continue
                 per_plane = 1 / directions[v, c, major]
                 for r in range(count):
@@ -130,7 +131,7 @@ def spread_slice(
     for v in range(len(lines)):
         within, source = max(1 - abs(sources[v, _Z] - 1), 0), sources[v, _Y + major]
         for c in range(lines.shape[1]):
-            if (abs(directions[v, c, 0]) > abs(directions[v, c, 1])) != (major == 0):
+            if major_of(directions, v, c) != major:
                 continue
             per_plane = 1 / directions[v, c, major]
             slope = directions[v, c, minor] * per_plane

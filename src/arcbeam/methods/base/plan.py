@@ -26,7 +26,7 @@ from arcbeam.scans.upright import upright
 from arcbeam.survey.findings import data_findings, overhangs_narrow_side, reaches_narrow_side
 from arcbeam.survey.geometry_findings import geometry_findings
 from arcbeam.survey.sampling import sample_of
-from arcbeam.survey.survey import Survey, survey_of
+from arcbeam.survey.survey import Survey, middle_row, survey_of
 
 
 class Shortcuts(NamedTuple):
@@ -229,6 +229,14 @@ class Plan(ABC):
         """The detector's own pixels, unless it lies on its side: a survey looks along rows."""
         across = np.abs(self.given.geometry.local_poses[:, ACROSS]).mean(axis=0)
         return self.scan if across[2] > across[1] else self.given
+
+    def object_height(self) -> float | None:
+        """A z amid the object. None where a row of the detector sees no one height."""
+        geometry = self.geometry
+        if self.needs_own_poses or not self.orbit.planar or geometry.shape[1] == 1:
+            return None
+        above = geometry.detector.w[middle_row(self.scan.stack, geometry)]
+        return float(geometry.heights[0] + above / geometry.magnification)
 
     def _findings(self, survey: Survey) -> list[str]:
         geometry = self.surveyed.geometry
