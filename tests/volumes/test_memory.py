@@ -98,5 +98,5 @@ def test_phase_retrieval_and_metal_take_no_more_than_they_say():
         corrections.retrieve_phase(scan, length=5).stack,
         replaced(scan, ball, ball).stack,
     ):
-        stack.read(views, slice(0, 2))  # compiles
+        stack.read(views, rows)  # compiles, which only rows with metal do
         assert peak_of(partial(stack.read, views, rows))[0] < stack.peak_bytes(8, 40)
