@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arcbeam.kernels.backprojection.factorised import Chords
+from arcbeam.kernels.backprojection.planes import Chords
 from arcbeam.methods.analytic.hilbert import Hilbert
 
 

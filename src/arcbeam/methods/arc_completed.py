@@ -16,7 +16,7 @@ from dask.base import tokenize
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import scan_kind
 from arcbeam.geometry.grid import Grid
-from arcbeam.kernels.backprojection.factorised import Chords
+from arcbeam.kernels.backprojection.planes import Chords
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.arc import Arc

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from dask.system import CPU_COUNT
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius, scan_kind
@@ -14,10 +15,11 @@ from arcbeam.kernels.columns import Columns, to_columns
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.analytic.bands import Band, Raw
+from arcbeam.methods.analytic.factorising import Factors, before_a_ramp
 from arcbeam.methods.analytic.helical import check_centred_turns
-from arcbeam.methods.analytic.ramp2d import Ramp2D, RampGrids
+from arcbeam.methods.analytic.ramp2d import MOST_SLICES, Ramp2D, RampGrids
 from arcbeam.methods.analytic.streaming import Streaming
-from arcbeam.methods.base.plan import Share
+from arcbeam.methods.base.plan import Share, floats
 from arcbeam.methods.base.solving import Solution
 from arcbeam.scans.stack import Block, Stack
 
@@ -55,12 +57,25 @@ class Backprojection(Streaming):
             return orbit.weights * self.scale
         return orbit.weights * redundancy.parker(orbit, orbit.angles, np.zeros(1))
 
+    def _leaning(self, z: Floats, heights: Floats) -> Floats:
+        """``[height, slice]``."""
+        return self.geometry.radius / np.hypot(self.geometry.radius, z - heights[:, None])
+
+    @cached_property
+    def _is_level(self) -> bool:
+        """Whether all views weigh a slice alike, so that the quick kernel can sum them first."""
+        return self.orbit.planar and not self.geometry.is_parallel
+
     def slice_weights(self, z: Floats) -> Floats | None:
-        if self.geometry.is_parallel:
+        if self.orbit.planar or self.geometry.is_parallel:
             return None
-        radius, above = self.geometry.radius, z - self.orbit.heights[:, None]
-        weights = radius / np.hypot(radius, above)
-        return weights if self.orbit.planar else weights * turn_shares(self.orbit, z)
+        return self._leaning(z, self.orbit.heights) * turn_shares(self.orbit, z)
+
+    def backprojected(self, targets: list[Tiles], z: Floats, share: Share) -> list[Block]:
+        slabs = super().backprojected(targets, z, share)
+        for slab in slabs if self._is_level else ():
+            slab *= floats(self._leaning(z, self.orbit.heights[:1]))[0, :, None, None]
+        return slabs
 
     def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
         rows = raw.pick(self.orbit.views[batch], slice(*band)).copy()
@@ -71,6 +86,13 @@ class Backprojection(Streaming):
 
 
 class Bpf(Backprojection):
+    factorises = True
+
+    @cached_property
+    def factors(self) -> Factors | None:
+        factors = super().factors
+        return factors if self.geometry.is_parallel else factors and before_a_ramp(factors)
+
     @cached_property
     def grids(self) -> RampGrids:
         geometry = self.geometry
@@ -83,7 +105,9 @@ class Bpf(Backprojection):
 
     @cached_property
     def _targets(self) -> list[Tiles]:
-        return [Tiles(*self.grids.fine_axes), Tiles(*self.grids.coarse_axes)]
+        block = self.factors.block if self.factors else None
+        y, x = self.grids.fine_axes
+        return [Tiles(y, x, block=block), Tiles(*self.grids.coarse_axes)]
 
     @cached_property
     def distances(self) -> Floats:
@@ -93,13 +117,18 @@ class Bpf(Backprojection):
         return np.tile([nearest, radius + reach], (len(self.geometry), 1))
 
     def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
-        return self.ramp(*self.backprojected(self._targets, self.grid.z[start:stop], share))
+        fine, coarse = self.backprojected(self._targets, self.grid.z[start:stop], share)
+        return self.ramp(fine, coarse, share.threads)
 
     def slab_bytes(self, slices: int) -> int:
         pixels = sum(len(y) * len(x) for y, x in (self.grids.fine_axes, self.grids.coarse_axes))
         margins = pixels - self.grid.shape[1] * self.grid.shape[2]
         sums = 4 * (margins * padded(slices) + pixels * slices)
-        return super().slab_bytes(slices) + sums + self.grids.filtering_bytes
+        return (
+            super().slab_bytes(slices)
+            + sums
+            + min(CPU_COUNT, MOST_SLICES) * self.grids.filtering_bytes
+        )
 
     def table_bytes(self) -> int:
         return super().table_bytes() + self.grids.table_bytes

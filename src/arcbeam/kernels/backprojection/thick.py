@@ -37,7 +37,7 @@ from arcbeam.kernels.vectors.simd import (
     store,
     truncate,
 )
-from arcbeam.kernels.vectors.walking import walk
+from arcbeam.kernels.vectors.walking import ADD, ADD_BLEND, COPY, walk
 from arcbeam.kernels.vectors.ways import NO_WALK, blank_notes, clear, note_walk, way_to_walk
 
 Floats = NDArray[np.float32]
@@ -76,8 +76,15 @@ def _unclipped(row: Lanes, step: Lanes, slices: int, top: float) -> tuple[Lanes,
 
 
 @inline
-def _add_clipped(total: Pointer, start: int, stop: int, pair: ColumnPair, walk: RowWalk) -> None:
-    for at in range(start, stop, LANES):
+def _add_clipped(
+    deed: int,
+    total: Pointer,
+    span: tuple[int, int],
+    gains: Pointer,
+    pair: ColumnPair,
+    walk: RowWalk,
+) -> None:
+    for at in range(span[0], span[1], LANES):
         ends = walk.first + at * walk.step, walk.first + (at + LANES) * walk.step
         if max(ends) <= 0 or min(ends) >= walk.top:  # all of them repeat one edge row
             edge = 0 if ends[0] <= 0 else int(walk.top)
@@ -85,24 +92,28 @@ def _add_clipped(total: Pointer, start: int, stop: int, pair: ColumnPair, walk: 
         else:
             rows = (lane_numbers() + at) * walk.step + walk.first
             value = gathered(pair, clip(rows, 0, walk.top))
-        store(total, at, load(total, at) + value)
+        if deed == ADD:
+            value *= load(gains, at)
+        store(total, at, value if deed == COPY else load(total, at) + value)
 
 
 @inline
 def add_view(
     width: int,
+    deed: int,
     sums: Pointer,
     height: int,
     slices: int,
+    gains: Pointer,
     image: Pointer,
     stride: int,
     top: float,
     located: Located,
     queue: Queue,
 ) -> Queue:
-    """Add one image to a tile's ``[pixel, slice]`` sums, by the next call or by `finish`.
+    """Add or copy one image to a tile's ``[pixel, slice]`` sums, by the next call or by `finish`.
 
-    `width` must be a constant.
+    `width` and `deed` must be constants. Only `ADD` reads `gains`.
     """
     row, step, weight = located.row, located.step, located.left + located.right
     way, notes = way_to_walk(width, step, row, slices), queue.clipped
@@ -117,17 +128,19 @@ def add_view(
             sides = (0, int(_noted(notes, _LOWEST, i))), (int(_noted(notes, _HIGHEST, i)), slices)
             for side in sides:
                 if pair.left + pair.right != 0:
-                    _add_clipped(total, side[0], side[1], pair, rows)
+                    _add_clipped(deed, total, side, gains, pair, rows)
     stop = if_less(0, weight, stop, if_less(weight, 0, stop, 0))
-    note_walk(width, queue.free, (way, sums, height, image, stride), slices, located, start, stop)
-    walk(width, queue.waiting, queue.free)
+    note_walk(
+        width, queue.free, (way, sums, height, image, stride, gains), slices, located, start, stop
+    )
+    walk(width, deed, queue.waiting, queue.free)
     return Queue(queue.free, queue.waiting, queue.clipped)
 
 
 @inline
-def finish(width: int, queue: Queue) -> None:
+def finish(width: int, deed: int, queue: Queue) -> None:
     """Do the walk that is waiting."""
-    walk(width, queue.waiting, queue.waiting)
+    walk(width, deed, queue.waiting, queue.waiting)
     clear(queue.waiting)
 
 
@@ -149,8 +162,20 @@ def along_z(width: int) -> Callable[..., None]:
                 image = advance(pointer(data), v * data.shape[1] * stride)
                 located = locate(here, has_chords, view, frame)
                 top = frame.last_row
-                queue = add_view(width, total, height, slices, image, stride, top, located, queue)
-        finish(width, queue)
+                queue = add_view(
+                    width,
+                    ADD_BLEND,
+                    total,
+                    height,
+                    slices,
+                    total,
+                    image,
+                    stride,
+                    top,
+                    located,
+                    queue,
+                )
+        finish(width, ADD_BLEND, queue)
 
     return kernel(run)
 

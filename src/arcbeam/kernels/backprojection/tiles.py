@@ -14,6 +14,7 @@ from arcbeam.kernels.vectors.simd import (
     LANES,
     advance,
     aligned,
+    inline,
     kernel,
     load,
     padded,
@@ -38,7 +39,8 @@ _TOGETHER = 16
 class Tiles:
     """Pixel positions, and optionally the two chord ends that describe each pixel's ϖ.
 
-    A tile that is wholly beyond `within` mm of the axis is left out: its x is NaN.
+    A tile that is wholly beyond `within` mm of the axis is left out: its x is NaN. A `block`'s
+    side is given only for factorised backprojection, whose sums always run along z.
     """
 
     def __init__(
@@ -47,9 +49,9 @@ class Tiles:
         x: NDArray[np.floating],
         chord_ends: tuple[NDArray[np.floating], ...] = (),
         within: float = np.inf,
-        block: int = BLOCK,
+        block: int | None = None,
     ) -> None:
-        self.shape = (len(y), len(x))
+        self.shape, self.is_factorised, block = (len(y), len(x)), block is not None, block or BLOCK
         # A vertical plane would leave three quarters of a square tile empty.
         self.wide = LANES if len(y) == 1 else 1 if len(x) == 1 else SIDE
         sides = np.array([LANES // self.wide, self.wide])
@@ -82,9 +84,12 @@ class Tiles:
         self.is_needed = ~np.logical_and.reduceat(is_beyond, self.blocks[:-1])  #: by block
         self.points[is_beyond, 0] = np.nan
 
+    def is_thin(self, slices: int) -> bool:
+        return slices <= THIN and not self.is_factorised
+
     def new_sums(self, slices: int) -> Floats:
         """``[tile, slice, pixel]`` for a thin slab, and ``[tile, pixel, slice]`` for others."""
-        inner = (slices, LANES) if slices <= THIN else (LANES, padded(slices))
+        inner = (slices, LANES) if self.is_thin(slices) else (LANES, padded(slices))
         return aligned((len(self.points), *inner), zeros=True)
 
     def piece(self, index: int, count: int) -> slice:
@@ -95,7 +100,7 @@ class Tiles:
 
         `each` may share the strips among threads.
         """
-        if slices <= THIN:
+        if self.is_thin(slices):
             slab = np.empty((slices, *self.shape), np.float32)
             _paste(slab.transpose(1, 0, 2), sums, self.corners, self.wide, False)
             return slab
@@ -129,6 +134,14 @@ def _cut(points: Floats, index: int, plane: Floats, corners: Indices, wide: int)
                 points[tile, index, y * wide + x] = line[min(corners[tile, 1] + x, len(line) - 1)]
 
 
+@inline
+def _paste_whole(rows: Floats, at: tuple[int, int, int], tile: Floats) -> None:
+    """With constant sides, the compiler unrolls these loops."""
+    for y in range(SIDE):
+        for x in range(SIDE):
+            rows[np.uintp(at[0] + y), np.uintp(at[1]), np.uintp(at[2] + x)] = tile[y * SIDE + x]
+
+
 @kernel
 def _paste(rows: Floats, sums: Floats, corners: Indices, wide: int, is_thick: bool) -> None:
     """Into ``rows[y, z, x]``."""
@@ -148,6 +161,9 @@ def _paste(rows: Floats, sums: Floats, corners: Indices, wide: int, is_thick: bo
             for z in range(min(LANES, slices - first)):
                 for i in range(count):
                     top, left = corners[group + i, 0], corners[group + i, 1]
+                    if wide == SIDE and top + SIDE <= height and left + SIDE <= width:
+                        _paste_whole(rows, (top, first + z, left), block[i, z])
+                        continue
                     for y in range(min(tall, height - top)):
                         for x in range(min(wide, width - left)):
                             at = np.uintp(top + y), np.uintp(first + z), np.uintp(left + x)

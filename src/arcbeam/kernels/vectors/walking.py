@@ -47,19 +47,32 @@ from arcbeam.kernels.vectors.ways import (
 _FRACTION_ONLY, _USUAL_ROUNDING = 0b1011, 4
 #: For LLVM's prefetch: to read, into the nearest cache, data and not code.
 _DATA_TO_READ = 0, 3, 1
+#: What a walk does: add the weighted blend of two columns, add one column times a gain for each
+#: slice, or copy one column.
+ADD_BLEND, ADD, COPY = range(3)
+#: Half a cache line, in floats.
+_HALF_LINE = LANES // 2
 
 
 class _Column:
     """Builds the loop along one of a tile's columns."""
 
     def __init__(
-        self, builder: ir.IRBuilder, group: int, both: Values, pixel: ir.Value, head: Values
+        self,
+        builder: ir.IRBuilder,
+        group: int,
+        deed: int,
+        both: Values,
+        pixel: ir.Value,
+        head: Values,
     ) -> None:
         b = self.b = builder
+        self.deed = deed
         self.group, self.pixel, (self.notes, following) = group, pixel, both
         self.floats, self.ints = ir.VectorType(F32, group), ir.VectorType(I32, group)
-        sums, height, self.image, self.stride, next_image = head
+        sums, height, self.image, self.stride, self.gains, next_image = head
         self.total = b.gep(sums, [b.mul(pixel, height)])
+        self.to_next_tile = b.mul(height, I64(LANES))
         next_first = b.sext(self.noted("first", following), I64)
         #: What `image` is to this column, for the same column of the next walk.
         self.ahead = b.gep(next_image, [b.sub(next_first, self.index("first"))])
@@ -75,9 +88,14 @@ class _Column:
         return self.in_slot(I64(1 + NOTES.index(name)), F32 if name in FLOAT_NOTES else I32, notes)
 
     def prefetch(self, place: ir.Value) -> None:
-        """Views lie too far apart for the processor to foresee the next. This cannot fault."""
+        """Views lie too far apart for the processor to foresee the next."""
+        if self.deed != ADD:
+            self.fetch(self.b.gep(self.ahead, [place]))
+
+    def fetch(self, place: ir.Value) -> None:
+        """This cannot fault."""
         b = self.b
-        target = b.bitcast(b.gep(self.ahead, [place]), cgutils.voidptr_t)
+        target = b.bitcast(place, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [target.type, I32, I32, I32])
         fetch = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0")
         b.call(fetch, [target, *map(I32, _DATA_TO_READ)])
@@ -98,8 +116,12 @@ class _Column:
             b.load(address(b, b.gep(column, [place]), I32(offset), count), align=4)
             for column in (self.image, b.gep(self.image, [self.stride]))
         )
-        part = self.multiply_add(right, shuffle(b, self.ratio, self.ratio, range(count)), left)
+        part = self.mixed(left, right, shuffle(b, self.ratio, self.ratio, range(count)))
         return shuffle(b, part, part.type(ir.Undefined), range(self.group))
+
+    def mixed(self, left: ir.Value, right: ir.Value, ratio: ir.Value) -> ir.Value:
+        """The compiler drops the load of a right column that is not used."""
+        return self.multiply_add(right, ratio, left) if self.deed == ADD_BLEND else left
 
     @contextmanager
     def vectors(self) -> Iterator[tuple[ir.Value, list[ir.Value]]]:
@@ -110,11 +132,19 @@ class _Column:
             _,
         ):
             here = b.gep(self.total, [at])
+            if self.deed == ADD:  # the column has just been made, and it is the sums that are far
+                self.fetch(b.gep(here, [self.to_next_tile]))
             yield at, [address(b, here, I32(k), self.group) for k in range(0, LANES, self.group)]
 
     def add(self, slot: ir.Value, value: ir.Value) -> None:
-        total = self.multiply_add(value, self.weight, self.b.load(slot, align=4))
-        self.b.store(total, slot, align=4)
+        if self.deed == ADD_BLEND:
+            value = self.multiply_add(value, self.weight, self.b.load(slot, align=4))
+        elif self.deed == ADD:
+            b = self.b
+            along = b.sub(b.ptrtoint(slot, I64), b.ptrtoint(self.total, I64))
+            gains = b.bitcast(b.gep(b.inttoptr(self.gains, cgutils.voidptr_t), [along]), slot.type)
+            value = self.multiply_add(value, b.load(gains, align=4), b.load(slot, align=4))
+        self.b.store(value, slot, align=4)
 
     def between(self, base: ir.Value, other: ir.Value, share: ir.Value) -> ir.Value:
         return self.multiply_add(share, self.b.fsub(other, base), base)
@@ -186,8 +216,8 @@ class _Column:
                 rows = (b.add(b.load(row), b.mul(pace, I64(lane))) for lane in range(group))
                 places = [b.lshr(one, I64(FRACTION_BITS)) for one in rows]
                 halves = [
-                    self.multiply_add(
-                        pairs(b.gep(left, [self.stride]), some), self.ratio, pairs(left, some)
+                    self.mixed(
+                        pairs(left, some), pairs(b.gep(left, [self.stride]), some), self.ratio
                     )
                     for some in (places[: group // 2], places[group // 2 :])
                 ]
@@ -208,8 +238,10 @@ class _Column:
         row = cgutils.alloca_once_value(b, self.index("fraction"))
         wrapping = cgutils.alloca_once_value(b, self.spread(self.noted("wrapping")))
         with self.vectors() as (_, slots):
-            for slot in slots:
+            for number, slot in enumerate(slots):
                 place = b.lshr(b.load(row), I64(FRACTION_BITS))
+                if self.deed == COPY and number * group % _HALF_LINE == 0:
+                    self.prefetch(b.add(place, b.add(first, I64(_HALF_LINE))))
                 scaled = b.sitofp(b.load(wrapping), self.floats), self.spread(F32(2.0**-32))
                 local = self.multiply_add(*scaled, ramp)
                 if way == WHOLE:
@@ -228,14 +260,21 @@ class _Column:
                 b.store(b.add(b.load(wrapping), gain), wrapping)
 
 
-def _define(function: ir.Function, width: int) -> None:
+def _define(function: ir.Function, width: int, deed: int) -> None:
     function.linkage = "internal"
     function.attributes.add("noinline")  # kernels walk from several places
     b, (notes, following) = ir.IRBuilder(function.append_basic_block()), function.args
     notes.add_attribute("noalias")
-    way, sums, height, image, stride = (b.load(header_at(b, notes, name)) for name in HEADER)
+    way, sums, height, image, stride, gains = (b.load(header_at(b, notes, name)) for name in HEADER)
     next_image = b.inttoptr(b.load(header_at(b, following, "image")), notes.type)
-    head = b.inttoptr(sums, notes.type), height, b.inttoptr(image, notes.type), stride, next_image
+    head = (
+        b.inttoptr(sums, notes.type),
+        height,
+        b.inttoptr(image, notes.type),
+        stride,
+        gains,
+        next_image,
+    )
     done = b.append_basic_block()
     switch = b.switch(way, done)
     for one in ways_of(width):
@@ -243,7 +282,7 @@ def _define(function: ir.Function, width: int) -> None:
         b.position_at_end(case)
         with cgutils.for_range(b, I64(LANES)) as pixel:
             group = width if width and one != SINGLY else PORTABLE
-            column = _Column(b, group, function.args, pixel.index, head)
+            column = _Column(b, group, deed, function.args, pixel.index, head)
             if one in ALIGNED:
                 column.aligned(ALIGNED[one][1])
             elif one == SINGLY:
@@ -258,21 +297,22 @@ def _define(function: ir.Function, width: int) -> None:
 
 
 @intrinsic(prefer_literal=True)
-def walk(_: Context, width: types.Type, notes: types.Type, following: types.Type) -> Definition:
+def walk(
+    _: Context, width: types.Type, deed: types.Type, notes: types.Type, following: types.Type
+) -> Definition:
     """Do what `note_walk` noted, and fetch what the `following` notes will need."""
-    if not isinstance(width, types.IntegerLiteral):
+    if not isinstance(width, types.IntegerLiteral) or not isinstance(deed, types.IntegerLiteral):
         return None
+    variant = width.literal_value, deed.literal_value
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> None:
-        kind, name = (
-            ir.FunctionType(ir.VoidType(), [values[1].type] * 2),
-            f"walk{width.literal_value}",
-        )
+        kind = ir.FunctionType(ir.VoidType(), [values[2].type] * 2)
+        name = "walk{}_{}".format(*variant)
         function = cgutils.get_or_insert_function(builder.module, kind, name)
         if function.is_declaration:
-            _define(function, width.literal_value)
-        builder.call(function, values[1:])
+            _define(function, *variant)
+        builder.call(function, values[2:])
 
-    return types.void(width, notes, following), build
+    return types.void(width, deed, notes, following), build

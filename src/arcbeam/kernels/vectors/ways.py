@@ -60,7 +60,7 @@ _LONGEST_STEPS = tuple((way, (rows - 1.02 - n) / (LANES - 1)) for way, (n, rows)
 _MOST_ALIGNED_SLICES = 16 * LANES
 
 #: The first vector holds these as 64-bit numbers.
-HEADER = ("way", "sums", "height", "image", "stride")
+HEADER = ("way", "sums", "height", "image", "stride", "gains")
 #: One vector each, after that. `ALIGNED` adds two for each 16 slices: their window, and their row.
 #: The blend is ``weight * (left + ratio * right)``, which spares each register a multiplication.
 FLOAT_NOTES = ("weight", "ratio", "slope", "lift")

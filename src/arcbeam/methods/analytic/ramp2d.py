@@ -16,6 +16,7 @@ from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.kernels.products import product
 from arcbeam.methods.analytic.filters import window_gain
 from arcbeam.methods.base.plan import floats
+from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import Block
 
 #: A grid this many field radii wide, and centred to within this many, holds the whole object.
@@ -24,6 +25,8 @@ _WHOLE_WIDTH, _WHOLE_OFFSET = 1.6, 0.2
 _COARSE_SAMPLES, _REGION_SAMPLES = 16, 96
 #: Within this share of the orbit's radius, no point lies near or behind the source.
 _INSIDE_ORBIT = 0.9
+#: So many slices are filtered at once.
+MOST_SLICES = 8
 
 
 class RampGrids:
@@ -102,17 +105,20 @@ class Ramp2D:
         self.extend, ring = _continuation(wide, grids.half, grids.reach)
         self.mass = floats(ring / (ring * self.bump_coarse.ravel()).sum())
 
-    def __call__(self, fine: Block, coarse: Block) -> Block:
+    def __call__(self, fine: Block, coarse: Block, threads: int = 1) -> Block:
         """Filter a slab, from its backprojections onto `fine_axes` and `coarse_axes`."""
         (up_y, up_x), (rows, columns) = self.up, self.crop
         out = np.empty((len(fine), *self.bump_filtered.shape), np.float32)
-        for z in range(len(fine)):
+
+        def fill(z: int) -> None:
             mass = (self.mass * coarse[z].ravel()).sum()
             smooth = self.extend @ (coarse[z] - mass * self.bump_coarse).ravel()
             smooth = smooth.reshape(up_y.shape[1], -1)
             detail = (fine[z] - _between(up_y, smooth, up_x) - mass * self.bump_fine) * self.fade
             out[z] = _filter(detail, self.fine_gain)[self.crop] + mass * self.bump_filtered
             out[z] += _between(up_y[rows], _filter(smooth, self.coarse_gain), up_x[columns])
+
+        list(in_threads(fill, range(len(fine)), min(threads, MOST_SLICES)))
         return out
 
 

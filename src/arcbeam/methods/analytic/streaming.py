@@ -6,18 +6,20 @@ A slab never holds more than one batch of filtered rows. Its sums pass through m
 from functools import cached_property, partial
 
 import numpy as np
+from dask.system import CPU_COUNT
 
 from arcbeam.geometry.coverage import fan_angle_of
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.backprojection.direct import backproject
-from arcbeam.kernels.backprojection.factorised import MARGIN, Chords, Planes, backproject_factorised
+from arcbeam.kernels.backprojection.factorised import backproject_factorised
+from arcbeam.kernels.backprojection.planes import MARGIN, Chords, Planes
 from arcbeam.kernels.backprojection.tiles import BLOCK, SIDE, THIN, Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.bands import Band, frame_of
-from arcbeam.methods.analytic.factorising import Factors, choose_factors, groups_of
+from arcbeam.methods.analytic.factorising import Factors, choose_factors, numbers_of
 from arcbeam.methods.analytic.filtering import Filtering
 from arcbeam.methods.base.plan import Share, Work
 from arcbeam.methods.base.solving import Solution
@@ -28,16 +30,16 @@ from arcbeam.scans.stack import Block
 
 #: Views that are filtered and backprojected together. With few rows, more fit in the cache.
 _BATCH, _FEW_ROWS_BATCH, _FEW_ROWS = 16, 64, 16
-#: Factorised, views cost so little that it takes so many groups to repay a pass over the sums.
-_GROUPS = 8
+#: Factorised, views cost so little that a pass over the sums is worth up to so many groups.
+_GROUPS, _HELIX_GROUPS = 32, 8
 #: Each takes so many pieces of the slice in turn, so that none waits long for the last.
 _PIECES = 8
 #: So many strips are put in order at once, each through a copy.
-_MOST_STRIPS = 2
+_MOST_STRIPS = min(CPU_COUNT, 8)
 #: Browsed slices share their rows in groups that span about this share of the detector.
 _GROUP_SHARE = 1 / 60
 #: An update takes so many times the usual in a thin slab, and with the steps of factorising.
-_THIN_COST, _FACTORISED_COST = 4, 1.25
+_THIN_COST, _FACTORISED_COST = 4, 0.9
 _SAMPLED_SLABS = 7
 #: Slabs up to this thick are being browsed, so they keep their rows for their neighbours.
 _BROWSED = 16
@@ -61,7 +63,13 @@ class Streaming(Filtering):
 
     def views_for(self, z: Floats, slice_weights: Floats | None) -> Indices:
         used = self.orbit.weights > 0
-        return np.flatnonzero(used if slice_weights is None else slice_weights.any(axis=1))
+        if slice_weights is None:
+            return np.flatnonzero(used)
+        reached = slice_weights.any(axis=1)
+        if self.factors:
+            sectors = self._numbers[1]
+            reached = used & np.isin(sectors, sectors[reached & used])
+        return np.flatnonzero(reached)
 
     @property
     def repeats_edge_rows(self) -> bool:
@@ -75,7 +83,7 @@ class Streaming(Filtering):
 
     @cached_property
     def factors(self) -> Factors | None:
-        is_wanted = self.factorises and self.shortcuts.fast
+        is_wanted = self.factorises and self.shortcuts.fast and not self.rise
         return choose_factors(self.geometry, self.orbit, self.grid) if is_wanted else None
 
     @property
@@ -165,8 +173,8 @@ class Streaming(Filtering):
         batches = np.split(used, np.flatnonzero(np.diff(self.batch_numbers[used])) + 1)
         batches = batches[len(batches) * part // parts : len(batches) * (part + 1) // parts]
         jobs = [(batch, self.band(batch, z)) for batch in batches if len(batch)]
-        depth, is_browsed = self._sums_depth(len(z)), len(z) <= min(_BROWSED, len(self.grid.z) - 1)
-        sums = [tiles.new_sums(depth) for tiles in targets]
+        is_browsed = len(z) <= min(_BROWSED, len(self.grid.z) - 1)
+        sums = [tiles.new_sums(len(z)) for tiles in targets]
         for batch, band, data in self.stream(jobs, is_browsed, threads):
             sources = Sources(
                 orbit.angles[batch],
@@ -184,7 +192,7 @@ class Streaming(Filtering):
                 list(in_threads(add, ((index, count) for index in range(count)), threads))
             checkpoint(len(z) * len(batch) / len(used))
         each = partial(in_threads, threads=min(threads, _MOST_STRIPS))
-        slabs = [tiles.to_slab(sums.pop(0), depth, each)[: len(z)] for tiles in targets]
+        slabs = [tiles.to_slab(sums.pop(0), len(z), each) for tiles in targets]
         if not all(np.isfinite(slab.sum()) for slab in slabs):
             checks.find_bad_value(self.given.stack)
         return slabs
@@ -198,29 +206,32 @@ class Streaming(Filtering):
         views: tuple[Columns, Sources, Frame],
         piece: tuple[int, int],
     ) -> None:
-        if (factors := self.factors) is None:
+        if not tiles.is_factorised:
             backproject(sums, len(z), tiles, *views, part=tiles.piece(*piece))
             return
+        factors = self.factors
+        assert factors is not None
         planes = Planes(factors.across, factors.up, z[0] - self.grid.origin[0])
-        groups = self._groups[batch]
-        backproject_factorised(sums, len(z), tiles, *views, groups, planes, self.chords, piece)
-
-    def _sums_depth(self, slices: int) -> int:
-        """Factorised sums run along z, however few the slices."""
-        return max(slices, THIN + 1) if self.factors else slices
+        numbers = self._numbers[0][batch], self._numbers[1][batch]
+        backproject_factorised(sums, len(z), tiles, *views, numbers, planes, self.chords, piece)
 
     @cached_property
-    def _groups(self) -> Indices:
+    def _numbers(self) -> tuple[Indices, Indices]:
         assert self.factors is not None
-        return groups_of(self.orbit, self.factors)
+        return numbers_of(self.orbit, self.factors)
 
     @cached_property
     def batch_numbers(self) -> Indices:
-        """Of each view. No group is split between batches."""
+        """Of each view. No sector is split between batches."""
         _, rows, columns = self.geometry.shape
         fitting = self.read_budget // (rows * columns)
         if self.factors:
-            return self._groups // int(np.clip(3 * fitting // self.factors.views, 1, _GROUPS))
+            sectors = 3 * fitting // (self.factors.views * self.factors.groups)
+            # On a helix, more views would need more rows, and reach more slices.
+            most = (_GROUPS if self.orbit.planar else _HELIX_GROUPS) // self.factors.groups
+            # On a helix, more views would need more rows, and reach more slices.
+            groups = _GROUPS if self.orbit.planar else _HELIX_GROUPS
+            return self._numbers[1] // int(np.clip(sectors, 1, groups // self.factors.groups))
         most = _FEW_ROWS_BATCH if rows < _FEW_ROWS else _BATCH
         return np.arange(len(self.geometry)) // int(np.clip(fitting, 2, most))
 
@@ -229,12 +240,12 @@ class Streaming(Filtering):
         bands = (self.band(everything, z[:slices]), self.band(everything, z[-slices:]))
         rows = padded(max(band.stop - band.start for band in bands) + 2)
         lines = self.batch_size * padded(slices) * self.filtered_geometry.shape[2]
-        depth, (height, width) = self._sums_depth(slices), self.grid.shape[1:]
-        if depth <= THIN:
-            voxels = 2 * depth * (height + SIDE) * (width + SIDE)
+        _, height, width = self.grid.shape
+        if slices <= THIN and not self.factors:
+            voxels = 2 * slices * (height + SIDE) * (width + SIDE)
         else:  # a strip is copied as the sums are put in order
             strip = min(height, _MOST_STRIPS * (self.factors.block if self.factors else BLOCK))
-            voxels = padded(depth) * (height + SIDE + strip) * (width + SIDE)
+            voxels = padded(slices) * (height + SIDE + strip) * (width + SIDE)
         return 4 * (voxels + (lines if self.geometry.is_parallel else 0)) + self.filtering_bytes(
             rows
         )

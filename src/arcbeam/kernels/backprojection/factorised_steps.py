@@ -1,0 +1,314 @@
+"""The loops of `factorised`, whose steps are numbered there."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.backprojection.mixing import TERM, mix, note_term
+from arcbeam.kernels.backprojection.planes import (
+    Chords,
+    Line,
+    Plane,
+    Planes,
+    line_for,
+    middle_of,
+    on_detector,
+    on_line,
+    on_plane,
+    plane_for,
+)
+from arcbeam.kernels.backprojection.thick import Queue, add_view, finish
+from arcbeam.kernels.backprojection.views import (
+    Frame,
+    Located,
+    X,
+    Y,
+    is_left_out,
+    keep,
+    locate,
+    seen_from,
+)
+from arcbeam.kernels.columns import Columns
+from arcbeam.kernels.vectors.sampling import SLACK
+from arcbeam.kernels.vectors.simd import (
+    LANES,
+    Lanes,
+    Pointer,
+    advance,
+    arctan,
+    clip,
+    if_less,
+    inline,
+    kernel,
+    lane_numbers,
+    largest,
+    load,
+    pointer,
+    splat,
+    sqrt,
+    store,
+)
+from arcbeam.kernels.vectors.walking import ADD, COPY
+from arcbeam.kernels.vectors.ways import blank_notes
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+#: Linear interpolation blurs with a variance of 1/6 sample². Taking 1/12 of the second difference
+#: would undo that for long waves; a little more also keeps an edge as steep.
+_SHARPEN_ACROSS, _SHARPEN_UP = 0.12, 0.15
+#: The vectors of a tile with chords.
+_TILE = 4
+
+
+class Batch(NamedTuple):
+    data: Columns
+    views: Floats
+    first_views: Indices  #: of each group, and then the number of views
+    groups: Doubles  #: their mean sources
+    sheaf_of: Indices  #: each group
+    sheaves: Doubles  #: their mean sources
+    gains: Floats  #: ``[sheaf, slice]``
+
+
+@inline
+def _chord_end(x: Lanes, y: Lanes, source: float, offset: float, radius: float) -> Lanes:
+    if radius == np.inf:
+        return splat(offset)
+    depth, across = seen_from(x, y, np.cos(source), np.sin(source), radius)
+    return offset - 4 * arctan(across / (sqrt(depth * depth + across * across) + depth))
+
+
+@inline
+def _note_line(
+    points: Pointer, line: Line, middle: tuple[float, float], planes: Planes, chords: Chords
+) -> None:
+    """Its samples as tiles."""
+    for first in range(0, line.columns, LANES):
+        beside = (clip(lane_numbers() + first, 0, line.columns - 1) + line.left) * planes.across
+        x, y = middle[0] - beside * line.facing.y, middle[1] + beside * line.facing.x
+        ends = x, y
+        if not np.isnan(chords.first_offset):
+            ends = (
+                _chord_end(x, y, chords.first_source, chords.first_offset, chords.radius),
+                _chord_end(x, y, chords.second_source, chords.second_offset, chords.radius),
+            )
+        keep(points, first // LANES * _TILE, (x, y, ends[0], ends[1]))
+
+
+@inline
+def _sharpen(out: Pointer, raw: Pointer, columns: int, rows: int, stride: int, up: float) -> None:
+    """All but the outermost columns. The outermost rows are spoilt."""
+    middle = np.float32(1 + 2 * _SHARPEN_ACROSS + 2 * up)
+    for column in range(1, columns - 1):
+        for at in range(column * stride, column * stride + rows, LANES):
+            beside = load(raw, at - stride) + load(raw, at + stride)
+            above_and_below = load(raw, at - 1) + load(raw, at + 1)
+            value = load(raw, at) * middle - beside * _SHARPEN_ACROSS - above_and_below * up
+            store(out, at, value)
+
+
+@inline
+def _room(floats: int) -> Floats:
+    """Zeros that start on a cache line, and can be read past their end."""
+    room = np.zeros(floats + SLACK + LANES, np.float32)
+    return room[-np.intp(room.ctypes.data) // 4 % LANES :]
+
+
+class _Rooms(NamedTuple):
+    """Where a block's work is done. All columns have the same stride."""
+
+    resampled: Pointer  #: a group's views on the plane's rows
+    raw: Pointer  #: its line
+    lines: Pointer  #: those of the sheaf, sharpened, each in so many columns
+    pixels: Pointer  #: two tiles', as one waits in the queue
+    samples: Pointer  #: the positions along a line
+    terms: Pointer
+    columns: int
+    stride: int
+
+
+class _Block(NamedTuple):
+    middle: tuple[float, float]
+    plane: Plane
+    frame: Frame
+    planes: Planes
+    gains: Pointer
+
+
+@inline
+def _resample_view(
+    width: int,
+    out: Pointer,
+    stride: int,
+    span: tuple[int, int],
+    batch: Batch,
+    v: int,
+    block: _Block,
+    queue: Queue,
+) -> Queue:
+    """Step 1, for a `span` of the detector's columns."""
+    (low, high), (middle, plane, frame, planes, gains), height = span, block, batch.data.shape[2]
+    view = advance(pointer(batch.views), v * batch.views.shape[1])
+    image = advance(pointer(batch.data), v * batch.data.shape[1] * height)
+    for first in range(low, high, LANES):
+        columns = clip(lane_numbers() + first, 0, high - 1)
+        row, step = on_detector(columns, view, middle, plane, frame, planes)
+        at = Located(columns, if_less(lane_numbers(), high - first, 1, 0), splat(0), row, step)
+        target = advance(out, (first - low) * stride)
+        queue = add_view(
+            width, COPY, target, stride, plane.rows, gains, image, height, frame.last_row, at, queue
+        )
+    return queue
+
+
+@inline
+def _sum_group(
+    width: int,
+    batch: Batch,
+    group: int,
+    line: Line,
+    has_chords: bool,
+    block: _Block,
+    rooms: _Rooms,
+    queue: Queue,
+) -> Queue:
+    """Steps 1 and 2."""
+    first, stride = batch.first_views[group], rooms.stride
+    members, tiles, filled = batch.first_views[group + 1] - first, -(-line.columns // LANES), 0
+    for member in range(members):
+        view = advance(pointer(batch.views), (first + member) * batch.views.shape[1])
+        low = high = 0
+        for tile in range(tiles):
+            at = locate(advance(rooms.samples, tile * _TILE * LANES), has_chords, view, block.frame)
+            if tile == 0:
+                low = int(-largest(0 - at.column))
+            if tile == tiles - 1:
+                high = int(largest(at.column)) + 2
+            term = advance(rooms.terms, (tile * members + member) * TERM)
+            note_term(term, (filled - low) * stride, stride, at.column, at.left, at.right)
+        out = advance(rooms.resampled, filled * stride)
+        queue = _resample_view(width, out, stride, (low, high), batch, first + member, block, queue)
+        filled += high - low
+    finish(width, COPY, queue)
+    for tile in range(tiles):
+        out, terms = (
+            advance(rooms.raw, tile * LANES * stride),
+            advance(rooms.terms, tile * members * TERM),
+        )
+        count = min(LANES, line.columns - tile * LANES)
+        mix(out, rooms.resampled, stride, (0, block.plane.rows), terms, members, count)
+    return queue
+
+
+@inline
+def _sum_tile(
+    width: int,
+    total: Pointer,
+    height: int,
+    slices: int,
+    own: Pointer,
+    lines: list[Line],
+    pixels: Pointer,
+    block: _Block,
+    rooms: _Rooms,
+    queue: Queue,
+) -> Queue:
+    """Steps 3 and 4."""
+    (middle, plane, frame, planes, gains), stride = block, rooms.stride
+    x, y = load(own, X) - middle[0], load(own, Y) - middle[1]
+    for index in range(len(lines)):
+        column, left, right = on_line(x, y, lines[index], frame, planes)
+        term = advance(rooms.terms, index * TERM)
+        note_term(term, index * rooms.columns * stride, stride, column, left, right)
+    row, step = on_plane(x, y, plane, frame, planes)
+    rows = int(-largest(0 - row)), int(largest(row + step * (slices - 1))) + 2
+    mix(pixels, rooms.lines, stride, rows, rooms.terms, len(lines), LANES)
+    at, top = Located(lane_numbers(), splat(1), splat(0), row, step), np.float32(stride - 1)
+    return add_view(width, ADD, total, height, slices, gains, pixels, stride, top, at, queue)
+
+
+@inline
+def _sizes(
+    bounds: Floats, order: Indices, batch: Batch, slices: int, frame: Frame, planes: Planes
+) -> tuple[int, int]:
+    """The columns that hold any line, and their stride."""
+    columns = rows = 0
+    for block in order:
+        for group in batch.groups:
+            columns = max(columns, line_for(bounds[block], group, frame, planes).columns)
+        for sheaf in batch.sheaves:
+            rows = max(rows, plane_for(bounds[block], sheaf, slices, frame, planes).rows)
+    # With an odd number of cache lines in each, columns do not compete for the same sets.
+    return (columns // LANES + 1) * LANES, (-(-rows // LANES) | 1) * LANES
+
+
+@cache
+def by_planes(width: int) -> Callable[..., None]:
+    def run(
+        sums: Floats,
+        skipped: int,
+        slices: int,
+        tiling: tuple[Floats, Indices, Floats, Indices],
+        batch: Batch,
+        frame: Frame,
+        planes: Planes,
+        chords: Chords,
+    ) -> None:
+        (points, blocks, bounds, order), height = tiling, sums.shape[2]
+        columns, stride = _sizes(bounds, order, batch, slices, frame, planes)
+        views, groups = np.diff(batch.first_views).max(), len(batch.groups)
+        held = (
+            _room(views * (batch.data.shape[1] + LANES) * stride),
+            _room(columns * stride),
+            _room(groups * columns * stride),
+            _room(2 * LANES * stride),
+            _room(_TILE * columns),
+            _room(max(columns // LANES * views, groups) * TERM),
+        )
+        queue = Queue(blank_notes(), blank_notes(), blank_notes())
+        lines = [line_for(bounds[0], batch.groups[0], frame, planes)]
+        has_chords, up = not np.isnan(chords.first_offset), 0.0 if frame.parallel else _SHARPEN_UP
+        for job in range(len(order) * len(batch.sheaves)):
+            number, sheaf = order[job // len(batch.sheaves)], job % len(batch.sheaves)
+            rooms = _Rooms(
+                pointer(held[0]),
+                pointer(held[1]),
+                pointer(held[2]),
+                pointer(held[3]),
+                pointer(held[4]),
+                pointer(held[5]),
+                columns,
+                stride,
+            )
+            plane = plane_for(bounds[number], batch.sheaves[sheaf], slices, frame, planes)
+            gains = advance(pointer(batch.gains), sheaf * batch.gains.shape[1])
+            block = _Block(middle_of(bounds[number]), plane, frame, planes, gains)
+            lines.clear()
+            for group in range(groups):
+                if batch.sheaf_of[group] != sheaf:
+                    continue
+                line = line_for(bounds[number], batch.groups[group], frame, planes)
+                _note_line(rooms.samples, line, block.middle, planes, chords)
+                queue = _sum_group(width, batch, group, line, has_chords, block, rooms, queue)
+                out = advance(rooms.lines, len(lines) * columns * stride)
+                _sharpen(out, rooms.raw, line.columns, plane.rows, stride, up)
+                lines.append(line)
+            if not lines:
+                continue
+            turn = 0
+            for tile in range(blocks[number], blocks[number + 1]):
+                own = advance(pointer(points), tile * points.shape[1] * LANES)
+                if not is_left_out(own):
+                    turn, total = 1 - turn, advance(pointer(sums), tile * LANES * height + skipped)
+                    pixels = advance(rooms.pixels, turn * LANES * stride)
+                    queue = _sum_tile(
+                        width, total, height, slices, own, lines, pixels, block, rooms, queue
+                    )
+            finish(width, ADD, queue)
+
+    return kernel(run)

@@ -1,0 +1,115 @@
+"""Weighted sums of whole columns, kept in registers. It is most of factorised backprojection."""
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
+from numba.extending import intrinsic
+
+from arcbeam.kernels.vectors.simd import (
+    I32,
+    INTS,
+    LANES,
+    Definition,
+    Lanes,
+    Pointer,
+    Values,
+    advance,
+    broadcast,
+    inline,
+    load,
+    splat,
+    store,
+    vector,
+)
+
+#: A term's notes are a vector each of where its left column starts, and of both columns' weights.
+_START, _LEFT, _RIGHT, TERM = (slot * LANES for slot in range(4))
+#: So many vectors of a column are summed at once: half of AVX2's registers, and of NEON's.
+_AT_ONCE = 4
+
+
+@intrinsic
+def _as_places(_: Context, first: types.Type, column: types.Type, stride: types.Type) -> Definition:
+    """``first + column * stride``, as integers in the bits of floats."""
+
+    def build(
+        context: BaseContext, b: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        first, stride = (broadcast(b, b.trunc(values[index], I32)) for index in (0, 2))
+        return b.bitcast(b.add(first, b.mul(b.fptosi(values[1], INTS), stride)), values[1].type)
+
+    return vector(types.intp, vector, types.intp), build
+
+
+@intrinsic
+def _place_at(_: Context, notes: types.Type) -> Definition:
+    def build(
+        context: BaseContext, b: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        return b.sext(b.load(b.bitcast(values[0], I32.as_pointer())), ir.IntType(64))
+
+    return types.intp(notes), build
+
+
+@inline
+def note_term(
+    notes: Pointer, first: int, stride: int, column: Lanes, left: Lanes, right: Lanes
+) -> None:
+    """Each of 16 sums is to gain a `column` and the next. Column 0 starts at `first`."""
+    store(notes, _START, _as_places(first, column, stride))
+    store(notes, _LEFT, left)
+    store(notes, _RIGHT, right)
+
+
+@inline
+def _mix_some(
+    vectors: int, out: Pointer, data: Pointer, stride: int, notes: Pointer, terms: int, count: int
+) -> None:
+    for lane in range(count):
+        a = b = c = d = splat(0)
+        for term in range(terms):
+            own = advance(notes, term * TERM + lane)
+            column = advance(data, _place_at(own))
+            for weight in (own[_LEFT], own[_RIGHT]):
+                a += load(column, 0) * weight
+                if vectors > 1:
+                    b += load(column, LANES) * weight
+                if vectors > 2:
+                    c += load(column, 2 * LANES) * weight
+                if vectors > 3:
+                    d += load(column, 3 * LANES) * weight
+                column = advance(column, stride)
+        total = advance(out, lane * stride)
+        store(total, 0, a)
+        if vectors > 1:
+            store(total, LANES, b)
+        if vectors > 2:
+            store(total, 2 * LANES, c)
+        if vectors > 3:
+            store(total, 3 * LANES, d)
+
+
+@inline
+def mix(
+    out: Pointer,
+    data: Pointer,
+    stride: int,
+    rows: tuple[int, int],
+    notes: Pointer,
+    terms: int,
+    count: int,
+) -> None:
+    """Write the first `count` sums as columns, over the whole vectors that hold these `rows`."""
+    for row in range(rows[0] // LANES * LANES, rows[1], _AT_ONCE * LANES):
+        target, source = advance(out, row), advance(data, row)
+        # A constant number of vectors lets the compiler drop the loop's branches.
+        if rows[1] - row > 3 * LANES:
+            _mix_some(np.intp(4), target, source, stride, notes, terms, count)
+        elif rows[1] - row > 2 * LANES:
+            _mix_some(np.intp(3), target, source, stride, notes, terms, count)
+        elif rows[1] - row > LANES:
+            _mix_some(np.intp(2), target, source, stride, notes, terms, count)
+        else:
+            _mix_some(np.intp(1), target, source, stride, notes, terms, count)
