@@ -22,7 +22,7 @@ from arcbeam.kernels.vectors import forms, simd
 from arcbeam.methods.base.plan import Shortcuts
 from arcbeam.methods.base.reframed import Reframed
 from arcbeam.methods.registry import METHODS
-from arcbeam.volumes import graph
+from arcbeam.volumes import graph, layout
 
 #: For a longer search, such as ARCBEAM_KERNEL_SEEDS=1000.
 SEEDS = range(int(os.environ.get("ARCBEAM_KERNEL_SEEDS", 60)))
@@ -68,7 +68,7 @@ def run(monkeypatch, seed):
 
     def run(case, slab=None, form=FORMS[0], within=np.inf, cores=1, large=False):
         monkeypatch.setattr(forms, "available_forms", lambda: (form,))
-        monkeypatch.setattr(graph, "CPU_COUNT", cores)
+        monkeypatch.setattr(layout, "CPU_COUNT", cores)
         monkeypatch.setattr(graph, "_LARGE_SLICE", 0 if large else 512**2)
         shortcuts = Shortcuts(case.fast, within)
         plan = graph.make_plan(case.scan, case.method, case.grid, "2GB", {}, shortcuts=shortcuts)

@@ -39,7 +39,7 @@ def info(given: Namespace) -> None:
     """Print a scan's geometry, its kind, the memory it needs and anything suspect."""
     from arcbeam.geometry.coverage import default_grid
     from arcbeam.survey.geometry_findings import geometry_findings
-    from arcbeam.volumes.graph import layout_of
+    from arcbeam.volumes.layout import layout_of
     from arcbeam.workflow.comparison import suited_methods
     from arcbeam.workflow.load import has_header, read_geometry
     from arcbeam.workflow.pipeline import plan_for
@@ -77,7 +77,7 @@ def info(given: Namespace) -> None:
     print(f"Methods that suit it: {', '.join(suited := suited_methods(geometry))}")
     try:
         plan = plan_for(dataset.updated(method=dataset.settings.method or suited[0]))
-        slab, _, at_once, _ = layout_of(plan, None)
+        slab, _, at_once, _ = layout_of(plan, None, is_final=True)
     except ArcbeamError as error:
         _say_suspect([*dataset.warnings, str(error)])
         return

@@ -22,8 +22,10 @@ def _lock_of(name: str) -> "threading.RLock":
 class PerPixel(Derived):
     """A correction that needs one number for each pixel."""
 
-    #: Threads that read while it is measured.
-    readers = 1
+    @property
+    def readers(self) -> int:
+        """Threads that read while it is measured."""
+        return 1
 
     @abstractmethod
     def measure(self, rows: slice) -> Block: ...
@@ -34,10 +36,15 @@ class PerPixel(Derived):
         return self.afresh().name
 
     def peak_bytes(self, views: int, rows: int) -> int:
-        strips = rows + 2 * STRIP
+        numbers = self.block_bytes(2, rows + 2 * STRIP)
+        more = numbers if self.is_measured else self.measuring_bytes(rows + 2 * STRIP)
+        return super().peak_bytes(views, rows) + more
+
+    def measuring_bytes(self, strips: int) -> int:
+        """For so many rows."""
         measuring = self.readers * self.source.pass_bytes(strips) + 12 * self.block_bytes(1, strips)
         sampling = self.source.peak_bytes(15, STRIP) + 4 * self.block_bytes(15, STRIP)
-        return super().peak_bytes(views, rows) + max(measuring, sampling)
+        return max(measuring, sampling)
 
     def numbers(self, rows: slice) -> Block:
         wanted = range(rows.start // STRIP, -(-rows.stop // STRIP))

@@ -9,12 +9,14 @@ agrees with the others. What stands still and is the object's shows on both side
 """
 
 import numpy as np
+from dask.system import CPU_COUNT
 
 from arcbeam.corrections.bad_pixels import bridge
-from arcbeam.corrections.per_pixel import STRIP, PerPixel
+from arcbeam.corrections.per_pixel import PerPixel
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import Floats
 from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.survey.lighting import Mask
@@ -38,6 +40,7 @@ _TWIN = 0.4
 #: Rows are fitted so many pixels at a time, which bounds the memory.
 _FITTED_PIXELS = 2**14
 _TINY = 1e-5
+_MOST_READERS = 8
 
 #: Runs that differ by up to so many times the noise's variance differ by chance.
 _BY_CHANCE = 4
@@ -103,23 +106,40 @@ class _Destriped(PerPixel):
         super().__init__(source, twice_axis, runs, is_turn)
         self.twice_axis, self.runs, self.is_turn = twice_axis, runs, is_turn
 
-    def peak_bytes(self, views: int, rows: int) -> int:
-        means = _RUNS * self.block_bytes(1, rows + 2 * STRIP)
+    @property
+    def readers(self) -> int:
+        # Threads would decode the same chunks.
+        return min(CPU_COUNT, _MOST_READERS) if self.views_per_read == 1 else 1
+
+    def measuring_bytes(self, strips: int) -> int:
         fitting = 12 * _RUNS * 4 * min(_FITTED_PIXELS, self.shape[1] * self.shape[2])
-        return super().peak_bytes(views, rows) + means + fitting
+        own = _RUNS * self.block_bytes(1, strips) + self.readers * fitting
+        return super().measuring_bytes(strips) + own
 
     def measure(self, rows: slice) -> Block:
         counts = np.bincount(self.runs)
         means = np.zeros((len(counts), rows.stop - rows.start, self.shape[2]), np.float32)
-        for views in self.source.batches(means.shape[1]):
-            for run, image in zip(self.runs[views], self.source.read(views, rows), strict=True):
-                means[run] += image
-        means /= counts[:, None, None]
         offsets, step = np.empty_like(means[0]), max(1, _FITTED_PIXELS // self.shape[2])
-        for top in range(0, len(offsets), step):
+
+        def add(views: Views) -> None:
+            for first in range(0, len(views), size := self.source.batch_views(len(offsets))):
+                checkpoint()
+                some = views[first : first + size]
+                for run, image in zip(self.runs[some], self.source.read(some, rows), strict=True):
+                    means[run] += image
+
+        def fit(top: int) -> None:
             checkpoint()
             part = slice(top, top + step)
             offsets[part] = _offsets(means[:, part], self.twice_axis[rows][part], self.is_turn)
+
+        # No two threads add to one run.
+        shares = self.runs if self.readers > 1 else 0 * self.runs
+        list(
+            in_threads(add, (np.flatnonzero(shares == n) for n in np.unique(shares)), self.readers)
+        )
+        means /= counts[:, None, None]
+        list(in_threads(fit, range(0, len(offsets), step), self.readers))
         return offsets
 
     def read(self, views: Views, rows: slice) -> Block:

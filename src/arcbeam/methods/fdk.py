@@ -22,7 +22,7 @@ from arcbeam.scans.stack import Block
 
 
 class Fdk(Streaming):
-    power = 2
+    power, neighbours = 2, 0
     factorises = serves_half_fan = serves_wander = serves_tilted_axis = True
 
     def _check(self) -> None:
@@ -67,6 +67,10 @@ class Fdk(Streaming):
         if self.whole_turns and not self.has_gap:
             weights *= redundancy.half_fan(self.geometry, gamma)
         return floats(weights)
+
+    @property
+    def copies(self) -> int:
+        return 2 if any(self._added_columns) else 0
 
     def slice_weights(self, z: Floats) -> Floats | None:
         return None if self.orbit.planar else turn_shares(self.orbit, z)

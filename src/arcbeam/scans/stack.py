@@ -82,6 +82,10 @@ class Stack(ABC):
         """Without the corrections of single pixels, which are slow on whole images."""
         return self
 
+    def as_measured(self) -> "Stack":
+        """For `peak_bytes` of rows that have been read before, so that nothing is measured."""
+        return self
+
     def with_inputs(self, paths: Iterable[Path]) -> Self:
         other = copy.copy(self)
         other.inputs = self.inputs.union(paths)
@@ -153,6 +157,7 @@ class Derived(Stack):
     mends: tuple[str, ...] = ()
     #: What it adds to `done`.
     does: tuple[str, ...] = ()
+    is_measured = False
 
     def __init__(self, source: Stack, *settings: object) -> None:
         self.source, self.shape, self.views_per_read = source, source.shape, source.views_per_read
@@ -179,6 +184,11 @@ class Derived(Stack):
         other = copy.copy(self)
         vars(other).pop("name", None)
         other.source, other.mended = self.source.unmended(), frozenset()
+        return other
+
+    def as_measured(self) -> Stack:
+        other = copy.copy(self)
+        other.source, other.is_measured = self.source.as_measured(), True
         return other
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:

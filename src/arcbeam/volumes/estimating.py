@@ -13,7 +13,7 @@ from arcbeam.kernels.backprojection.views import Frame, Sources
 from arcbeam.kernels.columns import Rows, new_columns
 from arcbeam.kernels.fft import Convolution
 from arcbeam.methods.base.plan import Plan, Work
-from arcbeam.volumes.graph import layout_of
+from arcbeam.volumes.layout import layout_of
 
 #: Reading, logging and weighing a row takes about as long again as this share of filtering it.
 _BESIDE_FILTERING = 0.6
@@ -49,7 +49,7 @@ def _pace() -> Work:
 
 def expected_seconds(plan: Plan, output_bytes: int) -> float:
     """On this machine's threads. It is good to within about a factor of two."""
-    layout, pace = layout_of(plan, None), _pace()
+    layout, pace = layout_of(plan, None, is_final=True), _pace()
     work = plan.work(layout.slab)
     seconds = work.updates * pace.updates + work.pixels * pace.pixels * (1 + _BESIDE_FILTERING)
     cores = min(layout.at_once * layout.threads, CPU_COUNT)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -10,12 +10,10 @@ from dask.system import CPU_COUNT
 from dask.task_spec import DataNode
 
 from arcbeam.denoising.plan import denoised
-from arcbeam.errors import ArcbeamError, sized, warn
+from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.geometry.frames import is_about_another_axis
-from arcbeam.kernels.backprojection.tiles import THIN
-from arcbeam.kernels.vectors.simd import LANES, padded
 from arcbeam.methods.base.plan import Plan, Share, Shortcuts
 from arcbeam.methods.base.reframed import Reframed
 from arcbeam.methods.base.solving import Solution
@@ -23,18 +21,7 @@ from arcbeam.methods.registry import get_method
 from arcbeam.runtime.memory import memory_limit
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
-
-#: Beyond so many slices, a tile's sums no longer stay in the first-level cache.
-_THICKEST = 128
-#: A volume is cut up among the cores only into slabs this thick, as thinner ones run slower.
-_THINNEST_SHARED = 32
-#: Slices of so many pixels are work enough for several threads. A slab of them is then kept this
-#: thick, as each slab filters the same rows again, and short columns cost more for each voxel.
-_LARGE_SLICE, _THICK_ENOUGH = 512**2, 96
-#: Slabs take this share of the limit. The rest is for caches and for the slab being written.
-_SLABS_SHARE = 0.7
-#: The views of one slab go to at most so many tasks, each with at least so many views.
-_MOST_PARTS, _LEAST_VIEWS_PER_PART = 16, 32
+from arcbeam.volumes.layout import layout_of, over_the_limit
 
 
 def reconstruct(
@@ -121,7 +108,7 @@ def make_plan(
     limit = memory_limit(memory)
     # A mistyped voxel size can make even the grid's axes too large to hold.
     if (needed := 4 * grid.shape[1] * grid.shape[2]) > limit:
-        raise _over_the_limit(grid, needed, limit)
+        raise over_the_limit(grid, needed, limit)
     arguments = (method, scan, grid, entry.settings(options), limit, shortcuts)
     if kind is not None or (kind := entry.load()).serves_any_poses:
         return kind(*arguments)
@@ -134,70 +121,9 @@ def make_plan(
     return Reframed(kind, *arguments)
 
 
-def _over_the_limit(grid: Grid, needed: int, limit: int) -> ArcbeamError:
-    return ArcbeamError(
-        f"One slice of {grid.in_words()} needs {sized(needed)}, over the memory limit of "
-        f"{sized(limit)}. Raise the limit, or use fewer voxels."
-    )
-
-
-class Layout(NamedTuple):
-    slab: int
-    parts: int  #: tasks that share the views of one slab
-    at_once: int  #: tasks that fit in memory together
-    threads: int  #: in each task
-
-
-def _room_for(plan: Plan, slices: int) -> int:
-    """A later step, such as a change of unit, may copy a slab, using all of the limit."""
-    voxels = 4 * padded(slices) * plan.grid.shape[1] * plan.grid.shape[2] if slices > THIN else 0
-    return max(plan.slab_bytes(slices), int(_SLABS_SHARE * 2 * voxels))
-
-
-def layout_of(plan: Plan, slab: int | None) -> Layout:
-    slices = plan.grid.shape[0]
-    budget = int(_SLABS_SHARE * plan.memory) - plan.table_bytes()
-    if (least := plan.table_bytes() + plan.slab_bytes(1)) > plan.memory:
-        raise _over_the_limit(plan.grid, least, plan.memory)
-    is_large = plan.has_cheap_parts and plan.grid.shape[1] * plan.grid.shape[2] >= _LARGE_SLICE
-    if slab is None and plan.own_slab:
-        slab = plan.own_slab
-    elif slab is None:
-        for_the_cores = min(CPU_COUNT, slices // _THINNEST_SHARED)
-        count = max(-(-slices // _THICKEST), for_the_cores, min(2, slices // LANES))
-        few = -(-slices // _THICK_ENOUGH)
-        if is_large and few * _room_for(plan, min(slices, _THICK_ENOUGH)) <= budget and few < count:
-            count = next((n for n in range(few, CPU_COUNT + 1) if CPU_COUNT % n == 0), count)
-        if count > CPU_COUNT:
-            count += -count % CPU_COUNT  # so that no core idles in the last round
-        slab = padded(-(-slices // count))
-        while slab > LANES and min(count, CPU_COUNT) * _room_for(plan, slab) > budget:
-            slab -= LANES
-        while slab > 1 and _room_for(plan, slab) > budget:
-            slab //= 2
-    elif not isinstance(slab, int | np.integer) or slab < 1:
-        raise ArcbeamError(f"slab must be a whole number of slices, or None, not {slab!r}.")
-    slab = int(min(slab, slices))
-    if plan.own_slab:
-        return Layout(min(slab, plan.own_slab), 1, 1, CPU_COUNT)
-    # Only a slab size that was asked for can still be too large.
-    while plan.table_bytes() + _room_for(plan, slab) > plan.memory and slab > 1:
-        slab //= 2
-    needed = _room_for(plan, slab)
-    at_once = int(np.clip(budget // needed, 1, CPU_COUNT))
-    if is_large and slab >= LANES:
-        return Layout(slab, 1, at_once, max(1, CPU_COUNT // min(-(-slices // slab), at_once)))
-    # A thin slab is being looked at, and a lone one would leave cores idle.
-    idle = at_once if slab < LANES else at_once // -(-slices // slab)
-    if not plan.sums_over_views:
-        return Layout(slab, 1, at_once, CPU_COUNT if slab < LANES else max(idle, 1))
-    parts = int(np.clip(min(idle, len(plan.geometry) // _LEAST_VIEWS_PER_PART), 1, _MOST_PARTS))
-    return Layout(slab, parts, at_once, 1)
-
-
-def volume_of(plan: Plan, slab: int | None = None) -> da.Array:
+def volume_of(plan: Plan, slab: int | None = None, is_final: bool = False) -> da.Array:
     asked, slices = slab, plan.grid.shape[0]
-    slab, parts, _, threads = layout_of(plan, asked)
+    slab, parts, _, threads = layout_of(plan, asked, is_final)
     if asked is not None and slab < min(asked, slices):
         warn(f"Slabs of {asked} slices are over the memory limit, so they have {slab}.")
     name = f"{type(plan).__name__.lower()}-{plan.token}-{slab}x{parts}"
@@ -268,6 +194,24 @@ def _total(*parts: Block) -> Block:
     return sum(parts[1:], parts[0])
 
 
+def is_bare(volume: da.Array) -> bool:
+    """Whether it is a reconstruction with no step after it."""
+    return volume.name in plans_of(volume)
+
+
+def for_writing(volume: da.Array, slab: int | None = None) -> da.Array:
+    """The same values in slabs of so many slices. By default, thicker if no step copies them."""
+    plan, own = plan_of(volume), int(volume.chunksize[0])
+    if plan is None or not is_bare(volume) or plan.own_slab:
+        return volume.rechunk({0: slab or own})
+    if slab is None and own == layout_of(plan, None).slab:
+        return volume_of(plan, None, is_final=True)
+    if slab not in (None, own) and layout_of(plan, slab, is_final=True).slab == slab:
+        return volume_of(plan, slab, is_final=True)
+    return volume.rechunk({0: slab or own})
+
+
 def slabs_at_once(volume: da.Array) -> int:
-    plan = plan_of(volume)
-    return CPU_COUNT if plan is None else layout_of(plan, int(volume.chunksize[0])).at_once
+    if (plan := plan_of(volume)) is None:
+        return CPU_COUNT
+    return layout_of(plan, int(volume.chunksize[0]), is_bare(volume)).at_once

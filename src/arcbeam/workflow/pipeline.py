@@ -12,7 +12,8 @@ from arcbeam.denoising.plan import denoised
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.methods.base.plan import Plan, Shortcuts
-from arcbeam.volumes.graph import layout_of, make_plan, volume_of
+from arcbeam.volumes.graph import make_plan, volume_of
+from arcbeam.volumes.layout import layout_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.writing.volumes import save
 

@@ -23,7 +23,7 @@ from arcbeam.scans.stack import Block
 from arcbeam.settings.geometry import settings_of
 from arcbeam.volumes.execution import in_slabs, run_slabs
 from arcbeam.volumes.fingerprints import fingerprint
-from arcbeam.volumes.graph import plan_of
+from arcbeam.volumes.graph import for_writing, plan_of
 from arcbeam.volumes.workers import Workers, connected
 from arcbeam.writing.formats import FORMATS, format_for
 from arcbeam.writing.output.export import LARGEST_STORED, RECORD_VERSION, Export, Scaling
@@ -99,7 +99,7 @@ def save(
             + (f", not {grid.shape}." if grid else ".")
         )
     whole_numbers = _is_uint16(dtype, name)
-    slabs = in_slabs(volume)
+    slabs = for_writing(in_slabs(volume))
     record: dict[str, Any] = {"version": RECORD_VERSION, "arcbeam": __version__}
     record |= {"grid": asdict(grid), "unit": unit}
     if plan is not None:

@@ -15,6 +15,8 @@ every voxel gets the same on average. A sheaf is too wide for such luck, and wou
 So two sheaves take the groups of a *sector* in turn, on planes half a row apart.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,6 +36,19 @@ Indices = NDArray[np.intp]
 _SHIFT_ACROSS, _SHIFT_UP = 0.7548776662, 0.1909830056
 
 
+class Grouping(NamedTuple):
+    """For each view."""
+
+    group: Indices  #: rising
+    sector: Indices
+    #: ``[view, (x, y, height)]``: from its source to its sector's mean, whose other views may be in
+    #: another batch.
+    to_sector: Doubles
+
+    def of(self, views: Indices) -> "Grouping":
+        return Grouping(self.group[views], self.sector[views], self.to_sector[views])
+
+
 def backproject_factorised(
     sums: Floats,
     slices: int,
@@ -41,7 +56,7 @@ def backproject_factorised(
     data: Columns,
     sources: Sources,
     frame: Frame,
-    numbers: tuple[Indices, Indices],
+    grouping: Grouping,
     planes: Planes,
     chords: Chords | None,
     piece: tuple[int, int] = (0, 1),
@@ -49,12 +64,11 @@ def backproject_factorised(
 ) -> None:
     """As `backproject`, into sums that run along z, for one of so many pieces of the slice.
 
-    `numbers` are each view's group and sector, rising. A sector's views share their mean weight for
-    each slice.
+    A sector's views must have the same weight for each slice.
     """
-    first_views, first_sectors = map(_starts, numbers)
-    gains = _gains(sources, first_sectors, slices)
-    reached = np.flatnonzero(gains.any(axis=0))
+    weights = np.zeros((len(data), padded(slices)), np.float32)
+    weights[:, :slices] = 1 if sources.slice_weights is None else sources.slice_weights
+    reached = np.flatnonzero(weights.any(axis=0))
     skipped = int(reached[0]) // LANES * LANES
     rise = skipped * frame.slice_step
     sources = sources._replace(heights=sources.heights + rise)
@@ -62,48 +76,30 @@ def backproject_factorised(
     places = np.transpose(
         [radii * np.cos(sources.angles), radii * np.sin(sources.angles), sources.heights]
     )
+    numbers, firsts, counts = np.unique(grouping.group, return_index=True, return_counts=True)
     # Across, shifts that rose evenly would beat with the views' own motion, and draw blotches.
-    groups = _means(places, first_views, numbers[0] ** 2 * _SHIFT_ACROSS)
+    means = np.add.reduceat(places, firsts) / counts[:, None]
+    groups = np.column_stack([means, numbers**2 * _SHIFT_ACROSS % 1])
     # The rows of a parallel beam do not mix, so there is nothing to even out.
-    halves, shift = (1, 0) if frame.parallel else (2, _SHIFT_UP)
-    sheaves = np.repeat(_means(places, first_sectors, numbers[1] * shift), halves, axis=0)
-    sheaves[:, -1] += np.arange(len(sheaves)) % halves / 2
-    sectors = np.searchsorted(first_sectors, first_views[:-1], "right") - 1
-    sheaf_of = sectors * halves + numbers[0][first_views[:-1]] % halves
-    gains = np.repeat(gains[:, skipped:], halves, axis=0)
+    halves = 0 if frame.parallel else numbers % 2
+    named, leaders, sheaf_of = np.unique(
+        2 * grouping.sector[firsts] + halves, return_index=True, return_inverse=True
+    )
+    shifts = (named // 2 * _SHIFT_UP + named / 2) % 1 * (not frame.parallel)
+    sheaves = np.column_stack([(places + grouping.to_sector)[firsts[leaders]], shifts])
+    gains = np.ascontiguousarray(weights[firsts[leaders], skipped:])
+    views, starts = view_table(sources, frame), np.append(firsts, len(data))
     order = _along_the_rays(tiles, places[:, :2].mean(axis=0), planes.across)
     by_planes(register_width(form))(
         sums,
         skipped,
         int(reached[-1]) + 1 - skipped,
         (tiles.points, tiles.blocks, tiles.bounds, np.array_split(order, piece[1])[piece[0]]),
-        Batch(data, view_table(sources, frame), first_views, groups, sheaf_of, sheaves, gains),
+        Batch(data, views, starts, groups, sheaf_of, sheaves, gains),
         in_single_precision(frame),
         Planes._make(map(float, planes._replace(bottom=planes.bottom + rise))),
         Chords._make(map(float, chords or (0, 0, np.nan, np.nan, 0))),
     )
-
-
-def _starts(numbers: Indices) -> Indices:
-    """Where the views of each number start, and then how many there are."""
-    return np.append(np.unique(numbers, return_index=True)[1], len(numbers))
-
-
-def _gains(sources: Sources, starts: Indices, slices: int) -> Floats:
-    """``[sector, slice]``, in whole vectors."""
-    gains = np.zeros((len(starts) - 1, padded(slices)), np.float32)
-    gains[:, :slices] = 1
-    if sources.slice_weights is not None:
-        weights = sources.weights[:, None]
-        totals = np.add.reduceat(sources.slice_weights * weights, starts[:-1])
-        gains[:, :slices] = totals / np.add.reduceat(weights, starts[:-1])
-    return gains
-
-
-def _means(places: Doubles, starts: Indices, shifts: NDArray[np.floating]) -> Doubles:
-    """The mean source of the views from each start to the next, with its shift."""
-    means = np.add.reduceat(places, starts[:-1]) / np.diff(starts)[:, None]
-    return np.column_stack([means, shifts[starts[:-1]] % 1])
 
 
 def _along_the_rays(tiles: Tiles, source: Doubles, pixel: float) -> Indices:

@@ -298,8 +298,6 @@ def by_planes(width: int) -> Callable[..., None]:
                 out = advance(rooms.lines, len(lines) * columns * stride)
                 _sharpen(out, rooms.raw, line.columns, plane.rows, stride, up)
                 lines.append(line)
-            if not lines:
-                continue
             turn = 0
             for tile in range(blocks[number], blocks[number + 1]):
                 own = advance(pointer(points), tile * points.shape[1] * LANES)

@@ -8,6 +8,7 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.geometry.facing import is_sloping
 from arcbeam.geometry.orbit import TURN, Floats, Indices, Orbit
+from arcbeam.kernels.backprojection.factorised import Grouping
 from arcbeam.kernels.backprojection.planes import MARGIN
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.vectors.simd import LANES
@@ -96,18 +97,29 @@ def before_a_ramp(factors: Factors) -> Factors | None:
     return finer if finer.updates < _WORTHWHILE else None
 
 
-def numbers_of(orbit: Orbit, factors: Factors) -> tuple[Indices, Indices]:
-    """Each view's group and sector, rising from 0. Both keep to their angles."""
+def grouping_of(orbit: Orbit, radii: Floats, heights: Floats, factors: Factors) -> Grouping:
+    """Groups and sectors keep to their angles, whatever the views' spacing."""
     views = float(factors.views)
     if not orbit.planar:
         # The sectors at the two ends of a slice's turn share their weight, so they must coincide.
-        sectors = TURN / orbit.step / (views * factors.groups)
-        views *= sectors / np.ceil(sectors - 1e-6)
+        in_a_turn = TURN / orbit.step / (views * factors.groups)
+        views *= in_a_turn / np.ceil(in_a_turn - 1e-6)
     by_angle = ((orbit.angles - orbit.angles[0]) / orbit.step + _OFF_THE_EDGE) // views
     # Where views crowd, a group or a sector is cut short so that it still fits in memory.
     groups = _cut(by_angle, factors.views + 1)
     firsts = np.unique(groups, return_index=True)[1]
-    return groups, _cut(by_angle[firsts] // factors.groups, factors.groups + 2)[groups]
+    sectors = _cut(by_angle[firsts] // factors.groups, factors.groups + 2)[groups]
+    # The kernel's heights are those of a slab above the source.
+    places = np.transpose([radii * np.cos(orbit.angles), radii * np.sin(orbit.angles), -heights])
+    return Grouping(groups, sectors, sector_means(places, sectors, np.ones(len(places))) - places)
+
+
+def sector_means(values: Floats, sectors: Indices, weights: Floats) -> Floats:
+    """``[view, ...]`` values, each replaced by the weighted mean of its sector."""
+    starts = np.unique(sectors, return_index=True)[1]
+    totals = np.add.reduceat(weights, starts)[:, None]
+    means = np.add.reduceat(values * weights[:, None], starts) / np.where(totals, totals, 1)
+    return means[sectors]
 
 
 def _cut(numbers: Floats, most: int) -> Indices:

@@ -8,6 +8,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
+from dask.system import CPU_COUNT
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Indices
@@ -21,8 +22,8 @@ from arcbeam.scans.stack import Block, Computed, Stack, Views
 
 #: A read is about this size. The allocator reuses such blocks, where it would map larger ones anew.
 _READ_BYTES = 24 * 2**20
-#: Threads that share a slab make at most so many reads at once.
-_MOST_READS = 2
+#: Threads that share a slab make one read at once for each so many bytes of the limit, in bounds.
+_LIMIT_PER_READ, _FEWEST_READS, _MOST_READS = 10**9, 2, 16
 #: Each read may bring its neighbouring views along, so it has at least so many of its own.
 _LEAST_READ = 4
 #: The shares of the memory limit for one read of projections, and for rows kept for browsing.
@@ -32,6 +33,14 @@ _cache = ArrayCache()
 
 class Filtering(Plan):
     """A *batch* is an array of positions along ``self.orbit``."""
+
+    #: The views that a read takes beyond its own.
+    neighbours = 2
+
+    @property
+    def copies(self) -> int:
+        """That filtering makes of what was read."""
+        return 2
 
     @property
     @abstractmethod
@@ -80,27 +89,37 @@ class Filtering(Plan):
                 key = (self._cache_name, batch.tobytes(), band)
                 if (data := _cache.get(key)) is None:
                     data = new_columns(len(batch), columns, band.stop - band.start, room)
-                    if len(batch) <= per_read:
-                        self.filter_into(data, shared(), batch, band)
-                    else:
-                        pieces = -(-len(batch) // per_read)
-                        parts = (np.array_split(array, pieces) for array in (data, batch))
-                        fill = partial(self._read_and_filter, band)
-                        list(in_threads(fill, zip(*parts, strict=True), min(threads, _MOST_READS)))
+                    is_shared = together > 1 or self.scan.stack.views_per_read >= len(batch)
+                    raw = shared() if is_shared and len(batch) <= per_read else None
+                    self._fill(data, batch, band, raw, per_read, min(threads, self._most_reads))
                     if keep:
                         _cache.put(key, data, budget)
                 yield batch, band, data
 
-    def _read_and_filter(self, band: Band, piece: tuple[Columns, Indices]) -> None:
-        out, views = piece
-        self.filter_into(out, self.read(views, band), views, band)
+    def _fill(
+        self, out: Columns, batch: Indices, band: Band, raw: Raw | None, per_read: int, threads: int
+    ) -> None:
+        """In pieces, each of which reads its own views unless they have been read."""
+
+        def fill(piece: tuple[Columns, Indices]) -> None:
+            own, views = piece
+            self.filter_into(own, raw or self.read(views, band), views, band)
+
+        count = max(-(-len(batch) // per_read), min(threads, len(batch) // _LEAST_READ))
+        pieces = zip(np.array_split(out, count), np.array_split(batch, count), strict=True)
+        list(in_threads(fill, pieces, min(threads, count)))
+
+    @property
+    def _most_reads(self) -> int:
+        most = min(self.memory // _LIMIT_PER_READ, CPU_COUNT, _MOST_READS)
+        return max(most, _FEWEST_READS)
 
     def _views_per_read(self, rows: int) -> int:
         """More than a batch only where that spares a chunked file from being decoded again."""
         view_bytes = 4 * self.geometry.shape[2] * padded(rows)
         usual = min(max(_READ_BYTES // view_bytes - 2, _LEAST_READ), self.batch_size)
         chunked = min(self.scan.stack.views_per_read, self.read_budget // view_bytes)
-        return max(min(usual, max(4 * self.read_budget // view_bytes, 2)), chunked)
+        return max(min(usual, max(self.read_budget // (2 * view_bytes), 2)), chunked)
 
     @cached_property
     def _cache_name(self) -> str:
@@ -137,7 +156,21 @@ class Filtering(Plan):
 
     def filtering_bytes(self, rows: int) -> int:
         """For a batch of filtered rows, and for reads as they are differentiated or padded."""
-        views = self._views_per_read(rows)
-        views = (views + 2) * (_MOST_READS if views < self.batch_size else 1)
-        lines = (self.batch_size + 2 * views) * rows * (self.filtered_geometry.shape[2] + LANES)
-        return 4 * lines + self.scan.stack.peak_bytes(views, rows)
+        each, more = self._views_per_read(rows), self.neighbours
+        views = min(each * self._most_reads, max(each, self.batch_size))
+        views += more * int(np.clip(views // min(each, _LEAST_READ), 1, self._most_reads))
+        lines = (
+            (self.batch_size + self.copies * views)
+            * rows
+            * (self.filtered_geometry.shape[2] + LANES)
+        )
+        return 4 * lines + self.scan.stack.as_measured().peak_bytes(views, rows)
+
+    def measure_ahead(self, jobs: list[tuple[Indices, Band]]) -> None:
+        """Let corrections look across the views now, before a slab's sums take the room."""
+        if jobs and self.scan.stack.mended:
+            whole = Band(min(band.start for _, band in jobs), max(band.stop for _, band in jobs))
+            self.scan.stack.read(self.orbit.views[:1], whole.within(self.geometry.shape[1], 1))
+
+    def measuring_bytes(self, rows: int) -> int:
+        return self.scan.stack.peak_bytes(1, rows)

@@ -47,7 +47,8 @@ def obliquity(geometry: Geometry, u: Floats, w: Floats) -> Floats:
     """``[row, column]``: the length correction D / |pixel - source| (Wang, eq. 34 and 40)."""
     distance = geometry.distance
     across = np.zeros_like(u) if geometry.detector.curved else u
-    return distance / np.sqrt(distance**2 + across**2 + w[:, None] ** 2)
+    lengths = distance**2 + across**2 + w[:, None] ** 2
+    return np.divide(distance, np.sqrt(lengths, out=lengths), out=lengths)
 
 
 def _step(geometry: Geometry) -> float:

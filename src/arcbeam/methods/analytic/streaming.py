@@ -12,14 +12,14 @@ from arcbeam.geometry.coverage import fan_angle_of
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.backprojection.direct import backproject
-from arcbeam.kernels.backprojection.factorised import backproject_factorised
+from arcbeam.kernels.backprojection.factorised import Grouping, backproject_factorised
 from arcbeam.kernels.backprojection.planes import MARGIN, Chords, Planes
 from arcbeam.kernels.backprojection.tiles import BLOCK, SIDE, THIN, Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.bands import Band, frame_of
-from arcbeam.methods.analytic.factorising import Factors, choose_factors, numbers_of
+from arcbeam.methods.analytic.factorising import Factors, choose_factors, grouping_of, sector_means
 from arcbeam.methods.analytic.filtering import Filtering
 from arcbeam.methods.base.plan import Share, Work
 from arcbeam.methods.base.solving import Solution
@@ -43,8 +43,8 @@ _THIN_COST, _FACTORISED_COST = 4, 0.9
 _SAMPLED_SLABS = 7
 #: Slabs up to this thick are being browsed, so they keep their rows for their neighbours.
 _BROWSED = 16
-#: Tiles with their chords, and weights for the detector, are worked out in double precision.
-_TABLE_BYTES_PER_PIXEL, _TABLE_BYTES_PER_RAY = 40, 24
+#: The tiles' chords, and weights for the detector, are worked out in double precision.
+_TABLE_BYTES_PER_PIXEL, _CHORD_BYTES, _TABLE_BYTES_PER_RAY = 16, 24, 12
 
 
 class Streaming(Filtering):
@@ -63,13 +63,14 @@ class Streaming(Filtering):
 
     def views_for(self, z: Floats, slice_weights: Floats | None) -> Indices:
         used = self.orbit.weights > 0
-        if slice_weights is None:
-            return np.flatnonzero(used)
-        reached = slice_weights.any(axis=1)
-        if self.factors:
-            sectors = self._numbers[1]
-            reached = used & np.isin(sectors, sectors[reached & used])
-        return np.flatnonzero(reached)
+        return np.flatnonzero(used if slice_weights is None else slice_weights.any(axis=1))
+
+    def _shared_slice_weights(self, z: Floats) -> Floats | None:
+        """Factorised, a slice's turn fades in and out over a sector."""
+        weights = self.slice_weights(z)
+        if weights is None or not self.factors:
+            return weights
+        return sector_means(weights, self._grouping.sector, self.orbit.weights)
 
     @property
     def repeats_edge_rows(self) -> bool:
@@ -167,13 +168,15 @@ class Streaming(Filtering):
 
     def backprojected(self, targets: list[Tiles], z: Floats, share: Share) -> list[Block]:
         part, parts, threads = share
-        orbit, slice_weights = self.orbit, self.slice_weights(z)
+        orbit, slice_weights = self.orbit, self._shared_slice_weights(z)
         used = self.views_for(z, slice_weights)
         # Batches are cut at fixed places, so that the next slice finds them in the cache.
+        used = used[np.argsort(self.batch_numbers[used], kind="stable")]
         batches = np.split(used, np.flatnonzero(np.diff(self.batch_numbers[used])) + 1)
         batches = batches[len(batches) * part // parts : len(batches) * (part + 1) // parts]
         jobs = [(batch, self.band(batch, z)) for batch in batches if len(batch)]
         is_browsed = len(z) <= min(_BROWSED, len(self.grid.z) - 1)
+        self.measure_ahead(jobs)
         sums = [tiles.new_sums(len(z)) for tiles in targets]
         for batch, band, data in self.stream(jobs, is_browsed, threads):
             sources = Sources(
@@ -191,6 +194,7 @@ class Streaming(Filtering):
                 count = 1 if threads == 1 else _PIECES * threads
                 list(in_threads(add, ((index, count) for index in range(count)), threads))
             checkpoint(len(z) * len(batch) / len(used))
+            del data, add  # so that the last batch is gone before strips are copied
         each = partial(in_threads, threads=min(threads, _MOST_STRIPS))
         slabs = [tiles.to_slab(sums.pop(0), len(z), each) for tiles in targets]
         if not all(np.isfinite(slab.sum()) for slab in slabs):
@@ -212,43 +216,48 @@ class Streaming(Filtering):
         factors = self.factors
         assert factors is not None
         planes = Planes(factors.across, factors.up, z[0] - self.grid.origin[0])
-        numbers = self._numbers[0][batch], self._numbers[1][batch]
-        backproject_factorised(sums, len(z), tiles, *views, numbers, planes, self.chords, piece)
+        grouping = self._grouping.of(batch)
+        backproject_factorised(sums, len(z), tiles, *views, grouping, planes, self.chords, piece)
 
     @cached_property
-    def _numbers(self) -> tuple[Indices, Indices]:
+    def _grouping(self) -> Grouping:
         assert self.factors is not None
-        return numbers_of(self.orbit, self.factors)
+        return grouping_of(self.orbit, *self.path, self.factors)
 
     @cached_property
     def batch_numbers(self) -> Indices:
-        """Of each view. No sector is split between batches."""
+        """Of each view. No sheaf is split between batches."""
         _, rows, columns = self.geometry.shape
         fitting = self.read_budget // (rows * columns)
-        if self.factors:
-            sectors = 3 * fitting // (self.factors.views * self.factors.groups)
-            # On a helix, more views would need more rows, and reach more slices.
-            most = (_GROUPS if self.orbit.planar else _HELIX_GROUPS) // self.factors.groups
-            # On a helix, more views would need more rows, and reach more slices.
-            groups = _GROUPS if self.orbit.planar else _HELIX_GROUPS
-            return self._numbers[1] // int(np.clip(sectors, 1, groups // self.factors.groups))
-        most = _FEW_ROWS_BATCH if rows < _FEW_ROWS else _BATCH
-        return np.arange(len(self.geometry)) // int(np.clip(fitting, 2, most))
+        if not self.factors:
+            most = _FEW_ROWS_BATCH if rows < _FEW_ROWS else _BATCH
+            return np.arange(len(self.geometry)) // int(np.clip(fitting, 2, most))
+        group, sector, _ = self._grouping
+        if not (sectors := 3 * fitting // (self.factors.views * self.factors.groups)):
+            return sector if self.geometry.is_parallel else 2 * sector + group % 2
+        # On a helix, more views would need more rows, and reach more slices.
+        groups = _GROUPS if self.orbit.planar else _HELIX_GROUPS
+        return sector // min(sectors, groups // self.factors.groups)
 
     def slab_bytes(self, slices: int) -> int:
         z, everything = self.grid.z, np.arange(len(self.geometry))
         bands = (self.band(everything, z[:slices]), self.band(everything, z[-slices:]))
         rows = padded(max(band.stop - band.start for band in bands) + 2)
-        lines = self.batch_size * padded(slices) * self.filtered_geometry.shape[2]
         _, height, width = self.grid.shape
-        if slices <= THIN and not self.factors:
-            voxels = 2 * slices * (height + SIDE) * (width + SIDE)
-        else:  # a strip is copied as the sums are put in order
-            strip = min(height, _MOST_STRIPS * (self.factors.block if self.factors else BLOCK))
-            voxels = padded(slices) * (height + SIDE + strip) * (width + SIDE)
-        return 4 * (voxels + (lines if self.geometry.is_parallel else 0)) + self.filtering_bytes(
-            rows
+        lines: float = self.batch_size * self.geometry.is_parallel
+        if factors := self.factors:  # each thread resamples a group's views
+            lines = _MOST_STRIPS * (factors.views + 1) * self.grid.spacing[0] / factors.up
+        passing = (
+            self.filtering_bytes(rows)
+            + 4 * lines * padded(slices) * self.filtered_geometry.shape[2]
         )
+        if slices <= THIN and not factors:
+            sums, ordering = slices * (height + SIDE), slices * (height + SIDE)
+        else:  # strips are copied as the sums are put in order
+            strips = min(height, _MOST_STRIPS * (factors.block if factors else BLOCK))
+            sums, ordering = padded(slices) * (height + SIDE), padded(slices) * strips
+        needed = 4 * sums * (width + SIDE) + max(int(passing), 4 * ordering * (width + SIDE))
+        return max(needed, self.measuring_bytes(rows))
 
     def work(self, slab: int) -> Work:
         z, (_, height, width) = self.grid.z, self.grid.shape
@@ -271,4 +280,7 @@ class Streaming(Filtering):
     def table_bytes(self) -> int:
         _, rows, columns = self.filtered_geometry.shape
         pixels = self.grid.shape[1] * self.grid.shape[2]
-        return _TABLE_BYTES_PER_PIXEL * pixels + _TABLE_BYTES_PER_RAY * rows * columns
+        each = _TABLE_BYTES_PER_PIXEL + _CHORD_BYTES * (
+            self.chords is not None and not self.factors
+        )
+        return each * pixels + _TABLE_BYTES_PER_RAY * rows * columns

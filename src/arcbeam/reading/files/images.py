@@ -190,7 +190,6 @@ class ImageSeries(Stack):
 
     def read(self, views: Views, rows: slice) -> Block:
         out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
-        root, scan = cache.folder(), cache.digest(self.pages[0].path, self.sideways)
         for image, view in zip(out, views.tolist(), strict=True):
             page = self.pages[view]
             state = file_state(page.path)
@@ -199,7 +198,10 @@ class ImageSeries(Stack):
                     image[:] = read_rows(page.path, page.offset, page.dtype, self.shape[2], rows)
                 continue
             form = page.dtype.str + page.conversion
-            kept = cache.entry(root, scan, cache.digest(state, page.number, form, self.channel))
+            scan = cache.digest(self.pages[0].path, self.sideways)
+            kept = cache.entry(
+                cache.folder(), scan, cache.digest(state, page.number, form, self.channel)
+            )
             with _decoding[view % len(_decoding)]:
                 image[:] = self._through_cache(page, kept, rows)
         return out

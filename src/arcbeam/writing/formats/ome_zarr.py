@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 from arcbeam.errors import ArcbeamError
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs
+from arcbeam.volumes.graph import for_writing
 from arcbeam.writing.formats.zarr_resuming import Notes, note_done
 from arcbeam.writing.output.export import Export, Scaling, encode
 from arcbeam.writing.output.ownership import ZARR_NOTES
@@ -30,7 +31,7 @@ def write(export: Export, target: Target) -> None:
     notes = Notes(export, target)
     work, slab = notes.work, notes.slab_to_resume_with() or _start(export, notes)
     task = partial(_write_slab, work, export.scaling)
-    volume = export.volume.rechunk({0: slab})
+    volume = for_writing(export.volume, slab)
     for _ in run_slabs(volume, export.client, export.progress, task, notes.done()):
         pass
     levels = _write_pyramid(export, work)

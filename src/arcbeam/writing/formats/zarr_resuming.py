@@ -15,7 +15,7 @@ from arcbeam import __version__
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.runtime.filesystem import rename_patiently
 from arcbeam.volumes.execution import run_slabs
-from arcbeam.volumes.graph import plans_of
+from arcbeam.volumes.graph import is_bare
 from arcbeam.writing.output.export import Export, encode
 from arcbeam.writing.output.ownership import ZARR_NOTES, foreign_files, unfinished
 from arcbeam.writing.output.staging import Target
@@ -83,7 +83,7 @@ class Notes:
     def _agrees(self, slab: int) -> bool:
         """A user's own function may read what no name shows, so one slab is made again."""
         export, done = self.export, sorted(self.done())
-        if not done or export.volume.name in plans_of(export.volume):
+        if not done or is_bare(export.volume):
             return True
         start = done[-1]
         stored = np.asarray(zarr.open_array(self.work / "0", mode="r")[start : start + slab], "f4")

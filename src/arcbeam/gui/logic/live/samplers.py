@@ -20,7 +20,8 @@ from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.sart import Sart
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import block_of, computed
-from arcbeam.volumes.graph import layout_of, volume_of
+from arcbeam.volumes.graph import volume_of
+from arcbeam.volumes.layout import layout_of
 from arcbeam.workflow.dataset import Dataset
 
 #: A coarse picture has at least so many pixels along its longer side.
