@@ -1,7 +1,9 @@
 """What arcbeam raises and warns with."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class ArcbeamError(ValueError):
@@ -36,5 +38,22 @@ def sized(count: float) -> str:
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """This thread's, for a window to show. Python's own way to catch them is not for threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     warnings.warn(message, ArcbeamWarning, stacklevel=3)

@@ -142,3 +142,12 @@ def fitted(dataset: "Dataset") -> "Dataset":
         keys, words = fitted_to_object(dataset, progress)
     print(words)
     return dataset.updated(**keys)
+
+
+def guessed_range(dataset: "Dataset", memory: str | None) -> tuple[float, float]:
+    from arcbeam.workflow.value_range import proposed_range
+
+    with shared.progress_bar() as progress:
+        low, high = proposed_range(dataset, memory, progress)
+    print(f"Guessed the range of uint16: {low:g} to {high:g} {dataset.unit}")
+    return low, high

@@ -32,7 +32,8 @@ def register(commands: shared.Commands) -> None:
         "--value-range",
         type=parse_value,
         metavar="LOW,HIGH",
-        help="what uint16 spans; by default the volume's own range",
+        help="what uint16 spans, or auto to guess it and so need no temporary copy; by default "
+        "the volume's own range",
     )
     add("--memory", metavar="SIZE", help="the limit, such as 2GB; the default is a quarter of RAM")
     add("--slab", type=int, metavar="N", help="slices per task")
@@ -63,7 +64,7 @@ def reconstruct(given: Namespace) -> None:
     from arcbeam.workflow.pipeline import export, plan_for
     from arcbeam.writing.denoisers import require_network, weights_target, write_weights
     from arcbeam.writing.output.staging import Target
-    from arcbeam.writing.volumes import output_bytes
+    from arcbeam.writing.volumes import is_uint16, output_bytes
 
     format_name = format_for(given.out, given.format)
     dataset = shared.open_scan(given)
@@ -94,6 +95,12 @@ def reconstruct(given: Namespace) -> None:
         shared.say_warning(note)
     size = output_bytes(plan.grid, format_name, given.dtype)
     print(f"Volume: {plan.grid.in_words(dataset.length_unit)}, {sized(size)}", flush=True)
+    if given.value_range == "auto":
+        given.value_range = (
+            choose.guessed_range(dataset, given.memory)
+            if is_uint16(given.dtype, format_name)
+            else None
+        )
     names = ("format", "dtype", "value_range", "overwrite", "workers")
     with shared.progress_bar() as progress:
         export(

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from arcbeam import __version__
-from arcbeam.errors import ArcbeamError
+from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.arguments import numbers
 from arcbeam.runtime.interrupt import Progress, silent
@@ -26,8 +26,9 @@ from arcbeam.volumes.fingerprints import fingerprint
 from arcbeam.volumes.graph import for_writing, plan_of
 from arcbeam.volumes.workers import Workers, connected
 from arcbeam.writing.formats import FORMATS, format_for
-from arcbeam.writing.output.export import LARGEST_STORED, RECORD_VERSION, Export, Scaling
+from arcbeam.writing.output.export import RECORD_VERSION, Export
 from arcbeam.writing.output.ownership import unfinished
+from arcbeam.writing.output.scaling import scaling_for
 from arcbeam.writing.output.spilling import spilled
 from arcbeam.writing.output.staging import Target
 
@@ -69,7 +70,7 @@ def save(
         range, the volume waits on disk as float32 until its own is known. DICOM is always
         ``uint16``.
     value_range
-        The values, in `unit`, that 0 and 65535 stand for.
+        The values, in `unit`, that 0 and 65535 stand for. Others are clipped, with a warning.
     unit
         Of the values: ``"1/mm"``, ``"HU"``, or ``"1/pixel"`` if the grid's lengths are pixels.
     settings
@@ -98,7 +99,7 @@ def save(
             f"Give the grid of the volume, whose shape is {tuple(volume.shape)}"
             + (f", not {grid.shape}." if grid else ".")
         )
-    whole_numbers = _is_uint16(dtype, name)
+    whole_numbers = is_uint16(dtype, name)
     slabs = for_writing(in_slabs(volume))
     record: dict[str, Any] = {"version": RECORD_VERSION, "arcbeam": __version__}
     record |= {"grid": asdict(grid), "unit": unit}
@@ -121,7 +122,7 @@ def save(
                 (slabs, (low, high)), client, stage = stack.enter_context(spilling), None, "Writing"
             else:
                 low, high = _range_of(slabs, client, progress)
-            scaling = _scaling(low, high, is_found=value_range is None)
+            scaling = scaling_for(low, high, is_found=value_range is None)
             record["scaling"] = scaling._asdict()
 
         def report(name: str, done: float) -> None:
@@ -130,11 +131,13 @@ def save(
         naming = partial(fingerprint, volume)
         export = Export(slabs, grid, scaling, unit, record, client, report, naming)
         FORMATS[name].load()(export, target)
+    if scaling and value_range is not None and export.clipped.count:
+        warn(export.clipped.in_words(scaling, math.prod(grid.shape)))
 
 
 def output_bytes(grid: Grid, name: str, dtype: DTypeLike | None) -> int:
     """The size of a volume in the format `name`, before any compression."""
-    size = math.prod(grid.shape) * (2 if _is_uint16(dtype, name) else 4)
+    size = math.prod(grid.shape) * (2 if is_uint16(dtype, name) else 4)
     return int(size * FORMATS[name].overhead)
 
 
@@ -143,7 +146,7 @@ def _begun_bytes(path: Path) -> int:
     return sum(file.stat().st_size for file in unfinished(path).rglob("*") if file.is_file())
 
 
-def _is_uint16(dtype: DTypeLike | None, name: str) -> bool:
+def is_uint16(dtype: DTypeLike | None, name: str) -> bool:
     allowed = ("uint16",) if name == "dicom" else ("float32", "uint16")
     kind = getattr(dtype, "__name__", str(dtype or allowed[0]))
     if kind not in allowed:
@@ -159,13 +162,3 @@ def _range_of(volume: da.Array, client: "Client | None", progress: Progress) -> 
     slabs = run_slabs(volume, client, progress, _extremes, stage="Finding the range")
     found = np.array([extremes for _, extremes in slabs])
     return float(found.min()), float(found.max())
-
-
-def _scaling(low: float, high: float, is_found: bool) -> Scaling:
-    low, high = float(low), float(high)
-    if is_found and low == high:
-        high += max(abs(low), 1)
-    if not (np.isfinite([low, high]).all() and low < high):
-        raise ArcbeamError(f"uint16 needs a finite, rising range of values, not {low} to {high}.")
-    # Short enough for DICOM's text fields, so that every format records the scale exactly.
-    return Scaling(float(f"{(high - low) / LARGEST_STORED:.9g}"), float(f"{low:.9g}"))

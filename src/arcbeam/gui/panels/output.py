@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QHBoxLayout, QWidget
 
-from arcbeam.errors import ArcbeamError, sized
+from arcbeam.errors import ArcbeamError, collected_warnings, sized
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text
 from arcbeam.runtime.interrupt import Progress
@@ -19,11 +19,13 @@ from arcbeam.volumes.execution import compute_volume
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import export, plan_for, volume_for
 from arcbeam.workflow.saving_settings import save_settings
+from arcbeam.workflow.value_range import proposed_range
 from arcbeam.writing.formats import FORMATS
 from arcbeam.writing.volumes import output_bytes
 
 #: The time of an export is worked out once edits have stopped for this long.
 _SETTLE_MS = 120
+_GUESSED = "uint16, guessed range"
 _FILTERS = {
     f"{entry.label} ({' '.join(f'*{suffix}' for suffix in entry.suffixes)})": name
     for name, entry in FORMATS.items()
@@ -46,8 +48,9 @@ class Output:
         self.memory.native.editingFinished.connect(self._on_memory)
         self.dtype = choice(
             "export as",
-            ("float32", "uint16"),
-            tooltip="uint16 is scaled, with its scale recorded. DICOM is always uint16.",
+            ("float32", "uint16", _GUESSED),
+            tooltip="uint16 is scaled, with its scale recorded. A guessed range needs no temporary "
+            "copy, but may clip. DICOM is always uint16.",
         )
         self.fields = column(self.workers, self.memory, self.dtype)
         self.compute_button = button(
@@ -89,8 +92,12 @@ class Output:
         self.expected.setText(" " if state is None else f"{sized(self._bytes(state.dataset))}")
         self._settle.start(_SETTLE_MS)
 
+    @property
+    def _dtype(self) -> str | None:
+        return None if self.dtype.value == "float32" else "uint16"
+
     def _bytes(self, dataset: Dataset) -> int:
-        return output_bytes(dataset.grid, "tiff", self.dtype.value)
+        return output_bytes(dataset.grid, "tiff", self._dtype)
 
     def _estimate(self) -> None:
         if (state := self.active.ready) is None or state.plan is None:
@@ -146,25 +153,30 @@ class Output:
         if "export" in self.workspace.jobs.running:
             self.workspace.say("export", "An export is running. Wait for it, or cancel it.")
             return
-        memory = self.active.memory
-        dtype = None if self.dtype.value == "float32" else self.dtype.value
+        memory, is_guessed = self.active.memory, self.dtype.value == _GUESSED
         options: dict[str, Any] = {
             "format": format,
-            "dtype": dtype,
+            "dtype": self._dtype,
             "overwrite": overwrite,
             "workers": self._workers(),
         }
 
-        def work(progress: Progress) -> None:
-            export(dataset, plan_for(dataset, memory), path, progress=progress, **options)
+        def work(progress: Progress) -> list[str]:
+            options["value_range"] = (
+                proposed_range(dataset, memory, progress) if is_guessed else None
+            )
+            with collected_warnings() as cautions:
+                export(dataset, plan_for(dataset, memory), path, progress=progress, **options)
+            return cautions
+
+        def tell(cautions: list[str]) -> None:
+            if cautions:
+                self.workspace.say("export", " ".join([f"Wrote {path}.", *cautions]), "warning")
+            else:
+                self.workspace.say("export", f"Wrote {path}", "note")
 
         self.workspace.say("export")
-        self.workspace.jobs.start(
-            "export",
-            work,
-            lambda _: self.workspace.say("export", f"Wrote {path}", "note"),
-            "Exporting",
-        )
+        self.workspace.jobs.start("export", work, tell, "Exporting")
 
     def _ask_export(self) -> None:
         if (dataset := self.active.dataset) is None:

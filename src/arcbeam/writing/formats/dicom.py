@@ -7,7 +7,8 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.valuerep import DSfloat
 
 from arcbeam import __version__
-from arcbeam.writing.output.export import LARGEST_STORED, Export
+from arcbeam.kernels.encoding import LARGEST_STORED
+from arcbeam.writing.output.export import Export
 from arcbeam.writing.output.ownership import MARKER
 from arcbeam.writing.output.staging import Target
 

@@ -17,8 +17,9 @@ from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs
 from arcbeam.volumes.graph import for_writing
 from arcbeam.writing.formats.zarr_resuming import Notes, note_done
-from arcbeam.writing.output.export import Export, Scaling, encode
+from arcbeam.writing.output.export import Export
 from arcbeam.writing.output.ownership import ZARR_NOTES
+from arcbeam.writing.output.scaling import Clipped, Scaling, encode
 from arcbeam.writing.output.staging import KeptElsewhereError, Target, remove
 
 #: The pyramid ends with a level that is at most this wide.
@@ -34,6 +35,7 @@ def write(export: Export, target: Target) -> None:
     volume = for_writing(export.volume, slab)
     for _ in run_slabs(volume, export.client, export.progress, task, notes.done()):
         pass
+    notes.count_clipped(export.clipped)
     levels = _write_pyramid(export, work)
     group = zarr.open_group(work, mode="a", zarr_format=2)
     group.attrs.update({"multiscales": [_multiscales(export, levels)], "arcbeam": export.record})
@@ -80,12 +82,12 @@ def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) ->
     if not (work / ZARR_NOTES).is_dir():
         raise ArcbeamError(f"A worker cannot see {work}. Write to a folder that all workers share.")
     array = zarr.open_array(work / "0", mode="r+")
-    depth, height, _ = array.chunks
+    (depth, height, _), clipped = array.chunks, Clipped()
     for z in range(0, len(slab), depth):
         for y in range(0, slab.shape[1], height):
-            part = encode(slab[z : z + depth, y : y + height], scaling)
+            part = encode(slab[z : z + depth, y : y + height], scaling, clipped)
             array[start + z : start + z + len(part), y : y + height] = part
-    note_done(work, start)
+    note_done(work, start, clipped)
 
 
 def _write_pyramid(export: Export, work: Path) -> list[np.ndarray]:

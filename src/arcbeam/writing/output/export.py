@@ -2,38 +2,21 @@
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
 
 from arcbeam.geometry import Grid
 from arcbeam.runtime.interrupt import Progress
-from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs
+from arcbeam.writing.output.scaling import Clipped, Scaling, encode
 
 if TYPE_CHECKING:
     from distributed import Client
 
 RECORD_VERSION = 1
-LARGEST_STORED = 65535
-
-
-class Scaling(NamedTuple):
-    """``value = stored * slope + intercept``, for uint16."""
-
-    slope: float
-    intercept: float
-
-
-def encode(slab: Block, scaling: Scaling | None) -> np.ndarray:
-    if scaling is None:
-        return np.asarray(slab, "<f4")
-    out = np.empty(slab.shape, "<u2")
-    for stored, image in zip(out, slab, strict=True):
-        stored[:] = np.rint((image - scaling.intercept) / scaling.slope).clip(0, LARGEST_STORED)
-    return out
 
 
 @dataclass(frozen=True)
@@ -47,6 +30,7 @@ class Export:
     progress: Progress
     #: Names the volume's values, if they can be named. It may take a pass over the data.
     fingerprint: Callable[[], str | None]
+    clipped: Clipped = field(default_factory=Clipped)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -64,5 +48,5 @@ class Export:
         for _, slab in run_slabs(self.volume, self.client, self.progress):
             for index in range(len(slab)):
                 # A copy, so that a writer that holds the last slice does not hold its slab.
-                yield encode(slab[index : index + 1], self.scaling)[0].copy()
+                yield encode(slab[index : index + 1], self.scaling, self.clipped)[0].copy()
             del slab

@@ -1,0 +1,26 @@
+"""Values as 16-bit whole numbers, in one pass."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.vectors.simd import kernel
+
+LARGEST_STORED = 65535
+
+
+@kernel
+def to_uint16(
+    out: NDArray[np.uint16],
+    values: NDArray[np.floating],
+    slope: np.floating,
+    intercept: np.floating,
+) -> int:
+    """Of flat arrays. It returns how many values were beyond the range, or not numbers."""
+    clipped, least, most = 0, np.float32(0), np.float32(LARGEST_STORED)
+    for index in range(len(values)):
+        stored = np.rint((values[index] - intercept) / slope)
+        kept = stored if stored > least else least
+        kept = kept if kept < most else most
+        clipped += kept != stored
+        out[index] = np.int32(kept)
+    return clipped
