@@ -7,7 +7,8 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
-from arcbeam.survey.sampling import median_of_five, spread
+from arcbeam.survey.ranks import median_of_five
+from arcbeam.survey.sampling import spread
 
 #: Flicker is looked for in so many views. A pixel flickers if it stands out in a few of them,
 #: and so many times as often as pixels nearby, which a thin feature crosses too.

@@ -141,8 +141,8 @@ class Denoised(Plan):
     def remade(self, scan: Scan, grid: Grid, shortcuts: Shortcuts) -> Self:
         return type(self)(self.plain.remade(scan, grid, shortcuts), self.denoising, self.whole)
 
-    def screen(self) -> None:
-        self.plain.screen()
+    def screen(self, at_a_glance: bool = False) -> None:
+        self.plain.screen(at_a_glance)
         self.wider.take_as_screened()
 
     def take_as_screened(self) -> None:

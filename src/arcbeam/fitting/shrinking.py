@@ -11,7 +11,8 @@ from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block, Derived, Views
 from arcbeam.survey.findings import is_speckled
-from arcbeam.survey.sampling import median_of_five, spread
+from arcbeam.survey.ranks import median_of_five
+from arcbeam.survey.sampling import spread
 from arcbeam.survey.survey import survey_of
 
 #: A small scan has about so many columns, and at most so many rows and views.

@@ -41,7 +41,7 @@ class ArrayStack(Stack):
         views, rows, columns = array.shape
         self.array, self.shape = array, (views, rows, columns)
         self.inputs = files_behind(array)
-        self.is_at_hand = isinstance(array, np.ndarray)
+        self.is_at_hand = self.is_in_memory = isinstance(array, np.ndarray)
         chunk = getattr(unlabelled(array), "chunksize", getattr(array, "chunks", None))
         self._chunk_bytes = math.prod(chunk) * array.dtype.itemsize if chunk else 0
         if chunk:

@@ -45,6 +45,8 @@ class Stack(ABC):
     inputs: frozenset[Path] = frozenset()
     #: Whether a few views are cheap to read. Another library's lazy array may take any time.
     is_at_hand = True
+    #: Whether it comes from an array, so that a slice takes less time than a whole survey.
+    is_in_memory = False
     #: The faults of single pixels that its corrections deal with.
     mended: frozenset[str] = frozenset()
     #: What else has been done to it, so that no warning advises that again, or mistakes it.
@@ -162,6 +164,7 @@ class Derived(Stack):
     def __init__(self, source: Stack, *settings: object) -> None:
         self.source, self.shape, self.views_per_read = source, source.shape, source.views_per_read
         self.inputs, self.is_at_hand = source.inputs, source.is_at_hand
+        self.is_in_memory = source.is_in_memory
         self.mended, self.done = source.mended.union(self.mends), source.done.union(self.does)
         self._settings = tokenize(type(self).__name__, *settings)
 

@@ -5,6 +5,7 @@ import numpy as np
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.stack import Block
 from arcbeam.survey.lighting import Mask, ends_of
+from arcbeam.survey.ranks import median, quantile
 
 #: Shares of the deepest shadow: within the first of the brightest part, a pixel may be air, and
 #: it is steady if it changes by less than the second.
@@ -28,8 +29,8 @@ def has_air(lines: Block, shadows: Block, lit: Mask, depth: float, noise: float)
     An object's shadow falls off more and more steeply, until it meets air, which is level.
     """
     values = shadows[:, lit]
-    floor = float(np.quantile(values, 0.005))
-    usual = float(np.median(values)) - floor
+    floor = float(quantile(values, 0.005))
+    usual = float(median(values)) - floor
     if usual < _BRIGHT * depth + 3 * noise:
         return True
     width = lit.shape[1]
@@ -42,9 +43,9 @@ def has_air(lines: Block, shadows: Block, lit: Mask, depth: float, noise: float)
     levels = shadows[:, rows[:, None], columns].mean(axis=3).ravel()
     if not levels.size:
         return True
-    lowest = float(np.quantile(levels, 0.05))
+    lowest = float(quantile(levels, 0.05))
     if (
-        np.quantile(ends[:, 0], 0.05) > floor + _BRIGHT * depth + 3 * noise
+        quantile(ends[:, 0], 0.05) > floor + _BRIGHT * depth + 3 * noise
     ):  # the brightest part is not at an end
         near, next_near = ((values < floor + k * _BRIGHT * depth / 2).mean() for k in (1, 2))
         return bool(near > max(_LEAST_AMID, _PEAK * (next_near - near)))
@@ -85,7 +86,7 @@ def _levelness(depth: float, noise: float) -> float:
 
 def steady_air(above: Floats, lit: Mask, depth: float, noise: float) -> Mask:
     """``[row, column]`` that stay near each view's brightest level, the zero of `above`."""
-    low, usual, high = np.quantile(above, [0.1, 0.5, 0.9], axis=0)
+    low, usual, high = quantile(above, [0.1, 0.5, 0.9], axis=0)
     air = (usual < _BRIGHT * depth + 3 * noise) & (high - low < _STEADY * depth + 3 * noise) & lit
     # The thinnest part of a truncated object is as bright, but only a pixel or two wide.
     beside = np.pad(air, ((0, 0), (2, 2)), mode="edge")
@@ -100,7 +101,7 @@ def rise_toward_sides(lines: Floats, depth: float, noise: float) -> float:
         return 0.0
     rises = []
     for side in (lines[:, :quarter], lines[:, : -quarter - 1 : -1]):
-        usual, (low, high) = np.median(side, axis=0), np.quantile(side[:, 0], [0.1, 0.9])
+        usual, (low, high) = median(side, axis=0), quantile(side[:, 0], [0.1, 0.9])
         is_still = high - low < _STEADY * depth + 3 * noise
         rises.append(float(usual[0] - usual.min()) if is_still else 0.0)
     return min(rises)

@@ -9,6 +9,7 @@ from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, is_offset, narrow_side
 from arcbeam.scans.stack import Stack
 from arcbeam.survey import motion
+from arcbeam.survey.ranks import median, quantile
 from arcbeam.survey.survey import Survey
 
 #: Truncation in fewer of the object's rows and views than this changes little.
@@ -54,6 +55,11 @@ def data_findings(survey: Survey, geometry: Geometry, stack: Stack) -> list[str]
     ]
 
 
+def is_doubtful(glance: Survey) -> bool:
+    """Whether more rows may show a fault of which these give only a hint."""
+    return glance.has_outliers or motion.axis_in_images(glance, clearly=1) == "horizontal"
+
+
 def clipping_findings(survey: Survey) -> Iterator[str]:
     saturated, starved = survey.clipped
     if saturated > _CLIPPED:
@@ -82,7 +88,7 @@ def reaches_narrow_side(survey: Survey, geometry: Geometry) -> bool:
     """Whether the shadow runs off an offset detector's near edge in any of the surveyed views."""
     if not (survey.is_logged and survey.has_object):
         return False
-    ends = np.quantile(survey.row_ends[narrow_side(geometry)], 0.75, axis=1)
+    ends = quantile(survey.row_ends[narrow_side(geometry)], 0.75, axis=1)
     return bool(np.sort(ends)[-2:].min() > _AIR_OFF / 2 * survey.depth + 4 * survey.noise)
 
 
@@ -177,7 +183,7 @@ def _coverage(survey: Survey, geometry: Geometry, done: frozenset[str]) -> Itera
 def _levels(survey: Survey, done: frozenset[str]) -> Iterator[str]:
     if done & {"drift", "extension"}:
         return
-    level = float(np.median(survey.air_levels))
+    level = float(median(survey.air_levels))
     if survey.has_object and abs(level) > _AIR_OFF * survey.depth + survey.drift:
         remedy = ", or set drift = true to take it from each view" if survey.can_be_levelled else ""
         yield (

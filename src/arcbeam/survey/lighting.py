@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.scans.stack import Block
+from arcbeam.survey.ranks import median, quantile
 
 Mask = NDArray[np.bool_]
 
@@ -27,15 +28,18 @@ def lit_mask(brightest: Block) -> Mask:
     """
     width = brightest.shape[1]
     lit = np.zeros(brightest.shape, bool)
-    beams = np.quantile(brightest, 0.95, axis=1)
+    beams = quantile(brightest, 0.95, axis=1)
     bright = np.flatnonzero(beams >= _DARK_ROW * beams.max())
     if not bright.size:
         return ~lit
-    for row in range(bright[0], bright[-1] + 1):
+    lit[bright[0] : bright[-1] + 1] = True
+    # Only an end that is dark beside the row's brightest can be a border.
+    is_dim = np.minimum(brightest[:, 0], brightest[:, -1]) < _BORDER_LIGHT * brightest.max(axis=1)
+    for row in np.flatnonzero(is_dim & lit[:, 0]):
         left, right = _border(brightest[row]), _border(brightest[row, ::-1])
         if not (left and right) and left + right > _WIDEST_LONE_BORDER * width:
             left = right = 0
-        lit[row, left : width - right] = True
+        lit[row, :left] = lit[row, width - right :] = False
     return lit if lit.any() else ~lit
 
 
@@ -54,7 +58,7 @@ def _border(light: Block) -> int:
     # The first step is the border's. Later ones are the object's.
     last = steps[np.r_[np.diff(steps) > 1, True]][0]
     rise = light[last + 1 : last + 2 * reach + 1]
-    return int(last + 1 + np.argmax(rise >= _FULLY_LIT * np.median(rise[reach - 1 :])))
+    return int(last + 1 + np.argmax(rise >= _FULLY_LIT * median(rise[reach - 1 :])))
 
 
 def ends_of(lit: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

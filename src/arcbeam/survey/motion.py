@@ -1,9 +1,12 @@
 """How the shadows move from view to view, which shows how the images are laid out."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from arcbeam.scans.stack import Block
 from arcbeam.survey.lighting import Mask
+from arcbeam.survey.ranks import median, quantile
 from arcbeam.survey.sampling import binned, noise_of
 from arcbeam.survey.survey import Survey
 
@@ -19,32 +22,38 @@ _OPEN_STEPS, _OPEN_SHARE = 3.0, 0.3
 _BLANK = 0.05
 
 
+@lru_cache(1)
 def _shadows(survey: Survey) -> Block:
     """Without drift, and without what is not lit."""
     above = survey.shadows - survey.air_levels[:, None, None]
     return np.where(survey.usable, above, 0).astype(np.float32)
 
 
-def axis_in_images(survey: Survey) -> str | None:
+def axis_in_images(survey: Survey, clearly: float = _CLEARLY) -> str | None:
     """ "vertical" or "horizontal", or None if too little moves to tell.
 
     Matter keeps its height as it turns, so the sum across the axis is the same in every view.
     """
     if not survey.whole or min(survey.smooth.shape[1:]) < LEAST_ROWS or not survey.has_object:
         return None
+    (of_rows, of_columns), least = _variations(survey), _LEAST_MOTION * survey.depth
+    if of_rows > max(clearly * of_columns, least):
+        return "horizontal"
+    return "vertical" if of_columns > max(clearly * of_rows, least) else None
+
+
+@lru_cache(1)
+def _variations(survey: Survey) -> tuple[float, float]:
+    """How much the sums of rows, and those of columns, change between views."""
     shadows = _shadows(survey)
-    moving = shadows - np.median(shadows, axis=0)
+    moving = shadows - median(shadows, axis=0)
 
     def variation(sums: Block) -> float:
         sums = sums - sums.mean(axis=1, keepdims=True)
-        typical = np.median(np.mean(sums**2, axis=1))
+        typical = median(np.mean(sums**2, axis=1))
         return float(np.sqrt(max(typical - noise_of(sums) ** 2, 0.1 * typical)))
 
-    of_rows, of_columns = variation(moving.mean(axis=2)), variation(moving.mean(axis=1))
-    least = _LEAST_MOTION * survey.depth
-    if of_rows > max(_CLEARLY * of_columns, least):
-        return "horizontal"
-    return "vertical" if of_columns > max(_CLEARLY * of_rows, least) else None
+    return variation(moving.mean(axis=2)), variation(moving.mean(axis=1))
 
 
 def turn_is_open(survey: Survey) -> bool:
@@ -64,7 +73,7 @@ def turn_is_open(survey: Survey) -> bool:
 def blank_views(survey: Survey) -> Mask:
     """Which of the sampled views show nothing of the object."""
     totals = _shadows(survey).mean(axis=(1, 2))
-    full = np.quantile(totals, 0.75)
+    full = quantile(totals, 0.75)
     return np.asarray((totals < _BLANK * full) & (full > 2 * survey.noise))
 
 

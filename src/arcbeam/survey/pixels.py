@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from arcbeam.kernels.zingers import DROPOUT
 from arcbeam.scans.stack import Block
 from arcbeam.survey.lighting import Mask
-from arcbeam.survey.sampling import median_of_five, noise_of
+from arcbeam.survey.ranks import median_of_five
+from arcbeam.survey.sampling import noise_of
 
 #: A pixel is dead if it stands out by this share of the image's range, and so many deviations.
 _DEAD_SHARE, _DEVIATIONS = 0.15, 8
@@ -26,7 +27,7 @@ def spikes(values: Block, contrast: float) -> Block:
     smooth = median_of_five(values)
     excess = values - smooth
     least = max(_DEAD_SHARE * contrast, _DEVIATIONS * noise_of(values[:: len(values) // 4 + 1]))
-    *others, column = at = np.nonzero(np.abs(excess) > least)
+    *others, column = at = np.unravel_index(np.flatnonzero(np.abs(excess) > least), excess.shape)
     last = values.shape[-1] - 1
     left, right = (smooth[*others, np.clip(column + side, 0, last)] for side in (-2, 2))
     # At the detector's edge, a steep slope would pass for a spike.
@@ -37,22 +38,32 @@ def spikes(values: Block, contrast: float) -> Block:
     return found
 
 
-def stuck(one: Block, other: Block, contrast: float) -> NDArray[np.intp]:
+def stuck(one: Block, other: Block, contrast: float) -> tuple[NDArray[np.intp], bool]:
     """``(row, column)`` of pixels that stand out at both their extremes.
 
-    At one alone, so does a pixel that a small feature happened to cross, or to miss.
+    At one alone, so does a pixel that a small feature happened to cross, or to miss. It is also
+    returned whether any of those stands out as far as `flickering` asks.
     """
-    found = []
+    found, has_outliers = [np.empty((0, 2), np.intp)], False
     for top in range(0, len(one), _STRIP):
         strips = [image[top : top + _STRIP] for image in (one, other)]
-        first, second = (np.abs(spikes(strip, contrast / 2)) for strip in strips)
+        excesses = [spikes(strip, contrast / 2) for strip in strips]
+        has_outliers |= any(_is_gross(excess, contrast).any() for excess in excesses)
+        first, second = map(np.abs, excesses)
+        if not (first * second).any():
+            continue
         size = np.maximum(first, second)
         # A layer of something round is a line too, but a fainter one than a dead column.
         beside = np.pad(np.abs(strips[0] - median_of_five(strips[0])), ((1, 1), (0, 0)), "reflect")
         is_line = np.minimum(beside[:-2], beside[2:]) > first / 2
         clear = size > np.where(is_line, contrast / 2, _DEAD_SHARE * contrast)
         found.append(np.argwhere((first > 0) & (second > 0) & clear) + np.array([top, 0]))
-    return np.concatenate(found)
+    return np.concatenate(found), has_outliers
+
+
+def _is_gross(excess: Block, depth: float) -> Mask:
+    """The object's own thin parts and pores stand out less than this."""
+    return (excess > 2 * depth) | (excess < -depth / 2)
 
 
 def flickering(shadows: Block, depth: float) -> Mask:
@@ -60,8 +71,7 @@ def flickering(shadows: Block, depth: float) -> Mask:
     if len(shadows) < 2 / _OFTEN:
         return np.zeros(shadows.shape[1:], bool)
     excess = spikes(shadows, depth)
-    # The object's own thin parts and pores stand out less than this.
-    wrong = ((excess > 2 * depth) | (excess < -depth / 2)).mean(axis=0)
+    wrong = _is_gross(excess, depth).mean(axis=0)
     return (
         (wrong >= _OFTEN)
         & (np.ptp(excess, axis=0) > _DEAD_SHARE * depth)

@@ -6,10 +6,11 @@ import numpy as np
 
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.survey.ranks import median
 
 _SPREAD_VIEWS = 16
 #: So many rows of each view are kept. A scan stored row by row costs a file or chunk for each.
-_KEPT_ROWS, _KEPT_SINOGRAMS = 96, 16
+KEPT_ROWS, _KEPT_SINOGRAMS = 96, 16
 #: Up to this size, it costs little to decode the same chunks again for every view.
 _SMALL_BYTES = 64 * 2**20
 
@@ -38,8 +39,10 @@ def _views_of(count: int) -> Views:
     return np.unique(views.clip(0, count - 1))
 
 
-def sample_of(stack: Stack, rows: slice | None = None, among: Views | None = None) -> Sample:
-    """Of the whole scan, or only of these rows and from among these views."""
+def sample_of(
+    stack: Stack, rows: slice | None = None, among: Views | None = None, most: int = KEPT_ROWS
+) -> Sample:
+    """Of the whole scan, or only of these rows and from among these views. It keeps `most` rows."""
     count, height, _ = stack.shape
     whole = rows is None and among is None
     views = _views_of(count) if among is None else among[_views_of(len(among))]
@@ -52,7 +55,7 @@ def sample_of(stack: Stack, rows: slice | None = None, among: Views | None = Non
         return Sample(views, kept, images, images.min(axis=0), images.max(axis=0), whole, is_finite)
 
     rows = rows or slice(0, height)
-    kept = spread(rows.stop - rows.start, _KEPT_ROWS)
+    kept = spread(rows.stop - rows.start, most)
     images = np.empty((len(views), len(kept), stack.shape[2]), np.float32)
     least = np.full((rows.stop - rows.start, stack.shape[2]), np.inf, np.float32)
     greatest = -least
@@ -63,29 +66,25 @@ def sample_of(stack: Stack, rows: slice | None = None, among: Views | None = Non
         np.minimum(least, image, out=least)
         np.maximum(greatest, image, out=greatest)
     is_finite = bool(np.isfinite(greatest - least).all())
-    arrays = _finite(images), _finite(least), _finite(greatest)
-    return Sample(views, kept + rows.start, *arrays, whole, is_finite)
+    if not is_finite:
+        images, least, greatest = map(_finite, (images, least, greatest))
+    return Sample(views, kept + rows.start, images, least, greatest, whole, is_finite)
 
 
 def _finite(values: Block) -> Block:
     return np.nan_to_num(values, copy=False, posinf=0, neginf=0)
 
 
-def median_of_five(values: Block) -> Block:
-    """The running median along the last axis, mirrored at its ends. Ten times SciPy's speed."""
-    width = values.shape[-1]
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(2, 2)], mode="reflect")
-    a, b, c, d = (padded[..., start : start + width] for start in (0, 1, 3, 4))
-    # The least and the greatest of the four neighbours cannot be the median.
-    one = np.maximum(np.minimum(a, b), np.minimum(c, d))
-    other = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.clip(values, np.minimum(one, other), np.maximum(one, other))
-
-
 def binned(values: Block, factor: int) -> Block:
     """Means of so many columns. Those left over are dropped."""
+    if factor == 1:
+        return values
     width = values.shape[-1] // factor
-    return values[..., : width * factor].reshape(*values.shape[:-1], width, factor).mean(axis=-1)
+    # NumPy is slow at means along a short axis.
+    total = values[..., : width * factor : factor].copy()
+    for first in range(1, factor):
+        total += values[..., first : width * factor : factor]
+    return np.divide(total, factor, out=total)
 
 
 def noise_of(values: Block) -> float:
@@ -93,4 +92,4 @@ def noise_of(values: Block) -> float:
     if values.shape[-1] < 3:
         return 0.0
     per_median = 1.4826 / np.sqrt(6)  # for Gaussian noise
-    return float(per_median * np.median(np.abs(np.diff(values, 2))))
+    return float(per_median * median(np.abs(np.diff(values, 2))))

@@ -1,17 +1,19 @@
 """What a sample of a scan's images shows, with no regard to its geometry."""
 
-import threading
 from functools import cached_property
 
 import numpy as np
+from dask.base import tokenize
 from numpy.typing import NDArray
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
+from arcbeam.runtime.recent import Recent
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.survey import air, pixels, values
 from arcbeam.survey.lighting import Mask, ends_of, largest_box, lit_mask
-from arcbeam.survey.sampling import Sample, binned, median_of_five, noise_of, sample_of
+from arcbeam.survey.ranks import median, median_of_five, quantile
+from arcbeam.survey.sampling import Sample, binned, noise_of, sample_of
 
 #: Shapes are judged at about this width, which averages the noise of a large detector away.
 _COLUMNS = 256
@@ -27,8 +29,11 @@ _GRAZING = 0.015
 #: So many surveys are kept: one of the files and one of the line integrals, for a few scans.
 _KEPT = 6
 
-_surveys: dict[tuple[object, ...], "Survey"] = {}
-_surveying = threading.RLock()
+#: A glance keeps so many rows, and judges shapes at about this width.
+_GLANCED_ROWS, _GLANCED_COLUMNS = 16, 128
+
+_surveys: Recent["Survey"] = Recent(_KEPT)
+_glances: Recent["Survey"] = Recent(_KEPT)
 
 
 def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
@@ -38,29 +43,37 @@ def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
     """
     stack = stack.unmended()
     key = stack.name, is_logged, "logarithm" in stack.done
-    with _surveying:
-        survey = _surveys.pop(key, None) or Survey(sample_of(stack), stack, is_logged)
-        _surveys[key] = survey
-        for old in list(_surveys)[:-_KEPT]:
-            del _surveys[old]
-    return survey
+    return _surveys.get(key, lambda: Survey(sample_of(stack), stack, is_logged))
+
+
+def glance_at(stack: Stack) -> "Survey":
+    """A survey of fewer rows, to tell whether the whole one is needed.
+
+    An array that its owner may change has a new name each time, so this goes by the values.
+    """
+    stack = stack.unmended()
+    sample = sample_of(stack, most=_GLANCED_ROWS)
+    key = tokenize(tuple(sample)), stack.shape, "logarithm" in stack.done
+    return _glances.get(key, lambda: Survey(sample, stack, columns=_GLANCED_COLUMNS))
 
 
 def middle_row(stack: Stack, geometry: Geometry) -> int:
     """A row amid the object, as near to the source's plane as that allows."""
     survey = survey_of(stack)
     held = survey.rows[survey.object_rows]
-    wanted = np.clip(geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))
+    wanted = np.clip(geometry.detector.center[0], *quantile(held, [0.3, 0.7]))
     return int(held[np.argmin(np.abs(held - wanted))])
 
 
 class Survey:
     """Arrays are ``[view, row, column]`` of the sample, with the columns binned by `factor`."""
 
-    def __init__(self, sample: Sample, stack: Stack, is_logged: bool | None = None) -> None:
+    def __init__(
+        self, sample: Sample, stack: Stack, is_logged: bool | None = None, columns: int = _COLUMNS
+    ) -> None:
         self.shape, self.whole, self.is_finite = stack.shape, sample.whole, sample.is_finite
         self.views, self.rows, self.images = sample.views, sample.rows, sample.images
-        self.factor = max(1, self.shape[2] // _COLUMNS)
+        self.factor = max(1, self.shape[2] // columns)
         self.are_whole = bool((self.images == np.rint(self.images)).all())
         # The median spares single bad pixels, and a mean over many needs no help with them.
         lines = binned(self.images, self.factor)
@@ -71,10 +84,10 @@ class Survey:
         if is_logged is None and "logarithm" in stack.done and not self.are_whole:
             is_logged = None if values.has_bright_rim(self.smooth) else True
         stated = {True: "line integrals", False: values.unlogged_kind(self.top), None: None}
-        self.kind = stated[is_logged] or values.kind_of(self.smooth)
+        self.kind = stated[is_logged] or values.kind_of(self.smooth, self.top)
         # In counts, a dead pixel behind a dense object would hardly stand out.
         extremes = (self.logged(sample.least), self.logged(sample.greatest))
-        self._stuck = pixels.stuck(*extremes, self.depth)
+        self._stuck, self.has_outliers = pixels.stuck(*extremes, self.depth)
         self._rows_read = self.rows if len(sample.least) == len(self.rows) else None
 
     @property
@@ -130,12 +143,12 @@ class Survey:
     @cached_property
     def floors(self) -> Floats:
         """Each view's least shadow, which is air if there is any."""
-        return np.quantile(self.shadows[:, self.usable], 0.005, axis=1)
+        return quantile(self.shadows[:, self.usable], 0.005, axis=1)
 
     @cached_property
     def depth(self) -> float:
         """The object's deepest shadow."""
-        return float(np.quantile(self.shadows[:, self.usable] - self.floors[:, None], 0.999))
+        return float(quantile(self.shadows[:, self.usable] - self.floors[:, None], 0.999))
 
     @cached_property
     def has_object(self) -> bool:
@@ -144,7 +157,7 @@ class Survey:
     @cached_property
     def object_rows(self) -> Mask:
         above = np.where(self.usable, self.shadows - self.floors[:, None, None], 0)
-        deepest = np.median(above.max(axis=2), axis=0)
+        deepest = median(above.max(axis=2), axis=0)
         deepest -= min(5 * self.noise, deepest.max() / 2)
         return np.asarray(deepest >= _HOLDS_OBJECT * deepest.max()) & self.usable.any(axis=1)
 
@@ -159,7 +172,7 @@ class Survey:
     def _profiles(self) -> tuple[Block, float, float]:
         """One line across the object for each view, with its depth and noise."""
         lines = self.logged(self._lines)[:, self.object_rows]
-        return np.median(lines, axis=1), self.depth, self.noise / np.sqrt(lines.shape[1])
+        return median(lines, axis=1), self.depth, self.noise / np.sqrt(lines.shape[1])
 
     @cached_property
     def steady_air(self) -> Mask:
@@ -175,12 +188,12 @@ class Survey:
     def air_levels(self) -> Floats:
         """Air's line integral in each view, which should be zero. Zero too if there is no air."""
         if self.steady_air.any():
-            return np.median(self.shadows[:, self.steady_air], axis=1)
+            return median(self.shadows[:, self.steady_air], axis=1)
         if self._levels_at_ends is not None:
             return self._levels_at_ends
         # A few views show air at their ends, or else it is amid the object.
-        ends = np.median(self._ends(self.logged(self._lines)), axis=2)
-        level = float(min(np.quantile(ends, 0.1), np.median(self.floors) + 2 * self.noise))
+        ends = median(self._ends(self.logged(self._lines)), axis=2)
+        level = float(min(quantile(ends, 0.1), median(self.floors) + 2 * self.noise))
         level = level if self.has_air else 0.0
         level = min(level, 0.0) if self.is_logged else level  # it may be the object after all
         return np.full(len(self.views), level)
@@ -188,7 +201,7 @@ class Survey:
     @property
     def air_reading(self) -> float:
         """In counts or transmission."""
-        return self.top * float(np.exp(-np.median(self.air_levels)))
+        return self.top * float(np.exp(-median(self.air_levels)))
 
     @cached_property
     def drift(self) -> float:
@@ -211,7 +224,7 @@ class Survey:
     @cached_property
     def uneven_air(self) -> float:
         """By how much both sides, where nothing moves, darken again beyond the object's outline."""
-        lines = np.median((self.shadows - self.floors[:, None, None])[:, self.object_rows], axis=1)
+        lines = median((self.shadows - self.floors[:, None, None])[:, self.object_rows], axis=1)
         return air.rise_toward_sides(
             lines[:, self.usable[self.object_rows].all(axis=0)], self.depth, self.noise
         )
@@ -231,7 +244,7 @@ class Survey:
     @cached_property
     def cut_off(self) -> tuple[float, float]:
         """For the first and the last column, the share of the object's rows that it cuts off."""
-        peak = self.depth if self.has_air else self.depth + float(np.median(self.floors))
+        peak = self.depth if self.has_air else self.depth + float(median(self.floors))
         if not self.has_object:
             return 0.0, 0.0
         shares = (self.row_ends > max(_CUT_OFF * peak, 4 * self.noise)).mean(axis=(1, 2))
@@ -243,7 +256,7 @@ class Survey:
         if self.kind != "counts":
             return 0.0, 0.0
         starved = (self.smooth <= 0)[:, self.usable]
-        return values.saturated_share(self.images[::3]), float(np.median(starved.mean(axis=1)))
+        return values.saturated_share(self.images[::3]), float(median(starved.mean(axis=1)))
 
     @cached_property
     def neighbours(self) -> Views:

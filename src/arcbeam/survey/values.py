@@ -7,6 +7,7 @@ import numpy as np
 
 from arcbeam.scans.stack import Block
 from arcbeam.survey.lighting import largest_box, lit_mask
+from arcbeam.survey.ranks import median, quantile
 from arcbeam.survey.sampling import noise_of
 
 Kind = Literal["counts", "transmission", "line integrals"]
@@ -38,21 +39,21 @@ _FULL_SCALES = 2 ** np.array([8, 10, 12, 14, 16]) - 1
 
 def top_of(smooth: Block) -> float:
     """The level of the highest broad area."""
-    return float(np.quantile(smooth, 0.995))
+    return float(quantile(smooth, 0.995))
 
 
-def kind_of(smooth: Block) -> Kind:
+def kind_of(smooth: Block, top: float) -> Kind:
     """Air is at the rim of the lit area: zero in line integrals, and the top level otherwise.
 
     This is a guess from the look of the images. `auto` holds it against the misfit.
     """
-    top, usual = top_of(smooth), np.median(smooth, axis=0)
+    usual = median(smooth, axis=0)
     is_large, is_unit = top > MOST_LINE_INTEGRAL, _UNIT_AIR[0] <= top <= _UNIT_AIR[1]
     sides, core = _rims(usual)
     if (is_unit or is_large) and _is_collimated(smooth, usual, top):
         is_logged = False
-    elif is_large or air_is_zero(smooth):
-        is_logged = air_is_zero(smooth)
+    elif (is_zero := _is_zero(smooth, top, sides, core)) or is_large:
+        is_logged = is_zero
     elif is_unit:
         is_logged = not (max(sides) > _BRIGHTER_AT_ONE * core or min(sides) > _AT_TOP * top)
     else:
@@ -66,7 +67,10 @@ def unlogged_kind(top: float) -> Kind:
 
 def air_is_zero(smooth: Block) -> bool:
     """Or so far below the core that it is zero but for an offset."""
-    top, (sides, core) = top_of(smooth), _rims(np.median(smooth, axis=0))
+    return _is_zero(smooth, top_of(smooth), *_rims(median(smooth, axis=0)))
+
+
+def _is_zero(smooth: Block, top: float, sides: list[float], core: float) -> bool:
     at_zero = (np.abs(smooth[..., [0, -1]]) < _ZERO * top).mean(axis=(0, 1)).max()
     return bool(
         top <= 0 or at_zero > _OFTEN or min(sides) < _ZERO * top or max(sides) < _OFTEN * core
@@ -75,7 +79,7 @@ def air_is_zero(smooth: Block) -> bool:
 
 def has_bright_rim(smooth: Block) -> bool:
     """The logarithm of a collimator is a high rim too, but there is air at zero inside it."""
-    usual = np.median(smooth, axis=0)
+    usual = median(smooth, axis=0)
     sides, core = _rims(usual)
     return bool(min(sides) > _BRIGHTER * core and usual.min() > _OFTEN / 2 * top_of(smooth))
 
@@ -99,7 +103,7 @@ def _rims(image: Block) -> tuple[list[float], float]:
     """The levels at the two sides, and in the core."""
     rows, columns = image.shape
     across = max(1, round(_RIM * columns))
-    sides = [float(np.median(rim)) for rim in (image[:, :across], image[:, -across:])]
+    sides = [float(median(rim)) for rim in (image[:, :across], image[:, -across:])]
     core = float(image[rows // 4 : rows - rows // 4, columns // 4 : columns - columns // 4].mean())
     return sides, core
 
@@ -134,6 +138,6 @@ def saturated_share(counts: Block) -> float:
     below = counts[counts < top]
     # Air with no noise, beside an object that has some, was cut off at any level.
     noise = noise_of(below)
-    is_grainy = noise > max(1, 0.002 * top) and noise > np.median(np.abs(np.diff(below))) / 2
+    is_grainy = noise > max(1, 0.002 * top) and noise > median(np.abs(np.diff(below))) / 2
     flat = (counts[..., 1:] == top) & (counts[..., :-1] == top)  # a zinger stands alone
     return float(flat.mean()) if flat.size and (at_full_scale or is_grainy) else 0.0

@@ -84,7 +84,7 @@ def reconstruct(
     plan = denoised(plan, denoise, denoise_strength, denoise_weights)
     if scan.stack.is_at_hand:
         layout_of(plan, slab)  # what is over the limit is refused before anything is read
-        plan.screen()
+        plan.screen(at_a_glance=scan.stack.is_in_memory)
     for note in plan.notes:
         warn(note)
     return volume_of(plan, slab)

@@ -24,6 +24,7 @@ from arcbeam.reading.folders.patterns import matching
 from arcbeam.reading.locating import locate, settings_at, settings_file
 from arcbeam.runtime.filesystem import as_stored
 from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.recent import Recent
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
 from arcbeam.settings.geometry import settings_of
@@ -47,7 +48,7 @@ from arcbeam.workflow.motion import lacks_path, motion_of, stated_path
 from arcbeam.workflow.orienting import oriented_images
 from arcbeam.workflow.remarks import cautions_on, notes_on
 
-_hardenings: dict[str, tuple[float, ...]] = {}
+_hardenings: Recent[tuple[float, ...]] = Recent(8)
 
 
 @dataclass(frozen=True)
@@ -192,9 +193,8 @@ class Dataset:
         """As estimated from the data."""
         plain = self.updated(beam_hardening=(1.0,), binning=1, metal=False)
         scan = plain.scan
-        if (name := tokenize(scan.stack.name, scan.geometry)) not in _hardenings:
-            _hardenings[name] = estimate_hardening(scan, plain.trimmed.geometry)
-        return _hardenings[name]
+        name = tokenize(scan.stack.name, scan.geometry)
+        return _hardenings.get(name, lambda: estimate_hardening(scan, plain.trimmed.geometry))
 
     @property
     def hardening_terms(self) -> tuple[float, ...] | None:

@@ -1,8 +1,6 @@
 """A dataset's metal, found once for all slabs, workers and pictures."""
 
-import threading
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
 from dask.base import tokenize
 
@@ -10,16 +8,16 @@ from arcbeam.fitting.coarse import coarse_scan
 from arcbeam.fitting.metal.finding import Metal, find_metal
 from arcbeam.fitting.metal.marks import Marks
 from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.recent import Recent
+from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import Settings
 
 if TYPE_CHECKING:
     from arcbeam.workflow.dataset import Dataset
 
-Result = TypeVar("Result")
 #: Each edit of the settings makes a new dataset, so the last few results are kept.
-_KEPT = 4
-_recent: dict[str, Any] = {}
-_lock = threading.Lock()
+_small_scans: Recent[Scan] = Recent(2)
+_metals: Recent[Metal] = Recent(3)
 
 
 def wants_metal(settings: Settings) -> bool:
@@ -39,17 +37,7 @@ def metal_of(dataset: "Dataset", progress: Progress = silent) -> Metal | None:
 
     def find() -> Metal:
         marks = Marks.from_text(settings.metal_labels) if settings.metal_labels else None
-        small = _kept(name, lambda: coarse_scan(scan, progress))
+        small = _small_scans.get(name, lambda: coarse_scan(scan, progress))
         return find_metal(small, settings.metal_threshold, marks, progress)
 
-    return _kept(tokenize(name, settings.metal_threshold, settings.metal_labels), find)
-
-
-def _kept(key: str, make: Callable[[], Result]) -> Result:
-    result = _recent.get(key) or make()
-    with _lock:
-        _recent.pop(key, None)
-        _recent[key] = result
-        for old in list(_recent)[:-_KEPT]:
-            del _recent[old]
-    return result
+    return _metals.get(tokenize(name, settings.metal_threshold, settings.metal_labels), find)

@@ -12,13 +12,14 @@ from arcbeam.fitting.motion.finding import Motion, find_motion
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.tables.motion import read_path
 from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.recent import Recent
 from arcbeam.settings.keys import Settings
 
 if TYPE_CHECKING:
     from arcbeam.workflow.dataset import Dataset
 
 #: A path takes a pass over the scan, and each edit of the settings makes a new dataset.
-_found: dict[str, Motion] = {}
+_found: Recent[Motion] = Recent(8)
 
 
 def lacks_path(settings: Settings) -> bool:
@@ -47,9 +48,8 @@ def motion_of(dataset: "Dataset", progress: Progress = silent) -> Motion:
     if still.settings.beam_hardening == "auto":  # that estimate needs the path
         still = still.updated(beam_hardening=(1.0,))
     scan = still.cropped
-    if (name := tokenize(scan.stack.name, scan.geometry)) not in _found:
-        _found[name] = find_motion(scan, progress=progress)
-    found, every = _found[name], np.arange(len(dataset.stored))
+    name, every = tokenize(scan.stack.name, scan.geometry), np.arange(len(dataset.stored))
+    found = _found.get(name, lambda: find_motion(scan, progress=progress))
     path = np.transpose([np.interp(every, dataset.views, one) for one in found.path.T])
     return replace(found, path=np.round(path, 3))
 

@@ -13,7 +13,7 @@ from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Views
 from arcbeam.scans.upright import upright
-from arcbeam.survey.sampling import median_of_five
+from arcbeam.survey.ranks import median_of_five
 
 #: A band is the rows up to so far from its height.
 _REACH = 2

@@ -10,7 +10,7 @@ from arcbeam.scans.checks import find_bad_value
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.survey.findings import is_speckled
 from arcbeam.survey.lighting import ends_of
-from arcbeam.survey.sampling import median_of_five
+from arcbeam.survey.ranks import median_of_five
 from arcbeam.survey.survey import survey_of
 
 #: The search runs on about so many columns and views, and is finished on at most so many views.

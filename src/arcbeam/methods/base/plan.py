@@ -23,10 +23,15 @@ from arcbeam.methods.base.solving import Solution
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.scans.upright import upright
-from arcbeam.survey.findings import data_findings, overhangs_narrow_side, reaches_narrow_side
+from arcbeam.survey.findings import (
+    data_findings,
+    is_doubtful,
+    overhangs_narrow_side,
+    reaches_narrow_side,
+)
 from arcbeam.survey.geometry_findings import geometry_findings
 from arcbeam.survey.sampling import sample_of
-from arcbeam.survey.survey import Survey, middle_row, survey_of
+from arcbeam.survey.survey import Survey, glance_at, middle_row, survey_of
 
 
 class Shortcuts(NamedTuple):
@@ -201,10 +206,21 @@ class Plan(ABC):
         """The method's intermediate ``[view, row, column]`` data, by name."""
         return {}
 
-    def screen(self) -> None:
-        """Survey the data now, and add to `notes`, and not when slabs are made."""
-        self.notes += self._findings(survey_of(self.surveyed.stack))
+    def screen(self, at_a_glance: bool = False) -> None:
+        """Survey the data now, and add to `notes`, and not when slabs are made.
+
+        `at_a_glance` spares most of that where a few rows show nothing wrong.
+        """
+        if not (at_a_glance and self._looks_clean()):
+            self.notes += self._findings(survey_of(self.surveyed.stack))
         self._screened = True
+
+    def _looks_clean(self) -> bool:
+        glance = glance_at(self.surveyed.stack)
+        try:
+            return not (is_doubtful(glance) or self._findings(glance))
+        except ArcbeamError:
+            return False
 
     def take_as_screened(self) -> None:
         """For data that are no scan of the user's, and so have nothing to warn about."""

@@ -89,8 +89,8 @@ class Reframed(Plan):
         kind = type(self.inner)
         return type(self)(kind, self.method, scan, grid, self.settings, self.memory, shortcuts)
 
-    def screen(self) -> None:
-        self.inner.screen()
+    def screen(self, at_a_glance: bool = False) -> None:
+        self.inner.screen(at_a_glance)
 
     def take_as_screened(self) -> None:
         self.inner.take_as_screened()

@@ -42,9 +42,9 @@ class Clipped:
     def in_words(self, scaling: Scaling, voxels: int) -> str:
         low, high = scaling.intercept, scaling.intercept + LARGEST_STORED * scaling.slope
         return (
-            f"Clipped {counted(self.count, 'voxel')} ({100 * self.count / voxels:.2g}%) to uint16's "
-            f"range, {low:.4g} to {high:.4g}. The values run from {min(self.least, low):.4g} to "
-            f"{max(self.greatest, high):.4g}. To keep them, export again with a wider range, or none."
+            f"Clipped {counted(self.count, 'voxel')} ({100 * self.count / voxels:.2g}%) to the "
+            f"range of uint16, {low:.4g} to {high:.4g}. To keep them, export again with no range, "
+            f"or one from {min(self.least, low):.4g} to {max(self.greatest, high):.4g}."
         )
 
 

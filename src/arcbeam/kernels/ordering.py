@@ -1,0 +1,46 @@
+"""Small medians and sorts of many lines at once, which NumPy does one line at a time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.vectors.simd import inline, kernel
+
+Floats = NDArray[np.floating]
+
+#: Columns that are sorted together, so that they stay in the first-level cache.
+_TOGETHER = 256
+
+
+@kernel
+def sort_columns(values: Floats) -> None:
+    """In place, for a few rows of finite values."""
+    for first in range(0, values.shape[1], _TOGETHER):
+        columns = np.uintp(first), np.uintp(min(first + _TOGETHER, values.shape[1]))
+        for last in range(1, len(values)):
+            for row in range(last, 0, -1):
+                for at in range(*columns):
+                    one, other = values[row - 1, at], values[row, at]
+                    values[row - 1, at], values[row, at] = _least(one, other), _greatest(one, other)
+
+
+@kernel
+def medians_of_five(out: Floats, padded: Floats) -> None:
+    """Along each row, which has two more values at each end than `out`."""
+    for row in range(len(out)):
+        line, medians = padded[row], out[row]
+        for at in range(len(medians)):
+            a, b, c, d = line[at], line[at + 1], line[at + 3], line[at + 4]
+            # The least and the greatest of the four neighbours cannot be the median.
+            one = _greatest(_least(a, b), _least(c, d))
+            other = _least(_greatest(a, b), _greatest(c, d))
+            medians[at] = _least(_greatest(line[at + 2], _least(one, other)), _greatest(one, other))
+
+
+@inline
+def _least(one: float, other: float) -> float:
+    return one if one < other else other
+
+
+@inline
+def _greatest(one: float, other: float) -> float:
+    return one if one > other else other
