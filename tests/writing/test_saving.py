@@ -139,7 +139,7 @@ def test_nothing_is_overwritten_unasked_or_by_a_write_that_fails(tmp_path, volum
         if done > 0.3:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    path, options = tmp_path / name, {"value_range": (0, 1)}
+    path, options = tmp_path / name, {"value_range": (-1, 1)}
     with pytest.raises(ab.ArcbeamError, match="disk is full"):
         ab.save(volume, path, progress=fill_disk, **options)
     assert [left.name for left in tmp_path.iterdir()] == ["v.zarr.partial"] * (name == "v.zarr")

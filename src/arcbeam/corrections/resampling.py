@@ -12,6 +12,9 @@ from arcbeam.kernels.rowwise import bin_into
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
+#: The allocator reuses blocks of this size, where it would map larger ones anew.
+_READ_BYTES = 24 * 2**20
+
 
 def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
     """Average blocks of pixels. Left-over pixels are dropped.
@@ -59,7 +62,9 @@ class _Binned(Derived):
     @property
     def _step(self) -> int:
         """Views that are read at once. Unbinned they are large, so they are few."""
-        return max(self.views_per_read, 4)
+        fitting = _READ_BYTES // self.source.block_bytes(1, self.source.shape[1])
+        # A read without zingers takes two more views.
+        return max(self.views_per_read, 4 if "zingers" in self.mended else min(fitting, 4), 1)
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
         return min(views, 2 * self._step), rows * self.by[0]  # one read lives until the next ends

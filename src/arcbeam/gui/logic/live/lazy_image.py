@@ -27,6 +27,10 @@ class Sampler:
         """For a first picture of the plane along these axes. 0 if all of it is quick anyway."""
         raise NotImplementedError
 
+    def shrunk(self, region: Region) -> Block:
+        """One plane of single voxels, which may be interpolated from samples `SHRUNK` apart."""
+        return self.values(region, False)
+
     def is_long(self, axes: tuple[int, ...]) -> bool:
         """Whether a sharp picture along these axes takes a pass over the whole scan."""
         return False

@@ -12,6 +12,7 @@ import numpy as np
 
 from arcbeam import corrections
 from arcbeam.corrections.phase import filter_length
+from arcbeam.geometry.orbit import TURN
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block, Stack, Views
@@ -19,7 +20,9 @@ from arcbeam.workflow.dataset import Dataset
 
 #: It has about so many columns, and views about so many degrees apart.
 _COLUMNS, _STEP_DEG = 480, 1.0
-_MEMORY_SHARE = 1 / 8
+_MEMORY_SHARE, _REDUCED_SHARE = 1 / 8, 1 / 6
+#: With so many views in a turn for each column, streaks are too faint to spoil a sharp picture.
+_VIEWS_PER_COLUMN = 0.7
 #: Binning leaves at least so many rows, or one would be taken for a fan beam.
 _LEAST_ROWS = 8
 #: It is filled so many views at a time, which is how soon that can be stopped.
@@ -70,10 +73,12 @@ class Remembered(Stack):
             pass
 
 
-def binned(scan: Scan, factor: int) -> Scan:
+def binned(scan: Scan, factor: int, across: bool = True) -> Scan:
     _, rows, columns = scan.geometry.shape
     factor = max(min(factor, columns // (2 * _LEAST_ROWS)), 1)
-    return corrections.bin_pixels(scan, (max(min(factor, rows // _LEAST_ROWS), 1), factor))
+    return corrections.bin_pixels(
+        scan, (max(min(factor, rows // _LEAST_ROWS), 1), factor if across else 1)
+    )
 
 
 def _phase_length(dataset: Dataset) -> float | None:
@@ -111,10 +116,39 @@ class Preview:
         """Cropped line integrals of some views, and those views' numbers."""
         plain = dataset.with_line_integrals_only()
         scan = plain.cropped
-        orbit = scan.geometry.orbit
         # Rounded, so that trying another angle step keeps the same views.
-        every = max(round(_STEP_DEG / max(np.degrees(orbit.step), 1e-6)), 1)
-        kept = np.union1d(np.arange(0, len(scan), every), [len(scan) - 1])
-        if np.median(np.abs(np.diff(orbit.views))) > 1:  # taken in another order than by angle
-            kept = np.sort(orbit.views[kept])
+        every = max(round(_STEP_DEG / max(np.degrees(scan.geometry.orbit.step), 1e-6)), 1)
+        kept = _one_in(scan, every)
         return some_views(scan, kept), plain.views[kept]
+
+
+def _one_in(scan: Scan, every: int) -> Views:
+    """By angle, with the last."""
+    views, kept = (
+        scan.geometry.orbit.views,
+        np.union1d(np.arange(0, len(scan), every), [len(scan) - 1]),
+    )
+    is_shuffled = np.median(np.abs(np.diff(views))) > 1  # taken in another order than by angle
+    return np.sort(views[kept]) if is_shuffled else kept
+
+
+class Reduced:
+    """`scan` stands for ``dataset.scan`` in pixels so many times as large, for vertical planes.
+
+    They need all rows, so it has fewer views too, and is kept if it fits. Stripes are sought in
+    what is left, as a pass over the whole scan takes far longer than the picture.
+    """
+
+    def __init__(self, dataset: Dataset, factor: int, memory: int) -> None:
+        settings = dataset.settings
+        # Phase retrieval would spread a NaN that only `stripes` mends.
+        is_later = bool(settings.stripes) and not _phase_length(dataset)
+        whole = (dataset.updated(stripes=False) if is_later else dataset).trimmed
+        scan = binned(whole, factor)
+        needed = _VIEWS_PER_COLUMN * scan.geometry.shape[2]
+        every = int(np.clip(TURN / scan.geometry.orbit.step / needed, 1, factor))
+        scan = some_views(scan, _one_in(scan, every))
+        if 4 * math.prod(scan.geometry.shape) <= _REDUCED_SHARE * memory:
+            scan = Scan(Remembered(scan.stack), scan.geometry)
+        self.factor = factor
+        self.scan = dataset.extended(corrections.remove_stripes(scan) if is_later else scan)

@@ -13,6 +13,8 @@ Region = tuple[range, ...]
 
 #: Sharp pictures are kept in tiles of so many samples a side, so that panning finds them again.
 TILE = 64
+#: A shrunk picture is interpolated from samples so many voxels apart.
+SHRUNK = 1.5
 
 
 class Stage(NamedTuple):
@@ -24,6 +26,7 @@ class Stage(NamedTuple):
     reduction: str = "mean"
     rough: bool = False
     tiled: bool = False
+    shrunk: bool = False
 
 
 class Picture(NamedTuple):

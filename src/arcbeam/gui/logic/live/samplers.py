@@ -12,12 +12,13 @@ from arcbeam.corrections.volumes import hounsfield
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.grid import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler
-from arcbeam.gui.logic.live.previews import Preview, binned
-from arcbeam.gui.logic.live.regions import Region, grid_of
+from arcbeam.gui.logic.live.previews import Preview, Reduced, binned
+from arcbeam.gui.logic.live.regions import SHRUNK, Region, grid_of
 from arcbeam.gui.logic.live.store import sampled
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.sart import Sart
+from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import block_of, computed
 from arcbeam.volumes.graph import volume_of
@@ -31,6 +32,8 @@ _COARSE_SIDE = 480
 QUICK, _PER_PIXEL = 3e8, 5
 #: A slice halfway up a cone-beam scan needs about this share of the rows.
 _ROWS_OF_A_SLICE = 0.15
+#: A cubic spline feels samples so far away.
+_SPLINE_MARGIN = 4
 
 
 def _coarse_step(shape: tuple[int, ...], axes: tuple[int, ...]) -> int:
@@ -40,6 +43,7 @@ def _coarse_step(shape: tuple[int, ...], axes: tuple[int, ...]) -> int:
 class Reconstruction(Sampler):
     def __init__(self, dataset: Dataset, plan: Plan) -> None:
         self.dataset, self.plan = dataset, plan
+        self._reduced: Reduced | None = None
 
     @cached_property
     def preview(self) -> Preview:
@@ -87,11 +91,44 @@ class Reconstruction(Sampler):
     def _coarser(self, grid: Grid, rough: bool) -> Plan:
         """From pixels about as large as the voxels, if the method can do with those."""
         plan, voxel = self.plan.plain, grid.spacing[1 if grid.shape[1] > grid.shape[2] else 2]
+        is_vertical = grid.shape[0] > max(min(grid.shape[1:]), THIN)
         for scan in (self.preview.scan, plan.given) if rough else (plan.given,):
             pixel = scan.geometry.detector.pitch[1] / scan.geometry.magnification
+            factor = int(voxel / pixel + 0.05)
             with suppress(ArcbeamError):
-                return plan.for_part(binned(scan, int(voxel / pixel + 0.05)), grid)
+                if is_vertical and factor > 1 and not rough:
+                    return plan.for_part(self._reduced_by(factor), grid)
+                return plan.for_part(binned(scan, factor), grid)
         return plan.for_part(plan.given, grid)
+
+    def _reduced_by(self, factor: int) -> Scan:
+        if self._reduced is None or self._reduced.factor != factor:
+            self._reduced = Reduced(self.dataset, factor, self.plan.memory)
+        return self._reduced.scan
+
+    def shrunk(self, region: Region) -> Block:
+        from scipy import ndimage
+
+        plan = self.plan
+        if plan is not plan.plain or len(region[0]) > 1:
+            return self.values(region, False)
+        # The samples are tied to the whole grid, so that parts of a picture meet without a seam.
+        starts, stops = (
+            np.array(ends) / SHRUNK
+            for ends in zip(*((s.start, s.stop) for s in region[1:]), strict=True)
+        )
+        first, last = np.floor(starts) - _SPLINE_MARGIN, np.ceil(stops) + _SPLINE_MARGIN
+        spacing = np.multiply(plan.grid.spacing[1:], SHRUNK)
+        center = plan.grid.origin[1:] + spacing * (first + last - 1) / 2
+        z, dz = plan.grid.z[region[0].start], plan.grid.spacing[0]
+        grid = Grid((1, *(last - first).astype(int)), (dz, *spacing), (z, *center))
+        try:
+            part = plan.for_part(binned(plan.given, 2, across=False), grid)
+        except ArcbeamError:  # such as a margin that would reach the source
+            return self.values(region, False)
+        shape = (len(region[1]), len(region[2]))
+        image = self._made(part)[0]
+        return ndimage.affine_transform(image, [1 / SHRUNK] * 2, starts - first, shape)[None]
 
 
 class InSlabs(Sampler):

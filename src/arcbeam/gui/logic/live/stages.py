@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.logic.live.regions import Region, Stage, in_tiles, replaced, whole_axis
+from arcbeam.gui.logic.live.regions import SHRUNK, Region, Stage, in_tiles, replaced, whole_axis
 
 #: A picture's pixel may cover so many of the screen's. As steps are whole, this saves much work.
 _COARSEST_PIXEL = 1.34
+#: A plane of more voxels than this is slow enough to be shrunk.
+_LARGE_PLANE = 768**2
 #: The 3D view goes through volumes of at most so many voxels.
 VOLUME_SIZES = (64**3, 128**3, 256**3)
 #: An array that can only be cut along its chunks is shown across them at about this size.
@@ -55,7 +57,10 @@ def stages_for(lazy: LazyImage, sight: Sight) -> tuple[Stage, ...]:
     step = min(max(int(_COARSEST_PIXEL / sight.zoom), 1), coarse)
     window = sight.window or [(0, size) for size in sizes]
     spans = [in_tiles(size, step, *ends) for size, ends in zip(sizes, window, strict=True)]
-    sharp = Stage(
-        replaced(sight.slices, sight.axes, spans), sight.axes, sight.reduction, tiled=True
-    )
+    region = replaced(sight.slices, sight.axes, spans)
+    # Just short of a step of two, the screen shows half of the voxels, so the rest are not made.
+    is_one_plane = math.prod(map(len, region)) == math.prod(map(len, spans))
+    is_finer = step == 1 and SHRUNK * sight.zoom <= _COARSEST_PIXEL
+    shrunk = is_finer and is_one_plane and math.prod(sizes) > _LARGE_PLANE
+    sharp = Stage(region, sight.axes, sight.reduction, tiled=True, shrunk=shrunk)
     return whole(coarse, rough=True), sharp

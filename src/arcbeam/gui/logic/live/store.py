@@ -59,7 +59,10 @@ class PictureStore:
         others = tuple(axis for axis in range(len(region)) if axis not in stage.axes)
         thickest = max(others, key=lambda axis: len(region[axis]), default=None)
         if thickest is None or all(len(region[axis]) == 1 for axis in others):
-            return sampled(lazy, region, stage.rough).reshape([len(region[a]) for a in stage.axes])
+            shape = [len(region[axis]) for axis in stage.axes]
+            if stage.shrunk and lazy.sampler is not None:
+                return lazy.sampler.shrunk(region).reshape(shape)
+            return sampled(lazy, region, stage.rough).reshape(shape)
         span, reduce = region[thickest], getattr(np, stage.reduction)
         count = len(span) if stage.reduction == "median" else _SLICES_AT_ONCE
         runs = [span[at : at + count] for at in range(0, len(span), count)]
@@ -89,7 +92,7 @@ def sampled(lazy: LazyImage, region: Region, rough: bool) -> Block:
 
 def _key(lazy: LazyImage, piece: Stage) -> tuple[Hashable, ...]:
     spans = tuple((span.start, len(span), span.step) for span in piece.region)
-    return lazy.array.name, spans, piece.axes, piece.reduction, piece.rough
+    return lazy.array.name, spans, piece.axes, piece.reduction, piece.rough, piece.shrunk
 
 
 def _pieces(stage: Stage) -> list[Stage]:
