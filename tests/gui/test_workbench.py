@@ -60,6 +60,19 @@ def test_export_and_a_dock_that_is_closed_and_opened_again(user, live, tmp_path)
     assert tifffile.imread(tmp_path / "v.tif") == pytest.approx(np.asarray(live.data), abs=1e-6)
 
 
+def test_an_export_with_a_guessed_range_says_if_it_clipped(user, live, tmp_path, monkeypatch):
+    output = user.bench.reconstruct.output
+    user.set(output.dtype, "uint16, guessed range")
+    output.export(tmp_path / "v.tif")
+    user.wait()
+    stored = tifffile.imread(tmp_path / "v.tif")
+    assert stored.min() > 0 and stored.max() < 65535 and "Clipped" not in user.bench.message.text()
+    monkeypatch.setattr("arcbeam.gui.panels.output.proposed_range", lambda *_: (0, 0.01))
+    output.export(tmp_path / "v.tif", overwrite=True)
+    user.wait()
+    assert "Clipped" in user.bench.message.text()
+
+
 def test_export_on_a_local_cluster(user, live, tmp_path, monkeypatch):
     output, gate = user.bench.reconstruct.output, Gate(monkeypatch)
     output.workers.value = "local"

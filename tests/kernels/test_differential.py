@@ -69,7 +69,7 @@ def run(monkeypatch, seed):
     def run(case, slab=None, form=FORMS[0], within=np.inf, cores=1, large=False):
         monkeypatch.setattr(forms, "available_forms", lambda: (form,))
         monkeypatch.setattr(layout, "CPU_COUNT", cores)
-        monkeypatch.setattr(graph, "_LARGE_SLICE", 0 if large else 512**2)
+        monkeypatch.setattr(layout, "_LARGE_SLICE", 0 if large else 512**2)
         shortcuts = Shortcuts(case.fast, within)
         plan = graph.make_plan(case.scan, case.method, case.grid, "2GB", {}, shortcuts=shortcuts)
         plan.take_as_screened()

@@ -30,6 +30,11 @@ def scan_of(beam="cone", arc=360):
     angles = np.arange(0, arc, 0.4)
     if beam == "parallel":
         geometry = ab.Geometry.parallel(ab.Detector((40, 170), 0.4, (-31, 84)), angles)
+    elif beam == "helix":  # with no whole number of views in a turn
+        angles = np.arange(0, 700, 0.413)
+        heights = BEAD[0] + 14 * (angles - 350) / 360
+        detector = ab.Detector((56, 170), 0.8)
+        geometry = ab.Geometry(200, 400, detector, angles, source_z=heights)
     else:
         detector = ab.Detector((60, 170), 0.8, (-22, 84), curved=beam == "curved")
         geometry = ab.Geometry(200, 400, detector, -angles if beam == "curved" else angles)
@@ -58,6 +63,8 @@ def steepest(volume, toward):
         ("arc-completed", "cone", 170),
         ("fdk", "parallel", 180),
         ("arc", "parallel", 230),
+        ("bpf", "cone", 360),
+        ("bpf", "parallel", 180),
     ],
 )
 def test_means_and_edges_are_those_of_the_direct_sum(method, beam, arc):
@@ -68,6 +75,37 @@ def test_means_and_edges_are_those_of_the_direct_sum(method, beam, arc):
         assert steepest(fast, toward) == pytest.approx(steepest(exact, toward), rel=0.1)
     # Beside the dense bead, blocks would show in the smoothed difference.
     assert np.abs(ndimage.gaussian_filter(fast - exact, 1.5)[FROM_BEAD > 6]).max() < 0.0025 * DENSE
+
+
+@pytest.mark.parametrize("method", ["fdk", "bpf"])
+def test_on_a_helix_it_is_as_near_the_truth_as_the_direct_sum(method):
+    # Each slice's turn fades in and out, so its streaks are not those of the direct sum.
+    exact, fast = both(scan_of("helix"), method)
+    for region in (FROM_BEAD < 3, (FROM_BEAD > 6) & (FROM_BEAD < 12)):
+        assert fast[region].mean() == pytest.approx(exact[region].mean(), rel=0.002)
+    for toward in (np.abs(Z) < 0.3 * FROM_BEAD, np.abs(Z) > 0.9 * FROM_BEAD):
+        assert steepest(fast, toward) == pytest.approx(steepest(exact, toward), rel=0.1)
+    beside = (FROM_BEAD > 6) & (FROM_BEAD < 12)
+    assert rms(fast[beside] - BODY) < 1.02 * rms(exact[beside] - BODY)
+    for slab, memory in ((1, None), (21, "60MB")):
+        part = ab.reconstruct(scan_of("helix"), method, GRID, fast=True, slab=slab, memory=memory)
+        assert np.abs(part[19:23].compute() - fast[19:23]).max() < 5e-4 * BODY
+
+
+def test_katsevich_keeps_its_exact_sum():
+    volume = ab.reconstruct(scan_of("helix"), "katsevich", GRID[8:24], fast=True)
+    assert not plan_of(volume).is_factorised
+
+
+@pytest.mark.parametrize(("method", "most"), [("fdk", 0.01), ("bpf", 0.03)])
+def test_blocks_do_not_show_on_a_flat_face(method, most):
+    geometry = ab.Geometry(200, 400, ab.Detector((60, 170), 0.8), np.arange(0, 360, 0.4))
+    disc = Phantom((Ellipsoid(BODY, (3, -3, 2), (1.2, 25, 25)),))
+    scan, grid = disc.project(geometry).compute(), ab.Grid((32, 96, 96), 0.4, (3, 0, 0))
+    exact, fast = both(scan, method, grid)
+    block = plan_of(ab.reconstruct(scan, method, grid, fast=True)).factors.block
+    jumps = np.diff(fast - exact, axis=2)[12:20, :, block - 1 :: block]
+    assert rms(jumps) < most * BODY
 
 
 @pytest.mark.parametrize("z", [0, 20])
@@ -105,6 +143,11 @@ def test_other_voxels_and_uneven_views(spacing):
     rng = np.random.default_rng(0)
     scan = scan_of()[rng.permutation(900)[:780]]
     exact, fast = both(scan, "fdk", ab.Grid((16, 67, 90), spacing, tuple(BEAD)))
+    assert rms(fast - exact) < 0.02 * rms(exact)
+
+
+def test_tiny_voxels_do_not_put_far_views_in_one_sector():
+    exact, fast = both(scan_of()[::15], "fdk", ab.Grid((16, 64, 64), 0.004, (24, 7, -9)))
     assert rms(fast - exact) < 0.02 * rms(exact)
 
 

@@ -173,7 +173,19 @@ def test_sart_is_no_farther_from_the_truth_than_it_was():
     assert rms(now - then) < 0.02 * BODY
 
 
-@of_each_release(lambda r: [case for case in VALUES[r] if (r, case) != ("9046154", "sart, full")])
+def test_fast_is_no_farther_from_the_exact_sum_than_it_was():
+    # It now resamples along z once for several groups of views, which changes the finest grain.
+    method, geometry, grid, _ = subjects.GEOMETRY_CASES["fdk, fast"]
+    exact = ab.reconstruct(subjects.PHANTOM.project(geometry).compute(), method, grid).compute()
+    then, now = VALUES["956436d"]["fdk, fast"], subjects.volume_of("fdk, fast").compute()
+    assert rms(now - exact) <= rms(then - exact)
+    assert rms(now - then) < 0.002 * BODY and now.mean() == pytest.approx(then.mean(), rel=1e-4)
+
+
+IMPROVED = (("9046154", "sart, full"), ("956436d", "fdk, fast"))
+
+
+@of_each_release(lambda r: [case for case in VALUES[r] if (r, case) not in IMPROVED])
 def test_a_method_gives_the_values_that_it_gave(release, name):
     # 0.05% of the phantom's value leaves room for another processor's rounding, and no more.
     assert subjects.volume_of(name).compute() == pytest.approx(VALUES[release][name], abs=1e-5)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.backprojection.mixing import TERM, mix, note_term
+from arcbeam.kernels.backprojection.mixing import TERM, mix, note_term, place_term
 from arcbeam.kernels.backprojection.planes import (
     Chords,
     Line,
@@ -182,15 +182,17 @@ def _sum_group(
     members, tiles, filled = batch.first_views[group + 1] - first, -(-line.columns // LANES), 0
     for member in range(members):
         view = advance(pointer(batch.views), (first + member) * batch.views.shape[1])
-        low = high = 0
+        least, most = splat(np.inf), splat(0)
         for tile in range(tiles):
             at = locate(advance(rooms.samples, tile * _TILE * LANES), has_chords, view, block.frame)
-            if tile == 0:
-                low = int(-largest(0 - at.column))
-            if tile == tiles - 1:
-                high = int(largest(at.column)) + 2
+            least, most = clip(at.column, 0, least), clip(at.column, most, np.inf)
+            note_term(
+                advance(rooms.terms, (tile * members + member) * TERM), at.column, at.left, at.right
+            )
+        low, high = int(-largest(0 - least)), int(largest(most)) + 2
+        for tile in range(tiles):
             term = advance(rooms.terms, (tile * members + member) * TERM)
-            note_term(term, (filled - low) * stride, stride, at.column, at.left, at.right)
+            place_term(term, (filled - low) * stride, stride)
         out = advance(rooms.resampled, filled * stride)
         queue = _resample_view(width, out, stride, (low, high), batch, first + member, block, queue)
         filled += high - low
@@ -224,7 +226,8 @@ def _sum_tile(
     for index in range(len(lines)):
         column, left, right = on_line(x, y, lines[index], frame, planes)
         term = advance(rooms.terms, index * TERM)
-        note_term(term, index * rooms.columns * stride, stride, column, left, right)
+        note_term(term, column, left, right)
+        place_term(term, index * rooms.columns * stride, stride)
     row, step = on_plane(x, y, plane, frame, planes)
     rows = int(-largest(0 - row)), int(largest(row + step * (slices - 1))) + 2
     mix(pixels, rooms.lines, stride, rows, rooms.terms, len(lines), LANES)

@@ -54,13 +54,17 @@ def _place_at(_: Context, notes: types.Type) -> Definition:
 
 
 @inline
-def note_term(
-    notes: Pointer, first: int, stride: int, column: Lanes, left: Lanes, right: Lanes
-) -> None:
-    """Each of 16 sums is to gain a `column` and the next. Column 0 starts at `first`."""
-    store(notes, _START, _as_places(first, column, stride))
+def note_term(notes: Pointer, column: Lanes, left: Lanes, right: Lanes) -> None:
+    """Each of 16 sums is to gain a `column` and the next, with these weights."""
+    store(notes, _START, column)
     store(notes, _LEFT, left)
     store(notes, _RIGHT, right)
+
+
+@inline
+def place_term(notes: Pointer, first: int, stride: int) -> None:
+    """Once, after `note_term`: its column 0 starts at `first`."""
+    store(notes, _START, _as_places(first, load(notes, _START), stride))
 
 
 @inline

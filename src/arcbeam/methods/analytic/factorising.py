@@ -26,6 +26,8 @@ _COARSER_SLICES = 1.05
 _BLOCKS, _MOST_VIEWS = (8, 12, 16, 24, 32, 48, 64), 32
 #: A sector has at most so many groups, and so many views, which must be in memory together.
 _MOST_GROUPS, _MOST_HELD = 8, 64
+#: In radians, as the nearest voxel sees it. All of a sector's views must face one plane.
+_WIDEST = 1.0
 #: In a sector's end views, the voxel that is worst off is misplaced by at most so many rows.
 _SLIP = 0.3
 #: A block's side is at most this share of its distance from the source.
@@ -69,10 +71,11 @@ def choose_factors(geometry: Geometry, orbit: Orbit, grid: Grid) -> Factors | No
         climb = float(np.abs(np.diff(orbit.heights)).sum() / orbit.span)
     # How fast a voxel's row on a plane changes as the source moves, in mm per mm and radian.
     slipping = 0 if geometry.is_parallel else (height * field / radius + climb) / radius
+    widest = _WIDEST * (1 - grid.radius / radius) / orbit.step  # in views
     slices, options = min(grid.shape[0], _USUAL_SLAB), []
     for block in _BLOCKS:
         side = block * voxel
-        views = min(int(_BLUR * wide / (side * step)), _MOST_VIEWS)
+        views = int(min(_BLUR * wide / (side * step), _MOST_VIEWS, widest / 2))
         if views < 2 or side > _NEAREST * (radius - grid.radius):
             break
         columns = _SHADOW * side * _OVERSAMPLING / wide + 2 * MARGIN
@@ -80,7 +83,7 @@ def choose_factors(geometry: Geometry, orbit: Orbit, grid: Grid) -> Factors | No
         onto_planes = columns * rows / (block**2 * slices)
         updates = onto_planes * (1 + 1 / views) + 1 / views
         slip = side / np.sqrt(2) * slipping * views * orbit.step / 2 / up  # for each group
-        groups = min(_SLIP / max(slip, 1e-9), _MOST_GROUPS, _MOST_HELD / views)
+        groups = min(_SLIP / max(slip, 1e-9), _MOST_GROUPS, min(_MOST_HELD, widest) / views)
         options.append(
             Factors(block, views, max(int(groups / 2) * 2, 2), wide / _OVERSAMPLING, up, updates)
         )

@@ -1,0 +1,70 @@
+"""uint16 never clips in silence, and a guessed range holds the volume."""
+
+import json
+
+import numpy as np
+import pytest
+import tifffile
+from helpers import BODY, PHANTOM, geometry_with, small_scan
+
+import arcbeam as ab
+from arcbeam.cli import main
+from arcbeam.errors import Cancelled
+from arcbeam.writing import volumes
+from arcbeam.writing.output.scaling import Clipped, Scaling, encode
+
+GRID, NARROW = ab.Grid((10, 70, 66), (2, 0.8, 0.9)), (-0.1, 0.9 * BODY)
+
+
+@pytest.fixture(scope="module")
+def volume():
+    return ab.reconstruct(small_scan(), "fdk", GRID, slab=3)
+
+
+def expected_words(volume):
+    values = volume.compute()
+    half_step = np.ptp(NARROW) / 65535 / 2
+    return f"Clipped {(values > NARROW[1] + half_step).sum()} voxels.* to {values.max():.4g}"
+
+
+@pytest.mark.parametrize("name", ["v.tif", "v", "v.zarr", "v.nii", "v.dcm"])
+def test_clipping_is_counted_and_a_range_that_would_do_is_named(tmp_path, volume, name):
+    with pytest.warns(ab.ArcbeamWarning, match=expected_words(volume)):
+        ab.save(volume, tmp_path / name, dtype="uint16", value_range=NARROW)
+    ab.save(volume, tmp_path / name, dtype="uint16", value_range=(-1, 1), overwrite=True)
+
+
+def test_a_resumed_export_counts_what_was_clipped_before(tmp_path, volume):
+    def stop(stage, done):
+        if stage == "Building the pyramid":
+            raise Cancelled
+
+    options = {"dtype": "uint16", "value_range": NARROW}
+    with pytest.raises(Cancelled):
+        ab.save(volume, tmp_path / "v.zarr", progress=stop, **options)
+    with pytest.warns(ab.ArcbeamWarning, match=expected_words(volume)):
+        ab.save(volume, tmp_path / "v.zarr", **options)
+
+
+@pytest.mark.parametrize("kind", ["<f4", ">f4", "f8", "i2"])
+def test_values_are_rounded_as_numpy_rounds_them(kind):
+    values = np.random.default_rng(0).normal(0, 900, (3, 7, 50)).astype(kind)[:, ::2]
+    stored, clipped = np.rint((values - -1000.0) / 0.03), Clipped()
+    assert np.array_equal(encode(values, Scaling(0.03, -1000.0), clipped), stored.clip(0, 65535))
+    assert clipped.count == ((stored < 0) | (stored > 65535)).sum() > 0
+
+
+@pytest.mark.parametrize(("air", "more"), [(50_000, ""), (300, ""), (5000, "--water 0.02 --mask")])
+def test_a_guessed_range_holds_all_and_needs_no_copy(tmp_path, monkeypatch, capsys, air, more):
+    monkeypatch.setattr("arcbeam.fitting.coarse._VOXELS", 2**14)  # as coarse as a large scan's
+    monkeypatch.setattr(volumes, "spilled", None)
+    scan = PHANTOM.project(geometry_with(np.arange(0, 360, 2), 40)).compute()
+    counts = np.random.default_rng(1).poisson(air * np.exp(-scan.projections)).clip(1)
+    ab.save_scan(ab.Scan(-np.log(counts / air), scan.geometry), tmp_path / "scan")
+    words = f"-m fdk --dtype uint16 --value-range auto {more}".split()
+    assert not main(["reconstruct", str(tmp_path / "scan"), str(tmp_path / "v.tif"), *words])
+    said = "".join(capsys.readouterr())
+    with tifffile.TiffFile(tmp_path / "v.tif") as tiff:
+        stored, record = tiff.asarray(), json.loads(tiff.imagej_metadata["Info"])
+    assert "Guessed the range" in said and "Clipped" not in said and "scaling" in record
+    assert stored.min() > 0 and stored.max() < 65535 and np.ptp(stored) > 65535 / 3
