@@ -1,64 +1,70 @@
-"""A lab scan from disk to disk, through the command, beside the first release.
+"""A lab scan from disk to disk, through the command, beside the last release.
 
 python benchmarks/lab.py SCAN [RUN ...]
 
-SCAN comes from lab_scan.py. The runs make 96 slices about z = 10 mm, but for "whole". A run that is
-named more than once counts by its least time. By default all but "whole" take turns twice.
+SCAN comes from lab_scan.py. A run is named as in RUNS, with "old-" before it for the release. One
+that is named more than once counts by its least time. By default all but the whole ones run once.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
-from functools import partial
+import time
 from pathlib import Path
 
-import numpy as np
-import tifffile
-from common import hardware, seconds, table
-from release import release_environment
+from common import hardware, table
+from release import LAST, release_environment
 
-VIEWS = 1440
-BAND = "--grid-shape 96,1954,1954 --voxel-size 0.025 --grid-center 10,0,0"
-#: Enough of each run to compile its kernels and to bring its rows into the page cache.
-TRIAL = "--grid-shape 32,64,64 --voxel-size 0.025 --grid-center 10,0,0"
+BAND = "--grid-shape 96,1954,1954 --voxel-size 0.025 --grid-center 15,0,0"
+NARROW = "--grid-shape 96,976,976 --voxel-size 0.025 --grid-center 15,0,0"
+#: Enough of each run to compile its kernels.
+TRIAL = "--grid-shape 32,64,64 --voxel-size 0.025 --grid-center 15,0,0"
+CORRECTED = "--stripes --zingers --tilt-deg 0.3"
+UINT16 = "--mask --dtype uint16 --value-range=-0.05,0.12"
 RUNS = {
-    "release": "",
-    "exact": "",
-    "masked": "--mask",
-    "corrected": "--rings 11 --zingers --tilt-deg 0.3",
-    "fast": "--fast",
-    "whole": "--fast --mask --dtype uint16 --value-range=-0.03,0.1",
+    "exact": BAND,
+    "fast": f"{BAND} --fast",
+    "fast-2GB": f"{BAND} --fast --memory 2GB",
+    "corrected": f"{BAND} --fast {CORRECTED}",
+    "corrected-2GB": f"{BAND} --fast {CORRECTED} --memory 2GB",
+    "narrow": NARROW,
+    "bpf": f"{NARROW} -m bpf",
+    "bpf-fast": f"{NARROW} -m bpf --fast",
+    "whole": f"--auto --fast {UINT16}",
+    "whole-exact": f"--auto {UINT16}",
 }
 
 
-def reconstruct(scan: str, out: Path, name: str, grid: str) -> None:
-    words = ["reconstruct", scan, out, "-m", "fdk", "--overwrite", *f"{RUNS[name]} {grid}".split()]
-    environment = release_environment() if name == "release" else None
-    subprocess.run(
-        [sys.executable, "-m", "arcbeam", *words], env=environment, check=True, capture_output=True
-    )
+def reconstruct(scan: str, out: Path, name: str, more: str = "") -> tuple[float, float]:
+    """Its seconds, and its peak memory in GB."""
+    options = f"{RUNS[name.removeprefix('old-')]} {more}".split()
+    words = ["reconstruct", scan, str(out), "-m", "fdk", "--overwrite", *options]
+    environment = release_environment(LAST) if name.startswith("old-") else None
+    start, command = time.perf_counter(), [sys.executable, "-m", "arcbeam", *words]
+    quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+    with subprocess.Popen(command, env=environment, **quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"This failed: {' '.join(command)}")
+    return time.perf_counter() - start, usage.ru_maxrss / 1e6
 
 
 if __name__ == "__main__":
-    scan, names = sys.argv[1], sys.argv[2:] or 2 * [name for name in RUNS if name != "whole"]
-    times, apart, voxels, first = {}, {}, {}, None
+    scan, results = sys.argv[1], {}
+    bands = [age + name for name in RUNS if "whole" not in name for age in ("old-", "")]
+    for path in Path(scan).glob("*.tif"):  # fills the page cache
+        path.read_bytes()
     with tempfile.TemporaryDirectory(dir=Path(scan).parent) as folder:
-        for name in names:
-            out = Path(folder) / f"{name}.tif"
-            reconstruct(scan, out, name, TRIAL)
-            time = seconds(partial(reconstruct, scan, out, name, "" if name == "whole" else BAND))
-            print(f"{name}: {time:.1f} s", flush=True)
-            times[name] = min(time, times.get(name, time))
-            volume = tifffile.memmap(out, mode="r")
-            middle = np.array(volume[len(volume) // 2, 500:1450, 500:1450], float)
-            first = middle if first is None else first
-            apart[name] = "" if name == "whole" else f"{(middle - first).std() / first.mean():.1e}"
-            voxels[name] = volume.size
-            del volume
+        for name in sys.argv[2:] or bands:
+            reconstruct(scan, out := Path(folder) / "volume.tif", name, TRIAL)
+            result = reconstruct(scan, out, name)
+            print(f"{name}: {result[0]:.1f} s, {result[1]:.2f} GB", flush=True)
+            results[name] = min(result, results.get(name, result))
             out.unlink()
     rows = [
-        (name, round(time), VIEWS * voxels[name] / time / 1e9, times[names[0]] / time, apart[name])
-        for name, time in times.items()
+        (name, round(own), peak, results[old][0] / own if (old := f"old-{name}") in results else "")
+        for name, (own, peak) in results.items()
     ]
     print(hardware())
-    table("1,440 views of 2000²", ("run", "s", "GUPS", f"× {names[0]}", "RMS apart"), rows)
+    table("1,440 views of 2000²", ("run", "s", "peak GB", f"× {LAST}"), rows)

@@ -1,4 +1,4 @@
-"""The first release, to run beside this checkout. It comes out of the repository's history."""
+"""An earlier release, to run beside this checkout. It comes out of the repository's history."""
 
 import io
 import os
@@ -7,15 +7,15 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-COMMIT = "9046154"
+FIRST, LAST = "9046154", "956436d"
 
 
-def release_environment() -> dict[str, str]:
+def release_environment(commit: str = FIRST) -> dict[str, str]:
     """In which ``python -m arcbeam`` is that release. Its compiled kernels are kept."""
-    folder = Path(tempfile.gettempdir()) / f"arcbeam-{COMMIT}"
+    folder = Path(tempfile.gettempdir()) / f"arcbeam-{commit}"
     if not folder.exists():
         archive = subprocess.check_output(
-            ["git", "archive", COMMIT, "src"], cwd=Path(__file__).parents[1]
+            ["git", "archive", commit, "src"], cwd=Path(__file__).parents[1]
         )
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")

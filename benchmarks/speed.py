@@ -95,6 +95,19 @@ def methods() -> None:
     table("Views of 384² into 256³", ("scan", "method", "s", "× fdk"), rows)
 
 
+def factorised() -> None:
+    rows, circling = [], circle(1000, 512)
+    helix = replace(circling, angles_deg=0.36 * np.arange(1500.0)).with_helix(100)
+    for name, geometry in (("full turn", circling), ("helix", helix)):
+        scan, grid = head_scan(geometry), cube(512)[208:304]
+        grid = replace(grid, center=(float(geometry.heights.mean()), 0, 0))
+        for method in ("fdk", "bpf"):
+            jobs = {str(fast): whole(scan, method, grid, fast) for fast in (False, True)}
+            exact, fast = best_of(jobs, rounds=1).values()
+            rows.append((name, method, exact, fast, exact / fast))
+    table("1,000 views a turn of 512² into 96×512²", ("scan", "method", "s", "fast, s", "×"), rows)
+
+
 def slices() -> None:
     rows = []
     for views, pixels, grid in ((360, 384, cube(256)), (720, 768, cube(512))):
@@ -172,7 +185,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (peers, methods, slices, scaling, kernel, start)}
+    sections = {f.__name__: f for f in (peers, methods, factorised, slices, scaling, kernel, start)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"No section {', '.join(unknown)}. Choose from {', '.join(sections)}.")
     print(hardware())

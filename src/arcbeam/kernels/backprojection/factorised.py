@@ -15,6 +15,7 @@ every voxel gets the same on average. A sheaf is too wide for such luck, and wou
 So two sheaves take the groups of a *sector* in turn, on planes half a row apart.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Grouping(NamedTuple):
         return Grouping(self.group[views], self.sector[views], self.to_sector[views])
 
 
-def backproject_factorised(
+def factorised_adder(
     sums: Floats,
     slices: int,
     tiles: Tiles,
@@ -59,12 +60,12 @@ def backproject_factorised(
     grouping: Grouping,
     planes: Planes,
     chords: Chords | None,
-    piece: tuple[int, int] = (0, 1),
     form: str | None = None,
-) -> None:
-    """As `backproject`, into sums that run along z, for one of so many pieces of the slice.
+) -> Callable[[tuple[int, int]], None]:
+    """What does as `backproject`, into sums that run along z, for one of so many pieces of a slice.
 
-    A sector's views must have the same weight for each slice.
+    Threads share it, as setting it up holds the GIL. A sector's views must have the same weight for
+    each slice.
     """
     weights = np.zeros((len(data), padded(slices)), np.float32)
     weights[:, :slices] = 1 if sources.slice_weights is None else sources.slice_weights
@@ -90,16 +91,20 @@ def backproject_factorised(
     gains = np.ascontiguousarray(weights[firsts[leaders], skipped:])
     views, starts = view_table(sources, frame), np.append(firsts, len(data))
     order = _along_the_rays(tiles, places[:, :2].mean(axis=0), planes.across)
-    by_planes(register_width(form))(
-        sums,
-        skipped,
-        int(reached[-1]) + 1 - skipped,
-        (tiles.points, tiles.blocks, tiles.bounds, np.array_split(order, piece[1])[piece[0]]),
+    kernel, made = by_planes(register_width(form)), int(reached[-1]) + 1 - skipped
+    common = (
         Batch(data, views, starts, groups, sheaf_of, sheaves, gains),
         in_single_precision(frame),
         Planes._make(map(float, planes._replace(bottom=planes.bottom + rise))),
         Chords._make(map(float, chords or (0, 0, np.nan, np.nan, 0))),
     )
+
+    def add(piece: tuple[int, int]) -> None:
+        index, count = piece
+        own = order[len(order) * index // count : len(order) * (index + 1) // count]
+        kernel(sums, skipped, made, (tiles.points, tiles.blocks, tiles.bounds, own), *common)
+
+    return add
 
 
 def _along_the_rays(tiles: Tiles, source: Doubles, pixel: float) -> Indices:

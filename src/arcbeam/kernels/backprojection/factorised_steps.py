@@ -113,9 +113,11 @@ def _sharpen(out: Pointer, raw: Pointer, columns: int, rows: int, stride: int, u
 
 
 @inline
-def _room(floats: int) -> Floats:
-    """Zeros that start on a cache line, and can be read past their end."""
-    room = np.zeros(floats + SLACK + LANES, np.float32)
+def _room(floats: int, is_cleared: bool = True) -> Floats:
+    """It starts on a cache line, and can be read past its end."""
+    room = np.empty(floats + SLACK + LANES, np.float32)
+    if is_cleared:
+        room[:] = 0
     return room[-np.intp(room.ctypes.data) // 4 % LANES :]
 
 
@@ -266,7 +268,7 @@ def by_planes(width: int) -> Callable[..., None]:
         columns, stride = _sizes(bounds, order, batch, slices, frame, planes)
         views, groups = np.diff(batch.first_views).max(), len(batch.groups)
         held = (
-            _room(views * (batch.data.shape[1] + LANES) * stride),
+            _room(views * (batch.data.shape[1] + LANES) * stride, False),  # little of it is used
             _room(columns * stride),
             _room(groups * columns * stride),
             _room(2 * LANES * stride),

@@ -3,6 +3,7 @@
 A slab never holds more than one batch of filtered rows. Its sums pass through memory once a batch.
 """
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from arcbeam.geometry.coverage import fan_angle_of
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.backprojection.direct import backproject
-from arcbeam.kernels.backprojection.factorised import Grouping, backproject_factorised
+from arcbeam.kernels.backprojection.factorised import Grouping, factorised_adder
 from arcbeam.kernels.backprojection.planes import MARGIN, Chords, Planes
 from arcbeam.kernels.backprojection.tiles import BLOCK, SIDE, THIN, Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources
@@ -190,7 +191,7 @@ class Streaming(Filtering):
             )
             frame = frame_of(self.filtered_geometry, self.grid, band, self.power, self.rise)
             for tiles, total in zip(targets, sums, strict=True):
-                add = partial(self._add, total, tiles, z, batch, (data, sources, frame))
+                add = self._adder(total, tiles, z, batch, (data, sources, frame))
                 count = 1 if threads == 1 else _PIECES * threads
                 list(in_threads(add, ((index, count) for index in range(count)), threads))
             checkpoint(len(z) * len(batch) / len(used))
@@ -201,23 +202,21 @@ class Streaming(Filtering):
             checks.find_bad_value(self.given.stack)
         return slabs
 
-    def _add(
+    def _adder(
         self,
         sums: Block,
         tiles: Tiles,
         z: Floats,
         batch: Indices,
         views: tuple[Columns, Sources, Frame],
-        piece: tuple[int, int],
-    ) -> None:
-        if not tiles.is_factorised:
-            backproject(sums, len(z), tiles, *views, part=tiles.piece(*piece))
-            return
+    ) -> Callable[[tuple[int, int]], None]:
+        """What adds a batch to one of so many pieces of the slice."""
         factors = self.factors
-        assert factors is not None
+        if factors is None or not tiles.is_factorised:
+            return lambda piece: backproject(sums, len(z), tiles, *views, part=tiles.piece(*piece))
         planes = Planes(factors.across, factors.up, z[0] - self.grid.origin[0])
         grouping = self._grouping.of(batch)
-        backproject_factorised(sums, len(z), tiles, *views, grouping, planes, self.chords, piece)
+        return factorised_adder(sums, len(z), tiles, *views, grouping, planes, self.chords)
 
     @cached_property
     def _grouping(self) -> Grouping:

@@ -2,14 +2,17 @@
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
+from dask.system import CPU_COUNT
 
 from arcbeam.geometry import Grid
 from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.threads import in_threads
+from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs
 from arcbeam.writing.output.scaling import Clipped, Scaling, encode
 
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 RECORD_VERSION = 1
+#: One thread converts slices for each so many in a slab, so that their copies take little room.
+_SLICES_PER_THREAD = 32
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,18 @@ class Export:
 
     def slices(self) -> Iterator[np.ndarray]:
         for _, slab in run_slabs(self.volume, self.client, self.progress):
-            for index in range(len(slab)):
-                # A copy, so that a writer that holds the last slice does not hold its slab.
-                yield encode(slab[index : index + 1], self.scaling, self.clipped)[0].copy()
+            together = int(np.clip(len(slab) // _SLICES_PER_THREAD, 1, CPU_COUNT))
+            for first in range(0, len(slab), together):
+                for image, clipped in in_threads(
+                    self._stored, slab[first : first + together], together
+                ):
+                    self.clipped.add(*astuple(clipped))
+                    yield image
             del slab
+
+    def _stored(self, image: Block) -> tuple[np.ndarray, Clipped]:
+        """A copy, so that a writer that holds the last slice does not hold its slab."""
+        clipped = Clipped()
+        if self.scaling is None:
+            return np.array(image, "<f4", order="C"), clipped
+        return encode(image[None], self.scaling, clipped)[0], clipped
