@@ -110,7 +110,7 @@ def browse(session: Session, scan: Path, settings: dict[str, object]) -> None:
         )
     camera.update({"zoom": whole, "center": (0, 0, 0)})
     session.rest()
-    session.measure("A vertical plane", lambda: setattr(dims, "order", (0, 2, 1, 3)), False)
+    session.measure("A vertical plane", lambda: setattr(dims, "order", (0, 2, 1, 3)))
     session.measure("Scroll it", lambda: dims.set_point(2, 5))
     session.measure("3D", lambda: setattr(dims, "ndisplay", 3))
     timed(lambda: setattr(active.result.layer, "visible", False), session.is_idle)

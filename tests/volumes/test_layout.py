@@ -1,16 +1,18 @@
 """Large slabs stay thick, whatever the cores and the limit, and that limit holds."""
 
+import time
 import tracemalloc
 
 import numpy as np
 import pytest
 import tifffile
+from helpers import small_scan
 
 import arcbeam as ab
 from arcbeam import corrections
 from arcbeam.methods.base.plan import Shortcuts
 from arcbeam.volumes import layout
-from arcbeam.volumes.graph import for_writing, make_plan
+from arcbeam.volumes.graph import for_writing, make_plan, plan_of
 
 BAND = ab.Grid((96, 1954, 1954), 0.025, (15, 0, 0))
 
@@ -57,3 +59,29 @@ def test_slabs_for_a_writer_are_thicker_and_keep_the_limit(tmp_path, method):
     finally:
         tracemalloc.stop()
     assert np.abs(tifffile.imread(tmp_path / "v.tif")[:8] - expected).max() < 1e-6
+
+
+def test_dask_makes_no_more_large_slabs_at_once_than_fit(monkeypatch):
+    volume = ab.reconstruct(
+        ab.Scan(np.zeros((8, 20, 20)), blank(8, 20).geometry),
+        "fdk",
+        ab.Grid((128, 512, 512), 0.06),
+        slab=16,
+        memory="40MB",
+    )
+    under_way, most = [], []
+
+    def slab(plan, start, stop, share, solution):
+        under_way.append(start)
+        time.sleep(0.02)
+        most.append(len(under_way))
+        under_way.remove(start)
+        return np.ones((stop - start, 512, 512), np.float32)
+
+    monkeypatch.setattr(type(plan_of(volume)), "slab", slab)
+    assert volume.mean().compute(num_workers=8) == 1 and max(most) == 1
+
+
+def test_uneven_slabs_are_written_as_they_are():
+    volume = ab.reconstruct(small_scan(), slab=4)[1:]
+    assert for_writing(volume) is volume

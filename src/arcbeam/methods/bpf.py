@@ -17,7 +17,7 @@ from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.analytic.factorising import Factors, before_a_ramp
 from arcbeam.methods.analytic.helical import check_centred_turns
-from arcbeam.methods.analytic.ramp2d import MOST_SLICES, Ramp2D, RampGrids
+from arcbeam.methods.analytic.ramp2d import Ramp2D, RampGrids
 from arcbeam.methods.analytic.streaming import Streaming
 from arcbeam.methods.base.plan import Share, floats
 from arcbeam.methods.base.solving import Solution
@@ -25,6 +25,8 @@ from arcbeam.scans.stack import Block, Stack
 
 #: Points nearer the source than this share of its distance would ask for rows without end.
 _NEAREST = 0.01
+#: Threads filter as many slices at once as fit in this share of the limit.
+_FILTERING_SHARE = 1 / 8
 
 
 class Backprojection(Streaming):
@@ -118,17 +120,18 @@ class Bpf(Backprojection):
 
     def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
         fine, coarse = self.backprojected(self._targets, self.grid.z[start:stop], share)
-        return self.ramp(fine, coarse, share.threads)
+        return self.ramp(fine, coarse, min(share.threads, self._slices_at_once))
+
+    @property
+    def _slices_at_once(self) -> int:
+        fitting = int(_FILTERING_SHARE * self.memory) // self.grids.filtering_bytes
+        return int(np.clip(fitting, 1, CPU_COUNT))
 
     def slab_bytes(self, slices: int) -> int:
         pixels = sum(len(y) * len(x) for y, x in (self.grids.fine_axes, self.grids.coarse_axes))
         margins = pixels - self.grid.shape[1] * self.grid.shape[2]
         sums = 4 * (margins * padded(slices) + pixels * slices)
-        return (
-            super().slab_bytes(slices)
-            + sums
-            + min(CPU_COUNT, MOST_SLICES) * self.grids.filtering_bytes
-        )
+        return super().slab_bytes(slices) + sums + self._slices_at_once * self.grids.filtering_bytes
 
     def table_bytes(self) -> int:
         return super().table_bytes() + self.grids.table_bytes

@@ -1,8 +1,10 @@
 """The Dask graph of a reconstruction."""
 
+import threading
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import dask.array as da
 import numpy as np
@@ -18,10 +20,17 @@ from arcbeam.methods.base.plan import Plan, Share, Shortcuts
 from arcbeam.methods.base.reframed import Reframed
 from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.registry import get_method
+from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.runtime.memory import memory_limit
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
-from arcbeam.volumes.layout import layout_of, over_the_limit
+from arcbeam.volumes.layout import is_shared, layout_of, over_the_limit
+
+#: For each plan and size of slab, what lets only so many be made at once.
+_gates: WeakKeyDictionary[Plan, dict[int, threading.Semaphore]] = WeakKeyDictionary()
+_making_gates = threading.Lock()
+#: A slab that waits there looks this often whether it is still wanted.
+_WAIT_SECONDS = 0.1
 
 
 def reconstruct(
@@ -52,7 +61,7 @@ def reconstruct(
     memory
         The limit, in bytes or as ``"2GB"``. None is ``ARCBEAM_MEMORY``, or a quarter of RAM.
     fast
-        Factorise the backprojection of ``fdk``, ``arc``, ``noo`` or ``arc-completed`` on a circle.
+        Factorise the backprojection, of any method but ``katsevich`` and ``sart``.
         On a large scan that is several times as fast, and nearly the same image. Where it would
         gain nothing, the result is the exact one.
     denoise
@@ -134,13 +143,15 @@ def volume_of(plan: Plan, slab: int | None = None, is_final: bool = False) -> da
     if plan.solve() is not None:
         solution = solve_key(plan)
         graph[solution] = (solve_of, held)
-    starts = range(0, slices, slab)
+    starts, is_thick = range(0, slices, slab), is_shared(plan, slab)
     for index, start in enumerate(starts):
         key = (name, index, 0, 0)
         keys = [(f"views-{name}", index, part) for part in range(parts)] if parts > 1 else [key]
         for part, share in enumerate(keys):
             stop = min(start + slab, slices)
             graph[share] = (_slab, held, start, stop, part, parts, threads, solution)
+            if is_thick:
+                graph[share] = (_shared_slab, held, start, stop, slab, is_final, solution)
         if parts > 1:
             graph[key] = (_total, *keys)
     chunks = (tuple(min(slab, slices - start) for start in starts), *zip(plan.grid.shape[1:]))
@@ -190,6 +201,21 @@ def _slab(
     return plan.masked(plan.slab(start, stop, Share(part, parts, threads), solution), start)
 
 
+def _shared_slab(
+    plan: Plan, start: int, stop: int, slab: int, is_final: bool, solution: Solution | None
+) -> Block:
+    """By the cores of the machine that runs it. Dask would start one on each, over the limit."""
+    _, _, at_once, threads = layout_of(plan, slab, is_final)
+    with _making_gates:
+        gate = _gates.setdefault(plan, {}).setdefault(slab, threading.Semaphore(at_once))
+    while not gate.acquire(timeout=_WAIT_SECONDS):
+        checkpoint()
+    try:
+        return _slab(plan, start, stop, 0, 1, threads, solution)
+    finally:
+        gate.release()
+
+
 def _total(*parts: Block) -> Block:
     return sum(parts[1:], parts[0])
 
@@ -203,12 +229,12 @@ def for_writing(volume: da.Array, slab: int | None = None) -> da.Array:
     """The same values in slabs of so many slices. By default, thicker if no step copies them."""
     plan, own = plan_of(volume), int(volume.chunksize[0])
     if plan is None or not is_bare(volume) or plan.own_slab:
-        return volume.rechunk({0: slab or own})
+        return volume if slab is None else volume.rechunk({0: slab})
     if slab is None and own == layout_of(plan, None).slab:
         return volume_of(plan, None, is_final=True)
     if slab not in (None, own) and layout_of(plan, slab, is_final=True).slab == slab:
         return volume_of(plan, slab, is_final=True)
-    return volume.rechunk({0: slab or own})
+    return volume if slab is None else volume.rechunk({0: slab})
 
 
 def slabs_at_once(volume: da.Array) -> int:

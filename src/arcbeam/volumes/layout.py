@@ -45,10 +45,19 @@ def over_the_limit(grid: Grid, needed: int, limit: int) -> ArcbeamError:
     )
 
 
+def _is_large(plan: Plan) -> bool:
+    return plan.has_cheap_parts and plan.grid.shape[1] * plan.grid.shape[2] >= _LARGE_SLICE
+
+
+def is_shared(plan: Plan, slab: int) -> bool:
+    """Whether a few slabs at a time keep all cores busy, each on threads of its own."""
+    return _is_large(plan) and slab >= LANES and not plan.own_slab
+
+
 class _Room:
     def __init__(self, plan: Plan, is_final: bool) -> None:
         self.plan, self.pixels = plan, plan.grid.shape[1] * plan.grid.shape[2]
-        self.is_large = plan.has_cheap_parts and self.pixels >= _LARGE_SLICE
+        self.is_large = _is_large(plan)
         self.is_final = is_final and self.is_large
         self.budget = int(_SLABS_SHARE * plan.memory) - plan.table_bytes()
         if self.is_final:
@@ -88,7 +97,7 @@ def layout_of(plan: Plan, slab: int | None, is_final: bool = False) -> Layout:
         -(-slices // slab),
         int(np.clip(room.budget // room.needed(slab), 1, CPU_COUNT)),
     )
-    if room.is_large and slab >= LANES:
+    if is_shared(plan, slab):
         at_once = min(at_once, max(2, CPU_COUNT // _CORES_PER_SLAB))
         # Twice its share, so that a slab takes the cores of one that is waiting or being written.
         return Layout(slab, 1, at_once, min(-(-2 * CPU_COUNT // min(count, at_once)), CPU_COUNT))

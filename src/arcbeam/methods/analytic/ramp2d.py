@@ -25,8 +25,6 @@ _WHOLE_WIDTH, _WHOLE_OFFSET = 1.6, 0.2
 _COARSE_SAMPLES, _REGION_SAMPLES = 16, 96
 #: Within this share of the orbit's radius, no point lies near or behind the source.
 _INSIDE_ORBIT = 0.9
-#: So many slices are filtered at once.
-MOST_SLICES = 8
 
 
 class RampGrids:
@@ -118,7 +116,7 @@ class Ramp2D:
             out[z] = _filter(detail, self.fine_gain)[self.crop] + mass * self.bump_filtered
             out[z] += _between(up_y[rows], _filter(smooth, self.coarse_gain), up_x[columns])
 
-        list(in_threads(fill, range(len(fine)), min(threads, MOST_SLICES)))
+        list(in_threads(fill, range(len(fine)), threads))
         return out
 
 
