@@ -128,6 +128,7 @@ class LiveLayer:
                         last.stage.region, sharp.axes, [sharp.region[axis] for axis in sharp.axes]
                     ),
                     rough=False,
+                    shrunk=sharp.shrunk,
                 )
                 == sharp
             )

@@ -122,8 +122,11 @@ class Reconstruction(Sampler):
         center = plan.grid.origin[1:] + spacing * (first + last - 1) / 2
         z, dz = plan.grid.z[region[0].start], plan.grid.spacing[0]
         grid = Grid((1, *(last - first).astype(int)), (dz, *spacing), (z, *center))
+        # Rows are binned in twos, which halves the filtering, unless they are taller than voxels.
+        row = plan.given.geometry.detector.pitch[0] / plan.given.geometry.magnification
+        down = 2 if row < SHRUNK * dz else 1
         try:
-            part = plan.for_part(binned(plan.given, 2, across=False), grid)
+            part = plan.for_part(binned(plan.given, down, across=False), grid)
         except ArcbeamError:  # such as a margin that would reach the source
             return self.values(region, False)
         shape = (len(region[1]), len(region[2]))
