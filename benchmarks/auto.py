@@ -92,8 +92,10 @@ def image_of(scan: ab.Scan, method: str, grid: ab.Grid = GRID) -> np.ndarray:
 
 
 def shifted_to_fit(image: np.ndarray, error: Callable[[np.ndarray], float]) -> np.ndarray:
+    spectrum = np.fft.rfft2(image)
+
     def moved(by: np.ndarray) -> np.ndarray:
-        return ndimage.shift(image, (0, *by), mode="nearest")
+        return np.fft.irfft2(ndimage.fourier_shift(spectrum, (0, *by), image.shape[2]))
 
     return moved(optimize.minimize(lambda by: error(moved(by)), [0, 0], method="Powell").x)
 

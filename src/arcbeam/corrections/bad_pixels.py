@@ -4,24 +4,34 @@ import numpy as np
 
 from arcbeam.corrections.per_pixel import STRIP, PerPixel
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.coverage import axis_columns
+from arcbeam.kernels.zingers import DROPOUT
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
-from arcbeam.survey.ranks import median_of_five
+from arcbeam.survey.lighting import Mask
+from arcbeam.survey.pixels import NO_COUNTS, is_alone
+from arcbeam.survey.ranks import median, median_of_five
 from arcbeam.survey.sampling import spread
 
-#: Flicker is looked for in so many views. A pixel flickers if it stands out in a few of them,
-#: and so many times as often as pixels nearby, which a thin feature crosses too.
-_FLICKER_VIEWS, _LEAST_SPELLS, _MORE_OFTEN = 180, 3, 5
-#: To stand out is to differ from the neighbours by 10%, and by so many times what is usual.
-_LEAST_EXCESS, _TIMES_USUAL = 0.1, 6
+_THRESHOLD = 8.0
+#: Pixels that are always bad are looked for in so many views.
+_STEADY_VIEWS = 15
 #: A pixel is part of a line if the one above or below stands out by this share as much.
 _LINE_SHARE = 0.5
-#: A line is the object's wall if its two sides differ by this share of how far it stands out.
-_WALL_STEP = 0.4
+#: No part of the object stands out by so many times the range of the rest of its row.
+_GROSS = 3
+#: Flicker is looked for in so many views. A pixel flickers if it stands out in a few of them,
+#: and with so many times the squares of pixels nearby, which a thin feature crosses too.
+_FLICKER_VIEWS, _LEAST_SPELLS, _MORE_THAN_NEARBY = 180, 3, 5
+#: To stand out is to differ from the neighbours by 10%, and by so many times what is usual.
+_LEAST_EXCESS, _TIMES_USUAL = 0.1, 6
+#: A flickering pixel is replaced where it is off by this share of what it is in its spells.
+_IN_A_SPELL = 0.2
 
 
-def repair_pixels(scan: Scan, threshold: float = 8.0) -> Scan:
+def repair_pixels(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
     """Interpolate along the row over dead and hot pixels, and over any NaN or infinity.
 
     Parameters
@@ -30,8 +40,8 @@ def repair_pixels(scan: Scan, threshold: float = 8.0) -> Scan:
         Counts or line integrals.
     threshold
         A pixel is bad if, in most views, it stands out from the median of its five neighbours
-        in the row by so many times what is usual. A line along the axis whose two sides differ
-        is kept, as the wall of a centred tube is one.
+        in the row by so many times what is usual. A line along the axis is kept if it may be
+        the object's: a wire on the axis, or a wall or layer of something round.
 
     Returns
     -------
@@ -39,13 +49,13 @@ def repair_pixels(scan: Scan, threshold: float = 8.0) -> Scan:
     """
     if not threshold > 0:
         raise ArcbeamError(f"The bad-pixel threshold must be positive, not {threshold!r}.")
-    return Scan(_Repaired(scan.stack, threshold), scan.geometry)
+    return Scan(_Repaired(scan.stack, _axis_of(scan.geometry), threshold), scan.geometry)
 
 
 def repair_flicker(scan: Scan) -> Scan:
     """Interpolate along the row over pixels that are dead or hot in only some of the views.
 
-    Such a pixel is replaced in all views, as are those that are always bad.
+    Such a pixel is replaced in the views where it is off. Those that are always bad go too.
 
     Parameters
     ----------
@@ -56,80 +66,96 @@ def repair_flicker(scan: Scan) -> Scan:
     -------
     Scan
     """
-    return Scan(_Steadied(scan.stack), scan.geometry)
+    return Scan(_Steadied(scan.stack, _axis_of(scan.geometry), _THRESHOLD), scan.geometry)
 
 
-class _Bridged(PerPixel):
-    """Its numbers are 1 for a bad pixel."""
+def _axis_of(geometry: Geometry) -> Views:
+    """To the nearest column, so that a fine change of the center needs no new measuring."""
+    return np.rint(axis_columns(geometry)).astype(np.intp)
+
+
+class _Repaired(PerPixel):
+    """Its numbers say by how much a pixel must be off to be replaced: 0 if bad, and else inf."""
+
+    mends: tuple[str, ...] = ("dead pixels",)
+
+    def __init__(self, source: Stack, axis: Views, threshold: float) -> None:
+        super().__init__(source, axis, threshold)
+        self.axis, self.threshold = axis, threshold
 
     def read(self, views: Views, rows: slice) -> Block:
-        block = np.array(self.source.read(views, rows))
-        fixed = self.numbers(rows) > 0
-        for row in np.flatnonzero(fixed.any(axis=1)):
-            bridge(block[:, row], fixed[row])
+        block, allowed = np.array(self.source.read(views, rows)), self.numbers(rows)
+        suspect = np.isfinite(allowed)
+        for row in np.flatnonzero(suspect.any(axis=1)):
+            lines, bad = block[:, row], suspect[row]
+            given = lines[:, bad]
+            bridge(lines, bad)
+            is_sound = np.abs(given - lines[:, bad]) < allowed[row, bad]
+            lines[:, bad] = np.where(is_sound, given, lines[:, bad])
         for view, row in np.argwhere(~np.isfinite(block).all(axis=2)):
             bridge(block[view, row, None], ~np.isfinite(block[view, row]))
         return block
 
-
-class _Steadied(_Bridged):
-    mends = ("dead pixels", "flicker")
-
-    def measure(self, rows: slice) -> Block:
-        spells = np.zeros((rows.stop - rows.start, self.shape[2]), np.float32)
-        for view in spread(self.shape[0], _FLICKER_VIEWS)[:, None]:
-            checkpoint()
-            image = np.nan_to_num(self.source.read(view, rows)[0], posinf=0, neginf=0)
-            smooth = median_of_five(image)
-            excess = np.abs(image - smooth)
-            usual = np.minimum(excess, _LEAST_EXCESS).mean(axis=1, keepdims=True)
-            spells += excess > np.maximum(_LEAST_EXCESS, _TIMES_USUAL * usual)
-        # Two pixels away, as bad pixels come in pairs too.
-        padded = np.pad(spells, ((0, 0), (2, 2)))
-        nearby = np.maximum(padded[:, :-4], padded[:, 4:])
-        return ((spells >= _LEAST_SPELLS) & (spells > _MORE_OFTEN * nearby)).astype(np.float32)
-
-
-class _Repaired(_Bridged):
-    mends = ("dead pixels",)
-
-    def __init__(self, source: Stack, threshold: float) -> None:
-        super().__init__(source, threshold)
-        self.threshold = threshold
-
     def measure(self, rows: slice) -> Block:
         tops = range(rows.start, rows.stop, STRIP)
         bad = [self._bad_in(top, min(top + STRIP, rows.stop)) for top in tops]
-        return np.concatenate(bad).astype(np.float32)
+        return np.where(np.concatenate(bad), 0, np.inf).astype(np.float32)
 
-    def _bad_in(self, top: int, stop: int) -> np.ndarray:
-        from scipy import ndimage
+    def _on_axis(self, rows: slice) -> Mask:
+        return np.asarray(np.abs(np.arange(self.shape[2]) - self.axis[rows, None]) <= 1)
 
-        views = np.unique(np.linspace(0, self.shape[0] - 1, 15).astype(np.intp))
-        first = max(top - 1, 0)  # a row more on each side shows what is a line
-        block = self.source.read(views, slice(first, min(stop + 1, self.shape[1])))
+    def _bad_in(self, top: int, stop: int) -> Mask:
+        # A row more on each side shows what is a line.
+        rows = slice(max(top - 1, 0), min(stop + 1, self.shape[1]))
+        block = self.source.read(spread(self.shape[0], _STEADY_VIEWS), rows)
         block = np.nan_to_num(block, posinf=0, neginf=0)
-        smooth = ndimage.median_filter(block, (1, 1, 5), mode="mirror")
-        noise = np.median(np.abs(np.diff(block, axis=2)), axis=(0, 2))
+        smooth = median_of_five(block)
+        noise = np.median(np.abs(np.diff(block, axis=2)), axis=(0, 2))[:, None]
+        contrast = np.ptp(smooth, axis=(0, 2))[:, None]
+        image, excess = median(block, axis=0), median(block - smooth, axis=0)
         # Without noise to go by, a pixel must stand out against the row's own contrast.
-        usual = np.maximum(noise, 0.005 * np.ptp(smooth, axis=(0, 2)))[:, None]
-        excess = np.median(block - smooth, axis=0)
-        bad = (np.abs(excess) > self.threshold * usual) & ~_walls(np.median(block, axis=0), excess)
-        return bad[top - first : stop - first]
+        bad = np.abs(excess) > self.threshold * np.maximum(noise, 0.005 * contrast)
+        is_gross = (np.abs(excess) > _GROSS * contrast) | (image <= 0)
+        bad &= ~_objects_lines(image, excess, bad & _in_lines(excess) & ~is_gross, bad)
+        is_wire = self._on_axis(rows) & _in_lines(excess) & (excess > 0) & (image < NO_COUNTS)
+        return np.asarray(bad & ~is_wire)[top - rows.start : stop - rows.start]
 
 
-def _walls(image: Block, excess: Block) -> np.ndarray:
-    """The wall of a centred tube stays on one column, as a bad one does, but its sides differ."""
-    rows = np.pad(excess, ((1, 1), (0, 0)))
-    is_line = np.maximum(rows[:-2] * excess, rows[2:] * excess) > _LINE_SHARE * excess**2
-    columns = np.pad(image, ((0, 0), (2, 2)), "edge")
-    step = np.abs(columns[:, 4:] - columns[:, :-4])
-    # Another bad pixel two columns away makes a step too, which the columns beyond do not share.
-    beyond = np.pad(image, ((0, 0), (3, 3)), "edge")
-    step = np.minimum(step, np.abs(beyond[:, 6:] - beyond[:, :-6]))
-    is_wall = is_line & (step > _WALL_STEP * np.abs(excess))
-    is_wall[:, :3] = is_wall[:, -3:] = False  # there is no other side to go by
-    return np.asarray(is_wall)
+class _Steadied(_Repaired):
+    mends = ("dead pixels", "flicker")
+
+    def measure(self, rows: slice) -> Block:
+        allowed = super().measure(rows)
+        spells, squares = np.zeros_like(allowed), np.zeros_like(allowed)
+        for view in spread(self.shape[0], _FLICKER_VIEWS)[:, None]:
+            checkpoint()
+            image = np.nan_to_num(self.source.read(view, rows)[0], posinf=0, neginf=0)
+            excess = np.abs(image - median_of_five(image))
+            usual = np.minimum(excess, _LEAST_EXCESS).mean(axis=1, keepdims=True)
+            at = np.nonzero(excess > np.maximum(_LEAST_EXCESS, _TIMES_USUAL * usual))
+            is_off = is_alone(image, *at, excess[at]) | (excess[at] > DROPOUT)
+            spells[at] += is_off
+            squares[at] += is_off * excess[at] ** 2
+        # Two pixels away, as bad pixels come in pairs too.
+        padded = np.pad(squares * (allowed > 0), ((0, 0), (2, 2)))
+        is_lone = squares > _MORE_THAN_NEARBY * np.maximum(padded[:, :-4], padded[:, 4:])
+        size = np.sqrt(squares / np.maximum(spells, 1))
+        is_wire = self._on_axis(rows) & (size < DROPOUT)
+        flickers = (spells >= _LEAST_SPELLS) & is_lone & ~is_wire
+        return np.minimum(allowed, np.where(flickers, _IN_A_SPELL * size, np.inf))
+
+
+def _in_lines(excess: Block) -> Mask:
+    """With one row, any pixel may be part of a line."""
+    rows = np.pad(excess, ((1, 1), (0, 0)), "constant" if len(excess) > 1 else "edge")
+    return np.asarray(np.maximum(rows[:-2] * excess, rows[2:] * excess) > _LINE_SHARE * excess**2)
+
+
+def _objects_lines(image: Block, excess: Block, doubtful: Mask, bad: Mask) -> Mask:
+    """Which `doubtful` pixels are the object's, once the other `bad` ones are out of the way."""
+    at, found = np.nonzero(doubtful), np.zeros_like(doubtful)
+    found[at] = ~is_alone(np.where(bad & ~doubtful, image - excess, image), *at, excess[at])
+    return found
 
 
 def bridge(lines: Block, bad: np.ndarray) -> None:

@@ -14,6 +14,7 @@ from dask.system import CPU_COUNT
 from arcbeam.corrections.bad_pixels import bridge
 from arcbeam.corrections.per_pixel import PerPixel
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry.coverage import axis_columns
 from arcbeam.geometry.orbit import Floats
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.runtime.threads import in_threads
@@ -87,14 +88,12 @@ def stripe_offsets(scan: Scan, rows: slice) -> Block:
 
 
 def _destriped(scan: Scan) -> "_Destriped":
-    geometry, detector = scan.geometry, scan.geometry.detector
-    slope = np.tan(np.radians(detector.tilt_deg)) * detector.pitch[0] / detector.pitch[1]
-    axis = geometry.axis_column + slope * (np.arange(detector.shape[0]) - detector.center[0])
-    if geometry.center_shifts is not None:
-        axis += geometry.center_shifts[:, 1].mean()
+    geometry = scan.geometry
     runs = np.argsort(geometry.orbit.views) * min(_RUNS, len(scan)) // len(scan)
     is_turn = geometry.orbit.closed and geometry.orbit.planar
-    return _Destriped(scan.stack, np.rint(2 * axis).astype(np.intp), runs, is_turn)
+    return _Destriped(
+        scan.stack, np.rint(2 * axis_columns(geometry)).astype(np.intp), runs, is_turn
+    )
 
 
 class _Destriped(PerPixel):

@@ -33,6 +33,14 @@ def fan_sides(geometry: Geometry) -> tuple[float, float]:
     return narrow, wide
 
 
+def axis_columns(geometry: Geometry) -> np.ndarray:
+    """About where each row of the detector sees the axis, on average over the views."""
+    detector, shifts = geometry.detector, geometry.center_shifts
+    lean = np.tan(np.radians(detector.tilt_deg)) * detector.pitch[0] / detector.pitch[1]
+    middle = geometry.axis_column + (0 if shifts is None else shifts[:, 1].mean())
+    return np.asarray(middle + lean * (np.arange(detector.shape[0]) - detector.center[0]))
+
+
 def is_offset(geometry: Geometry) -> bool:
     """Whether the axis is so far from the middle column that it was put there on purpose."""
     geometry = ideal(geometry)

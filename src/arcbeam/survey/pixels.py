@@ -7,57 +7,63 @@ from arcbeam.kernels.zingers import DROPOUT
 from arcbeam.scans.stack import Block
 from arcbeam.survey.lighting import Mask
 from arcbeam.survey.ranks import median_of_five
-from arcbeam.survey.sampling import noise_of
+from arcbeam.survey.sampling import DEVIATIONS, noise_of
 
-#: A pixel is dead if it stands out by this share of the image's range, and so many deviations.
-_DEAD_SHARE, _DEVIATIONS = 0.15, 8
-#: Its two sides agree to this share of that. Those of a thin wall do not.
-_LEVEL_SIDES = 0.3
+#: A pixel stands out if it differs by this share: of the light, of the object's deepest shadow,
+#: and as against the pixels about it, of its own excess.
+STANDS_OUT = 0.15
 #: A small dense feature stays on one pixel in fewer of the views than this.
 _OFTEN = 0.2
-#: A zinger is at least 10% brighter than air.
-_BRIGHTER = 0.1
-#: No counts give a line integral of a little less than this.
-_NO_COUNTS = 14
+#: A line integral above this is a pixel with no counts, and one above twice this is in other units.
+NO_COUNTS = 7
+#: A pixel is held against those so many columns away, as bad pixels come in pairs too.
+_BESIDE = np.array([-4, -3, -2, 2, 3, 4])
 _STRIP = 128
+
+
+def is_alone(image: Block, rows: np.ndarray, columns: np.ndarray, excess: np.ndarray) -> Mask:
+    """Whether the row runs on smoothly past each of these pixels, as it does past a bad one.
+
+    The wall of a centred tube or roll stays on one column too, but it is a step or one of many.
+    """
+    places = columns[:, None] + _BESIDE
+    # At the detector's edge there is one side to go by.
+    places = np.where((places >= 0) & (places < image.shape[1]), places, places - 2 * _BESIDE)
+    beside = image[rows[:, None], places.clip(0, image.shape[1] - 1)].astype(float)
+    beside -= beside.mean(axis=1, keepdims=True)
+    away = places - places.mean(axis=1, keepdims=True)
+    slopes = (beside * away).sum(axis=1) / (away**2).sum(axis=1)
+    rough = np.abs(beside - slopes[:, None] * away).max(axis=1)
+    return np.asarray(rough < STANDS_OUT * np.abs(excess))
 
 
 def spikes(values: Block, contrast: float) -> Block:
     """By how much pixels stand out from their row, where they clearly do. Zero elsewhere."""
-    smooth = median_of_five(values)
-    excess = values - smooth
-    least = max(_DEAD_SHARE * contrast, _DEVIATIONS * noise_of(values[:: len(values) // 4 + 1]))
-    *others, column = at = np.unravel_index(np.flatnonzero(np.abs(excess) > least), excess.shape)
-    last = values.shape[-1] - 1
-    left, right = (smooth[*others, np.clip(column + side, 0, last)] for side in (-2, 2))
+    excess = values - median_of_five(values)
+    least = max(STANDS_OUT * contrast, 2 * DEVIATIONS * noise_of(values[:: len(values) // 4 + 1]))
+    lines, excess = (one.reshape(-1, values.shape[-1]) for one in (values, excess))
+    at = np.nonzero(np.abs(excess) > least)
     # At the detector's edge, a steep slope would pass for a spike.
-    inside = (column >= 2) & (column <= last - 2)
-    level = np.abs(left - right) < _LEVEL_SIDES * np.abs(excess[at])
+    inside = (at[1] >= 2) & (at[1] < values.shape[-1] - 2)
+    is_spike = inside & (is_alone(lines, *at, excess[at]) | (excess[at] > DROPOUT + contrast))
     found = np.zeros_like(excess)
-    found[at] = np.where(inside & level, excess[at], 0)
-    return found
+    found[at] = np.where(is_spike, excess[at], 0)
+    return found.reshape(values.shape)
 
 
-def stuck(one: Block, other: Block, contrast: float) -> tuple[NDArray[np.intp], bool]:
-    """``(row, column)`` of pixels that stand out at both their extremes.
+def stuck(least: Block, greatest: Block, contrast: float) -> tuple[NDArray[np.intp], bool]:
+    """``(row, column)`` of pixels that stand out at both extremes of their line integrals.
 
     At one alone, so does a pixel that a small feature happened to cross, or to miss. It is also
     returned whether any of those stands out as far as `flickering` asks.
     """
     found, has_outliers = [np.empty((0, 2), np.intp)], False
-    for top in range(0, len(one), _STRIP):
-        strips = [image[top : top + _STRIP] for image in (one, other)]
-        excesses = [spikes(strip, contrast / 2) for strip in strips]
-        has_outliers |= any(_is_gross(excess, contrast).any() for excess in excesses)
-        first, second = map(np.abs, excesses)
-        if not (first * second).any():
-            continue
-        size = np.maximum(first, second)
-        # A layer of something round is a line too, but a fainter one than a dead column.
-        beside = np.pad(np.abs(strips[0] - median_of_five(strips[0])), ((1, 1), (0, 0)), "reflect")
-        is_line = np.minimum(beside[:-2], beside[2:]) > first / 2
-        clear = size > np.where(is_line, contrast / 2, _DEAD_SHARE * contrast)
-        found.append(np.argwhere((first > 0) & (second > 0) & clear) + np.array([top, 0]))
+    for top in range(0, len(least), _STRIP):
+        low, high = (spikes(image[top : top + _STRIP], contrast) for image in (least, greatest))
+        has_outliers |= any(_is_gross(excess, contrast).any() for excess in (low, high))
+        # One that swings further than its neighbours both ways has met a zinger and a wire.
+        is_stuck = (low != 0) & (high != 0) & ((low > 0) | (high < 0))
+        found.append(np.argwhere(is_stuck) + np.array([top, 0]))
     return np.concatenate(found), has_outliers
 
 
@@ -74,16 +80,16 @@ def flickering(shadows: Block, depth: float) -> Mask:
     wrong = _is_gross(excess, depth).mean(axis=0)
     return (
         (wrong >= _OFTEN)
-        & (np.ptp(excess, axis=0) > _DEAD_SHARE * depth)
+        & (np.ptp(excess, axis=0) > STANDS_OUT * depth)
         & (wrong <= 1 - _OFTEN / 2)
     )
 
 
 def hits(shadows: Block, neighbour: Block, air: float, depth: float) -> Mask:
     """Pixels that outshine air, or have dropped to no counts, and in this view alone."""
-    margin = max(_BRIGHTER, _BRIGHTER * depth / 10, _DEVIATIONS * noise_of(shadows))
+    margin = max(STANDS_OUT / 2 * max(depth / 10, 1), 2 * DEVIATIONS * noise_of(shadows))
     smooth = median_of_five(shadows)
     bright = shadows < np.minimum(neighbour - margin, air - margin / 2)
-    dropped = (shadows > np.maximum(smooth, neighbour) + DROPOUT) & (shadows < _NO_COUNTS)
+    dropped = (shadows > np.maximum(smooth, neighbour) + DROPOUT) & (shadows < 2 * NO_COUNTS)
     # In other units than the usual, a small feature stands out as much.
     return bright | (dropped & (0.05 < depth < DROPOUT))
