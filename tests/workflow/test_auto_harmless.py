@@ -8,7 +8,6 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.workflow.auto.choosing import choose_settings
-from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
 
@@ -97,15 +96,6 @@ def test_info_checks_stated_settings_on_request(tmp_path, capsys, step, verdict)
     assert verdict in capsys.readouterr().out
 
 
-def test_a_steep_curve_gains_nothing_from_the_noise_of_air(tmp_path):
-    noise = np.random.default_rng(2).normal(0, 0.15, (150, 6, 112))
-    path = scanned(tmp_path, [rod(0.01, 12, (9, 12), 0.6)], change=lambda p: p + noise)
-    dataset = Dataset.open(path, **KNOWN, air=30_000)
-    trials = Trials(dataset)
-    plain, steep = trials.fit(dataset), trials.fit_through(dataset, (1, 5.5))
-    assert not steep.score.beats(plain.score) and not steep.shading.beats(plain.shading)
-
-
 def test_something_round_that_lies_along_the_rows_is_turned(tmp_path):
     detector = ab.Detector((40, 64), 3.0)
     geometry = ab.Geometry(200, 400, detector, np.arange(90) * 4.0)
@@ -139,11 +129,13 @@ def test_a_column_on_the_axis_that_flickers_is_no_wire(tmp_path):
     assert choose_settings(Dataset.open(path, **KNOWN)).keys["flicker"]
 
 
-def test_a_wire_on_the_axis_is_not_mended_away_in_silence(tmp_path):
+def test_a_wire_on_the_axis_is_not_mended_away(tmp_path):
     def spoilt(values):
         values[:, 2, 30] = 30
         return values
 
     path = scanned(tmp_path, [rod(0.3, 0.6), rod(0.03, 9, (12, 8))], change=spoilt)
     advice = choose_settings(Dataset.open(path, **KNOWN))
-    assert advice.keys["bad_pixels"] and any("a wire" in one for one in advice.doubts)
+    given = advice.dataset.updated(bad_pixels=False).scan.stack.read_all()
+    changed = (advice.dataset.scan.stack.read_all() != given).any(axis=0)
+    assert np.argwhere(changed).tolist() == [[2, 30]] and not said(advice)

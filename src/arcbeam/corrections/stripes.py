@@ -16,11 +16,13 @@ from arcbeam.corrections.per_pixel import PerPixel
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import axis_columns
 from arcbeam.geometry.orbit import Floats
+from arcbeam.kernels.zingers import DROPOUT
 from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.survey.lighting import Mask
+from arcbeam.survey.pixels import is_alone
 
 #: The views are averaged in so many runs.
 _RUNS = 24
@@ -52,8 +54,12 @@ _DOUBT, _DOUBT_ALONE = 0.3, 30
 #: above. By chance, they may be so many times more alike than unlike.
 _SCALES = ((0.8, 8), (2, 3), (np.inf, 2))
 _COMPARED = 8  # pixels to each side
-#: Twins are looked for at these blurs in pixels, and count from so many times what is usual.
+#: Twins are looked for at these blurs in pixels, and cover so many times their own curvature.
 _TWIN_BLURS, _TWIN_TIMES = (0.1, 1.5), 3
+#: They count from so many times a quiet quantile of the row, as a roll's layers may fill the rest.
+_OVER_QUIET, _QUIET = 4, 0.25
+#: With no twin in view, a larger stripe than this must lie in a stretch that is smooth.
+_LARGE = 0.06
 #: A row's end is in the shadow if it has this share of the row's deepest.
 _CUT = 0.15
 #: Behind a deeper shadow than this, noise is taken to grow no further.
@@ -223,7 +229,7 @@ def _twinned(bend: Floats, twice_axis: Views) -> Floats:
         size = np.pad(np.abs(ndimage.gaussian_filter1d(bend, blur)), ((0, 0), (1, 1)))
         here = ndimage.maximum_filter1d(size, 2 * round(blur) + 3)
         both = np.minimum(here, _twin(here, twice_axis))
-        both -= _TWIN_TIMES * np.median(here, axis=1, keepdims=True)
+        both -= _OVER_QUIET * np.quantile(here, _QUIET, axis=1, keepdims=True)
         variance += (_TWIN_TIMES * (1 + blur) * both.clip(0)[:, 1:-1]) ** 2
     return variance
 
@@ -233,8 +239,8 @@ def _steady_offsets(means: Block, twice_axis: Views, is_turn: bool) -> Floats:
     from scipy import ndimage
 
     bend, doubt = _common_bend(means)
-    is_seen_twice = _mirrored(np.ones(means.shape[1:]), twice_axis)[:, 1:-1] > 0
-    doubt *= np.where(is_seen_twice & is_turn, _DOUBT, _DOUBT_ALONE)
+    is_seen_twice = _mirrored(np.ones(means.shape[1:]), twice_axis) > 0
+    doubt *= np.where(is_seen_twice[:, 1:-1] & is_turn, _DOUBT, _DOUBT_ALONE)
     doubt += _twinned(bend, twice_axis)
     usual = (1.4826 * np.median(np.abs(bend), axis=1, keepdims=True)) ** 2 / 6 + _TINY**2
     widest = max(_WIDEST_PIXELS, _WIDEST_SHARE * means.shape[2])
@@ -248,7 +254,22 @@ def _steady_offsets(means: Block, twice_axis: Views, is_turn: bool) -> Floats:
         left = ndimage.maximum_filter1d(np.abs(bend - np.diff(offsets, 2)), 3)
         sizes = usual + ndimage.uniform_filter1d(offsets**2, 9).clip(0)
         jumps = 2 * usual + np.diff(offsets) ** 2
-    return offsets - _objects_own(offsets, twice_axis)
+    walls = _walls(means.mean(axis=0), offsets, ~is_seen_twice, round(widest))
+    return (offsets - _objects_own(offsets, twice_axis)) * (1 - walls)
+
+
+def _walls(mean: Block, offsets: Floats, is_seen_once: Mask, widest: int) -> Floats:
+    """1 about the walls and layers of something round, on the wide side of an offset detector."""
+    from scipy import ndimage
+
+    sizes = np.abs(offsets)
+    is_dead = ndimage.maximum_filter1d(sizes, 3) > DROPOUT
+    at, walls = np.nonzero((sizes > _LARGE) & is_seen_once & ~is_dead), np.zeros_like(offsets)
+    if not at[0].size:
+        return walls
+    walls[at] = ~is_alone(mean - offsets * is_dead, *at, np.array(3 * _LARGE), widest)
+    wide = ndimage.maximum_filter1d(walls, 4 * widest + 1)
+    return np.asarray(ndimage.uniform_filter1d(wide, widest) * ~is_dead)
 
 
 def _near_cut_ends(means: Block, reach: int) -> Mask:

@@ -240,6 +240,7 @@ def _finished_finder(scan: Scan, tilt: bool, progress: Progress) -> Finder:
         finder.finish,
         finder.hear_outlines,
         finder.prefer_plain_span,
+        finder.hear_masses,
     )
     for done, step in enumerate(steps):
         progress(_STAGE, done / len(steps))

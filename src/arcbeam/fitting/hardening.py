@@ -4,6 +4,8 @@ Reconstruction is linear, so the slices of p, p² and p³ can be mixed afterward
 the material most even gives the polynomial (Kachelrieß, Sourbelle and Kalender 2006).
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from arcbeam.corrections import bin_pixels
@@ -23,7 +25,7 @@ _COLUMNS = 160
 #: Pixels so near to an edge are left out, and at least so many must remain.
 _CLEARANCE, _LEAST_PIXELS = 4, 60
 #: The third power is used only if it takes this share off what the second leaves.
-_WORTH_A_TERM = 0.15
+WORTH_A_TERM = 0.15
 
 
 def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[float, ...]:
@@ -37,12 +39,16 @@ def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[fl
     terms = np.stack([image[material] for image in slices], axis=1).astype(float)
     fits = [_evened(terms[:, :count]) for count in (1, 2, 3)]
     second, third = (_unevenness(terms, fit) for fit in fits[1:])
-    paths = np.linspace(0, survey.depth, 32)
-    steepens = np.polynomial.Polynomial([0, *fits[2]]).deriv(2)(paths).min() >= 0
-    best = fits[2] if steepens and third < (1 - _WORTH_A_TERM) * second else fits[1]
+    is_better = third < (1 - WORTH_A_TERM) * second
+    best = fits[2] if is_better and steepens(fits[2], survey.depth) else fits[1]
     if best[1] <= 0 and len(best) == 2:  # no beam softens
         best = fits[0]
     return tuple(float(f"{term:.4g}") for term in best)
+
+
+def steepens(terms: Iterable[float], depth: float) -> bool:
+    """Whether the curve does so all the way to the deepest shadow, as no beam softens."""
+    return bool(np.polynomial.Polynomial([0, *terms]).deriv(2)(np.array([0, depth])).min() >= 0)
 
 
 class _Raised(Derived):

@@ -23,8 +23,6 @@ _BLUR = 1.1
 #: What is the same in every view counts by this much. Most of it is easy to explain, and a
 #: detector's flaws are in it; but it is all that an object shows which is round about the axis.
 _STEADY_WEIGHT = 0.15
-#: Shading is what is left after a blur of so many pixels along the rows.
-_SHADING_BLUR = 6
 
 
 def misfit(scan: Scan) -> float:
@@ -79,18 +77,6 @@ class Explanation:
         """Its parts are runs of views."""
         squares = np.mean(weighted(self.residual) ** 2, axis=(1, 2), dtype=float)
         return Score.of_squares(squares[self.geometry.orbit.views] / (self.energy or np.inf))
-
-    @cached_property
-    def shading(self) -> Score:
-        """The broad part of what changes from view to view, in the data's own unit.
-
-        The solver's own error lies at edges, so unlike `score` this has next to none of it.
-        """
-        from scipy import ndimage
-
-        lines = (self.residual - self.residual.mean(axis=0)).mean(axis=1, dtype=float)
-        broad = ndimage.gaussian_filter1d(lines, _SHADING_BLUR, mode="constant")
-        return Score.of_squares(np.mean(broad**2, axis=1)[self.geometry.orbit.views])
 
 
 def softened(small: Scan) -> Scan:

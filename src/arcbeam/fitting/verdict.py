@@ -22,7 +22,7 @@ _ACCOUNTS_FOR = 0.3
 #: From this share on, it is worth trying whether a path of motion fits better.
 _SUGGESTS = 0.1
 #: The views' levels count if they differ by this share of the deepest shadow.
-_LEAST_LEVEL = 0.01
+_LEAST_LEVEL = 0.05
 #: Shifts count from this share of the detector's own pixel, and of a small scan's.
 _LEAST_SHIFT, _LEAST_SMALL_SHIFT = 0.25, 0.04
 #: With no cause in sight, what is no noise must be this share of the data, and so many times

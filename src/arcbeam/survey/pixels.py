@@ -16,19 +16,21 @@ STANDS_OUT = 0.15
 _OFTEN = 0.2
 #: A line integral above this is a pixel with no counts, and one above twice this is in other units.
 NO_COUNTS = 7
-#: A pixel is held against those so many columns away, as bad pixels come in pairs too.
-_BESIDE = np.array([-4, -3, -2, 2, 3, 4])
 _STRIP = 128
 
 
-def is_alone(image: Block, rows: np.ndarray, columns: np.ndarray, excess: np.ndarray) -> Mask:
+def is_alone(
+    image: Block, rows: np.ndarray, columns: np.ndarray, excess: np.ndarray, width: int = 2
+) -> Mask:
     """Whether the row runs on smoothly past each of these pixels, as it does past a bad one.
 
     The wall of a centred tube or roll stays on one column too, but it is a step or one of many.
+    A fault may be `width` pixels wide.
     """
-    places = columns[:, None] + _BESIDE
+    steps = np.outer((-1, 1), width + np.arange(3) * (width // 2)).ravel()
+    places = columns[:, None] + steps
     # At the detector's edge there is one side to go by.
-    places = np.where((places >= 0) & (places < image.shape[1]), places, places - 2 * _BESIDE)
+    places = np.where((places >= 0) & (places < image.shape[1]), places, places - 2 * steps)
     beside = image[rows[:, None], places.clip(0, image.shape[1] - 1)].astype(float)
     beside -= beside.mean(axis=1, keepdims=True)
     away = places - places.mean(axis=1, keepdims=True)

@@ -125,10 +125,13 @@ def are_wrapped(images: Block) -> bool:
     """Whether whole numbers are 16-bit counts that were read as signed."""
     if not -INT16_RANGE // 2 <= images.min() < _FAR_BELOW_ZERO or images.max() >= INT16_RANGE // 2:
         return False
-    roughness = [
-        np.abs(np.diff(values)).sum(dtype=float) for values in (images % INT16_RANGE, images)
-    ]
-    return bool(roughness[0] <= roughness[1])
+    # A dead pixel's zero would be nearer to wrapped counts than to the true ones.
+    is_alive = (images[..., 1:] != 0) & (images[..., :-1] != 0)
+    unsigned, signed = (
+        np.abs(np.diff(values))[is_alive].sum(dtype=float)
+        for values in (images % INT16_RANGE, images)
+    )
+    return bool(unsigned <= signed)
 
 
 def saturated_share(counts: Block) -> float:

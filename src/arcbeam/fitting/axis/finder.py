@@ -1,12 +1,12 @@
 """The steps from no idea of the axis to a fraction of a pixel, and how sure that is."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from arcbeam.fitting.axis.bands import Bands, with_axis
-from arcbeam.fitting.axis.judging import Misfits, Slices
-from arcbeam.fitting.axis.outlines import centroid_path, mirror_axis
+from arcbeam.fitting.axis.judging import Misfits, Slices, as_fitted
+from arcbeam.fitting.axis.outlines import Centroids, mirror_axis
 from arcbeam.fitting.axis.refining import Judge
 from arcbeam.fitting.axis.searching import (
     LONG_SCALES,
@@ -18,7 +18,8 @@ from arcbeam.fitting.axis.searching import (
     search,
 )
 from arcbeam.fitting.axis.subject import Subject
-from arcbeam.fitting.comparing import LEAST_GAIN, STANDARD_ERRORS
+from arcbeam.fitting.comparing import DECISIVE_GAIN, LEAST_GAIN, STANDARD_ERRORS
+from arcbeam.fitting.masses import Masses, has_masses
 from arcbeam.fitting.modelling import overhangs
 from arcbeam.fitting.shrinking import rows_about
 from arcbeam.geometry import Geometry
@@ -64,7 +65,7 @@ class Finder:
         # Angles that were assumed make one turn, unless some views were left out since.
         self.views = round(2 * np.pi / geometry.orbit.step)
         self.span_is_wanted, self.span_is_told = geometry.angles_assumed and not lag, False
-        self.doubt, self.direction_confidence = "", 1.0
+        self.doubt, self.direction_confidence, self.span_is_proven = "", 1.0, False
 
     def search(self) -> None:
         judge, detector = self.judge, self.subject.small.geometry.detector
@@ -181,33 +182,62 @@ class Finder:
 
     def hear_outlines(self) -> None:
         """Opposite rays are compared in their detail, of which a round object may have none."""
-        subject, ours = self.subject, self._on_small(self.fit)
-        for rival in self._from_outlines(ours):
-            is_other = (
-                abs(rival.column - ours.column) > _OTHER_OUTLINE
-                or _degrees_from(ours, abs(rival.scale)) > _SAME_SPAN_DEG
-            )
-            if is_other and self._outline_wins(rival, ours):
-                ours = self.misfits.best([rival, rival._replace(scale=-rival.scale)])
-                self.fit = ours._replace(column=subject.in_full(ours.column))
-                self.range = self.range_of_turn
-                self.span_is_told, self.direction_confidence = self.span_is_wanted, 1.0
-                beside = (ours._replace(column=ours.column + way * _OTHER_AXIS) for way in (-1, 1))
-                is_clear = all(self._is_better(ours, other) for other in beside)
-                self.doubt = "" if is_clear else _NO_AXIS
+        small, ours = self.subject.small, self._on_small(self.fit)
+        row = self.subject.middle_row(small=True)
+        rows = slice(*rows_about(row, _OUTLINE_ROWS, small.geometry.shape[1]))
+        lines = np.median(small.stack.read_all(rows), axis=1)
+        if ours.mismatch > _UNRELATED:  # and so its tilt means nothing
+            ours = ours._replace(tilt_deg=small.geometry.detector.tilt_deg)
+        if small.geometry.orbit.closed:
+            self._hear(ours._replace(column=mirror_axis(lines, *self.range_of_turn), scale=1.0))
+        if not overhangs(lines[:, None], small.geometry):
+            centroids = Centroids(lines, small.geometry)
+            scale = centroids.best_scale() if self.span_is_wanted else 1.0
+            column, its = centroids.fitted(scale)
+            theirs = centroids.fitted(self.fit.scale)[1]
+            is_proven = self.span_is_wanted and its.gain_over(theirs) > DECISIVE_GAIN
+            if self.range[0] < column < self.range[1]:
+                self._hear(ours._replace(column=column, scale=scale), is_proven)
 
-    def _outline_wins(self, rival: Fit, ours: Fit) -> bool:
-        """Two odd spans fit alike only if there is no detail, and then the outline is surer."""
+    def _hear(self, rival: Fit, is_proven: bool = False) -> None:
+        """One that `is_proven` by the centroids wins unless the misfit is against it."""
+        ours = self._on_small(self.fit)
+        is_other_span = _degrees_from(ours, abs(rival.scale)) > (
+            0.5 if is_proven else _SAME_SPAN_DEG
+        )
+        if not is_other_span and abs(rival.column - ours.column) <= _OTHER_OUTLINE:
+            return
         its, theirs = self.misfits.of(rival), self.misfits.of(ours)
-        is_odd = min(_degrees_from(ours, turns) for turns in (0.5, 1)) > _SAME_SPAN_DEG
-        is_other_span = _degrees_from(ours, abs(rival.scale)) > _SAME_SPAN_DEG
-        if self.span_is_wanted and is_odd and is_other_span:
-            return theirs.gain_over(its) < _BORNE_OUT
-        return its.beats(theirs, _BORNE_OUT)
+        if not (theirs.gain_over(its) < _BORNE_OUT if is_proven else its.beats(theirs, _BORNE_OUT)):
+            return
+        ours = self.misfits.best([rival, rival._replace(scale=-rival.scale)])
+        self.fit = ours._replace(column=self.subject.in_full(ours.column))
+        self.range, self.span_is_proven = self.range_of_turn, is_proven
+        self.span_is_told, self.direction_confidence = self.span_is_wanted, 1.0
+        beside = (ours._replace(column=ours.column + way * _OTHER_AXIS) for way in (-1, 1))
+        self.doubt = "" if all(self._is_better(ours, other) for other in beside) else _NO_AXIS
+
+    def hear_masses(self) -> None:
+        """Something round beside the axis shows the direction only by its shadow's size."""
+        ours = self._on_small(self.fit)
+        ways = [
+            as_fitted(self.subject.small, ours._replace(scale=way * ours.scale)) for way in (1, -1)
+        ]
+        geometry, is_told = ways[0].geometry, self.direction_confidence > 1
+        if is_told or geometry.is_parallel or not has_masses(geometry):
+            return
+        if overhangs(ways[0].stack.read_all(), geometry):
+            return
+        row = self.subject.middle_row(small=True)
+        given, other = (Masses(scan, row).unevenness() for scan in ways)
+        for way, its, rival in ((1, given, other), (-1, other, given)):
+            if its.beats(rival, DECISIVE_GAIN):
+                self.fit = self.fit._replace(scale=way * self.fit.scale)
+                self.direction_confidence = (rival.value / its.value) ** 2
 
     def prefer_plain_span(self) -> None:
         """A nearly round object fits any span about as well, and a whole or half turn is likely."""
-        if not self.span_is_told:
+        if not self.span_is_told or self.span_is_proven:
             return
         ours, way = self._on_small(self.fit), np.sign(self.fit.scale)
         whole = ours._replace(scale=float(way))
@@ -233,23 +263,6 @@ class Finder:
             if abs(plain.scale) == 0.5:  # whose axis is placed in another way
                 self.fit, self.judge = plain, self.judge._replace(lag=self.geometry.orbit.step / 2)
                 self.finish()
-
-    def _from_outlines(self, fit: Fit) -> Iterator[Fit]:
-        small, row = self.subject.small, self.subject.middle_row(small=True)
-        rows = slice(*rows_about(row, _OUTLINE_ROWS, small.geometry.shape[1]))
-        lines = np.median(small.stack.read_all(rows), axis=1)
-        if fit.mismatch > _UNRELATED:  # and so its tilt means nothing
-            fit = fit._replace(tilt_deg=small.geometry.detector.tilt_deg)
-        if small.geometry.orbit.closed:
-            yield fit._replace(column=mirror_axis(lines, *self.range_of_turn), scale=1.0)
-        if not overhangs(lines[:, None], small.geometry):
-            scales = SPAN_SCALES if self.span_is_wanted else np.ones(1)
-            ways = scales if small.geometry.is_parallel else np.concatenate([scales, -scales])
-            column, scale = centroid_path(
-                lines, small.geometry, ways if scales.size > 1 else scales
-            )
-            if self.range[0] < column < self.range[1]:
-                yield fit._replace(column=column, scale=scale)
 
     def steeper_tilt(self, tilts_deg: Sequence[float]) -> float | None:
         """One of those beyond the reach of opposite rays, if it fits clearly better."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from arcbeam.fitting.axis.searching import SPAN_SCALES
+from arcbeam.fitting.comparing import DECISIVE_GAIN, PARTS, Score
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.stack import Block
 
 #: The mean shadow is mirrored about points so far apart, in pixels.
@@ -26,28 +26,35 @@ def mirror_axis(lines: Block, first: float, last: float) -> float:
     return float(min(rough + _STEP * np.arange(-10, 11), key=unevenness))
 
 
-def centroid_path(lines: Block, geometry: Geometry, scales: Floats) -> tuple[float, float]:
-    """The axis, and the one of `scales` for the angles, with which a point casts the centroid.
+class Centroids:
+    """A shadow's centroid moves as that of a point would. That needs the whole shadow in view."""
 
-    That needs the whole shadow in every view.
-    """
-    masses = lines.sum(axis=1, dtype=float)
-    path = lines @ np.arange(lines.shape[1], dtype=float) / np.where(masses > 0, masses, np.inf)
-    angles = np.radians(geometry.angles_deg - geometry.angles_deg[0])
-    # The tangent of a ray's angle to the central one, for each column off the axis.
-    spread = 0 if geometry.is_parallel else geometry.detector.pitch[1] / geometry.distance
+    def __init__(self, lines: Block, geometry: Geometry) -> None:
+        masses = lines.sum(axis=1, dtype=float)
+        moments = lines @ np.arange(lines.shape[1], dtype=float)
+        self.path = moments / np.where(masses > 0, masses, np.inf)
+        self.angles = np.radians(geometry.angles_deg - geometry.angles_deg[0])
+        #: The tangent of a ray's angle to the central one, for each column off the axis.
+        self.spread = 0 if geometry.is_parallel else geometry.detector.pitch[1] / geometry.distance
 
-    def fitted(scale: float) -> tuple[float, float]:
-        cos, sin, axis = np.cos(scale * angles), np.sin(scale * angles), float(path.mean())
+    def fitted(self, scale: float) -> tuple[float, Score]:
+        """The axis, and how far the path is from a point's, with this factor on the angles."""
+        path = self.path
+        cos, sin, axis = np.cos(scale * self.angles), np.sin(scale * self.angles), path.mean()
         for _ in range(2):  # the perspective depends on the axis, but only a little
-            lean = spread * (path - axis)
+            lean = self.spread * (path - axis)
             terms = np.stack([np.ones_like(cos), cos + lean * sin, lean * cos - sin], axis=1)
             weights = np.linalg.lstsq(terms, path, rcond=None)[0]
-            axis = float(weights[0])
-        return float(np.sum((terms @ weights - path) ** 2)), axis
+            axis = weights[0]
+        # In runs, so that noise averages out and a wrong course does not.
+        runs = np.array_split(terms @ weights - path, min(PARTS, len(path)))
+        return float(axis), Score.of_squares(np.array([run.mean() ** 2 for run in runs]))
 
-    scale = min(scales, key=lambda one: fitted(one)[0])
-    if len(scales) > 1:
-        near = scale + np.diff(SPAN_SCALES[:2]) * np.array([-0.5, 0, 0.5])
-        scale = min(near, key=lambda one: fitted(one)[0])
-    return fitted(scale)[1], float(scale)
+    def best_scale(self) -> float:
+        """Scanners turn by a round angle, so one is taken if it fits about as well."""
+        scales = np.arange(SPAN_SCALES[0], SPAN_SCALES[-1], 1 / 360)
+        signed = np.r_[scales, -scales] if self.spread else scales
+        best = float(min(signed, key=lambda one: self.fitted(one)[1].value))
+        rounded = round(best * 36) / 36
+        is_better = self.fitted(best)[1].gain_over(self.fitted(rounded)[1]) > DECISIVE_GAIN / 2
+        return best if is_better else rounded

@@ -22,6 +22,12 @@ _BEFORE_MOTION: tuple[Step, ...] = (
     faults.confirm_drift,
     geometry.check_hand,
 )
+#: What these gain may be lost beside motion, so they get another chance without it.
+_HIDDEN_BY_MOTION: tuple[Step, ...] = (
+    faults.choose_pixels,
+    faults.choose_zingers,
+    faults.retry_drift,
+)
 #: These judge slices, so they are decided again if the sample turns out to have moved.
 _BY_SLICES: tuple[Step, ...] = (
     faults.choose_stripes,
@@ -43,7 +49,9 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     if motion.choose_motion(without_slices, advice, wants_path, progress) or wants_path:
         advice = without_slices
         advice.doubts = [doubt for doubt in advice.doubts if not geometry.is_about_axis(doubt)]
-        _conclude(advice, Trials(advice.dataset), progress)
+        trials = Trials(advice.dataset)
+        _take(_HIDDEN_BY_MOTION, advice, trials, progress)
+        _conclude(advice, trials, progress)
     else:
         advice.offers += [offer for offer in without_slices.offers if "motion" in offer.keys]
     if advice.verdict and advice.verdict.faults:

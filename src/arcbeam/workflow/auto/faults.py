@@ -22,10 +22,6 @@ _NEGLIGIBLE_AIR = 0.01
 #: A detector's flaws on the two sides of the axis are unrelated. Stripes with so many times the
 #: squares that this leads one to expect may be the object's own circles.
 _ALIKE = 3
-_LINE_ON_AXIS = (
-    "bad_pixels also takes away a thin line on the axis. If that is a wire, and no bad column, "
-    "set bad_pixels = false."
-)
 
 
 def propose(advice: Advice) -> None:
@@ -38,8 +34,18 @@ def propose(advice: Advice) -> None:
         odd = odd_views.suspects(odd_views.lines_of(plain))
         if 0 < odd.size <= len(dataset.cropped) // 2:
             advice.choose("", skip_views=_numbers(dataset)[odd].tolist())
+    _propose_drift(advice)
+
+
+def _propose_drift(advice: Advice) -> None:
     if advice.survey.drift and advice.survey.can_be_levelled:
         _choose_drift(advice, "")
+
+
+def retry_drift(advice: Advice, trials: Trials) -> None:
+    if advice.is_open("drift"):
+        _propose_drift(advice)
+        confirm_drift(advice, trials)
 
 
 def _numbers(dataset: Dataset) -> np.ndarray:
@@ -114,21 +120,6 @@ def choose_pixels(advice: Advice, trials: Trials) -> None:
             and (gain := _smoothing(advice, int(np.bincount(rows).argmax()), **{key: True}))
         ):
             advice.choose(f"without {counted(len(rows), name)}, {gain}", **{key: True})
-    if "bad_pixels" in advice.keys and _erases_line_on_axis(advice, trials):
-        advice.doubts.append(_LINE_ON_AXIS)
-
-
-def _erases_line_on_axis(advice: Advice, trials: Trials) -> bool:
-    dataset, rows, view = advice.dataset, _rows(advice, trials), np.array([0])
-    given, mended = (
-        dataset.updated(bad_pixels=is_on).cropped.stack.read(view, rows)[0]
-        for is_on in (False, True)
-    )
-    removed = np.median(given - mended, axis=0)
-    # A column with no counts is far deeper than any wire.
-    columns = np.flatnonzero((removed > 0) & (removed < advice.survey.depth))
-    away = np.abs(columns - dataset.cropped.geometry.axis_column)
-    return bool((away <= findings.ON_AXIS_PIXELS).any())
 
 
 def _rows(advice: Advice, trials: Trials) -> slice:

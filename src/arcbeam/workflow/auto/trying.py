@@ -1,7 +1,5 @@
 """Measure a dataset, so that it can be held against the same one with another setting."""
 
-import numpy as np
-
 from arcbeam.fitting.comparing import Score
 from arcbeam.fitting.misfit import Explanation, explain
 from arcbeam.fitting.shrinking import band_of, despeckled, shrunk
@@ -30,17 +28,6 @@ class Trials:
 
     def misfit(self, dataset: Dataset) -> Score:
         return self.fit(dataset).score
-
-    def fit_through(self, dataset: Dataset, terms: tuple[float, ...]) -> Explanation:
-        """Solved with a curve against hardening, and held against the values as they were measured.
-
-        The curve itself magnifies the noise of deep shadows, and flattens that of air.
-        """
-        plain, curved = self.fit(dataset), self.fit(dataset.updated(beam_hardening=terms))
-        measured = np.linspace(0, 2 * max(float(plain.data.max()), 1e-6), 256)
-        corrected = np.maximum.accumulate(np.polynomial.Polynomial([0, *terms])(measured))
-        model = np.interp(curved.model, corrected, measured).astype(np.float32)
-        return Explanation(plain.geometry, plain.data, model)
 
 
 def roughness_of(dataset: Dataset, row: int) -> Score:

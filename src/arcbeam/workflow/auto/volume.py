@@ -3,10 +3,13 @@
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.comparing import DECISIVE_GAIN, LEAST_GAIN
+from arcbeam.fitting.masses import Masses, has_masses
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.survey import findings
+from arcbeam.survey.sampling import FAINT
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.pipeline import plan_for
@@ -14,8 +17,6 @@ from arcbeam.workflow.pipeline import plan_for
 #: Rows are extended if this share of them is cut off, by up to so much if most of them are.
 _SOME_CUT, _MOSTLY_CUT = 0.03, 0.9
 _EXTENSION, _INTERIOR_EXTENSION = 0.25, 1.0
-#: Hardening that changes the deepest shadow by less than this share is not worth a word.
-_NEGLIGIBLE_BEND = 0.02
 #: Below this share of the field, it is worth estimating the missing views.
 _NEARLY_EXACT = 0.98
 _TRUNCATED = (
@@ -39,27 +40,40 @@ def choose_extension(advice: Advice, trials: Trials) -> None:
 
 
 def choose_hardening(advice: Advice, trials: Trials) -> None:
-    """An even material proposes the curve. But a round or a graded object may be uneven itself."""
+    """An even material proposes a curve, but a graded one is uneven itself. The masses decide."""
     dataset, geometry = advice.dataset, advice.dataset.cropped.geometry
     if not advice.is_open("beam_hardening") or not is_near_orbit(geometry) or axis_tilt(geometry):
         return
+    depth, plain = advice.survey.depth, (1.0,)
+
+    def if_bent(terms: tuple[float, ...]) -> tuple[float, ...]:
+        deepest = np.polynomial.Polynomial([0, *terms])(depth)
+        return terms if deepest > (1 + FAINT) * depth else plain
+
     try:
-        terms = dataset.hardening
-    except ArcbeamError:
-        advice.untold.append("beam hardening, as the object is too thin.")
-        return
-    depth = advice.survey.depth
-    if np.polynomial.Polynomial([0, *terms])(depth) < (1 + _NEGLIGIBLE_BEND) * depth:
-        return
-    before, after = trials.fit(dataset).shading, trials.fit_through(dataset, terms).shading
-    if after.beats(before):
-        gain = f"the views' shading agrees {after.gain_over(before):.0%} better"
-        advice.choose(f"the material comes out even, and {gain}", beam_hardening=terms)
-    elif not before.beats(after):
+        even = if_bent(dataset.hardening)
+    except ArcbeamError:  # too thin for that
+        even = plain
+    is_cut = findings.truncated_share(advice.survey, geometry) > _SOME_CUT
+    if has_masses(geometry) and dataset.values.survey.has_air and not is_cut:
+        masses = Masses(dataset.cropped, trials.row)
+        before, best = masses.unevenness(), plain
+        # A curve that is fitted to the masses always gains something, so it must gain far more.
+        for terms, gain in ((even, LEAST_GAIN), (if_bent(masses.evening(depth)), DECISIVE_GAIN)):
+            best = terms if masses.unevenness(terms).beats(masses.unevenness(best), gain) else best
+        if best != plain:
+            spread = f"{before.value:.2%} to {masses.unevenness(best).value:.2%}"
+            reason = (
+                f"a slice's sum should be alike from all sides, and its spread falls from {spread}"
+            )
+            advice.choose(reason, beam_hardening=best)
+        if best != plain or before.beats(masses.unevenness(even), DECISIVE_GAIN):
+            return
+    if even != plain:
         reason = (
             "the object is darker inside, but the views do not tell hardening from a denser skin"
         )
-        advice.offer(reason, beam_hardening=terms)
+        advice.offer(reason, beam_hardening=even)
 
 
 def choose_method(advice: Advice) -> None:
