@@ -199,7 +199,10 @@ def _unsteady(means: Block, twice_axis: Views) -> Mask:
     window = (column[:, None] + np.arange(1 - near, near)).clip(0, means.shape[2] - 1)
     excess = means[:, row, column] - np.median(means[:, row[:, None], window], axis=-1)
     strongest = ndimage.maximum_filter1d(bend, 5)[row, column]
-    found[row, column] = excess.std(axis=0) > strongest / 4  # its own would be a half
+    change, steady = excess.std(axis=0), np.median(excess, axis=0)
+    # Interpolating over a thin wall would do more harm than its noise does.
+    is_wall = (np.abs(steady) > change) & ~is_alone(means.mean(axis=0), row, column, steady)
+    found[row, column] = (change > strongest / 4) & ~is_wall  # its own would be a half
     return found
 
 

@@ -12,8 +12,8 @@ PARTS = 16
 STANDARD_ERRORS = 3
 #: The solver's own error moves a misfit by a few percent, so a rival must gain more than this.
 LEAST_GAIN = 0.08
-#: A rival that has other evidence against it, or that was fitted to the score, must gain this much.
-DECISIVE_GAIN = 0.6
+#: One with other evidence against it must gain the first, and one fitted to the score the second.
+CLEAR_GAIN, DECISIVE_GAIN = 0.3, 0.6
 
 
 class Score(NamedTuple):

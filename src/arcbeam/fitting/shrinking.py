@@ -88,7 +88,9 @@ def in_memory(scan: Scan, progress: Progress = silent, stage: str = "Reading") -
 
 def despeckled(scan: Scan) -> Scan:
     """If it needs that. The logarithm of a few dead pixels would outweigh all else."""
-    is_needed = is_speckled(survey_of(scan.stack))
+    stack = scan.stack
+    mended = stack.mended if np.prod(stack.shape) <= _MOST_MENDED else frozenset()
+    is_needed = is_speckled(survey_of(stack), mended)
     return Scan(_Despeckled(scan.stack), scan.geometry) if is_needed else scan
 
 

@@ -28,11 +28,14 @@ class Faults:
     blank_views: int = 0
     border: int = 0  #: collimated columns on each side
 
+    def transmission(self, line_integrals: Block) -> Block:
+        soft, hard = (np.exp(-line_integrals * (1 + way * self.hardening)) for way in (1, -1))
+        return np.asarray(_SOFT_SHARE * soft + (1 - _SOFT_SHARE) * hard)
+
     def counts(self, line_integrals: Block, seed: int = 0) -> NDArray[np.uint16]:
         random = np.random.default_rng(seed)
         views, rows, columns = line_integrals.shape
-        soft, hard = (np.exp(-line_integrals * (1 + way * self.hardening)) for way in (1, -1))
-        light = self.air * (_SOFT_SHARE * soft + (1 - _SOFT_SHARE) * hard)
+        light = self.air * self.transmission(line_integrals)
         light *= np.linspace(1, 1 - self.drift, views)[:, None, None]
         gain = random.normal(1, self.gain_spread, (rows, columns))
         for start in random.integers(columns // 8, columns - columns // 8, self.broad_stripes):

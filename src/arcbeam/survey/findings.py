@@ -111,8 +111,14 @@ def has_zingers(survey: Survey) -> bool:
     return survey.zingers > _ZINGERS
 
 
-def is_speckled(survey: Survey) -> bool:
-    return bool(len(survey.dead_pixels) or len(survey.flickering_pixels) or has_zingers(survey))
+def is_speckled(survey: Survey, mended: frozenset[str] = frozenset()) -> bool:
+    """Whether single pixels are wrong, in any way that is not `mended`."""
+    faults = {
+        "dead pixels": len(survey.dead_pixels),
+        "flicker": len(survey.flickering_pixels),
+        "zingers": has_zingers(survey),
+    }
+    return any(is_there for name, is_there in faults.items() if name not in mended)
 
 
 def off_axis(pixels: np.ndarray, geometry: Geometry) -> np.ndarray:

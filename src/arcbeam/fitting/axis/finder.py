@@ -18,11 +18,11 @@ from arcbeam.fitting.axis.searching import (
     search,
 )
 from arcbeam.fitting.axis.subject import Subject
-from arcbeam.fitting.comparing import DECISIVE_GAIN, LEAST_GAIN, STANDARD_ERRORS
+from arcbeam.fitting.comparing import CLEAR_GAIN, LEAST_GAIN, STANDARD_ERRORS
 from arcbeam.fitting.masses import Masses, has_masses
 from arcbeam.fitting.modelling import overhangs
-from arcbeam.fitting.shrinking import rows_about
 from arcbeam.geometry import Geometry
+from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.orbit import Floats
 
 #: A span within so many degrees of a whole or half turn is tried as that turn.
@@ -41,8 +41,8 @@ _MIRRORED = 0.02
 _UNRELATED = 0.3
 #: Five bands tell their own scatter only roughly, which this factor allows for.
 _FEW_BANDS = 2
-#: The shadow's outline is taken from so many rows.
-_OUTLINE_ROWS = 5
+#: The shadow's outline is taken from so many rows to each side.
+_OUTLINE_REACH = 8
 #: The outline's axis is a rival if it is so many of the small scan's pixels away.
 _OTHER_OUTLINE = 0.4
 #: A guess that the outline or opposite rays bear out need lower the misfit by this share only.
@@ -184,31 +184,46 @@ class Finder:
         """Opposite rays are compared in their detail, of which a round object may have none."""
         small, ours = self.subject.small, self._on_small(self.fit)
         row = self.subject.middle_row(small=True)
-        rows = slice(*rows_about(row, _OUTLINE_ROWS, small.geometry.shape[1]))
-        lines = np.median(small.stack.read_all(rows), axis=1)
         if ours.mismatch > _UNRELATED:  # and so its tilt means nothing
             ours = ours._replace(tilt_deg=small.geometry.detector.tilt_deg)
+        reach = min(row, small.geometry.shape[1] - 1 - row, _OUTLINE_REACH)
+        lines = np.median(small.stack.read_all(slice(row - reach, row + reach + 1)), axis=1)
         if small.geometry.orbit.closed:
-            self._hear(ours._replace(column=mirror_axis(lines, *self.range_of_turn), scale=1.0))
+            column, is_sharp = mirror_axis(lines, *self.range_of_turn)
+            self._hear(ours._replace(column=column, scale=1.0))
+            self._place_by_mirror(column, is_sharp)
         if not overhangs(lines[:, None], small.geometry):
             centroids = Centroids(lines, small.geometry)
             scale = centroids.best_scale() if self.span_is_wanted else 1.0
-            column, its = centroids.fitted(scale)
-            theirs = centroids.fitted(self.fit.scale)[1]
-            is_proven = self.span_is_wanted and its.gain_over(theirs) > DECISIVE_GAIN
+            column = centroids.fitted(scale)[0]
+            is_proven = self.span_is_wanted and centroids.proves(scale)
             if self.range[0] < column < self.range[1]:
                 self._hear(ours._replace(column=column, scale=scale), is_proven)
+
+    def _place_by_mirror(self, column: float, is_sharp: bool) -> None:
+        """The overlap of an offset detector may hold no detail that turns, and only stripes."""
+        ours = self._on_small(self.fit)
+        is_near = (
+            abs(ours.column - column) < _OTHER_AXIS and _degrees_from(ours, 1) <= _SAME_SPAN_DEG
+        )
+        has_detail = (
+            self.searched.turning
+            and self.searched.is_distinct
+            and abs(self.searched.column - ours.column) < _OTHER_AXIS
+        )
+        if is_near and not has_detail and is_half_fan(as_fitted(self.subject.small, ours).geometry):
+            self.fit = self.fit._replace(column=self.subject.in_full(column))
+            self.doubt = "" if is_sharp else _NO_AXIS
 
     def _hear(self, rival: Fit, is_proven: bool = False) -> None:
         """One that `is_proven` by the centroids wins unless the misfit is against it."""
         ours = self._on_small(self.fit)
-        is_other_span = _degrees_from(ours, abs(rival.scale)) > (
-            0.5 if is_proven else _SAME_SPAN_DEG
-        )
+        is_other_span = _degrees_from(ours, abs(rival.scale)) > _FINE_SPAN_DEG
         if not is_other_span and abs(rival.column - ours.column) <= _OTHER_OUTLINE:
             return
         its, theirs = self.misfits.of(rival), self.misfits.of(ours)
-        if not (theirs.gain_over(its) < _BORNE_OUT if is_proven else its.beats(theirs, _BORNE_OUT)):
+        is_proven = is_proven and is_other_span and not theirs.beats(its, CLEAR_GAIN)
+        if not (is_proven or its.beats(theirs, _BORNE_OUT)):
             return
         ours = self.misfits.best([rival, rival._replace(scale=-rival.scale)])
         self.fit = ours._replace(column=self.subject.in_full(ours.column))
@@ -231,7 +246,7 @@ class Finder:
         row = self.subject.middle_row(small=True)
         given, other = (Masses(scan, row).unevenness() for scan in ways)
         for way, its, rival in ((1, given, other), (-1, other, given)):
-            if its.beats(rival, DECISIVE_GAIN):
+            if its.beats(rival, CLEAR_GAIN):
                 self.fit = self.fit._replace(scale=way * self.fit.scale)
                 self.direction_confidence = (rival.value / its.value) ** 2
 

@@ -3,39 +3,58 @@
 import numpy as np
 
 from arcbeam.fitting.axis.searching import SPAN_SCALES
-from arcbeam.fitting.comparing import DECISIVE_GAIN, PARTS, Score
+from arcbeam.fitting.comparing import CLEAR_GAIN, DECISIVE_GAIN, PARTS, Score
 from arcbeam.geometry import Geometry
 from arcbeam.scans.stack import Block
 
 #: The mean shadow is mirrored about points so far apart, in pixels.
 _STEP = 0.05
+#: Shadows are blurred by so many pixels before they are laid on each other.
+_BLUR = 1.5
 
 
-def mirror_axis(lines: Block, first: float, last: float) -> float:
-    """The column about which a full turn's mean shadow is even. `lines` are ``[view, column]``."""
+def mirror_axis(lines: Block, first: float, last: float) -> tuple[float, bool]:
+    """The column about which a full turn's mean shadow is even, and whether that is to a pixel.
+
+    `lines` are ``[view, column]``.
+    """
     profile, at = lines.mean(axis=0, dtype=float), np.arange(lines.shape[1])
 
     def unevenness(axis: float) -> float:
         away = np.arange(0.5, min(axis, at[-1] - axis))
         left, right = (np.interp(axis + way * away, at, profile) for way in (-1, 1))
-        return float(np.var(left - right) + np.mean(left - right) ** 2) / (
-            np.var([left, right]) + 1e-30
-        )
+        # Not squares, which a few stripes would outweigh.
+        return float(np.mean(np.abs(left - right)) / (np.std([left, right]) + 1e-30))
 
     rough = min(np.arange(first, last, 10 * _STEP), key=unevenness)
-    return float(min(rough + _STEP * np.arange(-10, 11), key=unevenness))
+    axis = float(min(rough + _STEP * np.arange(-10, 11), key=unevenness))
+    return axis, unevenness(axis) < (1 - CLEAR_GAIN) * min(map(unevenness, (axis - 1, axis + 1)))
 
 
 class Centroids:
     """A shadow's centroid moves as that of a point would. That needs the whole shadow in view."""
 
     def __init__(self, lines: Block, geometry: Geometry) -> None:
-        masses = lines.sum(axis=1, dtype=float)
-        moments = lines @ np.arange(lines.shape[1], dtype=float)
-        self.path = moments / np.where(masses > 0, masses, np.inf)
+        self.lines, masses = lines, lines.sum(axis=1, dtype=float)
+        self.masses = np.where(masses > 0, masses, np.inf)
+        self.path = lines @ np.arange(lines.shape[1], dtype=float) / self.masses
         self.angles = np.radians(geometry.angles_deg - geometry.angles_deg[0])
         #: The tangent of a ray's angle to the central one, for each column off the axis.
         self.spread = 0 if geometry.is_parallel else geometry.detector.pitch[1] / geometry.distance
+
+    def is_round(self) -> bool:
+        """Whether the shadow moves, and hardly changes otherwise."""
+        from scipy import ndimage
+
+        lines, at = ndimage.gaussian_filter1d(self.lines, _BLUR), np.arange(self.lines.shape[1])
+        if not np.isfinite(self.masses).all():
+            return False
+        away, sizes = at - self.path.mean(), self.masses / self.masses.mean()
+        laid = [
+            np.interp(middle + size * away, at, line)
+            for middle, size, line in zip(self.path, sizes, lines, strict=True)
+        ]
+        return bool(np.var(laid, axis=0).sum() < (1 - DECISIVE_GAIN) ** 2 * lines.var(axis=0).sum())
 
     def fitted(self, scale: float) -> tuple[float, Score]:
         """The axis, and how far the path is from a point's, with this factor on the angles."""
@@ -50,11 +69,16 @@ class Centroids:
         runs = np.array_split(terms @ weights - path, min(PARTS, len(path)))
         return float(axis), Score.of_squares(np.array([run.mean() ** 2 for run in runs]))
 
+    def proves(self, scale: float) -> bool:
+        """Whether this path is all that the views show of the span, and it is a point's."""
+        left = self.fitted(scale)[1].value
+        return bool(left < (1 - DECISIVE_GAIN) ** 3 * self.path.std()) and self.is_round()
+
     def best_scale(self) -> float:
         """Scanners turn by a round angle, so one is taken if it fits about as well."""
         scales = np.arange(SPAN_SCALES[0], SPAN_SCALES[-1], 1 / 360)
         signed = np.r_[scales, -scales] if self.spread else scales
         best = float(min(signed, key=lambda one: self.fitted(one)[1].value))
         rounded = round(best * 36) / 36
-        is_better = self.fitted(best)[1].gain_over(self.fitted(rounded)[1]) > DECISIVE_GAIN / 2
+        is_better = self.fitted(best)[1].gain_over(self.fitted(rounded)[1]) > CLEAR_GAIN
         return best if is_better else rounded

@@ -112,7 +112,8 @@ class Judge(NamedTuple):
                 continue
             plain, other = tried[0], tried[-1]
             best = other if other.mismatch * (1 + chance) < plain.mismatch else plain
-            if best.mismatch < _ABOUT_AS_WELL * fit.mismatch:
+            moved = abs(best.scale - fit.scale) * np.pi * bands.width  # at the rim, in pixels
+            if best.mismatch < _ABOUT_AS_WELL * fit.mismatch or moved < _AGREEING_PIXELS:
                 return best
         return fit
 

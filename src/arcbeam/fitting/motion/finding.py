@@ -122,12 +122,15 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     if moves.shape[1] == 3 and after.beats(still, _LEAST_GAIN):
         flat = Path(moves[:, :2], path.errors[:, :2])
         flat = follower.follow(flat, _RIVAL_ROUNDS, _part(progress, 0.8, 0.9))
-        if not after.beats(rival := follower.score(flat.moves), 0):
+        if not after.beats(rival := follower.score(flat.moves), _LEAST_GAIN):
             moves, after = flat.moves, rival
         # In a cone beam, shifts of whole images do tell a little of where the sample stood.
         calm = calmest(flat.moves, geometry)
         if (rival := follower.score(calm)).beats(after, 0):
             moves, after = calm, rival
+    if after.beats(still, _LEAST_GAIN) and (centred := follower.centred(moves)) is not moves:
+        rival = follower.score(centred)
+        moves, after = (moves, after) if after.beats(rival, _LEAST_GAIN) else (centred, rival)
     progress(_STAGE, 1)
     if not after.beats(still, _LEAST_GAIN):
         return Motion(np.zeros((len(scan), 2)), still.value, after.value)

@@ -8,11 +8,12 @@ import numpy as np
 from arcbeam.fitting.comparing import Score
 from arcbeam.fitting.levels import Level
 from arcbeam.fitting.misfit import PASSES, Explanation
-from arcbeam.fitting.modelling import improve, projections_of, solver_for
-from arcbeam.fitting.motion.matching import flows_of, match
+from arcbeam.fitting.modelling import improve, overhangs, projections_of, solver_for
+from arcbeam.fitting.motion.matching import flows_of, match, match_centroids
 from arcbeam.fitting.motion.steadying import held_in_place, without_noise
 from arcbeam.fitting.shrinking import views_for
 from arcbeam.geometry import Geometry
+from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path, has_depth, pixel_sizes
 from arcbeam.methods.iterative.solver import Solver
@@ -113,6 +114,23 @@ class Follower:
             moves = held_in_place(moves, self.geometry)
         moves = np.transpose([without_noise(*one) for one in zip(moves.T, errors.T, strict=True)])
         return moves * ((self.small.shape[1] > 1, 1, 1)[: moves.shape[1]])
+
+    def centred(self, moves: Floats) -> Floats:
+        """With each shadow's centroid on the volume's. That needs the whole shadow in view.
+
+        A volume takes up a slow sway by deforming, above all if it is round. But however it
+        deforms, its centroid moves as a point does.
+        """
+        geometry = self._geometry_along(moves)
+        if not geometry.orbit.planar or is_half_fan(geometry) or overhangs(self.data, geometry):
+            return moves
+        model = projections_of(self._solved(geometry, self.solver, PASSES), geometry)
+        steps, errors = match_centroids(
+            self.data, model, self._inner(moves), np.radians(geometry.angles_deg)
+        )
+        moved = moves.copy()
+        moved[:, 1] += without_noise(steps, errors) * self.pixels[1]
+        return moved
 
     def score(self, moves: Floats) -> Score:
         """Solved afresh, so that no path has a head start."""

@@ -67,6 +67,24 @@ def match(data: Block, model: Block, usable: Block, flows: Floats) -> Match:
     return Match(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def match_centroids(data: Block, model: Block, usable: Block, angles: Floats) -> Match:
+    """Sideways only, as ``[view]``."""
+    places = np.arange(data.shape[2]) - (data.shape[2] - 1) / 2
+    left, profile = (data - model) * usable, np.mean(model * usable, axis=(0, 1), dtype=float)
+    masses = np.maximum(np.sum(model * usable, axis=(1, 2), dtype=float), 1e-30)
+    pulls = left @ places / masses[:, None]
+    by_noise = pulls.std(axis=1) * np.sqrt(pulls.shape[1])
+    # What makes a shadow's sum wrong, as hardening does, may lie anywhere in it.
+    reach = np.sqrt(np.abs(profile @ places**2) / (np.abs(profile.sum()) + 1e-30))
+    sums, waves = (
+        left.sum(axis=(1, 2)) / masses,
+        np.stack([angles**0, np.cos(angles), np.sin(angles)], axis=1),
+    )
+    # Once a turn they also rise and fall with the distance to the source, which is no fault.
+    by_sums = reach * np.std(sums - waves @ np.linalg.lstsq(waves, sums, rcond=None)[0])
+    return Match(pulls.sum(axis=1), np.hypot(by_noise, by_sums))
+
+
 def _size(images: Block) -> Block:
     return np.asarray(np.sqrt(np.mean(images**2, axis=(1, 2), keepdims=True)) + np.float32(1e-12))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from arcbeam.fitting.comparing import LEAST_GAIN
+from arcbeam.fitting.comparing import DECISIVE_GAIN, LEAST_GAIN
 from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.workflow.auto import faults, geometry, images, motion, offers, volume
 from arcbeam.workflow.auto.advice import Advice
@@ -11,8 +11,6 @@ from arcbeam.workflow.checking import verdict_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.motion import lacks_path
 
-#: Images are turned though the axis is then in doubt, if that takes this share off the misfit.
-_DESPITE_DOUBT = 2 / 3
 Step = Callable[[Advice, Trials], None]
 #: Each is decided on the data as the earlier ones leave them.
 _BEFORE_MOTION: tuple[Step, ...] = (
@@ -49,6 +47,7 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     if motion.choose_motion(without_slices, advice, wants_path, progress) or wants_path:
         advice = without_slices
         advice.doubts = [doubt for doubt in advice.doubts if not geometry.is_about_axis(doubt)]
+        geometry.doubt_span(advice)
         trials = Trials(advice.dataset)
         _take(_HIDDEN_BY_MOTION, advice, trials, progress)
         _conclude(advice, trials, progress)
@@ -81,7 +80,7 @@ def _best_guess(dataset: Dataset, progress: Progress) -> tuple[Advice, Trials]:
     if images.may_lie_across(advice):
         turned = _guessed(dataset, progress, lies_across=True)
         its = Trials(turned.dataset)
-        gain = _DESPITE_DOUBT if turned.doubts else LEAST_GAIN
+        gain = DECISIVE_GAIN if turned.doubts else LEAST_GAIN
         if its.misfit(turned.dataset).beats(trials.misfit(advice.dataset), gain):
             advice, trials, lies_across = turned, its, True
     if (is_logged := images.better_reading(advice, trials)) is not None:

@@ -45,6 +45,17 @@ def is_about_axis(doubt: str) -> bool:
     return doubt.startswith((_MAY_BE_NEAR, _IS_STATED))
 
 
+def doubt_span(advice: Advice) -> None:
+    """For a sample that moved, whose path makes up for much of a wrong span."""
+    span = abs(advice.keys.get("step_deg", 0)) * len(advice.dataset.stored)
+    step = span / len(advice.dataset.stored)
+    if abs(span - 180 * round(span / 180)) > 1.01 * step:
+        advice.doubts.append(
+            f"The span of {span:.4g}° was found from views that moved, and may be some degrees "
+            "off. State step_deg if you know it."
+        )
+
+
 def _is_worth_taking(advice: Advice, found: Alignment) -> bool:
     """Though in doubt. Half a turn is a better guess than a whole one that does not close."""
     if found.step_deg is not None:

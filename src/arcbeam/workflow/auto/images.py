@@ -1,14 +1,12 @@
 """Choices about the images: how they lie, and what their values are."""
 
+from arcbeam.fitting.comparing import CLEAR_GAIN
 from arcbeam.survey import findings, motion
 from arcbeam.survey.survey import survey_of
 from arcbeam.survey.values import air_is_zero
 from arcbeam.workflow.auto.advice import Advice, Choice
 from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.geometry_from import lacking_in
-
-#: The look of the images is seldom wrong about what they are, so a rival must gain this much.
-_TO_OVERRULE = 1 / 3
 
 
 def choose_byte_order(advice: Advice) -> None:
@@ -86,7 +84,7 @@ def better_reading(advice: Advice, trials: Trials) -> bool | None:
     ours = dataset.updated(drift=None)
     other = ours.updated(air=dataset.values.survey.top if is_logged else "none")
     rival = trials.misfit(other)
-    is_better = all(rival.beats(trials.misfit(one), _TO_OVERRULE) for one in (ours, dataset))
+    is_better = all(rival.beats(trials.misfit(one), CLEAR_GAIN) for one in (ours, dataset))
     return not is_logged if is_better else None
 
 

@@ -17,6 +17,8 @@ from arcbeam.workflow.pipeline import plan_for
 #: Rows are extended if this share of them is cut off, by up to so much if most of them are.
 _SOME_CUT, _MOSTLY_CUT = 0.03, 0.9
 _EXTENSION, _INTERIOR_EXTENSION = 0.25, 1.0
+#: Hardening in a lab scan takes about this share off the deepest shadow.
+_USUAL_BEND = 0.2
 #: Below this share of the field, it is worth estimating the missing views.
 _NEARLY_EXACT = 0.98
 _TRUNCATED = (
@@ -51,9 +53,9 @@ def choose_hardening(advice: Advice, trials: Trials) -> None:
         return terms if deepest > (1 + FAINT) * depth else plain
 
     try:
-        even = if_bent(dataset.hardening)
-    except ArcbeamError:  # too thin for that
-        even = plain
+        even, is_thin = if_bent(dataset.hardening), False
+    except ArcbeamError:
+        even, is_thin = plain, True
     is_cut = findings.truncated_share(advice.survey, geometry) > _SOME_CUT
     if has_masses(geometry) and dataset.values.survey.has_air and not is_cut:
         masses = Masses(dataset.cropped, trials.row)
@@ -67,13 +69,16 @@ def choose_hardening(advice: Advice, trials: Trials) -> None:
                 f"a slice's sum should be alike from all sides, and its spread falls from {spread}"
             )
             advice.choose(reason, beam_hardening=best)
-        if best != plain or before.beats(masses.unevenness(even), DECISIVE_GAIN):
+        usual = even if even != plain else (1.0, _USUAL_BEND / depth)
+        if best != plain or before.beats(masses.unevenness(usual), DECISIVE_GAIN):
             return
     if even != plain:
         reason = (
             "the object is darker inside, but the views do not tell hardening from a denser skin"
         )
         advice.offer(reason, beam_hardening=even)
+    elif is_thin:
+        advice.untold.append("beam hardening, as the object is too thin.")
 
 
 def choose_method(advice: Advice) -> None:
