@@ -22,7 +22,6 @@ from arcbeam.fitting.comparing import CLEAR_GAIN, LEAST_GAIN, STANDARD_ERRORS
 from arcbeam.fitting.masses import Masses, has_masses
 from arcbeam.fitting.modelling import overhangs
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.orbit import Floats
 
 #: A span within so many degrees of a whole or half turn is tried as that turn.
@@ -190,47 +189,32 @@ class Finder:
         lines = np.median(small.stack.read_all(slice(row - reach, row + reach + 1)), axis=1)
         if small.geometry.orbit.closed:
             column, is_sharp = mirror_axis(lines, *self.range_of_turn)
-            self._hear(ours._replace(column=column, scale=1.0))
-            self._place_by_mirror(column, is_sharp)
+            if self._hear(ours._replace(column=column, scale=1.0)) and is_sharp:
+                self.doubt = ""
         if not overhangs(lines[:, None], small.geometry):
-            centroids = Centroids(lines, small.geometry)
-            scale = centroids.best_scale() if self.span_is_wanted else 1.0
-            column = centroids.fitted(scale)[0]
-            is_proven = self.span_is_wanted and centroids.proves(scale)
-            if self.range[0] < column < self.range[1]:
+            centroids, scale, is_proven = Centroids(lines, small.geometry), self.fit.scale, False
+            if self.span_is_wanted and centroids.is_a_points(best := centroids.best_scale()):
+                scale, is_proven = best, centroids.is_round()
+            if self.range[0] < (column := centroids.fitted(scale)[0]) < self.range[1]:
                 self._hear(ours._replace(column=column, scale=scale), is_proven)
 
-    def _place_by_mirror(self, column: float, is_sharp: bool) -> None:
-        """The overlap of an offset detector may hold no detail that turns, and only stripes."""
-        ours = self._on_small(self.fit)
-        is_near = (
-            abs(ours.column - column) < _OTHER_AXIS and _degrees_from(ours, 1) <= _SAME_SPAN_DEG
-        )
-        has_detail = (
-            self.searched.turning
-            and self.searched.is_distinct
-            and abs(self.searched.column - ours.column) < _OTHER_AXIS
-        )
-        if is_near and not has_detail and is_half_fan(as_fitted(self.subject.small, ours).geometry):
-            self.fit = self.fit._replace(column=self.subject.in_full(column))
-            self.doubt = "" if is_sharp else _NO_AXIS
-
-    def _hear(self, rival: Fit, is_proven: bool = False) -> None:
-        """One that `is_proven` by the centroids wins unless the misfit is against it."""
+    def _hear(self, rival: Fit, is_proven: bool = False) -> bool:
+        """Whether it is taken. A span that `is_proven` wins unless the misfit is against it."""
         ours = self._on_small(self.fit)
         is_other_span = _degrees_from(ours, abs(rival.scale)) > _FINE_SPAN_DEG
         if not is_other_span and abs(rival.column - ours.column) <= _OTHER_OUTLINE:
-            return
+            return False
         its, theirs = self.misfits.of(rival), self.misfits.of(ours)
         is_proven = is_proven and is_other_span and not theirs.beats(its, CLEAR_GAIN)
         if not (is_proven or its.beats(theirs, _BORNE_OUT)):
-            return
+            return False
         ours = self.misfits.best([rival, rival._replace(scale=-rival.scale)])
         self.fit = ours._replace(column=self.subject.in_full(ours.column))
         self.range, self.span_is_proven = self.range_of_turn, is_proven
         self.span_is_told, self.direction_confidence = self.span_is_wanted, 1.0
         beside = (ours._replace(column=ours.column + way * _OTHER_AXIS) for way in (-1, 1))
         self.doubt = "" if all(self._is_better(ours, other) for other in beside) else _NO_AXIS
+        return True
 
     def hear_masses(self) -> None:
         """Something round beside the axis shows the direction only by its shadow's size."""

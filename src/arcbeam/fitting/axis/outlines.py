@@ -9,6 +9,8 @@ from arcbeam.scans.stack import Block
 
 #: The mean shadow is mirrored about points so far apart, in pixels.
 _STEP = 0.05
+#: A centroid may stray from a point's path by this share of how far it moves.
+_STRAYING = 0.06
 #: Shadows are blurred by so many pixels before they are laid on each other.
 _BLUR = 1.5
 
@@ -69,10 +71,9 @@ class Centroids:
         runs = np.array_split(terms @ weights - path, min(PARTS, len(path)))
         return float(axis), Score.of_squares(np.array([run.mean() ** 2 for run in runs]))
 
-    def proves(self, scale: float) -> bool:
-        """Whether this path is all that the views show of the span, and it is a point's."""
-        left = self.fitted(scale)[1].value
-        return bool(left < (1 - DECISIVE_GAIN) ** 3 * self.path.std()) and self.is_round()
+    def is_a_points(self, scale: float) -> bool:
+        """Whether the path is that, and no standstill or shake."""
+        return bool(self.fitted(scale)[1].value < _STRAYING * self.path.std())
 
     def best_scale(self) -> float:
         """Scanners turn by a round angle, so one is taken if it fits about as well."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arcbeam.errors import ArcbeamError, warn
+from arcbeam.fitting.comparing import CLEAR_GAIN
 from arcbeam.fitting.levels import levels_of
 from arcbeam.fitting.motion.following import Follower, Path
 from arcbeam.fitting.motion.steadying import calmest
@@ -122,7 +123,10 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     if moves.shape[1] == 3 and after.beats(still, _LEAST_GAIN):
         flat = Path(moves[:, :2], path.errors[:, :2])
         flat = follower.follow(flat, _RIVAL_ROUNDS, _part(progress, 0.8, 0.9))
-        if not after.beats(rival := follower.score(flat.moves), _LEAST_GAIN):
+        # A volume can take up much of a move toward the source, so a large one may be made up.
+        is_odd = np.ptp(moves[:, 2]) > 2 * np.ptp(moves[:, :2], axis=0).max()
+        gain = CLEAR_GAIN if is_odd else _LEAST_GAIN
+        if not after.beats(rival := follower.score(flat.moves), gain):
             moves, after = flat.moves, rival
         # In a cone beam, shifts of whole images do tell a little of where the sample stood.
         calm = calmest(flat.moves, geometry)

@@ -143,7 +143,7 @@ def choose_zingers(advice: Advice, trials: Trials) -> None:
 
 def choose_stripes(advice: Advice, trials: Trials) -> None:
     scan, rows = advice.dataset.cropped, _rows(advice, trials)
-    if not advice.is_open("stripes", "rings") or not advice.survey.has_object:
+    if not advice.is_open("stripes", "rings"):
         return
     offsets = stripe_offsets(scan, rows)
     sizes = np.sum(np.nan_to_num(offsets, nan=advice.survey.depth) ** 2, axis=1)
