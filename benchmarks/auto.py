@@ -8,7 +8,9 @@ RMS within the object over its mean, in the middle five slices.
 
 A clean scan has noise alone, and is held against the same counts with the true settings. A faulty
 one is held against the fault-free scan. Its noise is taken off the error, as no setting mends that.
-One that moved is first shifted to fit, as no data tell where it stood.
+What no data tell is left aside: one that moved is first shifted to fit, and a round tube is held
+against itself with its hardening. A miss is named if there is a warning, or an offer of a remedy
+for a fault that it has.
 """
 
 import sys
@@ -35,6 +37,12 @@ GRID = ab.Grid((5, 150, 150), awkward.VOXEL)
 UNHARMED, GOOD = 0.025, 0.03
 #: A curve of the line integrals can only straighten these, which are of one material.
 ONE_MATERIAL = ("plate", "tube", "porous", "noisy")
+REMEDIES = {
+    "hardening": "beam_hardening",
+    "gain_spread": "stripes",
+    "broad_stripes": "stripes",
+    "motion": "motion",
+}
 
 
 class Trial(NamedTuple):
@@ -42,6 +50,11 @@ class Trial(NamedTuple):
     warnings: list[str]
     advice: Advice
     about: list[str]  #: the object, the scanner, and what was wrong
+
+    @property
+    def is_named(self) -> bool:
+        offered = {key for offer in self.advice.offers for key in offer.keys}
+        return bool(self.warnings or offered & {REMEDIES.get(fault) for fault in self.about})
 
 
 def draw_faults(
@@ -117,7 +130,8 @@ def trial(seed: int, faulty: bool) -> Trial:
         said = [*advice.doubts, *dataset.warnings, *plan_for(dataset).notes]
         image = image_of(dataset.scan, method)
         noisy = -np.log(np.maximum(quiet.counts(exact, seed), 0.5) / quiet.air)
-        truth, plain = (image_of(ab.Scan(one, geometry), method) for one in (exact, noisy))
+        bent = -np.log(faults.transmission(exact)) - exact if name == "tube" else 0
+        truth, plain = (image_of(ab.Scan(one + bent, geometry), method) for one in (exact, noisy))
     inside = (truth > truth.max() / 4) & ab.exact_region(geometry, GRID)
 
     def off(one: np.ndarray, other: np.ndarray) -> float:
@@ -143,9 +157,9 @@ def main(kind: str, first: int = 0, count: int = 48) -> None:
             for line in (*one.advice.offers, *one.warnings):
                 print(f"{'':12}! {str(line)[:150]}")
     missed = [one for one in trials if one.error >= limit]
-    named = sum(bool(one.warnings or one.advice.offers) for one in missed)
+    named = sum(one.is_named for one in missed)
     print(f"{count - len(missed)} of {count} are within {limit:.1%}.")
-    print(f"Of the other {len(missed)}, {named} come with a warning or an offer.")
+    print(f"Of the other {len(missed)}, {named} are named.")
     print(f"{sum(bool(one.warnings) for one in trials)} have a warning in all.")
 
 

@@ -133,7 +133,7 @@ class _Steadied(_Repaired):
             excess = np.abs(image - median_of_five(image))
             usual = np.minimum(excess, _LEAST_EXCESS).mean(axis=1, keepdims=True)
             at = np.nonzero(excess > np.maximum(_LEAST_EXCESS, _TIMES_USUAL * usual))
-            is_off = is_alone(image, *at, excess[at]) | (excess[at] > DROPOUT)
+            is_off = is_alone(image, at, excess[at]) | (excess[at] > DROPOUT)
             spells[at] += is_off
             squares[at] += is_off * excess[at] ** 2
         # Two pixels away, as bad pixels come in pairs too.
@@ -154,7 +154,7 @@ def _in_lines(excess: Block) -> Mask:
 def _objects_lines(image: Block, excess: Block, doubtful: Mask, bad: Mask) -> Mask:
     """Which `doubtful` pixels are the object's, once the other `bad` ones are out of the way."""
     at, found = np.nonzero(doubtful), np.zeros_like(doubtful)
-    found[at] = ~is_alone(np.where(bad & ~doubtful, image - excess, image), *at, excess[at])
+    found[at] = ~is_alone(np.where(bad & ~doubtful, image - excess, image), at, excess[at])
     return found
 
 

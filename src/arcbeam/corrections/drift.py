@@ -8,6 +8,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Views
 from arcbeam.survey.air import levels_at_ends
+from arcbeam.survey.grades import Scale
 from arcbeam.survey.lighting import Mask
 from arcbeam.survey.sampling import binned
 from arcbeam.survey.survey import survey_of
@@ -65,7 +66,7 @@ class _Levelled(Derived):
         top = max(int(np.median(survey.rows[survey.object_rows])) - _BAND, 0)
         band = self.source.read_all(slice(top, min(top + 2 * _BAND, self.shape[1])))
         lines = binned(np.median(np.nan_to_num(band), axis=1), survey.factor)
-        levels = levels_at_ends(lines, survey.depth, survey.noise / np.sqrt(band.shape[1]))
+        levels = levels_at_ends(lines, Scale(survey.depth, survey.noise / np.sqrt(band.shape[1])))
         if levels is None or not survey.has_air:
             raise ArcbeamError(
                 "Drift is measured in the air beside the object, and too few views show any. "

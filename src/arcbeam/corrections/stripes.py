@@ -57,7 +57,7 @@ _COMPARED = 8  # pixels to each side
 #: Twins are looked for at these blurs in pixels, and cover so many times their own curvature.
 _TWIN_BLURS, _TWIN_TIMES = (0.1, 1.5), 3
 #: They count from so many times a quiet quantile of the row, as a roll's layers may fill the rest.
-_OVER_QUIET, _QUIET = 4, 0.25
+_OVER_QUIET, _QUIET = 5, 0.35
 #: With no twin in view, a larger stripe than this must lie in a stretch that is smooth.
 _LARGE = 0.06
 #: A row's end is in the shadow if it has this share of the row's deepest.
@@ -201,7 +201,7 @@ def _unsteady(means: Block, twice_axis: Views) -> Mask:
     strongest = ndimage.maximum_filter1d(bend, 5)[row, column]
     change, steady = excess.std(axis=0), np.median(excess, axis=0)
     # Interpolating over a thin wall would do more harm than its noise does.
-    is_wall = (np.abs(steady) > change) & ~is_alone(means.mean(axis=0), row, column, steady)
+    is_wall = (np.abs(steady) > change) & ~is_alone(means.mean(axis=0), (row, column), steady)
     found[row, column] = (change > strongest / 4) & ~is_wall  # its own would be a half
     return found
 
@@ -270,7 +270,7 @@ def _walls(mean: Block, offsets: Floats, is_seen_once: Mask, widest: int) -> Flo
     at, walls = np.nonzero((sizes > _LARGE) & is_seen_once & ~is_dead), np.zeros_like(offsets)
     if not at[0].size:
         return walls
-    walls[at] = ~is_alone(mean - offsets * is_dead, *at, np.array(3 * _LARGE), widest)
+    walls[at] = ~is_alone(mean - offsets * is_dead, at, np.array(3 * _LARGE), widest)
     wide = ndimage.maximum_filter1d(walls, 4 * widest + 1)
     return np.asarray(ndimage.uniform_filter1d(wide, widest) * ~is_dead)
 

@@ -14,7 +14,7 @@ from arcbeam.fitting.hardening import WORTH_A_TERM, steepens
 from arcbeam.fitting.shrinking import in_memory, rows_about, spread_views
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import fan_sides, is_half_fan, narrow_side
-from arcbeam.geometry.orbit import Floats
+from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.upright import upright
 
@@ -34,13 +34,19 @@ def has_masses(geometry: Geometry) -> bool:
 
 
 class Masses:
-    """Of p, p² and p³ about a row, as ``[side, power]``. The object must not be cut off."""
+    """Of p, p² and p³ about a row, as ``[side, power]``. The object must not be cut off.
 
-    def __init__(self, scan: Scan, row: int) -> None:
+    With `fold`, a whole turn's opposite sides are averaged. Hardening is the same for both, but
+    what a wrong distance or direction, or an uneven beam, does to the sums is opposite.
+    """
+
+    def __init__(self, scan: Scan, row: int, fold: bool) -> None:
         scan = upright(some_views(scan, spread_views(scan.geometry, _MOST_VIEWS)))
         band = in_memory(crop(scan, rows=rows_about(row, _ROWS, scan.geometry.shape[1])))
         values = np.nan_to_num(band.projections, posinf=0, neginf=0)[scan.geometry.orbit.views]
-        sums = np.stack([_sums((values**n).mean(axis=1), scan.geometry) for n in _POWERS], axis=1)
+        sums = np.stack(
+            [_sums((values**n).mean(axis=1), scan.geometry, fold) for n in _POWERS], axis=1
+        )
         sums = np.array([part.mean(axis=0) for part in np.array_split(sums, _SIDES)])
         self.means = sums.mean(axis=0)
         # What is left of a drift must not pass for hardening.
@@ -65,20 +71,22 @@ class Masses:
         return tuple(float(f"{term:.4g}") for term in best) if steepens(best, depth) else (1.0,)
 
 
-def _sums(lines: np.ndarray, geometry: Geometry) -> Floats:
+def _sums(lines: np.ndarray, geometry: Geometry, fold: bool) -> Floats:
     """Over the parallel rays of each direction. `lines` are ``[view, column]`` along the orbit."""
     orbit, fan = geometry.orbit, geometry.fan_angles
-    widths, turns = np.abs(np.gradient(np.sin(fan))), (0.0,)
-    first, last = orbit.angles[0] - fan.min(), orbit.angles[-1] - fan.max()
+    widths, count = np.abs(np.gradient(np.sin(fan))), max(len(lines), _SIDES)
+
+    def along(sides: Floats, period: float | None = None) -> Floats:
+        rays = [
+            np.interp(sides + angle, orbit.angles, column, period=period)
+            for angle, column in zip(fan, lines.T, strict=True)
+        ]
+        return np.asarray(widths @ np.array(rays))
+
     if is_half_fan(geometry):  # the opposite view has the other half
         outward = fan if narrow_side(geometry) == 0 else -fan
-        widths = widths * (1 + np.clip(outward / max(-outward.min(), 1e-12), -1, 1)) / 2
-        first, last, turns = 0.0, np.pi, (0.0, np.pi)
-    sides = np.linspace(first, last, max(len(lines), _SIDES))
-    period = 2 * np.pi if len(turns) > 1 else None
-    rays = (
-        width * np.interp(sides + turn + angle, orbit.angles, column, period=period)
-        for turn in turns
-        for angle, width, column in zip(fan, widths, lines.T, strict=True)
-    )
-    return np.asarray(sum(rays))
+        widths *= 1 + np.clip(outward / max(-outward.min(), 1e-12), -1, 1)
+    elif not (fold and orbit.span > TURN - 2 * orbit.step):
+        return along(np.linspace(orbit.angles[0] - fan.min(), orbit.angles[-1] - fan.max(), count))
+    sides = orbit.angles[0] + np.linspace(0, np.pi, count)
+    return along(sides, TURN) + along(sides + np.pi, TURN)

@@ -45,7 +45,7 @@ class Verdict:
     fit: Explanation
     views: Views  #: the numbers of the fit's views
     faults: tuple[str, ...]  #: sentences; none if the views agree
-    may_be_motion: bool = False  #: whether a path of motion is worth trying
+    may_be_motion: bool = False  #: whether shifts of the views account for much that is left
 
     def in_words(self) -> str:
         left = f"{self.fit.score.value:.1%} of the data is left unexplained"
@@ -67,7 +67,7 @@ def verdict_on(scan: Scan, pixels: Pixels | None = None, progress: Progress = si
     progress(_STAGE, 0.9)
     judge = _Judge(fit, pixels._replace(views=pixels.views[views]), scan)
     faults = () if fit.score.value < _HARMLESS else tuple(judge.causes()) or tuple(judge.rest())
-    return Verdict(fit, pixels.views[views], faults, bool(faults) or judge.may_be_motion())
+    return Verdict(fit, pixels.views[views], faults, judge.may_be_motion())
 
 
 class _Judge:

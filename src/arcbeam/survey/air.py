@@ -4,26 +4,12 @@ import numpy as np
 
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.stack import Block
+from arcbeam.survey.grades import CLEARLY, FAINT, MARKED, MUCH, Scale
 from arcbeam.survey.lighting import Mask, ends_of
 from arcbeam.survey.ranks import median, quantile
 
-#: Shares of the deepest shadow: within the first of the brightest part, a pixel may be air, and
-#: it is steady if it changes by less than the second.
-_BRIGHT, _STEADY = 0.1, 0.02
-#: The brightest row ends are those within this share of the very brightest.
-_BRIGHTEST_ENDS = 0.04
-#: An end is level if it slopes by less than this share of the mean slope across the object.
-_LEVEL = 0.3
 
-#: Drift can be followed if this share of the views ends in air.
-_SOME_VIEWS = 0.1
-#: An object's edge rises by so many times what passes for level, in one pixel.
-_STEEP = 5
-#: Air amid the object is this share of the pixels at least, and a peak in their histogram.
-_LEAST_AMID, _PEAK = 0.03, 3.0
-
-
-def has_air(lines: Block, shadows: Block, lit: Mask, depth: float, noise: float) -> bool:
+def has_air(lines: Block, shadows: Block, lit: Mask, scale: Scale) -> bool:
     """`lines` are `shadows` before smoothing, which would level their ends.
 
     An object's shadow falls off more and more steeply, until it meets air, which is level.
@@ -31,7 +17,7 @@ def has_air(lines: Block, shadows: Block, lit: Mask, depth: float, noise: float)
     values = shadows[:, lit]
     floor = float(quantile(values, 0.005))
     usual = float(median(values)) - floor
-    if usual < _BRIGHT * depth + 3 * noise:
+    if usual < scale.level(MARKED):
         return True
     width = lit.shape[1]
     step = max(1, width // 128)
@@ -43,65 +29,57 @@ def has_air(lines: Block, shadows: Block, lit: Mask, depth: float, noise: float)
     levels = shadows[:, rows[:, None], columns].mean(axis=3).ravel()
     if not levels.size:
         return True
-    lowest = float(quantile(levels, 0.05))
-    if (
-        quantile(ends[:, 0], 0.05) > floor + _BRIGHT * depth + 3 * noise
-    ):  # the brightest part is not at an end
-        near, next_near = ((values < floor + k * _BRIGHT * depth / 2).mean() for k in (1, 2))
-        return bool(near > max(_LEAST_AMID, _PEAK * (next_near - near)))
-    brightest = ends[levels <= lowest + _BRIGHTEST_ENDS * depth + 2 * noise]
+    if quantile(ends[:, 0], MARKED / 2) > floor + scale.level(MARKED):
+        # The brightest part is amid the object. Air there is a peak in the histogram.
+        near, next_near = ((values < floor + k * MARKED * scale.depth / 2).mean() for k in (1, 2))
+        return bool(near > max(FAINT, CLEARLY * (next_near - near)))
+    brightest = ends[levels <= quantile(levels, MARKED / 2) + scale.level(FAINT)]
     # The outermost pixel may be a little off, so the slope just inside it will do as well.
     slope = np.diff(brightest.mean(axis=0)).min()
-    by_chance = 2 * noise / np.sqrt(step * max(len(brightest) / 8, 1))
-    return bool(slope < _LEVEL * 3 * usual * step / width + by_chance)
+    by_chance = 2 * scale.noise / np.sqrt(step * max(len(brightest) / 8, 1))
+    return bool(slope < usual * step / width + by_chance)
 
 
-def levels_at_ends(lines: Block, depth: float, noise: float) -> Floats | None:
+def levels_at_ends(lines: Block, scale: Scale) -> Floats | None:
     """Air's level in each of ``[view, column]`` lines, interpolated between those that end in air.
 
-    This is for an object that reaches each edge in some views. `noise` is that of `lines`.
+    This is for an object that reaches each edge in some views.
     """
     outer, inner = lines[:, [0, -1]], lines[:, [1, -2]]
-    is_level = np.abs(inner - outer) < _levelness(depth, noise)
+    is_level = np.abs(inner - outer) < scale.level(FAINT / 2)
     levels = np.where(is_level, (inner + outer) / 2, np.inf).min(axis=1)
-    seen = np.flatnonzero(levels < levels.min() + 2 * _BRIGHT * depth)
-    if len(seen) < max(3, _SOME_VIEWS * len(lines)):
+    seen = np.flatnonzero(levels < levels.min() + MUCH * scale.depth)
+    if len(seen) < max(3, MARKED * len(lines)):
         return None
     # A line carries the drift on to the scan's ends, where no air may show.
     trend = np.polyval(np.polyfit(seen, levels[seen], 1), np.arange(len(lines)))
     return np.asarray(trend + np.interp(np.arange(len(lines)), seen, levels[seen] - trend[seen]))
 
 
-def shows_edges(lines: Block, depth: float, noise: float) -> bool:
+def shows_edges(lines: Block, scale: Scale) -> bool:
     """Whether some of ``[view, column]`` lines end level, just beyond a steep edge."""
-    tolerance, reach = _levelness(depth, noise), max(lines.shape[1] // 12, 3)
+    level, reach = scale.level(FAINT / 2), max(round(MARKED * lines.shape[1]), 3)
     steps = np.stack([np.diff(side[:, :reach]) for side in (lines, lines[:, ::-1])])
-    edges = (np.abs(steps[..., 0]) < tolerance) & (steps.max(axis=2) > _STEEP * tolerance)
-    return bool(edges.any(axis=0).mean() >= _SOME_VIEWS)
+    edges = (MUCH * steps.max(axis=2) > level) & (np.abs(steps[..., 0]) < level)
+    return bool(edges.any(axis=0).mean() >= MARKED)
 
 
-def _levelness(depth: float, noise: float) -> float:
-    return 3 * noise + _STEADY * depth / 2
-
-
-def steady_air(above: Floats, lit: Mask, depth: float, noise: float) -> Mask:
+def steady_air(above: Floats, lit: Mask, scale: Scale) -> Mask:
     """``[row, column]`` that stay near each view's brightest level, the zero of `above`."""
-    low, usual, high = quantile(above, [0.1, 0.5, 0.9], axis=0)
-    air = (usual < _BRIGHT * depth + 3 * noise) & (high - low < _STEADY * depth + 3 * noise) & lit
+    low, usual, high = quantile(above, [MARKED, 0.5, 1 - MARKED], axis=0)
+    air = (usual < scale.level(MARKED)) & (high - low < scale.level(FAINT)) & lit
     # The thinnest part of a truncated object is as bright, but only a pixel or two wide.
     beside = np.pad(air, ((0, 0), (2, 2)), mode="edge")
     inner = np.logical_and.reduce([beside[:, at : at + air.shape[1]] for at in range(5)])
     return np.asarray(inner)
 
 
-def rise_toward_sides(lines: Floats, depth: float, noise: float) -> float:
-    """How far both ends of ``[view, column]`` lines lie above a dip inside them, if still."""
+def rises_toward_sides(lines: Floats, scale: Scale) -> bool:
+    """Whether both ends of ``[view, column]`` lines lie above a dip inside them, and are still."""
     quarter = lines.shape[1] // 4
-    if quarter < 2:
-        return 0.0
-    rises = []
-    for side in (lines[:, :quarter], lines[:, : -quarter - 1 : -1]):
-        usual, (low, high) = median(side, axis=0), quantile(side[:, 0], [0.1, 0.9])
-        is_still = high - low < _STEADY * depth + 3 * noise
-        rises.append(float(usual[0] - usual.min()) if is_still else 0.0)
-    return min(rises)
+
+    def rises(side: Floats) -> bool:
+        usual, (low, high) = median(side, axis=0), quantile(side[:, 0], [MARKED, 1 - MARKED])
+        return bool(high - low < scale.level(FAINT) < usual[0] - usual.min())
+
+    return quarter > 1 and rises(lines[:, :quarter]) and rises(lines[:, : -quarter - 1 : -1])

@@ -9,21 +9,15 @@ from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, is_offset, narrow_side
 from arcbeam.scans.stack import Stack
 from arcbeam.survey import motion
+from arcbeam.survey.grades import FAINT, MARKED, MOST
+from arcbeam.survey.pixels import NO_COUNTS
 from arcbeam.survey.ranks import median, quantile
 from arcbeam.survey.survey import Survey
 
-#: Truncation in fewer of the object's rows and views than this changes little.
-OFTEN_CUT = 0.1
-#: One side is cut off in so many of them where the axis lies near it.
-_MOSTLY_CUT = 0.5
-#: Drift matters from 2%, if that is also this share of the object's deepest shadow.
-_DRIFT, _DRIFT_SHARE = 0.02, 0.01
-#: Air is off zero, and uneven, from these shares of the deepest shadow.
-_AIR_OFF, _UNEVEN = 0.1, 0.02
 #: Shares of all pixels, from which clipping and zingers show in the image.
 _CLIPPED, _ZINGERS = 0.005, 1e-4
 #: A wire on the axis stays on one pixel, as a dead one does.
-ON_AXIS_PIXELS = 3
+_ON_AXIS_PIXELS = 3
 
 WRAPPED = (
     "The images are 16-bit counts stored as signed integers, so those above 32767 wrapped to "
@@ -81,7 +75,7 @@ def overhangs_narrow_side(survey: Survey, geometry: Geometry) -> bool:
         return False
     narrow = narrow_side(geometry)
     near, far = survey.row_ends[[narrow, 1 - narrow]].mean(axis=(1, 2))
-    return bool(survey.cut_off[narrow] > _MOSTLY_CUT and near > 2 * far)
+    return bool(survey.cut_off[narrow] > MOST and near > 2 * far)
 
 
 def reaches_narrow_side(survey: Survey, geometry: Geometry) -> bool:
@@ -89,7 +83,7 @@ def reaches_narrow_side(survey: Survey, geometry: Geometry) -> bool:
     if not (survey.is_logged and survey.has_object):
         return False
     ends = quantile(survey.row_ends[narrow_side(geometry)], 0.75, axis=1)
-    return bool(np.sort(ends)[-2:].min() > _AIR_OFF / 2 * survey.depth + 4 * survey.noise)
+    return bool(np.sort(ends)[-2:].min() > survey.scale.level(MARKED / 2))
 
 
 def truncated_share(survey: Survey, geometry: Geometry) -> float:
@@ -97,14 +91,6 @@ def truncated_share(survey: Survey, geometry: Geometry) -> float:
     if is_half_fan(geometry):
         return survey.cut_off[1 - narrow_side(geometry)]
     return max(survey.cut_off)
-
-
-def has_uneven_air(survey: Survey) -> bool:
-    return survey.uneven_air > _UNEVEN * survey.depth + 3 * survey.noise
-
-
-def drifts(survey: Survey) -> bool:
-    return survey.drift > max(_DRIFT, _DRIFT_SHARE * survey.depth)
 
 
 def has_zingers(survey: Survey) -> bool:
@@ -129,7 +115,7 @@ def off_axis(pixels: np.ndarray, geometry: Geometry) -> np.ndarray:
     places = rows * width + columns
     about = (width * np.arange(-3, 4)[:, None] + np.arange(-1, 2)).ravel()
     twinned = np.isin((rows * width + twins)[:, None] + about, places).any(axis=1)
-    on_axis = np.abs(columns - twins) <= 2 * ON_AXIS_PIXELS
+    on_axis = np.abs(columns - twins) <= 2 * _ON_AXIS_PIXELS
     return pixels[~twinned & ~on_axis]
 
 
@@ -162,14 +148,14 @@ def _turn(survey: Survey, geometry: Geometry) -> Iterator[str]:
 def _coverage(survey: Survey, geometry: Geometry, done: frozenset[str]) -> Iterator[str]:
     if "extension" in done:
         return  # the rows' ends are made up
-    if (~survey.lit[survey.object_rows].all(axis=1)).mean() > _MOSTLY_CUT:
+    if (~survey.lit[survey.object_rows].all(axis=1)).mean() > MOST:
         # These are not the detector's own columns any more if it was cropped, binned or mirrored.
         columns = "" if "resampling" in done else " = [{}, {}]".format(*survey.lit_box[1])
         yield (
             "The detector's edge is dark in every view, as behind a collimator or where columns "
             f"are dead, and would shift all values. Leave it out with crop_columns{columns}."
         )
-    elif has_uneven_air(survey):
+    elif survey.has_uneven_air:
         yield UNEVEN
         return  # the sides would pass for truncation too
     if overhangs_narrow_side(survey, geometry) and not is_half_fan(geometry):
@@ -177,8 +163,8 @@ def _coverage(survey: Survey, geometry: Geometry, done: frozenset[str]) -> Itera
             "The object overhangs the narrow side of an offset (half-fan) detector, which takes "
             "a full turn to make up for. Use all views, with 'fdk'."
         )
-    elif (share := truncated_share(survey, geometry)) > OFTEN_CUT:
-        one_sided = min(survey.cut_off) < OFTEN_CUT and share > _MOSTLY_CUT
+    elif (share := truncated_share(survey, geometry)) > MARKED:
+        one_sided = min(survey.cut_off) < MARKED and share > MOST
         hint = " If this is a half-fan scan, give its center." if one_sided else ""
         yield (
             f"The object is wider than the detector: {share:.0%} of its rows are truncated, so the "
@@ -190,13 +176,16 @@ def _levels(survey: Survey, done: frozenset[str]) -> Iterator[str]:
     if done & {"drift", "extension"}:
         return
     level = float(median(survey.air_levels))
-    if survey.has_object and abs(level) > _AIR_OFF * survey.depth + survey.drift:
+    if NO_COUNTS < survey.floors.max() - level < 2 * NO_COUNTS and survey.depth < NO_COUNTS:
+        yield "Some views are blank, with no light at all. List them in skip_views, as auto does."
+        return
+    if survey.has_object and abs(level) > MARKED * survey.depth + survey.drift:
         remedy = ", or set drift = true to take it from each view" if survey.can_be_levelled else ""
         yield (
             f"Air has a line integral of {level:.3g}, not 0. Check the air level or the flat "
             f"fields{remedy}."
         )
-    if drifts(survey) and survey.can_be_levelled:
+    if survey.drift > FAINT * max(1, survey.depth / 2) and survey.can_be_levelled:
         # No source fades to less than half, so such values are in units of their own.
         is_intensity = survey.drift < np.log(2)
         change = (

@@ -4,40 +4,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.scans.stack import Block
+from arcbeam.survey.grades import FAINT, MARKED, MOST, MUCH
 from arcbeam.survey.ranks import median, quantile
 
 Mask = NDArray[np.bool_]
 
-#: A border gets at most this share of the light just inside it, in every view.
-_BORDER_LIGHT = 0.5
 #: A collimator's edge is blurred over at most this share of the width.
 _PENUMBRA = 0.04
-#: A wider shadow on one side alone is the object, as on a half-fan scan.
-_WIDEST_LONE_BORDER = 0.25
-#: The lit part starts where the light has come this near to its full level.
-_FULLY_LIT = 0.97
-#: A row with less than this share of the beam all along it, in every view, is collimated.
-_DARK_ROW = 0.15
 
 
 def lit_mask(brightest: Block) -> Mask:
     """From each pixel's most light in any view, as ``[row, column]``.
 
-    A border reaches the detector's edge, never brightens, and ends abruptly. An object gets
-    thinner toward the edge instead.
+    A border reaches the detector's edge, never gets most of the light, and ends abruptly.
+    An object gets thinner toward the edge instead.
     """
     width = brightest.shape[1]
     lit = np.zeros(brightest.shape, bool)
     beams = quantile(brightest, 0.95, axis=1)
-    bright = np.flatnonzero(beams >= _DARK_ROW * beams.max())
+    bright = np.flatnonzero(beams >= MARKED * beams.max())
     if not bright.size:
         return ~lit
     lit[bright[0] : bright[-1] + 1] = True
     # Only an end that is dark beside the row's brightest can be a border.
-    is_dim = np.minimum(brightest[:, 0], brightest[:, -1]) < _BORDER_LIGHT * brightest.max(axis=1)
+    is_dim = np.minimum(brightest[:, 0], brightest[:, -1]) < MOST * brightest.max(axis=1)
     for row in np.flatnonzero(is_dim & lit[:, 0]):
         left, right = _border(brightest[row]), _border(brightest[row, ::-1])
-        if not (left and right) and left + right > _WIDEST_LONE_BORDER * width:
+        # A wide shadow on one side alone is the object, as on a half-fan scan.
+        if not (left and right) and left + right > MUCH * width:
             left = right = 0
         lit[row, :left] = lit[row, width - right :] = False
     return lit if lit.any() else ~lit
@@ -52,13 +46,13 @@ def _border(light: Block) -> int:
     so_far = np.maximum.accumulate(light[:half])
     # The lesser of two, as one may be a hot pixel.
     inside = np.minimum(light[reach : half + reach], light[reach + 1 : half + reach + 1])
-    steps = np.flatnonzero(so_far < _BORDER_LIGHT * inside)
+    steps = np.flatnonzero(so_far < MOST * inside)
     if not steps.size:
         return 0
     # The first step is the border's. Later ones are the object's.
     last = steps[np.r_[np.diff(steps) > 1, True]][0]
     rise = light[last + 1 : last + 2 * reach + 1]
-    return int(last + 1 + np.argmax(rise >= _FULLY_LIT * median(rise[reach - 1 :])))
+    return int(last + 1 + np.argmax(rise >= (1 - 2 * FAINT) * median(rise[reach - 1 :])))
 
 
 def ends_of(lit: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from arcbeam.scans.stack import Block
+from arcbeam.survey.grades import CLEARLY, MARKED, MUCH
 from arcbeam.survey.lighting import Mask
 from arcbeam.survey.ranks import median, quantile
 from arcbeam.survey.sampling import binned, noise_of
@@ -12,14 +13,8 @@ from arcbeam.survey.survey import Survey
 
 #: Fewer rows than this do not show which way things move.
 LEAST_ROWS = 16
-#: Sums along one direction must vary so many times more than along the other.
-_CLEARLY = 3.0
 #: Motion counts if it is this share of the object's deepest shadow.
 _LEAST_MOTION = 0.004
-#: A turn is open if its ends differ by so many steps, and by this share of unrelated views.
-_OPEN_STEPS, _OPEN_SHARE = 3.0, 0.3
-#: A view is blank with less than this share of the usual view's shadow.
-_BLANK = 0.05
 
 
 @lru_cache(1)
@@ -29,7 +24,7 @@ def _shadows(survey: Survey) -> Block:
     return np.where(survey.usable, above, 0).astype(np.float32)
 
 
-def axis_in_images(survey: Survey, clearly: float = _CLEARLY) -> str | None:
+def axis_in_images(survey: Survey, clearly: float = CLEARLY) -> str | None:
     """ "vertical" or "horizontal", or None if too little moves to tell.
 
     Matter keeps its height as it turns, so the sum across the axis is the same in every view.
@@ -51,7 +46,7 @@ def _variations(survey: Survey) -> tuple[float, float]:
     def variation(sums: Block) -> float:
         sums = sums - sums.mean(axis=1, keepdims=True)
         typical = median(np.mean(sums**2, axis=1))
-        return float(np.sqrt(max(typical - noise_of(sums) ** 2, 0.1 * typical)))
+        return float(np.sqrt(max(typical - noise_of(sums) ** 2, MARKED * typical)))
 
     return variation(moving.mean(axis=2)), variation(moving.mean(axis=1))
 
@@ -67,14 +62,14 @@ def turn_is_open(survey: Survey) -> bool:
 
     step = np.median([apart(at, at + 1) for at in survey.neighbours])
     unrelated = np.median([apart(0, other) for other in range(2, len(shadows) - 2)])
-    return bool(apart(0, -1) > max(_OPEN_STEPS * step, _OPEN_SHARE * unrelated))
+    return bool(apart(0, -1) > max(CLEARLY * step, MUCH * unrelated))
 
 
 def blank_views(survey: Survey) -> Mask:
     """Which of the sampled views show nothing of the object."""
     totals = _shadows(survey).mean(axis=(1, 2))
     full = quantile(totals, 0.75)
-    return np.asarray((totals < _BLANK * full) & (full > 2 * survey.noise))
+    return np.asarray((totals < MARKED * full) & (full > 2 * survey.noise))
 
 
 def views_are_across(survey: Survey) -> bool:

@@ -8,10 +8,6 @@ from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.survey.ranks import median
 
-#: What is so many times the noise is no chance.
-DEVIATIONS = 4
-#: What is under this share of the deepest shadow hardly shows in an image.
-FAINT = 0.02
 _SPREAD_VIEWS = 16
 #: So many rows of each view are kept. A scan stored row by row costs a file or chunk for each.
 KEPT_ROWS, _KEPT_SINOGRAMS = 96, 16

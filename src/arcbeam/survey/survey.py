@@ -11,6 +11,7 @@ from arcbeam.geometry.orbit import Floats
 from arcbeam.runtime.recent import Recent
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.survey import air, pixels, values
+from arcbeam.survey.grades import CLEARLY, FAINT, MARKED, MUCH, Scale
 from arcbeam.survey.lighting import Mask, ends_of, largest_box, lit_mask
 from arcbeam.survey.ranks import median, median_of_five, quantile
 from arcbeam.survey.sampling import Sample, binned, noise_of, sample_of
@@ -19,13 +20,6 @@ from arcbeam.survey.sampling import Sample, binned, noise_of, sample_of
 _COLUMNS = 256
 #: Keeps the logarithm of no counts finite.
 _LEAST_LIGHT = 1e-4
-#: A row holds the object if its shadow is this share of the deepest row's.
-_HOLDS_OBJECT = 0.2
-
-#: A row is cut off if its end has this share of the deepest shadow.
-_CUT_OFF = 0.15
-#: A ray at the detector's edge may graze the object by this share of its shadow, and pass for air.
-_GRAZING = 0.015
 #: So many surveys are kept: one of the files and one of the line integrals, for a few scans.
 _KEPT = 6
 
@@ -151,34 +145,38 @@ class Survey:
         return float(quantile(self.shadows[:, self.usable] - self.floors[:, None], 0.999))
 
     @cached_property
+    def scale(self) -> Scale:
+        return Scale(self.depth, self.noise)
+
+    @cached_property
     def has_object(self) -> bool:
-        return self.depth > 8 * self.noise
+        return self.depth > CLEARLY**2 * self.noise
 
     @cached_property
     def object_rows(self) -> Mask:
         above = np.where(self.usable, self.shadows - self.floors[:, None, None], 0)
         deepest = median(above.max(axis=2), axis=0)
         deepest -= min(5 * self.noise, deepest.max() / 2)
-        return np.asarray(deepest >= _HOLDS_OBJECT * deepest.max()) & self.usable.any(axis=1)
+        return np.asarray(deepest >= MUCH * deepest.max()) & self.usable.any(axis=1)
 
     @cached_property
     def has_air(self) -> bool:
         if not self.has_object or (self.lit.all() and air.shows_edges(*self._profiles)):
             return True
         lines = self.logged(self._lines)
-        return air.has_air(lines, self.shadows, self.usable, self.depth, self.noise)
+        return air.has_air(lines, self.shadows, self.usable, self.scale)
 
     @cached_property
-    def _profiles(self) -> tuple[Block, float, float]:
-        """One line across the object for each view, with its depth and noise."""
+    def _profiles(self) -> tuple[Block, Scale]:
+        """One line across the object for each view."""
         lines = self.logged(self._lines)[:, self.object_rows]
-        return median(lines, axis=1), self.depth, self.noise / np.sqrt(lines.shape[1])
+        return median(lines, axis=1), Scale(self.depth, self.noise / np.sqrt(lines.shape[1]))
 
     @cached_property
     def steady_air(self) -> Mask:
         """``[row, column]`` that are air in every view, but for a few that may be spoilt."""
         above = self.shadows - self.floors[:, None, None]
-        return air.steady_air(above, self.usable, self.depth, self.noise) & self.has_air
+        return air.steady_air(above, self.usable, self.scale) & self.has_air
 
     @cached_property
     def _levels_at_ends(self) -> Floats | None:
@@ -209,7 +207,8 @@ class Survey:
         # However many pixels there are, a part that is fainter than the noise may cross them.
         count = self.steady_air.sum() or self.object_rows.sum()
         by_chance = self.noise * max(8 / np.sqrt(max(count, 1)), 0.7)
-        by_chance += 0 if self.steady_air.any() else _GRAZING * self.depth
+        # A ray at the detector's edge may graze the object, and pass for air.
+        by_chance += 0 if self.steady_air.any() else FAINT * self.depth
         # Something that crosses the air in a few views moves neither the brightest part of those
         # views nor, by as much, their mean.
         means = self.shadows[:, self.usable].mean(axis=1)
@@ -222,11 +221,11 @@ class Survey:
         return bool(self.steady_air.any()) or self._levels_at_ends is not None
 
     @cached_property
-    def uneven_air(self) -> float:
-        """By how much both sides, where nothing moves, darken again beyond the object's outline."""
+    def has_uneven_air(self) -> bool:
+        """Whether both sides, where nothing moves, darken again beyond the object's outline."""
         lines = median((self.shadows - self.floors[:, None, None])[:, self.object_rows], axis=1)
-        return air.rise_toward_sides(
-            lines[:, self.usable[self.object_rows].all(axis=0)], self.depth, self.noise
+        return air.rises_toward_sides(
+            lines[:, self.usable[self.object_rows].all(axis=0)], self.scale
         )
 
     @cached_property
@@ -247,7 +246,7 @@ class Survey:
         peak = self.depth if self.has_air else self.depth + float(median(self.floors))
         if not self.has_object:
             return 0.0, 0.0
-        shares = (self.row_ends > max(_CUT_OFF * peak, 4 * self.noise)).mean(axis=(1, 2))
+        shares = (self.row_ends > Scale(peak, self.noise).level(MARKED)).mean(axis=(1, 2))
         return float(shares[0]), float(shares[1])
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from arcbeam.scans.stack import Block
+from arcbeam.survey.grades import FAINT, MARKED, MUCH
 from arcbeam.survey.lighting import largest_box, lit_mask
 from arcbeam.survey.ranks import median, quantile
 from arcbeam.survey.sampling import noise_of
@@ -14,21 +15,8 @@ Kind = Literal["counts", "transmission", "line integrals"]
 
 #: No detector measures a line integral above this: it would be one photon in 10⁹.
 MOST_LINE_INTEGRAL = 20.0
-#: Air in a flat-fielded image is within this range.
-_UNIT_AIR = (0.8, 1.25)
 #: The rim is this share of the lit width, and the core is the middle half.
 _RIM = 0.06
-#: Shares of the top value: a rim under the first is air in line integrals, and one over the
-#: second, inside a dark border, is air in counts.
-_ZERO, _BRIGHT = 0.01, 0.8
-#: Air that is level is within this share of the top.
-_AT_TOP = 0.95
-#: It takes up at least this share of the detector's width or of its ends.
-_OFTEN = 0.2
-#: An edge moves if it changes between views by this share of the top, beyond any shadow on it.
-_MOVING_EDGE = 0.1
-#: How much brighter than the core air is: where it is about 1, and at any other level.
-_BRIGHTER_AT_ONE, _BRIGHTER = 1.02, 1.1
 
 INT16_RANGE = 2**16
 #: Dark-subtracted counts go a little below zero, but not so far.
@@ -48,21 +36,21 @@ def kind_of(smooth: Block, top: float) -> Kind:
     This is a guess from the look of the images. `auto` holds it against the misfit.
     """
     usual = median(smooth, axis=0)
-    is_large, is_unit = top > MOST_LINE_INTEGRAL, _UNIT_AIR[0] <= top <= _UNIT_AIR[1]
+    is_large, is_unit = top > MOST_LINE_INTEGRAL, 1 - MUCH <= top <= 1 / (1 - MUCH)
     sides, core = _rims(usual)
     if (is_unit or is_large) and _is_collimated(smooth, usual, top):
         is_logged = False
     elif (is_zero := _is_zero(smooth, top, sides, core)) or is_large:
         is_logged = is_zero
     elif is_unit:
-        is_logged = not (max(sides) > _BRIGHTER_AT_ONE * core or min(sides) > _AT_TOP * top)
+        is_logged = not (max(sides) > (1 + FAINT) * core or min(sides) > (1 - MARKED / 2) * top)
     else:
         is_logged = not has_bright_rim(smooth)
     return "line integrals" if is_logged else unlogged_kind(top)
 
 
 def unlogged_kind(top: float) -> Kind:
-    return "transmission" if top <= _UNIT_AIR[1] else "counts"
+    return "transmission" if top <= 1 / (1 - MUCH) else "counts"
 
 
 def air_is_zero(smooth: Block) -> bool:
@@ -71,9 +59,9 @@ def air_is_zero(smooth: Block) -> bool:
 
 
 def _is_zero(smooth: Block, top: float, sides: list[float], core: float) -> bool:
-    at_zero = (np.abs(smooth[..., [0, -1]]) < _ZERO * top).mean(axis=(0, 1)).max()
+    at_zero = (np.abs(smooth[..., [0, -1]]) < FAINT / 2 * top).mean(axis=(0, 1)).max()
     return bool(
-        top <= 0 or at_zero > _OFTEN or min(sides) < _ZERO * top or max(sides) < _OFTEN * core
+        top <= 0 or at_zero > MUCH or min(sides) < FAINT / 2 * top or max(sides) < MUCH * core
     )
 
 
@@ -81,22 +69,22 @@ def has_bright_rim(smooth: Block) -> bool:
     """The logarithm of a collimator is a high rim too, but there is air at zero inside it."""
     usual = median(smooth, axis=0)
     sides, core = _rims(usual)
-    return bool(min(sides) > _BRIGHTER * core and usual.min() > _OFTEN / 2 * top_of(smooth))
+    return bool(min(sides) > (1 + MARKED) * core and usual.min() > MARKED * top_of(smooth))
 
 
 def _is_collimated(smooth: Block, usual: Block, top: float) -> bool:
     """A dark border looks like the air of line integrals, but for the bright rim inside it."""
     rows, columns = largest_box(lit_mask(smooth.max(axis=0)))
-    if columns.stop - columns.start < _OFTEN * usual.shape[1]:  # a small object's line integrals
+    if columns.stop - columns.start < MUCH * usual.shape[1]:  # a small object's line integrals
         return False
     # A block's line integrals have a bright plateau too, but its edges move as it turns.
     beside = np.delete(smooth[:, rows], columns, axis=2)
     shadow = np.ptp(smooth[:, rows, columns], axis=0).mean(axis=0).max()
-    if beside.size and np.ptp(beside, axis=0).mean(axis=0).max() > shadow + _MOVING_EDGE * top:
+    if beside.size and np.ptp(beside, axis=0).mean(axis=0).max() > shadow + MARKED * top:
         return False
     sides = _rims(usual[rows, columns])[0]
     has_border = columns.start > 0, columns.stop < usual.shape[1]
-    return any(side > _BRIGHT * top for side in itertools.compress(sides, has_border))
+    return any(side > (1 - MUCH) * top for side in itertools.compress(sides, has_border))
 
 
 def _rims(image: Block) -> tuple[list[float], float]:

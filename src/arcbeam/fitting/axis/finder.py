@@ -228,7 +228,7 @@ class Finder:
         if overhangs(ways[0].stack.read_all(), geometry):
             return
         row = self.subject.middle_row(small=True)
-        given, other = (Masses(scan, row).unevenness() for scan in ways)
+        given, other = (Masses(scan, row, fold=False).unevenness() for scan in ways)
         for way, its, rival in ((1, given, other), (-1, other, given)):
             if its.beats(rival, CLEAR_GAIN):
                 self.fit = self.fit._replace(scale=way * self.fit.scale)

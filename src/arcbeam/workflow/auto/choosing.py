@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from arcbeam.fitting.comparing import DECISIVE_GAIN, LEAST_GAIN
 from arcbeam.runtime.interrupt import Progress, silent
-from arcbeam.workflow.auto import faults, geometry, images, motion, offers, volume
+from arcbeam.workflow.auto import faults, geometry, hardening, images, motion, offers, volume
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.checking import verdict_of
@@ -30,7 +30,7 @@ _HIDDEN_BY_MOTION: tuple[Step, ...] = (
 _BY_SLICES: tuple[Step, ...] = (
     faults.choose_stripes,
     volume.choose_extension,
-    volume.choose_hardening,
+    hardening.choose_hardening,
 )
 
 

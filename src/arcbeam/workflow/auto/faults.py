@@ -11,17 +11,17 @@ from arcbeam.fitting.shrinking import rows_about
 from arcbeam.fitting.slices import LEAST_SMOOTHING
 from arcbeam.scans.scan import Scan
 from arcbeam.survey import findings
+from arcbeam.survey.grades import CLEARLY, FAINT
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials, in_words, roughness_of
 from arcbeam.workflow.dataset import Dataset
 
 #: Zingers and stripes are looked for in so many rows, and tried in the worst of them.
 _ROWS = 8
-#: Air that is off zero by under this share of the deepest shadow changes no value by as much.
-_NEGLIGIBLE_AIR = 0.01
-#: A detector's flaws on the two sides of the axis are unrelated. Stripes with so many times the
-#: squares that this leads one to expect may be the object's own circles.
-_ALIKE = 3
+_RINGS_REMAIN = (
+    "The pixels' gains differ much beside this faint object, so broad rings remain. Give flat "
+    "fields."
+)
 
 
 def propose(advice: Advice) -> None:
@@ -87,7 +87,7 @@ def confirm_drift(advice: Advice, trials: Trials) -> None:
         _choose_drift(
             advice, f"air's level changes from view to view, and {in_words(before, after)}"
         )
-    elif shows_air and abs(level) > _NEGLIGIBLE_AIR * survey.depth + survey.noise / 2:
+    elif shows_air and abs(level) > (FAINT * survey.depth + survey.noise) / 2:
         _choose_drift(advice, f"air has a line integral of {level:.3g}, and not 0")
 
 
@@ -153,13 +153,18 @@ def choose_stripes(advice: Advice, trials: Trials) -> None:
         advice.offer("there are rings, but they may be the object's own circles", stripes=True)
     else:
         advice.choose(f"without the rings, {gain}", stripes=True)
+        if np.nanmedian(np.abs(offsets)) > FAINT * advice.survey.depth:
+            advice.doubts.append(_RINGS_REMAIN)
 
 
 def _may_be_circles(offsets: np.ndarray, axis: float) -> bool:
-    """Whether they are far larger than what differs between the two sides of the axis."""
+    """Whether they are far larger than what differs between the two sides of the axis.
+
+    A detector's flaws on the two sides are unrelated, and the object's own circles are alike.
+    """
     columns = np.arange(offsets.shape[1])
     twins = 2 * axis - columns
     seen = (twins >= 0) & (twins <= columns[-1])
     mirrored = np.array([np.interp(twins[seen], columns, row) for row in offsets])
     unlike = np.mean((offsets[:, seen] - mirrored) ** 2) / 2 if seen.any() else 0
-    return bool(np.mean(offsets**2) > _ALIKE * unlike)
+    return bool(np.mean(offsets**2) > CLEARLY * unlike)

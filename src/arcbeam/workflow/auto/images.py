@@ -2,6 +2,7 @@
 
 from arcbeam.fitting.comparing import CLEAR_GAIN
 from arcbeam.survey import findings, motion
+from arcbeam.survey.grades import MARKED
 from arcbeam.survey.survey import survey_of
 from arcbeam.survey.values import air_is_zero
 from arcbeam.workflow.auto.advice import Advice, Choice
@@ -34,7 +35,7 @@ def may_lie_across(advice: Advice) -> bool:
     dataset = advice.dataset
     if not _may_turn(advice) or min(dataset.stored.geometry.shape[1:]) < motion.LEAST_ROWS:
         return False
-    is_cut = findings.truncated_share(advice.survey, dataset.cropped.geometry) > findings.OFTEN_CUT
+    is_cut = findings.truncated_share(advice.survey, dataset.cropped.geometry) > MARKED
     is_cut = is_cut or not dataset.values.survey.has_air
     return is_cut and motion.axis_in_images(advice.survey) != "vertical"
 

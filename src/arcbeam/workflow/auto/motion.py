@@ -1,6 +1,8 @@
 """Follow the sample, if the verdict suggests that it moved and a path fits the data better."""
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.comparing import CLEAR_GAIN
+from arcbeam.fitting.modelling import overhangs
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.motion import motion_of
@@ -12,13 +14,16 @@ def choose_motion(advice: Advice, so_far: Advice, is_asked: bool, progress: Prog
     `is_asked` is whether the user set `motion` and gave no path.
     """
     is_suspected = so_far.verdict is not None and so_far.verdict.may_be_motion
-    if not (is_asked or (is_suspected and advice.is_open("motion", "motion_file", "motion_path"))):
+    is_open = advice.is_open("motion", "motion_file", "motion_path")
+    if not (is_asked or (is_open and (is_suspected or _has_no_cause(so_far)))):
         return False
     try:
         found = motion_of(so_far.dataset, progress)
     except ArcbeamError:  # too few views or columns
         if is_asked:
             raise
+        return False
+    if not (is_asked or is_suspected or found.after < (1 - CLEAR_GAIN) * found.before):
         return False
     if is_asked:
         advice.dataset = advice.dataset.updated(motion=True, motion_path=found.path)
@@ -32,3 +37,13 @@ def choose_motion(advice: Advice, so_far: Advice, is_asked: bool, progress: Prog
             motion_path=tuple(map(tuple, found.path.tolist())),
         )
     return bool(found.path.any() and (is_asked or not found.doubt))
+
+
+def _has_no_cause(advice: Advice) -> bool:
+    """Whether the views disagree, with nothing else to blame.
+
+    A volume takes up most of the shifts of something round, so they may not show as such.
+    """
+    if (verdict := advice.verdict) is None or not verdict.faults or advice.doubts:
+        return False
+    return not overhangs(verdict.fit.data, verdict.fit.geometry)

@@ -13,6 +13,7 @@ from arcbeam.fitting.metal.finding import find_metal
 from arcbeam.fitting.slices import sinogram_of
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.scans.scan import Scan
+from arcbeam.survey.grades import MARKED
 from arcbeam.volumes.estimating import expected_seconds, in_words
 from arcbeam.volumes.graph import make_plan
 from arcbeam.workflow.auto.advice import Advice
@@ -22,11 +23,9 @@ from arcbeam.workflow.pipeline import plan_for
 
 #: With fewer views in half a turn for each column, an analytic method leaves plain streaks.
 _FEW_VIEWS = 0.2
-#: Air is worth a word in a run of so many voxel updates, if it is this share of them.
-_LONG_RUN, _WORTH_TELLING = 1e11, 0.1
-#: A slice is noisy if its noise is over this share of the object's mean.
-_NOISY = 0.1
-#: So many of its voxels are enough to tell.
+#: Air is worth a word in a run of so many voxel updates.
+_LONG_RUN = 1e11
+#: So many voxels are enough to tell a slice's noise.
 _NOISE_VOXELS = 2**17
 
 
@@ -72,7 +71,7 @@ def tell_of_air(advice: Advice) -> None:
         extent = extent_of(Scan(advice.verdict.fit.data, advice.verdict.fit.geometry))
     except ArcbeamError:  # an orbit that only `sart` serves
         return
-    if (saved := 1 - extent.share_of(grid, field_radius(geometry))) > _WORTH_TELLING:
+    if (saved := 1 - extent.share_of(grid, field_radius(geometry))) > MARKED:
         advice.findings.append(
             f"Fitting the grid to the object would save about {saved:.0%} of the work: "
             "--fit-object, or Fit object."
@@ -98,5 +97,5 @@ def offer_denoising(advice: Advice, trials: Trials) -> None:
     except ArcbeamError:  # too few views to split
         return
     rows = min(dataset.settings.binning or 1, dataset.cropped.geometry.shape[1])
-    if _NOISY < (share := quality.noise_share / np.sqrt(rows)) < np.inf:
+    if MARKED < (share := quality.noise_share / np.sqrt(rows)) < np.inf:
         advice.offer(f"the noise is about {share:.0%} of the object's mean", denoise="tv")
