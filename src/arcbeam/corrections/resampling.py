@@ -10,10 +10,7 @@ from arcbeam.geometry.arguments import sizes
 from arcbeam.geometry.poses import mirrored
 from arcbeam.kernels.rowwise import bin_into
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Derived, Stack, Views
-
-#: The allocator reuses blocks of this size, where it would map larger ones anew.
-_READ_BYTES = 24 * 2**20
+from arcbeam.scans.stack import READ_BYTES, Block, Derived, Stack, Views
 
 
 def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
@@ -62,8 +59,8 @@ class _Binned(Derived):
     @property
     def _step(self) -> int:
         """Views that are read at once. Unbinned they are large, so they are few."""
-        fitting = _READ_BYTES // self.source.block_bytes(1, self.source.shape[1])
-        # A read without zingers takes two more views.
+        fitting = READ_BYTES // self.source.block_bytes(1, self.source.shape[1])
+        # Removing zingers reads two neighbouring views too, which a longer read shares out.
         return max(self.views_per_read, 4 if "zingers" in self.mended else min(fitting, 4), 1)
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:

@@ -24,6 +24,8 @@ Views = NDArray[np.intp]
 
 #: A pass over the data goes in pieces of about this size, which stay in the processor's cache.
 _BATCH_BYTES = 2**20
+#: A large read is about this size. The allocator reuses such blocks, but maps larger ones anew.
+READ_BYTES = 24 * 2**20
 #: In a chunked file it goes in pieces up to this size, so that few chunks are decoded twice.
 _CHUNKED_BATCH_BYTES = 64 * 2**20
 #: Dask's chunks are larger, as each costs a task.

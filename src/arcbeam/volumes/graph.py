@@ -149,9 +149,10 @@ def volume_of(plan: Plan, slab: int | None = None, is_final: bool = False) -> da
         keys = [(f"views-{name}", index, part) for part in range(parts)] if parts > 1 else [key]
         for part, share in enumerate(keys):
             stop = min(start + slab, slices)
-            graph[share] = (_slab, held, start, stop, part, parts, threads, solution)
             if is_thick:
                 graph[share] = (_shared_slab, held, start, stop, slab, is_final, solution)
+            else:
+                graph[share] = (_slab, held, start, stop, part, parts, threads, solution)
         if parts > 1:
             graph[key] = (_total, *keys)
     chunks = (tuple(min(slab, slices - start) for start in starts), *zip(plan.grid.shape[1:]))
@@ -228,12 +229,11 @@ def is_bare(volume: da.Array) -> bool:
 def for_writing(volume: da.Array, slab: int | None = None) -> da.Array:
     """The same values in slabs of so many slices. By default, thicker if no step copies them."""
     plan, own = plan_of(volume), int(volume.chunksize[0])
-    if plan is None or not is_bare(volume) or plan.own_slab:
-        return volume if slab is None else volume.rechunk({0: slab})
-    if slab is None and own == layout_of(plan, None).slab:
-        return volume_of(plan, None, is_final=True)
-    if slab not in (None, own) and layout_of(plan, slab, is_final=True).slab == slab:
-        return volume_of(plan, slab, is_final=True)
+    if plan is not None and is_bare(volume) and not plan.own_slab:
+        if slab is None and own == layout_of(plan, None).slab:
+            return volume_of(plan, None, is_final=True)
+        if slab not in (None, own) and layout_of(plan, slab, is_final=True).slab == slab:
+            return volume_of(plan, slab, is_final=True)
     return volume if slab is None else volume.rechunk({0: slab})
 
 

@@ -18,10 +18,8 @@ from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.base.plan import Plan, floats
 from arcbeam.runtime.memory import ArrayCache
 from arcbeam.runtime.threads import in_threads
-from arcbeam.scans.stack import Block, Computed, Stack, Views
+from arcbeam.scans.stack import READ_BYTES, Block, Computed, Stack, Views
 
-#: A read is about this size. The allocator reuses such blocks, where it would map larger ones anew.
-_READ_BYTES = 24 * 2**20
 #: Threads that share a slab make one read at once for each so many bytes of the limit, in bounds.
 _LIMIT_PER_READ, _FEWEST_READS, _MOST_READS = 10**9, 2, 16
 #: Each read may bring its neighbouring views along, so it has at least so many of its own.
@@ -117,7 +115,7 @@ class Filtering(Plan):
     def _views_per_read(self, rows: int) -> int:
         """More than a batch only where that spares a chunked file from being decoded again."""
         view_bytes = 4 * self.geometry.shape[2] * padded(rows)
-        usual = min(max(_READ_BYTES // view_bytes - 2, _LEAST_READ), self.batch_size)
+        usual = min(max(READ_BYTES // view_bytes - 2, _LEAST_READ), self.batch_size)
         chunked = min(self.scan.stack.views_per_read, self.read_budget // view_bytes)
         return max(min(usual, max(self.read_budget // (2 * view_bytes), 2)), chunked)
 
