@@ -92,6 +92,8 @@ def spoilt(fault):
         values[..., :5] = values[..., -4:] = 4
     elif fault == "Air has a line integral of -0.5":
         values -= 0.5
+    elif fault == "Some views are blank":
+        values[30] = 11.5
     return values
 
 
@@ -104,6 +106,7 @@ def spoilt(fault):
         "bright hits",
         "crop_columns = [5, 196]",
         "Air has a line integral of -0.5",
+        "Some views are blank",
     ],
 )
 def test_each_fault_is_named_and_no_other(fault):
@@ -174,3 +177,17 @@ def test_a_blocks_line_integrals_are_no_collimated_counts():
     grid = ab.Grid((4, 16, 16), 2)
     scan = ab.project(np.ones(grid.shape), grid, small_scan().geometry).compute()
     assert survey_of(scan.stack).kind == "line integrals"
+
+
+def test_a_faint_objects_counts_are_all_wrapped_but_for_its_dead_pixels():
+    counts = counted(scan_of(*SUBJECTS["faint"]), 50_000).astype("u2")
+    counts[:, :, 40] = 0
+    assert survey_of(ab.Scan(counts.view("i2"), geometry_with(ANGLES, 20)).stack).is_wrapped
+
+
+def test_a_wire_that_meets_zingers_is_no_dead_pixel():
+    wires = (Ellipsoid(0.4, (0, y, x), (300, 0.3, 0.3)) for y, x in ((9, 2), (-4, 17), (20, -8)))
+    values = -np.log(counted(scan_of(Phantom(tuple(wires)), {})) / 2e4)
+    values[np.random.default_rng(5).random(values.shape) < 0.004] = -1
+    (message,) = said(values, geometry_with(ANGLES, 20))
+    assert "bright hits" in message

@@ -37,6 +37,10 @@ def scanned(folder, parts, span=360, columns=112, column=55.5, change=lambda val
     return folder / "scan.tif"
 
 
+def advised(path):
+    return choose_settings(Dataset.open(path, **KNOWN))
+
+
 def said(advice):
     return [*advice.doubts, *advice.dataset.warnings, *plan_for(advice.dataset).notes]
 
@@ -50,20 +54,20 @@ def test_nothing_is_corrected_and_nothing_is_warned_of(tmp_path, name):
 
 def test_the_span_of_something_round_is_found_from_its_outline(tmp_path):
     path = scanned(tmp_path, OBJECTS["coated"], span=230)
-    advice = choose_settings(Dataset.open(path, **KNOWN))
+    advice = advised(path)
     assert advice.keys["step_deg"] * 150 == pytest.approx(230, abs=4)
 
 
 def test_so_is_its_axis_on_an_offset_detector(tmp_path):
     path = scanned(tmp_path, OBJECTS["coated"], columns=72, column=15.3)
-    advice = choose_settings(Dataset.open(path, **KNOWN))
+    advice = advised(path)
     assert advice.keys["center"][1] == pytest.approx(15.3, abs=0.3)
     assert set(advice.keys) <= NO_CORRECTION
 
 
 def test_hardening_in_something_round_is_offered_and_not_applied(tmp_path):
     path = scanned(tmp_path, [rod(0.04, 28)], change=lambda p: p - 0.07 * p**2)
-    advice = choose_settings(Dataset.open(path, **KNOWN))
+    advice = advised(path)
     assert "beam_hardening" not in advice.keys
     assert [list(offer.keys) for offer in advice.offers] == [["beam_hardening"]]
 
@@ -71,18 +75,18 @@ def test_hardening_in_something_round_is_offered_and_not_applied(tmp_path):
 def test_a_graded_rod_beside_the_axis_is_not_taken_for_hardened(tmp_path):
     layers = [rod(-0.0005, radius, (1.5, -1)) for radius in np.sqrt(range(80, 700, 80))]
     path = scanned(tmp_path, [rod(0.03, 28, (1.5, -1)), *layers])
-    assert set(choose_settings(Dataset.open(path, **KNOWN)).keys) <= NO_CORRECTION
+    assert set(advised(path).keys) <= NO_CORRECTION
 
 
 def test_hardening_in_something_oval_is_applied(tmp_path):
     path = scanned(tmp_path, [rod(0.04, 28, (1, 1), 0.85)], change=lambda p: p - 0.04 * p**2)
-    assert "beam_hardening" in choose_settings(Dataset.open(path, **KNOWN)).keys
+    assert "beam_hardening" in advised(path).keys
 
 
 def test_an_uneven_beam_asks_for_flat_fields(tmp_path):
     fall = 0.3 * np.linspace(-1, 1, 112) ** 2
     path = scanned(tmp_path, [rod(0.03, 26, (2, 1), 0.8)], change=lambda p: p + fall)
-    assert any("flat fields" in one for one in said(choose_settings(Dataset.open(path, **KNOWN))))
+    assert any("flat fields" in one for one in said(advised(path)))
 
 
 @pytest.mark.parametrize(("step", "verdict"), [(2.4, "The views agree"), (1.8, "disagree")])
@@ -108,7 +112,7 @@ def test_something_round_that_lies_along_the_rows_is_turned(tmp_path):
 
 def test_a_whole_turn_stays_whole_where_the_views_cannot_tell_a_degree(tmp_path):
     path = scanned(tmp_path, OBJECTS["roll"], column=52.3)
-    assert choose_settings(Dataset.open(path, **KNOWN)).dataset.settings.step_deg in (None, 2.4)
+    assert advised(path).dataset.settings.step_deg in (None, 2.4)
 
 
 def test_blank_frames_of_a_faint_object_are_found_beside_a_flickering_column(tmp_path):
@@ -117,7 +121,7 @@ def test_blank_frames_of_a_faint_object_are_found_beside_a_flickering_column(tmp
         return values
 
     path = scanned(tmp_path, [rod(0.001, 24, (3, 2), 0.7)], change=spoilt)
-    assert choose_settings(Dataset.open(path, **KNOWN)).keys["skip_views"] == (33, 101)
+    assert advised(path).keys["skip_views"] == (33, 101)
 
 
 def test_a_column_on_the_axis_that_flickers_is_no_wire(tmp_path):
@@ -126,7 +130,7 @@ def test_a_column_on_the_axis_that_flickers_is_no_wire(tmp_path):
         return values
 
     path = scanned(tmp_path, [rod(0.03, 24, (3, 2), 0.7)], change=spoilt)
-    assert choose_settings(Dataset.open(path, **KNOWN)).keys["flicker"]
+    assert advised(path).keys["flicker"]
 
 
 def test_a_wire_on_the_axis_is_not_mended_away(tmp_path):
@@ -135,7 +139,36 @@ def test_a_wire_on_the_axis_is_not_mended_away(tmp_path):
         return values
 
     path = scanned(tmp_path, [rod(0.3, 0.6), rod(0.03, 9, (12, 8))], change=spoilt)
-    advice = choose_settings(Dataset.open(path, **KNOWN))
+    advice = advised(path)
     given = advice.dataset.updated(bad_pixels=False).scan.stack.read_all()
     changed = (advice.dataset.scan.stack.read_all() != given).any(axis=0)
     assert np.argwhere(changed).tolist() == [[2, 30]] and not said(advice)
+
+
+def test_a_thin_plates_hardening_is_fitted_from_its_sums(tmp_path):
+    path = scanned(tmp_path, OBJECTS["plate"], change=lambda p: (np.sqrt(1 + 0.4 * p) - 1) / 0.2)
+    curve = np.polynomial.Polynomial([0, *advised(path).keys["beam_hardening"]])
+    assert curve([1, 2]) == pytest.approx([1.1, 2.4], rel=0.02)
+
+
+def test_a_tube_beside_the_axis_shows_the_span_of_a_short_scan(tmp_path):
+    tube = [rod(0.04, 28, (1.5, -1.2)), rod(-0.04, 25, (1.5, -1.2))]
+    advice = advised(scanned(tmp_path, tube, span=-210))
+    assert advice.keys["step_deg"] * 150 == pytest.approx(-210, abs=1) and not said(advice)
+
+
+def test_the_span_is_doubted_if_its_wall_is_thinner_than_a_pixel(tmp_path):
+    tube = [rod(0.1, 28, (1.5, -1.2)), rod(-0.1, 27.3, (1.5, -1.2))]
+    assert "state step_deg" in advised(scanned(tmp_path, tube, span=-210)).doubts[0]
+
+
+def test_a_centred_thin_tube_on_an_offset_detector_raises_no_doubt(tmp_path):
+    advice = advised(scanned(tmp_path, OBJECTS["thin tube"], columns=72, column=15.3))
+    assert advice.keys["center"][1] == pytest.approx(15.3, abs=0.2)
+    assert set(advice.keys) <= NO_CORRECTION and not said(advice)
+
+
+def test_rings_that_remain_in_a_faint_object_are_named(tmp_path):
+    gains = np.random.default_rng(3).normal(0, 0.01, (6, 112))
+    advice = advised(scanned(tmp_path, [rod(0.001, 24, (3, 2), 0.7)], change=lambda p: p + gains))
+    assert advice.keys["stripes"] and any("rings remain" in one for one in advice.doubts)

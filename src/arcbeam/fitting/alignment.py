@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arcbeam.errors import ArcbeamError, warn
+from arcbeam.fitting.axis import rivals
 from arcbeam.fitting.axis.bands import with_axis
 from arcbeam.fitting.axis.descending import TILTS_DEG, descend
 from arcbeam.fitting.axis.finder import Finder
@@ -235,16 +236,16 @@ def _by_opposite_rays(scan: Scan, tilt: bool, progress: Progress) -> Alignment:
 def _finished_finder(scan: Scan, tilt: bool, progress: Progress) -> Finder:
     finder = Finder(Subject(scan, progress), scan.geometry, tilt, _lag(scan.geometry))
     steps = (
-        finder.search,
-        finder.refine,
-        finder.finish,
-        finder.hear_outlines,
-        finder.prefer_plain_span,
-        finder.hear_masses,
+        Finder.search,
+        Finder.refine,
+        Finder.finish,
+        rivals.hear_outlines,
+        rivals.prefer_plain_span,
+        rivals.hear_masses,
     )
     for done, step in enumerate(steps):
         progress(_STAGE, done / len(steps))
-        step()
+        step(finder)
     progress(_STAGE, 1)
     return finder
 
@@ -289,6 +290,9 @@ def _result(finder: Finder) -> Alignment:
     elif finder.span_is_wanted:
         found._span_words = "The data do not tell the span, so a full turn is still assumed."
     found.doubt = finder.doubt
+    is_usual = abs(fit.scale) == 1 or (geometry.is_parallel and abs(fit.scale) == 0.5)
+    if finder.span_is_vague and not is_usual:
+        found.doubt = found.doubt or "Something round hardly shows its span, so state step_deg."
     if not first + 1 < fit.column < last - 1 or abs(fit.tilt_deg) >= MOST_TILT_DEG:
         found.doubt = (
             found.doubt or "That is at the end of the range that is searched, so check it by eye."

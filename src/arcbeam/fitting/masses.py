@@ -20,6 +20,8 @@ from arcbeam.scans.upright import upright
 
 #: They are taken from so many rows and at most so many views, and averaged over so many sides.
 _ROWS, _MOST_VIEWS, _SIDES = 6, 720, 3 * PARTS
+#: Pixels alone make the sides of something round differ by a third of this share.
+_UNLIKE_SIDES = 0.01
 _POWERS = np.arange(1, 4)
 
 
@@ -52,6 +54,12 @@ class Masses:
         # What is left of a drift must not pass for hardening.
         trend = np.vander(np.linspace(-1, 1, _SIDES), 2)
         self.changes = sums - trend @ np.linalg.lstsq(trend, sums, rcond=None)[0]
+
+    @property
+    def can_tell(self) -> bool:
+        """Whether rays are longer from some sides than from others."""
+        shares = self.changes / self.means
+        return bool(np.std(shares[:, 1] - shares[:, 0]) > _UNLIKE_SIDES)
 
     def unevenness(self, terms: Sequence[float] = (1,)) -> Score:
         """By what share they differ, with this curve against hardening."""

@@ -9,7 +9,7 @@ import numpy as np
 from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.fitting.comparing import PARTS, Score
 from arcbeam.geometry import Detector, Geometry
-from arcbeam.geometry.coverage import default_grid, in_field
+from arcbeam.geometry.coverage import axis_columns, default_grid, in_field
 from arcbeam.geometry.paths import as_image_shifts
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.execution import computed
@@ -26,8 +26,7 @@ _SQUARE = 8
 def sinogram_of(scan: Scan, row: int) -> Scan:
     """One row in memory, as if it lay in the plane of a circle."""
     geometry, detector = as_image_shifts(scan.geometry), scan.geometry.detector
-    lean = np.tan(np.radians(detector.tilt_deg)) * detector.pitch[0] / detector.pitch[1]
-    column = geometry.axis_column + lean * (row - detector.center[0])
+    column = float(axis_columns(geometry.still)[row])
     shifts = None if geometry.center_shifts is None else geometry.center_shifts * (0, 1)
     line = Detector((1, detector.shape[1]), detector.pitch, (0, column), curved=detector.curved)
     distances = geometry.source_to_axis, geometry.source_to_detector

@@ -76,7 +76,7 @@ def stuck(least: Block, greatest: Block, contrast: float) -> tuple[NDArray[np.in
 
 def _is_gross(excess: Block, depth: float) -> Mask:
     """The object's own thin parts and pores stand out less than this."""
-    return (excess > 2 * depth) | (excess < -depth / 2)
+    return (excess > max(2 * depth, 1)) | (excess < -depth / 2)
 
 
 def flickering(shadows: Block, depth: float) -> Mask:

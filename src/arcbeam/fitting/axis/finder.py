@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arcbeam.fitting.axis.bands import Bands, with_axis
-from arcbeam.fitting.axis.judging import Misfits, Slices, as_fitted
-from arcbeam.fitting.axis.outlines import Centroids, mirror_axis
+from arcbeam.fitting.axis.judging import Misfits, Slices
 from arcbeam.fitting.axis.refining import Judge
 from arcbeam.fitting.axis.searching import (
     LONG_SCALES,
@@ -18,40 +17,26 @@ from arcbeam.fitting.axis.searching import (
     search,
 )
 from arcbeam.fitting.axis.subject import Subject
-from arcbeam.fitting.comparing import CLEAR_GAIN, LEAST_GAIN, STANDARD_ERRORS
-from arcbeam.fitting.masses import Masses, has_masses
-from arcbeam.fitting.modelling import overhangs
+from arcbeam.fitting.comparing import STANDARD_ERRORS
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 
 #: A span within so many degrees of a whole or half turn is tried as that turn.
 _SAME_SPAN_DEG = 5
-#: The misfit seldom tells spans that are nearer than this, but opposite rays do.
-_FINE_SPAN_DEG = 2.5
 #: A span is told by the data if one that is off by this share fits clearly worse.
 _OTHER_SPAN = 0.15
 #: An axis is told if one that is off by so many of the small scan's pixels fits clearly worse.
-_OTHER_AXIS = 4
+OTHER_AXIS = 4
 #: A move of under this share of a pixel is not worth making.
 _NEGLIGIBLE_PIXELS = 0.25
 #: Where the two ends of half a turn mirror each other so well, no slice places the axis better.
 _MIRRORED = 0.02
 #: Where they match worse than this, they do not place it to a pixel by themselves.
-_UNRELATED = 0.3
+UNRELATED = 0.3
 #: Five bands tell their own scatter only roughly, which this factor allows for.
 _FEW_BANDS = 2
-#: The shadow's outline is taken from so many rows to each side.
-_OUTLINE_REACH = 8
-#: The outline's axis is a rival if it is so many of the small scan's pixels away.
-_OTHER_OUTLINE = 0.4
-#: A guess that the outline or opposite rays bear out need lower the misfit by this share only.
-_BORNE_OUT = 0.03
 _BY_EYE = "so check this by eye."
-_NO_AXIS = f"No axis fits clearly better than others, {_BY_EYE}"
-
-
-def _degrees_from(fit: Fit, turns: float) -> float:
-    return abs(abs(fit.scale) - turns) * 360
+NO_AXIS = f"No axis fits clearly better than others, {_BY_EYE}"
 
 
 class Finder:
@@ -64,7 +49,9 @@ class Finder:
         # Angles that were assumed make one turn, unless some views were left out since.
         self.views = round(2 * np.pi / geometry.orbit.step)
         self.span_is_wanted, self.span_is_told = geometry.angles_assumed and not lag, False
-        self.doubt, self.direction_confidence, self.span_is_proven = "", 1.0, False
+        self.doubt, self.direction_confidence = "", 1.0
+        #: For something round: whether its centroid's path shows the span, or fails to.
+        self.span_is_proven = self.span_is_vague = False
 
     def search(self) -> None:
         judge, detector = self.judge, self.subject.small.geometry.detector
@@ -86,7 +73,7 @@ class Finder:
     def _turn_is_told(self) -> bool:
         """Centred first, as what is left of a wrong axis is not the same for each span."""
         fit = self.judge.centred(self.judge.bands(self.fit), self.fit, 1)
-        return self._is_better(fit, fit._replace(scale=fit.scale * (1 - _OTHER_SPAN)))
+        return self.is_better(fit, fit._replace(scale=fit.scale * (1 - _OTHER_SPAN)))
 
     def _other_spans(self, bands: Bands, heights: Floats, turn: Fit) -> list[Fit]:
         """From the plainest on. Half a turn has no pairs of rays but those of its two ends."""
@@ -106,7 +93,7 @@ class Finder:
         fits += [self.judge.spanned(self.judge.bands(one), one, 3, 1) for one in others]
         return [*fits, long] if long.is_distinct else fits
 
-    def _is_better(self, fit: Fit, other: Fit) -> bool:
+    def is_better(self, fit: Fit, other: Fit) -> bool:
         return self.misfits.of(fit).beats(self.misfits.of(other))
 
     def _among_axes(self, fit: Fit) -> Fit:
@@ -117,10 +104,10 @@ class Finder:
             for column in (fit.rival_column, middle)
         ]
         best = self.misfits.best([fit, *rivals])
-        beside = [best._replace(column=best.column + way * _OTHER_AXIS) for way in (-1, 1)]
-        others = [one for one in (fit, *rivals) if abs(one.column - best.column) >= _OTHER_AXIS]
-        if not all(self._is_better(best, other) for other in (*beside, *others)):
-            self.doubt = _NO_AXIS
+        beside = [best._replace(column=best.column + way * OTHER_AXIS) for way in (-1, 1)]
+        others = [one for one in (fit, *rivals) if abs(one.column - best.column) >= OTHER_AXIS]
+        if not all(self.is_better(best, other) for other in (*beside, *others)):
+            self.doubt = NO_AXIS
         return best
 
     def refine(self) -> None:
@@ -149,7 +136,7 @@ class Finder:
         turning, ratio, tells = judge.directed(bands, fit._replace(turning=self.searched.turning))
         forward, backward = (fit._replace(scale=way * abs(fit.scale)) for way in (1, -1))
         for one, other in ((forward, backward), (backward, forward)):
-            if self._is_better(one, other):
+            if self.is_better(one, other):
                 self.direction_confidence = (
                     self.misfits.of(other).value / self.misfits.of(one).value
                 ) ** 2
@@ -179,93 +166,9 @@ class Finder:
             fit = fit._replace(column=2 * fit.column - wider.column)
         self.fit = self._by_trial_slices(fit) if judge.lag else fit
 
-    def hear_outlines(self) -> None:
-        """Opposite rays are compared in their detail, of which a round object may have none."""
-        small, ours = self.subject.small, self._on_small(self.fit)
-        row = self.subject.middle_row(small=True)
-        if ours.mismatch > _UNRELATED:  # and so its tilt means nothing
-            ours = ours._replace(tilt_deg=small.geometry.detector.tilt_deg)
-        reach = min(row, small.geometry.shape[1] - 1 - row, _OUTLINE_REACH)
-        lines = np.median(small.stack.read_all(slice(row - reach, row + reach + 1)), axis=1)
-        if small.geometry.orbit.closed:
-            column, is_sharp = mirror_axis(lines, *self.range_of_turn)
-            if self._hear(ours._replace(column=column, scale=1.0)) and is_sharp:
-                self.doubt = ""
-        if not overhangs(lines[:, None], small.geometry):
-            centroids, scale, is_proven = Centroids(lines, small.geometry), self.fit.scale, False
-            if self.span_is_wanted and centroids.is_a_points(best := centroids.best_scale()):
-                scale, is_proven = best, centroids.is_round()
-            if self.range[0] < (column := centroids.fitted(scale)[0]) < self.range[1]:
-                self._hear(ours._replace(column=column, scale=scale), is_proven)
-
-    def _hear(self, rival: Fit, is_proven: bool = False) -> bool:
-        """Whether it is taken. A span that `is_proven` wins unless the misfit is against it."""
-        ours = self._on_small(self.fit)
-        is_other_span = _degrees_from(ours, abs(rival.scale)) > _FINE_SPAN_DEG
-        if not is_other_span and abs(rival.column - ours.column) <= _OTHER_OUTLINE:
-            return False
-        its, theirs = self.misfits.of(rival), self.misfits.of(ours)
-        is_proven = is_proven and is_other_span and not theirs.beats(its, CLEAR_GAIN)
-        if not (is_proven or its.beats(theirs, _BORNE_OUT)):
-            return False
-        ours = self.misfits.best([rival, rival._replace(scale=-rival.scale)])
-        self.fit = ours._replace(column=self.subject.in_full(ours.column))
-        self.range, self.span_is_proven = self.range_of_turn, is_proven
-        self.span_is_told, self.direction_confidence = self.span_is_wanted, 1.0
-        beside = (ours._replace(column=ours.column + way * _OTHER_AXIS) for way in (-1, 1))
-        self.doubt = "" if all(self._is_better(ours, other) for other in beside) else _NO_AXIS
-        return True
-
-    def hear_masses(self) -> None:
-        """Something round beside the axis shows the direction only by its shadow's size."""
-        ours = self._on_small(self.fit)
-        ways = [
-            as_fitted(self.subject.small, ours._replace(scale=way * ours.scale)) for way in (1, -1)
-        ]
-        geometry, is_told = ways[0].geometry, self.direction_confidence > 1
-        if is_told or geometry.is_parallel or not has_masses(geometry):
-            return
-        if overhangs(ways[0].stack.read_all(), geometry):
-            return
-        row = self.subject.middle_row(small=True)
-        given, other = (Masses(scan, row, fold=False).unevenness() for scan in ways)
-        for way, its, rival in ((1, given, other), (-1, other, given)):
-            if its.beats(rival, CLEAR_GAIN):
-                self.fit = self.fit._replace(scale=way * self.fit.scale)
-                self.direction_confidence = (rival.value / its.value) ** 2
-
-    def prefer_plain_span(self) -> None:
-        """A nearly round object fits any span about as well, and a whole or half turn is likely."""
-        if not self.span_is_told or self.span_is_proven:
-            return
-        ours, way = self._on_small(self.fit), np.sign(self.fit.scale)
-        whole = ours._replace(scale=float(way))
-        is_near_whole = 0 < _degrees_from(ours, 1) <= _FINE_SPAN_DEG
-        if is_near_whole and self.misfits.of(whole).beats(self.misfits.of(ours), _BORNE_OUT):
-            ours, self.fit = whole, self.fit._replace(scale=whole.scale)
-        # Parallel rays have too few opposites near half a turn to tell its fine span.
-        has_few_pairs = self.geometry.is_parallel and not self.judge.lag
-        others = [
-            ours._replace(scale=float(way * turns))
-            for turns, has_few in ((1, False), (0.5, has_few_pairs))
-            if has_few or _degrees_from(ours, turns) > _FINE_SPAN_DEG
-        ]
-        is_plain_already = len(others) == 1
-        if is_plain_already and not self.geometry.is_parallel:
-            return  # a cone tells the two apart
-        plain = min(others, key=lambda one: self.misfits.of(one).value)
-        has_witness = self.searched.turning and self.searched.is_distinct
-        gain = _BORNE_OUT if has_witness else LEAST_GAIN
-        stands = is_plain_already or self.misfits.of(ours).beats(self.misfits.of(plain), gain)
-        if self._is_better(plain, ours) or not stands:
-            self.fit = self.fit._replace(scale=plain.scale)
-            if abs(plain.scale) == 0.5:  # whose axis is placed in another way
-                self.fit, self.judge = plain, self.judge._replace(lag=self.geometry.orbit.step / 2)
-                self.finish()
-
     def steeper_tilt(self, tilts_deg: Sequence[float]) -> float | None:
         """One of those beyond the reach of opposite rays, if it fits clearly better."""
-        ours = self._on_small(self.fit)
+        ours = self.on_small(self.fit)
         steep = [ours._replace(tilt_deg=tilt) for tilt in tilts_deg if abs(tilt) >= MOST_TILT_DEG]
         best = min(steep, key=lambda one: self.misfits.coarsely(one).value)
         if abs(ours.tilt_deg) >= MOST_TILT_DEG:
@@ -276,7 +179,7 @@ class Finder:
             else None
         )
 
-    def _on_small(self, fit: Fit) -> Fit:
+    def on_small(self, fit: Fit) -> Fit:
         return fit._replace(column=(fit.column - self.subject.in_full(0)) / self.subject.factor)
 
     def _with_tilt_decided(
@@ -317,11 +220,11 @@ class Finder:
         if error < 1:
             self.doubt = ""
         elif not self.doubt and (
-            off > 1 or not self.searched.is_distinct or fit.mismatch > _UNRELATED
+            off > 1 or not self.searched.is_distinct or fit.mismatch > UNRELATED
         ):
             self.doubt = f"Half a turn does not place this axis to a pixel, {_BY_EYE}"
         given = self.geometry.detector.center[1]
         if abs(given - column) < error and abs(given - fit.column) < 2 * _NEGLIGIBLE_PIXELS:
             return fit._replace(column=given)
-        is_surer = off > error + _NEGLIGIBLE_PIXELS or (error < 1 and fit.mismatch > _UNRELATED)
+        is_surer = off > error + _NEGLIGIBLE_PIXELS or (error < 1 and fit.mismatch > UNRELATED)
         return fit._replace(column=column) if is_surer else fit

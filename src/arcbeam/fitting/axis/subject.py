@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from arcbeam.corrections.bad_pixels import repair_flicker
 from arcbeam.corrections.resampling import bin_pixels, crop
+from arcbeam.corrections.single_views import remove_zingers
 from arcbeam.fitting.axis.bands import Place
 from arcbeam.fitting.shrinking import in_memory, spread_views
 from arcbeam.runtime.interrupt import Progress
@@ -10,7 +12,6 @@ from arcbeam.scans.checks import find_bad_value
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.survey.findings import is_speckled
 from arcbeam.survey.lighting import ends_of
-from arcbeam.survey.ranks import median_of_five
 from arcbeam.survey.survey import survey_of
 
 #: The search runs on about so many columns and views, and is finished on at most so many views.
@@ -47,7 +48,9 @@ class Subject:
         if not (np.isfinite(values).all() or "dead pixels" in scan.stack.mended):
             find_bad_value(scan.stack)
         np.nan_to_num(values, copy=False, posinf=0, neginf=0)
-        self.small = Scan(median_of_five(values) if self.speckled else values, small.geometry)
+        self.small = Scan(values, small.geometry)
+        if self.speckled:  # a median filter would take thin walls and wires too
+            self.small = in_memory(remove_zingers(repair_flicker(self.small)))
 
     def _object_rows(self, scan: Scan) -> np.ndarray:
         """The bands' rows: spread over those that hold the object, near the source's plane."""

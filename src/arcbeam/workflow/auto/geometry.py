@@ -47,9 +47,9 @@ def is_about_axis(doubt: str) -> bool:
 
 def doubt_span(advice: Advice) -> None:
     """For a sample that moved, whose path makes up for much of a wrong span."""
-    span = abs(advice.keys.get("step_deg", 0)) * len(advice.dataset.stored)
-    step = span / len(advice.dataset.stored)
-    if abs(span - 180 * round(span / 180)) > 1.01 * step:
+    step = abs(advice.keys.get("step_deg", 0))
+    span = step * len(advice.dataset.stored)
+    if abs(span - 180 * round(span / 180)) > 2 * step:
         advice.doubts.append(
             f"The span of {span:.4g}° was found from views that moved, and may be some degrees "
             "off. State step_deg if you know it."

@@ -44,6 +44,8 @@ def _if_bent(curve: Curve, depth: float) -> Curve:
 
 def _is_decided(advice: Advice, masses: Masses, even: Curve) -> bool:
     """Whether the masses tell, for a curve or against one."""
+    if not masses.can_tell:
+        return False
     depth, given, best = advice.survey.depth, masses.unevenness(), _STRAIGHT
     fitted = _if_bent(masses.evening(depth), depth)
     # A curve that is fitted to the masses always gains something, so it must gain far more.
