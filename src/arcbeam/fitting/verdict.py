@@ -28,6 +28,8 @@ _LEAST_SHIFT, _LEAST_SMALL_SHIFT = 0.25, 0.04
 #: With no cause in sight, what is no noise must be this share of the data, and so many times
 #: what the solver leaves of data that are right.
 _UNEXPLAINED, _OVER_THE_FLOOR = 0.08, 4
+#: A blur of so many of the small scan's pixels takes out layers that are too fine for its voxels.
+_TOO_FINE = 0.6
 #: A view, row or column stands out if it has so many times the usual one's squares.
 _STANDS_OUT = 5
 _STAGE = "Checking the views"
@@ -127,8 +129,10 @@ class _Judge:
                 )
 
     def rest(self) -> Iterator[str]:
+        from scipy import ndimage
+
         fit = self.fit
-        ordered = self.left[fit.geometry.orbit.views]
+        ordered = ndimage.gaussian_filter1d(self.left[fit.geometry.orbit.views], _TOO_FINE)
         # Noise is new in each view, so it is what neighbours do not share.
         shared = np.mean(ordered[1:] * ordered[:-1], dtype=float) if len(ordered) > 1 else 0
         size = np.sqrt(max(shared, 0) / fit.energy)

@@ -16,7 +16,7 @@ _BLUR = 1.5
 
 
 def mirror_axis(lines: Block, first: float, last: float) -> tuple[float, bool]:
-    """The column about which a full turn's mean shadow is even, and whether that is to a pixel.
+    """The column about which a full turn's mean shadow is even, and whether that is sharp.
 
     `lines` are ``[view, column]``.
     """
@@ -30,7 +30,9 @@ def mirror_axis(lines: Block, first: float, last: float) -> tuple[float, bool]:
 
     rough = min(np.arange(first, last, 10 * _STEP), key=unevenness)
     axis = float(min(rough + _STEP * np.arange(-10, 11), key=unevenness))
-    return axis, unevenness(axis) < (1 - CLEAR_GAIN) * min(map(unevenness, (axis - 1, axis + 1)))
+    return axis, unevenness(axis) < (1 - CLEAR_GAIN) * min(
+        map(unevenness, (axis - 0.5, axis + 0.5))
+    )
 
 
 class Centroids:

@@ -30,8 +30,8 @@ def hear_outlines(finder: Finder) -> None:
     lines = np.median(small.stack.read_all(slice(row - reach, row + reach + 1)), axis=1)
     if small.geometry.orbit.closed:
         column, is_sharp = mirror_axis(lines, *finder.range_of_turn)
-        if _hear(finder, ours._replace(column=column, scale=1.0)) and is_sharp:
-            finder.doubt = ""
+        if _hear(finder, ours._replace(column=column, scale=1.0)):
+            finder.doubt = "" if is_sharp else NO_AXIS
     if not overhangs(lines[:, None], small.geometry):
         centroids, scale, is_proven = Centroids(lines, small.geometry), finder.fit.scale, False
         if finder.span_is_wanted and centroids.is_a_points(best := centroids.best_scale()):

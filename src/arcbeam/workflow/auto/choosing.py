@@ -45,9 +45,10 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     without_slices = advice.copy()
     _conclude(advice, trials, progress)
     if motion.choose_motion(without_slices, advice, wants_path, progress) or wants_path:
-        advice = without_slices
+        advice, unfollowed = without_slices, advice.verdict
         advice.doubts = [doubt for doubt in advice.doubts if not geometry.is_about_axis(doubt)]
-        geometry.doubt_span(advice)
+        if advice.dataset.path is not None and advice.dataset.path.any():
+            motion.doubt_path(advice, unfollowed)
         trials = Trials(advice.dataset)
         _take(_HIDDEN_BY_MOTION, advice, trials, progress)
         _conclude(advice, trials, progress)

@@ -45,15 +45,8 @@ def is_about_axis(doubt: str) -> bool:
     return doubt.startswith((_MAY_BE_NEAR, _IS_STATED))
 
 
-def doubt_span(advice: Advice) -> None:
-    """For a sample that moved, whose path makes up for much of a wrong span."""
-    step = abs(advice.keys.get("step_deg", 0))
-    span = step * len(advice.dataset.stored)
-    if abs(span - 180 * round(span / 180)) > 2 * step:
-        advice.doubts.append(
-            f"The span of {span:.4g}° was found from views that moved, and may be some degrees "
-            "off. State step_deg if you know it."
-        )
+def is_about_found_axis(doubt: str) -> bool:
+    return doubt.startswith(_MAY_BE_NEAR)
 
 
 def _is_worth_taking(advice: Advice, found: Alignment) -> bool:

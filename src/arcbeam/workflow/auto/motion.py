@@ -1,10 +1,14 @@
 """Follow the sample, if the verdict suggests that it moved and a path fits the data better."""
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.fitting.axis.outlines import Centroids
 from arcbeam.fitting.comparing import CLEAR_GAIN
 from arcbeam.fitting.modelling import overhangs
+from arcbeam.fitting.verdict import Verdict
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.geometry import is_about_found_axis
+from arcbeam.workflow.geometry_from import gives_angles
 from arcbeam.workflow.motion import motion_of
 
 
@@ -44,6 +48,25 @@ def _has_no_cause(advice: Advice) -> bool:
 
     A volume takes up most of the shifts of something round, so they may not show as such.
     """
-    if (verdict := advice.verdict) is None or not verdict.faults or advice.doubts:
+    has_cause = not all(map(is_about_found_axis, advice.doubts))
+    if (verdict := advice.verdict) is None or not verdict.faults or has_cause:
         return False
     return not overhangs(verdict.fit.data, verdict.fit.geometry)
+
+
+def doubt_path(advice: Advice, verdict: Verdict | None) -> None:
+    """For a sample that moved. `verdict` is on its views as they were, without the path."""
+    step = abs(advice.keys.get("step_deg", 0))
+    if not step and gives_angles(advice.dataset.settings):
+        return
+    span = step * len(advice.dataset.stored)
+    if verdict and Centroids(verdict.fit.data.mean(axis=1), verdict.fit.geometry).is_round():
+        advice.doubts.append(
+            "The sample moved, and is round, so a slow sway cannot be told from another span. "
+            "State step_deg, or check its outline by eye."
+        )
+    elif abs(span - 180 * round(span / 180)) > step / 2:
+        advice.doubts.append(
+            f"The span of {span:.4g}° was found from views that moved, and may be some degrees "
+            "off. State step_deg if you know it."
+        )
