@@ -137,3 +137,14 @@ def test_the_needle_comes_out_round(data):
     image = ab.reconstruct(scan, "fdk")[32].compute()
     spreads = np.linalg.eigvalsh(np.cov(np.nonzero(image > image.max() / 2)))
     assert np.sqrt(spreads[1] / spreads[0]) < 1.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("center_error", [0, 2])
+def test_shake_is_followed_on_an_offset_detector(center_error):
+    geometry = replace(CONE, detector=ab.Detector((16, 64), 2 * VOXEL, (7.5, 14)))
+    shake = np.random.default_rng(1).normal(0, 1.5, len(geometry))
+    shifts = np.outer(shake - shake.mean() + center_error, (0, 1))
+    scan = scan_of(replace(geometry, center_shifts=shifts))
+    off = find_motion(ab.Scan(scan.stack, geometry)).path[:, :2] - shifts
+    assert rms(held_in_place(off, geometry)[:, 1]) < 0.4

@@ -7,9 +7,11 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.fitting.comparing import CLEAR_GAIN
-from arcbeam.fitting.levels import levels_of
+from arcbeam.fitting.levels import Level, levels_of
 from arcbeam.fitting.motion.following import Follower, Path
 from arcbeam.fitting.motion.steadying import calmest
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path, has_depth, path_in_words
 from arcbeam.runtime.interrupt import Progress, silent
@@ -102,14 +104,27 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
             "motion."
         )
     levels = levels_of(scan.afresh(), np.arange(len(scan)), progress, _READING)
-    path, solver = _unknown(len(scan), 2), None
+    if not is_half_fan(geometry):
+        return _followed(levels, geometry, progress)
+    # With one edge of the sample in view, a free path may wander off, and a held one fall short.
+    held = _followed(levels, geometry, lambda _, done: progress(_STAGE, done / 2), is_held=True)
+    free = _followed(levels, geometry, lambda _, done: progress(_STAGE, (1 + done) / 2))
+    return min(free, held, key=lambda one: one.after)
+
+
+def _followed(
+    levels: list[Level], geometry: Geometry, progress: Progress, is_held: bool = False
+) -> Motion:
+    """A path that `is_held` leaves the axis where it is, and moves toward the source only last."""
+    path, solver = _unknown(len(geometry), 2), None
     for index, level in enumerate(levels):
         is_finest = level is levels[-1]
-        follower = Follower(level, geometry, solver, holds_feed=not is_finest)
+        follower = Follower(level, geometry, solver, not is_finest, is_held)
         # A move toward the source changes the image least, so it waits for finer pixels.
-        if has_depth(geometry) and path.moves.shape[1] == 2 and index >= len(levels) - 2:
+        is_fine = is_finest if is_held else index >= len(levels) - 2
+        if has_depth(geometry) and path.moves.shape[1] == 2 and is_fine:
             path = Path(
-                *(np.hstack(both) for both in zip(path, _unknown(len(scan), 1), strict=True))
+                *(np.hstack(both) for both in zip(path, _unknown(len(geometry), 1), strict=True))
             )
         if is_finest:
             path = follower.follow(path, _FINEST_ROUNDS, _part(progress, 0.25, 0.7))
@@ -137,7 +152,7 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
         moves, after = (moves, after) if after.beats(rival, _LEAST_GAIN) else (centred, rival)
     progress(_STAGE, 1)
     if not after.beats(still, _LEAST_GAIN):
-        return Motion(np.zeros((len(scan), 2)), still.value, after.value)
+        return Motion(np.zeros((len(geometry), 2)), still.value, after.value)
     return Motion(
         np.round(moves, 3) + 0.0, still.value, after.value, _UNSETTLED if is_restless else ""
     )

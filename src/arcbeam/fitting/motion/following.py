@@ -41,13 +41,19 @@ class Follower:
     """The path on one level. `geometry` is that of the whole scan.
 
     Views of a helix share only part of their rows, and coarse ones match best by drifting apart.
-    `holds_feed` keeps them from that.
+    `holds_feed` keeps them from that. `holds_axis` keeps all views from drifting sideways together.
     """
 
     def __init__(
-        self, level: Level, geometry: Geometry, volume: Solver | None, holds_feed: bool
+        self,
+        level: Level,
+        geometry: Geometry,
+        volume: Solver | None,
+        holds_feed: bool,
+        holds_axis: bool,
     ) -> None:
         self.holds_feed = holds_feed and not geometry.orbit.planar
+        self.holds_axis = holds_axis
         self.level, self.geometry, self.solver = level, geometry, volume
         self.data, self.small = level.scan.stack.read_all(), level.scan.geometry
         self.pixels = pixel_sizes(self.small) / pixel_sizes(geometry)
@@ -110,7 +116,9 @@ class Follower:
             heights = self.geometry.heights - self.geometry.heights.mean()
             moves = moves.copy()
             moves[:, 0] -= heights * (heights @ moves[:, 0]) / (heights @ heights)
-        if moves.shape[1] == 3 or not has_depth(self.geometry):
+        if self.holds_axis:
+            moves = moves - np.eye(moves.shape[1])[1] * moves[:, 1].mean()
+        if moves.shape[1] == 3 or self.holds_axis or not has_depth(self.geometry):
             moves = held_in_place(moves, self.geometry)
         moves = np.transpose([without_noise(*one) for one in zip(moves.T, errors.T, strict=True)])
         return moves * ((self.small.shape[1] > 1, 1, 1)[: moves.shape[1]])
