@@ -151,10 +151,11 @@ def test_a_thin_plates_hardening_is_fitted_from_its_sums(tmp_path):
     assert curve([1, 2]) == pytest.approx([1.1, 2.4], rel=0.02)
 
 
-def test_a_tube_beside_the_axis_shows_the_span_of_a_short_scan(tmp_path):
+@pytest.mark.parametrize("span", [210, -210])
+def test_a_tube_beside_the_axis_shows_the_span_of_a_short_scan(tmp_path, span):
     tube = [rod(0.04, 28, (1.5, -1.2)), rod(-0.04, 25, (1.5, -1.2))]
-    advice = advised(scanned(tmp_path, tube, span=-210))
-    assert advice.keys["step_deg"] * 150 == pytest.approx(-210, abs=1) and not said(advice)
+    advice = advised(scanned(tmp_path, tube, span=span))
+    assert advice.keys["step_deg"] * 150 == pytest.approx(span, abs=1) and not said(advice)
 
 
 def test_the_span_is_doubted_if_its_wall_is_thinner_than_a_pixel(tmp_path):

@@ -19,7 +19,7 @@ from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.upright import upright
 
 #: They are taken from so many rows and at most so many views, and averaged over so many sides.
-_ROWS, _MOST_VIEWS, _SIDES = 6, 720, 3 * PARTS
+_ROWS, _MOST_VIEWS, _SIDES = 24, 720, 3 * PARTS
 #: Pixels alone make the sides of something round differ by a third of this share.
 _UNLIKE_SIDES = 0.01
 _POWERS = np.arange(1, 4)

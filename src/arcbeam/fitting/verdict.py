@@ -24,7 +24,7 @@ _SUGGESTS = 0.1
 #: The views' levels count if they differ by this share of the deepest shadow.
 _LEAST_LEVEL = 0.05
 #: Shifts count from this share of the detector's own pixel, and of a small scan's.
-_LEAST_SHIFT, _LEAST_SMALL_SHIFT = 0.25, 0.04
+LEAST_SHIFT, _LEAST_SMALL_SHIFT = 0.25, 0.04
 #: With no cause in sight, what is no noise must be this share of the data, and so many times
 #: what the solver leaves of data that are right.
 _UNEXPLAINED, _OVER_THE_FLOOR = 0.08, 4
@@ -100,7 +100,7 @@ class _Judge:
                 yield axis, shifts, share, self._least_shift(axis) < shifts.std() < size / 4
 
     def _least_shift(self, axis: int) -> float:
-        return max(_LEAST_SHIFT / self.binning[axis - 1], _LEAST_SMALL_SHIFT)
+        return max(LEAST_SHIFT / self.binning[axis - 1], _LEAST_SMALL_SHIFT)
 
     def causes(self) -> Iterator[str]:
         """Each usual fault leaves a pattern of its own."""

@@ -82,6 +82,8 @@ class Centroids:
         scales = np.arange(SPAN_SCALES[0], SPAN_SCALES[-1], 1 / 360)
         signed = np.r_[scales, -scales] if self.spread else scales
         best = float(min(signed, key=lambda one: self.fitted(one)[1].value))
-        rounded = round(best * 36) / 36
-        is_better = self.fitted(best)[1].gain_over(self.fitted(rounded)[1]) > CLEAR_GAIN
-        return best if is_better else rounded
+        for unit, gain in ((180 if not self.spread else 360, DECISIVE_GAIN), (10, CLEAR_GAIN)):
+            rounded = round(best * 360 / unit) * unit / 360
+            if rounded and self.fitted(best)[1].gain_over(self.fitted(rounded)[1]) < gain:
+                return rounded
+        return best

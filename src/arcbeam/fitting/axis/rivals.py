@@ -12,6 +12,8 @@ from arcbeam.fitting.modelling import overhangs
 
 #: The misfit seldom tells spans that are nearer than this, but opposite rays do.
 _FINE_SPAN_DEG = 2.5
+#: A round thing's centroid tells spans that are so near.
+_PROVEN_SPAN_DEG = 0.5
 #: The shadow's outline is taken from so many rows to each side.
 _OUTLINE_REACH = 8
 #: The outline's axis is a rival if it is so many of the small scan's pixels away.
@@ -45,19 +47,23 @@ def hear_outlines(finder: Finder) -> None:
 def _hear(finder: Finder, rival: Fit, is_proven: bool = False) -> bool:
     """Whether it is taken. A span that `is_proven` wins unless the misfit is against it."""
     ours = finder.on_small(finder.fit)
-    is_other_span = _degrees_from(ours, abs(rival.scale)) > _FINE_SPAN_DEG
+    is_other_span = _degrees_from(ours, abs(rival.scale)) > (
+        _PROVEN_SPAN_DEG if is_proven else _FINE_SPAN_DEG
+    )
     if not is_other_span and abs(rival.column - ours.column) <= _OTHER_OUTLINE:
         return False
+    # An outline says next to nothing of the direction.
+    ways = (1,) if finder.geometry.is_parallel else (1, -1)
+    rival = finder.misfits.best([rival._replace(scale=way * abs(rival.scale)) for way in ways])
     its, theirs = finder.misfits.of(rival), finder.misfits.of(ours)
     is_proven = is_proven and is_other_span and not theirs.beats(its, CLEAR_GAIN)
     if not (is_proven or its.beats(theirs, _BORNE_OUT)):
         return False
-    ours = finder.misfits.best([rival, rival._replace(scale=-rival.scale)])
-    finder.fit = ours._replace(column=finder.subject.in_full(ours.column))
+    finder.fit = rival._replace(column=finder.subject.in_full(rival.column))
     finder.range, finder.span_is_proven = finder.range_of_turn, is_proven
     finder.span_is_told, finder.direction_confidence = finder.span_is_wanted, 1.0
-    beside = (ours._replace(column=ours.column + way * OTHER_AXIS) for way in (-1, 1))
-    finder.doubt = "" if all(finder.is_better(ours, other) for other in beside) else NO_AXIS
+    beside = (rival._replace(column=rival.column + way * OTHER_AXIS) for way in (-1, 1))
+    finder.doubt = "" if all(finder.is_better(rival, other) for other in beside) else NO_AXIS
     return True
 
 

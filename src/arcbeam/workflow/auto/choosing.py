@@ -78,7 +78,7 @@ def _conclude(advice: Advice, trials: Trials, progress: Progress) -> None:
 def _best_guess(dataset: Dataset, progress: Progress) -> tuple[Advice, Trials]:
     advice, lies_across = _guessed(dataset, progress), False
     trials = Trials(advice.dataset)
-    if images.may_lie_across(advice):
+    if images.may_lie_across(advice, trials):
         turned = _guessed(dataset, progress, lies_across=True)
         its = Trials(turned.dataset)
         gain = DECISIVE_GAIN if turned.doubts else LEAST_GAIN

@@ -48,8 +48,12 @@ def _is_decided(advice: Advice, masses: Masses, even: Curve) -> bool:
         return False
     depth, given, best = advice.survey.depth, masses.unevenness(), _STRAIGHT
     fitted = _if_bent(masses.evening(depth), depth)
-    # A curve that is fitted to the masses always gains something, so it must gain far more.
-    for curve, gain in ((even, LEAST_GAIN), (fitted, DECISIVE_GAIN)):
+    # A curve that is fitted to the masses always gains something. With no cupping in the slice to
+    # bear it out, it must gain far more.
+    for curve, gain in (
+        (even, LEAST_GAIN),
+        (fitted, DECISIVE_GAIN if even == _STRAIGHT else LEAST_GAIN),
+    ):
         if masses.unevenness(curve).beats(masses.unevenness(best), gain):
             best = curve
     if best == _STRAIGHT:

@@ -2,7 +2,7 @@
 
 from arcbeam.fitting.comparing import CLEAR_GAIN
 from arcbeam.survey import findings, motion
-from arcbeam.survey.grades import MARKED
+from arcbeam.survey.grades import MARKED, MUCH
 from arcbeam.survey.survey import survey_of
 from arcbeam.survey.values import air_is_zero
 from arcbeam.workflow.auto.advice import Advice, Choice
@@ -30,11 +30,13 @@ def _may_turn(advice: Advice) -> bool:
     return not (from_scanner or is_helix) and advice.is_open("rotation_axis", "axis_order")
 
 
-def may_lie_across(advice: Advice) -> bool:
-    """A round object hardly moves. If it leaves the images at the sides, it may lie along them."""
+def may_lie_across(advice: Advice, trials: Trials) -> bool:
+    """If much is unexplained, or if something that hardly moves leaves the images at the sides."""
     dataset = advice.dataset
     if not _may_turn(advice) or min(dataset.stored.geometry.shape[1:]) < motion.LEAST_ROWS:
         return False
+    if trials.misfit(dataset).value > 2 * MUCH:
+        return True
     is_cut = findings.truncated_share(advice.survey, dataset.cropped.geometry) > MARKED
     is_cut = is_cut or not dataset.values.survey.has_air
     return is_cut and motion.axis_in_images(advice.survey) != "vertical"

@@ -1,10 +1,12 @@
 """Follow the sample, if the verdict suggests that it moved and a path fits the data better."""
 
+import numpy as np
+
 from arcbeam.errors import ArcbeamError
 from arcbeam.fitting.axis.outlines import Centroids
 from arcbeam.fitting.comparing import CLEAR_GAIN
 from arcbeam.fitting.modelling import overhangs
-from arcbeam.fitting.verdict import Verdict
+from arcbeam.fitting.verdict import LEAST_SHIFT, Verdict
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.geometry import is_about_found_axis
@@ -27,7 +29,8 @@ def choose_motion(advice: Advice, so_far: Advice, is_asked: bool, progress: Prog
         if is_asked:
             raise
         return False
-    if not (is_asked or is_suspected or found.after < (1 - CLEAR_GAIN) * found.before):
+    is_borne_out = is_suspected or found.after < (1 - CLEAR_GAIN) * found.before
+    if not (is_asked or (is_borne_out and np.abs(found.path).max() > LEAST_SHIFT)):
         return False
     if is_asked:
         advice.dataset = advice.dataset.updated(motion=True, motion_path=found.path)
