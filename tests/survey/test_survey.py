@@ -191,3 +191,9 @@ def test_a_wire_that_meets_zingers_is_no_dead_pixel():
     values[np.random.default_rng(5).random(values.shape) < 0.004] = -1
     (message,) = said(values, geometry_with(ANGLES, 20))
     assert "bright hits" in message
+
+
+def test_dead_pixels_at_the_rows_ends_do_not_hide_the_air():
+    counts = counted(scan_of(Phantom((Ellipsoid(BODY, (0, 0, 0), (300, 33, 33)),)), {}))
+    counts[:, 3, 1:3] = counts[:, 9, 2] = 0
+    assert survey_of(ab.Scan(counts, geometry_with(ANGLES, 20)).stack).has_air

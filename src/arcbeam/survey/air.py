@@ -35,7 +35,7 @@ def has_air(lines: Block, shadows: Block, lit: Mask, scale: Scale) -> bool:
         return bool(near > max(FAINT, CLEARLY * (next_near - near)))
     brightest = ends[levels <= quantile(levels, MARKED / 2) + scale.level(FAINT)]
     # The outermost pixel may be a little off, so the slope just inside it will do as well.
-    slope = np.diff(brightest.mean(axis=0)).min()
+    slope = median(np.diff(brightest), axis=0).min()
     by_chance = 2 * scale.noise / np.sqrt(step * max(len(brightest) / 8, 1))
     return bool(slope < usual * step / width + by_chance)
 

@@ -68,8 +68,8 @@ def stuck(least: Block, greatest: Block, contrast: float) -> tuple[NDArray[np.in
     for top in range(0, len(least), _STRIP):
         low, high = (spikes(image[top : top + _STRIP], contrast) for image in (least, greatest))
         has_outliers |= any(_is_gross(excess, contrast).any() for excess in (low, high))
-        # One that swings further than its neighbours both ways has met a zinger and a wire.
-        is_stuck = (low != 0) & (high != 0) & ((low > 0) | (high < 0))
+        # A hot pixel is bright at both alike. One that has met a zinger is so at its least alone.
+        is_stuck = (low != 0) & (high != 0) & ((low > 0) | (high < (1 - MUCH) * low))
         found.append(np.argwhere(is_stuck) + np.array([top, 0]))
     return np.concatenate(found), has_outliers
 

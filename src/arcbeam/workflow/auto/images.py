@@ -31,11 +31,11 @@ def _may_turn(advice: Advice) -> bool:
 
 
 def may_lie_across(advice: Advice, trials: Trials) -> bool:
-    """If much is unexplained, or if something that hardly moves leaves the images at the sides."""
+    """If this way fits badly, or if something that hardly moves leaves the images at the sides."""
     dataset = advice.dataset
     if not _may_turn(advice) or min(dataset.stored.geometry.shape[1:]) < motion.LEAST_ROWS:
         return False
-    if trials.misfit(dataset).value > 2 * MUCH:
+    if advice.doubts or trials.misfit(dataset).value > 2 * MUCH:
         return True
     is_cut = findings.truncated_share(advice.survey, dataset.cropped.geometry) > MARKED
     is_cut = is_cut or not dataset.values.survey.has_air

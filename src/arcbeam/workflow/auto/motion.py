@@ -63,12 +63,13 @@ def doubt_path(advice: Advice, verdict: Verdict | None) -> None:
     if not step and gives_angles(advice.dataset.settings):
         return
     span = step * len(advice.dataset.stored)
+    usual = 180 if advice.dataset.stored.geometry.is_parallel else 360
     if verdict and Centroids(verdict.fit.data.mean(axis=1), verdict.fit.geometry).is_round():
         advice.doubts.append(
             "The sample moved, and is round, so a slow sway cannot be told from another span. "
             "State step_deg, or check its outline by eye."
         )
-    elif abs(span - 180 * round(span / 180)) > step / 2:
+    elif abs(span - usual * round(span / usual)) > step / 2:
         advice.doubts.append(
             f"The span of {span:.4g}° was found from views that moved, and may be some degrees "
             "off. State step_deg if you know it."
