@@ -159,7 +159,7 @@ def test_a_tube_beside_the_axis_shows_the_span_of_a_short_scan(tmp_path, span):
 
 
 def test_the_span_is_doubted_if_its_wall_is_thinner_than_a_pixel(tmp_path):
-    tube = [rod(0.1, 28, (1.5, -1.2)), rod(-0.1, 27.3, (1.5, -1.2))]
+    tube = [rod(0.1, 28, (1.5, -1.2)), rod(-0.1, 27.2, (1.5, -1.2))]
     assert "state step_deg" in advised(scanned(tmp_path, tube, span=-210)).doubts[0]
 
 

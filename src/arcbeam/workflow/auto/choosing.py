@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from arcbeam.fitting.comparing import DECISIVE_GAIN, LEAST_GAIN
+from arcbeam.fitting.comparing import DECISIVE_GAIN
 from arcbeam.runtime.interrupt import Progress, silent
 from arcbeam.workflow.auto import faults, geometry, hardening, images, motion, offers, volume
 from arcbeam.workflow.auto.advice import Advice
@@ -78,10 +78,10 @@ def _conclude(advice: Advice, trials: Trials, progress: Progress) -> None:
 def _best_guess(dataset: Dataset, progress: Progress) -> tuple[Advice, Trials]:
     advice, lies_across = _guessed(dataset, progress), False
     trials = Trials(advice.dataset)
-    if images.may_lie_across(advice, trials):
+    if (gain := images.gain_to_turn(advice, trials)) is not None:
         turned = _guessed(dataset, progress, lies_across=True)
         its = Trials(turned.dataset)
-        gain = DECISIVE_GAIN if turned.doubts else LEAST_GAIN
+        gain = DECISIVE_GAIN if turned.doubts else gain
         if its.misfit(turned.dataset).beats(trials.misfit(advice.dataset), gain):
             advice, trials, lies_across = turned, its, True
     if (is_logged := images.better_reading(advice, trials)) is not None:

@@ -1,6 +1,6 @@
 """Choices about the images: how they lie, and what their values are."""
 
-from arcbeam.fitting.comparing import CLEAR_GAIN
+from arcbeam.fitting.comparing import CLEAR_GAIN, DECISIVE_GAIN, LEAST_GAIN
 from arcbeam.survey import findings, motion
 from arcbeam.survey.grades import MARKED, MUCH
 from arcbeam.survey.survey import survey_of
@@ -30,16 +30,21 @@ def _may_turn(advice: Advice) -> bool:
     return not (from_scanner or is_helix) and advice.is_open("rotation_axis", "axis_order")
 
 
-def may_lie_across(advice: Advice, trials: Trials) -> bool:
-    """If this way fits badly, or if something that hardly moves leaves the images at the sides."""
+def gain_to_turn(advice: Advice, trials: Trials) -> float | None:
+    """What turned images must take off the misfit, or None if they are not worth a trial."""
     dataset = advice.dataset
-    if not _may_turn(advice) or min(dataset.stored.geometry.shape[1:]) < motion.LEAST_ROWS:
-        return False
-    if advice.doubts or trials.misfit(dataset).value > 2 * MUCH:
-        return True
+    is_large = min(dataset.stored.geometry.shape[1:]) >= motion.LEAST_ROWS
+    is_stated = not (advice.is_open("center") or "center" in advice.keys)
+    if not _may_turn(advice) or not is_large or is_stated:
+        return None
+    if motion.axis_in_images(advice.survey) == "vertical":
+        return None
+    # A round object hardly moves. If it leaves the images at the sides, it may lie along them.
     is_cut = findings.truncated_share(advice.survey, dataset.cropped.geometry) > MARKED
-    is_cut = is_cut or not dataset.values.survey.has_air
-    return is_cut and motion.axis_in_images(advice.survey) != "vertical"
+    if is_cut or not dataset.values.survey.has_air:
+        return LEAST_GAIN
+    fits_badly = advice.doubts or trials.misfit(dataset).value > 2 * MUCH
+    return DECISIVE_GAIN if fits_badly else None
 
 
 def choose_orientation(advice: Advice) -> None:
