@@ -50,6 +50,10 @@ def projected(geometry: ab.Geometry) -> Any:
     return ab.project(np.random.default_rng(0).random(THICK.shape), THICK, geometry).projections
 
 
+def transposed(geometry: ab.Geometry) -> Any:
+    return ab.operator(geometry, THICK).T @ scan_in(geometry).projections.ravel()
+
+
 def counts() -> ab.Scan:
     values = 5000 * np.exp(-scan_in(CIRCLE).projections)
     values[::7, 5, 30] *= 3
@@ -60,6 +64,9 @@ def cases() -> Iterator[tuple[str, Callable[[], Any]]]:
     yield from ((name, partial(reconstructed, name)) for name in RECONSTRUCTIONS)
     yield "project", partial(projected, CIRCLE)
     yield "project, posed", partial(projected, POSED)
+    yield "project, steep", partial(projected, replace(CIRCLE, axis_tilt_deg=60))
+    yield "transpose", partial(transposed, CIRCLE)
+    yield "transpose, posed", partial(transposed, POSED)
     logged = corrections.flat_field(counts(), 5000)
     yield "logarithm", lambda: logged.projections
     yield "zingers", lambda: corrections.remove_zingers(logged).projections

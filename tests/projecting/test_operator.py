@@ -36,6 +36,7 @@ GEOMETRIES = {
     "tilted and curved": cone(tilt_deg=4, curved=True),
     "much tilted": cone(tilt_deg=40),
     "shifted": replace(cone(), center_shifts=np.arange(12).reshape(6, 2) / 3),
+    "parallel and tilted": ab.Geometry.parallel(ab.Detector((40, 24), 1, tilt_deg=2), ANGLES),
     "laminography": replace(cone(), axis_tilt_deg=55),
     "tumbling": tumbling(),
 }

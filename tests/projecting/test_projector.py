@@ -7,7 +7,6 @@ import pytest
 from helpers import joseph
 
 import arcbeam as ab
-from arcbeam.kernels.vectors import forms
 
 GRID = ab.Grid((21, 19, 23), (1.1, 1.3, 1.2), (1, -2, 0.5))
 DETECTOR = ab.Detector((37, 14), (1.5, 4), (17, 7.25))
@@ -34,6 +33,7 @@ GEOMETRIES = {
     "upside down": reordered([0, 1, 2, 3], [1, 1, 1, -1]),
     "on its side": reordered([0, 1, 3, 2], [1, 1, -1, 1], DETECTOR.shape[::-1]),
     "tall pixels": turned(tilt_deg=1, pitch=(6, 4)),
+    "more rays than go together": turned(tilt_deg=15, shape=(90, 50), pitch=(0.6, 1), center=None),
     "one row": turned(tilt_deg=2, shape=(1, 14), center=(0, 7)),
     "a helix": turned(tilt_deg=1).with_helix(12),
     "a source inside the grid": ab.Geometry(9, 120, replace(DETECTOR, tilt_deg=1), [3, 200]),
@@ -41,10 +41,8 @@ GEOMETRIES = {
 }
 
 
-@pytest.mark.parametrize("form", forms.available_forms())
 @pytest.mark.parametrize("name", GEOMETRIES)
-def test_each_ray_is_a_joseph_sum(monkeypatch, name, form):
-    monkeypatch.setattr(forms, "available_forms", lambda: (form,))
+def test_each_ray_is_a_joseph_sum(name):
     geometry, values = GEOMETRIES[name], np.random.default_rng(1).random(GRID.shape, "f4")
     rows, columns = np.indices(geometry.detector.shape).reshape(2, -1, 1)
     rows, columns = (

@@ -17,6 +17,8 @@ Z = 2
 _FEWEST_RAYS = 3
 #: A fan that leans by more voxels across for each one up passes too many columns to gain much.
 _MOST_LEAN = 0.5
+#: Keeps rounding from sending rays at exactly 45° one way in the projector, and another back.
+_TIE = 1 + 1e-9
 
 
 @inline
@@ -57,13 +59,6 @@ def planes_crossed(
 
 
 @inline
-def _is_level(rays: Doubles, major: int) -> bool:
-    """Whether the first of `rays` skips no voxel between that axis's planes."""
-    along = abs(rays[major, 0])
-    return abs(rays[1 - major, 0]) <= along and abs(rays[Z, 0]) <= along
-
-
-@inline
 def _is_upright(rays: Doubles, major: int) -> bool:
     """Whether the second ray is above the first, and little beside it."""
     first, second = 1 / abs(rays[major, 0]), 1 / abs(rays[major, 1])
@@ -78,9 +73,14 @@ def ray_length(y: float, x: float, z: float, spacing: Doubles) -> float:
 
 
 @inline
+def _level_axis(rays: Doubles, lane: int) -> int:
+    return 0 if abs(rays[0, lane]) > _TIE * abs(rays[1, lane]) else 1
+
+
+@inline
 def major_axis(rays: Doubles, lane: int) -> int:
-    major = 0 if abs(rays[0, lane]) > abs(rays[1, lane]) else 1
-    return Z if abs(rays[Z, lane]) > abs(rays[major, lane]) else major
+    major = _level_axis(rays, lane)
+    return Z if abs(rays[Z, lane]) > _TIE * abs(rays[major, lane]) else major
 
 
 @inline
@@ -92,15 +92,15 @@ def fan_in(
     Those two are left in `rays`. If there is no fan, the first is beyond the last.
     """
     aim(rays, 0, count // 2, j, to_detector, to_ray, radius)
-    major, first, last = 0 if abs(rays[0, 0]) > abs(rays[1, 0]) else 1, 0, count - 1
+    major, first, last = _level_axis(rays, 0), 0, count - 1
     while first <= last:
         aim(rays, 0, last, j, to_detector, to_ray, radius)
-        if _is_level(rays, major):
+        if major_axis(rays, 0) == major:
             break
         last -= 1
     while first < last:
         aim(rays, 0, first, j, to_detector, to_ray, radius)
-        if _is_level(rays, major):
+        if major_axis(rays, 0) == major:
             break
         first += 1
     aim(rays, 1, last, j, to_detector, to_ray, radius)

@@ -7,8 +7,8 @@ import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.rays import Aims, aims_of, source_positions
+from arcbeam.kernels.bundles import project_bundles
 from arcbeam.kernels.columns import Columns, from_columns, new_columns
-from arcbeam.kernels.fans import project_fans
 from arcbeam.kernels.projection import project_columns, project_slice
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.scans.stack import Block, Views
@@ -88,12 +88,12 @@ class Projector:
         out = np.empty((len(views), self.count, self.geometry.shape[2]), np.float32)
         for image, view in zip(out, views, strict=True):
             fans, rays = self.as_fans(image, view)
-            project_fans(walked := np.empty(fans.shape, np.float32), volume, *rays)
+            project_bundles(walked := np.empty(fans.shape, np.float32), volume, *rays)
             fans[:] = walked
         return out
 
     def as_fans(self, image: Block, view: int) -> tuple[Block, tuple[Any, ...]]:
-        """A view of the image with a fan in each row, and what `project_fans` takes of its rays."""
+        """A view of the image with a fan in each row, and its rays for `project_bundles`."""
         spacing = np.array(self.grid.spacing)[_YXZ]
         to_ray = self._aims.to_ray[view, _YXZ] / spacing[:, None]
         to_detector = self._aims.to_detector[view].copy()

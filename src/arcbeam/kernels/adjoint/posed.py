@@ -1,4 +1,8 @@
-"""The transpose of `project_fans`."""
+"""The transpose of `project_bundles`.
+
+The rays to one line of pixels are a flat fan, which cuts each plane of voxels in a straight line
+that is nearly upright. So each voxel near that line can collect from the few rays that pass it.
+"""
 
 import math
 from collections.abc import Callable
@@ -161,7 +165,7 @@ def _fan(
 
 @cache
 def by_fans(width: int) -> Callable[..., None]:
-    """Its `image`, and what follows that, are as for `project_fans`."""
+    """Its `image`, and what follows that, are as for `project_bundles`."""
 
     def run(
         sums: Floats,

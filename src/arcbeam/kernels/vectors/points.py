@@ -75,15 +75,22 @@ def _noted(builder: ir.IRBuilder, notes: ir.Value) -> list[ir.Value]:
 def _load_pairs(
     builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, notes: ir.Value
 ) -> list[ir.Value]:
+    places = builder.bitcast(notes, I32.as_pointer())
+    offsets = (builder.load(builder.gep(places, [I32(2 * LANES + i)])) for i in range(LANES))
+    return pairs_at(builder, data, stride, [builder.zext(one, stride.type) for one in offsets])
+
+
+def pairs_at(
+    builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, offsets: Values
+) -> list[ir.Value]:
     """Each point's two rows come as one double. The order of loading spares shuffles afterward."""
-    places, found = builder.bitcast(notes, I32.as_pointer()), []
-    offsets = [builder.load(builder.gep(places, [I32(2 * LANES + i)])) for i in range(LANES)]
+    found = []
     for base in (data, builder.gep(data, [stride])):
         halves = []
         for first in (0, 2):  # of every four points
             doubles = ir.VectorType(ir.DoubleType(), LANES // 2)(None)
             for lane in range(LANES // 2):
-                offset = builder.zext(offsets[lane // 2 * 4 + first + lane % 2], stride.type)
+                offset = offsets[lane // 2 * 4 + first + lane % 2]
                 pair = builder.bitcast(builder.gep(base, [offset]), ir.DoubleType().as_pointer())
                 doubles = builder.insert_element(doubles, builder.load(pair, align=4), I32(lane))
             halves.append(builder.bitcast(doubles, FLOATS))

@@ -105,26 +105,6 @@ def _windowed(
 
 
 @intrinsic(prefer_literal=True)
-def along_column(
-    _: Context, width: types.Type, registers: types.Type, data: types.Type, row: types.Type
-) -> Definition:
-    """Linear samples of one column, at rising rows that fit in a window of so many registers."""
-    if not all(isinstance(n, types.IntegerLiteral) for n in (width, registers)):
-        return None
-    count, depth = width.literal_value, registers.literal_value
-
-    def build(
-        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
-    ) -> ir.Value:
-        data, row = values[2:]
-        if not (count and depth):  # compiled but never reached, as a gather serves there
-            return row
-        return _interpolated(builder, count, row, _plain_window(builder, data, count, depth))
-
-    return vector(width, registers, data, vector), build
-
-
-@intrinsic(prefer_literal=True)
 def _pair_in_window(
     _: Context, width: types.Type, registers: types.Type, data: types.Type, row: types.Type
 ) -> Definition:

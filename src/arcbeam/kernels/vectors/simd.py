@@ -93,6 +93,15 @@ def address(builder: ir.IRBuilder, base: ir.Value, index: ir.Value, count: int) 
     return builder.bitcast(builder.gep(base, [index]), ir.VectorType(F32, count).as_pointer())
 
 
+def prefetch(builder: ir.IRBuilder, place: ir.Value, level: int) -> None:
+    """Ask for a place to be brought to that level of the cache. It need not exist."""
+    target = builder.bitcast(place, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [target.type, I32, I32, I32])
+    fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    to_read, locality, as_data = I32(0), I32(4 - level), I32(1)
+    builder.call(fetch, [target, to_read, locality, as_data])
+
+
 def _as_vectors(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
 ) -> list[ir.Value]:

@@ -24,6 +24,7 @@ from arcbeam.kernels.vectors.simd import (
     Values,
     address,
     broadcast,
+    prefetch,
     shuffle,
 )
 from arcbeam.kernels.vectors.ways import (
@@ -45,8 +46,6 @@ from arcbeam.kernels.vectors.ways import (
 
 #: For AVX-512's ``vreduceps``: round toward zero, and raise no flag; and the usual rounding after.
 _FRACTION_ONLY, _USUAL_ROUNDING = 0b1011, 4
-#: For LLVM's prefetch: to read, into the nearest cache, data and not code.
-_DATA_TO_READ = 0, 3, 1
 #: What a walk does: add the weighted blend of two columns, add one column times a gain for each
 #: slice, or copy one column.
 ADD_BLEND, ADD, COPY = range(3)
@@ -90,15 +89,7 @@ class _Column:
     def prefetch(self, place: ir.Value) -> None:
         """Views lie too far apart for the processor to foresee the next."""
         if self.deed != ADD:
-            self.fetch(self.b.gep(self.ahead, [place]))
-
-    def fetch(self, place: ir.Value) -> None:
-        """This cannot fault."""
-        b = self.b
-        target = b.bitcast(place, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [target.type, I32, I32, I32])
-        fetch = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0")
-        b.call(fetch, [target, *map(I32, _DATA_TO_READ)])
+            prefetch(self.b, self.b.gep(self.ahead, [place]), level=1)
 
     def index(self, name: str) -> ir.Value:
         return self.b.sext(self.noted(name), I64)
@@ -133,7 +124,7 @@ class _Column:
         ):
             here = b.gep(self.total, [at])
             if self.deed == ADD:  # the column has just been made, and it is the sums that are far
-                self.fetch(b.gep(here, [self.to_next_tile]))
+                prefetch(b, b.gep(here, [self.to_next_tile]), level=1)
             yield at, [address(b, here, I32(k), self.group) for k in range(0, LANES, self.group)]
 
     def add(self, slot: ir.Value, value: ir.Value) -> None:

@@ -1,0 +1,224 @@
+"""Joseph's projection onto a detector in any pose.
+
+Rays are sorted by the way that they run most, and go through the planes of voxels across that way
+in bundles of 16. Volumes and positions are as in `projection`, with the axes ``(y, x, z)``.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcbeam.kernels.rays import Z, aim, major_axis, ray_length
+from arcbeam.kernels.vectors.planes import PLACES, around_places, note_places, prefetch_place
+from arcbeam.kernels.vectors.points import bilinear
+from arcbeam.kernels.vectors.simd import (
+    LANES,
+    Lanes,
+    Pointer,
+    advance,
+    if_less,
+    inline,
+    kernel,
+    largest,
+    load,
+    pointer,
+    splat,
+    store,
+    truncate,
+)
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+
+#: What is noted for each ray: where it cuts the middle plane and how far that moves with each
+#: plane, across columns and along them; its sum; and its length from plane to plane.
+_COLUMN, _ACROSS, _ROW, _ALONG, _SUM, _LENGTH = range(6)
+#: Rays run forward or backward along one of three axes.
+_WAYS = 6
+#: About so many rays go through so many planes together, while those voxels are in the cache.
+_RAYS_TOGETHER, _PLANES_TOGETHER = 4096, 8
+#: Voxels are fetched so many planes before they are read: along z, a cache line's worth.
+_PLANES_AHEAD = LANES
+#: Where a bundle's cut of one plane is noted: how far it is between columns and between rows, and
+#: its places. The next plane's follow.
+_RIGHT, _UP, _PLACES, _CUT = 0, LANES, 2 * LANES, 2 * LANES + PLACES
+
+
+@inline
+def _other_axes(major: int) -> tuple[int, int]:
+    """Those of a plane's columns and rows."""
+    return (0, 1) if major == Z else (1 - major, Z)
+
+
+@inline
+def _reach(start: Lanes, step: Lanes, top: int) -> tuple[Lanes, Lanes]:
+    """From and to which plane ``start + plane * step`` is between 0 and `top`."""
+    per_step = 1 / if_less(step * step, 1e-24, 1e-12, step)
+    one, other = (0 - start) * per_step, (top - start) * per_step
+    return if_less(one, other, one, other), if_less(one, other, other, one)
+
+
+@inline
+def _planes_of(bundle: Pointer, size: int, tops: tuple[int, int]) -> tuple[float, float]:
+    """The first and last at which any of its rays is inside, counted from the middle plane."""
+    a, b = _reach(load(bundle, _COLUMN * size), load(bundle, _ACROSS * size), tops[0])
+    c, d = _reach(load(bundle, _ROW * size), load(bundle, _ALONG * size), tops[1])
+    first, last = if_less(a, c, c, a), if_less(b, d, b, d)
+    return (
+        -largest(if_less(first, last, 0 - first, -np.inf)),
+        largest(if_less(first, last, last, -np.inf)),
+    )
+
+
+@inline
+def _inside(position: Lanes, top: np.float32) -> Lanes:
+    """What is outside goes to the border of zeros, where the next voxel can still be read."""
+    position = if_less(0, position, position, 0)
+    return if_less(position, top, position, 0)
+
+
+@inline
+def _note_cuts(
+    cuts: Pointer,
+    bundle: Pointer,
+    size: int,
+    strides: tuple[int, int],
+    tops: tuple[int, int],
+    planes: tuple[int, int],
+) -> None:
+    """`strides` and `tops` are of a plane's columns and rows."""
+    start, across = load(bundle, _COLUMN * size), load(bundle, _ACROSS * size)
+    height, along = load(bundle, _ROW * size), load(bundle, _ALONG * size)
+    plane = splat(planes[0])
+    for n in range(planes[1] - planes[0]):
+        column = _inside(start + plane * across, np.float32(tops[0]))
+        row = _inside(height + plane * along, np.float32(tops[1]))
+        store(cuts, n * _CUT + _RIGHT, column - truncate(column))
+        store(cuts, n * _CUT + _UP, row - truncate(row))
+        note_places(advance(cuts, n * _CUT + _PLACES), column, row, strides[0], strides[1])
+        plane += 1
+
+
+@inline
+def _summed(
+    cuts: Pointer,
+    count: int,
+    voxels: Pointer,
+    strides: tuple[int, int, int | None],
+    ahead: int,
+) -> Lanes:
+    """Over `count` planes from `voxels` on. `strides` are of planes, columns and rows."""
+    total = splat(0)
+    for n in range(count):
+        plane, places = advance(voxels, n * strides[0]), advance(cuts, n * _CUT + _PLACES)
+        for lane in (n, n + LANES - _PLANES_TOGETHER):
+            prefetch_place(advance(plane, ahead), places, lane)
+        right, up = load(cuts, n * _CUT + _RIGHT), load(cuts, n * _CUT + _UP)
+        total += bilinear(
+            around_places(plane, places, strides[1], strides[2]), 1 - right, right, up
+        )
+    return total
+
+
+@inline
+def _ranges(
+    notes: Floats, count: int, tops: tuple[int, int], first: float, last: float
+) -> NDArray[np.intp]:
+    """Each bundle's start and stop among those planes."""
+    ranges = np.zeros((-(-count // LANES), 2), np.intp)
+    for n in range(len(ranges)):
+        enters, leaves = _planes_of(advance(pointer(notes), n * LANES), notes.shape[1], tops)
+        enters, leaves = max(enters, first), min(leaves, last)
+        if enters <= leaves:
+            ranges[n, 0], ranges[n, 1] = math.ceil(enters), math.floor(leaves) + 1
+    return ranges
+
+
+@inline
+def _walk(
+    volume: Floats, source: Doubles, way: int, notes: Floats, count: int, cuts: Floats
+) -> None:
+    """Sum the `count` rays in `notes`, which all run that way."""
+    major, size, shape = way // 2, notes.shape[1], volume.shape
+    (a, b), middle = _other_axes(major), shape[major] // 2
+    strides, tops = (shape[1] * shape[2], shape[2], 1), (shape[a] - 1, shape[b] - 1)
+    per_plane, per_column, per_row = strides[major], strides[a], strides[b]
+    first, last = 1.0 - middle, shape[major] - 2.0 - middle
+    if way % 2:  # only what is ahead of the source counts
+        last = min(last, source[major] - middle - 1e-9)
+    else:
+        first = max(first, source[major] - middle + 1e-9)
+    for note in range(len(notes)):
+        notes[note, count : count + LANES] = notes[note, count - 1]
+    ranges = _ranges(notes, count, tops, first, last)
+    for near in range(1 - middle, shape[major] - 1 - middle, _PLANES_TOGETHER):
+        for n in range(len(ranges)):
+            start, stop = max(ranges[n, 0], near), min(ranges[n, 1], near + _PLANES_TOGETHER)
+            if start >= stop:
+                continue
+            bundle = advance(pointer(notes), n * LANES)
+            _note_cuts(pointer(cuts), bundle, size, (per_column, per_row), tops, (start, stop))
+            ahead = (
+                _PLANES_AHEAD * per_plane
+                + int(_PLANES_AHEAD * bundle[_ACROSS * size]) * per_column
+                + int(_PLANES_AHEAD * bundle[_ALONG * size]) * per_row
+            )
+            voxels = advance(pointer(volume), (middle + start) * per_plane)
+            if major == Z:
+                total = _summed(
+                    pointer(cuts), stop - start, voxels, (1, per_column, per_row), ahead
+                )
+            else:
+                total = _summed(
+                    pointer(cuts), stop - start, voxels, (per_plane, per_column, None), ahead
+                )
+            store(bundle, _SUM * size, load(bundle, _SUM * size) + total)
+
+
+@inline
+def _note_ray(
+    notes: Floats, n: int, ray: Doubles, major: int, source: Doubles, middle: int, spacing: Doubles
+) -> None:
+    (a, b), per_plane, ahead = _other_axes(major), 1 / ray[major, 0], middle - source[major]
+    across, along = ray[a, 0] * per_plane, ray[b, 0] * per_plane
+    notes[_COLUMN, n], notes[_ACROSS, n] = source[a] + ahead * across, across
+    notes[_ROW, n], notes[_ALONG, n] = source[b] + ahead * along, along
+    length = ray_length(ray[0, 0], ray[1, 0], ray[Z, 0], spacing) * abs(per_plane)
+    notes[_SUM, n], notes[_LENGTH, n] = 0, length
+
+
+@kernel
+def project_bundles(
+    out: Floats,
+    volume: Floats,
+    source: Doubles,
+    to_detector: Doubles,
+    to_ray: Doubles,
+    radius: float,
+    spacing: Doubles,
+) -> None:
+    """Fill one image. It is quickest if each row of `out` is a line of pixels that rises.
+
+    `to_detector` takes a pixel's two indices and 1 to ``(w, u)`` in mm. `to_ray` takes
+    ``(w, u, 1)`` to its ray in voxels, or on a cylinder of `radius`, ``(w, r sin γ, r cos γ)``.
+    """
+    width, values, ray = out.shape[1], pointer(out), np.empty((3, 1))
+    lines = min(max(_RAYS_TOGETHER // width, 1), len(out))
+    notes = np.empty((_WAYS, _LENGTH + 1, lines * width + LANES), np.float32)
+    pixels = np.empty((_WAYS, lines * width), np.intp)
+    cuts = np.empty(_PLANES_TOGETHER * _CUT, np.float32)
+    for start in range(0, len(out), lines):
+        counts = np.zeros(_WAYS, np.intp)
+        for j in range(start, min(start + lines, len(out))):
+            for i in range(width):
+                aim(ray, 0, i, j, to_detector, to_ray, radius)
+                major = major_axis(ray, 0)
+                way, middle = 2 * major + (ray[major, 0] < 0), volume.shape[major] // 2
+                _note_ray(notes[way], counts[way], ray, major, source, middle, spacing)
+                pixels[way, counts[way]] = j * width + i
+                counts[way] += 1
+        for way in np.flatnonzero(counts):
+            _walk(volume, source, way, notes[way], counts[way], cuts)
+            for n in range(counts[way]):
+                values[pixels[way, n]] = notes[way, _SUM, n] * notes[way, _LENGTH, n]

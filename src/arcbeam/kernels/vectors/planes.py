@@ -1,0 +1,95 @@
+"""Bilinear sampling at 16 points of any plane of a volume, which may be too large for 32 bits.
+
+Points are noted first and read later, as one loop that does both waits on itself.
+"""
+
+from llvmlite import ir
+from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
+from numba.extending import intrinsic
+
+from arcbeam.kernels.vectors.points import Around, pairs_at
+from arcbeam.kernels.vectors.simd import (
+    FLOATS,
+    I32,
+    INTS,
+    LANES,
+    Definition,
+    Values,
+    broadcast,
+    prefetch,
+    vector,
+)
+
+#: The floats that 16 noted places fill.
+PLACES = 2 * LANES
+_I64 = ir.IntType(64)
+_LONGS = ir.VectorType(_I64, LANES)
+
+
+def _place(builder: ir.IRBuilder, notes: ir.Value, lane: ir.Value) -> ir.Value:
+    return builder.load(builder.gep(builder.bitcast(notes, _I64.as_pointer()), [lane]), align=4)
+
+
+@intrinsic
+def note_places(
+    _: Context,
+    notes: types.Type,
+    column: types.Type,
+    row: types.Type,
+    stride: types.Type,
+    row_stride: types.Type,
+) -> Definition:
+    """Store how many floats each point's whole column and row are from the plane's start."""
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> None:
+        notes, column, row, stride, row_stride = values
+
+        def times(position: ir.Value, step: ir.Value) -> ir.Value:
+            factors = builder.fptosi(position, INTS), broadcast(builder, step)
+            return builder.mul(*(builder.zext(one, _LONGS) for one in factors))
+
+        places = builder.add(times(column, stride), times(row, row_stride))
+        builder.store(places, builder.bitcast(notes, _LONGS.as_pointer()), align=4)
+
+    return types.void(notes, vector, vector, types.uint32, types.uint32), build
+
+
+@intrinsic
+def around_places(
+    _: Context, data: types.Type, notes: types.Type, stride: types.Type, row_stride: types.Type
+) -> Definition:
+    """The samples `Around` the noted places. A `row_stride` of None is 1, and halves the loads."""
+    result, is_dense = types.NamedUniTuple(vector, 4, Around), row_stride == types.none
+
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        data, notes, stride, row_stride = values
+        offsets = [_place(builder, notes, I32(lane)) for lane in range(LANES)]
+        if is_dense:
+            return context.make_tuple(builder, result, pairs_at(builder, data, stride, offsets))
+        found = []
+        for corner in (_I64(0), row_stride, stride, builder.add(stride, row_stride)):
+            base, lanes = builder.gep(data, [corner]), FLOATS(None)
+            for lane, offset in enumerate(offsets):
+                value = builder.load(builder.gep(base, [offset]))
+                lanes = builder.insert_element(lanes, value, I32(lane))
+            found.append(lanes)
+        return context.make_tuple(builder, result, found)
+
+    return result(data, notes, types.intp, row_stride if is_dense else types.intp), build
+
+
+@intrinsic
+def prefetch_place(_: Context, data: types.Type, notes: types.Type, lane: types.Type) -> Definition:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> None:
+        data, notes, lane = values
+        prefetch(builder, builder.gep(data, [_place(builder, notes, lane)]), level=2)
+
+    return types.void(data, notes, types.intp), build
