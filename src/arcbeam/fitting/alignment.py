@@ -241,6 +241,7 @@ def _finished_finder(scan: Scan, tilt: bool, progress: Progress) -> Finder:
         Finder.finish,
         rivals.hear_outlines,
         rivals.prefer_plain_span,
+        rivals.hear_harmonics,
         rivals.hear_masses,
     )
     for done, step in enumerate(steps):

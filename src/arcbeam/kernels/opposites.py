@@ -27,18 +27,21 @@ def compare_opposites(
     per_column: float,
     curved: bool,
     half_turn: float,
+    rim: float,
 ) -> None:
     """Each guess is the axis's column and the signed angle between views, in radians.
 
     `lit` is each band's first and last usable column, and `per_column` the pitch over the
-    detector's distance. `half_turn` is π, or less for an arc that falls short of it.
+    detector's distance. `half_turn` is π, or less for an arc that falls short of it. Pairs
+    fade out over `rim` columns at the ends, so that no sum jumps as the axis moves.
     """
     views = sinograms.shape[2]
     for g in range(len(guesses)):
         axis, step = guesses[g, 0], guesses[g, 1]
         for b in range(len(sinograms)):
             total, lines = sums[g, b], sinograms[b]
-            reach = int(min(axis - lit[b, 0], lit[b, 1] - axis) + 0.499)
+            room = min(axis - lit[b, 0], lit[b, 1] - axis)
+            reach = int(room + 0.499)
             for k in range(-reach, reach):
                 offset = k + 0.5
                 gamma = offset * per_column if curved else math.atan(offset * per_column)
@@ -61,8 +64,9 @@ def compare_opposites(
                     sum_b += other
                     squares += one * one + other * other
                     gaps += (one - other) * (one - other)
-                total[TURNING_GAP] += max(gaps - (sum_a - sum_b) ** 2 / count, 0)
-                total[TURNING_SIZE] += max(squares - (sum_a**2 + sum_b**2) / count, 0)
-                total[WHOLE_GAP] += gaps
-                total[WHOLE_SIZE] += squares
-                total[PAIRS] += count
+                weight = min((room - abs(offset)) / min(rim, room / 2), 1)
+                total[TURNING_GAP] += weight * max(gaps - (sum_a - sum_b) ** 2 / count, 0)
+                total[TURNING_SIZE] += weight * max(squares - (sum_a**2 + sum_b**2) / count, 0)
+                total[WHOLE_GAP] += weight * gaps
+                total[WHOLE_SIZE] += weight * squares
+                total[PAIRS] += weight * count

@@ -83,6 +83,7 @@ class Bands:
         low = np.minimum(at.astype(np.intp), len(scan) - 2)
         part = (at - low).astype(np.float32)[:, None]
         blur, trend = (max(pixels, share * self.width) for pixels, share in (_BLUR, _TREND))
+        self.rim = float(trend)  # where the trend is taken from one side only
         self.values = np.empty((len(place.rows), self.width, count), np.float32)
 
         def fill(band: int) -> None:
@@ -114,7 +115,7 @@ class Bands:
         )
         guesses = np.stack([axes.ravel(), steps.ravel()], axis=1).astype(float)
         sums = np.zeros((len(guesses), len(self.values), 5))
-        fixed = (self.per_column, self.curved, np.pi - lag)
+        fixed = (self.per_column, self.curved, np.pi - lag, self.rim)
 
         def fill(part: slice) -> None:
             opposites.compare_opposites(sums[part], self.values, self.lit, guesses[part], *fixed)

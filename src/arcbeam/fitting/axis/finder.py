@@ -17,7 +17,7 @@ from arcbeam.fitting.axis.searching import (
     search,
 )
 from arcbeam.fitting.axis.subject import Subject
-from arcbeam.fitting.comparing import STANDARD_ERRORS
+from arcbeam.fitting.comparing import CLEAR_GAIN, STANDARD_ERRORS
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 
@@ -55,13 +55,15 @@ class Finder:
 
     def search(self) -> None:
         judge, detector = self.judge, self.subject.small.geometry.detector
-        given = 0.0 if self.tilt else detector.tilt_deg
+        given = self._given_tilt
         bands = Bands(with_axis(judge.scan, detector.center[1], given), judge.place, not judge.lag)
         heights = judge.heights if self.tilt else np.zeros_like(judge.heights)
         fits = [search(bands, np.ones(1), heights, judge.lag)]
         if self.span_is_wanted:
             fits += self._other_spans(bands, heights, fits[0])
         fit = self.misfits.best([one._replace(tilt_deg=one.tilt_deg + given) for one in fits])
+        if self.span_is_wanted and abs(fit.scale) != 1:
+            fit = self._or_next_span(bands, heights, fit, fits)
         if abs(fit.scale) == 0.5:
             self.judge = judge._replace(lag=max(np.pi - bands.span / 2, 1e-9))
         self.range = column_range(bands, bands.span * abs(fit.scale))
@@ -90,8 +92,25 @@ class Finder:
         if is_new and not (is_turn and turn.mismatch < 2 * short.mismatch):
             others.append(short)
         fits = [] if is_turn else [half._replace(scale=0.5)]
-        fits += [self.judge.spanned(self.judge.bands(one), one, 3, 1) for one in others]
+        fits += map(self._spanned, others)
         return [*fits, long] if long.is_distinct else fits
+
+    def _or_next_span(self, bands: Bands, heights: Floats, fit: Fit, heard: list[Fit]) -> Fit:
+        """An object with a mirror line matches itself at a wrong span too, and may do so best."""
+        gaps = np.abs(SPAN_SCALES[:, None] - np.abs([one.scale for one in heard])).min(axis=1)
+        rival = search(bands, SPAN_SCALES[gaps * 360 > _SAME_SPAN_DEG], heights, 0.0)
+        if not rival.is_distinct:
+            return fit
+        rival = self._spanned(rival)
+        rival = rival._replace(tilt_deg=rival.tilt_deg + self._given_tilt)
+        return rival if self.misfits.of(rival).beats(self.misfits.of(fit), CLEAR_GAIN) else fit
+
+    def _spanned(self, fit: Fit) -> Fit:
+        return self.judge.spanned(self.judge.bands(fit), fit, 3, 1)
+
+    @property
+    def _given_tilt(self) -> float:
+        return 0.0 if self.tilt else self.subject.small.geometry.detector.tilt_deg
 
     def is_better(self, fit: Fit, other: Fit) -> bool:
         return self.misfits.of(fit).beats(self.misfits.of(other))
@@ -116,7 +135,7 @@ class Finder:
         if self.tilt:
             fit = judge.tilted(judge.pivoted(fit, 0), MOST_TILT_DEG, 1.5, tries=7)
         if self._may_stretch:
-            fit = judge.spanned(judge.bands(fit), fit, 3, 1)
+            fit = self._spanned(fit)
         fit = judge.by_best_measure(judge.bands(fit), fit)
         if self.tilt:
             fit = judge.tilted(fit, 0.8, 1)

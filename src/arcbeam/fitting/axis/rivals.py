@@ -3,10 +3,11 @@
 import numpy as np
 
 from arcbeam.fitting.axis.finder import NO_AXIS, OTHER_AXIS, UNRELATED, Finder
+from arcbeam.fitting.axis.harmonics import Harmonics
 from arcbeam.fitting.axis.judging import as_fitted
 from arcbeam.fitting.axis.outlines import Centroids, mirror_axis
 from arcbeam.fitting.axis.searching import Fit
-from arcbeam.fitting.comparing import CLEAR_GAIN, LEAST_GAIN
+from arcbeam.fitting.comparing import CLEAR_GAIN, LEAST_GAIN, Score
 from arcbeam.fitting.masses import Masses, has_masses
 from arcbeam.fitting.modelling import overhangs
 
@@ -32,7 +33,10 @@ def hear_outlines(finder: Finder) -> None:
     lines = np.median(small.stack.read_all(slice(row - reach, row + reach + 1)), axis=1)
     if small.geometry.orbit.closed:
         column, is_sharp = mirror_axis(lines, *finder.range_of_turn)
-        if _hear(finder, ours._replace(column=column, scale=1.0)):
+        even = ours._replace(column=column, scale=1.0)
+        if Harmonics.serve(small, even):
+            even = Harmonics(small, row, even).best(tilt=False)
+        if _hear(finder, even):
             finder.doubt = "" if is_sharp else NO_AXIS
     if not overhangs(lines[:, None], small.geometry):
         centroids, scale, is_proven = Centroids(lines, small.geometry), finder.fit.scale, False
@@ -67,21 +71,47 @@ def _hear(finder: Finder, rival: Fit, is_proven: bool = False) -> bool:
     return True
 
 
+def hear_harmonics(finder: Finder) -> None:
+    """Unless detail that turns has placed the axis, as an uneven beam cannot mislead that."""
+    small, ours, searched = finder.subject.small, finder.on_small(finder.fit), finder.searched
+    if not Harmonics.serve(small, ours):
+        return
+    harmonics = Harmonics(small, finder.subject.middle_row(small=True), ours)
+    is_searched = abs(searched.column - ours.column) < OTHER_AXIS
+    if not (is_searched and searched.turning and searched.is_distinct):
+        for tilt, gain in ((False, 0.0), (finder.tilt, LEAST_GAIN)):
+            its, theirs = harmonics.scores(rival := harmonics.best(tilt), ours)
+            ours = rival if its.beats(theirs, gain) else ours
+        column = finder.subject.in_full(ours.column)
+        finder.fit = finder.fit._replace(column=column, tilt_deg=ours.tilt_deg)
+    if _is_direction_open(finder):
+        _direct(finder, *harmonics.of_directions(ours), LEAST_GAIN)
+
+
 def hear_masses(finder: Finder) -> None:
     """Something round beside the axis shows the direction only by its shadow's size."""
     ours = finder.on_small(finder.fit)
     ways = [
         as_fitted(finder.subject.small, ours._replace(scale=way * ours.scale)) for way in (1, -1)
     ]
-    geometry, is_told = ways[0].geometry, finder.direction_confidence > 1
-    if is_told or geometry.is_parallel or not has_masses(geometry):
+    geometry = ways[0].geometry
+    if not (_is_direction_open(finder) and has_masses(geometry)):
         return
     if overhangs(ways[0].stack.read_all(), geometry):
         return
     row = finder.subject.middle_row(small=True)
     given, other = (Masses(scan, row, fold=False).unevenness() for scan in ways)
+    _direct(finder, given, other, CLEAR_GAIN)
+
+
+def _is_direction_open(finder: Finder) -> bool:
+    return finder.direction_confidence == 1 and not finder.geometry.is_parallel
+
+
+def _direct(finder: Finder, given: Score, other: Score, gain: float) -> None:
+    """Take the fit's direction or the other, if one's score beats the other's."""
     for way, its, rival in ((1, given, other), (-1, other, given)):
-        if its.beats(rival, CLEAR_GAIN):
+        if its.beats(rival, gain):
             finder.fit = finder.fit._replace(scale=way * finder.fit.scale)
             finder.direction_confidence = (rival.value / its.value) ** 2
 
