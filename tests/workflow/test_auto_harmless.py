@@ -158,9 +158,12 @@ def test_a_tube_beside_the_axis_shows_the_span_of_a_short_scan(tmp_path, span):
     assert advice.keys["step_deg"] * 150 == pytest.approx(span, abs=1) and not said(advice)
 
 
-def test_the_span_is_doubted_if_its_wall_is_thinner_than_a_pixel(tmp_path):
+@pytest.mark.parametrize("center", [None, (2.5, 55.5)])
+def test_the_span_is_doubted_if_its_wall_is_thinner_than_a_pixel(tmp_path, center):
     tube = [rod(0.1, 28, (1.5, -1.2)), rod(-0.1, 27.2, (1.5, -1.2))]
-    assert "state step_deg" in advised(scanned(tmp_path, tube, span=-210)).doubts[0]
+    path = scanned(tmp_path, tube, span=-210)
+    advice = choose_settings(Dataset.open(path, **KNOWN, center=center))
+    assert "state step_deg" in advice.doubts[0]
 
 
 def test_a_centred_thin_tube_on_an_offset_detector_raises_no_doubt(tmp_path):
@@ -173,3 +176,12 @@ def test_rings_that_remain_in_a_faint_object_are_named(tmp_path):
     gains = np.random.default_rng(3).normal(0, 0.01, (6, 112))
     advice = advised(scanned(tmp_path, [rod(0.001, 24, (3, 2), 0.7)], change=lambda p: p + gains))
     assert advice.keys["stripes"] and any("rings remain" in one for one in advice.doubts)
+
+
+def test_a_rolls_layers_are_not_taken_for_stripes_where_that_fits_worse(tmp_path):
+    roll = [rod(0.03 * (-1) ** n, 28 - 2.2 * n, (1.5, -0.8)) for n in range(10)]
+    gains = np.random.default_rng(3).normal(0, 0.006, (6, 112))
+    path = scanned(tmp_path, roll, span=240, change=lambda p: p + gains)
+    advice = advised(path)
+    given = advice.dataset.updated(stripes=False).scan.stack.read_all()
+    assert np.abs(advice.dataset.scan.stack.read_all() - given).max() < 0.03

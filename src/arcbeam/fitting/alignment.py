@@ -18,6 +18,7 @@ from arcbeam.fitting.axis import rivals
 from arcbeam.fitting.axis.bands import with_axis
 from arcbeam.fitting.axis.descending import TILTS_DEG, descend
 from arcbeam.fitting.axis.finder import Finder
+from arcbeam.fitting.axis.outlines import usual_span_deg
 from arcbeam.fitting.axis.searching import MOST_TILT_DEG
 from arcbeam.fitting.axis.subject import LEAST_ROWS_FOR_TILT, Subject
 from arcbeam.fitting.axis.terms import FURTHER, Term, check_terms, with_terms
@@ -35,6 +36,7 @@ _WIDEST_GAP = np.radians(10)
 _UNCERTAIN_PIXELS = 1.0
 #: Opposite rays that match so well leave no room for a steeper tilt.
 _MATCHED = 0.02
+VAGUE_SPAN = "Something round hardly shows its span, so state step_deg."
 _STAGE = "Finding the axis"
 
 
@@ -291,9 +293,9 @@ def _result(finder: Finder) -> Alignment:
     elif finder.span_is_wanted:
         found._span_words = "The data do not tell the span, so a full turn is still assumed."
     found.doubt = finder.doubt
-    is_usual = abs(fit.scale) == 1 or (geometry.is_parallel and abs(fit.scale) == 0.5)
+    is_usual = abs(fit.scale) * 360 % usual_span_deg(geometry) == 0
     if finder.span_is_vague and not is_usual:
-        found.doubt = found.doubt or "Something round hardly shows its span, so state step_deg."
+        found.doubt = found.doubt or VAGUE_SPAN
     if not first + 1 < fit.column < last - 1 or abs(fit.tilt_deg) >= MOST_TILT_DEG:
         found.doubt = (
             found.doubt or "That is at the end of the range that is searched, so check it by eye."

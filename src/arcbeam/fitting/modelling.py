@@ -32,8 +32,19 @@ _VIEWS_PER_TASK = 32
 
 
 def overhangs(data: Block, geometry: Geometry) -> bool:
-    ends = data[:, :, [0, -1]].mean(axis=1)
-    ends = ends[:, 1 - narrow_side(geometry)] if is_half_fan(geometry) else ends
+    """The field, which on an offset detector ends with its wide side."""
+    if is_half_fan(geometry):
+        return _is_in_shadow(data, [0 if narrow_side(geometry) else -1])
+    return not is_wholly_seen(data)
+
+
+def is_wholly_seen(data: Block) -> bool:
+    """Whether each view holds the shadow's whole width."""
+    return not _is_in_shadow(data, [0, -1])
+
+
+def _is_in_shadow(data: Block, columns: list[int]) -> bool:
+    ends = data[:, :, columns].mean(axis=1)
     return bool(np.quantile(ends, 0.98) > _OVERHANG * data.mean(axis=1).max())
 
 

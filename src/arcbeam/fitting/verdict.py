@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from arcbeam.errors import listed
+from arcbeam.fitting.axis.outlines import Centroids
+from arcbeam.fitting.comparing import PARTS
 from arcbeam.fitting.misfit import Explanation, explain, solved, weighted
-from arcbeam.fitting.modelling import overhangs
+from arcbeam.fitting.modelling import is_wholly_seen, overhangs
 from arcbeam.fitting.shrinking import binning_of, shrunk, views_for
 from arcbeam.geometry.orbit import Floats
 from arcbeam.runtime.interrupt import Progress, silent
@@ -90,7 +92,19 @@ class _Judge:
 
     def may_be_motion(self) -> bool:
         """It only proposes, so less evidence will do than for naming a cause."""
-        return any(share > _SUGGESTS and is_large for _, _, share, is_large in self._shifts())
+        shifts = any(share > _SUGGESTS and is_large for _, _, share, is_large in self._shifts())
+        return shifts or self._jumps()
+
+    def _jumps(self) -> bool:
+        """A volume takes up most of a jump in half a turn, but the centroid shows it."""
+        data, geometry = self.fit.data, self.fit.geometry
+        if not (geometry.orbit.planar and len(data) > PARTS and is_wholly_seen(data)):
+            return False
+        if geometry.center_shifts is not None or geometry.sample_shifts is not None:
+            return False
+        views = geometry.orbit.views
+        centroids = Centroids(data[views].mean(axis=1), geometry[views])
+        return centroids.largest_jump() > 2 * self._least_shift(2)
 
     def _shifts(self) -> Iterator[tuple[int, Floats, float, bool]]:
         """An axis, each view's shift along it, the share of squares in that, and if they count."""

@@ -9,7 +9,7 @@ from arcbeam.fitting.axis.outlines import Centroids, mirror_axis
 from arcbeam.fitting.axis.searching import Fit
 from arcbeam.fitting.comparing import CLEAR_GAIN, LEAST_GAIN, Score
 from arcbeam.fitting.masses import Masses, has_masses
-from arcbeam.fitting.modelling import overhangs
+from arcbeam.fitting.modelling import is_wholly_seen, overhangs
 
 #: The misfit seldom tells spans that are nearer than this, but opposite rays do.
 _FINE_SPAN_DEG = 2.5
@@ -38,13 +38,13 @@ def hear_outlines(finder: Finder) -> None:
             even = Harmonics(small, row, even).best(tilt=False)
         if _hear(finder, even):
             finder.doubt = "" if is_sharp else NO_AXIS
-    if not overhangs(lines[:, None], small.geometry):
+    if is_wholly_seen(lines[:, None]):
         centroids, scale, is_proven = Centroids(lines, small.geometry), finder.fit.scale, False
         if finder.span_is_wanted and centroids.is_a_points(best := centroids.best_scale()):
             scale, is_proven = best, centroids.is_round()
         elif finder.span_is_wanted:
             finder.span_is_vague = centroids.is_round()
-        if finder.range[0] < (column := centroids.fitted(scale)[0]) < finder.range[1]:
+        if finder.range[0] < (column := centroids.strays(scale)[0]) < finder.range[1]:
             _hear(finder, ours._replace(column=column, scale=scale), is_proven)
 
 

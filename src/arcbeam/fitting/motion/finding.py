@@ -8,6 +8,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.fitting.comparing import CLEAR_GAIN
 from arcbeam.fitting.levels import Level, levels_of
+from arcbeam.fitting.modelling import is_wholly_seen
 from arcbeam.fitting.motion.following import Follower, Path
 from arcbeam.fitting.motion.steadying import calmest
 from arcbeam.geometry import Geometry
@@ -104,7 +105,7 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
             "motion."
         )
     levels = levels_of(scan.afresh(), np.arange(len(scan)), progress, _READING)
-    if not is_half_fan(geometry):
+    if not is_half_fan(geometry) or is_wholly_seen(levels[0].scan.stack.read_all()):
         return _followed(levels, geometry, progress)
     # With one edge of the sample in view, a free path may wander off, and a held one fall short.
     held = _followed(levels, geometry, lambda _, done: progress(_STAGE, done / 2), is_held=True)
@@ -119,7 +120,7 @@ def _followed(
     path, solver = _unknown(len(geometry), 2), None
     for index, level in enumerate(levels):
         is_finest = level is levels[-1]
-        follower = Follower(level, geometry, solver, not is_finest, is_held)
+        follower = Follower(level, geometry, solver, holds_feed=not is_finest, holds_axis=is_held)
         # A move toward the source changes the image least, so it waits for finer pixels.
         is_fine = is_finest if is_held else index >= len(levels) - 2
         if has_depth(geometry) and path.moves.shape[1] == 2 and is_fine:

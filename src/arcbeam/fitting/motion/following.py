@@ -8,12 +8,11 @@ import numpy as np
 from arcbeam.fitting.comparing import Score
 from arcbeam.fitting.levels import Level
 from arcbeam.fitting.misfit import PASSES, Explanation
-from arcbeam.fitting.modelling import improve, overhangs, projections_of, solver_for
+from arcbeam.fitting.modelling import improve, is_wholly_seen, projections_of, solver_for
 from arcbeam.fitting.motion.matching import flows_of, match, match_centroids
 from arcbeam.fitting.motion.steadying import held_in_place, without_noise
 from arcbeam.fitting.shrinking import views_for
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path, has_depth, pixel_sizes
 from arcbeam.methods.iterative.solver import Solver
@@ -49,6 +48,7 @@ class Follower:
         level: Level,
         geometry: Geometry,
         volume: Solver | None,
+        *,
         holds_feed: bool,
         holds_axis: bool,
     ) -> None:
@@ -130,7 +130,7 @@ class Follower:
         deforms, its centroid moves as a point does.
         """
         geometry = self._geometry_along(moves)
-        if not geometry.orbit.planar or is_half_fan(geometry) or overhangs(self.data, geometry):
+        if not (geometry.orbit.planar and is_wholly_seen(self.data)):
             return moves
         model = projections_of(self._solved(geometry, self.solver, PASSES), geometry)
         steps, errors = match_centroids(

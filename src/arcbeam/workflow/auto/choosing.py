@@ -44,16 +44,14 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     _take(_BEFORE_MOTION, advice, trials, progress)
     without_slices = advice.copy()
     _conclude(advice, trials, progress)
-    if motion.choose_motion(without_slices, advice, wants_path, progress) or wants_path:
-        advice, unfollowed = without_slices, advice.verdict
+    if (followed := motion.with_motion(without_slices, advice, wants_path, progress)) is not None:
+        advice, unfollowed = followed, advice.verdict
         advice.doubts = [doubt for doubt in advice.doubts if not geometry.is_about_axis(doubt)]
         if advice.dataset.path is not None and advice.dataset.path.any():
             motion.doubt_path(advice, unfollowed)
         trials = Trials(advice.dataset)
         _take(_HIDDEN_BY_MOTION, advice, trials, progress)
         _conclude(advice, trials, progress)
-    else:
-        advice.offers += [offer for offer in without_slices.offers if "motion" in offer.keys]
     if advice.verdict and advice.verdict.faults:
         advice.doubts.append(advice.verdict.in_words())
     return advice

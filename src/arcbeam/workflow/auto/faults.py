@@ -149,7 +149,9 @@ def choose_stripes(advice: Advice, trials: Trials) -> None:
     sizes = np.sum(np.nan_to_num(offsets, nan=advice.survey.depth) ** 2, axis=1)
     if not (gain := _smoothing(advice, rows.start + int(np.argmax(sizes)), stripes=True)):
         return
-    if _may_be_circles(np.nan_to_num(offsets), scan.geometry.axis_column):
+    # The object's own layers are explained by a volume, and worse so once they are taken out.
+    given, mended = map(trials.misfit, (advice.dataset, advice.dataset.updated(stripes=True)))
+    if given.beats(mended) or _may_be_circles(np.nan_to_num(offsets), scan.geometry.axis_column):
         advice.offer("there are rings, but they may be the object's own circles", stripes=True)
     else:
         advice.choose(f"without the rings, {gain}", stripes=True)

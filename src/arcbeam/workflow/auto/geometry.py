@@ -1,9 +1,12 @@
 """Choices about the axis and the angles."""
 
+from typing import Any
+
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.alignment import Alignment, has_opposite_rays
+from arcbeam.fitting.alignment import VAGUE_SPAN, Alignment, has_opposite_rays
+from arcbeam.fitting.motion.spanning import span_despite_motion
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials, in_words
@@ -16,6 +19,7 @@ _NEGLIGIBLE_PIXELS = 0.03
 _MAY_BE_NEAR = "The axis may be near column"
 _IS_STATED = "The center is stated as column"
 _AGREE = "the views agree best so"
+_UNTOLD_SPAN = "the span, which is taken to be one full turn."
 
 
 def choose_axis(advice: Advice, progress: Progress) -> None:
@@ -30,11 +34,14 @@ def choose_axis(advice: Advice, progress: Progress) -> None:
         if advice.is_open("center"):
             advice.doubts.append(f"The axis is taken to be in the middle. {error}")
         return
-    if found.doubt:
-        if advice.is_open("center"):
-            advice.doubts.append(f"{_MAY_BE_NEAR} {found.center[1]:.1f}. {found.doubt}")
-        if not (advice.is_open("center") and _is_worth_taking(advice, found)):
+    if found.doubt == VAGUE_SPAN:
+        advice.doubts.append(found.doubt)
+    elif found.doubt and advice.is_open("center"):
+        advice.doubts.append(f"{_MAY_BE_NEAR} {found.center[1]:.1f}. {found.doubt}")
+        if not _is_worth_taking(advice, found):
             return
+    elif found.doubt and _pixels_off(advice, found) > _DISAGREEING_PIXELS:
+        return  # the stated center is the better guess, and the rest was found about another
     _choose_center(advice, found)
     if dataset.stored.geometry.orbit.planar:  # and else `check_hand` does
         _choose_angles(advice, found)
@@ -42,11 +49,11 @@ def choose_axis(advice: Advice, progress: Progress) -> None:
 
 def is_about_axis(doubt: str) -> bool:
     """Such a doubt ends when a path of motion is found, as that holds any error of the center."""
-    return doubt.startswith((_MAY_BE_NEAR, _IS_STATED))
+    return doubt.startswith((_MAY_BE_NEAR, VAGUE_SPAN, _IS_STATED))
 
 
 def is_about_found_axis(doubt: str) -> bool:
-    return doubt.startswith(_MAY_BE_NEAR)
+    return doubt.startswith((_MAY_BE_NEAR, VAGUE_SPAN))
 
 
 def _is_worth_taking(advice: Advice, found: Alignment) -> bool:
@@ -58,9 +65,13 @@ def _is_worth_taking(advice: Advice, found: Alignment) -> bool:
     return trials.misfit(moved).beats(trials.misfit(advice.dataset))
 
 
+def _pixels_off(advice: Advice, found: Alignment) -> float:
+    return abs(found.center[1] - advice.dataset.stored.geometry.detector.center[1])
+
+
 def _choose_center(advice: Advice, found: Alignment) -> None:
     row, column = advice.dataset.stored.geometry.detector.center
-    off = abs(found.center[1] - column)
+    off = _pixels_off(advice, found)
     if advice.is_open("center"):
         column = column if off < _NEGLIGIBLE_PIXELS else round(found.center[1], 2)
         advice.choose(_AGREE, center=(row, column))
@@ -87,16 +98,42 @@ def _choose_angles(advice: Advice, found: Alignment) -> None:
         return
     reverse = found.reverse and may_reverse
     if found.step_deg is not None:
-        span = found.step_deg * len(dataset.stored)
-        way = ", turning backward" if reverse else ""
         step = float(np.round(-found.step_deg if reverse else found.step_deg, 8))
-        advice.choose(f"the views agree best over {span:.4g}°{way}", step_deg=step)
+        span = _in_words(step * len(dataset.stored))
+        advice.choose(f"the views agree best over {span}", step_deg=step)
     else:
-        advice.untold.append("the span, which is taken to be one full turn.")
+        advice.untold.append(_UNTOLD_SPAN)
         if reverse:
             advice.choose(_AGREE, reverse=True)
     if found.direction_confidence == 1:
         advice.untold.append("the direction of rotation. The volume may be mirrored.")
+
+
+def choose_span_despite_motion(advice: Advice) -> dict[str, Any]:
+    """It gives the keys that it has changed."""
+    assumed = advice.copy()
+    assumed.withdraw("step_deg")
+    assumed.withdraw("reverse")
+    if gives_angles(assumed.dataset.settings):
+        return {}
+    ours, turn = (one.dataset.stored.geometry for one in (advice, assumed))
+    given = 360 * float(np.diff(ours.angles_deg[:2])[0] / np.diff(turn.angles_deg[:2])[0])
+    ways = (1, -1) if assumed.is_open("reverse") and not turn.is_parallel else (1,)
+    span = span_despite_motion(assumed.dataset.cropped, given, ways)
+    if np.isclose(span, given):
+        return {}
+    was_reversed = "reverse" in advice.keys
+    advice.withdraw("step_deg")
+    advice.withdraw("reverse")
+    advice.untold = [one for one in advice.untold if one != _UNTOLD_SPAN]
+    step = round(span / len(turn), 8)
+    advice.choose(f"held still, the views agree best over {_in_words(span)}", step_deg=step)
+    # A direction that was chosen before is now the step's sign.
+    return {"step_deg": step} | ({"reverse": False} if was_reversed else {})
+
+
+def _in_words(span_deg: float) -> str:
+    return f"{abs(span_deg):.4g}°{', turning backward' if span_deg < 0 else ''}"
 
 
 def check_hand(advice: Advice, trials: Trials) -> None:

@@ -3,47 +3,51 @@
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.axis.outlines import Centroids
+from arcbeam.fitting.axis.outlines import Centroids, usual_span_deg
 from arcbeam.fitting.comparing import CLEAR_GAIN
 from arcbeam.fitting.modelling import overhangs
 from arcbeam.fitting.verdict import LEAST_SHIFT, Verdict
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.geometry import is_about_found_axis
+from arcbeam.workflow.auto.geometry import choose_span_despite_motion, is_about_found_axis
 from arcbeam.workflow.geometry_from import gives_angles
 from arcbeam.workflow.motion import motion_of
 
 
-def choose_motion(advice: Advice, so_far: Advice, is_asked: bool, progress: Progress) -> bool:
-    """Whether a path was taken. It is found with all the corrections of `so_far`.
+def with_motion(
+    advice: Advice, so_far: Advice, is_asked: bool, progress: Progress
+) -> Advice | None:
+    """`advice` with a path, if one is taken. It is found with all the corrections of `so_far`.
 
-    `is_asked` is whether the user set `motion` and gave no path.
+    `is_asked` is whether the user set `motion` and gave no path. A path that is in doubt is only
+    offered, by `so_far`.
     """
     is_suspected = so_far.verdict is not None and so_far.verdict.may_be_motion
     is_open = advice.is_open("motion", "motion_file", "motion_path")
     if not (is_asked or (is_open and (is_suspected or _has_no_cause(so_far)))):
-        return False
+        return None
+    advice = advice.copy()
     try:
-        found = motion_of(so_far.dataset, progress)
+        angles = choose_span_despite_motion(advice)
+        found = motion_of(so_far.dataset.updated(**angles), progress)
     except ArcbeamError:  # too few views or columns
         if is_asked:
             raise
-        return False
-    is_borne_out = is_suspected or found.after < (1 - CLEAR_GAIN) * found.before
-    if not (is_asked or (is_borne_out and np.abs(found.path).max() > LEAST_SHIFT)):
-        return False
+        return None
+    words = found.in_words()
     if is_asked:
         advice.dataset = advice.dataset.updated(motion=True, motion_path=found.path)
-        (advice.doubts if found.doubt else advice.findings).append(found.in_words())
-    elif found.path.any():
-        reason = found.in_words()
-        take = advice.offer if found.doubt else advice.confirm
-        take(
-            reason[0].lower() + reason[1:-1],
-            motion=True,
-            motion_path=tuple(map(tuple, found.path.tolist())),
-        )
-    return bool(found.path.any() and (is_asked or not found.doubt))
+        (advice.doubts if found.doubt else advice.findings).append(words)
+        return advice
+    is_borne_out = is_suspected or found.after < (1 - CLEAR_GAIN) * found.before
+    if not is_borne_out or np.abs(found.path).max() <= LEAST_SHIFT:
+        return None
+    reason, path = words[0].lower() + words[1:-1], tuple(map(tuple, found.path.tolist()))
+    if found.doubt:
+        so_far.offer(reason, **angles, motion=True, motion_path=path)
+        return None
+    advice.confirm(reason, motion=True, motion_path=path)
+    return advice
 
 
 def _has_no_cause(advice: Advice) -> bool:
@@ -63,7 +67,7 @@ def doubt_path(advice: Advice, verdict: Verdict | None) -> None:
     if not step and gives_angles(advice.dataset.settings):
         return
     span = step * len(advice.dataset.stored)
-    usual = 180 if advice.dataset.stored.geometry.is_parallel else 360
+    usual = usual_span_deg(advice.dataset.stored.geometry)
     if verdict and Centroids(verdict.fit.data.mean(axis=1), verdict.fit.geometry).is_round():
         advice.doubts.append(
             "The sample moved, and is round, so a slow sway cannot be told from another span. "
