@@ -1,6 +1,6 @@
 """The one scale on which a survey, and `auto`, say how much of something there is.
 
-A rule picks a grade, and has no figure of its own that could be tuned to a case.
+A rule picks a grade where it can, so that few figures are left that could be tuned to a case.
 """
 
 from typing import NamedTuple

@@ -85,7 +85,8 @@ def hear_harmonics(finder: Finder) -> None:
         column = finder.subject.in_full(ours.column)
         finder.fit = finder.fit._replace(column=column, tilt_deg=ours.tilt_deg)
     if _is_direction_open(finder):
-        _direct(finder, *harmonics.of_directions(ours), LEAST_GAIN)
+        given, other = harmonics.of_directions(ours)
+        _direct(finder, given, other, LEAST_GAIN)
 
 
 def hear_masses(finder: Finder) -> None:

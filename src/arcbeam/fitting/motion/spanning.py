@@ -37,6 +37,9 @@ def span_despite_motion(scan: Scan, given_deg: float, ways: Sequence[int]) -> fl
     if not is_wholly_seen(small.projections):
         return given_deg
     centroids = Centroids(small.projections.mean(axis=1), small.geometry)
+    straying = centroids.straying(centroids.best_scale()).value * binning_of(band.geometry)[1]
+    if straying < LEAST_SHIFT:  # so no motion has misled the given span
+        return given_deg
 
     @cache
     def misfit(span_deg: float) -> Score:
@@ -47,9 +50,6 @@ def span_despite_motion(scan: Scan, given_deg: float, ways: Sequence[int]) -> fl
         return least if misfit(least).beats(misfit(spans[0])) else spans[0]
 
     if centroids.is_round():  # shifts alone make up for any span
-        strays = centroids.straying(centroids.best_scale()).value * binning_of(band.geometry)[1]
-        if strays < LEAST_SHIFT:
-            return given_deg
         usual = usual_span_deg(geometry)
         return best([float(np.copysign(usual, given_deg)), *(way * usual for way in ways)])
     swept = [way * span for way in ways for span in range(360, 179, -_SWEEP_DEG)]

@@ -170,7 +170,7 @@ class Solver:
         return lengths, np.reciprocal(np.maximum(seen, 1, out=seen), out=seen)
 
     def _spread(self, work: Callable[[slice], None], count: int) -> None:
-        edges = np.linspace(0, count, self.threads + 1).astype(int).tolist()
+        edges = [count * n // self.threads for n in range(self.threads + 1)]
         others = [self._pool.submit(work, slice(a, b)) for a, b in pairwise(edges[1:])]
         work(slice(0, edges[1]))
         for other in others:

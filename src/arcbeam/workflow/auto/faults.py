@@ -163,10 +163,11 @@ def _may_be_circles(offsets: np.ndarray, axis: float) -> bool:
     """Whether they are far larger than what differs between the two sides of the axis.
 
     A detector's flaws on the two sides are unrelated, and the object's own circles are alike.
+    What an offset detector sees once is left to the correction, which spares walls there.
     """
     columns = np.arange(offsets.shape[1])
     twins = 2 * axis - columns
     seen = (twins >= 0) & (twins <= columns[-1])
     mirrored = np.array([np.interp(twins[seen], columns, row) for row in offsets])
-    unlike = np.mean((offsets[:, seen] - mirrored) ** 2) / 2 if seen.any() else 0
-    return bool(np.mean(offsets**2) > CLEARLY * unlike)
+    unlike = np.sum((offsets[:, seen] - mirrored) ** 2) / 2
+    return bool(np.sum(offsets[:, seen] ** 2) > CLEARLY * unlike)
