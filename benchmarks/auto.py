@@ -10,7 +10,8 @@ A clean scan has noise alone, and is held against the same counts with the true 
 one is held against the fault-free scan. Its noise is taken off the error, as no setting mends that.
 What no data tell is left aside: one that moved is first shifted to fit, and a round tube is held
 against itself with its hardening. A miss is named if there is a warning, or an offer of a remedy
-for a fault that it has.
+for a fault that it has. Pixel gains beside the faint object are counted apart too: without flat
+fields, their broad rings are the same data as rings in the object.
 """
 
 import sys
@@ -160,6 +161,10 @@ def main(kind: str, first: int = 0, count: int = 48) -> None:
     named = sum(one.is_named for one in missed)
     print(f"{count - len(missed)} of {count} are within {limit:.1%}.")
     print(f"Of the other {len(missed)}, {named} are named.")
+    if kind == "faulty":
+        tellable = [one for one in trials if not {"faint", "gain_spread"} <= set(one.about)]
+        good = sum(one.error < limit for one in tellable)
+        print(f"Without the faint ones with uneven gains, {good} of {len(tellable)} are within it.")
     print(f"{sum(bool(one.warnings) for one in trials)} have a warning in all.")
 
 

@@ -11,13 +11,14 @@ import numpy as np
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.simulation import phantom
+from arcbeam.simulation import Ellipsoid, Phantom, phantom
 
 DETECTOR = ab.Detector((20, 48), 2.8, (9.5, 24.25))
 CIRCLE = ab.Geometry(200, 320, DETECTOR, np.arange(0, 360, 6))
 HELIX = ab.Geometry(200, 320, DETECTOR, np.arange(0, 900, 6)).with_helix(20)
 FAN = replace(CIRCLE, detector=ab.Detector((1, 48), 2.8, curved=True))
 POSED = replace(CIRCLE, detector=replace(DETECTOR, tilt_deg=2, slant_deg=3), stage_offset=1)
+SLOPING = replace(ab.Geometry.parallel(DETECTOR, np.arange(0, 360, 6)), axis_tilt_deg=30)
 THICK, THIN = ab.Grid((16, 24, 24), (1.5, 2.5, 2.5)), ab.Grid((1, 24, 24), 2.5)
 #: A method, a geometry and a grid.
 RECONSTRUCTIONS = {
@@ -26,6 +27,7 @@ RECONSTRUCTIONS = {
     "fdk, parallel": ("fdk", ab.Geometry.parallel(DETECTOR, np.arange(0, 180, 3)), THICK),
     "fdk, posed": ("fdk", POSED, THICK),
     "fdk, fast": ("fdk", replace(CIRCLE, angles_deg=np.arange(720) / 2), ab.Grid((8, 32, 32), 1.5)),
+    "fdk, sloping parallel rays": ("fdk", SLOPING, THICK),
     "arc, short": ("arc", CIRCLE[:38], THICK),
     "noo, fan": ("noo", FAN, THIN),
     "bpf": ("bpf", CIRCLE, THIN),
@@ -54,6 +56,17 @@ def transposed(geometry: ab.Geometry) -> Any:
     return ab.operator(geometry, THICK).T @ scan_in(geometry).projections.ravel()
 
 
+def without_metal() -> Any:
+    pin = Phantom((Ellipsoid(0.8, (0, 5, -6), (100, 4, 4)),)).project(CIRCLE).projections
+    scan = ab.Scan(np.asarray(scan_in(CIRCLE).projections + pin), CIRCLE)
+    return corrections.reduce_metal(scan, threshold=0.3).projections
+
+
+def denoised(how: str) -> Any:
+    values = scan_in(CIRCLE).projections + np.random.default_rng(0).normal(0, 0.02, CIRCLE.shape)
+    return ab.reconstruct(ab.Scan(values, CIRCLE), "fdk", THICK, denoise=how)
+
+
 def counts() -> ab.Scan:
     values = 5000 * np.exp(-scan_in(CIRCLE).projections)
     values[::7, 5, 30] *= 3
@@ -71,6 +84,8 @@ def cases() -> Iterator[tuple[str, Callable[[], Any]]]:
     yield "logarithm", lambda: logged.projections
     yield "zingers", lambda: corrections.remove_zingers(logged).projections
     yield "stripes", lambda: corrections.remove_stripes(logged).projections
+    yield "metal", without_metal
+    yield from ((f"denoise, {how}", partial(denoised, how)) for how in ("tv", "learned"))
     yield "alignment", lambda: corrections.find_alignment(scan_in(CIRCLE)).center
 
 
