@@ -1,4 +1,7 @@
-"""Small cases that between them run every kernel. ``kernel_cases.py FILE`` stores their values."""
+"""Small cases that run all kernels but the denoiser's network.
+
+``kernel_cases.py FILE`` stores their values.
+"""
 
 import sys
 import warnings
@@ -62,9 +65,9 @@ def without_metal() -> Any:
     return corrections.reduce_metal(scan, threshold=0.3).projections
 
 
-def denoised(how: str) -> Any:
+def denoised() -> Any:
     values = scan_in(CIRCLE).projections + np.random.default_rng(0).normal(0, 0.02, CIRCLE.shape)
-    return ab.reconstruct(ab.Scan(values, CIRCLE), "fdk", THICK, denoise=how)
+    return ab.reconstruct(ab.Scan(values, CIRCLE), "fdk", THICK, denoise="tv")
 
 
 def counts() -> ab.Scan:
@@ -85,7 +88,7 @@ def cases() -> Iterator[tuple[str, Callable[[], Any]]]:
     yield "zingers", lambda: corrections.remove_zingers(logged).projections
     yield "stripes", lambda: corrections.remove_stripes(logged).projections
     yield "metal", without_metal
-    yield from ((f"denoise, {how}", partial(denoised, how)) for how in ("tv", "learned"))
+    yield "denoise", denoised
     yield "alignment", lambda: corrections.find_alignment(scan_in(CIRCLE)).center
 
 

@@ -18,7 +18,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: bash .ci/run
+      - run: bash .ci/run --slow
 
   tests:
     name: ${{ matrix.os }}, Python ${{ matrix.python }}

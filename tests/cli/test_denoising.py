@@ -10,6 +10,7 @@ def noisy(run):
     return "head"
 
 
+@pytest.mark.slow
 def test_auto_offers_it_and_info_measures_the_noise(run, noisy):
     assert 'Offered, and not applied: denoise = "tv"' in run("auto", noisy)
     assert "denoise" not in run("auto", "sample:fan-short")
@@ -23,6 +24,7 @@ def test_compare_sets_it_beside_the_plain_image(run, noisy):
     assert scores["denoise=tv"] > scores["denoise=off"] + 1
 
 
+@pytest.mark.slow
 def test_weights_are_saved_and_used_again(run, noisy, monkeypatch):
     pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
     monkeypatch.setattr("arcbeam.denoising.training._STEPS", 30)

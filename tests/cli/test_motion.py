@@ -29,6 +29,7 @@ def folder(tmp_path):
     return write(tmp_path / "scan", along_path(GEOMETRY, PATH), settings_of(GEOMETRY))
 
 
+@pytest.mark.slow
 def test_the_path_is_saved_recorded_and_not_found_again(run, folder, monkeypatch):
     assert "sideways" in run("reconstruct", folder, "first.tif", "--motion", "--save-settings")
     table = np.loadtxt(folder / "scan-motion.csv", delimiter=",", skiprows=1)
@@ -45,6 +46,7 @@ def test_the_path_is_saved_recorded_and_not_found_again(run, folder, monkeypatch
     assert "find the path again" in run("reconstruct", folder, "lost.tif", code=1)
 
 
+@pytest.mark.slow
 def test_auto_follows_a_sample_that_moved_unless_told_not_to(run, folder):
     said = run("auto", folder)
     assert "motion = true" in said and "pixels" in said and "The views agree" in said

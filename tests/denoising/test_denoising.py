@@ -168,6 +168,7 @@ def test_strength_keeps_some_grain(kind):
     assert gains[0] == pytest.approx(0, abs=0.01) and 1 < gains[1] < gains[2]
 
 
+@pytest.mark.slow
 def test_it_follows_the_fast_sum():
     geometry = geometry_with(np.arange(0, 360, 0.25), 40, columns=160, pitch=0.8)
     scan = add_noise(PHANTOM.project(geometry), 1000).compute()

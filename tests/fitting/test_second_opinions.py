@@ -46,6 +46,7 @@ def unstated(parts, span, columns=176, column=87.5, shifts=None, parallel=False)
 
 
 @pytest.mark.parametrize("span", [360, -360])
+@pytest.mark.slow
 def test_something_round_on_an_offset_detector_shows_its_direction_and_fine_axis(span):
     coated = [rod(0.08, 27, (1.2, -1.6)), rod(-0.06, 25.5, (1.2, -1.6))]
     found = ab.corrections.find_alignment(unstated(coated, span, 112, 23.3))
@@ -67,6 +68,7 @@ def test_an_object_with_a_mirror_line_is_not_matched_with_its_reflection():
 
 
 @pytest.mark.parametrize(("span", "given"), [(270, 252), (-240, 206), (360, 360)])
+@pytest.mark.slow
 def test_the_span_is_found_though_the_sample_sways(span, given):
     scan = unstated(INSERTS, span, column=92, shifts=3 * np.sin(np.linspace(0, 9, VIEWS)))
     assert span_despite_motion(scan, given, (1, -1)) == span

@@ -16,6 +16,7 @@ from arcbeam.workflow.samples import LABELS, open_sample
 
 
 @pytest.mark.parametrize("name", LABELS)
+@pytest.mark.slow
 def test_every_sample_is_in_the_manifest_and_shows_its_truth(name):
     import npe2
 

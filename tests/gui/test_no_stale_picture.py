@@ -147,6 +147,7 @@ def play(user, folder, names, choose, waits=1.0):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_random_actions(user, size, tmp_path, seed):
     choose = random.Random(seed)
     play(user, tmp_path, choose.choices([*ACTIONS, "edit", "edit"], k=25), choose, waits=0.7)

@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from helpers import shown
 
 
+@pytest.mark.slow
 def test_the_live_layer_is_denoised_and_compared_with_the_plain_image(user):
     user.sample("fan-noisy")
     user.press(user.tab("reconstruct").main_button)

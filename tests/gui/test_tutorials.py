@@ -127,6 +127,7 @@ def test_your_own_scan(user, tmp_path):
     assert rms(shown(active.result.layer) - image[0]) > 0.002
 
 
+@pytest.mark.slow
 def test_from_blurred_to_sharp(user):
     steps, active = steps_of("motion", user), user.active
 

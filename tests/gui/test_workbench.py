@@ -73,6 +73,7 @@ def test_an_export_with_a_guessed_range_says_if_it_clipped(user, live, tmp_path,
     assert "Clipped" in user.bench.message.text()
 
 
+@pytest.mark.slow
 def test_export_on_a_local_cluster(user, live, tmp_path, monkeypatch):
     output, gate = user.bench.reconstruct.output, Gate(monkeypatch)
     output.workers.value = "local"

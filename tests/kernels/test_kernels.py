@@ -9,7 +9,8 @@ import pytest
 from helpers import joseph
 from scipy import ndimage
 
-from arcbeam.kernels import fans, projection
+from arcbeam.kernels import projection
+from arcbeam.kernels.adjoint.posed import by_fans
 from arcbeam.kernels.backprojection.direct import backproject
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources
@@ -196,6 +197,6 @@ def test_the_logarithm_is_right_to_rounding():
 
 def test_kernels_close_over_plain_values_alone():
     """Numba hashes a closure into its cache's key, and a function hashes anew in each process."""
-    for make in (fans._by_fans, projection._by_columns):
+    for make in (by_fans, projection._by_columns):
         cells = make(8).py_func.__closure__
         assert all(isinstance(cell.cell_contents, int) for cell in cells)

@@ -126,6 +126,7 @@ def test_noise_is_even_across_a_block(z):
     assert np.ptp(fast / exact) < 0.03 and 0.85 < (fast / exact).mean() < 1.1
 
 
+@pytest.mark.slow
 def test_slabs_workers_and_forms_do_not_matter(monkeypatch):
     scan = scan_of("cone", 210)
     whole = ab.reconstruct(scan, "arc", GRID, fast=True, slab=32).compute()

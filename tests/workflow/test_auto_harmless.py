@@ -58,6 +58,7 @@ def test_the_span_of_something_round_is_found_from_its_outline(tmp_path):
     assert advice.keys["step_deg"] * 150 == pytest.approx(230, abs=4)
 
 
+@pytest.mark.slow
 def test_so_is_its_axis_on_an_offset_detector(tmp_path):
     path = scanned(tmp_path, OBJECTS["coated"], columns=72, column=15.3)
     advice = advised(path)
@@ -152,6 +153,7 @@ def test_a_thin_plates_hardening_is_fitted_from_its_sums(tmp_path):
 
 
 @pytest.mark.parametrize("span", [210, -210])
+@pytest.mark.slow
 def test_a_tube_beside_the_axis_shows_the_span_of_a_short_scan(tmp_path, span):
     tube = [rod(0.04, 28, (1.5, -1.2)), rod(-0.04, 25, (1.5, -1.2))]
     advice = advised(scanned(tmp_path, tube, span=span))
@@ -159,6 +161,7 @@ def test_a_tube_beside_the_axis_shows_the_span_of_a_short_scan(tmp_path, span):
 
 
 @pytest.mark.parametrize("center", [None, (2.5, 55.5)])
+@pytest.mark.slow
 def test_the_span_is_doubted_if_its_wall_is_thinner_than_a_pixel(tmp_path, center):
     tube = [rod(0.1, 28, (1.5, -1.2)), rod(-0.1, 27.2, (1.5, -1.2))]
     path = scanned(tmp_path, tube, span=-210)
@@ -166,6 +169,7 @@ def test_the_span_is_doubted_if_its_wall_is_thinner_than_a_pixel(tmp_path, cente
     assert "state step_deg" in advice.doubts[0]
 
 
+@pytest.mark.slow
 def test_a_centred_thin_tube_on_an_offset_detector_raises_no_doubt(tmp_path):
     advice = advised(scanned(tmp_path, OBJECTS["thin tube"], columns=72, column=15.3))
     assert advice.keys["center"][1] == pytest.approx(15.3, abs=0.2)
