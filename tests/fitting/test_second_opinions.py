@@ -86,3 +86,17 @@ def test_a_jump_in_half_a_turn_is_suspected(jump):
     scan = unstated(wires, 180, shifts=jump * (np.arange(VIEWS) > 140) - 0.4 * jump, parallel=True)
     half = replace(scan.geometry, angles_deg=scan.geometry.angles_deg / 2)
     assert verdict_on(ab.Scan(scan.stack, half)).may_be_motion == bool(jump)
+
+
+def test_an_uneven_beam_does_not_move_the_axis_of_a_tube_in_full_view():
+    scan = unstated([rod(0.04, 28), rod(-0.04, 22)], 360, column=90.3)
+    found = ab.corrections.find_alignment(
+        ab.Scan(scan.projections + np.linspace(0, 0.05, 176), scan.geometry)
+    )
+    assert found.center[1] == pytest.approx(90.3, abs=0.15)
+
+
+@pytest.mark.parametrize(("given", "span"), [(361.2, 360), (-359, -360), (340, 340)])
+def test_on_an_offset_detector_a_sample_that_moved_has_its_turn_rounded(given, span):
+    scan = unstated(INSERTS, span, 112, 23.3, shifts=2.0 * (np.arange(VIEWS) > 140))
+    assert span_despite_motion(scan, given, (1, -1)) == span

@@ -9,6 +9,7 @@ import numpy as np
 from arcbeam.fitting.axis.searching import Fit
 from arcbeam.fitting.comparing import PARTS, Score
 from arcbeam.fitting.shrinking import rows_about
+from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.scan import Scan
 
@@ -21,6 +22,24 @@ _BLUR = 1.5
 _REACH, _REACH_DEG = 1.0, 2.5
 
 
+def _rows_of(geometry: Geometry, row: int) -> tuple[slice, Floats]:
+    """Those that are used, and their heights above the center in column widths."""
+    detector, height = geometry.detector, geometry.shape[1]
+    count = min(height, _MOST_ROWS)
+    rows = slice(*rows_about(row, count - count % _BANDS, height))
+    return rows, (np.arange(height)[rows] - detector.center[0]) * np.divide(*detector.pitch)
+
+
+def _axes(heights: Floats, fit: Fit) -> Floats:
+    return fit.column + heights * np.tan(np.radians(fit.tilt_deg))
+
+
+def _room(geometry: Geometry, row: int, fit: Fit) -> float:
+    """How far to each side of the axis all those rows can be compared."""
+    axes = _axes(_rows_of(geometry, row)[1], fit)
+    return float(min(axes.min(), geometry.shape[2] - 1 - axes.max()) - _REACH - _BLUR)
+
+
 class Harmonics:
     """Of a small scan's pixels about a row. It scores fits that are `near` that one."""
 
@@ -29,30 +48,23 @@ class Harmonics:
         from scipy.interpolate import CubicSpline
 
         geometry, detector = small.geometry, small.geometry.detector
-        _, height, width = geometry.shape
-        count = min(height, _MOST_ROWS)
-        rows = slice(*rows_about(row, count - count % _BANDS, height))
+        rows, self.heights = _rows_of(geometry, row)
+        width = geometry.shape[2]
         phases = np.radians(geometry.angles_deg)[:, None] * _ORDERS
         fitting = np.linalg.pinv(np.hstack([np.cos(phases), np.sin(phases)]))
         cos, sin = np.split(np.tensordot(fitting, small.stack.read_all(rows), 1), 2)
         terms = ndimage.gaussian_filter1d(cos - 1j * sin, _BLUR, mode="nearest")
         self.lines = [CubicSpline(np.arange(width), line) for line in terms.transpose(1, 2, 0)]
-        self.heights = (np.arange(height)[rows] - detector.center[0]) * np.divide(*detector.pitch)
-        self.near, axes = near, self._axes(near)
-        self.away = np.arange(0.5, min(axes.min(), width - 1 - axes.max()) - _REACH - _BLUR)
+        self.near, self.away = near, np.arange(0.5, _room(geometry, row, near))
         slopes = self.away * (0 if geometry.is_parallel else detector.pitch[1] / geometry.distance)
         self.fan = slopes if detector.curved else np.arctan(slopes)
 
     @staticmethod
-    def serve(small: Scan, near: Fit) -> bool:
-        _, height, width = small.geometry.shape
-        is_turn = small.geometry.orbit.closed and abs(near.scale) == 1
-        overlap = min(near.column, width - 1 - near.column)
-        slant = min(height, _MOST_ROWS) * abs(np.tan(np.radians(near.tilt_deg)))
-        return is_turn and height >= _BANDS and overlap > slant + 4 * _BLUR
-
-    def _axes(self, fit: Fit) -> Floats:
-        return fit.column + self.heights * np.tan(np.radians(fit.tilt_deg))
+    def serve(small: Scan, row: int, near: Fit) -> bool:
+        geometry = small.geometry
+        is_turn = geometry.orbit.closed and abs(near.scale) == 1
+        is_plain = geometry.center_shifts is None and geometry.shape[1] >= _BANDS
+        return is_turn and is_plain and _room(geometry, row, near) > 2 * _BLUR
 
     def _gaps(self, fit: Fit) -> np.ndarray:
         """Between opposite rays, as ``[band, pair, order]``."""
@@ -60,7 +72,7 @@ class Harmonics:
         gaps = np.array(
             [
                 line(axis + self.away) / half_way - line(axis - self.away) * half_way
-                for line, axis in zip(self.lines, self._axes(fit), strict=True)
+                for line, axis in zip(self.lines, _axes(self.heights, fit), strict=True)
             ]
         )
         gaps = gaps.reshape(_BANDS, -1, *gaps.shape[1:]).mean(axis=1)

@@ -34,7 +34,7 @@ def hear_outlines(finder: Finder) -> None:
     if small.geometry.orbit.closed:
         column, is_sharp = mirror_axis(lines, *finder.range_of_turn)
         even = ours._replace(column=column, scale=1.0)
-        if Harmonics.serve(small, even):
+        if Harmonics.serve(small, row, even):
             even = Harmonics(small, row, even).best(tilt=False)
         if _hear(finder, even):
             finder.doubt = "" if is_sharp else NO_AXIS
@@ -72,13 +72,15 @@ def _hear(finder: Finder, rival: Fit, is_proven: bool = False) -> bool:
 
 
 def hear_harmonics(finder: Finder) -> None:
-    """Unless detail that turns has placed the axis, as an uneven beam cannot mislead that."""
+    """An uneven beam misleads their axis, so it is taken only for want of detail or edges."""
     small, ours, searched = finder.subject.small, finder.on_small(finder.fit), finder.searched
-    if not Harmonics.serve(small, ours):
+    row = finder.subject.middle_row(small=True)
+    if not Harmonics.serve(small, row, ours):
         return
-    harmonics = Harmonics(small, finder.subject.middle_row(small=True), ours)
+    harmonics = Harmonics(small, row, ours)
     is_searched = abs(searched.column - ours.column) < OTHER_AXIS
-    if not (is_searched and searched.turning and searched.is_distinct):
+    has_detail = is_searched and searched.turning and searched.is_distinct
+    if not (has_detail or is_wholly_seen(small.projections)):
         for tilt, gain in ((False, 0.0), (finder.tilt, LEAST_GAIN)):
             its, theirs = harmonics.scores(rival := harmonics.best(tilt), ours)
             ours = rival if its.beats(theirs, gain) else ours

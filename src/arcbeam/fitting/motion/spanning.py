@@ -27,7 +27,8 @@ _SWEEP_DEG, _FINE_DEG = 15, 5
 def span_despite_motion(scan: Scan, given_deg: float, ways: Sequence[int]) -> float:
     """Signed, and the given one unless another fits clearly better. `scan` has one turn's angles.
 
-    It takes the whole shadow in view. `ways` are the directions to try, as 1 and -1.
+    `ways` are the directions to try, as 1 and -1. Without the whole shadow in view, a span that is
+    near a whole turn is only rounded to that, as views that moved cannot tell them apart.
     """
     geometry = scan.geometry
     if not geometry.orbit.planar:
@@ -35,7 +36,8 @@ def span_despite_motion(scan: Scan, given_deg: float, ways: Sequence[int]) -> fl
     band = band_of(despeckled(scan), middle_row(scan.stack, geometry))
     small = shrunk(band, views=views_for(geometry))
     if not is_wholly_seen(small.projections):
-        return given_deg
+        turn = float(np.copysign(360, given_deg))
+        return turn if abs(given_deg - turn) < _FINE_DEG else given_deg
     centroids = Centroids(small.projections.mean(axis=1), small.geometry)
     straying = centroids.straying(centroids.best_scale()).value * binning_of(band.geometry)[1]
     if straying < LEAST_SHIFT:  # so no motion has misled the given span

@@ -6,6 +6,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.fitting.alignment import VAGUE_SPAN, Alignment, has_opposite_rays
+from arcbeam.fitting.comparing import PARTS
 from arcbeam.fitting.motion.spanning import span_despite_motion
 from arcbeam.runtime.interrupt import Progress
 from arcbeam.workflow.auto.advice import Advice
@@ -114,7 +115,7 @@ def choose_span_despite_motion(advice: Advice) -> dict[str, Any]:
     assumed = advice.copy()
     assumed.withdraw("step_deg")
     assumed.withdraw("reverse")
-    if gives_angles(assumed.dataset.settings):
+    if gives_angles(assumed.dataset.settings) or len(assumed.dataset.cropped) < PARTS:
         return {}
     ours, turn = (one.dataset.stored.geometry for one in (advice, assumed))
     given = 360 * float(np.diff(ours.angles_deg[:2])[0] / np.diff(turn.angles_deg[:2])[0])
@@ -127,7 +128,7 @@ def choose_span_despite_motion(advice: Advice) -> dict[str, Any]:
     advice.withdraw("reverse")
     advice.untold = [one for one in advice.untold if one != _UNTOLD_SPAN]
     step = round(span / len(turn), 8)
-    advice.choose(f"held still, the views agree best over {_in_words(span)}", step_deg=step)
+    advice.choose(f"allowing for the motion, the views span {_in_words(span)}", step_deg=step)
     # A direction that was chosen before is now the step's sign.
     return {"step_deg": step} | ({"reverse": False} if was_reversed else {})
 
