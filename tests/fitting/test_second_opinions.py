@@ -9,6 +9,7 @@ import arcbeam as ab
 from arcbeam.fitting.motion.spanning import span_despite_motion
 from arcbeam.fitting.verdict import verdict_on
 from arcbeam.simulation import Ellipsoid, Phantom
+from arcbeam.simulation.faults import Faults, porous_rod
 
 VIEWS = 240
 
@@ -100,3 +101,12 @@ def test_an_uneven_beam_does_not_move_the_axis_of_a_tube_in_full_view():
 def test_on_an_offset_detector_a_sample_that_moved_has_its_turn_rounded(given, span):
     scan = unstated(INSERTS, span, 112, 23.3, shifts=2.0 * (np.arange(VIEWS) > 140))
     assert span_despite_motion(scan, given, (1, -1)) == span
+
+
+def test_a_round_edge_is_not_taken_for_the_axis_of_an_offset_detector():
+    rod = porous_rod(32, 0.001, int(np.random.default_rng(7017).integers(10**6)), pores=25)
+    turn = ab.Geometry(200, 400, ab.Detector((40, 176), 1), np.arange(300) * 1.2)
+    exact = rod.project(replace(turn, angles_deg=np.arange(300) * 0.75)).stack.read_all()
+    values = -np.log(Faults(air=5e4).counts(exact, 7017) / 5e4)
+    found = ab.corrections.find_alignment(ab.Scan(values, replace(turn, angles_assumed=True)))
+    assert found.step_deg == pytest.approx(0.75, abs=0.005)

@@ -20,6 +20,7 @@ from arcbeam.fitting.axis.subject import Subject
 from arcbeam.fitting.comparing import CLEAR_GAIN, STANDARD_ERRORS
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
+from arcbeam.survey.grades import MOST
 
 #: A span within so many degrees of a whole or half turn is tried as that turn.
 _SAME_SPAN_DEG = 5
@@ -86,7 +87,7 @@ class Finder:
         )
         off_half, off_whole = (abs(abs(free.scale) * 360 - span) for span in (180, 360))
         # Where opposite rays agree best over one turn, a rival needs rays that agree better.
-        is_turn = turn.is_distinct and off_whole <= _SAME_SPAN_DEG
+        is_turn = turn.is_distinct and off_whole <= _SAME_SPAN_DEG and self._explains_most(turn)
         others = [free] if min(off_half, off_whole) > _SAME_SPAN_DEG else []
         is_new = short.scale != free.scale and abs(short.scale) * 360 > 180 + _SAME_SPAN_DEG
         if is_new and not (is_turn and turn.mismatch < 2 * short.mismatch):
@@ -94,6 +95,10 @@ class Finder:
         fits = [] if is_turn else [half._replace(scale=0.5)]
         fits += map(self._spanned, others)
         return [*fits, long] if long.is_distinct else fits
+
+    def _explains_most(self, fit: Fit) -> bool:
+        """A round edge mirrors itself, which passes for the axis of an offset detector."""
+        return self.misfits.of(fit._replace(tilt_deg=fit.tilt_deg + self._given_tilt)).value < MOST
 
     def _or_next_span(self, bands: Bands, heights: Floats, fit: Fit, heard: list[Fit]) -> Fit:
         """An object with a mirror line matches itself at a wrong span too, and may do so best."""
