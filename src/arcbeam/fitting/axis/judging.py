@@ -1,12 +1,11 @@
 """Opposite rays propose an axis and a span. The misfit, or a trial slice, decides between them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from arcbeam.corrections.resampling import crop
-from arcbeam.fitting.axis.bands import with_axis
+from arcbeam.fitting.axis.bands import with_angles_scaled, with_axis
 from arcbeam.fitting.axis.searching import Fit
 from arcbeam.fitting.comparing import STANDARD_ERRORS, Score
 from arcbeam.fitting.misfit import explain
@@ -28,10 +27,7 @@ _STEPS, _STEP_SHARE = 3, 1 / 600
 
 def as_fitted(scan: Scan, fit: Fit) -> Scan:
     geometry = with_axis(scan, fit.column, fit.tilt_deg).geometry
-    angles = geometry.angles_deg
-    return Scan(
-        scan.stack, replace(geometry, angles_deg=angles[0] + (angles - angles[0]) * fit.scale)
-    )
+    return Scan(scan.stack, with_angles_scaled(geometry, fit.scale))
 
 
 class Misfits:

@@ -5,11 +5,11 @@ then finds is down to the span.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from arcbeam.fitting.axis.bands import with_angles_scaled
 from arcbeam.fitting.axis.outlines import Centroids, usual_span_deg
 from arcbeam.fitting.comparing import Score
 from arcbeam.fitting.misfit import explain
@@ -61,7 +61,6 @@ def span_despite_motion(scan: Scan, given_deg: float, ways: Sequence[int]) -> fl
 
 def _steadied(small: Scan, centroids: Centroids, scale: float) -> Scan:
     axis, strays = centroids.strays(scale)
-    geometry, angles = small.geometry, small.geometry.angles_deg
-    turned = replace(geometry, angles_deg=angles[0] + (angles - angles[0]) * scale)
-    sideways = axis - geometry.detector.center[1] + strays
+    turned = with_angles_scaled(small.geometry, scale)
+    sideways = axis - turned.detector.center[1] + strays
     return Scan(small.stack, along_path(turned, np.outer(sideways, (0, 1))))
