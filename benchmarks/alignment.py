@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 import arcbeam as ab
-from arcbeam.fitting.axis.terms import value_of, with_terms
+from arcbeam.estimation.center.terms import value_of, with_terms
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import porous_rod
 

@@ -11,7 +11,7 @@ from PIL import Image
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.fitting.hardening import estimate_hardening
+from arcbeam.estimation.hardening import estimate_hardening
 from arcbeam.simulation.faults import Faults, porous_rod
 from arcbeam.workflow.samples import open_sample
 

@@ -8,7 +8,7 @@ from helpers import ROOT
 
 import arcbeam as ab
 from arcbeam.methods.analytic.streaming import Streaming
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 
 SAMPLE = ROOT / "sample_data" / "cone-counts"
 

@@ -8,14 +8,14 @@ from .analysis.weights import noo_weights as noo_weights
 from .analysis.weights import parker_weights as parker_weights
 from .errors import ArcbeamError as ArcbeamError
 from .errors import ArcbeamWarning as ArcbeamWarning
-from .fitting.misfit import misfit as misfit
+from .estimation.misfit import misfit as misfit
 from .geometry import Detector as Detector
 from .geometry import Geometry as Geometry
 from .geometry import Grid as Grid
 from .geometry.coverage import default_grid as default_grid
 from .geometry.coverage import exact_region as exact_region
-from .projecting.operators import operator as operator
-from .projecting.scans import project as project
+from .projection.operators import operator as operator
+from .projection.scans import project as project
 from .scans.scan import Scan as Scan
 from .volumes.graph import reconstruct as reconstruct
 from .workflow.load import load as load

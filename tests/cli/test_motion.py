@@ -6,7 +6,7 @@ import tifffile
 from helpers import counts_of, rms
 
 import arcbeam as ab
-from arcbeam.fitting.motion.steadying import held_in_place
+from arcbeam.estimation.motion.steadying import held_in_place
 from arcbeam.geometry.paths import along_path
 from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.toml_file import to_toml

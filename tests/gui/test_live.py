@@ -11,7 +11,7 @@ from napari.layers.utils.stack_utils import stack_to_images
 
 import arcbeam as ab
 from arcbeam.gui.logic.live.samplers import Reconstruction
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 
 
 class Asked:

@@ -4,7 +4,7 @@ import numpy as np
 from helpers import rms, shown
 
 from arcbeam.methods.iterative import slabs
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 
 
 def test_the_coarse_solve_shows_first_and_then_the_slab(user, large, monkeypatch):

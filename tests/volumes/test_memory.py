@@ -10,7 +10,7 @@ from helpers import geometry_with
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.fitting.metal.replacing import Voxels, replaced
+from arcbeam.estimation.metal.replacing import Voxels, replaced
 from arcbeam.methods.base import solving
 
 COARSE = ab.Detector((24, 24), 6, tilt_deg=1)

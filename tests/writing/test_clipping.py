@@ -56,7 +56,7 @@ def test_values_are_rounded_as_numpy_rounds_them(kind):
 
 @pytest.mark.parametrize(("air", "more"), [(50_000, ""), (300, ""), (5000, "--water 0.02 --mask")])
 def test_a_guessed_range_holds_all_and_needs_no_copy(tmp_path, monkeypatch, capsys, air, more):
-    monkeypatch.setattr("arcbeam.fitting.coarse._VOXELS", 2**14)  # as coarse as a large scan's
+    monkeypatch.setattr("arcbeam.estimation.coarse._VOXELS", 2**14)  # as coarse as a large scan's
     monkeypatch.setattr(volumes, "spilled", None)
     scan = PHANTOM.project(geometry_with(np.arange(0, 360, 2), 40)).compute()
     counts = np.random.default_rng(1).poisson(air * np.exp(-scan.projections)).clip(1)

@@ -37,8 +37,8 @@ def register(commands: shared.Commands) -> None:
 
 def info(given: Namespace) -> None:
     """Print a scan's geometry, its kind, the memory it needs and anything suspect."""
+    from arcbeam.checks.geometry_findings import geometry_findings
     from arcbeam.geometry.coverage import default_grid
-    from arcbeam.survey.geometry_findings import geometry_findings
     from arcbeam.volumes.layout import layout_of
     from arcbeam.workflow.comparison import suited_methods
     from arcbeam.workflow.load import has_header, read_geometry

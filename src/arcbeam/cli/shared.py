@@ -20,7 +20,7 @@ from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.samples import LABELS, open_sample
 
 if TYPE_CHECKING:
-    from arcbeam.runtime.interrupt import Progress
+    from arcbeam.runtime.progress import Progress
     from arcbeam.workflow.dataset import Dataset
 
 Commands: TypeAlias = "_SubParsersAction[Any]"

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import Block
 

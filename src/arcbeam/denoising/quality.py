@@ -11,7 +11,7 @@ import numpy as np
 from arcbeam.denoising.splitting import SAMPLE_VOXELS, Split, Splitter
 from arcbeam.geometry.orbit import Floats
 from arcbeam.methods.base.plan import Plan
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.runtime.steps import finished
 
 _SHELLS = 32

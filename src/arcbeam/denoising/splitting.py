@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from dask.system import CPU_COUNT
 
-from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.denoising.blocks import filtered
 from arcbeam.denoising.variation import Variation, axis_scales
 from arcbeam.errors import ArcbeamError
@@ -22,7 +21,8 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, field_radius, in_field
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.methods.base.plan import Plan, Share, Shortcuts
-from arcbeam.projecting.coarsely import projected_coarsely
+from arcbeam.preprocessing.resampling import bin_pixels
+from arcbeam.projection.coarsely import projected_coarsely
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 

@@ -24,7 +24,7 @@ from arcbeam.methods.base.plan import Share, Shortcuts
 from arcbeam.methods.base.solving import Solution, Solve, Steps
 from arcbeam.methods.iterative.levels import coarsened, domain_of, levels_for, solve_levels
 from arcbeam.methods.iterative.solver import solver_bytes
-from arcbeam.projecting.projector import Projector
+from arcbeam.projection.projector import Projector
 from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block

@@ -19,7 +19,7 @@ from arcbeam.methods.iterative.levels import Levels, binning_for, levels_for
 from arcbeam.methods.iterative.problem import Problem
 from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.methods.iterative.solver import ENOUGH_TV
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.steps import scaled
 from arcbeam.scans.scan import some_views
 from arcbeam.scans.stack import Block

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from dask.system import CPU_COUNT
 
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -17,7 +17,7 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 
 Block = NDArray[np.float32]
 Views = NDArray[np.intp]

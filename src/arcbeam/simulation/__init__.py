@@ -1,6 +1,6 @@
 """Phantoms, their exact projections, the voxel projector, and noise."""
 
-from arcbeam.projecting.scans import project
+from arcbeam.projection.scans import project
 from arcbeam.simulation.ellipsoids import Ellipsoid, Phantom
 from arcbeam.simulation.noise import add_noise
 from arcbeam.simulation.phantoms import PHANTOMS, phantom

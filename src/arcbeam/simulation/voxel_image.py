@@ -7,7 +7,7 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.projecting.scans import project
+from arcbeam.projection.scans import project
 from arcbeam.scans.arrays import array_name
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block

@@ -14,7 +14,7 @@ import numpy as np
 
 from arcbeam.errors import Cancelled
 from arcbeam.methods.base.plan import Plan
-from arcbeam.runtime.interrupt import Progress, checkpoint, silent, watched
+from arcbeam.runtime.progress import Progress, checkpoint, silent, watched
 from arcbeam.scans.arrays import Array, unlabelled
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.graph import plan_key, plan_of, slabs_at_once, solve_key, solve_of

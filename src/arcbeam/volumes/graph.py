@@ -20,8 +20,8 @@ from arcbeam.methods.base.plan import Plan, Share, Shortcuts
 from arcbeam.methods.base.reframed import Reframed
 from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.registry import get_method
-from arcbeam.runtime.interrupt import checkpoint
 from arcbeam.runtime.memory import memory_limit
+from arcbeam.runtime.progress import checkpoint
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.layout import is_shared, layout_of, over_the_limit

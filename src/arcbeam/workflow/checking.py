@@ -1,7 +1,7 @@
 """The verdict on a dataset, with its settings as they are."""
 
-from arcbeam.fitting.verdict import Pixels, Verdict, verdict_on
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.estimation.verdict import Pixels, Verdict, verdict_on
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.dataset import Dataset
 
 

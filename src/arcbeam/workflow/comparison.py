@@ -20,7 +20,7 @@ from arcbeam.geometry.grid import Grid
 from arcbeam.methods.base.plan import Share
 from arcbeam.methods.registry import get_method, parse_options
 from arcbeam.reading.volumes import read_volume
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.stack import Block
 from arcbeam.simulation.voxel_image import VoxelImage
 from arcbeam.volumes.execution import compute_volume, solve_here

@@ -1,6 +1,6 @@
 """Apply the corrections that `settings.steps` lists, and say which those are."""
 
-from arcbeam import corrections
+from arcbeam import preprocessing
 from arcbeam.errors import ArcbeamError
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import Settings
@@ -26,7 +26,7 @@ def corrected(scan: Scan, settings: Settings, stage: Stage) -> Scan:
     for name, step in STEPS.items():
         if step.stage == stage and values.get(name):
             arguments = {argument: values[key] for argument, key in step.arguments if key in values}
-            scan = getattr(corrections, step.function)(scan, **arguments)
+            scan = getattr(preprocessing, step.function)(scan, **arguments)
     return scan
 
 

@@ -10,20 +10,20 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from arcbeam import corrections
-from arcbeam.corrections.single_views import views_without
+from arcbeam import preprocessing
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.fitting.alignment import Alignment, find_alignment
-from arcbeam.fitting.hardening import estimate_hardening
+from arcbeam.estimation.alignment import Alignment, find_alignment
+from arcbeam.estimation.hardening import estimate_hardening
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path
+from arcbeam.preprocessing.single_views import views_without
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.patterns import matching
 from arcbeam.reading.locating import locate, settings_at, settings_file
 from arcbeam.runtime.filesystem import as_stored
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.runtime.recent import Recent
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
@@ -267,11 +267,11 @@ class Dataset:
     def finished(self, volume: da.Array, grid: Grid) -> da.Array:
         """Masked and in the chosen units, as a reconstruction is."""
         if self.settings.mask:
-            volume = corrections.mask_field(volume, grid, self.trimmed.geometry)
+            volume = preprocessing.mask_field(volume, grid, self.trimmed.geometry)
         if self.settings.mask_radius:
             volume = volume * (np.hypot(grid.y[:, None], grid.x) <= self.settings.mask_radius)
         return (
-            corrections.hounsfield(volume, self.settings.water) if self.settings.water else volume
+            preprocessing.hounsfield(volume, self.settings.water) if self.settings.water else volume
         )
 
     def alignment(

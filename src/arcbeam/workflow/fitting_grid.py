@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from arcbeam.fitting.coarse import coarse_scan
-from arcbeam.fitting.extent import extent_of
+from arcbeam.estimation.coarse import coarse_scan
+from arcbeam.estimation.extent import extent_of
 from arcbeam.geometry.coverage import field_radius
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.dataset import Dataset
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.fitting.alignment import Alignment
+from arcbeam.estimation.alignment import Alignment
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
 from arcbeam.geometry.orbit import Floats

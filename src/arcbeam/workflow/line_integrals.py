@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from arcbeam import corrections
-from arcbeam.corrections.intensity import Unwrapped, find_air_in
+from arcbeam import preprocessing
+from arcbeam.checks.findings import WRAPPED, clipping_findings
+from arcbeam.checks.motion import axis_in_images
+from arcbeam.checks.survey import Survey, survey_of
+from arcbeam.checks.values import air_is_zero, look_byte_swapped
 from arcbeam.errors import ArcbeamError
+from arcbeam.preprocessing.intensity import Unwrapped, find_air_in
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.runtime.memory import ArrayCache
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, ViewSubset
 from arcbeam.settings.keys import Settings
-from arcbeam.survey.findings import WRAPPED, clipping_findings
-from arcbeam.survey.motion import axis_in_images
-from arcbeam.survey.survey import Survey, survey_of
-from arcbeam.survey.values import air_is_zero, look_byte_swapped
 
 # Every edit of the settings starts afresh, and most leave the images as they are.
 _air_levels: dict[str, float] = {}
@@ -83,15 +83,15 @@ class StoredValues:
             )
         dark = 0.0 if darks is None else _mean(darks)
         if self.air != "flat":
-            return corrections.flat_field(scan, self.air, dark)
+            return preprocessing.flat_field(scan, self.air, dark)
         if flats is None:
             raise ArcbeamError("air is 'flat', but there are no flat fields. Name them in flat.")
         if not self.settings.interpolate_flats:
-            return corrections.flat_field(scan, _mean(flats), dark)
+            return preprocessing.flat_field(scan, _mean(flats), dark)
         times = self._flat_times(flats.shape[0])
         taken = np.unique(times)
         means = [_mean(ViewSubset(flats, np.flatnonzero(times == time))) for time in taken]
-        return corrections.flat_field(scan, np.stack(means), dark, taken * (len(scan) - 1))
+        return preprocessing.flat_field(scan, np.stack(means), dark, taken * (len(scan) - 1))
 
     def _flat_times(self, count: int) -> np.ndarray:
         if self.stored.flat_times is not None:

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from dask.base import tokenize
 
-from arcbeam.fitting.coarse import coarse_scan
-from arcbeam.fitting.metal.finding import Metal, find_metal
-from arcbeam.fitting.metal.marks import Marks
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.estimation.coarse import coarse_scan
+from arcbeam.estimation.metal.finding import Metal, find_metal
+from arcbeam.estimation.metal.marks import Marks
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.runtime.recent import Recent
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import Settings

@@ -8,10 +8,10 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.motion.finding import Motion, find_motion
+from arcbeam.estimation.motion.finding import Motion, find_motion
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.tables.motion import read_path
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.runtime.recent import Recent
 from arcbeam.settings.keys import Settings
 

@@ -7,11 +7,11 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from arcbeam.corrections.volumes import hounsfield
 from arcbeam.denoising.plan import denoised
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.methods.base.plan import Plan, Shortcuts
+from arcbeam.preprocessing.volumes import hounsfield
 from arcbeam.volumes.graph import make_plan, volume_of
 from arcbeam.volumes.layout import layout_of
 from arcbeam.workflow.dataset import Dataset

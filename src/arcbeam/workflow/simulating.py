@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from arcbeam.corrections.phase import MM_KEV
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.motion.steadying import held_in_place
+from arcbeam.estimation.motion.steadying import held_in_place
 from arcbeam.geometry import Detector, Geometry, Grid
 from arcbeam.geometry.paths import along_path
 from arcbeam.geometry.turns import covered_heights
+from arcbeam.preprocessing.phase import MM_KEV
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan

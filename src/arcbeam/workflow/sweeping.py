@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from arcbeam.checks.survey import survey_of
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.orbit import Floats
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
-from arcbeam.survey.survey import survey_of
 from arcbeam.volumes.execution import block_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import is_in_pixels

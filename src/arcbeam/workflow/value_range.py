@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from arcbeam.corrections.volumes import hounsfield
-from arcbeam.fitting.coarse import coarse_scan
+from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.geometry import Grid
 from arcbeam.methods.base.plan import Plan
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.preprocessing.volumes import hounsfield
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.volumes.execution import compute_volume
 from arcbeam.volumes.graph import volume_of
 from arcbeam.workflow.dataset import Dataset

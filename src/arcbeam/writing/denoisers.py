@@ -9,7 +9,7 @@ from arcbeam.denoising.plan import Denoised
 from arcbeam.denoising.weights import holds_weights, weights_as_text
 from arcbeam.errors import ArcbeamError
 from arcbeam.methods.base.plan import Plan
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.volumes.execution import solve_here
 from arcbeam.volumes.graph import plan_of
 from arcbeam.writing.output.staging import Target

@@ -16,7 +16,7 @@ from arcbeam import __version__
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.arguments import numbers
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.arrays import Array, unlabelled
 from arcbeam.scans.provenance import files_behind
 from arcbeam.scans.stack import Block

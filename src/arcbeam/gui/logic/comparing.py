@@ -14,8 +14,8 @@ from arcbeam.gui.logic.live.regions import Stage
 from arcbeam.gui.logic.live.samplers import OnAnyGrid
 from arcbeam.gui.logic.live.server import PictureServer
 from arcbeam.gui.logic.preparing import first_window, reconstruction_image
-from arcbeam.runtime.interrupt import Progress
 from arcbeam.runtime.memory import memory_limit
+from arcbeam.runtime.progress import Progress
 from arcbeam.scans.arrays import Array
 from arcbeam.volumes.execution import compute_volume, solve_here
 from arcbeam.workflow import comparison

@@ -10,7 +10,7 @@ import numpy as np
 
 from arcbeam.analysis.point_spread import point_spread
 from arcbeam.analysis.weights import arc_weights
-from arcbeam.fitting.verdict import Verdict
+from arcbeam.estimation.verdict import Verdict
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler, views_image, volume_image
 from arcbeam.gui.logic.live.samplers import OnAnyGrid, Reconstruction

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from arcbeam.errors import ArcbeamError, Cancelled
-from arcbeam.runtime.interrupt import Progress, watched
+from arcbeam.runtime.progress import Progress, watched
 from arcbeam.runtime.threads import give_way
 
 #: Has a function called on the GUI thread.

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.metal.finding import Metal
+from arcbeam.estimation.metal.finding import Metal
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler, volume_image
 from arcbeam.gui.logic.live.regions import grid_of
@@ -13,7 +13,7 @@ from arcbeam.gui.logic.live.server import PictureServer
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.sart import Sart
 from arcbeam.reading.files.images import one_look_at_the_files
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.metal import metal_of
 from arcbeam.workflow.pictures import display_range

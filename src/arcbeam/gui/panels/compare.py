@@ -19,7 +19,7 @@ from arcbeam.gui.viewer.tile_grid import TileGrid
 from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text, tick_grid
 from arcbeam.gui.widgets.plot import Plot
 from arcbeam.methods.registry import METHODS
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.workflow import comparison
 from arcbeam.writing.output.staging import Target
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from magicgui.widgets import CheckBox
 
-from arcbeam.corrections import Alignment
+from arcbeam.estimation.alignment import Alignment
 from arcbeam.gui.panels.fringes import Fringes
 from arcbeam.gui.panels.metal import MetalMarks
 from arcbeam.gui.panels.noise import Noise

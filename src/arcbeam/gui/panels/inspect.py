@@ -20,7 +20,7 @@ from arcbeam.gui.widgets.fields import button, column, number, row, set_quietly,
 from arcbeam.gui.widgets.plot import Plot
 from arcbeam.gui.widgets.verdict_view import VerdictView
 from arcbeam.methods.registry import TAPER
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.volumes.execution import solve_here
 
 #: Sheets keep clear of a source within so many of the grid's radii. A farther one is beyond them.

@@ -4,7 +4,7 @@ import numpy as np
 from napari.layers import Labels
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.metal.marks import Marks
+from arcbeam.estimation.metal.marks import Marks
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.live.lazy_image import Place
 from arcbeam.gui.panels.panel import Panel

@@ -7,7 +7,7 @@ from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, column, number, row
 from arcbeam.gui.widgets.plot import Plot
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.settings.keys import MOST_DENOISING
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import linear_plan_for

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QHBoxLayout, QWidget
 from arcbeam.errors import ArcbeamError, collected_warnings, sized
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
 from arcbeam.settings.keys import describe_key
 from arcbeam.volumes.estimating import expected_seconds, in_words

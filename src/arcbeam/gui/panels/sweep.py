@@ -11,7 +11,7 @@ from arcbeam.gui.logic.preparing import first_window, reconstruction_image
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.fields import button
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
 from arcbeam.workflow.sweeping import CANDIDATES, on_grid

@@ -13,7 +13,7 @@ from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.motion.finding import Motion
+from arcbeam.estimation.motion.finding import Motion
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, views_image
 from arcbeam.gui.logic.preparing import PreparedScan, first_window, in_brief, prepare
@@ -27,7 +27,7 @@ from arcbeam.gui.viewer.scan_layers import (
     values_of,
 )
 from arcbeam.gui.viewer.workspace import Workspace
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.volumes.execution import solve_here
 from arcbeam.workflow.comparison import variant_of
 from arcbeam.workflow.dataset import Dataset

@@ -3,9 +3,9 @@
 from napari import Viewer
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
-from arcbeam.fitting.verdict import Verdict
+from arcbeam.estimation.verdict import Verdict
 from arcbeam.gui.widgets.plot import Plot
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.checking import verdict_of
 from arcbeam.workflow.dataset import Dataset
 

@@ -24,7 +24,7 @@ from arcbeam.methods.analytic.factorising import Factors, choose_factors, groupi
 from arcbeam.methods.analytic.filtering import Filtering
 from arcbeam.methods.base.plan import Share, Work
 from arcbeam.methods.base.solving import Solution
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans import checks
 from arcbeam.scans.stack import Block

@@ -11,6 +11,15 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import ArrayLike
 
+from arcbeam.checks.findings import (
+    data_findings,
+    is_doubtful,
+    overhangs_narrow_side,
+    reaches_narrow_side,
+)
+from arcbeam.checks.geometry_findings import geometry_findings
+from arcbeam.checks.sampling import sample_of
+from arcbeam.checks.survey import Survey, glance_at, middle_row, survey_of
 from arcbeam.errors import ArcbeamError, warn
 from arcbeam.geometry import Grid
 from arcbeam.geometry.cones import clear_cones, sees_whole_slices
@@ -23,15 +32,6 @@ from arcbeam.methods.base.solving import Solution
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.scans.upright import upright
-from arcbeam.survey.findings import (
-    data_findings,
-    is_doubtful,
-    overhangs_narrow_side,
-    reaches_narrow_side,
-)
-from arcbeam.survey.geometry_findings import geometry_findings
-from arcbeam.survey.sampling import sample_of
-from arcbeam.survey.survey import Survey, glance_at, middle_row, survey_of
 
 
 class Shortcuts(NamedTuple):

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple, TypeAlias
 
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 
 #: What a solve leaves for the slabs: such as a volume, estimated views or a denoiser. It pickles.
 Solution: TypeAlias = Any

@@ -4,12 +4,12 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
-from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.facing import is_sloping
 from arcbeam.geometry.grid import Grid
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.methods.iterative.support import enclosing, support_radius
+from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.scans.scan import Scan, some_views
 
 #: Detector columns and passes. One slice is cheap enough for the last level too.

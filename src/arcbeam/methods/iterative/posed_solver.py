@@ -9,7 +9,7 @@ from arcbeam.kernels.backprojection.posed import backproject_posed
 from arcbeam.kernels.columns import Columns, to_columns
 from arcbeam.methods.base.plan import floats
 from arcbeam.methods.iterative.solver import Solver
-from arcbeam.projecting.projector import Projector
+from arcbeam.projection.projector import Projector
 from arcbeam.scans.stack import Block, Views
 
 

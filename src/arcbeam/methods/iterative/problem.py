@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.corrections.resampling import crop
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.rays import source_paths
@@ -14,6 +13,7 @@ from arcbeam.methods.iterative.levels import Levels, coarsened, domain_of, solve
 from arcbeam.methods.iterative.posed_solver import PosedSolver
 from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.methods.iterative.support import enclosing, enclosing_field, support_radius
+from arcbeam.preprocessing.resampling import crop
 from arcbeam.runtime.steps import scaled
 from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan, some_views

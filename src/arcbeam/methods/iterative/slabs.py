@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.corrections.resampling import bin_pixels
 from arcbeam.geometry import Grid
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.methods.iterative.levels import coarsened, solve_levels
 from arcbeam.methods.iterative.problem import Problem, rays_through
 from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.methods.iterative.solver import ENOUGH_TV, Solver, typical_value
-from arcbeam.projecting.projector import Projector
+from arcbeam.preprocessing.resampling import bin_pixels
+from arcbeam.projection.projector import Projector
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views

@@ -20,7 +20,7 @@ from arcbeam.kernels.vectors.simd import aligned, padded
 from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.base.plan import floats
 from arcbeam.methods.iterative.resampling import resample_into
-from arcbeam.projecting.projector import Projector
+from arcbeam.projection.projector import Projector
 from arcbeam.scans.stack import Block, Views
 
 #: Voxel updates that are worth handing to another thread.

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator
 import numpy as np
 
 from arcbeam.methods.iterative.solver import Solver
-from arcbeam.projecting.projector import Projector
+from arcbeam.projection.projector import Projector
 from arcbeam.runtime.steps import least_by_golden_section
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views

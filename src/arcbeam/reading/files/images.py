@@ -29,7 +29,7 @@ from arcbeam.reading.files.raw import (
     truncated,
 )
 from arcbeam.reading.files.text import reading
-from arcbeam.runtime.interrupt import checkpoint
+from arcbeam.runtime.progress import checkpoint
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.settings.keys import Channel, Settings
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from arcbeam.fitting.verdict import Verdict
+from arcbeam.checks.survey import Survey, survey_of
+from arcbeam.estimation.verdict import Verdict
 from arcbeam.settings.keys import ADJUSTMENTS, FIXED_BY_POSES
-from arcbeam.survey.survey import Survey, survey_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import gives_poses
 

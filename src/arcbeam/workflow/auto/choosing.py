@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from arcbeam.fitting.comparing import DECISIVE_GAIN
-from arcbeam.runtime.interrupt import Progress, silent
+from arcbeam.estimation.comparing import DECISIVE_GAIN
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.auto import faults, geometry, hardening, images, motion, offers, volume
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials

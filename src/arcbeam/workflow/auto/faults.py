@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from arcbeam.corrections.stripes import stripe_offsets
+from arcbeam.checks import findings
+from arcbeam.checks.grades import CLEARLY, FAINT
 from arcbeam.errors import ArcbeamError, counted
-from arcbeam.fitting import odd_views
-from arcbeam.fitting.shrinking import rows_about
-from arcbeam.fitting.slices import LEAST_SMOOTHING
+from arcbeam.estimation import odd_views
+from arcbeam.estimation.shrinking import rows_about
+from arcbeam.estimation.slices import LEAST_SMOOTHING
+from arcbeam.preprocessing.stripes import stripe_offsets
 from arcbeam.scans.scan import Scan
-from arcbeam.survey import findings
-from arcbeam.survey.grades import CLEARLY, FAINT
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials, in_words, roughness_of
 from arcbeam.workflow.dataset import Dataset

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.alignment import VAGUE_SPAN, Alignment, has_opposite_rays
-from arcbeam.fitting.comparing import PARTS
-from arcbeam.fitting.motion.spanning import span_despite_motion
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.estimation.alignment import VAGUE_SPAN, Alignment, has_opposite_rays
+from arcbeam.estimation.comparing import PARTS
+from arcbeam.estimation.motion.spanning import span_despite_motion
+from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials, in_words
 from arcbeam.workflow.geometry_from import gives_angles, gives_poses

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from arcbeam.checks import findings
+from arcbeam.checks.grades import FAINT, MUCH
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.comparing import DECISIVE_GAIN, LEAST_GAIN
-from arcbeam.fitting.masses import Masses, has_masses
+from arcbeam.estimation.comparing import DECISIVE_GAIN, LEAST_GAIN
+from arcbeam.estimation.masses import Masses, has_masses
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
-from arcbeam.survey import findings
-from arcbeam.survey.grades import FAINT, MUCH
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
 

@@ -1,10 +1,10 @@
 """Choices about the images: how they lie, and what their values are."""
 
-from arcbeam.fitting.comparing import CLEAR_GAIN, DECISIVE_GAIN, LEAST_GAIN
-from arcbeam.survey import findings, motion
-from arcbeam.survey.grades import MARKED, MUCH
-from arcbeam.survey.survey import survey_of
-from arcbeam.survey.values import air_is_zero
+from arcbeam.checks import findings, motion
+from arcbeam.checks.grades import MARKED, MUCH
+from arcbeam.checks.survey import survey_of
+from arcbeam.checks.values import air_is_zero
+from arcbeam.estimation.comparing import CLEAR_GAIN, DECISIVE_GAIN, LEAST_GAIN
 from arcbeam.workflow.auto.advice import Advice, Choice
 from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.geometry_from import lacking_in

@@ -3,11 +3,11 @@
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.axis.outlines import Centroids, usual_span_deg
-from arcbeam.fitting.comparing import CLEAR_GAIN
-from arcbeam.fitting.modelling import overhangs
-from arcbeam.fitting.verdict import LEAST_SHIFT, Verdict
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.estimation.center.outlines import Centroids, usual_span_deg
+from arcbeam.estimation.comparing import CLEAR_GAIN
+from arcbeam.estimation.modelling import overhangs
+from arcbeam.estimation.verdict import LEAST_SHIFT, Verdict
+from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.geometry import choose_span_despite_motion, is_about_found_axis
 from arcbeam.workflow.geometry_from import gives_angles

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from arcbeam.corrections.resampling import bin_pixels
+from arcbeam.checks.grades import MARKED
 from arcbeam.denoising.quality import quality_of
 from arcbeam.errors import ArcbeamError
-from arcbeam.fitting.extent import extent_of
-from arcbeam.fitting.metal.finding import find_metal
-from arcbeam.fitting.slices import sinogram_of
+from arcbeam.estimation.extent import extent_of
+from arcbeam.estimation.metal.finding import find_metal
+from arcbeam.estimation.slices import sinogram_of
 from arcbeam.geometry.coverage import field_radius
+from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.scans.scan import Scan
-from arcbeam.survey.grades import MARKED
 from arcbeam.volumes.estimating import expected_seconds, in_words
 from arcbeam.volumes.graph import make_plan
 from arcbeam.workflow.auto.advice import Advice

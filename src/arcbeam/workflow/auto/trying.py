@@ -1,11 +1,11 @@
 """Measure a dataset, so that it can be held against the same one with another setting."""
 
-from arcbeam.fitting.comparing import Score
-from arcbeam.fitting.misfit import Explanation, explain
-from arcbeam.fitting.shrinking import band_of, despeckled, shrunk
-from arcbeam.fitting.slices import roughness, sinogram_of
-from arcbeam.survey.findings import is_speckled
-from arcbeam.survey.survey import middle_row, survey_of
+from arcbeam.checks.findings import is_speckled
+from arcbeam.checks.survey import middle_row, survey_of
+from arcbeam.estimation.comparing import Score
+from arcbeam.estimation.misfit import Explanation, explain
+from arcbeam.estimation.shrinking import band_of, despeckled, shrunk
+from arcbeam.estimation.slices import roughness, sinogram_of
 from arcbeam.workflow.dataset import Dataset
 
 #: A slice for faults of single pixels is binned to at most so many columns.

@@ -1,11 +1,11 @@
 """Choices about the reconstruction: what the rows lack, and the method."""
 
+from arcbeam.checks import findings
+from arcbeam.checks.grades import FAINT, MARKED
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
-from arcbeam.survey import findings
-from arcbeam.survey.grades import FAINT, MARKED
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Trials
 from arcbeam.workflow.pipeline import plan_for

@@ -10,7 +10,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from arcbeam.geometry import Grid
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs

@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING
 import dask.array as da
 import numpy as np
 
-from arcbeam.runtime.interrupt import Progress
+from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import in_slabs, run_slabs
 

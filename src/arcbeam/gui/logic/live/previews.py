@@ -10,9 +10,9 @@ import weakref
 
 import numpy as np
 
-from arcbeam import corrections
-from arcbeam.corrections.phase import filter_length
+from arcbeam import preprocessing
 from arcbeam.geometry.orbit import TURN
+from arcbeam.preprocessing.phase import filter_length
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block, Stack, Views
@@ -76,7 +76,7 @@ class Remembered(Stack):
 def binned(scan: Scan, factor: int, across: bool = True) -> Scan:
     _, rows, columns = scan.geometry.shape
     factor = max(min(factor, columns // (2 * _LEAST_ROWS)), 1)
-    return corrections.bin_pixels(
+    return preprocessing.bin_pixels(
         scan, (max(min(factor, rows // _LEAST_ROWS), 1), factor if across else 1)
     )
 
@@ -101,15 +101,15 @@ class Preview:
         self.stack = Remembered(scan.stack)
         scan = Scan(self.stack, scan.geometry)
         if settings.bad_pixels or settings.flicker or settings.stripes:  # NaN must not get through
-            scan = corrections.repair_pixels(scan)
+            scan = preprocessing.repair_pixels(scan)
         if (terms := dataset.hardening_terms) and terms != (1,):
-            scan = corrections.beam_hardening(scan, terms)
+            scan = preprocessing.beam_hardening(scan, terms)
         if length := _phase_length(dataset):
             ratio = dataset.cropped.geometry.detector.pitch[1] / scan.geometry.detector.pitch[1]
-            scan = corrections.retrieve_phase(scan, length=length * ratio)
+            scan = preprocessing.retrieve_phase(scan, length=length * ratio)
         start, stop = settings.views or (0, np.inf)
         scan = some_views(scan, np.flatnonzero((numbers >= start) & (numbers < stop)))
-        self.scan = dataset.extended(corrections.mirror(scan) if settings.mirror else scan)
+        self.scan = dataset.extended(preprocessing.mirror(scan) if settings.mirror else scan)
 
     @staticmethod
     def _thinned(dataset: Dataset) -> tuple[Scan, Views]:
@@ -151,4 +151,4 @@ class Reduced:
         if 4 * math.prod(scan.geometry.shape) <= _REDUCED_SHARE * memory:
             scan = Scan(Remembered(scan.stack), scan.geometry)
         self.factor = factor
-        self.scan = dataset.extended(corrections.remove_stripes(scan) if is_later else scan)
+        self.scan = dataset.extended(preprocessing.remove_stripes(scan) if is_later else scan)

@@ -8,7 +8,6 @@ from functools import cached_property, partial
 import dask.array as da
 import numpy as np
 
-from arcbeam.corrections.volumes import hounsfield
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.grid import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler
@@ -18,6 +17,7 @@ from arcbeam.gui.logic.live.store import sampled
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.sart import Sart
+from arcbeam.preprocessing.volumes import hounsfield
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import block_of, computed

@@ -15,7 +15,7 @@ from arcbeam.gui.logic.live.lazy_image import LazyImage
 from arcbeam.gui.logic.live.regions import Picture, Stage, replaced
 from arcbeam.gui.logic.live.stages import slice_sight, stages_for
 from arcbeam.gui.logic.live.store import PictureStore
-from arcbeam.runtime.interrupt import watched
+from arcbeam.runtime.progress import watched
 from arcbeam.runtime.threads import give_way
 
 #: Told, on the GUI thread, of a picture that was asked for, or else of an error message.

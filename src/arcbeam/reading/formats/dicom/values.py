@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arcbeam.corrections.intensity import find_air_in
+from arcbeam.preprocessing.intensity import find_air_in
 from arcbeam.reading.files.dicom_frames import Frame, Intensity
 from arcbeam.reading.files.stored_scan import Caution, StoredScan
 from arcbeam.scans.stack import Block, Derived, Stack, Views

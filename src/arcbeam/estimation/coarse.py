@@ -1,0 +1,76 @@
+"""A scan small enough to be reconstructed several times, and the voxels that all its rays cross."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from arcbeam.estimation.shrinking import in_memory, shrunk_by, spread_views
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.coverage import default_grid, field_radius, in_field
+from arcbeam.geometry.facing import axis_tilt, is_near_orbit
+from arcbeam.runtime.progress import Progress, checkpoint
+from arcbeam.scans.arrays import PrivateArray
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block
+from arcbeam.volumes.execution import compute_volume
+from arcbeam.volumes.graph import make_plan, volume_of
+
+#: It is binned until it has at most so many voxels, and so many pixels in all its views.
+_VOXELS, _PIXELS = 2**23, 2**25
+#: It keeps so many views of a turn for each column, or more if there is room.
+_VIEWS_PER_COLUMN = 2
+#: The volume ends this far inside the field of view, whose rim is bright if rows are cut off.
+_INSIDE = 0.97
+_LEAST_ROWS = 4
+
+
+def coarse_scan(scan: Scan, progress: Progress) -> Scan:
+    geometry, (_, rows, columns) = scan.geometry, scan.geometry.shape
+    voxels, turns = math.prod(default_grid(geometry).shape), max(geometry.orbit.span / 2 / np.pi, 1)
+    for factor in range(1, columns):
+        down = max(min(factor, rows // _LEAST_ROWS), 1)
+        views = spread_views(geometry, round(2 * _VIEWS_PER_COLUMN * turns * columns / factor))
+        if len(views) * rows * columns > _PIXELS * down * factor:
+            views = spread_views(geometry, round(_VIEWS_PER_COLUMN * turns * columns / factor))
+        fits = len(views) * rows * columns <= _PIXELS * down * factor
+        if fits and voxels <= _VOXELS * down * factor**2:
+            break
+    return shrunk_by(scan, (down, factor), views, progress)
+
+
+class Coarse:
+    """Outer rays leave the slices that all views see.
+
+    So the detector's end rows are repeated, or on a helix the volume's end slices.
+    """
+
+    def __init__(self, geometry: Geometry) -> None:
+        field, rows = default_grid(geometry), geometry.shape[1]
+        self.geometry, self.added, self.repeated = geometry, 0, 0
+        self.is_upright = is_near_orbit(geometry) and not axis_tilt(geometry)
+        more = 0
+        if self.is_upright and rows > 1 and not geometry.orbit.planar:
+            more = self.repeated = rows
+        elif self.is_upright and rows > 1:
+            near = field_radius(geometry) / geometry.radius
+            farthest = max(abs(geometry.detector.center[0] - end) for end in (0, rows - 1))
+            more = math.ceil(near * farthest) + 1
+            self.added = min(math.ceil((farthest + more) / (1 - near) - farthest) + 1, rows)
+        shape = (field.shape[0] + 2 * more, *field.shape[1:])
+        self.grid = Grid(shape, field.spacing, field.center)
+        self.inside = in_field(geometry, field, _INSIDE if self.is_upright else np.inf)
+
+    def volume(self, scan: Scan) -> Block:
+        geometry, detector, added = self.geometry, self.geometry.detector, self.added
+        values = np.pad(in_memory(scan).projections, ((0, 0), (added, added), (0, 0)), "edge")
+        if added:
+            center = (detector.center[0] + added, detector.center[1])
+            taller = replace(detector, shape=values.shape[1:], center=center)
+            geometry = replace(geometry, detector=taller)
+        grid = self.grid[self.repeated : len(self.grid.z) - self.repeated]
+        plan = make_plan(Scan(PrivateArray(values), geometry), "fdk", grid, None, {})
+        plan.take_as_screened()
+        volume = compute_volume(volume_of(plan), progress=lambda *_: checkpoint())
+        volume *= self.inside
+        return np.pad(volume, ((self.repeated,) * 2, (0, 0), (0, 0)), "edge")

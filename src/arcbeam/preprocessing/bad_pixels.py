@@ -1,0 +1,168 @@
+"""Dead and hot pixels, in all views or in some."""
+
+import numpy as np
+
+from arcbeam.checks.lighting import Mask
+from arcbeam.checks.pixels import NO_COUNTS, is_alone
+from arcbeam.checks.ranks import median, median_of_five
+from arcbeam.checks.sampling import spread
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.coverage import axis_columns
+from arcbeam.kernels.zingers import DROPOUT
+from arcbeam.preprocessing.per_pixel import STRIP, PerPixel
+from arcbeam.runtime.progress import checkpoint
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Stack, Views
+
+_THRESHOLD = 8.0
+#: Pixels that are always bad are looked for in so many views.
+_STEADY_VIEWS = 15
+#: A pixel is part of a line if the one above or below stands out by this share as much.
+_LINE_SHARE = 0.5
+#: No part of the object stands out by so many times the range of the rest of its row.
+_GROSS = 3
+#: Flicker is looked for in so many views. A pixel flickers if it stands out in a few of them,
+#: and with so many times the squares of pixels nearby, which a thin feature crosses too.
+_FLICKER_VIEWS, _LEAST_SPELLS, _MORE_THAN_NEARBY = 180, 3, 5
+#: To stand out is to differ from the neighbours by 10%, and by so many times what is usual.
+_LEAST_EXCESS, _TIMES_USUAL = 0.1, 6
+#: A flickering pixel is replaced where it is off by this share of what it is in its spells.
+_IN_A_SPELL = 0.2
+
+
+def repair_pixels(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
+    """Interpolate along the row over dead and hot pixels, and over any NaN or infinity.
+
+    Parameters
+    ----------
+    scan
+        Counts or line integrals.
+    threshold
+        A pixel is bad if, in most views, it stands out from the median of its five neighbours
+        in the row by so many times what is usual. A line along the axis is kept if it may be
+        the object's: a wire on the axis, or a wall or layer of something round.
+
+    Returns
+    -------
+    Scan
+    """
+    if not threshold > 0:
+        raise ArcbeamError(f"The bad-pixel threshold must be positive, not {threshold!r}.")
+    return Scan(_Repaired(scan.stack, _axis_of(scan.geometry), threshold), scan.geometry)
+
+
+def repair_flicker(scan: Scan) -> Scan:
+    """Interpolate along the row over pixels that are dead or hot in only some of the views.
+
+    Such a pixel is replaced in the views where it is off. Those that are always bad go too.
+
+    Parameters
+    ----------
+    scan
+        Line integrals.
+
+    Returns
+    -------
+    Scan
+    """
+    return Scan(_Steadied(scan.stack, _axis_of(scan.geometry), _THRESHOLD), scan.geometry)
+
+
+def _axis_of(geometry: Geometry) -> Views:
+    """To the nearest column, so that a fine change of the center needs no new measuring."""
+    return np.rint(axis_columns(geometry)).astype(np.intp)
+
+
+class _Repaired(PerPixel):
+    """Its numbers say by how much a pixel must be off to be replaced: 0 if bad, and else inf."""
+
+    mends: tuple[str, ...] = ("dead pixels",)
+
+    def __init__(self, source: Stack, axis: Views, threshold: float) -> None:
+        super().__init__(source, axis, threshold)
+        self.axis, self.threshold = axis, threshold
+
+    def read(self, views: Views, rows: slice) -> Block:
+        block, allowed = np.array(self.source.read(views, rows)), self.numbers(rows)
+        suspect = np.isfinite(allowed)
+        for row in np.flatnonzero(suspect.any(axis=1)):
+            lines, bad = block[:, row], suspect[row]
+            given = lines[:, bad]
+            bridge(lines, bad)
+            is_sound = np.abs(given - lines[:, bad]) < allowed[row, bad]
+            lines[:, bad] = np.where(is_sound, given, lines[:, bad])
+        for view, row in np.argwhere(~np.isfinite(block).all(axis=2)):
+            bridge(block[view, row, None], ~np.isfinite(block[view, row]))
+        return block
+
+    def measure(self, rows: slice) -> Block:
+        tops = range(rows.start, rows.stop, STRIP)
+        bad = [self._bad_in(top, min(top + STRIP, rows.stop)) for top in tops]
+        return np.where(np.concatenate(bad), 0, np.inf).astype(np.float32)
+
+    def _on_axis(self, rows: slice) -> Mask:
+        return np.asarray(np.abs(np.arange(self.shape[2]) - self.axis[rows, None]) <= 1)
+
+    def _bad_in(self, top: int, stop: int) -> Mask:
+        # A row more on each side shows what is a line.
+        rows = slice(max(top - 1, 0), min(stop + 1, self.shape[1]))
+        block = self.source.read(spread(self.shape[0], _STEADY_VIEWS), rows)
+        block = np.nan_to_num(block, posinf=0, neginf=0)
+        smooth = median_of_five(block)
+        noise = np.median(np.abs(np.diff(block, axis=2)), axis=(0, 2))[:, None]
+        contrast = np.ptp(smooth, axis=(0, 2))[:, None]
+        image, excess = median(block, axis=0), median(block - smooth, axis=0)
+        # Without noise to go by, a pixel must stand out against the row's own contrast.
+        bad = np.abs(excess) > self.threshold * np.maximum(noise, 0.005 * contrast)
+        is_gross = (np.abs(excess) > _GROSS * contrast) | (image <= 0)
+        bad &= ~_objects_lines(image, excess, bad & _in_lines(excess) & ~is_gross, bad)
+        is_wire = self._on_axis(rows) & _in_lines(excess) & (excess > 0) & (image < NO_COUNTS)
+        return np.asarray(bad & ~is_wire)[top - rows.start : stop - rows.start]
+
+
+class _Steadied(_Repaired):
+    mends = ("dead pixels", "flicker")
+
+    def measure(self, rows: slice) -> Block:
+        allowed = super().measure(rows)
+        spells, squares = np.zeros_like(allowed), np.zeros_like(allowed)
+        for view in spread(self.shape[0], _FLICKER_VIEWS)[:, None]:
+            checkpoint()
+            image = np.nan_to_num(self.source.read(view, rows)[0], posinf=0, neginf=0)
+            excess = np.abs(image - median_of_five(image))
+            usual = np.minimum(excess, _LEAST_EXCESS).mean(axis=1, keepdims=True)
+            at = np.nonzero(excess > np.maximum(_LEAST_EXCESS, _TIMES_USUAL * usual))
+            is_off = is_alone(image, at, excess[at]) | (excess[at] > DROPOUT)
+            spells[at] += is_off
+            squares[at] += is_off * excess[at] ** 2
+        # Two pixels away, as bad pixels come in pairs too.
+        padded = np.pad(squares * (allowed > 0), ((0, 0), (2, 2)))
+        is_lone = squares > _MORE_THAN_NEARBY * np.maximum(padded[:, :-4], padded[:, 4:])
+        size = np.sqrt(squares / np.maximum(spells, 1))
+        is_wire = self._on_axis(rows) & (size < DROPOUT)
+        flickers = (spells >= _LEAST_SPELLS) & is_lone & ~is_wire
+        return np.minimum(allowed, np.where(flickers, _IN_A_SPELL * size, np.inf))
+
+
+def _in_lines(excess: Block) -> Mask:
+    """With one row, any pixel may be part of a line."""
+    rows = np.pad(excess, ((1, 1), (0, 0)), "constant" if len(excess) > 1 else "edge")
+    return np.asarray(np.maximum(rows[:-2] * excess, rows[2:] * excess) > _LINE_SHARE * excess**2)
+
+
+def _objects_lines(image: Block, excess: Block, doubtful: Mask, bad: Mask) -> Mask:
+    """Which `doubtful` pixels are the object's, once the other `bad` ones are out of the way."""
+    at, found = np.nonzero(doubtful), np.zeros_like(doubtful)
+    found[at] = ~is_alone(np.where(bad & ~doubtful, image - excess, image), at, excess[at])
+    return found
+
+
+def bridge(lines: Block, bad: np.ndarray) -> None:
+    """Interpolate over the `bad` columns of ``[view, column]`` lines, in place."""
+    good = np.flatnonzero(~bad)
+    if not good.size:
+        return  # nothing to go by: reconstruction will name the NaN
+    position = np.interp(np.flatnonzero(bad), good, np.arange(len(good)))
+    low, part = position.astype(int), position % 1
+    lines[:, bad] = lines[:, good[low]] * (1 - part) + lines[:, good[low + (part > 0)]] * part

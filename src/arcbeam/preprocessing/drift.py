@@ -1,0 +1,86 @@
+"""A source whose intensity changes from view to view."""
+
+from functools import cached_property
+
+import numpy as np
+
+from arcbeam.checks.air import levels_at_ends
+from arcbeam.checks.grades import Scale
+from arcbeam.checks.lighting import Mask
+from arcbeam.checks.sampling import binned
+from arcbeam.checks.survey import survey_of
+from arcbeam.errors import ArcbeamError
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Views
+
+#: Air is measured in a band of so many rows, which is all that a view's level costs to read.
+_BAND = 8
+#: Air this near to a shadow, as a share of the width, may be crossed between the surveyed views.
+_CLEARANCE = 0.02
+
+
+def remove_drift(scan: Scan) -> Scan:
+    """Shift each view's line integrals so that the air beside the object is zero.
+
+    Parameters
+    ----------
+    scan
+        Line integrals, with pixels that see air in every view, or else some views that end in air.
+
+    Returns
+    -------
+    Scan
+    """
+    return Scan(_Levelled(scan.stack), scan.geometry)
+
+
+class _Levelled(Derived):
+    does = ("drift",)
+
+    @cached_property
+    def _air(self) -> tuple[slice, Mask]:
+        """The band of rows with the most air, and its columns that are air."""
+        from scipy import ndimage
+
+        survey = survey_of(self.source)
+        air = survey.steady_air
+
+        reach = 2 * round(_CLEARANCE * air.shape[1]) + 1
+        clear = ndimage.minimum_filter(air, (3, reach), mode="nearest")
+        air = clear if clear.any() else air
+        # Of rows with about as much, the one nearest the middle, where the beam is most even.
+        amounts = air.sum(axis=1)
+        good = np.flatnonzero(amounts >= 0.5 * amounts.max())
+        best = good[np.argmin(np.abs(good - len(air) / 2))]
+        top = max(int(survey.rows[best]) - _BAND // 2, 0)
+        columns = np.zeros(self.shape[2], bool)
+        columns[: air.shape[1] * survey.factor] = np.repeat(air[best], survey.factor)
+        return slice(top, min(top + _BAND, self.shape[1])), columns
+
+    @cached_property
+    def _levels(self) -> Block:
+        """Of each view. Where all show air, it is NaN until the view is first read."""
+        survey = survey_of(self.source)
+        if survey.steady_air.any():
+            return np.full(self.shape[0], np.nan, np.float32)
+        top = max(int(np.median(survey.rows[survey.object_rows])) - _BAND, 0)
+        band = self.source.read_all(slice(top, min(top + 2 * _BAND, self.shape[1])))
+        lines = binned(np.median(np.nan_to_num(band), axis=1), survey.factor)
+        levels = levels_at_ends(lines, Scale(survey.depth, survey.noise / np.sqrt(band.shape[1])))
+        if levels is None or not survey.has_air:
+            raise ArcbeamError(
+                "Drift is measured in the air beside the object, and too few views show any. "
+                "Leave drift off, and use interpolate_flats if there are flats before and after."
+            )
+        return levels.astype(np.float32)
+
+    def source_part(self, views: int, rows: int) -> tuple[int, int]:
+        return views, max(rows, 2 * _BAND)
+
+    def read(self, views: Views, rows: slice) -> Block:
+        levels = self._levels
+        if (new := views[np.isnan(levels[views])]).size:
+            band, columns = self._air
+            air = np.nan_to_num(self.source.read(new, band)[:, :, columns])
+            levels[new] = np.median(air, axis=(1, 2))
+        return self.source.read(views, rows) - levels[views, None, None]

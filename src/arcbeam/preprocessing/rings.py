@@ -1,0 +1,58 @@
+"""Small errors that a pixel makes in every view, which show as rings."""
+
+import numpy as np
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.preprocessing.per_pixel import PerPixel
+from arcbeam.runtime.threads import in_threads
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Stack, Views
+
+
+def remove_rings(scan: Scan, width: int = 11) -> Scan:
+    """Subtract what each pixel's mean over the views has above its row's running median.
+
+    Rings up to about half of `width` pixels wide go. So does a real feature that thin if it
+    is a circle about the axis.
+
+    Parameters
+    ----------
+    scan
+        Line integrals.
+    width
+        Of the running median, in pixels, from 3 to 501.
+
+    Returns
+    -------
+    Scan
+    """
+    if not isinstance(width, int | np.integer) or not 3 <= width <= 501:
+        raise ArcbeamError(f"The ring filter's width must be 3 to 501 pixels, not {width!r}.")
+    return Scan(_Deringed(scan.stack, int(width) | 1), scan.geometry)
+
+
+class _Deringed(PerPixel):
+    mends = ("rings",)
+    readers = 2  # the slab's other threads only wait meanwhile
+
+    def __init__(self, source: Stack, width: int) -> None:
+        super().__init__(source, width)
+        self.width = width
+
+    def measure(self, rows: slice) -> Block:
+        from scipy import ndimage
+
+        def sum_of(views: Views) -> np.ndarray:
+            return self.source.read(views, rows).sum(axis=0, dtype=np.float64)
+
+        total = np.zeros((rows.stop - rows.start, self.shape[2]))
+        for part in in_threads(sum_of, self.source.batches(len(total)), self.readers):
+            total += part
+        # NaN is left for reconstruction to name in the view that holds it.
+        mean = total / self.shape[0]
+        known = np.nan_to_num(mean, posinf=0, neginf=0)
+        trend = ndimage.median_filter(known, (1, self.width), mode="nearest")
+        return np.where(np.isfinite(mean), known - trend, 0).astype(np.float32)
+
+    def read(self, views: Views, rows: slice) -> Block:
+        return self.source.read(views, rows) - self.numbers(rows)

@@ -1,0 +1,98 @@
+"""Scans of voxel images."""
+
+from typing import Any, Self
+
+import numpy as np
+from dask.base import tokenize
+from dask.utils import SerializableLock
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry, Grid
+from arcbeam.kernels.projection import bordered, interior
+from arcbeam.kernels.vectors.simd import padded
+from arcbeam.projection.projector import Projector
+from arcbeam.scans.arrays import Array, array_name, as_floats
+from arcbeam.scans.provenance import files_behind
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Stack, Views
+
+
+def project(volume: Array, grid: Grid, geometry: Geometry) -> Scan:
+    """A lazy scan of voxels, by Joseph's method.
+
+    Parameters
+    ----------
+    volume
+        ``[z, y, x]``, or one ``[y, x]`` slice, in 1/mm. It is read whole when first needed.
+    grid
+        Where its voxels are.
+    geometry
+        The scanner.
+
+    Returns
+    -------
+    Scan
+        Line integrals, one ray through each pixel's centre.
+
+    Examples
+    --------
+    >>> geometry = ab.Geometry(150, 300, ab.Detector((1, 65), 1.0), [0, 90])
+    >>> scan = ab.project(np.full((10, 20), 0.02), ab.Grid((1, 10, 20), 1), geometry)
+    >>> [round(float(value), 3) for value in scan.compute().projections[:, 0, 32]]
+    [0.4, 0.2]
+    """
+    if not hasattr(volume, "shape"):
+        volume = np.asarray(volume)
+    if grid.shape not in (tuple(volume.shape), (1, *volume.shape)):
+        raise ArcbeamError(
+            f"The volume has shape {tuple(volume.shape)} but the grid {grid.shape}. "
+            "Give a grid of the volume's (z, y, x) shape."
+        )
+    return Scan(_Projected(volume, grid, geometry), geometry)
+
+
+class _Projected(Stack):
+    is_at_hand = False
+
+    def __init__(self, volume: Array, grid: Grid, geometry: Geometry) -> None:
+        self.volume: Array | None = volume
+        self.grid, self.geometry, self.shape = grid, geometry, geometry.shape
+        self.inputs = files_behind(volume)
+        self._lock = SerializableLock()
+        self._bordered: Block | None = None
+        self._token = tokenize(array_name(volume), repr(grid), geometry)
+        if isinstance(volume, np.ndarray):
+            self._voxels()  # a copy now, so that later edits cannot change half of the views
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The bordered copy would lose its slack in a pickle.
+        known = self._bordered
+        return vars(self) | (
+            {} if known is None else {"volume": interior(known), "_bordered": None}
+        )
+
+    def _voxels(self) -> Block:
+        with self._lock:
+            if self._bordered is None:
+                assert self.volume is not None
+                voxels = bordered(self.grid.shape)
+                interior(voxels)[:] = as_floats(self.volume)
+                if not np.isfinite(voxels).all():
+                    raise ArcbeamError("The volume holds NaN or infinity. Replace those voxels.")
+                self._bordered, self.volume = voxels, None
+            return self._bordered
+
+    def read(self, views: Views, rows: slice) -> Block:
+        return Projector(self.geometry, self.grid, rows)(self._voxels(), views)
+
+    def afresh(self) -> Self:
+        return self  # its own copy of the voxels never changes
+
+    def peak_bytes(self, views: int, rows: int) -> int:
+        return 3 * self.block_bytes(views, padded(rows))
+
+    def token(self) -> str:
+        return self._token
+
+    def fingerprint(self) -> str:
+        return tokenize(self._voxels(), repr(self.grid), self.geometry)
