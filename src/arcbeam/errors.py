@@ -1,9 +1,6 @@
 """What arcbeam raises and warns with."""
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 
 
 class ArcbeamError(ValueError):
@@ -12,6 +9,10 @@ class ArcbeamError(ValueError):
 
 class NoScanError(ArcbeamError):
     """The path holds nothing that could be projections."""
+
+
+class MemoryLimitError(ArcbeamError):
+    """Some work needs more memory than the limit allows."""
 
 
 class ArcbeamWarning(UserWarning):
@@ -36,24 +37,3 @@ def listed(names: Sequence[object], most: int = 4) -> str:
 def sized(count: float) -> str:
     """For messages: bytes as MB or GB."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"
-
-
-_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """This thread's, for a window to show. Python's own way to catch them is not for threads."""
-    messages: list[str] = []
-    token = _collected.set(messages)
-    try:
-        yield messages
-    finally:
-        _collected.reset(token)
-
-
-def warn(message: str) -> None:
-    if (messages := _collected.get()) is not None:
-        messages.append(message)
-        return
-    warnings.warn(message, ArcbeamWarning, stacklevel=3)

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.errors import ArcbeamError, warn
+from arcbeam.diagnostics import warn
+from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.center import rivals
 from arcbeam.estimation.center.bands import with_axis
 from arcbeam.estimation.center.descending import TILTS_DEG, descend

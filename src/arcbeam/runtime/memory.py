@@ -1,23 +1,35 @@
-"""The memory limit, and a cache that stays under its share of it."""
+"""The memory limit, and the cache of pixels that stays under a fraction of it."""
 
 import os
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 import psutil
 from dask.utils import parse_bytes
 from numpy.typing import NDArray
 
-from arcbeam.errors import ArcbeamError
+from arcbeam.errors import ArcbeamError, MemoryLimitError, sized
 
 #: Anything smaller is a size typed without its unit.
 _LEAST_LIMIT = 2**20
+#: The cache of pixels may take this fraction of the limit.
+_CACHE_FRACTION = 0.25
+
+_current_limit: ContextVar[int | None] = ContextVar("memory_limit", default=None)
 
 
 def memory_limit(given: int | str | None = None) -> int:
-    """Bytes that a reconstruction may use: `given`, ``ARCBEAM_MEMORY`` or a quarter of RAM."""
+    """Return the number of bytes that arcbeam may use.
+
+    That is `given`, or else the limit of an enclosing `limited_to`, or else ``ARCBEAM_MEMORY``, or
+    else a quarter of the RAM.
+    """
+    if given is None:
+        given = _current_limit.get()
     if given is None:
         given = os.environ.get("ARCBEAM_MEMORY") or psutil.virtual_memory().total // 4
     try:
@@ -27,6 +39,34 @@ def memory_limit(given: int | str | None = None) -> int:
     if limit < _LEAST_LIMIT:
         raise ArcbeamError(f"The memory limit must be a size such as '2GB', not {given!r}.")
     return limit
+
+
+@contextmanager
+def limited_to(memory: int | str | None) -> Iterator[None]:
+    """Make `memory` the limit of all work inside this block. None keeps the current limit."""
+    token = _current_limit.set(memory_limit(memory))
+    try:
+        yield
+    finally:
+        _current_limit.reset(token)
+
+
+def require_memory(needed: int, work: str) -> None:
+    """Refuse `work`, such as "Estimating the motion", if it needs more bytes than the limit.
+
+    An estimate never adapts its resolution to the limit, because its result would then change.
+    """
+    limit = memory_limit()
+    if needed > limit:
+        raise MemoryLimitError(
+            f"{work} needs {sized(needed)}, over the memory limit of {sized(limit)}. Raise the "
+            "limit."
+        )
+
+
+def cache_budget(memory: int | None = None) -> int:
+    """Return the number of bytes that `pixel_cache` may hold under this memory limit."""
+    return int(_CACHE_FRACTION * memory_limit(memory))
 
 
 class ArrayCache:
@@ -61,3 +101,7 @@ class ArrayCache:
     def _drop(self, key: tuple[Hashable, ...]) -> None:
         if (array := self._arrays.pop(key, None)) is not None:
             self.nbytes -= array.nbytes
+
+
+#: The one cache of arrays that are large and can be computed again, such as filtered rows.
+pixel_cache = ArrayCache()

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from typing import TypeVar
 
 from dask.system import CPU_COUNT
@@ -32,9 +33,15 @@ def in_threads(
     if threads == 1:
         yield from map(work, items)
         return
+    context = copy_context()
+
+    def in_callers_context(item: Item) -> Result:
+        """The memory limit and the check for cancellation apply in the other threads too."""
+        return context.copy().run(work, item)
+
     pool = ThreadPoolExecutor(threads or min(CPU_COUNT, _MOST_THREADS))
     try:
-        for result in pool.map(work, items):
+        for result in pool.map(in_callers_context, items):
             checkpoint()
             yield result
     finally:

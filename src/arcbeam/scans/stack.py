@@ -17,6 +17,7 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import NDArray
 
+from arcbeam.runtime.estimate_cache import EstimateCache
 from arcbeam.runtime.progress import checkpoint
 
 Block = NDArray[np.float32]
@@ -53,6 +54,14 @@ class Stack(ABC):
     mended: frozenset[str] = frozenset()
     #: What else has been done to it, so that no warning advises that again, or mistakes it.
     done: frozenset[str] = frozenset()
+
+    #: What has been estimated from it. A stack that is made from another shares that one's cache.
+    estimates: EstimateCache
+
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
+        stack = super().__new__(cls)
+        stack.estimates = EstimateCache()
+        return stack
 
     @abstractmethod
     def read(self, views: Views, rows: slice) -> Block:
@@ -166,7 +175,7 @@ class Derived(Stack):
     def __init__(self, source: Stack, *settings: object) -> None:
         self.source, self.shape, self.views_per_read = source, source.shape, source.views_per_read
         self.inputs, self.is_at_hand = source.inputs, source.is_at_hand
-        self.is_in_memory = source.is_in_memory
+        self.is_in_memory, self.estimates = source.is_in_memory, source.estimates
         self.mended, self.done = source.mended.union(self.mends), source.done.union(self.does)
         self._settings = tokenize(type(self).__name__, *settings)
 

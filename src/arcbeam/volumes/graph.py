@@ -12,7 +12,8 @@ from dask.system import CPU_COUNT
 from dask.task_spec import DataNode
 
 from arcbeam.denoising.plan import denoised
-from arcbeam.errors import ArcbeamError, warn
+from arcbeam.diagnostics import warn
+from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.geometry.frames import is_about_another_axis

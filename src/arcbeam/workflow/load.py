@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from arcbeam.errors import ArcbeamError, warn
+from arcbeam.diagnostics import warn
+from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.reading.formats import reader_for
 from arcbeam.reading.locating import settings_at

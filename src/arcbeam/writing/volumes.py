@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from arcbeam import __version__
-from arcbeam.errors import ArcbeamError, warn
+from arcbeam.diagnostics import warn
+from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.arguments import numbers
 from arcbeam.runtime.progress import Progress, silent

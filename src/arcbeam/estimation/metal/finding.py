@@ -5,7 +5,8 @@ from numbers import Real
 
 import numpy as np
 
-from arcbeam.errors import ArcbeamError, warn
+from arcbeam.diagnostics import warn
+from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.coarse import Coarse, coarse_scan
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.estimation.metal.proposing import median_by_mass, proposed

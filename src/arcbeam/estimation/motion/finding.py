@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arcbeam.errors import ArcbeamError, warn
+from arcbeam.diagnostics import warn
+from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.comparing import CLEAR_GAIN
 from arcbeam.estimation.levels import Level, levels_of
 from arcbeam.estimation.modelling import is_wholly_seen

@@ -8,7 +8,8 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QHBoxLayout, QWidget
 
-from arcbeam.errors import ArcbeamError, collected_warnings, sized
+from arcbeam.diagnostics import reported_to
+from arcbeam.errors import ArcbeamError, sized
 from arcbeam.gui.panels.panel import Panel, note
 from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text
 from arcbeam.runtime.progress import Progress
@@ -165,7 +166,8 @@ class Output:
             options["value_range"] = (
                 proposed_range(dataset, memory, progress) if is_guessed else None
             )
-            with collected_warnings() as cautions:
+            cautions: list[str] = []
+            with reported_to(cautions.append):
                 export(dataset, plan_for(dataset, memory), path, progress=progress, **options)
             return cautions
 

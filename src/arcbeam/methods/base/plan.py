@@ -20,7 +20,8 @@ from arcbeam.checks.findings import (
 from arcbeam.checks.geometry_findings import geometry_findings
 from arcbeam.checks.sampling import sample_of
 from arcbeam.checks.survey import Survey, glance_at, middle_row, survey_of
-from arcbeam.errors import ArcbeamError, warn
+from arcbeam.diagnostics import warn
+from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.cones import clear_cones, sees_whole_slices
 from arcbeam.geometry.coverage import fan_sides, is_half_fan

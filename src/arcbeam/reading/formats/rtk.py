@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import yaml
 
-from arcbeam.errors import ArcbeamError, listed, warn
+from arcbeam.diagnostics import warn
+from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry import Detector
 from arcbeam.geometry.detector import MOST_TILT_DEG
 from arcbeam.geometry.orbit import Floats

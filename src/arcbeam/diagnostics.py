@@ -1,0 +1,168 @@
+"""What arcbeam tells its user about a scan: errors, warnings, suggestions and notes.
+
+Every such message is a `Diagnostic`. Code decides by its `code` and `severity`, never by its words.
+"""
+
+import logging
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Self
+
+from arcbeam.errors import ArcbeamWarning
+
+#: The page of the manual that explains each topic. A code is ``topic.name``.
+PAGES = {
+    "files": "reading.md",
+    "settings": "reading.md#scantoml",
+    "geometry": "geometry.md",
+    "projections": "corrections.md",
+    "center": "auto.md",
+    "auto": "auto.md",
+    "consistency": "auto.md",
+    "motion": "corrections.md#motion",
+    "hardening": "corrections.md#beam-hardening",
+    "metal": "metal-and-phase.md#metal",
+    "noise": "noise.md",
+    "method": "methods.md",
+    "volume": "geometry.md#the-default-grid",
+    "memory": "performance.md#memory",
+    "export": "writing.md",
+}
+
+#: In a diagnostic's text, a setting is marked as `key` or as `key = value`.
+_SETTING = re.compile(r"`([a-z][a-z0-9_]*)(?: = ([^`]+))?`")
+
+#: Takes a setting's key and its value as TOML text, or None, and returns the words for both.
+SettingNamer = Callable[[str, str | None], str]
+
+
+class Severity(StrEnum):
+    """How much a diagnostic matters. The members are in order, with the most serious first."""
+
+    ERROR = "error"  #: Nothing can be reconstructed until this is fixed.
+    WARNING = "warning"  #: The image may be wrong.
+    SUGGESTION = "suggestion"  #: A setting may improve the image, but it was not applied.
+    NOTE = "note"  #: What was found, assumed or done.
+
+
+def name_as_key(key: str, value: str | None) -> str:
+    """Name a setting as scan.toml and Python do."""
+    return key if value is None else f"{key} = {value}"
+
+
+@dataclass(frozen=True)
+class Diagnostic(str):
+    """One message about a scan or its reconstruction.
+
+    Parameters
+    ----------
+    code
+        The kind of message, as ``topic.name``. It stays the same when the wording changes.
+    severity
+        ``"error"``, ``"warning"``, ``"suggestion"`` or ``"note"``.
+    text
+        Whole sentences, with each setting between backticks. Show `message` to a user.
+    fix
+        The settings that would fix the problem, by key. It is empty if their values are not known.
+    resolved_by
+        The diagnostic no longer applies once the user has stated any of these keys.
+    """
+
+    code: str
+    severity: Severity
+    text: str
+    fix: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    resolved_by: tuple[str, ...] = ()
+
+    def __new__(
+        cls, code: str = "", severity: Any = "", text: str = "", *_: Any, **__: Any
+    ) -> Self:
+        return super().__new__(cls, _SETTING.sub(lambda one: name_as_key(one[1], one[2]), text))
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.code, self.severity, self.text
+
+    @property
+    def message(self) -> str:
+        """The text, with each setting named by its key."""
+        return self.message_with(name_as_key)
+
+    @property
+    def page(self) -> str:
+        """The page of the manual that explains it."""
+        return PAGES[self.code.partition(".")[0]]
+
+    def message_with(self, name_setting: SettingNamer) -> str:
+        """The text, with settings named as a front end names them. Not a stable interface."""
+        return _SETTING.sub(lambda found: name_setting(found[1], found[2]), self.text)
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def error(code: str, text: str, **details: Any) -> Diagnostic:
+    return Diagnostic(code, Severity.ERROR, text, **details)
+
+
+def warning(code: str, text: str, **details: Any) -> Diagnostic:
+    return Diagnostic(code, Severity.WARNING, text, **details)
+
+
+def suggestion(code: str, text: str, **details: Any) -> Diagnostic:
+    return Diagnostic(code, Severity.SUGGESTION, text, **details)
+
+
+def note(code: str, text: str, **details: Any) -> Diagnostic:
+    return Diagnostic(code, Severity.NOTE, text, **details)
+
+
+def problems(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Return the errors and the warnings."""
+    return [one for one in diagnostics if one.severity in (Severity.ERROR, Severity.WARNING)]
+
+
+def ranked(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Return each diagnostic once, with the most serious first."""
+    order = list(Severity)
+    return sorted(dict.fromkeys(diagnostics), key=lambda one: order.index(one.severity))
+
+
+_receiver: ContextVar[Callable[[Diagnostic], None] | None] = ContextVar("receiver", default=None)
+
+
+@contextmanager
+def reported_to(receiver: Callable[[Diagnostic], None]) -> Iterator[None]:
+    """Send what this thread passes to `report` to a front end.
+
+    Python's own ``catch_warnings`` cannot do this, because it is not safe across threads.
+    """
+    token = _receiver.set(receiver)
+    try:
+        yield
+    finally:
+        _receiver.reset(token)
+
+
+def report(*diagnostics: Diagnostic) -> None:
+    """Tell the user now, from code that has no result in which to return a diagnostic.
+
+    With no front end listening, a warning becomes an `ArcbeamWarning` and the rest is logged.
+    """
+    receiver = _receiver.get()
+    for one in diagnostics:
+        if receiver is not None:
+            receiver(one)
+        elif problems([one]):
+            warnings.warn(one.message, ArcbeamWarning, stacklevel=3)
+        else:
+            logging.getLogger("arcbeam").info(one.message)
+
+
+def warn(message: str) -> None:
+    """For callers whose message has no code yet."""
+    report(message if isinstance(message, Diagnostic) else warning("files.other", message))
