@@ -94,7 +94,8 @@ def test_a_centred_rod_gives_its_axis_but_no_direction_and_no_span():
     found = corrections.find_alignment(blind(scan, assumed=True))
     assert found.center[1] == pytest.approx(108.2, abs=0.2)
     assert not found.reverse and found.step_deg is None
-    assert "not tell the direction" in found.in_words() and "not tell the span" in found.in_words()
+    assert "not tell the direction" in found.in_words()
+    assert "not tell the angular range" in found.in_words()
 
 
 @pytest.mark.parametrize("case", ["noise", "shuffled", "out of range"])

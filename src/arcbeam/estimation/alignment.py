@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.diagnostics import warn
+from arcbeam.diagnostics import Diagnostic, note, report
 from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.center import rivals
+from arcbeam.estimation.center import codes, rivals
 from arcbeam.estimation.center.bands import with_axis
 from arcbeam.estimation.center.descending import TILTS_DEG, descend
 from arcbeam.estimation.center.finder import Finder
@@ -37,7 +37,7 @@ _WIDEST_GAP = np.radians(10)
 _UNCERTAIN_PIXELS = 1.0
 #: Opposite rays that match so well leave no room for a steeper tilt.
 _MATCHED = 0.02
-VAGUE_SPAN = "Something round hardly shows its span, so state step_deg."
+VAGUE_SPAN = codes.RANGE_WARNING.message
 _STAGE = "Finding the axis"
 
 
@@ -71,33 +71,49 @@ class Alignment(_Found):
         The size of the angle between views, if it was assumed and the data tell it. Else None.
     doubt
         Why the axis may be wrong, as a sentence. It is empty if the best fit is distinct.
+    diagnostics
+        A note that says what was found, and then a warning for each reason to doubt it.
     terms
         What was fitted by the misfit, by the name of its key. Each has the `fitted` figure, its
         `uncertainty`, and the `value` to take, which is the given one unless `is_changed`.
     """
 
     step_deg: float | None = None
-    doubt: str = ""
     terms: Mapping[str, Term] = MappingProxyType({})
+    _warnings: tuple[Diagnostic, ...] = ()
     _span_words: str = ""
 
+    @property
+    def doubt(self) -> str:
+        """The message of the first warning, or an empty string."""
+        return self._warnings[0].message if self._warnings else ""
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """A note that says what was found, and then any warnings."""
+        return (note(codes.CENTER_FOUND, self._summary()), *self._warnings)
+
     def in_words(self) -> str:
-        """The findings, and any doubt about them, as sentences."""
-        direction = "The direction of rotation is right."
+        """Return what was found, and any warnings, as sentences."""
+        return " ".join(diagnostic.message for diagnostic in self.diagnostics)
+
+    def _summary(self) -> str:
+        column = f"{self.center[1]:.2f}{self._uncertainty_of('center')}"
+        tilt = f"{self.tilt_deg:.2f}{self._uncertainty_of('tilt_deg')}"
+        sentences = [f"The center of rotation is at column {column}, and the tilt is {tilt}°."]
+        sentences += [term.in_words(name) for name, term in self.terms.items() if name in FURTHER]
+        if self._span_words:
+            sentences.append(self._span_words)
         if self.reverse:
-            direction = "The direction of rotation fits better reversed."
+            sentences.append("The direction of rotation fits better reversed.")
         elif self.direction_confidence < 1.05:
-            direction = "The data do not tell the direction of rotation."
-        errors = [
-            f" ± {self.terms[name].uncertainty:.2f}" if name in self.terms else ""
-            for name in ("center", "tilt_deg")
-        ]
-        axis = (
-            f"The axis is at column {self.center[1]:.2f}{errors[0]}, tilted "
-            f"{self.tilt_deg:.2f}{errors[1]}°."
-        )
-        further = (term.in_words(name) for name, term in self.terms.items() if name in FURTHER)
-        return " ".join(filter(None, (axis, *further, self._span_words, direction, self.doubt)))
+            sentences.append("The data do not tell the direction of rotation.")
+        else:
+            sentences.append("The direction of rotation is right.")
+        return " ".join(sentences)
+
+    def _uncertainty_of(self, name: str) -> str:
+        return f" ± {self.terms[name].uncertainty:.2f}" if name in self.terms else ""
 
     def moved(self, rows: float, columns: float) -> "Alignment":
         """On a detector that starts so much earlier. Not a stable interface."""
@@ -132,8 +148,9 @@ def align(scan: Scan, *, tilt: bool = True, also: Sequence[str] = ()) -> Scan:
     Scan
     """
     found = find_alignment(scan, tilt=tilt, also=also)
-    if found.doubt:
-        warn(found.in_words())
+    summary, *warnings = found.diagnostics
+    if warnings:  # The caller does not see the result, so the warning includes it.
+        report(replace(warnings[0], text=f"{summary.text} {warnings[0].text}"), *warnings[1:])
     return _as_found(scan, found)
 
 
@@ -209,7 +226,7 @@ def _by_misfit(
     )
     found.terms = fit.terms
     if center.uncertainty > _UNCERTAIN_PIXELS or not 0 < center.fitted < detector.shape[1] - 1:
-        found.doubt = "These views do not place the axis to a pixel, so check this by eye."
+        found._warnings = (codes.IMPRECISE_WARNING,)
     return found
 
 
@@ -290,15 +307,14 @@ def _result(finder: Finder) -> Alignment:
     if finder.span_is_told:
         found.step_deg = abs(fit.scale) * float(np.degrees(geometry.orbit.step))
         span = found.step_deg * finder.views
-        found._span_words = f"The views are {found.step_deg:.5g}° apart, {span:.4g}° in all."
+        found._span_words = f"The projections are {found.step_deg:.5g}° apart, {span:.4g}° in all."
     elif finder.span_is_wanted:
-        found._span_words = "The data do not tell the span, so a full turn is still assumed."
-    found.doubt = finder.doubt
+        found._span_words = "The data do not tell the angular range, so 360° is still assumed."
+    if finder.doubt is not None:
+        found._warnings += (finder.doubt,)
     is_usual = abs(fit.scale) * 360 % usual_span_deg(geometry) == 0
     if finder.span_is_vague and not is_usual:
-        found.doubt = found.doubt or VAGUE_SPAN
+        found._warnings += (codes.RANGE_WARNING,)
     if not first + 1 < fit.column < last - 1 or abs(fit.tilt_deg) >= MOST_TILT_DEG:
-        found.doubt = (
-            found.doubt or "That is at the end of the range that is searched, so check it by eye."
-        )
+        found._warnings += (codes.SEARCH_LIMIT_WARNING,)
     return found

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from arcbeam.checks.grades import MOST
+from arcbeam.diagnostics import Diagnostic
 from arcbeam.estimation.center.bands import Bands, with_axis
+from arcbeam.estimation.center.codes import AMBIGUOUS_WARNING, HALF_TURN_WARNING
 from arcbeam.estimation.center.judging import Misfits, Slices
 from arcbeam.estimation.center.refining import Judge
 from arcbeam.estimation.center.searching import (
@@ -36,8 +38,6 @@ _MIRRORED = 0.02
 UNRELATED = 0.3
 #: Five bands tell their own scatter only roughly, which this factor allows for.
 _FEW_BANDS = 2
-_BY_EYE = "so check this by eye."
-NO_AXIS = f"No axis fits clearly better than others, {_BY_EYE}"
 
 
 class Finder:
@@ -50,7 +50,8 @@ class Finder:
         # Angles that were assumed make one turn, unless some views were left out since.
         self.views = round(2 * np.pi / geometry.orbit.step)
         self.span_is_wanted, self.span_is_told = geometry.angles_assumed and not lag, False
-        self.doubt, self.direction_confidence = "", 1.0
+        self.doubt: Diagnostic | None = None
+        self.direction_confidence = 1.0
         #: For something round: whether its centroid's path shows the span, or fails to.
         self.span_is_proven = self.span_is_vague = False
 
@@ -131,7 +132,7 @@ class Finder:
         beside = [best._replace(column=best.column + way * OTHER_AXIS) for way in (-1, 1)]
         others = [one for one in (fit, *rivals) if abs(one.column - best.column) >= OTHER_AXIS]
         if not all(self.is_better(best, other) for other in (*beside, *others)):
-            self.doubt = NO_AXIS
+            self.doubt = AMBIGUOUS_WARNING
         return best
 
     def refine(self) -> None:
@@ -242,11 +243,11 @@ class Finder:
         column, error = slices.sharpest(fit)
         off = abs(column - fit.column)
         if error < 1:
-            self.doubt = ""
-        elif not self.doubt and (
+            self.doubt = None
+        elif self.doubt is None and (
             off > 1 or not self.searched.is_distinct or fit.mismatch > UNRELATED
         ):
-            self.doubt = f"Half a turn does not place this axis to a pixel, {_BY_EYE}"
+            self.doubt = HALF_TURN_WARNING
         given = self.geometry.detector.center[1]
         if abs(given - column) < error and abs(given - fit.column) < 2 * _NEGLIGIBLE_PIXELS:
             return fit._replace(column=given)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from arcbeam.estimation.center.finder import NO_AXIS, OTHER_AXIS, UNRELATED, Finder
+from arcbeam.estimation.center.codes import AMBIGUOUS_WARNING
+from arcbeam.estimation.center.finder import OTHER_AXIS, UNRELATED, Finder
 from arcbeam.estimation.center.harmonics import Harmonics
 from arcbeam.estimation.center.judging import as_fitted
 from arcbeam.estimation.center.outlines import Centroids, mirror_axis
@@ -37,7 +38,7 @@ def hear_outlines(finder: Finder) -> None:
         if Harmonics.serve(small, row, even):
             even = Harmonics(small, row, even).best(tilt=False)
         if _hear(finder, even):
-            finder.doubt = "" if is_sharp else NO_AXIS
+            finder.doubt = None if is_sharp else AMBIGUOUS_WARNING
     if is_wholly_seen(lines[:, None]):
         centroids, scale, is_proven = Centroids(lines, small.geometry), finder.fit.scale, False
         if finder.span_is_wanted and centroids.is_a_points(best := centroids.best_scale()):
@@ -67,7 +68,9 @@ def _hear(finder: Finder, rival: Fit, is_proven: bool = False) -> bool:
     finder.range, finder.span_is_proven = finder.range_of_turn, is_proven
     finder.span_is_told, finder.direction_confidence = finder.span_is_wanted, 1.0
     beside = (rival._replace(column=rival.column + way * OTHER_AXIS) for way in (-1, 1))
-    finder.doubt = "" if all(finder.is_better(rival, other) for other in beside) else NO_AXIS
+    finder.doubt = (
+        None if all(finder.is_better(rival, other) for other in beside) else AMBIGUOUS_WARNING
+    )
     return True
 
 
