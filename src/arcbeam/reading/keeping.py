@@ -9,10 +9,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError, NoScanError, counted, listed
 from arcbeam.reading import opening
 from arcbeam.reading.files.images import is_image, open_images
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders import first_release
 from arcbeam.reading.folders.choosing import Shape, is_rival
 from arcbeam.reading.folders.fields import FIELD_ROLES, fields_for, fits
@@ -147,7 +148,7 @@ def _read(
     used = {*first.files, *fields["flat"], *fields["dark"]}
     return replace(
         with_fields(open_images(first.files, chosen), first.files, fields, chosen),
-        cautions=tuple(_cautions(first.files, fields, other, chosen)),
+        diagnostics=tuple(_warnings(first.files, fields, other, chosen)),
         left_out=tuple(one for one in found.paths if one not in used),
         missing=_missing(first.files),
     )
@@ -206,31 +207,40 @@ def _other_fields(other: StoredScan, fields: dict[str, list[Path]], chosen: Sett
     ]
 
 
-def _cautions(
+def _warnings(
     files: list[Path],
     fields: dict[str, list[Path]],
     other: StoredScan | ArcbeamError,
     chosen: Settings,
-) -> Iterator[Caution]:
+) -> Iterator[Diagnostic]:
     """Wherever today's rules would make something else of the same images, or of ones like them."""
     kept = f"{counted(len(files), 'file')} from {files[0].name} on are read, as arcbeam 0.1 did"
     if isinstance(other, ArcbeamError):
         if not isinstance(other, NoScanError):
-            yield Caution(f"{kept} with a scan.toml. Save the settings to confirm that. {other}")
+            yield warning(
+                "files.legacy-rules-ambiguous",
+                f"{kept} with a scan.toml. Save the settings to confirm that. {other}",
+            )
     elif set(files).isdisjoint(other.files):
         if is_image(other.files[0]) and fits(other.images.shape, Series(files).shape):
-            yield Caution(
+            yield warning(
+                "files.legacy-rules-series",
                 f"{kept} with a scan.toml. Save the settings to confirm that, or if the scan is "
-                f"{opener_of(other.files)}, name that as source."
+                f"{opener_of(other.files)}, name that as source.",
             )
     elif list(other.files) != files:
-        yield Caution(
+        yield warning(
+            "files.legacy-rules-order",
             f"{kept} with a scan.toml. But their names suggest {len(other.files)}, in the order "
             f"{listed([file.name for file in other.files], 3)}. To read those, set order_by to "
-            "the position of the number that orders them, such as order_by = 1."
+            "the position of the number that orders them, such as order_by = 1.",
         )
     else:
         for role in _other_fields(other, fields, chosen):
             names = listed([file.name for file in fields[role]], 2) or "none"
             text = f"The {role} fields are {names}, as arcbeam 0.1 read this folder."
-            yield Caution(f"{text} If that is wrong, name the right ones as {role}.", (role,))
+            yield warning(
+                "files.legacy-rules-fields",
+                f"{text} If that is wrong, name the right ones as {role}.",
+                resolved_by=(role,),
+            )

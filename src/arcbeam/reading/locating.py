@@ -1,12 +1,15 @@
 """A path's scan.toml, and the scan that the two open."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
-from arcbeam.errors import ArcbeamError
+from arcbeam.diagnostics import note
+from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading import keeping
 from arcbeam.reading.files.images import TIFF_SUFFIXES, is_image
 from arcbeam.reading.files.named_arrays import is_zarr
+from arcbeam.reading.files.stored_scan import FILES_LEFT_OUT, StoredScan
 from arcbeam.reading.files.text import read_text
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import entries_in
@@ -74,10 +77,19 @@ def locate(chosen: Settings, file: Path | None = None) -> Located:
     source = Path(str(chosen.source))
     if file is None or settings_at(file).source != chosen.source:
         file = _settings_in(source)
-    if file is None:
-        return keeping.locate(source, chosen, None)
-    settled = Settled(frozenset(read_settings(file).given()), file.stat().st_mtime)
-    return keeping.locate(source, chosen, settled)
+    settled = None
+    if file is not None:
+        settled = Settled(frozenset(read_settings(file).given()), file.stat().st_mtime)
+    located = keeping.locate(source, chosen, settled)
+    return Located(located.files, lambda: _with_left_out_note(located.read()))
+
+
+def _with_left_out_note(stored: StoredScan) -> StoredScan:
+    if not stored.left_out:
+        return stored
+    names = listed([path.name for path in stored.left_out], 8)
+    left_out = note(FILES_LEFT_OUT, f"Left out: {names}.")
+    return replace(stored, diagnostics=(*stored.diagnostics, left_out))
 
 
 def looks_like_scan(path: Path) -> bool:

@@ -7,12 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from arcbeam.diagnostics import note, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.dicom_pages import is_dicom
 from arcbeam.reading.files.headerless import is_raw
 from arcbeam.reading.files.images import is_image
 from arcbeam.reading.files.named_arrays import is_zarr
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
 from arcbeam.reading.folders.choosing import choose
 from arcbeam.reading.folders.fields import FIELD_ROLES
@@ -126,7 +127,9 @@ def _read_file(path: Path, chosen: Settings) -> StoredScan:
         stored: StoredScan = reader.read(path, chosen)
     if ownership.is_own_zarr(path) if path.is_dir() else ownership.is_own_file(path):
         text = f"{path.name} is a volume that arcbeam wrote, and no scan. Open the projections."
-        stored = replace(stored, cautions=(*stored.cautions, Caution(text)))
+        stored = replace(
+            stored, diagnostics=(*stored.diagnostics, warning("files.own-volume", text))
+        )
     return replace(stored, images=stored.images.with_inputs([path]), files=(path,))
 
 
@@ -159,8 +162,10 @@ def _by_pattern(pattern: Path, chosen: Settings) -> Located:
         fields = sorted(p.name for p in outside if guess_role(p.stem).role in unset)
         if not fields or stored.flats or chosen.flat:
             return stored
-        note = f"{listed(fields, 2)} is outside the pattern. To apply it, set flat or dark."
-        return replace(stored, notes=(*stored.notes, note))
+        text = f"{listed(fields, 2)} is outside the pattern. To apply it, set flat or dark."
+        return replace(
+            stored, diagnostics=(*stored.diagnostics, note("files.fields-outside-pattern", text))
+        )
 
     return Located(views.files, read)
 

@@ -7,11 +7,12 @@ import h5py
 import numpy as np
 from dask.base import tokenize
 
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.lengths import MM_PER_UNIT
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
 from arcbeam.reading.files.raw import file_state, real_dtype
-from arcbeam.reading.files.stored_scan import Caution
+from arcbeam.reading.files.stored_scan import PARALLEL_BEAM_ASSUMED
 from arcbeam.reading.files.text import reading
 from arcbeam.scans.arrays import ArrayStack
 from arcbeam.scans.stack import Block, Stack, Views
@@ -90,18 +91,20 @@ def degrees_in(item: h5py.Dataset) -> np.ndarray:
     return np.degrees(angles) if unit_of(item).startswith("rad") else angles
 
 
-def _length(item: h5py.Dataset | None, notes: list[str]) -> float | None:
+def _length(item: h5py.Dataset | None, diagnostics: list[Diagnostic]) -> float | None:
     if item is None or not np.isfinite(values_in(item)[0]):
         return None
     if (scale := mm_per_unit(item)) is None:
-        notes.append(f"{item.name} has no known unit, so it is not used.")
+        diagnostics.append(
+            note("files.unknown-unit", f"{item.name} has no known unit, so it is not used.")
+        )
         return None
     return abs(float(values_in(item)[0])) * scale
 
 
-def length_settings(notes: list[str], *items: h5py.Dataset | None) -> dict[str, Any]:
+def length_settings(diagnostics: list[Diagnostic], *items: h5py.Dataset | None) -> dict[str, Any]:
     """From the source's and the detector's distance from the sample, and the pixel's y and x."""
-    radius, beyond, height, width = (_length(item, notes) for item in items)
+    radius, beyond, height, width = (_length(item, diagnostics) for item in items)
     gives_source = items[0] is not None and bool(np.nan_to_num(values_in(items[0])).any())
     return {
         "parallel": None if gives_source else True,
@@ -112,21 +115,34 @@ def length_settings(notes: list[str], *items: h5py.Dataset | None) -> dict[str, 
     }
 
 
-def energy_in(group: h5py.Group, notes: list[str], *names: str) -> float | None:
+def energy_in(group: h5py.Group, diagnostics: list[Diagnostic], *names: str) -> float | None:
     """In keV."""
     if (item := first_of(group, *names)) is None or item.dtype.kind not in "fiu":
         return None
     if not (energy := number_in(group, *names)) or energy < 0:
         return None
     if (scale := {"kev": 1, "ev": 1e-3}.get(unit_of(item))) is None:
-        notes.append(f"{item.name} has no known unit, so it is not used.")
+        diagnostics.append(
+            note("files.unknown-unit", f"{item.name} has no known unit, so it is not used.")
+        )
         return None
     return energy * scale
 
 
-def beam_cautions(path: Path, lengths: dict[str, Any]) -> list[Caution]:
+def beam_warnings(path: Path, lengths: dict[str, Any]) -> list[Diagnostic]:
     text = (
         f"{path.name} gives no source distance, so the beam is taken as parallel. Set parallel to "
         "confirm that, or give source_to_axis and source_to_detector."
     )
-    return [Caution(text, ("parallel", "source_to_axis"))] if lengths["parallel"] else []
+    return (
+        [
+            warning(
+                PARALLEL_BEAM_ASSUMED,
+                text,
+                resolved_by=("parallel", "source_to_axis"),
+                fix={"parallel": True},
+            )
+        ]
+        if lengths["parallel"]
+        else []
+    )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from arcbeam.diagnostics import note
 from arcbeam.errors import ArcbeamError, NoScanError, listed
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.raw import real_dtype
@@ -106,5 +107,6 @@ def scan_among(
         else:
             continue
         others.remove(other)
-    notes = (f"{name} is read from {path.name}, and not {listed(others, 8)}.",) if others else ()
-    return StoredScan(images, settings, dtype=dtype, notes=notes, **fields)
+    text = f"{name} is read from {path.name}, and not {listed(others, 8)}."
+    diagnostics = (note("files.arrays-left-out", text),) if others else ()
+    return StoredScan(images, settings, dtype=dtype, diagnostics=diagnostics, **fields)

@@ -7,17 +7,38 @@ from typing import Any, NamedTuple, Protocol
 import dask.array as da
 import numpy as np
 
+from arcbeam.diagnostics import Diagnostic, problems
 from arcbeam.geometry import Grid
 from arcbeam.reading.files.orienting import flipped
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.keys import Settings
 
+#: The code of the warning that a file gives no source distance, so a parallel beam is assumed.
+PARALLEL_BEAM_ASSUMED = "geometry.parallel-beam-assumed"
+#: The code of the note that lists the files which are not part of the scan.
+FILES_LEFT_OUT = "files.left-out"
+
 
 class Caution(NamedTuple):
-    """Something in the files that may make the image wrong. It is given as a warning."""
+    """A warning, for callers that do not take a `Diagnostic` yet."""
 
     text: str
     unless: tuple[str, ...] = ()  #: keys, by any of which the user has dealt with it
+
+
+class _NotesAndCautions:
+    """The diagnostics as text, for callers that do not take a `Diagnostic` yet."""
+
+    diagnostics: tuple[Diagnostic, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = (one for one in self.diagnostics if not problems([one]))
+        return tuple(one.message for one in notes if one.code != FILES_LEFT_OUT)
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        return tuple(Caution(one.message, one.resolved_by) for one in problems(self.diagnostics))
 
 
 class NameNumbers(NamedTuple):
@@ -33,24 +54,22 @@ class Truth(Protocol):
 
 
 @dataclass(frozen=True)
-class Header:
+class Header(_NotesAndCautions):
     """A scanner's file alone, in arcbeam's conventions."""
 
     shape: tuple[int, int, int]
     settings: Settings
-    notes: tuple[str, ...] = ()
-    cautions: tuple[Caution, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 @dataclass(frozen=True)
-class StoredScan:
+class StoredScan(_NotesAndCautions):
     images: Stack
     settings: Settings = field(default_factory=Settings)
     flats: Stack | None = None
     darks: Stack | None = None
     dtype: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32))  #: as stored
-    notes: tuple[str, ...] = ()  #: worth knowing, not worth a warning
-    cautions: tuple[Caution, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     #: When each flat was taken, from 0 at the first view to 1 at the last, if the files say.
     flat_times: tuple[float, ...] | None = None
     #: What was opened: one file, or the projections' own in their order.

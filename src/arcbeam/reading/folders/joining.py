@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.headerless import check_views
 from arcbeam.reading.files.images import ImageSeries, is_image, open_images
 from arcbeam.reading.files.orienting import as_sinogram
 from arcbeam.reading.files.raw import RawFile
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.fields import FIELD_ROLES, fields_for, fits
 from arcbeam.reading.folders.flat_times import flat_times
 from arcbeam.reading.folders.inventory import Inventory, Series
@@ -41,7 +42,7 @@ def join(series: Series, found: Inventory, chosen: Settings, by_pattern: bool) -
             _check_are_parts(files, images)
     if not is_image(files[0]):
         check_views(files[0].parent, images.shape[0], chosen)
-    used, cautions = set(files), list[Caution]()
+    used, diagnostics = set(files), list[Diagnostic]()
     fields: dict[str, list[Path]] = {role: [] for role in FIELD_ROLES}
     own_fields = fields_for(series, found)
     for other in found.series:
@@ -51,16 +52,23 @@ def join(series: Series, found: Inventory, chosen: Settings, by_pattern: bool) -
         is_same_size = fits(other.shape, images.shape)
         if other.guess.role in fields and (is_same_size or not other.shape[1]):
             fields[other.guess.role] += other.files
-        elif caution := _caution(other, series, is_same_size):
-            cautions.append(caution)
+        elif diagnostic := _left_out_warning(other, series, is_same_size):
+            diagnostics.append(diagnostic)
     if len(files) > 1 and "sino" in series.name.lower():
         advice = "If each file is a sinogram, set axis_order to 'row, view, column'."
-        cautions.append(Caution(f"{files[0].name} is taken as one view. {advice}", ("axis_order",)))
+        diagnostics.append(
+            warning(
+                "files.named-like-sinograms",
+                f"{files[0].name} is taken as one view. {advice}",
+                resolved_by=("axis_order",),
+                fix={"axis_order": ("row", "view", "column")},
+            )
+        )
     used.update(*fields.values())
     unused = [file for other in found.series for file in other.files if file not in used]
     return replace(
         with_fields(images, files, fields, chosen),
-        cautions=tuple(cautions),
+        diagnostics=tuple(diagnostics),
         left_out=(*unused, *found.containers, *found.own, *found.others),
         missing=missing,
         name_numbers=numbers,
@@ -136,15 +144,16 @@ def _check_are_parts(files: list[Path], images: ImageSeries) -> None:
             )
 
 
-def _caution(other: Series, series: Series, is_same_size: bool) -> Caution | None:
+def _left_out_warning(other: Series, series: Series, is_same_size: bool) -> Diagnostic | None:
     """About images that are left out although they look as if they belong."""
     names, role = listed([file.name for file in other.files], 3), other.guess.role
     if role in FIELD_ROLES and other.guess.sure:
         size = "{}×{}".format(*other.shape[1:])
-        return Caution(
+        return warning(
+            "files.field-size-mismatch",
             f"{names} is not applied as a {role} field, as its {size} pixels are not the "
             f"projections' size. Move it away, or name the right one as {role}.",
-            (role, "air"),
+            resolved_by=(role, "air"),
         )
     is_preview = other.guess.sure or (
         other.name == series.name and other.files[0].suffix != series.files[0].suffix
@@ -153,14 +162,18 @@ def _caution(other: Series, series: Series, is_same_size: bool) -> Caution | Non
         return None
     if other is series.unnumbered:
         advice = f"If it is the first view, open {opener_of([*other.files, *series.files])}"
-        return Caution(f"{names} is left out, as it has no number. {advice}; if not, move it away.")
+        return warning(
+            "files.unnumbered-image-left-out",
+            f"{names} is left out, as it has no number. {advice}; if not, move it away.",
+        )
     prefix = re.split(r"[\W_]*\d", series.name.lower())[0]
     if other.shape[0] > 1 or (
         prefix and re.match(rf"{re.escape(prefix)}[\W_]*\d", other.name.lower())
     ):
-        return Caution(
+        return warning(
+            "files.series-left-out",
             f"{names} in {other.files[0].parent} is left out, though it looks like part of a scan. "
             f"If it belongs to this one, name it like {series.files[0].name}; if not, move it away "
-            f"or open {opener_of(series.files)}."
+            f"or open {opener_of(series.files)}.",
         )
     return None

@@ -5,9 +5,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.reading.files.hdf5_data import (
     Frames,
-    beam_cautions,
+    beam_warnings,
     degrees_in,
     energy_in,
     first_of,
@@ -17,7 +18,7 @@ from arcbeam.reading.files.hdf5_data import (
     values_in,
 )
 from arcbeam.reading.files.orienting import reordered
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.geometry import angle_settings
@@ -30,40 +31,49 @@ _ACQUISITION = "process/acquisition/"
 
 
 def read(path: Path, file: h5py.File) -> StoredScan:
-    notes, cautions = list[str](), list[Caution]()
+    diagnostics = list[Diagnostic]()
     images = _images(path, file, DATA)
     flats, darks = (
-        _fields(path, file, name, kind, images.shape, notes)
+        _fields(path, file, name, kind, images.shape, diagnostics)
         for name, kind in (("data_white", "flat"), ("data_dark", "dark"))
     )
     lengths = length_settings(
-        notes,
+        diagnostics,
         file.get(f"{_INSTRUMENT}source/distance"),
         first_of(file, f"{_DETECTOR}distance", f"{_INSTRUMENT}sample/detector_distance"),
         *(_pixel_size(file, axis) for axis in "yx"),
     )
-    cautions += beam_cautions(path, lengths)
+    diagnostics += beam_warnings(path, lengths)
     binning = [number_in(file, f"{_DETECTOR}binning_{axis}") or 1 for axis in "yx"]
     if lengths["pitch"] and binning != [1, 1]:
         lengths["pitch"] = np.multiply(lengths["pitch"], binning)
-        notes.append("The pitch is the pixel size times the binning, {:g}×{:g}.".format(*binning))
+        diagnostics.append(
+            note(
+                "geometry.pixel-size-binned",
+                "The pitch is the pixel size times the binning, {:g}×{:g}.".format(*binning),
+            )
+        )
     lenses = (f"{_INSTRUMENT}{group}objective/magnification" for group in ("", "detection_system/"))
     if (lens := first_of(file, *lenses)) is not None and lengths["pitch"] is not None:
         text = f"The pitch is the camera's: {lens.name} is not applied. Give pitch."
         if text_of(lens[()]) not in ("1", "1.0", "1x"):
-            cautions.append(Caution(text, ("pitch",)))
+            diagnostics.append(
+                warning("geometry.magnification-not-applied", text, resolved_by=("pitch",))
+            )
     for name in ("exchange/data_shift_x", "exchange/data_shift_y"):
         if name in file and (shifts := values_in(file[name])).any():
             text = (
                 f"{name} shifts the views by up to {np.abs(shifts).max():g} pixels. The format "
                 "does not say which way, so it is not applied. Give it as center_shifts."
             )
-            cautions.append(Caution(text, ("center_shifts",)))
-    angles = _angles(file, images.shape[0], cautions)
-    energy = energy_in(file, notes, f"{_INSTRUMENT}monochromator/energy")
+            diagnostics.append(
+                warning("geometry.shifts-not-applied", text, resolved_by=("center_shifts",))
+            )
+    angles = _angles(file, images.shape[0], diagnostics)
+    energy = energy_in(file, diagnostics, f"{_INSTRUMENT}monochromator/energy")
     settings = Settings().updated(**lengths, **angle_settings(angles), energy_kev=energy)
     dtype = file[DATA].dtype
-    return StoredScan(images, settings, flats, darks, dtype, tuple(notes), tuple(cautions))
+    return StoredScan(images, settings, flats, darks, dtype, tuple(diagnostics))
 
 
 def _pixel_size(file: h5py.File, axis: str) -> h5py.Dataset | None:
@@ -82,7 +92,12 @@ def _images(path: Path, file: h5py.File, name: str) -> Stack:
 
 
 def _fields(
-    path: Path, file: h5py.File, name: str, kind: str, shape: tuple[int, ...], notes: list[str]
+    path: Path,
+    file: h5py.File,
+    name: str,
+    kind: str,
+    shape: tuple[int, ...],
+    diagnostics: list[Diagnostic],
 ) -> Stack | None:
     """Where a scan took none, they are blank and one number stands for them."""
     name = f"exchange/{name}"
@@ -90,11 +105,16 @@ def _fields(
     level = number_in(file, f"{_ACQUISITION}{kind}_fields/{kind}_field_value")
     if not level or (fields is not None and fields.image(0).any()):
         return fields
-    notes.append(f"There are no {kind} fields, so {kind}_field_value, {level:g}, stands for them.")
+    diagnostics.append(
+        note(
+            "files.constant-field",
+            f"There are no {kind} fields, so {kind}_field_value, {level:g}, stands for them.",
+        )
+    )
     return PrivateArray(np.broadcast_to(np.float32(level), (1, *shape[1:])))
 
 
-def _angles(file: h5py.File, views: int, cautions: list[Caution]) -> np.ndarray:
+def _angles(file: h5py.File, views: int, diagnostics: list[Diagnostic]) -> np.ndarray:
     if "exchange/theta" in file:
         return degrees_in(file["exchange/theta"])
     items = (
@@ -108,5 +128,5 @@ def _angles(file: h5py.File, views: int, cautions: list[Caution]) -> np.ndarray:
         text = (
             "The file gives no angles, so the views are assumed to span 0° to 180°. Give step_deg."
         )
-        cautions.append(Caution(text, ANGLE_KEYS))
+        diagnostics.append(warning("geometry.angles-assumed", text, resolved_by=ANGLE_KEYS))
     return np.linspace(start or 0, 180 if end is None else end, views)

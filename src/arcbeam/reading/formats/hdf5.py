@@ -7,12 +7,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.hdf5_data import Frames
 from arcbeam.reading.files.limits import check_whole
 from arcbeam.reading.files.named_arrays import Opened, scan_among
 from arcbeam.reading.files.orienting import as_sinogram
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
 from arcbeam.reading.formats import data_exchange, nexus, nxtomo
 from arcbeam.settings.keys import Settings
@@ -84,7 +85,13 @@ def _one_of(path: Path, names: list[str], stored: StoredScan) -> StoredScan:
         return stored
     choices = listed([f'array = "{name}"' for name in names])
     text = f"{path.name} holds {len(names)} scans, of which the first is read. Set {choices}."
-    return replace(stored, cautions=(Caution(text, ("array",)), *stored.cautions))
+    return replace(
+        stored,
+        diagnostics=(
+            warning("files.several-scans", text, resolved_by=("array",)),
+            *stored.diagnostics,
+        ),
+    )
 
 
 def _open(path: Path, file: h5py.File, name: str) -> Opened:

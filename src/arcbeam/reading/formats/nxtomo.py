@@ -7,10 +7,11 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.hdf5_data import (
     Frames,
-    beam_cautions,
+    beam_warnings,
     degrees_in,
     energy_in,
     first_of,
@@ -21,7 +22,7 @@ from arcbeam.reading.files.hdf5_data import (
     unit_of,
     values_in,
 )
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.stack import Views, ViewSubset
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
@@ -80,7 +81,7 @@ def parts_of(path: Path, file: h5py.File, name: str) -> Parts:
 
 
 def read(path: Path, file: h5py.File, parts: Parts) -> StoredScan:
-    entry, detector, notes, cautions = parts.entry, parts.detector, list[str](), list[Caution]()
+    entry, detector, diagnostics = parts.entry, parts.detector, list[Diagnostic]()
     frames = Frames(path, file, parts.frames)
     kinds = np.zeros(frames.shape[0]) if parts.keys is None else values_in(parts.keys)
     angles = np.zeros(len(kinds)) if parts.angles is None else degrees_in(parts.angles)
@@ -97,29 +98,33 @@ def read(path: Path, file: h5py.File, parts: Parts) -> StoredScan:
         for kind in (_FLAT, _DARK)
     )
     if skipped := int(np.isin(kinds, (_PROJECTION, _FLAT, _DARK), invert=True).sum()):
-        notes.append(f"{skipped} invalid or alignment frames are left out.")
+        diagnostics.append(
+            note("files.frames-left-out", f"{skipped} invalid or alignment frames are left out.")
+        )
     sizes = map(detector.get, ("distance", "y_pixel_size", "x_pixel_size"))
-    lengths = length_settings(notes, entry.get("instrument/source/distance"), *sizes)
-    cautions += beam_cautions(path, lengths)
-    flip_rows, flip_columns = _flips(detector, notes, cautions)
-    center = _center(parts, frames.shape, flip_columns, notes, cautions)
-    energy = energy_in(entry, notes, *_ENERGIES)
+    lengths = length_settings(diagnostics, entry.get("instrument/source/distance"), *sizes)
+    diagnostics += beam_warnings(path, lengths)
+    flip_rows, flip_columns = _flips(detector, diagnostics)
+    center = _center(parts, frames.shape, flip_columns, diagnostics)
+    energy = energy_in(entry, diagnostics, *_ENERGIES)
     settings = Settings().updated(**lengths, center=center, energy_kev=energy)
     if parts.angles is None:
         text = f"{path.name} gives no angles that arcbeam finds, so one even turn is assumed."
-        cautions.append(Caution(f"{text} Give step_deg.", ANGLE_KEYS))
+        diagnostics.append(
+            warning("geometry.angles-assumed", f"{text} Give step_deg.", resolved_by=ANGLE_KEYS)
+        )
     else:
         settings = settings.updated(**angle_settings(angles[views]))
-    cautions += _motions(parts, views, angles[views], min(lengths["pitch"] or (0,)))
+    diagnostics += _motions(parts, views, angles[views], min(lengths["pitch"] or (0,)))
     images = ViewSubset(frames, views)
-    stored = StoredScan(images, settings, flats, darks, frames.dtype, tuple(notes), tuple(cautions))
+    stored = StoredScan(images, settings, flats, darks, frames.dtype, tuple(diagnostics))
     times = np.interp(np.flatnonzero(kinds == _FLAT), views, np.linspace(0, 1, len(views)))
     if times.size and np.ptp(times):
         stored = replace(stored, flat_times=tuple(times.tolist()))
     return stored.flipped(flip_rows, flip_columns)
 
 
-def _flips(detector: h5py.Group, notes: list[str], cautions: list[Caution]) -> tuple[bool, bool]:
+def _flips(detector: h5py.Group, diagnostics: list[Diagnostic]) -> tuple[bool, bool]:
     """Of rows and of columns: half a turn of the detector about x, about y, or about z for both."""
     flips = np.array([bool(number_in(detector, f"{axis}_flipped")) for axis in "yx"])
     half_turns = np.zeros(2, bool)
@@ -136,11 +141,20 @@ def _flips(detector: h5py.Group, notes: list[str], cautions: list[Caution]) -> t
                 f"The detector's {kind} {name}, of {values_in(item)[0]:g} {unit_of(item)}, is not "
                 "applied. Give center and tilt_deg, or find the axis."
             )
-            cautions.append(Caution(text, ("center", "tilt_deg")))
+            diagnostics.append(
+                warning(
+                    "geometry.calibration-not-applied", text, resolved_by=("center", "tilt_deg")
+                )
+            )
     rows, columns = (flips | half_turns).tolist()
     for axis, is_flipped in (("rows", rows), ("columns", columns)):
         if is_flipped:
-            notes.append(f"The detector's {axis} are reversed, as the file says it was flipped.")
+            diagnostics.append(
+                note(
+                    "geometry.detector-flipped",
+                    f"The detector's {axis} are reversed, as the file says it was flipped.",
+                )
+            )
     return rows, columns
 
 
@@ -148,23 +162,25 @@ def _center(
     parts: Parts,
     shape: tuple[int, int, int],
     mirrored: bool,
-    notes: list[str],
-    cautions: list[Caution],
+    diagnostics: list[Diagnostic],
 ) -> tuple[float, float] | None:
     detector = parts.detector
     if (row := number_in(detector, "y_rotation_axis_pixel_position")) is not None:
-        notes.append(
-            f"y_rotation_axis_pixel_position, {row:g}, is for a horizontal axis: not used."
+        diagnostics.append(
+            note(
+                "geometry.horizontal-axis-not-used",
+                f"y_rotation_axis_pixel_position, {row:g}, is for a horizontal axis: not used.",
+            )
         )
     field = detector.get("field_of_view")
     is_half = number_in(detector, "half_acquisition") or (field and text_of(field[()]) == "half")
     if (stored := number_in(detector, _AXIS)) is not None:
-        column = _axis_column(stored, shape[2], _is_from_esrf(parts), notes, cautions)
+        column = _axis_column(stored, shape[2], _is_from_esrf(parts), diagnostics)
         if column is not None:
             return (shape[1] - 1) / 2, shape[2] - 1 - column if mirrored else column
     elif is_half:
         text = "This is a half acquisition, and the file does not say where its axis is. Find it."
-        cautions.append(Caution(text, ("center",)))
+        diagnostics.append(warning("geometry.center-unknown", text, resolved_by=("center",)))
     return None
 
 
@@ -176,7 +192,7 @@ def _is_from_esrf(parts: Parts) -> bool:
 
 
 def _axis_column(
-    stored: float, width: int, is_from_esrf: bool, notes: list[str], cautions: list[Caution]
+    stored: float, width: int, is_from_esrf: bool, diagnostics: list[Diagnostic]
 ) -> float | None:
     """ESRF counts from the detector's middle. Diamond, as the standard, counts from its edge."""
     middle = (width - 1) / 2
@@ -184,25 +200,27 @@ def _axis_column(
     readings = {origin: at for origin, at in readings.items() if 0 <= at <= width - 1}
     if not readings:
         text = f"{_AXIS}, {stored:g}, is off the detector, so it is not used. Find the axis."
-        cautions.append(Caution(text, ("center",)))
+        diagnostics.append(warning("geometry.center-off-detector", text, resolved_by=("center",)))
         return None
     ranked = sorted(readings.items(), key=lambda reading: abs(reading[1] - middle))
     (origin, column), *others = list(readings.items()) if is_from_esrf else ranked
     text = f"The file's {_AXIS}, {stored:g}, is counted from {origin}: column {column:g}."
     if others and not is_from_esrf and abs(column - middle) > _SURELY_CENTRAL * width:
         advice = "If it is counted from {}, set center's column to {:g}.".format(*others[0])
-        cautions.append(Caution(f"{text} {advice}", ("center",)))
+        diagnostics.append(
+            warning("geometry.center-origin-ambiguous", f"{text} {advice}", resolved_by=("center",))
+        )
     else:
-        notes.append(text)
+        diagnostics.append(note("geometry.center-from-file", text))
     return column
 
 
-def _motions(parts: Parts, views: Views, angles: np.ndarray, pixel: float) -> list[Caution]:
+def _motions(parts: Parts, views: Views, angles: np.ndarray, pixel: float) -> list[Diagnostic]:
     """Which way is up, and which way the rows run, differ between sites: so these are not used."""
     names = [f"sample/{axis}_translation" for axis in "xyz"]
     items = {name: parts.entry.get(name) for name in names}
     items["The detector's distance"] = parts.detector.get("distance")
-    cautions = []
+    diagnostics = []
     for name, item in items.items():
         if item is None or item.size <= views[-1]:
             continue
@@ -215,5 +233,7 @@ def _motions(parts: Parts, views: Views, angles: np.ndarray, pixel: float) -> li
             f"that is along the axis, set feed_per_turn to {per_turn:.6g} or {-per_turn:.6g}, "
             "whichever is sharp; if it is across, give center_shifts."
         )
-        cautions.append(Caution(text, _MOTION_KEYS))
-    return cautions
+        diagnostics.append(
+            warning("geometry.translation-not-applied", text, resolved_by=_MOTION_KEYS)
+        )
+    return diagnostics

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import yaml
 
-from arcbeam.diagnostics import warn
+from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry import Detector
 from arcbeam.geometry.detector import MOST_TILT_DEG
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import read_text, reading
 from arcbeam.reading.files.xml_text import number_from, read_xml, root_tag
 from arcbeam.reading.folders.patterns import files_in
@@ -83,11 +83,13 @@ def header(path: Path, detector: Detector | None = None) -> Header:
     if detector is None and (source := _projections(path, Settings())) is not None:
         detector = _detector_of(source)
     detector = detector or _detector_from_yaml(path)
+    diagnostics = []
     if detector is None:
-        warn(
+        text = (
             f"{path.name} gives no pixel size or image size, so its detector is left as one pixel "
             "of 1 mm. Put its projections beside it, or give shape and pitch."
         )
+        diagnostics.append(warning("geometry.detector-unknown", text))
         detector = Detector((1, 1), 1)
     check_shape(path, shape := (len(views.tables), *detector.shape))
     distances, cylinder = views["SourceToDetectorDistance"], views["RadiusCylindricalDetector"]
@@ -104,8 +106,13 @@ def header(path: Path, detector: Detector | None = None) -> Header:
             "in only some views, which arcbeam's geometry cannot hold."
         )
     settings = _plain(views, detector) if views.is_ideal else _posed(views, detector)
-    unused = Caution(f"arcbeam does not know {listed(views.unknown)} in {path.name}: not applied.")
-    return Header(shape, settings, cautions=(unused,) if views.unknown else ())
+    unused = warning(
+        "geometry.unknown-tags",
+        f"arcbeam does not know {listed(views.unknown)} in {path.name}: not applied.",
+    )
+    if views.unknown:
+        diagnostics.append(unused)
+    return Header(shape, settings, tuple(diagnostics))
 
 
 def _posed(views: _Views, detector: Detector) -> Settings:
@@ -163,8 +170,8 @@ def read(path: Path, chosen: Settings) -> StoredScan:
         raise ArcbeamError(f"Neither {path.name} nor its images give the pixel size. Give pitch.")
     found = header(path, detector)
     left_out = tuple(file for file in source.left_out if file != path)
-    cautions = source.cautions + found.cautions
-    return replace(source, settings=found.settings, cautions=cautions, left_out=left_out)
+    diagnostics = source.diagnostics + found.diagnostics
+    return replace(source, settings=found.settings, diagnostics=diagnostics, left_out=left_out)
 
 
 def _projections(path: Path, chosen: Settings) -> StoredScan | None:

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from arcbeam.diagnostics import problems
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.headerless import check_views
 from arcbeam.reading.files.images import is_image, open_images
@@ -93,14 +94,13 @@ def numbered(
             f"{path.name} describes {views} images of {header.shape[1]}×{header.shape[2]} pixels, "
             f"but {folder} holds {max(len(series), images.shape[0])} "
             f"of {images.shape[1]}×{images.shape[2]}. Do they belong to another scan? "
-            + " ".join(caution.text for caution in header.cautions)
+            + " ".join(one.message for one in problems(header.diagnostics))
         )
     used = {path, *series[:views]}
     return StoredScan(
         images,
         header.settings,
         dtype=images.dtype,
-        notes=header.notes,
-        cautions=header.cautions,
+        diagnostics=header.diagnostics,
         left_out=tuple(file for file in files if file not in used),
     )

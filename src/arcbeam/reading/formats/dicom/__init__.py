@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 from pydicom import Dataset
 
+from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.dicom_frames import frame_count, frame_of
 from arcbeam.reading.files.dicom_pages import dicom_pages, dicom_tags, has_pixels
 from arcbeam.reading.files.images import ImageSeries
 from arcbeam.reading.files.orienting import as_sinogram
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.ordering import Ordered, in_order
@@ -48,15 +49,15 @@ def _read(files: list[Path], tags: Tags, chosen: Settings) -> StoredScan:
     )
     assert images is not None
     frames = [[frame_of(tags[f], n) for n in range(frame_count(tags[f]))] for f in views]
-    cautions = list[Caution]()
-    settings = geometry_of(frames, images.shape[1:], cautions)
+    diagnostics = list[Diagnostic]()
+    settings = geometry_of(frames, images.shape[1:], diagnostics)
     stored = StoredScan(
         as_sinogram(images) if images.shape[0] == 1 else images,
         settings,
         flats,
         darks,
         images.dtype,
-        cautions=tuple(cautions),
+        diagnostics=tuple(diagnostics),
         files=tuple(views),
         left_out=tuple(sorted(set(files).difference(views, roles["flat"], roles["dark"]))),
         missing=missing,

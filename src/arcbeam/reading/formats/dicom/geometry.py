@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.geometry.orbit import Floats, unwrap_deg
 from arcbeam.reading.files.dicom_frames import Frame
-from arcbeam.reading.files.stored_scan import Caution
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
 
@@ -37,7 +37,7 @@ _ADVANCING_SHARE = 0.75
 
 
 def geometry_of(
-    files: list[list[Frame]], shape: tuple[int, int], cautions: list[Caution]
+    files: list[list[Frame]], shape: tuple[int, int], diagnostics: list[Diagnostic]
 ) -> Settings:
     """`files` has the frames of each file."""
     frames = [frame for file in files for frame in file]
@@ -48,20 +48,32 @@ def geometry_of(
         keys[key] = values.mean(axis=0).squeeze()
         if (np.ptp(values, axis=0) > _SAME_SHARE * keys[key]).any():
             text = f"{key} varies from {values.min():g} to {values.max():g} mm; its mean is used."
-            cautions.append(Caution(f"{text} To follow it, give vectors_file.", (key,)))
+            diagnostics.append(
+                warning(
+                    "geometry.length-varies",
+                    f"{text} To follow it, give vectors_file.",
+                    resolved_by=(key,),
+                )
+            )
     if _values(frames, *_ANGLES) is not None:
         angles = np.concatenate([_angles(file) for file in files])
         if np.ptp(angles) > 0:
             keys |= angle_settings(angles)
         else:
             text = "The files give no angle of its own to each view, so one even turn is assumed."
-            cautions.append(Caution(text, ANGLE_KEYS))
-    keys |= _beam_center(frames, shape, cautions)
+            diagnostics.append(warning("geometry.angles-assumed", text, resolved_by=ANGLE_KEYS))
+    keys |= _beam_center(frames, shape, diagnostics)
     for name in _NOT_APPLIED:
         known = [frame.numbers(name) for frame in frames]
         if largest := max((np.abs(one).max() for one in known if one is not None), default=0):
             text = f"{name}, up to {largest:g}, is not applied."
-            cautions.append(Caution(f"{text} Give the calibration, or find the axis.", ("center",)))
+            diagnostics.append(
+                warning(
+                    "geometry.calibration-not-applied",
+                    f"{text} Give the calibration, or find the axis.",
+                    resolved_by=("center",),
+                )
+            )
     return Settings().updated(**keys)
 
 
@@ -99,7 +111,7 @@ def _are_steps(listed: Floats) -> bool:
 
 
 def _beam_center(
-    frames: list[Frame], shape: tuple[int, int], cautions: list[Caution]
+    frames: list[Frame], shape: tuple[int, int], diagnostics: list[Diagnostic]
 ) -> dict[str, Any]:
     """An RT image gives its first pixel on the receptor, whose y rises against the rows."""
     position, moved = (
@@ -110,7 +122,13 @@ def _beam_center(
     pitch, way = _values(frames, *_LENGTHS["pitch"]), _values(frames, "RTImageOrientation")
     if pitch is None or not pitch.all() or (way is not None and (way != (1, 0, 0, 0, -1, 0)).any()):
         text = "RTImagePosition is not applied, as the image is turned or has no pixel spacing."
-        cautions.append(Caution(f"{text} Find the axis.", ("center",)))
+        diagnostics.append(
+            warning(
+                "geometry.calibration-not-applied",
+                f"{text} Find the axis.",
+                resolved_by=("center",),
+            )
+        )
         return {}
     to_pixels = (1, -1) / pitch
     centers = (np.array(shape) - 1) / 2 if position is None else position[:, ::-1] * to_pixels

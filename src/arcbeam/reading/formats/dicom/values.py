@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.preprocessing.intensity import find_air_in
 from arcbeam.reading.files.dicom_frames import Frame, Intensity
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 _TAG = "PixelIntensityRelationship"
@@ -16,35 +17,40 @@ _ADVICE = "Export the raw projections if the scanner can."
 
 def with_values_understood(stored: StoredScan, frame: Frame) -> StoredScan:
     intensity = Intensity.of(frame)
-    cautions = (*stored.cautions, *_cautions(stored.images, frame, intensity))
+    diagnostics = (*stored.diagnostics, *_warnings(stored.images, frame, intensity))
     if intensity.relationship == "LOG" and intensity.table is None:
         rises = (frame.get(f"{_TAG}Sign") != -1) == (intensity.slope > 0)
         images = _below_air(stored.images, rises)
         return replace(
-            stored, images=images, settings=stored.settings.updated(air="none"), cautions=cautions
+            stored,
+            images=images,
+            settings=stored.settings.updated(air="none"),
+            diagnostics=diagnostics,
         )
     # Rescaled whole numbers are still counts, unless air is dark in them.
     is_whole = frame.get("BitsStored") is not None and not intensity.changes_nothing
     return replace(
-        stored, dtype=np.dtype(np.uint32) if is_whole else stored.dtype, cautions=cautions
+        stored, dtype=np.dtype(np.uint32) if is_whole else stored.dtype, diagnostics=diagnostics
     )
 
 
-def _cautions(images: Stack, frame: Frame, intensity: Intensity) -> Iterator[Caution]:
+def _warnings(images: Stack, frame: Frame, intensity: Intensity) -> Iterator[Diagnostic]:
     relationship = intensity.relationship
     if relationship == "LOG" and intensity.table is None:
-        yield Caution(
+        yield warning(
+            "files.unknown-log-scale",
             f"{_TAG} is LOG, and no LUT gives the logarithm's scale. Air is taken as 0, and the "
-            f"volume's values are right only up to a factor. {_ADVICE}"
+            f"volume's values are right only up to a factor. {_ADVICE}",
         )
     elif relationship not in ("", "LIN") and intensity.table is None:
-        yield Caution(
+        yield warning(
+            "files.processed-for-display",
             f"{_TAG} is {relationship}: the images were processed for display, which cannot be "
-            f"undone, so the volume's values are not attenuation. {_ADVICE}"
+            f"undone, so the volume's values are not attenuation. {_ADVICE}",
         )
     elif frame.get("PresentationIntentType") == "FOR PRESENTATION":
         text = "PresentationIntentType says that the images were processed for display"
-        yield Caution(f"{text}, which cannot be undone. {_ADVICE}")
+        yield warning("files.processed-for-display", f"{text}, which cannot be undone. {_ADVICE}")
     if intensity.darkest is not None:
         no_beam = intensity.darkest * intensity.slope
         if images.image(0).min() > no_beam / 2:  # the detector may use fewer bits than are stored
@@ -53,9 +59,12 @@ def _cautions(images: Stack, frame: Frame, intensity: Intensity) -> Iterator[Cau
                 "for no beam, by BitsStored, though the images stay far from it. If that is wrong, "
                 "give a dark field."
             )
-            yield Caution(text, ("dark",))
+            yield warning("files.dark-level-assumed", text, resolved_by=("dark",))
     if frame.get("LossyImageCompression") == "01":
-        yield Caution(f"LossyImageCompression has changed the images' values. {_ADVICE}")
+        yield warning(
+            "files.lossy-compression",
+            f"LossyImageCompression has changed the images' values. {_ADVICE}",
+        )
 
 
 def _below_air(images: Stack, rises: bool) -> Stack:

@@ -4,9 +4,10 @@ import glob
 import re
 from pathlib import Path
 
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.formats.series import numbered
 from arcbeam.settings.keys import Settings
@@ -21,9 +22,9 @@ def recognises(path: Path) -> bool:
 
 
 def header(path: Path) -> Header:
-    ini, notes, cautions = Ini(path), [_SIGNS], list[Caution]()
+    ini, diagnostics = Ini(path), [note("geometry.signs-unconfirmed", _SIGNS)]
     views, rows = ini.count("Number of Files"), ini.count("Number of Rows")
-    columns = _columns(ini, notes)
+    columns = _columns(ini, diagnostics)
     check_shape(path, (views, rows, columns))
     if (orbit := ini.text("Scanning Trajectory") or "round").lower() != "round":
         raise ArcbeamError(
@@ -39,30 +40,35 @@ def header(path: Path) -> Header:
         pitch=pixel * distance / radius,
         center=(
             ini.number("Optical Axis (line)", default=(rows - 1) / 2),
-            (columns - 1) / 2 + _axis_shift(ini, notes),
+            (columns - 1) / 2 + _axis_shift(ini, diagnostics),
         ),
         step_deg=ini.number("Rotation Step (deg)") * (1 if clockwise else -1),
         air=ini.number("Reference Intensity", default=0) or "auto",
     )
     if ini.is_on("Camera Offset") and columns == ini.count("Number of Columns"):
         text = "The camera was offset by an amount that the log does not give. Find the axis."
-        cautions.append(Caution(text, ("center",)))
-    _name_drift(ini, notes, cautions)
-    return Header((views, rows, columns), settings, tuple(notes), tuple(cautions))
+        diagnostics.append(warning("geometry.center-unknown", text, resolved_by=("center",)))
+    _name_drift(ini, diagnostics)
+    return Header((views, rows, columns), settings, tuple(diagnostics))
 
 
-def _columns(ini: Ini, notes: list[str]) -> int:
+def _columns(ini: Ini, diagnostics: list[Diagnostic]) -> int:
     """The log counts one camera position, and the images join several."""
     columns = ini.count("Number of Columns")
     positions = int(ini.number("Number Of Horizontal Offset Positions", default=1))
     if positions <= 1:
         return columns
     overlap = int(ini.number("Horizontal Overlap (pixel)", default=0))
-    notes.append(f"Each image joins {positions} camera positions, which overlap by {overlap}.")
+    diagnostics.append(
+        note(
+            "geometry.camera-positions-joined",
+            f"Each image joins {positions} camera positions, which overlap by {overlap}.",
+        )
+    )
     return positions * columns - (positions - 1) * overlap
 
 
-def _axis_shift(ini: Ini, notes: list[str]) -> float:
+def _axis_shift(ini: Ini, diagnostics: list[Diagnostic]) -> float:
     """The parts of a connected scan have theirs in the log of the whole."""
     parts = ini.number("Number of connected scans", default=1)
     if parts <= 1:
@@ -70,8 +76,11 @@ def _axis_shift(ini: Ini, notes: list[str]) -> float:
     whole, _, number = ini.path.stem.partition("~")
     digits = re.match(r"\d+", number or (ini.text("Filename Prefix") or "").partition("~")[2])
     part = int(digits[0]) if digits else int(ini.number("Current scan number", default=1)) - 1
-    notes.append(
-        f"This is part {part + 1} of {parts:g} connected scans; each is reconstructed alone."
+    diagnostics.append(
+        note(
+            "files.part-of-connected-scan",
+            f"This is part {part + 1} of {parts:g} connected scans; each is reconstructed alone.",
+        )
     )
     key = f"Sub-scan post alignment [{part}]"
     logs = (ini.path.with_name(f"{whole}{end}{ini.path.suffix}") for end in ("", "_rec"))
@@ -81,22 +90,34 @@ def _axis_shift(ini: Ini, notes: list[str]) -> float:
     return ini.number("Postalignment", default=0)
 
 
-def _name_drift(ini: Ini, notes: list[str], cautions: list[Caution]) -> None:
+def _name_drift(ini: Ini, diagnostics: list[Diagnostic]) -> None:
     """A short reference scan measures thermal shifts (TS), which NRecon may then apply."""
     prefix = glob.escape(ini.text("Filename Prefix") or ini.path.stem)
     tables = sorted(ini.path.parent.glob(f"{prefix}*_TS.c*")) if "/" not in prefix else []
     keys = [key for key in ini.values if "drift" in key and key[0] != "[" and ini.is_on(key)]
     if ini.text("TS modified at"):
-        notes.append("The log says that the images were corrected for thermal drift (TS) already.")
+        diagnostics.append(
+            note(
+                "geometry.thermal-drift-corrected",
+                "The log says that the images were corrected for thermal drift (TS) already.",
+            )
+        )
     elif tables or keys:
         where = tables[0].name if tables else "the log"
         text = (
             f"The drift correction in {where} is not applied. Let NRecon shift the images, or "
             "give the shifts as center_shifts."
         )
-        cautions.append(Caution(text, ("center_shifts",)))
+        diagnostics.append(
+            warning("geometry.shifts-not-applied", text, resolved_by=("center_shifts",))
+        )
     elif ini.text("Maximum vertical TS", "Maximum horizontal TS"):
-        notes.append("Thermal drift (TS) was measured, and no correction for it is applied.")
+        diagnostics.append(
+            note(
+                "geometry.thermal-drift-measured",
+                "Thermal drift (TS) was measured, and no correction for it is applied.",
+            )
+        )
 
 
 def read(path: Path, chosen: Settings) -> StoredScan:

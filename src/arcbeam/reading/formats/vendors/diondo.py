@@ -7,10 +7,11 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.images import open_images
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.xml_text import number_from, read_xml
 from arcbeam.reading.folders.ordering import in_order
 from arcbeam.reading.folders.patterns import entries_in, files_in
@@ -50,8 +51,12 @@ def header(path: Path) -> Header:
     )
     terms = [f"{t}={number(t):g}" for t in _CALIBRATION if abs(number(t, 0)) > _NEGLIGIBLE]
     text = f"{listed(terms)} is not applied, as its unit and sign are not known. Find the axis."
-    cautions = (Caution(text, ("center",)),) if terms else ()
-    return Header((views, rows, columns), settings, cautions=cautions)
+    diagnostics = (
+        (warning("geometry.calibration-not-applied", text, resolved_by=("center",)),)
+        if terms
+        else ()
+    )
+    return Header((views, rows, columns), settings, diagnostics=diagnostics)
 
 
 def read(path: Path, chosen: Settings) -> StoredScan:
@@ -61,10 +66,12 @@ def read(path: Path, chosen: Settings) -> StoredScan:
     choices = listed([f'array = "{name}"' for name in heights])
     if chosen.array not in (None, *heights):
         raise ArcbeamError(f"{path.parent} has no series {chosen.array!r}. Set {choices}.")
-    cautions = found.cautions
+    diagnostics = found.diagnostics
     if len(heights) > 1:
         text = f"The object was scanned at {len(heights)} heights, of which the first is read."
-        cautions += (Caution(f"{text} Set {choices}.", ("array",)),)
+        diagnostics += (
+            warning("files.several-scans", f"{text} Set {choices}.", resolved_by=("array",)),
+        )
     files, gaps, _ = in_order(heights[chosen.array or next(iter(heights))], chosen.order_by)
     views = found.shape[0]
     if gaps or not views <= len(files) <= views + 1:  # one more closes the turn
@@ -78,7 +85,7 @@ def read(path: Path, chosen: Settings) -> StoredScan:
         images,
         found.settings.updated(**layout.given()),  # for flat fields that the user names
         dtype=images.dtype,
-        cautions=cautions,
+        diagnostics=diagnostics,
         left_out=tuple(files[views:]),
     )
     return stored.flipped(rows=True)

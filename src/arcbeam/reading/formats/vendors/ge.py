@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.images import pages_of
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats.series import numbered, projections_among
@@ -50,25 +51,31 @@ def header(path: Path) -> Header:
         step_deg=ini.number("RotationSector", "TotalRotation") / views,
         air=ini.number("FreeRay", default=0) or "auto",
     )
-    note = (
+    text = (
         "The signs of the .pca's rotation and axis offset are unconfirmed: find the axis to check."
     )
-    return Header((views, rows, columns), settings, (note,), tuple(_cautions(ini)))
+    return Header(
+        (views, rows, columns),
+        settings,
+        (note("geometry.signs-unconfirmed", text), *_warnings(ini)),
+    )
 
 
-def _cautions(ini: Ini) -> Iterator[Caution]:
+def _warnings(ini: Ini) -> Iterator[Diagnostic]:
     for section, (what, keys) in _MODES.items():
         if ini.is_on(f"{section}/Active"):
-            yield Caution(
+            yield warning(
+                "geometry.trajectory-not-read",
                 f"[{section}] is active in {ini.path.name}, so this is {what}, which arcbeam does "
                 f"not read from it: it is taken as one plain circle. Give {keys[0]}.",
-                keys,
+                resolved_by=keys,
             )
     if turned := ini.number("Image/Rotation", default=0):
-        yield Caution(
+        yield warning(
+            "geometry.image-rotation-assumed",
             f"[Image] Rotation={turned:g} in {ini.path.name} is taken as applied to the images "
             "already. If their axis is not upright, set rotation_axis.",
-            ("rotation_axis",),
+            resolved_by=("rotation_axis",),
         )
 
 

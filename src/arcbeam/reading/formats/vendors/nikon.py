@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import unwrap_deg
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.tables.angles import read_angles
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.folders.patterns import files_in
@@ -43,16 +44,25 @@ def header(path: Path) -> Header:
     radius, distance = length("SrcToObject"), length("SrcToDetector")
     pitch = length("DetectorPixelSizeY"), length("DetectorPixelSizeX")
     settings = Settings().updated(source_to_axis=radius, source_to_detector=distance, pitch=pitch)
-    notes, cautions = list[str](), list[Caution]()
+    diagnostics = list[Diagnostic]()
     if abs(lean := ini.number("ObjectTilt", default=0)) > _MOST_LEAN_DEG:
         settings = settings.updated(axis_tilt_deg=lean)
         text = (
             f"ObjectTilt={lean:g} is taken to lean the axis's top toward the source. If the image "
             f"is blurred, set axis_tilt_deg = {-lean:g}."
         )
-        cautions.append(Caution(text, ("axis_tilt_deg",)))
+        diagnostics.append(
+            warning(
+                "geometry.tilt-sign-assumed",
+                text,
+                resolved_by=("axis_tilt_deg",),
+                fix={"axis_tilt_deg": -lean},
+            )
+        )
     elif lean:
-        notes.append(f"ObjectTilt={lean:g} is small, and is ignored.")
+        diagnostics.append(
+            note("geometry.small-tilt-ignored", f"ObjectTilt={lean:g} is small, and is ignored.")
+        )
     # Older files give the axis by where it crosses the detector's top and bottom.
     top, bottom = length("CentreOfRotationTop", 0), length("CentreOfRotationBottom", 0)
     offset = (top + bottom) / 2
@@ -73,12 +83,14 @@ def header(path: Path) -> Header:
         air=ini.number("WhiteLevel", default=0) or "auto",
     )
     if along := length("ObjectOffsetY", 0):
-        notes.append(f"ObjectOffsetY, {along:g} mm, is not applied.")
-    settings = settings.updated(**_angles(ini, views, notes, cautions))
-    return Header((views, rows, columns), settings, tuple(notes), tuple(cautions))
+        diagnostics.append(
+            note("geometry.height-offset-ignored", f"ObjectOffsetY, {along:g} mm, is not applied.")
+        )
+    settings = settings.updated(**_angles(ini, views, diagnostics))
+    return Header((views, rows, columns), settings, tuple(diagnostics))
 
 
-def _angles(ini: Ini, views: int, notes: list[str], cautions: list[Caution]) -> dict[str, Any]:
+def _angles(ini: Ini, views: int, diagnostics: list[Diagnostic]) -> dict[str, Any]:
     """The table's angles count from InitialAngle, and may have one more to close the turn."""
     start, step = ini.number("InitialAngle", default=0), ini.number("AngularStep")
     even = {"start_deg": start, "step_deg": step}
@@ -95,19 +107,33 @@ def _angles(ini: Ini, views: int, notes: list[str], cautions: list[Caution]) -> 
         angles, problem = np.empty(0), str(error).rstrip(".")
     if table and len(angles) in (views, views + 1):
         if is_used:
-            notes.append(f"The angles are those of {table.name}, as AngleFile_Use says.")
+            diagnostics.append(
+                note(
+                    "geometry.angles-from-table",
+                    f"The angles are those of {table.name}, as AngleFile_Use says.",
+                )
+            )
             return {"angles_deg": start + angles[:views]}
         stray = np.ptp(unwrap_deg(angles[:views]) - step * np.arange(views))
         if stray > _STRAY_STEPS * abs(step):
             text = (
                 f"{table.name} is not used, though its angles stray {stray:.3g}° from AngularStep."
             )
-            cautions.append(Caution(f"{text} To use it, name it as angles_file.", ANGLE_KEYS))
+            diagnostics.append(
+                warning(
+                    "geometry.angle-table-not-used",
+                    f"{text} To use it, name it as angles_file.",
+                    resolved_by=ANGLE_KEYS,
+                    fix={"angles_file": str(table)},
+                )
+            )
     elif is_used:
         if table and len(angles):
             problem = f"{table.name} lists {len(angles)} angles for {views} projections"
         text = f"{ini.path.name} has AngleFile_Use=True, but {problem}. Even steps are assumed."
-        cautions.append(Caution(f"{text} Give angles_file.", ANGLE_KEYS))
+        diagnostics.append(
+            warning("geometry.angles-assumed", f"{text} Give angles_file.", resolved_by=ANGLE_KEYS)
+        )
     return even
 
 

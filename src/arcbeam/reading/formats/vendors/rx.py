@@ -10,11 +10,12 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.images import is_image, open_images
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Caution, Header, StoredScan
+from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.tables.poses import points_in
 from arcbeam.reading.files.tables.table import read_table
 from arcbeam.reading.files.xml_text import number_from, read_xml
@@ -57,16 +58,28 @@ def header(path: Path, shape: tuple[int, int] | None = None) -> Header:
     shift = terms.pop("offsetX", 0), terms.pop("offsetY", 0)
     vectors = np.stack([source, middle - shift[0] * across - shift[1] * up, across, up], axis=1)
     vectors[:, :2, 2] -= (source[:, 2].min() + source[:, 2].max()) / 2
-    notes, cautions = list[str](), list[Caution]()
+    diagnostics = list[Diagnostic]()
     if any(shift):
-        notes.append("The detector is moved by the file's offsetX and offsetY, in pixels.")
+        diagnostics.append(
+            note(
+                "geometry.detector-offset-applied",
+                "The detector is moved by the file's offsetX and offsetY, in pixels.",
+            )
+        )
     if (spot := root.find(".//spot")) is not None and set("".join(spot.attrib.values())) - {*"0 "}:
-        notes.append("The drift of the focal spot, in the file's spot, is not applied.")
+        diagnostics.append(
+            note(
+                "geometry.focal-spot-drift-ignored",
+                "The drift of the focal spot, in the file's spot, is not applied.",
+            )
+        )
     if unused := [name for name, value in terms.items() if value and not name.endswith("Index")]:
         text = f"The corrections {listed(unused)} in {path.name} are not applied. Find the axis."
-        cautions.append(Caution(text, ("center",)))
+        diagnostics.append(
+            warning("geometry.calibration-not-applied", text, resolved_by=("center",))
+        )
     settings = Settings().updated(vectors=vectors.reshape(-1, 12))
-    return Header((len(names), rows, columns), settings, tuple(notes), tuple(cautions))
+    return Header((len(names), rows, columns), settings, tuple(diagnostics))
 
 
 def _pitch(path: Path, root: Element) -> float:
@@ -121,15 +134,14 @@ def read(path: Path, chosen: Settings) -> StoredScan:
     files = [present.pop(name.lower()) for name in names]
     images = open_images(files, chosen)
     found = header(path, images.shape[1:])
-    cautions = found.cautions
+    diagnostics = found.diagnostics
     if unlisted := [f.name for f in present.values() if name_pattern(f) == name_pattern(files[0])]:
         text = f"{listed(unlisted, 3)} has no line in {table.name}, so it is left out."
-        cautions += (Caution(f"{text} Is the table complete?"),)
+        diagnostics += (warning("files.unlisted-images", f"{text} Is the table complete?"),)
     return StoredScan(
         images.with_inputs([table]),
         found.settings,
         dtype=images.dtype,
-        notes=found.notes,
-        cautions=cautions,
+        diagnostics=diagnostics,
         left_out=tuple(present.values()),
     ).flipped(rows=True)

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import olefile
 
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.ole_streams import ole_images, open_ole
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import reading
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.geometry import angle_settings
@@ -43,21 +44,26 @@ class _Fields:
 
 def read(path: Path, chosen: Settings) -> StoredScan:
     with reading(path), open_ole(path) as ole:
-        fields, notes, cautions = _Fields(path, ole), list[str](), list[Caution]()
+        fields, diagnostics = _Fields(path, ole), list[Diagnostic]()
         if mode := fields.whole("ImageInfo/AcquisitionMode", _TOMOGRAPHY):
             raise ArcbeamError(f"{path} is no tomography scan: its AcquisitionMode is {mode}.")
         planned = fields.whole("ImageInfo/NoOfImages")
         views = min(planned, fields.whole("ImageInfo/ImagesTaken", planned))
         if views < planned:
-            cautions.append(Caution(f"The scan stopped after {views} of {planned} views."))
+            diagnostics.append(
+                warning(
+                    "files.scan-stopped-early",
+                    f"The scan stopped after {views} of {planned} views.",
+                )
+            )
         shape = fields.whole("ImageInfo/ImageHeight"), fields.whole("ImageInfo/ImageWidth")
         check_shape(path, (views, *shape))
         names = [f"ImageData{v // _IMAGES_PER_FOLDER + 1}/Image{v + 1}" for v in range(views)]
         dtype = fields.dtype("ImageInfo/DataType")
         images = ole_images(path, ole, names, shape, dtype)
-        settings = Settings().updated(**_beam(fields), **_motion(fields, views, notes, cautions))
+        settings = Settings().updated(**_beam(fields), **_motion(fields, views, diagnostics))
         flats = _references(fields, shape)
-    return StoredScan(images, settings, flats, None, dtype, tuple(notes), tuple(cautions))
+    return StoredScan(images, settings, flats, None, dtype, tuple(diagnostics))
 
 
 def _beam(fields: _Fields) -> dict[str, Any]:
@@ -70,21 +76,30 @@ def _beam(fields: _Fields) -> dict[str, Any]:
     return {"source_to_axis": radius, "source_to_detector": distance, "pitch": pitch}
 
 
-def _motion(
-    fields: _Fields, views: int, notes: list[str], cautions: list[Caution]
-) -> dict[str, Any]:
+def _motion(fields: _Fields, views: int, diagnostics: list[Diagnostic]) -> dict[str, Any]:
     found = angle_settings(-fields.values("ImageInfo/Angles", views))
     names = [f"Alignment/{axis}-Shifts" for axis in "YX"]
     if all(map(fields.ole.exists, names)):
         shifts = np.transpose([fields.values(name, views) for name in names])
         if shifts.any():
             found["center_shifts"] = -shifts
-            notes.append(f"The views are shifted by up to {np.abs(shifts).max():.2g} pixels.")
+            diagnostics.append(
+                note(
+                    "geometry.shifts-applied",
+                    f"The views are shifted by up to {np.abs(shifts).max():.2g} pixels.",
+                )
+            )
     # Its storage depends on the software that found it: ReconSettings, AutoRecon and others.
     stored = ["/".join(path) for path in fields.ole.listdir() if path[-1].lower() == "centershift"]
     if terms := [f"{name} = {by:g}" for name in stored if (by := fields.values(name)[0])]:
         text = f"{listed(terms)} pixels is not applied, as its sign is not confirmed."
-        cautions.append(Caution(f"{text} Find the axis.", ("center",)))
+        diagnostics.append(
+            warning(
+                "geometry.calibration-not-applied",
+                f"{text} Find the axis.",
+                resolved_by=("center",),
+            )
+        )
     return found
 
 
