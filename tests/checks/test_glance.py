@@ -37,7 +37,7 @@ def test_a_clean_scan_is_not_surveyed_whole_and_an_edit_in_place_is_seen(monkeyp
 def test_a_pixel_that_flickers_between_the_glanced_rows_is_found():
     values = noisy()
     values[10:30, 3, 40] = 11
-    with pytest.warns(ab.ArcbeamWarning, match="only some of the views"):
+    with pytest.warns(ab.ArcbeamWarning, match="only some of the projections"):
         ab.reconstruct(ab.Scan(values, exact().geometry), "fdk")
 
 

@@ -84,7 +84,7 @@ def spoilt(fault):
         values += np.linspace(0, 0.1, 90)[:, None, None]
     elif fault == "2 dead or hot pixels":
         values[:, 3, 40], values[:, 11, 130] = 11.5, -1
-    elif fault == "only some of the views":
+    elif fault == "only some of the projections":
         values[30:60, :, 40] = 11.5
     elif fault == "bright hits":
         values[np.random.default_rng(5).random(values.shape) < 0.001] = -1
@@ -92,7 +92,7 @@ def spoilt(fault):
         values[..., :5] = values[..., -4:] = 4
     elif fault == "Air has a line integral of -0.5":
         values -= 0.5
-    elif fault == "Some views are blank":
+    elif fault == "Some projections are blank":
         values[30] = 11.5
     return values
 
@@ -102,11 +102,11 @@ def spoilt(fault):
     [
         "drifts by 10%",
         "2 dead or hot pixels",
-        "only some of the views",
+        "only some of the projections",
         "bright hits",
         "crop_columns = [5, 196]",
         "Air has a line integral of -0.5",
-        "Some views are blank",
+        "Some projections are blank",
     ],
 )
 def test_each_fault_is_named_and_no_other(fault):

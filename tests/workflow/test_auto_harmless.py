@@ -90,7 +90,7 @@ def test_an_uneven_beam_asks_for_flat_fields(tmp_path):
     assert any("flat fields" in one for one in said(advised(path)))
 
 
-@pytest.mark.parametrize(("step", "verdict"), [(2.4, "The views agree"), (1.8, "disagree")])
+@pytest.mark.parametrize(("step", "verdict"), [(2.4, "are consistent"), (1.8, "inconsistent")])
 def test_info_checks_stated_settings_on_request(tmp_path, capsys, step, verdict):
     path = scanned(tmp_path, [rod(0.03, 12, (9, 12), 0.6)])
     options = [word for k, v in KNOWN.items() for word in (f"--{k.replace('_', '-')}", str(v))]

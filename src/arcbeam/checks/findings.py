@@ -1,4 +1,4 @@
-"""What a survey shows to be wrong with a scan's data, in words that name the remedy."""
+"""Diagnostics about a scan's projections, from the statistics of a sample of them."""
 
 from collections.abc import Iterator
 
@@ -9,213 +9,308 @@ from arcbeam.checks.grades import FAINT, MARKED, MOST
 from arcbeam.checks.pixels import NO_COUNTS
 from arcbeam.checks.ranks import median, quantile
 from arcbeam.checks.survey import Survey
+from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import counted
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, is_offset, narrow_side
 from arcbeam.scans.stack import Stack
 
-#: Shares of all pixels, from which clipping and zingers show in the image.
-_CLIPPED, _ZINGERS = 0.005, 1e-4
-#: A wire on the axis stays on one pixel, as a dead one does.
+#: Clipped pixels show in the image once they are this fraction of all pixels.
+_MIN_CLIPPED_FRACTION = 0.005
+#: Zingers show in the image once they are this fraction of all pixels.
+_MIN_ZINGER_FRACTION = 1e-4
+#: An outlier within this many pixels of the center of rotation may be a wire on the axis, which
+#: stays on one pixel as a dead pixel does.
 _ON_AXIS_PIXELS = 3
 
 WRAPPED = (
     "The images are 16-bit counts stored as signed integers, so those above 32767 wrapped to "
     "negative values."
 )
-UNEVEN = (
-    "The images are darker toward both sides, and alike there in every view. If that is the beam, "
-    "values come out wrong: give flat fields. If it is a wide holder, set extend."
+#: The counts have wrapped around, and will be reconstructed as they are.
+WRAPPED_COUNTS = warning(
+    "projections.wrapped",
+    f"{WRAPPED} Set `unwrap = true`, or use array.view('uint16') on an array.",
+    fix={"unwrap": True},
+)
+#: The counts have wrapped around, and are unwrapped although the user did not ask for that.
+UNWRAPPED_BY_GUESS = warning(
+    "projections.unwrapped",
+    f"{WRAPPED} They are read as unsigned. Set `unwrap` to say whether that is right.",
+    fix={"unwrap": True},
+    resolved_by=("unwrap",),
 )
 
 
-def data_findings(survey: Survey, geometry: Geometry, stack: Stack) -> list[str]:
-    """About what is to be reconstructed, leaving out what its corrections already deal with."""
+def data_findings(survey: Survey, geometry: Geometry, stack: Stack) -> list[Diagnostic]:
+    """Return warnings about the projections that are to be reconstructed.
+
+    A problem that the corrections of `stack` already handle is left out.
+    """
     if survey.is_wrapped:
-        return [f"{WRAPPED} Use array.view('uint16'), or unwrap = true."]
+        return [WRAPPED_COUNTS]
     if not survey.is_logged:
-        what = "raw counts" if survey.kind == "counts" else "transmission, like raw counts,"
-        return [
-            f"The projections look like {what} that were never logged: air is bright. Set the "
-            "air level (air, or corrections.flat_field) to turn them into line integrals.",
-            *clipping_findings(survey),
-        ]
-    # In the wrong order, the other signs mean nothing.
-    return list(_order(survey, geometry)) or [
-        *_turn(survey, geometry),
-        *_coverage(survey, geometry, stack.done),
-        *_levels(survey, stack.done),
-        *_pixels(survey, geometry, stack),
+        return [_not_line_integrals(survey), *clipping_findings(survey)]
+    # If the array's axes are in the wrong order, the other checks mean nothing.
+    wrong_layout = list(_check_layout(survey, geometry))
+    if wrong_layout:
+        return wrong_layout
+    return [
+        *_check_full_turn(survey, geometry),
+        *_check_detector_edges(survey, geometry, stack.done),
+        *_check_air_level(survey, stack.done),
+        *_check_pixels(survey, geometry, stack),
     ]
 
 
-def is_doubtful(glance: Survey) -> bool:
-    """Whether more rows may show a fault of which these give only a hint."""
-    return glance.has_outliers or motion.axis_in_images(glance, clearly=1) == "horizontal"
+def is_doubtful(survey: Survey) -> bool:
+    """Return whether more rows may reveal a problem at which this sample of few rows only hints."""
+    return survey.has_outliers or motion.axis_in_images(survey, clearly=1) == "horizontal"
 
 
-def clipping_findings(survey: Survey) -> Iterator[str]:
+def clipping_findings(survey: Survey) -> Iterator[Diagnostic]:
+    """Yield warnings about saturated pixels and about photon starvation."""
     saturated, starved = survey.clipped
-    if saturated > _CLIPPED:
-        yield (
-            f"{saturated:.0%} of the pixels are clipped at {survey.images.max():g} counts, so "
-            "thin parts are lost and values come out low. Give the true air level if it is known, "
-            "or scan again with less exposure."
+    if saturated > _MIN_CLIPPED_FRACTION:
+        yield warning(
+            "projections.saturated",
+            f"The detector is saturated: {saturated:.0%} of the pixels are clipped at "
+            f"{survey.images.max():g} counts. Thin parts of the object are lost, and values come "
+            "out too low. Set `air` to the true unattenuated intensity if it is known, or scan "
+            "again with less exposure.",
         )
-    if starved > _CLIPPED:
-        yield (
-            f"{starved:.0%} of the pixels are clipped at no counts, which shows as streaks. Scan "
-            "again with more exposure or a higher voltage."
+    if starved > _MIN_CLIPPED_FRACTION:
+        yield warning(
+            "projections.photon-starvation",
+            f"{starved:.0%} of the pixels are clipped at zero counts (photon starvation), which "
+            "causes streak artifacts. Scan again with more exposure or a higher voltage.",
         )
 
 
 def overhangs_narrow_side(survey: Survey, geometry: Geometry) -> bool:
-    """Whether the detector is offset and the object's shadow runs off its near edge alone."""
+    """Return whether the object is truncated on the narrow side of an offset detector only."""
     if not (survey.is_logged and is_offset(geometry)):
         return False
     narrow = narrow_side(geometry)
-    near, far = survey.row_ends[[narrow, 1 - narrow]].mean(axis=(1, 2))
-    return bool(survey.cut_off[narrow] > MOST and near > 2 * far)
+    at_narrow_edge, at_wide_edge = survey.row_ends[[narrow, 1 - narrow]].mean(axis=(1, 2))
+    return bool(survey.cut_off[narrow] > MOST and at_narrow_edge > 2 * at_wide_edge)
 
 
 def reaches_narrow_side(survey: Survey, geometry: Geometry) -> bool:
-    """Whether the shadow runs off an offset detector's near edge in any of the surveyed views."""
+    """Return whether the object crosses an offset detector's narrow edge in two sampled views."""
     if not (survey.is_logged and survey.has_object):
         return False
-    ends = quantile(survey.row_ends[narrow_side(geometry)], 0.75, axis=1)
-    return bool(np.sort(ends)[-2:].min() > survey.scale.level(MARKED / 2))
+    at_edge = quantile(survey.row_ends[narrow_side(geometry)], 0.75, axis=1)
+    second_largest = np.sort(at_edge)[-2:].min()
+    return bool(second_largest > survey.scale.level(MARKED / 2))
 
 
 def truncated_share(survey: Survey, geometry: Geometry) -> float:
-    """Of the object's rows, not counting the side that a half-fan turn makes up for."""
+    """Return the fraction of the object's rows that are truncated.
+
+    The narrow side of a half-fan scan does not count, because the conjugate rays cover it.
+    """
     if is_half_fan(geometry):
         return survey.cut_off[1 - narrow_side(geometry)]
     return max(survey.cut_off)
 
 
 def has_zingers(survey: Survey) -> bool:
-    return survey.zingers > _ZINGERS
+    return survey.zingers > _MIN_ZINGER_FRACTION
 
 
-def is_speckled(survey: Survey, mended: frozenset[str] = frozenset()) -> bool:
-    """Whether single pixels are wrong, in any way that is not `mended`."""
-    faults = {
+def is_speckled(survey: Survey, corrected: frozenset[str] = frozenset()) -> bool:
+    """Return whether there are dead pixels, flickering pixels or zingers.
+
+    The kinds that are named in `corrected` do not count.
+    """
+    defects = {
         "dead pixels": len(survey.dead_pixels),
         "flicker": len(survey.flickering_pixels),
         "zingers": has_zingers(survey),
     }
-    return any(is_there for name, is_there in faults.items() if name not in mended)
+    return any(is_present for kind, is_present in defects.items() if kind not in corrected)
 
 
 def off_axis(pixels: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """Those on the axis, or with a twin across it, may be a wire or a centred tube's wall."""
+    """Return those ``(row, column)`` outliers that the object itself cannot explain.
+
+    An outlier at the center of rotation may be a wire. One with a mirror image on the other side
+    of the center may be the wall of a centered tube.
+    """
     rows, columns = pixels.T
     width = geometry.shape[2]
-    twins = np.rint(2 * geometry.axis_column - columns)
-    places = rows * width + columns
-    about = (width * np.arange(-3, 4)[:, None] + np.arange(-1, 2)).ravel()
-    twinned = np.isin((rows * width + twins)[:, None] + about, places).any(axis=1)
-    on_axis = np.abs(columns - twins) <= 2 * _ON_AXIS_PIXELS
-    return pixels[~twinned & ~on_axis]
+    mirrored_columns = np.rint(2 * geometry.axis_column - columns)
+    # Pixels are compared by their index in the flattened image.
+    indices = rows * width + columns
+    mirrored_indices = rows * width + mirrored_columns
+    neighborhood = (width * np.arange(-3, 4)[:, None] + np.arange(-1, 2)).ravel()
+    has_mirror_image = np.isin(mirrored_indices[:, None] + neighborhood, indices).any(axis=1)
+    is_on_axis = np.abs(columns - mirrored_columns) <= 2 * _ON_AXIS_PIXELS
+    return pixels[~has_mirror_image & ~is_on_axis]
 
 
-def _order(survey: Survey, geometry: Geometry) -> Iterator[str]:
-    # Vectors say how the images lie, and about a tilted axis things do move up and down.
-    is_told = geometry.poses is not None or geometry.axis_tilt_deg
-    if is_told or not (survey.whole and geometry.orbit.planar):
+def _not_line_integrals(survey: Survey) -> Diagnostic:
+    kind = "raw counts" if survey.kind == "counts" else "transmission (normalized raw counts)"
+    return warning(
+        "projections.not-line-integrals",
+        f"The projections look like {kind}, because air is bright in them. Set `air` to the "
+        "unattenuated intensity, which converts them to line integrals.",
+        fix={"air": "auto"},
+    )
+
+
+def _check_layout(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
+    """Check that the array is ordered ``[view, row, column]``, with a vertical rotation axis."""
+    # Pose vectors state the orientation. About a tilted axis, features do move up and down.
+    if geometry.poses is not None or geometry.axis_tilt_deg:
+        return
+    if not (survey.whole and geometry.orbit.planar):
         return
     if motion.axis_in_images(survey) == "horizontal":
-        yield (
-            "The shadows move up and down, so the rotation axis seems to be horizontal in these "
-            "images. Set rotation_axis = 'horizontal', or swap the array's rows and columns."
+        yield warning(
+            "projections.horizontal-axis",
+            "The object moves up and down in the projections, so the rotation axis seems to be "
+            'horizontal. Set `rotation_axis = "horizontal"`, or swap the array\'s rows and '
+            "columns.",
+            fix={"rotation_axis": "horizontal"},
         )
     elif motion.views_are_across(survey) and not is_offset(geometry):
-        yield (
-            "The first and last views show nothing of the object. If the views are not the first "
-            "axis, set axis_order; if these are blank frames, list them in skip_views."
+        yield warning(
+            "projections.axis-order",
+            "The first and last projections show nothing of the object. If the array's first axis "
+            "is not the projection angle, set `axis_order`. If they are blank frames, list them "
+            "in `skip_views`.",
         )
 
 
-def _turn(survey: Survey, geometry: Geometry) -> Iterator[str]:
-    orbit = geometry.orbit
-    if survey.whole and geometry.angles_assumed and orbit.closed and motion.turn_is_open(survey):
-        yield (
-            "The angles were assumed to make one full turn, but the last view does not lead on to "
-            "the first. Give step_deg, or let auto find the span."
+def _check_full_turn(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
+    is_assumed = geometry.angles_assumed and geometry.orbit.closed
+    if is_assumed and survey.whole and motion.turn_is_open(survey):
+        yield warning(
+            "geometry.not-a-full-turn",
+            "The angles were assumed to make one full turn, but the last projection does not "
+            "match the first. Set `step_deg`, or let the automatic setup find the angular range.",
         )
 
 
-def _coverage(survey: Survey, geometry: Geometry, done: frozenset[str]) -> Iterator[str]:
+def _check_detector_edges(
+    survey: Survey, geometry: Geometry, done: frozenset[str]
+) -> Iterator[Diagnostic]:
+    """Check for a dark border, for an uneven flat field and for truncation."""
     if "extension" in done:
-        return  # the rows' ends are made up
-    if (~survey.lit[survey.object_rows].all(axis=1)).mean() > MOST:
-        # These are not the detector's own columns any more if it was cropped, binned or mirrored.
-        columns = "" if "resampling" in done else " = [{}, {}]".format(*survey.lit_box[1])
-        yield (
-            "The detector's edge is dark in every view, as behind a collimator or where columns "
-            f"are dead, and would shift all values. Leave it out with crop_columns{columns}."
-        )
+        return  # The ends of the rows are extrapolated, not measured.
+    has_dark_edge = ~survey.lit[survey.object_rows].all(axis=1)
+    if has_dark_edge.mean() > MOST:
+        yield _dark_border(survey, done)
     elif survey.has_uneven_air:
-        yield UNEVEN
-        return  # the sides would pass for truncation too
+        yield warning(
+            "projections.uneven-flat-field",
+            "All projections get darker toward both sides, in the same way. If that is the beam's "
+            "profile, values come out wrong: give flat fields in `flat`. If it is a wide sample "
+            "holder, set `extend`.",
+        )
+        return  # The dark sides would be mistaken for truncation too.
     if overhangs_narrow_side(survey, geometry) and not is_half_fan(geometry):
-        yield (
-            "The object overhangs the narrow side of an offset (half-fan) detector, which takes "
-            "a full turn to make up for. Use all views, with 'fdk'."
+        yield warning(
+            "projections.half-fan-incomplete",
+            "The object extends beyond the narrow side of an offset (half-fan) detector, and such "
+            'a scan needs a full turn. Use all projections, with `method = "fdk"`.',
         )
-    elif (share := truncated_share(survey, geometry)) > MARKED:
-        one_sided = min(survey.cut_off) < MARKED and share > MOST
-        hint = " If this is a half-fan scan, give its center." if one_sided else ""
-        yield (
-            f"The object is wider than the detector: {share:.0%} of its rows are truncated, so the "
-            f"rim comes out bright and values are off. Set extend (corrections.extend_rows).{hint}"
+        return
+    truncated = truncated_share(survey, geometry)
+    if truncated > MARKED:
+        text = (
+            f"The object is wider than the detector: {truncated:.0%} of its rows are truncated. "
+            "That causes a bright rim and wrong values. Set `extend` to extrapolate the rows."
         )
+        is_one_sided = min(survey.cut_off) < MARKED and truncated > MOST
+        if is_one_sided:
+            text += " If this is a half-fan scan, give its center of rotation in `center`."
+        yield warning("projections.truncated", text, fix=row_extension_for(truncated))
 
 
-def _levels(survey: Survey, done: frozenset[str]) -> Iterator[str]:
+def row_extension_for(truncated_fraction: float) -> dict[str, float | bool]:
+    """Return the settings that extrapolate the rows, if this fraction of them is truncated."""
+    # Nearly all rows are truncated in interior tomography, where the object may be far wider.
+    is_interior = truncated_fraction > 1 - MARKED
+    return {"extend": 1.0 if is_interior else 0.25, "extend_fit": True}
+
+
+def _dark_border(survey: Survey, done: frozenset[str]) -> Diagnostic:
+    code = "projections.dark-border"
+    text = (
+        "The detector's edge is dark in every projection, because of a collimator or dead "
+        "columns. That would shift all values. Leave the edge out with"
+    )
+    if "resampling" in done:
+        # After cropping, binning or mirroring, these columns are no longer the detector's own.
+        return warning(code, f"{text} `crop_columns`.")
+    start, stop = survey.lit_box[1]
+    fix = {"crop_columns": (start, stop)}
+    return warning(code, f"{text} `crop_columns = [{start}, {stop}]`.", fix=fix)
+
+
+def _check_air_level(survey: Survey, done: frozenset[str]) -> Iterator[Diagnostic]:
+    """Check that the line integral through air is zero in every projection."""
     if done & {"drift", "extension"}:
         return
     level = float(median(survey.air_levels))
-    if NO_COUNTS < survey.floors.max() - level < 2 * NO_COUNTS and survey.depth < NO_COUNTS:
-        yield "Some views are blank, with no light at all. List them in skip_views, as auto does."
+    darkest_view = survey.floors.max() - level
+    if NO_COUNTS < darkest_view < 2 * NO_COUNTS and survey.depth < NO_COUNTS:
+        yield warning(
+            "projections.blank",
+            "Some projections are blank, with no counts at all. List them in `skip_views`, or let "
+            "the automatic setup find them.",
+        )
         return
     if survey.has_object and abs(level) > MARKED * survey.depth + survey.drift:
-        remedy = ", or set drift = true to take it from each view" if survey.can_be_levelled else ""
-        yield (
-            f"Air has a line integral of {level:.3g}, not 0. Check the air level or the flat "
-            f"fields{remedy}."
-        )
+        text = f"Air has a line integral of {level:.3g}, not 0. Check `air` or the flat fields."
+        fix = {}
+        if survey.can_be_levelled:
+            text += " Or set `drift = true`, which normalizes each projection by the air in it."
+            fix = {"drift": True}
+        yield warning("projections.air-offset", text, fix=fix)
     if survey.drift > FAINT * max(1, survey.depth / 2) and survey.can_be_levelled:
-        # No source fades to less than half, so such values are in units of their own.
-        is_intensity = survey.drift < np.log(2)
-        change = (
-            f"source's intensity drifts by {np.expm1(survey.drift):.0%}"
-            if is_intensity
-            else f"level of air changes by {survey.drift:.3g}"
+        # No source fades to less than half, so a larger change means values in other units.
+        if survey.drift < np.log(2):
+            change = f"The beam intensity drifts by {np.expm1(survey.drift):.0%}"
+        else:
+            change = f"The value in air changes by {survey.drift:.3g}"
+        yield warning(
+            "projections.drift",
+            f"{change} between projections. Set `drift = true` to correct that.",
+            fix={"drift": True},
         )
-        yield f"The {change} between views. Set drift = true (corrections.remove_drift)."
 
 
-def _pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[str]:
-    mended = stack.mended
+def _check_pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[Diagnostic]:
+    """Check for dead pixels, flickering pixels and zingers."""
     if not survey.is_finite:
-        return  # reconstruction will name the pixel
-    # A fringe is as thin as a bad pixel's line, and phase retrieval smooths both away.
-    if not mended & {"dead pixels", "fringes"} and (
-        count := len(off_axis(survey.dead_pixels, geometry))
-    ):
-        yield (
-            f"The detector has {counted(count, 'dead or hot pixel')}, each of which makes a ring. "
-            "Set bad_pixels = true (corrections.repair_pixels)."
+        return  # The reconstruction will raise an error that names the pixel.
+    corrected = stack.mended
+    # A phase-contrast fringe is as thin as a dead pixel's line, and phase retrieval smooths both.
+    if not corrected & {"dead pixels", "fringes"}:
+        count = len(off_axis(survey.dead_pixels, geometry))
+        if count:
+            yield warning(
+                "projections.bad-pixels",
+                f"The detector has {counted(count, 'dead or hot pixel')}. Each causes a ring "
+                "artifact. Set `bad_pixels = true` to interpolate over them.",
+                fix={"bad_pixels": True},
+            )
+    if "flicker" not in corrected and len(survey.flickering_pixels):
+        yield warning(
+            "projections.flicker",
+            "Some pixels are dead in only some of the projections, which causes partial ring "
+            "artifacts. Set `flicker = true` to interpolate over them.",
+            fix={"flicker": True},
         )
-    if "flicker" not in mended and len(survey.flickering_pixels):
-        yield (
-            "Some pixels are dead in only some of the views, which makes parts of rings. Set "
-            "flicker = true (corrections.repair_flicker)."
-        )
-    # Beside the smooth ends that were made up, noise would pass for hits.
-    if "zingers" not in mended and "extension" not in stack.done and has_zingers(survey):
-        yield (
-            f"About {survey.zingers:.2%} of the pixels are bright hits in single views, which make "
-            "streaks. Set zingers = true (corrections.remove_zingers)."
+    # Extrapolated row ends are smooth, so beside them noise would be mistaken for zingers.
+    if "zingers" not in corrected and "extension" not in stack.done and has_zingers(survey):
+        yield warning(
+            "projections.zingers",
+            f"About {survey.zingers:.2%} of the pixels are zingers (bright hits in single "
+            "projections), which cause streak artifacts. Set `zingers = true` to remove them.",
+            fix={"zingers": True},
         )

@@ -1,27 +1,17 @@
 """How the shadows move from view to view, which shows how the images are laid out."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from arcbeam.checks.grades import CLEARLY, MARKED, MUCH
 from arcbeam.checks.lighting import Mask
-from arcbeam.checks.ranks import median, quantile
-from arcbeam.checks.sampling import binned, noise_of
+from arcbeam.checks.ranks import quantile
+from arcbeam.checks.sampling import binned
 from arcbeam.checks.survey import Survey
-from arcbeam.scans.stack import Block
 
 #: Fewer rows than this do not show which way things move.
 LEAST_ROWS = 16
 #: Motion counts if it is this share of the object's deepest shadow.
 _LEAST_MOTION = 0.004
-
-
-@lru_cache(1)
-def _shadows(survey: Survey) -> Block:
-    """Without drift, and without what is not lit."""
-    above = survey.shadows - survey.air_levels[:, None, None]
-    return np.where(survey.usable, above, 0).astype(np.float32)
 
 
 def axis_in_images(survey: Survey, clearly: float = CLEARLY) -> str | None:
@@ -31,31 +21,17 @@ def axis_in_images(survey: Survey, clearly: float = CLEARLY) -> str | None:
     """
     if not survey.whole or min(survey.smooth.shape[1:]) < LEAST_ROWS or not survey.has_object:
         return None
-    (of_rows, of_columns), least = _variations(survey), _LEAST_MOTION * survey.depth
+    (of_rows, of_columns), least = survey.sum_variations, _LEAST_MOTION * survey.depth
     if of_rows > max(clearly * of_columns, least):
         return "horizontal"
     return "vertical" if of_columns > max(clearly * of_rows, least) else None
-
-
-@lru_cache(1)
-def _variations(survey: Survey) -> tuple[float, float]:
-    """How much the sums of rows, and those of columns, change between views."""
-    shadows = _shadows(survey)
-    moving = shadows - median(shadows, axis=0)
-
-    def variation(sums: Block) -> float:
-        sums = sums - sums.mean(axis=1, keepdims=True)
-        typical = median(np.mean(sums**2, axis=1))
-        return float(np.sqrt(max(typical - noise_of(sums) ** 2, MARKED * typical)))
-
-    return variation(moving.mean(axis=2)), variation(moving.mean(axis=1))
 
 
 def turn_is_open(survey: Survey) -> bool:
     """Whether the last view is too unlike the first to be followed by it."""
     if len(survey.views) < 8 or not survey.has_object:
         return False
-    shadows = binned(_shadows(survey), 2)
+    shadows = binned(survey.attenuation_above_air, 2)
 
     def apart(one: int, other: int) -> float:
         return float(np.sqrt(np.mean((shadows[one] - shadows[other]) ** 2)))
@@ -67,7 +43,7 @@ def turn_is_open(survey: Survey) -> bool:
 
 def blank_views(survey: Survey) -> Mask:
     """Which of the sampled views show nothing of the object."""
-    totals = _shadows(survey).mean(axis=(1, 2))
+    totals = survey.attenuation_above_air.mean(axis=(1, 2))
     full = quantile(totals, 0.75)
     return np.asarray((totals < MARKED * full) & (full > 2 * survey.noise))
 

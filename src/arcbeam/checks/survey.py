@@ -13,21 +13,17 @@ from arcbeam.checks.ranks import median, median_of_five, quantile
 from arcbeam.checks.sampling import Sample, binned, noise_of, sample_of
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
-from arcbeam.runtime.recent import Recent
 from arcbeam.scans.stack import Block, Stack, Views
 
 #: Shapes are judged at about this width, which averages the noise of a large detector away.
 _COLUMNS = 256
 #: Keeps the logarithm of no counts finite.
 _LEAST_LIGHT = 1e-4
-#: So many surveys are kept: one of the files and one of the line integrals, for a few scans.
+#: A scan keeps this many surveys: of its stored values, and with different corrections.
 _KEPT = 6
 
 #: A glance keeps so many rows, and judges shapes at about this width.
 _GLANCED_ROWS, _GLANCED_COLUMNS = 16, 128
-
-_surveys: Recent["Survey"] = Recent(_KEPT)
-_glances: Recent["Survey"] = Recent(_KEPT)
 
 
 def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
@@ -37,7 +33,9 @@ def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
     """
     stack = stack.unmended()
     key = stack.name, is_logged, "logarithm" in stack.done
-    return _surveys.get(key, lambda: Survey(sample_of(stack), stack, is_logged))
+    return stack.estimates.get(
+        "projection statistics", key, lambda: Survey(sample_of(stack), stack, is_logged), _KEPT
+    )
 
 
 def glance_at(stack: Stack) -> "Survey":
@@ -48,7 +46,12 @@ def glance_at(stack: Stack) -> "Survey":
     stack = stack.unmended()
     sample = sample_of(stack, most=_GLANCED_ROWS)
     key = tokenize(tuple(sample)), stack.shape, "logarithm" in stack.done
-    return _glances.get(key, lambda: Survey(sample, stack, columns=_GLANCED_COLUMNS))
+    return stack.estimates.get(
+        "quick projection statistics",
+        key,
+        lambda: Survey(sample, stack, columns=_GLANCED_COLUMNS),
+        keep=2,
+    )
 
 
 def middle_row(stack: Stack, geometry: Geometry) -> int:
@@ -234,6 +237,24 @@ class Survey:
         # The smoothed end alone may be the object's, and the end alone may be a bad pixel.
         ends = self._ends(np.minimum(self.shadows, self.logged(self._lines)))
         return np.asarray(ends - self.air_levels[:, None])
+
+    @cached_property
+    def attenuation_above_air(self) -> Block:
+        """The line integrals without intensity drift. They are zero in unusable pixels."""
+        above_air = self.shadows - self.air_levels[:, None, None]
+        return np.where(self.usable, above_air, 0).astype(np.float32)
+
+    @cached_property
+    def sum_variations(self) -> tuple[float, float]:
+        """How much the sums of rows, and those of columns, change between views."""
+        moving = self.attenuation_above_air - median(self.attenuation_above_air, axis=0)
+
+        def variation(sums: Block) -> float:
+            sums = sums - sums.mean(axis=1, keepdims=True)
+            typical = median(np.mean(sums**2, axis=1))
+            return float(np.sqrt(max(typical - noise_of(sums) ** 2, MARKED * typical)))
+
+        return variation(moving.mean(axis=2)), variation(moving.mean(axis=1))
 
     def _ends(self, lines: Block) -> Block:
         rows = np.flatnonzero(self.object_rows)
