@@ -17,6 +17,7 @@ from arcbeam.denoising.blocks import Denoiser, Reach, filter_in_place, working_b
 from arcbeam.denoising.network import Network
 from arcbeam.denoising.splitting import Splitter
 from arcbeam.denoising.weights import SLICES, Layers, network_reach, read_weights
+from arcbeam.diagnostics import Diagnostic, note
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
@@ -72,7 +73,7 @@ class Denoised(Plan):
     def __init__(self, plain: Plan, denoising: Denoising, whole: Grid | None = None) -> None:
         """`whole` is the grid that this one is a part of."""
         self._plain, self.denoising, self.whole = plain, denoising, whole or plain.grid
-        for name in ("method", "grid", "settings", "memory", "shortcuts", "notes", "cost"):
+        for name in ("method", "grid", "settings", "memory", "shortcuts", "found"):
             setattr(self, name, getattr(plain, name))
         self.given, self.scan, self.inputs = plain.given, plain.scan, plain.inputs
         self.geometry, self.orbit = plain.geometry, plain.orbit
@@ -161,8 +162,10 @@ class Denoised(Plan):
         kind, strength, _ = self.denoising
         return self.plain.record() | {"denoise": kind, "denoise_strength": strength}
 
-    def outcome(self) -> str:
-        return f"Denoised by {self.denoiser.in_words()}." if self.denoiser else ""
+    def solved_diagnostics(self) -> list[Diagnostic]:
+        if self.denoiser is None:
+            return []
+        return [note("noise.denoised", f"Denoised by {self.denoiser.in_words()}.")]
 
     def solve(self) -> Solve:
         how = (self.denoising.kind, self.denoising.layers, self.method, self.settings)

@@ -18,6 +18,11 @@ if TYPE_CHECKING:
 
 OptionValue = str | float | int | bool
 
+#: The code of the diagnostic that says what a run will take. It is a warning if that is long.
+COST = "method.cost"
+#: The codes of the notes that say what a solve chose.
+OUTCOME = ("method.tv-chosen", "noise.denoised")
+
 
 @dataclass(frozen=True)
 class Option:
@@ -63,11 +68,32 @@ class Option:
 
 
 @dataclass(frozen=True)
+class Capabilities:
+    """The scans that a method can reconstruct, and what kind of method it is."""
+
+    #: It makes up for the side that an offset (half-fan) detector does not see.
+    half_fan: bool = False
+    #: It accepts a source that deviates a little from its circle or helix.
+    source_wander: bool = False
+    #: It accepts a rotation axis that is not at a right angle to the beam (laminography).
+    tilted_axis: bool = False
+    #: It accepts any position of the source and the detector in each view.
+    any_poses: bool = False
+    #: It estimates the rays that a limited-angle scan did not measure.
+    limited_angle: bool = False
+    #: Its values are linear in the measured data, which denoising relies on.
+    analytic: bool = True
+    #: It has a factorized backprojection, which `fast` selects.
+    fast: bool = False
+
+
+@dataclass(frozen=True)
 class Method:
     name: str
     summary: str
     plan: str  #: "module:class" under arcbeam.methods
     options: tuple[Option, ...]
+    capabilities: Capabilities
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """Every option, checked, with defaults for those not given."""
@@ -123,42 +149,56 @@ METHODS = {
             "Arc-weighted formula of Wang et al., for a circular arc of any length.",
             "arc:Arc",
             (WINDOW, CUTOFF, DERIVATIVE),
+            Capabilities(source_wander=True, fast=True),
         ),
         Method(
             "noo",
             "Noo's formula with smooth redundancy weights, for a circular arc of any length.",
             "noo:Noo",
             (WINDOW, CUTOFF, DERIVATIVE, TAPER),
+            Capabilities(source_wander=True, fast=True),
         ),
         Method(
             "fdk",
             "Feldkamp's filtered backprojection, for full, short, half-fan and helical scans.",
             "fdk:Fdk",
             (WINDOW, CUTOFF),
+            Capabilities(half_fan=True, source_wander=True, tilted_axis=True, fast=True),
         ),
         Method(
             "bpf",
             "Bronnikov's backprojection-filtering, for whole turns of any orbit on the cylinder.",
             "bpf:Bpf",
             (replace(WINDOW, default="hann"), CUTOFF),
+            Capabilities(fast=True),
         ),
         Method(
             "katsevich",
             "Katsevich's exact formula, for a helix of constant pitch.",
             "katsevich:Katsevich",
             (WINDOW, CUTOFF, replace(DERIVATIVE, default="sharp")),
+            Capabilities(),
         ),
         Method(
             "arc-completed",
             "'arc', after the views missing from a too short scan are estimated.",
             "arc_completed:ArcCompleted",
             (WINDOW, CUTOFF, DERIVATIVE),
+            Capabilities(source_wander=True, limited_angle=True, fast=True),
         ),
         Method(
             "sart",
             "Iterative reconstruction, for sparse views.",
             "sart:Sart",
             (ITERATIONS, NONNEGATIVE, TOTAL_VARIATION),
+            Capabilities(
+                half_fan=True,
+                source_wander=True,
+                tilted_axis=True,
+                any_poses=True,
+                limited_angle=True,
+                analytic=False,
+            ),
         ),
     )
 }

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.base import tokenize
 
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError, sized
 from arcbeam.geometry import Grid
 from arcbeam.kernels.projection import interior
@@ -19,6 +20,7 @@ from arcbeam.methods.iterative.levels import Levels, binning_for, levels_for
 from arcbeam.methods.iterative.problem import Problem
 from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.methods.iterative.solver import ENOUGH_TV
+from arcbeam.methods.registry import COST
 from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.steps import scaled
 from arcbeam.scans.scan import some_views
@@ -60,24 +62,24 @@ class Sart(Plan):
             how = f"solves slabs of {cuts.size} slices, after a coarse solve of the whole"
         times_fdk = self._updates / len(self.geometry) / math.prod(self.grid.shape)
         voxels = "×".join(map(str, self.whole.domain.shape))
-        self.cost = (
+        cost = (
             f"'sart' {how}: {self.passes} passes over {voxels} voxels take "
             f"{self._peak / 1e6:,.0f} MB and {self._updates / 1e9:,.1f} billion voxel updates, "
             f"{times_fdk:.0f} times as many as 'fdk'."
         )
         if self._peak > self.memory:
             raise ArcbeamError(
-                f"{self.cost} That is over the memory limit of {sized(self.memory)}, as even a "
+                f"{cost} That is over the memory limit of {sized(self.memory)}, as even a "
                 "thin slab is. Use larger voxels, bin the scan, or raise the limit."
             )
-        if self._updates > _LARGE:
-            self.notes.append(self.cost)
+        self.found.append(warning(COST, cost) if self._updates > _LARGE else note(COST, cost))
         is_coupled = self.needs_own_poses or not self.geometry.is_parallel
         if self.cuts and is_coupled and (self.needs_own_poses or self.cuts.climb < slabs.CLIMBS[1]):
-            self.notes.append(
+            text = (
                 "Under this memory limit, the slabs of 'sart' overlap too little for so steep "
                 "rays, and seams may show. Raise the limit, or use larger voxels."
             )
+            self.found.append(warning("memory.seams", text))
 
     def _with_levels(self, problem: Problem) -> Problem:
         """Those that are coarser than both the detector and the grid."""
@@ -100,9 +102,11 @@ class Sart(Plan):
     def _solution(self) -> Any:
         return self.run.result() if self.run and self.run.is_done else None
 
-    def outcome(self) -> str:
-        is_told = self.is_tuned and self._solution is not None
-        return f"Views that were left out chose tv = {self._solution.tv:g}." if is_told else ""
+    def solved_diagnostics(self) -> list[Diagnostic]:
+        if not self.is_tuned or self._solution is None:
+            return []
+        text = f"Views that were left out chose `tv = {self._solution.tv:g}`."
+        return [note("method.tv-chosen", text)]
 
     def work(self, slab: int) -> Work:
         return Work(_SLOWER * self._updates, math.prod(self.whole.scan.geometry.shape))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.geometry.turns import covered_heights, has_whole_turn
@@ -51,8 +52,9 @@ def check_centred_turns(plan: Plan) -> None:
         )
     inner = largest * (1 - min(field_radius(geometry), plan.grid.radius) / geometry.source_to_axis)
     if feed > largest:
-        plan.notes.append(
+        text = (
             f"The pitch is too large for the detector: with a feed of {feed:.4g} mm per turn, "
             f"{plan.method!r} repeats edge rows for rays it lacks, which it avoids under "
             f"{inner:.4g} mm. 'katsevich' needs about half as many rows."
         )
+        plan.found.append(warning("method.helical-pitch", text))

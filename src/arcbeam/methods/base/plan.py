@@ -20,7 +20,7 @@ from arcbeam.checks.findings import (
 from arcbeam.checks.geometry_findings import geometry_findings
 from arcbeam.checks.sampling import sample_of
 from arcbeam.checks.survey import Survey, glance_at, middle_row, survey_of
-from arcbeam.diagnostics import warn
+from arcbeam.diagnostics import Diagnostic, problems, warn, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.cones import clear_cones, sees_whole_slices
@@ -30,6 +30,7 @@ from arcbeam.geometry.poses import ACROSS, MOST_WANDER
 from arcbeam.geometry.rays import source_paths
 from arcbeam.methods.base import solving
 from arcbeam.methods.base.solving import Solution
+from arcbeam.methods.registry import COST, OUTCOME, get_method
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.scans.upright import upright
@@ -77,8 +78,9 @@ class Plan(ABC):
     own_slab = 0
     #: What progress calls its solve.
     solve_stage = "Solving"
-    #: What the run will take, where that is worth saying first.
-    cost = ""
+    #: What a denoised plan was asked for, and its denoiser once that is made.
+    denoising: Any = None
+    denoiser: Any = None
 
     def __init__(
         self,
@@ -101,8 +103,7 @@ class Plan(ABC):
         self.token = tokenize(self.recipe, scan.stack.name)
         # Rows are cached under a name of this plan's own, so they cannot outlast an edit in place.
         self.identity = uuid.uuid4().hex
-        #: Things to warn about.
-        self.notes = geometry_findings(scan.geometry, self.fills_in)
+        self.found: list[Any] = list(geometry_findings(scan.geometry, self.fills_in))
         self._screened = False
         self._screened_rows: set[int] = set()
         self._check()
@@ -150,9 +151,44 @@ class Plan(ABC):
         """What an output stores of how it was made."""
         return {"method": self.method, "options": self.settings, "fast": self.shortcuts.fast}
 
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """What the user should know. What a solve chose is added once it has run here."""
+        found = [
+            one if isinstance(one, Diagnostic) else warning("method.other", one)
+            for one in self.found
+        ]
+        return [*found, *self.solved_diagnostics()]
+
+    def solved_diagnostics(self) -> list[Diagnostic]:
+        return []
+
+    @property
+    def notes(self) -> list[Any]:
+        return problems(self.diagnostics)
+
+    @property
+    def cost(self) -> Any:
+        return next((one for one in self.diagnostics if one.code == COST), "")
+
     def outcome(self) -> str:
-        """What its solve chose, if that was done here and is worth telling."""
-        return ""
+        return " ".join(one.message for one in self.diagnostics if one.code in OUTCOME)
+
+    @property
+    def traits(self) -> Self:
+        return self
+
+    @property
+    def algorithm(self) -> "Plan":
+        return self.plain
+
+    @property
+    def capabilities(self) -> Any:
+        return get_method(self.method).capabilities
+
+    @property
+    def needs_solve(self) -> bool:
+        return self.solve() is not None
 
     def work(self, slab: int) -> Work:
         """Roughly, for the whole volume in slabs of so many slices."""
@@ -213,7 +249,7 @@ class Plan(ABC):
         `at_a_glance` spares most of that where a few rows show nothing wrong.
         """
         if not (at_a_glance and self._looks_clean()):
-            self.notes += self._findings(survey_of(self.surveyed.stack))
+            self.found += self._findings(survey_of(self.surveyed.stack))
         self._screened = True
 
     def _looks_clean(self) -> bool:
@@ -266,7 +302,8 @@ class Plan(ABC):
         if overhangs_narrow_side(survey, geometry):
             raise ArcbeamError(f"{needs} the narrow side of the offset detector. Use 'fdk'.")
         if reaches_narrow_side(survey, geometry):
-            notes.append(f"{needs} the narrow side in some views, so values are off. Use 'fdk'.")
+            text = f"{needs} the narrow side in some views, so values are off. Use 'fdk'."
+            notes.append(warning("method.half-fan", text, fix={"method": "fdk"}))
         return notes
 
     @property
@@ -327,10 +364,11 @@ class Plan(ABC):
         seen = geometry.detector.w[[0, -1]] / geometry.magnification
         if rows > 1 and (offsets.min() > seen[1] or offsets.max() < seen[0]):
             low, high = seen + self.orbit.heights[0]
-            self.notes.append(
+            text = (
                 f"The scan does not cover these slices: at the axis it sees z from {low:.4g} to "
                 f"{high:.4g}. Move the grid's center."
             )
+            self.found.append(warning("volume.not-covered", text))
 
     def require_circle(self) -> None:
         if not self.orbit.planar:

@@ -64,7 +64,7 @@ class Reframed(Plan):
         self.inner = method_kind(
             method, Scan(scan.stack, frame.geometry), self._own_grid(), settings, memory, own
         )
-        self.notes, self.cost = self.inner.notes, self.inner.cost
+        self.found = self.inner.found
 
     def _own_grid(self) -> Grid:
         """It holds the user's, as far as that is inside the orbit, and shares its first voxel."""
