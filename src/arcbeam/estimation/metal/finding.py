@@ -1,11 +1,11 @@
 """What in a scan is metal. Its contrast proposes, and the streaks that go with it decide."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
-from arcbeam.diagnostics import warn
+from arcbeam.diagnostics import Diagnostic, Severity, note, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.coarse import Coarse, coarse_scan
 from arcbeam.estimation.metal.marks import Marks
@@ -17,6 +17,10 @@ from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.arrays import Array
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
+
+METAL_FOUND = "metal.found"
+METAL_NOT_FOUND = "metal.not-found"
+TOO_MUCH_METAL = "metal.too-much"
 
 #: With more than this share of the object, too few rays are left to rest on. A threshold or marks
 #: are followed further.
@@ -36,18 +40,25 @@ _ROUNDS = 4
 _MARK = 1e-12
 _STAGE = "Finding the metal"
 _NONE = "No metal was found, so nothing is changed."
-_HARDENING = "For an object that is mostly metal, use beam_hardening."
+_HARDENING = "For an object that is mostly metal, use `beam_hardening`."
 
 
 @dataclass(frozen=True, eq=False)
 class Metal:
-    words: str
+    diagnostics: tuple[Diagnostic, ...]
     #: What was taken for metal, what it adds to the simplified volume, and that volume.
     marks: Marks | None = None
     added: Voxels | None = None
     simple: Voxels | None = None
     body: float = 0.0  #: the usual value of the rest, in 1/mm
-    is_declined: bool = False
+
+    @property
+    def words(self) -> str:
+        return self.diagnostics[0].message
+
+    @property
+    def is_declined(self) -> bool:
+        return self.diagnostics[0].code == TOO_MUCH_METAL
 
     def applied(self, scan: Scan) -> Scan:
         return replaced(scan, self.added, self.simple) if self.added and self.simple else scan
@@ -81,7 +92,7 @@ def reduce_metal(
     marks = None if mask is None or grid is None else Marks.of(mask, grid)
     found = find_metal(coarse_scan(scan.afresh(), silent), threshold, marks)
     if found.marks is None:
-        warn(found.words)
+        report(*(replace(one, severity=Severity.WARNING) for one in found.diagnostics))
     return found.applied(scan)
 
 
@@ -106,7 +117,8 @@ def find_metal(
         metal = proposed(smooth) if threshold is None else plain > threshold
     if not metal.any():
         stated = "The marks are outside the field of view" if marks else "Nothing is so dense"
-        return Metal(f"{stated}, so nothing is changed." if is_stated else f"{_NONE} {_HARDENING}")
+        words = f"{stated}, so nothing is changed." if is_stated else f"{_NONE} {_HARDENING}"
+        return Metal((note(METAL_NOT_FOUND, words),))
     near = ndimage.maximum_filter(metal, 2 * _NEAR + 1)
     body = median_by_mass(smooth[~near])
     share = metal.sum() / (metal | (smooth > _SOLID * body)).sum() if body else 1.0
@@ -115,7 +127,7 @@ def find_metal(
             f"No metal was found that is a small part of the object: the dense material is "
             f"{share:.0%} of it. Too few rays miss that, so nothing is changed."
         )
-        return Metal(f"{words} {_HARDENING}", is_declined=True)
+        return Metal((warning(TOO_MUCH_METAL, f"{words} {_HARDENING}"),))
     del smooth
     widened = ndimage.maximum_filter(metal, 3)
     box = ndimage.find_objects(widened.view(np.uint8))[0]
@@ -133,14 +145,16 @@ def find_metal(
     value = float(np.median(plain[metal]))
     of_metal = _OF_DOMINANT if share * value > (1 - share) * body else _OF_METAL
     if not is_stated and streaks < max(_OF_BODY * body, of_metal * value):
-        return Metal(f"{_NONE} The densest parts cause no streaks.")
+        return Metal((note(METAL_NOT_FOUND, f"{_NONE} The densest parts cause no streaks."),))
     excess = blurred((metal * (plain - simple.values).clip(0))[box], _SOFTENING)
     words = (
         f"Metal: {share:.1%} of the object, {value / body:.0f} times as dense as the rest. The "
         "rays through it are replaced."
     )
     added = Voxels((excess + _MARK) * widened[box], trace.grid)
-    return Metal(words, Marks(metal[box].copy(), trace.grid), added, simple, body)
+    return Metal(
+        (note(METAL_FOUND, words),), Marks(metal[box].copy(), trace.grid), added, simple, body
+    )
 
 
 def _streaks(plain: Block, treated: Block, simple: Block, where: np.ndarray) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arcbeam.diagnostics import warn
+from arcbeam.diagnostics import Diagnostic, note, problems, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.comparing import CLEAR_GAIN
 from arcbeam.estimation.levels import Level, levels_of
@@ -18,6 +18,10 @@ from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path, has_depth, path_in_words
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
+
+MOTION_FOUND = "motion.found"
+MOTION_NOT_FOUND = "motion.not-found"
+MOTION_UNCERTAIN = "motion.uncertain"
 
 #: Rounds on the coarser levels, on the finest, and there for shifts of the whole image.
 _ROUNDS, _FINEST_ROUNDS, _RIVAL_ROUNDS = 10, 8, 2
@@ -54,12 +58,20 @@ class Motion:
     after: float
     doubt: str = ""
 
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """A note on how far the sample moved, or a warning if the path may be wrong."""
+        if self.doubt:
+            return (warning(MOTION_UNCERTAIN, self.in_words()),)
+        code = MOTION_FOUND if self.path.any() else MOTION_NOT_FOUND
+        return (note(code, self.in_words()),)
+
     def in_words(self) -> str:
-        """How far the sample moved, and any doubt."""
-        words = "No motion shows: following the views lowers their misfit too little."
+        """Say how far the sample moved, and why the path may be wrong."""
+        words = "No motion shows: motion correction lowers the reprojection error too little."
         if self.path.any():
             words = (
-                f"{path_in_words(self.path)} Following it lowers the misfit from "
+                f"{path_in_words(self.path)} Correcting that lowers the reprojection error from "
                 f"{self.before:.1%} to {self.after:.1%}."
             )
         return f"{words} {self.doubt}".strip()
@@ -79,8 +91,7 @@ def follow_motion(scan: Scan) -> Scan:
         The same projections, with the path in their geometry.
     """
     found = find_motion(scan)
-    if found.doubt:
-        warn(found.in_words())
+    report(*problems(found.diagnostics))
     return Scan(scan.stack, along_path(scan.geometry, found.path))
 
 
