@@ -16,10 +16,10 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, note, report
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.center import codes, rivals
+from arcbeam.estimation.center.angular_range import nearest_usual_range_deg, with_angles_scaled
 from arcbeam.estimation.center.bands import with_axis
 from arcbeam.estimation.center.descending import TILTS_DEG, descend
 from arcbeam.estimation.center.finder import Finder
-from arcbeam.estimation.center.outlines import usual_span_deg
 from arcbeam.estimation.center.searching import MOST_TILT_DEG
 from arcbeam.estimation.center.subject import LEAST_ROWS_FOR_TILT, Subject
 from arcbeam.estimation.center.terms import FURTHER, Term, check_terms, with_terms
@@ -157,11 +157,12 @@ def align(scan: Scan, *, tilt: bool = True, also: Sequence[str] = ()) -> Scan:
 def _as_found(scan: Scan, found: Alignment) -> Scan:
     further = {name: term.value for name, term in found.terms.items() if name in FURTHER}
     geometry = with_terms(with_axis(scan, found.center[1], found.tilt_deg).geometry, further)
-    angles = geometry.angles_deg
     if found.step_deg is not None:
-        angles = angles[0] + (angles - angles[0]) * found.step_deg / np.degrees(geometry.orbit.step)
-        geometry = replace(geometry, angles_assumed=False)
-    return Scan(scan.stack, replace(geometry, angles_deg=-angles if found.reverse else angles))
+        scale = found.step_deg / float(np.degrees(geometry.orbit.step))
+        geometry = replace(with_angles_scaled(geometry, scale), angles_assumed=False)
+    if found.reverse:
+        geometry = replace(geometry, angles_deg=-geometry.angles_deg)
+    return Scan(scan.stack, geometry)
 
 
 def find_alignment(
@@ -312,7 +313,8 @@ def _result(finder: Finder) -> Alignment:
         found._span_words = "The data do not tell the angular range, so 360° is still assumed."
     if finder.doubt is not None:
         found._warnings += (finder.doubt,)
-    is_usual = abs(fit.scale) * 360 % usual_span_deg(geometry) == 0
+    range_deg = abs(fit.scale) * 360
+    is_usual = range_deg == nearest_usual_range_deg(geometry, range_deg)
     if finder.span_is_vague and not is_usual:
         found._warnings += (codes.RANGE_WARNING,)
     if not first + 1 < fit.column < last - 1 or abs(fit.tilt_deg) >= MOST_TILT_DEG:

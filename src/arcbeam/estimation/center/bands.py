@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arcbeam.checks.ranks import median_of_five
-from arcbeam.geometry import Geometry
+from arcbeam.estimation.center.angular_range import with_angles_scaled as with_angles_scaled
 from arcbeam.geometry.orbit import Floats
 from arcbeam.kernels import opposites
 from arcbeam.runtime.progress import checkpoint
@@ -60,12 +60,6 @@ def with_axis(scan: Scan, column: float, tilt_deg: float) -> Scan:
     detector = scan.geometry.detector
     moved = replace(detector, center=(detector.center[0], column), tilt_deg=tilt_deg)
     return Scan(scan.stack, replace(scan.geometry, detector=moved))
-
-
-def with_angles_scaled(geometry: Geometry, scale: float) -> Geometry:
-    """About the first view's."""
-    angles = geometry.angles_deg
-    return replace(geometry, angles_deg=angles[0] + (angles - angles[0]) * scale)
 
 
 class Bands:

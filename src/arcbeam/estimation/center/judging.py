@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.estimation.center.bands import with_angles_scaled, with_axis
+from arcbeam.estimation.center.angular_range import with_angles_scaled
+from arcbeam.estimation.center.bands import with_axis
 from arcbeam.estimation.center.searching import Fit
 from arcbeam.estimation.comparing import STANDARD_ERRORS, Score
 from arcbeam.estimation.misfit import explain

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from arcbeam.estimation.center.angular_range import nearest_usual_range_deg, usual_range_deg
 from arcbeam.estimation.center.searching import SPAN_SCALES
 from arcbeam.estimation.comparing import CLEAR_GAIN, DECISIVE_GAIN, PARTS, Score
 from arcbeam.geometry import Geometry
@@ -18,8 +19,7 @@ _FEW_VIEWS, _JUMP = 4, 5
 _BLUR = 1.5
 
 
-def usual_span_deg(geometry: Geometry) -> int:
-    return 180 if geometry.is_parallel else 360
+usual_span_deg = usual_range_deg
 
 
 def mirror_axis(lines: Block, first: float, last: float) -> tuple[float, bool]:
@@ -50,7 +50,7 @@ class Centroids:
         self.masses = np.where(masses > 0, masses, np.inf)
         self.path = lines @ np.arange(lines.shape[1], dtype=float) / self.masses
         self.angles = np.radians(geometry.angles_deg - geometry.angles_deg[0])
-        self.usual_deg = usual_span_deg(geometry)
+        self.geometry = geometry
         #: The tangent of a ray's angle to the central one, for each column off the axis.
         self.spread = 0 if geometry.is_parallel else geometry.detector.pitch[1] / geometry.distance
 
@@ -99,8 +99,9 @@ class Centroids:
         scales = np.arange(SPAN_SCALES[0], SPAN_SCALES[-1], 1 / 360)
         signed = np.r_[scales, -scales] if self.spread else scales
         best = float(min(signed, key=lambda one: self.straying(one).value))
-        for unit, gain in ((self.usual_deg, DECISIVE_GAIN), (10, CLEAR_GAIN)):
-            rounded = round(best * 360 / unit) * unit / 360
+        usual = nearest_usual_range_deg(self.geometry, best * 360) / 360
+        tens = round(best * 36) * 10 / 360
+        for rounded, gain in ((usual, DECISIVE_GAIN), (tens, CLEAR_GAIN)):
             if rounded and self.straying(best).gain_over(self.straying(rounded)) < gain:
                 return rounded
         return best
