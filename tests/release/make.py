@@ -1,12 +1,13 @@
-"""Write a release's interface and files, with that release installed: make.py FOLDER.
+"""Store a release's interface and example files: run ``make.py FOLDER`` with it installed.
 
-A release's folder is written once and never changed.
+A file in a release's folder is written once and never changed.
 """
 
 import contextlib
 import json
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import tifffile
@@ -16,7 +17,12 @@ from release import subjects, surface
 
 import arcbeam as ab
 from arcbeam.cli import main
+from arcbeam.estimation.metal.marks import Marks
+from arcbeam.methods.registry import METHODS
+from arcbeam.writing.formats import ome_zarr
 
+SCANNER = "--pitch 3.2 --source-to-axis 200 --source-to-detector 320"
+SMALL_FDK = "--rotation-axis horizontal -m fdk --grid-shape 2,16,16 --voxel-size 4"
 #: Some keys exclude each other, so it takes several files to use them all.
 OPTIONS = {
     "steps.toml": (
@@ -39,6 +45,11 @@ OPTIONS = {
     "vectors.toml": (
         "--rotation-axis horizontal --vectors-file vectors.txt --grid-shape 2,16,16 --voxel-size 4"
     ),
+    "phase.toml": f"{SMALL_FDK} --paganin 5000 --energy-kev 0.1 --propagation-distance 100",
+    "phase-length.toml": f"{SMALL_FDK} --paganin-length 0.8 --mask-radius 25",
+    "tv.toml": f"{SMALL_FDK} --denoise tv --denoise-strength 0.7",
+    "weights.toml": f"{SMALL_FDK} --denoise-weights weights.json",
+    "metal-threshold.toml": f"{SMALL_FDK} --metal-threshold 0.026",
 }
 LISTS = """version = 1
 [images]
@@ -60,61 +71,125 @@ voxel_size = [3, 4, 4]
 """
 
 
+def run(command):
+    assert main(command.split()) == 0
+
+
+def write_counts(name, projections):
+    counts = 50_000 * np.exp(-projections.transpose(0, 2, 1))
+    tifffile.imwrite(name, np.rint(counts).astype("u2"), compression="zlib")
+    return counts.shape
+
+
+def save_settings(source, name, options):
+    run(f"reconstruct {source} unused.tif {options} --save-settings {name}")
+    Path("unused.tif").unlink()
+
+
+def write_weights():
+    options = f"{SCANNER} {SMALL_FDK} --denoise learned --save-denoiser weights.json"
+    run(f"reconstruct counts.tif unused.tif {options}")
+    Path("unused.tif").unlink()
+
+
+def write_metal_labels():
+    """Add the key as the workbench does. It has no command-line option."""
+    labels = Marks.of(subjects.metal_mask(), subjects.GRID).as_text()
+    text = Path("metal-threshold.toml").read_text()
+    assert "metal_threshold = 0.026" in text
+    text = text.replace("metal_threshold = 0.026", f'metal_labels = "{labels}"')
+    Path("metal-labels.toml").write_text(text)
+
+
+def write_motion():
+    """Saving the settings also writes the motion table, as moving-motion.csv."""
+    write_counts("moving.tif", subjects.moving_scan().projections)
+    save_settings("moving.tif", "moving.toml", f"{SCANNER} {SMALL_FDK} --center 6.5,20.25 --motion")
+
+
+def write_motion_path():
+    """Put the motion table's numbers in the scan.toml itself."""
+    path = np.loadtxt("moving-motion.csv", delimiter=",", skiprows=1)[:, 1:].tolist()
+    text = Path("moving.toml").read_text()
+    text = text.replace('motion_file = "moving-motion.csv"', f"motion_path = {path}\nmetal = false")
+    Path("motion-path.toml").write_text(text)
+
+
 def write_settings(folder):
+    """Write each scan.toml with the files that it names, and the volume that it gives."""
     angles = np.arange(24) * 15.0
-    counts = 50_000 * np.exp(-subjects.scan_of(angles).projections.transpose(0, 2, 1))
+    scan = subjects.scan_of(angles)
     folder.mkdir()
     with contextlib.chdir(folder):
-        tifffile.imwrite("counts.tif", np.rint(counts).astype("u2"), compression="zlib")
-        tifffile.imwrite("flat.tif", np.full(counts.shape[1:], 50_100, "u2"))
-        tifffile.imwrite("dark.tif", np.full(counts.shape[1:], 100, "u2"))
+        image_shape = write_counts("counts.tif", scan.projections)[1:]
+        tifffile.imwrite("flat.tif", np.full(image_shape, 50_100, "u2"))
+        tifffile.imwrite("dark.tif", np.full(image_shape, 100, "u2"))
         np.savetxt("angles.txt", angles, "%g")
-        np.savetxt("vectors.txt", subjects.scan_of(angles).geometry.to_vectors(), "%.9g")
+        np.savetxt("vectors.txt", scan.geometry.to_vectors(), "%.9g")
         shifts = [[view % 2 / 4, -(view % 3) / 4] for view in range(24)]
         Path("lists.toml").write_text(
             LISTS.format(angles=angles.tolist(), heights=[1.5] * 24, shifts=shifts)
         )
+        write_weights()
         for name, options in OPTIONS.items():
-            known = "--pitch 3.2"
-            if name not in ("parallel.toml", "vectors.toml"):
-                known += " --source-to-axis 200 --source-to-detector 320"
-            words = f"reconstruct counts.tif unused.tif {known} {options} --save-settings {name}"
-            assert main(words.split()) == 0
-            Path("unused.tif").unlink()
-        for name in (*OPTIONS, "lists.toml"):
-            assert main(["reconstruct", name, name.replace(".toml", "-volume.tif")]) == 0
+            scanner = "--pitch 3.2" if name in ("parallel.toml", "vectors.toml") else SCANNER
+            save_settings("counts.tif", name, f"{scanner} {options}")
+        write_metal_labels()
+        write_motion()
+        write_motion_path()
+        for file in sorted(Path().glob("*.toml")):
+            run(f"reconstruct {file} {file.stem}-volume.tif")
 
 
-def write_unfinished(path):
-    def stop(stage, done):
-        if done > 0.3:
+@contextlib.contextmanager
+def interrupted_after(slices):
+    """Interrupt a Zarr export, as Ctrl+C does, once it has written this number of slices."""
+    write_slab = ome_zarr._write_slab
+
+    def write_or_stop(work, scaling, start, slab):
+        if start >= slices:
             raise KeyboardInterrupt
+        write_slab(work, scaling, start, slab)
 
-    with contextlib.suppress(KeyboardInterrupt):
-        ab.save(subjects.resumable_volume(), path, progress=stop)
+    with (
+        mock.patch.object(ome_zarr, "_write_slab", write_or_stop),
+        contextlib.suppress(KeyboardInterrupt),
+    ):
+        yield
+
+
+def write_unfinished(folder):
+    with interrupted_after(3):
+        ab.save(subjects.resumable_volume(), folder / "unfinished.zarr")
+    with interrupted_after(4):
+        main(subjects.masked_export_command(folder, folder / "unfinished-masked.zarr"))
+
+
+def write_interface(path):
+    interface = {
+        "python": surface.python_names(),
+        "commands": surface.commands(),
+        "keys": surface.keys(),
+        "options": {name: method.settings({}) for name, method in METHODS.items()},
+        "napari": dict.fromkeys(surface.contributions()),
+    }
+    lines = [
+        f"{json.dumps([part, name, value])}\n"
+        for part, entries in interface.items()
+        for name, value in entries.items()
+    ]
+    path.write_text("".join(lines))
 
 
 if __name__ == "__main__":
     out = Path(sys.argv[1]).absolute()
     out.mkdir()
-    interface = {
-        "python": surface.python_names(),
-        "commands": surface.commands(),
-        "keys": surface.keys(),
-        "napari": surface.contributions(),
-    }
-    lines = [
-        f"{json.dumps([part, name, value])}\n"
-        for part in ("python", "commands", "keys")
-        for name, value in interface[part].items()
-    ]
-    lines += [f"{json.dumps(['napari', name, None])}\n" for name in interface["napari"]]
-    (out / "interface.jsonl").write_text("".join(lines))
+    write_interface(out / "interface.jsonl")
     write_settings(out / "settings")
     ab.save_scan(subjects.saved_scan(), out / "saved-scan", method="fdk")
     for name in subjects.VOLUMES:
         ab.save(subjects.method_volume("fdk, full"), out / name, settings={"air": "none"})
-    write_unfinished(out / "unfinished.zarr")
+    write_unfinished(out)
     cases = (*subjects.METHOD_CASES, *subjects.GEOMETRY_CASES)
     values = {case: subjects.volume_of(case).compute() for case in cases}
     np.savez_compressed(out / "methods.npz", **values)

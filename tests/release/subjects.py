@@ -1,5 +1,7 @@
 """The small scans behind the files that a release wrote."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import arcbeam as ab
@@ -67,3 +69,32 @@ def saved_scan():
 
 def resumable_volume():
     return ab.reconstruct(scan_of(_TURN), "arc", ab.Grid((8, 16, 16), 3), slab=1)
+
+
+def masked_export_command(release_folder, out):
+    """Return the command of an export with corrections and a mask. Its grid reaches the cones."""
+    options = (
+        "--rotation-axis horizontal --pitch 3.2 --source-to-axis 200 --source-to-detector 320 "
+        "--center 6.5,20.25 --air 50000 --bad-pixels --rings 5 --beam-hardening 1,0.1 -m fdk "
+        "--grid-shape 8,20,20 --voxel-size 4 --mask --slab 2"
+    )
+    counts = release_folder / "settings" / "counts.tif"
+    return ["reconstruct", str(counts), str(out), *options.split()]
+
+
+def metal_mask():
+    """Return the voxels of `GRID` that lie in the phantom's dense ellipsoid."""
+    return PHANTOM.render(GRID).compute() > 0.025
+
+
+def moving_scan():
+    """Return a scan whose sample sways sideways by 3 mm, and drifts along the axis."""
+    still = scan_of(_TURN).geometry
+    phase = np.linspace(0, 2 * np.pi, len(still))
+    projections = []
+    for view, angle in enumerate(phase):
+        shift = np.array([angle / 2, 3 * np.sin(3 * angle), 0])
+        moved = [replace(one, center=tuple(one.center + shift)) for one in PHANTOM.ellipsoids]
+        scan = Phantom(tuple(moved)).project(still[view : view + 1]).compute()
+        projections.append(scan.projections[0])
+    return ab.Scan(np.array(projections), still)

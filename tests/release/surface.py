@@ -21,6 +21,7 @@ MEMBERS = {
     "Grid": ["z", "y", "x", "origin", "radius", "slab", "__getitem__"],
     "Scan": ["geometry", "projections", "compute", "__getitem__", "__len__"],
     "corrections.Alignment": ["in_words"],
+    "corrections.Motion": ["in_words"],
     "simulation.Phantom": ["project", "render", "scaled"],
 }
 

@@ -1,4 +1,4 @@
-"""A folder with a scan.toml opens as it did in either release. `folders.py` stored how."""
+"""A folder with a scan.toml opens as it did in each release. `folders.py` stored how."""
 
 import json
 import warnings
@@ -10,12 +10,12 @@ from release import folders
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.saving_settings import save_settings
 
-FIRST, SECOND = (
+FIRST, SECOND, THIRD = (
     [
         json.loads(line)
         for line in (Path(__file__).parent / name / "folders.jsonl").read_text().splitlines()
     ]
-    for name in ("9046154", "956436d")
+    for name in ("9046154", "956436d", "6d294fd")
 )
 
 
@@ -32,6 +32,8 @@ def test_a_folder_opens_as_it_did_whatever_appears_in_it(tmp_path, seed):
     now = folders.reading_of(tmp_path)
     if is_the_scan(expected):
         assert now == pytest.approx(expected, abs=2e-4)
+    if is_the_scan(THIRD[seed]):
+        assert now == pytest.approx(THIRD[seed], abs=2e-4)
     folders.add_subfolders_later(seed, tmp_path)
     if is_the_scan(now):
         assert folders.reading_of(tmp_path) == now

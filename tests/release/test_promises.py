@@ -22,7 +22,7 @@ from arcbeam.reading.volumes import read_volume
 from arcbeam.settings.keys import Settings, section_of
 
 HERE = Path(__file__).parent
-RELEASES = ("9046154", "956436d")
+RELEASES = ("9046154", "956436d", "6d294fd")
 VALUES = {release: dict(np.load(HERE / release / "methods.npz")) for release in RELEASES}
 each_release = pytest.mark.parametrize("release", RELEASES)
 
@@ -82,6 +82,17 @@ def test_methods_keep_their_options_and_defaults():
     }
     for name, options in defaults.items():
         assert options.items() <= METHODS[name].settings({}).items()
+    for name, options in released("6d294fd", "options").items():
+        assert options.items() <= METHODS[name].settings({}).items()
+
+
+def test_motion_keeps_its_members():
+    path = np.array([[0.0, 0.0], [1.0, 2.0]])
+    motion = ab.corrections.Motion(path, 0.2, 0.1, "It may be wrong.")
+    assert motion.path is path
+    assert (motion.before, motion.after, motion.doubt) == (0.2, 0.1, "It may be wrong.")
+    assert motion.in_words().endswith("It may be wrong.")
+    assert ab.corrections.Motion(path, 0.2, 0.1).doubt == ""
 
 
 def test_every_key_stays_in_its_section():
@@ -92,7 +103,8 @@ def test_every_key_stays_in_its_section():
         keys |= {key: section for section, table in document.items() for key in table}
     assert len(keys) == 37
     assert keys == {key: section_of(key) for key in Settings.model_fields if key in keys}
-    assert released("956436d", "keys").items() <= surface.keys().items()
+    for release in RELEASES[1:]:
+        assert released(release, "keys").items() <= surface.keys().items()
 
 
 @of_each_release(tomls)
@@ -103,6 +115,29 @@ def test_a_scan_toml_gives_the_volume_that_it_gave(tmp_path, release, name):
     now = read_volume(tmp_path / "v.tif")
     assert now.values == pytest.approx(then.values, abs=1e-4 * float(np.ptp(then.values)))
     assert now[1:] == then[1:]
+
+
+def test_the_stored_tomls_use_every_key_that_the_third_release_added():
+    folder = HERE / "6d294fd" / "settings"
+    used = set()
+    for name in tomls("6d294fd"):
+        document = tomllib.loads((folder / name).read_text())
+        del document["version"]
+        used.update(*document.values())
+    added = released("6d294fd", "keys").keys() - released("956436d", "keys").keys()
+    assert added - used == set()
+
+
+def test_a_denoisers_weights_are_saved_again_as_they_were(tmp_path):
+    old = HERE / "6d294fd" / "settings" / "weights.json"
+    scan = subjects.scan_of(np.arange(0, 360, 15))
+    volume = ab.reconstruct(scan, "fdk", ab.Grid((2, 16, 16), 4), denoise_weights=old)
+    # The new file replaces the old one, which must still be recognized as arcbeam's own.
+    shutil.copy(old, tmp_path / "weights.json")
+    ab.save_denoiser(volume, tmp_path / "weights.json", overwrite=True)
+    then = json.loads(old.read_text())
+    assert then["version"] == 1
+    assert then.items() <= json.loads((tmp_path / "weights.json").read_text()).items()
 
 
 @each_release
