@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.arguments import numbers
 from arcbeam.geometry.facing import ideal
+from arcbeam.geometry.frames import OwnFrame, axis_frame
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.geometry.turns import has_whole_turn, turn_shares
 from arcbeam.methods.bpf import Backprojection
@@ -65,6 +67,11 @@ def point_spread(
     z0, y0, x0 = numbers("point (z, y, x)", point, 3)
     if geometry.is_parallel:
         raise ArcbeamError("Bronnikov's point spread is a cone beam's. A parallel beam's is 1/r.")
+    if (frame := axis_frame(geometry)) is not None:
+        own_grid = frame.enclosing(grid)
+        own_point = frame.of(np.array([z0, y0, x0])).tolist()
+        psf = point_spread(frame.geometry, own_grid, own_point, approximate=approximate)
+        return _resampled(psf, own_grid, frame, grid)
     geometry = ideal(geometry)
     radius, orbit = geometry.source_to_axis, geometry.orbit
     if np.hypot(y0, x0) >= radius or not (orbit.closed or has_whole_turn(orbit)):
@@ -91,3 +98,12 @@ def point_spread(
             psf[low, rows, columns] += density * (low + 1 - position)
             psf[low + 1, rows, columns] += density * (position - low)
     return psf[1:-1]
+
+
+def _resampled(
+    values: NDArray[np.float32], own_grid: Grid, frame: OwnFrame, grid: Grid
+) -> NDArray[np.float32]:
+    """Interpolate values on a grid of the rotation axis's frame onto the user's grid."""
+    first_voxel = (frame.of(np.array(grid.origin)) - own_grid.origin) / own_grid.spacing
+    steps = frame.axes * grid.spacing / np.array(own_grid.spacing)[:, None]
+    return ndimage.affine_transform(values, steps, first_voxel, grid.shape, order=1, mode="nearest")

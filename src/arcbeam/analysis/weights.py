@@ -6,8 +6,8 @@ from dask.base import tokenize
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.coverage import chord_ends, fan_angle_of, is_half_fan
-from arcbeam.geometry.facing import ideal
+from arcbeam.geometry.coverage import chord_ends, fan_angle_of, is_half_fan, nominal
+from arcbeam.geometry.frames import axis_frame, crosses_slices, in_own_frame, positions_across_axis
 from arcbeam.geometry.orbit import Floats, Orbit
 from arcbeam.kernels.backprojection.views import chord_shares
 from arcbeam.methods.analytic import redundancy
@@ -25,7 +25,7 @@ def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.A
     geometry
         A circular arc.
     grid
-        The pixels; only their y and x matter.
+        The voxels. Their z matters only if the rotation axis does not run along z.
     part
         1 or 2 for ϖ₁ or ϖ₂: the arc of the chord through the pixel from the scan's lowest or
         highest angle. None is their mean.
@@ -33,7 +33,8 @@ def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.A
     Returns
     -------
     dask.array.Array
-        One image for each view, in the scan's order.
+        One image for each view, in the scan's order. The array is ``[view, z, y, x]`` if the grid
+        has several slices and the rotation axis is more than 3° from z.
 
     Examples
     --------
@@ -45,6 +46,9 @@ def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.A
     orbit = _circle(geometry)
     if part not in (None, 1, 2):
         raise ArcbeamError(f"part must be 1, 2 or None for their mean, not {part!r}.")
+    if crosses_slices(geometry, grid):
+        slices = [arc_weights(geometry, grid[index], part) for index in range(grid.shape[0])]
+        return da.stack(slices, axis=1)
     cells = np.stack([orbit.in_scan_order(edge) for edge in (orbit.low, orbit.high)], axis=1)
     views = max(1, 2**18 // (grid.shape[1] * grid.shape[2]))
     blocks = da.from_array(cells[:, :, None], chunks=(views, 2, 1))
@@ -61,7 +65,8 @@ def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.A
 
 
 def _arc_block(cells: Floats, geometry: Geometry, grid: Grid, part: int | None) -> Block:
-    ends = chord_ends(geometry, grid.y[:, None], grid.x)
+    y, x = positions_across_axis(geometry, grid)
+    ends = chord_ends(in_own_frame(geometry), y, x)
     first, second = chord_shares(*ends, cells[:, :1], cells[:, 1:], np.clip)
     return {None: (first + second) / 2, 1: first, 2: second}[part].astype(np.float32)
 
@@ -79,7 +84,7 @@ def parker_weights(geometry: Geometry) -> Floats:
     numpy.ndarray
         ``[view, column]``, with values in 0..1.
     """
-    geometry = ideal(geometry)
+    geometry = nominal(geometry)
     orbit, gamma = _circle(geometry), geometry.fan_angles
     if orbit.closed:
         return np.tile(redundancy.half_fan(geometry, gamma), (len(geometry), 1))
@@ -104,14 +109,19 @@ def noo_weights(geometry: Geometry, taper_deg: float = 10.0) -> Floats:
         ``[view, column]``, with values in 0..1.
     """
     orbit, taper = _circle(geometry), np.radians(TAPER.checked(taper_deg))
-    weights = redundancy.noo(orbit, orbit.angles[:, None], ideal(geometry).fan_angles, taper)
+    weights = redundancy.noo(orbit, orbit.angles[:, None], nominal(geometry).fan_angles, taper)
     return orbit.in_scan_order(weights)
 
 
-def weights_at(geometry: Geometry, y: float, x: float, taper_deg: float) -> dict[str, Floats]:
+def weights_at(
+    geometry: Geometry, y: float, x: float, taper_deg: float, z: float = 0.0
+) -> dict[str, Floats]:
     """Each method's weight for the rays through one point, in the order of the orbit."""
+    if (frame := axis_frame(geometry)) is not None:
+        _, y, x = frame.of(np.array([z, y, x]))
+        geometry = frame.geometry
     orbit = _circle(geometry)
-    gamma = fan_angle_of(ideal(geometry).source_to_axis, orbit.angles, y, x)
+    gamma = fan_angle_of(nominal(geometry).source_to_axis, orbit.angles, y, x)
     first, second = chord_shares(*chord_ends(geometry, y, x), orbit.low, orbit.high, np.clip)
     return {
         "ϖ": (first + second) / 2,
@@ -121,7 +131,7 @@ def weights_at(geometry: Geometry, y: float, x: float, taper_deg: float) -> dict
 
 
 def _circle(geometry: Geometry) -> Orbit:
-    orbit = ideal(geometry).orbit
+    orbit = nominal(geometry).orbit
     if not (orbit.planar and orbit.span):
         raise ArcbeamError("These weights need a circular arc: two angles or more, no source_z.")
     return orbit

@@ -1,9 +1,10 @@
 """Where source and detector are in every view."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +25,8 @@ _MOVES = ("source_offset", "stage_offset", "axis_tilt_deg")
 #: Formulas take a parallel beam as their limit, with the source so many pixels away. In double
 #: precision that errs by under 10⁻⁵ pixel; the kernels, in single precision, have their own way.
 _LIMIT_PIXELS = 1e10
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -258,6 +261,15 @@ class Geometry:
         """Without the sample's motion. Not a stable interface."""
         return self if self.sample_shifts is None else replace(self, sample_shifts=None)
 
+    @cached_property
+    def _derived(self) -> dict[str, Any]:
+        """The results of the functions that are `cached_on_geometry`, by name."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached, so that a pickle does not depend on earlier calls."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def __len__(self) -> int:
         return len(self.angles_deg)
 
@@ -389,6 +401,23 @@ class Geometry:
         """The views in order along the source's path."""
         orbit = Orbit.of(self.angles_deg, self.heights)
         return orbit.with_half_turn_closed() if self.is_parallel else orbit
+
+
+def cached_on_geometry(function: Callable[[Geometry], Result]) -> Callable[[Geometry], Result]:
+    """Make `function` act as a cached property of its geometry.
+
+    The result is stored in the geometry and is freed with it. The modules that build on this one
+    use it, because a real property would have to import them.
+    """
+    name = f"{function.__module__}.{function.__name__}"
+
+    @wraps(function)
+    def cached(geometry: Geometry) -> Result:
+        if name not in geometry._derived:
+            geometry._derived[name] = function(geometry)
+        return geometry._derived[name]
+
+    return cached
 
 
 def _per_view(name: str, value: object, shape: tuple[int, ...]) -> NDArray[np.float64] | None:

@@ -8,7 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from arcbeam.errors import counted
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.facing import axis_tilt, ideal, is_near_orbit, wander_share
-from arcbeam.geometry.frames import far_frame
+from arcbeam.geometry.frames import (
+    axis_frame,
+    crosses_slices,
+    far_frame,
+    in_own_frame,
+    positions_across_axis,
+)
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.geometry.turns import covered_heights, has_whole_turn
@@ -26,9 +32,14 @@ _ROUNDING = 1e-6  # radians
 _WIDEST_FIELD = 0.7
 
 
+def nominal(geometry: Geometry) -> Geometry:
+    """Return the upright geometry in the frame of the rotation axis. It decides what is covered."""
+    return ideal(in_own_frame(geometry))
+
+
 def fan_sides(geometry: Geometry) -> tuple[float, float]:
     """How far the fan reaches on its narrower and its wider side, in radians."""
-    gamma = ideal(geometry).fan_angles
+    gamma = nominal(geometry).fan_angles
     narrow, wide = sorted((-float(gamma[0]), float(gamma[-1])))
     return narrow, wide
 
@@ -43,7 +54,7 @@ def axis_columns(geometry: Geometry) -> np.ndarray:
 
 def is_offset(geometry: Geometry) -> bool:
     """Whether the axis is so far from the middle column that it was put there on purpose."""
-    geometry = ideal(geometry)
+    geometry = nominal(geometry)
     columns = geometry.detector.shape[1]
     return abs(geometry.detector.center[1] - (columns - 1) / 2) > max(
         _OFFSET_PIXELS, _OFFSET_SHARE * columns
@@ -57,7 +68,7 @@ def narrow_side(geometry: Geometry) -> int:
 
 def is_half_fan(geometry: Geometry) -> bool:
     """Whether an offset detector goes all the way round, or so nearly that a gap can be bridged."""
-    orbit = geometry.orbit
+    orbit = in_own_frame(geometry).orbit
     bridged = orbit.span >= TURN - _WIDEST_BRIDGE if orbit.planar else has_whole_turn(orbit)
     return is_offset(geometry) and (orbit.closed or bridged)
 
@@ -66,16 +77,17 @@ def field_radius(geometry: Geometry) -> float:
     """Radius in mm of the field of view. On a half-fan scan the wider side counts."""
     narrow, wide = fan_sides(geometry)
     half_fan = is_half_fan(geometry)
-    return ideal(geometry).radius * float(np.sin(wide if half_fan else max(narrow, 0)))
+    return nominal(geometry).radius * float(np.sin(wide if half_fan else max(narrow, 0)))
 
 
 def in_field(geometry: Geometry, grid: Grid, share: float = 1.0) -> NDArray[np.bool_]:
     """The ``[y, x]`` pixels within this share of the field of view's radius."""
-    return np.hypot(grid.y[:, None], grid.x) <= share * field_radius(geometry)
+    y, x = positions_across_axis(geometry, grid)
+    return np.hypot(y, x) <= share * field_radius(geometry)
 
 
 def scan_kind(geometry: Geometry) -> Kind:
-    orbit = geometry.orbit
+    orbit = in_own_frame(geometry).orbit
     if not orbit.planar:
         return "non-planar" if orbit.feed is None else "helical"
     if orbit.closed:
@@ -155,15 +167,22 @@ def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
     geometry
         Of the scan.
     grid
-        The voxels; only their y and x matter.
+        The voxels. Their z matters only if the rotation axis does not run along z.
 
     Returns
     -------
     numpy.ndarray
-        A boolean ``[y, x]`` mask.
+        A boolean ``[y, x]`` mask. It is ``[z, y, x]`` if the grid has several slices and the
+        rotation axis is more than 3° from z, because the slices then differ.
     """
-    y, x = grid.y[:, None], grid.x[None, :]
+    if crosses_slices(geometry, grid):
+        region = np.empty(grid.shape, bool)
+        for index in range(grid.shape[0]):
+            region[index] = exact_region(geometry, grid[index])
+        return region
     inside = in_field(geometry, grid)
+    y, x = positions_across_axis(geometry, grid)
+    geometry = in_own_frame(geometry)
     orbit = ideal(geometry).orbit
     if axis_tilt(geometry) or not is_near_orbit(geometry):
         return np.zeros_like(inside)
@@ -175,6 +194,7 @@ def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
 
 def exact_fraction(geometry: Geometry) -> float:
     """The share of the field of view's area that `exact_region` holds."""
+    geometry = in_own_frame(geometry)
     radius, span = field_radius(geometry), geometry.orbit.span
     if radius <= 0 or axis_tilt(geometry) or not is_near_orbit(geometry):
         return 0.0
@@ -197,14 +217,14 @@ def describe_poses(geometry: Geometry) -> str:
     words = [text.format(value) for text, value in terms.items() if value]
     if geometry.poses is not None:
         words.append("a pose for each view")
-    if 0 < (wander := wander_share(geometry)) < 1:
+    if 0 < (wander := wander_share(in_own_frame(geometry))) < 1:
         words.append(f"the source strays by {wander:.2%} of its distance")
     return ", ".join(words)
 
 
 def describe(geometry: Geometry, unit: str = "mm") -> str:
     """The kind of scan in words."""
-    if (frame := far_frame(geometry)) is not None:
+    if (frame := axis_frame(geometry)) is not None:
         return f"{describe(frame.geometry, unit)} {frame.in_words()}"
     orbit, kind = geometry.orbit, scan_kind(geometry)
     beam = "fan" if geometry.detector.shape[0] == 1 else "cone"

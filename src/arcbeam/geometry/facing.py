@@ -5,12 +5,11 @@ remains of a calibration is how far the source wanders from its orbit.
 """
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.geometry.acquisition import Geometry
+from arcbeam.geometry.acquisition import Geometry, cached_on_geometry
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.poses import MOST_WANDER, SOURCE, rays_to_pixels, turned
@@ -39,8 +38,10 @@ def ideal(geometry: Geometry) -> Geometry:
     return facing(geometry).geometry if geometry.is_posed else geometry
 
 
-@lru_cache(maxsize=8)
-def _facing(geometry: Geometry) -> Facing:
+@cached_on_geometry
+def facing(geometry: Geometry) -> Facing:
+    if geometry.sample_shifts is not None:
+        return facing(geometry.still)
     detector, poses = geometry.detector, geometry.local_poses
     ahead = np.arctan2(poses[:, SOURCE, 1], poses[:, SOURCE, 0])
     poses = turned(poses, -ahead)
@@ -58,9 +59,14 @@ def _facing(geometry: Geometry) -> Facing:
     sways = geometry.is_parallel and np.ptp(poses[:, SOURCE, 2]) > _SAME_SLOPE * geometry.radius
     if sways or (depths < _LEAST_DEPTH * np.linalg.norm(rays, axis=1)).any():
         plain = replace(detector, center=None, tilt_deg=0, slant_deg=0, nod_deg=0)  # type: ignore[arg-type]
-        return Facing(
-            Geometry(geometry.radius, geometry.distance, plain, geometry.angles_deg), None
+        stand_in = Geometry(
+            geometry.radius,
+            geometry.distance,
+            plain,
+            geometry.angles_deg,
+            angles_assumed=geometry.angles_assumed,
         )
+        return Facing(stand_in, None)
 
     radius = float(poses[:, SOURCE, 0].mean())
     distance = max(float(depths[:, 0].mean()), radius)
@@ -88,16 +94,10 @@ def _facing(geometry: Geometry) -> Facing:
         Detector(tuple(shape), tuple(pitch), tuple(center)),
         geometry.angles_deg + np.degrees(ahead),
         geometry.heights + lift,
+        angles_assumed=geometry.angles_assumed,
         wander=wander if wanders else None,
     )
     return Facing(upright, np.linalg.inv(to_rays) @ from_pixels)
-
-
-def facing(geometry: Geometry) -> Facing:
-    upright, maps = _facing(geometry.still)
-    if geometry.angles_assumed:  # which equal geometries need not share
-        upright = replace(upright, angles_assumed=True)
-    return Facing(upright, maps)
 
 
 def wander_share(geometry: Geometry) -> float:

@@ -98,6 +98,11 @@ class Grid:
         """Distance in mm from the rotation axis to the farthest voxel centre."""
         return float(np.hypot(np.abs(self.y).max(), np.abs(self.x).max()))
 
+    @property
+    def middle_slice(self) -> "Grid":
+        """A grid of one slice at this grid's center. Not a stable interface."""
+        return Grid((1, *self.shape[1:]), self.spacing, self.center)
+
     def in_words(self, unit: str = "mm") -> str:
         sizes = self.spacing if np.ptp(self.spacing) > 1e-9 else self.spacing[:1]
         voxel = "×".join(f"{size:.4g}" for size in sizes)

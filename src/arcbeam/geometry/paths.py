@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.arguments import finite_array
+from arcbeam.geometry.frames import axis_frame, in_own_frame
 from arcbeam.geometry.orbit import Floats
 
 DIRECTIONS = ("along the axis", "sideways", "toward the source")
@@ -20,7 +21,7 @@ DIRECTIONS = ("along the axis", "sideways", "toward the source")
 
 def pixel_sizes(geometry: Geometry) -> Floats:
     """In mm at the axis, for each of the `DIRECTIONS`."""
-    return np.array(geometry.detector.pitch)[[0, 1, 1]] / geometry.magnification
+    return np.array(geometry.detector.pitch)[[0, 1, 1]] / in_own_frame(geometry).magnification
 
 
 def has_depth(geometry: Geometry) -> bool:
@@ -41,16 +42,26 @@ def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
         return geometry
     if moves.shape[1] == 3 and has_depth(geometry):
         given = 0 if geometry.sample_shifts is None else geometry.sample_shifts
-        return replace(geometry, sample_shifts=given + moves * pixel_sizes(geometry))
+        shifts = moves * pixel_sizes(geometry)
+        if (frame := axis_frame(geometry)) is not None:
+            shifts = frame.shifts_to_user(shifts, geometry)
+        return replace(geometry, sample_shifts=given + shifts)
     given = 0 if geometry.center_shifts is None else geometry.center_shifts
     return replace(geometry, center_shifts=given + moves[:, :2])
 
 
+def motion_path_of(geometry: Geometry) -> Floats | None:
+    """Return the sample's motion as the ``[view, 3]`` path that `along_path` takes, or None."""
+    shifts = in_own_frame(geometry).sample_shifts
+    return None if shifts is None else shifts / pixel_sizes(geometry)
+
+
 def as_image_shifts(geometry: Geometry) -> Geometry:
     """With the sample's motion as shifts of whole images, which is right at the axis."""
-    if geometry.sample_shifts is None:
+    path = motion_path_of(geometry)
+    if path is None:
         return geometry
-    return along_path(geometry.still, (geometry.sample_shifts / pixel_sizes(geometry))[:, :2])
+    return along_path(geometry.still, path[:, :2])
 
 
 def path_in_words(path: Floats) -> str:
