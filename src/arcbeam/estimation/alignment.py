@@ -18,11 +18,11 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.center import codes, rivals
 from arcbeam.estimation.center.angular_range import nearest_usual_range_deg, with_angles_scaled
 from arcbeam.estimation.center.bands import with_axis
-from arcbeam.estimation.center.descending import TILTS_DEG, descend
 from arcbeam.estimation.center.finder import Finder
+from arcbeam.estimation.center.reprojection_fit import START_TILTS_DEG, fit_terms
 from arcbeam.estimation.center.searching import MOST_TILT_DEG
 from arcbeam.estimation.center.subject import LEAST_ROWS_FOR_TILT, Subject
-from arcbeam.estimation.center.terms import FURTHER, Term, check_terms, with_terms
+from arcbeam.estimation.center.terms import OPTIONAL_TERMS, Term, check_terms, with_terms
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import fan_sides
 from arcbeam.geometry.facing import axis_tilt, facing, is_near_orbit
@@ -101,7 +101,9 @@ class Alignment(_Found):
         column = f"{self.center[1]:.2f}{self._uncertainty_of('center')}"
         tilt = f"{self.tilt_deg:.2f}{self._uncertainty_of('tilt_deg')}"
         sentences = [f"The center of rotation is at column {column}, and the tilt is {tilt}°."]
-        sentences += [term.in_words(name) for name, term in self.terms.items() if name in FURTHER]
+        sentences += [
+            term.in_words(name) for name, term in self.terms.items() if name in OPTIONAL_TERMS
+        ]
         if self._span_words:
             sentences.append(self._span_words)
         if self.reverse:
@@ -155,7 +157,7 @@ def align(scan: Scan, *, tilt: bool = True, also: Sequence[str] = ()) -> Scan:
 
 
 def _as_found(scan: Scan, found: Alignment) -> Scan:
-    further = {name: term.value for name, term in found.terms.items() if name in FURTHER}
+    further = {name: term.value for name, term in found.terms.items() if name in OPTIONAL_TERMS}
     geometry = with_terms(with_axis(scan, found.center[1], found.tilt_deg).geometry, further)
     if found.step_deg is not None:
         scale = found.step_deg / float(np.degrees(geometry.orbit.step))
@@ -216,7 +218,7 @@ def has_opposite_rays(geometry: Geometry) -> bool:
 def _by_misfit(
     scan: Scan, names: list[str], progress: Progress, is_near: bool = False
 ) -> Alignment:
-    fit, detector = descend(scan, names, progress, is_near), scan.geometry.detector
+    fit, detector = fit_terms(scan, names, progress, is_near), scan.geometry.detector
     center, tilt = fit.terms["center"], fit.terms.get("tilt_deg")
     found = Alignment(
         (detector.center[0], center.fitted),
@@ -237,7 +239,7 @@ def _by_opposite_rays(scan: Scan, tilt: bool, progress: Progress) -> Alignment:
     finder = _finished_finder(scan, tilt, progress)
     found = _result(finder)
     is_clear = found.mismatch < _MATCHED and not found.doubt
-    if is_clear or not tilt or (steep := finder.steeper_tilt(TILTS_DEG)) is None:
+    if is_clear or not tilt or (steep := finder.steeper_tilt(START_TILTS_DEG)) is None:
         return found
     # Rays are paired within a few degrees only, so the images are turned by the rest first.
     other = found._at(found.center, steep)
@@ -249,7 +251,7 @@ def _by_opposite_rays(scan: Scan, tilt: bool, progress: Progress) -> Alignment:
     if other.doubt or other.mismatch >= found.mismatch:
         return found
     if other.tilt_deg == steep:  # the rays found no better one, as on half a turn
-        fitted = descend(_as_found(scan, other), ["tilt_deg"], progress, is_near=True).terms
+        fitted = fit_terms(_as_found(scan, other), ["tilt_deg"], progress, is_near=True).terms
         other = other._at(other.center, fitted["tilt_deg"].fitted)
     return other
 

@@ -1,7 +1,9 @@
-"""The sum of a slice's line integrals, which is the same from every side if they are right.
+"""Zeroth-moment consistency, the first of the Helgason-Ludwig conditions.
 
-Hardening makes long paths count for too little, so the sum dips where the object is seen end on.
-Something round has no such side, and there no data tell hardening from a denser skin.
+The sum of a parallel projection is the total attenuation of the slice, so it is the same from every
+direction if the line integrals are right. Beam hardening makes long paths count for too little, so
+the sum dips where the object is seen end on. A rotationally symmetric object has no such direction,
+and then no data can distinguish beam hardening from a denser surface layer.
 """
 
 from collections.abc import Sequence
@@ -18,83 +20,105 @@ from arcbeam.preprocessing.resampling import crop
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.upright import upright
 
-#: They are taken from so many rows and at most so many views, and averaged over so many sides.
-_ROWS, _MOST_VIEWS, _SIDES = 24, 720, 3 * PARTS
-#: Pixels alone make the sides of something round differ by a third of this share.
-_UNLIKE_SIDES = 0.01
+#: The sums are averaged over this number of detector rows.
+_ROWS = 24
+_MAX_VIEWS = 720
+#: The sums are averaged in this number of groups of neighboring directions.
+_DIRECTIONS = 3 * PARTS
+#: Path lengths depend on the direction if they vary by more than this fraction. Sampling alone
+#: makes those of a rotationally symmetric object vary by a third of it.
+_MIN_ASYMMETRY = 0.01
 _POWERS = np.arange(1, 4)
 
 
 def has_masses(geometry: Geometry) -> bool:
-    """Whether a circle gives enough whole parallel projections."""
+    """Return whether the scan is circular and gives enough complete parallel projections."""
     orbit = geometry.orbit
     return bool(
         orbit.planar
-        and len(geometry) >= _SIDES
+        and len(geometry) >= _DIRECTIONS
         and orbit.span > np.pi / 2 + 2 * fan_sides(geometry)[1]
     )
 
 
 class Masses:
-    """Of p, p² and p³ about a row, as ``[side, power]``. The object must not be cut off.
+    """The zeroth moments of p, p² and p³ in each direction, where p are the line integrals.
 
-    With `fold`, a whole turn's opposite sides are averaged. Hardening is the same for both, but
-    what a wrong distance or direction, or an uneven beam, does to the sums is opposite.
+    They are taken from the rows around `row`. The projections must not be truncated.
+
+    With `fold`, the opposite directions of a 360° scan are averaged. Beam hardening is the same in
+    both, whereas the effects of a wrong distance, a wrong direction or an uneven beam cancel.
     """
 
     def __init__(self, scan: Scan, row: int, fold: bool) -> None:
-        scan = upright(some_views(scan, spread_views(scan.geometry, _MOST_VIEWS)))
-        band = in_memory(crop(scan, rows=rows_about(row, _ROWS, scan.geometry.shape[1])))
-        values = np.nan_to_num(band.projections, posinf=0, neginf=0)[scan.geometry.orbit.views]
-        sums = np.stack(
-            [_sums((values**n).mean(axis=1), scan.geometry, fold) for n in _POWERS], axis=1
-        )
-        sums = np.array([part.mean(axis=0) for part in np.array_split(sums, _SIDES)])
-        self.means = sums.mean(axis=0)
-        # What is left of a drift must not pass for hardening.
-        trend = np.vander(np.linspace(-1, 1, _SIDES), 2)
-        self.changes = sums - trend @ np.linalg.lstsq(trend, sums, rcond=None)[0]
+        scan = upright(some_views(scan, spread_views(scan.geometry, _MAX_VIEWS)))
+        geometry = scan.geometry
+        band = in_memory(crop(scan, rows=rows_about(row, _ROWS, geometry.shape[1])))
+        values = np.nan_to_num(band.projections, posinf=0, neginf=0)[geometry.orbit.views]
+        sinograms = [(values**power).mean(axis=1) for power in _POWERS]
+        sums = np.stack([_parallel_sums(one, geometry, fold) for one in sinograms], axis=1)
+        sums = np.array([group.mean(axis=0) for group in np.array_split(sums, _DIRECTIONS)])
+        self._means = sums.mean(axis=0)
+        # A linear trend is removed, so that intensity drift is not taken for beam hardening.
+        trend = np.vander(np.linspace(-1, 1, _DIRECTIONS), 2)
+        #: As ``[direction, power]``.
+        self._deviations = sums - trend @ np.linalg.lstsq(trend, sums, rcond=None)[0]
 
     @property
     def can_tell(self) -> bool:
-        """Whether rays are longer from some sides than from others."""
-        shares = self.changes / self.means
-        return bool(np.std(shares[:, 1] - shares[:, 0]) > _UNLIKE_SIDES)
+        """Whether path lengths depend on the direction, so that beam hardening would show."""
+        relative = self._deviations / self._means
+        return bool(np.std(relative[:, 1] - relative[:, 0]) > _MIN_ASYMMETRY)
 
     def unevenness(self, terms: Sequence[float] = (1,)) -> Score:
-        """By what share they differ, with this curve against hardening."""
+        """Return the relative variation of the sums, after this beam hardening polynomial."""
         count = len(terms)
-        return Score.of_squares(
-            (self.changes[:, :count] @ terms / (self.means[:count] @ terms)) ** 2
-        )
+        relative = self._deviations[:, :count] @ terms / (self._means[:count] @ terms)
+        return Score.of_squares(relative**2)
 
     def evening(self, depth: float) -> tuple[float, ...]:
-        """The curve with which they differ least. `depth` is the deepest shadow."""
-        second, third = (
-            (1.0, *np.linalg.lstsq(self.changes[:, 1:count], -self.changes[:, 0], rcond=None)[0])
-            for count in (2, 3)
-        )
-        is_better = self.unevenness(third).beats(self.unevenness(second), WORTH_A_TERM)
-        best = third if is_better and steepens(third, depth) else second
-        return tuple(float(f"{term:.4g}") for term in best) if steepens(best, depth) else (1.0,)
+        """Return the beam hardening polynomial that makes the sums most consistent.
+
+        `depth` is the largest line integral, up to which the polynomial must get steeper.
+        """
+        best = self._least_squares_polynomial(2)
+        cubic = self._least_squares_polynomial(3)
+        cubic_is_better = self.unevenness(cubic).beats(self.unevenness(best), WORTH_A_TERM)
+        if cubic_is_better and steepens(cubic, depth):
+            best = cubic
+        if not steepens(best, depth):
+            return (1.0,)
+        return tuple(float(f"{term:.4g}") for term in best)
+
+    def _least_squares_polynomial(self, degree: int) -> tuple[float, ...]:
+        linear = self._deviations[:, 0]
+        higher = self._deviations[:, 1:degree]
+        return (1.0, *np.linalg.lstsq(higher, -linear, rcond=None)[0])
 
 
-def _sums(lines: np.ndarray, geometry: Geometry, fold: bool) -> Floats:
-    """Over the parallel rays of each direction. `lines` are ``[view, column]`` along the orbit."""
-    orbit, fan = geometry.orbit, geometry.fan_angles
-    widths, count = np.abs(np.gradient(np.sin(fan))), max(len(lines), _SIDES)
+def _parallel_sums(sinogram: np.ndarray, geometry: Geometry, fold: bool) -> Floats:
+    """Rebin a sinogram to parallel rays, and return the sum of those in each direction.
 
-    def along(sides: Floats, period: float | None = None) -> Floats:
+    `sinogram` is ``[view, column]``, in the order of the orbit.
+    """
+    orbit = geometry.orbit
+    fan = geometry.fan_angles
+    widths = np.abs(np.gradient(np.sin(fan)))
+    count = max(len(sinogram), _DIRECTIONS)
+
+    def sums_along(directions: Floats, period: float | None = None) -> Floats:
         rays = [
-            np.interp(sides + angle, orbit.angles, column, period=period)
-            for angle, column in zip(fan, lines.T, strict=True)
+            np.interp(directions + angle, orbit.angles, column, period=period)
+            for angle, column in zip(fan, sinogram.T, strict=True)
         ]
         return np.asarray(widths @ np.array(rays))
 
-    if is_half_fan(geometry):  # the opposite view has the other half
+    if is_half_fan(geometry):  # The opposite projection holds the other half.
         outward = fan if narrow_side(geometry) == 0 else -fan
         widths *= 1 + np.clip(outward / max(-outward.min(), 1e-12), -1, 1)
     elif not (fold and orbit.span > TURN - 2 * orbit.step):
-        return along(np.linspace(orbit.angles[0] - fan.min(), orbit.angles[-1] - fan.max(), count))
-    sides = orbit.angles[0] + np.linspace(0, np.pi, count)
-    return along(sides, TURN) + along(sides + np.pi, TURN)
+        first = orbit.angles[0] - fan.min()
+        last = orbit.angles[-1] - fan.max()
+        return sums_along(np.linspace(first, last, count))
+    directions = orbit.angles[0] + np.linspace(0, np.pi, count)
+    return sums_along(directions, TURN) + sums_along(directions + np.pi, TURN)

@@ -1,4 +1,4 @@
-"""The terms of a geometry that the data can fix, and how much each must change to show."""
+"""The terms of a geometry that can be fitted to the data, each named by its key."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,40 +10,47 @@ from arcbeam.errors import ArcbeamError, listed
 from arcbeam.estimation.comparing import STANDARD_ERRORS
 from arcbeam.geometry import Geometry
 
-#: These are fitted only on request. Each has the name of its key.
-FURTHER = ("feed_per_turn", "axis_tilt_deg", "slant_deg", "nod_deg")
-#: In a narrow cone a slant or nod hardly shows, but it is tried in steps of no more than this.
-_LARGEST_DEG = 8.0
+#: These are fitted only on request, unlike the center of rotation and the detector's tilt.
+OPTIONAL_TERMS = ("feed_per_turn", "axis_tilt_deg", "slant_deg", "nod_deg")
+#: A slant or a nod has almost no effect in a narrow cone, so its step size needs a limit.
+_MAX_STEP_DEG = 8.0
 
 
 class Term(NamedTuple):
-    """One number of the geometry, as it was given and as it fits best."""
+    """One number of the geometry, as it was given and as it was fitted."""
 
     given: float
     fitted: float
-    uncertainty: float  #: about one standard deviation
+    uncertainty: float  #: About one standard deviation.
 
     @property
     def is_changed(self) -> bool:
+        """Whether the fitted value differs significantly from the given one."""
         return abs(self.fitted - self.given) > STANDARD_ERRORS * self.uncertainty
 
     @property
     def value(self) -> float:
+        """The value to use: the fitted one if `is_changed`, and otherwise the given one."""
         return self.fitted if self.is_changed else self.given
 
     def in_words(self, name: str) -> str:
-        figure = f"{self.fitted:.4g} ± {self.uncertainty:.2g}"
+        """Return a sentence about the fit, which calls this term `name`."""
+        fitted = f"{self.fitted:.4g} ± {self.uncertainty:.2g}"
         if self.is_changed:
-            return f"{name} is {figure}."
-        return f"{name} stays {self.given:.4g}, as the data put it at {figure}."
+            return f"{name} is {fitted}."
+        return f"{name} stays {self.given:.4g}, because the fit gives {fitted}."
 
 
 def check_terms(geometry: Geometry, names: list[str]) -> None:
-    if unknown := [name for name in names if name not in FURTHER]:
-        raise ArcbeamError(f"{listed(unknown)} cannot be fitted. Choose from {listed(FURTHER)}.")
+    """Refuse optional terms that cannot be fitted in this geometry."""
+    unknown = [name for name in names if name not in OPTIONAL_TERMS]
+    if unknown:
+        raise ArcbeamError(
+            f"{listed(unknown)} cannot be fitted. Choose from {listed(OPTIONAL_TERMS)}."
+        )
     if "feed_per_turn" in names and not geometry.orbit.feed:
         raise ArcbeamError(
-            "feed_per_turn is fitted from a first guess. Set it roughly, and its sign."
+            "feed_per_turn is fitted from a first guess. Set an approximate value, with its sign."
         )
     if geometry.detector.curved and set(names) - {"feed_per_turn"}:
         raise ArcbeamError(
@@ -56,25 +63,32 @@ def check_terms(geometry: Geometry, names: list[str]) -> None:
 
 
 def value_of(geometry: Geometry, name: str) -> float:
+    """Return a term's value in this geometry. That of ``center`` is the column."""
     if name == "center":
         return geometry.detector.center[1]
     if name == "feed_per_turn":
         return float(geometry.orbit.feed or 0)
-    return float(getattr(geometry if name == "axis_tilt_deg" else geometry.detector, name))
+    if name == "axis_tilt_deg":
+        return float(geometry.axis_tilt_deg)
+    return float(getattr(geometry.detector, name))
 
 
 def with_terms(
-    geometry: Geometry, values: Mapping[str, float], whole: Geometry | None = None
+    geometry: Geometry, values: Mapping[str, float], full: Geometry | None = None
 ) -> Geometry:
-    """`geometry` may be a binned or cropped form of `whole`, for which the values are."""
-    whole, detector = whole or geometry, geometry.detector
+    """Return the geometry with these values of its terms.
+
+    If `geometry` was binned or cropped, `full` is the original, to which the values refer.
+    """
+    full = full or geometry
+    detector = geometry.detector
     for name, value in values.items():
         if name == "center":
-            by = (value - value_of(whole, name)) * whole.detector.pitch[1] / detector.pitch[1]
-            detector = replace(detector, center=(detector.center[0], detector.center[1] + by))
+            shift = (value - value_of(full, name)) * full.detector.pitch[1] / detector.pitch[1]
+            detector = replace(detector, center=(detector.center[0], detector.center[1] + shift))
         elif name == "feed_per_turn":
-            middle = (whole.heights.min() + whole.heights.max()) / 2
-            heights = middle + (geometry.heights - middle) * value / value_of(whole, name)
+            middle = (full.heights.min() + full.heights.max()) / 2
+            heights = middle + (geometry.heights - middle) * value / value_of(full, name)
             geometry = replace(geometry, source_z=heights)
         elif name == "axis_tilt_deg":
             geometry = replace(geometry, axis_tilt_deg=value)
@@ -83,14 +97,15 @@ def with_terms(
     return replace(geometry, detector=detector)
 
 
-def one_pixel_of(name: str, small: Geometry, whole: Geometry) -> float:
-    """About the change that moves the rim of a small scan's image by one of its pixels."""
-    (_, height, width), pitch = small.shape, small.detector.pitch
+def change_per_pixel(name: str, small: Geometry, full: Geometry) -> float:
+    """Return about the change of a term that moves the edge of a binned projection by one pixel."""
+    _, height, width = small.shape
+    pitch = small.detector.pitch
     if name == "center":
-        return pitch[1] / whole.detector.pitch[1]
+        return pitch[1] / full.detector.pitch[1]
     if name == "feed_per_turn":
         return pitch[0] / small.magnification
-    reach = max(height * pitch[0], width * pitch[1]) / 2
+    radius = max(height * pitch[0], width * pitch[1]) / 2
     if name in ("tilt_deg", "axis_tilt_deg"):
-        return float(np.degrees(pitch[1] / reach))
-    return min(float(np.degrees(pitch[1] * small.distance / reach**2)), _LARGEST_DEG)
+        return float(np.degrees(pitch[1] / radius))
+    return min(float(np.degrees(pitch[1] * small.distance / radius**2)), _MAX_STEP_DEG)
