@@ -36,12 +36,12 @@ def test_the_faulty_sample_comes_out_right_with_no_warning_left():
     assert len(plan_for(sample).notes) >= 4
     advice = choose_settings(sample)
     dataset = advice.dataset
-    assert not [*advice.doubts, *dataset.warnings, *plan_for(dataset).notes]
+    assert not [*advice.warnings, *dataset.warnings, *plan_for(dataset).notes]
     assert dataset.settings.step_deg == -0.75 and len(dataset.settings.skip_views) == 2
     grid = ab.Grid((3, 220, 220), 0.1)
     image = ndimage.gaussian_filter(ab.reconstruct(dataset.scan, "arc", grid).compute(), (0, 1, 1))
     assert error(image, grid, sample.source.truth, value=0.1) < 0.03
-    assert not choose_settings(dataset).choices
+    assert not choose_settings(dataset).keys
 
 
 def test_a_clean_scan_is_left_as_it_is(tmp_path):
@@ -67,7 +67,11 @@ def test_what_is_stated_is_kept_and_doubted(tmp_path):
     advice = choose_settings(Dataset.open(tmp_path, **KNOWN, **stated))
     assert stated.items() <= advice.dataset.settings.given().items()
     assert advice.dataset.settings.drift and not advice.dataset.settings.reverse
-    assert "put it at 104.0" in advice.doubts[0] and "direction" in advice.doubts[1]
+    center, direction = advice.warnings[:2]
+    assert center.code == "center.stated-center-differs"
+    assert center.fix["center"] == pytest.approx((15.5, 104.05), abs=0.055)
+    assert direction.code == "center.stated-direction-differs"
+    assert direction.fix == {"reverse": True}
 
 
 def test_a_half_fan_scan_with_flats_from_before_and_after(tmp_path, caplog):
@@ -123,7 +127,7 @@ def test_the_commands_save_ordinary_settings_and_write_a_sweep(tmp_path, capsys)
     )
     assert main(["auto", str(folder), *OPTIONS, "--save-settings"]) == 0
     said = capsys.readouterr()
-    assert "step_deg = 1.25: the views agree best over 220°" in said.out
+    assert "step_deg = 1.25" in said.out and "angular range of 220°" in said.out
     assert "warning" not in said.err
     assert main(["reconstruct", str(folder), str(tmp_path / "b.tif"), *grid]) == 0
     first, second = (tifffile.imread(tmp_path / name) for name in ("a.tif", "b.tif"))

@@ -42,7 +42,7 @@ def advised(path):
 
 
 def said(advice):
-    return [*advice.doubts, *advice.dataset.warnings, *plan_for(advice.dataset).notes]
+    return [*advice.warnings, *advice.dataset.warnings, *plan_for(advice.dataset).notes]
 
 
 @pytest.mark.parametrize("name", OBJECTS)
@@ -70,7 +70,8 @@ def test_hardening_in_something_round_is_offered_and_not_applied(tmp_path):
     path = scanned(tmp_path, [rod(0.04, 28)], change=lambda p: p - 0.07 * p**2)
     advice = advised(path)
     assert "beam_hardening" not in advice.keys
-    assert [list(offer.keys) for offer in advice.offers] == [["beam_hardening"]]
+    suggestions = [one for one in advice.diagnostics if one.severity == "suggestion"]
+    assert [list(one.fix) for one in suggestions] == [["beam_hardening"]]
 
 
 def test_a_graded_rod_beside_the_axis_is_not_taken_for_hardened(tmp_path):
@@ -87,7 +88,7 @@ def test_hardening_in_something_oval_is_applied(tmp_path):
 def test_an_uneven_beam_asks_for_flat_fields(tmp_path):
     fall = 0.3 * np.linspace(-1, 1, 112) ** 2
     path = scanned(tmp_path, [rod(0.03, 26, (2, 1), 0.8)], change=lambda p: p + fall)
-    assert any("flat fields" in one for one in said(advised(path)))
+    assert "projections.uneven-flat-field" in [one.code for one in said(advised(path))]
 
 
 @pytest.mark.parametrize(("step", "verdict"), [(2.4, "are consistent"), (1.8, "inconsistent")])
@@ -96,7 +97,7 @@ def test_info_checks_stated_settings_on_request(tmp_path, capsys, step, verdict)
     options = [word for k, v in KNOWN.items() for word in (f"--{k.replace('_', '-')}", str(v))]
     command = ["info", str(path), *options, "--step-deg", str(step)]
     main(command)
-    assert "The views" not in capsys.readouterr().out
+    assert "reprojection error" not in capsys.readouterr().out
     main([*command, "--check"])
     assert verdict in capsys.readouterr().out
 
@@ -166,7 +167,7 @@ def test_the_span_is_doubted_if_its_wall_is_thinner_than_a_pixel(tmp_path, cente
     tube = [rod(0.1, 28, (1.5, -1.2)), rod(-0.1, 27.2, (1.5, -1.2))]
     path = scanned(tmp_path, tube, span=-210)
     advice = choose_settings(Dataset.open(path, **KNOWN, center=center))
-    assert "state step_deg" in advice.doubts[0]
+    assert advice.warnings[0].code == "center.angular-range-uncertain"
 
 
 @pytest.mark.slow
@@ -179,7 +180,8 @@ def test_a_centred_thin_tube_on_an_offset_detector_raises_no_doubt(tmp_path):
 def test_rings_that_remain_in_a_faint_object_are_named(tmp_path):
     gains = np.random.default_rng(3).normal(0, 0.01, (6, 112))
     advice = advised(scanned(tmp_path, [rod(0.001, 24, (3, 2), 0.7)], change=lambda p: p + gains))
-    assert advice.keys["stripes"] and any("rings remain" in one for one in advice.doubts)
+    assert advice.keys["stripes"]
+    assert "projections.rings-remain" in [one.code for one in advice.warnings]
 
 
 def test_a_rolls_layers_are_not_taken_for_stripes_where_that_fits_worse(tmp_path):

@@ -1,1 +1,1 @@
-"""Settings chosen from the data, each with its reason."""
+"""Automatic setup: settings that are chosen from the data, each with its reason."""

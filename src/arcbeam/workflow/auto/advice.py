@@ -1,13 +1,108 @@
-"""What has been chosen so far, and why."""
+"""The state of an automatic setup, which is also its result."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from arcbeam.checks.survey import Survey, survey_of
+from arcbeam.diagnostics import Diagnostic, Severity, note, problems
 from arcbeam.estimation.verdict import Verdict
 from arcbeam.settings.keys import ADJUSTMENTS, FIXED_BY_POSES
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import gives_poses
+
+#: The code of a note about a choice. Its `fix` holds the keys that were set.
+CHOSEN = "auto.chosen"
+
+
+@dataclass
+class Advice:
+    """A dataset with the settings that have been chosen for it, and the reasons."""
+
+    dataset: Dataset
+    #: A note with the code `CHOSEN` for each choice, and other notes about what was found.
+    #: A suggestion is a setting that may help, but was not applied. A warning says what may leave
+    #: the image wrong.
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    #: The consistency check of `dataset`, once it has been made.
+    verdict: Verdict | None = None
+
+    # For front ends that do not read `diagnostics` yet.
+    doubts: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+
+    @property
+    def choices(self) -> list["Choice"]:
+        return [
+            Choice(dict(one.fix), one.message) for one in self.diagnostics if one.code == CHOSEN
+        ]
+
+    @property
+    def offers(self) -> list["Choice"]:
+        offered = [one for one in self.diagnostics if one.severity is Severity.SUGGESTION]
+        return [Choice(dict(one.fix), one.message) for one in offered if one.fix]
+
+    def lines(self) -> list[str]:
+        return [*map(str, self.choices), *map(str, self.offers), *self.remarks()]
+
+    def remarks(self) -> list[str]:
+        rest = [one for one in self.diagnostics if not one.fix and not problems([one])]
+        return [*self.findings, *(one.message for one in rest)]
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """All keys that have been chosen, with their values."""
+        keys: dict[str, Any] = {}
+        for diagnostic in self.diagnostics:
+            if diagnostic.code == CHOSEN:
+                keys.update(diagnostic.fix)
+        return keys
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return problems(self.diagnostics)
+
+    @property
+    def survey(self) -> Survey:
+        """The statistics of the line integrals, with the choices so far."""
+        return survey_of(self.dataset.cropped.stack)
+
+    def copy(self) -> "Advice":
+        return replace(self, diagnostics=list(self.diagnostics))
+
+    def is_unset(self, *keys: str) -> bool:
+        """Return whether none of these keys has a value yet, and so all are free to be chosen."""
+        settings = self.dataset.settings
+        if gives_poses(settings) and set(keys) & {*FIXED_BY_POSES, *ADJUSTMENTS}:
+            return False
+        return all(getattr(settings, key) is None for key in keys)
+
+    def choose(self, reason: str, **keys: Any) -> None:
+        """Set those of the keys that have no value yet. `reason` is one or more whole sentences."""
+        unset = {key: value for key, value in keys.items() if self.is_unset(key)}
+        if unset:
+            self.override(reason, **unset)
+
+    def override(self, reason: str, **keys: Any) -> None:
+        """Set keys even if they have a value, such as a reader's guess."""
+        self.dataset = self.dataset.updated(**keys)
+        self.add(note(CHOSEN, reason, fix=keys))
+
+    def undo(self, *keys: str) -> None:
+        """Take back the choice of each of these keys, if there was one."""
+        for key in keys:
+            if key in self.keys:
+                self.dataset = self.dataset.updated(**{key: None})
+                self.diagnostics = [
+                    one for one in self.diagnostics if not (one.code == CHOSEN and key in one.fix)
+                ]
+
+    def add(self, *diagnostics: Diagnostic) -> None:
+        self.diagnostics.extend(diagnostics)
+
+    def discard(self, codes: Collection[str]) -> None:
+        """Remove the diagnostics with these codes, because they no longer apply."""
+        self.diagnostics = [one for one in self.diagnostics if one.code not in codes]
 
 
 class Choice(NamedTuple):
@@ -17,68 +112,6 @@ class Choice(NamedTuple):
     def __str__(self) -> str:
         typed = (f"{k} = {_as_typed(v)}" for k, v in self.keys.items() if k != "motion_path")
         return f"{', '.join(typed)}: {self.reason}"
-
-
-@dataclass
-class Advice:
-    dataset: Dataset
-    choices: list[Choice] = field(default_factory=list)
-    #: What may help, but that the data cannot tell from the object. It is not applied.
-    offers: list[Choice] = field(default_factory=list)
-    verdict: Verdict | None = None
-    #: What was found for a setting that was stated.
-    findings: list[str] = field(default_factory=list)
-    #: What it could not tell, where that is usual and seldom matters.
-    untold: list[str] = field(default_factory=list)
-    #: What may leave the image wrong. These are warnings.
-    doubts: list[str] = field(default_factory=list)
-
-    def copy(self) -> "Advice":
-        lists = {name: list(value) for name, value in vars(self).items() if isinstance(value, list)}
-        return replace(self, **lists)  # type: ignore[arg-type]
-
-    def is_open(self, *keys: str) -> bool:
-        """Whether neither the user nor the scanner's file states any of these."""
-        settings = self.dataset.settings
-        if gives_poses(settings) and set(keys) & {*FIXED_BY_POSES, *ADJUSTMENTS}:
-            return False
-        return all(getattr(settings, key) is None for key in keys)
-
-    def choose(self, reason: str, **keys: Any) -> None:
-        """Set those of the keys that are open."""
-        if keys := {key: value for key, value in keys.items() if self.is_open(key)}:
-            self.confirm(reason, **keys)
-
-    def confirm(self, reason: str, **keys: Any) -> None:
-        """Set keys, even if a reader has guessed them already."""
-        self.dataset = self.dataset.updated(**keys)
-        self.choices.append(Choice(keys, reason))
-
-    def withdraw(self, key: str) -> None:
-        if key in self.keys:
-            self.dataset = self.dataset.updated(**{key: None})
-            self.choices = [choice for choice in self.choices if key not in choice.keys]
-
-    def offer(self, reason: str, **keys: Any) -> None:
-        self.offers.append(Choice(keys, reason))
-
-    @property
-    def survey(self) -> Survey:
-        """Of the line integrals, with the choices so far."""
-        return survey_of(self.dataset.cropped.stack)
-
-    @property
-    def keys(self) -> dict[str, Any]:
-        return {key: value for choice in self.choices for key, value in choice.keys.items()}
-
-    def lines(self) -> list[str]:
-        offered = [f"Offered, and not applied: {one}" for one in self.offers]
-        return [*map(str, self.choices), *offered, *self.remarks()]
-
-    def remarks(self) -> list[str]:
-        """A verdict against the views is among the doubts instead."""
-        agreed = [self.verdict.in_words()] if self.verdict and not self.verdict.faults else []
-        return [*self.findings, *(f"Not told by the data: {one}" for one in self.untold), *agreed]
 
 
 def _as_typed(value: Any) -> str:

@@ -1,108 +1,151 @@
-"""The order of the choices. A rule may propose one, but a measurement decides it."""
+"""`choose_settings`, and the order of its steps.
+
+The statistics of the projections may propose a setting, but a measurement decides whether it is
+kept: the reprojection error, or the roughness of a trial slice.
+"""
 
 from collections.abc import Callable
 
 from arcbeam.estimation.comparing import DECISIVE_GAIN
+from arcbeam.reading.files.stored_scan import PARALLEL_BEAM_ASSUMED
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.auto import faults, geometry, hardening, images, motion, offers, volume
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.trying import Trials
+from arcbeam.workflow.auto.trying import Scorer
 from arcbeam.workflow.checking import verdict_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.motion import lacks_path
 
-Step = Callable[[Advice, Trials], None]
-#: Each is decided on the data as the earlier ones leave them.
-_BEFORE_MOTION: tuple[Step, ...] = (
-    faults.choose_pixels,
-    faults.confirm_views,
-    faults.choose_zingers,
-    faults.confirm_drift,
-    geometry.check_hand,
+#: A step sees the data with all the choices of the steps before it.
+Step = Callable[[Advice, Scorer], None]
+
+_STEPS_BEFORE_MOTION: tuple[Step, ...] = (
+    faults.choose_pixel_repair,
+    faults.verify_skipped_views,
+    faults.choose_zinger_removal,
+    faults.verify_drift_correction,
+    geometry.check_handedness,
 )
-#: What these gain may be lost beside motion, so they get another chance without it.
-_HIDDEN_BY_MOTION: tuple[Step, ...] = (
-    faults.choose_pixels,
-    faults.choose_zingers,
-    faults.retry_drift,
+#: Motion can hide the benefit of these corrections, so they are tried again once it is corrected.
+_STEPS_HIDDEN_BY_MOTION: tuple[Step, ...] = (
+    faults.choose_pixel_repair,
+    faults.choose_zinger_removal,
+    faults.retry_drift_correction,
 )
-#: These judge slices, so they are decided again if the sample turns out to have moved.
-_BY_SLICES: tuple[Step, ...] = (
-    faults.choose_stripes,
-    volume.choose_extension,
-    hardening.choose_hardening,
+#: These look at reconstructed slices, so they are decided anew if the sample has moved.
+_STEPS_ON_SLICES: tuple[Step, ...] = (
+    faults.choose_ring_removal,
+    volume.choose_row_extension,
+    hardening.choose_beam_hardening,
 )
 
 
 def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
-    """What the user or the scanner's file states is never changed."""
+    """Choose from the data the settings that neither the user nor the scanner's file states.
+
+    The choices do not depend on the memory limit. If a step that decides one does not fit, this
+    raises `MemoryLimitError`. Only suggestions may be left out for lack of memory.
+    """
     if dataset.lacking:
         dataset.stored.geometry.require_known()
-    wants_path = lacks_path(dataset.settings)
-    dataset = dataset.updated(motion=False) if wants_path else dataset  # until the axis is known
-    advice, trials = _best_guess(dataset, progress)
-    _take(_BEFORE_MOTION, advice, trials, progress)
-    without_slices = advice.copy()
-    _conclude(advice, trials, progress)
-    if (followed := motion.with_motion(without_slices, advice, wants_path, progress)) is not None:
-        advice, unfollowed = followed, advice.verdict
-        advice.doubts = [doubt for doubt in advice.doubts if not geometry.is_about_axis(doubt)]
-        if advice.dataset.path is not None and advice.dataset.path.any():
-            motion.doubt_path(advice, unfollowed)
-        trials = Trials(advice.dataset)
-        _take(_HIDDEN_BY_MOTION, advice, trials, progress)
-        _conclude(advice, trials, progress)
-    if advice.verdict and advice.verdict.faults:
-        advice.doubts.append(advice.verdict.in_words())
-    return advice
+    is_motion_requested = lacks_path(dataset.settings)
+    if is_motion_requested:
+        # The motion can only be estimated once the center of rotation is known.
+        dataset = dataset.updated(motion=False)
+
+    setup, scorer = _best_initial_setup(dataset, progress)
+    _run_steps(_STEPS_BEFORE_MOTION, setup, scorer, progress)
+    before_slice_steps = setup.copy()
+    _finish(setup, scorer, progress)
+
+    with_motion = motion.try_motion_correction(
+        before_slice_steps, setup, is_motion_requested, progress
+    )
+    if with_motion is not None:
+        setup = with_motion
+        scorer = Scorer(setup.dataset)
+        _run_steps(_STEPS_HIDDEN_BY_MOTION, setup, scorer, progress)
+        _finish(setup, scorer, progress)
+
+    if setup.verdict is not None:
+        setup.add(*setup.verdict.diagnostics)
+    setup.doubts = list(setup.warnings)
+    return setup
 
 
-def _take(steps: tuple[Step, ...], advice: Advice, trials: Trials, progress: Progress) -> None:
+def _run_steps(steps: tuple[Step, ...], setup: Advice, scorer: Scorer, progress: Progress) -> None:
     for done, step in enumerate(steps):
         progress("Trying corrections", done / len(steps))
-        step(advice, trials)
+        step(setup, scorer)
 
 
-def _conclude(advice: Advice, trials: Trials, progress: Progress) -> None:
-    _take(_BY_SLICES, advice, trials, progress)
-    volume.choose_method(advice)
-    offers.offer_sart(advice)
-    offers.offer_denoising(advice, trials)
-    advice.verdict = verdict_of(advice.dataset, progress)
-    offers.offer_metal(advice)
-    offers.tell_of_air(advice)
+def _finish(setup: Advice, scorer: Scorer, progress: Progress) -> None:
+    """Make the last choices, check the consistency of the result, and add suggestions."""
+    _run_steps(_STEPS_ON_SLICES, setup, scorer, progress)
+    volume.choose_mask_and_method(setup)
+    offers.suggest_sart(setup)
+    offers.suggest_denoising(setup, scorer)
+    setup.verdict = verdict_of(setup.dataset, progress)
+    offers.suggest_metal_artifact_reduction(setup)
+    offers.suggest_fitting_the_grid(setup)
 
 
-def _best_guess(dataset: Dataset, progress: Progress) -> tuple[Advice, Trials]:
-    advice, lies_across = _guessed(dataset, progress), False
-    trials = Trials(advice.dataset)
-    if (gain := images.gain_to_turn(advice, trials)) is not None:
-        turned = _guessed(dataset, progress, lies_across=True)
-        its = Trials(turned.dataset)
-        gain = DECISIVE_GAIN if turned.doubts else gain
-        if its.misfit(turned.dataset).beats(trials.misfit(advice.dataset), gain):
-            advice, trials, lies_across = turned, its, True
-    if (is_logged := images.better_reading(advice, trials)) is not None:
-        advice = _guessed(dataset, progress, is_logged, lies_across)
-        trials = Trials(advice.dataset)
-    return advice, trials
+def _best_initial_setup(dataset: Dataset, progress: Progress) -> tuple[Advice, Scorer]:
+    """Make the initial setup, and make it again if one of its two basic guesses is wrong.
+
+    Those are the orientation of the rotation axis, and whether the values are line integrals.
+    """
+    setup = _initial_setup(dataset, progress)
+    scorer = Scorer(setup.dataset)
+    is_axis_horizontal = False
+
+    required_gain = images.gain_required_for_horizontal_axis(setup, scorer)
+    if required_gain is not None:
+        rotated = _initial_setup(dataset, progress, is_axis_horizontal=True)
+        rotated_scorer = Scorer(rotated.dataset)
+        if rotated.warnings:
+            required_gain = DECISIVE_GAIN
+        rotated_error = rotated_scorer.reprojection_error(rotated.dataset)
+        if rotated_error.beats(scorer.reprojection_error(setup.dataset), required_gain):
+            setup = rotated
+            scorer = rotated_scorer
+            is_axis_horizontal = True
+
+    if images.other_value_kind_fits_better(setup, scorer):
+        is_logged = setup.dataset.air != "none"
+        setup = _initial_setup(dataset, progress, is_logged, is_axis_horizontal)
+        scorer = Scorer(setup.dataset)
+    return setup, scorer
 
 
-def _guessed(
-    dataset: Dataset, progress: Progress, is_logged: bool | None = None, lies_across: bool = False
+def _initial_setup(
+    dataset: Dataset,
+    progress: Progress,
+    is_logged: bool | None = None,
+    is_axis_horizontal: bool = False,
 ) -> Advice:
-    """The axis, and on trust whatever would keep it from being found."""
-    progress("Surveying", 0)
-    advice = Advice(dataset)
-    is_guessed = any("parallel" in caution.unless for caution in dataset.source.cautions)
-    if is_guessed and dataset.settings.parallel and dataset.chosen.parallel is None:
-        advice.confirm("the file gives no source distance", parallel=True)
-    images.choose_byte_order(advice)
-    if lies_across:
-        advice.choose("a volume explains the views better so", rotation_axis="horizontal")
-    images.choose_orientation(advice)
-    images.choose_levels(advice, is_logged)
-    images.choose_crop(advice)
-    faults.propose(advice)
-    geometry.choose_axis(advice, progress)
-    return advice
+    """Find the center of rotation, after making the choices that this search depends on.
+
+    `is_logged` and `is_axis_horizontal` overrule what the projections look like.
+    """
+    progress("Checking the projections", 0)
+    setup = Advice(dataset)
+    is_assumed = any(one.code == PARALLEL_BEAM_ASSUMED for one in dataset.source.diagnostics)
+    if is_assumed and dataset.settings.parallel and dataset.chosen.parallel is None:
+        setup.override(
+            "The beam is taken to be parallel, because the file gives no source distance.",
+            parallel=True,
+        )
+    images.choose_byte_order(setup)
+    if is_axis_horizontal:
+        setup.choose(
+            "The rotation axis is horizontal in the images, because that gives a lower "
+            "reprojection error.",
+            rotation_axis="horizontal",
+        )
+    images.choose_orientation(setup)
+    images.choose_normalization(setup, is_logged)
+    images.choose_crop(setup)
+    faults.apply_provisional_corrections(setup)
+    geometry.choose_center_and_angles(setup, progress)
+    return setup

@@ -1,4 +1,7 @@
-"""Faults of views and of pixels. None is mended unless a measurement shows that this helps."""
+"""Choices about bad projections, intensity drift, defective pixels, zingers and ring artifacts.
+
+A correction is kept only if a measurement shows that it helps.
+"""
 
 from typing import Any
 
@@ -6,168 +9,226 @@ import numpy as np
 
 from arcbeam.checks import findings
 from arcbeam.checks.grades import CLEARLY, FAINT
-from arcbeam.errors import ArcbeamError, counted
+from arcbeam.diagnostics import suggestion, warning
+from arcbeam.errors import ArcbeamError, MemoryLimitError, counted, listed
 from arcbeam.estimation import odd_views
 from arcbeam.estimation.shrinking import rows_about
 from arcbeam.estimation.slices import LEAST_SMOOTHING
 from arcbeam.preprocessing.stripes import stripe_offsets
 from arcbeam.scans.scan import Scan
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.trying import Trials, in_words, roughness_of
+from arcbeam.workflow.auto.trying import Scorer, describe_improvement, slice_roughness
 from arcbeam.workflow.dataset import Dataset
 
-#: Zingers and stripes are looked for in so many rows, and tried in the worst of them.
-_ROWS = 8
-_RINGS_REMAIN = (
-    "The pixels' gains differ much beside this faint object, so broad rings remain. Give flat "
-    "fields."
-)
+#: Zingers and stripes are looked for in this many rows. The correction is tried on the worst one.
+_SEARCHED_ROWS = 8
+#: The reason for a choice that a later step replaces or takes back. No user sees it.
+_PROVISIONAL = "This choice is provisional."
 
 
-def propose(advice: Advice) -> None:
-    """On trust, as the axis is found better without them. `confirm_...` then decides."""
-    dataset = advice.dataset
-    if not advice.survey.is_finite:
-        advice.choose("some pixels are NaN or infinite", bad_pixels=True)
-    if advice.is_open("skip_views") and advice.survey.has_object:
-        plain = Scan(dataset.cropped.stack.unmended(), dataset.cropped.geometry)
-        odd = odd_views.suspects(odd_views.lines_of(plain))
-        if 0 < odd.size <= len(dataset.cropped) // 2:
-            advice.choose("", skip_views=_numbers(dataset)[odd].tolist())
-    _propose_drift(advice)
+def apply_provisional_corrections(setup: Advice) -> None:
+    """Provisionally skip bad projections and correct drift.
+
+    Both disturb the search for the center of rotation. Once that is known, `verify_skipped_views`
+    and `verify_drift_correction` decide. Pixels that are not finite are repaired for good.
+    """
+    dataset = setup.dataset
+    if not setup.survey.is_finite:
+        setup.choose(
+            "Some pixels are NaN or infinite, so they are interpolated from their neighbors.",
+            bad_pixels=True,
+        )
+    if setup.is_unset("skip_views") and setup.survey.has_object:
+        uncorrected = Scan(dataset.cropped.stack.unmended(), dataset.cropped.geometry)
+        suspects = odd_views.suspects(odd_views.lines_of(uncorrected))
+        if 0 < suspects.size <= len(dataset.cropped) // 2:
+            setup.choose(_PROVISIONAL, skip_views=_view_indices(dataset)[suspects].tolist())
+    _apply_provisional_drift_correction(setup)
 
 
-def _propose_drift(advice: Advice) -> None:
-    if advice.survey.drift and advice.survey.can_be_levelled:
-        _choose_drift(advice, "")
-
-
-def retry_drift(advice: Advice, trials: Trials) -> None:
-    if advice.is_open("drift"):
-        _propose_drift(advice)
-        confirm_drift(advice, trials)
-
-
-def _numbers(dataset: Dataset) -> np.ndarray:
-    return np.arange(*dataset.settings.views or (0, len(dataset.stored)))
-
-
-def confirm_views(advice: Advice, trials: Trials) -> None:
-    if (proposed := advice.keys.get("skip_views")) is None:
+def verify_skipped_views(setup: Advice, scorer: Scorer) -> None:
+    """Keep skipping only those projections that are inconsistent with the others."""
+    suspects = setup.keys.get("skip_views")
+    if suspects is None:
         return
-    advice.withdraw("skip_views")
-    every, numbers = advice.dataset.updated(drift=None), _numbers(advice.dataset)
-    odd = odd_views.unexplained(
-        odd_views.lines_of(every.cropped), np.searchsorted(numbers, proposed)
-    )
-    if odd.size:
-        advice.choose(
-            "no volume explains these with the others", skip_views=tuple(numbers[odd].tolist())
+    setup.undo("skip_views")
+    indices = _view_indices(setup.dataset)
+    sinogram = odd_views.lines_of(setup.dataset.updated(drift=None).cropped)
+    confirmed = odd_views.unexplained(sinogram, np.searchsorted(indices, suspects))
+    if confirmed.size:
+        skipped = tuple(indices[confirmed].tolist())
+        setup.choose(
+            f"These projections are skipped, because they do not match the others: "
+            f"{listed(skipped, 8)}.",
+            skip_views=skipped,
         )
 
 
-def _choose_drift(advice: Advice, reason: str) -> None:
-    advice.choose(reason, drift=True)
+def _view_indices(dataset: Dataset) -> np.ndarray:
+    """Return the stored index of each view that is used, if none is skipped."""
+    start, stop = dataset.settings.views or (0, len(dataset.stored))
+    return np.arange(start, stop)
+
+
+def verify_drift_correction(setup: Advice, scorer: Scorer) -> None:
+    """Correct drift if that lowers the reprojection error, or if air is not zero.
+
+    The reprojection error hardly sees a constant offset, but the air beside the object shows it.
+    """
+    was_proposed = "drift" in setup.keys
+    corrected = setup.dataset
+    setup.undo("drift")
+    if was_proposed:
+        after = scorer.reprojection_error(corrected)
+        before = scorer.reprojection_error(setup.dataset)
+        if after.beats(before):
+            _correct_drift(
+                setup,
+                "The beam intensity drifts between projections. Correcting that "
+                f"{describe_improvement(before, after)}.",
+            )
+            return
+    survey = setup.survey
+    offset = float(np.median(survey.air_levels))
+    shows_air = survey.has_object and survey.steady_air.any() and corrected.values.survey.has_air
+    if shows_air and abs(offset) > (FAINT * survey.depth + survey.noise) / 2:
+        _correct_drift(
+            setup,
+            f"Air has a line integral of {offset:.3g}, not 0, so each projection is normalized by "
+            "the air in it.",
+        )
+
+
+def retry_drift_correction(setup: Advice, scorer: Scorer) -> None:
+    if setup.is_unset("drift"):
+        _apply_provisional_drift_correction(setup)
+        verify_drift_correction(setup, scorer)
+
+
+def _apply_provisional_drift_correction(setup: Advice) -> None:
+    if setup.survey.drift and setup.survey.can_be_levelled:
+        _correct_drift(setup, _PROVISIONAL)
+
+
+def _correct_drift(setup: Advice, reason: str) -> None:
+    """Choose the drift correction, unless it cannot be applied to the whole scan."""
+    setup.choose(reason, drift=True)
     try:
-        advice.dataset.cropped.stack.read(np.array([0]), slice(0, 1))
-    except ArcbeamError:  # the sample showed more air than the whole scan does
-        advice.withdraw("drift")
+        setup.dataset.cropped.stack.read(np.array([0]), slice(0, 1))
+    except MemoryLimitError:
+        raise
+    except ArcbeamError:  # The sampled projections showed more air than the others do.
+        setup.undo("drift")
 
 
-def confirm_drift(advice: Advice, trials: Trials) -> None:
-    """The misfit is nearly blind to a constant, but the air itself measures that."""
-    levelled, is_proposed = advice.dataset, "drift" in advice.keys
-    advice.withdraw("drift")
-    survey = advice.survey
-    level = float(np.median(survey.air_levels))
-    shows_air = survey.has_object and survey.steady_air.any() and levelled.values.survey.has_air
-    if is_proposed and (after := trials.misfit(levelled)).beats(
-        before := trials.misfit(advice.dataset)
-    ):
-        _choose_drift(
-            advice, f"air's level changes from view to view, and {in_words(before, after)}"
-        )
-    elif shows_air and abs(level) > (FAINT * survey.depth + survey.noise) / 2:
-        _choose_drift(advice, f"air has a line integral of {level:.3g}, and not 0")
+def choose_pixel_repair(setup: Advice, scorer: Scorer) -> None:
+    """Repair dead and flickering pixels, if that makes the slice with most of them smoother.
 
-
-def _smoothing(advice: Advice, row: int, **keys: Any) -> str | None:
-    """By how much these keys make a row's slice smoother, if they clearly do."""
-    try:
-        before, after = (
-            roughness_of(one, row) for one in (advice.dataset, advice.dataset.updated(**keys))
-        )
-    except ArcbeamError:  # such as rows too short for the filter
-        return None
-    return (
-        f"a slice gets {after.gain_over(before):.0%} smoother"
-        if after.beats(before, LEAST_SMOOTHING)
-        else None
-    )
-
-
-def choose_pixels(advice: Advice, trials: Trials) -> None:
-    """It needs the axis, about which the object's own circles are even."""
-    survey, geometry = advice.survey, advice.dataset.cropped.geometry
-    for key, pixels, name in (
-        ("bad_pixels", findings.off_axis(survey.dead_pixels, geometry), "dead or hot pixel"),
+    This needs the center of rotation, about which the object's own circles are symmetric.
+    """
+    survey = setup.survey
+    dead_pixels = findings.off_axis(survey.dead_pixels, setup.dataset.cropped.geometry)
+    for key, pixels, noun in (
+        ("bad_pixels", dead_pixels, "dead or hot pixel"),
         ("flicker", survey.flickering_pixels, "flickering pixel"),
     ):
-        rows = pixels[:, 0]
-        if (
-            rows.size
-            and advice.is_open(key)
-            and (gain := _smoothing(advice, int(np.bincount(rows).argmax()), **{key: True}))
-        ):
-            advice.choose(f"without {counted(len(rows), name)}, {gain}", **{key: True})
+        if not len(pixels) or not setup.is_unset(key):
+            continue
+        worst_row = int(np.bincount(pixels[:, 0]).argmax())
+        gain = _smoothing_gain(setup, worst_row, **{key: True})
+        if gain is not None:
+            setup.choose(
+                f"Repairing {counted(len(pixels), noun)} makes a trial slice {gain:.0%} smoother.",
+                **{key: True},
+            )
 
 
-def _rows(advice: Advice, trials: Trials) -> slice:
-    return slice(*rows_about(trials.row, _ROWS, advice.dataset.cropped.geometry.shape[1]))
-
-
-def choose_zingers(advice: Advice, trials: Trials) -> None:
-    dataset, rows = advice.dataset, _rows(advice, trials)
-    if not advice.is_open("zingers") or len(dataset.cropped) < 3:
+def choose_zinger_removal(setup: Advice, scorer: Scorer) -> None:
+    """Remove zingers, if that makes the slice with the strongest ones smoother."""
+    dataset = setup.dataset
+    if not setup.is_unset("zingers") or len(dataset.cropped) < 3:
         return
-    given, mended = (one.cropped.stack for one in (dataset, dataset.updated(zingers=True)))
-    changes = sum(
-        np.nansum((mended.read(views, rows) - given.read(views, rows)) ** 2, axis=(0, 2))
-        for views in given.batches(_ROWS)
+    rows = _searched_rows(setup, scorer)
+    original = dataset.cropped.stack
+    corrected = dataset.updated(zingers=True).cropped.stack
+    change_by_row = sum(
+        np.nansum((corrected.read(views, rows) - original.read(views, rows)) ** 2, axis=(0, 2))
+        for views in original.batches(_SEARCHED_ROWS)
     )
-    if np.any(changes) and (
-        gain := _smoothing(advice, rows.start + int(np.argmax(changes)), zingers=True)
-    ):
-        advice.choose(f"without the bright hits, {gain}", zingers=True)
-
-
-def choose_stripes(advice: Advice, trials: Trials) -> None:
-    scan, rows = advice.dataset.cropped, _rows(advice, trials)
-    if not advice.is_open("stripes", "rings"):
+    if not np.any(change_by_row):
         return
+    gain = _smoothing_gain(setup, rows.start + int(np.argmax(change_by_row)), zingers=True)
+    if gain is not None:
+        setup.choose(
+            "Removing zingers (bright hits in single projections) makes a trial slice "
+            f"{gain:.0%} smoother.",
+            zingers=True,
+        )
+
+
+def choose_ring_removal(setup: Advice, scorer: Scorer) -> None:
+    """Remove ring artifacts, or only suggest that if they may be part of the object."""
+    if not setup.is_unset("stripes", "rings"):
+        return
+    scan = setup.dataset.cropped
+    rows = _searched_rows(setup, scorer)
     offsets = stripe_offsets(scan, rows)
-    sizes = np.sum(np.nan_to_num(offsets, nan=advice.survey.depth) ** 2, axis=1)
-    if not (gain := _smoothing(advice, rows.start + int(np.argmax(sizes)), stripes=True)):
+    strength_by_row = np.sum(np.nan_to_num(offsets, nan=setup.survey.depth) ** 2, axis=1)
+    gain = _smoothing_gain(setup, rows.start + int(np.argmax(strength_by_row)), stripes=True)
+    if gain is None:
         return
-    # The object's own layers are explained by a volume, and worse so once they are taken out.
-    given, mended = map(trials.misfit, (advice.dataset, advice.dataset.updated(stripes=True)))
-    if given.beats(mended) or _may_be_circles(np.nan_to_num(offsets), scan.geometry.axis_column):
-        advice.offer("there are rings, but they may be the object's own circles", stripes=True)
-    else:
-        advice.choose(f"without the rings, {gain}", stripes=True)
-        if np.nanmedian(np.abs(offsets)) > FAINT * advice.survey.depth:
-            advice.doubts.append(_RINGS_REMAIN)
+    # The object's own layers are consistent data, so removing them raises the reprojection error.
+    before = scorer.reprojection_error(setup.dataset)
+    after = scorer.reprojection_error(setup.dataset.updated(stripes=True))
+    if before.beats(after) or _are_symmetric(np.nan_to_num(offsets), scan.geometry.axis_column):
+        setup.add(
+            suggestion(
+                "projections.rings",
+                "The slices show rings, which may be ring artifacts or the object's own layers. "
+                "If they are artifacts, set `stripes = true`.",
+                fix={"stripes": True},
+            )
+        )
+        return
+    setup.choose(f"Removing ring artifacts makes a trial slice {gain:.0%} smoother.", stripes=True)
+    if np.nanmedian(np.abs(offsets)) > FAINT * setup.survey.depth:
+        setup.add(
+            warning(
+                "projections.rings-remain",
+                "The pixel gains vary strongly compared with the object's low contrast, so broad "
+                "ring artifacts remain. Give flat fields in `flat`.",
+            )
+        )
 
 
-def _may_be_circles(offsets: np.ndarray, axis: float) -> bool:
-    """Whether they are far larger than what differs between the two sides of the axis.
+def _are_symmetric(offsets: np.ndarray, center_column: float) -> bool:
+    """Return whether stripes are nearly the same on both sides of the center of rotation.
 
-    A detector's flaws on the two sides are unrelated, and the object's own circles are alike.
-    What an offset detector sees once is left to the correction, which spares walls there.
+    The object's own circles are, but a detector's defects on the two sides are unrelated. Columns
+    that an offset detector has on one side only are ignored: the correction spares walls there.
     """
     columns = np.arange(offsets.shape[1])
-    twins = 2 * axis - columns
-    seen = (twins >= 0) & (twins <= columns[-1])
-    mirrored = np.array([np.interp(twins[seen], columns, row) for row in offsets])
-    unlike = np.sum((offsets[:, seen] - mirrored) ** 2) / 2
-    return bool(np.sum(offsets[:, seen] ** 2) > CLEARLY * unlike)
+    mirrored_columns = 2 * center_column - columns
+    is_paired = (mirrored_columns >= 0) & (mirrored_columns <= columns[-1])
+    mirrored = np.array([np.interp(mirrored_columns[is_paired], columns, row) for row in offsets])
+    asymmetry = np.sum((offsets[:, is_paired] - mirrored) ** 2) / 2
+    return bool(np.sum(offsets[:, is_paired] ** 2) > CLEARLY * asymmetry)
+
+
+def _searched_rows(setup: Advice, scorer: Scorer) -> slice:
+    height = setup.dataset.cropped.geometry.shape[1]
+    return slice(*rows_about(scorer.row, _SEARCHED_ROWS, height))
+
+
+def _smoothing_gain(setup: Advice, row: int, **keys: Any) -> float | None:
+    """Return the fraction by which these keys make a row's slice smoother, if they clearly do."""
+    try:
+        before = slice_roughness(setup.dataset, row)
+        after = slice_roughness(setup.dataset.updated(**keys), row)
+    except MemoryLimitError:
+        raise
+    except ArcbeamError:  # For example, the rows are too short for the filter.
+        return None
+    if not after.beats(before, LEAST_SMOOTHING):
+        return None
+    return after.gain_over(before)

@@ -1,163 +1,237 @@
-"""Choices about the axis and the angles."""
+"""Choices about the center of rotation, the detector's tilt and the angles."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.alignment import VAGUE_SPAN, Alignment, has_opposite_rays
+from arcbeam.diagnostics import note, problems, warning
+from arcbeam.errors import ArcbeamError, MemoryLimitError
+from arcbeam.estimation.alignment import Alignment, has_opposite_rays
+from arcbeam.estimation.center import codes
 from arcbeam.estimation.comparing import PARTS
 from arcbeam.estimation.motion.spanning import span_despite_motion
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.trying import Trials, in_words
+from arcbeam.workflow.auto.trying import Scorer, describe_improvement
 from arcbeam.workflow.geometry_from import gives_angles, gives_poses
 
-#: A stated center that is farther than this from the one found blurs the image.
-_DISAGREEING_PIXELS = 1.0
-#: A center that is found nearer than this to the middle is the middle.
-_NEGLIGIBLE_PIXELS = 0.03
-_MAY_BE_NEAR = "The axis may be near column"
-_IS_STATED = "The center is stated as column"
-_AGREE = "the views agree best so"
-_UNTOLD_SPAN = "the span, which is taken to be one full turn."
+#: A stated center that is more than this many pixels from the true one blurs the image.
+_MAX_CENTER_ERROR = 1.0
+#: A center that is found within this many pixels of the detector's middle is the middle.
+_NEGLIGIBLE_OFFSET = 0.03
+
+#: The codes of the warnings that the search for the center of rotation gives about its own result.
+UNCERTAIN_ALIGNMENT = frozenset(
+    {
+        codes.CENTER_AMBIGUOUS,
+        codes.CENTER_IMPRECISE,
+        codes.CENTER_AT_SEARCH_LIMIT,
+        codes.RANGE_UNCERTAIN,
+    }
+)
+STATED_CENTER_DIFFERS = "center.stated-center-differs"
+_FULL_TURN_ASSUMED = "center.full-turn-assumed"
 
 
-def choose_axis(advice: Advice, progress: Progress) -> None:
-    dataset = advice.dataset
-    if gives_poses(dataset.settings):  # a calibration knows better
+def choose_center_and_angles(setup: Advice, progress: Progress) -> None:
+    """Choose the center of rotation, the tilt, the angular range and the direction of rotation.
+
+    A stated value is kept, with a warning if the data contradict it.
+    """
+    found = _find_alignment(setup, progress)
+    if found is None:
         return
-    if not has_opposite_rays(dataset.cropped.geometry) and not advice.is_open("center"):
-        return  # the fit takes long, and the verdict checks a stated center anyway
-    try:
-        found = dataset.alignment(progress, tilt=advice.is_open("tilt_deg"))
-    except ArcbeamError as error:
-        if advice.is_open("center"):
-            advice.doubts.append(f"The axis is taken to be in the middle. {error}")
-        return
-    if found.doubt == VAGUE_SPAN:
-        advice.doubts.append(found.doubt)
-    elif found.doubt and advice.is_open("center"):
-        advice.doubts.append(f"{_MAY_BE_NEAR} {found.center[1]:.1f}. {found.doubt}")
-        if not _is_worth_taking(advice, found):
+    warnings = problems(found.diagnostics)
+    if warnings:
+        uncertainty = warnings[0]
+        if uncertainty.code == codes.RANGE_UNCERTAIN:
+            setup.add(uncertainty)
+        elif setup.is_unset("center"):
+            best_guess = f"The center of rotation may be near column {found.center[1]:.1f}."
+            setup.add(replace(uncertainty, text=f"{best_guess} {uncertainty.text}"))
+            if not _is_better_than_default(setup, found):
+                return
+        elif _center_error(setup, found) > _MAX_CENTER_ERROR:
+            # The stated center is the better guess, and the angles were found for another one.
             return
-    elif found.doubt and _pixels_off(advice, found) > _DISAGREEING_PIXELS:
-        return  # the stated center is the better guess, and the rest was found about another
-    _choose_center(advice, found)
-    if dataset.stored.geometry.orbit.planar:  # and else `check_hand` does
-        _choose_angles(advice, found)
+    _choose_center_and_tilt(setup, found, is_certain=not warnings)
+    if setup.dataset.stored.geometry.orbit.planar:  # `check_handedness` deals with a helix.
+        _choose_angles(setup, found)
 
 
-def is_about_axis(doubt: str) -> bool:
-    """Such a doubt ends when a path of motion is found, as that holds any error of the center."""
-    return doubt.startswith((_MAY_BE_NEAR, VAGUE_SPAN, _IS_STATED))
+def _find_alignment(setup: Advice, progress: Progress) -> Alignment | None:
+    """Search for the center of rotation. Return None if that is needless, or if it fails."""
+    dataset = setup.dataset
+    if gives_poses(dataset.settings):  # A calibration is more accurate.
+        return None
+    if not has_opposite_rays(dataset.cropped.geometry) and not setup.is_unset("center"):
+        # Without conjugate rays the search is slow, and the consistency check covers the center.
+        return None
+    try:
+        return dataset.alignment(progress, tilt=setup.is_unset("tilt_deg"))
+    except MemoryLimitError:
+        raise
+    except ArcbeamError as error:
+        if setup.is_unset("center"):
+            text = f"The center of rotation is taken to be in the detector's middle. {error}"
+            setup.add(warning("center.not-found", text, resolved_by=("center",)))
+        return None
 
 
-def is_about_found_axis(doubt: str) -> bool:
-    return doubt.startswith((_MAY_BE_NEAR, VAGUE_SPAN))
-
-
-def _is_worth_taking(advice: Advice, found: Alignment) -> bool:
-    """Though in doubt. Half a turn is a better guess than a whole one that does not close."""
+def _is_better_than_default(setup: Advice, found: Alignment) -> bool:
+    """Return whether an uncertain alignment is still better than a centered full turn."""
     if found.step_deg is not None:
-        return True
-    trials = Trials(advice.dataset)
-    moved = advice.dataset.updated(center=found.center)
-    return trials.misfit(moved).beats(trials.misfit(advice.dataset))
+        return True  # Half a turn is a better guess than a full turn that does not close.
+    scorer = Scorer(setup.dataset)
+    error_if_taken = scorer.reprojection_error(setup.dataset.updated(center=found.center))
+    return error_if_taken.beats(scorer.reprojection_error(setup.dataset))
 
 
-def _pixels_off(advice: Advice, found: Alignment) -> float:
-    return abs(found.center[1] - advice.dataset.stored.geometry.detector.center[1])
+def _center_error(setup: Advice, found: Alignment) -> float:
+    """Return the distance in pixels between the current center and the one that was found."""
+    return abs(found.center[1] - setup.dataset.stored.geometry.detector.center[1])
 
 
-def _choose_center(advice: Advice, found: Alignment) -> None:
-    row, column = advice.dataset.stored.geometry.detector.center
-    off = _pixels_off(advice, found)
-    if advice.is_open("center"):
-        column = column if off < _NEGLIGIBLE_PIXELS else round(found.center[1], 2)
-        advice.choose(_AGREE, center=(row, column))
-    elif off > _DISAGREEING_PIXELS:
-        advice.doubts.append(
-            f"{_IS_STATED} {column:g}, and is kept, but the data put it at "
-            f"{found.center[1]:.2f}. 'arcbeam align' or Find the axis would take that."
+def _choose_center_and_tilt(setup: Advice, found: Alignment, is_certain: bool) -> None:
+    detector = setup.dataset.stored.geometry.detector
+    row, column = detector.center
+    found_column = round(found.center[1], 2)
+    if setup.is_unset("center"):
+        if _center_error(setup, found) >= _NEGLIGIBLE_OFFSET:
+            column = found_column
+        setup.choose(_describe_center(column, detector.shape[1]), center=(row, column))
+    elif _center_error(setup, found) > _MAX_CENTER_ERROR:
+        setup.add(
+            warning(
+                STATED_CENTER_DIFFERS,
+                f"The stated center of rotation, column {column:g}, is kept, but the data put it "
+                f"at {found_column:.2f}. To use that, set `center = [{row:g}, {found_column:g}]`.",
+                fix={"center": (row, found_column)},
+            )
         )
         return
-    if (tilt := round(found.tilt_deg, 3)) and not found.doubt:
-        advice.choose(_AGREE, tilt_deg=tilt)
-
-
-def _choose_angles(advice: Advice, found: Alignment) -> None:
-    dataset = advice.dataset
-    is_assumed = not gives_angles(dataset.settings)
-    may_reverse = is_assumed and advice.is_open("reverse")
-    if found.reverse and not may_reverse:
-        advice.doubts.append(
-            "The stated direction of rotation is kept, but the data fit the other one better. "
-            f"Set reverse = {str(not dataset.settings.reverse).lower()} to take that."
+    tilt = round(found.tilt_deg, 3)
+    if tilt and is_certain:
+        setup.choose(
+            f"The projections are most consistent with a detector tilt of {tilt:g}°.", tilt_deg=tilt
         )
-    if not is_assumed:
+
+
+def _describe_center(column: float, width: int) -> str:
+    offset = column - (width - 1) / 2
+    if abs(offset) < 0.05:
+        place = "in the detector's middle"
+    else:
+        place = f"{abs(offset):.1f} pixels {'right' if offset > 0 else 'left'} of the middle"
+    return f"The center of rotation is at column {column:g}, {place}."
+
+
+def _choose_angles(setup: Advice, found: Alignment) -> None:
+    """Choose the angular range and the direction of rotation, unless the angles are stated."""
+    dataset = setup.dataset
+    are_angles_stated = gives_angles(dataset.settings)
+    may_reverse = not are_angles_stated and setup.is_unset("reverse")
+    if found.reverse and not may_reverse:
+        fix = {"reverse": not dataset.settings.reverse}
+        setup.add(
+            warning(
+                "center.stated-direction-differs",
+                "The stated direction of rotation is kept, but the data fit the opposite one "
+                f"better. To use that, set {_name_settings(fix)}.",
+                fix=fix,
+            )
+        )
+    if are_angles_stated:
         return
     reverse = found.reverse and may_reverse
     if found.step_deg is not None:
         step = float(np.round(-found.step_deg if reverse else found.step_deg, 8))
-        span = _in_words(step * len(dataset.stored))
-        advice.choose(f"the views agree best over {span}", step_deg=step)
+        angular_range = _describe_range(step * len(dataset.stored))
+        setup.choose(f"The projections are most consistent with {angular_range}.", step_deg=step)
     else:
-        advice.untold.append(_UNTOLD_SPAN)
+        text = "The data do not tell the angular range, so it is taken to be one full turn."
+        setup.add(note(_FULL_TURN_ASSUMED, text))
         if reverse:
-            advice.choose(_AGREE, reverse=True)
+            setup.choose(
+                "The projections are more consistent with the direction of rotation reversed.",
+                reverse=True,
+            )
     if found.direction_confidence == 1:
-        advice.untold.append("the direction of rotation. The volume may be mirrored.")
+        text = "The data do not tell the direction of rotation, so the volume may be mirrored."
+        setup.add(note("center.direction-unknown", text))
 
 
-def choose_span_despite_motion(advice: Advice) -> dict[str, Any]:
-    """It gives the keys that it has changed."""
-    assumed = advice.copy()
-    assumed.withdraw("step_deg")
-    assumed.withdraw("reverse")
-    if gives_angles(assumed.dataset.settings) or len(assumed.dataset.cropped) < PARTS:
+def choose_angles_despite_motion(setup: Advice) -> dict[str, Any]:
+    """Search for the angular range again, this time allowing for motion of the sample.
+
+    Return the keys that this has changed.
+    """
+    default = setup.copy()
+    default.undo("step_deg", "reverse")
+    if gives_angles(default.dataset.settings) or len(default.dataset.cropped) < PARTS:
         return {}
-    ours, turn = (one.dataset.stored.geometry for one in (advice, assumed))
-    given = 360 * float(np.diff(ours.angles_deg[:2])[0] / np.diff(turn.angles_deg[:2])[0])
-    ways = (1, -1) if assumed.is_open("reverse") and not turn.is_parallel else (1,)
-    span = span_despite_motion(assumed.dataset.cropped, given, ways)
-    if np.isclose(span, given):
+    full_turn = default.dataset.stored.geometry
+    current_step = np.diff(setup.dataset.stored.geometry.angles_deg[:2])[0]
+    current_range = 360 * float(current_step / np.diff(full_turn.angles_deg[:2])[0])
+    may_reverse = default.is_unset("reverse") and not full_turn.is_parallel
+    directions = (1, -1) if may_reverse else (1,)
+    angular_range = span_despite_motion(default.dataset.cropped, current_range, directions)
+    if np.isclose(angular_range, current_range):
         return {}
-    was_reversed = "reverse" in advice.keys
-    advice.withdraw("step_deg")
-    advice.withdraw("reverse")
-    advice.untold = [one for one in advice.untold if one != _UNTOLD_SPAN]
-    step = round(span / len(turn), 8)
-    advice.choose(f"allowing for the motion, the views span {_in_words(span)}", step_deg=step)
-    # A direction that was chosen before is now the step's sign.
-    return {"step_deg": step} | ({"reverse": False} if was_reversed else {})
+
+    step = round(angular_range / len(full_turn), 8)
+    changed: dict[str, Any] = {"step_deg": step}
+    if "reverse" in setup.keys:
+        changed["reverse"] = False  # The step's sign carries the direction.
+    setup.undo("step_deg", "reverse")
+    setup.discard({_FULL_TURN_ASSUMED})
+    setup.choose(
+        "Allowing for the sample's motion, the projections are most consistent with "
+        f"{_describe_range(angular_range)}.",
+        step_deg=step,
+    )
+    return changed
 
 
-def _in_words(span_deg: float) -> str:
-    return f"{abs(span_deg):.4g}°{', turning backward' if span_deg < 0 else ''}"
+def _describe_range(range_deg: float) -> str:
+    direction = ", with decreasing angles" if range_deg < 0 else ""
+    return f"an angular range of {abs(range_deg):.4g}°{direction}"
 
 
-def check_hand(advice: Advice, trials: Trials) -> None:
-    """A helix's feed and step are stated, so a better hand is named and not taken."""
-    dataset, settings = advice.dataset, advice.dataset.settings
+def check_handedness(setup: Advice, scorer: Scorer) -> None:
+    """Warn if a helix fits better with the opposite feed or direction of rotation.
+
+    A helix always has these stated, so they are not changed.
+    """
+    dataset = setup.dataset
+    settings = dataset.settings
     if dataset.stored.geometry.orbit.planar or gives_poses(settings):
         return
-    rivals = {
-        f"reverse = {str(not settings.reverse).lower()}": dataset.updated(
-            reverse=not settings.reverse
-        )
-    }
-    if feed := settings.feed_per_turn:
-        other = dataset.updated(feed_per_turn=-feed)
-        rivals |= {f"feed_per_turn = {-feed:g}": other}
-        rivals |= {
-            f"feed_per_turn = {-feed:g} and {next(iter(rivals))}": other.updated(
-                reverse=not settings.reverse
+    opposite_direction: dict[str, Any] = {"reverse": not settings.reverse}
+    candidates = [opposite_direction]
+    if settings.feed_per_turn:
+        opposite_feed = {"feed_per_turn": -settings.feed_per_turn}
+        candidates += [opposite_feed, opposite_feed | opposite_direction]
+    errors = [scorer.reprojection_error(dataset.updated(**keys)) for keys in candidates]
+    best = min(range(len(candidates)), key=lambda index: errors[index].value)
+    current_error = scorer.reprojection_error(dataset)
+    if errors[best].beats(current_error):
+        setup.add(
+            warning(
+                "center.stated-handedness-differs",
+                "The helix's stated handedness and direction of rotation are kept, but they seem "
+                f"to be wrong. Setting {_name_settings(candidates[best])} "
+                f"{describe_improvement(current_error, errors[best])}.",
+                fix=candidates[best],
             )
-        }
-    words = min(rivals, key=lambda one: trials.misfit(rivals[one]).value)
-    if (after := trials.misfit(rivals[words])).beats(before := trials.misfit(dataset)):
-        advice.doubts.append(
-            f"The helix's stated hand and direction are kept, but with {words}, "
-            f"{in_words(before, after)}. Set that."
         )
+
+
+def _name_settings(keys: dict[str, Any]) -> str:
+    """Return numbers and flags as the text of a diagnostic names them."""
+    names = []
+    for key, value in keys.items():
+        shown = str(value).lower() if isinstance(value, bool) else f"{value:g}"
+        names.append(f"`{key} = {shown}`")
+    return " and ".join(names)

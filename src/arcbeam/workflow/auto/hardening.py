@@ -1,67 +1,101 @@
-"""An even material proposes a curve, but a graded one is uneven itself. The masses decide."""
+"""The choice of a beam-hardening correction.
+
+One candidate is the polynomial that removes the cupping from a slice. But the object may really be
+denser near its surface, so the zeroth-moment (Helgason-Ludwig) consistency condition decides: the
+line integrals through a slice must have the same sum from every direction.
+"""
 
 import numpy as np
 
 from arcbeam.checks import findings
 from arcbeam.checks.grades import FAINT, MUCH
-from arcbeam.errors import ArcbeamError
+from arcbeam.diagnostics import note, suggestion
+from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.comparing import DECISIVE_GAIN, LEAST_GAIN
 from arcbeam.estimation.masses import Masses, has_masses
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.trying import Trials
+from arcbeam.workflow.auto.trying import Scorer
 
-Curve = tuple[float, ...]
-_STRAIGHT: Curve = (1.0,)
+#: The coefficients of p, p², ... for a line integral p.
+Coefficients = tuple[float, ...]
+_NO_CORRECTION: Coefficients = (1.0,)
 
 
-def choose_hardening(advice: Advice, trials: Trials) -> None:
-    dataset, geometry, depth = advice.dataset, advice.dataset.cropped.geometry, advice.survey.depth
+def choose_beam_hardening(setup: Advice, scorer: Scorer) -> None:
+    """Correct beam hardening if the data prove it. If they cannot tell, only suggest that."""
+    dataset = setup.dataset
+    geometry = dataset.cropped.geometry
     is_upright = is_near_orbit(geometry) and not axis_tilt(geometry)
-    if not (advice.is_open("beam_hardening") and is_upright and depth > 0):
+    if not (setup.is_unset("beam_hardening") and is_upright and setup.survey.depth > 0):
         return
+    is_too_thin = False
     try:
-        even, is_thin = _if_bent(dataset.hardening, depth), False
+        from_cupping = _unless_negligible(dataset.hardening, setup.survey.depth)
+    except MemoryLimitError:
+        raise
     except ArcbeamError:
-        even, is_thin = _STRAIGHT, True
-    is_cut = findings.truncated_share(advice.survey, geometry) > FAINT
-    is_whole = has_masses(geometry) and dataset.values.survey.has_air and not is_cut
-    if is_whole and _is_decided(advice, Masses(dataset.cropped, trials.row, fold=True), even):
-        return
-    if even != _STRAIGHT:
-        reason = (
-            "the object is darker inside, but the views do not tell hardening from a denser skin"
+        from_cupping = _NO_CORRECTION
+        is_too_thin = True
+
+    is_truncated = findings.truncated_share(setup.survey, geometry) > FAINT
+    if has_masses(geometry) and dataset.values.survey.has_air and not is_truncated:
+        moments = Masses(dataset.cropped, scorer.row, fold=True)
+        if _decide_by_moments(setup, moments, from_cupping):
+            return
+    if from_cupping != _NO_CORRECTION:
+        coefficients = ", ".join(f"{value:g}" for value in from_cupping)
+        setup.add(
+            suggestion(
+                "hardening.cupping",
+                "The object is darker inside (cupping), but the data do not tell beam hardening "
+                "from a denser surface layer. If it is of one material, set "
+                f"`beam_hardening = [{coefficients}]`.",
+                fix={"beam_hardening": from_cupping},
+            )
         )
-        advice.offer(reason, beam_hardening=even)
-    elif is_thin:
-        advice.untold.append("beam hardening, as the object is too thin.")
+    elif is_too_thin:
+        text = "The object is too thin for the data to show whether there is beam hardening."
+        setup.add(note("hardening.too-thin", text))
 
 
-def _if_bent(curve: Curve, depth: float) -> Curve:
-    deepest = np.polynomial.Polynomial([0, *curve])(depth)
-    return curve if deepest > (1 + FAINT) * depth else _STRAIGHT
+def _unless_negligible(coefficients: Coefficients, max_line_integral: float) -> Coefficients:
+    """Return the coefficients, or `_NO_CORRECTION` if they hardly raise the largest value."""
+    corrected = np.polynomial.Polynomial([0, *coefficients])(max_line_integral)
+    if corrected > (1 + FAINT) * max_line_integral:
+        return coefficients
+    return _NO_CORRECTION
 
 
-def _is_decided(advice: Advice, masses: Masses, even: Curve) -> bool:
-    """Whether the masses tell, for a curve or against one."""
-    if not masses.can_tell:
+def _decide_by_moments(setup: Advice, moments: Masses, from_cupping: Coefficients) -> bool:
+    """Choose the correction that makes the zeroth moments most consistent, if any does.
+
+    Return whether the moments settle the question, either for a correction or against one.
+    """
+    if not moments.can_tell:
         return False
-    depth, given, best = advice.survey.depth, masses.unevenness(), _STRAIGHT
-    fitted = _if_bent(masses.evening(depth), depth)
-    # A curve that is fitted to the masses always gains something. With no cupping in the slice to
-    # bear it out, it must gain far more.
-    for curve, gain in (
-        (even, LEAST_GAIN),
-        (fitted, DECISIVE_GAIN if even == _STRAIGHT else LEAST_GAIN),
-    ):
-        if masses.unevenness(curve).beats(masses.unevenness(best), gain):
-            best = curve
-    if best == _STRAIGHT:
-        rival = even if even != _STRAIGHT else (1.0, MUCH / depth)
-        return given.beats(masses.unevenness(rival), DECISIVE_GAIN)
-    advice.choose(
-        f"a slice's sum differs between sides by {masses.unevenness(best).value:.2%} so, and not "
-        f"{given.value:.2%}",
+    max_line_integral = setup.survey.depth
+    has_cupping = from_cupping != _NO_CORRECTION
+    uncorrected = moments.unevenness()
+    from_moments = _unless_negligible(moments.evening(max_line_integral), max_line_integral)
+    # A polynomial that is fitted to the moments always improves them a little. Unless cupping in
+    # the slice supports it, it must improve them far more.
+    candidates = (
+        (from_cupping, LEAST_GAIN),
+        (from_moments, LEAST_GAIN if has_cupping else DECISIVE_GAIN),
+    )
+    best = _NO_CORRECTION
+    for coefficients, required_gain in candidates:
+        if moments.unevenness(coefficients).beats(moments.unevenness(best), required_gain):
+            best = coefficients
+    if best == _NO_CORRECTION:
+        # Beam hardening is ruled out only if a typical correction makes the moments far worse.
+        typical = from_cupping if has_cupping else (1.0, MUCH / max_line_integral)
+        return uncorrected.beats(moments.unevenness(typical), DECISIVE_GAIN)
+    setup.choose(
+        "Correcting beam hardening makes a slice's total attenuation vary by "
+        f"{moments.unevenness(best).value:.2%} between directions, instead of "
+        f"{uncorrected.value:.2%}.",
         beam_hardening=best,
     )
     return True

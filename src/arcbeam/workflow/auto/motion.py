@@ -1,80 +1,121 @@
-"""Follow the sample, if the verdict suggests that it moved and a path fits the data better."""
+"""The choice of a motion correction."""
 
 import numpy as np
 
-from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.center.outlines import Centroids, usual_span_deg
+from arcbeam.diagnostics import problems, suggestion, warning
+from arcbeam.errors import ArcbeamError, MemoryLimitError
+from arcbeam.estimation.center.angular_range import nearest_usual_range_deg
+from arcbeam.estimation.center.outlines import Centroids
 from arcbeam.estimation.comparing import CLEAR_GAIN
 from arcbeam.estimation.modelling import overhangs
+from arcbeam.estimation.motion.finding import Motion
 from arcbeam.estimation.verdict import LEAST_SHIFT, Verdict
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.geometry import choose_span_despite_motion, is_about_found_axis
+from arcbeam.workflow.auto.geometry import (
+    STATED_CENTER_DIFFERS,
+    UNCERTAIN_ALIGNMENT,
+    choose_angles_despite_motion,
+)
 from arcbeam.workflow.geometry_from import gives_angles
 from arcbeam.workflow.motion import motion_of
 
 
-def with_motion(
-    advice: Advice, so_far: Advice, is_asked: bool, progress: Progress
+def try_motion_correction(
+    base: Advice, finished: Advice, is_requested: bool, progress: Progress
 ) -> Advice | None:
-    """`advice` with a path, if one is taken. It is found with all the corrections of `so_far`.
+    """Estimate the sample's motion if there is reason to. Return None if it is not corrected.
 
-    `is_asked` is whether the user set `motion` and gave no path. A path that is in doubt is only
-    offered, by `so_far`.
+    Parameters
+    ----------
+    base
+        The setup before the steps that look at slices. The result is a copy of it with the motion
+        corrected, so that those steps can be repeated.
+    finished
+        The complete setup without a motion correction. The motion is estimated with all of its
+        corrections. An uncertain estimate is not applied, but added to it as a suggestion.
+    is_requested
+        Whether the user has set `motion`, and has given no path.
     """
-    is_suspected = so_far.verdict is not None and so_far.verdict.may_be_motion
-    is_open = advice.is_open("motion", "motion_file", "motion_path")
-    if not (is_asked or (is_open and (is_suspected or _has_no_cause(so_far)))):
+    if not (is_requested or _is_worth_estimating(finished)):
         return None
-    advice = advice.copy()
+    setup = base.copy()
     try:
-        angles = choose_span_despite_motion(advice)
-        found = motion_of(so_far.dataset.updated(**angles), progress)
-    except ArcbeamError:  # too few views or columns
-        if is_asked:
+        angles = choose_angles_despite_motion(setup)
+        found = motion_of(finished.dataset.updated(**angles), progress)
+    except ArcbeamError as error:  # For example, there are too few views or columns.
+        if is_requested or isinstance(error, MemoryLimitError):
             raise
         return None
-    words = found.in_words()
-    if is_asked:
-        advice.dataset = advice.dataset.updated(motion=True, motion_path=found.path)
-        (advice.doubts if found.doubt else advice.findings).append(words)
-        return advice
-    is_borne_out = is_suspected or found.after < (1 - CLEAR_GAIN) * found.before
-    if not is_borne_out or np.abs(found.path).max() <= LEAST_SHIFT:
+
+    keys = {"motion": True, "motion_path": tuple(map(tuple, found.path.tolist()))}
+    description = " ".join(diagnostic.text for diagnostic in found.diagnostics)
+    if is_requested:
+        setup.dataset = setup.dataset.updated(**keys)
+        setup.add(*found.diagnostics)
+    elif not _is_significant(found, finished.verdict):
         return None
-    reason, path = words[0].lower() + words[1:-1], tuple(map(tuple, found.path.tolist()))
-    if found.doubt:
-        so_far.offer(reason, **angles, motion=True, motion_path=path)
+    elif problems(found.diagnostics):
+        text = f"{description} Set `motion = true` to try it."
+        finished.add(suggestion("motion.suspected", text, fix=angles | keys))
         return None
-    advice.confirm(reason, motion=True, motion_path=path)
-    return advice
+    else:
+        setup.override(description, **keys)
+
+    # The path makes up for any error in the center of rotation.
+    setup.discard({*UNCERTAIN_ALIGNMENT, STATED_CENTER_DIFFERS})
+    if found.path.any():
+        _check_angular_range(setup, finished.verdict)
+    return setup
 
 
-def _has_no_cause(advice: Advice) -> bool:
-    """Whether the views disagree, with nothing else to blame.
-
-    A volume takes up most of the shifts of something round, so they may not show as such.
-    """
-    has_cause = not all(map(is_about_found_axis, advice.doubts))
-    if (verdict := advice.verdict) is None or not verdict.faults or has_cause:
+def _is_worth_estimating(setup: Advice) -> bool:
+    """Return whether the consistency check points to motion, or leaves nothing else to blame."""
+    verdict = setup.verdict
+    if verdict is None or not setup.is_unset("motion", "motion_file", "motion_path"):
         return False
-    return not overhangs(verdict.fit.data, verdict.fit.geometry)
+    if verdict.may_be_motion:
+        return True
+    # The volume absorbs most of the shifts of a rotationally symmetric object, so they may not
+    # show as shifts. Motion also makes the alignment uncertain, so that is no separate cause.
+    if verdict.is_consistent:
+        return False
+    has_other_cause = any(one.code not in UNCERTAIN_ALIGNMENT for one in setup.warnings)
+    return not has_other_cause and not overhangs(verdict.fit.data, verdict.fit.geometry)
 
 
-def doubt_path(advice: Advice, verdict: Verdict | None) -> None:
-    """For a sample that moved. `verdict` is on its views as they were, without the path."""
-    step = abs(advice.keys.get("step_deg", 0))
-    if not step and gives_angles(advice.dataset.settings):
+def _is_significant(found: Motion, verdict: Verdict | None) -> bool:
+    """Return whether the motion is large enough to matter, and is backed by evidence."""
+    if np.abs(found.path).max() <= LEAST_SHIFT:
+        return False
+    was_suspected = verdict is not None and verdict.may_be_motion
+    return was_suspected or found.after < (1 - CLEAR_GAIN) * found.before
+
+
+def _check_angular_range(setup: Advice, uncorrected: Verdict | None) -> None:
+    """Warn if motion may have misled the search for the angular range.
+
+    `uncorrected` is the consistency check of the scan without its motion correction.
+    """
+    step = abs(setup.keys.get("step_deg", 0))
+    if not step and gives_angles(setup.dataset.settings):
         return
-    span = step * len(advice.dataset.stored)
-    usual = usual_span_deg(advice.dataset.stored.geometry)
-    if verdict and Centroids(verdict.fit.data.mean(axis=1), verdict.fit.geometry).is_round():
-        advice.doubts.append(
-            "The sample moved, and is round, so a slow sway cannot be told from another span. "
-            "State step_deg, or check its outline by eye."
+    angular_range = step * len(setup.dataset.stored)
+    usual_range = nearest_usual_range_deg(setup.dataset.stored.geometry, angular_range)
+    if uncorrected is not None and _is_rotationally_symmetric(uncorrected):
+        text = (
+            "The sample moved and is rotationally symmetric, so the data cannot tell a slow sway "
+            "from a different angular range. State `step_deg`, or check the outline in a slice."
         )
-    elif abs(span - usual * round(span / usual)) > step / 2:
-        advice.doubts.append(
-            f"The span of {span:.4g}° was found from views that moved, and may be some degrees "
-            "off. State step_deg if you know it."
+    elif abs(angular_range - usual_range) > step / 2:
+        text = (
+            f"The angular range of {angular_range:.4g}° was found from a sample that moved, and "
+            "may be several degrees off. State `step_deg` if you know it."
         )
+    else:
+        return
+    setup.add(warning("motion.angular-range-uncertain", text, resolved_by=("step_deg",)))
+
+
+def _is_rotationally_symmetric(verdict: Verdict) -> bool:
+    return Centroids(verdict.fit.data.mean(axis=1), verdict.fit.geometry).is_round()

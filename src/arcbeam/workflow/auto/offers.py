@@ -1,4 +1,7 @@
-"""What may help, but costs time or detail, and so is left to the user."""
+"""Suggestions: settings that may help, but cost time or detail, and so are left to the user.
+
+A suggestion that cannot be worked out, for example within the memory limit, is left out.
+"""
 
 import math
 from typing import Any
@@ -7,95 +10,124 @@ import numpy as np
 
 from arcbeam.checks.grades import MARKED
 from arcbeam.denoising.quality import quality_of
+from arcbeam.diagnostics import suggestion
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.extent import extent_of
 from arcbeam.estimation.metal.finding import find_metal
 from arcbeam.estimation.slices import sinogram_of
+from arcbeam.estimation.verdict import Verdict
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.estimating import expected_seconds, in_words
 from arcbeam.volumes.graph import make_plan
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.trying import Trials
+from arcbeam.workflow.auto.trying import Scorer
 from arcbeam.workflow.correcting import corrected
 from arcbeam.workflow.pipeline import plan_for
 
-#: With fewer views in half a turn for each column, an analytic method leaves plain streaks.
-_FEW_VIEWS = 0.2
-#: Air is worth a word in a run of so many voxel updates.
-_LONG_RUN = 1e11
-#: So many voxels are enough to tell a slice's noise.
+#: With fewer views in 180° for each detector column, an analytic method leaves obvious streaks.
+_SPARSE_VIEWS_PER_COLUMN = 0.2
+#: A smaller grid is worth suggesting if the reconstruction takes more voxel updates than this.
+_LONG_RUN_UPDATES = 1e11
+#: This many voxels are enough to measure a slice's noise.
 _NOISE_VOXELS = 2**17
 
 
-def offer_sart(advice: Advice) -> None:
-    dataset = advice.dataset
+def suggest_sart(setup: Advice) -> None:
+    """Suggest iterative reconstruction with total variation for a sparse-view scan."""
+    dataset = setup.dataset
+    if "method" not in setup.keys or dataset.settings.method == "sart":
+        return
     geometry = dataset.trimmed.geometry
-    in_half_a_turn = np.pi / geometry.orbit.step
-    is_few = in_half_a_turn < _FEW_VIEWS * geometry.shape[2]
-    if not is_few or "method" not in advice.keys or dataset.settings.method == "sart":
+    columns = geometry.shape[2]
+    views_in_half_turn = np.pi / geometry.orbit.step
+    if not views_in_half_turn < _SPARSE_VIEWS_PER_COLUMN * columns:
         return
     keys: dict[str, Any] = {"method": "sart", "options": {"tv": "auto"}}
     try:
         plan = plan_for(dataset.updated(**keys, denoise="off", metal=False))
-    except ArcbeamError:  # over the memory limit
+    except ArcbeamError:  # It is over the memory limit.
         return
-    advice.offer(
-        f"{in_half_a_turn:.0f} views in half a turn are too few for {geometry.shape[2]} columns, "
-        f"and leave streaks. It takes about {in_words(expected_seconds(plan, 0))}",
-        **keys,
+    setup.add(
+        suggestion(
+            "method.sparse-view",
+            f"This is a sparse-view scan: {views_in_half_turn:.0f} projections in 180° are too few "
+            f'for {columns} columns, and leave streak artifacts. `method = "sart"` with '
+            f'`tv = "auto"` reduces them, and takes about {in_words(expected_seconds(plan, 0))}.',
+            fix=keys,
+        )
     )
 
 
-def offer_metal(advice: Advice) -> None:
-    """From the verdict's small scan. It smears what is beside the metal, so it is not applied."""
-    if advice.verdict is None or not advice.is_open("metal", "metal_threshold", "metal_labels"):
+def suggest_metal_artifact_reduction(setup: Advice) -> None:
+    """Suggest metal artifact reduction. It is not applied, as it blurs what is beside the metal."""
+    if setup.verdict is None or not setup.is_unset("metal", "metal_threshold", "metal_labels"):
         return
     try:
-        found = find_metal(Scan(advice.verdict.fit.data, advice.verdict.fit.geometry))
-    except ArcbeamError:  # an orbit that only `sart` serves
+        found = find_metal(_downsampled_scan(setup.verdict))
+    except ArcbeamError:  # For example, only `sart` supports this trajectory.
         return
     if found.marks is not None:
-        advice.offer("parts far denser than the rest cause streaks", metal=True)
-
-
-def tell_of_air(advice: Advice) -> None:
-    """The verdict's small scan is enough for an estimate, but not to cut by."""
-    dataset = advice.dataset
-    grid, geometry = dataset.grid, dataset.trimmed.geometry
-    is_long = len(geometry) * math.prod(grid.shape) > _LONG_RUN
-    if advice.verdict is None or not is_long or not advice.is_open("grid_shape", "mask_radius"):
-        return
-    try:
-        extent = extent_of(Scan(advice.verdict.fit.data, advice.verdict.fit.geometry))
-    except ArcbeamError:  # an orbit that only `sart` serves
-        return
-    if (saved := 1 - extent.share_of(grid, field_radius(geometry))) > MARKED:
-        advice.findings.append(
-            f"Fitting the grid to the object would save about {saved:.0%} of the work: "
-            "--fit-object, or Fit object."
+        setup.add(
+            suggestion(
+                "metal.suspected",
+                "Some parts are far denser than the rest, and cause streak artifacts. Set "
+                "`metal = true` for metal artifact reduction.",
+                fix={"metal": True},
+            )
         )
 
 
-def offer_denoising(advice: Advice, trials: Trials) -> None:
-    """It may erase a small pore, so it is for the user to choose."""
-    dataset = advice.dataset
-    is_smoothed = dataset.settings.paganin or dataset.settings.paganin_length
-    if (
-        not advice.is_open("denoise", "denoise_weights")
-        or is_smoothed
-        or dataset.settings.method == "sart"
-    ):
+def suggest_fitting_the_grid(setup: Advice) -> None:
+    """Say how much of a long reconstruction would be spent on air.
+
+    The downsampled scan is good enough for that figure, but too coarse to crop the grid by.
+    """
+    if setup.verdict is None or not setup.is_unset("grid_shape", "mask_radius"):
+        return
+    grid = setup.dataset.grid
+    geometry = setup.dataset.trimmed.geometry
+    if len(geometry) * math.prod(grid.shape) <= _LONG_RUN_UPDATES:
         return
     try:
-        sinogram = bin_pixels(
-            sinogram_of(dataset.cropped, trials.row), dataset.settings.binning or 1
-        )
-        plan = make_plan(corrected(sinogram, dataset.settings, "scan"), "fdk", None, None, {})
+        extent = extent_of(_downsampled_scan(setup.verdict))
+    except ArcbeamError:  # For example, only `sart` supports this trajectory.
+        return
+    saving = 1 - extent.share_of(grid, field_radius(geometry))
+    if saving > MARKED:
+        text = f"Fitting the grid to the object would save about {saving:.0%} of the work."
+        setup.add(suggestion("volume.mostly-air", text))
+
+
+def _downsampled_scan(verdict: Verdict) -> Scan:
+    """Return the small scan that the consistency check has already read."""
+    return Scan(verdict.fit.data, verdict.fit.geometry)
+
+
+def suggest_denoising(setup: Advice, scorer: Scorer) -> None:
+    """Suggest denoising for a noisy scan. It is not applied, as it may erase a small pore."""
+    dataset = setup.dataset
+    settings = dataset.settings
+    is_smoothed = settings.paganin or settings.paganin_length or settings.method == "sart"
+    if is_smoothed or not setup.is_unset("denoise", "denoise_weights"):
+        return
+    binning = settings.binning or 1
+    try:
+        sinogram = bin_pixels(sinogram_of(dataset.cropped, scorer.row), binning)
+        plan = make_plan(corrected(sinogram, settings, "scan"), "fdk", None, None, {})
         quality = quality_of(plan, voxels=_NOISE_VOXELS)
-    except ArcbeamError:  # too few views to split
+    except ArcbeamError:  # For example, there are too few views to split into two halves.
         return
-    rows = min(dataset.settings.binning or 1, dataset.cropped.geometry.shape[1])
-    if MARKED < (share := quality.noise_share / np.sqrt(rows)) < np.inf:
-        advice.offer(f"the noise is about {share:.0%} of the object's mean", denoise="tv")
+    # The sinogram has one row, but binning will average several.
+    binned_rows = min(binning, dataset.cropped.geometry.shape[1])
+    noise = quality.noise_share / np.sqrt(binned_rows)
+    if MARKED < noise < np.inf:
+        setup.add(
+            suggestion(
+                "noise.high",
+                f"The noise is about {noise:.0%} of the object's mean value. Set "
+                '`denoise = "tv"` to reduce it.',
+                fix={"denoise": "tv"},
+            )
+        )

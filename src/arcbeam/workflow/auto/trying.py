@@ -1,38 +1,43 @@
-"""Measure a dataset, so that it can be held against the same one with another setting."""
+"""Scores by which two sets of settings for the same scan are compared. Lower is better."""
 
 from arcbeam.checks.findings import is_speckled
 from arcbeam.checks.survey import middle_row, survey_of
 from arcbeam.estimation.comparing import Score
-from arcbeam.estimation.misfit import Explanation, explain
+from arcbeam.estimation.misfit import explain
 from arcbeam.estimation.shrinking import band_of, despeckled, shrunk
 from arcbeam.estimation.slices import roughness, sinogram_of
 from arcbeam.workflow.dataset import Dataset
 
-#: A slice for faults of single pixels is binned to at most so many columns.
-_MOST_COLUMNS = 700
+#: For a trial slice, the sinogram is binned to at most this many columns.
+_MAX_SLICE_COLUMNS = 700
 
 
-class Trials:
-    """All on the same rows, which hold the object. Each set of settings is solved once."""
+class Scorer:
+    """Measures the reprojection error of a dataset with different settings.
+
+    Every measurement uses the same band of rows through the object, so that they can be compared.
+    """
 
     def __init__(self, dataset: Dataset) -> None:
-        self.row = middle_row(dataset.cropped.stack, dataset.cropped.geometry)
-        self.is_speckled = is_speckled(survey_of(dataset.cropped.stack))
-        self._fits: dict[str, Explanation] = {}
+        scan = dataset.cropped
+        #: The row in the middle of the band.
+        self.row = middle_row(scan.stack, scan.geometry)
+        self._is_speckled = is_speckled(survey_of(scan.stack))
+        self._errors: dict[str, Score] = {}
 
-    def fit(self, dataset: Dataset) -> Explanation:
-        if (key := dataset.chosen.model_dump_json()) not in self._fits:
-            scan = despeckled(dataset.cropped) if self.is_speckled else dataset.cropped
-            self._fits[key] = explain(shrunk(band_of(scan, self.row)))
-        return self._fits[key]
-
-    def misfit(self, dataset: Dataset) -> Score:
-        return self.fit(dataset).score
-
-
-def roughness_of(dataset: Dataset, row: int) -> Score:
-    return roughness(sinogram_of(dataset.cropped, row), _MOST_COLUMNS)
+    def reprojection_error(self, dataset: Dataset) -> Score:
+        key = dataset.settings.model_dump_json()
+        if key not in self._errors:
+            scan = despeckled(dataset.cropped) if self._is_speckled else dataset.cropped
+            self._errors[key] = explain(shrunk(band_of(scan, self.row))).score
+        return self._errors[key]
 
 
-def in_words(worse: Score, better: Score) -> str:
-    return f"the misfit falls from {worse.value:.1%} to {better.value:.1%}"
+def slice_roughness(dataset: Dataset, row: int) -> Score:
+    """Reconstruct one detector row, and return how rough the slice is."""
+    return roughness(sinogram_of(dataset.cropped, row), _MAX_SLICE_COLUMNS)
+
+
+def describe_improvement(before: Score, after: Score) -> str:
+    """Return a phrase that goes after the subject of a sentence."""
+    return f"lowers the reprojection error from {before.value:.1%} to {after.value:.1%}"

@@ -1,68 +1,88 @@
-"""Choices about the reconstruction: what the rows lack, and the method."""
+"""Choices about the reconstruction: the truncation correction, the mask and the method."""
 
 from arcbeam.checks import findings
 from arcbeam.checks.grades import FAINT, MARKED
-from arcbeam.errors import ArcbeamError
+from arcbeam.diagnostics import warning
+from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.trying import Trials
+from arcbeam.workflow.auto.trying import Scorer
+from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
 
-#: Rows are extended by up to this share of their width, and by more if nearly all are cut off.
-_EXTENSION, _INTERIOR_EXTENSION = 0.25, 1.0
-_TRUNCATED = (
-    "The object is wider than the detector. Its truncated rows are extended, but values stay "
-    "approximate."
-)
 
-
-def choose_extension(advice: Advice, trials: Trials) -> None:
-    if advice.survey.has_uneven_air:
-        return  # the survey says so, and an extension would hide that from it
-    share = findings.truncated_share(advice.survey, advice.dataset.cropped.geometry)
-    # With no air in view, the rows' ends were taken for air.
-    share = share if advice.dataset.values.survey.has_air else 1.0
-    if share <= FAINT or not advice.is_open("extend", "extend_fit"):
+def choose_row_extension(setup: Advice, scorer: Scorer) -> None:
+    """Extrapolate the rows if the object is wider than the detector."""
+    if setup.survey.has_uneven_air:
+        return  # The data checks warn about that, and extrapolated rows would hide it from them.
+    if setup.dataset.values.survey.has_air:
+        truncated = findings.truncated_share(setup.survey, setup.dataset.cropped.geometry)
+    else:
+        truncated = 1.0  # The ends of the rows were mistaken for air.
+    if truncated <= FAINT or not setup.is_unset("extend", "extend_fit"):
         return
-    most = _INTERIOR_EXTENSION if share > 1 - MARKED else _EXTENSION
-    advice.choose(f"{share:.0%} of the object's rows are cut off", extend=most, extend_fit=True)
-    if share > MARKED:
-        advice.doubts.append(_TRUNCATED)
+    setup.choose(
+        f"The rows are extrapolated, because {truncated:.0%} of those that show the object are "
+        "truncated.",
+        **findings.row_extension_for(truncated),
+    )
+    if truncated > MARKED:
+        setup.add(
+            warning(
+                "projections.truncation-corrected",
+                "The object is wider than the detector. Its truncated rows are extrapolated, but "
+                "the values stay approximate.",
+            )
+        )
 
 
-def choose_method(advice: Advice) -> None:
-    advice.choose("some views miss what is outside the field of view", mask=True)
-    if not advice.is_open("method") or advice.dataset.settings.options:
-        return
-    geometry = in_own_frame(advice.dataset.trimmed.geometry)
+def choose_mask_and_method(setup: Advice) -> None:
+    setup.choose(
+        "Voxels outside the field of view are set to zero, because some projections miss them.",
+        mask=True,
+    )
+    if setup.is_unset("method") and not setup.dataset.settings.options:
+        method, reason = _best_method(setup.dataset)
+        setup.choose(f"The method is {method}, because {reason}.", method=method)
+
+
+def _best_method(dataset: Dataset) -> tuple[str, str]:
+    """Return the name of the method that suits the geometry, and the reason as a clause."""
+    geometry = in_own_frame(dataset.trimmed.geometry)
     kind = scan_kind(geometry)
     if not is_near_orbit(geometry):
-        advice.choose("no other method serves an orbit so far from a circle", method="sart")
-    elif axis_tilt(geometry):
-        advice.choose("it serves a tilted axis", method="fdk")
-    elif is_half_fan(geometry):
-        advice.choose("the axis is off the middle, and it serves a half-fan scan", method="fdk")
-    elif kind == "full":
-        advice.choose("the scan is a full turn", method="fdk")
-    elif kind == "short" and geometry.is_parallel:
-        advice.choose("half a turn of parallel rays is complete", method="fdk")
-    elif kind == "helical" and _runs_cleanly(advice, "katsevich"):
-        advice.choose("it is exact on a helix", method="katsevich")
-    elif not geometry.orbit.planar:
-        advice.choose("it serves any orbit", method="fdk")
-    elif exact_fraction(geometry) >= 1 - FAINT:
-        advice.choose("it is exact on less than a turn", method="arc")
-    else:
-        reason = f"the arc determines {exact_fraction(geometry):.0%} of the field"
-        advice.choose(f"{reason}, and it estimates the rest", method="arc-completed")
+        return "sart", "no other method supports a trajectory so far from a circle"
+    if axis_tilt(geometry):
+        return "fdk", "it supports a tilted rotation axis"
+    if is_half_fan(geometry):
+        return "fdk", "it supports an offset detector (half-fan scan)"
+    if kind == "full":
+        return "fdk", "the scan is a full turn"
+    if kind == "short" and geometry.is_parallel:
+        return "fdk", "half a turn of a parallel beam gives complete data"
+    if kind == "helical" and _works_as_well_as_fdk(dataset, "katsevich"):
+        return "katsevich", "it is exact for a helical scan"
+    if not geometry.orbit.planar:
+        return "fdk", "it supports any trajectory"
+    determined = exact_fraction(geometry)
+    if determined >= 1 - FAINT:
+        return "arc", "it is exact for a short scan"
+    return (
+        "arc-completed",
+        f"the angular range determines only {determined:.0%} of the field of view, and this method "
+        "estimates the rest",
+    )
 
 
-def _runs_cleanly(advice: Advice, method: str) -> bool:
-    """Whether it runs, with nothing to say beyond what `fdk` has."""
+def _works_as_well_as_fdk(dataset: Dataset, method: str) -> bool:
+    """Return whether a method accepts the scan, with no warning that `fdk` does not give too."""
     try:
-        notes, usual = (plan_for(advice.dataset.updated(method=m)).notes for m in (method, "fdk"))
+        with_method = plan_for(dataset.updated(method=method)).notes
+        with_fdk = plan_for(dataset.updated(method="fdk")).notes
+    except MemoryLimitError:
+        raise
     except ArcbeamError:
         return False
-    return set(notes) <= set(usual)
+    return set(with_method) <= set(with_fdk)
