@@ -43,7 +43,8 @@ class Advice:
         return [Choice(dict(one.fix), one.message) for one in offered if one.fix]
 
     def lines(self) -> list[str]:
-        return [*map(str, self.choices), *map(str, self.offers), *self.remarks()]
+        offered = [f"Offered, and not applied: {one}" for one in self.offers]
+        return [*map(str, self.choices), *offered, *self.remarks()]
 
     def remarks(self) -> list[str]:
         rest = [one for one in self.diagnostics if not one.fix and not problems([one])]
