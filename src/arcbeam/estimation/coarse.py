@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from arcbeam.estimation.shrinking import in_memory, shrunk_by, spread_views
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, field_radius, in_field
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
+from arcbeam.preprocessing.downsample import in_memory, read_downsampled, spread_views
 from arcbeam.runtime.progress import Progress, checkpoint
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan
@@ -36,7 +36,7 @@ def coarse_scan(scan: Scan, progress: Progress) -> Scan:
         fits = len(views) * rows * columns <= _PIXELS * down * factor
         if fits and voxels <= _VOXELS * down * factor**2:
             break
-    return shrunk_by(scan, (down, factor), views, progress)
+    return read_downsampled(scan, (down, factor), views, progress)
 
 
 class Coarse:

@@ -52,6 +52,8 @@ def steepens(terms: Iterable[float], depth: float) -> bool:
 
 
 class _Raised(Derived):
+    token_name = "_Raised"
+
     def __init__(self, source: Stack, power: int) -> None:
         super().__init__(source, power)
         self.power = power

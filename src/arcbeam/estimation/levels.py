@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from arcbeam.checks.survey import survey_of
 from arcbeam.estimation.misfit import softened
-from arcbeam.estimation.shrinking import binning_of, despeckled, rows_about, shrunk_by
 from arcbeam.geometry import Geometry
+from arcbeam.preprocessing.downsample import binning_for, despeckle, read_downsampled, rows_about
 from arcbeam.preprocessing.resampling import bin_pixels, crop
 from arcbeam.runtime.memory import memory_limit
 from arcbeam.runtime.progress import Progress
@@ -41,8 +41,8 @@ def levels_of(
 ) -> list[Level]:
     """Each has twice the columns of the one before. With `may_cut`, the finer ones are bands."""
     survey, (down, across) = survey_of(scan.stack), _finest_binning(scan.geometry, len(views))
-    scan = despeckled(scan) if across < _FINE_BINNING else scan  # wider bins dilute single pixels
-    finest = shrunk_by(scan, (down, across), views, lambda _, done: progress(stage, done))
+    scan = despeckle(scan) if across < _FINE_BINNING else scan  # wider bins dilute single pixels
+    finest = read_downsampled(scan, (down, across), views, progress, stage)
     values, geometry = finest.stack.read_all(), finest.geometry
     if geometry.shape[1] == 1:  # the methods take one row as level with the source
         detector = replace(geometry.detector, center=(0, geometry.detector.center[1]))
@@ -55,7 +55,7 @@ def levels_of(
     levels: list[Level] = []
     columns = geometry.shape[2]
     while not levels or columns >= _COARSEST:
-        by = binning_of(geometry, columns)
+        by = binning_for(geometry, columns)
         small = softened(bin_pixels(Scan(values, geometry), by))
         usable = _middle_of(_all_of(lit, *by), small.geometry.detector.shape)
         level = Level(small.compute(), (usable if usable.any() else ~usable).astype(np.float32))

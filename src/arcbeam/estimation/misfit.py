@@ -11,8 +11,8 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.comparing import Score
 from arcbeam.estimation.modelling import improve, projections_of, solver_for
-from arcbeam.estimation.shrinking import shrunk
 from arcbeam.geometry import Geometry
+from arcbeam.preprocessing.downsample import read_downsampled
 from arcbeam.preprocessing.resampling import crop
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
@@ -52,7 +52,7 @@ def misfit(scan: Scan) -> float:
     if not isinstance(scan, Scan):
         raise ArcbeamError("Give an arcbeam.Scan: Scan(projections, geometry), or load(path).")
     scan.geometry.require_known()
-    return explain(shrunk(scan.afresh())).score.value
+    return explain(read_downsampled(scan.afresh())).score.value
 
 
 @dataclass(frozen=True)

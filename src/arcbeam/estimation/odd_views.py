@@ -4,7 +4,7 @@ import numpy as np
 
 from arcbeam.checks.survey import middle_row
 from arcbeam.estimation.misfit import explain
-from arcbeam.estimation.shrinking import rows_about, shrunk, views_for
+from arcbeam.preprocessing.downsample import read_downsampled, rows_about, views_for
 from arcbeam.preprocessing.resampling import crop
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Views
@@ -23,7 +23,7 @@ def lines_of(scan: Scan) -> Scan:
     band = crop(
         scan, rows=rows_about(middle_row(scan.stack, scan.geometry), _ROWS, scan.geometry.shape[1])
     )
-    small = shrunk(band, views=np.arange(len(scan)))
+    small = read_downsampled(band, views=np.arange(len(scan)))
     # A median along the rows would take a thin plate's edge for bad pixels.
     lines = small.stack.read_all()
     lines = np.repeat(np.median(lines, axis=1, keepdims=True), lines.shape[1], axis=1)

@@ -10,6 +10,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import axis_columns
 from arcbeam.kernels.zingers import DROPOUT
+from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.preprocessing.per_pixel import STRIP, PerPixel
 from arcbeam.runtime.progress import checkpoint
 from arcbeam.scans.scan import Scan
@@ -69,6 +70,33 @@ def repair_flicker(scan: Scan) -> Scan:
     return Scan(_Steadied(scan.stack, _axis_of(scan.geometry), _THRESHOLD), scan.geometry)
 
 
+def repair_once(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
+    """Apply `repair_pixels`, unless an earlier step corrects dead pixels already."""
+    if "dead pixels" in scan.stack.mended:
+        return scan
+    return repair_pixels(scan, threshold)
+
+
+def without_nan(stack: Stack) -> Stack:
+    """Interpolate along the row over NaN and infinity. A row with no finite value becomes zero."""
+    return _Finite(stack)
+
+
+class _Finite(Correction):
+    token_name = "_Finite"
+    copies = 2
+
+    def read(self, views: Views, rows: slice) -> Block:
+        block = self.source.read(views, rows)
+        if np.isfinite(block.sum()):
+            return block
+        is_bad = ~np.isfinite(block)
+        block = np.where(is_bad, np.float32(0), block)
+        for view, row in np.argwhere(is_bad.any(axis=2)):
+            bridge(block[view, row, None], is_bad[view, row])
+        return block
+
+
 def _axis_of(geometry: Geometry) -> Views:
     """To the nearest column, so that a fine change of the center needs no new measuring."""
     return np.rint(axis_columns(geometry)).astype(np.intp)
@@ -77,11 +105,19 @@ def _axis_of(geometry: Geometry) -> Views:
 class _Repaired(PerPixel):
     """Its numbers say by how much a pixel must be off to be replaced: 0 if bad, and else inf."""
 
+    token_name = "_Repaired"
     mends: tuple[str, ...] = ("dead pixels",)
+    # Binning would dilute a bad pixel until it cannot be found, and a few views suffice to find it.
+    on_large_scan = Applied.BEFORE_BINNING
+    in_preview = Applied.AFTER_BINNING
 
     def __init__(self, source: Stack, axis: Views, threshold: float) -> None:
         super().__init__(source, axis, threshold)
         self.axis, self.threshold = axis, threshold
+
+    def reapply_in_preview(self, small: Scan, binning: Binning) -> Scan:
+        """Repair what is always bad, and NaN. Flicker would take many more views to find."""
+        return repair_once(small, self.threshold)
 
     def read(self, views: Views, rows: slice) -> Block:
         block, allowed = np.array(self.source.read(views, rows)), self.numbers(rows)
@@ -122,6 +158,7 @@ class _Repaired(PerPixel):
 
 
 class _Steadied(_Repaired):
+    token_name = "_Steadied"
     mends = ("dead pixels", "flicker")
 
     def measure(self, rows: slice) -> Block:

@@ -10,8 +10,9 @@ from arcbeam.checks.lighting import Mask
 from arcbeam.checks.sampling import binned
 from arcbeam.checks.survey import survey_of
 from arcbeam.errors import ArcbeamError
+from arcbeam.preprocessing.correction import Correction
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Derived, Views
+from arcbeam.scans.stack import Block, Views
 
 #: Air is measured in a band of so many rows, which is all that a view's level costs to read.
 _BAND = 8
@@ -34,7 +35,10 @@ def remove_drift(scan: Scan) -> Scan:
     return Scan(_Levelled(scan.stack), scan.geometry)
 
 
-class _Levelled(Derived):
+class _Levelled(Correction):
+    """It costs little, and needs the air beside the object, so it always runs before binning."""
+
+    token_name = "_Levelled"
     does = ("drift",)
 
     @cached_property

@@ -10,9 +10,10 @@ from arcbeam.checks.values import INT16_RANGE
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import finite_array
 from arcbeam.kernels.counts import minus_log
+from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.arrays import as_floats
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.scans.stack import Block, Stack, Views
 
 #: An air level that is low by this share of the deepest shadow has taken in the object.
 _MISSED_AIR = 0.05
@@ -123,7 +124,8 @@ def _field(name: str, value: ArrayLike, shape: tuple[int, int]) -> Block:
     return np.asarray(field.mean(axis=0) if field.ndim == 3 else field)
 
 
-class _Logged(Derived):
+class _Logged(Correction):
+    token_name = "_Logged"
     does = ("logarithm",)
 
     def __init__(self, source: Stack, beam: Block, dark: Block) -> None:
@@ -138,7 +140,8 @@ class _Logged(Derived):
         return out
 
 
-class _LoggedInTime(Derived):
+class _LoggedInTime(Correction):
+    token_name = "_LoggedInTime"
     does = ("logarithm",)
 
     def __init__(self, source: Stack, beams: Block, times: np.ndarray, dark: Block) -> None:
@@ -162,8 +165,10 @@ def _rows_of(field: Block, rows: slice, width: int) -> Block:
     return np.require(field[rows], np.float32, ["C", "W"])
 
 
-class Unwrapped(Derived):
+class Unwrapped(Correction):
     """16-bit counts that were stored as signed."""
+
+    token_name = "Unwrapped"
 
     def read(self, views: Views, rows: slice) -> Block:
         return self.source.read(views, rows) % np.float32(INT16_RANGE)
@@ -191,12 +196,19 @@ def beam_hardening(scan: Scan, coefficients: Sequence[float]) -> Scan:
     return Scan(_Linearised(scan.stack, terms.astype(np.float32)), scan.geometry)
 
 
-class _Linearised(Derived):
+class _Linearised(Correction):
+    token_name = "_Linearised"
     copies = 4
+    # The polynomial of a mean is not the mean of the polynomial, where a bin holds an edge.
+    on_large_scan = Applied.BEFORE_BINNING
+    in_preview = Applied.AFTER_BINNING
 
     def __init__(self, source: Stack, terms: Block) -> None:
         super().__init__(source, terms)
         self.terms = terms
+
+    def reapply(self, small: Scan, binning: Binning) -> Scan:
+        return Scan(_Linearised(small.stack, self.terms), small.geometry)
 
     def read(self, views: Views, rows: slice) -> Block:
         values = self.source.read(views, rows)

@@ -2,24 +2,33 @@
 
 import threading
 from abc import abstractmethod
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from arcbeam.runtime.memory import ArrayCache
-from arcbeam.scans.stack import Block, Derived
+from arcbeam.preprocessing.correction import Correction
+from arcbeam.scans.stack import Block
 
 STRIP = 16
-_strips, _STRIPS_BYTES = ArrayCache(), 64 * 2**20
+#: A scan keeps the measurements of this number of variants of each correction.
+_KEPT_VARIANTS = 4
 
 
-@lru_cache(64)
-def _lock_of(name: str) -> "threading.RLock":
-    """One for each correction, as measuring reads through those before it, on other threads."""
-    return threading.RLock()
+class _Strips:
+    """The strips of rows that one correction has measured so far."""
+
+    def __init__(self) -> None:
+        # Each correction has its own lock, as it reads through earlier ones on other threads.
+        self.lock = threading.RLock()
+        self.measured: dict[int, Block] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy that is sent to another process starts empty."""
+        return _Strips, ()
 
 
-class PerPixel(Derived):
+class PerPixel(Correction):
     """A correction that needs one number for each pixel."""
 
     @property
@@ -31,9 +40,9 @@ class PerPixel(Derived):
     def measure(self, rows: slice) -> Block: ...
 
     @cached_property
-    def _name(self) -> str:
-        """Of the data as they are when they are first measured."""
-        return self.afresh().name
+    def _strips(self) -> _Strips:
+        """The measurements of the data as they are when they are first read."""
+        return self.estimates.get(self.token_name, self.afresh().name, _Strips, _KEPT_VARIANTS)
 
     def peak_bytes(self, views: int, rows: int) -> int:
         numbers = self.block_bytes(2, rows + 2 * STRIP)
@@ -48,14 +57,13 @@ class PerPixel(Derived):
 
     def numbers(self, rows: slice) -> Block:
         wanted = range(rows.start // STRIP, -(-rows.stop // STRIP))
-        with _lock_of(self._name):
-            found = {strip: _strips.get((self._name, strip)) for strip in wanted}
-            if lacking := [strip for strip in wanted if found[strip] is None]:
+        strips = self._strips
+        with strips.lock:
+            if lacking := [strip for strip in wanted if strip not in strips.measured]:
                 first, stop = lacking[0] * STRIP, min((lacking[-1] + 1) * STRIP, self.shape[1])
                 measured = self.measure(slice(first, stop))
 
                 for strip in lacking:
-                    found[strip] = part = measured[strip * STRIP - first :][:STRIP].copy()
-                    _strips.put((self._name, strip), part, _STRIPS_BYTES)
-        whole = np.concatenate([part for part in found.values() if part is not None])
+                    strips.measured[strip] = measured[strip * STRIP - first :][:STRIP].copy()
+        whole = np.concatenate([strips.measured[strip] for strip in wanted])
         return whole[rows.start % STRIP :][: rows.stop - rows.start]

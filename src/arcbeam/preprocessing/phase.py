@@ -4,7 +4,6 @@ The transmission's spectrum is divided by ``1 + L² k²``, where ``L² = (δ/β)
 """
 
 import math
-from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -13,8 +12,10 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.facing import ideal
 from arcbeam.kernels.counts import minus_log
+from arcbeam.preprocessing.correction import Applied, Binning, Correction
+from arcbeam.runtime.memory import cache_budget, pixel_cache
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.scans.stack import Block, Stack, Views
 
 #: A photon's wavelength in mm, times its energy in keV.
 MM_KEV = 1.239842e-6
@@ -98,7 +99,15 @@ def _reach(length: float) -> int:
     return math.ceil(_LENGTHS * length) + _MORE_PIXELS if length else 0
 
 
-@lru_cache(4)
+def _cached_response(lengths: tuple[float, float], shape: tuple[int, int]) -> Block:
+    key = ("Paganin filter", lengths, shape)
+    response = pixel_cache.get(key)
+    if response is None:
+        response = _response(lengths, shape)
+        pixel_cache.put(key, response, cache_budget())
+    return response
+
+
 def _response(lengths: tuple[float, float], shape: tuple[int, int]) -> Block:
     """Of the kernel that is cut off, for the real and imaginary parts of a real transform."""
     from scipy import fft
@@ -112,16 +121,24 @@ def _response(lengths: tuple[float, float], shape: tuple[int, int]) -> Block:
     return np.repeat(fft.rfft2(placed).real / placed.sum(), 2, axis=1).astype(np.float32)
 
 
-class _Retrieved(Derived):
+class _Retrieved(Correction):
     """The images are mirrored at their edges, which keeps their means and leaves no band."""
 
+    token_name = "_Retrieved"
     mends = ("fringes",)
+    # Fringes are finer than a bin, and it would spread any bad pixel that is not corrected yet.
+    on_large_scan = Applied.IN_ORDER
+    in_preview = Applied.AFTER_BINNING
     #: So many arrays of the size of one padded image are held at once.
     _WORK_IMAGES = 12
 
     def __init__(self, source: Stack, lengths: tuple[float, float]) -> None:
         super().__init__(source, lengths)
         self.lengths, self.reach = lengths, tuple(map(_reach, lengths))
+
+    def reapply(self, small: Scan, binning: Binning) -> Scan:
+        lengths = (self.lengths[0] / binning[0], self.lengths[1] / binning[1])
+        return Scan(_Retrieved(small.stack, lengths), small.geometry)
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
         return min(views, self.views_per_read), rows + 2 * self.reach[0]
@@ -156,7 +173,7 @@ class _Retrieved(Derived):
         after = (shape[0] - len(image) - lacking[0], shape[1] - width - across)
         light = np.pad(light, ((lacking[0], after[0]), (across, after[1])), "symmetric")
         spectrum = fft.rfft2(light)
-        spectrum.view(np.float32)[:] *= _response(self.lengths, shape)
+        spectrum.view(np.float32)[:] *= _cached_response(self.lengths, shape)
         lines = fft.ifft(spectrum, axis=0, overwrite_x=True)[down : down + height]
         light = np.ascontiguousarray(fft.irfft(lines, shape[1])[None, :, across : across + width])
         ones = np.ones((1, width), np.float32)

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry
 from arcbeam.geometry.arguments import sizes
 from arcbeam.geometry.poses import mirrored
 from arcbeam.kernels.rowwise import bin_into
+from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import READ_BYTES, Block, Derived, Stack, Views
+from arcbeam.scans.stack import READ_BYTES, Block, Stack, Views
 
 
 def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
@@ -28,13 +30,24 @@ def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
     Scan
         With the pitch and the centre to match.
     """
-    geometry, detector = scan.geometry, scan.geometry.detector
+    detector = scan.geometry.detector
     by = np.array(sizes("The binning factor", [factor] * 2 if np.isscalar(factor) else factor, 2))
     by[0] = min(by[0], detector.shape[0])
+    binning = (int(by[0]), int(by[1]))
+    geometry = binned_geometry(scan.geometry, binning)
+    if binning == (1, 1):
+        return scan
+    return Scan(Binned(scan.stack, *binning), geometry)
+
+
+def binned_geometry(geometry: Geometry, binning: Binning) -> Geometry:
+    """Return the geometry of the binned detector."""
+    detector = geometry.detector
+    by = np.array(binning)
     if by[1] > detector.shape[1] // 2:
         raise ArcbeamError(f"Binning {detector.shape[1]} columns by {by[1]} leaves too few.")
-    if (by == 1).all():
-        return scan
+    if binning == (1, 1):
+        return geometry
     binned = replace(
         detector,
         shape=tuple(detector.shape // by),
@@ -42,13 +55,15 @@ def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
         center=tuple((detector.center - (by - 1) / 2) / by),
     )
     shifts = None if geometry.center_shifts is None else geometry.center_shifts / by
-    stack = _Binned(scan.stack, int(by[0]), int(by[1]))
-    return Scan(stack, replace(geometry, detector=binned, center_shifts=shifts))
+    return replace(geometry, detector=binned, center_shifts=shifts)
 
 
-class _Binned(Derived):
+class Binned(Correction):
+    """The means of blocks of pixels."""
+
+    token_name = "_Binned"
     does = ("resampling",)
-
+    on_large_scan = in_preview = Applied.BEFORE_BINNING
     copies = 2
 
     def __init__(self, source: Stack, down: int, across: int) -> None:
@@ -107,8 +122,10 @@ def crop(
     return Scan(_Cropped(scan.stack, *ranges), replace(scan.geometry, detector=cropped))
 
 
-class _Cropped(Derived):
+class _Cropped(Correction):
+    token_name = "_Cropped"
     does = ("resampling",)
+    on_large_scan = in_preview = Applied.BEFORE_BINNING
 
     def __init__(self, source: Stack, rows: list[int], columns: list[int]) -> None:
         super().__init__(source, rows, columns)
@@ -150,7 +167,11 @@ def mirror(scan: Scan) -> Scan:
     -------
     Scan
     """
-    geometry, detector = scan.geometry, scan.geometry.detector
+    return Scan(_Mirrored(scan.stack), _mirrored_geometry(scan.geometry))
+
+
+def _mirrored_geometry(geometry: Geometry) -> Geometry:
+    detector = geometry.detector
     center = (detector.center[0], detector.shape[1] - 1 - detector.center[1])
     shifts = None if geometry.center_shifts is None else geometry.center_shifts * (1, -1)
     moves = geometry.sample_shifts
@@ -165,11 +186,21 @@ def mirror(scan: Scan) -> Scan:
         stage_offset=-geometry.stage_offset,
         poses=None if geometry.poses is None else mirrored(geometry.poses),
     )
-    return reverse_direction(Scan(_Mirrored(scan.stack), geometry))
+    return replace(geometry, angles_deg=-geometry.angles_deg)
 
 
-class _Mirrored(Derived):
+class _Mirrored(Correction):
+    token_name = "_Mirrored"
     does = ("resampling",)
+    on_large_scan = Applied.BEFORE_BINNING
+    in_preview = Applied.AFTER_BINNING
+    is_tied_to_detector = True
+
+    def source_geometry(self, geometry: Geometry) -> Geometry:
+        return _mirrored_geometry(geometry)
+
+    def reapply(self, small: Scan, binning: Binning) -> Scan:
+        return mirror(small)
 
     def read(self, views: Views, rows: slice) -> Block:
         return self.source.read(views, rows)[:, :, ::-1]

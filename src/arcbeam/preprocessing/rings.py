@@ -3,6 +3,7 @@
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.preprocessing.correction import Applied, Binning
 from arcbeam.preprocessing.per_pixel import PerPixel
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
@@ -32,12 +33,19 @@ def remove_rings(scan: Scan, width: int = 11) -> Scan:
 
 
 class _Deringed(PerPixel):
+    token_name = "_Deringed"
     mends = ("rings",)
+    # At full resolution it would read every view of the scan.
+    on_large_scan = Applied.AFTER_ROW_BINNING
+    in_preview = Applied.NEVER
     readers = 2  # the slab's other threads only wait meanwhile
 
     def __init__(self, source: Stack, width: int) -> None:
         super().__init__(source, width)
         self.width = width
+
+    def reapply(self, small: Scan, binning: Binning) -> Scan:
+        return remove_rings(small, max(round(self.width / binning[1]), 3))
 
     def measure(self, rows: slice) -> Block:
         from scipy import ndimage

@@ -6,8 +6,9 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.kernels.zingers import remove_hits
+from arcbeam.preprocessing.correction import Applied, Correction
 from arcbeam.scans.scan import Scan, some_views
-from arcbeam.scans.stack import Block, Derived, Views
+from arcbeam.scans.stack import Block, Views
 
 
 def remove_zingers(scan: Scan) -> Scan:
@@ -30,8 +31,12 @@ def remove_zingers(scan: Scan) -> Scan:
     return Scan(_WithoutZingers(scan.stack), scan.geometry)
 
 
-class _WithoutZingers(Derived):
+class _WithoutZingers(Correction):
+    token_name = "_WithoutZingers"
     mends = ("zingers",)
+    # A zinger is found against the views just before and after, which downsampling leaves out.
+    on_large_scan = Applied.BEFORE_BINNING
+    in_preview = Applied.NEVER
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
         return 3 * views, rows + 2  # views that are not in a run each bring two neighbours

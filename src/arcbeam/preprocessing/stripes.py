@@ -8,8 +8,10 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import axis_columns
-from arcbeam.preprocessing.bad_pixels import bridge
+from arcbeam.preprocessing.bad_pixels import bridge, repair_once
+from arcbeam.preprocessing.correction import Applied, Binning
 from arcbeam.preprocessing.per_pixel import PerPixel
 from arcbeam.preprocessing.stripe_fit import LEAST_COLUMNS, fitted_offsets
 from arcbeam.runtime.progress import checkpoint
@@ -63,11 +65,25 @@ def _destriped(scan: Scan) -> "_Destriped":
 class _Destriped(PerPixel):
     """Its numbers are offsets, or NaN for a pixel to interpolate over."""
 
+    token_name = "_Destriped"
     mends = ("rings", "dead pixels", "flicker")
+    # At full resolution it would read every view of the scan, and fit every row.
+    on_large_scan = Applied.AFTER_ROW_BINNING
+    in_preview = Applied.AFTER_BINNING
 
     def __init__(self, source: Stack, twice_axis: Views, runs: Views, is_turn: bool) -> None:
         super().__init__(source, twice_axis, runs, is_turn)
         self.twice_axis, self.runs, self.is_turn = twice_axis, runs, is_turn
+
+    def can_be_postponed(self, geometry: Geometry) -> bool:
+        return geometry.shape[2] >= LEAST_COLUMNS
+
+    def reapply(self, small: Scan, binning: Binning) -> Scan:
+        return remove_stripes(small)
+
+    def reapply_in_preview(self, small: Scan, binning: Binning) -> Scan:
+        """Leave the rings, and repair only dead pixels and NaN, which would spoil the picture."""
+        return repair_once(small)
 
     @property
     def readers(self) -> int:

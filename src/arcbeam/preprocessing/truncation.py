@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, narrow_side
+from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.scans.stack import Block, Stack, Views
 
 #: The slope at a row's end is fitted over this share of the row, and at least so many pixels.
 _FITTED_SHARE, _LEAST_FITTED = 0.05, 5
@@ -40,33 +42,67 @@ def extend_rows(scan: Scan, fraction: float = 0.25, fit: bool = False) -> Scan:
     left = right = max(1, round(fraction * detector.shape[1]))
     if is_half_fan(geometry):
         left, right = (left, 0) if narrow_side(geometry) else (0, right)
+    return _extended(scan, left, right, fit)
+
+
+def _extended(scan: Scan, left: int, right: int, fit: bool) -> Scan:
+    if fit:
+        stack: Stack = _Continued(scan.stack, left, right, scan.geometry.axis_column)
+    else:
+        stack = _Extended(scan.stack, left, right)
+    return Scan(stack, _widened(scan.geometry, left, right))
+
+
+def _widened(geometry: Geometry, left: int, right: int) -> Geometry:
+    detector = geometry.detector
     wider = replace(
         detector,
         shape=(detector.shape[0], detector.shape[1] + left + right),
         center=(detector.center[0], detector.center[1] + left),
     )
-    if fit:
-        stack: Stack = _Continued(scan.stack, left, right, geometry.axis_column)
-    else:
-        stack = _Extended(scan.stack, left, right)
-    return Scan(stack, replace(geometry, detector=wider))
+    return replace(geometry, detector=wider)
 
 
-class _Continued(Derived):
+class _Extension(Correction):
+    """Rows with `left` and `right` columns added."""
+
+    does = ("extension",)
+    # What is added is smooth, so it can be made from binned rows.
+    on_large_scan = in_preview = Applied.AFTER_BINNING
+    is_tied_to_detector = True
+
+    def __init__(self, source: Stack, left: int, right: int, *settings: object) -> None:
+        super().__init__(source, left, right, *settings)
+        self.shape = (*source.shape[:2], source.shape[2] + left + right)
+        self.left = left
+        self.right = right
+
+    def source_geometry(self, geometry: Geometry) -> Geometry:
+        return _widened(geometry, -self.left, -self.right)
+
+    def reapply(self, small: Scan, binning: Binning) -> Scan:
+        """The result is as wide as if the extended rows had been binned."""
+        added = self.shape[2] // binning[1] - small.geometry.shape[2]
+        left = round(added * self.left / (self.left + self.right))
+        if not added:
+            return small
+        return _extended(small, left, added - left, fit=isinstance(self, _Continued))
+
+
+class _Continued(_Extension):
     """A cylinder's shadow has ``p² = a (R² − u²)``, so p² and its slope give the radius R."""
 
+    token_name = "_Continued"
     copies = 3
-    does = ("extension",)
 
     def __init__(self, source: Stack, left: int, right: int, axis: float) -> None:
         super().__init__(source, left, right, axis)
-        self.shape = (*source.shape[:2], source.shape[2] + left + right)
-        self.added, self.axis = (left, right), axis
+        self.axis = axis
 
     def read(self, views: Views, rows: slice) -> Block:
         block = self.source.read(views, rows)
-        left = _beyond(block[..., ::-1], self.axis, self.added[0])
-        right = _beyond(block, block.shape[2] - 1 - self.axis, self.added[1])
+        left = _beyond(block[..., ::-1], self.axis, self.left)
+        right = _beyond(block, block.shape[2] - 1 - self.axis, self.right)
         return np.concatenate([left[..., ::-1], block, right], axis=2)
 
 
@@ -89,14 +125,12 @@ def _beyond(block: Block, end: float, added: int) -> Block:
     return np.sqrt(np.maximum(last - fall * onward, 0))
 
 
-class _Extended(Derived):
-    does = ("extension",)
-
+class _Extended(_Extension):
+    token_name = "_Extended"
     copies = 2
 
     def __init__(self, source: Stack, left: int, right: int) -> None:
         super().__init__(source, left, right)
-        self.shape = (*source.shape[:2], source.shape[2] + left + right)
         self.fades = [
             np.cos(np.linspace(0, np.pi / 2, n + 1, dtype=np.float32)[1:]) ** 2
             for n in (left, right)

@@ -164,6 +164,9 @@ def behind_dask(array: da.Array) -> Stack | None:
 class Derived(Stack):
     """A stack made from another. Its settings are all that its values depend on besides."""
 
+    #: Its name in tokens and fingerprints. It stays the same when the class is renamed, so that an
+    #: unfinished export can still resume. The default is the name of the class.
+    token_name = ""
     #: Arrays of the result's size that a read holds at once, beside the source's.
     copies = 1
     #: The faults of single pixels that it deals with, if that is all it does.
@@ -177,7 +180,7 @@ class Derived(Stack):
         self.inputs, self.is_at_hand = source.inputs, source.is_at_hand
         self.is_in_memory, self.estimates = source.is_in_memory, source.estimates
         self.mended, self.done = source.mended.union(self.mends), source.done.union(self.does)
-        self._settings = tokenize(type(self).__name__, *settings)
+        self._settings = tokenize(self.token_name or type(self).__name__, *settings)
 
     def token(self) -> str:
         return tokenize(self._settings, self.source.name)
@@ -188,6 +191,17 @@ class Derived(Stack):
     def afresh(self) -> Self:
         other = super().afresh()
         other.source = self.source.afresh()
+        return other
+
+    def with_source(self, source: Stack) -> Self:
+        """Return the same step on another source, whose images have the same shape."""
+        if source is self.source:
+            return self
+        other = super().afresh()
+        other.source = source
+        other.mended = source.mended.union(self.mends)
+        if source.shape[0] != self.source.shape[0]:
+            other.shape = (source.shape[0], *self.shape[1:])
         return other
 
     def unmended(self) -> Stack:
@@ -220,6 +234,7 @@ class Derived(Stack):
 class ViewSubset(Derived):
     """Some views of another stack."""
 
+    token_name = "ViewSubset"
     copies = 0
 
     def __init__(self, source: Stack, views: Views) -> None:

@@ -84,6 +84,7 @@ def _through(maps: Floats, points: Floats) -> Floats:
 
 
 class _Resampled(Derived):
+    token_name = "_Resampled"
     copies = 2
 
     def __init__(self, source: Stack, maps: Floats, shape: tuple[int, int]) -> None:

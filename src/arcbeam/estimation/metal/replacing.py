@@ -1,5 +1,6 @@
 """Replace the rays through metal by those of a simplified volume, after Meyer et al. (2010)."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +11,10 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.kernels.bridging import bridge_rows
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.vectors.simd import padded
+from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.projection.coarsely import projected_coarsely
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.scans.stack import Block, Stack, Views
 
 
 class Voxels:
@@ -45,8 +47,20 @@ def replaced(scan: Scan, metal: Voxels, simple: Voxels | None, put_back: bool = 
     return Scan(_Replaced(scan.stack, scan.geometry, metal, simple, put_back), scan.geometry)
 
 
-class _Replaced(Derived):
+def _is_same(first: Geometry, second: Geometry) -> bool:
+    """Compare two geometries, but for the rounding that undoing an extension leaves."""
+    if not np.allclose(first.detector.center, second.detector.center, rtol=0, atol=1e-6):
+        return False
+    detector = replace(first.detector, center=second.detector.center)
+    return replace(first, detector=detector) == second
+
+
+class _Replaced(Correction):
+    token_name = "_Replaced"
     mends = ("metal",)
+    # Its volumes are coarse, and can be projected onto any detector.
+    on_large_scan = in_preview = Applied.AFTER_BINNING
+    is_tied_to_detector = True
 
     def __init__(
         self,
@@ -58,6 +72,13 @@ class _Replaced(Derived):
     ) -> None:
         super().__init__(source, geometry, metal.name, simple and simple.name, put_back)
         self.geometry, self.metal, self.simple, self.put_back = geometry, metal, simple, put_back
+
+    def can_be_postponed(self, geometry: Geometry) -> bool:
+        """In another geometry, the metal's trace would be in the wrong place."""
+        return _is_same(geometry, self.geometry)
+
+    def reapply(self, small: Scan, binning: Binning) -> Scan:
+        return replaced(small, self.metal, self.simple, self.put_back)
 
     def peak_bytes(self, views: int, rows: int) -> int:
         held = sum(one.bordered.nbytes for one in (self.metal, self.simple) if one)

@@ -11,11 +11,11 @@ from arcbeam.estimation.misfit import PASSES, Explanation
 from arcbeam.estimation.modelling import improve, is_wholly_seen, projections_of, solver_for
 from arcbeam.estimation.motion.matching import flows_of, match, match_centroids
 from arcbeam.estimation.motion.steadying import held_in_place, without_noise
-from arcbeam.estimation.shrinking import views_for
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path, has_depth, pixel_sizes
 from arcbeam.methods.iterative.solver import Solver
+from arcbeam.preprocessing.downsample import views_for
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block
 

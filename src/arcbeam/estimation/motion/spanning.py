@@ -10,14 +10,20 @@ from functools import cache
 import numpy as np
 
 from arcbeam.checks.survey import middle_row
-from arcbeam.estimation.center.bands import with_angles_scaled
-from arcbeam.estimation.center.outlines import Centroids, usual_span_deg
+from arcbeam.estimation.center.angular_range import usual_range_deg, with_angles_scaled
+from arcbeam.estimation.center.outlines import Centroids
 from arcbeam.estimation.comparing import Score
 from arcbeam.estimation.misfit import explain
 from arcbeam.estimation.modelling import is_wholly_seen
-from arcbeam.estimation.shrinking import band_of, binning_of, despeckled, shrunk, views_for
 from arcbeam.estimation.verdict import LEAST_SHIFT
 from arcbeam.geometry.paths import along_path
+from arcbeam.preprocessing.downsample import (
+    band_of,
+    binning_for,
+    despeckle,
+    read_downsampled,
+    views_for,
+)
 from arcbeam.scans.scan import Scan
 
 #: Spans are swept in the first step, and the best is then held against those the second away.
@@ -33,13 +39,13 @@ def span_despite_motion(scan: Scan, given_deg: float, ways: Sequence[int]) -> fl
     geometry = scan.geometry
     if not geometry.orbit.planar:
         return given_deg
-    band = band_of(despeckled(scan), middle_row(scan.stack, geometry))
-    small = shrunk(band, views=views_for(geometry))
+    band = band_of(despeckle(scan), middle_row(scan.stack, geometry))
+    small = read_downsampled(band, views=views_for(geometry))
     if not is_wholly_seen(small.projections):
         turn = float(np.copysign(360, given_deg))
         return turn if abs(given_deg - turn) < _FINE_DEG else given_deg
     centroids = Centroids(small.projections.mean(axis=1), small.geometry)
-    straying = centroids.straying(centroids.best_scale()).value * binning_of(band.geometry)[1]
+    straying = centroids.straying(centroids.best_scale()).value * binning_for(band.geometry)[1]
     if straying < LEAST_SHIFT:  # so no motion has misled the given span
         return given_deg
 
@@ -52,7 +58,7 @@ def span_despite_motion(scan: Scan, given_deg: float, ways: Sequence[int]) -> fl
         return least if misfit(least).beats(misfit(spans[0])) else spans[0]
 
     if centroids.is_round():  # shifts alone make up for any span
-        usual = usual_span_deg(geometry)
+        usual = usual_range_deg(geometry)
         return best([float(np.copysign(usual, given_deg)), *(way * usual for way in ways)])
     swept = [way * span for way in ways for span in range(360, 179, -_SWEEP_DEG)]
     rough = min(swept, key=lambda span: misfit(span).value)

@@ -1,7 +1,8 @@
-"""A small form of a scan, kept in memory, from which coarse pictures come at once.
+"""Downsampled copies of a scan that stay in memory, from which coarse pictures come at once.
 
-It is filled as rows are asked for, and the rest behind the scenes. It is known by its pixels
-alone, so it outlasts every edit of the geometry, the views, the method and the grid.
+A copy is filled as rows are asked for, and the rest in the background. It is named by its pixels
+alone, so it outlasts every edit of the geometry, the views, the method and the grid, and of the
+corrections that follow the binning.
 """
 
 import math
@@ -10,145 +11,175 @@ import weakref
 
 import numpy as np
 
-from arcbeam import preprocessing
+from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import TURN
-from arcbeam.preprocessing.phase import filter_length
+from arcbeam.preprocessing.correction import Binning
+from arcbeam.preprocessing.downsample import (
+    binning_by,
+    downsample,
+    downsample_for_preview,
+    stored_view_numbers,
+)
+from arcbeam.preprocessing.resampling import bin_pixels
+from arcbeam.runtime.memory import cache_budget, pixel_cache
 from arcbeam.runtime.threads import in_threads
-from arcbeam.scans.scan import Scan, some_views
-from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Block, Derived, Stack, Views, ViewSubset
 from arcbeam.workflow.dataset import Dataset
 
-#: It has about so many columns, and views about so many degrees apart.
-_COLUMNS, _STEP_DEG = 480, 1.0
-_MEMORY_SHARE, _REDUCED_SHARE = 1 / 8, 1 / 6
-#: With so many views in a turn for each column, streaks are too faint to spoil a sharp picture.
+#: A preview has at least this number of columns, if the memory limit allows.
+_COLUMNS = 480
+#: Its views are about this far apart.
+_STEP_DEG = 1.0
+#: The fractions of the memory limit that a `Preview` and a `Reduced` scan may take.
+_PREVIEW_FRACTION = 1 / 8
+_REDUCED_FRACTION = 1 / 6
+#: With this number of views in a turn for each column, streaks are too faint to spoil a picture.
 _VIEWS_PER_COLUMN = 0.7
-#: Binning leaves at least so many rows, or one would be taken for a fan beam.
-_LEAST_ROWS = 8
-#: It is filled so many views at a time, which is how soon that can be stopped.
-_FILLED_VIEWS = 2
+#: Binning leaves at least this number of columns.
+_MIN_COLUMNS = 16
+#: The background task reads this number of views at a time, and can be stopped in between.
+_VIEWS_PER_FILL = 2
 
-_kept: "weakref.WeakValueDictionary[str, _Rows]" = weakref.WeakValueDictionary()
-_keeping = threading.Lock()
+_lock = threading.Lock()
 
 
-class _Rows:
-    """Pages that are never written take no memory."""
+class _Images:
+    """The images of one binned stack, by view, with a mask of the rows that have been read.
+
+    They last as long as a picture uses them. They also count against the budget of `pixel_cache`,
+    so that other cached pixels make room for them.
+    """
 
     def __init__(self, shape: tuple[int, int, int]) -> None:
-        self.values, self.known = np.empty(shape, np.float32), np.zeros(shape[:2], bool)
+        self.values: dict[int, Block] = {}
+        self.is_known = np.zeros(shape[:2], bool)
+        self.owner = object()
+        weakref.finalize(self, pixel_cache.retire, self.owner)
 
 
-class Remembered(Stack):
-    def __init__(self, source: Stack) -> None:
-        self.source, self.shape, self._token = source, source.shape, source.name
-        with _keeping:
-            self.rows = _kept.get(self._token) or _kept.setdefault(self._token, _Rows(self.shape))
+class CachedViews(Derived):
+    """Some views of a stack, whose rows are kept in memory once they have been read."""
 
-    def token(self) -> str:
-        return f"remembered-{self._token}"
+    token_name = "cached views"
+
+    def __init__(self, source: Stack, views: Views, memory: int) -> None:
+        super().__init__(source, views)
+        self.views = views
+        self.shape = (len(views), *source.shape[1:])
+        self.budget = cache_budget(memory)
+        self.is_at_hand = True
+        # The scan's own corrections are in the cached pixels, and cannot be taken out again.
+        self.mended = frozenset()
+        in_use: weakref.WeakValueDictionary[str, _Images] = source.estimates.get(
+            "preview images", None, weakref.WeakValueDictionary
+        )
+        with _lock:
+            self.images = in_use.setdefault(source.name, _Images(source.shape))
+            for view in set(views.tolist()) - self.images.values.keys():
+                # Pages that are never written take no memory.
+                self.images.values[view] = np.empty(self.shape[1:], np.float32)
+
+    def afresh(self) -> "CachedViews":
+        """Return the same stack, because its pixels are a snapshot that never changes."""
+        return self
 
     def read(self, views: Views, rows: slice) -> Block:
-        values, known = self.rows.values, self.rows.known
-        lacking = ~known[views, rows]
-        if lacking.any():
-            some, lines = views[lacking.any(axis=1)], np.flatnonzero(lacking.any(axis=0))
-            span = slice(rows.start + lines[0], rows.start + lines[-1] + 1)
-            values[some, span] = self.source.read(some, span)
-            known[some, span] = True
-        return values[views, rows]
+        stored = self.views[views]
+        self._read_missing(stored, rows)
+        return np.stack([self.images.values[view][rows] for view in stored.tolist()])
 
-    def peak_bytes(self, views: int, rows: int) -> int:
-        return self.source.peak_bytes(views, rows) + self.block_bytes(views, rows)
+    def _read_missing(self, stored: Views, rows: slice) -> None:
+        images = self.images
+        is_missing = ~images.is_known[stored, rows]
+        if is_missing.any():
+            missing_views = stored[is_missing.any(axis=1)]
+            missing_rows = rows.start + np.flatnonzero(is_missing.any(axis=0))
+            band = slice(missing_rows[0], missing_rows[-1] + 1)
+            block = self.source.read(missing_views, band)
+            for view, image in zip(missing_views.tolist(), block, strict=True):
+                images.values[view][band] = image
+            images.is_known[missing_views, band] = True
+        for view in stored.tolist():
+            if pixel_cache.get((images.owner, view)) is None:
+                pixel_cache.put((images.owner, view), images.values[view], self.budget)
 
     @property
     def is_whole(self) -> bool:
-        return bool(self.rows.known.all())
+        """Whether every row of every view has been read."""
+        return bool(self.images.is_known[self.views].all())
 
     def fill(self) -> None:
-        lacking = np.flatnonzero(~self.rows.known.all(axis=1))
-        step = max(_FILLED_VIEWS, self.source.views_per_read)
-        runs = np.split(lacking, range(step, len(lacking), step))
-        for _ in in_threads(lambda views: len(self.read(views, slice(0, self.shape[1]))), runs):
+        """Read all that is still missing."""
+        missing = self.views[~self.images.is_known[self.views].all(axis=1)]
+        step = max(_VIEWS_PER_FILL, self.views_per_read)
+        batches = np.split(missing, range(step, len(missing), step))
+        all_rows = slice(0, self.shape[1])
+        for _ in in_threads(lambda views: self._read_missing(views, all_rows), batches):
             pass
 
 
-def binned(scan: Scan, factor: int, across: bool = True) -> Scan:
-    _, rows, columns = scan.geometry.shape
-    factor = max(min(factor, columns // (2 * _LEAST_ROWS)), 1)
-    return preprocessing.bin_pixels(
-        scan, (max(min(factor, rows // _LEAST_ROWS), 1), factor if across else 1)
-    )
-
-
-def _phase_length(dataset: Dataset) -> float | None:
-    settings = dataset.settings
-    if not settings.paganin:
-        return settings.paganin_length
-    beam = settings.energy_kev, settings.propagation_distance
-    return filter_length(dataset.cropped.geometry, settings.paganin, *beam)
-
-
 class Preview:
-    """`scan` stands for ``dataset.scan``, without the corrections that need every view."""
+    """A rough stand-in for ``dataset.scan``, with each correction in its quickest form."""
+
+    stack: CachedViews
 
     def __init__(self, dataset: Dataset, memory: int) -> None:
-        settings = dataset.settings
-        scan, numbers = self._thinned(dataset)
-        factor = max(scan.geometry.shape[2] // _COLUMNS, settings.binning or 1)
-        excess = 4 * math.prod(scan.geometry.shape) / (_MEMORY_SHARE * memory)
-        scan = binned(scan, max(factor, math.ceil(math.sqrt(excess))))
-        self.stack = Remembered(scan.stack)
-        scan = Scan(self.stack, scan.geometry)
-        if settings.bad_pixels or settings.flicker or settings.stripes:  # NaN must not get through
-            scan = preprocessing.repair_pixels(scan)
-        if (terms := dataset.hardening_terms) and terms != (1,):
-            scan = preprocessing.beam_hardening(scan, terms)
-        if length := _phase_length(dataset):
-            ratio = dataset.cropped.geometry.detector.pitch[1] / scan.geometry.detector.pitch[1]
-            scan = preprocessing.retrieve_phase(scan, length=length * ratio)
-        start, stop = settings.views or (0, np.inf)
-        scan = some_views(scan, np.flatnonzero((numbers >= start) & (numbers < stop)))
-        self.scan = dataset.extended(preprocessing.mirror(scan) if settings.mirror else scan)
+        scan = dataset.scan
+        # Rounded, so that trying another angular step keeps the same views.
+        step_deg = max(np.degrees(scan.geometry.orbit.step), 1e-6)
+        views = _one_view_in(scan, max(round(_STEP_DEG / step_deg), 1))
+        measured = dataset.trimmed.geometry
+        _, height, width = measured.shape
+        excess = 4 * len(views) * height * width / (_PREVIEW_FRACTION * memory)
+        factor = max(width // _COLUMNS, math.ceil(math.sqrt(excess)))
 
-    @staticmethod
-    def _thinned(dataset: Dataset) -> tuple[Scan, Views]:
-        """Cropped line integrals of some views, and those views' numbers."""
-        plain = dataset.with_line_integrals_only()
-        scan = plain.cropped
-        # Rounded, so that trying another angle step keeps the same views.
-        every = max(round(_STEP_DEG / max(np.degrees(scan.geometry.orbit.step), 1e-6)), 1)
-        kept = _one_in(scan, every)
-        return some_views(scan, kept), plain.views[kept]
+        def cached(binned: Stack, stored_views: Views) -> Stack:
+            self.stack = CachedViews(binned, stored_views, memory)
+            return self.stack
 
-
-def _one_in(scan: Scan, every: int) -> Views:
-    """By angle, with the last."""
-    views, kept = (
-        scan.geometry.orbit.views,
-        np.union1d(np.arange(0, len(scan), every), [len(scan) - 1]),
-    )
-    is_shuffled = np.median(np.abs(np.diff(views))) > 1  # taken in another order than by angle
-    return np.sort(views[kept]) if is_shuffled else kept
+        self.scan = downsample_for_preview(scan, _binning(measured, factor), views, cached)
 
 
 class Reduced:
-    """`scan` stands for ``dataset.scan`` in pixels so many times as large, for vertical planes.
+    """A stand-in for ``dataset.scan`` with all its corrections, binned by `factor`.
 
-    They need all rows, so it has fewer views too, and is kept if it fits. Stripes are sought in
-    what is left, as a pass over the whole scan takes far longer than the picture.
+    It serves vertical planes. They need all rows, so it also has fewer views, and it is kept in
+    memory if it fits.
     """
 
     def __init__(self, dataset: Dataset, factor: int, memory: int) -> None:
-        settings = dataset.settings
-        # Phase retrieval would spread a NaN that only `stripes` mends.
-        is_later = bool(settings.stripes) and not _phase_length(dataset)
-        whole = (dataset.updated(stripes=False) if is_later else dataset).trimmed
-        scan = binned(whole, factor)
-        needed = _VIEWS_PER_COLUMN * scan.geometry.shape[2]
-        every = int(np.clip(TURN / scan.geometry.orbit.step / needed, 1, factor))
-        scan = some_views(scan, _one_in(scan, every))
-        if 4 * math.prod(scan.geometry.shape) <= _REDUCED_SHARE * memory:
-            scan = Scan(Remembered(scan.stack), scan.geometry)
+        scan = dataset.scan
+        measured = dataset.trimmed.geometry
+        binning = _binning(measured, factor)
+        views_needed = _VIEWS_PER_COLUMN * (measured.shape[2] // binning[1])
+        every = int(np.clip(TURN / measured.orbit.step / views_needed, 1, factor))
+
+        def cached_if_small(binned: Stack, views: Views) -> Stack:
+            if binned.block_bytes(len(views), binned.shape[1]) > _REDUCED_FRACTION * memory:
+                return ViewSubset(binned, views)
+            return CachedViews(binned, views, memory)
+
         self.factor = factor
-        self.scan = dataset.extended(preprocessing.remove_stripes(scan) if is_later else scan)
+        self.scan = downsample(scan, binning, _one_view_in(scan, every), select=cached_if_small)
+
+
+def binned(scan: Scan, factor: int, across: bool = True) -> Scan:
+    """Bin a scan's rows by about `factor`, and its columns too unless `across` is false."""
+    down, columns = _binning(scan.geometry, factor)
+    return bin_pixels(scan, (down, columns if across else 1))
+
+
+def _binning(geometry: Geometry, factor: int) -> Binning:
+    return binning_by(geometry, min(factor, geometry.shape[2] // _MIN_COLUMNS))
+
+
+def _one_view_in(scan: Scan, every: int) -> Views:
+    """Return one view in `every`, by angle, and the last one."""
+    by_angle = scan.geometry.orbit.views
+    is_shuffled = len(scan) > 1 and np.median(np.abs(np.diff(by_angle))) > 1
+    if is_shuffled:
+        return np.union1d(by_angle[::every], by_angle[-1:])
+    # Chosen by their stored numbers, the views stay the same when others are left out.
+    _, firsts = np.unique(stored_view_numbers(scan) // every, return_index=True)
+    return np.union1d(firsts, [len(scan) - 1])
