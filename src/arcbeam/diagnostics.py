@@ -32,6 +32,8 @@ PAGES = {
     "volume": "geometry.md#the-default-grid",
     "memory": "performance.md#memory",
     "export": "writing.md",
+    "command": "command.md",
+    "workbench": "workbench.md",
 }
 
 #: In a diagnostic's text, a setting is marked as `key` or as `key = value`.
@@ -97,6 +99,11 @@ class Diagnostic(str):
         """The page of the manual that explains it."""
         return PAGES[self.code.partition(".")[0]]
 
+    @property
+    def settings(self) -> list[str]:
+        """The keys of the settings that the message names."""
+        return [found[1] for found in _SETTING.finditer(self.text)]
+
     def message_with(self, name_setting: SettingNamer) -> str:
         """The text, with settings named as a front end names them. Not a stable interface."""
         return _SETTING.sub(lambda found: name_setting(found[1], found[2]), self.text)
@@ -119,6 +126,17 @@ def suggestion(code: str, text: str, **details: Any) -> Diagnostic:
 
 def note(code: str, text: str, **details: Any) -> Diagnostic:
     return Diagnostic(code, Severity.NOTE, text, **details)
+
+
+def from_error(code: str, cause: BaseException | str, severity: str = "error") -> Diagnostic:
+    """Return an exception's message as a diagnostic, for a front end that lists problems."""
+    text = str(cause) or ("Out of memory." if isinstance(cause, MemoryError) else repr(cause))
+    return Diagnostic(code, Severity(severity), text)
+
+
+def of_warning(raised: ArcbeamWarning) -> Diagnostic:
+    """Return the diagnostic that `report` raised as this warning."""
+    return getattr(raised, "diagnostic", None) or from_error("command.library", raised, "warning")
 
 
 def problems(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
@@ -148,19 +166,36 @@ def reported_to(receiver: Callable[[Diagnostic], None]) -> Iterator[None]:
         _receiver.reset(token)
 
 
+@contextmanager
+def reported_also_to(receiver: Callable[[Diagnostic], None]) -> Iterator[None]:
+    """Like `reported_to`, but the diagnostics still go where they would have gone."""
+    outer = _receiver.get() or _warn_or_log
+
+    def send_to_both(diagnostic: Diagnostic) -> None:
+        receiver(diagnostic)
+        outer(diagnostic)
+
+    with reported_to(send_to_both):
+        yield
+
+
 def report(*diagnostics: Diagnostic) -> None:
     """Tell the user now, from code that has no result in which to return a diagnostic.
 
     With no front end listening, a warning becomes an `ArcbeamWarning` and the rest is logged.
     """
-    receiver = _receiver.get()
-    for one in diagnostics:
-        if receiver is not None:
-            receiver(one)
-        elif problems([one]):
-            warnings.warn(one.message, ArcbeamWarning, stacklevel=3)
-        else:
-            logging.getLogger("arcbeam").info(one.message)
+    receiver = _receiver.get() or _warn_or_log
+    for diagnostic in diagnostics:
+        receiver(diagnostic)
+
+
+def _warn_or_log(diagnostic: Diagnostic) -> None:
+    if problems([diagnostic]):
+        raised = ArcbeamWarning(diagnostic.message)
+        raised.diagnostic = diagnostic  # type: ignore[attr-defined]
+        warnings.warn(raised, stacklevel=4)
+    else:
+        logging.getLogger("arcbeam").info(diagnostic.message)
 
 
 def warn(message: str) -> None:

@@ -40,6 +40,7 @@ ADJUSTMENTS = (
     *("center", "center_shifts", "tilt_deg", "slant_deg", "nod_deg"),
     *("source_offset", "stage_offset", "axis_tilt_deg"),
 )
+DEFAULT_METHOD = "arc"
 PATH_KEYS = (
     "source",
     "angles_file",
@@ -221,46 +222,57 @@ class Settings(Corrections, _Scanner):
         """Weights alone ask for their network."""
         return self.denoise or ("learned" if self.denoise_weights else "off")
 
+    @property
+    def reduces_metal(self) -> bool:
+        """Whether metal artifacts are reduced. A threshold or labels alone turn that on."""
+        if self.metal is not None:
+            return self.metal
+        return self.metal_threshold is not None or self.metal_labels is not None
+
     def given(self) -> dict[str, Any]:
+        """Return the keys that are set, with their values."""
         return {name: value for name, value in self if value is not None}
 
     def updated(self, **changes: Any) -> "Settings":
-        """With these keys set, or cleared by None."""
-        values = self.given()
+        """Return the settings with these keys set, or cleared by None.
+
+        An earlier key that cannot apply beside them is left out. `LayeredSettings` keeps such keys.
+        """
         for group in ALTERNATIVES:
-            chosen = [name for name in group if changes.get(name) is not None]
-            if len(chosen) > 1:
-                raise ArcbeamError(f"Give only one of {' and '.join(chosen)}.")
-            if chosen:
-                values = {name: value for name, value in values.items() if name not in group}
-        for name in _replaced_by(changes):
-            values.pop(name, None)
-        if changes.get("method") not in (None, self.method or "arc"):
-            values.pop("options", None)  # they were the other method's
-        plain = {
-            name: str(value)
-            if isinstance(value, Path)
-            else value
-            if isinstance(value, type)
-            else getattr(value, "tolist", lambda v=value: v)()
-            for name, value in changes.items()
+            together = [name for name in group if changes.get(name) is not None]
+            if len(together) > 1:
+                raise ArcbeamError(f"Give only one of {' and '.join(together)}.")
+        changes = {name: _as_plain_value(value) for name, value in changes.items()}
+        kept = {
+            name: value for name, value in self.given().items() if not keys_replacing(name, changes)
         }
         try:
-            return Settings.model_validate(values | plain)
+            return Settings.model_validate(kept | changes)
         except ValidationError as error:
-            raise ArcbeamError(_explain(error, plain)) from None
+            raise ArcbeamError(_explain(error, changes)) from None
 
 
-def _replaced_by(changes: Mapping[str, Any]) -> tuple[str, ...]:
-    """The earlier keys that describe another kind of scanner than these do."""
-    given = {name for name, value in changes.items() if value is not None and value is not False}
-    if "matrices_file" in given:
-        return (*FIXED_BY_POSES, *ADJUSTMENTS)
-    if given.intersection(POSE_KEYS):
-        return (*FIXED_BY_POSES, *ADJUSTMENTS, "pitch")
-    if "parallel" in given:
-        return DISTANCE_KEYS
-    return ("parallel", "propagation_distance") if "source_to_axis" in given else ()
+def keys_replacing(name: str, later: Mapping[str, Any]) -> list[str]:
+    """Return the keys of `later` that state the same thing as the key `name`, in another way."""
+    others = [other for group in ALTERNATIVES if name in group for other in group if other != name]
+    if name in FIXED_BY_POSES or name in ADJUSTMENTS:
+        others += POSE_KEYS
+    if name == "pitch":  # Projection matrices do not give the pixel size.
+        others += ["vectors", "vectors_file"]
+    if name in DISTANCE_KEYS:
+        others.append("parallel")
+    if name == "parallel":
+        others.append("source_to_axis")
+    return [other for other in others if later.get(other) is not None and later[other] is not False]
+
+
+def _as_plain_value(value: Any) -> Any:
+    """Turn a path into text, and a NumPy array or number into Python's own."""
+    if isinstance(value, Path):
+        return str(value)
+    if hasattr(value, "tolist") and not isinstance(value, type):
+        return value.tolist()
+    return value
 
 
 def with_each_path(values: Mapping[str, Any], change: Callable[[Any], object]) -> dict[str, Any]:

@@ -4,20 +4,28 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from arcbeam import __version__
 from arcbeam.errors import ArcbeamError
 from arcbeam.runtime.filesystem import as_stored
+from arcbeam.settings.estimates import SavedEstimate, as_text
 from arcbeam.settings.keys import SECTIONS, Settings, section_of, unknown_key, with_each_path
 
 FILE_NAME = "scan.toml"
-VERSION = 1
+#: Version 2 adds the table ``estimates``. A file without that table is written as version 1, so
+#: that earlier releases can read it too.
+VERSION = 2
+_ESTIMATES = "estimates"
+_ABOUT_ESTIMATE = "What was estimated, and from which inputs."
 _HEAD = (
     f"# A scan, first saved by arcbeam {__version__}. Lengths are in mm and angles in degrees.\n"
-    f"version = {VERSION}\n"
+    "version = 1\n"
 )
 #: A longer list has a line for each item.
 _ONE_LINE_ITEMS = 4
@@ -31,11 +39,26 @@ def from_toml(text: str, path: Path) -> Settings:
     try:
         document = {key.lower(): value for key, value in tomllib.loads(text).items()}
         _check_version(document.pop("version", None))
+        document.pop(_ESTIMATES, None)
         return Settings().updated(**with_each_path(_flattened(document), partial(_beside, path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ArcbeamError(f"{path} is not valid TOML: {error}. {_advice(text, error)}") from None
     except ArcbeamError as error:
         raise ArcbeamError(f"In {path}: {error}") from None
+
+
+def estimates_from_toml(text: str, path: Path) -> dict[str, SavedEstimate]:
+    """Return the estimates that a valid scan.toml records, by kind."""
+    document = {key.lower(): value for key, value in tomllib.loads(text).items()}
+    if _ESTIMATES not in document:
+        return {}
+    try:
+        return TypeAdapter(dict[str, SavedEstimate]).validate_python(document[_ESTIMATES])
+    except ValidationError:
+        raise ArcbeamError(
+            f"In {path}: the tables under [{_ESTIMATES}] are not as arcbeam wrote them. Delete "
+            "them. The estimated values then count as your own."
+        ) from None
 
 
 def _advice(text: str, error: Exception) -> str:
@@ -67,7 +90,7 @@ def _beside(file: Path, name: str) -> Path:
 
 def _check_version(version: object) -> None:
     if type(version) is not int or version < 1:
-        raise ArcbeamError(f"The first line must be version = {VERSION}.")
+        raise ArcbeamError("The first line must be version = 1.")
     if version > VERSION:
         raise ArcbeamError(f"Version {version} is newer than this arcbeam reads. Upgrade arcbeam.")
 
@@ -91,24 +114,63 @@ def _flattened(document: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def to_toml(settings: Settings, folder: Path, old: str = "") -> str:
-    """The text of a file in `folder`. What is unchanged stays as it is in the `old` text."""
+def to_toml(
+    settings: Settings,
+    folder: Path,
+    old: str = "",
+    estimates: Mapping[str, SavedEstimate] | None = None,
+    unused: Mapping[str, Any] | None = None,
+) -> str:
+    """Return the text of a scan.toml in `folder`. What is unchanged stays as in the `old` text.
+
+    `unused` holds keys that the user stated but that another key replaces. They become comments.
+    """
     import tomlkit
 
     before = from_toml(old, folder / FILE_NAME).given() if old.strip() else {}
     document = tomlkit.parse(old if old.strip() else _HEAD)
+    document.pop(_spelled(_ESTIMATES, document), None)  # They are written again, at the end.
     after = {name: value for name, value in settings.given().items() if value != {}}
     if "source" not in before and after.get("source") == str(folder):
         del after["source"]
     for name in Settings.model_fields:
         if before.get(name) == after.get(name):
             continue
-        section = _spelled(section_of(name), document)
-        if section not in document:
-            document[section] = tomlkit.table()
         stored = with_each_path({name: after.get(name)}, partial(_stored_path, folder))
-        _store(document[section], name, stored[name])
+        _store(_section_for(name, document), name, stored[name])
+    for name, value in with_each_path(unused or {}, partial(_stored_path, folder)).items():
+        comment = f"Not in use: {name} = {as_text(value)}"
+        if comment not in tomlkit.dumps(document):
+            _section_for(name, document).add(tomlkit.comment(comment))
+    if estimates:
+        _store_estimates(document, estimates)
     return tomlkit.dumps(document)
+
+
+def _section_for(name: str, document: Any) -> Any:
+    """Return the table that holds this key, and add it to the document if it is missing."""
+    import tomlkit
+
+    section = _spelled(section_of(name), document)
+    if section not in document:
+        document[section] = tomlkit.table()
+    return document[section]
+
+
+def _store_estimates(document: Any, estimates: Mapping[str, SavedEstimate]) -> None:
+    import tomlkit
+
+    document[_spelled("version", document)] = VERSION
+    tables = tomlkit.table(is_super_table=True)
+    for kind, estimate in estimates.items():
+        table = tomlkit.table()
+        table.comment(_ABOUT_ESTIMATE)
+        for part, values in asdict(estimate).items():
+            if values:
+                table[part] = tomlkit.inline_table()
+                table[part].update(values)
+        tables[kind] = table
+    document[_ESTIMATES] = tables
 
 
 def _spelled(name: str, table: Mapping[str, Any]) -> str:

@@ -1,0 +1,158 @@
+"""A scan's settings in three layers, so that each knows where it came from.
+
+The scanner's file is at the bottom. What the user states overrides it. Estimates are on top, but
+an estimate ends as soon as the user states the same key.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from arcbeam import diagnostics
+from arcbeam.diagnostics import Diagnostic
+from arcbeam.methods.registry import METHODS
+from arcbeam.settings.estimates import Estimate, Origin
+from arcbeam.settings.keys import DEFAULT_METHOD, Settings, keys_replacing
+
+
+@dataclass(frozen=True)
+class LayeredSettings:
+    from_file: Settings = field(default_factory=Settings)
+    stated: Settings = field(default_factory=Settings)
+    #: The estimates, by kind.
+    estimates: Mapping[str, Estimate] = field(default_factory=dict)
+    #: What the user stated, but cannot apply beside a later key, such as the distances beside
+    #: `parallel`. It is kept, and applies again when that key is cleared.
+    unused: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def estimated(self) -> dict[str, Any]:
+        """The value of every estimated key."""
+        return {key: value for one in self.estimates.values() for key, value in one.values.items()}
+
+    @cached_property
+    def chosen(self) -> Settings:
+        """The user's settings and the estimates: all that scan.toml stores."""
+        return self.stated.updated(**self.estimated) if self.estimated else self.stated
+
+    @cached_property
+    def effective(self) -> Settings:
+        """All three layers together."""
+        from_file = self.from_file
+        if self.chosen.source_to_axis is not None:
+            # The user's distances give the propagation distance, and so override the file's.
+            from_file = from_file.updated(propagation_distance=None)
+        merged = from_file.updated(**self.chosen.given())
+        if self.chosen.flat and self.chosen.air is None:
+            return merged.updated(air="flat")
+        return merged
+
+    def origin(self, key: str) -> Origin:
+        if key in self.estimated:
+            return Origin.ESTIMATE
+        value = getattr(self.effective, key)
+        if value is None:
+            return Origin.DEFAULT
+        if getattr(self.stated, key) is None and getattr(self.from_file, key) == value:
+            return Origin.FILE
+        return Origin.USER
+
+    def with_stated(self, changes: Mapping[str, Any]) -> "LayeredSettings":
+        """Return the settings after the user sets these keys. None clears a key."""
+        changes = dict(changes)
+        if changes.get("options") and "method" in self.estimated:
+            # Options belong to a method, so stating them settles the method too.
+            changes.setdefault("method", self.estimated["method"])
+        stated = self.stated.updated(**changes)
+
+        earlier = {**self.unused, **self.stated.given()}
+        unused = {}
+        for key, value in earlier.items():
+            if key in changes or key == "options" or getattr(stated, key) is not None:
+                continue
+            if keys_replacing(key, stated.given()):
+                unused[key] = value
+            else:
+                stated = Settings.model_validate(stated.given() | {key: value})
+
+        unused_options = self.unused.get("options", {})
+        if "method" in changes and "options" not in changes:
+            stated, unused_options = _with_usable_options(stated, unused_options)
+        unused_options = {
+            name: value
+            for name, value in unused_options.items()
+            if name not in (stated.options or {})
+        }
+        if unused_options:
+            unused["options"] = unused_options
+
+        settings = replace(self, stated=stated, unused=unused)
+        replaced = [key for key in self.estimated if keys_replacing(key, changes)]
+        return settings.without_estimated([*changes, *replaced])
+
+    def with_estimate(
+        self, kind: str, values: Mapping[str, Any], keeps_stated: bool = False
+    ) -> "LayeredSettings":
+        """Return the settings with these values added to the estimate of this kind.
+
+        They replace the user's values of the same keys. With `keeps_stated` they only cover them,
+        so that the estimate can be made again from them. The caller records the inputs.
+        """
+        settings = self.with_stated(values)
+        found = {key: getattr(settings.stated, key) for key in values}
+        # An estimate that agrees with the user leaves the setting the user's.
+        found = {
+            key: value
+            for key, value in found.items()
+            if value is not None and (keeps_stated or value != getattr(self.stated, key))
+        }
+        stated = self.stated if keeps_stated else settings.stated.updated(**dict.fromkeys(found))
+        estimates = dict(settings.estimates)
+        earlier = estimates.get(kind, Estimate({}, {}))
+        if found:
+            estimates[kind] = Estimate({**earlier.values, **found}, earlier.inputs)
+        return replace(settings, stated=stated, estimates=estimates)
+
+    def with_inputs(self, kind: str, inputs: Mapping[str, str]) -> "LayeredSettings":
+        """Return the settings with these fingerprints recorded as an estimate's inputs."""
+        recorded = replace(self.estimates[kind], inputs=inputs)
+        return replace(self, estimates={**self.estimates, kind: recorded})
+
+    def without_estimated(self, keys: Collection[str]) -> "LayeredSettings":
+        """Return the settings without the estimated values of these keys."""
+        estimates = {}
+        for kind, estimate in self.estimates.items():
+            values = {key: value for key, value in estimate.values.items() if key not in keys}
+            if values:
+                estimates[kind] = replace(estimate, values=values)
+        return replace(self, estimates=estimates)
+
+    def describe_unused(self) -> list[Diagnostic]:
+        """Return a note for each stated key that does not apply."""
+        notes = []
+        for key, value in self.unused.items():
+            if key == "options":
+                method = self.effective.method or DEFAULT_METHOD
+                texts = [
+                    f"`{name}` is not used, as '{method}' has no such option." for name in value
+                ]
+            else:
+                others = keys_replacing(key, self.chosen.given())
+                texts = [f"`{key}` is not used, as `{other}` replaces it." for other in others[:1]]
+            notes += [diagnostics.note("settings.unused", text) for text in texts]
+        return notes
+
+
+def _with_usable_options(
+    stated: Settings, unused: Mapping[str, Any]
+) -> tuple[Settings, dict[str, Any]]:
+    """Return the settings with every stated option that their method has, and the other options."""
+    method = METHODS.get(stated.method or DEFAULT_METHOD)
+    if method is None:  # Reconstruction will name the mistake.
+        return stated, dict(unused)
+    names = {option.name for option in method.options}
+    options = {**unused, **(stated.options or {})}
+    usable = {name: value for name, value in options.items() if name in names}
+    others = {name: value for name, value in options.items() if name not in names}
+    return stated.updated(options=usable or None), others
