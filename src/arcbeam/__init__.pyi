@@ -6,6 +6,7 @@ from .analysis.scores import score as score
 from .analysis.weights import arc_weights as arc_weights
 from .analysis.weights import noo_weights as noo_weights
 from .analysis.weights import parker_weights as parker_weights
+from .diagnostics import Diagnostic as Diagnostic
 from .errors import ArcbeamError as ArcbeamError
 from .errors import ArcbeamWarning as ArcbeamWarning
 from .estimation.misfit import misfit as misfit
@@ -20,6 +21,7 @@ from .scans.scan import Scan as Scan
 from .volumes.graph import reconstruct as reconstruct
 from .workflow.load import load as load
 from .workflow.load import read_geometry as read_geometry
+from .workflow.process import process as process
 from .writing.denoisers import save_denoiser as save_denoiser
 from .writing.scans import save_scan as save_scan
 from .writing.volumes import save as save

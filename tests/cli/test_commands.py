@@ -49,7 +49,7 @@ def test_reconstruct_with_options_and_saved_settings(run, tmp_path):
 
 def test_align_finds_and_saves_the_axis(run):
     shutil.copytree(SAMPLE, "scan", ignore=shutil.ignore_patterns("*.toml"))
-    assert "lacks source_to_axis" in run("info", "scan")
+    assert "lacks --source-to-axis" in run("info", "scan")
     said = run(
         "align",
         "scan",
@@ -68,7 +68,7 @@ def test_align_finds_and_saves_the_axis(run):
 
 def test_info(run, tmp_path):
     said = run("info", SAMPLE)
-    assert all(words in said for words in ("Full cone-beam", "64×72", "Memory", "Nothing suspect"))
+    assert all(words in said for words in ("Full cone-beam", "64×72", "Memory", "No problems"))
     assert "radians" in run("info", SAMPLE, "--step-deg", 0.0698)
     assert "raw counts" in run("info", SAMPLE, "--air", "none")
     shutil.copy(ROOT / "tests" / "data" / "rtk" / "geometry.xml", tmp_path)

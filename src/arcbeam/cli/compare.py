@@ -4,7 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arcbeam.cli import choose, shared
+from arcbeam.cli import options
+from arcbeam.cli.output import Output
+from arcbeam.diagnostics import problems
 from arcbeam.errors import ArcbeamError
 
 if TYPE_CHECKING:
@@ -13,9 +15,9 @@ if TYPE_CHECKING:
     from arcbeam.workflow.dataset import Dataset
 
 
-def register(commands: shared.Commands) -> None:
-    parser = shared.command(commands, "compare", compare)
-    shared.add_scan(parser)
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "compare", compare)
+    options.add_scan(parser)
     add = parser.add_argument
     add("out", metavar="OUT", type=Path, help="writes OUT.csv and OUT.png")
     add(
@@ -40,50 +42,53 @@ def register(commands: shared.Commands) -> None:
     add("--overwrite", action="store_true", help="replace the outputs if they exist")
 
 
-def compare(given: Namespace) -> None:
+def compare(given: Namespace, output: Output) -> None:
     """Score several methods on one scan: a table, a CSV file and a figure."""
+    from arcbeam.cli import steps
     from arcbeam.workflow import comparison, pictures
     from arcbeam.workflow.pipeline import plan_for
     from arcbeam.writing.output.staging import Target
 
     stem = given.out.with_suffix("") if given.out.suffix in (".csv", ".png") else given.out
     table, figure = (Path(f"{stem}.{suffix}").absolute() for suffix in ("csv", "png"))
-    dataset = shared.open_scan(given)
+    dataset = steps.open_scan(given)
     inputs = dataset.inputs.union([Path(given.reference).absolute()] if given.reference else [])
     targets = [Target(path, given.overwrite, inputs) for path in (table, figure)]
     for target in targets:
         target.check()
-    shared.say_source(dataset)
-    dataset = choose.followed(dataset)
-    choose.find_metal(dataset)
+    dataset = steps.run_estimates(dataset, output)
     if given.slice is not None and not 0 <= given.slice < dataset.grid.shape[0]:
         raise ArcbeamError(f"--slice must be from 0 to {dataset.grid.shape[0] - 1}.")
     names = given.variants or comparison.suited_methods(dataset.trimmed.geometry)
     names = comparison.beside_plain(dataset, names)
     variants = {name: comparison.with_variant(dataset, name) for name in names}
-    for note in dict.fromkeys(note for one in variants.values() for note in plan_for(one).notes):
-        shared.say_warning(note)
+    for variant in variants.values():
+        output.show_all(problems(plan_for(variant).diagnostics))
+
     label = given.reference or ("truth" if comparison.has_truth(dataset) else names[0])
     reference = _reference(dataset, label, given.slice)
-    mask, middle = comparison.region_mask(dataset, given.region), len(reference) // 2
-    images, rows = {f"reference: {Path(label).name}": reference[middle]}, []
+    mask = comparison.region_mask(dataset, given.region)
+    middle = len(reference) // 2
+    images = {f"reference: {Path(label).name}": reference[middle]}
+    rows = []
     for name, variant in variants.items():
         values, seconds = comparison.timed(variant, given.slice)
         rows.append(comparison.row_for(name, values, seconds, reference, mask))
         images[name] = values[middle].copy()
     lines = [("method", "PSNR dB", "SSIM", "RMSE", "time s"), *(row.cells() for row in rows)]
     width = max(len(line[0]) for line in lines)
-    print(f"Against {label}:")
+    output.say(f"Against {label}:")
     for first, *others in lines:
-        print(first.ljust(width), *(cell.rjust(9) for cell in others))
+        output.say(" ".join([first.ljust(width), *(cell.rjust(9) for cell in others)]))
     comparison.write_csv(rows, targets[0])
     window = dataset.window or pictures.value_range(reference[middle])
     with targets[1].written() as partial:
         pictures.draw_tiles(images, window, partial, reference[middle])
-    print(f"Wrote {table} and {figure}")
+    output.say(f"Wrote {table} and {figure}")
 
 
 def _reference(dataset: "Dataset", label: str, index: int | None) -> "np.ndarray":
+    """Return the slice or the volume to score against: the truth, a method's result or a file."""
     import numpy as np
 
     from arcbeam.reading.volumes import read_volume

@@ -7,7 +7,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arcbeam.cli import shared
+from arcbeam.cli import options
+from arcbeam.cli.output import Output, progress_bar
 from arcbeam.errors import ArcbeamError
 from arcbeam.workflow.samples import LABELS, open_sample
 
@@ -15,10 +16,10 @@ if TYPE_CHECKING:
     from arcbeam.workflow.dataset import Dataset
 
 
-def register(commands: shared.Commands) -> None:
-    parser = shared.command(commands, "gui", gui)
-    parser.add_argument("scan", metavar="SCAN", nargs="?", help=shared.SCAN_HELP)
-    parser = shared.command(commands, "demo", demo)
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "gui", gui)
+    parser.add_argument("scan", metavar="SCAN", nargs="?", help=options.SCAN_HELP)
+    parser = options.add_command(commands, "demo", demo)
     parser.add_argument("sample", nargs="?", choices=LABELS, default="balls")
     parser.add_argument(
         "--out", type=Path, default=Path("results"), help="folder to write to with no display"
@@ -31,11 +32,14 @@ def has_display() -> bool:
     return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
 
 
-def gui(given: Namespace) -> None:
+def gui(given: Namespace, output: Output) -> None:
     """Open napari with the workbench."""
+    from arcbeam.cli import steps
+
     if not has_display():
         raise ArcbeamError("There is no display for napari. Use arcbeam reconstruct here.")
-    _launch(shared.open_scan(given) if given.scan else None, given.scan or "", reconstruct=False)
+    dataset = steps.open_scan(given) if given.scan else None
+    _launch(dataset, given.scan or "", reconstruct=False)
 
 
 def _launch(dataset: "Dataset | None", name: str, reconstruct: bool) -> None:
@@ -48,7 +52,7 @@ def _launch(dataset: "Dataset | None", name: str, reconstruct: bool) -> None:
     launch(dataset, Path(name.removeprefix("sample:")).stem, reconstruct)
 
 
-def demo(given: Namespace) -> None:
+def demo(given: Namespace, output: Output) -> None:
     """Open napari with a sample reconstructed; with no display, write it and a picture."""
     from arcbeam.reading.volumes import read_volume
     from arcbeam.workflow.pictures import draw_tiles
@@ -62,14 +66,14 @@ def demo(given: Namespace) -> None:
     stems = itertools.chain([given.sample], (f"{given.sample}-{n}" for n in itertools.count(2)))
     names = (given.out / f"{stem}.tif" for stem in stems)
     path = next(p for p in names if not (p.exists() or p.with_suffix(".png").exists()))
-    with shared.progress_bar() as progress:
+    with progress_bar() as progress:
         export(dataset, plan_for(dataset), path, progress=progress)
     volume = read_volume(path).values
     views = {"middle slice": volume[len(volume) // 2]}
     if len(volume) > 1:
         views["along the axis"] = volume[::-1, volume.shape[1] // 2]
     draw_tiles(views, dataset.source.window or (0, 1), path.with_suffix(".png"))
-    print(
+    output.say(
         f"There is no display, so the volume is in {path} "
         f"and a picture in {path.with_suffix('.png')}"
     )

@@ -2,159 +2,215 @@
 
 import math
 from argparse import Namespace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arcbeam.cli import choose, shared
+from arcbeam import diagnostics
+from arcbeam.cli import options
+from arcbeam.cli.output import Output, progress_bar
 from arcbeam.errors import ArcbeamError, sized
 
 if TYPE_CHECKING:
     from arcbeam.geometry import Geometry, Grid
+    from arcbeam.methods.base.plan import Plan
     from arcbeam.workflow.dataset import Dataset
 
 
-def register(commands: shared.Commands) -> None:
-    parser = shared.command(commands, "info", info)
-    shared.add_scan(parser)
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "info", info)
+    options.add_scan(parser)
+    options.add_json(parser)
     parser.add_argument(
         "--print-vectors",
         action="store_true",
-        help="print only the 12 numbers of each view, as vectors_file and ASTRA take them",
+        help="print only the 12 numbers of each projection, as vectors_file and ASTRA take them",
     )
     parser.add_argument(
         "--check",
         action="store_true",
-        help="also reconstruct coarsely, project, and say whether the views agree",
+        help="also check that the projections are consistent, by their reprojection error",
     )
     parser.add_argument(
         "--quality",
         action="store_true",
         help="also measure the noise, and the resolution by Fourier shell correlation",
     )
-    parser = shared.command(commands, "cache", cache)
+    parser = options.add_command(commands, "cache", cache)
     parser.add_argument("--clear", action="store_true", help="empty it")
 
 
-def info(given: Namespace) -> None:
-    """Print a scan's geometry, its kind, the memory it needs and anything suspect."""
-    from arcbeam.checks.geometry_findings import geometry_findings
-    from arcbeam.geometry.coverage import default_grid
-    from arcbeam.volumes.layout import layout_of
-    from arcbeam.workflow.comparison import suited_methods
-    from arcbeam.workflow.load import has_header, read_geometry
-    from arcbeam.workflow.pipeline import plan_for
+def info(given: Namespace, output: Output) -> None:
+    """Print a scan's geometry, its kind, the memory that it needs, and any problems."""
+    from arcbeam.cli import steps
 
     try:
-        dataset = shared.open_scan(given)
+        dataset = steps.open_scan(given)
     except ArcbeamError as error:
-        if not has_header(Path(given.scan)):
-            raise
-        try:
-            geometry = read_geometry(given.scan)
-        except ArcbeamError:
-            raise error from None
-        if given.print_vectors:
-            return _say_vectors(geometry)
-        _say_geometry(geometry, default_grid(geometry))
-        _say_suspect([str(error), *geometry_findings(geometry)])
+        _describe_header(given, error, output)
         return
     if given.print_vectors:
-        return _say_vectors(dataset.trimmed.geometry)
-    shared.say_source(dataset, cautions=False)
+        _print_vectors_of(dataset, output)
+        return
+
     if dataset.lacking:
-        print("Projections: {} views of {}×{} pixels".format(*dataset.stored.geometry.shape))
-        lacking = ", ".join(dataset.lacking)
-        advice = (
-            f"The geometry lacks {lacking}. Give them, or parallel, as options or in scan.toml."
-        )
-        _say_suspect([*dataset.warnings, advice])
-        return
-    dataset = choose.followed(dataset)
-    choose.find_metal(dataset)
-    geometry = dataset.trimmed.geometry
-    _say_geometry(geometry, dataset.grid, dataset.length_unit)
-    print(f"Corrections: {', '.join(dataset.steps()) or 'none'}")
-    print(f"Methods that suit it: {', '.join(suited := suited_methods(geometry))}")
+        _describe_without_geometry(dataset, output)
+    else:
+        _describe_scan(steps.run_estimates(dataset, output), given, output)
+    if not diagnostics.problems(output.diagnostics):
+        output.say("No problems were found.")
+
+
+def _describe_header(given: Namespace, error: ArcbeamError, output: Output) -> None:
+    """Describe a scanner's file whose projections did not open, or else raise their `error`."""
+    from arcbeam.checks.geometry_findings import geometry_findings
+    from arcbeam.geometry.coverage import default_grid
+    from arcbeam.workflow.load import has_header, read_geometry
+
+    if not has_header(Path(given.scan)):
+        raise error
+    found: list[diagnostics.Diagnostic] = []
     try:
-        plan = plan_for(dataset.updated(method=dataset.settings.method or suited[0]))
-        slab, _, at_once, _ = layout_of(plan, None, is_final=True)
-    except ArcbeamError as error:
-        _say_suspect([*dataset.warnings, str(error)])
+        with diagnostics.reported_to(found.append):
+            geometry = read_geometry(given.scan)
+    except ArcbeamError:
+        raise error from None
+    if given.print_vectors:
+        output.show_all(diagnostics.problems(found))
+        _print_vectors(geometry, output)
         return
-    print(
-        f"Memory: {sized(plan.table_bytes() + at_once * plan.slab_bytes(slab))} "
-        f"for {at_once} slabs of {slab} slices "
-        f"at once, under a limit of {sized(plan.memory)}; "
-        f"one slice needs {sized(plan.table_bytes() + plan.slab_bytes(1))}"
-    )
+    _describe_geometry(geometry, default_grid(geometry), "mm", output)
+    output.show(diagnostics.from_error("files.unreadable", error, "warning"))
+    output.show_all([*found, *geometry_findings(geometry)])
+
+
+def _describe_without_geometry(dataset: "Dataset", output: Output) -> None:
+    from arcbeam.cli import steps
+
+    steps.show_files(dataset, output)
+    count, rows, columns = dataset.stored.geometry.shape
+    output.say(f"Projections: {count} of {rows}×{columns} pixels")
+    output.record(geometry={"projections": count, "rows": rows, "columns": columns})
+    steps.record_settings(dataset, output)
+    keys = ", ".join(f"`{key}`" for key in dataset.lacking)
+    text = f"The geometry lacks {keys}. Set them, or set `parallel = true`."
+    output.show(diagnostics.warning("geometry.incomplete", text))
+
+
+def _describe_scan(dataset: "Dataset", given: Namespace, output: Output) -> None:
+    from arcbeam.cli import steps
+    from arcbeam.workflow.checking import verdict_of
+    from arcbeam.workflow.comparison import suited_methods
+    from arcbeam.workflow.pipeline import plan_for
+
+    geometry = dataset.trimmed.geometry
+    corrections, methods = dataset.steps(), suited_methods(geometry)
+    _describe_geometry(geometry, dataset.grid, dataset.length_unit, output)
+    output.say(f"Corrections: {', '.join(corrections) or 'none'}")
+    output.say(f"Methods that suit it: {', '.join(methods)}")
+    output.record(corrections=corrections, methods=methods)
+    steps.record_settings(dataset, output)
+    try:
+        plan = plan_for(dataset.updated(method=dataset.settings.method or methods[0]))
+        _describe_memory(plan, output)
+    except ArcbeamError as error:
+        output.show(diagnostics.from_error("method.refused", error, "warning"))
+        return
+    output.show_all(diagnostics.problems(plan.diagnostics))
+
     if given.quality:
-        _say_quality(dataset)
-    _say_suspect([*dataset.warnings, *plan.notes], dataset if given.check else None)
+        _describe_quality(dataset, output)
+    if given.check:
+        with progress_bar() as progress:
+            check = verdict_of(dataset, progress)
+        output.show_all(check.diagnostics)
+        output.record(misfit=check.fit.score.value)
 
 
-def _say_quality(dataset: "Dataset") -> None:
+def _describe_geometry(geometry: "Geometry", grid: "Grid", unit: str, output: Output) -> None:
+    from arcbeam.geometry.coverage import describe, describe_poses, scan_kind
+
+    detector, angles = geometry.detector, geometry.angles_deg
+    step = math.degrees(geometry.orbit.step)
+    output.say(describe(geometry, unit))
+    if not geometry.is_parallel:
+        output.say(
+            f"Source-to-object distance: {geometry.source_to_axis:g} mm, "
+            f"source-to-detector distance: {geometry.source_to_detector:g} mm"
+        )
+    if geometry.is_posed:
+        output.say(f"Calibration: {describe_poses(geometry)}")
+    form = "curved" if detector.curved else "flat"
+    size = "{}×{} pixels of {:g}×{:g} {}".format(*detector.shape, *detector.pitch, unit)
+    center = "center of rotation at row {:g}, column {:g}".format(*detector.center)
+    shifts = "" if geometry.center_shifts is None else ", shifted in each projection"
+    output.say(f"Detector: {form}, {size}, {center}, tilt {detector.tilt_deg:g}°{shifts}")
+    output.say(f"Angles: {angles[0]:g}° to {angles[-1]:g}°, usual step {step:.4g}°")
+    output.say(f"Projections: {sized(4 * math.prod(geometry.shape))} as float32")
+    output.say(f"Volume: {grid.in_words(unit)}, {sized(4 * math.prod(grid.shape))}")
+
+    described = {
+        "kind": scan_kind(geometry),
+        "projections": len(geometry),
+        "rows": detector.shape[0],
+        "columns": detector.shape[1],
+        "parallel": geometry.is_parallel,
+        "source_to_axis": geometry.source_to_axis,
+        "source_to_detector": geometry.source_to_detector,
+        "pitch": detector.pitch,
+        "center": detector.center,
+        "tilt_deg": detector.tilt_deg,
+        "first_angle_deg": angles[0],
+        "last_angle_deg": angles[-1],
+        "step_deg": step,
+    }
+    output.record(geometry=described, grid=asdict(grid), length_unit=unit)
+
+
+def _describe_memory(plan: "Plan", output: Output) -> None:
+    from arcbeam.volumes.layout import layout_of
+
+    layout = layout_of(plan, None, is_final=True)
+    volume = plan.table_bytes() + layout.at_once * plan.slab_bytes(layout.slab)
+    one_slice = plan.table_bytes() + plan.slab_bytes(1)
+    output.say(
+        f"Memory: {sized(volume)} for {layout.at_once} slabs of {layout.slab} slices at once, "
+        f"under a limit of {sized(plan.memory)}; one slice needs {sized(one_slice)}"
+    )
+    output.record(memory_bytes={"volume": volume, "one_slice": one_slice, "limit": plan.memory})
+
+
+def _describe_quality(dataset: "Dataset", output: Output) -> None:
     from arcbeam.denoising.quality import quality_of
     from arcbeam.workflow.pipeline import linear_plan_for
 
-    with shared.progress_bar() as progress:
+    with progress_bar() as progress:
         quality = quality_of(linear_plan_for(dataset), progress)
-    print(quality.in_words(dataset.length_unit))
+    output.say(quality.in_words(dataset.length_unit))
+    measured = {"noise": quality.noise, "mean": quality.mean, "period_voxels": quality.period}
+    output.record(quality=measured)
 
 
-def _say_vectors(geometry: "Geometry") -> None:
+def _print_vectors_of(dataset: "Dataset", output: Output) -> None:
+    from arcbeam.workflow.estimate import estimate_geometry
+
+    dataset, found = estimate_geometry(dataset)
+    output.show_all(diagnostics.problems([*found, *dataset.outdated_diagnostics()]))
+    _print_vectors(dataset.trimmed.geometry, output)
+
+
+def _print_vectors(geometry: "Geometry", output: Output) -> None:
     geometry.require_known()
-    for view in geometry.to_vectors():
-        print(" ".join(f"{number:.12g}" for number in view))
+    vectors = geometry.to_vectors()
+    for view in vectors:
+        output.say(" ".join(f"{number:.12g}" for number in view))
+    output.record(vectors=vectors)
 
 
-def _say_geometry(geometry: "Geometry", grid: "Grid", unit: str = "mm") -> None:
-    from arcbeam.geometry.coverage import describe, describe_poses
-
-    detector, angles = geometry.detector, geometry.angles_deg
-    print(describe(geometry, unit))
-    if not geometry.is_parallel:
-        print(
-            f"Source to axis: {geometry.source_to_axis:g} mm, "
-            f"to detector: {geometry.source_to_detector:g} mm"
-        )
-    if geometry.is_posed:
-        print(f"Calibration: {describe_poses(geometry)}")
-    print(
-        "Detector: {}, {}×{} pixels of {:g}×{:g} {}, center ({:g}, {:g}), tilt {:g}°".format(
-            "curved" if detector.curved else "flat",
-            *detector.shape,
-            *detector.pitch,
-            unit,
-            *detector.center,
-            detector.tilt_deg,
-        )
-        + ("" if geometry.center_shifts is None else ", shifted view by view")
-    )
-    print(
-        f"Angles: {angles[0]:g}° to {angles[-1]:g}°, "
-        f"usual step {math.degrees(geometry.orbit.step):.4g}°"
-    )
-    print(f"Projections: {sized(4 * math.prod(geometry.shape))} as float32")
-    print(f"Volume: {grid.in_words(unit)}, {sized(4 * math.prod(grid.shape))}")
-
-
-def _say_suspect(notes: list[str], checked: "Dataset | None" = None) -> None:
-    if checked is not None:
-        from arcbeam.workflow.checking import verdict_of
-
-        with shared.progress_bar() as progress:
-            verdict = verdict_of(checked, progress)
-        if verdict.faults:
-            notes = [*notes, verdict.in_words()]
-        else:
-            print(verdict.in_words())
-    print("\n".join(f"Suspect: {note}" for note in notes) or "Nothing suspect.")
-
-
-def cache(given: Namespace) -> None:
+def cache(given: Namespace, output: Output) -> None:
     """Show or clear the disk cache of decoded images."""
     from arcbeam.reading.files import cache
 
     if given.clear:
-        print(f"Freed {sized(cache.clear())}")
-    print(f"{cache.folder()} holds {sized(cache.size())} of at most {sized(cache.limit())}")
+        output.say(f"Freed {sized(cache.clear())}")
+    output.say(f"{cache.folder()} holds {sized(cache.size())} of at most {sized(cache.limit())}")

@@ -5,7 +5,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from arcbeam.cli import shared
+from arcbeam.cli import options
+from arcbeam.cli.output import Output
 from arcbeam.errors import ArcbeamError
 from arcbeam.settings.keys import describe_key
 
@@ -13,8 +14,8 @@ if TYPE_CHECKING:
     from arcbeam.simulation.setup import Subject
 
 
-def register(commands: shared.Commands) -> None:
-    parser = shared.command(commands, "simulate", simulate)
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "simulate", simulate)
     add = parser.add_argument
     add(
         "object",
@@ -38,7 +39,7 @@ def register(commands: shared.Commands) -> None:
         "--arc-deg",
         type=float,
         metavar="DEG",
-        help="from the first view to the last; 360 is a full turn",
+        help="from the first projection to the last; 360 is a full turn",
     )
     add(
         "--feed-per-turn",
@@ -56,20 +57,20 @@ def register(commands: shared.Commands) -> None:
     add("--parallel", action="store_true", help="a parallel beam, by default over 180°")
     for name in ("slant_deg", "nod_deg", "source_offset", "stage_offset", "axis_tilt_deg"):
         unit = "DEG" if name.endswith("_deg") else "MM"
-        add(shared.flag(name), type=float, default=0.0, metavar=unit, help=describe_key(name))
+        add(options.flag(name), type=float, default=0.0, metavar=unit, help=describe_key(name))
     add = parser.add_argument_group("noise").add_argument
     add(
         "--photons",
         type=float,
         default=0,
         metavar="N",
-        help="counts in air; the default is no noise",
+        help="the unattenuated counts; the default is no noise",
     )
     add("--variance", type=float, default=0, help="of Gaussian noise on the counts")
     add("--seed", type=int, default=0)
 
 
-def simulate(given: Namespace) -> None:
+def simulate(given: Namespace, output: Output) -> None:
     """Scan a phantom, or your own image or volume."""
     from arcbeam.geometry.coverage import describe
     from arcbeam.simulation.setup import Setup
@@ -83,16 +84,16 @@ def simulate(given: Namespace) -> None:
     names = [given.geometry] if _is_phantom(given.object) else [given.geometry, given.object]
     inputs = [Path(name).absolute() for name in names if name]
     with Target(given.out, given.overwrite, inputs, is_scan=True).written() as folder:
-        subject = _subject(given)
+        subject = _subject(given, output)
         chosen = Setup(**{f.name: getattr(given, f.name) for f in fields(Setup)})
         if given.geometry and chosen != Setup():
             raise ArcbeamError("--geometry gives the whole scanner. Leave out its other options.")
         geometry = read_geometry(given.geometry) if given.geometry else chosen.geometry(subject)
-        print(describe(geometry))
+        output.say(describe(geometry))
         dataset = simulating.simulate(subject, geometry, given.photons, given.variance, given.seed)
         write_scan(dataset.scan, folder, **dataset.chosen.given())
         save(subject.truth.render(dataset.grid, 3), folder / TRUTH_FILE, dataset.grid)
-    print(f"Wrote {given.out}")
+    output.say(f"Wrote {given.out}")
 
 
 def _is_phantom(name: str) -> bool:
@@ -101,7 +102,8 @@ def _is_phantom(name: str) -> bool:
     return name in PHANTOMS and not Path(name).is_file()
 
 
-def _subject(given: Namespace) -> "Subject":
+def _subject(given: Namespace, output: Output) -> "Subject":
+    """Return the object to scan: a phantom, or the image or volume in a file."""
     from arcbeam.reading.volumes import read_volume
     from arcbeam.simulation import PHANTOMS
     from arcbeam.simulation.setup import WATER, Subject
@@ -120,6 +122,6 @@ def _subject(given: Namespace) -> "Subject":
             raise ArcbeamError(f"--slice must be from 0 to {len(values) - 1}.")
         values = values[given.slice]
     if volume.hounsfield or given.hounsfield:
-        print(f"Converted from HU, with water at {WATER} /mm")
+        output.say(f"Converted from HU, with water at {WATER} /mm")
         values = (1 + values / 1000).clip(0) * WATER
     return Subject.image(values, given.voxel_size or volume.spacing or 1.0)

@@ -1,6 +1,9 @@
-"""A scan's files and its settings, and each step from there to a volume."""
+"""Stage 1 of the pipeline: an opened scan, with its settings and the estimates made so far.
 
-from collections.abc import Sequence
+Nothing here estimates anything. Each property only wraps the projections in lazy corrections.
+"""
+
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,12 +11,11 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.base import tokenize
 
-from arcbeam import preprocessing
-from arcbeam.errors import ArcbeamError, listed
-from arcbeam.estimation.alignment import Alignment, find_alignment
-from arcbeam.estimation.hardening import estimate_hardening
+from arcbeam import diagnostics, preprocessing
+from arcbeam.diagnostics import Diagnostic
+from arcbeam.errors import ArcbeamError
+from arcbeam.estimation.metal.finding import Metal
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.geometry.orbit import Floats
@@ -23,130 +25,127 @@ from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.patterns import matching
 from arcbeam.reading.locating import locate, settings_at, settings_file
 from arcbeam.runtime.filesystem import as_stored
-from arcbeam.runtime.progress import Progress, silent
-from arcbeam.runtime.recent import Recent
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
+from arcbeam.settings.estimates import Origin
 from arcbeam.settings.geometry import settings_of
-from arcbeam.settings.keys import (
-    Settings,
-    with_each_path,
-)
+from arcbeam.settings.keys import Settings, section_of, with_each_path
 from arcbeam.settings.toml_file import FILE_NAME
-from arcbeam.workflow import orienting
+from arcbeam.workflow import estimate_inputs as kinds
 from arcbeam.workflow.correcting import corrected, in_words
 from arcbeam.workflow.geometry_from import (
     geometry_from,
     is_in_pixels,
-    keys_of,
     lacking_in,
     lists_angles,
+    stated_motion_path,
+    wants_motion_estimate,
 )
+from arcbeam.workflow.layered_settings import LayeredSettings
 from arcbeam.workflow.line_integrals import StoredValues
-from arcbeam.workflow.metal import metal_of, wants_metal
-from arcbeam.workflow.motion import lacks_path, motion_of, stated_path
 from arcbeam.workflow.orienting import oriented_images
-from arcbeam.workflow.remarks import cautions_on, notes_on
+from arcbeam.workflow.remarks import file_diagnostics
+from arcbeam.workflow.stored_estimates import restore_estimates, track_motion_table
 
-_hardenings: Recent[tuple[float, ...]] = Recent(8)
+
+class NotEstimatedError(RuntimeError):
+    """The program asked for a corrected scan before it ran the estimate stage."""
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """`chosen` is what the user set, and what ``scan.toml`` stores. It overrides the files."""
+    """A scan's files and its settings. It never changes: each edit returns a new dataset."""
 
     source: StoredScan
-    chosen: Settings
-    read_from: Path | None = None  #: the scan.toml, if there was one
+    layers: LayeredSettings
+    #: The scan.toml that it was opened from, if there was one.
+    read_from: Path | None = None
+    #: These two estimates are not settings. They are dropped whenever the projections change.
+    hardening_curve: tuple[float, ...] | None = None
+    metal: Metal | None = None
 
     @classmethod
     def open(cls, path: str | Path, **changes: Any) -> "Dataset":
+        """Open a scan with its scan.toml, if it has one. `changes` override that file."""
         path = as_stored(Path(path).expanduser().absolute())
         file = settings_file(path)
         if changes.get("source") and path.is_dir():
             changes["source"] = _here_or_in(path, Path(changes["source"]))
-        chosen = settings_at(file or path).updated(**_absolute(changes))
-        return cls(locate(chosen, file).read(), chosen, file)
+        changes = _with_absolute_paths(changes)
+        saved = restore_estimates(settings_at(file or path), file)
+        source = locate(saved.with_stated(changes).chosen, file).read()
+        saved = track_motion_table(replace(saved, from_file=source.settings), source)
+        return cls(source, saved.with_stated(changes), file)
 
     @classmethod
-    def of(cls, scan: Scan, **changes: Any) -> "Dataset":
+    def from_stored(cls, source: StoredScan, **stated: Any) -> "Dataset":
+        """Return the dataset of images that have been read already."""
+        return cls(source, LayeredSettings(source.settings)).updated(**stated)
+
+    @classmethod
+    def of(cls, scan: Scan, **stated: Any) -> "Dataset":
+        """Return the dataset of line integrals that have no files."""
         source = StoredScan(scan.stack, settings_of(scan.geometry).updated(air="none"))
-        return cls(source, Settings().updated(**changes))
+        return cls.from_stored(source, **stated)
+
+    def __post_init__(self) -> None:  # To be removed.
+        if isinstance(self.layers, Settings):
+            object.__setattr__(self, "layers", LayeredSettings(self.source.settings, self.layers))
+
+    # Changing the settings
 
     def updated(self, **changes: Any) -> "Dataset":
-        return replace(self, chosen=self.chosen.updated(**_absolute(changes)))
+        """Return the dataset with these keys stated by the user. None clears a key."""
+        return self._with_layers(self.layers.with_stated(_with_absolute_paths(changes)))
 
     def reopened(self, **changes: Any) -> "Dataset":
-        """For keys that decide what is read from the files."""
-        chosen = self.chosen.updated(**changes)
-        return replace(self, source=locate(chosen, self.read_from).read(), chosen=chosen)
+        """Like `updated`, for the keys that decide what is read from the files."""
+        layers = self.layers.with_stated(changes)
+        source = locate(layers.chosen, self.read_from).read()
+        return Dataset(source, replace(layers, from_file=source.settings), self.read_from)
 
-    @cached_property
+    def with_estimates(self, **values: Any) -> "Dataset":
+        """Return the dataset with these keys set as estimates, and their inputs recorded."""
+        by_kind: dict[str, dict[str, Any]] = {}
+        for key, value in values.items():
+            by_kind.setdefault(kinds.kind_setting(key), {})[key] = value
+        layers = self.layers
+        for kind, found in by_kind.items():
+            # The fitted grid is a part of the user's grid, which a later fit must start from.
+            layers = layers.with_estimate(kind, found, keeps_stated=kind == kinds.GRID)
+        stored_values = StoredValues(self.source, layers.effective)
+        for kind in by_kind.keys() & layers.estimates.keys():
+            layers = layers.with_inputs(kind, kinds.input_fingerprints(kind, stored_values))
+        return self._with_layers(layers)
+
+    def without_estimates(self, *keys: str) -> "Dataset":
+        """Return the dataset without the estimates of these keys. The user's values stay."""
+        return self._with_layers(self.layers.without_estimated(keys))
+
+    def _with_layers(self, layers: LayeredSettings) -> "Dataset":
+        changed = [key for key, value in layers.effective if value != getattr(self.settings, key)]
+        if _change_projections(changed):
+            return Dataset(self.source, layers, self.read_from)
+        return replace(self, layers=layers)
+
+    # The settings
+
+    @property
     def settings(self) -> Settings:
-        """The files' values with the chosen ones on top."""
-        merged = self.source.settings.updated(**self.chosen.given())
-        return (
-            merged.updated(air="flat") if self.chosen.flat and self.chosen.air is None else merged
-        )
+        """The settings that apply: the scanner's file, then the user's, then the estimates."""
+        return self.layers.effective
 
     @property
-    def home(self) -> Path | None:
-        """Where the settings belong. None for a scan that has no files."""
-        if self.read_from or self.chosen.source is None:
-            return self.read_from
-        source = Path(self.chosen.source)
-        return (
-            source if source.is_dir() and source.suffix != ".zarr" else source.parent
-        ) / FILE_NAME
+    def chosen(self) -> Settings:
+        """The user's settings and the estimates: all that scan.toml stores."""
+        return self.layers.chosen
 
-    @property
-    def inputs(self) -> frozenset[Path]:
-        """Every file that the scan and its settings are read from."""
-        stored, settings = self.oriented, self.settings
-        tables = (
-            settings.angles_file,
-            settings.vectors_file,
-            settings.matrices_file,
-            settings.motion_file,
-            settings.denoise_weights,
-        )
-        stacks = filter(None, (stored.images, stored.flats, stored.darks))
-        texts = (Path(path) for path in (self.read_from, *tables) if path)
-        return frozenset(texts).union(*(stack.inputs for stack in stacks))
-
-    @property
-    def notes(self) -> list[str]:
-        """Worth knowing about the files, but not worth a warning."""
-        return notes_on(self.source, self.settings)
-
-    @property
-    def cautions(self) -> list[str]:
-        """What in the files may make the image wrong, and the user has not dealt with."""
-        return cautions_on(self.source, self.settings, self.chosen)
-
-    @property
-    def warnings(self) -> list[str]:
-        """`cautions`, and what the stored values show. Unlike those, this reads some views."""
-        return [*self.cautions, *self.values.cautions()]
-
-    @property
-    def window(self) -> tuple[float, float] | None:
-        return None if self.settings.water else self.source.window
-
-    def left_out_in_words(self) -> str:
-        names = [path.name for path in self.source.left_out]
-        return f"Left out: {listed(names, 8)}." if names else ""
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """Of the whole scan, with its rows along z."""
-        try:
-            return oriented_images(self.source.images, self.settings).shape
-        except ArcbeamError:  # `stored` will say why
-            return self.source.images.shape
+    def origin(self, key: str) -> Origin:
+        return self.layers.origin(key)
 
     @property
     def lacking(self) -> list[str]:
+        """The keys of the geometry that must still be given."""
         return lacking_in(self.settings)
 
     @property
@@ -155,88 +154,167 @@ class Dataset:
 
     @property
     def unit(self) -> str:
-        """Of the volume's values."""
+        """The unit of the volume's values."""
         return "HU" if self.settings.water else f"1/{self.length_unit}"
 
-    @cached_property
-    def oriented(self) -> StoredScan:
-        """The stored images, turned so that rows run along z."""
-        return orienting.oriented(self.source, self.settings)
+    @property
+    def window(self) -> tuple[float, float] | None:
+        """A range of gray levels that suits the volume, if the scan comes with one."""
+        return None if self.settings.water else self.source.window
+
+    # The state of the estimates
+
+    @property
+    def pending_estimates(self) -> list[str]:
+        """The estimates that the settings ask for, and that have not been made."""
+        pending = []
+        if wants_motion_estimate(self.settings):
+            pending.append("motion")
+        if self.settings.beam_hardening == "auto" and self.hardening_curve is None:
+            pending.append("hardening")
+        if self.settings.reduces_metal and self.metal is None:
+            pending.append("metal")
+        return pending
+
+    def outdated_estimates(self) -> dict[str, list[str]]:
+        """Return the inputs that have changed, for each kind of estimate that is in use."""
+        outdated = {}
+        for kind, estimate in self.layers.estimates.items():
+            if kinds.is_in_use(kind, estimate, self.settings):
+                changed = estimate.changed_inputs(kinds.input_fingerprints(kind, self.values))
+                if changed:
+                    outdated[kind] = changed
+        return outdated
+
+    def outdated_diagnostics(self) -> list[Diagnostic]:
+        """Return a warning for each estimate whose inputs have changed."""
+        outdated = self.outdated_estimates()
+        return [kinds.describe_outdated(kind, changed) for kind, changed in outdated.items()]
+
+    # The files
+
+    @property
+    def home(self) -> Path | None:
+        """Where its scan.toml belongs. None for a scan that has no files."""
+        if self.read_from or self.chosen.source is None:
+            return self.read_from
+        source = Path(self.chosen.source)
+        is_folder = source.is_dir() and source.suffix != ".zarr"
+        return (source if is_folder else source.parent) / FILE_NAME
+
+    @property
+    def inputs(self) -> frozenset[Path]:
+        """Every file that the scan and its settings are read from."""
+        settings = self.settings
+        texts = (
+            self.read_from,
+            settings.angles_file,
+            settings.vectors_file,
+            settings.matrices_file,
+            settings.motion_file,
+            settings.denoise_weights,
+        )
+        files = {Path(path) for path in texts if path}
+        for stack in (self.oriented.images, self.oriented.flats, self.oriented.darks):
+            if stack is not None:
+                files |= stack.inputs
+        return frozenset(files)
+
+    @property
+    def file_diagnostics(self) -> list[Diagnostic]:
+        """What there is to say about the files and the settings, without reading any pixels."""
+        return file_diagnostics(self.source, self.layers)
+
+    def diagnostics(self) -> list[Diagnostic]:
+        """Return `file_diagnostics`, and what a sample of the projections shows.
+
+        That includes a warning for each estimate whose inputs have changed.
+        """
+        return [*self.file_diagnostics, *self.values.diagnostics(), *self.outdated_diagnostics()]
+
+    # The projections, one step after another
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of projections, rows and columns, with the rows stacked along z."""
+        try:
+            return oriented_images(self.source.images, self.settings).shape
+        except ArcbeamError:  # `stored` raises it again.
+            return self.source.images.shape
 
     @cached_property
     def values(self) -> StoredValues:
-        return StoredValues(self.oriented, self.source.images, self.settings)
+        return StoredValues(self.source, self.settings)
 
-    @cached_property
-    def stored(self) -> Scan:
-        """The images' own values, with the geometry of the whole detector."""
-        settings, source = self.settings, self.values.stored
-        if source.missing and not lists_angles(settings):
-            raise ArcbeamError(
-                f"{', '.join(source.missing[:3])} is missing from the numbered images. Restore "
-                "it, or list the angles of those that are there in an angles_file."
-            )
-        geometry = geometry_from(settings, source.images.shape, source.name_numbers)
-        return Scan(source.images.with_inputs(self.inputs).afresh(), geometry)
+    @property
+    def oriented(self) -> StoredScan:
+        return self.values.oriented
 
     @property
     def air(self) -> float | str:
         return self.values.air
 
     @cached_property
-    def views(self) -> Views:
-        """The numbers of those that are not skipped."""
-        return views_without(len(self.stored), self.settings.skip_views or ())
+    def stored(self) -> Scan:
+        """The values in the files, with the geometry of the whole detector."""
+        source = self.values.stored
+        if source.missing and not lists_angles(self.settings):
+            raise ArcbeamError(
+                f"{', '.join(source.missing[:3])} is missing from the numbered images. Restore "
+                "it, or list the angles of those that are there in an angles_file."
+            )
+        geometry = geometry_from(self.settings, source.images.shape, source.name_numbers)
+        return Scan(source.images.with_inputs(self.inputs).afresh(), geometry)
 
     @cached_property
-    def hardening(self) -> tuple[float, ...]:
-        """As estimated from the data."""
-        plain = self.updated(beam_hardening=(1.0,), binning=1, metal=False)
-        scan = plain.scan
-        name = tokenize(scan.stack.name, scan.geometry)
-        return _hardenings.get(name, lambda: estimate_hardening(scan, plain.trimmed.geometry))
+    def views(self) -> Views:
+        """The indices of the projections that are not skipped."""
+        return views_without(len(self.stored), self.settings.skip_views or ())
 
     @property
     def hardening_terms(self) -> tuple[float, ...] | None:
+        """The coefficients of the beam-hardening polynomial, as stated or estimated."""
         terms = self.settings.beam_hardening
-        return self.hardening if terms == "auto" else terms
+        return self.hardening_curve if terms == "auto" else terms
 
     @cached_property
     def path(self) -> Floats | None:
-        """Of the motion, for each stored view."""
-        return motion_of(self).path if lacks_path(self.settings) else stated_path(self.settings)
+        """The sample's displacement in each stored projection, as stated or estimated."""
+        return stated_motion_path(self.settings)
 
     @cached_property
     def measured(self) -> Scan:
-        """Line integrals on the whole detector."""
-        settings = self.settings.updated(beam_hardening=self.hardening_terms)
-        scan = self.values.logged(self.stored)
+        """Line integrals on the whole detector. An estimate that is still pending is left out."""
+        scan = self.values.line_integrals(self.stored)
         if self.path is not None:
             scan = Scan(scan.stack, along_path(scan.geometry, self.path))
+        settings = self.settings.updated(beam_hardening=self.hardening_terms)
         return corrected(scan, settings, "measured")
 
     @cached_property
     def cropped(self) -> Scan:
-        """The views and pixels that are used: what the axis is found from."""
-        settings = self.settings
-        scan = corrected(self.measured, settings, "cropped")
-        if settings.views is None:
+        """The projections and pixels that are used. The geometry is estimated from these."""
+        scan = corrected(self.measured, self.settings, "cropped")
+        wanted = self.settings.views
+        if wanted is None:
             return scan
-        start, stop = settings.views
-        if not 0 <= start < stop <= len(self.stored):
+        if not 0 <= wanted[0] < wanted[1] <= len(self.stored):
             raise ArcbeamError(
-                f"views must be (start, stop) within 0 to {len(self.stored)}, not {settings.views}."
+                f"views must be (start, stop) within 0 to {len(self.stored)}, not {wanted}."
             )
-        return scan[slice(*np.searchsorted(self.views, settings.views))]
+        start, stop = np.searchsorted(self.views, wanted)
+        return scan[start:stop]
 
     @cached_property
     def trimmed(self) -> Scan:
-        """The measured rays that are used."""
+        """`cropped` after phase retrieval, mirroring and binning. It holds measured rays only."""
         return corrected(self.cropped, self.settings, "trimmed")
 
     @cached_property
     def scan(self) -> Scan:
-        """Ready to reconstruct."""
+        """The scan to reconstruct, with every correction. It needs the estimate stage first."""
+        if self.pending_estimates:
+            raise NotEstimatedError(f"Run estimate() first, for: {self.pending_estimates}.")
         return self.extended(self.trimmed)
 
     def with_line_integrals_only(self) -> "Dataset":
@@ -245,57 +323,79 @@ class Dataset:
         return self.updated(**mending, rings=0, beam_hardening=(1.0,), views=None)
 
     def extended(self, scan: Scan) -> Scan:
-        """With the last steps, from `trimmed` or from a coarser form of it."""
-        metal = metal_of(self)
-        return corrected(metal.applied(scan) if metal else scan, self.settings, "scan")
+        if self.metal is not None:
+            scan = self.metal.applied(scan)
+        return corrected(scan, self.settings, "scan")
+
+    def steps(self) -> list[str]:
+        """Return the corrections that are applied, in words."""
+        applied = self.settings.updated(
+            beam_hardening=self.hardening_terms,
+            metal=self.settings.reduces_metal,
+            motion=self.path is not None and bool(self.path.any()),
+        )
+        return in_words(applied, self.air)
+
+    # The volume
 
     @cached_property
     def grid(self) -> Grid:
-        """What is not chosen is filled in so that the grid still covers the field of view."""
+        """The voxels. What the settings leave open is chosen to cover the field of view."""
         self.trimmed.geometry.require_known()
-        settings, whole = self.settings, default_grid(self.trimmed.geometry)
-        extent = np.multiply(whole.shape, whole.spacing)
-        spacing, shape = np.array(whole.spacing), settings.grid_shape
+        settings = self.settings
+        field = default_grid(self.trimmed.geometry)
+        spacing = np.array(field.spacing)
         if settings.voxel_size is not None:
             spacing[:] = settings.voxel_size
-        elif shape is not None:
-            spacing *= whole.shape[2] / max(shape[1:])
-        fitting = np.maximum(np.rint(extent / spacing), 1)
-        fitting[0] = fitting[0] if whole.shape[0] > 1 else 1
-        return Grid(shape or tuple(fitting), tuple(spacing), settings.grid_center or whole.center)
+        elif settings.grid_shape is not None:
+            spacing *= field.shape[2] / max(settings.grid_shape[1:])
+
+        covering = np.maximum(np.rint(np.multiply(field.shape, field.spacing) / spacing), 1)
+        if field.shape[0] == 1:
+            covering[0] = 1
+        shape = settings.grid_shape or tuple(covering)
+        return Grid(shape, tuple(spacing), settings.grid_center or field.center)
 
     def finished(self, volume: da.Array, grid: Grid) -> da.Array:
-        """Masked and in the chosen units, as a reconstruction is."""
-        if self.settings.mask:
+        """Return a volume masked and in the chosen unit, as this scan's reconstruction would be."""
+        settings = self.settings
+        if settings.mask:
             volume = preprocessing.mask_field(volume, grid, self.trimmed.geometry)
-        if self.settings.mask_radius:
-            volume = volume * (np.hypot(grid.y[:, None], grid.x) <= self.settings.mask_radius)
-        return (
-            preprocessing.hounsfield(volume, self.settings.water) if self.settings.water else volume
-        )
+        if settings.mask_radius:
+            volume = volume * (np.hypot(grid.y[:, None], grid.x) <= settings.mask_radius)
+        if settings.water:
+            volume = preprocessing.hounsfield(volume, settings.water)
+        return volume
 
-    def alignment(
-        self, progress: Progress = silent, tilt: bool = True, also: Sequence[str] = ()
-    ) -> Alignment:
-        """On the whole detector, though found within any crop."""
-        # These estimates need the axis, and the axis does not need them.
-        plain = self.updated(beam_hardening=(1.0,))
-        plain = plain.updated(motion=False) if lacks_path(self.settings) else plain
-        found = find_alignment(plain.cropped, tilt=tilt, also=also, progress=progress)
-        crops = (self.settings.crop_rows, self.settings.crop_columns)
-        return found.moved(*(crop[0] if crop else 0 for crop in crops))
+    # To be removed
 
-    def aligned(
-        self, progress: Progress = silent, also: Sequence[str] = ()
-    ) -> tuple["Dataset", Alignment]:
-        found = self.alignment(progress, also=also)
-        return self.updated(**keys_of(found, self.settings)), found
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return diagnostics.problems(self.diagnostics())
 
-    def steps(self) -> list[str]:
-        """The corrections in words."""
-        moves = self.path is not None and bool(self.path.any())
-        found = {"beam_hardening": self.hardening_terms, "metal": wants_metal(self.settings)}
-        return in_words(self.settings.updated(**found, motion=moves), self.air)
+    @property
+    def cautions(self) -> list[Diagnostic]:
+        return diagnostics.problems(self.file_diagnostics)
+
+    @property
+    def notes(self) -> list[Diagnostic]:
+        return [one for one in self.file_diagnostics if one not in self.cautions]
+
+    @property
+    def hardening(self) -> Any:
+        return __import__("arcbeam.workflow.estimators").workflow.estimators.hardening_of(self)
+
+    def alignment(self, *args: Any, **kwargs: Any) -> Any:
+        estimators = __import__("arcbeam.workflow.estimators").workflow.estimators
+        return estimators.alignment_of(self, *args, **kwargs)
+
+    def left_out_in_words(self) -> str:
+        return ""
+
+
+def _change_projections(keys: Collection[str]) -> bool:
+    """Whether any of these keys affects the corrected projections, and not only the volume."""
+    return any(key == "views" or section_of(key) != "reconstruction" for key in keys)
 
 
 def _here_or_in(folder: Path, source: Path) -> Path:
@@ -306,5 +406,5 @@ def _here_or_in(folder: Path, source: Path) -> Path:
         return folder / source
 
 
-def _absolute(changes: dict[str, Any]) -> dict[str, Any]:
+def _with_absolute_paths(changes: dict[str, Any]) -> dict[str, Any]:
     return with_each_path(changes, lambda path: as_stored(Path(path).absolute()))

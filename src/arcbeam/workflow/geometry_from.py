@@ -13,6 +13,7 @@ from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.stored_scan import NameNumbers
 from arcbeam.reading.files.tables.angles import read_angles
+from arcbeam.reading.files.tables.motion import read_path
 from arcbeam.reading.files.tables.poses import read_matrices, read_vectors
 from arcbeam.settings.keys import ANGLE_KEYS, DISTANCE_KEYS, FIXED_BY_POSES, POSE_KEYS, Settings
 
@@ -42,6 +43,30 @@ def gives_angles(settings: Settings) -> bool:
 
 def lists_angles(settings: Settings) -> bool:
     return gives_angles(settings) and settings.step_deg is None
+
+
+def wants_motion_estimate(settings: Settings) -> bool:
+    """Whether `motion` is on, and its path is still to be estimated."""
+    return bool(settings.motion) and settings.motion_file is None and settings.motion_path is None
+
+
+def uses_motion_path(settings: Settings) -> bool:
+    """Whether a path of motion is given. It is then used, unless `motion` is false."""
+    is_given = settings.motion_file is not None or settings.motion_path is not None
+    return is_given and settings.motion is not False
+
+
+def stated_motion_path(settings: Settings) -> Floats | None:
+    """Return the sample's displacement in each projection, if the settings give and use one."""
+    if not uses_motion_path(settings):
+        return None
+    if settings.motion_file is not None:
+        return read_path(Path(settings.motion_file))
+    if len(set(map(len, settings.motion_path or ()))) != 1:
+        raise ArcbeamError(
+            "motion_path must have the same number of values, two or three, for each projection."
+        )
+    return np.array(settings.motion_path)
 
 
 def _angles_of(settings: Settings, views: int, names: NameNumbers | None) -> Floats:

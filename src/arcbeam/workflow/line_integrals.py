@@ -1,4 +1,8 @@
-"""From stored values to line integrals: what they are, and the air level or flats to divide by."""
+"""Flat-field correction: from the values in the files to line integrals.
+
+What those values are (counts, transmission or line integrals), and the unattenuated intensity I₀,
+are read from a small sample of the projections. No pass over the whole scan is needed.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,94 +10,110 @@ from functools import cached_property
 
 import numpy as np
 
-from arcbeam import preprocessing
-from arcbeam.checks.findings import WRAPPED, clipping_findings
+from arcbeam import diagnostics, preprocessing
+from arcbeam.checks.findings import UNWRAPPED_BY_GUESS, clipping_findings
 from arcbeam.checks.motion import axis_in_images
 from arcbeam.checks.survey import Survey, survey_of
 from arcbeam.checks.values import air_is_zero, look_byte_swapped
+from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.preprocessing.intensity import Unwrapped, find_air_in
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.runtime.memory import ArrayCache
+from arcbeam.runtime.memory import cache_budget, pixel_cache
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, ViewSubset
 from arcbeam.settings.keys import Settings
-
-# Every edit of the settings starts afresh, and most leave the images as they are.
-_air_levels: dict[str, float] = {}
-_fields, _FIELDS_BYTES = ArrayCache(), 128 * 2**20
+from arcbeam.workflow import orienting
 
 
 class StoredValues:
-    def __init__(self, stored: StoredScan, as_filed: Stack, settings: Settings) -> None:
-        """`stored` is turned so that rows run along z, and `as_filed` is its images before that."""
-        self._stored, self._as_filed, self.settings = stored, as_filed, settings
+    """The values in a scan's files, and how these settings turn them into line integrals."""
+
+    def __init__(self, as_read: StoredScan, settings: Settings) -> None:
+        self.as_read = as_read
+        self.settings = settings
+
+    @cached_property
+    def oriented(self) -> StoredScan:
+        """The images, turned so that their rows are stacked along z."""
+        return orienting.oriented(self.as_read, self.settings)
 
     @cached_property
     def unwraps(self) -> bool:
-        if self.settings.unwrap is not None or self._stored.dtype != np.int16:
+        """Whether negative 16-bit values are taken as counts above 32767."""
+        if self.settings.unwrap is not None or self.oriented.dtype != np.int16:
             return bool(self.settings.unwrap)
-        return survey_of(self._stored.images.afresh()).is_wrapped
+        return survey_of(self.oriented.images.afresh()).is_wrapped
 
     @cached_property
     def stored(self) -> StoredScan:
-        stored = self._stored
+        """The oriented images, with any wrapped counts restored."""
+        stored = self.oriented
         if not self.unwraps:
             return stored
-        flats, darks = (stack and Unwrapped(stack) for stack in (stored.flats, stored.darks))
-        return replace(stored, images=Unwrapped(stored.images), flats=flats, darks=darks)
+        return replace(
+            stored,
+            images=Unwrapped(stored.images),
+            flats=stored.flats and Unwrapped(stored.flats),
+            darks=stored.darks and Unwrapped(stored.darks),
+        )
 
     @cached_property
     def survey(self) -> Survey:
-        """A stated level of air settles what the values are, unless air is zero in them."""
+        """Statistics of the stored values.
+
+        A stated I₀ means that they are not line integrals, unless the background is zero.
+        """
         images = self.stored.images.afresh()
         guessed = survey_of(images)
-        if (
-            guessed.is_logged
-            and self.settings.air not in (None, "none")
-            and not air_is_zero(guessed.smooth)
-        ):
+        states_intensity = self.settings.air not in (None, "none")
+        if guessed.is_logged and states_intensity and not air_is_zero(guessed.smooth):
             return survey_of(images, is_logged=False)
         return guessed
 
     @cached_property
     def air(self) -> float | str:
-        """A level in counts, "flat" or "none"."""
-        air = self.settings.air or self._guessed_air()
+        """I₀ in counts; or "flat" to use flat fields, or "none" for line integrals."""
+        air = self.settings.air or self._default_air()
         if air != "auto":
             return air
-        images = Unwrapped(self._as_filed) if self.unwraps else self._as_filed
-        if (name := images.afresh().name) not in _air_levels:
-            _air_levels[name] = find_air_in(images)
-        return _air_levels[name]
+        images = self.as_read.images
+        if self.unwraps:
+            images = Unwrapped(images)
+        return images.estimates.get("air", images.afresh().name, lambda: find_air_in(images))
 
-    def _guessed_air(self) -> str:
-        """Whole numbers are counts, unless air is dark in them. Floats are taken as they are."""
+    def _default_air(self) -> str:
+        """Integers are counts, unless the background is dark. Floats are line integrals."""
         if self.stored.flats is not None:
             return "flat"
-        return "auto" if self.stored.dtype.kind in "iu" and not self.survey.is_logged else "none"
+        if self.stored.dtype.kind in "iu" and not self.survey.is_logged:
+            return "auto"
+        return "none"
 
-    def logged(self, scan: Scan) -> Scan:
-        flats, darks = self.stored.flats, self.stored.darks
+    def line_integrals(self, scan: Scan) -> Scan:
+        """Return the line integrals of `scan`, which holds the stored values."""
         if self.air == "none":
-            return (
-                Scan(scan.stack.with_done("logarithm"), scan.geometry)
-                if self.settings.air
-                else scan
-            )
-        dark = 0.0 if darks is None else _mean(darks)
+            if self.settings.air is None:  # It is only a default, so the checks may question it.
+                return scan
+            return Scan(scan.stack.with_done("logarithm"), scan.geometry)
+
+        flats, darks = self.stored.flats, self.stored.darks
+        dark = 0.0 if darks is None else _mean_image(darks)
         if self.air != "flat":
             return preprocessing.flat_field(scan, self.air, dark)
         if flats is None:
             raise ArcbeamError("air is 'flat', but there are no flat fields. Name them in flat.")
         if not self.settings.interpolate_flats:
-            return preprocessing.flat_field(scan, _mean(flats), dark)
+            return preprocessing.flat_field(scan, _mean_image(flats), dark)
+
         times = self._flat_times(flats.shape[0])
-        taken = np.unique(times)
-        means = [_mean(ViewSubset(flats, np.flatnonzero(times == time))) for time in taken]
-        return preprocessing.flat_field(scan, np.stack(means), dark, taken * (len(scan) - 1))
+        distinct = np.unique(times)
+        groups = [ViewSubset(flats, np.flatnonzero(times == time)) for time in distinct]
+        means = np.stack([_mean_image(group) for group in groups])
+        return preprocessing.flat_field(scan, means, dark, distinct * (len(scan) - 1))
 
     def _flat_times(self, count: int) -> np.ndarray:
+        """Return when each flat field was taken, from 0 at the scan's start to 1 at its end."""
         if self.stored.flat_times is not None:
             return np.array(self.stored.flat_times)
         if count % 2:
@@ -105,46 +125,76 @@ class StoredValues:
 
     @cached_property
     def other_byte_order(self) -> str | None:
-        """The `raw_type` that raw pixels look more likely to be of."""
-        if (given := self.settings.raw_type) is None:
+        """The `raw_type` with the other byte order, if the pixels look as if they have that."""
+        raw_type = self.settings.raw_type
+        if raw_type is None:
             return None
-        pixels = self._as_filed.image(self._as_filed.shape[0] // 2)
-        if not look_byte_swapped(pixels, np.dtype(given.removesuffix("-be"))):
+        little_endian = raw_type.removesuffix("-be")
+        images = self.as_read.images
+        if not look_byte_swapped(images.image(images.shape[0] // 2), np.dtype(little_endian)):
             return None
-        return given.removesuffix("-be") if given.endswith("-be") else f"{given}-be"
+        return f"{raw_type}-be" if raw_type == little_endian else little_endian
 
-    def cautions(self) -> Iterator[str]:
-        """What only the stored values show, and their line integrals no longer do."""
-        settings = self.settings
-        if self.unwraps and settings.unwrap is None:
-            yield f"{WRAPPED} They are taken as unsigned. Set unwrap to say whether that is right."
-        if (other := self.other_byte_order) is not None:
-            yield f"The pixels are far smoother with their bytes swapped. Set raw_type = '{other}'."
+    def diagnostics(self) -> Iterator[Diagnostic]:
+        """Yield the problems that show in the stored values, but not in their line integrals."""
+        if self.unwraps and self.settings.unwrap is None:
+            yield UNWRAPPED_BY_GUESS
+        if self.other_byte_order is not None:
+            yield diagnostics.warning(
+                "files.byte-order",
+                "The pixels are far smoother with their bytes swapped. Set "
+                f"`raw_type = '{self.other_byte_order}'`.",
+                fix={"raw_type": self.other_byte_order},
+            )
             return
-        if settings.interpolate_flats and self.air != "flat":
-            yield "interpolate_flats does nothing here, as no flat fields are in use."
-        elif settings.interpolate_flats and self.stored.flat_times is None:
-            yield "The first half of the flats is taken to be from before the scan, the rest after."
-        if self.air == "none":
-            return
-        if self.survey.is_logged and self.survey.has_object and self.air != "flat":
-            yield "Air is dark, so the images look like line integrals already. Set air = 'none'."
+        if self.settings.interpolate_flats:
+            yield from self._interpolation_diagnostics()
+        if self.air != "none":
+            yield from self._intensity_diagnostics()
+
+    def _interpolation_diagnostics(self) -> Iterator[Diagnostic]:
+        if self.air != "flat":
+            yield diagnostics.warning(
+                "settings.no-flats-to-interpolate",
+                "`interpolate_flats` does nothing here, as no flat fields are in use.",
+                fix={"interpolate_flats": False},
+            )
+        elif self.stored.flat_times is None:
+            yield diagnostics.warning(
+                "files.flat-times-assumed",
+                "The first half of the flat fields is assumed to be from before the scan, and the "
+                "second half from after it.",
+            )
+
+    def _intensity_diagnostics(self) -> Iterator[Diagnostic]:
+        uses_flats = self.air == "flat"
+        if self.survey.is_logged and self.survey.has_object and not uses_flats:
+            yield diagnostics.warning(
+                "projections.already-line-integrals",
+                "The background is dark, so the images look like line integrals already. Set "
+                "`air = 'none'`.",
+                fix={"air": "none"},
+            )
             return
         yield from clipping_findings(self.survey)
-        is_found = settings.air in (None, "auto") and self.air != "flat"
-        # With the axis on its side, the object covers both ends of every row.
-        if is_found and not self.survey.has_air and axis_in_images(self.survey) != "horizontal":
-            yield (
-                f"No air is in view, so the brightest part of the object, {self.air:g}, is taken "
-                "for it and all values come out low. Give the air level, or flat fields."
+        is_estimated = self.settings.air in (None, "auto") and not uses_flats
+        # With a horizontal rotation axis, any long object covers both ends of every row.
+        if is_estimated and not self.survey.has_air and axis_in_images(self.survey) != "horizontal":
+            yield diagnostics.warning(
+                "projections.no-open-beam",
+                "No air is in view, so the unattenuated intensity is not known. The brightest part "
+                f"of the object, {self.air:g}, is used in its place, and all values come out too "
+                "low. Set `air` to the true intensity, or give flat fields in `flat`.",
             )
 
 
-def _mean(stack: Stack) -> Block:
-    key = (stack.afresh().name,)
-    if (mean := _fields.get(key)) is None:
+def _mean_image(stack: Stack) -> Block:
+    """Return the mean of a stack of flat or dark fields."""
+    key = ("mean field", stack.afresh().name)
+    mean = pixel_cache.get(key)
+    if mean is None:
         rows = slice(0, stack.shape[1])
         total = sum(stack.read(views, rows).sum(axis=0) for views in stack.batches())
         mean = np.asarray(total / stack.shape[0], np.float32)
-        _fields.put(key, mean, _FIELDS_BYTES)
+        pixel_cache.put(key, mean, cache_budget())
     return mean

@@ -1,11 +1,11 @@
 """`load` and `read_geometry`: a path and its settings, as a scan or a geometry."""
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from arcbeam.diagnostics import warn
+from arcbeam import diagnostics
+from arcbeam.diagnostics import Diagnostic, report
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.reading.formats import reader_for
@@ -14,17 +14,16 @@ from arcbeam.reading.opening import scanner_file
 from arcbeam.runtime.filesystem import as_stored
 from arcbeam.scans.arrays import ArrayStack, PrivateArray
 from arcbeam.scans.scan import Scan
+from arcbeam.settings.keys import section_of
 from arcbeam.settings.toml_file import FILE_NAME
-from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.choosing import choose_settings
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimate import estimate, estimate_geometry
+from arcbeam.workflow.estimate_inputs import GRID, KINDS
 from arcbeam.workflow.geometry_from import geometry_from
-from arcbeam.workflow.metal import metal_of
-from arcbeam.workflow.motion import followed
 
 
 def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
-    """A lazy scan of line integrals, from any supported file or folder.
+    """Open any supported file or folder as a lazy scan of line integrals.
 
     A ``scan.toml`` there is applied, corrections included. Images whose geometry is given
     nowhere load with a warning, and cannot be reconstructed. Anything in the files that may make
@@ -37,10 +36,11 @@ def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
         A folder, a scanner's file, a stack, a ``scan.toml``, or a pattern such as ``a_*.tif``.
     auto
         Choose from the data what neither the files nor `settings` state, as ``arcbeam auto``
-        does. The choices go to the logger, and what stays in doubt is a warning.
+        does. The choices go to the logger, and whatever is uncertain is a warning.
     **settings
         Any keys of ``scan.toml``, which then win over the files. Lengths are in mm and angles
-        in degrees.
+        in degrees. Keys that describe the volume, such as `method`, `mask` or `denoise`, do not
+        apply to a scan and give a warning; `process` applies them.
 
     Returns
     -------
@@ -53,25 +53,38 @@ def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
     (90, 32, 36)
     """
     dataset = Dataset.open(path, **settings)
-    advice = choose_settings(dataset) if auto else Advice(dataset)
-    dataset, motion = followed(advice.dataset)
-    if motion is not None:
-        (advice.doubts if motion.doubt else advice.findings).append(motion.in_words())
-    if (metal := metal_of(dataset)) is not None:
-        (advice.doubts if metal.is_declined else advice.findings).append(metal.words)
-    for note in filter(None, (*dataset.notes, dataset.left_out_in_words(), *advice.lines())):
-        logging.getLogger("arcbeam").info(note)
+    report(*_warn_of_ignored_keys(settings))
+    # The grid is no part of a scan, so an outdated fit of it need not be made again.
+    dataset = dataset.without_estimates(*KINDS[GRID].keys)
+    dataset, found = estimate(dataset, auto=auto)
     scan = dataset.scan
-    for caution in (*dataset.warnings, *advice.doubts):
-        warn(caution)
+    report(*found, *dataset.diagnostics())
     if dataset.lacking:
-        warn(
-            f"{path} does not give {', '.join(dataset.lacking)}. Write the geometry in a "
-            f"{FILE_NAME} there, or pass it to load(), before reconstructing."
+        keys = ", ".join(f"`{key}`" for key in dataset.lacking)
+        text = (
+            f"{path} does not give {keys}. Write the geometry in a {FILE_NAME} there, or pass it "
+            "to load(), before reconstructing."
         )
-    if isinstance(scan.stack, PrivateArray):  # no longer, as the caller can reach it now
+        report(diagnostics.warning("geometry.incomplete", text))
+    if isinstance(scan.stack, PrivateArray):  # The caller can change the array from now on.
         return Scan(ArrayStack(scan.stack.array).with_inputs(scan.stack.inputs), scan.geometry)
     return scan
+
+
+def _warn_of_ignored_keys(settings: Mapping[str, Any]) -> list[Diagnostic]:
+    """Warn about the keys that describe a volume, because `load` returns only projections."""
+    ignored = [
+        f"`{key}`"
+        for key, value in settings.items()
+        if value is not None and key != "views" and section_of(key) == "reconstruction"
+    ]
+    if not ignored:
+        return []
+    text = (
+        f"load() returns projections, so it does not apply {', '.join(ignored)}. Use "
+        "arcbeam.process(), which takes the same arguments and returns the volume."
+    )
+    return [diagnostics.warning("settings.not-applied", text)]
 
 
 def read_geometry(
@@ -80,7 +93,7 @@ def read_geometry(
     shape: Sequence[int] | None = None,
     pitch: float | Sequence[float] | None = None,
 ) -> Geometry:
-    """The geometry in a scanner's file. Its projections need not be there.
+    """Read the geometry in a scanner's file. Its projections need not be there.
 
     Parameters
     ----------
@@ -107,12 +120,13 @@ def read_geometry(
         else:
             header = reader.header(path, Detector(shape, pitch))
         geometry = geometry_from(header.settings, header.shape)
-        cautions = [caution.text for caution in header.cautions]
+        found: Sequence[Diagnostic] = header.diagnostics
     else:
-        dataset = Dataset.open(path)
-        geometry, cautions = dataset.scan.geometry, dataset.cautions
-    for caution in cautions:
-        warn(caution)
+        dataset = Dataset.open(path).without_estimates(*KINDS[GRID].keys)
+        dataset, found = estimate_geometry(dataset)
+        geometry = dataset.updated(metal=False, beam_hardening=None).scan.geometry
+        found = [*found, *dataset.file_diagnostics, *dataset.outdated_diagnostics()]
+    report(*found)
     geometry.require_known()
     return geometry
 

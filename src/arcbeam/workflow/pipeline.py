@@ -1,85 +1,118 @@
-"""From a dataset's settings to a volume, the same way for the command and the widget."""
+"""Stage 3 of the pipeline: from a dataset whose estimates are made to a lazy volume, or a file."""
 
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import dask.array as da
-import numpy as np
 
-from arcbeam.denoising.plan import denoised
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.coverage import field_radius
-from arcbeam.methods.base.plan import Plan, Shortcuts
+from arcbeam.methods.base.plan import Plan
 from arcbeam.preprocessing.volumes import hounsfield
-from arcbeam.volumes.graph import make_plan, volume_of
+from arcbeam.runtime.memory import limited_to
+from arcbeam.settings.estimates import Origin
+from arcbeam.settings.keys import DEFAULT_METHOD
+from arcbeam.volumes.graph import volume_of
 from arcbeam.volumes.layout import layout_of
+from arcbeam.volumes.planning import make_plan, screen_data
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.writing.volumes import save
 
 
 def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
-    """Reads a sample of the data, so that the plan's notes are complete."""
+    """Return the plan of the reconstruction that the settings describe.
+
+    It checks a sample of the projections, so the plan's diagnostics are complete.
+    """
     settings = dataset.settings
-    within = field_radius(dataset.trimmed.geometry) if settings.mask else np.inf
-    within = min(within, settings.mask_radius or np.inf)
-    plan = make_plan(
-        dataset.scan,
-        settings.method or "arc",
-        dataset.grid,
-        memory,
-        settings.options or {},
-        shortcuts=Shortcuts(bool(settings.fast), within, bool(settings.mask)),
-    )
-    plan = denoised(plan, settings.denoise, settings.denoise_strength, settings.denoise_weights)
-    plan.screen()
+    with limited_to(memory):
+        plan = make_plan(
+            dataset.scan,
+            settings.method or DEFAULT_METHOD,
+            dataset.grid,
+            memory,
+            settings.options or {},
+            fast=bool(settings.fast),
+            # The field of view is that of the measured rays, without any extension.
+            mask_field=dataset.trimmed.geometry if settings.mask else None,
+            mask_radius=settings.mask_radius,
+            denoise=settings.denoise,
+            denoise_strength=settings.denoise_strength,
+            denoise_weights=settings.denoise_weights,
+        )
+        screen_data(plan)
     return plan
 
 
 def linear_plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
-    """By the dataset's method if that is analytic and serves the scan, and else by `fdk`."""
+    """Return a plan that is linear in the data, and has no denoiser.
+
+    It uses the dataset's own method if that is analytic and suits the scan, and otherwise FDK.
+    """
     dataset = dataset.updated(denoise="off")
     with suppress(ArcbeamError):
-        if (plan := plan_for(dataset, memory)).is_analytic:
+        plan = plan_for(dataset, memory)
+        if plan.capabilities.analytic:
             return plan
     return plan_for(dataset.updated(method="fdk", options={}), memory)
 
 
 def check_usable(dataset: Dataset) -> None:
-    """Raise if the settings cannot be reconstructed, by their method or else by `fdk`."""
-    chosen = dataset.settings.method or dataset.settings.options
-    layout_of(plan_for(dataset if chosen else dataset.updated(method="fdk")), None)
+    """Raise an error if the settings cannot be reconstructed. With no method, FDK is tried."""
+    if not (dataset.settings.method or dataset.settings.options):
+        dataset = dataset.updated(method="fdk")
+    layout_of(plan_for(dataset), None)
 
 
 def volume_for(dataset: Dataset, plan: Plan, slab: int | None = None) -> da.Array:
-    """The plan has applied any mask already."""
-    volume, water = volume_of(plan, slab), dataset.settings.water
+    """Return the lazy volume of a plan, in the dataset's unit."""
+    volume = volume_of(plan, slab)
+    water = dataset.settings.water
     return hounsfield(volume, water) if water else volume
 
 
-def recorded_settings(dataset: Dataset) -> dict[str, Any]:
-    """With what was found in place of "auto"."""
-    found = {
+def applied_settings(dataset: Dataset) -> dict[str, Any]:
+    """Return the settings that reproduce the volume, with what was found in place of "auto"."""
+    found: dict[str, Any] = {
         "air": dataset.air,
         "beam_hardening": dataset.hardening_terms,
         "motion_path": dataset.path,
     }
-    if not dataset.settings.paganin:  # a file's beam is not used, and an export must resume without
-        found |= {
-            key: getattr(dataset.chosen, key) for key in ("energy_kev", "propagation_distance")
-        }
+    if not dataset.settings.paganin:  # Only phase retrieval uses these values of a scanner's file.
+        found["energy_kev"] = dataset.chosen.energy_kev
+        found["propagation_distance"] = dataset.chosen.propagation_distance
     return dataset.settings.updated(**found).given()
 
 
+def origins_of(dataset: Dataset) -> dict[str, Origin]:
+    """Return where the value of each key of `applied_settings` came from."""
+    origins = {key: dataset.origin(key) for key in applied_settings(dataset)}
+    if dataset.settings.motion_file is not None and "motion_path" in origins:
+        origins["motion_path"] = dataset.origin("motion_file")
+    if dataset.settings.air in (None, "auto") and not isinstance(dataset.air, str):
+        origins["air"] = Origin.ESTIMATE
+    if dataset.hardening_curve is not None:
+        origins["beam_hardening"] = Origin.ESTIMATE
+    return origins
+
+
 def export(
-    dataset: Dataset, plan: Plan, path: Path, slab: int | None = None, **options: Any
+    dataset: Dataset,
+    plan: Plan,
+    path: Path,
+    slab: int | None = None,
+    is_range_estimated: bool = False,
+    **options: Any,
 ) -> None:
-    """`options` are those of `save`."""
-    save(
-        volume_for(dataset, plan, slab),
-        path,
-        plan.grid,
-        unit=dataset.unit,
-        settings=recorded_settings(dataset),
-        **options,
-    )
+    """Compute the volume and write it with its settings. `options` are those of `save`."""
+    settings = applied_settings(dataset)
+    estimated = [key for key, origin in origins_of(dataset).items() if origin is Origin.ESTIMATE]
+    if is_range_estimated:
+        estimated.append("value_range")
+    if estimated:
+        settings["estimated"] = sorted(estimated)
+    volume = volume_for(dataset, plan, slab)
+    save(volume, path, plan.grid, unit=dataset.unit, settings=settings, **options)
+
+
+recorded_settings = applied_settings  # To be removed.

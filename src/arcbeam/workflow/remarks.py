@@ -1,45 +1,55 @@
-"""What there is to say about a scan's files, given the settings on top of them."""
+"""Diagnostics about a scan's files that depend on the settings, and need no pixels to be read."""
 
 import numpy as np
 
+from arcbeam import diagnostics
+from arcbeam.diagnostics import Diagnostic, Severity
 from arcbeam.geometry.orbit import unwrap_deg
-from arcbeam.reading.files.stored_scan import Caution, StoredScan
-from arcbeam.settings.keys import ADJUSTMENTS, ANGLE_KEYS, FIXED_BY_POSES, POSE_KEYS, Settings
+from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.settings.keys import ADJUSTMENTS, ANGLE_KEYS, FIXED_BY_POSES, POSE_KEYS
 from arcbeam.workflow.geometry_from import gives_angles, is_in_pixels
+from arcbeam.workflow.layered_settings import LayeredSettings
 
-#: Angles in the names agree with the assumed ones if they are within this share of a step.
+#: Angles in file names agree with the assumed angles if they are within this fraction of a step.
 _AGREEING_STEPS = 0.25
-_PER_PIXEL = (
-    "The pixel size is not known, so lengths are in pixels and values are per pixel. Give pitch "
-    "to have them in mm."
+
+_UNKNOWN_PIXEL_SIZE = diagnostics.warning(
+    "geometry.unknown-pixel-size",
+    "The pixel size is not known, so lengths are in pixels and values are per pixel. Set `pitch` "
+    "to have them in mm.",
 )
 
 
-def notes_on(source: StoredScan, settings: Settings) -> list[str]:
-    offer = _angles_on_offer(source, settings)
-    return [*source.notes, *([offer.text] if offer and not offer.unless else [])]
+def file_diagnostics(source: StoredScan, layers: LayeredSettings) -> list[Diagnostic]:
+    """Return what there is to say about the files, except what the settings have resolved."""
+    found = [*source.diagnostics, *layers.describe_unused()]
+    if not gives_angles(layers.effective):
+        found += _angles_in_file_names(source)
+    if is_in_pixels(layers.effective):
+        found.append(_UNKNOWN_PIXEL_SIZE)
+
+    chosen = set(layers.chosen.given())
+    if chosen.intersection(POSE_KEYS):
+        chosen.update(FIXED_BY_POSES, ADJUSTMENTS)
+    return [one for one in found if chosen.isdisjoint(one.resolved_by)]
 
 
-def cautions_on(source: StoredScan, settings: Settings, chosen: Settings) -> list[str]:
-    offer, given = _angles_on_offer(source, settings), chosen.given()
-    cautions = [*source.cautions, *([offer] if offer and offer.unless else [])]
-    if is_in_pixels(settings):
-        cautions.append(Caution(_PER_PIXEL))
-    if given.keys() & POSE_KEYS:
-        given |= dict.fromkeys((*FIXED_BY_POSES, *ADJUSTMENTS))
-    return [text for text, unless in cautions if not given.keys() & unless]
+def _angles_in_file_names(source: StoredScan) -> list[Diagnostic]:
+    """Point out numbers in the file names that look like angles.
 
-
-def _angles_on_offer(source: StoredScan, settings: Settings) -> Caution | None:
-    """It has keys to settle it, and so is a caution, if the names gainsay the assumed step."""
+    That is a warning only if they contradict the full turn that is assumed.
+    """
     names = source.name_numbers
-    if names is None or names.angle is None or gives_angles(settings):
-        return None
+    if names is None or names.angle is None:
+        return []
     angles = unwrap_deg(np.array(names.values[names.angle - 1]))
     step = 360 / len(angles)
     agrees = np.ptp(angles - step * np.arange(len(angles))) < _AGREEING_STEPS * step
+    severity = Severity.WARNING if names.surely_angle and not agrees else Severity.NOTE
     text = (
-        f"The files' names seem to hold angles, from {angles[0]:g}° to {angles[-1]:g}°, but "
-        f"one even turn from 0° is assumed. To use them, set angles_in_names = {names.angle}."
+        f"The files' names seem to hold angles, from {angles[0]:g}° to {angles[-1]:g}°, but one "
+        f"full turn in equal steps from 0° is assumed. To use them, set "
+        f"`angles_in_names = {names.angle}`."
     )
-    return Caution(text, ANGLE_KEYS if names.surely_angle and not agrees else ())
+    fix = {"angles_in_names": names.angle}
+    return [Diagnostic("files.angles-in-names", severity, text, fix, ANGLE_KEYS)]

@@ -48,7 +48,7 @@ def faulty_lab_scan() -> Dataset:
     stored = StoredScan(
         PrivateArray(counts), Settings().updated(**stated), dtype=counts.dtype, truth=rod
     )
-    return Dataset(stored, Settings())
+    return Dataset.from_stored(stored)
 
 
 def moving_scan() -> Dataset:
@@ -61,7 +61,7 @@ def moving_scan() -> Dataset:
     counts = Faults().counts(moved.compute().projections)
     stated = settings_of(geometry).updated(air=Faults().air)
     stored = StoredScan(PrivateArray(counts), stated, dtype=counts.dtype, truth=rod)
-    return Dataset(stored, Settings()).updated(method="fdk")
+    return Dataset.from_stored(stored).updated(method="fdk")
 
 
 def metal_scan() -> Dataset:
@@ -113,7 +113,7 @@ def _of_light(light: Block, geometry: Geometry, truth: Phantom, **keys: float) -
     counts = np.random.default_rng(0).poisson(air * light).astype(np.uint16)
     stated = settings_of(geometry).updated(air=air, **keys)
     stored = StoredScan(PrivateArray(counts), stated, dtype=counts.dtype, truth=truth)
-    return Dataset(stored, Settings()).updated(method="fdk")
+    return Dataset.from_stored(stored).updated(method="fdk")
 
 
 def simulate(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from arcbeam.diagnostics import note, report
 from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.geometry import Grid
 from arcbeam.methods.base.plan import Plan
@@ -35,6 +36,8 @@ def proposed_range(
     span = high - low or 1
     ends, water = np.array([low - _BELOW * span, high + _ABOVE * span]), dataset.settings.water
     low, high = (float(f"{end:.3g}") for end in (hounsfield(ends, water) if water else ends))
+    text = f"Guessed the range of uint16: {low:g} to {high:g} {dataset.unit}"
+    report(note("export.range-estimated", text))
     return low, high
 
 

@@ -19,6 +19,14 @@ def path_as_text(path: Floats) -> str:
     return "\n".join([",".join(["view", *names]), *lines, ""])
 
 
+def has_arcbeam_layout(file: Path) -> bool:
+    """Whether the file holds exactly what `path_as_text` gives for its numbers, and no more."""
+    try:
+        return file.read_bytes().split() == path_as_text(read_path(file)).encode().split()
+    except (ArcbeamError, OSError):
+        return False
+
+
 def read_path(file: Path) -> Floats:
     """The headings tell the columns, and whether the sample or the whole image moved."""
     if not file.is_file():

@@ -1,0 +1,116 @@
+"""Stage 2 of the pipeline: all work that takes a pass over the projections, in its fixed order."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from arcbeam.diagnostics import Diagnostic, note, warning
+from arcbeam.runtime.memory import limited_to
+from arcbeam.runtime.progress import Progress, silent
+from arcbeam.workflow import estimators
+from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimate_inputs import GRID, METAL_LABELS, MOTION, MOTION_TABLE
+from arcbeam.workflow.estimators import Estimated
+from arcbeam.workflow.geometry_from import wants_motion_estimate
+
+Step = Callable[[Dataset, Progress], Estimated]
+
+
+def estimate(
+    dataset: Dataset,
+    *,
+    auto: bool = False,
+    align: bool = False,
+    also: Sequence[str] = (),
+    fit_object: bool = False,
+    redo: bool = True,
+    memory: int | str | None = None,
+    progress: Progress = silent,
+) -> Estimated:
+    """Make the estimates that the settings or the arguments ask for.
+
+    The result can be reconstructed. An estimate whose inputs have changed is made again if that
+    is certainly wanted: the motion and the fitted grid always, the center with `align`, and all
+    of them with `auto`. `Dataset.diagnostics` reports the outdated estimates that remain.
+
+    Parameters
+    ----------
+    auto
+        Choose from the data whatever is not stated.
+    align, also
+        Estimate the center of rotation in place of a stated one, and these further keys.
+    fit_object
+        Fit the grid and the mask to the object.
+    redo
+        If false, an outdated motion or grid is only reported. That suits a user who is still
+        editing the settings.
+    """
+    steps: list[Step] = []
+    if auto:
+        steps.append(_choose_automatically)
+    if align:
+        steps.append(partial(_align, also=also))
+    steps.append(partial(_follow_motion, redo=redo))
+    steps.append(estimators.with_hardening)
+    if fit_object:
+        steps.append(estimators.with_fitted_grid)
+    elif redo:
+        steps.append(_refit_outdated_grid)
+    steps.append(estimators.with_metal)
+
+    found: list[Diagnostic] = []
+    with limited_to(memory):
+        for step in steps:
+            dataset, diagnostics = step(dataset, progress)
+            found += diagnostics
+    return Estimated(dataset, found)
+
+
+def estimate_geometry(dataset: Dataset) -> Estimated:
+    """Make only the estimate that changes the geometry, which is the motion."""
+    return _follow_motion(dataset, silent, redo=True)
+
+
+def _choose_automatically(dataset: Dataset, progress: Progress) -> Estimated:
+    # The user's own labels and tables cannot be made again, and the grid has a step of its own.
+    kept = (METAL_LABELS, MOTION_TABLE, GRID)
+    # Dropping one estimate changes the inputs of those that were made after it.
+    while outdated := [kind for kind in dataset.outdated_estimates() if kind not in kept]:
+        dataset = dataset.without_estimates(*dataset.layers.estimates[outdated[0]].values)
+    advice = choose_settings(dataset, progress)
+    return Estimated(advice.dataset, getattr(advice, "diagnostics", None) or _old(advice))
+
+
+def _align(dataset: Dataset, progress: Progress, also: Sequence[str]) -> Estimated:
+    return estimators.with_center(_without_outdated_motion(dataset), progress, also)
+
+
+def _follow_motion(dataset: Dataset, progress: Progress, redo: bool) -> Estimated:
+    if redo:
+        dataset = _without_outdated_motion(dataset)
+    if not wants_motion_estimate(dataset.settings):
+        return Estimated(dataset)
+    return estimators.with_motion(dataset, progress)
+
+
+def _without_outdated_motion(dataset: Dataset) -> Dataset:
+    """Drop an outdated path of motion. The settings then ask for a new one."""
+    if MOTION not in dataset.outdated_estimates():
+        return dataset
+    dataset = dataset.without_estimates("motion_path", "motion_file")
+    return dataset if dataset.settings.motion else dataset.with_estimates(motion=True)
+
+
+def _refit_outdated_grid(dataset: Dataset, progress: Progress) -> Estimated:
+    # If the user has moved or resized the fitted box since, it is theirs, and is only reported.
+    is_fitted = {"grid_shape", "grid_center"} <= dataset.layers.estimated.keys()
+    if is_fitted and GRID in dataset.outdated_estimates():
+        return estimators.with_fitted_grid(dataset, progress)
+    return Estimated(dataset)
+
+
+def _old(advice: Any) -> list[Diagnostic]:  # To be removed.
+    return [note("auto.chosen", a) for a in advice.lines()] + [
+        warning("auto.doubt", a) for a in advice.doubts
+    ]

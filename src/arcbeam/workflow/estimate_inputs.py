@@ -1,0 +1,182 @@
+"""What each kind of estimate is made from, so that a change of those inputs can be noticed.
+
+An input is listed if changing it changes the right answer. A correction that only makes the
+projections cleaner is not listed, because the earlier answer still holds.
+"""
+
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arcbeam import diagnostics
+from arcbeam.diagnostics import Diagnostic
+from arcbeam.scans.stack import Stack
+from arcbeam.settings.estimates import Estimate, fingerprint
+from arcbeam.settings.keys import Settings, section_of
+from arcbeam.workflow.geometry_from import stated_motion_path, uses_motion_path
+from arcbeam.workflow.line_integrals import StoredValues
+
+#: The name of the input that stands for the projections themselves.
+PROJECTIONS = "projections"
+
+OUTDATED = "settings.outdated-estimate"
+
+CENTER = "center"
+MOTION = "motion"
+HARDENING = "hardening"
+GRID = "grid"
+METAL_LABELS = "metal_labels"
+#: A motion table that was saved without a record of its inputs.
+MOTION_TABLE = "motion_table"
+#: Every other choice of ``auto``.
+AUTO = "auto"
+
+_LAYOUT = ("axis_order", "rotation_axis", "flip_rows")
+_INTENSITY = ("air", "flat", "dark")
+_GEOMETRY = tuple(key for key in Settings.model_fields if section_of(key) == "geometry")
+#: These turn or lift the whole volume, or are what the center finder itself estimates.
+_NOT_FOR_CENTER = ("center", "tilt_deg", "start_deg", "center_z")
+_MOTION_INPUTS = (*_LAYOUT, *_INTENSITY, *_GEOMETRY, "reverse", "skip_views")
+_PLACEMENT = (*_LAYOUT, *_GEOMETRY, "reverse", "mirror")
+_FIELD_OF_VIEW = ("crop_rows", "crop_columns", "binning", "views", "voxel_size")
+
+
+class Kind(NamedTuple):
+    name: str  #: What messages call it.
+    keys: tuple[str, ...]  #: The keys that it may set.
+    inputs: tuple[str, ...]  #: The keys that it depends on, besides the projections.
+    remedy: str  #: What the user can do when it is outdated.
+
+
+KINDS = {
+    CENTER: Kind(
+        "center of rotation",
+        keys=(*_GEOMETRY, "reverse"),
+        inputs=(*_LAYOUT, *(key for key in _GEOMETRY if key not in _NOT_FOR_CENTER)),
+        remedy="Estimate it again, or set `center` yourself.",
+    ),
+    MOTION: Kind(
+        "sample's motion",
+        keys=("motion", "motion_path", "motion_file"),
+        inputs=_MOTION_INPUTS,
+        remedy="Estimate it again.",
+    ),
+    MOTION_TABLE: Kind(
+        "motion table",
+        keys=(),
+        inputs=_MOTION_INPUTS,
+        remedy="Remove `motion_file` to have the motion estimated again.",
+    ),
+    HARDENING: Kind(
+        "beam-hardening correction",
+        keys=("beam_hardening",),
+        inputs=(*_INTENSITY, "interpolate_flats"),
+        remedy="Choose the settings automatically again, or set `beam_hardening` yourself.",
+    ),
+    GRID: Kind(
+        "box around the object",
+        keys=("grid_shape", "voxel_size", "grid_center", "mask_radius"),
+        inputs=(*_PLACEMENT, *_INTENSITY, *_FIELD_OF_VIEW, "motion_path"),
+        remedy="Fit the grid to the object again.",
+    ),
+    METAL_LABELS: Kind(
+        "position of the marked metal",
+        keys=("metal_labels",),
+        inputs=_PLACEMENT,
+        remedy="Mark the metal again.",
+    ),
+    AUTO: Kind(
+        "automatic choice of corrections",
+        keys=(),
+        inputs=(*_LAYOUT, "flat", "dark"),
+        remedy="Choose the settings automatically again.",
+    ),
+}
+
+_TABLE_KEYS = ("angles_file", "vectors_file", "matrices_file", "motion_file")
+
+
+def kind_setting(key: str) -> str:
+    """Return the kind of estimate that sets this key."""
+    if key == "parallel":  # The data do not tell this. Auto only confirms a reader's guess.
+        return AUTO
+    return next((name for name, kind in KINDS.items() if key in kind.keys), AUTO)
+
+
+def input_fingerprints(kind: str, values: StoredValues) -> dict[str, str]:
+    """Return the fingerprint of each input of this kind of estimate. Unset keys are left out.
+
+    A fingerprint depends on contents only, so it stays the same when the scan's folder is moved.
+    """
+    fingerprints = {PROJECTIONS: _fingerprint_of_images(values.as_read.images)}
+    for key in KINDS[kind].inputs:
+        value = _input_value(key, values)
+        if value is not None:
+            fingerprints[key] = value
+    return fingerprints
+
+
+def result_fingerprints(settings: Settings, keys: Iterable[str]) -> dict[str, str]:
+    """Return the fingerprints of these keys' values. Keys that are not set are left out."""
+    given = settings.given()
+    return {key: _fingerprint_of_setting(key, given[key]) for key in keys if key in given}
+
+
+def is_in_use(kind: str, estimate: Estimate, settings: Settings) -> bool:
+    """Whether an estimate still matters. The user may have turned it off, or replaced it."""
+    if kind in (MOTION, MOTION_TABLE):
+        return uses_motion_path(settings)
+    if kind == METAL_LABELS:
+        return settings.reduces_metal
+    if kind == CENTER:
+        return "center" in estimate.values
+    return True
+
+
+def describe_outdated(kind: str, changed: Collection[str]) -> Diagnostic:
+    """Return the warning for an estimate whose inputs `changed`."""
+    if PROJECTIONS in changed:
+        cause = "was found for other projections"
+    else:
+        cause = f"was found before {' and '.join(f'`{key}`' for key in changed)} changed"
+    text = f"The {KINDS[kind].name} {cause}, so it may be wrong. {KINDS[kind].remedy}"
+    return diagnostics.warning(OUTDATED, text)
+
+
+def _input_value(key: str, values: StoredValues) -> str | None:
+    # Saving the settings names the flat and dark fields, which changes these keys but not the
+    # images. So they are identified by what they come to.
+    if key in ("flat", "dark"):
+        fields = values.oriented.flats if key == "flat" else values.oriented.darks
+        return None if fields is None else _fingerprint_of_images(fields)
+    if key == "air":
+        air = values.air
+        return fingerprint(air if isinstance(air, str) else float(f"{air:.4g}"))
+    if key == "motion_path":
+        path = stated_motion_path(values.settings)
+        return None if path is None or not path.any() else fingerprint(path.tolist())
+    value = getattr(values.settings, key)
+    return _fingerprint_of_setting(key, value) if value else None
+
+
+def _fingerprint_of_setting(key: str, value: Any) -> str:
+    if key in _TABLE_KEYS:
+        with suppress(OSError):
+            # Splitting ignores line endings, which a copy between systems may change.
+            return fingerprint(b" ".join(Path(value).read_bytes().split()))
+    return fingerprint(value)
+
+
+def _fingerprint_of_images(stack: Stack) -> str:
+    """Identify the images by their shape and by the first, the middle and the last of them."""
+
+    def compute() -> str:
+        count = stack.shape[0]
+        images = (stack.image(view) for view in sorted({0, count // 2, count - 1}))
+        parts = [fingerprint(np.asarray(image, "<f4").tobytes()) for image in images]
+        return fingerprint(repr((*map(int, stack.shape), *parts)).encode())
+
+    return stack.estimates.get("fingerprint", stack.name, compute)

@@ -1,0 +1,194 @@
+"""Each estimate that takes a pass over the projections, as a function of a dataset.
+
+A function returns the dataset with its estimate, and says what it found. Results are cached with
+the scan by a fingerprint of the corrected projections, so a repeated call costs nothing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from dask.base import tokenize
+
+from arcbeam import diagnostics
+from arcbeam.diagnostics import Diagnostic
+from arcbeam.estimation.alignment import Alignment, find_alignment
+from arcbeam.estimation.coarse import coarse_scan
+from arcbeam.estimation.extent import Extent, extent_of
+from arcbeam.estimation.hardening import estimate_hardening
+from arcbeam.estimation.metal.finding import Metal, find_metal
+from arcbeam.estimation.metal.marks import Marks
+from arcbeam.estimation.motion.finding import Motion, find_motion
+from arcbeam.geometry import Grid
+from arcbeam.geometry.coverage import default_grid, field_radius
+from arcbeam.runtime.progress import Progress, silent
+from arcbeam.scans.scan import Scan
+from arcbeam.settings.keys import Settings
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimate_inputs import GRID, KINDS
+
+#: The coefficients of a beam-hardening polynomial that changes nothing.
+_NO_HARDENING = (1.0,)
+
+
+class Estimated(NamedTuple):
+    """A dataset with new estimates, and what there is to say about them."""
+
+    dataset: Dataset
+    diagnostics: Sequence[Diagnostic] = ()
+
+
+def alignment_of(
+    dataset: Dataset, progress: Progress = silent, tilt: bool = True, also: Sequence[str] = ()
+) -> Alignment:
+    """Find the center of rotation. It is given on the whole detector, whatever the crop."""
+    # Estimating beam hardening needs the center, and the center does not need that correction.
+    scan = dataset.updated(beam_hardening=_NO_HARDENING).cropped
+    found = find_alignment(scan, tilt=tilt, also=also, progress=progress)
+    first_row = (dataset.settings.crop_rows or (0,))[0]
+    first_column = (dataset.settings.crop_columns or (0,))[0]
+    return found.moved(first_row, first_column)
+
+
+def with_center(
+    dataset: Dataset, progress: Progress = silent, also: Sequence[str] = ()
+) -> Estimated:
+    """Estimate the center of rotation, the tilt and the direction, in place of any stated ones."""
+    found = alignment_of(dataset, progress, also=also)
+    keys = alignment_keys(found, dataset.settings)
+    return Estimated(dataset.with_estimates(**keys), found.diagnostics)
+
+
+def alignment_keys(found: Alignment, settings: Settings) -> dict[str, Any]:
+    """Return the keys that apply what was found on a scan with these settings."""
+    keys: dict[str, Any] = {
+        "center": np.round(found.center, 2),
+        "tilt_deg": round(found.tilt_deg, 3),
+    }
+    if found.reverse:
+        keys["reverse"] = None if settings.reverse else True
+    if found.step_deg is not None:
+        keys["step_deg"] = round(found.step_deg, 8)
+    for name, term in found.terms.items():
+        if term.is_changed and name not in keys:
+            keys[name] = float(f"{term.value:.6g}")
+    if "feed_per_turn" in keys:
+        if settings.reverse:  # The key refers to the angles as stated, before they are reversed.
+            keys["feed_per_turn"] = -keys["feed_per_turn"]
+        if settings.source_z is not None:  # The feed replaces this list of heights.
+            keys["center_z"] = (min(settings.source_z) + max(settings.source_z)) / 2
+    return keys
+
+
+def motion_of(dataset: Dataset, progress: Progress = silent) -> Motion:
+    """Find the sample's motion. The path of a skipped projection is interpolated."""
+    still = dataset.updated(motion=False, views=None)
+    scan = still.cropped
+    found = scan.stack.estimates.get(
+        "motion", _fingerprint(scan), lambda: find_motion(scan, progress=progress)
+    )
+    every_view = np.arange(len(dataset.stored))
+    path = np.transpose([np.interp(every_view, dataset.views, shifts) for shifts in found.path.T])
+    return replace(found, path=np.round(path, 3))
+
+
+def with_motion(dataset: Dataset, progress: Progress = silent) -> Estimated:
+    """Estimate the sample's motion, in place of any earlier path."""
+    found = motion_of(dataset, progress)
+    return Estimated(dataset.with_estimates(motion_path=found.path), found.diagnostics)
+
+
+def hardening_of(dataset: Dataset, progress: Progress = silent) -> tuple[float, ...]:
+    """Find the polynomial that removes the cupping of an object of one material."""
+    plain = dataset.updated(beam_hardening=_NO_HARDENING, binning=1, metal=False)
+    scan = plain.scan
+
+    def find() -> tuple[float, ...]:
+        progress("Estimating beam hardening", 0)
+        return estimate_hardening(scan, plain.trimmed.geometry)
+
+    return scan.stack.estimates.get("hardening", _fingerprint(scan), find, keep=8)
+
+
+def with_hardening(dataset: Dataset, progress: Progress = silent) -> Estimated:
+    """Estimate beam hardening, if the settings ask for that."""
+    if dataset.settings.beam_hardening != "auto":
+        return Estimated(dataset)
+    return Estimated(replace(dataset, hardening_curve=hardening_of(dataset, progress)))
+
+
+def with_metal(dataset: Dataset, progress: Progress = silent) -> Estimated:
+    """Find the metal and its prior image, if the settings ask for metal artifact reduction."""
+    settings = dataset.settings
+    if not settings.reduces_metal:
+        return Estimated(dataset)
+    scan = dataset.trimmed
+    scan.geometry.require_known()
+
+    def find() -> Metal:
+        marks = Marks.from_text(settings.metal_labels) if settings.metal_labels else None
+        return find_metal(_downsampled(scan, progress), settings.metal_threshold, marks, progress)
+
+    inputs = (_fingerprint(scan), settings.metal_threshold, settings.metal_labels)
+    metal = scan.stack.estimates.get("metal", inputs, find, keep=2)
+    return Estimated(replace(dataset, metal=metal), metal.diagnostics)
+
+
+def with_fitted_grid(dataset: Dataset, progress: Progress = silent) -> Estimated:
+    """Fit the grid and the mask to the object, so that no time is spent on air.
+
+    The result is a part of the user's grid, with the same voxels. It replaces any earlier fit.
+    """
+    dataset = dataset.without_estimates(*KINDS[GRID].keys)
+    grid, scan = dataset.grid, dataset.trimmed
+    extent = scan.stack.estimates.get(
+        "extent", _fingerprint(scan), lambda: extent_of(_downsampled(scan, progress))
+    )
+    found = _warn_of_cut_object(extent, grid, default_grid(scan.geometry))
+    fraction = extent.share_of(grid, field_radius(scan.geometry))
+    if fraction >= 1:
+        text = "The object or its artifacts fill the whole grid, so the grid stays as it is."
+        return Estimated(dataset, [*found, diagnostics.note("volume.grid-filled", text)])
+
+    box = extent.box_in(grid)
+    keys: dict[str, Any] = {
+        "grid_shape": box.shape,
+        "voxel_size": box.spacing,
+        "grid_center": box.center,
+    }
+    if extent.radius < (dataset.settings.mask_radius or np.inf):
+        keys["mask_radius"] = float(f"{extent.radius:.4g}")
+    text = f"The grid is fitted to the object, which leaves out {1 - fraction:.0%} of the field."
+    found.append(diagnostics.note("volume.grid-fitted", text))
+    return Estimated(dataset.with_estimates(**keys), found)
+
+
+def _warn_of_cut_object(extent: Extent, grid: Grid, field: Grid) -> list[Diagnostic]:
+    """Warn if the object reaches beyond a side of the grid, within the field of view.
+
+    The top and the bottom are not checked, as a few slices of a tall object are a usual request.
+    """
+    for axis, wanted, whole in ((1, grid.y, field.y), (2, grid.x, field.x)):
+        tolerance = 2 * max(grid.spacing[axis], field.spacing[axis])
+        low = max(extent.low[axis], whole[0])
+        high = min(extent.high[axis], whole[-1])
+        if low < wanted[0] - tolerance or high > wanted[-1] + tolerance:
+            text = (
+                "The object reaches beyond the stated grid, and the fit can only make that grid "
+                "smaller. To have the whole object, clear `grid_shape` and `grid_center`."
+            )
+            fix = {"grid_shape": None, "grid_center": None}
+            return [diagnostics.warning("volume.object-beyond-grid", text, fix=fix)]
+    return []
+
+
+def _downsampled(scan: Scan, progress: Progress) -> Scan:
+    """Return the small copy in memory that the metal and the object's extent are found in."""
+    return scan.stack.estimates.get(
+        "downsampled scan", _fingerprint(scan), lambda: coarse_scan(scan, progress), keep=1
+    )
+
+
+def _fingerprint(scan: Scan) -> str:
+    return tokenize(scan.stack.name, scan.geometry)

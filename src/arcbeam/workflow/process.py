@@ -1,0 +1,200 @@
+"""`process`: the three stages of the pipeline in one call, as the command runs them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Literal
+
+import dask.array as da
+from numpy.typing import DTypeLike
+
+from arcbeam.diagnostics import Diagnostic, ranked, report, reported_also_to
+from arcbeam.geometry import Grid
+from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.registry import OPTIONS
+from arcbeam.runtime.progress import Progress, silent
+from arcbeam.scans.scan import Scan
+from arcbeam.volumes.workers import Workers
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimate import estimate
+from arcbeam.workflow.pipeline import applied_settings, export, plan_for, volume_for
+from arcbeam.workflow.samples import open_sample
+from arcbeam.workflow.value_range import proposed_range
+from arcbeam.writing.formats import format_for
+from arcbeam.writing.output.staging import Target
+from arcbeam.writing.volumes import is_uint16
+
+_SAMPLE_PREFIX = "sample:"
+
+
+def process(
+    path: str | Path,
+    auto: bool = False,
+    progress: Progress | None = None,
+    *,
+    align: bool = False,
+    fit_object: bool = False,
+    memory: int | str | None = None,
+    slab: int | None = None,
+    **settings: Any,
+) -> "Result":
+    """Open a scan, make its estimates, and return the volume that ``arcbeam reconstruct`` writes.
+
+    The estimates are made now. The volume is lazy: its slices are computed when they are needed.
+    Each warning is also raised as an `ArcbeamWarning`.
+
+    Parameters
+    ----------
+    path
+        Anything that `load` opens, or ``"sample:NAME"``. A ``scan.toml`` there is applied.
+    auto
+        Choose from the data whatever is not stated, as ``--auto`` does.
+    progress
+        Called with a stage's name and the fraction of it that is done. It may raise to cancel.
+    align
+        Estimate the center of rotation, the tilt and the direction, as ``--align`` does.
+    fit_object
+        Fit the grid and the mask to the object, as ``--fit-object`` does.
+    memory
+        The limit, in bytes or as ``"2GB"``. None is ``ARCBEAM_MEMORY``, or a quarter of the RAM.
+    slab
+        The number of slices in a chunk. 1 suits browsing, and None is the fastest for a volume.
+    **settings
+        Any keys of ``scan.toml``, and the method's own options such as ``window="hann"``. They
+        override the files. Lengths are in mm and angles in degrees.
+
+    Returns
+    -------
+    Result
+        The volume with its grid, its settings and its diagnostics.
+
+    Examples
+    --------
+    >>> result = ab.process("sample_data/cone-counts", method="fdk", window="hann", binning=2)
+    >>> result.volume.shape == result.grid.shape
+    True
+    >>> result.save("head.tif")
+    """
+    progress = progress or silent
+    dataset = open_dataset(path, **settings)
+    dataset, found = estimate(
+        dataset, auto=auto, align=align, fit_object=fit_object, memory=memory, progress=progress
+    )
+    found = [*found, *dataset.diagnostics()]
+    report(*found)
+    plan = plan_for(dataset, memory)
+    report(*plan.diagnostics)
+    return Result(dataset, plan, found, slab, progress)
+
+
+def open_dataset(path: str | Path, **settings: Any) -> Dataset:
+    """Open a path or a sample. `settings` may hold the method's options beside the keys."""
+    options = {name: settings.pop(name) for name in OPTIONS if name in settings}
+    if str(path).startswith(_SAMPLE_PREFIX):
+        dataset = open_sample(str(path).removeprefix(_SAMPLE_PREFIX)).updated(**settings)
+    else:
+        dataset = Dataset.open(path, **settings)
+    if options:
+        dataset = dataset.updated(options=(dataset.settings.options or {}) | options)
+    return dataset
+
+
+class Result:
+    """A lazy reconstruction, with all that describes it. Only `process` makes one."""
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        plan: Plan,
+        diagnostics: Iterable[Diagnostic] = (),
+        slab: int | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        self._dataset = dataset
+        self._plan = plan
+        self._diagnostics = list(diagnostics)
+        self._slab = slab
+        self._progress = progress
+        with reported_also_to(self._diagnostics.append):
+            self._volume = volume_for(dataset, plan, slab)
+
+    @property
+    def volume(self) -> da.Array:
+        """The lazy float32 ``[z, y, x]`` volume. It is in 1/mm, or in HU if `water` is set."""
+        return self._volume
+
+    @property
+    def grid(self) -> Grid:
+        """The positions of the voxels."""
+        return self._plan.grid
+
+    @property
+    def scan(self) -> Scan:
+        """The corrected line integrals that are reconstructed, with their geometry."""
+        return self._dataset.scan
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keys of ``scan.toml`` that give this volume, with every estimate filled in."""
+        return applied_settings(self._dataset)
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """The warnings, suggestions and notes so far, with the most serious first."""
+        return ranked([*self._diagnostics, *self._plan.diagnostics])
+
+    def save(
+        self,
+        path: str | Path,
+        *,
+        format: str | None = None,
+        dtype: DTypeLike | None = None,
+        value_range: tuple[float, float] | Literal["auto"] | None = None,
+        overwrite: bool = False,
+        workers: Workers = "threads",
+        progress: Progress | None = None,
+    ) -> None:
+        """Compute the volume slab by slab, and write it with its grid and its settings.
+
+        Parameters
+        ----------
+        path
+            The file or folder to write. Its name gives the format, as in `arcbeam.save`.
+        format
+            ``tiff``, ``tiff-series``, ``zarr``, ``nifti`` or ``dicom``, if the name does not tell.
+        dtype
+            ``float32``, or ``uint16`` with its scale recorded.
+        value_range
+            The values that 0 and 65535 stand for. ``"auto"`` estimates them beforehand, and None
+            takes the volume's own range.
+        overwrite
+            Whether to replace an earlier output of that name. Nothing else is ever replaced.
+        workers
+            ``"threads"``, ``"local"``, a Dask scheduler's address or a `distributed.Client`.
+        progress
+            As in `process`, whose callback is the default.
+        """
+        dataset, progress = self._dataset, progress or self._progress
+        Target(Path(path), overwrite, dataset.inputs).check()
+        wants_estimate = isinstance(value_range, str) and value_range == "auto"
+        estimates_range = wants_estimate and is_uint16(dtype, format_for(Path(path), format))
+        with reported_also_to(self._diagnostics.append):
+            if estimates_range:
+                value_range = proposed_range(dataset, self._plan.memory, progress)
+            elif wants_estimate:  # Only uint16 has a range.
+                value_range = None
+            export(
+                dataset,
+                self._plan,
+                Path(path),
+                self._slab,
+                estimates_range,
+                format=format,
+                dtype=dtype,
+                value_range=value_range,
+                overwrite=overwrite,
+                workers=workers,
+                progress=progress,
+            )
+
+    def __repr__(self) -> str:
+        return f"Result({self._plan.method}, {self.grid.in_words(self._dataset.length_unit)})"
