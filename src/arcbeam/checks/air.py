@@ -1,85 +1,110 @@
-"""Whether any ray misses the object. Nothing here relies on knowing the air level."""
+"""Finding air in the projections: the rays that miss the object.
+
+Nothing here needs the unattenuated intensity (I₀), so the line integrals may have any offset. A
+*profile* is one typical row across the object, and profiles are ``[view, column]``.
+"""
 
 import numpy as np
 
-from arcbeam.checks.grades import CLEARLY, FAINT, MARKED, MUCH, Scale
+from arcbeam.checks.grades import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, Scale
 from arcbeam.checks.lighting import Mask, ends_of
 from arcbeam.checks.ranks import median, quantile
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.stack import Block
 
 
-def has_air(lines: Block, shadows: Block, lit: Mask, scale: Scale) -> bool:
-    """`lines` are `shadows` before smoothing, which would level their ends.
+def has_air(unsmoothed: Block, smoothed: Block, illuminated: Mask, scale: Scale) -> bool:
+    """Return whether any rays of these line integrals miss the object.
 
-    An object's shadow falls off more and more steeply, until it meets air, which is level.
+    Toward an object's edge the line integrals fall more and more steeply, and in air they are flat.
+    Smoothing flattens the ends of the rows, so the slopes are measured on `unsmoothed`.
     """
-    values = shadows[:, lit]
-    floor = float(quantile(values, 0.005))
-    usual = float(median(values)) - floor
-    if usual < scale.level(MARKED):
+    values = smoothed[:, illuminated]
+    lowest = float(quantile(values, 0.005))
+    typical_attenuation = float(median(values)) - lowest
+    if typical_attenuation < scale.threshold(MODERATE):
         return True
-    width = lit.shape[1]
-    step = max(1, width // 128)
-    rows = np.flatnonzero(lit.sum(axis=1) >= 3 * step)
-    starts, stops = ends_of(lit[rows])
-    inward = np.arange(3 * step)
+
+    # Take three bins from each end of each row, in order from the outside inward.
+    width = illuminated.shape[1]
+    bin_width = max(1, width // 128)
+    rows = np.flatnonzero(illuminated.sum(axis=1) >= 3 * bin_width)
+    starts, stops = ends_of(illuminated[rows])
+    inward = np.arange(3 * bin_width)
     columns = np.stack([starts[:, None] + inward, stops[:, None] - 1 - inward])
-    ends = lines[:, rows[:, None], columns].reshape(-1, 3, step).mean(axis=2)
-    levels = shadows[:, rows[:, None], columns].mean(axis=3).ravel()
-    if not levels.size:
+    ends = unsmoothed[:, rows[:, None], columns].reshape(-1, 3, bin_width).mean(axis=2)
+    end_levels = smoothed[:, rows[:, None], columns].mean(axis=3).ravel()
+    if not end_levels.size:
         return True
-    if quantile(ends[:, 0], MARKED / 2) > floor + scale.level(MARKED):
-        # The brightest part is amid the object. Air there is a peak in the histogram.
-        near, next_near = ((values < floor + k * MARKED * scale.depth / 2).mean() for k in (1, 2))
-        return bool(near > max(FAINT, CLEARLY * (next_near - near)))
-    brightest = ends[levels <= quantile(levels, MARKED / 2) + scale.level(FAINT)]
-    # The outermost pixel may be a little off, so the slope just inside it will do as well.
+
+    if quantile(ends[:, 0], MODERATE / 2) > lowest + scale.threshold(MODERATE):
+        # The brightest pixels are inside the outline. If they are air, the histogram peaks there.
+        histogram_bin = MODERATE * scale.max_attenuation / 2
+        in_first_bin = (values < lowest + histogram_bin).mean()
+        in_second_bin = (values < lowest + 2 * histogram_bin).mean() - in_first_bin
+        return bool(in_first_bin > max(SLIGHT, CLEAR_FACTOR * in_second_bin))
+
+    brightest = ends[end_levels <= quantile(end_levels, MODERATE / 2) + scale.threshold(SLIGHT)]
+    # The outermost pixel may be a little off, so the slope just inside it counts too.
     slope = median(np.diff(brightest), axis=0).min()
-    by_chance = 2 * scale.noise / np.sqrt(step * max(len(brightest) / 8, 1))
-    return bool(slope < usual * step / width + by_chance)
+    slope_noise = 2 * scale.noise / np.sqrt(bin_width * max(len(brightest) / 8, 1))
+    return bool(slope < typical_attenuation * bin_width / width + slope_noise)
 
 
-def levels_at_ends(lines: Block, scale: Scale) -> Floats | None:
-    """Air's level in each of ``[view, column]`` lines, interpolated between those that end in air.
+def levels_at_ends(profiles: Block, scale: Scale) -> Floats | None:
+    """Return the line integral of air in each view, or None if too few profiles end in air.
 
-    This is for an object that reaches each edge in some views.
+    This is for an object that reaches each edge of the detector in some views. The views whose
+    profile has no air at either end are interpolated.
     """
-    outer, inner = lines[:, [0, -1]], lines[:, [1, -2]]
-    is_level = np.abs(inner - outer) < scale.level(FAINT / 2)
-    levels = np.where(is_level, (inner + outer) / 2, np.inf).min(axis=1)
-    seen = np.flatnonzero(levels < levels.min() + MUCH * scale.depth)
-    if len(seen) < max(3, MARKED * len(lines)):
+    outer = profiles[:, [0, -1]]
+    inner = profiles[:, [1, -2]]
+    is_flat = np.abs(inner - outer) < scale.threshold(SLIGHT / 2)
+    levels = np.where(is_flat, (inner + outer) / 2, np.inf).min(axis=1)
+    with_air = np.flatnonzero(levels < levels.min() + LARGE * scale.max_attenuation)
+    if len(with_air) < max(3, MODERATE * len(profiles)):
         return None
-    # A line carries the drift on to the scan's ends, where no air may show.
-    trend = np.polyval(np.polyfit(seen, levels[seen], 1), np.arange(len(lines)))
-    return np.asarray(trend + np.interp(np.arange(len(lines)), seen, levels[seen] - trend[seen]))
+    # A linear trend extrapolates the drift to the first and last views, which may show no air.
+    views = np.arange(len(profiles))
+    trend = np.polyval(np.polyfit(with_air, levels[with_air], 1), views)
+    return np.asarray(trend + np.interp(views, with_air, levels[with_air] - trend[with_air]))
 
 
-def shows_edges(lines: Block, scale: Scale) -> bool:
-    """Whether some of ``[view, column]`` lines end level, just beyond a steep edge."""
-    level, reach = scale.level(FAINT / 2), max(round(MARKED * lines.shape[1]), 3)
-    steps = np.stack([np.diff(side[:, :reach]) for side in (lines, lines[:, ::-1])])
-    edges = (MUCH * steps.max(axis=2) > level) & (np.abs(steps[..., 0]) < level)
-    return bool(edges.any(axis=0).mean() >= MARKED)
+def shows_object_edges(profiles: Block, scale: Scale) -> bool:
+    """Return whether enough profiles have a flat end, just outside a steep edge."""
+    flat_limit = scale.threshold(SLIGHT / 2)
+    margin = max(round(MODERATE * profiles.shape[1]), 3)
+    slopes = np.stack([np.diff(side[:, :margin]) for side in (profiles, profiles[:, ::-1])])
+    has_steep_edge = LARGE * slopes.max(axis=2) > flat_limit
+    has_flat_end = np.abs(slopes[..., 0]) < flat_limit
+    return bool((has_steep_edge & has_flat_end).any(axis=0).mean() >= MODERATE)
 
 
-def steady_air(above: Floats, lit: Mask, scale: Scale) -> Mask:
-    """``[row, column]`` that stay near each view's brightest level, the zero of `above`."""
-    low, usual, high = quantile(above, [MARKED, 0.5, 1 - MARKED], axis=0)
-    air = (usual < scale.level(MARKED)) & (high - low < scale.level(FAINT)) & lit
-    # The thinnest part of a truncated object is as bright, but only a pixel or two wide.
-    beside = np.pad(air, ((0, 0), (2, 2)), mode="edge")
-    inner = np.logical_and.reduce([beside[:, at : at + air.shape[1]] for at in range(5)])
-    return np.asarray(inner)
+def steady_air(above_minimum: Floats, illuminated: Mask, scale: Scale) -> Mask:
+    """Return the ``[row, column]`` mask of pixels that are air in nearly all views.
+
+    `above_minimum` holds the line integrals minus the minimum of their view.
+    """
+    low, typical, high = quantile(above_minimum, [MODERATE, 0.5, 1 - MODERATE], axis=0)
+    is_bright = typical < scale.threshold(MODERATE)
+    is_constant = high - low < scale.threshold(SLIGHT)
+    mask = is_bright & is_constant & illuminated
+    # The thinnest part of a truncated object is as bright, but only a pixel or two wide. So the
+    # mask is eroded by two columns.
+    padded = np.pad(mask, ((0, 0), (2, 2)), mode="edge")
+    shifted = [padded[:, start : start + mask.shape[1]] for start in range(5)]
+    return np.asarray(np.logical_and.reduce(shifted))
 
 
-def rises_toward_sides(lines: Floats, scale: Scale) -> bool:
-    """Whether both ends of ``[view, column]`` lines lie above a dip inside them, and are still."""
-    quarter = lines.shape[1] // 4
+def rises_toward_sides(profiles: Floats, scale: Scale) -> bool:
+    """Return whether both ends of the profiles are constant, and higher than a dip further in."""
+    quarter = profiles.shape[1] // 4
 
-    def rises(side: Floats) -> bool:
-        usual, (low, high) = median(side, axis=0), quantile(side[:, 0], [MARKED, 1 - MARKED])
-        return bool(high - low < scale.level(FAINT) < usual[0] - usual.min())
+    def rises_outward(side: Floats) -> bool:
+        typical = median(side, axis=0)
+        low, high = quantile(side[:, 0], [MODERATE, 1 - MODERATE])
+        return bool(high - low < scale.threshold(SLIGHT) < typical[0] - typical.min())
 
-    return quarter > 1 and rises(lines[:, :quarter]) and rises(lines[:, : -quarter - 1 : -1])
+    if quarter <= 1:
+        return False
+    return rises_outward(profiles[:, :quarter]) and rises_outward(profiles[:, : -quarter - 1 : -1])

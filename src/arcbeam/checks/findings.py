@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from arcbeam.checks import motion
-from arcbeam.checks.grades import FAINT, MARKED, MOST
+from arcbeam.checks.grades import MODERATE, MOST, SLIGHT
 from arcbeam.checks.pixels import NO_COUNTS
 from arcbeam.checks.ranks import median, quantile
 from arcbeam.checks.survey import Survey
@@ -65,12 +65,12 @@ def data_findings(survey: Survey, geometry: Geometry, stack: Stack) -> list[Diag
 
 def is_doubtful(survey: Survey) -> bool:
     """Return whether more rows may reveal a problem at which this sample of few rows only hints."""
-    return survey.has_outliers or motion.axis_in_images(survey, clearly=1) == "horizontal"
+    return survey.has_outliers or motion.axis_in_images(survey, min_ratio=1) == "horizontal"
 
 
 def clipping_findings(survey: Survey) -> Iterator[Diagnostic]:
     """Yield warnings about saturated pixels and about photon starvation."""
-    saturated, starved = survey.clipped
+    saturated, starved = survey.clipped_fractions
     if saturated > _MIN_CLIPPED_FRACTION:
         yield warning(
             "projections.saturated",
@@ -93,7 +93,7 @@ def overhangs_narrow_side(survey: Survey, geometry: Geometry) -> bool:
         return False
     narrow = narrow_side(geometry)
     at_narrow_edge, at_wide_edge = survey.row_ends[[narrow, 1 - narrow]].mean(axis=(1, 2))
-    return bool(survey.cut_off[narrow] > MOST and at_narrow_edge > 2 * at_wide_edge)
+    return bool(survey.truncated_fractions[narrow] > MOST and at_narrow_edge > 2 * at_wide_edge)
 
 
 def reaches_narrow_side(survey: Survey, geometry: Geometry) -> bool:
@@ -102,21 +102,21 @@ def reaches_narrow_side(survey: Survey, geometry: Geometry) -> bool:
         return False
     at_edge = quantile(survey.row_ends[narrow_side(geometry)], 0.75, axis=1)
     second_largest = np.sort(at_edge)[-2:].min()
-    return bool(second_largest > survey.scale.level(MARKED / 2))
+    return bool(second_largest > survey.scale.threshold(MODERATE / 2))
 
 
-def truncated_share(survey: Survey, geometry: Geometry) -> float:
+def truncated_fraction(survey: Survey, geometry: Geometry) -> float:
     """Return the fraction of the object's rows that are truncated.
 
     The narrow side of a half-fan scan does not count, because the conjugate rays cover it.
     """
     if is_half_fan(geometry):
-        return survey.cut_off[1 - narrow_side(geometry)]
-    return max(survey.cut_off)
+        return survey.truncated_fractions[1 - narrow_side(geometry)]
+    return max(survey.truncated_fractions)
 
 
 def has_zingers(survey: Survey) -> bool:
-    return survey.zingers > _MIN_ZINGER_FRACTION
+    return survey.zinger_fraction > _MIN_ZINGER_FRACTION
 
 
 def is_speckled(survey: Survey, corrected: frozenset[str] = frozenset()) -> bool:
@@ -165,7 +165,7 @@ def _check_layout(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
     # Pose vectors state the orientation. About a tilted axis, features do move up and down.
     if geometry.poses is not None or geometry.axis_tilt_deg:
         return
-    if not (survey.whole and geometry.orbit.planar):
+    if not (survey.covers_scan and geometry.orbit.planar):
         return
     if motion.axis_in_images(survey) == "horizontal":
         yield warning(
@@ -175,7 +175,7 @@ def _check_layout(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
             "columns.",
             fix={"rotation_axis": "horizontal"},
         )
-    elif motion.views_are_across(survey) and not is_offset(geometry):
+    elif motion.first_and_last_views_are_empty(survey) and not is_offset(geometry):
         yield warning(
             "projections.axis-order",
             "The first and last projections show nothing of the object. If the array's first axis "
@@ -186,7 +186,7 @@ def _check_layout(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
 
 def _check_full_turn(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
     is_assumed = geometry.angles_assumed and geometry.orbit.closed
-    if is_assumed and survey.whole and motion.turn_is_open(survey):
+    if is_assumed and survey.covers_scan and motion.last_view_differs_from_first(survey):
         yield warning(
             "geometry.not-a-full-turn",
             "The angles were assumed to make one full turn, but the last projection does not "
@@ -200,7 +200,7 @@ def _check_detector_edges(
     """Check for a dark border, for an uneven flat field and for truncation."""
     if "extension" in done:
         return  # The ends of the rows are extrapolated, not measured.
-    has_dark_edge = ~survey.lit[survey.object_rows].all(axis=1)
+    has_dark_edge = ~survey.illuminated[survey.object_rows].all(axis=1)
     if has_dark_edge.mean() > MOST:
         yield _dark_border(survey, done)
     elif survey.has_uneven_air:
@@ -218,22 +218,22 @@ def _check_detector_edges(
             'a scan needs a full turn. Use all projections, with `method = "fdk"`.',
         )
         return
-    truncated = truncated_share(survey, geometry)
-    if truncated > MARKED:
+    truncated = truncated_fraction(survey, geometry)
+    if truncated > MODERATE:
         text = (
             f"The object is wider than the detector: {truncated:.0%} of its rows are truncated. "
             "That causes a bright rim and wrong values. Set `extend` to extrapolate the rows."
         )
-        is_one_sided = min(survey.cut_off) < MARKED and truncated > MOST
+        is_one_sided = min(survey.truncated_fractions) < MODERATE and truncated > MOST
         if is_one_sided:
             text += " If this is a half-fan scan, give its center of rotation in `center`."
         yield warning("projections.truncated", text, fix=row_extension_for(truncated))
 
 
-def row_extension_for(truncated_fraction: float) -> dict[str, float | bool]:
+def row_extension_for(truncated: float) -> dict[str, float | bool]:
     """Return the settings that extrapolate the rows, if this fraction of them is truncated."""
     # Nearly all rows are truncated in interior tomography, where the object may be far wider.
-    is_interior = truncated_fraction > 1 - MARKED
+    is_interior = truncated > 1 - MODERATE
     return {"extend": 1.0 if is_interior else 0.25, "extend_fit": True}
 
 
@@ -246,7 +246,7 @@ def _dark_border(survey: Survey, done: frozenset[str]) -> Diagnostic:
     if "resampling" in done:
         # After cropping, binning or mirroring, these columns are no longer the detector's own.
         return warning(code, f"{text} `crop_columns`.")
-    start, stop = survey.lit_box[1]
+    start, stop = survey.illuminated_box[1]
     fix = {"crop_columns": (start, stop)}
     return warning(code, f"{text} `crop_columns = [{start}, {stop}]`.", fix=fix)
 
@@ -256,22 +256,22 @@ def _check_air_level(survey: Survey, done: frozenset[str]) -> Iterator[Diagnosti
     if done & {"drift", "extension"}:
         return
     level = float(median(survey.air_levels))
-    darkest_view = survey.floors.max() - level
-    if NO_COUNTS < darkest_view < 2 * NO_COUNTS and survey.depth < NO_COUNTS:
+    darkest_view = survey.view_minima.max() - level
+    if NO_COUNTS < darkest_view < 2 * NO_COUNTS and survey.max_attenuation < NO_COUNTS:
         yield warning(
             "projections.blank",
             "Some projections are blank, with no counts at all. List them in `skip_views`, or let "
             "the automatic setup find them.",
         )
         return
-    if survey.has_object and abs(level) > MARKED * survey.depth + survey.drift:
+    if survey.has_object and abs(level) > MODERATE * survey.max_attenuation + survey.drift:
         text = f"Air has a line integral of {level:.3g}, not 0. Check `air` or the flat fields."
         fix = {}
-        if survey.can_be_levelled:
+        if survey.can_correct_drift:
             text += " Or set `drift = true`, which normalizes each projection by the air in it."
             fix = {"drift": True}
         yield warning("projections.air-offset", text, fix=fix)
-    if survey.drift > FAINT * max(1, survey.depth / 2) and survey.can_be_levelled:
+    if survey.drift > SLIGHT * max(1, survey.max_attenuation / 2) and survey.can_correct_drift:
         # No source fades to less than half, so a larger change means values in other units.
         if survey.drift < np.log(2):
             change = f"The beam intensity drifts by {np.expm1(survey.drift):.0%}"
@@ -310,7 +310,7 @@ def _check_pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[
     if "zingers" not in corrected and "extension" not in stack.done and has_zingers(survey):
         yield warning(
             "projections.zingers",
-            f"About {survey.zingers:.2%} of the pixels are zingers (bright hits in single "
+            f"About {survey.zinger_fraction:.2%} of the pixels are zingers (bright hits in single "
             "projections), which cause streak artifacts. Set `zingers = true` to remove them.",
             fix={"zingers": True},
         )

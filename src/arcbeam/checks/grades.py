@@ -1,23 +1,28 @@
-"""The one scale on which a survey, and `auto`, say how much of something there is.
+"""The thresholds that the data checks and the automatic setup share.
 
-A rule picks a grade where it can, so that few figures are left that could be tuned to a case.
+A rule uses one of these where it can, so that few numbers are left that could be tuned to one scan.
+Each is a fraction of a whole: of the largest line integral, of the intensity, or of the rows.
 """
 
 from typing import NamedTuple
 
-#: Shares of a whole, such as of the deepest shadow, the light, or the rows and views. What is
-#: faint hardly shows in an image, and what is marked is plain to see.
-FAINT, MARKED, MUCH, MOST = 0.02, 0.1, 0.2, 0.5
-#: One thing is clearly more than another, or than the noise, if it is so many times as much.
-CLEARLY = 3
+#: An effect of this size hardly shows in an image.
+SLIGHT = 0.02
+#: An effect of this size is easy to see.
+MODERATE = 0.1
+MARKED = MODERATE  # The earlier name, until no module uses it.
+LARGE = 0.2
+MOST = 0.5
+#: A value is clearly above another, or above the noise, if it is this many times as large.
+CLEAR_FACTOR = 3
 
 
 class Scale(NamedTuple):
-    """Of some line integrals."""
+    """The signal and the noise of some line integrals."""
 
-    depth: float  #: the object's deepest shadow
-    noise: float
+    max_attenuation: float  #: The object's largest line integral.
+    noise: float  #: The standard deviation of one value.
 
-    def level(self, grade: float) -> float:
-        """The least difference that is of this grade, and no chance."""
-        return grade * self.depth + CLEARLY * self.noise
+    def threshold(self, fraction: float) -> float:
+        """Return the smallest difference that is this fraction of the signal, beyond the noise."""
+        return fraction * self.max_attenuation + CLEAR_FACTOR * self.noise

@@ -1,53 +1,58 @@
-"""How the shadows move from view to view, which shows how the images are laid out."""
+"""The layout of a scan's array, from how the object moves between projections."""
 
 import numpy as np
 
-from arcbeam.checks.grades import CLEARLY, MARKED, MUCH
+from arcbeam.checks.grades import CLEAR_FACTOR, LARGE, MODERATE
 from arcbeam.checks.lighting import Mask
 from arcbeam.checks.ranks import quantile
 from arcbeam.checks.sampling import binned
 from arcbeam.checks.survey import Survey
 
-#: Fewer rows than this do not show which way things move.
-LEAST_ROWS = 16
-#: Motion counts if it is this share of the object's deepest shadow.
-_LEAST_MOTION = 0.004
+#: Images with fewer rows or columns than this do not show the direction in which the object moves.
+MIN_IMAGE_SIZE = 16
+#: A change between views counts if it is this fraction of the object's largest line integral.
+_MIN_VARIATION = 0.004
 
 
-def axis_in_images(survey: Survey, clearly: float = CLEARLY) -> str | None:
-    """ "vertical" or "horizontal", or None if too little moves to tell.
+def axis_in_images(survey: Survey, min_ratio: float = CLEAR_FACTOR) -> str | None:
+    """Return "vertical" or "horizontal" for the rotation axis, or None if too little moves.
 
-    Matter keeps its height as it turns, so the sum across the axis is the same in every view.
+    Each point keeps its height as it turns, so sums across the axis are the same in every view.
+    The sums along the axis must vary `min_ratio` times as much as those.
     """
-    if not survey.whole or min(survey.smooth.shape[1:]) < LEAST_ROWS or not survey.has_object:
+    is_large = min(survey.smooth.shape[1:]) >= MIN_IMAGE_SIZE
+    if not (survey.covers_scan and is_large and survey.has_object):
         return None
-    (of_rows, of_columns), least = survey.sum_variations, _LEAST_MOTION * survey.depth
-    if of_rows > max(clearly * of_columns, least):
+    of_row_sums, of_column_sums = survey.sum_variations
+    min_variation = _MIN_VARIATION * survey.max_attenuation
+    if of_row_sums > max(min_ratio * of_column_sums, min_variation):
         return "horizontal"
-    return "vertical" if of_columns > max(clearly * of_rows, least) else None
+    if of_column_sums > max(min_ratio * of_row_sums, min_variation):
+        return "vertical"
+    return None
 
 
-def turn_is_open(survey: Survey) -> bool:
-    """Whether the last view is too unlike the first to be followed by it."""
+def last_view_differs_from_first(survey: Survey) -> bool:
+    """Return whether the last view is too unlike the first for the scan to be a full turn."""
     if len(survey.views) < 8 or not survey.has_object:
         return False
-    shadows = binned(survey.attenuation_above_air, 2)
+    images = binned(survey.attenuation_above_air, 2)
 
-    def apart(one: int, other: int) -> float:
-        return float(np.sqrt(np.mean((shadows[one] - shadows[other]) ** 2)))
+    def difference(one: int, other: int) -> float:
+        return float(np.sqrt(np.mean((images[one] - images[other]) ** 2)))
 
-    step = np.median([apart(at, at + 1) for at in survey.neighbours])
-    unrelated = np.median([apart(0, other) for other in range(2, len(shadows) - 2)])
-    return bool(apart(0, -1) > max(CLEARLY * step, MUCH * unrelated))
-
-
-def blank_views(survey: Survey) -> Mask:
-    """Which of the sampled views show nothing of the object."""
-    totals = survey.attenuation_above_air.mean(axis=(1, 2))
-    full = quantile(totals, 0.75)
-    return np.asarray((totals < MARKED * full) & (full > 2 * survey.noise))
+    of_neighbors = np.median([difference(first, first + 1) for first in survey.first_of_pairs])
+    of_distant_views = np.median([difference(0, other) for other in range(2, len(images) - 2)])
+    return bool(difference(0, -1) > max(CLEAR_FACTOR * of_neighbors, LARGE * of_distant_views))
 
 
-def views_are_across(survey: Survey) -> bool:
-    """Whether the first and last "views" are air, as the detector's edges are."""
-    return bool(blank_views(survey)[[0, -1]].all())
+def empty_views(survey: Survey) -> Mask:
+    """Return, for each sampled view, whether it shows nothing of the object."""
+    means = survey.attenuation_above_air.mean(axis=(1, 2))
+    with_object = quantile(means, 0.75)
+    return np.asarray((means < MODERATE * with_object) & (with_object > 2 * survey.noise))
+
+
+def first_and_last_views_are_empty(survey: Survey) -> bool:
+    """Return whether both show only air, as they do if the first axis is really the columns."""
+    return bool(empty_views(survey)[[0, -1]].all())

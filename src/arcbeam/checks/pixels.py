@@ -1,100 +1,133 @@
-"""Single pixels that are wrong: always, often or once."""
+"""Detection of dead or hot pixels, flickering pixels and zingers in line integrals.
+
+They differ in how often the pixel is wrong: in all views, in many, or in one.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.checks.grades import MARKED, MUCH
+from arcbeam.checks.grades import LARGE, MODERATE
 from arcbeam.checks.lighting import Mask
 from arcbeam.checks.ranks import median_of_five
 from arcbeam.checks.sampling import noise_of
 from arcbeam.kernels.zingers import DROPOUT
 from arcbeam.scans.stack import Block
 
-#: A bad pixel stands out by this share of the deepest shadow, and its row is rough by no more than
-#: this share of that.
-_STANDS_OUT = 0.15
-#: Among millions of pixels, it takes so many times the noise to be no chance.
-_DEVIATIONS = 8
-#: A line integral above this is a pixel with no counts, and one above twice this is in other units.
+#: A line integral above this means no counts. Above twice this, the values are in other units.
 NO_COUNTS = 7
-_STRIP = 128
+#: A defective pixel differs from its row by at least this fraction of the largest line integral.
+_MIN_CONTRAST = 0.15
+#: Beside it, the row leaves a straight line by less than this fraction of that difference.
+_MAX_ROUGHNESS = 0.15
+#: Among millions of pixels, an outlier must be this many standard deviations to be significant.
+_MIN_DEVIATIONS = 8
+#: A whole image is searched this many rows at a time.
+_ROWS_PER_STRIP = 128
 
 
-def is_alone(image: Block, at: tuple[np.ndarray, ...], excess: np.ndarray, width: int = 2) -> Mask:
-    """Whether the row runs on smoothly past each of these pixels, as it does past a bad one.
+def is_alone(
+    image: Block, pixels: tuple[np.ndarray, ...], excess: np.ndarray, width: int = 2
+) -> Mask:
+    """Return, for each of these outliers, whether its row continues smoothly on both sides.
 
-    The wall of a centred tube or roll stays on one column too, but it is a step or one of many.
-    A fault may be `width` pixels wide.
+    It does past a defect, which may be `width` pixels wide. The wall of a centered tube or roll
+    stays on one column too, but it is a step, or one peak of many. `pixels` holds the outliers'
+    rows and columns, and `excess` says how far each differs from its row.
     """
-    rows, columns = at
-    steps = np.outer((-1, 1), width + np.arange(3) * (width // 2)).ravel()
-    places = columns[:, None] + steps
-    # At the detector's edge there is one side to go by.
-    places = np.where((places >= 0) & (places < image.shape[1]), places, places - 2 * steps)
-    beside = image[rows[:, None], places.clip(0, image.shape[1] - 1)].astype(float)
-    beside -= beside.mean(axis=1, keepdims=True)
-    away = places - places.mean(axis=1, keepdims=True)
-    slopes = (beside * away).sum(axis=1) / (away**2).sum(axis=1)
-    rough = np.abs(beside - slopes[:, None] * away).max(axis=1)
-    return np.asarray(rough < _STANDS_OUT * np.abs(excess))
+    rows, columns = pixels
+    offsets = np.outer((-1, 1), width + np.arange(3) * (width // 2)).ravel()
+    neighbors = columns[:, None] + offsets
+    # At the detector's edge, the neighbors on the other side are used twice.
+    is_inside = (neighbors >= 0) & (neighbors < image.shape[1])
+    neighbors = np.where(is_inside, neighbors, neighbors - 2 * offsets)
+
+    # Fit a straight line through the neighbors of each outlier.
+    values = image[rows[:, None], neighbors.clip(0, image.shape[1] - 1)].astype(float)
+    values -= values.mean(axis=1, keepdims=True)
+    positions = neighbors - neighbors.mean(axis=1, keepdims=True)
+    slopes = (values * positions).sum(axis=1) / (positions**2).sum(axis=1)
+    roughness = np.abs(values - slopes[:, None] * positions).max(axis=1)
+    return np.asarray(roughness < _MAX_ROUGHNESS * np.abs(excess))
 
 
-def spikes(values: Block, contrast: float) -> Block:
-    """By how much pixels stand out from their row, where they clearly do. Zero elsewhere."""
-    excess = values - median_of_five(values)
-    # Beside a faint object, a stripe or a fringe stands out too, but it is not dead or hot.
-    least = max(
-        _STANDS_OUT * contrast,
-        min(MARKED, 2 * contrast),
-        _DEVIATIONS * noise_of(values[:: len(values) // 4 + 1]),
-    )
-    lines, excess = (one.reshape(-1, values.shape[-1]) for one in (values, excess))
-    at = np.nonzero(np.abs(excess) > least)
-    # At the detector's edge, a steep slope would pass for a spike.
-    inside = (at[1] >= 2) & (at[1] < values.shape[-1] - 2)
-    is_spike = inside & (is_alone(lines, at, excess[at]) | (excess[at] > DROPOUT + contrast))
-    found = np.zeros_like(excess)
-    found[at] = np.where(is_spike, excess[at], 0)
-    return found.reshape(values.shape)
+def find_stuck_pixels(
+    minimum: Block, maximum: Block, max_attenuation: float
+) -> tuple[NDArray[np.intp], bool]:
+    """Find the pixels that are outliers both in their minimum and in their maximum over the views.
 
+    One of the two is not enough: a small feature may happen to cross a pixel, or to miss it.
 
-def stuck(least: Block, greatest: Block, contrast: float) -> tuple[NDArray[np.intp], bool]:
-    """``(row, column)`` of pixels that stand out at both extremes of their line integrals.
-
-    At one alone, so does a pixel that a small feature happened to cross, or to miss. It is also
-    returned whether any of those stands out as far as `flickering` asks.
+    Return the ``(row, column)`` of each, and whether either image has any outlier that is extreme
+    enough to be a flickering pixel.
     """
-    found, has_outliers = [np.empty((0, 2), np.intp)], False
-    for top in range(0, len(least), _STRIP):
-        low, high = (spikes(image[top : top + _STRIP], contrast) for image in (least, greatest))
-        has_outliers |= any(_is_gross(excess, contrast).any() for excess in (low, high))
-        # A hot pixel is bright at both alike. One that has met a zinger is so at its least alone.
-        is_stuck = (low != 0) & (high != 0) & ((low > 0) | (high < (1 - MUCH) * low))
+    found = [np.empty((0, 2), np.intp)]
+    has_extreme_outliers = False
+    for top in range(0, len(minimum), _ROWS_PER_STRIP):
+        strip = slice(top, top + _ROWS_PER_STRIP)
+        low = _spikes(minimum[strip], max_attenuation)
+        high = _spikes(maximum[strip], max_attenuation)
+        if any(_is_extreme(excess, max_attenuation).any() for excess in (low, high)):
+            has_extreme_outliers = True
+        is_dead = low > 0
+        # A hot pixel is about as bright in both. A zinger lowers only the minimum.
+        is_hot = high < (1 - LARGE) * low
+        is_stuck = (low != 0) & (high != 0) & (is_dead | is_hot)
         found.append(np.argwhere(is_stuck) + np.array([top, 0]))
-    return np.concatenate(found), has_outliers
+    return np.concatenate(found), has_extreme_outliers
 
 
-def _is_gross(excess: Block, depth: float) -> Mask:
-    """The object's own thin parts and pores stand out less than this."""
-    return (excess > max(2 * depth, 1)) | (excess < -depth / 2)
+def flicker_mask(line_integrals: Block, max_attenuation: float) -> Mask:
+    """Return the ``[row, column]`` mask of pixels that are wrong in many views, but not in all.
+
+    A small, dense feature stays on one pixel for fewer views than that.
+    """
+    if len(line_integrals) < 2 / LARGE:
+        return np.zeros(line_integrals.shape[1:], bool)
+    excess = _spikes(line_integrals, max_attenuation)
+    wrong_fraction = _is_extreme(excess, max_attenuation).mean(axis=0)
+    varies = np.ptp(excess, axis=0) > _MIN_CONTRAST * max_attenuation
+    return varies & (wrong_fraction >= LARGE) & (wrong_fraction <= 1 - LARGE / 2)
 
 
-def flickering(shadows: Block, depth: float) -> Mask:
-    """Pixels that are wrong in more views than a small dense feature stays for, but not in all."""
-    if len(shadows) < 2 / MUCH:
-        return np.zeros(shadows.shape[1:], bool)
-    excess = spikes(shadows, depth)
-    wrong = _is_gross(excess, depth).mean(axis=0)
-    return (
-        (wrong >= MUCH) & (np.ptp(excess, axis=0) > _STANDS_OUT * depth) & (wrong <= 1 - MUCH / 2)
+def zinger_mask(
+    line_integrals: Block, neighbors: Block, air_level: float, max_attenuation: float
+) -> Mask:
+    """Return the pixels that are brighter than air, or have no counts, in one view only.
+
+    `neighbors` holds the next or the previous view of each.
+    """
+    margin = max(
+        MODERATE * max(MODERATE * max_attenuation, 1), _MIN_DEVIATIONS * noise_of(line_integrals)
     )
+    is_bright = line_integrals < np.minimum(neighbors - margin, air_level - margin / 2)
+    if not 0.05 < max_attenuation < DROPOUT:
+        return is_bright  # The values may be in other units, in which a small feature is as dark.
+    expected = np.maximum(median_of_five(line_integrals), neighbors)
+    is_dropout = (line_integrals > expected + DROPOUT) & (line_integrals < 2 * NO_COUNTS)
+    return is_bright | is_dropout
 
 
-def hits(shadows: Block, neighbour: Block, air: float, depth: float) -> Mask:
-    """Pixels that outshine air, or have dropped to no counts, and in this view alone."""
-    margin = max(MARKED * max(MARKED * depth, 1), _DEVIATIONS * noise_of(shadows))
-    smooth = median_of_five(shadows)
-    bright = shadows < np.minimum(neighbour - margin, air - margin / 2)
-    dropped = (shadows > np.maximum(smooth, neighbour) + DROPOUT) & (shadows < 2 * NO_COUNTS)
-    # In other units than the usual, a small feature stands out as much.
-    return bright | (dropped & (0.05 < depth < DROPOUT))
+def _spikes(values: Block, max_attenuation: float) -> Block:
+    """Return how far each isolated outlier differs from its row, and zero for all other pixels."""
+    width = values.shape[-1]
+    excess = (values - median_of_five(values)).reshape(-1, width)
+    threshold = max(
+        _MIN_CONTRAST * max_attenuation,
+        # Beside a low-contrast object, a stripe or a fringe stands out too, but is not dead or hot.
+        min(MODERATE, 2 * max_attenuation),
+        _MIN_DEVIATIONS * noise_of(values[:: len(values) // 4 + 1]),
+    )
+    outliers = np.nonzero(np.abs(excess) > threshold)
+    outlier_excess = excess[outliers]
+    # At the detector's edge, a steep slope would be mistaken for a spike.
+    is_inside = (outliers[1] >= 2) & (outliers[1] < width - 2)
+    is_smooth_around = is_alone(values.reshape(-1, width), outliers, outlier_excess)
+    has_no_counts = outlier_excess > DROPOUT + max_attenuation
+    spikes = np.zeros_like(excess)
+    spikes[outliers] = np.where(is_inside & (is_smooth_around | has_no_counts), outlier_excess, 0)
+    return spikes.reshape(values.shape)
+
+
+def _is_extreme(excess: Block, max_attenuation: float) -> Mask:
+    """Return which outliers are stronger than any thin part or pore of the object can be."""
+    return (excess > max(2 * max_attenuation, 1)) | (excess < -max_attenuation / 2)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from arcbeam.checks import findings
-from arcbeam.checks.grades import CLEARLY, FAINT
+from arcbeam.checks.grades import CLEAR_FACTOR, SLIGHT
 from arcbeam.diagnostics import suggestion, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError, counted, listed
 from arcbeam.estimation import odd_views
@@ -91,7 +91,7 @@ def verify_drift_correction(setup: Advice, scorer: Scorer) -> None:
     survey = setup.survey
     offset = float(np.median(survey.air_levels))
     shows_air = survey.has_object and survey.steady_air.any() and corrected.values.survey.has_air
-    if shows_air and abs(offset) > (FAINT * survey.depth + survey.noise) / 2:
+    if shows_air and abs(offset) > (SLIGHT * survey.max_attenuation + survey.noise) / 2:
         _correct_drift(
             setup,
             f"Air has a line integral of {offset:.3g}, not 0, so each projection is normalized by "
@@ -106,7 +106,7 @@ def retry_drift_correction(setup: Advice, scorer: Scorer) -> None:
 
 
 def _apply_provisional_drift_correction(setup: Advice) -> None:
-    if setup.survey.drift and setup.survey.can_be_levelled:
+    if setup.survey.drift and setup.survey.can_correct_drift:
         _correct_drift(setup, _PROVISIONAL)
 
 
@@ -173,7 +173,7 @@ def choose_ring_removal(setup: Advice, scorer: Scorer) -> None:
     scan = setup.dataset.cropped
     rows = _searched_rows(setup, scorer)
     offsets = stripe_offsets(scan, rows)
-    strength_by_row = np.sum(np.nan_to_num(offsets, nan=setup.survey.depth) ** 2, axis=1)
+    strength_by_row = np.sum(np.nan_to_num(offsets, nan=setup.survey.max_attenuation) ** 2, axis=1)
     gain = _smoothing_gain(setup, rows.start + int(np.argmax(strength_by_row)), stripes=True)
     if gain is None:
         return
@@ -191,7 +191,7 @@ def choose_ring_removal(setup: Advice, scorer: Scorer) -> None:
         )
         return
     setup.choose(f"Removing ring artifacts makes a trial slice {gain:.0%} smoother.", stripes=True)
-    if np.nanmedian(np.abs(offsets)) > FAINT * setup.survey.depth:
+    if np.nanmedian(np.abs(offsets)) > SLIGHT * setup.survey.max_attenuation:
         setup.add(
             warning(
                 "projections.rings-remain",
@@ -212,7 +212,7 @@ def _are_symmetric(offsets: np.ndarray, center_column: float) -> bool:
     is_paired = (mirrored_columns >= 0) & (mirrored_columns <= columns[-1])
     mirrored = np.array([np.interp(mirrored_columns[is_paired], columns, row) for row in offsets])
     asymmetry = np.sum((offsets[:, is_paired] - mirrored) ** 2) / 2
-    return bool(np.sum(offsets[:, is_paired] ** 2) > CLEARLY * asymmetry)
+    return bool(np.sum(offsets[:, is_paired] ** 2) > CLEAR_FACTOR * asymmetry)
 
 
 def _searched_rows(setup: Advice, scorer: Scorer) -> slice:

@@ -8,7 +8,7 @@ line integrals through a slice must have the same sum from every direction.
 import numpy as np
 
 from arcbeam.checks import findings
-from arcbeam.checks.grades import FAINT, MUCH
+from arcbeam.checks.grades import LARGE, SLIGHT
 from arcbeam.diagnostics import note, suggestion
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.comparing import DECISIVE_GAIN, LEAST_GAIN
@@ -27,18 +27,18 @@ def choose_beam_hardening(setup: Advice, scorer: Scorer) -> None:
     dataset = setup.dataset
     geometry = dataset.cropped.geometry
     is_upright = is_near_orbit(geometry) and not axis_tilt(geometry)
-    if not (setup.is_unset("beam_hardening") and is_upright and setup.survey.depth > 0):
+    if not (setup.is_unset("beam_hardening") and is_upright and setup.survey.max_attenuation > 0):
         return
     is_too_thin = False
     try:
-        from_cupping = _unless_negligible(dataset.hardening, setup.survey.depth)
+        from_cupping = _unless_negligible(dataset.hardening, setup.survey.max_attenuation)
     except MemoryLimitError:
         raise
     except ArcbeamError:
         from_cupping = _NO_CORRECTION
         is_too_thin = True
 
-    is_truncated = findings.truncated_share(setup.survey, geometry) > FAINT
+    is_truncated = findings.truncated_fraction(setup.survey, geometry) > SLIGHT
     if has_masses(geometry) and dataset.values.survey.has_air and not is_truncated:
         moments = Masses(dataset.cropped, scorer.row, fold=True)
         if _decide_by_moments(setup, moments, from_cupping):
@@ -62,7 +62,7 @@ def choose_beam_hardening(setup: Advice, scorer: Scorer) -> None:
 def _unless_negligible(coefficients: Coefficients, max_line_integral: float) -> Coefficients:
     """Return the coefficients, or `_NO_CORRECTION` if they hardly raise the largest value."""
     corrected = np.polynomial.Polynomial([0, *coefficients])(max_line_integral)
-    if corrected > (1 + FAINT) * max_line_integral:
+    if corrected > (1 + SLIGHT) * max_line_integral:
         return coefficients
     return _NO_CORRECTION
 
@@ -74,7 +74,7 @@ def _decide_by_moments(setup: Advice, moments: Masses, from_cupping: Coefficient
     """
     if not moments.can_tell:
         return False
-    max_line_integral = setup.survey.depth
+    max_line_integral = setup.survey.max_attenuation
     has_cupping = from_cupping != _NO_CORRECTION
     uncorrected = moments.unevenness()
     from_moments = _unless_negligible(moments.evening(max_line_integral), max_line_integral)
@@ -90,7 +90,7 @@ def _decide_by_moments(setup: Advice, moments: Masses, from_cupping: Coefficient
             best = coefficients
     if best == _NO_CORRECTION:
         # Beam hardening is ruled out only if a typical correction makes the moments far worse.
-        typical = from_cupping if has_cupping else (1.0, MUCH / max_line_integral)
+        typical = from_cupping if has_cupping else (1.0, LARGE / max_line_integral)
         return uncorrected.beats(moments.unevenness(typical), DECISIVE_GAIN)
     setup.choose(
         "Correcting beam hardening makes a slice's total attenuation vary by "

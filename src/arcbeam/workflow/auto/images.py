@@ -1,7 +1,7 @@
 """Choices about the stored images: byte order, orientation, normalization and crop."""
 
 from arcbeam.checks import findings, motion
-from arcbeam.checks.grades import MARKED, MUCH
+from arcbeam.checks.grades import LARGE, MODERATE
 from arcbeam.checks.survey import survey_of
 from arcbeam.checks.values import air_is_zero
 from arcbeam.diagnostics import note
@@ -39,9 +39,9 @@ def choose_orientation(setup: Advice) -> None:
             "The rotation axis is horizontal in the images, because the object moves up and down.",
             rotation_axis="horizontal",
         )
-    elif is_one_sinogram and motion.views_are_across(survey):
+    elif is_one_sinogram and motion.first_and_last_views_are_empty(survey):
         transposed = setup.dataset.updated(rotation_axis="horizontal").values.survey
-        if transposed.has_air and not motion.blank_views(transposed).any():
+        if transposed.has_air and not motion.empty_views(transposed).any():
             setup.choose(
                 "The sinogram is transposed: each of its columns is one projection.",
                 rotation_axis="horizontal",
@@ -54,7 +54,7 @@ def gain_required_for_horizontal_axis(setup: Advice, scorer: Scorer) -> float | 
     Return None if a horizontal axis is not worth trying.
     """
     dataset = setup.dataset
-    is_large = min(dataset.stored.geometry.shape[1:]) >= motion.LEAST_ROWS
+    is_large = min(dataset.stored.geometry.shape[1:]) >= motion.MIN_IMAGE_SIZE
     is_center_stated = not setup.is_unset("center") and "center" not in setup.keys
     if not _may_change_orientation(setup) or not is_large or is_center_stated:
         return None
@@ -62,10 +62,10 @@ def gain_required_for_horizontal_axis(setup: Advice, scorer: Scorer) -> float | 
         return None
     # A rotationally symmetric object hardly moves. If it leaves the images at both sides, it may
     # be a long object that lies along the rows.
-    is_truncated = findings.truncated_share(setup.survey, dataset.cropped.geometry) > MARKED
+    is_truncated = findings.truncated_fraction(setup.survey, dataset.cropped.geometry) > MODERATE
     if is_truncated or not dataset.values.survey.has_air:
         return LEAST_GAIN
-    if setup.warnings or scorer.reprojection_error(dataset).value > 2 * MUCH:
+    if setup.warnings or scorer.reprojection_error(dataset).value > 2 * LARGE:
         return DECISIVE_GAIN
     return None
 
@@ -135,7 +135,7 @@ def other_value_kind_fits_better(setup: Advice, scorer: Scorer) -> bool:
     if is_logged and dataset.values.survey.smooth.min() <= 0:
         return False  # An intensity is positive.
     without_drift = dataset.updated(drift=None)
-    candidate = without_drift.updated(air=dataset.values.survey.top if is_logged else "none")
+    candidate = without_drift.updated(air=dataset.values.survey.maximum if is_logged else "none")
     candidate_error = scorer.reprojection_error(candidate)
     return all(
         candidate_error.beats(scorer.reprojection_error(current), CLEAR_GAIN)
@@ -146,7 +146,9 @@ def other_value_kind_fits_better(setup: Advice, scorer: Scorer) -> bool:
 def choose_crop(setup: Advice) -> None:
     """Crop the rows and columns that the beam does not reach."""
     survey = setup.dataset.values.survey
-    for name, kept, size in zip(("rows", "columns"), survey.lit_box, survey.shape[1:], strict=True):
+    for name, kept, size in zip(
+        ("rows", "columns"), survey.illuminated_box, survey.shape[1:], strict=True
+    ):
         if kept != (0, size):
             setup.choose(
                 f"Only {name} {kept[0]} to {kept[1] - 1} are used, because the others are dark in "

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arcbeam.checks.grades import MARKED
+from arcbeam.checks.grades import MODERATE
 from arcbeam.denoising.quality import quality_of
 from arcbeam.diagnostics import suggestion
 from arcbeam.errors import ArcbeamError
@@ -95,7 +95,7 @@ def suggest_fitting_the_grid(setup: Advice) -> None:
     except ArcbeamError:  # For example, only `sart` supports this trajectory.
         return
     saving = 1 - extent.share_of(grid, field_radius(geometry))
-    if saving > MARKED:
+    if saving > MODERATE:
         text = f"Fitting the grid to the object would save about {saving:.0%} of the work."
         setup.add(suggestion("volume.mostly-air", text))
 
@@ -122,7 +122,7 @@ def suggest_denoising(setup: Advice, scorer: Scorer) -> None:
     # The sinogram has one row, but binning will average several.
     binned_rows = min(binning, dataset.cropped.geometry.shape[1])
     noise = quality.noise_share / np.sqrt(binned_rows)
-    if MARKED < noise < np.inf:
+    if MODERATE < noise < np.inf:
         setup.add(
             suggestion(
                 "noise.high",

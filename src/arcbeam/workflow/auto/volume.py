@@ -1,7 +1,7 @@
 """Choices about the reconstruction: the truncation correction, the mask and the method."""
 
 from arcbeam.checks import findings
-from arcbeam.checks.grades import FAINT, MARKED
+from arcbeam.checks.grades import MODERATE, SLIGHT
 from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
@@ -18,17 +18,17 @@ def choose_row_extension(setup: Advice, scorer: Scorer) -> None:
     if setup.survey.has_uneven_air:
         return  # The data checks warn about that, and extrapolated rows would hide it from them.
     if setup.dataset.values.survey.has_air:
-        truncated = findings.truncated_share(setup.survey, setup.dataset.cropped.geometry)
+        truncated = findings.truncated_fraction(setup.survey, setup.dataset.cropped.geometry)
     else:
         truncated = 1.0  # The ends of the rows were mistaken for air.
-    if truncated <= FAINT or not setup.is_unset("extend", "extend_fit"):
+    if truncated <= SLIGHT or not setup.is_unset("extend", "extend_fit"):
         return
     setup.choose(
         f"The rows are extrapolated, because {truncated:.0%} of those that show the object are "
         "truncated.",
         **findings.row_extension_for(truncated),
     )
-    if truncated > MARKED:
+    if truncated > MODERATE:
         setup.add(
             warning(
                 "projections.truncation-corrected",
@@ -67,7 +67,7 @@ def _best_method(dataset: Dataset) -> tuple[str, str]:
     if not geometry.orbit.planar:
         return "fdk", "it supports any trajectory"
     determined = exact_fraction(geometry)
-    if determined >= 1 - FAINT:
+    if determined >= 1 - SLIGHT:
         return "arc", "it is exact for a short scan"
     return (
         "arc-completed",
