@@ -1,1 +1,1 @@
-"""Weights, point spread and scores: things to look at and to measure by."""
+"""Tools for studying a reconstruction: redundancy weights, point spread and image quality."""

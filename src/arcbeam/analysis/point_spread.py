@@ -1,6 +1,10 @@
-"""The blur that `bpf` has to undo: its backprojection, and that one's point-spread function."""
+"""The unfiltered backprojection of the ``bpf`` method, and its point-spread function.
+
+The equations are those of Bronnikov (2000); see `arcbeam.methods.bpf`.
+"""
 
 from collections.abc import Sequence
+from itertools import product
 
 import dask.array as da
 import numpy as np
@@ -18,11 +22,12 @@ from arcbeam.methods.bpf import Backprojection
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.graph import make_plan, volume_of
 
+#: Each voxel is sampled at this number of points along y and along x.
 _SUBSAMPLES = 4
 
 
 def backproject(scan: Scan, grid: Grid | None = None, *, slab: int | None = None) -> da.Array:
-    """The weighted, unfiltered backprojection of `bpf` (Bronnikov, section 5, step 1).
+    """Return the weighted, unfiltered backprojection of `bpf` (Bronnikov, section 5, step 1).
 
     Parameters
     ----------
@@ -31,7 +36,7 @@ def backproject(scan: Scan, grid: Grid | None = None, *, slab: int | None = None
     grid
         The voxels. None covers the field of view at the detector's resolution.
     slab
-        Slices per chunk. None picks for throughput.
+        The number of slices per chunk. None chooses it for speed.
 
     Returns
     -------
@@ -44,47 +49,51 @@ def backproject(scan: Scan, grid: Grid | None = None, *, slab: int | None = None
 def point_spread(
     geometry: Geometry, grid: Grid, point: Sequence[float], *, approximate: bool = False
 ) -> NDArray[np.float32]:
-    """Bronnikov's point-spread function, as voxel means.
+    """Return Bronnikov's point-spread function, averaged over each voxel.
 
     Parameters
     ----------
     geometry
-        At least a whole turn.
+        A cone-beam or fan-beam scan of at least 360°.
     grid
-        The voxels to draw it on.
+        The voxels on which to evaluate it.
     point
-        Where the blurred point is, as ``(z, y, x)`` in mm.
+        The position of the point object, as ``(z, y, x)`` in mm.
     approximate
-        False gives eq. 15, a sheet of the lines from the point to the source over the turn
-        centred on it. True gives eq. 21, the flat 1/r that `bpf` inverts.
+        False gives eq. 15: the surface of the lines from the point to the source, over the turn
+        that is centered on the point. True gives eq. 21: the planar 1/r blur that `bpf` inverts.
 
     Returns
     -------
     numpy.ndarray
-        ``[z, y, x]`` in 1/mm³. Times R/2, it compares with `backproject` of a small ball of
-        unit mass.
+        ``[z, y, x]`` in 1/mm³. Multiplied by R/2, it is comparable to `backproject` of a small
+        ball of unit mass.
     """
     z0, y0, x0 = numbers("point (z, y, x)", point, 3)
     if geometry.is_parallel:
         raise ArcbeamError("Bronnikov's point spread is a cone beam's. A parallel beam's is 1/r.")
-    if (frame := axis_frame(geometry)) is not None:
+    frame = axis_frame(geometry)
+    if frame is not None:
         own_grid = frame.enclosing(grid)
         own_point = frame.of(np.array([z0, y0, x0])).tolist()
         psf = point_spread(frame.geometry, own_grid, own_point, approximate=approximate)
         return _resampled(psf, own_grid, frame, grid)
     geometry = ideal(geometry)
-    radius, orbit = geometry.source_to_axis, geometry.orbit
+    radius = geometry.source_to_axis
+    orbit = geometry.orbit
     if np.hypot(y0, x0) >= radius or not (orbit.closed or has_whole_turn(orbit)):
         raise ArcbeamError("The point-spread function needs a full turn, and a point inside it.")
     used = turn_shares(orbit, np.array([z0]))[:, 0] >= 0.5
     slices, height, width = grid.shape
+    # One extra slice at each end collects what falls outside the grid.
     psf = np.zeros((slices + 2, height, width), np.float32)
     rows, columns = np.indices((height, width))
     offsets = (np.arange(_SUBSAMPLES) + 0.5) / _SUBSAMPLES - 0.5
-    for down, across in ((a, b) for a in offsets for b in offsets):
+    for down, across in product(offsets, offsets):
         dy = grid.y[:, None] + down * grid.spacing[1] - y0
         dx = grid.x[None, :] + across * grid.spacing[2] - x0
-        distance, phi = np.hypot(dy, dx).clip(min(grid.spacing[1:]) / 16), np.arctan2(dy, dx)
+        distance = np.hypot(dy, dx).clip(min(grid.spacing[1:]) / 16)
+        phi = np.arctan2(dy, dx)
         sine = 0.0 if approximate else (y0 * np.cos(phi) - x0 * np.sin(phi)) / radius
         density = 1 / (radius * distance * np.sqrt(1 - sine**2) * grid.spacing[0] * _SUBSAMPLES**2)
         for theta in (phi + np.arcsin(sine), phi + np.pi - np.arcsin(sine)):  # eq. 14

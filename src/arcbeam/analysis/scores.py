@@ -1,4 +1,4 @@
-"""How near an image is to a reference."""
+"""Image quality metrics against a reference: PSNR, SSIM and RMSE."""
 
 from typing import NamedTuple
 
@@ -10,9 +10,11 @@ from arcbeam.errors import ArcbeamError
 
 
 class Score(NamedTuple):
-    psnr: float  #: in dB
+    """The image quality metrics that `score` returns."""
+
+    psnr: float  #: In dB.
     ssim: float
-    rmse: float  #: in the images' units
+    rmse: float  #: In the unit of the images.
 
 
 def score(
@@ -21,21 +23,21 @@ def score(
     mask: ArrayLike | None = None,
     data_range: float | None = None,
 ) -> Score:
-    """PSNR, SSIM and RMSE of a slice or a volume, unclipped.
+    """Return the PSNR, SSIM and RMSE of a slice or a volume. Values are not clipped.
 
-    SSIM is scikit-image's, with a 3D window for volumes of seven slices or more and slice by
-    slice otherwise.
+    SSIM is scikit-image's. It uses a 3D window for volumes of seven slices or more, and works slice
+    by slice otherwise.
 
     Parameters
     ----------
     image
         ``[y, x]`` or ``[z, y, x]``.
     reference
-        Of the same shape, and in the same unit.
+        The true image, with the same shape and unit.
     mask
-        The pixels that count. A ``[y, x]`` mask applies to every slice, and None is all pixels.
+        The pixels to score. A ``[y, x]`` mask applies to every slice. None selects all pixels.
     data_range
-        The peak, in the images' unit. None is the reference's maximum minus its minimum.
+        The peak value for PSNR and SSIM. None uses the reference's maximum minus its minimum.
 
     Returns
     -------
@@ -65,14 +67,17 @@ def score(
     _, local = structural_similarity(
         reference, image, data_range=data_range, full=True, channel_axis=None if volumetric else 0
     )
-    # As scikit-image does, leave out the border, where the window hangs over.
+    # As scikit-image does, leave out the border, where the window extends beyond the image.
     core: tuple[slice, ...] = np.s_[3:-3, 3:-3, 3:-3] if volumetric else np.s_[:, 3:-3, 3:-3]
-    core = core if inside[core].any() else np.s_[:, :, :]
+    if not inside[core].any():
+        core = np.s_[:, :, :]
     ssim = float(np.mean(local[core], dtype=np.float64, where=inside[core]))
-    return Score(20 * float(np.log10(data_range / rmse)) if rmse else float("inf"), ssim, rmse)
+    psnr = 20 * float(np.log10(data_range / rmse)) if rmse else float("inf")
+    return Score(psnr, ssim, rmse)
 
 
 def _mask(mask: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Validate a mask, and broadcast it to the image's shape."""
     mask = np.asarray(True if mask is None else mask, bool)
     try:
         inside = np.broadcast_to(mask, shape)

@@ -1,4 +1,7 @@
-"""The methods' weights as arrays, for looking at."""
+"""The redundancy weights of the analytic methods, as arrays for plotting and study.
+
+"Wang et al." is the paper of the ``arc`` method; see `arcbeam.methods.arc`.
+"""
 
 import dask.array as da
 import numpy as np
@@ -16,9 +19,10 @@ from arcbeam.scans.stack import Block
 
 
 def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.Array:
-    """ϖ of Wang et al. (eq. 20) as a lazy ``[view, y, x]`` array with values in 0..1.
+    """Return the weight ϖ of Wang et al. (eq. 20) as a lazy ``[view, y, x]`` array.
 
-    A view counts by the share of its angular cell that lies on the arc.
+    The weight of a view is the fraction of its angular interval that lies on the chord's arc, so it
+    is between 0 and 1.
 
     Parameters
     ----------
@@ -27,8 +31,8 @@ def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.A
     grid
         The voxels. Their z matters only if the rotation axis does not run along z.
     part
-        1 or 2 for ϖ₁ or ϖ₂: the arc of the chord through the pixel from the scan's lowest or
-        highest angle. None is their mean.
+        1 gives ϖ₁, for the chord through the pixel from the scan's lowest angle. 2 gives ϖ₂, for
+        the chord from its highest angle. None gives their mean.
 
     Returns
     -------
@@ -43,7 +47,7 @@ def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.A
     >>> weights[[30, 120], 0, 0].compute().tolist()
     [0.5, 1.0]
     """
-    orbit = _circle(geometry)
+    orbit = _circular_orbit(geometry)
     if part not in (None, 1, 2):
         raise ArcbeamError(f"part must be 1, 2 or None for their mean, not {part!r}.")
     if crosses_slices(geometry, grid):
@@ -65,6 +69,7 @@ def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.A
 
 
 def _arc_block(cells: Floats, geometry: Geometry, grid: Grid, part: int | None) -> Block:
+    """Return the weights of the views whose cells start and end at the angles in `cells`."""
     y, x = positions_across_axis(geometry, grid)
     ends = chord_ends(in_own_frame(geometry), y, x)
     first, second = chord_shares(*ends, cells[:, :1], cells[:, 1:], np.clip)
@@ -72,12 +77,12 @@ def _arc_block(cells: Floats, geometry: Geometry, grid: Grid, part: int | None) 
 
 
 def parker_weights(geometry: Geometry) -> Floats:
-    """What `fdk` weighs each ray by: Parker's and Silver's weights on an open arc.
+    """Return the redundancy weights of `fdk`: Parker's and Silver's weights on an open arc.
 
     Parameters
     ----------
     geometry
-        A circular arc or turn.
+        A circular scan, full or partial.
 
     Returns
     -------
@@ -85,7 +90,8 @@ def parker_weights(geometry: Geometry) -> Floats:
         ``[view, column]``, with values in 0..1.
     """
     geometry = nominal(geometry)
-    orbit, gamma = _circle(geometry), geometry.fan_angles
+    orbit = _circular_orbit(geometry)
+    gamma = geometry.fan_angles
     if orbit.closed:
         return np.tile(redundancy.half_fan(geometry, gamma), (len(geometry), 1))
     if is_half_fan(geometry):
@@ -94,12 +100,12 @@ def parker_weights(geometry: Geometry) -> Floats:
 
 
 def noo_weights(geometry: Geometry, taper_deg: float = 10.0) -> Floats:
-    """What `noo` weighs each ray by (Wang et al., eq. 7).
+    """Return the redundancy weights of `noo` (Wang et al., eq. 7).
 
     Parameters
     ----------
     geometry
-        A circular arc or turn.
+        A circular scan, full or partial.
     taper_deg
         The angle in degrees over which the weights fade at the arc's ends.
 
@@ -108,7 +114,8 @@ def noo_weights(geometry: Geometry, taper_deg: float = 10.0) -> Floats:
     numpy.ndarray
         ``[view, column]``, with values in 0..1.
     """
-    orbit, taper = _circle(geometry), np.radians(TAPER.checked(taper_deg))
+    orbit = _circular_orbit(geometry)
+    taper = np.radians(TAPER.checked(taper_deg))
     weights = redundancy.noo(orbit, orbit.angles[:, None], nominal(geometry).fan_angles, taper)
     return orbit.in_scan_order(weights)
 
@@ -116,11 +123,12 @@ def noo_weights(geometry: Geometry, taper_deg: float = 10.0) -> Floats:
 def weights_at(
     geometry: Geometry, y: float, x: float, taper_deg: float, z: float = 0.0
 ) -> dict[str, Floats]:
-    """Each method's weight for the rays through one point, in the order of the orbit."""
-    if (frame := axis_frame(geometry)) is not None:
+    """Return each method's weights for the rays through one point, in the order of the orbit."""
+    frame = axis_frame(geometry)
+    if frame is not None:
         _, y, x = frame.of(np.array([z, y, x]))
         geometry = frame.geometry
-    orbit = _circle(geometry)
+    orbit = _circular_orbit(geometry)
     gamma = fan_angle_of(nominal(geometry).source_to_axis, orbit.angles, y, x)
     first, second = chord_shares(*chord_ends(geometry, y, x), orbit.low, orbit.high, np.clip)
     return {
@@ -130,7 +138,8 @@ def weights_at(
     }
 
 
-def _circle(geometry: Geometry) -> Orbit:
+def _circular_orbit(geometry: Geometry) -> Orbit:
+    """Return the geometry's orbit, which must be a circular arc."""
     orbit = nominal(geometry).orbit
     if not (orbit.planar and orbit.span):
         raise ArcbeamError("These weights need a circular arc: two angles or more, no source_z.")

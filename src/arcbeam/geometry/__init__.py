@@ -1,4 +1,7 @@
-"""Frozen values that say where source, detector and voxels are. NumPy only."""
+"""Immutable descriptions of the scan geometry, the detector and the voxel grid.
+
+This package needs only NumPy.
+"""
 
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.detector import Detector

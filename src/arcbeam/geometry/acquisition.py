@@ -1,4 +1,4 @@
-"""Where source and detector are in every view."""
+"""The scan geometry: the positions of the source and the detector in every view."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,53 +11,59 @@ from numpy.typing import ArrayLike, NDArray
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import poses as posing
-from arcbeam.geometry.arguments import finite_array, lean, lengths, numbers
+from arcbeam.geometry.arguments import finite_array, lengths, numbers, tilt_angle
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats, Orbit, unwrap_deg
 from arcbeam.geometry.vectors import fit_poses, vectors_of, vectors_of_matrices
 
-#: Stands for a distance that a scan's files do not give. Such a scan opens but does not run.
+#: A placeholder for a distance that a scan's files do not give. Such a scan can be opened, but not
+#: reconstructed.
 UNKNOWN_DISTANCE = 1e9
-#: A view's number, a slice, a list of numbers or a mask.
+#: A view's index, a slice, a list of indices or a boolean mask.
 ViewIndex = int | slice | Sequence[int] | NDArray[np.integer] | NDArray[np.bool_]
 _PER_VIEW = ("angles_deg", "source_z", "center_shifts", "poses", "wander", "sample_shifts")
-_MOVES = ("source_offset", "stage_offset", "axis_tilt_deg")
-#: Formulas take a parallel beam as their limit, with the source so many pixels away. In double
-#: precision that errs by under 10⁻⁵ pixel; the kernels, in single precision, have their own way.
-_LIMIT_PIXELS = 1e10
+_OFFSETS = ("source_offset", "stage_offset", "axis_tilt_deg")
+#: The formulas treat a parallel beam as a cone beam whose source is this many pixels away. In
+#: double precision, the error is under 10⁻⁵ pixel. The kernels work in single precision, so they
+#: treat parallel beams separately.
+_PARALLEL_SOURCE_PIXELS = 1e10
 
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Geometry:
-    """A source at ``(R cos λ, R sin λ, source_z)`` and the detector that travels with it.
+    """The geometry of a scan: a source and a detector that rotate together about the z axis.
 
-    Indexing keeps those views: ``geometry[:181]``.
+    The source is at ``(R cos λ, R sin λ, source_z)``. Indexing selects views (projections), as in
+    ``geometry[:181]``.
 
     Parameters
     ----------
     source_to_axis
-        From the source to the rotation axis, in mm.
+        The source-to-object distance (SOD), R: from the source to the rotation axis, in mm.
     source_to_detector
-        From the source to the detector, along the ray through the axis, in mm.
+        The source-to-detector distance (SDD), along the ray through the axis, in mm.
     detector
         Its columns run along ``(-sin λ, cos λ, 0)`` and its rows along ``+z``.
     angles_deg
-        λ for each view, in degrees. Angles may rise or fall, wrap, repeat or be uneven.
+        The rotation angle λ of each view, in degrees. Angles may rise or fall, wrap around,
+        repeat or be unevenly spaced.
     source_z
-        The source's height in mm for each view. None is a circle at ``z = 0``.
+        The source's height in mm for each view. None gives a circle at ``z = 0``.
     center_shifts
         For each view, the ``(row, column)`` in pixels to add to ``detector.center``.
     angles_assumed
-        Whether the angles are only a guess at one even turn, as `load` makes where nothing gives
-        them. The axis finder then looks for the span too. Comparisons ignore this.
+        Whether the angles are only assumed to be evenly spaced over 360°, as `load` does if the
+        files give none. The search for the center of rotation then also estimates the angular
+        range. Comparisons of geometries ignore this flag.
     source_offset
         How far the source is moved along the columns, in mm, with all else left in place.
     stage_offset
-        The same for the rotation axis. `Detector.center` stays the pixel that faces the source.
+        How far the rotation axis is moved along the columns, in mm. `Detector.center` is still
+        the pixel that faces the source.
     axis_tilt_deg
-        How far the axis's top leans toward the source, in degrees, as in laminography.
+        The tilt of the top of the rotation axis toward the source, in degrees, as in laminography.
     poses, wander, sample_shifts
         Set by `from_vectors`, the methods and `corrections.follow_motion`. Not a stable interface.
 
@@ -80,9 +86,10 @@ class Geometry:
     axis_tilt_deg: float
     #: ``[view, 4, 3]``; see `arcbeam.geometry.poses`.
     poses: Floats | None
-    #: ``[view, 2]``: how far source and detector together are off the orbit, outward and up, in mm.
+    #: ``[view, 2]``: the common offset of the source and the detector from the orbit, outward and
+    #: up, in mm.
     wander: Floats | None
-    #: ``[view, 3]``: how far the sample has moved up, along the columns and to the source, in mm.
+    #: ``[view, 3]``: the sample's displacement up, along the columns and toward the source, in mm.
     sample_shifts: Floats | None
 
     def __init__(
@@ -103,7 +110,8 @@ class Geometry:
         sample_shifts: ArrayLike | None = None,
     ) -> None:
         radius = distance = math.inf
-        if not all(np.array_equal(one, math.inf) for one in (source_to_axis, source_to_detector)):
+        distances = (source_to_axis, source_to_detector)
+        if not all(np.array_equal(given, math.inf) for given in distances):
             (radius,) = lengths("source_to_axis", source_to_axis, 1)
             (distance,) = lengths("source_to_detector", source_to_detector, 1)
         if distance < radius:
@@ -133,13 +141,13 @@ class Geometry:
             angles_assumed=bool(angles_assumed),
             source_offset=numbers("source_offset", source_offset, 1)[0],
             stage_offset=numbers("stage_offset", stage_offset, 1)[0],
-            axis_tilt_deg=lean("axis_tilt_deg", axis_tilt_deg),
+            axis_tilt_deg=tilt_angle("axis_tilt_deg", axis_tilt_deg),
             poses=_per_view("poses", poses, (len(angles), 4, 3)),
             wander=_per_view("wander", wander, (len(angles), 2)),
             sample_shifts=_per_view("sample_shifts", sample_shifts, (len(angles), 3)),
         )
-        is_moved = detector.slant_deg or detector.nod_deg or source_offset or stage_offset
-        if self.is_parallel and (detector.curved or is_moved or np.ptp(self.heights)):
+        is_misaligned = detector.slant_deg or detector.nod_deg or source_offset or stage_offset
+        if self.is_parallel and (detector.curved or is_misaligned or np.ptp(self.heights)):
             raise ArcbeamError(
                 "A parallel beam takes a flat detector that faces it. Leave out curved, "
                 "slant_deg, nod_deg, the offsets and any helix."
@@ -151,14 +159,16 @@ class Geometry:
 
     @classmethod
     def parallel(cls, detector: Detector, angles_deg: ArrayLike) -> "Geometry":
-        """A parallel beam, whose rays run along ``-(cos λ, sin λ, 0)``. Half a turn is complete.
+        """Return a parallel-beam geometry, for which 180° is a complete scan.
+
+        The rays run along ``-(cos λ, sin λ, 0)``.
 
         Parameters
         ----------
         detector
-            Its `center` is where the axis is seen, at ``z = 0``.
+            Its `center` is the center of rotation, in the row at ``z = 0``.
         angles_deg
-            λ for each view, in degrees.
+            The rotation angle λ of each view, in degrees.
 
         Returns
         -------
@@ -177,7 +187,7 @@ class Geometry:
     def from_vectors(
         cls, vectors: ArrayLike, shape: Sequence[int], *, parallel: bool | None = None
     ) -> "Geometry":
-        """Any source and flat detector in each view, as in ASTRA's ``cone_vec``.
+        """Return a geometry from source and detector vectors, as in ASTRA's ``cone_vec``.
 
         Parameters
         ----------
@@ -189,7 +199,7 @@ class Geometry:
             The detector's ``(rows, columns)``.
         parallel
             Whether the first three numbers are the rays' direction, as in ``parallel3d_vec``.
-            None takes them so if they are of length 1 and make no sense as a source.
+            None assumes this if they have length 1 and are implausible as a source position.
 
         Returns
         -------
@@ -211,18 +221,18 @@ class Geometry:
     def from_matrices(
         cls, matrices: ArrayLike, shape: Sequence[int], pitch: float | Sequence[float]
     ) -> "Geometry":
-        """A projection matrix for each view, as a calibration gives them.
+        """Return a geometry from a projection matrix for each view, as a calibration gives them.
 
         Parameters
         ----------
         matrices
-            ``[view, 3, 4]``. Each takes ``(x, y, z, 1)`` in mm to ``(column, row, 1)`` in pixels,
+            ``[view, 3, 4]``. Each maps ``(x, y, z, 1)`` in mm to ``(column, row, 1)`` in pixels,
             up to scale. The volume is in their frame.
         shape
             The detector's ``(rows, columns)``.
         pitch
-            The pixel size in mm, one number or ``(row, column)``. It places the detector along
-            the rays, and changes none of them.
+            The detector pixel size in mm, as one number or ``(row, column)``. It sets the
+            detector's distance along the rays, and does not change any ray.
 
         Returns
         -------
@@ -231,13 +241,13 @@ class Geometry:
         return cls.from_vectors(vectors_of_matrices(matrices, shape, pitch), shape, parallel=False)
 
     def to_vectors(self) -> Floats:
-        """What `from_vectors` takes, with every tilt, shift and offset in it.
+        """Return the vectors that `from_vectors` takes, including every tilt, shift and offset.
 
         Returns
         -------
         numpy.ndarray
             ``[view, 12]``, as ASTRA's ``cone_vec``. For a parallel beam the rays' direction
-            stands in place of the source, as in ``parallel3d_vec``.
+            replaces the source, as in ``parallel3d_vec``.
         """
         return vectors_of(
             self.local_poses, self.detector, self.angles_deg, self.heights, self.is_parallel
@@ -245,20 +255,28 @@ class Geometry:
 
     @cached_property
     def local_poses(self) -> Floats:
-        """Each view's pose, with all settings applied. Not a stable interface."""
+        """The pose of each view, with all calibration values applied. Not a stable interface."""
         poses = self.poses
         if poses is None:
             ideal = [[self.radius, 0, 0], [self.radius - self.distance, 0, 0], [0, 1, 0], [0, 0, 1]]
             poses = np.tile(np.array(ideal, float), (len(self), 1, 1))
-        elif self.is_parallel:  # `radius` follows the pitch, so the source is placed only now
-            poses = posing.far_source(poses, self.radius)
-        moves = [getattr(self, name) for name in _MOVES]
-        per_view = (self.center_shifts, self.wander, self.sample_shifts)
-        return posing.moved(poses, self.detector, *per_view, *moves)
+        # `radius` depends on the pixel size, so the source is placed only here.
+        elif self.is_parallel:
+            poses = posing.with_distant_source(poses, self.radius)
+        return posing.apply_calibration(
+            poses,
+            self.detector,
+            center_shifts=self.center_shifts,
+            wander=self.wander,
+            sample_shifts=self.sample_shifts,
+            source_offset=self.source_offset,
+            stage_offset=self.stage_offset,
+            axis_tilt_deg=self.axis_tilt_deg,
+        )
 
     @cached_property
     def still(self) -> "Geometry":
-        """Without the sample's motion. Not a stable interface."""
+        """The same geometry without the sample's motion. Not a stable interface."""
         return self if self.sample_shifts is None else replace(self, sample_shifts=None)
 
     @cached_property
@@ -276,19 +294,22 @@ class Geometry:
     def __getitem__(self, views: ViewIndex) -> "Geometry":
         kept = self.view_indices(views)
         arrays = {name: getattr(self, name) for name in _PER_VIEW}
-        return replace(self, **{name: a[kept] for name, a in arrays.items() if a is not None})
+        selected = {name: array[kept] for name, array in arrays.items() if array is not None}
+        return replace(self, **selected)
 
     def __dask_tokenize__(self) -> tuple[object, ...]:
         arrays = [getattr(self, name) for name in _PER_VIEW]
-        if self.sample_shifts is None:  # as an unfinished export of an earlier release has it
+        if self.sample_shifts is None:  # The tokens of earlier releases have no such entry.
             arrays.pop()
         fixed: tuple[object, ...] = (
             self.source_to_axis,
             self.source_to_detector,
             repr(self.detector),
         )
-        fixed += tuple(getattr(self, name) for name in _MOVES)
-        return (*fixed, *(None if a is None else (a + 0.0).tobytes() for a in arrays))
+        fixed += tuple(getattr(self, name) for name in _OFFSETS)
+        # Adding 0.0 turns -0.0 into 0.0, so that equal arrays have equal bytes.
+        contents = [None if array is None else (array + 0.0).tobytes() for array in arrays]
+        return (*fixed, *contents)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Geometry) and self.__dask_tokenize__() == other.__dask_tokenize__()
@@ -297,20 +318,24 @@ class Geometry:
         return hash(self.__dask_tokenize__())
 
     def __repr__(self) -> str:
-        arrays = "".join(
-            f", {name}={np.array2string(array, separator=', ', threshold=6, edgeitems=2)}"
-            for name in _PER_VIEW
-            if (array := getattr(self, name)) is not None
-        )
-        arrays += "".join(f", {name}={by}" for name in _MOVES if (by := getattr(self, name)))
+        arguments = ""
+        for name in _PER_VIEW:
+            array = getattr(self, name)
+            if array is not None:
+                text = np.array2string(array, separator=", ", threshold=6, edgeitems=2)
+                arguments += f", {name}={text}"
+        for name in _OFFSETS:
+            if getattr(self, name):
+                arguments += f", {name}={getattr(self, name)}"
         if self.is_parallel:
-            return f"Geometry.parallel(detector={self.detector}{arrays})"
+            return f"Geometry.parallel(detector={self.detector}{arguments})"
         return (
             f"Geometry(source_to_axis={self.source_to_axis}, "
-            f"source_to_detector={self.source_to_detector}, detector={self.detector}{arrays})"
+            f"source_to_detector={self.source_to_detector}, detector={self.detector}{arguments})"
         )
 
     def require_known(self) -> None:
+        """Raise an error if a distance is only the placeholder `UNKNOWN_DISTANCE`."""
         if UNKNOWN_DISTANCE in (self.source_to_axis, self.source_to_detector):
             raise ArcbeamError(
                 "This scan's geometry is not known. Give source_to_axis, source_to_detector and "
@@ -318,7 +343,7 @@ class Geometry:
             )
 
     def view_indices(self, views: ViewIndex) -> NDArray[np.intp]:
-        """The view numbers that an index, slice, list or mask picks."""
+        """Return the indices of the views that an index, slice, list or mask selects."""
         if isinstance(views, tuple):
             raise ArcbeamError("Only views can be indexed. Use corrections.crop for pixels.")
         kept = np.atleast_1d(np.arange(len(self))[views])
@@ -327,13 +352,13 @@ class Geometry:
         return kept
 
     def with_helix(self, feed_per_turn: float, center_z: float = 0.0) -> "Geometry":
-        """The same views on a helix.
+        """Return the same views on a helical orbit.
 
         Parameters
         ----------
         feed_per_turn
-            The rise in mm as the angle grows by 360°: positive for a right-handed helix and
-            negative for a left-handed one.
+            The table feed: the source's rise in mm as the angle grows by 360°. It is positive for
+            a right-handed helix and negative for a left-handed one.
         center_z
             The height of the helix's middle, in mm.
 
@@ -344,7 +369,8 @@ class Geometry:
         """
         (feed,) = numbers("feed_per_turn", feed_per_turn, 1)
         turns = unwrap_deg(self.angles_deg) / 360
-        return replace(self, source_z=center_z + feed * (turns - (turns.min() + turns.max()) / 2))
+        middle = (turns.min() + turns.max()) / 2
+        return replace(self, source_z=center_z + feed * (turns - middle))
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -353,7 +379,7 @@ class Geometry:
 
     @property
     def magnification(self) -> float:
-        """How many times larger something at the axis appears on the detector."""
+        """The geometric magnification of an object at the rotation axis: SDD / SOD."""
         return self.distance / self.radius
 
     @property
@@ -363,42 +389,46 @@ class Geometry:
 
     @property
     def is_posed(self) -> bool:
-        """Whether the detector may be other than upright and facing the source across the axis."""
-        leans = self.detector.slant_deg or self.detector.nod_deg
-        return bool(leans or self.poses is not None or any(getattr(self, m) for m in _MOVES))
+        """Whether the detector may be misaligned, other than by a shift or a tilt in its plane."""
+        is_out_of_plane = self.detector.slant_deg or self.detector.nod_deg
+        has_offsets = any(getattr(self, name) for name in _OFFSETS)
+        return bool(is_out_of_plane or has_offsets or self.poses is not None)
 
     @property
     def radius(self) -> float:
         """`source_to_axis`, but finite even for a parallel beam. Not a stable interface."""
-        return _LIMIT_PIXELS * self.detector.pitch[1] if self.is_parallel else self.source_to_axis
+        return (
+            _PARALLEL_SOURCE_PIXELS * self.detector.pitch[1]
+            if self.is_parallel
+            else self.source_to_axis
+        )
 
     @property
     def distance(self) -> float:
-        """The same for `source_to_detector`. Not a stable interface."""
+        """`source_to_detector`, but finite even for a parallel beam. Not a stable interface."""
         return self.radius if self.is_parallel else self.source_to_detector
 
     @property
     def axis_column(self) -> float:
-        """About where the axis is seen, which an offset moves. Not a stable interface."""
-        moved = self.stage_offset * self.magnification - self.source_offset * (
-            self.magnification - 1
-        )
-        return self.detector.center[1] + moved / self.detector.pitch[1]
+        """The approximate center of rotation, including the offsets. Not a stable interface."""
+        by_stage = self.stage_offset * self.magnification
+        by_source = self.source_offset * (self.magnification - 1)
+        return self.detector.center[1] + (by_stage - by_source) / self.detector.pitch[1]
 
     @property
     def heights(self) -> NDArray[np.float64]:
-        """`source_z`, or zeros."""
+        """The source's height in each view: `source_z`, or zeros if that is None."""
         return np.zeros(len(self)) if self.source_z is None else self.source_z
 
     @property
     def fan_angles(self) -> NDArray[np.float64]:
-        """γ for each column, in radians."""
+        """The fan angle γ of each column, in radians."""
         ratio = self.detector.u / self.distance
         return ratio if self.detector.curved else np.arctan(ratio)
 
     @cached_property
     def orbit(self) -> Orbit:
-        """The views in order along the source's path."""
+        """The views, sorted along the source's path."""
         orbit = Orbit.of(self.angles_deg, self.heights)
         return orbit.with_half_turn_closed() if self.is_parallel else orbit
 
@@ -421,6 +451,7 @@ def cached_on_geometry(function: Callable[[Geometry], Result]) -> Callable[[Geom
 
 
 def _per_view(name: str, value: object, shape: tuple[int, ...]) -> NDArray[np.float64] | None:
+    """Validate an optional array that has one entry for each view."""
     if value is None:
         return None
     array = finite_array(name, value)

@@ -1,4 +1,4 @@
-"""Turn what a caller typed into plain, checked numbers."""
+"""Validation of numeric arguments. Each function names the argument in its error message."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +7,7 @@ from arcbeam.errors import ArcbeamError
 
 
 def finite_array(name: str, value: object) -> NDArray[np.float64]:
-    """A read-only copy, so that a frozen value cannot change behind its back."""
+    """Return a read-only copy, so that the caller cannot change an immutable object later."""
     try:
         array = np.array(value, dtype=np.float64)
     except (TypeError, ValueError):
@@ -19,7 +19,7 @@ def finite_array(name: str, value: object) -> NDArray[np.float64]:
 
 
 def numbers(name: str, value: object, count: int, *, spread: bool = False) -> tuple[float, ...]:
-    """`count` floats; with `spread`, one number stands for all of them."""
+    """Return `count` floats. With `spread`, a single number is repeated `count` times."""
     array = finite_array(name, value)
     if array.ndim == 0 and (spread or count == 1):
         return (float(array),) * count
@@ -32,13 +32,15 @@ def numbers(name: str, value: object, count: int, *, spread: bool = False) -> tu
 
 
 def lengths(name: str, value: object, count: int) -> tuple[float, ...]:
+    """Return `count` positive lengths. A single number is repeated."""
     result = numbers(name, value, count, spread=True)
     if min(result) <= 0:
         raise ArcbeamError(f"{name} must be a positive length in mm, not {value!r}.")
     return result
 
 
-def lean(name: str, value: object) -> float:
+def tilt_angle(name: str, value: object) -> float:
+    """Return an angle in degrees, which must be strictly within ±90°."""
     (angle,) = numbers(name, value, 1)
     if abs(angle) >= 90:
         raise ArcbeamError(f"{name} is {angle:g}, but must lie within ±90°.")
@@ -46,6 +48,7 @@ def lean(name: str, value: object) -> float:
 
 
 def sizes(name: str, value: object, count: int) -> tuple[int, ...]:
+    """Return `count` positive integers."""
     result = numbers(name, value, count)
     if any(size < 1 or size != int(size) for size in result):
         raise ArcbeamError(f"{name} must be {count} whole numbers of at least 1, not {value!r}.")

@@ -1,4 +1,7 @@
-"""What a scan covers: its field of view, its kind and the pixels that it determines."""
+"""What a scan covers: its field of view, its kind, and where its data are sufficient.
+
+"Wang et al." is the paper of the ``arc`` method; see `arcbeam.methods.arc`.
+"""
 
 from typing import Literal
 
@@ -21,15 +24,18 @@ from arcbeam.geometry.turns import covered_heights, has_whole_turn
 
 Kind = Literal["full", "short", "super-short", "helical", "non-planar"]
 
-#: An axis that is off the middle by more than both of these is no mere misalignment.
-_OFFSET_PIXELS, _OFFSET_SHARE = 4, 0.03
-#: Across a wider gap in a half-fan turn, the streaks outweigh the larger field.
-_WIDEST_BRIDGE = np.radians(20)
+#: The detector is offset on purpose if the center of rotation is off the middle by more than both
+#: this number of pixels and this fraction of the width.
+_OFFSET_PIXELS = 4
+_OFFSET_FRACTION = 0.03
+#: The widest gap that a half-fan scan may have. Beyond it, the streak artifacts outweigh the larger
+#: field of view.
+_MAX_HALF_FAN_GAP = np.radians(20)
 #: A square of this half-width, in orbit radii, has its corners just inside the orbit.
-_WIDEST_GRID = 0.705
+_MAX_GRID_HALF_WIDTH = 0.705
 _ROUNDING = 1e-6  # radians
-#: The field of view that such a square covers, with room for rounding up to whole voxels.
-_WIDEST_FIELD = 0.7
+#: The field of view that such a square covers, with a margin for rounding up to whole voxels.
+_MAX_FIELD_RADIUS = 0.7
 
 
 def nominal(geometry: Geometry) -> Geometry:
@@ -38,78 +44,86 @@ def nominal(geometry: Geometry) -> Geometry:
 
 
 def fan_sides(geometry: Geometry) -> tuple[float, float]:
-    """How far the fan reaches on its narrower and its wider side, in radians."""
+    """Return the fan angles of the detector's narrower and wider side, in radians."""
     gamma = nominal(geometry).fan_angles
     narrow, wide = sorted((-float(gamma[0]), float(gamma[-1])))
     return narrow, wide
 
 
 def axis_columns(geometry: Geometry) -> np.ndarray:
-    """About where each row of the detector sees the axis, on average over the views."""
-    detector, shifts = geometry.detector, geometry.center_shifts
-    lean = np.tan(np.radians(detector.tilt_deg)) * detector.pitch[0] / detector.pitch[1]
+    """Return the approximate center of rotation in each row, averaged over the views."""
+    detector = geometry.detector
+    shifts = geometry.center_shifts
+    columns_per_row = np.tan(np.radians(detector.tilt_deg)) * detector.pitch[0] / detector.pitch[1]
     middle = geometry.axis_column + (0 if shifts is None else shifts[:, 1].mean())
-    return np.asarray(middle + lean * (np.arange(detector.shape[0]) - detector.center[0]))
-
-
-def is_offset(geometry: Geometry) -> bool:
-    """Whether the axis is so far from the middle column that it was put there on purpose."""
-    geometry = nominal(geometry)
-    columns = geometry.detector.shape[1]
-    return abs(geometry.detector.center[1] - (columns - 1) / 2) > max(
-        _OFFSET_PIXELS, _OFFSET_SHARE * columns
+    return np.asarray(
+        middle + columns_per_row * (np.arange(detector.shape[0]) - detector.center[0])
     )
 
 
+def is_offset(geometry: Geometry) -> bool:
+    """Return whether the center of rotation is too far off the middle to be a misalignment."""
+    geometry = nominal(geometry)
+    columns = geometry.detector.shape[1]
+    offset = abs(geometry.detector.center[1] - (columns - 1) / 2)
+    return offset > max(_OFFSET_PIXELS, _OFFSET_FRACTION * columns)
+
+
 def narrow_side(geometry: Geometry) -> int:
-    """0 if the first column is nearer to the axis than the last, and else 1."""
+    """Return 0 if the first column is nearer to the center of rotation than the last, or else 1."""
     return 0 if geometry.axis_column < (geometry.detector.shape[1] - 1) / 2 else 1
 
 
 def is_half_fan(geometry: Geometry) -> bool:
-    """Whether an offset detector goes all the way round, or so nearly that a gap can be bridged."""
+    """Return whether an offset detector covers a full turn, except perhaps for a small gap."""
     orbit = in_own_frame(geometry).orbit
-    bridged = orbit.span >= TURN - _WIDEST_BRIDGE if orbit.planar else has_whole_turn(orbit)
-    return is_offset(geometry) and (orbit.closed or bridged)
+    if orbit.planar:
+        is_nearly_closed = orbit.span >= TURN - _MAX_HALF_FAN_GAP
+    else:
+        is_nearly_closed = has_whole_turn(orbit)
+    return is_offset(geometry) and (orbit.closed or is_nearly_closed)
 
 
 def field_radius(geometry: Geometry) -> float:
-    """Radius in mm of the field of view. On a half-fan scan the wider side counts."""
+    """Return the radius of the field of view in mm. A half-fan scan's wider side sets it."""
     narrow, wide = fan_sides(geometry)
     half_fan = is_half_fan(geometry)
     return nominal(geometry).radius * float(np.sin(wide if half_fan else max(narrow, 0)))
 
 
 def in_field(geometry: Geometry, grid: Grid, share: float = 1.0) -> NDArray[np.bool_]:
-    """The ``[y, x]`` pixels within this share of the field of view's radius."""
+    """Return the ``[y, x]`` pixels within a fraction `share` of the field of view's radius.
+
+    If the rotation axis does not run along z, the result holds for the grid's middle slice.
+    """
     y, x = positions_across_axis(geometry, grid)
     return np.hypot(y, x) <= share * field_radius(geometry)
 
 
 def scan_kind(geometry: Geometry) -> Kind:
+    """Classify the orbit. A short scan covers at least 180° plus the fan angle."""
     orbit = in_own_frame(geometry).orbit
     if not orbit.planar:
         return "non-planar" if orbit.feed is None else "helical"
     if orbit.closed:
         return "full"
-    return (
-        "short" if orbit.span >= np.pi + 2 * fan_sides(geometry)[0] - _ROUNDING else "super-short"
-    )
+    short_scan_range = np.pi + 2 * fan_sides(geometry)[0]
+    return "short" if orbit.span >= short_scan_range - _ROUNDING else "super-short"
 
 
 def default_grid(geometry: Geometry) -> Grid:
-    """The field of view at the detector's resolution.
+    """Return a grid that covers the field of view at the detector's resolution.
 
     Parameters
     ----------
     geometry
-        Of the scan.
+        The scan's geometry.
 
     Returns
     -------
     Grid
-        Voxels of the pitch over the magnification, in mm. It has one slice for each detector
-        row, or on a helix the slices that have a whole turn centred on them.
+        Its voxel size is the detector pixel size divided by the magnification. It has one slice
+        for each detector row. On a helix, it has the slices on which a whole turn is centered.
 
     Examples
     --------
@@ -118,17 +132,22 @@ def default_grid(geometry: Geometry) -> Grid:
     >>> grid.shape, grid.spacing
     ((32, 64, 64), (0.5, 0.5, 0.5))
     """
-    if (frame := far_frame(geometry)) is not None:
+    # Near z, the grid stays on z. It still holds the field, as the virtual detector is wider.
+    frame = far_frame(geometry)
+    if frame is not None:
         return frame.around(default_grid(frame.geometry))
     geometry = ideal(geometry)
-    detector, radius = geometry.detector, geometry.radius
+    detector = geometry.detector
+    radius = geometry.radius
     dz, dx = (pitch / geometry.magnification for pitch in detector.pitch)
-    # The caps matter only when the fan is wider than 90°.
-    reach = radius * min(float(np.sin(fan_sides(geometry)[1])), _WIDEST_FIELD)
+    # The two upper limits matter only when the fan is wider than 90°.
+    reach = radius * min(float(np.sin(fan_sides(geometry)[1])), _MAX_FIELD_RADIUS)
     across = 2 * reach / dx - (_ROUNDING if geometry.is_parallel else 0)
-    width = min(int(np.ceil(across)) + 1, int(2 * _WIDEST_GRID * radius / dx) + 1)
-    if (covered := covered_heights(geometry.orbit)) is not None:
-        slices, middle = int((covered[1] - covered[0]) / dz) + 1, sum(covered) / 2
+    width = min(int(np.ceil(across)) + 1, int(2 * _MAX_GRID_HALF_WIDTH * radius / dx) + 1)
+    covered = covered_heights(geometry.orbit)
+    if covered is not None:
+        slices = int((covered[1] - covered[0]) / dz) + 1
+        middle = sum(covered) / 2
     else:
         slices = detector.shape[0]
         middle = geometry.heights.mean()
@@ -138,18 +157,22 @@ def default_grid(geometry: Geometry) -> Grid:
 
 
 def fan_angle_of(radius: float, angle: ArrayLike, y: ArrayLike, x: ArrayLike) -> Floats:
-    """γ* of the ray from the source at `angle` through the point, in radians (Wang, eq. 4)."""
+    """Return the fan angle γ* of the ray through a point, in radians (Wang et al., eq. 4).
+
+    The source is at the rotation angle `angle`.
+    """
     cos, sin = np.cos(angle), np.sin(angle)
     return np.arctan2(cos * y - sin * x, radius - cos * x - sin * y)
 
 
 def chord_ends(geometry: Geometry, y: ArrayLike, x: ArrayLike) -> tuple[Floats, Floats]:
-    """Far ends of the chords through a point from the arc's first and last source position.
+    """Return the far ends of the chords through a point from the two ends of the source's arc.
 
-    In radians on the scale of ``geometry.orbit.angles`` (Wang et al., appendix B).
+    They are angles in radians, on the scale of ``geometry.orbit.angles`` (Wang et al., appendix B).
     """
     geometry = ideal(geometry)
-    orbit, radius = geometry.orbit, geometry.source_to_axis  # if infinite, γ* is exactly 0
+    orbit = geometry.orbit
+    radius = geometry.source_to_axis  # If it is infinite, γ* is exactly 0.
     return (
         orbit.start + np.pi - 2 * fan_angle_of(radius, orbit.start, y, x),
         orbit.stop - np.pi - 2 * fan_angle_of(radius, orbit.stop, y, x),
@@ -157,15 +180,15 @@ def chord_ends(geometry: Geometry, y: ArrayLike, x: ArrayLike) -> tuple[Floats, 
 
 
 def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
-    """The ``[y, x]`` pixels that the measured views determine exactly.
+    """Return the pixels for which the measured data suffice for an exact reconstruction.
 
-    They lie in the field of view and, on less than a turn, in the convex hull of the
-    source's arc. On a circular cone-beam scan this holds in the source's plane alone.
+    They lie in the field of view and, if the scan covers less than 360°, in the convex hull of the
+    source's arc. On a circular cone-beam scan, this holds only in the plane of the source.
 
     Parameters
     ----------
     geometry
-        Of the scan.
+        The scan's geometry.
     grid
         The voxels. Their z matters only if the rotation axis does not run along z.
 
@@ -193,9 +216,10 @@ def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
 
 
 def exact_fraction(geometry: Geometry) -> float:
-    """The share of the field of view's area that `exact_region` holds."""
+    """Return the fraction of the field of view's area that is in `exact_region`."""
     geometry = in_own_frame(geometry)
-    radius, span = field_radius(geometry), geometry.orbit.span
+    radius = field_radius(geometry)
+    span = geometry.orbit.span
     if radius <= 0 or axis_tilt(geometry) or not is_near_orbit(geometry):
         return 0.0
     if geometry.is_parallel:
@@ -205,7 +229,7 @@ def exact_fraction(geometry: Geometry) -> float:
 
 
 def describe_poses(geometry: Geometry) -> str:
-    """How it differs from an ideal scanner."""
+    """Return a phrase that lists how the geometry differs from an ideal scanner."""
     detector = geometry.detector
     terms = {
         "slant {:g}°": detector.slant_deg,
@@ -223,7 +247,7 @@ def describe_poses(geometry: Geometry) -> str:
 
 
 def describe(geometry: Geometry, unit: str = "mm") -> str:
-    """The kind of scan in words."""
+    """Return one or two sentences that tell the user what kind of scan this is."""
     if (frame := axis_frame(geometry)) is not None:
         return f"{describe(frame.geometry, unit)} {frame.in_words()}"
     orbit, kind = geometry.orbit, scan_kind(geometry)

@@ -1,4 +1,4 @@
-"""The pixel array."""
+"""The detector: its pixels, its center and its misalignment."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,37 +7,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.arguments import lean, lengths, numbers, sizes
+from arcbeam.geometry.arguments import lengths, numbers, sizes, tilt_angle
 
-#: Beyond this, the rows run more along the axis than across it.
+#: With a larger tilt, the rows would run more along the rotation axis than across it.
 MOST_TILT_DEG = 45
 
 
 @dataclass(frozen=True, init=False)
 class Detector:
-    """A flat panel, or a cylinder about the source.
+    """A flat-panel detector, or a curved detector on a cylinder about the source.
 
     Parameters
     ----------
     shape
-        Pixels as ``(rows, columns)``. A fan-beam detector has one row.
+        The number of pixels, as ``(rows, columns)``. A fan-beam detector has one row.
     pitch
-        Pixel size in mm, one number or ``(row, column)``. On a curved detector the column
-        pitch is arc length.
+        The detector pixel size in mm, as one number or ``(row, column)``. On a curved detector,
+        the size along a row is an arc length.
     center
         The ``(row, column)`` hit by the ray that meets the rotation axis at a right angle.
-        None is the middle, ``(n - 1) / 2``.
+        Its column is the center of rotation. None gives the middle, ``(n - 1) / 2``.
     tilt_deg
-        Rotation of the pixel array about `center`, in degrees. It is positive where the image
-        of the rotation axis moves to higher columns as the row rises.
+        The in-plane rotation of the detector about `center`, in degrees. It is positive if the
+        image of the rotation axis moves to higher columns as the row rises.
     curved
         Whether the columns lie on a cylinder about the source.
     slant_deg
-        A flat detector's turn about the vertical through `center`, in degrees. It is positive
-        where higher columns are farther from the source.
+        A flat detector's rotation about the vertical line through `center`, in degrees. It is
+        positive if higher columns are farther from the source.
     nod_deg
-        Its turn about the horizontal through `center`, in degrees. It is positive where higher
-        rows are farther from the source.
+        Its rotation about the horizontal line through `center`, in degrees. It is positive if
+        higher rows are farther from the source.
 
     Examples
     --------
@@ -78,8 +78,8 @@ class Detector:
             center=numbers("Detector center (row, column)", center, 2),
             tilt_deg=tilt_deg,
             curved=bool(curved),
-            slant_deg=lean("slant_deg", slant_deg),
-            nod_deg=lean("nod_deg", nod_deg),
+            slant_deg=tilt_angle("slant_deg", slant_deg),
+            nod_deg=tilt_angle("nod_deg", nod_deg),
         )
 
     @property

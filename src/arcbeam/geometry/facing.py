@@ -1,7 +1,8 @@
-"""The upright detector that sees the same rays as one in any pose.
+"""The virtual detector: an upright detector that sees the same rays as one in any pose.
 
-It is vertical, faces the source across the axis, and keeps one distance from it. All that then
-remains of a calibration is how far the source wanders from its orbit.
+The virtual detector is vertical, faces the source across the rotation axis, and stays at one
+distance from it. Once the projections are resampled onto it, all that remains of a calibration is
+the *wander*: the source's deviation from its nominal orbit.
 """
 
 from dataclasses import replace
@@ -14,50 +15,60 @@ from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.poses import MOST_WANDER, SOURCE, rays_to_pixels, turned
 
-#: A ray must be within 75° of the level line from the source to the axis.
-_LEAST_DEPTH = np.cos(np.radians(75))
-#: Wander under this share of a pixel at the axis is rounding.
+#: A ray must be within 75° of the horizontal line from the source to the axis.
+_MIN_DEPTH = np.cos(np.radians(75))
+#: A wander under this fraction of a pixel at the axis is only a rounding error.
 _NO_WANDER = 1e-3
-#: Parallel rays keep their slope if it changes by less than this, in radians.
+#: Parallel rays have a constant slope if it changes by less than this, in radians.
 _SAME_SLOPE = 1e-9
-#: With less slope than this, they cross no row over any width of a volume.
-_LEAST_SLOPE = 1e-5
-#: The axis counts as tilted if the detector's middle is seen so steeply, and the level is off it.
+#: With a smaller slope, parallel rays stay in one row across any realistic volume.
+_MIN_SLOPE = 1e-5
+#: A scan is laminography if the ray to the detector's middle is steeper than this, in degrees, and
+#: the horizontal ray misses the detector.
 _TILTED_DEG = 5
 
 
 class Facing(NamedTuple):
+    """A geometry with a virtual detector, and the homographies onto the real detector."""
+
     geometry: Geometry
-    #: ``[view, 3, 3]``, from its ``(row, column, 1)`` to the given detector's, up to scale.
-    #: None if there is no such detector; `geometry` is then only of about the right size.
+    #: ``[view, 3, 3]``. They map the virtual detector's ``(row, column, 1)`` to the real one's, up
+    #: to scale. It is None if no virtual detector exists. `geometry` then has only about the right
+    #: size.
     maps: Floats | None
 
 
 def ideal(geometry: Geometry) -> Geometry:
-    """For asking what a scan covers. A geometry that is not posed serves as it is."""
+    """Return the geometry with its virtual detector, or unchanged if it is not posed."""
     return facing(geometry).geometry if geometry.is_posed else geometry
 
 
 @cached_on_geometry
 def facing(geometry: Geometry) -> Facing:
+    """Fit the virtual detector. The sample's motion is ignored."""
     if geometry.sample_shifts is not None:
         return facing(geometry.still)
-    detector, poses = geometry.detector, geometry.local_poses
-    ahead = np.arctan2(poses[:, SOURCE, 1], poses[:, SOURCE, 0])
-    poses = turned(poses, -ahead)
+    detector = geometry.detector
+    poses = geometry.local_poses
+    # Rotate each view so that its source is at angle 0.
+    azimuths = np.arctan2(poses[:, SOURCE, 1], poses[:, SOURCE, 0])
+    poses = turned(poses, -azimuths)
     to_mm = np.diag(np.append(detector.pitch, 1.0))
     to_mm[:2, 2] = -np.multiply(detector.center, detector.pitch)
     to_rays = rays_to_pixels(poses) @ to_mm
 
+    # Probe the middle pixel, its next row and column, and the middles of the four edges.
     last_row, last_column = np.array(detector.shape) - 1
     middle = np.array([last_row / 2, last_column / 2, 1])
-    steps = [(0, 0), (1, 0), (0, 1), *((way * middle[0], 0) for way in (-1, 1))]
-    steps += [(0, way * middle[1]) for way in (-1, 1)]
+    steps = [(0, 0), (1, 0), (0, 1), *((sign * middle[0], 0) for sign in (-1, 1))]
+    steps += [(0, sign * middle[1]) for sign in (-1, 1)]
     rays = to_rays @ (middle + np.pad(steps, ((0, 0), (0, 1)))).T
     depths = -rays[:, 0]
-    # A parallel beam has no source whose wander could stand for a change of its slope.
-    sways = geometry.is_parallel and np.ptp(poses[:, SOURCE, 2]) > _SAME_SLOPE * geometry.radius
-    if sways or (depths < _LEAST_DEPTH * np.linalg.norm(rays, axis=1)).any():
+    # A parallel beam has no source whose wander could represent a change of its slope.
+    height_range = np.ptp(poses[:, SOURCE, 2])
+    slope_varies = geometry.is_parallel and height_range > _SAME_SLOPE * geometry.radius
+    faces_away = (depths < _MIN_DEPTH * np.linalg.norm(rays, axis=1)).any()
+    if slope_varies or faces_away:
         plain = replace(detector, center=None, tilt_deg=0, slant_deg=0, nod_deg=0)  # type: ignore[arg-type]
         stand_in = Geometry(
             geometry.radius,
@@ -68,32 +79,38 @@ def facing(geometry: Geometry) -> Facing:
         )
         return Facing(stand_in, None)
 
+    # Size the virtual detector so that it holds the probes of every view.
     radius = float(poses[:, SOURCE, 0].mean())
     distance = max(float(depths[:, 0].mean()), radius)
-    seen = distance * rays[:, [2, 1]] / depths[:, None]  # [view, (w, u), point]
-    pitch = np.linalg.norm(seen[..., 1:3] - seen[..., :1], axis=2).mean(axis=0)
-    low, high = seen[..., 3:].min(axis=(0, 2)), seen[..., 3:].max(axis=(0, 2))
+    projected = distance * rays[:, [2, 1]] / depths[:, None]  # [view, (w, u), point]
+    pitch = np.linalg.norm(projected[..., 1:3] - projected[..., :1], axis=2).mean(axis=0)
+    low = projected[..., 3:].min(axis=(0, 2))
+    high = projected[..., 3:].max(axis=(0, 2))
     shape = np.rint((high - low) / pitch).astype(int) + 1
     center = (shape - 1) / 2 - (low + high) / 2 / pitch
     if detector.shape[0] == 1:
         shape[0], center[0] = 1, 0
 
-    lift = float(poses[:, SOURCE, 2].mean())
-    wander = poses[:, SOURCE][:, ::2] - (radius, lift)
+    source_height = float(poses[:, SOURCE, 2].mean())
+    wander = poses[:, SOURCE][:, ::2] - (radius, source_height)
     wanders = np.abs(wander).max() > _NO_WANDER * pitch[1] * radius / distance
     from_pixels = [
         [0, 0, -distance],
         [0, pitch[1], -center[1] * pitch[1]],
         [pitch[0], 0, -center[0] * pitch[0]],
     ]
-    if geometry.is_parallel:  # its source is always so far from the axis, and so it is higher
-        higher = lift * (geometry.radius * pitch[1] / detector.pitch[1] / radius - 1)
-        lift, center[0] = lift + higher, center[0] + higher / pitch[0]
+    if geometry.is_parallel:
+        # The stand-in source has a fixed distance from the axis, so a sloping ray starts higher.
+        higher = source_height * (geometry.radius * pitch[1] / detector.pitch[1] / radius - 1)
+        source_height += higher
+        center[0] += higher / pitch[0]
+        radius = distance = np.inf
     upright = Geometry(
-        *((np.inf, np.inf) if geometry.is_parallel else (radius, distance)),
+        radius,
+        distance,
         Detector(tuple(shape), tuple(pitch), tuple(center)),
-        geometry.angles_deg + np.degrees(ahead),
-        geometry.heights + lift,
+        geometry.angles_deg + np.degrees(azimuths),
+        geometry.heights + source_height,
         angles_assumed=geometry.angles_assumed,
         wander=wander if wanders else None,
     )
@@ -101,7 +118,7 @@ def facing(geometry: Geometry) -> Facing:
 
 
 def wander_share(geometry: Geometry) -> float:
-    """How far the source strays from its circle or helix, as a share of its distance."""
+    """Return the source's largest deviation from its orbit, as a fraction of its distance."""
     if geometry.is_posed and facing(geometry).maps is None:
         return np.inf
     upright = ideal(geometry)
@@ -109,11 +126,12 @@ def wander_share(geometry: Geometry) -> float:
 
 
 def is_near_orbit(geometry: Geometry) -> bool:
+    """Return whether the source stays near a circle or helix about z."""
     return wander_share(geometry) <= MOST_WANDER
 
 
 def axis_tilt(geometry: Geometry) -> float:
-    """In degrees, if this is laminography. Otherwise 0."""
+    """Return the tilt of the rotation axis in degrees if the scan is laminography, or else 0."""
     if not geometry.is_posed:
         return 0.0
     upright = ideal(geometry)
@@ -123,5 +141,5 @@ def axis_tilt(geometry: Geometry) -> float:
 
 
 def is_sloping(upright: Geometry) -> bool:
-    """Whether these are parallel rays that are not level. Their source is then far above."""
-    return upright.is_parallel and abs(upright.heights[0]) > _LEAST_SLOPE * upright.radius
+    """Return whether the rays are parallel and not horizontal. Their source is then far above."""
+    return upright.is_parallel and abs(upright.heights[0]) > _MIN_SLOPE * upright.radius

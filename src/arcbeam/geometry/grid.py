@@ -1,4 +1,4 @@
-"""The voxels of a volume."""
+"""The reconstruction grid: the number, size and position of a volume's voxels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,19 +12,20 @@ from arcbeam.geometry.arguments import lengths, numbers, sizes
 
 @dataclass(frozen=True, init=False)
 class Grid:
-    """A box of voxels, indexed ``[z, y, x]``, each index rising with its coordinate.
+    """A box of voxels, indexed ``[z, y, x]``. Each index rises with its coordinate.
 
-    Indexing gives the grid of those voxels, which costs only what it covers to reconstruct:
-    ``grid[40, 100:200, 100:200]``, ``grid[:, 64, :]`` or ``grid[::4, ::4, ::4]``. No axis is lost.
+    Indexing gives the grid of a region of interest, which is cheaper to reconstruct:
+    ``grid[40, 100:200, 100:200]``, ``grid[:, 64, :]`` or ``grid[::4, ::4, ::4]``. The result always
+    has three dimensions.
 
     Parameters
     ----------
     shape
-        Voxels as ``(z, y, x)``.
+        The number of voxels, as ``(z, y, x)``.
     spacing
-        Voxel size in mm, one number or ``(z, y, x)``.
+        The voxel size in mm, as one number or ``(z, y, x)``.
     center
-        Position in mm of index ``(n - 1) / 2``. The rotation axis is at ``y = x = 0``.
+        The position in mm of index ``(n - 1) / 2``. The rotation axis is at ``y = x = 0``.
 
     Examples
     --------
@@ -54,10 +55,9 @@ class Grid:
         parts = index if isinstance(index, tuple) else (index,)
         if len(parts) > 3 or not all(isinstance(part, int | np.integer | slice) for part in parts):
             raise ArcbeamError(f"A grid takes up to three whole numbers or slices, not {index!r}.")
+        parts += (slice(None),) * (3 - len(parts))
         kept = []
-        for part, size in zip(
-            (*parts, slice(None), slice(None), slice(None)), self.shape, strict=False
-        ):
+        for part, size in zip(parts, self.shape, strict=True):
             picked = range(size)[part]
             kept.append(picked if isinstance(picked, range) else range(picked, picked + 1))
         if any(not span or span.step < 0 for span in kept):
@@ -70,6 +70,7 @@ class Grid:
         )
 
     def _axis(self, axis: int) -> NDArray[np.float64]:
+        """Return the positions of the voxel centers along one axis."""
         steps = np.arange(self.shape[axis], dtype=np.float64) - (self.shape[axis] - 1) / 2
         return self.center[axis] + steps * self.spacing[axis]
 
@@ -90,12 +91,12 @@ class Grid:
 
     @property
     def origin(self) -> tuple[float, float, float]:
-        """Position in mm of the centre of voxel ``[0, 0, 0]``."""
+        """The position in mm of the center of voxel ``[0, 0, 0]``."""
         return float(self.z[0]), float(self.y[0]), float(self.x[0])
 
     @property
     def radius(self) -> float:
-        """Distance in mm from the rotation axis to the farthest voxel centre."""
+        """The distance in mm from the z axis to the farthest voxel center."""
         return float(np.hypot(np.abs(self.y).max(), np.abs(self.x).max()))
 
     @property
@@ -104,12 +105,13 @@ class Grid:
         return Grid((1, *self.shape[1:]), self.spacing, self.center)
 
     def in_words(self, unit: str = "mm") -> str:
+        """Return the grid's shape and voxel size as a phrase for the user."""
         sizes = self.spacing if np.ptp(self.spacing) > 1e-9 else self.spacing[:1]
         voxel = "×".join(f"{size:.4g}" for size in sizes)
         return f"{'×'.join(map(str, self.shape))} voxels of {voxel} {unit}"
 
     def slab(self, start: int, stop: int) -> "Grid":
-        """The grid of some slices.
+        """Return the grid of a range of slices.
 
         Parameters
         ----------
@@ -119,7 +121,7 @@ class Grid:
         Returns
         -------
         Grid
-            With those slices where they are in this one.
+            Its slices have the same positions as in this grid.
         """
         z = self.z[start:stop]
         center = ((z[0] + z[-1]) / 2, *self.center[1:])

@@ -1,8 +1,9 @@
-"""A path of motion: for each view, how far things have moved, in pixels of the detector.
+"""Motion paths: the displacement in each view, in detector pixels.
 
-Two numbers, along the rows' and the columns' index, shift the whole image. Three move the sample
-itself: along the axis, sideways, and toward the source. In a cone beam, its near side then moves
-farther than its far side.
+A path with two numbers per view shifts the whole projection, along its row and column indices. A
+path with three numbers moves the sample itself: along the rotation axis, sideways, and toward the
+source. In a cone beam, the near side of the sample then moves farther in the projection than its
+far side.
 """
 
 from dataclasses import replace
@@ -20,17 +21,17 @@ DIRECTIONS = ("along the axis", "sideways", "toward the source")
 
 
 def pixel_sizes(geometry: Geometry) -> Floats:
-    """In mm at the axis, for each of the `DIRECTIONS`."""
+    """Return the size in mm of a pixel at the rotation axis, for each of the `DIRECTIONS`."""
     return np.array(geometry.detector.pitch)[[0, 1, 1]] / in_own_frame(geometry).magnification
 
 
 def has_depth(geometry: Geometry) -> bool:
-    """Whether the sample's motion can be told from a shift of the image, and be put right so."""
+    """Return whether sample motion differs from a shift of the projection, and can be modeled."""
     return not (geometry.is_parallel or geometry.detector.curved)
 
 
 def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
-    """With the path added to any shifts that it has."""
+    """Return the geometry with a motion path added to any shifts that it already has."""
     moves = finite_array("The path of motion", path)
     if moves.shape not in ((len(geometry), 2), (len(geometry), 3)):
         raise ArcbeamError(
@@ -57,7 +58,7 @@ def motion_path_of(geometry: Geometry) -> Floats | None:
 
 
 def as_image_shifts(geometry: Geometry) -> Geometry:
-    """With the sample's motion as shifts of whole images, which is right at the axis."""
+    """Replace the sample's motion by shifts of whole projections, which is exact at the axis."""
     path = motion_path_of(geometry)
     if path is None:
         return geometry
@@ -65,6 +66,7 @@ def as_image_shifts(geometry: Geometry) -> Geometry:
 
 
 def path_in_words(path: Floats) -> str:
+    """Return a sentence that tells the user the range of a motion path."""
     spans = [
         f"{span:.1f} {direction}"
         for span, direction in zip(np.ptp(path, axis=0), DIRECTIONS, strict=False)

@@ -1,4 +1,4 @@
-"""The ray of every detector pixel, in whatever pose."""
+"""The rays from the source to the detector pixels, for a detector in any pose."""
 
 from typing import NamedTuple
 
@@ -10,25 +10,31 @@ from arcbeam.geometry.poses import SOURCE, rays_to_pixels, turned
 
 
 class Aims(NamedTuple):
-    """From a pixel to its ray, in two steps, between which a curved detector bends."""
+    """The matrices that map a pixel to its ray.
 
-    #: ``[view, 2, 3]``, from ``(row, column, 1)`` to ``(w, u)`` in mm.
+    There are two steps, because a curved detector needs a nonlinear map between them.
+    """
+
+    #: ``[view, 2, 3]``. It maps ``(row, column, 1)`` to ``(w, u)`` in mm.
     to_detector: Floats
-    #: ``[view, 3, 3]``, to ``(z, y, x)`` from ``(w, u, 1)``; if curved, ``(w, r sin γ, r cos γ)``.
+    #: ``[view, 3, 3]``. It maps ``(w, u, 1)`` to the ray's ``(z, y, x)``. For a curved detector it
+    #: takes ``(w, r sin γ, r cos γ)``.
     to_ray: Floats
-    radius: float  #: r, or 0 for a flat detector
+    radius: float  #: The radius r of a curved detector, or 0 for a flat one.
 
 
-def _poses(geometry: Geometry) -> Floats:
+def _world_poses(geometry: Geometry) -> Floats:
+    """Return the poses in the fixed frame, without the source's nominal height."""
     return turned(geometry.local_poses, np.radians(geometry.angles_deg))
 
 
 def aims_of(geometry: Geometry) -> Aims:
+    """Return the matrices that map each view's pixels to their rays."""
     detector, views = geometry.detector, len(geometry)
     to_mm = np.tile(np.eye(2, 3) * np.array(detector.pitch)[:, None], (views, 1, 1))
     to_mm[:, :, 2] = -np.multiply(detector.center, detector.pitch)
     if not detector.curved:
-        return Aims(to_mm, rays_to_pixels(_poses(geometry))[:, ::-1], 0.0)
+        return Aims(to_mm, rays_to_pixels(_world_poses(geometry))[:, ::-1], 0.0)
     if geometry.center_shifts is not None:
         to_mm[:, :, 2] -= geometry.center_shifts * detector.pitch
     cos, sin = np.cos(np.radians(detector.tilt_deg)), np.sin(np.radians(detector.tilt_deg))
@@ -38,24 +44,24 @@ def aims_of(geometry: Geometry) -> Aims:
 
 
 def source_positions(geometry: Geometry) -> Floats:
-    """``[view, (z, y, x)]`` in mm."""
-    return _poses(geometry)[:, SOURCE, ::-1] + np.outer(geometry.heights, (1, 0, 0))
+    """Return the source's position in each view, as ``[view, (z, y, x)]`` in mm."""
+    return _world_poses(geometry)[:, SOURCE, ::-1] + np.outer(geometry.heights, (1, 0, 0))
 
 
 def source_paths(geometry: Geometry) -> tuple[Floats, Floats]:
-    """In each view of an upright geometry, the source's distance from the axis and its height."""
+    """Return the source's radius and height in each view of an upright geometry."""
     wander = np.zeros((len(geometry), 2)) if geometry.wander is None else geometry.wander
     return geometry.radius + wander[:, 0], geometry.heights + wander[:, 1]
 
 
 def row_heights(geometry: Geometry) -> Floats:
-    """Each row's height above the source in mm. A fan beam's one row is level with it."""
+    """Return each row's height above the source in mm. It is 0 for a fan beam's one row."""
     detector = geometry.detector
     return detector.w if detector.shape[0] > 1 else np.zeros(1)
 
 
 def ray_directions(aims: Aims, view: int, rows: np.ndarray, columns: np.ndarray) -> Floats:
-    """Unit vectors from the source to these pixels, as ``[(z, y, x), row, column]``."""
+    """Return unit vectors from the source to these pixels, as ``[(z, y, x), row, column]``."""
     w, u = (
         by_row * rows[:, None] + (by_column * columns + at)
         for by_row, by_column, at in aims.to_detector[view]
@@ -69,9 +75,12 @@ def ray_directions(aims: Aims, view: int, rows: np.ndarray, columns: np.ndarray)
 
 
 def projection_matrices(geometry: Geometry) -> Floats:
-    """``[view, 3, 4]``, from ``(x, y, z, 1)`` to ``(row, column, 1)`` times a positive depth."""
+    """Return ``[view, 3, 4]`` projection matrices.
+
+    Each maps ``(x, y, z, 1)`` to ``(row, column, 1)`` times a positive depth.
+    """
     detector = geometry.detector
-    poses = _poses(geometry)
+    poses = _world_poses(geometry)
     to_pixels = np.diag([*(1 / np.array(detector.pitch)), 1.0])
     to_pixels[:2, 2] = detector.center
     left = to_pixels @ np.linalg.inv(rays_to_pixels(poses))
@@ -80,12 +89,17 @@ def projection_matrices(geometry: Geometry) -> Floats:
 
 
 def maps_between(one: Geometry, other: Geometry) -> Floats:
-    """``[view, 3, 3]``, from the one's ``(row, column, 1)`` to the other's, up to scale.
+    """Return ``[view, 3, 3]`` homographies from the pixels of `one` to those of `other`.
 
-    Both see the same point there, at the depth of the axis. Their detectors must be flat.
+    They map ``(row, column, 1)``, up to scale. Corresponding pixels see the same point at the depth
+    of the rotation axis. Both detectors must be flat.
     """
     aims, views = aims_of(one), len(one)
-    last = np.broadcast_to([[0.0, 0, 1]], (views, 1, 3))
-    points = aims.to_ray @ np.concatenate([aims.to_detector, last], axis=1) / one.magnification
+    homogeneous_row = np.broadcast_to([[0.0, 0, 1]], (views, 1, 3))
+    points = (
+        aims.to_ray
+        @ np.concatenate([aims.to_detector, homogeneous_row], axis=1)
+        / one.magnification
+    )
     points[:, :, 2] += source_positions(one)
-    return projection_matrices(other) @ np.concatenate([points[:, ::-1], last], axis=1)
+    return projection_matrices(other) @ np.concatenate([points[:, ::-1], homogeneous_row], axis=1)

@@ -1,4 +1,8 @@
-"""The nearest circle or helix to a user's vectors or matrices, and their poses on it."""
+"""Conversion between a geometry and per-view vectors or projection matrices.
+
+The vectors are split into the nearest circle or helix about z, and a pose for each view relative to
+that nominal orbit.
+"""
 
 from typing import NamedTuple
 
@@ -20,17 +24,19 @@ from arcbeam.geometry.poses import (
     turned,
 )
 
-#: Steps along rows and columns must be this far from parallel, as the sine of their angle.
-_LEAST_SINE = 0.05
-#: A helix is told from a wobbling circle by making more than this angle, in degrees.
-_OVER_A_TURN = 400
-#: What writing a direction with four decimals may change it by.
+#: The steps along rows and columns must not be parallel: this is the smallest sine of their angle.
+_MIN_SINE = 0.05
+#: An orbit must span more than this angle, in degrees, to be told from a circle that wobbles.
+_MIN_HELIX_DEG = 400
+#: The rounding error of a direction that was written with four decimals.
 _ROUNDING = 2e-4
-#: No flat detector is wider than so many times its distance from the source.
-_WIDEST_DETECTOR = 4
+#: No flat detector is wider than this multiple of its distance from the source.
+_MAX_DETECTOR_WIDTH = 4
 
 
-class Fitted(NamedTuple):
+class FittedScanner(NamedTuple):
+    """The nominal scanner that fits some vectors, and each view's pose relative to it."""
+
     radius: float
     distance: float
     detector: Detector
@@ -39,9 +45,10 @@ class Fitted(NamedTuple):
     poses: Floats | None
 
 
-def fit_poses(vectors: ArrayLike, shape: ArrayLike, parallel: bool | None) -> Fitted:
-    """From ``[view, 12]``: source, the detector's middle, and the steps per column and per row."""
-    given, shape = finite_array("vectors", vectors), sizes("shape (rows, columns)", shape, 2)
+def fit_poses(vectors: ArrayLike, shape: ArrayLike, parallel: bool | None) -> FittedScanner:
+    """Fit a nominal scanner to ``[view, 12]`` vectors, as `Geometry.from_vectors` takes them."""
+    given = finite_array("vectors", vectors)
+    shape = sizes("shape (rows, columns)", shape, 2)
     if given.ndim != 2 or given.shape[1] != 12 or not len(given):
         raise ArcbeamError(
             f"vectors has shape {given.shape}, not [view, 12]. Each view needs the source, the "
@@ -50,23 +57,23 @@ def fit_poses(vectors: ArrayLike, shape: ArrayLike, parallel: bool | None) -> Fi
     world = given.reshape(-1, 4, 3).copy()
     if parallel or (parallel is None and are_directions(given, shape[1])):
         return _fit_parallel(world, shape)
-    _check_are_poses(rays_to_pixels(world))
+    _check_not_degenerate(rays_to_pixels(world))
     pitch = np.linalg.norm(world[:, [UP, ACROSS]], axis=2).mean(axis=0)
     world[:, [UP, ACROSS]] /= pitch[:, None]
     source = world[:, SOURCE]
     angles = np.unwrap(np.arctan2(source[:, 1], source[:, 0]))
     radius = float(np.hypot(source[:, 0], source[:, 1]).mean())
     reach = float(np.linalg.norm(world[:, CENTER] - source, axis=1).mean())
-    if radius < MOST_WANDER * reach / 100:  # the source is on the axis
+    if radius < MOST_WANDER * reach / 100:  # The source is on the z axis.
         radius = reach / 2
     heights = _nominal_heights(angles, source[:, 2].copy(), radius)
     world[:, [SOURCE, CENTER], 2] -= heights[:, None]
     poses = turned(world, -angles)
 
-    # The center is put where it would be for an ideal detector, so that it means the same.
-    inward = np.linalg.solve(
-        rays_to_pixels(poses), np.broadcast_to([[-1.0], [0], [0]], (len(poses), 3, 1))
-    )[..., 0]
+    # Place the center where an ideal detector has it: on the ray that meets the axis at a right
+    # angle.
+    toward_axis = np.broadcast_to([[-1.0], [0], [0]], (len(poses), 3, 1))
+    inward = np.linalg.solve(rays_to_pixels(poses), toward_axis)[..., 0]
     sees_axis = (inward[:, 2] > 0).all()
     offset = np.median(inward[:, :2] / inward[:, 2:], axis=0) if sees_axis else np.zeros(2)
     offset = np.where(np.abs(offset / pitch) < np.array(shape), offset, 0)
@@ -75,13 +82,13 @@ def fit_poses(vectors: ArrayLike, shape: ArrayLike, parallel: bool | None) -> Fi
     distance = max(float((poses[:, SOURCE, 0] - poses[:, CENTER, 0]).mean()), radius)
     detector = Detector(shape, tuple(np.round(pitch, 12)), tuple(center))
     source_z = heights if heights.any() else None
-    return Fitted(radius, distance, detector, np.degrees(angles), source_z, poses)
+    return FittedScanner(radius, distance, detector, np.degrees(angles), source_z, poses)
 
 
 def vectors_of(
     poses: Floats, detector: Detector, angles_deg: Floats, heights: Floats, parallel: bool
 ) -> Floats:
-    """The other way: ``[view, 12]`` from the poses."""
+    """Return the ``[view, 12]`` vectors of some poses. It is the inverse of `fit_poses`."""
     if detector.curved:
         raise ArcbeamError("Vectors describe a flat detector, and this one is curved.")
     poses = poses.copy()
@@ -99,25 +106,25 @@ def vectors_of(
 
 
 def are_directions(vectors: Floats, columns: int) -> bool:
-    """Whether the first three numbers are a parallel beam's rays, and no source 1 mm away."""
+    """Return whether the vectors start with a parallel beam's rays, and not a source 1 mm away."""
     first, middle, across, _ = np.moveaxis(vectors.reshape(-1, 4, 3), 1, 0)
     if np.abs(np.linalg.norm(first, axis=1) - 1).max() > _ROUNDING:
         return False
     beyond_axis = -(first * middle).sum(axis=1).mean()
     width = columns * np.linalg.norm(across, axis=1).mean()
-    return bool(beyond_axis < _ROUNDING * width or width > _WIDEST_DETECTOR * (1 + beyond_axis))
+    return bool(beyond_axis < _ROUNDING * width or width > _MAX_DETECTOR_WIDTH * (1 + beyond_axis))
 
 
-def _fit_parallel(world: Floats, shape: tuple[int, ...]) -> Fitted:
-    """A detector that is upright and still in every view needs no poses."""
+def _fit_parallel(world: Floats, shape: tuple[int, ...]) -> FittedScanner:
+    """Fit a parallel-beam scanner. It gets no poses if its detector is upright and steady."""
     rays = world[:, SOURCE]
-    _check_are_poses(np.stack([world[:, UP], world[:, ACROSS], rays], axis=2))
+    _check_not_degenerate(np.stack([world[:, UP], world[:, ACROSS], rays], axis=2))
     angles = np.unwrap(np.arctan2(-rays[:, 1], -rays[:, 0]))
     slopes = np.arctan2(-rays[:, 2], np.hypot(rays[:, 0], rays[:, 1]))
     if np.ptp(slopes) < 2 * _ROUNDING:
         slopes[:] = slopes.mean() if abs(slopes.mean()) > _ROUNDING else 0
     poses = raised(turned(world, -angles), -slopes)
-    poses[..., 0] = 0  # nothing changes along the rays
+    poses[..., 0] = 0  # A position along the rays has no effect.
     pitch = np.linalg.norm(poses[:, [UP, ACROSS]], axis=2).mean(axis=0)
     poses[:, [UP, ACROSS]] /= pitch[:, None]
     steps = poses[:, [UP, ACROSS], 1:].transpose(0, 2, 1)
@@ -131,13 +138,13 @@ def _fit_parallel(world: Floats, shape: tuple[int, ...]) -> Fitted:
     if slopes.any():
         kept = raised(poses, slopes)
         kept[:, SOURCE] = np.outer(slopes, (0, 0, 1))
-    return Fitted(np.inf, np.inf, detector, np.degrees(angles), None, kept)
+    return FittedScanner(np.inf, np.inf, detector, np.degrees(angles), None, kept)
 
 
-def _check_are_poses(matrices: Floats) -> None:
-    """Their columns are the steps per row and per column, and a ray."""
+def _check_not_degenerate(matrices: Floats) -> None:
+    """Refuse degenerate views. A matrix's columns are the row step, the column step and a ray."""
     volumes = np.abs(np.linalg.det(matrices))
-    flat = volumes <= _LEAST_SINE * np.linalg.norm(matrices, axis=1).prod(axis=1)
+    flat = volumes <= _MIN_SINE * np.linalg.norm(matrices, axis=1).prod(axis=1)
     if flat.any():
         raise ArcbeamError(
             f"In view {np.argmax(flat)}, the source lies in the detector's plane, or the steps per "
@@ -146,35 +153,42 @@ def _check_are_poses(matrices: Floats) -> None:
 
 
 def _nominal_heights(angles: Floats, z: Floats, radius: float) -> Floats:
-    """A circle or a helix if the source stays near one, and else the heights as they are."""
-    near = MOST_WANDER * radius
+    """Return the heights of a circle or helix if the source stays near one, or else `z`."""
+    tolerance = MOST_WANDER * radius
     level = np.full(len(z), 0.0 if abs(z.mean()) < 1e-9 * radius else z.mean())
     if np.ptp(angles) < 1e-9:
         return level
     helix = np.polyval(np.polyfit(angles, z, 1), angles)
-    on_helix, on_circle = np.abs(z - helix).max(), np.abs(z - level).max()
-    is_helix = np.degrees(np.ptp(angles)) > _OVER_A_TURN or on_helix < 1e-6 * radius
-    if on_circle <= near and not (is_helix and on_helix < on_circle / 2 - 1e-9 * radius):
+    helix_error = np.abs(z - helix).max()
+    circle_error = np.abs(z - level).max()
+    is_helix = np.degrees(np.ptp(angles)) > _MIN_HELIX_DEG or helix_error < 1e-6 * radius
+    if circle_error <= tolerance and not (
+        is_helix and helix_error < circle_error / 2 - 1e-9 * radius
+    ):
         return level
-    heights = helix if on_helix <= near else z
+    heights = helix if helix_error <= tolerance else z
     try:
         Orbit.of(np.degrees(angles), heights)
-    except ArcbeamError:  # two heights at one angle, as on a circle and a line
+    except ArcbeamError:  # There are two heights at one angle, as on a circle-and-line orbit.
         return level
     return heights
 
 
 def vectors_of_matrices(matrices: ArrayLike, shape: ArrayLike, pitch: ArrayLike) -> Floats:
-    """A matrix fixes the rays. `pitch` then fixes how far along them the detector is."""
-    given, shape = finite_array("matrices", matrices), sizes("shape (rows, columns)", shape, 2)
-    given = given.reshape(-1, 3, 4) if given.ndim == 2 and given.shape[1] == 12 else given
+    """Convert projection matrices to ``[view, 12]`` vectors.
+
+    A matrix defines only the rays. The pixel size `pitch` sets how far along them the detector is.
+    """
+    given = finite_array("matrices", matrices)
+    shape = sizes("shape (rows, columns)", shape, 2)
+    if given.ndim == 2 and given.shape[1] == 12:
+        given = given.reshape(-1, 3, 4)
     if given.shape[1:] != (3, 4) or not len(given):
         raise ArcbeamError(f"matrices has shape {given.shape}, not [view, 3, 4].")
     left = given[:, :, :3]
-    if (
-        singular := np.linalg.cond(left / np.abs(left).max(axis=2, keepdims=True).clip(1e-300))
-        > 1e9
-    ).any():
+    normalized = left / np.abs(left).max(axis=2, keepdims=True).clip(1e-300)
+    singular = np.linalg.cond(normalized) > 1e9
+    if singular.any():
         raise ArcbeamError(
             f"Matrix {np.argmax(singular)} has no source point. Give cone-beam matrices, row by "
             "row, or use a parallel geometry."
@@ -183,8 +197,8 @@ def vectors_of_matrices(matrices: ArrayLike, shape: ArrayLike, pitch: ArrayLike)
     source = -(inverse @ given[:, :, 3:])[..., 0]
     middle = inverse @ ((shape[1] - 1) / 2, (shape[0] - 1) / 2, 1)
     # A matrix may have either sign. The detector is on the far side of the axis.
-    way = np.where((middle[:, :2] * source[:, :2]).sum(axis=1) > 0, -1, 1)
-    scale = way * lengths("pitch", pitch, 2)[1] / np.linalg.norm(inverse[:, :, 0], axis=1)
+    sign = np.where((middle[:, :2] * source[:, :2]).sum(axis=1) > 0, -1, 1)
+    scale = sign * lengths("pitch", pitch, 2)[1] / np.linalg.norm(inverse[:, :, 0], axis=1)
     across, up, middle = (
         scale[:, None] * one for one in (inverse[..., 0], inverse[..., 1], middle)
     )

@@ -96,7 +96,7 @@ def hounsfield(volume: Volume, water: float) -> Volume:
     volume
         Attenuation in 1/mm.
     water
-        Water's attenuation in 1/mm.
+        The attenuation of water in 1/mm.
 
     Returns
     -------
@@ -105,7 +105,7 @@ def hounsfield(volume: Volume, water: float) -> Volume:
     """
     if not water > 0:
         raise ArcbeamError(f"water must be a positive attenuation in 1/mm, not {water!r}.")
-    if isinstance(volume, da.Array):  # as one step, which makes one copy of a slab
+    if isinstance(volume, da.Array):  # A single task per slab makes only one copy of it.
         dtype = np.result_type(volume.dtype, np.float32)
         return volume.map_blocks(
             hounsfield, water, dtype=dtype, meta=np.empty((0,) * volume.ndim, dtype)

@@ -1,1 +1,1 @@
-"""Line integrals through voxels, in any geometry."""
+"""Forward projection of voxel volumes and its adjoint, in any geometry."""

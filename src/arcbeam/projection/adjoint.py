@@ -1,4 +1,4 @@
-"""The projector's exact transpose."""
+"""The adjoint (exact transpose) of the forward projector, also called a matched backprojector."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -16,9 +16,14 @@ from arcbeam.scans.stack import Block
 
 
 def transposed(projector: Projector, images: Block, form: str | None = None) -> Block:
-    """From all views, as ``[view, row, column]``, to a ``[z, y, x]`` view of the volume."""
+    """Apply the adjoint to all ``[view, row, column]`` images, and return a ``[z, y, x]`` array.
+
+    `form` chooses the instruction set, for tests. None uses the fastest.
+    """
     slices, height, width = projector.grid.shape
-    views, depth, registers = np.arange(len(images)), slices + 2, register_width(form)
+    views = np.arange(len(images))
+    depth = slices + 2
+    registers = register_width(form)
     if projector.is_upright and projector.is_flat:
         sums = np.zeros((height + 2, width + 2), np.float32)
         rays = np.ascontiguousarray(images[:, 0]), *projector.paths(views), projector.lengths[:, 0]
@@ -43,6 +48,7 @@ def transposed(projector: Projector, images: Block, form: str | None = None) -> 
 
 
 def _along_each_axis(add: Callable[[Planes], None], *sizes: int) -> None:
+    """For each axis in turn, divide its planes of voxels among threads that call `add`."""
     for axis, size in enumerate(sizes):
         edges = np.unique(np.linspace(1, size + 1, CPU_COUNT + 1).astype(int)).tolist()
         list(in_threads(add, [(axis, *ends) for ends in pairwise(edges)], CPU_COUNT))

@@ -1,4 +1,4 @@
-"""Projection as a SciPy operator, for people's own algorithms."""
+"""Forward projection as a SciPy linear operator, for users' own algorithms."""
 
 import math
 from typing import TYPE_CHECKING
@@ -18,28 +18,28 @@ from arcbeam.scans.stack import Block, Views
 if TYPE_CHECKING:
     from torch import Tensor
 
-#: The views are cut into so many pieces for each core, so that none waits long for the last.
-_PIECES = 4
+#: The views are split into this number of tasks per core, so that no core waits long for the last.
+_TASKS_PER_CORE = 4
 
 
 def operator(geometry: Geometry, grid: Grid) -> "Projection":
-    """`project` as a `scipy.sparse.linalg.LinearOperator`, whose transpose is its exact adjoint.
+    """Return `project` as a `scipy.sparse.linalg.LinearOperator`, with its exact adjoint.
 
     Both directions run on all cores, in float32.
 
     Parameters
     ----------
     geometry
-        The scanner.
+        The scan's geometry.
     grid
         The voxels.
 
     Returns
     -------
     scipy.sparse.linalg.LinearOperator
-        From a raveled ``[z, y, x]`` volume in 1/mm to raveled ``[view, row, column]`` line
-        integrals. With PyTorch, its `project_tensor` and `backproject_tensor` do the same,
-        differentiably, on tensors whose last three axes are those.
+        It maps a flattened ``[z, y, x]`` volume in 1/mm to flattened ``[view, row, column]`` line
+        integrals. Its `project_tensor` and `backproject_tensor` do the same, differentiably, for
+        PyTorch tensors that have those as their last three axes.
 
     Examples
     --------
@@ -55,39 +55,43 @@ def operator(geometry: Geometry, grid: Grid) -> "Projection":
 
 
 class Projection(LinearOperator):
+    """The system matrix of a geometry and a grid. It is applied without being stored."""
+
     def __init__(self, geometry: Geometry, grid: Grid) -> None:
         super().__init__(np.float32, (math.prod(geometry.shape), math.prod(grid.shape)))
         self.geometry, self.grid = geometry, grid
         self._projector = Projector(geometry, grid, slice(0, geometry.shape[1]))
 
     def _matvec(self, voxels: np.ndarray) -> Block:
-        volume, out = bordered(self.grid.shape), np.empty(self.geometry.shape, np.float32)
-        interior(volume)[:] = _real(voxels, self.grid.shape)
+        volume = bordered(self.grid.shape)
+        out = np.empty(self.geometry.shape, np.float32)
+        interior(volume)[:] = _as_float32(voxels, self.grid.shape)
 
         def fill(views: Views) -> None:
             out[views] = self._projector(volume, views)
 
-        pieces = np.array_split(np.arange(len(out)), min(_PIECES * CPU_COUNT, len(out)))
+        pieces = np.array_split(np.arange(len(out)), min(_TASKS_PER_CORE * CPU_COUNT, len(out)))
         list(in_threads(fill, pieces, CPU_COUNT))
         return out.ravel()
 
     def _rmatvec(self, rays: np.ndarray) -> Block:
-        return transposed(self._projector, _real(rays, self.geometry.shape)).ravel()
+        return transposed(self._projector, _as_float32(rays, self.geometry.shape)).ravel()
 
     def project_tensor(self, volumes: "Tensor") -> "Tensor":
-        """From ``[..., z, y, x]`` to ``[..., view, row, column]``."""
-        from arcbeam.projection.tensors import applied
+        """Project a ``[..., z, y, x]`` tensor to ``[..., view, row, column]``."""
+        from arcbeam.projection.tensors import apply_to_tensor
 
-        return applied(self, volumes, self.grid.shape, self.geometry.shape)
+        return apply_to_tensor(self, volumes, self.grid.shape, self.geometry.shape)
 
     def backproject_tensor(self, images: "Tensor") -> "Tensor":
-        """The adjoint of `project_tensor`."""
-        from arcbeam.projection.tensors import applied
+        """Apply the adjoint of `project_tensor`."""
+        from arcbeam.projection.tensors import apply_to_tensor
 
-        return applied(self.T, images, self.geometry.shape, self.grid.shape)
+        return apply_to_tensor(self.T, images, self.geometry.shape, self.grid.shape)
 
 
-def _real(values: np.ndarray, shape: tuple[int, ...]) -> Block:
+def _as_float32(values: np.ndarray, shape: tuple[int, ...]) -> Block:
+    """Return real values as a float32 array of this shape, and refuse complex ones."""
     if np.iscomplexobj(values):
         raise ArcbeamError("The operator takes real numbers. Apply it to each part in turn.")
     return np.asarray(values, np.float32).reshape(shape)

@@ -1,4 +1,4 @@
-"""The projector, for simulation, the iterative methods and fitting."""
+"""The forward projector (Joseph's method), for simulation, iterative methods and estimates."""
 
 from functools import cached_property
 from typing import Any
@@ -13,20 +13,26 @@ from arcbeam.kernels.projection import project_columns, project_slice
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.scans.stack import Block, Views
 
-#: The kernels' order of axes, (y, x, z), from that of a grid.
+#: The indices that reorder a grid's (z, y, x) to the kernels' (y, x, z).
 _YXZ = [1, 2, 0]
 
 
 class Projector:
-    """Projects bordered volumes (`kernels.projection.bordered`) onto some detector rows."""
+    """Projects a volume onto a range of detector rows.
+
+    The volume must have the layout of `kernels.projection.bordered`. An upright detector takes a
+    fast path, on which the rays of one column share their path in the x-y plane.
+    """
 
     def __init__(self, geometry: Geometry, grid: Grid, rows: slice) -> None:
-        self.geometry, self.grid, self.rows = geometry, grid, rows
-        detector, distance = geometry.detector, geometry.distance
+        self.geometry = geometry
+        self.grid = grid
+        self.rows = rows
+        detector = geometry.detector
         self.count = rows.stop - rows.start
         gamma = geometry.fan_angles
         self.flat_length = np.ones_like(gamma) if detector.curved else 1 / np.cos(gamma)
-        step = detector.pitch[0] / distance
+        step = detector.pitch[0] / geometry.distance
         level = detector.center[0] if detector.shape[0] > 1 else 0
         slopes = step * (rows.start - level + np.arange(padded(self.count)))
         self.slopes = (slopes[0] / grid.spacing[0], step / grid.spacing[0])
@@ -35,7 +41,7 @@ class Projector:
 
     @cached_property
     def _sources(self) -> np.ndarray:
-        """``[view, (z, y, x)]`` in the bordered volume."""
+        """The source positions as ``[view, (z, y, x)]``, in voxels of the bordered volume."""
         return (source_positions(self.geometry) - self.grid.origin) / self.grid.spacing + 1
 
     @cached_property
@@ -43,7 +49,7 @@ class Projector:
         return aims_of(self.geometry)
 
     def paths(self, views: Views) -> tuple[np.ndarray, np.ndarray]:
-        """The sources and in-plane directions that `fill` takes."""
+        """Return the source positions and in-plane ray directions that `fill` takes."""
         angle = np.radians(self.geometry.angles_deg[views, None]) - self.geometry.fan_angles
         directions = np.stack([-np.sin(angle), -np.cos(angle)], axis=-1)
         directions *= self.flat_length[:, None] / self.grid.spacing[1:]
@@ -52,7 +58,7 @@ class Projector:
     def fill(
         self, out: Columns, volume: Block, sources: np.ndarray, directions: np.ndarray
     ) -> None:
-        """The fast way, for an upright detector."""
+        """Project into `out` by the fast path. It requires `is_upright`."""
         columns = self.geometry.shape[2]
         if self.is_flat:
             out[:] = 0
@@ -63,48 +69,57 @@ class Projector:
 
     @property
     def is_flat(self) -> bool:
-        """Vectors along z would be all but empty."""
+        """Whether there is one row and one slice, so that SIMD vectors along z would be wasted."""
         return self.geometry.shape[1] == 1 and self.grid.shape[0] == 1
 
     @property
     def is_upright(self) -> bool:
-        """Whether `fill` serves."""
-        geometry, spacing = self.geometry, self.grid.spacing
+        """Whether the fast path applies."""
+        geometry = self.geometry
+        spacing = self.grid.spacing
         detector = geometry.detector
-        # A ray that climbs more than a slice per step would skip voxels on the fast way.
+        # On the fast path, a ray that rises by more than one slice per step would skip voxels.
         climb = np.abs(detector.w).max() / geometry.distance * np.hypot(*spacing[1:])
         is_steady = geometry.center_shifts is None and geometry.sample_shifts is None
         return is_steady and not (detector.tilt_deg or geometry.is_posed) and climb <= spacing[0]
 
     def upright(self, volume: Block, views: Views) -> Block:
-        """By `fill`, as ``[view, row, column]``."""
+        """Project by the fast path, and return ``[view, row, column]``."""
         out = new_columns(len(views), self.geometry.shape[2], self.count)
         self.fill(out, volume, *self.paths(views))
         return from_columns(out, self.geometry.shape[2], 0, self.count)
 
     def __call__(self, volume: Block, views: Views) -> Block:
+        """Return the line integrals of these views, as ``[view, row, column]``."""
         if self.is_upright:
             return self.upright(volume, views)
         out = np.empty((len(views), self.count, self.geometry.shape[2]), np.float32)
         for image, view in zip(out, views, strict=True):
             fans, rays = self.as_fans(image, view)
-            project_bundles(walked := np.empty(fans.shape, np.float32), volume, *rays)
-            fans[:] = walked
+            contiguous = np.empty(fans.shape, np.float32)
+            project_bundles(contiguous, volume, *rays)
+            fans[:] = contiguous
         return out
 
     def as_fans(self, image: Block, view: int) -> tuple[Block, tuple[Any, ...]]:
-        """A view of the image with a fan in each row, and its rays for `project_bundles`."""
+        """Return `image` reoriented for `project_bundles`, and that kernel's ray arguments.
+
+        The result shares the image's memory. Each of its rows is a fan of rays that rises along z.
+        """
         spacing = np.array(self.grid.spacing)[_YXZ]
         to_ray = self._aims.to_ray[view, _YXZ] / spacing[:, None]
         to_detector = self._aims.to_detector[view].copy()
         to_detector[:, 2] += self.rows.start * to_detector[:, 0]
-        # Fans run up the volume, so the image is walked along whichever of its axes rises most.
+        # Fans run up the volume, so they follow the axis of the image that rises most.
         rises = to_ray[2, :2] @ to_detector[:, :2]
         if abs(rises[1]) > abs(rises[0]):
-            image, to_detector, rises = image.T, to_detector[:, [1, 0, 2]], rises[::-1]
+            image = image.T
+            to_detector = to_detector[:, [1, 0, 2]]
+            rises = rises[::-1]
         if rises[0] < 0:
             image = image[::-1]
             to_detector[:, 2] += (len(image) - 1) * to_detector[:, 0]
             to_detector[:, 0] *= -1
-        source, to_detector = self._sources[view, _YXZ], np.ascontiguousarray(to_detector)
+        source = self._sources[view, _YXZ]
+        to_detector = np.ascontiguousarray(to_detector)
         return image.T, (source, to_detector, to_ray, self._aims.radius, spacing)

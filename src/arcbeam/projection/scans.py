@@ -1,4 +1,4 @@
-"""Scans of voxel images."""
+"""Simulated scans of voxel volumes, by forward projection."""
 
 from typing import Any, Self
 
@@ -18,21 +18,21 @@ from arcbeam.scans.stack import Block, Stack, Views
 
 
 def project(volume: Array, grid: Grid, geometry: Geometry) -> Scan:
-    """A lazy scan of voxels, by Joseph's method.
+    """Return a lazy scan of a volume, forward projected by Joseph's method.
 
     Parameters
     ----------
     volume
         ``[z, y, x]``, or one ``[y, x]`` slice, in 1/mm. It is read whole when first needed.
     grid
-        Where its voxels are.
+        The positions of its voxels.
     geometry
-        The scanner.
+        The scan's geometry.
 
     Returns
     -------
     Scan
-        Line integrals, one ray through each pixel's centre.
+        Line integrals, with one ray through the center of each pixel.
 
     Examples
     --------
@@ -52,26 +52,31 @@ def project(volume: Array, grid: Grid, geometry: Geometry) -> Scan:
 
 
 class _Projected(Stack):
+    """Projections that are computed from a private copy of the volume when they are read."""
+
     is_at_hand = False
 
     def __init__(self, volume: Array, grid: Grid, geometry: Geometry) -> None:
         self.volume: Array | None = volume
-        self.grid, self.geometry, self.shape = grid, geometry, geometry.shape
+        self.grid = grid
+        self.geometry = geometry
+        self.shape = geometry.shape
         self.inputs = files_behind(volume)
         self._lock = SerializableLock()
         self._bordered: Block | None = None
         self._token = tokenize(array_name(volume), repr(grid), geometry)
         if isinstance(volume, np.ndarray):
-            self._voxels()  # a copy now, so that later edits cannot change half of the views
+            # Copy it now, so that a later edit cannot change only some of the views.
+            self._voxels()
 
     def __getstate__(self) -> dict[str, Any]:
-        # The bordered copy would lose its slack in a pickle.
-        known = self._bordered
-        return vars(self) | (
-            {} if known is None else {"volume": interior(known), "_bordered": None}
-        )
+        if self._bordered is None:
+            return dict(vars(self))
+        # A pickle would drop the spare memory after the bordered copy, which the kernels read.
+        return vars(self) | {"volume": interior(self._bordered), "_bordered": None}
 
     def _voxels(self) -> Block:
+        """Return the bordered copy of the volume, and make it on first use."""
         with self._lock:
             if self._bordered is None:
                 assert self.volume is not None
@@ -86,7 +91,7 @@ class _Projected(Stack):
         return Projector(self.geometry, self.grid, rows)(self._voxels(), views)
 
     def afresh(self) -> Self:
-        return self  # its own copy of the voxels never changes
+        return self  # Its own copy of the voxels never changes.
 
     def peak_bytes(self, views: int, rows: int) -> int:
         return 3 * self.block_bytes(views, padded(rows))

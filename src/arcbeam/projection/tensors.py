@@ -1,4 +1,4 @@
-"""A linear operator as a differentiable function of PyTorch."""
+"""A SciPy linear operator as a differentiable PyTorch function."""
 
 import math
 from typing import Any
@@ -10,7 +10,7 @@ from arcbeam.errors import ArcbeamError
 
 
 class _Linear(torch.autograd.Function):
-    """On ``[batch, value]``. Its gradient is the same function of the transpose."""
+    """Applies a matrix to ``[batch, value]``. Its gradient applies the transpose."""
 
     @staticmethod
     def forward(context: Any, values: torch.Tensor, matrix: LinearOperator) -> torch.Tensor:
@@ -25,14 +25,17 @@ class _Linear(torch.autograd.Function):
         return _Linear.apply(gradients[0], context.matrix.T), None
 
 
-def applied(
-    matrix: LinearOperator, tensor: torch.Tensor, given: tuple[int, ...], made: tuple[int, ...]
+def apply_to_tensor(
+    matrix: LinearOperator,
+    tensor: torch.Tensor,
+    input_shape: tuple[int, ...],
+    output_shape: tuple[int, ...],
 ) -> torch.Tensor:
-    """`given` and `made` are the last axes before and after."""
-    if tuple(tensor.shape[-3:]) != given or not tensor.is_floating_point():
+    """Apply `matrix` to the last three axes of a tensor."""
+    if tuple(tensor.shape[-3:]) != input_shape or not tensor.is_floating_point():
         raise ArcbeamError(
-            f"Give a tensor of floats whose last axes are {given}, not one of {tensor.dtype} and "
-            f"shape {tuple(tensor.shape)}."
+            f"Give a tensor of floats whose last axes are {input_shape}, not one of "
+            f"{tensor.dtype} and shape {tuple(tensor.shape)}."
         )
-    flat = _Linear.apply(tensor.reshape(-1, math.prod(given)), matrix)
-    return flat.reshape(*tensor.shape[:-3], *made)
+    flat = _Linear.apply(tensor.reshape(-1, math.prod(input_shape)), matrix)
+    return flat.reshape(*tensor.shape[:-3], *output_shape)

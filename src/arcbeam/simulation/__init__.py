@@ -1,4 +1,4 @@
-"""Phantoms, their exact projections, the voxel projector, and noise."""
+"""Simulation of scans: phantoms, their exact projections, the voxel projector, and noise."""
 
 from arcbeam.projection.scans import project
 from arcbeam.simulation.ellipsoids import Ellipsoid, Phantom

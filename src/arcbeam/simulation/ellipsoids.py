@@ -18,7 +18,7 @@ from arcbeam.scans.stack import Block, Computed, Views
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """One part of a `Phantom`.
+    """An ellipsoid of uniform attenuation, as one part of a `Phantom`.
 
     Parameters
     ----------
@@ -27,9 +27,9 @@ class Ellipsoid:
     center
         ``(z, y, x)`` in mm.
     semi_axes
-        ``(z, y, x)`` in mm, before turning.
+        ``(z, y, x)`` in mm, before the rotation.
     angle_deg
-        Turns it about z, from +x toward +y, in degrees.
+        Its rotation about z, from +x toward +y, in degrees.
     """
 
     value: float
@@ -46,13 +46,14 @@ class Ellipsoid:
 
     @property
     def to_unit_ball(self) -> Floats:
+        """The matrix that maps the ellipsoid, moved to the origin, onto the unit ball."""
         cos, sin = np.cos(np.radians(self.angle_deg)), np.sin(np.radians(self.angle_deg))
         return np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]]) / np.c_[list(self.semi_axes)]
 
 
 @dataclass(frozen=True)
 class Phantom:
-    """Ellipsoids whose values add where they overlap.
+    """A phantom made of ellipsoids, whose values add where they overlap.
 
     Parameters
     ----------
@@ -73,7 +74,7 @@ class Phantom:
         vars(self).update(ellipsoids=tuple(self.ellipsoids))
 
     def scaled(self, size: float = 1.0, value: float = 1.0) -> "Phantom":
-        """The same phantom at another size and attenuation.
+        """Return the same phantom with another size and attenuation.
 
         Parameters
         ----------
@@ -89,40 +90,40 @@ class Phantom:
         return Phantom(
             tuple(
                 replace(
-                    e,
-                    value=e.value * value,
-                    center=tuple(size * c for c in e.center),
-                    semi_axes=tuple(size * a for a in e.semi_axes),
+                    part,
+                    value=part.value * value,
+                    center=tuple(size * c for c in part.center),
+                    semi_axes=tuple(size * a for a in part.semi_axes),
                 )
-                for e in self.ellipsoids
+                for part in self.ellipsoids
             )
         )
 
     def project(self, geometry: Geometry) -> Scan:
-        """A lazy scan of exact line integrals, one ray through each pixel's centre.
+        """Return a lazy scan of exact line integrals, with one ray through each pixel's center.
 
         Parameters
         ----------
         geometry
-            The scanner.
+            The scan's geometry.
 
         Returns
         -------
         Scan
-            It is projected anew whenever it is read.
+            Its projections are computed again whenever they are read.
         """
         read = partial(self._project, geometry)
         return Scan(Computed(geometry.shape, read, tokenize(repr(self), geometry)), geometry)
 
     def render(self, grid: Grid, oversample: int = 1) -> da.Array:
-        """The phantom as voxels.
+        """Return the phantom sampled on a grid of voxels.
 
         Parameters
         ----------
         grid
             The voxels.
         oversample
-            Each voxel is the mean of so many points along each axis.
+            Each voxel is the mean of this number of points along each axis.
 
         Returns
         -------
@@ -139,24 +140,38 @@ class Phantom:
 
     def _project(self, geometry: Geometry, views: Views, rows: slice) -> Block:
         out = np.empty((len(views), rows.stop - rows.start, geometry.shape[2]), np.float32)
-        shapes = [(np.array(e.center), e.to_unit_ball, e.value) for e in self.ellipsoids]
-        some, pixels = geometry[views], (np.arange(rows.start, rows.stop), np.arange(out.shape[2]))
-        aims = aims_of(some)
-        for view, (image, source) in enumerate(zip(out, source_positions(some), strict=True)):
-            rays, total = ray_directions(aims, view, *pixels).reshape(3, -1), np.zeros(image.size)
+        shapes = [
+            (np.array(part.center), part.to_unit_ball, part.value) for part in self.ellipsoids
+        ]
+        selected = geometry[views]
+        pixels = np.arange(rows.start, rows.stop), np.arange(out.shape[2])
+        aims = aims_of(selected)
+        for view, (image, source) in enumerate(zip(out, source_positions(selected), strict=True)):
+            rays = ray_directions(aims, view, *pixels).reshape(3, -1)
+            total = np.zeros(image.size)
             for center, matrix, value in shapes:
                 add_chords(total, rays, matrix @ (source - center), matrix, value)
             image[:] = total.reshape(image.shape)
         return out
 
     def _render(self, grid: Grid, count: int, z: Floats) -> Block:
+        """Return the slice at `z`, with `count` samples per voxel along each axis."""
         offsets = (np.arange(count) + 0.5) / count - 0.5
         y = (grid.y[:, None] + offsets * grid.spacing[1]).ravel()
         x = (grid.x[:, None] + offsets * grid.spacing[2]).ravel()
         heights = z.item() + (offsets if grid.shape[0] > 1 else np.zeros(1)) * grid.spacing[0]
         total = np.zeros((len(y), len(x)))
-        for e in self.ellipsoids:
-            for height in heights[np.abs(heights - e.center[0]) <= e.semi_axes[0]] - e.center[0]:
-                add_inside(total, height, y - e.center[1], x - e.center[2], e.to_unit_ball, e.value)
+        for part in self.ellipsoids:
+            for height in (
+                heights[np.abs(heights - part.center[0]) <= part.semi_axes[0]] - part.center[0]
+            ):
+                add_inside(
+                    total,
+                    height,
+                    y - part.center[1],
+                    x - part.center[2],
+                    part.to_unit_ball,
+                    part.value,
+                )
         means = total.reshape(1, grid.shape[1], count, grid.shape[2], count).mean(axis=(2, 4))
         return (means / len(heights)).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Photon and detector noise."""
+"""Simulated photon (Poisson) and electronic (Gaussian) noise."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
-#: So many rows of a view have a random stream of their own, so that any part reads alone.
+#: Each band of this many rows in a view has its own random stream, so that any part of a scan can
+#: be read alone.
 _STREAM_ROWS = 8
 
 
@@ -19,26 +20,26 @@ def add_noise(
     seed: int = 0,
     scale: float | None = None,
 ) -> Scan:
-    """A lazy noisy scan, by eq. 52 of Wang et al. It depends on `seed`, never on chunking.
+    """Return a lazy noisy scan, by eq. 52 of Wang et al. (see `arcbeam.methods.arc`).
 
-    Counts are ``Poisson(photons * exp(-g / scale)) + Normal(mean, variance)``, kept at 1 or
-    more.
+    The counts are ``Poisson(photons * exp(-g / scale)) + Normal(mean, variance)``, and at least 1.
+    The noise depends on `seed`, and never on how the scan is split into chunks.
 
     Parameters
     ----------
     scan
         Line integrals, ``g``.
     photons
-        Counts per pixel in air.
+        The unattenuated intensity I₀, in counts per pixel.
     variance
-        Of the Gaussian noise, in counts².
+        The variance of the Gaussian noise, in counts².
     mean
-        Of the Gaussian noise, in counts.
+        The mean of the Gaussian noise, in counts.
     seed
         The same seed gives the same noise.
     scale
-        The line integral that leaves 1/e of the photons: 1 is Beer's law. None is the paper's
-        choice, the scan's largest line integral, which takes one pass over it now.
+        The line integral that transmits 1/e of the photons, so 1 gives the Beer-Lambert law. None
+        follows the paper and uses the scan's largest line integral, which reads the scan now.
 
     Returns
     -------
@@ -57,14 +58,19 @@ def add_noise(
 
 
 class _Noisy(Derived):
-    copies = 7  # three of them doubles
+    """Projections to which noise is added when they are read."""
+
+    token_name = "_Noisy"
+    copies = 7  # In units of a float32 block. Three of the arrays are float64.
 
     def __init__(
         self, source: Stack, photons: float, mean: float, variance: float, seed: int, scale: float
     ) -> None:
         super().__init__(source, photons, mean, variance, seed, scale)
-        self.photons, self.gaussian = photons, (mean, np.sqrt(variance))
-        self.seed, self.scale = seed, scale
+        self.photons = photons
+        self.gaussian = (mean, np.sqrt(variance))
+        self.seed = seed
+        self.scale = scale
 
     def peak_bytes(self, views: int, rows: int) -> int:
         return super().peak_bytes(views, rows + 2 * _STREAM_ROWS)

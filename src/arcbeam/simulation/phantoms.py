@@ -1,11 +1,11 @@
-"""Named phantoms, each inside the unit ball or cylinder."""
+"""The standard phantoms. Each fits inside the unit ball or the unit cylinder."""
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.simulation.ellipsoids import Ellipsoid, Phantom
 
-# Shepp and Logan's head with Toft's contrasts, in its usual 3D extension.
+# The Shepp-Logan head phantom with Toft's contrasts, in its usual 3D extension.
 #   value, x, y, z, semi-axes in x, y and z, angle
-_HEAD = (
+_SHEPP_LOGAN = (
     (1.0, 0.0, 0.0, 0.0, 0.69, 0.92, 0.81, 0),
     (-0.8, 0.0, -0.0184, 0.0, 0.6624, 0.874, 0.78, 0),
     (-0.2, 0.22, 0.0, 0.0, 0.11, 0.31, 0.22, -18),
@@ -18,7 +18,7 @@ _HEAD = (
     (0.1, 0.06, -0.605, 0.0, 0.023, 0.046, 0.02, 0),
 )
 
-# Bronnikov describes his two phantoms without listing them; these fit the description.
+# Bronnikov describes his two phantoms without listing them; these fit his description.
 #   value, (z, y, x), radius
 _BALLS = (
     (2.0, (0, 0, 0), 0.9),
@@ -34,10 +34,15 @@ _BALLS = (
 
 PHANTOMS = {
     "shepp-logan": Phantom(
-        tuple(Ellipsoid(v, (z, y, x), (c, b, a), turn) for v, x, y, z, a, b, c, turn in _HEAD)
+        tuple(
+            Ellipsoid(v, (z, y, x), (c, b, a), angle) for v, x, y, z, a, b, c, angle in _SHEPP_LOGAN
+        )
     ),
     "shepp-logan-2d": Phantom(
-        tuple(Ellipsoid(v, (0, y, x), (1e4, b, a), turn) for v, x, y, _, a, b, _, turn in _HEAD)
+        tuple(
+            Ellipsoid(v, (0, y, x), (1e4, b, a), angle)
+            for v, x, y, _, a, b, _, angle in _SHEPP_LOGAN
+        )
     ),
     "balls": Phantom(tuple(Ellipsoid(v, center, (r, r, r)) for v, center, r in _BALLS)),
     "discs": Phantom(
@@ -47,16 +52,16 @@ PHANTOMS = {
 
 
 def phantom(name: str, radius: float = 1.0, value: float = 1.0) -> Phantom:
-    """A named phantom.
+    """Return a standard phantom by its name.
 
     Parameters
     ----------
     name
         ``shepp-logan``, ``shepp-logan-2d``, ``balls`` (low contrast) or ``discs``.
     radius
-        Of the ball or cylinder that holds it, in mm.
+        The radius of the ball or cylinder that holds it, in mm.
     value
-        The attenuation in 1/mm that its unit value stands for.
+        The attenuation in 1/mm that corresponds to the value 1 in the phantom's definition.
 
     Returns
     -------

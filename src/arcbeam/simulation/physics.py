@@ -1,4 +1,4 @@
-"""What a real beam adds to line integrals: a tube's spectrum, and Fresnel fringes."""
+"""Physical effects for simulated scans: a polychromatic spectrum, and phase contrast."""
 
 from collections.abc import Mapping
 
@@ -15,36 +15,44 @@ _MATERIALS = {
     "titanium": (4.51, (4.972, 2.214, 1.213, 0.7661, 0.4052, 0.2721, 0.1649)),
     "iron": (7.87, (8.176, 3.629, 1.958, 1.205, 0.5952, 0.3717, 0.1964)),
 }
-#: The tube's voltage in kV, and its filter's thickness of aluminium in mm.
-_VOLTAGE, _FILTER = 120, 6
-#: Fringes are worked out with so many pixels added on each side.
+#: The tube voltage in kV, and the thickness of its aluminum filter in mm.
+_VOLTAGE = 120
+_FILTER = 6
+#: The number of pixels added on each side before the wave is propagated.
 _MARGIN = 16
 
 
 def attenuation(material: str, kev: float) -> float:
-    """In 1/mm."""
+    """Return a material's linear attenuation coefficient at this energy, in 1/mm."""
     density, table = _MATERIALS[material]
     return density / 10 * float(np.exp(np.interp(np.log(kev), np.log(_KEV), np.log(table))))
 
 
 def transmitted(paths: Mapping[str, Block]) -> Block:
-    """The share of a tube's photons that pass so many mm of each material, by Kramers's law."""
+    """Return the transmitted fraction of an X-ray tube's spectrum, which follows Kramers's law.
+
+    `paths` gives the path lengths in mm through each material.
+    """
     energies = np.arange(_KEV[0], _VOLTAGE, 10.0)
-    passing = np.exp([-_FILTER * attenuation("aluminium", kev) for kev in energies])
-    photons = (_VOLTAGE / energies - 1) * passing
+    filter_transmission = np.exp([-_FILTER * attenuation("aluminium", kev) for kev in energies])
+    photons = (_VOLTAGE / energies - 1) * filter_transmission
     lines = (
-        share * np.exp(-sum(attenuation(name, kev) * path for name, path in paths.items()))
-        for kev, share in zip(energies, photons / photons.sum(), strict=True)
+        fraction * np.exp(-sum(attenuation(name, kev) * path for name, path in paths.items()))
+        for kev, fraction in zip(energies, photons / photons.sum(), strict=True)
     )
     return np.asarray(sum(lines), np.float32)
 
 
 def with_fringes(lines: Block, delta_beta: float, fresnel_area: float) -> Block:
-    """The light behind one material. `fresnel_area` is wavelength times distance, in pixels²."""
+    """Return the intensity behind an object of one material, after Fresnel propagation.
+
+    `lines` are its line integrals. `fresnel_area` is the wavelength times the propagation distance,
+    in pixels².
+    """
     from scipy import fft
 
     padded = np.pad(lines, ((0, 0), (_MARGIN,) * 2, (_MARGIN,) * 2), "edge")
     squares = fft.fftfreq(padded.shape[1])[:, None] ** 2 + fft.fftfreq(padded.shape[2]) ** 2
-    onward = np.exp(-1j * np.pi * fresnel_area * squares).astype(np.complex64)
-    waves = fft.ifft2(fft.fft2(np.exp(-padded / 2 * (1 + 1j * delta_beta))) * onward)
+    propagator = np.exp(-1j * np.pi * fresnel_area * squares).astype(np.complex64)
+    waves = fft.ifft2(fft.fft2(np.exp(-padded / 2 * (1 + 1j * delta_beta))) * propagator)
     return np.abs(waves[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]) ** 2

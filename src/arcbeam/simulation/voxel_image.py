@@ -1,4 +1,4 @@
-"""A user's image as something to scan and to compare against."""
+"""A voxel volume as an object to scan, and as the ground truth to compare against."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ from arcbeam.scans.stack import Block
 
 @dataclass(frozen=True, eq=False)
 class VoxelImage:
-    """The counterpart of `Phantom` for voxels."""
+    """A volume with the same `project` and `render` methods as a `Phantom`."""
 
     values: Block
     grid: Grid
@@ -24,7 +24,7 @@ class VoxelImage:
         return project(self.values, self.grid, geometry)
 
     def render(self, grid: Grid, oversample: int = 1) -> da.Array:
-        """On another grid, by linear interpolation."""
+        """Resample the volume on another grid, by linear interpolation."""
         z = da.from_array(grid.z[:, None, None], chunks=1)
         meta = np.empty((0, 0, 0), np.float32)
         name = f"image-{tokenize(array_name(self.values), repr(self.grid), repr(grid))}"
