@@ -71,7 +71,10 @@ def point_spread(
     """
     z0, y0, x0 = numbers("point (z, y, x)", point, 3)
     if geometry.is_parallel:
-        raise ArcbeamError("Bronnikov's point spread is a cone beam's. A parallel beam's is 1/r.")
+        raise ArcbeamError(
+            "Bronnikov's point-spread function is defined for a cone beam. For a parallel beam, "
+            "it is simply 1/r."
+        )
     frame = axis_frame(geometry)
     if frame is not None:
         own_grid = frame.enclosing(grid)
@@ -82,7 +85,9 @@ def point_spread(
     radius = geometry.source_to_axis
     orbit = geometry.orbit
     if np.hypot(y0, x0) >= radius or not (orbit.closed or has_whole_turn(orbit)):
-        raise ArcbeamError("The point-spread function needs a full turn, and a point inside it.")
+        raise ArcbeamError(
+            "The point-spread function needs a scan of at least 360°, and a point inside the orbit."
+        )
     used = turn_shares(orbit, np.array([z0]))[:, 0] >= 0.5
     slices, height, width = grid.shape
     # One extra slice at each end collects what falls outside the grid.

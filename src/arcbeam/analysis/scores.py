@@ -84,5 +84,5 @@ def _mask(mask: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[np.bool_]:
     except ValueError:
         raise ArcbeamError(f"The mask has shape {np.shape(mask)}, but the image {shape}.") from None
     if not inside.any():
-        raise ArcbeamError("The mask holds no pixels.")
+        raise ArcbeamError("The mask selects no pixels.")
     return inside

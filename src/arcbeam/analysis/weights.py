@@ -142,5 +142,7 @@ def _circular_orbit(geometry: Geometry) -> Orbit:
     """Return the geometry's orbit, which must be a circular arc."""
     orbit = nominal(geometry).orbit
     if not (orbit.planar and orbit.span):
-        raise ArcbeamError("These weights need a circular arc: two angles or more, no source_z.")
+        raise ArcbeamError(
+            "These weights need a circular orbit, with at least two angles and a constant source_z."
+        )
     return orbit

@@ -123,13 +123,13 @@ class Geometry:
             raise ArcbeamError(f"detector must be an arcbeam.Detector, not {detector!r}.")
         if detector.curved and np.abs(detector.u).max() / distance >= np.pi / 2:
             raise ArcbeamError(
-                "The curved detector reaches 90° or more from the central ray. Its column "
-                "pitch is arc length in mm at source_to_detector, not an angle."
+                "The curved detector reaches 90° or more from the central ray. Give its pixel "
+                "size (pitch) as an arc length in mm at source_to_detector, not as an angle."
             )
         angles = finite_array("angles_deg", angles_deg)
         if angles.ndim != 1 or not angles.size:
             raise ArcbeamError(
-                "angles_deg must list one angle for each view, such as numpy.arange(360.0)."
+                "angles_deg must list one angle for each projection, such as numpy.arange(360.0)."
             )
         vars(self).update(
             source_to_axis=radius,
@@ -149,12 +149,14 @@ class Geometry:
         is_misaligned = detector.slant_deg or detector.nod_deg or source_offset or stage_offset
         if self.is_parallel and (detector.curved or is_misaligned or np.ptp(self.heights)):
             raise ArcbeamError(
-                "A parallel beam takes a flat detector that faces it. Leave out curved, "
-                "slant_deg, nod_deg, the offsets and any helix."
+                "A parallel beam needs a flat detector at a right angle to the rays, and a "
+                "circular orbit. Leave out curved, slant_deg, nod_deg, source_offset, "
+                "stage_offset and any helix."
             )
         if detector.curved and self.is_posed:
             raise ArcbeamError(
-                "slant_deg, nod_deg, the offsets and axis_tilt_deg are for a flat detector only."
+                "A curved detector cannot have slant_deg, nod_deg, source_offset, stage_offset or "
+                "axis_tilt_deg. Leave them out, or use a flat detector."
             )
 
     @classmethod
@@ -345,10 +347,12 @@ class Geometry:
     def view_indices(self, views: ViewIndex) -> NDArray[np.intp]:
         """Return the indices of the views that an index, slice, list or mask selects."""
         if isinstance(views, tuple):
-            raise ArcbeamError("Only views can be indexed. Use corrections.crop for pixels.")
+            raise ArcbeamError(
+                "An index can only select projections. Use corrections.crop to select pixels."
+            )
         kept = np.atleast_1d(np.arange(len(self))[views])
         if not kept.size:
-            raise ArcbeamError(f"That selection keeps none of the {len(self)} views.")
+            raise ArcbeamError(f"That selection keeps none of the {len(self)} projections.")
         return kept
 
     def with_helix(self, feed_per_turn: float, center_z: float = 0.0) -> "Geometry":
@@ -457,6 +461,7 @@ def _per_view(name: str, value: object, shape: tuple[int, ...]) -> NDArray[np.fl
     array = finite_array(name, value)
     if array.shape != shape:
         raise ArcbeamError(
-            f"{name} has shape {array.shape}, but {shape[0]} angles need {shape}: one per view."
+            f"{name} has shape {array.shape}, but {shape[0]} angles need {shape}: one entry "
+            "per projection."
         )
     return array

@@ -240,43 +240,57 @@ def describe_poses(geometry: Geometry) -> str:
     }
     words = [text.format(value) for text, value in terms.items() if value]
     if geometry.poses is not None:
-        words.append("a pose for each view")
-    if 0 < (wander := wander_share(in_own_frame(geometry))) < 1:
-        words.append(f"the source strays by {wander:.2%} of its distance")
+        words.append("a pose for each projection")
+    wander = wander_share(in_own_frame(geometry))
+    if 0 < wander < 1:
+        words.append(f"the source deviates from its orbit by {wander:.2%} of its distance")
     return ", ".join(words)
 
 
 def describe(geometry: Geometry, unit: str = "mm") -> str:
     """Return one or two sentences that tell the user what kind of scan this is."""
-    if (frame := axis_frame(geometry)) is not None:
-        return f"{describe(frame.geometry, unit)} {frame.in_words()}"
-    orbit, kind = geometry.orbit, scan_kind(geometry)
-    beam = "fan" if geometry.detector.shape[0] == 1 else "cone"
-    beam = "parallel" if geometry.is_parallel else beam
-    views = counted(len(geometry), "view")
+    frame = axis_frame(geometry)
+    if frame is not None:
+        return f"{describe(frame.geometry, unit)} {frame.describe()}"
+    orbit = geometry.orbit
+    beam = _beam_name(geometry)
+    projections = counted(len(geometry), "projection")
+    angular_range = f"{np.degrees(orbit.span):.4g}°"
     field = f"{2 * field_radius(geometry):.4g} {unit} field of view"
     if not is_near_orbit(geometry):
-        return f"{beam.capitalize()}-beam scan on an orbit that is no circle or helix: {views}."
-    if tilt := axis_tilt(geometry):
+        return f"{beam.capitalize()} scan on an orbit that is not a circle or helix: {projections}."
+    tilt = axis_tilt(geometry)
+    if tilt:
         return (
-            f"Laminography, with the axis tilted {abs(tilt):.3g}°: {views} over "
-            f"{np.degrees(orbit.span):.4g}°, with a {field}. It is incomplete at any span."
+            f"Laminography, with the rotation axis tilted by {abs(tilt):.3g}°: {projections} over "
+            f"{angular_range}, with a {field}. Its data are incomplete for any angular range."
         )
-    words = {"short": "complete", "super-short": "incomplete"} if geometry.is_parallel else {}
-    text = f"{words.get(kind, kind).capitalize()} {beam}-beam scan"
-    if (feed := orbit.feed) is not None:
-        hand = "right" if feed > 0 else "left"
-        turns = f"{orbit.span / TURN:.3g} {hand}-handed turns of {abs(feed):.4g} mm"
+
+    kind: str = scan_kind(geometry)
+    if geometry.is_parallel:
+        kind = {"short": "complete", "super-short": "incomplete"}.get(kind, kind)
+    title = f"{kind.capitalize()} {beam} scan"
+    if orbit.feed is not None:
+        handedness = "right" if orbit.feed > 0 else "left"
+        turns = f"{orbit.span / TURN:.3g} {handedness}-handed turns of {abs(orbit.feed):.4g} mm"
         assumed = ", in assumed steps," if geometry.angles_assumed else ""
-        return f"{text}: {views}{assumed} on {turns}, with a {field}."
-    if is_half_fan(geometry):
-        text += " with an offset detector"
+        return f"{title}: {projections}{assumed} on {turns}, with a {field}."
     if geometry.angles_assumed:
         return (
-            f"{beam.capitalize()}-beam scan: {views} in assumed steps of "
-            f"{np.degrees(orbit.step):.4g}°, over {np.degrees(orbit.span):.4g}°, with a {field}."
+            f"{beam.capitalize()} scan: {projections} in assumed steps of "
+            f"{np.degrees(orbit.step):.4g}°, over {angular_range}, with a {field}."
         )
-    text += f": {views} over {np.degrees(orbit.span):.4g}°"
+    if is_half_fan(geometry):
+        title += " with an offset detector (half-fan)"
     if not orbit.planar:
-        return f"{text}, with a {field}."
-    return f"{text}. It determines {exact_fraction(geometry):.0%} of the {field}."
+        return f"{title}: {projections} over {angular_range}, with a {field}."
+    return (
+        f"{title}: {projections} over {angular_range}. "
+        f"The data are sufficient for {exact_fraction(geometry):.0%} of the {field}."
+    )
+
+
+def _beam_name(geometry: Geometry) -> str:
+    if geometry.is_parallel:
+        return "parallel-beam"
+    return "fan-beam" if geometry.detector.shape[0] == 1 else "cone-beam"

@@ -78,7 +78,7 @@ class OwnFrame(NamedTuple):
         own = _shift_directions(self.geometry) @ self.axes
         return own @ _shift_directions(geometry).transpose(0, 2, 1)
 
-    def in_words(self) -> str:
+    def describe(self) -> str:
         """Return a sentence that tells the user where the rotation axis is."""
         direction = _format_xyz(_with_largest_positive(self.axes[0]))
         point = _format_xyz(self.origin)

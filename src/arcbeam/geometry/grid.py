@@ -54,14 +54,19 @@ class Grid:
     def __getitem__(self, index: int | slice | tuple[int | slice, ...]) -> "Grid":
         parts = index if isinstance(index, tuple) else (index,)
         if len(parts) > 3 or not all(isinstance(part, int | np.integer | slice) for part in parts):
-            raise ArcbeamError(f"A grid takes up to three whole numbers or slices, not {index!r}.")
+            raise ArcbeamError(
+                f"A grid is indexed by up to three integers or slices, not by {index!r}."
+            )
         parts += (slice(None),) * (3 - len(parts))
         kept = []
         for part, size in zip(parts, self.shape, strict=True):
             picked = range(size)[part]
             kept.append(picked if isinstance(picked, range) else range(picked, picked + 1))
         if any(not span or span.step < 0 for span in kept):
-            raise ArcbeamError(f"{index!r} keeps no voxels of {self.shape}, or runs backward.")
+            raise ArcbeamError(
+                f"The index {index!r} selects no voxels of a grid of shape {self.shape}, or has a "
+                "negative step."
+            )
         middles = [(span[0] + span[-1]) / 2 for span in kept]
         return Grid(
             [len(span) for span in kept],

@@ -177,8 +177,8 @@ def _on_cylinder(angles_deg: Floats, heights: Floats) -> tuple[Floats, bool]:
     rises = np.diff(heights[order])
     if np.any((gaps <= _SAME_ANGLE_DEG) & (np.abs(rises) > _REPEAT_HEIGHT * np.ptp(heights))):
         raise ArcbeamError(
-            "source_z has two heights at one angle. List the views in the order they were "
-            "taken, and let the angles of later turns run on past 360°."
+            "source_z has two heights at one angle. List the projections in the order of "
+            "acquisition, and let the angles of later turns continue past 360°."
         )
     last_gap = 360 - float(np.ptp(along))
     completes_turn = last_gap >= -_SAME_ANGLE_DEG and _is_regular_step(last_gap, gaps)

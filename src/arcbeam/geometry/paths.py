@@ -32,10 +32,10 @@ def has_depth(geometry: Geometry) -> bool:
 
 def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
     """Return the geometry with a motion path added to any shifts that it already has."""
-    moves = finite_array("The path of motion", path)
+    moves = finite_array("The motion path", path)
     if moves.shape not in ((len(geometry), 2), (len(geometry), 3)):
         raise ArcbeamError(
-            f"The path of motion has shape {moves.shape}, but each of the {len(geometry)} views "
+            f"The motion path has shape {moves.shape}, but each of the {len(geometry)} views "
             "needs two or three numbers. If it is another scan's, leave out motion_file and "
             "motion_path, and set motion."
         )
@@ -67,13 +67,16 @@ def as_image_shifts(geometry: Geometry) -> Geometry:
 
 def path_in_words(path: Floats) -> str:
     """Return a sentence that tells the user the range of a motion path."""
-    spans = [
-        f"{span:.1f} {direction}"
-        for span, direction in zip(np.ptp(path, axis=0), DIRECTIONS, strict=False)
-        if span >= 0.05
+    ranges = [
+        f"{extent:.1f} px {direction}"
+        for extent, direction in zip(np.ptp(path, axis=0), DIRECTIONS, strict=False)
+        if extent >= 0.05
     ]
-    if not spans:
-        off = abs(path[:, 1].mean())
-        return f"All views are {off:.1f} pixels to one side, as with a wrong center."
-    what = "The sample moved" if path.shape[1] == 3 else "The image shifted"
-    return f"{what} by these pixels: {', '.join(spans)}."
+    if not ranges:
+        offset = abs(path[:, 1].mean())
+        return (
+            f"All projections are shifted sideways by {offset:.1f} px, which suggests a wrong "
+            "center of rotation."
+        )
+    subject = "The sample moved" if path.shape[1] == 3 else "The projections shifted"
+    return f"{subject} by {', '.join(ranges)}."

@@ -51,8 +51,8 @@ def fit_poses(vectors: ArrayLike, shape: ArrayLike, parallel: bool | None) -> Fi
     shape = sizes("shape (rows, columns)", shape, 2)
     if given.ndim != 2 or given.shape[1] != 12 or not len(given):
         raise ArcbeamError(
-            f"vectors has shape {given.shape}, not [view, 12]. Each view needs the source, the "
-            "detector's middle, the step per column and the step per row, as (x, y, z) in mm."
+            f"vectors has shape {given.shape}, not [view, 12]. Each projection needs the source, "
+            "the detector's middle, the step per column and the step per row, as (x, y, z) in mm."
         )
     world = given.reshape(-1, 4, 3).copy()
     if parallel or (parallel is None and are_directions(given, shape[1])):
@@ -147,8 +147,8 @@ def _check_not_degenerate(matrices: Floats) -> None:
     flat = volumes <= _MIN_SINE * np.linalg.norm(matrices, axis=1).prod(axis=1)
     if flat.any():
         raise ArcbeamError(
-            f"In view {np.argmax(flat)}, the source lies in the detector's plane, or the steps per "
-            "column and per row are zero or parallel. Check the order of the 12 numbers."
+            f"In projection {np.argmax(flat)}, the source lies in the detector's plane, or the "
+            "steps per column and per row are zero or parallel. Check the order of the 12 numbers."
         )
 
 
@@ -190,8 +190,8 @@ def vectors_of_matrices(matrices: ArrayLike, shape: ArrayLike, pitch: ArrayLike)
     singular = np.linalg.cond(normalized) > 1e9
     if singular.any():
         raise ArcbeamError(
-            f"Matrix {np.argmax(singular)} has no source point. Give cone-beam matrices, row by "
-            "row, or use a parallel geometry."
+            f"Matrix {np.argmax(singular)} defines no source position. Give cone-beam matrices, "
+            "row by row, or use a parallel geometry."
         )
     inverse = np.linalg.inv(left)
     source = -(inverse @ given[:, :, 3:])[..., 0]

@@ -89,7 +89,9 @@ class Setup:
     def _parallel(self, subject: Subject) -> Geometry:
         """Return an ideal parallel-beam geometry."""
         if self.source_to_axis or self.source_to_detector:
-            raise ArcbeamError("A parallel beam has no distances. Leave them out.")
+            raise ArcbeamError(
+                "A parallel beam has no distances. Leave out source_to_axis and source_to_detector."
+            )
         grid = subject.grid
         width = 2 * subject.radius
         pitch = self.pitch or (width / self.columns if self.columns else grid.spacing[2])
