@@ -1,6 +1,6 @@
-"""Small cases that run all kernels but the denoiser's network.
+"""Small cases that run every kernel except the denoiser's network.
 
-``kernel_cases.py FILE`` stores their values.
+``kernel_cases.py FILE`` saves their results, so that two processors or versions can be compared.
 """
 
 import sys
@@ -77,6 +77,7 @@ def counts() -> ab.Scan:
 
 
 def cases() -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Yield the name of each case, and a function that computes it."""
     yield from ((name, partial(reconstructed, name)) for name in RECONSTRUCTIONS)
     yield "project", partial(projected, CIRCLE)
     yield "project, posed", partial(projected, POSED)

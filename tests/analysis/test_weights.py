@@ -1,3 +1,5 @@
+"""The redundancy weights, against geometric constructions. ``varpi`` is the weight ϖ."""
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -15,16 +17,19 @@ points = st.tuples(st.floats(-60, 60), st.floats(-60, 60))
 
 
 def angles_of(arc):
+    """Return the angles of an arc that is given as its start, its range and its number of views."""
     return arc[0] + np.linspace(0, arc[1], arc[2])
 
 
 def varpi(angles, point, part=None):
+    """Return ϖ at one ``(y, x)`` point, for each view."""
     grid = ab.Grid((1, 1, 1), 1, (0, *point))
     return ab.arc_weights(geometry_with(angles), grid, part).compute(scheduler="sync").ravel()
 
 
+@pytest.mark.fit
 @given(arcs, points)
-def test_varpi_against_which_side_of_the_chord_the_source_is_on(arc, point):
+def test_varpi_is_one_where_the_source_is_on_the_arcs_side_of_the_chord(arc, point):
     angles, half = angles_of(arc), arc[1] / (arc[2] - 1) / 2
     low, high = (angles - half).clip(angles[0]), (angles + half).clip(None, angles[-1])
     fine = low[:, None] + (high - low)[:, None] * (np.arange(200) + 0.5) / 200
@@ -38,8 +43,9 @@ def test_varpi_against_which_side_of_the_chord_the_source_is_on(arc, point):
         )
 
 
+@pytest.mark.fit
 @given(arcs, points, st.floats(-180, 180))
-def test_turning_or_reversing_a_scan_takes_varpi_along(arc, point, turn):
+def test_varpi_follows_a_rotated_reversed_or_mirrored_scan(arc, point, turn):
     angles, moved = angles_of(arc), complex(*point[::-1]) * np.exp(1j * np.radians(turn))
     expected = varpi(angles, point)
     assert varpi(angles + turn, (moved.imag, moved.real)) == pytest.approx(expected, abs=1e-4)
@@ -53,7 +59,7 @@ def test_conjugate_rays_sum_to_one(arc, where, gamma, taper, along):
     first = orbit.start + where * orbit.span
     second = orbit.start + (first + np.pi - 2 * gamma - orbit.start) % (2 * np.pi)
     lams, gammas = np.array([first, second]), np.array([gamma, -gamma])
-    rays = 2 if second <= orbit.stop else 1  # a ray that is measured once has it all
+    rays = 2 if second <= orbit.stop else 1  # A ray without a conjugate has the full weight.
     for weights in (
         redundancy.parker(orbit, lams, gammas),
         redundancy.noo(orbit, lams, gammas, np.radians(taper)),
@@ -68,7 +74,7 @@ def test_conjugate_rays_sum_to_one(arc, where, gamma, taper, along):
         assert weights[:rays].sum() == pytest.approx(1, abs=1e-4)
 
 
-def test_on_a_closed_turn_every_weight_is_a_half():
+def test_on_a_full_scan_every_weight_is_one_half():
     geometry = geometry_with(33 - np.arange(361.0))
     weights = ab.arc_weights(geometry, ab.Grid((4, 9, 7), 8))
     assert isinstance(weights, da.Array) and weights.shape == (361, 9, 7)
@@ -84,10 +90,11 @@ def test_sinogram_weights_are_in_the_scans_order():
         assert np.isfinite(weights(geometry[:181])).all()
 
 
-def test_the_kernel_backprojects_with_the_weights_that_are_shown():
+@pytest.mark.fit
+def test_the_backprojector_applies_the_weights_of_arc_weights():
     scan, grid = scan_with(np.arange(0, 201, 2)), ab.Grid((1, 24, 24), 2)
     volume = ab.reconstruct(scan, grid=grid)
-    filtered = plan_of(volume).stages()["filtered"]().read_all()[:, 0]
+    filtered = plan_of(volume).algorithm.stages()["filtered"]().read_all()[:, 0]
     lam = np.radians(scan.geometry.angles_deg)[:, None, None]
     y, x = grid.y[:, None], grid.x
     depth = 200 - x * np.cos(lam) - y * np.sin(lam)

@@ -1,3 +1,5 @@
+"""The geometry's conventions, the kinds of scan, and the validation of arguments."""
+
 import pickle
 import subprocess
 import sys
@@ -13,7 +15,7 @@ from arcbeam.geometry.coverage import exact_fraction, field_radius, scan_kind
 from arcbeam.simulation import Ellipsoid, Phantom
 
 
-def test_a_point_lands_where_the_conventions_say():
+def test_a_point_projects_to_the_pixel_that_the_conventions_give():
     ball = Phantom((Ellipsoid(1, (4, 10, -20), (1, 1, 1)),))
     detector = ab.Detector((81, 201), (0.25, 0.5), center=(20, 110))
     geometry = ab.Geometry(100, 150, detector, [0, 90], source_z=[0, 2])
@@ -53,12 +55,12 @@ def test_positive_tilt_moves_the_axis_to_higher_columns_at_higher_rows():
         (np.arange(181), "super-short"),
     ],
 )
-def test_kind_of_scan(angles, kind):
+def test_scans_are_classified_by_angular_range(angles, kind):
     assert scan_kind(geometry_with(angles)) == kind
 
 
 @pytest.mark.parametrize("feed", [12, -12])
-def test_helix_has_its_hand_whichever_way_the_angles_run(feed):
+def test_a_helix_keeps_its_handedness_for_rising_and_falling_angles(feed):
     for angles in (np.arange(900.0), -np.arange(900.0) % 360):
         helix = geometry_with(angles, rows=8).with_helix(feed, center_z=5)
         assert scan_kind(helix) == "helical"
@@ -83,7 +85,7 @@ def test_default_grid_covers_the_field_at_the_detectors_resolution():
     assert grid.z == pytest.approx(geometry.detector.w / 1.6)
 
 
-def test_values_are_frozen_comparable_and_picklable():
+def test_geometries_are_immutable_comparable_and_picklable():
     angles = np.arange(5.0)
     geometry = geometry_with(angles)
     angles[0] = 99
@@ -107,24 +109,28 @@ def test_indexing_a_scan_keeps_those_views(wrap, views):
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: ab.Scan(np.zeros((359, 1, 200)), geometry_with()), "359 views but 360 angles"),
+        (
+            lambda: ab.Scan(np.zeros((359, 1, 200)), geometry_with()),
+            "359 (views|projections) but 360 angles",
+        ),
         (lambda: ab.Scan(np.zeros((360, 200, 1)), geometry_with()), "detector's shape"),
         (lambda: geometry_with(radius=400), "nearer than the axis"),
         (lambda: geometry_with([0, np.nan]), "NaN"),
-        (lambda: geometry_with(360), "one angle for each view"),
+        (lambda: geometry_with(360), "one angle for each projection"),
         (lambda: geometry_with(pitch=0), "positive length"),
         (lambda: geometry_with(pitch=9, curved=True), "arc length"),
         (lambda: ab.Grid((5, 5), 1), "3 numbers"),
         (lambda: ab.Grid((5, 0, 5), 1), "at least 1"),
-        (lambda: ab.Geometry(1, 2, ab.Detector((1, 4), 1), [0, 1], [0]), "one per view"),
-        (lambda: geometry_with()[400:], "none of the 360 views"),
+        (lambda: ab.Geometry(1, 2, ab.Detector((1, 4), 1), [0, 1], [0]), "per projection"),
+        (lambda: geometry_with()[400:], "none of the 360 projections"),
     ],
 )
-def test_bad_values_are_named(make, words):
+def test_an_invalid_argument_gives_a_specific_error(make, words):
     with pytest.raises(ab.ArcbeamError, match=words):
         make()
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
@@ -132,7 +138,7 @@ def test_bad_values_are_named(make, words):
         ("import arcbeam as ab; [getattr(ab, n) for n in ab.__all__]", ("napari", "qtpy")),
     ],
 )
-def test_imports_stay_light(code, unwanted):
+def test_imports_do_not_load_heavy_packages(code, unwanted):
     listed = subprocess.check_output(
         [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], text=True
     )

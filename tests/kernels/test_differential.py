@@ -1,7 +1,7 @@
-"""Every way to compute a volume gives the same one, and no kernel strays from its buffers.
+"""All code paths give the same volume, and no kernel reads or writes outside its buffers.
 
-The kernels use raw pointers. Here each buffer ends, or begins, at a page that may not be touched,
-so a stray access kills the process. Buffers that are not cleared hold NaN.
+The kernels use raw pointers. Here each buffer begins or ends at a protected memory page, so an
+access out of bounds kills the process. Buffers that are not zeroed are filled with NaN.
 """
 
 import ctypes
@@ -12,25 +12,26 @@ import sys
 
 import numpy as np
 import pytest
-from kernels.drawing import Dice, draw
+from kernels.random_cases import Dice, random_case
 from scipy.ndimage import map_coordinates
 
 import arcbeam as ab
 from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.masks import field_mask
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.vectors import forms, simd
-from arcbeam.methods.base.plan import Shortcuts
-from arcbeam.methods.base.reframed import Reframed
 from arcbeam.methods.registry import METHODS
 from arcbeam.volumes import graph, layout
+from arcbeam.volumes.planning import make_plan
 
-#: For a longer search, such as ARCBEAM_KERNEL_SEEDS=1000.
+#: Set ARCBEAM_KERNEL_SEEDS=1000 for a longer search.
 SEEDS = range(int(os.environ.get("ARCBEAM_KERNEL_SEEDS", 60)))
 FORMS = forms.available_forms()
 pytestmark = pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
 
 
-def forbid(address):
+def protect_page(address):
+    """Protect the memory page at this address against any access."""
     if sys.platform == "win32":
         no_access, before = 1, ctypes.c_ulong()
         page = ctypes.c_void_p(address), ctypes.c_size_t(mmap.PAGESIZE)
@@ -42,10 +43,12 @@ def forbid(address):
 
 
 def guarded(shape, zeros, at_start):
+    """Return an array that starts, or ends, next to a protected page."""
     size, page = 4 * math.prod(shape), mmap.PAGESIZE
     room = math.ceil(size / page) * page
     memory = np.frombuffer(mmap.mmap(-1, page + room + page), np.uint8)
-    forbid(memory.ctypes.data), forbid(memory.ctypes.data + page + room)
+    protect_page(memory.ctypes.data)
+    protect_page(memory.ctypes.data + page + room)
     start = page if at_start else page + room - math.ceil(size / 64) * 64
     array = memory[start : start + size].view(np.float32).reshape(shape)
     array.fill(0 if zeros else np.nan)
@@ -54,6 +57,7 @@ def guarded(shape, zeros, at_start):
 
 @pytest.fixture
 def run(monkeypatch, seed):
+    """Return a function that reconstructs a case with guarded buffers."""
     for method in METHODS.values():
         method.load()
     for name, module in list(sys.modules.items()):
@@ -66,37 +70,44 @@ def run(monkeypatch, seed):
                 module, "aligned", lambda shape, zeros=False: guarded(shape, zeros, seed % 2)
             )
 
-    def run(case, slab=None, form=FORMS[0], within=np.inf, cores=1, large=False):
+    def run(case, slab=None, form=FORMS[0], within=None, cores=1, large=False):
         monkeypatch.setattr(forms, "available_forms", lambda: (form,))
         monkeypatch.setattr(layout, "CPU_COUNT", cores)
         monkeypatch.setattr(layout, "_LARGE_SLICE", 0 if large else 512**2)
-        shortcuts = Shortcuts(case.fast, within)
-        plan = graph.make_plan(case.scan, case.method, case.grid, "2GB", {}, shortcuts=shortcuts)
-        plan.take_as_screened()
+        plan = make_plan(
+            case.scan,
+            case.method,
+            case.grid,
+            "2GB",
+            fast=case.fast,
+            mask_radius=within,
+            screen=False,
+        )
         return graph.volume_of(plan, slab).compute(scheduler="synchronous"), plan
 
     return run
 
 
-def first_that_runs(seed, run):
+def first_valid_case(seed, run):
+    """Draw cases until one is valid, and return it with its volume and its plan."""
     for attempt in range(100):
         try:
-            case = draw(seed + 10_000 * attempt)
+            case = random_case(seed + 10_000 * attempt)
             return case, *run(case)
         except ab.ArcbeamError as error:
             assert "overflows" not in str(error) and "NaN" not in str(error)
     raise AssertionError("Everything is refused.")
 
 
-def plain_backprojection(plan):
-    """Of the plan's filtered views, in NumPy; and the size of the terms that are summed."""
-    geometry, orbit, grid = plan.filtered_geometry, plan.orbit, plan.grid
+def reference_backprojection(plan):
+    """Backproject the plan's filtered views in NumPy. Also return the size of the summed terms."""
+    geometry, orbit, grid = plan.algorithm.filtered_geometry, plan.orbit, plan.grid
     detector, (_, rows, columns) = geometry.detector, geometry.shape
-    filtered = plan.stages()["filtered"]().read_all().astype(float)[orbit.views]
+    filtered = plan.algorithm.stages()["filtered"]().read_all().astype(float)[orbit.views]
     z, y, x = grid.z[:, None, None], grid.y[:, None], grid.x
     total, size = np.zeros(grid.shape), np.zeros(grid.shape[1:])
     for image, angle, weight, radius, height in zip(
-        filtered, orbit.angles, orbit.weights, *plan.path, strict=True
+        filtered, orbit.angles, orbit.weights, *plan.algorithm.path, strict=True
     ):
         depth = radius - x * np.cos(angle) - y * np.sin(angle)
         across = y * np.cos(angle) - x * np.sin(angle)
@@ -116,13 +127,15 @@ def plain_backprojection(plan):
     return total, size
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("seed", SEEDS)
-def test_all_ways_agree(seed, run):
-    case, volume, plan = first_that_runs(seed, run)
+def test_all_code_paths_agree(seed, run):
+    case, volume, plan = first_valid_case(seed, run)
     dice, grid, geometry = Dice(seed), case.grid, plan.geometry
     assert np.isfinite(volume).all() and np.array_equal(run(case)[0], volume)
 
-    # Rounding grows toward the source, and is measured against the data where the volume is faint.
+    # Rounding errors grow toward the source. Where the volume is faint, they are measured against
+    # the projections.
     pixel = geometry.detector.pitch[1] / geometry.magnification
     scale = np.abs(volume).max() + 1e-3 * np.abs(case.scan.projections).max() / pixel
     rounding = 2e-3 * scale * (1 + 0.02 / (1 - grid.radius / source_paths(geometry)[0].min()))
@@ -135,26 +148,27 @@ def test_all_ways_agree(seed, run):
         assert_same(
             run(case, slab, form, cores=dice.pick(1, 2, 5), large=dice.pick(False, True))[0]
         )
-    if isinstance(plan, Reframed):
-        return  # its mask and its sum are about another axis than the grid's
+    if plan.algorithm.given.geometry != plan.given.geometry:
+        return  # It was reconstructed in another frame, where the references below do not apply.
     within = grid.radius * dice.rng.uniform(0.1, 1)
-    masked = volume * (np.hypot(grid.y[:, None], grid.x) <= within)
+    masked = volume * field_mask(case.scan.geometry, grid, field=False, radius=within)
     assert_same(
         run(case, within=within)[0], masked, 0.05 * scale if case.method == "bpf" else rounding
     )
 
-    if plan.is_factorised:
+    if plan.traits.is_factorised:
         seen = np.hypot(grid.y[:, None], grid.x) < 0.95 * field_radius(geometry)
         gap = (volume - run(case._replace(fast=False))[0])[:, seen]
         assert not gap.size or np.sqrt(np.mean(gap**2)) < 0.03 * 0.02
     elif case.method == "fdk" and plan.orbit.planar:
-        expected, size = plain_backprojection(plan)
+        expected, size = reference_backprojection(plan)
         assert (np.abs(volume - expected) <= 2e-3 * size + 1e-30).all()
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("seed", SEEDS[::3])
-def test_the_projector_keeps_to_its_buffers(seed, run):
-    case, *_ = first_that_runs(seed, run)
+def test_the_projector_stays_inside_its_buffers(seed, run):
+    case, *_ = first_valid_case(seed, run)
     geometry, values = case.scan.geometry[:8], Dice(seed).rng.random(case.grid.shape, "f4")
     projected = ab.project(values, case.grid, geometry).stack.read_all()
     longest = np.linalg.norm(np.add(case.grid.shape, 2) * case.grid.spacing)

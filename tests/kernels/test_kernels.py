@@ -1,4 +1,4 @@
-"""Every form that this machine runs, against plain NumPy."""
+"""The kernels against plain NumPy, in every instruction set that this processor supports."""
 
 import ctypes
 import mmap
@@ -25,7 +25,7 @@ every_form = pytest.mark.parametrize("form", available_forms())
 
 
 def guarded(array, at_end, spare=0):
-    """A copy right beside a page that cannot be read, so that a stray read crashes."""
+    """Return a copy next to a protected memory page, so that a read out of bounds crashes."""
     if sys.platform == "win32":
         return array
     page, size = mmap.PAGESIZE, array.nbytes + 4 * spare
@@ -41,7 +41,7 @@ def guarded(array, at_end, spare=0):
     return copy
 
 
-def plain_backprojection(images, y, x, slices, sources, frame, ends):
+def reference_backprojection(images, y, x, slices, sources, frame, ends):
     total, y = np.zeros((slices, len(y), len(x))), y[:, None]
     for v, angle in enumerate(sources.angles):
         depth = frame.radius - x * np.cos(angle) - y * np.sin(angle)
@@ -63,11 +63,12 @@ def plain_backprojection(images, y, x, slices, sources, frame, ends):
     return total
 
 
+@pytest.mark.fit
 @every_form
 @pytest.mark.parametrize("slices", [1, 3, 7, 37])
 @pytest.mark.parametrize(
     ("voxel", "radius"),
-    # From far away, voxels as large as the rows stay within a row of them.
+    # With a distant source, voxels as large as the rows drift by less than one row.
     [
         *((voxel, 100) for voxel in (0.2, 0.7, 0.9, 1.1, 1.3, 1.7, 2.1, 2.7, 3.8, 9, 140)),
         (1, 300),
@@ -76,10 +77,8 @@ def plain_backprojection(images, y, x, slices, sources, frame, ends):
 )
 def test_backprojection_matches_the_reference_edges_included(form, slices, voxel, radius):
     random = np.random.default_rng(slices)
-    # The grid overhangs the detector on all four sides.
-    rows = (
-        96 if voxel in (0.7, 1.1, 1.3) or radius == 300 else 32
-    )  # enough for whole columns to fall on them
+    # The grid extends beyond the detector on all four sides.
+    rows = 96 if voxel in (0.7, 1.1, 1.3) or radius == 300 else 32
     images = random.normal(size=(5, rows, 29)).astype(np.float32)
     y, x = (np.linspace(-1, 1, n) * min(n * voxel / 2, 28) + 8 for n in (21, 18))
     angles = random.uniform(0, 6, 5)
@@ -95,7 +94,7 @@ def test_backprojection_matches_the_reference_edges_included(form, slices, voxel
         frame = Frame(
             radius, 14.3, radius, 30, rows / 2 + 0.2, radius, rows - 1, voxel, 0, curved, power
         )
-        expected = plain_backprojection(images, y, x, slices, sources, frame, ends)
+        expected = reference_backprojection(images, y, x, slices, sources, frame, ends)
         for at_end in (False, True):
             tiles = Tiles(y, x, ends)
             sums, data = tiles.new_sums(slices), guarded(to_columns(images, 0, rows), at_end)
@@ -138,6 +137,7 @@ def test_the_views_weights_add_up_to_each_voxels_pi_interval(form, rise, slices)
         assert length == pytest.approx(stop - start, abs=1e-3)
 
 
+@pytest.mark.fit
 @every_form
 @pytest.mark.parametrize("slope_step", [0.004, 0.012, 0.03, 0.2])
 def test_column_projector_matches_the_ray_projector(form, slope_step):
@@ -187,7 +187,7 @@ def test_convolution_is_linear_and_weighted(columns, rows):
     assert not out[:, 0].any() and not out[:, columns + 1 :].any()
 
 
-def test_the_logarithm_is_right_to_rounding():
+def test_the_logarithm_is_accurate_to_rounding():
     counts = np.r_[np.geomspace(1e-4, 1e30, 997), 1, 0, -3, np.nan, np.inf].astype(np.float32)
     out, ones = np.empty((1, 1, len(counts)), np.float32), np.ones((1, len(counts)), np.float32)
     minus_log(out, counts[None, None], 0 * ones, ones)
@@ -195,8 +195,8 @@ def test_the_logarithm_is_right_to_rounding():
     assert np.allclose(out, expected, rtol=3e-7, atol=0, equal_nan=True)
 
 
-def test_kernels_close_over_plain_values_alone():
-    """Numba hashes a closure into its cache's key, and a function hashes anew in each process."""
+def test_kernel_closures_hold_only_integers():
+    """Numba hashes a closure into its cache key, and a function's hash differs between processes."""
     for make in (by_fans, projection._by_columns):
         cells = make(8).py_func.__closure__
         assert all(isinstance(cell.cell_contents, int) for cell in cells)

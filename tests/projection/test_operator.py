@@ -1,4 +1,4 @@
-"""The operator is `project`, and its transpose is that matrix's."""
+"""`ab.operator` gives the same values as `ab.project`, and its transpose is the exact adjoint."""
 
 from dataclasses import replace
 
@@ -21,6 +21,7 @@ def cone(rows=40, **detector):
 
 
 def tumbling():
+    """Return a geometry in which each view has a random orientation."""
     vectors = cone().to_vectors().reshape(-1, 4, 3)
     turns = Rotation.random(len(vectors), 0).as_matrix()
     return ab.Geometry.from_vectors((vectors @ turns).reshape(-1, 12), (40, 24))
@@ -34,14 +35,14 @@ GEOMETRIES = {
     "parallel": ab.Geometry.parallel(ab.Detector((40, 24), 1), ANGLES),
     "tilted": cone(tilt_deg=4, slant_deg=3, nod_deg=-5),
     "tilted and curved": cone(tilt_deg=4, curved=True),
-    "much tilted": cone(tilt_deg=40),
+    "strongly tilted": cone(tilt_deg=40),
     "shifted": replace(cone(), center_shifts=np.arange(12).reshape(6, 2) / 3),
     "parallel and tilted": ab.Geometry.parallel(ab.Detector((40, 24), 1, tilt_deg=2), ANGLES),
     "laminography": replace(cone(), axis_tilt_deg=55),
     "tumbling": tumbling(),
 }
 GRIDS = {
-    "usual": ab.Grid((37, 20, 23), 1, (1, -2, 0.5)),
+    "typical": ab.Grid((37, 20, 23), 1, (1, -2, 0.5)),
     "coarse": ab.Grid((19, 9, 8), (2.2, 2, 3)),
     "flat voxels": ab.Grid((70, 12, 12), (0.3, 1.5, 1.5)),
     "tall voxels": ab.Grid((5, 14, 14), (9, 1.5, 1.5)),
@@ -50,6 +51,7 @@ GRIDS = {
 }
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
 @pytest.mark.parametrize("geometry", GEOMETRIES.values(), ids=GEOMETRIES)
 def test_the_transpose_is_exact(geometry, grid):
@@ -59,25 +61,29 @@ def test_the_transpose_is_exact(geometry, grid):
     np.testing.assert_array_equal(
         projected, ab.project(volume, grid, geometry).stack.read_all().ravel()
     )
-    spread = matrix.T @ rays
-    size = float(np.linalg.norm(projected))  # both products are about so large
-    assert size and projected @ rays == pytest.approx(volume.ravel() @ spread, abs=1e-4 * size)
+    backprojected = matrix.T @ rays
+    size = float(np.linalg.norm(projected))  # Both inner products are about this large.
+    assert size and projected @ rays == pytest.approx(
+        volume.ravel() @ backprojected, abs=1e-4 * size
+    )
     for voxel in (0, matrix.shape[1] - 1, *random.integers(matrix.shape[1], size=4)):
         column = matrix @ np.eye(1, matrix.shape[1], voxel)[0]
-        assert spread[voxel] == pytest.approx(column @ rays, abs=1e-4 * float(spread.std()))
+        assert backprojected[voxel] == pytest.approx(
+            column @ rays, abs=1e-4 * float(backprojected.std())
+        )
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["cone", "tilted"])
-def test_all_forms_agree(name):
-    projector = Projector(GEOMETRIES[name], GRIDS["usual"], slice(0, 40))
+def test_all_instruction_sets_agree(name):
+    projector = Projector(GEOMETRIES[name], GRIDS["typical"], slice(0, 40))
     images = np.random.default_rng(0).random((6, 40, 24), np.float32)
     first, *others = (transposed(projector, images, form) for form in available_forms())
     for other in others:
         np.testing.assert_allclose(other, first, atol=1e-4)
 
 
-def test_scipys_lsqr_reconstructs():
+def test_scipy_lsqr_reconstructs_with_the_operator():
     geometry, grid = (
         geometry_with(np.arange(0, 360, 3), columns=96, pitch=1.3),
         ab.Grid((1, 48, 48), 1.5),
@@ -87,6 +93,7 @@ def test_scipys_lsqr_reconstructs():
     assert error(solved.reshape(grid.shape), grid) < 0.04
 
 
+@pytest.mark.fit
 @pytest.mark.filterwarnings("ignore:Input #. requires gradient")
 def test_tensors_are_differentiable_in_batches():
     torch = pytest.importorskip("torch", reason="needs PyTorch, the torch extra")

@@ -1,3 +1,5 @@
+"""Phantoms, forward projection, noise and scores, against formulas and other libraries."""
+
 from dataclasses import replace
 
 import dask.array as da
@@ -12,7 +14,7 @@ from arcbeam.simulation import Ellipsoid, Phantom, add_noise, phantom
 
 
 @pytest.mark.parametrize("curved", [False, True])
-def test_a_balls_chords(curved):
+def test_a_ball_projects_to_its_chord_lengths(curved):
     geometry = geometry_with([31], curved=curved)
     found = np.asarray(
         Phantom((Ellipsoid(0.5, (0, 0, 0), (20, 20, 20)),)).project(geometry).projections
@@ -22,7 +24,7 @@ def test_a_balls_chords(curved):
     assert found[0, 0] == pytest.approx(np.sqrt(np.maximum(400 - miss**2, 0)), abs=1e-4)
 
 
-def test_shepp_logan_is_the_usual_one():
+def test_shepp_logan_matches_scikit_image():
     ours = phantom("shepp-logan-2d").render(ab.Grid((1, 400, 400), 2 / 399)).compute()[0, ::-1]
     assert np.mean(np.abs(ours - shepp_logan_phantom()) < 0.01) > 0.98
 
@@ -51,10 +53,10 @@ def test_project_agrees_with_rtk():
     assert rms(np.asarray(ab.project(*rtk_case()).projections) - theirs) < 1e-4 * rms(theirs)
 
 
-def test_noise_follows_eq_52():
+def test_noisy_counts_have_the_mean_and_variance_of_wang_eq_52():
     geometry = geometry_with(rows=8)
     values = np.full(geometry.shape, 3, np.float32)
-    values[0, 0, 0] = 6  # M
+    values[0, 0, 0] = 6  # The largest line integral sets the scale, M in the paper.
     noisy = np.asarray(
         add_noise(ab.Scan(values, geometry), 1e4, variance=2000, mean=50).projections
     )
@@ -78,7 +80,7 @@ def test_noise_depends_on_the_seed_and_not_on_the_chunks():
 
 
 @pytest.mark.parametrize("shape", [(40, 50), (9, 30, 20)])
-def test_scores_are_scikit_images(shape):
+def test_scores_match_scikit_image(shape):
     truth = np.random.default_rng(0).random(shape)
     image = truth + np.random.default_rng(1).normal(0, 0.1, shape)
     expected = (

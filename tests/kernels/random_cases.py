@@ -1,4 +1,4 @@
-"""Seeded scans and grids that lean on the kernels' edges: few rows, odd sizes, wide fans."""
+"""Seeded random scans and grids for the kernels' edge cases: few rows, odd sizes, wide fans."""
 
 from typing import NamedTuple
 
@@ -19,25 +19,30 @@ class Case(NamedTuple):
 
 
 class Dice:
+    """A seeded source of random choices."""
+
     def __init__(self, seed):
         self.rng = np.random.default_rng(seed)
 
     def pick(self, *choices):
         return choices[self.rng.integers(len(choices))]
 
-    def signed(self, most, count=None):
-        return self.rng.uniform(-most, most, count)
+    def signed(self, limit, count=None):
+        """Return uniform numbers within ±`limit`."""
+        return self.rng.uniform(-limit, limit, count)
 
     def scale(self, low, high):
+        """Return a number whose logarithm is uniform."""
         return float(low * (high / low) ** self.rng.random())
 
 
 def _angles(dice, views):
+    """Return even, jittered, golden-ratio or repeated angles."""
     span = dice.pick(360, 360, 720, 250, 181)
-    share = np.arange(views) / views
-    uneven = (share + dice.signed(0.3 / views, views), np.arange(views) * 0.618034 % 1)
-    share = dice.pick(share, share, *uneven, share[::3].repeat(3)[:views])
-    return dice.pick(1, -1) * span * share + dice.pick(0, dice.signed(720))
+    fractions = np.arange(views) / views
+    uneven = (fractions + dice.signed(0.3 / views, views), np.arange(views) * 0.618034 % 1)
+    fractions = dice.pick(fractions, fractions, *uneven, fractions[::3].repeat(3)[:views])
+    return dice.pick(1, -1) * span * fractions + dice.pick(0, dice.signed(720))
 
 
 def _geometry(dice, kind, views, shape):
@@ -47,14 +52,14 @@ def _geometry(dice, kind, views, shape):
     half_fan = np.radians(dice.pick(0.3, 10, 25, 45, 60))
     across = 2 * distance / columns * (half_fan if kind == "curved" else np.tan(half_fan))
     pitch = (across * dice.pick(1, 1, dice.scale(0.2, 5)), across)
-    off = (
+    offset = (
         dice.pick(0, 0.5, dice.signed(rows)) * (rows > 1),
         dice.pick(0, dice.signed(0.42)) * (columns - 1),
     )
-    center = np.subtract(shape, 1) / 2 + off
-    is_turned = kind == "posed" and rows > 1
-    turns = {name: is_turned * dice.signed(4) for name in ("tilt_deg", "slant_deg", "nod_deg")}
-    detector = ab.Detector(shape, pitch, center, curved=kind == "curved", **turns)
+    center = np.subtract(shape, 1) / 2 + offset
+    is_misaligned = kind == "posed" and rows > 1
+    tilts = {name: is_misaligned * dice.signed(4) for name in ("tilt_deg", "slant_deg", "nod_deg")}
+    detector = ab.Detector(shape, pitch, center, curved=kind == "curved", **tilts)
     if kind == "parallel":
         return ab.Geometry.parallel(detector, _angles(dice, views))
     if kind == "helix":
@@ -70,6 +75,7 @@ def _geometry(dice, kind, views, shape):
 
 
 def _grid(dice, geometry, fast):
+    """Return a random grid. Some grids are scaled so that they almost touch the source."""
     (_, rows, columns), detector = geometry.shape, geometry.detector
     pixel = np.array(detector.pitch)[[0, 1, 1]] / geometry.magnification
     is_fan = rows == 1 and geometry.orbit.planar
@@ -88,12 +94,12 @@ def _grid(dice, geometry, fast):
         or (grid.radius < geometry.radius and dice.rng.random() > 0.1)
     ):
         return grid
-    by = np.array([1, *[geometry.radius * dice.pick(0.7, 0.99, 0.9999) / grid.radius] * 2])
-    return ab.Grid(grid.shape, spacing * by, center * by)
+    shrink = np.array([1, *[geometry.radius * dice.pick(0.7, 0.99, 0.9999) / grid.radius] * 2])
+    return ab.Grid(grid.shape, spacing * shrink, center * shrink)
 
 
-def draw(seed):
-    """May raise `ArcbeamError`, as some of what is drawn is no geometry."""
+def random_case(seed):
+    """Return a random case. It raises `ArcbeamError` if the drawn geometry is invalid."""
     dice, fast = Dice(seed), seed % 4 == 0
     kind = dice.pick(*KINDS[: -1 if fast else None])
     if fast:
