@@ -196,7 +196,7 @@ def test_the_logarithm_is_accurate_to_rounding():
 
 
 def test_kernel_closures_hold_only_integers():
-    """Numba hashes a closure into its cache key, and a function's hash differs between processes."""
+    """A closure is part of the cache key, and the hash of a function differs between processes."""
     for make in (by_fans, projection._by_columns):
         cells = make(8).py_func.__closure__
         assert all(isinstance(cell.cell_contents, int) for cell in cells)
