@@ -3,6 +3,7 @@
 Every such message is a `Diagnostic`. Code decides by its `code` and `severity`, never by its words.
 """
 
+import json
 import logging
 import re
 import warnings
@@ -57,6 +58,20 @@ def name_as_key(key: str, value: str | None) -> str:
     return key if value is None else f"{key} = {value}"
 
 
+def as_toml(value: object) -> str:
+    """Return a setting's value as it would be typed in scan.toml."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return f"{value + 0:.10g}"  # Adding zero turns -0.0 into 0.0.
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(as_toml, value))}]"
+    if isinstance(value, Mapping):
+        pairs = ", ".join(f"{key} = {as_toml(inner)}" for key, inner in value.items())
+        return f"{{ {pairs} }}"
+    return json.dumps(str(value), ensure_ascii=False)
+
+
 @dataclass(frozen=True)
 class Diagnostic(str):
     """One message about a scan or its reconstruction.
@@ -107,6 +122,17 @@ class Diagnostic(str):
     def message_with(self, name_setting: SettingNamer) -> str:
         """The text, with settings named as a front end names them. Not a stable interface."""
         return _SETTING.sub(lambda found: name_setting(found[1], found[2]), self.text)
+
+    def message_and_fix(self, name_setting: SettingNamer = name_as_key) -> str:
+        """The message, and any settings of `fix` that it does not name. Not a stable interface."""
+        unnamed = [
+            name_setting(key, as_toml(value))
+            for key, value in self.fix.items()
+            # A path of motion has numbers for every projection, so it is too long to show.
+            if value is not None and key not in self.settings and key != "motion_path"
+        ]
+        message = self.message_with(name_setting)
+        return f"{message} ({', '.join(unnamed)})" if unnamed else message
 
     def __str__(self) -> str:
         return self.message
@@ -195,7 +221,7 @@ def _warn_or_log(diagnostic: Diagnostic) -> None:
         raised.diagnostic = diagnostic  # type: ignore[attr-defined]
         warnings.warn(raised, stacklevel=4)
     else:
-        logging.getLogger("arcbeam").info(diagnostic.message)
+        logging.getLogger("arcbeam").info(diagnostic.message_and_fix())
 
 
 def warn(message: str) -> None:

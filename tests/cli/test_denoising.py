@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import tifffile
@@ -12,7 +14,7 @@ def noisy(run):
 
 @pytest.mark.slow
 def test_auto_offers_it_and_info_measures_the_noise(run, noisy):
-    assert 'Offered, and not applied: denoise = "tv"' in run("auto", noisy)
+    assert re.search("Suggestion: .*--denoise tv", run("auto", noisy))
     assert "denoise" not in run("auto", "sample:fan-short")
     said = run("info", noisy, "--quality")
     assert "of the object's mean" in said and "Fourier shell correlation: " in said

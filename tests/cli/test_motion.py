@@ -35,7 +35,7 @@ def test_the_path_is_saved_recorded_and_not_found_again(run, folder, monkeypatch
     table = np.loadtxt(folder / "scan-motion.csv", delimiter=",", skiprows=1)
     assert rms(table[:, 1:3] - PATH[:, :2]) < 0.2
     assert 'motion_file = "scan-motion.csv"' in (folder / "scan.toml").read_text()
-    monkeypatch.setattr("arcbeam.workflow.motion.motion_of", None)
+    monkeypatch.setattr("arcbeam.workflow.estimators.motion_of", None)
     run("reconstruct", folder, "again.tif")
     run("reconstruct", folder, "without.tif", "--no-motion")
     first, again, without = (tifffile.imread(f"{n}.tif") for n in ("first", "again", "without"))
@@ -49,9 +49,9 @@ def test_the_path_is_saved_recorded_and_not_found_again(run, folder, monkeypatch
 @pytest.mark.slow
 def test_auto_follows_a_sample_that_moved_unless_told_not_to(run, folder):
     said = run("auto", folder)
-    assert "motion = true" in said and "pixels" in said and "The views agree" in said
+    assert "(--motion)" in said and "pixels" in said and "are consistent" in said
     said = run("auto", folder, "--no-motion")
-    assert "motion = true" not in said and "The views disagree" in said
+    assert "(--motion)" not in said and "are inconsistent" in said
 
 
 @pytest.mark.slow

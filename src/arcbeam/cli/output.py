@@ -11,10 +11,11 @@ from arcbeam import __version__
 from arcbeam.cli.options import name_as_option
 from arcbeam.diagnostics import Diagnostic, Severity, ranked
 from arcbeam.runtime.progress import Progress
-from arcbeam.settings.estimates import as_text
 
 #: Raise this when a key of the JSON output is removed, or changes its meaning.
 _JSON_VERSION = 1
+#: Options that help with a diagnostic, but that are not settings.
+_HINTS = {"volume.mostly-air": "--fit-object"}
 _BAR_STEPS = 1000
 _BAR_LAYOUT = "{l_bar}{bar}| {elapsed} gone, {remaining} left"
 #: The seconds between updates of a bar: in a terminal, and in a log file.
@@ -44,7 +45,9 @@ class Output:
         if diagnostic in self.diagnostics:
             return
         self.diagnostics.append(diagnostic)
-        text = _with_options(diagnostic)
+        text = diagnostic.message_and_fix(name_as_option)
+        if diagnostic.code in _HINTS:
+            text += f" ({_HINTS[diagnostic.code]})"
         if diagnostic.severity is Severity.NOTE:
             self.say(text)
         elif diagnostic.severity is Severity.SUGGESTION:
@@ -63,17 +66,6 @@ class Output:
         document = {"version": _JSON_VERSION, "arcbeam": __version__, **self._fields}
         document["diagnostics"] = [_as_object(one) for one in ranked(self.diagnostics)]
         print(json.dumps(_with_plain_values(document), indent=2, allow_nan=False))
-
-
-def _with_options(diagnostic: Diagnostic) -> str:
-    """Return the message, followed by any options of its fix that it does not name itself."""
-    text = diagnostic.message_with(name_as_option)
-    unnamed = [
-        name_as_option(key, as_text(value))
-        for key, value in diagnostic.fix.items()
-        if value is not None and key not in diagnostic.settings and key != "motion_path"
-    ]
-    return f"{text} ({' '.join(unnamed)})" if unnamed else text
 
 
 def _as_object(diagnostic: Diagnostic) -> dict[str, Any]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from arcbeam.diagnostics import as_toml
+
 #: A value whose text is longer than this is recorded by its hash.
 _LONGEST_READABLE = 40
 
@@ -52,19 +54,5 @@ def fingerprint(value: object) -> str:
     """
     if isinstance(value, bytes):
         return f"sha1:{hashlib.sha1(value, usedforsecurity=False).hexdigest()[:12]}"
-    text = as_text(value)
+    text = as_toml(value)
     return text if len(text) <= _LONGEST_READABLE else fingerprint(text.encode())
-
-
-def as_text(value: object) -> str:
-    """Return a setting's value as it would be typed in scan.toml."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        return f"{value + 0:.10g}"  # Adding zero turns -0.0 into 0.0.
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(as_text, value))}]"
-    if isinstance(value, Mapping):
-        pairs = ", ".join(f"{key} = {as_text(inner)}" for key, inner in value.items())
-        return f"{{ {pairs} }}"
-    return f"'{value}'"

@@ -12,9 +12,10 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from arcbeam import __version__
+from arcbeam.diagnostics import as_toml
 from arcbeam.errors import ArcbeamError
 from arcbeam.runtime.filesystem import as_stored
-from arcbeam.settings.estimates import SavedEstimate, as_text
+from arcbeam.settings.estimates import SavedEstimate
 from arcbeam.settings.keys import SECTIONS, Settings, section_of, unknown_key, with_each_path
 
 FILE_NAME = "scan.toml"
@@ -139,7 +140,7 @@ def to_toml(
         stored = with_each_path({name: after.get(name)}, partial(_stored_path, folder))
         _store(_section_for(name, document), name, stored[name])
     for name, value in with_each_path(unused or {}, partial(_stored_path, folder)).items():
-        comment = f"Not in use: {name} = {as_text(value)}"
+        comment = f"Not in use: {name} = {as_toml(value)}"
         if comment not in tomlkit.dumps(document):
             _section_for(name, document).add(tomlkit.comment(comment))
     if estimates:

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
-from arcbeam.diagnostics import Diagnostic, note, warning
+from arcbeam.diagnostics import Diagnostic
 from arcbeam.runtime.memory import limited_to
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow import estimators
@@ -79,7 +78,7 @@ def _choose_automatically(dataset: Dataset, progress: Progress) -> Estimated:
     while outdated := [kind for kind in dataset.outdated_estimates() if kind not in kept]:
         dataset = dataset.without_estimates(*dataset.layers.estimates[outdated[0]].values)
     advice = choose_settings(dataset, progress)
-    return Estimated(advice.dataset, getattr(advice, "diagnostics", None) or _old(advice))
+    return Estimated(advice.dataset, advice.diagnostics)
 
 
 def _align(dataset: Dataset, progress: Progress, also: Sequence[str]) -> Estimated:
@@ -108,9 +107,3 @@ def _refit_outdated_grid(dataset: Dataset, progress: Progress) -> Estimated:
     if is_fitted and GRID in dataset.outdated_estimates():
         return estimators.with_fitted_grid(dataset, progress)
     return Estimated(dataset)
-
-
-def _old(advice: Any) -> list[Diagnostic]:  # To be removed.
-    return [note("auto.chosen", a) for a in advice.lines()] + [
-        warning("auto.doubt", a) for a in advice.doubts
-    ]
