@@ -1,13 +1,15 @@
 """A phantom with no mirror symmetry, and the measures that the tests share."""
 
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
 from scipy import ndimage
 
 import arcbeam as ab
+from arcbeam.diagnostics import reported_to
 from arcbeam.simulation import Ellipsoid, Phantom
 
 ROOT = Path(__file__).parents[1]
@@ -134,3 +136,35 @@ def joseph(volume, source, rays):
         points = source[:, None] + np.outer(ray, along[along > 0])
         sums.append(ndimage.map_coordinates(volume, points, order=1).sum() / abs(ray[major]))
     return np.array(sums)
+
+
+@contextmanager
+def interrupted_after(slices):
+    """Interrupt a Zarr export, as Ctrl+C does, once it has written this number of slices."""
+    from arcbeam.writing.formats import ome_zarr
+
+    write_slab = ome_zarr._write_slab
+
+    def write_or_stop(work, scaling, start, slab):
+        if start >= slices:
+            raise KeyboardInterrupt
+        write_slab(work, scaling, start, slab)
+
+    with (
+        mock.patch.object(ome_zarr, "_write_slab", write_or_stop),
+        suppress(KeyboardInterrupt),
+    ):
+        yield
+
+
+@contextmanager
+def export_codes():
+    """Collect the codes of the diagnostics that an export reports, and drop all others."""
+    codes = []
+
+    def receive(diagnostic):
+        if diagnostic.code.startswith("export."):
+            codes.append(diagnostic.code)
+
+    with reported_to(receive):
+        yield codes

@@ -7,19 +7,18 @@ import contextlib
 import json
 import sys
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import tifffile
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from helpers import interrupted_after
 from release import subjects, surface
 
 import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.methods.registry import METHODS
-from arcbeam.writing.formats import ome_zarr
 
 SCANNER = "--pitch 3.2 --source-to-axis 200 --source-to-detector 320"
 SMALL_FDK = "--rotation-axis horizontal -m fdk --grid-shape 2,16,16 --voxel-size 4"
@@ -139,23 +138,6 @@ def write_settings(folder):
         write_motion_path()
         for file in sorted(Path().glob("*.toml")):
             run(f"reconstruct {file} {file.stem}-volume.tif")
-
-
-@contextlib.contextmanager
-def interrupted_after(slices):
-    """Interrupt a Zarr export, as Ctrl+C does, once it has written this number of slices."""
-    write_slab = ome_zarr._write_slab
-
-    def write_or_stop(work, scaling, start, slab):
-        if start >= slices:
-            raise KeyboardInterrupt
-        write_slab(work, scaling, start, slab)
-
-    with (
-        mock.patch.object(ome_zarr, "_write_slab", write_or_stop),
-        contextlib.suppress(KeyboardInterrupt),
-    ):
-        yield
 
 
 def write_unfinished(folder):

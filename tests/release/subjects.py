@@ -67,8 +67,8 @@ def saved_scan():
     return scan_of(np.arange(0, 360, 30))
 
 
-def resumable_volume():
-    return ab.reconstruct(scan_of(_TURN), "arc", ab.Grid((8, 16, 16), 3), slab=1)
+def resumable_volume(**options):
+    return ab.reconstruct(scan_of(_TURN), "arc", ab.Grid((8, 16, 16), 3), slab=1, **options)
 
 
 def masked_export_command(release_folder, out):

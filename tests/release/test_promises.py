@@ -11,7 +11,7 @@ import pydicom
 import pytest
 import tifffile
 import zarr
-from helpers import BODY, rms
+from helpers import BODY, export_codes, rms
 from release import subjects, surface
 
 import arcbeam as ab
@@ -179,18 +179,35 @@ def test_a_volume_opens_and_is_written_as_it_was(tmp_path, release, name):
 
 
 @each_release
-def test_an_unfinished_zarr_export_resumes_or_says_that_it_must_start_again(tmp_path, release):
+def test_an_unfinished_zarr_export_continues_only_with_its_own_settings(tmp_path, release):
     shutil.copytree(HERE / release / "unfinished.zarr.partial", tmp_path / "v.zarr.partial")
     volume = subjects.resumable_volume()
-    try:
+    for other in (subjects.resumable_volume(window="hann"), volume * 1.05):
+        with pytest.raises(ab.ArcbeamError, match="other settings or data"):
+            ab.save(other, tmp_path / "v.zarr")
+    with export_codes() as codes:
         ab.save(volume, tmp_path / "v.zarr")
-    except ab.ArcbeamError as error:
-        assert release == "9046154"  # the values of its slabs have changed since
-        assert "cannot resume" in str(error) and "overwrite" in str(error)
-        ab.save(volume, tmp_path / "v.zarr", overwrite=True)
+    assert codes == ["export.resumed"] or (release, codes) == ("9046154", ["export.restarted"])
     assert zarr.open_array(tmp_path / "v.zarr" / "0")[:] == pytest.approx(
         volume.compute(), abs=1e-7
     )
+
+
+@pytest.mark.fit
+@each_release
+def test_the_command_continues_an_unfinished_masked_export(tmp_path, release, capsys):
+    shutil.copytree(HERE / release / "unfinished-masked.zarr.partial", tmp_path / "v.zarr.partial")
+    command = subjects.masked_export_command(HERE / release, tmp_path / "v.zarr")
+    for other in ("--no-mask", "--window=hann", "--air=45000", "--beam-hardening=1"):
+        assert main([*command, other]) == 1, other
+        assert "other settings or data" in capsys.readouterr().err
+    assert main(command) == 0
+    assert main(subjects.masked_export_command(HERE / release, tmp_path / "new.zarr")) == 0
+    continued = zarr.open_array(tmp_path / "v.zarr" / "0")[:]
+    assert continued == pytest.approx(zarr.open_array(tmp_path / "new.zarr" / "0")[:], abs=1e-6)
+    # The first two releases did not clear the cones, so their slabs must not have been kept.
+    old = zarr.open_array(HERE / release / "unfinished-masked.zarr.partial" / "0")[:4]
+    assert np.allclose(old, continued[:4], atol=1e-6) == (release == "6d294fd")
 
 
 def test_its_cache_of_decoded_images_is_still_counted_and_cleared(tmp_path, monkeypatch):

@@ -8,13 +8,11 @@ import numpy as np
 import pydicom
 import pytest
 import tifffile
-import zarr
 from helpers import small_scan, symlink
 
 import arcbeam as ab
 from arcbeam import corrections
 from arcbeam.errors import Cancelled
-from arcbeam.writing.formats import ome_zarr
 
 NAMES = ["v.tif", "v", "v.zarr", "v.nii", "v.nii.gz", "v.dcm"]
 GRID = ab.Grid((12, 16, 16), 2)
@@ -128,94 +126,13 @@ def test_dicom_has_a_window_over_its_values(tmp_path):
     assert (data.WindowCenter, data.WindowWidth) == pytest.approx((0.025, 0.05))
 
 
-GAIN = [1.0]
-
-
-def amplified(block):
-    return block * np.float32(GAIN[0])
-
-
-def reconstructed(data, slab=2):
-    return ab.reconstruct(ab.Scan(data, SCAN.geometry), "fdk", GRID, slab=slab)
-
-
-#: A volume from a Zarr array of projections. Each is built anew, as another process would.
-VOLUMES = {
-    "numpy": lambda data: reconstructed(data[:]),
-    "zarr": reconstructed,
-    "dask": lambda data: reconstructed(da.from_zarr(data)),
-    "corrected": lambda data: ab.reconstruct(
-        corrections.remove_rings(ab.Scan(data, SCAN.geometry)), "fdk", GRID, slab=2
-    ),
-    "masked, in HU": lambda data: corrections.hounsfield(
-        corrections.mask_field(reconstructed(data), GRID, SCAN.geometry), 0.02
-    ),
-    "two scans": lambda data: reconstructed(SCAN.projections) - reconstructed(data) / 2,
-    "weighted": lambda data: reconstructed(SCAN.projections) * da.from_zarr(data)[0, :16, :16],
-    "flipped": lambda data: reconstructed(data)[::-1].map_blocks(lambda block: block + 1),
-    "projected": lambda data: ab.reconstruct(
-        ab.project(da.from_zarr(data)[:12, :16, :16] / 50, GRID, SCAN.geometry), "fdk", GRID, slab=2
-    ),
-}
-
-
-@pytest.fixture
-def data(tmp_path, monkeypatch):
-    monkeypatch.setattr("arcbeam.scans.arrays._HASH_WHOLE_BYTES", 0)
-    return zarr.create_array(tmp_path / "p.zarr", data=SCAN.projections)
-
-
-def interrupt(volume, path):
+def test_a_users_file_in_an_unfinished_export_is_kept(tmp_path):
     def stop(stage, done):
         if done > 0.5:
             raise Cancelled
 
     with pytest.raises(Cancelled):
-        ab.save(volume, path, GRID, progress=stop)
-
-
-@pytest.mark.parametrize("kind", VOLUMES)
-def test_the_same_call_resumes(tmp_path, data, kind, monkeypatch):
-    interrupt(VOLUMES[kind](data), tmp_path / "v.zarr")
-    starts, write = [], ome_zarr._write_slab
-    monkeypatch.setattr(ome_zarr, "_write_slab", lambda *a: starts.append(a[2]) or write(*a))
-    ab.save(VOLUMES[kind](data), tmp_path / "v.zarr", GRID)
-    assert 0 not in starts
-    assert np.array_equal(
-        zarr.open_array(tmp_path / "v.zarr" / "0")[:], VOLUMES[kind](data).compute()
-    )
-
-
-@pytest.mark.parametrize("kind", VOLUMES)
-def test_changed_data_never_join_the_old(tmp_path, data, kind):
-    interrupt(VOLUMES[kind](data), tmp_path / "v.zarr")
-    data[0, 11, 13] = 2.0
-    with pytest.raises(ab.ArcbeamError, match="other settings or data"):
-        ab.save(VOLUMES[kind](data), tmp_path / "v.zarr", GRID)
-
-
-def test_a_masked_export_resumes_with_other_slabs_but_not_with_other_steps(tmp_path, data):
-    def masked(slab, water=0.02):
-        volume = corrections.mask_field(reconstructed(data, slab), GRID, SCAN.geometry)
-        return corrections.hounsfield(volume, water).map_blocks(amplified)
-
-    interrupt(masked(2), tmp_path / "v.zarr")
-    for water, GAIN[0] in ((0.021, 1.0), (0.02, 2.0)):
-        with pytest.raises(ab.ArcbeamError, match="cannot resume"):
-            ab.save(masked(2, water), tmp_path / "v.zarr")
-    GAIN[0] = 1.0
-    ab.save(masked(3), tmp_path / "v.zarr")
-
-
-def test_a_lazy_array_that_is_no_reconstruction_is_written_again_whole(tmp_path, data):
-    interrupt(da.from_zarr(data, chunks=2)[:12, :16, :16], tmp_path / "v.zarr")
-    data[:] = 3
-    ab.save(da.from_zarr(data, chunks=2)[:12, :16, :16], tmp_path / "v.zarr", GRID)
-    assert (zarr.open_array(tmp_path / "v.zarr" / "0")[:] == 3).all()
-
-
-def test_a_users_file_in_an_unfinished_export_is_kept(tmp_path, data):
-    interrupt(reconstructed(data), tmp_path / "v.zarr")
+        ab.save(ab.reconstruct(SCAN, "fdk", GRID, slab=2), tmp_path / "v.zarr", progress=stop)
     (tmp_path / "v.zarr.partial" / "notes.txt").write_text("mine")
     assert_refused(
         tmp_path, "notes.txt", lambda: ab.save(VALUES, tmp_path / "v.zarr", GRID, overwrite=True)

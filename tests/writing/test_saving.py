@@ -2,7 +2,6 @@
 
 import errno
 import json
-import signal
 import subprocess
 import sys
 
@@ -14,15 +13,14 @@ import pytest
 import SimpleITK
 import tifffile
 import zarr
-from helpers import ROOT, small_scan
+from helpers import small_scan
 from ome_zarr.io import parse_url
 from ome_zarr.reader import Reader
 from PIL import Image, ImageSequence
 
 import arcbeam as ab
-from arcbeam.errors import Cancelled
 from arcbeam.reading.volumes import read_volume
-from arcbeam.writing.formats import ome_zarr, tiff
+from arcbeam.writing.formats import tiff
 
 GRID = ab.Grid((10, 70, 66), (2, 0.8, 0.9), (1, -2, 3))
 NAMES = ["v.tif", "v", "v.zarr", "v.nii", "v.nii.gz", "v.dcm"]
@@ -179,53 +177,6 @@ def test_someone_elses_folder_is_never_replaced(tmp_path, volume):
     with pytest.raises(ab.ArcbeamError, match="did not write"):
         ab.save(volume, tmp_path, format="tiff-series", overwrite=True)
     assert (tmp_path / "thesis.txt").exists()
-
-
-@pytest.fixture
-def written(monkeypatch):
-    starts, write = [], ome_zarr._write_slab
-    monkeypatch.setattr(
-        ome_zarr, "_write_slab", lambda *args: starts.append(args[2]) or write(*args)
-    )
-    return starts
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-def test_a_killed_zarr_export_resumes_and_only_with_its_own_settings(tmp_path, written):
-    source, path = ROOT / "sample_data" / "cone-counts", tmp_path / "v.zarr"
-    code = (
-        "import glob, os, sys, arcbeam as ab;"
-        "done = lambda: glob.glob(sys.argv[2] + '.partial/.progress/*.done');"
-        "ab.save(ab.reconstruct(ab.load(sys.argv[1]), slab=4), sys.argv[2],"
-        "progress=lambda *_: len(done()) > 4 and os.kill(os.getpid(), 9))"
-    )
-    assert subprocess.call([sys.executable, "-c", code, source, path]) == -signal.SIGKILL
-    assert not path.exists() and not (tmp_path / "v.zarr.partial" / ".zattrs").exists()
-    scan = ab.load(source)
-    for other in (
-        ab.reconstruct(scan, window="hann"),
-        ab.reconstruct(ab.load(source, air=61_000)),
-        ab.reconstruct(scan) * 2,
-    ):
-        with pytest.raises(ab.ArcbeamError, match="other settings"):
-            ab.save(other, path)
-    done = [int(note.stem) for note in tmp_path.glob("*.partial/.progress/*.done")]
-    ab.save(ab.reconstruct(scan, slab=8), path)
-    assert len(done) > 4 and sorted(done + written) == list(range(0, 64, 4))
-    assert zarr.open_array(path / "0")[:] == pytest.approx(ab.reconstruct(scan).compute(), abs=1e-6)
-
-
-def test_an_export_of_an_array_resumes_from_an_equal_array(tmp_path, written, monkeypatch):
-    monkeypatch.setattr("arcbeam.scans.arrays._HASH_WHOLE_BYTES", 0)
-
-    def cancel(stage, done):
-        if done > 0.6:
-            raise Cancelled
-
-    with pytest.raises(Cancelled):
-        ab.save(ab.reconstruct(small_scan(), slab=2), tmp_path / "v.zarr", progress=cancel)
-    ab.save(ab.reconstruct(small_scan(), slab=2), tmp_path / "v.zarr")
-    assert written.count(0) == 1
 
 
 @pytest.mark.parametrize("name", ["v.tif", "v.zarr", "v.dcm"])

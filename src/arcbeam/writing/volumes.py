@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +11,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike
 
-from arcbeam import __version__
-from arcbeam.diagnostics import warn
+from arcbeam import __version__, diagnostics
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.arguments import numbers
@@ -23,7 +21,6 @@ from arcbeam.scans.provenance import files_behind
 from arcbeam.scans.stack import Block
 from arcbeam.settings.geometry import settings_of
 from arcbeam.volumes.execution import in_slabs, run_slabs
-from arcbeam.volumes.fingerprints import fingerprint
 from arcbeam.volumes.graph import for_writing, plan_of
 from arcbeam.volumes.workers import Workers, connected
 from arcbeam.writing.formats import FORMATS, format_for
@@ -129,11 +126,12 @@ def save(
         def report(name: str, done: float) -> None:
             progress(stage if name == "Reconstructing" else name, done)
 
-        naming = partial(fingerprint, volume)
-        export = Export(slabs, grid, scaling, unit, record, client, report, naming)
+        export = Export(
+            slabs, grid, scaling, unit, record, client, report, volume, value_range is not None
+        )
         FORMATS[name].load()(export, target)
     if scaling and value_range is not None and export.clipped.count:
-        warn(export.clipped.in_words(scaling, math.prod(grid.shape)))
+        diagnostics.report(export.clipped.warning(scaling, math.prod(grid.shape)))
 
 
 def output_bytes(grid: Grid, name: str, dtype: DTypeLike | None) -> int:

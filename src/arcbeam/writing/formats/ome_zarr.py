@@ -16,9 +16,15 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs
 from arcbeam.volumes.graph import for_writing
-from arcbeam.writing.formats.zarr_resuming import Notes, note_done
+from arcbeam.writing.formats.zarr_notes import (
+    ExportNotes,
+    add_clipped_voxels,
+    finished_slabs,
+    mark_finished,
+)
+from arcbeam.writing.formats.zarr_resuming import resume
 from arcbeam.writing.output.export import Export
-from arcbeam.writing.output.ownership import ZARR_NOTES
+from arcbeam.writing.output.ownership import ZARR_NOTES, unfinished
 from arcbeam.writing.output.scaling import Clipped, Scaling, encode
 from arcbeam.writing.output.staging import KeptElsewhereError, Target, remove
 
@@ -29,37 +35,37 @@ _CHUNK_DEPTH, _CHUNK_SIDE = 32, 256
 
 
 def write(export: Export, target: Target) -> None:
-    notes = Notes(export, target)
-    work, slab = notes.work, notes.slab_to_resume_with() or _start(export, notes)
+    work = unfinished(target.path)
+    notes = ExportNotes.of(export)
+    slab = resume(export, notes, work, target) or _start(export, notes, work)
     task = partial(_write_slab, work, export.scaling)
     volume = for_writing(export.volume, slab)
-    for _ in run_slabs(volume, export.client, export.progress, task, notes.done()):
+    for _ in run_slabs(volume, export.client, export.progress, task, set(finished_slabs(work))):
         pass
-    notes.count_clipped(export.clipped)
+    add_clipped_voxels(work, export.clipped)
     levels = _write_pyramid(export, work)
     group = zarr.open_group(work, mode="a", zarr_format=2)
     group.attrs.update({"multiscales": [_multiscales(export, levels)], "arcbeam": export.record})
     try:
         target.publish(work)
     except KeptElsewhereError as error:
-        if error.kept != work:  # where it still is, the same export would finish it
+        if error.kept != work:  # if it is still in `work`, the same export can finish it later
             remove(error.kept / ZARR_NOTES)
         raise
     remove(target.path / ZARR_NOTES)
 
 
-def _start(export: Export, notes: Notes) -> int:
-    """The slices per slab, which a resumed export keeps."""
-    remove(notes.work)
-    if (notes.work / ZARR_NOTES).exists():
-        raise ArcbeamError(f"{notes.work} could not be cleared. Is it open in another program?")
-    (notes.work / ZARR_NOTES).mkdir(parents=True)
-    slab = int(export.volume.chunksize[0])
+def _start(export: Export, notes: ExportNotes, work: Path) -> int:
+    """Begin an export in an empty folder, and return the number of slices in a slab."""
+    remove(work)
+    if (work / ZARR_NOTES).exists():
+        raise ArcbeamError(f"{work} could not be cleared. Is it open in another program?")
+    (work / ZARR_NOTES).mkdir(parents=True)
     # No chunk may belong to two slabs, as their workers would overwrite each other.
-    depth = max(n for n in range(1, _CHUNK_DEPTH + 1) if slab % n == 0)
-    _new_level(notes.work, 0, export.grid.shape, depth, export.dtype)
-    notes.begin(slab)
-    return slab
+    depth = max(n for n in range(1, _CHUNK_DEPTH + 1) if notes.slab % n == 0)
+    _new_level(work, 0, export.grid.shape, depth, export.dtype)
+    notes.write(work)
+    return notes.slab
 
 
 def _new_level(
@@ -87,7 +93,7 @@ def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) ->
         for y in range(0, slab.shape[1], height):
             part = encode(slab[z : z + depth, y : y + height], scaling, clipped)
             array[start + z : start + z + len(part), y : y + height] = part
-    note_done(work, start, clipped)
+    mark_finished(work, start, clipped)
 
 
 def _write_pyramid(export: Export, work: Path) -> list[np.ndarray]:

@@ -1,120 +1,222 @@
-"""The notes from which an unfinished Zarr export goes on.
+"""Decide whether an unfinished Zarr export resumes, starts again, or is refused.
 
-Work goes on in ``NAME.partial``, which has a note for each finished slab and none of the
-metadata that would make it an image.
+If the same software began the export, its fingerprints decide. Those of other software prove
+nothing, so all finished slabs are then computed again and compared:
+
+- If they have the same values, the export resumes.
+- If the recorded settings, the data or the values show other inputs, it is refused.
+- Otherwise the software changed the values, and the export starts again with a note.
+
+So slabs with different values are never joined.
 """
 
 import json
-from contextlib import suppress
-from dataclasses import astuple
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-import zarr
-from dask.base import tokenize
-
-from arcbeam import __version__
-from arcbeam.errors import ArcbeamError, listed
-from arcbeam.runtime.filesystem import rename_patiently
-from arcbeam.volumes.execution import run_slabs
-from arcbeam.volumes.graph import is_bare, plan_of
+from arcbeam import diagnostics
+from arcbeam.errors import ArcbeamError, counted, listed
+from arcbeam.volumes.graph import is_bare
+from arcbeam.writing.formats.zarr_changes import SoftwareChanges, software_changes
+from arcbeam.writing.formats.zarr_comparison import (
+    Match,
+    compare_slabs,
+    open_slabs,
+    value_span,
+)
+from arcbeam.writing.formats.zarr_notes import ExportNotes, finished_slabs, mark_finished
 from arcbeam.writing.output.export import Export
-from arcbeam.writing.output.ownership import ZARR_NOTES, foreign_files, unfinished
-from arcbeam.writing.output.scaling import Clipped, encode
+from arcbeam.writing.output.ownership import foreign_files
 from arcbeam.writing.output.staging import Target
 
-#: Raise this whenever a method's values change, so that no export joins old slabs and new.
-_VERSION = 2
-#: Raise this where only `fast` changes, in the finest grain. Old slabs and new may then be joined.
-_FAST = 2
-#: The release whose notes do not name it.
-_UNRECORDED_RELEASE = "0.1.0"
-#: Another processor's rounding stays far below this share of a slab's range.
-_ROUNDING = 1e-4
-#: And another release's `fast` below this share.
-_GRAIN = 0.05
+RESUMED = "export.resumed"
+RESTARTED = "export.restarted"
+
+#: What a message calls each part of the fingerprints.
+_FINGERPRINT_NAMES = {
+    "values": "the volume's values",
+    "projections": "the projections or their corrections",
+    "reconstruction": "the reconstruction's settings",
+    "steps": "the steps after the reconstruction",
+}
+_SLAB_VALUES = "the values of its finished slabs"
+#: A message quotes a setting's two values only if neither has more characters than this.
+_LONGEST_QUOTED = 40
+_OTHER_SOFTWARE = "another version of arcbeam or its libraries began it"
 
 
-class Notes:
-    def __init__(self, export: Export, target: Target) -> None:
-        self.export, self.target, self.work = export, target, unfinished(target.path)
-        self._manifest = self.work / ZARR_NOTES / "export.json"
-        self._values = export.fingerprint()
+class _MustRestart(Exception):
+    """The finished slabs cannot be kept, through no fault of the user's. The text says why."""
 
-    def _fingerprint(self, release: str = __version__) -> str | None:
-        """As that release would make it. `_VERSION` tells whether its values still hold."""
-        record = json.dumps(self.export.record | {"arcbeam": release})
-        return self._values and tokenize(record, self._values)
 
-    def done(self) -> set[int]:
-        """The first slice of each finished slab."""
-        return {int(note.stem) for note in self._manifest.parent.glob("[0-9]*.done")}
+class _OtherInputs(Exception):
+    """The export was begun with other settings or data. The text says what differs."""
 
-    def count_clipped(self, clipped: Clipped) -> None:
-        """In all finished slabs. A note of an earlier release, or one cut short, does not say."""
-        for note in self._manifest.parent.glob("[0-9]*.done"):
-            with suppress(ValueError):
-                clipped.add(*json.loads(note.read_text()))
 
-    def begin(self, slab: int) -> None:
-        draft = self._manifest.with_suffix(".new")
-        notes = {"version": _VERSION, "fingerprint": self._fingerprint(), "slab": slab}
-        draft.write_text(json.dumps(notes | {"arcbeam": __version__, "fast": _FAST}))
-        rename_patiently(draft, self._manifest)
+def resume(export: Export, notes: ExportNotes, work: Path, target: Target) -> int | None:
+    """Return the slab size with which the export in `work` resumes.
 
-    def slab_to_resume_with(self) -> int | None:
-        """None if the export starts from nothing, and whatever is in its folder may go."""
-        if not self.work.exists():
-            return None
-        self._check_is_own()
-        if not self._manifest.exists():
-            return None
-        started = json.loads(self._manifest.read_text())
-        own = self._fingerprint(started.get("arcbeam", _UNRECORDED_RELEASE))
-        if started.get("version") != _VERSION:
-            why = "another version of arcbeam began it, so it must start again. Ask"
-        elif started["fingerprint"] is None and own is None:
-            return None
-        elif started["fingerprint"] == own and self._agrees(
-            started["slab"], started.get("fast") == _FAST
-        ):
-            return int(started["slab"])
-        else:
-            why = "it has other settings or data. Repeat the original settings, or ask"
-        if self.target.overwrite:
+    `notes` describe the export that is asked for. The result is None if that export starts from
+    the beginning, and whatever is in `work` may be deleted.
+    """
+    if not work.exists():
+        return None
+    _require_own_folder(work, target)
+    stored = ExportNotes.read(work)
+    try:
+        _check_can_resume(export, notes, stored, work)
+    except _MustRestart as reason:
+        text = f"The unfinished export in {work.name} starts again, because {reason}."
+        diagnostics.report(diagnostics.note(RESTARTED, text))
+        return None
+    except _OtherInputs as differences:
+        if target.overwrite:
             return None
         raise ArcbeamError(
-            f"{self.work} holds an unfinished export that cannot resume: {why} to overwrite it."
+            f"{work} holds an unfinished export that cannot resume, because it has other settings "
+            f"or data. It differs in {differences}. Repeat the original settings, or ask to "
+            "overwrite it."
+        ) from None
+    assert stored is not None
+    replace(notes, slab=stored.slab).write(work)
+    kept = counted(len(finished_slabs(work)), "finished slab")
+    text = f"The unfinished export in {work.name} resumes after {kept}."
+    diagnostics.report(diagnostics.note(RESUMED, text))
+    return stored.slab
+
+
+def _require_own_folder(work: Path, target: Target) -> None:
+    target.check_holds_no_input(work)
+    is_folder = work.is_dir() and not work.is_symlink()
+    foreign = foreign_files(work) if is_folder else [work]
+    if foreign:
+        raise ArcbeamError(
+            f"{listed(foreign)} is in the way of this export, and is not arcbeam's. Move it."
         )
 
-    def _check_is_own(self) -> None:
-        self.target.check_holds_no_input(self.work)
-        is_folder = self.work.is_dir() and not self.work.is_symlink()
-        if foreign := foreign_files(self.work) if is_folder else [self.work]:
-            raise ArcbeamError(
-                f"{listed(foreign)} is in the way of this export, and is not arcbeam's. Move it."
-            )
 
-    def _agrees(self, slab: int, is_alike: bool) -> bool:
-        """A user's own function may read what no name shows, so one slab is made again.
-
-        `is_alike` says that the export was begun with the `fast` of this release.
-        """
-        export, done = self.export, sorted(self.done())
-        if not done or is_bare(export.volume):
-            return True
-        start = done[-1]
-        stored = np.asarray(zarr.open_array(self.work / "0", mode="r")[start : start + slab], "f4")
-        part = export.volume[start : start + slab].rechunk({0: -1})
-        [(_, again)] = run_slabs(part, export.client, stage="Checking")
-        is_fast = (plan := plan_of(export.volume)) is not None and plan.is_factorised
-        allowed = (_GRAIN if is_fast and not is_alike else _ROUNDING) * float(
-            np.ptp(np.nan_to_num(stored))
-        )
-        if export.scaling is not None:
-            allowed += 1
-        return np.allclose(encode(again, export.scaling), stored, 0, allowed, equal_nan=True)
+def _check_can_resume(
+    export: Export, notes: ExportNotes, stored: ExportNotes | None, work: Path
+) -> None:
+    """Raise `_MustRestart` or `_OtherInputs`, unless the finished slabs can be kept."""
+    if stored is None:
+        raise _MustRestart("its notes are missing or damaged")
+    if notes.fingerprints is None and stored.fingerprints is None:
+        raise _MustRestart("arcbeam cannot tell whether this Dask array still has the same values")
+    try:
+        array = open_slabs(work)
+    except (OSError, ValueError):
+        raise _MustRestart("its files are missing or damaged") from None
+    if stored.software == notes.software:
+        _check_by_fingerprints(export, notes, stored, work, array)
+    else:
+        _check_by_values(export, notes, stored, work, array)
 
 
-def note_done(work: Path, start: int, clipped: Clipped) -> None:
-    (work / ZARR_NOTES / f"{start}.done").write_text(json.dumps(astuple(clipped)))
+def _check_by_fingerprints(
+    export: Export, notes: ExportNotes, stored: ExportNotes, work: Path, array: Any
+) -> None:
+    """Check an export that the same software began."""
+    names = stored.settings.keys() | notes.settings.keys()
+    differences = _differing_settings(stored, notes, names) or _differing_hashes(stored, notes)
+    starts = finished_slabs(work)
+    compare = partial(compare_slabs, export, work, stored.slab, changes=SoftwareChanges())
+    if differences == [_FINGERPRINT_NAMES["steps"]] and starts:
+        # The hash of some steps depends on the slab size, so the values decide.
+        result = compare(starts)
+        if result.match is Match.SAME and result.has_contrast:
+            return
+    if differences:
+        raise _OtherInputs(listed(differences))
+    if stored.scaling == notes.scaling:
+        if is_bare(export.volume):
+            return
+        # A user's function may read something that no fingerprint shows, so one slab is compared.
+        varied = (start for start in reversed(starts) if value_span(array, [start], stored.slab))
+        last_varied = next(varied, None)
+        starts = starts[-1:] if last_varied is None else [last_varied]
+    if starts and compare(starts).match is not Match.SAME:
+        raise _OtherInputs(_SLAB_VALUES)
+
+
+def _check_by_values(
+    export: Export, notes: ExportNotes, stored: ExportNotes, work: Path, array: Any
+) -> None:
+    """Check an export that other software began."""
+    starts = finished_slabs(work)
+    if not starts:
+        raise _MustRestart(f"{_OTHER_SOFTWARE}, and it has no finished slab")
+    if array.dtype != export.dtype:
+        raise _OtherInputs(_describe("dtype", array.dtype.name, export.dtype.name))
+    differences = _differing_settings(stored, notes, _comparable_settings(stored, notes))
+    if stored.data_digest and notes.data_digest and stored.data_digest != notes.data_digest:
+        differences.append("the projections")
+
+    if array.shape == export.grid.shape:
+        changes = software_changes(export, notes, stored)
+        if differences:
+            changes = SoftwareChanges()  # the first slab that differs then ends the comparison
+        result = compare_slabs(export, work, stored.slab, starts, changes)
+        # Equal images outweigh the notes, as releases may record one setting in different ways.
+        if result.match is Match.SAME and (result.has_contrast or not differences):
+            for start, clipped in result.clipped.items():
+                mark_finished(work, start, clipped)
+            return
+        if result.match is Match.DIFFERENT and not differences:
+            differences = [_SLAB_VALUES]
+    elif not differences and not _may_change_grid(notes.estimated + stored.estimated):
+        differences = [_describe("grid.shape", list(array.shape), list(export.grid.shape))]
+
+    if differences:
+        raise _OtherInputs(listed(differences))
+    raise _MustRestart(f"{_OTHER_SOFTWARE}, and that version computed other values")
+
+
+def _may_change_grid(estimated: Iterable[str]) -> bool:
+    """Return whether these estimates can change the geometry, and so the default grid."""
+    return bool(set(estimated) - {"air", "beam_hardening", "value_range"})
+
+
+def _comparable_settings(stored: ExportNotes, notes: ExportNotes) -> set[str]:
+    """Return the names of the settings that both versions record, and that no estimate affects."""
+    estimated = stored.estimated + notes.estimated
+    names = stored.settings.keys() & notes.settings.keys()
+    names = {name for name in names if name.rpartition(".")[2] not in estimated}
+    if _may_change_grid(estimated):
+        names = {name for name in names if not name.startswith(("grid.", "geometry."))}
+    return names
+
+
+def _differing_settings(stored: ExportNotes, notes: ExportNotes, names: Iterable[str]) -> list[str]:
+    """Describe each of these settings that has changed. A key that is recorded twice comes once."""
+    described: dict[str, str] = {}
+    for name in sorted(names):
+        before = stored.settings.get(name)
+        after = notes.settings.get(name)
+        if before != after and json.dumps(before) != json.dumps(after):  # as NaN != NaN
+            described.setdefault(_label(name), _describe(name, before, after))
+    return list(described.values())
+
+
+def _label(name: str) -> str:
+    group, _, key = name.rpartition(".")
+    return f"the grid's {key}" if group == "grid" else key
+
+
+def _describe(name: str, before: Any, after: Any) -> str:
+    """Return a setting's name for a message, with both of its values if they are short."""
+    old, new = ("not set" if value is None else json.dumps(value) for value in (before, after))
+    if max(len(old), len(new)) > _LONGEST_QUOTED:
+        return _label(name)
+    return f"{_label(name)} (it was {old}, and is {new})"
+
+
+def _differing_hashes(stored: ExportNotes, notes: ExportNotes) -> list[str]:
+    before = stored.fingerprints or {}
+    after = notes.fingerprints or {}
+    if before.keys() != after.keys():
+        return ["the kind of volume"]
+    return [_FINGERPRINT_NAMES[part] for part in after if before[part] != after[part]]

@@ -1,7 +1,7 @@
 """What a writer is given: the volume, where its voxels are, and how to store their values."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import astuple, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from dask.system import CPU_COUNT
 from arcbeam.geometry import Grid
 from arcbeam.runtime.progress import Progress
 from arcbeam.runtime.threads import in_threads
+from arcbeam.scans.arrays import Array
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs
 from arcbeam.writing.output.scaling import Clipped, Scaling, encode
@@ -33,8 +34,10 @@ class Export:
     record: dict[str, Any]  #: the settings that made the volume
     client: "Client | None"
     progress: Progress
-    #: Names the volume's values, if they can be named. It may take a pass over the data.
-    fingerprint: Callable[[], str | None]
+    #: The volume as the caller gave it. `volume` may be a copy in other slabs, or on disk.
+    original: Array
+    #: Whether the range of uint16 values was given, and not found from the volume.
+    is_range_given: bool
     clipped: Clipped = field(default_factory=Clipped)
 
     @property

@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arcbeam import diagnostics
+from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, counted
 from arcbeam.kernels.encoding import LARGEST_STORED, to_uint16
 from arcbeam.scans.stack import Block
+
+CLIPPED = "export.clipped"
 
 
 class Scaling(NamedTuple):
@@ -15,6 +19,11 @@ class Scaling(NamedTuple):
 
     slope: float
     intercept: float
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        """The values that 0 and 65535 stand for."""
+        return self.intercept, self.intercept + LARGEST_STORED * self.slope
 
 
 def scaling_for(low: float, high: float, is_found: bool) -> Scaling:
@@ -39,12 +48,14 @@ class Clipped:
         self.count += count
         self.least, self.greatest = min(self.least, least), max(self.greatest, greatest)
 
-    def in_words(self, scaling: Scaling, voxels: int) -> str:
-        low, high = scaling.intercept, scaling.intercept + LARGEST_STORED * scaling.slope
-        return (
+    def warning(self, scaling: Scaling, voxels: int) -> Diagnostic:
+        """Return the warning for a volume of this number of voxels."""
+        low, high = scaling.value_range
+        return diagnostics.warning(
+            CLIPPED,
             f"Clipped {counted(self.count, 'voxel')} ({100 * self.count / voxels:.2g}%) to the "
             f"range of uint16, {low:.4g} to {high:.4g}. To keep them, export again with no range, "
-            f"or one from {min(self.least, low):.4g} to {max(self.greatest, high):.4g}."
+            f"or one from {min(self.least, low):.4g} to {max(self.greatest, high):.4g}.",
         )
 
 

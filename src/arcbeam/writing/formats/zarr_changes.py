@@ -1,0 +1,108 @@
+"""How the values of a volume may have changed since an unfinished Zarr export was begun.
+
+When a release changes the values that some settings give, add that change here. Otherwise an
+export that the release before began is refused, as if its settings were different.
+"""
+
+from dataclasses import dataclass
+
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.cones import sees_whole_slices
+from arcbeam.geometry.coverage import is_half_fan
+from arcbeam.geometry.frames import is_about_another_axis
+from arcbeam.methods.base.plan import Plan
+from arcbeam.volumes.graph import is_bare, plans_of
+from arcbeam.writing.formats.zarr_notes import FIRST_RELEASE, ExportNotes
+from arcbeam.writing.output.export import Export
+
+#: These methods iterate, so their fine detail changes with any improvement of the solver.
+_ITERATIVE_METHODS = ("sart", "arc-completed")
+#: An estimate of these keys changes no edge in the image.
+_LEVEL_KEYS = {"air", "value_range"}
+
+
+@dataclass(frozen=True)
+class SoftwareChanges:
+    """The ways in which other software may have given other values. By default there are none."""
+
+    #: The scan's geometry, if the earlier mask may have kept the cones at the top and bottom.
+    cones: Geometry | None = None
+    #: Whether the finest grain may differ, as that of `fast` does.
+    grain: bool = False
+    #: Whether most voxels may differ slightly, and a few by any amount, as in a ring artifact.
+    artifacts: bool = False
+    #: Whether edges and noise may differ, although local means stay.
+    detail: bool = False
+    #: Whether the values may differ in any way.
+    anything: bool = False
+    #: Whether uint16 values may have another slope and intercept.
+    scaling: bool = False
+
+
+def software_changes(export: Export, notes: ExportNotes, stored: ExportNotes) -> SoftwareChanges:
+    """Return how the software that wrote the `stored` notes may differ for this export."""
+    plans = list(plans_of(export.original).values())
+    if not plans:
+        return SoftwareChanges()
+    if _has_same_inputs(notes, stored) or any(_was_redesigned(plan, stored) for plan in plans):
+        return SoftwareChanges(anything=True)
+
+    settings = export.record.get("settings")
+    estimated = set(notes.estimated + stored.estimated)
+    grain = any(plan.record()["fast"] for plan in plans)
+    detail = bool(estimated - _LEVEL_KEYS) or any(_uses_a_fit(plan, settings) for plan in plans)
+    # The command and the workbench record every setting, so only unsampled data can still differ.
+    detail |= bool(settings and stored.data_digest)
+
+    cones = None
+    artifacts = stored.version == 1  # the weights of some projections have changed since
+    if stored.software["arcbeam"] == FIRST_RELEASE:
+        # Release 0.3 changed which pixels count as bad, and made the mask clear the cones.
+        artifacts |= any(plan.given.stack.mended for plan in plans)
+        geometry = plans[0].given.geometry
+        may_be_masked = settings.get("mask") if settings else not is_bare(export.volume)
+        if may_be_masked and not sees_whole_slices(geometry, export.grid).all():
+            cones = geometry
+    artifacts |= "air" in estimated
+
+    scaling = "value_range" in estimated
+    if not export.is_range_given:  # a range that is found from the volume changes with any value
+        scaling = grain or detail or artifacts or cones is not None
+    return SoftwareChanges(
+        cones, grain, artifacts, detail, scaling=scaling and export.scaling is not None
+    )
+
+
+def _has_same_inputs(notes: ExportNotes, stored: ExportNotes) -> bool:
+    return stored.fingerprints is not None and stored.fingerprints == notes.fingerprints
+
+
+def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
+    """Return whether an earlier release could give quite another image with the same settings."""
+    if stored.version > 2:
+        return False
+    stack = plan.given.stack
+    geometry = plan.given.geometry
+    # Release 0.4 corrected metal artifact reduction, and masks and grids about other axes than z.
+    if "metal" in stack.mended or is_about_another_axis(geometry):
+        return True
+    if stored.version == 2:
+        return False
+    # After notes of version 1, the half-fan weights of an incomplete rotation changed. So did the
+    # derivative at the ends of a truncated row.
+    if is_half_fan(geometry) and not geometry.orbit.closed:
+        return True
+    is_truncated = any(one.code == "projections.truncated" for one in plan.diagnostics)
+    return is_truncated and "derivative" in plan.record()["options"]
+
+
+def _uses_a_fit(plan: Plan, settings: dict[str, object] | None) -> bool:
+    """Return whether the values rest on a solver or an estimate, which any release may improve."""
+    record = plan.record()
+    if record["method"] in _ITERATIVE_METHODS or "denoise" in record:
+        return True
+    if plan.given.geometry.sample_shifts is not None:
+        return True
+    if settings:
+        return bool(settings.get("extend_fit"))
+    return "extension" in plan.given.stack.done
