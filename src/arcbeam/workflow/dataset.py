@@ -12,7 +12,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from arcbeam import diagnostics, preprocessing
+from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.metal.finding import Metal
@@ -21,6 +21,7 @@ from arcbeam.geometry.coverage import default_grid
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path
 from arcbeam.preprocessing.single_views import views_without
+from arcbeam.preprocessing.volumes import hounsfield, mask_volume
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.patterns import matching
 from arcbeam.reading.locating import locate, settings_at, settings_file
@@ -359,12 +360,11 @@ class Dataset:
     def finished(self, volume: da.Array, grid: Grid) -> da.Array:
         """Return a volume masked and in the chosen unit, as this scan's reconstruction would be."""
         settings = self.settings
-        if settings.mask:
-            volume = preprocessing.mask_field(volume, grid, self.trimmed.geometry)
-        if settings.mask_radius:
-            volume = volume * (np.hypot(grid.y[:, None], grid.x) <= settings.mask_radius)
+        if settings.mask or settings.mask_radius:
+            radius = settings.mask_radius or np.inf
+            volume = mask_volume(volume, grid, self.trimmed.geometry, bool(settings.mask), radius)
         if settings.water:
-            volume = preprocessing.hounsfield(volume, settings.water)
+            volume = hounsfield(volume, settings.water)
         return volume
 
     # To be removed
