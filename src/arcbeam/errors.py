@@ -1,4 +1,4 @@
-"""What arcbeam raises and warns with."""
+"""arcbeam's exceptions and its warning, and helpers for the wording of messages."""
 
 from collections.abc import Sequence
 
@@ -24,16 +24,16 @@ class Cancelled(Exception):
 
 
 def counted(count: int, noun: str) -> str:
-    """For messages: "1 view", "2 views"."""
+    """Return a number with its noun, such as "1 file" or "2 files"."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def listed(names: Sequence[object], most: int = 4) -> str:
-    """For messages: the first few names, and how many more there are."""
+    """Return the first few names, and say how many more there are."""
     shown = ", ".join(map(str, names[:most]))
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
 def sized(count: float) -> str:
-    """For messages: bytes as MB or GB."""
+    """Return a number of bytes in MB or GB."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.1f} MB"

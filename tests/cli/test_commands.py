@@ -33,7 +33,7 @@ def test_reconstruct_with_options_and_saved_settings(run, tmp_path):
         "-3,0,0",
     ]
     said = run("reconstruct", "scan", "a.tif", *options, "--save-settings")
-    assert "100%" in said and "Short cone-beam" in said and "air level 60000" in said
+    assert "100%" in said and "Short cone-beam" in said and "open-beam intensity 60000" in said
     grid = ab.Grid((8, 40, 40), 2, (-3, 0, 0))
     stored = read_volume(tmp_path / "a.tif")
     assert np.array_equal(

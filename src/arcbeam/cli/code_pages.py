@@ -1,4 +1,4 @@
-"""Output in a legacy code page, which is what a pipe or a file has on Windows."""
+"""Printing to a stream with a legacy code page, such as a pipe or a file on Windows."""
 
 import codecs
 import sys
@@ -16,7 +16,7 @@ def _spelled_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def survive_any_code_page() -> None:
-    """What the standard streams cannot encode is spelled in ASCII from now on."""
+    """Make the standard streams spell in ASCII whatever they cannot encode."""
     codecs.register_error(_HANDLER, _spelled_out)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -1,1 +1,1 @@
-"""The memory limit, and stopping long work."""
+"""What all long work needs: progress, cancellation, threads, caches and the memory limit."""

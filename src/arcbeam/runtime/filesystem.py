@@ -1,4 +1,4 @@
-"""What Windows, macOS and network shares do differently with files."""
+"""File operations that also work on Windows, macOS and network shares."""
 
 import errno
 import os
@@ -8,16 +8,16 @@ import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
-#: What Finder, Explorer, KDE, archivers and file servers put into folders by themselves.
+#: The files that Finder, Explorer, KDE, archivers and file servers add to folders.
 _SYSTEM_NAMES = re.compile(
     r"\.DS_Store|\._.*|\.localized|\.AppleDouble|__MACOSX|Icon\r|\.directory|"
     r"(eh)?thumbs\.db(:.*)?|desktop\.ini|\$RECYCLE\.BIN|RECYCLER|System Volume Information|"
     r"lost\+found|@eaDir|[#@]recycle|#snapshot|Network Trash Folder|Temporary Items",
     re.IGNORECASE,
 )
-#: What a rename fails with while a viewer, an indexer or a virus scanner has the file open.
+#: The errors of a rename while a viewer, an indexer or a virus scanner has the file open.
 _HELD_ERRORS = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
-#: The seconds between tries at such a rename.
+#: The seconds to wait before each new attempt at such a rename.
 _PAUSES = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 1, 2)
 
 
@@ -30,12 +30,12 @@ def without_system_files(folder: Path) -> list[Path]:
 
 
 def composed(name: str) -> str:
-    """macOS may store é as e and an accent, where a keyboard types one character."""
+    """Return a name in Unicode's composed form. macOS may store é as e and a separate accent."""
     return unicodedata.normalize("NFC", name)
 
 
 def as_stored(path: Path) -> Path:
-    """The path with each name in the Unicode form that it has on disk, as far as it exists."""
+    """Return the path with each existing name in the Unicode form that it has on disk."""
     if str(path).isascii() or os.path.lexists(path) or path.parent == path:
         return path
     parent = as_stored(path.parent)
@@ -48,7 +48,10 @@ def as_stored(path: Path) -> Path:
 
 
 def is_same_file(one: Path, other: Path) -> bool:
-    """False if either is missing. Some shares give every file the inode 0, so names must tell."""
+    """Whether both paths exist and are one file.
+
+    Some network shares give every file the inode 0. There the names are compared instead.
+    """
     try:
         first, second = one.stat(), other.stat()
     except OSError:
@@ -59,17 +62,20 @@ def is_same_file(one: Path, other: Path) -> bool:
 
 
 def _real_name(path: Path) -> str:
-    """Without letter case, which the shares that have no inodes ignore."""
+    """Return the resolved path in lower case, because such shares ignore letter case."""
     return composed(os.path.realpath(path)).casefold()
 
 
 def is_disk(folder: Path) -> bool:
-    """`Path.is_mount` raises on Windows before Python 3.12, and errs where there are no inodes."""
+    """Whether a folder is the top of a disk.
+
+    `Path.is_mount` raises on Windows before Python 3.12, and is wrong where there are no inodes.
+    """
     return folder.parent == folder or folder.stat().st_dev != folder.parent.stat().st_dev
 
 
 def rename_patiently(source: Path, target: Path) -> None:
-    """`Path.replace`, tried again for a few seconds while another program holds either name."""
+    """Rename a file, and keep trying for a few seconds while another program has it open."""
     for pause in _PAUSES:
         try:
             source.replace(target)

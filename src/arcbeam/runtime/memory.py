@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from arcbeam.errors import ArcbeamError, MemoryLimitError, sized
 
-#: Anything smaller is a size typed without its unit.
-_LEAST_LIMIT = 2**20
+#: A smaller limit is probably a size that was typed without its unit.
+_MIN_LIMIT = 2**20
 #: The cache of pixels may take this fraction of the limit.
 _CACHE_FRACTION = 0.25
 
@@ -36,7 +36,7 @@ def memory_limit(given: int | str | None = None) -> int:
         limit = parse_bytes(given)
     except (ValueError, OverflowError):
         limit = 0
-    if limit < _LEAST_LIMIT:
+    if limit < _MIN_LIMIT:
         raise ArcbeamError(f"The memory limit must be a size such as '2GB', not {given!r}.")
     return limit
 
@@ -70,11 +70,14 @@ def cache_budget(memory: int | None = None) -> int:
 
 
 class ArrayCache:
-    """Arrays by ``(owner, ...)``. The least recently used go when the bytes pass a budget."""
+    """Arrays by keys of the form ``(owner, ...)``, under a budget in bytes.
+
+    When the budget is exceeded, the least recently used arrays are dropped.
+    """
 
     def __init__(self) -> None:
         self._arrays: OrderedDict[tuple[Hashable, ...], NDArray[np.float32]] = OrderedDict()
-        # Re-entrant, as the garbage collector may retire an owner at any moment.
+        # It is re-entrant, because the garbage collector may call `retire` at any moment.
         self._lock = threading.RLock()
         self.nbytes = 0
 
@@ -93,6 +96,7 @@ class ArrayCache:
                 self._drop(next(iter(self._arrays)))
 
     def retire(self, owner: Hashable) -> None:
+        """Drop all arrays of this owner."""
         with self._lock:
             for key in list(self._arrays):
                 if key[0] == owner:

@@ -1,4 +1,4 @@
-"""Short work on several cores, outside any Dask graph."""
+"""Running short work on several threads, outside any Dask graph."""
 
 import os
 import sys
@@ -14,13 +14,16 @@ from arcbeam.runtime.progress import checkpoint
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-#: More threads than this would only wait for the disk, each holding some images.
-_MOST_THREADS = 4
+#: More threads would only wait for the disk, while each holds some images in memory.
+_MAX_THREADS = 4
 _NICENESS = 5
 
 
 def give_way() -> None:
-    """Let the window go before this thread and those it starts. Only Linux can do that."""
+    """Lower the priority of this thread and those it starts, so that the window stays quick.
+
+    Only Linux can do that for one thread.
+    """
     if sys.platform == "linux":
         with suppress(OSError):
             os.nice(_NICENESS)
@@ -29,7 +32,7 @@ def give_way() -> None:
 def in_threads(
     work: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
 ) -> Iterator[Result]:
-    """Results in order. The caller's watcher can stop it between items."""
+    """Yield the result of `work` for each item, in order. It can be cancelled between items."""
     if threads == 1:
         yield from map(work, items)
         return
@@ -39,7 +42,7 @@ def in_threads(
         """The memory limit and the check for cancellation apply in the other threads too."""
         return context.copy().run(work, item)
 
-    pool = ThreadPoolExecutor(threads or min(CPU_COUNT, _MOST_THREADS))
+    pool = ThreadPoolExecutor(threads or min(CPU_COUNT, _MAX_THREADS))
     try:
         for result in pool.map(in_callers_context, items):
             checkpoint()

@@ -1,6 +1,6 @@
-"""Everything that turns a scan's files into a volume, and its stored form, ``scan.toml``.
+"""The settings: every key that says how a scan's files become a volume.
 
-One flat list of keys serves the file, `load`, the command's options and the widget.
+One flat list of keys serves ``scan.toml``, Python, the command's options and the workbench.
 """
 
 import difflib
@@ -30,12 +30,12 @@ ALTERNATIVES = (
     ("paganin", "paganin_length"),
     ("metal_threshold", "metal_labels"),
 )
-#: What poses give, and no other key can change.
+#: Vectors or matrices give these too, and the keys cannot change them.
 FIXED_BY_POSES = (
     *(*DISTANCE_KEYS, *ANGLE_KEYS, "start_deg", "parallel", "curved"),
     *("feed_per_turn", "source_z", "center_z"),
 )
-#: What poses give too, but a later key may adjust.
+#: Vectors or matrices give these too, but a key that is set later adjusts them.
 ADJUSTMENTS = (
     *("center", "center_shifts", "tilt_deg", "slant_deg", "nod_deg"),
     *("source_offset", "stage_offset", "axis_tilt_deg"),
@@ -56,25 +56,27 @@ MOST_DENOISING = 4
 
 Axis = Literal["view", "row", "column"]
 Channel = Literal["red", "green", "blue", "luminance"]
-#: The keys that decide what is read from the files, so that a change means opening them again.
+#: These keys decide what is read from the files, so a change means opening the scan again.
 OPENING_KEYS = ("array", "channel", "order_by", "raw_shape", "raw_type", "raw_header")
 _RAW_TYPE = re.compile(r"(u?int(8|16|32)|float(32|64))(-be)?")
 
 
 class _Scanner(Keys):
+    """The keys of the images and the geometry."""
+
     source: str | None = key("images", "The projections: a file, a folder or a pattern.")
     array: str | None = key("images", "Which array of a .mat, HDF5, .npz or Zarr file to read.")
     channel: Channel | None = key(
-        "images", "What to take from colour images: red, green, blue or luminance."
+        "images", "Which channel of color images to read: red, green, blue or luminance."
     )
     order_by: Count | None = key(
         "images", "Which number in the files' names, counted from 1, puts them in order."
     )
     raw_shape: tuple[Count, Count] | tuple[int, Count, Count] | None = key(
-        "images", "Of raw binary images: rows and columns, or views, rows and columns."
+        "images", "The shape of raw binary images: [projections,] rows and columns."
     )
     raw_type: str | None = key(
-        "images", "Their pixels' type, such as uint16 or float32; add -be if big-endian."
+        "images", "The type of raw pixels, such as uint16 or float32; add -be if big-endian."
     )
     raw_header: Annotated[int, Field(ge=0)] | None = key(
         "images", "The bytes to skip at the start of each raw file."
@@ -87,23 +89,35 @@ class _Scanner(Keys):
     rotation_axis: Literal["vertical", "horizontal"] | None = key(
         "images", "How the rotation axis lies in the stored images."
     )
-    flip_rows: bool | None = key("images", "Reverse the rows, where row 0 is the object's top.")
+    flip_rows: bool | None = key("images", "Reverse the rows. Use it if row 0 is the object's top.")
 
-    parallel: bool | None = key("geometry", "The rays are parallel, and there are no distances.")
-    source_to_axis: Positive | None = key("geometry", "From the source to the axis, in mm.")
-    source_to_detector: Positive | None = key("geometry", "From the source to the detector, in mm.")
+    parallel: bool | None = key("geometry", "A parallel beam, which needs no distances.")
+    source_to_axis: Positive | None = key(
+        "geometry", "The source-to-object distance (SOD), to the rotation axis, in mm."
+    )
+    source_to_detector: Positive | None = key(
+        "geometry", "The source-to-detector distance (SDD), in mm."
+    )
     pitch: Positive | tuple[Positive, Positive] | None = key(
         "geometry", "Detector pixel size in mm: one number, or row and column."
     )
-    center: Pair | None = key("geometry", "Row and column hit by the ray through the axis.")
+    center: Pair | None = key(
+        "geometry", "The center of rotation: the row and column that the central ray hits."
+    )
     tilt_deg: float | None = key(
-        "geometry", "Positive if the axis leans to higher columns at higher rows."
+        "geometry",
+        "The detector's tilt in its own plane; positive if the rotation axis leans to "
+        "higher columns at higher rows.",
     )
     slant_deg: float | None = key(
-        "geometry", "The detector's turn about the vertical; positive if high columns are farther."
+        "geometry",
+        "The detector's rotation about its vertical axis; positive if high columns are "
+        "farther from the source.",
     )
     nod_deg: float | None = key(
-        "geometry", "Its turn about the horizontal; positive if high rows are farther."
+        "geometry",
+        "The detector's rotation about its horizontal axis; positive if high rows are "
+        "farther from the source.",
     )
     source_offset: float | None = key(
         "geometry", "How far the source is moved toward higher columns, in mm."
@@ -112,86 +126,111 @@ class _Scanner(Keys):
         "geometry", "How far the rotation axis is moved toward higher columns, in mm."
     )
     axis_tilt_deg: float | None = key(
-        "geometry", "How far the axis's top leans toward the source, as in laminography."
+        "geometry", "How far the top of the rotation axis leans toward the source (laminography)."
     )
-    curved: bool | None = key("geometry", "The detector is a cylinder about the source.")
-    start_deg: float | None = key("geometry", "The first view's angle.")
-    step_deg: float | None = key("geometry", "Angle between views; negative if it falls.")
-    angles_deg: tuple[float, ...] | None = key("geometry", "One angle for each view.")
-    angles_file: str | None = key("geometry", "A text or CSV file with one angle for each view.")
+    curved: bool | None = key(
+        "geometry", "The detector is curved, as a cylinder around the source."
+    )
+    start_deg: float | None = key("geometry", "The angle of the first projection.")
+    step_deg: float | None = key(
+        "geometry", "The angle between projections; negative if the angles decrease."
+    )
+    angles_deg: tuple[float, ...] | None = key("geometry", "One angle for each projection.")
+    angles_file: str | None = key(
+        "geometry", "A text or CSV file with one angle for each projection."
+    )
     angles_in_names: Count | None = key(
         "geometry", "Which number in each file's name, counted from 1, is its angle in degrees."
     )
     feed_per_turn: float | None = key(
-        "geometry", "A helix's rise in mm per +360°; negative is left-handed."
+        "geometry", "The feed of a helical scan, in mm per +360°; negative is left-handed."
     )
     center_z: float | None = key(
-        "geometry", "Height in mm of the circle, or of the helix's middle."
+        "geometry", "The height in mm of a circular orbit, or of the middle of a helix."
     )
-    source_z: tuple[float, ...] | None = key("geometry", "The source's height in mm in each view.")
+    source_z: tuple[float, ...] | None = key(
+        "geometry", "The source's height in mm in each projection."
+    )
     center_shifts: tuple[Pair, ...] | None = key(
-        "geometry", "Row and column to add to center in each view."
+        "geometry", "The row and column to add to center in each projection."
     )
     vectors: tuple[tuple[float, ...], ...] | None = key(
-        "geometry", "For each view: source, detector's middle, step per column and per row, in mm."
+        "geometry",
+        "For each projection, in mm: the source, the detector's middle, and the steps "
+        "from column to column and from row to row.",
     )
-    vectors_file: str | None = key("geometry", "A text file of those 12 numbers for each view.")
+    vectors_file: str | None = key(
+        "geometry", "A text file with the 12 numbers of vectors for each projection."
+    )
     matrices_file: str | None = key(
-        "geometry", "A text file with a 3×4 projection matrix for each view, row by row."
+        "geometry", "A text file with a 3×4 matrix for each projection, row by row."
     )
 
 
 class Settings(Corrections, _Scanner):
-    """None leaves a key to the scanner's files, or to its default."""
+    """All keys. A key that is None is left to the scanner's file, or to its default."""
 
-    motion_file: str | None = key("corrections", "A table of the path that motion found.")
-    motion_path: tuple[tuple[float, ...], ...] | None = key(
-        "corrections", "The same in place: pixels along the axis, sideways and toward the source."
+    motion_file: str | None = key(
+        "corrections", "A table of the sample's displacement in each projection."
     )
-    metal_labels: str | None = key("corrections", "The metal as it was marked in the workbench.")
+    motion_path: tuple[tuple[float, ...], ...] | None = key(
+        "corrections",
+        "The sample's displacement in each projection, in pixels: along the axis, "
+        "sideways and toward the source.",
+    )
+    metal_labels: str | None = key(
+        "corrections", "The voxels that were marked as metal in the workbench."
+    )
 
-    views: Span | None = key("reconstruction", "Views to use: start and stop.")
+    views: Span | None = key("reconstruction", "The projections to use: start and stop.")
     method: str | None = key("reconstruction", "The reconstruction method.")
     options: dict[str, str | bool | int | float] | None = key(
         "reconstruction", "The method's options."
     )
-    grid_shape: tuple[Count, Count, Count] | None = key("reconstruction", "Voxels in z, y and x.")
+    grid_shape: tuple[Count, Count, Count] | None = key(
+        "reconstruction", "The number of voxels in z, y and x."
+    )
     voxel_size: Positive | tuple[Positive, Positive, Positive] | None = key(
         "reconstruction", "Voxel size in mm: one number, or z, y and x."
     )
     grid_center: tuple[float, float, float] | None = key(
-        "reconstruction", "The grid's middle in mm: z, y and x."
+        "reconstruction", "The position of the grid's middle in mm: z, y and x."
     )
-    mask: bool | None = key("reconstruction", "Zero the voxels that some views miss.")
+    mask: bool | None = key(
+        "reconstruction", "Set voxels to zero outside the field of view, which all projections see."
+    )
     mask_radius: Positive | None = key(
-        "reconstruction", "Zero, and do not compute, what is farther from the axis, in mm."
+        "reconstruction",
+        "Set voxels to zero beyond this distance in mm from the rotation axis. They "
+        "are not computed.",
     )
     fast: bool | None = key(
         "reconstruction",
-        "Factorise the backprojection: far faster on a large scan, and nearly exact.",
+        "Use fast factorized backprojection: far faster on a large scan, and nearly exact.",
     )
     denoise: Literal["tv", "learned", "off"] | None = key(
         "reconstruction",
-        "Remove noise as strongly as the scan's own views say is best: tv, learned or off.",
+        "Denoise the volume, with a strength tuned on the scan itself: tv, learned or off.",
     )
     denoise_strength: Annotated[float, Field(ge=0, le=MOST_DENOISING)] | None = key(
-        "reconstruction", "Scales the denoising; under 1 keeps some grain."
+        "reconstruction", "Scales the denoising; a value under 1 keeps some noise."
     )
     denoise_weights: str | None = key(
-        "reconstruction", "A file of a network's weights, in place of training one."
+        "reconstruction", "A file with a trained network's weights, so that none is trained."
     )
     water: Positive | None = key(
-        "reconstruction", "Water's attenuation in 1/mm, for Hounsfield units."
+        "reconstruction",
+        "The attenuation of water in 1/mm. It converts the volume to Hounsfield units.",
     )
 
     @field_validator("rotation_axis", "air", "method", "channel", "denoise", mode="before")
     @classmethod
-    def _any_case(cls, value: Any) -> Any:
+    def _ignore_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
 
     @field_validator("axis_order", mode="before")
     @classmethod
-    def _each_axis_once(cls, value: Any) -> Any:
+    def _parse_axes(cls, value: Any) -> Any:
         if value is None:
             return None
         words = parse_value(value) if isinstance(value, str) else value
@@ -202,16 +241,21 @@ class Settings(Corrections, _Scanner):
 
     @field_validator("raw_type", mode="before")
     @classmethod
-    def _by_its_name(cls, value: Any) -> Any:
-        """NumPy's own types and codes, such as ">u2", will do too."""
-        if value is None or _RAW_TYPE.fullmatch(name := str(value).strip().lower()):
-            return value and name
+    def _parse_raw_type(cls, value: Any) -> Any:
+        """Accept NumPy's own types and codes too, such as ">u2"."""
+        if value is None:
+            return None
+        name = str(value).strip().lower()
+        if _RAW_TYPE.fullmatch(name):
+            return name
         import numpy as np
 
         with suppress(TypeError, SyntaxError):
             dtype = np.dtype(value)
             name = dtype.name + ("-be" if dtype.byteorder == ">" else "")
-        if name == "float64" and str(value) == "float":  # C's float is float32
+        if (
+            name == "float64" and str(value) == "float"
+        ):  # This is ambiguous, as C's float is float32.
             name = "float"
         if not _RAW_TYPE.fullmatch(name):
             raise ValueError("it is not one of uint8 to uint32, int8 to int32, float32, float64")
@@ -219,7 +263,7 @@ class Settings(Corrections, _Scanner):
 
     @property
     def denoiser(self) -> str:
-        """Weights alone ask for their network."""
+        """The kind of denoiser, or "off". Giving weights is enough to choose "learned"."""
         return self.denoise or ("learned" if self.denoise_weights else "off")
 
     @property
@@ -276,19 +320,20 @@ def _as_plain_value(value: Any) -> Any:
 
 
 def with_each_path(values: Mapping[str, Any], change: Callable[[Any], object]) -> dict[str, Any]:
-    """The values, with every path among them changed and made text. A key may list several."""
+    """Return the values with `change` applied to every path, as text. A key may list several."""
     changed = dict(values)
     for name in PATH_KEYS:
-        if isinstance(value := values.get(name), str | os.PathLike):
+        value = values.get(name)
+        if isinstance(value, str | os.PathLike):
             changed[name] = str(change(value))
         elif isinstance(value, list | tuple):
-            changed[name] = (
-                tuple(with_each_path({name: one}, change)[name] for one in value) or None
-            )
+            paths = tuple(with_each_path({name: one}, change)[name] for one in value)
+            changed[name] = paths or None
     return changed
 
 
 def section_of(name: str) -> str:
+    """Return the table of scan.toml that a key belongs in."""
     extra: Any = Settings.model_fields[name].json_schema_extra
     return str(extra["section"])
 
@@ -298,12 +343,14 @@ def describe_key(name: str) -> str:
 
 
 def unknown_key(name: str, known: list[str]) -> str:
+    """Return the message for a misspelled key."""
     close = difflib.get_close_matches(name, known, 1)
     hint = f"Did you mean {close[0]!r}?" if close else f"The keys are {', '.join(known)}."
     return f"There is no key {name!r}. {hint}"
 
 
 def _explain(error: ValidationError, values: Mapping[str, Any]) -> str:
+    """Return a message that names the first invalid key, and says what that key means."""
     problem = error.errors()[0]
     name = str(problem["loc"][0])
     if problem["type"] == "extra_forbidden":

@@ -1,4 +1,4 @@
-"""The one list of corrections. Their keys, options, order, words and fields all follow from it."""
+"""The list of corrections. Their keys, options, order and widgets all follow from it."""
 
 import re
 from typing import Any, Literal, NamedTuple
@@ -7,29 +7,34 @@ from pydantic import field_validator
 
 from arcbeam.settings.fields import Count, Keys, NotNegative, Positive, Span, key, parse_value
 
-#: Each gives the scan of that name in a `Dataset`, from the one before it.
+#: The corrections of a stage give the scan of the same name in a `Dataset`.
 Stage = Literal["measured", "cropped", "trimmed", "scan"]
-#: What the user sees, or is setting up. The workbench has a part for each, in this order.
-GROUPS = (
-    "Rings",
-    "Streaks",
-    "Blur",
-    "Noise",
-    "Metal",
-    "Fringes",
-    "Shading",
-    "Counts",
-    "Size and orientation",
-)
+
+RINGS = "Rings"
+STREAKS = "Streaks"
+BLUR = "Blur"
+NOISE = "Noise"
+METAL = "Metal"
+PHASE = "Fringes"
+SHADING = "Shading"
+FLAT_FIELD = "Counts"
+SIZE = "Size and orientation"
+#: The workbench groups the corrections by the problem that they solve, in this order.
+GROUPS = (RINGS, STREAKS, BLUR, NOISE, METAL, PHASE, SHADING, FLAT_FIELD, SIZE)
 
 
 class Step(NamedTuple):
+    """How one key is shown in the workbench, and how it is applied."""
+
     group: str
     label: str
-    hint: str = ""  #: what may be typed, if it is no tick
-    stage: Stage | None = None  #: None if it only tells another step what to do
-    #: A function of `corrections`, and the key that gives each of its arguments after the scan.
+    #: An example of what may be typed. It is empty for a checkbox.
+    hint: str = ""
+    #: None if the key is only a parameter of another step.
+    stage: Stage | None = None
+    #: The name of a function in `arcbeam.preprocessing`.
     function: str = ""
+    #: Each of that function's arguments after the scan, and the key that gives it.
     arguments: tuple[tuple[str, str], ...] = ()
 
 
@@ -38,172 +43,235 @@ def _step(
     group: str,
     label: str,
     hint: str = "",
-    by: tuple[Stage, str] | None = None,
+    stage: Stage | None = None,
+    function: str = "",
     **arguments: str,
 ) -> Any:
-    stage, function = by or (None, "")
     step = Step(group, label, hint, stage, function, tuple(arguments.items()))
     return key("corrections", description, step=step)
 
 
 class Corrections(Keys):
-    """In the order in which they are applied."""
+    """The keys of the corrections, in the order in which they are applied."""
 
     unwrap: bool | None = _step(
-        "Take negative 16-bit values as counts above 32767. Guessed if not set.",
-        *("Counts", "signed values are wrapped counts"),
+        "Read negative 16-bit values as counts above 32767. By default the data decide.",
+        group=FLAT_FIELD,
+        label="signed values are wrapped counts",
     )
     air: Positive | Literal["auto", "flat", "none"] | None = _step(
-        "Counts with nothing in the beam; or 'auto' to find them, 'flat' to use flat fields, "
-        "'none' if the images are line integrals.",
-        *("Counts", "air level", "counts, auto, flat or none"),
+        "The unattenuated intensity I₀ in counts; or 'auto' to estimate it, 'flat' to use flat "
+        "fields, or 'none' if the images are line integrals.",
+        group=FLAT_FIELD,
+        label="open-beam intensity",
+        hint="counts, auto, flat or none",
     )
     flat: str | tuple[str, ...] | None = _step(
         "Flat-field images: a file, a folder or a pattern.",
-        *("Counts", "flat fields", "file, folder or pattern"),
+        group=FLAT_FIELD,
+        label="flat fields",
+        hint="file, folder or pattern",
     )
     dark: str | tuple[str, ...] | None = _step(
         "Dark-field images: a file, a folder or a pattern.",
-        *("Counts", "dark fields", "file, folder or pattern"),
+        group=FLAT_FIELD,
+        label="dark fields",
+        hint="file, folder or pattern",
     )
     interpolate_flats: bool | None = _step(
-        "Give each view a flat between those taken before and after the scan.",
-        *("Counts", "interpolate flats in time"),
+        "Interpolate each projection's flat field between those from before and after the scan.",
+        group=FLAT_FIELD,
+        label="interpolate flat fields in time",
     )
     skip_views: tuple[int, ...] | None = _step(
-        "Views to leave out, counted from 0, such as 7, 40-45.",
-        *("Streaks", "skip views", "7, 40-45"),
-        by=("measured", "skip_views"),
+        "Projections to leave out, counted from 0, such as 7, 40-45.",
+        group=STREAKS,
+        label="skip projections",
+        hint="7, 40-45",
+        stage="measured",
+        function="skip_views",
         views="skip_views",
     )
     drift: bool | None = _step(
-        "Level each view by the air beside the object.",
-        *("Shading", "source drift"),
-        by=("measured", "remove_drift"),
+        "Correct changes of the beam's intensity, from the background beside the object.",
+        group=SHADING,
+        label="intensity drift",
+        stage="measured",
+        function="remove_drift",
     )
     bad_pixels: bool | None = _step(
         "Interpolate over dead, hot and NaN pixels.",
-        *("Rings", "dead pixels"),
-        by=("measured", "repair_pixels"),
+        group=RINGS,
+        label="dead pixels",
+        stage="measured",
+        function="repair_pixels",
     )
     flicker: bool | None = _step(
-        "Interpolate over pixels that are dead in only some views.",
-        *("Rings", "flickering pixels"),
-        by=("measured", "repair_flicker"),
+        "Interpolate over pixels that are dead in only some projections.",
+        group=RINGS,
+        label="flickering pixels",
+        stage="measured",
+        function="repair_flicker",
     )
     zingers: bool | None = _step(
-        "Replace bright hits in single views.",
-        *("Streaks", "zingers"),
-        by=("measured", "remove_zingers"),
+        "Remove zingers: bright spots in single projections, where X-rays hit the sensor.",
+        group=STREAKS,
+        label="zingers",
+        stage="measured",
+        function="remove_zingers",
     )
     rings: int | None = _step(
-        "Width in pixels of the ring filter; 0 is off, 11 is usual.",
-        *("Rings", "rings"),
-        by=("measured", "remove_rings"),
+        "The width in pixels of a simple filter against ring artifacts; 0 is off, 11 is usual.",
+        group=RINGS,
+        label="rings",
+        stage="measured",
+        function="remove_rings",
         width="rings",
     )
     beam_hardening: tuple[float, ...] | Literal["auto"] | None = _step(
-        "Coefficients of p, p², ...; or 'auto' for an object of one material.",
-        *("Shading", "hardening", "auto, or 1, 0.1 for p + 0.1 p²"),
-        by=("measured", "beam_hardening"),
+        "Correct beam hardening by a polynomial: the coefficients of p, p², ...; or 'auto' to "
+        "estimate them for an object of one material.",
+        group=SHADING,
+        label="beam hardening",
+        hint="auto, or 1, 0.1 for p + 0.1 p²",
+        stage="measured",
+        function="beam_hardening",
         coefficients="beam_hardening",
     )
     reverse: bool | None = _step(
-        "Take the scan as turning the other way.",
-        *("Blur", "reverse direction"),
-        by=("measured", "reverse_direction"),
+        "Reverse the direction of rotation.",
+        group=BLUR,
+        label="reverse direction",
+        stage="measured",
+        function="reverse_direction",
     )
     motion: bool | None = _step(
-        "Follow the sample from view to view, where it crept, jumped or shook.",
-        *("Blur", "follow motion"),
+        "Estimate and correct the sample's motion: slow drift, jumps and vibration.",
+        group=BLUR,
+        label="correct motion",
     )
     crop_rows: Span | None = _step(
         "Detector rows to keep: start and stop.",
-        *("Size and orientation", "keep rows", "start, stop"),
-        by=("cropped", "crop"),
+        group=SIZE,
+        label="keep rows",
+        hint="start, stop",
+        stage="cropped",
+        function="crop",
         rows="crop_rows",
     )
     crop_columns: Span | None = _step(
         "Detector columns to keep: start and stop.",
-        *("Size and orientation", "keep columns", "start, stop"),
-        by=("cropped", "crop"),
+        group=SIZE,
+        label="keep columns",
+        hint="start, stop",
+        stage="cropped",
+        function="crop",
         columns="crop_columns",
     )
-    # After the crop, as a collimator's edge would pass for a stripe.
+    # This comes after the crop, because the edge of a collimator would look like a stripe.
     stripes: bool | None = _step(
-        "Remove sharp, broad and partial rings. It needs no width.",
-        *("Rings", "rings"),
-        by=("cropped", "remove_stripes"),
+        "Remove sharp, broad and partial ring artifacts. It needs no width.",
+        group=RINGS,
+        label="rings",
+        stage="cropped",
+        function="remove_stripes",
     )
     paganin: NotNegative | None = _step(
-        "Retrieve the phase of a sample of this δ/β, by Paganin's filter; 0 is off.",
-        *("Fringes", "δ/β", "such as 600"),
-        by=("trimmed", "retrieve_phase"),
+        "The sample's δ/β, for Paganin phase retrieval; 0 is off.",
+        group=PHASE,
+        label="δ/β",
+        hint="such as 600",
+        stage="trimmed",
+        function="retrieve_phase",
         delta_beta="paganin",
         energy_kev="energy_kev",
         distance="propagation_distance",
     )
     energy_kev: Positive | None = _step(
-        "The beam's energy in keV, for paganin.", *("Fringes", "energy", "keV")
+        "The beam's energy in keV, for phase retrieval.", group=PHASE, label="energy", hint="keV"
     )
     propagation_distance: Positive | None = _step(
-        "From the sample to the detector in mm, for paganin. A cone beam gives it.",
-        *("Fringes", "distance", "mm, sample to detector"),
+        "The distance in mm from the sample to the detector, for phase retrieval. In a cone beam "
+        "the geometry gives it.",
+        group=PHASE,
+        label="propagation distance",
+        hint="mm, sample to detector",
     )
     paganin_length: NotNegative | None = _step(
         "The length of Paganin's filter in pixels, in place of δ/β and the energy; 0 is off.",
-        *("Fringes", "or length", "pixels"),
-        by=("trimmed", "retrieve_phase"),
+        group=PHASE,
+        label="or filter length",
+        hint="pixels",
+        stage="trimmed",
+        function="retrieve_phase",
         length="paganin_length",
     )
     mirror: bool | None = _step(
-        "Mirror the volume in y.", "Size and orientation", "mirror", by=("trimmed", "mirror")
+        "Mirror the volume in y.", group=SIZE, label="mirror", stage="trimmed", function="mirror"
     )
     binning: Count | None = _step(
-        "Average blocks of so many pixels a side.",
-        *("Size and orientation", "binning", "1"),
-        by=("trimmed", "bin_pixels"),
+        "Average square blocks of detector pixels. The value is the length of a block's side.",
+        group=SIZE,
+        label="binning",
+        hint="1",
+        stage="trimmed",
+        function="bin_pixels",
         factor="binning",
     )
     metal: bool | None = _step(
-        "Replace the rays that cross metal, and put the metal back without its streaks.",
-        *("Metal", "reduce metal's streaks"),
+        "Metal artifact reduction: remove the streaks around implants, pins and screws.",
+        group=METAL,
+        label="reduce metal artifacts",
     )
     metal_threshold: Positive | None = _step(
-        "What is denser than this, in 1/mm, is metal. By default it is found from the data.",
-        *("Metal", "threshold", "found, or 1/mm"),
+        "Voxels above this attenuation, in 1/mm, are metal. By default it is estimated.",
+        group=METAL,
+        label="metal threshold",
+        hint="1/mm; estimated if empty",
     )
     extend: float | None = _step(
-        "Extend truncated rows by this share of their width.",
-        *("Shading", "extend rows", "such as 0.25"),
-        by=("scan", "extend_rows"),
+        "Extend truncated projections by this fraction of their width.",
+        group=SHADING,
+        label="extend rows",
+        hint="such as 0.25",
+        stage="scan",
+        function="extend_rows",
         fraction="extend",
         fit="extend_fit",
     )
     extend_fit: bool | None = _step(
-        "Extend rows with the object's slope at the edge, and not by fading.",
-        *("Shading", "fit the extension"),
+        "Extend truncated projections with their slope at the edge, and not by fading them out.",
+        group=SHADING,
+        label="fit the extension",
     )
 
     @field_validator("beam_hardening", mode="before")
     @classmethod
-    def _one_or_more(cls, value: Any) -> Any:
+    def _as_coefficients(cls, value: Any) -> Any:
+        """Accept a single coefficient, and "auto" in any letter case."""
         if isinstance(value, str) and value.strip().lower() == "auto":
             return "auto"
         return (value,) if isinstance(value, str | int | float) else value
 
     @field_validator("skip_views", mode="before")
     @classmethod
-    def _with_ranges(cls, value: Any) -> Any:
+    def _expand_ranges(cls, value: Any) -> Any:
+        """Accept ranges such as "40-45", which include both ends."""
         if value is None:
             return None
         parts = parse_value(value) if isinstance(value, str) else value
+        if isinstance(parts, str | int | float):
+            parts = (parts,)
         views: list[Any] = []
-        for part in (parts,) if isinstance(parts, str | int | float) else parts:
+        for part in parts:
             ends = re.fullmatch(r"(\d{1,6})-(\d{1,6})", str(part))
-            if ends and int(ends[1]) > int(ends[2]):
-                raise ValueError("a range runs from its first view to its last")
-            views += range(int(ends[1]), int(ends[2]) + 1) if ends else [part]
+            if ends is None:
+                views.append(part)
+                continue
+            first, last = int(ends[1]), int(ends[2])
+            if first > last:
+                raise ValueError("a range runs from its first projection to its last")
+            views += range(first, last + 1)
         return views
 
 

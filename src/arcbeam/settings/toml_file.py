@@ -1,4 +1,4 @@
-"""The stored form of the settings, ``scan.toml``."""
+"""Reading and writing ``scan.toml``, the file that stores a scan's settings."""
 
 import os
 import re
@@ -28,22 +28,25 @@ _HEAD = (
     f"# A scan, first saved by arcbeam {__version__}. Lengths are in mm and angles in degrees.\n"
     "version = 1\n"
 )
-#: A longer list has a line for each item.
+#: A list with more items than this is written with one item on each line.
 _ONE_LINE_ITEMS = 4
 _BACKSLASH = "Between double quotes a backslash starts an escape, and / serves on Windows too."
-#: What TOML makes of a backslash before these letters, and what a path meant by it.
+#: TOML reads a backslash and a letter as a control character. This is what a Windows path meant.
 _ESCAPED = {"\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r": "/r"}
 
 
 def from_toml(text: str, path: Path) -> Settings:
-    """The settings in the text of the file at `path`. Paths in the result are absolute."""
+    """Return the settings in `text`, which the file at `path` holds. Paths become absolute."""
     try:
         document = {key.lower(): value for key, value in tomllib.loads(text).items()}
         _check_version(document.pop("version", None))
         document.pop(_ESTIMATES, None)
-        return Settings().updated(**with_each_path(_flattened(document), partial(_beside, path)))
+        return Settings().updated(
+            **with_each_path(_flattened(document), partial(_resolve_path, path))
+        )
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ArcbeamError(f"{path} is not valid TOML: {error}. {_advice(text, error)}") from None
+        advice = _syntax_advice(text, error)
+        raise ArcbeamError(f"{path} is not valid TOML: {error}. {advice}") from None
     except ArcbeamError as error:
         raise ArcbeamError(f"In {path}: {error}") from None
 
@@ -62,10 +65,12 @@ def estimates_from_toml(text: str, path: Path) -> dict[str, SavedEstimate]:
         ) from None
 
 
-def _advice(text: str, error: Exception) -> str:
+def _syntax_advice(text: str, error: Exception) -> str:
+    """Return advice on how to correct the line that TOML's parser refused."""
     lines = text.split("\n")
     at = re.search(r"line (\d+)", str(error))
-    line = lines[int(at[1]) - 1].strip() if at else text.strip().rpartition("\n")[2].strip()
+    last_line = text.strip().rpartition("\n")[2]
+    line = (lines[int(at[1]) - 1] if at else last_line).strip()
     if re.search(r'"[^"]*\\', line):
         return f"{_BACKSLASH} Write the line as {_with_slashes(line)}"
     return (f"The line is {line[:80]!r}. " if at else "") + (
@@ -75,13 +80,14 @@ def _advice(text: str, error: Exception) -> str:
 
 
 def _with_slashes(line: str) -> str:
-    """Two backslashes stand for one, but for the two that start a server's name."""
+    """Replace backslashes by slashes. Only the two that start a server's name stay double."""
     return re.sub(r"\\+", "/", re.sub(r'"\\{2,}', '"//', line))
 
 
-def _beside(file: Path, name: str) -> Path:
-    """A backslash is Windows's separator, unless a file has one in its name."""
-    if os.path.lexists(literal := file.parent / name):
+def _resolve_path(file: Path, name: str) -> Path:
+    """Resolve a path in `file`. A backslash separates folders, unless a real name has one."""
+    literal = file.parent / name
+    if os.path.lexists(literal):
         return literal
     if not _ESCAPED.keys().isdisjoint(name):
         meant = name.translate(str.maketrans(_ESCAPED)).replace("\\", "/")
@@ -97,6 +103,7 @@ def _check_version(version: object) -> None:
 
 
 def _flattened(document: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of all sections in lower case, after checking that each is in its own."""
     values: dict[str, Any] = {}
     for section, table in document.items():
         if section not in SECTIONS or not isinstance(table, dict):
@@ -109,9 +116,9 @@ def _flattened(document: dict[str, Any]) -> dict[str, Any]:
                 raise ArcbeamError(f"{name} belongs under [{section_of(name)}], not [{section}].")
             if name in values:
                 raise ArcbeamError(f"{name} is given twice. Remove one.")
-            values[name] = (
-                {k.lower(): v for k, v in value.items()} if isinstance(value, dict) else value
-            )
+            if isinstance(value, dict):
+                value = {option.lower(): inner for option, inner in value.items()}
+            values[name] = value
     return values
 
 
@@ -175,11 +182,12 @@ def _store_estimates(document: Any, estimates: Mapping[str, SavedEstimate]) -> N
 
 
 def _spelled(name: str, table: Mapping[str, Any]) -> str:
-    """A key as the file has it, in whatever case."""
+    """Return a key in the letter case that the file uses for it."""
     return next((key for key in table if key.lower() == name), name)
 
 
 def _store(table: Any, name: str, value: object) -> None:
+    """Set a key in a TOML table, or delete it for None. An equal value keeps its formatting."""
     import tomlkit
 
     key = _spelled(name, table)
@@ -197,7 +205,7 @@ def _store(table: Any, name: str, value: object) -> None:
 
 
 def _stored_path(folder: Path, value: str) -> str:
-    """Paths inside `folder` are relative to it, so that the folder can move."""
+    """Return a path as it is stored: relative if inside `folder`, so that the folder can move."""
     if Path(value).is_relative_to(folder):
         value = Path(value).relative_to(folder).as_posix()
     if re.search("[\ud800-\udfff]", value):

@@ -1,4 +1,4 @@
-"""The verdict on a dataset, with its settings as they are."""
+"""The consistency check of a dataset, with its current settings."""
 
 from arcbeam.estimation.verdict import Pixels, Verdict, verdict_on
 from arcbeam.runtime.progress import Progress, silent
@@ -6,9 +6,13 @@ from arcbeam.workflow.dataset import Dataset
 
 
 def verdict_of(dataset: Dataset, progress: Progress = silent) -> Verdict:
-    settings, views = dataset.settings, dataset.views
+    """Check the projections that are used. Results name them as the files number them."""
+    settings = dataset.settings
     dataset.cropped.geometry.require_known()
+    views = dataset.views
     if settings.views is not None:
-        views = views[(settings.views[0] <= views) & (views < settings.views[1])]
-    row, column = ((crop or (0,))[0] for crop in (settings.crop_rows, settings.crop_columns))
+        start, stop = settings.views
+        views = views[(start <= views) & (views < stop)]
+    row = (settings.crop_rows or (0,))[0]
+    column = (settings.crop_columns or (0,))[0]
     return verdict_on(dataset.cropped, Pixels(views, (row, column)), progress)

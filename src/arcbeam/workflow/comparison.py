@@ -1,4 +1,4 @@
-"""Methods side by side: what the command's table and the widget's have in common."""
+"""Comparing methods: the variants, the reference and the scores, for command and workbench."""
 
 import csv
 import re
@@ -13,15 +13,17 @@ import numpy as np
 from arcbeam.analysis.scores import score
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import exact_region, in_field, is_half_fan, scan_kind
+from arcbeam.geometry.coverage import exact_region, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.geometry.grid import Grid
+from arcbeam.geometry.masks import field_cylinder
 from arcbeam.methods.base.plan import Share
 from arcbeam.methods.registry import get_method, parse_options
 from arcbeam.reading.volumes import read_volume
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.stack import Block
+from arcbeam.settings.keys import DEFAULT_METHOD
 from arcbeam.simulation.voxel_image import VoxelImage
 from arcbeam.volumes.execution import compute_volume, solve_here
 from arcbeam.workflow.dataset import Dataset
@@ -30,10 +32,11 @@ from arcbeam.writing.output.ownership import SCORE_COLUMNS, TRUTH_FILE
 from arcbeam.writing.output.staging import Target
 
 _DENOISING = ("denoise", "denoise_strength")
-_warmed: set[tuple[str, bool]] = set()
 
 
 class Row(NamedTuple):
+    """The scores of one method."""
+
     method: str
     psnr: float
     ssim: float
@@ -46,19 +49,25 @@ class Row(NamedTuple):
 
 
 def with_variant(dataset: Dataset, variant: str) -> Dataset:
-    """A variant is a method and its options, such as ``fdk window=hann denoise=tv``."""
+    """Apply a variant: a method and its options, such as ``fdk window=hann denoise=tv``."""
     method, *words = re.split(r"[\s:,]+", variant.strip())
-    pairs = {word: word.replace("-", "_").partition("=")[::2] for word in words}
-    keys = dict(pair for pair in pairs.values() if pair[0] in _DENOISING)
-    if not get_method(method).load().is_analytic:
-        keys.setdefault("denoise", "off")
-    options = parse_options(method, (word for word in words if pairs[word][0] not in keys))
-    return dataset.updated(method=method, options=options, **keys)
+    denoising = {}
+    option_words = []
+    for word in words:
+        key, _, value = word.replace("-", "_").partition("=")
+        if key in _DENOISING:
+            denoising[key] = value
+        else:
+            option_words.append(word)
+    if not get_method(method).capabilities.analytic:
+        denoising.setdefault("denoise", "off")
+    return dataset.updated(method=method, options=parse_options(method, option_words), **denoising)
 
 
 def variant_of(dataset: Dataset) -> str:
+    """Return the dataset's method and its non-default options, as `with_variant` takes them."""
     settings = dataset.settings
-    method = get_method(settings.method or "arc")
+    method = get_method(settings.method or DEFAULT_METHOD)
     given = method.settings(settings.options or {})
     changed = (f"{o.name}={given[o.name]}" for o in method.options if given[o.name] != o.default)
     return " ".join((method.name, *changed, *_denoising_of(dataset)))
@@ -70,21 +79,23 @@ def _denoising_of(dataset: Dataset) -> list[str]:
 
 
 def beside_plain(dataset: Dataset, variants: Iterable[str]) -> list[str]:
-    """If the dataset is denoised, each variant says so, and the first is there without too."""
-    names = list(variants)
-    follows = [
-        name
-        for name in names
-        if "denoise=" not in name and _denoising_of(dataset) and name.split()[0] != "sart"
-    ]
-    said = (
-        " ".join([name, *_denoising_of(dataset)]) if name in follows else name for name in names
-    )
-    return list(dict.fromkeys([*(f"{name} denoise=off" for name in follows[:1]), *said]))
+    """Return the variants with the dataset's denoiser named in each that it applies to.
+
+    The first such variant is also listed without denoising, to show what that changes.
+    """
+    denoising = _denoising_of(dataset)
+    plain = []
+    named = []
+    for variant in variants:
+        if denoising and "denoise=" not in variant and variant.split()[0] != "sart":
+            plain.append(f"{variant} denoise=off")
+            variant = " ".join([variant, *denoising])
+        named.append(variant)
+    return list(dict.fromkeys([*plain[:1], *named]))
 
 
 def suited_methods(geometry: Geometry) -> tuple[str, ...]:
-    """The methods worth comparing on this kind of scan."""
+    """Return the methods that are worth comparing on this kind of scan."""
     geometry = in_own_frame(geometry)
     kind = scan_kind(geometry)
     if not is_near_orbit(geometry):
@@ -99,11 +110,12 @@ def suited_methods(geometry: Geometry) -> tuple[str, ...]:
         "non-planar": ("fdk", "bpf"),
     }[kind]
     if wander_share(geometry):
-        return tuple(name for name in suited if get_method(name).load().serves_wander)
+        return tuple(name for name in suited if get_method(name).capabilities.source_wander)
     return suited
 
 
 def has_truth(dataset: Dataset) -> bool:
+    """Whether the scan was simulated, so that the true object is known."""
     return dataset.source.truth is not None or _truth_file(dataset) is not None
 
 
@@ -113,7 +125,7 @@ def _truth_file(dataset: Dataset) -> Path | None:
 
 
 def truth_of(dataset: Dataset, grid: Grid | None = None) -> da.Array:
-    """The object that a simulated scan was made from, lazily, as its reconstructions are shown."""
+    """Return the true object of a simulated scan, lazily, masked and scaled like its volume."""
     truth = dataset.source.truth
     if truth is None and (path := _truth_file(dataset)):
         volume = read_volume(path)
@@ -125,28 +137,32 @@ def truth_of(dataset: Dataset, grid: Grid | None = None) -> da.Array:
 
 
 def region_mask(dataset: Dataset, region: str) -> np.ndarray | None:
+    """Return the voxels to score: the "field" of view, the "exact" region, or None for all."""
     geometry, grid = dataset.trimmed.geometry, dataset.grid
     if region == "field":
-        return in_field(geometry, grid)
+        return field_cylinder(geometry, grid)
     return exact_region(geometry, grid) if region == "exact" else None
 
 
 def timed(dataset: Dataset, index: int | None, progress: Progress = silent) -> tuple[Block, float]:
-    """One slice, or the volume, and the seconds that it took.
+    """Reconstruct one slice, or the volume, and return it with the seconds that it took.
 
     The time leaves out compiling, and includes a method's solve if this call runs it.
     """
     plan = plan_for(dataset)
-    if (key := (plan.method, index is None)) not in _warmed and plan.solve() is None:
+    if not plan.needs_solve:
+        # A small part of the work loads the kernels. Its plan is another one, so that the timed
+        # run finds no filtered rows in the cache.
         middle = len(plan.grid.z) // 2
-        plan_for(dataset).slab(middle, middle + (8 if index is None else 1), Share(15, 16), None)
-        _warmed.add(key)
+        slices = 8 if index is None else 1
+        plan_for(dataset).slab(middle, middle + slices, Share(15, 16), None)
     start = time.perf_counter()
     solve_here(plan, progress)
-    volume = volume_for(dataset, plan, None if index is None else 1)
-    values = compute_volume(
-        volume if index is None else volume[index : index + 1], "threads", progress
-    )
+    if index is None:
+        volume = volume_for(dataset, plan)
+    else:
+        volume = volume_for(dataset, plan, slab=1)[index : index + 1]
+    values = compute_volume(volume, "threads", progress)
     return values, time.perf_counter() - start
 
 

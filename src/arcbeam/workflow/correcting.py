@@ -1,4 +1,4 @@
-"""Apply the corrections that `settings.steps` lists, and say which those are."""
+"""Applying the corrections that `settings.steps` lists, and naming them."""
 
 from arcbeam import preprocessing
 from arcbeam.errors import ArcbeamError
@@ -7,16 +7,18 @@ from arcbeam.settings.keys import Settings
 from arcbeam.settings.steps import STEPS, Stage
 from arcbeam.workflow.geometry_from import is_in_pixels
 
-#: What `extend_fit` adds at most, where `extend` does not say.
+#: The default of `extend`, if only `extend_fit` is set.
 FITTED_EXTENSION = 0.5
+#: These keys are parameters of another correction, and are not listed by themselves.
+_PARAMETERS = ("air", "flat", "dark", "energy_kev", "propagation_distance", "metal_threshold")
 
 
 def corrected(scan: Scan, settings: Settings, stage: Stage) -> Scan:
-    """`settings` must give `beam_hardening` as numbers."""
+    """Return the scan with the corrections of one stage. `beam_hardening` must not be "auto"."""
     values = settings.given()
     if settings.extend_fit:
         values.setdefault("extend", FITTED_EXTENSION)
-    if settings.beam_hardening == (1,):
+    if settings.beam_hardening == (1,):  # This polynomial changes nothing.
         del values["beam_hardening"]
     if stage == "trimmed" and settings.paganin and is_in_pixels(settings):
         raise ArcbeamError(
@@ -31,11 +33,14 @@ def corrected(scan: Scan, settings: Settings, stage: Stage) -> Scan:
 
 
 def in_words(settings: Settings, air: float | str) -> list[str]:
-    levels = {"none": [], "flat": ["flat field"]}.get(str(air))
-    unsaid = ("air", "flat", "dark", "energy_kev", "propagation_distance", "metal_threshold")
-    names = [name for name in (*STEPS, "mask", "mask_radius", "water") if name not in unsaid]
-    return ([f"air level {air:g}"] if levels is None else levels) + [
-        name if value is True else f"{name} {value}"
-        for name in names
-        if (value := getattr(settings, name))
-    ]
+    """Return a few words for each correction that is on, in the order in which they apply."""
+    words = []
+    if air == "flat":
+        words.append("flat field")
+    elif air != "none":
+        words.append(f"open-beam intensity {air:g}")
+    for key in (*STEPS, "mask", "mask_radius", "water"):
+        value = getattr(settings, key)
+        if value and key not in _PARAMETERS:
+            words.append(key if value is True else f"{key} {value}")
+    return words

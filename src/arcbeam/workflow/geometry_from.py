@@ -1,4 +1,4 @@
-"""The geometry that settings describe."""
+"""From settings to the geometry that they describe."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -17,16 +17,17 @@ from arcbeam.reading.files.tables.motion import read_path
 from arcbeam.reading.files.tables.poses import read_matrices, read_vectors
 from arcbeam.settings.keys import ANGLE_KEYS, DISTANCE_KEYS, FIXED_BY_POSES, POSE_KEYS, Settings
 
-#: A stated pitch agrees with the vectors' if it is within this share of it.
+#: A stated pixel size agrees with that of the vectors if it is within this fraction of it.
 _SAME_PITCH = 1e-3
 
 
 def gives_poses(settings: Settings) -> bool:
+    """Whether vectors or matrices describe each projection."""
     return any(getattr(settings, key) is not None for key in POSE_KEYS)
 
 
 def lacking_in(settings: Settings) -> list[str]:
-    """The keys without which nothing can be reconstructed."""
+    """Return the missing keys without which nothing can be reconstructed."""
     if settings.parallel or gives_poses(settings):
         return []
     return [name for name in (*DISTANCE_KEYS, "pitch") if getattr(settings, name) is None]
@@ -38,10 +39,12 @@ def is_in_pixels(settings: Settings) -> bool:
 
 
 def gives_angles(settings: Settings) -> bool:
+    """Whether the angles are given in any way. Otherwise one full turn is assumed."""
     return any(getattr(settings, key) is not None for key in (*ANGLE_KEYS, *POSE_KEYS))
 
 
 def lists_angles(settings: Settings) -> bool:
+    """Whether each projection has an angle of its own, and not only a step."""
     return gives_angles(settings) and settings.step_deg is None
 
 
@@ -70,11 +73,12 @@ def stated_motion_path(settings: Settings) -> Floats | None:
 
 
 def _angles_of(settings: Settings, views: int, names: NameNumbers | None) -> Floats:
-    if (position := settings.angles_in_names) is not None:
+    position = settings.angles_in_names
+    if position is not None:
         if names is None or position > len(names.values):
             raise ArcbeamError(
-                f"angles_in_names is {position}, but the views are not files with so many numbers "
-                "in their names."
+                f"angles_in_names is {position}, but the projections are not files with that many "
+                "numbers in their names."
             )
         return np.array(names.values[position - 1])
     if settings.angles_file is not None:
@@ -88,9 +92,11 @@ def _angles_of(settings: Settings, views: int, names: NameNumbers | None) -> Flo
 def geometry_from(
     settings: Settings, shape: tuple[int, int, int], names: NameNumbers | None = None
 ) -> Geometry:
-    plain = (
-        _from_poses(settings, shape) if gives_poses(settings) else _ideal(settings, shape, names)
-    )
+    """Return the geometry of images of this ``(view, row, column)`` shape."""
+    if gives_poses(settings):
+        plain = _from_poses(settings, shape)
+    else:
+        plain = _ideal(settings, shape, names)
     detector = replace(
         plain.detector,
         center=settings.center or plain.detector.center,
@@ -98,27 +104,33 @@ def geometry_from(
         slant_deg=settings.slant_deg or 0,
         nod_deg=settings.nod_deg or 0,
     )
-    by_settings: dict[str, Any] = {"center_shifts": settings.center_shifts}
-    for name in ("source_offset", "stage_offset", "axis_tilt_deg"):
-        by_settings[name] = getattr(settings, name) or 0
-    return replace(plain, detector=detector, **by_settings)
+    return replace(
+        plain,
+        detector=detector,
+        center_shifts=settings.center_shifts,
+        source_offset=settings.source_offset or 0,
+        stage_offset=settings.stage_offset or 0,
+        axis_tilt_deg=settings.axis_tilt_deg or 0,
+    )
 
 
 def _from_poses(settings: Settings, shape: tuple[int, int, int]) -> Geometry:
     key = next(key for key in POSE_KEYS if getattr(settings, key) is not None)
+    # Vectors may describe a parallel beam, so that key can stand beside them.
     fixed = [name for name in FIXED_BY_POSES if name != "parallel" or settings.matrices_file]
-    if clash := [name for name in fixed if getattr(settings, name)]:
+    clash = [name for name in fixed if getattr(settings, name)]
+    if clash:
         raise ArcbeamError(
-            f"The {key.removesuffix('_file')} give each view's distances, angle and height. Leave "
-            f"out {listed(clash)}."
+            f"The {key.removesuffix('_file')} give each projection's distances, angle and height. "
+            f"Leave out {listed(clash)}."
         )
     file = settings.vectors_file or settings.matrices_file
     read = read_matrices if settings.matrices_file else read_vectors
     numbers = read(Path(file)) if file else settings.vectors or ()
     if len(numbers) != shape[0]:
         raise ArcbeamError(
-            f"There are {shape[0]} views, but {file or key} describes {len(numbers)}. Give 12 "
-            "numbers for each view."
+            f"There are {shape[0]} projections, but {file or key} describes {len(numbers)}. Give "
+            "12 numbers for each projection."
         )
     if settings.matrices_file:
         return Geometry.from_matrices(numbers, shape[1:], settings.pitch or 1)
@@ -133,12 +145,13 @@ def _from_poses(settings: Settings, shape: tuple[int, int, int]) -> Geometry:
 
 
 def _ideal(settings: Settings, shape: tuple[int, int, int], names: NameNumbers | None) -> Geometry:
+    """Return the circle or helix that the distances, the angles and the heights describe."""
     angles = _angles_of(settings, shape[0], names)
     if len(angles) != shape[0]:
         raise ArcbeamError(
-            f"There are {shape[0]} views but {len(angles)} angles in "
-            f"{settings.angles_file or 'angles_deg'}. Give one angle for each view, or if the "
-            "views are not the first axis, set axis_order."
+            f"There are {shape[0]} projections but {len(angles)} angles in "
+            f"{settings.angles_file or 'angles_deg'}. Give one angle for each projection. If the "
+            "projections are not the first axis of the array, set axis_order."
         )
     radius, distance = _distances(settings)
     detector = Detector(shape[1:], settings.pitch or 1, settings.center, 0, bool(settings.curved))
@@ -152,6 +165,7 @@ def _ideal(settings: Settings, shape: tuple[int, int, int], names: NameNumbers |
 
 
 def _distances(settings: Settings) -> tuple[float, float]:
+    """Return both distances of the source. They are placeholders until the geometry is whole."""
     radius, distance = settings.source_to_axis, settings.source_to_detector
     if settings.parallel and (radius or distance):
         raise ArcbeamError(

@@ -1,4 +1,4 @@
-"""A stored scan with its axes as the settings say, and with the fields that they name."""
+"""Turning the stored images as the settings say, with their flat and dark fields."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,35 +14,37 @@ from arcbeam.settings.keys import Settings
 
 
 def oriented_images(images: Stack, settings: Settings) -> Stack:
-    """As ``[view, row, column]``, with rows along z."""
+    """Return the images as ``[view, row, column]``, with the rows stacked along z."""
     if settings.axis_order:
         images = reordered(images, settings.axis_order)
     if settings.rotation_axis == "horizontal":
-        is_sinogram = images.shape[1] == 1  # whose one image is what is transposed
+        is_sinogram = images.shape[1] == 1  # Its file holds one image, which is transposed.
         images = reordered(images, ("column", "view")) if is_sinogram else transposed(images)
     return flipped(images, bool(settings.flip_rows))
 
 
 def oriented(stored: StoredScan, settings: Settings) -> StoredScan:
+    """Return the scan oriented, and with any flat and dark fields that the settings name."""
     images = oriented_images(stored.images, settings)
 
-    def named(key: str | Sequence[str] | None) -> list[Path]:
-        return [] if key is None else all_matching(key, settings)
+    def files_of(names: str | Sequence[str] | None) -> list[Path]:
+        return [] if names is None else all_matching(names, settings)
 
-    def turned(found: Stack | None, files: list[Path]) -> Stack | None:
-        if files:  # stored like the projections, vendor's flips and all
-            found = flipped(open_images(files, settings), *stored.flips)
-        return found and _like(found, images, settings)
+    def fields_of(found: Stack | None, named: list[Path]) -> Stack | None:
+        if named:  # They are stored like the projections, so the reader's flips apply too.
+            found = flipped(open_images(named, settings), *stored.flips)
+        return found and _oriented_like(found, images, settings)
 
-    flat_files = named(settings.flat)
-    flats, darks = turned(stored.flats, flat_files), turned(stored.darks, named(settings.dark))
+    flat_files = files_of(settings.flat)
+    flats = fields_of(stored.flats, flat_files)
+    darks = fields_of(stored.darks, files_of(settings.dark))
     times = flat_times(flat_files, flats.shape[0]) if flats and flat_files else stored.flat_times
     return replace(stored, images=images, flats=flats, darks=darks, flat_times=times)
 
 
-def _like(fields: Stack, images: Stack, settings: Settings) -> Stack:
-    """Fields are images of the detector, with its two axes in the projections' order."""
-    if images.shape[1] == 1:  # lines of one detector row, side by side in either direction
+def _oriented_like(fields: Stack, images: Stack, settings: Settings) -> Stack:
+    """Orient flat or dark fields like the projections, whose detector axes they share."""
+    if images.shape[1] == 1:  # The fields of a sinogram are lines, stacked in either direction.
         return fields if fields.shape[2] == images.shape[2] else transposed(fields)
     order = settings.axis_order
     if order and order.index("column") < order.index("row"):

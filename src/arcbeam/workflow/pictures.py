@@ -1,4 +1,4 @@
-"""Contrast limits for images, and figures of them."""
+"""Contrast limits for slices, and figures that show slices side by side."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,23 +9,30 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import in_field
 from arcbeam.writing.output.ownership import SOFTWARE
 
-#: Contrast is set from within this share of the field's radius, as its rim is often bright.
+#: Contrast is set from within this fraction of the field of view, as its rim is often bright.
 _INSIDE_RIM = 0.95
-#: The quantiles that are shown as black and as white, and enough values to find them from.
-_BLACK, _WHITE, _ENOUGH_VALUES = 0.01, 0.998, 500_000
+#: The quantiles that are shown as black and as white.
+_BLACK, _WHITE = 0.01, 0.998
+#: They are taken from a sample of about this number of values.
+_ENOUGH_VALUES = 500_000
 
 
 def display_range(image: np.ndarray, geometry: Geometry, grid: Grid) -> tuple[float, float]:
-    """Contrast limits from the field of view."""
+    """Return contrast limits for a slice, from its values inside the field of view."""
     inside = in_field(geometry, grid, _INSIDE_RIM)
     return value_range(image[inside] if inside.any() else image)
 
 
 def value_range(values: np.ndarray) -> tuple[float, float]:
+    """Return contrast limits that ignore outliers. They differ even for a constant image."""
     values = np.ravel(values)[:: 1 + values.size // _ENOUGH_VALUES]
     values = values[np.isfinite(values)]
-    low, high = np.quantile(values, [_BLACK, _WHITE]).tolist() if values.size else (0, 0)
-    return (low, high) if high > low else (low, low + (abs(low) or 1))
+    if not values.size:
+        return 0, 1
+    low, high = np.quantile(values, [_BLACK, _WHITE]).tolist()
+    if high == low:
+        high = low + (abs(low) or 1)
+    return low, high
 
 
 def draw_tiles(
@@ -34,10 +41,11 @@ def draw_tiles(
     path: Path,
     reference: np.ndarray | None = None,
 ) -> None:
-    """Slices in a row; with a `reference`, their differences from it below."""
+    """Save a PNG of slices in a row. With a `reference`, a second row shows the differences."""
     from matplotlib.figure import Figure
 
-    rows, count = 1 if reference is None else 2, len(images)
+    rows = 1 if reference is None else 2
+    count = len(images)
     figure = Figure((2.6 * count + 0.9, 2.7 * rows), dpi=110, layout="constrained")
     axes = figure.subplots(rows, count, squeeze=False)
     limit = (window[1] - window[0]) / 4

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 
 
 class Sample(NamedTuple):
+    """A scan of a standard phantom."""
+
     label: str
     phantom: str
     setup: dict[str, Any]
@@ -44,7 +46,7 @@ SAMPLES = {
 }
 
 
-#: It is counts with no more known of them than a lab scan's folder tells.
+#: This sample holds raw counts, and only as much of the geometry as a lab scan's folder gives.
 FAULTY = "lab-faults"
 LABELS = {name: sample.label for name, sample in SAMPLES.items()} | {
     FAULTY: "Lab scan, with faults",
@@ -55,6 +57,8 @@ LABELS = {name: sample.label for name, sample in SAMPLES.items()} | {
 
 
 def open_sample(name: str) -> "Dataset":
+    """Simulate the sample of this name."""
+    # The command's help lists the samples, and must not wait for the engine to load.
     from arcbeam.simulation.setup import Setup, Subject
     from arcbeam.workflow.simulating import (
         faulty_lab_scan,

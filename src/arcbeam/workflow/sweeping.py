@@ -1,4 +1,4 @@
-"""One slice for each of several centres, to pick the sharpest by eye."""
+"""Sweeps: one slice for each of several values of a setting, so that the user can choose by eye."""
 
 from collections.abc import Iterator
 
@@ -19,30 +19,31 @@ CANDIDATES = 17
 
 
 def candidate_columns(dataset: Dataset, step: float) -> Floats:
-    """About the present center."""
+    """Return the centers of rotation to try, around the current one."""
     middle = dataset.stored.geometry.detector.center[1]
     return np.asarray(middle + step * (np.arange(CANDIDATES) - CANDIDATES // 2))
 
 
 def slice_through_object(dataset: Dataset) -> Grid:
-    """The middle slice, or the nearest to it that holds the object."""
+    """Return the grid of the middle slice, or of the nearest slice that holds the object."""
     grid, geometry = dataset.grid, dataset.trimmed.geometry
     z = grid.center[0]
     if geometry.orbit.planar:
         survey = survey_of(dataset.trimmed.stack)
-        held = geometry.detector.w[survey.rows[survey.object_rows]] / geometry.magnification
-        z = float(np.clip(z, *np.quantile(held + geometry.heights[0], [0.25, 0.75])))
+        object_rows = survey.rows[survey.object_rows]
+        heights = geometry.heights[0] + geometry.detector.w[object_rows] / geometry.magnification
+        z = float(np.clip(z, *np.quantile(heights, [0.25, 0.75])))
     index = int(np.argmin(np.abs(grid.z - z)))
     return grid.slab(index, index + 1)
 
 
 def candidates(dataset: Dataset, columns: Floats) -> Iterator[Dataset]:
-    """The same settings with each of these centres, and a method that is quick."""
-    # These two depend on the center, and would be worked out again for each.
+    """Yield the dataset with each of these centers, and with a method that is quick."""
+    # These two depend on the center, and would be estimated again for each one.
     one = dataset.updated(stripes=False, beam_hardening=dataset.hardening_terms)
     one = one.updated(fast=False, denoise="off", metal=False)
     is_planar = one.trimmed.geometry.orbit.planar
-    is_solved = one.settings.method == "sart" or plan_for(one).solve()
+    is_solved = one.settings.method == "sart" or plan_for(one).needs_solve
     if is_half_fan(one.trimmed.geometry) or not is_planar or is_solved:
         one = one.updated(method="fdk", options={})
     row = dataset.stored.geometry.detector.center[0]
@@ -54,16 +55,16 @@ def on_grid(dataset: Dataset, grid: Grid) -> Dataset:
 
 
 def sweep_centers(dataset: Dataset, grid: Grid, columns: Floats, progress: Progress) -> Block:
-    """`grid` is one slice. The result is ``[candidate, y, x]``."""
+    """Reconstruct one slice with each center, and return them as ``[candidate, y, x]``."""
     planes: list[Block] = []
     for tried in candidates(on_grid(dataset, grid), columns):
-        progress("Sweeping the centre", len(planes) / len(columns))
+        progress("Sweeping the center of rotation", len(planes) / len(columns))
         planes.append(block_of(volume_for(tried, plan_for(tried), 1), 0, True)[0])
     return np.stack(planes)
 
 
 def phase_key(dataset: Dataset) -> str:
-    """`paganin` where δ/β gives the filter's length, and else `paganin_length`."""
+    """Return `paganin` if δ/β determines the filter's length, and otherwise `paganin_length`."""
     settings = dataset.settings
     has_distance = settings.propagation_distance or not settings.parallel
     is_known = settings.energy_kev and has_distance and not is_in_pixels(settings)
@@ -71,10 +72,10 @@ def phase_key(dataset: Dataset) -> str:
 
 
 def phase_candidates(dataset: Dataset) -> list[tuple[str, float]]:
-    """Filters from a third of the present one's length to three times it."""
+    """Return phase-retrieval settings, from a third of the current filter length to 3 times it."""
     key = phase_key(dataset)
-    middle, power = (300, 2) if key == "paganin" else (3, 1)
-    values = (getattr(dataset.settings, key) or middle) * np.geomspace(
-        1 / 3, 3, CANDIDATES
-    ) ** power
+    # δ/β grows with the square of the filter's length.
+    default, power = (300, 2) if key == "paganin" else (3, 1)
+    factors = np.geomspace(1 / 3, 3, CANDIDATES) ** power
+    values = (getattr(dataset.settings, key) or default) * factors
     return [(key, float(f"{value:.3g}")) for value in values]

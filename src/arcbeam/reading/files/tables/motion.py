@@ -1,4 +1,4 @@
-"""A path of motion as a table, with a line for each view."""
+"""The motion table: a CSV file with the sample's displacement in each projection."""
 
 from pathlib import Path
 
@@ -8,13 +8,15 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.tables.table import read_table
 
-_OF_SAMPLE = ("along_axis_px", "sideways_px", "toward_source_px")
-_OF_IMAGE = ("row_px", "column_px")
+#: The headings if the sample moved in space, and if the whole image shifted on the detector.
+_SAMPLE_HEADINGS = ("along_axis_px", "sideways_px", "toward_source_px")
+_IMAGE_HEADINGS = ("row_px", "column_px")
 _ADVICE = "Restore it, or remove motion_file and set motion, to find the path again."
 
 
 def path_as_text(path: Floats) -> str:
-    names = _OF_SAMPLE if path.shape[1] == len(_OF_SAMPLE) else _OF_IMAGE
+    """Return the text of the table for a ``[view, 2]`` or ``[view, 3]`` path."""
+    names = _SAMPLE_HEADINGS if path.shape[1] == len(_SAMPLE_HEADINGS) else _IMAGE_HEADINGS
     lines = [",".join([str(view), *map(repr, row)]) for view, row in enumerate(path.tolist())]
     return "\n".join([",".join(["view", *names]), *lines, ""])
 
@@ -28,15 +30,15 @@ def has_arcbeam_layout(file: Path) -> bool:
 
 
 def read_path(file: Path) -> Floats:
-    """The headings tell the columns, and whether the sample or the whole image moved."""
+    """Read a table. Its headings say whether the sample or the whole image moved."""
     if not file.is_file():
-        raise ArcbeamError(f"The table of motion {file} is missing. {_ADVICE}")
+        raise ArcbeamError(f"The motion table {file} is missing. {_ADVICE}")
     table = read_table(file)
-    for names in (_OF_SAMPLE, _OF_IMAGE):
+    for names in (_SAMPLE_HEADINGS, _IMAGE_HEADINGS):
         if table.rows and set(names) <= set(table.names):
             columns = [table.names.index(name) for name in names]
             return np.asarray(table.numbers(columns, f"{len(names)} numbers"))
     raise ArcbeamError(
-        f"{file} is no table of motion, which has numbers under the headings "
-        f"{', '.join(_OF_SAMPLE)}, or {' and '.join(_OF_IMAGE)}. {_ADVICE}"
+        f"{file} is not a motion table, which has numbers under the headings "
+        f"{', '.join(_SAMPLE_HEADINGS)}, or {' and '.join(_IMAGE_HEADINGS)}. {_ADVICE}"
     )
