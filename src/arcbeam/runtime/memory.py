@@ -79,6 +79,7 @@ class ArrayCache:
         self._arrays: OrderedDict[tuple[Hashable, ...], NDArray[np.float32]] = OrderedDict()
         # It is re-entrant, because the garbage collector may call `retire` at any moment.
         self._lock = threading.RLock()
+        self._reserved: dict[Hashable, int] = {}
         self.nbytes = 0
 
     def get(self, key: tuple[Hashable, ...]) -> NDArray[np.float32] | None:
@@ -92,15 +93,26 @@ class ArrayCache:
             self._drop(key)
             self._arrays[key] = array
             self.nbytes += array.nbytes
-            while self.nbytes > budget and self._arrays:
-                self._drop(next(iter(self._arrays)))
+            self._evict(budget)
+
+    def reserve(self, owner: Hashable, nbytes: int, budget: int) -> None:
+        """Count bytes that this owner holds elsewhere against the budget, until it retires."""
+        with self._lock:
+            self._reserved[owner] = nbytes
+            self._evict(budget)
 
     def retire(self, owner: Hashable) -> None:
-        """Drop all arrays of this owner."""
+        """Drop all arrays of this owner, and its reservation."""
         with self._lock:
+            self._reserved.pop(owner, None)
             for key in list(self._arrays):
                 if key[0] == owner:
                     self._drop(key)
+
+    def _evict(self, budget: int) -> None:
+        room = budget - sum(self._reserved.copy().values())
+        while self.nbytes > room and self._arrays:
+            self._drop(next(iter(self._arrays)))
 
     def _drop(self, key: tuple[Hashable, ...]) -> None:
         if (array := self._arrays.pop(key, None)) is not None:

@@ -1,4 +1,7 @@
-"""A range for uint16 before the volume exists, so that it need not wait on disk as float32."""
+"""Estimating the range of a volume's values before it is computed.
+
+With a range, uint16 can be written at once, with no temporary copy of the volume as float32.
+"""
 
 import numpy as np
 
@@ -7,46 +10,57 @@ from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.geometry import Grid
 from arcbeam.methods.base.plan import Plan
 from arcbeam.preprocessing.volumes import hounsfield
-from arcbeam.runtime.progress import Progress, silent
+from arcbeam.runtime.memory import limited_to
+from arcbeam.runtime.progress import Progress, silent, subrange
 from arcbeam.volumes.execution import compute_volume
 from arcbeam.volumes.graph import volume_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import linear_plan_for
 
-#: The true voxels are made in a box of so many, about each of the coarse volume's extremes.
+#: Around the lowest and the highest coarse voxel, a box of this shape is made at full resolution.
 _BOX = (8, 48, 48)
-#: What was seen is widened by these shares of its span, below and above. That costs 1.3 bits.
-_BELOW, _ABOVE = 0.5, 1.0
+#: The range that was seen is widened by these fractions of itself. That costs 1.3 of the 16 bits.
+_MARGIN_BELOW, _MARGIN_ABOVE = 0.5, 1.0
+_STAGE = "Finding the range"
 
 
 def proposed_range(
     dataset: Dataset, memory: int | str | None = None, progress: Progress = silent
 ) -> tuple[float, float]:
-    """In the volume's unit. A speck that is too small for the coarse volume may lie beyond it."""
+    """Return the lowest and the highest value to store, in the volume's unit.
+
+    A dense speck that is too small to show in a downsampled volume may lie beyond that range.
+    """
     plan = linear_plan_for(dataset, memory)
-    small, grid = coarse_scan(plan.given, progress), plan.grid
+    with limited_to(memory):
+        small = coarse_scan(plan.given, subrange(progress, 0, 0.7, _STAGE))
     pixel = small.geometry.detector.pitch[1] / small.geometry.magnification
-    steps = np.maximum(pixel / np.array(grid.spacing) + 0.05, 1).astype(int)
-    coarse = _made(plan.for_part(small, grid[tuple(slice(None, None, n) for n in steps)]), progress)
-    seen = [coarse]
-    for extreme in (coarse.argmin(), coarse.argmax()):  # these show the noise, and the true peak
-        box = _box_about(np.unravel_index(extreme, coarse.shape) * steps, grid)
-        seen.append(_made(plan.for_part(plan.given, box), progress))
-    low, high = min(0, *(one.min() for one in seen)), max(one.max() for one in seen)
-    span = high - low or 1
-    ends, water = np.array([low - _BELOW * span, high + _ABOVE * span]), dataset.settings.water
-    low, high = (float(f"{end:.3g}") for end in (hounsfield(ends, water) if water else ends))
-    text = f"Guessed the range of uint16: {low:g} to {high:g} {dataset.unit}"
+    steps = np.maximum(pixel / np.array(plan.grid.spacing) + 0.05, 1).astype(int)
+    coarse_grid = plan.grid[tuple(slice(None, None, step) for step in steps)]
+    coarse = _computed(plan.for_part(small, coarse_grid), subrange(progress, 0.7, 0.8, _STAGE))
+
+    # Full resolution shows the noise at the lowest value, and the true height of the peak.
+    low, high = min(0, coarse.min()), coarse.max()
+    for extreme, done in ((coarse.argmin(), 0.8), (coarse.argmax(), 0.9)):
+        box = _box_around(np.unravel_index(extreme, coarse.shape) * steps, plan.grid)
+        part = plan.for_part(plan.given, box)
+        values = _computed(part, subrange(progress, done, done + 0.1, _STAGE))
+        low, high = min(low, values.min()), max(high, values.max())
+
+    width = high - low or 1
+    ends = np.array([low - _MARGIN_BELOW * width, high + _MARGIN_ABOVE * width])
+    if dataset.settings.water:
+        ends = hounsfield(ends, dataset.settings.water)
+    low, high = (float(f"{end:.3g}") for end in ends)
+    text = f"The range of uint16 is estimated as {low:g} to {high:g} {dataset.unit}."
     report(note("export.range-estimated", text))
     return low, high
 
 
-def _made(plan: Plan, progress: Progress) -> np.ndarray:
-    return compute_volume(
-        volume_of(plan), progress=lambda _, done: progress("Finding the range", done)
-    )
+def _computed(plan: Plan, progress: Progress) -> np.ndarray:
+    return compute_volume(volume_of(plan), progress=progress)
 
 
-def _box_about(voxel: np.ndarray, grid: Grid) -> Grid:
+def _box_around(voxel: np.ndarray, grid: Grid) -> Grid:
     starts = np.maximum(voxel - np.array(_BOX) // 2, 0)
     return grid[tuple(map(slice, starts.tolist(), (starts + _BOX).tolist()))]
