@@ -28,6 +28,7 @@ import tifffile
 from scipy import ndimage, optimize
 
 import arcbeam as ab
+from arcbeam.diagnostics import Diagnostic, Severity, problems
 from arcbeam.simulation.faults import Faults
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.choosing import choose_settings
@@ -48,14 +49,18 @@ REMEDIES = {
 
 class Trial(NamedTuple):
     error: float
-    warnings: list[str]
+    warnings: list[Diagnostic]
     advice: Advice
     about: list[str]  #: the object, the scanner, and what was wrong
 
     @property
+    def suggestions(self) -> list[Diagnostic]:
+        return [one for one in self.advice.diagnostics if one.severity is Severity.SUGGESTION]
+
+    @property
     def is_named(self) -> bool:
-        offered = {key for offer in self.advice.offers for key in offer.keys}
-        return bool(self.warnings or offered & {REMEDIES.get(fault) for fault in self.about})
+        suggested = {key for suggestion in self.suggestions for key in suggestion.fix}
+        return bool(self.warnings or suggested & {REMEDIES.get(fault) for fault in self.about})
 
 
 def draw_faults(
@@ -128,7 +133,9 @@ def trial(seed: int, faulty: bool) -> Trial:
         write(Path(folder), faults.counts(exact, seed), odd)
         advice = choose_settings(Dataset.open(folder, **known))
         dataset, method = advice.dataset, advice.dataset.settings.method
-        said = [*advice.doubts, *dataset.warnings, *plan_for(dataset).notes]
+        said = problems(
+            [*advice.diagnostics, *dataset.diagnostics(), *plan_for(dataset).diagnostics]
+        )
         image = image_of(dataset.scan, method)
         noisy = -np.log(np.maximum(quiet.counts(exact, seed), 0.5) / quiet.air)
         bent = -np.log(faults.transmission(exact)) - exact if name == "tube" else 0
@@ -155,8 +162,8 @@ def main(kind: str, first: int = 0, count: int = 48) -> None:
         if one.error >= limit or one.warnings:
             keys = {key: value for key, value in one.advice.keys.items() if key != "motion_path"}
             print(f"{'':14}{keys}")
-            for line in (*one.advice.offers, *one.warnings):
-                print(f"{'':12}! {str(line)[:150]}")
+            for diagnostic in (*one.suggestions, *one.warnings):
+                print(f"{'':12}! {diagnostic.message[:150]}")
     missed = [one for one in trials if one.error >= limit]
     named = sum(one.is_named for one in missed)
     print(f"{count - len(missed)} of {count} are within {limit:.1%}.")

@@ -39,8 +39,9 @@ def main(picture: str = "measured.png") -> None:
     for (name, known), axes in zip(KNOWN.items(), figure.subplots(2, 5).flat, strict=True):
         advice = choose_settings(Dataset.open(Path(os.environ["ARCBEAM_DATA"], name), **known))
         dataset = advice.dataset
-        said = [*advice.doubts, *dataset.warnings, *plan_for(dataset).notes]
-        print(name, *advice.lines(), *(f"! {one}" for one in said), sep="\n    ")
+        print(name)
+        for one in (*advice.diagnostics, *dataset.diagnostics(), *plan_for(dataset).diagnostics):
+            print(f"    {one.severity}: {one.message}")
         grid = dataset.grid[dataset.grid.shape[0] // 2]
         image = ab.reconstruct(dataset.scan, dataset.settings.method, grid).compute()[0]
         low, high = np.quantile(image, [0.02, 0.998])

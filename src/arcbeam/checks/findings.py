@@ -23,20 +23,20 @@ _MIN_ZINGER_FRACTION = 1e-4
 #: stays on one pixel as a dead pixel does.
 _ON_AXIS_PIXELS = 3
 
-WRAPPED = (
+_WRAPPED = (
     "The images are 16-bit counts stored as signed integers, so those above 32767 wrapped to "
     "negative values."
 )
 #: The counts have wrapped around, and will be reconstructed as they are.
 WRAPPED_COUNTS = warning(
     "projections.wrapped",
-    f"{WRAPPED} Set `unwrap = true`, or use array.view('uint16') on an array.",
+    f"{_WRAPPED} Set `unwrap = true`, or use array.view('uint16') on an array.",
     fix={"unwrap": True},
 )
 #: The counts have wrapped around, and are unwrapped although the user did not ask for that.
 UNWRAPPED_BY_GUESS = warning(
     "projections.unwrapped",
-    f"{WRAPPED} They are read as unsigned. Set `unwrap` to say whether that is right.",
+    f"{_WRAPPED} They are read as unsigned. Set `unwrap` to say whether that is right.",
     fix={"unwrap": True},
     resolved_by=("unwrap",),
 )
@@ -207,8 +207,8 @@ def _check_detector_edges(
         yield warning(
             "projections.uneven-flat-field",
             "All projections get darker toward both sides, in the same way. If that is the beam's "
-            "profile, values come out wrong: give flat fields in `flat`. If it is a wide sample "
-            "holder, set `extend`.",
+            "profile, values come out wrong: set `flat` to flat-field images. If it is a wide "
+            "sample holder, set `extend`.",
         )
         return  # The dark sides would be mistaken for truncation too.
     if overhangs_narrow_side(survey, geometry) and not is_half_fan(geometry):

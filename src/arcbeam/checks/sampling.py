@@ -68,6 +68,11 @@ def sample_of(
     return Sample(views, kept_rows + rows.start, images, minimum, maximum, covers_scan, is_finite)
 
 
+def sample_bytes(stack: Stack) -> int:
+    """Return the size of the `images` of a sample of the whole scan, at most."""
+    return stack.block_bytes(len(_views_to_sample(stack.shape[0])), _MAX_ROWS)
+
+
 def _sample_of_sinograms(stack: Stack, views: Views) -> Sample:
     rows = spread(stack.shape[1], _MAX_SINOGRAMS)
     sinograms = [stack.read_all(slice(row, row + 1))[views] for row in rows]

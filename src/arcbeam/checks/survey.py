@@ -10,9 +10,10 @@ from arcbeam.checks import air, pixels, values
 from arcbeam.checks.grades import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, Scale
 from arcbeam.checks.lighting import Mask, ends_of, illuminated_mask, largest_box
 from arcbeam.checks.ranks import median, median_of_five, quantile
-from arcbeam.checks.sampling import Sample, binned, noise_of, sample_of
+from arcbeam.checks.sampling import Sample, binned, noise_of, sample_bytes, sample_of
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
+from arcbeam.runtime.memory import cache_budget
 from arcbeam.scans.stack import Block, Stack, Views
 
 #: Rows are binned to about this many columns, which averages out the noise of a large detector.
@@ -22,8 +23,14 @@ _QUICK_ROWS = 16
 _QUICK_COLUMNS = 128
 #: Transmission is clipped at this, which keeps the logarithm of zero counts finite.
 _MIN_TRANSMISSION = 1e-4
-#: A scan caches this many results: for its stored values, and with different corrections.
-_CACHED = 6
+#: A scan caches at least two results, for its stored values and for its line integrals. If the
+#: memory limit allows, it caches more, for different corrections.
+_MIN_CACHED = 2
+_MAX_CACHED = 6
+#: A result holds about this many arrays of the sample's shape, with the columns binned.
+_BINNED_ARRAYS = 4
+#: While it is computed, there are up to this many more copies of the sample, and of a whole image.
+_WORKING_COPIES = 4
 
 
 def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
@@ -33,9 +40,25 @@ def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
     """
     stack = stack.unmended()
     key = (stack.name, is_logged, "logarithm" in stack.done)
+    fitting = cache_budget() // _result_bytes(stack)
     return stack.estimates.get(
-        "projection statistics", key, lambda: Survey(sample_of(stack), stack, is_logged), _CACHED
+        "projection statistics",
+        key,
+        lambda: Survey(sample_of(stack), stack, is_logged),
+        keep=min(max(fitting, _MIN_CACHED), _MAX_CACHED),
     )
+
+
+def statistics_peak_bytes(stack: Stack) -> int:
+    """Return the most memory that `survey_of` takes, with the results that it always caches."""
+    image_bytes = stack.block_bytes(1, stack.shape[1])
+    working = _WORKING_COPIES * (sample_bytes(stack) + image_bytes)
+    return working + _MIN_CACHED * _result_bytes(stack)
+
+
+def _result_bytes(stack: Stack) -> int:
+    binning = max(1, stack.shape[2] // _COLUMNS)
+    return max(sample_bytes(stack) + _BINNED_ARRAYS * sample_bytes(stack) // binning, 1)
 
 
 def glance_at(stack: Stack) -> "Survey":

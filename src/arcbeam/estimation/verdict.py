@@ -16,8 +16,8 @@ from arcbeam.estimation.center.outlines import Centroids
 from arcbeam.estimation.comparing import PARTS
 from arcbeam.estimation.misfit import Explanation, explain, solved, weighted
 from arcbeam.estimation.modelling import is_wholly_seen, overhangs
-from arcbeam.estimation.shrinking import binning_of, shrunk, views_for
 from arcbeam.geometry.orbit import Floats
+from arcbeam.preprocessing.downsample import binning_for, read_downsampled, views_for
 from arcbeam.runtime.progress import Progress, silent, subrange
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Views
@@ -88,7 +88,7 @@ def verdict_on(scan: Scan, pixels: Pixels | None = None, progress: Progress = si
     """Check the consistency of a scan that holds line integrals on the detector's own pixels."""
     pixels = pixels or Pixels(np.arange(len(scan)))
     views = views_for(scan.geometry)
-    fit = explain(shrunk(scan, views=views, progress=subrange(progress, 0, 0.5, _STAGE)))
+    fit = explain(read_downsampled(scan, views=views, progress=subrange(progress, 0, 0.5, _STAGE)))
     progress(_STAGE, 0.9)
     stored_views = pixels.views[views]
     analysis = _ResidualAnalysis(fit, pixels._replace(views=stored_views), scan)
@@ -116,7 +116,7 @@ class _ResidualAnalysis:
         self.fit = fit
         self.stored = stored
         self.full_shape = scan.geometry.shape
-        self.binning = binning_of(scan.geometry)
+        self.binning = binning_for(scan.geometry)
         self.residual = weighted(fit.residual)
         self.squares_by_view = np.sum(self.residual**2, axis=(1, 2), dtype=float)
 

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from arcbeam.checks.survey import Survey, survey_of
 from arcbeam.diagnostics import Diagnostic, Severity, note, problems
 from arcbeam.estimation.verdict import Verdict
+from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import ADJUSTMENTS, FIXED_BY_POSES
+from arcbeam.workflow.auto.trying import corrected_scan
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import gives_poses
 
@@ -64,9 +66,14 @@ class Advice:
         return problems(self.diagnostics)
 
     @property
+    def scan(self) -> Scan:
+        """The line integrals, with the choices so far."""
+        return corrected_scan(self.dataset)
+
+    @property
     def survey(self) -> Survey:
-        """The statistics of the line integrals, with the choices so far."""
-        return survey_of(self.dataset.cropped.stack)
+        """The statistics of `scan`."""
+        return survey_of(self.scan.stack)
 
     def copy(self) -> "Advice":
         return replace(self, diagnostics=list(self.diagnostics))
@@ -85,15 +92,15 @@ class Advice:
             self.override(reason, **unset)
 
     def override(self, reason: str, **keys: Any) -> None:
-        """Set keys even if they have a value, such as a reader's guess."""
-        self.dataset = self.dataset.updated(**keys)
+        """Set keys as estimates even if they have a value, such as a reader's guess."""
+        self.dataset = self.dataset.with_estimates(**keys)
         self.add(note(CHOSEN, reason, fix=keys))
 
     def undo(self, *keys: str) -> None:
         """Take back the choice of each of these keys, if there was one."""
         for key in keys:
             if key in self.keys:
-                self.dataset = self.dataset.updated(**{key: None})
+                self.dataset = self.dataset.without_estimates(key)
                 self.diagnostics = [
                     one for one in self.diagnostics if not (one.code == CHOSEN and key in one.fix)
                 ]

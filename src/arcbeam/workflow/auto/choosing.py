@@ -6,15 +6,18 @@ kept: the reprojection error, or the roughness of a trial slice.
 
 from collections.abc import Callable
 
+from arcbeam.checks.survey import statistics_peak_bytes
 from arcbeam.estimation.comparing import DECISIVE_GAIN
 from arcbeam.reading.files.stored_scan import PARALLEL_BEAM_ASSUMED
+from arcbeam.runtime.memory import require_memory
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.auto import faults, geometry, hardening, images, motion, offers, volume
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Scorer
 from arcbeam.workflow.checking import verdict_of
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.motion import lacks_path
+from arcbeam.workflow.estimators import with_hardening
+from arcbeam.workflow.geometry_from import wants_motion_estimate
 
 #: A step sees the data with all the choices of the steps before it.
 Step = Callable[[Advice, Scorer], None]
@@ -43,12 +46,15 @@ _STEPS_ON_SLICES: tuple[Step, ...] = (
 def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     """Choose from the data the settings that neither the user nor the scanner's file states.
 
+    They are stored in the dataset as estimates.
+
     The choices do not depend on the memory limit. If a step that decides one does not fit, this
     raises `MemoryLimitError`. Only suggestions may be left out for lack of memory.
     """
     if dataset.lacking:
         dataset.stored.geometry.require_known()
-    is_motion_requested = lacks_path(dataset.settings)
+    require_memory(statistics_peak_bytes(dataset.oriented.images), "The automatic setup")
+    is_motion_requested = wants_motion_estimate(dataset.settings)
     if is_motion_requested:
         # The motion can only be estimated once the center of rotation is known.
         dataset = dataset.updated(motion=False)
@@ -67,6 +73,8 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
         _run_steps(_STEPS_HIDDEN_BY_MOTION, setup, scorer, progress)
         _finish(setup, scorer, progress)
 
+    # A later choice may be an input of an earlier one, so record all inputs as they finally are.
+    setup.dataset = setup.dataset.with_estimates(**setup.keys)
     if setup.verdict is not None:
         setup.add(*setup.verdict.diagnostics)
     setup.doubts = list(setup.warnings)
@@ -85,7 +93,7 @@ def _finish(setup: Advice, scorer: Scorer, progress: Progress) -> None:
     volume.choose_mask_and_method(setup)
     offers.suggest_sart(setup)
     offers.suggest_denoising(setup, scorer)
-    setup.verdict = verdict_of(setup.dataset, progress)
+    setup.verdict = verdict_of(with_hardening(setup.dataset).dataset, progress)
     offers.suggest_metal_artifact_reduction(setup)
     offers.suggest_fitting_the_grid(setup)
 

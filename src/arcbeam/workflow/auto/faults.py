@@ -12,12 +12,17 @@ from arcbeam.checks.grades import CLEAR_FACTOR, SLIGHT
 from arcbeam.diagnostics import suggestion, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError, counted, listed
 from arcbeam.estimation import odd_views
-from arcbeam.estimation.shrinking import rows_about
 from arcbeam.estimation.slices import LEAST_SMOOTHING
+from arcbeam.preprocessing.downsample import rows_about
 from arcbeam.preprocessing.stripes import stripe_offsets
 from arcbeam.scans.scan import Scan
 from arcbeam.workflow.auto.advice import Advice
-from arcbeam.workflow.auto.trying import Scorer, describe_improvement, slice_roughness
+from arcbeam.workflow.auto.trying import (
+    Scorer,
+    corrected_scan,
+    describe_improvement,
+    slice_roughness,
+)
 from arcbeam.workflow.dataset import Dataset
 
 #: Zingers and stripes are looked for in this many rows. The correction is tried on the worst one.
@@ -39,7 +44,7 @@ def apply_provisional_corrections(setup: Advice) -> None:
             bad_pixels=True,
         )
     if setup.is_unset("skip_views") and setup.survey.has_object:
-        uncorrected = Scan(dataset.cropped.stack.unmended(), dataset.cropped.geometry)
+        uncorrected = Scan(setup.scan.stack.unmended(), dataset.cropped.geometry)
         suspects = odd_views.suspects(odd_views.lines_of(uncorrected))
         if 0 < suspects.size <= len(dataset.cropped) // 2:
             setup.choose(_PROVISIONAL, skip_views=_view_indices(dataset)[suspects].tolist())
@@ -53,7 +58,7 @@ def verify_skipped_views(setup: Advice, scorer: Scorer) -> None:
         return
     setup.undo("skip_views")
     indices = _view_indices(setup.dataset)
-    sinogram = odd_views.lines_of(setup.dataset.updated(drift=None).cropped)
+    sinogram = odd_views.lines_of(corrected_scan(setup.dataset.updated(drift=None)))
     confirmed = odd_views.unexplained(sinogram, np.searchsorted(indices, suspects))
     if confirmed.size:
         skipped = tuple(indices[confirmed].tolist())
@@ -149,8 +154,8 @@ def choose_zinger_removal(setup: Advice, scorer: Scorer) -> None:
     if not setup.is_unset("zingers") or len(dataset.cropped) < 3:
         return
     rows = _searched_rows(setup, scorer)
-    original = dataset.cropped.stack
-    corrected = dataset.updated(zingers=True).cropped.stack
+    original = setup.scan.stack
+    corrected = corrected_scan(dataset.updated(zingers=True)).stack
     change_by_row = sum(
         np.nansum((corrected.read(views, rows) - original.read(views, rows)) ** 2, axis=(0, 2))
         for views in original.batches(_SEARCHED_ROWS)
@@ -170,7 +175,7 @@ def choose_ring_removal(setup: Advice, scorer: Scorer) -> None:
     """Remove ring artifacts, or only suggest that if they may be part of the object."""
     if not setup.is_unset("stripes", "rings"):
         return
-    scan = setup.dataset.cropped
+    scan = setup.scan
     rows = _searched_rows(setup, scorer)
     offsets = stripe_offsets(scan, rows)
     strength_by_row = np.sum(np.nan_to_num(offsets, nan=setup.survey.max_attenuation) ** 2, axis=1)
@@ -196,7 +201,7 @@ def choose_ring_removal(setup: Advice, scorer: Scorer) -> None:
             warning(
                 "projections.rings-remain",
                 "The pixel gains vary strongly compared with the object's low contrast, so broad "
-                "ring artifacts remain. Give flat fields in `flat`.",
+                "ring artifacts remain. Set `flat` to flat-field images.",
             )
         )
 

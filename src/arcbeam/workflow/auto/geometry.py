@@ -14,6 +14,7 @@ from arcbeam.estimation.motion.spanning import span_despite_motion
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Scorer, describe_improvement
+from arcbeam.workflow.estimators import alignment_of
 from arcbeam.workflow.geometry_from import gives_angles, gives_poses
 
 #: A stated center that is more than this many pixels from the true one blurs the image.
@@ -69,7 +70,7 @@ def _find_alignment(setup: Advice, progress: Progress) -> Alignment | None:
         # Without conjugate rays the search is slow, and the consistency check covers the center.
         return None
     try:
-        return dataset.alignment(progress, tilt=setup.is_unset("tilt_deg"))
+        return alignment_of(dataset, progress, tilt=setup.is_unset("tilt_deg"))
     except MemoryLimitError:
         raise
     except ArcbeamError as error:
@@ -176,7 +177,7 @@ def choose_angles_despite_motion(setup: Advice) -> dict[str, Any]:
     current_range = 360 * float(current_step / np.diff(full_turn.angles_deg[:2])[0])
     may_reverse = default.is_unset("reverse") and not full_turn.is_parallel
     directions = (1, -1) if may_reverse else (1,)
-    angular_range = span_despite_motion(default.dataset.cropped, current_range, directions)
+    angular_range = span_despite_motion(default.scan, current_range, directions)
     if np.isclose(angular_range, current_range):
         return {}
 

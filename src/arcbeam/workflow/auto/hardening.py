@@ -16,6 +16,7 @@ from arcbeam.estimation.masses import Masses, has_masses
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Scorer
+from arcbeam.workflow.estimators import hardening_of
 
 #: The coefficients of p, p², ... for a line integral p.
 Coefficients = tuple[float, ...]
@@ -31,7 +32,7 @@ def choose_beam_hardening(setup: Advice, scorer: Scorer) -> None:
         return
     is_too_thin = False
     try:
-        from_cupping = _unless_negligible(dataset.hardening, setup.survey.max_attenuation)
+        from_cupping = _unless_negligible(hardening_of(dataset), setup.survey.max_attenuation)
     except MemoryLimitError:
         raise
     except ArcbeamError:

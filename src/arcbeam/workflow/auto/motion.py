@@ -17,8 +17,8 @@ from arcbeam.workflow.auto.geometry import (
     UNCERTAIN_ALIGNMENT,
     choose_angles_despite_motion,
 )
+from arcbeam.workflow.estimators import motion_of
 from arcbeam.workflow.geometry_from import gives_angles
-from arcbeam.workflow.motion import motion_of
 
 
 def try_motion_correction(
@@ -48,10 +48,11 @@ def try_motion_correction(
             raise
         return None
 
-    keys = {"motion": True, "motion_path": tuple(map(tuple, found.path.tolist()))}
+    path = tuple(map(tuple, found.path.tolist()))
+    keys = {"motion": True, "motion_path": path}
     description = " ".join(diagnostic.text for diagnostic in found.diagnostics)
     if is_requested:
-        setup.dataset = setup.dataset.updated(**keys)
+        setup.dataset = setup.dataset.updated(motion=True).with_estimates(motion_path=path)
         setup.add(*found.diagnostics)
     elif not _is_significant(found, finished.verdict):
         return None

@@ -20,10 +20,11 @@ from arcbeam.geometry.coverage import field_radius
 from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.estimating import expected_seconds, in_words
-from arcbeam.volumes.graph import make_plan
+from arcbeam.volumes.planning import make_plan
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Scorer
 from arcbeam.workflow.correcting import corrected
+from arcbeam.workflow.estimators import with_hardening
 from arcbeam.workflow.pipeline import plan_for
 
 #: With fewer views in 180° for each detector column, an analytic method leaves obvious streaks.
@@ -45,8 +46,9 @@ def suggest_sart(setup: Advice) -> None:
     if not views_in_half_turn < _SPARSE_VIEWS_PER_COLUMN * columns:
         return
     keys: dict[str, Any] = {"method": "sart", "options": {"tv": "auto"}}
+    with_sart = dataset.updated(**keys, denoise="off", metal=False)
     try:
-        plan = plan_for(dataset.updated(**keys, denoise="off", metal=False))
+        plan = plan_for(with_hardening(with_sart).dataset)
     except ArcbeamError:  # It is over the memory limit.
         return
     setup.add(
@@ -114,8 +116,8 @@ def suggest_denoising(setup: Advice, scorer: Scorer) -> None:
         return
     binning = settings.binning or 1
     try:
-        sinogram = bin_pixels(sinogram_of(dataset.cropped, scorer.row), binning)
-        plan = make_plan(corrected(sinogram, settings, "scan"), "fdk", None, None, {})
+        sinogram = bin_pixels(sinogram_of(setup.scan, scorer.row), binning)
+        plan = make_plan(corrected(sinogram, settings, "scan"), "fdk")
         quality = quality_of(plan, voxels=_NOISE_VOXELS)
     except ArcbeamError:  # For example, there are too few views to split into two halves.
         return

@@ -4,12 +4,19 @@ from arcbeam.checks.findings import is_speckled
 from arcbeam.checks.survey import middle_row, survey_of
 from arcbeam.estimation.comparing import Score
 from arcbeam.estimation.misfit import explain
-from arcbeam.estimation.shrinking import band_of, despeckled, shrunk
 from arcbeam.estimation.slices import roughness, sinogram_of
+from arcbeam.preprocessing.downsample import band_of, despeckle, read_downsampled
+from arcbeam.scans.scan import Scan
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimators import with_hardening
 
 #: For a trial slice, the sinogram is binned to at most this many columns.
 _MAX_SLICE_COLUMNS = 700
+
+
+def corrected_scan(dataset: Dataset) -> Scan:
+    """Return `Dataset.cropped`, with beam hardening estimated first if the user asks for that."""
+    return with_hardening(dataset).dataset.cropped
 
 
 class Scorer:
@@ -19,7 +26,7 @@ class Scorer:
     """
 
     def __init__(self, dataset: Dataset) -> None:
-        scan = dataset.cropped
+        scan = corrected_scan(dataset)
         #: The row in the middle of the band.
         self.row = middle_row(scan.stack, scan.geometry)
         self._is_speckled = is_speckled(survey_of(scan.stack))
@@ -28,14 +35,16 @@ class Scorer:
     def reprojection_error(self, dataset: Dataset) -> Score:
         key = dataset.settings.model_dump_json()
         if key not in self._errors:
-            scan = despeckled(dataset.cropped) if self._is_speckled else dataset.cropped
-            self._errors[key] = explain(shrunk(band_of(scan, self.row))).score
+            scan = corrected_scan(dataset)
+            if self._is_speckled:
+                scan = despeckle(scan)
+            self._errors[key] = explain(read_downsampled(band_of(scan, self.row))).score
         return self._errors[key]
 
 
 def slice_roughness(dataset: Dataset, row: int) -> Score:
     """Reconstruct one detector row, and return how rough the slice is."""
-    return roughness(sinogram_of(dataset.cropped, row), _MAX_SLICE_COLUMNS)
+    return roughness(sinogram_of(corrected_scan(dataset), row), _MAX_SLICE_COLUMNS)
 
 
 def describe_improvement(before: Score, after: Score) -> str:

@@ -2,14 +2,16 @@
 
 from arcbeam.checks import findings
 from arcbeam.checks.grades import MODERATE, SLIGHT
-from arcbeam.diagnostics import warning
+from arcbeam.diagnostics import problems, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
+from arcbeam.methods.registry import COST
 from arcbeam.workflow.auto.advice import Advice
 from arcbeam.workflow.auto.trying import Scorer
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimators import with_hardening
 from arcbeam.workflow.pipeline import plan_for
 
 
@@ -78,11 +80,16 @@ def _best_method(dataset: Dataset) -> tuple[str, str]:
 
 def _works_as_well_as_fdk(dataset: Dataset, method: str) -> bool:
     """Return whether a method accepts the scan, with no warning that `fdk` does not give too."""
+    # Metal artifact reduction is slow to estimate, and does not affect which methods work.
+    dataset = with_hardening(dataset.updated(metal=False)).dataset
+
+    def warning_codes(name: str) -> set[str]:
+        plan = plan_for(dataset.updated(method=name))
+        return {diagnostic.code for diagnostic in problems(plan.diagnostics)} - {COST}
+
     try:
-        with_method = plan_for(dataset.updated(method=method)).notes
-        with_fdk = plan_for(dataset.updated(method="fdk")).notes
+        return warning_codes(method) <= warning_codes("fdk")
     except MemoryLimitError:
         raise
     except ArcbeamError:
         return False
-    return set(with_method) <= set(with_fdk)
