@@ -29,6 +29,7 @@ nav:
       - noise.md
       - writing.md
       - performance.md
+  - upgrading.md
   - development.md
 
 theme:
