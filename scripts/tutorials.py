@@ -103,13 +103,13 @@ def first(user: Driver) -> Iterator[str]:
     user.go_to(12.5)
     yield "first-slice"
     panel.sections["Geometry"].expand(animate=False)
-    user.type(panel.bound.fields["center"][1], "166.5")
-    panel.area.ensureWidgetVisible(panel.bound.fields["center"][1].native)
+    user.type(panel.bindings.fields["center"][1], "166.5")
+    panel.area.ensureWidgetVisible(panel.bindings.fields["center"][1].native)
     yield "first-wrong-centre"
-    user.type(panel.bound.fields["center"][1], "159.5")
+    user.type(panel.bindings.fields["center"][1], "159.5")
     user.set(panel.options["derivative"], "sharp")
     panel.sections["Geometry"].collapse(animate=False)
-    user.press(panel.looking.planes_button)
+    user.press(panel.view_tools.planes_button)
     user.drag((-5, 8))
     yield "first-planes"
     user.press(panel.output.compute_button)
@@ -135,7 +135,7 @@ def short(user: Driver) -> Iterator[str]:
     yield "short-compare"
     user.press(compare.close_button)
     user.set(user.tab("reconstruct").method, "arc-completed")
-    user.set(user.tab("inspect").ticks["sinogram"], True)
+    user.set(user.tab("inspect").checkboxes["sinogram"], True)
     yield "short-completed"
 
 
@@ -166,7 +166,7 @@ def motion(user: Driver) -> Iterator[str]:
     user.press(user.tab("reconstruct").main_button)
     yield "motion-blurred"
     correct = user.tab("correct")
-    user.set(correct.bound.fields["motion"], True)
+    user.set(correct.bindings.fields["motion"], True)
     correct.area.ensureWidgetVisible(correct.motion)
     yield "motion-sharp"
 

@@ -63,7 +63,7 @@ def wide_folder(tmp_path_factory):
 @pytest.fixture
 def large(user, wide_folder, monkeypatch):
     """A live layer of 192², with the sizes that make a scan large scaled down to it."""
-    sizes = {"samplers.QUICK": 0, "samplers._COARSE_SIDE": 48, "previews._COLUMNS": 48}
-    for name, value in (sizes | {"regions.TILE": 16, "store.TILE": 16}).items():
+    sizes = {"samplers.QUICK_UPDATES": 0, "samplers._COARSE_SIDE": 48, "previews._COLUMNS": 48}
+    for name, value in (sizes | {"regions.TILE": 16, "picture_cache.TILE": 16}).items():
         monkeypatch.setattr(f"arcbeam.gui.logic.live.{name}", value)
     return reconstructed(user, wide_folder)

@@ -7,7 +7,7 @@ import pytest
 from gui_helpers import drawn_grid, expected_slice
 from helpers import shown
 
-from arcbeam.gui.logic.live.regions import Picture, Stage
+from arcbeam.gui.logic.live.regions import Picture, PictureSpec
 from arcbeam.gui.viewer import internals
 
 
@@ -39,7 +39,7 @@ def test_a_served_part_is_drawn_just_where_napari_draws_those_voxels(user):
 
     def paint(slices, axes, reduction):
         region = (slices[0], range(12, 40, 4), range(32, 72, 4))
-        return Picture(values[0, 12:40:4, 32:72:4], Stage(region, axes))
+        return Picture(values[0, 12:40:4, 32:72:4], PictureSpec(region, axes))
 
     assert internals.serve_slices(layer, lambda data: data is values, paint)
     layer.refresh()

@@ -66,13 +66,13 @@ def test_scrolling_and_editing_never_wait_and_stale_results_are_dropped(
 
 
 def test_neighbours_are_prefetched_into_a_bounded_cache(user, live):
-    from arcbeam.gui.logic.live.stages import slice_sight, stages_for
+    from arcbeam.gui.logic.live.refinement import refinement_levels, slice_viewport
 
     store, lazy = user.active.workspace.pictures.store, user.active.result.lazy
     store.budget = 14 * shown(live).nbytes
     for index in range(10, 30):
         user.go_to(user.active.dataset.grid.z[index])
-    passed, ahead = (stages_for(lazy, slice_sight(lazy, index))[0] for index in (10, 32))
+    passed, ahead = (refinement_levels(lazy, slice_viewport(lazy, index))[0] for index in (10, 32))
     user.wait(lambda: store.has(lazy, ahead))
     assert store.cache.nbytes <= store.budget and not store.has(lazy, passed)
 
@@ -159,7 +159,7 @@ def test_a_vertical_plane_refines_to_true_values(user, large, monkeypatch, order
 
 
 def test_the_3d_view_fills_in_and_leaves_the_data_true(user, large, monkeypatch):
-    monkeypatch.setattr("arcbeam.gui.logic.live.stages.VOLUME_SIZES", (3_500, 30_000))
+    monkeypatch.setattr("arcbeam.gui.logic.live.refinement.VOLUME_SIZES", (3_500, 30_000))
     true, asked = whole_volume(user), Asked(monkeypatch, lambda region, _: region[0].step < 8)
     asked.holding = True
     user.viewer.dims.ndisplay = 3
@@ -209,9 +209,9 @@ def test_scores_and_exports_never_use_coarse_pictures(user, large, tmp_path):
 
 
 def test_three_planes_follow_a_click_and_an_edit(user, live):
-    looking, layers = user.bench.reconstruct.looking, user.viewer.layers
+    view_tools, layers = user.bench.reconstruct.view_tools, user.viewer.layers
     grid = user.active.dataset.grid
-    user.press(looking.planes_button)
+    user.press(view_tools.planes_button)
     user.drag((grid.y[40], grid.x[20]))
     for method in ("arc", "fdk"):
         user.set(user.bench.reconstruct.method, method)
@@ -223,13 +223,13 @@ def test_three_planes_follow_a_click_and_an_edit(user, live):
     assert shown(layers["plane at one x"]) == pytest.approx(true[:, :, 30].T, abs=1e-6)
     live.contrast_limits = (0, 0.01)
     assert layers["plane at one x"].contrast_limits == [0, 0.01]
-    user.press(looking.planes_button)
+    user.press(view_tools.planes_button)
     assert len(layers) == 2
 
 
 def test_a_box_becomes_the_grid_and_the_size_follows(user, live):
     panel, grid, true = user.bench.reconstruct, user.active.dataset.grid, np.asarray(live.data)
-    user.press(panel.looking.box_button)
+    user.press(panel.view_tools.box_button)
     user.drag((grid.y[50], grid.x[10]), (0, 0), (grid.y[21], grid.x[49]))
     assert user.active.dataset.grid == grid[:, 21:51, 10:50]
     assert np.asarray(live.data) == pytest.approx(true[:, 21:51, 10:50], abs=1e-6)

@@ -9,9 +9,9 @@ def test_metal_is_shown_and_can_be_painted(user):
     user.press(user.tab("reconstruct").main_button)
     panel = user.tab("correct")
     panel.sections["Metal"].expand(animate=False)
-    user.set(panel.bound.fields["metal"], True)
+    user.set(panel.bindings.fields["metal"], True)
     assert "Metal: " in user.active.workspace.messages["metal"][0]
-    user.set(user.tab("inspect").ticks["metal"], True)
+    user.set(user.tab("inspect").checkboxes["metal"], True)
     assert 0.1 < shown(user.bench.inspect.layers["rays through metal"]).mean() < 0.4
     user.press(user.tab("correct").metal.paint_button)
     labels, found = user.viewer.layers["metal labels"], user.active.state.metal.marks.marked.sum()
@@ -25,13 +25,13 @@ def test_the_slice_follows_the_phase_slider_and_the_sweep(user):
     user.press(user.tab("reconstruct").main_button)
     panel, fringed = user.tab("correct"), shown(user.active.result.layer).copy()
     panel.sections["Fringes"].expand(animate=False)
-    user.set(panel.fringes.slider, 56)
+    user.set(panel.phase.slider, 56)
     assert user.active.dataset.settings.paganin == 562
     assert rms(shown(user.active.result.layer)) < 0.5 * rms(fringed)
-    user.press(panel.fringes.sweep.button)
-    user.set(panel.fringes.sweep.slider, 12)
-    swept = shown(panel.fringes.sweep.layer).copy()
-    user.press(panel.fringes.sweep.use_button)
+    user.press(panel.phase.sweep.button)
+    user.set(panel.phase.sweep.slider, 12)
+    swept = shown(panel.phase.sweep.layer).copy()
+    user.press(panel.phase.sweep.use_button)
     assert user.active.dataset.settings.paganin == pytest.approx(3 * 562, rel=0.01)
     np.testing.assert_allclose(shown(user.active.result.layer), swept, atol=1e-5)
 

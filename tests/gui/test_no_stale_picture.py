@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication
 
 import arcbeam as ab
 from arcbeam.gui.launch import open_workbench
-from arcbeam.gui.logic.live.samplers import Cut
+from arcbeam.gui.logic.live.samplers import VerticalPlane
 from arcbeam.workflow.comparison import with_variant
 from arcbeam.workflow.pipeline import plan_for, volume_for
 
@@ -56,7 +56,7 @@ def roll(dims):
 
 
 def inspect(user, choose):
-    user.bench.inspect.ticks["projections"].value = True
+    user.bench.inspect.checkboxes["projections"].value = True
 
 
 def click(path):
@@ -77,7 +77,7 @@ ACTIONS = {
     "inspect": inspect,
     "3D": lambda user, _: setattr(user.viewer.dims, "ndisplay", 5 - user.viewer.dims.ndisplay),
     "roll": lambda user, _: roll(user.viewer.dims),
-    "planes": click("reconstruct.looking.planes_button"),
+    "planes": click("reconstruct.view_tools.planes_button"),
     "reconstruct": click("reconstruct.main_button"),
     "side": click("compare.side_button"),
     "single": click("compare.close_button"),
@@ -92,7 +92,7 @@ def fresh(dataset):
 def true_values(user, layer):
     """Worked out anew from the settings, and not from what the layer holds."""
     dataset, lazy = user.active.dataset, user.active.workspace.live[layer].lazy
-    if isinstance(cut := lazy.sampler, Cut):
+    if isinstance(cut := lazy.sampler, VerticalPlane):
         plane = fresh(dataset).take(cut.index, cut.axis)
         return plane if cut.axis == 1 else plane.T
     if layer.name in ("fdk", "arc"):
@@ -129,8 +129,8 @@ def assert_nothing_is_stale(user, done):
 @pytest.fixture(params=["small", "large"])
 def size(request, monkeypatch):
     """As a large scan, it is shown coarsely first, and then in tiles."""
-    sizes = {"samplers.QUICK": 0, "samplers._COARSE_SIDE": 8, "previews._COLUMNS": 20}
-    for name, value in (sizes | {"regions.TILE": 8, "store.TILE": 8}).items():
+    sizes = {"samplers.QUICK_UPDATES": 0, "samplers._COARSE_SIDE": 8, "previews._COLUMNS": 20}
+    for name, value in (sizes | {"regions.TILE": 8, "picture_cache.TILE": 8}).items():
         if request.param == "large":
             monkeypatch.setattr(f"arcbeam.gui.logic.live.{name}", value)
 

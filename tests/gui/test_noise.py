@@ -9,13 +9,13 @@ def test_the_live_layer_is_denoised_and_compared_with_the_plain_image(user):
     user.press(user.tab("reconstruct").main_button)
     plain = shown(user.active.result.layer).copy()
     panel = user.tab("correct")
-    user.set(panel.bound.fields["denoise"], "tv")
+    user.set(panel.bindings.fields["denoise"], "tv")
     layer = user.active.result.layer
     assert "denoise=tv" in layer.name
     assert np.median(np.abs(np.diff(shown(layer)))) < 0.5 * np.median(np.abs(np.diff(plain)))
     user.press(panel.noise.measure_button)
     assert "Noise by arc: " in panel.noise.words.text() and panel.noise.plot.curves
-    user.set(user.tab("inspect").ticks["filtered"], True)
+    user.set(user.tab("inspect").checkboxes["filtered"], True)
     assert "filtered" in user.bench.inspect.layers
     user.press(user.tab("compare").main_button)
     scores = {row.method: row.psnr for row in user.bench.compare.rows}

@@ -8,10 +8,10 @@ from helpers import BODY, PHANTOM, geometry_with, rms
 from scipy import ndimage
 
 import arcbeam as ab
-from arcbeam.gui.logic.live import stages
+from arcbeam.gui.logic.live import refinement
 from arcbeam.gui.logic.live.lazy_image import LazyImage
+from arcbeam.gui.logic.live.picture_cache import PictureCache
 from arcbeam.gui.logic.live.samplers import Reconstruction
-from arcbeam.gui.logic.live.store import PictureStore
 from arcbeam.volumes.graph import volume_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
@@ -57,18 +57,18 @@ def test_stripes_are_still_removed_from_it():
 
 
 def test_a_slice_that_is_finer_than_the_screen_is_shrunk_without_seams(monkeypatch):
-    monkeypatch.setattr(stages, "_LARGE_PLANE", 0)
-    monkeypatch.setattr("arcbeam.gui.logic.live.samplers.QUICK", 0)
+    monkeypatch.setattr(refinement, "_LARGE_PLANE", 0)
+    monkeypatch.setattr("arcbeam.gui.logic.live.samplers.QUICK_UPDATES", 0)
     monkeypatch.setattr("arcbeam.gui.logic.live.samplers._COARSE_SIDE", 40)
     sampler = sampler_of(scan_of())
     lazy = LazyImage(volume_of(sampler.plan, 1), (1, 1, 1), (0, 0, 0), sampler)
 
     def picture(store, zoom, window=()):
-        sight = stages.slice_sight(lazy, 30)._replace(zoom=zoom, window=window)
-        return store.compute(lazy, stages.stages_for(lazy, sight)[-1])
+        sight = refinement.slice_viewport(lazy, 30)._replace(zoom=zoom, window=window)
+        return store.compute(lazy, refinement.refinement_levels(lazy, sight)[-1])
 
-    true, whole = picture(PictureStore(), 1), picture(PictureStore(), 0.7)
+    true, whole = picture(PictureCache(), 1), picture(PictureCache(), 0.7)
     assert np.array_equal(true.values, lazy.array[30].compute()) and whole.stage.shrunk
     assert rms(ndimage.gaussian_filter(whole.values - true.values, 1)) < 0.01 * BODY
-    picture(store := PictureStore(), 0.7, ((70, 120), (70, 120)))  # then the rest, around that
+    picture(store := PictureCache(), 0.7, ((70, 120), (70, 120)))  # then the rest, around that
     assert np.abs(picture(store, 0.7).values - whole.values).max() < 0.005 * BODY

@@ -115,15 +115,19 @@ def test_your_own_scan(user, tmp_path):
     next(steps)
     assert "full turn" in user.bench.message.text() and "drifts" in user.bench.message.text()
     next(steps)
-    assert any("turning backward" in one.reason for one, _ in user.bench.reconstruct.auto.ticks)
-    assert user.bench.reconstruct.bound.fields["tilt_deg"].value == pytest.approx(0.8, abs=0.15)
-    assert user.bench.correct.bound.fields["zingers"].value and not user.bench.message.isVisible()
+    assert any(
+        "turning backward" in one.reason for one, _ in user.bench.reconstruct.auto.checkboxes
+    )
+    assert user.bench.reconstruct.bindings.fields["tilt_deg"].value == pytest.approx(0.8, abs=0.15)
+    assert (
+        user.bench.correct.bindings.fields["zingers"].value and not user.bench.message.isVisible()
+    )
     grid = active.dataset.grid
     index = active.workspace.slice_index(grid)
     image = shown(active.result.layer)[None]
     assert error(image, grid.slab(index, index + 1), active.dataset.source.truth, value=0.1) < 0.04
     assert active.result.layer.contrast_limits[1] == pytest.approx(0.1, rel=0.25)
-    user.set(user.bench.correct.bound.fields["rings"], (False, 0))
+    user.set(user.bench.correct.bindings.fields["rings"], (False, 0))
     assert rms(shown(active.result.layer) - image[0]) > 0.002
 
 
@@ -145,8 +149,8 @@ def test_from_blurred_to_sharp(user):
     blurred, correct = off(), user.bench.correct
     next(steps)
     assert off() < blurred / 2 and "The sample moved" in user.bench.message.text()
-    assert correct.bound.fields["motion"].value and len(correct.motion.plot.curves) == 3
-    user.set(correct.bound.fields["motion"], False)
+    assert correct.bindings.fields["motion"].value and len(correct.motion.plot.curves) == 3
+    user.set(correct.bindings.fields["motion"], False)
     assert off() == pytest.approx(blurred) and not correct.motion.isVisible()
 
 
@@ -155,7 +159,7 @@ def test_the_cylinder_by_hand(user, data, tmp_path):
     user.viewer.open(data / "cylinder", plugin="napari-arcbeam")
     user.wait()
     panel = user.tab("reconstruct")
-    fields = panel.bound.fields
+    fields = panel.bindings.fields
     user.press(panel.auto.button)
     assert "enter the source's distance" in user.bench.message.text().replace("&#x27;", "'")
     user.type(fields["source_to_axis"], "308.7")
@@ -169,8 +173,8 @@ def test_the_cylinder_by_hand(user, data, tmp_path):
     settings = user.active.dataset.settings
     assert settings.center[1] == pytest.approx(176.25, abs=0.5) and settings.reverse
     assert fields["tilt_deg"].value == pytest.approx(-0.8, abs=0.3)
-    user.set(correct.bound.fields["rings"], (False, 11))
-    user.set(correct.bound.fields["mask"], True)
+    user.set(correct.bindings.fields["rings"], (False, 11))
+    user.set(correct.bindings.fields["mask"], True)
     panel.output.save(tmp_path / "scan.toml")
     scan, grid = ab.load(tmp_path / "scan.toml"), user.active.dataset.grid
     again = ab.corrections.mask_field(ab.reconstruct(scan, slab=1), grid, scan.geometry)

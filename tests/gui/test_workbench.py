@@ -20,11 +20,11 @@ def test_errors_show_in_the_panel_and_only_the_methods_options(user, live):
         }
     assert "needs a helix" in user.bench.message.text() and live.name.endswith("noo")
     user.set(panel.method, "arc")
-    user.set(panel.bound.fields["source_to_detector"], 100)
+    user.set(panel.bindings.fields["source_to_detector"], 100)
     assert "nearer than the axis" in user.bench.message.text()
-    user.set(panel.bound.fields["source_to_detector"], 300)
+    user.set(panel.bindings.fields["source_to_detector"], 300)
     assert not user.bench.message.isVisible()
-    user.type(user.tab("correct").bound.fields["air"], "bright")
+    user.type(user.tab("correct").bindings.fields["air"], "bright")
     assert "air cannot be" in user.bench.message.text()
 
 
@@ -85,7 +85,7 @@ def test_export_on_a_local_cluster(user, live, tmp_path, monkeypatch):
 
 
 def test_a_parallel_beam_is_a_tick(user):
-    fields, panel = user.bench.reconstruct.bound.fields, user.bench.reconstruct
+    fields, panel = user.bench.reconstruct.bindings.fields, user.bench.reconstruct
     geometry = ab.Geometry.parallel(ab.Detector((4, 100), 0.8), np.arange(0, 180, 1.5))
     user.viewer.add_image(PHANTOM.project(geometry).compute().projections)
     user.wait()
@@ -100,7 +100,7 @@ def test_a_parallel_beam_is_a_tick(user):
 
 def test_a_calibration_is_fields(user, live):
     before = shown(live)
-    user.set(user.bench.reconstruct.bound.fields["slant_deg"], 10)
+    user.set(user.bench.reconstruct.bindings.fields["slant_deg"], 10)
     assert user.active.dataset.scan.geometry.detector.slant_deg == 10
     assert shown(live) == expected_slice(user) and not np.array_equal(shown(live), before)
 
@@ -109,7 +109,7 @@ def test_views_and_z_are_different_axes(user, live):
     inspect, layers, dataset = user.tab("inspect"), user.viewer.layers, user.active.dataset
     user.set(user.bench.reconstruct.views, (10, 70))
     for name in ("ϖ₁", "projections", "sinogram", "derivative", "filtered"):
-        user.set(inspect.ticks[name], True)
+        user.set(inspect.checkboxes[name], True)
     scan, grid = user.active.dataset.scan.compute(), dataset.grid
     for view, index in ((55, 0), (55, 63), (12, 63), (69, 30)):
         user.set(inspect.view, view)
@@ -125,13 +125,13 @@ def test_views_and_z_are_different_axes(user, live):
     user.set(user.bench.reconstruct.views, (0, 90))
     user.set(user.bench.reconstruct.method, "bpf")
     for name in ("backprojection", "point spread"):
-        user.set(inspect.ticks[name], True)
+        user.set(inspect.checkboxes[name], True)
     assert "derivative" not in layers and shown(layers["point spread, eq. 15"]).max() > 0
     assert shown(layers["backprojection"]) == pytest.approx(
         ab.backproject(dataset.scan)[30].compute(), abs=1e-5
     )
     layers.remove("sinogram")
-    assert not inspect.ticks["sinogram"].value
+    assert not inspect.checkboxes["sinogram"].value
 
 
 def test_compare_settings_with_differences_and_linked_contrast(user, live):
@@ -165,7 +165,7 @@ def test_compare_settings_with_differences_and_linked_contrast(user, live):
 def test_the_sweep_of_centres(user, live):
     correct = user.tab("correct")
     right = shown(live).copy()
-    user.set(user.bench.reconstruct.bound.fields["center"][1], 35.5)
+    user.set(user.bench.reconstruct.bindings.fields["center"][1], 35.5)
     user.press(correct.sweep.button)
     user.set(correct.sweep.slider, 11)
     assert (
@@ -186,9 +186,9 @@ def test_any_layer_can_be_a_scan_or_be_scanned(user):
     user.press(panel.main_button)
     assert "distance to the axis" in user.bench.message.text()
     for field, value in (
-        (panel.bound.fields["source_to_axis"], 200),
-        (panel.bound.fields["source_to_detector"], 320),
-        (panel.bound.fields["pitch"][0], 3.2),
+        (panel.bindings.fields["source_to_axis"], 200),
+        (panel.bindings.fields["source_to_detector"], 320),
+        (panel.bindings.fields["pitch"][0], 3.2),
     ):
         user.set(field, value)
     user.press(panel.main_button)
@@ -261,5 +261,5 @@ def test_a_scan_that_needs_a_choice_opens_once_it_is_typed(user, tmp_path):
     user.wait()
     assert "array = &quot;other&quot;" in user.bench.message.text()
     user.type(panel.opening["array"], "other")
-    user.type(panel.bound.fields["axis_order"], "row, view, column")
+    user.type(panel.bindings.fields["axis_order"], "row, view, column")
     assert np.array_equal(user.active.dataset.stored.projections, 2 * values)

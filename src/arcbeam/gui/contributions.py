@@ -10,7 +10,7 @@ from arcbeam.errors import ArcbeamError, NoScanError
 from arcbeam.workflow.samples import LABELS, open_sample
 
 if TYPE_CHECKING:
-    from arcbeam.gui.viewer.scan_layers import LayerData
+    from arcbeam.gui.viewer.layer_io import LayerData
 
 Result = TypeVar("Result")
 Reader = Callable[[str | list[str]], list["LayerData"]]
@@ -67,14 +67,14 @@ def get_reader(path: str | list[str]) -> Reader | None:
 
 
 def _volume_layer(path: Path) -> "LayerData":
-    from arcbeam.gui.viewer.scan_layers import volume_layer_data
+    from arcbeam.gui.viewer.layer_io import volume_layer_data
     from arcbeam.reading.own_volumes import open_own_volume
 
     return volume_layer_data(open_own_volume(path), path.name.partition(".")[0])
 
 
 def _scan_layer(path: Path) -> "LayerData":
-    from arcbeam.gui.viewer.scan_layers import layer_data, name_for
+    from arcbeam.gui.viewer.layer_io import layer_data, name_for
     from arcbeam.workflow.dataset import Dataset
 
     return layer_data(Dataset.open(path), name_for(path))
@@ -104,7 +104,7 @@ def write_image(path: str, data: Any, style: dict[str, Any]) -> list[str]:
 
 
 def _sample(name: str) -> list["LayerData"]:
-    from arcbeam.gui.viewer.scan_layers import layer_data
+    from arcbeam.gui.viewer.layer_io import layer_data
 
     return _hand_over(_with_the_window_alive(lambda: layer_data(open_sample(name), name)))
 

@@ -3,7 +3,7 @@
 import napari
 from napari import Viewer
 
-from arcbeam.gui.viewer.scan_layers import layer_data
+from arcbeam.gui.viewer.layer_io import layer_data
 from arcbeam.gui.workbench import Workbench
 from arcbeam.workflow.dataset import Dataset
 

@@ -11,7 +11,7 @@ from arcbeam.gui.logic.jobs import Job
 from arcbeam.gui.panels.compare import ComparePanel
 from arcbeam.gui.panels.correct import CorrectPanel
 from arcbeam.gui.panels.inspect import InspectPanel
-from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.panels.panel import Panel, wrapped_label
 from arcbeam.gui.panels.reconstruct import ReconstructPanel
 from arcbeam.gui.panels.simulate import SimulatePanel
 from arcbeam.gui.viewer.active_scan import active_scan_of
@@ -46,7 +46,7 @@ class Workbench(Container):
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setStyleSheet("QTabBar::tab { padding: 4px 3px; min-width: 0; }")
 
-        self.message = note()
+        self.message = wrapped_label()
         self.message.setTextFormat(Qt.TextFormat.RichText)
         self.progress, self.cancel = QProgressBar(), QPushButton("Cancel")
         self.progress.setFixedHeight(20)

@@ -13,8 +13,8 @@ from arcbeam.analysis.weights import arc_weights
 from arcbeam.estimation.verdict import Verdict
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler, views_image, volume_image
-from arcbeam.gui.logic.live.samplers import OnAnyGrid, Reconstruction
-from arcbeam.gui.logic.live.server import PictureServer
+from arcbeam.gui.logic.live.samplers import GridFunction, Reconstruction
+from arcbeam.gui.logic.live.scheduler import PictureScheduler
 from arcbeam.methods.arc_completed import ArcCompleted
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.bpf import Backprojection
@@ -26,10 +26,10 @@ from arcbeam.workflow.metal import metal_of
 from arcbeam.workflow.pictures import value_range
 
 WEIGHTS = {"ϖ": None, "ϖ₁": 1, "ϖ₂": 2}
-UNEXPLAINED, METAL = "unexplained", "metal"
-SHEETS = (
+RESIDUAL, METAL = "unexplained", "metal"
+SIDE_IMAGES = (
     *("projections", "sinogram", "derivative", "filtered", "backprojection", "point spread"),
-    *(UNEXPLAINED, METAL),
+    *(RESIDUAL, METAL),
 )
 #: The point spread is smooth, so it is drawn at most this wide.
 _PSF_VOXELS = 161
@@ -55,7 +55,7 @@ class InspectImage(NamedTuple):
 
 
 def available(plan: Plan) -> set[str]:
-    names = {"projections", "sinogram", UNEXPLAINED, *plan.stages()}
+    names = {"projections", "sinogram", RESIDUAL, *plan.stages()}
     names |= {METAL} & plan.given.stack.mended
     if plan.method == "bpf":
         names |= (
@@ -71,7 +71,7 @@ class ImageBuilder:
         self,
         dataset: Dataset,
         plan: Plan,
-        server: PictureServer,
+        server: PictureScheduler,
         point: tuple[float, ...],
         clear_of: float = 0,
     ) -> None:
@@ -90,7 +90,7 @@ class ImageBuilder:
         if name in WEIGHTS:
             on_grid = partial(arc_weights, plan.geometry, part=WEIGHTS[name])
             weights = on_grid(grid).rechunk({0: 1})
-            sampler: Sampler = OnAnyGrid(grid, on_grid, by_view=True)
+            sampler: Sampler = GridFunction(grid, on_grid, by_view=True)
             place = grid.spacing[1:], grid.origin[1:]
             lazy = views_image(weights, grid, self.first_view, *place, sampler)
             style: dict[str, Any] = {"colormap": _WEIGHT_COLOURS, "opacity": 0.35}
@@ -107,7 +107,7 @@ class ImageBuilder:
             yield self._fitted(
                 name, replace(self._beside(volume_of(blurred, 1), grid), sampler=sampler)
             )
-        elif name == UNEXPLAINED:
+        elif name == RESIDUAL:
             yield from self._unexplained()
         elif name == METAL:
             yield from self._metal()
@@ -192,7 +192,7 @@ class ImageBuilder:
             lazy = self._by_slice(fit.geometry, stack, self._next_cell(), self.size)
             most = float(np.quantile(np.abs(fit.residual), 0.999)) or 1.0
             style = {"contrast_limits": (-most, most), "colormap": _SIGNED_COLOURS}
-            yield InspectImage(UNEXPLAINED, lazy, style, self._corner)
+            yield InspectImage(RESIDUAL, lazy, style, self._corner)
 
     def _metal(self) -> Iterator[InspectImage]:
         """In the slice, and the rays that were replaced, over the measured sinogram."""

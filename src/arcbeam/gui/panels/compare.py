@@ -10,14 +10,14 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.gui.logic.comparing import Comparison, prepare_comparison, profiles, scores
+from arcbeam.gui.logic.comparison import Comparison, prepare_comparison, profiles, scores
 from arcbeam.gui.logic.live.lazy_image import volume_image
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.scan_layers import DATASET, is_scan, values_of
+from arcbeam.gui.viewer.layer_io import DATASET, is_scan, values_of
 from arcbeam.gui.viewer.tile_grid import TileGrid
-from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text, tick_grid
-from arcbeam.gui.widgets.plot import Plot
+from arcbeam.gui.widgets.fields import button, checkbox_grid, choice, column, row, set_quietly, text
+from arcbeam.gui.widgets.plots import Plot
 from arcbeam.methods.registry import METHODS
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow import comparison
@@ -64,7 +64,7 @@ class ComparePanel(Panel):
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.plot = Plot(self.viewer, "mm along the line", "value")
-        self.add(tick_grid(boxes, 3))
+        self.add(checkbox_grid(boxes, 3))
         self.add(
             column(self.variants, self.reference, self.scope, self.region),
             self.differences,
@@ -96,7 +96,7 @@ class ComparePanel(Panel):
         for event in (self.viewer.dims.events.order, self.viewer.dims.events.ndisplay):
             self.listen(event, self.tiles.draw_line)
         self.listen(self.viewer.events.theme, self.plot.redraw)
-        self.on_leaving(self.close_tiles)
+        self.on_undock(self.close_tiles)
         self._show_rows([])
         self._on_prepared()
 
@@ -171,7 +171,10 @@ class ComparePanel(Panel):
         for name, lazy in compared.images.items() if self.differences.value else ():
             if lazy is not first:
                 images[f"{name} − {compared.reference}"] = volume_image(
-                    lazy.array - first.array, grid, sampler=lazy.sampler, minus=(lazy, first)
+                    lazy.array - first.array,
+                    grid,
+                    sampler=lazy.sampler,
+                    difference_of=(lazy, first),
                 )
         if not self.active.tiled:
             self.active.make_room(grid)
@@ -252,7 +255,7 @@ class ComparePanel(Panel):
     def _ask_csv(self) -> None:
         if not self.rows:
             self.workspace.say("scores", "Press Compare first.")
-        elif answer := self.ask_where(
+        elif answer := self.ask_save_path(
             "Export the table", Path.home() / "comparison.csv", "CSV (*.csv)"
         ):
             self.export_csv(answer[0])

@@ -6,16 +6,16 @@ from functools import partial
 from magicgui.widgets import CheckBox
 
 from arcbeam.estimation.alignment import Alignment
-from arcbeam.gui.panels.fringes import Fringes
-from arcbeam.gui.panels.metal import MetalMarks
-from arcbeam.gui.panels.noise import Noise
-from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.panels.metal_labels import MetalLabelControls
+from arcbeam.gui.panels.noise import NoiseControls
+from arcbeam.gui.panels.panel import Panel, wrapped_label
+from arcbeam.gui.panels.phase_retrieval import PhaseRetrievalControls
 from arcbeam.gui.panels.sweep import Candidate, Sweep
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.correction_fields import fields_of
-from arcbeam.gui.widgets.fields import button, number, row, tick_grid
-from arcbeam.gui.widgets.motion_view import MotionView
+from arcbeam.gui.widgets.fields import button, checkbox_grid, number, row
+from arcbeam.gui.widgets.motion_view import MotionPlot
 from arcbeam.settings.steps import GROUPS
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import keys_of
@@ -38,8 +38,8 @@ _ALSO_TIP = "It is changed only if the data fix it beyond their uncertainty."
 class CorrectPanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
-        bound = self.bound = Bindings(active)
-        self.files = note()
+        bindings = self.bindings = Bindings(active)
+        self.files = wrapped_label()
         self.add(self.files)
         self.sweep_step = number(
             "step",
@@ -51,22 +51,26 @@ class CorrectPanel(Panel):
         )
         self.sweep = Sweep(self, "centre", self._centres)
         by_eye = (row(self.sweep_step, self.sweep.button), self.sweep.slider, self.sweep.use_button)
-        self.motion = MotionView(active)
+        self.motion = MotionPlot(active)
         self.also = {name: CheckBox(text=label, tooltip=_ALSO_TIP) for name, label in _ALSO.items()}
         blur = (
             self.motion,
-            note("Find the axis also fits:"),
-            tick_grid(list(self.also.values()), 2),
+            wrapped_label("Find the axis also fits:"),
+            checkbox_grid(list(self.also.values()), 2),
         )
-        self.noise, self.metal, self.fringes = Noise(self, bound), MetalMarks(self), Fringes(self)
+        self.noise, self.metal, self.phase = (
+            NoiseControls(self, bindings),
+            MetalLabelControls(self),
+            PhaseRetrievalControls(self),
+        )
         more = {
-            "Blur": (*blur, note("Pick the centre by eye:"), *by_eye),
+            "Blur": (*blur, wrapped_label("Pick the centre by eye:"), *by_eye),
             "Noise": self.noise.widgets,
             "Metal": self.metal.widgets,
-            "Fringes": self.fringes.widgets,
+            "Fringes": self.phase.widgets,
         }
         for group in GROUPS:
-            self.add_section(group, *fields_of(group, bound), *more.get(group, ()))
+            self.add_section(group, *fields_of(group, bindings), *more.get(group, ()))
             if group not in _FOLDED:
                 self.sections[group].expand(animate=False)
         tip = "Find the centre, the tilt and the direction of rotation from the data."
@@ -75,7 +79,7 @@ class CorrectPanel(Panel):
         self._on_edited()
 
     def _on_edited(self) -> None:
-        self.bound.refresh()
+        self.bindings.refresh()
         self.motion.refresh()
         dataset = self.active.dataset
         words = " ".join([*dataset.notes, dataset.left_out_in_words()]).strip() if dataset else ""

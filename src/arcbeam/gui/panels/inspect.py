@@ -9,16 +9,16 @@ from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
 from arcbeam.gui.logic import inspect_images
-from arcbeam.gui.logic.drawings import drawn_radius
-from arcbeam.gui.logic.inspect_images import UNEXPLAINED
-from arcbeam.gui.logic.live.lazy_image import Place
-from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.logic.inspect_images import RESIDUAL
+from arcbeam.gui.logic.live.lazy_image import Placement
+from arcbeam.gui.logic.top_view import drawn_radius
+from arcbeam.gui.panels.panel import Panel, wrapped_label
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.dragging import on_click
 from arcbeam.gui.viewer.inspect_layers import CAPTIONS, RAYS, REGION, Built, InspectLayers
-from arcbeam.gui.widgets.fields import button, column, number, row, set_quietly, tick_grid
-from arcbeam.gui.widgets.plot import Plot
-from arcbeam.gui.widgets.verdict_view import VerdictView
+from arcbeam.gui.viewer.mouse_tools import on_click
+from arcbeam.gui.widgets.fields import button, checkbox_grid, column, number, row, set_quietly
+from arcbeam.gui.widgets.plots import Plot
+from arcbeam.gui.widgets.verdict_view import ResidualPlot
 from arcbeam.methods.registry import TAPER
 from arcbeam.runtime.progress import Progress
 from arcbeam.volumes.execution import solve_here
@@ -40,7 +40,7 @@ _TIPS = {
     "filtered": "What is backprojected.",
     "backprojection": "The unfiltered backprojection, for bpf.",
     "point spread": "For bpf: the blur at the picked point, and the approximation that bpf undoes.",
-    UNEXPLAINED: "What no volume explains of the data, as a sinogram. It takes a few seconds.",
+    RESIDUAL: "What no volume explains of the data, as a sinogram. It takes a few seconds.",
     inspect_images.METAL: "What was taken for metal, in the slice and in the sinogram.",
 }
 
@@ -48,7 +48,7 @@ _TIPS = {
 class InspectPanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
-        self.ticks = {name: CheckBox(text=name, tooltip=tip) for name, tip in _TIPS.items()}
+        self.checkboxes = {name: CheckBox(text=name, tooltip=tip) for name, tip in _TIPS.items()}
         self._shown = InspectLayers(self.workspace)
         self.layers = self._shown.by_name
         self._wanted_fit, self._estimated = False, False
@@ -61,14 +61,18 @@ class InspectPanel(Panel):
         for box in self.where:
             box.changed.connect(lambda _: self.pick(*(one.value for one in self.where)))
         self.plot = Plot(self.viewer, "λ, degrees", "weight")
-        self.check = VerdictView(self.viewer, note())
-        ticks = self.ticks
-        over = tick_grid([ticks[name] for name in (*inspect_images.WEIGHTS, REGION, RAYS)], 3)
-        beside = tick_grid([ticks[name] for name in inspect_images.SHEETS], 2)
-        self.add(note("Over the slice"), over, note("Beside it"), beside, self.check)
+        self.check = ResidualPlot(self.viewer, wrapped_label())
+        checkboxes = self.checkboxes
+        over = checkbox_grid(
+            [checkboxes[name] for name in (*inspect_images.WEIGHTS, REGION, RAYS)], 3
+        )
+        beside = checkbox_grid([checkboxes[name] for name in inspect_images.SIDE_IMAGES], 2)
+        self.add(
+            wrapped_label("Over the slice"), over, wrapped_label("Beside it"), beside, self.check
+        )
         self.add(
             column(self.view, row(*self.where, label="point: y, x")),
-            note("Click a pixel to see its two chords and its weights."),
+            wrapped_label("Click a pixel to see its two chords and its weights."),
             self.plot,
         )
         self.clear_button = button("Clear", "Remove these layers.", self.clear)
@@ -80,7 +84,7 @@ class InspectPanel(Panel):
             ),
             self.clear_button,
         )
-        for tick in ticks.values():
+        for tick in checkboxes.values():
             tick.changed.connect(self._on_tick)
         self.listen(active.reconstructed, self._on_reconstructed)
         self.listen(active.untiled, self._update)  # they did not follow edits while hidden
@@ -93,19 +97,19 @@ class InspectPanel(Panel):
         clicks, click = self.viewer.mouse_drag_callbacks, on_click(self._on_click)
         clicks.append(click)
         self.destroyed.connect(lambda *_: clicks.remove(click) if click in clicks else None)
-        self.on_leaving(self.clear)
+        self.on_undock(self.clear)
         self._scan = active.layer
         self._enable()
 
     def _ticked(self) -> list[str]:
-        return [name for name, box in self.ticks.items() if box.value and box.enabled]
+        return [name for name, box in self.checkboxes.items() if box.value and box.enabled]
 
     def show_weights(self) -> None:
         if (state := self.active.ready) and state.geometry and not state.geometry.orbit.planar:
             self.workspace.say("inspect", "ϖ is defined for a circular orbit only.")
             return
         for name in ("ϖ", REGION, RAYS):
-            set_quietly(self.ticks[name], True)
+            set_quietly(self.checkboxes[name], True)
         self._on_tick()
 
     def clear(self) -> None:
@@ -116,7 +120,7 @@ class InspectPanel(Panel):
             self.workspace.fit()
         self.plot.draw({})
         self.check.present(None)
-        for box in self.ticks.values():
+        for box in self.checkboxes.values():
             set_quietly(box, False)
 
     def _on_switching(self) -> None:
@@ -136,7 +140,7 @@ class InspectPanel(Panel):
                 if state and state.plan
                 else set()
             )
-            for name, box in self.ticks.items():
+            for name, box in self.checkboxes.items():
                 box.enabled = name in names
         if state and state.geometry:
             for place in self.where:
@@ -163,7 +167,7 @@ class InspectPanel(Panel):
             plan and plan.method == "arc-completed" and scan_kind(plan.geometry) == "super-short"
         )
         if estimated and not self._estimated:
-            set_quietly(self.ticks[REGION], True)
+            set_quietly(self.checkboxes[REGION], True)
         self._estimated = estimated
         self.workspace.say(
             "estimate",
@@ -190,7 +194,7 @@ class InspectPanel(Panel):
 
         def work(progress: Progress) -> tuple[Built, np.ndarray]:
             solve_here(plan, progress)
-            if UNEXPLAINED in ticked:
+            if RESIDUAL in ticked:
                 builder.verdict = self.check.verdict(state.dataset, progress)
             built = [
                 (n, one) for n in ticked if n not in (REGION, RAYS) for one in builder.build(n)
@@ -199,13 +203,13 @@ class InspectPanel(Panel):
 
         def show(result: tuple[Built, np.ndarray]) -> None:
             if not self.active.tiled:
-                self._show(*result, Place(outline.spacing[1:], outline.origin[1:]), ticked)
+                self._show(*result, Placement(outline.spacing[1:], outline.origin[1:]), ticked)
                 self.check.present(builder.verdict)
 
         self.workspace.say("inspect")
         self.workspace.jobs.start("inspect", work, show, "Preparing layers")
 
-    def _show(self, built: Built, region: np.ndarray, plane: Place, ticked: list[str]) -> None:
+    def _show(self, built: Built, region: np.ndarray, plane: Placement, ticked: list[str]) -> None:
         self._shown.show(built, region, plane, ticked)
         self._follow_view(force=True)
         if (result := self.active.result) is not None:
@@ -228,10 +232,10 @@ class InspectPanel(Panel):
     def _on_removed(self, layer: Layer) -> None:
         for name in [name for name, one in self.layers.items() if one is layer]:
             del self.layers[name]
-            if name == UNEXPLAINED:
+            if name == RESIDUAL:
                 self.check.present(None)
             if name != CAPTIONS:
-                set_quietly(self.ticks[self._shown.owners.get(name, name)], False)
+                set_quietly(self.checkboxes[self._shown.owners.get(name, name)], False)
             self.workspace.jobs.cancel("inspect")
 
     def _go_to_view(self, view: int) -> None:
@@ -268,7 +272,7 @@ class InspectPanel(Panel):
         self.point = (float(plan.grid.z[self.workspace.slice_index(plan.grid)]), y, x)
         for box, value in zip(self.where, (y, x), strict=True):
             set_quietly(box, value)
-        set_quietly(self.ticks[RAYS], True)
+        set_quietly(self.checkboxes[RAYS], True)
         self._show_over_result()
 
     def _plot(self, geometry: Geometry) -> None:

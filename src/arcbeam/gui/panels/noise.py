@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from arcbeam.denoising.quality import Quality, quality_of
-from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.panels.panel import Panel, wrapped_label
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, column, number, row
-from arcbeam.gui.widgets.plot import Plot
+from arcbeam.gui.widgets.plots import Plot
 from arcbeam.runtime.progress import Progress
 from arcbeam.settings.keys import MOST_DENOISING
 from arcbeam.workflow.dataset import Dataset
@@ -18,19 +18,19 @@ def _strength(dataset: Dataset) -> float:
     return 1 if (strength := dataset.settings.denoise_strength) is None else strength
 
 
-class Noise:
-    def __init__(self, panel: Panel, bound: Bindings) -> None:
+class NoiseControls:
+    def __init__(self, panel: Panel, bindings: Bindings) -> None:
         self.panel, self.active, self.workspace = panel, panel.active, panel.workspace
         kinds = choice("denoise", ("off", "tv", "learned"))
         strength = number("strength", limits=(0, MOST_DENOISING), step=0.1, value=1)
         fields = column(
-            bound.bind(
+            bindings.bind(
                 "denoise", kinds, lambda one: one.settings.denoiser, lambda kind: {"denoise": kind}
             ),
-            bound.bind(
+            bindings.bind(
                 "denoise_strength", strength, _strength, lambda by: {"denoise_strength": by}
             ),
-            bound.typed("denoise_weights", "weights", "trained anew, or a file"),
+            bindings.typed("denoise_weights", "weights", "trained anew, or a file"),
         )
         self.measure_button = button(
             "Measure", "The plain image's noise, and its resolution.", self.measure
@@ -38,11 +38,11 @@ class Noise:
         self.save_button = button(
             "Save weights…", "Keep the learned network for a like scan.", self._ask_save
         )
-        self.words, self.plot = note(), Plot(panel.viewer, "cycles a voxel", "correlation")
+        self.words, self.plot = wrapped_label(), Plot(panel.viewer, "cycles a voxel", "correlation")
         self.widgets = (fields, row(self.measure_button, self.save_button), self.words, self.plot)
         panel.listen(self.active.edited, self._on_edited)
         panel.listen(panel.viewer.events.theme, self.plot.redraw)
-        panel.on_leaving(lambda: self.workspace.jobs.cancel("quality"))
+        panel.on_undock(lambda: self.workspace.jobs.cancel("quality"))
         self._on_edited()
 
     def _on_edited(self) -> None:
@@ -80,5 +80,5 @@ class Noise:
 
     def _ask_save(self) -> None:
         suggestion = Path.home() / "denoiser.json"
-        if answer := self.panel.ask_where("Save weights", suggestion, "JSON (*.json)"):
+        if answer := self.panel.ask_save_path("Save weights", suggestion, "JSON (*.json)"):
             self.save(answer[0])

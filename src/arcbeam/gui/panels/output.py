@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QHBoxLayout, QWidget
 
 from arcbeam.diagnostics import reported_to
 from arcbeam.errors import ArcbeamError, sized
-from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.panels.panel import Panel, wrapped_label
 from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
@@ -33,7 +33,7 @@ _FILTERS = {
 }
 
 
-class Output:
+class OutputControls:
     def __init__(self, panel: Panel) -> None:
         self.panel, self.active, self.workspace = panel, panel.active, panel.workspace
         self.workers = text(
@@ -68,7 +68,7 @@ class Output:
         self.buttons = row(self.compute_button, self.export_button, self.save_button)
         self.fast = CheckBox(text="fast", tooltip=f"For Export and Compute. {describe_key('fast')}")
         self.fast.changed.connect(lambda value: self.active.edit(fast=value or None))
-        self.expected, self.expectation = note(), QWidget()
+        self.expected, self.expectation = wrapped_label(), QWidget()
         beside = QHBoxLayout(self.expectation)
         beside.setContentsMargins(0, 0, 0, 0)
         beside.addWidget(self.fast.native)
@@ -78,7 +78,7 @@ class Output:
         self._settle.timeout.connect(self._estimate)
         self.dtype.changed.connect(self._estimate_soon)
         panel.listen(self.active.prepared, self._estimate_soon)
-        panel.on_leaving(lambda: self.workspace.jobs.cancel("estimate"))
+        panel.on_undock(lambda: self.workspace.jobs.cancel("estimate"))
         self._estimate_soon()
 
     @property
@@ -186,7 +186,7 @@ class Output:
             return
         # Not into the scan's folder, where a volume could be mistaken for projections.
         folder = dataset.home.parent.parent if dataset.home else Path.home()
-        if answer := self.panel.ask_where("Export", folder / "volume", ";;".join(_FILTERS)):
+        if answer := self.panel.ask_save_path("Export", folder / "volume", ";;".join(_FILTERS)):
             path, name = answer[0], _FILTERS.get(answer[1], "tiff")
             named = path if path.suffix else path.with_suffix(FORMATS[name].suffixes[0])
             # The dialog confirmed only the name as typed.
@@ -213,7 +213,7 @@ class Output:
             self.workspace.say(
                 "export", "Settings belong to a scan's files, and this scan has none."
             )
-        elif answer := self.panel.ask_where(
+        elif answer := self.panel.ask_save_path(
             "Save settings", dataset.home, "Scan settings (*.toml)"
         ):
             self.save(answer[0])

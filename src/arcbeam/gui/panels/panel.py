@@ -16,7 +16,7 @@ from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.workspace import Workspace
 
 
-def note(words: str = "") -> QLabel:
+def wrapped_label(words: str = "") -> QLabel:
     label = QLabel(words)
     label.setWordWrap(True)
     label.setTextFormat(Qt.TextFormat.PlainText)
@@ -46,7 +46,7 @@ def collapsible(title: str, *widgets: QWidget) -> QCollapsible:
     return section
 
 
-class _Tenancy:
+class _Subscriptions:
     """What a panel has in the viewer. Nothing would keep it up to date once the panel is gone."""
 
     def __init__(self, workspace: Workspace) -> None:
@@ -75,7 +75,7 @@ class Panel(QWidget):
         self.active, self.workspace, self.viewer = active, active.workspace, active.viewer
         self.sections: dict[str, QCollapsible] = {}
         self._kept: list[Widget | QWidget] = []  # magicgui wrappers, which Qt does not keep alive
-        tenancy = self._tenancy = _Tenancy(self.workspace)
+        tenancy = self._tenancy = _Subscriptions(self.workspace)
         self.destroyed.connect(lambda *_: tenancy.set_docked(False))
         body = QWidget()
         self._body = QVBoxLayout(body)
@@ -114,14 +114,14 @@ class Panel(QWidget):
         signal.connect(slot)
         self._tenancy.connections.append((signal, slot))
 
-    def on_leaving(self, clear: Callable[[], None]) -> None:
+    def on_undock(self, clear: Callable[[], None]) -> None:
         """`clear` takes the panel's layers and jobs away, before it touches any of its widgets."""
         self._tenancy.clearings.append(clear)
 
     def set_docked(self, is_docked: bool) -> None:
         self._tenancy.set_docked(is_docked)
 
-    def ask_where(self, title: str, suggestion: Path, filters: str) -> tuple[Path, str] | None:
+    def ask_save_path(self, title: str, suggestion: Path, filters: str) -> tuple[Path, str] | None:
         """The dialog asks before an existing file is chosen."""
         name, chosen = QFileDialog.getSaveFileName(self, title, str(suggestion), filters)
         return (Path(name), chosen) if name else None

@@ -12,12 +12,12 @@ from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
 from arcbeam.geometry.coverage import describe
 from arcbeam.geometry.detector import Detector
-from arcbeam.gui.panels.auto import AutoButton
-from arcbeam.gui.panels.looking import Looking
-from arcbeam.gui.panels.output import Output
-from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.panels.auto_setup import AutoSetup
+from arcbeam.gui.panels.output import OutputControls
+from arcbeam.gui.panels.panel import Panel, wrapped_label
+from arcbeam.gui.panels.view_tools import ViewTools
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.scan_layers import is_scan, name_for
+from arcbeam.gui.viewer.layer_io import is_scan, name_for
 from arcbeam.gui.widgets import fields
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, column, number, row
@@ -34,7 +34,7 @@ _WELCOME = "Open a scan, choose a layer of projections, or try File > Open Sampl
 class ReconstructPanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
-        self.bound, self.output = Bindings(active), Output(self)
+        self.bindings, self.output = Bindings(active), OutputControls(self)
         self._last_opened: Path | None = None
         self.scan = choice("scan", self._scans, tooltip="The layer that holds the projections.")
         self.scan.native.activated.connect(lambda *_: active.choose(self.scan.value))
@@ -42,7 +42,7 @@ class ReconstructPanel(Panel):
             button("Open folder…", "A folder of projections.", self._open_folder),
             button("Open file…", "A scanner's file, a stack or a scan.toml.", self._open_file),
         )
-        self.sketch, self.words, summary = Sketch(), note(_WELCOME), QWidget()
+        self.sketch, self.words, summary = Sketch(), wrapped_label(_WELCOME), QWidget()
         beside = QHBoxLayout(summary)
         beside.setContentsMargins(0, 0, 0, 0)
         beside.addWidget(self.sketch)
@@ -60,7 +60,7 @@ class ReconstructPanel(Panel):
         slider.setEdgeLabelMode(slider.EdgeLabelMode.LabelIsValue)
         slider.setHandleLabelPosition(slider.LabelPosition.NoLabel)
         self.views.changed.connect(self._on_views)
-        self.method = self.bound.plain("method", choice("method", list(METHODS)), "arc")
+        self.method = self.bindings.plain("method", choice("method", list(METHODS)), "arc")
         self.options = {name: fields.option_field(option) for name, option in OPTIONS.items()}
         for name, field in self.options.items():
             field.changed.connect(lambda value, name=name: self._on_option(name, value))
@@ -70,7 +70,7 @@ class ReconstructPanel(Panel):
         self.auto_tv.changed.connect(
             lambda on: self._on_option("tv", "auto" if on else self.options["tv"].value)
         )
-        self.auto = AutoButton(self)
+        self.auto = AutoSetup(self)
         self.add(column(self.scan), opening, self.auto.button, self.auto.reasons, summary)
         self.add(column(self.views, self.method, *self.options.values(), self.auto_tv))
         self.add_section("Files", self._file_fields())
@@ -79,9 +79,9 @@ class ReconstructPanel(Panel):
         self.add_section("Grid", self._grid_fields())
         self.add_section("Workers and export", self.output.fields)
         tip = "Show a volume that is computed as you scroll, and that follows every edit."
-        self.looking = Looking(self)
+        self.view_tools = ViewTools(self)
         main = button("Reconstruct", tip, active.reconstruct)
-        self.pin(main, self.looking.buttons, self.output.buttons, self.output.expectation)
+        self.pin(main, self.view_tools.buttons, self.output.buttons, self.output.expectation)
 
         self.listen(active.edited, self._on_edited)
         self.listen(active.prepared, self._on_prepared)
@@ -102,7 +102,7 @@ class ReconstructPanel(Panel):
             field.native.editingFinished.connect(partial(self._open_again, field))
         return column(
             *self.opening.values(),
-            self.bound.typed("axis_order", "axis order", "view, row, column"),
+            self.bindings.typed("axis_order", "axis order", "view, row, column"),
         )
 
     def _open_again(self, edited: LineEdit) -> None:
@@ -111,11 +111,11 @@ class ReconstructPanel(Panel):
             self.open(self._last_opened)
 
     def _geometry_fields(self) -> Container:
-        bound, far = self.bound, (0, 1e6)
+        bindings, far = self.bindings, (0, 1e6)
 
         def distance(key: str, label: str) -> FloatSpinBox:
             box = number(label, "mm", limits=far, decimals=3, unset="not set")
-            return bound.plain(key, box, optional=True)
+            return bindings.plain(key, box, optional=True)
 
         def pitch(dataset: Dataset) -> Sequence[float] | None:
             value = dataset.settings.pitch
@@ -136,19 +136,21 @@ class ReconstructPanel(Panel):
             number(unit="mm", limits=far, decimals=4, step=0.01, unset="not set") for _ in "rc"
         ]
         return column(
-            bound.tick("parallel", "parallel beam"),
+            bindings.tick("parallel", "parallel beam"),
             distance("source_to_axis", "source to axis"),
             distance("source_to_detector", "to detector"),
-            bound.several("pitch", "pitch (r, c)", sizes, pitch, linked=True),
-            bound.several(
+            bindings.several("pitch", "pitch (r, c)", sizes, pitch, linked=True),
+            bindings.several(
                 "center", "centre (r, c)", [number(unit="px", step=0.25) for _ in "rc"], center
             ),
-            bound.plain("tilt_deg", number("tilt", "°", limits=(-45, 45), decimals=3, step=0.05)),
-            bound.plain(
+            bindings.plain(
+                "tilt_deg", number("tilt", "°", limits=(-45, 45), decimals=3, step=0.05)
+            ),
+            bindings.plain(
                 "rotation_axis", choice("axis in images", ("vertical", "horizontal")), "vertical"
             ),
-            bound.plain("start_deg", number("first angle", "°", decimals=3)),
-            bound.bind(
+            bindings.plain("start_deg", number("first angle", "°", decimals=3)),
+            bindings.bind(
                 "step_deg",
                 number(
                     "angle step", "°", limits=(-360, 360), decimals=6, step=0.1, unset="from a list"
@@ -156,14 +158,14 @@ class ReconstructPanel(Panel):
                 step,
                 lambda value: {"step_deg": value},
             ),
-            bound.typed("angles_file", "angle list", "a text or CSV file"),
-            bound.plain(
+            bindings.typed("angles_file", "angle list", "a text or CSV file"),
+            bindings.plain(
                 "angles_in_names",
                 number("angle in names", limits=(0, 99), decimals=0, unset="no"),
                 optional=True,
             ),
-            bound.plain("feed_per_turn", number("helix feed", "mm/turn", decimals=3)),
-            row(bound.tick("curved", "curved"), bound.tick("flip_rows", "flip rows")),
+            bindings.plain("feed_per_turn", number("helix feed", "mm/turn", decimals=3)),
+            row(bindings.tick("curved", "curved"), bindings.tick("flip_rows", "flip rows")),
         )
 
     def _fitted(self, dataset: Dataset) -> Detector | None:
@@ -175,11 +177,11 @@ class ReconstructPanel(Panel):
         )
 
     def _calibration_fields(self) -> Container:
-        bound = self.bound
+        bindings = self.bindings
         return column(
-            *(bound.plain(key, field) for key, field in fields.calibration_fields().items()),
-            bound.typed("vectors_file", "vectors", "a text file"),
-            bound.typed("matrices_file", "matrices", "a text file"),
+            *(bindings.plain(key, field) for key, field in fields.calibration_fields().items()),
+            bindings.typed("vectors_file", "vectors", "a text file"),
+            bindings.typed("matrices_file", "matrices", "a text file"),
         )
 
     def _grid_fields(self) -> Container:
@@ -196,14 +198,14 @@ class ReconstructPanel(Panel):
 
             return current
 
-        bound = self.bound
+        bindings = self.bindings
         counts = [number(limits=(1, 65_536), decimals=0) for _ in "zyx"]
         sizes = [number(limits=(1e-4, 1e4), decimals=4, step=0.01) for _ in "zyx"]
         clear = dict.fromkeys(("grid_shape", "voxel_size", "grid_center", "mask_radius"))
         return column(
-            bound.several("grid_shape", "voxels: z, y, x", counts, of_grid("shape")),
-            bound.several("voxel_size", "size, mm", sizes, of_grid("spacing"), linked=True),
-            bound.several(
+            bindings.several("grid_shape", "voxels: z, y, x", counts, of_grid("shape")),
+            bindings.several("voxel_size", "size, mm", sizes, of_grid("spacing"), linked=True),
+            bindings.several(
                 "grid_center", "centre, mm", [number() for _ in "zyx"], of_grid("center")
             ),
             button(
@@ -258,7 +260,7 @@ class ReconstructPanel(Panel):
         self.views.enabled = dataset is not None
         settings = dataset.settings if dataset else Settings()
         method = get_method(settings.method if settings.method in METHODS else "arc")
-        self.bound.refresh()
+        self.bindings.refresh()
         self.method.tooltip = method.summary
         own = {option.name: option for option in method.options}
         for name, field in self.options.items():
@@ -284,12 +286,12 @@ class ReconstructPanel(Panel):
 
     def _on_prepared(self) -> None:
         state, dataset = self.active.state, self.active.dataset
-        self.bound.refresh()
+        self.bindings.refresh()
         self.sketch.show_geometry(state.geometry if state else None)
         if state and state.geometry and state.grid:
             unit = state.dataset.length_unit
-            self.bound.fields["voxel_size"].label = f"size, {unit}"
-            self.bound.fields["grid_center"].label = f"centre, {unit}"
+            self.bindings.fields["voxel_size"].label = f"size, {unit}"
+            self.bindings.fields["grid_center"].label = f"centre, {unit}"
             lines = [describe(state.geometry, unit), f"{state.grid.in_words(unit)}."]
             if steps := state.dataset.steps():
                 lines.append(f"Corrected: {', '.join(steps)}.")

@@ -6,9 +6,9 @@ from magicgui.widgets.bases import ValueWidget
 from napari.layers import Layer
 from qtpy.QtGui import QShowEvent
 
-from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.panels.panel import Panel, wrapped_label
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.scan_layers import DATASET, values_of
+from arcbeam.gui.viewer.layer_io import DATASET, values_of
 from arcbeam.gui.widgets.fields import button, calibration_fields, choice, column, number
 from arcbeam.simulation import PHANTOMS
 from arcbeam.simulation.setup import Setup, Subject
@@ -67,7 +67,7 @@ class SimulatePanel(Panel):
         self.add(column(self.subject, *self.setup.values(), *self.noise.values()))
         self.add_section("Calibration", column(*calibration.values()))
         self.setup |= calibration
-        self.add(note("The object becomes the scan's truth, the reference in Compare."))
+        self.add(wrapped_label("The object becomes the scan's truth, the reference in Compare."))
         self.pin(button("Simulate", "Make the scan and reconstruct it.", self.simulate))
 
     def _subjects(self, _: object = None) -> list[tuple[str, str | Layer]]:

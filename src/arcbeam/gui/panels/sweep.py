@@ -7,7 +7,7 @@ from magicgui.widgets import Slider
 from napari.layers import Layer
 
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.logic.preparing import first_window, reconstruction_image
+from arcbeam.gui.logic.prepared_scan import initial_contrast, reconstruction_image
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.fields import button
@@ -45,7 +45,7 @@ class Sweep:
         for signal in (self.active.edited, self.active.switching):
             panel.listen(signal, self._end)
         panel.listen(self.workspace.removed, self._on_removed)
-        panel.on_leaving(self._end)
+        panel.on_undock(self._end)
         self._end()
 
     @property
@@ -67,7 +67,9 @@ class Sweep:
             for one in candidates:
                 progress(stage, len(tried) / CANDIDATES)
                 tried.append((one, reconstruction_image(one.shown, plan_for(one.shown, memory))))
-            return first_window(tried[CANDIDATES // 2][1], dataset, index, self.workspace.pictures)
+            return initial_contrast(
+                tried[CANDIDATES // 2][1], dataset, index, self.workspace.pictures
+            )
 
         def show(window: tuple[float, float]) -> None:
             self.active.switching.emit()

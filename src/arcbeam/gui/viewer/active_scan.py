@@ -16,16 +16,16 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.motion.finding import Motion
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, views_image
-from arcbeam.gui.logic.preparing import PreparedScan, first_window, in_brief, prepare
+from arcbeam.gui.logic.prepared_scan import PreparedScan, in_brief, initial_contrast, prepare
 from arcbeam.gui.viewer.internals import unwrapped, when_closed
-from arcbeam.gui.viewer.live_layer import LiveLayer
-from arcbeam.gui.viewer.scan_layers import (
+from arcbeam.gui.viewer.layer_io import (
     DATASET,
     dataset_of,
     is_scan,
     layer_data,
     values_of,
 )
+from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.workspace import Workspace
 from arcbeam.runtime.progress import Progress
 from arcbeam.volumes.execution import solve_here
@@ -202,7 +202,7 @@ class ActiveScan:
 
         def work(progress: Progress) -> tuple[float, float]:
             solve_here(state.plan, progress)
-            return first_window(lazy, state.dataset, index, self.workspace.pictures)
+            return initial_contrast(lazy, state.dataset, index, self.workspace.pictures)
 
         self.workspace.jobs.start(
             "reconstruct",
@@ -256,7 +256,7 @@ class ActiveScan:
             or _scale_of(before) != _scale_of(dataset)
             or (asked and self._new_contrast)
         ):
-            set_window(live.layer, window)
+            set_contrast(live.layer, window)
         self._results[self.layer] = (live, dataset)
         if asked:
             live.layer.visible = True
@@ -350,7 +350,7 @@ def _is_in_place(grid: Grid, before: Grid) -> bool:
     return is_as_wide and np.array_equal(grid.z, before.z)
 
 
-def set_window(layer: Layer, window: tuple[float, float]) -> None:
+def set_contrast(layer: Layer, window: tuple[float, float]) -> None:
     low, high = window
     reach = max(high - low, abs(high))
     layer.contrast_limits_range = (min(low, 0) - reach / 2, high + reach)

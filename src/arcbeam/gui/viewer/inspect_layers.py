@@ -4,9 +4,9 @@ import numpy as np
 from napari.layers import Layer
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.gui.logic.drawings import EXACT, rays_in_view
 from arcbeam.gui.logic.inspect_images import WEIGHTS, InspectImage
-from arcbeam.gui.logic.live.lazy_image import Place
+from arcbeam.gui.logic.live.lazy_image import Placement
+from arcbeam.gui.logic.top_view import EXACT, rays_in_view
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.workspace import Workspace
 
@@ -21,7 +21,7 @@ class InspectLayers:
         self.by_name: dict[str, Layer] = {}
         self.owners: dict[str, str] = {}  #: the tick that each layer belongs to
 
-    def show(self, built: Built, region: np.ndarray, plane: Place, ticked: list[str]) -> None:
+    def show(self, built: Built, region: np.ndarray, plane: Placement, ticked: list[str]) -> None:
         workspace, layers = self.workspace, self.by_name
         self.keep_only([*ticked, *(image.name for _, image in built)])
         for owner, (name, lazy, style, _) in built:

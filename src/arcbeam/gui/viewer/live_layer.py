@@ -12,10 +12,10 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.logic.live.regions import Picture, Region, Stage, paint, replaced
-from arcbeam.gui.logic.live.stages import Sight, stages_for
+from arcbeam.gui.logic.live.refinement import Viewport, refinement_levels
+from arcbeam.gui.logic.live.regions import Picture, PictureSpec, Region, paint, replaced
 from arcbeam.gui.viewer import internals
-from arcbeam.gui.viewer.workspace import ORIGIN, Workspace
+from arcbeam.gui.viewer.workspace import LAZY_IMAGE, Workspace
 
 
 class LiveLayer:
@@ -25,7 +25,7 @@ class LiveLayer:
         self.workspace, self.lazy = workspace, lazy
         self._others: Sequence[LazyImage] = ()
         self._last: tuple[LazyImage, Picture] | None = None
-        self._asked: tuple[Sight, tuple[Stage, ...]] | None = None
+        self._asked: tuple[Viewport, tuple[PictureSpec, ...]] | None = None
         self.layer: Image = layer
         if layer is None:  # hidden, as napari would else slice it before it can be served
             style |= {"cache": False, "rgb": False, "visible": False}
@@ -64,18 +64,18 @@ class LiveLayer:
     def follow_camera(self) -> None:
         if self._asked is not None:
             sight, stages = self._asked
-            if stages_for(self.lazy, self._in_window(sight)) != stages:
+            if refinement_levels(self.lazy, self._in_window(sight)) != stages:
                 self.layer.refresh(extent=False, thumbnail=False)
 
     def _note_origin(self) -> None:
         if self.lazy.dataset is not None:
-            self.layer.metadata[ORIGIN] = self.lazy
+            self.layer.metadata[LAZY_IMAGE] = self.lazy
 
     def _on_visible(self) -> None:
         if not self.layer.visible:
             self.release()
 
-    def _in_window(self, sight: Sight) -> Sight:
+    def _in_window(self, sight: Viewport) -> Viewport:
         if len(sight.axes) != 2 or (seen := self.workspace.visible_world()) is None:
             return sight
         corners, zoom = seen
@@ -85,8 +85,8 @@ class LiveLayer:
         return sight._replace(window=window, zoom=zoom * voxel)
 
     def _paint(self, slices: Region, axes: tuple[int, ...], reduction: str) -> Picture:
-        sight, server = Sight(slices, axes, reduction), self.workspace.pictures
-        stages = stages_for(self.lazy, self._in_window(sight))
+        sight, server = Viewport(slices, axes, reduction), self.workspace.pictures
+        stages = refinement_levels(self.lazy, self._in_window(sight))
         served, picture = self._best_at_hand(stages)
         server.ask(self._receive, self.lazy, stages, served, self._others)
         self._asked = sight, stages
@@ -100,9 +100,9 @@ class LiveLayer:
             return self._last[1]
         whole = [range(0, size, size) for size in (self.lazy.array.shape[axis] for axis in axes)]
         blank = np.zeros((1,) * len(axes), np.float32)
-        return Picture(blank, Stage(replaced(slices, axes, whole), axes))
+        return Picture(blank, PictureSpec(replaced(slices, axes, whole), axes))
 
-    def _best_at_hand(self, stages: tuple[Stage, ...]) -> tuple[int, Picture | None]:
+    def _best_at_hand(self, stages: tuple[PictureSpec, ...]) -> tuple[int, Picture | None]:
         """And how many of the stages that is."""
         for count in range(len(stages), 0, -1):
             stage = stages[count - 1]
@@ -117,7 +117,7 @@ class LiveLayer:
                 return count, picture
         return 0, None
 
-    def _patched(self, coarse: Picture, sharp: Stage) -> Picture:
+    def _patched(self, coarse: Picture, sharp: PictureSpec) -> Picture:
         """While zooming and panning, what was sharp stays so."""
         finer = list(self.workspace.pictures.store.at_hand(self.lazy, sharp))
         if self._last is not None and self._last[0] is self.lazy:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from arcbeam.geometry.grid import Grid
-from arcbeam.gui.viewer.scan_layers import RECORD
-from arcbeam.gui.viewer.workspace import ORIGIN, RESULT
+from arcbeam.gui.viewer.layer_io import RECORD
+from arcbeam.gui.viewer.workspace import LAZY_IMAGE, RESULT
 from arcbeam.workflow.pipeline import export, plan_for, recorded_settings
 from arcbeam.writing.volumes import save
 
@@ -23,7 +23,7 @@ def is_volume(data: Any, style: dict[str, Any]) -> bool:
 def save_layer(path: Path, data: Any, style: dict[str, Any]) -> None:
     """The file dialog has asked before replacing anything."""
     values, metadata = data[0] if style.get("multiscale") else data, style.get("metadata", {})
-    origin = metadata.get(ORIGIN)
+    origin = metadata.get(LAZY_IMAGE)
     place = tuple(style["scale"]), tuple(style["translate"])
     is_as_made = origin is not None and getattr(values, "name", None) == origin.array.name
     if is_as_made and place == (origin.scale, origin.translate):

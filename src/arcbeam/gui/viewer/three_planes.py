@@ -8,11 +8,11 @@ from napari.utils.events import Event
 
 from arcbeam.geometry.grid import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.logic.live.samplers import Cut
+from arcbeam.gui.logic.live.samplers import VerticalPlane
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.dragging import on_click
 from arcbeam.gui.viewer.internals import Lines
 from arcbeam.gui.viewer.live_layer import LiveLayer
+from arcbeam.gui.viewer.mouse_tools import on_click
 
 #: The gap between the planes, as a share of the slice's width.
 _GAP = 0.03
@@ -109,10 +109,12 @@ class ThreePlanes:
         grid, volume, (above, left) = self._grid, self.active.result.lazy, self._z_edges()
         (dz, dy, dx), (_, y, x) = grid.spacing, grid.origin
         if axis == 1:
-            return Cut(volume, 1, int(np.abs(grid.y - self.y).argmin())).image(
+            return VerticalPlane(volume, 1, int(np.abs(grid.y - self.y).argmin())).image(
                 (-dz, dx), (above, x)
             )
-        return Cut(volume, 2, int(np.abs(grid.x - self.x).argmin())).image((dy, -dz), (y, left))
+        return VerticalPlane(volume, 2, int(np.abs(grid.x - self.x).argmin())).image(
+            (dy, -dz), (y, left)
+        )
 
     def point_at(self, position: tuple[float, ...]) -> list[float | None]:
         """The ``(z, y, x)`` that a place on the canvas tells, with None for what it does not."""

@@ -7,10 +7,10 @@ import numpy as np
 from napari.layers import Layer
 
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.viewer.active_scan import ActiveScan, set_window
-from arcbeam.gui.viewer.dragging import DragTool
+from arcbeam.gui.viewer.active_scan import ActiveScan, set_contrast
 from arcbeam.gui.viewer.internals import Lines
 from arcbeam.gui.viewer.live_layer import LiveLayer
+from arcbeam.gui.viewer.mouse_tools import DragTool
 
 
 class TileGrid:
@@ -39,7 +39,9 @@ class TileGrid:
         if changed:
             self._drawn.draw([], None)
             grid.enabled = False  # napari rebuilds the grid at every layer it gains or loses
-        kept = [live.layer.contrast_limits for live in before.values() if not live.lazy.minus]
+        kept = [
+            live.layer.contrast_limits for live in before.values() if not live.lazy.difference_of
+        ]
         self.live = {}
         for name, lazy in images.items():
             if (live := before.pop(name, None)) is not None:
@@ -55,10 +57,10 @@ class TileGrid:
 
     def _new_tile(self, name: str, lazy: LazyImage, window: tuple[float, float]) -> LiveLayer:
         limit = (window[1] - window[0]) / 4
-        window, colormap = ((-limit, limit), "RdBu_r") if lazy.minus else (window, "gray")
+        window, colormap = ((-limit, limit), "RdBu_r") if lazy.difference_of else (window, "gray")
         live = LiveLayer(self.workspace, lazy, name=name, contrast_limits=window, colormap=colormap)
         layer = live.layer
-        set_window(layer, window)
+        set_contrast(layer, window)
         layer.name_overlay.visible = True
         layer.events.contrast_limits.connect(lambda _: self._share_contrast(live))
         return live
@@ -66,7 +68,7 @@ class TileGrid:
     def _share_contrast(self, changed: LiveLayer) -> None:
         limits = changed.layer.contrast_limits
         for live in self.live.values():
-            alike = bool(live.lazy.minus) == bool(changed.lazy.minus)
+            alike = bool(live.lazy.difference_of) == bool(changed.lazy.difference_of)
             if alike and live.layer.contrast_limits != limits:
                 live.layer.contrast_limits = limits
 

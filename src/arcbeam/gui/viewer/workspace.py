@@ -13,14 +13,14 @@ from qtpy.QtWidgets import QApplication
 
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.jobs import Jobs
-from arcbeam.gui.logic.live.lazy_image import LazyImage, Place
-from arcbeam.gui.logic.live.server import PictureServer
+from arcbeam.gui.logic.live.lazy_image import LazyImage, Placement
+from arcbeam.gui.logic.live.scheduler import PictureScheduler
 from arcbeam.gui.viewer.gui_thread import GuiThread
 
 #: The metadata key that marks a layer as a result, and no scan.
 RESULT = "arcbeam result"
 #: The key under which a reconstruction's layer has its `LazyImage`, and so its settings.
-ORIGIN = "arcbeam origin"
+LAZY_IMAGE = "arcbeam origin"
 _AXES = ("view", "z", "y", "x")
 _UNITS = ("pixel", "mm", "mm", "mm")
 
@@ -47,7 +47,7 @@ class Workspace:
         self.viewer = viewer
         self.gui_thread = GuiThread()
         self.jobs = Jobs(self.gui_thread.post, self.activity.emit, self.say)
-        self.pictures = PictureServer(self.gui_thread.post)
+        self.pictures = PictureScheduler(self.gui_thread.post)
         self.live: dict[Layer, FedLayer] = {}
         #: By topic: the text, and "error", "warning" or "note".
         self.messages: dict[str, tuple[str, str]] = {}
@@ -88,7 +88,11 @@ class Workspace:
         return sorted(dims.displayed) == [dims.ndim - 2, dims.ndim - 1]
 
     def add(
-        self, kind: str, data: np.ndarray | da.Array | None, where: Place | LazyImage, **style: Any
+        self,
+        kind: str,
+        data: np.ndarray | da.Array | None,
+        where: Placement | LazyImage,
+        **style: Any,
     ) -> Layer:
         count = len(where.scale)
         return getattr(self.viewer, f"add_{kind}")(
@@ -103,9 +107,11 @@ class Workspace:
 
     def add_plane(self, kind: str, data: np.ndarray | None, **style: Any) -> Layer:
         """A 2D layer whose coordinates are (y, x) in mm."""
-        return self.add(kind, data, Place((1, 1), (0, 0)), **style)
+        return self.add(kind, data, Placement((1, 1), (0, 0)), **style)
 
-    def place(self, layer: Layer, data: np.ndarray | da.Array, where: Place | LazyImage) -> None:
+    def place(
+        self, layer: Layer, data: np.ndarray | da.Array, where: Placement | LazyImage
+    ) -> None:
         """Swap a layer's data, and leave the sliders where they are."""
         dims = self.viewer.dims
         point, count = dims.point, len(where.scale)
@@ -188,7 +194,7 @@ class Workspace:
         """napari's y and x sliders span every layer, in the finest steps. Fit them to volumes."""
         self._fitting_sliders, dims = False, self.viewer.dims
         shown = [layer for layer in self.viewer.layers if layer.visible]
-        volumes = [layer for layer in shown if ORIGIN in layer.metadata]
+        volumes = [layer for layer in shown if LAZY_IMAGE in layer.metadata]
         if not volumes or any(RESULT not in layer.metadata for layer in shown):
             return
         ends = np.array([layer.extent.world[:, -2:] for layer in volumes])

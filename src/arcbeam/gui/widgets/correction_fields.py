@@ -4,7 +4,7 @@ from magicgui.widgets import CheckBox, ComboBox, Widget
 from qtpy.QtWidgets import QWidget
 
 from arcbeam.gui.widgets.bindings import Bindings
-from arcbeam.gui.widgets.fields import choice, column, number, tick_grid
+from arcbeam.gui.widgets.fields import checkbox_grid, choice, column, number
 from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.metal import wants_metal
@@ -20,37 +20,42 @@ _RINGS_TIP = (
 )
 
 
-def fields_of(group: str, bound: Bindings) -> list[Widget | QWidget]:
+def fields_of(group: str, bindings: Bindings) -> list[Widget | QWidget]:
     fields = [
-        _field(key, bound)
+        _field(key, bindings)
         for key, step in STEPS.items()
         if step.group == group and key != "stripes"  # it shares the field of `rings`
     ]
     if group == "Shading":
         water = number("water, for HU", "/mm", limits=(0, 1e3), decimals=5, step=0.001, unset="off")
-        fields.append(bound.plain("water", water, optional=True))
-        fields.append(bound.tick("mask", "mask the field"))
-    ticks = [field for field in fields if isinstance(field, CheckBox)]
+        fields.append(bindings.plain("water", water, optional=True))
+        fields.append(bindings.tick("mask", "mask the field"))
+    checkboxes = [field for field in fields if isinstance(field, CheckBox)]
     others = [field for field in fields if not isinstance(field, CheckBox)]
-    columns = 2 if all(len(tick.text) < _SHORT_LABEL for tick in ticks) else 1
-    return [*([column(*others)] if others else []), *([tick_grid(ticks, columns)] if ticks else [])]
+    columns = 2 if all(len(tick.text) < _SHORT_LABEL for tick in checkboxes) else 1
+    return [
+        *([column(*others)] if others else []),
+        *([checkbox_grid(checkboxes, columns)] if checkboxes else []),
+    ]
 
 
-def _field(key: str, bound: Bindings) -> Widget:
+def _field(key: str, bindings: Bindings) -> Widget:
     step = STEPS[key]
     if key == "rings":
-        return _rings(bound)
+        return _rings(bindings)
     if is_on := {"motion": uses_path, "metal": wants_metal}.get(key):
         tick = CheckBox(text=step.label)
-        return bound.bind(key, tick, lambda one: is_on(one.settings), lambda on: {key: on})
+        return bindings.bind(key, tick, lambda one: is_on(one.settings), lambda on: {key: on})
     if key == "extend":
-        return bound.plain(key, number(step.label, limits=(0, 2), step=0.05, unset="off"))
+        return bindings.plain(key, number(step.label, limits=(0, 2), step=0.05, unset="off"))
     if key == "binning":
-        return bound.plain(key, number(step.label, limits=(1, 64), decimals=0), 1)
-    return bound.typed(key, step.label, step.hint) if step.hint else bound.tick(key, step.label)
+        return bindings.plain(key, number(step.label, limits=(1, 64), decimals=0), 1)
+    return (
+        bindings.typed(key, step.label, step.hint) if step.hint else bindings.tick(key, step.label)
+    )
 
 
-def _rings(bound: Bindings) -> ComboBox:
+def _rings(bindings: Bindings) -> ComboBox:
     """Its value is `stripes` and `rings`, as a pair."""
     usual = [(False, 0), (True, 0), *((False, width) for width in _WIDTHS)]
     offered = list(usual)
@@ -66,7 +71,7 @@ def _rings(bound: Bindings) -> ComboBox:
                 box.reset_choices()
         return value
 
-    return bound.bind("rings", box, read, lambda pair: {"stripes": pair[0], "rings": pair[1]})
+    return bindings.bind("rings", box, read, lambda pair: {"stripes": pair[0], "rings": pair[1]})
 
 
 def _in_words(stripes: bool, width: int) -> str:

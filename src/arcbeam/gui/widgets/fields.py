@@ -21,7 +21,7 @@ from arcbeam.methods.registry import Option
 from arcbeam.settings.keys import describe_key
 
 _LABEL_WIDTH = 100
-Field = TypeVar("Field", bound=ValueWidget)
+Field = TypeVar("Field", bindings=ValueWidget)
 
 
 class _WheelGuard(QObject):
@@ -113,7 +113,7 @@ def row(*widgets: Widget, **more: Any) -> Container:
     return column(*widgets, labels=False, layout="horizontal", **more)
 
 
-def tick_grid(boxes: Sequence[CheckBox], columns: int) -> QWidget:
+def checkbox_grid(boxes: Sequence[CheckBox], columns: int) -> QWidget:
     holder = QWidget()
     layout = QGridLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)

@@ -6,14 +6,14 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 from arcbeam.errors import ArcbeamError
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.fields import button
-from arcbeam.gui.widgets.plot import Plot
+from arcbeam.gui.widgets.plots import Plot
 from arcbeam.workflow.motion import stated_path
 
 #: Short enough for the legend to fit the dock.
 _NAMES = ("along axis", "sideways", "to source")
 
 
-class MotionView(QWidget):
+class MotionPlot(QWidget):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__()
         self.active, self.plot = active, Plot(active.viewer, "view", "pixels")

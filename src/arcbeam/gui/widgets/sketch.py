@@ -11,7 +11,7 @@ from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_fraction, field_radius
 from arcbeam.geometry.facing import ideal
 from arcbeam.geometry.orbit import TURN
-from arcbeam.gui.logic.drawings import EXACT, FAN, SOURCE, beam_outline, drawn_radius, on_circle
+from arcbeam.gui.logic.top_view import EXACT, FAN, SOURCE, beam_outline, drawn_radius, on_circle
 
 
 class Sketch(QWidget):

@@ -4,13 +4,13 @@ from napari import Viewer
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from arcbeam.estimation.verdict import Verdict
-from arcbeam.gui.widgets.plot import Plot
+from arcbeam.gui.widgets.plots import Plot
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.checking import verdict_of
 from arcbeam.workflow.dataset import Dataset
 
 
-class VerdictView(QWidget):
+class ResidualPlot(QWidget):
     def __init__(self, viewer: Viewer, words: QLabel) -> None:
         super().__init__()
         self.words, self.plot = words, Plot(viewer, "view", "% of the data")

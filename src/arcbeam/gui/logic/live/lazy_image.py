@@ -31,7 +31,7 @@ class Sampler:
         """One plane of single voxels, which may be interpolated from samples `SHRUNK` apart."""
         return self.values(region, False)
 
-    def is_long(self, axes: tuple[int, ...]) -> bool:
+    def reads_whole_scan(self, axes: tuple[int, ...]) -> bool:
         """Whether a sharp picture along these axes takes a pass over the whole scan."""
         return False
 
@@ -52,7 +52,7 @@ class LazyImage:
     translate: tuple[float, ...]
     sampler: Sampler | None = None
     #: The images that this is the difference of, whose pictures are likely at hand.
-    minus: tuple["LazyImage", "LazyImage"] | None = None
+    difference_of: tuple["LazyImage", "LazyImage"] | None = None
     #: What it is the reconstruction of.
     dataset: Dataset | None = None
 
@@ -60,7 +60,7 @@ class LazyImage:
         return self  # napari copies a layer's metadata along with the layer
 
 
-class Place(NamedTuple):
+class Placement(NamedTuple):
     scale: tuple[float, ...]
     translate: tuple[float, ...]
 

@@ -17,7 +17,7 @@ TILE = 64
 SHRUNK = 1.5
 
 
-class Stage(NamedTuple):
+class PictureSpec(NamedTuple):
     """One picture to compute."""
 
     region: Region
@@ -31,7 +31,7 @@ class Stage(NamedTuple):
 
 class Picture(NamedTuple):
     values: Block  #: along the stage's axes
-    stage: Stage
+    stage: PictureSpec
 
     @property
     def spans(self) -> list[range]:

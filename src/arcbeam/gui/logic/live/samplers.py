@@ -11,9 +11,9 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.grid import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler
+from arcbeam.gui.logic.live.picture_cache import sampled
 from arcbeam.gui.logic.live.previews import Preview, Reduced, binned
 from arcbeam.gui.logic.live.regions import SHRUNK, Region, grid_of
-from arcbeam.gui.logic.live.store import sampled
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.sart import Sart
@@ -29,7 +29,7 @@ from arcbeam.workflow.dataset import Dataset
 _COARSE_SIDE = 480
 #: Up to so many updates, a whole plane is quick enough to be the first picture. Filtering a pixel
 #: takes as long as so many of them.
-QUICK, _PER_PIXEL = 3e8, 5
+QUICK_UPDATES, _PER_PIXEL = 3e8, 5
 #: A slice halfway up a cone-beam scan needs about this share of the rows.
 _ROWS_OF_A_SLICE = 0.15
 #: A cubic spline feels samples so far away.
@@ -49,19 +49,19 @@ class Reconstruction(Sampler):
     def preview(self) -> Preview:
         return Preview(self.dataset, self.plan.memory)
 
-    def is_long(self, axes: tuple[int, ...]) -> bool:
+    def reads_whole_scan(self, axes: tuple[int, ...]) -> bool:
         return 0 in axes and self.plan.geometry.shape[1] > 1
 
     def coarse_step(self, axes: tuple[int, ...]) -> int:
         shape, (views, rows, columns) = self.plan.grid.shape, self.plan.geometry.shape
         views = min(views, int(2 * np.pi / self.plan.orbit.step) + 1) if 0 not in axes else views
-        rows_needed = rows if self.is_long(axes) else _ROWS_OF_A_SLICE * rows
+        rows_needed = rows if self.reads_whole_scan(axes) else _ROWS_OF_A_SLICE * rows
         work = views * (
             math.prod(shape[axis] for axis in axes) + _PER_PIXEL * rows_needed * columns
         )
         # A slice that is made with its margin goes through the thick kernel, at half the cost.
         work *= 1 + self.plan.margin
-        return 0 if work <= QUICK else _coarse_step(shape, axes)
+        return 0 if work <= QUICK_UPDATES else _coarse_step(shape, axes)
 
     @property
     def is_prepared(self) -> bool:
@@ -134,7 +134,7 @@ class Reconstruction(Sampler):
         return ndimage.affine_transform(image, [1 / SHRUNK] * 2, starts - first, shape)[None]
 
 
-class InSlabs(Sampler):
+class IterativeSlabs(Sampler):
     """`sart`'s coarse solve first, and then the slabs that hold what is looked at."""
 
     def __init__(self, dataset: Dataset, plan: Sart, array: da.Array) -> None:
@@ -143,7 +143,7 @@ class InSlabs(Sampler):
     def coarse_step(self, axes: tuple[int, ...]) -> int:
         return _coarse_step(self.plan.grid.shape, axes)
 
-    def is_long(self, axes: tuple[int, ...]) -> bool:
+    def reads_whole_scan(self, axes: tuple[int, ...]) -> bool:
         return True
 
     def values(self, region: Region, rough: bool) -> Block:
@@ -157,7 +157,7 @@ class InSlabs(Sampler):
         return np.stack([block_of(self.array, int(at), False)[0][np.ix_(y, x)] for at in z])
 
 
-class OnAnyGrid(Sampler):
+class GridFunction(Sampler):
     """What `make` gives on a grid, as a volume or, with `by_view`, as ``[view, 1, y, x]``."""
 
     def __init__(self, grid: Grid, make: Callable[[Grid], da.Array], by_view: bool = False) -> None:
@@ -175,7 +175,7 @@ class OnAnyGrid(Sampler):
         return computed(images[views.start : views.stop : views.step, None])
 
 
-class Cut(Sampler):
+class VerticalPlane(Sampler):
     """The plane at one y or x of a volume: as ``[z, x]``, or turned on its side as ``[y, z]``."""
 
     def __init__(self, volume: LazyImage, axis: int, index: int) -> None:
@@ -191,7 +191,7 @@ class Cut(Sampler):
     def coarse_step(self, axes: tuple[int, ...]) -> int:
         return self.volume.sampler.coarse_step(self.axes) if self.volume.sampler else 0
 
-    def is_long(self, axes: tuple[int, ...]) -> bool:
+    def reads_whole_scan(self, axes: tuple[int, ...]) -> bool:
         return True
 
     def image(self, scale: tuple[float, ...], translate: tuple[float, ...]) -> LazyImage:

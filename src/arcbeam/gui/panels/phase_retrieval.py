@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from magicgui.widgets import Slider
 
-from arcbeam.gui.panels.panel import Panel, note
+from arcbeam.gui.panels.panel import Panel, wrapped_label
 from arcbeam.gui.panels.sweep import Candidate, Sweep
 from arcbeam.gui.widgets.fields import row, set_quietly
 from arcbeam.workflow.dataset import Dataset
@@ -25,7 +25,7 @@ def _candidates(dataset: Dataset) -> Iterator[Candidate]:
         yield Candidate(words, {key: value}, quick.updated(**{key: value}))
 
 
-class Fringes:
+class PhaseRetrievalControls:
     def __init__(self, panel: Panel) -> None:
         self.active = panel.active
         tip = "δ/β, or the length where the energy, the distance or the pixel size is not known."
@@ -33,7 +33,7 @@ class Fringes:
         self.slider.changed.connect(self._on_slide)
         self.sweep = Sweep(panel, "phase filter", _candidates)
         self.widgets = (
-            note("Drag until the bright rims just go:"),
+            wrapped_label("Drag until the bright rims just go:"),
             self.slider,
             row(self.sweep.button, self.sweep.use_button),
             self.sweep.slider,

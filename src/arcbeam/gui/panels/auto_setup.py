@@ -7,8 +7,8 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
 from superqt import QCollapsible
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.gui.logic.preparing import asking_for
-from arcbeam.gui.panels.panel import Panel, collapsible, note
+from arcbeam.gui.logic.prepared_scan import asking_for
+from arcbeam.gui.panels.panel import Panel, collapsible, wrapped_label
 from arcbeam.gui.widgets.fields import button
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow.auto.advice import Advice, Choice
@@ -20,24 +20,24 @@ _TIP = (
 )
 
 
-class AutoButton:
+class AutoSetup:
     def __init__(self, panel: Panel) -> None:
         self.active, self.workspace = panel.active, panel.workspace
         self.button = button("Auto: set up and reconstruct", _TIP, self.run)
         self.button.native.setStyleSheet(
             "QPushButton { font-weight: bold; padding: 6px; color: white; background: #1f6fb5; }"
         )
-        self.words, listing = note(), QWidget()
+        self.words, listing = wrapped_label(), QWidget()
         self._rows = QGridLayout(listing)
         self._rows.setContentsMargins(0, 0, 0, 0)
         self._rows.setColumnStretch(1, 1)
-        self.ticks: list[tuple[Choice, QCheckBox]] = []
+        self.checkboxes: list[tuple[Choice, QCheckBox]] = []
         self._before = Settings()
         self.reasons: QCollapsible = collapsible("What Auto chose", listing, self.words)
         self.reasons.hide()
         self._shown_for, self._asked = self.active.layer, False
         panel.listen(self.active.edited, self._on_edited)
-        panel.on_leaving(partial(self.workspace.jobs.cancel, "auto"))
+        panel.on_undock(partial(self.workspace.jobs.cancel, "auto"))
 
     def run(self) -> None:
         dataset = self.active.dataset
@@ -65,15 +65,15 @@ class AutoButton:
         while (item := self._rows.takeAt(0)) is not None:
             if (widget := item.widget()) is not None:
                 widget.deleteLater()
-        self.ticks = []
+        self.checkboxes = []
         for at, choice in enumerate([*advice.choices, *advice.offers]):
             box = QCheckBox()
             box.setToolTip("Show the slice with or without this.")
             box.clicked.connect(partial(self._set, choice))
             self._rows.addWidget(box, at, 0, Qt.AlignmentFlag.AlignTop)
             offered = "Offered: " if choice in advice.offers else ""
-            self._rows.addWidget(note(f"{offered}{choice}"), at, 1)
-            self.ticks.append((choice, box))
+            self._rows.addWidget(wrapped_label(f"{offered}{choice}"), at, 1)
+            self.checkboxes.append((choice, box))
         self.words.setText("\n".join(advice.remarks()))
 
     def _set(self, choice: Choice, is_wanted: bool) -> None:
@@ -88,7 +88,7 @@ class AutoButton:
 
     def _on_edited(self) -> None:
         if (dataset := self.active.dataset) is not None:
-            for choice, box in self.ticks:
+            for choice, box in self.checkboxes:
                 box.setChecked(all(getattr(dataset.chosen, k) == v for k, v in choice.keys.items()))
         if self.active.dataset is not None and not self.active.dataset.lacking and self._asked:
             self._asked = False

@@ -4,7 +4,14 @@ import math
 from typing import NamedTuple
 
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.logic.live.regions import SHRUNK, Region, Stage, in_tiles, replaced, whole_axis
+from arcbeam.gui.logic.live.regions import (
+    SHRUNK,
+    PictureSpec,
+    Region,
+    in_tiles,
+    replaced,
+    whole_axis,
+)
 
 #: A picture's pixel may cover so many of the screen's. As steps are whole, this saves much work.
 _COARSEST_PIXEL = 1.34
@@ -18,7 +25,7 @@ _ACROSS_CHUNKS = 512
 _COARSE_SLICES = 6
 
 
-class Sight(NamedTuple):
+class Viewport(NamedTuple):
     """What the canvas shows of a layer, in the layer's indices."""
 
     slices: Region  #: along each axis that is not shown
@@ -28,21 +35,21 @@ class Sight(NamedTuple):
     zoom: float = 1.0  #: the screen's pixels for each voxel
 
 
-def slice_sight(lazy: LazyImage, *index: int) -> Sight:
+def slice_viewport(lazy: LazyImage, *index: int) -> Viewport:
     """All of one plane along the last two axes."""
     slices = (*(range(at, at + 1) for at in index), *map(range, lazy.array.shape[-2:]))
-    return Sight(slices, (len(index), len(index) + 1))
+    return Viewport(slices, (len(index), len(index) + 1))
 
 
-def stages_for(lazy: LazyImage, sight: Sight) -> tuple[Stage, ...]:
+def refinement_levels(lazy: LazyImage, sight: Viewport) -> tuple[PictureSpec, ...]:
     sizes = [lazy.array.shape[axis] for axis in sight.axes]
 
-    def whole(step: int, rough: bool = False) -> Stage:
+    def whole(step: int, rough: bool = False) -> PictureSpec:
         slices = sight.slices
         if rough and sight.reduction != "sum":  # which would come out too low
             slices = tuple(span[:: max(-(-len(span) // _COARSE_SLICES), 1)] for span in slices)
         region = replaced(slices, sight.axes, [whole_axis(size, step) for size in sizes])
-        return Stage(region, sight.axes, sight.reduction, rough)
+        return PictureSpec(region, sight.axes, sight.reduction, rough)
 
     if len(sizes) == 3:
         steps = [math.ceil((math.prod(sizes) / most) ** (1 / 3) - 1e-9) for most in VOLUME_SIZES]
@@ -62,5 +69,5 @@ def stages_for(lazy: LazyImage, sight: Sight) -> tuple[Stage, ...]:
     is_one_plane = math.prod(map(len, region)) == math.prod(map(len, spans))
     is_finer = step == 1 and SHRUNK * sight.zoom <= _COARSEST_PIXEL
     shrunk = is_finer and is_one_plane and math.prod(sizes) > _LARGE_PLANE
-    sharp = Stage(region, sight.axes, sight.reduction, tiled=True, shrunk=shrunk)
+    sharp = PictureSpec(region, sight.axes, sight.reduction, tiled=True, shrunk=shrunk)
     return whole(coarse, rough=True), sharp

@@ -10,21 +10,21 @@ def test_a_tick_shows_the_slice_without_that_choice(user):
     user.sample("lab-faults")
     auto = user.tab("reconstruct").auto
     user.press(auto.button)
-    box = next(box for choice, box in auto.ticks if "zingers" in choice.keys)
+    box = next(box for choice, box in auto.checkboxes if "zingers" in choice.keys)
     assert box.isChecked() and "The views agree" in auto.words.text()
     mended = shown(user.active.result.layer).copy()
     box.click()
     user.wait()
     assert not user.active.dataset.settings.zingers
     assert rms(shown(user.active.result.layer) - mended) > 0
-    user.set(user.bench.correct.bound.fields["zingers"], True)
+    user.set(user.bench.correct.bindings.fields["zingers"], True)
     assert box.isChecked()
     np.testing.assert_allclose(shown(user.active.result.layer), mended, atol=1e-6)
 
 
 def test_one_control_holds_both_keys_for_rings(user):
     user.sample("fan-short")
-    box = user.tab("correct").bound.fields["rings"]
+    box = user.tab("correct").bindings.fields["rings"]
     for pair in ((True, 0), (False, 11), (False, 0)):
         user.set(box, pair)
         assert (user.active.dataset.settings.stripes, user.active.dataset.settings.rings) == pair
@@ -36,7 +36,7 @@ def test_one_control_holds_both_keys_for_rings(user):
 def test_inspect_shows_what_is_unexplained_and_follows_edits(user):
     user.sample("fan-short")
     panel = user.tab("inspect")
-    user.set(panel.ticks["unexplained"], True)
+    user.set(panel.checkboxes["unexplained"], True)
     assert "The views agree" in panel.check.words.text() and panel.check.plot.curves
     right = rms(shown(panel.layers["unexplained"]))
     row, column = user.active.dataset.stored.geometry.detector.center
@@ -51,6 +51,6 @@ def test_inspect_shows_what_is_unexplained_and_follows_edits(user):
 def test_a_button_fits_the_grid_to_the_object(user, large):
     user.active.edit(grid_shape=(48, 192, 192), voxel_size=0.45)
     user.wait()
-    user.press(user.tab("reconstruct").looking.object_button)
+    user.press(user.tab("reconstruct").view_tools.object_button)
     assert "fitted to the object" in user.active.workspace.messages["look"][0]
     assert large.data.shape[1] < 170

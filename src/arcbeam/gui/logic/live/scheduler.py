@@ -12,9 +12,9 @@ from typing import NamedTuple
 from arcbeam.errors import Cancelled
 from arcbeam.gui.logic.jobs import Post, explain
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.logic.live.regions import Picture, Stage, replaced
-from arcbeam.gui.logic.live.stages import slice_sight, stages_for
-from arcbeam.gui.logic.live.store import PictureStore
+from arcbeam.gui.logic.live.picture_cache import PictureCache
+from arcbeam.gui.logic.live.refinement import refinement_levels, slice_viewport
+from arcbeam.gui.logic.live.regions import Picture, PictureSpec, replaced
 from arcbeam.runtime.progress import watched
 from arcbeam.runtime.threads import give_way
 
@@ -41,7 +41,7 @@ class _Urgency(IntEnum):
 @dataclass(eq=False)
 class _Request:
     lazy: LazyImage
-    stages: tuple[Stage, ...]
+    stages: tuple[PictureSpec, ...]
     others: Sequence[LazyImage]  #: that are likely to be shown next
     served: int  #: how many of the stages
     axis: int | None = None  #: that was last scrolled along, and which way
@@ -52,12 +52,12 @@ class _Task(NamedTuple):
     urgency: _Urgency
     receiver: Receiver
     lazy: LazyImage
-    stage: Stage | None  #: None prepares the sampler
+    stage: PictureSpec | None  #: None prepares the sampler
 
 
-class PictureServer:
+class PictureScheduler:
     def __init__(self, post: Post) -> None:
-        self.post, self.store = post, PictureStore()
+        self.post, self.store = post, PictureCache()
         self._lock = threading.RLock()
         self._requests: dict[Receiver, _Request] = {}
         self._failed: set[str] = set()
@@ -75,15 +75,17 @@ class PictureServer:
 
     def plane(self, lazy: LazyImage, *index: int, exact: bool = False) -> Picture:
         """A plane's first picture, or its true values. Blocks, so only for workers."""
-        sight = slice_sight(lazy, *index)
-        stage = Stage(sight.slices, sight.axes) if exact else stages_for(lazy, sight)[0]
+        sight = slice_viewport(lazy, *index)
+        stage = (
+            PictureSpec(sight.slices, sight.axes) if exact else refinement_levels(lazy, sight)[0]
+        )
         return self.store.compute(lazy, stage)
 
     def ask(
         self,
         receiver: Receiver,
         lazy: LazyImage,
-        stages: tuple[Stage, ...],
+        stages: tuple[PictureSpec, ...],
         served: int,
         others: Sequence[LazyImage] = (),
     ) -> None:
@@ -120,10 +122,12 @@ class PictureServer:
             lazy = one.lazy
             if one.served < len(one.stages):
                 stage = one.stages[one.served]
-                is_long = (
-                    stage.tiled and lazy.sampler is not None and lazy.sampler.is_long(stage.axes)
+                reads_whole_scan = (
+                    stage.tiled
+                    and lazy.sampler is not None
+                    and lazy.sampler.reads_whole_scan(stage.axes)
                 )
-                later = _Urgency.LONG if is_long else _Urgency.FINER
+                later = _Urgency.LONG if reads_whole_scan else _Urgency.FINER
                 tasks.append(_Task(later if one.served else _Urgency.FIRST, receiver, lazy, stage))
             is_usable = lazy.array.name not in self._failed and len(one.stages) > 1
             if is_usable and lazy.sampler is not None and not lazy.sampler.is_prepared:
@@ -220,7 +224,7 @@ def _note_heading(request: _Request, last: _Request | None) -> None:
         request.heading = last.heading if not moved else 1 if moved > 0 else -1
 
 
-def _neighbours(request: _Request, stage: Stage) -> Iterator[Stage]:
+def _neighbours(request: _Request, stage: PictureSpec) -> Iterator[PictureSpec]:
     axis, sampler = request.axis, request.lazy.sampler
     if axis is None or len(stage.axes) > 2 or len(span := stage.region[axis]) > 1:
         return

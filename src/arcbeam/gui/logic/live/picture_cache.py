@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.logic.live.regions import TILE, Picture, Region, Stage, replaced
+from arcbeam.gui.logic.live.regions import TILE, Picture, PictureSpec, Region, replaced
 from arcbeam.runtime.memory import ArrayCache, memory_limit
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import block_of, computed
@@ -17,25 +17,25 @@ _CACHE_SHARE, _MOST_CACHE_BYTES = 1 / 8, 512 * 2**20
 _SLICES_AT_ONCE = 48
 
 
-class PictureStore:
+class PictureCache:
     def __init__(self) -> None:
         self.cache = ArrayCache()
         self.budget = min(_MOST_CACHE_BYTES, int(_CACHE_SHARE * memory_limit()))
 
-    def has(self, lazy: LazyImage, stage: Stage) -> bool:
+    def has(self, lazy: LazyImage, stage: PictureSpec) -> bool:
         return all(self._kept(lazy, piece) is not None for piece in _pieces(stage))
 
-    def at_hand(self, lazy: LazyImage, stage: Stage) -> Iterator[Picture]:
+    def at_hand(self, lazy: LazyImage, stage: PictureSpec) -> Iterator[Picture]:
         """Those of the stage's pieces that have been computed."""
         for piece in _pieces(stage):
             if (values := self._kept(lazy, piece)) is not None:
                 yield Picture(values, piece)
 
-    def cached(self, lazy: LazyImage, stage: Stage) -> Picture | None:
+    def cached(self, lazy: LazyImage, stage: PictureSpec) -> Picture | None:
         pieces = list(self.at_hand(lazy, stage))
         return _joined(stage, pieces) if len(pieces) == len(_pieces(stage)) else None
 
-    def compute(self, lazy: LazyImage, stage: Stage) -> Picture:
+    def compute(self, lazy: LazyImage, stage: PictureSpec) -> Picture:
         """Blocks, so only for workers."""
         done = list(self.at_hand(lazy, stage))
         lacking = set(_pieces(stage)).difference(piece.stage for piece in done)
@@ -48,12 +48,12 @@ class PictureStore:
                 self.cache.put(_key(lazy, piece), values, max(self.budget, picture.values.nbytes))
         return _joined(stage, done)
 
-    def _kept(self, lazy: LazyImage, piece: Stage) -> Block | None:
+    def _kept(self, lazy: LazyImage, piece: PictureSpec) -> Block | None:
         return self.cache.get(_key(lazy, piece))
 
-    def _values(self, lazy: LazyImage, stage: Stage) -> Block:
-        if lazy.minus is not None and stage.reduction in ("mean", "sum"):
-            first, second = (self.compute(one, stage).values for one in lazy.minus)
+    def _values(self, lazy: LazyImage, stage: PictureSpec) -> Block:
+        if lazy.difference_of is not None and stage.reduction in ("mean", "sum"):
+            first, second = (self.compute(one, stage).values for one in lazy.difference_of)
             return first - second
         region = stage.region
         others = tuple(axis for axis in range(len(region)) if axis not in stage.axes)
@@ -77,8 +77,10 @@ class PictureStore:
 
 def sampled(lazy: LazyImage, region: Region, rough: bool) -> Block:
     array = lazy.array
-    if lazy.minus is not None:
-        return sampled(lazy.minus[0], region, rough) - sampled(lazy.minus[1], region, rough)
+    if lazy.difference_of is not None:
+        return sampled(lazy.difference_of[0], region, rough) - sampled(
+            lazy.difference_of[1], region, rough
+        )
     is_whole_plane = region[-2:] == tuple(map(range, array.shape[-2:]))
     # A chunk shares its filtered rows with its neighbours, and is just what `layer.data` holds.
     if is_whole_plane and all(len(span) == 1 for span in region[:-2]) and not rough:
@@ -90,12 +92,12 @@ def sampled(lazy: LazyImage, region: Region, rough: bool) -> Block:
     return np.asarray(computed(nearest), np.float32)
 
 
-def _key(lazy: LazyImage, piece: Stage) -> tuple[Hashable, ...]:
+def _key(lazy: LazyImage, piece: PictureSpec) -> tuple[Hashable, ...]:
     spans = tuple((span.start, len(span), span.step) for span in piece.region)
     return lazy.array.name, spans, piece.axes, piece.reduction, piece.rough, piece.shrunk
 
 
-def _pieces(stage: Stage) -> list[Stage]:
+def _pieces(stage: PictureSpec) -> list[PictureSpec]:
     if not stage.tiled:
         return [stage]
     spans = (stage.region[axis] for axis in stage.axes)
@@ -106,7 +108,7 @@ def _pieces(stage: Stage) -> list[Stage]:
     ]
 
 
-def _rectangles(stage: Stage, lacking: set[Stage]) -> Iterator[Stage]:
+def _rectangles(stage: PictureSpec, lacking: set[PictureSpec]) -> Iterator[PictureSpec]:
     """Few, as each is a pass over the views: rows of tiles that lack the same columns are one."""
     if not stage.tiled:
         yield from lacking
@@ -129,12 +131,12 @@ def _spanning(spans: list[range]) -> range:
     return range(min(span[0] for span in spans), max(span[-1] for span in spans) + step, step)
 
 
-def _place(whole: Stage, piece: Stage) -> tuple[slice, ...]:
+def _place(whole: PictureSpec, piece: PictureSpec) -> tuple[slice, ...]:
     spans = ((whole.region[axis], piece.region[axis]) for axis in whole.axes)
     return tuple(slice(big.index(small[0]), big.index(small[-1]) + 1) for big, small in spans)
 
 
-def _joined(stage: Stage, pieces: list[Picture]) -> Picture:
+def _joined(stage: PictureSpec, pieces: list[Picture]) -> Picture:
     if len(pieces) == 1:
         return Picture(pieces[0].values, stage)
     values = np.empty([len(stage.region[axis]) for axis in stage.axes], np.float32)

@@ -7,14 +7,14 @@ import numpy as np
 
 from arcbeam.geometry.grid import Grid
 from arcbeam.gui.panels.panel import Panel
-from arcbeam.gui.viewer.dragging import DragTool
 from arcbeam.gui.viewer.internals import Lines
+from arcbeam.gui.viewer.mouse_tools import DragTool
 from arcbeam.gui.viewer.three_planes import ThreePlanes
 from arcbeam.gui.widgets.fields import button, row
 from arcbeam.workflow.fitting_grid import fitted_to_object
 
 
-class Looking:
+class ViewTools:
     def __init__(self, panel: Panel) -> None:
         self.active, self.workspace, self.viewer = panel.active, panel.workspace, panel.viewer
         self.planes_button = button(
@@ -39,7 +39,7 @@ class Looking:
         panel.listen(self.active.reconstructed, self._on_reconstructed)
         panel.listen(self.active.leaving, self._leave)
         panel.listen(self.workspace.removed, self.planes.forget)
-        panel.on_leaving(self._leave)
+        panel.on_undock(self._leave)
 
     def _show_state(self) -> None:
         self.planes_button.native.setChecked(self.planes.is_shown)

@@ -6,7 +6,7 @@ from napari.layers import Labels
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.geometry import Grid
-from arcbeam.gui.logic.live.lazy_image import Place
+from arcbeam.gui.logic.live.lazy_image import Placement
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.widgets.fields import button, row
 
@@ -14,7 +14,7 @@ from arcbeam.gui.widgets.fields import button, row
 _MOST_VOXELS = 2**24
 
 
-class MetalMarks:
+class MetalLabelControls:
     def __init__(self, panel: Panel) -> None:
         self.active, self.workspace, self.viewer = panel.active, panel.workspace, panel.viewer
         self.paint_button = button(
@@ -39,7 +39,7 @@ class MetalMarks:
         by = int(np.ceil((np.prod(state.grid.shape) / _MOST_VOXELS) ** (1 / 3)))
         grid, marks = state.grid[::by, ::by, ::by], state.metal and state.metal.marks
         labels = marks.on(grid) if marks else np.zeros(grid.shape, bool)
-        place = Place(grid.spacing, grid.origin)
+        place = Placement(grid.spacing, grid.origin)
         self.workspace.add("labels", labels.astype(np.uint8), place, name="metal labels")
         self.workspace.say("labels")
 

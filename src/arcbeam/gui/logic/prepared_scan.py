@@ -8,8 +8,8 @@ from arcbeam.estimation.metal.finding import Metal
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler, volume_image
 from arcbeam.gui.logic.live.regions import grid_of
-from arcbeam.gui.logic.live.samplers import InSlabs, Reconstruction
-from arcbeam.gui.logic.live.server import PictureServer
+from arcbeam.gui.logic.live.samplers import IterativeSlabs, Reconstruction
+from arcbeam.gui.logic.live.scheduler import PictureScheduler
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.sart import Sart
 from arcbeam.reading.files.images import one_look_at_the_files
@@ -49,7 +49,10 @@ def in_brief(notes: list[str]) -> str:
     notes = list(dict.fromkeys(filter(None, notes)))
     if len(notes) <= 2:
         return " ".join(notes)
-    findings = (re.split(r"\. |, (?:as|each|which|so) ", note)[0].rstrip(".") for note in notes)
+    findings = (
+        re.split(r"\. |, (?:as|each|which|so) ", wrapped_label)[0].rstrip(".")
+        for wrapped_label in notes
+    )
     return "\n".join([*(f"• {finding}." for finding in findings), "Auto mends what it can."])
 
 
@@ -87,12 +90,12 @@ def reconstruction_image(dataset: Dataset, plan: Plan) -> LazyImage:
     volume = volume_for(dataset, plan, 1)
     sampler: Sampler | None = Reconstruction(dataset, plan) if plan.has_cheap_parts else None
     if isinstance(plan, Sart) and plan.own_slab:
-        sampler = InSlabs(dataset, plan, volume)
+        sampler = IterativeSlabs(dataset, plan, volume)
     return volume_image(volume, plan.grid, sampler=sampler, dataset=dataset)
 
 
-def first_window(
-    lazy: LazyImage, dataset: Dataset, index: int, server: PictureServer
+def initial_contrast(
+    lazy: LazyImage, dataset: Dataset, index: int, server: PictureScheduler
 ) -> tuple[float, float]:
     """Contrast limits from a slice's first picture, which is then at hand."""
     picture = server.plane(lazy, index)

@@ -10,10 +10,10 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import Floats
 from arcbeam.gui.logic.live.lazy_image import LazyImage, volume_image
-from arcbeam.gui.logic.live.regions import Stage
-from arcbeam.gui.logic.live.samplers import OnAnyGrid
-from arcbeam.gui.logic.live.server import PictureServer
-from arcbeam.gui.logic.preparing import first_window, reconstruction_image
+from arcbeam.gui.logic.live.regions import PictureSpec
+from arcbeam.gui.logic.live.samplers import GridFunction
+from arcbeam.gui.logic.live.scheduler import PictureScheduler
+from arcbeam.gui.logic.prepared_scan import initial_contrast, reconstruction_image
 from arcbeam.runtime.memory import memory_limit
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.arrays import Array
@@ -43,7 +43,7 @@ def prepare_comparison(
     reference: str | tuple[str, Array],
     index: int,
     asked: bool,
-    server: PictureServer,
+    server: PictureScheduler,
     progress: Progress,
 ) -> Comparison:
     """`reference` is "truth", a variant, or a layer's name and values."""
@@ -75,17 +75,21 @@ def prepare_comparison(
             )
         first = volume_image(da.asarray(values).rechunk((1, -1, -1)).astype(np.float32), grid)
     elif reference == "truth":
-        truth = OnAnyGrid(grid, partial(comparison.truth_of, dataset))
+        truth = GridFunction(grid, partial(comparison.truth_of, dataset))
         first = volume_image(comparison.truth_of(dataset), grid, sampler=truth)
     else:
         reference = reference if reference in images else next(iter(images))
         first = images[reference]
-    window = dataset.window or first_window(first, dataset, index, server)
+    window = dataset.window or initial_contrast(first, dataset, index, server)
     return Comparison(dataset, reference, {reference: first} | images, solves, window, problems)
 
 
 def scores(
-    compared: Comparison, index: int | None, region: str, server: PictureServer, progress: Progress
+    compared: Comparison,
+    index: int | None,
+    region: str,
+    server: PictureScheduler,
+    progress: Progress,
 ) -> list[comparison.Row]:
     """Of one slice, or of the volume."""
     first, rows = compared.images[compared.reference], list[comparison.Row]()
@@ -112,7 +116,7 @@ def scores(
 
 
 def profiles(
-    compared: Comparison, index: int, line: np.ndarray, server: PictureServer
+    compared: Comparison, index: int, line: np.ndarray, server: PictureScheduler
 ) -> dict[str, tuple[Floats, Floats]]:
     """Distances and values along a line, whose ends are ``(y, x)`` in mm."""
     from scipy.ndimage import map_coordinates
@@ -123,7 +127,7 @@ def profiles(
     # True values, of just the box that holds the line.
     low = np.floor(points.min(axis=0)).clip(0, np.array(grid.shape[1:]) - 1).astype(int)
     high = np.ceil(points.max(axis=0)).clip(low, np.array(grid.shape[1:]) - 1).astype(int) + 1
-    stage = Stage((range(index, index + 1), *map(range, low.tolist(), high.tolist())), (1, 2))
+    stage = PictureSpec((range(index, index + 1), *map(range, low.tolist(), high.tolist())), (1, 2))
     points -= low
     shown = {n: server.store.compute(lazy, stage).values for n, lazy in compared.images.items()}
     return {
