@@ -1,6 +1,6 @@
-"""Browsing a lab scan in a real window and event loop, against one slice of the first release.
+"""Times browsing a lab scan in a real window, relative to one slice of the first release.
 
-    xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/live.py SCAN [KEY=VALUE ...]
+    xvfb-run -s "-screen 0 1920x1080x24" python benchconditions/live.py SCAN [KEY=VALUE ...]
 
 SCAN comes from lab_scan.py. The keys, such as zingers=true, are settings to browse with.
 """
@@ -34,15 +34,17 @@ print(sorted(times)[1])
 """
 
 
-def timed(act: Callable[[], object], *marks: Callable[[], object]) -> tuple[list[float], float]:
-    """Seconds from the act until each mark holds in turn, and the event loop's longest stall."""
+def timed(
+    act: Callable[[], object], *conditions: Callable[[], object]
+) -> tuple[list[float], float]:
+    """Return the seconds until each condition holds after `act`, and the GUI's longest stall."""
     loop, timer, beats, times = QEventLoop(), QTimer(), [time.perf_counter()], []
 
     def beat() -> None:
         beats.append(time.perf_counter())
-        while len(times) < len(marks) and marks[len(times)]():
+        while len(times) < len(conditions) and conditions[len(times)]():
             times.append(time.perf_counter() - beats[0])
-        if len(times) == len(marks):
+        if len(times) == len(conditions):
             loop.quit()
 
     timer.timeout.connect(beat)
@@ -61,7 +63,7 @@ class Session:
 
     def is_idle(self) -> bool:
         self.peak = max(self.peak, psutil.Process().memory_info().rss)
-        return not self.user.bench.busy
+        return not self.user.workbench.busy
 
     def picture(self) -> np.ndarray | None:
         return self.active.result.layer._slice.image.raw if self.active.result else None
@@ -71,34 +73,34 @@ class Session:
 
         def is_new() -> bool:
             now = self.picture()
-            # The last picture stays up meanwhile, as another view of the same values.
+            # The previous picture stays until then, as another NumPy view of the same values.
             return now is not None and now.size > 1 and not np.may_share_memory(now, before)
 
         def is_sharp() -> bool:
             live = self.active.result
-            is_shown = live._last[1].stage == live._asked[1][-1]
-            return is_shown and not (workspace.pictures.waiting or workspace.is_following_camera)
+            is_shown = live._displayed.picture.spec == live._requested.levels[-1]
+            return is_shown and not (workspace.pictures.is_pending or workspace.is_following_camera)
 
         times, stall = timed(act, is_new, *([is_sharp] if until_sharp else []))
         cells = [f"{t:.2f} s (1/{self.unit / t:.3g})" for t in times]
         self.rows.append((name, *cells, *[""] * (2 - len(cells)), round(1e3 * stall)))
 
-    def rest(self) -> None:
+    def wait_until_prepared(self) -> None:
         timed(lambda: None, self.is_idle, lambda: self.active.result.lazy.sampler.is_prepared)
 
 
 def browse(session: Session, scan: Path, settings: dict[str, object]) -> None:
-    viewer, active, panel = session.viewer, session.active, session.user.bench.reconstruct
+    viewer, active, panel = session.viewer, session.active, session.user.workbench.reconstruct
     camera, dims = viewer.scene.camera, viewer.dims
     times, stall = timed(lambda: panel.open(scan), lambda: active.layer)
     session.rows.append(("Open", f"{times[0]:.2f} s", "", round(1e3 * stall)))
     timed(lambda: active.edit(**settings), session.is_idle)
     session.measure("Reconstruct", panel.main_button.native.click)
-    session.rest()
+    session.wait_until_prepared()
     for z in (9, 11, 10):
         session.measure(f"Scroll to {z} mm", lambda z=z: dims.set_point(1, z))
     row, column = active.dataset.settings.center
-    session.measure("Edit the centre", lambda: active.edit(center=(row, column + 2)))
+    session.measure("Edit the center", lambda: active.edit(center=(row, column + 2)))
     session.measure("Edit it back", lambda: active.edit(center=(row, column + 0.01)))
     whole = camera.zoom
     for pixels in (0.7, 1, 4):
@@ -109,16 +111,16 @@ def browse(session: Session, scan: Path, settings: dict[str, object]) -> None:
             f"Scroll at {pixels} pixels a voxel", lambda: dims.set_point(1, dims.point[1] + 0.2)
         )
     camera.update({"zoom": whole, "center": (0, 0, 0)})
-    session.rest()
+    session.wait_until_prepared()
     session.measure("A vertical plane", lambda: setattr(dims, "order", (0, 2, 1, 3)))
     session.measure("Scroll it", lambda: dims.set_point(2, 5))
     session.measure("3D", lambda: setattr(dims, "ndisplay", 3))
     timed(lambda: setattr(active.result.layer, "visible", False), session.is_idle)
-    print(panel.output.expected.text())
+    print(panel.output.forecast.text())
 
 
 def napari_alone() -> None:
-    """The same steps on arrays in memory. It needs a new process, as first times are slow."""
+    """Time the same steps on arrays in memory, in a new process, because first calls are slow."""
     viewer, rng = napari.Viewer(), np.random.default_rng(0)
     viewer.window.resize(1366, 768)
     views, values = (rng.random(shape, np.float32) for shape in ((4, 2000, 2000), (8, 977, 977)))
@@ -159,7 +161,7 @@ def main(folder: Path, settings: dict[str, object]) -> None:
     header = ("", "first picture", "sharp", "longest stall, ms")
     table(f"One slice of the first release takes {session.unit:.1f} s", header, session.rows)
     session.viewer.close()
-    subprocess.run([sys.executable, __file__, "--napari-alone"], check=True)
+    subprocess.run([sys.executable, __file__, "--napari-alone"], residual=True)
 
 
 if __name__ == "__main__":

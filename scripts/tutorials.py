@@ -1,7 +1,7 @@
 """The tutorials, step by step, through the widgets.
 
 Running this remakes docs/images; the tests run the same steps and check the layers.
-Each tutorial yields a picture's name wherever its page shows one.
+Each tutorial yields a screenshot's name wherever its page shows one.
 
     xvfb-run -s "-screen 0 1920x1080x24" python scripts/tutorials.py [TUTORIAL ...]
 """
@@ -26,21 +26,25 @@ IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 
 class Driver:
-    """Does what a user does, and waits as one would."""
+    """Operates the window as a user does, and waits for the result of each action."""
 
     def __init__(self, viewer: Any) -> None:
         self.viewer = viewer
-        self.bench = open_workbench(viewer)
-        self.active = self.bench.active
+        self.workbench = open_workbench(viewer)
+        self.active = self.workbench.active
 
     def wait(self, until: Callable[[], Any] | None = None, seconds: float = 180) -> None:
-        end, calm = time.monotonic() + seconds, 0
-        while calm < (1 if until else 4):
+        """Run the event loop until `until` holds, or else until the workbench stays idle."""
+        deadline = time.monotonic() + seconds
+        passes_needed = 1 if until else 4
+        passes = 0
+        while passes < passes_needed:
             QApplication.processEvents()
             QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             time.sleep(0.01)
-            calm = calm + 1 if (until() if until else not self.bench.busy) else 0
-            if time.monotonic() > end:
+            is_done = until() if until else not self.workbench.busy
+            passes = passes + 1 if is_done else 0
+            if time.monotonic() > deadline:
                 raise TimeoutError(f"Still busy: {self.active.workspace.jobs.running}")
 
     def sample(self, name: str) -> None:
@@ -48,8 +52,8 @@ class Driver:
         self.wait()
 
     def tab(self, name: str) -> Any:
-        panel = getattr(self.bench, name)
-        self.bench.tabs.setCurrentWidget(panel)
+        panel = getattr(self.workbench, name)
+        self.workbench.tabs.setCurrentWidget(panel)
         QApplication.processEvents()
         return panel
 
@@ -61,9 +65,9 @@ class Driver:
         field.value = value
         self.wait()
 
-    def type(self, field: Any, words: str) -> None:
+    def type(self, field: Any, text: str) -> None:
         field.native.selectAll()
-        QTest.keyClicks(field.native, words)
+        QTest.keyClicks(field.native, text)
         QTest.keyClick(field.native, Qt.Key.Key_Return)
         self.wait()
 
@@ -82,7 +86,8 @@ class Driver:
         steps = [(kind, p, left) for kind, p in zip(kinds, points, strict=True)]
         for kind, point, held in [*steps, (QEvent.Type.MouseButtonRelease, points[-1], none)]:
             y, x = middle + (np.array(point) - camera.center[1:]) * camera.zoom
-            which, at = none if kind == QEvent.Type.MouseMove else left, QPointF(x, y)
+            which = none if kind == QEvent.Type.MouseMove else left
+            at = QPointF(x, y)
             event = QMouseEvent(kind, at, at, which, held, Qt.KeyboardModifier.NoModifier)
             QApplication.sendEvent(canvas, event)
             self.wait()
@@ -91,7 +96,7 @@ class Driver:
         pixels = self.viewer.screenshot(canvas_only=False, flash=False)
         return Image.fromarray(pixels).convert("RGB")
 
-    def picture(self, path: Path) -> None:
+    def save_screenshot(self, path: Path) -> None:
         self.wait()
         self.frame().save(path, optimize=True)
 
@@ -175,19 +180,19 @@ def browse(user: Driver) -> Iterator[str]:
     """The README's animation: scrolling, and then zooming in."""
     user.sample("lab-faults")
     user.press(user.tab("reconstruct").auto.button)
-    user.bench.reconstruct.auto.reasons.collapse(animate=False)
+    user.workbench.reconstruct.auto.section.collapse(animate=False)
     camera, frames = user.viewer.scene.camera, []
     for z in np.linspace(-2.4, 0, 13):
         user.go_to(z)
         frames.append(user.frame())
     whole = camera.zoom
-    for share in np.linspace(0, 1, 7)[1:]:
-        camera.update({"zoom": whole * 2.5**share, "center": (0, -share, 2 * share)})
+    for fraction in np.linspace(0, 1, 7)[1:]:
+        camera.update({"zoom": whole * 2.5**fraction, "center": (0, -fraction, 2 * fraction)})
         user.wait()
         frames.append(user.frame())
     small = [one.resize((911, 512), Image.Resampling.LANCZOS) for one in frames]
-    colours = small[0].quantize(48)  # one palette, so that what stays still is stored once
-    start, *rest = (one.quantize(palette=colours, dither=Image.Dither.NONE) for one in small)
+    palette = small[0].quantize(48)  # With one palette, unchanged pixels are stored once.
+    start, *rest = (one.quantize(palette=palette, dither=Image.Dither.NONE) for one in small)
     pace = {"duration": [160] * len(rest) + [1200], "loop": 0}
     start.save(IMAGES / "browse.gif", save_all=True, append_images=rest, **pace)
     yield ""
@@ -200,6 +205,6 @@ if __name__ == "__main__":
         driver = Driver(napari.Viewer())
         driver.viewer.window.resize(1366, 768)
         for picture in filter(None, TUTORIALS[chosen](driver)):
-            driver.picture(IMAGES / f"{picture}.png")
-            print(picture, driver.active.workspace.messages)
+            driver.save_screenshot(IMAGES / f"{picture}.png")
+            print(picture, [one.code for one in driver.active.workspace.diagnostics])
         driver.viewer.close()

@@ -1,3 +1,5 @@
+"""Fixtures that open a real window, with a small scan or with one that is treated as large."""
+
 import gc
 import threading
 
@@ -14,22 +16,22 @@ from arcbeam.settings.toml_file import to_toml
 
 @pytest.fixture
 def user(request, caplog):
-    """A real window with the workbench in it, and someone to operate it."""
+    """The driver of a real window that has the workbench in it."""
     if not has_display():
         pytest.skip("needs a display; scripts/test.py provides one")
     import napari
     from napari.settings import get_settings
     from tutorials import Driver
 
-    request.getfixturevalue("qtbot")  # fails the test on an exception in any Qt slot
+    request.getfixturevalue("qtbot")  # It fails the test on an exception in any Qt slot.
     get_settings().application.confirm_close_window = False
-    # napari collects garbage whenever a layer goes, which is slow with all that earlier tests hold.
+    # napari collects garbage when a layer is removed. That is slow with earlier tests' objects.
     gc.collect()
     gc.freeze()
     driver = Driver(napari.Viewer())
     driver.viewer.window.resize(1366, 768)
     yield driver
-    if driver.active.workspace.gui_thread.open:
+    if driver.active.workspace.gui_thread.is_open:
         driver.viewer.close()
     driver.wait(lambda: not any(t.name.startswith("arcbeam") for t in threading.enumerate()))
     assert not [record for record in caplog.get_records("call") if record.name == "arcbeam"]
@@ -44,6 +46,7 @@ def reconstructed(user, path):
 
 @pytest.fixture
 def live(user):
+    """The live layer of a small scan."""
     return reconstructed(user, SAMPLE)
 
 
@@ -62,7 +65,7 @@ def wide_folder(tmp_path_factory):
 
 @pytest.fixture
 def large(user, wide_folder, monkeypatch):
-    """A live layer of 192², with the sizes that make a scan large scaled down to it."""
+    """A live layer of 192² voxels, with the size thresholds lowered so that it counts as large."""
     sizes = {"samplers.QUICK_UPDATES": 0, "samplers._COARSE_SIDE": 48, "previews._COLUMNS": 48}
     for name, value in (sizes | {"regions.TILE": 16, "picture_cache.TILE": 16}).items():
         monkeypatch.setattr(f"arcbeam.gui.logic.live.{name}", value)

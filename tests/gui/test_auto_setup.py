@@ -1,56 +1,63 @@
-"""Auto's ticks, the one control for rings, and what is left unexplained."""
+"""Auto's checkboxes, the menu for ring removal, and the residual of the consistency check."""
 
 import numpy as np
 import pytest
 from helpers import rms, shown
 
+from arcbeam.settings.estimates import Origin
+
 
 @pytest.mark.slow
-def test_a_tick_shows_the_slice_without_that_choice(user):
+def test_unchecking_a_choice_of_auto_shows_the_slice_without_it(user):
     user.sample("lab-faults")
     auto = user.tab("reconstruct").auto
     user.press(auto.button)
-    box = next(box for choice, box in auto.checkboxes if "zingers" in choice.keys)
-    assert box.isChecked() and "The views agree" in auto.words.text()
-    mended = shown(user.active.result.layer).copy()
+    box = next(box for choice, box in auto.checkboxes if "zingers" in choice.fix)
+    assert box.isChecked() and "The projections are consistent" in auto.summary.text()
+    chosen = user.active.dataset
+    assert chosen.origin("zingers") is chosen.origin("center") is Origin.ESTIMATE
+    corrected = shown(user.active.result.layer).copy()
     box.click()
     user.wait()
     assert not user.active.dataset.settings.zingers
-    assert rms(shown(user.active.result.layer) - mended) > 0
-    user.set(user.bench.correct.bindings.fields["zingers"], True)
-    assert box.isChecked()
-    np.testing.assert_allclose(shown(user.active.result.layer), mended, atol=1e-6)
+    assert rms(shown(user.active.result.layer) - corrected) > 0
+    assert "consistent" not in auto.summary.text()
+    box.click()
+    user.wait()
+    assert user.active.dataset.layers == chosen.layers
+    box.click()
+    user.set(user.workbench.correct.bindings.fields["zingers"], True)
+    assert box.isChecked() and user.active.dataset.origin("zingers") is Origin.USER
+    np.testing.assert_allclose(shown(user.active.result.layer), corrected, atol=1e-6)
 
 
-def test_one_control_holds_both_keys_for_rings(user):
+def test_one_menu_sets_both_keys_of_ring_removal(user):
     user.sample("fan-short")
     box = user.tab("correct").bindings.fields["rings"]
     for pair in ((True, 0), (False, 11), (False, 0)):
         user.set(box, pair)
-        assert (user.active.dataset.settings.stripes, user.active.dataset.settings.rings) == pair
+        settings = user.active.dataset.settings
+        assert (bool(settings.stripes), settings.rings or 0) == pair
+        if pair == (True, 0):
+            assert user.active.dataset.origin("rings") is Origin.DEFAULT
     user.active.edit(stripes=True, rings=7)
     user.wait()
-    assert box.current_choice == "rings of any width, and with a filter of 7 px"
+    assert box.current_choice == "any width and median filter, 7 px"
 
 
-def test_inspect_shows_what_is_unexplained_and_follows_edits(user):
+def test_the_residual_is_shown_and_follows_edits(user):
     user.sample("fan-short")
     panel = user.tab("inspect")
-    user.set(panel.checkboxes["unexplained"], True)
-    assert "The views agree" in panel.check.words.text() and panel.check.plot.curves
-    right = rms(shown(panel.layers["unexplained"]))
+    user.set(panel.checkboxes["residual"], True)
+    assert (
+        "The projections are consistent" in panel.residual.summary.text()
+        and panel.residual.plot.curves
+    )
+    right = rms(shown(panel.layers["residual"]))
     row, column = user.active.dataset.stored.geometry.detector.center
     user.active.edit(center=(row, column + 15))
     user.wait()
-    assert "disagree" in panel.check.words.text()
-    assert rms(shown(panel.layers["unexplained"])) > 2 * right
+    assert "inconsistent" in panel.residual.summary.text()
+    assert rms(shown(panel.layers["residual"])) > 2 * right
     user.press(panel.clear_button)
-    assert not panel.check.isVisible()
-
-
-def test_a_button_fits_the_grid_to_the_object(user, large):
-    user.active.edit(grid_shape=(48, 192, 192), voxel_size=0.45)
-    user.wait()
-    user.press(user.tab("reconstruct").view_tools.object_button)
-    assert "fitted to the object" in user.active.workspace.messages["look"][0]
-    assert large.data.shape[1] < 170
+    assert not panel.residual.isVisible()

@@ -37,7 +37,7 @@ def test_every_sample_is_in_the_manifest_and_shows_its_truth(name):
     )
 
 
-def test_the_reader_takes_scans_and_leaves_other_files(tmp_path):
+def test_the_reader_accepts_scans_and_declines_other_files(tmp_path):
     from arcbeam.gui.contributions import get_reader
 
     shutil.copytree(SAMPLE, tmp_path / "bare", ignore=shutil.ignore_patterns("*.toml"))
@@ -66,13 +66,13 @@ def test_the_reader_declines_a_photograph_and_a_single_image(tmp_path):
         assert get_reader(str(tmp_path / name)) is None
 
 
-def test_a_dropped_scan_brings_up_the_workbench(user):
+def test_opening_a_scan_opens_the_workbench(user):
     user.viewer.window.remove_dock_widget("all")
     user.viewer.open(SAMPLE, plugin="napari-arcbeam")
     user.wait(lambda: any("CT workbench" in name for name in user.viewer.window.dock_widgets), 10)
 
 
-def test_own_volumes_open_at_their_size_and_are_no_scans(user, tmp_path):
+def test_saved_volumes_open_with_their_voxel_size_and_are_not_scans(user, tmp_path):
     grid = ab.Grid((6, 10, 14), (2, 1, 0.5), (3, 0, 1))
     values = np.random.default_rng(0).random(grid.shape)
     for dtype in ("float32", "uint16"):
@@ -85,8 +85,9 @@ def test_own_volumes_open_at_their_size_and_are_no_scans(user, tmp_path):
     assert user.active.layer is None
 
 
+@pytest.mark.slow
 def test_a_saved_layer_keeps_its_voxel_size_and_settings(user, live, tmp_path):
-    user.set(user.bench.reconstruct.method, "fdk")
+    user.set(user.workbench.reconstruct.method, "fdk")
     true, layer = np.asarray(live.data), live
     # Each is saved from the layer that the last one opened as.
     for name in ("v.tif", "v.zarr", "v.nii"):
@@ -100,7 +101,7 @@ def test_a_saved_layer_keeps_its_voxel_size_and_settings(user, live, tmp_path):
         assert 1 / tiff.pages[0].resolution[0] == pytest.approx(live.scale[-1], rel=1e-4)
 
 
-def test_other_layers_are_saved_as_napari_would(user, tmp_path):
+def test_other_layers_are_saved_by_naparis_own_writer(user, tmp_path):
     values = np.arange(24, dtype=np.uint8).reshape(2, 2, 6)
     user.viewer.add_image(values).save(str(tmp_path / "mine.tif"))
     again = tifffile.imread(tmp_path / "mine.tif")

@@ -1,4 +1,4 @@
-"""Each use of napari's internals, and what happens in a napari that lacks it."""
+"""Each use of napari's private API, and the fallback in a napari that lacks it."""
 
 import logging
 
@@ -22,7 +22,7 @@ def test_the_viewer_is_found_behind_its_proxy(user):
     assert internals.unwrapped(PublicOnlyProxy(user.viewer)) is user.viewer
 
 
-def test_closing_the_viewer_is_heard(user):
+def test_closing_the_viewer_calls_the_callback(user):
     heard = []
     internals.when_closed(user.viewer, lambda: heard.append(True))
     internals.when_closed(object(), lambda: heard.append(False))
@@ -31,7 +31,7 @@ def test_closing_the_viewer_is_heard(user):
     assert heard == [True]
 
 
-def test_a_served_part_is_drawn_just_where_napari_draws_those_voxels(user):
+def test_a_partial_picture_is_drawn_where_napari_draws_its_voxels(user):
     values = np.zeros((3, 60, 80), np.float32)
     values[:, 20:32, 40:60] = 1
     layer = user.viewer.add_image(values, scale=(1, 0.5, 2), translate=(0, 7, -9))
@@ -50,26 +50,26 @@ def test_a_served_part_is_drawn_just_where_napari_draws_those_voxels(user):
     assert np.array_equal(shown(layer), 1 - values[0])
 
 
-def test_a_napari_that_slices_otherwise_gets_a_plain_lazy_layer(user, live, monkeypatch, caplog):
+def test_another_slicing_api_falls_back_to_a_plain_lazy_layer(user, live, monkeypatch, caplog):
     assert not internals.serve_slices(object(), bool, print)
-    monkeypatch.setattr(internals, "_wanted_by", lambda request: request.renamed)
+    monkeypatch.setattr(internals, "_requested_region", lambda request: request.renamed)
     with caplog.at_level(logging.WARNING):
         user.go_to(9)
     assert "whole slices" in caplog.text and shown(live) == expected_slice(user)
     caplog.clear()
-    user.set(user.bench.reconstruct.method, "fdk")
+    user.set(user.workbench.reconstruct.method, "fdk")
     user.go_to(-9)
     assert shown(live) == expected_slice(user)
 
 
-def test_lines_are_drawn_at_their_place_and_taken_away(user):
+def test_overlay_lines_are_drawn_in_place_and_removed(user):
     values = np.zeros((100, 100), np.float32)
     values[30] = 1
     layer = user.viewer.add_image(values)
-    before, lines = screen(user), internals.Lines(user.viewer, "#ff0000")
+    before, lines = screen(user), internals.LineOverlay(user.viewer, "#ff0000")
     lines.draw([layer], np.array([[(30, 10), (30, 90)]]))
     red = np.nonzero((screen(user) == (255, 0, 0)).all(axis=2))[0]
     assert red.mean() == pytest.approx(np.nonzero(before.min(axis=2) == 255)[0].mean(), abs=1.5)
     lines.draw([], None)
-    internals.Lines(object(), "red").draw([layer], np.zeros((1, 2, 2)))
+    internals.LineOverlay(object(), "red").draw([layer], np.zeros((1, 2, 2)))
     assert np.array_equal(screen(user), before)

@@ -1,30 +1,43 @@
+"""The controls for metal artifact reduction and phase retrieval."""
+
 import numpy as np
 import pytest
+from gui_helpers import codes
 from helpers import rms, shown
+
+from arcbeam.estimation.metal.finding import METAL_FOUND
+from arcbeam.settings.steps import STEPS
+from arcbeam.workflow.estimate_inputs import OUTDATED
 
 
 @pytest.mark.slow
-def test_metal_is_shown_and_can_be_painted(user):
+def test_the_metal_mask_is_shown_and_can_be_edited(user):
     user.sample("metal")
     user.press(user.tab("reconstruct").main_button)
     panel = user.tab("correct")
-    panel.sections["Metal"].expand(animate=False)
+    panel.sections[STEPS["metal"].group].expand(animate=False)
     user.set(panel.bindings.fields["metal"], True)
-    assert "Metal: " in user.active.workspace.messages["metal"][0]
+    assert METAL_FOUND in codes(user)
     user.set(user.tab("inspect").checkboxes["metal"], True)
-    assert 0.1 < shown(user.bench.inspect.layers["rays through metal"]).mean() < 0.4
-    user.press(user.tab("correct").metal.paint_button)
-    labels, found = user.viewer.layers["metal labels"], user.active.state.metal.marks.marked.sum()
+    assert 0.1 < shown(user.workbench.inspect.layers["metal trace"]).mean() < 0.4
+    user.press(user.tab("correct").metal.edit_button)
+    labels, found = (
+        user.viewer.layers["metal labels"],
+        user.active.state.dataset.metal.marks.marked.sum(),
+    )
     labels.data[:, labels.data.shape[1] // 2 :] = 0
     user.press(panel.metal.use_button)
-    assert 0.1 * found < user.active.state.metal.marks.marked.sum() < 0.5 * found
+    assert 0.1 * found < user.active.state.dataset.metal.marks.marked.sum() < 0.5 * found
+    assert OUTDATED not in codes(user)
+    user.set(panel.bindings.fields["mirror"], True)  # The labels do not move with the volume.
+    assert OUTDATED in codes(user)
 
 
 def test_the_slice_follows_the_phase_slider_and_the_sweep(user):
     user.sample("phase")
     user.press(user.tab("reconstruct").main_button)
     panel, fringed = user.tab("correct"), shown(user.active.result.layer).copy()
-    panel.sections["Fringes"].expand(animate=False)
+    panel.sections[STEPS["paganin"].group].expand(animate=False)
     user.set(panel.phase.slider, 56)
     assert user.active.dataset.settings.paganin == 562
     assert rms(shown(user.active.result.layer)) < 0.5 * rms(fringed)
@@ -36,9 +49,9 @@ def test_the_slice_follows_the_phase_slider_and_the_sweep(user):
     np.testing.assert_allclose(shown(user.active.result.layer), swept, atol=1e-5)
 
 
-def test_a_coarse_picture_is_filtered_too(user, large):
+def test_a_coarse_picture_includes_phase_retrieval(user, large):
     user.active.edit(paganin_length=12)
     user.wait()
     region = (range(24, 25), range(0, 192, 4), range(0, 192, 4))
-    rough, sharp = (user.active.result.lazy.sampler.values(region, one) for one in (True, False))
-    assert rms(rough - sharp) < 0.03 * rms(sharp)
+    coarse, sharp = (user.active.result.lazy.sampler.values(region, one) for one in (True, False))
+    assert rms(coarse - sharp) < 0.03 * rms(sharp)

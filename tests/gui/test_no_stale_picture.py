@@ -25,43 +25,45 @@ EDITS = {
 }
 
 
-def reopen(user, choose):
-    user.viewer.window.remove_dock_widget(user.bench.native)  # as the dock's close button does
-    if choose.random() < 0.5:
+def reopen(user, rng):
+    user.viewer.window.remove_dock_widget(
+        user.workbench.native
+    )  # The dock's close button does this.
+    if rng.random() < 0.5:
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-    user.bench = open_workbench(user.viewer)
+    user.workbench = open_workbench(user.viewer)
 
 
-def compare(user, choose):
-    for name, box in user.bench.compare.methods.items():
+def compare(user, rng):
+    for name, box in user.workbench.compare.methods.items():
         box.value = name in ("fdk", "arc")
-    user.bench.compare.main_button.native.click()
+    user.workbench.compare.main_button.native.click()
 
 
-def edit(user, choose):
-    key = choose.choice(list(EDITS))
+def edit(user, rng):
+    key = rng.choice(list(EDITS))
     now = getattr(user.active.dataset.settings, key)
     user.active.edit(**{key: next(value for value in EDITS[key] if value != now)})
 
 
-def scroll(user, choose):
+def scroll(user, rng):
     grid = user.active.dataset.grid
-    user.active.workspace.go_to_slice(grid, choose.randrange(grid.shape[0]))
+    user.active.workspace.go_to_slice(grid, rng.randrange(grid.shape[0]))
 
 
 def roll(dims):
-    """To the next of the three planes."""
+    """Show the next of the three orthogonal planes."""
     *others, z, y, x = dims.order
     dims.order = (*others, y, x, z)
 
 
-def inspect(user, choose):
-    user.bench.inspect.checkboxes["projections"].value = True
+def inspect(user, rng):
+    user.workbench.inspect.checkboxes["projections"].value = True
 
 
 def click(path):
-    def act(user, choose):
-        widget = user.bench
+    def act(user, rng):
+        widget = user.workbench
         for name in path.split("."):
             widget = getattr(widget, name)
         widget.native.click()
@@ -90,7 +92,7 @@ def fresh(dataset):
 
 
 def true_values(user, layer):
-    """Worked out anew from the settings, and not from what the layer holds."""
+    """Compute the layer's values from the settings, without using what the layer holds."""
     dataset, lazy = user.active.dataset, user.active.workspace.live[layer].lazy
     if isinstance(cut := lazy.sampler, VerticalPlane):
         plane = fresh(dataset).take(cut.index, cut.axis)
@@ -99,7 +101,7 @@ def true_values(user, layer):
         return fresh(with_variant(dataset, layer.name))
     if layer.name == "projections":
         return np.asarray(dataset.scan.projections)[:, None]
-    if layer.name == "centre sweep":
+    if layer.name == "center of rotation sweep":
         center = lazy.dataset.settings.center
         return fresh(lazy.dataset.updated(**dataset.chosen.given() | {"center": center}))
     return fresh(dataset)
@@ -118,30 +120,34 @@ def assert_nothing_is_stale(user, done):
             picture = np.asarray(layer._slice.image.raw)
             if picture.shape == expected.shape:
                 assert np.abs(picture - expected).max() < 1e-3 * np.ptp(values), (layer.name, done)
-            else:  # a coarse picture, or the part in view
+            else:  # The picture is coarse, or covers only the visible part.
                 live = user.active.workspace.live[layer]
-                assert live._last[0] is live.lazy and live._last[1].stage.axes == tuple(
-                    sorted(axes)
+                assert (
+                    live._displayed.lazy is live.lazy
+                    and live._displayed.picture.spec.axes == tuple(sorted(axes))
                 )
                 assert np.abs(np.asarray(layer.data) - values).max() < 1e-3 * np.ptp(values)
 
 
 @pytest.fixture(params=["small", "large"])
 def size(request, monkeypatch):
-    """As a large scan, it is shown coarsely first, and then in tiles."""
+    """With "large", the scan is shown as a coarse picture first, and then in tiles."""
     sizes = {"samplers.QUICK_UPDATES": 0, "samplers._COARSE_SIDE": 8, "previews._COLUMNS": 20}
     for name, value in (sizes | {"regions.TILE": 8, "picture_cache.TILE": 8}).items():
         if request.param == "large":
             monkeypatch.setattr(f"arcbeam.gui.logic.live.{name}", value)
 
 
-def play(user, folder, names, choose, waits=1.0):
+def play(user, folder, names, rng, waits=1.0):
     ab.save_scan(small_scan(), folder / "scan", method="fdk", grid_shape=(8, 24, 24))
     user.viewer.open(folder / "scan", plugin="napari-arcbeam")
     user.wait()
     for count, name in enumerate(["reconstruct", *names]):
-        ACTIONS[name](user, choose)
-        if choose.random() < waits or count in (0, len(names)):  # else before the last has ended
+        ACTIONS[name](user, rng)
+        if rng.random() < waits or count in (
+            0,
+            len(names),
+        ):  # Otherwise the next action interrupts.
             user.wait()
             assert_nothing_is_stale(user, names[:count])
 
@@ -149,8 +155,8 @@ def play(user, folder, names, choose, waits=1.0):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.slow
 def test_random_actions(user, size, tmp_path, seed):
-    choose = random.Random(seed)
-    play(user, tmp_path, choose.choices([*ACTIONS, "edit", "edit"], k=25), choose, waits=0.7)
+    rng = random.Random(seed)
+    play(user, tmp_path, rng.choices([*ACTIONS, "edit", "edit"], k=25), rng, waits=0.7)
 
 
 @pytest.mark.parametrize(

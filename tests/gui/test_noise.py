@@ -1,3 +1,5 @@
+"""Denoising in the workbench."""
+
 import numpy as np
 import pytest
 from helpers import shown
@@ -14,15 +16,15 @@ def test_the_live_layer_is_denoised_and_compared_with_the_plain_image(user):
     assert "denoise=tv" in layer.name
     assert np.median(np.abs(np.diff(shown(layer)))) < 0.5 * np.median(np.abs(np.diff(plain)))
     user.press(panel.noise.measure_button)
-    assert "Noise by arc: " in panel.noise.words.text() and panel.noise.plot.curves
+    assert "Noise by arc: " in panel.noise.summary.text() and panel.noise.plot.curves
     user.set(user.tab("inspect").checkboxes["filtered"], True)
-    assert "filtered" in user.bench.inspect.layers
+    assert "filtered" in user.workbench.inspect.layers
     user.press(user.tab("compare").main_button)
-    scores = {row.method: row.psnr for row in user.bench.compare.rows}
+    scores = {row.method: row.psnr for row in user.workbench.compare.rows}
     assert scores["arc denoise=tv"] > scores["arc denoise=off"]
 
 
-def test_a_large_layer_shows_the_true_voxels_averaged(user, large):
+def test_a_zoomed_out_denoised_picture_averages_the_exact_voxels(user, large):
     user.active.edit(denoise="tv", denoise_strength=4)
     user.wait()
     lazy = user.active.result.lazy

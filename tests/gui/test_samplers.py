@@ -1,6 +1,6 @@
-"""Sharp pictures that are made from less than all the data still show the volume."""
+"""Sharp pictures that are made from downsampled data still match the volume."""
 
-from functools import cache
+import functools
 
 import numpy as np
 import pytest
@@ -16,8 +16,10 @@ from arcbeam.volumes.graph import volume_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
 
+pytestmark = pytest.mark.fit
 
-@cache
+
+@functools.cache
 def scan_of(views=288):
     return PHANTOM.project(geometry_with(np.arange(views) * 360 / views, 60, pitch=0.68)).compute()
 
@@ -38,7 +40,7 @@ def vertical_plane(sampler):
 
 
 @pytest.mark.parametrize(("views", "kept"), [(288, 145), (100, 100)])
-def test_a_vertical_plane_leaves_out_only_views_that_it_can_spare(views, kept):
+def test_a_vertical_plane_skips_projections_only_if_enough_remain(views, kept):
     sampler = sampler_of(scan_of(views))
     picture, (z, y, x) = vertical_plane(sampler)
     true = ab.reconstruct(scan_of(views), "fdk", sampler.plan.grid[:, y.start]).compute()[:, 0]
@@ -46,29 +48,32 @@ def test_a_vertical_plane_leaves_out_only_views_that_it_can_spare(views, kept):
     assert len(sampler._reduced.scan) == kept and rms(picture - true[4:-4]) < 0.05 * BODY
 
 
-def test_stripes_are_still_removed_from_it():
+def test_ring_artifacts_are_removed_from_a_downsampled_vertical_plane():
     values = scan_of().projections.copy()
     values[:, :, 120:122] += 0.1
     values[:, 30, 60] = np.nan
     striped = ab.Scan(values, scan_of().geometry)
-    clean, mended = (vertical_plane(sampler_of(s, stripes=True))[0] for s in (scan_of(), striped))
+    clean, corrected = (
+        vertical_plane(sampler_of(s, stripes=True))[0] for s in (scan_of(), striped)
+    )
     left = vertical_plane(sampler_of(ab.Scan(np.nan_to_num(values), striped.geometry)))[0]
-    assert rms(mended - clean) < 0.2 * rms(left - clean)
+    assert rms(corrected - clean) < 0.2 * rms(left - clean)
 
 
-def test_a_slice_that_is_finer_than_the_screen_is_shrunk_without_seams(monkeypatch):
+def test_a_slice_finer_than_the_screen_is_interpolated_without_seams(monkeypatch):
     monkeypatch.setattr(refinement, "_LARGE_PLANE", 0)
     monkeypatch.setattr("arcbeam.gui.logic.live.samplers.QUICK_UPDATES", 0)
     monkeypatch.setattr("arcbeam.gui.logic.live.samplers._COARSE_SIDE", 40)
     sampler = sampler_of(scan_of())
     lazy = LazyImage(volume_of(sampler.plan, 1), (1, 1, 1), (0, 0, 0), sampler)
 
-    def picture(store, zoom, window=()):
-        sight = refinement.slice_viewport(lazy, 30)._replace(zoom=zoom, window=window)
-        return store.compute(lazy, refinement.refinement_levels(lazy, sight)[-1])
+    def picture(cache, zoom, bounds=()):
+        viewport = refinement.slice_viewport(lazy, 30)._replace(zoom=zoom, bounds=bounds)
+        return cache.compute(lazy, refinement.refinement_levels(lazy, viewport)[-1])
 
     true, whole = picture(PictureCache(), 1), picture(PictureCache(), 0.7)
-    assert np.array_equal(true.values, lazy.array[30].compute()) and whole.stage.shrunk
+    assert np.array_equal(true.values, lazy.array[30].compute()) and whole.spec.interpolated
     assert rms(ndimage.gaussian_filter(whole.values - true.values, 1)) < 0.01 * BODY
-    picture(store := PictureCache(), 0.7, ((70, 120), (70, 120)))  # then the rest, around that
-    assert np.abs(picture(store, 0.7).values - whole.values).max() < 0.005 * BODY
+    cache = PictureCache()
+    picture(cache, 0.7, ((70, 120), (70, 120)))  # The tiles around this part are computed later.
+    assert np.abs(picture(cache, 0.7).values - whole.values).max() < 0.005 * BODY

@@ -1,3 +1,5 @@
+"""The iterative method SART in the workbench."""
+
 import threading
 
 import numpy as np
@@ -7,7 +9,7 @@ from arcbeam.methods.iterative import slabs
 from arcbeam.runtime.progress import checkpoint
 
 
-def test_the_coarse_solve_shows_first_and_then_the_slab(user, large, monkeypatch):
+def test_the_coarse_solution_is_shown_before_the_slab_is_solved(user, large, monkeypatch):
     user.active.edit(views=(0, 120), binning=2, grid_shape=(96, 96, 96), voxel_size=(0.2, 0.8, 0.8))
     user.wait()
     may_go, solver = threading.Event(), slabs.slab_solver
@@ -18,10 +20,10 @@ def test_the_coarse_solve_shows_first_and_then_the_slab(user, large, monkeypatch
         return solver(*given)
 
     monkeypatch.setattr(slabs, "slab_solver", held)
-    user.active.memory = "32MB"
+    user.active.workspace.set_memory("32MB")
     user.active.edit(method="sart", options={"tv": 1.0, "iterations": 2})
     user.wait(lambda: "sart" in large.name and user.active.workspace.pictures.is_coarse, 20)
-    assert user.active.state.plan.own_slab
+    assert user.active.state.plan.traits.own_slab
     coarse = shown(large).mean()
     may_go.set()
     user.go_to(user.active.dataset.grid.z[50])
@@ -30,7 +32,7 @@ def test_the_coarse_solve_shows_first_and_then_the_slab(user, large, monkeypatch
     assert 0.9 < coarse / shown(large).mean() < 1.1
 
 
-def test_a_tick_lets_the_data_choose_tv(user):
+def test_a_checkbox_makes_the_tv_weight_automatic(user):
     user.sample("fan-short")
     panel = user.tab("reconstruct")
     user.set(panel.method, "sart")

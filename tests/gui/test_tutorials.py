@@ -1,4 +1,4 @@
-"""Each tutorial from start to finish through the widgets, checking what the layers show."""
+"""Runs each tutorial through the widgets, and checks what the layers show."""
 
 import csv
 import re
@@ -19,6 +19,7 @@ def steps_of(name, user):
     return tutorials.TUTORIALS[name](user)
 
 
+@pytest.mark.slow
 def test_a_first_reconstruction(user):
     steps, active = steps_of("first", user), user.active
     next(steps)
@@ -26,8 +27,8 @@ def test_a_first_reconstruction(user):
     index = active.workspace.slice_index(grid)
     assert isinstance(layer.data, da.Array) and tuple(layer.scale) == grid.spacing
     assert (
-        "Super-short" in user.bench.reconstruct.words.text()
-        and "50%" in user.bench.reconstruct.words.text()
+        "Super-short" in user.workbench.reconstruct.summary.text()
+        and "50%" in user.workbench.reconstruct.summary.text()
     )
     right = ab.reconstruct(scan, "arc", grid)[index].compute()
     assert shown(layer) == pytest.approx(right, abs=1e-6)
@@ -45,7 +46,7 @@ def test_a_first_reconstruction(user):
 
     next(steps)
     sharp = ab.reconstruct(scan, "arc", grid, derivative="sharp").compute()
-    upright = shown(user.viewer.layers["plane at one y"])
+    upright = shown(user.viewer.layers["XZ plane"])
     assert upright == pytest.approx(sharp[:, np.abs(grid.y + 5).argmin()], abs=1e-6)
 
     next(steps)
@@ -56,7 +57,7 @@ def test_a_first_reconstruction(user):
 def test_how_short_a_scan_can_be(user, tmp_path):
     steps, layers = steps_of("short", user), user.viewer.layers
     next(steps)
-    inspect, compare = user.bench.inspect, user.bench.compare
+    inspect, compare = user.workbench.inspect, user.workbench.compare
     scan, grid = user.active.dataset.scan, user.active.dataset.grid
     assert np.array_equal(shown(layers["ϖ"]), ab.arc_weights(scan.geometry, grid)[60].compute())
     assert np.array_equal(
@@ -88,8 +89,8 @@ def test_how_short_a_scan_can_be(user, tmp_path):
     next(steps)
     assert not user.viewer.canvas.grid.enabled and layers["exact region"].visible
     assert np.array_equal(shown(layers["sinogram"]), scan.projections[:361, 0])
-    assert layers["estimated views, after"].colormap.name != layers["sinogram"].colormap.name
-    assert shown(layers["estimated views, after"])[0].mean() == pytest.approx(
+    assert layers["estimated projections, after"].colormap.name != layers["sinogram"].colormap.name
+    assert shown(layers["estimated projections, after"])[0].mean() == pytest.approx(
         scan.projections[360].mean(), rel=0.03
     )
 
@@ -99,7 +100,7 @@ def test_circle_against_helix(user, monkeypatch):
     monkeypatch.setattr("arcbeam.workflow.samples._VOXELS", 96)  # whole volumes are scored
     errors = []
     for _ in steps_of("helix", user):
-        tiles, grid = user.bench.compare.tiles.live, user.active.dataset.grid
+        tiles, grid = user.workbench.compare.tiles.live, user.active.dataset.grid
         assert all(shown(live.layer).shape == (96, 96) for live in tiles.values())
         middle = round(tiles["fdk"].layer.world_to_data(user.viewer.dims.point)[1])
         truth = phantom("discs", 50, 0.02).render(grid[:, middle]).compute()[:, 0]
@@ -113,29 +114,34 @@ def test_circle_against_helix(user, monkeypatch):
 def test_your_own_scan(user, tmp_path):
     steps, active = steps_of("own", user), user.active
     next(steps)
-    assert "full turn" in user.bench.message.text() and "drifts" in user.bench.message.text()
+    assert (
+        "full turn" in user.workbench.message.text() and "drifts" in user.workbench.message.text()
+    )
     next(steps)
     assert any(
-        "turning backward" in one.reason for one, _ in user.bench.reconstruct.auto.checkboxes
+        "turning backward" in one.message for one, _ in user.workbench.reconstruct.auto.checkboxes
     )
-    assert user.bench.reconstruct.bindings.fields["tilt_deg"].value == pytest.approx(0.8, abs=0.15)
+    assert user.workbench.reconstruct.bindings.fields["tilt_deg"].value == pytest.approx(
+        0.8, abs=0.15
+    )
     assert (
-        user.bench.correct.bindings.fields["zingers"].value and not user.bench.message.isVisible()
+        user.workbench.correct.bindings.fields["zingers"].value
+        and not user.workbench.message.isVisible()
     )
     grid = active.dataset.grid
     index = active.workspace.slice_index(grid)
     image = shown(active.result.layer)[None]
     assert error(image, grid.slab(index, index + 1), active.dataset.source.truth, value=0.1) < 0.04
     assert active.result.layer.contrast_limits[1] == pytest.approx(0.1, rel=0.25)
-    user.set(user.bench.correct.bindings.fields["rings"], (False, 0))
+    user.set(user.workbench.correct.bindings.fields["rings"], (False, 0))
     assert rms(shown(active.result.layer) - image[0]) > 0.002
 
 
 @pytest.mark.slow
-def test_from_blurred_to_sharp(user):
+def test_a_sample_that_moved(user):
     steps, active = steps_of("motion", user), user.active
 
-    def off():
+    def slice_error():
         grid = active.dataset.grid
         part = grid[active.workspace.slice_index(grid)]
         truth = active.dataset.source.truth.render(part, 2).compute()[0]
@@ -146,22 +152,22 @@ def test_from_blurred_to_sharp(user):
         )
 
     next(steps)
-    blurred, correct = off(), user.bench.correct
+    blurred, correct = slice_error(), user.workbench.correct
     next(steps)
-    assert off() < blurred / 2 and "The sample moved" in user.bench.message.text()
+    assert slice_error() < blurred / 2 and "The sample moved" in user.workbench.message.text()
     assert correct.bindings.fields["motion"].value and len(correct.motion.plot.curves) == 3
     user.set(correct.bindings.fields["motion"], False)
-    assert off() == pytest.approx(blurred) and not correct.motion.isVisible()
+    assert slice_error() == pytest.approx(blurred) and not correct.motion.isVisible()
 
 
 @pytest.mark.slow
-def test_the_cylinder_by_hand(user, data, tmp_path):
+def test_the_cylinder_scan_with_manual_settings(user, data, tmp_path):
     user.viewer.open(data / "cylinder", plugin="napari-arcbeam")
     user.wait()
     panel = user.tab("reconstruct")
     fields = panel.bindings.fields
     user.press(panel.auto.button)
-    assert "enter the source's distance" in user.bench.message.text().replace("&#x27;", "'")
+    assert "enter “source to object”" in user.workbench.message.text()
     user.type(fields["source_to_axis"], "308.7")
     user.type(fields["source_to_detector"], "457.7")
     user.type(fields["pitch"][0], "0.3703")

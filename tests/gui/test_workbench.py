@@ -1,3 +1,5 @@
+"""The workbench's fields, messages, jobs and layout."""
+
 import threading
 
 import numpy as np
@@ -11,32 +13,32 @@ import arcbeam as ab
 from arcbeam.methods.registry import METHODS
 
 
-def test_errors_show_in_the_panel_and_only_the_methods_options(user, live):
-    panel = user.bench.reconstruct
+def test_the_panel_shows_errors_and_only_the_current_methods_options(user, live):
+    panel = user.workbench.reconstruct
     for name in ("noo", "katsevich"):
         user.set(panel.method, name)
         assert {n for n, field in panel.options.items() if field.native.isVisible()} == {
             o.name for o in METHODS[name].options
         }
-    assert "needs a helix" in user.bench.message.text() and live.name.endswith("noo")
+    assert "needs a helix" in user.workbench.message.text() and live.name.endswith("noo")
     user.set(panel.method, "arc")
     user.set(panel.bindings.fields["source_to_detector"], 100)
-    assert "nearer than the axis" in user.bench.message.text()
+    assert "nearer than the axis" in user.workbench.message.text()
     user.set(panel.bindings.fields["source_to_detector"], 300)
-    assert not user.bench.message.isVisible()
+    assert not user.workbench.message.isVisible()
     user.type(user.tab("correct").bindings.fields["air"], "bright")
-    assert "air cannot be" in user.bench.message.text()
+    assert "air cannot be" in user.workbench.message.text()
 
 
 @pytest.mark.parametrize("end", ["cancel", "delete the layer", "delete the scan", "close"])
-def test_ending_jobs_midway_is_clean(user, live, monkeypatch, tmp_path, end):
-    gate, output = Gate(monkeypatch), user.bench.reconstruct.output
+def test_interrupted_jobs_leave_no_output(user, live, monkeypatch, tmp_path, end):
+    gate, output = Gate(monkeypatch), user.workbench.reconstruct.output
     output.export(tmp_path / "v.tif")
     output.compute()
     user.wait(lambda: gate.reached.is_set() and any(tmp_path.iterdir()))
-    assert user.bench.cancel.isEnabled() and "ing" in user.bench.progress.format()
+    assert user.workbench.cancel.isEnabled() and "ing" in user.workbench.progress.format()
     if end == "cancel":
-        user.bench.cancel.click()
+        user.workbench.cancel.click()
     elif end == "close":
         user.viewer.close()
     else:
@@ -46,46 +48,48 @@ def test_ending_jobs_midway_is_clean(user, live, monkeypatch, tmp_path, end):
     assert not any(tmp_path.iterdir()) and not isinstance(live.data, np.ndarray)
 
 
-def test_export_and_a_dock_that_is_closed_and_opened_again(user, live, tmp_path):
+def test_export_works_after_the_dock_is_closed_and_reopened(user, live, tmp_path):
     from tutorials import Driver
 
     user.viewer.window.remove_dock_widget("all")
-    user.bench.native.deleteLater()
+    user.workbench.native.deleteLater()
     user = Driver(user.viewer)
     user.go_to(9)
-    user.set(user.bench.reconstruct.method, "fdk")
+    user.set(user.workbench.reconstruct.method, "fdk")
     assert shown(live) == expected_slice(user)
-    user.bench.reconstruct.output.export(tmp_path / "v.tif")
+    user.workbench.reconstruct.output.export(tmp_path / "v.tif")
     user.wait()
     assert tifffile.imread(tmp_path / "v.tif") == pytest.approx(np.asarray(live.data), abs=1e-6)
 
 
-def test_an_export_with_a_guessed_range_says_if_it_clipped(user, live, tmp_path, monkeypatch):
-    output = user.bench.reconstruct.output
-    user.set(output.dtype, "uint16, guessed range")
+def test_an_export_with_an_estimated_range_reports_clipping(user, live, tmp_path, monkeypatch):
+    output = user.workbench.reconstruct.output
+    user.set(output.dtype, "uint16, estimated range")
     output.export(tmp_path / "v.tif")
     user.wait()
     stored = tifffile.imread(tmp_path / "v.tif")
-    assert stored.min() > 0 and stored.max() < 65535 and "Clipped" not in user.bench.message.text()
-    monkeypatch.setattr("arcbeam.gui.panels.output.proposed_range", lambda *_: (0, 0.01))
+    assert (
+        stored.min() > 0 and stored.max() < 65535 and "Clipped" not in user.workbench.message.text()
+    )
+    monkeypatch.setattr("arcbeam.workflow.process.proposed_range", lambda *_: (0, 0.01))
     output.export(tmp_path / "v.tif", overwrite=True)
     user.wait()
-    assert "Clipped" in user.bench.message.text()
+    assert "Clipped" in user.workbench.message.text()
 
 
 @pytest.mark.slow
 def test_export_on_a_local_cluster(user, live, tmp_path, monkeypatch):
-    output, gate = user.bench.reconstruct.output, Gate(monkeypatch)
+    output, gate = user.workbench.reconstruct.output, Gate(monkeypatch)
     output.workers.value = "local"
-    output.export(tmp_path / "v.zarr")  # it would wait for ever at the gate, in this process
-    user.wait(lambda: "Wrote" in user.bench.message.text(), 120)
+    output.export(tmp_path / "v.zarr")  # In this process, it would block at the gate forever.
+    user.wait(lambda: "Wrote" in user.workbench.message.text(), 120)
     gate.open.set()
     written = zarr.open_array(tmp_path / "v.zarr" / "0")[:]
     assert written == pytest.approx(np.asarray(live.data), abs=1e-6)
 
 
-def test_a_parallel_beam_is_a_tick(user):
-    fields, panel = user.bench.reconstruct.bindings.fields, user.bench.reconstruct
+def test_a_checkbox_selects_a_parallel_beam(user):
+    fields, panel = user.workbench.reconstruct.bindings.fields, user.workbench.reconstruct
     geometry = ab.Geometry.parallel(ab.Detector((4, 100), 0.8), np.arange(0, 180, 1.5))
     user.viewer.add_image(PHANTOM.project(geometry).compute().projections)
     user.wait()
@@ -94,20 +98,21 @@ def test_a_parallel_beam_is_a_tick(user):
     user.set(fields["step_deg"], 1.5)
     user.press(panel.main_button)
     live, grid = user.active.result.layer, user.active.dataset.grid
-    assert "arallel" in panel.words.text() and not user.bench.message.isVisible()
+    assert "arallel" in panel.summary.text() and not user.workbench.message.isVisible()
     assert error(live.data, grid) < 0.02
 
 
-def test_a_calibration_is_fields(user, live):
+def test_a_calibration_field_changes_the_geometry(user, live):
     before = shown(live)
-    user.set(user.bench.reconstruct.bindings.fields["slant_deg"], 10)
+    user.set(user.workbench.reconstruct.bindings.fields["slant_deg"], 10)
     assert user.active.dataset.scan.geometry.detector.slant_deg == 10
     assert shown(live) == expected_slice(user) and not np.array_equal(shown(live), before)
 
 
+@pytest.mark.slow
 def test_views_and_z_are_different_axes(user, live):
     inspect, layers, dataset = user.tab("inspect"), user.viewer.layers, user.active.dataset
-    user.set(user.bench.reconstruct.views, (10, 70))
+    user.set(user.workbench.reconstruct.views, (10, 70))
     for name in ("ϖ₁", "projections", "sinogram", "derivative", "filtered"):
         user.set(inspect.checkboxes[name], True)
     scan, grid = user.active.dataset.scan.compute(), dataset.grid
@@ -122,8 +127,8 @@ def test_views_and_z_are_different_axes(user, live):
         assert np.array_equal(shown(layers["sinogram"]), scan.projections[::-1, index])
     assert user.viewer.dims.nsteps[:2] == (90, 64) and not user.active.layer.visible
     assert layers["projections"].extent.world[0, -1] > live.extent.world[1, -1]
-    user.set(user.bench.reconstruct.views, (0, 90))
-    user.set(user.bench.reconstruct.method, "bpf")
+    user.set(user.workbench.reconstruct.views, (0, 90))
+    user.set(user.workbench.reconstruct.method, "bpf")
     for name in ("backprojection", "point spread"):
         user.set(inspect.checkboxes[name], True)
     assert "derivative" not in layers and shown(layers["point spread, eq. 15"]).max() > 0
@@ -143,7 +148,7 @@ def test_compare_settings_with_differences_and_linked_contrast(user, live):
     user.set(compare.differences, True)
     user.press(compare.main_button)
     user.go_to(11)
-    assert "needs a helix" in user.bench.message.text() and not live.visible
+    assert "needs a helix" in user.workbench.message.text() and not live.visible
     assert np.array_equal(
         shown(layers["fdk window=hann − fdk"]),
         shown(layers["fdk window=hann"]) - shown(layers["fdk"]),
@@ -162,29 +167,29 @@ def test_compare_settings_with_differences_and_linked_contrast(user, live):
     assert len(layers) == 2 and live.visible and not user.viewer.canvas.grid.enabled
 
 
-def test_the_sweep_of_centres(user, live):
+def test_the_sweep_shows_and_applies_a_center_of_rotation(user, live):
     correct = user.tab("correct")
     right = shown(live).copy()
-    user.set(user.bench.reconstruct.bindings.fields["center"][1], 35.5)
+    user.set(user.workbench.reconstruct.bindings.fields["center"][1], 35.5)
     user.press(correct.sweep.button)
     user.set(correct.sweep.slider, 11)
     assert (
         correct.sweep.use_button.text == "Use column 37.00"
         and correct.sweep.layer.data.shape == live.data.shape
     )
-    # The wrong centre's field of view is a voxel narrower all round.
+    # The wrong center's field of view is one voxel smaller on every side.
     assert shown(correct.sweep.layer) == pytest.approx(right[1:-1, 1:-1], abs=1e-6)
     assert not live.visible
     user.press(correct.sweep.use_button)
     assert shown(live) == pytest.approx(right, abs=1e-6) and len(user.viewer.layers) == 2
 
 
-def test_any_layer_can_be_a_scan_or_be_scanned(user):
-    scan, panel = small_scan(), user.bench.reconstruct
+def test_any_image_layer_can_be_a_scan_or_a_phantom(user):
+    scan, panel = small_scan(), user.workbench.reconstruct
     user.viewer.add_image(scan.projections, name="mine")
     user.wait()
     user.press(panel.main_button)
-    assert "distance to the axis" in user.bench.message.text()
+    assert "enter “source to object”, “source to detector”" in user.workbench.message.text()
     for field, value in (
         (panel.bindings.fields["source_to_axis"], 200),
         (panel.bindings.fields["source_to_detector"], 320),
@@ -219,19 +224,19 @@ def test_a_users_layer_gains_the_view_axis_among_other_layers(user, monkeypatch,
     user.viewer.add_labels(np.ones((5, 6, 7), np.uint8))
     user.wait()
     user.active.edit(source_to_axis=200, source_to_detector=320, pitch=3.2)
-    user.press(user.bench.reconstruct.main_button)
+    user.press(user.workbench.reconstruct.main_button)
     mine.visible = True
     user.viewer.dims.set_point(0, 7)
     user.wait(lambda: np.array_equal(shown(mine), values[7]), 20)
     assert mine.data.shape == (48, 1, 20, 40) and user.viewer.dims.ndim == 4
 
 
-def test_a_large_sart_waits_to_be_asked(user, live, monkeypatch):
+def test_a_long_sart_run_waits_for_the_button(user, live, monkeypatch):
     monkeypatch.setattr("arcbeam.methods.sart._LARGE", 0)
-    user.set(user.bench.reconstruct.method, "sart")
-    assert "voxel updates" in user.bench.message.text() and live.name.endswith("arc")
-    user.set(user.bench.reconstruct.options["iterations"], 2)
-    user.press(user.bench.reconstruct.main_button)
+    user.set(user.workbench.reconstruct.method, "sart")
+    assert "voxel updates" in user.workbench.message.text() and live.name.endswith("arc")
+    user.set(user.workbench.reconstruct.options["iterations"], 2)
+    user.press(user.workbench.reconstruct.main_button)
     assert live.name.endswith("sart iterations=2") and shown(live).min() == 0
 
 
@@ -239,7 +244,7 @@ def test_a_large_sart_waits_to_be_asked(user, live, monkeypatch):
 def test_every_tab_fits_a_small_screen(user, live, theme):
     user.viewer.theme = theme
     user.press(user.tab("compare").main_button)
-    window = user.bench.native.window()
+    window = user.workbench.native.window()
     for name in ("reconstruct", "correct", "compare", "inspect", "simulate"):
         panel = user.tab(name)
         for section in panel.sections.values():
@@ -254,12 +259,12 @@ def test_every_tab_fits_a_small_screen(user, live, theme):
         assert user.viewer.canvas.size[1] > 1366 / 2
 
 
-def test_a_scan_that_needs_a_choice_opens_once_it_is_typed(user, tmp_path):
-    values, panel = small_scan().projections, user.bench.reconstruct
+def test_a_file_with_two_arrays_opens_once_one_is_named(user, tmp_path):
+    values, panel = small_scan().projections, user.workbench.reconstruct
     np.savez(tmp_path / "two.npz", one=values, other=2 * values.transpose(1, 0, 2))
     panel.open(tmp_path / "two.npz")
     user.wait()
-    assert "array = &quot;other&quot;" in user.bench.message.text()
+    assert 'array = "other"' in user.workbench.message.text()
     user.type(panel.opening["array"], "other")
     user.type(panel.bindings.fields["axis_order"], "row, view, column")
     assert np.array_equal(user.active.dataset.stored.projections, 2 * values)

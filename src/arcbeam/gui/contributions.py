@@ -1,4 +1,7 @@
-"""The reader, the writer and the samples that the manifest names."""
+"""The reader, the writer and the sample data that napari.yaml declares.
+
+napari imports this module to ask about any file, so the slow imports are inside the functions.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -16,54 +19,58 @@ Result = TypeVar("Result")
 Reader = Callable[[str | list[str]], list["LayerData"]]
 
 
-def _with_the_window_alive(work: Callable[[], Result]) -> Result:
-    """napari wants the result at once. Wait for it here, but let the window paint."""
+def _run_without_freezing(work: Callable[[], Result]) -> Result:
+    """Wait for `work`, as napari needs its result at once, but let the window repaint meanwhile."""
     import napari
     from qtpy.QtCore import QCoreApplication, QEventLoop
 
     if napari.current_viewer() is None:
         return work()
     with ThreadPoolExecutor(1) as pool:
-        making = pool.submit(work)
-        while wait([making], 0.02).not_done:
+        future = pool.submit(work)
+        while wait([future], 0.02).not_done:
             QCoreApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
-    return making.result()
+    return future.result()
 
 
 def _show_workbench_soon() -> None:
-    """A scan is of little use without it."""
+    """Open the workbench once napari has added the scan, which is of little use without it."""
     import napari
     from qtpy.QtCore import QTimer
 
     from arcbeam.gui.launch import open_workbench
 
+    viewer = napari.current_viewer()
+    if viewer is None:
+        return
+
     def show() -> None:
-        if viewer is not None and viewer is napari.current_viewer() and len(viewer.layers):
+        if viewer is napari.current_viewer() and len(viewer.layers):
             open_workbench(viewer)
 
-    if (viewer := napari.current_viewer()) is not None:
-        QTimer.singleShot(0, show)
+    QTimer.singleShot(0, show)
 
 
 def get_reader(path: str | list[str]) -> Reader | None:
+    """Return a reader for a scan or for a volume that arcbeam wrote, and None for anything else."""
     from arcbeam.reading.locating import looks_like_scan
     from arcbeam.reading.own_volumes import is_own_volume
 
     paths = [path] if isinstance(path, str | Path) else path
     if len(paths) != 1:
         return None
-    one = Path(paths[0]).absolute()
-    if is_own_volume(one):
-        return lambda _: [_with_the_window_alive(partial(_volume_layer, one))]
+    absolute = Path(paths[0]).absolute()
+    if is_own_volume(absolute):
+        return lambda _: [_run_without_freezing(partial(_volume_layer, absolute))]
     try:
-        if not _with_the_window_alive(partial(looks_like_scan, one)):
+        if not _run_without_freezing(partial(looks_like_scan, absolute)):
             return None
-        opened = _with_the_window_alive(partial(_scan_layer, one))
+        layer = _run_without_freezing(partial(_scan_layer, absolute))
     except NoScanError:
         return None
-    except ArcbeamError as error:  # a scan with a fault, which reading should name
-        return partial(_fail, error)
-    return partial(_hand_over, opened)
+    except ArcbeamError as error:  # It is a scan, so accept it and report what is wrong with it.
+        return partial(_raise, error)
+    return partial(_with_workbench, layer)
 
 
 def _volume_layer(path: Path) -> "LayerData":
@@ -74,39 +81,43 @@ def _volume_layer(path: Path) -> "LayerData":
 
 
 def _scan_layer(path: Path) -> "LayerData":
-    from arcbeam.gui.viewer.layer_io import layer_data, name_for
+    from arcbeam.gui.viewer.layer_io import name_for, scan_layer_data
     from arcbeam.workflow.dataset import Dataset
 
-    return layer_data(Dataset.open(path), name_for(path))
+    return scan_layer_data(Dataset.open(path), name_for(path))
 
 
-def _fail(error: ArcbeamError, path: object) -> list["LayerData"]:
+def _raise(error: ArcbeamError, path: object) -> list["LayerData"]:
     raise error
 
 
-def _hand_over(opened: "LayerData", path: object = None) -> list["LayerData"]:
+def _with_workbench(layer: "LayerData", path: object = None) -> list["LayerData"]:
     _show_workbench_soon()
-    return [opened]
+    return [layer]
 
 
 def write_image(path: str, data: Any, style: dict[str, Any]) -> list[str]:
+    """Save a volume in one of arcbeam's formats, and pass other layers to napari's own writer."""
     from napari.utils import progress
 
-    from arcbeam.gui.viewer.saving_layers import is_volume, save_layer
+    from arcbeam.gui.viewer.layer_io import is_volume, save_layer
 
     if not is_volume(data, style):
         from napari_builtins.io import napari_write_image
 
-        return list(filter(None, [napari_write_image(path, data, style)]))
+        written = napari_write_image(path, data, style)
+        return [written] if written else []
     with progress(total=0, desc=f"Writing {Path(path).name}"):
-        _with_the_window_alive(partial(save_layer, Path(path), data, style))
+        _run_without_freezing(partial(save_layer, Path(path), data, style))
     return [path]
 
 
 def _sample(name: str) -> list["LayerData"]:
-    from arcbeam.gui.viewer.layer_io import layer_data
+    from arcbeam.gui.viewer.layer_io import scan_layer_data
 
-    return _hand_over(_with_the_window_alive(lambda: layer_data(open_sample(name), name)))
+    layer = _run_without_freezing(lambda: scan_layer_data(open_sample(name), name))
+    return _with_workbench(layer)
 
 
+# napari.yaml names one function of this module for each sample.
 globals().update({name.replace("-", "_"): partial(_sample, name) for name in LABELS})

@@ -1,28 +1,26 @@
-"""The dock widget: five tabs above one line of progress and messages."""
-
-import html
+"""The dock widget "CT workbench": five tabs, above the messages and the progress bar."""
 
 import napari
 from magicgui.widgets import Container
-from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QTabWidget
 
+from arcbeam.diagnostics import note
 from arcbeam.gui.logic.jobs import Job
 from arcbeam.gui.panels.compare import ComparePanel
 from arcbeam.gui.panels.correct import CorrectPanel
 from arcbeam.gui.panels.inspect import InspectPanel
-from arcbeam.gui.panels.panel import Panel, wrapped_label
+from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.reconstruct import ReconstructPanel
 from arcbeam.gui.panels.simulate import SimulatePanel
 from arcbeam.gui.viewer.active_scan import active_scan_of
+from arcbeam.gui.widgets.message_list import MessageList
 
-#: For the dark theme and for the light one.
-_COLOURS = {"error": ("#ff8a80", "#b3261e"), "warning": ("#ffc857", "#8a5a00")}
-_URGENCY = ("error", "warning", "note")
+_CANCELLED = note("workbench.cancelled", "Cancelled. The image may belong to earlier settings.")
 
 
-class _Docking(QObject):
-    """Tells the tabs when the workbench leaves its dock. napari may delete it only much later."""
+class _DockWatcher(QObject):
+    """Tells the tabs when the workbench leaves its dock, as napari may delete it much later."""
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         tabs = self.parent()
@@ -35,80 +33,68 @@ class _Docking(QObject):
 class Workbench(Container):
     def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
         super().__init__(labels=False)
-        active = self.active = active_scan_of(napari_viewer)
-        self.reconstruct, self.correct = ReconstructPanel(active), CorrectPanel(active)
-        self.compare, self.inspect = ComparePanel(active), InspectPanel(active)
-        self.simulate = SimulatePanel(active)
+        self.active = active_scan_of(napari_viewer)
+        workspace = self.active.workspace
+        self.reconstruct = ReconstructPanel(self.active)
+        self.correct = CorrectPanel(self.active)
+        self.compare = ComparePanel(self.active)
+        self.inspect = InspectPanel(self.active)
+        self.simulate = SimulatePanel(self.active)
         self.tabs = QTabWidget()
         for title in ("Reconstruct", "Correct", "Compare", "Inspect", "Simulate"):
             self.tabs.addTab(getattr(self, title.lower()), title)
-        self.native.installEventFilter(_Docking(self.tabs))  # type: ignore[arg-type]
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setStyleSheet("QTabBar::tab { padding: 4px 3px; min-width: 0; }")
+        self.native.installEventFilter(_DockWatcher(self.tabs))  # type: ignore[arg-type]
 
-        self.message = wrapped_label()
-        self.message.setTextFormat(Qt.TextFormat.RichText)
-        self.progress, self.cancel = QProgressBar(), QPushButton("Cancel")
+        self.message = MessageList(workspace)
+        self.progress = QProgressBar()
         self.progress.setFixedHeight(20)
         self.progress.setStyleSheet("QProgressBar { min-width: 50px; text-align: center; }")
+        self.cancel = QPushButton("Cancel")
         self.cancel.clicked.connect(self._cancel)
         bottom = QHBoxLayout()
         bottom.addWidget(self.progress, 1)
         bottom.addWidget(self.cancel)
-        layout = self.native.layout()
+
         self.margins = (2, 2, 2, 2)
+        layout = self.native.layout()
         layout.setSpacing(3)
         layout.addWidget(self.tabs, 1)
         layout.addWidget(self.message)
         layout.addLayout(bottom)
-        self.reconstruct.listen(active.workspace.activity, self._show_activity)
-        self.reconstruct.listen(active.workspace.said, self._show_messages)
-        self.reconstruct.listen(active.viewer.events.theme, self._show_messages)
+        self.reconstruct.listen(workspace.activity_changed, self._show_activity)
+        self.reconstruct.listen(workspace.messages_changed, self.message.refresh)
+        self.reconstruct.listen(self.active.viewer.events.theme, self.message.refresh)
         self._show_activity()
-        self._show_messages()
+        self.message.refresh()
 
     @property
     def busy(self) -> bool:
+        """Whether any work is running or is about to start."""
         return self.active.busy or self.compare.busy or self.reconstruct.output.busy
 
-    def _shown_jobs(self) -> dict[str, Job]:
+    def _visible_jobs(self) -> dict[str, Job]:
         return {name: job for name, job in self.active.workspace.jobs.running.items() if job.stage}
 
     def _cancel(self) -> None:
         workspace = self.active.workspace
-        workspace.jobs.cancel(*self._shown_jobs())
-        workspace.say(
-            "reconstruct", "Cancelled. What is shown may be that of earlier settings.", "note"
-        )
+        workspace.jobs.cancel(*self._visible_jobs())
+        workspace.report("reconstruct", _CANCELLED)
 
     def _show_activity(self) -> None:
-        # The bar stays in place when idle, so that the panel does not jump while scrolling.
-        job = next(iter(self._shown_jobs().values()), None)
-        pictures, idle = self.active.workspace.pictures, "Ready"
-        if pictures.waiting:
-            idle = "Coarse picture: sharpening…" if pictures.is_coarse else "Computing the picture…"
-        if job is None:
-            done, words = 0.0, idle
-        elif job.done is None:
-            done, words = 0.0, f"{job.stage}…"
-        else:
-            done, words = job.done, f"{job.stage} %p%"
-        if job is not None and pictures.is_coarse:
-            words = f"Coarse picture. {words}"
-        self.progress.setValue(round(100 * done))
-        self.progress.setFormat(words)
+        """Update the progress bar. It stays when idle, so that the layout does not jump."""
+        job = next(iter(self._visible_jobs().values()), None)
+        done = job.fraction_done if job is not None else None
+        self.progress.setValue(round(100 * (done or 0)))
+        self.progress.setFormat(self._activity_text(job))
         self.cancel.setEnabled(job is not None)
 
-    def _show_messages(self) -> None:
-        light = self.active.viewer.theme == "light"
-        messages = sorted(
-            set(self.active.workspace.messages.values()), key=lambda m: (_URGENCY.index(m[1]), m[0])
-        )
-        lines = (
-            f'<span style="color: {_COLOURS[level][light]}">{html.escape(words)}</span>'
-            if level in _COLOURS
-            else html.escape(words)
-            for words, level in messages[:3]
-        )
-        self.message.setText("<br>".join(lines).replace("\n", "<br>"))
-        self.message.setVisible(bool(messages))
+    def _activity_text(self, job: Job | None) -> str:
+        pictures = self.active.workspace.pictures
+        if job is not None:
+            text = f"{job.stage}…" if job.fraction_done is None else f"{job.stage} %p%"
+            return f"Coarse preview. {text}" if pictures.is_coarse else text
+        if pictures.is_coarse:
+            return "Coarse preview: refining…"
+        return "Computing the image…" if pictures.is_pending else "Ready"

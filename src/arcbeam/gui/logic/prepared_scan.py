@@ -1,106 +1,126 @@
-"""From settings to something to show. No widgets here: all of it runs on workers."""
+"""The pipeline's stages as the workbench runs them after each edit, on a worker thread."""
 
-import re
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from arcbeam.diagnostics import Diagnostic, problems, warning
 from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.metal.finding import Metal
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler, volume_image
 from arcbeam.gui.logic.live.regions import grid_of
 from arcbeam.gui.logic.live.samplers import IterativeSlabs, Reconstruction
 from arcbeam.gui.logic.live.scheduler import PictureScheduler
+from arcbeam.gui.logic.messages import from_exception, missing_geometry
 from arcbeam.methods.base.plan import Plan
-from arcbeam.methods.sart import Sart
+from arcbeam.methods.registry import COST
 from arcbeam.reading.files.images import one_look_at_the_files
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.metal import metal_of
+from arcbeam.workflow.estimate import estimate
+from arcbeam.workflow.estimate_inputs import GRID, MOTION
+from arcbeam.workflow.estimators import Estimated
 from arcbeam.workflow.pictures import display_range
 from arcbeam.workflow.pipeline import plan_for, volume_for
 
-_LACKING = {
-    "source_to_axis": "the source's distance to the axis",
-    "source_to_detector": "its distance to the detector",
-    "pitch": "the pixel pitch",
-}
+MOTION_PENDING = warning(
+    "workbench.motion-pending",
+    "The image is not corrected for motion until the motion has been estimated.",
+)
 
 
 @dataclass
 class PreparedScan:
-    """As much as the settings allow. `error` says why the rest is missing."""
+    """As much of a reconstruction as the settings allow. `error` says why the rest is missing."""
 
-    dataset: Dataset
+    requested: Dataset  #: The dataset as the user edited it.
+    dataset: Dataset  #: The dataset that is displayed. See `estimate_for_display`.
     geometry: Geometry | None = None
     grid: Grid | None = None
     plan: Plan | None = None
     lazy: LazyImage | None = None
-    metal: Metal | None = None
-    error: str = ""
-    warnings: list[str] = field(default_factory=list)  #: about the files and their values
-
-    @property
-    def is_costly(self) -> bool:
-        return self.plan is not None and self.plan.cost in self.plan.notes
-
-
-def in_brief(notes: list[str]) -> str:
-    """Many notes would push the fields out of the panel, so each keeps only its finding."""
-    notes = list(dict.fromkeys(filter(None, notes)))
-    if len(notes) <= 2:
-        return " ".join(notes)
-    findings = (
-        re.split(r"\. |, (?:as|each|which|so) ", wrapped_label)[0].rstrip(".")
-        for wrapped_label in notes
-    )
-    return "\n".join([*(f"• {finding}." for finding in findings), "Auto mends what it can."])
+    error: Diagnostic | None = None
+    #: About the files, the projections and the estimates. The plan has its own.
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    corrections: list[str] = field(default_factory=list)  #: In words.
+    #: If a slow estimate is pending or outdated, this identifies the projections that it needs.
+    slow_estimate_inputs: Hashable | None = None
 
 
-def asking_for(dataset: Dataset) -> str:
-    wanted = " and ".join(_LACKING[key] for key in dataset.lacking)
-    otherwise = ", or tick parallel beam" if "source_to_axis" in dataset.lacking else ""
-    return f"Under Geometry, enter {wanted}{otherwise}."
+def estimate_for_display(dataset: Dataset, progress: Progress = silent) -> Estimated:
+    """Run the estimate stage without its slow parts, so that the image follows an edit quickly.
+
+    Motion that is still to be estimated is left out, and outdated estimates stay as they are.
+    `ActiveScan` runs the whole stage in the background.
+    """
+    if MOTION not in dataset.pending_estimates:
+        return estimate(dataset, redo=False, progress=progress)
+    still, found = estimate(dataset.updated(motion=False), redo=False, progress=progress)
+    return Estimated(still, [MOTION_PENDING, *found])
 
 
 @one_look_at_the_files()
-def prepare(dataset: Dataset, memory: str | None, progress: Progress = silent) -> PreparedScan:
-    state = PreparedScan(dataset, warnings=dataset.cautions)
+def prepare(dataset: Dataset, progress: Progress = silent) -> PreparedScan:
+    """Return the dataset's plan and lazy image, or the error that prevents them."""
+    state = PreparedScan(dataset, dataset, diagnostics=problems(dataset.file_diagnostics))
     if dataset.lacking:
-        state.error = asking_for(dataset)
+        state.error = missing_geometry(dataset.lacking)
         return state
     try:
-        state.geometry, state.grid = dataset.trimmed.geometry, dataset.grid
-        state.warnings = dataset.warnings
-        state.metal = metal_of(dataset, progress)
-        # What is browsed is always the exact sum.
-        state.plan = plan_for(
-            dataset.updated(fast=False) if dataset.settings.fast else dataset, memory
-        )
-        state.lazy = reconstruction_image(dataset, state.plan)
-        if isinstance(sampler := state.lazy.sampler, Reconstruction) and sampler.coarse_step(
-            (1, 2)
-        ):
-            sampler.preview  # noqa: B018  (set up now, within this look at the files)
-    except ArcbeamError as error:
-        state.plan, state.error = None, str(error)
+        geometry = dataset.trimmed.geometry
+        state.grid = dataset.grid
+        state.geometry = geometry
+        # The Correct tab shows the notes about the files.
+        file_notes = set(dataset.file_diagnostics).difference(state.diagnostics)
+        state.diagnostics = [one for one in dataset.diagnostics() if one not in file_notes]
+        if MOTION in dataset.pending_estimates or dataset.outdated_estimates().keys() & {
+            MOTION,
+            GRID,
+        }:
+            state.slow_estimate_inputs = (dataset.trimmed.stack.name, geometry)
+        state.dataset, found = estimate_for_display(dataset, progress)
+        state.diagnostics += found
+        state.corrections = state.dataset.steps()
+        plan = plan_for(without_fast(state.dataset))
+        lazy = reconstruction_image(state.dataset, plan)
+        if isinstance(lazy.sampler, Reconstruction) and lazy.sampler.coarse_step((1, 2)):
+            lazy.sampler.preview  # noqa: B018  (Build it while the files' states are still cached.)
+        state.plan = plan
+        state.lazy = lazy
+    except ArcbeamError as exception:
+        state.error = from_exception(exception)
     return state
 
 
+def without_fast(dataset: Dataset) -> Dataset:
+    """Return the dataset with exact backprojection, which is what the window always displays."""
+    return dataset.updated(fast=False) if dataset.settings.fast else dataset
+
+
+def long_run_warning(plan: Plan) -> Diagnostic | None:
+    """Return the plan's warning that it will take long, if it has one."""
+    return next((one for one in problems(plan.diagnostics) if one.code == COST), None)
+
+
 def reconstruction_image(dataset: Dataset, plan: Plan) -> LazyImage:
+    """Return the plan's volume as a lazy image, with the sampler that suits its method."""
     volume = volume_for(dataset, plan, 1)
-    sampler: Sampler | None = Reconstruction(dataset, plan) if plan.has_cheap_parts else None
-    if isinstance(plan, Sart) and plan.own_slab:
+    sampler: Sampler | None = None
+    if plan.traits.own_slab:
         sampler = IterativeSlabs(dataset, plan, volume)
+    elif plan.traits.has_cheap_parts:
+        sampler = Reconstruction(dataset, plan)
     return volume_image(volume, plan.grid, sampler=sampler, dataset=dataset)
 
 
 def initial_contrast(
-    lazy: LazyImage, dataset: Dataset, index: int, server: PictureScheduler
+    lazy: LazyImage, dataset: Dataset, slice_index: int, pictures: PictureScheduler
 ) -> tuple[float, float]:
-    """Contrast limits from a slice's first picture, which is then at hand."""
-    picture = server.plane(lazy, index)
-    grid = grid_of(dataset.grid, picture.stage.region)
-    metal = metal_of(dataset)
-    if metal and metal.marks and not (dataset.window or dataset.settings.water):
-        return 0, 2 * metal.body  # the metal itself would leave the rest black
-    return dataset.window or display_range(picture.values, dataset.trimmed.geometry, grid)
+    """Return contrast limits for a slice. This also computes and caches its first picture."""
+    picture = pictures.plane(lazy, slice_index)
+    if dataset.window:
+        return dataset.window
+    metal = dataset.metal
+    if metal and metal.marks and not dataset.settings.water:
+        return 0, 2 * metal.body  # Limits that include the metal would make the rest black.
+    grid = grid_of(dataset.grid, picture.spec.region)
+    return display_range(picture.values, dataset.trimmed.geometry, grid)

@@ -1,97 +1,126 @@
-"""The button that chooses the settings from the data, and a tick for each thing it chose."""
+"""The Auto button, which chooses settings from the data, and a checkbox for each of its choices."""
 
 from functools import partial
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
-from superqt import QCollapsible
 
-from arcbeam.errors import ArcbeamError
-from arcbeam.gui.logic.prepared_scan import asking_for
-from arcbeam.gui.panels.panel import Panel, collapsible, wrapped_label
-from arcbeam.gui.widgets.fields import button
-from arcbeam.settings.keys import Settings
-from arcbeam.workflow.auto.advice import Advice, Choice
-from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.diagnostics import Diagnostic, Severity, problems
+from arcbeam.gui.logic.estimate_results import still_applies, with_keys_from
+from arcbeam.gui.panels.panel import Panel
+from arcbeam.gui.widgets.fields import button, collapsible, wrapped_label
+from arcbeam.settings.keys import OPENING_KEYS, Settings
+from arcbeam.workflow.auto.advice import CHOSEN
+from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimators import Estimated
+from arcbeam.workflow.geometry_from import uses_motion_path
 
-_TIP = (
-    "Choose the axis, the span, the corrections and the method from the data, and reconstruct. "
-    "What you or the scanner's file state is kept."
+_TOOLTIP = (
+    "Choose the center of rotation, the angular range, the corrections and the method from the "
+    "data, and reconstruct. Settings that you or the scanner's file gave are kept."
 )
 
 
-class AutoSetup:
+class AutoControls:
     def __init__(self, panel: Panel) -> None:
-        self.active, self.workspace = panel.active, panel.workspace
-        self.button = button("Auto: set up and reconstruct", _TIP, self.run)
+        self.active = panel.active
+        self.workspace = panel.workspace
+        #: Auto's choices and suggestions. Each diagnostic's `fix` holds its keys.
+        self.checkboxes: list[tuple[Diagnostic, QCheckBox]] = []
+        self._notes: list[Diagnostic] = []
+        self._stated_before = Settings()
+        self._result: Dataset | None = None
+        self._scan_layer = self.active.layer
+        self.button = button("Auto: set up and reconstruct", _TOOLTIP, self.run)
         self.button.native.setStyleSheet(
             "QPushButton { font-weight: bold; padding: 6px; color: white; background: #1f6fb5; }"
         )
-        self.words, listing = wrapped_label(), QWidget()
-        self._rows = QGridLayout(listing)
+        choices = QWidget()
+        self._rows = QGridLayout(choices)
         self._rows.setContentsMargins(0, 0, 0, 0)
         self._rows.setColumnStretch(1, 1)
-        self.checkboxes: list[tuple[Choice, QCheckBox]] = []
-        self._before = Settings()
-        self.reasons: QCollapsible = collapsible("What Auto chose", listing, self.words)
-        self.reasons.hide()
-        self._shown_for, self._asked = self.active.layer, False
-        panel.listen(self.active.edited, self._on_edited)
-        panel.on_undock(partial(self.workspace.jobs.cancel, "auto"))
+        self.summary = wrapped_label()
+        self.section = collapsible("What Auto chose", choices, self.summary)
+        self.section.hide()
+        self._is_docked = True
+        panel.listen(self.active.edited, self._refresh)
+        panel.on_undock(self._on_undock)
 
     def run(self) -> None:
         dataset = self.active.dataset
-        if dataset is None or dataset.lacking:
-            self.workspace.say("auto", asking_for(dataset) if dataset else "Open a scan first.")
-            self._asked = True
+        stated = dataset.layers.stated if dataset else Settings()
+        self._is_docked = True
+        self.active.estimate("Checking the projections", partial(self._on_done, stated), auto=True)
+
+    def _on_undock(self) -> None:
+        self._is_docked = False
+
+    def _on_done(self, stated_before: Settings, result: Estimated) -> None:
+        if not self._is_docked:  # The settings apply, but Qt may have deleted these widgets.
             return
+        self._scan_layer = self.active.layer
+        self._stated_before = stated_before
+        self._result = result.dataset
+        # The message list shows the warnings.
+        others = [one for one in result.diagnostics if not problems([one])]
+        chosen = [one for one in others if one.code == CHOSEN]
+        suggested = [one for one in others if one.severity is Severity.SUGGESTION and one.fix]
+        self._notes = [one for one in others if one not in chosen and one not in suggested]
+        self._make_rows([*chosen, *suggested])
+        self._refresh()
+        self.section.show()
+        self.section.expand(animate=False)
+        self.active.reconstruct(reset_contrast=True)
 
-        def take(advice: Advice) -> None:
-            if self.active.dataset is not dataset:
-                self.workspace.say("auto", "The settings were edited meanwhile. Press Auto again.")
-                return
-            self._shown_for, self._before = self.active.layer, dataset.chosen
-            self._list(advice)
-            self.active.use(advice.dataset)
-            self.reasons.show()
-            self.reasons.expand(animate=False)
-            self.workspace.say("auto", " ".join(advice.doubts), "warning")
-            self.active.reconstruct(new_contrast=True)
-
-        self.workspace.say("auto")
-        self.workspace.jobs.start("auto", partial(choose_settings, dataset), take, "Surveying")
-
-    def _list(self, advice: Advice) -> None:
+    def _make_rows(self, choices: list[Diagnostic]) -> None:
         while (item := self._rows.takeAt(0)) is not None:
-            if (widget := item.widget()) is not None:
+            widget = item.widget()
+            if widget is not None:
                 widget.deleteLater()
         self.checkboxes = []
-        for at, choice in enumerate([*advice.choices, *advice.offers]):
+        for row, choice in enumerate(choices):
             box = QCheckBox()
-            box.setToolTip("Show the slice with or without this.")
-            box.clicked.connect(partial(self._set, choice))
-            self._rows.addWidget(box, at, 0, Qt.AlignmentFlag.AlignTop)
-            offered = "Offered: " if choice in advice.offers else ""
-            self._rows.addWidget(wrapped_label(f"{offered}{choice}"), at, 1)
+            box.setToolTip("Show the slice with or without this setting.")
+            box.clicked.connect(partial(self._on_clicked, choice))
+            message = self.workspace.message_of(choice)
+            if choice.code == CHOSEN:
+                settings = self.workspace.describe_settings(choice.fix)
+                label = wrapped_label(f"{settings}\n{message}".strip())
+            else:
+                label = wrapped_label(f"Suggestion: {message}")
+            self._rows.addWidget(box, row, 0, Qt.AlignmentFlag.AlignTop)
+            self._rows.addWidget(label, row, 1)
             self.checkboxes.append((choice, box))
-        self.words.setText("\n".join(advice.remarks()))
 
-    def _set(self, choice: Choice, is_wanted: bool) -> None:
-        keys = choice.keys if is_wanted else {k: getattr(self._before, k) for k in choice.keys}
-        if (dataset := self.active.dataset) is None or "raw_type" not in keys:
-            self.active.edit(**keys)
+    def _on_clicked(self, choice: Diagnostic, is_checked: bool) -> None:
+        result = self._result
+        if result is None:
             return
-        try:
-            self.active.use(dataset.reopened(**keys))
-        except ArcbeamError as error:
-            self.workspace.say("auto", str(error))
+        keys = dict(choice.fix)
+        before = {key: getattr(self._stated_before, key) for key in keys}
+        if "motion_path" in keys:  # Keep the path, which is slow to estimate.
+            self.active.edit(motion=is_checked)
+        elif keys.keys() & OPENING_KEYS:
+            self.active.apply(lambda dataset: dataset.reopened(**(keys if is_checked else before)))
+        elif is_checked == (choice.code == CHOSEN):  # The user returns to what Auto chose.
+            self.active.apply(partial(with_keys_from, source=result, keys=keys))
+        else:
+            self.active.edit(**(keys if is_checked else before))
 
-    def _on_edited(self) -> None:
-        if (dataset := self.active.dataset) is not None:
-            for choice, box in self.checkboxes:
-                box.setChecked(all(getattr(dataset.chosen, k) == v for k, v in choice.keys.items()))
-        if self.active.dataset is not None and not self.active.dataset.lacking and self._asked:
-            self._asked = False
-            self.workspace.say("auto")
-        if self.active.layer is not self._shown_for:
-            self.reasons.hide()
+    def _refresh(self) -> None:
+        dataset = self.active.dataset
+        if dataset is None or self._result is None or self.active.layer is not self._scan_layer:
+            self.section.hide()
+            return
+        for choice, box in self.checkboxes:
+            box.setChecked(_is_applied(choice, dataset.settings))
+        then = self._result.settings
+        notes = [one for one in self._notes if still_applies(one, then, dataset.settings)]
+        self.summary.setText(self.workspace.message_of(*notes))
+
+
+def _is_applied(choice: Diagnostic, settings: Settings) -> bool:
+    if "motion_path" in choice.fix:  # The path may have been estimated again.
+        return uses_motion_path(settings)
+    wanted = Settings().updated(**choice.fix)
+    return all(getattr(settings, key) == getattr(wanted, key) for key in choice.fix)

@@ -1,111 +1,107 @@
-"""The Correct tab: corrections, and finding the rotation axis."""
+"""The Correct tab: the corrections, and finding the center of rotation."""
 
 from collections.abc import Iterator
-from functools import partial
 
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, Widget
+from qtpy.QtWidgets import QWidget
 
-from arcbeam.estimation.alignment import Alignment
+from arcbeam.diagnostics import problems
 from arcbeam.gui.panels.metal_labels import MetalLabelControls
 from arcbeam.gui.panels.noise import NoiseControls
-from arcbeam.gui.panels.panel import Panel, wrapped_label
+from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.phase_retrieval import PhaseRetrievalControls
 from arcbeam.gui.panels.sweep import Candidate, Sweep
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.bindings import Bindings
-from arcbeam.gui.widgets.correction_fields import fields_of
-from arcbeam.gui.widgets.fields import button, checkbox_grid, number, row
-from arcbeam.gui.widgets.motion_view import MotionPlot
-from arcbeam.settings.steps import GROUPS
+from arcbeam.gui.widgets.correction_fields import correction_fields
+from arcbeam.gui.widgets.fields import button, checkbox_grid, number, row, wrapped_label
+from arcbeam.gui.widgets.plots import MotionPlot
+from arcbeam.settings.steps import GROUPS, STEPS
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.geometry_from import keys_of
-from arcbeam.workflow.sweeping import (
-    candidate_columns,
-    candidates,
-)
+from arcbeam.workflow.sweeping import candidate_columns, candidates
 
-#: Few scans need these, or they are set up once, so they start folded.
-_FOLDED = ("Metal", "Fringes", "Counts", "Size and orientation")
-_ALSO = {
-    "feed_per_turn": "feed",
+#: These sections start collapsed, because few scans need them, or they are set only once.
+_COLLAPSED = {STEPS[key].group for key in ("metal", "paganin", "air", "binning")}
+#: The labels of the keys that the center finder can also fit.
+_EXTRA_PARAMETERS = {
+    "feed_per_turn": "helix feed",
     "axis_tilt_deg": "axis tilt",
-    "slant_deg": "slant",
-    "nod_deg": "nod",
+    "slant_deg": "detector slant",
+    "nod_deg": "detector nod",
 }
-_ALSO_TIP = "It is changed only if the data fix it beyond their uncertainty."
+_EXTRA_TOOLTIP = "It is changed only if the fitted change is larger than its uncertainty."
 
 
 class CorrectPanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
-        bindings = self.bindings = Bindings(active)
-        self.files = wrapped_label()
-        self.add(self.files)
+        self.bindings = Bindings(active)
+        self.file_notes = wrapped_label()
+        self.add(self.file_notes)
+        self.motion = MotionPlot(active)
+        self.noise = NoiseControls(self, self.bindings)
+        self.metal = MetalLabelControls(self)
+        self.phase = PhaseRetrievalControls(self)
+        extra_widgets: dict[str, tuple[Widget | QWidget, ...]] = {
+            STEPS["motion"].group: (self.motion, *self._center_widgets()),
+            "Noise": self.noise.widgets,
+            STEPS["metal"].group: self.metal.widgets,
+            STEPS["paganin"].group: self.phase.widgets,
+        }
+        for group in GROUPS:
+            fields = correction_fields(group, self.bindings)
+            self.add_section(group, *fields, *extra_widgets.get(group, ()))
+            if group not in _COLLAPSED:
+                self.sections[group].expand(animate=False)
+        tooltip = (
+            "Estimate the center of rotation, the detector's tilt and the direction of rotation "
+            "from the data."
+        )
+        self.pin(button("Find center of rotation", tooltip, self.find_center))
+        self.listen(active.edited, self._on_edited)
+        self._on_edited()
+
+    def _center_widgets(self) -> tuple[Widget | QWidget, ...]:
+        self.also_fit = {
+            key: CheckBox(text=label, tooltip=_EXTRA_TOOLTIP)
+            for key, label in _EXTRA_PARAMETERS.items()
+        }
         self.sweep_step = number(
             "step",
             "px",
             limits=(0.05, 100),
             step=0.25,
             value=0.5,
-            tooltip="Between candidate centres.",
+            tooltip="The distance between the centers that the sweep tries.",
         )
-        self.sweep = Sweep(self, "centre", self._centres)
-        by_eye = (row(self.sweep_step, self.sweep.button), self.sweep.slider, self.sweep.use_button)
-        self.motion = MotionPlot(active)
-        self.also = {name: CheckBox(text=label, tooltip=_ALSO_TIP) for name, label in _ALSO.items()}
-        blur = (
-            self.motion,
-            wrapped_label("Find the axis also fits:"),
-            checkbox_grid(list(self.also.values()), 2),
+        self.sweep = Sweep(self, "center of rotation", self._center_candidates)
+        return (
+            wrapped_label("When finding the center, also fit:"),
+            checkbox_grid(list(self.also_fit.values()), 2),
+            wrapped_label("Choose the center by eye:"),
+            row(self.sweep_step, self.sweep.button),
+            self.sweep.slider,
+            self.sweep.use_button,
         )
-        self.noise, self.metal, self.phase = (
-            NoiseControls(self, bindings),
-            MetalLabelControls(self),
-            PhaseRetrievalControls(self),
-        )
-        more = {
-            "Blur": (*blur, wrapped_label("Pick the centre by eye:"), *by_eye),
-            "Noise": self.noise.widgets,
-            "Metal": self.metal.widgets,
-            "Fringes": self.phase.widgets,
-        }
-        for group in GROUPS:
-            self.add_section(group, *fields_of(group, bindings), *more.get(group, ()))
-            if group not in _FOLDED:
-                self.sections[group].expand(animate=False)
-        tip = "Find the centre, the tilt and the direction of rotation from the data."
-        self.pin(button("Find the axis", tip, self.find_axis))
-        self.listen(active.edited, self._on_edited)
-        self._on_edited()
 
     def _on_edited(self) -> None:
         self.bindings.refresh()
         self.motion.refresh()
         dataset = self.active.dataset
-        words = " ".join([*dataset.notes, dataset.left_out_in_words()]).strip() if dataset else ""
-        self.files.setText(words)
-        self.files.setVisible(bool(words))
+        diagnostics = dataset.file_diagnostics if dataset else []
+        notes = [one for one in diagnostics if not problems([one])]
+        self.file_notes.setText(self.workspace.message_of(*notes))
+        self.file_notes.setVisible(bool(notes))
 
-    def find_axis(self) -> None:
-        if (dataset := self.active.dataset) is None:
-            self.workspace.say("align", "Open a scan first.")
-            return
+    def find_center(self) -> None:
+        also = [key for key, box in self.also_fit.items() if box.value]
+        self.active.estimate("Finding the center of rotation", align=True, also=also)
 
-        def take(found: Alignment) -> None:
-            self.active.edit(**keys_of(found, dataset.settings))
-            self.workspace.say("align", found.in_words(), "warning" if found.doubt else "note")
-
-        also = [name for name, tick in self.also.items() if tick.value]
-        self.workspace.say("align")
-        self.workspace.jobs.start(
-            "align", partial(dataset.alignment, also=also), take, "Finding the axis"
-        )
-
-    def _centres(self, dataset: Dataset) -> Iterator[Candidate]:
+    def _center_candidates(self, dataset: Dataset) -> Iterator[Candidate]:
         columns = candidate_columns(dataset, self.sweep_step.value)
 
-        def each() -> Iterator[Candidate]:
+        def generate() -> Iterator[Candidate]:
             for column, one in zip(columns, candidates(dataset, columns), strict=True):
                 yield Candidate(f"column {column:.2f}", {"center": one.settings.center}, one)
 
-        return each()
+        return generate()

@@ -1,4 +1,6 @@
-"""The Inspect tab: weights, the exact region, the data and a method's stages."""
+"""The Inspect tab: redundancy weights, the exact region, the data, and a method's inner stages."""
+
+import math
 
 import numpy as np
 from magicgui.widgets import CheckBox, Slider
@@ -6,280 +8,342 @@ from napari.layers import Layer
 from napari.utils.events import Event
 
 from arcbeam.analysis.weights import weights_at
+from arcbeam.diagnostics import error, note
+from arcbeam.estimation.verdict import Verdict
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
-from arcbeam.gui.logic import inspect_images
-from arcbeam.gui.logic.inspect_images import RESIDUAL
+from arcbeam.gui.logic.inspect_images import (
+    METAL,
+    RESIDUAL,
+    SIDE_IMAGES,
+    WEIGHTS,
+    ImageBuilder,
+    available_images,
+)
 from arcbeam.gui.logic.live.lazy_image import Placement
-from arcbeam.gui.logic.top_view import drawn_radius
-from arcbeam.gui.panels.panel import Panel, wrapped_label
+from arcbeam.gui.logic.top_view import source_radius
+from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.inspect_layers import CAPTIONS, RAYS, REGION, Built, InspectLayers
+from arcbeam.gui.viewer.inspect_layers import (
+    CAPTIONS,
+    EXACT_REGION,
+    SOURCE,
+    Contents,
+    InspectLayers,
+)
 from arcbeam.gui.viewer.mouse_tools import on_click
-from arcbeam.gui.widgets.fields import button, checkbox_grid, column, number, row, set_quietly
-from arcbeam.gui.widgets.plots import Plot
-from arcbeam.gui.widgets.verdict_view import ResidualPlot
+from arcbeam.gui.widgets.fields import (
+    button,
+    checkbox_grid,
+    column,
+    number,
+    row,
+    set_quietly,
+    wrapped_label,
+)
+from arcbeam.gui.widgets.plots import Plot, ResidualPlot
 from arcbeam.methods.registry import TAPER
 from arcbeam.runtime.progress import Progress
 from arcbeam.volumes.execution import solve_here
+from arcbeam.workflow.checking import verdict_of
+from arcbeam.workflow.dataset import Dataset
 
-#: Sheets keep clear of a source within so many of the grid's radii. A farther one is beyond them.
-_AMONG_SHEETS = 4.5
-#: A source within so many of the grid's radii fits in the view and leaves the slice legible.
-_NEAR_SOURCE = 2.5
+#: The side images move out of the way of a source that is within this many grid radii. A source
+#: that is farther away lies beyond them.
+_SOURCE_AMONG_IMAGES = 4.5
+#: A source within this many grid radii fits on the canvas, and the slice is still large enough.
+_SOURCE_IN_VIEW = 2.5
+#: The largest width of the exact region's mask, because napari traces it on the GUI thread.
 _OUTLINE_PIXELS = 700
-_TIPS = {
-    "ϖ": "The weight of this view at each pixel: clear for 0, blue for ½ and orange for 1.",
-    "ϖ₁": "1 where this view lies on the arc of the chord from the scan's lowest angle.",
-    "ϖ₂": "1 where this view lies on the arc of the chord from the scan's highest angle.",
-    REGION: "The outline of the pixels that the measured views determine exactly.",
-    RAYS: "The source's arc, and its position and fan in this view.",
+_TOOLTIPS = {
+    "ϖ": "This projection's redundancy weight at each pixel: clear is 0, blue ½ and orange 1.",
+    "ϖ₁": "1 where this projection lies on the arc of the chord from the scan's lowest angle.",
+    "ϖ₂": "1 where this projection lies on the arc of the chord from the scan's highest angle.",
+    EXACT_REGION: "The outline of the pixels that the measured projections determine exactly.",
+    SOURCE: "The source's trajectory, and its position and beam in this projection.",
     "projections": "The corrected line integrals.",
-    "sinogram": "The detector row of this slice, in all views. Estimated views are orange.",
-    "derivative": "The derivative along the orbit, for arc, noo and katsevich.",
-    "filtered": "What is backprojected.",
+    "sinogram": "This slice's detector row in all projections. Estimated projections are orange.",
+    "derivative": "The derivative along the trajectory, for arc, noo and katsevich.",
+    "filtered": "The filtered projections, which are backprojected.",
     "backprojection": "The unfiltered backprojection, for bpf.",
     "point spread": "For bpf: the blur at the picked point, and the approximation that bpf undoes.",
-    RESIDUAL: "What no volume explains of the data, as a sinogram. It takes a few seconds.",
-    inspect_images.METAL: "What was taken for metal, in the slice and in the sinogram.",
+    RESIDUAL: "The data minus the reprojection of a fitted volume. It takes a few seconds.",
+    METAL: "The metal mask in the slice, and its trace in the sinogram.",
 }
+_NO_WEIGHTS = error("workbench.no-weights", "ϖ is defined only for a circular trajectory.")
+_ESTIMATED_REGION = note(
+    "workbench.estimated-region",
+    "Outside the green outline, the image depends on estimated projections.",
+)
 
 
 class InspectPanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
-        self.checkboxes = {name: CheckBox(text=name, tooltip=tip) for name, tip in _TIPS.items()}
-        self._shown = InspectLayers(self.workspace)
-        self.layers = self._shown.by_name
-        self._wanted_fit, self._estimated = False, False
-        self.point: tuple[float, float, float] | None = None
+        self._display = InspectLayers(self.workspace)
+        self.layers = self._display.by_name
+        self.point: tuple[float, float, float] | None = None  #: The picked (z, y, x), in mm.
+        self._scan_layer = active.layer
+        self._should_zoom = False
+        self._uses_estimated_views = False
+        self._last_verdict: tuple[Dataset, Verdict] | None = None
+
+        self.checkboxes = {
+            name: CheckBox(text=name, tooltip=tooltip) for name, tooltip in _TOOLTIPS.items()
+        }
         self.view = Slider(
-            label="view", min=0, max=0, tooltip="The same as the canvas's view slider."
+            label="projection", min=0, max=0, tooltip="The same as the canvas's view slider."
         )
-        self.view.changed.connect(self._go_to_view)
-        self.where = [number(unit="mm", tooltip=f"The picked point's {axis}.") for axis in "yx"]
-        for box in self.where:
-            box.changed.connect(lambda _: self.pick(*(one.value for one in self.where)))
-        self.plot = Plot(self.viewer, "λ, degrees", "weight")
-        self.check = ResidualPlot(self.viewer, wrapped_label())
-        checkboxes = self.checkboxes
-        over = checkbox_grid(
-            [checkboxes[name] for name in (*inspect_images.WEIGHTS, REGION, RAYS)], 3
-        )
-        beside = checkbox_grid([checkboxes[name] for name in inspect_images.SIDE_IMAGES], 2)
+        self.coordinates = [
+            number(unit="mm", tooltip=f"The picked point's {axis}.") for axis in "yx"
+        ]
+        self.plot = Plot(self.viewer, "source angle λ, degrees", "weight")
+        self.residual = ResidualPlot(self.workspace)
         self.add(
-            wrapped_label("Over the slice"), over, wrapped_label("Beside it"), beside, self.check
-        )
-        self.add(
-            column(self.view, row(*self.where, label="point: y, x")),
+            wrapped_label("Over the slice"),
+            checkbox_grid([self.checkboxes[name] for name in (*WEIGHTS, EXACT_REGION, SOURCE)], 3),
+            wrapped_label("Beside the slice"),
+            checkbox_grid([self.checkboxes[name] for name in SIDE_IMAGES], 2),
+            self.residual,
+            column(self.view, row(*self.coordinates, label="point: y, x")),
             wrapped_label("Click a pixel to see its two chords and its weights."),
             self.plot,
         )
         self.clear_button = button("Clear", "Remove these layers.", self.clear)
-        self.pin(
-            button(
-                "Show ϖ",
-                "The weights, the source and the exact region, over the slice.",
-                self.show_weights,
-            ),
-            self.clear_button,
-        )
-        for tick in checkboxes.values():
-            tick.changed.connect(self._on_tick)
-        self.listen(active.reconstructed, self._on_reconstructed)
-        self.listen(active.untiled, self._update)  # they did not follow edits while hidden
-        self.listen(active.prepared, self._enable)
-        self.listen(active.switching, self._on_switching)
-        self.listen(self.workspace.removed, self._on_removed)
-        self.listen(self.viewer.dims.events.point, self._follow_view)
-        self.listen(self.viewer.events.theme, self.plot.redraw)
-        self.listen(self.viewer.events.theme, self.check.plot.redraw)
-        clicks, click = self.viewer.mouse_drag_callbacks, on_click(self._on_click)
-        clicks.append(click)
-        self.destroyed.connect(lambda *_: clicks.remove(click) if click in clicks else None)
-        self.on_undock(self.clear)
-        self._scan = active.layer
-        self._enable()
+        tooltip = "Show the redundancy weights, the source and the exact region over the slice."
+        self.pin(button("Show ϖ", tooltip, self.show_weights), self.clear_button)
 
-    def _ticked(self) -> list[str]:
+        self.view.changed.connect(self._go_to_view)
+        for box in self.coordinates:
+            box.changed.connect(lambda _: self.pick(*(one.value for one in self.coordinates)))
+        for checkbox in self.checkboxes.values():
+            checkbox.changed.connect(self._on_checkbox)
+        self.listen(active.reconstructed, self._on_reconstructed)
+        self.listen(active.tiles_closed, self._update)  # Hidden layers do not follow edits.
+        self.listen(active.prepared, self._update_fields)
+        self.listen(active.switching, self._on_switching)
+        self.listen(self.workspace.layer_removed, self._on_layer_removed)
+        self.listen(self.viewer.dims.events.point, self._follow_view_slider)
+        self.listen(self.viewer.events.theme, self.plot.redraw)
+        self.listen(self.viewer.events.theme, self.residual.plot.redraw)
+        self._listen_for_clicks()
+        self.on_undock(self.clear)
+        self._update_fields()
+
+    def _listen_for_clicks(self) -> None:
+        callbacks = self.viewer.mouse_drag_callbacks
+        callback = on_click(self._on_click)
+        callbacks.append(callback)
+
+        def remove(*_: object) -> None:
+            if callback in callbacks:
+                callbacks.remove(callback)
+
+        self.destroyed.connect(remove)
+
+    def _checked(self) -> list[str]:
         return [name for name, box in self.checkboxes.items() if box.value and box.enabled]
 
     def show_weights(self) -> None:
-        if (state := self.active.ready) and state.geometry and not state.geometry.orbit.planar:
-            self.workspace.say("inspect", "ϖ is defined for a circular orbit only.")
+        state = self.active.ready
+        if state and state.geometry and not state.geometry.orbit.planar:
+            self.workspace.report("inspect", _NO_WEIGHTS)
             return
-        for name in ("ϖ", REGION, RAYS):
+        for name in ("ϖ", EXACT_REGION, SOURCE):
             set_quietly(self.checkboxes[name], True)
-        self._on_tick()
+        self._on_checkbox()
 
     def clear(self) -> None:
         self.workspace.jobs.cancel("inspect")
         self.point = None
         if self.layers:
-            self._shown.keep_only([])
-            self.workspace.fit()
+            self._display.keep_only([])
+            self.workspace.zoom_to()
         self.plot.draw({})
-        self.check.present(None)
+        self.residual.show_verdict(None)
         for box in self.checkboxes.values():
             set_quietly(box, False)
 
     def _on_switching(self) -> None:
-        # Later, when the active scan has the other scan, if that is what it switches to.
-        def clear_if_other() -> None:
-            if self._scan is not self.active.layer:
-                self._scan, self._estimated = self.active.layer, False
+        def clear_if_other_scan() -> None:
+            if self._scan_layer is not self.active.layer:
+                self._scan_layer = self.active.layer
+                self._uses_estimated_views = False
                 self.clear()
 
-        self.workspace.gui_thread.post(clear_if_other)
+        # The signal comes before the switch, so check afterward.
+        self.workspace.gui_thread.post(clear_if_other_scan)
 
-    def _enable(self) -> None:
+    def _update_fields(self) -> None:
+        """Enable the checkboxes that the method supports, and set the units and the view range."""
         state = self.active.state
-        if state is None or state.plan is not None:
-            names = (
-                {REGION, RAYS, *inspect_images.available(state.plan.plain)}
-                if state and state.plan
-                else set()
-            )
+        if state is None:
+            for box in self.checkboxes.values():
+                box.enabled = False
+            return
+        if state.plan is not None:
+            available = {EXACT_REGION, SOURCE, *available_images(state.dataset, state.plan.plain)}
             for name, box in self.checkboxes.items():
-                box.enabled = name in names
-        if state and state.geometry:
-            for place in self.where:
-                place.native.setSuffix(f" {state.dataset.length_unit}")
+                box.enabled = name in available
+        if state.geometry:
+            for coordinate in self.coordinates:
+                coordinate.native.setSuffix(f" {state.dataset.length_unit}")
             first = (state.dataset.settings.views or (0,))[0]
             with self.view.changed.blocked():
                 self.view.range = (first, first + len(state.geometry) - 1)
 
-    def _on_tick(self) -> None:
-        self._wanted_fit = True
-        self._show_over_result()
+    def _on_checkbox(self) -> None:
+        self._should_zoom = True
+        self._show_with_reconstruction()
 
-    def _show_over_result(self) -> None:
-        """These layers belong with the single live volume, so bring that up first."""
-        if self.active.result is None or self.active.tiled:
+    def _show_with_reconstruction(self) -> None:
+        """Update the layers. They belong with the single live volume, so show that first."""
+        if self.active.result is None or self.active.is_tiled:
             self.active.reconstruct()
         else:
             self._update()
 
     def _on_reconstructed(self) -> None:
         state = self.active.ready
-        plan = state and state.plan
-        estimated = bool(
-            plan and plan.method == "arc-completed" and scan_kind(plan.geometry) == "super-short"
+        plan = state.plan if state else None
+        uses_estimated_views = (
+            plan is not None
+            and plan.method == "arc-completed"
+            and scan_kind(plan.geometry) == "super-short"
         )
-        if estimated and not self._estimated:
-            set_quietly(self.checkboxes[REGION], True)
-        self._estimated = estimated
-        self.workspace.say(
-            "estimate",
-            "Outside the green outline, the image rests on estimated views." if estimated else "",
-            "note",
-        )
+        if uses_estimated_views:
+            if not self._uses_estimated_views:
+                set_quietly(self.checkboxes[EXACT_REGION], True)
+            self.workspace.report("estimated region", _ESTIMATED_REGION)
+        else:
+            self.workspace.clear_messages("estimated region")
+        self._uses_estimated_views = uses_estimated_views
         self._update()
 
     def _update(self) -> None:
-        state, ticked = self.active.ready, self._ticked()
-        if state is None or (plan := state.plan) is None or self.active.tiled:
+        """Rebuild the checked layers for the current settings, on a worker."""
+        state = self.active.ready
+        if state is None or state.plan is None or self.active.is_tiled:
             return
-        self._plot(plan.geometry)
-        if not (ticked or self.layers):
-            return
+        dataset = state.dataset
+        plan = state.plan
         grid = plan.grid
+        self._plot_weights(plan.geometry)
+        checked = self._checked()
+        if not checked and not self.layers:
+            return
         point = self.point or (grid.z[self.workspace.slice_index(grid)], *grid.center[1:])
-        # napari traces an outline on the GUI thread, so it is kept to what a screen can show.
-        every = -(-max(grid.shape[1:]) // _OUTLINE_PIXELS)
-        outline, source = grid[:, ::every, ::every], drawn_radius(plan.geometry)
-        clear_of = source if RAYS in ticked and source < _AMONG_SHEETS * grid.radius else 0
-        server = self.workspace.pictures
-        builder = inspect_images.ImageBuilder(state.dataset, plan.plain, server, point, clear_of)
+        step = math.ceil(max(grid.shape[1:]) / _OUTLINE_PIXELS)
+        outline_grid = grid[:, ::step, ::step]
+        radius = source_radius(plan.geometry)
+        is_source_near = SOURCE in checked and radius < _SOURCE_AMONG_IMAGES * grid.radius
+        clearance = radius if is_source_near else 0
+        pictures = self.workspace.pictures
 
-        def work(progress: Progress) -> tuple[Built, np.ndarray]:
+        def work(progress: Progress) -> tuple[Contents, Verdict | None]:
             solve_here(plan, progress)
-            if RESIDUAL in ticked:
-                builder.verdict = self.check.verdict(state.dataset, progress)
-            built = [
-                (n, one) for n in ticked if n not in (REGION, RAYS) for one in builder.build(n)
-            ]
-            return built, exact_region(state.dataset.trimmed.geometry, outline).astype(np.uint8)
+            verdict = self._verdict(dataset, progress) if RESIDUAL in checked else None
+            builder = ImageBuilder(dataset, plan.plain, pictures, point, clearance, verdict)
+            images = {
+                name: list(builder.build(name))
+                for name in checked
+                if name not in (EXACT_REGION, SOURCE)
+            }
+            mask = exact_region(dataset.trimmed.geometry, outline_grid).astype(np.uint8)
+            placement = Placement(
+                outline_grid.spacing[-mask.ndim :], outline_grid.origin[-mask.ndim :]
+            )
+            return Contents(checked, images, mask, placement), verdict
 
-        def show(result: tuple[Built, np.ndarray]) -> None:
-            if not self.active.tiled:
-                self._show(*result, Placement(outline.spacing[1:], outline.origin[1:]), ticked)
-                self.check.present(builder.verdict)
+        self.workspace.clear_messages("inspect")
+        self.workspace.jobs.start(
+            "inspect", work, lambda result: self._show(*result), "Preparing layers"
+        )
 
-        self.workspace.say("inspect")
-        self.workspace.jobs.start("inspect", work, show, "Preparing layers")
+    def _verdict(self, dataset: Dataset, progress: Progress) -> Verdict:
+        """Run the consistency check. It takes seconds, so another checkbox does not repeat it."""
+        last = self._last_verdict
+        if last is None or last[0] is not dataset:
+            last = (dataset, verdict_of(dataset, progress))
+            self._last_verdict = last
+        return last[1]
 
-    def _show(self, built: Built, region: np.ndarray, plane: Placement, ticked: list[str]) -> None:
-        self._shown.show(built, region, plane, ticked)
-        self._follow_view(force=True)
-        if (result := self.active.result) is not None:
+    def _show(self, contents: Contents, verdict: Verdict | None) -> None:
+        if self.active.is_tiled:
+            return
+        self._display.show(contents)
+        self._follow_view_slider(force=True)
+        result = self.active.result
+        if result is not None:
             self.viewer.layers.selection.active = result.layer
-            if self._wanted_fit:
-                self._fit(result.layer)
+            if self._should_zoom:
+                self._should_zoom = False
+                self._zoom_to_layers(result.layer)
+        self.residual.show_verdict(verdict)
 
-    def _fit(self, volume: Layer) -> None:
-        """Take the source in too, unless that would leave the slice a speck."""
-        state, self._wanted_fit = self.active.ready, False
-        near = (
-            state
-            and state.plan
-            and drawn_radius(state.plan.geometry) < _NEAR_SOURCE * state.plan.grid.radius
-        )
-        self.workspace.fit(
-            volume, *(one for name, one in self.layers.items() if near or name != RAYS)
-        )
+    def _zoom_to_layers(self, volume: Layer) -> None:
+        """Include the source too, unless that would make the slice tiny."""
+        state = self.active.ready
+        plan = state.plan if state else None
+        layers = dict(self.layers)
+        if plan is None or source_radius(plan.geometry) >= _SOURCE_IN_VIEW * plan.grid.radius:
+            layers.pop(SOURCE, None)
+        self.workspace.zoom_to(volume, *layers.values())
 
-    def _on_removed(self, layer: Layer) -> None:
+    def _on_layer_removed(self, layer: Layer) -> None:
         for name in [name for name, one in self.layers.items() if one is layer]:
             del self.layers[name]
             if name == RESIDUAL:
-                self.check.present(None)
+                self.residual.show_verdict(None)
             if name != CAPTIONS:
-                set_quietly(self.checkboxes[self._shown.owners.get(name, name)], False)
+                set_quietly(self.checkboxes[self._display.checkbox_of.get(name, name)], False)
             self.workspace.jobs.cancel("inspect")
 
     def _go_to_view(self, view: int) -> None:
         dims = self.viewer.dims
         if dims.ndim >= 4:
             dims.set_point(dims.ndim - 4, view)
-        self._draw_rays()
+        self._draw_source()
 
-    def _follow_view(self, event: Event | None = None, force: bool = False) -> None:
+    def _follow_view_slider(self, event: Event | None = None, force: bool = False) -> None:
         dims = self.viewer.dims
-        view = (
-            int(np.clip(round(dims.point[-4]), *self.view.range))
-            if dims.ndim >= 4
-            else self.view.value
-        )
+        view = self.view.value
+        if dims.ndim >= 4:
+            view = int(np.clip(round(dims.point[-4]), *self.view.range))
         if force or view != self.view.value:
             set_quietly(self.view, view)
-            self._draw_rays()
+            self._draw_source()
 
-    def _draw_rays(self) -> None:
+    def _draw_source(self) -> None:
         state = self.active.state
         if state is not None and state.geometry is not None and state.grid is not None:
             view = min(int(self.view.value - self.view.min), len(state.geometry) - 1)
-            self._shown.draw_rays(state.geometry, state.grid, view, self.point)
+            self._display.draw_source(state.geometry, state.grid, view, self.point)
 
     def _on_click(self, position: tuple[float, ...]) -> None:
-        if self.isVisible() and self.workspace.shows_planes and not self.active.tiled:
+        if self.isVisible() and self.workspace.shows_slices and not self.active.is_tiled:
             self.pick(*position[-2:])
 
     def pick(self, y: float, x: float) -> None:
+        """Show the chords and the weights of this point in the current slice."""
         state = self.active.ready
-        if state is None or (plan := state.plan) is None or np.hypot(y, x) > plan.grid.radius:
+        if state is None or state.plan is None:
             return
-        self.point = (float(plan.grid.z[self.workspace.slice_index(plan.grid)]), y, x)
-        for box, value in zip(self.where, (y, x), strict=True):
+        grid = state.plan.grid
+        if np.hypot(y, x) > grid.radius:
+            return
+        self.point = (float(grid.z[self.workspace.slice_index(grid)]), y, x)
+        for box, value in zip(self.coordinates, (y, x), strict=True):
             set_quietly(box, value)
-        set_quietly(self.checkboxes[RAYS], True)
-        self._show_over_result()
+        set_quietly(self.checkboxes[SOURCE], True)
+        self._show_with_reconstruction()
 
-    def _plot(self, geometry: Geometry) -> None:
+    def _plot_weights(self, geometry: Geometry) -> None:
         if self.point is None or not geometry.orbit.planar:
             return
         dataset = self.active.dataset
         taper = TAPER.or_default(dataset.settings.options if dataset else None)
         degrees = np.degrees(geometry.orbit.angles)
-        weights = weights_at(geometry, *self.point[1:], taper)
+        z, y, x = self.point
+        weights = weights_at(geometry, y, x, taper, z=z)
         self.plot.draw({name: (degrees, values) for name, values in weights.items()})

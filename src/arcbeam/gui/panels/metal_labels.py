@@ -1,70 +1,98 @@
-"""What was taken for metal as a Labels layer, and a Labels layer as what to take."""
+"""Editing the metal mask of metal artifact reduction (MAR) as a napari Labels layer."""
+
+from typing import Any
 
 import numpy as np
 from napari.layers import Labels
 
+from arcbeam.diagnostics import error
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.live.lazy_image import Placement
+from arcbeam.gui.logic.messages import NO_SLICE
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.widgets.fields import button, row
+from arcbeam.workflow.dataset import Dataset
 
-#: The layer to paint in has at most so many voxels.
-_MOST_VOXELS = 2**24
+#: The largest number of voxels in the Labels layer.
+_MAX_VOXELS = 2**24
+_NO_LABELS = error("workbench.no-labels", "There is no Labels layer. Press Edit as labels first.")
 
 
 class MetalLabelControls:
     def __init__(self, panel: Panel) -> None:
-        self.active, self.workspace, self.viewer = panel.active, panel.workspace, panel.viewer
-        self.paint_button = button(
+        self.active = panel.active
+        self.workspace = panel.workspace
+        self.viewer = panel.viewer
+        self.edit_button = button(
             "Edit as labels",
-            "A Labels layer with what was taken for metal, to paint in.",
-            self.paint,
+            "Add a Labels layer with the metal mask, to paint in.",
+            self.add_labels,
         )
         self.use_button = button(
-            "Use labels", "Take the selected Labels layer, or the top one, for the metal.", self.use
+            "Use labels",
+            "Use the selected Labels layer, or else the top one, as the metal mask.",
+            self.use_labels,
         )
-        self.forget_button = button(
-            "Find it",
-            "Forget the labels and the threshold, and find the metal from the data.",
+        self.detect_button = button(
+            "Detect",
+            "Discard the labels and the threshold, and detect the metal from the data.",
             lambda: self.active.edit(metal=True, metal_labels=None, metal_threshold=None),
         )
-        self.widgets = (row(self.paint_button, self.use_button, self.forget_button),)
+        self.widgets = (row(self.edit_button, self.use_button, self.detect_button),)
 
-    def paint(self) -> None:
-        if (state := self.active.ready) is None or state.grid is None or not self.active.result:
-            self.workspace.say("labels", "Press Reconstruct first, and wait for the slice.")
+    def add_labels(self) -> None:
+        state = self.active.ready
+        if state is None or state.grid is None or not self.active.result:
+            self.workspace.report("labels", NO_SLICE)
             return
-        by = int(np.ceil((np.prod(state.grid.shape) / _MOST_VOXELS) ** (1 / 3)))
-        grid, marks = state.grid[::by, ::by, ::by], state.metal and state.metal.marks
-        labels = marks.on(grid) if marks else np.zeros(grid.shape, bool)
-        place = Placement(grid.spacing, grid.origin)
-        self.workspace.add("labels", labels.astype(np.uint8), place, name="metal labels")
-        self.workspace.say("labels")
+        step = int(np.ceil((np.prod(state.grid.shape) / _MAX_VOXELS) ** (1 / 3)))
+        grid = state.grid[::step, ::step, ::step]
+        metal = state.dataset.metal
+        marks = metal.marks if metal else None
+        mask = marks.on(grid) if marks else np.zeros(grid.shape, bool)
+        placement = Placement(grid.spacing, grid.origin)
+        self.workspace.add("labels", mask.astype(np.uint8), placement, name="metal labels")
+        self.workspace.clear_messages("labels")
 
-    def use(self) -> None:
+    def use_labels(self) -> None:
         layers = [*self.viewer.layers, *self.viewer.layers.selection]
-        usable = [one for one in layers if isinstance(one, Labels) and one.editable]
+        usable = [layer for layer in layers if isinstance(layer, Labels) and layer.editable]
         if not usable:
-            self.workspace.say("labels", "There is no Labels layer. Press Edit as labels.")
+            self.workspace.report("labels", _NO_LABELS)
             return
-        layer, dataset = usable[-1], self.active.dataset
+        layer = usable[-1]
+        dataset = self.active.dataset
         values = layer.data[0] if layer.multiscale else layer.data
-        scale, translate = layer.scale, layer.translate
-
-        def work(_: object) -> str:
-            if values.ndim > 3 and values.shape[0] > 1:
-                raise ArcbeamError("These labels vary with the view. Press Edit as labels.")
-            volume = values[0] if values.ndim > 3 else values if values.ndim == 3 else values[None]
-            spacing, origin = np.ones(3), np.zeros(3)
-            spacing[-values.ndim :], origin[-values.ndim :] = scale[-3:], translate[-3:]
-            if values.ndim == 2 and dataset is not None:  # it shows in every slice
-                spacing[0], origin[0] = np.ptp(dataset.grid.z) + 1, dataset.grid.center[0]
-            center = origin + spacing * (np.array(volume.shape) - 1) / 2
-            return Marks.of(volume, Grid(volume.shape, tuple(spacing), tuple(center))).as_text()
-
-        self.workspace.say("labels")
+        placement = Placement(tuple(layer.scale), tuple(layer.translate))
+        self.workspace.clear_messages("labels")
         self.workspace.jobs.start(
-            "labels", work, lambda text: self.active.edit(metal=True, metal_labels=text)
+            "labels", lambda _: _encode_labels(values, placement, dataset), self._set_labels
         )
+
+    def _set_labels(self, encoded: str) -> None:
+        # The labels are stored as an estimate, because they hold only for the present geometry.
+        self.active.apply(
+            lambda dataset: dataset.updated(metal=True).with_estimates(metal_labels=encoded)
+        )
+
+
+def _encode_labels(values: Any, placement: Placement, dataset: Dataset | None) -> str:
+    """Return a Labels layer's values as the text of the key `metal_labels`."""
+    ndim = values.ndim
+    if ndim > 3:
+        if values.shape[0] > 1:
+            raise ArcbeamError("These labels differ between projections. Press Edit as labels.")
+        values = values[0]
+    elif ndim == 2:
+        values = values[None]
+    spacing = np.ones(3)
+    origin = np.zeros(3)
+    spacing[-ndim:] = placement.scale[-3:]
+    origin[-ndim:] = placement.translate[-3:]
+    if ndim == 2 and dataset is not None:  # napari shows a 2D layer in every slice.
+        spacing[0] = np.ptp(dataset.grid.z) + 1
+        origin[0] = dataset.grid.center[0]
+    center = origin + spacing * (np.array(values.shape) - 1) / 2
+    return Marks.of(values, Grid(values.shape, tuple(spacing), tuple(center))).as_text()

@@ -1,11 +1,12 @@
-"""The Correct tab's part on noise: denoising, and how good the scan is."""
+"""The Correct tab's controls for denoising, and for measuring noise and resolution."""
 
 from pathlib import Path
 
 from arcbeam.denoising.quality import Quality, quality_of
-from arcbeam.gui.panels.panel import Panel, wrapped_label
+from arcbeam.gui.logic.messages import NOT_READY, file_written
+from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.widgets.bindings import Bindings
-from arcbeam.gui.widgets.fields import button, choice, column, number, row
+from arcbeam.gui.widgets.fields import button, choice, column, number, row, wrapped_label
 from arcbeam.gui.widgets.plots import Plot
 from arcbeam.runtime.progress import Progress
 from arcbeam.settings.keys import MOST_DENOISING
@@ -14,32 +15,32 @@ from arcbeam.workflow.pipeline import linear_plan_for
 from arcbeam.writing.denoisers import weights_target, write_weights
 
 
-def _strength(dataset: Dataset) -> float:
-    return 1 if (strength := dataset.settings.denoise_strength) is None else strength
+def _strength_of(dataset: Dataset) -> float:
+    strength = dataset.settings.denoise_strength
+    return 1 if strength is None else strength
 
 
 class NoiseControls:
     def __init__(self, panel: Panel, bindings: Bindings) -> None:
-        self.panel, self.active, self.workspace = panel, panel.active, panel.workspace
-        kinds = choice("denoise", ("off", "tv", "learned"))
+        self.panel = panel
+        self.active = panel.active
+        self.workspace = panel.workspace
+        denoiser = choice("denoise", ("off", "tv", "learned"))
         strength = number("strength", limits=(0, MOST_DENOISING), step=0.1, value=1)
         fields = column(
-            bindings.bind(
-                "denoise", kinds, lambda one: one.settings.denoiser, lambda kind: {"denoise": kind}
-            ),
-            bindings.bind(
-                "denoise_strength", strength, _strength, lambda by: {"denoise_strength": by}
-            ),
-            bindings.typed("denoise_weights", "weights", "trained anew, or a file"),
+            bindings.bind("denoise", denoiser, lambda dataset: dataset.settings.denoiser),
+            bindings.bind("denoise_strength", strength, _strength_of),
+            bindings.text("denoise_weights", "weights", "a file, or empty to train"),
         )
         self.measure_button = button(
-            "Measure", "The plain image's noise, and its resolution.", self.measure
+            "Measure", "Measure the noise and the resolution, without denoising.", self.measure
         )
         self.save_button = button(
-            "Save weights…", "Keep the learned network for a like scan.", self._ask_save
+            "Save weights…", "Save the trained network, to use on a similar scan.", self._ask_save
         )
-        self.words, self.plot = wrapped_label(), Plot(panel.viewer, "cycles a voxel", "correlation")
-        self.widgets = (fields, row(self.measure_button, self.save_button), self.words, self.plot)
+        self.summary = wrapped_label()
+        self.plot = Plot(panel.viewer, "cycles per voxel", "correlation")
+        self.widgets = (fields, row(self.measure_button, self.save_button), self.summary, self.plot)
         panel.listen(self.active.edited, self._on_edited)
         panel.listen(panel.viewer.events.theme, self.plot.redraw)
         panel.on_undock(lambda: self.workspace.jobs.cancel("quality"))
@@ -49,36 +50,44 @@ class NoiseControls:
         dataset = self.active.dataset
         self.save_button.enabled = dataset is not None and dataset.settings.denoiser == "learned"
         self.workspace.jobs.cancel("quality")
-        self.words.hide()
+        self.summary.hide()
         self.plot.draw({})
 
     def measure(self) -> None:
-        if (state := self.active.ready) is None:
-            self.workspace.say("quality", "This needs settings that can be reconstructed.")
+        state = self.active.ready
+        if state is None:
+            self.workspace.report("quality", NOT_READY)
             return
-        dataset, memory = state.dataset, self.active.memory
+        dataset = state.dataset
 
         def work(progress: Progress) -> Quality:
-            return quality_of(linear_plan_for(dataset, memory), progress)
+            return quality_of(linear_plan_for(dataset), progress)
 
         def show(quality: Quality) -> None:
-            self.words.setText(quality.in_words(dataset.length_unit))
-            self.words.show()
-            curves = {"the halves": quality.correlation, "half a bit": quality.threshold}
-            self.plot.draw({name: (quality.frequencies, one) for name, one in curves.items()})
+            self.summary.setText(quality.in_words(dataset.length_unit))
+            self.summary.show()
+            self.plot.draw(
+                {
+                    "half-scans": (quality.frequencies, quality.correlation),
+                    "half-bit threshold": (quality.frequencies, quality.threshold),
+                }
+            )
 
-        self.workspace.say("quality")
+        self.workspace.clear_messages("quality")
         self.workspace.jobs.start("quality", work, show, "Measuring the noise")
 
     def save(self, path: Path) -> None:
-        plan = state.plan if (state := self.active.ready) else None
+        """Save the weights of the learned denoiser."""
+        state = self.active.ready
+        plan = state.plan if state else None
         self.workspace.jobs.start(
             "weights",
             lambda progress: write_weights(plan, weights_target(path, True), progress),
-            lambda _: self.workspace.say("weights", f"Wrote {path}", "note"),
+            lambda _: self.workspace.report("weights", file_written(path)),
         )
 
     def _ask_save(self) -> None:
-        suggestion = Path.home() / "denoiser.json"
-        if answer := self.panel.ask_save_path("Save weights", suggestion, "JSON (*.json)"):
+        suggested = Path.home() / "denoiser.json"
+        answer = self.panel.ask_save_path("Save weights", suggested, "JSON (*.json)")
+        if answer:
             self.save(answer[0])

@@ -1,4 +1,4 @@
-"""The Simulate tab: from a phantom or an image layer to a scan, with its truth."""
+"""The Simulate tab, which makes a scan with known truth from a phantom or an image layer."""
 
 import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox
@@ -6,10 +6,17 @@ from magicgui.widgets.bases import ValueWidget
 from napari.layers import Layer
 from qtpy.QtGui import QShowEvent
 
-from arcbeam.gui.panels.panel import Panel, wrapped_label
+from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.layer_io import DATASET, values_of
-from arcbeam.gui.widgets.fields import button, calibration_fields, choice, column, number
+from arcbeam.gui.widgets.fields import (
+    button,
+    calibration_fields,
+    choice,
+    column,
+    number,
+    wrapped_label,
+)
 from arcbeam.simulation import PHANTOMS
 from arcbeam.simulation.setup import Setup, Subject
 from arcbeam.workflow.comparison import suited_methods
@@ -20,81 +27,98 @@ from arcbeam.workflow.simulating import simulate
 class SimulatePanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
-
-        def fitted(label: str, unit: str, tooltip: str, decimals: int = 0) -> FloatSpinBox:
-            return number(
-                label, unit, limits=(0, 1e5), decimals=decimals, unset="fit", tooltip=tooltip
-            )
-
         self.subject = choice(
             "object", self._subjects, tooltip="A phantom, or an image layer whose scale is in mm."
         )
-        self.setup: dict[str, ValueWidget] = {
-            "arc_deg": fitted(
-                "arc", "°", "From the first view to the last; 360 is a full turn.", 1
-            ),
-            "views": fitted("views", "", "How many projections."),
-            "feed_per_turn": number(
-                "helix feed", "mm/turn", tooltip="0 is a circle; negative is left-handed."
-            ),
-            "source_to_axis": fitted(
-                "source to axis", "mm", "Three times the object's radius if fitted.", 1
-            ),
-            "source_to_detector": fitted("to detector", "mm", "From the source.", 1),
-            "rows": fitted("rows", "", "1 is a fan beam."),
-            "columns": fitted("columns", "", "Detector pixels in a row."),
-            "pitch": fitted("pitch", "mm", "Detector pixel size.", 4),
-            "curved": CheckBox(text="curved detector", tooltip="A cylinder about the source."),
-            "parallel": CheckBox(text="parallel beam", tooltip="Over 180° if the arc is fitted."),
-        }
-        calibration = calibration_fields()
-        self.noise: dict[str, ValueWidget] = {
-            "photons": number(
-                "photons",
-                limits=(0, 1e9),
-                decimals=0,
-                step=1000,
-                unset="no noise",
-                tooltip="Counts in air, for Poisson noise.",
-            ),
-            "variance": number(
-                "variance", limits=(0, 1e9), tooltip="Of Gaussian noise on the counts."
-            ),
-            "seed": number(
-                "seed", limits=(0, 1e9), decimals=0, tooltip="The same seed gives the same noise."
-            ),
-        }
+        self.setup = _scanner_fields()
+        self.noise = _noise_fields()
         self.add(column(self.subject, *self.setup.values(), *self.noise.values()))
+        calibration = calibration_fields()
         self.add_section("Calibration", column(*calibration.values()))
         self.setup |= calibration
-        self.add(wrapped_label("The object becomes the scan's truth, the reference in Compare."))
-        self.pin(button("Simulate", "Make the scan and reconstruct it.", self.simulate))
+        self.add(wrapped_label("The object becomes the reference “truth” on the Compare tab."))
+        self.pin(button("Simulate", "Simulate the scan and reconstruct it.", self.simulate))
 
     def _subjects(self, _: object = None) -> list[tuple[str, str | Layer]]:
-        images = [one for one in self.viewer.layers if hasattr(one, "rgb") and one.ndim in (2, 3)]
-        images = [one for one in images if DATASET not in one.metadata]
-        return [(name, name) for name in PHANTOMS] + [(f"layer: {one.name}", one) for one in images]
+        choices: list[tuple[str, str | Layer]] = [(name, name) for name in PHANTOMS]
+        for layer in self.viewer.layers:
+            if hasattr(layer, "rgb") and layer.ndim in (2, 3) and DATASET not in layer.metadata:
+                choices.append((f"layer: {layer.name}", layer))
+        return choices
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self.subject.reset_choices()
 
     def simulate(self) -> None:
-        chosen = self.subject.value
         values = {name: field.value for name, field in self.setup.items()}
         values |= {name: int(values[name]) for name in ("views", "rows", "columns")}
         setup = Setup(**{name: value for name, value in values.items() if value})
         noise = {name: field.value for name, field in self.noise.items()}
         noise["seed"] = int(noise["seed"])
-        name = chosen if isinstance(chosen, str) else chosen.name
-        if not isinstance(chosen, str):
-            sizes = np.abs(chosen.scale).tolist()
-            chosen = (values_of(chosen), tuple(sizes[:1] * (3 - len(sizes)) + sizes))
+        selected = self.subject.value
+        if isinstance(selected, str):
+            name = selected
+            image = None
+        else:
+            name = selected.name
+            spacing = np.abs(selected.scale).tolist()
+            if len(spacing) == 2:
+                spacing.insert(0, spacing[0])
+            image = (values_of(selected), tuple(spacing))
 
         def work() -> Dataset:
-            subject = Subject.phantom(chosen) if isinstance(chosen, str) else Subject.image(*chosen)
+            subject = Subject.phantom(name) if image is None else Subject.image(*image)
             dataset = simulate(subject, setup.geometry(subject), **noise)
-            suited = suited_methods(dataset.scan.geometry)
-            best = next((name for name in ("arc", "katsevich") if name in suited), suited[0])
-            return dataset.updated(method=best)
+            suited = suited_methods(dataset.stored.geometry)
+            method = next((one for one in ("arc", "katsevich") if one in suited), suited[0])
+            return dataset.updated(method=method)
 
         self.active.open(work, f"{name} scan", "Simulating", reconstruct=True)
+
+
+def _automatic(label: str, unit: str, tooltip: str, decimals: int = 0) -> FloatSpinBox:
+    """Return a field whose value is fitted to the object, unless the user enters one."""
+    return number(label, unit, limits=(0, 1e5), decimals=decimals, unset="auto", tooltip=tooltip)
+
+
+def _scanner_fields() -> dict[str, ValueWidget]:
+    """Return the fields for the arguments of `Setup`."""
+    return {
+        "arc_deg": _automatic(
+            "angular range", "°", "From the first projection to the last. 360 is a full turn.", 1
+        ),
+        "views": _automatic("projections", "", "The number of projections."),
+        "feed_per_turn": number(
+            "helix feed",
+            "mm/turn",
+            tooltip="0 is a circle. A negative feed is a left-handed helix.",
+        ),
+        "source_to_axis": _automatic(
+            "source to object", "mm", "The SOD. By default, three times the object's radius.", 1
+        ),
+        "source_to_detector": _automatic("source to detector", "mm", "The SDD.", 1),
+        "rows": _automatic("rows", "", "The number of detector rows. 1 gives a fan beam."),
+        "columns": _automatic("columns", "", "The number of detector columns."),
+        "pitch": _automatic("pixel size", "mm", "The detector pixel size.", 4),
+        "curved": CheckBox(text="curved detector", tooltip="A cylinder centered on the source."),
+        "parallel": CheckBox(text="parallel beam", tooltip="Its default angular range is 180°."),
+    }
+
+
+def _noise_fields() -> dict[str, ValueWidget]:
+    return {
+        "photons": number(
+            "photons",
+            limits=(0, 1e9),
+            decimals=0,
+            step=1000,
+            unset="no noise",
+            tooltip="The unattenuated intensity (I₀) in counts, for Poisson noise.",
+        ),
+        "variance": number(
+            "variance", limits=(0, 1e9), tooltip="The variance of Gaussian noise on the counts."
+        ),
+        "seed": number(
+            "seed", limits=(0, 1e9), decimals=0, tooltip="The same seed gives the same noise."
+        ),
+    }

@@ -1,4 +1,4 @@
-"""One layer that steps through several values of a setting, to pick one by eye."""
+"""A parameter sweep: one layer that steps through values of a setting, to choose one by eye."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -6,8 +6,14 @@ from typing import Any, NamedTuple
 from magicgui.widgets import Slider
 from napari.layers import Layer
 
+from arcbeam.geometry import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.logic.prepared_scan import initial_contrast, reconstruction_image
+from arcbeam.gui.logic.messages import NOT_READY
+from arcbeam.gui.logic.prepared_scan import (
+    estimate_for_display,
+    initial_contrast,
+    reconstruction_image,
+)
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.fields import button
@@ -16,104 +22,127 @@ from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
 from arcbeam.workflow.sweeping import CANDIDATES, on_grid
 
+_MIDDLE = CANDIDATES // 2
+
 
 class Candidate(NamedTuple):
-    words: str
-    keys: dict[str, Any]  #: that taking it sets
-    shown: Dataset
+    label: str
+    changes: dict[str, Any]  #: The settings to change if the user chooses it.
+    dataset: Dataset  #: The settings to display it with, which may leave out slow steps.
 
 
 class Sweep:
-    """`candidates` is called in the window's thread, and what it returns is run on a worker."""
+    """The controls of a sweep of the setting called `name`.
+
+    `make_candidates` is called on the GUI thread, and its iterator is consumed on a worker.
+    """
 
     def __init__(
-        self, panel: Panel, name: str, candidates: Callable[[Dataset], Iterator[Candidate]]
+        self, panel: Panel, name: str, make_candidates: Callable[[Dataset], Iterator[Candidate]]
     ) -> None:
-        self.active, self.workspace, self.viewer = panel.active, panel.workspace, panel.viewer
-        self.name, self.candidates = name, candidates
+        self.active = panel.active
+        self.workspace = panel.workspace
+        self.viewer = panel.viewer
+        self.name = name
+        self.make_candidates = make_candidates
+        self._live: LiveLayer | None = None
+        self._candidates: list[Candidate] = []
+        self._images: list[LazyImage] = []
+        self._hidden_layer: Layer | None = None
         self.button = button(
-            "Sweep", f"Reconstruct this slice for each {name} in turn.", self.start
+            "Sweep", f"Reconstruct this slice with {CANDIDATES} values of the {name}.", self.start
         )
         self.slider = Slider(
-            min=0, max=CANDIDATES - 1, readout=False, tooltip="Drag to the best picture."
+            min=0, max=CANDIDATES - 1, readout=False, tooltip="Drag to the best image."
         )
         self.slider.changed.connect(self._show_candidate)
-        self.use_button = button("Use", f"Take this {name}.", self._use)
-        self._swept: LiveLayer | None = None
-        self._tried: list[tuple[Candidate, LazyImage]] = []
-        self._hidden: Layer | None = None
+        self.use_button = button("Use", f"Use this {name}.", self._use)
         for signal in (self.active.edited, self.active.switching):
-            panel.listen(signal, self._end)
-        panel.listen(self.workspace.removed, self._on_removed)
-        panel.on_undock(self._end)
-        self._end()
+            panel.listen(signal, self._close)
+        panel.listen(self.workspace.layer_removed, self._on_layer_removed)
+        panel.on_undock(self._close)
+        self._close()
 
     @property
     def layer(self) -> Layer | None:
-        return self._swept.layer if self._swept else None
+        return self._live.layer if self._live else None
 
     def start(self) -> None:
-        if (state := self.active.ready) is None or state.grid is None:
-            self.workspace.say("sweep", "The sweep needs settings that can be reconstructed.")
+        state = self.active.ready
+        if state is None or state.grid is None:
+            self.workspace.report("sweep", NOT_READY)
             return
         index = state.grid.shape[0] // 2
         if self.active.result:
             index = self.workspace.slice_index(state.grid)
-        dataset, memory = on_grid(state.dataset, state.grid), self.active.memory
-        candidates, stage = self.candidates(dataset), f"Sweeping the {self.name}"
-        tried: list[tuple[Candidate, LazyImage]] = []
+        dataset = on_grid(state.dataset, state.grid)
+        pending = self.make_candidates(dataset)
+        stage = f"Sweeping the {self.name}"
+        candidates: list[Candidate] = []
+        images: list[LazyImage] = []
 
         def work(progress: Progress) -> tuple[float, float]:
-            for one in candidates:
-                progress(stage, len(tried) / CANDIDATES)
-                tried.append((one, reconstruction_image(one.shown, plan_for(one.shown, memory))))
-            return initial_contrast(
-                tried[CANDIDATES // 2][1], dataset, index, self.workspace.pictures
-            )
+            for candidate in pending:
+                progress(stage, len(candidates) / CANDIDATES)
+                estimated, _ = estimate_for_display(candidate.dataset)
+                candidates.append(candidate)
+                images.append(reconstruction_image(estimated, plan_for(estimated)))
+            return initial_contrast(images[_MIDDLE], dataset, index, self.workspace.pictures)
 
-        def show(window: tuple[float, float]) -> None:
+        def show(contrast: tuple[float, float]) -> None:
             self.active.switching.emit()
             self.active.make_room(dataset.grid)
-            self._tried, live = tried, self.active.result
-            if live is not None:  # it would be computed for nothing, behind the sweep
-                self._hidden, live.layer.visible = live.layer, False
-                window = live.layer.contrast_limits
-            self._swept = LiveLayer(
-                self.workspace,
-                tried[CANDIDATES // 2][1],
-                name=f"{self.name} sweep",
-                contrast_limits=window,
-            )
-            if live is None:
-                self.workspace.go_to_slice(dataset.grid, index)
-                self.workspace.fit(self.layer)
-            self.slider.enabled = self.use_button.enabled = True
-            self.slider.value = CANDIDATES // 2
-            self._show_candidate()
+            self._candidates = candidates
+            self._images = images
+            self._add_layer(dataset.grid, index, contrast)
 
-        self.workspace.say("sweep")
+        self.workspace.clear_messages("sweep")
         self.workspace.jobs.start("sweep", work, show, stage)
 
+    def _add_layer(self, grid: Grid, index: int, contrast: tuple[float, float]) -> None:
+        result = self.active.result
+        if result is not None:  # Hide it, or it would be computed behind the sweep.
+            self._hidden_layer = result.layer
+            result.layer.visible = False
+            contrast = result.layer.contrast_limits
+        name = f"{self.name} sweep"
+        self._live = LiveLayer(
+            self.workspace, self._images[_MIDDLE], name=name, contrast_limits=contrast
+        )
+        if result is None:
+            self.workspace.go_to_slice(grid, index)
+            self.workspace.zoom_to(self.layer)
+        self.slider.enabled = True
+        self.use_button.enabled = True
+        self.slider.value = _MIDDLE
+        self._show_candidate()
+
     def _show_candidate(self) -> None:
-        if self._swept is not None:
-            tried, at = self._tried, self.slider.value
-            nearest = sorted(range(len(tried)), key=lambda other: abs(other - at))[1:]
-            self._swept.show(tried[at][1], [tried[other][1] for other in nearest])
-            self.use_button.text = f"Use {tried[at][0].words}"
+        if self._live is None:
+            return
+        selected = self.slider.value
+        by_distance = sorted(range(len(self._images)), key=lambda other: abs(other - selected))
+        self._live.show(self._images[selected], [self._images[other] for other in by_distance[1:]])
+        self.use_button.text = f"Use {self._candidates[selected].label}"
 
     def _use(self) -> None:
         if self.layer is not None:
-            self.active.edit(**self._tried[self.slider.value][0].keys)
+            self.active.edit(**self._candidates[self.slider.value].changes)
 
-    def _end(self) -> None:
+    def _close(self) -> None:
         self.workspace.jobs.cancel("sweep")
         self.workspace.remove(self.layer)
-        self._on_removed(self.layer)
+        self._on_layer_removed(self.layer)
 
-    def _on_removed(self, layer: Layer) -> None:
-        if layer is self.layer:
-            self._swept, self._tried = None, []
-            if self._hidden is not None and self._hidden in self.viewer.layers:
-                self._hidden.visible = True
-            self._hidden, self.use_button.text = None, "Use"
-            self.slider.enabled = self.use_button.enabled = False
+    def _on_layer_removed(self, layer: Layer) -> None:
+        if layer is not self.layer:
+            return
+        self._live = None
+        self._candidates = []
+        self._images = []
+        if self._hidden_layer is not None and self._hidden_layer in self.viewer.layers:
+            self._hidden_layer.visible = True
+        self._hidden_layer = None
+        self.use_button.text = "Use"
+        self.use_button.enabled = False
+        self.slider.enabled = False

@@ -1,1 +1,1 @@
-"""arcbeam's state in one napari viewer: its scan, its layers and its workers."""
+"""arcbeam's state in one napari viewer: the active scan, its layers and its background work."""

@@ -1,4 +1,6 @@
-"""The layers that the Inspect tab lays over the slice and beside it."""
+"""The layers that the Inspect tab shows over the slice and beside it."""
+
+from typing import NamedTuple
 
 import numpy as np
 from napari.layers import Layer
@@ -6,70 +8,100 @@ from napari.layers import Layer
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.inspect_images import WEIGHTS, InspectImage
 from arcbeam.gui.logic.live.lazy_image import Placement
-from arcbeam.gui.logic.top_view import EXACT, rays_in_view
+from arcbeam.gui.logic.top_view import EXACT_COLOR, view_polylines
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.workspace import Workspace
 
-REGION, RAYS, CAPTIONS = "exact region", "source", "captions"
-#: Each image, after the name of the tick that it belongs to.
-Built = list[tuple[str, InspectImage]]
+EXACT_REGION = "exact region"
+SOURCE = "source"
+CAPTIONS = "captions"
+
+
+class Contents(NamedTuple):
+    """What the layers are to show."""
+
+    checked: list[str]  #: The names of the checkboxes that are on.
+    images: dict[str, list[InspectImage]]  #: By the name of their checkbox.
+    exact_region: np.ndarray
+    region_placement: Placement
 
 
 class InspectLayers:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.by_name: dict[str, Layer] = {}
-        self.owners: dict[str, str] = {}  #: the tick that each layer belongs to
+        #: The name of each image layer's checkbox. One checkbox can have several layers.
+        self.checkbox_of: dict[str, str] = {}
 
-    def show(self, built: Built, region: np.ndarray, plane: Placement, ticked: list[str]) -> None:
-        workspace, layers = self.workspace, self.by_name
-        self.keep_only([*ticked, *(image.name for _, image in built)])
-        for owner, (name, lazy, style, _) in built:
-            if name in layers:
-                workspace.live[layers[name]].show(lazy)
-                if owner not in WEIGHTS:
-                    layers[name].contrast_limits = style["contrast_limits"]
-            else:
-                layers[name] = LiveLayer(workspace, lazy, name=name, **style).layer
-            self.owners[name] = owner
-        if "ϖ" in layers:
-            layers["ϖ"].colorbar.visible = True
-        self._caption({image.name: image.caption for _, image in built if image.caption})
-        if REGION in layers:
-            workspace.place(layers[REGION], region, plane)
-        elif REGION in ticked:
-            colours = {1: EXACT, None: "transparent"}
-            layer = layers[REGION] = workspace.add(
-                "labels", region, plane, name=REGION, colormap=colours, opacity=1
-            )
-            layer.contour, layer.editable = max(1, len(region) // 200), False
-        if RAYS in ticked and RAYS not in layers:
-            layers[RAYS] = workspace.add_plane(
-                "vectors", np.zeros((1, 2, 2)), name=RAYS, vector_style="line", opacity=1
-            )
-        if RAYS in layers and (listed := workspace.viewer.layers)[-1] is not layers[RAYS]:
-            listed.move(listed.index(layers[RAYS]), len(listed))
-
-    def _caption(self, corners: dict[str, tuple[float, float]]) -> None:
-        """`keep_only` has removed the last ones."""
-        if corners:
-            text = {"string": list(corners), "size": 9, "color": "#b8bec7", "anchor": "upper_left"}
-            layer = self.by_name[CAPTIONS] = self.workspace.add_plane(
-                "points", np.array(list(corners.values())), name=CAPTIONS, size=0, text=text
-            )
-            layer.editable = False
+    def show(self, contents: Contents) -> None:
+        """Add, update and remove layers, so that they show exactly these contents."""
+        images = [image for group in contents.images.values() for image in group]
+        self.keep_only([*contents.checked, *(image.name for image in images)])
+        for checkbox, group in contents.images.items():
+            for image in group:
+                self._show_image(checkbox, image)
+        if "ϖ" in self.by_name:
+            self.by_name["ϖ"].colorbar.visible = True
+        self._add_captions({image.name: image.caption_at for image in images if image.caption_at})
+        if EXACT_REGION in contents.checked:
+            self._show_exact_region(contents.exact_region, contents.region_placement)
+        if SOURCE in contents.checked:
+            self._show_source_on_top()
 
     def keep_only(self, names: list[str]) -> None:
-        layers = self.by_name
-        self.workspace.remove(*[layers.pop(name) for name in list(layers) if name not in names])
+        unwanted = [name for name in self.by_name if name not in names]
+        self.workspace.remove(*[self.by_name.pop(name) for name in unwanted])
 
-    def draw_rays(
+    def draw_source(
         self, geometry: Geometry, grid: Grid, view: int, point: tuple[float, float, float] | None
     ) -> None:
-        if (layer := self.by_name.get(RAYS)) is None:
+        """Draw one view's source and beam, and the point's chords, if that layer exists."""
+        layer = self.by_name.get(SOURCE)
+        if layer is None:
             return
-        lines = list(rays_in_view(geometry, view, point))
-        segments = [np.stack([points[:-1], np.diff(points, axis=0)], axis=1) for points, _ in lines]
-        layer.data = np.concatenate(segments)
-        layer.edge_color = [colour for points, colour in lines for _ in points[1:]]
+        lines = list(view_polylines(geometry, view, point))
+        vectors = [np.stack([points[:-1], np.diff(points, axis=0)], axis=1) for points, _ in lines]
+        layer.data = np.concatenate(vectors)
+        layer.edge_color = [color for points, color in lines for _ in points[1:]]
         layer.edge_width = grid.radius / 120
+
+    def _show_image(self, checkbox: str, image: InspectImage) -> None:
+        layer = self.by_name.get(image.name)
+        if layer is None:
+            live = LiveLayer(self.workspace, image.lazy, name=image.name, **image.style)
+            self.by_name[image.name] = live.layer
+        else:
+            self.workspace.live[layer].show(image.lazy)
+            if checkbox not in WEIGHTS:
+                layer.contrast_limits = image.style["contrast_limits"]
+        self.checkbox_of[image.name] = checkbox
+
+    def _add_captions(self, positions: dict[str, tuple[float, float]]) -> None:
+        if not positions:
+            return
+        text = {"string": list(positions), "size": 9, "color": "#b8bec7", "anchor": "upper_left"}
+        points = np.array(list(positions.values()))
+        layer = self.workspace.add_plane("points", points, name=CAPTIONS, size=0, text=text)
+        layer.editable = False
+        self.by_name[CAPTIONS] = layer
+
+    def _show_exact_region(self, mask: np.ndarray, placement: Placement) -> None:
+        if EXACT_REGION in self.by_name:
+            self.workspace.replace_data(self.by_name[EXACT_REGION], mask, placement)
+            return
+        colors = {1: EXACT_COLOR, None: "transparent"}
+        layer = self.workspace.add(
+            "labels", mask, placement, name=EXACT_REGION, colormap=colors, opacity=1
+        )
+        layer.contour = max(1, mask.shape[-2] // 200)
+        layer.editable = False
+        self.by_name[EXACT_REGION] = layer
+
+    def _show_source_on_top(self) -> None:
+        if SOURCE not in self.by_name:
+            self.by_name[SOURCE] = self.workspace.add_plane(
+                "vectors", np.zeros((1, 2, 2)), name=SOURCE, vector_style="line", opacity=1
+            )
+        layers = self.workspace.viewer.layers
+        if layers[-1] is not self.by_name[SOURCE]:
+            layers.move(layers.index(self.by_name[SOURCE]), len(layers))

@@ -1,4 +1,4 @@
-"""The layer that stands for a scan. Its metadata hold the scan's files and settings."""
+"""Conversion between napari layers and arcbeam's scans and volumes, in both directions."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,22 +7,25 @@ import dask.array as da
 import numpy as np
 from napari.layers import Layer
 
-from arcbeam.gui.viewer.workspace import RESULT
+from arcbeam.geometry.grid import Grid
+from arcbeam.gui.viewer.workspace import LAZY_IMAGE, RESULT
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.own_volumes import OwnVolume
 from arcbeam.scans.arrays import Array, as_stack
-from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pictures import value_range
+from arcbeam.workflow.pipeline import applied_settings, export, plan_for
+from arcbeam.writing.volumes import save
 
+#: The metadata key under which a scan's layer holds its files and settings.
 DATASET = "arcbeam dataset"
-#: The key of the settings that a volume was stored with.
+#: The metadata key under which an opened volume's layer holds the settings that it was saved with.
 RECORD = "arcbeam record"
 
 
 class LayerData(NamedTuple):
-    """A layer, as napari's readers return it."""
+    """A layer, in the form that napari's readers return."""
 
     data: np.ndarray | da.Array
     style: dict[str, Any]
@@ -30,46 +33,65 @@ class LayerData(NamedTuple):
 
 
 def name_for(path: Path) -> str:
+    """Return the layer name for the scan at this path."""
     return path.parent.name if path.name == FILE_NAME else path.stem
 
 
-def layer_data(dataset: Dataset, name: str) -> LayerData:
-    """The stored images. A fan-beam scan is shown as its sinogram."""
+def scan_layer_data(dataset: Dataset, name: str) -> LayerData:
+    """Return the layer of a scan's stored projections. A fan-beam scan is shown as a sinogram."""
     images = dataset.source.images
     views, rows, _ = images.shape
     data: np.ndarray | da.Array
+    axis_labels: tuple[str, ...]
     if rows == 1:
-        data = picture = images.read_all()[:, 0]
+        data = sample = images.read_all()[:, 0]
+        axis_labels = ("view", "column")
     else:
         data = images.to_dask(1)
-        picture = np.asarray(data[views // 2])  # through Dask, whose first use is slow
-    style = {"name": name, "contrast_limits": value_range(picture), "rgb": False, "units": "mm"}
-    style |= {"axis_labels": ("view", "column") if rows == 1 else ("view", "row", "column")}
-    return LayerData(data, style | {"metadata": {DATASET: dataset}, "cache": False})
+        sample = np.asarray(data[views // 2])  # Dask's first use is slow, so let it happen here.
+        axis_labels = ("view", "row", "column")
+    style = {
+        "name": name,
+        "contrast_limits": value_range(sample),
+        "rgb": False,
+        "units": "mm",
+        "axis_labels": axis_labels,
+        "metadata": {DATASET: dataset},
+        "cache": False,
+    }
+    return LayerData(data, style)
 
 
 def volume_layer_data(volume: OwnVolume, name: str) -> LayerData:
-    """A finished volume, at its size and place."""
+    """Return the layer of a saved volume, with its voxel size and position."""
     values, grid, record = volume
-    middle = np.asarray(values[len(values) // 2])
-    style = {"name": name, "contrast_limits": value_range(middle), "rgb": False}
-    style |= {"units": "pixel" if record.get("unit") == "1/pixel" else "mm"}
-    style |= {"scale": grid.spacing, "translate": grid.origin, "axis_labels": ("z", "y", "x")}
-    return LayerData(values, style | {"metadata": {RESULT: True, RECORD: record}})
+    style = {
+        "name": name,
+        "contrast_limits": value_range(np.asarray(values[len(values) // 2])),
+        "rgb": False,
+        "units": "pixel" if record.get("unit") == "1/pixel" else "mm",
+        "scale": grid.spacing,
+        "translate": grid.origin,
+        "axis_labels": ("z", "y", "x"),
+        "metadata": {RESULT: True, RECORD: record},
+    }
+    return LayerData(values, style)
 
 
 def is_scan(layer: Layer) -> bool:
-    is_image = hasattr(layer, "rgb") and RESULT not in layer.metadata
-    return is_image and (DATASET in layer.metadata or layer.ndim in (2, 3))
+    """Return whether the layer can be used as a scan."""
+    is_input_image = hasattr(layer, "rgb") and RESULT not in layer.metadata
+    return is_input_image and (DATASET in layer.metadata or layer.ndim in (2, 3))
 
 
 def values_of(layer: Layer) -> Array:
+    """Return the layer's data at full resolution. Of a color image, return the first channel."""
     data = layer.data[0] if layer.multiscale else layer.data
     return data[..., 0] if layer.rgb else data
 
 
 def dataset_of(layer: Layer) -> Dataset:
-    """Also for a layer that another reader opened, whose geometry is then still to be given."""
+    """Return the layer's dataset. A layer from another reader gets one with no geometry yet."""
     if DATASET in layer.metadata:
         dataset: Dataset = layer.metadata[DATASET]
         return dataset
@@ -78,4 +100,54 @@ def dataset_of(layer: Layer) -> Dataset:
     if layer.source.path:
         images = images.with_inputs([Path(layer.source.path)])
     stored = StoredScan(images, dtype=np.dtype(data.dtype))
-    return Dataset(stored, Settings(source=layer.source.path))
+    return Dataset.from_stored(stored, source=layer.source.path)
+
+
+def is_volume(data: Any, style: dict[str, Any]) -> bool:
+    """Return whether arcbeam's formats can store this layer without loss."""
+    values = data[0] if style.get("multiscale") else data
+    units = style.get("units") or [""]
+    is_float_in_mm = str(units[-1]) in ("mm", "millimeter") and values.dtype == np.float32
+    is_suitable = RESULT in style.get("metadata", {}) or is_float_in_mm
+    return is_suitable and not style.get("rgb") and len(values.shape) in (2, 3)
+
+
+def save_layer(path: Path, data: Any, style: dict[str, Any]) -> None:
+    """Save a layer with its voxel size and, if it is a reconstruction, with its settings.
+
+    An existing file is replaced, because napari's file dialog has already asked about that.
+    """
+    values = data[0] if style.get("multiscale") else data
+    metadata = style.get("metadata", {})
+    scale = tuple(style["scale"])
+    translate = tuple(style["translate"])
+    lazy = metadata.get(LAZY_IMAGE)
+    if lazy is None:
+        record = metadata.get(RECORD, {})
+        settings = record.get("settings")
+        unit = record.get("unit", "1/mm")
+    else:
+        has_same_data = getattr(values, "name", None) == lazy.array.name
+        if has_same_data and (scale, translate) == (lazy.scale, lazy.translate):
+            # An export works in thick slabs, so it is much faster than the layer's own array.
+            export(lazy.dataset, plan_for(lazy.dataset), path, overwrite=True)
+            return
+        settings = applied_settings(lazy.dataset)
+        unit = lazy.dataset.unit
+    values, grid = _on_ascending_grid(values, np.array(scale, float), np.array(translate, float))
+    save(values, path, grid, unit=unit, settings=settings, overwrite=True)
+
+
+def _on_ascending_grid(values: Any, scale: np.ndarray, origin: np.ndarray) -> tuple[Any, Grid]:
+    """Return the values and their grid. Axes with a negative scale are flipped, as a grid needs."""
+    for axis in np.flatnonzero(scale < 0).tolist():
+        origin[axis] += scale[axis] * (values.shape[axis] - 1)
+        values = np.flip(values, axis)
+    shape = values.shape
+    spacing = np.abs(scale)
+    if len(shape) == 2:
+        shape = (1, *shape)
+        spacing = np.r_[spacing[-1], spacing]
+        origin = np.r_[0, origin]
+    center = origin + spacing * (np.array(shape) - 1) / 2
+    return values, Grid(shape, spacing.tolist(), center.tolist())

@@ -1,4 +1,4 @@
-"""One drag on the canvas, taken for a tool in place of panning."""
+"""Clicks and drags on the canvas."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,49 +6,60 @@ import numpy as np
 from napari import Viewer
 from napari.utils.events import Event
 
-#: A press that moves less than this is a click, and not a pan.
-CLICK_PIXELS = 4
+#: If the mouse moves less than this between press and release, that is a click and not a drag.
+_CLICK_PIXELS = 4
 
-#: Given the drag's two ends as world positions, and whether it is over.
-Follower = Callable[[np.ndarray, bool], None]
+#: Takes the world positions of the drag's two ends, and whether the drag has finished.
+DragHandler = Callable[[np.ndarray, bool], None]
 
 
 class DragTool:
+    """Sends the next drag on the canvas to a handler, instead of panning."""
+
     def __init__(self, viewer: Viewer) -> None:
         self.viewer = viewer
-        self._follower: Follower | None = None
+        self._handler: DragHandler | None = None
 
-    def start(self, follower: Follower) -> None:
+    def start(self, handler: DragHandler) -> None:
         self.stop()
-        self._follower, self.viewer.scene.camera.mouse_pan = follower, False
+        self._handler = handler
+        self.viewer.scene.camera.mouse_pan = False
         self.viewer.mouse_drag_callbacks.append(self._on_drag)
 
     def stop(self) -> None:
-        if self._follower is not None:
-            self._follower, self.viewer.scene.camera.mouse_pan = None, True
+        if self._handler is not None:
+            self._handler = None
+            self.viewer.scene.camera.mouse_pan = True
             self.viewer.mouse_drag_callbacks.remove(self._on_drag)
 
     def _on_drag(self, viewer: Viewer, event: Event) -> Iterator[None]:
-        first, pressed = event.position, np.array(event.pos)
+        start = event.position
+        pressed_at = np.array(event.pos)
         yield
-        while event.type == "mouse_move" and self._follower is not None:
-            self._follower(np.array([first, event.position]), False)
+        while event.type == "mouse_move" and self._handler is not None:
+            self._handler(np.array([start, event.position]), False)
             yield
-        follower = self._follower
-        if follower is not None and np.hypot(*(np.array(event.pos) - pressed)) >= CLICK_PIXELS:
+        handler = self._handler
+        if handler is not None and not _is_click(pressed_at, event):
             self.stop()
-            follower(np.array([first, event.position]), True)
+            handler(np.array([start, event.position]), True)
 
 
-def on_click(act: Callable[[tuple[float, ...]], None]) -> Callable[[Viewer, Event], Iterator[None]]:
-    """A mouse callback that gives `act` the world position of each click."""
+def on_click(
+    handler: Callable[[tuple[float, ...]], None],
+) -> Callable[[Viewer, Event], Iterator[None]]:
+    """Return a napari mouse callback that passes the world position of each click to `handler`."""
 
     def callback(viewer: Viewer, event: Event) -> Iterator[None]:
-        start = np.array(event.pos)
+        pressed_at = np.array(event.pos)
         yield
         while event.type == "mouse_move":
             yield
-        if np.hypot(*(np.array(event.pos) - start)) < CLICK_PIXELS:
-            act(event.position)
+        if _is_click(pressed_at, event):
+            handler(event.position)
 
     return callback
+
+
+def _is_click(pressed_at: np.ndarray, release: Event) -> bool:
+    return bool(np.hypot(*(np.array(release.pos) - pressed_at)) < _CLICK_PIXELS)

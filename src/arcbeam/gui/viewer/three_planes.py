@@ -1,4 +1,4 @@
-"""The two vertical planes through a point, folded out above and left of the slice."""
+"""Orthogonal views: the two vertical planes through a point, shown above and left of the slice."""
 
 from collections.abc import Callable
 
@@ -10,27 +10,35 @@ from arcbeam.geometry.grid import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage
 from arcbeam.gui.logic.live.samplers import VerticalPlane
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.internals import Lines
+from arcbeam.gui.viewer.internals import LineOverlay
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.mouse_tools import on_click
 
-#: The gap between the planes, as a share of the slice's width.
+#: The gap between the planes, as a fraction of the slice's width.
 _GAP = 0.03
-#: What the three planes share.
-_LOOK = ("contrast_limits", "colormap", "gamma")
-_NAMES = {1: "plane at one y", 2: "plane at one x"}
+#: The layer properties that are kept equal in all three planes.
+_LINKED_PROPERTIES = ("contrast_limits", "colormap", "gamma")
+#: The layers' names, by the axis that is fixed.
+_NAMES = {1: "XZ plane", 2: "YZ plane"}
 
 
 class ThreePlanes:
-    """z is the viewer's own slider. `y` and `x` are the point's, in mm."""
+    """The planes through the point (`y`, `x`), in mm. The point's z is the viewer's z slider.
 
-    def __init__(self, active: ActiveScan, changed: Callable[[], None]) -> None:
-        self.active, self.workspace, self.viewer = active, active.workspace, active.viewer
-        self.changed, self.planes = changed, dict[int, LiveLayer]()
-        self.y = self.x = 0.0
-        self._layers: list[Layer] = []  # the slice's, and then the planes'
-        self.crosshair = Lines(self.viewer, "#ffd23fb0")
-        self._click = on_click(self._on_click)
+    `on_toggle` is called when the planes appear or disappear.
+    """
+
+    def __init__(self, active: ActiveScan, on_toggle: Callable[[], None]) -> None:
+        self.active = active
+        self.workspace = active.workspace
+        self.viewer = active.viewer
+        self.on_toggle = on_toggle
+        self.planes: dict[int, LiveLayer] = {}
+        self.y = 0.0
+        self.x = 0.0
+        self.crosshair = LineOverlay(self.viewer, "#ffd23fb0")
+        self._layers: list[Layer] = []  # The slice's layer comes first.
+        self._click_callback = on_click(self._on_click)
 
     @property
     def is_shown(self) -> bool:
@@ -42,84 +50,93 @@ class ThreePlanes:
         return self.active.result.lazy.dataset.grid
 
     def open(self) -> None:
-        result, dims = self.active.result, self.viewer.dims
+        result = self.active.result
         if result is None or self.is_shown:
             return
-        dims.ndisplay, dims.order = 2, tuple(range(dims.ndim))
+        dims = self.viewer.dims
+        dims.ndisplay = 2
+        dims.order = tuple(range(dims.ndim))
         self.y, self.x = self._grid.center[1:]
+        limits = result.layer.contrast_limits
         for axis, name in _NAMES.items():
-            limits = {"contrast_limits": result.layer.contrast_limits}
-            self.planes[axis] = LiveLayer(self.workspace, self._cut(axis), name=name, **limits)
+            lazy = self._plane_image(axis)
+            self.planes[axis] = LiveLayer(self.workspace, lazy, name=name, contrast_limits=limits)
         self._layers = [result.layer, *(live.layer for live in self.planes.values())]
         for layer in self._layers:
             layer.contrast_limits_range = result.layer.contrast_limits_range
-            for name in _LOOK:
-                getattr(layer.events, name).connect(self._share_look)
-        self._share_from(result.layer)
+            for name in _LINKED_PROPERTIES:
+                getattr(layer.events, name).connect(self._on_property_changed)
+        self._copy_properties_from(result.layer)
         self.viewer.layers.selection.active = result.layer
-        self.viewer.mouse_drag_callbacks.append(self._click)
-        self.workspace.fit(*self._layers)
+        self.viewer.mouse_drag_callbacks.append(self._click_callback)
+        self.workspace.zoom_to(*self._layers)
         self.draw_crosshair()
-        self.changed()
+        self.on_toggle()
 
     def close(self) -> None:
         if not self.is_shown:
             return
-        (own, *planes), self._layers, self.planes = self._layers, [], {}
-        for name in _LOOK:
-            getattr(own.events, name).disconnect(self._share_look)
-        self.viewer.mouse_drag_callbacks.remove(self._click)
-        self.crosshair.draw([], None)
-        self.workspace.remove(*planes)
-        if own in self.viewer.layers:
-            self.workspace.fit(own)
-        self.changed()
+        slice_layer, *plane_layers = self._layers
+        self._layers = []
+        self.planes = {}
+        for name in _LINKED_PROPERTIES:
+            getattr(slice_layer.events, name).disconnect(self._on_property_changed)
+        self.viewer.mouse_drag_callbacks.remove(self._click_callback)
+        self.crosshair.clear()
+        self.workspace.remove(*plane_layers)
+        if slice_layer in self.viewer.layers:
+            self.workspace.zoom_to(slice_layer)
+        self.on_toggle()
 
-    def forget(self, layer: Layer) -> None:
-        if self.is_shown and layer in self._layers:
+    def on_layer_removed(self, layer: Layer) -> None:
+        if layer in self._layers:
             self.workspace.gui_thread.post(self.close)
 
     def update(self) -> None:
-        """After an edit, or a move of the point."""
+        """Show the current planes, after an edit of the settings or a move of the point."""
         if self.active.result is None:
             return
         for axis, live in self.planes.items():
-            if (lazy := self._cut(axis)).array.name != live.lazy.array.name:
+            lazy = self._plane_image(axis)
+            if lazy.array.name != live.lazy.array.name:
                 live.show(lazy)
         self.draw_crosshair()
 
-    def _share_look(self, event: Event) -> None:
-        self._share_from(event.source)
+    def _on_property_changed(self, event: Event) -> None:
+        self._copy_properties_from(event.source)
 
-    def _share_from(self, source: Layer) -> None:
+    def _copy_properties_from(self, source: Layer) -> None:
         for layer in self._layers:
-            for name in _LOOK:
+            for name in _LINKED_PROPERTIES:
                 if getattr(layer, name) != getattr(source, name):
                     setattr(layer, name, getattr(source, name))
 
-    def _z_edges(self) -> tuple[float, float]:
-        """Where the lowest slice is drawn: at this y above the slice, and at this x left of it."""
+    def _lowest_slice_at(self) -> tuple[float, float]:
+        """Return where the lowest slice is drawn: its y in the XZ plane, and its x in the YZ plane.
+
+        From there, z increases away from the slice.
+        """
         grid = self._grid
         gap = _GAP * grid.shape[2] * grid.spacing[2] + grid.spacing[0]
         return grid.origin[1] - gap, grid.origin[2] - gap
 
-    def _cut(self, axis: int) -> LazyImage:
-        """z rises away from the slice."""
+    def _plane_image(self, axis: int) -> LazyImage:
         assert self.active.result is not None
-        grid, volume, (above, left) = self._grid, self.active.result.lazy, self._z_edges()
-        (dz, dy, dx), (_, y, x) = grid.spacing, grid.origin
+        volume = self.active.result.lazy
+        grid = self._grid
+        above, left = self._lowest_slice_at()
+        dz, dy, dx = grid.spacing
         if axis == 1:
-            return VerticalPlane(volume, 1, int(np.abs(grid.y - self.y).argmin())).image(
-                (-dz, dx), (above, x)
-            )
-        return VerticalPlane(volume, 2, int(np.abs(grid.x - self.x).argmin())).image(
-            (dy, -dz), (y, left)
-        )
+            index = int(np.abs(grid.y - self.y).argmin())
+            return VerticalPlane(volume, 1, index).image((-dz, dx), (above, grid.origin[2]))
+        index = int(np.abs(grid.x - self.x).argmin())
+        return VerticalPlane(volume, 2, index).image((dy, -dz), (grid.origin[1], left))
 
     def point_at(self, position: tuple[float, ...]) -> list[float | None]:
-        """The ``(z, y, x)`` that a place on the canvas tells, with None for what it does not."""
-        (above, left), (y, x) = self._z_edges(), position[-2:]
+        """Return the ``(z, y, x)`` of a position on the canvas, with None across its plane."""
         grid = self._grid
+        above, left = self._lowest_slice_at()
+        y, x = position[-2:]
         if self.is_shown and y < (above + grid.origin[1]) / 2:
             return [grid.origin[0] + above - y, None, x]
         if self.is_shown and x < (left + grid.origin[2]) / 2:
@@ -127,10 +144,11 @@ class ThreePlanes:
         return [None, y, x]
 
     def _on_click(self, position: tuple[float, ...]) -> None:
-        if self.active.result is not None and self.workspace.shows_planes:
+        if self.active.result is not None and self.workspace.shows_slices:
             self.go_to(*self.point_at(position))
 
     def go_to(self, z: float | None, y: float | None, x: float | None) -> None:
+        """Move the point. A coordinate that is None stays as it is."""
         grid = self._grid
         self.y = float(np.clip(self.y if y is None else y, grid.y[0], grid.y[-1]))
         self.x = float(np.clip(self.x if x is None else x, grid.x[0], grid.x[-1]))
@@ -141,16 +159,17 @@ class ThreePlanes:
     def draw_crosshair(self) -> None:
         if not self.is_shown or self.active.result is None:
             return
-        if not self.workspace.shows_planes:
+        if not self.workspace.shows_slices:
             self.workspace.gui_thread.post(self.close)
             return
-        grid, (above, left) = self._grid, self._z_edges()
-        height, z = grid.z[-1] - grid.z[0], grid.z[self.workspace.slice_index(grid)] - grid.z[0]
-        (top, bottom), (first, last) = grid.y[[0, -1]], grid.x[[0, -1]]
+        grid = self._grid
+        above, left = self._lowest_slice_at()
+        height = grid.z[-1] - grid.z[0]
+        z = grid.z[self.workspace.slice_index(grid)] - grid.z[0]
         segments = [
-            [(above - height, self.x), (bottom, self.x)],
-            [(self.y, left - height), (self.y, last)],
-            [(above - z, first), (above - z, last)],
-            [(top, left - z), (bottom, left - z)],
+            [(above - height, self.x), (grid.y[-1], self.x)],
+            [(self.y, left - height), (self.y, grid.x[-1])],
+            [(above - z, grid.x[0]), (above - z, grid.x[-1])],
+            [(grid.y[0], left - z), (grid.y[-1], left - z)],
         ]
         self.crosshair.draw(self._layers[:1], np.array(segments))

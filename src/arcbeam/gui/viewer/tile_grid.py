@@ -1,4 +1,4 @@
-"""Volumes side by side in napari's grid, which links their slice and zoom."""
+"""The Compare tab's tiles: volumes side by side in napari's grid, with linked slice and zoom."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,131 +7,155 @@ import numpy as np
 from napari.layers import Layer
 
 from arcbeam.gui.logic.live.lazy_image import LazyImage
-from arcbeam.gui.viewer.active_scan import ActiveScan, set_contrast
-from arcbeam.gui.viewer.internals import Lines
+from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.viewer.internals import LineOverlay
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.mouse_tools import DragTool
+from arcbeam.gui.viewer.workspace import set_contrast
 
 
 class TileGrid:
-    def __init__(self, active: ActiveScan, on_line: Callable[[], None]) -> None:
-        self.active, self.workspace, self.viewer = active, active.workspace, active.viewer
-        self.live: dict[str, LiveLayer] = {}
-        #: The profile's two ends as ``(y, x)`` in mm. It is drawn on every tile.
-        self.line: np.ndarray | None = None
-        self._drawn, self._drag = Lines(self.viewer, "#ffd23f"), DragTool(self.viewer)
-        self._on_line, self._hidden = on_line, list[Layer]()
-        self._is_sideways = False
-        self._grid_before: dict[str, Any] = {}
+    """Takes over the canvas while it has tiles. `on_line` is called after a line is drawn."""
 
-    def show(self, images: Mapping[str, LazyImage], window: tuple[float, float]) -> None:
-        """Tiles that are there already are updated in place."""
-        fresh, grid = not self.active.tiled, self.viewer.canvas.grid
-        if fresh:
-            self._hidden = [layer for layer in self.viewer.layers if layer.visible]
-            self._grid_before = {
-                name: getattr(grid, name) for name in ("enabled", "stride", "shape")
-            }
-            for layer in self._hidden:
-                layer.visible = False
-            self.active.tiled = True
-        before, changed = self.live, list(images) != list(self.live)
-        if changed:
-            self._drawn.draw([], None)
-            grid.enabled = False  # napari rebuilds the grid at every layer it gains or loses
-        kept = [
-            live.layer.contrast_limits for live in before.values() if not live.lazy.difference_of
-        ]
+    def __init__(self, active: ActiveScan, on_line: Callable[[], None]) -> None:
+        self.active = active
+        self.workspace = active.workspace
+        self.viewer = active.viewer
+        self.live: dict[str, LiveLayer] = {}
+        #: The two ends of the profile line, as ``(y, x)`` in mm. It is drawn on every tile.
+        self.line: np.ndarray | None = None
+        self._overlay = LineOverlay(self.viewer, "#ffd23f")
+        self._drag = DragTool(self.viewer)
+        self._on_line = on_line
+        self._is_side_view = False
+        self._hidden_layers: list[Layer] = []
+        self._saved_grid: dict[str, Any] = {}
+
+    @property
+    def _layers(self) -> list[Layer]:
+        return [live.layer for live in self.live.values()]
+
+    def show(self, images: Mapping[str, LazyImage], contrast: tuple[float, float]) -> None:
+        """Show one tile for each image. Existing tiles are updated, and keep their contrast."""
+        if not self.active.is_tiled:
+            self._take_canvas()
+        previous = self.live
+        is_other_layout = list(images) != list(previous)
+        if is_other_layout:
+            self._overlay.clear()
+            # napari would rebuild its grid for every layer that is added or removed.
+            self.viewer.canvas.grid.enabled = False
+        volumes = [live for live in previous.values() if not live.lazy.difference_of]
+        if volumes:
+            contrast = tuple(volumes[0].layer.contrast_limits)
         self.live = {}
         for name, lazy in images.items():
-            if (live := before.pop(name, None)) is not None:
+            if name in previous:
+                live = previous.pop(name)
                 live.show(lazy)
             else:
-                live = self._new_tile(name, lazy, tuple(kept[0]) if kept else window)
+                live = self._new_tile(name, lazy, contrast)
             self.live[name] = live
-        self.workspace.remove(*(live.layer for live in before.values()))
+        self.workspace.remove(*(live.layer for live in previous.values()))
         self.workspace.pictures.resume()
-        if changed:
-            self.arrange()
-            self.workspace.fit(*(live.layer for live in self.live.values()))
+        if is_other_layout:
+            self._arrange()
+            self.workspace.zoom_to(*self._layers)
 
-    def _new_tile(self, name: str, lazy: LazyImage, window: tuple[float, float]) -> LiveLayer:
-        limit = (window[1] - window[0]) / 4
-        window, colormap = ((-limit, limit), "RdBu_r") if lazy.difference_of else (window, "gray")
-        live = LiveLayer(self.workspace, lazy, name=name, contrast_limits=window, colormap=colormap)
-        layer = live.layer
-        set_contrast(layer, window)
-        layer.name_overlay.visible = True
-        layer.events.contrast_limits.connect(lambda _: self._share_contrast(live))
+    def _take_canvas(self) -> None:
+        grid = self.viewer.canvas.grid
+        self._saved_grid = {name: getattr(grid, name) for name in ("enabled", "stride", "shape")}
+        self._hidden_layers = [layer for layer in self.viewer.layers if layer.visible]
+        for layer in self._hidden_layers:
+            layer.visible = False
+        self.active.is_tiled = True
+
+    def _new_tile(self, name: str, lazy: LazyImage, contrast: tuple[float, float]) -> LiveLayer:
+        colormap = "gray"
+        if lazy.difference_of:
+            limit = (contrast[1] - contrast[0]) / 4
+            contrast = (-limit, limit)
+            colormap = "RdBu_r"
+        live = LiveLayer(
+            self.workspace, lazy, name=name, contrast_limits=contrast, colormap=colormap
+        )
+        set_contrast(live.layer, contrast)
+        live.layer.name_overlay.visible = True
+        live.layer.events.contrast_limits.connect(lambda _: self._copy_contrast_from(live))
         return live
 
-    def _share_contrast(self, changed: LiveLayer) -> None:
-        limits = changed.layer.contrast_limits
+    def _copy_contrast_from(self, source: LiveLayer) -> None:
+        """Keep one contrast for all volumes, and another for all differences."""
+        limits = source.layer.contrast_limits
         for live in self.live.values():
-            alike = bool(live.lazy.difference_of) == bool(changed.lazy.difference_of)
-            if alike and live.layer.contrast_limits != limits:
+            is_same_kind = bool(live.lazy.difference_of) == bool(source.lazy.difference_of)
+            if is_same_kind and live.layer.contrast_limits != limits:
                 live.layer.contrast_limits = limits
 
-    def arrange(self) -> None:
-        layers, grid = self.viewer.layers, self.viewer.canvas.grid
-        tiles = [live.layer for live in self.live.values()]
-        self._drawn.draw([], None)
+    def _arrange(self) -> None:
+        """Move the tiles to the start of the layer list, whose order is that of napari's grid."""
+        layers = self.viewer.layers
+        grid = self.viewer.canvas.grid
+        self._overlay.clear()
         grid.enabled = False
-        if list(layers[: len(tiles)]) != tiles:
-            for place, layer in enumerate(tiles):
-                if layers.index(layer) != place:
-                    layers.move(layers.index(layer), place)
-        grid.stride, grid.shape, grid.enabled = 1, (-1, -1), True
+        for position, layer in enumerate(self._layers):
+            if layers.index(layer) != position:
+                layers.move(layers.index(layer), position)
+        grid.stride = 1
+        grid.shape = (-1, -1)
+        grid.enabled = True
         self.draw_line()
 
-    def show_side(self, wanted: bool) -> None:
-        """The vertical plane through the tiles' middle, or their slices again."""
-        dims, layers = self.viewer.dims, [live.layer for live in self.live.values()]
-        self._is_sideways = wanted
+    def set_side_view(self, is_side_view: bool) -> None:
+        """Show the vertical plane through the center of each tile, or return to the slices."""
+        dims = self.viewer.dims
+        layers = self._layers
+        self._is_side_view = is_side_view
         *others, z, y, x = range(dims.ndim)
-        dims.update({"ndisplay": 2, "order": (*others, y, z, x) if wanted else (*others, z, y, x)})
-        if wanted and layers:
+        order = (*others, y, z, x) if is_side_view else (*others, z, y, x)
+        dims.update({"ndisplay": 2, "order": order})
+        if is_side_view and layers:
             dims.set_point(y, layers[0].extent.world[:, -2].mean())
-        self.workspace.fit(*layers)
+        self.workspace.zoom_to(*layers)
 
-    def ask_for_line(self) -> None:
-        self._drag.start(self._follow_line)
+    def start_line(self) -> None:
+        """Take the next drag on the canvas as the profile line."""
+        self._drag.start(self._on_drag)
 
-    def _follow_line(self, ends: np.ndarray, is_over: bool) -> None:
+    def _on_drag(self, ends: np.ndarray, is_finished: bool) -> None:
         self.line = ends[:, -2:]
         self.draw_line()
-        if is_over:
+        if is_finished:
             self._on_line()
 
     def draw_line(self) -> None:
-        is_seen = self.line is not None and self.workspace.shows_planes
-        self._drawn.draw(
-            [live.layer for live in self.live.values()], self.line if is_seen else None
-        )
+        self._overlay.draw(self._layers, self.line if self.workspace.shows_slices else None)
 
-    def forget(self, layer: Layer) -> None:
-        """A layer was removed, perhaps by the user."""
+    def on_layer_removed(self, layer: Layer) -> None:
         names = [name for name, live in self.live.items() if live.layer is layer]
         if not names:
             return
         for name in names:
             del self.live[name]
-        self.workspace.gui_thread.post(lambda: self.arrange() if self.live else self.close())
+        self.workspace.gui_thread.post(lambda: self._arrange() if self.live else self.close())
 
     def close(self) -> None:
-        if not self.active.tiled:
+        """Remove the tiles, and restore the canvas."""
+        if not self.active.is_tiled:
             return
-        if self._is_sideways:
-            self.show_side(False)
-        layers = [live.layer for live in self.live.values()]
-        self.live, self.line, self.active.tiled = {}, None, False
+        if self._is_side_view:
+            self.set_side_view(False)
+        layers = self._layers
+        self.live = {}
+        self.line = None
+        self.active.is_tiled = False
         self._drag.stop()
-        self.draw_line()
+        self._overlay.clear()
         self.viewer.canvas.grid.enabled = False
         self.workspace.remove(*layers)
-        self.viewer.canvas.grid.update(self._grid_before)
-        for layer in self._hidden:
+        self.viewer.canvas.grid.update(self._saved_grid)
+        for layer in self._hidden_layers:
             if layer in self.viewer.layers:
                 layer.visible = True
-        self.workspace.fit()
-        self.active.untiled.emit()
+        self.workspace.zoom_to()
+        self.active.tiles_closed.emit()

@@ -1,1 +1,1 @@
-"""Fields and drawings that the panels are built from."""
+"""The fields, plots and drawings that the panels are built from."""

@@ -1,4 +1,6 @@
-"""A field for each correction, in the groups that `settings/steps.py` puts them in."""
+"""A field for each correction, in the groups that `settings/steps.py` defines."""
+
+from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Widget
 from qtpy.QtWidgets import QWidget
@@ -7,73 +9,98 @@ from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import checkbox_grid, choice, column, number
 from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.metal import wants_metal
-from arcbeam.workflow.motion import uses_path
+from arcbeam.workflow.geometry_from import uses_motion_path
 
-#: The ring filter's widths that are on offer, in pixels.
-_WIDTHS = (5, 11, 21, 41)
-#: Two ticks with longer labels than this are wider than the dock.
+#: The widths of the ring filter that the menu lists, in pixels.
+_RING_WIDTHS = (5, 11, 21, 41)
+#: Two checkboxes fit side by side in the dock only if their labels are shorter than this.
 _SHORT_LABEL = 20
-_RINGS_TIP = (
-    "Any width: removes sharp, broad and partial rings (the key stripes). The others: a plain "
-    "median filter of that width (the key rings)."
+_RINGS_TOOLTIP = (
+    "Ring artifact removal. 'Any width' removes sharp, broad and partial rings (the key stripes). "
+    "The other choices are a plain median filter of that width (the key rings)."
 )
 
 
-def fields_of(group: str, bindings: Bindings) -> list[Widget | QWidget]:
+def correction_fields(group: str, bindings: Bindings) -> list[Widget | QWidget]:
+    """Return the widgets of one group: first its other fields, and then its checkboxes."""
     fields = [
         _field(key, bindings)
         for key, step in STEPS.items()
-        if step.group == group and key != "stripes"  # it shares the field of `rings`
+        if step.group == group and key != "stripes"  # That key shares the field of `rings`.
     ]
-    if group == "Shading":
+    if group == STEPS["beam_hardening"].group:
         water = number("water, for HU", "/mm", limits=(0, 1e3), decimals=5, step=0.001, unset="off")
-        fields.append(bindings.plain("water", water, optional=True))
-        fields.append(bindings.tick("mask", "mask the field"))
+        fields.append(bindings.value("water", water, optional=True))
+        fields.append(bindings.checkbox("mask", "field-of-view mask"))
     checkboxes = [field for field in fields if isinstance(field, CheckBox)]
     others = [field for field in fields if not isinstance(field, CheckBox)]
-    columns = 2 if all(len(tick.text) < _SHORT_LABEL for tick in checkboxes) else 1
-    return [
-        *([column(*others)] if others else []),
-        *([checkbox_grid(checkboxes, columns)] if checkboxes else []),
-    ]
+    widgets: list[Widget | QWidget] = []
+    if others:
+        widgets.append(column(*others))
+    if checkboxes:
+        are_short = all(len(box.text) < _SHORT_LABEL for box in checkboxes)
+        widgets.append(checkbox_grid(checkboxes, 2 if are_short else 1))
+    return widgets
 
 
 def _field(key: str, bindings: Bindings) -> Widget:
     step = STEPS[key]
     if key == "rings":
-        return _rings(bindings)
-    if is_on := {"motion": uses_path, "metal": wants_metal}.get(key):
-        tick = CheckBox(text=step.label)
-        return bindings.bind(key, tick, lambda one: is_on(one.settings), lambda on: {key: on})
+        return _rings_field(bindings)
+    if key == "motion":
+        return bindings.bind(key, CheckBox(text=step.label), _corrects_motion)
+    if key == "metal":
+        return bindings.bind(key, CheckBox(text=step.label), lambda one: one.settings.reduces_metal)
     if key == "extend":
-        return bindings.plain(key, number(step.label, limits=(0, 2), step=0.05, unset="off"))
+        return bindings.value(key, number(step.label, limits=(0, 2), step=0.05, unset="off"))
     if key == "binning":
-        return bindings.plain(key, number(step.label, limits=(1, 64), decimals=0), 1)
-    return (
-        bindings.typed(key, step.label, step.hint) if step.hint else bindings.tick(key, step.label)
-    )
+        return bindings.value(key, number(step.label, limits=(1, 64), decimals=0), 1)
+    if step.hint:
+        return bindings.text(key, step.label, step.hint)
+    return bindings.checkbox(key, step.label)
 
 
-def _rings(bindings: Bindings) -> ComboBox:
-    """Its value is `stripes` and `rings`, as a pair."""
-    usual = [(False, 0), (True, 0), *((False, width) for width in _WIDTHS)]
-    offered = list(usual)
+def _corrects_motion(dataset: Dataset) -> bool:
+    return bool(dataset.settings.motion) or uses_motion_path(dataset.settings)
+
+
+def _rings_field(bindings: Bindings) -> ComboBox:
+    """Return the one menu for two keys. Its value is the pair (`stripes`, `rings`)."""
+    usual = [(False, 0), (True, 0), *((False, width) for width in _RING_WIDTHS)]
+    listed = list(usual)
     box = choice(
-        "remove", lambda _: [(_in_words(*one), one) for one in offered], tooltip=_RINGS_TIP
+        "ring removal",
+        lambda _: [(_describe_rings(*pair), pair) for pair in listed],
+        tooltip=_RINGS_TOOLTIP,
     )
+
+    def current(dataset: Dataset) -> tuple[bool, int]:
+        return bool(dataset.settings.stripes), dataset.settings.rings or 0
 
     def read(dataset: Dataset) -> tuple[bool, int]:
-        value = bool(dataset.settings.stripes), dataset.settings.rings or 0
-        if value not in offered:  # a scan.toml may give any width, or both keys
-            offered[:] = [*usual, value]
+        pair = current(dataset)
+        if pair not in listed:  # A scan.toml may give any width, or both keys.
+            listed[:] = [*usual, pair]
             with box.changed.blocked():
                 box.reset_choices()
-        return value
+        return pair
 
-    return bindings.bind("rings", box, read, lambda pair: {"stripes": pair[0], "rings": pair[1]})
+    def write(pair: tuple[bool, int]) -> dict[str, Any]:
+        """Change only the keys whose value differs, so that the other keeps its origin."""
+        dataset = bindings.active.dataset
+        if dataset is None:
+            return {}
+        keys = zip(("stripes", "rings"), pair, current(dataset), strict=True)
+        return {key: new for key, new, old in keys if new != old}
+
+    bindings.active.workspace.labels["stripes"] = "ring removal: any width"
+    return bindings.bind("rings", box, read, write)
 
 
-def _in_words(stripes: bool, width: int) -> str:
-    parts = ["rings of any width"] * stripes + [f"with a filter of {width} px"] * bool(width)
-    return ", and ".join(parts) or "off"
+def _describe_rings(stripes: bool, width: int) -> str:
+    parts = []
+    if stripes:
+        parts.append("any width")
+    if width:
+        parts.append(f"median filter, {width} px")
+    return " and ".join(parts) or "off"

@@ -1,36 +1,54 @@
-"""A line plot in napari's colours."""
+"""Line plots in the colors of napari's theme."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
 from napari import Viewer
 from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from arcbeam.errors import ArcbeamError
+from arcbeam.estimation.verdict import Verdict
 from arcbeam.geometry.orbit import Floats
+from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.viewer.workspace import Workspace
+from arcbeam.gui.widgets.fields import GRAY, button, wrapped_label
+from arcbeam.workflow.geometry_from import stated_motion_path
 
 if TYPE_CHECKING:
     from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 
+#: The directions of the sample's motion. They are short, so that the legend fits in the dock.
+_MOTION_DIRECTIONS = ("along axis", "sideways", "to source")
+
+
+def _vertical_layout(parent: QWidget, *widgets: QWidget) -> QVBoxLayout:
+    layout = QVBoxLayout(parent)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return layout
+
 
 class Plot(QWidget):
-    """Hidden, and free of matplotlib's import time, until it has something to show."""
+    """A plot of named curves. Until it has any, it is hidden and does not import matplotlib."""
 
     def __init__(self, viewer: Viewer, x_label: str, y_label: str) -> None:
         super().__init__()
-        self.viewer, self.labels = viewer, (x_label, y_label)
+        self.viewer = viewer
+        self.x_label = x_label
+        self.y_label = y_label
         self.curves: Mapping[str, tuple[Floats, Floats]] = {}
         self._canvas: FigureCanvasQTAgg | None = None
-        self._layout = QVBoxLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout = _vertical_layout(self)
         self.setFixedHeight(200)
         self.hide()
 
     def draw(self, curves: Mapping[str, tuple[Floats, Floats]]) -> None:
         self.curves = curves
         self.setVisible(bool(curves))
-        if curves:
-            self.redraw()
+        self.redraw()
 
     def redraw(self) -> None:
         if not self.curves:
@@ -42,25 +60,81 @@ class Plot(QWidget):
             self._canvas = FigureCanvasQTAgg(Figure((2, 2)))
             self._canvas.figure.add_axes((0.2, 0.2, 0.77, 0.6))
             self._layout.addWidget(self._canvas)
-        theme, figure = get_theme(self.viewer.theme), self._canvas.figure
-        ink, axes = theme.text.as_hex(), figure.axes[0]
+        theme = get_theme(self.viewer.theme)
+        text_color = theme.text.as_hex()
+        figure = self._canvas.figure
         figure.set_facecolor(theme.background.as_hex())
+        axes = figure.axes[0]
         axes.clear()
         axes.set_facecolor("none")
         for name, (x, y) in self.curves.items():
-            axes.plot(x, y, label=name, linewidth=1.2, color=ink if name == "truth" else None)
-        axes.tick_params(colors=ink, labelsize=7)
-        axes.spines[:].set_color("#8a8f98")
-        axes.set_xlabel(self.labels[0], color=ink, fontsize=8)
-        axes.set_ylabel(self.labels[1], color=ink, fontsize=8)
+            color = text_color if name == "truth" else None
+            axes.plot(x, y, label=name, linewidth=1.2, color=color)
+        axes.tick_params(colors=text_color, labelsize=7)
+        axes.spines[:].set_color(GRAY)
+        axes.set_xlabel(self.x_label, color=text_color, fontsize=8)
+        axes.set_ylabel(self.y_label, color=text_color, fontsize=8)
         axes.legend(
             loc="lower center",
             bbox_to_anchor=(0.42, 1),
             ncols=3,
             fontsize=7,
             frameon=False,
-            labelcolor=ink,
+            labelcolor=text_color,
             columnspacing=1,
             handlelength=1.2,
         )
         self._canvas.draw_idle()
+
+
+class MotionPlot(QWidget):
+    """The sample's shift in each projection. It is visible while motion is being corrected."""
+
+    def __init__(self, active: ActiveScan) -> None:
+        super().__init__()
+        self.active = active
+        self.plot = Plot(active.viewer, "projection", "shift, pixels")
+        self.again_button = button(
+            "Estimate again",
+            "Discard these shifts, and estimate the motion with the current settings.",
+            self._estimate_again,
+        )
+        _vertical_layout(self, self.plot, self.again_button.native)
+        self._drawn: np.ndarray | None = None
+        self.hide()
+
+    def refresh(self) -> None:
+        dataset = self.active.dataset
+        try:
+            shifts = None if dataset is None else stated_motion_path(dataset.settings)
+        except ArcbeamError:  # The reconstruction reports what is wrong with the table.
+            shifts = None
+        self.setVisible(shifts is not None)
+        if shifts is None or (self._drawn is not None and np.array_equal(shifts, self._drawn)):
+            return
+        self._drawn = shifts
+        views = np.arange(len(shifts), dtype=float)
+        curves = zip(_MOTION_DIRECTIONS, shifts.T, strict=False)
+        self.plot.draw({name: (views, values) for name, values in curves})
+
+    def _estimate_again(self) -> None:
+        self.active.edit(motion=True, motion_path=None, motion_file=None)
+
+
+class ResidualPlot(QWidget):
+    """The result of the consistency check, above a plot of each projection's reprojection error."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self.workspace = workspace
+        self.summary = wrapped_label()
+        self.plot = Plot(workspace.viewer, "projection", "% of the data")
+        _vertical_layout(self, self.summary, self.plot)
+        self.hide()
+
+    def show_verdict(self, verdict: Verdict | None) -> None:
+        self.setVisible(verdict is not None)
+        if verdict is not None:
+            self.summary.setText(self.workspace.message_of(*verdict.diagnostics))
+            curve = (verdict.views.astype(float), 100 * verdict.by_view)
+            self.plot.draw({"reprojection error": curve})

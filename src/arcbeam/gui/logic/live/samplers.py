@@ -1,4 +1,4 @@
-"""Parts of reconstructions, and of other things that can be worked out on any grid."""
+"""Samplers, which compute a region of a reconstruction or of another function of position."""
 
 import math
 from collections.abc import Callable
@@ -11,12 +11,11 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.grid import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler
-from arcbeam.gui.logic.live.picture_cache import sampled
+from arcbeam.gui.logic.live.picture_cache import sample_region
 from arcbeam.gui.logic.live.previews import Preview, Reduced, binned
-from arcbeam.gui.logic.live.regions import SHRUNK, Region, grid_of
+from arcbeam.gui.logic.live.regions import INTERPOLATION_STEP, Region, grid_of
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.methods.base.plan import Plan
-from arcbeam.methods.sart import Sart
 from arcbeam.preprocessing.volumes import hounsfield
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
@@ -25,14 +24,15 @@ from arcbeam.volumes.graph import volume_of
 from arcbeam.volumes.layout import layout_of
 from arcbeam.workflow.dataset import Dataset
 
-#: A coarse picture has at least so many pixels along its longer side.
+#: The smallest number of pixels along the longer side of a coarse picture.
 _COARSE_SIDE = 480
-#: Up to so many updates, a whole plane is quick enough to be the first picture. Filtering a pixel
-#: takes as long as so many of them.
-QUICK_UPDATES, _PER_PIXEL = 3e8, 5
-#: A slice halfway up a cone-beam scan needs about this share of the rows.
-_ROWS_OF_A_SLICE = 0.15
-#: A cubic spline feels samples so far away.
+#: A plane that takes at most this many voxel updates is fast enough to need no coarse picture.
+QUICK_UPDATES = 3e8
+#: Filtering one detector pixel takes as long as this many voxel updates.
+_UPDATES_PER_PIXEL = 5
+#: The fraction of the detector rows that a slice halfway up a cone-beam volume needs.
+_ROW_FRACTION_PER_SLICE = 0.15
+#: The distance, in samples, over which a cubic spline depends on its data.
 _SPLINE_MARGIN = 4
 
 
@@ -41,27 +41,32 @@ def _coarse_step(shape: tuple[int, ...], axes: tuple[int, ...]) -> int:
 
 
 class Reconstruction(Sampler):
+    """Reconstructs only the requested region, with a method for which that saves time."""
+
     def __init__(self, dataset: Dataset, plan: Plan) -> None:
-        self.dataset, self.plan = dataset, plan
+        self.dataset = dataset
+        self.plan = plan
         self._reduced: Reduced | None = None
 
     @cached_property
     def preview(self) -> Preview:
+        """The downsampled scan from which coarse pictures are made."""
         return Preview(self.dataset, self.plan.memory)
 
     def reads_whole_scan(self, axes: tuple[int, ...]) -> bool:
         return 0 in axes and self.plan.geometry.shape[1] > 1
 
     def coarse_step(self, axes: tuple[int, ...]) -> int:
-        shape, (views, rows, columns) = self.plan.grid.shape, self.plan.geometry.shape
-        views = min(views, int(2 * np.pi / self.plan.orbit.step) + 1) if 0 not in axes else views
-        rows_needed = rows if self.reads_whole_scan(axes) else _ROWS_OF_A_SLICE * rows
-        work = views * (
-            math.prod(shape[axis] for axis in axes) + _PER_PIXEL * rows_needed * columns
-        )
-        # A slice that is made with its margin goes through the thick kernel, at half the cost.
-        work *= 1 + self.plan.margin
-        return 0 if work <= QUICK_UPDATES else _coarse_step(shape, axes)
+        shape = self.plan.grid.shape
+        views, rows, columns = self.plan.geometry.shape
+        if 0 not in axes:  # One slice of a helical scan needs about one turn.
+            views = min(views, int(2 * np.pi / self.plan.orbit.step) + 1)
+        rows_needed = rows if self.reads_whole_scan(axes) else _ROW_FRACTION_PER_SLICE * rows
+        voxels = math.prod(shape[axis] for axis in axes)
+        updates = views * (voxels + _UPDATES_PER_PIXEL * rows_needed * columns)
+        # A margin of slices on both sides uses the kernel for thick slabs, at half the cost.
+        updates *= 1 + self.plan.traits.margin
+        return 0 if updates <= QUICK_UPDATES else _coarse_step(shape, axes)
 
     @property
     def is_prepared(self) -> bool:
@@ -70,33 +75,37 @@ class Reconstruction(Sampler):
     def prepare(self) -> None:
         self.preview.stack.fill()
 
-    def values(self, region: Region, rough: bool) -> Block:
-        plan, grid = self.plan, grid_of(self.plan.grid, region)
-        if all(span.step == 1 for span in region) and not rough:
-            return self._made(plan.for_part(plan.given, grid))
-        if rough or plan is plan.plain:
-            return self._made(self._coarser(grid, rough))
-        # A denoiser knows only the true voxels, so those are made and then averaged.
+    def values(self, region: Region, coarse: bool) -> Block:
+        plan = self.plan
+        grid = grid_of(plan.grid, region)
+        if all(span.step == 1 for span in region) and not coarse:
+            return self._compute(plan.for_part(plan.given, grid))
+        if coarse or plan is plan.plain:
+            return self._compute(self._downsampled_plan(grid, coarse))
+        # A denoiser works only at the true voxel size, so compute those voxels and average them.
         covered = tuple(range(span.start, span[-1] + span.step) for span in region)
         blocks = [size for span in region for size in (len(span), span.step)]
         return self.values(covered, False).reshape(blocks).mean(axis=(1, 3, 5))
 
-    def _made(self, plan: Plan) -> Block:
-        # A volume is cut up as usual. Anything flatter is one slab, which reads each row once.
-        is_flat = min(plan.grid.shape) <= THIN
-        volume = volume_of(plan, layout_of(plan, plan.grid.shape[0]).slab if is_flat else None)
+    def _compute(self, plan: Plan) -> Block:
+        slab = None
+        if min(plan.grid.shape) <= THIN:  # Compute a plane as one slab, which reads each row once.
+            slab = layout_of(plan, plan.grid.shape[0]).slab
+        volume = volume_of(plan, slab)
         water = self.dataset.settings.water
         return computed(hounsfield(volume, water) if water else volume)
 
-    def _coarser(self, grid: Grid, rough: bool) -> Plan:
-        """From pixels about as large as the voxels, if the method can do with those."""
-        plan, voxel = self.plan.plain, grid.spacing[1 if grid.shape[1] > grid.shape[2] else 2]
+    def _downsampled_plan(self, grid: Grid, coarse: bool) -> Plan:
+        """Return a plan from pixels about as large as the voxels, if the method accepts those."""
+        plan = self.plan.plain
+        voxel_size = grid.spacing[1 if grid.shape[1] > grid.shape[2] else 2]
         is_vertical = grid.shape[0] > max(min(grid.shape[1:]), THIN)
-        for scan in (self.preview.scan, plan.given) if rough else (plan.given,):
-            pixel = scan.geometry.detector.pitch[1] / scan.geometry.magnification
-            factor = int(voxel / pixel + 0.05)
+        scans = (self.preview.scan, plan.given) if coarse else (plan.given,)
+        for scan in scans:
+            pixel_size = scan.geometry.detector.pitch[1] / scan.geometry.magnification
+            factor = int(voxel_size / pixel_size + 0.05)
             with suppress(ArcbeamError):
-                if is_vertical and factor > 1 and not rough:
+                if is_vertical and factor > 1 and not coarse:
                     return plan.for_part(self._reduced_by(factor), grid)
                 return plan.for_part(binned(scan, factor), grid)
         return plan.for_part(plan.given, grid)
@@ -106,39 +115,43 @@ class Reconstruction(Sampler):
             self._reduced = Reduced(self.dataset, factor, self.plan.memory)
         return self._reduced.scan
 
-    def shrunk(self, region: Region) -> Block:
+    def interpolated(self, region: Region) -> Block:
         from scipy import ndimage
 
         plan = self.plan
-        if plan is not plan.plain or len(region[0]) > 1:
+        slices, rows, columns = region
+        if plan is not plan.plain or len(slices) > 1:
             return self.values(region, False)
-        # The samples are tied to the whole grid, so that parts of a picture meet without a seam.
-        starts, stops = (
-            np.array(ends) / SHRUNK
-            for ends in zip(*((s.start, s.stop) for s in region[1:]), strict=True)
-        )
-        first, last = np.floor(starts) - _SPLINE_MARGIN, np.ceil(stops) + _SPLINE_MARGIN
-        spacing = np.multiply(plan.grid.spacing[1:], SHRUNK)
+        # The samples are aligned to the whole grid, so that parts of a picture meet without a seam.
+        starts = np.array([rows.start, columns.start]) / INTERPOLATION_STEP
+        stops = np.array([rows.stop, columns.stop]) / INTERPOLATION_STEP
+        first = np.floor(starts) - _SPLINE_MARGIN
+        last = np.ceil(stops) + _SPLINE_MARGIN
+        spacing = np.multiply(plan.grid.spacing[1:], INTERPOLATION_STEP)
         center = plan.grid.origin[1:] + spacing * (first + last - 1) / 2
-        z, dz = plan.grid.z[region[0].start], plan.grid.spacing[0]
-        grid = Grid((1, *(last - first).astype(int)), (dz, *spacing), (z, *center))
-        # Rows are binned in twos, which halves the filtering, unless they are taller than voxels.
-        row = plan.given.geometry.detector.pitch[0] / plan.given.geometry.magnification
-        down = 2 if row < SHRUNK * dz else 1
+        z = plan.grid.z[slices.start]
+        thickness = plan.grid.spacing[0]
+        grid = Grid((1, *(last - first).astype(int)), (thickness, *spacing), (z, *center))
+        # Binning the detector rows by 2 halves the filtering, but they must not be too tall.
+        row_height = plan.given.geometry.detector.pitch[0] / plan.given.geometry.magnification
+        row_binning = 2 if row_height < INTERPOLATION_STEP * thickness else 1
         try:
-            part = plan.for_part(binned(plan.given, down, across=False), grid)
-        except ArcbeamError:  # such as a margin that would reach the source
+            part = plan.for_part(binned(plan.given, row_binning, across=False), grid)
+        except ArcbeamError:  # For example, the margin would reach the source.
             return self.values(region, False)
-        shape = (len(region[1]), len(region[2]))
-        image = self._made(part)[0]
-        return ndimage.affine_transform(image, [1 / SHRUNK] * 2, starts - first, shape)[None]
+        samples = self._compute(part)[0]
+        scale = [1 / INTERPOLATION_STEP] * 2
+        shape = (len(rows), len(columns))
+        return ndimage.affine_transform(samples, scale, starts - first, shape)[None]
 
 
 class IterativeSlabs(Sampler):
-    """`sart`'s coarse solve first, and then the slabs that hold what is looked at."""
+    """Shows an iterative method's coarse solution, and then solves the slabs that are visible."""
 
-    def __init__(self, dataset: Dataset, plan: Sart, array: da.Array) -> None:
-        self.dataset, self.plan, self.array = dataset, plan, array
+    def __init__(self, dataset: Dataset, plan: Plan, array: da.Array) -> None:
+        self.dataset = dataset
+        self.plan = plan
+        self.array = array
 
     def coarse_step(self, axes: tuple[int, ...]) -> int:
         return _coarse_step(self.plan.grid.shape, axes)
@@ -146,58 +159,73 @@ class IterativeSlabs(Sampler):
     def reads_whole_scan(self, axes: tuple[int, ...]) -> bool:
         return True
 
-    def values(self, region: Region, rough: bool) -> Block:
-        if rough:
+    def values(self, region: Region, coarse: bool) -> Block:
+        if coarse:
             grid = grid_of(self.plan.grid, region)
-            return computed(
-                self.dataset.finished(da.from_array(self.plan.rough(grid), name=False), grid)
-            )
-        # In order, so that each slab is solved once.
+            solution = da.from_array(self.plan.algorithm.rough(grid), name=False)
+            return computed(self.dataset.finished(solution, grid))
+        # Go through the slices in order, so that each slab is solved once.
         z, y, x = (np.array(span) + span.step // 2 for span in region)
         return np.stack([block_of(self.array, int(at), False)[0][np.ix_(y, x)] for at in z])
 
 
 class GridFunction(Sampler):
-    """What `make` gives on a grid, as a volume or, with `by_view`, as ``[view, 1, y, x]``."""
+    """Samples a function that returns a volume on any grid, such as a phantom.
 
-    def __init__(self, grid: Grid, make: Callable[[Grid], da.Array], by_view: bool = False) -> None:
-        self.grid, self.make, self.by_view = grid, make, by_view
+    With `by_view`, the function returns one plane for each view, and the axes are
+    ``[view, 1, y, x]``.
+    """
+
+    def __init__(
+        self, grid: Grid, function: Callable[[Grid], da.Array], by_view: bool = False
+    ) -> None:
+        self.grid = grid
+        self.function = function
+        self.by_view = by_view
 
     def coarse_step(self, axes: tuple[int, ...]) -> int:
         shape = (1, 1, *self.grid.shape[1:]) if self.by_view else self.grid.shape
-        return step if (step := _coarse_step(shape, axes)) > 1 else 0
+        step = _coarse_step(shape, axes)
+        return step if step > 1 else 0
 
-    def values(self, region: Region, rough: bool) -> Block:
+    def values(self, region: Region, coarse: bool) -> Block:
         if not self.by_view:
-            return computed(self.make(grid_of(self.grid, region)))
+            return computed(self.function(grid_of(self.grid, region)))
         views = region[0]
-        images = self.make(grid_of(self.grid, (range(1), *region[2:])))
-        return computed(images[views.start : views.stop : views.step, None])
+        planes = self.function(grid_of(self.grid, (range(1), *region[2:])))
+        return computed(planes[views.start : views.stop : views.step, None])
 
 
 class VerticalPlane(Sampler):
-    """The plane at one y or x of a volume: as ``[z, x]``, or turned on its side as ``[y, z]``."""
+    """A volume's plane at one y (axis 1), as ``[z, x]``, or at one x (axis 2), as ``[y, z]``."""
 
     def __init__(self, volume: LazyImage, axis: int, index: int) -> None:
-        self.volume, self.axis, self.index = volume, axis, index
-        self.axes = (0, 3 - axis)
+        self.volume = volume
+        self.axis = axis
+        self.index = index
 
-    def values(self, region: Region, rough: bool) -> Block:
-        here = range(self.index, self.index + 1)
-        whole = (region[0], here, region[1]) if self.axis == 1 else (region[1], region[0], here)
-        values = sampled(self.volume, whole, rough).squeeze(self.axis)
-        return values if self.axis == 1 else np.ascontiguousarray(values.T)
+    def values(self, region: Region, coarse: bool) -> Block:
+        position = range(self.index, self.index + 1)
+        if self.axis == 1:
+            z, x = region
+            return sample_region(self.volume, (z, position, x), coarse).squeeze(1)
+        y, z = region
+        plane = sample_region(self.volume, (z, y, position), coarse).squeeze(2)
+        return np.ascontiguousarray(plane.T)
 
     def coarse_step(self, axes: tuple[int, ...]) -> int:
-        return self.volume.sampler.coarse_step(self.axes) if self.volume.sampler else 0
+        if self.volume.sampler is None:
+            return 0
+        return self.volume.sampler.coarse_step((0, 3 - self.axis))
 
     def reads_whole_scan(self, axes: tuple[int, ...]) -> bool:
         return True
 
     def image(self, scale: tuple[float, ...], translate: tuple[float, ...]) -> LazyImage:
+        """Return the plane as a lazy image with one chunk."""
         depth, height, width = self.volume.array.shape
         shape = (depth, width) if self.axis == 1 else (height, depth)
-        name = f"cut-{self.axis}-{self.index}-{self.volume.array.name}"
+        name = f"plane-{self.axis}-{self.index}-{self.volume.array.name}"
         graph = {(name, 0, 0): (partial(self.values, tuple(map(range, shape)), False),)}
         array = da.Array(graph, name, tuple(zip(shape)), meta=np.empty((0, 0), np.float32))
         return LazyImage(array, scale, translate, self)
