@@ -1,19 +1,24 @@
-"""Set up a virtual environment, and what Qt needs on Linux. Standard library only."""
+"""Set up the virtual environment, and the system libraries that Qt needs on Linux.
+
+This runs before anything is installed, so it uses only the standard library.
+"""
 
 import ctypes.util
 import hashlib
 import os
+import shlex
 import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 VENV = Path(os.environ.get("ARCBEAM_VENV", ROOT / ".venv"))
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
-#: Debian's and Ubuntu's names.
+#: The packages that Qt needs, by their names in Debian and Ubuntu.
 QT_PACKAGES = (
     *("libgl1", "libegl1", "libgl1-mesa-dri", "libglx-mesa0", "libglib2.0-0", "libdbus-1-3"),
     *("libxkbcommon-x11-0", "libxcb-cursor0", "libxcb-icccm4", "libxcb-keysyms1", "libxcb-shape0"),
@@ -31,23 +36,40 @@ def is_headless() -> bool:
 
 
 def install_system(*packages: str) -> None:
+    """Install system packages with apt. This never uses sudo without the user's consent."""
     sudo = [] if os.geteuid() == 0 else ["sudo"]
     if not all(map(shutil.which, (*sudo, "apt-get"))):
         sys.exit(f"Install your system's equivalents of these, then retry: {' '.join(packages)}")
+    install = ["install", "-y", "--no-install-recommends", *packages]
+    if sudo:
+        _ask_to_run(f"sudo apt-get update; {shlex.join(['sudo', 'apt-get', *install])}")
     print(f"Installing {' '.join(packages)}", flush=True)
     apt = [*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
     subprocess.run([*apt, "update"], check=False)  # one unreachable source need not stop this
-    subprocess.run([*apt, "install", "-y", "--no-install-recommends", *packages], check=True)
+    subprocess.run([*apt, *install], check=True)
+
+
+def _ask_to_run(command: str) -> None:
+    """Show a command, and exit unless the user agrees to it at a terminal."""
+    print(f"Some system packages are missing. This installs them:\n\n  {command}\n", flush=True)
+    answer = ""
+    if sys.stdin is not None and sys.stdin.isatty():
+        with suppress(EOFError):
+            answer = input("Run it now? [y/N] ")
+    if answer.strip().lower() not in ("y", "yes"):
+        sys.exit("Nothing was installed. Run that command yourself, then retry.")
 
 
 def ensure_qt_libraries(xvfb: bool) -> None:
+    """Install Qt's libraries on Linux if any is missing, and with `xvfb` a virtual display."""
     if sys.platform != "linux":
         return
-    programs = ("xvfb-run", "xauth") if xvfb else ()
-    if not all(map(ctypes.util.find_library, _QT_LIBRARIES)) or not all(
-        map(shutil.which, programs)
-    ):
-        install_system(*QT_PACKAGES, *(("xvfb", "xauth") if xvfb else ()))
+    has_libraries = all(map(ctypes.util.find_library, _QT_LIBRARIES))
+    has_xvfb = all(map(shutil.which, ("xvfb-run", "xauth")))
+    if xvfb and not (has_libraries and has_xvfb):
+        install_system(*QT_PACKAGES, "xvfb", "xauth")
+    elif not has_libraries:
+        install_system(*QT_PACKAGES)
 
 
 def ensure_environment(*extras: str, pins: Sequence[str] = ()) -> None:
@@ -72,4 +94,7 @@ def ensure_environment(*extras: str, pins: Sequence[str] = ()) -> None:
 
 
 if __name__ == "__main__":
-    ensure_environment(*sys.argv[1:])
+    if sys.argv[1:] == ["--system-packages"]:
+        print(*QT_PACKAGES, "xvfb", "xauth")
+    else:
+        ensure_environment(*sys.argv[1:])

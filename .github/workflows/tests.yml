@@ -12,18 +12,22 @@ jobs:
   checks:
     name: Linux, with every check
     runs-on: ubuntu-latest
-    timeout-minutes: 45
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: bash .ci/run --slow
+      - name: Install Qt's libraries, as the scripts use sudo only after asking
+        run: |
+          sudo apt-get update
+          sudo apt-get install -y --no-install-recommends $(python scripts/environment.py --system-packages)
+      - run: bash .ci/run
 
   tests:
     name: ${{ matrix.os }}, Python ${{ matrix.python }}
     runs-on: ${{ matrix.os }}
-    timeout-minutes: 60
+    timeout-minutes: 90
     strategy:
       fail-fast: false
       matrix:

@@ -23,6 +23,7 @@ def is_the_scan(reading):
     return reading is not None and reading[:3] == [folders.VIEWS, folders.ROWS, folders.COLUMNS]
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("seed", folders.SEEDS)
 def test_a_folder_opens_as_it_did_whatever_appears_in_it(tmp_path, seed):
     is_on_top = folders.build(seed, tmp_path)
@@ -39,6 +40,7 @@ def test_a_folder_opens_as_it_did_whatever_appears_in_it(tmp_path, seed):
         assert folders.reading_of(tmp_path) == now
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("seed", folders.SEEDS[:60])
 def test_saved_settings_leave_nothing_to_guess(tmp_path, seed):
     folders.build(seed, tmp_path)

@@ -107,6 +107,7 @@ def test_every_key_stays_in_its_section():
         assert released(release, "keys").items() <= surface.keys().items()
 
 
+@pytest.mark.fit
 @of_each_release(tomls)
 def test_a_scan_toml_gives_the_volume_that_it_gave(tmp_path, release, name):
     folder = HERE / release / "settings"
@@ -128,6 +129,7 @@ def test_the_stored_tomls_use_every_key_that_the_third_release_added():
     assert added - used == set()
 
 
+@pytest.mark.fit
 def test_a_denoisers_weights_are_saved_again_as_they_were(tmp_path):
     old = HERE / "6d294fd" / "settings" / "weights.json"
     scan = subjects.scan_of(np.arange(0, 360, 15))
@@ -217,6 +219,7 @@ def test_its_cache_of_decoded_images_is_still_counted_and_cleared(tmp_path, monk
     assert (cache.size(), cache.clear(), cache.size()) == (100, 100, 0)
 
 
+@pytest.mark.fit
 def test_sart_is_no_farther_from_the_truth_than_it_was():
     # It now starts from a coarse solution, and stops short of fitting its own voxels' error.
     truth = subjects.PHANTOM.render(subjects.GRID, 3).compute()
@@ -225,6 +228,7 @@ def test_sart_is_no_farther_from_the_truth_than_it_was():
     assert rms(now - then) < 0.02 * BODY
 
 
+@pytest.mark.fit
 def test_fast_is_no_farther_from_the_exact_sum_than_it_was():
     # It now resamples along z once for several groups of views, which changes the finest grain.
     method, geometry, grid, _ = subjects.GEOMETRY_CASES["fdk, fast"]

@@ -66,5 +66,5 @@ def test_a_guessed_range_holds_all_and_needs_no_copy(tmp_path, monkeypatch, caps
     said = "".join(capsys.readouterr())
     with tifffile.TiffFile(tmp_path / "v.tif") as tiff:
         stored, record = tiff.asarray(), json.loads(tiff.imagej_metadata["Info"])
-    assert "Guessed the range" in said and "Clipped" not in said and "scaling" in record
+    assert "The range of uint16 is estimated" in said and "Clipped" not in said and "scaling" in record
     assert stored.min() > 0 and stored.max() < 65535 and np.ptp(stored) > 65535 / 3

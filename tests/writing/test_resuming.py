@@ -99,6 +99,7 @@ def test_a_masked_export_resumes_with_other_slabs_but_not_with_other_steps(tmp_p
     ab.save(masked(3), tmp_path / "v.zarr")
 
 
+@pytest.mark.fit
 def test_a_lazy_array_that_is_no_reconstruction_is_written_again_whole(tmp_path, stored):
     interrupt(da.from_zarr(stored, chunks=2)[:12, :16, :16], tmp_path / "v.zarr")
     stored[:] = 3

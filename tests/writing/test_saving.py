@@ -152,6 +152,7 @@ def test_nothing_is_overwritten_unasked_or_by_a_write_that_fails(tmp_path, volum
     assert contents(path) != before
 
 
+@pytest.mark.fit
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a file-size limit")
 @pytest.mark.parametrize("name", ["v.tif", "v.nii", "v.zarr"])
 def test_a_write_that_the_system_refuses_is_reported(tmp_path, volume, name):
