@@ -94,7 +94,7 @@ class Workspace:
         for live in self.live.values():
             live.cancel_request()
         self.live.clear()
-        self.pictures.cache.clear()
+        self.pictures.cache.close()
 
     @property
     def memory(self) -> str | None:

@@ -1,6 +1,7 @@
 """Computing pictures, and caching them by tile."""
 
 import itertools
+import weakref
 from collections.abc import Hashable, Iterator
 
 import numpy as np
@@ -29,15 +30,21 @@ class PictureCache:
     def __init__(self) -> None:
         self.arrays = ArrayCache()
         self._owner = object()
+        weakref.finalize(self, pixel_cache.retire, self._owner)
         self.set_memory(None)
 
     def set_memory(self, memory: str | None) -> None:
         """Follow this memory limit, and start empty."""
         self.memory = memory_limit(memory)
         self.budget = min(_MAX_BYTES, int(_BUDGET_FRACTION * cache_budget(self.memory)))
-        self.clear()
+        self._clear()
 
-    def clear(self) -> None:
+    def close(self) -> None:
+        """Free all pictures, and store none that a worker still finishes."""
+        self.budget = 0
+        self._clear()
+
+    def _clear(self) -> None:
         self.arrays = ArrayCache()
         pixel_cache.retire(self._owner)
 
@@ -77,6 +84,8 @@ class PictureCache:
             if piece.tiled:
                 values = values[_index_within(picture.spec, piece)].copy()
             self.arrays.put(_key(lazy, piece), values, self.budget)
+        if self.budget:
+            pixel_cache.reserve(self._owner, self.arrays.nbytes, cache_budget(self.memory))
 
     def _compute_values(self, lazy: LazyImage, spec: PictureSpec) -> Block:
         if lazy.difference_of is not None and spec.reduction in ("mean", "sum"):
