@@ -16,12 +16,12 @@ from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.correction_fields import correction_fields
 from arcbeam.gui.widgets.fields import button, checkbox_grid, number, row, wrapped_label
 from arcbeam.gui.widgets.plots import MotionPlot
-from arcbeam.settings.steps import GROUPS, STEPS
+from arcbeam.settings import steps
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.sweeping import candidate_columns, candidates
 
 #: These sections start collapsed, because few scans need them, or they are set only once.
-_COLLAPSED = {STEPS[key].group for key in ("metal", "paganin", "air", "binning")}
+_COLLAPSED = (steps.METAL, steps.PHASE, steps.FLAT_FIELD, steps.SIZE)
 #: The labels of the keys that the center finder can also fit.
 _EXTRA_PARAMETERS = {
     "feed_per_turn": "helix feed",
@@ -43,12 +43,12 @@ class CorrectPanel(Panel):
         self.metal = MetalLabelControls(self)
         self.phase = PhaseRetrievalControls(self)
         extra_widgets: dict[str, tuple[Widget | QWidget, ...]] = {
-            STEPS["motion"].group: (self.motion, *self._center_widgets()),
-            "Noise": self.noise.widgets,
-            STEPS["metal"].group: self.metal.widgets,
-            STEPS["paganin"].group: self.phase.widgets,
+            steps.BLUR: (self.motion, *self._center_widgets()),
+            steps.NOISE: self.noise.widgets,
+            steps.METAL: self.metal.widgets,
+            steps.PHASE: self.phase.widgets,
         }
-        for group in GROUPS:
+        for group in steps.GROUPS:
             fields = correction_fields(group, self.bindings)
             self.add_section(group, *fields, *extra_widgets.get(group, ()))
             if group not in _COLLAPSED:

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QWidget
 
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import checkbox_grid, choice, column, number
-from arcbeam.settings.steps import STEPS
+from arcbeam.settings.steps import SHADING, STEPS
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.geometry_from import uses_motion_path
 
@@ -28,7 +28,7 @@ def correction_fields(group: str, bindings: Bindings) -> list[Widget | QWidget]:
         for key, step in STEPS.items()
         if step.group == group and key != "stripes"  # That key shares the field of `rings`.
     ]
-    if group == STEPS["beam_hardening"].group:
+    if group == SHADING:
         water = number("water, for HU", "/mm", limits=(0, 1e3), decimals=5, step=0.001, unset="off")
         fields.append(bindings.value("water", water, optional=True))
         fields.append(bindings.checkbox("mask", "field-of-view mask"))
