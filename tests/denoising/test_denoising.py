@@ -19,7 +19,6 @@ from arcbeam.denoising.network import Network
 from arcbeam.denoising.quality import quality_of
 from arcbeam.denoising.variation import Variation
 from arcbeam.denoising.weights import layer_shapes
-from arcbeam.methods.base import solving
 from arcbeam.simulation import add_noise
 from arcbeam.volumes.graph import plan_of
 
@@ -48,9 +47,15 @@ GEOMETRIES = {
 
 
 @cache
-def pair(name, photons=1500):
+def simulated(name, photons):
     clean = PHANTOM.project(GEOMETRIES[name]).compute()
     return add_noise(clean, photons, seed=1).compute(), clean
+
+
+def pair(name, photons=1500):
+    """Return a noisy scan, with no estimate made from it yet, and its twin without noise."""
+    noisy, clean = simulated(name, photons)
+    return ab.Scan(noisy.projections, noisy.geometry), clean
 
 
 def gain(scan, twin, method="fdk", **how):
@@ -69,8 +74,6 @@ def gain(scan, twin, method="fdk", **how):
 def brief_training(monkeypatch):
     pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
     monkeypatch.setattr("arcbeam.denoising.training._STEPS", 200)
-    yield
-    solving.forget()
 
 
 def test_total_variation_comes_near_scikit_images():
@@ -129,7 +132,7 @@ def kind(request):
 def test_slabs_and_parts_have_the_values_of_the_whole(kind):
     scan, grid = pair("cone")[0], ab.default_grid(CONE)
     whole = ab.reconstruct(scan, "fdk", slab=32, denoise=kind).compute()
-    solving.forget()  # so this also holds that training is seeded
+    scan = pair("cone")[0]  # A new scan is trained anew, so this also tests the seed.
     thin = ab.reconstruct(scan, "fdk", slab=5, denoise=kind).compute()
     np.testing.assert_allclose(thin, whole, atol=2e-6)
     for box in (np.s_[14:15, 30:50, 20:60], np.s_[:3, 40:41, :]):
@@ -164,7 +167,8 @@ def test_noise_that_neighbouring_pixels_share_is_removed_too(kind):
 
 
 def test_strength_keeps_some_grain(kind):
-    gains = [gain(*pair("cone"), denoise=kind, denoise_strength=by) for by in (0, 0.5, 1)]
+    scans = pair("cone")
+    gains = [gain(*scans, denoise=kind, denoise_strength=by) for by in (0, 0.5, 1)]
     assert gains[0] == pytest.approx(0, abs=0.01) and 1 < gains[1] < gains[2]
 
 
@@ -173,13 +177,14 @@ def test_it_follows_the_fast_sum():
     geometry = geometry_with(np.arange(0, 360, 0.25), 40, columns=160, pitch=0.8)
     scan = add_noise(PHANTOM.project(geometry), 1000).compute()
     exact, fast = (ab.reconstruct(scan, "fdk", fast=one, denoise="tv") for one in (False, True))
-    assert plan_of(fast).is_factorised
+    assert plan_of(fast).traits.is_factorised
     assert rms((fast - exact)[10:30, 50:110, 50:110].compute()) < 0.02 * BODY
 
 
 def test_saved_weights_serve_a_like_scan(brief_training, tmp_path):
     file = tmp_path / "weights.json"
-    ab.save_denoiser(volume := ab.reconstruct(pair("cone")[0], "fdk", denoise="learned"), file)
+    volume = ab.reconstruct(pair("cone")[0], "fdk", denoise="learned")
+    ab.save_denoiser(volume, file)
     again = ab.reconstruct(pair("cone")[0], "fdk", denoise_weights=file)
     np.testing.assert_array_equal(again, volume)
     assert gain(*pair("cone", 800), denoise_weights=file) > 7

@@ -43,7 +43,7 @@ def scan_of(beam="cone", arc=360):
 
 def both(scan, method, grid=GRID):
     fast = ab.reconstruct(scan, method, grid, fast=True)
-    assert plan_of(fast).is_factorised
+    assert plan_of(fast).traits.is_factorised
     return ab.reconstruct(scan, method, grid).compute(), fast.compute()
 
 
@@ -94,7 +94,7 @@ def test_on_a_helix_it_is_as_near_the_truth_as_the_direct_sum(method):
 
 def test_katsevich_keeps_its_exact_sum():
     volume = ab.reconstruct(scan_of("helix"), "katsevich", GRID[8:24], fast=True)
-    assert not plan_of(volume).is_factorised
+    assert not plan_of(volume).traits.is_factorised
 
 
 @pytest.mark.parametrize(("method", "most"), [("fdk", 0.01), ("bpf", 0.03)])

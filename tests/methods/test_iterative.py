@@ -8,7 +8,6 @@ from helpers import BODY, PHANTOM, SLAB, SLICE, error, geometry_with, psnr, rms,
 
 import arcbeam as ab
 from arcbeam.errors import Cancelled
-from arcbeam.methods.base import solving
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 from arcbeam.volumes.execution import compute_volume
@@ -70,11 +69,10 @@ def test_results_do_not_depend_on_units(method, options):
 
 
 def test_the_solve_runs_once_reports_progress_and_resumes_after_a_cancel(monkeypatch):
-    runs, run = [], Solver.run
+    runs, run = [], Solver.iterate
     monkeypatch.setattr(
-        Solver, "run", lambda *args, **kwargs: runs.append(1) or run(*args, **kwargs)
+        Solver, "iterate", lambda *args, **kwargs: runs.append(1) or run(*args, **kwargs)
     )
-    solving.forget()
     scan, seen = scan_with(np.arange(0, 171, 3), 16, columns=48, pitch=3), []
 
     def cancel_halfway(stage, done):

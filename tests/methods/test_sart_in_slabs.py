@@ -11,7 +11,6 @@ from helpers import geometry_with, psnr, rms
 import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.errors import Cancelled
-from arcbeam.methods.base import solving
 from arcbeam.methods.iterative import slabs
 from arcbeam.simulation import add_noise
 from arcbeam.simulation.faults import porous_rod
@@ -32,7 +31,7 @@ def scanned(name):
 
 
 def in_slabs(scan, share=0.6, **options):
-    needed = plan_of(ab.reconstruct(scan, "sart", **options))._peak
+    needed = plan_of(ab.reconstruct(scan, "sart", **options)).algorithm.peak_bytes
     volume = ab.reconstruct(scan, "sart", memory=int(share * needed), **options)
     assert volume.numblocks[0] > 1
     return volume
@@ -68,10 +67,10 @@ def test_the_limit_holds_and_an_export_resumes(tmp_path, monkeypatch):
         if len(list(tmp_path.glob("v.zarr.partial/.progress/*.done"))) == 1:
             raise Cancelled
 
-    solving.forget()
+    unsolved = ab.Scan(scanned("cone").projections, CONE)
     tracemalloc.start()
     with pytest.raises(Cancelled):
-        ab.save(in_slabs(scanned("cone"), 0.5, tv=2, iterations=2), path, progress=stop)
+        ab.save(in_slabs(unsolved, 0.5, tv=2, iterations=2), path, progress=stop)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < plan_of(volume).memory

@@ -15,7 +15,7 @@ from helpers import ROOT, small_scan
 
 import arcbeam as ab
 from arcbeam.cli import main
-from arcbeam.methods.base import solving
+from arcbeam.methods import arc_completed
 from arcbeam.volumes.execution import compute_volume
 
 SAMPLE = ROOT / "sample_data" / "cone-counts"
@@ -60,11 +60,21 @@ def test_projections_are_not_copied_into_tasks():
 
 
 def test_the_solve_runs_on_one_worker_with_progress(client):
-    client.run(solving.forget)
+    def count_solves():
+        solve = arc_completed.solve_levels
+
+        def counted(*arguments):
+            counted.calls.append(1)
+            return solve(*arguments)
+
+        counted.calls = []
+        arc_completed.solve_levels = counted
+
+    client.run(count_solves)
     volume, stages = ab.reconstruct(small_scan()[:23], "arc-completed", slab=4), set()
     found = compute_volume(volume, client, lambda stage, done: stages.add(stage))
     assert stages == {"Solving", "Reconstructing"}
-    assert sorted(client.run(lambda: len(solving._recent)).values()) == [0, 1]
+    assert sorted(client.run(lambda: len(arc_completed.solve_levels.calls)).values()) == [0, 1]
     assert found == pytest.approx(volume.compute(), abs=1e-7)
 
 

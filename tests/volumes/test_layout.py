@@ -10,9 +10,9 @@ from helpers import small_scan
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.methods.base.plan import Shortcuts
 from arcbeam.volumes import layout
-from arcbeam.volumes.graph import for_writing, make_plan, plan_of
+from arcbeam.volumes.graph import for_writing, plan_of
+from arcbeam.volumes.planning import make_plan
 
 BAND = ab.Grid((96, 1954, 1954), 0.025, (15, 0, 0))
 
@@ -25,7 +25,7 @@ def blank(views, side, rows=None):
 
 
 def lab_layout(memory, grid=None):
-    plan = make_plan(blank(1440, 2000), "fdk", grid, memory, {}, shortcuts=Shortcuts(fast=True))
+    plan = make_plan(blank(1440, 2000), "fdk", grid, memory, fast=True)
     return layout.layout_of(plan, None, is_final=True)
 
 
@@ -71,7 +71,7 @@ def test_dask_makes_no_more_large_slabs_at_once_than_fit(monkeypatch):
     )
     under_way, most = [], []
 
-    def slab(plan, start, stop, share, solution):
+    def slab(plan, start, stop, share, solution, progress):
         under_way.append(start)
         time.sleep(0.02)
         most.append(len(under_way))

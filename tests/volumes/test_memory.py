@@ -11,7 +11,6 @@ from helpers import geometry_with
 import arcbeam as ab
 from arcbeam import corrections
 from arcbeam.estimation.metal.replacing import Voxels, replaced
-from arcbeam.methods.base import solving
 
 COARSE = ab.Detector((24, 24), 6, tilt_deg=1)
 CASES = {
@@ -26,7 +25,6 @@ CASES = {
 
 def peak_of(work):
     """The most memory that `work` held, and whether it was refused."""
-    solving.forget()
     tracemalloc.start()
     try:
         work()

@@ -29,7 +29,7 @@ class Denoiser(Protocol):
     def __call__(self, block: Block, strength: float) -> Block:
         """The result is smaller by `reach` on every side."""
 
-    def in_words(self) -> str: ...
+    def describe(self) -> str: ...
 
 
 def with_margin(volume: Block, box: Box, reach: Reach) -> Block:

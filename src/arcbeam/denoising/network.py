@@ -17,6 +17,7 @@ from arcbeam.denoising.weights import (
     LEAK,
     MEAN_REACH,
     Layers,
+    TrainingSettings,
     network_reach,
 )
 from arcbeam.kernels.network import layer_into, mix_into
@@ -40,6 +41,7 @@ def _box_mean(image: Block, reach: int) -> Block:
 class Network(NamedTuple):
     layers: Layers
     level: float  #: the noise's deviation, in the volume's unit
+    trained_with: TrainingSettings | None = None
 
     @property
     def reach(self) -> Reach:
@@ -75,5 +77,5 @@ class Network(NamedTuple):
         mix_into(noise, values, self.layers[-1])
         return noise
 
-    def in_words(self) -> str:
+    def describe(self) -> str:
         return f"a network, for noise of {self.level:.3g}"

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.denoising.splitting import SAMPLE_VOXELS, Split, Splitter
+from arcbeam.denoising.splitting import MEASURING, SAMPLE_VOXELS, Split, Splitter
 from arcbeam.geometry.orbit import Floats
 from arcbeam.methods.base.plan import Plan
+from arcbeam.runtime.memory import limited_to, require_memory
 from arcbeam.runtime.progress import Progress, silent
-from arcbeam.runtime.steps import finished
 
 _SHELLS = 32
 #: The sample fades out over so many voxels, as a cut edge would correlate at every frequency.
@@ -59,8 +59,10 @@ class Quality(NamedTuple):
 
 def quality_of(plan: Plan, progress: Progress = silent, voxels: int = SAMPLE_VOXELS) -> Quality:
     """Of the plain image, from a sample of so many voxels amid the object."""
-    steps = Splitter(plan.plain, voxels).steps()
-    split = finished(steps, lambda done: progress("Measuring the noise", done))
+    with limited_to(plan.memory):
+        splitter = Splitter(plan.algorithm, voxels)
+        require_memory(splitter.peak_bytes(), MEASURING)
+        split = splitter.split(progress)
     mean, voxel = float(split.image[split.solid].mean()), min(split.grid.spacing[1:])
     return Quality(plan.method, split.level, mean, voxel, *_by_shell(split, voxel))
 

@@ -7,7 +7,7 @@ for noise, so only what a smooth first volume leaves of the data is split.
 """
 
 import math
-from collections.abc import Generator
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,12 +20,22 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, field_radius, in_field
 from arcbeam.kernels.projection import bordered, interior
-from arcbeam.methods.base.plan import Plan, Share, Shortcuts
+from arcbeam.methods.base.algorithm import object_height
+from arcbeam.methods.base.source import Share, SlabSource
 from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.projection.coarsely import projected_coarsely
+from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.scans.upright import upright
 
+#: The name under which the split reports its progress.
+MEASURING = "Measuring the noise"
+#: The sample is reconstructed in the batches that suit this memory limit, whatever the real limit
+#: is. Other batches would round differently, and training magnifies even that difference.
+_NOMINAL_MEMORY = 2 * 10**9
+#: For the same reason, views are read as if there were at least two cores.
+_THREADS = max(CPU_COUNT, 2)
 #: The sample has at most so many voxels, and at least so many slices where the scan has them.
 SAMPLE_VOXELS, _LEAST_SLICES = 2**21, 16
 #: It keeps to this share of the height, clear of the cones that some views miss.
@@ -66,27 +76,30 @@ class Split(NamedTuple):
 class Splitter:
     """The sample has the plan's voxel size, and else depends only on the scan."""
 
-    def __init__(self, plan: Plan, voxels: int = SAMPLE_VOXELS) -> None:
-        self.plan, self.voxels, self.geometry = plan, voxels, plan.given.geometry
+    def __init__(self, source: SlabSource, voxels: int = SAMPLE_VOXELS) -> None:
+        """The source's rotation axis must be z."""
+        self.source = source
+        self.voxels = voxels
+        self.scan = source.request.scan
+        self.geometry = self.scan.geometry
+        self.upright = upright(self.scan)
+        self.orbit = self.upright.geometry.orbit
         self.field = default_grid(self.geometry)
-        self.is_upright = not plan.needs_own_poses
         if len(self.geometry) < _LEAST_VIEWS:
             raise ArcbeamError(
                 f"Telling noise from the object takes at least {_LEAST_VIEWS} views, and there "
                 f"are {len(self.geometry)}. Use 'sart' with its option tv."
             )
 
-    def steps(self) -> Generator[float, None, Split]:
-        plan, band = self.plan, self._band(self.plan.object_height())
+    def split(self, progress: Progress) -> Split:
+        """Reconstruct the sample and its noise. The result does not depend on the memory limit."""
+        band = self._band(object_height(self.upright))
         binning, is_needed = self._binning(band)
-        first, on = self._first_volume(band, binning)
-        yield 0.3
+        first, on = self._first_volume(band, binning, subrange(progress, 0, 0.3, MEASURING))
         grid = self._strip(band, first, on)
-        image = _values(plan, plan.given, grid)
-        yield 0.6
-        smooth = (first, on, binning) if is_needed else None
-        halves = Scan(_Alternating(plan.given.stack, self.geometry, smooth), self.geometry)
-        noise = _values(plan, halves, grid)
+        image = _values(self._part(self.scan, grid), subrange(progress, 0.3, 0.6, MEASURING))
+        halves = self._halves((first, on, binning) if is_needed else None)
+        noise = _values(self._part(halves, grid), subrange(progress, 0.6, 1, MEASURING))
         seen = np.broadcast_to(self._seen(grid), grid.shape)
         coarse = _nearest(first, on, grid)
         solid = seen & (coarse > _OBJECT_LEVEL * np.quantile(coarse[seen], 0.99))
@@ -97,15 +110,28 @@ class Splitter:
         band = self._band(np.inf)  # the highest crosses most slices
         first = min(math.prod(self.field[self._crossed(band)].shape), FIRST_VOXELS)
         sample = min(math.prod(band.shape), max(self.voxels, _LEAST_SLICES**2 * band.shape[2]))
-        return 4 * (_FIRST_COPIES * first + _SAMPLE_COPIES * sample)
+        parts = (
+            self._first_part(band, self._binning(band)[0]),
+            self._part(self._halves(None), band[:, : self._strip_rows(band)]),
+        )
+        reconstructing = max(part.slab_bytes(part.request.grid.shape[0]) for part in parts)
+        while_sampling = 4 * (2 * first + sample) + reconstructing
+        return max(4 * (_FIRST_COPIES * first + _SAMPLE_COPIES * sample), while_sampling)
+
+    def _part(self, scan: Scan, grid: Grid) -> SlabSource:
+        request = self.source.request.for_part(scan, grid)
+        return self.source.remade(replace(request, memory=_NOMINAL_MEMORY, needed_radius=np.inf))
+
+    def _halves(self, smooth: tuple[Block, Grid, int] | None) -> Scan:
+        return Scan(_Alternating(self.scan.stack, self.geometry, smooth), self.geometry)
 
     def _seen(self, grid: Grid) -> np.ndarray:
         inside = in_field(self.geometry, grid, 1 - _FADE)
-        return inside if self.is_upright and inside.any() else np.ones_like(inside)
+        return inside if inside.any() else np.ones_like(inside)
 
     def _band(self, height: float | None) -> Grid:
         """Whole slices, as near to that height as the field allows. None is its middle."""
-        field, spacing = self.field, np.array(self.plan.grid.spacing)
+        field, spacing = self.field, np.array(self.source.request.grid.spacing)
         extent = (np.array(field.shape) - 1) * field.spacing
         shape = (extent / spacing + 1e-6).astype(int) + 1
         fitting = max(self.voxels // (shape[1] * shape[2]), _LEAST_SLICES)
@@ -116,10 +142,10 @@ class Splitter:
 
     def _crossed(self, band: Grid) -> slice:
         """The field's slices that rays through the band cross."""
-        geometry, z = self.plan.geometry, self.field.z
-        if not self.is_upright or not geometry.orbit.planar or len(z) == 1:
+        geometry, z = self.upright.geometry, self.field.z
+        if not geometry.orbit.planar or len(z) == 1:
             reach = np.ptp(geometry.detector.w) / geometry.magnification
-            low, high = band.z[[0, -1]] + (reach if self.is_upright else np.inf) * np.array([-1, 1])
+            low, high = band.z[[0, -1]] + reach * np.array([-1, 1])
         else:
             near = field_radius(geometry) / geometry.radius
             spread = np.array([[(1 - near) / (1 + near)], [(1 + near) / (1 - near)]])
@@ -131,7 +157,7 @@ class Splitter:
     def _binning(self, band: Grid) -> tuple[int, bool]:
         """For the first volume, and whether one that coarse still takes any streaks out."""
         slices, height, width = self.field[self._crossed(band)].shape
-        per_turn = 2 * np.pi / self.plan.orbit.step
+        per_turn = 2 * np.pi / self.orbit.step
         updates = _FIRST_UPDATES * self.voxels / SAMPLE_VOXELS / (_FLAT_COST if slices == 1 else 1)
         most = min(FIRST_VOXELS, updates / min(len(self.geometry), 2 * per_turn))
         factor = 1
@@ -141,36 +167,42 @@ class Splitter:
             return factor, True
         return max(factor, width // _LOCATING_COLUMNS), False
 
-    def _first_volume(self, band: Grid, factor: int) -> tuple[Block, Grid]:
-        """With its edges, but with neither noise nor streaks."""
+    def _first_part(self, band: Grid, factor: int) -> SlabSource:
         # A helix may need every row, and binning drops those that are left over.
-        rows = self.geometry.shape[1] if self.plan.orbit.planar else 0
+        rows = self.geometry.shape[1] if self.orbit.planar else 0
         down = max(min(factor, rows // _LEAST_SLICES), 1)
         grid = self.field[self._crossed(band)][::factor, ::factor, ::factor]
-        values = _values(self.plan, bin_pixels(self.plan.given, (down, factor)), grid)
+        return self._part(bin_pixels(self.scan, (down, factor)), grid)
+
+    def _first_volume(self, band: Grid, factor: int, progress: Progress) -> tuple[Block, Grid]:
+        """With its edges, but with neither noise nor streaks."""
+        part = self._first_part(band, factor)
+        grid = part.request.grid
+        values = _values(part, progress)
         seen = self._seen(grid)
         # Most differences between neighbours are grain, whose median is 0.95 of its deviation.
         grain = float(np.median(np.abs(np.diff(values, axis=2))[:, seen[:, 1:]]))
         scales = axis_scales(grid.spacing, grid.shape[0] == 1)
         values = filtered(values, Variation(_FIRST_WEIGHT * grain, scales), CPU_COUNT)
-        if self.is_upright:
-            inward = 1 - np.hypot(grid.y[:, None], grid.x) / field_radius(self.geometry)
-            values *= np.clip(inward / _FADE, 0, 1).astype(np.float32)
+        inward = 1 - np.hypot(grid.y[:, None], grid.x) / field_radius(self.geometry)
+        values *= np.clip(inward / _FADE, 0, 1).astype(np.float32)
         return values, grid
+
+    def _strip_rows(self, band: Grid) -> int:
+        slices, height, width = band.shape
+        return min(max(self.voxels // (slices * width), _LEAST_SLICES), height)
 
     def _strip(self, band: Grid, first: Block, on: Grid) -> Grid:
         """As many rows of the band as fit, where it holds most."""
-        slices, height, width = band.shape
-        rows = min(max(self.voxels // (slices * width), _LEAST_SLICES), height)
+        rows = self._strip_rows(band)
         held = np.interp(band.y, on.y, first.clip(0).sum(axis=(0, 2)))
         top = int(np.argmax(np.convolve(held, np.ones(rows), "valid")))
         return band[:, top : top + rows]
 
 
-def _values(plan: Plan, scan: Scan, grid: Grid) -> Block:
+def _values(part: SlabSource, progress: Progress) -> Block:
     """From the measured views alone, as only those have noise."""
-    part = plan.for_part(scan, grid, Shortcuts())
-    return part.slab(0, grid.shape[0], Share(threads=CPU_COUNT), None)
+    return part.slab(0, part.request.grid.shape[0], Share(threads=_THREADS), None, progress)
 
 
 def _nearest(values: Block, old: Grid, new: Grid) -> Block:
@@ -184,6 +216,7 @@ def _nearest(values: Block, old: Grid, new: Grid) -> Block:
 class _Alternating(Derived):
     """What a smooth volume leaves of the data, with every second view along the orbit negated."""
 
+    token_name = "_Alternating"
     copies = 4
 
     def __init__(

@@ -1,6 +1,6 @@
 """Train the network on a split scan. This is the one module here that needs PyTorch."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -20,6 +20,7 @@ from arcbeam.denoising.weights import (
     layer_shapes,
     network_reach,
 )
+from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
 
 #: Training takes so many steps, at up to this rate, which it reaches after this share of them.
@@ -107,16 +108,16 @@ def _first_layers(slices: int, random: np.random.Generator) -> list[Tensor]:
     return [torch.tensor(one, dtype=torch.float32, requires_grad=True) for one in layers]
 
 
-def trained(split: Split, slices: int) -> Generator[float, None, Layers]:
+def trained(split: Split, slices: int, progress: Progress) -> Layers:
     """The same sample always gives the same weights."""
     random = np.random.default_rng(0)
     layers = _first_layers(slices, random)
     if split.level:
-        yield from _train(layers, _Patches(split, network_reach(slices, False), random))
+        _train(layers, _Patches(split, network_reach(slices, False), random), progress)
     return tuple(one.detach().numpy() for one in layers)
 
 
-def _train(layers: list[Tensor], patches: _Patches) -> Iterator[float]:
+def _train(layers: list[Tensor], patches: _Patches, progress: Progress) -> None:
     def gradients(given: Tensor, wanted: Tensor) -> tuple[Tensor, ...]:
         with _on_this_thread(), torch.enable_grad():
             loss = functional.mse_loss(noise_in(given, layers), wanted) / _PARTS
@@ -132,4 +133,4 @@ def _train(layers: list[Tensor], patches: _Patches) -> Iterator[float]:
             with _on_this_thread():
                 torch.nn.utils.clip_grad_norm_(layers, _LONGEST_GRADIENT)
                 optimiser.step()
-            yield done
+            progress("Training the denoiser", done)

@@ -1,6 +1,6 @@
 """Total variation, and the weight that best predicts one part of the noise from the other."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,8 @@ from dask.system import CPU_COUNT
 
 from arcbeam.denoising.blocks import Reach, filtered
 from arcbeam.kernels.variation import smooth_block
-from arcbeam.runtime.steps import least_by_golden_section
+from arcbeam.methods.base.search import golden_section_minimum
+from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
 
 #: Each step looks one voxel farther. So many come within a decibel of the converged image.
@@ -54,13 +55,13 @@ class Variation(NamedTuple):
         smooth_block(out, np.ascontiguousarray(block), scales, steps, self.weight * strength)
         return out
 
-    def in_words(self) -> str:
+    def describe(self) -> str:
         return f"total variation of weight {self.weight:.3g}"
 
 
 def tuned(
-    image: Block, noise: Block, counts: np.ndarray, scales: tuple[float, ...]
-) -> Generator[float, None, Variation]:
+    image: Block, noise: Block, counts: np.ndarray, scales: tuple[float, ...], progress: Progress
+) -> Variation:
     """`noise` is like the image's own, and independent of it. `counts` marks what is scored."""
     level = float(np.sqrt(np.mean(np.square(noise[counts]), dtype=float)))
     if not level:
@@ -68,13 +69,13 @@ def tuned(
     given, target = image + np.float32(_ADDED) * noise, (image - noise / np.float32(_ADDED))[counts]
     more_noise = np.hypot(1, _ADDED)
 
-    def error(log_weight: float) -> Generator[float, None, float]:
-        yield 0
+    def error(log_weight: float, progress: Progress) -> float:
+        progress("Choosing the weight", 0)
         trial = Variation(level * more_noise * np.exp(log_weight), scales)
         return float(
             np.mean((filtered(given, trial, CPU_COUNT)[counts] - target) ** 2, dtype=float)
         )
 
     low, high = np.log(_WEIGHTS)
-    best = yield from least_by_golden_section(error, low, high, _TRIALS)
+    best = golden_section_minimum(error, low, high, _TRIALS, progress)
     return Variation(level * float(np.exp(best)), scales)

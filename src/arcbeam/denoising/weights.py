@@ -1,12 +1,15 @@
 """The network's shape, and its weights as a JSON file, which executes nothing."""
 
 import json
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arcbeam.denoising.blocks import Reach
+from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.scans.stack import Block
 
@@ -27,6 +30,63 @@ KEPT_REACH = 7
 _KIND, _VERSION = "arcbeam denoiser", 1
 #: Far more than any file of weights takes.
 _MOST_BYTES = 2**22
+#: Voxel sizes that differ by less than this fraction give noise of the same texture.
+_VOXEL_TOLERANCE = 0.05
+
+
+class TrainingSettings(NamedTuple):
+    """The settings that shape the noise which a network learns to remove."""
+
+    method: str
+    options: dict[str, Any]  #: the method's options, which include its reconstruction filter
+    voxel_size: tuple[float, ...]  #: ``(z, y, x)`` in mm
+
+    @classmethod
+    def of(
+        cls, method: str, options: Mapping[str, Any], voxel_size: Sequence[float]
+    ) -> "TrainingSettings":
+        # A part of a grid has the spacing of the whole, except for rounding.
+        z, y, x = (float(f"{float(size):.9g}") for size in voxel_size)
+        return cls(str(method), dict(options), (z, y, x))
+
+
+class Weights(NamedTuple):
+    """A trained network, as a file stores it."""
+
+    layers: Layers
+    trained_with: TrainingSettings | None  #: None for a file from a release that did not store it
+
+    @property
+    def slices(self) -> int:
+        """The number of slices that the network sees at once."""
+        return self.layers[0].shape[1]
+
+
+def check_training_settings(weights: Weights, used: TrainingSettings) -> list[Diagnostic]:
+    """Warn if the weights were trained with other settings than those that are used with them."""
+    trained = weights.trained_with
+    if trained is None:
+        return []
+    differences = []
+    if trained.method != used.method:
+        differences.append(f'`method = "{trained.method}"`')
+    for name, value in trained.options.items():
+        if used.options.get(name, value) != value:
+            differences.append(f"`{name} = {json.dumps(value)}`")
+    fix = {"method": trained.method, "options": trained.options} if differences else {}
+    # A network for single slices does not see their thickness.
+    axes = slice(0 if weights.slices > 1 else 1, None)
+    if not np.allclose(used.voxel_size[axes], trained.voxel_size[axes], _VOXEL_TOLERANCE, 0):
+        sizes = "×".join(f"{size:.4g}" for size in trained.voxel_size[axes])
+        differences.append(f"voxels of {sizes} mm")
+    if not differences:
+        return []
+    text = (
+        f"The denoiser was trained with {' and '.join(differences)}. These settings give noise of "
+        "another texture, so it may leave noise or remove detail. Use the settings of its "
+        "training, or leave out `denoise_weights` to train a new one."
+    )
+    return [warning("noise.other-settings", text, fix=fix)]
 
 
 def network_reach(slices: int, is_applied: bool = True) -> Reach:
@@ -41,8 +101,14 @@ def layer_shapes(slices: int) -> list[tuple[int, ...]]:
     return [*shapes, (CHANNELS,)]
 
 
-def weights_as_text(layers: Layers) -> str:
-    return json.dumps({"kind": _KIND, "version": _VERSION, "layers": [a.tolist() for a in layers]})
+def weights_as_text(network: Any) -> str:
+    """Return the file's text for a `Network`, or for `Weights`."""
+    layers = getattr(network, "layers", network)
+    stored: dict[str, Any] = {"kind": _KIND, "version": _VERSION}
+    # The key is optional within the format, so earlier releases can still read the file.
+    if getattr(network, "trained_with", None) is not None:
+        stored["trained_with"] = network.trained_with._asdict()
+    return json.dumps(stored | {"layers": [layer.tolist() for layer in layers]})
 
 
 def holds_weights(path: Path) -> bool:
@@ -52,7 +118,7 @@ def holds_weights(path: Path) -> bool:
         return False
 
 
-def read_weights(path: Path) -> Layers:
+def read_weights(path: Path) -> Weights:
     again = "Leave denoise_weights out to train anew."
     try:
         with path.open("rb") as file:
@@ -60,13 +126,15 @@ def read_weights(path: Path) -> Layers:
         kind, version = stored["kind"], stored["version"]
         is_newer = kind == _KIND and version > _VERSION
         layers = () if is_newer else tuple(np.array(a, np.float32) for a in stored["layers"])
+        settings = None if is_newer else stored.get("trained_with")
+        trained_with = None if settings is None else TrainingSettings.of(**settings)
     except OSError as error:
         raise ArcbeamError(f"Cannot read the weights {path}: {error.strerror}. {again}") from None
     except (ValueError, TypeError, KeyError, RecursionError):
-        kind, is_newer, layers = None, False, ()
+        kind, is_newer, layers, trained_with = None, False, (), None
     if is_newer:
         raise ArcbeamError(f"{path} is newer than this arcbeam reads. Upgrade arcbeam.")
     fits = [one.shape for one in layers] in (layer_shapes(1), layer_shapes(SLICES))
     if kind != _KIND or not fits or not all(np.isfinite(one).all() for one in layers):
         raise ArcbeamError(f"{path} does not hold weights that arcbeam saved. {again}")
-    return layers
+    return Weights(layers, trained_with)

@@ -4,14 +4,13 @@ import numpy as np
 
 from arcbeam.kernels.backprojection.planes import Chords
 from arcbeam.methods.analytic.hilbert import Hilbert
+from arcbeam.methods.base.validation import require_circular_orbit
 
 
 class Arc(Hilbert):
-    serves_wander = True
-
-    def _check(self) -> None:
-        self.require_circle()
-        super()._check()
+    def _set_up(self) -> None:
+        require_circular_orbit(self.method, self.geometry)
+        super()._set_up()
         if self.orbit.closed:
             self.scale /= 2  # ϖ is ½ everywhere
 

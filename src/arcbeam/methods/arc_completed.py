@@ -1,8 +1,8 @@
-"""`arc` on a scan that is too short, with the missing views estimated.
+"""The method `arc` for a limited-angle scan, with the missing views estimated.
 
-A pixel outside the arc's convex hull lacks the views between an end of the arc and the far
-end of its chord. A coarse iterative solution supplies those, and only those, so a pixel that
-the measured views determine is exactly what `arc` gives.
+A pixel outside the arc's convex hull lacks the views between one end of the arc and the far end of
+its chord. A coarse iterative reconstruction supplies those views and no others. So a pixel that
+the measured views determine has exactly the value that `arc` gives.
 """
 
 import math
@@ -15,137 +15,164 @@ from dask.base import tokenize
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import scan_kind
-from arcbeam.geometry.grid import Grid
 from arcbeam.kernels.backprojection.planes import Chords
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.arc import Arc
-from arcbeam.methods.base.plan import Share, Shortcuts
-from arcbeam.methods.base.solving import Solution, Solve, Steps
+from arcbeam.methods.base.solving import SOLVING, Solution, Solve, shared_solve
+from arcbeam.methods.base.source import PicklesWithoutCaches, Request, Share, Traits
 from arcbeam.methods.iterative.levels import coarsened, domain_of, levels_for, solve_levels
 from arcbeam.methods.iterative.solver import solver_bytes
 from arcbeam.projection.projector import Projector
+from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
-#: Estimated views lie so many radians apart, times the columns: as fine as those can resolve.
-_STEP_COLUMNS = 1.5
-#: Each side stays short of a turn, so that it is an open arc.
+#: The step between estimated views, in radians, is this divided by the number of columns. The
+#: binned detector cannot resolve a finer step.
+_STEP_TIMES_COLUMNS = 1.5
+#: The estimated views on each side stay short of a full turn, so that they form an open arc.
 _LONGEST_SIDE = 1.9 * np.pi
 
 
-class ArcCompleted(Arc):
-    fills_in = True
+class _Completion(PicklesWithoutCaches):
+    """The estimate of the missing views. It depends on the scan alone, and not on the grid."""
 
-    def _check(self) -> None:
-        super()._check()
-        self.complete = scan_kind(self.geometry) != "super-short"
-        self._solve_token = tokenize("completion", self.given.geometry)
+    def __init__(self, given: Scan, upright: Scan, memory: int) -> None:
+        self.given = given
+        self.upright = upright
+        self.memory = memory
+        self.levels = levels_for(upright.geometry)
 
     @cached_property
     def coarse(self) -> Scan:
-        return coarsened(self.scan, levels_for(self.geometry)[-1][0])
+        return coarsened(self.upright, self.levels[-1][0])
 
     @cached_property
-    def missing(self) -> tuple[Geometry, Geometry]:
-        """The views to estimate, before the arc and after it. Each starts on an end view."""
-        orbit, geometry = self.orbit, self.coarse.geometry
-        lacking = np.pi + 2 * np.abs(geometry.fan_angles).max() - orbit.span
-        count = int(np.ceil(lacking / (_STEP_COLUMNS / geometry.shape[2]))) + 1
-        onward = np.linspace(0, min(lacking, _LONGEST_SIDE), max(count, 3))
+    def sides(self) -> tuple[Geometry, Geometry]:
+        """The views to estimate, before the arc and after it. Each side shares an end view."""
+        orbit = self.upright.geometry.orbit
+        geometry = self.coarse.geometry
+        missing = np.pi + 2 * np.abs(geometry.fan_angles).max() - orbit.span
+        count = int(np.ceil(missing / (_STEP_TIMES_COLUMNS / geometry.shape[2]))) + 1
+        offsets = np.linspace(0, min(missing, _LONGEST_SIDE), max(count, 3))
+        heights = np.full(len(offsets), orbit.heights[0])
         before, after = (
-            replace(
-                geometry,
-                angles_deg=np.degrees(a),
-                source_z=np.full(len(a), orbit.heights[0]),
-                wander=None,
-            )
-            for a in (orbit.start - onward[::-1], orbit.stop + onward)
+            replace(geometry, angles_deg=np.degrees(angles), source_z=heights, wander=None)
+            for angles in (orbit.start - offsets[::-1], orbit.stop + offsets)
         )
         return before, after
 
-    def remade(self, scan: Scan, grid: Grid, shortcuts: Shortcuts) -> Self:
-        """It shares this one's estimated views."""
-        part = super().remade(scan, grid, shortcuts)
-        part.complete = self.complete
-        if not self.complete:
-            part.coarse, part.missing, part.run = self.coarse, self.missing, self.run
-        return part
+    @cached_property
+    def solve(self) -> Solve:
+        stack = self.given.stack
+        inputs = tokenize(self.given.geometry)
+        return shared_solve(stack, "completion", inputs, SOLVING, self._estimate, self.memory)
 
-    def solve(self) -> Solve | None:
-        return None if self.complete else Solve(self._solve_token, self._steps)
-
-    def _steps(self) -> Steps:
+    def _estimate(self, progress: Progress) -> list[Block]:
         coarse = Scan(self.coarse.stack.read_all(), self.coarse.geometry)
         if not np.isfinite(coarse.projections).all():
             checks.find_bad_value(self.given.stack)
-        solver = yield from solve_levels(coarse, levels_for(self.geometry))
+        solver = solve_levels(coarse, self.levels, True, progress)
         rows = slice(0, coarse.geometry.shape[1])
         return [
             Projector(side, solver.grid, rows)(solver.volume, np.arange(len(side)))
-            for side in self.missing
+            for side in self.sides
         ]
 
-    def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
-        slab = super().slab(start, stop, share, None)
-        for side, views in enumerate(() if solution is None else solution):
-            slab += _Estimated(self, side, views).slab(start, stop, share, None)
+    def peak_bytes(self) -> int:
+        geometry = self.coarse.geometry
+        solving = solver_bytes(geometry, domain_of(geometry), tv=1.0)
+        reading = self.coarse.stack.pass_bytes(geometry.shape[1])
+        return solving + reading + sum(4 * math.prod(side.shape) for side in self.sides)
+
+
+class ArcCompleted(Arc):
+    def _set_up(self) -> None:
+        super()._set_up()
+        #: None if the scan is complete.
+        self.completion: _Completion | None = None
+        if scan_kind(self.geometry) == "super-short":
+            self.completion = _Completion(self.given, self.scan, self.memory)
+
+    @property
+    def traits(self) -> Traits:
+        return super().traits._replace(needs_solve=self.completion is not None)
+
+    def remade(self, request: Request) -> Self:
+        """The result shares these estimated views, also if its scan is a downsampled one."""
+        part = super().remade(request)
+        part.completion = self.completion
+        return part
+
+    def solve(self) -> Solve | None:
+        return None if self.completion is None else self.completion.solve
+
+    def slab(
+        self, start: int, stop: int, share: Share, solution: Solution | None, progress: Progress
+    ) -> Block:
+        """Without a solution, only the measured views are used."""
+        slab = super().slab(start, stop, share, None, progress)
+        for side, views in enumerate(solution or ()):
+            slab += _EstimatedSide(self, side, views).slab(start, stop, share, None, silent)
         return slab
 
+    def side_geometry(self, side: int) -> Geometry:
+        assert self.completion is not None
+        return self.completion.sides[side]
+
     def side_chords(self, side: int) -> Chords:
-        """Each side continues one of the two chords: ϖ₂ before the arc, ϖ₁ after it."""
-        own, orbit = self.chords, self.missing[side].orbit
-        assert own is not None
+        """Each side continues one of the two chords: ϖ₂ before the arc, and ϖ₁ after it."""
+        chords = self.chords
+        assert chords is not None
+        orbit = self.side_geometry(side).orbit
         if side == 0:
-            second = own.second_offset + _lap(orbit.stop, self.orbit.start)
-            return own._replace(first_offset=-np.inf, second_offset=second)
-        first = own.first_offset + _lap(orbit.start, self.orbit.stop)
-        return own._replace(first_offset=first, second_offset=np.inf)
+            second = chords.second_offset + _whole_turns(orbit.stop, self.orbit.start)
+            return chords._replace(first_offset=-np.inf, second_offset=second)
+        first = chords.first_offset + _whole_turns(orbit.start, self.orbit.stop)
+        return chords._replace(first_offset=first, second_offset=np.inf)
 
     @cached_property
     def side_tiles(self) -> dict[int, Tiles]:
-        """Filled as the sides are first used, for all slabs to share."""
+        """The tiles of each side, which are built on first use and shared by all slabs."""
         return {}
 
     def estimated_views(self) -> list[Scan]:
-        """The views before and after the arc, on the binned detector. Waits for the solve."""
-        views = self.run.result() if self.run else []
-        return [Scan(*pair) for pair in zip(views, self.missing, strict=False)]
+        """Return the views before and after the arc, on the binned detector. This may solve."""
+        if self.completion is None:
+            return []
+        estimated = self.completion.solve.result()
+        return [Scan(*pair) for pair in zip(estimated, self.completion.sides, strict=True)]
 
     def slab_bytes(self, slices: int) -> int:
-        return (
-            super().slab_bytes(slices)
-            + 4 * (padded(slices) + 8) * self.grid.shape[1] * self.grid.shape[2]
-        )
+        _, height, width = self.grid.shape
+        return super().slab_bytes(slices) + 4 * (padded(slices) + 8) * height * width
 
     def table_bytes(self) -> int:
-        if self.complete:
+        if self.completion is None:
             return super().table_bytes()
-        geometry = self.coarse.geometry
-        solving_bytes = solver_bytes(geometry, domain_of(geometry), tv=1.0)
-        solving_bytes += self.coarse.stack.pass_bytes(geometry.shape[1])
-        estimated = sum(4 * math.prod(side.shape) for side in self.missing)
-        return 2 * super().table_bytes() + solving_bytes + estimated
+        return 2 * super().table_bytes() + self.completion.peak_bytes()
 
 
-def _lap(angle: float, same_angle: float) -> float:
-    """Orbits count angles from different turns; this is the whole turns between two."""
+def _whole_turns(angle: float, same_angle: float) -> float:
+    """Return the whole turns, in radians, between two orbits' values for the same direction."""
     return 2 * np.pi * round((angle - same_angle) / (2 * np.pi))
 
 
-class _Estimated(Arc):
-    repeats_edge_rows = True  # binning drops a few rows that the measured views have
+class _EstimatedSide(Arc):
+    """The contribution of the estimated views on one side of the arc."""
+
+    repeats_edge_rows = True  # Binning drops a few rows that the measured views have.
 
     def __init__(self, parent: ArcCompleted, side: int, views: Block) -> None:
-        scan = Scan(views, parent.missing[side])
-        settings = parent.settings | {"derivative": "sharp", "cutoff": 1.0}
-        super().__init__(
-            parent.method, scan, parent.grid, settings, parent.memory, parent.shortcuts
-        )
+        scan = Scan(views, parent.side_geometry(side))
+        options = {**parent.options, "derivative": "sharp", "cutoff": 1.0}
+        super().__init__(replace(parent.request, scan=scan, options=options, screening=None))
         self._chords = parent.side_chords(side)
-        self.tiles = parent.side_tiles[side] = parent.side_tiles.get(side) or self.tiles
-        self.take_as_screened()
+        if side not in parent.side_tiles:
+            parent.side_tiles[side] = self.tiles
+        self.tiles = parent.side_tiles[side]
 
     @property
     def chords(self) -> Chords:

@@ -19,8 +19,10 @@ from arcbeam.methods.analytic.factorising import Factors, before_a_ramp
 from arcbeam.methods.analytic.helical import check_centred_turns
 from arcbeam.methods.analytic.ramp2d import Ramp2D, RampGrids
 from arcbeam.methods.analytic.streaming import Streaming
-from arcbeam.methods.base.plan import Share, floats
+from arcbeam.methods.base.algorithm import floats
 from arcbeam.methods.base.solving import Solution
+from arcbeam.methods.base.source import Share, Traits
+from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block, Stack
 
 #: Points nearer the source than this share of its distance would ask for rows without end.
@@ -36,10 +38,10 @@ class Backprojection(Streaming):
     scale = 0.5
     repeats_edge_rows = True  # rays to the far field leave the detector; long objects go on
 
-    def _check(self) -> None:
-        super()._check()
+    def _set_up(self) -> None:
+        super()._set_up()
         if not self.orbit.planar:
-            check_centred_turns(self)
+            self._diagnostics += check_centred_turns(self)
         elif self.geometry.is_parallel and scan_kind(self.geometry) == "super-short":
             raise ArcbeamError(
                 f"'bpf' needs 180° of a parallel beam, but the views span "
@@ -73,8 +75,10 @@ class Backprojection(Streaming):
             return None
         return self._leaning(z, self.orbit.heights) * turn_shares(self.orbit, z)
 
-    def backprojected(self, targets: list[Tiles], z: Floats, share: Share) -> list[Block]:
-        slabs = super().backprojected(targets, z, share)
+    def backprojected(
+        self, targets: list[Tiles], z: Floats, share: Share, progress: Progress
+    ) -> list[Block]:
+        slabs = super().backprojected(targets, z, share, progress)
         for slab in slabs if self._is_level else ():
             slab *= floats(self._leaning(z, self.orbit.heights[:1]))[0, :, None, None]
         return slabs
@@ -83,12 +87,20 @@ class Backprojection(Streaming):
         rows = raw.pick(self.orbit.views[batch], slice(*band)).copy()
         to_columns(rows, 0, band.stop - band.start, out)
 
+    def recipe(self) -> dict[str, object]:
+        return super().recipe() | {"ramp_filter": False}
+
     def stages(self) -> dict[str, Callable[[], Stack]]:
         return {}
 
 
 class Bpf(Backprojection):
-    factorises = True
+    @property
+    def traits(self) -> Traits:
+        return super().traits._replace(has_exact_parts=False)
+
+    def recipe(self) -> dict[str, object]:
+        return super().recipe() | {"ramp_filter": True}
 
     @cached_property
     def factors(self) -> Factors | None:
@@ -103,7 +115,7 @@ class Bpf(Backprojection):
 
     @cached_property
     def ramp(self) -> Ramp2D:
-        return Ramp2D(self.grids, **self.settings)
+        return Ramp2D(self.grids, **self.options)
 
     @cached_property
     def _targets(self) -> list[Tiles]:
@@ -118,8 +130,10 @@ class Bpf(Backprojection):
         nearest = max(radius - reach, _NEAREST * radius)
         return np.tile([nearest, radius + reach], (len(self.geometry), 1))
 
-    def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
-        fine, coarse = self.backprojected(self._targets, self.grid.z[start:stop], share)
+    def slab(
+        self, start: int, stop: int, share: Share, solution: Solution | None, progress: Progress
+    ) -> Block:
+        fine, coarse = self.backprojected(self._targets, self.grid.z[start:stop], share, progress)
         return self.ramp(fine, coarse, min(share.threads, self._slices_at_once))
 
     @property

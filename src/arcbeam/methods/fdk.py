@@ -17,23 +17,22 @@ from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.analytic.filters import obliquity, ramp_taps
 from arcbeam.methods.analytic.helical import check_centred_turns
 from arcbeam.methods.analytic.streaming import Streaming
-from arcbeam.methods.base.plan import floats
+from arcbeam.methods.base.algorithm import floats
 from arcbeam.scans.stack import Block
 
 
 class Fdk(Streaming):
     power, neighbours = 2, 0
-    factorises = serves_half_fan = serves_wander = serves_tilted_axis = True
 
-    def _check(self) -> None:
-        super()._check()
+    def _set_up(self) -> None:
+        super()._set_up()
         self.scale = self.geometry.radius
         self.has_gap = self.orbit.planar and not self.orbit.closed and is_half_fan(self.geometry)
         if self.has_gap:  # the views beside it stand for the missing ones
             self.orbit = Orbit.of(self.geometry.angles_deg, self.geometry.heights, close=True)
         self.whole_turns = self.orbit.closed or not self.orbit.planar
         if not self.orbit.planar:
-            check_centred_turns(self)
+            self._diagnostics += check_centred_turns(self)
 
     @cached_property
     def _added_columns(self) -> tuple[int, int]:
@@ -53,7 +52,7 @@ class Fdk(Streaming):
 
     @cached_property
     def convolution(self) -> Convolution:
-        window, cutoff = self.settings["window"], self.settings["cutoff"]
+        window, cutoff = self.options["window"], self.options["cutoff"]
         columns = self.filtered_geometry.shape[2]
         return Convolution(ramp_taps(self.geometry, columns, window, cutoff))
 

@@ -19,7 +19,7 @@ from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.analytic.helical import require_slices_within
 from arcbeam.methods.analytic.hilbert import Hilbert
-from arcbeam.methods.base.plan import floats
+from arcbeam.methods.base.algorithm import floats
 from arcbeam.scans.stack import Block
 
 #: Flat indices of two neighbours, and their weights.
@@ -34,7 +34,7 @@ _LARGEST_PSI = 0.98 * np.pi
 
 
 class Katsevich(Hilbert):
-    def _check(self) -> None:
+    def _set_up(self) -> None:
         if (feed := self.orbit.feed) is None:
             what, others = (
                 ("circular", "'arc' or 'fdk'") if self.orbit.planar else ("not", "'fdk' or 'bpf'")
@@ -43,7 +43,7 @@ class Katsevich(Hilbert):
                 f"'katsevich' needs a helix of constant pitch, but this orbit is {what}. "
                 f"Use {others}."
             )
-        super()._check()
+        super()._set_up()
         self.rise = feed / TURN
         self._check_window(abs(feed))
         reach = self._reach(min(field_radius(self.geometry), self.grid.radius))

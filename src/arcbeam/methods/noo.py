@@ -5,17 +5,16 @@ import numpy as np
 from arcbeam.geometry.orbit import Indices
 from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.analytic.hilbert import Hilbert
-from arcbeam.methods.base.plan import floats
+from arcbeam.methods.base.algorithm import floats
+from arcbeam.methods.base.validation import require_circular_orbit
 from arcbeam.scans.stack import Block
 
 
 class Noo(Hilbert):
-    serves_wander = True
-
-    def _check(self) -> None:
-        self.require_circle()
-        super()._check()
+    def _set_up(self) -> None:
+        require_circular_orbit(self.method, self.geometry)
+        super()._set_up()
 
     def ray_weights(self, batch: Indices) -> Block:
-        angles, taper = self.orbit.angles[batch, None], np.radians(self.settings["taper_deg"])
+        angles, taper = self.orbit.angles[batch, None], np.radians(self.options["taper_deg"])
         return floats(redundancy.noo(self.orbit, angles, self.geometry.fan_angles, taper))

@@ -4,24 +4,23 @@ This module stays light, so that ``arcbeam --help`` need not load a compiler.
 """
 
 import difflib
-import importlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from types import SimpleNamespace
+from typing import Any
 
 from arcbeam.errors import ArcbeamError
-
-if TYPE_CHECKING:
-    from arcbeam.methods.base.plan import Plan
 
 OptionValue = str | float | int | bool
 
 #: The code of the diagnostic that says what a run will take. It is a warning if that is long.
 COST = "method.cost"
 #: The codes of the notes that say what a solve chose.
-OUTCOME = ("method.tv-chosen", "noise.denoised")
+TV_CHOSEN = "method.tv-chosen"
+DENOISED = "noise.denoised"
+OUTCOME = (TV_CHOSEN, DENOISED)
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ class Capabilities:
 class Method:
     name: str
     summary: str
-    plan: str  #: "module:class" under arcbeam.methods
+    algorithm: str  #: "module:class" under arcbeam.methods
     options: tuple[Option, ...]
     capabilities: Capabilities
 
@@ -102,10 +101,10 @@ class Method:
             raise ArcbeamError(f"{self.name} has no option {unknown!r}. {_hint(unknown, names)}")
         return {o.name: o.checked(given.get(o.name, o.default)) for o in self.options}
 
-    def load(self) -> "type[Plan]":
-        module, name = self.plan.split(":")
-        plan: type[Plan] = getattr(importlib.import_module(f"arcbeam.methods.{module}"), name)
-        return plan
+    def load(self) -> Any:
+        """This remains only until its last callers have moved to `capabilities`."""
+        able = self.capabilities
+        return SimpleNamespace(is_analytic=able.analytic, serves_wander=able.source_wander)
 
 
 WINDOW = Option(

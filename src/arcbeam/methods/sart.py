@@ -1,223 +1,283 @@
-"""Iterative reconstruction as a method of its own: whole where that fits, and else in slabs."""
+"""The simultaneous algebraic reconstruction technique (SART) of Andersen and Kak (1984).
+
+All slices are solved together if that fits in the memory limit. Otherwise the volume is solved in
+overlapping slabs, as `iterative.slabs` describes.
+"""
 
 import math
 import threading
-from collections.abc import Generator
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from dask.base import tokenize
 
 from arcbeam.diagnostics import Diagnostic, note, warning
-from arcbeam.errors import ArcbeamError, sized
+from arcbeam.errors import MemoryLimitError, sized
 from arcbeam.geometry import Grid
 from arcbeam.kernels.projection import interior
-from arcbeam.methods.base.plan import Plan, Share, Work
-from arcbeam.methods.base.solving import Run, Solution, Solve, Steps
+from arcbeam.methods.base.algorithm import Algorithm, object_height
+from arcbeam.methods.base.solving import SOLVING, Solution, Solve, SolveCache, shared_solve
+from arcbeam.methods.base.source import Share, Traits, Work
 from arcbeam.methods.iterative import slabs, tuning
-from arcbeam.methods.iterative.levels import Levels, binning_for, levels_for
+from arcbeam.methods.iterative.levels import binning_for, levels_for
 from arcbeam.methods.iterative.problem import Problem
 from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.methods.iterative.solver import ENOUGH_TV
-from arcbeam.methods.registry import COST
-from arcbeam.runtime.progress import checkpoint
-from arcbeam.runtime.steps import scaled
+from arcbeam.methods.registry import COST, TV_CHOSEN
+from arcbeam.runtime.progress import Progress, checkpoint, subrange
 from arcbeam.scans.scan import some_views
 from arcbeam.scans.stack import Block
 
-#: Voxel updates that take about a minute, which is worth a warning.
+#: This many voxel updates take about a minute, which is worth a warning.
 _LARGE = 5e10
-#: With projection and the passes over the volume, an update takes about so many times `fdk`'s.
-_SLOWER = 2.5
-#: A level is worth solving first if its pixels are so many times the voxels.
-_COARSER = 1.5
-#: Trials are made on about so many voxels amid the object, in at least so many slices.
+#: With the forward projection and the passes over the volume, an update takes about this many times
+#: as long as one of `fdk`.
+_UPDATE_COST = 2.5
+#: A coarse level is worth solving first if its pixels are this many times as large as the voxels.
+_MIN_LEVEL_RATIO = 1.5
+#: A trial solves about this many voxels inside the object, in at least this many slices.
 _TRIAL_VOXELS, _TRIAL_SLICES = 2**19, 4
+#: A slab that waits for its turn checks this often whether it has been cancelled.
+_WAIT_SECONDS = 0.1
 
 
-class Whole(NamedTuple):
+class WholeSolution(NamedTuple):
     values: Block
     tv: float
 
 
-class Sart(Plan):
-    serves_half_fan = True
-    fills_in = serves_any_poses = True
-    is_analytic = sums_over_views = has_cheap_parts = False
+class Sart(Algorithm):
+    #: How the volume is divided into slabs. None if it is solved whole.
     cuts: slabs.Cuts | None = None
 
-    def _check(self) -> None:
-        super()._check()
-        self.passes, self.nonnegative = self.settings["iterations"], self.settings["nonnegative"]
-        self.is_tuned = self.settings["tv"] == "auto"
-        tv = ENOUGH_TV if self.is_tuned else self.settings["tv"]
+    def _set_up(self) -> None:
+        super()._set_up()
+        self.passes = self.options["iterations"]
+        self.nonnegative = self.options["nonnegative"]
+        self.is_tuned = self.options["tv"] == "auto"
+        tv = ENOUGH_TV if self.is_tuned else self.options["tv"]
         self.whole = self._with_levels(Problem.of(self.scan, self.grid, self.needs_own_poses))
-        self._updates, self._peak = self.whole.updates(self.passes), self.whole.peak_bytes(tv)
-        how = "solves all slices together before it can show one"
-        if self._peak > self.memory and (cuts := slabs.cut_up(self.whole, tv, self.memory)):
-            self.cuts, self.own_slab, self._peak = cuts, cuts.size, cuts.peak_bytes
-            self._updates = sum(one.updates(self.passes) for one in (cuts.coarse, *cuts.problems))
-            self.token = tokenize(self.token, self.recipe)
-            how = f"solves slabs of {cuts.size} slices, after a coarse solve of the whole"
-        times_fdk = self._updates / len(self.geometry) / math.prod(self.grid.shape)
-        voxels = "×".join(map(str, self.whole.domain.shape))
-        cost = (
-            f"'sart' {how}: {self.passes} passes over {voxels} voxels take "
-            f"{self._peak / 1e6:,.0f} MB and {self._updates / 1e9:,.1f} billion voxel updates, "
-            f"{times_fdk:.0f} times as many as 'fdk'."
-        )
-        if self._peak > self.memory:
-            raise ArcbeamError(
-                f"{cost} That is over the memory limit of {sized(self.memory)}, as even a "
-                "thin slab is. Use larger voxels, bin the scan, or raise the limit."
+        self._updates = self.whole.updates(self.passes)
+        self.peak_bytes = self.whole.peak_bytes(tv)
+        if self.peak_bytes > self.memory:
+            self.cuts = slabs.cut_up(self.whole, tv, self.memory)
+        if self.cuts is not None:
+            self.peak_bytes = self.cuts.peak_bytes
+            problems = (self.cuts.coarse, *self.cuts.problems)
+            self._updates = sum(problem.updates(self.passes) for problem in problems)
+        cost = self._describe_cost()
+        if self.peak_bytes > self.memory:
+            raise MemoryLimitError(
+                f"{cost} That is over the memory limit of {sized(self.memory)}, and so is even a "
+                "thin slab. Use larger voxels, bin the scan, or raise the limit."
             )
-        self.found.append(warning(COST, cost) if self._updates > _LARGE else note(COST, cost))
-        is_coupled = self.needs_own_poses or not self.geometry.is_parallel
-        if self.cuts and is_coupled and (self.needs_own_poses or self.cuts.climb < slabs.CLIMBS[1]):
+        self._diagnostics.append(
+            warning(COST, cost) if self._updates > _LARGE else note(COST, cost)
+        )
+        if self._may_show_seams():
             text = (
-                "Under this memory limit, the slabs of 'sart' overlap too little for so steep "
+                "Under this memory limit, the slabs of 'sart' overlap too little for such steep "
                 "rays, and seams may show. Raise the limit, or use larger voxels."
             )
-            self.found.append(warning("memory.seams", text))
+            self._diagnostics.append(warning("memory.seams", text))
+
+    def _describe_cost(self) -> str:
+        if self.cuts is None:
+            how = "solves all slices together before it can show one"
+        else:
+            how = f"solves slabs of {self.cuts.size} slices, after a coarse solve of the whole"
+        times_fdk = self._updates / len(self.geometry) / math.prod(self.grid.shape)
+        voxels = "×".join(map(str, self.whole.domain.shape))
+        return (
+            f"'sart' {how}: {self.passes} passes over {voxels} voxels take "
+            f"{self.peak_bytes / 1e6:,.0f} MB and {self._updates / 1e9:,.1f} billion voxel "
+            f"updates, {times_fdk:.0f} times as many as 'fdk'."
+        )
+
+    def _may_show_seams(self) -> bool:
+        if self.cuts is None:
+            return False
+        if self.needs_own_poses:
+            return True
+        return not self.geometry.is_parallel and self.cuts.climb < slabs.CLIMBS[1]
 
     def _with_levels(self, problem: Problem) -> Problem:
-        """Those that are coarser than both the detector and the grid."""
+        """Give the problem those levels that are coarser than both the detector and the grid."""
+        if problem.is_posed:
+            return problem
         geometry = problem.scan.geometry
-        voxel = min(self.grid.spacing[1:]) * geometry.magnification / geometry.detector.pitch[1]
-        levels: Levels = [
-            level
-            for level in (() if problem.is_posed else levels_for(self.geometry))
-            if binning_for(geometry.shape[2], level[0]) >= _COARSER * max(voxel, 1)
+        pixel = geometry.detector.pitch[1] / geometry.magnification
+        least_binning = _MIN_LEVEL_RATIO * max(min(self.grid.spacing[1:]) / pixel, 1)
+        levels = [
+            (columns, passes)
+            for columns, passes in levels_for(self.geometry)
+            if binning_for(geometry.shape[2], columns) >= least_binning
         ]
         return problem._replace(levels=levels)
 
     @property
-    def recipe(self) -> tuple[object, ...]:
-        if (cuts := self.cuts) is None:
-            return super().recipe
-        return *super().recipe, cuts.size, cuts.climb, repr(cuts.coarse.domain)
+    def traits(self) -> Traits:
+        own_slab = 0 if self.cuts is None else self.cuts.size
+        return Traits(
+            sums_over_views=False, has_cheap_parts=False, needs_solve=True, own_slab=own_slab
+        )
 
-    @property
-    def _solution(self) -> Any:
-        return self.run.result() if self.run and self.run.is_done else None
+    def recipe(self) -> dict[str, object]:
+        cuts = self.cuts
+        if cuts is None:
+            return super().recipe()
+        # The memory limit sets these, and they change the values slightly.
+        division = {"size": cuts.size, "climb": cuts.climb, "coarse": repr(cuts.coarse.domain)}
+        return super().recipe() | {"slabs": division}
 
-    def solved_diagnostics(self) -> list[Diagnostic]:
-        if not self.is_tuned or self._solution is None:
-            return []
-        text = f"Views that were left out chose `tv = {self._solution.tv:g}`."
-        return [note("method.tv-chosen", text)]
+    def diagnostics(self) -> list[Diagnostic]:
+        found = super().diagnostics()
+        solution = self._solve.solution if "_solve" in vars(self) else None
+        if self.is_tuned and solution is not None:
+            text = f"Cross-validation on left-out projections chose `tv = {solution.tv:g}`."
+            found.append(note(TV_CHOSEN, text))
+        return found
 
     def work(self, slab: int) -> Work:
-        return Work(_SLOWER * self._updates, math.prod(self.whole.scan.geometry.shape))
+        return Work(_UPDATE_COST * self._updates, math.prod(self.whole.scan.geometry.shape))
 
     def solve(self) -> Solve:
-        return Solve(tokenize("sart", self.recipe), self._steps)
-
-    def _steps(self) -> Steps:
-        given, tv, begun = self.given.stack, self.settings["tv"], 0.0
-        self.screen_in_passing(np.arange(len(self.given)), slice(0, given.shape[1]))
-        if self.is_tuned:
-            tv = yield from scaled(self._best_weight(), 0, begun := 0.5)
-        if self.cuts is None:
-            solving = self.whole.solved(given, self.passes, self.nonnegative, tv)
-            solver = yield from scaled(solving, begun, 1)
-            return Whole(np.ascontiguousarray(interior(solver.volume)[self.whole.inside]), tv)
-        steps = slabs.solve_coarse(
-            self.whole, self.cuts.coarse, given, self.passes, self.nonnegative, tv
-        )
-        coarse = yield from scaled(steps, begun, 0.8)
-        if tv >= ENOUGH_TV or (trial := self._trial(tv)) is None:
-            return coarse
-        # All slabs shorten their steps from the same pass on, or their noise would differ.
-        solver = trial.solver(trial.read(given))
-        resample_into(interior(solver.volume), solver.grid, *coarse.start)
-        for done in solver.run(self.passes, self.nonnegative, tv):
-            yield 0.8 + 0.2 * done
-            if solver.stalled_at is not None:
-                return coarse._replace(stalls_at=solver.stalled_at)
-        return coarse._replace(stalls_at=self.passes)
-
-    def _trial(self, tv: float) -> Problem | None:
-        """A few slices amid the object, if they fit."""
-        grid, height = self.grid, self.object_height()
-        middle = int(np.argmin(np.abs(grid.z - (grid.center[0] if height is None else height))))
-        count = max(_TRIAL_VOXELS // math.prod(self.whole.domain.shape[1:]), _TRIAL_SLICES)
-        for size in dict.fromkeys(
-            np.geomspace(min(count, len(grid.z)), 1, 12).astype(int).tolist()
-        ):
-            first = int(np.clip(middle - size // 2, 0, len(grid.z) - size))
-            problem = Problem.of(self.scan, grid.slab(first, first + size), self.needs_own_poses)
-            start_bytes = 4 * math.prod(problem.domain.shape)
-            if self._with_levels(problem).peak_bytes(tv) + start_bytes <= self.memory:
-                return problem
-        return None
-
-    def _best_weight(self) -> Generator[float, None, float]:
-        if (problem := self._trial(ENOUGH_TV)) is None:
-            raise ArcbeamError(
-                'The trials for tv = "auto" are over the memory limit. Give tv as a number.'
-            )
-        kept, left_out = (some_views(problem.scan, one) for one in tuning.split_views(problem.scan))
-        problem = self._with_levels(problem._replace(scan=kept))
-        solver = yield from scaled(problem.started(self.given.stack, self.nonnegative), 0, 0.2)
-        trials = tuning.best_weight(
-            solver, left_out, lambda tv: solver.run(self.passes, self.nonnegative, tv)
-        )
-        return (yield from scaled(trials, 0.2, 1))
+        return self._solve
 
     @cached_property
-    def _turn(self) -> "threading.Lock":
-        """One slab takes all the memory and all the cores."""
+    def _solve(self) -> Solve:
+        inputs = tokenize(self.recipe())
+        return shared_solve(self.given.stack, "sart", inputs, SOLVING, self._solved, self.memory)
+
+    def _solved(self, progress: Progress) -> WholeSolution | slabs.Coarse:
+        """Return the volume or, if it is solved in slabs, what those slabs share."""
+        stack = self.given.stack
+        self.screen_rows(np.arange(len(self.given)), slice(0, stack.shape[1]))
+        tv = self.options["tv"]
+        if self.is_tuned:
+            tv = self._best_weight(subrange(progress, 0, 0.5))
+            progress = subrange(progress, 0.5, 1)
+        if self.cuts is None:
+            solver = self.whole.solved(stack, self.passes, self.nonnegative, tv, progress)
+            values = np.ascontiguousarray(interior(solver.volume)[self.whole.inside])
+            return WholeSolution(values, tv)
+        step = subrange(progress, 0, 0.8)
+        coarse = slabs.solve_coarse(
+            self.whole, self.cuts.coarse, stack, self.passes, self.nonnegative, tv, step
+        )
+        if tv >= ENOUGH_TV:
+            return coarse
+        return coarse._replace(stalls_at=self._stalling_pass(coarse, subrange(progress, 0.8, 1)))
+
+    def _stalling_pass(self, coarse: slabs.Coarse, progress: Progress) -> int | None:
+        """Return the pass from which all slabs shorten their steps, or None if no trial fits.
+
+        If each slab decided that by itself, their noise would differ.
+        """
+        sizes = np.geomspace(self._trial_slices, 1, 12).astype(int).tolist()
+        for slices in dict.fromkeys(sizes):
+            trial = self._trial(slices)
+            if self._trial_bytes(trial, coarse.tv) > self.memory:
+                continue
+            solver = trial.solver(trial.read(self.given.stack))
+            resample_into(interior(solver.volume), solver.grid, *coarse.start)
+            solver.iterate(self.passes, self.nonnegative, coarse.tv, progress, until_stalled=True)
+            return self.passes if solver.stalled_at is None else solver.stalled_at
+        return None
+
+    @property
+    def _trial_slices(self) -> int:
+        slices = max(_TRIAL_VOXELS // math.prod(self.whole.domain.shape[1:]), _TRIAL_SLICES)
+        return min(slices, self.grid.shape[0])
+
+    def _trial(self, slices: int) -> Problem:
+        """Return the problem of this many slices in the middle of the object."""
+        grid = self.grid
+        height = None if self.needs_own_poses else object_height(self.scan)
+        if height is None:
+            height = grid.center[0]
+        middle = int(np.argmin(np.abs(grid.z - height)))
+        first = int(np.clip(middle - slices // 2, 0, grid.shape[0] - slices))
+        return Problem.of(self.scan, grid.slab(first, first + slices), self.needs_own_poses)
+
+    def _trial_bytes(self, trial: Problem, tv: float) -> int:
+        start_bytes = 4 * math.prod(trial.domain.shape)
+        return self._with_levels(trial).peak_bytes(tv) + start_bytes
+
+    def _best_weight(self, progress: Progress) -> float:
+        """Return the weight for ``tv="auto"``. It does not depend on the memory limit."""
+        trial = self._trial(self._trial_slices)
+        needed = self._trial_bytes(trial, ENOUGH_TV)
+        if needed > self.memory:
+            raise MemoryLimitError(
+                f'The trials for tv = "auto" need {sized(needed)}, over the memory limit of '
+                f"{sized(self.memory)}. Raise the limit, or give tv as a number."
+            )
+        kept, left_out = tuning.split_views(trial.scan)
+        problem = self._with_levels(trial._replace(scan=some_views(trial.scan, kept)))
+        solver = problem.started(self.given.stack, self.nonnegative, subrange(progress, 0, 0.2))
+        held_out = some_views(trial.scan, left_out)
+        step = subrange(progress, 0.2, 1)
+        return tuning.best_weight(solver, held_out, self.passes, self.nonnegative, step)
+
+    @cached_property
+    def _slab_lock(self) -> "threading.Lock":
+        """Slabs take turns, because each one takes all the memory and all the cores."""
         return threading.Lock()
 
     @cached_property
-    def _last(self) -> dict[int, Run]:
-        """The last slab's solve, for its slices to be taken one by one. It resumes if stopped."""
-        return {}
+    def _slab_solves(self) -> SolveCache:
+        """The last slab's solve, so that its slices can be fetched one by one."""
+        return SolveCache(keep=1)
 
-    def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
+    def slab(
+        self, start: int, stop: int, share: Share, solution: Solution | None, progress: Progress
+    ) -> Block:
         assert solution is not None
-        if not (size := self.own_slab):
+        if self.cuts is None:
             return np.array(solution.values[start:stop])
-        with self._turn:
-            firsts = range(start // size * size, stop, size)
-            parts = [
-                self._part(first, max(start - first, 0), stop - first, solution) for first in firsts
-            ]
+        size = self.cuts.size
+        firsts = range(start // size * size, stop, size)
+        parts = []
+        while not self._slab_lock.acquire(timeout=_WAIT_SECONDS):
+            checkpoint()
+        try:
+            for index, first in enumerate(firsts):
+                step = subrange(progress, index / len(firsts), (index + 1) / len(firsts))
+                wanted = slice(max(start - first, 0), stop - first)
+                parts.append(self._slices_of_slab(first // size, wanted, solution, step))
+        finally:
+            self._slab_lock.release()
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _part(self, first: int, start: int, stop: int, coarse: slabs.Coarse) -> Block:
-        """Of the slab that begins at slice `first`."""
+    def _slices_of_slab(
+        self, index: int, wanted: slice, coarse: slabs.Coarse, progress: Progress
+    ) -> Block:
         assert self.cuts is not None
-        problem = self.cuts.problems[first // self.own_slab]
-        if first not in self._last:
-            self._last.clear()
-            self._last[first] = Run(Solve("", partial(self._slab_steps, problem, coarse)))
-        run, last, slices = self._last[first], 0.0, problem.inside[0].stop - problem.inside[0].start
-        while (done := run.advance()) < 1:
-            checkpoint((done - last) * slices)
-            last = done
-        if start == 0 and stop >= slices:
-            return self._last.pop(first).result()
-        return run.result()[start:stop].copy()
+        work = partial(self._solved_slab, self.cuts.problems[index], coarse)
+        values: Block = self._slab_solves.solve(index, SOLVING, work, self.memory).result(progress)
+        if wanted.start > 0 or wanted.stop < len(values):
+            return values[wanted].copy()
+        self._slab_solves.discard(index)
+        return values
 
-    def _slab_steps(self, problem: Problem, coarse: slabs.Coarse) -> Steps:
+    def _solved_slab(self, problem: Problem, coarse: slabs.Coarse, progress: Progress) -> Block:
         solver = slabs.slab_solver(self.whole, problem, coarse, self.given.stack)
-        yield from solver.run(self.passes, self.nonnegative, coarse.tv)
+        solver.iterate(self.passes, self.nonnegative, coarse.tv, progress)
         return np.ascontiguousarray(interior(solver.volume)[problem.inside])
 
     def rough(self, grid: Grid) -> Block:
-        """The coarse solve on these voxels. It waits for that."""
-        assert self.run is not None
-        coarse, out = self.run.result(), np.empty(grid.shape, np.float32)
-        resample_into(out, grid, *coarse.best)
+        """Return the coarse solve of a volume in slabs, resampled onto a grid. This may solve."""
+        out = np.empty(grid.shape, np.float32)
+        resample_into(out, grid, *self._solve.result().best)
         return out
 
     def slab_bytes(self, slices: int) -> int:
-        if self.own_slab:
-            return self._peak
-        return 8 * slices * self.grid.shape[1] * self.grid.shape[2]  # and one masked or scaled
+        if self.cuts is not None:
+            return self.peak_bytes
+        # The slab, and one copy of it that is masked or scaled.
+        return 8 * slices * self.grid.shape[1] * self.grid.shape[2]
 
     def table_bytes(self) -> int:
-        return 0 if self.own_slab else 4 * math.prod(self.grid.shape)
+        return 4 * math.prod(self.grid.shape) if self.cuts is None else 0

@@ -12,7 +12,8 @@ from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources
 from arcbeam.kernels.columns import Rows, new_columns
 from arcbeam.kernels.fft import Convolution
-from arcbeam.methods.base.plan import Plan, Work
+from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.base.source import Work
 from arcbeam.volumes.layout import layout_of
 
 #: Reading, logging and weighing a row takes about as long again as this share of filtering it.

@@ -17,7 +17,15 @@ from arcbeam.methods.base.plan import Plan
 from arcbeam.runtime.progress import Progress, checkpoint, silent, watched
 from arcbeam.scans.arrays import Array, unlabelled
 from arcbeam.scans.stack import Block
-from arcbeam.volumes.graph import plan_key, plan_of, slabs_at_once, solve_key, solve_of
+from arcbeam.volumes.graph import (
+    SliceCounter,
+    plan_key,
+    plan_of,
+    slabs_at_once,
+    solve_key,
+    solve_of,
+    with_counter,
+)
 from arcbeam.volumes.workers import Workers, connected
 
 if TYPE_CHECKING:
@@ -75,7 +83,7 @@ def run_slabs(
                 running.append((index, runner.submit(index, starts[index], task)))
             index, future = running[0]
             while True:
-                partly = sum(min(runner.partly.get(i, 0), sizes[i]) for i, _ in running)
+                partly = sum(min(runner.slices_done(i), sizes[i]) for i, _ in running)
                 progress(stage, min((finished + partly) / len(volume), 0.999))
                 if runner.wait(future):
                     break
@@ -112,36 +120,38 @@ def computed(array: da.Array) -> np.ndarray:
     return np.asarray(array.compute(scheduler="threads", callbacks=[stopping]))
 
 
-def advance(plan: Plan) -> float:
-    return plan.run.advance() if plan.run else 1.0
-
-
 def solve_here(plan: Plan | None, progress: Progress) -> None:
-    while plan is not None and (done := advance(plan)) < 1:
-        progress(plan.solve_stage, done)
+    """Run the plan's solve in this process, if it has one. A new call resumes after a cancel."""
+    solve = plan.solve() if plan else None
+    if solve is not None:
+        solve.result(progress)
 
 
 class _Threads:
     def __init__(self, volume: da.Array) -> None:
         self.volume, self.window = volume, slabs_at_once(volume)
         self.pool, self.stop = ThreadPoolExecutor(self.window), threading.Event()
-        self.partly: dict[int, float] = {}
+        self.counters: dict[int, SliceCounter] = {}
+
+    def slices_done(self, index: int) -> float:
+        return self.counters[index].slices_done
 
     def prepare(self, progress: Progress) -> None:
         solve_here(plan_of(self.volume), progress)
 
     def submit(self, index: int, start: int, task: SlabTask) -> Future[Any]:
+        self.counters[index] = SliceCounter()
         return self.pool.submit(self._run, index, start, task)
 
     def _run(self, index: int, start: int, task: SlabTask) -> Any:
-        def watch(slices: float) -> None:
+        def stop_if_cancelled(*_: object) -> None:
             if self.stop.is_set():
                 raise Cancelled
-            self.partly[index] = self.partly.get(index, 0) + slices
 
-        few = self.volume.numblocks[0] < self.window
-        with watched(watch):
-            return task(start, block_of(self.volume, index, threads=few))
+        volume = with_counter(self.volume, self.counters[index])
+        few = volume.numblocks[0] < self.window
+        with watched(stop_if_cancelled):
+            return task(start, block_of(volume, index, threads=few))
 
     def wait(self, future: Future[Any]) -> bool:
         try:
@@ -158,7 +168,10 @@ class _Threads:
 class _Cluster:
     def __init__(self, volume: da.Array, client: "Client") -> None:
         self.volume, self.client = volume, client
-        self.partly: dict[int, float] = {}
+
+    def slices_done(self, index: int) -> float:
+        """A worker reports only whole slabs."""
+        return 0.0
 
     @property
     def window(self) -> int:
@@ -170,13 +183,14 @@ class _Cluster:
             return
         held = self.client.submit(_itself, 0, plan, pure=False)
         sent = {plan_key(plan): held}
-        if plan.solve() is not None:
-            self._finish(held, partial(progress, plan.solve_stage, 0.0))
+        solve = plan.solve()
+        if solve is not None:
+            self._finish(held, partial(progress, solve.stage, 0.0))
             done, where = 0.0, self.client.who_has([held])[held.key][:1]
             near: dict[str, Any] = {"workers": where, "allow_other_workers": True, "pure": False}
             while done < 1:
                 step = self.client.submit(_advance_a_while, held, **near)
-                self._finish(step, partial(progress, plan.solve_stage, done))
+                self._finish(step, partial(progress, solve.stage, done))
                 done = step.result()
             sent[solve_key(plan)] = self.client.submit(solve_of, held, **near)  # type: ignore[arg-type]
         volume = self.volume
@@ -202,7 +216,5 @@ class _Cluster:
 
 
 def _advance_a_while(plan: Plan) -> float:
-    end = time.monotonic() + _SOLVE_SECONDS
-    while (done := advance(plan)) < 1 and time.monotonic() < end:
-        pass
-    return done
+    solve = plan.solve()
+    return 1.0 if solve is None else solve.run_for(_SOLVE_SECONDS)

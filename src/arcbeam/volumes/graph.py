@@ -1,37 +1,49 @@
 """The Dask graph of a reconstruction."""
 
-import threading
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import dask.array as da
 import numpy as np
+from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 from dask.task_spec import DataNode
 
-from arcbeam.denoising.plan import denoised
-from arcbeam.diagnostics import warn
+from arcbeam.diagnostics import problems, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
-from arcbeam.geometry.coverage import default_grid
-from arcbeam.geometry.frames import is_about_another_axis
-from arcbeam.methods.base.plan import Plan, Share, Shortcuts
-from arcbeam.methods.base.reframed import Reframed
+from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.base.solving import Solution
-from arcbeam.methods.registry import get_method
-from arcbeam.runtime.memory import memory_limit
-from arcbeam.runtime.progress import checkpoint
+from arcbeam.methods.base.source import Share
+from arcbeam.runtime.progress import Progress, checkpoint, silent
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
-from arcbeam.volumes.layout import is_shared, layout_of, over_the_limit
+from arcbeam.volumes.layout import is_shared, layout_of
+from arcbeam.volumes.planning import make_plan, screen_data
 
-#: For each plan and size of slab, what lets only so many be made at once.
-_gates: WeakKeyDictionary[Plan, dict[int, threading.Semaphore]] = WeakKeyDictionary()
-_making_gates = threading.Lock()
-#: A slab that waits there looks this often whether it is still wanted.
+#: A slab that waits for its turn checks this often whether it has been cancelled.
 _WAIT_SECONDS = 0.1
+
+
+class SliceCounter:
+    """Adds up the progress of slab tasks, as a number of slices."""
+
+    def __init__(self) -> None:
+        self._by_task: dict[object, float] = {}
+
+    @property
+    def slices_done(self) -> float:
+        return sum(list(self._by_task.values()))
+
+    def progress_of(self, slices: float) -> Progress:
+        """Return the callback for one task, which is worth this many slices."""
+        task = object()
+
+        def count(stage: str, done: float) -> None:
+            self._by_task[task] = done * slices
+
+        return count
 
 
 def reconstruct(
@@ -90,58 +102,36 @@ def reconstruct(
     """
     if fast not in (True, False):
         raise ArcbeamError(f"fast must be true or false, not {fast!r}.")
-    plan = make_plan(scan, method, grid, memory, options, shortcuts=Shortcuts(bool(fast)))
-    plan = denoised(plan, denoise, denoise_strength, denoise_weights)
+    plan = make_plan(
+        scan,
+        method,
+        grid,
+        memory,
+        options,
+        fast=bool(fast),
+        denoise=denoise,
+        denoise_strength=denoise_strength,
+        denoise_weights=denoise_weights,
+    )
     if scan.stack.is_at_hand:
         layout_of(plan, slab)  # what is over the limit is refused before anything is read
-        plan.screen(at_a_glance=scan.stack.is_in_memory)
-    for note in plan.notes:
-        warn(note)
+        screen_data(plan, at_a_glance=scan.stack.is_in_memory)
+    report(*problems(plan.diagnostics))
     return volume_of(plan, slab)
-
-
-def make_plan(
-    scan: Scan,
-    method: str,
-    grid: Grid | None,
-    memory: int | str | None,
-    options: dict[str, Any],
-    kind: type[Plan] | None = None,
-    shortcuts: Shortcuts | None = None,
-) -> Plan:
-    if not isinstance(scan, Scan):
-        raise ArcbeamError("Give an arcbeam.Scan: Scan(projections, geometry), or load(path).")
-    if not isinstance(grid, Grid | None):
-        raise ArcbeamError(f"grid must be an arcbeam.Grid(shape, spacing), not {grid!r}.")
-    entry = get_method(method)
-    grid = grid or default_grid(scan.geometry)
-    limit = memory_limit(memory)
-    # A mistyped voxel size can make even the grid's axes too large to hold.
-    if (needed := 4 * grid.shape[1] * grid.shape[2]) > limit:
-        raise over_the_limit(grid, needed, limit)
-    arguments = (method, scan, grid, entry.settings(options), limit, shortcuts)
-    if kind is not None or (kind := entry.load()).serves_any_poses:
-        return kind(*arguments)
-    try:
-        return kind(*arguments)
-    except ArcbeamError:
-        # The orbit may still be a circle, about another axis than z.
-        if not is_about_another_axis(scan.geometry):
-            raise
-    return Reframed(kind, *arguments)
 
 
 def volume_of(plan: Plan, slab: int | None = None, is_final: bool = False) -> da.Array:
     asked, slices = slab, plan.grid.shape[0]
     slab, parts, _, threads = layout_of(plan, asked, is_final)
     if asked is not None and slab < min(asked, slices):
-        warn(f"Slabs of {asked} slices are over the memory limit, so they have {slab}.")
-    name = f"{type(plan).__name__.lower()}-{plan.token}-{slab}x{parts}"
+        text = f"Slabs of {asked} slices are over the memory limit, so they have {slab}."
+        report(warning("memory.thinner-slabs", text))
+    name = f"{plan.method}-{plan.token}-{slab}x{parts}"
     # The plan, and so the projections, stand once in the graph, whatever the number of slabs.
     held = plan_key(plan)
     graph: dict[Hashable, object] = {held: DataNode(held, plan)}
     solution = None
-    if plan.solve() is not None:
+    if plan.needs_solve:
         solution = solve_key(plan)
         graph[solution] = (solve_of, held)
     starts, is_thick = range(0, slices, slab), is_shared(plan, slab)
@@ -187,8 +177,25 @@ def solve_key(plan: Plan) -> str:
     return f"solve-{plan.token}"
 
 
+def with_counter(volume: da.Array, counter: SliceCounter) -> da.Array:
+    """Return the same volume, with slab tasks that report to `counter`. It needs local threads."""
+    layers = dict(volume.dask.layers)
+    for name in plans_of(volume):
+        layers[name] = {
+            key: (*task, counter) if _is_slab_task(task) else task
+            for key, task in layers[name].items()
+        }
+    graph = HighLevelGraph(layers, volume.dask.dependencies)
+    return da.Array(graph, volume.name, volume.chunks, meta=volume)
+
+
+def _is_slab_task(task: object) -> bool:
+    return isinstance(task, tuple) and task[0] in (_slab, _shared_slab)
+
+
 def solve_of(plan: Plan) -> Solution | None:
-    return plan.run.result() if plan.run else None
+    solve = plan.solve()
+    return None if solve is None else solve.result()
 
 
 def _slab(
@@ -199,21 +206,28 @@ def _slab(
     parts: int,
     threads: int,
     solution: Solution | None,
+    counter: SliceCounter | None = None,
 ) -> Block:
-    return plan.masked(plan.slab(start, stop, Share(part, parts, threads), solution), start)
+    progress = silent if counter is None else counter.progress_of((stop - start) / parts)
+    return plan.slab(start, stop, Share(part, parts, threads), solution, progress)
 
 
 def _shared_slab(
-    plan: Plan, start: int, stop: int, slab: int, is_final: bool, solution: Solution | None
+    plan: Plan,
+    start: int,
+    stop: int,
+    slab: int,
+    is_final: bool,
+    solution: Solution | None,
+    counter: SliceCounter | None = None,
 ) -> Block:
     """By the cores of the machine that runs it. Dask would start one on each, over the limit."""
     _, _, at_once, threads = layout_of(plan, slab, is_final)
-    with _making_gates:
-        gate = _gates.setdefault(plan, {}).setdefault(slab, threading.Semaphore(at_once))
+    gate = plan.gate(slab, at_once)
     while not gate.acquire(timeout=_WAIT_SECONDS):
         checkpoint()
     try:
-        return _slab(plan, start, stop, 0, 1, threads, solution)
+        return _slab(plan, start, stop, 0, 1, threads, solution, counter)
     finally:
         gate.release()
 
@@ -230,7 +244,7 @@ def is_bare(volume: da.Array) -> bool:
 def for_writing(volume: da.Array, slab: int | None = None) -> da.Array:
     """The same values in slabs of so many slices. By default, thicker if no step copies them."""
     plan, own = plan_of(volume), int(volume.chunksize[0])
-    if plan is not None and is_bare(volume) and not plan.own_slab:
+    if plan is not None and is_bare(volume) and not plan.traits.own_slab:
         if slab is None and own == layout_of(plan, None).slab:
             return volume_of(plan, None, is_final=True)
         if slab not in (None, own) and layout_of(plan, slab, is_final=True).slab == slab:

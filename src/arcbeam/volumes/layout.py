@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from dask.system import CPU_COUNT
 
-from arcbeam.errors import ArcbeamError, sized
+from arcbeam.errors import ArcbeamError, MemoryLimitError, sized
 from arcbeam.geometry import Grid
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.vectors.simd import LANES, padded
@@ -38,20 +38,20 @@ class Layout(NamedTuple):
     threads: int  #: in each task
 
 
-def over_the_limit(grid: Grid, needed: int, limit: int) -> ArcbeamError:
-    return ArcbeamError(
+def over_the_limit(grid: Grid, needed: int, limit: int) -> MemoryLimitError:
+    return MemoryLimitError(
         f"One slice of {grid.in_words()} needs {sized(needed)}, over the memory limit of "
         f"{sized(limit)}. Raise the limit, or use fewer voxels."
     )
 
 
 def _is_large(plan: Plan) -> bool:
-    return plan.has_cheap_parts and plan.grid.shape[1] * plan.grid.shape[2] >= _LARGE_SLICE
+    return plan.traits.has_cheap_parts and plan.grid.shape[1] * plan.grid.shape[2] >= _LARGE_SLICE
 
 
 def is_shared(plan: Plan, slab: int) -> bool:
     """Whether a few slabs at a time keep all cores busy, each on threads of its own."""
-    return _is_large(plan) and slab >= LANES and not plan.own_slab
+    return _is_large(plan) and slab >= LANES and not plan.traits.own_slab
 
 
 class _Room:
@@ -84,12 +84,12 @@ def layout_of(plan: Plan, slab: int | None, is_final: bool = False) -> Layout:
     if (least := plan.table_bytes() + plan.slab_bytes(1)) > plan.memory:
         raise over_the_limit(plan.grid, least, plan.memory)
     if slab is None:
-        slab = plan.own_slab or (_large_slab if room.is_large else _small_slab)(room, slices)
+        slab = plan.traits.own_slab or (_large_slab if room.is_large else _small_slab)(room, slices)
     elif not isinstance(slab, int | np.integer) or slab < 1:
         raise ArcbeamError(f"slab must be a whole number of slices, or None, not {slab!r}.")
     slab = int(min(slab, slices))
-    if plan.own_slab:
-        return Layout(min(slab, plan.own_slab), 1, 1, CPU_COUNT)
+    if plan.traits.own_slab:
+        return Layout(min(slab, plan.traits.own_slab), 1, 1, CPU_COUNT)
     # Only a slab size that was asked for can still be too large.
     while plan.table_bytes() + room.needed(slab) > plan.memory and slab > 1:
         slab //= 2
@@ -103,15 +103,17 @@ def layout_of(plan: Plan, slab: int | None, is_final: bool = False) -> Layout:
         return Layout(slab, 1, at_once, min(-(-2 * CPU_COUNT // min(count, at_once)), CPU_COUNT))
     # A thin slab is being looked at, and a lone one would leave cores idle.
     idle = at_once if slab < LANES else at_once // count
-    if not plan.sums_over_views:
+    if not plan.traits.sums_over_views:
         return Layout(slab, 1, at_once, CPU_COUNT if slab < LANES else max(idle, 1))
-    parts = int(np.clip(min(idle, len(plan.geometry) // _LEAST_VIEWS_PER_PART), 1, _MOST_PARTS))
+    parts = int(np.clip(min(idle, len(plan.given) // _LEAST_VIEWS_PER_PART), 1, _MOST_PARTS))
     return Layout(slab, parts, at_once, 1)
 
 
 def _large_slab(room: _Room, slices: int) -> int:
     """Cores share a slab, as each thinner one would read and filter most of the same rows."""
-    thickest = min(_THICKEST_FACTORISED if room.plan.is_factorised else _THICKEST, padded(slices))
+    thickest = min(
+        _THICKEST_FACTORISED if room.plan.traits.is_factorised else _THICKEST, padded(slices)
+    )
     slab = room.thinned(thickest, 2 if slices > thickest else 1)
     if slab < _THICK_ENOUGH:
         slab = room.thinned(thickest, 1)

@@ -1,16 +1,31 @@
-"""Building the plan of a reconstruction from a scan and its settings."""
+"""Building the plan of a reconstruction from a scan and its settings, and screening its data."""
 
+import importlib
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from arcbeam.denoising.plan import denoised
+from arcbeam.checks.geometry_findings import geometry_findings
+from arcbeam.denoising.denoised import Denoised, checked_denoising
+from arcbeam.diagnostics import note
+from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.coverage import field_radius
-from arcbeam.methods.base.plan import Plan, Shortcuts
+from arcbeam.geometry.coverage import default_grid
+from arcbeam.geometry.frames import OwnFrame, axis_frame, is_about_another_axis, own_frame
+from arcbeam.geometry.masks import radius_about_z
+from arcbeam.methods.base.algorithm import Algorithm
+from arcbeam.methods.base.masked import Mask, Masked, check_mask
+from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.base.reframed import Reframed, is_only_shifted, request_in_frame
+from arcbeam.methods.base.source import Request, SlabSource
+from arcbeam.methods.base.validation import Screening, check_projections
+from arcbeam.methods.registry import Method, get_method
+from arcbeam.runtime.memory import limited_to, memory_limit
 from arcbeam.scans.scan import Scan
-from arcbeam.volumes import graph
+from arcbeam.volumes.layout import over_the_limit
 
 
 def make_plan(
@@ -19,7 +34,7 @@ def make_plan(
     grid: Grid | None = None,
     memory: int | str | None = None,
     options: dict[str, Any] | None = None,
-    kind: Any = None,
+    kind: type[Algorithm] | None = None,
     *,
     fast: bool = False,
     mask_field: Geometry | None = None,
@@ -29,16 +44,99 @@ def make_plan(
     denoise_weights: str | Path | None = None,
     screen: bool = True,
 ) -> Plan:
-    """Return the plan of a reconstruction, after checking its geometry. No data are read."""
-    within = np.inf if mask_field is None else field_radius(mask_field)
-    shortcuts = Shortcuts(bool(fast), min(within, mask_radius or np.inf), mask_field is not None)
-    plan = graph.make_plan(scan, method, grid, memory, options or {}, kind, shortcuts)
-    plan = denoised(plan, denoise, denoise_strength, denoise_weights)
-    if not screen:
-        plan.take_as_screened()
-    return plan
+    """Return the plan of a reconstruction, after validating its geometry. No data are read.
+
+    Most arguments are those of `reconstruct`. These are the others:
+
+    Parameters
+    ----------
+    kind
+        An algorithm to run in place of the method's own, such as its first step alone.
+    mask_field
+        The geometry whose field of view is kept. It may be narrower than the scan's, if rows were
+        extrapolated.
+    mask_radius
+        The distance from the rotation axis, in mm, beyond which voxels are zero.
+    screen
+        False leaves the projections unchecked, for data that are not a user's scan.
+    """
+    if not isinstance(scan, Scan):
+        raise ArcbeamError("Give an arcbeam.Scan: Scan(projections, geometry), or load(path).")
+    if not isinstance(grid, Grid | None):
+        raise ArcbeamError(f"grid must be an arcbeam.Grid(shape, spacing), not {grid!r}.")
+    entry = get_method(method)
+    grid = grid or default_grid(scan.geometry)
+    limit = memory_limit(memory)
+    # A mistyped voxel size can make even the grid's axes too large to hold.
+    slice_bytes = 4 * grid.shape[1] * grid.shape[2]
+    if slice_bytes > limit:
+        raise over_the_limit(grid, slice_bytes, limit)
+    screening = Screening() if screen else None
+    checked_options = entry.settings(options or {})
+    request = Request(method, checked_options, scan.afresh(), grid, limit, fast, np.inf, screening)
+
+    mask = None
+    kept_radius = np.inf
+    if mask_field is not None or mask_radius:
+        geometry = scan.geometry if mask_field is None else mask_field
+        mask = Mask(geometry, mask_field is not None, mask_radius or np.inf)
+        kept_radius = mask.outer_radius
+        request = replace(request, needed_radius=radius_about_z(geometry, grid, kept_radius))
+
+    with limited_to(limit):
+        algorithm, frame = _set_up_algorithm(kind or _algorithm_of(entry), request, kept_radius)
+        denoising = checked_denoising(method, denoise, denoise_strength, denoise_weights)
+        denoised = None if denoising is None else Denoised.of(algorithm, denoising)
+    found = list(geometry_findings(algorithm.given.geometry, entry.capabilities.limited_angle))
+    if fast and not (denoised or algorithm).traits.is_factorised:
+        text = "`fast` would gain nothing with this method and grid, so the sum is exact."
+        found.append(note("method.fast-unused", text))
+
+    def in_users_frame(source: SlabSource) -> SlabSource:
+        if frame is not None:
+            source = Reframed(source, request, frame, kept_radius)
+        return source if mask is None else Masked(source, mask)
+
+    plain = Plan(in_users_frame(algorithm), found)
+    return plain if denoised is None else Plan(in_users_frame(denoised), found, plain)
 
 
 def screen_data(plan: Plan, at_a_glance: bool = False) -> None:
-    """Check a sample of the projections now, and add what is found to the plan's diagnostics."""
-    plan.screen(at_a_glance)
+    """Check a sample of the projections now, and add what is found to the plan's diagnostics.
+
+    Without this, each slab checks the rows that it reads. With `at_a_glance`, a smaller sample is
+    enough if it shows nothing suspicious.
+    """
+    screening = plan.request.screening
+    if screening is None:
+        return
+    algorithm = plan.algorithm
+    with limited_to(plan.memory):
+        found = check_projections(plan.method, algorithm.given, algorithm.scan, at_a_glance)
+        if isinstance(plan.source, Masked):
+            found += check_mask(plan.source.mask, plan.given, plan.grid)
+    screening.diagnostics = found
+    screening.is_done = True
+
+
+def _algorithm_of(method: Method) -> type[Algorithm]:
+    """Import only the method that is used, because some need libraries that load slowly."""
+    module, name = method.algorithm.split(":")
+    kind: type[Algorithm] = getattr(importlib.import_module(f"arcbeam.methods.{module}"), name)
+    return kind
+
+
+def _set_up_algorithm(
+    kind: type[Algorithm], request: Request, kept_radius: float
+) -> tuple[Algorithm, OwnFrame | None]:
+    """Return the algorithm, and the frame that it works in if that is not the user's."""
+    geometry = request.scan.geometry
+    if get_method(request.method).capabilities.any_poses or not is_about_another_axis(geometry):
+        return kind(request), None
+    frame = own_frame(geometry)
+    assert frame is not None
+    if axis_frame(geometry) is None or not is_only_shifted(frame):
+        # A method that accepts a slightly tilted orbit as it is needs no interpolation.
+        with suppress(ArcbeamError):
+            return kind(request), None
+    return kind(request_in_frame(request, frame, kept_radius)), frame

@@ -1,6 +1,7 @@
 """Reading and filtering views a batch at a time, and keeping them while slices are browsed."""
 
 import math
+import uuid
 import weakref
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
@@ -8,6 +9,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
+from dask.base import tokenize
 from dask.system import CPU_COUNT
 
 from arcbeam.geometry import Geometry
@@ -15,8 +17,8 @@ from arcbeam.geometry.orbit import Indices
 from arcbeam.kernels.columns import Columns, columns_shape, from_columns, new_columns
 from arcbeam.kernels.vectors.simd import LANES, aligned, padded
 from arcbeam.methods.analytic.bands import Band, Raw
-from arcbeam.methods.base.plan import Plan, floats
-from arcbeam.runtime.memory import ArrayCache
+from arcbeam.methods.base.algorithm import Algorithm, floats
+from arcbeam.runtime.memory import cache_budget, pixel_cache
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import READ_BYTES, Block, Computed, Stack, Views
 
@@ -24,12 +26,11 @@ from arcbeam.scans.stack import READ_BYTES, Block, Computed, Stack, Views
 _LIMIT_PER_READ, _FEWEST_READS, _MOST_READS = 10**9, 2, 16
 #: Each read may bring its neighbouring views along, so it has at least so many of its own.
 _LEAST_READ = 4
-#: The shares of the memory limit for one read of projections, and for rows kept for browsing.
-_READ_SHARE, _KEPT_SHARE = 1 / 64, 1 / 4
-_cache = ArrayCache()
+#: One read of projections may take this fraction of the memory limit.
+_READ_SHARE = 1 / 64
 
 
-class Filtering(Plan):
+class Filtering(Algorithm):
     """A *batch* is an array of positions along ``self.orbit``."""
 
     #: The views that a read takes beyond its own.
@@ -54,7 +55,7 @@ class Filtering(Plan):
 
     def read_rows(self, views: Views, rows: slice) -> Raw:
         views = np.unique(views)
-        self.screen_in_passing(views, rows)
+        self.screen_rows(views, rows)
         whole: Any = getattr(self.scan.stack, "array", None)
         if (
             type(whole) in (np.ndarray, np.memmap)
@@ -74,7 +75,7 @@ class Filtering(Plan):
         """Unless it is kept, a batch's data last only until the next."""
         columns = self.filtered_geometry.shape[2]
         shapes = [columns_shape(len(b), columns, band.stop - band.start) for b, band in jobs]
-        sizes, budget = [math.prod(shape) for shape in shapes], int(_KEPT_SHARE * self.memory)
+        sizes, budget = [math.prod(shape) for shape in shapes], cache_budget(self.memory)
         keep = keep and 4 * sum(sizes) <= budget // 2
         room = None if keep else aligned((max(sizes, default=0),))
         per_read = self._views_per_read(max((shape[2] for shape in shapes), default=1))
@@ -85,13 +86,13 @@ class Filtering(Plan):
             shared = cache(partial(self.read, np.concatenate([batch for batch, _ in group]), whole))
             for batch, band in group:
                 key = (self._cache_name, batch.tobytes(), band)
-                if (data := _cache.get(key)) is None:
+                if (data := pixel_cache.get(key)) is None:
                     data = new_columns(len(batch), columns, band.stop - band.start, room)
                     is_shared = together > 1 or self.scan.stack.views_per_read >= len(batch)
                     raw = shared() if is_shared and len(batch) <= per_read else None
                     self._fill(data, batch, band, raw, per_read, min(threads, self._most_reads))
                     if keep:
-                        _cache.put(key, data, budget)
+                        pixel_cache.put(key, data, budget)
                 yield batch, band, data
 
     def _fill(
@@ -121,8 +122,8 @@ class Filtering(Plan):
 
     @cached_property
     def _cache_name(self) -> str:
-        name = self.identity
-        weakref.finalize(self, _cache.retire, name)
+        name = uuid.uuid4().hex
+        weakref.finalize(self, pixel_cache.retire, name)
         return name
 
     @property
@@ -138,8 +139,9 @@ class Filtering(Plan):
 
     def _stage(self, name: str, make: Callable[[Raw, Indices, Band], Block]) -> Stack:
         shape = (self.filtered_geometry if name == "filtered" else self.geometry).shape
-        stack = Computed(shape, partial(self._read_stage, make), f"{name}-{self.token}")
-        return stack.with_inputs(self.inputs)
+        token = tokenize(self.recipe(), self.given.stack.name)
+        stack = Computed(shape, partial(self._read_stage, make), f"{name}-{token}")
+        return stack.with_inputs(self.given.stack.inputs)
 
     def _read_stage(
         self, make: Callable[[Raw, Indices, Band], Block], views: Views, rows: slice

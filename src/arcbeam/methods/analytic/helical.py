@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from arcbeam.diagnostics import warning
+from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.geometry.turns import covered_heights, has_whole_turn
-from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.base.algorithm import Algorithm
 
 
-def half_height(plan: Plan) -> float:
+def half_height(plan: Algorithm) -> float:
     """How far the detector reaches on its shorter side of the source's height, in mm."""
     detector = plan.geometry.detector
     return min(-detector.w[0], detector.w[-1]) + detector.pitch[0] / 2
 
 
-def require_slices_within(plan: Plan, low: float, high: float, slack: float) -> None:
+def require_slices_within(plan: Algorithm, low: float, high: float, slack: float) -> None:
     z = plan.grid.z
     if z[0] < low - slack or z[-1] > high + slack:
         raise ArcbeamError(
@@ -26,7 +26,7 @@ def require_slices_within(plan: Plan, low: float, high: float, slack: float) -> 
         )
 
 
-def check_centred_turns(plan: Plan) -> None:
+def check_centred_turns(plan: Algorithm) -> list[Diagnostic]:
     """For a method that makes each slice from the turn centred on it."""
     orbit, geometry = plan.orbit, plan.geometry
     if not has_whole_turn(orbit):
@@ -42,7 +42,7 @@ def check_centred_turns(plan: Plan) -> None:
         reach = half_height(plan) / geometry.magnification
         require_slices_within(plan, middle - reach, middle + reach, plan.grid.spacing[0])
     else:
-        return
+        return []
     largest = 2 * half_height(plan) / geometry.magnification
     if feed > 2 * largest:
         raise ArcbeamError(
@@ -57,4 +57,5 @@ def check_centred_turns(plan: Plan) -> None:
             f"{plan.method!r} repeats edge rows for rays it lacks, which it avoids under "
             f"{inner:.4g} mm. 'katsevich' needs about half as many rows."
         )
-        plan.found.append(warning("method.helical-pitch", text))
+        return [warning("method.helical-pitch", text)]
+    return []

@@ -13,18 +13,17 @@ from arcbeam.kernels.rowwise import differentiate
 from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.analytic.filters import hilbert_taps, obliquity
 from arcbeam.methods.analytic.streaming import Streaming
-from arcbeam.methods.base.plan import floats
+from arcbeam.methods.base.algorithm import floats
 from arcbeam.scans.stack import Block, Stack
 
 
 class Hilbert(Streaming):
     power = 1
-    factorises = True
     scale = 1 / TURN
 
     @property
     def staggered(self) -> bool:
-        return bool(self.settings["derivative"] == "sharp")
+        return bool(self.options["derivative"] == "sharp")
 
     @property
     def derivative_u(self) -> Floats:
@@ -35,7 +34,7 @@ class Hilbert(Streaming):
 
     @cached_property
     def convolution(self) -> Convolution:
-        window, cutoff = self.settings["window"], self.settings["cutoff"]
+        window, cutoff = self.options["window"], self.options["cutoff"]
         return Convolution(hilbert_taps(self.geometry, window, cutoff, self.staggered), margin=1)
 
     @cached_property

@@ -15,7 +15,7 @@ from arcbeam.geometry import Grid
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.kernels.products import product
 from arcbeam.methods.analytic.filters import window_gain
-from arcbeam.methods.base.plan import floats
+from arcbeam.methods.base.algorithm import floats
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import Block
 

@@ -22,9 +22,9 @@ from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.analytic.factorising import Factors, choose_factors, grouping_of, sector_means
 from arcbeam.methods.analytic.filtering import Filtering
-from arcbeam.methods.base.plan import Share, Work
 from arcbeam.methods.base.solving import Solution
-from arcbeam.runtime.progress import checkpoint
+from arcbeam.methods.base.source import RECONSTRUCTING, Share, Traits, Work
+from arcbeam.runtime.progress import Progress, checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans import checks
 from arcbeam.scans.stack import Block
@@ -55,8 +55,6 @@ class Streaming(Filtering):
     scale: float
     #: For a method that backprojects over π-intervals, the helix's mm per radian.
     rise = 0.0
-    #: Whether `fast` applies to it.
-    factorises = False
 
     def slice_weights(self, z: Floats) -> Floats | None:
         """``[view, slice]`` weights, where a slice uses only some views."""
@@ -85,16 +83,16 @@ class Streaming(Filtering):
 
     @cached_property
     def factors(self) -> Factors | None:
-        is_wanted = self.factorises and self.shortcuts.fast and not self.rise
+        is_wanted = self.request.fast and self.capabilities.fast
         return choose_factors(self.geometry, self.orbit, self.grid) if is_wanted else None
 
     @property
-    def is_factorised(self) -> bool:
-        return self.factors is not None
+    def traits(self) -> Traits:
+        return Traits(is_factorised=self.factors is not None)
 
     @cached_property
     def tiles(self) -> Tiles:
-        y, x, within = self.grid.y, self.grid.x, self.shortcuts.within
+        y, x, within = self.grid.y, self.grid.x, self.request.needed_radius
         if self.factors:  # the planes get the chords
             return Tiles(y, x, (), within, self.factors.block)
         if (chords := self.chords) is None:
@@ -134,7 +132,7 @@ class Streaming(Filtering):
         depth = radius - x * np.cos(angles) - y * np.sin(angles)
         across = y * np.cos(angles) - x * np.sin(angles) if self.geometry.detector.curved else 0
         ends = np.stack([depth.min(axis=1), np.hypot(depth, across).max(axis=1)], axis=1)
-        return ends.clip(radius - self.shortcuts.within, radius + self.shortcuts.within)
+        return ends.clip(radius - self.request.needed_radius, radius + self.request.needed_radius)
 
     def band(self, batch: Indices, z: Floats) -> Band:
         """The rows onto which these slices fall."""
@@ -164,10 +162,14 @@ class Streaming(Filtering):
         groups = np.rint((z[[0, -1]] - grid.origin[0]) / grid.spacing[0]).astype(int) // size
         return grid.z[np.minimum(groups * size + (0, size - 1), grid.shape[0] - 1)]
 
-    def slab(self, start: int, stop: int, share: Share, solution: Solution | None) -> Block:
-        return self.backprojected([self.tiles], self.grid.z[start:stop], share)[0]
+    def slab(
+        self, start: int, stop: int, share: Share, solution: Solution | None, progress: Progress
+    ) -> Block:
+        return self.backprojected([self.tiles], self.grid.z[start:stop], share, progress)[0]
 
-    def backprojected(self, targets: list[Tiles], z: Floats, share: Share) -> list[Block]:
+    def backprojected(
+        self, targets: list[Tiles], z: Floats, share: Share, progress: Progress
+    ) -> list[Block]:
         part, parts, threads = share
         orbit, slice_weights = self.orbit, self._shared_slice_weights(z)
         used = self.views_for(z, slice_weights)
@@ -179,6 +181,8 @@ class Streaming(Filtering):
         is_browsed = len(z) <= min(_BROWSED, len(self.grid.z) - 1)
         self.measure_ahead(jobs)
         sums = [tiles.new_sums(len(z)) for tiles in targets]
+        views_done = 0
+        views_in_all = sum(len(batch) for batch, _ in jobs)
         for batch, band, data in self.stream(jobs, is_browsed, threads):
             sources = Sources(
                 orbit.angles[batch],
@@ -194,7 +198,9 @@ class Streaming(Filtering):
                 add = self._adder(total, tiles, z, batch, (data, sources, frame))
                 count = 1 if threads == 1 else _PIECES * threads
                 list(in_threads(add, ((index, count) for index in range(count)), threads))
-            checkpoint(len(z) * len(batch) / len(used))
+            views_done += len(batch)
+            progress(RECONSTRUCTING, views_done / views_in_all)
+            checkpoint()
             del data, add  # so that the last batch is gone before strips are copied
         each = partial(in_threads, threads=min(threads, _MOST_STRIPS))
         slabs = [tiles.to_slab(sums.pop(0), len(z), each) for tiles in targets]
@@ -272,7 +278,7 @@ class Streaming(Filtering):
             updates += len(used) * height * width * (_THIN_COST if len(own) <= THIN else 1)
             pixels += len(used) * (band.stop - band.start) * self.geometry.shape[2] / len(own)
         area = np.ptp(self.grid.y) * np.ptp(self.grid.x)
-        share = min(1, np.pi * self.shortcuts.within**2 / area) if area else 1
+        share = min(1, np.pi * self.request.needed_radius**2 / area) if area else 1
         share *= self.factors.updates * _FACTORISED_COST if self.factors else 1
         return Work(share * updates * len(z) / len(starts), pixels * len(z) / len(starts))
 

@@ -1,1 +1,1 @@
-"""What every method is: a plan, with perhaps a solve before its slabs."""
+"""What all methods share: the plan, the protocol of a slab source, validation and solves."""

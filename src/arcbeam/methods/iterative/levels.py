@@ -1,6 +1,6 @@
 """A coarse solution, from the coarsest binning up. Shading is smooth, so it is found first."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from arcbeam.geometry.grid import Grid
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.methods.iterative.support import enclosing, support_radius
 from arcbeam.preprocessing.resampling import bin_pixels
+from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.scan import Scan, some_views
 
 #: Detector columns and passes. One slice is cheap enough for the last level too.
@@ -48,10 +49,8 @@ def domain_of(geometry: Geometry, margin: float = _MARGIN) -> Grid:
     return enclosing(seed, geometry, support_radius(geometry, margin))[0]
 
 
-def solve_levels(
-    finest: Scan, levels: Levels, nonnegative: bool = True, share: float = 1.0
-) -> Generator[float, None, Solver]:
-    """`finest` is in memory, and coarsened for the last level. Progress runs up to `share`."""
+def solve_levels(finest: Scan, levels: Levels, nonnegative: bool, progress: Progress) -> Solver:
+    """`finest` is in memory, and coarsened for the last level."""
     solver = None
     for level, (columns, passes) in enumerate(levels):
         scan = finest if level == len(levels) - 1 else coarsened(finest, columns)
@@ -59,7 +58,7 @@ def solve_levels(
         solver = Solver(scan.stack.read_all(), scan.geometry, domain_of(scan.geometry))
         if rougher is not None:
             solver.start_from(rougher)
-        for done in solver.run(passes, nonnegative, tv=1.0):
-            yield share * (level + done) / len(levels)
+        step = subrange(progress, level / len(levels), (level + 1) / len(levels))
+        solver.iterate(passes, nonnegative, 1.0, step)
     assert solver is not None
     return solver

@@ -7,7 +7,7 @@ import numpy as np
 from arcbeam.geometry.rays import projection_matrices
 from arcbeam.kernels.backprojection.posed import backproject_posed
 from arcbeam.kernels.columns import Columns, to_columns
-from arcbeam.methods.base.plan import floats
+from arcbeam.methods.base.algorithm import floats
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.projection.projector import Projector
 from arcbeam.scans.stack import Block, Views

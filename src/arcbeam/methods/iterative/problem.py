@@ -1,7 +1,6 @@
 """The rays through some slices, and the voxels that are solved to get them."""
 
 import math
-from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from arcbeam.methods.iterative.posed_solver import PosedSolver
 from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.methods.iterative.support import enclosing, enclosing_field, support_radius
 from arcbeam.preprocessing.resampling import crop
-from arcbeam.runtime.steps import scaled
+from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block, Stack
@@ -81,21 +80,20 @@ class Problem(NamedTuple):
             projections, self.scan.geometry, self.domain
         )
 
-    def started(self, given: Stack, nonnegative: bool) -> Generator[float, None, Solver]:
+    def started(self, given: Stack, nonnegative: bool, progress: Progress) -> Solver:
         """A solver that has the solution of the levels."""
         projections = self.read(given)
         solver = self.solver(projections)
         if self.levels:
             coarse = coarsened(Scan(projections, self.scan.geometry), self.levels[-1][0])
             coarse = Scan(coarse.stack.read_all(), coarse.geometry)
-            solver.start_from((yield from solve_levels(coarse, self.levels, nonnegative)))
+            solver.start_from(solve_levels(coarse, self.levels, nonnegative, progress))
         return solver
 
     def solved(
-        self, given: Stack, passes: int, nonnegative: bool, tv: float
-    ) -> Generator[float, None, Solver]:
+        self, given: Stack, passes: int, nonnegative: bool, tv: float, progress: Progress
+    ) -> Solver:
         begun = _LEVELS_SHARE if self.levels else 0
-        solver = yield from scaled(self.started(given, nonnegative), 0, begun)
-        for done in solver.run(passes, nonnegative, tv):
-            yield begun + (1 - begun) * done
+        solver = self.started(given, nonnegative, subrange(progress, 0, begun))
+        solver.iterate(passes, nonnegative, tv, subrange(progress, begun, 1))
         return solver

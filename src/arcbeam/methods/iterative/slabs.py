@@ -1,7 +1,6 @@
 """A volume too large to solve whole: overlapping slabs, within a coarse solve of all of it."""
 
 import math
-from collections.abc import Generator
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.methods.iterative.solver import ENOUGH_TV, Solver, typical_value
 from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.projection.projector import Projector
+from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
@@ -65,23 +65,30 @@ def coarse_problem(whole: Problem, memory: float) -> Problem | None:
 
 
 def solve_coarse(
-    whole: Problem, problem: Problem, given: Stack, passes: int, nonnegative: bool, tv: float
-) -> Generator[float, None, Coarse]:
+    whole: Problem,
+    problem: Problem,
+    given: Stack,
+    passes: int,
+    nonnegative: bool,
+    tv: float,
+    progress: Progress,
+) -> Coarse:
     """`problem` is from `coarse_problem`."""
     projections, geometry, start = problem.read(given), problem.scan.geometry, None
     typical = typical_value(projections, geometry)
     if problem.levels:
         small = coarsened(whole.scan, problem.levels[-1][0])
         small = Scan(small.stack.read_all(), small.geometry)
-        start = _result((yield from solve_levels(small, problem.levels, nonnegative, 0.5)))
+        start = _result(
+            solve_levels(small, problem.levels, nonnegative, subrange(progress, 0, 0.5))
+        )
         if start[1].spacing[2] < _FINER * problem.domain.spacing[2]:
             return Coarse(start, start, problem.domain, tv, typical, None)
     solver = problem.solver(projections)
     del projections
     if start is not None:
         resample_into(interior(solver.volume), solver.grid, *start)
-    for done in solver.run(passes, nonnegative, ENOUGH_TV):
-        yield (1 + done) / 2
+    solver.iterate(passes, nonnegative, ENOUGH_TV, subrange(progress, 0.5, 1))
     best = _result(solver)
     return Coarse(best, start or best, problem.domain, tv, typical, None)
 

@@ -1,7 +1,7 @@
 """Ordered-subset SART with momentum, non-negativity and total variation."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -18,9 +18,11 @@ from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.updates import add_divergence, add_sums, ascend_dual, carry_on
 from arcbeam.kernels.vectors.simd import aligned, padded
 from arcbeam.methods.analytic.bands import Band, frame_of
-from arcbeam.methods.base.plan import floats
+from arcbeam.methods.base.algorithm import floats
+from arcbeam.methods.base.solving import SOLVING
 from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.projection.projector import Projector
+from arcbeam.runtime.progress import Progress, checkpoint, silent
 from arcbeam.scans.stack import Block, Views
 
 #: Voxel updates that are worth handing to another thread.
@@ -109,8 +111,23 @@ class Solver:
     def start_from(self, other: "Solver") -> None:
         resample_into(interior(self.volume), self.grid, interior(other.volume), other.grid)
 
-    def run(self, passes: int, nonnegative: bool, tv: float) -> Iterator[float]:
-        """Improve `volume`, yielding the share that is done after each subset."""
+    def run(self, passes: int, nonnegative: bool, tv: float) -> tuple[()]:
+        """This remains only until its last callers have moved to `iterate`."""
+        self.iterate(passes, nonnegative, tv)
+        return ()
+
+    def iterate(
+        self,
+        passes: int,
+        nonnegative: bool,
+        tv: float,
+        progress: Progress = silent,
+        until_stalled: bool = False,
+    ) -> None:
+        """Improve `volume` by up to this many passes over all views.
+
+        With `until_stalled`, stop as soon as `stalled_at` is known.
+        """
         with ThreadPoolExecutor(self.threads) as pool:
             self._pool = pool
             lengths, gains = self._normalisers()
@@ -126,12 +143,15 @@ class Solver:
                     squares += float(np.einsum("i,i->", misfit.ravel(), per_length.ravel()))
                     per_length *= np.float32(stride)
                     self._backproject(per_length, subset, gains, floor)
-                    yield (done + (index + 1) / len(self.subsets)) / passes
+                    progress(SOLVING, (done + (index + 1) / len(self.subsets)) / passes)
+                    checkpoint()
                 if dual is not None:
                     self._smooth(dual, stride * _TV_WEIGHT * tv * self.typical)
                     np.maximum(self.volume, floor, out=self.volume)
                 if stalls_at is None and squares > _STALLED * last_squares:
                     stalls_at = self.stalled_at = done
+                    if until_stalled:
+                        return
                 last_squares = squares
                 if tv < ENOUGH_TV and stalls_at is not None and done >= stalls_at:
                     stride *= _SETTLING

@@ -1,12 +1,11 @@
 """The weight of total variation that best predicts views that were left out."""
 
-from collections.abc import Callable, Generator, Iterator
-
 import numpy as np
 
+from arcbeam.methods.base.search import golden_section_minimum
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.projection.projector import Projector
-from arcbeam.runtime.steps import least_by_golden_section
+from arcbeam.runtime.progress import Progress
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
 
@@ -24,18 +23,18 @@ def split_views(scan: Scan) -> tuple[Views, Views]:
 
 
 def best_weight(
-    solver: Solver, left_out: Scan, run: Callable[[float], Iterator[float]]
-) -> Generator[float, None, float]:
-    """`run` improves the solver's volume with a weight. Each trial starts from the present one."""
+    solver: Solver, left_out: Scan, passes: int, nonnegative: bool, progress: Progress
+) -> float:
+    """Each trial starts from the solver's present volume."""
     start, wanted = solver.volume.copy(), left_out.stack.read_all()
     projector = Projector(left_out.geometry, solver.grid, slice(0, wanted.shape[1]))
 
-    def error(log_weight: float) -> Generator[float, None, float]:
+    def error(log_weight: float, progress: Progress) -> float:
         solver.volume[:] = start
-        yield from run(float(np.exp(log_weight)))
+        solver.iterate(passes, nonnegative, float(np.exp(log_weight)), progress)
         predicted = projector(solver.volume, np.arange(len(wanted)))
         return float(np.mean((predicted - wanted) ** 2, dtype=float))
 
     low, high = np.log(_WEIGHTS)
-    best = yield from least_by_golden_section(error, low, high, _TRIALS)
+    best = golden_section_minimum(error, low, high, _TRIALS, progress)
     return float(f"{np.exp(best):.2g}")
