@@ -4,17 +4,19 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from dask.system import CPU_COUNT
 
+from arcbeam.estimation.slices import reconstruct_now
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, field_radius, in_field
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
-from arcbeam.preprocessing.downsample import in_memory, read_downsampled, spread_views
-from arcbeam.runtime.progress import Progress, checkpoint
+from arcbeam.preprocessing.downsample import binning_by, read_downsampled, spread_views
+from arcbeam.runtime.memory import require_memory
+from arcbeam.runtime.progress import Progress
+from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block
-from arcbeam.volumes.execution import compute_volume
-from arcbeam.volumes.graph import make_plan, volume_of
+from arcbeam.scans.stack import Block, Views
 
 #: It is binned until it has at most so many voxels, and so many pixels in all its views.
 _VOXELS, _PIXELS = 2**23, 2**25
@@ -22,14 +24,14 @@ _VOXELS, _PIXELS = 2**23, 2**25
 _VIEWS_PER_COLUMN = 2
 #: The volume ends this far inside the field of view, whose rim is bright if rows are cut off.
 _INSIDE = 0.97
-_LEAST_ROWS = 4
+_READERS = min(CPU_COUNT, 4)
 
 
 def coarse_scan(scan: Scan, progress: Progress) -> Scan:
     geometry, (_, rows, columns) = scan.geometry, scan.geometry.shape
     voxels, turns = math.prod(default_grid(geometry).shape), max(geometry.orbit.span / 2 / np.pi, 1)
     for factor in range(1, columns):
-        down = max(min(factor, rows // _LEAST_ROWS), 1)
+        down, _ = binning_by(geometry, factor)
         views = spread_views(geometry, round(2 * _VIEWS_PER_COLUMN * turns * columns / factor))
         if len(views) * rows * columns > _PIXELS * down * factor:
             views = spread_views(geometry, round(_VIEWS_PER_COLUMN * turns * columns / factor))
@@ -45,7 +47,7 @@ class Coarse:
     So the detector's end rows are repeated, or on a helix the volume's end slices.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, work: str, volumes: float) -> None:
         field, rows = default_grid(geometry), geometry.shape[1]
         self.geometry, self.added, self.repeated = geometry, 0, 0
         self.is_upright = is_near_orbit(geometry) and not axis_tilt(geometry)
@@ -60,17 +62,30 @@ class Coarse:
         shape = (field.shape[0] + 2 * more, *field.shape[1:])
         self.grid = Grid(shape, field.spacing, field.center)
         self.inside = in_field(geometry, field, _INSIDE if self.is_upright else np.inf)
+        self.work = work
+        bordered_voxels = math.prod(size + 2 for size in shape)
+        views, _, columns = geometry.shape
+        projections = views * (2 * rows + 2 * self.added) * columns
+        self.held_bytes = math.ceil(4 * (projections + volumes * bordered_voxels))
+        require_memory(self.held_bytes, work)
 
     def volume(self, scan: Scan) -> Block:
         geometry, detector, added = self.geometry, self.geometry.detector, self.added
-        values = np.pad(in_memory(scan).projections, ((0, 0), (added, added), (0, 0)), "edge")
+        views, rows, columns = geometry.shape
+        values = np.empty((views, rows + 2 * added, columns), np.float32)
+
+        def read(batch: Views) -> None:
+            block = scan.stack.read(batch, slice(0, rows))
+            values[batch] = np.pad(block, ((0, 0), (added, added), (0, 0)), "edge")
+
+        require_memory(self.held_bytes + _READERS * scan.stack.pass_bytes(rows), self.work)
+        list(in_threads(read, scan.stack.batches(), _READERS))
         if added:
             center = (detector.center[0] + added, detector.center[1])
             taller = replace(detector, shape=values.shape[1:], center=center)
             geometry = replace(geometry, detector=taller)
         grid = self.grid[self.repeated : len(self.grid.z) - self.repeated]
-        plan = make_plan(Scan(PrivateArray(values), geometry), "fdk", grid, None, {})
-        plan.take_as_screened()
-        volume = compute_volume(volume_of(plan), progress=lambda *_: checkpoint())
+        padded = Scan(PrivateArray(values), geometry)
+        volume = reconstruct_now(padded, grid, self.work, self.held_bytes)
         volume *= self.inside
         return np.pad(volume, ((self.repeated,) * 2, (0, 0), (0, 0)), "edge")

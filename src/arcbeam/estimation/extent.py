@@ -18,6 +18,8 @@ _AIRY, _GRAIN_VOXELS = 0.1, 15
 #: Streaks go below zero about as far as above, so matter is so many times the lowest value near it.
 _OVER_STREAKS = 2.5
 _MARGIN_VOXELS = 3
+#: The search holds this number of arrays of the coarse volume's size.
+_VOLUME_COPIES = 7
 
 
 class Extent(NamedTuple):
@@ -48,7 +50,7 @@ def extent_of(small: Scan) -> Extent:
     """`small` is in memory. Haze counts as matter, so it errs toward keeping more."""
     from scipy import ndimage
 
-    coarse = Coarse(small.geometry)
+    coarse = Coarse(small.geometry, "Fitting the grid to the object", _VOLUME_COPIES)
     volume, grid = coarse.volume(small), coarse.grid
     body, matter = median_by_mass(volume), np.zeros(volume.shape, bool)
     is_airy = ndimage.uniform_filter(volume, _GRAIN_VOXELS, mode="nearest") < _AIRY * body

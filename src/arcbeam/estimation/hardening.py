@@ -10,18 +10,21 @@ import numpy as np
 
 from arcbeam.checks.survey import survey_of
 from arcbeam.errors import ArcbeamError
+from arcbeam.estimation.slices import reconstruct_now
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, in_field
+from arcbeam.geometry.frames import in_own_frame
 from arcbeam.geometry.orbit import Floats
-from arcbeam.methods.base.plan import Share
+from arcbeam.preprocessing.downsample import binning_by
 from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 from arcbeam.scans.upright import upright
-from arcbeam.volumes.graph import make_plan
 
 #: Cupping is broad, so a slice of about this width shows it.
 _COLUMNS = 160
+#: The fit holds this number of arrays of a slice's size.
+_SLICE_COPIES = 24
 #: Pixels so near to an edge are left out, and at least so many must remain.
 _CLEARANCE, _LEAST_PIXELS = 4, 60
 #: The third power is used only if it takes this share off what the second leaves.
@@ -34,7 +37,8 @@ def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[fl
     `measured` is the scan's geometry before its rows were extended.
     """
     survey = survey_of(scan.stack)
-    slices, inside = _slices(scan, measured or scan.geometry)
+    measured = in_own_frame(measured or scan.geometry)
+    slices, inside = _slices(Scan(scan.stack, in_own_frame(scan.geometry)), measured)
     material = _material(slices[0], inside)
     terms = np.stack([image[material] for image in slices], axis=1).astype(float)
     fits = [_evened(terms[:, :count]) for count in (1, 2, 3)]
@@ -71,16 +75,18 @@ def _slices(scan: Scan, measured: Geometry) -> tuple[list[Block], np.ndarray]:
     held = survey.rows[survey.object_rows]
     row = np.clip(geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))
     height = (row - geometry.detector.center[0]) * geometry.detector.pitch[0]
-    scan = bin_pixels(scan, max(1, measured.shape[2] // _COLUMNS))
+    # One slice needs few rows, so every correction can run at full resolution.
+    scan = bin_pixels(scan, binning_by(geometry, measured.shape[2] // _COLUMNS))
     whole = default_grid(scan.geometry)
     z = geometry.heights[0] + height / geometry.magnification
     center = (z if geometry.orbit.planar else whole.center[0], 0, 0)
     grid = Grid((1, *whole.shape[1:]), whole.spacing, center)
     slices = []
+    held_bytes = 4 * _SLICE_COPIES * grid.shape[1] * grid.shape[2]
     for power in (1, 2, 3):
-        plan = make_plan(Scan(_Raised(scan.stack, power), scan.geometry), "fdk", grid, None, {})
-        plan.take_as_screened()
-        slices.append(ndimage.gaussian_filter(plan.slab(0, 1, Share(), None)[0], 1.2))
+        raised = Scan(_Raised(scan.stack, power), scan.geometry)
+        image = reconstruct_now(raised, grid, "Estimating the beam hardening", held_bytes)[0]
+        slices.append(ndimage.gaussian_filter(image, 1.2))
     # What is left of rings gathers on the axis.
     return slices, in_field(measured, grid, 0.98) & ~in_field(measured, grid, 0.05)
 

@@ -1,5 +1,6 @@
 """One reading of a scan, as copies from coarse to fine, for fits that close in step by step."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,9 +10,15 @@ from scipy import ndimage
 from arcbeam.checks.survey import survey_of
 from arcbeam.estimation.misfit import softened
 from arcbeam.geometry import Geometry
-from arcbeam.preprocessing.downsample import binning_for, despeckle, read_downsampled, rows_about
+from arcbeam.preprocessing.downsample import (
+    binning_by,
+    binning_for,
+    despeckle,
+    read_downsampled,
+    rows_about,
+)
 from arcbeam.preprocessing.resampling import bin_pixels, crop
-from arcbeam.runtime.memory import memory_limit
+from arcbeam.runtime.memory import require_memory
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Views
@@ -23,10 +30,9 @@ _FINEST, _FINEST_OF_A_ROW = 128, 512
 _FINE_BINNING, _ENOUGH = 4, 72
 #: The coarsest has at least so many.
 _COARSEST = 22
-#: Binning leaves between so many rows.
-_LEAST_ROWS, _MOST_ROWS = 8, 256
-#: A fit holds about so many arrays of the finest copy's size.
-_COPIES = 8
+_MOST_ROWS = 256
+#: Making the levels takes this number of arrays of the finest copy's size.
+_COPIES = 3.5
 #: On a circle, a copy keeps only as many rows as make a volume of about so many voxels.
 _MOST_VOXELS, _LEAST_BAND = 500_000, 32
 
@@ -40,10 +46,13 @@ def levels_of(
     scan: Scan, views: Views, progress: Progress, stage: str, may_cut: bool = True
 ) -> list[Level]:
     """Each has twice the columns of the one before. With `may_cut`, the finer ones are bands."""
-    survey, (down, across) = survey_of(scan.stack), _finest_binning(scan.geometry, len(views))
+    survey, (down, across) = survey_of(scan.stack), _finest_binning(scan.geometry)
+    _, height, width = scan.geometry.shape
+    finest_bytes = 4 * len(views) * (height // down) * (width // across)
+    require_memory(math.ceil(_COPIES * finest_bytes), "Downsampling the projections")
     scan = despeckle(scan) if across < _FINE_BINNING else scan  # wider bins dilute single pixels
     finest = read_downsampled(scan, (down, across), views, progress, stage)
-    values, geometry = finest.stack.read_all(), finest.geometry
+    values, geometry = finest.projections, finest.geometry
     if geometry.shape[1] == 1:  # the methods take one row as level with the source
         detector = replace(geometry.detector, center=(0, geometry.detector.center[1]))
         geometry = replace(geometry, detector=detector)
@@ -51,29 +60,27 @@ def levels_of(
     lit = _all_of(survey.lit[nearest], down, across)
     if lit.any() and not lit.all():  # so that an aperture's edge is not blurred into the rest
         rows, columns = ndimage.distance_transform_edt(~lit, return_indices=True)[1]
-        values = values[:, rows, columns]
+        for image in values:
+            image[:] = image[rows, columns]
     levels: list[Level] = []
     columns = geometry.shape[2]
     while not levels or columns >= _COARSEST:
         by = binning_for(geometry, columns)
         small = softened(bin_pixels(Scan(values, geometry), by))
         usable = _middle_of(_all_of(lit, *by), small.geometry.detector.shape)
-        level = Level(small.compute(), (usable if usable.any() else ~usable).astype(np.float32))
-        levels.append(_band_of(level) if may_cut else level)
+        level = Level(small, (usable if usable.any() else ~usable).astype(np.float32))
+        if may_cut:
+            level = _band_of(level)
+        levels.append(level._replace(scan=Scan(level.scan.stack.read_all(), level.scan.geometry)))
         columns //= 2
     return levels[::-1]
 
 
-def _finest_binning(geometry: Geometry, views: int) -> tuple[int, int]:
+def _finest_binning(geometry: Geometry) -> tuple[int, int]:
     _, height, width = geometry.shape
     across = max(min(-(-width // _ENOUGH), _FINE_BINNING), -(-width // _FINEST))
     across = across if height > 1 else -(-width // _FINEST_OF_A_ROW)
-    while True:
-        down = max(1, min(across, height // _LEAST_ROWS), -(-height // _MOST_ROWS))
-        needed = 4 * _COPIES * views * (height // down) * (width // across)
-        if needed <= memory_limit(None) or width // (across + 1) < _COARSEST:
-            return down, across
-        across += 1
+    return binning_by(geometry, across, _MOST_ROWS)
 
 
 def _all_of(mask: np.ndarray, down: int, across: int) -> np.ndarray:
@@ -98,4 +105,4 @@ def _band_of(level: Level) -> Level:
     nearness = 1 / (1 + (2 * (np.arange(height) - geometry.detector.center[0]) / height) ** 2)
     best = np.argmax(ndimage.uniform_filter1d(detail, count // 2, mode="constant") * nearness)
     rows = rows_about(int(best), count, height)
-    return Level(crop(level.scan, rows=rows).compute(), level.usable[slice(*rows)])
+    return Level(crop(level.scan, rows=rows), level.usable[slice(*rows)])

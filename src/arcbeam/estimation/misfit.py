@@ -3,6 +3,7 @@
 With the right settings, some volume that is nowhere negative projects to the data.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from arcbeam.estimation.modelling import improve, projections_of, solver_for
 from arcbeam.geometry import Geometry
 from arcbeam.preprocessing.downsample import read_downsampled
 from arcbeam.preprocessing.resampling import crop
+from arcbeam.runtime.memory import require_memory
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
@@ -83,7 +85,9 @@ def softened(small: Scan) -> Scan:
     """Blurred, and without the outer pixels, where the blur would lack what lies beyond."""
     from scipy import ndimage
 
-    values = ndimage.gaussian_filter(small.stack.read_all(), (0, _BLUR, _BLUR), mode="nearest")
+    require_memory(2 * 4 * math.prod(small.geometry.shape), "Blurring the downsampled projections")
+    values = small.stack.read_all()
+    ndimage.gaussian_filter(values, (0, _BLUR, _BLUR), output=values, mode="nearest")
     rim = round(_BLUR)
     kept = ((rim, size - rim) if size > 6 * rim else None for size in values.shape[1:])
     return crop(Scan(values, small.geometry), *kept)
@@ -98,7 +102,7 @@ def explain(small: Scan) -> Explanation:
 
 
 def solved(small: Scan) -> Explanation:
-    solver = solver_for(small)
+    solver = solver_for(small, held_bytes=2 * 4 * math.prod(small.geometry.shape))
     improve(solver, PASSES)
     return Explanation(
         small.geometry, small.stack.read_all(), projections_of(solver, small.geometry)

@@ -1,5 +1,6 @@
 """The volume that comes nearest to a small scan, and its projections."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +11,14 @@ from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.rays import maps_between
 from arcbeam.methods.iterative.levels import domain_of
 from arcbeam.methods.iterative.posed_solver import PosedSolver
-from arcbeam.methods.iterative.solver import Solver
+from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.methods.iterative.support import enclosing, support_radius
 from arcbeam.projection.projector import Projector
+from arcbeam.runtime.memory import require_memory
 from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block
+from arcbeam.scans.stack import Block, Views
 from arcbeam.scans.upright import upright
 
 #: The volume reaches so many times the field's radius; farther if the object overhangs the field.
@@ -29,6 +31,8 @@ _NEGLIGIBLE_PIXELS = 0.1
 #: voxels behind the detector's outermost pixels.
 _TOUCHED = 0.05
 _VIEWS_PER_TASK = 32
+#: Beside the solver's own arrays, a fit holds this number of arrays of the projections' size.
+_PROJECTION_COPIES = 5
 
 
 def overhangs(data: Block, geometry: Geometry) -> bool:
@@ -48,20 +52,32 @@ def _is_in_shadow(data: Block, columns: list[int]) -> bool:
     return bool(np.quantile(ends, 0.98) > _OVERHANG * data.mean(axis=1).max())
 
 
-def solver_for(small: Scan, grid: Grid | None = None, usable: Block | None = None) -> Solver:
+def solver_for(
+    small: Scan, grid: Grid | None = None, usable: Block | None = None, held_bytes: int = 0
+) -> Solver:
     """By default its volume holds every ray. `usable` is 1 at the pixels that count, and else 0."""
-    given, data = small.geometry, small.stack.read_all()
+    given = small.geometry
+
+    def require_room(geometry: Geometry, grid: Grid) -> None:
+        projections = _PROJECTION_COPIES * 4 * math.prod(geometry.shape)
+        needed = held_bytes + projections + solver_bytes(geometry, grid, tv=1.0)
+        require_memory(needed, "Fitting a volume to the downsampled projections")
+
+    require_room(given, Grid((1, 1, 1), 1))
+    data = small.stack.read_all()
     margin = _WIDE_MARGIN if overhangs(data, given) else _MARGIN
     counts = np.broadcast_to(np.float32(1) if usable is None else usable, data.shape)
     if not is_near_orbit(given) or axis_tilt(given):
         field = default_grid(given)
         shape = np.ceil(np.multiply(field.shape, margin)).astype(int)
-        return PosedSolver(
-            data, given, grid or Grid(tuple(shape), field.spacing, field.center), counts
-        )
+        grid = grid or Grid(tuple(shape), field.spacing, field.center)
+        require_room(given, grid)
+        return PosedSolver(data, given, grid, counts)
     level = upright(small).geometry
     if level is given:
-        return Solver(data, given, grid or domain_of(given, margin), counts)
+        grid = grid or domain_of(given, margin)
+        require_room(given, grid)
+        return Solver(data, given, grid, counts)
     room = _room_for_corners(given, level)
     wider = replace(
         given.detector,
@@ -69,12 +85,14 @@ def solver_for(small: Scan, grid: Grid | None = None, usable: Block | None = Non
         center=tuple(given.detector.center + room),
     )
     geometry, widths = replace(given, detector=wider), [(0, 0), *((by, by) for by in room)]
+    require_room(geometry, Grid((1, 1, 1), 1))
     values, inside = (
         upright(Scan(padded, geometry))
         for padded in (np.pad(data, widths, "edge"), np.pad(counts, widths))
     )
     radius = support_radius(level, margin)
     grid = grid or enclosing(domain_of(level, margin), values.geometry, radius)[0]
+    require_room(values.geometry, grid)
     measured = (inside.stack.read_all() > _TOUCHED).astype(np.float32)
     return Solver(values.stack.read_all(), values.geometry, grid, measured)
 
@@ -102,4 +120,10 @@ def projections_of(solver: Solver, geometry: Geometry) -> Block:
     """Onto the detector as it is, so that rival geometries are held against the same numbers."""
     projector = Projector(geometry, solver.grid, slice(0, geometry.shape[1]))
     parts = np.array_split(np.arange(len(geometry)), -(-len(geometry) // _VIEWS_PER_TASK))
-    return np.concatenate(list(in_threads(lambda views: projector(solver.volume, views), parts)))
+    projections = np.empty(geometry.shape, np.float32)
+
+    def project(views: Views) -> None:
+        projections[views] = projector(solver.volume, views)
+
+    list(in_threads(project, parts))
+    return projections

@@ -4,16 +4,22 @@ Rings, streaks and the arcs of a wrong axis all add edges to a slice, so the rig
 least rough one. That does not hold for the axis of a full turn, whose error only blurs.
 """
 
+import math
+
 import numpy as np
+from dask.system import CPU_COUNT
 
 from arcbeam.estimation.comparing import PARTS, Score
-from arcbeam.geometry import Detector, Geometry
+from arcbeam.geometry import Detector, Geometry, Grid
 from arcbeam.geometry.coverage import axis_columns, default_grid, in_field
 from arcbeam.geometry.paths import as_image_shifts
+from arcbeam.methods.base.plan import Share
 from arcbeam.preprocessing.resampling import bin_pixels
+from arcbeam.runtime.memory import require_memory
+from arcbeam.runtime.progress import checkpoint
 from arcbeam.scans.scan import Scan
-from arcbeam.volumes.execution import computed
-from arcbeam.volumes.graph import make_plan, volume_of
+from arcbeam.scans.stack import Block
+from arcbeam.volumes.planning import make_plan
 
 #: A correction must make a slice smoother by this share.
 LEAST_SMOOTHING = 0.02
@@ -21,6 +27,25 @@ LEAST_SMOOTHING = 0.02
 _INSIDE = 0.93
 #: The parts of a score take turns in squares of so many voxels.
 _SQUARE = 8
+#: An estimate's volume is made in slabs of this number of slices, whatever the memory limit.
+_SLAB = 64
+
+
+def reconstruct_now(scan: Scan, grid: Grid, work: str, held_bytes: int = 0) -> Block:
+    """Reconstruct a small volume by FDK for an estimate, without checking the data.
+
+    `work` names the estimate if it is refused, and `held_bytes` is the memory that it holds.
+    """
+    plan = make_plan(scan, "fdk", grid, screen=False)
+    slices = grid.shape[0]
+    needed = 4 * math.prod(grid.shape) + plan.table_bytes() + plan.slab_bytes(min(_SLAB, slices))
+    require_memory(held_bytes + needed, work)
+    volume = np.empty(grid.shape, np.float32)
+    for start in range(0, slices, _SLAB):
+        checkpoint()
+        stop = min(start + _SLAB, slices)
+        volume[start:stop] = plan.slab(start, stop, Share(threads=CPU_COUNT), None)
+    return volume
 
 
 def sinogram_of(scan: Scan, row: int) -> Scan:
@@ -42,9 +67,7 @@ def roughness(sinogram: Scan, most_columns: int, on: Geometry | None = None) -> 
     factor = -(-sinogram.geometry.shape[2] // most_columns)
     scan, field = bin_pixels(sinogram, (1, factor)), on or sinogram.geometry
     grid = default_grid(field)[:, ::factor, ::factor]
-    plan = make_plan(scan, "fdk", grid, None, {})
-    plan.take_as_screened()
-    image = ndimage.gaussian_filter(computed(volume_of(plan))[0], 1)
+    image = ndimage.gaussian_filter(reconstruct_now(scan, grid, "Making a trial slice")[0], 1)
     slopes, inside = np.hypot(*np.gradient(image)), in_field(field, grid, _INSIDE)
     side = round(PARTS**0.5)
     y, x = (np.arange(size) // min(_SQUARE, max(size // side, 1)) % side for size in image.shape)

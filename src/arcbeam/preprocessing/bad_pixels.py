@@ -13,6 +13,7 @@ from arcbeam.kernels.zingers import DROPOUT
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.preprocessing.per_pixel import STRIP, PerPixel
 from arcbeam.runtime.progress import checkpoint
+from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 
@@ -30,6 +31,8 @@ _FLICKER_VIEWS, _LEAST_SPELLS, _MORE_THAN_NEARBY = 180, 3, 5
 _LEAST_EXCESS, _TIMES_USUAL = 0.1, 6
 #: A flickering pixel is replaced where it is off by this share of what it is in its spells.
 _IN_A_SPELL = 0.2
+#: An image is searched in bands of this number of rows, which stay in the processor's cache.
+_CACHED_ROWS = 128
 
 
 def repair_pixels(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
@@ -110,6 +113,7 @@ class _Repaired(PerPixel):
     # Binning would dilute a bad pixel until it cannot be found, and a few views suffice to find it.
     on_large_scan = Applied.BEFORE_BINNING
     in_preview = Applied.AFTER_BINNING
+    readers = 2
 
     def __init__(self, source: Stack, axis: Views, threshold: float) -> None:
         super().__init__(source, axis, threshold)
@@ -134,7 +138,11 @@ class _Repaired(PerPixel):
 
     def measure(self, rows: slice) -> Block:
         tops = range(rows.start, rows.stop, STRIP)
-        bad = [self._bad_in(top, min(top + STRIP, rows.stop)) for top in tops]
+
+        def search(top: int) -> Mask:
+            return self._bad_in(top, min(top + STRIP, rows.stop))
+
+        bad = list(in_threads(search, tops, self.readers))
         return np.where(np.concatenate(bad), 0, np.inf).astype(np.float32)
 
     def _on_axis(self, rows: slice) -> Mask:
@@ -144,9 +152,10 @@ class _Repaired(PerPixel):
         # A row more on each side shows what is a line.
         rows = slice(max(top - 1, 0), min(stop + 1, self.shape[1]))
         block = self.source.read(spread(self.shape[0], _STEADY_VIEWS), rows)
-        block = np.nan_to_num(block, posinf=0, neginf=0)
+        block = _zero_if_not_finite(block)
         smooth = median_of_five(block)
-        noise = np.median(np.abs(np.diff(block, axis=2)), axis=(0, 2))[:, None]
+        steps = np.abs(np.diff(block, axis=2)).transpose(1, 0, 2)
+        noise = median(steps.reshape(len(steps), -1), axis=1)[:, None]
         contrast = np.ptp(smooth, axis=(0, 2))[:, None]
         image, excess = median(block, axis=0), median(block - smooth, axis=0)
         # Without noise to go by, a pixel must stand out against the row's own contrast.
@@ -166,13 +175,12 @@ class _Steadied(_Repaired):
         spells, squares = np.zeros_like(allowed), np.zeros_like(allowed)
         for view in spread(self.shape[0], _FLICKER_VIEWS)[:, None]:
             checkpoint()
-            image = np.nan_to_num(self.source.read(view, rows)[0], posinf=0, neginf=0)
-            excess = np.abs(image - median_of_five(image))
-            usual = np.minimum(excess, _LEAST_EXCESS).mean(axis=1, keepdims=True)
-            at = np.nonzero(excess > np.maximum(_LEAST_EXCESS, _TIMES_USUAL * usual))
-            is_off = is_alone(image, at, excess[at]) | (excess[at] > DROPOUT)
-            spells[at] += is_off
-            squares[at] += is_off * excess[at] ** 2
+            image = self.source.read(view, rows)[0]
+            for top in range(0, len(image), _CACHED_ROWS):
+                band = slice(top, top + _CACHED_ROWS)
+                at, excess = _outliers(_zero_if_not_finite(image[band]))
+                spells[band][at] += 1
+                squares[band][at] += excess**2
         # Two pixels away, as bad pixels come in pairs too.
         padded = np.pad(squares * (allowed > 0), ((0, 0), (2, 2)))
         is_lone = squares > _MORE_THAN_NEARBY * np.maximum(padded[:, :-4], padded[:, 4:])
@@ -180,6 +188,26 @@ class _Steadied(_Repaired):
         is_wire = self._on_axis(rows) & (size < DROPOUT)
         flickers = (spells >= _LEAST_SPELLS) & is_lone & ~is_wire
         return np.minimum(allowed, np.where(flickers, _IN_A_SPELL * size, np.inf))
+
+
+def _zero_if_not_finite(values: Block) -> Block:
+    if np.isfinite(values).all():
+        return values
+    return np.nan_to_num(values, posinf=0, neginf=0)
+
+
+def _outliers(image: Block) -> tuple[tuple[Views, Views], Block]:
+    """Return the pixels that stand out alone from their row, and by how much."""
+    excess = np.abs(image - median_of_five(image))
+    usual = np.minimum(excess, _LEAST_EXCESS).mean(axis=1, keepdims=True)
+    stands_out = excess > np.maximum(_LEAST_EXCESS, _TIMES_USUAL * usual)
+    # A flat search is many times quicker than one in two dimensions.
+    rows, columns = np.divmod(np.flatnonzero(stands_out), image.shape[1])
+    sizes = excess[rows, columns]
+    if not sizes.size:
+        return (rows, columns), sizes
+    is_faulty = is_alone(image, (rows, columns), sizes) | (sizes > DROPOUT)
+    return (rows[is_faulty], columns[is_faulty]), sizes[is_faulty]
 
 
 def _in_lines(excess: Block) -> Mask:

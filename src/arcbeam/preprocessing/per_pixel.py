@@ -53,7 +53,7 @@ class PerPixel(Correction):
         """For so many rows."""
         measuring = self.readers * self.source.pass_bytes(strips) + 12 * self.block_bytes(1, strips)
         sampling = self.source.peak_bytes(15, STRIP) + 4 * self.block_bytes(15, STRIP)
-        return max(measuring, sampling)
+        return max(measuring, self.readers * sampling)
 
     def numbers(self, rows: slice) -> Block:
         wanted = range(rows.start // STRIP, -(-rows.stop // STRIP))

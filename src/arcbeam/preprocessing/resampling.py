@@ -85,6 +85,8 @@ class Binned(Correction):
         down = self.by[0]
         out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
         step = self._step
+        if self.views_per_read == 1 and "zingers" in self.mended and (np.diff(views) > 2).all():
+            step = 1  # These views share no neighbors, and smaller blocks are quicker.
         for first in range(0, len(views), step):
             block = self.source.read(
                 views[first : first + step], slice(rows.start * down, rows.stop * down)

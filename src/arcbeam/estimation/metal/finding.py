@@ -36,6 +36,8 @@ _SOLID = 0.5
 #: Metal is put back with this blur, in voxels, as a sharp edge so strong would draw fine streaks.
 _SOFTENING = 0.6
 _ROUNDS = 4
+#: The search holds this number of arrays of the coarse volume's size.
+_VOLUME_COPIES = 14
 #: So little is enough to mark a voxel as one whose rays are replaced.
 _MARK = 1e-12
 _STAGE = "Finding the metal"
@@ -108,7 +110,7 @@ def find_metal(
     if not (threshold is None or (isinstance(threshold, Real) and 0 < threshold < np.inf)):
         raise ArcbeamError(f"The metal's threshold must be above 0, in 1/mm, not {threshold!r}.")
     progress(_STAGE, 0)
-    coarse = Coarse(small.geometry)
+    coarse = Coarse(small.geometry, "Finding the metal", _VOLUME_COPIES)
     plain, is_stated = coarse.volume(small), threshold is not None or marks is not None
     smooth = blurred(plain, 0.7)
     if marks is not None:

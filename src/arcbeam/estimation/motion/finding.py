@@ -1,6 +1,5 @@
 """Find how a sample moved, and say how far and how surely."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +13,10 @@ from arcbeam.estimation.motion.following import Follower, Path
 from arcbeam.estimation.motion.steadying import calmest
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan
+from arcbeam.geometry.frames import in_own_frame
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path, has_depth, path_in_words
-from arcbeam.runtime.progress import Progress, silent
+from arcbeam.runtime.progress import Progress, silent, subrange
 from arcbeam.scans.scan import Scan
 
 MOTION_FOUND = "motion.found"
@@ -111,17 +111,19 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     """
     geometry = scan.geometry
     geometry.require_known()
+    geometry = in_own_frame(geometry)
+    scan = Scan(scan.stack, geometry)
     if len(scan) < _LEAST_VIEWS or geometry.shape[2] < _LEAST_COLUMNS:
         raise ArcbeamError(
             f"Following motion takes {_LEAST_VIEWS} views and {_LEAST_COLUMNS} columns. Leave out "
             "motion."
         )
     levels = levels_of(scan.afresh(), np.arange(len(scan)), progress, _READING)
-    if not is_half_fan(geometry) or is_wholly_seen(levels[0].scan.stack.read_all()):
+    if not is_half_fan(geometry) or is_wholly_seen(levels[0].scan.projections):
         return _followed(levels, geometry, progress)
     # With one edge of the sample in view, a free path may wander off, and a held one fall short.
-    held = _followed(levels, geometry, lambda _, done: progress(_STAGE, done / 2), is_held=True)
-    free = _followed(levels, geometry, lambda _, done: progress(_STAGE, (1 + done) / 2))
+    held = _followed(levels, geometry, subrange(progress, 0, 0.5), is_held=True)
+    free = _followed(levels, geometry, subrange(progress, 0.5, 1))
     return min(free, held, key=lambda one: one.after)
 
 
@@ -130,9 +132,17 @@ def _followed(
 ) -> Motion:
     """A path that `is_held` leaves the axis where it is, and moves toward the source only last."""
     path, solver = _unknown(len(geometry), 2), None
+    held_bytes = sum(level.scan.projections.nbytes for level in levels)
     for index, level in enumerate(levels):
         is_finest = level is levels[-1]
-        follower = Follower(level, geometry, solver, holds_feed=not is_finest, holds_axis=is_held)
+        follower = Follower(
+            level,
+            geometry,
+            solver,
+            holds_feed=not is_finest,
+            holds_axis=is_held,
+            held_bytes=held_bytes,
+        )
         # A move toward the source changes the image least, so it waits for finer pixels.
         is_fine = is_finest if is_held else index >= len(levels) - 2
         if has_depth(geometry) and path.moves.shape[1] == 2 and is_fine:
@@ -140,17 +150,17 @@ def _followed(
                 *(np.hstack(both) for both in zip(path, _unknown(len(geometry), 1), strict=True))
             )
         if is_finest:
-            path = follower.follow(path, _FINEST_ROUNDS, _part(progress, 0.25, 0.7))
+            path = follower.follow(path, _FINEST_ROUNDS, subrange(progress, 0.25, 0.7))
         else:
             ends = 0.25 * np.array([index, index + 1]) / (len(levels) - 1)
-            path = follower.follow(path, _ROUNDS, _part(progress, *ends))
+            path = follower.follow(path, _ROUNDS, subrange(progress, ends[0], ends[1]))
         solver = follower.solver
     progress(_STAGE, 0.7)
     is_restless = follower.last_step > _RESTLESS
     moves, still, after = path.moves, follower.score(0 * path.moves), follower.score(path.moves)
     if moves.shape[1] == 3 and after.beats(still, _LEAST_GAIN):
         flat = Path(moves[:, :2], path.errors[:, :2])
-        flat = follower.follow(flat, _RIVAL_ROUNDS, _part(progress, 0.8, 0.9))
+        flat = follower.follow(flat, _RIVAL_ROUNDS, subrange(progress, 0.8, 0.9))
         # A volume can take up much of a move toward the source, so a large one may be made up.
         is_odd = np.ptp(moves[:, 2]) > 2 * np.ptp(moves[:, :2], axis=0).max()
         gain = CLEAR_GAIN if is_odd else _LEAST_GAIN
@@ -173,7 +183,3 @@ def _followed(
 
 def _unknown(views: int, directions: int) -> Path:
     return Path(np.zeros((views, directions)), np.full((views, directions), np.inf))
-
-
-def _part(progress: Progress, start: float, stop: float) -> Callable[[float], None]:
-    return lambda done: progress(_STAGE, start + (stop - start) * done)

@@ -1,6 +1,5 @@
 """Reconstruct, project, move each view to match, and repeat, from coarse to fine."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,14 @@ from arcbeam.estimation.comparing import Score
 from arcbeam.estimation.levels import Level
 from arcbeam.estimation.misfit import PASSES, Explanation
 from arcbeam.estimation.modelling import improve, is_wholly_seen, projections_of, solver_for
-from arcbeam.estimation.motion.matching import flows_of, match, match_centroids
+from arcbeam.estimation.motion.matching import flows_of, match, match_centroids, matching_bytes
 from arcbeam.estimation.motion.steadying import held_in_place, without_noise
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.paths import along_path, has_depth, pixel_sizes
-from arcbeam.methods.iterative.solver import Solver
+from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.preprocessing.downsample import views_for
+from arcbeam.runtime.progress import Progress
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block
 
@@ -27,6 +27,8 @@ _LONGEST_STEP = 2.0
 _MOMENTUM, _SMALL_STEP = 0.8, 0.1
 #: A path has settled when a round moves the image by under this share of the scan's own pixel.
 _SETTLED = 0.012
+#: A round holds this number of arrays of the size of a level's projections.
+_COPIES = 3
 
 
 class Path(NamedTuple):
@@ -51,35 +53,39 @@ class Follower:
         *,
         holds_feed: bool,
         holds_axis: bool,
+        held_bytes: int,
     ) -> None:
         self.holds_feed = holds_feed and not geometry.orbit.planar
         self.holds_axis = holds_axis
         self.level, self.geometry, self.solver = level, geometry, volume
-        self.data, self.small = level.scan.stack.read_all(), level.scan.geometry
+        self.data, self.small = level.scan.projections, level.scan.geometry
         self.pixels = pixel_sizes(self.small) / pixel_sizes(geometry)
         self.views = views_for(self.small, self.small.shape[2])
         self.last_step = 0.0
+        self.held_bytes = held_bytes + _COPIES * self.data.nbytes + matching_bytes(self.small)
 
     def _geometry_along(self, moves: Floats) -> Geometry:
         return along_path(self.small, moves / self.pixels[: moves.shape[1]])
 
     def _solved(self, geometry: Geometry, start: Solver | None, passes: int) -> Solver:
-        solver = solver_for(
-            some_views(Scan(self.data, geometry), self.views), None, self.level.usable
-        )
+        held_bytes = self.held_bytes
+        if self.solver is not None:
+            held_bytes += solver_bytes(self.solver.geometry, self.solver.grid, tv=1.0)
+        scan = some_views(Scan(self.data, geometry), self.views)
+        solver = solver_for(scan, None, self.level.usable, held_bytes)
         if start is not None:
             solver.start_from(start)
         improve(solver, passes)
         return solver
 
-    def follow(self, path: Path, rounds: int, report: Callable[[float], None]) -> Path:
+    def follow(self, path: Path, rounds: int, progress: Progress) -> Path:
         """`path` is what a coarser level found, with errors that are infinite if there was none."""
         (moves, known), errors = path, path.errors
         pixels, stride = self.pixels[: moves.shape[1]], np.zeros_like(moves)
         flows = flows_of(self.small, moves.shape[1])
         reach = self._reach(flows)
         for done in range(rounds):
-            report(done / rounds)
+            progress("Following the sample", done / rounds)
             geometry = self._geometry_along(moves)
             passes = PASSES if self.solver is None else _FURTHER_PASSES
             self.solver = self._solved(geometry, self.solver, passes)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from dask.system import CPU_COUNT
 from scipy import ndimage
 
 from arcbeam.geometry import Geometry
@@ -16,7 +17,10 @@ from arcbeam.scans.stack import Block
 _PATCH = 4
 #: A direction with under this share of the best one's squared gradient is not in the image at all.
 _UNSEEN = 1e-5
-_VIEWS_PER_TASK = 64
+_VIEWS_PER_TASK = 16
+#: A task holds this number of arrays of the size of its views, and this many tasks run at once.
+_TASK_COPIES = 28
+_MAX_TASKS = 4
 #: Shading is what is the same over this share of the width to each side.
 _BROAD = 0.3
 #: Detail along the axis is what differs from the mean of so many rows.
@@ -47,6 +51,17 @@ def flows_of(geometry: Geometry, directions: int) -> Floats:
     return flows
 
 
+def _tasks_at_once() -> int:
+    return min(CPU_COUNT, _MAX_TASKS)
+
+
+def matching_bytes(geometry: Geometry) -> int:
+    """Return the memory that `match` takes, beside its arguments."""
+    views, height, width = geometry.shape
+    at_once = min(views, _tasks_at_once() * _VIEWS_PER_TASK)
+    return 4 * _TASK_COPIES * at_once * height * width
+
+
 def match(data: Block, model: Block, usable: Block, flows: Floats) -> Match:
     """By least squares on the gradient. `usable` weighs the pixels."""
     steady = _steady_part(data, model, usable, flows)
@@ -63,7 +78,9 @@ def match(data: Block, model: Block, usable: Block, flows: Floats) -> Match:
         return Match(*(one[:, : len(changes)] for one in found))
 
     starts = range(0, len(data), _VIEWS_PER_TASK)
-    parts = in_threads(work, (slice(start, start + _VIEWS_PER_TASK) for start in starts))
+    parts = in_threads(
+        work, (slice(start, start + _VIEWS_PER_TASK) for start in starts), _tasks_at_once()
+    )
     return Match(*map(np.concatenate, zip(*parts, strict=True)))
 
 

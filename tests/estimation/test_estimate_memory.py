@@ -1,0 +1,67 @@
+"""An estimate stays within the memory limit or is refused, and its result never depends on it."""
+
+import re
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import arcbeam as ab
+from arcbeam.errors import MemoryLimitError
+from arcbeam.estimation.coarse import coarse_scan
+from arcbeam.estimation.extent import extent_of
+from arcbeam.estimation.hardening import estimate_hardening
+from arcbeam.estimation.metal.finding import find_metal
+from arcbeam.runtime.memory import limited_to
+from arcbeam.runtime.progress import silent
+from arcbeam.simulation import Ellipsoid, Phantom
+
+pytestmark = pytest.mark.fit
+
+GEOMETRY = ab.Geometry(300, 600, ab.Detector((32, 64), 2.0), np.arange(120) * 3.0)
+PARTS = (Ellipsoid(0.02, (0, 1, 2), (12, 20, 17)), Ellipsoid(0.3, (2, 8, -5), (4, 2, 2)))
+ESTIMATES = {
+    "motion": lambda scan: ab.corrections.find_motion(scan).path,
+    "hardening": estimate_hardening,
+    "metal": lambda scan: find_metal(coarse_scan(scan, silent), 0.1).added.values,
+    "extent": lambda scan: np.hstack(extent_of(coarse_scan(scan, silent))),
+    "misfit": ab.misfit,
+}
+
+
+@pytest.fixture(scope="module")
+def scan():
+    shifts = np.outer(np.arange(len(GEOMETRY)) > 50, (0, 1.0))
+    lines = Phantom(PARTS).project(replace(GEOMETRY, center_shifts=shifts)).compute().projections
+    return ab.Scan(lines - 0.05 * lines**2, GEOMETRY)
+
+
+def run_within(limit, estimate, scan):
+    """Return the result or the refusal, and the most memory that was allocated."""
+    tracemalloc.start()
+    try:
+        with limited_to(limit):
+            outcome = estimate(scan)
+    except MemoryLimitError as refusal:
+        outcome = refusal
+    finally:
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    return outcome, peak
+
+
+@pytest.mark.parametrize("name", ESTIMATES)
+def test_an_estimate_is_refused_or_keeps_the_limit_and_its_result(name, scan):
+    estimate = ESTIMATES[name]
+    expected = estimate(scan)
+    limit = 2**20
+    while True:
+        outcome, peak = run_within(limit, estimate, scan)
+        assert peak <= limit
+        if not isinstance(outcome, MemoryLimitError):
+            break
+        needed_mb = float(re.search(r"needs ([\d.]+) MB", str(outcome))[1])
+        limit = round((needed_mb + 0.1) * 1e6)
+    np.testing.assert_array_equal(outcome, expected)
+    assert limit < 4 * peak + 2**20  # It does not ask for far more than it uses.
