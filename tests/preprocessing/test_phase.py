@@ -99,3 +99,14 @@ def test_without_a_pixel_size_it_takes_a_length(tmp_path):
     with pytest.warns(ab.ArcbeamWarning, match="pixel size is not known"):
         scan = ab.load(tmp_path / "lines.npy", parallel=True, paganin_length=2.8095)
     np.testing.assert_allclose(light_of(scan)[0], NABU, atol=3e-4)
+
+
+@pytest.mark.parametrize("length", [2, 5])
+def test_a_truncated_row_keeps_its_slope(length):
+    """The fringes of a polynomial transmission are exact: ``T - L² T''``."""
+    u = np.linspace(-1, 1, 120)
+    contact = 0.3 + 0.1 * u + 0.3 * u**2
+    fringed = contact - length**2 * 0.6 * (u[1] - u[0]) ** 2
+    geometry = ab.Geometry.parallel(ab.Detector((4, len(u)), 1), [0])
+    scan = retrieve_phase(ab.Scan(-np.log(np.tile(fringed, (1, 4, 1))), geometry), length=length)
+    np.testing.assert_allclose(light_of(scan)[0, 2], contact, atol=2e-3)

@@ -8,6 +8,7 @@ from numbers import Real
 
 import numpy as np
 
+from arcbeam.checks.ranks import median
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.facing import ideal
@@ -22,6 +23,18 @@ MM_KEV = 1.239842e-6
 #: The kernel is cut off at so many lengths, which loses a thousandth of it, and so many more
 #: pixels. A slab then needs just those rows, and its values do not depend on the others.
 _LENGTHS, _MORE_PIXELS = 7, 4
+#: The slope at a row's end is fitted over this number of filter lengths, and at least this number
+#: of pixels.
+_SLOPE_LENGTHS = 5
+_MIN_SLOPE_PIXELS = 6
+#: That slope counts if it is this number of times its own noise, which is measured over this number
+#: of pixels.
+_SLOPE_DEVIATIONS = 4
+_NOISE_PIXELS = 64
+#: A row is truncated if its end absorbs more than this fraction of the most that the row absorbs.
+_TRUNCATED_FRACTION = 0.05
+#: The standard deviation of Gaussian noise, divided by its median absolute second difference.
+_DEVIATION_PER_CURVATURE = 1.4826 / math.sqrt(6)
 
 
 def retrieve_phase(
@@ -121,8 +134,55 @@ def _response(lengths: tuple[float, float], shape: tuple[int, int]) -> Block:
     return np.repeat(fft.rfft2(placed).real / placed.sum(), 2, axis=1).astype(np.float32)
 
 
+class _TruncatedEnds:
+    """Restores the slope at the ends of truncated rows, which filtering a mirrored image levels.
+
+    If the true row is ``T(d)`` at a distance d from its end, the filter gives
+    ``T(d) + T'(0) L exp(-d / L)``. The slope ``T'(0)`` is fitted with that model, and the last term
+    is subtracted. Rows that end in air, and rows whose slope may be noise, do not change.
+    """
+
+    def __init__(self, lengths: tuple[float, float], shape: tuple[int, int]) -> None:
+        from scipy import fft
+
+        height, width = shape
+        length = max(lengths[1], 1e-3)
+        distance = np.arange(min(_reach(length), width // 2)) + 0.5
+        self.decay = np.exp(-distance / length).astype(np.float32)
+        count = max(min(round(_SLOPE_LENGTHS * length), width // 2), _MIN_SLOPE_PIXELS)
+        self.is_wide_enough = 3 * length <= count <= width // 2
+        in_lengths = (np.arange(count) + 0.5) / length
+        model = np.stack([np.ones(count), in_lengths + np.exp(-in_lengths), in_lengths**2], axis=1)
+        #: The weights of a row's last pixels that give ``T'(0) L``.
+        self.weights = np.linalg.pinv(model)[1]
+        spectrum = fft.dct(np.pad(self.weights, (0, 3 * count)), norm="ortho")
+        frequencies = np.pi * np.arange(len(spectrum)) / len(spectrum)
+        along_row = np.linalg.norm(spectrum / (1 + (length * frequencies) ** 2))
+        averaged_rows = np.clip(2 * lengths[0], 1, height)
+        #: The noise of that sum, as a multiple of the noise of one pixel before the filter.
+        self.noise_gain = along_row / math.sqrt(averaged_rows)
+
+    def restore(self, filtered: Block, measured: Block) -> None:
+        """Correct the `filtered` transmission in place. `measured` has the same rows unfiltered."""
+        if not self.is_wide_enough:
+            return
+        most_absorbed = 1 - filtered.min(axis=1)
+        for from_end in (np.s_[:, :], np.s_[:, ::-1]):
+            rows = filtered[from_end]
+            # The continued row cannot rise above air.
+            room = (1 - rows[:, 0] - _TRUNCATED_FRACTION * most_absorbed).clip(0)
+            if not room.any():
+                continue
+            error = rows[:, : len(self.weights)] @ self.weights
+            curvature = np.abs(np.diff(measured[from_end][:, :_NOISE_PIXELS], 2))
+            noise = _DEVIATION_PER_CURVATURE * median(curvature, axis=1) * self.noise_gain
+            confidence = (1 - (_SLOPE_DEVIATIONS * noise) ** 2 / (error**2 + 1e-30)).clip(0)
+            error = np.clip(error * confidence, -room, np.minimum(room, rows[:, 0] / 2))
+            rows[:, : len(self.decay)] -= error[:, None].astype(np.float32) * self.decay
+
+
 class _Retrieved(Correction):
-    """The images are mirrored at their edges, which keeps their means and leaves no band."""
+    """The images are mirrored at their edges, which leaves no band there."""
 
     token_name = "_Retrieved"
     mends = ("fringes",)
@@ -133,8 +193,9 @@ class _Retrieved(Correction):
     _WORK_IMAGES = 12
 
     def __init__(self, source: Stack, lengths: tuple[float, float]) -> None:
-        super().__init__(source, lengths)
+        super().__init__(source, lengths, "sloping ends")
         self.lengths, self.reach = lengths, tuple(map(_reach, lengths))
+        self.ends = _TruncatedEnds(lengths, self.shape[1:])
 
     def reapply(self, small: Scan, binning: Binning) -> Scan:
         lengths = (self.lengths[0] / binning[0], self.lengths[1] / binning[1])
@@ -169,6 +230,7 @@ class _Retrieved(Correction):
         bad = None if np.isfinite(light.sum()) else ~np.isfinite(light)
         if bad is not None:
             light[bad] = 1
+        measured = light[down - lacking[0] :][:height]
         shape = fft.next_fast_len(height + 2 * down), fft.next_fast_len(width + 2 * across, True)
         after = (shape[0] - len(image) - lacking[0], shape[1] - width - across)
         light = np.pad(light, ((lacking[0], after[0]), (across, after[1])), "symmetric")
@@ -176,6 +238,7 @@ class _Retrieved(Correction):
         spectrum.view(np.float32)[:] *= _cached_response(self.lengths, shape)
         lines = fft.ifft(spectrum, axis=0, overwrite_x=True)[down : down + height]
         light = np.ascontiguousarray(fft.irfft(lines, shape[1])[None, :, across : across + width])
+        self.ends.restore(light[0], measured)
         ones = np.ones((1, width), np.float32)
         minus_log(out[None], light, 0 * ones, ones)
         if bad is not None:
