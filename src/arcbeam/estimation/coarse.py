@@ -10,8 +10,8 @@ from arcbeam.estimation.slices import reconstruct_now
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, field_radius, in_field
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
-from arcbeam.preprocessing.downsample import binning_by, read_downsampled, spread_views
-from arcbeam.runtime.memory import require_memory
+from arcbeam.preprocessing.downsample import binning_by, downsample, read_downsampled, spread_views
+from arcbeam.runtime.memory import cache_budget, pixel_cache, require_memory
 from arcbeam.runtime.progress import Progress
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.arrays import PrivateArray
@@ -38,7 +38,13 @@ def coarse_scan(scan: Scan, progress: Progress) -> Scan:
         fits = len(views) * rows * columns <= _PIXELS * down * factor
         if fits and voxels <= _VOXELS * down * factor**2:
             break
-    return read_downsampled(scan, (down, factor), views, progress)
+    binning = (down, factor)
+    key = ("coarse scan", scan.stack.name, geometry, binning, len(views))
+    values = pixel_cache.get(key)
+    if values is None:
+        values = read_downsampled(scan, binning, views, progress).projections
+        pixel_cache.put(key, values, cache_budget())
+    return Scan(PrivateArray(values), downsample(scan, binning, views).geometry)
 
 
 class Coarse:

@@ -44,7 +44,7 @@ def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[fl
     fits = [_evened(terms[:, :count]) for count in (1, 2, 3)]
     second, third = (_unevenness(terms, fit) for fit in fits[1:])
     is_better = third < (1 - WORTH_A_TERM) * second
-    best = fits[2] if is_better and steepens(fits[2], survey.depth) else fits[1]
+    best = fits[2] if is_better and steepens(fits[2], survey.max_attenuation) else fits[1]
     if best[1] <= 0 and len(best) == 2:  # no beam softens
         best = fits[0]
     return tuple(float(f"{term:.4g}") for term in best)

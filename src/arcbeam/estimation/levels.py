@@ -57,7 +57,7 @@ def levels_of(
         detector = replace(geometry.detector, center=(0, geometry.detector.center[1]))
         geometry = replace(geometry, detector=detector)
     nearest = np.abs(survey.rows - np.arange(scan.geometry.shape[1])[:, None]).argmin(axis=1)
-    lit = _all_of(survey.lit[nearest], down, across)
+    lit = _all_of(survey.illuminated[nearest], down, across)
     if lit.any() and not lit.all():  # so that an aperture's edge is not blurred into the rest
         rows, columns = ndimage.distance_transform_edt(~lit, return_indices=True)[1]
         for image in values:

@@ -58,7 +58,7 @@ class _Levelled(Correction):
         best = good[np.argmin(np.abs(good - len(air) / 2))]
         top = max(int(survey.rows[best]) - _BAND // 2, 0)
         columns = np.zeros(self.shape[2], bool)
-        columns[: air.shape[1] * survey.factor] = np.repeat(air[best], survey.factor)
+        columns[: air.shape[1] * survey.binning] = np.repeat(air[best], survey.binning)
         return slice(top, min(top + _BAND, self.shape[1])), columns
 
     @cached_property
@@ -69,8 +69,10 @@ class _Levelled(Correction):
             return np.full(self.shape[0], np.nan, np.float32)
         top = max(int(np.median(survey.rows[survey.object_rows])) - _BAND, 0)
         band = self.source.read_all(slice(top, min(top + 2 * _BAND, self.shape[1])))
-        lines = binned(np.median(np.nan_to_num(band), axis=1), survey.factor)
-        levels = levels_at_ends(lines, Scale(survey.depth, survey.noise / np.sqrt(band.shape[1])))
+        lines = binned(np.median(np.nan_to_num(band), axis=1), survey.binning)
+        levels = levels_at_ends(
+            lines, Scale(survey.max_attenuation, survey.noise / np.sqrt(band.shape[1]))
+        )
         if levels is None or not survey.has_air:
             raise ArcbeamError(
                 "Drift is measured in the air beside the object, and too few views show any. "

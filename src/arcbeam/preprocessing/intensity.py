@@ -47,7 +47,10 @@ def find_air_in(stack: Stack) -> float:
     level, survey = float(np.median(levels)), survey_of(stack)
     # A faint object is itself among the brightest, and only its shape tells it from air.
     is_faint = not survey.is_logged and survey.has_object and survey.steady_air.any()
-    if is_faint and np.log(survey.air_reading / level) > _MISSED_AIR * survey.depth + survey.drift:
+    if (
+        is_faint
+        and np.log(survey.air_reading / level) > _MISSED_AIR * survey.max_attenuation + survey.drift
+    ):
         return survey.air_reading
     return level
 

@@ -22,6 +22,10 @@ from arcbeam.scans.scan import Scan
 MOTION_FOUND = "motion.found"
 MOTION_NOT_FOUND = "motion.not-found"
 MOTION_UNCERTAIN = "motion.uncertain"
+CONSTANT_OFFSET = "motion.constant-offset"
+
+#: A constant offset of this number of pixels gets a note.
+_NOTABLE_OFFSET = 0.5
 
 #: Rounds on the coarser levels, on the finest, and there for shifts of the whole image.
 _ROUNDS, _FINEST_ROUNDS, _RIVAL_ROUNDS = 10, 8, 2
@@ -64,7 +68,15 @@ class Motion:
         if self.doubt:
             return (warning(MOTION_UNCERTAIN, self.in_words()),)
         code = MOTION_FOUND if self.path.any() else MOTION_NOT_FOUND
-        return (note(code, self.in_words()),)
+        found = note(code, self.in_words())
+        offset = abs(float(self.path[:, 1].mean()))
+        if offset < _NOTABLE_OFFSET:
+            return (found,)
+        text = (
+            f"The path includes a constant sideways offset of {offset:.1f} pixels, as a wrong "
+            "center of rotation would cause. Check `center`."
+        )
+        return (found, note(CONSTANT_OFFSET, text))
 
     def in_words(self) -> str:
         """Say how far the sample moved, and why the path may be wrong."""
