@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import arcbeam as ab
 from arcbeam.checks import ranks
-from arcbeam.methods.base import plan
+from arcbeam.methods.base import validation
 from arcbeam.simulation.faults import Faults
 
 ANGLES = np.arange(0, 360, 7.5)
@@ -27,7 +27,7 @@ def noisy(**faults):
 def test_a_clean_scan_is_not_surveyed_whole_and_an_edit_in_place_is_seen(monkeypatch):
     scan = ab.Scan(noisy(), exact().geometry)
     with monkeypatch.context() as patch:
-        patch.setattr(plan, "survey_of", None)
+        patch.setattr(validation, "survey_of", None)
         ab.reconstruct(scan, "fdk")
     scan.projections[:, 3, 40] = 11  # in a row that a glance does not keep
     with pytest.warns(ab.ArcbeamWarning, match="1 dead or hot pixel"):

@@ -8,9 +8,11 @@ from scipy import ndimage
 
 import arcbeam as ab
 from arcbeam.cli import main
+from arcbeam.diagnostics import problems
 from arcbeam.simulation.faults import Faults, porous_rod
 from arcbeam.workflow.auto.choosing import choose_settings
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimators import alignment_of
 from arcbeam.workflow.pipeline import plan_for
 from arcbeam.workflow.samples import open_sample
 
@@ -33,10 +35,12 @@ def exact(angles=None, rows=32, column=99.5, **more):
 
 def test_the_faulty_sample_comes_out_right_with_no_warning_left():
     sample = open_sample("lab-faults")
-    assert len(plan_for(sample).notes) >= 4
+    assert len(problems(plan_for(sample).diagnostics)) >= 4
     advice = choose_settings(sample)
     dataset = advice.dataset
-    assert not [*advice.warnings, *dataset.warnings, *plan_for(dataset).notes]
+    assert not problems(
+        [*advice.diagnostics, *dataset.diagnostics(), *plan_for(dataset).diagnostics]
+    )
     assert dataset.settings.step_deg == -0.75 and len(dataset.settings.skip_views) == 2
     grid = ab.Grid((3, 220, 220), 0.1)
     image = ndimage.gaussian_filter(ab.reconstruct(dataset.scan, "arc", grid).compute(), (0, 1, 1))
@@ -104,7 +108,7 @@ def test_the_axis_is_found_within_a_crop(tmp_path):
     counts = counts_of(exact(column=104.2))
     counts[:, :, :20] = np.random.default_rng(0).integers(1, 60_000, (180, 32, 20))
     dataset = Dataset.open(written(tmp_path, counts), **KNOWN, air=50_000)
-    found = dataset.updated(crop_columns=(20, 200), crop_rows=(6, 30)).alignment()
+    found = alignment_of(dataset.updated(crop_columns=(20, 200), crop_rows=(6, 30)))
     assert found.center == pytest.approx((15.5, 104.2), abs=0.1)
 
 
@@ -127,7 +131,7 @@ def test_the_commands_save_ordinary_settings_and_write_a_sweep(tmp_path, capsys)
     )
     assert main(["auto", str(folder), *OPTIONS, "--save-settings"]) == 0
     said = capsys.readouterr()
-    assert "step_deg = 1.25" in said.out and "angular range of 220°" in said.out
+    assert "--step-deg 1.25" in said.out and "angular range of 220°" in said.out
     assert "warning" not in said.err
     assert main(["reconstruct", str(folder), str(tmp_path / "b.tif"), *grid]) == 0
     first, second = (tifffile.imread(tmp_path / name) for name in ("a.tif", "b.tif"))

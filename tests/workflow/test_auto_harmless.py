@@ -6,6 +6,7 @@ import tifffile
 
 import arcbeam as ab
 from arcbeam.cli import main
+from arcbeam.diagnostics import problems
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.workflow.auto.choosing import choose_settings
 from arcbeam.workflow.dataset import Dataset
@@ -42,7 +43,8 @@ def advised(path):
 
 
 def said(advice):
-    return [*advice.warnings, *advice.dataset.warnings, *plan_for(advice.dataset).notes]
+    dataset = advice.dataset
+    return problems([*advice.diagnostics, *dataset.diagnostics(), *plan_for(dataset).diagnostics])
 
 
 @pytest.mark.parametrize("name", OBJECTS)
@@ -91,15 +93,18 @@ def test_an_uneven_beam_asks_for_flat_fields(tmp_path):
     assert "projections.uneven-flat-field" in [one.code for one in said(advised(path))]
 
 
-@pytest.mark.parametrize(("step", "verdict"), [(2.4, "are consistent"), (1.8, "inconsistent")])
-def test_info_checks_stated_settings_on_request(tmp_path, capsys, step, verdict):
+@pytest.mark.parametrize(
+    ("step", "verdict", "stream"), [(2.4, "are consistent", "out"), (1.8, "inconsistent", "err")]
+)
+def test_info_checks_stated_settings_on_request(tmp_path, capsys, step, verdict, stream):
     path = scanned(tmp_path, [rod(0.03, 12, (9, 12), 0.6)])
     options = [word for k, v in KNOWN.items() for word in (f"--{k.replace('_', '-')}", str(v))]
     command = ["info", str(path), *options, "--step-deg", str(step)]
     main(command)
-    assert "reprojection error" not in capsys.readouterr().out
+    assert "reprojection error" not in "".join(capsys.readouterr())
     main([*command, "--check"])
-    assert verdict in capsys.readouterr().out
+    printed = capsys.readouterr()
+    assert verdict in getattr(printed, stream)
 
 
 def test_something_round_that_lies_along_the_rows_is_turned(tmp_path):

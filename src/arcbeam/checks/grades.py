@@ -10,7 +10,6 @@ from typing import NamedTuple
 SLIGHT = 0.02
 #: An effect of this size is easy to see.
 MODERATE = 0.1
-MARKED = MODERATE  # The earlier name, until no module uses it.
 LARGE = 0.2
 MOST = 0.5
 #: A value is clearly above another, or above the noise, if it is this many times as large.

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from arcbeam.checks.survey import Survey, survey_of
-from arcbeam.diagnostics import Diagnostic, Severity, note, problems
+from arcbeam.diagnostics import Diagnostic, note, problems
 from arcbeam.estimation.verdict import Verdict
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import ADJUSTMENTS, FIXED_BY_POSES
@@ -28,29 +28,6 @@ class Advice:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     #: The consistency check of `dataset`, once it has been made.
     verdict: Verdict | None = None
-
-    # For front ends that do not read `diagnostics` yet.
-    doubts: list[str] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)
-
-    @property
-    def choices(self) -> list["Choice"]:
-        return [
-            Choice(dict(one.fix), one.message) for one in self.diagnostics if one.code == CHOSEN
-        ]
-
-    @property
-    def offers(self) -> list["Choice"]:
-        offered = [one for one in self.diagnostics if one.severity is Severity.SUGGESTION]
-        return [Choice(dict(one.fix), one.message) for one in offered if one.fix]
-
-    def lines(self) -> list[str]:
-        offered = [f"Offered, and not applied: {one}" for one in self.offers]
-        return [*map(str, self.choices), *offered, *self.remarks()]
-
-    def remarks(self) -> list[str]:
-        rest = [one for one in self.diagnostics if not one.fix and not problems([one])]
-        return [*self.findings, *(one.message for one in rest)]
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -111,23 +88,3 @@ class Advice:
     def discard(self, codes: Collection[str]) -> None:
         """Remove the diagnostics with these codes, because they no longer apply."""
         self.diagnostics = [one for one in self.diagnostics if one.code not in codes]
-
-
-class Choice(NamedTuple):
-    keys: dict[str, Any]
-    reason: str
-
-    def __str__(self) -> str:
-        typed = (f"{k} = {_as_typed(v)}" for k, v in self.keys.items() if k != "motion_path")
-        return f"{', '.join(typed)}: {self.reason}"
-
-
-def _as_typed(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_as_typed(one)}' for key, one in value.items())} }}"
-    if isinstance(value, tuple | list):
-        shown = [*map(_as_typed, value[:8]), *(["…"] if len(value) > 8 else [])]
-        return f"[{', '.join(shown)}]"
-    return f'"{value}"' if isinstance(value, str) else f"{value:g}"

@@ -77,7 +77,6 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     setup.dataset = setup.dataset.with_estimates(**setup.keys)
     if setup.verdict is not None:
         setup.add(*setup.verdict.diagnostics)
-    setup.doubts = list(setup.warnings)
     return setup
 
 
