@@ -1,4 +1,4 @@
-"""`auto` on the measured scans, from what their owners would know.
+"""Run `auto` on the measured scans, with only the settings that their owners would know.
 
     ARCBEAM_DATA=FOLDER python benchmarks/measured.py [PICTURE]
 
@@ -21,7 +21,7 @@ from arcbeam.workflow.pipeline import plan_for
 
 KNOWN: dict[str, dict[str, Any]] = {
     "cylinder": {"source_to_axis": 308.7, "source_to_detector": 457.7, "pitch": 0.3703},
-    "bones": {"source_to_axis": 400, "source_to_detector": 500, "pitch": 1},  # not on record
+    "bones": {"source_to_axis": 400, "source_to_detector": 500, "pitch": 1},  # These are guesses.
     "htc2022/htc2022_ta_full.mat": {},
     "htc2022/htc2022_tb_full.mat": {},
     "parallel/tooth.h5": {},
@@ -37,10 +37,10 @@ def main(picture: str = "measured.png") -> None:
     warnings.simplefilter("ignore", ab.ArcbeamWarning)
     figure = Figure((20, 8), layout="constrained")
     for (name, known), axes in zip(KNOWN.items(), figure.subplots(2, 5).flat, strict=True):
-        advice = choose_settings(Dataset.open(Path(os.environ["ARCBEAM_DATA"], name), **known))
-        dataset = advice.dataset
+        setup = choose_settings(Dataset.open(Path(os.environ["ARCBEAM_DATA"], name), **known))
+        dataset = setup.dataset
         print(name)
-        for one in (*advice.diagnostics, *dataset.diagnostics(), *plan_for(dataset).diagnostics):
+        for one in (*setup.diagnostics, *dataset.diagnostics(), *plan_for(dataset).diagnostics):
             print(f"    {one.severity}: {one.message}")
         grid = dataset.grid[dataset.grid.shape[0] // 2]
         image = ab.reconstruct(dataset.scan, dataset.settings.method, grid).compute()[0]
