@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Self
+from typing import Any
 
 from arcbeam.errors import ArcbeamWarning
 
@@ -73,7 +73,7 @@ def as_toml(value: object) -> str:
 
 
 @dataclass(frozen=True)
-class Diagnostic(str):
+class Diagnostic:
     """One message about a scan or its reconstruction.
 
     Parameters
@@ -95,14 +95,6 @@ class Diagnostic(str):
     text: str
     fix: Mapping[str, Any] = field(default_factory=dict, hash=False)
     resolved_by: tuple[str, ...] = ()
-
-    def __new__(
-        cls, code: str = "", severity: Any = "", text: str = "", *_: Any, **__: Any
-    ) -> Self:
-        return super().__new__(cls, _SETTING.sub(lambda one: name_as_key(one[1], one[2]), text))
-
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return self.code, self.severity, self.text
 
     @property
     def message(self) -> str:
@@ -222,8 +214,3 @@ def _warn_or_log(diagnostic: Diagnostic) -> None:
         warnings.warn(raised, stacklevel=4)
     else:
         logging.getLogger("arcbeam").info(diagnostic.message_and_fix())
-
-
-def warn(message: str) -> None:
-    """For callers whose message has no code yet."""
-    report(message if isinstance(message, Diagnostic) else warning("files.other", message))

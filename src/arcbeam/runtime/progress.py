@@ -8,22 +8,24 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_watcher: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
+_cancel_check: ContextVar[Callable[[], None] | None] = ContextVar("cancel_check", default=None)
 
 
-def checkpoint(slices: float = 0.0) -> None:
-    """Tell the watcher, if any, that this many slices' worth of work is done. It may raise."""
-    if (watcher := _watcher.get()) is not None:
-        watcher(slices)
+def checkpoint() -> None:
+    """Raise `Cancelled` if the work on this thread is no longer wanted."""
+    check = _cancel_check.get()
+    if check is not None:
+        check()
 
 
 @contextmanager
-def watched(watcher: Callable[[float], None] | None) -> Iterator[None]:
-    previous = _watcher.set(watcher)
+def watched(check: Callable[[], None] | None) -> Iterator[None]:
+    """Call `check` at every `checkpoint` inside this block. It raises to cancel the work."""
+    token = _cancel_check.set(check)
     try:
         yield
     finally:
-        _watcher.reset(previous)
+        _cancel_check.reset(token)
 
 
 #: Called with a stage's name and the fraction of it that is done. It may raise to cancel.
@@ -31,7 +33,7 @@ Progress = Callable[[str, float], None]
 
 
 def silent(stage: str, done: float) -> None:
-    pass
+    """The `Progress` callback that shows nothing."""
 
 
 def subrange(progress: Progress, start: float, stop: float, stage: str | None = None) -> Progress:

@@ -10,14 +10,14 @@ from arcbeam.settings.fields import Count, Keys, NotNegative, Positive, Span, ke
 #: The corrections of a stage give the scan of the same name in a `Dataset`.
 Stage = Literal["measured", "cropped", "trimmed", "scan"]
 
-RINGS = "Rings"
+RINGS = "Ring artifacts"
 STREAKS = "Streaks"
 BLUR = "Blur"
 NOISE = "Noise"
-METAL = "Metal"
-PHASE = "Fringes"
+METAL = "Metal artifacts"
+PHASE = "Phase contrast"
 SHADING = "Shading"
-FLAT_FIELD = "Counts"
+FLAT_FIELD = "Flat field"
 SIZE = "Size and orientation"
 #: The workbench groups the corrections by the problem that they solve, in this order.
 GROUPS = (RINGS, STREAKS, BLUR, NOISE, METAL, PHASE, SHADING, FLAT_FIELD, SIZE)

@@ -18,7 +18,7 @@ from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.masks import field_cylinder
-from arcbeam.methods.base.plan import Share
+from arcbeam.methods.base.source import Share
 from arcbeam.methods.registry import get_method, parse_options
 from arcbeam.reading.volumes import read_volume
 from arcbeam.runtime.progress import Progress, silent
@@ -155,7 +155,7 @@ def timed(dataset: Dataset, index: int | None, progress: Progress = silent) -> t
         # run finds no filtered rows in the cache.
         middle = len(plan.grid.z) // 2
         slices = 8 if index is None else 1
-        plan_for(dataset).slab(middle, middle + slices, Share(15, 16), None)
+        plan_for(dataset).slab(middle, middle + slices, Share(15, 16))
     start = time.perf_counter()
     solve_here(plan, progress)
     if index is None:

@@ -12,7 +12,6 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.metal.finding import Metal
@@ -88,10 +87,6 @@ class Dataset:
         """Return the dataset of line integrals that have no files."""
         source = StoredScan(scan.stack, settings_of(scan.geometry).updated(air="none"))
         return cls.from_stored(source, **stated)
-
-    def __post_init__(self) -> None:  # To be removed.
-        if isinstance(self.layers, Settings):
-            object.__setattr__(self, "layers", LayeredSettings(self.source.settings, self.layers))
 
     # Changing the settings
 
@@ -316,16 +311,7 @@ class Dataset:
         """The scan to reconstruct, with every correction. It needs the estimate stage first."""
         if self.pending_estimates:
             raise NotEstimatedError(f"Run estimate() first, for: {self.pending_estimates}.")
-        return self.extended(self.trimmed)
-
-    def with_line_integrals_only(self) -> "Dataset":
-        """All views, without what comes after the logarithm and the drift, but for the crop."""
-        mending = dict.fromkeys(("bad_pixels", "flicker", "zingers", "stripes"), False)
-        return self.updated(**mending, rings=0, beam_hardening=(1.0,), views=None)
-
-    def extended(self, scan: Scan) -> Scan:
-        if self.metal is not None:
-            scan = self.metal.applied(scan)
+        scan = self.trimmed if self.metal is None else self.metal.applied(self.trimmed)
         return corrected(scan, self.settings, "scan")
 
     def steps(self) -> list[str]:
@@ -366,31 +352,6 @@ class Dataset:
         if settings.water:
             volume = hounsfield(volume, settings.water)
         return volume
-
-    # To be removed
-
-    @property
-    def warnings(self) -> list[Diagnostic]:
-        return diagnostics.problems(self.diagnostics())
-
-    @property
-    def cautions(self) -> list[Diagnostic]:
-        return diagnostics.problems(self.file_diagnostics)
-
-    @property
-    def notes(self) -> list[Diagnostic]:
-        return [one for one in self.file_diagnostics if one not in self.cautions]
-
-    @property
-    def hardening(self) -> Any:
-        return __import__("arcbeam.workflow.estimators").workflow.estimators.hardening_of(self)
-
-    def alignment(self, *args: Any, **kwargs: Any) -> Any:
-        estimators = __import__("arcbeam.workflow.estimators").workflow.estimators
-        return estimators.alignment_of(self, *args, **kwargs)
-
-    def left_out_in_words(self) -> str:
-        return ""
 
 
 def _change_projections(keys: Collection[str]) -> bool:

@@ -128,7 +128,7 @@ def with_metal(dataset: Dataset, progress: Progress = silent) -> Estimated:
 
     def find() -> Metal:
         marks = Marks.from_text(settings.metal_labels) if settings.metal_labels else None
-        return find_metal(_downsampled(scan, progress), settings.metal_threshold, marks, progress)
+        return find_metal(coarse_scan(scan, progress), settings.metal_threshold, marks, progress)
 
     inputs = (_fingerprint(scan), settings.metal_threshold, settings.metal_labels)
     metal = scan.stack.estimates.get("metal", inputs, find, keep=2)
@@ -143,7 +143,7 @@ def with_fitted_grid(dataset: Dataset, progress: Progress = silent) -> Estimated
     dataset = dataset.without_estimates(*KINDS[GRID].keys)
     grid, scan = dataset.grid, dataset.trimmed
     extent = scan.stack.estimates.get(
-        "extent", _fingerprint(scan), lambda: extent_of(_downsampled(scan, progress))
+        "extent", _fingerprint(scan), lambda: extent_of(coarse_scan(scan, progress))
     )
     found = _warn_of_cut_object(extent, grid, default_grid(scan.geometry))
     fraction = extent.share_of(grid, field_radius(scan.geometry))
@@ -181,13 +181,6 @@ def _warn_of_cut_object(extent: Extent, grid: Grid, field: Grid) -> list[Diagnos
             fix = {"grid_shape": None, "grid_center": None}
             return [diagnostics.warning("volume.object-beyond-grid", text, fix=fix)]
     return []
-
-
-def _downsampled(scan: Scan, progress: Progress) -> Scan:
-    """Return the small copy in memory that the metal and the object's extent are found in."""
-    return scan.stack.estimates.get(
-        "downsampled scan", _fingerprint(scan), lambda: coarse_scan(scan, progress), keep=1
-    )
 
 
 def _fingerprint(scan: Scan) -> str:

@@ -2,12 +2,10 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.estimation.alignment import Alignment
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
 from arcbeam.geometry.orbit import Floats
@@ -177,22 +175,3 @@ def _distances(settings: Settings) -> tuple[float, float]:
     if radius and distance and settings.pitch:
         return radius, distance
     return UNKNOWN_DISTANCE, UNKNOWN_DISTANCE
-
-
-def keys_of(found: Alignment, settings: Settings) -> dict[str, Any]:
-    """The keys that take what was found on a scan with these settings."""
-    keys: dict[str, Any] = {
-        "center": np.round(found.center, 2),
-        "tilt_deg": round(found.tilt_deg, 3),
-        "reverse": (bool(settings.reverse) != found.reverse) or None,
-    }
-    if found.step_deg is not None:
-        keys["step_deg"] = round(found.step_deg, 8)
-    for name, term in found.terms.items():
-        if term.is_changed and name not in keys:
-            # The key is for the angles as they are stated, before they are reversed.
-            is_turned = name == "feed_per_turn" and settings.reverse
-            keys[name] = float(f"{-term.value if is_turned else term.value:.6g}")
-    if "feed_per_turn" in keys and settings.source_z is not None:  # which the feed replaces
-        keys["center_z"] = (min(settings.source_z) + max(settings.source_z)) / 2
-    return keys

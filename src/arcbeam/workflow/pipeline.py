@@ -113,6 +113,3 @@ def export(
         settings["estimated"] = sorted(estimated)
     volume = volume_for(dataset, plan, slab)
     save(volume, path, plan.grid, unit=dataset.unit, settings=settings, **options)
-
-
-recorded_settings = applied_settings  # To be removed.
