@@ -10,7 +10,7 @@ from arcbeam.runtime.memory import limited_to
 from arcbeam.settings.estimates import Origin
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults
-from arcbeam.workflow.auto import faults, geometry, hardening, motion, volume
+from arcbeam.workflow.auto import geometry, motion, volume
 from arcbeam.workflow.auto.advice import CHOSEN, Advice
 from arcbeam.workflow.auto.choosing import choose_settings
 from arcbeam.workflow.auto.trying import Scorer
@@ -84,11 +84,15 @@ def test_a_limit_below_the_projection_statistics_is_refused_at_once():
 
 
 @pytest.mark.parametrize(
-    ("module", "name"),
-    [(geometry, "alignment_of"), (faults, "slice_roughness"), (hardening, "hardening_of")],
+    "function",
+    [
+        "arcbeam.workflow.auto.geometry.alignment_of",
+        "arcbeam.workflow.auto.faults.slice_roughness",
+        "arcbeam.workflow.auto.hardening.hardening_of",
+    ],
 )
-def test_a_step_that_is_refused_memory_is_not_taken_for_a_result(path, monkeypatch, module, name):
-    monkeypatch.setattr(module, name, refuse_memory)
+def test_a_step_that_is_refused_memory_is_not_taken_for_a_result(path, monkeypatch, function):
+    monkeypatch.setattr(function, refuse_memory)
     with pytest.raises(MemoryLimitError):
         choose_settings(Dataset.open(path, **KNOWN))
 
