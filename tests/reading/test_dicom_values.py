@@ -91,7 +91,7 @@ def test_a_logarithm_with_no_table_is_right_up_to_a_factor(tmp_path, pixels, sig
         (COUNTS, {"PixelIntensityRelationship": "DISP"}, "PixelIntensityRelationship is DISP"),
         (COUNTS, LIN | {"PresentationIntentType": "FOR PRESENTATION"}, "processed for display"),
         (COUNTS, {"LossyImageCompression": "01"}, "LossyImageCompression"),
-        (4095 - COUNTS, LIN | FALLS | {"bits": 16}, "65535 is taken for no beam"),
+        (4095 - COUNTS, LIN | FALLS | {"bits": 16}, "65535 is assumed to mean zero intensity"),
     ],
 )
 def test_what_cannot_be_undone_is_named(tmp_path, pixels, tags, words):
@@ -125,7 +125,7 @@ def test_every_form_of_angle_list(tmp_path, first, listed, angles):
 
 def test_a_list_of_another_length_is_named(tmp_path):
     tags = {"PositionerPrimaryAngle": 0, "PositionerPrimaryAngleIncrement": [0, 1, 2]}
-    with pytest.warns(ab.ArcbeamWarning, match="one even turn is assumed"):
+    with pytest.warns(ab.ArcbeamWarning, match="one full turn in equal steps is assumed"):
         ab.load(write(tmp_path / "a.dcm", COUNTS, **tags), **KNOWN)
 
 

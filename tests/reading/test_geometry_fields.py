@@ -166,7 +166,7 @@ STILL = [(0.0, 0.0)] * 12
             "data_shift_x",
             {"center_shifts": STILL},
         ),
-        (EXCHANGE, "assumed to span", {"step_deg": 30}),
+        (EXCHANGE, "assumed to cover", {"step_deg": 30}),
     ],
 )
 def test_what_is_not_applied_warns_until_the_user_settles_it(tmp_path, items, words, settled):
@@ -216,7 +216,7 @@ def test_rtks_old_and_unknown_tags_and_other_vendors_xml(tmp_path):
     (tmp_path / "other.xml").write_text("<scan><!-- <RTKThreeDCircularGeometry> --></scan>")
     path.write_text(path.read_text().replace("GantryAngle", "Angle"))
     assert ab.load(tmp_path).geometry == expected
-    with pytest.raises(ab.ArcbeamError, match="neither RTK's"):
+    with pytest.raises(ab.ArcbeamError, match="is not an RTK"):
         ab.load(tmp_path / "other.xml")
     path.write_text(path.read_text().replace("<Projection>", "<Projection><Sag>2</Sag>"))
     with pytest.warns(ab.ArcbeamWarning, match="Sag"):

@@ -11,6 +11,7 @@ from exact_rays import along_vectors, balls
 from helpers import error
 
 import arcbeam as ab
+from arcbeam.diagnostics import problems
 from arcbeam.workflow.dataset import Dataset
 
 
@@ -91,7 +92,8 @@ def test_diondo_names_what_it_cannot_apply(data, tmp_path):
     for height, views in zip(("0609,00", "0624,79"), images, strict=True):
         for view, image in enumerate(views):
             image.tofile(tmp_path / "Projection" / f"_{height}_{view:04}.raw")
-    assert 'array = "0624,79"' in " ".join(Dataset.open(tmp_path).cautions)
+    warnings = {one.code: one.message for one in problems(Dataset.open(tmp_path).file_diagnostics)}
+    assert 'array = "0624,79"' in warnings["files.several-scans"]
     second = Dataset.open(tmp_path, array="0624,79", center=(7.5, 7.5))
-    assert not second.cautions
+    assert not problems(second.file_diagnostics)
     assert np.array_equal(second.stored.stack.read_all(), images[1, :, ::-1])

@@ -98,7 +98,9 @@ def test_the_axis_position_of_esrf_and_of_diamond(tmp_path, position, more, colu
     assert ab.load(nxtomo(tmp_path, position, **more), **BEAM).geometry.detector.center[1] == column
 
 
-@pytest.mark.parametrize(("position", "words"), [(8, "column to 8"), (90, "off the detector")])
+@pytest.mark.parametrize(
+    ("position", "words"), [(8, "column of center to 8"), (90, "off the detector")]
+)
 def test_an_axis_position_in_doubt_is_named(tmp_path, position, words):
     with pytest.warns(ab.ArcbeamWarning, match=words):
         ab.load(nxtomo(tmp_path, position), **BEAM)

@@ -52,7 +52,7 @@ def test_a_folder_that_may_not_be_read_is_passed_over_or_named(tmp_path, monkeyp
     (tmp_path / "private").mkdir()
     for name in ("stat", "scandir", "listdir"):
         monkeypatch.setattr(os, name, closed(getattr(os, name)))
-    with pytest.raises(ab.ArcbeamError, match="private is closed"):
+    with pytest.raises(ab.ArcbeamError, match="permissions of private"):
         ab.load(tmp_path)
     write(tmp_path)
     assert_opens(tmp_path)

@@ -302,7 +302,7 @@ def test_the_sparse_helsinki_example_and_a_finished_image(data):
         1,
         560,
     )
-    with pytest.raises(ab.ArcbeamError, match="finished image"):
+    with pytest.raises(ab.ArcbeamError, match="named like a reconstruction"):
         ab.load(data / "htc2022" / "htc2022_ta_full_recon_fbp.mat")
 
 

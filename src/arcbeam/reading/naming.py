@@ -1,4 +1,4 @@
-"""Settings that name the files which were read, so that nothing is guessed again."""
+"""Making settings that name a scan's files explicitly, so that reopening it needs no guessing."""
 
 import time
 from collections import defaultdict
@@ -6,52 +6,68 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.reading import keeping
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.reading.folders.name_numbers import columns_of, name_pattern
-from arcbeam.reading.folders.patterns import matching, pattern_of
-from arcbeam.reading.folders.settled import Settled
+from arcbeam.reading.folders.name_numbers import name_pattern, number_columns
+from arcbeam.reading.folders.patterns import matching, pattern_for
+from arcbeam.reading.folders.selection import SettingsFileInfo
+from arcbeam.reading.legacy_folder_rules import locate_compatibly
 from arcbeam.settings.keys import Settings
 
 
-def with_files_named(stored: StoredScan, chosen: Settings) -> Settings:
-    """Each way to name them is tried. Where none opens the same views, the source stays."""
-    named = chosen.updated(**stored.opening.given())
+def with_files_named(stored: StoredScan, user_settings: Settings) -> Settings:
+    """Return the settings with `source`, `flat` and `dark` set to the files that were read.
+
+    Each possible `source` is tested by opening it. If none gives the same projections in the same
+    order, `source` stays as it is.
+    """
+    settings = user_settings.updated(**stored.opening.given())
     for role, fields in (("flat", stored.flats), ("dark", stored.darks)):
         files = sorted(fields.inputs) if fields else []
-        # Fields that are inside the scan's own file, or that it links to, need no name.
-        if files and stored.images.inputs.isdisjoint(files) and not getattr(chosen, role):
-            paths = list(_paths_of(files, chosen))
-            named = named.updated(**{role: paths if len(paths) > 1 else paths[0]})
+        # Fields that are inside the scan's own file, or that it links to, need no setting.
+        if files and stored.images.inputs.isdisjoint(files) and not getattr(user_settings, role):
+            paths = _as_patterns(files, user_settings)
+            settings = settings.updated(**{role: paths if len(paths) > 1 else paths[0]})
     if len(stored.files) == 1:
-        return named.updated(source=stored.files[0])
-    return next((one for one in _ways(stored, named) if _opens(one, stored)), named)
+        return settings.updated(source=stored.files[0])
+    for candidate in _candidate_settings(stored, settings):
+        if _opens_same_files(candidate, stored):
+            return candidate
+    return settings
 
 
-def _paths_of(files: list[Path], chosen: Settings) -> Iterator[str]:
-    """A pattern for each series, or its files one by one if the pattern would pick more."""
-    groups = defaultdict(list)
+def _as_patterns(files: list[Path], user_settings: Settings) -> list[str]:
+    """Return a pattern for each series, or its files if the pattern would select others too."""
+    all_series = defaultdict(list)
     for file in files:
-        groups[file.parent, name_pattern(file)].append(file)
-    for group in groups.values():
-        pattern = pattern_of(group, lasting=True)
-        yield from map(str, [pattern] if set(matching(pattern, chosen)) == set(group) else group)
+        all_series[file.parent, name_pattern(file)].append(file)
+    paths = []
+    for series in all_series.values():
+        pattern = pattern_for(series, prefer_digits=True)
+        is_exact = set(matching(pattern, user_settings)) == set(series)
+        paths += [pattern] if is_exact else series
+    return [str(path) for path in paths]
 
 
-def _ways(stored: StoredScan, named: Settings) -> Iterator[Settings]:
-    """The user's own pattern if there is one, and then one that is made; and each with an order."""
-    files, source = list(stored.files), Path(str(named.source))
+def _candidate_settings(stored: StoredScan, settings: Settings) -> Iterator[Settings]:
+    """Yield the user's own pattern and then a new one, each without and with every `order_by`."""
+    files = list(stored.files)
     is_one_series = len(set(map(name_pattern, files))) == 1
-    orders = range(1, len(columns_of(files)) + 1) if is_one_series else [1]
-    for pattern in [*([] if source.exists() else [source]), pattern_of(files, lasting=True)]:
-        yield named.updated(source=pattern)
-        yield from (named.updated(source=pattern, order_by=order) for order in orders)
+    positions = range(1, len(number_columns(files)) + 1) if is_one_series else [1]
+    patterns = [pattern_for(files, prefer_digits=True)]
+    source = Path(str(settings.source))
+    if not source.exists():  # It is a pattern.
+        patterns.insert(0, source)
+    for pattern in patterns:
+        yield settings.updated(source=pattern)
+        for position in positions:
+            yield settings.updated(source=pattern, order_by=position)
 
 
-def _opens(settings: Settings, stored: StoredScan) -> bool:
-    settled = Settled(frozenset(settings.given()), time.time())
+def _opens_same_files(settings: Settings, stored: StoredScan) -> bool:
+    """Return whether a scan.toml with these settings, saved now, would open the same files."""
+    info = SettingsFileInfo(frozenset(settings.given()), time.time())
     try:
-        again = keeping.locate(Path(str(settings.source)), settings, settled).read()
+        reopened = locate_compatibly(Path(str(settings.source)), settings, info).read()
     except ArcbeamError:
         return False
-    return again.files == stored.files
+    return reopened.files == stored.files

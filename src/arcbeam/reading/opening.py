@@ -1,4 +1,7 @@
-"""Work out what a path is by today's rules, and hand it to its reader."""
+"""Deciding what a file, folder or pattern holds, and passing it to the reader for that format.
+
+These are the current rules. `legacy_folder_rules` overrides them for some folders with a scan.toml.
+"""
 
 import re
 from collections.abc import Callable
@@ -9,27 +12,27 @@ from typing import NamedTuple
 
 from arcbeam.diagnostics import note, warning
 from arcbeam.errors import ArcbeamError, listed
+from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.dicom_pages import is_dicom
 from arcbeam.reading.files.headerless import is_raw
 from arcbeam.reading.files.images import is_image
 from arcbeam.reading.files.named_arrays import is_zarr
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.reading.files.text import reading
-from arcbeam.reading.folders.choosing import choose
-from arcbeam.reading.folders.fields import FIELD_ROLES
+from arcbeam.reading.folders.assembly import assemble_scan
 from arcbeam.reading.folders.inventory import Inventory, take_inventory
-from arcbeam.reading.folders.joining import join
 from arcbeam.reading.folders.patterns import entries_in, files_in, is_pattern, matching
-from arcbeam.reading.folders.roles import guess_role
-from arcbeam.reading.folders.settled import Settled
+from arcbeam.reading.folders.roles import FIELD_ROLES, guess_role
+from arcbeam.reading.folders.selection import SettingsFileInfo, select_scan
 from arcbeam.reading.formats import READERS, reader_for, series
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.writing.output import ownership
 
+#: The suffixes of scanners' metadata files, in order of preference.
 _SCANNER_SUFFIXES = (".xtekct", ".pca", ".log", ".xml")
-_CONTAINER_SUFFIXES = {
+#: The suffixes of files that hold a whole scan as an array.
+_ARRAY_SUFFIXES = {
     suffix
     for suffix, reader in READERS.items()
     if suffix not in _SCANNER_SUFFIXES and reader not in ("series", "dicom")
@@ -37,155 +40,190 @@ _CONTAINER_SUFFIXES = {
 
 
 class Located(NamedTuple):
-    """A scan that has been found, and not yet opened."""
+    """A scan that has been found, but not yet opened."""
 
-    files: list[Path]  #: one file for a reader, or a series of images
+    files: list[Path]  #: The one file to pass to a reader, or the files of an image series.
     read: Callable[[], StoredScan]
 
 
 def is_folder(path: Path) -> bool:
+    """Return whether a path is an ordinary folder. A Zarr store counts as a file."""
     return path.is_dir() and not is_zarr(path)
 
 
-def locate(path: Path, chosen: Settings, settled: Settled | None = None) -> Located:
+def locate_by_current_rules(
+    path: Path, user_settings: Settings, settings_file: SettingsFileInfo | None = None
+) -> Located:
+    """Find the scan in a file, a folder or a pattern."""
     if is_pattern(path):
-        return _by_pattern(path, chosen)
+        return _locate_by_pattern(path, user_settings)
     if not path.exists():
         raise ArcbeamError(f"{path} does not exist. Check the path.")
-    if is_folder(path):
-        described = scanner_file(path)
-        return locate(described, chosen) if described else in_folder(path, chosen, settled)
-    return Located([path], partial(_read_file, path, chosen))
+    if not is_folder(path):
+        return Located([path], partial(_read_file, path, user_settings))
+    metadata_file = scanner_file(path)
+    if metadata_file:
+        return locate_by_current_rules(metadata_file, user_settings)
+    return locate_in_folder(path, user_settings, settings_file)
 
 
-def in_folder(folder: Path, chosen: Settings, settled: Settled | None) -> Located:
-    """Whatever a scanner's file in the folder itself may say."""
-    found = inventory_of(folder, chosen)
-    if dicom := _dicom_in(folder, found, settled):
-        return Located(dicom, partial(_read_dicom_of, found, dicom, chosen))
-    scan = choose(folder, found, peek, settled)
-    home = scan.files[0].parent
-    if home != folder and (described := scanner_file(home)):
-        return locate(described, chosen)
-    if scan.series is not None:
-        return Located(scan.files, partial(join, scan.series, found, chosen, by_pattern=False))
-    return Located(scan.files, partial(read_container_of, found, scan.files[0], chosen))
+def locate_in_folder(
+    folder: Path, user_settings: Settings, settings_file: SettingsFileInfo | None
+) -> Located:
+    """Find the scan among a folder's contents, ignoring any scanner's file at its top level."""
+    inventory = folder_inventory(folder, user_settings)
+    dicom_files = _dicom_projections(folder, inventory, settings_file)
+    if dicom_files:
+        read_dicom = partial(_read_dicom_in_folder, inventory, dicom_files, user_settings)
+        return Located(dicom_files, read_dicom)
+    scan = select_scan(folder, inventory, try_open_images, settings_file)
+    scan_folder = scan.files[0].parent
+    metadata_file = scanner_file(scan_folder) if scan_folder != folder else None
+    if metadata_file:
+        return locate_by_current_rules(metadata_file, user_settings)
+    if scan.series is None:
+        read = partial(read_array_file, inventory, scan.files[0], user_settings)
+    else:
+        read = partial(assemble_scan, scan.series, inventory, user_settings, from_pattern=False)
+    return Located(scan.files, read)
 
 
-def inventory_of(folder: Path, chosen: Settings) -> Inventory:
-    """Raw files count if the user says what they hold, or if there is nothing else."""
-    found = take_inventory(folder, _CONTAINER_SUFFIXES, chosen if chosen.raw_shape else None)
-    if found.raw is None and _stand_out(found, lambda path: is_raw(path, chosen)):
-        found = take_inventory(folder, _CONTAINER_SUFFIXES, chosen)
-    found.others = [path for path in found.others if path.name.lower() != FILE_NAME]
-    return found
+def folder_inventory(folder: Path, user_settings: Settings) -> Inventory:
+    """List a folder. Raw files count as images if `raw_shape` is set, or no other scan exists."""
+    raw_settings = user_settings if user_settings.raw_shape else None
+    inventory = take_inventory(folder, _ARRAY_SUFFIXES, raw_settings)
+    if raw_settings is None and _fallback_files(inventory, lambda f: is_raw(f, user_settings)):
+        inventory = take_inventory(folder, _ARRAY_SUFFIXES, user_settings)
+    inventory.others = [path for path in inventory.others if path.name.lower() != FILE_NAME]
+    return inventory
 
 
-def _stand_out(found: Inventory, is_of_kind: Callable[[Path], bool]) -> list[Path]:
-    """Other files of one kind, unless there is a scan beside them, of which they may be slices."""
-    if found.containers or any(not one.guess.role and one.shape[0] > 1 for one in found.series):
+def _fallback_files(inventory: Inventory, is_of_kind: Callable[[Path], bool]) -> list[Path]:
+    """Return the raw or DICOM files that may be the scan, if nothing else looks like one.
+
+    Beside another scan, they are more likely to be its reconstructed slices.
+    """
+    has_image_scan = any(not one.guess.role and one.shape[0] > 1 for one in inventory.series)
+    if inventory.array_files or has_image_scan:
         return []
-    files = list(filter(is_of_kind, found.others))
-    return files if len(files) > 1 or not found.series else []
+    files = list(filter(is_of_kind, inventory.others))
+    return files if len(files) > 1 or not inventory.series else []
 
 
-def _dicom_in(folder: Path, found: Inventory, settled: Settled | None) -> list[Path]:
+def _dicom_projections(
+    folder: Path, inventory: Inventory, settings_file: SettingsFileInfo | None
+) -> list[Path]:
+    """Return the DICOM files of a folder if they are its scan, and otherwise an empty list."""
+
     def is_projection(path: Path) -> bool:
         return is_dicom(path) and not ownership.is_own_file(path)
 
-    # With a scan.toml, those in the folder itself are the scan, whatever subfolders hold.
-    if settled and _stand_out(own := found.directly_in(folder), is_projection):
-        return _stand_out(found, is_projection) or _stand_out(own, is_projection)
-    return _stand_out(found, is_projection)
+    files = _fallback_files(inventory, is_projection)
+    if settings_file and not files:
+        # With a scan.toml, DICOM files at the top level are the scan, whatever subfolders hold.
+        return _fallback_files(inventory.without_subfolders(folder), is_projection)
+    return files
 
 
-def peek(path: Path) -> Stack | None:
+def try_open_images(path: Path) -> Stack | None:
+    """Open the projections in one file with default settings, or return None if that fails."""
     try:
         return _read_file(path, Settings()).images
     except ArcbeamError:
         return None
 
 
-def _read_file(path: Path, chosen: Settings) -> StoredScan:
-    reader = reader_for(path.with_name("a.zarr") if path.is_dir() else path)
+def _read_file(path: Path, user_settings: Settings) -> StoredScan:
+    """Read one file, or one Zarr store, with the reader for its format."""
+    reader = reader_for(path.with_name("any.zarr") if path.is_dir() else path)
     if reader is None and is_dicom(path):
-        return _read_dicom([path], chosen)
-    if reader is None and chosen.raw_shape:
+        return _read_dicom([path], user_settings)
+    if reader is None and user_settings.raw_shape:
         reader = series
     if reader is None:
         raise ArcbeamError(
             f"arcbeam does not read {path.name}. It reads .toml, {', '.join(READERS)}. For "
             "other raw binary files, give raw_shape and raw_type."
         )
-    if not is_recognised(path):
+    if not is_recognized(path):
         raise ArcbeamError(
-            f"{path.name} is neither RTK's, RX's or Diondo's geometry nor a SkyScan log, "
+            f"{path.name} is not an RTK, RX Solutions or Diondo geometry file or a SkyScan log, "
             f"and arcbeam reads no other {path.suffix} file. Open the projections, and give the "
             f"geometry in a {FILE_NAME}."
         )
-    with reading(path):  # a damaged file can make any step of its reader fail
-        stored: StoredScan = reader.read(path, chosen)
-    if ownership.is_own_zarr(path) if path.is_dir() else ownership.is_own_file(path):
-        text = f"{path.name} is a volume that arcbeam wrote, and no scan. Open the projections."
-        stored = replace(
-            stored, diagnostics=(*stored.diagnostics, warning("files.own-volume", text))
-        )
+    with translate_read_errors(path):  # A damaged file can make any step of its reader fail.
+        stored: StoredScan = reader.read(path, user_settings)
+    is_output = ownership.is_own_zarr(path) if path.is_dir() else ownership.is_own_file(path)
+    if is_output:
+        text = f"{path.name} is a volume that arcbeam wrote, and not a scan. Open the projections."
+        stored = stored.with_diagnostics(warning("files.own-volume", text))
     return replace(stored, images=stored.images.with_inputs([path]), files=(path,))
 
 
-def read_container_of(found: Inventory, path: Path, chosen: Settings) -> StoredScan:
-    stored = _read_file(path, chosen)
-    return replace(stored, left_out=tuple(p for p in found.paths if p not in stored.images.inputs))
+def read_array_file(inventory: Inventory, path: Path, user_settings: Settings) -> StoredScan:
+    """Read one file of a folder as the scan, and list the rest of the folder as left out."""
+    stored = _read_file(path, user_settings)
+    left_out = [other for other in inventory.paths if other not in stored.images.inputs]
+    return replace(stored, left_out=tuple(left_out))
 
 
-def _read_dicom(files: list[Path], chosen: Settings) -> StoredScan:
-    from arcbeam.reading.formats import dicom
+def _read_dicom(files: list[Path], user_settings: Settings) -> StoredScan:
+    from arcbeam.reading.formats import dicom  # Only DICOM scans should have to import pydicom.
 
-    return dicom.read_files(files, chosen)
-
-
-def _read_dicom_of(found: Inventory, files: list[Path], chosen: Settings) -> StoredScan:
-    stored, given = _read_dicom(files, chosen), set(files)
-    return replace(stored, left_out=(*stored.left_out, *(p for p in found.paths if p not in given)))
+    return dicom.read_files(files, user_settings)
 
 
-def _by_pattern(pattern: Path, chosen: Settings) -> Located:
-    files = matching(pattern, chosen)
+def _read_dicom_in_folder(
+    inventory: Inventory, files: list[Path], user_settings: Settings
+) -> StoredScan:
+    stored = _read_dicom(files, user_settings)
+    dicom_files = set(files)
+    others = [path for path in inventory.paths if path not in dicom_files]
+    return replace(stored, left_out=(*stored.left_out, *others))
+
+
+def _locate_by_pattern(pattern: Path, user_settings: Settings) -> Located:
+    files = matching(pattern, user_settings)
     if not is_image(files[0]) and is_dicom(files[0]):
-        return Located(files, partial(_read_dicom, files, chosen))
-    views, found = series.series_among(files, chosen, by_pattern=True)
+        return Located(files, partial(_read_dicom, files, user_settings))
+    projections, inventory = series.select_series(files, user_settings, from_pattern=True)
 
     def read() -> StoredScan:
-        stored = join(views, found, chosen, by_pattern=True)
-        unset = [role for role in FIELD_ROLES if not getattr(chosen, role)]
+        stored = assemble_scan(projections, inventory, user_settings, from_pattern=True)
+        unset_roles = [role for role in FIELD_ROLES if not getattr(user_settings, role)]
         outside = set(entries_in(pattern.parent)).difference(files)
-        fields = sorted(p.name for p in outside if guess_role(p.stem).role in unset)
-        if not fields or stored.flats or chosen.flat:
+        fields = sorted(path.name for path in outside if guess_role(path.stem).role in unset_roles)
+        if not fields or stored.flats or user_settings.flat:
             return stored
-        text = f"{listed(fields, 2)} is outside the pattern. To apply it, set flat or dark."
-        return replace(
-            stored, diagnostics=(*stored.diagnostics, note("files.fields-outside-pattern", text))
+        text = (
+            f"{listed(fields, 2)} is named like a flat or dark field, but is outside the pattern. "
+            "To apply it, set `flat` or `dark`."
         )
+        return stored.with_diagnostics(note("files.fields-outside-pattern", text))
 
-    return Located(views.files, read)
+    return Located(projections.files, read)
 
 
-def is_recognised(path: Path) -> bool:
-    """Some suffixes, such as .xml, are shared with much else."""
+def is_recognized(path: Path) -> bool:
+    """Return False if a file's reader rejects its contents, as it may for an .xml or .log file."""
     reader = reader_for(path)
-    return not hasattr(reader, "recognises") or bool(reader and reader.recognises(path))
+    if reader is not None and hasattr(reader, "recognizes"):
+        return bool(reader.recognizes(path))
+    return True
 
 
 def scanner_file(folder: Path) -> Path | None:
-    """The one file in which a scanner describes the folder's scan."""
+    """Return the scanner's metadata file in a folder, or None. Several of them are an error."""
     files = files_in(folder)
     for suffix in _SCANNER_SUFFIXES:
-        found = [file for file in files if file.suffix.lower() == suffix and is_recognised(file)]
+        found = [file for file in files if file.suffix.lower() == suffix and is_recognized(file)]
+        # Prefer SkyScan's log of the scan to its log of a reconstruction.
         found = [file for file in found if not file.stem.lower().endswith("_rec")] or found
         if suffix == ".xtekct" and found:
             # Each run of Nikon's own reconstruction adds a copy: name_01.xtekct and so on.
             stem = min((file.stem for file in found), key=len)
-            found = [f for f in found if not re.fullmatch(re.escape(stem) + r"_\d+", f.stem)]
+            copy_name = re.compile(re.escape(stem) + r"_\d+")
+            found = [file for file in found if not copy_name.fullmatch(file.stem)]
         if len(found) > 1:
             names = listed([f'"{file.as_posix()}"' for file in found])
             raise ArcbeamError(f"{folder} holds several scans. Open one of {names}.")

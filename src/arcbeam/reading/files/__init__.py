@@ -1,1 +1,1 @@
-"""What all formats are made of: text, images, folders, and the result of reading them."""
+"""The building blocks of all readers: text, tables, images, arrays, and the `StoredScan` result."""

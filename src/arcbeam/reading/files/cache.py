@@ -1,6 +1,7 @@
-"""Decoded images on disk, so that a compressed scan is decoded once and not once per slab.
+"""The disk cache of decoded images, so that a compressed scan is not decoded again for each slab.
 
-An entry's name holds its file's size, times and inode, so a changed file is decoded anew.
+An entry's name is a hash of its source file's size, times and inode. A file that has changed
+therefore gets a new entry.
 """
 
 import contextlib
@@ -12,6 +13,7 @@ import threading
 import time
 import uuid
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import platformdirs
@@ -20,21 +22,20 @@ from dask.utils import parse_bytes
 from arcbeam.errors import ArcbeamError
 
 _SUFFIX = ".raw"
-_lock = threading.Lock()
-_room: dict[tuple[Path, int], int] = {}  # bytes that this process may add before it counts again
-_full: dict[tuple[Path, int, str], float] = {}  # when a scan was found to fill the cache alone
-#: Counting the cache takes a look at every file, so a full one is counted only this often.
-_RECOUNT_SECONDS = 60
-#: Room is made, and claimed, in so many parts of the limit; other processes share the rest.
-_PARTS = 20
+#: Measuring the cache needs the size of every entry, so a full cache is measured only this often.
+_REMEASURE_SECONDS = 60
+#: A process reserves one of this many portions of the limit at a time, to leave space for others.
+_PORTIONS = 20
 
 
 def folder() -> Path:
+    """Return the folder that holds the cache."""
     root = os.environ.get("ARCBEAM_CACHE") or platformdirs.user_cache_dir("arcbeam")
     return Path(root) / "decoded-v1"
 
 
 def limit() -> int:
+    """Return the largest size of the cache, in bytes."""
     given = os.environ.get("ARCBEAM_CACHE_SIZE", "20GB")
     try:
         return parse_bytes(given)
@@ -45,36 +46,45 @@ def limit() -> int:
 
 
 def digest(*parts: object) -> str:
+    """Return a short hash of the parts' ``repr``."""
     return hashlib.sha1(repr(parts).encode(), usedforsecurity=False).hexdigest()[:20]
 
 
-def entry(root: Path, scan: str, image: str) -> Path:
-    return root / f"{scan}-{image}{_SUFFIX}"
+def entry_path(scan_digest: str, image_digest: str) -> Path:
+    """Return the file in which one image of one scan is cached."""
+    return folder() / f"{scan_digest}-{image_digest}{_SUFFIX}"
 
 
-def _entries() -> list[tuple[float, int, Path]]:
-    found = []
+class _Entry(NamedTuple):
+    modified: float
+    size: int
+    path: Path
+
+
+def _entries() -> list[_Entry]:
+    """Return all entries, with the oldest first."""
+    entries = []
     for path in folder().glob(f"*{_SUFFIX}*"):
         with contextlib.suppress(OSError):
             status = path.stat()
-            found.append((status.st_mtime, status.st_size, path))
-    return sorted(found)
+            entries.append(_Entry(status.st_mtime, status.st_size, path))
+    return sorted(entries)
 
 
 def size() -> int:
-    return sum(size for _, size, _ in _entries())
+    """Return the number of bytes in the cache."""
+    return sum(entry.size for entry in _entries())
 
 
 def clear() -> int:
-    """Empty the cache, and return the bytes freed."""
-    freed = sum(size for _, size, path in _entries() if _delete(path))
-    _room.clear()
-    _full.clear()
+    """Empty the cache, and return the number of bytes freed."""
+    freed = sum(entry.size for entry in _entries() if _delete(entry.path))
+    _reservations.clear()
     return freed
 
 
 def _delete(path: Path) -> bool:
-    """Windows refuses while another process reads the entry."""
+    """Delete an entry, and return whether that worked. Windows refuses while it is being read."""
     with contextlib.suppress(PermissionError):
         path.unlink(missing_ok=True)
         return True
@@ -82,38 +92,68 @@ def _delete(path: Path) -> bool:
 
 
 def store(path: Path, image: np.ndarray) -> None:
-    """Keep an image if there is room. A cache that cannot be written only costs time."""
-    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
+    """Cache an image if there is space. Failures are ignored, because they only cost time."""
+    temporary = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
     with contextlib.suppress(OSError):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with _lock:
-                if not _reserve(path, image.nbytes):
+            with _reservations.lock:
+                if not _reservations.take(path, image.nbytes):
                     return
-                image.tofile(partial)
-                partial.replace(path)
+                image.tofile(temporary)
+                temporary.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
-def _reserve(path: Path, needed: int) -> bool:
-    key, scan = (path.parent, limit()), path.name.partition("-")[0]
-    if _room.get(key, 0) < needed:
-        if time.monotonic() - _full.get((*key, scan), -math.inf) < _RECOUNT_SECONDS:
+class _Reservations:
+    """The space that this process may fill before it has to measure the cache again."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        #: The reserved bytes, by the cache's folder and limit.
+        self._bytes: dict[tuple[Path, int], int] = {}
+        #: When a scan was found to fill the whole cache, by folder, limit and scan.
+        self._full_since: dict[tuple[Path, int, str], float] = {}
+
+    def clear(self) -> None:
+        self._bytes.clear()
+        self._full_since.clear()
+
+    def take(self, path: Path, needed: int) -> bool:
+        """Take `needed` bytes for the entry at `path`, and return whether there was space."""
+        key = (path.parent, limit())
+        scan_digest = path.name.partition("-")[0]
+        if self._bytes.get(key, 0) < needed:
+            full_since = self._full_since.get((*key, scan_digest), -math.inf)
+            if time.monotonic() - full_since < _REMEASURE_SECONDS:
+                return False
+            self._bytes[key] = _make_space(path.parent, scan_digest, needed)
+        if self._bytes[key] < needed:
+            self._full_since[*key, scan_digest] = time.monotonic()
             return False
-        entries = _entries()
-        used = sum(size for _, size, _ in entries)
-        most = min(limit(), (used + shutil.disk_usage(path.parent).free) // 2)
-        # Other scans go, oldest first. A scan that evicted itself would never get a hit.
-        part = max(needed, most // _PARTS)
-        for _, size, old in entries:
-            if used + part <= most:
-                break
-            if not old.name.startswith(scan) and _delete(old):
-                used -= size
-        _room[key] = min(most - used, part)
-    if _room[key] < needed:
-        _full[*key, scan] = time.monotonic()
-        return False
-    _room[key] -= needed
-    return True
+        self._bytes[key] -= needed
+        return True
+
+
+def _make_space(root: Path, scan_digest: str, needed: int) -> int:
+    """Evict the oldest entries of other scans, and return the number of bytes to reserve.
+
+    A scan never evicts its own entries. If it were larger than the cache, every entry would be
+    evicted before it was read again.
+    """
+    entries = _entries()
+    used = sum(entry.size for entry in entries)
+    capacity = min(limit(), (used + shutil.disk_usage(root).free) // 2)
+    portion = max(needed, capacity // _PORTIONS)
+    for entry in entries:
+        if used + portion <= capacity:
+            break
+        if not entry.path.name.startswith(scan_digest) and _delete(entry.path):
+            used -= entry.size
+    return min(capacity - used, portion)
+
+
+# This belongs to the process and not to a scan, because all scans share the cache and its limit.
+# It holds only counts of bytes, and no result depends on it.
+_reservations = _Reservations()

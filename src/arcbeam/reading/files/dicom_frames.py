@@ -1,4 +1,4 @@
-"""What a DICOM file says about each of its frames, and how their values relate to the beam."""
+"""The tags of one frame of a DICOM file, and the conversion of its pixels to X-ray intensity."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,76 +9,103 @@ if TYPE_CHECKING:
 
 
 class Frame:
-    """A frame's tags: its own functional groups first, then the shared ones, then the file's."""
+    """The tags that apply to one frame.
+
+    A tag is looked up in the frame's own functional groups, then in the shared functional groups,
+    and then at the top level of the file.
+    """
 
     def __init__(self, sources: list["Dataset"]) -> None:
         self._sources = sources
 
     def get(self, name: str, default: Any = None) -> Any:
-        values = (source.get(name) for source in self._sources)
-        return next((value for value in values if value is not None and value != ""), default)
+        """Return the first value of this tag that is not empty."""
+        for source in self._sources:
+            value = source.get(name)
+            if value is not None and value != "":
+                return value
+        return default
 
     def numbers(self, name: str) -> np.ndarray | None:
-        return None if (value := self.get(name)) is None else np.array(value, float, ndmin=1)
+        """Return a tag's values as a 1D array, or None if the tag is absent."""
+        value = self.get(name)
+        return None if value is None else np.array(value, float, ndmin=1)
 
 
 def frame_count(tags: "Dataset") -> int:
     return int(tags.get("NumberOfFrames") or 1)
 
 
-def frame_of(tags: "Dataset", index: int) -> Frame:
-    own = tags.get("PerFrameFunctionalGroupsSequence") or ()
-    groups = [*own[index : index + 1], *(tags.get("SharedFunctionalGroupsSequence") or ())]
-    sources = [one.value[0] for group in groups for one in group if one.VR == "SQ" and one.value]
-    exposures = tags.get("ExposureSequence") or ()  # where an RT image has each frame's angle
+def frame_at(tags: "Dataset", index: int) -> Frame:
+    per_frame = tags.get("PerFrameFunctionalGroupsSequence") or ()
+    shared = tags.get("SharedFunctionalGroupsSequence") or ()
+    groups = [*per_frame[index : index + 1], *shared]
+    # A functional group keeps its tags one level down, in sequences (SQ) of one item.
+    sources = [tag.value[0] for group in groups for tag in group if tag.VR == "SQ" and tag.value]
+    # A radiotherapy (RT) image keeps each frame's angle in this sequence.
+    exposures = tags.get("ExposureSequence") or ()
     if len(exposures) == frame_count(tags) > 1:
         sources.append(exposures[index])
     return Frame([*sources, *groups, tags])
 
 
-class Intensity(NamedTuple):
-    """The steps from stored values to ones that rise with the beam, by PS3.3 C.8.11.3.1.2."""
+class IntensityTransform(NamedTuple):
+    """The conversion from stored values to values that increase with the X-ray intensity.
 
-    relationship: str  #: LIN, LOG, DISP or OTHER, of the stored values; or "" if not stated
-    table: "Dataset | None"  #: a LUT to linear values
+    It follows the DICOM standard, PS3.3 C.8.11.3.1.2.
+    """
+
+    relationship: (
+        str  #: How the stored values relate to the intensity: LIN, LOG, DISP, OTHER or "".
+    )
+    lut: "Dataset | None"  #: A lookup table that gives linear values.
     slope: float
     intercept: float
-    #: If the stored values fall as the beam rises, the one that stands for no beam.
-    darkest: int | None
+    #: The stored value for zero intensity, if the stored values decrease as the intensity rises.
+    dark_level: int | None
 
     @classmethod
-    def of(cls, frame: Frame) -> "Intensity":
+    def from_frame(cls, frame: Frame) -> "IntensityTransform":
         relationship = str(frame.get("PixelIntensityRelationship", "")).upper()
-        tables = frame.get("PixelIntensityRelationshipLUTSequence", ())
-        tables = [one for one in tables if one.get("LUTFunction") == "TO_LINEAR"]
-        table = next(iter([*tables, *frame.get("ModalityLUTSequence", ())]), None)
+        intensity_luts = frame.get("PixelIntensityRelationshipLUTSequence", ())
+        luts = [lut for lut in intensity_luts if lut.get("LUTFunction") == "TO_LINEAR"]
+        luts.extend(frame.get("ModalityLUTSequence", ()))
+        lut = luts[0] if luts else None
         slope = float(frame.get("RescaleSlope") or 1)
-        # A table, or a slope below zero, turns falling values round already.
-        falls = frame.get("PixelIntensityRelationshipSign") == -1 and table is None and slope > 0
-        bits = int(frame.get("BitsStored", 0)) - int(frame.get("PixelRepresentation", 0))
-        darkest = 2**bits - 1 if falls and bits and relationship != "LOG" else None
-        return cls(relationship, table, slope, float(frame.get("RescaleIntercept") or 0), darkest)
+        intercept = float(frame.get("RescaleIntercept") or 0)
+
+        # A lookup table or a negative slope already inverts values that decrease.
+        decreases = frame.get("PixelIntensityRelationshipSign") == -1
+        needs_inverting = decreases and lut is None and slope > 0
+        sign_bits = int(frame.get("PixelRepresentation", 0))
+        bits = int(frame.get("BitsStored", 0)) - sign_bits
+        dark_level = None
+        if needs_inverting and bits and relationship != "LOG":
+            dark_level = 2**bits - 1
+        return cls(relationship, lut, slope, intercept, dark_level)
 
     @property
-    def changes_nothing(self) -> bool:
-        return self[1:] == (None, 1, 0, None)
+    def is_identity(self) -> bool:
+        is_rescaled = self.slope != 1 or self.intercept != 0
+        return self.lut is None and self.dark_level is None and not is_rescaled
 
-    def applied(self, stored: np.ndarray) -> np.ndarray:
-        if self.changes_nothing:
+    def apply(self, stored: np.ndarray) -> np.ndarray:
+        if self.is_identity:
             return stored
-        if self.table is not None:
-            return _looked_up(self.table, stored)
-        if self.darkest is not None:  # the intercept is that of the falling values
-            return ((self.darkest - stored.astype(float)) * self.slope).astype(np.float32)
+        if self.lut is not None:
+            return _apply_lut(self.lut, stored)
+        if self.dark_level is not None:
+            # The intercept refers to the values before they are inverted, so it is not added.
+            return ((self.dark_level - stored.astype(float)) * self.slope).astype(np.float32)
         return (stored * self.slope + self.intercept).astype(np.float32)
 
 
-def _looked_up(table: "Dataset", stored: np.ndarray) -> np.ndarray:
-    """Values beyond the table get its ends."""
-    count, first, _ = table.LUTDescriptor
-    data = table.LUTData
+def _apply_lut(lut: "Dataset", stored: np.ndarray) -> np.ndarray:
+    """Look the values up. Those outside the table get its first or last entry."""
+    count, first_input, _ = lut.LUTDescriptor
+    data = lut.LUTData
     if isinstance(data, bytes):
-        order = ">" if table.original_encoding[1] is False else "<"
-        data = np.frombuffer(data, "u1" if len(data) == count else f"{order}u2")
-    values = np.array(data, np.float32, ndmin=1)[: count or None]  # 0 stands for 65536
-    return values.take(stored.astype(np.intp) - first, mode="clip")
+        byte_order = ">" if lut.original_encoding[1] is False else "<"
+        data = np.frombuffer(data, "u1" if len(data) == count else f"{byte_order}u2")
+    values = np.array(data, np.float32, ndmin=1)[: count or None]  # A count of 0 means 65536.
+    return values.take(stored.astype(np.intp) - first_input, mode="clip")

@@ -1,4 +1,4 @@
-"""Images, lengths and angles in HDF5 files."""
+"""Reading images, lengths, angles and energies from HDF5 files, for all formats that use HDF5."""
 
 from pathlib import Path
 from typing import Any
@@ -9,38 +9,41 @@ from dask.base import tokenize
 
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
-from arcbeam.reading.files.lengths import MM_PER_UNIT
+from arcbeam.reading.files.access import as_real_dtype, file_state, translate_read_errors
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
-from arcbeam.reading.files.raw import file_state, real_dtype
 from arcbeam.reading.files.stored_scan import PARALLEL_BEAM_ASSUMED
-from arcbeam.reading.files.text import reading
+from arcbeam.reading.files.text import MM_PER_UNIT
 from arcbeam.scans.arrays import ArrayStack
 from arcbeam.scans.stack import Block, Stack, Views
 
+_KEV_PER_UNIT = {"kev": 1, "ev": 1e-3}
 
-class Frames(Stack):
-    """A 3D dataset, or one image. Opened for each read, so that it pickles and locks nothing."""
+
+class Hdf5Stack(Stack):
+    """A 3D dataset, or a 2D dataset as one image.
+
+    The file is opened for each read, so that the stack can be pickled and holds no file lock.
+    """
 
     def __init__(self, path: Path, file: h5py.File, name: str) -> None:
         data = file[name]
-        self.path, self.key, self.dtype = path, name, real_dtype(path, data.dtype)
+        self.path = path
+        self.key = name
+        self.dtype = as_real_dtype(path, data.dtype)
         shape = (1, *data.shape) if data.ndim == 2 else data.shape
         if len(shape) != 3:
-            raise ArcbeamError(f"{name} in {path} has shape {shape}, not [view, row, column].")
+            raise ArcbeamError(
+                f"{name} in {path} has shape {shape}, not [projection, row, column]."
+            )
         check_shape(path, shape)
         self.shape = (shape[0], shape[1], shape[2])
         self.views_per_read = data.chunks[0] if data.chunks and data.ndim == 3 else 1
         self._chunk_bytes = int(np.prod(data.chunks or 0)) * self.dtype.itemsize
-        holder = Path(data.file.filename)
-        names = {source.file_name for source in data.virtual_sources()} if data.is_virtual else ()
-        linked = {holder.parent / name for name in names if name != "."}
-        # HDF5 would hand out zeros for a source that is gone.
-        if gone := next((source for source in linked if not source.exists()), None):
-            raise ArcbeamError(f"{path} takes its images from {gone.name}, which is missing.")
-        self.inputs = frozenset({path, holder, *linked})
+        data_file = Path(data.file.filename)  # This is not `path` if the dataset is a link.
+        self.inputs = frozenset({path, data_file, *_virtual_sources(path, data)})
 
     def read(self, views: Views, rows: slice) -> Block:
-        with reading(self.path), h5py.File(self.path, "r") as file:
+        with translate_read_errors(self.path), h5py.File(self.path, "r") as file:
             data = file[self.key]
             if data.ndim == 2:
                 return np.asarray(data[rows], np.float32)[None][views]
@@ -53,17 +56,41 @@ class Frames(Stack):
         return tokenize([tuple(file_state(path)) for path in sorted(self.inputs)], self.key)
 
 
-def text_of(value: object) -> str:
-    value = np.ravel(value)[0] if isinstance(value, np.ndarray) else value
+def _virtual_sources(path: Path, data: h5py.Dataset) -> set[Path]:
+    """Return the other files that a virtual dataset reads.
+
+    They must all exist, because HDF5 silently returns zeros for a missing one.
+    """
+    if not data.is_virtual:
+        return set()
+    folder = Path(data.file.filename).parent
+    names = {source.file_name for source in data.virtual_sources()}
+    sources = {folder / name for name in names if name != "."}
+    for source in sources:
+        if not source.exists():
+            raise ArcbeamError(f"{path} takes its images from {source.name}, which is missing.")
+    return sources
+
+
+def as_text(value: object) -> str:
+    """Return the value of an attribute or a dataset as lowercase text."""
+    if isinstance(value, np.ndarray):
+        value = np.ravel(value)[0]
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     return text.strip().lower()
 
 
-def first_of(group: h5py.Group, *names: str) -> h5py.Dataset | None:
-    return next((item for name in names if (item := group.get(name)) is not None), None)
+def first_dataset(group: h5py.Group, *names: str) -> h5py.Dataset | None:
+    """Return the first of these datasets that exists."""
+    for name in names:
+        item = group.get(name)
+        if item is not None:
+            return item
+    return None
 
 
-def values_in(item: h5py.Dataset) -> np.ndarray:
+def read_values(item: h5py.Dataset) -> np.ndarray:
+    """Read a small dataset, with at most one value for each projection, as a 1D array."""
     if item.size > MAX_VIEWS:
         raise ArcbeamError(
             f"{item.name} claims {item.size:,} values, over the limit of {MAX_VIEWS:,}."
@@ -71,78 +98,93 @@ def values_in(item: h5py.Dataset) -> np.ndarray:
     return np.ravel(item[()])
 
 
-def number_in(group: h5py.Group, *names: str) -> float | None:
-    """None also for NaN, which stands for a value that is not known."""
-    item = first_of(group, *names)
-    number = np.nan if item is None or not item.size else float(values_in(item)[0])
+def read_number(group: h5py.Group, *names: str) -> float | None:
+    """Read the first of these datasets as one number. Return None if it is absent or NaN."""
+    item = first_dataset(group, *names)
+    if item is None or not item.size:
+        return None
+    number = float(read_values(item)[0])
     return number if np.isfinite(number) else None
 
 
 def unit_of(item: h5py.Dataset) -> str:
-    return text_of(item.attrs.get("units", item.attrs.get("unit", "")))
+    return as_text(item.attrs.get("units", item.attrs.get("unit", "")))
 
 
 def mm_per_unit(item: h5py.Dataset) -> float | None:
     return MM_PER_UNIT.get(unit_of(item))
 
 
-def degrees_in(item: h5py.Dataset) -> np.ndarray:
-    angles = values_in(item).astype(float)
+def read_degrees(item: h5py.Dataset) -> np.ndarray:
+    """Read angles in degrees. They are converted if the dataset's unit is radians."""
+    angles = read_values(item).astype(float)
     return np.degrees(angles) if unit_of(item).startswith("rad") else angles
 
 
-def _length(item: h5py.Dataset | None, diagnostics: list[Diagnostic]) -> float | None:
-    if item is None or not np.isfinite(values_in(item)[0]):
-        return None
-    if (scale := mm_per_unit(item)) is None:
-        diagnostics.append(
-            note("files.unknown-unit", f"{item.name} has no known unit, so it is not used.")
-        )
-        return None
-    return abs(float(values_in(item)[0])) * scale
+def _unknown_unit_note(item: h5py.Dataset) -> Diagnostic:
+    return note("files.unknown-unit", f"{item.name} has no known unit, so it is not used.")
 
 
-def length_settings(diagnostics: list[Diagnostic], *items: h5py.Dataset | None) -> dict[str, Any]:
-    """From the source's and the detector's distance from the sample, and the pixel's y and x."""
-    radius, beyond, height, width = (_length(item, diagnostics) for item in items)
-    gives_source = items[0] is not None and bool(np.nan_to_num(values_in(items[0])).any())
+def _read_mm(item: h5py.Dataset | None, diagnostics: list[Diagnostic]) -> float | None:
+    """Read the absolute value of a length in mm, or None if it or its unit is not known."""
+    if item is None or not np.isfinite(read_values(item)[0]):
+        return None
+    scale = mm_per_unit(item)
+    if scale is None:
+        diagnostics.append(_unknown_unit_note(item))
+        return None
+    return abs(float(read_values(item)[0])) * scale
+
+
+def length_settings(
+    source_distance: h5py.Dataset | None,
+    detector_distance: h5py.Dataset | None,
+    pixel_height: h5py.Dataset | None,
+    pixel_width: h5py.Dataset | None,
+    diagnostics: list[Diagnostic],
+) -> dict[str, Any]:
+    """Return the settings for the beam's distances and the pixel size.
+
+    Both distances are measured from the sample. Without a source distance, the beam is parallel.
+    """
+    source_to_axis = _read_mm(source_distance, diagnostics)
+    axis_to_detector = _read_mm(detector_distance, diagnostics)
+    height = _read_mm(pixel_height, diagnostics)
+    width = _read_mm(pixel_width, diagnostics)
+    source_to_detector = None
+    if source_to_axis and axis_to_detector is not None:
+        source_to_detector = source_to_axis + axis_to_detector
+    # A source distance in an unknown unit still shows that the beam is not parallel.
+    has_source = source_distance is not None and np.nan_to_num(read_values(source_distance)).any()
     return {
-        "parallel": None if gives_source else True,
-        "source_to_axis": radius or None,
-        "source_to_detector": radius + beyond if radius and beyond is not None else None,
+        "parallel": None if has_source else True,
+        "source_to_axis": source_to_axis or None,
+        "source_to_detector": source_to_detector,
         "pitch": (height or width, width) if width else None,
-        "propagation_distance": None if gives_source else beyond or None,
+        "propagation_distance": None if has_source else axis_to_detector or None,
     }
 
 
-def energy_in(group: h5py.Group, diagnostics: list[Diagnostic], *names: str) -> float | None:
-    """In keV."""
-    if (item := first_of(group, *names)) is None or item.dtype.kind not in "fiu":
+def read_energy_kev(group: h5py.Group, diagnostics: list[Diagnostic], *names: str) -> float | None:
+    """Read the first of these datasets as a photon energy, or None if it is not usable."""
+    item = first_dataset(group, *names)
+    if item is None or item.dtype.kind not in "fiu":
         return None
-    if not (energy := number_in(group, *names)) or energy < 0:
+    energy = read_number(group, *names)
+    if not energy or energy < 0:
         return None
-    if (scale := {"kev": 1, "ev": 1e-3}.get(unit_of(item))) is None:
-        diagnostics.append(
-            note("files.unknown-unit", f"{item.name} has no known unit, so it is not used.")
-        )
+    scale = _KEV_PER_UNIT.get(unit_of(item))
+    if scale is None:
+        diagnostics.append(_unknown_unit_note(item))
         return None
     return energy * scale
 
 
-def beam_warnings(path: Path, lengths: dict[str, Any]) -> list[Diagnostic]:
-    text = (
-        f"{path.name} gives no source distance, so the beam is taken as parallel. Set parallel to "
-        "confirm that, or give source_to_axis and source_to_detector."
-    )
-    return (
-        [
-            warning(
-                PARALLEL_BEAM_ASSUMED,
-                text,
-                resolved_by=("parallel", "source_to_axis"),
-                fix={"parallel": True},
-            )
-        ]
-        if lengths["parallel"]
-        else []
+def parallel_beam_warning(path: Path) -> Diagnostic:
+    return warning(
+        PARALLEL_BEAM_ASSUMED,
+        f"{path.name} gives no source distance, so a parallel beam is assumed. Set `parallel` to "
+        "confirm that, or give `source_to_axis` and `source_to_detector`.",
+        fix={"parallel": True},
+        resolved_by=("parallel", "source_to_axis"),
     )

@@ -1,4 +1,8 @@
-"""TIFF, PNG, JPEG and BMP images as a stack."""
+"""Image files as a stack: TIFF, PNG, JPEG and BMP, and also the pages of DICOM and raw files.
+
+Uncompressed rows are read directly from the file. Any other image is decoded once into the disk
+cache, and its rows are read from there.
+"""
 
 import contextlib
 import itertools
@@ -8,7 +12,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import imageio.v3 as iio
 import numpy as np
@@ -16,19 +20,17 @@ import tifffile
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files import cache
+from arcbeam.reading.files.access import (
+    FileState,
+    as_real_dtype,
+    file_state,
+    translate_read_errors,
+    truncated_error,
+)
 from arcbeam.reading.files.dicom_pages import dicom_pages, is_dicom
 from arcbeam.reading.files.headerless import raw_pages
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
-from arcbeam.reading.files.pages import Page
-from arcbeam.reading.files.raw import (
-    FileState,
-    RawFile,
-    file_state,
-    read_rows,
-    real_dtype,
-    truncated,
-)
-from arcbeam.reading.files.text import reading
+from arcbeam.reading.files.raw import Page, RawFile, read_rows
 from arcbeam.runtime.progress import checkpoint
 from arcbeam.scans.stack import Block, Stack, Views
 from arcbeam.settings.keys import Channel, Settings
@@ -36,156 +38,194 @@ from arcbeam.settings.keys import Channel, Settings
 TIFF_SUFFIXES = (".tif", ".tiff")
 SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp")
 
-_BIG_TIFF = 43  # its version number
-_COLOURS = ("red", "green", "blue")
-#: Their shares of luminance, by ITU-R BT.709.
+_BIG_TIFF_VERSION = 43
+#: At most this many tags are compared between two TIFF files.
+_MAX_TIFF_TAGS = 4096
+_COLORS = ("red", "green", "blue")
+#: The weight of each color in the luminance, from ITU-R BT.709.
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
-#: JPEG lets the colours of a grey pixel differ by so many levels.
-_JPEG_TINT = 8
-#: Decoding holds about so many float copies of one image, if it has three colours.
+#: JPEG compression can make the colors of a gray pixel differ by this many levels.
+_JPEG_COLOR_TOLERANCE = 8
+#: Decoding a color image takes about as much memory as this many float copies of it.
 _DECODING_COPIES = 4
 
-# Slabs that start together want the same image; only one of them should decode it.
-_decoding = [threading.Lock() for _ in range(61)]
-# By a series' pages, which are kept so that their id stays theirs: the states of its files.
-_seen: ContextVar[dict[int, tuple[list[Page], list[FileState]]]] = ContextVar("seen")
+# Slabs that start together need the same image, and only one thread should decode it. The locks
+# belong to the process, because all copies of a stack share the disk cache, and because a stack
+# that held locks could not be pickled.
+_decoding_locks = [threading.Lock() for _ in range(61)]
+# This is set only inside `one_look_at_the_files`. It maps the id of a list of pages to that list
+# and to the states of its files. Holding the list prevents Python from reusing its id.
+_known_states: ContextVar[dict[int, tuple[list[Page], list[FileState]]]] = ContextVar("file_states")
 
 
 def is_image(path: Path) -> bool:
+    """Return whether the suffix is that of a TIFF, PNG, JPEG or BMP file."""
     return path.suffix.lower() in SUFFIXES
 
 
-def _is_tiff(path: Path) -> bool:
+def is_tiff(path: Path) -> bool:
     return path.suffix.lower() in TIFF_SUFFIXES
 
 
-def pages_of(path: Path, chosen: Settings | None = None) -> list[Page]:
-    """The images in a file, from its headers alone."""
+def list_pages(path: Path, user_settings: Settings | None = None) -> list[Page]:
+    """Return a page for each image in a file. Only the headers are read."""
     if not is_image(path):
-        return dicom_pages(path) if is_dicom(path) else raw_pages(path, chosen or Settings())
+        if is_dicom(path):
+            return dicom_pages(path)
+        return raw_pages(path, user_settings or Settings())
     state = file_state(path)
-    with reading(path):
-        if _is_tiff(path):
-            with tifffile.TiffFile(path) as tiff:
-                pages = (page.aspage() for page in itertools.islice(tiff.pages, MAX_VIEWS + 1))
-                found = [
-                    _tiff_page(path, p, tiff.byteorder, state) for p in pages if not p.is_reduced
-                ]
-                claimed = (tiff.imagej_metadata or {}).get("images", 0)
-            if not found or claimed > len(found):
-                raise truncated(path)
-        else:
-            if (head := _png_header(path)) is not None:
-                check_shape(path, (1, head[1], head[0]))
-            about = iio.improps(path, plugin="pillow", index=0)
-            dtype = np.dtype(np.uint16) if _is_deep_png(path) else about.dtype
-            found = [Page(path, 0, (about.shape[0], about.shape[1]), dtype, None, state)]
-    check_shape(path, (len(found), *found[0].shape))
-    return found
+    with translate_read_errors(path):
+        pages = _tiff_pages(path, state) if is_tiff(path) else [_pillow_page(path, state)]
+    check_shape(path, (len(pages), *pages[0].shape))
+    return pages
 
 
-def _png_header(path: Path) -> tuple[int, ...] | None:
-    """Width, height and bits per sample."""
-    with path.open("rb") as file:
-        head = file.read(25)
-    return struct.unpack(">IIB", head[16:]) if head.startswith(b"\x89PNG") else None
-
-
-def _is_deep_png(path: Path) -> bool:
-    return (_png_header(path) or (0,))[-1] == 16
+def _tiff_pages(path: Path, state: FileState) -> list[Page]:
+    """Return the pages of a TIFF file, without its thumbnails."""
+    with tifffile.TiffFile(path) as tiff:
+        stored = (page.aspage() for page in itertools.islice(tiff.pages, MAX_VIEWS + 1))
+        pages = [
+            _tiff_page(path, page, tiff.byteorder, state) for page in stored if not page.is_reduced
+        ]
+        stated_count = (tiff.imagej_metadata or {}).get("images", 0)
+    if not pages or stated_count > len(pages):
+        raise truncated_error(path)
+    return pages
 
 
 def _tiff_page(
-    path: Path, page: tifffile.TiffPage, order: Literal[">", "<"], state: FileState
+    path: Path, page: tifffile.TiffPage, byte_order: Literal[">", "<"], state: FileState
 ) -> Page:
-    check_shape(path, (1, page.imagelength, page.imagewidth))
-    if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > state.size:
-        raise truncated(path)
-    as_is = (page.samplesperpixel, page.predictor, page.fillorder) == (1, 1, 1)
-    offset = page.dataoffsets[0] if page.is_contiguous and as_is else None
-    dtype = real_dtype(path, page.dtype or object).newbyteorder(order)
     shape = (page.imagelength, page.imagewidth)
-    return Page(path, page.index, shape, dtype, offset, state, page.offset)
+    check_shape(path, (1, *shape))
+    segments = zip(page.dataoffsets, page.databytecounts, strict=True)
+    if max(start + length for start, length in segments) > state.size:
+        raise truncated_error(path)
+    needs_no_decoding = (page.samplesperpixel, page.predictor, page.fillorder) == (1, 1, 1)
+    offset = page.dataoffsets[0] if page.is_contiguous and needs_no_decoding else None
+    dtype = as_real_dtype(path, page.dtype or object).newbyteorder(byte_order)
+    return Page(path, page.index, shape, dtype, offset, state, tags_offset=page.offset)
 
 
-def _pixels(page: Page) -> np.ndarray:
-    """``[row, column]``, or ``[row, column, colour]``."""
+def _pillow_page(path: Path, state: FileState) -> Page:
+    """Return the page of a PNG, JPEG or BMP file."""
+    png = _png_header(path)
+    if png is not None:
+        check_shape(path, (1, png.height, png.width))
+    properties = iio.improps(path, plugin="pillow", index=0)
+    dtype = np.dtype(np.uint16) if _is_16_bit_png(path) else properties.dtype
+    return Page(path, 0, (properties.shape[0], properties.shape[1]), dtype, None, state)
+
+
+class _PngHeader(NamedTuple):
+    width: int
+    height: int
+    bits_per_sample: int
+
+
+def _png_header(path: Path) -> _PngHeader | None:
+    with path.open("rb") as file:
+        start = file.read(25)
+    if not start.startswith(b"\x89PNG"):
+        return None
+    return _PngHeader(*struct.unpack(">IIB", start[16:]))
+
+
+def _is_16_bit_png(path: Path) -> bool:
+    header = _png_header(path)
+    return header is not None and header.bits_per_sample == 16
+
+
+def _decode_image_file(page: Page) -> np.ndarray:
+    """Return a page's pixels as ``[row, column]`` or ``[row, column, color]``."""
     path = page.path
-    if _is_tiff(path):
+    if is_tiff(path):
         with tifffile.TiffFile(path) as tiff:
             if page.number and file_state(path) == page.state:
-                tiff.filehandle.seek(page.header)  # going there by number walks all pages before
+                # Indexing by number would parse all the pages before this one.
+                tiff.filehandle.seek(page.tags_offset)
                 stored = tifffile.TiffPage(tiff, page.number)
             else:
                 stored = tiff.pages[page.number].aspage()
             image = stored.asarray()
             return np.moveaxis(image, 0, -1) if stored.axes.startswith("S") else image
-    if _is_deep_png(path):  # Pillow would cut 16-bit colour down to 8
+    if _is_16_bit_png(path):  # Pillow would reduce 16-bit color to 8 bits.
         import imagecodecs
 
         return imagecodecs.png_decode(path.read_bytes())
     return iio.imread(path, plugin="pillow", index=0)
 
 
-def _grey(path: Path, image: np.ndarray, channel: Channel | None) -> np.ndarray:
-    if image.shape[2] < len(_COLOURS):  # grey and alpha
+def _to_gray(path: Path, image: np.ndarray, channel: Channel | None) -> np.ndarray:
+    """Return one channel of an image. If none is stated, the image must be gray stored as RGB."""
+    if image.shape[2] < len(_COLORS):  # The channels are gray and alpha.
         return image[:, :, 0]
-    colours = image[:, :, : len(_COLOURS)]
+    colors = image[:, :, : len(_COLORS)]
     if channel == "luminance":
-        return np.einsum("rck,k->rc", colours.astype(np.float32), _LUMINANCE)
-    allowed = _JPEG_TINT if path.suffix.lower() in (".jpg", ".jpeg") else 0
-    if channel is None and np.ptp(colours, axis=2).max() > allowed:
+        return np.einsum("rck,k->rc", colors.astype(np.float32), _LUMINANCE)
+    tolerance = _JPEG_COLOR_TOLERANCE if path.suffix.lower() in (".jpg", ".jpeg") else 0
+    if channel is None and np.ptp(colors, axis=2).max() > tolerance:
         raise ArcbeamError(
-            f"{path} is in colour. If it is a projection, set channel to red, green, blue or "
-            "luminance; if not, move it away."
+            f"{path} is a color image. If it is a projection, set channel to red, green, blue or "
+            "luminance; if not, move it out of the folder."
         )
-    return colours[:, :, _COLOURS.index(channel or "green")]
+    return colors[:, :, _COLORS.index(channel or "green")]
 
 
 def _decode(page: Page, channel: Channel | None) -> np.ndarray:
+    """Return a page's gray values, and check that they still match its header."""
     path = page.path
-    with reading(path):
-        image = (page.decode or _pixels)(page)
+    decode = page.decode or _decode_image_file
+    with translate_read_errors(path):
+        image = decode(page)
     if not np.can_cast(image.dtype, page.dtype):
         raise ArcbeamError(f"{path} changed its pixel type since the scan was opened. Reopen it.")
     if image.ndim == 3:
-        image = _grey(path, image, channel)
+        image = _to_gray(path, image, channel)
     if image.shape != page.shape:
-        raise ArcbeamError(_odd_size(page.path, image.shape, page.shape))
+        raise _size_mismatch_error(path, image.shape, page.shape)
     return image
 
 
-def _odd_size(path: Path, shape: Sequence[int], usual: Sequence[int]) -> str:
-    return (
+def _size_mismatch_error(path: Path, shape: Sequence[int], expected: Sequence[int]) -> ArcbeamError:
+    return ArcbeamError(
         f"The images differ in size: {path} has {shape[0]}×{shape[1]} pixels and the others "
-        f"{usual[0]}×{usual[1]}. Move it away, or replace it."
+        f"{expected[0]}×{expected[1]}. Move it out of the folder, or replace it."
     )
 
 
 class ImageSeries(Stack):
+    """A stack of pages from any number of files. They must agree in size and in pixel type."""
+
     def __init__(self, pages: list[Page], channel: Channel | None = None) -> None:
-        usual = Counter(page.shape for page in pages).most_common(1)[0][0]
+        shape = Counter(page.shape for page in pages).most_common(1)[0][0]
         dtype = Counter(page.dtype.newbyteorder("=") for page in pages).most_common(1)[0][0]
         for page in pages:
-            if page.shape != usual:
-                raise ArcbeamError(_odd_size(page.path, page.shape, usual))
-            if page.dtype.newbyteorder("=") != dtype and page.dtype.kind + dtype.kind != "ff":
+            if page.shape != shape:
+                raise _size_mismatch_error(page.path, page.shape, shape)
+            are_both_float = page.dtype.kind == dtype.kind == "f"
+            if page.dtype.newbyteorder("=") != dtype and not are_both_float:
                 raise ArcbeamError(
                     f"{page.path} holds {page.dtype.name} pixels and the other images "
-                    f"{dtype.name}, so their values do not compare. Move it away, or replace it."
+                    f"{dtype.name}, so their values are not comparable. Move it out of the folder, "
+                    "or replace it."
                 )
-        self.pages, self.dtype, self.shape = pages, dtype, (len(pages), *usual)
-        self.sideways, self.channel = False, channel
+        self.pages = pages
+        self.dtype = dtype
+        self.shape = (len(pages), *shape)
+        self.is_transposed = False
+        self.channel = channel
         self.inputs = frozenset(page.path for page in pages)
         check_shape(pages[0].path.parent, self.shape)
 
     def transposed(self) -> "ImageSeries":
-        """Rows and columns swapped. The cache holds them that way, so rows stay quick to read."""
+        """Return the stack with its rows and columns swapped.
+
+        The images are cached after the swap, so that a few rows are still quick to read.
+        """
         other = self.afresh()
-        other.sideways, other.shape = (
-            not self.sideways,
-            (self.shape[0], self.shape[2], self.shape[1]),
-        )
+        other.is_transposed = not self.is_transposed
+        other.shape = (self.shape[0], self.shape[2], self.shape[1])
         return other
 
     def read(self, views: Views, rows: slice) -> Block:
@@ -193,95 +233,110 @@ class ImageSeries(Stack):
         for image, view in zip(out, views.tolist(), strict=True):
             page = self.pages[view]
             state = file_state(page.path)
-            if page.offset is not None and not self.sideways and state == page.state:
-                with reading(page.path):
+            if page.offset is not None and not self.is_transposed and state == page.state:
+                with translate_read_errors(page.path):
                     image[:] = read_rows(page.path, page.offset, page.dtype, self.shape[2], rows)
                 continue
-            form = page.dtype.str + page.conversion
-            scan = cache.digest(self.pages[0].path, self.sideways)
-            kept = cache.entry(
-                cache.folder(), scan, cache.digest(state, page.number, form, self.channel)
-            )
-            with _decoding[view % len(_decoding)]:
-                image[:] = self._through_cache(page, kept, rows)
+            scan_digest = cache.digest(self.pages[0].path, self.is_transposed)
+            pixel_format = page.dtype.str + page.conversion
+            image_digest = cache.digest(state, page.number, pixel_format, self.channel)
+            entry = cache.entry_path(scan_digest, image_digest)
+            with _decoding_locks[view % len(_decoding_locks)]:
+                image[:] = self._read_through_cache(page, entry, rows)
         return out
 
-    def _through_cache(self, page: Page, kept: Path, rows: slice) -> np.ndarray:
+    def _read_through_cache(self, page: Page, entry: Path, rows: slice) -> np.ndarray:
+        """Read rows from a cache entry. If that fails, decode the page and cache it."""
         dtype = np.dtype(np.float32) if self.channel == "luminance" else page.dtype
         with contextlib.suppress(OSError, ArcbeamError):
-            return read_rows(kept, 0, dtype, self.shape[2], rows)
+            return read_rows(entry, 0, dtype, self.shape[2], rows)
         checkpoint()
         image = _decode(page, self.channel)
-        image = np.ascontiguousarray(image.T if self.sideways else image, dtype)
-        cache.store(kept, image)
+        image = np.ascontiguousarray(image.T if self.is_transposed else image, dtype)
+        cache.store(entry, image)
         return image[rows]
 
     def peak_bytes(self, views: int, rows: int) -> int:
-        decodes = self.sideways or self.pages[0].offset is None
-        one = _DECODING_COPIES * self.block_bytes(1, self.shape[1] if decodes else rows)
-        return self.block_bytes(views, rows) + one
+        decodes_whole_images = self.is_transposed or self.pages[0].offset is None
+        rows_at_once = self.shape[1] if decodes_whole_images else rows
+        return self.block_bytes(views, rows) + _DECODING_COPIES * self.block_bytes(1, rows_at_once)
 
     def token(self) -> str:
-        seen = _seen.get({})
-        if id(self.pages) not in seen:
+        known = _known_states.get({})
+        if id(self.pages) not in known:
             files = dict.fromkeys(page.path for page in self.pages)
-            seen[id(self.pages)] = self.pages, [file_state(path) for path in files]
-        states = seen[id(self.pages)][1]
-        return (
-            cache.digest(states, self.shape, self.sideways, self.channel) + self.pages[0].conversion
-        )
+            known[id(self.pages)] = (self.pages, [file_state(path) for path in files])
+        _, states = known[id(self.pages)]
+        digest = cache.digest(states, self.shape, self.is_transposed, self.channel)
+        return digest + self.pages[0].conversion
 
 
 @contextlib.contextmanager
 def one_look_at_the_files() -> Iterator[None]:
-    """For the steps of one piece of work, which would each ask whether any file has changed."""
-    previous = _seen.set({})
+    """Check only once, inside this block, whether the files of an `ImageSeries` have changed.
+
+    Otherwise each step of one piece of work would query the file system for every file again.
+    """
+    previous = _known_states.set({})
     try:
         yield
     finally:
-        _seen.reset(previous)
+        _known_states.reset(previous)
 
 
-def open_images(paths: Sequence[Path], chosen: Settings | None = None) -> ImageSeries | RawFile:
-    """The images in these files, in this order."""
-    if len(paths) == 1 and _is_tiff(paths[0]) and (whole := _contiguous_tiff(paths[0])):
-        return whole
+def open_images(
+    paths: Sequence[Path], user_settings: Settings | None = None
+) -> ImageSeries | RawFile:
+    """Open the images in these files, in this order, as one stack."""
+    if len(paths) == 1 and is_tiff(paths[0]):
+        contiguous = _contiguous_tiff(paths[0])
+        if contiguous is not None:
+            return contiguous
     pages: list[Page] = []
-    model, tags = None, b""
+    # Parsing a TIFF takes 40 times as long as comparing its tags with those of the previous file.
+    # So a file with the same size and tags gets a copy of the previous file's page.
+    template: Page | None = None
+    template_tags = b""
     for path in paths:
-        # Parsing a TIFF takes forty times as long as seeing that it is laid out like the last.
-        if model is not None and _is_tiff(path):
+        if template is not None and is_tiff(path):
             state = file_state(path)
-            if state.size == model.state.size and _layout_of(path, model) == tags:
-                pages.append(model._replace(path=path, state=state))
+            if state.size == template.state.size and _tag_bytes(path, template) == template_tags:
+                pages.append(template._replace(path=path, state=state))
                 continue
-        pages += (own := pages_of(path, chosen))
-        is_plain = _is_tiff(path) and len(own) == 1 and own[0].offset is not None
-        model, tags = (own[0], _layout_of(path, own[0])) if is_plain else (None, b"")
-    return ImageSeries(pages, chosen.channel if chosen else None)
+        file_pages = list_pages(path, user_settings)
+        pages += file_pages
+        template = None
+        if is_tiff(path) and len(file_pages) == 1 and file_pages[0].offset is not None:
+            template = file_pages[0]
+            template_tags = _tag_bytes(path, template)
+    return ImageSeries(pages, user_settings.channel if user_settings else None)
 
 
-def _layout_of(path: Path, page: Page) -> bytes:
-    """A TIFF's first bytes, and its table of tags if that is where `page` has it."""
-    with reading(path), path.open("rb") as file:
-        start = file.read(8)
-        order: Literal["little", "big"] = "little" if start[:2] == b"II" else "big"
-        is_big = int.from_bytes(start[2:4], order) == _BIG_TIFF
-        start += file.read(8) if is_big else b""
-        counter, entry, link = (8, 20, 8) if is_big else (2, 12, 4)
-        file.seek(page.header)
-        count = file.read(counter)
-        return start + count + file.read(min(int.from_bytes(count, order), 4096) * entry + link)
+def _tag_bytes(path: Path, page: Page) -> bytes:
+    """Return a TIFF file's header, and the bytes at the place where `page` has its tags."""
+    with translate_read_errors(path), path.open("rb") as file:
+        header = file.read(8)
+        order: Literal["little", "big"] = "little" if header[:2] == b"II" else "big"
+        count_bytes, bytes_per_tag, link_bytes = 2, 12, 4
+        if int.from_bytes(header[2:4], order) == _BIG_TIFF_VERSION:
+            header += file.read(8)
+            count_bytes, bytes_per_tag, link_bytes = 8, 20, 8
+        file.seek(page.tags_offset)
+        stored_count = file.read(count_bytes)
+        count = min(int.from_bytes(stored_count, order), _MAX_TIFF_TAGS)
+        return header + stored_count + file.read(count * bytes_per_tag + link_bytes)
 
 
 def _contiguous_tiff(path: Path) -> RawFile | None:
-    """A stack in one block, as ImageJ writes it; beyond 4 GB only its first image has a header."""
-    with reading(path), tifffile.TiffFile(path) as tiff:
+    """Open a TIFF stack whose pixels are one uncompressed block, or return None.
+
+    ImageJ writes stacks in this way. Above 4 GB, only their first image has tags.
+    """
+    with translate_read_errors(path), tifffile.TiffFile(path) as tiff:
         series = tiff.series[0]
-        in_colour = series.axes.endswith("S") and series.shape[-1] in (2, 3, 4)
-        if len(tiff.series) > 1 or series.dataoffset is None or series.ndim != 3 or in_colour:
+        is_color = series.axes.endswith("S") and series.shape[-1] in (2, 3, 4)
+        if len(tiff.series) > 1 or series.dataoffset is None or series.ndim != 3 or is_color:
             return None
         dtype = series.dtype.newbyteorder(tiff.byteorder)
-        return RawFile(
-            path, series.dataoffset, dtype, (series.shape[0], series.shape[1], series.shape[2])
-        )
+        views, rows, columns = series.shape
+        return RawFile(path, series.dataoffset, dtype, (views, rows, columns))

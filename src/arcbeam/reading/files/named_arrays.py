@@ -1,4 +1,4 @@
-"""Which of the arrays in a .mat, HDF5, .npz or Zarr file is the scan."""
+"""Choosing the projections among the named arrays of a .mat, HDF5, .npz or Zarr file."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -9,104 +9,134 @@ import numpy as np
 
 from arcbeam.diagnostics import note
 from arcbeam.errors import ArcbeamError, NoScanError, listed
+from arcbeam.reading.files.access import as_real_dtype
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.raw import real_dtype
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import Settings
 
-#: Among several arrays, the first of these names is taken.
-_USUAL_NAMES = ("projections", "sinogram", "data", "0")
+#: The usual names of the projections, in order of preference.
+_PROJECTION_NAMES = ("projections", "sinogram", "data", "0")
+#: A pattern for the names of the flat and the dark fields, by the attribute of `StoredScan`.
 _FIELD_NAMES = {"flats": "flat|white|open.?beam", "darks": "dark"}
-_RESULT_NAME = re.compile(r"^rec(?![a-z])|recon|fbp|fdk|volume|truth", re.IGNORECASE)
+_RECONSTRUCTION_NAME = re.compile(r"^rec(?![a-z])|recon|fbp|fdk|volume|truth", re.IGNORECASE)
+_EXPECTED_SHAPES = "[projection, row, column] or [projection, column]"
 
 
-class Opened(NamedTuple):
+class OpenedArray(NamedTuple):
     stack: Stack
-    dtype: np.dtype[Any]
+    dtype: np.dtype[Any]  #: The type in the file. A stack always returns float32.
 
 
 def is_zarr(path: Path) -> bool:
     return any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def as_views(path: Path, shape: tuple[int, ...]) -> tuple[int, int, int]:
+def stack_shape(path: Path, shape: tuple[int, ...]) -> tuple[int, int, int]:
+    """Return an array's shape as ``(views, rows, columns)``. A 2D array is a sinogram."""
     if len(shape) not in (2, 3):
-        raise ArcbeamError(f"{path} has shape {shape}, not [view, row, column] or [view, column].")
-    result = (shape[0], shape[1] if len(shape) == 3 else 1, shape[-1])
+        raise ArcbeamError(f"{path} has shape {shape}, not {_EXPECTED_SHAPES}.")
+    rows = shape[1] if len(shape) == 3 else 1
+    result = (shape[0], rows, shape[-1])
     check_shape(path, result)
     return result
 
 
-def in_memory(path: Path, array: np.ndarray) -> Opened:
-    dtype = real_dtype(path, array.dtype)
-    return Opened(PrivateArray(array.reshape(as_views(path, array.shape))), dtype)
+def open_in_memory(path: Path, array: np.ndarray) -> OpenedArray:
+    """Wrap an array that has been read from `path` as a stack."""
+    dtype = as_real_dtype(path, array.dtype)
+    return OpenedArray(PrivateArray(array.reshape(stack_shape(path, array.shape))), dtype)
 
 
-def _last(name: str) -> str:
+def _base_name(name: str) -> str:
+    """Return an array's name in lowercase, without its HDF5 group or MATLAB structure."""
     return re.split("[/.]", name)[-1].lower()
 
 
-def _pick(path: Path, shapes: Mapping[str, tuple[int, ...]], wanted: str | None) -> str:
+def _field_kind(name: str) -> str | None:
+    """Return "flats" or "darks" if a lowercase name suggests such fields."""
+    return next((kind for kind, words in _FIELD_NAMES.items() if re.search(words, name)), None)
+
+
+def _select_projections(
+    path: Path, shapes: Mapping[str, tuple[int, ...]], requested: str | None
+) -> str:
+    """Return the name of the array of projections. `requested` is the user's `array`, if any."""
     images = [name for name, shape in shapes.items() if len(shape) in (2, 3) and max(shape[1:]) > 1]
     choices = listed([f'array = "{name}" {shapes[name]}' for name in images], 8)
-    if wanted is not None:
-        if wanted.strip("/") not in shapes:
-            raise ArcbeamError(f"{path} has no array {wanted!r}. Set one of {choices}.")
-        return wanted.strip("/")
+    if requested is not None:
+        if requested.strip("/") not in shapes:
+            raise ArcbeamError(f"{path} has no array {requested!r}. Set one of {choices}.")
+        return requested.strip("/")
     if not images:
-        raise NoScanError(f"{path} holds no array of [view, row, column] or [view, column].")
-    fields = "|".join(_FIELD_NAMES.values())
-    plain = [
-        n for n in images if not (re.search(fields, n.lower()) or _RESULT_NAME.search(_last(n)))
+        raise NoScanError(f"{path} holds no array of {_EXPECTED_SHAPES}.")
+    candidates = [
+        name
+        for name in images
+        if not _field_kind(name.lower()) and not _RECONSTRUCTION_NAME.search(_base_name(name))
     ]
-    for usual in _USUAL_NAMES:
-        if named := [name for name in plain if _last(name) == usual]:
-            plain = named
+    for usual_name in _PROJECTION_NAMES:
+        matches = [name for name in candidates if _base_name(name) == usual_name]
+        if matches:
+            candidates = matches
             break
-    if not plain:
+    if not candidates:
         raise NoScanError(
-            f"{path} holds no projections: is it a finished image, or a flat or dark field? "
-            f"If not, set {choices}."
+            f"{path} holds no projections. Its arrays are named like a reconstruction, a flat "
+            f"field or a dark field. If one holds projections, set {choices}."
         )
-    if len(plain) > 1:
+    if len(candidates) > 1:
         raise ArcbeamError(
             f"{path} holds several arrays that may be the scan. Set one of {choices}."
         )
-    return plain[0]
+    return candidates[0]
 
 
-def scan_among(
+def scan_from_arrays(
     path: Path,
     shapes: Mapping[str, tuple[int, ...]],
-    open_array: Callable[[str], Opened],
-    read_list: Callable[[str], np.ndarray],
-    chosen: Settings,
+    open_array: Callable[[str], OpenedArray],
+    read_array: Callable[[str], np.ndarray],
+    user_settings: Settings,
 ) -> StoredScan:
-    """The projections, with what is beside them: ``angles_deg``, and the fields of counts."""
-    name = _pick(path, shapes, chosen.array)
+    """Return the scan in a file whose arrays have these `shapes`, by name.
+
+    `open_array` opens the projections, lazily if it can. `read_array` reads a small array from the
+    same group: ``angles_deg``, or the flat and dark fields if the projections are integer counts.
+    """
+    name = _select_projections(path, shapes, user_settings.array)
     images, dtype = open_array(name)
-    group = name[: len(name) - len(_last(name))]
-    others = [other for other in shapes if other != name]
-    beside = [other for other in others if other.lower() == group.lower() + _last(other)]
-    settings, fields = Settings(), dict[str, Any]()
-    for other in beside:
-        kind = next((k for k, words in _FIELD_NAMES.items() if re.search(words, _last(other))), "")
-        if _last(other) == "angles_deg":
-            settings = settings.updated(**angle_settings(np.ravel(read_list(other)).astype(float)))
-        elif (
-            kind
-            and kind not in fields
-            and dtype.kind in "iu"
-            and shapes[other][-2:] == images.shape[1:]
-        ):
-            values = np.array(read_list(other), np.float32, ndmin=3)
-            fields[kind] = PrivateArray(values)
-        else:
-            continue
-        others.remove(other)
-    text = f"{name} is read from {path.name}, and not {listed(others, 8)}."
-    diagnostics = (note("files.arrays-left-out", text),) if others else ()
-    return StoredScan(images, settings, dtype=dtype, diagnostics=diagnostics, **fields)
+    group = name[: len(name) - len(_base_name(name))].lower()
+    unused = [other for other in shapes if other != name]
+    siblings = [other for other in unused if other.lower() == group + _base_name(other)]
+    settings = Settings()
+    fields: dict[str, Any] = {}
+    for sibling in siblings:
+        kind = _field_kind(_base_name(sibling))
+        has_image_size = shapes[sibling][-2:] == images.shape[1:]
+        if _base_name(sibling) == "angles_deg":
+            angles = np.ravel(read_array(sibling)).astype(float)
+            settings = settings.updated(**angle_settings(angles))
+            unused.remove(sibling)
+        elif kind and kind not in fields and dtype.kind in "iu" and has_image_size:
+            fields[kind] = PrivateArray(np.array(read_array(sibling), np.float32, ndmin=3))
+            unused.remove(sibling)
+    diagnostics = []
+    if unused:
+        text = f"The array {name} is read from {path.name}. Not used: {listed(unused, 8)}."
+        diagnostics.append(note("files.arrays-left-out", text))
+    return StoredScan(images, settings, dtype=dtype, diagnostics=tuple(diagnostics), **fields)
+
+
+def scan_from_loaded_arrays(
+    path: Path, arrays: Mapping[str, np.ndarray], user_settings: Settings
+) -> StoredScan:
+    """Return the scan in a file whose arrays have all been read into memory."""
+    shapes = {name: array.shape for name, array in arrays.items()}
+
+    def open_array(name: str) -> OpenedArray:
+        return open_in_memory(path, arrays[name])
+
+    return scan_from_arrays(path, shapes, open_array, arrays.__getitem__, user_settings)

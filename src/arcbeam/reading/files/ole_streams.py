@@ -1,7 +1,7 @@
-"""Images that are streams of an OLE compound file.
+"""Images that are stored as streams of an OLE compound file, such as a Zeiss ``.txrm``.
 
-Opening such a file reads its whole allocation table. So each stream's place is noted once, and
-its rows are then read straight from the file.
+Opening such a file reads its whole file allocation table (FAT), which is slow. So the position of
+each stream is found once, and its rows are then read directly from the file.
 """
 
 from pathlib import Path
@@ -12,25 +12,26 @@ import olefile
 from dask.base import tokenize
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.reading.files.raw import file_state, truncated
-from arcbeam.reading.files.text import reading
+from arcbeam.reading.files.access import file_state, translate_read_errors, truncated_error
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.stack import Block, Stack, Views
 
-#: Where each piece of a stream starts in the file, and its length, in bytes.
+#: The start in the file and the length of each contiguous piece of a stream, in bytes.
 Extents = list[tuple[int, int]]
 
 
 def open_ole(path: Path) -> olefile.OleFileIO:
-    """Refuses a directory that leads back into itself, which olefile would follow without end."""
+    """Open an OLE file. A directory with a loop is refused, because olefile would never finish."""
     ole = olefile.OleFileIO(str(path))
-    seen, unseen = set[int](), [ole.root]
-    while unseen:
-        if (entry := unseen.pop()).sid in seen:
+    visited: set[int] = set()
+    pending = [ole.root]
+    while pending:
+        entry = pending.pop()
+        if entry.sid in visited:
             ole.close()
             raise ValueError("its directory has a loop")
-        seen.add(entry.sid)
-        unseen += entry.kids
+        visited.add(entry.sid)
+        pending += entry.kids
     return ole
 
 
@@ -41,69 +42,84 @@ def ole_images(
     shape: tuple[int, int],
     dtype: np.dtype[Any],
 ) -> Stack:
-    size = shape[0] * shape[1] * dtype.itemsize
-    entries = dict(_streams(ole.root, ""))
+    """Open the named streams as a stack. Each stream is one image of this shape and type."""
+    image_bytes = shape[0] * shape[1] * dtype.itemsize
+    entries = dict(_list_streams(ole.root, ""))
     for name in names:
-        if name.lower() not in entries or entries[name.lower()].size != size:
+        if name.lower() not in entries or entries[name.lower()].size != image_bytes:
             raise ArcbeamError(
                 f"In {path}, {name} is missing or is not {shape[0]}×{shape[1]} pixels of "
                 f"{dtype.name}. The file may be damaged; copy it again."
             )
-    if size < ole.minisectorcutoff:  # small streams are packed into another
+    if image_bytes < ole.minisectorcutoff:  # Small streams are packed inside another stream.
         pixels = b"".join(ole.openstream(name).read() for name in names)
         return PrivateArray(np.frombuffer(pixels, dtype).reshape(-1, *shape)).with_inputs([path])
-    table = np.asarray(ole.fat, np.int64)
-    jumps = np.flatnonzero(table != np.arange(1, len(table) + 1))
+    # The FAT gives the sector that follows each sector. A run ends where that is not the next one.
+    next_sector = np.asarray(ole.fat, np.int64)
+    run_ends = np.flatnonzero(next_sector != np.arange(1, len(next_sector) + 1))
 
-    def extents(sector: int) -> Extents:
-        found, left = [], size
-        while left > 0:
-            if sector >= len(table):
-                raise truncated(path)
-            last = int(jumps[np.searchsorted(jumps, sector)])
-            length = min((last + 1 - sector) * ole.sectorsize, left)
-            found.append(((sector + 1) * ole.sectorsize, length))
-            sector, left = int(table[last]), left - length
-        return found
+    def extents_from(sector: int) -> Extents:
+        extents = []
+        remaining = image_bytes
+        while remaining > 0:
+            if sector >= len(next_sector):
+                raise truncated_error(path)
+            last = int(run_ends[np.searchsorted(run_ends, sector)])
+            length = min((last + 1 - sector) * ole.sectorsize, remaining)
+            extents.append(((sector + 1) * ole.sectorsize, length))  # The header takes one sector.
+            sector = int(next_sector[last])
+            remaining -= length
+        return extents
 
-    places = [extents(entries[name.lower()].isectStart) for name in names]
-    return _Streams(path, places, shape, dtype)
+    extents = [extents_from(entries[name.lower()].isectStart) for name in names]
+    return _OleStack(path, extents, shape, dtype)
 
 
-def _streams(storage: Any, prefix: str) -> list[tuple[str, Any]]:
-    found = list[tuple[str, Any]]()
+def _list_streams(storage: Any, prefix: str) -> list[tuple[str, Any]]:
+    """Return the lowercase path and the directory entry of every stream below `storage`."""
+    streams: list[tuple[str, Any]] = []
     for entry in storage.kids:
         name = prefix + entry.name.lower()
-        found += _streams(entry, f"{name}/") if entry.kids else [(name, entry)]
-    return found
+        if entry.kids:
+            streams += _list_streams(entry, f"{name}/")
+        else:
+            streams.append((name, entry))
+    return streams
 
 
-class _Streams(Stack):
+class _OleStack(Stack):
+    """Images that are read from known extents of one file."""
+
     def __init__(
-        self, path: Path, places: list[Extents], shape: tuple[int, int], dtype: np.dtype[Any]
+        self, path: Path, extents: list[Extents], shape: tuple[int, int], dtype: np.dtype[Any]
     ) -> None:
-        self.path, self.places, self.dtype = path, places, dtype
-        self.shape, self.inputs = (len(places), *shape), frozenset([path])
+        self.path = path
+        self.extents = extents
+        self.dtype = dtype
+        self.shape = (len(extents), *shape)
+        self.inputs = frozenset([path])
         self.state = file_state(path)
-        if max(start + length for one in places for start, length in one) > self.state.size:
-            raise truncated(path)
+        if max(start + length for image in extents for start, length in image) > self.state.size:
+            raise truncated_error(path)
 
     def read(self, views: Views, rows: slice) -> Block:
-        if file_state(self.path)[:3] != self.state[:3]:
+        state = file_state(self.path)
+        if (state.size, state.changed) != (self.state.size, self.state.changed):
             raise ArcbeamError(f"{self.path} has changed since it was opened. Reopen it.")
         out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
         stored = np.empty(out.shape[1:], self.dtype)
-        room = stored.reshape(-1).view(np.uint8)
-        with reading(self.path), self.path.open("rb") as file:
+        buffer = stored.reshape(-1).view(np.uint8)
+        with translate_read_errors(self.path), self.path.open("rb") as file:
             for image, view in zip(out, views.tolist(), strict=True):
-                at = -rows.start * stored.strides[0]  # of the next piece, in `room`
-                for start, length in self.places[view]:
-                    if at + length > 0 and at < len(room):
-                        file.seek(start + max(-at, 0))
-                        file.readinto(room[max(at, 0) : at + length].data)
-                    at += length
+                # Where the next extent starts in `buffer`. It is negative before the first row.
+                position = -rows.start * stored.strides[0]
+                for start, length in self.extents[view]:
+                    if position + length > 0 and position < len(buffer):
+                        file.seek(start + max(-position, 0))
+                        file.readinto(buffer[max(position, 0) : position + length].data)
+                    position += length
                 image[:] = stored
         return out
 
     def token(self) -> str:
-        return tokenize(tuple(file_state(self.path)), self.shape, self.places[0])
+        return tokenize(tuple(file_state(self.path)), self.shape, self.extents[0])

@@ -1,9 +1,10 @@
-"""Rows of uncompressed images, read straight from their files.
+"""Where an image lies in its file, and reading uncompressed rows directly from there.
 
-Plain reads, unlike memory maps, leave nothing resident.
+The rows are read with ordinary file reads. A memory map would keep them in resident memory.
 """
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,65 +12,62 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import DTypeLike
 
-from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.access import (
+    FileState,
+    as_real_dtype,
+    file_state,
+    translate_read_errors,
+    truncated_error,
+)
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.text import reading
 from arcbeam.scans.stack import Block, Stack, Views
 
 
-class FileState(NamedTuple):
-    """What changes when a file does. Archives and copies restore only its time of change."""
+class Page(NamedTuple):
+    """One 2D image in a file, as the file's header describes it."""
 
-    path: str
-    size: int
-    changed: int
-    touched: int
-    inode: int
-
-
-def file_state(path: Path) -> FileState:
-    with reading(path):
-        status = path.stat()
-    times = status.st_mtime_ns, status.st_ctime_ns
-    return FileState(str(path), status.st_size, *times, status.st_ino)
+    path: Path
+    number: int  #: Its index in the file.
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    offset: int | None  #: The byte at which its pixels start, or None if they need decoding.
+    state: FileState  #: The state of the file when the offsets were found.
+    tags_offset: int = 0  #: The byte at which the tags of a TIFF page start.
+    #: Reads its pixels. It is None for TIFF, PNG, JPEG and BMP, which have a default decoder.
+    decode: Callable[["Page"], np.ndarray] | None = None
+    #: A name for what `decode` does to the stored values. It is part of the key in the disk cache.
+    conversion: str = ""
 
 
 def read_rows(path: Path, offset: int, dtype: np.dtype[Any], width: int, rows: slice) -> np.ndarray:
-    """Rows of the image that starts at byte `offset`."""
+    """Read some rows of the uncompressed image that starts at byte `offset`."""
     out = np.empty((rows.stop - rows.start, width), dtype)
     with path.open("rb") as file:
         file.seek(offset + rows.start * width * dtype.itemsize, os.SEEK_SET)
         if file.readinto(out.view(np.uint8).data) != out.nbytes:
-            raise truncated(path)
+            raise truncated_error(path)
     return out
 
 
-def truncated(path: Path) -> ArcbeamError:
-    return ArcbeamError(f"{path} is truncated: it ends before its pixels do. Copy it again.")
-
-
-def real_dtype(path: Path, dtype: DTypeLike) -> np.dtype[Any]:
-    if np.dtype(dtype).kind not in "fiub":
-        raise ArcbeamError(f"{path} holds values of type {dtype}, not real numbers.")
-    return np.dtype(dtype)
-
-
 class RawFile(Stack):
-    """Images that follow each other in one file."""
+    """Uncompressed images that are stored one after another in one file, from byte `offset`."""
 
     def __init__(
         self, path: Path, offset: int, dtype: DTypeLike, shape: tuple[int, int, int]
     ) -> None:
         check_shape(path, shape)
-        self.path, self.offset, self.shape = path, offset, shape
-        self.dtype, self.inputs = real_dtype(path, dtype), frozenset([path])
+        self.path = path
+        self.offset = offset
+        self.shape = shape
+        self.dtype = as_real_dtype(path, dtype)
+        self.inputs = frozenset([path])
         self.image_bytes = shape[1] * shape[2] * self.dtype.itemsize
         if file_state(path).size < offset + shape[0] * self.image_bytes:
-            raise truncated(path)
+            raise truncated_error(path)
 
     def read(self, views: Views, rows: slice) -> Block:
         out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
-        with reading(self.path):
+        with translate_read_errors(self.path):
             for image, view in zip(out, views.tolist(), strict=True):
                 start = self.offset + view * self.image_bytes
                 image[:] = read_rows(self.path, start, self.dtype, self.shape[2], rows)

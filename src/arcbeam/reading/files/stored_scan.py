@@ -1,4 +1,4 @@
-"""What a reader returns: a scan's images, and whatever its files say about them."""
+"""What a reader returns: a scan's images as they are stored, and the settings in its files."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import dask.array as da
 import numpy as np
 
-from arcbeam.diagnostics import Diagnostic, problems
+from arcbeam.diagnostics import Diagnostic
 from arcbeam.geometry import Grid
 from arcbeam.reading.files.orienting import flipped
 from arcbeam.scans.stack import Stack
@@ -19,43 +19,23 @@ PARALLEL_BEAM_ASSUMED = "geometry.parallel-beam-assumed"
 FILES_LEFT_OUT = "files.left-out"
 
 
-class Caution(NamedTuple):
-    """A warning, for callers that do not take a `Diagnostic` yet."""
-
-    text: str
-    unless: tuple[str, ...] = ()  #: keys, by any of which the user has dealt with it
-
-
-class _NotesAndCautions:
-    """The diagnostics as text, for callers that do not take a `Diagnostic` yet."""
-
-    diagnostics: tuple[Diagnostic, ...]
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        notes = (one for one in self.diagnostics if not problems([one]))
-        return tuple(one.message for one in notes if one.code != FILES_LEFT_OUT)
-
-    @property
-    def cautions(self) -> tuple[Caution, ...]:
-        return tuple(Caution(one.message, one.resolved_by) for one in problems(self.diagnostics))
-
-
 class NameNumbers(NamedTuple):
-    """The numbers in the files' names, as ``values[position - 1][view]``."""
+    """The numbers in the projections' file names. Positions in a name count from 1."""
 
-    values: list[list[float]]
-    angle: int | None  #: the position of one that looks like an angle
-    surely_angle: bool
+    values: list[list[float]]  #: The numbers, as ``values[position - 1][view]``.
+    angle: int | None  #: The position of a number that looks like the projection angle.
+    surely_angle: bool  #: Whether that number is unlikely to be anything else.
 
 
 class Truth(Protocol):
+    """The ground truth of a simulated scan, such as a phantom."""
+
     def render(self, grid: Grid, oversample: int = 1) -> da.Array: ...
 
 
 @dataclass(frozen=True)
-class Header(_NotesAndCautions):
-    """A scanner's file alone, in arcbeam's conventions."""
+class Header:
+    """What a scanner's metadata file says, in arcbeam's conventions. It needs no images."""
 
     shape: tuple[int, int, int]
     settings: Settings
@@ -63,30 +43,45 @@ class Header(_NotesAndCautions):
 
 
 @dataclass(frozen=True)
-class StoredScan(_NotesAndCautions):
+class StoredScan:
+    """A scan before any correction: its lazy images, and everything that its files say."""
+
     images: Stack
+    #: The settings that come from the scan's own files. The user's settings override them.
     settings: Settings = field(default_factory=Settings)
     flats: Stack | None = None
     darks: Stack | None = None
-    dtype: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32))  #: as stored
+    #: The pixel type in the files. A stack always returns float32.
+    dtype: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32))
+    #: Warnings and notes about the files, including those that the user's settings resolve.
     diagnostics: tuple[Diagnostic, ...] = ()
-    #: When each flat was taken, from 0 at the first view to 1 at the last, if the files say.
+    #: When each flat field was taken, if that is known. The first view is at 0 and the last at 1.
     flat_times: tuple[float, ...] | None = None
-    #: What was opened: one file, or the projections' own in their order.
+    #: The one file that was opened, or the files of an image series in order.
     files: tuple[Path, ...] = ()
-    #: Keys that open it the same way whatever other keys are set, for a saved scan.toml.
+    #: Settings to save in scan.toml, so that the same images open whatever other keys are set.
     opening: Settings = field(default_factory=Settings)
+    #: The files that were found with the scan, and are not used.
     left_out: tuple[Path, ...] = ()
-    missing: tuple[str, ...] = ()  #: files that the numbering skips
+    #: The name or a description of each image that is missing from a numbered series.
+    missing: tuple[str, ...] = ()
     name_numbers: NameNumbers | None = None
-    truth: Truth | None = None  #: of a simulated scan
-    window: tuple[float, float] | None = None  #: a display range that suits it
-    flips: tuple[bool, bool] = (False, False)  #: of rows and columns, by the reader
+    truth: Truth | None = None
+    #: A suitable display range for the reconstruction.
+    window: tuple[float, float] | None = None
+    #: Whether the reader reversed the rows, and whether it reversed the columns.
+    flips: tuple[bool, bool] = (False, False)
 
     def flipped(self, rows: bool = False, columns: bool = False) -> "StoredScan":
-        stacks: dict[str, Any] = {
-            name: flipped(stack, rows, columns)
-            for name in ("images", "flats", "darks")
-            if (stack := getattr(self, name)) is not None
-        }
-        return replace(self, flips=(rows, columns), **stacks)
+        """Return the scan with the rows or columns of its projections and fields reversed."""
+        return replace(
+            self,
+            images=flipped(self.images, rows, columns),
+            flats=None if self.flats is None else flipped(self.flats, rows, columns),
+            darks=None if self.darks is None else flipped(self.darks, rows, columns),
+            flips=(rows, columns),
+        )
+
+    def with_diagnostics(self, *diagnostics: Diagnostic) -> "StoredScan":
+        """Return the scan with these diagnostics added."""
+        return replace(self, diagnostics=(*self.diagnostics, *diagnostics))

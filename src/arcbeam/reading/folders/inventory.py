@@ -1,4 +1,4 @@
-"""Everything in a folder, with its images grouped into series."""
+"""Listing the contents of a folder and its subfolders, with the images grouped into series."""
 
 import re
 from collections import defaultdict
@@ -14,27 +14,34 @@ from arcbeam.reading.files.images import is_image, open_images
 from arcbeam.reading.files.named_arrays import is_zarr
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import entries_in
-from arcbeam.reading.folders.roles import Guess, guess_role, says_projections, subject_words
+from arcbeam.reading.folders.roles import (
+    NO_ROLE,
+    RoleGuess,
+    guess_role,
+    significant_words,
+    suggests_projections,
+)
 from arcbeam.settings.keys import Settings
 from arcbeam.writing.output import ownership
 
-#: Projections are looked for this many folders down.
-_DEEPEST = 3
-#: Images named like white_oak may be the scan if they are this many beside the next series.
-_NAMESAKE_SHARE = 0.5
-#: What a writer adds to a name when it goes on in a new file.
+#: The number of levels of subfolders that are searched.
+_MAX_DEPTH = 3
+#: A series with an ambiguous name, such as white_oak, may be the scan if it has this fraction of
+#: the images of the longest series that has no role.
+_AMBIGUOUS_NAME_FRACTION = 0.5
+#: What acquisition software adds to a name when it continues a stack in a new file.
 _PART_NUMBER = re.compile(r"[\W_]*(file|part|x)?0*[12]\)?(?=\D*$)", re.IGNORECASE)
 
 
 @dataclass(eq=False)
 class Series:
-    """Images in one folder whose names differ only in their numbers."""
+    """Image files in one folder whose names differ only in their numbers."""
 
     files: list[Path]
-    subfolders: tuple[str, ...] = ()
-    raw: Settings | None = None  #: what raw images hold
-    guess: Guess = field(default_factory=lambda: Guess(None))
-    #: A file with no number that may be its first: s.tif beside s_1.tif.
+    subfolders: tuple[str, ...] = ()  #: The path to its folder, from the folder that was opened.
+    raw_settings: Settings | None = None  #: The shape and type of the images, if they are raw.
+    guess: RoleGuess = NO_ROLE
+    #: A file without a number that may be the first of the series, like s.tif beside s_1.tif.
     unnumbered: "Series | None" = None
 
     @property
@@ -43,113 +50,148 @@ class Series:
 
     @cached_property
     def shape(self) -> tuple[int, int, int]:
-        """Going by one file. If none can be read, an image has no pixels."""
+        """The shape, estimated from one file. It has 0 rows and columns if that cannot be read."""
         for file in self.files[:2]:
             with suppress(ArcbeamError):
-                pages, rows, columns = open_images([file], self.raw).shape
+                pages, rows, columns = open_images([file], self.raw_settings).shape
                 return pages * len(self.files), rows, columns
         return len(self.files), 0, 0
 
 
 @dataclass
 class Inventory:
+    """The contents of a folder, by kind."""
+
     series: list[Series] = field(default_factory=list)
-    containers: list[Path] = field(default_factory=list)  #: files that hold whole arrays
-    own: list[Path] = field(default_factory=list)  #: arcbeam's outputs
+    array_files: list[Path] = field(default_factory=list)  #: Such as HDF5, .mat or Zarr.
+    outputs: list[Path] = field(default_factory=list)  #: The volumes that arcbeam wrote.
     others: list[Path] = field(default_factory=list)
-    raw: Settings | None = None  #: if given, the images that count are raw binary
+    #: If this is set, the series are made of raw binary files, and not of image files.
+    raw_settings: Settings | None = None
 
     @property
     def paths(self) -> list[Path]:
-        images = (file for one in self.series for file in one.files)
-        return [*images, *self.containers, *self.own, *self.others]
+        images = (file for series in self.series for file in series.files)
+        return [*images, *self.array_files, *self.outputs, *self.others]
 
-    def directly_in(self, folder: Path) -> "Inventory":
-        lists = (
-            [p for p in some if p.parent == folder]
-            for some in (self.containers, self.own, self.others)
+    def without_subfolders(self, folder: Path) -> "Inventory":
+        return Inventory(
+            series=[series for series in self.series if not series.subfolders],
+            array_files=[path for path in self.array_files if path.parent == folder],
+            outputs=[path for path in self.outputs if path.parent == folder],
+            others=[path for path in self.others if path.parent == folder],
+            raw_settings=self.raw_settings,
         )
-        containers, own, others = lists
-        series = [one for one in self.series if not one.subfolders]
-        return Inventory(series, containers, own, others, self.raw)
 
-    def takes(self, path: Path) -> bool:
-        if self.raw is None:
+    def counts_as_image(self, path: Path) -> bool:
+        if self.raw_settings is None:
             return is_image(path)
-        return not is_image(path) and is_raw(path, self.raw)
+        return not is_image(path) and is_raw(path, self.raw_settings)
 
 
 def take_inventory(
-    folder: Path, container_suffixes: Collection[str], raw: Settings | None = None
+    folder: Path, array_suffixes: Collection[str], raw_settings: Settings | None = None
 ) -> Inventory:
-    found, unlisted = Inventory(raw=raw), [folder]
-    for current in unlisted:
-        subfolders, images = current.relative_to(folder).parts, list[Path]()
+    """List a folder and its subfolders, and guess the role of each series."""
+    inventory = Inventory(raw_settings=raw_settings)
+    folders = [folder]
+    for current in folders:  # The list grows as subfolders are found.
+        subfolders = current.relative_to(folder).parts
+        images = []
         for path in entries_in(current):
             if not path.is_dir():
-                kind = (
-                    found.containers if path.suffix.lower() in container_suffixes else found.others
-                )
-                (images if found.takes(path) else kind).append(path)
+                if inventory.counts_as_image(path):
+                    images.append(path)
+                elif path.suffix.lower() in array_suffixes:
+                    inventory.array_files.append(path)
+                else:
+                    inventory.others.append(path)
             elif ownership.is_own_zarr(path) or (path / ownership.MARKER).is_file():
-                found.own.append(path)
+                inventory.outputs.append(path)
             elif is_zarr(path):
-                found.containers.append(path)
-            elif len(subfolders) < _DEEPEST and not _leads_back(path):
-                unlisted.append(path)
-        add_images(found, images, subfolders)
-    guess_roles(found.series)
-    return found
+                inventory.array_files.append(path)
+            elif len(subfolders) < _MAX_DEPTH and not _links_to_ancestor(path):
+                folders.append(path)
+        _add_images(inventory, images, subfolders)
+    _guess_roles(inventory.series)
+    return inventory
 
 
-def _leads_back(path: Path) -> bool:
+def inventory_of_images(files: list[Path], raw_settings: Settings | None = None) -> Inventory:
+    """Group the images among these files into series, and guess the role of each."""
+    inventory = Inventory(raw_settings=raw_settings)
+    _add_images(inventory, filter(inventory.counts_as_image, files))
+    _guess_roles(inventory.series)
+    return inventory
+
+
+def _links_to_ancestor(path: Path) -> bool:
     return path.is_symlink() and path.parent.resolve().is_relative_to(path.resolve())
 
 
-def add_images(found: Inventory, images: Iterable[Path], subfolders: tuple[str, ...] = ()) -> None:
+def _add_images(
+    inventory: Inventory, images: Iterable[Path], subfolders: tuple[str, ...] = ()
+) -> None:
+    """Add the images of one folder to the inventory, as series or as arcbeam's outputs."""
     groups = defaultdict(list)
     for path in images:
         groups[name_pattern(path)].append(path)
     added = []
     for files in groups.values():
-        # A volume's name would come at an end. Headers are too many to read them all here.
+        # Reading every header is slow, and a volume's name would sort first or last in a series.
         if ownership.is_own_file(files[0]) or ownership.is_own_file(files[-1]):
-            own = set(filter(ownership.is_own_file, files))
-            found.own += sorted(own)
-            files = [file for file in files if file not in own]
+            outputs = set(filter(ownership.is_own_file, files))
+            inventory.outputs += sorted(outputs)
+            files = [file for file in files if file not in outputs]
         if files:
-            added.append(Series(files, subfolders, found.raw))
-    alone = {series.files[0].name.lower(): series for series in added if len(series.files) == 1}
+            added.append(Series(files, subfolders, inventory.raw_settings))
+    singles = {series.files[0].name.lower(): series for series in added if len(series.files) == 1}
     for series in added:
         first = series.files[0]
-        bare = (_PART_NUMBER.sub("", first.stem, 1) + first.suffix).lower()
-        if bare != first.name.lower() and bare in alone:
-            series.unnumbered = alone[bare]
-    found.series += added
+        name_without_number = (_PART_NUMBER.sub("", first.stem, 1) + first.suffix).lower()
+        if name_without_number != first.name.lower():
+            series.unnumbered = singles.get(name_without_number)
+    inventory.series += added
 
 
-def guess_roles(all_series: list[Series]) -> None:
-    """Series that may be the scan are left with no role."""
-    subjects = {frozenset(subject_words(s.name)) for s in all_series if len(s.files) > 1}
+def _guess_roles(all_series: list[Series]) -> None:
+    """Set the `guess` of each series. A series that may be the scan gets no role."""
+    sample_names = {
+        frozenset(significant_words(series.name)) for series in all_series if len(series.files) > 1
+    }
     for series in all_series:
-        guess = guess_role(series.files[-1].stem)  # the last, as I0 may be the first of I0, I1, I2
-        if not guess.sure and any(map(says_projections, series.subfolders)):
-            guess = Guess(None)
-        elif guess.role and not guess.sure:
-            # bone_white is a flat field if there is a series called bone.
-            words = frozenset(subject_words(series.name))
-            beside = (
-                guess_role(series.name, other) for other in subjects if other and other < words
-            )
-            guess = next((one for one in beside if one.sure), guess)
-        by_folder = [one for one in map(guess_role, series.subfolders) if one.role]
-        # In a folder of slices, nothing is a flat field.
-        if by_folder and (not guess.sure or by_folder[-1] == Guess("aside", sure=True)):
-            guess = by_folder[-1]
-        series.guess = guess
-    doubtful = [series for series in all_series if series.guess.role and not series.guess.sure]
-    plain = (series.shape[0] for series in all_series if not series.guess.role)
-    enough = max(_NAMESAKE_SHARE * max(plain, default=0), 2) if doubtful else 0
-    for series in doubtful:
-        if series.shape[0] >= enough:
-            series.guess = Guess(None)
+        series.guess = _guess_from_names(series, sample_names)
+    ambiguous = [
+        series for series in all_series if series.guess.role and not series.guess.is_certain
+    ]
+    if not ambiguous:
+        return
+    longest = max((series.shape[0] for series in all_series if not series.guess.role), default=0)
+    for series in ambiguous:
+        if series.shape[0] >= max(_AMBIGUOUS_NAME_FRACTION * longest, 2):
+            series.guess = NO_ROLE
+
+
+def _guess_from_names(series: Series, sample_names: set[frozenset[str]]) -> RoleGuess:
+    """Guess a role from the names of a series and of its subfolders.
+
+    `sample_names` has the significant words of every series of several files.
+    """
+    # Use the last file, because I0 may be a flat field or the first of I0, I1, I2.
+    guess = guess_role(series.files[-1].stem)
+    if not guess.is_certain and any(map(suggests_projections, series.subfolders)):
+        guess = NO_ROLE
+    elif guess.role and not guess.is_certain:
+        # bone_white is certainly a flat field if there is also a series called bone.
+        words = frozenset(significant_words(series.name))
+        contained = (sample for sample in sample_names if sample and sample < words)
+        guesses = (guess_role(series.name, ignoring=sample) for sample in contained)
+        guess = next((one for one in guesses if one.is_certain), guess)
+    folder_guesses = [one for one in map(guess_role, series.subfolders) if one.role]
+    if not folder_guesses:
+        return guess
+    innermost = folder_guesses[-1]
+    # In a folder of slices or previews, even a file that is named "flat" is not a flat field.
+    if not guess.is_certain or innermost == RoleGuess("ignored", is_certain=True):
+        return innermost
+    return guess

@@ -1,4 +1,4 @@
-"""Files by folder or by pattern, and the pattern that picks given files."""
+"""Listing files by folder or by wildcard pattern, and making a pattern that selects given files."""
 
 import fnmatch
 import glob
@@ -17,103 +17,115 @@ from arcbeam.settings.keys import Settings
 
 
 def entries_in(folder: Path) -> list[Path]:
-    """Without hidden ones, the system's own, and folders that may not be read."""
-    return [path for path in _visible_in(folder) if not _is_closed(path)]
-
-
-def closed_folders_in(folder: Path) -> list[Path]:
-    return list(filter(_is_closed, _visible_in(folder)))
-
-
-def _visible_in(folder: Path) -> list[Path]:
-    names = (path for path in without_system_files(folder) if not path.name.startswith("."))
-    return sorted(names, key=_naturally)
-
-
-def _is_closed(path: Path) -> bool:
-    """By trying, as `os.access` knows nothing of Windows's permissions."""
-    try:
-        if path.is_dir():
-            with os.scandir(path) as entries:
-                if (first := next(entries, None)) is not None:
-                    os.lstat(first)
-    except PermissionError:
-        return True
-    except OSError:  # it went meanwhile, or is a broken link, which its reader will say
-        pass
-    return False
+    """Return a folder's files and readable subfolders, except for hidden and system files."""
+    return [path for path in _visible_entries(folder) if not _is_unreadable_folder(path)]
 
 
 def files_in(folder: Path) -> list[Path]:
+    """Return a folder's files, except for hidden and system files."""
     return [path for path in entries_in(folder) if not path.is_dir()]
 
 
-def _naturally(path: Path) -> list[str]:
+def unreadable_folders_in(folder: Path) -> list[Path]:
+    """Return the subfolders that the user has no permission to read."""
+    return list(filter(_is_unreadable_folder, _visible_entries(folder)))
+
+
+def _visible_entries(folder: Path) -> list[Path]:
+    entries = (path for path in without_system_files(folder) if not path.name.startswith("."))
+    return sorted(entries, key=_natural_sort_key)
+
+
+def _natural_sort_key(path: Path) -> list[str]:
+    """Return a key that sorts p9 before p10."""
     name = composed(path.name)
     return [part.zfill(40) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
+def _is_unreadable_folder(path: Path) -> bool:
+    """Try to list a folder, because `os.access` ignores the permissions of Windows."""
+    try:
+        if path.is_dir():
+            with os.scandir(path) as entries:
+                first = next(entries, None)
+                if first is not None:
+                    os.lstat(first)
+    except PermissionError:
+        return True
+    except OSError:  # It was just deleted, or it is a broken link, which its reader will report.
+        pass
+    return False
+
+
 def is_pattern(path: Path) -> bool:
+    """Return whether a path's name has wildcards, and is not the name of an existing file."""
     return bool(re.search(r"[*?\[]", path.name)) and not path.exists()
 
 
-def matching(path: Path, chosen: Settings | None = None) -> list[Path]:
-    """The images in a file, a folder or a pattern. They are of one kind."""
+def matching(path: Path, user_settings: Settings | None = None) -> list[Path]:
+    """Return the image files that a file name, a folder or a pattern stands for.
+
+    They are all of one kind: ordinary images if there are any, or else DICOM, or else raw binary.
+    """
     if path.is_file():
         return [path]
     files = []
     if path.is_dir():
         files = files_in(path)
     elif path.parent.is_dir():
-        files = [file for file in files_in(path.parent) if _fits(file.name, path.name)]
-    for is_of_kind in (is_image, is_dicom, partial(is_raw, chosen=chosen or Settings())):
-        if images := list(filter(is_of_kind, files)):
+        pattern = composed(path.name)
+        files = [f for f in files_in(path.parent) if fnmatch.fnmatch(composed(f.name), pattern)]
+    is_raw_image = partial(is_raw, user_settings=user_settings or Settings())
+    for is_of_kind in (is_image, is_dicom, is_raw_image):
+        images = list(filter(is_of_kind, files))
+        if images:
             return images
     raise ArcbeamError(f"There are no images at {path}. Check the path.")
 
 
-def _fits(name: str, pattern: str) -> bool:
-    return fnmatch.fnmatch(composed(name), composed(pattern))
+def all_matching(value: str | Sequence[str], user_settings: Settings) -> list[Path]:
+    """Return the image files of a setting that is a file, a folder, a pattern or a list of them."""
+    names = [value] if isinstance(value, str) else value
+    return [file for name in names for file in matching(Path(name), user_settings)]
 
 
-def all_matching(named: str | Sequence[str], chosen: Settings) -> list[Path]:
-    """The images of a key that takes one file, folder or pattern, or a list of them."""
-    names = [named] if isinstance(named, str) else named
-    return [file for name in names for file in matching(Path(name), chosen)]
+def pattern_for(files: Sequence[Path], prefer_digits: bool = False) -> Path:
+    """Return the path or pattern that comes closest to selecting exactly these files of a folder.
 
-
-def pattern_of(files: Sequence[Path], lasting: bool = False) -> Path:
-    """The path or pattern that comes nearest to picking just these files of one folder.
-
-    A `lasting` one asks for a digit, so that files which come later are less likely to match.
+    With `prefer_digits`, the pattern requires a digit where it can, so that files which are added
+    later are less likely to match.
     """
-    folder, names = files[0].parent, {composed(file.name) for file in files}
     if len(files) == 1:
         return files[0]
-    images = [composed(f.name) for f in files_in(folder) if is_image(f) == is_image(files[0])]
-    matches = {p: set(fnmatch.filter(images, p)) for p in _patterns(sorted(names))}
+    folder = files[0].parent
+    wanted = {composed(file.name) for file in files}
+    present = [composed(f.name) for f in files_in(folder) if is_image(f) == is_image(files[0])]
 
-    def faults(pattern: str) -> tuple[int, int, bool]:
-        picked = matches[pattern]
-        return len(names - picked), len(picked - names), lasting and "[0-9]*" not in pattern
+    def cost(pattern: str) -> tuple[int, int, bool]:
+        selected = set(fnmatch.filter(present, pattern))
+        lacks_digit = prefer_digits and "[0-9]*" not in pattern
+        return len(wanted - selected), len(selected - wanted), lacks_digit
 
-    return folder / min(matches, key=faults)
-
-
-def opener_of(files: Sequence[Path]) -> str:
-    """`pattern_of`, quoted for a shell and for scan.toml alike."""
-    return f'"{pattern_of(files).as_posix()}"'
+    return folder / min(dict.fromkeys(_candidate_patterns(sorted(wanted))), key=cost)
 
 
-def _patterns(names: list[str]) -> Iterator[str]:
-    """From the plainest to the narrowest."""
-    start = os.path.commonprefix(names)  # noqa: RUF071 (letter by letter is what is meant)
-    end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
-    for head, tail in ((start.rstrip("0123456789"), end.lstrip("0123456789")), (start, end)):
+def quoted_pattern(files: Sequence[Path]) -> str:
+    """Return `pattern_for` these files, quoted so that it works in a shell and in scan.toml."""
+    return f'"{pattern_for(files).as_posix()}"'
+
+
+def _candidate_patterns(names: list[str]) -> Iterator[str]:
+    """Yield patterns for these names, from the simplest to the most specific."""
+    prefix = os.path.commonprefix(names)  # noqa: RUF071 (it is meant to compare characters)
+    reversed_ends = [name[len(prefix) :][::-1] for name in names]
+    suffix = os.path.commonprefix(reversed_ends)[::-1]  # noqa: RUF071
+    without_digits = (prefix.rstrip("0123456789"), suffix.lstrip("0123456789"))
+    for head, tail in (without_digits, (prefix, suffix)):
         width = len(names[0]) - len(head) - len(tail)
         for middle in ("*", "[0-9]*", "*[0-9]", "[0-9]*[0-9]", "?" * width):
             yield glob.escape(head) + middle + glob.escape(tail)
-    parts = [re.split(r"(\d+)", name) for name in names]
-    if len({len(one) for one in parts}) == 1:
-        columns = zip(*parts, strict=True)
-        yield "".join(glob.escape(one[0]) if len(set(one)) == 1 else "*" for one in columns)
+    # The last pattern has a wildcard for each part of the names that varies.
+    split_names = [re.split(r"(\d+)", name) for name in names]
+    if len({len(parts) for parts in split_names}) == 1:
+        columns = zip(*split_names, strict=True)
+        yield "".join(glob.escape(parts[0]) if len(set(parts)) == 1 else "*" for parts in columns)

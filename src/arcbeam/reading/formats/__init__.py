@@ -1,22 +1,24 @@
-"""One module per format, each with ``read(path, chosen) -> StoredScan``.
+"""The readers, with one module for each file format.
 
-`chosen` are the user's settings, of which a few decide what is read.
+A reader module has these functions:
 
-A format whose file describes a scan without holding it also has ``header(path) -> Header``.
+- ``read(path, user_settings) -> StoredScan``. A few settings, such as `array`, decide what is read.
+- ``header(path) -> Header``, if the file only describes a scan whose images are in other files.
+- ``recognizes(path) -> bool``, if unrelated files have the same suffix.
 """
 
 import importlib
 from pathlib import Path
 from types import ModuleType
 
-from arcbeam.reading.files.xml_text import root_tag
+from arcbeam.reading.files.text import xml_root_tag
 
-#: Suffix to module. Modules load on use, so that opening a TIFF does not import HDF5.
+#: The reader for each suffix. It is imported on first use, so that a TIFF does not import HDF5.
 READERS = {
     ".xtekct": "vendors.nikon",
     ".log": "vendors.bruker",
     ".pca": "vendors.ge",
-    ".xml": "rtk",  # or one of _BY_ROOT
+    ".xml": "rtk",  # Or one of `_VENDOR_XML_READERS`.
     ".txrm": "vendors.zeiss",
     **dict.fromkeys((".dcm", ".dicom", ".ima"), "dicom"),
     ".mat": "matlab",
@@ -26,16 +28,18 @@ READERS = {
     **dict.fromkeys((".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp"), "series"),
     **dict.fromkeys((".raw", ".bin", ".img"), "series"),
 }
-_BY_ROOT = {"unireconstruction": "vendors.rx", "scandocupara": "vendors.diondo"}
+#: The reader for each root tag.
+_VENDOR_XML_READERS = {"unireconstruction": "vendors.rx", "scandocupara": "vendors.diondo"}
 
 
 def reader_for(path: Path) -> ModuleType | None:
+    """Return the module that reads a file, or None if its suffix is unknown."""
     name = READERS.get(path.suffix.lower())
     if name == "rtk" and path.is_file():
-        name = _BY_ROOT.get(root_tag(path), name)
+        name = _VENDOR_XML_READERS.get(xml_root_tag(path), name)
     return importlib.import_module(f"{__name__}.{name}") if name else None
 
 
-def has_later_reader(path: Path) -> bool:
-    """Whether this is a scanner's file that the first release passed over."""
-    return path.suffix.lower() == ".xml" and root_tag(path) in _BY_ROOT
+def is_newer_scanner_format(path: Path) -> bool:
+    """Return whether this is a scanner's metadata file that the first release could not read."""
+    return path.suffix.lower() == ".xml" and xml_root_tag(path) in _VENDOR_XML_READERS

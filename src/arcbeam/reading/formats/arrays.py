@@ -1,4 +1,4 @@
-"""NumPy and Zarr arrays, as ``[view, row, column]`` or a ``[view, column]`` sinogram."""
+"""NumPy and Zarr arrays, as ``[view, row, column]`` or as a ``[view, column]`` sinogram."""
 
 import zipfile
 from pathlib import Path
@@ -9,112 +9,128 @@ from numpy.lib import format as npy
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files import cache
-from arcbeam.reading.files.limits import check_whole
-from arcbeam.reading.files.named_arrays import Opened, as_views, in_memory, is_zarr, scan_among
-from arcbeam.reading.files.raw import RawFile, file_state, real_dtype
+from arcbeam.reading.files.access import as_real_dtype, file_state, translate_read_errors
+from arcbeam.reading.files.limits import check_in_memory_size
+from arcbeam.reading.files.named_arrays import (
+    OpenedArray,
+    is_zarr,
+    open_in_memory,
+    scan_from_arrays,
+    scan_from_loaded_arrays,
+    stack_shape,
+)
+from arcbeam.reading.files.raw import RawFile
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.reading.files.text import reading
 from arcbeam.runtime.filesystem import is_system_name
 from arcbeam.scans.arrays import Array, ArrayStack
 from arcbeam.scans.stack import Block, Views
 from arcbeam.settings.keys import Settings
 
 
-def read(path: Path, chosen: Settings) -> StoredScan:
-    with reading(path):
+def read(path: Path, user_settings: Settings) -> StoredScan:
+    with translate_read_errors(path):
         if path.is_dir():
-            return _zarr(path, chosen)
+            return _read_zarr(path, user_settings)
         if path.suffix.lower() == ".npz":
-            arrays = read_npz(path)
-            shapes = {name: array.shape for name, array in arrays.items()}
-            return scan_among(
-                path, shapes, lambda name: in_memory(path, arrays[name]), arrays.__getitem__, chosen
-            )
-        images, dtype = _npy(path)
+            return scan_from_loaded_arrays(path, read_npz(path), user_settings)
+        images, dtype = _open_npy(path)
         return StoredScan(images, dtype=dtype)
 
 
-def _npy_header(path: Path, file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    old = npy.read_magic(file) == (1, 0)
-    shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+def _pickle_error(path: Path) -> ArcbeamError:
+    return ArcbeamError(
+        f"{path} holds pickled objects, which are never loaded because they can run code. Save "
+        "plain numbers."
+    )
+
+
+def _read_npy_header(path: Path, file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Return the shape, whether the array is in Fortran order, and the data type."""
+    if npy.read_magic(file) == (1, 0):
+        shape, is_fortran, dtype = npy.read_array_header_1_0(file)
+    else:
+        shape, is_fortran, dtype = npy.read_array_header_2_0(file)
     if dtype.hasobject:
-        raise ArcbeamError(
-            f"{path} holds pickled objects, which are never loaded. Save plain numbers."
-        )
-    return shape, fortran, dtype
+        raise _pickle_error(path)
+    return shape, is_fortran, dtype
 
 
 def read_npz(path: Path) -> dict[str, np.ndarray]:
+    """Read all arrays of an .npz file, after checking the size that each header claims."""
     with zipfile.ZipFile(path) as archive:
         for name in archive.namelist():
             with archive.open(name) as file:
-                shape, _, dtype = _npy_header(path, file)
-                check_whole(path, shape, dtype.itemsize)
+                shape, _, dtype = _read_npy_header(path, file)
+                check_in_memory_size(path, shape, dtype.itemsize)
     with np.load(path, allow_pickle=False) as arrays:
         return dict(arrays)
 
 
-def _npy(path: Path) -> Opened:
+def _open_npy(path: Path) -> OpenedArray:
+    """Open an .npy file lazily. In Fortran order its rows are scattered, so it is read at once."""
     with path.open("rb") as file:
-        shape, fortran, dtype = _npy_header(path, file)
-        images = RawFile(path, file.tell(), dtype, as_views(path, shape))
-    if fortran:
-        check_whole(path, shape, dtype.itemsize)
-        return in_memory(path, np.load(path, allow_pickle=False))
-    return Opened(images, dtype)
+        shape, is_fortran, dtype = _read_npy_header(path, file)
+        images = RawFile(path, file.tell(), dtype, stack_shape(path, shape))
+    if is_fortran:
+        check_in_memory_size(path, shape, dtype.itemsize)
+        return open_in_memory(path, np.load(path, allow_pickle=False))
+    return OpenedArray(images, dtype)
 
 
-class _Zarr(ArrayStack):
+class _ZarrStack(ArrayStack):
+    """A Zarr array on disk. The states of its files identify it, so its values need no hashing."""
+
     def __init__(self, path: Path, array: Array) -> None:
         super().__init__(array)
-        self.path, self.is_at_hand = path, True
+        self.path = path
+        self.is_at_hand = True
 
     def read(self, views: Views, rows: slice) -> Block:
-        with reading(self.path):
+        with translate_read_errors(self.path):
             return super().read(views, rows)
 
     def token(self) -> str:
-        files = sorted(
-            f for f in self.path.rglob("*") if f.is_file() and not is_system_name(f.name)
-        )
+        entries = sorted(self.path.rglob("*"))
+        files = [path for path in entries if path.is_file() and not is_system_name(path.name)]
         return cache.digest([file_state(file) for file in files])
 
     fingerprint = token
 
 
-def _zarr(path: Path, chosen: Settings) -> StoredScan:
+def _read_zarr(path: Path, user_settings: Settings) -> StoredScan:
     import zarr
 
-    # A codec is code that the file names, and one of them would unpickle.
-    pickled = ArcbeamError(f"{path} holds pickled objects, which are never loaded.")
+    # Zarr runs the codecs that the metadata name, and one of them unpickles. So the metadata are
+    # checked as text before Zarr opens them, and again after it has parsed them.
     for metadata in (*path.glob(".zarray"), *path.glob("*/.zarray"), *path.glob(".zmetadata")):
         if "pickle" in metadata.read_text(errors="replace").lower():
-            raise pickled
+            raise _pickle_error(path)
     root = zarr.open(path, mode="r")
     if isinstance(root, zarr.Array):
         arrays = {"": root}
-    else:  # by name, as Zarr's own listing warns of every other file, such as .DS_Store
-        members = {one.name: root.get(one.name) for one in sorted(path.iterdir()) if is_zarr(one)}
+    else:
+        # Zarr's own listing would warn about every other file in the folder, such as .DS_Store.
+        names = [entry.name for entry in sorted(path.iterdir()) if is_zarr(entry)]
+        if user_settings.array:
+            names.append(user_settings.array.strip("/"))  # It may be in a nested group.
+        members = {name: root.get(name) for name in names}
         arrays = {name: one for name, one in members.items() if isinstance(one, zarr.Array)}
-    if isinstance(root, zarr.Group) and chosen.array:
-        inner = root.get(name := chosen.array.strip("/"))
-        arrays |= {name: inner} if isinstance(inner, zarr.Array) else {}
     if any("pickle" in repr(array.metadata).lower() for array in arrays.values()):
-        raise pickled
+        raise _pickle_error(path)
 
-    def whole(name: str) -> np.ndarray:
-        check_whole(path, arrays[name].shape, arrays[name].dtype.itemsize)
+    def read_array(name: str) -> np.ndarray:
+        check_in_memory_size(path, arrays[name].shape, arrays[name].dtype.itemsize)
         return np.asarray(arrays[name])
 
-    def opened(name: str) -> Opened:
+    def open_array(name: str) -> OpenedArray:
         array = arrays[name]
-        as_views(path, array.shape)
+        stack_shape(path, array.shape)  # This refuses an invalid shape.
         if array.ndim == 2:
-            return in_memory(path, whole(name))
-        return Opened(_Zarr(path / name, array), real_dtype(path, array.dtype))
+            return open_in_memory(path, read_array(name))
+        return OpenedArray(_ZarrStack(path / name, array), as_real_dtype(path, array.dtype))
 
     if isinstance(root, zarr.Array):
-        images, dtype = opened("")
+        images, dtype = open_array("")
         return StoredScan(images, dtype=dtype)
     shapes = {name: array.shape for name, array in arrays.items()}
-    return scan_among(path, shapes, opened, whole, chosen)
+    return scan_from_arrays(path, shapes, open_array, read_array, user_settings)

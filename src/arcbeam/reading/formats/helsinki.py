@@ -1,4 +1,4 @@
-"""The University of Helsinki's ``CtData`` structures, from MATLAB files."""
+"""The ``CtData`` structure in the MATLAB files of the University of Helsinki's open datasets."""
 
 from pathlib import Path
 from typing import Any
@@ -6,41 +6,48 @@ from typing import Any
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.access import as_real_dtype
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.raw import real_dtype
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import Settings
+
+_MM_PER_UNIT = {"mm": 1, "cm": 10, "m": 1000}
 
 
 def is_ct_data(variable: object) -> bool:
     return isinstance(variable, dict) and {"sinogram", "parameters"} <= set(variable)
 
 
-def scan_in(path: Path, structure: dict[str, Any]) -> StoredScan:
-    sinogram, keys = np.asarray(structure["sinogram"]), structure["parameters"]
+def scan_from_ct_data(path: Path, structure: dict[str, Any]) -> StoredScan:
+    """Return the scan in a ``CtData`` structure. Its values are line integrals already."""
+    sinogram = np.asarray(structure["sinogram"])
+    parameters = structure["parameters"]
     for name in ("distanceSourceOrigin", "distanceSourceDetector", "angles"):
-        if name not in keys:
+        if name not in parameters:
             raise ArcbeamError(f"{path} has no parameters.{name}.")
-    real_dtype(path, sinogram.dtype)
-    angles = np.ravel(keys["angles"]).astype(float)
-    mm = {"mm": 1, "cm": 10, "m": 1000}[str(keys.get("distanceUnit", "mm"))]
-    radius, distance = float(keys["distanceSourceOrigin"]), float(keys["distanceSourceDetector"])
-    if "pixelSizePost" in keys:
-        pitch = float(keys["pixelSizePost"])
-    elif "effectivePixelSize" in keys:  # older files, where binning is already in this figure
-        pitch = float(keys["effectivePixelSize"]) * distance / radius
+    as_real_dtype(path, sinogram.dtype)
+    angles = np.ravel(parameters["angles"]).astype(float)
+    mm = _MM_PER_UNIT[str(parameters.get("distanceUnit", "mm"))]
+    source_to_axis = float(parameters["distanceSourceOrigin"])
+    source_to_detector = float(parameters["distanceSourceDetector"])
+    if "pixelSizePost" in parameters:
+        pitch = float(parameters["pixelSizePost"])
+    elif "effectivePixelSize" in parameters:  # Older files give the binned size at the axis.
+        pitch = float(parameters["effectivePixelSize"]) * source_to_detector / source_to_axis
     else:
-        pitch = float(keys["pixelSize"]) * float(keys.get("binningPost", 1))
+        pitch = float(parameters["pixelSize"]) * float(parameters.get("binningPost", 1))
     if sinogram.ndim == 2:
-        sinogram = (sinogram if len(sinogram) == len(angles) else sinogram.T)[:, None]
-    elif sinogram.shape[1] == len(angles):  # ASTRA's order: column, view, row
+        if len(sinogram) != len(angles):
+            sinogram = sinogram.T
+        sinogram = sinogram[:, None]
+    elif sinogram.shape[1] == len(angles):  # This is ASTRA's order: column, view, row.
         sinogram = sinogram.transpose(1, 2, 0)
     check_shape(path, sinogram.shape)
     settings = Settings().updated(
-        source_to_axis=radius * mm,
-        source_to_detector=distance * mm,
+        source_to_axis=source_to_axis * mm,
+        source_to_detector=source_to_detector * mm,
         pitch=pitch * mm,
         air="none",
         **angle_settings(angles),

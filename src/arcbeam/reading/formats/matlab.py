@@ -1,4 +1,7 @@
-"""MATLAB v5 and v7.3 files: Helsinki's structures, or plain arrays with their axes as in MATLAB."""
+"""MATLAB v5 and v7.3 files, with a Helsinki ``CtData`` structure or with plain arrays.
+
+An array's axes are in the order in which MATLAB shows them.
+"""
 
 import struct
 import zlib
@@ -11,75 +14,85 @@ import numpy as np
 import scipy.io
 
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.reading.files.limits import check_whole
-from arcbeam.reading.files.named_arrays import in_memory, scan_among
+from arcbeam.reading.files.access import translate_read_errors
+from arcbeam.reading.files.limits import check_in_memory_size
+from arcbeam.reading.files.named_arrays import scan_from_loaded_arrays
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.reading.files.text import reading
 from arcbeam.reading.formats import helsinki
 from arcbeam.settings.keys import Settings
 
-#: A v5 file's header, and the type of an element that is compressed.
-_HEADER_BYTES, _COMPRESSED = 128, 15
+_V5_HEADER_BYTES = 128
+#: The type code of a compressed data element in a v5 file.
+_V5_COMPRESSED = 15
+#: In a v7.3 file, structures are read to this depth.
+_MAX_DEPTH = 2
 
 
-def read(path: Path, chosen: Settings) -> StoredScan:
-    with reading(path):
-        variables = _variables(path)
-        structures = {name: one for name, one in variables.items() if helsinki.is_ct_data(one)}
-        if chosen.array is not None:
-            structures = {name: one for name, one in structures.items() if name == chosen.array}
+def read(path: Path, user_settings: Settings) -> StoredScan:
+    with translate_read_errors(path):
+        variables = _read_variables(path)
+        structures = {
+            name: value
+            for name, value in variables.items()
+            if helsinki.is_ct_data(value) and user_settings.array in (None, name)
+        }
         if len(structures) > 1:
             choices = listed([f'array = "{name}"' for name in structures])
             raise ArcbeamError(f"{path} holds several scans. Set one of {choices}.")
         if structures:
-            return helsinki.scan_in(path, *structures.values())
-        arrays = dict(_arrays_in(variables))
-        shapes = {name: array.shape for name, array in arrays.items()}
-        return scan_among(
-            path, shapes, lambda name: in_memory(path, arrays[name]), arrays.__getitem__, chosen
-        )
+            return helsinki.scan_from_ct_data(path, *structures.values())
+        return scan_from_loaded_arrays(path, dict(_numeric_arrays(variables)), user_settings)
 
 
-def _arrays_in(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
+def _numeric_arrays(
+    variables: dict[str, Any], prefix: str = ""
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each numeric array with its name, which is ``structure.field`` inside a structure."""
     for name, value in variables.items():
         if isinstance(value, dict):
-            yield from _arrays_in(value, f"{prefix}{name}.")
+            yield from _numeric_arrays(value, f"{prefix}{name}.")
         elif isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "fiub":
             yield prefix + name, value
 
 
-def _variables(path: Path) -> dict[str, Any]:
-    if h5py.is_hdf5(path):
+def _read_variables(path: Path) -> dict[str, Any]:
+    """Read all variables, after checking the sizes that the file claims."""
+    if h5py.is_hdf5(path):  # It is a v7.3 file, in which names that start with # are internal.
         with h5py.File(path, "r") as file:
-            return {name: _from_hdf5(path, file[name]) for name in file if name[0] != "#"}
-    check_whole(path, (sum(_element_sizes(path)),), 1)
-    for _, shape, kind in scipy.io.whosmat(path):
-        if kind != "sparse":
-            check_whole(
-                path, shape, np.dtype(kind if "int" in kind or kind == "single" else "f8").itemsize
-            )
+            return {name: _read_v73_item(path, file[name]) for name in file if name[0] != "#"}
+    check_in_memory_size(path, (sum(_v5_element_sizes(path)),), 1)
+    for _, shape, matlab_class in scipy.io.whosmat(path):
+        if matlab_class != "sparse":
+            is_numpy_name = "int" in matlab_class or matlab_class == "single"
+            dtype = np.dtype(matlab_class if is_numpy_name else "f8")
+            check_in_memory_size(path, shape, dtype.itemsize)
     return scipy.io.loadmat(path, simplify_cells=True)
 
 
-def _element_sizes(path: Path) -> Iterator[int]:
-    """The bytes that each variable of a v5 file claims, once it is unpacked."""
+def _v5_element_sizes(path: Path) -> Iterator[int]:
+    """Yield the uncompressed size in bytes that each variable of a v5 file claims."""
     with path.open("rb") as file:
-        order = {b"IM": "<", b"MI": ">"}.get(file.read(_HEADER_BYTES)[-2:])
-        while order and len(tag := file.read(8)) == 8:
-            kind, size = struct.unpack(f"{order}II", tag)
-            following = file.tell() + size
-            if kind == _COMPRESSED:
-                _, size = struct.unpack(
-                    f"{order}II", zlib.decompressobj().decompress(file.read(1024), 8)
-                )
+        byte_order = {b"IM": "<", b"MI": ">"}.get(file.read(_V5_HEADER_BYTES)[-2:])
+        if byte_order is None:
+            return
+        tag_format = f"{byte_order}II"  # An element starts with its type and its size.
+        while len(tag := file.read(8)) == 8:
+            element_type, size = struct.unpack(tag_format, tag)
+            next_element = file.tell() + size
+            if element_type == _V5_COMPRESSED:
+                inner_tag = zlib.decompressobj().decompress(file.read(1024), 8)
+                _, size = struct.unpack(tag_format, inner_tag)
             yield size
-            file.seek(following)
+            file.seek(next_element)
 
 
-def _from_hdf5(path: Path, item: h5py.Group | h5py.Dataset, depth: int = 0) -> Any:
+def _read_v73_item(path: Path, item: h5py.Group | h5py.Dataset, depth: int = 0) -> Any:
+    """Return a structure as a dict, text as a string, and anything else as an array."""
     if isinstance(item, h5py.Group):
-        return {name: _from_hdf5(path, item[name], depth + 1) for name in item if depth < 2}
-    check_whole(path, item.shape, item.dtype.itemsize)
-    values = np.squeeze(item[()]).T  # MATLAB stores its axes in the opposite order
+        if depth >= _MAX_DEPTH:
+            return {}
+        return {name: _read_v73_item(path, item[name], depth + 1) for name in item}
+    check_in_memory_size(path, item.shape, item.dtype.itemsize)
+    values = np.squeeze(item[()]).T  # MATLAB stores its axes in the opposite order.
     is_text = item.attrs.get("MATLAB_class") == b"char"
     return "".join(map(chr, values.ravel())) if is_text else values

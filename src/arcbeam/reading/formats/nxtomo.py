@@ -1,6 +1,9 @@
-"""NeXus's NXtomo, with the fields that the nxtomo package adds."""
+"""NXtomo, the NeXus definition for tomography, with the fields that the nxtomo package adds.
 
-from dataclasses import replace
+One array holds all frames. Its ``image_key`` marks each as a projection, a flat or a dark field.
+"""
+
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,230 +13,294 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.hdf5_data import (
-    Frames,
-    beam_warnings,
-    degrees_in,
-    energy_in,
-    first_of,
+    Hdf5Stack,
+    as_text,
+    first_dataset,
     length_settings,
     mm_per_unit,
-    number_in,
-    text_of,
+    parallel_beam_warning,
+    read_degrees,
+    read_energy_kev,
+    read_number,
+    read_values,
     unit_of,
-    values_in,
 )
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.stack import Views, ViewSubset
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
 
+#: The control key is preferred, because it also marks the alignment frames that check for drift.
+IMAGE_KEY_NAMES = ("image_key_control", "image_key")
+#: The values of the image key.
+PROJECTION, _FLAT, _DARK = range(3)
+
 _DETECTOR = "instrument/detector/"
-_AXIS = "x_rotation_axis_pixel_position"
-#: The control key also marks the return views that only check for drift, so it comes first.
-KEY_NAMES = ("image_key_control", "image_key")
-#: An axis within this share of the width from the middle needs no other reading considered.
-_SURELY_CENTRAL = 0.1
-_PROJECTION, _FLAT, _DARK = range(3)
-#: A stage that moves by less than this share of a pixel is standing still.
-_STILL = 0.1
-_ENERGIES = (
-    *(f"{group}beam/incident_energy" for group in ("instrument/", "", "sample/")),
+_CENTER_FIELD = "x_rotation_axis_pixel_position"
+_ANGLE_PATHS = ("sample/rotation_angle", "data/rotation_angle")
+_ENERGY_PATHS = (
+    "instrument/beam/incident_energy",
+    "beam/incident_energy",
+    "sample/beam/incident_energy",
     "instrument/monochromator/energy",
 )
-_MOTION_KEYS = ("feed_per_turn", "source_z", "center_shifts")
+#: A center of rotation within this fraction of the width from the middle raises no warning.
+_NEAR_MIDDLE_FRACTION = 0.1
+#: A stage that moves by less than this fraction of a pixel counts as stationary.
+_STATIONARY_PIXELS = 0.1
 
 
-def entries_in(file: h5py.File) -> list[str]:
-    outer = [name for name in file if isinstance(file.get(name), h5py.Group)]
-    inner = [f"{n}/{k}" for n in outer for k in file[n] if isinstance(file[n].get(k), h5py.Group)]
-    defined = [
-        name
-        for name in outer + inner
-        if "definition" in file[name] and text_of(file[name]["definition"][()]) == "nxtomo"
-    ]
-    usual = (f"{_DETECTOR}image_key", "sample/rotation_angle", "data/rotation_angle")
-    return defined or [n for n in outer if usual[0] in file[n] and first_of(file[n], *usual[1:])]
+class NexusScan(NamedTuple):
+    """Where the parts of one scan are in a NeXus file."""
 
-
-class Parts(NamedTuple):
-    """Where a NeXus file keeps one scan."""
-
-    name: str  #: what `array` picks it by
+    name: str  #: The value of `array` that selects it.
     entry: h5py.Group
     detector: h5py.Group
-    frames: str  #: their path in the file
-    keys: h5py.Dataset | None
+    frames: str  #: The path of the array of frames.
+    image_key: h5py.Dataset | None
     angles: h5py.Dataset | None
 
 
-def parts_of(path: Path, file: h5py.File, name: str) -> Parts:
+def entry_names(file: h5py.File) -> list[str]:
+    """Return the entries and subentries that are declared as NXtomo, or else that look like it."""
+    entries = _subgroups(file)
+    subentries = [f"{entry}/{name}" for entry in entries for name in _subgroups(file[entry])]
+    declared = [
+        name
+        for name in entries + subentries
+        if "definition" in file[name] and as_text(file[name]["definition"][()]) == "nxtomo"
+    ]
+    return declared or [
+        name
+        for name in entries
+        if f"{_DETECTOR}image_key" in file[name] and first_dataset(file[name], *_ANGLE_PATHS)
+    ]
+
+
+def _subgroups(group: h5py.Group) -> list[str]:
+    return [name for name in group if isinstance(group.get(name), h5py.Group)]
+
+
+def scan_in_entry(path: Path, file: h5py.File, name: str) -> NexusScan:
+    """Find the parts of the scan in the NXtomo entry `name`."""
     entry = file[name]
     detector = entry.get(_DETECTOR, entry)
-    places = (f"{_DETECTOR}data", "data/data")
-    data = next((place for place in places if entry.get(place) is not None), None)
-    angles = first_of(entry, "sample/rotation_angle", "data/rotation_angle")
-    if data is None or angles is None:
+    data_paths = (f"{_DETECTOR}data", "data/data")
+    data_path = next((one for one in data_paths if entry.get(one) is not None), None)
+    angles = first_dataset(entry, *_ANGLE_PATHS)
+    if data_path is None or angles is None:
         raise ArcbeamError(
-            f"{path} lacks its detector data or rotation_angle. Is a linked file missing?"
+            f"{path} lacks its detector data or rotation_angle. Check whether a linked file is "
+            "missing."
         )
-    keys = first_of(detector, *KEY_NAMES) or entry.get("data/image_key")
-    return Parts(name, entry, detector, f"{name}/{data}", keys, angles)
+    image_key = first_dataset(detector, *IMAGE_KEY_NAMES) or entry.get("data/image_key")
+    return NexusScan(name, entry, detector, f"{name}/{data_path}", image_key, angles)
 
 
-def read(path: Path, file: h5py.File, parts: Parts) -> StoredScan:
-    entry, detector, diagnostics = parts.entry, parts.detector, list[Diagnostic]()
-    frames = Frames(path, file, parts.frames)
-    kinds = np.zeros(frames.shape[0]) if parts.keys is None else values_in(parts.keys)
-    angles = np.zeros(len(kinds)) if parts.angles is None else degrees_in(parts.angles)
-    views = np.flatnonzero(kinds == _PROJECTION)
-    if len(angles) == len(views) < len(kinds):  # the fields have none
-        angles = np.interp(np.arange(len(kinds)), views, angles)
-    if not len(kinds) == len(angles) == frames.shape[0] or not views.size:
-        raise ArcbeamError(
-            f"{path} has {frames.shape[0]} frames, {len(angles)} angles and {len(kinds)} image "
-            "keys. They must agree, and some keys must be 0 for projections."
-        )
-    flats, darks = (
-        ViewSubset(frames, at) if (at := np.flatnonzero(kinds == kind)).size else None
-        for kind in (_FLAT, _DARK)
+def read(path: Path, file: h5py.File, scan: NexusScan) -> StoredScan:
+    diagnostics: list[Diagnostic] = []
+    frames = Hdf5Stack(path, file, scan.frames)
+    keys, angles = _image_keys_and_angles(path, scan, frames.shape[0])
+    views = np.flatnonzero(keys == PROJECTION)
+    flats = np.flatnonzero(keys == _FLAT)
+    darks = np.flatnonzero(keys == _DARK)
+    unused = len(keys) - len(views) - len(flats) - len(darks)
+    if unused:
+        text = f"{unused} invalid or alignment frames are left out."
+        diagnostics.append(note("files.frames-left-out", text))
+
+    lengths = length_settings(
+        scan.entry.get("instrument/source/distance"),
+        scan.detector.get("distance"),
+        scan.detector.get("y_pixel_size"),
+        scan.detector.get("x_pixel_size"),
+        diagnostics,
     )
-    if skipped := int(np.isin(kinds, (_PROJECTION, _FLAT, _DARK), invert=True).sum()):
-        diagnostics.append(
-            note("files.frames-left-out", f"{skipped} invalid or alignment frames are left out.")
-        )
-    sizes = map(detector.get, ("distance", "y_pixel_size", "x_pixel_size"))
-    lengths = length_settings(diagnostics, entry.get("instrument/source/distance"), *sizes)
-    diagnostics += beam_warnings(path, lengths)
-    flip_rows, flip_columns = _flips(detector, diagnostics)
-    center = _center(parts, frames.shape, flip_columns, diagnostics)
-    energy = energy_in(entry, diagnostics, *_ENERGIES)
+    if lengths["parallel"]:
+        diagnostics.append(parallel_beam_warning(path))
+    flip_rows, flip_columns = _flips(scan.detector, diagnostics)
+    center = _center(scan, frames.shape, flip_columns, diagnostics)
+    energy = read_energy_kev(scan.entry, diagnostics, *_ENERGY_PATHS)
     settings = Settings().updated(**lengths, center=center, energy_kev=energy)
-    if parts.angles is None:
-        text = f"{path.name} gives no angles that arcbeam finds, so one even turn is assumed."
-        diagnostics.append(
-            warning("geometry.angles-assumed", f"{text} Give step_deg.", resolved_by=ANGLE_KEYS)
+    if scan.angles is None:
+        text = (
+            f"No angles were found in {path.name}, so one full turn in equal steps is assumed. "
+            "Give `step_deg`."
         )
+        diagnostics.append(warning("geometry.angles-assumed", text, resolved_by=ANGLE_KEYS))
     else:
         settings = settings.updated(**angle_settings(angles[views]))
-    diagnostics += _motions(parts, views, angles[views], min(lengths["pitch"] or (0,)))
-    images = ViewSubset(frames, views)
-    stored = StoredScan(images, settings, flats, darks, frames.dtype, tuple(diagnostics))
-    times = np.interp(np.flatnonzero(kinds == _FLAT), views, np.linspace(0, 1, len(views)))
-    if times.size and np.ptp(times):
-        stored = replace(stored, flat_times=tuple(times.tolist()))
+    pixel_size = min(lengths["pitch"] or (0,))
+    diagnostics += _translation_warnings(scan, views, angles[views], pixel_size)
+
+    stored = StoredScan(
+        ViewSubset(frames, views),
+        settings,
+        flats=ViewSubset(frames, flats) if flats.size else None,
+        darks=ViewSubset(frames, darks) if darks.size else None,
+        dtype=frames.dtype,
+        diagnostics=tuple(diagnostics),
+        flat_times=_flat_times(flats, views),
+    )
     return stored.flipped(flip_rows, flip_columns)
 
 
+def _image_keys_and_angles(
+    path: Path, scan: NexusScan, frame_count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the image key and the angle of every frame. Either is 0 if the file has none."""
+    keys = np.zeros(frame_count) if scan.image_key is None else read_values(scan.image_key)
+    angles = np.zeros(len(keys)) if scan.angles is None else read_degrees(scan.angles)
+    views = np.flatnonzero(keys == PROJECTION)
+    if len(angles) == len(views) < len(keys):  # The flat and dark fields have no angles.
+        angles = np.interp(np.arange(len(keys)), views, angles)
+    if not len(keys) == len(angles) == frame_count or not views.size:
+        raise ArcbeamError(
+            f"{path} has {frame_count} frames, {len(angles)} angles and {len(keys)} image keys. "
+            "These numbers must be equal, and some keys must be 0, which marks a projection."
+        )
+    return keys, angles
+
+
+def _flat_times(flats: Views, views: Views) -> tuple[float, ...] | None:
+    """Return when each flat field was taken, from its position among the projections."""
+    times = np.interp(flats, views, np.linspace(0, 1, len(views)))
+    return tuple(times.tolist()) if times.size and np.ptp(times) else None
+
+
 def _flips(detector: h5py.Group, diagnostics: list[Diagnostic]) -> tuple[bool, bool]:
-    """Of rows and of columns: half a turn of the detector about x, about y, or about z for both."""
-    flips = np.array([bool(number_in(detector, f"{axis}_flipped")) for axis in "yx"])
-    half_turns = np.zeros(2, bool)
+    """Return whether the rows are reversed, and whether the columns are.
+
+    The file gives a flag for each, or it rotates the detector by 180°. A rotation about x reverses
+    the rows, one about y the columns, and one about z both. Other transformations get a warning.
+    """
+    flags = np.array([bool(read_number(detector, f"{axis}_flipped")) for axis in "yx"])
+    rotated = np.zeros(2, bool)
     for name, item in detector.get("transformations", {}).items():
-        kind = text_of(item.attrs.get("transformation_type", ""))
-        if kind not in ("rotation", "translation") or not values_in(item).any():
+        kind = as_text(item.attrs.get("transformation_type", ""))
+        if kind not in ("rotation", "translation") or not read_values(item).any():
             continue
         x, y, z = np.abs(item.attrs.get("vector", (0, 0, 0)))
-        is_half_turn = kind == "rotation" and np.allclose(degrees_in(item) % 360, 180)
+        is_half_turn = kind == "rotation" and np.allclose(read_degrees(item) % 360, 180)
         if is_half_turn and sorted((x, y, z)) == [0, 0, 1]:
-            half_turns ^= (bool(x or z), bool(y or z))
-        else:
-            text = (
-                f"The detector's {kind} {name}, of {values_in(item)[0]:g} {unit_of(item)}, is not "
-                "applied. Give center and tilt_deg, or find the axis."
-            )
-            diagnostics.append(
-                warning(
-                    "geometry.calibration-not-applied", text, resolved_by=("center", "tilt_deg")
-                )
-            )
-    rows, columns = (flips | half_turns).tolist()
-    for axis, is_flipped in (("rows", rows), ("columns", columns)):
+            rotated ^= (bool(x or z), bool(y or z))
+            continue
+        text = (
+            f"The detector's {kind} {name}, of {read_values(item)[0]:g} {unit_of(item)}, is not "
+            "applied. Give `center` and `tilt_deg`, or find the center of rotation."
+        )
+        diagnostics.append(
+            warning("geometry.calibration-not-applied", text, resolved_by=("center", "tilt_deg"))
+        )
+    flip_rows, flip_columns = (flags | rotated).tolist()
+    for axis, is_flipped in (("rows", flip_rows), ("columns", flip_columns)):
         if is_flipped:
-            diagnostics.append(
-                note(
-                    "geometry.detector-flipped",
-                    f"The detector's {axis} are reversed, as the file says it was flipped.",
-                )
-            )
-    return rows, columns
+            text = f"The detector's {axis} are reversed, because the file says that it was flipped."
+            diagnostics.append(note("geometry.detector-flipped", text))
+    return flip_rows, flip_columns
 
 
 def _center(
-    parts: Parts,
-    shape: tuple[int, int, int],
-    mirrored: bool,
-    diagnostics: list[Diagnostic],
+    scan: NexusScan, shape: tuple[int, int, int], flip_columns: bool, diagnostics: list[Diagnostic]
 ) -> tuple[float, float] | None:
-    detector = parts.detector
-    if (row := number_in(detector, "y_rotation_axis_pixel_position")) is not None:
-        diagnostics.append(
-            note(
-                "geometry.horizontal-axis-not-used",
-                f"y_rotation_axis_pixel_position, {row:g}, is for a horizontal axis: not used.",
-            )
+    """Return the setting `center`, or None if the file gives no usable center of rotation."""
+    _, rows, columns = shape
+    row = read_number(scan.detector, "y_rotation_axis_pixel_position")
+    if row is not None:
+        text = (
+            f"y_rotation_axis_pixel_position, {row:g}, is not used, because it describes a "
+            "horizontal rotation axis."
         )
-    field = detector.get("field_of_view")
-    is_half = number_in(detector, "half_acquisition") or (field and text_of(field[()]) == "half")
-    if (stored := number_in(detector, _AXIS)) is not None:
-        column = _axis_column(stored, shape[2], _is_from_esrf(parts), diagnostics)
-        if column is not None:
-            return (shape[1] - 1) / 2, shape[2] - 1 - column if mirrored else column
-    elif is_half:
-        text = "This is a half acquisition, and the file does not say where its axis is. Find it."
-        diagnostics.append(warning("geometry.center-unknown", text, resolved_by=("center",)))
-    return None
+        diagnostics.append(note("geometry.horizontal-axis-not-used", text))
+    position = read_number(scan.detector, _CENTER_FIELD)
+    if position is None:
+        if _is_half_acquisition(scan.detector):
+            text = (
+                "This is a half acquisition (an offset detector), but the file does not give the "
+                "center of rotation. Find it, or give `center`."
+            )
+            diagnostics.append(warning("geometry.center-unknown", text, resolved_by=("center",)))
+        return None
+    column = _center_column(position, columns, _is_from_esrf(scan), diagnostics)
+    if column is None:
+        return None
+    if flip_columns:
+        column = columns - 1 - column
+    return (rows - 1) / 2, column
 
 
-def _is_from_esrf(parts: Parts) -> bool:
-    """By what only its converter, nxtomomill, and its library, nxtomo, write."""
-    creator = text_of(parts.entry.file.attrs.get("creator", ""))
-    own = ("image_key_control", "field_of_view", "estimated_cor_from_motor")
-    return "nxtomo" in creator or first_of(parts.detector, *own) is not None
+def _is_half_acquisition(detector: h5py.Group) -> bool:
+    if read_number(detector, "half_acquisition"):
+        return True
+    field_of_view = detector.get("field_of_view")
+    return field_of_view is not None and as_text(field_of_view[()]) == "half"
 
 
-def _axis_column(
-    stored: float, width: int, is_from_esrf: bool, diagnostics: list[Diagnostic]
+def _is_from_esrf(scan: NexusScan) -> bool:
+    """Recognize the fields that only ESRF's packages nxtomomill and nxtomo write."""
+    creator = as_text(scan.entry.file.attrs.get("creator", ""))
+    esrf_fields = ("image_key_control", "field_of_view", "estimated_cor_from_motor")
+    return "nxtomo" in creator or first_dataset(scan.detector, *esrf_fields) is not None
+
+
+def _center_column(
+    position: float, width: int, is_from_esrf: bool, diagnostics: list[Diagnostic]
 ) -> float | None:
-    """ESRF counts from the detector's middle. Diamond, as the standard, counts from its edge."""
+    """Convert the stored position of the center of rotation to a column.
+
+    ESRF counts from the middle of the detector. Diamond, like the standard, counts from its edge.
+    If a file is not known to be from ESRF, the interpretation that is nearer the middle is used.
+    """
     middle = (width - 1) / 2
-    readings = {"the detector's middle": middle + stored, "the first column": stored}
-    readings = {origin: at for origin, at in readings.items() if 0 <= at <= width - 1}
-    if not readings:
-        text = f"{_AXIS}, {stored:g}, is off the detector, so it is not used. Find the axis."
+    interpretations = [("the detector's middle", middle + position), ("the first column", position)]
+    possible = [(origin, column) for origin, column in interpretations if 0 <= column <= width - 1]
+    if not possible:
+        text = (
+            f"{_CENTER_FIELD}, {position:g}, is off the detector, so it is not used. Find the "
+            "center of rotation."
+        )
         diagnostics.append(warning("geometry.center-off-detector", text, resolved_by=("center",)))
         return None
-    ranked = sorted(readings.items(), key=lambda reading: abs(reading[1] - middle))
-    (origin, column), *others = list(readings.items()) if is_from_esrf else ranked
-    text = f"The file's {_AXIS}, {stored:g}, is counted from {origin}: column {column:g}."
-    if others and not is_from_esrf and abs(column - middle) > _SURELY_CENTRAL * width:
-        advice = "If it is counted from {}, set center's column to {:g}.".format(*others[0])
-        diagnostics.append(
-            warning("geometry.center-origin-ambiguous", f"{text} {advice}", resolved_by=("center",))
-        )
-    else:
+    if not is_from_esrf:
+        possible.sort(key=lambda interpretation: abs(interpretation[1] - middle))
+    origin, column = possible[0]
+    text = (
+        f"The file's {_CENTER_FIELD}, {position:g}, is counted from {origin}, which puts the "
+        f"center of rotation at column {column:g}."
+    )
+    is_near_middle = abs(column - middle) <= _NEAR_MIDDLE_FRACTION * width
+    if len(possible) == 1 or is_from_esrf or is_near_middle:
         diagnostics.append(note("geometry.center-from-file", text))
+        return column
+    other_origin, other_column = possible[1]
+    text += f" If it counts from {other_origin}, set the column of `center` to {other_column:g}."
+    diagnostics.append(warning("geometry.center-origin-ambiguous", text, resolved_by=("center",)))
     return column
 
 
-def _motions(parts: Parts, views: Views, angles: np.ndarray, pixel: float) -> list[Diagnostic]:
-    """Which way is up, and which way the rows run, differ between sites: so these are not used."""
+def _translation_warnings(
+    scan: NexusScan, views: Views, angles: np.ndarray, pixel_size: float
+) -> Iterator[Diagnostic]:
+    """Yield a warning for each stage that moves during the scan.
+
+    The movement is not applied, because facilities differ in which axis points up and in the
+    direction of the rows.
+    """
     names = [f"sample/{axis}_translation" for axis in "xyz"]
-    items = {name: parts.entry.get(name) for name in names}
-    items["The detector's distance"] = parts.detector.get("distance")
-    diagnostics = []
-    for name, item in items.items():
+    stages = {name: scan.entry.get(name) for name in names}
+    stages["The detector's distance"] = scan.detector.get("distance")
+    for name, item in stages.items():
         if item is None or item.size <= views[-1]:
             continue
-        places = values_in(item)[views] * (mm_per_unit(item) or 1)
-        if not np.ptp(places) > _STILL * pixel:
-            continue
-        per_turn = 360 * abs(places[-1] - places[0]) / (np.ptp(angles) or 360)
-        text = (
-            f"{name} changes by {np.ptp(places):.4g} mm during the scan, and is not applied. If "
-            f"that is along the axis, set feed_per_turn to {per_turn:.6g} or {-per_turn:.6g}, "
-            "whichever is sharp; if it is across, give center_shifts."
-        )
-        diagnostics.append(
-            warning("geometry.translation-not-applied", text, resolved_by=_MOTION_KEYS)
-        )
-    return diagnostics
+        positions = read_values(item)[views] * (mm_per_unit(item) or 1)
+        travel = np.ptp(positions)
+        if travel > _STATIONARY_PIXELS * pixel_size:
+            feed = 360 * abs(positions[-1] - positions[0]) / (np.ptp(angles) or 360)
+            yield warning(
+                "geometry.translation-not-applied",
+                f"{name} changes by {travel:.4g} mm during the scan, which is not applied. If the "
+                f"movement is along the rotation axis, set `feed_per_turn` to {feed:.6g} or "
+                f"{-feed:.6g}, whichever gives a sharp image. If it is across the axis, give "
+                "`center_shifts`.",
+                resolved_by=("feed_per_turn", "source_z", "center_shifts"),
+            )

@@ -1,1 +1,1 @@
-"""Lists of numbers for each view, as people save them."""
+"""Text tables with numbers for each projection: angles, geometry vectors, matrices and motion."""

@@ -1,52 +1,61 @@
-"""Which columns of a table hold which point's x, y and z, and in what unit."""
+"""Using a table's headings to find the x, y and z columns of each 3D point, and their units."""
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry.orbit import Floats
-from arcbeam.reading.files.lengths import MM_PER_UNIT
 from arcbeam.reading.files.tables.table import Table
+from arcbeam.reading.files.text import MM_PER_UNIT
 
 _AXES = ("x", "y", "z")
-_PIXELS = ("px", "pixel", "pixels")
+_PIXEL_UNITS = ("px", "pixel", "pixels")
+#: Captures the unit in a title such as "all lengths in mm" or "units: cm".
 _UNIT_IN_TITLE = re.compile(r"\b(?:in|units?(?: are)?)\W+(\w+)")
 
 
-def headings_of(table: Table) -> list[str]:
-    """One for each column, or none if they do not line up with the columns."""
-    names = _from_two_lines(table) or table.names
-    if len(names) == table.width - 1 and table.numeric_columns[0] == 1:  # R's row names
-        names = ["", *names]
+def column_headings(table: Table) -> list[str]:
+    """Return one heading for each column, or an empty list if there are too few headings."""
+    names = _two_line_headings(table) or table.names
+    if len(names) == table.width - 1 and table.numeric_columns[0] == 1:
+        names = ["", *names]  # R gives its column of row names no heading.
     return names[: table.width] if len(names) >= table.width else []
 
 
-def _from_two_lines(table: Table) -> list[str]:
-    """Each point's name above its x, y and z, as RX and pandas write them."""
-    for upper, lower in zip(table.titles, table.titles[1:], strict=False):
+def _two_line_headings(table: Table) -> list[str]:
+    """Join headings that have a point's name on one line, and x, y and z on the next.
+
+    RX Solutions and pandas write them in this way. The result is empty for any other table.
+    """
+    for upper, lower in pairwise(table.titles):
         names = [cell.lower() for cell in lower.cells]
-        columns = [at for at, name in enumerate(names) if "".join(_words(name)[:1]) in _AXES]
-        triples = [columns[at : at + 3] for at in range(0, len(columns), 3)]
-        points = [next(filter(None, upper.cells[one[0] : one[-1] + 1]), "") for one in triples]
+        axis_columns = [i for i, name in enumerate(names) if "".join(_words(name)[:1]) in _AXES]
+        triples = [axis_columns[i : i + 3] for i in range(0, len(axis_columns), 3)]
+        cells_above = [upper.cells[triple[0] : triple[-1] + 1] for triple in triples]
+        points = [next(filter(None, cells), "") for cells in cells_above]
         if triples and all(points):
             for point, triple in zip(points, triples, strict=True):
-                for at in triple:
-                    names[at] = f"{point.lower()} {names[at]}"
+                for column in triple:
+                    names[column] = f"{point.lower()} {names[column]}"
             return names + [""] * (table.width - len(names))
     return []
 
 
 def _words(heading: str) -> list[str]:
+    """Return the runs of letters in a heading."""
     return re.findall(r"[^\W\d_]+", heading)
 
 
-def _place(heading: str, points: Mapping[str, str]) -> tuple[int, int] | None:
-    """The numbers of its point and of its axis, as in src_x, srcX, x_src or "Source X (mm)"."""
-    words = [word for word in _words(heading) if word not in (*MM_PER_UNIT, *_PIXELS, "in")]
+def _point_and_axis(heading: str, points: Mapping[str, str]) -> tuple[int, int] | None:
+    """Return the indices of the point and the axis in a heading like src_x or "Source X (mm)"."""
+    words = [word for word in _words(heading) if word not in (*MM_PER_UNIT, *_PIXEL_UNITS, "in")]
     text = "".join(words)
-    for name, axis in ((text[:-1], text[-1:]), (text[1:], text[:1])):
+    axis_last = (text[:-1], text[-1:])
+    axis_first = (text[1:], text[:1])
+    for name, axis in (axis_last, axis_first):
         for point, pattern in enumerate(points.values()):
             if axis in _AXES and re.fullmatch(pattern, name):
                 return point, _AXES.index(axis)
@@ -54,40 +63,53 @@ def _place(heading: str, points: Mapping[str, str]) -> tuple[int, int] | None:
 
 
 def columns_by_heading(table: Table, points: Mapping[str, str]) -> list[int] | None:
-    """In the order of `points`, which has a pattern for each one's heading. None if unheaded."""
-    headings = headings_of(table)
-    places = {at: place for at, name in enumerate(headings) if (place := _place(name, points))}
-    wanted = [(point, axis) for point in range(len(points)) for axis in range(len(_AXES))]
-    if sorted(places.values()) == wanted:
-        return sorted(places, key=places.__getitem__)
-    usual = dict(zip(table.numeric_columns[-len(wanted) :], wanted, strict=False))
-    if all(usual.get(at) == place for at, place in places.items()):
+    """Return the columns of x, y and z for each of `points`, in that order.
+
+    `points` maps each point's name to a pattern for its heading. The result is None if the
+    headings do not name all columns, but also do not contradict the default order.
+    """
+    headings = column_headings(table)
+    recognized = {}
+    for column, heading in enumerate(headings):
+        coordinate = _point_and_axis(heading, points)
+        if coordinate is not None:
+            recognized[column] = coordinate
+    expected = [(point, axis) for point in range(len(points)) for axis in range(len(_AXES))]
+    if sorted(recognized.values()) == expected:
+        return sorted(recognized, key=recognized.__getitem__)
+    default_order = dict(zip(table.numeric_columns[-len(expected) :], expected, strict=False))
+    if all(default_order.get(column) == coordinate for column, coordinate in recognized.items()):
         return None
     raise ArcbeamError(
-        f"{table.path} is headed {listed([repr(name) for name in headings], 6)}, and it is not "
-        f"clear which column is which. Head them {', '.join(f'{point}_x' for point in points)}, "
-        "and the same with y and z."
+        f"{table.path} has the headings {listed([repr(name) for name in headings], 6)}, and it is "
+        f"not clear which column is which. Name them "
+        f"{', '.join(f'{point}_x' for point in points)}, and the same with y and z."
     )
 
 
-def mm_per_cell(table: Table, columns: list[int]) -> Floats:
-    """A column with no unit has the one that the others or the title give, and else mm."""
-    headings, units = headings_of(table), list[float | None]()
-    for column in columns:
-        words = _words(headings[column])[1:] if headings else []
-        if words[-1:] and words[-1] in _PIXELS and "per" not in words and "mm" not in words:
-            raise ArcbeamError(
-                f"In {table.path}, {headings[column]!r} is in pixels. Give it in mm."
-            )
-        units.append(next((MM_PER_UNIT[word] for word in words if word in MM_PER_UNIT), None))
-    titles = " ".join(line.text.lower() for line in table.titles)
-    in_titles = {
-        MM_PER_UNIT[word] for word in _UNIT_IN_TITLE.findall(titles) if word in MM_PER_UNIT
+def mm_per_column_unit(table: Table, columns: list[int]) -> Floats:
+    """Return the factor that converts each of these columns to mm.
+
+    A column without a unit takes the unit of the other columns, or else that in the title, or mm.
+    """
+    headings = column_headings(table)
+    units = [_mm_per_heading_unit(table, headings[i]) if headings else None for i in columns]
+    title = " ".join(line.text.lower() for line in table.titles)
+    title_units = {
+        MM_PER_UNIT[word] for word in _UNIT_IN_TITLE.findall(title) if word in MM_PER_UNIT
     }
-    stated = set(filter(None, units)) or in_titles
+    stated = set(filter(None, units)) or title_units
     if len(stated) > 1 and None in units:
         raise ArcbeamError(
             f"{table.path} names several units, and some columns have none. Add one to each "
             "heading, such as (mm)."
         )
-    return np.array([unit or next(iter(stated), 1.0) for unit in units])
+    default = next(iter(stated), 1.0)
+    return np.array([unit or default for unit in units])
+
+
+def _mm_per_heading_unit(table: Table, heading: str) -> float | None:
+    words = _words(heading)[1:]  # The first word is the name.
+    if words and words[-1] in _PIXEL_UNITS and "per" not in words and "mm" not in words:
+        raise ArcbeamError(f"In {table.path}, {heading!r} is in pixels. Give it in mm.")
+    return next((MM_PER_UNIT[word] for word in words if word in MM_PER_UNIT), None)

@@ -1,4 +1,8 @@
-"""Tables as pandas, R, MATLAB, NumPy, ImageJ, scanners and spreadsheets write them."""
+"""A parser for text tables from pandas, R, MATLAB, NumPy, ImageJ, scanners and spreadsheets.
+
+`read_table` works in three steps. It splits the text into lines, detects the delimiter, and then
+separates the title and heading lines from the rows of data.
+"""
 
 import csv
 import re
@@ -13,101 +17,143 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.text import read_text, to_number
 
+#: The delimiter of a table whose cells are separated by any amount of white space.
+SPACE = " "
+
+# These four patterns are for lowercase headings. "Winkel" and "Grad" are German.
 ANGLE = re.compile(r"angle|winkel|[λθ]|(?<![a-z])(ang(?!s)|theta|rot|(phi|omega)(?![a-z]))")
 RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])")
 _DEGREES = re.compile(r"(?<![a-z])(deg(rees?)?|grad)(?![a-z])|°(?![cf])")
 _UNIT = re.compile(r"\W*(deg(rees?)?|grad|rad(ians?)?|[cmµμun]?[sma]|sec|kv|px|°[cf]?|)\W*")
-#: In a heading that only spaces divide, these belong to the word before them.
-_TRAILING = re.compile(r"[(\[].*|no\.?|nr\.?|number|#|deg(rees?)?|rad(ians?)?|°")
-#: A spreadsheet's #N/A or #DIV/0! starts no comment.
+#: A word that continues the previous heading, as in "angle (deg)" or "image no.".
+_HEADING_SUFFIX = re.compile(r"[(\[].*|no\.?|nr\.?|number|#|deg(rees?)?|rad(ians?)?|°")
+#: The start of a comment. A spreadsheet's #N/A or #DIV/0! is not one.
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
-#: Numbers among brackets, and any comment after them.
-_BRACKETED = re.compile(r"([][()\s]*[-+.\d][][()\s,;.\deE+-]*)(?:(?<=\s)[#%]\s.*)?|[][()\s]+")
-#: One number in round brackets, which a spreadsheet may mean as negative.
-_ACCOUNTED = re.compile(r"\([\d.]+\)|\(\d+,\d+\)")
-SPACE = " "
-_MOST_TITLE_LINES = 50
-#: A first line of fewer counting numbers than this may as well be a row.
-_FEWEST_NUMBERED = 4
+#: A line of only numbers and brackets, which it captures, and perhaps a comment after them.
+_PRINTED_ARRAY_LINE = re.compile(
+    r"([][()\s]*[-+.\d][][()\s,;.\deE+-]*)(?:(?<=\s)[#%]\s.*)?|[][()\s]+"
+)
+#: One number in parentheses, which in a spreadsheet may mean a negative number.
+_ACCOUNTING_NEGATIVE = re.compile(r"\([\d.]+\)|\(\d+,\d+\)")
+#: One line with its line break. A line break inside a quoted cell does not end the line.
+_LOGICAL_LINE = re.compile(r'(?:(?<![^,;\t\n])"[^"]*"|[^\n])*\n')
+#: Headings are searched for in this many lines at the top.
+_MAX_TITLE_LINES = 50
+#: A line needs this many cells before the pattern of its numbers says whether it is a heading.
+_MIN_CELLS_FOR_PATTERN = 4
 
 
 class Line(NamedTuple):
-    number: int
+    number: int  #: Its number in the file, counted from 1.
     text: str
     cells: list[str]
 
     @property
     def numeric(self) -> tuple[bool, ...]:
+        """Whether each cell is a number."""
         return tuple(to_number(cell) is not None for cell in self.cells)
 
 
 class Table(NamedTuple):
     path: Path
-    titles: list[Line]  #: all that is above the rows, headings included
-    rows: list[Line]
+    titles: list[Line]  #: All lines above the data, including the headings.
+    rows: list[Line]  #: The lines of data.
     delimiter: str
 
     @property
     def width(self) -> int:
-        """That of most rows."""
+        """The most common number of cells in a row."""
         return Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
 
     @property
     def names(self) -> list[str]:
-        """Each column's heading in lower case, with its unit if a row below gives one."""
-        return _names(self.titles, self.rows, self.delimiter)
+        """The heading of each column in lowercase, with its unit if a row of units gives one."""
+        return _column_names(self.titles, self.rows, self.delimiter)
 
     @property
     def numeric_columns(self) -> list[int]:
-        return [i for i in range(self.width) if np.isfinite(values_in(self.rows, i)).mean() > 0.5]
+        """The indices of the columns in which most cells are numbers."""
+        columns = range(self.width)
+        return [i for i in columns if np.isfinite(column_values(self.rows, i)).mean() > 0.5]
 
-    def numbers(self, columns: list[int], what: str) -> Floats:
-        """``[row, column]``. `what` names a cell for the error, such as "an angle"."""
+    def numbers(self, columns: list[int], expected: str) -> Floats:
+        """Return these columns as ``[row, column]``, or refuse the first row that lacks a number.
+
+        `expected` says in the error what a row should hold, such as "an angle".
+        """
         width = self.width
-        widest = max(width, len(self.names))
-        values = np.transpose([values_in(self.rows, column) for column in columns])
+        max_width = max(width, len(self.names))
+        values = np.transpose([column_values(self.rows, column) for column in columns])
         for row, numbers in zip(self.rows, values, strict=True):
-            # Between spaces an empty cell leaves no trace, so the others would move up.
-            fits = len(row.cells) == width if self.delimiter == SPACE else len(row.cells) <= widest
-            if not fits or np.isnan(numbers).any():
+            if self.delimiter == SPACE:
+                # An empty cell is invisible between spaces, and would shift the cells after it.
+                has_valid_width = len(row.cells) == width
+            else:
+                has_valid_width = len(row.cells) <= max_width
+            if not has_valid_width or np.isnan(numbers).any():
                 raise ArcbeamError(
                     f"Line {row.number} of {self.path} holds {row.text.strip()[:40]!r}, and not "
-                    f"{what}. Correct or remove it."
+                    f"{expected}. Correct or remove it."
                 )
         return values
 
 
 def read_table(path: Path) -> Table:
-    """It has no rows if the file has no numbers."""
-    records = ((n, _bare(text)) for n, text in _records(read_text(path)))
-    texts = [(n, text) for n, text in records if text.strip(',; \t"')]
-    delimiter = _delimiter(path, [text for _, text in texts])
-    titles, rows = _titles_and_rows([Line(n, text, _cells(text, delimiter)) for n, text in texts])
-    return Table(path, titles, rows, delimiter)
+    """Parse a text file as a table. The table has no rows if the file has no numbers."""
+    texts = {}
+    for number, text in _numbered_lines(read_text(path)):
+        stripped = _without_brackets(text)
+        if stripped.strip(',; \t"'):
+            texts[number] = stripped
+    delimiter = _detect_delimiter(path, list(texts.values()))
+    lines = [Line(number, text, _split_cells(text, delimiter)) for number, text in texts.items()]
+    start = _first_data_line(lines)
+    rows = [line for line in lines[start:] if not _is_comment(line.text)]
+    return Table(path, lines[:start], rows, delimiter)
 
 
-def _bare(text: str) -> str:
-    """A line of numbers without the brackets of a printed array, or a comment after them."""
-    found = None if _ACCOUNTED.search(text) else _BRACKETED.fullmatch(text)
-    return re.sub(r"[][()]", "", found[1] or "").rstrip(" ") if found else text
+def column_values(rows: list[Line], column: int) -> Floats:
+    """Return the numbers in one column, with NaN for a cell that is missing or not a number."""
+    numbers = [to_number(row.cells[column]) if column < len(row.cells) else None for row in rows]
+    return np.array(numbers, float)
 
 
-def _records(text: str) -> Iterator[tuple[int, str]]:
-    """Lines with their numbers. A line break inside a quoted cell does not end one."""
+def is_index(values: Floats) -> bool:
+    """Return whether the values count up by one, from 0 or from 1."""
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def suggests_angle(heading: str) -> bool:
+    """Return whether a lowercase heading names an angle or a unit of angle."""
+    return bool(ANGLE.search(heading) or _DEGREES.search(heading) or RADIANS.search(heading))
+
+
+def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each line with its number. Line breaks inside quoted cells become spaces."""
     number = 1
-    for record in re.findall(r'(?:(?<![^,;\t\n])"[^"]*"|[^\n])*\n', f"{text}\n"):
-        yield number, record[:-1].replace("\n", " ")
-        number += record.count("\n")
+    for line in _LOGICAL_LINE.findall(f"{text}\n"):
+        yield number, line[:-1].replace("\n", " ")
+        number += line.count("\n")
+
+
+def _without_brackets(text: str) -> str:
+    """Remove the brackets of a printed array, and a trailing comment, from a line of numbers."""
+    match = _PRINTED_ARRAY_LINE.fullmatch(text)
+    if not match or _ACCOUNTING_NEGATIVE.search(text):
+        return text
+    return re.sub(r"[][()]", "", match[1] or "").rstrip(" ")
 
 
 def _is_comment(text: str) -> bool:
     return bool(_COMMENT.match(text))
 
 
-def _cells(text: str, delimiter: str) -> list[str]:
-    text = re.sub(r"^\s*[#%]+ *(?=[\w\"])", "", text)  # a heading may be a comment
+def _split_cells(text: str, delimiter: str) -> list[str]:
+    """Split a line into cells, without the empty ones at its end."""
+    text = re.sub(r"^\s*[#%]+ *(?=[\w\"])", "", text)  # NumPy writes its headings as a comment.
     if delimiter == SPACE:
-        text = " ".join(re.sub(r":(?=\s)", "", text).split())
+        text = re.sub(r":(?=\s)", "", text)  # Nikon writes a colon after the index.
+        text = " ".join(text.split())
     try:
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) or [""]
     except csv.Error:
@@ -118,42 +164,55 @@ def _cells(text: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _delimiter(path: Path, texts: list[str]) -> str:
-    """Going by the later lines, as titles may hold anything."""
-    plain = [re.sub(r'"[^"]*"', "q", text).strip() for text in texts if not _is_comment(text)]
-    numbered = [text for text in plain if re.search(r"\d|q", text)]
-    body = numbered[len(numbered) // 2 :] or plain
-    for mark in ";\t|":
-        if body and sum(mark in text for text in body) > len(body) / 2:
-            return mark
-    text = "\n".join(body)
-    if "," not in text:
+def _detect_delimiter(path: Path, texts: list[str]) -> str:
+    """Return the delimiter. It is judged by the second half, because titles may hold anything."""
+    # The letter q stands in for each quoted cell, which may contain any delimiter.
+    lines = [re.sub(r'"[^"]*"', "q", text).strip() for text in texts if not _is_comment(text)]
+    data_lines = [line for line in lines if re.search(r"\d|q", line)]
+    sample = data_lines[len(data_lines) // 2 :] or lines
+    for delimiter in ";\t|":
+        if sample and sum(delimiter in line for line in sample) > len(sample) / 2:
+            return delimiter
+    sample_text = "\n".join(sample)
+    if "," not in sample_text:
         return SPACE
-    only_decimal_commas = not re.search(r"(?<!\d),|,(?!\d)|\d\.\d|,\d+,", text)
-    commas_in_heading = any(re.search(r"^[^\d]*[a-z],[a-z][^\d]*$", line.lower()) for line in plain)
-    spaced = all(re.search(r"\S\s+[-−+]?\d", line) for line in body)
-    if only_decimal_commas and spaced and not commas_in_heading:
+
+    # The commas are either delimiters or decimal commas. First try numbers like "1,5 2,5".
+    may_be_decimal_commas = not re.search(r"(?<!\d),|,(?!\d)|\d\.\d|,\d+,", sample_text)
+    has_comma_in_heading = any(
+        re.search(r"^[^\d]*[a-z],[a-z][^\d]*$", line.lower()) for line in lines
+    )
+    has_spaces_between_numbers = all(re.search(r"\S\s+[-−+]?\d", line) for line in sample)
+    if may_be_decimal_commas and has_spaces_between_numbers and not has_comma_in_heading:
         return SPACE
-    # Any line of bare numbers that cannot be one number settles it.
-    lines = [line for line in plain if re.fullmatch(r"[-−+]?\d[-−+\d.,°]*", line)]
-    if not all(re.fullmatch(r"[-−+]?\d+(,\d+)?°?", line) for line in (*body, *lines)):
+    # The comma is a delimiter if any line of data cannot be a single number.
+    number_lines = [line for line in lines if re.fullmatch(r"[-−+]?\d[-−+\d.,°]*", line)]
+    if not all(re.fullmatch(r"[-−+]?\d+(,\d+)?°?", line) for line in (*sample, *number_lines)):
         return ","
-    before = texts[: len(texts) - len(lines)]
-    return _comma_or_decimal(path, before[-1].lower() if before else "", lines)
+    titles = texts[: len(texts) - len(number_lines)]
+    heading = titles[-1].lower() if titles else ""
+    return _resolve_ambiguous_commas(path, heading, number_lines)
 
 
-def _comma_or_decimal(path: Path, heading: str, lines: list[str]) -> str:
-    """ "1,5" is an angle with a decimal comma, or view 1 at 5°."""
+def _resolve_ambiguous_commas(path: Path, heading: str, lines: list[str]) -> str:
+    """Return the delimiter for lines like "1,5", which may be the angle 1.5° or view 1 at 5°.
+
+    `SPACE` means that each line is one number with a decimal comma.
+    """
     if not all("," in line for line in lines):
         return SPACE
-    first_name, *other_names = _cells(heading, ",")
-    if len(other_names) == 1 and (is_angle(heading) or not first_name):
+    names = _split_cells(heading, ",")
+    if len(names) == 2 and (suggests_angle(heading) or not names[0]):
         return ","
-    first, second = np.array([[to_number(c) for c in line.split(",")] for line in lines], float).T
-    steady = len(lines) > 2 and ((np.diff(second) > 0).all() or (np.diff(second) < 0).all())
-    if not steady and (not is_index(first) or np.ptp(second) == 0):
+    pairs = [line.split(",") for line in lines]
+    before, after = np.array([[to_number(cell) for cell in pair] for pair in pairs], float).T
+    # Angles in a second column would be monotonic, but the decimals of a number rarely are.
+    steps = np.diff(after)
+    is_monotonic = len(lines) > 2 and ((steps > 0).all() or (steps < 0).all())
+    if not is_monotonic and (not is_index(before) or np.ptp(after) == 0):
         return SPACE
-    if steady and is_index(first) and len({len(line.split(",")[1]) for line in lines}) > 1:
+    digit_counts = {len(pair[1]) for pair in pairs}
+    if is_monotonic and is_index(before) and len(digit_counts) > 1:
         return ","
     raise ArcbeamError(
         f"In {path}, {lines[-1]!r} could be one angle with a decimal comma, or two columns. "
@@ -161,82 +220,93 @@ def _comma_or_decimal(path: Path, heading: str, lines: list[str]) -> str:
     )
 
 
-def is_angle(name: str) -> bool:
-    return bool(ANGLE.search(name) or _DEGREES.search(name) or RADIANS.search(name))
-
-
-def _titles_and_rows(lines: list[Line]) -> tuple[list[Line], list[Line]]:
-    live = [line for line in lines if not _is_comment(line.text)]
-    patterns = Counter(line.numeric for line in live[len(live) // 2 :] if any(line.numeric))
+def _first_data_line(lines: list[Line]) -> int:
+    """Return the index of the first row of data, or the number of lines if there is none."""
+    uncommented = [line for line in lines if not _is_comment(line.text)]
+    second_half = uncommented[len(uncommented) // 2 :]
+    patterns = Counter(line.numeric for line in second_half if any(line.numeric))
     if not patterns:
-        return lines, []
-    usual = patterns.most_common(1)[0][0]
+        return len(lines)
+    row_pattern = patterns.most_common(1)[0][0]  # Which cells of a typical row are numbers.
+    width = len(row_pattern)
 
-    def is_row(line: Line) -> bool:
-        if _is_comment(line.text) or not any(line.numeric):
-            return False
-        if (
-            len(line.cells) == len(usual) >= _FEWEST_NUMBERED
-            and sum(line.numeric) >= len(usual) - 1
-        ):
-            return True  # though one of its cells may be odd
-        # A title such as "Scan 5", or the ",0" that heads a pandas Series, starts otherwise.
-        return line.numeric[0] == usual[0] and (line.numeric == usual or usual[0])
-
-    start = next(index for index, line in enumerate(lines) if is_row(line))
-    if _numbers_the_columns(lines[start]) and start + 1 < len(lines):
+    start = next(i for i, line in enumerate(lines) if _looks_like_row(line, row_pattern))
+    if _is_numbered_heading(lines[start]) and start + 1 < len(lines):
         start += 1
-    # What follows a heading is a row, however odd; and Nikon's table has numbers above its heading.
-    for index, line in enumerate(lines[: min(_MOST_TITLE_LINES, len(lines) // 2 + 1)]):
+
+    # A heading that names an angle overrides that estimate.
+    for index, line in enumerate(lines[: min(_MAX_TITLE_LINES, len(lines) // 2 + 1)]):
         if any(line.numeric) or _is_comment(line.text) or not ANGLE.search(line.text.lower()):
             continue
         if index > start:
-            start = index + 1
-        elif len(line.cells) == len(usual):
-            below = (i for i in range(index + 1, start) if len(lines[i].cells) == len(usual))
-            start = next((i for i in below if any(lines[i].numeric[1:]) and usual[1:]), start)
-    return lines[:start], [line for line in lines[start:] if not _is_comment(line.text)]
+            start = index + 1  # Nikon's table has lines of numbers above its heading.
+        elif len(line.cells) == width and width > 1:
+            # A line below the heading is a row, even if its first cell is unusual.
+            for below in range(index + 1, start):
+                if len(lines[below].cells) == width and any(lines[below].numeric[1:]):
+                    start = below
+                    break
+    return start
 
 
-def _numbers_the_columns(line: Line) -> bool:
-    """Whether it is 0, 1, 2, 3, as pandas heads columns that have no names."""
-    cells = line.cells if line.numeric[0] else line.cells[1:]  # after the index's own heading
-    is_long = len(cells) >= _FEWEST_NUMBERED - 1 + line.numeric[0]
-    return is_long and all(map(str.isdecimal, cells)) and is_index(np.array(cells, float))
+def _looks_like_row(line: Line, row_pattern: tuple[bool, ...]) -> bool:
+    """Return whether a line has numbers in about the same cells as a typical row."""
+    if _is_comment(line.text) or not any(line.numeric):
+        return False
+    width = len(row_pattern)
+    if len(line.cells) == width >= _MIN_CELLS_FOR_PATTERN and sum(line.numeric) >= width - 1:
+        return True  # One invalid cell does not make it a title.
+    # A title such as "Scan 5", or the heading ",0" of a pandas Series, differs in its first cell.
+    if row_pattern[0]:
+        return line.numeric[0]
+    return line.numeric == row_pattern
 
 
-def _names(titles: list[Line], rows: list[Line], delimiter: str) -> list[str]:
-    """Each column's heading, with its unit if a row below gives one."""
-    above = [
-        [cell.lower() for cell in line.cells] for line in titles if re.search(r"\w|°", line.text)
-    ]
+def _is_numbered_heading(line: Line) -> bool:
+    """Return whether a line is 0, 1, 2, 3 and so on, as pandas writes for unnamed columns."""
+    if len(line.cells) < _MIN_CELLS_FOR_PATTERN:
+        return False
+    cells = line.cells if line.numeric[0] else line.cells[1:]  # Skip the heading of the index.
+    return all(map(str.isdecimal, cells)) and is_index(np.array(cells, float))
+
+
+def _column_names(titles: list[Line], rows: list[Line], delimiter: str) -> list[str]:
+    """Return the lowercase headings, from the last line of text above the rows."""
+    text_lines = [line for line in titles if re.search(r"\w|°", line.text)]
+    above = [[cell.lower() for cell in line.cells] for line in text_lines]
     if not above:
         return []
-    names, width = above[-1], len(rows[0].cells)
+    names = above[-1]
+    width = len(rows[0].cells)
     if len(above) > 1 and all(map(_UNIT.fullmatch, names)):
-        units = names + [""] * len(above[-2])
-        if delimiter == SPACE and len(names) != len(above[-2]):  # which column has which is lost
-            units = [" ".join(names) if ANGLE.search(name) else "" for name in above[-2]]
-        names = [f"{name} {unit}" for name, unit in zip(above[-2], units, strict=False)]
+        names = _join_units(above[-2], above[-1], delimiter)
     if delimiter == SPACE and len(names) > width:
-        words, names = names[1:], names[:1]
-        for word in words:
-            names[-1:] = [f"{names[-1]} {word}"] if _TRAILING.fullmatch(word) else [names[-1], word]
+        names = _join_heading_suffixes(names)
     if delimiter != SPACE and titles[-1].text.rstrip(' "').endswith(delimiter):
-        names += [""] * (width - len(names))
+        names += [""] * (width - len(names))  # The last headings are empty.
     # R, and pandas in plain text, give the column of row names no heading.
-    has_row_names = delimiter != "," or rows[0].text.lstrip().startswith('"')
-    if len(names) == width - 1 and has_row_names and is_index(values_in(rows, 0)):
+    may_have_row_names = delimiter != "," or rows[0].text.lstrip().startswith('"')
+    if len(names) == width - 1 and may_have_row_names and is_index(column_values(rows, 0)):
         return ["", *names]
     return names
 
 
-def values_in(rows: list[Line], column: int) -> Floats:
-    """NaN for what is no number."""
-    return np.array(
-        [to_number(row.cells[column]) if column < len(row.cells) else None for row in rows], float
-    )
+def _join_units(names: list[str], units: list[str], delimiter: str) -> list[str]:
+    """Append to each heading its unit from the row of units below it."""
+    if delimiter == SPACE and len(units) != len(names):
+        # It is not known which unit belongs to which column, so the angles get all of them.
+        all_units = " ".join(units)
+        units = [all_units if ANGLE.search(name) else "" for name in names]
+    padded = units + [""] * len(names)
+    return [f"{name} {unit}" for name, unit in zip(names, padded, strict=False)]
 
 
-def is_index(values: Floats) -> bool:
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+def _join_heading_suffixes(words: list[str]) -> list[str]:
+    """Rejoin headings such as "angle (deg)", which were split at their spaces."""
+    names = words[:1]
+    for word in words[1:]:
+        if _HEADING_SUFFIX.fullmatch(word):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names

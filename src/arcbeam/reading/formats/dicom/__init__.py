@@ -1,4 +1,7 @@
-"""DICOM projections: a file for each view, or one with many frames."""
+"""DICOM projections, as one file for each projection or as one multi-frame file.
+
+This module selects and sorts the files. `geometry` and `values` interpret their tags.
+"""
 
 from collections import defaultdict
 from pathlib import Path
@@ -8,49 +11,57 @@ from pydicom import Dataset
 
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.reading.files.dicom_frames import frame_count, frame_of
-from arcbeam.reading.files.dicom_pages import dicom_pages, dicom_tags, has_pixels
+from arcbeam.reading.files.access import translate_read_errors
+from arcbeam.reading.files.dicom_frames import frame_at, frame_count
+from arcbeam.reading.files.dicom_pages import describes_image, dicom_pages, dicom_tags
 from arcbeam.reading.files.images import ImageSeries
 from arcbeam.reading.files.orienting import as_sinogram
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.reading.files.text import reading
+from arcbeam.reading.folders.file_order import OrderedFiles, order_files
 from arcbeam.reading.folders.name_numbers import name_pattern
-from arcbeam.reading.folders.ordering import Ordered, in_order
-from arcbeam.reading.folders.patterns import opener_of
+from arcbeam.reading.folders.patterns import quoted_pattern
 from arcbeam.reading.folders.roles import Role, guess_role
-from arcbeam.reading.formats.dicom.geometry import geometry_of
-from arcbeam.reading.formats.dicom.values import with_values_understood
+from arcbeam.reading.formats.dicom.geometry import geometry_settings
+from arcbeam.reading.formats.dicom.values import interpret_values
 from arcbeam.settings.keys import Settings
 
-Tags = dict[Path, Dataset]
+TagsByFile = dict[Path, Dataset]
 
 
-def read(path: Path, chosen: Settings) -> StoredScan:
-    return read_files([path], chosen)
+def read(path: Path, user_settings: Settings) -> StoredScan:
+    return read_files([path], user_settings)
 
 
-def read_files(files: list[Path], chosen: Settings) -> StoredScan:
-    tags = {file: found for file in files if has_pixels(found := dicom_tags(file))}
-    with reading(files[0].parent if len(files) > 1 else files[0]):
-        return _read(files, tags, chosen)
+def read_files(files: list[Path], user_settings: Settings) -> StoredScan:
+    """Read the scan among these DICOM files, with its flat and dark fields."""
+    all_tags = {file: dicom_tags(file) for file in files}
+    image_tags = {file: tags for file, tags in all_tags.items() if describes_image(tags)}
+    with translate_read_errors(files[0].parent if len(files) > 1 else files[0]):
+        return _assemble_scan(files, image_tags, user_settings)
 
 
-def _read(files: list[Path], tags: Tags, chosen: Settings) -> StoredScan:
-    roles = _by_role(tags)
-    views = roles[None] or roles["aside"]  # the latter only if nothing else is there
-    if not views:
+def _assemble_scan(files: list[Path], tags: TagsByFile, user_settings: Settings) -> StoredScan:
+    def open_stack(paths: list[Path]) -> ImageSeries:
+        pages = [page for path in paths for page in dicom_pages(path, tags[path])]
+        return ImageSeries(pages, user_settings.channel)
+
+    by_role = _files_by_role(tags)
+    # Files that are named like previews or slices are used only if there are no others.
+    candidates = by_role[None] or by_role["ignored"]
+    if not candidates:
         raise ArcbeamError(f"{files[0].parent} holds no DICOM projections.")
-    views, missing, numbers = _in_order(_one_series(views, tags), tags, chosen)
-    images, flats, darks = (
-        ImageSeries([p for f in some for p in dicom_pages(f, tags[f])], chosen.channel)
-        if some
-        else None
-        for some in (views, roles["flat"], roles["dark"])
-    )
-    assert images is not None
-    frames = [[frame_of(tags[f], n) for n in range(frame_count(tags[f]))] for f in views]
-    diagnostics = list[Diagnostic]()
-    settings = geometry_of(frames, images.shape[1:], diagnostics)
+    series = _select_series(candidates, tags)
+    projections, missing, name_numbers = _order_series(series, tags, user_settings)
+    images = open_stack(projections)
+    flats = open_stack(by_role["flat"]) if by_role["flat"] else None
+    darks = open_stack(by_role["dark"]) if by_role["dark"] else None
+    frames_by_file = [
+        [frame_at(tags[file], index) for index in range(frame_count(tags[file]))]
+        for file in projections
+    ]
+    diagnostics: list[Diagnostic] = []
+    settings = geometry_settings(frames_by_file, images.shape[1:], diagnostics)
+    left_out = set(files).difference(projections, by_role["flat"], by_role["dark"])
     stored = StoredScan(
         as_sinogram(images) if images.shape[0] == 1 else images,
         settings,
@@ -58,77 +69,83 @@ def _read(files: list[Path], tags: Tags, chosen: Settings) -> StoredScan:
         darks,
         images.dtype,
         diagnostics=tuple(diagnostics),
-        files=tuple(views),
-        left_out=tuple(sorted(set(files).difference(views, roles["flat"], roles["dark"]))),
+        files=tuple(projections),
+        left_out=tuple(sorted(left_out)),
         missing=missing,
-        name_numbers=numbers,
+        name_numbers=name_numbers,
     )
-    return with_values_understood(stored, frames[0][0])
+    return interpret_values(stored, frames_by_file[0][0])
 
 
-def _by_role(tags: Tags) -> dict[Role | None, list[Path]]:
-    """A series has the role of its last name, as I0 may be a flat or the first of I0, I1, I2."""
-    groups, roles = defaultdict(list), defaultdict[Role | None, list[Path]](list)
-    for file, series in _series_of(list(tags), tags).items():
-        groups[series, name_pattern(file)].append(file)
-    for group in groups.values():
-        guesses = (guess_role(name) for name in (group[-1].stem, group[-1].parent.name))
-        roles[next((one.role for one in guesses if one.sure), None)] += group
-    return roles
-
-
-def _series_of(files: list[Path], tags: Tags) -> dict[Path, tuple[Path, str]]:
-    """Some writers give each file a series of its own, and then the names must tell."""
-    named = {}
-    for file in files:
-        with reading(file):
-            named[file] = str(tags[file].get("SeriesInstanceUID"))
-    is_shared = len(set(named.values())) < len(files)
-    return {f: (f.parent, named[f] if is_shared else name_pattern(f)) for f in files}
-
-
-def _one_series(files: list[Path], tags: Tags) -> list[Path]:
-    """Slices are set aside."""
+def _files_by_role(tags: TagsByFile) -> dict[Role | None, list[Path]]:
+    """Group the files by the role that their name, or else their folder's, shows with certainty."""
     groups = defaultdict(list)
-    for file, series in _series_of(files, tags).items():
-        groups[series].append(file)
+    for file, series_id in _series_ids(list(tags), tags).items():
+        groups[series_id, name_pattern(file)].append(file)
+    by_role: dict[Role | None, list[Path]] = defaultdict(list)
+    for group in groups.values():
+        # Use the last file, because I0 may be a flat field or the first of I0, I1, I2.
+        guesses = (guess_role(name) for name in (group[-1].stem, group[-1].parent.name))
+        role = next((guess.role for guess in guesses if guess.is_certain), None)
+        by_role[role] += group
+    return by_role
+
+
+def _series_ids(files: list[Path], tags: TagsByFile) -> dict[Path, tuple[Path, str]]:
+    """Return for each file a key that the files of one series share."""
+    uids = {}
+    for file in files:
+        with translate_read_errors(file):
+            uids[file] = str(tags[file].get("SeriesInstanceUID"))
+    if len(set(uids.values())) == len(files):
+        # Some programs give every file its own series UID, so the names have to decide.
+        return {file: (file.parent, name_pattern(file)) for file in files}
+    return {file: (file.parent, uids[file]) for file in files}
+
+
+def _select_series(files: list[Path], tags: TagsByFile) -> list[Path]:
+    """Return the one series of projections, ignoring any series of reconstructed slices."""
+    groups = defaultdict(list)
+    for file, series_id in _series_ids(files, tags).items():
+        groups[series_id].append(file)
     scans = [group for group in groups.values() if not _are_slices([tags[f] for f in group])]
     if not scans:
         raise ArcbeamError(
-            f"{files[0].parent} holds reconstructed DICOM slices, and no projections. To make a "
-            "scan of them, use arcbeam simulate."
+            f"{files[0].parent} holds reconstructed DICOM slices, and no projections. To simulate "
+            "a scan of them, use arcbeam simulate."
         )
-    scans = [g for g in scans if len(g) > 1 or frame_count(tags[g[0]]) > 1] or scans
+    multi_image = [scan for scan in scans if len(scan) > 1 or frame_count(tags[scan[0]]) > 1]
+    scans = multi_image or scans
     if len(scans) > 1:
         raise ArcbeamError(
             f"{files[0].parent} holds more than one DICOM series. Open one of "
-            f"{listed([opener_of(group) for group in scans])}, or give each its own folder."
+            f"{listed([quoted_pattern(scan) for scan in scans])}, or give each its own folder."
         )
     return scans[0]
 
 
 def _are_slices(series: list[Dataset]) -> bool:
-    """Images that face one way, each from another place."""
-    places, ways = (
-        {str(one.get(f"Image{what}Patient")) for one in series}
-        for what in ("Position", "Orientation")
-    )
-    return len(places) > 1 and len(ways) == 1
+    """Return whether the images are parallel planes at different positions."""
+    positions = {str(image.get("ImagePositionPatient")) for image in series}
+    orientations = {str(image.get("ImageOrientationPatient")) for image in series}
+    return len(positions) > 1 and len(orientations) == 1
 
 
-def _in_order(files: list[Path], tags: Tags, chosen: Settings) -> Ordered:
-    """By InstanceNumber, as names are often serial numbers that tell nothing."""
-    numbers = {tags[file].get("InstanceNumber"): file for file in files}
-    is_one_pattern = len(set(map(name_pattern, files))) == 1
-    if len(numbers) < len(files) or None in numbers or (chosen.order_by and is_one_pattern):
-        if not is_one_pattern:
-            raise ArcbeamError(
-                f"Neither InstanceNumber nor the names put the files in {files[0].parent} in "
-                "order. Number their names."
-            )
-        return in_order(files, chosen.order_by)
-    counted = sorted(map(int, numbers))
-    steps = np.diff(counted)
+def _order_series(files: list[Path], tags: TagsByFile, user_settings: Settings) -> OrderedFiles:
+    """Sort by InstanceNumber if possible, because the names are often arbitrary serial numbers."""
+    by_number = {tags[file].get("InstanceNumber"): file for file in files}
+    has_unique_numbers = len(by_number) == len(files) and None not in by_number
+    has_numbered_names = len(set(map(name_pattern, files))) == 1
+    if has_numbered_names and (user_settings.order_by or not has_unique_numbers):
+        return order_files(files, user_settings.order_by)
+    if not has_unique_numbers:
+        raise ArcbeamError(
+            f"Neither InstanceNumber nor the names give the order of the files in "
+            f"{files[0].parent}. Rename them with consecutive numbers."
+        )
+    numbers = sorted(map(int, by_number))
+    ordered = [by_number[number] for number in numbers]
+    steps = np.diff(numbers)
     gaps = np.flatnonzero(steps > np.median(steps)) if steps.size else ()
-    missing = tuple(f"the image after {numbers[counted[at]].name}" for at in gaps)
-    return Ordered([numbers[number] for number in counted], missing)
+    missing = tuple(f"the image after {ordered[index].name}" for index in gaps)
+    return OrderedFiles(ordered, missing)

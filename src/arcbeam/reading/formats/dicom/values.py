@@ -1,4 +1,4 @@
-"""What the pixels' relation to the beam means for a scan, and what of it cannot be undone."""
+"""Interpreting a DICOM scan's pixel values, with warnings about processing that is irreversible."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,78 +7,87 @@ import numpy as np
 
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.preprocessing.intensity import find_air_in
-from arcbeam.reading.files.dicom_frames import Frame, Intensity
+from arcbeam.reading.files.dicom_frames import Frame, IntensityTransform
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
-_TAG = "PixelIntensityRelationship"
-_ADVICE = "Export the raw projections if the scanner can."
+_ADVICE = "Export the raw projections if the scanner allows it."
 
 
-def with_values_understood(stored: StoredScan, frame: Frame) -> StoredScan:
-    intensity = Intensity.of(frame)
-    diagnostics = (*stored.diagnostics, *_warnings(stored.images, frame, intensity))
-    if intensity.relationship == "LOG" and intensity.table is None:
-        rises = (frame.get(f"{_TAG}Sign") != -1) == (intensity.slope > 0)
-        images = _below_air(stored.images, rises)
-        return replace(
-            stored,
-            images=images,
-            settings=stored.settings.updated(air="none"),
-            diagnostics=diagnostics,
-        )
-    # Rescaled whole numbers are still counts, unless air is dark in them.
-    is_whole = frame.get("BitsStored") is not None and not intensity.changes_nothing
-    return replace(
-        stored, dtype=np.dtype(np.uint32) if is_whole else stored.dtype, diagnostics=diagnostics
-    )
+def interpret_values(stored: StoredScan, frame: Frame) -> StoredScan:
+    """Return the scan as line integrals or as counts, as the tags of its first `frame` say."""
+    transform = IntensityTransform.from_frame(frame)
+    stored = stored.with_diagnostics(*_processing_warnings(stored.images, frame, transform))
+    if transform.relationship == "LOG" and transform.lut is None:
+        has_positive_sign = frame.get("PixelIntensityRelationshipSign") != -1
+        increases_with_intensity = has_positive_sign == (transform.slope > 0)
+        images = _log_to_line_integrals(stored.images, increases_with_intensity)
+        return replace(stored, images=images, settings=stored.settings.updated(air="none"))
+    if frame.get("BitsStored") is not None and not transform.is_identity:
+        # Integers that were rescaled to floats are still counts. An integer type makes later
+        # steps treat them so, unless air is darker than the object.
+        return replace(stored, dtype=np.dtype(np.uint32))
+    return stored
 
 
-def _warnings(images: Stack, frame: Frame, intensity: Intensity) -> Iterator[Diagnostic]:
-    relationship = intensity.relationship
-    if relationship == "LOG" and intensity.table is None:
+def _processing_warnings(
+    images: Stack, frame: Frame, transform: IntensityTransform
+) -> Iterator[Diagnostic]:
+    relationship = transform.relationship
+    if relationship == "LOG" and transform.lut is None:
         yield warning(
             "files.unknown-log-scale",
-            f"{_TAG} is LOG, and no LUT gives the logarithm's scale. Air is taken as 0, and the "
-            f"volume's values are right only up to a factor. {_ADVICE}",
+            "PixelIntensityRelationship is LOG, but no lookup table gives the scale of the "
+            "logarithm. Air is set to 0, and the volume's values are correct only up to a factor. "
+            f"{_ADVICE}",
         )
-    elif relationship not in ("", "LIN") and intensity.table is None:
+    elif relationship not in ("", "LIN") and transform.lut is None:
         yield warning(
             "files.processed-for-display",
-            f"{_TAG} is {relationship}: the images were processed for display, which cannot be "
-            f"undone, so the volume's values are not attenuation. {_ADVICE}",
+            f"PixelIntensityRelationship is {relationship}, so the images were processed for "
+            "display. That cannot be undone, and the volume's values are not attenuation "
+            f"coefficients. {_ADVICE}",
         )
     elif frame.get("PresentationIntentType") == "FOR PRESENTATION":
-        text = "PresentationIntentType says that the images were processed for display"
-        yield warning("files.processed-for-display", f"{text}, which cannot be undone. {_ADVICE}")
-    if intensity.darkest is not None:
-        no_beam = intensity.darkest * intensity.slope
-        if images.image(0).min() > no_beam / 2:  # the detector may use fewer bits than are stored
-            text = (
-                f"{_TAG}Sign is -1, so values fall as the beam rises. {intensity.darkest} is taken "
-                "for no beam, by BitsStored, though the images stay far from it. If that is wrong, "
-                "give a dark field."
-            )
-            yield warning("files.dark-level-assumed", text, resolved_by=("dark",))
-    if frame.get("LossyImageCompression") == "01":
         yield warning(
-            "files.lossy-compression",
-            f"LossyImageCompression has changed the images' values. {_ADVICE}",
+            "files.processed-for-display",
+            "PresentationIntentType says that the images were processed for display, which cannot "
+            f"be undone. {_ADVICE}",
         )
+    # The dark level is wrong if the detector uses fewer bits than are stored. All inverted values
+    # are then in the upper half of the range.
+    dark_level = transform.dark_level
+    if dark_level is not None and images.image(0).min() > dark_level * transform.slope / 2:
+        yield warning(
+            "files.dark-level-assumed",
+            "PixelIntensityRelationshipSign is -1, so the values decrease as the intensity rises. "
+            f"From BitsStored, {dark_level} is assumed to mean zero intensity, but the images stay "
+            "far from that value. If it is wrong, give a dark field as `dark`.",
+            resolved_by=("dark",),
+        )
+    if frame.get("LossyImageCompression") == "01":
+        text = f"LossyImageCompression has changed the images' values. {_ADVICE}"
+        yield warning("files.lossy-compression", text)
 
 
-def _below_air(images: Stack, rises: bool) -> Stack:
-    """Logarithms of the beam, as line integrals. `rises` says whether they rise with the beam."""
-    sign = 1 if rises else -1
-    floor = float((sign * images.image(0)).min())
-    air = find_air_in(_Linear(images, sign, -floor)) + floor
+def _log_to_line_integrals(images: Stack, increases_with_intensity: bool) -> Stack:
+    """Convert logarithms of the intensity to line integrals, by subtracting them from air's."""
+    sign = 1 if increases_with_intensity else -1
+    # The search for the level of air needs positive values in which air is the brightest.
+    minimum = float((sign * images.image(0)).min())
+    air = find_air_in(_Linear(images, sign, -minimum)) + minimum
     return _Linear(images, -sign, air)
 
 
 class _Linear(Derived):
+    """A stack with the values ``source * slope + intercept``."""
+
+    token_name = "_Linear"
+
     def __init__(self, source: Stack, slope: float, intercept: float) -> None:
         super().__init__(source, slope, intercept)
-        self.slope, self.intercept = np.float32(slope), np.float32(intercept)
+        self.slope = np.float32(slope)
+        self.intercept = np.float32(intercept)
 
     def read(self, views: Views, rows: slice) -> Block:
         return self.source.read(views, rows) * self.slope + self.intercept

@@ -1,1 +1,1 @@
-"""The files that scanners of one make write."""
+"""The readers for the files of commercial CT scanners, with one module for each manufacturer."""

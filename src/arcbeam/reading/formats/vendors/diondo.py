@@ -1,6 +1,7 @@
-"""Diondo's XML, and its raw 16-bit projections. The direction of rotation follows TIGRE's reader.
+"""Diondo scans: an XML file and raw 16-bit projections.
 
-A tall object is scanned at several heights, each of which is a scan of its own.
+The direction of rotation follows TIGRE's reader. A tall object is scanned at several heights, and
+each height is read as a separate scan.
 """
 
 import re
@@ -12,20 +13,20 @@ from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.images import open_images
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header, StoredScan
-from arcbeam.reading.files.xml_text import number_from, read_xml
-from arcbeam.reading.folders.ordering import in_order
+from arcbeam.reading.files.text import read_xml, xml_number
+from arcbeam.reading.folders.file_order import order_files
 from arcbeam.reading.folders.patterns import entries_in, files_in
 from arcbeam.reading.folders.roles import guess_role
 from arcbeam.settings.keys import Settings
 
-_OTHER_ORBITS = ("HelixMode", "Laminography", "LaminographyPlanar")
-#: Terms that move a ray, in units and directions that are not documented.
-_CALIBRATION = (
+_UNSUPPORTED_MODES = ("HelixMode", "Laminography", "LaminographyPlanar")
+#: These tags affect the geometry, but their units and signs are not documented.
+_CALIBRATION_TAGS = (
     *(f"ProjectionCenterOffset{axis}" for axis in "XY"),
     *(f"Projection{letter}Tilt" for letter in "ABCDE"),
     "ScanFieldExtensionHorizontalShiftedObjectOrDetectorPixelX",
 )
-#: In any unit, a smaller term changes nothing.
+#: A smaller calibration term has no effect, whatever its unit is.
 _NEGLIGIBLE = 1e-4
 
 
@@ -33,70 +34,81 @@ def header(path: Path) -> Header:
     root = read_xml(path)
 
     def number(tag: str, default: float | None = None) -> float:
-        return number_from(path, tag, root.findtext(f".//{tag}"), default)
+        return xml_number(path, tag, root.findtext(f".//{tag}"), default)
 
-    for tag in _OTHER_ORBITS:
+    for tag in _UNSUPPORTED_MODES:
         if (root.findtext(f".//{tag}") or "").strip().lower() == "true":
             raise ArcbeamError(
-                f"{path} has {tag} on, and does not say how the object moved. Open the raw files, "
-                "and give the geometry in a scan.toml."
+                f"{path} has {tag} enabled, but does not say how the object moved. Open the raw "
+                "files, and give the geometry in a scan.toml."
             )
-    views, rows, columns = (int(number(f"Projection{what}")) for what in ("Count", "DimY", "DimX"))
-    check_shape(path, (views, rows, columns))
+    views = int(number("ProjectionCount"))
+    shape = (views, int(number("ProjectionDimY")), int(number("ProjectionDimX")))
+    check_shape(path, shape)
     settings = Settings().updated(
         source_to_axis=number("SourceObjectDist"),
         source_to_detector=number("SourceDetectorDist"),
         pitch=(number("ProjectionPixelSizeY"), number("ProjectionPixelSizeX")),
         step_deg=-360 / (number("ProjectionCountPer360deg", views) or views),
     )
-    terms = [f"{t}={number(t):g}" for t in _CALIBRATION if abs(number(t, 0)) > _NEGLIGIBLE]
-    text = f"{listed(terms)} is not applied, as its unit and sign are not known. Find the axis."
-    diagnostics = (
-        (warning("geometry.calibration-not-applied", text, resolved_by=("center",)),)
-        if terms
-        else ()
+    calibration = {tag: number(tag, 0) for tag in _CALIBRATION_TAGS}
+    terms = [f"{tag}={value:g}" for tag, value in calibration.items() if abs(value) > _NEGLIGIBLE]
+    if not terms:
+        return Header(shape, settings)
+    not_applied = warning(
+        "geometry.calibration-not-applied",
+        f"{listed(terms)} is not applied, because its unit and sign are not known. Find the center "
+        "of rotation.",
+        resolved_by=("center",),
     )
-    return Header((views, rows, columns), settings, diagnostics=diagnostics)
+    return Header(shape, settings, (not_applied,))
 
 
-def read(path: Path, chosen: Settings) -> StoredScan:
-    found, heights = header(path), _by_height(path.parent)
+def read(path: Path, user_settings: Settings) -> StoredScan:
+    metadata = header(path)
+    heights = _files_by_height(path.parent)
     if not heights:
         raise ArcbeamError(f"There are no .raw projections beside or below {path.name}.")
-    choices = listed([f'array = "{name}"' for name in heights])
-    if chosen.array not in (None, *heights):
-        raise ArcbeamError(f"{path.parent} has no series {chosen.array!r}. Set {choices}.")
-    diagnostics = found.diagnostics
-    if len(heights) > 1:
-        text = f"The object was scanned at {len(heights)} heights, of which the first is read."
-        diagnostics += (
-            warning("files.several-scans", f"{text} Set {choices}.", resolved_by=("array",)),
-        )
-    files, gaps, _ = in_order(heights[chosen.array or next(iter(heights))], chosen.order_by)
-    views = found.shape[0]
-    if gaps or not views <= len(files) <= views + 1:  # one more closes the turn
+    choices = [f'array = "{name}"' for name in heights]
+    if user_settings.array not in (None, *heights):
         raise ArcbeamError(
-            f"{path.name} lists {views} projections, but {files[0].parent} holds {len(files)}"
-            + (f", without {gaps[0]}. Restore it." if gaps else ". Do they belong together?")
+            f"{path.parent} has no series {user_settings.array!r}. Set {listed(choices)}."
         )
-    layout = Settings().updated(raw_shape=found.shape[1:], raw_type="uint16")
-    images = open_images(files[:views], layout.updated(**chosen.given()))
+    diagnostics = list(metadata.diagnostics)
+    if len(heights) > 1:
+        text = (
+            f"The object was scanned at {len(heights)} heights, and the first is read. Set one of "
+            f"{listed([f'`{choice}`' for choice in choices])}."
+        )
+        diagnostics.append(warning("files.several-scans", text, resolved_by=("array",)))
+    height = user_settings.array or next(iter(heights))
+    files, missing, _ = order_files(heights[height], user_settings.order_by)
+    views = metadata.shape[0]
+    mismatch = f"{path.name} lists {views} projections, but {files[0].parent} holds {len(files)}"
+    if missing:
+        raise ArcbeamError(f"{mismatch}, without {missing[0]}. Restore it.")
+    if not views <= len(files) <= views + 1:  # One extra image may complete the turn.
+        raise ArcbeamError(f"{mismatch}. Check whether they belong to another scan.")
+    raw_layout = Settings().updated(raw_shape=metadata.shape[1:], raw_type="uint16")
+    images = open_images(files[:views], raw_layout.updated(**user_settings.given()))
     stored = StoredScan(
         images,
-        found.settings.updated(**layout.given()),  # for flat fields that the user names
+        # The raw layout is needed again for any flat or dark fields that the user names.
+        metadata.settings.updated(**raw_layout.given()),
         dtype=images.dtype,
-        diagnostics=diagnostics,
+        diagnostics=tuple(diagnostics),
         left_out=tuple(files[views:]),
     )
     return stored.flipped(rows=True)
 
 
-def _by_height(folder: Path) -> dict[str, list[Path]]:
-    """The raw files, by what their names have before the counter."""
-    inner = [one for one in entries_in(folder) if one.is_dir() and "proj" in one.name.lower()]
+def _files_by_height(folder: Path) -> dict[str, list[Path]]:
+    """Group the raw projections by their height, which is in their names before the counter."""
+    subfolders = [one for one in entries_in(folder) if one.is_dir() and "proj" in one.name.lower()]
     groups = defaultdict(list)
-    for file in (file for one in inner or [folder] for file in files_in(one)):
-        named = re.fullmatch(r"_?(.*?)_?\d+", file.stem)
-        if named and file.suffix.lower() == ".raw" and not guess_role(file.stem).sure:
-            groups[named[1]].append(file)
-    return {name: files for name, files in groups.items() if len(files) > 1}
+    for current in subfolders or [folder]:
+        for file in files_in(current):
+            match = re.fullmatch(r"_?(.*?)_?\d+", file.stem)
+            if match and file.suffix.lower() == ".raw" and not guess_role(file.stem).is_certain:
+                groups[match[1]].append(file)
+    return {height: files for height, files in groups.items() if len(files) > 1}

@@ -1,91 +1,102 @@
-"""GE/Waygate phoenix ``.pca``, version 2 and the older 1.5."""
+"""GE/Waygate phoenix scans, which a ``.pca`` file of version 2 or 1.5 describes."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
-from arcbeam.reading.files.images import pages_of
+from arcbeam.reading.files.images import list_pages
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.folders.patterns import files_in
-from arcbeam.reading.formats.series import numbered, projections_among
+from arcbeam.reading.formats.series import projection_files, read_numbered_images
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
 
-#: Up to this lean of the axis toward the source, in degrees, the image does not suffer.
-_MOST_LEAN_DEG = 0.5
-#: Sections that change the geometry when they are active, and the keys that then describe it.
-_MODES = {
+#: A smaller tilt of the rotation axis toward the source does not degrade the image.
+_NEGLIGIBLE_TILT_DEG = 0.5
+#: The sections that change the trajectory if they are active. Each has a description, and the keys
+#: with which the user can give that trajectory.
+_UNSUPPORTED_MODES = {
     "Multiscan": ("several scans at different heights", ("center_z", "source_z")),
-    "HelixScan": ("a helix", ("feed_per_turn", "source_z")),
-    "Helix": ("a helix", ("feed_per_turn", "source_z")),
-    "Trajectory": ("a path other than a circle", ("feed_per_turn", "source_z")),
-    "SectorScan": ("part of a turn", ANGLE_KEYS),
+    "HelixScan": ("a helical scan", ("feed_per_turn", "source_z")),
+    "Helix": ("a helical scan", ("feed_per_turn", "source_z")),
+    "Trajectory": ("a non-circular trajectory", ("feed_per_turn", "source_z")),
+    "SectorScan": ("a partial turn", ANGLE_KEYS),
 }
+_SIGNS_UNCONFIRMED = note(
+    "geometry.signs-unconfirmed",
+    "The signs of the rotation and the axis offset in a .pca file are unconfirmed. Find the center "
+    "of rotation to check them.",
+)
 
 
 def header(path: Path) -> Header:
     ini = Ini(path)
-    # [CalibValue] has a NumberImages of its own.
-    views = ini.count("CT/NumberImages", "Acquisition/NumberImages", "Acquisition/Projections")
+    # The section is named, because [CalibValue] has a NumberImages of its own.
+    views = ini.integer("CT/NumberImages", "Acquisition/NumberImages", "Acquisition/Projections")
     rows, columns = _image_size(ini)
     check_shape(path, (views, rows, columns))
-    if abs(lean := ini.number("Geometry/Tilt", default=0)) > _MOST_LEAN_DEG:
+    axis_tilt = ini.number("Geometry/Tilt", default=0)
+    if abs(axis_tilt) > _NEGLIGIBLE_TILT_DEG:
         raise ArcbeamError(
-            f"{path} has Tilt={lean:g}. arcbeam needs the axis at a right angle to the beam."
+            f"{path} has Tilt={axis_tilt:g}. arcbeam reads a .pca file only if the rotation axis "
+            "is perpendicular to the beam."
         )
-    radius, distance = ini.number("FOD"), ini.number("FDD")
-    settings = Settings().updated(source_to_axis=radius, source_to_detector=distance)
-    across = ini.number("VoxelSizeX", "Voxelsize")
-    shift = ini.number("Geometry/CalibValue", "CorrValue", default=0)
+    source_to_axis = ini.number("FOD")
+    source_to_detector = ini.number("FDD")
+    # This validates the distances before they are divided.
+    settings = Settings().updated(
+        source_to_axis=source_to_axis, source_to_detector=source_to_detector
+    )
+    voxel_width = ini.number("VoxelSizeX", "Voxelsize")
+    voxel_height = ini.number("VoxelSizeY", default=voxel_width)
+    axis_offset = ini.number("Geometry/CalibValue", "CorrValue", default=0)
     settings = settings.updated(
-        pitch=tuple(
-            size * distance / radius for size in (ini.number("VoxelSizeY", default=across), across)
+        pitch=(
+            voxel_height * source_to_detector / source_to_axis,
+            voxel_width * source_to_detector / source_to_axis,
         ),
         center=(
             rows - 1 - ini.number("cy", default=(rows - 1) / 2),
-            ini.number("cx", default=(columns - 1) / 2) + shift,
+            ini.number("cx", default=(columns - 1) / 2) + axis_offset,
         ),
         tilt_deg=ini.number("DetectorRot", default=0),
         step_deg=ini.number("RotationSector", "TotalRotation") / views,
         air=ini.number("FreeRay", default=0) or "auto",
     )
-    text = (
-        "The signs of the .pca's rotation and axis offset are unconfirmed: find the axis to check."
-    )
-    return Header(
-        (views, rows, columns),
-        settings,
-        (note("geometry.signs-unconfirmed", text), *_warnings(ini)),
-    )
+    return Header((views, rows, columns), settings, (_SIGNS_UNCONFIRMED, *_warnings(ini)))
 
 
 def _warnings(ini: Ini) -> Iterator[Diagnostic]:
-    for section, (what, keys) in _MODES.items():
+    for section, (description, keys) in _UNSUPPORTED_MODES.items():
         if ini.is_on(f"{section}/Active"):
             yield warning(
                 "geometry.trajectory-not-read",
-                f"[{section}] is active in {ini.path.name}, so this is {what}, which arcbeam does "
-                f"not read from it: it is taken as one plain circle. Give {keys[0]}.",
+                f"[{section}] is active in {ini.path.name}, which means {description}. arcbeam "
+                f"does not read that section, and assumes one circular scan. Give `{keys[0]}`.",
                 resolved_by=keys,
             )
-    if turned := ini.number("Image/Rotation", default=0):
+    rotation = ini.number("Image/Rotation", default=0)
+    if rotation:
         yield warning(
             "geometry.image-rotation-assumed",
-            f"[Image] Rotation={turned:g} in {ini.path.name} is taken as applied to the images "
-            "already. If their axis is not upright, set rotation_axis.",
+            f"The images are assumed to include [Image] Rotation={rotation:g} from "
+            f"{ini.path.name}. If the rotation axis is not vertical in them, set `rotation_axis`.",
             resolved_by=("rotation_axis",),
         )
 
 
 def _image_size(ini: Ini) -> tuple[int, int]:
-    if not ini.text("DimX") and (images := projections_among(files_in(ini.path.parent))):
-        return pages_of(images[0])[0].shape
-    return ini.count("DimY", "NrPixelsY"), ini.count("DimX", "NrPixelsX")
+    """Return the rows and columns. If the file has no DimX, the images give them if they can."""
+    if not ini.text("DimX"):
+        images = projection_files(files_in(ini.path.parent))
+        if images:
+            return list_pages(images[0])[0].shape
+    return ini.integer("DimY", "NrPixelsY"), ini.integer("DimX", "NrPixelsX")
 
 
-def read(path: Path, chosen: Settings) -> StoredScan:
-    # The projections are already gain-corrected, so the bright and dark images are left out,
-    # as is the last projection, which repeats the first.
-    return numbered(path, header(path), path.stem, chosen).flipped(rows=True)
+def read(path: Path, user_settings: Settings) -> StoredScan:
+    # The projections are already gain-corrected, so the bright and dark images are left out. The
+    # last image is left out too, because it repeats the first.
+    return read_numbered_images(path, header(path), path.stem, user_settings).flipped(rows=True)

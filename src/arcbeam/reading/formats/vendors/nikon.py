@@ -1,4 +1,4 @@
-"""Nikon (X-Tek) ``.xtekct``. Signs follow CIL's reader."""
+"""Nikon (X-Tek) scans, which an ``.xtekct`` file describes. The signs follow CIL's reader."""
 
 from pathlib import Path
 from typing import Any
@@ -13,24 +13,25 @@ from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.tables.angles import read_angles
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.folders.patterns import files_in
-from arcbeam.reading.formats.series import numbered
+from arcbeam.reading.formats.series import read_numbered_images
 from arcbeam.runtime.filesystem import as_stored, composed
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
 
 _MM_PER_UNIT = {"mm": 1.0, "um": 1e-3, "cm": 10.0, "m": 1e3}
-#: Up to this lean of the axis toward the source, in degrees, the image does not suffer.
-_MOST_LEAN_DEG = 0.5
-#: A shift of the detector stands for one of the stage if it errs by under so many pixels.
-_MOST_KEYSTONE = 0.25
-#: Measured angles that stray from even steps by more than so many steps are another scan plan.
-_STRAY_STEPS = 2
+#: A smaller tilt of the rotation axis toward the source does not degrade the image.
+_NEGLIGIBLE_TILT_DEG = 0.5
+#: An offset of the stage is modeled as a shift of the detector, up to this error in pixels.
+_MAX_KEYSTONE_PIXELS = 0.25
+#: A table whose angles deviate from equal steps by more than this many steps describes a different
+#: sequence of angles, and not the error of measuring them.
+_MAX_DEVIATION_STEPS = 2
 
 
 def header(path: Path) -> Header:
     ini = Ini(path)
-    views, rows, columns = (
-        ini.count(k) for k in ("Projections", "DetectorPixelsY", "DetectorPixelsX")
-    )
+    views = ini.integer("Projections")
+    rows = ini.integer("DetectorPixelsY")
+    columns = ini.integer("DetectorPixelsX")
     check_shape(path, (views, rows, columns))
     unit = (ini.text("Units") or "mm").lower()
     if unit not in _MM_PER_UNIT:
@@ -41,105 +42,136 @@ def header(path: Path) -> Header:
     def length(key: str, default: float | None = None) -> float:
         return ini.number(key, default=default) * _MM_PER_UNIT[unit]
 
-    radius, distance = length("SrcToObject"), length("SrcToDetector")
-    pitch = length("DetectorPixelSizeY"), length("DetectorPixelSizeX")
-    settings = Settings().updated(source_to_axis=radius, source_to_detector=distance, pitch=pitch)
-    diagnostics = list[Diagnostic]()
-    if abs(lean := ini.number("ObjectTilt", default=0)) > _MOST_LEAN_DEG:
-        settings = settings.updated(axis_tilt_deg=lean)
-        text = (
-            f"ObjectTilt={lean:g} is taken to lean the axis's top toward the source. If the image "
-            f"is blurred, set axis_tilt_deg = {-lean:g}."
-        )
-        diagnostics.append(
-            warning(
-                "geometry.tilt-sign-assumed",
-                text,
-                resolved_by=("axis_tilt_deg",),
-                fix={"axis_tilt_deg": -lean},
-            )
-        )
-    elif lean:
-        diagnostics.append(
-            note("geometry.small-tilt-ignored", f"ObjectTilt={lean:g} is small, and is ignored.")
-        )
-    # Older files give the axis by where it crosses the detector's top and bottom.
-    top, bottom = length("CentreOfRotationTop", 0), length("CentreOfRotationBottom", 0)
-    offset = (top + bottom) / 2
-    if ini.text("ObjectOffsetX"):
-        stage, half_width = length("ObjectOffsetX"), columns * pitch[1] / 2
-        offset = stage * distance / radius
-        # Seen from beside the axis, the detector is slanted, and a shift cannot stand for that.
-        if abs(stage) / radius * half_width**2 / distance > _MOST_KEYSTONE * pitch[1]:
-            settings, offset = settings.updated(stage_offset=-stage), 0
-    roll = ini.number("ObjectRoll", default=-np.degrees(np.arctan2(top - bottom, rows * pitch[0])))
-    center = (
-        (rows - 1) / 2 - length("DetectorOffsetY", 0) / pitch[0],
-        (columns - 1) / 2 + (length("DetectorOffsetX", 0) - offset) / pitch[1],
+    source_to_axis = length("SrcToObject")
+    source_to_detector = length("SrcToDetector")
+    pixel_height = length("DetectorPixelSizeY")
+    pixel_width = length("DetectorPixelSizeX")
+    settings = Settings().updated(
+        source_to_axis=source_to_axis,
+        source_to_detector=source_to_detector,
+        pitch=(pixel_height, pixel_width),
     )
+    diagnostics: list[Diagnostic] = []
+    settings = settings.updated(**_axis_tilt_settings(ini, diagnostics))
+
+    # Older files give the axis by its offsets at the top and the bottom of the detector.
+    top = length("CentreOfRotationTop", 0)
+    bottom = length("CentreOfRotationBottom", 0)
+    axis_offset = (top + bottom) / 2
+    default_roll = -np.degrees(np.arctan2(top - bottom, rows * pixel_height))
+    if ini.text("ObjectOffsetX"):
+        stage_offset = length("ObjectOffsetX")
+        axis_offset = stage_offset * source_to_detector / source_to_axis
+        # The ray through an offset axis meets the detector obliquely. That causes a keystone
+        # distortion, which a shift of the detector cannot model.
+        half_width = columns * pixel_width / 2
+        keystone = abs(stage_offset) / source_to_axis * half_width**2 / source_to_detector
+        if keystone > _MAX_KEYSTONE_PIXELS * pixel_width:
+            settings = settings.updated(stage_offset=-stage_offset)
+            axis_offset = 0
     settings = settings.updated(
-        center=center,
-        tilt_deg=roll + 0.0,
+        center=(
+            (rows - 1) / 2 - length("DetectorOffsetY", 0) / pixel_height,
+            (columns - 1) / 2 + (length("DetectorOffsetX", 0) - axis_offset) / pixel_width,
+        ),
+        tilt_deg=ini.number("ObjectRoll", default=default_roll) + 0.0,  # This turns -0.0 into 0.0.
         air=ini.number("WhiteLevel", default=0) or "auto",
     )
-    if along := length("ObjectOffsetY", 0):
-        diagnostics.append(
-            note("geometry.height-offset-ignored", f"ObjectOffsetY, {along:g} mm, is not applied.")
-        )
-    settings = settings.updated(**_angles(ini, views, diagnostics))
+    height_offset = length("ObjectOffsetY", 0)
+    if height_offset:
+        text = f"ObjectOffsetY, {height_offset:g} mm, is not applied."
+        diagnostics.append(note("geometry.height-offset-ignored", text))
+    settings = settings.updated(**_angle_settings(ini, views, diagnostics))
     return Header((views, rows, columns), settings, tuple(diagnostics))
 
 
-def _angles(ini: Ini, views: int, diagnostics: list[Diagnostic]) -> dict[str, Any]:
-    """The table's angles count from InitialAngle, and may have one more to close the turn."""
-    start, step = ini.number("InitialAngle", default=0), ini.number("AngularStep")
-    even = {"start_deg": start, "step_deg": step}
-    if (ini.text("AngleFile_Use") or "").lower() == "false":
-        return even
-    stems = dict.fromkeys((ini.path.stem, ini.text("Name") or ini.path.stem, ""))
-    names = [composed(f"{stem}{end}").lower() for end in (".ang", "_ctdata.txt") for stem in stems]
-    beside = {composed(file.name).lower(): file for file in files_in(ini.path.parent)}
-    table = next((beside[name] for name in names if name in beside), None)
-    is_used, problem = ini.is_on("AngleFile_Use"), "there is no .ang or _ctdata.txt file beside it"
-    try:
-        angles = read_angles(table) if table else np.empty(0)
-    except ArcbeamError as error:
-        angles, problem = np.empty(0), str(error).rstrip(".")
-    if table and len(angles) in (views, views + 1):
-        if is_used:
-            diagnostics.append(
-                note(
-                    "geometry.angles-from-table",
-                    f"The angles are those of {table.name}, as AngleFile_Use says.",
-                )
-            )
-            return {"angles_deg": start + angles[:views]}
-        stray = np.ptp(unwrap_deg(angles[:views]) - step * np.arange(views))
-        if stray > _STRAY_STEPS * abs(step):
-            text = (
-                f"{table.name} is not used, though its angles stray {stray:.3g}° from AngularStep."
-            )
-            diagnostics.append(
-                warning(
-                    "geometry.angle-table-not-used",
-                    f"{text} To use it, name it as angles_file.",
-                    resolved_by=ANGLE_KEYS,
-                    fix={"angles_file": str(table)},
-                )
-            )
-    elif is_used:
-        if table and len(angles):
-            problem = f"{table.name} lists {len(angles)} angles for {views} projections"
-        text = f"{ini.path.name} has AngleFile_Use=True, but {problem}. Even steps are assumed."
-        diagnostics.append(
-            warning("geometry.angles-assumed", f"{text} Give angles_file.", resolved_by=ANGLE_KEYS)
+def _axis_tilt_settings(ini: Ini, diagnostics: list[Diagnostic]) -> dict[str, Any]:
+    tilt = ini.number("ObjectTilt", default=0)
+    if abs(tilt) <= _NEGLIGIBLE_TILT_DEG:
+        if tilt:
+            text = f"ObjectTilt={tilt:g} is small, and is ignored."
+            diagnostics.append(note("geometry.small-tilt-ignored", text))
+        return {}
+    diagnostics.append(
+        warning(
+            "geometry.tilt-sign-assumed",
+            f"ObjectTilt={tilt:g} is assumed to tilt the top of the rotation axis toward the "
+            f"source. If the image is blurred, set `axis_tilt_deg = {-tilt:g}`.",
+            fix={"axis_tilt_deg": -tilt},
+            resolved_by=("axis_tilt_deg",),
         )
-    return even
+    )
+    return {"axis_tilt_deg": tilt}
 
 
-def read(path: Path, chosen: Settings) -> StoredScan:
+def _angle_settings(ini: Ini, views: int, diagnostics: list[Diagnostic]) -> dict[str, Any]:
+    """Return the angles from the table if AngleFile_Use is true, and otherwise equal steps.
+
+    The table's angles count from InitialAngle. It may have one extra line that completes the turn.
+    """
+    start = ini.number("InitialAngle", default=0)
+    step = ini.number("AngularStep")
+    equal_steps = {"start_deg": start, "step_deg": step}
+    if (ini.text("AngleFile_Use") or "").lower() == "false":
+        return equal_steps
+    table = _find_angle_table(ini)
+    try:
+        angles = _read_angle_table(table, views)
+    except ArcbeamError as error:
+        if ini.is_on("AngleFile_Use"):
+            text = (
+                f"{ini.path.name} has AngleFile_Use=True, but {str(error).rstrip('.')}. Equal "
+                "steps are assumed. Give `angles_file`."
+            )
+            diagnostics.append(warning("geometry.angles-assumed", text, resolved_by=ANGLE_KEYS))
+        return equal_steps
+    assert table is not None
+    if ini.is_on("AngleFile_Use"):
+        text = f"The angles are read from {table.name}, as AngleFile_Use says."
+        diagnostics.append(note("geometry.angles-from-table", text))
+        return {"angles_deg": start + angles}
+    deviation = np.ptp(unwrap_deg(angles) - step * np.arange(views))
+    if deviation > _MAX_DEVIATION_STEPS * abs(step):
+        diagnostics.append(
+            warning(
+                "geometry.angle-table-not-used",
+                f"{table.name} is not used, although its angles deviate by {deviation:.3g}° from "
+                "steps of AngularStep. To use it, give it as `angles_file`.",
+                fix={"angles_file": str(table)},
+                resolved_by=ANGLE_KEYS,
+            )
+        )
+    return equal_steps
+
+
+def _find_angle_table(ini: Ini) -> Path | None:
+    """Return the .ang or _ctdata.txt file that is named after the .xtekct file or the scan."""
+    files = {composed(file.name).lower(): file for file in files_in(ini.path.parent)}
+    for ending in (".ang", "_ctdata.txt"):
+        for stem in (ini.path.stem, ini.text("Name") or ini.path.stem, ""):
+            name = composed(stem + ending).lower()
+            if name in files:
+                return files[name]
+    return None
+
+
+def _read_angle_table(table: Path | None, views: int) -> np.ndarray:
+    """Return an angle for each view. The text of an error becomes part of a warning."""
+    if table is None:
+        raise ArcbeamError("there is no .ang or _ctdata.txt file beside it")
+    angles = read_angles(table)
+    if len(angles) not in (views, views + 1):
+        raise ArcbeamError(f"{table.name} lists {len(angles)} angles for {views} projections")
+    return angles[:views]
+
+
+def read(path: Path, user_settings: Settings) -> StoredScan:
     ini = Ini(path)
-    folder = as_stored(path.parent / (ini.text("InputFolderName") or "").replace("\\", "/"))
-    name = ini.text("InputName", "Name") or path.stem
-    stored = numbered(path, header(path), name, chosen, folder if folder.is_dir() else None)
-    return stored.flipped(rows=True, columns=True)  # stored top down, as seen from the detector
+    subfolder = (ini.text("InputFolderName") or "").replace("\\", "/")
+    folder = as_stored(path.parent / subfolder)
+    if not folder.is_dir():
+        folder = path.parent
+    prefix = ini.text("InputName", "Name") or path.stem
+    stored = read_numbered_images(path, header(path), prefix, user_settings, folder)
+    # The images are stored with the top row first, and as seen from the detector.
+    return stored.flipped(rows=True, columns=True)

@@ -1,11 +1,12 @@
-"""RX Solutions: ``unireconstruction.xml``, and ``geom.csv`` with a pose for each view.
+"""RX Solutions scans: ``unireconstruction.xml``, and ``geom.csv`` with a pose for each projection.
 
-A pose is the source, and the middle, top and right of the detector. RX's (x, y, z) is arcbeam's
-(y, z, x). Heights are counted from the source.
+A pose is four points: the source, the detector's center, and the middles of its top and right
+edges. RX's (x, y, z) is arcbeam's (y, z, x). The result counts heights from the source.
 """
 
 from collections import Counter
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -16,132 +17,172 @@ from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.images import is_image, open_images
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header, StoredScan
-from arcbeam.reading.files.tables.poses import points_in
+from arcbeam.reading.files.tables.poses import read_points
 from arcbeam.reading.files.tables.table import read_table
-from arcbeam.reading.files.xml_text import number_from, read_xml
+from arcbeam.reading.files.text import read_xml, xml_number
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import entries_in, files_in
 from arcbeam.runtime.filesystem import composed
 from arcbeam.settings.keys import Settings
 
-_TABLES = ("geom.csv", "geometry.csv")
-#: What the table's heading calls each point, without spaces.
-_POINTS = {
+_TABLE_NAMES = ("geom.csv", "geometry.csv")
+#: A pattern for the heading of each point, without spaces.
+_POINT_HEADINGS = {
     "source": "source",
     "center": "(imager|detector)?cent(er|re)",
     "top": "(imager|detector)?top",
     "right": "(imager|detector)?right",
 }
-#: The images' pixels are square to this share, or they are not the whole detector's.
-_SQUARE = 0.01
+#: The pixels must be square within this fraction. Otherwise the images do not cover the detector.
+_ASPECT_TOLERANCE = 0.01
+
+
+class _PoseTable(NamedTuple):
+    path: Path
+    image_names: list[str]  #: The file name of each projection.
+    points: Floats  #: ``[view, point, coordinate]`` in RX's frame.
 
 
 def header(path: Path, shape: tuple[int, int] | None = None) -> Header:
-    """`shape` is the images'. Without it, the pixel is taken from the acquisition's voxel."""
-    root, (table, names, points) = read_xml(path), _poses(path)
-    source, middle, top, right = np.moveaxis(np.roll(points, 1, axis=2), 1, 0)
-    up, across = 2 * (top - middle), 2 * (right - middle)
-    size = np.linalg.norm([up, across], axis=2).mean(axis=1)
-    rows, columns = shape or (round(side / _pitch(path, root)) for side in size)
-    check_shape(path, (len(names), rows, columns))
-    if abs(size[0] / rows * columns / size[1] - 1) > _SQUARE:
+    """Read the geometry. Without the images' `shape`, the voxel size gives the pixel size."""
+    root = read_xml(path)
+    table = _read_pose_table(path)
+    source, center, top, right = np.moveaxis(np.roll(table.points, 1, axis=2), 1, 0)
+    vertical_edge = 2 * (top - center)
+    horizontal_edge = 2 * (right - center)
+    height, width = np.linalg.norm([vertical_edge, horizontal_edge], axis=2).mean(axis=1)
+    if shape is None:
+        pixel_size = _pixel_size(path, root)
+        shape = (round(height / pixel_size), round(width / pixel_size))
+    rows, columns = shape
+    check_shape(path, (len(source), rows, columns))
+    if abs(height / rows * columns / width - 1) > _ASPECT_TOLERANCE:
         raise ArcbeamError(
-            f"{table.name} describes a detector of {size[0]:.4g}×{size[1]:.4g} mm, which images of "
-            f"{rows}×{columns} pixels do not fit. Were they cropped? Restore the originals."
+            f"{table.path.name} describes a detector of {height:.4g}×{width:.4g} mm, which does "
+            f"not fit images of {rows}×{columns} pixels. If they were cropped, restore the "
+            "originals."
         )
-    up, across = up / rows, across / columns
-    correction = root.find(".//correction")
-    terms = {
-        name: number_from(path, name, text, 0)
-        for name, text in ({} if correction is None else correction.attrib).items()
-    }
-    shift = terms.pop("offsetX", 0), terms.pop("offsetY", 0)
-    vectors = np.stack([source, middle - shift[0] * across - shift[1] * up, across, up], axis=1)
+    row_step = vertical_edge / rows
+    column_step = horizontal_edge / columns
+    corrections = _corrections(path, root)
+    center = center - corrections.get("offsetX", 0) * column_step
+    center = center - corrections.get("offsetY", 0) * row_step
+    vectors = np.stack([source, center, column_step, row_step], axis=1)
     vectors[:, :2, 2] -= (source[:, 2].min() + source[:, 2].max()) / 2
-    diagnostics = list[Diagnostic]()
-    if any(shift):
-        diagnostics.append(
-            note(
-                "geometry.detector-offset-applied",
-                "The detector is moved by the file's offsetX and offsetY, in pixels.",
-            )
+    settings = Settings().updated(vectors=vectors.reshape(-1, 12))
+    diagnostics = _correction_diagnostics(path, root, corrections)
+    return Header((len(source), rows, columns), settings, tuple(diagnostics))
+
+
+def _corrections(path: Path, root: Element) -> dict[str, float]:
+    """Return the attributes of the ``correction`` tag. Its offsets are in pixels."""
+    element = root.find(".//correction")
+    if element is None:
+        return {}
+    return {name: xml_number(path, name, text, 0) for name, text in element.attrib.items()}
+
+
+def _correction_diagnostics(
+    path: Path, root: Element, corrections: dict[str, float]
+) -> list[Diagnostic]:
+    """Say which of the file's corrections are applied, and which are not."""
+    diagnostics = []
+    offsets = ("offsetX", "offsetY")
+    if any(corrections.get(name) for name in offsets):
+        text = "The detector is shifted by the file's offsetX and offsetY, in pixels."
+        diagnostics.append(note("geometry.detector-offset-applied", text))
+    spot = root.find(".//spot")
+    if spot is not None and "".join(spot.attrib.values()).strip("0 "):
+        text = "The drift of the focal spot, in the file's spot tag, is not applied."
+        diagnostics.append(note("geometry.focal-spot-drift-ignored", text))
+    unused = [
+        name
+        for name, value in corrections.items()
+        if value and name not in offsets and not name.endswith("Index")
+    ]
+    if unused:
+        text = (
+            f"The corrections {listed(unused)} in {path.name} are not applied. Find the center of "
+            "rotation."
         )
-    if (spot := root.find(".//spot")) is not None and set("".join(spot.attrib.values())) - {*"0 "}:
-        diagnostics.append(
-            note(
-                "geometry.focal-spot-drift-ignored",
-                "The drift of the focal spot, in the file's spot, is not applied.",
-            )
-        )
-    if unused := [name for name, value in terms.items() if value and not name.endswith("Index")]:
-        text = f"The corrections {listed(unused)} in {path.name} are not applied. Find the axis."
         diagnostics.append(
             warning("geometry.calibration-not-applied", text, resolved_by=("center",))
         )
-    settings = Settings().updated(vectors=vectors.reshape(-1, 12))
-    return Header((len(names), rows, columns), settings, tuple(diagnostics))
+    return diagnostics
 
 
-def _pitch(path: Path, root: Element) -> float:
-    def number(name: str, *tags: str) -> float:
-        found = (one.get(name) for tag in tags for one in root.findall(f".//{tag}"))
-        if (value := number_from(path, f"{tags[-1]} {name}", next(found, None))) <= 0:
+def _pixel_size(path: Path, root: Element) -> float:
+    """Return the detector pixel size, as the voxel size times the magnification."""
+
+    def attribute(name: str, *tags: str) -> float:
+        texts = (element.get(name) for tag in tags for element in root.findall(f".//{tag}"))
+        value = xml_number(path, f"{tags[-1]} {name}", next(texts, None))
+        if value <= 0:
             raise ArcbeamError(f"In {path}, {tags[-1]} {name} must be positive.")
         return value
 
-    voxel = number("X", "volume_acquisition/voxelSize", "volume/voxelSize")
-    return voxel * number("sdd", "geometry") / number("sod", "geometry")
+    voxel_size = attribute("X", "volume_acquisition/voxelSize", "volume/voxelSize")
+    return voxel_size * attribute("sdd", "geometry") / attribute("sod", "geometry")
 
 
-def _poses(path: Path) -> tuple[Path, list[str], Floats]:
-    """The table, and in it each view's file name and four points."""
+def _read_pose_table(path: Path) -> _PoseTable:
+    """Read the table of poses that is beside the XML file `path`."""
     beside = {file.name.lower(): file for file in files_in(path.parent)}
-    if (file := next((beside[name] for name in _TABLES if name in beside), None)) is None:
+    file = next((beside[name] for name in _TABLE_NAMES if name in beside), None)
+    if file is None:
         raise ArcbeamError(
-            f"{path.name} needs its {_TABLES[0]}, which is not beside it. Restore it."
+            f"{path.name} needs its {_TABLE_NAMES[0]}, which is not beside it. Restore it."
         )
     table = read_table(file)
     if not table.rows:
-        raise ArcbeamError(f"{file} lists no views. Is it complete?")
-    column = next((at for at in range(table.width) if at not in table.numeric_columns), None)
-    points = points_in(table, _POINTS)
-    if column is None or points.shape[1] != 12:
-        raise ArcbeamError(f"The lines of {file} are not each a name and 12 numbers.")
-    paths = [PureWindowsPath(composed(row.cells[column])) for row in table.rows]
-    # Reference images have their lines too, in other folders than the projections'.
-    views = [at for at, one in enumerate(paths) if one.parent.name.lower() == "proj"]
+        raise ArcbeamError(f"{file} lists no projections. Check that the file is complete.")
+    name_column = next((i for i in range(table.width) if i not in table.numeric_columns), None)
+    points = read_points(table, _POINT_HEADINGS)
+    if name_column is None or points.shape[1] != 12:
+        raise ArcbeamError(f"Each line of {file} must hold a file name and 12 numbers.")
+    paths = [PureWindowsPath(composed(row.cells[name_column])) for row in table.rows]
+    # The table also lists reference images, which are in other folders than Proj.
+    views = [index for index, image in enumerate(paths) if image.parent.name.lower() == "proj"]
     views = views or list(range(len(paths)))
-    names = [paths[at].name for at in views]
-    if twice := [name for name, count in Counter(map(str.lower, names)).items() if count > 1]:
-        raise ArcbeamError(f"{file} lists {listed(twice, 3)} twice. Remove one of the lines.")
-    return file, names, points[views].reshape(-1, 4, 3)
+    names = [paths[index].name for index in views]
+    repeated = [name for name, count in Counter(map(str.lower, names)).items() if count > 1]
+    if repeated:
+        raise ArcbeamError(f"{file} lists {listed(repeated, 3)} twice. Remove one of the lines.")
+    return _PoseTable(file, names, points[views].reshape(-1, 4, 3))
 
 
-def read(path: Path, chosen: Settings) -> StoredScan:
-    folders = [one for one in entries_in(path.parent) if one.name.lower() == "proj"]
+def read(path: Path, user_settings: Settings) -> StoredScan:
+    subfolders = [entry for entry in entries_in(path.parent) if entry.name.lower() == "proj"]
     present = {
         composed(file.name).lower(): file
-        for folder in (path.parent, *folders)
+        for folder in (path.parent, *subfolders)
         for file in files_in(folder)
         if is_image(file)
     }
-    table, names, _ = _poses(path)
-    if absent := [name for name in names if name.lower() not in present]:
+    table = _read_pose_table(path)
+    absent = [name for name in table.image_names if name.lower() not in present]
+    if absent:
         raise ArcbeamError(
-            f"{table.name} lists {len(names)} projections, but {listed(absent, 3)} is neither "
-            "beside it nor in Proj. Copy the missing images there."
+            f"{table.path.name} lists {len(table.image_names)} projections, but "
+            f"{listed(absent, 3)} is neither beside it nor in Proj. Copy the missing images there."
         )
-    files = [present.pop(name.lower()) for name in names]
-    images = open_images(files, chosen)
-    found = header(path, images.shape[1:])
-    diagnostics = found.diagnostics
-    if unlisted := [f.name for f in present.values() if name_pattern(f) == name_pattern(files[0])]:
-        text = f"{listed(unlisted, 3)} has no line in {table.name}, so it is left out."
-        diagnostics += (warning("files.unlisted-images", f"{text} Is the table complete?"),)
-    return StoredScan(
-        images.with_inputs([table]),
-        found.settings,
+    files = [present.pop(name.lower()) for name in table.image_names]
+    left_out = tuple(present.values())
+    images = open_images(files, user_settings)
+    metadata = header(path, images.shape[1:])
+    diagnostics = list(metadata.diagnostics)
+    unlisted = [file.name for file in left_out if name_pattern(file) == name_pattern(files[0])]
+    if unlisted:
+        text = (
+            f"{listed(unlisted, 3)} has no line in {table.path.name}, so it is left out. Check "
+            "that the table is complete."
+        )
+        diagnostics.append(warning("files.unlisted-images", text))
+    stored = StoredScan(
+        images.with_inputs([table.path]),
+        metadata.settings,
         dtype=images.dtype,
-        diagnostics=diagnostics,
-        left_out=tuple(present.values()),
-    ).flipped(rows=True)
+        diagnostics=tuple(diagnostics),
+        left_out=left_out,
+    )
+    return stored.flipped(rows=True)
