@@ -244,9 +244,9 @@ def test_scan_toml_as_editors_save_it(tmp_path, encoding, change):
         ("3.2", "nan", "pitch cannot be"),
         ("version = 1", "My scan\nversion = 1", "title starts with #"),
         ("version = 1", "", "version = 1"),
-        ("version = 1", "version = 2", "Upgrade"),
+        ("version = 1", "version = 3", "Upgrade"),
         ("320", "120", "nearer than the axis"),
-        ("pitch", "angles_deg = [0, 1]\npitch", "48 views but 2 angles"),
+        ("pitch", "angles_deg = [0, 1]\npitch", "48 projections but 2 angles"),
         ("pitch", "angles_deg = [0, 1]\nstep_deg = 1\npitch", "only one of"),
     ],
 )
