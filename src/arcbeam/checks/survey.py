@@ -50,7 +50,7 @@ def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
 
 
 def statistics_peak_bytes(stack: Stack) -> int:
-    """Return the most memory that `survey_of` takes, with the results that it always caches."""
+    """Return the peak memory of `survey_of`, with the results that it always caches."""
     image_bytes = stack.block_bytes(1, stack.shape[1])
     working = _WORKING_COPIES * (sample_bytes(stack) + image_bytes)
     return working + _MIN_CACHED * _result_bytes(stack)
