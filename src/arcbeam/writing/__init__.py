@@ -1,1 +1,1 @@
-"""Volumes and scans to disk, whole or not at all."""
+"""Write volumes and scans to disk. An output appears only when it is complete."""

@@ -1,4 +1,4 @@
-"""A trained denoiser's weights to disk."""
+"""Save the weights of a trained denoiser."""
 
 from functools import partial
 from pathlib import Path
@@ -14,18 +14,20 @@ from arcbeam.volumes.execution import solve_here
 from arcbeam.volumes.graph import plan_of
 from arcbeam.writing.output.staging import Target
 
+#: The `Target` of a file of weights. It may replace only earlier weights.
 weights_target = partial(Target, is_earlier=holds_weights)
 
 
 def save_denoiser(volume: da.Array, path: str | Path, *, overwrite: bool = False) -> None:
-    """Write the weights of a volume's network, for `denoise_weights` on a like scan.
+    """Save the weights of a volume's denoiser, for use as `denoise_weights` on a similar scan.
 
-    The network is trained now, unless it has been. The file is JSON, and executes nothing.
+    The network is trained now, unless it is already trained. The file is JSON, so loading it
+    cannot run code.
 
     Parameters
     ----------
     volume
-        From `reconstruct`, with ``denoise="learned"``.
+        A volume from `reconstruct` with ``denoise="learned"``.
     path
         The file to write.
     overwrite
@@ -35,12 +37,14 @@ def save_denoiser(volume: da.Array, path: str | Path, *, overwrite: bool = False
 
 
 def require_network(plan: Plan | None) -> Denoised:
+    """Return the plan if it has a learned denoiser, and raise an error otherwise."""
     if not isinstance(plan, Denoised) or plan.denoising.kind != "learned":
         raise ArcbeamError('Only denoise = "learned" has weights to save.')
     return plan
 
 
 def write_weights(plan: Plan | None, target: Target, progress: Progress = silent) -> None:
+    """Train the plan's network if that is still to be done, and write its weights."""
     plan = require_network(plan)
     target.check()
     solve_here(plan, progress)

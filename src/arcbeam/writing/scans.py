@@ -1,4 +1,4 @@
-"""Scans to disk."""
+"""Save a scan as a folder with its projections and a scan.toml."""
 
 import json
 import math
@@ -14,7 +14,7 @@ from arcbeam.settings.toml_file import FILE_NAME, to_toml
 from arcbeam.writing.output.ownership import MARKER, PROJECTIONS_FILE, SCAN_MARK, SOFTWARE
 from arcbeam.writing.output.staging import Target
 
-#: Some readers take a classic TIFF's offsets as signed.
+#: Larger scans are written as BigTIFF, because some readers treat a TIFF's offsets as signed.
 _BIG_TIFF_BYTES = 2**31
 
 
@@ -24,9 +24,9 @@ def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **sett
     Parameters
     ----------
     scan
-        It is computed a few views at a time, and stored as float32.
+        The scan. It is computed a few projections at a time, and stored as float32.
     folder
-        To be made. It appears only once it is whole.
+        The folder to create. It appears only when it is complete.
     overwrite
         Whether to replace an earlier output there, unless `scan` is read from it.
     **settings
@@ -38,9 +38,12 @@ def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **sett
 
 
 def write_scan(scan: Scan, folder: Path, **settings: Any) -> None:
+    """Create `folder` and write the scan into it, without the checks of `save_scan`."""
     stored = settings_of(scan.geometry).updated(source=PROJECTIONS_FILE, air="none", **settings)
-    stack, shape = scan.stack.afresh(), scan.geometry.shape
-    images = (image for views in stack.batches() for image in stack.read(views, slice(0, shape[1])))
+    stack = scan.stack.afresh()
+    shape = scan.geometry.shape
+    all_rows = slice(0, shape[1])
+    images = (image for views in stack.batches() for image in stack.read(views, all_rows))
     folder.mkdir()
     tifffile.imwrite(
         folder / PROJECTIONS_FILE,

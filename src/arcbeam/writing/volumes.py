@@ -1,4 +1,4 @@
-"""Volumes to disk."""
+"""Save a volume in any of the formats."""
 
 import math
 from collections.abc import Mapping
@@ -50,7 +50,7 @@ def save(
 ) -> None:
     """Compute a ``[z, y, x]`` volume slab by slab and write it, with its voxel size and settings.
 
-    The output appears only once it is whole. An interrupted Zarr export resumes when repeated.
+    The output appears only when it is complete. An interrupted Zarr export resumes when repeated.
 
     Parameters
     ----------
@@ -59,93 +59,131 @@ def save(
     path
         The file or folder to write.
     grid
-        Where the voxels are. None takes it from a volume that `reconstruct` made.
+        The voxels' positions. None takes it from a volume that `reconstruct` made.
     format
-        ``tiff``, ``tiff-series``, ``zarr``, ``nifti`` or ``dicom``. None goes by the name:
+        ``tiff``, ``tiff-series``, ``zarr``, ``nifti`` or ``dicom``. None chooses by the name:
         ``.tif``, no suffix, ``.zarr``, ``.nii`` or ``.nii.gz``, and ``.dcm``.
     dtype
         ``float32``, or ``uint16`` scaled to `value_range` with the scale recorded. Without a
-        range, the volume waits on disk as float32 until its own is known. DICOM is always
-        ``uint16``.
+        range, the volume is kept in a temporary float32 file until its own range is known. DICOM
+        is always ``uint16``.
     value_range
         The values, in `unit`, that 0 and 65535 stand for. Others are clipped, with a warning.
     unit
-        Of the values: ``"1/mm"``, ``"HU"``, or ``"1/pixel"`` if the grid's lengths are pixels.
+        The values' unit: ``"1/mm"``, ``"HU"``, or ``"1/pixel"`` if the grid's lengths are pixels.
     settings
-        Recorded beside the method, options and geometry, which are recorded anyway.
+        More settings to record. The method, its options and the geometry are always recorded.
     overwrite
         Whether to replace an earlier output of that name. Nothing else is ever replaced.
     workers
         ``"threads"``, ``"local"``, a Dask scheduler's address or a `distributed.Client`.
     progress
-        Called with a stage's name and the share that is done. If it raises, the work stops.
+        Called with a stage's name and the fraction that is done. If it raises, the work stops.
 
     Examples
     --------
     >>> volume = ab.reconstruct(ab.load("sample_data/cone-counts"))
     >>> ab.save(volume, "head.zarr")
     """
-    name = format_for(Path(path), format)
-    volume = unlabelled(volume if hasattr(volume, "shape") else np.asarray(volume))
-    volume = volume[None] if len(volume.shape) == 2 else volume
+    format_name = format_for(Path(path), format)
+    volume = _as_volume(volume)
     target = Target(Path(path), overwrite, files_behind(volume))
     target.check()
-    plan = plan_of(volume)
-    grid = grid or (plan.grid if plan else None)
-    if grid is None or grid.shape != tuple(volume.shape):
-        raise ArcbeamError(
-            f"Give the grid of the volume, whose shape is {tuple(volume.shape)}"
-            + (f", not {grid.shape}." if grid else ".")
-        )
-    whole_numbers = is_uint16(dtype, name)
+    grid = _grid_of(volume, grid)
+    needs_scaling = is_uint16(dtype, format_name)
+    is_range_given = value_range is not None
     slabs = for_writing(in_slabs(volume))
-    record: dict[str, Any] = {"version": RECORD_VERSION, "arcbeam": __version__}
-    record |= {"grid": asdict(grid), "unit": unit}
-    if plan is not None:
-        record |= plan.record()
-        record["geometry"] = settings_of(plan.given.geometry).given()
-        record["geometry"]["shape"] = plan.given.geometry.shape
-    if settings:
-        record["settings"] = dict(settings)
-    size = output_bytes(grid, name, dtype) - _begun_bytes(target.path)
+    record = _record_of(volume, grid, unit, settings)
+    voxels = math.prod(grid.shape)
+    size = output_bytes(grid, format_name, dtype) - _unfinished_bytes(target.path)
     target.check_room(size)
     with target.claimed(), connected(workers, slabs) as client, ExitStack() as stack:
-        stage, scaling = "Reconstructing", None
-        if whole_numbers:
-            is_lazy = isinstance(volume, da.Array)
+        scaling = None
+        if needs_scaling:
             if value_range is not None:
                 low, high = numbers("value_range", value_range, 2)
-            elif is_lazy and target.has_room(size + 4 * math.prod(grid.shape)):
-                spilling = spilled(slabs, target.path.parent, client, progress)
-                (slabs, (low, high)), client, stage = stack.enter_context(spilling), None, "Writing"
+            elif isinstance(volume, da.Array) and target.has_room(size + 4 * voxels):
+                # The volume is computed once into a temporary file, and then written from there.
+                temporary_copy = spilled(slabs, target.path.parent, client, progress)
+                slabs, (low, high) = stack.enter_context(temporary_copy)
+                client = None
+                progress = _as_writing(progress)
             else:
                 low, high = _range_of(slabs, client, progress)
-            scaling = scaling_for(low, high, is_found=value_range is None)
+            scaling = scaling_for(low, high, is_found=not is_range_given)
             record["scaling"] = scaling._asdict()
-
-        def report(name: str, done: float) -> None:
-            progress(stage if name == "Reconstructing" else name, done)
-
         export = Export(
-            slabs, grid, scaling, unit, record, client, report, volume, value_range is not None
+            slabs, grid, scaling, unit, record, client, progress, volume, is_range_given
         )
-        FORMATS[name].load()(export, target)
-    if scaling and value_range is not None and export.clipped.count:
-        diagnostics.report(export.clipped.warning(scaling, math.prod(grid.shape)))
+        FORMATS[format_name].load()(export, target)
+    if scaling and is_range_given and export.clipped.count:
+        diagnostics.report(export.clipped.warning(scaling, voxels))
+
+
+def _as_volume(array: Array) -> Array:
+    """Return a ``[z, y, x]`` array for anything that `save` accepts."""
+    if not hasattr(array, "shape"):
+        array = np.asarray(array)
+    array = unlabelled(array)
+    return array[None] if len(array.shape) == 2 else array
+
+
+def _grid_of(volume: Array, given: Grid | None) -> Grid:
+    """Return the given grid, or else that of the volume's reconstruction. It must fit."""
+    plan = plan_of(volume)
+    grid = given
+    if grid is None and plan is not None:
+        grid = plan.grid
+    request = f"Give the grid of the volume, whose shape is {tuple(volume.shape)}"
+    if grid is None:
+        raise ArcbeamError(f"{request}.")
+    if grid.shape != tuple(volume.shape):
+        raise ArcbeamError(f"{request}, not {grid.shape}.")
+    return grid
+
+
+def _record_of(
+    volume: Array, grid: Grid, unit: str, settings: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """Return what an output stores about how it was made."""
+    record: dict[str, Any] = {
+        "version": RECORD_VERSION,
+        "arcbeam": __version__,
+        "grid": asdict(grid),
+        "unit": unit,
+    }
+    plan = plan_of(volume)
+    if plan is not None:
+        geometry = plan.given.geometry
+        record |= plan.record()
+        record["geometry"] = settings_of(geometry).given() | {"shape": geometry.shape}
+    if settings:
+        record["settings"] = dict(settings)
+    return record
+
+
+def _as_writing(progress: Progress) -> Progress:
+    """Return a callback that renames the stage, for a volume that is already reconstructed."""
+
+    def report(stage: str, done: float) -> None:
+        progress("Writing" if stage == "Reconstructing" else stage, done)
+
+    return report
 
 
 def output_bytes(grid: Grid, name: str, dtype: DTypeLike | None) -> int:
-    """The size of a volume in the format `name`, before any compression."""
+    """Return the size of a volume in the format `name`, before any compression."""
     size = math.prod(grid.shape) * (2 if is_uint16(dtype, name) else 4)
     return int(size * FORMATS[name].overhead)
 
 
-def _begun_bytes(path: Path) -> int:
-    """What an unfinished Zarr export of this name has taken already."""
+def _unfinished_bytes(path: Path) -> int:
+    """Return the disk space that an unfinished Zarr export of this name already uses."""
     return sum(file.stat().st_size for file in unfinished(path).rglob("*") if file.is_file())
 
 
 def is_uint16(dtype: DTypeLike | None, name: str) -> bool:
+    """Return whether values are stored as uint16. Raise if the format `name` lacks `dtype`."""
     allowed = ("uint16",) if name == "dicom" else ("float32", "uint16")
     kind = getattr(dtype, "__name__", str(dtype or allowed[0]))
     if kind not in allowed:
@@ -158,6 +196,7 @@ def _extremes(start: int, slab: Block) -> tuple[float, float]:
 
 
 def _range_of(volume: da.Array, client: "Client | None", progress: Progress) -> tuple[float, float]:
+    """Compute the volume, and return its least and its greatest value."""
     slabs = run_slabs(volume, client, progress, _extremes, stage="Finding the range")
     found = np.array([extremes for _, extremes in slabs])
     return float(found.min()), float(found.max())

@@ -1,4 +1,4 @@
-"""One module per output format, each with a function of an `Export` and a `Target`."""
+"""The output formats. Each module has a function that writes an `Export` to a `Target`."""
 
 import importlib
 from collections.abc import Callable
@@ -9,12 +9,15 @@ from arcbeam.errors import ArcbeamError
 
 
 class Format(NamedTuple):
+    """One output format."""
+
     label: str
     suffixes: tuple[str, ...]
-    writer: str  #: "module:function"
-    overhead: float = 1.0  #: its size over that of its voxels
+    writer: str  #: As "module:function".
+    overhead: float = 1.0  #: The output's size divided by the size of its voxels.
 
     def load(self) -> Callable[..., None]:
+        """Import the format's writer, whose libraries may be slow to load, and return it."""
         module, function = self.writer.split(":")
         return getattr(importlib.import_module(f"{__name__}.{module}"), function)
 
@@ -29,6 +32,7 @@ FORMATS = {
 
 
 def format_for(path: Path, given: str | None) -> str:
+    """Return the name of the given format, or else of the one that fits the path's suffix."""
     if given is not None:
         if given not in FORMATS:
             raise ArcbeamError(f"There is no format {given!r}. Choose from {', '.join(FORMATS)}.")

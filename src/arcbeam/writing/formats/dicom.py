@@ -1,4 +1,4 @@
-"""A DICOM CT series. Its patient axes are arcbeam's x, y and z."""
+"""Write a DICOM CT series. Its patient axes are arcbeam's x, y and z."""
 
 import re
 from datetime import datetime
@@ -12,7 +12,7 @@ from arcbeam.writing.output.export import Export
 from arcbeam.writing.output.ownership import MARKER
 from arcbeam.writing.output.staging import Target
 
-#: Attributes that the CT image standard wants present, even if empty.
+#: The standard for CT images requires these attributes, although they may be empty.
 _UNKNOWN = (
     *("PatientBirthDate", "PatientSex", "ReferringPhysicianName", "AccessionNumber", "KVP"),
     *("PatientPosition", "PositionReferenceIndicator", "AcquisitionNumber", "Laterality"),
@@ -20,26 +20,35 @@ _UNKNOWN = (
 
 
 def _decimals(*values: float) -> list[DSfloat]:
+    """Return numbers as DICOM's decimal strings, which have at most 16 characters."""
     return [DSfloat(float(value), auto_format=True) for value in values]
 
 
 def _series(export: Export, name: str) -> Dataset:
-    grid, now, data = export.grid, datetime.now(), Dataset()
+    """Return the attributes that all slices share."""
+    grid = export.grid
+    now = datetime.now()
+    data = Dataset()
     assert export.scaling is not None
     data.file_meta = FileMetaDataset()
     data.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     for keyword in _UNKNOWN:
         setattr(data, keyword, None)
     data.SpecificCharacterSet = "ISO_IR 192"
-    data.SOPClassUID, data.Modality = uid.CTImageStorage, "CT"
+    data.SOPClassUID = uid.CTImageStorage
+    data.Modality = "CT"
     data.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
-    data.StudyInstanceUID, data.SeriesInstanceUID = uid.generate_uid(), uid.generate_uid()
+    data.StudyInstanceUID = uid.generate_uid()
+    data.SeriesInstanceUID = uid.generate_uid()
     data.FrameOfReferenceUID = uid.generate_uid()
     printable = name.encode(errors="replace").decode()
     data.PatientName = data.PatientID = re.sub(r"[\\=\x00-\x1f]", "_", printable)[:32]
-    data.StudyID, data.SeriesNumber = "1", 1
-    data.StudyDate, data.StudyTime = now.strftime("%Y%m%d"), now.strftime("%H%M%S")
-    data.Manufacturer, data.SoftwareVersions = "arcbeam", __version__
+    data.StudyID = "1"
+    data.SeriesNumber = 1
+    data.StudyDate = now.strftime("%Y%m%d")
+    data.StudyTime = now.strftime("%H%M%S")
+    data.Manufacturer = "arcbeam"
+    data.SoftwareVersions = __version__
     data.SeriesDescription = f"arcbeam {export.record.get('method', '')}".strip()
     data.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
     data.PixelSpacing = _decimals(*grid.spacing[1:])
@@ -47,21 +56,25 @@ def _series(export: Export, name: str) -> Dataset:
     data.RescaleSlope, data.RescaleIntercept = _decimals(*export.scaling)
     data.RescaleType = "HU" if export.unit == "HU" else "US"
     data.WindowCenter, data.WindowWidth = _window(export)
-    # The default function takes whole numbers for granted, and a width of at least 1.
+    # The default windowing function assumes integers, and a width of at least 1.
     data.VOILUTFunction = "LINEAR_EXACT"
     data.private_block(0x0071, "arcbeam", create=True).add_new(0x01, "UT", export.record_json)
     return data
 
 
 def _window(export: Export) -> list[DSfloat]:
-    """Centre and width over the stored range. Without them, ImageJ shows 1/mm as black."""
+    """Return the display window's center and width, which cover the stored range.
+
+    Without a window, ImageJ shows values in 1/mm as black.
+    """
     assert export.scaling is not None
     width = export.scaling.slope * LARGEST_STORED
     return _decimals(export.scaling.intercept + width / 2, width)
 
 
 def write(export: Export, target: Target) -> None:
-    data, grid = _series(export, target.given.stem), export.grid
+    data = _series(export, target.given.stem)
+    grid = export.grid
     with target.staged() as partial:
         partial.mkdir()
         for index, image in enumerate(export.slices()):

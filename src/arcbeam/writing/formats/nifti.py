@@ -1,4 +1,4 @@
-"""NIfTI-1, written a slice at a time. Its x, y and z are arcbeam's."""
+"""Write NIfTI-1, one slice at a time. Its x, y and z are arcbeam's."""
 
 import gzip
 from typing import Any
@@ -11,7 +11,7 @@ from arcbeam.writing.output.staging import Target
 
 
 def write(export: Export, target: Target) -> None:
-    grid, path = export.grid, target.given
+    grid = export.grid
     affine = np.diag([*grid.spacing[::-1], 1.0])
     affine[:3, 3] = grid.origin[::-1]
     header: Any = nibabel.Nifti1Header(endianness="<")
@@ -23,11 +23,11 @@ def write(export: Export, target: Target) -> None:
     header.set_slope_inter(*(export.scaling or (1, 0)))
     header["descrip"] = f"arcbeam, values in {export.unit}"
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", export.record_json.encode()))
-    zipped = path.suffix.lower() == ".gz"
+    is_zipped = target.given.suffix.lower() == ".gz"
     with (
         target.staged() as partial,
         partial.open("wb") as raw,
-        gzip.GzipFile("", "wb", 1, raw) if zipped else raw as file,
+        gzip.GzipFile("", "wb", 1, raw) if is_zipped else raw as file,
     ):
         header.write_to(file)
         file.write(bytes(header.get_data_offset() - file.tell()))

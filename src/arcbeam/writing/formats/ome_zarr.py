@@ -1,6 +1,7 @@
-"""OME-Zarr 0.4 with a pyramid. Workers write their own slabs, and an export can resume.
+"""Write OME-Zarr 0.4 with a multiscale pyramid.
 
-It gets both its metadata and its name last.
+Each worker writes its own slabs into ``NAME.partial``, so an interrupted export can resume. The
+folder gets its metadata and its name last, so no program takes an unfinished one for an image.
 """
 
 from functools import partial
@@ -30,8 +31,11 @@ from arcbeam.writing.output.staging import KeptElsewhereError, Target, remove
 
 #: The pyramid ends with a level that is at most this wide.
 _SMALLEST_LEVEL = 64
-#: Chunks are at most this deep and wide; in the pyramid they are half as deep.
-_CHUNK_DEPTH, _CHUNK_SIDE = 32, 256
+#: A chunk has at most this number of slices, and in the coarser levels half as many.
+_CHUNK_DEPTH = 32
+#: A chunk has at most this number of voxels along y and x.
+_CHUNK_SIDE = 256
+_PYRAMID_STAGE = "Building the pyramid"
 
 
 def write(export: Export, target: Target) -> None:
@@ -71,6 +75,7 @@ def _start(export: Export, notes: ExportNotes, work: Path) -> int:
 def _new_level(
     work: Path, level: int, shape: tuple[int, ...], depth: int, dtype: DTypeLike
 ) -> zarr.Array:
+    """Create the empty array of one pyramid level, with chunks of `depth` slices."""
     return zarr.create_array(
         work / str(level),
         shape=shape,
@@ -85,10 +90,12 @@ def _new_level(
 
 
 def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) -> None:
+    """Write one slab and mark it as finished, on the worker that computed it."""
     if not (work / ZARR_NOTES).is_dir():
         raise ArcbeamError(f"A worker cannot see {work}. Write to a folder that all workers share.")
     array = zarr.open_array(work / "0", mode="r+")
-    (depth, height, _), clipped = array.chunks, Clipped()
+    depth, height, _ = array.chunks
+    clipped = Clipped()
     for z in range(0, len(slab), depth):
         for y in range(0, slab.shape[1], height):
             part = encode(slab[z : z + depth, y : y + height], scaling, clipped)
@@ -97,37 +104,43 @@ def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) ->
 
 
 def _write_pyramid(export: Export, work: Path) -> list[np.ndarray]:
-    """Halve until the image is small, and return each level's factor per axis."""
-    above: Any = zarr.open_array(work / "0", mode="r")
+    """Write levels of half the size until one is small, and return each level's factor per axis."""
+    finer: Any = zarr.open_array(work / "0", mode="r")
     factors = [np.ones(3, int)]
-    depth = max(1, above.chunks[0] // 2)  # so that a block is within a slab's memory
-    while max(above.shape) > _SMALLEST_LEVEL or (len(factors) == 1 and max(above.shape) > 1):
-        by = np.where(np.array(above.shape) > 1, 2, 1)
-        level = _new_level(
-            work, len(factors), tuple((above.shape // by).tolist()), depth, above.dtype
-        )
+    depth = max(1, finer.chunks[0] // 2)  # so that a block needs no more memory than a slab
+    while max(finer.shape) > _SMALLEST_LEVEL or (len(factors) == 1 and max(finer.shape) > 1):
+        number = len(factors)
+        factor = np.where(np.array(finer.shape) > 1, 2, 1)
+        shape = tuple((finer.shape // factor).tolist())
+        level = _new_level(work, number, shape, depth, finer.dtype)
         for index in np.ndindex(*level.cdata_shape):
-            export.progress(
-                "Building the pyramid",
-                (index[0] / level.cdata_shape[0] - 1) / 2 ** len(factors) * 2 + 1,
-            )
+            # Each level counts for half of the work that is left.
+            left_in_level = 1 - index[0] / level.cdata_shape[0]
+            export.progress(_PYRAMID_STAGE, 1 - (1 + left_in_level) / 2**number)
             start = np.multiply(index, level.chunks)
             stop = np.minimum(start + level.chunks, level.shape)
-            block = above[tuple(map(slice, (start * by).tolist(), (stop * by).tolist()))].astype(
-                np.float32, copy=False
-            )
-            for axis in np.flatnonzero(by == 2):
-                block = np.moveaxis(block, axis, 0)
-                block = np.moveaxis((block[::2] + block[1::2]) / 2, 0, axis)
-            level.blocks[index] = block if above.dtype.kind == "f" else np.rint(block)
-        above = level
-        factors.append(factors[-1] * by)
-    export.progress("Building the pyramid", 1)
+            box = tuple(map(slice, (start * factor).tolist(), (stop * factor).tolist()))
+            block = _halved(finer[box], np.flatnonzero(factor == 2))
+            level.blocks[index] = block if finer.dtype.kind == "f" else np.rint(block)
+        finer = level
+        factors.append(factors[-1] * factor)
+    export.progress(_PYRAMID_STAGE, 1)
     return factors
 
 
+def _halved(block: np.ndarray, axes: np.ndarray) -> Block:
+    """Return the means of pairs of neighbors along each of these axes."""
+    block = block.astype(np.float32, copy=False)
+    for axis in axes:
+        block = np.moveaxis(block, axis, 0)
+        block = np.moveaxis((block[::2] + block[1::2]) / 2, 0, axis)
+    return block
+
+
 def _multiscales(export: Export, factors: list[np.ndarray]) -> dict[str, Any]:
-    spacing, origin = np.array(export.grid.spacing), np.array(export.grid.origin)
+    """Return OME-Zarr's description of the pyramid."""
+    spacing = np.array(export.grid.spacing)
+    origin = np.array(export.grid.origin)
     unit = {"unit": "millimeter"} if export.is_in_mm else {}
     return {
         "version": "0.4",
@@ -138,13 +151,13 @@ def _multiscales(export: Export, factors: list[np.ndarray]) -> dict[str, Any]:
             {
                 "path": str(level),
                 "coordinateTransformations": [
-                    {"type": "scale", "scale": (spacing * by).tolist()},
+                    {"type": "scale", "scale": (spacing * factor).tolist()},
                     {
                         "type": "translation",
-                        "translation": (origin + spacing * (by - 1) / 2).tolist(),
+                        "translation": (origin + spacing * (factor - 1) / 2).tolist(),
                     },
                 ],
             }
-            for level, by in enumerate(factors)
+            for level, factor in enumerate(factors)
         ],
     }

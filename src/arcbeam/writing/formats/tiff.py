@@ -1,4 +1,4 @@
-"""TIFF with ImageJ's metadata, so that Fiji shows millimetres and calibrated values."""
+"""Write TIFF with ImageJ's metadata, so that Fiji shows millimeters and calibrated values."""
 
 import math
 from typing import Any
@@ -14,6 +14,7 @@ ONE_HEADER_BYTES = 2**32 - 2**27
 
 
 def _options(export: Export, first_slice: int, axes: str) -> dict[str, Any]:
+    """Return tifffile's arguments for a file that starts at this slice."""
     grid = export.grid
     metadata: dict[str, Any] = {"axes": axes, "spacing": grid.spacing[0]}
     metadata["unit"] = "mm" if export.is_in_mm else "pixel"
@@ -28,6 +29,7 @@ def _options(export: Export, first_slice: int, axes: str) -> dict[str, Any]:
 
 
 def write_stack(export: Export, target: Target) -> None:
+    """Write all slices into one file."""
     shape = export.grid.shape
     with target.staged() as partial:
         tifffile.imwrite(
@@ -41,6 +43,7 @@ def write_stack(export: Export, target: Target) -> None:
 
 
 def write_series(export: Export, target: Target) -> None:
+    """Write one file for each slice into a folder."""
     with target.staged() as partial:
         partial.mkdir()
         for index, image in enumerate(export.slices()):

@@ -1,1 +1,1 @@
-"""What every format is given, and how its output gets its name."""
+"""What all formats share: the volume to export, and the rules for creating an output."""

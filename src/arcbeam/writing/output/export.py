@@ -1,4 +1,4 @@
-"""What a writer is given: the volume, where its voxels are, and how to store their values."""
+"""The input of every writer: a volume, its grid, and how its values are to be stored."""
 
 import json
 from collections.abc import Iterator
@@ -20,18 +20,21 @@ from arcbeam.writing.output.scaling import Clipped, Scaling, encode
 if TYPE_CHECKING:
     from distributed import Client
 
+#: The format version of the settings that are stored with a volume.
 RECORD_VERSION = 1
-#: One thread converts slices for each so many in a slab, so that their copies take little room.
+#: A slab gets one converting thread for this number of slices, so the copies need little memory.
 _SLICES_PER_THREAD = 32
 
 
 @dataclass(frozen=True)
 class Export:
-    volume: da.Array
+    """One volume that is about to be written."""
+
+    volume: da.Array  #: In chunks of whole slices.
     grid: Grid
-    scaling: Scaling | None
+    scaling: Scaling | None  #: None for float32.
     unit: str
-    record: dict[str, Any]  #: the settings that made the volume
+    record: dict[str, Any]  #: The settings that made the volume.
     client: "Client | None"
     progress: Progress
     #: The volume as the caller gave it. `volume` may be a copy in other slabs, or on disk.
@@ -53,18 +56,21 @@ class Export:
         return json.dumps(self.record)
 
     def slices(self) -> Iterator[np.ndarray]:
+        """Compute the volume, and yield its slices in order, as they are to be stored."""
         for _, slab in run_slabs(self.volume, self.client, self.progress):
-            together = int(np.clip(len(slab) // _SLICES_PER_THREAD, 1, CPU_COUNT))
-            for first in range(0, len(slab), together):
-                for image, clipped in in_threads(
-                    self._stored, slab[first : first + together], together
-                ):
+            threads = int(np.clip(len(slab) // _SLICES_PER_THREAD, 1, CPU_COUNT))
+            for first in range(0, len(slab), threads):
+                images = slab[first : first + threads]
+                for image, clipped in in_threads(self._stored, images, threads):
                     self.clipped.add(*astuple(clipped))
                     yield image
-            del slab
+            del slab, images  # before the next slab arrives
 
     def _stored(self, image: Block) -> tuple[np.ndarray, Clipped]:
-        """A copy, so that a writer that holds the last slice does not hold its slab."""
+        """Return a slice as it is to be stored, and what that clips.
+
+        It is a copy, so that a writer that holds the last slice does not keep its slab in memory.
+        """
         clipped = Clipped()
         if self.scaling is None:
             return np.array(image, "<f4", order="C"), clipped

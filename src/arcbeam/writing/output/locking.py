@@ -1,4 +1,4 @@
-"""One writer at a time for each name."""
+"""File locks, which let only one export at a time write each output."""
 
 import errno
 from collections.abc import Iterator
@@ -7,17 +7,19 @@ from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
 
-#: What a file system answers if it has no locks, such as NFS without its lock service.
+#: The errors of a file system that has no locks, such as NFS without its lock service.
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 
 
 class BusyError(ArcbeamError, OSError):
+    """Another export is writing this output."""
+
     pass
 
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """The system frees the lock if the process dies."""
+    """Hold the lock of the output `path`. The system frees it if the process dies."""
     import filelock
 
     file = path.with_name(f".{path.name}.lock")
@@ -35,22 +37,26 @@ def locked(path: Path) -> Iterator[None]:
         with _claimed_by_a_file(path):
             yield
         return
-    if not file.exists():  # its last holder removed it as we took it
+    if not file.exists():  # the last holder deleted the file just as we locked it
         lock.release()
         raise busy
     try:
         yield
     finally:
-        # Before the release, so that it is never another writer's lock that goes.
+        # Delete before releasing, so that we never delete a lock that another writer holds.
         is_gone = _delete(file)
         lock.release()
-        if not is_gone:  # Windows deletes no open file, and so no other writer's either
+        if not is_gone:  # Windows cannot delete an open file, so there it is safe afterward
             _delete(file)
 
 
 @contextmanager
 def _claimed_by_a_file(path: Path) -> Iterator[None]:
-    """The file names its process, so a dead one's claim is seen through, on the same machine."""
+    """Lock an output by creating a file, on a file system that has no locks.
+
+    The file names its process. So another export on the same machine can clear it if that process
+    has died.
+    """
     import filelock
 
     file = path.with_name(f".{path.name}.claim")
@@ -69,6 +75,7 @@ def _claimed_by_a_file(path: Path) -> Iterator[None]:
 
 
 def _delete(file: Path) -> bool:
+    """Try to delete a file, and return whether that worked."""
     with suppress(OSError):
         file.unlink()
         return True

@@ -1,4 +1,4 @@
-"""Tell what arcbeam wrote from everything else. Only the former is ever replaced."""
+"""Recognize the files that arcbeam wrote. An export replaces no others."""
 
 import gzip
 import json
@@ -12,36 +12,38 @@ from arcbeam import __version__
 from arcbeam.runtime.filesystem import without_system_files
 from arcbeam.settings.toml_file import FILE_NAME
 
-#: In a folder of slices it holds their settings, and in a saved scan `SCAN_MARK`.
+#: This file marks a folder as arcbeam's. It holds the settings of slices, or a scan's `SCAN_MARK`.
 MARKER = "arcbeam.json"
 SCAN_MARK = {"version": 1, "holds": "scan", "arcbeam": __version__}
-#: What a TIFF or a figure gives as its software.
+#: The Software tag of a TIFF or a figure.
 SOFTWARE = f"arcbeam {__version__}"
-PROJECTIONS_FILE, TRUTH_FILE = "projections.tif", "truth.tif"
+PROJECTIONS_FILE = "projections.tif"
+TRUTH_FILE = "truth.tif"
 #: The first line of a table of scores.
 SCORE_COLUMNS = ("method", "psnr_db", "ssim", "rmse", "seconds")
-#: In an unfinished Zarr export, the folder of notes on what is done.
+#: The folder in which an unfinished Zarr export keeps its notes.
 ZARR_NOTES = ".progress"
 
-#: Every format's mark is within so many bytes of its start.
+#: Every format's mark is within this number of bytes of the file's start.
 _HEAD_BYTES = 2048
 _SLICE = re.compile(r"slice_\d+\.(tif|dcm)")
 _ZARR_METADATA = re.compile(rf"\.zgroup|\.zattrs|{ZARR_NOTES}(/export\.(json|new)|/\d+\.done)?")
-#: Zarr writes a file under a name that ends in .partial, and a killed process leaves that.
+#: Zarr writes a file under a name that ends in .partial, which a killed process leaves.
 _ZARR_LEVEL = re.compile(r"(\d+)(/\d+){0,3}(/\.zarray|/\.zattrs)?(\.\w+\.partial)?")
 
 
 def unfinished(path: Path) -> Path:
-    """Where a Zarr export works until it is whole."""
+    """Return the folder in which a Zarr export works until it is complete."""
     return path.with_name(f"{path.name}.partial")
 
 
 def has_record(tiff: tifffile.TiffFile) -> bool:
+    """Return whether a TIFF holds the settings that arcbeam stores with a volume."""
     return '"arcbeam":' in str((tiff.imagej_metadata or {}).get("Info", ""))
 
 
 def is_own_file(path: Path) -> bool:
-    """By what it holds, whatever it is called."""
+    """Return whether arcbeam wrote a file, judged by its contents and not by its name."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
@@ -51,7 +53,7 @@ def is_own_file(path: Path) -> bool:
         if head.startswith(b"\x1f\x8b"):
             with gzip.open(path) as file:
                 head = file.read(_HEAD_BYTES)
-    except Exception:  # what cannot be read cannot be shown to be ours
+    except Exception:  # an unreadable file cannot be shown to be ours
         return False
     is_nifti = head[344:348] == b"n+1\0" and head[148:].startswith(b"arcbeam, ")
     is_dicom = head[128:132] == b"DICM" and b"\x08\0\x70\0LO\x08\0arcbeam" in head
@@ -62,12 +64,13 @@ def is_own_file(path: Path) -> bool:
 def _is_own_figure(path: Path, head: bytes) -> bool:
     if not head.startswith(b"\x89PNG"):
         return False
-    # Version 0.1's figures have no mark but Matplotlib's, and are known by their table.
+    # Version 0.1's figures have no mark but Matplotlib's, so the table beside them identifies them.
     beside_table = path.suffix == ".png" and is_own_file(path.with_suffix(".csv"))
     return b"Software\0arcbeam" in head or (b"Software\0Matplotlib" in head and beside_table)
 
 
 def _json_in(path: Path) -> dict[str, object]:
+    """Return the JSON object in a file, or an empty one if there is none."""
     try:
         found = json.loads(path.read_bytes())
     except (OSError, ValueError):
@@ -84,13 +87,15 @@ def is_own_zarr(folder: Path) -> bool:
 
 
 def is_slice_folder(folder: Path) -> bool:
-    return "grid" in (record := _json_in(folder / MARKER)) and "arcbeam" in record
+    record = _json_in(folder / MARKER)
+    return "grid" in record and "arcbeam" in record
 
 
 def foreign_files(folder: Path) -> list[Path]:
-    """What a folder holds besides the output that arcbeam wrote there, if it wrote any."""
+    """Return the files and subfolders in a folder that are not part of an output of arcbeam."""
     belongs = _rule_for(folder)
-    foreign, unlisted = [], [folder]
+    foreign = []
+    unlisted = [folder]
     while unlisted:
         for path in sorted(without_system_files(unlisted.pop())):
             if path.is_symlink() or not belongs(path.relative_to(folder).as_posix()):
@@ -101,6 +106,7 @@ def foreign_files(folder: Path) -> list[Path]:
 
 
 def _rule_for(folder: Path) -> Callable[[str], bool]:
+    """Return a test of whether a relative path is part of the output in this folder."""
     if is_saved_scan(folder):
         names = (MARKER, FILE_NAME, PROJECTIONS_FILE)
         return lambda name: name in names or (name == TRUTH_FILE and is_own_file(folder / name))
@@ -121,7 +127,7 @@ def _rule_for(folder: Path) -> Callable[[str], bool]:
 
 
 def _zarr_levels(folder: Path) -> int | None:
-    """None for an unfinished export, which does not list them yet."""
+    """Return the number of pyramid levels, or None for an unfinished export."""
     match _json_in(folder / ".zattrs").get("multiscales"):
         case [{"datasets": [*levels]}, *_]:
             return len(levels)

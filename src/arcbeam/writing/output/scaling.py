@@ -1,4 +1,4 @@
-"""How values are stored as uint16, and what that loses."""
+"""The linear scaling of values to uint16, and a count of the voxels that it clips."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -27,18 +27,24 @@ class Scaling(NamedTuple):
 
 
 def scaling_for(low: float, high: float, is_found: bool) -> Scaling:
+    """Return the scaling that maps `low` to 0 and `high` to 65535.
+
+    `is_found` says that these are the volume's own extremes, which are equal if it is constant.
+    """
     low, high = float(low), float(high)
     if is_found and low == high:
         high += max(abs(low), 1)
     if not (np.isfinite([low, high]).all() and low < high):
-        raise ArcbeamError(f"uint16 needs a finite, rising range of values, not {low} to {high}.")
-    # Short enough for DICOM's text fields, so that every format records the scale exactly.
+        raise ArcbeamError(
+            f"uint16 needs a finite, increasing range of values, not {low} to {high}."
+        )
+    # Nine digits fit DICOM's text fields, so that every format records the scale exactly.
     return Scaling(float(f"{(high - low) / LARGEST_STORED:.9g}"), float(f"{low:.9g}"))
 
 
 @dataclass
 class Clipped:
-    """The voxels that did not fit, and the extremes of the slices that held them."""
+    """The number of voxels outside the range, and the extremes of the slices that held them."""
 
     count: int = 0
     least: float = np.inf
@@ -46,7 +52,8 @@ class Clipped:
 
     def add(self, count: int, least: float, greatest: float) -> None:
         self.count += count
-        self.least, self.greatest = min(self.least, least), max(self.greatest, greatest)
+        self.least = min(self.least, least)
+        self.greatest = max(self.greatest, greatest)
 
     def warning(self, scaling: Scaling, voxels: int) -> Diagnostic:
         """Return the warning for a volume of this number of voxels."""
@@ -60,13 +67,14 @@ class Clipped:
 
 
 def encode(slab: Block, scaling: Scaling | None, clipped: Clipped | None = None) -> np.ndarray:
-    """`clipped` is told of what does not fit."""
+    """Return a slab as it is stored. Voxels outside the range are added to `clipped`."""
     if scaling is None:
         return np.asarray(slab, "<f4")
-    out, kind = np.empty(slab.shape, np.uint16), np.result_type(slab.dtype, np.float32).type
+    out = np.empty(slab.shape, np.uint16)
+    float_type = np.result_type(slab.dtype, np.float32).type
     for stored, image in zip(out, slab, strict=True):
-        values = np.require(image, kind, ["C", "W"]).reshape(-1)
-        count = to_uint16(stored.reshape(-1), values, *map(kind, scaling))
+        values = np.require(image, float_type, ["C", "W"]).reshape(-1)
+        count = to_uint16(stored.reshape(-1), values, *map(float_type, scaling))
         if count and clipped is not None:
             clipped.add(count, float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
     return out.astype("<u2", copy=False)

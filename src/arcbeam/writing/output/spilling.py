@@ -1,4 +1,4 @@
-"""A computed volume kept on disk for a while, so that its range is known before it is scaled."""
+"""Spill a computed volume to a temporary file, so that its range is known before scaling."""
 
 import tempfile
 import threading
@@ -19,10 +19,15 @@ if TYPE_CHECKING:
 
 
 class _Slices:
-    dtype, ndim = np.dtype(np.float32), 3
+    """An array-like reader of float32 slices in an open file, for Dask."""
+
+    dtype = np.dtype(np.float32)
+    ndim = 3
 
     def __init__(self, file: IO[bytes], shape: tuple[int, ...]) -> None:
-        self.file, self.shape, self.lock = file, shape, threading.Lock()
+        self.file = file
+        self.shape = shape
+        self.lock = threading.Lock()
 
     def __getitem__(self, index: tuple[slice, ...]) -> Block:
         start, stop, _ = index[0].indices(self.shape[0])
@@ -37,7 +42,10 @@ class _Slices:
 def spilled(
     volume: da.Array, folder: Path, client: "Client | None", progress: Progress
 ) -> Iterator[tuple[da.Array, tuple[float, float]]]:
-    """The same values from a file with no name, which nothing can leave behind; and their range."""
+    """Compute a volume into a file, and yield a lazy array of that file and the values' range.
+
+    The file has no name, so not even a killed process leaves it behind.
+    """
     with tempfile.TemporaryFile(dir=folder) as file:
         extremes = []
         for _, slab in run_slabs(volume, client, progress):

@@ -1,4 +1,7 @@
-"""Outputs appear whole or not at all, one writer at a time, and replace only earlier outputs."""
+"""Create an output safely: write it under a temporary name, and rename it when complete.
+
+Only one writer at a time may write an output, and it replaces only an earlier output of arcbeam.
+"""
 
 import errno
 import itertools
@@ -21,44 +24,51 @@ from arcbeam.runtime.filesystem import (
 from arcbeam.writing.output.locking import locked
 from arcbeam.writing.output.ownership import foreign_files, is_own_file, is_saved_scan
 
-#: Windows opens no longer path, unless long paths are switched on.
+#: Windows cannot open a longer path, unless long paths are enabled.
 _LONGEST_PATH = 259
 
 
 class OutputExistsError(ArcbeamError, FileExistsError):
+    """The output's name is taken by something that may not be replaced."""
+
     pass
 
 
 class WriteError(ArcbeamError, OSError):
+    """The output could not be written."""
+
     pass
 
 
 class KeptElsewhereError(WriteError):
-    """A whole output could not get its name, and is at `kept`."""
+    """A complete output could not get its name. It is at `kept`."""
 
     kept: Path
 
 
 @dataclass(frozen=True)
 class Target:
-    """Where an output is to go, and what it may replace."""
+    """The path of an output, and what the output may replace there."""
 
+    #: The path as the user gave it, for messages.
     given: Path
     overwrite: bool = False
-    #: What the output is made from.
+    #: The files and folders that the output is made from.
     inputs: Collection[Path] = ()
-    #: Whether the output is a scan. A volume never takes a saved scan's place.
+    #: Whether the output is a scan. A volume never replaces a saved scan.
     is_scan: bool = False
-    #: Whether a file that is there already is an earlier output.
+    #: Tells whether an existing file is an earlier output, which `overwrite` may replace.
     is_earlier: Callable[[Path], bool] = is_own_file
-    #: `given`, with every link followed.
+    #: `given`, with symbolic links resolved.
     path: Path = field(init=False)
 
     def __post_init__(self) -> None:
         vars(self).update(path=Path(os.path.realpath(as_stored(self.given.expanduser()))))
 
     def check(self) -> None:
-        path, name = self.path, self.given
+        """Raise an error if the output may not be written at this path."""
+        path = self.path
+        name = self.given
         if not path.parent.is_dir():
             raise WriteError(f"The folder {path.parent} does not exist. Create it first.")
         if not path.exists():
@@ -79,15 +89,18 @@ class Target:
             )
 
     def check_holds_no_input(self, place: Path) -> None:
+        """Raise an error if `place` is one of the inputs, or a folder that holds one."""
         real = {Path(os.path.realpath(path)) for path in self.inputs} | set(self.inputs)
-        if any(is_same_file(path, place) for path in real.union(*(one.parents for one in real))):
+        with_parents = real.union(*(path.parents for path in real))
+        if any(is_same_file(path, place) for path in with_parents):
             raise OutputExistsError(
                 f"{self.given} is, or holds, what this output is made from, so it is never "
                 "overwritten. Choose another name."
             )
 
     def _check_folder(self) -> None:
-        if foreign := foreign_files(self.path):
+        foreign = foreign_files(self.path)
+        if foreign:
             raise OutputExistsError(
                 f"{self.given} holds {listed([path.name for path in foreign])}, which arcbeam did "
                 "not write, so it is not overwritten. Choose another name, or move them away."
@@ -102,22 +115,24 @@ class Target:
         return needed <= shutil.disk_usage(self.path.parent).free
 
     def check_room(self, needed: int) -> None:
-        if needed > (free := shutil.disk_usage(self.path.parent).free):
+        """Raise an error if the disk has fewer than `needed` free bytes."""
+        free = shutil.disk_usage(self.path.parent).free
+        if needed > free:
             raise WriteError(
                 f"{self.given} needs {sized(needed)}, and only {sized(free)} are free there. Check "
-                "the voxel size and the grid, make room, or write elsewhere."
+                "the voxel size and the grid, free some space, or write elsewhere."
             )
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Be the only writer of this name."""
+        """Check the path, and lock it against other writers."""
         self.check()
         with _explained(self.given), locked(self.path):
             yield
 
     @contextmanager
     def staged(self) -> Iterator[Path]:
-        """A name to write a file or folder under. It becomes `path` only if all goes well."""
+        """Yield a temporary path for a file or a folder, and rename it to `path` on success."""
         partial = self._hidden_name("partial")
         try:
             yield partial
@@ -128,44 +143,46 @@ class Target:
 
     @contextmanager
     def written(self, needed: int = 0) -> Iterator[Path]:
-        """`claimed` and `staged`, for an output of so many bytes."""
+        """Combine `claimed` and `staged`, for an output of `needed` bytes."""
         with self.claimed(), self.staged() as partial:
             self.check_room(needed)
             yield partial
 
-    def publish(self, whole: Path) -> None:
-        """Give a finished output its name, or else keep it under another and say which."""
+    def publish(self, complete: Path) -> None:
+        """Give a complete output its name. If that fails, keep it under another, and say which."""
         try:
             self.check()  # again, as hours may have passed
-            self._swap_in(whole)
+            self._swap_in(complete)
         except OSError as error:
-            raise self._kept_elsewhere(whole, error) from error
+            raise self._kept_elsewhere(complete, error) from error
 
-    def _swap_in(self, whole: Path) -> None:
+    def _swap_in(self, complete: Path) -> None:
+        """Rename the output. A folder cannot be replaced in one step, so it is moved aside."""
         path = self.path
-        if not (path.is_dir() or (whole.is_dir() and path.exists())):
-            rename_patiently(whole, path)
+        if not (path.is_dir() or (complete.is_dir() and path.exists())):
+            rename_patiently(complete, path)
             return
         old = self._hidden_name("old")
         rename_patiently(path, old)
         try:
-            rename_patiently(whole, path)
+            rename_patiently(complete, path)
         except OSError as error:
             try:
                 rename_patiently(old, path)
             except OSError:
-                raise WriteError(f"The name is held. What had it is now at {old}.") from error
+                raise WriteError(f"The name is in use. The earlier output is at {old}.") from error
             raise
         remove(old)
 
-    def _kept_elsewhere(self, whole: Path, cause: OSError) -> WriteError:
-        if not whole.exists():
-            return WriteError(f"{self.given} was deleted, or its disk went, as it was written.")
+    def _kept_elsewhere(self, complete: Path, cause: OSError) -> WriteError:
+        """Move the output to a free name if possible, and return the error that explains this."""
+        if not complete.exists():
+            return WriteError(f"{self.given} or its disk was removed during the export.")
         kept = self._free_name()
         try:
-            rename_patiently(whole, kept)
+            rename_patiently(complete, kept)
         except OSError:
-            kept = whole
+            kept = complete
         why = str(cause)
         if not isinstance(cause, ArcbeamError):
             why = f"{cause.strerror or cause}. Is it open in another program?"
@@ -180,7 +197,7 @@ class Target:
         return self.path.with_name(f".{self.path.name}.{uuid.uuid4().hex[:8]}.{ending}")
 
     def _free_name(self) -> Path:
-        """bone-2.tif beside bone.tif, with the suffix that tells the format."""
+        """Return an unused name with the same suffix, such as bone-2.tif for bone.tif."""
         name = self.path.name
         suffix = name[-len(".nii.gz") :] if name.lower().endswith(".nii.gz") else self.path.suffix
         stem = name.removesuffix(suffix)
@@ -189,7 +206,7 @@ class Target:
 
 
 def remove(path: Path) -> None:
-    """As far as it can be: Windows deletes nothing that another program has open."""
+    """Delete a file or a folder as far as possible. Windows cannot delete an open file."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -199,6 +216,7 @@ def remove(path: Path) -> None:
 
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
+    """Turn an error of the system into one that names the cause and the fix."""
     try:
         yield
     except ArcbeamError:
@@ -208,10 +226,13 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def _cause_and_fix(error: OSError) -> str:
-    cause, fix = error.strerror or str(error), "Check that you may write there, or write elsewhere."
+    cause = error.strerror or str(error)
+    fix = "Check that you may write there, or write elsewhere."
     # NumPy reports a short write without an error number.
     if error.errno in (errno.ENOSPC, errno.EDQUOT) or "requested and" in str(error):
-        cause, fix = "the disk is full", "Make room, or write elsewhere."
+        cause = "the disk is full"
+        fix = "Free some space, or write elsewhere."
     elif error.errno == errno.ENOENT and len(str(error.filename)) > _LONGEST_PATH:
-        cause, fix = "the path is too long for Windows", "Choose a shorter name or folder."
+        cause = "the path is too long for Windows"
+        fix = "Choose a shorter name or folder."
     return f"{cause}. Nothing was replaced. {fix}"
