@@ -1,4 +1,4 @@
-"""Figures 3-6 of Bronnikov, with fdk and katsevich beside bpf."""
+"""Reproduce Figures 3-6 of Bronnikov's paper, with fdk and katsevich beside bpf."""
 
 from pathlib import Path
 
@@ -21,7 +21,11 @@ RUNS = (
 
 
 def volumes(subject: Phantom, radius: float, circle_views: int) -> dict[str, np.ndarray]:
-    """The detector is 128² and just sees the unit ball; the helix has six turns of 120 views."""
+    """Reconstruct a phantom in each of the `RUNS`.
+
+    The detector has 128² pixels and just covers the unit ball. The helix has six turns of 120
+    projections.
+    """
     detector = ab.Detector((128, 128), 2 * radius / np.sqrt(radius**2 - 1) / 127)
     orbits = {
         "circle": ab.Geometry(
@@ -38,6 +42,7 @@ def slice_at(z: float) -> int:
 
 
 def balls(out: Path) -> None:
+    """Draw Figures 3-5, and print the mean error in the low-contrast phantom."""
     truth, found = phantom("balls").render(GRID).compute(), volumes(phantom("balls"), 3, 240)
     heights = 0.1 * np.arange(12) - 0.55
     for number, orbit in ((3, "circle"), (4, "helix")):
@@ -67,6 +72,7 @@ def balls(out: Path) -> None:
 
 
 def discs(out: Path) -> None:
+    """Draw Figure 6, and print the cone-beam error of the disk phantom at each source radius."""
     inside = ndimage.minimum_filter(phantom("discs").render(GRID).compute(), 5) > 0
     pictures: dict[str, dict[str, np.ndarray]] = {}
     errors = []

@@ -29,13 +29,13 @@ def hardware() -> str:
 
 
 def circle(views: int, pixels: int, *, arc_deg: float = 360, curved: bool = False) -> ab.Geometry:
-    """A lab scanner's proportions: magnification 2, and a fan of ±10.9°."""
+    """Return a lab scanner's geometry, with a magnification of 2 and a fan angle of ±10.9°."""
     detector = ab.Detector((pixels, pixels), 384 / pixels, curved=curved)
     return ab.Geometry(500, 1000, detector, np.linspace(0, arc_deg, views, endpoint=arc_deg < 360))
 
 
 def cube(voxels: int) -> ab.Grid:
-    """The field of view of `circle`."""
+    """Return a cubic grid that covers the field of view of `circle`."""
     return ab.Grid((voxels,) * 3, 192 / voxels)
 
 
@@ -50,13 +50,13 @@ def seconds(work: Callable[[], Any]) -> float:
 
 
 def best_of(jobs: dict[str, Callable[[], Any]], rounds: int = 3) -> dict[str, float]:
-    """Each job's least time. Jobs take turns, so that a noisy spell falls on all of them."""
+    """Return each job's shortest time. The jobs take turns, so other load affects all alike."""
     times = [{name: seconds(job) for name, job in jobs.items()} for _ in range(rounds + 1)]
     return {name: min(one[name] for one in times[1:]) for name in jobs}
 
 
 def table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Print as Markdown."""
+    """Print a table in Markdown."""
     header = list(header)
     print(f"\n{title}\n")
     for row in (header, ["---"] * len(header), *rows):
@@ -65,6 +65,7 @@ def table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> N
 
 
 def arguments(description: str, *, images: bool = False) -> argparse.Namespace:
+    """Parse the options that the benchmarks share. With `images`, add those for input images."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--out", type=Path, default=Path("results"), help="folder for figures")
     if images:
@@ -84,7 +85,7 @@ def picture_table(
     path: Path,
     inches: float = 2,
 ) -> None:
-    """Images by row and column name."""
+    """Save a figure of images, which are given by row name and column name."""
     from matplotlib.figure import Figure
 
     columns = max(map(len, rows.values()))

@@ -1,4 +1,4 @@
-"""arc-completed and sart against arc, on simulated and measured scans that are too short."""
+"""Compare arc-completed and sart with arc, on simulated and measured limited-angle scans."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +18,7 @@ METHODS = ("arc", "arc-completed", "sart")
 def cells(
     scan: ab.Scan, grid: ab.Grid, reference: np.ndarray, mask: np.ndarray | None = None
 ) -> Iterator[str]:
+    """Yield each method's PSNR and SSIM as the text of a table cell."""
     for method in METHODS:
         yield "{:.2f} / {:.3f}".format(
             *ab.score(ab.reconstruct(scan, method, grid), reference, mask)[:2]
@@ -25,6 +26,7 @@ def cells(
 
 
 def simulated(fans: list[Case], cones: list[Case]) -> Iterator[tuple[str, ...]]:
+    """Yield the table's rows for the scans that are simulated from clinical images."""
     for name, group, enough in (("fan", fans, 252), ("cone", cones, 220)):
         if group:
             yield (
@@ -45,6 +47,7 @@ def simulated(fans: list[Case], cones: list[Case]) -> Iterator[tuple[str, ...]]:
 
 
 def measured() -> Iterator[tuple[str, ...]]:
+    """Yield the table's rows for measured scans, scored against their full rotation."""
     grid = ab.Grid((1, 512, 512), 0.1483223)
     for name in ("ta", "tb"):
         scan = ab.load(data_folder() / "htc2022" / f"htc2022_{name}_full.mat")
@@ -65,12 +68,13 @@ def measured() -> Iterator[tuple[str, ...]]:
 
 
 def failure(out: Path) -> None:
-    """Thin plates that no measured ray runs along leave too little trace to be estimated."""
+    """Draw a case that fails: thin plates to which no measured ray is parallel.
+
+    They leave too little trace in the data for the missing projections to be estimated.
+    """
     plates = (Ellipsoid(0.6, (0, y, 0), (1e3, 0.7, 13)) for y in (-36, -32, -28, 28, 32, 36))
-    subject, grid = (
-        Phantom((Ellipsoid(1, (0, 0, 0), (1e3, 46, 46)), *plates)),
-        ab.Grid((1, 256, 256), 0.4),
-    )
+    subject = Phantom((Ellipsoid(1, (0, 0, 0), (1e3, 46, 46)), *plates))
+    grid = ab.Grid((1, 256, 256), 0.4)
     scan = subject.project(ab.Geometry(100, 200, ab.Detector((1, 400), 0.6), np.arange(361) / 2))
     images = {m: ab.reconstruct(scan, m, grid)[0].compute() for m in METHODS}
     picture_table(

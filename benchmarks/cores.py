@@ -1,7 +1,7 @@
-"""What would stop many cores on the lab scan: python benchmarks/cores.py SCAN
+"""Estimate how the lab scan's speed scales with cores: python benchmarks/cores.py SCAN
 
-It exports a band with `fast` under py-spy, which samples who holds the GIL. With that, and each
-thread's own processor time, it estimates the whole volume on larger machines.
+This exports a band of slices with `fast` under py-spy, which samples who holds the GIL. From that
+and each thread's CPU time, it estimates the time for the whole volume on larger machines.
 """
 
 import json
@@ -19,19 +19,25 @@ from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import export, plan_for
 
 SLICES, RATE = 144, 200
-#: Cores, and a quarter of their RAM.
+#: Each machine's cores, and its default memory limit, which is a quarter of its RAM.
 MACHINES = ((2, "6GB"), (8, "2GB"), (8, "4GB"), (16, "8GB"), (32, "16GB"), (64, "32GB"))
 
 
 def dataset_of(scan: str, slices: int | None = None) -> Dataset:
+    """Open the scan, for the whole volume or for a band of this number of slices."""
     whole = Dataset.open(scan, method="fdk", fast=True, mask=True)
     band = {"grid_shape": (slices, *whole.grid.shape[1:]), "grid_center": (12, 0, 0)}
     return whole.updated(**band, voxel_size=whole.grid.spacing) if slices else whole
 
 
 def measured(scan: str, folder: Path) -> None:
-    """Seconds of processor time. A slab's own thread runs while its helpers wait."""
-    dataset, make, alone = dataset_of(scan, SLICES), graph._slab, []
+    """Store the CPU seconds of the whole export, of the writer, and of the slabs' own threads.
+
+    While a slab's own thread runs, its helper threads wait.
+    """
+    dataset = dataset_of(scan, SLICES)
+    make = graph._slab
+    alone = []
 
     def timed(*arguments: object) -> object:
         start, slab = time.thread_time(), make(*arguments)
@@ -50,7 +56,7 @@ def measured(scan: str, folder: Path) -> None:
 
 
 def holding_the_gil(profile: Path) -> float:
-    """Seconds, in the export and in its threads."""
+    """Return the seconds for which the export and its threads held the GIL."""
     stacks = (line.rsplit(" ", 1) for line in profile.read_text().splitlines())
     counts = (
         int(count)
@@ -70,8 +76,8 @@ def main(scan: str) -> None:
         total, writer, alone = json.loads(Path(name, "times.json").read_text())
         gil = holding_the_gil(profile)
     print(hardware())
-    shares = [f"{part / total:.1%}" for part in (gil, alone, writer)]
-    table(f"Of {total:.0f} s", ("holds the GIL", "a slab's own thread", "the writer"), [shares])
+    fractions = [f"{part / total:.1%}" for part in (gil, alone, writer)]
+    table(f"Of {total:.0f} s", ("holds the GIL", "a slab's own thread", "the writer"), [fractions])
     rows, dataset = [], dataset_of(scan)
     for cores, memory in MACHINES:
         layout.CPU_COUNT, plan = cores, plan_for(dataset, memory)

@@ -1,6 +1,6 @@
-"""fast=True beside the direct sum, at a bead of the lab scan: python benchmarks/fast.py SCAN
+"""Compare fast=True with the exact backprojection: python benchmarks/fast.py SCAN
 
-It writes results/fast.png. SCAN comes from lab_scan.py.
+SCAN comes from lab_scan.py. This measures one of its beads, and writes results/fast.png.
 """
 
 import sys
@@ -12,21 +12,25 @@ from scipy import ndimage
 
 import arcbeam as ab
 
-#: In mm. The beads are sought about the height at which the other benchmarks run.
-VOXEL, HEIGHT, SEARCHED = 0.025, 10, 0.15
+VOXEL = 0.025
+#: A bead is searched for near this height in mm, where the other benchmarks run too.
+HEIGHT = 10
+#: The voxel size of that search, in mm.
+SEARCH_VOXEL = 0.15
 
 
-def about_a_bead(scan: ab.Scan) -> ab.Grid:
-    coarse = ab.Grid((25, 220, 220), SEARCHED, (HEIGHT, 0, 0))
+def grid_around_a_bead(scan: ab.Scan) -> ab.Grid:
+    """Return a small grid that is centered on a bead."""
+    coarse = ab.Grid((25, 220, 220), SEARCH_VOXEL, (HEIGHT, 0, 0))
     binned = ab.corrections.bin_pixels(scan[::4], 6)
     density = ndimage.uniform_filter(ab.reconstruct(binned, "fdk", coarse).compute(), 5)
     labels, _ = ndimage.label(density > 0.9 * density.max())
     middle = ndimage.center_of_mass(density, labels, labels.flat[density.argmax()])
-    return ab.Grid((96, 160, 160), VOXEL, tuple(np.multiply(middle, SEARCHED) + coarse.origin))
+    return ab.Grid((96, 160, 160), VOXEL, tuple(np.multiply(middle, SEARCH_VOXEL) + coarse.origin))
 
 
 def measures(volume: np.ndarray, exact: np.ndarray) -> tuple[float, ...]:
-    """The bead's and the rod's means, the edge's steepness in the slice and along z, and noise."""
+    """Return the means of bead and rod, the edge's slope in the slice and along z, and the noise."""
     labels, _ = ndimage.label(exact > 0.04)
     bead = labels == labels[48, 80, 80]
     z, y, x = np.indices(exact.shape) - np.reshape(ndimage.center_of_mass(bead), (3, 1, 1, 1))
@@ -42,8 +46,8 @@ def measures(volume: np.ndarray, exact: np.ndarray) -> tuple[float, ...]:
 
 if __name__ == "__main__":
     scan = ab.load(sys.argv[1])
-    part = about_a_bead(scan)
-    # Across the field, as blocks and groups are chosen for the whole grid.
+    part = grid_around_a_bead(scan)
+    # `fast` gets the whole field of view, because its blocks and groups depend on the grid.
     grid = ab.Grid((96, 1954, 1954), VOXEL, (part.center[0], 0, 0))
     y, x = (
         np.abs(own - at).argmin() for own, at in zip((grid.y, grid.x), part.center[1:], strict=True)

@@ -1,9 +1,10 @@
-"""A lab scan from disk to disk, through the command, beside the last release.
+"""Time the command on a lab scan, from disk to disk, beside an earlier release.
 
 python benchmarks/lab.py SCAN [RUN ...]
 
-SCAN comes from lab_scan.py. A run is named as in RUNS, with "old-" before it for the release. One
-that is named more than once counts by its least time. By default all but the whole ones run once.
+SCAN comes from lab_scan.py. A RUN is a name in RUNS, with "old-" before it for the earlier release.
+If a run is named more than once, its shortest time counts. By default each runs once, except those
+of the whole volume.
 """
 
 import os
@@ -18,7 +19,7 @@ from release import LAST, release_environment
 
 BAND = "--grid-shape 96,1954,1954 --voxel-size 0.025 --grid-center 15,0,0"
 NARROW = "--grid-shape 96,976,976 --voxel-size 0.025 --grid-center 15,0,0"
-#: Enough of each run to compile its kernels.
+#: A small grid, on which each run first compiles its kernels.
 TRIAL = "--grid-shape 32,64,64 --voxel-size 0.025 --grid-center 15,0,0"
 CORRECTED = "--stripes --zingers --tilt-deg 0.3"
 UINT16 = "--mask --dtype uint16 --value-range=-0.05,0.12"
@@ -37,7 +38,7 @@ RUNS = {
 
 
 def reconstruct(scan: str, out: Path, name: str, more: str = "") -> tuple[float, float]:
-    """Its seconds, and its peak memory in GB."""
+    """Run the command, and return its seconds and its peak memory in GB."""
     options = f"{RUNS[name.removeprefix('old-')]} {more}".split()
     words = ["reconstruct", scan, str(out), "-m", "fdk", "--overwrite", *options]
     environment = release_environment(LAST) if name.startswith("old-") else None

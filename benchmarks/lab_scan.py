@@ -20,27 +20,25 @@ AIR, ROD, BEAD, BEADS = 50_000, 0.02, 0.04, 400
 
 def write(folder: Path, views: int = 1440, side: int = 2000) -> None:
     detector = ab.Detector((side, side), 400 / side)
-    geometry, rng = (
-        ab.Geometry(100, 800, detector, np.arange(views) * 360 / views),
-        np.random.default_rng(0),
-    )
+    geometry = ab.Geometry(100, 800, detector, np.arange(views) * 360 / views)
+    rng = np.random.default_rng(0)
     rod = Phantom([Ellipsoid(ROD, (0, 0, 0), (1e5, 20, 20))]).project(geometry[:1]).compute()
-    middles = np.c_[rng.uniform(-1, 1, (BEADS, 3)) * (13, 13, 18), np.ones(BEADS)]
-    radii, noise = rng.uniform(0.05, 1, BEADS), rng.standard_normal((2 * side, side), np.float32)
+    centers = np.c_[rng.uniform(-1, 1, (BEADS, 3)) * (13, 13, 18), np.ones(BEADS)]
+    radii = rng.uniform(0.05, 1, BEADS)
+    noise = rng.standard_normal((2 * side, side), np.float32)
     folder.mkdir(parents=True)
     for view, matrix in enumerate(projection_matrices(geometry)):
-        shadow, seen = rod.projections[0].copy(), middles @ matrix.T
-        # A bead is small enough to cast a round shadow.
+        projection, seen = rod.projections[0].copy(), centers @ matrix.T
+        # A bead is so small that its projection is a circle.
         for (*at, depth), radius in zip(seen, radii, strict=True):
             at, pixel = np.divide(at, depth), depth * detector.pitch[0]
-            ends = np.clip(at[:, None] + np.array([-1, 1]) * (radius / pixel + 1), 0, side).astype(
-                int
-            )
+            reach = np.array([-1, 1]) * (radius / pixel + 1)
+            ends = np.clip(at[:, None] + reach, 0, side).astype(int)
             near = tuple(slice(*pair) for pair in ends)
             rows, columns = np.ogrid[near]
             miss = ((rows - at[0]) ** 2 + (columns - at[1]) ** 2) * pixel**2
-            shadow[near] += 2 * BEAD * np.sqrt(np.maximum(radius**2 - miss, 0))
-        counts = AIR * np.exp(-shadow)
+            projection[near] += 2 * BEAD * np.sqrt(np.maximum(radius**2 - miss, 0))
+        counts = AIR * np.exp(-projection)
         counts += np.sqrt(counts) * np.roll(noise[rng.integers(side) :][:side], rng.integers(side))
         tifffile.imwrite(folder / f"rod_{view:04}.tif", counts.astype(np.uint16))
     (folder / FILE_NAME).write_text(to_toml(settings_of(geometry).updated(air=AIR), folder))

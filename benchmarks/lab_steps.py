@@ -1,7 +1,7 @@
-"""What a step adds to `fast` on the lab scan: python benchmarks/lab_steps.py SCAN [STEP ...]
+"""Time what each step adds to `fast`: python benchmarks/lab_steps.py SCAN [STEP ...]
 
-A step's work before the first slab is timed once, and its slabs on a band halfway up. The whole
-volume is estimated from those.
+SCAN comes from lab_scan.py. A step's work before the first slab is timed once, and its slabs are
+timed on a band halfway up. The time for the whole volume is estimated from those.
 """
 
 import sys
@@ -13,6 +13,7 @@ from dask.system import CPU_COUNT
 from arcbeam.methods.base.plan import Share
 from arcbeam.volumes.execution import run_slabs, solve_here
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.pipeline import plan_for, volume_for
 
 STEPS = {
@@ -20,14 +21,15 @@ STEPS = {
     "tv": {"denoise": "tv"},
     "learned": {"denoise": "learned"},
     "paganin": {"paganin_length": 5},
-    "metal": {"metal_threshold": 0.04},  # takes the larger beads for metal
+    "metal": {"metal_threshold": 0.04},  # treats the larger beads as metal
 }
 SLAB = 96
 
 
 def timed(dataset: Dataset) -> tuple[float, float, float]:
-    """Seconds before the first slab, for each slice, and for each voxel of the field."""
+    """Return the seconds before the first slab, per slice, and per voxel in the field of view."""
     start = time.perf_counter()
+    dataset = estimate(dataset)[0]
     plan = plan_for(dataset)
     solve_here(plan, lambda *_: None)
     middle, top = time.perf_counter(), int(0.7 * plan.grid.shape[0]) // SLAB

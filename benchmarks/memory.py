@@ -1,6 +1,8 @@
-"""A scan and a volume of over 4 GB each, from disk to disk under a limit of 1 GB. Unix only.
+"""Measure the peak memory for a scan and a volume of over 4 GB each, under a limit of 1 GB.
 
 python benchmarks/memory.py [FOLDER WITH 9 GB FREE]
+
+This runs only on Unix.
 """
 
 import os
@@ -21,7 +23,7 @@ from arcbeam.writing.output.staging import remove
 
 
 def run(*words: object) -> tuple[float, float]:
-    """Seconds, and peak resident megabytes."""
+    """Run the command, and return its seconds and its peak resident memory in MB."""
     start = time.perf_counter()
     command = [sys.executable, "-m", "arcbeam", "reconstruct", *map(str, words)]
     child = subprocess.Popen(command, stdout=subprocess.DEVNULL)

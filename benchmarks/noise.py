@@ -1,6 +1,6 @@
-"""What denoising gains, and what it erases: python benchmarks/noise.py [FOLDER ...]
+"""Measure what denoising gains and what it erases: python benchmarks/noise.py [FOLDER ...]
 
-Each FOLDER holds a noisy `scan` and its clean `twin`, of the size of rods.py.
+Each FOLDER holds a noisy `scan` and its noiseless `twin`, of the size that rods.py uses.
 """
 
 import math
@@ -25,13 +25,14 @@ Case = tuple[str, ab.Scan, ab.Scan, ab.Grid, np.ndarray]
 
 
 def blurred_noise(scan: ab.Scan, photons: float) -> ab.Scan:
-    """As behind a scintillator, which spreads each photon's light."""
+    """Add noise and blur it, as a scintillator does when it spreads each photon's light."""
     scan = add_noise(scan, photons, seed=SEED).compute() if photons else scan
     light = np.exp(-scan.projections)
     return ab.Scan(-np.log(ndimage.gaussian_filter(light, (0, 0.8, 0.8))), scan.geometry)
 
 
 def cases() -> Iterator[Case]:
+    """Yield each case's name, noisy scan, noiseless scan, grid and scored voxels."""
     where = rods.GRID, rods.SCORED
     for folder in map(Path, sys.argv[1:]):
         yield folder.name, *(ab.load(folder / one).compute() for one in ("scan", "twin")), *where
@@ -50,6 +51,7 @@ def cases() -> Iterator[Case]:
 
 
 def gains() -> Iterator[tuple[object, ...]]:
+    """Yield a table row with each denoiser's gain in dB, for each case."""
     for name, scan, twin, grid, where in cases():
         scan = scan.compute()
         plain, truth = (ab.reconstruct(one, "fdk", grid).compute() for one in (scan, twin))
@@ -70,10 +72,13 @@ def gains() -> Iterator[tuple[object, ...]]:
 
 
 def survivors(image: np.ndarray, balls: list[Ellipsoid]) -> Iterator[str]:
-    """By size. One survives if its middle has over a third of its true contrast."""
+    """Yield the fractions of pores and of beads that stay visible, for each range of sizes.
+
+    One counts as visible if its center keeps more than a third of its true contrast.
+    """
     places = (np.array([ball.center for ball in balls]) - rods.GRID.origin) / rods.VOXEL
     values = np.array([ball.value for ball in balls])
-    shares = (ndimage.map_coordinates(image, places.T, order=1) - rods.VALUE) / values
+    contrasts = (ndimage.map_coordinates(image, places.T, order=1) - rods.VALUE) / values
     sizes = np.array([2 * ball.semi_axes[0] / rods.VOXEL for ball in balls])
     for low, high in SIZES:
         own = (low <= sizes) & (sizes < high)
@@ -83,6 +88,7 @@ def survivors(image: np.ndarray, balls: list[Ellipsoid]) -> Iterator[str]:
 
 
 def survival() -> Iterator[tuple[object, ...]]:
+    """Yield a table row with the visible and the false pores of each image, and draw them."""
     balls = rods.balls(SEED, 1200, (0.015, 0.06))
     phantom = rods.rod_with(balls)
     clean = rods.scan_of(phantom)

@@ -1,6 +1,6 @@
-"""One parallel-beam slice, beside other CPU codes: python benchmarks/parallel.py
+"""Time one parallel-beam slice beside other CPU codes: python benchmarks/parallel.py
 
-It needs the benchmark extra. The last row is a cone beam whose source is far away.
+This needs the benchmark extra. The last row is a cone beam whose source is far away.
 """
 
 import astra

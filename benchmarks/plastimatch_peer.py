@@ -1,4 +1,4 @@
-"""Plastimatch's CPU FDK, which reads and writes files. Debian's package is plastimatch."""
+"""Run Plastimatch's CPU FDK, which reads and writes files. Debian's package is plastimatch."""
 
 import subprocess
 from pathlib import Path
@@ -9,7 +9,7 @@ import arcbeam as ab
 
 
 def write(scan: ab.Scan, folder: Path) -> None:
-    """An image and a matrix for each view of an ideal circular scan."""
+    """Write an image and a matrix for each projection of an ideal circular scan."""
     geometry, detector = scan.geometry, scan.geometry.detector
     near, far = geometry.source_to_axis, geometry.source_to_detector
     for view, angle in enumerate(np.radians(geometry.angles_deg)):
@@ -31,7 +31,7 @@ def write(scan: ab.Scan, folder: Path) -> None:
 
 
 def fdk(folder: Path, grid: ab.Grid) -> np.ndarray:
-    """In Plastimatch's own unit, on a grid about the origin."""
+    """Return the volume in Plastimatch's own unit, on a grid that is centered on the origin."""
     counts, sizes = grid.shape[::-1], np.multiply(grid.shape, grid.spacing)[::-1]
     out = folder.parent / "volume.mha"
     box = ["-r", " ".join(map(str, counts)), "-z", " ".join(map(str, sizes))]

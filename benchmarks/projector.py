@@ -1,4 +1,4 @@
-"""The projector's time in each kind of geometry, over its time in the ideal one."""
+"""Time the forward projector in each kind of geometry, relative to the ideal circle."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""An earlier release, to run beside this checkout. It comes out of the repository's history."""
+"""Extract an earlier release from the repository's history, to run it beside this checkout."""
 
 import io
 import os
@@ -11,7 +11,10 @@ FIRST, LAST = "9046154", "956436d"
 
 
 def release_environment(commit: str = FIRST) -> dict[str, str]:
-    """In which ``python -m arcbeam`` is that release. Its compiled kernels are kept."""
+    """Return the environment variables with which ``python -m arcbeam`` runs that release.
+
+    The extracted folder is kept, so the release compiles its kernels only once.
+    """
     folder = Path(tempfile.gettempdir()) / f"arcbeam-{commit}"
     if not folder.exists():
         archive = subprocess.check_output(

@@ -1,4 +1,4 @@
-"""A small rod with pores and beads, in a cone beam of 360 views of 72×192."""
+"""A small rod with pores and beads, in a cone beam with 360 projections of 72×192 pixels."""
 
 from dataclasses import replace
 
@@ -15,7 +15,10 @@ SCORED = (np.abs(GRID.z) < 0.48)[:, None, None] & (np.hypot(GRID.y[:, None], GRI
 
 
 def balls(seed: int, count: int = 110, radii: tuple[float, float] = (0.03, 0.2)) -> list[Ellipsoid]:
-    """They do not touch. Three in ten are beads, half as dense again as the rod."""
+    """Return random pores and beads that do not touch.
+
+    Three in ten are beads, which are 1.5 times as dense as the rod.
+    """
     random, found = np.random.default_rng(seed), list[Ellipsoid]()
     while len(found) < count:
         size = float(np.exp(random.uniform(*np.log(radii))))
@@ -32,7 +35,7 @@ def rod_with(parts: list[Ellipsoid]) -> Phantom:
 
 
 def scan_of(phantom: Phantom, geometry: ab.Geometry = GEOMETRY) -> ab.Scan:
-    """Each pixel averages four rays."""
+    """Return the phantom's line integrals. Each pixel is the mean of four rays."""
     detector = geometry.detector
     fine = ab.Detector(tuple(2 * n for n in detector.shape), detector.pitch[0] / 2)
     lines = phantom.project(replace(geometry, detector=fine)).compute()

@@ -1,4 +1,4 @@
-"""RTK's CPU code on arcbeam's values. RTK's (x, y, z) is arcbeam's (y, z, x)."""
+"""Run RTK's CPU code on arcbeam's arrays. RTK's (x, y, z) is arcbeam's (y, z, x)."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Speed, as ratios within one run: python benchmarks/speed.py [SECTION ...]"""
+"""Measure speed, as ratios within one run: python benchmarks/speed.py [SECTION ...]"""
 
 import os
 import subprocess
@@ -21,20 +21,22 @@ from arcbeam.kernels.columns import to_columns
 from arcbeam.kernels.products import _multiply
 from arcbeam.kernels.vectors.forms import available_forms
 from arcbeam.methods.analytic.bands import Band, frame_of
-from arcbeam.methods.base import solving
 
 
 def whole(
     scan: ab.Scan, method: str, grid: ab.Grid, fast: bool = False
 ) -> Callable[[], np.ndarray]:
+    """Return a job that reconstructs the whole volume, and reuses no earlier solve."""
+
     def work() -> np.ndarray:
-        solving.forget()
-        return ab.reconstruct(scan, method, grid, fast=fast).compute()
+        fresh = ab.Scan(scan.projections, scan.geometry)  # a scan keeps the solves made from it
+        return ab.reconstruct(fresh, method, grid, fast=fast).compute()
 
     return work
 
 
 def peers() -> None:
+    """Compare fdk and arc with RTK and Plastimatch."""
     import rtk_peer
 
     rtk_peer.fdk(head_scan(circle(8, 16)), cube(8))  # loads ITK's libraries
@@ -61,7 +63,7 @@ def peers() -> None:
 def time_and_check(
     name: str, fdk: Callable[[ab.Grid], np.ndarray], scan: ab.Scan, grid: ab.Grid
 ) -> float:
-    """A peer's seconds. It prints how far its volume is from ours, inside the field of view."""
+    """Return a peer's seconds, and print its difference from ours in the field of view."""
     made: list[np.ndarray] = []
     time = seconds(lambda: made.append(fdk(grid)))
     inside = np.hypot(grid.y[:, None], grid.x) < 90
@@ -77,6 +79,7 @@ def time_and_check(
 
 
 def methods() -> None:
+    """Compare each method with fdk."""
     grid, helix = cube(256), replace(circle(360, 384), angles_deg=np.arange(1080.0))
     cases = {
         "full turn": (circle(360, 384), ("fdk", "arc", "noo", "bpf")),
@@ -95,7 +98,8 @@ def methods() -> None:
     table("Views of 384² into 256³", ("scan", "method", "s", "× fdk"), rows)
 
 
-def factorised() -> None:
+def factorized() -> None:
+    """Compare `fast` with the exact backprojection."""
     rows, circling = [], circle(1000, 512)
     helix = replace(circling, angles_deg=0.36 * np.arange(1500.0)).with_helix(100)
     for name, geometry in (("full turn", circling), ("helix", helix)):
@@ -109,6 +113,7 @@ def factorised() -> None:
 
 
 def slices() -> None:
+    """Compare the time of one slice with that of the whole volume."""
     rows = []
     for views, pixels, grid in ((360, 384, cube(256)), (720, 768, cube(512))):
         scan, count = head_scan(circle(views, pixels)), grid.shape[0]
@@ -117,20 +122,21 @@ def slices() -> None:
             def fresh(index: int) -> None:
                 ab.reconstruct(scan, method, grid, slab=1)[index].compute()  # noqa: B023
 
-            jobs = {"centre": partial(fresh, count // 2), "top": partial(fresh, count - 1)}
+            jobs = {"center": partial(fresh, count // 2), "top": partial(fresh, count - 1)}
             jobs["halfway"] = partial(fresh, 3 * count // 4)
             times = best_of(jobs, rounds=5)
             volume = best_of({"all": whole(scan, method, grid)}, rounds=1)["all"]
             lazy = ab.reconstruct(scan, method, grid, slab=1)
             scroll = np.mean([seconds(lazy[3 * count // 4 + i].compute) for i in range(24)])
-            costs = (times["centre"], times["halfway"], times["top"], float(scroll))
+            costs = (times["center"], times["halfway"], times["top"], float(scroll))
             cells = (f"{cost:.3f} s (1/{volume / cost:.0f})" for cost in costs)
             rows.append((f"{views} × {pixels}² → {count}²", method, *cells))
-    header = ("scan", "method", "centre", "halfway up", "top", "scrolling, halfway up")
-    table("One slice with slab=1, set-up included (share of the volume's time)", header, rows)
+    header = ("scan", "method", "center", "halfway up", "top", "scrolling, halfway up")
+    table("One slice with slab=1, set-up included (fraction of the volume's time)", header, rows)
 
 
 def scaling() -> None:
+    """Check that ten times the work takes ten times as long."""
     rows = []
     for views, grid in ((360, cube(256)), (3600, cube(256)), (360, cube(552))):
         scan = head_scan(circle(views, 384))
@@ -142,6 +148,7 @@ def scaling() -> None:
 
 
 def kernel() -> None:
+    """Time the backprojection kernel with each instruction set."""
     geometry, grid = circle(360, 384), cube(256)
     data = to_columns(np.random.default_rng(0).random((16, 208, 384), np.float32), 0, 208)
     angles, tiles = np.radians(np.arange(30.0, 46)), Tiles(grid.y, grid.x)
@@ -163,6 +170,7 @@ def kernel() -> None:
 
 
 def start() -> None:
+    """Time the import, the command's help and the first compilation."""
     first = (
         "import arcbeam as ab, numpy as np;"
         "g = ab.Geometry(50, 99, ab.Detector((32, 32), 1), np.arange(0, 360, 9));"
@@ -185,7 +193,7 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (peers, methods, factorised, slices, scaling, kernel, start)}
+    sections = {f.__name__: f for f in (peers, methods, factorized, slices, scaling, kernel, start)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"No section {', '.join(unknown)}. Choose from {', '.join(sections)}.")
     print(hardware())

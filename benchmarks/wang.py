@@ -1,4 +1,7 @@
-"""Tables I-IV and Figures 7, 9 and 10 of Wang et al., on the clinical images or on your own."""
+"""Reproduce Tables I-IV and Figures 7, 9 and 10 of Wang et al.
+
+This uses the clinical images in ARCBEAM_DATA, or images that you name.
+"""
 
 import os
 from collections.abc import Iterator
@@ -23,7 +26,7 @@ PAPER = {
 
 
 class Case:
-    """An image in the paper's scanner, which is scaled so that the image is 512 units wide."""
+    """An image and its scan in the paper's geometry, in which the image is 512 units wide."""
 
     def __init__(self, values: np.ndarray) -> None:
         self.truth = np.array(values / values.max(), np.float32, ndmin=3)
@@ -50,6 +53,7 @@ class Case:
 
 
 def cases(paths: list[Path] | None, *, by_slice: bool) -> Iterator[Case]:
+    """Yield a case for each file, or with `by_slice` for each slice that is not empty."""
     for path in paths or ():
         volume = read_volume(path)
         values = np.maximum(volume.values + 1000 * volume.hounsfield, 0)
@@ -88,6 +92,7 @@ def figures(case: Case, out: Path) -> None:
 
 
 def helsinki() -> None:
+    """Print the scores on the measured scans of the Helsinki Tomography Challenge."""
     grid, rows = ab.Grid((1, 512, 512), 0.1483223), []
     for name in ("ta", "tb"):
         scan = ab.load(data_folder() / "htc2022" / f"htc2022_{name}_full.mat")
@@ -98,26 +103,16 @@ def helsinki() -> None:
 
 if __name__ == "__main__":
     given = arguments(__doc__, images=True)
-    fans, cones = (
-        list(cases(given.slices, by_slice=True)),
-        list(cases(given.volumes, by_slice=False)),
-    )
+    fans = list(cases(given.slices, by_slice=True))
+    cones = list(cases(given.volumes, by_slice=False))
     runs = zip(PAPER.items(), (fans, fans, cones, cones), (252, 180, 220, 180), strict=True)
-    table(
-        "PSNR in dB / SSIM, with the paper's in brackets",
-        ("table", *METHODS),
-        (
-            (
-                name,
-                *(
-                    f"{mean_score(group, m, arc)} ({theirs})"
-                    for m, theirs in zip(METHODS, paper, strict=True)
-                ),
-            )
-            for (name, paper), group, arc in runs
-            if group
-        ),
-    )
+    rows = []
+    for (name, published), group, arc in runs:
+        if group:
+            scores = [mean_score(group, method, arc) for method in METHODS]
+            cells = [f"{ours} ({theirs})" for ours, theirs in zip(scores, published, strict=True)]
+            rows.append((name, *cells))
+    table("PSNR in dB / SSIM, with the paper's in brackets", ("table", *METHODS), rows)
     if fans:
         figures(fans[0], given.out)
     if "ARCBEAM_DATA" in os.environ:

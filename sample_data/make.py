@@ -28,12 +28,14 @@ air = 60000
 
 
 def fan() -> None:
+    """Write a short fan-beam scan as line integrals."""
     geometry = ab.Geometry(100, 200, ab.Detector((1, 257), 0.9), np.arange(241.0))
     scan = phantom("shepp-logan-2d", 50, 0.02).project(geometry)
     ab.save_scan(scan, HERE / "fan-short", overwrite=True)
 
 
 def cone() -> None:
+    """Write a full cone-beam scan as noisy counts."""
     detector = ab.Detector((64, 72), 2.5, center=(31.5, 37.0))
     geometry = ab.Geometry(150, 300, detector, -4.0 * np.arange(90))
     scan = add_noise(phantom("shepp-logan", 42, 0.04).project(geometry), 60_000, scale=1)

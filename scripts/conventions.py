@@ -7,14 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-GREY, BLUE, ORANGE = "#777777", "#1f6fb5", "#d9730d"
+GRAY, BLUE, ORANGE = "#777777", "#1f6fb5", "#d9730d"
 
 
-def arrow(axes: Axes, start: ArrayLike, end: ArrayLike, words: str, colour: str = "k") -> None:
+def arrow(axes: Axes, start: ArrayLike, end: ArrayLike, words: str, color: str = "k") -> None:
+    """Draw an arrow with a label beyond its tip."""
     start, end = np.asarray(start, float), np.asarray(end, float)
-    axes.annotate("", end, start, arrowprops={"arrowstyle": "->", "color": colour, "shrinkA": 0})
+    axes.annotate("", end, start, arrowprops={"arrowstyle": "->", "color": color, "shrinkA": 0})
     beyond = end + 0.22 * (end - start) / np.hypot(*(end - start))
-    axes.text(*beyond, words, color=colour, ha="center", va="center")
+    axes.text(*beyond, words, color=color, ha="center", va="center")
 
 
 def line(axes: Axes, *points: ArrayLike, **style: object) -> None:
@@ -22,12 +23,13 @@ def line(axes: Axes, *points: ArrayLike, **style: object) -> None:
 
 
 def from_above(axes: Axes) -> None:
+    """Draw the scanner in the plane of a slice."""
     angle, slant = np.radians(25), np.radians(20)
     out, along = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     source, center = 2 * out, -1.5 * out
     for end in (-1, 1):
-        line(axes, source, center + end * along, color=GREY, lw=0.5)
-    line(axes, source, center, color=GREY, ls=":")
+        line(axes, source, center + end * along, color=GRAY, lw=0.5)
+    line(axes, source, center, color=GRAY, ls=":")
     line(axes, center - along, center + along, color=BLUE, lw=3)
     arrow(axes, center + along, center + 1.4 * along, "columns", BLUE)
     slanted = np.cos(slant) * along - np.sin(slant) * out
@@ -47,12 +49,13 @@ def from_above(axes: Axes) -> None:
 
 
 def on_the_detector(axes: Axes) -> None:
+    """Draw the detector, with the projected rotation axis."""
     line(axes, (0, 0), (3, 0), (3, 2.4), (0, 2.4), (0, 0), color=BLUE, lw=2)
     arrow(axes, (0, -0.2), (1, -0.2), "", BLUE)
     axes.text(1.1, -0.2, "columns", color=BLUE, va="center")
     arrow(axes, (-0.2, 0), (-0.2, 1), "", BLUE)
     axes.text(-0.2, 1.1, "rows, z", color=BLUE, rotation=90, ha="center")
-    line(axes, (1.6, 0), (1.6, 2.4), color=GREY, ls=":")
+    line(axes, (1.6, 0), (1.6, 2.4), color=GRAY, ls=":")
     line(axes, (1.38, 0), (1.86, 2.4), color=ORANGE, ls="--")
     axes.text(1.9, 2.05, "the axis, with\ntilt_deg", color=ORANGE, va="center")
     axes.plot(1.6, 1.1, "ko")
@@ -63,7 +66,7 @@ def on_the_detector(axes: Axes) -> None:
 if __name__ == "__main__":
     figure = Figure((9.5, 3.6), dpi=90, layout="constrained")
     pair = figure.subplots(1, 2, width_ratios=(4, 3), subplot_kw={"aspect": "equal"})
-    for draw, own in zip((from_above, on_the_detector), pair, strict=True):
-        draw(own)
-        own.set_axis_off()
+    for draw, axes in zip((from_above, on_the_detector), pair, strict=True):
+        draw(axes)
+        axes.set_axis_off()
     figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "conventions.png")

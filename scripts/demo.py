@@ -1,4 +1,4 @@
-"""Set everything up, and open napari with a sample reconstructed."""
+"""Install what is needed, and open napari with a reconstructed sample."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""Set everything up, and build the docs into site/. With "serve", show them in a browser."""
+"""Install what is needed, and build the docs into site/. With "serve", show them in a browser."""
 
 import subprocess
 import sys

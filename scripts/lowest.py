@@ -14,7 +14,7 @@ import environment  # noqa: E402  (it reads the variable above)
 if __name__ == "__main__":
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     lowest = [one.replace(">=", "==") for one in project["dependencies"] if ">=" in one]
-    # pip does not find the releases of the extras that fit those by itself.
+    # Without these pins, pip does not find releases of the extras that fit the lowest versions.
     versions = dict(pin.split("==") for pin in lowest)
     lowest += [f"napari[pyqt6]=={versions['napari']}", f"distributed=={versions['dask[array]']}"]
     environment.ensure_environment("all", "test", pins=[*lowest, "ome-zarr<0.13"])

@@ -1,4 +1,4 @@
-"""A hook for MkDocs: the site's two pages that are no files in docs/."""
+"""A hook for MkDocs that generates the two pages that have no file in docs/."""
 
 import inspect
 import re
@@ -20,13 +20,13 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def home() -> str:
-    """The README, with its links as they run from inside docs/."""
+    """Return the README, with its links adjusted to work from inside docs/."""
     text = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
     return re.sub(r"\[LICENSE\]\(LICENSE\)", "LICENSE", text)
 
 
 def reference() -> str:
-    """Every public name, as it is called, from its docstring."""
+    """Return a page with the signature and the docstring of every public name."""
     lines = [
         "# Reference",
         "",
@@ -43,7 +43,7 @@ def reference() -> str:
 
 
 def _members(thing: Any) -> list[str]:
-    """A class's methods and properties that are documented for its users."""
+    """Return the methods and properties of a class that are documented for its users."""
     own = vars(thing) if inspect.isclass(thing) and not hasattr(thing, "_fields") else {}
     docs = {name: inspect.getdoc(getattr(thing, name)) for name in own if name[0] != "_"}
     return [name for name, text in docs.items() if text and _INTERNAL not in text]

@@ -18,6 +18,7 @@ _OLDEST_MACOS = "13.0"
 
 
 def resolve(platform: str, python: str) -> subprocess.CompletedProcess[str]:
+    """Resolve the dependencies for this platform and Python version, allowing only wheels."""
     command = [sys.executable, "-m", "uv", "pip", "compile", "pyproject.toml", "--quiet"]
     command += [
         "--extra",

@@ -1,4 +1,4 @@
-"""Line integrals through balls, along rays that no code of arcbeam's has placed."""
+"""Exact line integrals through balls. They are computed without arcbeam's geometry code."""
 
 from xml.etree import ElementTree
 
@@ -8,12 +8,13 @@ from helpers import BODY
 import arcbeam as ab
 from arcbeam.simulation import Ellipsoid, Phantom
 
-#: Value, (x, y, z) and radius.
+#: Each ball's attenuation, center as (x, y, z), and radius.
 BALLS = ((BODY, (-3, 2, 1), 27), (0.01, (6, 8, 2), 7), (-0.008, (-12, -6, -2), 5))
 NINE_DETECTOR, NINE_GRID = ab.Detector((40, 100), 1.3), ab.Grid((3, 56, 56), (3, 1, 1))
 
 
 def balls(scale=1):
+    """Return `BALLS` as a phantom, for rendering the true volume."""
     return Phantom(
         tuple(
             Ellipsoid(value, tuple(scale * np.array(at[::-1])), (scale * radius,) * 3)
@@ -23,6 +24,7 @@ def balls(scale=1):
 
 
 def through_balls(start, rays, scale=1):
+    """Return the line integrals along rays from `start`, in (x, y, z)."""
     rays = rays / np.linalg.norm(rays, axis=-1, keepdims=True)
     total = 0
     for value, at, radius in BALLS:
@@ -33,6 +35,7 @@ def through_balls(start, rays, scale=1):
 
 
 def along_vectors(vectors, shape, parallel=False, scale=1):
+    """Return the projections for 12 numbers per view, as in ASTRA's vector geometries."""
     row, column = (np.indices(shape) - (np.reshape(shape, (2, 1, 1)) - 1) / 2)[..., None]
     images = []
     for source, middle, across, up in np.reshape(vectors, (-1, 4, 3)):
@@ -43,6 +46,7 @@ def along_vectors(vectors, shape, parallel=False, scale=1):
 
 
 def along_matrices(matrices, columns, rows, scale=1):
+    """Return the projections for 3×4 projection matrices, at these detector coordinates."""
     points = np.stack(np.broadcast_arrays(columns, rows[:, None], 1), axis=-1)
     inverses = np.linalg.inv(matrices[:, :, :3])
     return np.array(
@@ -54,13 +58,18 @@ def along_matrices(matrices, columns, rows, scale=1):
 
 
 def along_rtk_matrices(path):
+    """Return the projections for the matrices in an RTK geometry file."""
     texts = [one.text.split() for one in ElementTree.parse(path).iter("Matrix")]
     matrices = np.array(texts, float).reshape(-1, 3, 4)[:, :, [2, 0, 1, 3]]
     return along_matrices(matrices, NINE_DETECTOR.u, NINE_DETECTOR.w)
 
 
 def scanner(angles_deg, pitch=0.68, radius=200, distance=320, change=lambda pose, angle: None):
-    """`change` may move each view's source, middle and two steps, before the view is turned."""
+    """Return the vectors of a circular scan.
+
+    `change` may edit each view's source, detector center and two pixel steps, before the view is
+    rotated to its angle.
+    """
     views = []
     for angle in np.radians(angles_deg):
         pose = np.array(
@@ -73,6 +82,8 @@ def scanner(angles_deg, pitch=0.68, radius=200, distance=320, change=lambda pose
 
 
 def parallel_vectors(angles_deg, shift=0.0, pitch=0.5):
+    """Return the vectors of a parallel beam, whose detector is shifted by `shift` pixels."""
+
     def point(pose, angle):
         pose[:2] = (-1, 0, 0), (0, -shift * pitch, 0)
 

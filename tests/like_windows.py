@@ -1,6 +1,7 @@
-"""Windows's rules for files, imposed on a Linux process. ``pytest --like-windows`` turns them on.
+"""Emulate Windows's rules for files in a Linux process, for ``pytest --like-windows``.
 
-This is no Windows: it cannot see other processes' open files, and names keep their letter case.
+The emulation has limits. It cannot see the files that other processes have open, and file names
+stay case-sensitive.
 """
 
 import builtins
@@ -12,12 +13,12 @@ import pathlib
 import sys
 
 _LONGEST_PATH = 259
-#: That of macOS, which is the lower.
+#: The limit on open files. This is that of macOS, which is lower than that of Windows.
 _OPEN_FILES = 256
 
 
 def impose(patch):
-    """`patch` is a `pytest.MonkeyPatch`."""
+    """Apply the rules through `patch`, which is a `pytest.MonkeyPatch`."""
     import resource
 
     resource.setrlimit(
@@ -40,7 +41,7 @@ def _no_symlink(*_, **__):
 
 
 def _refuse_if_open(path):
-    """For a folder, if anything in it is. A memory map keeps its file open too."""
+    """Raise if a file, or any file in a folder, is open. A memory map keeps its file open."""
     real = pathlib.Path(os.path.realpath(os.fsdecode(path)))
     for descriptor in pathlib.Path("/proc/self/fd").iterdir():
         try:
@@ -73,6 +74,8 @@ def _deleting(delete):
 
 
 def _opening(open_file):
+    """Return an `open` with Windows's limit on paths, default encoding and line ends."""
+
     @functools.wraps(open_file)
     def opened(
         file, mode="r", buffering=-1, encoding=None, errors=None, newline=None, *rest, **more

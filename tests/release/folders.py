@@ -1,7 +1,7 @@
-"""Seeded folders with a scan.toml. With a release installed, folders.py FILE stores its readings.
+"""Random scan folders from seeds. ``folders.py FILE`` stores how the installed release reads them.
 
-Every image has a value of its own, so a reading tells which files were taken, in what order, and
-by which flat and dark fields they were divided.
+Every image has its own value. So a reading shows which files were used, in what order, and with
+which flat and dark fields.
 """
 
 import json
@@ -20,7 +20,7 @@ import arcbeam as ab
 SEEDS = range(160)
 TOML = "version = 1\n[geometry]\nsource_to_axis = 150\nsource_to_detector = 300\npitch = 2.5\n"
 VIEWS, ROWS, COLUMNS = 18, 24, 12
-_SHADOW = np.exp(-np.sqrt(np.clip(1 - np.linspace(-1.5, 1.5, COLUMNS) ** 2, 0, None)))
+_TRANSMISSION = np.exp(-np.sqrt(np.clip(1 - np.linspace(-1.5, 1.5, COLUMNS) ** 2, 0, None)))
 _NAMES = (
     *("img_{i:04}", "p{i}", "scan_offset_{i:04}", "slice_{i:03}", "white_oak_{i:02}", "I{i}"),
     *("bone_dark_{i:03}", "volume{i}", "air_{i}", "img_{angle}_{i:03}", "mask_{i}", "proj_{i}"),
@@ -40,8 +40,8 @@ _ADDED = {
 
 
 def _views(shape, level):
-    shadow = np.resize(_SHADOW, shape[2]) * np.ones(shape)
-    return (level * shadow + 5 * np.arange(shape[0])[:, None, None]).astype("u2")
+    transmission = np.resize(_TRANSMISSION, shape[2]) * np.ones(shape)
+    return (level * transmission + 5 * np.arange(shape[0])[:, None, None]).astype("u2")
 
 
 def _write(folder, names, images):
@@ -56,7 +56,7 @@ def _add_subfolder(folder, name):
 
 
 def build(seed, folder):
-    """Returns whether the scan is in the folder itself, and not in a subfolder."""
+    """Fill a folder. Return whether the scan is in the folder itself, and not in a subfolder."""
     choose, views = random.Random(seed), _views((VIEWS, ROWS, COLUMNS), 3000)
     home = folder / choose.choice(["", "", "", "", "projections", "images"])
     form = choose.choice(["series"] * 5 + ["stack", "array"] * (home == folder))
@@ -82,7 +82,7 @@ def build(seed, folder):
 
 
 def add_subfolders_later(seed, folder):
-    """As if an hour after the scan.toml was written."""
+    """Add two subfolders, dated an hour after the scan.toml."""
     later = (folder / "scan.toml").stat().st_mtime + 3600
     absent = [name for name in _ADDED if not (folder / name).exists()]
     for name in random.Random(seed).sample(absent, 2):
@@ -92,7 +92,7 @@ def add_subfolders_later(seed, folder):
 
 
 def reading_of(folder):
-    """The shape, and a pixel of three views. None if the folder is refused."""
+    """Return the scan's shape and one pixel of three projections, or None if it is refused."""
     with warnings.catch_warnings(action="ignore"):
         try:
             values = np.asarray(ab.load(folder).projections)[:, 0, 0]

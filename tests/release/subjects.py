@@ -1,4 +1,4 @@
-"""The small scans behind the files that a release wrote."""
+"""The small scans and volumes from which each release's stored files were made."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ GRID = ab.Grid((3, 16, 18), (2, 3.5, 3.25), (1, -2, 3))
 VOLUMES = ("volume.tif", "slices", "volume.zarr", "volume.nii.gz", "volume.dcm")
 
 _TURN, _SHORT, _HALF = np.arange(0, 360, 6), np.arange(0, 230, 5), np.arange(0, 171, 5)
-#: Method, angles and feed per turn.
+#: Each case's method, angles and helical feed per turn.
 METHOD_CASES = {
     **{f"{name}, full": (name, _TURN, 0) for name in ("arc", "noo", "fdk", "bpf", "sart")},
     **{f"{name}, short": (name, _SHORT, 0) for name in ("arc", "noo", "fdk")},
@@ -40,7 +40,7 @@ _DETECTOR = ab.Detector((14, 40), 3.2, (6.5, 20.25))
 _TURNED = ab.Detector((14, 40), 3.2, (6.5, 20.25), tilt_deg=1, slant_deg=2, nod_deg=-1.5)
 _CALIBRATED = ab.Geometry(200, 320, _TURNED, _TURN, source_offset=1, stage_offset=-0.5)
 _FINE = ab.Detector((16, 96), 1.4)
-#: Method, geometry, grid and whether it is `fast`.
+#: Each case's method, geometry and grid, and whether it uses `fast`.
 GEOMETRY_CASES = {
     **{
         f"{name}, parallel": (name, ab.Geometry.parallel(_DETECTOR, _TURN / 2), GRID, False)

@@ -1,4 +1,4 @@
-"""Everything that programs may rely on, as plain values that can be stored and compared."""
+"""The public interface, as plain values that can be stored and compared."""
 
 import argparse
 import dataclasses
@@ -27,6 +27,7 @@ MEMBERS = {
 
 
 def public_objects():
+    """Return every public function, class and documented member, by its name."""
     found = {name: getattr(ab, name) for name in ab.__all__}
     for package in ("corrections", "simulation"):
         module = found.pop(package)
@@ -65,6 +66,8 @@ class _Built(Exception):
 
 
 def _parser():
+    """Return the command's parser, which is caught just before it parses."""
+
     def stop(parser, *_):
         raise _Built(parser)
 
@@ -76,7 +79,7 @@ def _parser():
 
 
 def commands():
-    """By command: its positional arguments in order, and each option by its flag."""
+    """Return each command's positional arguments in order, and its options by their flags."""
     [subparsers] = _parser()._subparsers._group_actions
     found = {}
     for name, parser in subparsers.choices.items():
@@ -96,11 +99,12 @@ def _option(action):
 
 
 def keys():
-    """The section of each key of scan.toml."""
+    """Return the section of each key of scan.toml."""
     return {name: section_of(name) for name in Settings.model_fields}
 
 
 def contributions():
+    """Return one line for each contribution in napari's manifest."""
     manifest = yaml.safe_load(Path(ab.__file__).with_name("napari.yaml").read_text("utf-8"))
     given = manifest["contributions"]
     return sorted(

@@ -25,10 +25,10 @@ def is_the_scan(reading):
 
 @pytest.mark.fit
 @pytest.mark.parametrize("seed", folders.SEEDS)
-def test_a_folder_opens_as_it_did_whatever_appears_in_it(tmp_path, seed):
+def test_a_folder_opens_as_before_even_after_subfolders_are_added(tmp_path, seed):
     is_on_top = folders.build(seed, tmp_path)
     first, second = FIRST[seed], SECOND[seed]
-    # The first release took the flats for the scan where it did not look into the subfolder.
+    # Where the first release did not look into the subfolder, it read the flat fields as the scan.
     expected = first if is_the_scan(first) and (is_on_top or not is_the_scan(second)) else second
     now = folders.reading_of(tmp_path)
     if is_the_scan(expected):
@@ -42,12 +42,12 @@ def test_a_folder_opens_as_it_did_whatever_appears_in_it(tmp_path, seed):
 
 @pytest.mark.fit
 @pytest.mark.parametrize("seed", folders.SEEDS[:60])
-def test_saved_settings_leave_nothing_to_guess(tmp_path, seed):
+def test_saved_settings_keep_the_same_files_when_others_are_added(tmp_path, seed):
     folders.build(seed, tmp_path)
     if (before := folders.reading_of(tmp_path)) is None:
         return
     with warnings.catch_warnings(action="ignore"):
-        # The first release did not know this key, so the file is no longer one of its own.
+        # The first release did not know this key, so its rules no longer apply to the file.
         save_settings(Dataset.open(tmp_path, zingers=False))
     views = Dataset.open(tmp_path).source.images.read_all()
     for names in ([f"proj_new_{i}" for i in range(40)], ["late_flat"], ["late_dark"]):

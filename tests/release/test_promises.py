@@ -1,4 +1,4 @@
-"""What each release offered and wrote still works. `make.py` stored it."""
+"""The interface and the files of every release still work. `make.py` stored them."""
 
 import json
 import shutil
@@ -28,11 +28,13 @@ each_release = pytest.mark.parametrize("release", RELEASES)
 
 
 def released(release, part):
+    """Return one part of a release's stored interface, by name."""
     lines = map(json.loads, (HERE / release / "interface.jsonl").read_text().splitlines())
     return {name: value for kind, name, value in lines if kind == part}
 
 
 def of_each_release(names_in):
+    """Parametrize a test over every release, and each of the names in `names_in(release)`."""
     pairs = [(release, name) for release in RELEASES for name in names_in(release)]
     return pytest.mark.parametrize(("release", "name"), pairs)
 
@@ -169,7 +171,7 @@ def test_a_volume_opens_and_is_written_as_it_was(tmp_path, release, name):
     old = HERE / release / name
     values, settings = values_and_settings(old)
     assert values == pytest.approx(VALUES[release]["fdk, full"], abs=1e-6)
-    # Over the old one, which must still be known as arcbeam's own.
+    # The new output replaces the old one, which must still be recognized as arcbeam's own.
     (shutil.copytree if old.is_dir() else shutil.copy)(old, tmp_path / name)
     volume = subjects.method_volume("fdk, full")
     ab.save(volume, tmp_path / name, settings={"air": "none"}, overwrite=True)
@@ -212,7 +214,7 @@ def test_the_command_continues_an_unfinished_masked_export(tmp_path, release, ca
     assert np.allclose(old, continued[:4], atol=1e-6) == (release == "6d294fd")
 
 
-def test_its_cache_of_decoded_images_is_still_counted_and_cleared(tmp_path, monkeypatch):
+def test_an_earlier_cache_of_decoded_images_is_still_counted_and_cleared(tmp_path, monkeypatch):
     monkeypatch.setenv("ARCBEAM_CACHE", str(tmp_path))
     (tmp_path / "decoded-v1").mkdir()
     (tmp_path / "decoded-v1" / f"{'a' * 20}-{'b' * 20}.raw").write_bytes(bytes(100))
@@ -221,7 +223,8 @@ def test_its_cache_of_decoded_images_is_still_counted_and_cleared(tmp_path, monk
 
 @pytest.mark.fit
 def test_sart_is_no_farther_from_the_truth_than_it_was():
-    # It now starts from a coarse solution, and stops short of fitting its own voxels' error.
+    # Since the first release, it starts from a coarse solution, and stops before it fits the
+    # discretization error.
     truth = subjects.PHANTOM.render(subjects.GRID, 3).compute()
     then, now = VALUES["9046154"]["sart, full"], subjects.method_volume("sart, full").compute()
     assert rms(now - truth) <= rms(then - truth)
@@ -230,7 +233,8 @@ def test_sart_is_no_farther_from_the_truth_than_it_was():
 
 @pytest.mark.fit
 def test_fast_is_no_farther_from_the_exact_sum_than_it_was():
-    # It now resamples along z once for several groups of views, which changes the finest grain.
+    # Since the second release, it resamples along z once for several groups of views. That
+    # changes the finest grain.
     method, geometry, grid, _ = subjects.GEOMETRY_CASES["fdk, fast"]
     exact = ab.reconstruct(subjects.PHANTOM.project(geometry).compute(), method, grid).compute()
     then, now = VALUES["956436d"]["fdk, fast"], subjects.volume_of("fdk, fast").compute()
@@ -238,6 +242,7 @@ def test_fast_is_no_farther_from_the_exact_sum_than_it_was():
     assert rms(now - then) < 0.002 * BODY and now.mean() == pytest.approx(then.mean(), rel=1e-4)
 
 
+#: The two tests above cover these cases, whose values changed on purpose.
 IMPROVED = (("9046154", "sart, full"), ("956436d", "fdk, fast"))
 
 

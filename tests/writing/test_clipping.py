@@ -1,4 +1,4 @@
-"""uint16 never clips in silence, and a guessed range holds the volume."""
+"""Clipping to uint16 always gives a warning, and an estimated range holds all values."""
 
 import json
 
@@ -28,7 +28,7 @@ def expected_words(volume):
 
 
 @pytest.mark.parametrize("name", ["v.tif", "v", "v.zarr", "v.nii", "v.dcm"])
-def test_clipping_is_counted_and_a_range_that_would_do_is_named(tmp_path, volume, name):
+def test_the_warning_counts_the_clipped_voxels_and_names_a_sufficient_range(tmp_path, volume, name):
     with pytest.warns(ab.ArcbeamWarning, match=expected_words(volume)):
         ab.save(volume, tmp_path / name, dtype="uint16", value_range=NARROW)
     ab.save(volume, tmp_path / name, dtype="uint16", value_range=(-1, 1), overwrite=True)
@@ -55,7 +55,9 @@ def test_values_are_rounded_as_numpy_rounds_them(kind):
 
 
 @pytest.mark.parametrize(("air", "more"), [(50_000, ""), (300, ""), (5000, "--water 0.02 --mask")])
-def test_a_guessed_range_holds_all_and_needs_no_copy(tmp_path, monkeypatch, capsys, air, more):
+def test_an_estimated_range_holds_all_values_and_needs_no_temporary_file(
+    tmp_path, monkeypatch, capsys, air, more
+):
     monkeypatch.setattr("arcbeam.estimation.coarse._VOXELS", 2**14)  # as coarse as a large scan's
     monkeypatch.setattr(volumes, "spilled", None)
     scan = PHANTOM.project(geometry_with(np.arange(0, 360, 2), 40)).compute()
@@ -66,5 +68,7 @@ def test_a_guessed_range_holds_all_and_needs_no_copy(tmp_path, monkeypatch, caps
     said = "".join(capsys.readouterr())
     with tifffile.TiffFile(tmp_path / "v.tif") as tiff:
         stored, record = tiff.asarray(), json.loads(tiff.imagej_metadata["Info"])
-    assert "The range of uint16 is estimated" in said and "Clipped" not in said and "scaling" in record
+    assert (
+        "The range of uint16 is estimated" in said and "Clipped" not in said and "scaling" in record
+    )
     assert stored.min() > 0 and stored.max() < 65535 and np.ptp(stored) > 65535 / 3

@@ -1,4 +1,4 @@
-"""What Windows, macOS and network shares do to an export."""
+"""Exports work under the file rules of Windows, macOS and network shares."""
 
 import errno
 import os
@@ -18,11 +18,11 @@ from arcbeam.reading.own_volumes import open_own_volume
 
 GRID = ab.Grid((4, 8, 8), 2)
 OLD, NEW = np.ones(GRID.shape, "f4"), np.full(GRID.shape, 2, "f4")
-LITTER = [".DS_Store", "Thumbs.db", "desktop.ini", "._slice_00000.tif", "._0.done"]
+SYSTEM_FILES = [".DS_Store", "Thumbs.db", "desktop.ini", "._slice_00000.tif", "._0.done"]
 
 
-def hold(monkeypatch, is_held):
-    """As Windows does while another program has the file open."""
+def refuse_renames(monkeypatch, is_held):
+    """Refuse some renames, as Windows does while another program has the file open."""
     replace = os.replace
 
     def refusing(source, target):
@@ -43,7 +43,7 @@ def values_at(path):
 def test_a_finished_volume_is_never_thrown_away(tmp_path, monkeypatch, name, refusals):
     ab.save(OLD, path := tmp_path / name, GRID)
     left = iter(range(refusals))
-    hold(monkeypatch, lambda *names: path in names and next(left, None) is not None)
+    refuse_renames(monkeypatch, lambda *names: path in names and next(left, None) is not None)
     if refusals == 2:
         ab.save(NEW, path, GRID, overwrite=True)
         assert (values_at(path) == 2).all() and list(tmp_path.iterdir()) == [path]
@@ -55,8 +55,8 @@ def test_a_finished_volume_is_never_thrown_away(tmp_path, monkeypatch, name, ref
     assert (values_at(kept) == 2).all() and (values_at(path) == 1).all()
 
 
-def test_a_volume_that_can_get_no_name_stays_where_it_is(tmp_path, monkeypatch):
-    hold(monkeypatch, lambda *_: True)
+def test_a_volume_that_cannot_be_renamed_keeps_its_temporary_name(tmp_path, monkeypatch):
+    refuse_renames(monkeypatch, lambda *_: True)
     with pytest.raises(ab.ArcbeamError) as caught:
         ab.save(NEW, tmp_path / "v.tif", GRID)
     [kept] = tmp_path.iterdir()
@@ -98,7 +98,7 @@ def test_without_flock_one_export_at_a_time_still_works(tmp_path, monkeypatch, c
     assert "Another export" in errors[0] and list(tmp_path.iterdir()) == [tmp_path / "v.zarr"]
 
 
-def test_without_inodes_inputs_are_still_told_from_outputs(tmp_path, monkeypatch):
+def test_inputs_are_protected_on_a_file_system_without_inodes(tmp_path, monkeypatch):
     def stat(*arguments, **more):
         fields, extra = real(*arguments, **more).__reduce__()[1]
         return os.stat_result((fields[0], 0, *fields[2:]), extra)
@@ -113,23 +113,24 @@ def test_without_inodes_inputs_are_still_told_from_outputs(tmp_path, monkeypatch
         ab.save_scan(scan, tmp_path / "scan", overwrite=True)
 
 
-def scatter(folder):
+def add_system_files(folder):
+    """Put the files that operating systems leave behind into a folder and its subfolders."""
     for inner in [folder, *(path for path in folder.rglob("*") if path.is_dir())]:
-        for name in LITTER:
+        for name in SYSTEM_FILES:
             (inner / name).write_bytes(b"\0\5\26\7")
 
 
 @pytest.mark.parametrize("name", ["v", "v.zarr"])
-def test_the_systems_own_files_are_no_obstacle(tmp_path, name):
+def test_system_files_do_not_keep_an_output_from_being_replaced(tmp_path, name):
     (path := tmp_path / name).mkdir()
     for values in (OLD, NEW):
-        scatter(path)
+        add_system_files(path)
         ab.save(values, path, GRID, overwrite=values is NEW)
-    scatter(path)
+    add_system_files(path)
     assert (values_at(path) == 2).all()
 
 
-def test_nor_do_they_keep_an_export_from_resuming(tmp_path):
+def test_system_files_do_not_keep_an_export_from_resuming(tmp_path):
     def stop(stage, done):
         if done > 0.5:
             raise Cancelled
@@ -137,7 +138,7 @@ def test_nor_do_they_keep_an_export_from_resuming(tmp_path):
     volume = ab.reconstruct(small_scan(), "fdk", GRID, slab=1)
     with pytest.raises(Cancelled):
         ab.save(volume, tmp_path / "v.zarr", progress=stop)
-    scatter(tmp_path / "v.zarr.partial")
+    add_system_files(tmp_path / "v.zarr.partial")
     ab.save(volume, tmp_path / "v.zarr")
     assert np.array_equal(values_at(tmp_path / "v.zarr"), volume.compute())
 
@@ -146,10 +147,10 @@ def delayed(function, argument, like):
     return da.from_delayed(dask.delayed(function)(argument), like.geometry.shape, "f4")
 
 
-#: From a scan in a folder, its projections through something else.
+#: Each function takes a scan and its folder, and passes the projections through another step.
 STEPS = {
     "arithmetic": lambda s, _: (s.projections.clip(0, 1) * 2)[::-1].rechunk(7),
-    "optimised": lambda s, _: dask.optimize(s.projections + 1)[0],
+    "optimized": lambda s, _: dask.optimize(s.projections + 1)[0],
     "in memory": lambda s, _: ab.Scan(s.projections + 1, s.geometry).compute().stack,
     "a closure": lambda s, _: da.zeros(s.geometry.shape).map_blocks(lambda b: b + s.stack.image(0)),
     "delayed": lambda s, _: delayed(lambda scan: scan.stack.read_all(), s, s),

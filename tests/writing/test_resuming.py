@@ -33,7 +33,7 @@ def reconstructed(data, slab=2):
     return ab.reconstruct(ab.Scan(data, SCAN.geometry), "fdk", GRID, slab=slab)
 
 
-#: A volume from a Zarr array of projections. Each is built anew, as another process would.
+#: Each function builds a new volume from a Zarr array of projections, as another process would.
 VOLUMES = {
     "numpy": lambda data: reconstructed(data[:]),
     "zarr": reconstructed,

@@ -103,9 +103,7 @@ def test_values_voxel_size_and_settings_read_back(tmp_path, volume, name, dtype)
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
-def test_a_tiff_beyond_the_limit_is_one_header_and_a_block_as_imagej_wants(
-    tmp_path, volume, monkeypatch
-):
+def test_a_very_large_tiff_has_one_header_as_imagej_expects(tmp_path, volume, monkeypatch):
     monkeypatch.setattr(tiff, "ONE_HEADER_BYTES", 1000)
     ab.save(volume, tmp_path / "v.tif")
     with Image.open(tmp_path / "v.tif") as image:

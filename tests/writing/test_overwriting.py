@@ -1,4 +1,4 @@
-"""No output replaces its input or anyone else's file, and no two exports mix."""
+"""No output replaces its input or another program's file, and two exports never mix."""
 
 import shutil
 import threading
@@ -55,7 +55,7 @@ def test_an_earlier_output_with_anything_added_is_kept(tmp_path, name, added):
 @pytest.mark.parametrize(
     "step", [lambda s: s, lambda s: s.compute()[:40], corrections.remove_rings]
 )
-def test_a_scan_is_never_written_over_by_what_is_made_from_it(tmp_path, step):
+def test_a_scan_is_never_overwritten_by_what_is_made_from_it(tmp_path, step):
     ab.save_scan(SCAN, tmp_path / "scan")
     link = "link" if symlink(tmp_path / "link", "scan") else "scan"
     scan = step(ab.load(tmp_path / link))
@@ -82,15 +82,14 @@ def test_an_earlier_output_that_serves_as_a_flat_field_is_kept(tmp_path):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_outputs_go_through_links(tmp_path, name):
+def test_an_output_follows_a_symbolic_link(tmp_path, name):
     (tmp_path / "disk").mkdir()
     if not symlink(tmp_path / name, tmp_path / "disk" / "there"):
         pytest.skip("needs the right to make symbolic links")
     for _ in range(2):
         ab.save(VALUES, tmp_path / name, GRID, overwrite=True)
-    assert (tmp_path / name).is_symlink() and [p.name for p in (tmp_path / "disk").iterdir()] == [
-        "there"
-    ]
+    assert (tmp_path / name).is_symlink()
+    assert [path.name for path in (tmp_path / "disk").iterdir()] == ["there"]
 
 
 @pytest.mark.parametrize("name", NAMES)
