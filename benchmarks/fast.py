@@ -30,7 +30,7 @@ def grid_around_a_bead(scan: ab.Scan) -> ab.Grid:
 
 
 def measures(volume: np.ndarray, exact: np.ndarray) -> tuple[float, ...]:
-    """Return the means of bead and rod, the edge's slope in the slice and along z, and the noise."""
+    """Return the bead's and the rod's means, the edge's slope in-plane and along z, and noise."""
     labels, _ = ndimage.label(exact > 0.04)
     bead = labels == labels[48, 80, 80]
     z, y, x = np.indices(exact.shape) - np.reshape(ndimage.center_of_mass(bead), (3, 1, 1, 1))

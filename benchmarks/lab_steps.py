@@ -10,7 +10,6 @@ import time
 from common import hardware, table
 from dask.system import CPU_COUNT
 
-from arcbeam.methods.base.plan import Share
 from arcbeam.volumes.execution import run_slabs, solve_here
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
@@ -41,9 +40,8 @@ def timed(dataset: Dataset) -> tuple[float, float, float]:
 
 if __name__ == "__main__":
     plain = Dataset.open(sys.argv[1], method="fdk", fast=True, mask=True)
-    plan_for(plain.updated(grid_shape=(32, 64, 64), voxel_size=plain.grid.spacing)).slab(
-        0, 32, Share(), None
-    )  # compiles
+    small = plain.updated(grid_shape=(32, 64, 64), voxel_size=plain.grid.spacing)
+    plan_for(small).slab(0, 32)  # compiles the kernels
     for views in plain.scan.stack.batches():  # fills the page cache
         plain.source.images.read(views, slice(0, plain.shape[1]))
     times = {

@@ -83,7 +83,7 @@ def survivors(image: np.ndarray, balls: list[Ellipsoid]) -> Iterator[str]:
     for low, high in SIZES:
         own = (low <= sizes) & (sizes < high)
         yield " / ".join(
-            f"{(shares[own & (way * values > 0)] > 1 / 3).mean():.0%}" for way in (-1, 1)
+            f"{(contrasts[own & (way * values > 0)] > 1 / 3).mean():.0%}" for way in (-1, 1)
         )
 
 

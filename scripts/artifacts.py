@@ -67,9 +67,8 @@ def needle(data: Path) -> np.ndarray:
     known = {"parallel": True, "step_deg": 2, "start_deg": -90}
     corrected = ab.load(data / "parallel" / "needle.tif", auto=True, **known)
     uncorrected = ab.Scan(corrected.stack, replace(corrected.geometry, center_shifts=None))
-    print(
-        f"The needle's reprojection error falls from {ab.misfit(still):.1%} to {ab.misfit(followed):.1%}."
-    )
+    before, after = ab.misfit(uncorrected), ab.misfit(corrected)
+    print(f"The needle's reprojection error falls from {before:.1%} to {after:.1%}.")
     grid = ab.Grid((1, 150, 150), 0.2)
     pair = np.hstack(
         [ab.reconstruct(one, "fdk", grid).compute()[0] for one in (uncorrected, corrected)]

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from release import folders
 
+from arcbeam.diagnostics import problems
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.saving_settings import save_settings
 
@@ -53,4 +54,4 @@ def test_saved_settings_keep_the_same_files_when_others_are_added(tmp_path, seed
     for names in ([f"proj_new_{i}" for i in range(40)], ["late_flat"], ["late_dark"]):
         folders._write(tmp_path, names, (views[:1] // 2).astype("u2").repeat(len(names), axis=0))
     assert folders.reading_of(tmp_path) == before
-    assert not Dataset.open(tmp_path).cautions
+    assert not problems(Dataset.open(tmp_path).file_diagnostics)

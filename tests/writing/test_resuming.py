@@ -348,7 +348,7 @@ def test_fingerprints_do_not_depend_on_the_names_of_arcbeams_code():
     before = hashes()
     names = {}
     for name, module in list(sys.modules.items()):
-        if name.startswith(("arcbeam.preprocessing",)):
+        if name.startswith(("arcbeam.methods", "arcbeam.preprocessing")):
             for thing in list(vars(module).values()):
                 if isinstance(thing, type | FunctionType) and thing.__module__ == name:
                     names.setdefault(thing, thing.__name__)

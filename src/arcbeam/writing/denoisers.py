@@ -5,7 +5,7 @@ from pathlib import Path
 
 import dask.array as da
 
-from arcbeam.denoising.plan import Denoised
+from arcbeam.denoising.network import Network
 from arcbeam.denoising.weights import holds_weights, weights_as_text
 from arcbeam.errors import ArcbeamError
 from arcbeam.methods.base.plan import Plan
@@ -36,9 +36,9 @@ def save_denoiser(volume: da.Array, path: str | Path, *, overwrite: bool = False
     write_weights(plan_of(volume), weights_target(Path(path), overwrite))
 
 
-def require_network(plan: Plan | None) -> Denoised:
+def require_network(plan: Plan | None) -> Plan:
     """Return the plan if it has a learned denoiser, and raise an error otherwise."""
-    if not isinstance(plan, Denoised) or plan.denoising.kind != "learned":
+    if plan is None or plan.denoising is None or plan.denoising.kind != "learned":
         raise ArcbeamError('Only denoise = "learned" has weights to save.')
     return plan
 
@@ -48,5 +48,7 @@ def write_weights(plan: Plan | None, target: Target, progress: Progress = silent
     plan = require_network(plan)
     target.check()
     solve_here(plan, progress)
+    network = plan.denoiser
+    assert isinstance(network, Network)
     with target.written() as file:
-        file.write_text(weights_as_text(plan.denoiser.layers), "utf-8")  # type: ignore[union-attr]
+        file.write_text(weights_as_text(network), "utf-8")
