@@ -7,9 +7,9 @@ export that the release before began is refused, as if its settings were differe
 from dataclasses import dataclass
 
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.cones import sees_whole_slices
 from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.frames import is_about_another_axis
+from arcbeam.geometry.masks import has_cones
 from arcbeam.methods.base.plan import Plan
 from arcbeam.volumes.graph import is_bare, plans_of
 from arcbeam.writing.formats.zarr_notes import FIRST_RELEASE, ExportNotes
@@ -61,7 +61,7 @@ def software_changes(export: Export, notes: ExportNotes, stored: ExportNotes) ->
         artifacts |= any(plan.given.stack.mended for plan in plans)
         geometry = plans[0].given.geometry
         may_be_masked = settings.get("mask") if settings else not is_bare(export.volume)
-        if may_be_masked and not sees_whole_slices(geometry, export.grid).all():
+        if may_be_masked and has_cones(geometry, export.grid):
             cones = geometry
     artifacts |= "air" in estimated
 
