@@ -48,8 +48,7 @@ def placed(geometry, placement):
     vectors[:, 1] += shift
     if not geometry.is_parallel:
         vectors[:, 0] += shift
-    shape = geometry.detector.shape
-    return ab.Geometry.from_vectors(vectors.reshape(-1, 12), shape, parallel=geometry.is_parallel)
+    return ab.Geometry.from_vectors(vectors.reshape(-1, 12), geometry.detector.shape)
 
 
 def grid_around(placement, shape=(21, 22, 23)):
@@ -183,6 +182,13 @@ def test_a_motion_path_is_converted_correctly_with_a_tilted_axis():
     frame = axis_frame(moving)
     sources = frame.of(moving.to_vectors()[:, 2::-1])
     assert np.allclose(sources, frame.geometry.to_vectors()[:, 2::-1])
+
+
+def test_a_source_at_unit_distance_is_not_taken_for_a_parallel_beam():
+    geometry = ab.Geometry(1, 3, ab.Detector((20, 40), 0.03), np.arange(60) * 3.0)
+    vectors = geometry.to_vectors()
+    vectors[:, 3] += 0.1
+    assert not ab.Geometry.from_vectors(vectors, geometry.detector.shape).is_parallel
 
 
 def test_source_wobble_and_a_flat_helix_are_not_taken_for_another_axis():

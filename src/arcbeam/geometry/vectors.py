@@ -110,8 +110,15 @@ def are_directions(vectors: Floats, columns: int) -> bool:
     first, middle, across, _ = np.moveaxis(vectors.reshape(-1, 4, 3), 1, 0)
     if np.abs(np.linalg.norm(first, axis=1) - 1).max() > _ROUNDING:
         return False
-    beyond_axis = -(first * middle).sum(axis=1).mean()
     width = columns * np.linalg.norm(across, axis=1).mean()
+    depths = -(first * middle).sum(axis=1)
+    beyond_axis = depths.mean()
+    # If the axis is off the origin, the detector's depth is a sinusoid around its true value.
+    terms = np.c_[first, np.ones(len(first))]
+    if len(depths) > terms.shape[1] and np.ptp(depths) > _ROUNDING * width:
+        solution = np.linalg.lstsq(terms, depths, rcond=_ROUNDING)[0]
+        if np.ptp(depths - terms @ solution) < _ROUNDING * width:
+            beyond_axis = min(beyond_axis, solution[-1])
     return bool(beyond_axis < _ROUNDING * width or width > _MAX_DETECTOR_WIDTH * (1 + beyond_axis))
 
 
