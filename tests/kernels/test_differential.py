@@ -5,9 +5,11 @@ access out of bounds kills the process. Buffers that are not zeroed are filled w
 """
 
 import ctypes
+import importlib
 import math
 import mmap
 import os
+import pkgutil
 import sys
 
 import numpy as np
@@ -16,11 +18,11 @@ from kernels.random_cases import Dice, random_case
 from scipy.ndimage import map_coordinates
 
 import arcbeam as ab
+from arcbeam import methods
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.geometry.masks import field_mask
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.vectors import forms, simd
-from arcbeam.methods.registry import METHODS
 from arcbeam.volumes import graph, layout
 from arcbeam.volumes.planning import make_plan
 
@@ -58,8 +60,9 @@ def guarded(shape, zeros, at_start):
 @pytest.fixture
 def run(monkeypatch, seed):
     """Return a function that reconstructs a case with guarded buffers."""
-    for method in METHODS.values():
-        method.load()
+    # Import every method first, so that all users of `aligned` are patched.
+    for found in pkgutil.walk_packages(methods.__path__, "arcbeam.methods."):
+        importlib.import_module(found.name)
     for name, module in list(sys.modules.items()):
         if (
             name.startswith("arcbeam.")

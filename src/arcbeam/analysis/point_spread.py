@@ -20,7 +20,8 @@ from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.geometry.turns import has_whole_turn, turn_shares
 from arcbeam.methods.bpf import Backprojection
 from arcbeam.scans.scan import Scan
-from arcbeam.volumes.graph import make_plan, volume_of
+from arcbeam.volumes.graph import volume_of
+from arcbeam.volumes.planning import make_plan
 
 #: Each voxel is sampled at this number of points along y and along x.
 _SUBSAMPLES = 4
