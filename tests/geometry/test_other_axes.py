@@ -73,6 +73,7 @@ def true_field(geometry, x, y, z):
     return on_rows & (np.hypot(x, y) <= 150 * np.sin(np.arctan(half_width / 150)))
 
 
+@pytest.mark.fit
 @every_placement
 @pytest.mark.parametrize("geometry", [FULL, ARC, PARALLEL], ids=["full", "arc", "parallel"])
 def test_the_mask_keeps_the_voxels_that_every_view_sees(geometry, placement):
@@ -116,6 +117,7 @@ def test_the_exact_region_is_the_field_inside_the_convex_hull_of_the_arc(placeme
     assert np.array_equal(np.broadcast_to(region, grid.shape), truth)
 
 
+@pytest.mark.fit
 @every_placement
 @pytest.mark.parametrize("geometry", [FULL, ARC, PARALLEL], ids=["full", "arc", "parallel"])
 def test_the_coverage_does_not_depend_on_the_placement(geometry, placement):
@@ -128,6 +130,7 @@ def test_the_coverage_does_not_depend_on_the_placement(geometry, placement):
     assert np.allclose(ab.noo_weights(moved), ab.noo_weights(geometry), atol=1e-5)
 
 
+@pytest.mark.fit
 @every_placement
 @pytest.mark.parametrize("geometry", [FULL, PARALLEL], ids=["full", "parallel"])
 def test_the_default_grid_holds_the_field_of_view(geometry, placement):

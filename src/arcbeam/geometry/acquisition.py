@@ -260,8 +260,13 @@ class Geometry:
         """The pose of each view, with all calibration values applied. Not a stable interface."""
         poses = self.poses
         if poses is None:
-            ideal = [[self.radius, 0, 0], [self.radius - self.distance, 0, 0], [0, 1, 0], [0, 0, 1]]
-            poses = np.tile(np.array(ideal, float), (len(self), 1, 1))
+            aligned = [
+                [self.radius, 0, 0],
+                [self.radius - self.distance, 0, 0],
+                [0, 1, 0],
+                [0, 0, 1],
+            ]
+            poses = np.tile(np.array(aligned, float), (len(self), 1, 1))
         # `radius` depends on the pixel size, so the source is placed only here.
         elif self.is_parallel:
             poses = posing.with_distant_source(poses, self.radius)

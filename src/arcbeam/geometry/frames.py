@@ -281,8 +281,8 @@ def _shift_directions(geometry: Geometry) -> Floats:
     """Return the directions of the three `sample_shifts`, as ``[view, shift, (z, y, x)]``."""
     views = len(geometry)
     local = np.tile(np.eye(3)[::-1], (views, 1, 1))
-    local = raised(local, np.full(views, np.radians(geometry.axis_tilt_deg)))
-    return turned(local, np.radians(geometry.angles_deg))[..., ::-1]
+    tilted = raised(local, np.full(views, np.radians(geometry.axis_tilt_deg)))
+    return turned(tilted, np.radians(geometry.angles_deg))[..., ::-1]
 
 
 def _format_xyz(vector: Floats) -> str:

@@ -43,8 +43,9 @@ def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
         return geometry
     if moves.shape[1] == 3 and has_depth(geometry):
         given = 0 if geometry.sample_shifts is None else geometry.sample_shifts
-        shifts = moves * pixel_sizes(geometry)
-        if (frame := axis_frame(geometry)) is not None:
+        shifts: Floats = moves * pixel_sizes(geometry)
+        frame = axis_frame(geometry)
+        if frame is not None:
             shifts = frame.shifts_to_user(shifts, geometry)
         return replace(geometry, sample_shifts=given + shifts)
     given = 0 if geometry.center_shifts is None else geometry.center_shifts
