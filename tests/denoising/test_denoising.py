@@ -18,9 +18,13 @@ from arcbeam.denoising.blocks import filtered
 from arcbeam.denoising.network import Network
 from arcbeam.denoising.quality import quality_of
 from arcbeam.denoising.variation import Variation
-from arcbeam.denoising.weights import layer_shapes
+from arcbeam.denoising.weights import TrainingSettings, layer_shapes, weights_as_text
+from arcbeam.errors import MemoryLimitError
+from arcbeam.runtime.progress import silent
 from arcbeam.simulation import add_noise
+from arcbeam.volumes.execution import solve_here
 from arcbeam.volumes.graph import plan_of
+from arcbeam.volumes.planning import make_plan
 
 TURN = np.arange(0, 360, 2.0)
 CONE = geometry_with(TURN, 32, columns=80, pitch=1.6)
@@ -94,12 +98,14 @@ def test_total_variation_comes_near_scikit_images():
         *(("half", "arc-completed"), ("turned", "arc")),
     ],
 )
+@pytest.mark.fit
 def test_tv_follows_any_analytic_method_in_any_geometry(name, method):
     assert gain(*pair(name), method, denoise="tv") > (7 if method == "fdk" else 3)
 
 
 @pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
 @pytest.mark.parametrize("name", ["cone", "fan", "few"])
+@pytest.mark.fit
 def test_a_network_trains_on_the_scan(name, brief_training):
     assert gain(*pair(name), denoise="learned") > 7
 
@@ -129,6 +135,7 @@ def kind(request):
     return request.param
 
 
+@pytest.mark.fit
 def test_slabs_and_parts_have_the_values_of_the_whole(kind):
     scan, grid = pair("cone")[0], ab.default_grid(CONE)
     whole = ab.reconstruct(scan, "fdk", slab=32, denoise=kind).compute()
@@ -140,6 +147,55 @@ def test_slabs_and_parts_have_the_values_of_the_whole(kind):
         np.testing.assert_allclose(part, whole[box], atol=5e-6)
 
 
+@pytest.mark.fit
+def test_the_denoiser_does_not_depend_on_the_memory_limit_or_the_cores(kind, monkeypatch):
+    def denoiser(memory):
+        volume = ab.reconstruct(pair("cone")[0], "fdk", denoise=kind, memory=memory)
+        solve_here(plan_of(volume), silent)
+        return plan_of(volume).denoiser
+
+    roomy = denoiser("64GB")
+    monkeypatch.setattr("arcbeam.denoising.splitting._THREADS", 5)
+    monkeypatch.setattr("arcbeam.denoising.splitting.CPU_COUNT", 5)
+    monkeypatch.setattr("arcbeam.denoising.variation.CPU_COUNT", 5)
+    np.testing.assert_equal(tuple(denoiser("20MB")), tuple(roomy))
+
+
+def test_measuring_the_noise_is_refused_over_the_memory_limit():
+    plan = plan_of(ab.reconstruct(pair("cone")[0], "fdk", memory="4MB"))
+    with pytest.raises(MemoryLimitError, match="Measuring the noise"):
+        quality_of(plan)
+
+
+def test_weights_warn_of_other_settings_unless_the_file_does_not_record_them(tmp_path):
+    file = tmp_path / "weights.json"
+    layers = tuple(np.zeros(shape, np.float32) for shape in layer_shapes(9))
+    options = {"window": "hann", "cutoff": 1.0}
+    file.write_text(weights_as_text(Network(layers, 1, TrainingSettings("fdk", options, (1,) * 3))))
+
+    def diagnostics(method, voxel, window):
+        grid = ab.Grid((4, 8, 8), voxel)
+        plan = make_plan(
+            pair("cone")[0], method, grid, None, {"window": window}, denoise_weights=file
+        )
+        return plan.diagnostics
+
+    assert not diagnostics("fdk", 1.01, "hann")
+    for settings, named in (
+        (("arc", 1, "hann"), 'method = "fdk"'),
+        (("fdk", 2, "hann"), "voxels of 1×1×1 mm"),
+        (("fdk", 1, "ramp"), 'window = "hann"'),
+    ):
+        (found,) = diagnostics(*settings)
+        assert found.code == "noise.other-settings"
+        assert named in found.message
+    stored = json.loads(file.read_text())
+    del stored["trained_with"]
+    file.write_text(json.dumps(stored))
+    assert not diagnostics("arc", 2, "ramp")
+
+
+@pytest.mark.fit
 def test_blocks_leave_no_seam(kind, monkeypatch):
     volume = ab.reconstruct(pair("cone")[0], "fdk", denoise=kind)
     whole = volume.compute()
@@ -147,6 +203,7 @@ def test_blocks_leave_no_seam(kind, monkeypatch):
     np.testing.assert_allclose(volume.compute(), whole, atol=1e-6)
 
 
+@pytest.mark.fit
 def test_a_scan_with_little_noise_is_left_nearly_as_it_is(kind):
     scan = pair("cone", 10**7)[0]
     plain, image = (ab.reconstruct(scan, "fdk", denoise=one)[10:22] for one in (None, kind))
@@ -155,17 +212,20 @@ def test_a_scan_with_little_noise_is_left_nearly_as_it_is(kind):
 
 
 @pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
+@pytest.mark.fit
 def test_the_streaks_of_few_views_are_not_made_into_a_pattern(kind):
     scan, grid = pair("few", 10**7)[0], ab.default_grid(CONE)[10:22]
     plain, image = (ab.reconstruct(scan, "fdk", grid, denoise=one) for one in (None, kind))
     assert error(image, grid) <= error(plain, grid)
 
 
+@pytest.mark.fit
 def test_noise_that_neighbouring_pixels_share_is_removed_too(kind):
     spread = (ndimage.gaussian_filter(one.projections, (0, 0.8, 0.8)) for one in pair("cone", 300))
     assert gain(*(ab.Scan(one, CONE) for one in spread), denoise=kind) > 5
 
 
+@pytest.mark.fit
 def test_strength_keeps_some_grain(kind):
     scans = pair("cone")
     gains = [gain(*scans, denoise=kind, denoise_strength=by) for by in (0, 0.5, 1)]
@@ -181,6 +241,7 @@ def test_it_follows_the_fast_sum():
     assert rms((fast - exact)[10:30, 50:110, 50:110].compute()) < 0.02 * BODY
 
 
+@pytest.mark.fit
 def test_saved_weights_serve_a_like_scan(brief_training, tmp_path):
     file = tmp_path / "weights.json"
     volume = ab.reconstruct(pair("cone")[0], "fdk", denoise="learned")
@@ -236,6 +297,7 @@ def test_the_noise_is_measured_from_the_one_scan(name):
     assert quality.noise == pytest.approx(rms((plain - truth).compute()[inside]), rel=0.1)
 
 
+@pytest.mark.fit
 def test_the_shell_correlation_is_that_of_two_separate_scans():
     clean = pair("cone")[1]
     plans = [plan_of(ab.reconstruct(pair("cone", n)[0], "fdk")) for n in (300, 3000, 10**7)]

@@ -67,6 +67,7 @@ PLAIN = [
 
 
 @pytest.mark.parametrize(("keys", "change"), PLAIN, ids=[next(iter(keys)) for keys, _ in PLAIN])
+@pytest.mark.fit
 def test_plain_settings_mean_what_the_docs_say(keys, change, tmp_path):
     vectors = scanner(FULL, change=change)
     scan = ab.Scan(along_vectors(vectors, SHAPE), stated(FULL, **keys))
@@ -79,6 +80,7 @@ def test_plain_settings_mean_what_the_docs_say(keys, change, tmp_path):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("angles", [FULL, SHORT, -SHORT], ids=["full", "short", "backward"])
+@pytest.mark.fit
 def test_a_wandering_source_and_a_shaking_detector(method, angles):
     volume = ab.reconstruct(scan_along(scanner(angles, change=shaky())), method, GRID)
     assert error(volume, GRID, balls()) < 0.015
@@ -109,6 +111,7 @@ def test_all_nine_of_rtks_terms_agree_with_its_fdk():
     assert rms(ours - theirs) < 0.02 * BODY
 
 
+@pytest.mark.fit
 def test_beyond_the_limit_only_sart_serves():
     vectors = scanner(FULL[::3], pitch=2.6, change=shaky(0.12))
     scan, grid = scan_along(vectors, (64, 64)), ab.Grid((40, 44, 44), 1.6)
@@ -120,6 +123,7 @@ def test_beyond_the_limit_only_sart_serves():
     assert rms(voxels.compute().projections - scan.projections) < 0.02
 
 
+@pytest.mark.fit
 def test_sart_takes_an_orbit_about_another_axis():
     vectors = np.roll(scanner(FULL[::3], pitch=2.6).reshape(-1, 4, 3), 1, axis=2).reshape(-1, 12)
     grid = ab.Grid((44, 44, 44), 1.6)
@@ -127,6 +131,7 @@ def test_sart_takes_an_orbit_about_another_axis():
 
 
 @pytest.mark.parametrize("method", ["fdk", "sart"])
+@pytest.mark.fit
 def test_laminography_is_sharp_and_is_called_incomplete(method):
     shape = (64, 64)
     geometry = replace(geometry_with(FULL[::3], 64, columns=64, pitch=1.8), axis_tilt_deg=30)
@@ -152,6 +157,7 @@ def test_corrections_keep_the_poses():
 
 
 @pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.fit
 def test_the_axis_is_found_on_a_calibrated_detector(way):
     def change(pose, angle):
         turn("z", 4)(pose, angle)
@@ -196,6 +202,7 @@ def test_matrices_and_vectors_come_from_text(tmp_path, delimiter, per_line):
         ab.load(tmp_path / "views.npy", matrices_file=path)
 
 
+@pytest.mark.fit
 def test_auto_keeps_a_calibration(tmp_path):
     scan = scan_along(scanner(FULL, change=shaky()))
     ab.save_scan(scan, tmp_path / "scan")

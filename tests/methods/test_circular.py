@@ -18,6 +18,7 @@ RANDOM = np.random.default_rng(5)
 @pytest.mark.parametrize(
     "angles", [17 + np.arange(360), 17 - np.arange(360), 250 + np.arange(211), -40 - np.arange(211)]
 )
+@pytest.mark.fit
 def test_within_one_percent(curved, rows, angles):
     grid = SLICE if rows == 1 else SLAB
     scan = scan_with(
@@ -130,6 +131,7 @@ def test_a_nearly_parallel_scan_with_both_ends_has_no_line(method, radius):
 @pytest.mark.parametrize("curved", [False, True])
 @pytest.mark.parametrize("derivative", ["centered", "sharp"])
 @pytest.mark.parametrize("fault", ["truncated", "first column", "last column"])
+@pytest.mark.fit
 def test_a_rows_ends_shift_the_values_no_more_than_with_fdk(fault, derivative, curved):
     columns = 96 if fault == "truncated" else 256  # the latter just fills a transform
     circle = geometry_with(np.arange(-360.0, 360, 2), 24, columns=columns, curved=curved)
@@ -166,6 +168,7 @@ def test_windows_lower_the_noise_and_keep_the_value(method):
     assert [patch.mean() for patch in patches] == pytest.approx([BODY] * 6, rel=0.01)
 
 
+@pytest.mark.fit
 def test_the_sharp_derivative_has_fdks_edge_width():
     disc = Phantom((Ellipsoid(1, (0, 6, -9), (1e3, 15, 15)),))
     scan, grid = (

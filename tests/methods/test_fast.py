@@ -67,6 +67,7 @@ def steepest(volume, toward):
         ("bpf", "parallel", 180),
     ],
 )
+@pytest.mark.fit
 def test_means_and_edges_are_those_of_the_direct_sum(method, beam, arc):
     exact, fast = both(scan_of(beam, arc), method)
     for region in (FROM_BEAD < 3, (FROM_BEAD > 6) & (FROM_BEAD < 12)):
@@ -78,6 +79,7 @@ def test_means_and_edges_are_those_of_the_direct_sum(method, beam, arc):
 
 
 @pytest.mark.parametrize("method", ["fdk", "bpf"])
+@pytest.mark.fit
 def test_on_a_helix_it_is_as_near_the_truth_as_the_direct_sum(method):
     # Each slice's turn fades in and out, so its streaks are not those of the direct sum.
     exact, fast = both(scan_of("helix"), method)
@@ -98,6 +100,7 @@ def test_katsevich_keeps_its_exact_sum():
 
 
 @pytest.mark.parametrize(("method", "most"), [("fdk", 0.01), ("bpf", 0.03)])
+@pytest.mark.fit
 def test_blocks_do_not_show_on_a_flat_face(method, most):
     geometry = ab.Geometry(200, 400, ab.Detector((60, 170), 0.8), np.arange(0, 360, 0.4))
     disc = Phantom((Ellipsoid(BODY, (3, -3, 2), (1.2, 25, 25)),))
@@ -158,6 +161,7 @@ def test_it_is_the_direct_sum_where_that_is_as_quick(method):
     assert np.array_equal(*volumes)
 
 
+@pytest.mark.fit
 def test_the_command_records_it_and_masks_without_computing(tmp_path):
     ab.save_scan(scan_of(), tmp_path / "scan")
     grid = "--grid-shape 16,190,190 --voxel-size 0.4 --grid-center 20,0,0 -m fdk"

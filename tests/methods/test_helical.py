@@ -37,6 +37,7 @@ def tissue_error(scan, method, z):
 
 @pytest.mark.parametrize("curved", [False, True])
 @pytest.mark.parametrize("orbit", [circle, helix])
+@pytest.mark.fit
 def test_bpf_keeps_the_tissues_value(orbit, curved):
     scan = BALLS.project(orbit(curved=curved))
     assert max(abs(tissue_error(scan, "bpf", z)) for z in (0, -0.35, 0.55)) < 0.01
@@ -49,6 +50,7 @@ def test_fdk_drops_off_the_plane_of_a_circle_and_not_on_a_helix():
 
 @pytest.mark.parametrize("method", ["bpf", "fdk"])
 @pytest.mark.parametrize("path", ["saddle", "changing pitch"])
+@pytest.mark.fit
 def test_any_orbit_on_the_cylinder(method, path):
     angles = np.arange(0, 360 if path == "saddle" else 1200, 1.5)
     turns = angles / 360
@@ -92,6 +94,7 @@ def disc_error(geometry, method, grid=CUBE):
     ("feed", "curved", "way"),
     [(0.4, False, 1), (-0.4, True, 1), (0.4, True, -1), (-0.4, False, -1)],
 )
+@pytest.mark.fit
 def test_katsevich_is_exact_where_fdk_is_not(feed, curved, way):
     geometry = helix(feed, curved=curved, way=way)
     exact = disc_error(geometry, "katsevich")
@@ -99,6 +102,7 @@ def test_katsevich_is_exact_where_fdk_is_not(feed, curved, way):
     assert exact < disc_error(geometry, "fdk") / 5
 
 
+@pytest.mark.fit
 def test_katsevich_converges_and_holds_at_a_large_pitch():
     errors = [disc_error(helix(0.8, pixels, pixels), "katsevich") for pixels in (48, 96, 192)]
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
@@ -120,6 +124,7 @@ def test_the_default_grid_is_covered_and_slabs_agree(method):
 
 
 @pytest.mark.parametrize("orbit", [circle(256), helix(0.8, 256, 240)])
+@pytest.mark.fit
 def test_the_point_spread_is_the_backprojection_of_a_small_ball(orbit):
     point, radius = (0.5, 0.3, -0.2), 0.05
     grid = ab.Grid((41, 48, 48), 0.02, point)

@@ -11,6 +11,7 @@ from arcbeam.errors import Cancelled
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 from arcbeam.volumes.execution import compute_volume
+from arcbeam.volumes.planning import make_plan
 
 NEAR = {"radius": 90, "distance": 150, "pitch": 0.8, "columns": 180}
 
@@ -24,6 +25,7 @@ NEAR = {"radius": 90, "distance": 150, "pitch": 0.8, "columns": 180}
         (32, True, -np.arange(171)),
     ],
 )
+@pytest.mark.fit
 def test_completion_helps_outside_the_hull_and_changes_nothing_inside(rows, curved, angles):
     scan, grid = (
         scan_with(angles, rows, curved=curved, **NEAR),
@@ -44,6 +46,7 @@ def test_on_a_complete_scan_it_is_arc(views):
 
 
 @pytest.mark.parametrize("width", [27, 36, 42])
+@pytest.mark.fit
 def test_long_and_truncated_objects_are_no_worse_than_with_arc(width):
     rod = Phantom((Ellipsoid(BODY, (0, 1, -1), (1e4, 25, width), 25), *PHANTOM.ellipsoids[1:]))
     geometry = geometry_with(np.arange(181), 32, **NEAR | {"columns": 160})  # sees 35 mm
@@ -90,6 +93,20 @@ def test_the_solve_runs_once_reports_progress_and_resumes_after_a_cancel(monkeyp
     assert len(runs) == 2  # one for each level
 
 
+@pytest.mark.fit
+def test_the_estimated_views_do_not_depend_on_the_memory_limit_or_the_cores(monkeypatch):
+    scan = scan_with(np.arange(0, 171, 3), 8, columns=48, pitch=3)
+    monkeypatch.setattr("arcbeam.methods.iterative.solver._WORTH_A_THREAD", 1)
+
+    def estimated(memory, cores):
+        monkeypatch.setattr("arcbeam.methods.iterative.solver.CPU_COUNT", cores)
+        unsolved = ab.Scan(scan.projections, scan.geometry)
+        plan = make_plan(unsolved, "arc-completed", memory=memory)
+        return [side.projections for side in plan.algorithm.estimated_views()]
+
+    np.testing.assert_equal(estimated("8MB", 1), estimated("8GB", 3))
+
+
 def test_sart_beats_fdk_on_sparse_views_and_tv_on_noise():
     scan = scan_with(np.arange(0, 360, 12))
     sart = ab.reconstruct(scan, "sart", SLICE, iterations=20).compute()
@@ -101,6 +118,7 @@ def test_sart_beats_fdk_on_sparse_views_and_tv_on_noise():
 
 
 @pytest.mark.parametrize("case", ["circle", "helix", "half-fan", "region"])
+@pytest.mark.fit
 def test_sart_in_a_cone_beam(case):
     center = (15.5, 8 if case == "half-fan" else 31.5)
     geometry = geometry_with(
@@ -121,6 +139,7 @@ def test_sart_says_what_a_large_run_costs_before_it_starts():
 
 @pytest.mark.parametrize("photons", [0, 1e4])
 @pytest.mark.parametrize("tv", [0, 0.3, 1])
+@pytest.mark.fit
 def test_more_passes_do_no_marked_harm(photons, tv):
     scan = scan_with(np.arange(0, 360, 6))
     scan = ab.simulation.add_noise(scan, photons).compute() if photons else scan

@@ -82,6 +82,7 @@ def test_the_default_grid_follows_the_orbit_and_slabs_do_not_matter():
     assert "along (0, 1, 0) through (30, 0, 5)" in describe(scan.geometry)
 
 
+@pytest.mark.fit
 def test_less_than_a_short_scan_about_another_axis():
     grid = ab.Grid((40, 40, 40), 0.75)
     volume = ab.reconstruct(scene(CONE[:60], "about x", (0, 0, 0)), "arc-completed", grid)

@@ -31,6 +31,7 @@ def test_exact_line_integrals_within_a_percent(method, angles):
 
 
 @pytest.mark.parametrize("method", ["fdk", "arc", "bpf", "sart"])
+@pytest.mark.fit
 def test_volumes_far_from_the_middle_row_too(method):
     grid = ab.Grid((12, 96, 96), 0.75, (8, 0, 0))
     assert error(ab.reconstruct(scan_of(rows=64), method, grid), grid, balls()) < 0.01
@@ -50,6 +51,7 @@ def test_an_offset_axis_doubles_the_field():
     assert error(ab.reconstruct(scan, "fdk", SLICE), SLICE, balls()) < 0.01
 
 
+@pytest.mark.fit
 def test_estimated_views_help_on_less_than_half_a_turn():
     scan = scan_of(np.arange(0, 150, 0.75))
     with pytest.warns(ab.ArcbeamWarning, match="parallel beam needs 180°"):

@@ -10,7 +10,7 @@ from helpers import geometry_with, psnr, rms
 
 import arcbeam as ab
 from arcbeam.cli import main
-from arcbeam.errors import Cancelled
+from arcbeam.errors import Cancelled, MemoryLimitError
 from arcbeam.methods.iterative import slabs
 from arcbeam.simulation import add_noise
 from arcbeam.simulation.faults import porous_rod
@@ -38,6 +38,7 @@ def in_slabs(scan, share=0.6, **options):
 
 
 @pytest.mark.parametrize(("name", "tv"), [("cone", 0), ("cone", 2), ("parallel", 2), ("helix", 2)])
+@pytest.mark.fit
 def test_slabs_are_the_whole_solve_without_seams(name, tv):
     whole = ab.reconstruct(scanned(name), "sart", tv=tv).compute()
     volume = in_slabs(scanned(name), tv=tv)
@@ -47,6 +48,7 @@ def test_slabs_are_the_whole_solve_without_seams(name, tv):
         assert rms(apart[seam] - apart[seam - 1]) < rms(whole[seam] - whole[seam - 1]) / 2
 
 
+@pytest.mark.fit
 def test_far_poses_are_solved_in_slabs_with_a_warning():
     vectors = CONE.to_vectors()
     vectors[:, :3] *= np.linspace(0.85, 1.15, len(vectors))[:, None]  # the source spirals outward
@@ -57,6 +59,7 @@ def test_far_poses_are_solved_in_slabs_with_a_warning():
     assert rms(volume[20:-20].compute() - whole) < 0.1 * rms(whole)
 
 
+@pytest.mark.fit
 def test_the_limit_holds_and_an_export_resumes(tmp_path, monkeypatch):
     volume, path = in_slabs(scanned("cone"), 0.5, tv=2, iterations=2), tmp_path / "v.zarr"
     ab.save(volume, tmp_path / "first.zarr")  # which also compiles and imports
@@ -95,6 +98,7 @@ def test_single_slices_and_a_cluster_give_the_same_values(tmp_path):
 
 
 @pytest.mark.parametrize("photons", [500, 2e4])
+@pytest.mark.fit
 def test_the_chosen_weight_is_near_the_best(photons):
     geometry = geometry_with(np.arange(0, 360, 8.0), columns=128, pitch=0.85)
     scan = add_noise(ROD.project(geometry), photons, scale=1).compute()
@@ -105,6 +109,20 @@ def test_the_chosen_weight_is_near_the_best(photons):
     assert chosen > max(others) - 1
 
 
+@pytest.mark.fit
+def test_the_chosen_weight_does_not_depend_on_the_memory_limit(monkeypatch):
+    monkeypatch.setattr("arcbeam.methods.sart._TRIAL_VOXELS", 2**15)
+    options = {"tv": "auto", "iterations": 2}
+    whole = ab.reconstruct(scanned("parallel"), "sart", **options)
+    sliced = in_slabs(scanned("parallel"), **options)
+    weights = [plan_of(volume).solve().result().tv for volume in (whole, sliced)]
+    assert weights[0] == weights[1]
+    monkeypatch.setattr("arcbeam.methods.sart._TRIAL_VOXELS", 2**20)
+    with pytest.raises(MemoryLimitError, match="give tv as a number"):
+        in_slabs(scanned("parallel"), 0.5, **options).compute()
+
+
+@pytest.mark.fit
 def test_auto_offers_it_with_its_cost_and_the_command_tells_the_weight(tmp_path, capsys):
     scan = ROD.project(geometry_with(FEW, 4, columns=128, pitch=0.85))
     ab.save_scan(scan, folder := tmp_path / "few")

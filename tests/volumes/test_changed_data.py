@@ -41,6 +41,7 @@ def editable(request, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("step", STEPS)
+@pytest.mark.fit
 def test_a_small_edit_is_seen_by_the_next_reconstruction(editable, step):
     (scan, values), (correct, method, options) = editable, STEPS[step]
     corrected = correct(scan)

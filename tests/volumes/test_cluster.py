@@ -33,6 +33,7 @@ def client():
         yield client
 
 
+@pytest.mark.fit
 def test_every_kind_of_scan_gives_the_threaded_result(client):
     in_memory = small_scan()
     persisted = client.persist(da.from_array(in_memory.projections, chunks=(8, -1, -1)))
@@ -79,6 +80,7 @@ def test_the_solve_runs_on_one_worker_with_progress(client):
 
 
 @pytest.mark.parametrize("name", ["v.zarr", "v.tif"])
+@pytest.mark.fit
 def test_a_worker_killed_mid_run_loses_nothing(client, tmp_path, name):
     client.wait_for_workers(2)
     victims = list(client.run(os.getpid).values())[:1]
@@ -97,6 +99,7 @@ def test_a_worker_killed_mid_run_loses_nothing(client, tmp_path, name):
     assert not victims and np.array_equal(found, volume.compute())
 
 
+@pytest.mark.fit
 def test_the_command_starts_a_local_cluster(tmp_path):
     assert main(["reconstruct", str(SAMPLE), str(tmp_path / "v.tif"), "--workers", "local"]) == 0
     assert np.array_equal(
@@ -104,6 +107,7 @@ def test_the_command_starts_a_local_cluster(tmp_path):
     )
 
 
+@pytest.mark.fit
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
     with socket.socket() as held:  # bound but not listening, so nothing else can be there
         held.bind(("127.0.0.1", 0))

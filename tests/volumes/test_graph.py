@@ -53,6 +53,7 @@ def test_a_helical_slab_reads_only_its_views(method):
 @pytest.mark.parametrize(
     ("method", "views"), [("arc", 230), ("noo", 230), ("fdk", 230), ("bpf", 360)]
 )
+@pytest.mark.fit
 def test_values_do_not_depend_on_the_slab(method, views):
     scan = scan_with(np.arange(0, views, 2), 44, columns=64, pitch=2, tilt_deg=1)
     grid = ab.Grid((50, 37, 41), 1.7)  # taller than the detector sees
@@ -119,6 +120,7 @@ def test_the_graph_per_slab_does_not_grow_with_the_work():
     assert tasks(3600, 2048) == tasks(360, 2048) == tasks(360, 20480)
 
 
+@pytest.mark.fit
 def test_the_memory_limit_holds():
     geometry = geometry_with(np.arange(0, 360, 4), rows=320, columns=256, pitch=0.5)
     scan = ab.Scan(np.zeros(geometry.shape, np.uint8), geometry)

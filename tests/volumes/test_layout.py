@@ -43,6 +43,7 @@ def test_more_cores_do_not_thin_the_slabs(monkeypatch, cores, memory):
 
 @pytest.mark.filterwarnings("ignore::arcbeam.ArcbeamWarning")  # about the blank images
 @pytest.mark.parametrize("method", ["fdk", "arc"])
+@pytest.mark.fit
 def test_slabs_for_a_writer_are_thicker_and_keep_the_limit(tmp_path, method):
     scan, limit = corrections.flat_field(blank(720, 300, 60), 1000), 90e6
     scan = corrections.remove_stripes(corrections.remove_zingers(scan))

@@ -89,6 +89,7 @@ def test_slabs_that_were_asked_for_are_thinned_to_fit():
         assert ab.reconstruct(scan, "fdk", grid, slab=128, memory="60MB").chunksize[0] <= 32
 
 
+@pytest.mark.fit
 def test_phase_retrieval_and_metal_take_no_more_than_they_say():
     scan, views, rows = corrected(*CASES["fdk"], 1).compute(), np.arange(8), slice(40, 80)
     ball = Voxels(np.ones((20, 20, 20), np.float32), ab.Grid((20, 20, 20), 1))

@@ -22,7 +22,7 @@ from arcbeam.geometry.coverage import default_grid, field_radius, in_field
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.methods.base.algorithm import object_height
 from arcbeam.methods.base.source import Share, SlabSource
-from arcbeam.preprocessing.resampling import bin_pixels
+from arcbeam.preprocessing.downsample import downsample
 from arcbeam.projection.coarsely import projected_coarsely
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.scan import Scan
@@ -172,7 +172,7 @@ class Splitter:
         rows = self.geometry.shape[1] if self.orbit.planar else 0
         down = max(min(factor, rows // _LEAST_SLICES), 1)
         grid = self.field[self._crossed(band)][::factor, ::factor, ::factor]
-        return self._part(bin_pixels(self.scan, (down, factor)), grid)
+        return self._part(downsample(self.scan, (down, factor), np.arange(len(self.scan))), grid)
 
     def _first_volume(self, band: Grid, factor: int, progress: Progress) -> tuple[Block, Grid]:
         """With its edges, but with neither noise nor streaks."""

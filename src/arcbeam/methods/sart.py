@@ -20,7 +20,7 @@ from arcbeam.methods.base.algorithm import Algorithm, object_height
 from arcbeam.methods.base.solving import SOLVING, Solution, Solve, SolveCache, shared_solve
 from arcbeam.methods.base.source import Share, Traits, Work
 from arcbeam.methods.iterative import slabs, tuning
-from arcbeam.methods.iterative.levels import binning_for, levels_for
+from arcbeam.methods.iterative.levels import level_factor, levels_for
 from arcbeam.methods.iterative.problem import Problem
 from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.methods.iterative.solver import ENOUGH_TV
@@ -112,7 +112,7 @@ class Sart(Algorithm):
         levels = [
             (columns, passes)
             for columns, passes in levels_for(self.geometry)
-            if binning_for(geometry.shape[2], columns) >= least_binning
+            if level_factor(geometry.shape[2], columns) >= least_binning
         ]
         return problem._replace(levels=levels)
 

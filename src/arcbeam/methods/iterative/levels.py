@@ -9,16 +9,14 @@ from arcbeam.geometry.facing import is_sloping
 from arcbeam.geometry.grid import Grid
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.methods.iterative.support import enclosing, support_radius
-from arcbeam.preprocessing.resampling import bin_pixels
+from arcbeam.preprocessing.downsample import binning_by, downsample
 from arcbeam.runtime.progress import Progress, subrange
-from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.scan import Scan
 
 #: Detector columns and passes. One slice is cheap enough for the last level too.
 _LEVELS = ((48, 40), (96, 10), (192, 40))
 #: The model reaches past the field of view, for objects that overhang it.
 _MARGIN = 1.1
-#: Binning leaves at least so many rows, for the model to vary along z.
-_LEAST_ROWS = 8
 
 Levels = Sequence[tuple[int, int]]
 
@@ -27,18 +25,18 @@ def levels_for(geometry: Geometry) -> Levels:
     return _LEVELS if geometry.shape[1] == 1 else _LEVELS[:-1]
 
 
-def binning_for(width: int, columns: int) -> int:
+def level_factor(width: int, columns: int) -> int:
+    """Return the binning factor for a level. It rounds up early, as the cost rises steeply."""
     return max(1, int(np.ceil(width / columns - 0.25)))
 
 
 def coarsened(scan: Scan, columns: int) -> Scan:
     """Binned to about so many columns, with no more views than those can resolve."""
-    orbit, (_, rows, width) = scan.geometry.orbit, scan.geometry.shape
-    across = binning_for(width, columns)
+    orbit = scan.geometry.orbit
+    binning = binning_by(scan.geometry, level_factor(scan.geometry.shape[2], columns))
     wanted = np.linspace(orbit.start, orbit.stop, int(columns * orbit.span / np.pi) + 2)
     nearest = np.unique(np.searchsorted(orbit.high, wanted).clip(0, len(scan) - 1))
-    down = max(1, min(across, rows // _LEAST_ROWS))
-    return bin_pixels(some_views(scan, orbit.views[nearest]), (down, across))
+    return downsample(scan, binning, orbit.views[nearest])
 
 
 def domain_of(geometry: Geometry, margin: float = _MARGIN) -> Grid:

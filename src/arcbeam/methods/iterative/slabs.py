@@ -12,7 +12,7 @@ from arcbeam.methods.iterative.levels import coarsened, solve_levels
 from arcbeam.methods.iterative.problem import Problem, rays_through
 from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.methods.iterative.solver import ENOUGH_TV, Solver, typical_value
-from arcbeam.preprocessing.resampling import bin_pixels
+from arcbeam.preprocessing.downsample import downsample
 from arcbeam.projection.projector import Projector
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.runtime.threads import in_threads
@@ -58,7 +58,9 @@ def coarse_problem(whole: Problem, memory: float) -> Problem | None:
         )
         most = np.maximum(np.array(geometry.shape[1:]) // 4, 1)
         binning = np.clip((np.array(grid.spacing)[[0, 2]] / pixels + 0.05).astype(int), 1, most)
-        coarse = whole._replace(scan=bin_pixels(whole.scan, binning.tolist()), domain=grid)
+        down, across = binning.tolist()
+        binned = downsample(whole.scan, (down, across), np.arange(len(geometry)))
+        coarse = whole._replace(scan=binned, domain=grid)
         if math.prod(grid.shape) <= _COARSE_VOXELS and coarse.peak_bytes(ENOUGH_TV) <= memory:
             return coarse
     return None
