@@ -1,4 +1,4 @@
-"""Denoising, against the same scan without noise."""
+"""Denoising, scored against the same scan without noise."""
 
 import json
 import sys
@@ -63,7 +63,7 @@ def pair(name, photons=1500):
 
 
 def gain(scan, twin, method="fdk", **how):
-    """In dB, amid the volume. The mean must be kept."""
+    """Return the gain in dB near the middle of the volume, and assert that the mean is kept."""
     grid = ab.default_grid(scan.geometry)
     plain, truth = (ab.reconstruct(one, method, grid).compute() for one in (scan, twin))
     image = ab.reconstruct(scan, method, grid, **how).compute()
@@ -155,8 +155,8 @@ def test_the_denoiser_does_not_depend_on_the_memory_limit_or_the_cores(kind, mon
         return plan_of(volume).denoiser
 
     roomy = denoiser("64GB")
-    monkeypatch.setattr("arcbeam.denoising.splitting._THREADS", 5)
-    monkeypatch.setattr("arcbeam.denoising.splitting.CPU_COUNT", 5)
+    monkeypatch.setattr("arcbeam.denoising.noise_sample._THREADS", 5)
+    monkeypatch.setattr("arcbeam.denoising.noise_sample.CPU_COUNT", 5)
     monkeypatch.setattr("arcbeam.denoising.variation.CPU_COUNT", 5)
     np.testing.assert_equal(tuple(denoiser("20MB")), tuple(roomy))
 
@@ -213,27 +213,27 @@ def test_a_scan_with_little_noise_is_left_nearly_as_it_is(kind):
 
 @pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
 @pytest.mark.fit
-def test_the_streaks_of_few_views_are_not_made_into_a_pattern(kind):
+def test_sparse_view_streaks_are_not_made_into_a_pattern(kind):
     scan, grid = pair("few", 10**7)[0], ab.default_grid(CONE)[10:22]
     plain, image = (ab.reconstruct(scan, "fdk", grid, denoise=one) for one in (None, kind))
     assert error(image, grid) <= error(plain, grid)
 
 
 @pytest.mark.fit
-def test_noise_that_neighbouring_pixels_share_is_removed_too(kind):
+def test_noise_that_neighboring_pixels_share_is_removed_too(kind):
     spread = (ndimage.gaussian_filter(one.projections, (0, 0.8, 0.8)) for one in pair("cone", 300))
     assert gain(*(ab.Scan(one, CONE) for one in spread), denoise=kind) > 5
 
 
 @pytest.mark.fit
-def test_strength_keeps_some_grain(kind):
+def test_a_lower_strength_keeps_some_noise(kind):
     scans = pair("cone")
     gains = [gain(*scans, denoise=kind, denoise_strength=by) for by in (0, 0.5, 1)]
     assert gains[0] == pytest.approx(0, abs=0.01) and 1 < gains[1] < gains[2]
 
 
 @pytest.mark.slow
-def test_it_follows_the_fast_sum():
+def test_denoising_works_with_the_factorized_sum():
     geometry = geometry_with(np.arange(0, 360, 0.25), 40, columns=160, pitch=0.8)
     scan = add_noise(PHANTOM.project(geometry), 1000).compute()
     exact, fast = (ab.reconstruct(scan, "fdk", fast=one, denoise="tv") for one in (False, True))
@@ -242,7 +242,7 @@ def test_it_follows_the_fast_sum():
 
 
 @pytest.mark.fit
-def test_saved_weights_serve_a_like_scan(brief_training, tmp_path):
+def test_saved_weights_denoise_a_similar_scan(brief_training, tmp_path):
     file = tmp_path / "weights.json"
     volume = ab.reconstruct(pair("cone")[0], "fdk", denoise="learned")
     ab.save_denoiser(volume, file)
@@ -273,7 +273,7 @@ def test_saved_weights_serve_a_like_scan(brief_training, tmp_path):
         ({"denoise": "learned"}, "pip install torch"),
     ],
 )
-def test_what_cannot_be_done_is_explained(how, message, monkeypatch):
+def test_invalid_denoising_settings_are_explained(how, message, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(ab.ArcbeamError, match=message):
         ab.reconstruct(pair("cone")[0], **how)

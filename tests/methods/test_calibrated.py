@@ -112,7 +112,7 @@ def test_all_nine_of_rtks_terms_agree_with_its_fdk():
 
 
 @pytest.mark.fit
-def test_beyond_the_limit_only_sart_serves():
+def test_only_sart_accepts_a_source_that_wanders_far():
     vectors = scanner(FULL[::3], pitch=2.6, change=shaky(0.12))
     scan, grid = scan_along(vectors, (64, 64)), ab.Grid((40, 44, 44), 1.6)
     for method in METHODS:
@@ -141,7 +141,7 @@ def test_laminography_is_sharp_and_is_called_incomplete(method):
         image = ab.reconstruct(ab.Scan(images, geometry), method, grid).compute()
     truth = balls().render(grid, 2).compute()
     assert np.corrcoef(image.ravel(), truth.ravel())[0, 1] > 0.97
-    # A ball keeps the share of its spectrum that is outside the missing cone.
+    # A ball keeps the fraction of its spectrum that is outside the missing cone.
     assert 0.8 < image[clear_of_edges(truth)].mean() / truth[clear_of_edges(truth)].mean() < 1.02
     assert "Laminography" in describe(geometry) and not ab.exact_region(geometry, grid).any()
     with pytest.raises(ab.ArcbeamError, match="'fdk' or 'sart'"):
@@ -158,7 +158,7 @@ def test_corrections_keep_the_poses():
 
 @pytest.mark.parametrize("way", [1, -1])
 @pytest.mark.fit
-def test_the_axis_is_found_on_a_calibrated_detector(way):
+def test_the_center_of_rotation_is_found_on_a_calibrated_detector(way):
     def change(pose, angle):
         turn("z", 4)(pose, angle)
         pose[2] *= way
@@ -170,7 +170,7 @@ def test_the_axis_is_found_on_a_calibrated_detector(way):
     assert found.center[1] == pytest.approx(99.5, abs=0.15)
 
 
-def test_vectors_go_through_files(tmp_path):
+def test_vectors_are_saved_and_loaded(tmp_path):
     vectors = scanner(FULL[::10], pitch=4, change=shaky())
     scan = scan_along(vectors, (8, 32))
     assert np.allclose(scan.geometry.to_vectors(), vectors)

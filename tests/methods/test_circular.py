@@ -19,7 +19,7 @@ RANDOM = np.random.default_rng(5)
     "angles", [17 + np.arange(360), 17 - np.arange(360), 250 + np.arange(211), -40 - np.arange(211)]
 )
 @pytest.mark.fit
-def test_within_one_percent(curved, rows, angles):
+def test_values_are_within_one_percent_of_the_phantom(curved, rows, angles):
     grid = SLICE if rows == 1 else SLAB
     scan = scan_with(
         angles, rows, curved=curved, center=((rows - 1) * 0.52, 102.3), pitch=(0.9, 0.68)
@@ -76,7 +76,7 @@ def test_values_do_not_depend_on_views_or_magnification(method, views, distance)
         pytest.param(RANDOM.permutation(220), id="short and shuffled"),
     ],
 )
-def test_odd_angle_lists_give_the_clean_values(method, angles):
+def test_irregular_angle_lists_give_the_same_values(method, angles):
     scan = scan_with(angles, center=(0, 99.8))
     assert error(ab.reconstruct(scan, method, SLICE), SLICE) < 0.015
 
@@ -132,7 +132,7 @@ def test_a_nearly_parallel_scan_with_both_ends_has_no_line(method, radius):
 @pytest.mark.parametrize("derivative", ["centered", "sharp"])
 @pytest.mark.parametrize("fault", ["truncated", "first column", "last column"])
 @pytest.mark.fit
-def test_a_rows_ends_shift_the_values_no_more_than_with_fdk(fault, derivative, curved):
+def test_faults_at_row_ends_shift_the_values_no_more_than_with_fdk(fault, derivative, curved):
     columns = 96 if fault == "truncated" else 256  # the latter just fills a transform
     circle = geometry_with(np.arange(-360.0, 360, 2), 24, columns=columns, curved=curved)
     grid = ab.Grid((1, 40, 40), 0.6)
@@ -156,7 +156,7 @@ def test_an_offset_detector_that_sees_the_whole_object_is_fine(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_windows_lower_the_noise_and_keep_the_value(method):
+def test_smoother_filters_lower_the_noise_and_keep_the_value(method):
     scan = add_noise(scan_with(), 1e4, scale=1).compute()
     windows = ("ramp", "shepp-logan", "cosine", "hamming", "hann")
     choices = [*({"window": window} for window in windows), {"window": "hann", "cutoff": 0.5}]

@@ -1,4 +1,4 @@
-"""Factorised backprojection, against the direct sum."""
+"""The factorized backprojection, compared with the direct sum."""
 
 import json
 from functools import cache
@@ -48,7 +48,7 @@ def both(scan, method, grid=GRID):
 
 
 def steepest(volume, toward):
-    """The bead's edge, as its largest fall over one voxel."""
+    """Return the sharpness of the bead's edge, as its largest fall over one voxel."""
     shells = np.floor((FROM_BEAD[toward] - 2.8) / 0.4 * 3).astype(int)
     profile = ndimage.mean(volume[toward], shells, np.arange(18))
     return np.max(profile[:-3] - profile[3:])
@@ -80,7 +80,7 @@ def test_means_and_edges_are_those_of_the_direct_sum(method, beam, arc):
 
 @pytest.mark.parametrize("method", ["fdk", "bpf"])
 @pytest.mark.fit
-def test_on_a_helix_it_is_as_near_the_truth_as_the_direct_sum(method):
+def test_fast_is_as_accurate_as_the_direct_sum_on_a_helix(method):
     # Each slice's turn fades in and out, so its streaks are not those of the direct sum.
     exact, fast = both(scan_of("helix"), method)
     for region in (FROM_BEAD < 3, (FROM_BEAD > 6) & (FROM_BEAD < 12)):
@@ -130,7 +130,7 @@ def test_noise_is_even_across_a_block(z):
 
 
 @pytest.mark.slow
-def test_slabs_workers_and_forms_do_not_matter(monkeypatch):
+def test_values_do_not_depend_on_slabs_workers_or_instruction_set(monkeypatch):
     scan = scan_of("cone", 210)
     whole = ab.reconstruct(scan, "arc", GRID, fast=True, slab=32).compute()
     for slab, memory in ((1, None), (5, "40MB"), (13, None)):
@@ -156,13 +156,13 @@ def test_tiny_voxels_do_not_put_far_views_in_one_sector():
 
 
 @pytest.mark.parametrize("method", ["fdk", "bpf", "sart"])
-def test_it_is_the_direct_sum_where_that_is_as_quick(method):
+def test_the_direct_sum_is_used_where_it_is_as_quick(method):
     volumes = (ab.reconstruct(small_scan(), method, fast=fast).compute() for fast in (False, True))
     assert np.array_equal(*volumes)
 
 
 @pytest.mark.fit
-def test_the_command_records_it_and_masks_without_computing(tmp_path):
+def test_the_command_records_fast_and_skips_masked_voxels(tmp_path):
     ab.save_scan(scan_of(), tmp_path / "scan")
     grid = "--grid-shape 16,190,190 --voxel-size 0.4 --grid-center 20,0,0 -m fdk"
     for name, words in (("plain", "--fast"), ("masked", "--fast --mask"), ("exact", "--mask")):

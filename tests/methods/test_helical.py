@@ -43,7 +43,7 @@ def test_bpf_keeps_the_tissues_value(orbit, curved):
     assert max(abs(tissue_error(scan, "bpf", z)) for z in (0, -0.35, 0.55)) < 0.01
 
 
-def test_fdk_drops_off_the_plane_of_a_circle_and_not_on_a_helix():
+def test_fdk_loses_intensity_off_the_plane_of_a_circle_but_not_on_a_helix():
     assert tissue_error(BALLS.project(circle()), "fdk", 0.55) < -0.04
     assert abs(tissue_error(BALLS.project(helix()), "fdk", 0.55)) < 0.005
 
@@ -165,7 +165,7 @@ def test_the_point_spread_is_the_backprojection_of_a_small_ball(orbit):
         ),
     ],
 )
-def test_a_method_that_cannot_serve_a_scan_says_why(geometry, method, grid, words):
+def test_a_method_that_refuses_a_scan_says_why(geometry, method, grid, words):
     with pytest.raises(ab.ArcbeamError, match=words):
         ab.reconstruct(DISCS.project(geometry), method, grid)
 

@@ -1,4 +1,4 @@
-"""arc-completed and sart."""
+"""The iterative methods: `arc-completed` for limited angles, and `sart` for sparse views."""
 
 from contextlib import nullcontext
 
@@ -38,7 +38,7 @@ def test_completion_helps_outside_the_hull_and_changes_nothing_inside(rows, curv
 
 
 @pytest.mark.parametrize("views", [360, 230])
-def test_on_a_complete_scan_it_is_arc(views):
+def test_arc_completed_equals_arc_on_a_complete_scan(views):
     scan = scan_with(np.arange(views))
     assert np.array_equal(
         *(ab.reconstruct(scan, m, SLICE).compute() for m in ("arc", "arc-completed"))

@@ -24,7 +24,7 @@ TURNS = {
 
 
 def scene(geometry, turn, shift):
-    """The balls lie alike in the user's frame, however the scanner is turned."""
+    """Return a scan of the balls, which keep their place however the scanner is turned."""
     vectors = geometry.to_vectors().reshape(-1, 4, 3)
     vectors = vectors @ Rotation.from_rotvec(TURNS[turn], degrees=True).as_matrix().T
     vectors[:, int(geometry.is_parallel) : 2] += shift
@@ -83,7 +83,7 @@ def test_the_default_grid_follows_the_orbit_and_slabs_do_not_matter():
 
 
 @pytest.mark.fit
-def test_less_than_a_short_scan_about_another_axis():
+def test_a_limited_angle_scan_about_another_axis():
     grid = ab.Grid((40, 40, 40), 0.75)
     volume = ab.reconstruct(scene(CONE[:60], "about x", (0, 0, 0)), "arc-completed", grid)
     assert_shows_balls(volume.compute(), grid, (0, 0, 0), tolerance=0.002)

@@ -32,13 +32,13 @@ def test_exact_line_integrals_within_a_percent(method, angles):
 
 @pytest.mark.parametrize("method", ["fdk", "arc", "bpf", "sart"])
 @pytest.mark.fit
-def test_volumes_far_from_the_middle_row_too(method):
+def test_slices_far_from_the_middle_row_are_accurate(method):
     grid = ab.Grid((12, 96, 96), 0.75, (8, 0, 0))
     assert error(ab.reconstruct(scan_of(rows=64), method, grid), grid, balls()) < 0.01
 
 
 @pytest.mark.parametrize("spacing", [0.2, 0.5, 1.1, 4.0])
-def test_every_form_and_slab_gives_the_same(spacing, monkeypatch):
+def test_every_instruction_set_and_slab_gives_the_same_values(spacing, monkeypatch):
     scan, grid = scan_of(HALF[::4], rows=24), ab.Grid((19, 37, 42), (0.45, spacing, spacing))
     thick = ab.reconstruct(scan, "fdk", grid, slab=19).compute()
     for form in available_forms():
@@ -59,7 +59,7 @@ def test_estimated_views_help_on_less_than_half_a_turn():
     assert error(ab.reconstruct(scan, "arc-completed", SLICE), SLICE, balls()) < plain / 3
 
 
-def test_words_and_weights_know_that_half_a_turn_is_complete():
+def test_description_and_weights_treat_half_a_turn_as_complete():
     geometry = scan_of().geometry
     assert "Complete parallel-beam scan" in describe(geometry) and "100%" in describe(geometry)
     assert "Incomplete" in describe(geometry[:200])
@@ -77,13 +77,13 @@ def test_simulated_rays_and_vectors_are_the_parallel_ones():
 
 
 @pytest.mark.parametrize("angles", [HALF, np.linspace(0, 180, 241), np.arange(0, 360, 1.5)])
-def test_the_axis_is_found_and_no_direction_is_claimed(angles):
+def test_the_center_of_rotation_is_found_and_no_direction_is_claimed(angles):
     found = ab.corrections.find_alignment(scan_of(angles, shift=-6.4, stated=False))
     assert found.center[1] == pytest.approx(74.5 - 6.4, abs=0.15)
     assert not found.reverse and not found.doubt and "do not tell" in found.in_words()
 
 
-def test_it_is_saved_and_loaded(tmp_path):
+def test_a_parallel_scan_is_saved_and_loaded(tmp_path):
     scan = scan_of(HALF[::4], rows=30, shift=1.5)
     ab.save_scan(scan, tmp_path / "scan")
     assert ab.load(tmp_path / "scan").geometry == scan.geometry

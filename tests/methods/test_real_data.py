@@ -1,4 +1,4 @@
-"""Measured scans, and the paper's set-ups on clinical images."""
+"""The methods on measured scans, and on clinical images in the set-ups of Wang et al."""
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ RADIUS = np.hypot(GRID.y[:, None], GRID.x)
 
 
 def lattice(image):
-    """The detail inside the cylinder's wall, without what is circular about the axis."""
+    """Return the detail inside the cylinder's wall, minus its rotationally symmetric part."""
     ring = (RADIUS / 0.25).astype(int)
     image = image - ndimage.mean(image, ring, np.arange(ring.max() + 1))[ring]
     return (ndimage.gaussian_filter(image, 1.5) - ndimage.gaussian_filter(image, 8))[RADIUS < 22]
@@ -34,7 +34,7 @@ def test_the_cylinder_matches_rtk_and_shows_its_lattice_from_200_views(data):
     assert correlation(lattice(short), lattice(theirs[2])) > 0.8
 
 
-def test_the_cylinder_from_its_bare_folder(data):
+def test_the_cylinder_from_its_folder_without_settings(data):
     scan = ab.load(data / "cylinder" / "projections", **CYLINDER)
     aligned = corrections.align(scan)
     detector = aligned.geometry.detector

@@ -1,4 +1,4 @@
-"""`sart` under a memory limit that the whole does not fit, and with a weight of its own choice."""
+"""`sart` in slabs under a memory limit, and its choice of the total-variation weight."""
 
 import tracemalloc
 from functools import cache
@@ -39,7 +39,7 @@ def in_slabs(scan, share=0.6, **options):
 
 @pytest.mark.parametrize(("name", "tv"), [("cone", 0), ("cone", 2), ("parallel", 2), ("helix", 2)])
 @pytest.mark.fit
-def test_slabs_are_the_whole_solve_without_seams(name, tv):
+def test_slabs_match_the_whole_solve_without_seams(name, tv):
     whole = ab.reconstruct(scanned(name), "sart", tv=tv).compute()
     volume = in_slabs(scanned(name), tv=tv)
     apart = volume.compute() - whole
@@ -49,7 +49,7 @@ def test_slabs_are_the_whole_solve_without_seams(name, tv):
 
 
 @pytest.mark.fit
-def test_far_poses_are_solved_in_slabs_with_a_warning():
+def test_arbitrary_poses_are_solved_in_slabs_with_a_warning():
     vectors = CONE.to_vectors()
     vectors[:, :3] *= np.linspace(0.85, 1.15, len(vectors))[:, None]  # the source spirals outward
     scan = ROD.project(ab.Geometry.from_vectors(vectors, CONE.detector.shape)).compute()
@@ -123,7 +123,7 @@ def test_the_chosen_weight_does_not_depend_on_the_memory_limit(monkeypatch):
 
 
 @pytest.mark.fit
-def test_auto_offers_it_with_its_cost_and_the_command_tells_the_weight(tmp_path, capsys):
+def test_auto_suggests_sart_with_its_cost_and_the_command_prints_the_weight(tmp_path, capsys):
     scan = ROD.project(geometry_with(FEW, 4, columns=128, pitch=0.85))
     ab.save_scan(scan, folder := tmp_path / "few")
     assert main(["auto", str(folder)]) == 0

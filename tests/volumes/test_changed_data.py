@@ -1,4 +1,4 @@
-"""Nothing that was worked out from data is used once they have changed."""
+"""No cached result is used after the projections that it came from have changed."""
 
 import dask.array as da
 import h5py
@@ -23,7 +23,7 @@ STEPS = {
 
 @pytest.fixture(params=["small", "large", "memmap", "zarr", "hdf5", "dask on zarr", "file"])
 def editable(request, tmp_path, monkeypatch):
-    """A scan, and the array through which its data can be changed."""
+    """Return a scan, and the array through which its projections can be changed."""
     kind, values = request.param, SCAN.projections.copy()
     if kind == "large":
         monkeypatch.setattr("arcbeam.scans.arrays._HASH_WHOLE_BYTES", 0)

@@ -1,4 +1,4 @@
-"""A real cluster of processes, on loopback."""
+"""Reconstruction on a real Dask cluster of local processes."""
 
 import os
 import signal

@@ -1,4 +1,4 @@
-"""Laziness, chunking, names, memory and messages."""
+"""The lazy volume: what it reads, its chunks, its name, its memory and its messages."""
 
 import tracemalloc
 
@@ -28,7 +28,7 @@ def recorded(geometry):
 
 
 @pytest.mark.parametrize("method", ["arc", "fdk"])
-def test_a_slice_reads_only_its_rows_and_its_neighbour_none(method):
+def test_a_slice_reads_only_its_rows_and_the_next_slice_reuses_them(method):
     recorder, scan = recorded(geometry_with(np.arange(0, 360, 4), rows=256, columns=64))
     volume = ab.reconstruct(scan, method, slab=1)
     assert isinstance(volume, da.Array) and volume.dtype == np.float32
@@ -179,7 +179,7 @@ def test_suspect_angles_get_a_warning(angles, words):
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array, lambda counts: counts / 50_000])
-def test_counts_that_were_never_logged_get_a_warning(wrap):
+def test_counts_without_a_logarithm_get_a_warning(wrap):
     scan = small_scan()
     with pytest.warns(ab.ArcbeamWarning, match="counts"):
         ab.reconstruct(ab.Scan(wrap(counts_of(scan)), scan.geometry)).compute()

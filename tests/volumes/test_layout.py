@@ -1,4 +1,4 @@
-"""Large slabs stay thick, whatever the cores and the limit, and that limit holds."""
+"""Slabs of large slices stay thick with any number of cores, and keep the memory limit."""
 
 import time
 import tracemalloc

@@ -1,4 +1,4 @@
-"""The memory limit holds for every method, whatever comes before it."""
+"""The memory limit holds for every method, with any corrections before it."""
 
 import tracemalloc
 from dataclasses import replace
@@ -24,7 +24,7 @@ CASES = {
 
 
 def peak_of(work):
-    """The most memory that `work` held, and whether it was refused."""
+    """Return the peak memory of `work`, and whether it was refused."""
     tracemalloc.start()
     try:
         work()
@@ -90,7 +90,7 @@ def test_slabs_that_were_asked_for_are_thinned_to_fit():
 
 
 @pytest.mark.fit
-def test_phase_retrieval_and_metal_take_no_more_than_they_say():
+def test_phase_retrieval_and_metal_reduction_stay_within_their_stated_memory():
     scan, views, rows = corrected(*CASES["fdk"], 1).compute(), np.arange(8), slice(40, 80)
     ball = Voxels(np.ones((20, 20, 20), np.float32), ab.Grid((20, 20, 20), 1))
     for stack in (

@@ -1,1 +1,1 @@
-"""Removing noise from a volume, as the scan's own views say is best."""
+"""Denoising after an analytic method, tuned or trained on the scan's own noise."""

@@ -1,4 +1,4 @@
-"""Run a local filter over a slab in place, a block at a time."""
+"""Applying a local filter to a slab in place, one block at a time."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,42 +11,43 @@ from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import Block
 
+#: How many voxels a filter reads on each side, along z, y and x.
 Reach = tuple[int, int, int]
 Box = tuple[slice, slice, slice]
 
 #: A block's rows and columns. Larger ones leave the cache, and smaller ones are mostly margin.
 BLOCK = (288, 224)
-#: A denoiser holds at most so many copies of its block, and so many more of its slices.
+#: A denoiser holds at most this many copies of its block, and this many single slices besides.
 _BLOCK_COPIES, _WORKING_PLANES = 3, 64
 
 
 class Denoiser(Protocol):
-    """It pickles, and each voxel that it gives depends only on those within its reach."""
+    """A local filter. It pickles, and each result depends only on the voxels within its reach."""
 
     @property
     def reach(self) -> Reach: ...
 
     def __call__(self, block: Block, strength: float) -> Block:
-        """The result is smaller by `reach` on every side."""
+        """Return the denoised block, which is smaller by `reach` on every side."""
 
     def describe(self) -> str: ...
 
 
 def with_margin(volume: Block, box: Box, reach: Reach) -> Block:
-    """A copy. What lies beyond the volume is mirrored from within it."""
+    """Return a copy of the box with a margin. Beyond the volume's edge, the margin is mirrored."""
     wanted = [(part.start - by, part.stop + by) for part, by in zip(box, reach, strict=True)]
-    lacking = [
+    missing = [
         (max(-start, 0), max(stop - size, 0))
         for (start, stop), size in zip(wanted, volume.shape, strict=True)
     ]
-    at_hand = tuple(slice(max(start, 0), stop) for start, stop in wanted)
-    return np.pad(volume[at_hand], lacking, "reflect")
+    available = tuple(slice(max(start, 0), stop) for start, stop in wanted)
+    return np.pad(volume[available], missing, "reflect")
 
 
 def filter_in_place(
     volume: Block, box: Box, reach: Reach, apply: Callable[[Block], Block], threads: int
 ) -> None:
-    """Replace what is in `box`. The rest of `volume` serves as its surroundings."""
+    """Replace the values in `box` by filtered ones. The rest of `volume` is only read."""
     slices, rows, columns = box
 
     def one(strip: slice, part: slice) -> tuple[Box, Block | None]:
@@ -69,21 +70,23 @@ def filter_in_place(
 
 
 def _pieces(span: slice, most: int) -> list[slice]:
-    """Of nearly equal size, so that none is thinner than a filter's reach."""
+    """Divide a range into nearly equal pieces, so that none is thinner than a filter's reach."""
     count = -(-(span.stop - span.start) // most)
     edges = np.linspace(span.start, span.stop, count + 1).astype(int).tolist()
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 def filtered(volume: Block, denoiser: Denoiser, threads: int) -> Block:
-    out, whole = volume.copy(), (slice(0, size) for size in volume.shape)
+    """Return a denoised copy of a whole volume."""
+    out = volume.copy()
+    whole = (slice(0, size) for size in volume.shape)
     apply = partial(denoiser, strength=1.0)
     filter_in_place(out, (next(whole), next(whole), next(whole)), denoiser.reach, apply, threads)
     return out
 
 
 def working_bytes(shape: tuple[int, int, int], reach: Reach, threads: int) -> int:
-    """What `filter_in_place` holds beside a box of this shape: two strips, and the blocks."""
+    """Return the work space of `filter_in_place` for a box: two strips, and the blocks."""
     block = np.minimum(shape, (shape[0], *BLOCK))
     planes = _BLOCK_COPIES * (shape[0] + 2 * reach[0]) + _WORKING_PLANES
     at_once = min(threads, -(-shape[2] // BLOCK[1]))

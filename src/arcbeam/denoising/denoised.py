@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 from arcbeam.denoising import variation
 from arcbeam.denoising.blocks import Denoiser, Reach, filter_in_place, working_bytes
 from arcbeam.denoising.network import Network
-from arcbeam.denoising.splitting import MEASURING, Splitter
+from arcbeam.denoising.noise_sample import MEASURING, Splitter
 from arcbeam.denoising.weights import (
     SLICES,
     TrainingSettings,
@@ -112,7 +112,8 @@ class _DenoiserEstimate(PicklesWithoutCaches):
             return variation.reach_of(self.scales)
         weights = self.denoising.weights
         if weights is not None and weights.slices != self.slices:
-            trained_on, this = ("single slices", "a volume")
+            trained_on = "single slices"
+            this = "a volume"
             if self.slices == 1:
                 trained_on, this = this, trained_on
             raise ArcbeamError(

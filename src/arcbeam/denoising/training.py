@@ -1,4 +1,8 @@
-"""Train the network on a split scan. This is the one module here that needs PyTorch."""
+"""Self-supervised training of the network on a noise sample. Only this module needs PyTorch.
+
+The input and the target of a patch show the same object, with uncorrelated noise, as in
+Noise2Noise. Both are made from the image and from a second realization of its noise.
+"""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +14,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from arcbeam.denoising.blocks import Reach, with_margin
-from arcbeam.denoising.splitting import Split
+from arcbeam.denoising.noise_sample import Split
 from arcbeam.denoising.weights import (
     DILATIONS,
     LAYERS_REACH,
@@ -23,24 +27,24 @@ from arcbeam.denoising.weights import (
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
 
-#: Training takes so many steps, at up to this rate, which it reaches after this share of them.
+#: The number of steps, the peak learning rate, and the fraction of the steps that leads up to it.
 _STEPS, _RATE, _WARM_UP = 1500, 1.6e-2, 0.05
-#: A step's patches are shared out in so many parts, whatever the number of cores, so that the sums
-#: and so the weights do not depend on that.
+#: A step's patches are divided into this many parts, whatever the number of cores. So the order of
+#: the sums, and with it the weights, do not depend on the cores.
 _PARTS = 2
-#: Each part has so many patches, of so many voxels a side.
+#: The number of patches in each part, and the side of a patch in voxels.
 _PATCHES, _PATCH = 2, 40
-#: A patch's input has this much more of the noise, and its target as much less as cancels that.
+#: The amount of extra noise in a patch's input. Its target has 1 / `_ADDED` of that noise less.
 _ADDED = 0.65
-#: This share of the patches lie in the object, and the rest anywhere in the field of view.
+#: This fraction of the patches lies in the object, and the rest anywhere in the field of view.
 _IN_OBJECT = 0.7
-_LONGEST_GRADIENT = 1.0
+_MAX_GRADIENT_NORM = 1.0
 _USUAL_THREADS = torch.get_num_threads()
 
 
 @contextmanager
 def _on_this_thread() -> Iterator[None]:
-    """The callers are threads already, and PyTorch's own would only get in their way."""
+    """Turn off PyTorch's own threads, which would only compete with the calling threads."""
     torch.set_num_threads(1)
     try:
         yield
@@ -54,13 +58,14 @@ def _inner(images: Tensor, by: int) -> Tensor:
 
 def _about_local_mean(stacks: Tensor) -> Tensor:
     local = stacks.mean(dim=1, keepdim=True)
-    for _ in range(2):  # PyTorch is quick at sums down the columns, so the image is turned
+    # PyTorch sums quickly down the columns, so the image is transposed in between.
+    for _ in range(2):
         local = local.unfold(2, 2 * MEAN_REACH + 1, 1).mean(-1).transpose(2, 3).contiguous()
     return _inner(stacks, MEAN_REACH) - local
 
 
 def noise_in(stacks: Tensor, layers: list[Tensor]) -> Tensor:
-    """From ``[patch, slice, y, x]`` to the noise of the middle slice, without the margin."""
+    """Return the noise of the middle slice of ``[patch, slice, y, x]``, without the margin."""
     values = _about_local_mean(stacks).contiguous(memory_format=torch.channels_last)
     middle = _inner(values[:, stacks.shape[1] // 2], LAYERS_REACH)
     for index, dilation in enumerate(DILATIONS):
@@ -71,16 +76,20 @@ def noise_in(stacks: Tensor, layers: list[Tensor]) -> Tensor:
 
 
 class _Patches:
-    """Pairs of an input and a target that share the object and not the noise."""
+    """Random pairs of an input and a target that share the object but not the noise."""
 
     def __init__(self, split: Split, reach: Reach, random: np.random.Generator) -> None:
-        self.random, self.reach = random, reach
+        self.random = random
+        self.reach = reach
         self.size = np.minimum((1, _PATCH, _PATCH), min(split.image.shape[1:]))
         self.both = [one / np.float32(split.level) for one in (split.image, split.noise)]
-        self.solid, self.seen = np.flatnonzero(split.solid), np.flatnonzero(split.seen)
+        self.solid = np.flatnonzero(split.solid)
+        self.seen = np.flatnonzero(split.seen)
 
     def _one(self) -> tuple[Block, Block]:
-        random, shape = self.random, self.both[0].shape
+        """Return a random patch of the image and of the noise, randomly flipped and transposed."""
+        random = self.random
+        shape = self.both[0].shape
         among = self.solid if random.random() < _IN_OBJECT else self.seen
         middle = np.unravel_index(among[random.integers(len(among))], shape)
         starts = np.clip(middle - self.size // 2, 0, shape - self.size)
@@ -91,7 +100,7 @@ class _Patches:
         return image, noise if random.random() < 0.5 else -noise
 
     def draw(self) -> tuple[Tensor, Tensor]:
-        """The input, and by how much its middle slice exceeds the target."""
+        """Return a batch of inputs, and how far their middle slices exceed the targets."""
         image, noise = map(np.stack, zip(*(self._one() for _ in range(_PATCHES)), strict=True))
         scale = (1 + _ADDED**2) ** -0.5
         given = torch.from_numpy((image + _ADDED * noise) * scale)
@@ -100,7 +109,7 @@ class _Patches:
 
 
 def _first_layers(slices: int, random: np.random.Generator) -> list[Tensor]:
-    """Biases and the last mix start at zero, so that the first guess is the local mean."""
+    """Return initial layers that predict the local mean: the biases and the last mix are 0."""
     layers = (
         random.normal(0, np.sqrt(2 / np.prod(shape[1:])), shape) if shape[1:] else np.zeros(shape)
         for shape in layer_shapes(slices)
@@ -109,7 +118,7 @@ def _first_layers(slices: int, random: np.random.Generator) -> list[Tensor]:
 
 
 def trained(split: Split, slices: int, progress: Progress) -> Layers:
-    """The same sample always gives the same weights."""
+    """Return the trained layers. The same sample always gives the same weights."""
     random = np.random.default_rng(0)
     layers = _first_layers(slices, random)
     if split.level:
@@ -123,14 +132,14 @@ def _train(layers: list[Tensor], patches: _Patches, progress: Progress) -> None:
             loss = functional.mse_loss(noise_in(given, layers), wanted) / _PARTS
             return torch.autograd.grad(loss, layers)
 
-    optimiser = torch.optim.Adam(layers, _RATE, fused=True)
+    optimizer = torch.optim.Adam(layers, _RATE, fused=True)
     with ThreadPoolExecutor(_PARTS) as pool:
         for done in (np.arange(1, _STEPS + 1) / _STEPS).tolist():
             parts = [pool.submit(gradients, *patches.draw()) for _ in range(_PARTS)]
             for layer, *own in zip(layers, *(part.result() for part in parts), strict=True):
                 layer.grad = sum(own[1:], own[0]).contiguous()
-            optimiser.param_groups[0]["lr"] = _RATE * min(done / _WARM_UP, 1 - done)
+            optimizer.param_groups[0]["lr"] = _RATE * min(done / _WARM_UP, 1 - done)
             with _on_this_thread():
-                torch.nn.utils.clip_grad_norm_(layers, _LONGEST_GRADIENT)
-                optimiser.step()
+                torch.nn.utils.clip_grad_norm_(layers, _MAX_GRADIENT_NORM)
+                optimizer.step()
             progress("Training the denoiser", done)

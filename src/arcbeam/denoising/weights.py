@@ -1,4 +1,4 @@
-"""The network's shape, and its weights as a JSON file, which executes nothing."""
+"""The network's architecture, and its weights as a JSON file, which cannot execute code."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -13,23 +13,23 @@ from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.scans.stack import Block
 
-#: Each 3×3 convolution's weights and its biases, and last the mix of channels that is the result.
+#: The weights and the biases of each 3×3 convolution, and last the weights that mix the channels.
 Layers = tuple[Block, ...]
 
 CHANNELS, DILATIONS = 16, (1, 2, 3, 1)
-#: The layers together reach so many voxels each way.
+#: Together, the layers reach this many voxels in each direction.
 LAYERS_REACH = sum(DILATIONS)
-#: Of a value below zero, each layer passes on this share.
+#: The slope of the leaky ReLU below zero.
 LEAK = 0.1
-#: The slices that it sees at once, where they are near enough to each other.
+#: The number of slices that the network sees at once, if the slices are close enough together.
 SLICES = 9
-#: The local mean reaches so many voxels each way.
+#: The local mean reaches this many voxels in each direction.
 MEAN_REACH = 2
-#: What is taken from the image has no mean over a square that reaches so far, so means are kept.
+#: The predicted noise loses its mean over a square of this reach, so the image keeps its means.
 KEPT_REACH = 7
 _KIND, _VERSION = "arcbeam denoiser", 1
-#: Far more than any file of weights takes.
-_MOST_BYTES = 2**22
+#: No more of a file is read. This is far more than any file of weights holds.
+_MAX_BYTES = 2**22
 #: Voxel sizes that differ by less than this fraction give noise of the same texture.
 _VOXEL_TOLERANCE = 0.05
 
@@ -90,7 +90,7 @@ def check_training_settings(weights: Weights, used: TrainingSettings) -> list[Di
 
 
 def network_reach(slices: int, is_applied: bool = True) -> Reach:
-    """In training, means are not kept."""
+    """Return the network's reach. It is smaller in training, which does not preserve means."""
     across = MEAN_REACH + LAYERS_REACH + (KEPT_REACH if is_applied else 0)
     return slices // 2, across, across
 
@@ -112,6 +112,7 @@ def weights_as_text(network: Any) -> str:
 
 
 def holds_weights(path: Path) -> bool:
+    """Return whether a file holds weights that arcbeam saved."""
     try:
         return bool(read_weights(path))
     except ArcbeamError:
@@ -119,22 +120,26 @@ def holds_weights(path: Path) -> bool:
 
 
 def read_weights(path: Path) -> Weights:
-    again = "Leave denoise_weights out to train anew."
+    remedy = "Leave denoise_weights out to train a new network."
     try:
         with path.open("rb") as file:
-            stored = json.loads(file.read(_MOST_BYTES))
-        kind, version = stored["kind"], stored["version"]
+            stored = json.loads(file.read(_MAX_BYTES))
+        kind = stored["kind"]
+        version = stored["version"]
         is_newer = kind == _KIND and version > _VERSION
         layers = () if is_newer else tuple(np.array(a, np.float32) for a in stored["layers"])
         settings = None if is_newer else stored.get("trained_with")
         trained_with = None if settings is None else TrainingSettings.of(**settings)
     except OSError as error:
-        raise ArcbeamError(f"Cannot read the weights {path}: {error.strerror}. {again}") from None
+        raise ArcbeamError(f"Cannot read the weights {path}: {error.strerror}. {remedy}") from None
     except (ValueError, TypeError, KeyError, RecursionError):
-        kind, is_newer, layers, trained_with = None, False, (), None
+        kind = None
+        is_newer = False
+        layers = ()
+        trained_with = None
     if is_newer:
         raise ArcbeamError(f"{path} is newer than this arcbeam reads. Upgrade arcbeam.")
     fits = [one.shape for one in layers] in (layer_shapes(1), layer_shapes(SLICES))
     if kind != _KIND or not fits or not all(np.isfinite(one).all() for one in layers):
-        raise ArcbeamError(f"{path} does not hold weights that arcbeam saved. {again}")
+        raise ArcbeamError(f"{path} does not hold weights that arcbeam saved. {remedy}")
     return Weights(layers, trained_with)

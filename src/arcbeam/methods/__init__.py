@@ -1,1 +1,1 @@
-"""Reconstruction methods: one slab in, one slab out, with no Dask."""
+"""The reconstruction methods. Each computes slabs of a volume, and none knows about Dask."""

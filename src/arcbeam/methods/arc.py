@@ -1,4 +1,8 @@
-"""The arc-weighted formula of Wang et al., section III."""
+"""The arc-weighted formula of Wang et al. (section III), for a circular arc of any length.
+
+Its redundancy weight ϖ is applied during backprojection. For each pixel, it depends on the two
+chords from the ends of the arc through that pixel.
+"""
 
 import numpy as np
 
@@ -16,6 +20,8 @@ class Arc(Hilbert):
 
     @property
     def chords(self) -> Chords | None:
-        orbit, radius = self.orbit, self.geometry.source_to_axis
+        orbit = self.orbit
+        if orbit.closed:
+            return None
         offsets = orbit.start + np.pi, orbit.stop - np.pi
-        return None if orbit.closed else Chords(orbit.start, orbit.stop, *offsets, radius)
+        return Chords(orbit.start, orbit.stop, *offsets, self.geometry.source_to_axis)

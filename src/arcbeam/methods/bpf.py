@@ -1,4 +1,7 @@
-"""Bronnikov's backprojection-filtering (2000, section 5)."""
+"""Backprojection-filtering (BPF) after Bronnikov (2000, section 5).
+
+The projections are backprojected without a filter, and each slice then gets a 2D ramp filter.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -15,8 +18,8 @@ from arcbeam.kernels.columns import Columns, to_columns
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.analytic.bands import Band, Raw
-from arcbeam.methods.analytic.factorising import Factors, before_a_ramp
-from arcbeam.methods.analytic.helical import check_centred_turns
+from arcbeam.methods.analytic.factorization import Factors, refined_for_ramp_filter
+from arcbeam.methods.analytic.helical import check_centered_turns
 from arcbeam.methods.analytic.ramp2d import Ramp2D, RampGrids
 from arcbeam.methods.analytic.streaming import Streaming
 from arcbeam.methods.base.algorithm import floats
@@ -25,62 +28,65 @@ from arcbeam.methods.base.source import Share, Traits
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block, Stack
 
-#: Points nearer the source than this share of its distance would ask for rows without end.
+#: Points count as at least this fraction of the source-to-object distance from the source. Nearer
+#: points would project onto an unlimited range of rows.
 _NEAREST = 0.01
-#: Threads filter as many slices at once as fit in this share of the limit.
-_FILTERING_SHARE = 1 / 8
+#: Threads filter as many slices at once as fit in this fraction of the memory limit.
+_FILTERING_FRACTION = 1 / 8
 
 
 class Backprojection(Streaming):
-    """Step 1 alone: the object blurred by 1/r."""
+    """The first step of BPF alone. Its result is the object blurred by 1/r."""
 
     power = 0
     scale = 0.5
-    repeats_edge_rows = True  # rays to the far field leave the detector; long objects go on
+    # Rays to distant points leave the detector, and a long object continues beyond it.
+    repeats_edge_rows = True
 
     def _set_up(self) -> None:
         super()._set_up()
         if not self.orbit.planar:
-            self._diagnostics += check_centred_turns(self)
+            self._diagnostics += check_centered_turns(self)
         elif self.geometry.is_parallel and scan_kind(self.geometry) == "super-short":
             raise ArcbeamError(
-                f"'bpf' needs 180° of a parallel beam, but the views span "
+                f"'bpf' needs 180° of a parallel beam, but the projections span "
                 f"{np.degrees(self.orbit.span):.4g}°. Use 'arc-completed'."
             )
         elif not (self.orbit.closed or self.geometry.is_parallel):
             raise ArcbeamError(
-                f"'bpf' needs a full turn, but the views span {np.degrees(self.orbit.span):.4g}°. "
-                "Use 'arc', which works on part of a turn."
+                f"'bpf' needs a full turn, but the projections span "
+                f"{np.degrees(self.orbit.span):.4g}°. Use 'arc', which works on part of a turn."
             )
 
     @cached_property
     def view_weights(self) -> Floats:
-        """On part of a turn of parallel rays, a view shares its weight only with its opposite."""
+        """The weight of each view. A parallel view shares it only with its conjugate view."""
         orbit = self.orbit
         if not self.geometry.is_parallel:
             return orbit.weights * self.scale
         return orbit.weights * redundancy.parker(orbit, orbit.angles, np.zeros(1))
 
-    def _leaning(self, z: Floats, heights: Floats) -> Floats:
-        """``[height, slice]``."""
+    def _cone_cosines(self, z: Floats, heights: Floats) -> Floats:
+        """Return the cosine of the cone angle at the axis, as ``[source height, slice]``."""
         return self.geometry.radius / np.hypot(self.geometry.radius, z - heights[:, None])
 
     @cached_property
-    def _is_level(self) -> bool:
-        """Whether all views weigh a slice alike, so that the quick kernel can sum them first."""
+    def _has_one_weight_per_slice(self) -> bool:
+        """Whether all views give a slice the same weight, so that it can be applied to the sum."""
         return self.orbit.planar and not self.geometry.is_parallel
 
     def slice_weights(self, z: Floats) -> Floats | None:
         if self.orbit.planar or self.geometry.is_parallel:
             return None
-        return self._leaning(z, self.orbit.heights) * turn_shares(self.orbit, z)
+        return self._cone_cosines(z, self.orbit.heights) * turn_shares(self.orbit, z)
 
     def backprojected(
         self, targets: list[Tiles], z: Floats, share: Share, progress: Progress
     ) -> list[Block]:
         slabs = super().backprojected(targets, z, share, progress)
-        for slab in slabs if self._is_level else ():
-            slab *= floats(self._leaning(z, self.orbit.heights[:1]))[0, :, None, None]
+        if self._has_one_weight_per_slice:
+            for slab in slabs:
+                slab *= floats(self._cone_cosines(z, self.orbit.heights[:1]))[0, :, None, None]
         return slabs
 
     def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
@@ -95,6 +101,8 @@ class Backprojection(Streaming):
 
 
 class Bpf(Backprojection):
+    """The backprojection onto a fine and a coarse grid, followed by the 2D ramp filter."""
+
     @property
     def traits(self) -> Traits:
         return super().traits._replace(has_exact_parts=False)
@@ -105,7 +113,9 @@ class Bpf(Backprojection):
     @cached_property
     def factors(self) -> Factors | None:
         factors = super().factors
-        return factors if self.geometry.is_parallel else factors and before_a_ramp(factors)
+        if factors is None or self.geometry.is_parallel:
+            return factors
+        return refined_for_ramp_filter(factors)
 
     @cached_property
     def grids(self) -> RampGrids:
@@ -138,7 +148,7 @@ class Bpf(Backprojection):
 
     @property
     def _slices_at_once(self) -> int:
-        fitting = int(_FILTERING_SHARE * self.memory) // self.grids.filtering_bytes
+        fitting = int(_FILTERING_FRACTION * self.memory) // self.grids.filtering_bytes
         return int(np.clip(fitting, 1, CPU_COUNT))
 
     def slab_bytes(self, slices: int) -> int:

@@ -1,4 +1,8 @@
-"""Feldkamp, Davis and Kress's filtered backprojection."""
+"""The Feldkamp-Davis-Kress (FDK) filtered backprojection (1984).
+
+A short scan gets Parker weights, and an offset (half-fan) detector gets half-fan weights. On a
+helix, each slice is reconstructed from the turn that is centered on it.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -15,51 +19,58 @@ from arcbeam.kernels.fft import Convolution
 from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.analytic.bands import Band, Raw
 from arcbeam.methods.analytic.filters import obliquity, ramp_taps
-from arcbeam.methods.analytic.helical import check_centred_turns
+from arcbeam.methods.analytic.helical import check_centered_turns
 from arcbeam.methods.analytic.streaming import Streaming
 from arcbeam.methods.base.algorithm import floats
 from arcbeam.scans.stack import Block
 
 
 class Fdk(Streaming):
-    power, neighbours = 2, 0
+    power, neighbors = 2, 0
 
     def _set_up(self) -> None:
         super()._set_up()
         self.scale = self.geometry.radius
         self.has_gap = self.orbit.planar and not self.orbit.closed and is_half_fan(self.geometry)
-        if self.has_gap:  # the views beside it stand for the missing ones
+        # The views on both sides of the gap stand in for the missing ones.
+        if self.has_gap:
             self.orbit = Orbit.of(self.geometry.angles_deg, self.geometry.heights, close=True)
         self.whole_turns = self.orbit.closed or not self.orbit.planar
         if not self.orbit.planar:
-            self._diagnostics += check_centred_turns(self)
+            self._diagnostics += check_centered_turns(self)
 
     @cached_property
-    def _added_columns(self) -> tuple[int, int]:
-        """A half-fan row's filtered values reach as far on its narrow side as on its wide one."""
+    def _padding_columns(self) -> tuple[int, int]:
+        """The zero columns that are added before and after each row of a half-fan scan.
+
+        The filtered row is needed as far out on the narrow side as on the wide side.
+        """
         if not (self.whole_turns and is_offset(self.geometry)):
             return 0, 0
         detector = self.geometry.detector
-        lean = detector.shape[1] - 1 - 2 * detector.center[1]
-        return max(int(lean), 0), max(int(-lean), 0)
+        asymmetry = detector.shape[1] - 1 - 2 * detector.center[1]
+        return max(int(asymmetry), 0), max(int(-asymmetry), 0)
 
     @cached_property
     def filtered_geometry(self) -> Geometry:
-        detector, added = self.geometry.detector, self._added_columns
+        detector = self.geometry.detector
+        added = self._padding_columns
         shape = (detector.shape[0], detector.shape[1] + sum(added))
         center = (detector.center[0], detector.center[1] + added[0])
         return replace(self.geometry, detector=replace(detector, shape=shape, center=center))
 
     @cached_property
     def convolution(self) -> Convolution:
-        window, cutoff = self.options["window"], self.options["cutoff"]
+        window = self.options["window"]
+        cutoff = self.options["cutoff"]
         columns = self.filtered_geometry.shape[2]
         return Convolution(ramp_taps(self.geometry, columns, window, cutoff))
 
     @cached_property
     def pixel_weights(self) -> Block:
         geometry = self.filtered_geometry
-        detector, gamma = geometry.detector, geometry.fan_angles
+        detector = geometry.detector
+        gamma = geometry.fan_angles
         weights = obliquity(geometry, detector.u, row_heights(geometry))
         if detector.curved:
             weights *= np.cos(gamma)
@@ -69,7 +80,7 @@ class Fdk(Streaming):
 
     @property
     def copies(self) -> int:
-        return 2 if any(self._added_columns) else 0
+        return 2 if any(self._padding_columns) else 0
 
     def slice_weights(self, z: Floats) -> Floats | None:
         return None if self.orbit.planar else turn_shares(self.orbit, z)
@@ -77,18 +88,20 @@ class Fdk(Streaming):
     def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
         rows = band.within(self.geometry.shape[1])
         data = raw.pick(self.orbit.views[batch], rows)
-        if any(self._added_columns):
-            data = Rows.of(np.pad(data.copy(), ((0, 0), (0, 0), self._added_columns)))
-        before = ones = np.ones((len(batch), data.block.shape[2]), np.float32)
+        if any(self._padding_columns):
+            data = Rows.of(np.pad(data.copy(), ((0, 0), (0, 0), self._padding_columns)))
+        ray_weights = ones = np.ones((len(batch), data.block.shape[2]), np.float32)
         angles = self.orbit.angles[batch, None]
         if self.has_gap:
             gamma = self.filtered_geometry.fan_angles
-            before = floats(redundancy.across_a_gap(self.geometry, angles, gamma))
+            ray_weights = floats(redundancy.across_a_gap(self.geometry, angles, gamma))
         elif not self.whole_turns:
-            before = floats(redundancy.parker(self.orbit, angles, self.geometry.fan_angles))
+            ray_weights = floats(redundancy.parker(self.orbit, angles, self.geometry.fan_angles))
         if self.geometry.wander is not None:
-            # A ray's weight goes with how fast the source moves across it.
+            # A ray's weight is proportional to the speed at which the source moves across it.
             slopes = np.tan(self.filtered_geometry.fan_angles)
             speeds = self.path[0][batch, None] + self.wander_rates[batch, :1] * slopes
-            before = floats(before * speeds / self.geometry.radius)
-        self.convolution(out, data, rows.start - band.start, self.pixel_weights[rows], before, ones)
+            ray_weights = floats(ray_weights * speeds / self.geometry.radius)
+        self.convolution(
+            out, data, rows.start - band.start, self.pixel_weights[rows], ray_weights, ones
+        )

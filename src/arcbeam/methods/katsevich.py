@@ -1,7 +1,7 @@
-"""Katsevich's exact helical formula, after Noo, Pack and Heuscher (2003).
+"""Katsevich's exact formula for a helical scan, after Noo, Pack and Heuscher (2003).
 
-The derivative is resampled onto κ-lines, filtered along them, resampled back onto detector
-rows, and backprojected over each voxel's π-interval.
+The derivative of the projections is resampled onto κ-lines, filtered along them, and resampled back
+onto the detector's rows. It is then backprojected over each voxel's π-interval.
 """
 
 from functools import cached_property
@@ -22,12 +22,12 @@ from arcbeam.methods.analytic.hilbert import Hilbert
 from arcbeam.methods.base.algorithm import floats
 from arcbeam.scans.stack import Block
 
-#: Flat indices of two neighbours, and their weights.
+#: A table for linear interpolation: the flat indices of two neighbors, and their weights.
 Pairs = tuple[NDArray[np.uint32], Block]
 
 #: κ-lines fan out toward the detector's sides, so there are more of them than rows.
 _LINES_PER_ROW = 1.25
-#: What a sample of a κ-line takes in the two tables of `Pairs`, while they are made.
+#: The bytes that one sample of a κ-line takes in the two tables, while they are built.
 _PAIR_BYTES = 120
 #: A κ-line's slope has a pole at ψ = π.
 _LARGEST_PSI = 0.98 * np.pi
@@ -35,10 +35,10 @@ _LARGEST_PSI = 0.98 * np.pi
 
 class Katsevich(Hilbert):
     def _set_up(self) -> None:
-        if (feed := self.orbit.feed) is None:
-            what, others = (
-                ("circular", "'arc' or 'fdk'") if self.orbit.planar else ("not", "'fdk' or 'bpf'")
-            )
+        feed = self.orbit.feed
+        if feed is None:
+            what = "circular" if self.orbit.planar else "not"
+            others = "'arc' or 'fdk'" if self.orbit.planar else "'fdk' or 'bpf'"
             raise ArcbeamError(
                 f"'katsevich' needs a helix of constant pitch, but this orbit is {what}. "
                 f"Use {others}."
@@ -47,22 +47,27 @@ class Katsevich(Hilbert):
         self.rise = feed / TURN
         self._check_window(abs(feed))
         reach = self._reach(min(field_radius(self.geometry), self.grid.radius))
-        low, high = self.orbit.heights.min() + reach, self.orbit.heights.max() - reach
-        # Even on a very wide fan, the slices of the default grid are on offer.
-        if (centred := covered_heights(self.orbit)) is not None:
-            low, high = min(low, centred[0]), max(high, centred[1])
+        low = self.orbit.heights.min() + reach
+        high = self.orbit.heights.max() - reach
+        # The slices of the default grid are always accepted, even with a very wide fan.
+        covered = covered_heights(self.orbit)
+        if covered is not None:
+            low = min(low, covered[0])
+            high = max(high, covered[1])
         if low > high:
             raise ArcbeamError(
                 f"The helix spans {np.degrees(self.orbit.span):.4g}°, too little to cover any "
-                "slice. Use more views, or 'sart'."
+                "slice. Use more projections, or 'sart'."
             )
         require_slices_within(self, low, high, slack=abs(self.rise) * self.orbit.step)
 
     def _check_window(self, feed: float) -> None:
+        """Raise unless the detector's rows hold the Tam-Danielsson window."""
         detector = self.geometry.detector
         window = self._window_edges()
         room = detector.w[[0, -1]] + np.array([-0.5, 0.5]) * detector.pitch[0]
-        if (fit := min(room[0] / window[0], room[1] / window[1])) < 1:
+        fit = min(room[0] / window[0], room[1] / window[1])
+        if fit < 1:
             raise ArcbeamError(
                 f"The pitch is too large for the detector: a feed of {feed:.4g} mm per turn "
                 f"needs rows from {window[0]:.4g} to {window[1]:.4g} mm, and there are "
@@ -71,16 +76,17 @@ class Katsevich(Hilbert):
             )
 
     def _reach(self, radius: float) -> float:
-        """The greatest height between a voxel within `radius` and a source in its π-interval."""
+        """Return the largest height from a voxel within `radius` to a source of its π-interval."""
         ratio = radius / self.geometry.source_to_axis
         gamma = np.linspace(0, np.arcsin(ratio), 64)
         half_chord = np.sqrt(np.maximum(ratio**2 - np.sin(gamma) ** 2, 0)) / np.cos(gamma)
         return abs(self.rise) * float(((np.pi / 2 + gamma) * (1 + half_chord)).max())
 
     def _kappa(self, psi: Floats, u: Floats) -> Floats:
-        """The height in mm of κ-line ψ at `u`."""
+        """Return the height in mm of the κ-line ψ at the detector position `u`."""
         distance = self.geometry.source_to_detector
-        slope, ratio = np.cos(psi) / np.sinc(psi / np.pi), u / distance
+        slope = np.cos(psi) / np.sinc(psi / np.pi)
+        ratio = u / distance
         if self.geometry.detector.curved:
             shape = psi * np.cos(ratio) + slope * np.sin(ratio)
         else:
@@ -88,14 +94,15 @@ class Katsevich(Hilbert):
         return self.geometry.magnification * self.rise * shape
 
     def _window_edges(self) -> tuple[float, float]:
-        """The lowest and highest point in mm of the Tam-Danielsson window."""
-        gamma, u = self.geometry.fan_angles, self.geometry.detector.u
+        """Return the lowest and the highest point of the Tam-Danielsson window, in mm."""
+        gamma = self.geometry.fan_angles
+        u = self.geometry.detector.u
         edges = self._kappa(np.array([[-np.pi / 2], [np.pi / 2]]) - gamma, u)
         return float(edges.min()), float(edges.max())
 
     @cached_property
     def _psi(self) -> Floats:
-        """κ-lines no more than a row apart, an odd number so that one has ψ = 0."""
+        """The angle ψ of each κ-line. They are at most a row apart, and the middle one is 0."""
         limit = np.pi / 2 + np.abs(self.geometry.fan_angles).max()
         low, high = self._window_edges()
         count = int(np.ceil(max(-low, high) / self.geometry.detector.pitch[0] * _LINES_PER_ROW)) + 1
@@ -105,6 +112,7 @@ class Katsevich(Hilbert):
 
     @cached_property
     def _window(self) -> Band:
+        """The detector rows that the κ-lines cross."""
         detector = self.geometry.detector
         lines = self._kappa(self._psi[:, None], self.derivative_u) / detector.pitch[0]
         start, stop = np.floor(detector.center[0] + np.array([lines.min(), lines.max()])) + (0, 2)
@@ -112,22 +120,28 @@ class Katsevich(Hilbert):
 
     @cached_property
     def _onto_lines(self) -> Pairs:
-        detector, window = self.geometry.detector, self._window
+        """The table that resamples the derivative onto the κ-lines, with the length correction."""
+        detector = self.geometry.detector
+        window = self._window
         lines = self._kappa(self._psi[:, None], self.derivative_u)
         row = detector.center[0] + lines / detector.pitch[0] - window.start
-        rows, columns = window.stop - window.start, len(self.derivative_u)
+        rows = window.stop - window.start
+        columns = len(self.derivative_u)
         index, weights = _pairs(row, rows, columns, np.arange(columns))
         return index, weights * self.lengths[window.start : window.stop].ravel()[index]
 
     @cached_property
     def _onto_rows(self) -> Pairs:
-        """Each pixel takes the κ-line of least ``|ψ|`` that passes through it."""
-        detector, window, count = self.geometry.detector, self._window, len(self._psi)
-        hand, middle = np.sign(self.rise), count // 2
-        w = hand * (
+        """The table back onto rows. A pixel takes the κ-line of least ``|ψ|`` through it."""
+        detector = self.geometry.detector
+        window = self._window
+        count = len(self._psi)
+        handedness = np.sign(self.rise)
+        middle = count // 2
+        w = handedness * (
             np.arange(padded(window.stop - window.start)) + window.start - detector.center[0]
         )
-        lines = hand * self._kappa(self._psi, detector.u[:, None]) / detector.pitch[0]
+        lines = handedness * self._kappa(self._psi, detector.u[:, None]) / detector.pitch[0]
         found = np.empty((len(lines), len(w)))
         for column, heights in enumerate(lines):
             turns = np.flatnonzero(np.diff(heights) <= 0)
@@ -152,7 +166,9 @@ class Katsevich(Hilbert):
         return self._window
 
     def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
-        views, columns, count = len(batch), self.geometry.shape[2], len(self._psi)
+        views = len(batch)
+        columns = self.geometry.shape[2]
+        count = len(self._psi)
         lines = np.empty((views, count, len(self.derivative_u)), np.float32)
         derivative = self.derivative(raw, batch, band)
         blend_pairs(lines.reshape(views, -1), derivative.reshape(views, -1), *self._onto_lines)
@@ -171,7 +187,7 @@ class Katsevich(Hilbert):
 
 
 def _pairs(position: Floats, count: int, stride: int, offset: Indices) -> Pairs:
-    """Linear interpolation at `position` among `count` samples that lie `stride` apart."""
+    """Return the table that interpolates at `position` among `count` samples `stride` apart."""
     position = position.clip(0, count - 1)
     low = np.floor(position)
     index = np.stack([low, np.minimum(low + 1, count - 1)]) * stride + offset

@@ -1,4 +1,7 @@
-"""Noo's super-short-scan formula, as eq. 3-12 of Wang et al. give it."""
+"""Noo's formula for super-short scans, in the form of eq. 3-12 of Wang et al.
+
+Smooth redundancy weights are applied to the rays after the Hilbert filter.
+"""
 
 import numpy as np
 
@@ -16,5 +19,6 @@ class Noo(Hilbert):
         super()._set_up()
 
     def ray_weights(self, batch: Indices) -> Block:
-        angles, taper = self.orbit.angles[batch, None], np.radians(self.options["taper_deg"])
+        angles = self.orbit.angles[batch, None]
+        taper = np.radians(self.options["taper_deg"])
         return floats(redundancy.noo(self.orbit, angles, self.geometry.fan_angles, taper))

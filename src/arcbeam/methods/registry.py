@@ -1,6 +1,7 @@
-"""The methods and their options: the one list that Python, the command and the widget read.
+"""The list of the methods, with their options and capabilities.
 
-This module stays light, so that ``arcbeam --help`` need not load a compiler.
+Python, the command and the workbench all read it. This module imports little, so that ``arcbeam
+--help`` does not load a compiler.
 """
 
 import difflib
@@ -35,16 +36,18 @@ class Option:
     may_be_auto: bool = False  #: whether "auto" stands for a number that the data choose
 
     def or_default(self, options: Mapping[str, OptionValue] | None) -> Any:
-        """This option's value among `options` if it is there and usable."""
+        """Return this option's value in `options` if it is valid, and otherwise its default."""
         try:
             return self.checked((options or {}).get(self.name, self.default))
         except ArcbeamError:
             return self.default
 
     def typed(self, text: str | float) -> Any:
+        """Convert the text of a field or an argument to this option's type."""
         return "auto" if self.may_be_auto and text == "auto" else type(self.default)(text)
 
     def checked(self, value: object) -> Any:
+        """Return the value in its canonical form, or raise if it is not valid."""
         if self.may_be_auto and str(value).lower() == "auto":
             return "auto"
         if self.choices:
@@ -88,6 +91,8 @@ class Capabilities:
 
 @dataclass(frozen=True)
 class Method:
+    """One entry of the registry."""
+
     name: str
     summary: str
     algorithm: str  #: "module:class" under arcbeam.methods
@@ -95,10 +100,11 @@ class Method:
     capabilities: Capabilities
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Every option, checked, with defaults for those not given."""
+        """Return all options, validated, with defaults for those that were not given."""
         names = [option.name for option in self.options]
-        if unknown := next((name for name in given if name not in names), None):
-            raise ArcbeamError(f"{self.name} has no option {unknown!r}. {_hint(unknown, names)}")
+        for name in given:
+            if name not in names:
+                raise ArcbeamError(f"{self.name} has no option {name!r}. {_hint(name, names)}")
         return {o.name: o.checked(given.get(o.name, o.default)) for o in self.options}
 
     def load(self) -> Any:
@@ -110,7 +116,7 @@ class Method:
 WINDOW = Option(
     "window",
     "ramp",
-    "Apodisation of the filter. 'ramp' is none; the others trade sharpness for less noise.",
+    "Reconstruction filter. 'ramp' is the sharpest; the others trade sharpness for less noise.",
     choices=("ramp", "shepp-logan", "cosine", "hamming", "hann"),
 )
 CUTOFF = Option(
@@ -128,14 +134,14 @@ TAPER = Option(
 ITERATIONS = Option(
     "iterations",
     10,
-    "Passes over all views. With tv under 1, it ends sooner once it would only fit noise.",
+    "Passes over all projections. With tv under 1, it stops early once it would only fit noise.",
     limits=(1, 10_000),
 )
 NONNEGATIVE = Option("nonnegative", True, "Keep attenuation at or above zero.")
 TOTAL_VARIATION = Option(
     "tv",
     0.0,
-    "Strength of total-variation smoothing: 0 is off, 1 is moderate, and auto asks the data.",
+    "Strength of total-variation smoothing: 0 is off, 1 is moderate, and auto chooses it.",
     limits=(0, 100),
     may_be_auto=True,
 )
@@ -180,14 +186,14 @@ METHODS = {
         ),
         Method(
             "arc-completed",
-            "'arc', after the views missing from a too short scan are estimated.",
+            "'arc' for a limited-angle scan, whose missing projections are estimated first.",
             "arc_completed:ArcCompleted",
             (WINDOW, CUTOFF, DERIVATIVE),
             Capabilities(source_wander=True, limited_angle=True, fast=True),
         ),
         Method(
             "sart",
-            "Iterative reconstruction, for sparse views.",
+            "Iterative reconstruction (SART), for sparse-view scans.",
             "sart:Sart",
             (ITERATIONS, NONNEGATIVE, TOTAL_VARIATION),
             Capabilities(
@@ -201,7 +207,7 @@ METHODS = {
         ),
     )
 }
-#: By name. Methods that share an option may differ in its default.
+#: All options by name. Methods that share an option may differ in its default.
 OPTIONS = {option.name: option for method in METHODS.values() for option in method.options}
 
 
@@ -212,7 +218,7 @@ def get_method(name: str) -> Method:
 
 
 def parse_options(method: str, words: Iterable[str]) -> dict[str, Any]:
-    """Options from typed words such as ``window=hann``."""
+    """Return validated options from typed words such as ``window=hann``."""
     options: dict[str, Any] = {}
     for word in words:
         name, _, text = word.partition("=")
@@ -226,4 +232,5 @@ def parse_options(method: str, words: Iterable[str]) -> dict[str, Any]:
 
 def _hint(typed: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(typed.lower(), list(known), 1)
-    return f"{f'Did you mean {close[0]!r}? ' if close else ''}Choose from {', '.join(known)}."
+    guess = f"Did you mean {close[0]!r}? " if close else ""
+    return f"{guess}Choose from {', '.join(known)}."

@@ -19,7 +19,7 @@ from arcbeam.kernels.projection import interior
 from arcbeam.methods.base.algorithm import Algorithm, object_height
 from arcbeam.methods.base.solving import SOLVING, Solution, Solve, SolveCache, shared_solve
 from arcbeam.methods.base.source import Share, Traits, Work
-from arcbeam.methods.iterative import slabs, tuning
+from arcbeam.methods.iterative import cross_validation, slabs
 from arcbeam.methods.iterative.levels import level_factor, levels_for
 from arcbeam.methods.iterative.problem import Problem
 from arcbeam.methods.iterative.resampling import resample_into
@@ -49,7 +49,7 @@ class WholeSolution(NamedTuple):
 
 class Sart(Algorithm):
     #: How the volume is divided into slabs. None if it is solved whole.
-    cuts: slabs.Cuts | None = None
+    division: slabs.Division | None = None
 
     def _set_up(self) -> None:
         super()._set_up()
@@ -61,10 +61,10 @@ class Sart(Algorithm):
         self._updates = self.whole.updates(self.passes)
         self.peak_bytes = self.whole.peak_bytes(tv)
         if self.peak_bytes > self.memory:
-            self.cuts = slabs.cut_up(self.whole, tv, self.memory)
-        if self.cuts is not None:
-            self.peak_bytes = self.cuts.peak_bytes
-            problems = (self.cuts.coarse, *self.cuts.problems)
+            self.division = slabs.divide_into_slabs(self.whole, tv, self.memory)
+        if self.division is not None:
+            self.peak_bytes = self.division.peak_bytes
+            problems = (self.division.coarse, *self.division.problems)
             self._updates = sum(problem.updates(self.passes) for problem in problems)
         cost = self._describe_cost()
         if self.peak_bytes > self.memory:
@@ -83,10 +83,10 @@ class Sart(Algorithm):
             self._diagnostics.append(warning("memory.seams", text))
 
     def _describe_cost(self) -> str:
-        if self.cuts is None:
+        if self.division is None:
             how = "solves all slices together before it can show one"
         else:
-            how = f"solves slabs of {self.cuts.size} slices, after a coarse solve of the whole"
+            how = f"solves slabs of {self.division.size} slices, after a coarse solve of the whole"
         times_fdk = self._updates / len(self.geometry) / math.prod(self.grid.shape)
         voxels = "×".join(map(str, self.whole.domain.shape))
         return (
@@ -96,11 +96,11 @@ class Sart(Algorithm):
         )
 
     def _may_show_seams(self) -> bool:
-        if self.cuts is None:
+        if self.division is None:
             return False
         if self.needs_own_poses:
             return True
-        return not self.geometry.is_parallel and self.cuts.climb < slabs.CLIMBS[1]
+        return not self.geometry.is_parallel and self.division.climb < slabs.CLIMBS[1]
 
     def _with_levels(self, problem: Problem) -> Problem:
         """Give the problem those levels that are coarser than both the detector and the grid."""
@@ -118,18 +118,22 @@ class Sart(Algorithm):
 
     @property
     def traits(self) -> Traits:
-        own_slab = 0 if self.cuts is None else self.cuts.size
+        own_slab = 0 if self.division is None else self.division.size
         return Traits(
             sums_over_views=False, has_cheap_parts=False, needs_solve=True, own_slab=own_slab
         )
 
     def recipe(self) -> dict[str, object]:
-        cuts = self.cuts
-        if cuts is None:
+        division = self.division
+        if division is None:
             return super().recipe()
         # The memory limit sets these, and they change the values slightly.
-        division = {"size": cuts.size, "climb": cuts.climb, "coarse": repr(cuts.coarse.domain)}
-        return super().recipe() | {"slabs": division}
+        sizes = {
+            "size": division.size,
+            "climb": division.climb,
+            "coarse": repr(division.coarse.domain),
+        }
+        return super().recipe() | {"slabs": sizes}
 
     def diagnostics(self) -> list[Diagnostic]:
         found = super().diagnostics()
@@ -158,13 +162,13 @@ class Sart(Algorithm):
         if self.is_tuned:
             tv = self._best_weight(subrange(progress, 0, 0.5))
             progress = subrange(progress, 0.5, 1)
-        if self.cuts is None:
+        if self.division is None:
             solver = self.whole.solved(stack, self.passes, self.nonnegative, tv, progress)
             values = np.ascontiguousarray(interior(solver.volume)[self.whole.inside])
             return WholeSolution(values, tv)
         step = subrange(progress, 0, 0.8)
         coarse = slabs.solve_coarse(
-            self.whole, self.cuts.coarse, stack, self.passes, self.nonnegative, tv, step
+            self.whole, self.division.coarse, stack, self.passes, self.nonnegative, tv, step
         )
         if tv >= ENOUGH_TV:
             return coarse
@@ -214,12 +218,12 @@ class Sart(Algorithm):
                 f'The trials for tv = "auto" need {sized(needed)}, over the memory limit of '
                 f"{sized(self.memory)}. Raise the limit, or give tv as a number."
             )
-        kept, left_out = tuning.split_views(trial.scan)
+        kept, left_out = cross_validation.split_views(trial.scan)
         problem = self._with_levels(trial._replace(scan=some_views(trial.scan, kept)))
         solver = problem.started(self.given.stack, self.nonnegative, subrange(progress, 0, 0.2))
         held_out = some_views(trial.scan, left_out)
         step = subrange(progress, 0.2, 1)
-        return tuning.best_weight(solver, held_out, self.passes, self.nonnegative, step)
+        return cross_validation.best_weight(solver, held_out, self.passes, self.nonnegative, step)
 
     @cached_property
     def _slab_lock(self) -> "threading.Lock":
@@ -235,9 +239,9 @@ class Sart(Algorithm):
         self, start: int, stop: int, share: Share, solution: Solution | None, progress: Progress
     ) -> Block:
         assert solution is not None
-        if self.cuts is None:
+        if self.division is None:
             return np.array(solution.values[start:stop])
-        size = self.cuts.size
+        size = self.division.size
         firsts = range(start // size * size, stop, size)
         parts = []
         while not self._slab_lock.acquire(timeout=_WAIT_SECONDS):
@@ -254,8 +258,8 @@ class Sart(Algorithm):
     def _slices_of_slab(
         self, index: int, wanted: slice, coarse: slabs.Coarse, progress: Progress
     ) -> Block:
-        assert self.cuts is not None
-        work = partial(self._solved_slab, self.cuts.problems[index], coarse)
+        assert self.division is not None
+        work = partial(self._solved_slab, self.division.problems[index], coarse)
         values: Block = self._slab_solves.solve(index, SOLVING, work, self.memory).result(progress)
         if wanted.start > 0 or wanted.stop < len(values):
             return values[wanted].copy()
@@ -274,10 +278,10 @@ class Sart(Algorithm):
         return out
 
     def slab_bytes(self, slices: int) -> int:
-        if self.cuts is not None:
+        if self.division is not None:
             return self.peak_bytes
         # The slab, and one copy of it that is masked or scaled.
         return 8 * slices * self.grid.shape[1] * self.grid.shape[2]
 
     def table_bytes(self) -> int:
-        return 4 * math.prod(self.grid.shape) if self.cuts is None else 0
+        return 4 * math.prod(self.grid.shape) if self.division is None else 0

@@ -1,1 +1,1 @@
-"""The Dask graph of a reconstruction, and running it."""
+"""Reconstructions as lazy Dask volumes: their plans, their graphs, and how they are run."""

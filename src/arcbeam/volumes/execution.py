@@ -1,4 +1,4 @@
-"""Run a lazy volume slab by slab, on threads or a cluster, within its memory limit."""
+"""Running a lazy volume slab by slab, on threads or a cluster, within its memory limit."""
 
 import threading
 import time
@@ -32,12 +32,12 @@ if TYPE_CHECKING:
     import distributed
     from distributed import Client
 
-#: Runs on the worker that made a slab, given its first slice's index and its values.
+#: A function of a slab's first index and its values. It runs on the worker that computed the slab.
 SlabTask = Callable[[int, Block], Any]
 
 #: How often progress is reported, and so how soon a cancel is noticed.
 _POLL_SECONDS = 0.1
-#: An array that is already computed is handed on in slabs of about this size.
+#: An array that is already in memory is passed on in slabs of about this many voxels.
 _SLAB_VOXELS = 2**24
 #: A worker solves for this long before it reports back, so that messages cost little.
 _SOLVE_SECONDS = 0.5
@@ -48,7 +48,7 @@ def _itself(start: int, slab: Block) -> Block:
 
 
 def in_slabs(volume: Array) -> da.Array:
-    """Any ``[z, y, x]`` array as a Dask array of whole slices."""
+    """Return any ``[z, y, x]`` array as a Dask array whose chunks are whole slices."""
     volume = unlabelled(volume)
     if isinstance(volume, da.Array):
         return volume.rechunk({1: -1, 2: -1})
@@ -64,9 +64,9 @@ def run_slabs(
     skip: Collection[int] = (),
     stage: str = "Reconstructing",
 ) -> Iterator[tuple[int, Any]]:
-    """Yield each slab's first index and what `task` made of it, in order.
+    """Yield each slab's first index and the result of `task` for it, in order.
 
-    Slabs that start at an index in `skip` are left out. Only a few are under way at once.
+    Slabs that start at an index in `skip` are left out. Only a few run at the same time.
     """
     sizes = volume.chunks[0]
     starts = np.cumsum((0, *sizes)).tolist()
@@ -78,7 +78,7 @@ def run_slabs(
         if todo:
             runner.prepare(progress)
         while todo or running:
-            while todo and len(running) < runner.window:
+            while todo and len(running) < runner.max_running:
                 index = todo.popleft()
                 running.append((index, runner.submit(index, starts[index], task)))
             index, future = running[0]
@@ -96,7 +96,7 @@ def run_slabs(
 
 
 def compute_volume(volume: Array, workers: Workers = None, progress: Progress = silent) -> Block:
-    """The whole volume in memory, with progress and cancellation."""
+    """Return the whole volume in memory, with progress and cancellation."""
     volume = in_slabs(volume)
     out = np.empty(volume.shape, volume.dtype)
     with connected(workers, volume) as client:
@@ -106,7 +106,7 @@ def compute_volume(volume: Array, workers: Workers = None, progress: Progress = 
 
 
 def block_of(array: da.Array, index: int | tuple[int, ...], threads: bool) -> np.ndarray:
-    """One chunk. Unlike `compute`, this makes no copy, and ignores clients and callbacks."""
+    """Compute one chunk. Unlike `compute`, this makes no copy and ignores any client."""
     block = array.blocks[index]
     key = next(dask.core.flatten(block.__dask_keys__()))
     graph = block.__dask_optimize__(block.dask, [key])
@@ -115,7 +115,7 @@ def block_of(array: da.Array, index: int | tuple[int, ...], threads: bool) -> np
 
 
 def computed(array: da.Array) -> np.ndarray:
-    """All of it on local threads, whatever client is active. A watcher can stop it."""
+    """Compute an array on local threads, whatever client is active. It can be cancelled."""
     stopping = (None, None, lambda *_: checkpoint(), None, None)
     return np.asarray(array.compute(scheduler="threads", callbacks=[stopping]))
 
@@ -128,9 +128,13 @@ def solve_here(plan: Plan | None, progress: Progress) -> None:
 
 
 class _Threads:
+    """Runs slabs on this machine's threads."""
+
     def __init__(self, volume: da.Array) -> None:
-        self.volume, self.window = volume, slabs_at_once(volume)
-        self.pool, self.stop = ThreadPoolExecutor(self.window), threading.Event()
+        self.volume = volume
+        self.max_running = slabs_at_once(volume)
+        self.pool = ThreadPoolExecutor(self.max_running)
+        self.stop = threading.Event()
         self.counters: dict[int, SliceCounter] = {}
 
     def slices_done(self, index: int) -> float:
@@ -149,9 +153,9 @@ class _Threads:
                 raise Cancelled
 
         volume = with_counter(self.volume, self.counters[index])
-        few = volume.numblocks[0] < self.window
+        has_few_slabs = volume.numblocks[0] < self.max_running
         with watched(stop_if_cancelled):
-            return task(start, block_of(volume, index, threads=few))
+            return task(start, block_of(volume, index, threads=has_few_slabs))
 
     def wait(self, future: Future[Any]) -> bool:
         try:
@@ -166,27 +170,32 @@ class _Threads:
 
 
 class _Cluster:
+    """Runs slabs on the workers of a Dask cluster."""
+
     def __init__(self, volume: da.Array, client: "Client") -> None:
-        self.volume, self.client = volume, client
+        self.volume = volume
+        self.client = client
 
     def slices_done(self, index: int) -> float:
         """A worker reports only whole slabs."""
         return 0.0
 
     @property
-    def window(self) -> int:
+    def max_running(self) -> int:
         return max(sum(self.client.nthreads().values()), 1) + 1
 
     def prepare(self, progress: Progress) -> None:
         """Send the plan once, and solve once. Both are tasks, so a lost worker loses neither."""
-        if (plan := plan_of(self.volume)) is None:
+        plan = plan_of(self.volume)
+        if plan is None:
             return
         held = self.client.submit(_itself, 0, plan, pure=False)
         sent = {plan_key(plan): held}
         solve = plan.solve()
         if solve is not None:
             self._finish(held, partial(progress, solve.stage, 0.0))
-            done, where = 0.0, self.client.who_has([held])[held.key][:1]
+            done = 0.0
+            where = self.client.who_has([held])[held.key][:1]
             near: dict[str, Any] = {"workers": where, "allow_other_workers": True, "pure": False}
             while done < 1:
                 step = self.client.submit(_advance_a_while, held, **near)
@@ -216,5 +225,6 @@ class _Cluster:
 
 
 def _advance_a_while(plan: Plan) -> float:
+    """Continue the solve on a worker. It pauses by itself if no further call comes."""
     solve = plan.solve()
     return 1.0 if solve is None else solve.run_for(_SOLVE_SECONDS)

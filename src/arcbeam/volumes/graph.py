@@ -1,4 +1,4 @@
-"""The Dask graph of a reconstruction."""
+"""`reconstruct`, and the Dask graph that computes a plan slab by slab."""
 
 from collections.abc import Hashable
 from pathlib import Path
@@ -74,14 +74,14 @@ def reconstruct(
     memory
         The limit, in bytes or as ``"2GB"``. None is ``ARCBEAM_MEMORY``, or a quarter of RAM.
     fast
-        Factorise the backprojection, of any method but ``katsevich`` and ``sart``.
+        Factorize the backprojection, of any method but ``katsevich`` and ``sart``.
         On a large scan that is several times as fast, and nearly the same image. Where it would
         gain nothing, the result is the exact one.
     denoise
-        ``"tv"`` or ``"learned"`` removes noise after an analytic method, as strongly as the scan's
-        own views say is best. ``"learned"`` needs PyTorch.
+        ``"tv"`` or ``"learned"`` removes noise after an analytic method, with a strength that is
+        estimated from the scan. ``"learned"`` needs PyTorch.
     denoise_strength
-        Scales that: under 1 keeps some grain, and 0 all of it.
+        Scales that strength. A value under 1 keeps some of the noise, and 0 keeps all of it.
     denoise_weights
         A file from `save_denoiser`, in place of training.
     **options
@@ -114,27 +114,31 @@ def reconstruct(
         denoise_weights=denoise_weights,
     )
     if scan.stack.is_at_hand:
-        layout_of(plan, slab)  # what is over the limit is refused before anything is read
+        # This refuses a plan over the memory limit before anything is read.
+        layout_of(plan, slab)
         screen_data(plan, at_a_glance=scan.stack.is_in_memory)
     report(*problems(plan.diagnostics))
     return volume_of(plan, slab)
 
 
 def volume_of(plan: Plan, slab: int | None = None, is_final: bool = False) -> da.Array:
-    asked, slices = slab, plan.grid.shape[0]
+    """Return the plan's lazy volume. `is_final` says that its slabs go straight to a writer."""
+    asked = slab
+    slices = plan.grid.shape[0]
     slab, parts, _, threads = layout_of(plan, asked, is_final)
     if asked is not None and slab < min(asked, slices):
         text = f"Slabs of {asked} slices are over the memory limit, so they have {slab}."
         report(warning("memory.thinner-slabs", text))
     name = f"{plan.method}-{plan.token}-{slab}x{parts}"
-    # The plan, and so the projections, stand once in the graph, whatever the number of slabs.
+    # The graph holds the plan, and with it the projections, once for all slabs.
     held = plan_key(plan)
     graph: dict[Hashable, object] = {held: DataNode(held, plan)}
     solution = None
     if plan.needs_solve:
         solution = solve_key(plan)
         graph[solution] = (solve_of, held)
-    starts, is_thick = range(0, slices, slab), is_shared(plan, slab)
+    starts = range(0, slices, slab)
+    is_thick = is_shared(plan, slab)
     for index, start in enumerate(starts):
         key = (name, index, 0, 0)
         keys = [(f"views-{name}", index, part) for part in range(parts)] if parts > 1 else [key]
@@ -151,7 +155,7 @@ def volume_of(plan: Plan, slab: int | None = None, is_final: bool = False) -> da
 
 
 def plans_of(volume: object) -> dict[str, Plan]:
-    """The reconstructions behind a lazy volume, by the name of their layer in its graph."""
+    """Return the reconstructions behind a lazy volume, by the names of their graph layers."""
     if not isinstance(volume, da.Array):
         return {}
     firsts = {
@@ -164,7 +168,7 @@ def plans_of(volume: object) -> dict[str, Plan]:
 
 
 def plan_of(volume: object) -> Plan | None:
-    """The one reconstruction that a lazy volume is, or was derived from."""
+    """Return the one reconstruction behind a lazy volume. With none or several, return None."""
     plans = list(plans_of(volume).values())
     return plans[0] if len(plans) == 1 else None
 
@@ -221,7 +225,11 @@ def _shared_slab(
     solution: Solution | None,
     counter: SliceCounter | None = None,
 ) -> Block:
-    """By the cores of the machine that runs it. Dask would start one on each, over the limit."""
+    """Compute a slab on several threads, when its turn has come.
+
+    Dask would start one slab on each core, which exceeds the memory limit. The layout is that of
+    the machine which runs the task.
+    """
     _, _, at_once, threads = layout_of(plan, slab, is_final)
     gate = plan.gate(slab, at_once)
     while not gate.acquire(timeout=_WAIT_SECONDS):
@@ -237,13 +245,14 @@ def _total(*parts: Block) -> Block:
 
 
 def is_bare(volume: da.Array) -> bool:
-    """Whether it is a reconstruction with no step after it."""
+    """Return whether a volume is a reconstruction with no later step."""
     return volume.name in plans_of(volume)
 
 
 def for_writing(volume: da.Array, slab: int | None = None) -> da.Array:
-    """The same values in slabs of so many slices. By default, thicker if no step copies them."""
-    plan, own = plan_of(volume), int(volume.chunksize[0])
+    """Return the same values in slabs of this size. By default, thicker if no step copies them."""
+    plan = plan_of(volume)
+    own = int(volume.chunksize[0])
     if plan is not None and is_bare(volume) and not plan.traits.own_slab:
         if slab is None and own == layout_of(plan, None).slab:
             return volume_of(plan, None, is_final=True)
@@ -253,6 +262,8 @@ def for_writing(volume: da.Array, slab: int | None = None) -> da.Array:
 
 
 def slabs_at_once(volume: da.Array) -> int:
-    if (plan := plan_of(volume)) is None:
+    """Return the number of the volume's slabs that may be computed at the same time."""
+    plan = plan_of(volume)
+    if plan is None:
         return CPU_COUNT
     return layout_of(plan, int(volume.chunksize[0]), is_bare(volume)).at_once

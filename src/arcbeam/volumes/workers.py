@@ -1,4 +1,4 @@
-"""Threads or a cluster, from what the user typed."""
+"""Connecting to the workers that the user chose: local threads or a Dask cluster."""
 
 import sys
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 5
 
 @contextmanager
 def connected(workers: Workers, volume: da.Array) -> Iterator["Client | None"]:
-    """A `distributed.Client` for `workers`, or None for threads.
+    """Yield a `distributed.Client` for `workers`, or None for threads.
 
     `workers` is ``"threads"``, ``"local"`` for a cluster of processes, a scheduler's address
     or a client. None is the active client if there is one, as it is for Dask, and else threads.

@@ -1,1 +1,1 @@
-"""What the filter-and-backproject methods share."""
+"""The parts that the analytic methods share: weighting, filtering and backprojection."""

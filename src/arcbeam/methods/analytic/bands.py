@@ -1,4 +1,4 @@
-"""The detector rows that a slab needs, and how its voxels map onto them."""
+"""The band of detector rows that a slab needs, and the mapping of its voxels onto that band."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,20 +13,20 @@ from arcbeam.scans.stack import Block, Views
 
 
 class Band(NamedTuple):
-    """Detector rows ``start:stop``. Rows -1 and ``n``, beside the detector, are zero."""
+    """The detector rows ``start:stop``. Rows -1 and ``n`` are outside the detector, and zero."""
 
     start: int
     stop: int
 
     def within(self, rows: int, margin: int = 0) -> slice:
-        """The rows that exist, with a margin. Never empty."""
+        """Return the rows that exist on the detector, with a margin. The result is never empty."""
         first = min(max(self.start - margin, 0), rows - 1)
         return slice(first, min(max(self.stop + margin, first + 1), rows))
 
 
 @dataclass(frozen=True)
 class Raw:
-    """Projections that were read: ``block[i]`` is view ``views[i]``, from `first_row` on."""
+    """Unfiltered projections. ``block[i]`` is the view ``views[i]``, from `first_row` on."""
 
     block: Block
     views: Views
@@ -38,7 +38,9 @@ class Raw:
 
 
 def frame_of(geometry: Geometry, grid: Grid, band: Band, power: int, rise: float = 0) -> Frame:
-    detector, distance = geometry.detector, geometry.distance
+    """Return the constants with which the backprojection kernel maps voxels onto a band."""
+    detector = geometry.detector
+    distance = geometry.distance
     # Every voxel of a fan-beam slice falls on the one row.
     cone = detector.shape[0] > 1
     level, row_scale = (detector.center[0], distance / detector.pitch[0]) if cone else (0, 0)

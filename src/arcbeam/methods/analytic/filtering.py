@@ -1,4 +1,4 @@
-"""Reading and filtering views a batch at a time, and keeping them while slices are browsed."""
+"""Reading and filtering views in batches, with a cache of filtered rows for browsing."""
 
 import math
 import uuid
@@ -22,38 +22,40 @@ from arcbeam.runtime.memory import cache_budget, pixel_cache
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import READ_BYTES, Block, Computed, Stack, Views
 
-#: Threads that share a slab make one read at once for each so many bytes of the limit, in bounds.
-_LIMIT_PER_READ, _FEWEST_READS, _MOST_READS = 10**9, 2, 16
-#: Each read may bring its neighbouring views along, so it has at least so many of its own.
-_LEAST_READ = 4
+#: Threads that share a slab make one concurrent read for each `_LIMIT_PER_READ` bytes of the memory
+#: limit, within these bounds.
+_LIMIT_PER_READ, _MIN_READS, _MAX_READS = 10**9, 2, 16
+#: A read may also fetch neighboring views, so it has at least this many views of its own.
+_MIN_VIEWS_PER_READ = 4
 #: One read of projections may take this fraction of the memory limit.
-_READ_SHARE = 1 / 64
+_READ_FRACTION = 1 / 64
 
 
 class Filtering(Algorithm):
-    """A *batch* is an array of positions along ``self.orbit``."""
+    """A method that filters its views. A *batch* is an array of positions in ``self.orbit``."""
 
-    #: The views that a read takes beyond its own.
-    neighbours = 2
+    #: The number of extra views that a read fetches, for the derivative along the orbit.
+    neighbors = 2
 
     @property
     def copies(self) -> int:
-        """That filtering makes of what was read."""
+        """The number of copies that filtering makes of what was read."""
         return 2
 
     @property
     @abstractmethod
     def batch_numbers(self) -> Indices:
-        """Of each view."""
+        """The index of each view's batch."""
 
     @abstractmethod
     def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
-        """The data to backproject."""
+        """Write the batch's filtered rows, which are then backprojected, into `out`."""
 
     def read(self, batch: Indices, band: Band) -> Raw:
         return self.read_rows(self.orbit.views[batch], band.within(self.geometry.shape[1]))
 
     def read_rows(self, views: Views, rows: slice) -> Raw:
+        """Return unfiltered rows. A float32 array in memory is used as it is, with no copy."""
         views = np.unique(views)
         self.screen_rows(views, rows)
         whole: Any = getattr(self.scan.stack, "array", None)
@@ -67,17 +69,22 @@ class Filtering(Algorithm):
 
     @property
     def filtered_geometry(self) -> Geometry:
+        """The geometry of the filtered rows, which may be wider than the detector."""
         return self.geometry
 
     def stream(
         self, jobs: list[tuple[Indices, Band]], keep: bool, threads: int
     ) -> Iterator[tuple[Indices, Band, Columns]]:
-        """Unless it is kept, a batch's data last only until the next."""
+        """Yield the filtered rows of each batch.
+
+        With `keep`, they are cached if they fit. Otherwise each batch overwrites the one before it.
+        """
         columns = self.filtered_geometry.shape[2]
         shapes = [columns_shape(len(b), columns, band.stop - band.start) for b, band in jobs]
-        sizes, budget = [math.prod(shape) for shape in shapes], cache_budget(self.memory)
+        sizes = [math.prod(shape) for shape in shapes]
+        budget = cache_budget(self.memory)
         keep = keep and 4 * sum(sizes) <= budget // 2
-        room = None if keep else aligned((max(sizes, default=0),))
+        buffer = None if keep else aligned((max(sizes, default=0),))
         per_read = self._views_per_read(max((shape[2] for shape in shapes), default=1))
         together = max(1, per_read // self.batch_size)
         for first in range(0, len(jobs), together):
@@ -86,11 +93,14 @@ class Filtering(Algorithm):
             shared = cache(partial(self.read, np.concatenate([batch for batch, _ in group]), whole))
             for batch, band in group:
                 key = (self._cache_name, batch.tobytes(), band)
-                if (data := pixel_cache.get(key)) is None:
-                    data = new_columns(len(batch), columns, band.stop - band.start, room)
+                data = pixel_cache.get(key)
+                if data is None:
+                    data = new_columns(len(batch), columns, band.stop - band.start, buffer)
                     is_shared = together > 1 or self.scan.stack.views_per_read >= len(batch)
                     raw = shared() if is_shared and len(batch) <= per_read else None
-                    self._fill(data, batch, band, raw, per_read, min(threads, self._most_reads))
+                    self._fill(
+                        data, batch, band, raw, per_read, min(threads, self._concurrent_reads)
+                    )
                     if keep:
                         pixel_cache.put(key, data, budget)
                 yield batch, band, data
@@ -98,37 +108,38 @@ class Filtering(Algorithm):
     def _fill(
         self, out: Columns, batch: Indices, band: Band, raw: Raw | None, per_read: int, threads: int
     ) -> None:
-        """In pieces, each of which reads its own views unless they have been read."""
+        """Filter a batch in pieces. Each piece reads its own views, unless `raw` holds them."""
 
         def fill(piece: tuple[Columns, Indices]) -> None:
             own, views = piece
             self.filter_into(own, raw or self.read(views, band), views, band)
 
-        count = max(-(-len(batch) // per_read), min(threads, len(batch) // _LEAST_READ))
+        count = max(-(-len(batch) // per_read), min(threads, len(batch) // _MIN_VIEWS_PER_READ))
         pieces = zip(np.array_split(out, count), np.array_split(batch, count), strict=True)
         list(in_threads(fill, pieces, min(threads, count)))
 
     @property
-    def _most_reads(self) -> int:
-        most = min(self.memory // _LIMIT_PER_READ, CPU_COUNT, _MOST_READS)
-        return max(most, _FEWEST_READS)
+    def _concurrent_reads(self) -> int:
+        most = min(self.memory // _LIMIT_PER_READ, CPU_COUNT, _MAX_READS)
+        return max(most, _MIN_READS)
 
     def _views_per_read(self, rows: int) -> int:
-        """More than a batch only where that spares a chunked file from being decoded again."""
+        """Return the size of a read. It exceeds a batch only to avoid decoding a chunk twice."""
         view_bytes = 4 * self.geometry.shape[2] * padded(rows)
-        usual = min(max(READ_BYTES // view_bytes - 2, _LEAST_READ), self.batch_size)
+        usual = min(max(READ_BYTES // view_bytes - 2, _MIN_VIEWS_PER_READ), self.batch_size)
         chunked = min(self.scan.stack.views_per_read, self.read_budget // view_bytes)
         return max(min(usual, max(self.read_budget // (2 * view_bytes), 2)), chunked)
 
     @cached_property
     def _cache_name(self) -> str:
+        """This object's own key in the cache, so that rows cannot outlast an edit of the data."""
         name = uuid.uuid4().hex
         weakref.finalize(self, pixel_cache.retire, name)
         return name
 
     @property
     def read_budget(self) -> int:
-        return int(_READ_SHARE * self.memory)
+        return int(_READ_FRACTION * self.memory)
 
     @cached_property
     def batch_size(self) -> int:
@@ -146,19 +157,25 @@ class Filtering(Algorithm):
     def _read_stage(
         self, make: Callable[[Raw, Indices, Band], Block], views: Views, rows: slice
     ) -> Block:
-        batch, band = np.argsort(self.orbit.views)[views], Band(rows.start, rows.stop)
+        batch = np.argsort(self.orbit.views)[views]
+        band = Band(rows.start, rows.stop)
         return make(self.read(batch, band), batch, band)
 
     def _filtered_rows(self, raw: Raw, batch: Indices, band: Band) -> Block:
-        columns, height = self.filtered_geometry.shape[2], band.stop - band.start
-        self.filter_into(out := new_columns(len(batch), columns, height), raw, batch, band)
+        columns = self.filtered_geometry.shape[2]
+        height = band.stop - band.start
+        out = new_columns(len(batch), columns, height)
+        self.filter_into(out, raw, batch, band)
         return from_columns(out, columns, 0, height)
 
     def filtering_bytes(self, rows: int) -> int:
-        """For a batch of filtered rows, and for reads as they are differentiated or padded."""
-        each, more = self._views_per_read(rows), self.neighbours
-        views = min(each * self._most_reads, max(each, self.batch_size))
-        views += more * int(np.clip(views // min(each, _LEAST_READ), 1, self._most_reads))
+        """Return the memory of one batch of filtered rows, and of the reads that fill it."""
+        each = self._views_per_read(rows)
+        more = self.neighbors
+        views = min(each * self._concurrent_reads, max(each, self.batch_size))
+        views += more * int(
+            np.clip(views // min(each, _MIN_VIEWS_PER_READ), 1, self._concurrent_reads)
+        )
         lines = (
             (self.batch_size + self.copies * views)
             * rows
@@ -167,10 +184,11 @@ class Filtering(Algorithm):
         return 4 * lines + self.scan.stack.as_measured().peak_bytes(views, rows)
 
     def measure_ahead(self, jobs: list[tuple[Indices, Band]]) -> None:
-        """Let corrections look across the views now, before a slab's sums take the room."""
+        """Let corrections make their pass over all views now, before a slab's sums take memory."""
         if jobs and self.scan.stack.mended:
             whole = Band(min(band.start for _, band in jobs), max(band.stop for _, band in jobs))
             self.scan.stack.read(self.orbit.views[:1], whole.within(self.geometry.shape[1], 1))
 
     def measuring_bytes(self, rows: int) -> int:
+        """Return the peak memory of `measure_ahead`."""
         return self.scan.stack.peak_bytes(1, rows)

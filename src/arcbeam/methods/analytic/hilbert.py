@@ -1,4 +1,4 @@
-"""What `arc`, `noo` and `katsevich` share: differentiate, then filter with the Hilbert kernel."""
+"""The filter that `arc`, `noo` and `katsevich` share: a derivative, then a Hilbert transform."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -23,42 +23,49 @@ class Hilbert(Streaming):
 
     @property
     def staggered(self) -> bool:
+        """Whether the derivative is sampled halfway between columns, which is sharper."""
         return bool(self.options["derivative"] == "sharp")
 
     @property
     def derivative_u(self) -> Floats:
-        """Where along a row the derivative is sampled, in mm: also a column beyond each end."""
+        """The derivative's positions along a row in mm, with one column beyond each end."""
         detector = self.geometry.detector
         columns = np.arange(-1, detector.shape[1] + 1) + (0.5 if self.staggered else 0.0)
         return (columns - detector.center[1]) * detector.pitch[1]
 
     @cached_property
     def convolution(self) -> Convolution:
-        window, cutoff = self.options["window"], self.options["cutoff"]
+        window = self.options["window"]
+        cutoff = self.options["cutoff"]
         return Convolution(hilbert_taps(self.geometry, window, cutoff, self.staggered), margin=1)
 
     @cached_property
     def lengths(self) -> Block:
+        """The ``[row, column]`` length correction at the derivative's samples."""
         return floats(obliquity(self.geometry, self.derivative_u, row_heights(self.geometry)))
 
-    def _with_neighbours(self, batch: Indices) -> Indices:
+    def _with_neighbors(self, batch: Indices) -> Indices:
+        """Return each view of the batch with the view before it and the view after it."""
         orbit = self.orbit
         return np.stack([orbit.views[batch], orbit.before[batch], orbit.after[batch]], axis=1)
 
     def read(self, batch: Indices, band: Band) -> Raw:
         rows = band.within(self.geometry.shape[1], margin=1)
-        return self.read_rows(self._with_neighbours(batch), rows)
+        return self.read_rows(self._with_neighbors(batch), rows)
 
     def derivative(self, raw: Raw, batch: Indices, band: Band) -> Block:
-        """Eq. 33 or 39 of Wang et al., on the band's rows that exist."""
-        detector, distance = self.geometry.detector, self.geometry.distance
+        """Return eq. 33 or 39 of Wang et al., on those rows of the band that exist."""
+        detector = self.geometry.detector
+        distance = self.geometry.distance
         rows = band.within(detector.shape[0])
-        picked = raw.pick(self._with_neighbours(batch), rows)
-        # How fast a ray of fixed direction moves over the detector, in mm per radian.
+        picked = raw.pick(self._with_neighbors(batch), rows)
+        # These are the speeds, in mm per radian, of a ray of fixed direction over the detector.
         if detector.curved:
-            across, up = np.full_like(self.derivative_u, distance), np.zeros(detector.shape[1])
+            across = np.full_like(self.derivative_u, distance)
+            up = np.zeros(detector.shape[1])
         else:
-            across, up = distance + self.derivative_u**2 / distance, detector.u / distance
+            across = distance + self.derivative_u**2 / distance
+            up = detector.u / distance
         out = np.empty((len(batch), rows.stop - rows.start, len(across)), np.float32)
         differentiate(
             out,
@@ -75,11 +82,12 @@ class Hilbert(Streaming):
         return out
 
     def ray_weights(self, batch: Indices) -> Block:
-        """``[view, column]`` weights that are applied after filtering."""
+        """Return the ``[view, column]`` weights that are applied after filtering."""
         return np.ones((len(batch), self.geometry.shape[2]), np.float32)
 
     def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
-        rows, after = band.within(self.geometry.shape[1]), self.ray_weights(batch)
+        rows = band.within(self.geometry.shape[1])
+        after = self.ray_weights(batch)
         self.convolution(
             out,
             Rows.of(self.derivative(raw, batch, band)),

@@ -1,4 +1,4 @@
-"""The 2D ramp filter of a backprojection, which falls off as 1/r and never ends.
+"""The 2D ramp filter of `bpf`, for a backprojection that falls off as 1/r and never ends.
 
 Cutting the backprojection off shifts every value, and a fine grid wide enough would be slow.
 So it is filtered in three parts, whose sum it is:
@@ -19,27 +19,30 @@ from arcbeam.methods.base.algorithm import floats
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import Block
 
-#: A grid this many field radii wide, and centred to within this many, holds the whole object.
+#: A grid holds the whole object if it has this width, and at most this offset, in field radii.
 _WHOLE_WIDTH, _WHOLE_OFFSET = 1.6, 0.2
-#: Coarse samples per field radius, with the whole object in the grid and with part of it.
+#: The coarse samples per field radius, if the grid holds the whole object and if it holds a part.
 _COARSE_SAMPLES, _REGION_SAMPLES = 16, 96
-#: Within this share of the orbit's radius, no point lies near or behind the source.
+#: Within this fraction of the orbit's radius, no point lies near or behind the source.
 _INSIDE_ORBIT = 0.9
 
 
 class RampGrids:
-    """Where the parts are sampled. It is small, so that their cost is known before it is paid.
+    """The positions at which the three parts are sampled.
 
-    `field` and `orbit` are radii, and `pixel` is the detector's pitch at the axis.
+    This object is small, so the memory of the filter is known before the filter is built. `field`
+    and `orbit` are radii, and `pixel` is the detector pixel size at the rotation axis.
     """
 
     def __init__(self, grid: Grid, field: float, orbit: float, pixel: float) -> None:
-        self.field, self.pixel, self.spacing = field, pixel, grid.spacing[1:]
+        self.field = field
+        self.pixel = pixel
+        self.spacing = grid.spacing[1:]
         spacing = self.spacing
         widths = [n * step for n, step in zip(grid.shape[1:], spacing, strict=True)]
         # Around a region of interest the coarse grid has to stand in for the object itself.
-        centred = np.hypot(*grid.center[1:]) <= _WHOLE_OFFSET * field
-        whole = centred and min(widths) >= _WHOLE_WIDTH * field
+        is_centered = np.hypot(*grid.center[1:]) <= _WHOLE_OFFSET * field
+        whole = is_centered and min(widths) >= _WHOLE_WIDTH * field
         step = max(
             field / (_COARSE_SAMPLES if whole else _REGION_SAMPLES), 2 * max(pixel, *spacing)
         )
@@ -47,7 +50,8 @@ class RampGrids:
         self.reach = min(max(2 * field, grid.radius + 4 * step), farthest)
         # With a longer step no sample would lie on the rim, where the tail is measured.
         step = min(step, self.reach)
-        self.step, self.half = step, int(self.reach / step) + 1
+        self.step = step
+        self.half = int(self.reach / step) + 1
         self.coarse_axes = (np.arange(-self.half, self.half + 1) * step,) * 2
         size = fft.next_fast_len(4 * self.half, real=True)
         self.wide = (np.arange(size) - size // 2) * step
@@ -72,20 +76,28 @@ class RampGrids:
 
     @property
     def filtering_bytes(self) -> int:
-        """For one slice at a time."""
+        """The memory that filtering one slice takes."""
         return 24 * (len(self.wide) ** 2 + len(self.fine_axes[0]) * len(self.fine_axes[1]))
 
 
 class Ramp2D:
+    """The filter's tables for one grid. Calling it filters a slab."""
+
     def __init__(self, grids: RampGrids, window: str, cutoff: float) -> None:
-        (y, x), wide, step, spacing = grids.fine_axes, grids.wide, grids.step, grids.spacing
-        sizes, margins, self.crop = [len(y), len(x)], grids.margins, grids.crop
+        y, x = grids.fine_axes
+        wide = grids.wide
+        step = grids.step
+        spacing = grids.spacing
+        sizes = [len(y), len(x)]
+        margins = grids.margins
+        self.crop = grids.crop
         self.fade = floats(np.outer(*(_fade(n, m) for n, m in zip(sizes, margins, strict=True))))
         self.up = [floats(_fourier_interpolation(wide, axis)) for axis in (y, x)]
 
         def frequencies(shape: list[int], steps: tuple[float, ...]) -> tuple[Floats, Floats]:
-            """In cycles per mm, and the window's gain at each."""
-            down, across = fft.fftfreq(shape[0], steps[0]), fft.rfftfreq(shape[1], steps[1])
+            """Return the radial frequencies in cycles per mm, and the window's gain at each."""
+            down = fft.fftfreq(shape[0], steps[0])
+            across = fft.rfftfreq(shape[1], steps[1])
             rho = np.hypot(down[:, None], across)
             return rho, window_gain(window, 2 * rho * max(grids.pixel, *spacing) / cutoff)
 
@@ -97,31 +109,34 @@ class Ramp2D:
         softness = 0.5 * grids.field + step
         self.bump_coarse = _bump(*grids.coarse_axes, softness)[0]
         self.bump_fine, filtered = _bump(y, x, softness)
-        # The closed form knows no window, so what the window takes from it is taken here.
+        # The closed form has no window, so what the window would remove is subtracted here.
         taken = _filter(_bump(wide, wide, softness)[1], floats(1 - passed))
-        self.bump_filtered = (filtered - _between(self.up[0], taken, self.up[1]))[self.crop]
+        self.bump_filtered = (filtered - _interpolate(self.up[0], taken, self.up[1]))[self.crop]
         self.extend, ring = _continuation(wide, grids.half, grids.reach)
         self.mass = floats(ring / (ring * self.bump_coarse.ravel()).sum())
 
     def __call__(self, fine: Block, coarse: Block, threads: int = 1) -> Block:
         """Filter a slab, from its backprojections onto `fine_axes` and `coarse_axes`."""
-        (up_y, up_x), (rows, columns) = self.up, self.crop
+        up_y, up_x = self.up
+        rows, columns = self.crop
         out = np.empty((len(fine), *self.bump_filtered.shape), np.float32)
 
         def fill(z: int) -> None:
             mass = (self.mass * coarse[z].ravel()).sum()
             smooth = self.extend @ (coarse[z] - mass * self.bump_coarse).ravel()
             smooth = smooth.reshape(up_y.shape[1], -1)
-            detail = (fine[z] - _between(up_y, smooth, up_x) - mass * self.bump_fine) * self.fade
+            detail = (
+                fine[z] - _interpolate(up_y, smooth, up_x) - mass * self.bump_fine
+            ) * self.fade
             out[z] = _filter(detail, self.fine_gain)[self.crop] + mass * self.bump_filtered
-            out[z] += _between(up_y[rows], _filter(smooth, self.coarse_gain), up_x[columns])
+            out[z] += _interpolate(up_y[rows], _filter(smooth, self.coarse_gain), up_x[columns])
 
         list(in_threads(fill, range(len(fine)), threads))
         return out
 
 
 def _bump(y: Floats, x: Floats, a: float) -> tuple[Block, Block]:
-    """A smooth bump with a pure 1/r tail, and its ramp-filtered form.
+    """Return a smooth bump with a pure 1/r tail, and its ramp-filtered form.
 
     ``1 / sqrt(r² + a²)`` filters to ``a / (2π (r² + a²)^1.5)``. The second term is a multiple
     of its derivative in ``a``, and cancels the 1/r³ part of its tail.
@@ -131,7 +146,8 @@ def _bump(y: Floats, x: Floats, a: float) -> tuple[Block, Block]:
     return floats(bump), floats(a / (2 * TURN) * (square + 3 * a**2) * square**-2.5)
 
 
-def _between(down: Block, image: Block, across: Block) -> Block:
+def _interpolate(down: Block, image: Block, across: Block) -> Block:
+    """Apply one interpolation matrix down an image's columns, and another across its rows."""
     return product(product(down, image), across.T)
 
 
@@ -140,26 +156,30 @@ def _filter(image: Block, gain: Block) -> Block:
 
 
 def _fade(size: int, margin: int) -> Floats:
+    """Return weights that rise smoothly from 0 to 1 over `margin` samples at each end."""
     inward = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
     return np.sin(np.pi / 2 * np.minimum(inward / margin, 1)) ** 2
 
 
 def _fourier_interpolation(samples: Floats, points: Floats) -> Floats:
-    """The matrix that takes periodic samples to their band-limited values at `points`."""
+    """Return the matrix that takes periodic samples to their band-limited values at `points`."""
     frequency = fft.fftfreq(len(samples), samples[1] - samples[0])
     waves = np.exp(2j * np.pi * np.outer(points - samples[0], frequency))
     return fft.fft(waves, axis=1).real / len(samples)
 
 
 def _continuation(wide: Floats, half: int, reach: float) -> tuple[sparse.csr_array, Floats]:
-    """The matrix from the coarse grid to the wide one, and weights that average the rim.
+    """Return the matrix from the coarse grid to the wide one, and weights that average the rim.
 
     Beyond `reach`, values fall as 1/r², like the dipole that the bump leaves, and fade out.
     """
-    step, side = wide[1] - wide[0], 2 * half + 1
+    step = wide[1] - wide[0]
+    side = 2 * half + 1
     weights = np.empty((len(wide), len(wide), 4), np.float32)
-    index, rim = np.empty(weights.shape, np.int32), np.empty(weights.shape[:2], np.float32)
-    for line, y in enumerate(wide):  # a line at a time, as the whole in doubles is large
+    index = np.empty(weights.shape, np.int32)
+    rim = np.empty(weights.shape[:2], np.float32)
+    # The whole grid would be large in double precision, so this goes line by line.
+    for line, y in enumerate(wide):
         radius = np.hypot(y, wide)
         shrink = reach / np.maximum(radius, reach)
         edge = np.clip((wide[-1] - radius) / (0.5 * (wide[-1] - reach)), 0, 1)
@@ -168,7 +188,8 @@ def _continuation(wide: Floats, half: int, reach: float) -> tuple[sparse.csr_arr
         rows = np.minimum(row.astype(int), side - 2) + (0, 0, 1, 1)
         columns = np.minimum(column.astype(int), side - 2) + (0, 1, 0, 1)
         weights[line] = scale[:, None] * (1 - np.abs(row - rows)) * (1 - np.abs(column - columns))
-        index[line], rim[line] = rows * side + columns, (radius > reach) & (edge == 1)
+        index[line] = rows * side + columns
+        rim[line] = (radius > reach) & (edge == 1)
     starts = np.arange(0, weights.size + 1, 4, dtype=np.int32)
     matrix = sparse.csr_array((weights.ravel(), index.ravel(), starts), (rim.size, side**2))
     return matrix, matrix.T @ rim.ravel()

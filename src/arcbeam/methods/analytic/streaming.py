@@ -1,6 +1,7 @@
-"""Methods that filter views and backproject them, a batch at a time.
+"""The base class of the analytic methods, which filter and backproject one batch at a time.
 
-A slab never holds more than one batch of filtered rows. Its sums pass through memory once a batch.
+A slab never holds more than one batch of filtered rows. Its sums pass through memory once for each
+batch.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,12 @@ from arcbeam.kernels.backprojection.views import Frame, Sources
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.bands import Band, frame_of
-from arcbeam.methods.analytic.factorising import Factors, choose_factors, grouping_of, sector_means
+from arcbeam.methods.analytic.factorization import (
+    Factors,
+    choose_factors,
+    grouping_of,
+    sector_means,
+)
 from arcbeam.methods.analytic.filtering import Filtering
 from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.base.source import RECONSTRUCTING, Share, Traits, Work
@@ -29,43 +35,46 @@ from arcbeam.runtime.threads import in_threads
 from arcbeam.scans import checks
 from arcbeam.scans.stack import Block
 
-#: Views that are filtered and backprojected together. With few rows, more fit in the cache.
+#: The number of views that are filtered and backprojected together. With fewer than `_FEW_ROWS`
+#: detector rows, a larger batch fits in the processor's cache.
 _BATCH, _FEW_ROWS_BATCH, _FEW_ROWS = 16, 64, 16
-#: Factorised, views cost so little that a pass over the sums is worth up to so many groups.
+#: Factorized views cost so little that one pass over the sums takes up to this many groups.
 _GROUPS, _HELIX_GROUPS = 32, 8
-#: Each takes so many pieces of the slice in turn, so that none waits long for the last.
+#: Each thread takes this many pieces of the slice in turn, so that none waits long for the last.
 _PIECES = 8
-#: So many strips are put in order at once, each through a copy.
-_MOST_STRIPS = min(CPU_COUNT, 8)
-#: Browsed slices share their rows in groups that span about this share of the detector.
-_GROUP_SHARE = 1 / 60
-#: An update takes so many times the usual in a thin slab, and with the steps of factorising.
-_THIN_COST, _FACTORISED_COST = 4, 0.9
+#: The number of strips of tiles that are reordered into slices at once. Each needs a copy.
+_MAX_STRIPS = min(CPU_COUNT, 8)
+#: Browsed slices share their rows in groups that span about this fraction of the detector.
+_GROUP_FRACTION = 1 / 60
+#: The relative time of an update in a thin slab, and of one with the steps of factorizing.
+_THIN_COST, _FACTORIZED_COST = 4, 0.9
+#: The work of a volume is estimated from this many slabs.
 _SAMPLED_SLABS = 7
-#: Slabs up to this thick are being browsed, so they keep their rows for their neighbours.
-_BROWSED = 16
-#: The tiles' chords, and weights for the detector, are worked out in double precision.
+#: A slab of up to this many slices is being browsed, so it caches its rows for its neighbors.
+_BROWSED_SLICES = 16
+#: The tiles, their chords and the detector's weights are computed in double precision.
 _TABLE_BYTES_PER_PIXEL, _CHORD_BYTES, _TABLE_BYTES_PER_RAY = 16, 24, 12
 
 
 class Streaming(Filtering):
     #: Backprojection divides by the distance from the source to this power.
     power: int
-    #: What multiplies the integral over λ.
+    #: The factor in front of the integral over the view angle λ.
     scale: float
-    #: For a method that backprojects over π-intervals, the helix's mm per radian.
+    #: The helix's rise in mm per radian, for a method that backprojects over π-intervals.
     rise = 0.0
 
     def slice_weights(self, z: Floats) -> Floats | None:
-        """``[view, slice]`` weights, where a slice uses only some views."""
+        """Return ``[view, slice]`` weights, or None if every slice uses all views."""
         return None
 
     def views_for(self, z: Floats, slice_weights: Floats | None) -> Indices:
+        """Return the positions along the orbit that contribute to the slices at `z`."""
         used = self.orbit.weights > 0
         return np.flatnonzero(used if slice_weights is None else slice_weights.any(axis=1))
 
     def _shared_slice_weights(self, z: Floats) -> Floats | None:
-        """Factorised, a slice's turn fades in and out over a sector."""
+        """Return `slice_weights`. If factorized, the views of a sector share their mean weight."""
         weights = self.slice_weights(z)
         if weights is None or not self.factors:
             return weights
@@ -73,16 +82,17 @@ class Streaming(Filtering):
 
     @property
     def repeats_edge_rows(self) -> bool:
-        """Whether a ray above the detector takes the top row's value, and not zero."""
+        """Whether a ray that misses the detector takes the nearest row's value, and not zero."""
         return not self.orbit.planar
 
     @property
     def chords(self) -> Chords | None:
-        """What gives each pixel its ϖ, if it has one."""
+        """The chords that give each pixel its weight ϖ, or None if there is no such weight."""
         return None
 
     @cached_property
     def factors(self) -> Factors | None:
+        """The sizes of the factorized backprojection, or None for the direct sum."""
         is_wanted = self.request.fast and self.capabilities.fast
         return choose_factors(self.geometry, self.orbit, self.grid) if is_wanted else None
 
@@ -92,10 +102,14 @@ class Streaming(Filtering):
 
     @cached_property
     def tiles(self) -> Tiles:
-        y, x, within = self.grid.y, self.grid.x, self.request.needed_radius
-        if self.factors:  # the planes get the chords
+        y = self.grid.y
+        x = self.grid.x
+        within = self.request.needed_radius
+        # The factorized kernel applies the chords on its planes.
+        if self.factors:
             return Tiles(y, x, (), within, self.factors.block)
-        if (chords := self.chords) is None:
+        chords = self.chords
+        if chords is None:
             return Tiles(y, x, (), within)
         ends = (
             offset - 2 * fan_angle_of(chords.radius, source, y[:, None], x)
@@ -111,8 +125,9 @@ class Streaming(Filtering):
 
     @cached_property
     def wander_rates(self) -> Floats:
-        """``[view, 2]``: how fast the source moves outward and up, in mm per radian."""
-        orbit, wander = self.orbit, self.geometry.wander
+        """The ``[view, 2]`` speeds at which the source moves outward and up, in mm per radian."""
+        orbit = self.orbit
+        wander = self.geometry.wander
         if wander is None:
             return np.zeros((len(orbit.views), 2))
         cells = (orbit.high - orbit.low)[:, None]
@@ -125,7 +140,8 @@ class Streaming(Filtering):
     @cached_property
     def distances(self) -> Floats:
         """For each view, the least and the greatest distance from the source to a voxel."""
-        radius, angles = self.path[0][:, None], self.orbit.angles[:, None]
+        radius = self.path[0][:, None]
+        angles = self.orbit.angles[:, None]
         y, x = (
             corner.ravel() for corner in np.meshgrid(self.grid.y[[0, -1]], self.grid.x[[0, -1]])
         )
@@ -135,8 +151,9 @@ class Streaming(Filtering):
         return ends.clip(radius - self.request.needed_radius, radius + self.request.needed_radius)
 
     def band(self, batch: Indices, z: Floats) -> Band:
-        """The rows onto which these slices fall."""
-        detector, rows = self.geometry.detector, self.geometry.shape[1]
+        """Return the detector rows onto which the slices at `z` project in this batch."""
+        detector = self.geometry.detector
+        rows = self.geometry.shape[1]
         if rows == 1:
             return Band(0, 1)
         above = self._band_heights(z) - self.path[1][batch, None]
@@ -144,20 +161,25 @@ class Streaming(Filtering):
             above += np.array([-1, 1]) * (MARGIN + 1) * self.factors.up
         slopes = above[:, :, None] / self.distances[batch, None, :]
         hit = detector.center[0] + slopes * (self.geometry.distance / detector.pitch[0])
-        # With a row to spare below, as the kernel's quick way wants.
-        start, stop = int(np.floor(hit.min())) - 1, int(np.floor(hit.max())) + 2
+        # The kernel's fast path needs one spare row below.
+        start = int(np.floor(hit.min())) - 1
+        stop = int(np.floor(hit.max())) + 2
         beside = 0 if self.repeats_edge_rows else 1
         start = min(max(start, -beside), rows - 1)
         return Band(start, min(max(stop, start + 1, 1), rows + beside))
 
     def _band_heights(self, z: Floats) -> Floats:
-        """Thin slabs take the rows of a small group of slices, which then share them."""
-        if len(z) > _BROWSED:
+        """Return the z range of a band. A thin slab takes that of its group of slices."""
+        if len(z) > _BROWSED_SLICES:
             return z[[0, -1]]
         grid = self.grid
         pixel = self.geometry.detector.pitch[0] / self.geometry.magnification
         size = int(
-            np.clip(_GROUP_SHARE * self.geometry.shape[1] * pixel / grid.spacing[0], 1, _BROWSED)
+            np.clip(
+                _GROUP_FRACTION * self.geometry.shape[1] * pixel / grid.spacing[0],
+                1,
+                _BROWSED_SLICES,
+            )
         )
         groups = np.rint((z[[0, -1]] - grid.origin[0]) / grid.spacing[0]).astype(int) // size
         return grid.z[np.minimum(groups * size + (0, size - 1), grid.shape[0] - 1)]
@@ -170,15 +192,17 @@ class Streaming(Filtering):
     def backprojected(
         self, targets: list[Tiles], z: Floats, share: Share, progress: Progress
     ) -> list[Block]:
+        """Return the slices at `z` on each of the `targets`, summed over this task's views."""
         part, parts, threads = share
-        orbit, slice_weights = self.orbit, self._shared_slice_weights(z)
+        orbit = self.orbit
+        slice_weights = self._shared_slice_weights(z)
         used = self.views_for(z, slice_weights)
         # Batches are cut at fixed places, so that the next slice finds them in the cache.
         used = used[np.argsort(self.batch_numbers[used], kind="stable")]
         batches = np.split(used, np.flatnonzero(np.diff(self.batch_numbers[used])) + 1)
         batches = batches[len(batches) * part // parts : len(batches) * (part + 1) // parts]
         jobs = [(batch, self.band(batch, z)) for batch in batches if len(batch)]
-        is_browsed = len(z) <= min(_BROWSED, len(self.grid.z) - 1)
+        is_browsed = len(z) <= min(_BROWSED_SLICES, len(self.grid.z) - 1)
         self.measure_ahead(jobs)
         sums = [tiles.new_sums(len(z)) for tiles in targets]
         views_done = 0
@@ -201,8 +225,9 @@ class Streaming(Filtering):
             views_done += len(batch)
             progress(RECONSTRUCTING, views_done / views_in_all)
             checkpoint()
-            del data, add  # so that the last batch is gone before strips are copied
-        each = partial(in_threads, threads=min(threads, _MOST_STRIPS))
+            # This frees the last batch before the strips are copied.
+            del data, add
+        each = partial(in_threads, threads=min(threads, _MAX_STRIPS))
         slabs = [tiles.to_slab(sums.pop(0), len(z), each) for tiles in targets]
         if not all(np.isfinite(slab.sum()) for slab in slabs):
             checks.find_bad_value(self.given.stack)
@@ -216,7 +241,7 @@ class Streaming(Filtering):
         batch: Indices,
         views: tuple[Columns, Sources, Frame],
     ) -> Callable[[tuple[int, int]], None]:
-        """What adds a batch to one of so many pieces of the slice."""
+        """Return the function that adds a batch to one piece of the slab, given (index, count)."""
         factors = self.factors
         if factors is None or not tiles.is_factorised:
             return lambda piece: backproject(sums, len(z), tiles, *views, part=tiles.piece(*piece))
@@ -231,41 +256,47 @@ class Streaming(Filtering):
 
     @cached_property
     def batch_numbers(self) -> Indices:
-        """Of each view. No sheaf is split between batches."""
+        """The index of each view's batch. A group of views always stays in one batch."""
         _, rows, columns = self.geometry.shape
         fitting = self.read_budget // (rows * columns)
         if not self.factors:
             most = _FEW_ROWS_BATCH if rows < _FEW_ROWS else _BATCH
             return np.arange(len(self.geometry)) // int(np.clip(fitting, 2, most))
         group, sector, _ = self._grouping
-        if not (sectors := 3 * fitting // (self.factors.views * self.factors.groups)):
+        sectors = 3 * fitting // (self.factors.views * self.factors.groups)
+        if not sectors:
             return sector if self.geometry.is_parallel else 2 * sector + group % 2
         # On a helix, more views would need more rows, and reach more slices.
         groups = _GROUPS if self.orbit.planar else _HELIX_GROUPS
         return sector // min(sectors, groups // self.factors.groups)
 
     def slab_bytes(self, slices: int) -> int:
-        z, everything = self.grid.z, np.arange(len(self.geometry))
+        z = self.grid.z
+        everything = np.arange(len(self.geometry))
         bands = (self.band(everything, z[:slices]), self.band(everything, z[-slices:]))
         rows = padded(max(band.stop - band.start for band in bands) + 2)
         _, height, width = self.grid.shape
         lines: float = self.batch_size * self.geometry.is_parallel
-        if factors := self.factors:  # each thread resamples a group's views
-            lines = _MOST_STRIPS * (factors.views + 1) * self.grid.spacing[0] / factors.up
+        factors = self.factors
+        if factors:  # Each thread resamples the views of one group.
+            lines = _MAX_STRIPS * (factors.views + 1) * self.grid.spacing[0] / factors.up
         passing = (
             self.filtering_bytes(rows)
             + 4 * lines * padded(slices) * self.filtered_geometry.shape[2]
         )
         if slices <= THIN and not factors:
-            sums, ordering = slices * (height + SIDE), slices * (height + SIDE)
-        else:  # strips are copied as the sums are put in order
-            strips = min(height, _MOST_STRIPS * (factors.block if factors else BLOCK))
-            sums, ordering = padded(slices) * (height + SIDE), padded(slices) * strips
+            sums = slices * (height + SIDE)
+            ordering = slices * (height + SIDE)
+        else:  # Strips are copied while the sums are reordered into slices.
+            strips = min(height, _MAX_STRIPS * (factors.block if factors else BLOCK))
+            sums = padded(slices) * (height + SIDE)
+            ordering = padded(slices) * strips
         needed = 4 * sums * (width + SIDE) + max(int(passing), 4 * ordering * (width + SIDE))
         return max(needed, self.measuring_bytes(rows))
 
     def work(self, slab: int) -> Work:
-        z, (_, height, width) = self.grid.z, self.grid.shape
+        z = self.grid.z
+        _, height, width = self.grid.shape
         updates = pixels = 0.0
         starts = np.linspace(0, max(len(z) - slab, 0), _SAMPLED_SLABS).astype(int)
         for own in (z[start : start + slab] for start in starts):
@@ -278,9 +309,9 @@ class Streaming(Filtering):
             updates += len(used) * height * width * (_THIN_COST if len(own) <= THIN else 1)
             pixels += len(used) * (band.stop - band.start) * self.geometry.shape[2] / len(own)
         area = np.ptp(self.grid.y) * np.ptp(self.grid.x)
-        share = min(1, np.pi * self.request.needed_radius**2 / area) if area else 1
-        share *= self.factors.updates * _FACTORISED_COST if self.factors else 1
-        return Work(share * updates * len(z) / len(starts), pixels * len(z) / len(starts))
+        fraction = min(1, np.pi * self.request.needed_radius**2 / area) if area else 1
+        fraction *= self.factors.updates * _FACTORIZED_COST if self.factors else 1
+        return Work(fraction * updates * len(z) / len(starts), pixels * len(z) / len(starts))
 
     def table_bytes(self) -> int:
         _, rows, columns = self.filtered_geometry.shape

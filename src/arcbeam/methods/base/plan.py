@@ -92,8 +92,8 @@ class Plan:
     def _chain(self) -> list[SlabSource]:
         """The sources, from the outermost to the algorithm."""
         chain = [self.source]
-        while (inner := chain[-1].inner) is not None:
-            chain.append(inner)
+        while chain[-1].inner is not None:
+            chain.append(chain[-1].inner)
         return chain
 
     @property

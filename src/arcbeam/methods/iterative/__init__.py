@@ -1,1 +1,1 @@
-"""The solver behind `sart` and `arc-completed`."""
+"""The iterative solver, which `sart`, `arc-completed` and several estimates use."""

@@ -1,4 +1,7 @@
-"""A coarse solution, from the coarsest binning up. Shading is smooth, so it is found first."""
+"""A multiresolution solve, from the coarsest binning up.
+
+Shading is smooth, so the coarse levels find it quickly.
+"""
 
 from collections.abc import Sequence
 
@@ -13,9 +16,9 @@ from arcbeam.preprocessing.downsample import binning_by, downsample
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.scan import Scan
 
-#: Detector columns and passes. One slice is cheap enough for the last level too.
+#: The detector columns and the passes of each level. Only a single slice gets the last level.
 _LEVELS = ((48, 40), (96, 10), (192, 40))
-#: The model reaches past the field of view, for objects that overhang it.
+#: The grid reaches this many times as far as the field of view, for objects that are truncated.
 _MARGIN = 1.1
 
 Levels = Sequence[tuple[int, int]]
@@ -31,7 +34,7 @@ def level_factor(width: int, columns: int) -> int:
 
 
 def coarsened(scan: Scan, columns: int) -> Scan:
-    """Binned to about so many columns, with no more views than those can resolve."""
+    """Return the scan binned to about this many columns, with only the views that they resolve."""
     orbit = scan.geometry.orbit
     binning = binning_by(scan.geometry, level_factor(scan.geometry.shape[2], columns))
     wanted = np.linspace(orbit.start, orbit.stop, int(columns * orbit.span / np.pi) + 2)
@@ -40,7 +43,7 @@ def coarsened(scan: Scan, columns: int) -> Scan:
 
 
 def domain_of(geometry: Geometry, margin: float = _MARGIN) -> Grid:
-    """Voxels of the detector's pitch, for all that the rays cross."""
+    """Return a grid at the detector's resolution that holds everything that the rays cross."""
     dz, dx = (pitch / geometry.magnification for pitch in geometry.detector.pitch)
     height = geometry.heights[0] + (geometry.detector.w[0] if is_sloping(geometry) else 0)
     seed = Grid((1, 1, 1), (dz, dx, dx), (height, 0, 0))
@@ -48,14 +51,14 @@ def domain_of(geometry: Geometry, margin: float = _MARGIN) -> Grid:
 
 
 def solve_levels(finest: Scan, levels: Levels, nonnegative: bool, progress: Progress) -> Solver:
-    """`finest` is in memory, and coarsened for the last level."""
+    """Return the solver of the last level. `finest` is that level's scan, in memory."""
     solver = None
     for level, (columns, passes) in enumerate(levels):
         scan = finest if level == len(levels) - 1 else coarsened(finest, columns)
-        rougher = solver
+        coarser = solver
         solver = Solver(scan.stack.read_all(), scan.geometry, domain_of(scan.geometry))
-        if rougher is not None:
-            solver.start_from(rougher)
+        if coarser is not None:
+            solver.start_from(coarser)
         step = subrange(progress, level / len(levels), (level + 1) / len(levels))
         solver.iterate(passes, nonnegative, 1.0, step)
     assert solver is not None

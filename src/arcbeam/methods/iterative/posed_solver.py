@@ -1,4 +1,4 @@
-"""The solver on views in any pose, ray by ray and voxel by voxel."""
+"""The iterative solver for views in any pose."""
 
 from functools import cached_property
 
@@ -14,12 +14,15 @@ from arcbeam.scans.stack import Block, Views
 
 
 class PosedSolver(Solver):
+    """A `Solver` that projects ray by ray, and backprojects through projection matrices."""
+
     @cached_property
     def _matrices(self) -> Block:
         return floats(projection_matrices(self.geometry))
 
     def _project(self, volume: Block, index: int) -> Columns:
-        views, (_, rows, columns) = self.subsets[index], self.geometry.shape
+        views = self.subsets[index]
+        _, rows, columns = self.geometry.shape
         projector = Projector(self.geometry, self.grid, slice(0, rows))
         images = np.empty((len(views), rows, columns), np.float32)
 
@@ -30,5 +33,7 @@ class PosedSolver(Solver):
         return to_columns(images, 1, rows + 2)
 
     def _add_views(self, data: Columns, views: Views, part: slice) -> None:
-        sums, points, z = self.sums[part], self.tiles.points[part], floats(self.grid.z)
+        sums = self.sums[part]
+        points = self.tiles.points[part]
+        z = floats(self.grid.z)
         backproject_posed(sums, points, z, data, self._matrices[views], *self.geometry.shape[1:])

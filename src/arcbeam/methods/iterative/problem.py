@@ -1,4 +1,4 @@
-"""The rays through some slices, and the voxels that are solved to get them."""
+"""An iterative problem: the rays through some slices, and the voxels that those rays cross."""
 
 import math
 from typing import NamedTuple
@@ -18,13 +18,14 @@ from arcbeam.scans import checks
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.stack import Block, Stack
 
-#: About this share of the time goes on the coarser levels.
-_LEVELS_SHARE = 0.3
+#: The coarser levels take about this fraction of the time.
+_LEVELS_FRACTION = 0.3
 
 
 def rays_through(scan: Scan, grid: Grid, is_posed: bool) -> Scan:
-    """Without the views and rows whose rays all miss the grid's slices."""
-    geometry, detector = scan.geometry, scan.geometry.detector
+    """Return the scan without the views and rows whose rays all miss the grid's slices."""
+    geometry = scan.geometry
+    detector = scan.geometry.detector
     if detector.shape[0] == 1 or is_posed:
         return scan
     depths = geometry.radius + np.array([-1, 1]) * support_radius(geometry, 1.0)
@@ -40,15 +41,17 @@ def rays_through(scan: Scan, grid: Grid, is_posed: bool) -> Scan:
 
 
 class Problem(NamedTuple):
+    """What one `Solver` is given."""
+
     scan: Scan
-    domain: Grid
-    inside: tuple[slice, ...]  #: where the wanted voxels are in it
-    is_posed: bool
-    levels: Levels = ()  #: that are solved first
+    domain: Grid  #: the voxels that are solved for
+    inside: tuple[slice, ...]  #: where the wanted voxels are in the domain
+    is_posed: bool  #: whether the views need their own poses
+    levels: Levels = ()  #: the coarser levels that are solved first
 
     @classmethod
     def of(cls, scan: Scan, grid: Grid, is_posed: bool) -> "Problem":
-        """Its domain holds all that those rays cross."""
+        """Return the problem for a grid. Its domain holds everything that the rays cross."""
         used = rays_through(scan, grid, is_posed)
         if is_posed:
             return cls(used, *enclosing_field(grid, used.geometry), is_posed)
@@ -66,10 +69,11 @@ class Problem(NamedTuple):
         return needed
 
     def updates(self, passes: int) -> float:
+        """Return the voxel updates of projection and backprojection, with one pass of set-up."""
         return 2.0 * (passes + 1) * len(self.scan) * math.prod(self.domain.shape)
 
     def read(self, given: Stack) -> Block:
-        """`given` is the user's own stack, in which a bad value is named."""
+        """Read the projections. A NaN is reported by its position in `given`, the user's stack."""
         projections = self.scan.stack.read_all()
         if not np.isfinite(projections).all():
             checks.find_bad_value(given)
@@ -81,7 +85,7 @@ class Problem(NamedTuple):
         )
 
     def started(self, given: Stack, nonnegative: bool, progress: Progress) -> Solver:
-        """A solver that has the solution of the levels."""
+        """Return a solver whose volume starts from the solution of the coarser levels."""
         projections = self.read(given)
         solver = self.solver(projections)
         if self.levels:
@@ -93,7 +97,8 @@ class Problem(NamedTuple):
     def solved(
         self, given: Stack, passes: int, nonnegative: bool, tv: float, progress: Progress
     ) -> Solver:
-        begun = _LEVELS_SHARE if self.levels else 0
-        solver = self.started(given, nonnegative, subrange(progress, 0, begun))
-        solver.iterate(passes, nonnegative, tv, subrange(progress, begun, 1))
+        """Return a solver that has made all its passes."""
+        after_levels = _LEVELS_FRACTION if self.levels else 0
+        solver = self.started(given, nonnegative, subrange(progress, 0, after_levels))
+        solver.iterate(passes, nonnegative, tv, subrange(progress, after_levels, 1))
         return solver

@@ -1,4 +1,8 @@
-"""A volume too large to solve whole: overlapping slabs, within a coarse solve of all of it."""
+"""Iterative reconstruction in overlapping slabs, for a volume that is too large to solve whole.
+
+The whole volume is first solved on a coarse grid. Each slab then fits what remains of its rays
+after the coarse volume outside the slab has been projected and subtracted.
+"""
 
 import math
 from functools import partial
@@ -19,41 +23,42 @@ from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 
-#: The coarse solve has at most so many voxels, so that it is soon there.
+#: The coarse solve has at most this many voxels, so that it finishes soon.
 _COARSE_VOXELS = 2**24
-#: It is worth making beside the levels if its voxels are so many times as fine as theirs.
+#: It is run after the levels only if its voxels are at least this many times as fine as theirs.
 _FINER = 1.3
-#: Total variation, and the coarse voxels' blur, reach so many slices into a slab.
+#: Total variation, and the blur of the coarse voxels, reach this many slices into a slab.
 _OVERLAP = 6
-#: The overlap also holds a share of how far a ray climbs on its way through the object: the first
-#: of these that leaves the slabs thick enough. With less than the second, seams may show.
+#: The overlap also includes a fraction of the height that a ray climbs across the object. The first
+#: of these that leaves the slabs thick enough is used. Below the second, seams may show.
 CLIMBS = (0.5, 0.25, 0.1, 0.0)
 #: No slab is thinner than this, as it would be mostly overlap.
 _THINNEST = 4
-#: Slabs are thick enough if together they have at most so many times the whole's voxels.
-_MOST_WORK = 1.6
+#: Slabs are thick enough if together they have at most this many times the voxels of the whole.
+_MAX_WORK = 1.6
 
 
 class Coarse(NamedTuple):
-    """What all slabs share."""
+    """The result of the coarse solve, which all slabs share."""
 
-    best: tuple[Block, Grid]
-    #: What a whole solve would start from. Few views leave much of it as it is.
+    best: tuple[Block, Grid]  #: the finest coarse volume
+    #: The volume that a solve of the whole would start from. With few views, much of it remains.
     start: tuple[Block, Grid]
-    across: Grid  #: that of the coarse problem
+    across: Grid  #: the domain of the coarse problem
     tv: float
     typical: float  #: see `typical_value`
     stalls_at: int | None
 
 
 def coarse_problem(whole: Problem, memory: float) -> Problem | None:
-    """The finest that is quick and fits."""
-    geometry, domain = whole.scan.geometry, whole.domain
+    """Return the finest downsampled problem that is quick and fits in memory, or None."""
+    geometry = whole.scan.geometry
+    domain = whole.domain
     pixels = np.array(geometry.detector.pitch) / geometry.magnification
-    for by in range(2, min(domain.shape[1:]) // 4):
+    for factor in range(2, min(domain.shape[1:]) // 4):
         grid = Grid(
-            tuple(-(-n // by) for n in domain.shape),
-            tuple(by * s for s in domain.spacing),
+            tuple(-(-n // factor) for n in domain.shape),
+            tuple(factor * s for s in domain.spacing),
             domain.center,
         )
         most = np.maximum(np.array(geometry.shape[1:]) // 4, 1)
@@ -75,8 +80,10 @@ def solve_coarse(
     tv: float,
     progress: Progress,
 ) -> Coarse:
-    """`problem` is from `coarse_problem`."""
-    projections, geometry, start = problem.read(given), problem.scan.geometry, None
+    """Solve the levels, and then `problem`, which comes from `coarse_problem`."""
+    projections = problem.read(given)
+    geometry = problem.scan.geometry
+    start = None
     typical = typical_value(projections, geometry)
     if problem.levels:
         small = coarsened(whole.scan, problem.levels[-1][0])
@@ -100,42 +107,52 @@ def _result(solver: Solver) -> tuple[Block, Grid]:
 
 
 def slab_problem(whole: Problem, start: int, stop: int, climb: float) -> Problem:
-    """For these of the wanted slices. `climb` is one of `CLIMBS`."""
-    domain, geometry, first = whole.domain, whole.scan.geometry, whole.inside[0].start
-    start, stop, overlap = first + start, first + stop, _OVERLAP
+    """Return the problem for the wanted slices ``start:stop``. `climb` is one of `CLIMBS`."""
+    domain = whole.domain
+    geometry = whole.scan.geometry
+    first = whole.inside[0].start
+    start = first + start
+    stop = first + stop
+    overlap = _OVERLAP
     if not (geometry.is_parallel or whole.is_posed):
         above = np.abs(domain.z[[start, stop - 1], None] - geometry.heights).min(axis=1).max()
         steepest = np.abs(geometry.detector.w).max() / geometry.distance
         slope = min(above / geometry.radius, steepest) if geometry.orbit.planar else steepest
         overlap += round(climb * slope * np.ptp(domain.x) / domain.spacing[0])
-    low, high = max(start - overlap, 0), min(stop + overlap, domain.shape[0])
+    low = max(start - overlap, 0)
+    high = min(stop + overlap, domain.shape[0])
     own = domain.slab(low, high)
     inside = (slice(start - low, stop - low), *whole.inside[1:])
     return Problem(rays_through(whole.scan, own, whole.is_posed), own, inside, whole.is_posed)
 
 
-class Cuts(NamedTuple):
+class Division(NamedTuple):
+    """The division of a volume into slabs."""
+
     size: int  #: slices in a slab
     climb: float
     coarse: Problem
     peak_bytes: int
-    problems: list[Problem]  #: of each slab
+    problems: list[Problem]  #: one for each slab
 
 
-def cut_up(whole: Problem, tv: float, memory: int) -> Cuts | None:
-    """Into as few slabs as fit."""
+def divide_into_slabs(whole: Problem, tv: float, memory: int) -> Division | None:
+    """Divide the volume into the fewest slabs that fit in memory. Return None if none fit."""
     coarse = coarse_problem(whole, memory)
     if coarse is None or whole.domain.shape[0] <= 2 * _THINNEST:
         return None
     for climb in CLIMBS:
-        cuts = _thickest(whole, coarse, climb, tv, memory)
-        solved = sum(one.domain.shape[0] for one in cuts.problems) if cuts else np.inf
-        if solved <= _MOST_WORK * whole.domain.shape[0]:
+        division = _thickest(whole, coarse, climb, tv, memory)
+        solved = sum(one.domain.shape[0] for one in division.problems) if division else np.inf
+        if solved <= _MAX_WORK * whole.domain.shape[0]:
             break
-    return cuts
+    return division
 
 
-def _thickest(whole: Problem, coarse: Problem, climb: float, tv: float, memory: int) -> Cuts | None:
+def _thickest(
+    whole: Problem, coarse: Problem, climb: float, tv: float, memory: int
+) -> Division | None:
+    """Return the division with the thickest slabs that fit, for this overlap."""
     slices, height, width = (part.stop - part.start for part in whole.inside)
     held = (coarse.domain, coarse.domain, _surroundings(whole, coarse.domain))
     shared = sum(4 * math.prod(n + 2 for n in grid.shape) for grid in held)
@@ -146,18 +163,20 @@ def _thickest(whole: Problem, coarse: Problem, climb: float, tv: float, memory: 
     for size in dict.fromkeys(-(-slices // count) for count in range(1, slices + 1)):
         if size < min(_THINNEST, slices):
             break
-        starts, beside = range(0, slices, size), shared + 4 * size * height * width
+        starts = range(0, slices, size)
+        beside = shared + 4 * size * height * width
         if all(problem(start, size).peak_bytes(tv) + beside <= memory for start in starts):
             each = [problem(start, size) for start in starts]
             peak = max(*(one.peak_bytes(tv) + beside for one in each), coarse.peak_bytes(ENOUGH_TV))
-            return Cuts(size, climb, coarse, peak, each)
+            return Division(size, climb, coarse, peak, each)
     return None
 
 
 def _surroundings(whole: Problem, coarse: Grid) -> Grid:
-    """Coarse across, but in the whole's own slices, so that it ends exactly where a slab begins.
+    """Return the grid for the volume outside a slab: coarse in y and x, but with fine slices.
 
-    A softer edge would count twice for rays that run along it, and draw a seam at the axis.
+    The surroundings must end exactly where a slab begins. A softer edge would count twice for rays
+    that run along it, and draw a seam at the rotation axis.
     """
     own = whole.domain
     return Grid(
@@ -166,12 +185,17 @@ def _surroundings(whole: Problem, coarse: Grid) -> Grid:
 
 
 def slab_solver(whole: Problem, problem: Problem, coarse: Coarse, given: Stack) -> Solver:
-    """It starts as a whole solve would, and fits what its surroundings leave of the data."""
-    geometry, grid = problem.scan.geometry, _surroundings(whole, coarse.across)
+    """Return the solver for one slab, with the surroundings subtracted from its data.
+
+    It starts from the same values as a solve of the whole would.
+    """
+    geometry = problem.scan.geometry
+    grid = _surroundings(whole, coarse.across)
     first = int(np.argmin(np.abs(grid.z - problem.domain.z[0])))
     own = slice(first, first + problem.domain.shape[0])
-    projector, rest = Projector(geometry, grid, slice(0, geometry.shape[1])), bordered(grid.shape)
-    # The volume is smooth, so no harm comes of a steep ray's skipping its thin slices.
+    projector = Projector(geometry, grid, slice(0, geometry.shape[1]))
+    rest = bordered(grid.shape)
+    # A steep ray may skip some of the thin slices, which is harmless in a smooth volume.
     project = partial(projector if problem.is_posed else projector.upright, rest)
     resample_into(interior(rest), grid, *coarse.best)
     interior(rest)[own] = 0
@@ -182,9 +206,11 @@ def slab_solver(whole: Problem, problem: Problem, coarse: Coarse, given: Stack) 
 
     list(in_threads(subtract, problem.scan.stack.batches()))
     solver = problem.solver(projections)
-    # A ray's misfit is spread over all its length, as it is in the whole.
+    # A ray's residual is spread over its whole length, as it is in a solve of the whole.
     interior(rest)[:] = 1
     interior(rest)[own] = 0
-    solver.beyond, solver.typical, solver.stalls_at = project, coarse.typical, coarse.stalls_at
+    solver.beyond = project
+    solver.typical = coarse.typical
+    solver.stalls_at = coarse.stalls_at
     resample_into(interior(solver.volume), problem.domain, *coarse.start)
     return solver

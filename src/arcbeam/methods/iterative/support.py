@@ -1,6 +1,7 @@
-"""The grid that an iterative method has to solve on.
+"""The support of an iterative reconstruction: the grid that it has to solve on.
 
-Whatever a ray passes through must be in the model, or its attenuation piles up at the rim.
+Everything that a ray passes through must be in the grid. Otherwise its attenuation piles up at the
+grid's edge.
 """
 
 import numpy as np
@@ -12,17 +13,18 @@ from arcbeam.geometry.rays import (
     source_paths,
 )
 
-#: The model stays within this share of the orbit's radius, clear of the source.
+#: The support stays within this fraction of the orbit's radius, clear of the source.
 _WIDEST = 0.95
 
 
 def support_radius(geometry: Geometry, margin: float) -> float:
+    """Return the radius in mm that the fan's wider side covers, times `margin`."""
     radius = geometry.radius
     return radius * min(float(np.sin(fan_sides(geometry)[1])) * margin, _WIDEST)
 
 
 def crossed_heights(geometry: Geometry, radius: float) -> tuple[float, float]:
-    """The range of z that the rays pass through within `radius` of the axis."""
+    """Return the range of z that the rays pass through within `radius` of the rotation axis."""
     depths = geometry.radius + np.array([[-radius], [radius]])
     rise = row_heights(geometry)[[0, -1]] * depths / geometry.distance
     heights = source_paths(geometry)[1]
@@ -30,21 +32,22 @@ def crossed_heights(geometry: Geometry, radius: float) -> tuple[float, float]:
 
 
 def enclosing(grid: Grid, geometry: Geometry, radius: float) -> tuple[Grid, tuple[slice, ...]]:
-    """`grid` with whole voxels added until it holds every ray, and where `grid` is in it."""
+    """Return `grid` extended by whole voxels to hold every ray, and where `grid` is in that."""
     bounds = np.array([crossed_heights(geometry, radius), (-radius, radius), (-radius, radius)])
     is_flat = geometry.detector.shape[0] == 1 and geometry.orbit.planar
     return _grown(grid, bounds, is_flat)
 
 
 def enclosing_field(grid: Grid, geometry: Geometry) -> tuple[Grid, tuple[slice, ...]]:
-    """For poses whose rays have no bound in common: only as far as the default grid reaches."""
+    """Do as `enclosing` does, but only out to the default grid. Arbitrary rays have no bound."""
     field = default_grid(geometry)
     bounds = np.array([axis[[0, -1]] for axis in (field.z, field.y, field.x)])
     return _grown(grid, bounds, is_flat=False)
 
 
 def _grown(grid: Grid, bounds: np.ndarray, is_flat: bool) -> tuple[Grid, tuple[slice, ...]]:
-    first, spacing = np.array(grid.origin), np.array(grid.spacing)
+    first = np.array(grid.origin)
+    spacing = np.array(grid.spacing)
     before = np.ceil((first - bounds[:, 0]) / spacing - 1e-6).clip(0).astype(int)
     after = np.ceil((bounds[:, 1] - first) / spacing + 1 - grid.shape - 1e-6).clip(0).astype(int)
     if is_flat:

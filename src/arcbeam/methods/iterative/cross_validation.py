@@ -1,22 +1,25 @@
-"""The weight of total variation that best predicts views that were left out."""
+"""The choice of the total-variation weight by cross-validation, for ``tv="auto"``.
+
+The best weight is the one whose reconstruction best predicts views that were left out.
+"""
 
 import numpy as np
 
-from arcbeam.methods.base.search import golden_section_minimum
+from arcbeam.methods.base.golden_section import golden_section_minimum
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.projection.projector import Projector
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
 
-#: One view in so many is left out.
+#: One view in this many is left out.
 _EVERY = 9
-#: The search runs from and to these weights, and tries so many.
+#: The range of weights that is searched, and the number of trials.
 _WEIGHTS, _TRIALS = (0.2, 40.0), 7
 
 
 def split_views(scan: Scan) -> tuple[Views, Views]:
-    """Those to solve from, and those to predict. The ends of an arc are kept."""
+    """Return the views to solve from, and the views to predict. The ends of an arc are kept."""
     order = scan.geometry.orbit.views
     left_out = order[min(_EVERY, len(order)) // 2 :: _EVERY]
     return np.setdiff1d(order, left_out), np.sort(left_out)
@@ -25,8 +28,9 @@ def split_views(scan: Scan) -> tuple[Views, Views]:
 def best_weight(
     solver: Solver, left_out: Scan, passes: int, nonnegative: bool, progress: Progress
 ) -> float:
-    """Each trial starts from the solver's present volume."""
-    start, wanted = solver.volume.copy(), left_out.stack.read_all()
+    """Return the weight that best predicts `left_out`. Each trial starts from the same volume."""
+    start = solver.volume.copy()
+    wanted = left_out.stack.read_all()
     projector = Projector(left_out.geometry, solver.grid, slice(0, wanted.shape[1]))
 
     def error(log_weight: float, progress: Progress) -> float:
