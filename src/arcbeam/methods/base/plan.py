@@ -15,8 +15,8 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.orbit import Orbit
 from arcbeam.methods.base.algorithm import Algorithm
 from arcbeam.methods.base.solving import Solution, Solve
-from arcbeam.methods.base.source import Share, SlabSource, Work
-from arcbeam.methods.registry import COST, OUTCOME
+from arcbeam.methods.base.source import DenoisingSettings, DenoisingSource, Share, SlabSource, Work
+from arcbeam.methods.registry import COST, OUTCOME, Capabilities
 from arcbeam.runtime.memory import limited_to
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
@@ -118,21 +118,22 @@ class Plan:
         return self.algorithm.orbit
 
     @property
-    def capabilities(self) -> Any:
+    def capabilities(self) -> Capabilities:
         return self.algorithm.capabilities
 
     @property
-    def denoising(self) -> Any:
-        """The `Denoising` that was asked for, or None."""
-        return self._of_a_wrapper("denoising")
+    def _denoised(self) -> DenoisingSource | None:
+        return next((one for one in self._chain if isinstance(one, DenoisingSource)), None)
 
     @property
-    def denoiser(self) -> Any:
-        """The `Denoiser`, once it has been tuned or trained in this process. Otherwise None."""
-        return self._of_a_wrapper("denoiser")
+    def denoising(self) -> DenoisingSettings | None:
+        """The denoising that was asked for, or None."""
+        return None if self._denoised is None else self._denoised.denoising
 
-    def _of_a_wrapper(self, name: str) -> Any:
-        return next((getattr(one, name) for one in self._chain if hasattr(one, name)), None)
+    @property
+    def denoiser(self) -> object | None:
+        """The denoiser, once it has been tuned or trained in this process. Otherwise None."""
+        return None if self._denoised is None else self._denoised.denoiser
 
     @property
     def diagnostics(self) -> list[Diagnostic]:

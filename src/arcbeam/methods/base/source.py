@@ -8,7 +8,7 @@ is innermost, and each wrapper holds the source before it. The full chain is
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -124,6 +124,27 @@ class SlabSource(Protocol):
 
     def work(self, slab: int) -> Work:
         """Return the approximate work for the whole volume, in slabs of this many slices."""
+
+
+class DenoisingSettings(Protocol):
+    """The denoising that the user asked for."""
+
+    @property
+    def kind(self) -> str: ...
+
+    @property
+    def strength(self) -> float: ...
+
+
+@runtime_checkable
+class DenoisingSource(Protocol):
+    """What a source that denoises has in addition, so that a plan can find it in its chain."""
+
+    @property
+    def denoising(self) -> DenoisingSettings: ...
+
+    @property
+    def denoiser(self) -> object | None: ...
 
 
 class PicklesWithoutCaches:
