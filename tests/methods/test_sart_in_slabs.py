@@ -129,10 +129,10 @@ def test_auto_suggests_sart_with_its_cost_and_the_command_prints_the_weight(tmp_
     assert main(["auto", str(folder)]) == 0
     said = capsys.readouterr().out
     assert (
-        'not applied: method = "sart", options = { tv = "auto" }' in said and "takes about" in said
+        "Suggestion: " in said and "--method sart with --tv auto" in said and "takes about" in said
     )
     assert (
         main(["reconstruct", str(folder), str(tmp_path / "v.tif"), "-m", "sart", "--tv", "auto"])
         == 0
     )
-    assert "chose tv = " in capsys.readouterr().out
+    assert "Cross-validation on left-out projections chose " in capsys.readouterr().out

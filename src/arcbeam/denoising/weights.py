@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -101,14 +101,21 @@ def layer_shapes(slices: int) -> list[tuple[int, ...]]:
     return [*shapes, (CHANNELS,)]
 
 
-def weights_as_text(network: Any) -> str:
+class _HasWeights(Protocol):
+    @property
+    def layers(self) -> Layers: ...
+
+    @property
+    def trained_with(self) -> TrainingSettings | None: ...
+
+
+def weights_as_text(network: _HasWeights) -> str:
     """Return the file's text for a `Network`, or for `Weights`."""
-    layers = getattr(network, "layers", network)
     stored: dict[str, Any] = {"kind": _KIND, "version": _VERSION}
     # The key is optional within the format, so earlier releases can still read the file.
-    if getattr(network, "trained_with", None) is not None:
+    if network.trained_with is not None:
         stored["trained_with"] = network.trained_with._asdict()
-    return json.dumps(stored | {"layers": [layer.tolist() for layer in layers]})
+    return json.dumps(stored | {"layers": [layer.tolist() for layer in network.layers]})
 
 
 def holds_weights(path: Path) -> bool:

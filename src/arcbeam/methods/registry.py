@@ -9,7 +9,6 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from types import SimpleNamespace
 from typing import Any
 
 from arcbeam.errors import ArcbeamError
@@ -106,11 +105,6 @@ class Method:
             if name not in names:
                 raise ArcbeamError(f"{self.name} has no option {name!r}. {_hint(name, names)}")
         return {o.name: o.checked(given.get(o.name, o.default)) for o in self.options}
-
-    def load(self) -> Any:
-        """This remains only until its last callers have moved to `capabilities`."""
-        able = self.capabilities
-        return SimpleNamespace(is_analytic=able.analytic, serves_wander=able.source_wander)
 
 
 WINDOW = Option(

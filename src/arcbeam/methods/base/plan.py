@@ -9,14 +9,13 @@ from typing import Any
 
 from dask.base import tokenize
 
-from arcbeam.checks.survey import survey_of  # noqa: F401
-from arcbeam.diagnostics import Diagnostic, problems
+from arcbeam.diagnostics import Diagnostic
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.orbit import Orbit
 from arcbeam.methods.base.algorithm import Algorithm
 from arcbeam.methods.base.solving import Solution, Solve
 from arcbeam.methods.base.source import DenoisingSettings, DenoisingSource, Share, SlabSource, Work
-from arcbeam.methods.registry import COST, OUTCOME, Capabilities
+from arcbeam.methods.registry import Capabilities
 from arcbeam.runtime.memory import limited_to
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
@@ -55,6 +54,8 @@ class Plan:
         self.token = tokenize(self.recipe, self.given.stack.name)
         #: A name of this plan alone, which its copies on other workers share.
         self.identity = uuid.uuid4().hex
+        #: The files that the projections come from. `save` finds this, and never replaces them.
+        self.inputs = self.given.stack.inputs
         self._diagnostics = list(diagnostics)
         self._plain = plain
         self._gates: dict[int, threading.Semaphore] = {}
@@ -194,27 +195,3 @@ class Plan:
     def gate(self, slab: int, at_once: int) -> threading.Semaphore:
         """Return the semaphore that lets this process compute `at_once` slabs of this size."""
         return self._gates.setdefault(slab, threading.Semaphore(at_once))
-
-    # The forms below remain only until their last callers have moved.
-
-    @property
-    def notes(self) -> list[Any]:
-        return problems(self.diagnostics)
-
-    @property
-    def cost(self) -> Any:
-        return next((one for one in self.diagnostics if one.code == COST), "")
-
-    def outcome(self) -> str:
-        return " ".join(one.message for one in self.diagnostics if one.code in OUTCOME)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("is_factorised", "has_cheap_parts", "own_slab", "margin"):
-            return getattr(self.traits, name)
-        if name in ("stages", "rough", "estimated_views", "filtered_geometry", "path"):
-            return getattr(self.algorithm, name)
-        raise AttributeError(name)
-
-    def take_as_screened(self) -> None:
-        if self.request.screening:
-            self.request.screening.is_done = True

@@ -216,10 +216,6 @@ class Solve:
         return self.solution
 
 
-def forget() -> None:
-    """This remains only until its last caller has moved."""
-
-
 def shared_solve(
     stack: Stack,
     kind: str,
