@@ -287,6 +287,14 @@ def test_an_export_restarts_if_another_release_estimates_another_center(tmp_path
     assert finish(volume, tmp_path / "v.zarr", settings=settings) == ["export.restarted"]
 
 
+@EARLIER
+def test_an_export_restarts_if_another_release_chooses_other_corrections(path, age):
+    age(path)
+    volume = ab.reconstruct(corrections.beam_hardening(SCAN, (1, 0.5)), "fdk", GRID, slab=2)
+    settings = {"beam_hardening": [1, 0.5], "estimated": ["beam_hardening", "method"]}
+    assert finish(volume, path, settings=settings) == ["export.restarted"]
+
+
 def test_slabs_of_empty_space_do_not_hide_other_settings(tmp_path):
     projections = SCAN.projections.copy()
     projections[:, :13] = 0

@@ -19,6 +19,11 @@ from arcbeam.writing.output.export import Export
 _ITERATIVE_METHODS = ("sart", "arc-completed")
 #: An estimate of these keys changes no edge in the image.
 _LEVEL_KEYS = {"air", "value_range"}
+#: Another estimate of these keys moves or blurs edges, but keeps the local means.
+_DETAIL_KEYS = {
+    *("center", "tilt_deg", "step_deg", "slant_deg", "nod_deg", "source_offset", "stage_offset"),
+    *("beam_hardening", "motion", "motion_path", "motion_file"),
+}
 
 
 @dataclass(frozen=True)
@@ -47,10 +52,14 @@ def software_changes(export: Export, notes: ExportNotes, stored: ExportNotes) ->
     if _has_same_inputs(notes, stored) or any(_was_redesigned(plan, stored) for plan in plans):
         return SoftwareChanges(anything=True)
 
-    settings = export.record.get("settings")
     estimated = set(notes.estimated + stored.estimated)
+    if estimated - _LEVEL_KEYS - _DETAIL_KEYS:
+        # Another release may choose other corrections, another method or another grid.
+        return SoftwareChanges(anything=True)
+
+    settings = export.record.get("settings")
     grain = any(plan.record()["fast"] for plan in plans)
-    detail = bool(estimated - _LEVEL_KEYS) or any(_uses_a_fit(plan, settings) for plan in plans)
+    detail = bool(estimated & _DETAIL_KEYS) or any(_uses_a_fit(plan, settings) for plan in plans)
     # The command and the workbench record every setting, so only unsampled data can still differ.
     detail |= bool(settings and stored.data_digest)
 
