@@ -65,7 +65,7 @@ def test_a_checkpoint_cancels_the_caller_but_not_the_solve():
     work = Counting()
     solve = SolveCache(keep=2).solve("inputs", "Solving", work, LIMIT)
 
-    def stop(*_):
+    def stop():
         if len(work.steps) > 5:
             raise Cancelled
 

@@ -148,7 +148,7 @@ class _Threads:
         return self.pool.submit(self._run, index, start, task)
 
     def _run(self, index: int, start: int, task: SlabTask) -> Any:
-        def stop_if_cancelled(*_: object) -> None:
+        def stop_if_cancelled() -> None:
             if self.stop.is_set():
                 raise Cancelled
 

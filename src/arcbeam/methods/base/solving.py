@@ -65,7 +65,7 @@ class _Run:
             self.is_done = True
             self.changed.notify_all()
 
-    def _stop_if_abandoned(self, *_: object) -> None:
+    def _stop_if_abandoned(self) -> None:
         """Raise if the solve is no longer wanted.
 
         This is all that a checkpoint does. It must not pause, because it may be inside an estimate

@@ -29,7 +29,7 @@ class PosedSolver(Solver):
         def work(part: slice) -> None:
             images[part] = projector(volume, views[part])
 
-        self._spread(work, len(views))
+        self._in_parallel(work, len(views))
         return to_columns(images, 1, rows + 2)
 
     def _add_views(self, data: Columns, views: Views, part: slice) -> None:
