@@ -13,7 +13,7 @@ from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.estimation.extent import extent_of
 from arcbeam.estimation.hardening import estimate_hardening
 from arcbeam.estimation.metal.finding import find_metal
-from arcbeam.runtime.memory import limited_to
+from arcbeam.runtime.memory import limited_to, pixel_cache
 from arcbeam.runtime.progress import silent
 from arcbeam.simulation import Ellipsoid, Phantom
 
@@ -39,6 +39,7 @@ def scan():
 
 def run_within(limit, estimate, scan):
     """Return the result or the refusal, and the most memory that was allocated."""
+    pixel_cache.retire("coarse scan")
     tracemalloc.start()
     try:
         with limited_to(limit):

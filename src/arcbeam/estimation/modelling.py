@@ -15,7 +15,6 @@ from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.methods.iterative.support import enclosing, support_radius
 from arcbeam.projection.projector import Projector
 from arcbeam.runtime.memory import require_memory
-from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Views
@@ -112,8 +111,7 @@ def _room_for_corners(given: Geometry, level: Geometry) -> np.ndarray:
 
 
 def improve(solver: Solver, passes: int) -> None:
-    for _ in solver.run(passes, nonnegative=True, tv=1.0):
-        checkpoint()
+    solver.iterate(passes, nonnegative=True, tv=1.0)
 
 
 def projections_of(solver: Solver, geometry: Geometry) -> Block:
