@@ -16,16 +16,17 @@ from arcbeam.simulation.physics import attenuation, transmitted
 
 GRID = ab.Grid((1, 512, 512), 0.75)
 GEOMETRY = ab.Geometry(600, 1100, ab.Detector((1, 600), 1.3), np.arange(0, 360, 0.5))
-PHOTONS, BONE_HU = 1e6, 1600
-#: Millimetres from the metal.
+PHOTONS = 1e6
+BONE_HU = 1600
+#: Distances from the metal, in mm.
 BANDS = ((2, 5), (5, 10), (10, 20), (20, 500))
 
 
-def scanned(seed: int | None, **shares: np.ndarray) -> ab.Scan:
-    """As a clinical scanner gives it, with the curve that makes water even."""
+def scanned(seed: int | None, **fractions: np.ndarray) -> ab.Scan:
+    """Return the scan as a clinical scanner gives it, with the water correction applied."""
     paths = {
-        name: ab.project(share[None].astype(np.float32), GRID, GEOMETRY).compute().projections
-        for name, share in shares.items()
+        name: ab.project(fraction[None].astype(np.float32), GRID, GEOMETRY).compute().projections
+        for name, fraction in fractions.items()
     }
     light = transmitted(paths)
     if seed is not None:
@@ -36,7 +37,8 @@ def scanned(seed: int | None, **shares: np.ndarray) -> ab.Scan:
 
 
 def implants(hu: np.ndarray, seed: int) -> np.ndarray:
-    random, metal = np.random.default_rng(seed), np.zeros(hu.shape, bool)
+    random = np.random.default_rng(seed)
+    metal = np.zeros(hu.shape, bool)
     deep = ndimage.binary_erosion(ndimage.gaussian_filter(hu, 2) > -200, iterations=14)
     for piece in range(random.integers(1, 4)):
         places = np.argwhere(deep & (hu > 250) if piece == 0 else deep)
@@ -46,19 +48,17 @@ def implants(hu: np.ndarray, seed: int) -> np.ndarray:
 
 
 def cases(first: int) -> Iterator[tuple[np.ndarray, ...]]:
-    """The plain, treated and true images, the distance to metal, and the slice in HU."""
+    """Yield the plain, treated and true images, the distance to metal, and the slice in HU."""
     slices = np.load(data_folder() / "clinical" / "slices.npz")["hu"].astype(float)
     for seed in range(first, len(slices), 2):
         hu = np.where(np.hypot(GRID.y[:, None], GRID.x) < 188, slices[seed], -1000)
         bone = ((hu - 100) / (BONE_HU - 100)).clip(0, 1)
-        tissue, metal = (
-            {"water": (1 + hu / 1000).clip(0, 1.1) * (1 - bone), "bone": bone},
-            implants(hu, seed),
-        )
-        with warnings.catch_warnings(record=True) as said:
+        tissue = {"water": (1 + hu / 1000).clip(0, 1.1) * (1 - bone), "bone": bone}
+        metal = implants(hu, seed)
+        with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always")
             without = scanned(seed, **tissue)
-            assert ab.corrections.reduce_metal(without) is without and said
+            assert ab.corrections.reduce_metal(without) is without and raised
         kind = ("titanium", "iron")[seed // 2 % 2]
         scan = scanned(
             seed, **{name: one * ~metal for name, one in tissue.items()}, **{kind: metal}

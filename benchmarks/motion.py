@@ -1,4 +1,4 @@
-"""How well a moving sample is followed, in each geometry.
+"""The accuracy of motion correction, in each geometry.
 
     python benchmarks/motion.py [FIRST_SEED [COUNT [CASE ...]]]
 
@@ -6,7 +6,7 @@ A porous rod, or a plate for laminography, creeps by about 4 voxels in each dire
 0.7. Its line integrals are exact, with the noise of 10,000 photons. The error is the RMS against
 the same scan of a still object, within the object and over its mean, after both volumes are
 smoothed by 0.7 voxel and one is shifted to fit. What noise alone does is taken off. The last figure
-is what following a still scan changes.
+is the change that motion correction makes to a still scan.
 """
 
 import sys
@@ -35,7 +35,7 @@ CASES = {
 
 
 def path_of(views: int, random: np.random.Generator) -> np.ndarray:
-    """``[view, (z, y, x)]`` in voxels, in the object's own frame."""
+    """Return a random path as ``[view, (z, y, x)]``, in voxels of the object's own frame."""
     t = np.linspace(0, 1, views)[:, None]
     creep = (1 - np.exp(-3 * t)) * random.choice((-1, 1), 3) * random.uniform(3, 4.5, 3)
     path = creep + np.sin(7 * t + random.uniform(0, 6, 3))
@@ -43,7 +43,7 @@ def path_of(views: int, random: np.random.Generator) -> np.ndarray:
 
 
 def moving(phantom: ab.simulation.Phantom, geometry: ab.Geometry, path: np.ndarray) -> ab.Scan:
-    """Each view is of a phantom of its own, so this uses none of the geometry's shifts."""
+    """Project a moved phantom for each view, so that the truth uses none of the geometry's shifts."""
     views = []
     for view, by in enumerate(path * pixel_sizes(geometry)[1]):
         parts = (replace(one, center=tuple(one.center + by)) for one in phantom.ellipsoids)
@@ -58,18 +58,19 @@ def difference(volume: np.ndarray, twin: np.ndarray) -> float:
     spline = ndimage.spline_filter(volume, mode="nearest")
     points = np.argwhere(inside)[::7].T
 
-    def left(by: np.ndarray) -> np.ndarray:
+    def residual(by: np.ndarray) -> np.ndarray:
         moved = ndimage.map_coordinates(
             spline, points + by[:, None], mode="nearest", prefilter=False
         )
         return moved - twin[*points]
 
-    best = optimize.least_squares(left, np.full(3, 0.1))
+    best = optimize.least_squares(residual, np.full(3, 0.1))
     return float(np.sqrt(np.mean(best.fun**2)) / np.abs(twin[*points]).mean())
 
 
 def trial(case: str, seed: int) -> str:
-    geometry, phantom = CASES[case], alignment.subject(case, seed)
+    geometry = CASES[case]
+    phantom = alignment.subject(case, seed)
     path = path_of(len(geometry), np.random.default_rng(seed))
     still, moved = (
         ab.Scan(alignment.noisy(scan, seed), geometry)

@@ -31,12 +31,13 @@ FILTERS: list[Callable[..., np.ndarray]] = [lambda values, axis=None: values, ou
 
 
 def measured() -> Iterator[list[str]]:
-    """Over a turn of parallel rays, each line is measured twice. What differs is not the object."""
+    """A turn of parallel rays measures each line twice, so the difference is due to stripes."""
     for name, axis in (("wood", 252.4), ("neutron", 244.95)):
         values = tifffile.imread(data_folder() / "parallel" / f"{name}.tif").astype(np.float32)
         values = -np.log(np.maximum(values / 47000, 1e-5)) if name == "neutron" else values
         away = np.arange(1, int(min(axis, values.shape[1] - 1 - axis)))
-        rings, changes = [], []
+        rings = []
+        changes = []
         for apply in FILTERS:
             result = apply(values, axis)
             mean = result.mean(axis=0)
@@ -54,11 +55,11 @@ def simulated() -> Iterator[list[str]]:
     subjects = {"head": phantom("shepp-logan-2d", 180, 0.012), "rod": porous_rod(170, 0.005)}
     for name, subject in subjects.items():
         truth = add_noise(subject.project(geometry), 2e4, scale=1).compute().projections[:, 0]
-        spoilt = truth + random.normal(0, 0.01, 400)
-        spoilt[:, 120:132] += 0.04
-        spoilt[50:170, 160] += 0.15
-        spoilt[:, 90] = spoilt[100:130, 290] = 11.5
-        for kind, values in (("all kinds of stripe", spoilt), ("no stripes", truth)):
+        spoiled = truth + random.normal(0, 0.01, 400)
+        spoiled[:, 120:132] += 0.04
+        spoiled[50:170, 160] += 0.15
+        spoiled[:, 90] = spoiled[100:130, 290] = 11.5
+        for kind, values in (("all kinds of stripe", spoiled), ("no stripes", truth)):
             errors = (np.sqrt(np.mean((apply(values) - truth) ** 2)) for apply in FILTERS)
             yield [f"Simulated {name}, {kind}: error", *(f"{1e3 * error:.1f}" for error in errors)]
 

@@ -11,6 +11,8 @@ from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.fitting_grid import fitted_to_object
 
+pytestmark = pytest.mark.fit
+
 CONE = geometry_with(np.arange(0, 360, 1.5), 96, 400, 640, columns=128, pitch=1.0)
 CORE = Ellipsoid(BODY, (-4, 3, -2), (9, 12, 10))
 PARTS = {

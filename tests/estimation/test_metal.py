@@ -1,4 +1,4 @@
-"""Metal, against the same object without it."""
+"""Metal artifact reduction, against a scan of the same object without metal."""
 
 import pickle
 from functools import cache
@@ -15,7 +15,7 @@ from arcbeam.estimation.metal.marks import Marks
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.physics import transmitted
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(clipped|hot pixel|zingers)")
+pytestmark = [pytest.mark.fit, pytest.mark.filterwarnings("ignore:.*(clipped|hot pixel|zingers)")]
 
 TURN = np.arange(0, 360, 1.5)
 CONE = geometry_with(TURN, 16, columns=100, pitch=1.3)
@@ -53,12 +53,12 @@ def scanned(name, radius=2.5, material="iron", photons=2e5):
 
 
 def errors(name, method, treated, scan, radius=2.5):
-    """Untreated and treated, away from the pins. The pins must still show."""
+    """Return the errors before and after, away from the pins, and check that the pins show."""
     grid = ab.default_grid(scan.geometry)
     grid = grid[len(grid.z) // 2]
-    twin = scanned(name, 0, photons=1e9)
+    without_metal = scanned(name, 0, photons=1e9)
     plain, image, truth = (
-        ab.reconstruct(one, method, grid).compute()[0] for one in (scan, treated, twin)
+        ab.reconstruct(one, method, grid).compute()[0] for one in (scan, treated, without_metal)
     )
     apart = np.min([np.hypot(grid.y[:, None] - y, grid.x - x) for y, x in PLACES], axis=0) - radius
     away = (apart > 3) & (truth > 0.015)
@@ -75,12 +75,12 @@ def errors(name, method, treated, scan, radius=2.5):
         pytest.param("helix", "katsevich", marks=pytest.mark.slow),
     ],
 )
-def test_the_streaks_go_and_the_metal_stays(name, method):
+def test_the_streaks_are_removed_and_the_metal_is_kept(name, method):
     before, after = errors(name, method, reduce_metal(scanned(name)), scanned(name))
     assert after < 0.04 and before > 3 * after
 
 
-def test_rays_with_no_counts_are_no_trouble():
+def test_photon_starvation_is_handled():
     scan = scanned("fan", 4, photons=3000)
     lines = np.where(scan.projections > 11, np.inf, scan.projections)
     assert np.isinf(lines).mean() > 0.002
@@ -90,7 +90,7 @@ def test_rays_with_no_counts_are_no_trouble():
 
 
 @pytest.mark.parametrize("material", ["water", "bone", "aluminium"])
-def test_bone_and_light_beads_are_no_metal(material):
+def test_bone_and_light_beads_are_not_taken_for_metal(material):
     scan = scanned("parallel", material=material) if material != "water" else scanned("parallel", 0)
     with pytest.warns(ab.ArcbeamWarning, match="No metal was found, so nothing is changed"):
         assert reduce_metal(scan) is scan
@@ -104,8 +104,9 @@ def test_dense_beads_that_cause_no_streaks_are_left():
 
 
 @pytest.mark.parametrize("foam", [0.04, 0.1])
-def test_a_part_in_a_light_holder_is_no_metal(foam):
-    geometry, part = GEOMETRIES["fan"], Phantom((Ellipsoid(1, (0, 3, 2), (1e3, 9, 14), 30),))
+def test_a_part_in_a_light_holder_is_not_taken_for_metal(foam):
+    geometry = GEOMETRIES["fan"]
+    part = Phantom((Ellipsoid(1, (0, 3, 2), (1e3, 9, 14), 30),))
     holder, solid = (one.project(geometry).compute().projections for one in (BODY, part))
     scan = ab.Scan(-np.log(transmitted({"water": foam * holder + solid})), geometry)
     with pytest.warns(ab.ArcbeamWarning, match="No metal was found"):
@@ -113,7 +114,7 @@ def test_a_part_in_a_light_holder_is_no_metal(foam):
 
 
 @pytest.mark.parametrize("radius", [22, 29])
-def test_an_object_that_is_mostly_metal_is_declined(radius):
+def test_an_object_that_is_mostly_metal_is_left_unchanged(radius):
     geometry = GEOMETRIES["fan"]
     whole, core = (
         Phantom((Ellipsoid(0.3, (0, 2, 1), (1e3, r, r)),)).project(geometry).compute().projections
@@ -125,7 +126,8 @@ def test_an_object_that_is_mostly_metal_is_declined(radius):
 
 
 def test_it_takes_a_threshold_or_a_mask():
-    scan, grid = scanned("fan"), ab.Grid((1, 300, 300), 0.2)
+    scan = scanned("fan")
+    grid = ab.Grid((1, 300, 300), 0.2)
     mask = pins().render(grid).compute() > 0
     for treated in (reduce_metal(scan, 0.15), reduce_metal(scan, mask=mask, grid=grid)):
         assert errors("fan", "fdk", treated, scan)[1] < 0.04

@@ -1,3 +1,5 @@
+"""The reprojection error, and the consistency check that is built on it."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +26,7 @@ def values():
     return noisy(PHANTOM.project(geometry()).compute().projections)
 
 
+@pytest.mark.fit
 def test_gross_errors_fit_far_worse_than_the_right_settings(values):
     scan = ab.Scan(values, geometry())
     wrong = (
@@ -37,7 +40,8 @@ def test_gross_errors_fit_far_worse_than_the_right_settings(values):
     assert ab.misfit(ab.corrections.reverse_direction(scan)) > 1.5 * right
 
 
-def test_a_helix_fits_with_its_own_hand_alone():
+@pytest.mark.fit
+def test_a_helix_fits_only_with_the_right_handedness():
     angles = np.arange(0, 720, 6.0)
     right, left = (
         replace(
@@ -49,12 +53,12 @@ def test_a_helix_fits_with_its_own_hand_alone():
     assert ab.misfit(ab.Scan(values, left)) > 2 * ab.misfit(ab.Scan(values, right))
 
 
-def test_it_takes_a_scan_and_says_so(values):
+def test_anything_but_a_scan_is_refused(values):
     with pytest.raises(ab.ArcbeamError, match=r"arcbeam\.Scan"):
         ab.misfit(values)
 
 
-def test_views_that_agree_are_said_to(values):
+def test_consistent_projections_pass(values):
     verdict = verdict_on(ab.Scan(values, geometry()))
     assert not verdict.faults and verdict.in_words().startswith("The views agree")
 
@@ -69,13 +73,13 @@ def test_a_jump_is_named_as_motion_and_placed():
 
 
 def test_a_blank_frame_is_named(values):
-    spoilt = values.copy()
-    spoilt[77] = 0
-    words = verdict_on(ab.Scan(spoilt, geometry())).in_words()
+    spoiled = values.copy()
+    spoiled[77] = 0
+    words = verdict_on(ab.Scan(spoiled, geometry())).in_words()
     assert "disagree" in words and "77" in words and "blank" in words
 
 
-def test_a_gain_that_chance_could_give_wins_nothing():
+def test_a_gain_that_is_not_significant_does_not_win():
     usual = Score(np.ones(16))
     assert Score(np.full(16, 0.8)).beats(usual)
     assert not Score(np.full(16, 0.99)).beats(usual)

@@ -1,4 +1,4 @@
-"""Following a sample. Each view is the exact line integrals of a phantom that has been moved."""
+"""Motion estimation. Each view holds the exact line integrals of a phantom that was moved."""
 
 from dataclasses import replace
 
@@ -14,14 +14,17 @@ from arcbeam.geometry.paths import along_path
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults, porous_rod
 
-VOXEL, AIR = 0.75, 20_000
+pytestmark = pytest.mark.fit
+
+VOXEL = 0.75
+AIR = 20_000
 CONE = ab.Geometry(150, 300, ab.Detector((40, 96), 2 * VOXEL), np.arange(120) * 3.0)
 PARALLEL = ab.Geometry.parallel(ab.Detector((40, 96), VOXEL), np.arange(90) * 2.0)
 ROD = porous_rod(26, 0.03, seed=1, pores=50)
 
 
 def creep(views, jump=3.0, shake=0.5):
-    """``[view, (z, y, x)]`` in voxels."""
+    """Return a path of creep, a jump and shake, as ``[view, (z, y, x)]`` in voxels."""
     t = np.linspace(0, 1, views)[:, None]
     path = np.exp(-3 * t) * (3, -3, 2) + (t > 0.6) * (0, jump, 0)
     return path - path.mean(axis=0) + np.random.default_rng(0).normal(0, shake, path.shape)
@@ -37,9 +40,11 @@ def scan_of(geometry, path=None, phantom=ROD, **faults):
 
 
 def errors(found, path, geometry):
-    """Along the axis and sideways, but for where the sample stood all along."""
-    (z, y, x), angles = path.T, np.radians(geometry.angles_deg)
-    cos, sin = np.cos(angles), np.sin(angles)
+    """Return the RMS errors along the axis and sideways, apart from a fixed offset of the sample."""
+    z, y, x = path.T
+    angles = np.radians(geometry.angles_deg)
+    cos = np.cos(angles)
+    sin = np.sin(angles)
     off = held_in_place(found.path[:, :2] - np.stack([z, y * cos - x * sin], axis=1), geometry)
     return np.sqrt(np.mean(off**2, axis=0))
 
@@ -57,7 +62,7 @@ def errors(found, path, geometry):
     ],
     ids=["cone", "rings and aperture", "short", "parallel", "tilt series", "helix", "too wide"],
 )
-def test_creep_a_jump_and_shake_are_followed(geometry, faults):
+def test_creep_a_jump_and_shake_are_estimated(geometry, faults):
     path = creep(len(geometry))
     found = find_motion(scan_of(geometry, path, **faults))
     assert errors(found, path, geometry).max() < 0.3
@@ -85,8 +90,9 @@ def test_every_method_gets_as_sharp_as_on_a_still_scan(followed, method):
     assert off(sharp) < 0.035 and off(blurred) > 2.5 * off(sharp)
 
 
-def test_a_mirror_and_bins_keep_the_path(followed):
-    scan, grid = followed[1], ab.Grid((2, 38, 38), 2 * VOXEL)
+def test_mirroring_and_binning_keep_the_path(followed):
+    scan = followed[1]
+    grid = ab.Grid((2, 38, 38), 2 * VOXEL)
     plain = ab.reconstruct(ab.corrections.bin_pixels(scan, 2), "fdk", grid).compute()
     mirrored = ab.corrections.bin_pixels(ab.corrections.mirror(scan), 2)
     assert rms(ab.reconstruct(mirrored, "fdk", grid).compute()[:, ::-1] - plain) < 1e-4
@@ -102,7 +108,8 @@ def test_a_still_scan_is_left_as_it_is(geometry, faults):
 
 def test_it_starts_from_the_scanners_shifts():
     known = np.random.default_rng(1).uniform(-2, 2, (len(CONE), 2))
-    geometry, path = replace(CONE, center_shifts=known), creep(len(CONE), jump=0)
+    geometry = replace(CONE, center_shifts=known)
+    path = creep(len(CONE), jump=0)
     assert errors(find_motion(scan_of(geometry, path)), path, geometry).max() < 0.3
 
 
@@ -120,10 +127,10 @@ def test_what_is_the_same_along_the_axis_is_not_moved_along_it():
     assert not found.path[:, 0].any() and errors(found, path, PARALLEL)[1] < 0.1
 
 
-def test_what_cannot_be_followed_is_refused():
-    with pytest.raises(ab.ArcbeamError, match="8 views"):
+def test_too_few_projections_and_a_path_of_the_wrong_length_are_refused():
+    with pytest.raises(ab.ArcbeamError, match="8 projections"):
         find_motion(scan_of(CONE[:4]))
-    with pytest.raises(ab.ArcbeamError, match="another scan's"):
+    with pytest.raises(ab.ArcbeamError, match="two or three numbers"):
         along_path(CONE, np.ones((7, 3)))
 
 
@@ -141,7 +148,7 @@ def test_the_needle_comes_out_round(data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("center_error", [0, 2])
-def test_shake_is_followed_on_an_offset_detector(center_error):
+def test_shake_is_estimated_on_an_offset_detector(center_error):
     geometry = replace(CONE, detector=ab.Detector((16, 64), 2 * VOXEL, (7.5, 14)))
     shake = np.random.default_rng(1).normal(0, 1.5, len(geometry))
     shifts = np.outer(shake - shake.mean() + center_error, (0, 1))

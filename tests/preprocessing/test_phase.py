@@ -13,7 +13,7 @@ LIGHT, NABU = np.load(ROOT / "tests" / "data" / "nabu_paganin.npy")
 PARALLEL = ab.Geometry.parallel(ab.Detector(LIGHT.shape, 0.002), [0])
 
 
-def light_of(scan):
+def transmission_of(scan):
     return np.exp(-scan.compute().projections)
 
 
@@ -21,16 +21,18 @@ def light_of(scan):
     ("geometry", "distance"),
     [(PARALLEL, 20), (ab.Geometry(25, 125, ab.Detector(LIGHT.shape, 0.01), [0]), None)],
 )
-def test_it_is_nabus_filter_and_a_cone_beam_is_a_shrunk_parallel_one(geometry, distance):
+def test_it_matches_nabu_in_parallel_and_cone_beams(geometry, distance):
     scan = retrieve_phase(ab.Scan(-np.log(LIGHT)[None], geometry), 400, 25, distance)
-    np.testing.assert_allclose(light_of(scan)[0], NABU, atol=3e-4)
+    np.testing.assert_allclose(transmission_of(scan)[0], NABU, atol=3e-4)
 
 
-def test_the_sample_comes_out_as_its_truth():
+@pytest.mark.fit
+def test_the_phase_sample_reconstructs_to_its_true_values():
     dataset = open_sample("phase").updated(paganin=600)
     grid = dataset.grid[16:32]
     truth = dataset.source.truth.render(grid, 2).compute()
-    volume, inside = ab.reconstruct(dataset.scan, "fdk", grid).compute(), clear_of_edges(truth)
+    volume = ab.reconstruct(dataset.scan, "fdk", grid).compute()
+    inside = clear_of_edges(truth)
     assert rms((volume - truth)[inside]) < 0.045 * 0.07
     assert volume[inside].mean() == pytest.approx(0.07, rel=0.01)
 
@@ -51,7 +53,7 @@ def test_means_and_edges_are_kept_whatever_rows_are_read(rows, length):
 def test_a_bad_value_stays_in_its_pixel():
     lines = np.zeros((1, *LIGHT.shape), np.float32)
     lines[0, 5, 9] = np.nan
-    light = light_of(retrieve_phase(ab.Scan(lines, PARALLEL), length=3))
+    light = transmission_of(retrieve_phase(ab.Scan(lines, PARALLEL), length=3))
     assert np.argwhere(np.isnan(light)).tolist() == [[0, 5, 9]]
 
 
@@ -65,14 +67,15 @@ def test_a_bad_value_stays_in_its_pixel():
         ((600, 20, 2e6), "Check that the pitch and the distance are in mm"),
     ],
 )
-def test_what_is_lacking_is_named(arguments, message):
+def test_missing_or_wrong_arguments_are_named(arguments, message):
     with pytest.raises(ab.ArcbeamError, match=message):
         retrieve_phase(ab.Scan(LIGHT[None], PARALLEL), *arguments)
 
 
 @pytest.mark.parametrize("kind", ["exchange", "nxtomo"])
 def test_the_energy_and_the_distance_come_from_the_file(tmp_path, kind):
-    path, is_nexus = tmp_path / "scan.h5", kind == "nxtomo"
+    path = tmp_path / "scan.h5"
+    is_nexus = kind == "nxtomo"
     instrument = "entry/instrument/" if is_nexus else "measurement/instrument/"
     values = {
         "beam/incident_energy" if is_nexus else "monochromator/energy": (25_000, "eV"),
@@ -87,7 +90,7 @@ def test_the_energy_and_the_distance_come_from_the_file(tmp_path, kind):
         for name, (value, unit) in values.items():
             file.create_dataset(instrument + name, data=value).attrs["units"] = unit
     np.testing.assert_allclose(
-        light_of(ab.load(path, parallel=True, paganin=400))[0], NABU, atol=3e-4
+        transmission_of(ab.load(path, parallel=True, paganin=400))[0], NABU, atol=3e-4
     )
 
 
@@ -98,7 +101,7 @@ def test_without_a_pixel_size_it_takes_a_length(tmp_path):
         ab.load(tmp_path / "lines.npy", paganin=400, **known)
     with pytest.warns(ab.ArcbeamWarning, match="pixel size is not known"):
         scan = ab.load(tmp_path / "lines.npy", parallel=True, paganin_length=2.8095)
-    np.testing.assert_allclose(light_of(scan)[0], NABU, atol=3e-4)
+    np.testing.assert_allclose(transmission_of(scan)[0], NABU, atol=3e-4)
 
 
 @pytest.mark.parametrize("length", [2, 5])
@@ -109,4 +112,4 @@ def test_a_truncated_row_keeps_its_slope(length):
     fringed = contact - length**2 * 0.6 * (u[1] - u[0]) ** 2
     geometry = ab.Geometry.parallel(ab.Detector((4, len(u)), 1), [0])
     scan = retrieve_phase(ab.Scan(-np.log(np.tile(fringed, (1, 4, 1))), geometry), length=length)
-    np.testing.assert_allclose(light_of(scan)[0, 2], contact, atol=2e-3)
+    np.testing.assert_allclose(transmission_of(scan)[0, 2], contact, atol=2e-3)

@@ -1,3 +1,5 @@
+"""Ring artifact removal by `remove_stripes`, on simulated and measured sinograms."""
+
 import numpy as np
 import pytest
 import tifffile
@@ -23,7 +25,8 @@ def removed(scan, values):
 
 
 def striped(values, kind):
-    random, values = np.random.default_rng(1), values.copy()
+    random = np.random.default_rng(1)
+    values = values.copy()
     if kind == "sharp":
         values += random.normal(0, 0.01, values.shape[1:])
     elif kind == "broad":
@@ -33,12 +36,14 @@ def striped(values, kind):
         values[50:170, :, 70] += 0.2
         values[200:300, :, 120:122] -= 0.15
     else:
-        values[..., 55], values[100:130, :, 135], values[7, :, 80] = 11.5, 11.5, np.nan
+        values[..., 55] = 11.5
+        values[100:130, :, 135] = 11.5
+        values[7, :, 80] = np.nan
     return values
 
 
 @pytest.mark.parametrize("kind", ["sharp", "broad", "partial", "dead"])
-def test_each_kind_goes(kind):
+def test_each_kind_of_stripe_is_removed(kind):
     scan = add_noise(PHANTOM.project(geometry_with(rows=3)), 1e5, scale=1).compute()
     values = striped(scan.projections, kind)
     before = rms(np.nan_to_num(values - scan.projections))
@@ -65,14 +70,15 @@ def test_the_result_does_not_depend_on_which_rows_are_read():
 
 
 @pytest.mark.parametrize(("name", "axis", "most"), [("wood", 252.4, 2.6), ("neutron", 244.95, 2.6)])
-def test_measured_sinograms_become_even_about_their_axis(data, name, axis, most):
-    """Over a turn of parallel rays, the object's mean shadow is even, so what is odd is stripes."""
+def test_measured_sinograms_become_symmetric_about_the_center(data, name, axis, most):
+    """Over a turn of parallel rays the mean projection is symmetric, but for the stripes."""
     values = tifffile.imread(data / "parallel" / f"{name}.tif").astype("f4")
     values = -np.log(np.maximum(values / 47000, 1e-5)) if name == "neutron" else values
     geometry = geometry_with(
         np.linspace(0, 360, len(values)), 1, 1e6, 1e6, values.shape[1], center=(0, axis)
     )
     mean = removed(ab.Scan(values, geometry), values).mean(axis=0)[0]
-    away, columns = np.arange(1, int(min(axis, len(mean) - 1 - axis))), np.arange(len(mean))
+    away = np.arange(1, int(min(axis, len(mean) - 1 - axis)))
+    columns = np.arange(len(mean))
     odd = np.interp(axis + away, columns, mean) - np.interp(axis - away, columns, mean)
     assert np.std(odd - ndimage.gaussian_filter1d(odd, 8)) < most / 1000

@@ -1,1 +1,1 @@
-"""What the data say about the settings. Unlike `survey`, it reconstructs, projects and compares."""
+"""Estimates from the projections: the center of rotation, motion, metal, hardening and more."""

@@ -1,21 +1,26 @@
-"""The part of the field of view that holds anything but air."""
+"""The object's extent: the part of the field of view that holds anything but air."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.estimation.coarse import Coarse
+from arcbeam.estimation.coarse import CoarseReconstructor
 from arcbeam.estimation.metal.proposing import median_by_mass
 from arcbeam.geometry import Grid
 from arcbeam.scans.scan import Scan
 
-#: Blurs in coarse voxels: for a thin part, for a wire along the axis, and for a faint part.
+#: Blurs in coarse voxels, which bring out a thin part, a wire along the axis, and a faint part.
 _BLURS = ((0.6, 0.6, 0.6), (4, 0.6, 0.6), (2.5, 2.5, 2.5))
-#: Matter is so many deviations of the air's grain above zero, and this share of the object's value.
-_DEVIATIONS, _FAINTEST = 7, 0.003
-#: The grain is measured where values are under this share of the object's, about so wide a mean.
-_AIRY, _GRAIN_VOXELS = 0.1, 15
-#: Streaks go below zero about as far as above, so matter is so many times the lowest value near it.
+#: Matter is at least this number of standard deviations of the noise in air above zero.
+_DEVIATIONS = 7
+#: It also has at least this fraction of the object's value.
+_FAINTEST = 0.003
+#: The noise is measured where the local mean is under this fraction of the object's value.
+_AIR_FRACTION = 0.1
+#: The width of that local mean.
+_NOISE_VOXELS = 15
+#: Streaks go about as far below zero as above it, so matter must be this number of times the most
+#: negative value nearby.
 _OVER_STREAKS = 2.5
 _MARGIN_VOXELS = 3
 #: The search holds this number of arrays of the coarse volume's size.
@@ -23,14 +28,18 @@ _VOLUME_COPIES = 7
 
 
 class Extent(NamedTuple):
-    """In mm. A side that reaches the end of what was seen is infinite."""
+    """A box and a cylinder around the object, in mm.
+
+    A side that reaches the end of the measured region is infinite.
+    """
 
     low: np.ndarray
     high: np.ndarray
-    radius: float  #: about the axis
+    #: The radius of the cylinder about the rotation axis.
+    radius: float
 
     def box_in(self, grid: Grid) -> Grid:
-        """The grid's own voxels. Along an axis on which it misses the object, all of them."""
+        """Return the part of the grid in the box. An axis that misses the object is kept whole."""
         spans = []
         for places, low, high in zip((grid.z, grid.y, grid.x), self.low, self.high, strict=True):
             start, stop = np.searchsorted(places, (low, high)).tolist()
@@ -38,7 +47,7 @@ class Extent(NamedTuple):
         return grid[tuple(spans)]
 
     def share_of(self, grid: Grid, field: float) -> float:
-        """Of the grid's voxels within the field's radius, those that are left to be made."""
+        """Return the fraction of the grid's voxels within the radius `field` that are kept."""
 
         def count(one: Grid, radius: float) -> int:
             return one.shape[0] * int((np.hypot(one.y[:, None], one.x) <= radius).sum())
@@ -47,30 +56,38 @@ class Extent(NamedTuple):
 
 
 def extent_of(small: Scan) -> Extent:
-    """`small` is in memory. Haze counts as matter, so it errs toward keeping more."""
+    """Find the object's extent from a coarse scan in memory.
+
+    Haze counts as matter, so the extent errs on the large side.
+    """
     from scipy import ndimage
 
-    coarse = Coarse(small.geometry, "Fitting the grid to the object", _VOLUME_COPIES)
-    volume, grid = coarse.volume(small), coarse.grid
-    body, matter = median_by_mass(volume), np.zeros(volume.shape, bool)
-    is_airy = ndimage.uniform_filter(volume, _GRAIN_VOXELS, mode="nearest") < _AIRY * body
-    is_airy &= coarse.inside
-    for blur in _BLURS if is_airy.any() else ():
+    coarse = CoarseReconstructor(small.geometry, "Fitting the grid to the object", _VOLUME_COPIES)
+    volume = coarse.volume(small)
+    grid = coarse.grid
+    body = median_by_mass(volume)
+    matter = np.zeros(volume.shape, bool)
+    is_air = ndimage.uniform_filter(volume, _NOISE_VOXELS, mode="nearest") < _AIR_FRACTION * body
+    is_air &= coarse.inside
+    for blur in _BLURS if is_air.any() else ():
         smooth = ndimage.gaussian_filter(volume, blur, mode="nearest", truncate=2.5)
-        grain = smooth - ndimage.uniform_filter(smooth, _GRAIN_VOXELS, mode="nearest")
-        deviation = 1.48 * float(np.median(np.abs(grain[is_airy])))
+        noise = smooth - ndimage.uniform_filter(smooth, _NOISE_VOXELS, mode="nearest")
+        deviation = 1.48 * float(np.median(np.abs(noise[is_air])))
         least = max(_DEVIATIONS * deviation, _FAINTEST * body)
-        streaks = -ndimage.minimum_filter(smooth, (3, _GRAIN_VOXELS, _GRAIN_VOXELS))
+        streaks = -ndimage.minimum_filter(smooth, (3, _NOISE_VOXELS, _NOISE_VOXELS))
         matter |= smooth > np.maximum(_OVER_STREAKS * streaks, least)
     if not matter.any():
         return Extent(np.full(3, -np.inf), np.full(3, np.inf), np.inf)
     margin = _MARGIN_VOXELS * np.array(grid.spacing)
     box = grid[ndimage.find_objects(matter.view(np.uint8))[0]]
-    low, high = box.origin - margin, 2 * np.array(box.center) - box.origin + margin
+    low = box.origin - margin
+    high = 2 * np.array(box.center) - box.origin + margin
     radii = np.hypot(grid.y[:, None], grid.x)
     radius = float(radii[matter.any(axis=0)].max() + margin[2])
     if radius >= radii[coarse.inside].max() or not coarse.is_upright:
         radius = np.inf
-    if radius == np.inf and coarse.is_upright:  # it may go on beyond the rim, in any direction
-        low[1:], high[1:] = -np.inf, np.inf
+    # The object may continue beyond the field of view, in any direction.
+    if radius == np.inf and coarse.is_upright:
+        low[1:] = -np.inf
+        high[1:] = np.inf
     return Extent(low, high, radius)

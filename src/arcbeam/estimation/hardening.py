@@ -1,7 +1,7 @@
-"""Estimate beam hardening from one slice of an object of one material.
+"""Empirical cupping correction (Kachelrieß, Sourbelle and Kalender, 2006), from one slice.
 
-Reconstruction is linear, so the slices of p, p² and p³ can be mixed afterwards. The mix that makes
-the material most even gives the polynomial (Kachelrieß, Sourbelle and Kalender 2006).
+Reconstruction is linear, so the slices of p, p² and p³ can be combined afterward. The combination
+that makes an object of one material most uniform gives the beam hardening polynomial.
 """
 
 from collections.abc import Iterable
@@ -21,41 +21,48 @@ from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 from arcbeam.scans.upright import upright
 
-#: Cupping is broad, so a slice of about this width shows it.
+#: Cupping is broad, so a slice of about this number of columns shows it.
 _COLUMNS = 160
 #: The fit holds this number of arrays of a slice's size.
 _SLICE_COPIES = 24
-#: Pixels so near to an edge are left out, and at least so many must remain.
-_CLEARANCE, _LEAST_PIXELS = 4, 60
-#: The third power is used only if it takes this share off what the second leaves.
+#: Pixels within this distance of an edge are left out.
+_CLEARANCE = 4
+#: At least this number of pixels must remain.
+_MIN_PIXELS = 60
+#: The cubic term is used only if it removes this fraction of the unevenness that is left.
 WORTH_A_TERM = 0.15
 
 
 def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[float, ...]:
-    """The first coefficient is 1, so values are those of the beam before it hardens.
+    """Return the coefficients of p, p², ... that make the object's main material uniform.
 
-    `measured` is the scan's geometry before its rows were extended.
+    The first is 1, so values are those of the beam before it hardens. `measured` is the scan's
+    geometry before its rows were extended.
     """
     survey = survey_of(scan.stack)
     measured = in_own_frame(measured or scan.geometry)
     slices, inside = _slices(Scan(scan.stack, in_own_frame(scan.geometry)), measured)
-    material = _material(slices[0], inside)
+    material = _material_mask(slices[0], inside)
     terms = np.stack([image[material] for image in slices], axis=1).astype(float)
-    fits = [_evened(terms[:, :count]) for count in (1, 2, 3)]
-    second, third = (_unevenness(terms, fit) for fit in fits[1:])
-    is_better = third < (1 - WORTH_A_TERM) * second
-    best = fits[2] if is_better and steepens(fits[2], survey.max_attenuation) else fits[1]
-    if best[1] <= 0 and len(best) == 2:  # no beam softens
-        best = fits[0]
+    linear, quadratic, cubic = (_most_uniform_mix(terms[:, :count]) for count in (1, 2, 3))
+    is_better = _unevenness(terms, cubic) < (1 - WORTH_A_TERM) * _unevenness(terms, quadratic)
+    if is_better and steepens(cubic, survey.max_attenuation):
+        best = cubic
+    elif quadratic[1] <= 0:  # A beam never gets softer.
+        best = linear
+    else:
+        best = quadratic
     return tuple(float(f"{term:.4g}") for term in best)
 
 
 def steepens(terms: Iterable[float], depth: float) -> bool:
-    """Whether the curve does so all the way to the deepest shadow, as no beam softens."""
+    """Return whether the polynomial is convex up to this line integral, as hardening requires."""
     return bool(np.polynomial.Polynomial([0, *terms]).deriv(2)(np.array([0, depth])).min() >= 0)
 
 
 class _Raised(Derived):
+    """Line integrals raised to a power."""
+
     token_name = "_Raised"
 
     def __init__(self, source: Stack, power: int) -> None:
@@ -67,11 +74,15 @@ class _Raised(Derived):
 
 
 def _slices(scan: Scan, measured: Geometry) -> tuple[list[Block], np.ndarray]:
-    """Of p, p² and p³ through the object, as near to the source's plane as it reaches."""
+    """Return slices of p, p² and p³, and a mask of the pixels to use.
+
+    The slice goes through the object, as near to the source's plane as possible.
+    """
     from scipy import ndimage
 
     scan = upright(scan)
-    survey, geometry = survey_of(scan.stack), scan.geometry
+    survey = survey_of(scan.stack)
+    geometry = scan.geometry
     held = survey.rows[survey.object_rows]
     row = np.clip(geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))
     height = (row - geometry.detector.center[0]) * geometry.detector.pitch[0]
@@ -87,18 +98,20 @@ def _slices(scan: Scan, measured: Geometry) -> tuple[list[Block], np.ndarray]:
         raised = Scan(_Raised(scan.stack, power), scan.geometry)
         image = reconstruct_now(raised, grid, "Estimating the beam hardening", held_bytes)[0]
         slices.append(ndimage.gaussian_filter(image, 1.2))
-    # What is left of rings gathers on the axis.
+    # The middle is left out, because residual ring artifacts gather at the rotation axis.
     return slices, in_field(measured, grid, 0.98) & ~in_field(measured, grid, 0.05)
 
 
-def _material(image: Block, inside: np.ndarray) -> np.ndarray:
+def _material_mask(image: Block, inside: np.ndarray) -> np.ndarray:
+    """Return a mask of the main material, away from its edges."""
     from scipy import ndimage
 
     level = float(np.quantile(image[inside], 0.99)) / 2
-    for _ in range(8):  # half-way between air and the material
+    # Move the threshold to halfway between air and the material.
+    for _ in range(8):
         level = float(np.median(image[inside & (image >= level)])) / 2 if level > 0 else 0.0
     material = ndimage.binary_erosion(inside & (image > level), iterations=_CLEARANCE)
-    if material.sum() < _LEAST_PIXELS or level <= 0:
+    if material.sum() < _MIN_PIXELS or level <= 0:
         raise ArcbeamError(
             "Beam hardening is estimated from a thick part of the object, and the slice shows "
             "none. Give the coefficients, such as beam_hardening = [1, 0.1]."
@@ -106,8 +119,11 @@ def _material(image: Block, inside: np.ndarray) -> np.ndarray:
     return np.asarray(material)
 
 
-def _evened(terms: Floats) -> Floats:
-    """The mix whose values are nearest to constant, with inclusions weighted down."""
+def _most_uniform_mix(terms: Floats) -> Floats:
+    """Return the combination of the terms that is most nearly constant.
+
+    Inclusions are weighted down.
+    """
     weights = np.ones(len(terms))
     for _ in range(6):
         mix = np.linalg.lstsq(terms * weights[:, None], weights, rcond=None)[0]
@@ -117,5 +133,6 @@ def _evened(terms: Floats) -> Floats:
 
 
 def _unevenness(terms: Floats, mix: Floats) -> float:
+    """Return the mean relative deviation of the combined terms from their median."""
     values = terms[:, : len(mix)] @ mix
     return float(np.mean(np.abs(values / np.median(values) - 1)))

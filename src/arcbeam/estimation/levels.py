@@ -1,4 +1,4 @@
-"""One reading of a scan, as copies from coarse to fine, for fits that close in step by step."""
+"""A resolution pyramid from one reading of a scan, for fits that go from coarse to fine."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from arcbeam.checks.survey import survey_of
-from arcbeam.estimation.misfit import softened
+from arcbeam.estimation.misfit import blur_projections
 from arcbeam.geometry import Geometry
 from arcbeam.preprocessing.downsample import (
     binning_by,
@@ -23,54 +23,74 @@ from arcbeam.runtime.progress import Progress
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Views
 
-#: The finest copy has at most so many columns. One row is cheap enough for more.
-_FINEST, _FINEST_OF_A_ROW = 128, 512
+#: The finest level has at most this number of columns.
+_MAX_COLUMNS = 128
+#: A scan with one row is cheap enough for more.
+_MAX_COLUMNS_OF_ONE_ROW = 512
 #: Shifts are found to a few hundredths of a bin, so bins need be no finer than this, as long as
-#: they leave about `_ENOUGH` columns.
-_FINE_BINNING, _ENOUGH = 4, 72
-#: The coarsest has at least so many.
-_COARSEST = 22
-_MOST_ROWS = 256
+#: they leave about `_ENOUGH_COLUMNS` columns.
+_FINE_BINNING = 4
+_ENOUGH_COLUMNS = 72
+#: The coarsest level has at least this number of columns.
+_MIN_COLUMNS = 22
+#: The finest level has at most this number of rows.
+_MAX_ROWS = 256
 #: Making the levels takes this number of arrays of the finest copy's size.
 _COPIES = 3.5
-#: On a circle, a copy keeps only as many rows as make a volume of about so many voxels.
-_MOST_VOXELS, _LEAST_BAND = 500_000, 32
+#: In a circular scan, a level keeps only the rows for a volume of about this number of voxels, but
+#: at least `_MIN_BAND_ROWS` rows.
+_MOST_VOXELS = 500_000
+_MIN_BAND_ROWS = 32
 
 
 class Level(NamedTuple):
-    scan: Scan  #: in memory, and blurred as the misfit needs it
-    usable: Block  #: ``[row, column]``: 1 where the beam reaches, and else 0
+    """One level of the pyramid."""
+
+    #: It is in memory, and blurred as the reprojection error needs it.
+    scan: Scan
+    #: ``[row, column]``: 1 where the beam reaches the detector, and else 0.
+    usable: Block
 
 
 def levels_of(
     scan: Scan, views: Views, progress: Progress, stage: str, may_cut: bool = True
 ) -> list[Level]:
-    """Each has twice the columns of the one before. With `may_cut`, the finer ones are bands."""
-    survey, (down, across) = survey_of(scan.stack), _finest_binning(scan.geometry)
+    """Return the levels from coarse to fine, each with twice the columns of the one before.
+
+    With `may_cut`, the finer levels keep only a band of rows.
+    """
+    survey = survey_of(scan.stack)
+    down, across = _finest_binning(scan.geometry)
     _, height, width = scan.geometry.shape
     finest_bytes = 4 * len(views) * (height // down) * (width // across)
     require_memory(math.ceil(_COPIES * finest_bytes), "Downsampling the projections")
-    scan = despeckle(scan) if across < _FINE_BINNING else scan  # wider bins dilute single pixels
+    if across < _FINE_BINNING:  # Wider bins dilute single bad pixels enough.
+        scan = despeckle(scan)
     finest = read_downsampled(scan, (down, across), views, progress, stage)
-    values, geometry = finest.projections, finest.geometry
-    if geometry.shape[1] == 1:  # the methods take one row as level with the source
+    values = finest.projections
+    geometry = finest.geometry
+    # The methods assume that a single row is level with the source.
+    if geometry.shape[1] == 1:
         detector = replace(geometry.detector, center=(0, geometry.detector.center[1]))
         geometry = replace(geometry, detector=detector)
     nearest = np.abs(survey.rows - np.arange(scan.geometry.shape[1])[:, None]).argmin(axis=1)
-    lit = _all_of(survey.illuminated[nearest], down, across)
-    if lit.any() and not lit.all():  # so that an aperture's edge is not blurred into the rest
+    lit = _bin_mask(survey.illuminated[nearest], down, across)
+    # Fill the pixels behind an aperture, so that its edge is not blurred into the rest.
+    if lit.any() and not lit.all():
         rows, columns = ndimage.distance_transform_edt(~lit, return_indices=True)[1]
         for image in values:
             image[:] = image[rows, columns]
     levels: list[Level] = []
     columns = geometry.shape[2]
-    while not levels or columns >= _COARSEST:
+    while not levels or columns >= _MIN_COLUMNS:
         by = binning_for(geometry, columns)
-        small = softened(bin_pixels(Scan(values, geometry), by))
-        usable = _middle_of(_all_of(lit, *by), small.geometry.detector.shape)
-        level = Level(small, (usable if usable.any() else ~usable).astype(np.float32))
+        small = blur_projections(bin_pixels(Scan(values, geometry), by))
+        usable = _crop_mask(_bin_mask(lit, *by), small.geometry.detector.shape)
+        if not usable.any():
+            usable = ~usable
+        level = Level(small, usable.astype(np.float32))
         if may_cut:
-            level = _band_of(level)
+            level = _crop_to_detail(level)
         levels.append(level._replace(scan=Scan(level.scan.stack.read_all(), level.scan.geometry)))
         columns //= 2
     return levels[::-1]
@@ -78,26 +98,35 @@ def levels_of(
 
 def _finest_binning(geometry: Geometry) -> tuple[int, int]:
     _, height, width = geometry.shape
-    across = max(min(-(-width // _ENOUGH), _FINE_BINNING), -(-width // _FINEST))
-    across = across if height > 1 else -(-width // _FINEST_OF_A_ROW)
-    return binning_by(geometry, across, _MOST_ROWS)
+    if height == 1:
+        return 1, math.ceil(width / _MAX_COLUMNS_OF_ONE_ROW)
+    across = min(math.ceil(width / _ENOUGH_COLUMNS), _FINE_BINNING)
+    across = max(across, math.ceil(width / _MAX_COLUMNS))
+    return binning_by(geometry, across, _MAX_ROWS)
 
 
-def _all_of(mask: np.ndarray, down: int, across: int) -> np.ndarray:
-    rows, columns = mask.shape[0] // down, mask.shape[1] // across
+def _bin_mask(mask: np.ndarray, down: int, across: int) -> np.ndarray:
+    """Bin a mask. A bin is true if all its pixels are."""
+    rows = mask.shape[0] // down
+    columns = mask.shape[1] // across
     blocks = mask[: rows * down, : columns * across].reshape(rows, down, columns, across)
     return np.asarray(blocks.all(axis=(1, 3)))
 
 
-def _middle_of(mask: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+def _crop_mask(mask: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Crop a mask to this shape, equally on both sides."""
     top, left = (np.array(mask.shape) - shape) // 2
     return mask[top : top + shape[0], left : left + shape[1]]
 
 
-def _band_of(level: Level) -> Level:
-    """The rows with the most detail along the axis, nearer to the source's plane if in doubt."""
-    geometry, (_, height, width) = level.scan.geometry, level.scan.geometry.shape
-    count = max(_MOST_VOXELS // width**2, _LEAST_BAND)
+def _crop_to_detail(level: Level) -> Level:
+    """Crop a level to the rows with the most detail along the axis.
+
+    Of similar bands, the one nearer to the source's plane is preferred.
+    """
+    geometry = level.scan.geometry
+    _, height, width = level.scan.geometry.shape
+    count = max(_MOST_VOXELS // width**2, _MIN_BAND_ROWS)
     if count >= height or geometry.is_posed or not geometry.orbit.planar:
         return level
     images = level.scan.stack.read(np.arange(0, len(geometry), 8), slice(0, height))

@@ -1,6 +1,6 @@
-"""How much of the data no volume explains: reconstruct, project, and compare.
+"""The reprojection error: reconstruct a downsampled scan, project the volume, and compare.
 
-With the right settings, some volume that is nowhere negative projects to the data.
+With the right settings, the data are the projections of some non-negative volume.
 """
 
 import math
@@ -19,21 +19,22 @@ from arcbeam.runtime.memory import require_memory
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
+#: The number of passes of the iterative solver.
 PASSES = 12
-#: The data are blurred by so many pixels, as voxels cannot follow anything finer.
+#: The data are blurred by this number of pixels, because voxels cannot model anything finer.
 _BLUR = 1.1
-#: What is the same in every view counts by this much. Most of it is easy to explain, and a
-#: detector's flaws are in it; but it is all that an object shows which is round about the axis.
-_STEADY_WEIGHT = 0.15
+#: The weight of the mean projection. Most of it is easy to fit, and it holds the detector's flaws.
+#: It is not zero, because it is all that a rotationally symmetric object shows.
+_MEAN_WEIGHT = 0.15
 
 
 def misfit(scan: Scan) -> float:
-    """The share of the data that no volume explains, where 0 is a perfect fit.
+    """Return the reprojection error: the fraction of the data that no volume explains.
 
-    The scan is binned to about 64 columns, solved for a volume that is nowhere negative, and
-    projected again. The difference is set against the data, counting chiefly what changes from
-    view to view. Noise and detail too fine for those voxels are part of it, so compare settings on
-    one scan, and not one scan with another. It takes a few seconds.
+    The scan is binned to about 64 columns, solved for a non-negative volume, and projected again.
+    The residual is compared with the data, with most weight on what changes between projections. 0
+    is a perfect fit. Noise and detail too fine for those voxels are part of the error, so compare
+    settings on one scan, and not one scan with another. It takes a few seconds.
 
     Parameters
     ----------
@@ -59,7 +60,7 @@ def misfit(scan: Scan) -> float:
 
 @dataclass(frozen=True)
 class Explanation:
-    """A small scan's values, and the projections of the volume that comes nearest to them."""
+    """A downsampled scan's values, and the projections of the volume that fits them best."""
 
     geometry: Geometry
     data: Block
@@ -71,18 +72,18 @@ class Explanation:
 
     @cached_property
     def energy(self) -> float:
-        """The data's mean square, as the misfit weighs it. A constant does not count."""
+        """The weighted mean square of the data, without their mean."""
         return float(np.mean(weighted(self.data - self.data.mean()) ** 2, dtype=float))
 
     @cached_property
     def score(self) -> Score:
-        """Its parts are runs of views."""
+        """The relative reprojection error. Its parts are interleaved sets of views."""
         squares = np.mean(weighted(self.residual) ** 2, axis=(1, 2), dtype=float)
         return Score.of_squares(squares[self.geometry.orbit.views] / (self.energy or np.inf))
 
 
-def softened(small: Scan) -> Scan:
-    """Blurred, and without the outer pixels, where the blur would lack what lies beyond."""
+def blur_projections(small: Scan) -> Scan:
+    """Return the scan blurred, without the outer pixels, where the blur lacks data."""
     from scipy import ndimage
 
     require_memory(2 * 4 * math.prod(small.geometry.shape), "Blurring the downsampled projections")
@@ -94,14 +95,17 @@ def softened(small: Scan) -> Scan:
 
 
 def weighted(images: Block) -> Block:
-    return images - np.float32(1 - _STEADY_WEIGHT) * images.mean(axis=0)
+    """Return the images with their mean over the views weighted down."""
+    return images - np.float32(1 - _MEAN_WEIGHT) * images.mean(axis=0)
 
 
 def explain(small: Scan) -> Explanation:
-    return solved(softened(small))
+    """Blur a downsampled scan, fit a volume to it, and project that volume."""
+    return solved(blur_projections(small))
 
 
 def solved(small: Scan) -> Explanation:
+    """Fit a volume to a downsampled scan as it is, and project that volume."""
     solver = solver_for(small, held_bytes=2 * 4 * math.prod(small.geometry.shape))
     improve(solver, PASSES)
     return Explanation(

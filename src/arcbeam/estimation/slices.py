@@ -1,7 +1,8 @@
-"""One slice at about full resolution, for what is too fine for the misfit.
+"""Trial slices at about full resolution, for faults too fine for the reprojection error.
 
-Rings, streaks and the arcs of a wrong axis all add edges to a slice, so the right settings give the
-least rough one. That does not hold for the axis of a full turn, whose error only blurs.
+Rings, streaks and the arcs of a wrong center of rotation all add edges to a slice, so the right
+settings give the smoothest one. That does not hold for the center of a full turn, where an error
+only blurs.
 """
 
 import math
@@ -13,7 +14,7 @@ from arcbeam.estimation.comparing import PARTS, Score
 from arcbeam.geometry import Detector, Geometry, Grid
 from arcbeam.geometry.coverage import axis_columns, default_grid, in_field
 from arcbeam.geometry.paths import as_image_shifts
-from arcbeam.methods.base.plan import Share
+from arcbeam.methods.base.source import Share
 from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.runtime.memory import require_memory
 from arcbeam.runtime.progress import checkpoint
@@ -21,11 +22,12 @@ from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.planning import make_plan
 
-#: A correction must make a slice smoother by this share.
+#: A correction must make a slice smoother by this fraction.
 LEAST_SMOOTHING = 0.02
-#: A slice is judged within this share of the field, as its rim is bright if rows are cut off.
+#: A slice is scored within this fraction of the field of view, because truncation makes its rim
+#: bright.
 _INSIDE = 0.93
-#: The parts of a score take turns in squares of so many voxels.
+#: The parts of a score alternate in squares with this number of voxels a side.
 _SQUARE = 8
 #: An estimate's volume is made in slabs of this number of slices, whatever the memory limit.
 _SLAB = 64
@@ -44,13 +46,14 @@ def reconstruct_now(scan: Scan, grid: Grid, work: str, held_bytes: int = 0) -> B
     for start in range(0, slices, _SLAB):
         checkpoint()
         stop = min(start + _SLAB, slices)
-        volume[start:stop] = plan.slab(start, stop, Share(threads=CPU_COUNT), None)
+        volume[start:stop] = plan.slab(start, stop, Share(threads=CPU_COUNT))
     return volume
 
 
 def sinogram_of(scan: Scan, row: int) -> Scan:
-    """One row in memory, as if it lay in the plane of a circle."""
-    geometry, detector = as_image_shifts(scan.geometry), scan.geometry.detector
+    """Read one row into memory, as a fan-beam scan in the plane of the source."""
+    geometry = as_image_shifts(scan.geometry)
+    detector = scan.geometry.detector
     column = float(axis_columns(geometry.still)[row])
     shifts = None if geometry.center_shifts is None else geometry.center_shifts * (0, 1)
     line = Detector((1, detector.shape[1]), detector.pitch, (0, column), curved=detector.curved)
@@ -61,14 +64,19 @@ def sinogram_of(scan: Scan, row: int) -> Scan:
 
 
 def roughness(sinogram: Scan, most_columns: int, on: Geometry | None = None) -> Score:
-    """The mean size of the smoothed slice's gradient, on the voxels of its own geometry or `on`."""
+    """Return the mean gradient magnitude of the smoothed slice.
+
+    The voxels are those of the sinogram's own geometry, or of the geometry `on`.
+    """
     from scipy import ndimage
 
     factor = -(-sinogram.geometry.shape[2] // most_columns)
-    scan, field = bin_pixels(sinogram, (1, factor)), on or sinogram.geometry
+    scan = bin_pixels(sinogram, (1, factor))
+    field = on or sinogram.geometry
     grid = default_grid(field)[:, ::factor, ::factor]
     image = ndimage.gaussian_filter(reconstruct_now(scan, grid, "Making a trial slice")[0], 1)
-    slopes, inside = np.hypot(*np.gradient(image)), in_field(field, grid, _INSIDE)
+    slopes = np.hypot(*np.gradient(image))
+    inside = in_field(field, grid, _INSIDE)
     side = round(PARTS**0.5)
     y, x = (np.arange(size) // min(_SQUARE, max(size // side, 1)) % side for size in image.shape)
     parts = (side * y[:, None] + x)[inside]

@@ -1,4 +1,4 @@
-"""Dead and hot pixels, in all views or in some."""
+"""Bad pixel correction: dead, hot and flickering pixels are interpolated along their row."""
 
 import numpy as np
 
@@ -18,19 +18,25 @@ from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 
 _THRESHOLD = 8.0
-#: Pixels that are always bad are looked for in so many views.
-_STEADY_VIEWS = 15
-#: A pixel is part of a line if the one above or below stands out by this share as much.
-_LINE_SHARE = 0.5
-#: No part of the object stands out by so many times the range of the rest of its row.
+#: Pixels that are always bad are searched for in this number of views.
+_DEAD_PIXEL_VIEWS = 15
+#: A pixel is part of a line if the one above or below stands out by this fraction as much.
+_LINE_FRACTION = 0.5
+#: No part of the object stands out by this number of times the range of the rest of its row.
 _GROSS = 3
-#: Flicker is looked for in so many views. A pixel flickers if it stands out in a few of them,
-#: and with so many times the squares of pixels nearby, which a thin feature crosses too.
-_FLICKER_VIEWS, _LEAST_SPELLS, _MORE_THAN_NEARBY = 180, 3, 5
-#: To stand out is to differ from the neighbours by 10%, and by so many times what is usual.
-_LEAST_EXCESS, _TIMES_USUAL = 0.1, 6
-#: A flickering pixel is replaced where it is off by this share of what it is in its spells.
-_IN_A_SPELL = 0.2
+#: Flickering pixels are searched for in this number of views.
+_FLICKER_VIEWS = 180
+#: A pixel flickers if it stands out in at least this number of those views.
+_MIN_FAILURES = 3
+#: Its sum of squares must also be this number of times that of pixels nearby, because a thin
+#: feature of the object crosses those too.
+_MORE_THAN_NEARBY = 5
+#: A pixel stands out if it differs from its neighbors by this line integral (10% in intensity).
+_MIN_EXCESS = 0.1
+#: The difference must also be this number of times the usual one in its row.
+_TIMES_USUAL = 6
+#: A flickering pixel is replaced in the views where it is off by this fraction of its usual error.
+_FAILURE_FRACTION = 0.2
 #: An image is searched in bands of this number of rows, which stay in the processor's cache.
 _CACHED_ROWS = 128
 
@@ -43,9 +49,10 @@ def repair_pixels(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
     scan
         Counts or line integrals.
     threshold
-        A pixel is bad if, in most views, it stands out from the median of its five neighbours
-        in the row by so many times what is usual. A line along the axis is kept if it may be
-        the object's: a wire on the axis, or a wall or layer of something round.
+        A pixel is bad if, in most views, it stands out from the median of its five neighbors
+        in the row by this number of times the usual difference. A line along the axis is kept
+        if it may belong to the object: a wire on the axis, or a wall or layer of a rotationally
+        symmetric object.
 
     Returns
     -------
@@ -70,7 +77,7 @@ def repair_flicker(scan: Scan) -> Scan:
     -------
     Scan
     """
-    return Scan(_Steadied(scan.stack, _axis_of(scan.geometry), _THRESHOLD), scan.geometry)
+    return Scan(_FlickerRepaired(scan.stack, _axis_of(scan.geometry), _THRESHOLD), scan.geometry)
 
 
 def repair_once(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
@@ -96,20 +103,26 @@ class _Finite(Correction):
         is_bad = ~np.isfinite(block)
         block = np.where(is_bad, np.float32(0), block)
         for view, row in np.argwhere(is_bad.any(axis=2)):
-            bridge(block[view, row, None], is_bad[view, row])
+            interpolate_columns(block[view, row, None], is_bad[view, row])
         return block
 
 
 def _axis_of(geometry: Geometry) -> Views:
-    """To the nearest column, so that a fine change of the center needs no new measuring."""
+    """Return the center of rotation in each row, to the nearest column.
+
+    It is rounded so that a fine change of the center needs no new search for bad pixels.
+    """
     return np.rint(axis_columns(geometry)).astype(np.intp)
 
 
 class _Repaired(PerPixel):
-    """Its numbers say by how much a pixel must be off to be replaced: 0 if bad, and else inf."""
+    """Projections with dead and hot pixels interpolated.
+
+    Its pixel map holds the error at which a pixel is replaced: 0 if it is bad, and else infinity.
+    """
 
     token_name = "_Repaired"
-    mends: tuple[str, ...] = ("dead pixels",)
+    corrects: tuple[str, ...] = ("dead pixels",)
     # Binning would dilute a bad pixel until it cannot be found, and a few views suffice to find it.
     on_large_scan = Applied.BEFORE_BINNING
     in_preview = Applied.AFTER_BINNING
@@ -117,23 +130,26 @@ class _Repaired(PerPixel):
 
     def __init__(self, source: Stack, axis: Views, threshold: float) -> None:
         super().__init__(source, axis, threshold)
-        self.axis, self.threshold = axis, threshold
+        self.axis = axis
+        self.threshold = threshold
 
     def reapply_in_preview(self, small: Scan, binning: Binning) -> Scan:
         """Repair what is always bad, and NaN. Flicker would take many more views to find."""
         return repair_once(small, self.threshold)
 
     def read(self, views: Views, rows: slice) -> Block:
-        block, allowed = np.array(self.source.read(views, rows)), self.numbers(rows)
+        block = np.array(self.source.read(views, rows))
+        allowed = self.pixel_map(rows)
         suspect = np.isfinite(allowed)
         for row in np.flatnonzero(suspect.any(axis=1)):
-            lines, bad = block[:, row], suspect[row]
+            lines = block[:, row]
+            bad = suspect[row]
             given = lines[:, bad]
-            bridge(lines, bad)
+            interpolate_columns(lines, bad)
             is_sound = np.abs(given - lines[:, bad]) < allowed[row, bad]
             lines[:, bad] = np.where(is_sound, given, lines[:, bad])
         for view, row in np.argwhere(~np.isfinite(block).all(axis=2)):
-            bridge(block[view, row, None], ~np.isfinite(block[view, row]))
+            interpolate_columns(block[view, row, None], ~np.isfinite(block[view, row]))
         return block
 
     def measure(self, rows: slice) -> Block:
@@ -146,19 +162,22 @@ class _Repaired(PerPixel):
         return np.where(np.concatenate(bad), 0, np.inf).astype(np.float32)
 
     def _on_axis(self, rows: slice) -> Mask:
+        """Return a mask of the pixels within one column of the center of rotation."""
         return np.asarray(np.abs(np.arange(self.shape[2]) - self.axis[rows, None]) <= 1)
 
     def _bad_in(self, top: int, stop: int) -> Mask:
-        # A row more on each side shows what is a line.
+        """Return a mask of the bad pixels in the rows from `top` to `stop`."""
+        # One more row on each side shows which pixels form a line.
         rows = slice(max(top - 1, 0), min(stop + 1, self.shape[1]))
-        block = self.source.read(spread(self.shape[0], _STEADY_VIEWS), rows)
+        block = self.source.read(spread(self.shape[0], _DEAD_PIXEL_VIEWS), rows)
         block = _zero_if_not_finite(block)
         smooth = median_of_five(block)
         steps = np.abs(np.diff(block, axis=2)).transpose(1, 0, 2)
         noise = median(steps.reshape(len(steps), -1), axis=1)[:, None]
         contrast = np.ptp(smooth, axis=(0, 2))[:, None]
-        image, excess = median(block, axis=0), median(block - smooth, axis=0)
-        # Without noise to go by, a pixel must stand out against the row's own contrast.
+        image = median(block, axis=0)
+        excess = median(block - smooth, axis=0)
+        # In data without noise, a pixel must stand out against the contrast of its row.
         bad = np.abs(excess) > self.threshold * np.maximum(noise, 0.005 * contrast)
         is_gross = (np.abs(excess) > _GROSS * contrast) | (image <= 0)
         bad &= ~_objects_lines(image, excess, bad & _in_lines(excess) & ~is_gross, bad)
@@ -166,28 +185,31 @@ class _Repaired(PerPixel):
         return np.asarray(bad & ~is_wire)[top - rows.start : stop - rows.start]
 
 
-class _Steadied(_Repaired):
+class _FlickerRepaired(_Repaired):
+    """Projections in which flickering pixels are interpolated too, in the views where they fail."""
+
     token_name = "_Steadied"
-    mends = ("dead pixels", "flicker")
+    corrects = ("dead pixels", "flicker")
 
     def measure(self, rows: slice) -> Block:
         allowed = super().measure(rows)
-        spells, squares = np.zeros_like(allowed), np.zeros_like(allowed)
+        failures = np.zeros_like(allowed)
+        squares = np.zeros_like(allowed)
         for view in spread(self.shape[0], _FLICKER_VIEWS)[:, None]:
             checkpoint()
             image = self.source.read(view, rows)[0]
             for top in range(0, len(image), _CACHED_ROWS):
                 band = slice(top, top + _CACHED_ROWS)
                 at, excess = _outliers(_zero_if_not_finite(image[band]))
-                spells[band][at] += 1
+                failures[band][at] += 1
                 squares[band][at] += excess**2
-        # Two pixels away, as bad pixels come in pairs too.
+        # Compare with the pixels two columns away, because bad pixels also come in pairs.
         padded = np.pad(squares * (allowed > 0), ((0, 0), (2, 2)))
         is_lone = squares > _MORE_THAN_NEARBY * np.maximum(padded[:, :-4], padded[:, 4:])
-        size = np.sqrt(squares / np.maximum(spells, 1))
+        size = np.sqrt(squares / np.maximum(failures, 1))
         is_wire = self._on_axis(rows) & (size < DROPOUT)
-        flickers = (spells >= _LEAST_SPELLS) & is_lone & ~is_wire
-        return np.minimum(allowed, np.where(flickers, _IN_A_SPELL * size, np.inf))
+        flickers = (failures >= _MIN_FAILURES) & is_lone & ~is_wire
+        return np.minimum(allowed, np.where(flickers, _FAILURE_FRACTION * size, np.inf))
 
 
 def _zero_if_not_finite(values: Block) -> Block:
@@ -199,8 +221,8 @@ def _zero_if_not_finite(values: Block) -> Block:
 def _outliers(image: Block) -> tuple[tuple[Views, Views], Block]:
     """Return the pixels that stand out alone from their row, and by how much."""
     excess = np.abs(image - median_of_five(image))
-    usual = np.minimum(excess, _LEAST_EXCESS).mean(axis=1, keepdims=True)
-    stands_out = excess > np.maximum(_LEAST_EXCESS, _TIMES_USUAL * usual)
+    usual = np.minimum(excess, _MIN_EXCESS).mean(axis=1, keepdims=True)
+    stands_out = excess > np.maximum(_MIN_EXCESS, _TIMES_USUAL * usual)
     # A flat search is many times quicker than one in two dimensions.
     rows, columns = np.divmod(np.flatnonzero(stands_out), image.shape[1])
     sizes = excess[rows, columns]
@@ -211,23 +233,27 @@ def _outliers(image: Block) -> tuple[tuple[Views, Views], Block]:
 
 
 def _in_lines(excess: Block) -> Mask:
-    """With one row, any pixel may be part of a line."""
+    """Return a mask of the pixels in a line along the axis. With one row, any pixel may be."""
     rows = np.pad(excess, ((1, 1), (0, 0)), "constant" if len(excess) > 1 else "edge")
-    return np.asarray(np.maximum(rows[:-2] * excess, rows[2:] * excess) > _LINE_SHARE * excess**2)
+    return np.asarray(
+        np.maximum(rows[:-2] * excess, rows[2:] * excess) > _LINE_FRACTION * excess**2
+    )
 
 
-def _objects_lines(image: Block, excess: Block, doubtful: Mask, bad: Mask) -> Mask:
-    """Which `doubtful` pixels are the object's, once the other `bad` ones are out of the way."""
-    at, found = np.nonzero(doubtful), np.zeros_like(doubtful)
-    found[at] = ~is_alone(np.where(bad & ~doubtful, image - excess, image), at, excess[at])
+def _objects_lines(image: Block, excess: Block, ambiguous: Mask, bad: Mask) -> Mask:
+    """Return those `ambiguous` pixels that belong to the object, ignoring the other `bad` ones."""
+    at = np.nonzero(ambiguous)
+    found = np.zeros_like(ambiguous)
+    found[at] = ~is_alone(np.where(bad & ~ambiguous, image - excess, image), at, excess[at])
     return found
 
 
-def bridge(lines: Block, bad: np.ndarray) -> None:
+def interpolate_columns(lines: Block, bad: np.ndarray) -> None:
     """Interpolate over the `bad` columns of ``[view, column]`` lines, in place."""
     good = np.flatnonzero(~bad)
     if not good.size:
-        return  # nothing to go by: reconstruction will name the NaN
+        return  # There is nothing to interpolate from. The reconstruction will report any NaN.
     position = np.interp(np.flatnonzero(bad), good, np.arange(len(good)))
-    low, part = position.astype(int), position % 1
+    low = position.astype(int)
+    part = position % 1
     lines[:, bad] = lines[:, good[low]] * (1 - part) + lines[:, good[low + (part > 0)]] * part

@@ -1,4 +1,4 @@
-"""A source whose intensity changes from view to view."""
+"""Intensity drift correction, for a source whose intensity changes between projections."""
 
 from functools import cached_property
 
@@ -14,14 +14,15 @@ from arcbeam.preprocessing.correction import Correction
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Views
 
-#: Air is measured in a band of so many rows, which is all that a view's level costs to read.
+#: Air is measured in a band of this number of rows, so a view's level is cheap to read.
 _BAND = 8
-#: Air this near to a shadow, as a share of the width, may be crossed between the surveyed views.
+#: Air this near to the object, as a fraction of the width, is not used. The object may cross it
+#: between the sampled views.
 _CLEARANCE = 0.02
 
 
 def remove_drift(scan: Scan) -> Scan:
-    """Shift each view's line integrals so that the air beside the object is zero.
+    """Shift each projection's line integrals so that the air beside the object is zero.
 
     Parameters
     ----------
@@ -32,18 +33,21 @@ def remove_drift(scan: Scan) -> Scan:
     -------
     Scan
     """
-    return Scan(_Levelled(scan.stack), scan.geometry)
+    return Scan(_DriftCorrected(scan.stack), scan.geometry)
 
 
-class _Levelled(Correction):
-    """It costs little, and needs the air beside the object, so it always runs before binning."""
+class _DriftCorrected(Correction):
+    """Projections with the level of air subtracted.
+
+    This costs little and needs the air beside the object, so it always runs before binning.
+    """
 
     token_name = "_Levelled"
-    does = ("drift",)
+    applies = ("drift",)
 
     @cached_property
     def _air(self) -> tuple[slice, Mask]:
-        """The band of rows with the most air, and its columns that are air."""
+        """The band of rows with the most air, and a mask of its columns that see air."""
         from scipy import ndimage
 
         survey = survey_of(self.source)
@@ -51,8 +55,10 @@ class _Levelled(Correction):
 
         reach = 2 * round(_CLEARANCE * air.shape[1]) + 1
         clear = ndimage.minimum_filter(air, (3, reach), mode="nearest")
-        air = clear if clear.any() else air
-        # Of rows with about as much, the one nearest the middle, where the beam is most even.
+        if clear.any():
+            air = clear
+        # Of the rows with about as much air, take the one nearest to the middle, where the beam is
+        # most even.
         amounts = air.sum(axis=1)
         good = np.flatnonzero(amounts >= 0.5 * amounts.max())
         best = good[np.argmin(np.abs(good - len(air) / 2))]
@@ -63,7 +69,7 @@ class _Levelled(Correction):
 
     @cached_property
     def _levels(self) -> Block:
-        """Of each view. Where all show air, it is NaN until the view is first read."""
+        """The level of air in each view. If all views show air, it is NaN until one is read."""
         survey = survey_of(self.source)
         if survey.steady_air.any():
             return np.full(self.shape[0], np.nan, np.float32)
@@ -75,8 +81,9 @@ class _Levelled(Correction):
         )
         if levels is None or not survey.has_air:
             raise ArcbeamError(
-                "Drift is measured in the air beside the object, and too few views show any. "
-                "Leave drift off, and use interpolate_flats if there are flats before and after."
+                "Drift is measured in the air beside the object, and too few projections show "
+                "any. Leave drift off. If there are flat fields from before and after the scan, "
+                "use interpolate_flats."
             )
         return levels.astype(np.float32)
 
@@ -85,7 +92,8 @@ class _Levelled(Correction):
 
     def read(self, views: Views, rows: slice) -> Block:
         levels = self._levels
-        if (new := views[np.isnan(levels[views])]).size:
+        new = views[np.isnan(levels[views])]
+        if new.size:
             band, columns = self._air
             air = np.nan_to_num(self.source.read(new, band)[:, :, columns])
             levels[new] = np.median(air, axis=(1, 2))

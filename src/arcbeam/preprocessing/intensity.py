@@ -1,4 +1,4 @@
-"""From counts to line integrals."""
+"""From counts to line integrals: flat-field correction, and beam hardening correction."""
 
 from collections.abc import Sequence
 
@@ -15,12 +15,12 @@ from arcbeam.scans.arrays import as_floats
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 
-#: An air level that is low by this share of the deepest shadow has taken in the object.
+#: A level of air that is too low by this fraction of the largest line integral includes the object.
 _MISSED_AIR = 0.05
 
 
 def find_air(scan: Scan) -> float:
-    """The counts with nothing in the beam: the level of the brightest broad area.
+    """Estimate the unattenuated intensity (I₀), as the level of the brightest broad area.
 
     Parameters
     ----------
@@ -36,6 +36,7 @@ def find_air(scan: Scan) -> float:
 
 
 def find_air_in(stack: Stack) -> float:
+    """Do as `find_air` does, for a stack."""
     from scipy import ndimage
 
     levels = []
@@ -44,8 +45,9 @@ def find_air_in(stack: Stack) -> float:
         image = image[:: 1 + len(image) // 256, :: 1 + image.shape[1] // 512]
         smooth = ndimage.median_filter(image, (min(3, len(image)), 3))
         levels.append(np.median(image[smooth >= 0.9 * np.quantile(smooth, 0.995)]))
-    level, survey = float(np.median(levels)), survey_of(stack)
-    # A faint object is itself among the brightest, and only its shape tells it from air.
+    level = float(np.median(levels))
+    survey = survey_of(stack)
+    # A faint object is itself among the brightest areas, and only its shape tells it from air.
     is_faint = not survey.is_logged and survey.has_object and survey.steady_air.any()
     if (
         is_faint
@@ -61,7 +63,7 @@ def flat_field(
     dark: ArrayLike = 0.0,
     flat_views: ArrayLike | None = None,
 ) -> Scan:
-    """``-log((counts - dark) / (flat - dark))``, with transmission kept at 1e-5 or more.
+    """Return ``-log((counts - dark) / (flat - dark))``, with a transmission of at least 1e-5.
 
     Parameters
     ----------
@@ -91,15 +93,18 @@ def flat_field(
     0.693
     """
     shape = scan.geometry.detector.shape
-    flat = find_air(scan) if flat is None else flat
+    if flat is None:
+        flat = find_air(scan)
     dark = _field("dark", dark, shape)
     if flat_views is None:
         beam = _beam(_field("flat", flat, shape), dark)
         return Scan(_Logged(scan.stack, beam, dark), scan.geometry)
-    flats, taken = as_floats(flat), finite_array("flat_views", flat_views)
+    flats = as_floats(flat)
+    taken = finite_array("flat_views", flat_views)
     if flats.ndim < 2 or taken.shape != flats.shape[:1] or not np.ptp(taken):
         raise ArcbeamError(
-            "To interpolate flats, give a stack of them and one view for each, not all the same."
+            "To interpolate flat fields, give a stack of them, and for each the number of the "
+            "projection at which it was taken. Those numbers must not all be the same."
         )
     times = np.unique(taken)
     beams = np.stack([_beam(_field("flat", flats[taken == t], shape), dark) for t in times])
@@ -107,6 +112,7 @@ def flat_field(
 
 
 def _beam(flat: Block, dark: Block) -> Block:
+    """Return the unattenuated counts above the dark level."""
     beam = flat - dark
     if not (beam > 0).mean() > 0.5:
         raise ArcbeamError(
@@ -119,6 +125,7 @@ def _beam(flat: Block, dark: Block) -> Block:
 
 
 def _field(name: str, value: ArrayLike, shape: tuple[int, int]) -> Block:
+    """Return a flat or dark field as a number or as one image. A stack is averaged."""
     field = as_floats(value)
     if field.ndim and shape[0] == 1 and field.shape[-1] == shape[1]:
         field = field.reshape(-1, *shape)
@@ -128,12 +135,15 @@ def _field(name: str, value: ArrayLike, shape: tuple[int, int]) -> Block:
 
 
 class _Logged(Correction):
+    """Line integrals, from counts and one flat field."""
+
     token_name = "_Logged"
-    does = ("logarithm",)
+    applies = ("logarithm",)
 
     def __init__(self, source: Stack, beam: Block, dark: Block) -> None:
         super().__init__(source, beam, dark)
-        self.gain, self.dark = np.asarray(1 / beam, np.float32), dark
+        self.gain = np.asarray(1 / beam, np.float32)
+        self.dark = dark
 
     def read(self, views: Views, rows: slice) -> Block:
         counts = self.source.read(views, rows)
@@ -144,16 +154,21 @@ class _Logged(Correction):
 
 
 class _LoggedInTime(Correction):
+    """Line integrals, with a flat field that is interpolated for each view."""
+
     token_name = "_LoggedInTime"
-    does = ("logarithm",)
+    applies = ("logarithm",)
 
     def __init__(self, source: Stack, beams: Block, times: np.ndarray, dark: Block) -> None:
         super().__init__(source, beams, times, dark)
-        self.beams, self.times, self.dark = beams, times, dark
+        self.beams = beams
+        self.times = times
+        self.dark = dark
 
     def read(self, views: Views, rows: slice) -> Block:
         counts = np.require(self.source.read(views, rows), np.float32, ["C", "W"])
-        out, dark = np.empty_like(counts), _rows_of(self.dark, rows, self.shape[2])
+        out = np.empty_like(counts)
+        dark = _rows_of(self.dark, rows, self.shape[2])
         for at, place in enumerate(np.interp(views, self.times, np.arange(len(self.times)))):
             first = min(int(place), len(self.times) - 2)
             before, after = self.beams[first : first + 2, rows]
@@ -163,6 +178,7 @@ class _LoggedInTime(Correction):
 
 
 def _rows_of(field: Block, rows: slice, width: int) -> Block:
+    """Return some rows of a field, or one constant row if the field is a number."""
     if not field.ndim:
         return np.full((1, width), field, np.float32)
     return np.require(field[rows], np.float32, ["C", "W"])
@@ -196,10 +212,12 @@ def beam_hardening(scan: Scan, coefficients: Sequence[float]) -> Scan:
         raise ArcbeamError(
             "Beam hardening takes the coefficients of p, p², ..., the first positive: (1, 0.1)."
         )
-    return Scan(_Linearised(scan.stack, terms.astype(np.float32)), scan.geometry)
+    return Scan(_Linearized(scan.stack, terms.astype(np.float32)), scan.geometry)
 
 
-class _Linearised(Correction):
+class _Linearized(Correction):
+    """Line integrals after the beam hardening polynomial."""
+
     token_name = "_Linearised"
     copies = 4
     # The polynomial of a mean is not the mean of the polynomial, where a bin holds an edge.
@@ -211,7 +229,7 @@ class _Linearised(Correction):
         self.terms = terms
 
     def reapply(self, small: Scan, binning: Binning) -> Scan:
-        return Scan(_Linearised(small.stack, self.terms), small.geometry)
+        return Scan(_Linearized(small.stack, self.terms), small.geometry)
 
     def read(self, views: Views, rows: slice) -> Block:
         values = self.source.read(views, rows)

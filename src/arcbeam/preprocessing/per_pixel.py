@@ -1,4 +1,7 @@
-"""Corrections that first look across the views, a strip of rows at a time and only when needed."""
+"""The base class of corrections that measure a map of the detector's pixels across the views.
+
+The map is measured in strips of rows, and only when those rows are first read.
+"""
 
 import threading
 from abc import abstractmethod
@@ -10,6 +13,7 @@ import numpy as np
 from arcbeam.preprocessing.correction import Correction
 from arcbeam.scans.stack import Block
 
+#: The number of rows in a strip.
 STRIP = 16
 #: A scan keeps the measurements of this number of variants of each correction.
 _KEPT_VARIANTS = 4
@@ -29,15 +33,16 @@ class _Strips:
 
 
 class PerPixel(Correction):
-    """A correction that needs one number for each pixel."""
+    """A correction that needs a map with one number for each pixel of the detector."""
 
     @property
     def readers(self) -> int:
-        """Threads that read while it is measured."""
+        """The number of threads that read while the map is measured."""
         return 1
 
     @abstractmethod
-    def measure(self, rows: slice) -> Block: ...
+    def measure(self, rows: slice) -> Block:
+        """Return the map of these rows, as ``[row, column]``."""
 
     @cached_property
     def _strips(self) -> _Strips:
@@ -45,25 +50,29 @@ class PerPixel(Correction):
         return self.estimates.get(self.token_name, self.afresh().name, _Strips, _KEPT_VARIANTS)
 
     def peak_bytes(self, views: int, rows: int) -> int:
-        numbers = self.block_bytes(2, rows + 2 * STRIP)
-        more = numbers if self.is_measured else self.measuring_bytes(rows + 2 * STRIP)
-        return super().peak_bytes(views, rows) + more
+        strip_rows = rows + 2 * STRIP
+        if self.is_measured:
+            return super().peak_bytes(views, rows) + self.block_bytes(2, strip_rows)
+        return super().peak_bytes(views, rows) + self.measuring_bytes(strip_rows)
 
     def measuring_bytes(self, strips: int) -> int:
-        """For so many rows."""
+        """Return the most memory that measuring this number of rows takes."""
         measuring = self.readers * self.source.pass_bytes(strips) + 12 * self.block_bytes(1, strips)
         sampling = self.source.peak_bytes(15, STRIP) + 4 * self.block_bytes(15, STRIP)
         return max(measuring, self.readers * sampling)
 
-    def numbers(self, rows: slice) -> Block:
+    def pixel_map(self, rows: slice) -> Block:
+        """Return the map of these rows, and measure the strips that are still missing."""
         wanted = range(rows.start // STRIP, -(-rows.stop // STRIP))
         strips = self._strips
         with strips.lock:
-            if lacking := [strip for strip in wanted if strip not in strips.measured]:
-                first, stop = lacking[0] * STRIP, min((lacking[-1] + 1) * STRIP, self.shape[1])
+            missing = [strip for strip in wanted if strip not in strips.measured]
+            if missing:
+                first = missing[0] * STRIP
+                stop = min((missing[-1] + 1) * STRIP, self.shape[1])
                 measured = self.measure(slice(first, stop))
 
-                for strip in lacking:
+                for strip in missing:
                     strips.measured[strip] = measured[strip * STRIP - first :][:STRIP].copy()
         whole = np.concatenate([strips.measured[strip] for strip in wanted])
         return whole[rows.start % STRIP :][: rows.stop - rows.start]

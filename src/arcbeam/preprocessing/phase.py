@@ -1,6 +1,6 @@
-"""Phase retrieval from one distance, after Paganin, Mayo, Gureyev, Miller and Wilkins (2002).
+"""Paganin phase retrieval (Paganin, Mayo, Gureyev, Miller and Wilkins, 2002).
 
-The transmission's spectrum is divided by ``1 + L² k²``, where ``L² = (δ/β) λ z / 4π``.
+The spectrum of the transmission is divided by ``1 + L² k²``, where ``L² = (δ/β) λ z / 4π``.
 """
 
 import math
@@ -20,9 +20,10 @@ from arcbeam.scans.stack import Block, Stack, Views
 
 #: A photon's wavelength in mm, times its energy in keV.
 MM_KEV = 1.239842e-6
-#: The kernel is cut off at so many lengths, which loses a thousandth of it, and so many more
-#: pixels. A slab then needs just those rows, and its values do not depend on the others.
-_LENGTHS, _MORE_PIXELS = 7, 4
+#: The kernel is cut off at this number of filter lengths, which loses a thousandth of it, plus this
+#: number of pixels. A slab then needs only those rows, and does not depend on the others.
+_LENGTHS = 7
+_MORE_PIXELS = 4
 #: The slope at a row's end is fitted over this number of filter lengths, and at least this number
 #: of pixels.
 _SLOPE_LENGTHS = 5
@@ -45,16 +46,16 @@ def retrieve_phase(
     *,
     length: float | None = None,
 ) -> Scan:
-    """Turn the fringes of a sample of one material back into attenuation, by Paganin's filter.
+    """Turn the phase contrast of a sample of one material into attenuation (Paganin's filter).
 
     Parameters
     ----------
     scan
-        Line integrals. One of a single row is filtered along that row.
+        Line integrals. A scan with a single row is filtered along that row.
     delta_beta
         The material's δ/β. Larger values smooth more.
     energy_kev
-        Of the beam.
+        The energy of the beam.
     distance
         From the sample to the detector, in mm. None takes it from a cone or fan beam's geometry.
     length
@@ -63,26 +64,33 @@ def retrieve_phase(
     Returns
     -------
     Scan
-        Line integrals, as of a detector in contact with the sample.
+        Line integrals, as a detector in contact with the sample would measure them.
     """
     if (length is None) == (delta_beta is None):
         raise ArcbeamError("Phase retrieval takes δ/β or the filter's length. Give one of them.")
     if delta_beta is not None:
         length = filter_length(scan.geometry, delta_beta, energy_kev, distance)
-    length, detector = _number("The filter's length", length), scan.geometry.detector
+    length = _number("The filter's length", length)
+    detector = scan.geometry.detector
     if length > max(detector.shape):
         raise ArcbeamError(
             f"The phase filter would be {length:.0f} pixels long, more than the detector. Check "
             "that the pitch and the distance are in mm, and the energy in keV."
         )
     down = length * detector.pitch[1] / detector.pitch[0] if detector.shape[0] > 1 else 0.0
-    return Scan(_Retrieved(scan.stack, (down, length)), scan.geometry) if length else scan
+    if not length:
+        return scan
+    return Scan(_Retrieved(scan.stack, (down, length)), scan.geometry)
 
 
 def filter_length(
     geometry: Geometry, delta_beta: float, energy_kev: float | None, distance: float | None
 ) -> float:
-    """In detector columns. A cone beam is a parallel one with the distance and pixel shrunk."""
+    """Return the filter's length L, in detector columns.
+
+    A cone beam acts as a parallel one, with the distance and the pixel size divided by the
+    magnification.
+    """
     if not energy_kev:
         raise ArcbeamError(
             "Phase retrieval from δ/β needs the beam's energy. Give energy_kev, or the filter's "
@@ -109,6 +117,7 @@ def _number(name: str, value: object) -> float:
 
 
 def _reach(length: float) -> int:
+    """Return the number of pixels that the kernel reaches to each side."""
     return math.ceil(_LENGTHS * length) + _MORE_PIXELS if length else 0
 
 
@@ -122,14 +131,18 @@ def _cached_response(lengths: tuple[float, float], shape: tuple[int, int]) -> Bl
 
 
 def _response(lengths: tuple[float, float], shape: tuple[int, int]) -> Block:
-    """Of the kernel that is cut off, for the real and imaginary parts of a real transform."""
+    """Return the truncated kernel's frequency response, for an image of this shape.
+
+    Each value stands twice, for the real and the imaginary part of a real transform.
+    """
     from scipy import fft
 
     down, across = map(_reach, lengths)
     own = (4 * down + 1, 4 * across + 1)
     y, x = (2 * np.pi * fft.fftfreq(n) * by for n, by in zip(own, lengths, strict=True))
     kernel = fft.ifft2(1 / (1 + y[:, None] ** 2 + x**2)).real
-    kept, placed = np.ix_(range(-down, down + 1), range(-across, across + 1)), np.zeros(shape)
+    kept = np.ix_(range(-down, down + 1), range(-across, across + 1))
+    placed = np.zeros(shape)
     placed[kept] = kernel[kept]
     return np.repeat(fft.rfft2(placed).real / placed.sum(), 2, axis=1).astype(np.float32)
 
@@ -182,19 +195,20 @@ class _TruncatedEnds:
 
 
 class _Retrieved(Correction):
-    """The images are mirrored at their edges, which leaves no band there."""
+    """Phase-retrieved projections. Images are mirrored at their edges, which leaves no band."""
 
     token_name = "_Retrieved"
-    mends = ("fringes",)
+    corrects = ("fringes",)
     # Fringes are finer than a bin, and it would spread any bad pixel that is not corrected yet.
     on_large_scan = Applied.IN_ORDER
     in_preview = Applied.AFTER_BINNING
-    #: So many arrays of the size of one padded image are held at once.
+    #: The number of arrays of one padded image's size that are held at once.
     _WORK_IMAGES = 12
 
     def __init__(self, source: Stack, lengths: tuple[float, float]) -> None:
         super().__init__(source, lengths, "sloping ends")
-        self.lengths, self.reach = lengths, tuple(map(_reach, lengths))
+        self.lengths = lengths
+        self.reach = tuple(map(_reach, lengths))
         self.ends = _TruncatedEnds(lengths, self.shape[1:])
 
     def reapply(self, small: Scan, binning: Binning) -> Scan:
@@ -211,35 +225,43 @@ class _Retrieved(Correction):
         return super().peak_bytes(views, rows) + 4 * self._WORK_IMAGES * padded
 
     def read(self, views: Views, rows: slice) -> Block:
-        down, step = self.reach[0], self.views_per_read
+        down = self.reach[0]
+        step = self.views_per_read
         wider = slice(max(rows.start - down, 0), min(rows.stop + down, self.shape[1]))
-        lacking = (down - (rows.start - wider.start), down - (wider.stop - rows.stop))
+        missing = (down - (rows.start - wider.start), down - (wider.stop - rows.stop))
         out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
         for first in range(0, len(views), step):
             for at, image in enumerate(self.source.read(views[first : first + step], wider), first):
-                self._filter_into(out[at], image, lacking)
+                self._filter_into(out[at], image, missing)
         return out
 
-    def _filter_into(self, out: Block, image: Block, lacking: tuple[int, int]) -> None:
+    def _filter_into(self, out: Block, image: Block, missing: tuple[int, int]) -> None:
+        """Filter one image. `missing` is the number of margin rows missing above and below."""
         from scipy import fft
 
-        (down, across), (height, width) = self.reach, out.shape
-        light = np.negative(image, dtype=np.float32)
-        np.exp(light, out=light)
-        # NaN would spread over the image. It stays in its pixel, for reconstruction to name.
-        bad = None if np.isfinite(light.sum()) else ~np.isfinite(light)
+        down, across = self.reach
+        height, width = out.shape
+        transmission = np.negative(image, dtype=np.float32)
+        np.exp(transmission, out=transmission)
+        # NaN would spread over the image. It is kept in its pixel, for the reconstruction to
+        # report.
+        bad = None if np.isfinite(transmission.sum()) else ~np.isfinite(transmission)
         if bad is not None:
-            light[bad] = 1
-        measured = light[down - lacking[0] :][:height]
+            transmission[bad] = 1
+        measured = transmission[down - missing[0] :][:height]
         shape = fft.next_fast_len(height + 2 * down), fft.next_fast_len(width + 2 * across, True)
-        after = (shape[0] - len(image) - lacking[0], shape[1] - width - across)
-        light = np.pad(light, ((lacking[0], after[0]), (across, after[1])), "symmetric")
-        spectrum = fft.rfft2(light)
+        after = (shape[0] - len(image) - missing[0], shape[1] - width - across)
+        transmission = np.pad(
+            transmission, ((missing[0], after[0]), (across, after[1])), "symmetric"
+        )
+        spectrum = fft.rfft2(transmission)
         spectrum.view(np.float32)[:] *= _cached_response(self.lengths, shape)
         lines = fft.ifft(spectrum, axis=0, overwrite_x=True)[down : down + height]
-        light = np.ascontiguousarray(fft.irfft(lines, shape[1])[None, :, across : across + width])
-        self.ends.restore(light[0], measured)
+        transmission = np.ascontiguousarray(
+            fft.irfft(lines, shape[1])[None, :, across : across + width]
+        )
+        self.ends.restore(transmission[0], measured)
         ones = np.ones((1, width), np.float32)
-        minus_log(out[None], light, 0 * ones, ones)
+        minus_log(out[None], transmission, 0 * ones, ones)
         if bad is not None:
-            out[bad[down - lacking[0] :][:height]] = np.nan
+            out[bad[down - missing[0] :][:height]] = np.nan

@@ -1,4 +1,4 @@
-"""Binning, cropping and flipping, each with the geometry to match."""
+"""Binning, cropping and mirroring the projections, each with the geometry to match."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,10 +28,11 @@ def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
     Returns
     -------
     Scan
-        With the pitch and the centre to match.
+        With the pixel size and the center to match.
     """
     detector = scan.geometry.detector
-    by = np.array(sizes("The binning factor", [factor] * 2 if np.isscalar(factor) else factor, 2))
+    factors = [factor] * 2 if np.isscalar(factor) else factor
+    by = np.array(sizes("The binning factor", factors, 2))
     by[0] = min(by[0], detector.shape[0])
     binning = (int(by[0]), int(by[1]))
     geometry = binned_geometry(scan.geometry, binning)
@@ -62,7 +63,7 @@ class Binned(Correction):
     """The means of blocks of pixels."""
 
     token_name = "_Binned"
-    does = ("resampling",)
+    applies = ("resampling",)
     on_large_scan = in_preview = Applied.BEFORE_BINNING
     copies = 2
 
@@ -73,13 +74,17 @@ class Binned(Correction):
 
     @property
     def _step(self) -> int:
-        """Views that are read at once. Unbinned they are large, so they are few."""
+        """The number of views that are read at once. It is small, as unbinned views are large."""
         fitting = READ_BYTES // self.source.block_bytes(1, self.source.shape[1])
-        # Removing zingers reads two neighbouring views too, which a longer read shares out.
-        return max(self.views_per_read, 4 if "zingers" in self.mended else min(fitting, 4), 1)
+        step = min(fitting, 4)
+        if "zingers" in self.mended:
+            # Removing zingers also reads the two neighboring views, which a longer read shares.
+            step = 4
+        return max(self.views_per_read, step, 1)
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
-        return min(views, 2 * self._step), rows * self.by[0]  # one read lives until the next ends
+        # The result of one read is freed only when the next read ends.
+        return min(views, 2 * self._step), rows * self.by[0]
 
     def read(self, views: Views, rows: slice) -> Block:
         down = self.by[0]
@@ -110,7 +115,7 @@ def crop(
     Returns
     -------
     Scan
-        With the centre moved to match.
+        With the center moved to match.
     """
     detector = scan.geometry.detector
     ranges = []
@@ -126,12 +131,13 @@ def crop(
 
 class _Cropped(Correction):
     token_name = "_Cropped"
-    does = ("resampling",)
+    applies = ("resampling",)
     on_large_scan = in_preview = Applied.BEFORE_BINNING
 
     def __init__(self, source: Stack, rows: list[int], columns: list[int]) -> None:
         super().__init__(source, rows, columns)
-        self.top, self.columns = rows[0], slice(*columns)
+        self.top = rows[0]
+        self.columns = slice(*columns)
         self.shape = (source.shape[0], rows[1] - rows[0], columns[1] - columns[0])
 
     def read(self, views: Views, rows: slice) -> Block:
@@ -140,7 +146,7 @@ class _Cropped(Correction):
 
 
 def reverse_direction(scan: Scan) -> Scan:
-    """The same images, taken as turning the other way.
+    """Reverse the direction of rotation. The images stay the same.
 
     Parameters
     ----------
@@ -193,7 +199,7 @@ def _mirrored_geometry(geometry: Geometry) -> Geometry:
 
 class _Mirrored(Correction):
     token_name = "_Mirrored"
-    does = ("resampling",)
+    applies = ("resampling",)
     on_large_scan = Applied.BEFORE_BINNING
     in_preview = Applied.AFTER_BINNING
     is_tied_to_detector = True

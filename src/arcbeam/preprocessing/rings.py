@@ -1,4 +1,4 @@
-"""Small errors that a pixel makes in every view, which show as rings."""
+"""Ring artifact removal by a median filter of the mean projection."""
 
 import numpy as np
 
@@ -11,17 +11,17 @@ from arcbeam.scans.stack import Block, Stack, Views
 
 
 def remove_rings(scan: Scan, width: int = 11) -> Scan:
-    """Subtract what each pixel's mean over the views has above its row's running median.
+    """Subtract the difference between the mean projection and its running median along rows.
 
-    Rings up to about half of `width` pixels wide go. So does a real feature that thin if it
-    is a circle about the axis.
+    This removes ring artifacts up to about half of `width` pixels wide. It also removes a real
+    feature that thin, if it is a circle about the rotation axis.
 
     Parameters
     ----------
     scan
         Line integrals.
     width
-        Of the running median, in pixels, from 3 to 501.
+        The width of the running median in pixels, from 3 to 501.
 
     Returns
     -------
@@ -29,16 +29,19 @@ def remove_rings(scan: Scan, width: int = 11) -> Scan:
     """
     if not isinstance(width, int | np.integer) or not 3 <= width <= 501:
         raise ArcbeamError(f"The ring filter's width must be 3 to 501 pixels, not {width!r}.")
-    return Scan(_Deringed(scan.stack, int(width) | 1), scan.geometry)
+    return Scan(_RingFiltered(scan.stack, int(width) | 1), scan.geometry)
 
 
-class _Deringed(PerPixel):
+class _RingFiltered(PerPixel):
+    """Projections with each pixel's offset subtracted."""
+
     token_name = "_Deringed"
-    mends = ("rings",)
+    corrects = ("rings",)
     # At full resolution it would read every view of the scan.
     on_large_scan = Applied.AFTER_ROW_BINNING
     in_preview = Applied.NEVER
-    readers = 2  # the slab's other threads only wait meanwhile
+    # The slab's other threads only wait in the meantime.
+    readers = 2
 
     def __init__(self, source: Stack, width: int) -> None:
         super().__init__(source, width)
@@ -56,11 +59,11 @@ class _Deringed(PerPixel):
         total = np.zeros((rows.stop - rows.start, self.shape[2]))
         for part in in_threads(sum_of, self.source.batches(len(total)), self.readers):
             total += part
-        # NaN is left for reconstruction to name in the view that holds it.
+        # NaN is left in place, so that the reconstruction can report the view that holds it.
         mean = total / self.shape[0]
         known = np.nan_to_num(mean, posinf=0, neginf=0)
         trend = ndimage.median_filter(known, (1, self.width), mode="nearest")
         return np.where(np.isfinite(mean), known - trend, 0).astype(np.float32)
 
     def read(self, views: Views, rows: slice) -> Block:
-        return self.source.read(views, rows) - self.numbers(rows)
+        return self.source.read(views, rows) - self.pixel_map(rows)

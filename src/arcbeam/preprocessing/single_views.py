@@ -1,4 +1,4 @@
-"""Faults of single views: zingers, and views that are not to be used."""
+"""Faults of single projections: zingers, and projections that are left out."""
 
 from collections.abc import Sequence
 
@@ -12,38 +12,41 @@ from arcbeam.scans.stack import Block, Views
 
 
 def remove_zingers(scan: Scan) -> Scan:
-    """Replace bright hits, as of a photon that struck the sensor itself.
+    """Replace zingers: bright spots where a photon struck the sensor itself.
 
-    A hit is at least 4% brighter than the pixels about it, and than the same pixel in the views
-    before and after, and well beyond the noise.
+    A zinger is at least 4% brighter than the pixels around it and than the same pixel in the
+    projections before and after, and is well above the noise.
 
     Parameters
     ----------
     scan
-        Line integrals, with the views in the order that they were taken.
+        Line integrals, with the projections in the order in which they were taken.
 
     Returns
     -------
     Scan
     """
     if len(scan) < 3:
-        raise ArcbeamError("Zingers are told by the views before and after, so give at least 3.")
+        raise ArcbeamError(
+            "Removing zingers compares each projection with its neighbors, so it needs at least 3."
+        )
     return Scan(_WithoutZingers(scan.stack), scan.geometry)
 
 
 class _WithoutZingers(Correction):
     token_name = "_WithoutZingers"
-    mends = ("zingers",)
+    corrects = ("zingers",)
     # A zinger is found against the views just before and after, which downsampling leaves out.
     on_large_scan = Applied.BEFORE_BINNING
     in_preview = Applied.NEVER
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
-        return 3 * views, rows + 2  # views that are not in a run each bring two neighbours
+        # A view whose neighbors are not asked for brings two more.
+        return 3 * views, rows + 2
 
     def read(self, views: Views, rows: slice) -> Block:
         count, height, width = self.shape
-        # An end view has its one neighbour twice.
+        # The first and the last view use their one neighbor twice.
         last = count - 1
         wanted = np.stack([views, np.abs(views - 1), last - np.abs(last - views - 1)], axis=1)
         needed, places = np.unique(wanted, return_inverse=True)
@@ -56,7 +59,7 @@ class _WithoutZingers(Correction):
 
 
 def skip_views(scan: Scan, views: Sequence[int]) -> Scan:
-    """Leave out some views, such as blank frames. Their neighbours take over their angles.
+    """Leave out some projections, such as blank frames. Their neighbors cover their angles.
 
     Parameters
     ----------
@@ -73,11 +76,13 @@ def skip_views(scan: Scan, views: Sequence[int]) -> Scan:
 
 
 def views_without(count: int, skipped: Sequence[int]) -> Views:
-    if outside := [view for view in skipped if not 0 <= view < count]:
+    """Return the numbers of the views that are not skipped."""
+    outside = [view for view in skipped if not 0 <= view < count]
+    if outside:
         raise ArcbeamError(
-            f"There is no view {outside[0]} to skip: they are counted from 0 to {count - 1}."
+            f"There is no projection {outside[0]} to skip. They are counted from 0 to {count - 1}."
         )
     kept = np.setdiff1d(np.arange(count), skipped)
     if not kept.size:
-        raise ArcbeamError(f"That skips all {count} views. List only those to leave out.")
+        raise ArcbeamError(f"That skips all {count} projections. List only those to leave out.")
     return kept

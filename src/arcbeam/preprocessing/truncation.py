@@ -1,4 +1,7 @@
-"""Rows that end before the object does."""
+"""Truncation correction: extrapolating rows that end before the object does.
+
+A row either fades to zero by a squared cosine, or continues as the projection of a cylinder.
+"""
 
 from dataclasses import replace
 
@@ -11,25 +14,27 @@ from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 
-#: The slope at a row's end is fitted over this share of the row, and at least so many pixels.
-_FITTED_SHARE, _LEAST_FITTED = 0.05, 5
+#: The slope at a row's end is fitted over this fraction of the row, and at least this number of
+#: pixels.
+_FITTED_FRACTION = 0.05
+_MIN_FITTED = 5
 
 
 def extend_rows(scan: Scan, fraction: float = 0.25, fit: bool = False) -> Scan:
     """Widen the detector on each side, fading each row's last values to zero.
 
-    This takes away the bright rim of an object wider than the field of view. The narrow side
-    of a half-fan scan is left alone, as the opposite views measure it.
+    This removes the bright rim of an object that is wider than the field of view. The narrow side
+    of a half-fan scan is left alone, because the conjugate rays measure it.
 
     Parameters
     ----------
     scan
         Line integrals.
     fraction
-        What is added on each side, as a share of the detector's width, up to 2.
+        What is added on each side, as a fraction of the detector's width, up to 2.
     fit
-        Continue each row as the shadow of a cylinder about the axis, with the row's value and
-        slope at its end. `fraction` is then the most that is added.
+        Continue each row as the projection of a cylinder about the axis, with the row's value
+        and slope at its end. `fraction` is then the most that is added.
 
     Returns
     -------
@@ -38,18 +43,22 @@ def extend_rows(scan: Scan, fraction: float = 0.25, fit: bool = False) -> Scan:
     """
     if not 0 < fraction <= 2:
         raise ArcbeamError(f"Rows can be extended by a fraction up to 2, not {fraction!r}.")
-    geometry, detector = scan.geometry, scan.geometry.detector
+    geometry = scan.geometry
+    detector = scan.geometry.detector
     left = right = max(1, round(fraction * detector.shape[1]))
     if is_half_fan(geometry):
-        left, right = (left, 0) if narrow_side(geometry) else (0, right)
+        if narrow_side(geometry):
+            right = 0
+        else:
+            left = 0
     return _extended(scan, left, right, fit)
 
 
 def _extended(scan: Scan, left: int, right: int, fit: bool) -> Scan:
     if fit:
-        stack: Stack = _Continued(scan.stack, left, right, scan.geometry.axis_column)
+        stack: Stack = _CylinderExtension(scan.stack, left, right, scan.geometry.axis_column)
     else:
-        stack = _Extended(scan.stack, left, right)
+        stack = _FadingExtension(scan.stack, left, right)
     return Scan(stack, _widened(scan.geometry, left, right))
 
 
@@ -66,7 +75,7 @@ def _widened(geometry: Geometry, left: int, right: int) -> Geometry:
 class _Extension(Correction):
     """Rows with `left` and `right` columns added."""
 
-    does = ("extension",)
+    applies = ("extension",)
     # What is added is smooth, so it can be made from binned rows.
     on_large_scan = in_preview = Applied.AFTER_BINNING
     is_tied_to_detector = True
@@ -81,16 +90,19 @@ class _Extension(Correction):
         return _widened(geometry, -self.left, -self.right)
 
     def reapply(self, small: Scan, binning: Binning) -> Scan:
-        """The result is as wide as if the extended rows had been binned."""
+        """Extend the binned rows to the width that binning the extended rows would give."""
         added = self.shape[2] // binning[1] - small.geometry.shape[2]
         left = round(added * self.left / (self.left + self.right))
         if not added:
             return small
-        return _extended(small, left, added - left, fit=isinstance(self, _Continued))
+        return _extended(small, left, added - left, fit=isinstance(self, _CylinderExtension))
 
 
-class _Continued(_Extension):
-    """A cylinder's shadow has ``p² = a (R² − u²)``, so p² and its slope give the radius R."""
+class _CylinderExtension(_Extension):
+    """Rows that continue as the projection of a cylinder about the rotation axis.
+
+    That has ``p² = a (R² − u²)``, so p² and its slope at the row's end give the radius R.
+    """
 
     token_name = "_Continued"
     copies = 3
@@ -101,21 +113,21 @@ class _Continued(_Extension):
 
     def read(self, views: Views, rows: slice) -> Block:
         block = self.source.read(views, rows)
-        left = _beyond(block[..., ::-1], self.axis, self.left)
-        right = _beyond(block, block.shape[2] - 1 - self.axis, self.right)
+        left = _cylinder_tail(block[..., ::-1], self.axis, self.left)
+        right = _cylinder_tail(block, block.shape[2] - 1 - self.axis, self.right)
         return np.concatenate([left[..., ::-1], block, right], axis=2)
 
 
-def _beyond(block: Block, end: float, added: int) -> Block:
-    """What follows the last column, which is `end` pixels from the axis."""
+def _cylinder_tail(block: Block, end: float, added: int) -> Block:
+    """Return `added` columns to follow the last one, which is `end` pixels from the axis."""
     width = block.shape[2]
-    count = min(max(_LEAST_FITTED, round(_FITTED_SHARE * width)), width)
+    count = min(max(_MIN_FITTED, round(_FITTED_FRACTION * width)), width)
     end = max(end, count)
-    # p² is a straight line in u², which is counted from the last column's.
+    # p² is a straight line in u², which is measured from its value in the last column.
     along = ((end + np.arange(1 - count, 1)) ** 2 - end**2).astype(np.float32)
     squares = np.maximum(block[..., -count:], 0) ** 2
-    centred = along - along.mean()
-    fall = -(squares * (centred / (centred @ centred))).sum(axis=2, keepdims=True)
+    centered = along - along.mean()
+    fall = -(squares * (centered / (centered @ centered))).sum(axis=2, keepdims=True)
     last = np.minimum(
         squares.mean(axis=2, keepdims=True) + fall * along.mean(),
         squares[..., -2:].max(axis=2, keepdims=True),  # a row that ends in air stays there
@@ -125,7 +137,9 @@ def _beyond(block: Block, end: float, added: int) -> Block:
     return np.sqrt(np.maximum(last - fall * onward, 0))
 
 
-class _Extended(_Extension):
+class _FadingExtension(_Extension):
+    """Rows that fade from their last values to zero."""
+
     token_name = "_Extended"
     copies = 2
 

@@ -1,1 +1,1 @@
-"""Projections with their geometry, read a little at a time."""
+"""Scans: projections with their geometry, which are read a little at a time."""

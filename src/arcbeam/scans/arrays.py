@@ -1,4 +1,4 @@
-"""Arrays from any library, as stacks."""
+"""Stacks that wrap an array from any library: NumPy, Dask, Zarr, HDF5 or xarray."""
 
 import hashlib
 import math
@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike, NDArray
 from arcbeam.scans.provenance import files_behind
 from arcbeam.scans.stack import Block, Stack, Views, behind_dask
 
-#: Up to this size, hashing an array takes less time than anyone notices.
+#: An array up to this size is hashed whole, which takes no noticeable time.
 _HASH_WHOLE_BYTES = 8 * 2**20
-#: Each read of a Dask array builds a graph, which fewer views than this do not repay.
-_LEAST_DASK_VIEWS = 64
+#: Each read of a Dask array builds a graph, which is not worthwhile for fewer views than this.
+_MIN_DASK_VIEWS = 64
 
 
 class Array(Protocol):
@@ -30,23 +30,25 @@ class Array(Protocol):
     def __getitem__(self, index: Any, /) -> Any: ...
 
 
-#: For steps that keep a lazy volume lazy, and one in memory in memory.
+#: The type of a step that returns a lazy volume for a lazy one, and an array for an array.
 Volume = TypeVar("Volume", np.ndarray, da.Array)
 
 
 class ArrayStack(Stack):
-    """An array that its owner may change at any time."""
+    """A stack that wraps an array, which its owner may change at any time."""
 
     def __init__(self, array: Array) -> None:
         views, rows, columns = array.shape
-        self.array, self.shape = array, (views, rows, columns)
+        self.array = array
+        self.shape = (views, rows, columns)
         self.inputs = files_behind(array)
         self.is_at_hand = self.is_in_memory = isinstance(array, np.ndarray)
-        chunk = getattr(unlabelled(array), "chunksize", getattr(array, "chunks", None))
+        chunk = getattr(array, "chunks", None)
+        chunk = getattr(unlabelled(array), "chunksize", chunk)
         self._chunk_bytes = math.prod(chunk) * array.dtype.itemsize if chunk else 0
         if chunk:
             is_dask = isinstance(unlabelled(array), da.Array)
-            self.views_per_read = max(int(chunk[0]), _LEAST_DASK_VIEWS if is_dask else 1)
+            self.views_per_read = max(int(chunk[0]), _MIN_DASK_VIEWS if is_dask else 1)
 
     def read(self, views: Views, rows: slice) -> Block:
         if (np.diff(views) == 1).all():
@@ -61,8 +63,8 @@ class ArrayStack(Stack):
     def peak_bytes(self, views: int, rows: int) -> int:
         return 3 * self.block_bytes(views, rows) + 2 * self._chunk_bytes
 
-    def picked(self, index: slice | Views) -> Self:
-        """Some views of a NumPy array, as a NumPy array."""
+    def with_views(self, index: slice | Views) -> Self:
+        """Return some views of a NumPy array, as a stack that also wraps a NumPy array."""
         return type(self)(self.array[index]).with_inputs(self.inputs)
 
     def token(self) -> str:
@@ -73,14 +75,14 @@ class ArrayStack(Stack):
 
 
 class PrivateArray(ArrayStack):
-    """An array that only arcbeam holds, so that it never changes and keeps one name."""
+    """A stack whose array only arcbeam holds, so that it never changes and keeps one name."""
 
     def __init__(self, array: Array) -> None:
         super().__init__(array)
         self._token = uuid.uuid4().hex
 
-    def picked(self, index: slice | Views) -> Self:
-        part = super().picked(index)
+    def with_views(self, index: slice | Views) -> Self:
+        part = super().with_views(index)
         part._token = tokenize(self._token, index)
         return part
 
@@ -89,20 +91,23 @@ class PrivateArray(ArrayStack):
 
 
 def as_stack(projections: Array | Stack) -> Stack:
+    """Return the projections as a stack. A Dask array from `Stack.to_dask` gives its own stack."""
     if isinstance(projections, Stack):
         return projections
-    if isinstance(projections, da.Array) and (known := behind_dask(projections)):
-        return known
+    if isinstance(projections, da.Array):
+        known = behind_dask(projections)
+        if known is not None:
+            return known
     return ArrayStack(projections)
 
 
 def unlabelled(array: Any) -> Any:
-    """The Dask array inside a chunked xarray. Other arrays slice well as they are."""
+    """Return the Dask array inside a chunked xarray, and any other array as it is."""
     return array.data if getattr(array, "chunksizes", None) else array
 
 
 def as_floats(array: Array | ArrayLike) -> Block:
-    """In memory as float32, with NaN for whatever a masked array hides."""
+    """Return an array in memory as float32, with NaN in place of masked values."""
     values = unlabelled(array)
     if isinstance(values, da.Array):
         values = _compute_here(values)
@@ -128,16 +133,16 @@ def _compute_here(array: da.Array) -> NDArray[Any]:
 
 
 def array_name(array: Array) -> str:
-    """A name for an array's present values.
+    """Return a name for an array's present values.
 
-    Only a small NumPy array can be hashed at no cost. Any other gets a new name each time, so
-    that nothing worked out from it is ever used for a later piece of work.
+    Only a small NumPy array is cheap to hash. Any other array gets a new name each time, so that no
+    result that was computed from it is reused for later work.
     """
     if type(array) is not np.ndarray or array.nbytes > _HASH_WHOLE_BYTES:
         return uuid.uuid4().hex
-    return tokenize(
-        _digest([array] if array.flags.c_contiguous else array), array.shape, array.dtype.str
-    )
+    # An array that is not contiguous is copied one view at a time.
+    parts = [array] if array.flags.c_contiguous else array
+    return tokenize(_digest(parts), array.shape, array.dtype.str)
 
 
 def _digest(parts: Iterable[np.ndarray]) -> str:

@@ -1,4 +1,4 @@
-"""Name the value that spoilt a result."""
+"""Finding the NaN or infinite pixel that spoiled a result."""
 
 from typing import NoReturn
 
@@ -9,7 +9,10 @@ from arcbeam.scans.stack import Stack
 
 
 def find_bad_value(stack: Stack) -> NoReturn:
-    """Name the pixel behind a NaN in a result. Searching only then keeps it off the usual path."""
+    """Raise an error that names the first pixel that is not finite.
+
+    It is called only once a result holds NaN, so that sound data are never searched.
+    """
     for views in stack.batches():
         block = stack.read(views, slice(0, stack.shape[1]))
         for view, row, column in np.argwhere(~np.isfinite(block))[:1]:

@@ -1,4 +1,4 @@
-"""The files that an array's values come from, which no output may replace."""
+"""Finding the files that an array's values come from, so that no output replaces them."""
 
 import os
 from collections.abc import Iterable
@@ -17,66 +17,77 @@ from arcbeam.scans.stack import Stack
 
 
 def files_behind(array: object) -> frozenset[Path]:
-    """Through any steps of a Dask graph, down to what its first tasks hold or are given."""
-    files, unseen = set[Path](), [array]
-    seen = dict[int, object]()  # it holds them too, so that no other thing gets the same id
-    while unseen:
-        if id(thing := unseen.pop()) not in seen:
-            seen[id(thing)] = thing
-            files.update(_files_of(thing))
-            unseen += _parts_of(thing)
+    """Return the files that an array is read from, through all the steps of a Dask graph."""
+    files = set[Path]()
+    pending = [array]
+    # It holds the objects too, so that no other object can get the same id.
+    seen = dict[int, object]()
+    while pending:
+        item = pending.pop()
+        if id(item) not in seen:
+            seen[id(item)] = item
+            files.update(_files_of(item))
+            pending += _parts_of(item)
     return frozenset(file.absolute() for file in files)
 
 
-def _files_of(thing: object) -> Iterable[Path]:
-    """Of a stack, a plan, a file's name, a memory map, or an HDF5, Zarr or NIfTI array on disk."""
-    if isinstance(thing, str | Path):
+def _files_of(item: object) -> Iterable[Path]:
+    """Return the files that one object names.
+
+    It may be a stack, a plan, a file name, a memory map, or an HDF5, Zarr or NIfTI array on disk.
+    """
+    if isinstance(item, str | Path):
         # Nearly all text in a graph is Dask's keys, which have no suffix.
-        return [Path(thing)] if "." in str(thing) and os.path.isfile(thing) else []  # noqa: PTH113
-    if isinstance(inputs := getattr(thing, "inputs", None), frozenset):
+        return [Path(item)] if "." in str(item) and os.path.isfile(item) else []  # noqa: PTH113
+    inputs = getattr(item, "inputs", None)
+    if isinstance(inputs, frozenset):
         return inputs
-    if not hasattr(thing, "shape"):
+    if not hasattr(item, "shape"):
         return []
     names = (
-        getattr(thing, "filename", None),
-        getattr(getattr(thing, "file", None), "filename", None),
-        *(getattr(getattr(thing, "store", None), name, None) for name in ("root", "path")),
-        getattr(thing, "file_like", None),
+        getattr(item, "filename", None),
+        getattr(getattr(item, "file", None), "filename", None),
+        *(getattr(getattr(item, "store", None), name, None) for name in ("root", "path")),
+        getattr(item, "file_like", None),
     )
     return [Path(name) for name in names if isinstance(name, str | Path)]
 
 
-def _parts_of(thing: Any) -> Iterable[object]:
-    match thing:
+def _parts_of(item: Any) -> Iterable[object]:
+    """Return the objects inside this one that may lead to a file."""
+    match item:
         case da.Array():
-            return thing.dask.layers.values()
+            return item.dask.layers.values()
         case Blockwise():
-            return thing.task, thing.indices
+            return item.task, item.indices
         case Task():
-            return thing.func, thing.args, thing.kwargs
+            return item.func, item.args, item.kwargs
         case DataNode():
-            return [thing.value]
+            return [item.value]
         case np.ndarray():
-            return [thing.base]
+            return [item.base]
         case partial():
-            return thing.func, thing.args, thing.keywords
+            return item.func, item.args, item.keywords
         case MethodType():
-            return [thing.__self__]
+            return [item.__self__]
         case FunctionType():
-            return _closed_over(thing)
+            return _closed_over(item)
         case dict():
-            return thing.values()
+            return item.values()
         case list() | tuple():
-            return thing
-    if hasattr(thing, "is_materialized"):  # another kind of layer
-        return thing.values() if thing.is_materialized() else vars(thing).values()
-    if getattr(thing, "chunksizes", None):  # a chunked xarray
-        return [thing.data]
-    stack = getattr(thing, "stack", None)  # of a scan, or of what `Stack.to_dask` wraps
+            return item
+    # This is any other kind of layer in a Dask graph.
+    if hasattr(item, "is_materialized"):
+        return item.values() if item.is_materialized() else vars(item).values()
+    if getattr(item, "chunksizes", None):  # a chunked xarray
+        return [item.data]
+    # A scan has a stack, and so does the source that `Stack.to_dask` wraps.
+    stack = getattr(item, "stack", None)
     return [stack] if isinstance(stack, Stack) else []
 
 
 def _closed_over(function: FunctionType) -> list[object]:
+    """Return the values that a function's closure holds."""
     values = []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # a name that has no value yet

@@ -1,4 +1,4 @@
-"""Projections together with their geometry."""
+"""A scan: projections together with their geometry."""
 
 from typing import Any
 
@@ -45,13 +45,15 @@ class Scan:
 
     @property
     def geometry(self) -> Geometry:
-        """Where source and detector were in each view."""
+        """The positions of the source and the detector for each projection."""
         return self._geometry
 
     @property
     def projections(self) -> Any:
         """The array that was given, or a Dask array if the scan is loaded or derived lazily."""
-        return self._stack.array if isinstance(self._stack, ArrayStack) else self._stack.to_dask()
+        if isinstance(self._stack, ArrayStack):
+            return self._stack.array
+        return self._stack.to_dask()
 
     @property
     def stack(self) -> Stack:
@@ -59,7 +61,7 @@ class Scan:
         return self._stack
 
     def compute(self) -> "Scan":
-        """The same scan with its projections in memory.
+        """Return the same scan with its projections in memory.
 
         Returns
         -------
@@ -68,14 +70,13 @@ class Scan:
         """
         values = self.projections
         # Dask's own scheduler computes on all cores, and keeps a mask.
-        values = as_floats(values.compute() if isinstance(values, da.Array) else values)
-        return Scan(
-            ArrayStack(values).with_inputs(self._stack.inputs).with_done(*self._stack.done),
-            self.geometry,
-        )
+        if isinstance(values, da.Array):
+            values = values.compute()
+        stack = ArrayStack(as_floats(values)).with_inputs(self._stack.inputs)
+        return Scan(stack.with_done(*self._stack.applied_steps), self.geometry)
 
     def afresh(self) -> "Scan":
-        """For a new piece of work; see `Stack`. Not a stable interface."""
+        """Return the scan without cached results; see `Stack`. Not a stable interface."""
         return Scan(self._stack.afresh(), self.geometry)
 
     def __len__(self) -> int:
@@ -85,7 +86,7 @@ class Scan:
         kept = self.geometry.view_indices(views)
         if isinstance(self._stack, ArrayStack) and isinstance(self._stack.array, np.ndarray):
             index = views if isinstance(views, slice) else kept
-            return Scan(self._stack.picked(index), self.geometry[kept])
+            return Scan(self._stack.with_views(index), self.geometry[kept])
         return some_views(self, kept)
 
     def __repr__(self) -> str:
@@ -93,18 +94,20 @@ class Scan:
 
 
 def some_views(scan: Scan, views: Views) -> Scan:
-    """As ``scan[views]``, but never a copy: the data are read when they are needed."""
+    """Return ``scan[views]``, but never as a copy: the data are read when they are needed."""
     return Scan(ViewSubset(scan.stack, views), scan.geometry[views])
 
 
 def _as_views(projections: Array, geometry: Geometry) -> Array:
+    """Return the projections as ``[view, row, column]``, also if a sinogram is given."""
     if not hasattr(projections, "shape"):
         projections = np.asarray(projections)
     if np.dtype(getattr(projections, "dtype", np.float32)).kind not in "fiub":
         raise ArcbeamError(f"Projections must be real numbers, not {projections.dtype}.")
     if len(projections.shape) == 2 and geometry.detector.shape[0] == 1:
         sinogram = unlabelled(projections)
-        sinogram = sinogram if hasattr(sinogram, "reshape") else np.asarray(sinogram)
+        if not hasattr(sinogram, "reshape"):
+            sinogram = np.asarray(sinogram)
         return sinogram[:, None, :]
     return projections
 

@@ -1,7 +1,7 @@
-"""Projections that are read a few views and rows at a time.
+"""Stacks: projections that are read a few views and rows at a time.
 
-Readers, corrections and simulators are all stacks, so a worker that needs some rows reads
-and corrects those rows itself, and no projection passes through the task graph.
+Readers, corrections and simulators are all stacks. A worker that needs some rows reads and corrects
+those rows itself, so no projection passes through the task graph.
 """
 
 import copy
@@ -23,11 +23,11 @@ from arcbeam.runtime.progress import checkpoint
 Block = NDArray[np.float32]
 Views = NDArray[np.intp]
 
-#: A pass over the data goes in pieces of about this size, which stay in the processor's cache.
+#: A pass over the data reads batches of about this size, which stay in the processor's cache.
 _BATCH_BYTES = 2**20
 #: A large read is about this size. The allocator reuses such blocks, but maps larger ones anew.
 READ_BYTES = 24 * 2**20
-#: In a chunked file it goes in pieces up to this size, so that few chunks are decoded twice.
+#: In a chunked file a batch may be this large, so that few chunks are decoded twice.
 _CHUNKED_BATCH_BYTES = 64 * 2**20
 #: Dask's chunks are larger, as each costs a task.
 _DASK_CHUNK_BYTES = 8 * 2**20
@@ -35,25 +35,26 @@ _behind_dask: "weakref.WeakValueDictionary[str, _Indexable]" = weakref.WeakValue
 
 
 class Stack(ABC):
-    """A ``[view, row, column]`` float32 array. Must pickle small and be safe across threads.
+    """A lazy ``[view, row, column]`` float32 array, which is small to pickle and thread-safe.
 
-    What is worked out from the data is cached under `name`. Data can change, so each new piece
-    of work starts from `afresh`.
+    Results that are computed from the data are cached under `name`. The data can change, so each
+    new piece of work starts from `afresh`.
     """
 
     shape: tuple[int, int, int]
     #: Reading fewer views than this at once wastes work, as in a chunked file.
     views_per_read = 1
-    #: The files and folders that it comes from, which no output may replace.
+    #: The files and folders that it is read from, which no output may replace.
     inputs: frozenset[Path] = frozenset()
     #: Whether a few views are cheap to read. Another library's lazy array may take any time.
     is_at_hand = True
-    #: Whether it comes from an array, so that a slice takes less time than a whole survey.
+    #: Whether it comes from an array. Then a slice takes less time than the projection statistics.
     is_in_memory = False
-    #: The faults of single pixels that its corrections deal with.
+    #: The faults that its corrections remove, such as "dead pixels" and "rings".
     mended: frozenset[str] = frozenset()
-    #: What else has been done to it, so that no warning advises that again, or mistakes it.
-    done: frozenset[str] = frozenset()
+    #: The other steps that have been applied, so that no diagnostic suggests them again or takes
+    #: their effect for a fault.
+    applied_steps: frozenset[str] = frozenset()
 
     #: What has been estimated from it. A stack that is made from another shares that one's cache.
     estimates: EstimateCache
@@ -63,19 +64,25 @@ class Stack(ABC):
         stack.estimates = EstimateCache()
         return stack
 
+    @property
+    def done(self) -> frozenset[str]:
+        """The old name of `applied_steps`."""
+        return self.applied_steps
+
     @abstractmethod
     def read(self, views: Views, rows: slice) -> Block:
-        """These views, in any order, at ``rows.start:rows.stop``, both given and in range.
+        """Return these views, which may be in any order, at ``rows.start:rows.stop``.
 
-        The result may share memory with the source: do not write to it.
+        Both ends must be given and in range. The result may share memory with the source, so do not
+        write to it.
         """
 
     @abstractmethod
     def token(self) -> str:
-        """A name that other values never have. Cheap to make, so equal values may not share it."""
+        """Return a name that no other values have. It is cheap, so equal values may differ."""
 
     def fingerprint(self) -> str:
-        """Like `token`, but the same in every process, even if that takes a pass over the data."""
+        """Return a name that is the same in every process. It may take a pass over the data."""
         return self.token()
 
     @cached_property
@@ -84,7 +91,7 @@ class Stack(ABC):
         return self.token()
 
     def afresh(self) -> Self:
-        """The same stack without its cached properties, which may be of earlier data."""
+        """Return the same stack without its cached properties, which may be out of date."""
         other = copy.copy(self)
         for name in list(vars(other)):
             if isinstance(getattr(type(self), name, None), cached_property):
@@ -92,11 +99,14 @@ class Stack(ABC):
         return other
 
     def unmended(self) -> "Stack":
-        """Without the corrections of single pixels, which are slow on whole images."""
+        """Return the stack without the steps that remove faults, as a check for faults needs.
+
+        Never use this to make an estimate cheaper: `downsample` does that and keeps them.
+        """
         return self
 
     def as_measured(self) -> "Stack":
-        """For `peak_bytes` of rows that have been read before, so that nothing is measured."""
+        """Return a stack whose `peak_bytes` assumes that its corrections are measured."""
         return self
 
     def with_inputs(self, paths: Iterable[Path]) -> Self:
@@ -106,36 +116,37 @@ class Stack(ABC):
 
     def with_done(self, *steps: str) -> Self:
         other = copy.copy(self)
-        other.done = self.done.union(steps)
+        other.applied_steps = self.applied_steps.union(steps)
         return other
 
     def block_bytes(self, views: int, rows: int) -> int:
+        """Return the size of a block of this number of views and rows."""
         return 4 * min(views, self.shape[0]) * min(rows, self.shape[1]) * self.shape[2]
 
     def peak_bytes(self, views: int, rows: int) -> int:
-        """The most memory that a read takes, its result included."""
+        """Return the most memory that a read takes, including its result."""
         return 2 * self.block_bytes(views, rows)
 
     def batch_views(self, rows: int) -> int:
-        """How many views a pass over so many rows takes at a time."""
+        """Return the number of views that a pass over this number of rows reads at a time."""
         view_bytes = self.block_bytes(1, rows)
         for_the_chunks = min(self.views_per_read, _CHUNKED_BATCH_BYTES // view_bytes)
         return max(1, _BATCH_BYTES // view_bytes, for_the_chunks)
 
     def pass_bytes(self, rows: int) -> int:
-        """The most memory that a pass over `batches` takes."""
+        """Return the most memory that a pass over `batches` takes."""
         views = self.batch_views(rows)
         return self.peak_bytes(views, rows) + self.block_bytes(views, rows)
 
     def batches(self, rows: int | None = None) -> Iterator[Views]:
-        """All views, in runs that are quick to read and small at so many rows each."""
+        """Yield all views, in batches that are quick to read and small at this number of rows."""
         step = self.batch_views(rows or self.shape[1])
         for first in range(0, self.shape[0], step):
             checkpoint()
             yield np.arange(first, min(first + step, self.shape[0]))
 
     def read_all(self, rows: slice | None = None) -> Block:
-        """All views, in a new array."""
+        """Return all views in a new array."""
         rows = rows or slice(0, self.shape[1])
         out = np.empty((self.shape[0], rows.stop - rows.start, self.shape[2]), np.float32)
         for views in self.batches(out.shape[1]):
@@ -146,7 +157,7 @@ class Stack(ABC):
         return self.read(np.array([view]), slice(0, self.shape[1]))[0]
 
     def to_dask(self, views: int | None = None) -> da.Array:
-        """The same values as a Dask array, which `behind_dask` turns back into this stack."""
+        """Return the same values as a Dask array, which `behind_dask` turns into this stack."""
         views = views or max(1, _DASK_CHUNK_BYTES // self.block_bytes(1, self.shape[1]))
         current = self.afresh()
         name = f"projections-{current.name}-{views}"
@@ -157,29 +168,37 @@ class Stack(ABC):
 
 
 def behind_dask(array: da.Array) -> Stack | None:
+    """Return the stack whose `to_dask` made this array, if there is one."""
     known = _behind_dask.get(array.name)
-    return known.stack if known else None
+    if known is None:
+        return None
+    return known.stack
 
 
 class Derived(Stack):
-    """A stack made from another. Its settings are all that its values depend on besides."""
+    """A stack that is computed from another. Its values depend on that and its settings alone."""
 
     #: Its name in tokens and fingerprints. It stays the same when the class is renamed, so that an
     #: unfinished export can still resume. The default is the name of the class.
     token_name = ""
-    #: Arrays of the result's size that a read holds at once, beside the source's.
+    #: The number of arrays of the result's size that a read holds at once, beside the source's.
     copies = 1
-    #: The faults of single pixels that it deals with, if that is all it does.
-    mends: tuple[str, ...] = ()
-    #: What it adds to `done`.
-    does: tuple[str, ...] = ()
+    #: The faults that it removes, if that is all it does.
+    corrects: tuple[str, ...] = ()
+    #: What it adds to `applied_steps`.
+    applies: tuple[str, ...] = ()
     is_measured = False
 
     def __init__(self, source: Stack, *settings: object) -> None:
-        self.source, self.shape, self.views_per_read = source, source.shape, source.views_per_read
-        self.inputs, self.is_at_hand = source.inputs, source.is_at_hand
-        self.is_in_memory, self.estimates = source.is_in_memory, source.estimates
-        self.mended, self.done = source.mended.union(self.mends), source.done.union(self.does)
+        self.source = source
+        self.shape = source.shape
+        self.views_per_read = source.views_per_read
+        self.inputs = source.inputs
+        self.is_at_hand = source.is_at_hand
+        self.is_in_memory = source.is_in_memory
+        self.estimates = source.estimates
+        self.mended = source.mended.union(self.corrects)
+        self.applied_steps = source.applied_steps.union(self.applies)
         self._settings = tokenize(self.token_name or type(self).__name__, *settings)
 
     def token(self) -> str:
@@ -199,35 +218,40 @@ class Derived(Stack):
             return self
         other = super().afresh()
         other.source = source
-        other.mended = source.mended.union(self.mends)
+        other.mended = source.mended.union(self.corrects)
         if source.shape[0] != self.source.shape[0]:
             other.shape = (source.shape[0], *self.shape[1:])
         return other
 
     def unmended(self) -> Stack:
-        if self.mends:
+        if self.corrects:
             return self.source.unmended()
         if not self.mended:
             return self
         other = copy.copy(self)
         vars(other).pop("name", None)
-        other.source, other.mended = self.source.unmended(), frozenset()
+        other.source = self.source.unmended()
+        other.mended = frozenset()
         return other
 
     def as_measured(self) -> Stack:
         other = copy.copy(self)
-        other.source, other.is_measured = self.source.as_measured(), True
+        other.source = self.source.as_measured()
+        other.is_measured = True
         return other
 
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
-        """The views and rows of the source that are held at once to read so many."""
+        """Return the numbers of the source's views and rows that are held at once for a read."""
         return views, rows
 
     def peak_bytes(self, views: int, rows: int) -> int:
-        part, own = self.source_part(views, rows), self.block_bytes(views, rows)
+        part = self.source_part(views, rows)
+        own = self.block_bytes(views, rows)
         working = self.source.block_bytes(*part) + self.copies * own
         # A source that is read in pieces is read while the result is already there.
-        reading = self.source.peak_bytes(*part) + (own if part[0] < views else 0)
+        reading = self.source.peak_bytes(*part)
+        if part[0] < views:
+            reading += own
         return max(working, reading)
 
 
@@ -239,23 +263,26 @@ class ViewSubset(Derived):
 
     def __init__(self, source: Stack, views: Views) -> None:
         super().__init__(source, views)
-        self.views, self.shape = views, (len(views), *source.shape[1:])
+        self.views = views
+        self.shape = (len(views), *source.shape[1:])
 
     def read(self, views: Views, rows: slice) -> Block:
         return self.source.read(self.views[views], rows)
 
 
 class Computed(Stack):
-    """Whatever a function of ``(views, rows)`` returns."""
+    """A stack whose values come from a function of ``(views, rows)``."""
 
-    #: The function may work on one view in double precision, in about so many arrays.
+    #: The function may work on one view in double precision, in about this number of arrays.
     _WORK_IMAGES = 32
     is_at_hand = False
 
     def __init__(
         self, shape: tuple[int, int, int], read: Callable[[Views, slice], Block], token: str
     ) -> None:
-        self.shape, self._read, self._token = shape, read, token
+        self.shape = shape
+        self._read = read
+        self._token = token
 
     def read(self, views: Views, rows: slice) -> Block:
         return self._read(views, rows)
@@ -268,13 +295,14 @@ class Computed(Stack):
 
 
 class _Indexable:
-    """What `dask.array.from_array` asks of a source."""
+    """A stack with the interface that `dask.array.from_array` needs."""
 
     dtype = np.dtype(np.float32)
     ndim = 3
 
     def __init__(self, stack: Stack) -> None:
-        self.stack, self.shape = stack, stack.shape
+        self.stack = stack
+        self.shape = stack.shape
 
     def __getitem__(self, index: tuple[int | slice, ...]) -> Block:
         index = (*index, slice(None), slice(None))
@@ -284,6 +312,7 @@ class _Indexable:
         top = int(rows.min())
         block = self.stack.read(np.atleast_1d(views), slice(top, int(rows.max()) + 1))
         step = index[1].step if isinstance(index[1], slice) else None
-        return block[slice(None) if views.ndim else 0, slice(None, None, step) if rows.ndim else 0][
-            ..., index[2]
-        ]
+        # An integer index drops its axis.
+        view_index = slice(None) if views.ndim else 0
+        row_index = slice(None, None, step) if rows.ndim else 0
+        return block[view_index, row_index][..., index[2]]

@@ -1,4 +1,4 @@
-"""Resample a detector in any pose onto one that is upright and still.
+"""Resampling the projections of a detector in any pose onto an upright, fixed detector.
 
 Filters run along rows and derivatives compare views, so every method starts from this.
 """
@@ -15,22 +15,24 @@ from arcbeam.kernels.warping import warp
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
-#: A map that moves no pixel by more than this share of one is left out.
-_UNMOVED = 1e-4
+#: A mapping that moves no pixel by more than this fraction of a pixel is skipped.
+_NEGLIGIBLE_SHIFT = 1e-4
 
 
 def upright(scan: Scan, may_wander: bool = True) -> Scan:
-    """A scan that no upright detector could have taken is returned as it is.
+    """Return the scan on an upright detector, or unchanged if no such detector fits its poses.
 
-    To a sample that moves, the source seems to wander. Where it may not, the images are moved and
-    scaled instead, which is right in the plane of the axis and nearly so before and behind it.
+    Seen from a moving sample, the source leaves its orbit. If `may_wander` is false, the images are
+    shifted and scaled instead. That is exact in the plane of the rotation axis, and nearly so
+    before and behind it.
     """
     geometry = scan.geometry
     if geometry.sample_shifts is not None:
         target = upright(Scan(scan.stack, geometry.still)).geometry
         if target.is_posed:
             return scan
-        target = _following(target, geometry) if may_wander else target
+        if may_wander:
+            target = _with_source_path(target, geometry)
         moves = maps_between(target, geometry)
         return Scan(_resampled(scan.stack, moves, target.detector.shape), target)
     if geometry.is_posed:
@@ -38,52 +40,63 @@ def upright(scan: Scan, may_wander: bool = True) -> Scan:
         if maps is None:
             return scan
         return Scan(_resampled(scan.stack, maps, target.detector.shape), target)
-    detector, shifts = geometry.detector, geometry.center_shifts
+    detector = geometry.detector
+    shifts = geometry.center_shifts
     if not detector.tilt_deg and shifts is None:
         return scan
-    center = np.add(detector.center, 0 if shifts is None else shifts.mean(axis=0))
-    tilt, pitch = np.radians(detector.tilt_deg), np.array(detector.pitch)
-    turn = np.array([[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]])
+    if shifts is None:
+        shifts = np.zeros((len(geometry), 2))
+    center = np.add(detector.center, shifts.mean(axis=0))
+    tilt = np.radians(detector.tilt_deg)
+    pitch = np.array(detector.pitch)
+    rotation = np.array([[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]])
     maps = np.tile(np.eye(3), (len(geometry), 1, 1))
-    maps[:, :2, :2] = turn * pitch / pitch[:, None]
-    maps[:, :2, 2] = detector.center - maps[0, :2, :2] @ center + (0 if shifts is None else shifts)
-    level = replace(detector, center=tuple(center), tilt_deg=0.0)
-    target = replace(geometry, detector=level, center_shifts=None)
+    maps[:, :2, :2] = rotation * pitch / pitch[:, None]
+    maps[:, :2, 2] = detector.center - maps[0, :2, :2] @ center + shifts
+    untilted = replace(detector, center=tuple(center), tilt_deg=0.0)
+    target = replace(geometry, detector=untilted, center_shifts=None)
     return Scan(_resampled(scan.stack, maps, detector.shape), target)
 
 
-def _following(level: Geometry, moving: Geometry) -> Geometry:
-    """The upright geometry `level`, with its source where that of `moving` is."""
+def _with_source_path(untilted: Geometry, moving: Geometry) -> Geometry:
+    """Return the upright geometry `untilted`, with its source at the positions in `moving`."""
     z, y, x = source_positions(moving).T
-    ahead = np.degrees(np.angle((x + 1j * y) * np.exp(-1j * np.radians(level.angles_deg))))
-    heights = level.heights + (level.orbit.feed or 0) * ahead / 360
+    ahead = np.degrees(np.angle((x + 1j * y) * np.exp(-1j * np.radians(untilted.angles_deg))))
+    heights = untilted.heights + (untilted.orbit.feed or 0) * ahead / 360
     return replace(
-        level,
-        angles_deg=level.angles_deg + ahead,
-        source_z=None if level.source_z is None else heights,
-        wander=np.stack([np.hypot(x, y) - level.radius, z - heights], axis=1),
+        untilted,
+        angles_deg=untilted.angles_deg + ahead,
+        source_z=None if untilted.source_z is None else heights,
+        wander=np.stack([np.hypot(x, y) - untilted.radius, z - heights], axis=1),
     )
 
 
 def _resampled(stack: Stack, maps: Floats, shape: tuple[int, int]) -> Stack:
+    """Return the stack warped by one homography for each view, unless no pixel moves."""
     maps = maps / maps[:, 2:, 2:]
     corners = _corners(slice(0, shape[0]), shape[1])
-    if shape == stack.shape[1:] and np.abs(_through(maps, corners) - corners[:2]).max() < _UNMOVED:
+    if (
+        shape == stack.shape[1:]
+        and np.abs(_apply_maps(maps, corners) - corners[:2]).max() < _NEGLIGIBLE_SHIFT
+    ):
         return stack
     return _Resampled(stack, maps, shape)
 
 
 def _corners(rows: slice, width: int) -> Floats:
+    """Return the four corners of these rows, as columns ``(row, column, 1)``."""
     return np.array([(r, c, 1.0) for r in (rows.start, rows.stop - 1) for c in (0, width - 1)]).T
 
 
-def _through(maps: Floats, points: Floats) -> Floats:
-    """``[view, (row, column), point]``."""
+def _apply_maps(maps: Floats, points: Floats) -> Floats:
+    """Map points by each view's homography, to ``[view, (row, column), point]``."""
     mapped = maps @ points
     return mapped[:, :2] / mapped[:, 2:]
 
 
 class _Resampled(Derived):
+    """Projections warped by a homography for each view, from output pixel to source pixel."""
+
     token_name = "_Resampled"
     copies = 2
 
@@ -95,9 +108,9 @@ class _Resampled(Derived):
         flip = [[1, 0, 0], [0, -1, source.shape[2] - 1], [0, 0, 1]]
         self.maps = flip @ maps if self.flips else maps
 
-    def _rows_under(self, maps: Floats, rows: slice) -> slice:
-        """With those that a cubic reaches."""
-        reached = _through(maps, _corners(rows, self.shape[2]))[:, 0]
+    def _source_rows(self, maps: Floats, rows: slice) -> slice:
+        """Return the source rows that cubic interpolation needs for these output rows."""
+        reached = _apply_maps(maps, _corners(rows, self.shape[2]))[:, 0]
         height = self.source.shape[1]
         first = int(np.clip(np.floor(reached.min()) - 1, 0, height - 1))
         return slice(first, int(np.clip(np.floor(reached.max()) + 3, first + 1, height)))
@@ -105,15 +118,19 @@ class _Resampled(Derived):
     def source_part(self, views: int, rows: int) -> tuple[int, int]:
         rows = min(rows, self.shape[1])
         tops = np.linspace(0, self.shape[1] - rows, 3).astype(int)
-        under = (self._rows_under(self.maps, slice(top, top + rows)) for top in tops)
-        return views, max(part.stop - part.start for part in under) + 2
+        source_rows = (self._source_rows(self.maps, slice(top, top + rows)) for top in tops)
+        return views, max(part.stop - part.start for part in source_rows) + 2
 
     def read(self, views: Views, rows: slice) -> Block:
-        under = self._rows_under(self.maps[views], rows)
-        images = self.source.read(views, under)
-        images = np.require(images[:, :, ::-1] if self.flips else images, np.float32, ["C", "W"])
-        into, out_of = np.eye(3), np.eye(3)
-        into[0, 2], out_of[0, 2] = rows.start, -under.start
+        source_rows = self._source_rows(self.maps[views], rows)
+        images = self.source.read(views, source_rows)
+        if self.flips:
+            images = images[:, :, ::-1]
+        images = np.require(images, np.float32, ["C", "W"])
+        into = np.eye(3)
+        out_of = np.eye(3)
+        into[0, 2] = rows.start
+        out_of[0, 2] = -source_rows.start
         out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
         warp(out, images, out_of @ self.maps[views] @ into)
         return out

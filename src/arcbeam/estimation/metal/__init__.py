@@ -1,1 +1,1 @@
-"""Finding metal, and replacing the rays that cross it."""
+"""Metal artifact reduction (MAR): segmenting metal, and inpainting its trace in the sinogram."""

@@ -1,4 +1,4 @@
-"""Voxels that the user marked as metal, and their form as the text of a setting."""
+"""A mask of the voxels that the user marked as metal, and its text form as a setting."""
 
 import base64
 import json
@@ -13,20 +13,23 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.scans.arrays import Array
 
-#: Marks are pooled until the box that holds them has at most so many voxels.
-_MOST_VOXELS = 2**24
+#: The mask is binned until its bounding box has at most this number of voxels.
+_MAX_VOXELS = 2**24
 
 
 class Marks(NamedTuple):
+    """A boolean mask, and the grid of its voxels."""
+
     marked: np.ndarray
     grid: Grid
 
     @classmethod
     def of(cls, labels: Array, grid: Grid) -> "Marks":
-        """Whatever is not zero, cut down to the box that holds it. It is read a slice at a time."""
+        """Return the nonzero voxels of `labels`, cropped to their box. It reads slice by slice."""
         if grid.shape not in (tuple(labels.shape), (1, *labels.shape)):
             raise ArcbeamError(f"The mask has shape {tuple(labels.shape)}, its grid {grid.shape}.")
-        labels = labels if len(labels.shape) == 3 else np.asarray(labels)[None]
+        if len(labels.shape) != 3:
+            labels = np.asarray(labels)[None]
         used = [np.zeros(size, bool) for size in grid.shape]
         for z in range(grid.shape[0]):
             image = np.asarray(labels[z]) != 0
@@ -37,7 +40,7 @@ class Marks(NamedTuple):
             raise ArcbeamError("Nothing is marked as metal. Paint it, or leave the mask out.")
         box = tuple(slice(at[0], at[-1] + 1) for at in map(np.flatnonzero, used))
         part = grid[box]
-        by = math.ceil((math.prod(part.shape) / _MOST_VOXELS) ** (1 / 3))
+        by = math.ceil((math.prod(part.shape) / _MAX_VOXELS) ** (1 / 3))
         firsts = part[::by, ::by, ::by]
         marked = np.zeros(firsts.shape, bool)
         for z in range(part.shape[0]):
@@ -47,7 +50,11 @@ class Marks(NamedTuple):
         return cls(marked, Grid(firsts.shape, firsts.spacing, tuple(center.tolist())))
 
     def on(self, grid: Grid) -> np.ndarray:
-        """Those of its voxels that hold a marked one's middle, or whose own middle is marked."""
+        """Resample the mask onto another grid.
+
+        A voxel is marked if it holds the center of a marked voxel, or if its own center lies in
+        one.
+        """
         marked = self.marked
         for axis, name in enumerate("zyx"):
             apart = np.abs(getattr(grid, name)[:, None] - getattr(self.grid, name))
@@ -57,6 +64,7 @@ class Marks(NamedTuple):
         return marked
 
     def as_text(self) -> str:
+        """Return the mask and its grid, compressed, as the value of `metal_labels`."""
         head = json.dumps(asdict(self.grid)).encode()
         packed = zlib.compress(head + b"\n" + np.packbits(self.marked).tobytes())
         return base64.b64encode(packed).decode()
@@ -64,7 +72,7 @@ class Marks(NamedTuple):
     @classmethod
     def from_text(cls, text: str) -> "Marks":
         try:
-            unpacked = zlib.decompressobj().decompress(base64.b64decode(text), _MOST_VOXELS)
+            unpacked = zlib.decompressobj().decompress(base64.b64decode(text), _MAX_VOXELS)
             head, _, bits = unpacked.partition(b"\n")
             grid = Grid(**json.loads(head))
             marked = np.unpackbits(np.frombuffer(bits, np.uint8))[: math.prod(grid.shape)]

@@ -1,4 +1,4 @@
-"""Replace the rays through metal by those of a simplified volume, after Meyer et al. (2010)."""
+"""Sinogram inpainting: the metal's trace is filled from a prior image (Meyer et al., 2010)."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -18,14 +18,16 @@ from arcbeam.scans.stack import Block, Stack, Views
 
 
 class Voxels:
-    """A volume as the projector takes it."""
+    """A volume with the border that the projector needs."""
 
     def __init__(self, values: Block, grid: Grid) -> None:
-        self.grid, self.bordered = grid, bordered(grid.shape)
+        self.grid = grid
+        self.bordered = bordered(grid.shape)
         self.values[:] = values
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Voxels, (self.values, self.grid)  # the border's slack would be lost
+        # Pickling the bordered array would lose the spare memory around it.
+        return Voxels, (self.values, self.grid)
 
     @property
     def values(self) -> Block:
@@ -36,15 +38,20 @@ class Voxels:
         return tokenize(self.bordered, repr(self.grid))
 
     def projected(self, geometry: Geometry, views: Views, rows: slice) -> Block:
+        """Return the volume's projections, computed at about the resolution of its voxels."""
         pixel = geometry.detector.pitch[1] / geometry.magnification
         every = max(int(self.grid.spacing[2] / pixel + 0.05), 1)
         lines = projected_coarsely(self.bordered, self.grid, geometry, views, rows, every)
         return np.ascontiguousarray(lines)
 
 
-def replaced(scan: Scan, metal: Voxels, simple: Voxels | None, put_back: bool = True) -> Scan:
-    """`metal` is what that adds to `simple`. Rays through any voxel of it above 0 are replaced."""
-    return Scan(_Replaced(scan.stack, scan.geometry, metal, simple, put_back), scan.geometry)
+def replaced(scan: Scan, metal: Voxels, prior: Voxels | None, put_back: bool = True) -> Scan:
+    """Replace the rays through any voxel of `metal` that is above 0.
+
+    `metal` is what the metal adds to the prior image `prior`. With `put_back`, its projection is
+    added to the inpainted rays.
+    """
+    return Scan(_Inpainted(scan.stack, scan.geometry, metal, prior, put_back), scan.geometry)
 
 
 def _is_same(first: Geometry, second: Geometry) -> bool:
@@ -55,9 +62,11 @@ def _is_same(first: Geometry, second: Geometry) -> bool:
     return replace(first, detector=detector) == second
 
 
-class _Replaced(Correction):
+class _Inpainted(Correction):
+    """Projections in which the metal's trace is inpainted."""
+
     token_name = "_Replaced"
-    mends = ("metal",)
+    corrects = ("metal",)
     # Its volumes are coarse, and can be projected onto any detector.
     on_large_scan = in_preview = Applied.AFTER_BINNING
     is_tied_to_detector = True
@@ -67,29 +76,33 @@ class _Replaced(Correction):
         source: Stack,
         geometry: Geometry,
         metal: Voxels,
-        simple: Voxels | None,
+        prior: Voxels | None,
         put_back: bool,
     ) -> None:
-        super().__init__(source, geometry, metal.name, simple and simple.name, put_back)
-        self.geometry, self.metal, self.simple, self.put_back = geometry, metal, simple, put_back
+        super().__init__(source, geometry, metal.name, prior and prior.name, put_back)
+        self.geometry = geometry
+        self.metal = metal
+        self.prior = prior
+        self.put_back = put_back
 
     def can_be_postponed(self, geometry: Geometry) -> bool:
-        """In another geometry, the metal's trace would be in the wrong place."""
+        """Return false in another geometry, where the trace would be in the wrong place."""
         return _is_same(geometry, self.geometry)
 
     def reapply(self, small: Scan, binning: Binning) -> Scan:
-        return replaced(small, self.metal, self.simple, self.put_back)
+        return replaced(small, self.metal, self.prior, self.put_back)
 
     def peak_bytes(self, views: int, rows: int) -> int:
-        held = sum(one.bordered.nbytes for one in (self.metal, self.simple) if one)
+        held = sum(one.bordered.nbytes for one in (self.metal, self.prior) if one)
         return super().peak_bytes(views, rows) + 4 * self.block_bytes(views, padded(rows)) + held
 
     def read(self, views: Views, rows: slice) -> Block:
         out = np.array(self.source.read(views, rows), np.float32, order="C")
         traces = self.metal.projected(self.geometry, views, rows)
         if traces.any():
-            models = (
-                self.simple.projected(self.geometry, views, rows) if self.simple else 0 * traces
-            )
+            if self.prior is None:
+                models = np.zeros_like(traces)
+            else:
+                models = self.prior.projected(self.geometry, views, rows)
             bridge_rows(out, models, traces, float(self.put_back))
         return out

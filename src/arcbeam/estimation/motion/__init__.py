@@ -1,1 +1,1 @@
-"""The path of a sample that moved during its scan."""
+"""Motion estimation: the path of a rigid sample that moved during its scan."""

@@ -1,4 +1,4 @@
-"""Find how a sample moved, and say how far and how surely."""
+"""Markerless motion estimation by projection matching: the public functions and their result."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,8 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.comparing import CLEAR_GAIN
 from arcbeam.estimation.levels import Level, levels_of
 from arcbeam.estimation.modelling import is_wholly_seen
-from arcbeam.estimation.motion.following import Follower, Path
-from arcbeam.estimation.motion.steadying import calmest
+from arcbeam.estimation.motion.following import Path, Tracker
+from arcbeam.estimation.motion.steadying import smoothest_equivalent
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.frames import in_own_frame
@@ -27,32 +27,39 @@ CONSTANT_OFFSET = "motion.constant-offset"
 #: A constant offset of this number of pixels gets a note.
 _NOTABLE_OFFSET = 0.5
 
-#: Rounds on the coarser levels, on the finest, and there for shifts of the whole image.
-_ROUNDS, _FINEST_ROUNDS, _RIVAL_ROUNDS = 10, 8, 2
-#: A path is kept if it lowers the misfit by this share.
-_LEAST_GAIN = 0.03
-#: If the last round moved the image by this share of a pixel of its level, the path is in doubt.
-_RESTLESS = 0.1
-_LEAST_VIEWS, _LEAST_COLUMNS = 8, 16
-_UNSETTLED = (
+#: The number of rounds on each coarser level.
+_ROUNDS = 10
+#: The number of rounds on the finest level.
+_FINEST_ROUNDS = 8
+#: The number of rounds for the simpler model, in which whole images shift.
+_IMAGE_SHIFT_ROUNDS = 2
+#: A path is kept if it lowers the reprojection error by this fraction.
+_MIN_PATH_GAIN = 0.03
+#: A path has not converged if the last round moved the image by this fraction of a binned pixel.
+_UNCONVERGED_STEP = 0.1
+_MIN_VIEWS = 8
+_MIN_COLUMNS = 16
+_NOT_CONVERGED = (
     "The path does not settle, so check the image by eye. The sample may deform, turn or be far "
     "wider than the detector, or the geometry may be wrong."
 )
-_READING, _STAGE = "Reading for the motion", "Following the sample"
+_READING = "Reading for the motion"
+_STAGE = "Following the sample"
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """What `find_motion` found.
+    """The motion that `find_motion` found.
 
     Parameters
     ----------
     path
-        For each view, in pixels of the detector, how far the sample had moved along the axis,
-        sideways and toward the source. With only the first two, the whole image had shifted. It
-        is all zero if no motion shows.
+        How far the sample had moved in each projection, in detector pixels: along the rotation
+        axis, sideways and toward the source. If it has only the first two, the whole image had
+        shifted. It is all zero if no motion shows.
     before, after
-        The misfit without the path and with it, on finer pixels than `arcbeam.misfit` has.
+        The reprojection error without the path and with it. It is computed on finer pixels
+        than those of `arcbeam.misfit`.
     doubt
         Why the path may be wrong, as a sentence; or empty.
     """
@@ -90,7 +97,7 @@ class Motion:
 
 
 def follow_motion(scan: Scan) -> Scan:
-    """The scan with the path that `find_motion` finds. It warns if that is in doubt.
+    """Return the scan with the path that `find_motion` finds. It warns if that is uncertain.
 
     Parameters
     ----------
@@ -108,14 +115,14 @@ def follow_motion(scan: Scan) -> Scan:
 
 
 def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
-    """Follow a rigid sample from view to view, with no markers. It reads the whole scan once.
+    """Estimate the motion of a rigid sample, with no markers. It reads the whole scan once.
 
     Parameters
     ----------
     scan
         Line integrals, in any geometry. The path is on top of any shifts that it has.
     progress
-        Called with a stage's name and the share of it that is done. It may raise to cancel.
+        Called with a stage's name and the fraction of it that is done. It may raise to cancel.
 
     Returns
     -------
@@ -125,73 +132,92 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     geometry.require_known()
     geometry = in_own_frame(geometry)
     scan = Scan(scan.stack, geometry)
-    if len(scan) < _LEAST_VIEWS or geometry.shape[2] < _LEAST_COLUMNS:
+    if len(scan) < _MIN_VIEWS or geometry.shape[2] < _MIN_COLUMNS:
         raise ArcbeamError(
-            f"Following motion takes {_LEAST_VIEWS} views and {_LEAST_COLUMNS} columns. Leave out "
-            "motion."
+            f"Motion correction needs at least {_MIN_VIEWS} projections and {_MIN_COLUMNS} "
+            "columns. Leave out motion."
         )
     levels = levels_of(scan.afresh(), np.arange(len(scan)), progress, _READING)
     if not is_half_fan(geometry) or is_wholly_seen(levels[0].scan.projections):
-        return _followed(levels, geometry, progress)
-    # With one edge of the sample in view, a free path may wander off, and a held one fall short.
-    held = _followed(levels, geometry, subrange(progress, 0, 0.5), is_held=True)
-    free = _followed(levels, geometry, subrange(progress, 0.5, 1))
+        return _estimate_path(levels, geometry, progress)
+    # With only one edge of the sample in view, a free path may drift away, and a path with a fixed
+    # axis may fall short. So both are tried.
+    held = _estimate_path(levels, geometry, subrange(progress, 0, 0.5), holds_axis_fixed=True)
+    free = _estimate_path(levels, geometry, subrange(progress, 0.5, 1))
     return min(free, held, key=lambda one: one.after)
 
 
-def _followed(
-    levels: list[Level], geometry: Geometry, progress: Progress, is_held: bool = False
+def _estimate_path(
+    levels: list[Level], geometry: Geometry, progress: Progress, holds_axis_fixed: bool = False
 ) -> Motion:
-    """A path that `is_held` leaves the axis where it is, and moves toward the source only last."""
-    path, solver = _unknown(len(geometry), 2), None
+    """Estimate the path from coarse to fine, and keep the simplest model that fits.
+
+    With `holds_axis_fixed`, the rotation axis stays in place, and motion toward the source is
+    estimated only on the finest level.
+    """
+    path = _unknown(len(geometry), 2)
+    solver = None
     held_bytes = sum(level.scan.projections.nbytes for level in levels)
     for index, level in enumerate(levels):
         is_finest = level is levels[-1]
-        follower = Follower(
+        tracker = Tracker(
             level,
             geometry,
             solver,
             holds_feed=not is_finest,
-            holds_axis=is_held,
+            holds_axis=holds_axis_fixed,
             held_bytes=held_bytes,
         )
         # A move toward the source changes the image least, so it waits for finer pixels.
-        is_fine = is_finest if is_held else index >= len(levels) - 2
+        is_fine = is_finest if holds_axis_fixed else index >= len(levels) - 2
         if has_depth(geometry) and path.moves.shape[1] == 2 and is_fine:
+            depth = _unknown(len(geometry), 1)
             path = Path(
-                *(np.hstack(both) for both in zip(path, _unknown(len(geometry), 1), strict=True))
+                np.hstack([path.moves, depth.moves]), np.hstack([path.errors, depth.errors])
             )
         if is_finest:
-            path = follower.follow(path, _FINEST_ROUNDS, subrange(progress, 0.25, 0.7))
+            path = tracker.refine(path, _FINEST_ROUNDS, subrange(progress, 0.25, 0.7))
         else:
             ends = 0.25 * np.array([index, index + 1]) / (len(levels) - 1)
-            path = follower.follow(path, _ROUNDS, subrange(progress, ends[0], ends[1]))
-        solver = follower.solver
+            path = tracker.refine(path, _ROUNDS, subrange(progress, ends[0], ends[1]))
+        solver = tracker.solver
     progress(_STAGE, 0.7)
-    is_restless = follower.last_step > _RESTLESS
-    moves, still, after = path.moves, follower.score(0 * path.moves), follower.score(path.moves)
-    if moves.shape[1] == 3 and after.beats(still, _LEAST_GAIN):
+    is_unconverged = tracker.last_step > _UNCONVERGED_STEP
+    moves = path.moves
+    before = tracker.score(0 * path.moves)
+    after = tracker.score(path.moves)
+    if moves.shape[1] == 3 and after.beats(before, _MIN_PATH_GAIN):
         flat = Path(moves[:, :2], path.errors[:, :2])
-        flat = follower.follow(flat, _RIVAL_ROUNDS, subrange(progress, 0.8, 0.9))
-        # A volume can take up much of a move toward the source, so a large one may be made up.
-        is_odd = np.ptp(moves[:, 2]) > 2 * np.ptp(moves[:, :2], axis=0).max()
-        gain = CLEAR_GAIN if is_odd else _LEAST_GAIN
-        if not after.beats(rival := follower.score(flat.moves), gain):
-            moves, after = flat.moves, rival
-        # In a cone beam, shifts of whole images do tell a little of where the sample stood.
-        calm = calmest(flat.moves, geometry)
-        if (rival := follower.score(calm)).beats(after, 0):
-            moves, after = calm, rival
-    if after.beats(still, _LEAST_GAIN) and (centred := follower.centred(moves)) is not moves:
-        rival = follower.score(centred)
-        moves, after = (moves, after) if after.beats(rival, _LEAST_GAIN) else (centred, rival)
+        flat = tracker.refine(flat, _IMAGE_SHIFT_ROUNDS, subrange(progress, 0.8, 0.9))
+        # A volume can absorb much of a move toward the source, so a large move may be spurious.
+        is_implausible = np.ptp(moves[:, 2]) > 2 * np.ptp(moves[:, :2], axis=0).max()
+        gain = CLEAR_GAIN if is_implausible else _MIN_PATH_GAIN
+        candidate = tracker.score(flat.moves)
+        if not after.beats(candidate, gain):
+            moves = flat.moves
+            after = candidate
+        # In a cone beam, shifts of whole images do hold a little information on the sample's
+        # position.
+        smoothest = smoothest_equivalent(flat.moves, geometry)
+        candidate = tracker.score(smoothest)
+        if candidate.beats(after, 0):
+            moves = smoothest
+            after = candidate
+    if after.beats(before, _MIN_PATH_GAIN):
+        centered = tracker.match_to_centroids(moves)
+        if centered is not moves:
+            candidate = tracker.score(centered)
+            if not after.beats(candidate, _MIN_PATH_GAIN):
+                moves = centered
+                after = candidate
     progress(_STAGE, 1)
-    if not after.beats(still, _LEAST_GAIN):
-        return Motion(np.zeros((len(geometry), 2)), still.value, after.value)
-    return Motion(
-        np.round(moves, 3) + 0.0, still.value, after.value, _UNSETTLED if is_restless else ""
-    )
+    if not after.beats(before, _MIN_PATH_GAIN):
+        return Motion(np.zeros((len(geometry), 2)), before.value, after.value)
+    doubt = _NOT_CONVERGED if is_unconverged else ""
+    # Adding zero turns -0.0 into 0.0.
+    return Motion(np.round(moves, 3) + 0.0, before.value, after.value, doubt)
 
 
 def _unknown(views: int, directions: int) -> Path:
+    """Return a path with no motion and infinite errors."""
     return Path(np.zeros((views, directions)), np.full((views, directions), np.inf))

@@ -1,7 +1,7 @@
-"""The span of a sample that moved, whose opposite rays do not match at any span.
+"""The angular range of a scan whose sample moved, so that its conjugate rays never match.
 
-For each span, the views are shifted until their centroid moves as a point would. What the misfit
-then finds is down to the span.
+For each candidate range, the views are shifted until their centroid moves as a point would. The
+reprojection error that remains is then due to the range.
 """
 
 from collections.abc import Sequence
@@ -26,15 +26,18 @@ from arcbeam.preprocessing.downsample import (
 )
 from arcbeam.scans.scan import Scan
 
-#: Spans are swept in the first step, and the best is then held against those the second away.
-_SWEEP_DEG, _FINE_DEG = 15, 5
+#: The step of the search over all ranges.
+_SWEEP_DEG = 15
+#: The best range is then compared with those this far to each side.
+_FINE_DEG = 5
 
 
-def span_despite_motion(scan: Scan, given_deg: float, ways: Sequence[int]) -> float:
-    """Signed, and the given one unless another fits clearly better. `scan` has one turn's angles.
+def span_despite_motion(scan: Scan, given_deg: float, directions: Sequence[int]) -> float:
+    """Return the signed angular range: the given one, unless another fits clearly better.
 
-    `ways` are the directions to try, as 1 and -1. Without the whole shadow in view, a span that is
-    near a whole turn is only rounded to that, as views that moved cannot tell them apart.
+    `scan` has the angles of one turn. `directions` are the directions to try, as 1 and -1. If the
+    projections are truncated, a range near a full turn is only rounded to that, because moved views
+    cannot tell the two apart.
     """
     geometry = scan.geometry
     if not geometry.orbit.planar:
@@ -46,26 +49,31 @@ def span_despite_motion(scan: Scan, given_deg: float, ways: Sequence[int]) -> fl
         return turn if abs(given_deg - turn) < _FINE_DEG else given_deg
     centroids = Centroids(small.projections.mean(axis=1), small.geometry)
     straying = centroids.straying(centroids.best_scale()).value * binning_for(band.geometry)[1]
-    if straying < LEAST_SHIFT:  # so no motion has misled the given span
+    # The motion is too small to have biased the given range.
+    if straying < LEAST_SHIFT:
         return given_deg
 
     @cache
     def misfit(span_deg: float) -> Score:
-        return explain(_steadied(small, centroids, span_deg / 360)).score
+        return explain(_with_centroids_aligned(small, centroids, span_deg / 360)).score
 
     def best(spans: Sequence[float]) -> float:
         least = min(spans, key=lambda span: misfit(span).value)
         return least if misfit(least).beats(misfit(spans[0])) else spans[0]
 
-    if centroids.is_round():  # shifts alone make up for any span
+    # For a rotationally symmetric object, shifts alone can make up for any range.
+    if centroids.is_round():
         usual = usual_range_deg(geometry)
-        return best([float(np.copysign(usual, given_deg)), *(way * usual for way in ways)])
-    swept = [way * span for way in ways for span in range(360, 179, -_SWEEP_DEG)]
+        return best(
+            [float(np.copysign(usual, given_deg)), *(direction * usual for direction in directions)]
+        )
+    swept = [direction * span for direction in directions for span in range(360, 179, -_SWEEP_DEG)]
     rough = min(swept, key=lambda span: misfit(span).value)
     return best([given_deg, best([rough, rough - _FINE_DEG, rough + _FINE_DEG])])
 
 
-def _steadied(small: Scan, centroids: Centroids, scale: float) -> Scan:
+def _with_centroids_aligned(small: Scan, centroids: Centroids, scale: float) -> Scan:
+    """Return the scan with scaled angles, and each view shifted onto the centroid's sinusoid."""
     axis, strays = centroids.strays(scale)
     turned = with_angles_scaled(small.geometry, scale)
     sideways = axis - turned.detector.center[1] + strays

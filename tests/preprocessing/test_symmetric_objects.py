@@ -1,4 +1,4 @@
-"""What stands still in the views of something round is no fault of the detector."""
+"""A rotationally symmetric object looks the same in every view, but is not a detector fault."""
 
 import numpy as np
 import pytest
@@ -24,17 +24,17 @@ def scan_of(name, detector="whole"):
     return add_noise(Phantom(tuple(parts)).project(geometry), 3e4, scale=1).compute()
 
 
-@pytest.mark.parametrize("mend", ["repair_pixels", "repair_flicker", "remove_stripes"])
+@pytest.mark.parametrize("correction", ["repair_pixels", "repair_flicker", "remove_stripes"])
 @pytest.mark.parametrize("detector", DETECTORS)
 @pytest.mark.parametrize("name", OBJECTS)
-def test_walls_layers_and_wires_are_kept(name, detector, mend):
+def test_walls_layers_and_wires_are_kept(name, detector, correction):
     scan = scan_of(name, detector)
-    change = getattr(corrections, mend)(scan).stack.read_all() - scan.projections
+    change = getattr(corrections, correction)(scan).stack.read_all() - scan.projections
     assert np.abs(change.mean(axis=0)).max() < 0.05
 
 
 @pytest.mark.parametrize("name", OBJECTS)
-def test_a_dead_column_goes_wherever_it_is(name):
+def test_a_dead_column_is_repaired_wherever_it_is(name):
     scan = scan_of(name)
     values = scan.projections.copy()
     values[:, :, [33, 60, 88]] = 11.5
@@ -43,7 +43,8 @@ def test_a_dead_column_goes_wherever_it_is(name):
 
 def test_a_column_on_a_wall_is_replaced_only_while_it_is_dead():
     scan = scan_of("thin tube")
-    wall, values = int(scan.projections[0, 0, :88].argmax()), scan.projections.copy()
+    wall = int(scan.projections[0, 0, :88].argmax())
+    values = scan.projections.copy()
     values[30:70, :, wall] = 11.5
-    mended = corrections.repair_flicker(ab.Scan(values, scan.geometry)).stack.read_all()
-    assert mended.max() < 3 and np.array_equal(mended[values < 11], values[values < 11])
+    corrected = corrections.repair_flicker(ab.Scan(values, scan.geometry)).stack.read_all()
+    assert corrected.max() < 3 and np.array_equal(corrected[values < 11], values[values < 11])
