@@ -43,7 +43,7 @@ def path_of(views: int, random: np.random.Generator) -> np.ndarray:
 
 
 def moving(phantom: ab.simulation.Phantom, geometry: ab.Geometry, path: np.ndarray) -> ab.Scan:
-    """Project a moved phantom for each view, so that the truth uses none of the geometry's shifts."""
+    """Project a moved phantom for each view, so that the truth needs no shifts."""
     views = []
     for view, by in enumerate(path * pixel_sizes(geometry)[1]):
         parts = (replace(one, center=tuple(one.center + by)) for one in phantom.ellipsoids)

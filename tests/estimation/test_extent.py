@@ -9,7 +9,7 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.fitting_grid import fitted_to_object
+from arcbeam.workflow.estimators import with_fitted_grid
 
 pytestmark = pytest.mark.fit
 
@@ -32,7 +32,7 @@ def scanned(parts, geometry=CONE):
 def test_all_of_the_object_is_kept_and_much_air_is_not(name, views, monkeypatch):
     monkeypatch.setattr("arcbeam.estimation.coarse._VOXELS", 300_000)  # so that it is binned
     dataset = Dataset.of(scanned(PARTS[name], CONE[:views]))
-    fitted = dataset.updated(**fitted_to_object(dataset)[0])
+    fitted = with_fitted_grid(dataset).dataset
     truth = Phantom((CORE, *PARTS[name]))
     kept = fitted.finished(truth.render(fitted.grid, 2), fitted.grid).sum().compute()
     assert kept == pytest.approx(truth.render(dataset.grid, 2).sum().compute(), rel=1e-5)
@@ -42,12 +42,16 @@ def test_all_of_the_object_is_kept_and_much_air_is_not(name, views, monkeypatch)
 
 def test_an_object_that_fills_the_field_keeps_it():
     wide = Ellipsoid(BODY, (0, 0, 0), (1e3, 45, 30))
-    assert not fitted_to_object(Dataset.of(scanned((wide,))))[0]
+    dataset = Dataset.of(scanned((wide,)))
+    fitted = with_fitted_grid(dataset).dataset
+    assert fitted.grid == dataset.grid and not fitted.settings.mask_radius
 
 
 def test_the_command_gives_the_same_values_and_auto_tells_the_saving(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("arcbeam.workflow.auto.offers._LONG_RUN", 0)
-    ab.save_scan(scan := scanned(()), folder := tmp_path / "scan")
+    monkeypatch.setattr("arcbeam.workflow.auto.offers._LONG_RUN_UPDATES", 0)
+    scan = scanned(())
+    folder = tmp_path / "scan"
+    ab.save_scan(scan, folder)
     out = tmp_path / "v.tif"
     assert not main(["auto", str(folder)])
     assert "Fitting the grid to the object would save about" in capsys.readouterr().out

@@ -60,7 +60,7 @@ def test_anything_but_a_scan_is_refused(values):
 
 def test_consistent_projections_pass(values):
     verdict = verdict_on(ab.Scan(values, geometry()))
-    assert not verdict.faults and verdict.in_words().startswith("The views agree")
+    assert verdict.is_consistent and verdict.diagnostics[0].code == "consistency.ok"
 
 
 def test_a_jump_is_named_as_motion_and_placed():
@@ -68,15 +68,17 @@ def test_a_jump_is_named_as_motion_and_placed():
     shifts[40:55, 1] = 3
     moved = PHANTOM.project(replace(geometry(), center_shifts=shifts)).compute().projections
     verdict = verdict_on(ab.Scan(noisy(moved), geometry()))
-    assert "motion" in verdict.in_words() and "sideways" in verdict.in_words()
+    (found,) = verdict.diagnostics
+    assert found.code == "consistency.motion" and "sideways" in found.message
     assert 40 <= verdict.views[verdict.by_view.argmax()] < 55
 
 
 def test_a_blank_frame_is_named(values):
     spoiled = values.copy()
     spoiled[77] = 0
-    words = verdict_on(ab.Scan(spoiled, geometry())).in_words()
-    assert "disagree" in words and "77" in words and "blank" in words
+    (found,) = verdict_on(ab.Scan(spoiled, geometry())).diagnostics
+    assert found.code == "consistency.bad-projections"
+    assert "77" in found.message and "blank" in found.message
 
 
 def test_a_gain_that_is_not_significant_does_not_win():

@@ -40,7 +40,7 @@ def scan_of(geometry, path=None, phantom=ROD, **faults):
 
 
 def errors(found, path, geometry):
-    """Return the RMS errors along the axis and sideways, apart from a fixed offset of the sample."""
+    """Return the RMS errors along the axis and sideways, apart from a fixed offset."""
     z, y, x = path.T
     angles = np.radians(geometry.angles_deg)
     cos = np.cos(angles)

@@ -117,6 +117,7 @@ def test_a_fitted_extension_is_the_rest_of_a_cylinder_and_adds_nothing_to_air():
 
 
 @pytest.mark.fit
+@pytest.mark.parametrize("rows", [1, 12])
 @pytest.mark.parametrize("photons", [2e3, 1e6])
 def test_zingers_are_removed_and_other_pixels_are_kept(random, rows, photons):
     exact = scan_with(np.arange(0, 360, 2), rows)

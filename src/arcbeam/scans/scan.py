@@ -117,8 +117,8 @@ def _check_shape(shape: tuple[int, ...], geometry: Geometry) -> None:
         raise ArcbeamError(f"Projections must be [view, row, column], but have shape {shape}.")
     if shape[0] != len(geometry):
         raise ArcbeamError(
-            f"There are {shape[0]} views but {len(geometry)} angles. Give one angle for each "
-            "view, and check that the projections are ordered [view, row, column]."
+            f"There are {shape[0]} projections but {len(geometry)} angles. Give one angle for "
+            "each projection, and check that the array is ordered [view, row, column]."
         )
     if shape[1:] != geometry.detector.shape:
         raise ArcbeamError(
