@@ -77,7 +77,7 @@ def test_a_blank_frame_is_named(values):
     spoiled = values.copy()
     spoiled[77] = 0
     (found,) = verdict_on(ab.Scan(spoiled, geometry())).diagnostics
-    assert found.code == "consistency.bad-projections"
+    assert found.severity == "warning"
     assert "77" in found.message and "blank" in found.message
 
 

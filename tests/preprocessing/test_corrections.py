@@ -107,6 +107,20 @@ def test_extending_truncated_rows_removes_the_bright_rim():
     assert fitted < min(faded / 2, 0.01)
 
 
+@pytest.mark.parametrize("column", [0, 1, -1])
+@pytest.mark.parametrize("correction", ["repair_pixels", "repair_flicker", "remove_stripes"])
+def test_a_dead_column_at_a_truncated_end_does_not_spoil_the_fitted_extension(correction, column):
+    rod = Phantom((Ellipsoid(BODY, (0, 1, 2), (300, 30, 33)),))
+    scan = rod.project(geometry_with(np.arange(0, 360, 6), columns=60, pitch=1.3)).compute()
+    values = scan.projections.copy()
+    values[..., column] = 11.5
+    repaired = getattr(corrections, correction)(with_values(scan, values))
+    found, expected = (
+        corrections.extend_rows(one, 0.5, fit=True).stack.read_all() for one in (repaired, scan)
+    )
+    assert rms(found - expected) < 0.02 * rms(expected)
+
+
 def test_a_fitted_extension_is_the_rest_of_a_cylinder_and_adds_nothing_to_air():
     rod = Phantom((Ellipsoid(BODY, (0, 0, 0), (300, 35, 35)),))
     scan = corrections.extend_rows(rod.project(geometry_with([0, 90], columns=100)), 0.5, fit=True)

@@ -39,6 +39,10 @@ _TIMES_USUAL = 6
 _FAILURE_FRACTION = 0.2
 #: An image is searched in bands of this number of rows, which stay in the processor's cache.
 _CACHED_ROWS = 128
+#: Up to this number of bad columns at a row's end continue the slope of the row.
+_MAX_EXTRAPOLATED = 3
+#: That slope is measured over this number of pixels.
+_SLOPE_PIXELS = 3
 
 
 def repair_pixels(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
@@ -257,3 +261,20 @@ def interpolate_columns(lines: Block, bad: np.ndarray) -> None:
     low = position.astype(int)
     part = position % 1
     lines[:, bad] = lines[:, good[low]] * (1 - part) + lines[:, good[low + (part > 0)]] * part
+    _continue_slope(lines, good[0])
+    _continue_slope(lines[:, ::-1], len(bad) - 1 - good[-1])
+
+
+def _continue_slope(lines: Block, first_good: int) -> None:
+    """Extrapolate over a few bad columns at the start of the lines, in place.
+
+    A constant there would level a truncated row, and `extend_rows` would fit that false slope.
+    """
+    last = first_good + _SLOPE_PIXELS
+    if not 0 < first_good <= _MAX_EXTRAPOLATED or last >= lines.shape[1]:
+        return
+    edge = lines[:, first_good, None]
+    steps = np.diff(lines[:, first_good : last + 1], axis=1)
+    # The median step ignores an edge of the object.
+    slope = np.median(_zero_if_not_finite(steps), axis=1, keepdims=True)
+    lines[:, :first_good] = edge - slope * np.arange(first_good, 0, -1)

@@ -45,6 +45,8 @@ _VIEWS_PER_COLUMN = 2
 _VIEWS_PER_READ = 4
 #: More threads would only wait for the disk.
 _MAX_READERS = 4
+#: The memory of the threads, their tasks and the geometry, while a scan is read.
+_OVERHEAD_BYTES = 2**18
 
 #: Takes a binned stack and some of its views, and returns a stack of those views.
 ViewSelector = Callable[[Stack, Views], Stack]
@@ -165,7 +167,7 @@ def in_memory(scan: Scan, progress: Progress = silent, stage: str = "Reading") -
     """Read all of a scan into memory, on as many threads as the memory limit allows."""
     stack = scan.stack
     count, height, _ = stack.shape
-    result_bytes = stack.block_bytes(count, height)
+    result_bytes = stack.block_bytes(count, height) + _OVERHEAD_BYTES
     require_memory(result_bytes + stack.peak_bytes(1, height), "Downsampling the projections")
     free_bytes = memory_limit() - result_bytes
     step = max(stack.views_per_read, _VIEWS_PER_READ)

@@ -70,7 +70,7 @@ def fitted_offsets(means: Block, twice_axis: Views, is_full_turn: bool) -> Float
     `means` is ``[group, row, column]``, and is overwritten. `twice_axis` is twice the column of the
     center of rotation, for each row.
     """
-    bad: Mask = ~np.isfinite(means.sum(axis=0))
+    bad: Mask = ~np.isfinite(means.sum(axis=0)) | _dead_at_ends(means)
     # Search twice, because a gross fault hides a smaller one beside it.
     for _ in range(2):
         for row in np.flatnonzero(bad.any(axis=1)):
@@ -80,6 +80,17 @@ def fitted_offsets(means: Block, twice_axis: Views, is_full_turn: bool) -> Float
     for row in np.flatnonzero(bad.any(axis=1)):
         interpolate_columns(means[:, row], bad[row])
     return np.where(bad, np.nan, _constant_offsets(means, twice_axis, is_full_turn))
+
+
+def _dead_at_ends(means: Block) -> Mask:
+    """Return a mask of dead pixels in the two columns at each end, which the fit cannot place."""
+    dead = np.zeros(means.shape[1:], bool)
+    for from_end in (np.s_[..., :], np.s_[..., ::-1]):
+        ends = means[from_end][..., :5]
+        with np.errstate(invalid="ignore"):
+            excess = ends[..., :2] - np.median(ends, axis=2, keepdims=True)
+        dead[from_end][:, :2] = (excess > DROPOUT).any(axis=0)
+    return dead
 
 
 def _mirrored(values: Floats, twice_axis: Views) -> Floats:
