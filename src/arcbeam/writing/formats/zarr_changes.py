@@ -114,4 +114,4 @@ def _uses_a_fit(plan: Plan, settings: dict[str, object] | None) -> bool:
         return True
     if settings:
         return bool(settings.get("extend_fit"))
-    return "extension" in plan.given.stack.done
+    return "extension" in plan.given.stack.applied_steps
