@@ -12,10 +12,10 @@ import numpy as np
 
 from arcbeam.estimation.comparing import PARTS, Score
 from arcbeam.estimation.hardening import WORTH_A_TERM, steepens
-from arcbeam.estimation.shrinking import in_memory, rows_about, spread_views
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import fan_sides, is_half_fan, narrow_side
 from arcbeam.geometry.orbit import TURN, Floats
+from arcbeam.preprocessing.downsample import in_memory, rows_about, spread_views
 from arcbeam.preprocessing.resampling import crop
 from arcbeam.scans.scan import Scan, some_views
 from arcbeam.scans.upright import upright

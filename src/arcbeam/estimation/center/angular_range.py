@@ -5,8 +5,28 @@ negative scale also reverses the direction of rotation.
 """
 
 from dataclasses import replace
+from enum import Enum, auto
+
+import numpy as np
 
 from arcbeam.geometry import Geometry
+
+#: The scales that are searched.
+SEARCHED_SCALES = np.arange(170, 402, 2.0) / 360
+
+
+class RangeStatus(Enum):
+    """Where an estimate's angular range comes from."""
+
+    GIVEN = auto()  #: The angles are known, so the range is not searched for.
+    ASSUMED = auto()  #: The data do not show the range, so 360° stays.
+    FITTED = auto()  #: Conjugate rays or the reprojection error show it.
+    FROM_CENTROID = auto()  #: The centroid of a rotationally symmetric object shows it.
+    UNCERTAIN = auto()  #: It was fitted, but the object is so symmetric that it may be wrong.
+
+    @property
+    def is_found(self) -> bool:
+        return self not in (RangeStatus.GIVEN, RangeStatus.ASSUMED)
 
 
 def with_angles_scaled(geometry: Geometry, scale: float) -> Geometry:

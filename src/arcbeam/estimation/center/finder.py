@@ -1,255 +1,375 @@
-"""The steps from no idea of the axis to a fraction of a pixel, and how sure that is."""
+"""Find the center of rotation of a circular scan, with its tilt, angular range and direction.
 
-from collections.abc import Sequence
+A grid search for matching conjugate rays gives candidates, and the best is refined. The outline of
+the object gives more candidates. `choose` decides between them by the reprojection error. Each step
+takes an estimate and returns another, and none changes any state.
+"""
 
 import numpy as np
 
-from arcbeam.checks.grades import MOST
-from arcbeam.diagnostics import Diagnostic
-from arcbeam.estimation.center.bands import Bands, with_axis
-from arcbeam.estimation.center.codes import AMBIGUOUS_WARNING, HALF_TURN_WARNING
-from arcbeam.estimation.center.judging import Misfits, Slices
-from arcbeam.estimation.center.refining import Judge
-from arcbeam.estimation.center.searching import (
-    LONG_SCALES,
-    MOST_TILT_DEG,
-    SHORT_SCALES,
-    SPAN_SCALES,
-    Fit,
-    column_range,
-    search,
+from arcbeam.estimation.center import codes, proposals
+from arcbeam.estimation.center.angular_range import (
+    SEARCHED_SCALES,
+    RangeStatus,
+    nearest_usual_range_deg,
 )
-from arcbeam.estimation.center.subject import Subject
-from arcbeam.estimation.comparing import CLEAR_GAIN, STANDARD_ERRORS
+from arcbeam.estimation.center.candidate import POOR_MATCH, Candidate
+from arcbeam.estimation.center.choice import (
+    DIFFERENT_CENTER,
+    Estimate,
+    Proposal,
+    beats_its_neighbors,
+    choose,
+)
+from arcbeam.estimation.center.conjugate_rays import Sinograms
+from arcbeam.estimation.center.grid_search import MAX_TILT_DEG, Match, column_limits, grid_search
+from arcbeam.estimation.center.harmonics import Harmonics, has_harmonics
+from arcbeam.estimation.center.refinement import Refiner
+from arcbeam.estimation.center.scores import ReprojectionErrors, TrialSlices
+from arcbeam.estimation.center.search_data import SearchData
+from arcbeam.estimation.comparing import CLEAR_GAIN, LEAST_GAIN, STANDARD_ERRORS, Score
+from arcbeam.estimation.masses import Masses, has_masses
+from arcbeam.estimation.modelling import is_wholly_seen, overhangs
 from arcbeam.geometry import Geometry
+from arcbeam.geometry.coverage import fan_sides
 from arcbeam.geometry.orbit import Floats
+from arcbeam.runtime.progress import Progress
 
-#: A span within so many degrees of a whole or half turn is tried as that turn.
-_SAME_SPAN_DEG = 5
-#: A span is told by the data if one that is off by this share fits clearly worse.
-_OTHER_SPAN = 0.15
-#: An axis is told if one that is off by so many of the small scan's pixels fits clearly worse.
-OTHER_AXIS = 4
-#: A move of under this share of a pixel is not worth making.
+#: Short scans are also searched on their own, because a chance match at a longer range may
+#: outweigh their few conjugate rays.
+_SHORT_SCALES = SEARCHED_SCALES[SEARCHED_SCALES < 0.75]
+#: Ranges of more than a turn are searched on their own, because they easily match by chance.
+_LONG_SCALES = np.array([1.5, 2.0])
+#: The grid search counts angular ranges as the same if they are this close.
+_SAME_RANGE_DEG = 5
+#: The data show that the range is 360° if one that is shorter by this fraction fits clearly worse.
+_SHORTER_RANGE = 0.15
+#: A change of less than this number of pixels is not worth making.
 _NEGLIGIBLE_PIXELS = 0.25
-#: Where the two ends of half a turn mirror each other so well, no slice places the axis better.
-_MIRRORED = 0.02
-#: Where they match worse than this, they do not place it to a pixel by themselves.
-UNRELATED = 0.3
-#: Five bands tell their own scatter only roughly, which this factor allows for.
-_FEW_BANDS = 2
+#: If conjugate rays match this well, neither trial slices nor a steep tilt can improve on them.
+GOOD_MATCH = 0.02
+#: Five bands show their own scatter only roughly, so their standard error is multiplied by this.
+_FEW_BANDS_FACTOR = 2
+_STAGE = "Finding the center of rotation"
+
+
+def conjugate_gap(geometry: Geometry) -> float:
+    """Return by how many radians a scan is too short for conjugate rays, or 0 if it has some."""
+    orbit = geometry.orbit
+    span = orbit.span if orbit.closed else float(np.ptp(orbit.angles))
+    if span + fan_sides(geometry)[1] > np.pi + 4 * orbit.step:
+        return 0.0
+    return _gap_of(span)
+
+
+def _gap_of(span: float) -> float:
+    """Return the gap of a scan of about 180°. It is never 0, which stands for no gap."""
+    return max(np.pi - span, 1e-9)
 
 
 class Finder:
-    """`fit` is in the small scan's pixels until `finish`."""
+    """The search on one scan. Its attributes are inputs, and `find` does not change them."""
 
-    def __init__(self, subject: Subject, geometry: Geometry, tilt: bool, lag: float) -> None:
-        self.subject, self.geometry, self.tilt = subject, geometry, tilt
-        self.judge = Judge(subject.small, subject.place(small=True), lag)
-        self.misfits = Misfits(subject.small, subject.middle_row(small=True))
-        # Angles that were assumed make one turn, unless some views were left out since.
-        self.views = round(2 * np.pi / geometry.orbit.step)
-        self.span_is_wanted, self.span_is_told = geometry.angles_assumed and not lag, False
-        self.doubt: Diagnostic | None = None
-        self.direction_confidence = 1.0
-        #: For something round: whether its centroid's path shows the span, or fails to.
-        self.span_is_proven = self.span_is_vague = False
+    def __init__(self, data: SearchData, fits_tilt: bool) -> None:
+        self.data = data
+        self.fits_tilt = fits_tilt
+        self.errors = ReprojectionErrors(data.small, data.small_row)
+        self.is_half_turn = conjugate_gap(data.geometry) > 0
+        self.fits_range = data.geometry.angles_assumed and not self.is_half_turn
+        #: The number of views in 360°. Views may have been left out since the angles were assumed.
+        self.views_per_turn = round(2 * np.pi / data.geometry.orbit.step)
 
-    def search(self) -> None:
-        judge, detector = self.judge, self.subject.small.geometry.detector
-        given = self._given_tilt
-        bands = Bands(with_axis(judge.scan, detector.center[1], given), judge.place, not judge.lag)
-        heights = judge.heights if self.tilt else np.zeros_like(judge.heights)
-        fits = [search(bands, np.ones(1), heights, judge.lag)]
-        if self.span_is_wanted:
-            fits += self._other_spans(bands, heights, fits[0])
-        fit = self.misfits.best([one._replace(tilt_deg=one.tilt_deg + given) for one in fits])
-        if self.span_is_wanted and abs(fit.scale) != 1:
-            fit = self._or_next_span(bands, heights, fit, fits)
-        if abs(fit.scale) == 0.5:
-            self.judge = judge._replace(lag=max(np.pi - bands.span / 2, 1e-9))
-        self.range = column_range(bands, bands.span * abs(fit.scale))
-        self.range_of_turn = column_range(bands, 2 * np.pi)
-        self.fit = self.searched = fit if fit.is_distinct else self._among_axes(fit)
-        if self.span_is_wanted:
-            self.span_is_told = abs(fit.scale) != 1 or self._turn_is_told()
+    def find(self, progress: Progress) -> Estimate:
+        """Return the best estimate."""
+        data, errors = self.data, self.errors
+        progress(_STAGE, 0)
+        match, estimate = self._search()
+        progress(_STAGE, 0.3)
+        estimate = self._refine_on_small_scan(estimate)
+        progress(_STAGE, 0.5)
+        estimate = self._refine_on_full_scan(estimate, match)
+        progress(_STAGE, 0.7)
+        estimate = choose(errors, estimate, proposals.mirror_proposals(data, estimate))
+        estimate = choose(errors, estimate, proposals.centroid_proposals(data, errors, estimate))
+        estimate = choose(errors, estimate, proposals.usual_range_proposals(data, errors, estimate))
+        progress(_STAGE, 0.9)
+        estimate = self._refine_by_harmonics(estimate, match)
+        estimate = self._find_direction_of_symmetric_object(estimate)
+        if self._is_range_uncertain(estimate):
+            estimate = estimate._replace(range_status=RangeStatus.UNCERTAIN)
+        progress(_STAGE, 1)
+        return estimate
 
-    def _turn_is_told(self) -> bool:
-        """Centred first, as what is left of a wrong axis is not the same for each span."""
-        fit = self.judge.centred(self.judge.bands(self.fit), self.fit, 1)
-        return self.is_better(fit, fit._replace(scale=fit.scale * (1 - _OTHER_SPAN)))
+    def steep_tilt(self, candidate: Candidate, tilts_deg: tuple[float, ...]) -> float | None:
+        """Return the best of the tilts that the search cannot reach, if it fits clearly better."""
+        steep = [candidate._replace(tilt_deg=one) for one in tilts_deg if abs(one) >= MAX_TILT_DEG]
+        errors = [self.errors.coarse(one) for one in steep]
+        best = int(np.argmin([error.value for error in errors]))
+        is_at_limit = abs(candidate.tilt_deg) >= MAX_TILT_DEG
+        if is_at_limit or errors[best].beats(self.errors.coarse(candidate)):
+            return steep[best].tilt_deg
+        return None
 
-    def _other_spans(self, bands: Bands, heights: Floats, turn: Fit) -> list[Fit]:
-        """From the plainest on. Half a turn has no pairs of rays but those of its two ends."""
-        half = search(bands, np.array([0.5]), heights, max(np.pi - bands.span / 2, 1e-9))
-        short, free, long = (
-            search(bands, scales, heights, 0.0)
-            for scales in (SHORT_SCALES, SPAN_SCALES, LONG_SCALES)
-        )
-        off_half, off_whole = (abs(abs(free.scale) * 360 - span) for span in (180, 360))
-        # Where opposite rays agree best over one turn, a rival needs rays that agree better.
-        is_turn = turn.is_distinct and off_whole <= _SAME_SPAN_DEG and self._explains_most(turn)
-        others = [free] if min(off_half, off_whole) > _SAME_SPAN_DEG else []
-        is_new = short.scale != free.scale and abs(short.scale) * 360 > 180 + _SAME_SPAN_DEG
-        if is_new and not (is_turn and turn.mismatch < 2 * short.mismatch):
-            others.append(short)
-        fits = [] if is_turn else [half._replace(scale=0.5)]
-        fits += map(self._spanned, others)
-        return [*fits, long] if long.is_distinct else fits
+    def _refiner(self, scale: float, is_full: bool = False) -> Refiner:
+        """Return the refiner for candidates with this factor on the angles."""
+        scan = self.data.full if is_full else self.data.small
+        layout = self.data.full_layout if is_full else self.data.small_layout
+        gap = 0.0
+        if self.is_half_turn or abs(scale) == 0.5:
+            gap = _gap_of(abs(scale) * float(np.ptp(scan.geometry.orbit.angles)))
+        return Refiner(scan, layout, gap)
 
-    def _explains_most(self, fit: Fit) -> bool:
-        """A round edge mirrors itself, which passes for the axis of an offset detector."""
-        return self.misfits.of(fit._replace(tilt_deg=fit.tilt_deg + self._given_tilt)).value < MOST
+    # The grid search
 
-    def _or_next_span(self, bands: Bands, heights: Floats, fit: Fit, heard: list[Fit]) -> Fit:
-        """An object with a mirror line matches itself at a wrong span too, and may do so best."""
-        gaps = np.abs(SPAN_SCALES[:, None] - np.abs([one.scale for one in heard])).min(axis=1)
-        rival = search(bands, SPAN_SCALES[gaps * 360 > _SAME_SPAN_DEG], heights, 0.0)
-        if not rival.is_distinct:
-            return fit
-        rival = self._spanned(rival)
-        rival = rival._replace(tilt_deg=rival.tilt_deg + self._given_tilt)
-        return rival if self.misfits.of(rival).beats(self.misfits.of(fit), CLEAR_GAIN) else fit
+    def _search(self) -> tuple[Match, Estimate]:
+        """Return the match whose reprojection error is least, and the estimate from it."""
+        detector = self.data.small.geometry.detector
+        tilt_deg = 0.0 if self.fits_tilt else detector.tilt_deg
+        sinograms = self._refiner(1).sinograms(detector.center[1], tilt_deg)
+        status = RangeStatus.FITTED if self.fits_range else RangeStatus.GIVEN
+        matches: dict[Candidate, Match] = {}
 
-    def _spanned(self, fit: Fit) -> Fit:
-        return self.judge.spanned(self.judge.bands(fit), fit, 3, 1)
+        def estimate_from(match: Match) -> Estimate:
+            candidate = match.candidate._replace(tilt_deg=match.candidate.tilt_deg + tilt_deg)
+            matches[candidate] = match
+            limits = column_limits(sinograms.width, sinograms.span * abs(candidate.scale))
+            return Estimate(candidate, status, limits)
 
-    @property
-    def _given_tilt(self) -> float:
-        return 0.0 if self.tilt else self.subject.small.geometry.detector.tilt_deg
+        estimate = estimate_from(self._best_match(sinograms, np.ones(1)))
+        if self.fits_range:
+            others = [Proposal(estimate_from(one)) for one in self._other_ranges(sinograms)]
+            estimate = choose(self.errors, estimate, others)
+        if self.fits_range and estimate.candidate.range_deg != 360:
+            next_best = self._next_best_range(sinograms, list(matches))
+            others = [Proposal(estimate_from(one), CLEAR_GAIN) for one in next_best]
+            estimate = choose(self.errors, estimate, others)
+        match = matches[estimate.candidate]
+        if self._is_ambiguous(estimate.candidate, match):
+            estimate = estimate._replace(warning=codes.AMBIGUOUS_WARNING)
+        if self.fits_range and not self._shows_range(estimate.candidate):
+            estimate = estimate._replace(range_status=RangeStatus.ASSUMED)
+        return match, estimate
 
-    def is_better(self, fit: Fit, other: Fit) -> bool:
-        return self.misfits.of(fit).beats(self.misfits.of(other))
+    def _best_match(self, sinograms: Sinograms, scales: Floats) -> Match:
+        refiner = self._refiner(scales[0] if len(scales) == 1 else 1)
+        heights = refiner.heights if self.fits_tilt else np.zeros_like(refiner.heights)
+        return grid_search(sinograms, scales, heights, refiner.gap)
 
-    def _among_axes(self, fit: Fit) -> Fit:
-        """Opposite rays leave it open. The middle, and their next best axis, get a hearing too."""
-        middle = (self.subject.small.geometry.shape[2] - 1) / 2
-        rivals = [
-            fit._replace(column=column, tilt_deg=0.0 if self.tilt else fit.tilt_deg)
-            for column in (fit.rival_column, middle)
-        ]
-        best = self.misfits.best([fit, *rivals])
-        beside = [best._replace(column=best.column + way * OTHER_AXIS) for way in (-1, 1)]
-        others = [one for one in (fit, *rivals) if abs(one.column - best.column) >= OTHER_AXIS]
-        if not all(self.is_better(best, other) for other in (*beside, *others)):
-            self.doubt = AMBIGUOUS_WARNING
-        return best
+    def _with_fitted_range(self, match: Match) -> Match:
+        return match._replace(candidate=self._fit_range(match.candidate))
 
-    def refine(self) -> None:
-        judge, fit = self.judge, self.fit
-        fit = judge.centred(judge.bands(fit), fit, 1.5)
-        if self.tilt:
-            fit = judge.tilted(judge.pivoted(fit, 0), MOST_TILT_DEG, 1.5, tries=7)
-        if self._may_stretch:
-            fit = self._spanned(fit)
-        fit = judge.by_best_measure(judge.bands(fit), fit)
-        if self.tilt:
-            fit = judge.tilted(fit, 0.8, 1)
-        self.fit = self._directed(fit)
+    def _fit_range(self, candidate: Candidate) -> Candidate:
+        refiner = self._refiner(1)
+        return refiner.fit_range(refiner.sinograms_for(candidate), candidate, 3, 1)
 
-    @property
-    def _may_stretch(self) -> bool:
-        """Whether there are pairs of rays to fit the span to."""
-        return self.span_is_told and not self.judge.lag
+    def _other_ranges(self, sinograms: Sinograms) -> list[Match]:
+        """Return the matches for angular ranges other than 360°, with the most usual first."""
+        half = self._best_match(sinograms, np.array([0.5]))
+        short = self._best_match(sinograms, _SHORT_SCALES)
+        free = self._best_match(sinograms, SEARCHED_SCALES)
+        long = self._best_match(sinograms, _LONG_SCALES)
+        # The two ends of a 180° scan do not show the direction.
+        matches = [half._replace(candidate=half.candidate.with_direction(1))]
+        if min(abs(free.candidate.range_deg - usual) for usual in (180, 360)) > _SAME_RANGE_DEG:
+            matches.append(self._with_fitted_range(free))
+        is_new = short.candidate.scale != free.candidate.scale
+        if is_new and short.candidate.range_deg > 180 + _SAME_RANGE_DEG:
+            matches.append(self._with_fitted_range(short))
+        if long.is_distinct:
+            matches.append(long)
+        return matches
 
-    def _directed(self, fit: Fit) -> Fit:
-        """A parallel beam cannot tell. Where the misfit cannot, finer opposite rays still may."""
-        if self.geometry.is_parallel:
-            return fit._replace(scale=abs(fit.scale))
-        judge, bands = self.judge, self.judge.bands(fit)
-        # The direction shows in what turns alone.
-        turning, ratio, tells = judge.directed(bands, fit._replace(turning=self.searched.turning))
-        forward, backward = (fit._replace(scale=way * abs(fit.scale)) for way in (1, -1))
-        for one, other in ((forward, backward), (backward, forward)):
-            if self.is_better(one, other):
-                self.direction_confidence = (
-                    self.misfits.of(other).value / self.misfits.of(one).value
-                ) ** 2
-                return one
-        self.direction_confidence = ratio if tells else 1.0
-        return fit._replace(scale=turning.scale)
+    def _next_best_range(self, sinograms: Sinograms, tried: list[Candidate]) -> list[Match]:
+        """Return the best match among the angular ranges that were not tried, if it is distinct.
 
-    def finish(self) -> None:
-        subject, fit = self.subject, self.fit
-        judge = Judge(subject.full, subject.place(small=False), self.judge.lag)
-        if judge.lag:
-            span = abs(fit.scale) * float(np.ptp(subject.full.geometry.orbit.angles))
-            judge = judge._replace(lag=max(np.pi - span, 1e-9))
-        reach = max(1.0, subject.factor / 2)
-        fit = fit._replace(column=subject.in_full(fit.column))
-        bands = judge.bands(fit)
-        fit = judge.centred(bands, fit, reach)
-        if self.tilt:
-            fit, bands = self._with_tilt_decided(judge, fit, bands, reach)
-        if self._may_stretch:
-            measure, fit = fit.turning, fit._replace(turning=self.searched.turning)
-            fit = judge.rounded(bands, judge.spanned(bands, fit, 0.6, 0.5), self.views)
-            fit = judge.centred(bands, fit._replace(turning=measure), 0.5)
-        if judge.lag > bands.step / 10:
-            # The match is off by what moves during the gap, so by twice that for twice the gap.
-            wider = judge._replace(lag=2 * judge.lag).centred(bands, fit, 2 * reach)
-            fit = fit._replace(column=2 * fit.column - wider.column)
-        self.fit = self._by_trial_slices(fit) if judge.lag else fit
+        A short scan of an object with a mirror line, such as an oval, needs this. It matches its
+        own reflection at a wrong range, and may do so better than at the right one.
+        """
+        distances = np.abs(360 * SEARCHED_SCALES[:, None] - [one.range_deg for one in tried])
+        scales = SEARCHED_SCALES[distances.min(axis=1) > _SAME_RANGE_DEG]
+        match = self._best_match(sinograms, scales)
+        return [self._with_fitted_range(match)] if match.is_distinct else []
 
-    def steeper_tilt(self, tilts_deg: Sequence[float]) -> float | None:
-        """One of those beyond the reach of opposite rays, if it fits clearly better."""
-        ours = self.on_small(self.fit)
-        steep = [ours._replace(tilt_deg=tilt) for tilt in tilts_deg if abs(tilt) >= MOST_TILT_DEG]
-        best = min(steep, key=lambda one: self.misfits.coarsely(one).value)
-        if abs(ours.tilt_deg) >= MOST_TILT_DEG:
-            return best.tilt_deg
-        return (
-            best.tilt_deg
-            if self.misfits.coarsely(best).beats(self.misfits.coarsely(ours))
-            else None
-        )
+    def _is_ambiguous(self, candidate: Candidate, match: Match) -> bool:
+        """Return whether neither conjugate rays nor the reprojection error single it out."""
+        if match.is_distinct:
+            return False
+        middle = (self.data.small.geometry.shape[2] - 1) / 2
+        tilt_deg = 0.0 if self.fits_tilt else candidate.tilt_deg
+        for column in (match.runner_up_column, middle):
+            other = candidate._replace(column=column, tilt_deg=tilt_deg)
+            is_different = abs(column - candidate.column) >= DIFFERENT_CENTER
+            if is_different and not self.errors.is_better(candidate, other):
+                return True
+        return not beats_its_neighbors(self.errors, candidate)
 
-    def on_small(self, fit: Fit) -> Fit:
-        return fit._replace(column=(fit.column - self.subject.in_full(0)) / self.subject.factor)
+    def _shows_range(self, candidate: Candidate) -> bool:
+        """Return whether the data show its range. Those of a centered tube or rod show none."""
+        if candidate.range_deg != 360:
+            return True
+        # The center is refined first, because its error affects each range differently.
+        refiner = self._refiner(1)
+        centered = refiner.fit_center(refiner.sinograms_for(candidate), candidate, 1)
+        return self.errors.is_better(centered, centered.with_range(360 * (1 - _SHORTER_RANGE)))
 
-    def _with_tilt_decided(
-        self, judge: Judge, fit: Fit, bands: Bands, reach: float
-    ) -> tuple[Fit, Bands]:
-        """The given tilt stays, unless the bands line up on another or the misfit prefers it."""
-        given, half_height = self.geometry.detector.tilt_deg, self.geometry.shape[1] / 2
-        leaning, error = judge.leaning(bands, fit, reach)
-        if np.radians(abs(leaning.tilt_deg - fit.tilt_deg)) * half_height > _NEGLIGIBLE_PIXELS:
-            others = judge.bands(leaning)
-            leaning = judge.centred(others, leaning, 1)
-            fit, bands = (leaning, others) if leaning.mismatch < fit.mismatch else (fit, bands)
-        change = abs(fit.tilt_deg - given)
-        if np.radians(change) * half_height > _NEGLIGIBLE_PIXELS / 2 and (
-            change > _FEW_BANDS * STANDARD_ERRORS * error or self._tilt_fits_better(given)
-        ):
-            return fit, bands
-        plain = judge.pivoted(fit, given)
-        bands = judge.bands(plain)
-        return judge.centred(bands, plain, reach), bands
+    # Refinement
 
-    def _tilt_fits_better(self, given: float) -> bool:
-        """On the small scan, which `self.fit` is still for."""
-        plain = self.judge.pivoted(self.fit, given)
-        plain = self.judge.centred(self.judge.bands(plain), plain, 1)
-        tilted, upright = (self.misfits.of(one, every_row=True) for one in (self.fit, plain))
-        return tilted.beats(upright)
+    def _refine_on_small_scan(self, estimate: Estimate) -> Estimate:
+        """Refine the center, the tilt and the angular range, and try both directions."""
+        candidate = estimate.candidate
+        refiner = self._refiner(candidate.scale)
+        candidate = refiner.fit_center(refiner.sinograms_for(candidate), candidate, 1.5)
+        if self.fits_tilt:
+            candidate = refiner.fit_tilt(candidate, 1.5)
+        if estimate.range_status.is_found and not refiner.gap:
+            candidate = self._fit_range(candidate)
+        forward = refiner.with_best_comparison(candidate).with_direction(1)
+        estimate = estimate.with_candidate(forward)
+        if self.data.geometry.is_parallel:  # A parallel beam cannot show the direction.
+            return estimate
+        errors = self.errors.of(forward), self.errors.of(forward.reversed())
+        return _with_better_direction(estimate, *errors, LEAST_GAIN)
 
-    def _by_trial_slices(self, fit: Fit) -> Fit:
-        """A volume absorbs most of a fine error in half a turn, and its two ends may mislead."""
-        slices = Slices(self.subject.full, self.subject.middle_row(small=False), fit)
-        if self.span_is_told:
-            fit = slices.spanned(fit, self.views)
-        if fit.mismatch < _MIRRORED:
-            return fit
-        column, error = slices.sharpest(fit)
-        off = abs(column - fit.column)
+    def _refine_on_full_scan(self, estimate: Estimate, match: Match) -> Estimate:
+        """Refine the center, the tilt and the angular range at the detector's own resolution."""
+        refiner = self._refiner(estimate.candidate.scale, is_full=True)
+        reach = max(1.0, self.data.binning / 2)
+        candidate = self.data.to_full(estimate.candidate)
+        sinograms = refiner.sinograms_for(candidate)
+        candidate = refiner.fit_center(sinograms, candidate, reach)
+        if self.fits_tilt:
+            candidate, sinograms = self._decide_tilt(refiner, sinograms, candidate, reach)
+        if refiner.gap > sinograms.step / 10:
+            # What moves during the gap biases the center, and twice the gap doubles that bias.
+            wider = refiner._replace(gap=2 * refiner.gap).fit_center(
+                sinograms, candidate, 2 * reach
+            )
+            candidate = candidate.shifted(candidate.column - wider.column)
+        if refiner.gap:
+            return self._check_by_trial_slices(estimate, candidate, match)
+        if estimate.range_status.is_found:
+            # What stands still shows nothing of the range, so it is left out if the search did so.
+            fitted = candidate._replace(moving_only=match.candidate.moving_only)
+            fitted = refiner.fit_range(sinograms, fitted, 0.6, 0.5)
+            fitted = refiner.round_range(sinograms, fitted, self.views_per_turn)
+            fitted = fitted._replace(moving_only=candidate.moving_only)
+            candidate = refiner.fit_center(sinograms, fitted, 0.5)
+        return estimate.with_candidate(self.data.to_small(candidate))
+
+    def _decide_tilt(
+        self, refiner: Refiner, sinograms: Sinograms, candidate: Candidate, reach: float
+    ) -> tuple[Candidate, Sinograms]:
+        """Refine the tilt, and return to the given one unless the change is significant.
+
+        It is significant if the bands' centers lie on a line, which shows a tilt of under a degree
+        in a large scan. It is also if the reprojection error falls, which a noisy scan needs.
+        """
+        given_deg = self.data.geometry.detector.tilt_deg
+        pixels_per_degree = np.radians(self.data.geometry.shape[1] / 2)
+        tilted, error_deg = refiner.tilt_from_bands(sinograms, candidate, reach)
+        if abs(tilted.tilt_deg - candidate.tilt_deg) * pixels_per_degree > _NEGLIGIBLE_PIXELS:
+            tilted_sinograms = refiner.sinograms_for(tilted)
+            tilted = refiner.fit_center(tilted_sinograms, tilted, 1)
+            if tilted.mismatch < candidate.mismatch:
+                candidate, sinograms = tilted, tilted_sinograms
+        change_deg = abs(candidate.tilt_deg - given_deg)
+        if change_deg * pixels_per_degree > _NEGLIGIBLE_PIXELS / 2:
+            bands_agree = change_deg > _FEW_BANDS_FACTOR * STANDARD_ERRORS * error_deg
+            if bands_agree or self._tilt_lowers_error(self.data.to_small(candidate), given_deg):
+                return candidate, sinograms
+        candidate = refiner.with_tilt(candidate, given_deg)
+        sinograms = refiner.sinograms_for(candidate)
+        return refiner.fit_center(sinograms, candidate, reach), sinograms
+
+    def _tilt_lowers_error(self, tilted: Candidate, given_deg: float) -> bool:
+        given = self._refiner(tilted.scale).fit_center_at_tilt(tilted, given_deg, 1)
+        return self.errors.of(tilted, all_rows=True).beats(self.errors.of(given, all_rows=True))
+
+    def _check_by_trial_slices(
+        self, estimate: Estimate, candidate: Candidate, match: Match
+    ) -> Estimate:
+        """Check the center of a 180° scan, which `candidate` has in the detector's pixels.
+
+        Only the two ends of such a scan are conjugate, and the reprojection error hardly shows a
+        small error of its center. A noisy scan or one whose sample moved therefore needs slices.
+        """
+        slices = TrialSlices(self.data.full, self.data.full_row, candidate)
+        if estimate.range_status.is_found:
+            candidate = slices.sharpest_range(candidate, self.views_per_turn)
+        if candidate.mismatch < GOOD_MATCH:
+            return estimate.with_candidate(self.data.to_small(candidate))
+        column, error = slices.sharpest_center(candidate)
+        distance = abs(column - candidate.column)
+        is_suspect = distance > 1 or not match.is_distinct or candidate.mismatch > POOR_MATCH
         if error < 1:
-            self.doubt = None
-        elif self.doubt is None and (
-            off > 1 or not self.searched.is_distinct or fit.mismatch > UNRELATED
-        ):
-            self.doubt = HALF_TURN_WARNING
-        given = self.geometry.detector.center[1]
-        if abs(given - column) < error and abs(given - fit.column) < 2 * _NEGLIGIBLE_PIXELS:
-            return fit._replace(column=given)
-        is_surer = off > error + _NEGLIGIBLE_PIXELS or (error < 1 and fit.mismatch > UNRELATED)
-        return fit._replace(column=column) if is_surer else fit
+            estimate = estimate._replace(warning=None)
+        elif is_suspect and estimate.warning is None:
+            estimate = estimate._replace(warning=codes.HALF_TURN_WARNING)
+        given = self.data.geometry.detector.center[1]
+        if abs(given - column) < error and abs(given - candidate.column) < 2 * _NEGLIGIBLE_PIXELS:
+            candidate = candidate._replace(column=given)  # Both measurements confirm it.
+        elif distance > error + _NEGLIGIBLE_PIXELS:
+            candidate = candidate._replace(column=column)
+        return estimate.with_candidate(self.data.to_small(candidate))
+
+    # Rotationally symmetric objects
+
+    def _refine_by_harmonics(self, estimate: Estimate, match: Match) -> Estimate:
+        """Refine the center of a symmetric object, such as a roll, on an offset detector.
+
+        An uneven beam biases the harmonics, so they are used only if there is neither detail to
+        match nor a complete outline.
+        """
+        small, row, candidate = self.data.small, self.data.small_row, estimate.candidate
+        is_from_match = abs(match.candidate.column - candidate.column) < DIFFERENT_CENTER
+        if is_from_match and match.has_detail:
+            return estimate
+        if not has_harmonics(small, row, candidate) or is_wholly_seen(small.projections):
+            return estimate
+        harmonics = Harmonics(small, row, candidate)
+        best = harmonics.best()
+        best_score, score = harmonics.scores(best, candidate)
+        return estimate.with_candidate(best) if best_score.beats(score, 0.0) else estimate
+
+    def _find_direction_of_symmetric_object(self, estimate: Estimate) -> Estimate:
+        """Find the direction of rotation where the reprojection error did not show it.
+
+        A symmetric object beside the axis shows it only by its changing magnification. Harmonics
+        measure that in a 360° scan, and zeroth-moment consistency in a short scan.
+        """
+        small, row, candidate = self.data.small, self.data.small_row, estimate.candidate
+        if estimate.direction_confidence != 1 or self.data.geometry.is_parallel:
+            return estimate
+        if has_harmonics(small, row, candidate):
+            score, reversed_score = Harmonics(small, row, candidate).direction_scores(candidate)
+            estimate = _with_better_direction(estimate, score, reversed_score, LEAST_GAIN)
+            if estimate.direction_confidence != 1:
+                return estimate
+        scan = candidate.applied_to(small)
+        if not has_masses(scan.geometry) or overhangs(small.projections, scan.geometry):
+            return estimate
+        score = Masses(scan, row, fold=False).unevenness()
+        reversed_score = Masses(
+            candidate.reversed().applied_to(small), row, fold=False
+        ).unevenness()
+        return _with_better_direction(estimate, score, reversed_score, CLEAR_GAIN)
+
+    def _is_range_uncertain(self, estimate: Estimate) -> bool:
+        range_deg = estimate.candidate.range_deg
+        is_usual = range_deg == nearest_usual_range_deg(self.data.geometry, range_deg)
+        is_fitted = estimate.range_status is RangeStatus.FITTED
+        return is_fitted and not is_usual and proposals.hides_range(self.data)
+
+
+def _with_better_direction(
+    estimate: Estimate, score: Score, reversed_score: Score, margin: float
+) -> Estimate:
+    """Take the direction whose score is clearly better, if either is."""
+    if score.beats(reversed_score, margin):
+        return estimate._replace(direction_confidence=(reversed_score.value / score.value) ** 2)
+    if reversed_score.beats(score, margin):
+        confidence = (score.value / reversed_score.value) ** 2
+        return estimate._replace(
+            candidate=estimate.candidate.reversed(), direction_confidence=confidence
+        )
+    return estimate

@@ -1,105 +1,108 @@
-"""Guesses from the shadow as a whole, for round things, whose opposite rays say little."""
+"""The path of the projections' centroid: first-moment (Helgason-Ludwig) consistency.
+
+The centroid moves as the projection of a point does. Its path gives the center of rotation and the
+angular range even for a rotationally symmetric object, which has no detail to match.
+"""
 
 import numpy as np
 
-from arcbeam.estimation.center.angular_range import nearest_usual_range_deg, usual_range_deg
-from arcbeam.estimation.center.searching import SPAN_SCALES
+from arcbeam.estimation.center.angular_range import SEARCHED_SCALES, nearest_usual_range_deg
 from arcbeam.estimation.comparing import CLEAR_GAIN, DECISIVE_GAIN, PARTS, Score
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.stack import Block
 
-#: The mean shadow is mirrored about points so far apart, in pixels.
-_STEP = 0.05
-#: A centroid may stray from a point's path by this share of how far it moves.
-_STRAYING = 0.06
-#: A change between two runs of a few views is a jump if it is so many times the usual one.
-_FEW_VIEWS, _JUMP = 4, 5
-#: Shadows are blurred by so many pixels before they are laid on each other.
+#: The centroid may deviate from the path of a point by this fraction of its own movement.
+_MAX_DEVIATION = 0.06
+#: A jump is measured between two runs of this number of views.
+_JUMP_VIEWS = 4
+#: A change between two runs is a jump if it is this many times the median change.
+_JUMP_FACTOR = 5
+#: Projections are blurred by this number of pixels before their shapes are compared.
 _BLUR = 1.5
 
 
-usual_span_deg = usual_range_deg
-
-
-def mirror_axis(lines: Block, first: float, last: float) -> tuple[float, bool]:
-    """The column about which a full turn's mean shadow is even, and whether that is sharp.
-
-    `lines` are ``[view, column]``.
-    """
-    profile, at = lines.mean(axis=0, dtype=float), np.arange(lines.shape[1])
-
-    def unevenness(axis: float) -> float:
-        away = np.arange(0.5, min(axis, at[-1] - axis))
-        left, right = (np.interp(axis + way * away, at, profile) for way in (-1, 1))
-        # Not squares, which a few stripes would outweigh.
-        return float(np.mean(np.abs(left - right)) / (np.std([left, right]) + 1e-30))
-
-    rough = min(np.arange(first, last, 10 * _STEP), key=unevenness)
-    axis = float(min(rough + _STEP * np.arange(-10, 11), key=unevenness))
-    return axis, unevenness(axis) < (1 - CLEAR_GAIN) * min(
-        map(unevenness, (axis - 0.5, axis + 0.5))
-    )
-
-
 class Centroids:
-    """A shadow's centroid moves as that of a point would. That needs the whole shadow in view."""
+    """The centroid of each line of a ``[view, column]`` sinogram, which must not be truncated."""
 
-    def __init__(self, lines: Block, geometry: Geometry) -> None:
-        self.lines, masses = lines, lines.sum(axis=1, dtype=float)
-        self.masses = np.where(masses > 0, masses, np.inf)
-        self.path = lines @ np.arange(lines.shape[1], dtype=float) / self.masses
-        self.angles = np.radians(geometry.angles_deg - geometry.angles_deg[0])
-        self.geometry = geometry
-        #: The tangent of a ray's angle to the central one, for each column off the axis.
-        self.spread = 0 if geometry.is_parallel else geometry.detector.pitch[1] / geometry.distance
+    def __init__(self, sinogram: Block, geometry: Geometry) -> None:
+        self._sinogram = sinogram
+        self._geometry = geometry
+        masses = sinogram.sum(axis=1, dtype=float)
+        self._masses = np.where(masses > 0, masses, np.inf)
+        self._path = sinogram @ np.arange(sinogram.shape[1], dtype=float) / self._masses
+        self._angles = np.radians(geometry.angles_deg - geometry.angles_deg[0])
+        #: The tangent of the fan angle, for each column of distance from the center of rotation.
+        self._fan_per_column = 0.0
+        if not geometry.is_parallel:
+            self._fan_per_column = geometry.detector.pitch[1] / geometry.distance
 
     def is_round(self) -> bool:
-        """Whether the shadow moves, and hardly changes otherwise."""
+        """Return whether the object is rotationally symmetric and beside the rotation axis.
+
+        Its projection then moves, but hardly changes its shape.
+        """
         from scipy import ndimage
 
-        lines, at = ndimage.gaussian_filter1d(self.lines, _BLUR), np.arange(self.lines.shape[1])
-        if not np.isfinite(self.masses).all():
+        if not np.isfinite(self._masses).all():
             return False
-        away, sizes = at - self.path.mean(), self.masses / self.masses.mean()
-        laid = [
-            np.interp(middle + size * away, at, line)
-            for middle, size, line in zip(self.path, sizes, lines, strict=True)
+        lines = ndimage.gaussian_filter1d(self._sinogram, _BLUR)
+        columns = np.arange(lines.shape[1])
+        offsets = columns - self._path.mean()
+        sizes = self._masses / self._masses.mean()
+        aligned = [
+            np.interp(centroid + size * offsets, columns, line)
+            for centroid, size, line in zip(self._path, sizes, lines, strict=True)
         ]
-        return bool(np.var(laid, axis=0).sum() < (1 - DECISIVE_GAIN) ** 2 * lines.var(axis=0).sum())
+        remaining_variance = np.var(aligned, axis=0).sum()
+        return bool(remaining_variance < (1 - DECISIVE_GAIN) ** 2 * lines.var(axis=0).sum())
 
     def strays(self, scale: float) -> tuple[float, Floats]:
-        """The axis, and how far each centroid is from a point, with this factor on the angles."""
-        path = self.path
-        cos, sin, axis = np.cos(scale * self.angles), np.sin(scale * self.angles), path.mean()
-        for _ in range(2):  # the perspective depends on the axis, but only a little
-            lean = self.spread * (path - axis)
-            terms = np.stack([np.ones_like(cos), cos + lean * sin, lean * cos - sin], axis=1)
+        """Fit the path of a point, with this factor on the angles.
+
+        Return the center of rotation, and each centroid's deviation from that path.
+        """
+        path = self._path
+        cos = np.cos(scale * self._angles)
+        sin = np.sin(scale * self._angles)
+        center = path.mean()
+        for _ in range(2):  # The perspective depends on the center, but only a little.
+            fan = self._fan_per_column * (path - center)
+            terms = np.stack([np.ones_like(cos), cos + fan * sin, fan * cos - sin], axis=1)
             weights = np.linalg.lstsq(terms, path, rcond=None)[0]
-            axis = weights[0]
-        return float(axis), path - terms @ weights
+            center = weights[0]
+        return float(center), path - terms @ weights
 
     def straying(self, scale: float) -> Score:
-        """In runs, so that noise averages out and a wrong course does not."""
-        runs = np.array_split(self.strays(scale)[1], min(PARTS, len(self.path)))
+        """Return the deviation from the path of a point, in pixels.
+
+        It is averaged over runs of views, so that noise cancels and a wrong path does not.
+        """
+        runs = np.array_split(self.strays(scale)[1], min(PARTS, len(self._path)))
         return Score.of_squares(np.array([run.mean() ** 2 for run in runs]))
 
     def largest_jump(self) -> float:
-        """From a few views to the next few. It is 0 unless it is far beyond the usual change."""
-        means = np.convolve(self.strays(1)[1], np.ones(_FEW_VIEWS) / _FEW_VIEWS, "valid")
-        steps = np.abs(means[_FEW_VIEWS:] - means[:-_FEW_VIEWS])
-        return float(steps.max()) if steps.max() > _JUMP * np.median(steps) else 0.0
+        """Return the largest sudden movement in pixels, or 0 if none stands out."""
+        means = np.convolve(self.strays(1)[1], np.ones(_JUMP_VIEWS) / _JUMP_VIEWS, "valid")
+        changes = np.abs(means[_JUMP_VIEWS:] - means[:-_JUMP_VIEWS])
+        if changes.max() > _JUMP_FACTOR * np.median(changes):
+            return float(changes.max())
+        return 0.0
 
-    def is_a_points(self, scale: float) -> bool:
-        """Whether the path is that, and no standstill or shake."""
-        return bool(self.straying(scale).value < _STRAYING * self.path.std())
+    def follows_a_point(self, scale: float) -> bool:
+        """Return whether the centroid moves as a point does, and neither rests nor shakes."""
+        return bool(self.straying(scale).value < _MAX_DEVIATION * self._path.std())
 
     def best_scale(self) -> float:
-        """Scanners turn by a round angle, so one is taken if it fits about as well."""
-        scales = np.arange(SPAN_SCALES[0], SPAN_SCALES[-1], 1 / 360)
-        signed = np.r_[scales, -scales] if self.spread else scales
-        best = float(min(signed, key=lambda one: self.straying(one).value))
-        usual = nearest_usual_range_deg(self.geometry, best * 360) / 360
+        """Return the factor on the angles with which the centroid best follows a point.
+
+        Scanners rotate by a round angle, so one is preferred if it fits about as well.
+        """
+        scales = np.arange(SEARCHED_SCALES[0], SEARCHED_SCALES[-1], 1 / 360)
+        if not self._geometry.is_parallel:
+            scales = np.r_[scales, -scales]
+        best = float(min(scales, key=lambda scale: self.straying(scale).value))
+        usual = nearest_usual_range_deg(self._geometry, best * 360) / 360
         tens = round(best * 36) * 10 / 360
         for rounded, gain in ((usual, DECISIVE_GAIN), (tens, CLEAR_GAIN)):
             if rounded and self.straying(best).gain_over(self.straying(rounded)) < gain:

@@ -16,10 +16,10 @@ from arcbeam.estimation.comparing import Score
 from arcbeam.estimation.levels import Level, levels_of
 from arcbeam.estimation.misfit import Explanation, weighted
 from arcbeam.estimation.modelling import improve, projections_of, solver_for
-from arcbeam.estimation.shrinking import views_for
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.orbit import Floats
 from arcbeam.methods.iterative.solver import Solver
+from arcbeam.preprocessing.downsample import views_for
 from arcbeam.preprocessing.resampling import reverse_direction
 from arcbeam.runtime.progress import Progress
 from arcbeam.runtime.threads import in_threads
