@@ -1,9 +1,9 @@
-"""How near the axis finder comes on orbits that have no opposite rays, and with steep tilts.
+"""The accuracy of `find_alignment` on orbits without conjugate rays, and with steep tilts.
 
     python benchmarks/alignment.py [FIRST_SEED [COUNT [CASE ...]]]
 
 Each scan is exact line integrals of a porous rod, or a plate for laminography, with the noise of
-10,000 photons. The center is up to 12 pixels off, and the finder starts from the middle.
+10,000 photons. The center of rotation is up to 12 pixels from the middle, where the search starts.
 """
 
 import sys
@@ -29,7 +29,7 @@ ORBITS = {
     "circle": SQUARE,
     "wide": replace(SQUARE, source_to_axis=80, source_to_detector=160),
 }
-#: The orbit, the largest tilt, and further terms with how far the true one is from the given.
+#: The orbit, the largest tilt, and each optional term with the error of its given value.
 CASES = {
     "helix": ("helix", 0, {}),
     "laminography": ("laminography", 0, {}),
@@ -60,14 +60,15 @@ def noisy(scan: ab.Scan, seed: int) -> np.ndarray:
 
 
 def trial(case: str, seed: int) -> str:
-    orbit, most_tilt, further = CASES[case]
+    """Return a line with the error of each term, and the uncertainty that was reported."""
+    orbit, max_tilt, optional = CASES[case]
     given, random = ORBITS[orbit], np.random.default_rng(seed)
-    off = {"center": random.uniform(-12, 12), **further}
-    off["tilt_deg"] = most_tilt * random.uniform(0.4, 1) * random.choice([-1, 1])
+    off = {"center": random.uniform(-12, 12), **optional}
+    off["tilt_deg"] = max_tilt * random.uniform(0.4, 1) * random.choice([-1, 1])
     truth = {name: value_of(given, name) + by for name, by in off.items()}
     values = noisy(subject(orbit, seed).project(with_terms(given, truth)), seed)
     start = time.perf_counter()
-    found = ab.corrections.find_alignment(ab.Scan(values, given), also=list(further))
+    found = ab.corrections.find_alignment(ab.Scan(values, given), also=list(optional))
     taken = {name: term.value for name, term in found.terms.items()}
     taken |= {"center": found.center[1], "tilt_deg": found.tilt_deg}
     errors = (

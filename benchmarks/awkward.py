@@ -1,4 +1,4 @@
-"""Seeded scans of objects that look like faults, on four kinds of scanner."""
+"""Seeded scans of objects that are easily mistaken for artifacts, on four kinds of scanner."""
 
 import os
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import porous_rod
 
 Random = np.random.Generator
-#: Every object is within so many mm of the axis, and long beside the detector.
+#: Every object is within this number of mm of the rotation axis, and longer than the detector.
 RADIUS, _LONG = 32, 3000
 ROWS, COLUMNS, VIEWS, VOXEL = 40, 176, 300, 0.5
 LAYOUTS = ("full", "short", "parallel", "offset")
@@ -26,7 +26,7 @@ def _rod(
 
 
 def _near_axis(random: Random) -> np.ndarray:
-    """Half of them are exactly on it."""
+    """Return a position near the rotation axis. Half of the positions are exactly on it."""
     return random.uniform(-2, 2, 2) * (random.random() < 0.5)
 
 
@@ -76,7 +76,7 @@ def _inserts(random: Random) -> list[Ellipsoid]:
     return [body, Ellipsoid(0.01, (0, 6, -5), (_LONG, 12, 9), 40), *inserts]
 
 
-#: Each object's parts, and the counts in air.
+#: Each object's parts, and the unattenuated counts.
 OBJECTS: dict[str, tuple[Callable[[Random], list[Ellipsoid]] | None, float]] = {
     "plate": (_plate, 3e4),
     "tube": (_tube, 3e4),
@@ -94,7 +94,7 @@ OBJECTS: dict[str, tuple[Callable[[Random], list[Ellipsoid]] | None, float]] = {
 
 
 def subject(name: str, random: Random) -> Callable[[ab.Geometry], np.ndarray]:
-    """Gives the object's line integrals, each the mean of two rays across its pixel."""
+    """Return a function that projects the object. Each pixel is the mean of two rays."""
     if (parts := OBJECTS[name][0]) is not None:
         project = Phantom(tuple(parts(random))).project
     else:
@@ -115,7 +115,7 @@ def subject(name: str, random: Random) -> Callable[[ab.Geometry], np.ndarray]:
 
 
 def scanner(layout: str, random: Random) -> tuple[ab.Geometry, dict[str, Any]]:
-    """An aligned scanner, and what its owner would know of it."""
+    """Return the geometry of an aligned scanner, and the settings that its owner would know."""
     columns, column = COLUMNS, (COLUMNS - 1) / 2
     if layout == "offset":
         columns, column = 112, random.uniform(18, 28)

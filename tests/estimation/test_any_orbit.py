@@ -1,4 +1,4 @@
-"""The axis where there are no opposite rays, steep tilts, and the further terms."""
+"""The center of rotation without conjugate rays, steep tilts, and the optional terms."""
 
 from dataclasses import replace
 
@@ -25,6 +25,7 @@ PLATE = Phantom(
 
 
 def taken_with(given, true, column=47.5, **detector):
+    """Return a noisy scan that was taken with the `true` geometry, but states the `given` one."""
     center = (true.detector.center[0], column)
     true = replace(true, detector=replace(true.detector, center=center, **detector))
     exact = (PLATE if true.axis_tilt_deg else ROD).project(true)
@@ -53,20 +54,21 @@ def test_center_and_tilt(geometry, tilt, pixels, degrees):
     assert not found.doubt and not found.reverse
 
 
+@pytest.mark.fit
 def test_the_direction_of_laminography():
     backward = replace(TILTED, angles_deg=-TILTED.angles_deg)
     assert find_alignment(taken_with(TILTED, backward), tilt=False).reverse
 
 
 @pytest.mark.slow
-def test_a_helixs_feed_is_fitted_on_request():
+def test_the_feed_of_a_helix_is_fitted_on_request():
     scan = align(taken_with(HELIX, HELIX.with_helix(22.5), 44), tilt=False, also=["feed_per_turn"])
     assert scan.geometry.orbit.feed == pytest.approx(22.5, abs=0.4)
     assert scan.geometry.detector.center[1] == pytest.approx(44, abs=0.3)
 
 
 @pytest.mark.slow
-def test_the_axiss_tilt_is_within_its_uncertainty():
+def test_the_tilt_of_the_rotation_axis_is_within_its_uncertainty():
     scan = taken_with(TILTED, replace(TILTED, axis_tilt_deg=34))
     found = find_alignment(scan, tilt=False, also=["axis_tilt_deg"])
     term = found.terms["axis_tilt_deg"]
@@ -75,7 +77,7 @@ def test_the_axiss_tilt_is_within_its_uncertainty():
 
 
 @pytest.mark.slow
-def test_a_slant_is_fitted_and_a_nod_that_a_circle_cannot_tell_is_left_alone():
+def test_a_slant_is_fitted_and_a_nod_that_a_circle_does_not_show_is_unchanged():
     wide = replace(CONE, source_to_axis=70, source_to_detector=140)
     found = find_alignment(taken_with(wide, wide, slant_deg=7), also=["slant_deg", "nod_deg"])
     assert found.terms["slant_deg"].value == pytest.approx(7, abs=1)
@@ -90,6 +92,6 @@ def test_a_slant_is_fitted_and_a_nod_that_a_circle_cannot_tell_is_left_alone():
         (SERIES, "nod_deg", "parallel"),
     ],
 )
-def test_a_term_that_has_no_place_is_refused(geometry, name, words):
+def test_a_term_that_the_geometry_lacks_is_refused(geometry, name, words):
     with pytest.raises(ab.ArcbeamError, match=words):
         find_alignment(ab.Scan(np.zeros(geometry.shape, "f4"), geometry), also=[name])

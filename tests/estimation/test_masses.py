@@ -1,3 +1,5 @@
+"""Zeroth-moment consistency."""
+
 import numpy as np
 import pytest
 
@@ -16,7 +18,7 @@ GEOMETRIES = {
 
 
 @pytest.mark.parametrize("name", GEOMETRIES)
-def test_they_give_the_curve_that_undoes_hardening(name):
+def test_consistent_sums_give_the_polynomial_that_corrects_beam_hardening(name):
     scan = OVAL.project(GEOMETRIES[name]).compute()
     assert Masses(scan, 1, fold=True).unevenness().value < 5e-4
     hardened = ab.Scan((np.sqrt(1 + 0.4 * scan.projections) - 1) / 0.2, scan.geometry)
@@ -24,8 +26,8 @@ def test_they_give_the_curve_that_undoes_hardening(name):
     assert curve(1.4) == pytest.approx(1.4 + 0.1 * 1.4**2, rel=0.01)
 
 
-def test_they_tell_which_way_something_round_turned():
+def test_consistent_sums_give_the_direction_in_which_a_rod_rotated():
     scan = Phantom((Ellipsoid(0.03, (0, 2, 0), (3000, 27, 27)),)).project(GEOMETRIES["turn"])
-    ways = scan, ab.corrections.reverse_direction(scan)
-    right, wrong = (Masses(one, 1, fold=False).unevenness().value for one in ways)
+    directions = scan, ab.corrections.reverse_direction(scan)
+    right, wrong = (Masses(one, 1, fold=False).unevenness().value for one in directions)
     assert wrong > 10 * right
