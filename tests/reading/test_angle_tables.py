@@ -1,4 +1,4 @@
-"""Tables built from known angles, as the usual programs write them."""
+"""Tables of known angles, in the layouts that common programs write."""
 
 import tempfile
 from pathlib import Path
@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import arcbeam as ab
 from arcbeam.reading.files.tables.angles import read_angles
 
-#: Heading, and the cells of view i, of number n = i + 1, at angle a and time t.
+#: The heading and the row of each layout, with | for the delimiter. In a row, i counts from 0 and
+#: n from 1, a is the angle in degrees, r is the angle in radians, and t is the time.
 LAYOUTS = {
     "pandas": ("|angle", "{i}|{a}"),
     "pandas, wide": ("|time|angle", "{i}|{t}|{a}"),
@@ -34,6 +35,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.fit
 @settings(max_examples=600)
 @given(
     st.sampled_from(list(LAYOUTS)),
@@ -44,20 +46,26 @@ LAYOUTS = {
     st.booleans(),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
 )
-def test_the_headed_column_is_read(layout, delimiter, steps, count, title, commas, encoding):
+def test_the_angle_column_is_found_by_its_heading(
+    layout, delimiter, steps, count, title, commas, encoding
+):
     heading, row = LAYOUTS[layout]
-    angles, commas = steps[0] + steps[1] * np.arange(count), commas and "," not in delimiter
+    angles = steps[0] + steps[1] * np.arange(count)
+    commas = commas and "," not in delimiter
 
-    def spelled(value):
+    def formatted(value):
         return f"{value:.12g}".replace(".", "," if commas else ".")
 
     rows = [
-        row.format(i=i, n=i + 1, a=spelled(a), r=spelled(np.radians(a)), t=spelled(3 + 2.5 * i))
+        row.format(
+            i=i, n=i + 1, a=formatted(a), r=formatted(np.radians(a)), t=formatted(3 + 2.5 * i)
+        )
         for i, a in enumerate(angles)
     ]
     text = title + "\n".join([*filter(None, [heading]), *rows, ""]).replace("|", delimiter)
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "a.csv")).write_text(text, encoding)
+        path = Path(folder, "a.csv")
+        path.write_text(text, encoding)
         try:
             assert read_angles(path) == pytest.approx(angles)
         except ab.ArcbeamError:
@@ -70,7 +78,7 @@ def test_the_headed_column_is_read(layout, delimiter, steps, count, title, comma
             assert (is_spaced and has_empty_cells) or ("," in title and is_unheaded), text
 
 
-def test_a_row_counts_even_if_another_of_its_cells_is_odd(tmp_path):
+def test_a_row_is_read_even_if_another_of_its_cells_is_invalid(tmp_path):
     (tmp_path / "a.csv").write_text("view,angle\n,deg\nn/a,5.5\n1,6.5\n2,7.5\n3,8.5\n")
     assert read_angles(tmp_path / "a.csv").tolist() == [5.5, 6.5, 7.5, 8.5]
 
@@ -84,7 +92,7 @@ def test_a_row_counts_even_if_another_of_its_cells_is_odd(tmp_path):
         ("file,note\na.tif,x\nb.tif,y", "no angles"),
     ],
 )
-def test_a_table_with_no_one_reading_is_refused(tmp_path, text, words):
+def test_an_ambiguous_or_incomplete_table_is_refused(tmp_path, text, words):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(ab.ArcbeamError, match=words):
         read_angles(tmp_path / "a.csv")

@@ -1,4 +1,4 @@
-"""DICOM as the standard and scanners write it, each from known line integrals and angles."""
+"""DICOM's pixel encodings and angle tags, tested against known line integrals and angles."""
 
 import imagecodecs
 import numpy as np
@@ -12,14 +12,16 @@ import arcbeam as ab
 
 TRUTH = small_scan(24).projections
 COUNTS = 4000 * np.exp(-TRUTH)
-KNOWN = {"source_to_axis": 200, "source_to_detector": 320, "pitch": 3.2}
+GEOMETRY = {"source_to_axis": 200, "source_to_detector": 320, "pitch": 3.2}
 LIN, LOG = ({"PixelIntensityRelationship": kind} for kind in ("LIN", "LOG"))
-FALLS = {"PixelIntensityRelationshipSign": -1}
+DECREASING = {"PixelIntensityRelationshipSign": -1}
 
 
-def items(**tags):
-    (one := Dataset()).update(tags)
-    return [one]
+def sequence(**tags):
+    """Return a DICOM sequence of one item with these tags."""
+    item = Dataset()
+    item.update(tags)
+    return [item]
 
 
 def write(path, pixels, bits=12, dtype="u2", **tags):
@@ -33,36 +35,40 @@ def write(path, pixels, bits=12, dtype="u2", **tags):
     return path
 
 
-def table(values, first=0, as_bytes=True, **tags):
-    [lut] = items(**tags)
+def lut_sequence(values, first=0, as_bytes=True, **tags):
+    """Return a DICOM sequence of one lookup table, whose first input value is `first`."""
+    [lut] = sequence(**tags)
     lut.add_new("LUTDescriptor", "US", [len(values), first, 16])
     words = np.rint(values).astype("<u2")
-    lut.add_new("LUTData", *(("OW", words.tobytes()) if as_bytes else ("US", words.tolist())))
+    if as_bytes:
+        lut.add_new("LUTData", "OW", words.tobytes())
+    else:
+        lut.add_new("LUTData", "US", words.tolist())
     return [lut]
 
 
-RISING = 30_000 * np.exp((np.arange(4096) - 3500) / 1000)
-TO_LINEAR = table(RISING[::-1], LUTFunction="TO_LINEAR")
-#: The stored pixels, and the tags.
-UNDONE = {
+EXPONENTIAL_LUT = 30_000 * np.exp((np.arange(4096) - 3500) / 1000)
+TO_LINEAR = lut_sequence(EXPONENTIAL_LUT[::-1], LUTFunction="TO_LINEAR")
+#: The stored pixels and the tags of each encoding.
+REVERSIBLE_ENCODINGS = {
     "rescaled counts": (COUNTS / 2, {"RescaleSlope": 2, "RescaleIntercept": 0}),
     "counts with an offset": (COUNTS + 90, LIN | {"RescaleSlope": 1, "RescaleIntercept": -90}),
     "rescaled line integrals": (TRUTH * 2000, {"RescaleSlope": 5e-4, "RescaleIntercept": 0}),
-    "falling": (4095 - COUNTS, LIN | FALLS),
-    "turned by the slope": (
+    "falling": (4095 - COUNTS, LIN | DECREASING),
+    "inverted by the slope": (
         4095 - COUNTS,
-        LIN | FALLS | {"RescaleSlope": -1, "RescaleIntercept": 4095},
+        LIN | DECREASING | {"RescaleSlope": -1, "RescaleIntercept": 4095},
     ),
-    "a LUT": (3500 - 1000 * TRUTH, LOG | {"ModalityLUTSequence": table(RISING)}),
+    "a LUT": (3500 - 1000 * TRUTH, LOG | {"ModalityLUTSequence": lut_sequence(EXPONENTIAL_LUT)}),
     "a LUT of numbers": (
         3500 - 1000 * TRUTH,
-        LOG | {"ModalityLUTSequence": table(RISING[900:], 900, False)},
+        LOG | {"ModalityLUTSequence": lut_sequence(EXPONENTIAL_LUT[900:], 900, False)},
     ),
     "enhanced": (
         595 + 1000 * TRUTH,
         {
-            "SharedFunctionalGroupsSequence": items(
-                FramePixelDataPropertiesSequence=items(**LOG | FALLS),
+            "SharedFunctionalGroupsSequence": sequence(
+                FramePixelDataPropertiesSequence=sequence(**LOG | DECREASING),
                 PixelIntensityRelationshipLUTSequence=TO_LINEAR,
             )
         },
@@ -70,18 +76,18 @@ UNDONE = {
 }
 
 
-@pytest.mark.parametrize("kind", UNDONE)
-def test_what_can_be_undone_gives_the_line_integrals(tmp_path, kind):
-    pixels, tags = UNDONE[kind]
-    scan = ab.load(write(tmp_path / "a.dcm", pixels, **tags), **KNOWN)
+@pytest.mark.parametrize("kind", REVERSIBLE_ENCODINGS)
+def test_a_reversible_encoding_gives_the_line_integrals(tmp_path, kind):
+    pixels, tags = REVERSIBLE_ENCODINGS[kind]
+    scan = ab.load(write(tmp_path / "a.dcm", pixels, **tags), **GEOMETRY)
     assert np.asarray(scan.projections) == pytest.approx(TRUTH, abs=3e-3)
 
 
 @pytest.mark.parametrize(("pixels", "sign"), [(3500 - 1000 * TRUTH, 1), (300 + 1000 * TRUTH, -1)])
-def test_a_logarithm_with_no_table_is_right_up_to_a_factor(tmp_path, pixels, sign):
+def test_log_values_without_a_lut_are_correct_up_to_a_factor(tmp_path, pixels, sign):
     path = write(tmp_path / "a.dcm", pixels, PixelIntensityRelationshipSign=sign, **LOG)
     with pytest.warns(ab.ArcbeamWarning, match="up to a factor"):
-        values = np.asarray(ab.load(path, **KNOWN).projections)
+        values = np.asarray(ab.load(path, **GEOMETRY).projections)
     assert values / 1000 == pytest.approx(TRUTH, abs=3e-3)
 
 
@@ -91,12 +97,12 @@ def test_a_logarithm_with_no_table_is_right_up_to_a_factor(tmp_path, pixels, sig
         (COUNTS, {"PixelIntensityRelationship": "DISP"}, "PixelIntensityRelationship is DISP"),
         (COUNTS, LIN | {"PresentationIntentType": "FOR PRESENTATION"}, "processed for display"),
         (COUNTS, {"LossyImageCompression": "01"}, "LossyImageCompression"),
-        (4095 - COUNTS, LIN | FALLS | {"bits": 16}, "65535 is assumed to mean zero intensity"),
+        (4095 - COUNTS, LIN | DECREASING | {"bits": 16}, "65535 is assumed to mean zero intensity"),
     ],
 )
-def test_what_cannot_be_undone_is_named(tmp_path, pixels, tags, words):
+def test_irreversible_processing_gives_a_warning(tmp_path, pixels, tags, words):
     with pytest.warns(ab.ArcbeamWarning) as caught:
-        ab.load(write(tmp_path / "a.dcm", pixels, **tags), **KNOWN)
+        ab.load(write(tmp_path / "a.dcm", pixels, **tags), **GEOMETRY)
     assert words in str(caught[0].message)
 
 
@@ -105,7 +111,7 @@ OFFSETS = np.cumsum(STEPS)
 
 
 @pytest.mark.parametrize(
-    ("first", "listed", "angles"),
+    ("first", "increments", "angles"),
     [
         (-100, OFFSETS, OFFSETS - 100),
         (100, -OFFSETS, 100 - OFFSETS),
@@ -117,31 +123,31 @@ OFFSETS = np.cumsum(STEPS)
         (5, [-7.5], 5 - 7.5 * np.arange(24)),
     ],
 )
-def test_every_form_of_angle_list(tmp_path, first, listed, angles):
-    tags = {"PositionerPrimaryAngleIncrement": [f"{one:.5f}" for one in listed]}
+def test_angle_increments_as_offsets_steps_or_absolute_angles(tmp_path, first, increments, angles):
+    tags = {"PositionerPrimaryAngleIncrement": [f"{one:.5f}" for one in increments]}
     path = write(tmp_path / "a.dcm", COUNTS, PositionerPrimaryAngle=first, **tags)
-    assert ab.load(path, **KNOWN).geometry.angles_deg == pytest.approx(angles, abs=1e-3)
+    assert ab.load(path, **GEOMETRY).geometry.angles_deg == pytest.approx(angles, abs=1e-3)
 
 
-def test_a_list_of_another_length_is_named(tmp_path):
+def test_angle_increments_of_the_wrong_length_give_a_warning(tmp_path):
     tags = {"PositionerPrimaryAngle": 0, "PositionerPrimaryAngleIncrement": [0, 1, 2]}
     with pytest.warns(ab.ArcbeamWarning, match="one full turn in equal steps is assumed"):
-        ab.load(write(tmp_path / "a.dcm", COUNTS, **tags), **KNOWN)
+        ab.load(write(tmp_path / "a.dcm", COUNTS, **tags), **GEOMETRY)
 
 
-def test_enhanced_xa_brings_its_geometry(tmp_path):
-    shared = items(
-        XRayGeometrySequence=items(DistanceSourceToIsocenter=200, DistanceSourceToDetector=320),
-        FramePixelDataPropertiesSequence=items(ImagerPixelSpacing=[3.2, 3.2], **LIN),
+def test_the_geometry_of_enhanced_xa_is_read(tmp_path):
+    shared = sequence(
+        XRayGeometrySequence=sequence(DistanceSourceToIsocenter=200, DistanceSourceToDetector=320),
+        FramePixelDataPropertiesSequence=sequence(ImagerPixelSpacing=[3.2, 3.2], **LIN),
     )
-    angles = [items(PositionerPrimaryAngle=15 * view) for view in range(24)]
-    own = [items(PositionerPositionSequence=angle)[0] for angle in angles]
-    tags = {"SharedFunctionalGroupsSequence": shared, "PerFrameFunctionalGroupsSequence": own}
+    angles = [sequence(PositionerPrimaryAngle=15 * view) for view in range(24)]
+    per_frame = [sequence(PositionerPositionSequence=angle)[0] for angle in angles]
+    tags = {"SharedFunctionalGroupsSequence": shared, "PerFrameFunctionalGroupsSequence": per_frame}
     vectors = ab.load(write(tmp_path / "a.dcm", COUNTS, **tags)).geometry.to_vectors()
     assert vectors == pytest.approx(small_scan(24).geometry.to_vectors())
 
 
-def test_an_rt_images_position_and_its_receptors_moves(tmp_path):
+def test_rt_image_position_and_receptor_translation_give_the_center(tmp_path):
     for view, image in enumerate(COUNTS):
         tags = {
             "InstanceNumber": view,
@@ -156,11 +162,11 @@ def test_an_rt_images_position_and_its_receptors_moves(tmp_path):
     assert len(geometry) == 24 and centers[:2].tolist() == [[7, 10], [7, 8]]
 
 
-def test_a_flat_named_i0_is_told_from_a_first_view(tmp_path):
+def test_a_flat_field_named_i0_is_not_mistaken_for_the_first_projection(tmp_path):
     for view, image in enumerate(COUNTS / 2):
         write(tmp_path / f"I{view + 1}.dcm", image, InstanceNumber=view)
     write(tmp_path / "I0.dcm", 0 * COUNTS[0] + 2000, SeriesInstanceUID="1.2.4")
-    values = np.asarray(ab.load(tmp_path, air="flat", **KNOWN).projections)
+    values = np.asarray(ab.load(tmp_path, air="flat", **GEOMETRY).projections)
     assert values == pytest.approx(TRUTH, abs=3e-3)
 
 
@@ -179,13 +185,12 @@ ENCODERS = {
 @pytest.mark.parametrize("offset", [0, -2048])
 def test_lossless_jpeg(tmp_path, syntax, offset):
     pixels = np.rint(COUNTS).astype("i2") + offset
-    data = pydicom.dcmread(
-        path := write(tmp_path / "a.dcm", pixels, dtype="i2" if offset else "u2")
-    )
+    path = write(tmp_path / "a.dcm", pixels, dtype="i2" if offset else "u2")
+    data = pydicom.dcmread(path)
     frames = [bytes(ENCODERS[syntax](image.view("u2") & 0xFFF)) for image in pixels]
     data.file_meta.TransferSyntaxUID = syntax
     data.PixelData = encapsulate(frames, fragments_per_frame=2)
     data["PixelData"].VR, data["PixelData"].is_undefined_length = "OB", True
     data.save_as(path)
-    scan = ab.load(path, air="none", unwrap=False, **KNOWN)
+    scan = ab.load(path, air="none", unwrap=False, **GEOMETRY)
     assert np.array_equal(scan.projections, pixels)

@@ -1,4 +1,4 @@
-"""Folders built from one known scan: it comes back exactly, or arcbeam says that it cannot tell."""
+"""Folders made from a known scan. It is read exactly, or the folder is refused as ambiguous."""
 
 import re
 import shutil
@@ -24,8 +24,8 @@ OTHER = counts_of(scan_with(np.arange(VIEWS) * 15 + 100, rows=6, columns=24, pit
 KEYS = {"source_to_axis": 200, "source_to_detector": 320, "pitch": 5.5, "air": "none"}
 FLAT = np.full_like(COUNTS[0], 50_000)
 
-#: From a view's number to its name. All of these have one reading.
-NAMINGS = {
+#: Each function gives a file's name from its index. None of these schemes is ambiguous.
+NAME_SCHEMES = {
     "plain": lambda i: f"p{i}",
     "padded": lambda i: f"Scan 2_{i + 1:05}",
     "bare": lambda i: f"{i}",
@@ -63,28 +63,29 @@ def numbered(form, count=VIEWS):
     return [form.format(i) for i in range(count)]
 
 
-def opened(path, **keys):
-    """The stored values, and the warnings."""
+def load_with_warnings(path, **keys):
+    """Return the projections, and the text of each warning that loading them raises."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         values = np.asarray(ab.load(path, **KEYS | keys).projections)
     return values, [str(one.message) for one in caught if one.category is ab.ArcbeamWarning]
 
 
-def refusal(path, **keys):
+def error_from_loading(path, **keys):
     with pytest.raises(ab.ArcbeamError) as caught:
         ab.load(path, **KEYS | keys)
     return str(caught.value)
 
 
-def advised(message):
+def suggested_paths(message):
+    """Return the quoted paths and patterns in a message."""
     return re.findall(r'"([^"]+)"', message)
 
 
-def own_volume(folder, name):
+def save_volume(folder, name):
     ab.save(COUNTS.repeat(2, axis=0), folder / name, ab.Grid((2 * VIEWS, 6, 24), 1))
 
 
-CLUTTER = {
+UNRELATED_FILES = {
     "many flats": lambda f: write(f, numbered("flat_{}", 60), [FLAT] * 60),
     "many darks below": lambda f: write(f / "Darks", numbered("img_{}", 60), [FLAT // 99] * 60),
     "one dark": lambda f: write(f, ["bone_dark_80kV"], [FLAT // 99]),
@@ -92,57 +93,67 @@ CLUTTER = {
     "previews": lambda f: write(f, numbered("preview_{}", 40), [COUNTS[0, :3, :9]] * 40, ".png"),
     "slices": lambda f: write(f / "bone_Rec", numbered("bone{}", 40), [COUNTS[0]] * 40),
     "photo": lambda f: write(f, ["setup"], [np.zeros((9, 9), np.uint8)], ".jpg"),
-    "own stack": lambda f: own_volume(f, "projections.tif"),
-    "own slices": lambda f: own_volume(f, "tomo"),
-    "own zarr": lambda f: own_volume(f, "proj.zarr"),
+    "own stack": lambda f: save_volume(f, "projections.tif"),
+    "own slices": lambda f: save_volume(f, "tomo"),
+    "own zarr": lambda f: save_volume(f, "proj.zarr"),
     "notes": lambda f: [(f / name).write_text("<a/>") for name in ("a.xml", "a.log", "a.h5")],
-    "twins": lambda f: [(f / f"._{p.name}").write_bytes(b"\0") for p in list(f.glob("*.tif"))],
+    "macOS metadata": lambda f: [
+        (f / f"._{p.name}").write_bytes(b"\0") for p in list(f.glob("*.tif"))
+    ],
     "result": lambda f: np.save(f / "result.npy", np.zeros((30, 24, 24))),
 }
 
 
+@pytest.mark.fit
 @settings(max_examples=120)
 @given(
-    st.sampled_from(list(NAMINGS)),
+    st.sampled_from(list(NAME_SCHEMES)),
     st.sampled_from(SUBFOLDERS),
     st.sampled_from([".tif", ".TIFF", ".png"]),
-    st.sets(st.sampled_from(list(CLUTTER)), max_size=4),
+    st.sets(st.sampled_from(list(UNRELATED_FILES)), max_size=4),
 )
-def test_one_scan_comes_back_exactly_whatever_lies_beside_it(naming, subfolder, suffix, clutter):
+def test_a_scan_is_read_exactly_whatever_else_is_in_the_folder(
+    scheme, subfolder, suffix, unrelated
+):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write(folder / subfolder, map(NAMINGS[naming], range(VIEWS)), COUNTS, suffix)
-        for kind in sorted(clutter):
-            CLUTTER[kind](folder)
-        values, said = opened(folder, step_deg=15)
-        assert np.array_equal(values, COUNTS) and not said
+        write(folder / subfolder, map(NAME_SCHEMES[scheme], range(VIEWS)), COUNTS, suffix)
+        for kind in sorted(unrelated):
+            UNRELATED_FILES[kind](folder)
+        values, messages = load_with_warnings(folder, step_deg=15)
+        assert np.array_equal(values, COUNTS) and not messages
 
 
+@pytest.mark.fit
 @settings(max_examples=80)
 @given(
-    st.lists(st.sampled_from(list(NAMINGS)), min_size=2, max_size=2, unique=True),
+    st.lists(st.sampled_from(list(NAME_SCHEMES)), min_size=2, max_size=2, unique=True),
     st.lists(st.sampled_from(SUBFOLDERS), min_size=2, max_size=2),
     st.sampled_from([VIEWS, 17]),
 )
-def test_two_scans_are_never_merged_and_the_advice_opens_each(namings, subfolders, views):
+def test_two_scans_are_never_merged_and_the_suggested_paths_open_each(schemes, subfolders, views):
     with tempfile.TemporaryDirectory() as name:
         folder, scans = Path(name), (COUNTS, OTHER[:views])
-        for naming, subfolder, scan in zip(namings, subfolders, scans, strict=True):
-            write(folder / subfolder, [f"{NAMINGS[naming](i)}" for i in range(VIEWS)], scan)
+        for scheme, subfolder, scan in zip(schemes, subfolders, scans, strict=True):
+            write(folder / subfolder, [f"{NAME_SCHEMES[scheme](i)}" for i in range(VIEWS)], scan)
         try:
-            values, said = opened(folder, step_deg=15)
+            values, messages = load_with_warnings(folder, step_deg=15)
         except ab.ArcbeamError as error:
-            found = [opened(path, step_deg=15)[0] for path in advised(str(error))]
+            found = [
+                load_with_warnings(path, step_deg=15)[0] for path in suggested_paths(str(error))
+            ]
             if len(found) == 2:
                 assert all(any(np.array_equal(one, scan) for one in found) for scan in scans)
         else:
-            assert said and any(np.array_equal(values, scan) for scan in scans)
+            assert messages and any(np.array_equal(values, scan) for scan in scans)
 
 
-@pytest.mark.parametrize("naming", [n for n in NAMINGS if n != "clock"])
-def test_a_missing_view_is_noticed(tmp_path, naming):
+@pytest.mark.parametrize("scheme", [n for n in NAME_SCHEMES if n != "clock"])
+def test_a_missing_projection_is_an_error(tmp_path, scheme):
     kept = np.delete(np.arange(VIEWS), 7)
-    assert "is missing" in refusal(write(tmp_path, map(NAMINGS[naming], kept.tolist()), COUNTS))
+    assert "is missing" in error_from_loading(
+        write(tmp_path, map(NAME_SCHEMES[scheme], kept.tolist()), COUNTS)
+    )
 
 
 @pytest.mark.parametrize(
@@ -158,22 +169,22 @@ def test_a_missing_view_is_noticed(tmp_path, naming):
         ("white_oak_{}", "birch_{}"),
     ],
 )
-def test_two_series_are_both_named_by_patterns_that_work(tmp_path, forms):
+def test_the_error_for_two_series_gives_a_working_pattern_for_each(tmp_path, forms):
     write(write(tmp_path, numbered(forms[0]), COUNTS), numbered(forms[1]), OTHER)
-    patterns = advised(refusal(tmp_path))
-    for opening in (
-        lambda pattern: opened(pattern),
-        lambda pattern: opened(tmp_path, source=Path(pattern).name),
+    patterns = suggested_paths(error_from_loading(tmp_path))
+    for load_pattern in (
+        lambda pattern: load_with_warnings(pattern),
+        lambda pattern: load_with_warnings(tmp_path, source=Path(pattern).name),
     ):
-        found = sorted((opening(pattern)[0] for pattern in patterns), key=np.max)
+        found = sorted((load_pattern(pattern)[0] for pattern in patterns), key=np.max)
         assert np.array_equal(found, [OTHER, COUNTS])
 
 
 def test_two_counters_need_order_by(tmp_path):
     write(tmp_path, [f"i_{VIEWS - i}_{i}" for i in range(VIEWS)], COUNTS)
-    assert "order_by = 1 or order_by = 2" in refusal(tmp_path)
-    assert np.array_equal(opened(tmp_path, order_by=2)[0], COUNTS)
-    assert np.array_equal(opened(tmp_path, order_by=1)[0], COUNTS[::-1])
+    assert "order_by = 1 or order_by = 2" in error_from_loading(tmp_path)
+    assert np.array_equal(load_with_warnings(tmp_path, order_by=2)[0], COUNTS)
+    assert np.array_equal(load_with_warnings(tmp_path, order_by=1)[0], COUNTS[::-1])
 
 
 @pytest.mark.parametrize(
@@ -185,32 +196,39 @@ def test_two_counters_need_order_by(tmp_path):
         ["s1", "s2", "s3"],
     ],
 )
-def test_a_stack_in_parts(tmp_path, names):
+def test_a_stack_that_is_split_into_files_is_joined(tmp_path, names):
     for name, part in zip(names, np.split(COUNTS, [9, 18]), strict=True):
         tifffile.imwrite(tmp_path / f"{name}.tif", part, ome=False)
-    assert np.array_equal(opened(tmp_path)[0], COUNTS) and not opened(tmp_path)[1]
+    assert (
+        np.array_equal(load_with_warnings(tmp_path)[0], COUNTS)
+        and not load_with_warnings(tmp_path)[1]
+    )
 
 
 @pytest.mark.parametrize("second", [OTHER, COUNTS + 1])
 @pytest.mark.parametrize("names", [["s1", "s2"], ["s", "s_1"]])
 def test_numbered_stacks_that_are_whole_scans_are_not_joined(tmp_path, names, second):
-    one, other, both = advised(refusal(write(tmp_path, names, [COUNTS, second])))
-    assert np.array_equal(opened(one)[0], COUNTS) and np.array_equal(opened(other)[0], second)
-    assert np.array_equal(opened(both)[0], np.concatenate([COUNTS, second]))
+    one, other, both = suggested_paths(error_from_loading(write(tmp_path, names, [COUNTS, second])))
+    assert np.array_equal(load_with_warnings(one)[0], COUNTS) and np.array_equal(
+        load_with_warnings(other)[0], second
+    )
+    assert np.array_equal(load_with_warnings(both)[0], np.concatenate([COUNTS, second]))
 
 
-def test_an_unnumbered_image_is_the_first_view_only_if_it_leads_in(tmp_path):
+def test_an_unnumbered_image_is_used_only_if_it_looks_like_the_first_projection(tmp_path):
     write(tmp_path, ["img", *numbered("img_{}")[1:]], COUNTS)
-    assert np.array_equal(opened(tmp_path)[0], COUNTS)
-    values, [said] = opened(write(tmp_path, ["img"], COUNTS[1:2]))
-    assert np.array_equal(values, COUNTS[1:]) and "img.tif is left out" in said
-    assert len(opened(advised(said)[0])[0]) == VIEWS
+    assert np.array_equal(load_with_warnings(tmp_path)[0], COUNTS)
+    values, [message] = load_with_warnings(write(tmp_path, ["img"], COUNTS[1:2]))
+    assert np.array_equal(values, COUNTS[1:]) and "img.tif is left out" in message
+    assert len(load_with_warnings(suggested_paths(message)[0])[0]) == VIEWS
 
 
-@pytest.mark.parametrize("strays", [["img_7 (1)"], ["img_7b"], ["late_24", "late_25"]])
-def test_leaving_out_what_looks_like_part_of_the_series_is_a_warning(tmp_path, strays):
-    values, [said] = opened(write(write(tmp_path, numbered("img_{}"), COUNTS), strays, COUNTS))
-    assert np.array_equal(values, COUNTS) and strays[0] in said
+@pytest.mark.parametrize("extra_names", [["img_7 (1)"], ["img_7b"], ["late_24", "late_25"]])
+def test_leaving_out_what_looks_like_part_of_the_series_is_a_warning(tmp_path, extra_names):
+    values, [message] = load_with_warnings(
+        write(write(tmp_path, numbered("img_{}"), COUNTS), extra_names, COUNTS)
+    )
+    assert np.array_equal(values, COUNTS) and extra_names[0] in message
 
 
 @pytest.mark.parametrize(
@@ -218,60 +236,61 @@ def test_leaving_out_what_looks_like_part_of_the_series_is_a_warning(tmp_path, s
 )
 def test_a_folder_with_no_projections_is_refused(tmp_path, kinds):
     for kind in kinds:
-        CLUTTER[kind](tmp_path)
-    assert "holds no projections" in refusal(tmp_path)
+        UNRELATED_FILES[kind](tmp_path)
+    assert "holds no projections" in error_from_loading(tmp_path)
 
 
-def test_flats_and_darks_are_applied_and_one_of_another_size_is_named(tmp_path):
+def test_flat_and_dark_fields_are_applied_and_a_wrong_size_gives_a_warning(tmp_path):
     write(tmp_path / "images", numbered("bone_{}"), COUNTS + 100)
     write(tmp_path, ["bone_white_1", "dark"], [FLAT + 100, 0 * FLAT + 100])
-    values, said = opened(tmp_path, air=None)
-    assert values == pytest.approx(-np.log(COUNTS / 50_000), abs=1e-5) and not said
-    assert (
-        "flat.tif is not applied" in opened(write(tmp_path, ["flat"], [FLAT[:3]]), air=None)[1][0]
-    )
+    values, messages = load_with_warnings(tmp_path, air=None)
+    assert values == pytest.approx(-np.log(COUNTS / 50_000), abs=1e-5) and not messages
+    _, messages = load_with_warnings(write(tmp_path, ["flat"], [FLAT[:3]]), air=None)
+    assert "flat.tif is not applied" in messages[0]
 
 
-def test_angles_in_the_names_are_offered_and_used(tmp_path):
+def test_angles_in_file_names_are_suggested_and_can_be_used(tmp_path):
     angles = 200 - 7.5 * np.arange(VIEWS)
     write(tmp_path, [f"s2_{i:03}_{angle:.1f}" for i, angle in enumerate(angles)], COUNTS)
-    assert "angles_in_names = 3" in opened(tmp_path)[1][0]
+    assert "angles_in_names = 3" in load_with_warnings(tmp_path)[1][0]
     assert np.array_equal(ab.load(tmp_path, angles_in_names=3, **KEYS).geometry.angles_deg, angles)
 
 
-def test_the_path_that_is_named_is_the_one_that_opens(tmp_path):
+def test_a_nearby_scan_toml_does_not_redirect_the_path_that_was_given(tmp_path):
     write(tmp_path / "scan", numbered("img_{}"), COUNTS)
     (tmp_path / "scan" / "scan.toml").write_text("version = 1\n[geometry]\nstep_deg = 2\n")
     assert ab.load(tmp_path, **KEYS).geometry.angles_deg[1] == 2
     np.save(tmp_path / "scan" / "denoised.npy", OTHER)
     write(tmp_path / "scan" / "retake", numbered("img_{}", 20), OTHER)
-    assert np.array_equal(opened(tmp_path / "scan" / "denoised.npy")[0], OTHER)
-    assert np.array_equal(opened(tmp_path / "scan" / "retake")[0], OTHER[:20])
-    assert "does not exist" in refusal(tmp_path / "scan" / "gone.h5")
+    assert np.array_equal(load_with_warnings(tmp_path / "scan" / "denoised.npy")[0], OTHER)
+    assert np.array_equal(load_with_warnings(tmp_path / "scan" / "retake")[0], OTHER[:20])
+    assert "does not exist" in error_from_loading(tmp_path / "scan" / "gone.h5")
     # A folder with a scan.toml keeps opening as it did when that was saved.
-    assert np.array_equal(opened(tmp_path / "scan")[0], COUNTS)
+    assert np.array_equal(load_with_warnings(tmp_path / "scan")[0], COUNTS)
     shutil.move(tmp_path / "scan" / "scan.toml", tmp_path / "unused.txt")
-    assert "denoised.npy" in refusal(tmp_path / "scan")
+    assert "denoised.npy" in error_from_loading(tmp_path / "scan")
 
 
 @pytest.mark.parametrize(
-    ("place", "form"), [("retake", "flat_{}"), ("retake/flats", "f_{}"), ("", "tooth_flat_{}")]
+    ("subfolder", "form"), [("retake", "flat_{}"), ("retake/flats", "f_{}"), ("", "tooth_flat_{}")]
 )
-def test_flats_belong_to_the_scan_that_they_lie_with(tmp_path, place, form):
+def test_the_flat_fields_of_another_scan_are_not_applied(tmp_path, subfolder, form):
     write(tmp_path, [*numbered("bone_{}"), "bone_flat"], [*COUNTS, FLAT])
     (tmp_path / "scan.toml").write_text("version = 1\n[corrections]\nzingers = false")
-    write(tmp_path / place.partition("/")[0], numbered("tooth_{}", 17), OTHER)
-    write(tmp_path / place, numbered(form, 2), [FLAT // 2] * 2)
-    assert opened(tmp_path, air=None)[0] == pytest.approx(-np.log(COUNTS / 50_000), abs=1e-5)
+    write(tmp_path / subfolder.partition("/")[0], numbered("tooth_{}", 17), OTHER)
+    write(tmp_path / subfolder, numbered(form, 2), [FLAT // 2] * 2)
+    assert load_with_warnings(tmp_path, air=None)[0] == pytest.approx(
+        -np.log(COUNTS / 50_000), abs=1e-5
+    )
 
 
-def test_saved_settings_name_flats_in_several_places(tmp_path):
+def test_saved_settings_name_flat_fields_in_several_folders(tmp_path):
     write(tmp_path / "images", numbered("img_{}"), COUNTS)
     for name, level in (("flats_before", FLAT), ("flats_after", FLAT // 2)):
         write(tmp_path / name, numbered("f{}", 2), [level] * 2)
-    before = opened(tmp_path, air=None, interpolate_flats=True)[0]
+    before = load_with_warnings(tmp_path, air=None, interpolate_flats=True)[0]
     text = save_settings(Dataset.open(tmp_path, interpolate_flats=True)).read_text()
     assert 'source = "images/img_[0-9]*.tif"' in text
     assert 'flat = ["flats_after/f[0-9]*.tif", "flats_before/f[0-9]*.tif"]' in text
     for path in (tmp_path, tmp_path / "images"):
-        assert np.array_equal(opened(path, air=None)[0], before)
+        assert np.array_equal(load_with_warnings(path, air=None)[0], before)

@@ -1,4 +1,4 @@
-"""Folders of images, the decoded cache, and scan.toml."""
+"""Folders of images, the disk cache of decoded images, and scan.toml."""
 
 import os
 import pickle
@@ -66,10 +66,10 @@ def test_series_in_natural_order(tmp_path, name, write):
     assert_is_the_scan(ab.load(write_series(tmp_path, name, write=write), **KEYS))
 
 
-def test_jpeg_with_grey_stored_as_rgb(tmp_path):
-    grey = counts_of(SCAN, 250).astype(np.uint8)
+def test_jpeg_with_gray_stored_as_rgb(tmp_path):
+    gray = counts_of(SCAN, 250).astype(np.uint8)
     write_series(
-        tmp_path, "p{}.jpg", grey, lambda path, image: iio.imwrite(path, as_rgb(image), quality=98)
+        tmp_path, "p{}.jpg", gray, lambda path, image: iio.imwrite(path, as_rgb(image), quality=98)
     )
     assert_is_the_scan(ab.load(tmp_path, **KEYS | {"air": "auto"}), 0.05)
 
@@ -87,7 +87,7 @@ def test_jpeg_with_grey_stored_as_rgb(tmp_path):
         ("a.zarr", lambda path: zarr.save_group(path, projections=COUNTS)),
     ],
 )
-def test_stacks_by_name_and_by_folder(tmp_path, name, write):
+def test_a_stack_opens_by_its_file_its_folder_or_its_scan_toml(tmp_path, name, write):
     write(tmp_path / name)
     assert_is_the_scan(ab.load(tmp_path / name, **KEYS))
     (tmp_path / "scan.toml").write_text(TOML, encoding="utf-8")
@@ -98,9 +98,10 @@ def test_stacks_by_name_and_by_folder(tmp_path, name, write):
 @pytest.mark.parametrize("stacked", [False, True])
 def test_a_horizontal_axis_and_flipped_rows(tmp_path, stacked):
     stored = COUNTS[:, ::-1].transpose(0, 2, 1)
-    tifffile.imwrite(tmp_path / "a.tif", stored) if stacked else write_series(
-        tmp_path, stack=stored
-    )
+    if stacked:
+        tifffile.imwrite(tmp_path / "a.tif", stored)
+    else:
+        write_series(tmp_path, stack=stored)
     scan = ab.load(tmp_path, rotation_axis="horizontal", flip_rows=True, **KEYS)
     assert_is_the_scan(scan)
     assert np.array_equal(
@@ -108,7 +109,7 @@ def test_a_horizontal_axis_and_flipped_rows(tmp_path, stacked):
     )
 
 
-def test_a_bare_folder_opens_and_refuses_to_guess(tmp_path):
+def test_images_without_geometry_open_but_are_not_reconstructed(tmp_path):
     with pytest.warns(ab.ArcbeamWarning, match="source_to_axis"):
         scan = ab.load(write_series(tmp_path))
     assert_is_the_scan(ab.Scan(scan.projections, SCAN.geometry))
@@ -117,7 +118,9 @@ def test_a_bare_folder_opens_and_refuses_to_guess(tmp_path):
 
 
 @pytest.mark.parametrize("in_folders", [False, True])
-def test_flats_darks_and_strays_are_told_from_projections(tmp_path, in_folders):
+def test_flat_fields_dark_fields_and_other_files_are_separated_from_projections(
+    tmp_path, in_folders
+):
     gain = np.random.default_rng(0).uniform(0.6, 1, COUNTS.shape[1:])
     stacks = {
         "proj": COUNTS * gain + 300,
@@ -150,13 +153,13 @@ def test_flats_darks_and_strays_are_told_from_projections(tmp_path, in_folders):
         (lambda path: iio.imwrite(path, COUNTS[0].astype(np.uint8)), "p17.*uint8"),
     ],
 )
-def test_a_bad_image_is_named(tmp_path, suffix, damage, words):
+def test_the_error_names_a_missing_or_damaged_image(tmp_path, suffix, damage, words):
     damage(write_series(tmp_path, f"p{{}}.{suffix}") / f"p17.{suffix}")
     with pytest.raises(ab.ArcbeamError, match=words):
         ab.load(tmp_path, **KEYS).compute()
 
 
-def test_dropped_images_are_fine_with_a_list_of_angles(tmp_path):
+def test_missing_images_are_allowed_with_a_list_of_angles(tmp_path):
     (write_series(tmp_path) / "p17.png").unlink()
     angles = np.delete(SCAN.geometry.angles_deg, 17)
     np.savetxt(tmp_path / "angles.txt", angles)
@@ -174,7 +177,7 @@ def test_two_series_in_one_folder_need_a_pattern(tmp_path, names):
     assert_is_the_scan(ab.load(tmp_path / names[0].format("*"), **KEYS))
 
 
-def test_a_volume_beside_a_stack_is_not_taken_for_it(tmp_path, caplog):
+def test_a_saved_volume_is_not_mistaken_for_the_projections(tmp_path, caplog):
     tifffile.imwrite(tmp_path / "a.tif", COUNTS)
     ab.save(np.ones((48, 50, 50)), tmp_path / "b.tif", ab.Grid((48, 50, 50), 1))
     with caplog.at_level("INFO", "arcbeam"):
@@ -187,14 +190,20 @@ def test_a_volume_beside_a_stack_is_not_taken_for_it(tmp_path, caplog):
 
 @pytest.fixture
 def decoded(monkeypatch, tmp_path):
+    """The names of the files that have been decoded, starting with an empty cache."""
     monkeypatch.setenv("ARCBEAM_CACHE", str(tmp_path / "cache"))
-    seen, decode = [], images._decode
-    monkeypatch.setattr(
-        images, "_decode", lambda page, *more: seen.append(page.path.name) or decode(page, *more)
-    )
-    return seen
+    names = []
+    decode = images._decode
+
+    def record_and_decode(page, channel):
+        names.append(page.path.name)
+        return decode(page, channel)
+
+    monkeypatch.setattr(images, "_decode", record_and_decode)
+    return names
 
 
+@pytest.mark.fit
 def test_images_are_decoded_once_until_they_change_or_the_cache_is_cleared(tmp_path, decoded):
     folder = write_series(tmp_path / "scan")
     first = ab.reconstruct(ab.load(folder, **KEYS), slab=2)
@@ -208,7 +217,7 @@ def test_images_are_decoded_once_until_they_change_or_the_cache_is_cleared(tmp_p
     assert cache.clear() > 0 == cache.size()
 
 
-def test_the_cache_is_bounded_and_gives_way_to_the_newer_scan(tmp_path, decoded, monkeypatch):
+def test_the_cache_obeys_its_limit_and_evicts_the_older_scan(tmp_path, decoded, monkeypatch):
     monkeypatch.setenv("ARCBEAM_CACHE_SIZE", "50kB")  # 31 images
     for name in ("one", "two"):
         scan = ab.load(write_series(tmp_path / name), **KEYS)
@@ -227,7 +236,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
 @pytest.mark.parametrize("change", [str, str.upper, lambda text: text.replace("\n", "\r\n")])
-def test_scan_toml_as_editors_save_it(tmp_path, encoding, change):
+def test_scan_toml_in_any_encoding_case_and_line_ending(tmp_path, encoding, change):
     np.save(tmp_path / "a.npy", COUNTS)
     (tmp_path / "scan.toml").write_bytes(change(TOML).encode(encoding, "replace"))
     assert_is_the_scan(ab.load(tmp_path))
@@ -250,7 +259,7 @@ def test_scan_toml_as_editors_save_it(tmp_path, encoding, change):
         ("pitch", "angles_deg = [0, 1]\nstep_deg = 1\npitch", "only one of"),
     ],
 )
-def test_mistakes_in_scan_toml_are_named(tmp_path, old, new, words):
+def test_mistakes_in_scan_toml_are_explained(tmp_path, old, new, words):
     np.save(tmp_path / "a.npy", COUNTS)
     (tmp_path / "scan.toml").write_text(TOML.replace(old, new), encoding="utf-8")
     with pytest.raises(ab.ArcbeamError, match=words):
@@ -295,6 +304,7 @@ def test_save_scan_and_load_agree(tmp_path, geometry):
         assert getattr(again.geometry, name) == pytest.approx(getattr(geometry, name), abs=1e-9)
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(
     ("name", "truth"),
     [("fan-short", phantom("shepp-logan-2d", 50)), ("cone-counts", phantom("shepp-logan", 42))],

@@ -1,4 +1,4 @@
-"""Text as people save it, damaged files, and files that try to be code."""
+"""Text files in any encoding, damaged files, and files that try to run code."""
 
 import contextlib
 import pickle
@@ -43,6 +43,7 @@ def geometry_in(path):
     )
 
 
+@pytest.mark.fit
 @reusing_folder
 @given(
     st.sampled_from(list(FILES)), encodings, newlines, st.booleans(), st.booleans(), st.booleans()
@@ -60,6 +61,7 @@ def test_geometry_files_read_the_same_however_they_are_saved(
     assert geometry_in(path) == expected
 
 
+@pytest.mark.fit
 @reusing_folder
 @given(st.sampled_from([*FILES, "scan.toml", "angles.csv"]), st.data())
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path, name, data):
@@ -102,7 +104,7 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path, name, dat
     st.booleans(),
     st.booleans(),
 )
-def test_angle_lists_read_right_or_are_called_ambiguous(
+def test_angle_lists_are_read_correctly_or_refused_as_ambiguous(
     tmp_path, angles, layout, encoding, newline, commas, title
 ):
     cells = [f"{angle:.2f}".replace(".", "," if commas else ".") for angle in angles]
@@ -146,7 +148,7 @@ def test_angle_lists(tmp_path, text, expected):
         assert read_angles(tmp_path / "a.txt") == pytest.approx(expected)
 
 
-def test_scanners_own_angle_tables(data):
+def test_real_angle_tables_from_nikon_and_ge(data):
     assert read_angles(data / "scanners" / "nikon" / "_ctdata.txt")[[0, 1570]] == pytest.approx(
         [0.0342, 361.0664]
     )
@@ -171,7 +173,7 @@ def test_scanners_own_angle_tables(data):
         },
     )
 )
-def test_settings_survive_the_file(tmp_path, values):
+def test_settings_are_unchanged_by_saving_and_reading(tmp_path, values):
     stored = Settings().updated(**values)
     (tmp_path / "scan.toml").write_text(to_toml(stored, tmp_path))
     assert read_settings(tmp_path / "scan.toml") == stored
@@ -226,13 +228,13 @@ def huge_hdf5(path):
         ("a.h5", huge_hdf5),
     ],
 )
-def test_an_absurd_size_is_refused(tmp_path, name, write):
+def test_an_impossible_size_is_refused(tmp_path, name, write):
     write(tmp_path / name)
     with pytest.raises(ab.ArcbeamError, match="limit"):
         ab.load(tmp_path / name)
 
 
-class Trap:
+class CreatesFileWhenUnpickled:
     def __init__(self, path):
         self.path = path
 
@@ -241,12 +243,12 @@ class Trap:
 
 
 def test_nothing_in_a_file_is_unpickled_or_expanded(tmp_path):
-    trap = np.array([[Trap(tmp_path / "sprung")]], object)
-    np.save(tmp_path / "a.npy", trap)
-    np.savez(tmp_path / "a.npz", projections=trap)
-    (tmp_path / "b.npy").write_bytes(pickle.dumps(trap))
+    payload = np.array([[CreatesFileWhenUnpickled(tmp_path / "created")]], object)
+    np.save(tmp_path / "a.npy", payload)
+    np.savez(tmp_path / "a.npz", projections=payload)
+    (tmp_path / "b.npy").write_bytes(pickle.dumps(payload))
     (tmp_path / "a.zarr").mkdir()
-    (tmp_path / "a.zarr" / "0.0").write_bytes(pickle.dumps(trap))
+    (tmp_path / "a.zarr" / "0.0").write_bytes(pickle.dumps(payload))
     (tmp_path / "a.zarr" / ".zarray").write_text(
         '{"zarr_format": 2, "shape": [1, 1], "chunks": [1, 1], "dtype": "<f4", "order": "C", '
         '"fill_value": 0, "filters": null, "compressor": {"id": "p\\u0069ckle"}}'
@@ -254,7 +256,7 @@ def test_nothing_in_a_file_is_unpickled_or_expanded(tmp_path):
     for name in ("a.npy", "a.npz", "b.npy", "a.zarr"):
         with pytest.raises(ab.ArcbeamError):
             ab.load(tmp_path / name)
-    assert not (tmp_path / "sprung").exists()
+    assert not (tmp_path / "created").exists()
     (tmp_path / "a.xml").write_text('<!DOCTYPE a [<!ENTITY b "c">]><RTKThreeDCircularGeometry/>')
     with pytest.raises(ab.ArcbeamError, match="entities"):
         geometry_in(tmp_path / "a.xml")

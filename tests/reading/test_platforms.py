@@ -1,4 +1,4 @@
-"""Folders, names and paths as Windows and macOS make them."""
+"""Folders, file names and paths as Windows and macOS make them."""
 
 import errno
 import io
@@ -30,7 +30,7 @@ def assert_opens(path, **keys):
 
 
 @pytest.mark.parametrize("name", ["$RECYCLE.BIN/S-1-5/$R4K", "__MACOSX/bone", "@eaDir", "#recycle"])
-def test_the_systems_folders_hold_no_scans(tmp_path, name):
+def test_system_folders_are_ignored(tmp_path, name):
     write(tmp_path / name, images=COUNTS // 2)
     with pytest.raises(ab.ArcbeamError, match="holds no projections"):
         ab.load(tmp_path)
@@ -38,20 +38,20 @@ def test_the_systems_folders_hold_no_scans(tmp_path, name):
     assert_opens(tmp_path)
 
 
-def test_a_folder_that_may_not_be_read_is_passed_over_or_named(tmp_path, monkeypatch):
-    def closed(function):
-        def refusing(path, *arguments, **more):
+def test_an_unreadable_folder_is_skipped_or_named_in_the_error(tmp_path, monkeypatch):
+    def deny_access(function):
+        def denying(path, *arguments, **more):
             inside = "private" + os.sep * (function is stat)
             if inside in str(path):
                 raise PermissionError(errno.EACCES, "Access is denied", path)
             return function(path, *arguments, **more)
 
-        return refusing
+        return denying
 
     stat = os.stat
     (tmp_path / "private").mkdir()
     for name in ("stat", "scandir", "listdir"):
-        monkeypatch.setattr(os, name, closed(getattr(os, name)))
+        monkeypatch.setattr(os, name, deny_access(getattr(os, name)))
     with pytest.raises(ab.ArcbeamError, match="permissions of private"):
         ab.load(tmp_path)
     write(tmp_path)
@@ -70,22 +70,22 @@ def test_names_match_in_any_unicode_form(tmp_path, stored, typed):
 
 
 @pytest.mark.parametrize("path", [r"data\tomo\*.tif", r"data\tomo", "data\\tomo\\", r".\data\tomo"])
-def test_the_advice_on_a_backslash_works(tmp_path, path):
+def test_the_path_suggested_for_a_backslash_error_works(tmp_path, path):
     write(tmp_path / "data" / "tomo")
     (toml := tmp_path / "scan.toml").write_text(f'version = 1\n[images]\nsource = "{path}"\n')
     with pytest.raises(ab.ArcbeamError, match="backslash") as caught:
         ab.load(tmp_path)
-    advised = re.search(r'"[^"]*"$', str(caught.value))[0]
-    toml.write_text(f"version = 1\n[images]\nsource = {advised}\n")
+    suggested = re.search(r'"[^"]*"$', str(caught.value))[0]
+    toml.write_text(f"version = 1\n[images]\nsource = {suggested}\n")
     assert_opens(tmp_path)
 
 
-@pytest.mark.parametrize("page", ["cp1252", "cp932", "gbk", "ascii"])
-def test_output_survives_any_code_page(tmp_path, monkeypatch, page):
+@pytest.mark.parametrize("code_page", ["cp1252", "cp932", "gbk", "ascii"])
+def test_output_survives_any_code_page(tmp_path, monkeypatch, code_page):
     write(tmp_path / "Łódź 骨")
-    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), page))
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), code_page))
     with pytest.raises(SystemExit, match="0"):
         main(["reconstruct", "--help"])
     assert main(["info", str(tmp_path / "Łódź 骨"), "--parallel"]) == 0
     stream.flush()
-    assert re.search("20[×x]40 pixels", stream.buffer.getvalue().decode(page))
+    assert re.search("20[×x]40 pixels", stream.buffer.getvalue().decode(code_page))

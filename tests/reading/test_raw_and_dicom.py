@@ -1,3 +1,5 @@
+"""Raw binary files, and series of DICOM files."""
+
 import numpy as np
 import pytest
 import tifffile
@@ -9,7 +11,7 @@ from arcbeam.cli import main
 
 SCAN = small_scan(24)
 COUNTS = counts_of(SCAN)
-KNOWN = {"source_to_axis": 200, "source_to_detector": 320, "pitch": 3.2}
+GEOMETRY = {"source_to_axis": 200, "source_to_detector": 320, "pitch": 3.2}
 
 
 def assert_is_the_scan(scan):
@@ -24,7 +26,7 @@ def assert_is_the_scan(scan):
 @pytest.mark.parametrize("name", ["scan.raw", "scan.dat", "scan"])
 def test_one_raw_file(tmp_path, stated, dtype, name):
     (tmp_path / name).write_bytes(b"x" * 100 + COUNTS.astype(dtype).tobytes())
-    keys = KNOWN | {"raw_shape": (20, 40), "raw_type": stated, "raw_header": 100, "air": 50_000}
+    keys = GEOMETRY | {"raw_shape": (20, 40), "raw_type": stated, "raw_header": 100, "air": 50_000}
     for path in (tmp_path / name, tmp_path):
         assert_is_the_scan(ab.load(path, **keys))
 
@@ -35,8 +37,8 @@ def test_a_folder_of_raw_files_with_flats_and_a_preview(tmp_path):
     np.full((20, 40), 50_000, np.uint16).tofile(tmp_path / "flat.raw")
     tifffile.imwrite(tmp_path / "overview.tif", COUNTS[0])
     with pytest.raises(ab.ArcbeamError, match="Give raw_shape"):
-        ab.load(tmp_path, **KNOWN)
-    keys = KNOWN | {"raw_shape": (20, 40), "raw_type": "uint16"}
+        ab.load(tmp_path, **GEOMETRY)
+    keys = GEOMETRY | {"raw_shape": (20, 40), "raw_type": "uint16"}
     assert_is_the_scan(ab.load(tmp_path, **keys))
     assert_is_the_scan(ab.load(tmp_path / "p_*.raw", flat=tmp_path / "flat.raw", **keys))
     (tmp_path / "p_7.raw").write_bytes(b"cut")
@@ -63,7 +65,7 @@ def test_the_command_takes_raw_files_and_saves_their_layout(tmp_path):
     assert_is_the_scan(ab.load(tmp_path))
 
 
-def write_dicom(path, pixels, series="1.2.3", bits=16, packed=False, **tags):
+def write_dicom(path, pixels, series="1.2.3", bits=16, compressed=False, **tags):
     data = Dataset()
     data.file_meta = FileMetaDataset()
     data.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
@@ -71,7 +73,7 @@ def write_dicom(path, pixels, series="1.2.3", bits=16, packed=False, **tags):
     data.set_pixel_data(pixels, "MONOCHROME2", bits)
     for name, value in tags.items():
         setattr(data, name, value)
-    if packed:
+    if compressed:
         data.compress(uid.RLELossless)
     data.save_as(path, enforce_file_format=True)
 
@@ -83,12 +85,14 @@ C_ARM = {
 }
 
 
-@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize("compressed", [False, True])
 @pytest.mark.parametrize("suffix", [".dcm", ""])
-def test_dicom_views_go_by_their_number_and_bring_their_geometry(tmp_path, packed, suffix):
+def test_dicom_files_are_sorted_by_instance_number_and_give_the_geometry(
+    tmp_path, compressed, suffix
+):
     for view, image in enumerate(COUNTS):
         tags = C_ARM | {"InstanceNumber": view + 1, "PositionerPrimaryAngle": 15 * view}
-        write_dicom(tmp_path / f"IM{view * 7 % 24}{suffix}", image, packed=packed, **tags)
+        write_dicom(tmp_path / f"IM{view * 7 % 24}{suffix}", image, compressed=compressed, **tags)
     write_dicom(tmp_path / "flat.dcm", np.full((20, 40), 50_000, np.uint16), "1.2.4")
     assert_is_the_scan(ab.load(tmp_path))
     (tmp_path / f"IM14{suffix}").unlink()
@@ -96,7 +100,7 @@ def test_dicom_views_go_by_their_number_and_bring_their_geometry(tmp_path, packe
 
 
 @pytest.mark.parametrize("steps", [15, list(range(0, 360, 15)), [0] + [15] * 23])
-def test_one_dicom_file_of_many_frames(tmp_path, steps):
+def test_a_multi_frame_dicom_file(tmp_path, steps):
     tags = C_ARM | {"PositionerPrimaryAngle": 0, "PositionerPrimaryAngleIncrement": steps}
     write_dicom(
         tmp_path / "run.dcm", COUNTS // 2, bits=15, RescaleSlope=2, RescaleIntercept=0, **tags
@@ -115,10 +119,10 @@ def test_dicom_slices_and_a_second_series_are_refused(tmp_path):
         ab.load(tmp_path / "slices")
     with pytest.raises(ab.ArcbeamError, match=r"more than one DICOM series.*a\*\.dcm"):
         ab.load(tmp_path / "two")
-    assert len(ab.load(tmp_path / "two" / "a*.dcm", **KNOWN)) == 12
+    assert len(ab.load(tmp_path / "two" / "a*.dcm", **GEOMETRY)) == 12
 
 
-def test_a_dicom_tag_that_moves_rays_is_named(tmp_path):
+def test_an_unsupported_dicom_geometry_tag_gives_a_warning(tmp_path):
     write_dicom(tmp_path / "run.dcm", COUNTS, PositionerSecondaryAngle=2, **C_ARM)
     with pytest.warns(ab.ArcbeamWarning, match="PositionerSecondaryAngle"):
         ab.load(tmp_path)

@@ -1,4 +1,4 @@
-"""Scanners' and other toolkits' formats."""
+"""The formats of Nikon, Bruker, GE, RTK and Helsinki, and NXtomo and Data Exchange."""
 
 import shutil
 
@@ -71,6 +71,8 @@ NumberImages=180
 TotalRotation=360
 """
 TURN, TOP_DOWN = 2.0 * np.arange(181), np.s_[::-1, :]
+#: For each vendor: the metadata file's name and text, and the images' names and flips; and then the
+#: angles and the detector that the file describes.
 LAYOUTS = {
     "nikon": (
         (
@@ -105,23 +107,24 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("vendor", LAYOUTS)
-def test_a_phantom_in_each_vendors_layout_comes_back_unmirrored(tmp_path, vendor):
+def test_a_phantom_in_each_vendors_layout_is_reconstructed_without_mirroring(tmp_path, vendor):
     (name, text, pattern, flip), (angles, detector) = LAYOUTS[vendor]
     scan = scan_with(angles, 40, **detector)
     (tmp_path / name).write_text(text, encoding="latin-1")
     for view, image in enumerate(counts_of(scan)):
         tifffile.imwrite(tmp_path / pattern.format(view + 1), image[flip])
-    strays = [f"{name.split('.')[0]}_{stray}.tif" for stray in ("bright_90kV", "rec0001", "arc")]
-    for stray in strays:
-        tifffile.imwrite(tmp_path / stray, np.zeros((9, 9), np.uint16))
+    unrelated = [f"{name.split('.')[0]}_{word}.tif" for word in ("bright_90kV", "rec0001", "arc")]
+    for word in unrelated:
+        tifffile.imwrite(tmp_path / word, np.zeros((9, 9), np.uint16))
     dataset = Dataset.open(tmp_path)
     found = dataset.scan.geometry.detector
     assert (*found.center, found.tilt_deg) == pytest.approx(
         (*detector["center"], detector.get("tilt_deg", 0)), abs=1e-3
     )
     assert error(ab.reconstruct(dataset.scan, grid=SLAB), SLAB) < 0.01
-    assert set(strays) <= {path.name for path in dataset.source.left_out}
+    assert set(unrelated) <= {path.name for path in dataset.source.left_out}
     assert ab.read_geometry(tmp_path / name) == dataset.scan.geometry
     (tmp_path / pattern.format(77)).unlink()
     with pytest.raises(ab.ArcbeamError, match=r"0077\.tif is missing"):
@@ -232,16 +235,14 @@ def test_real_rtk_files_agree_with_their_own_matrices(data, name, detector):
     ).reshape(-1, 3, 4)
     z, y, x = 11, -23, 37
     u, v, scale = (matrices @ (y, z, x, 1)).T
-    lam, pitch, middle = (
-        np.radians(geometry.angles_deg),
-        np.array(geometry.detector.pitch),
-        (np.array(geometry.shape[1:]) - 1) / 2,
-    )
-    zoom = geometry.source_to_detector / (
+    lam = np.radians(geometry.angles_deg)
+    pitch = np.array(geometry.detector.pitch)
+    middle = (np.array(geometry.shape[1:]) - 1) / 2
+    magnification = geometry.source_to_detector / (
         geometry.source_to_axis - x * np.cos(lam) - y * np.sin(lam)
     )
     ours = (
-        np.c_[z * zoom, (y * np.cos(lam) - x * np.sin(lam)) * zoom] / pitch
+        np.c_[z * magnification, (y * np.cos(lam) - x * np.sin(lam)) * magnification] / pitch
         + geometry.detector.center
         + geometry.center_shifts
     )
@@ -249,14 +250,14 @@ def test_real_rtk_files_agree_with_their_own_matrices(data, name, detector):
     assert is_offset(geometry) and geometry.detector.curved == bool(detector)
 
 
-def test_rtk_xml_alone_says_that_it_lacks_a_detector(tmp_path):
+def test_an_rtk_file_without_a_detector_gives_a_warning(tmp_path):
     shutil.copy(ROOT / "tests" / "data" / "rtk" / "geometry.xml", tmp_path)
     with pytest.warns(ab.ArcbeamWarning, match="no pixel size"):
         assert ab.read_geometry(tmp_path / "geometry.xml").source_to_axis == 200
 
 
 @pytest.mark.parametrize("stored_as", [None, "projections.mhd", "projections.mha"])
-def test_rtks_own_projections_with_offsets_and_tilt(tmp_path, stored_as):
+def test_projections_from_rtk_agree_with_ours_with_offsets_and_tilt(tmp_path, stored_as):
     folder = ROOT / "tests" / "data" / "rtk"
     if stored_as:
         SimpleITK.WriteImage(SimpleITK.ReadImage(folder / "projections.mha"), tmp_path / stored_as)
@@ -296,7 +297,7 @@ def test_helsinki_layouts(tmp_path, write, rows, size):
     assert again.geometry == scan.geometry and np.array_equal(again.projections, scan.projections)
 
 
-def test_the_sparse_helsinki_example_and_a_finished_image(data):
+def test_a_real_helsinki_scan_opens_and_its_reconstruction_is_refused(data):
     assert ab.load(data / "htc2022" / "htc2022_ta_sparse_example.mat").geometry.shape == (
         121,
         1,
@@ -306,7 +307,7 @@ def test_the_sparse_helsinki_example_and_a_finished_image(data):
         ab.load(data / "htc2022" / "htc2022_ta_full_recon_fbp.mat")
 
 
-def put(file, name, value, units):
+def put_with_units(file, name, value, units):
     file[name] = value
     file[name].attrs["units"] = units
 
@@ -322,16 +323,16 @@ def write_nxtomo(file, counts, flat, dark, angles, old):
     if not old:
         entry["instrument/detector/image_key_control"] = np.where(keys == 3, -1, keys)
     angles = np.r_[0, 0, angles[:9], 0, 0, angles[9:]]
-    put(
+    put_with_units(
         entry,
         "sample/rotation_angle",
         np.radians(angles) if old else angles,
         "rad" if old else "degree",
     )
-    put(entry, "instrument/source/distance", -0.2, "m")
-    put(entry, "instrument/detector/distance", 120, "mm")
+    put_with_units(entry, "instrument/source/distance", -0.2, "m")
+    put_with_units(entry, "instrument/detector/distance", 120, "mm")
     for axis in "xy":
-        put(entry, f"instrument/detector/{axis}_pixel_size", 3200, "micrometer")
+        put_with_units(entry, f"instrument/detector/{axis}_pixel_size", 3200, "micrometer")
 
 
 def write_exchange(file, counts, flat, dark, angles, old):
@@ -339,15 +340,15 @@ def write_exchange(file, counts, flat, dark, angles, old):
         "exchange/data", data=counts.transpose(1, 0, 2) if old else counts, compression="gzip"
     )
     file["exchange/data"].attrs["axes"] = "y:theta:x" if old else "theta:y:x"
-    file["exchange/data_white"], file["exchange/data_dark"], file["exchange/theta"] = (
-        [flat],
-        dark,
-        angles,
-    )
+    file["exchange/data_white"] = [flat]
+    file["exchange/data_dark"] = dark
+    file["exchange/theta"] = angles
     root = "measurement/instrument/"
-    put(file, f"{root}source/distance", 200, "mm")
-    put(file, f"{root}sample/detector_distance", 0.12, "m")
-    put(file, root + ("detector/x_pixel_size" if old else "detector/pixel_size_x"), 3200, "um")
+    put_with_units(file, f"{root}source/distance", 200, "mm")
+    put_with_units(file, f"{root}sample/detector_distance", 0.12, "m")
+    put_with_units(
+        file, root + ("detector/x_pixel_size" if old else "detector/pixel_size_x"), 3200, "um"
+    )
 
 
 @pytest.mark.parametrize("write", [write_nxtomo, write_exchange])

@@ -1,4 +1,4 @@
-"""Zeiss, RX Solutions and Diondo, from their real files."""
+"""The Zeiss, RX Solutions and Diondo readers, tested on real files."""
 
 import re
 import shutil
@@ -15,7 +15,7 @@ from arcbeam.diagnostics import problems
 from arcbeam.workflow.dataset import Dataset
 
 
-def test_zeiss_images_are_the_streams(data):
+def test_zeiss_images_equal_the_ole_streams(data):
     path = data / "scanners" / "zeiss" / "txrm_test_chip_tomo.txrm"
     stored = Dataset.open(path.parent).stored
     with olefile.OleFileIO(str(path)) as ole:
@@ -44,20 +44,23 @@ def test_a_zeiss_cone_beam_and_a_damaged_file(data, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "shape", "radius", "distance"),
+    ("name", "shape", "source_to_axis", "source_to_detector"),
     [
         ("Al-part", (1120, 2872, 1432), 306.416, 807.249),
         ("theiere-Fe-10mm", (1504, 2872, 2872), 400.88, 858.354),
     ],
 )
-def test_rx_poses_agree_with_its_own_summary(data, name, shape, radius, distance):
+def test_rx_poses_agree_with_the_distances_in_its_xml(
+    data, name, shape, source_to_axis, source_to_detector
+):
     geometry = ab.read_geometry(data / "scanners" / "rx" / name)
     assert geometry.shape == shape and geometry.orbit.closed
     assert geometry.detector.pitch == pytest.approx((0.15, 0.15), 1e-3)
-    assert geometry.source_to_axis == pytest.approx(radius, 1e-3)
-    assert geometry.source_to_detector == pytest.approx(distance, 1e-3)
+    assert geometry.source_to_axis == pytest.approx(source_to_axis, 1e-3)
+    assert geometry.source_to_detector == pytest.approx(source_to_detector, 1e-3)
 
 
+@pytest.mark.fit
 def test_an_rx_scan_reconstructs(data, tmp_path):
     real = data / "scanners" / "rx" / "theiere-Fe-10mm"
     shutil.copyfile(real / "unireconstruction.xml", tmp_path / "unireconstruction.xml")
@@ -78,7 +81,7 @@ def test_an_rx_scan_reconstructs(data, tmp_path):
         ab.load(tmp_path)
 
 
-def test_diondo_names_what_it_cannot_apply(data, tmp_path):
+def test_diondo_warns_about_its_calibration_and_about_several_heights(data, tmp_path):
     real = data / "scanners" / "diondo" / "scan_param.xml"
     with pytest.warns(ab.ArcbeamWarning, match="ProjectionCenterOffsetX=-1.006"):
         geometry = ab.read_geometry(real)

@@ -1,4 +1,4 @@
-"""A field that changes the geometry is used, or named in a warning."""
+"""Metadata that affect the geometry are either applied or reported in a warning."""
 
 import shutil
 
@@ -45,7 +45,7 @@ def folder(tmp_path):
     return tmp_path
 
 
-def test_each_part_of_a_connected_skyscan_takes_its_own_alignment(tmp_path):
+def test_each_part_of_a_connected_skyscan_scan_has_its_own_postalignment(tmp_path):
     for part in range(2):
         log = SKYSCAN.format(prefix=f"s~{part:02}", columns=40) + "Number of connected scans=2\n"
         (tmp_path / f"s~{part:02}.log").write_text(log)
@@ -57,7 +57,7 @@ def test_each_part_of_a_connected_skyscan_takes_its_own_alignment(tmp_path):
     assert centers == [16, 16, 21.5]
 
 
-def test_skyscans_offset_camera_and_drift(folder):
+def test_skyscan_camera_offset_and_thermal_drift(folder):
     offset = "Number Of Horizontal Offset Positions=2\nHorizontal Overlap (pixel)=8\n"
     (folder / "s.log").write_text(log := SKYSCAN.format(prefix="s_", columns=24) + offset)
     assert ab.load(folder).geometry.detector.center == (9.5, 19.5)
@@ -70,7 +70,7 @@ def test_skyscans_offset_camera_and_drift(folder):
 
 
 @pytest.mark.parametrize("name", ["s.ang", "_ctdata.txt"])
-def test_nikons_angle_files(folder, name):
+def test_a_nikon_angle_table_is_used_only_if_enabled(folder, name):
     angles = 0.5 + 17.0 * np.arange(13) + np.arange(13) % 3
     (folder / "s.xtekct").write_text(f"{NIKON}[CTPro]\nAngleFile_Use=True\n")
     with pytest.warns(ab.ArcbeamWarning, match="AngleFile_Use=True, but there is no"):
@@ -86,7 +86,7 @@ def test_nikons_angle_files(folder, name):
 
 
 @pytest.mark.parametrize("section", ["Multiscan", "HelixScan", "Trajectory"])
-def test_ges_other_orbits_are_named(folder, section):
+def test_an_unsupported_ge_trajectory_gives_a_warning(folder, section):
     (folder / "s.pca").write_text(f"{GE}[{section}]\nActive=1\n")
     with pytest.warns(ab.ArcbeamWarning, match=section):
         ab.read_geometry(folder / "s.pca")
@@ -94,6 +94,7 @@ def test_ges_other_orbits_are_named(folder, section):
 
 
 def write_hdf5(path, items):
+    """Write each item, which is a value or a pair of a value and its attributes."""
     with h5py.File(path, "w") as file:
         for name, item in items.items():
             value, attributes = item if isinstance(item, tuple) else (item, {})
@@ -111,29 +112,33 @@ NXTOMO = {
 }
 
 
-def turn(degrees, vector):
+def rotation(degrees, vector):
+    """Return the value and the attributes of a NeXus transformation."""
     return degrees, {"transformation_type": "rotation", "vector": vector, "units": "deg"}
 
 
 @pytest.mark.parametrize(
-    ("more", "rows", "columns"),
+    ("extra", "rows", "columns"),
     [
         ({}, 1, 1),
-        ({"transformations/ry": turn(180, [0, 1, 0])}, 1, -1),
+        ({"transformations/ry": rotation(180, [0, 1, 0])}, 1, -1),
         (
-            {"transformations/rx": turn(180, [1, 0, 0]), "transformations/ry": turn(0, [0, 1, 0])},
+            {
+                "transformations/rx": rotation(180, [1, 0, 0]),
+                "transformations/ry": rotation(0, [0, 1, 0]),
+            },
             -1,
             1,
         ),
-        ({"transformations/rz": turn(-180, [0, 0, 1])}, -1, -1),
+        ({"transformations/rz": rotation(-180, [0, 0, 1])}, -1, -1),
         ({"x_flipped": True, "y_flipped": False}, 1, -1),
     ],
 )
-def test_nxtomos_axis_and_flips(tmp_path, more, rows, columns):
-    more = {
-        DETECTOR + key: v for key, v in (more | {"x_rotation_axis_pixel_position": 25.0}).items()
+def test_nxtomo_center_of_rotation_and_detector_flips(tmp_path, extra, rows, columns):
+    extra = {
+        DETECTOR + key: v for key, v in (extra | {"x_rotation_axis_pixel_position": 25.0}).items()
     }
-    scan = ab.load(write_hdf5(tmp_path / "a.nx", NXTOMO | more), **KEYS)
+    scan = ab.load(write_hdf5(tmp_path / "a.nx", NXTOMO | extra), **KEYS)
     assert np.array_equal(scan.projections, COUNTS[:, ::rows, ::columns])
     assert scan.geometry.detector.center[1] == (25 if columns == 1 else 14)
 
@@ -143,11 +148,11 @@ EXCHANGE = {
     "measurement/instrument/detector/pixel_size": (1.6, {"units": "mm"}),
 }
 THETA = {"exchange/theta": 30.0 * np.arange(12)}
-STILL = [(0.0, 0.0)] * 12
+NO_SHIFTS = [(0.0, 0.0)] * 12
 
 
 @pytest.mark.parametrize(
-    ("items", "words", "settled"),
+    ("items", "words", "resolving_keys"),
     [
         (
             NXTOMO | {"e/sample/y_translation": np.arange(12.0)},
@@ -155,7 +160,7 @@ STILL = [(0.0, 0.0)] * 12
             {"feed_per_turn": 12},
         ),
         (
-            NXTOMO | {f"{DETECTOR}transformations/r": turn(2, [0, 0, 1])},
+            NXTOMO | {f"{DETECTOR}transformations/r": rotation(2, [0, 0, 1])},
             "rotation r, of 2",
             {"tilt_deg": 2},
         ),
@@ -164,27 +169,29 @@ STILL = [(0.0, 0.0)] * 12
         (
             EXCHANGE | THETA | {"exchange/data_shift_x": np.arange(12.0)},
             "data_shift_x",
-            {"center_shifts": STILL},
+            {"center_shifts": NO_SHIFTS},
         ),
         (EXCHANGE, "assumed to cover", {"step_deg": 30}),
     ],
 )
-def test_what_is_not_applied_warns_until_the_user_settles_it(tmp_path, items, words, settled):
+def test_unapplied_metadata_give_a_warning_until_a_setting_resolves_it(
+    tmp_path, items, words, resolving_keys
+):
     path = write_hdf5(tmp_path / "a.h5", items)
     with pytest.warns(ab.ArcbeamWarning, match=words):
         ab.load(path, **KEYS)
-    ab.load(path, **KEYS | settled)
+    ab.load(path, **KEYS | resolving_keys)
 
 
-def test_data_exchanges_binning_step_and_flat_value(tmp_path):
-    more = {
+def test_data_exchange_binning_angular_step_and_constant_flat_field(tmp_path):
+    extra = {
         "measurement/instrument/detector/binning_x": 2,
         "process/acquisition/rotation/rotation_start": [10.0],
         "process/acquisition/rotation/rotation_step": [-30.0],
         "exchange/data_white": 0 * COUNTS[:1],
         "process/acquisition/flat_fields/flat_field_value": [60_000],
     }
-    scan = ab.load(write_hdf5(tmp_path / "a.h5", EXCHANGE | more), **KEYS | {"air": None})
+    scan = ab.load(write_hdf5(tmp_path / "a.h5", EXCHANGE | extra), **KEYS | {"air": None})
     assert scan.geometry.detector.pitch == (1.6, 3.2)
     assert np.array_equal(scan.geometry.angles_deg, 10 - 30 * np.arange(12))
     assert np.asarray(scan.projections) == pytest.approx(-np.log(COUNTS / 60_000), abs=1e-5)
@@ -199,18 +206,18 @@ def test_data_exchanges_binning_step_and_flat_value(tmp_path):
         ("ElementSpacing = .5 .25 1\nOffset = 7 2 0\nRotation = -1 0 0 0 -1 0 0 0 1\n", 0),
     ],
 )
-def test_metaimages_synonyms_put_each_pixel_where_itk_does(tmp_path, lines, padding):
+def test_metaimage_pixel_positions_agree_with_itk_for_every_synonym(tmp_path, lines, padding):
     (tmp_path / "p.raw").write_bytes(bytes(padding) + COUNTS.tobytes())
     head = "ObjectType = Image\nNDims = 3\nDimSize = 40 20 12\nElementType = MET_USHORT\n"
     (tmp_path / "p.mhd").write_text(f"{head}{lines}ElementDataFile = p.raw\n")
     scan, image = ab.load(tmp_path / "p.mhd", **KEYS), SimpleITK.ReadImage(tmp_path / "p.mhd")
-    ours, detector = np.asarray(scan.projections), scan.geometry.detector
+    projections, detector = np.asarray(scan.projections), scan.geometry.detector
     for row, column in ((3, 11), (16, 25)):
         point = (detector.u[column], detector.w[row], 5)
-        assert ours[5, row, column] == image[image.TransformPhysicalPointToIndex(point)]
+        assert projections[5, row, column] == image[image.TransformPhysicalPointToIndex(point)]
 
 
-def test_rtks_old_and_unknown_tags_and_other_vendors_xml(tmp_path):
+def test_rtk_old_tags_unknown_tags_and_unrelated_xml_files(tmp_path):
     shutil.copytree(ROOT / "tests" / "data" / "rtk", tmp_path, dirs_exist_ok=True)
     path, expected = tmp_path / "geometry.xml", ab.load(tmp_path).geometry
     (tmp_path / "other.xml").write_text("<scan><!-- <RTKThreeDCircularGeometry> --></scan>")
