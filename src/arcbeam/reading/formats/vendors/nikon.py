@@ -137,7 +137,6 @@ def _angle_settings(ini: Ini, views: int, diagnostics: list[Diagnostic]) -> dict
                 "geometry.angle-table-not-used",
                 f"{table.name} is not used, although its angles deviate by {deviation:.3g}° from "
                 "steps of AngularStep. To use it, give it as `angles_file`.",
-                fix={"angles_file": str(table)},
                 resolved_by=ANGLE_KEYS,
             )
         )
