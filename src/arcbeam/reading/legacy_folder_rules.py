@@ -5,6 +5,12 @@ The first release of arcbeam selected a folder's images by other rules than the 
 when it was written. So such a folder is interpreted by both sets of rules. If they disagree, the
 legacy result is kept, provided that it is in the folder itself and that the first release could
 have read the scan.toml. A warning then says how to get the current result.
+
+For example, take a folder with bone_001.tif and so on, and a scan.toml. If the user later adds a
+longer series in a subfolder named projections, the folder must still open the bone scan.
+
+`locate_compatibly` gets both results, `_prefers_legacy` chooses one, and `_read_legacy` opens the
+legacy one. "Top level" means directly in the folder, and not in a subfolder.
 """
 
 from collections.abc import Iterator
@@ -117,10 +123,13 @@ def _locate_legacy(
         in_subfolders = [file for file in in_subfolders if not settings_file.is_older_than([file])]
     if top_level and len(in_subfolders) <= len(top_level.files):
         return top_level
+    # Either the top level has no scan, or the subfolders have more images than it.
     if current_file is not None and not is_newer_scanner_format(current_file):
+        # If the current rules chose those subfolders too, there is no difference to preserve.
         return None if current_file in in_subfolders else top_level
     if not in_subfolders:
         return None
+    # The subfolders hold the projections, and the top level may hold their flat and dark fields.
     fields = [file for file in files_in(path) if guess_role(file.stem).role in FIELD_ROLES]
     return legacy_sorting.scan_in_files([*in_subfolders, *fields])
 
@@ -179,6 +188,7 @@ def _is_plausible_scan(
         )
         return may_be_sinogram and not role and not has_current_size
     if role in FIELD_ROLES and has_current_size:
+        # They look like the fields of the current scan, so only their pixels can show otherwise.
         return is_image(files[0]) and shows_rotation(open_images(files))
     return has_enough_views(views, current_shape[0])
 
@@ -256,7 +266,7 @@ def _field_files(
         return current_files
     in_subfolders = with_matching_size(legacy_sorting.subfolder_images(path, role))
     if in_subfolders and shows_rotation(open_images(in_subfolders)):
-        return []  # They are another scan, such as that of a white_oak.
+        return []  # They are projections, in a subfolder with a name like white_oak.
     return in_subfolders
 
 

@@ -62,7 +62,12 @@ def order_files(files: Sequence[Path], order_by: int | None = None) -> OrderedFi
 
 
 def _sort_columns(files: Sequence[Path], varying: list[NumberColumn]) -> list[NumberColumn]:
-    """Return the numbers to sort by, with the most significant first."""
+    """Return the numbers to sort by, with the most significant first.
+
+    In img_350.0_001, both the angle and the counter vary. A counter is the most reliable, followed
+    by a timestamp, any other integer, and any number that is unique. Several numbers of the best
+    kind must give the same order.
+    """
     if len(varying) < 2:
         return varying
     unique = [column for column in varying if column.is_unique]

@@ -161,6 +161,7 @@ def _guess_roles(all_series: list[Series]) -> None:
     }
     for series in all_series:
         series.guess = _guess_from_names(series, sample_names)
+    # A long series with an ambiguous name, such as white_oak, is more likely to be a sample.
     ambiguous = [
         series for series in all_series if series.guess.role and not series.guess.is_certain
     ]
@@ -175,7 +176,8 @@ def _guess_roles(all_series: list[Series]) -> None:
 def _guess_from_names(series: Series, sample_names: set[frozenset[str]]) -> RoleGuess:
     """Guess a role from the names of a series and of its subfolders.
 
-    `sample_names` has the significant words of every series of several files.
+    `sample_names` has the significant words in the name of each series of more than one file, such
+    as {"bone"} for bone_001.tif. A subfolder's name overrides a file name that is not certain.
     """
     # Use the last file, because I0 may be a flat field or the first of I0, I1, I2.
     guess = guess_role(series.files[-1].stem)

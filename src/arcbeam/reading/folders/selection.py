@@ -1,4 +1,9 @@
-"""Selecting the scan among the image series and the array files in a folder."""
+"""Selecting the scan among the image series and the array files in a folder.
+
+`select_scan` first collects the candidates. These are the stacks, which are series of more than one
+image, and the array files. Only if there are none may a single image be a sinogram. It then drops
+short series and previews, and applies preferences until one candidate is left.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -137,7 +142,8 @@ def _without_later_additions(
 ) -> list[Candidate]:
     """Drop the stacks in subfolders that hold the scan's sinograms, or are newer than scan.toml.
 
-    If every possible scan is newer, as after copying the folder, the dates are not used.
+    `images` are all image candidates, including single images. If every possible scan is newer,
+    as after copying the folder, the dates are not used.
     """
     stacks = [stack for stack in stacks if not _holds_sinograms_of_any(stack, stacks)]
     most_views = max((stack.views for stack in stacks), default=0)
@@ -150,7 +156,10 @@ def _without_later_additions(
 
 
 def _holds_sinograms_of_any(candidate: Candidate, others: list[Candidate]) -> bool:
-    """Return whether it is in a subfolder, is named so, and has another's shape transposed."""
+    """Return whether a candidate is a subfolder with the sinograms of one of the `others`.
+
+    It then has "sino" in its name, and the other's shape with the views and rows swapped.
+    """
     if candidate.is_top_level or not any("sino" in name.lower() for name in candidate.names):
         return False
     views, rows, columns = candidate.shape

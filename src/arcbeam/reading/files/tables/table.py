@@ -37,6 +37,15 @@ _PRINTED_ARRAY_LINE = re.compile(
 _ACCOUNTING_NEGATIVE = re.compile(r"\([\d.]+\)|\(\d+,\d+\)")
 #: One line with its line break. A line break inside a quoted cell does not end the line.
 _LOGICAL_LINE = re.compile(r'(?:(?<![^,;\t\n])"[^"]*"|[^\n])*\n')
+#: A comma that is not between digits, a decimal point, or two commas in one number.
+_RULES_OUT_DECIMAL_COMMAS = re.compile(r"(?<!\d),|,(?!\d)|\d\.\d|,\d+,")
+#: A line without digits that has a comma between two letters, such as "view,angle".
+_HEADING_WITH_COMMA = re.compile(r"^[^\d]*[a-z],[a-z][^\d]*$")
+_SPACE_BEFORE_NUMBER = re.compile(r"\S\s+[-−+]?\d")
+#: Digits, signs, points and commas, without spaces or letters.
+_ONLY_NUMBERS = re.compile(r"[-−+]?\d[-−+\d.,°]*")
+#: An integer, or a number with a decimal comma.
+_ONE_NUMBER = re.compile(r"[-−+]?\d+(,\d+)?°?")
 #: Headings are searched for in this many lines at the top.
 _MAX_TITLE_LINES = 50
 #: A line needs this many cells before the pattern of its numbers says whether it is a heading.
@@ -178,16 +187,14 @@ def _detect_delimiter(path: Path, texts: list[str]) -> str:
         return SPACE
 
     # The commas are either delimiters or decimal commas. First try numbers like "1,5 2,5".
-    may_be_decimal_commas = not re.search(r"(?<!\d),|,(?!\d)|\d\.\d|,\d+,", sample_text)
-    has_comma_in_heading = any(
-        re.search(r"^[^\d]*[a-z],[a-z][^\d]*$", line.lower()) for line in lines
-    )
-    has_spaces_between_numbers = all(re.search(r"\S\s+[-−+]?\d", line) for line in sample)
+    may_be_decimal_commas = not _RULES_OUT_DECIMAL_COMMAS.search(sample_text)
+    has_comma_in_heading = any(_HEADING_WITH_COMMA.search(line.lower()) for line in lines)
+    has_spaces_between_numbers = all(_SPACE_BEFORE_NUMBER.search(line) for line in sample)
     if may_be_decimal_commas and has_spaces_between_numbers and not has_comma_in_heading:
         return SPACE
     # The comma is a delimiter if any line of data cannot be a single number.
-    number_lines = [line for line in lines if re.fullmatch(r"[-−+]?\d[-−+\d.,°]*", line)]
-    if not all(re.fullmatch(r"[-−+]?\d+(,\d+)?°?", line) for line in (*sample, *number_lines)):
+    number_lines = [line for line in lines if _ONLY_NUMBERS.fullmatch(line)]
+    if not all(_ONE_NUMBER.fullmatch(line) for line in (*sample, *number_lines)):
         return ","
     titles = texts[: len(texts) - len(number_lines)]
     heading = titles[-1].lower() if titles else ""
@@ -211,6 +218,7 @@ def _resolve_ambiguous_commas(path: Path, heading: str, lines: list[str]) -> str
     is_monotonic = len(lines) > 2 and ((steps > 0).all() or (steps < 0).all())
     if not is_monotonic and (not is_index(before) or np.ptp(after) == 0):
         return SPACE
+    # Decimals usually have a fixed number of digits, but angles such as 5, 10, 15 do not.
     digit_counts = {len(pair[1]) for pair in pairs}
     if is_monotonic and is_index(before) and len(digit_counts) > 1:
         return ","
