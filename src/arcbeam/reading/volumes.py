@@ -20,7 +20,7 @@ from arcbeam.reading.formats.arrays import read_npz
 from arcbeam.scans.stack import Block
 
 if TYPE_CHECKING:
-    from pydicom import Dataset
+    from pydicom import FileDataset
 
 _MM_PER_IMAGEJ_UNIT = {
     "mm": 1.0,
@@ -128,7 +128,7 @@ def _read_dicom(files: list[Path]) -> Volume:
     return Volume(values, spacing, is_hounsfield)
 
 
-def _sort_slices(folder: Path, slices: list["Dataset"]) -> tuple[list["Dataset"], float]:
+def _sort_slices(folder: Path, slices: list["FileDataset"]) -> tuple[list["FileDataset"], float]:
     """Return the slices in order along their normal, and the distance between them."""
     orientation = slices[0].get("ImageOrientationPatient", [1, 0, 0, 0, 1, 0])
     along_row, along_column = np.reshape(orientation, (2, 3)).astype(float)
