@@ -163,3 +163,12 @@ def test_the_search_is_refused_or_stays_within_the_memory_limit_with_the_same_re
         tracemalloc.stop()
     assert peak < limit
     assert limited == unlimited and limited.step_deg == unlimited.step_deg
+
+
+def test_a_180_degree_scan_may_end_with_a_projection_at_180_degrees():
+    places = np.random.default_rng(0).uniform(-20, 20, (7, 2))
+    wires = Phantom(tuple(Ellipsoid(0.3, (0, *at), (3000, 0.7, 0.7)) for at in places))
+    geometry = ab.Geometry.parallel(ab.Detector((1, 240), 0.3, (0, 123.3)), np.arange(181.0))
+    found = corrections.find_alignment(unaligned(noisy(wires.project(geometry)), assumed=True))
+    assert found.step_deg == pytest.approx(1, abs=0.001)
+    assert found.center[1] == pytest.approx(123.3, abs=0.1)
