@@ -57,8 +57,8 @@ def data_findings(survey: Survey, geometry: Geometry, stack: Stack) -> list[Diag
         return wrong_layout
     return [
         *_check_full_turn(survey, geometry),
-        *_check_detector_edges(survey, geometry, stack.done),
-        *_check_air_level(survey, stack.done),
+        *_check_detector_edges(survey, geometry, stack.applied_steps),
+        *_check_air_level(survey, stack.applied_steps),
         *_check_pixels(survey, geometry, stack),
     ]
 
@@ -195,14 +195,14 @@ def _check_full_turn(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]
 
 
 def _check_detector_edges(
-    survey: Survey, geometry: Geometry, done: frozenset[str]
+    survey: Survey, geometry: Geometry, applied_steps: frozenset[str]
 ) -> Iterator[Diagnostic]:
     """Check for a dark border, for an uneven flat field and for truncation."""
-    if "extension" in done:
+    if "extension" in applied_steps:
         return  # The ends of the rows are extrapolated, not measured.
     has_dark_edge = ~survey.illuminated[survey.object_rows].all(axis=1)
     if has_dark_edge.mean() > MOST:
-        yield _dark_border(survey, done)
+        yield _dark_border(survey, applied_steps)
     elif survey.has_uneven_air:
         yield warning(
             "projections.uneven-flat-field",
@@ -237,13 +237,13 @@ def row_extension_for(truncated: float) -> dict[str, float | bool]:
     return {"extend": 1.0 if is_interior else 0.25, "extend_fit": True}
 
 
-def _dark_border(survey: Survey, done: frozenset[str]) -> Diagnostic:
+def _dark_border(survey: Survey, applied_steps: frozenset[str]) -> Diagnostic:
     code = "projections.dark-border"
     text = (
         "The detector's edge is dark in every projection, because of a collimator or dead "
         "columns. That would shift all values. Leave the edge out with"
     )
-    if "resampling" in done:
+    if "resampling" in applied_steps:
         # After cropping, binning or mirroring, these columns are no longer the detector's own.
         return warning(code, f"{text} `crop_columns`.")
     start, stop = survey.illuminated_box[1]
@@ -251,9 +251,9 @@ def _dark_border(survey: Survey, done: frozenset[str]) -> Diagnostic:
     return warning(code, f"{text} `crop_columns = [{start}, {stop}]`.", fix=fix)
 
 
-def _check_air_level(survey: Survey, done: frozenset[str]) -> Iterator[Diagnostic]:
+def _check_air_level(survey: Survey, applied_steps: frozenset[str]) -> Iterator[Diagnostic]:
     """Check that the line integral through air is zero in every projection."""
-    if done & {"drift", "extension"}:
+    if applied_steps & {"drift", "extension"}:
         return
     level = float(median(survey.air_levels))
     darkest_view = survey.view_minima.max() - level
@@ -307,7 +307,11 @@ def _check_pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[
             fix={"flicker": True},
         )
     # Extrapolated row ends are smooth, so beside them noise would be mistaken for zingers.
-    if "zingers" not in corrected and "extension" not in stack.done and has_zingers(survey):
+    if (
+        "zingers" not in corrected
+        and "extension" not in stack.applied_steps
+        and has_zingers(survey)
+    ):
         yield warning(
             "projections.zingers",
             f"About {survey.zinger_fraction:.2%} of the pixels are zingers (bright hits in single "

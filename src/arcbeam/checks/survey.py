@@ -39,7 +39,7 @@ def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
     `is_logged` says whether it holds line integrals. If it is None, that is guessed.
     """
     stack = stack.unmended()
-    key = (stack.name, is_logged, "logarithm" in stack.done)
+    key = (stack.name, is_logged, "logarithm" in stack.applied_steps)
     fitting = cache_budget() // _result_bytes(stack)
     return stack.estimates.get(
         "projection statistics",
@@ -66,7 +66,7 @@ def glance_at(stack: Stack) -> "Survey":
     stack = stack.unmended()
     sample = sample_of(stack, max_rows=_QUICK_ROWS)
     # An array that its owner may edit gets a new name each time, so the key is the sample itself.
-    key = (tokenize(tuple(sample)), stack.shape, "logarithm" in stack.done)
+    key = (tokenize(tuple(sample)), stack.shape, "logarithm" in stack.applied_steps)
     return stack.estimates.get(
         "quick projection statistics",
         key,
@@ -110,7 +110,7 @@ class Survey:
         #: The highest stored value that a broad area reaches.
         self.maximum = values.robust_maximum(self.smooth)
         self._are_integers = bool((self.images == np.rint(self.images)).all())
-        self.kind = self._find_kind(is_logged, "logarithm" in stack.done)
+        self.kind = self._find_kind(is_logged, "logarithm" in stack.applied_steps)
 
         # This uses line integrals, as in counts a dead pixel behind a dense object hardly shows.
         self._stuck_pixels, self.has_outliers = pixels.find_stuck_pixels(
@@ -398,8 +398,3 @@ class Survey:
         in_either = pixels.zinger_mask(first, second, air_level, self.max_attenuation)
         in_either |= pixels.zinger_mask(second, first, air_level, self.max_attenuation)
         return float(in_either[:, self.illuminated & ~self._flicker_mask].mean() / 2)
-
-    # Earlier names, until no module uses them.
-    depth = property(lambda self: self.max_attenuation)
-    lit = property(lambda self: self.illuminated)
-    factor = property(lambda self: self.binning)

@@ -71,13 +71,6 @@ class Verdict:
         return not problems(self.diagnostics)
 
     @property
-    def faults(self) -> list[Diagnostic]:
-        return problems(self.diagnostics)
-
-    def in_words(self) -> str:
-        return self.diagnostics[0].message
-
-    @property
     def by_view(self) -> Floats:
         """The reprojection error of each view, as a fraction of the data."""
         squares = np.mean(weighted(self.fit.residual) ** 2, axis=(1, 2), dtype=float)

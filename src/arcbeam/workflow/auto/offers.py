@@ -117,7 +117,7 @@ def suggest_denoising(setup: Advice, scorer: Scorer) -> None:
     binning = settings.binning or 1
     try:
         sinogram = bin_pixels(sinogram_of(setup.scan, scorer.row), binning)
-        plan = make_plan(corrected(sinogram, settings, "scan"), "fdk")
+        plan = make_plan(corrected(sinogram, settings, "scan"), "fdk", screen=False)
         quality = quality_of(plan, voxels=_NOISE_VOXELS)
     except ArcbeamError:  # For example, there are too few views to split into two halves.
         return
