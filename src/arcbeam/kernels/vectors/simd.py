@@ -6,6 +6,7 @@ pointers: they carry no reference counts or bounds, so callers clamp their indic
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,8 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import NDArray
+
+from arcbeam.kernels.disk_cache import KernelCache
 
 LANES = 16
 F32, I32 = ir.FloatType(), ir.IntType(32)
@@ -37,10 +40,10 @@ inline: Callable[..., Any] = njit(forceinline=True, no_cpython_wrapper=True, **_
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """An entry point, compiled once per machine, or per process if no folder can be written."""
-    try:
-        return njit(cache=True, **_OPTIONS | options)(function)
-    except RuntimeError:
-        return njit(**_OPTIONS | options)(function)
+    compiled = njit(**_OPTIONS | options)(function)
+    with suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
