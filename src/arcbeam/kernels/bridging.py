@@ -1,4 +1,4 @@
-"""Replace the pixels behind metal, a row at a time."""
+"""Sinogram inpainting for metal artifact reduction (MAR), one detector row at a time."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,13 +6,13 @@ from numpy.typing import NDArray
 from arcbeam.kernels.vectors.simd import inline, kernel
 
 Floats = NDArray[np.float32]
-#: Each end of a bridge rests on at most so many pixels, against their noise.
+#: Each end of a gap is averaged over at most this number of pixels, to reduce noise.
 _FOOTING = 2
 
 
 @inline
 def _footing(line: Floats, model: Floats, trace: Floats, start: int, way: int) -> float:
-    """The data less the model, from this pixel on. NaN if there is no measured one."""
+    """Return the mean of data minus model from `start` on, or NaN if that pixel is not measured."""
     total, count, at = 0.0, 0, start
     while count < _FOOTING and 0 <= at < len(line) and trace[at] <= 0:
         total, count, at = total + line[at] - model[at], count + 1, at + way
@@ -21,8 +21,11 @@ def _footing(line: Floats, model: Floats, trace: Floats, start: int, way: int) -
 
 @kernel
 def bridge_rows(images: Floats, models: Floats, traces: Floats, added: float) -> None:
-    """Where a trace is above zero, the model plus a straight line through what that leaves beside
-    it, plus `added` times the trace."""
+    """Replace the pixels in the metal trace, which is where `traces` is above zero.
+
+    `models` are the projections of the prior image. A pixel gets the model, plus a linear
+    interpolation of the residual on both sides of the trace, plus `added` times the trace.
+    """
     width = images.shape[2]
     for view in range(len(images)):
         for row in range(images.shape[1]):

@@ -1,7 +1,8 @@
-"""Joseph's projection onto a detector in any pose.
+"""Forward projection by Joseph's method onto a detector in any pose.
 
-Rays are sorted by the way that they run most, and go through the planes of voxels across that way
-in bundles of 16. Volumes and positions are as in `projection`, with the axes ``(y, x, z)``.
+Rays are sorted by their *heading*: the axis and sign of their main direction. They cross the planes
+of voxels along that axis in bundles of 16. Volumes and positions are as in `projection`, with the
+axes ``(y, x, z)``.
 """
 
 import math
@@ -31,29 +32,29 @@ from arcbeam.kernels.vectors.simd import (
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
-#: What is noted for each ray: where it cuts the middle plane and how far that moves with each
-#: plane, across columns and along them; its sum; and its length from plane to plane.
+#: The scratch rows. For each ray they hold the column where it cuts the middle plane and its change
+#: per plane, the same for the row, the ray's sum, and its length from plane to plane.
 _COLUMN, _ACROSS, _ROW, _ALONG, _SUM, _LENGTH = range(6)
 #: Rays run forward or backward along one of three axes.
 _WAYS = 6
-#: About so many rays go through so many planes together, while those voxels are in the cache.
+#: About this number of rays cross this number of planes together, while those voxels are cached.
 _RAYS_TOGETHER, _PLANES_TOGETHER = 4096, 8
-#: Voxels are fetched so many planes before they are read: along z, a cache line's worth.
+#: Voxels are prefetched this number of planes ahead. Along z, that is one cache line.
 _PLANES_AHEAD = LANES
-#: Where a bundle's cut of one plane is noted: how far it is between columns and between rows, and
-#: its places. The next plane's follow.
+#: The layout of a bundle's intersection with one plane: the interpolation fractions between columns
+#: and between rows, and the memory offsets. The next plane's follow.
 _RIGHT, _UP, _PLACES, _CUT = 0, LANES, 2 * LANES, 2 * LANES + PLACES
 
 
 @inline
 def _other_axes(major: int) -> tuple[int, int]:
-    """Those of a plane's columns and rows."""
+    """Return the axes of a plane's columns and rows."""
     return (0, 1) if major == Z else (1 - major, Z)
 
 
 @inline
 def _reach(start: Lanes, step: Lanes, top: int) -> tuple[Lanes, Lanes]:
-    """From and to which plane ``start + plane * step`` is between 0 and `top`."""
+    """Return the range of planes in which ``start + plane * step`` is between 0 and `top`."""
     per_step = 1 / if_less(step * step, 1e-24, 1e-12, step)
     one, other = (0 - start) * per_step, (top - start) * per_step
     return if_less(one, other, one, other), if_less(one, other, other, one)
@@ -61,7 +62,7 @@ def _reach(start: Lanes, step: Lanes, top: int) -> tuple[Lanes, Lanes]:
 
 @inline
 def _planes_of(bundle: Pointer, size: int, tops: tuple[int, int]) -> tuple[float, float]:
-    """The first and last at which any of its rays is inside, counted from the middle plane."""
+    """Return the first and last plane, from the middle one, where any ray is inside the volume."""
     a, b = _reach(load(bundle, _COLUMN * size), load(bundle, _ACROSS * size), tops[0])
     c, d = _reach(load(bundle, _ROW * size), load(bundle, _ALONG * size), tops[1])
     first, last = if_less(a, c, c, a), if_less(b, d, b, d)
@@ -73,7 +74,7 @@ def _planes_of(bundle: Pointer, size: int, tops: tuple[int, int]) -> tuple[float
 
 @inline
 def _inside(position: Lanes, top: np.float32) -> Lanes:
-    """What is outside goes to the border of zeros, where the next voxel can still be read."""
+    """Move outside positions to 0, the border of zeros, where the next voxel can still be read."""
     position = if_less(0, position, position, 0)
     return if_less(position, top, position, 0)
 
@@ -87,7 +88,10 @@ def _note_cuts(
     tops: tuple[int, int],
     planes: tuple[int, int],
 ) -> None:
-    """`strides` and `tops` are of a plane's columns and rows."""
+    """Store where a bundle cuts a range of planes.
+
+    `strides` and `tops` are the strides and the last indices of a plane's columns and rows.
+    """
     start, across = load(bundle, _COLUMN * size), load(bundle, _ACROSS * size)
     height, along = load(bundle, _ROW * size), load(bundle, _ALONG * size)
     plane = splat(planes[0])
@@ -108,7 +112,10 @@ def _summed(
     strides: tuple[int, int, int | None],
     ahead: int,
 ) -> Lanes:
-    """Over `count` planes from `voxels` on. `strides` are of planes, columns and rows."""
+    """Sum a bundle's samples over `count` planes, from `voxels` on.
+
+    `strides` are those of the planes, the columns and the rows.
+    """
     total = splat(0)
     for n in range(count):
         plane, places = advance(voxels, n * strides[0]), advance(cuts, n * _CUT + _PLACES)
@@ -125,7 +132,7 @@ def _summed(
 def _ranges(
     notes: Floats, count: int, tops: tuple[int, int], first: float, last: float
 ) -> NDArray[np.intp]:
-    """Each bundle's start and stop among those planes."""
+    """Return each bundle's start and stop plane, within `first` to `last`."""
     ranges = np.zeros((-(-count // LANES), 2), np.intp)
     for n in range(len(ranges)):
         enters, leaves = _planes_of(advance(pointer(notes), n * LANES), notes.shape[1], tops)
@@ -139,13 +146,13 @@ def _ranges(
 def _walk(
     volume: Floats, source: Doubles, way: int, notes: Floats, count: int, cuts: Floats
 ) -> None:
-    """Sum the `count` rays in `notes`, which all run that way."""
+    """Sum the `count` rays in `scratch`, which all have the same heading."""
     major, size, shape = way // 2, notes.shape[1], volume.shape
     (a, b), middle = _other_axes(major), shape[major] // 2
     strides, tops = (shape[1] * shape[2], shape[2], 1), (shape[a] - 1, shape[b] - 1)
     per_plane, per_column, per_row = strides[major], strides[a], strides[b]
     first, last = 1.0 - middle, shape[major] - 2.0 - middle
-    if way % 2:  # only what is ahead of the source counts
+    if way % 2:  # Only voxels ahead of the source count.
         last = min(last, source[major] - middle - 1e-9)
     else:
         first = max(first, source[major] - middle + 1e-9)
@@ -180,6 +187,7 @@ def _walk(
 def _note_ray(
     notes: Floats, n: int, ray: Doubles, major: int, source: Doubles, middle: int, spacing: Doubles
 ) -> None:
+    """Store the parameters of ray `n` in the scratch rows."""
     (a, b), per_plane, ahead = _other_axes(major), 1 / ray[major, 0], middle - source[major]
     across, along = ray[a, 0] * per_plane, ray[b, 0] * per_plane
     notes[_COLUMN, n], notes[_ACROSS, n] = source[a] + ahead * across, across
@@ -198,10 +206,11 @@ def project_bundles(
     radius: float,
     spacing: Doubles,
 ) -> None:
-    """Fill one image. It is quickest if each row of `out` is a line of pixels that rises.
+    """Project one view into `out`. It is fastest if each row of `out` rises along z.
 
-    `to_detector` takes a pixel's two indices and 1 to ``(w, u)`` in mm. `to_ray` takes
-    ``(w, u, 1)`` to its ray in voxels, or on a cylinder of `radius`, ``(w, r sin γ, r cos γ)``.
+    `to_detector` maps a pixel's two indices and 1 to ``(w, u)`` in mm. `to_ray` maps ``(w, u, 1)``
+    to the pixel's ray in voxels. On a curved detector of `radius` r, it takes
+    ``(w, r sin γ, r cos γ)``.
     """
     width, values, ray = out.shape[1], pointer(out), np.empty((3, 1))
     lines = min(max(_RAYS_TOGETHER // width, 1), len(out))

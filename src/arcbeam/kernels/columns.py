@@ -1,7 +1,7 @@
-"""The layout that the kernels sample: ``[view, column, row]``, with room around it.
+"""The memory layout of projections in the kernels: ``[view, column, row]``, with padding.
 
-Column 0 and the columns after the data are zero, so values fade out beside the detector.
-Those at the end also make the overshoot of a sampling window safe to read.
+Column 0 and the columns after the data are zero, so values fade out beside the detector. The
+columns at the end also make it safe for a sampling window to read past the data.
 """
 
 import math
@@ -17,7 +17,7 @@ Columns = NDArray[np.float32]
 
 
 class Rows(NamedTuple):
-    """``block[views, start:stop]``, for a kernel to read in place."""
+    """A reference to ``block[views, start:stop]``, which a kernel can read without a copy."""
 
     block: NDArray[np.float32]
     views: NDArray[np.intp]
@@ -33,12 +33,16 @@ class Rows(NamedTuple):
 
 
 def columns_shape(views: int, columns: int, height: int) -> tuple[int, int, int]:
+    """Return the padded shape for data with this number of columns and rows."""
     stride = padded(height)
     return views, columns + 3 + SLACK // stride, stride
 
 
 def new_columns(views: int, columns: int, height: int, room: Columns | None = None) -> Columns:
-    """For data of at least `height` rows, in flat `room` if given. Only the border is zeroed."""
+    """Return an array for at least `height` rows, in which only the border columns are zeroed.
+
+    If the flat array `room` is given, its memory is used.
+    """
     shape = columns_shape(views, columns, height)
     array = aligned(shape) if room is None else room[: math.prod(shape)].reshape(shape)
     array[:, 0] = array[:, columns + 1 :] = 0
@@ -48,7 +52,7 @@ def new_columns(views: int, columns: int, height: int, room: Columns | None = No
 def to_columns(
     rows: NDArray[np.float32], lead: int, height: int, out: Columns | None = None
 ) -> Columns:
-    """``[view, row, column]`` data, placed after `lead` zero rows."""
+    """Convert ``[view, row, column]`` data to this layout, after `lead` rows of zeros."""
     views, count, columns = rows.shape
     array = new_columns(views, columns, height) if out is None else out
     array[:, :, :lead] = array[:, :, lead + count :] = 0
@@ -57,4 +61,5 @@ def to_columns(
 
 
 def from_columns(array: Columns, columns: int, lead: int, count: int) -> NDArray[np.float32]:
+    """Return `count` rows, from row `lead` on, as ``[view, row, column]``."""
     return np.ascontiguousarray(array[:, 1 : columns + 1, lead : lead + count].transpose(0, 2, 1))

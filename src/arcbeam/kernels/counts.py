@@ -1,4 +1,4 @@
-"""From counts to line integrals in one pass, with a logarithm that the compiler can vectorise."""
+"""Flat-field correction and log transform in one pass, with a logarithm that can be vectorized."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +7,8 @@ from arcbeam.kernels.vectors.simd import inline, kernel
 
 Floats = NDArray[np.float32]
 
-LEAST_TRANSMISSION = np.float32(1e-5)  # so that zero counts give a large value and no infinity
+# The lower limit makes zero counts give a large value and not infinity.
+LEAST_TRANSMISSION = np.float32(1e-5)
 _ROOT_HALF = np.float32(np.sqrt(0.5)).view(np.int32)
 _MANTISSA_BITS, _LOG_2 = 23, np.float32(np.log(2))
 _SERIES = tuple(np.float32(2 / n) for n in (9, 7, 5, 3, 1))
@@ -15,7 +16,10 @@ _SERIES = tuple(np.float32(2 / n) for n in (9, 7, 5, 3, 1))
 
 @inline
 def _log(value: np.float32) -> np.float32:
-    """Of a positive number, to rounding: ``k log 2 + 2 artanh((m - 1) / (m + 1))`` for 2ᵏ m."""
+    """Return the natural logarithm of a positive number, accurate to float32 rounding.
+
+    For the number 2ᵏ m, it is ``k log 2 + 2 artanh((m - 1) / (m + 1))``.
+    """
     bits = np.float32(value).view(np.int32)
     power = np.int32(np.int32(bits - _ROOT_HALF) >> _MANTISSA_BITS)
     rest = np.int32(bits - (power << _MANTISSA_BITS)).view(np.float32)
@@ -27,7 +31,10 @@ def _log(value: np.float32) -> np.float32:
 
 @kernel
 def minus_log(out: Floats, counts: Floats, dark: Floats, gain: Floats) -> None:
-    """``-log((counts - dark) * gain)``. A field has all the rows, or one that stands for all."""
+    """Write ``-log((counts - dark) * gain)`` to `out`.
+
+    `dark` and `gain` have either all the rows, or one row that applies to all.
+    """
     for v in range(len(out)):
         for r in range(out.shape[1]):
             line, result = counts[v, r], out[v, r]

@@ -1,4 +1,4 @@
-"""Values as 16-bit whole numbers, in one pass."""
+"""Quantization of values to 16-bit integers, in one pass."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ def to_uint16(
     slope: np.floating,
     intercept: np.floating,
 ) -> int:
-    """Of flat arrays. It returns how many values were beyond the range, or not numbers."""
+    """Quantize a flat array, and return the number of values that were out of range or NaN."""
     clipped, least, most = 0, np.float32(0), np.float32(LARGEST_STORED)
     for index in range(len(values)):
         stored = np.rint((values[index] - intercept) / slope)

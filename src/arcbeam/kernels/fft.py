@@ -1,8 +1,8 @@
-"""Linear convolution of many rows with one kernel, leaving the result as columns.
+"""FFT convolution of many detector rows with one filter, as in ramp filtering.
 
-A general FFT library is several times slower at this. Here 32 rows go through each
-transform, one per lane of the real and of the imaginary part; the spectrum is never put in
-order; and the rows come out as ``[column, row]``, which backprojection wants.
+A general FFT library is several times slower at this, for three reasons. Here each transform
+handles 32 rows, one in each lane of the real and of the imaginary part. The spectrum stays in
+digit-reversed order. And the result is written as ``[column, row]``, which backprojection needs.
 """
 
 from typing import NamedTuple
@@ -29,11 +29,11 @@ from arcbeam.kernels.vectors.simd import (
 
 Floats = NDArray[np.float32]
 
-_PAIR = 2 * LANES  # floats in one complex sample
-#: Complex samples that fit in the first-level cache beside the twiddles.
+_PAIR = 2 * LANES  # The number of floats in one complex sample.
+#: The number of complex samples that fit in the L1 cache beside the twiddle factors.
 _FITS_L1 = 192
 _FORWARD, _MULTIPLY, _BACK = 0, 1, 2
-_DIRECTION, _RADIX, _START, _STOP, _SIZE = range(5)  # a pass's slots
+_DIRECTION, _RADIX, _START, _STOP, _SIZE = range(5)  # The fields of a pass.
 _SIN_60 = np.float32(np.sqrt(0.75))
 
 
@@ -43,7 +43,7 @@ class Complex(NamedTuple):
 
 
 class Span(NamedTuple):
-    """Samples ``start:stop``, in transforms of `size`, within a whole one of `whole`."""
+    """The samples ``start:stop``, as transforms of length `size` within one of length `whole`."""
 
     start: int
     stop: int
@@ -52,15 +52,18 @@ class Span(NamedTuple):
 
 
 class Convolution:
-    """``out[i] = Σ taps[i - j + len(taps) // 2] * row[j]`` for ``n`` samples ``i``.
+    """A linear convolution: ``out[i] = Σ taps[i - j + len(taps)
 
-    With a `margin` of 1, rows have one more sample on each side, ``j = -1`` and ``j = n``.
+    2] * row[j]``.
+
+    There are ``n`` output samples ``i``. With a `margin` of 1, the input rows have one more sample
+    on each side, ``j = -1`` and ``j = n``.
     """
 
     def __init__(self, taps: NDArray[np.floating], margin: int = 0) -> None:
         self.columns, self.margin = (len(taps) + 1) // 2 - margin, margin
-        # The two outermost taps may share a place. That touches only the end samples, by a part
-        # in n, and spares a row of 2048 a transform half as large again.
+        # The two outermost taps may wrap around onto the same index. That changes only the end
+        # samples, by one part in n, and saves a row of 2048 from a 50% longer transform.
         size = min(f << k for f in (2, 3) for k in range(4, 24) if f << k >= len(taps) - margin)
         radices = [3] if size % 3 == 0 else []
         twos = (size // np.prod(radices, dtype=int)).item().bit_length() - 1
@@ -76,10 +79,10 @@ class Convolution:
     def __call__(
         self, out: Columns, rows: Rows, lead: int, pixel: Floats, before: Floats, after: Floats
     ) -> Columns:
-        """Filter `rows`, each times ``pixel[row, column] * before[view, column]``.
+        """Filter `rows`, after weighting them by ``pixel[row, column] * before[view, column]``.
 
-        The result is multiplied by ``after[view, column]``. It goes into `out`, whose first
-        `lead` rows and any beyond the data become zero.
+        The result is multiplied by ``after[view, column]`` and written to `out`. The first `lead`
+        rows of `out`, and any rows beyond the data, become zero.
         """
         work = aligned((len(self.spectrum) * LANES,))
         lines = aligned((LANES, padded(self.columns + 2 * self.margin) + LANES), zeros=True)
@@ -89,7 +92,10 @@ class Convolution:
 
 
 def _schedule(radices: list[int], start: int, stop: int, size: int) -> list[tuple[int, ...]]:
-    """Passes as (direction, radix, start, stop, size), depth first until the data fit L1."""
+    """Return the passes as (direction, radix, start, stop, size).
+
+    They are ordered depth first until the data fit in the L1 cache.
+    """
     radix, part = radices[0], size // radices[0]
     if part == 1:
         return [(_MULTIPLY, radix, start, stop, size)]
@@ -111,6 +117,7 @@ def _put(work: Pointer, i: int, z: Complex) -> None:
 
 @inline
 def _times(z: Complex, table: Pointer, i: int) -> Complex:
+    """Multiply by the complex number at index `i` of `table`."""
     re, im = table[2 * i], table[2 * i + 1]
     return Complex(z.re * re - z.im * im, z.re * im + z.im * re)
 
@@ -143,7 +150,7 @@ def _dft4(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Complex, ...]
 
 @inline
 def _butterfly(work: Pointer, radix: int, gap: int, turns: Pointer, k: int, forward: bool) -> None:
-    """Twiddles come after the butterfly on the way forward, and before it on the way back."""
+    """Apply one butterfly. Twiddle factors follow it going forward, and precede it going back."""
     a, b = _get(work, 0), _get(work, gap)
     c = _get(work, 2 * gap) if radix > 2 else a
     d = _get(work, 3 * gap) if radix > 3 else a
@@ -186,7 +193,7 @@ def _any_stage(work: Pointer, radix: int, where: Span, turns: Pointer, forward: 
 
 @inline
 def _multiply(work: Pointer, start: int, stop: int, spectrum: Pointer) -> None:
-    """The last forward stage, the filter and the first stage back, without leaving registers."""
+    """Apply the last forward stage, the filter and the first inverse stage, all in registers."""
     for i in range(start, stop, 4):
         a, b, c, d = _dft4(_get(work, i), _get(work, i + 1), _get(work, i + 2), _get(work, i + 3))
         a, b = _times(a, spectrum, i), _times(b, spectrum, i + 1)
@@ -214,6 +221,7 @@ def _convolve(
     work_array: Floats,
     lines: Floats,
 ) -> None:
+    """Run `Convolution.__call__`: transpose 32 rows in, run the passes, and store the result."""
     views, count, columns = len(rows.views), rows.stop - rows.start, rows.block.shape[2]
     stride, size = out.shape[2], len(spectrum) // 2
     work, turns = pointer(work_array), pointer(twiddles)

@@ -1,4 +1,4 @@
-"""One layer of the denoising network. Its 16 channels are one vector's lanes."""
+"""The layers of the denoising network. Its 16 channels are the lanes of one SIMD vector."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,8 @@ from arcbeam.kernels.vectors.simd import (
 )
 
 Floats = NDArray[np.float32]
-#: So many pixels share each load of the weights. Their sums just fit AVX2's registers.
+#: The number of pixels that share each load of the weights. Their sums just fit in the registers of
+#: AVX2.
 _PIXELS = 6
 
 
@@ -36,10 +37,10 @@ def layer_into(
     dilation: int,
     leak: float,
 ) -> None:
-    """A 3×3 convolution without the margin, and a leaky rectifier.
+    """Apply a 3×3 convolution without padding, followed by a leaky ReLU.
 
-    `out` is ``[y, x, 16]``, at least six pixels wide, and `weights` ``[3, 3, channel, 16]``.
-    `strides` are those of `given` along y, x and the channels, in floats.
+    `out` is ``[y, x, 16]`` and at least six pixels wide. `weights` is ``[3, 3, channel, 16]``.
+    `strides` are the input's strides along y, x and the channels, in floats.
     """
     (height, width, _), (down, across, onward) = out.shape, strides
     for y in range(height):
@@ -62,7 +63,7 @@ def layer_into(
 
 @summing_kernel
 def mix_into(out: Floats, channels: Floats, mix: Floats) -> None:
-    """Subtract each pixel's channels, weighted."""
+    """Subtract a weighted sum of each pixel's channels from `out`."""
     for y in range(out.shape[0]):
         for x in range(out.shape[1]):
             total = np.float32(0)

@@ -1,7 +1,8 @@
-"""Compare each ray of a sinogram with the ray that measures the same line from the other side.
+"""Comparison of conjugate rays, which measure the same line from opposite sides.
 
-Sinograms are ``[band, column, view]`` with evenly spaced views, so that for one column the
-opposite rays are one other column, a fixed number of views later.
+Their mismatch scores a candidate for the center of rotation. Sinograms are ``[band, column, view]``
+with evenly spaced views. The conjugates of one column are then one other column, a fixed number of
+views later.
 """
 
 import math
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 
 from arcbeam.kernels.vectors.simd import summing_kernel
 
-#: What is summed for each guess and band: squared differences and squared values, first of what
-#: changes from view to view, and then of everything; and the number of pairs.
+#: The sums for each candidate and band. The first two are the squared differences and the squared
+#: values after the mean over the views is removed. The next two are the same with the mean. The
+#: last is the number of pairs.
 TURNING_GAP, TURNING_SIZE, WHOLE_GAP, WHOLE_SIZE, PAIRS = range(5)
-#: A pair is kept if it misses the end of the arc by less than this share of a step.
+#: A pair is kept if it misses the end of the arc by less than this fraction of a step.
 _SLACK = 0.05
 
 
@@ -29,11 +31,12 @@ def compare_opposites(
     half_turn: float,
     rim: float,
 ) -> None:
-    """Each guess is the axis's column and the signed angle between views, in radians.
+    """Add up the mismatch of conjugate rays for each candidate in `guesses`.
 
-    `lit` is each band's first and last usable column, and `per_column` the pitch over the
-    detector's distance. `half_turn` is π, or less for an arc that falls short of it. Pairs
-    fade out over `rim` columns at the ends, so that no sum jumps as the axis moves.
+    A candidate is a center of rotation, as a column, and a signed angular step in radians. `lit` is
+    each band's first and last usable column. `per_column` is the pixel size divided by the
+    source-to-detector distance. `half_turn` is π, or less for a shorter arc. Pairs fade out over
+    `rim` columns at the ends, so that the sums are continuous in the center of rotation.
     """
     views = sinograms.shape[2]
     for g in range(len(guesses)):

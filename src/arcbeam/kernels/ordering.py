@@ -1,4 +1,4 @@
-"""Small medians and sorts of many lines at once, which NumPy does one line at a time."""
+"""Sorting and small medians of many lines at once. NumPy would handle one line at a time."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,13 +7,13 @@ from arcbeam.kernels.vectors.simd import inline, kernel
 
 Floats = NDArray[np.floating]
 
-#: Columns that are sorted together, so that they stay in the first-level cache.
+#: The number of columns that are sorted together, so that they stay in the L1 cache.
 _TOGETHER = 256
 
 
 @kernel
 def sort_columns(values: Floats) -> None:
-    """In place, for a few rows of finite values."""
+    """Sort each column in place. It is meant for a few rows of finite values."""
     for first in range(0, values.shape[1], _TOGETHER):
         columns = np.uintp(first), np.uintp(min(first + _TOGETHER, values.shape[1]))
         for last in range(1, len(values)):
@@ -25,12 +25,12 @@ def sort_columns(values: Floats) -> None:
 
 @kernel
 def medians_of_five(out: Floats, padded: Floats) -> None:
-    """Along each row, which has two more values at each end than `out`."""
+    """Apply a median filter of width 5 to each row. `padded` has two extra values at each end."""
     for row in range(len(out)):
         line, medians = padded[row], out[row]
         for at in range(len(medians)):
             a, b, c, d = line[at], line[at + 1], line[at + 3], line[at + 4]
-            # The least and the greatest of the four neighbours cannot be the median.
+            # The smallest and the largest of the four neighbors cannot be the median.
             one = _greatest(_least(a, b), _least(c, d))
             other = _least(_greatest(a, b), _greatest(c, d))
             medians[at] = _least(_greatest(line[at + 2], _least(one, other)), _greatest(one, other))

@@ -1,4 +1,4 @@
-"""Small matrix products on one thread. BLAS would start threads that fight with Dask's."""
+"""Small matrix products on one thread. BLAS would start threads that compete with Dask's."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ Floats = NDArray[np.float32]
 
 
 def product(left: Floats, right: Floats) -> Floats:
+    """Return ``left @ right`` in float32."""
     rows, columns = len(left), right.shape[1]
     a = np.zeros((padded(rows), len(right)), np.float32)
     b = np.zeros((len(right), padded(columns)), np.float32)

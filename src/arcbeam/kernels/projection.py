@@ -1,6 +1,7 @@
-"""Forward projection by Joseph's method: one linear sample for each plane a ray crosses.
+"""Joseph's method of forward projection: one interpolated sample per plane that a ray crosses.
 
-Volumes are laid out ``[y, x, z]`` inside a border of zeros, and positions count in that layout.
+Volumes are stored as ``[y, x, z]`` inside a border of zeros, and positions are indices in that
+*bordered* layout.
 """
 
 from collections.abc import Callable
@@ -25,20 +26,20 @@ Doubles = NDArray[np.float64]
 
 #: A source's position is (z, y, x), and an in-plane direction is (y, x).
 _Z, _Y = 0, 1
-#: So many columns' sums stay in the first-level cache.
+#: The number of detector columns that are projected together. Their sums stay in the L1 cache.
 _TOGETHER = 16
 _add = column_adder()
 
 
 def bordered(shape: tuple[int, int, int]) -> Floats:
-    """Zeros for a ``(z, y, x)`` volume."""
+    """Return a bordered array of zeros for a volume of shape ``(z, y, x)``."""
     z, y, x = shape
     size = (y + 2) * (x + 2) * (z + 2)
     return aligned((size + SLACK,), zeros=True)[:size].reshape(y + 2, x + 2, z + 2)
 
 
 def interior(volume: Floats) -> Floats:
-    """A ``[z, y, x]`` view of a bordered volume."""
+    """Return a ``[z, y, x]`` view of a bordered volume, without the border."""
     return volume[1:-1, 1:-1, 1:-1].transpose(2, 0, 1)
 
 
@@ -61,12 +62,14 @@ def project_columns(
 
 @inline
 def major_of(directions: Doubles, view: int, column: int) -> int:
-    """The axis, 0 for y or 1 for x, along which that column's rays run most."""
+    """Return the axis along which a column's rays mainly run: 0 for y, or 1 for x."""
     return 0 if abs(directions[view, column, 0]) > abs(directions[view, column, 1]) else 1
 
 
 @cache
 def _by_columns(width: int) -> Callable[..., None]:
+    """Return the kernel of `project_columns` for registers of `width` floats."""
+
     def run(
         out: Columns,
         volume: Floats,
@@ -84,7 +87,7 @@ def _by_columns(width: int) -> Callable[..., None]:
             out[v, 1 : columns + 1] = 0
             first = 0
             while first < columns:
-                # Neighbouring columns pass the same voxels, so they go through the planes together.
+                # Neighboring columns cross the same voxels, so they go through the planes together.
                 major, stop = major_of(directions, v, first), first
                 while (
                     stop < min(first + _TOGETHER, columns)
@@ -101,7 +104,7 @@ def _by_columns(width: int) -> Callable[..., None]:
                             continue
                         whole, lowest = int(across), sources[v, _Z] + t * first_slope
                         start, end = 0, height
-                        if height > LANES:  # only the rows whose rays are within the slices here
+                        if height > LANES:  # Skip the rows whose rays are outside the slices.
                             per_row = per_slope / t
                             start = int(min(max(-lowest * per_row, 0), height)) // LANES * LANES
                             end = int(min(max((top - lowest) * per_row + 2, 0), height))
@@ -130,7 +133,10 @@ def _by_columns(width: int) -> Callable[..., None]:
 def project_slice(
     out: Floats, volume: Floats, sources: Doubles, directions: Doubles, lengths: Floats
 ) -> None:
-    """As `project_columns`, onto ``out[view, column]``, for level rays and a one-slice volume."""
+    """Project a one-slice volume along horizontal rays, onto ``out[view, column]``.
+
+    The arguments are those of `project_columns`.
+    """
     data, strides = advance(pointer(volume), 1), (volume.shape[1] * 3, 3)
     for v in range(len(out)):
         within = max(1 - abs(sources[v, _Z] - 1), 0)

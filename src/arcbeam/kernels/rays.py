@@ -1,6 +1,6 @@
-"""The rays to a detector in any pose, as the projector and its adjoint both follow them.
+"""The rays to a detector in any pose. The projector and its adjoint share them.
 
-`rays` holds a few of them as ``[(y, x, z), ray]``, in voxels.
+The array `rays` holds a few directions as ``[(y, x, z), ray]``, in voxels.
 """
 
 import math
@@ -13,11 +13,13 @@ from arcbeam.kernels.vectors.simd import inline
 Doubles = NDArray[np.float64]
 
 Z = 2
-#: Fewer rays than this are quicker to follow one by one.
+#: A fan with fewer rays is faster to trace ray by ray.
 _FEWEST_RAYS = 3
-#: A fan that leans by more voxels across for each one up passes too many columns to gain much.
+#: A fan that moves sideways by more than this per voxel of height crosses too many columns to be
+#: worth tracing as a fan.
 _MOST_LEAN = 0.5
-#: Keeps rounding from sending rays at exactly 45° one way in the projector, and another back.
+#: This factor breaks ties at exactly 45°, so that rounding cannot make the projector and its
+#: adjoint choose different axes.
 _TIE = 1 + 1e-9
 
 
@@ -25,6 +27,7 @@ _TIE = 1 + 1e-9
 def aim(
     rays: Doubles, lane: int, i: int, j: int, to_detector: Doubles, to_ray: Doubles, radius: float
 ) -> None:
+    """Store the direction of the ray to pixel ``(i, j)`` in ``rays[:, lane]``."""
     w = to_detector[0, 0] * i + to_detector[0, 1] * j + to_detector[0, 2]
     u, ahead = to_detector[1, 0] * i + to_detector[1, 1] * j + to_detector[1, 2], 1.0
     if radius:
@@ -46,7 +49,7 @@ def _within(start: float, step: float, size: int, first: float, last: float) -> 
 def planes_crossed(
     shape: tuple[int, int, int], source: Doubles, rays: Doubles, lane: int, major: int
 ) -> tuple[float, float]:
-    """The first and last plane at which a ray is in the volume and ahead of the source."""
+    """Return the first and last plane at which a ray is in the volume and ahead of the source."""
     first, last = 1.0, shape[major] - 2.0
     if rays[major, lane] > 0:
         first = max(first, source[major] + 1e-9)
@@ -60,7 +63,7 @@ def planes_crossed(
 
 @inline
 def _is_upright(rays: Doubles, major: int) -> bool:
-    """Whether the second ray is above the first, and little beside it."""
+    """Return whether the second ray is above the first, with only a small sideways offset."""
     first, second = 1 / abs(rays[major, 0]), 1 / abs(rays[major, 1])
     up = rays[Z, 1] * second - rays[Z, 0] * first
     beside = abs(rays[1 - major, 1] * second - rays[1 - major, 0] * first)
@@ -69,16 +72,19 @@ def _is_upright(rays: Doubles, major: int) -> bool:
 
 @inline
 def ray_length(y: float, x: float, z: float, spacing: Doubles) -> float:
+    """Return the length in mm of a direction that is given in voxels."""
     return math.sqrt((y * spacing[0]) ** 2 + (x * spacing[1]) ** 2 + (z * spacing[Z]) ** 2)
 
 
 @inline
 def _level_axis(rays: Doubles, lane: int) -> int:
+    """Return the horizontal axis along which a ray mainly runs."""
     return 0 if abs(rays[0, lane]) > _TIE * abs(rays[1, lane]) else 1
 
 
 @inline
 def major_axis(rays: Doubles, lane: int) -> int:
+    """Return the axis along which a ray mainly runs."""
     major = _level_axis(rays, lane)
     return Z if abs(rays[Z, lane]) > _TIE * abs(rays[major, lane]) else major
 
@@ -87,9 +93,10 @@ def major_axis(rays: Doubles, lane: int) -> int:
 def fan_in(
     rays: Doubles, count: int, j: int, to_detector: Doubles, to_ray: Doubles, radius: float
 ) -> tuple[int, int, int]:
-    """Of a line of pixels: the axis that its fan runs along, and the fan's first and last ray.
+    """Find the fan in line `j` of the pixels. Return its main axis and its first and last index.
 
-    Those two are left in `rays`. If there is no fan, the first is beyond the last.
+    The directions of those two rays are left in `rays`. If there is no fan, the first index is
+    greater than the last.
     """
     aim(rays, 0, count // 2, j, to_detector, to_ray, radius)
     major, first, last = _level_axis(rays, 0), 0, count - 1
@@ -104,7 +111,7 @@ def fan_in(
             break
         first += 1
     aim(rays, 1, last, j, to_detector, to_ray, radius)
-    # On a cylinder, only an upright line of pixels makes a flat fan.
+    # On a curved detector, only a vertical line of pixels makes a flat fan.
     is_flat = not (radius and to_detector[1, 0])
     if is_flat and last + 1 - first >= _FEWEST_RAYS and _is_upright(rays, major):
         return major, first, last

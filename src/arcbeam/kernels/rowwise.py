@@ -1,4 +1,4 @@
-"""Loops over projections that come before the convolution, and one that comes after."""
+"""Row-by-row operations on projections: derivative, rebinning, binning and upsampling."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from arcbeam.kernels.vectors.simd import kernel
 Floats = NDArray[np.float32]
 Indices = NDArray[np.intp]
 
-#: The columns of `differentiate`'s views.
+#: The columns of the `views` argument of `differentiate`.
 _OWN, _BEFORE, _AFTER = range(3)
 
 
@@ -25,20 +25,21 @@ def differentiate(
     w: Floats,
     staggered: bool,
 ) -> None:
-    """The derivative along the orbit at constant ray direction (Wang, eq. 33 and 45).
+    """Differentiate along the orbit at constant ray direction (Wang et al., eq. 33 and 45).
 
-    `views` holds each view's place in `block`, and its two neighbours'. Output row 0 is the
-    block's row `lead`. Differences are centred, and one-sided at the borders. If `staggered`,
-    they are taken between adjacent columns and belong half a column further on.
+    `views` holds the indices in `block` of each view and its two neighbors. Output row 0 is the
+    block's row `lead`. Differences are central, and one-sided at the borders. If `staggered`, they
+    are taken between adjacent columns, and belong half a column further on.
 
-    `lift` is how many rows per radian a source that wanders up moves the image, which is taken out.
+    `lift` is the image's motion in rows per radian that a vertical wander of the source causes. It
+    is subtracted.
 
-    A row continues with zeros, as it does for a ramp filter. The step down to them is part of the
+    A row is extended with zeros, as for a ramp filter. The step down to them is part of the
     derivative, so `out` and `per_column` have one more column on each side than the data.
     """
     last_row, n = block.shape[1] - 1, block.shape[2]
     half = np.float32(0.5)
-    # Column j of `out` is j + 1 in these, and j - 1 in the data.
+    # Column j of `out` is index j + 1 in these two arrays, and column j - 1 of the data.
     here, rest = np.zeros(n + 4, np.float32), np.zeros(n + 4, np.float32)
     for v in range(len(out)):
         for r in range(out.shape[1]):
@@ -64,7 +65,10 @@ def differentiate(
 
 @kernel
 def blend_pairs(out: Floats, images: Floats, index: NDArray[np.uint32], weights: Floats) -> None:
-    """``out[v, i] = weights[0, i] * images[v, index[0, i]] + weights[1, i] * ...[1, i]]``."""
+    """Interpolate each output between two pixels of a flattened image.
+
+    ``out[v, i]`` is the sum of ``weights[k, i] * images[v, index[k, i]]`` for k = 0 and 1.
+    """
     for v in range(len(out)):
         image, line = images[v], out[v]
         for i in range(len(line)):
@@ -73,7 +77,7 @@ def blend_pairs(out: Floats, images: Floats, index: NDArray[np.uint32], weights:
 
 @kernel
 def bin_into(out: Floats, images: Floats, down: int, across: int) -> None:
-    """Means of blocks of pixels."""
+    """Write the means of blocks of `down` by `across` pixels to `out`."""
     width, share = out.shape[2], np.float32(1 / (down * across))
     total = np.empty(width * across, np.float32)
     for v in range(len(out)):
@@ -84,7 +88,7 @@ def bin_into(out: Floats, images: Floats, down: int, across: int) -> None:
                 for c in range(len(total)):
                     total[c] += line[c]
             result = out[v, r]
-            if across == 2:  # a constant step can be vectorised
+            if across == 2:  # A constant step can be vectorized.
                 for c in range(width):
                     result[c] = (total[2 * c] + total[2 * c + 1]) * share
                 continue
@@ -97,7 +101,10 @@ def bin_into(out: Floats, images: Floats, down: int, across: int) -> None:
 
 @kernel
 def enlarge_into(out: Floats, images: Floats, skipped: int, down: int, across: int) -> None:
-    """Linearly. Pixel ``(r, c)`` of `images` goes to ``(r * down - skipped, c * across)``."""
+    """Upsample by linear interpolation.
+
+    Pixel ``(r, c)`` of `images` goes to ``(r * down - skipped, c * across)``.
+    """
     columns = images.shape[2]
     line = np.empty(columns + 1, np.float32)
     for view in range(len(out)):

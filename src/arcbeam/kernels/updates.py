@@ -13,7 +13,7 @@ Floats = NDArray[np.float32]
 def add_sums(
     volume: Floats, sums: Floats, gains: Floats, corners: NDArray[np.intp], floor: float
 ) -> None:
-    """Add tile sums times their gains, keep voxels at `floor` or more, and clear the sums."""
+    """Add the tiles' sums times their gains, clamp the voxels at `floor`, and clear the sums."""
     height, width, slices = volume.shape[0] - 2, volume.shape[1] - 2, volume.shape[2] - 2
     lowest = np.float32(floor)
     for tile in range(len(corners)):
@@ -36,7 +36,10 @@ def add_sums(
 
 @kernel
 def carry_on(volume: Floats, previous: Floats, share: np.float32) -> None:
-    """Go on by this share of the move since `previous`, which takes the present values. Flat."""
+    """Apply momentum to a flat array: extrapolate by a fraction of the change since `previous`.
+
+    `previous` is overwritten with the values before the extrapolation.
+    """
     for at in range(len(volume)):
         value = volume[at]
         volume[at], previous[at] = value + share * (value - previous[at]), value
@@ -44,16 +47,17 @@ def carry_on(volume: Floats, previous: Floats, share: np.float32) -> None:
 
 @kernel
 def ascend_dual(dual: Floats, out: Floats, weight: float, rows: tuple[int, int]) -> None:
-    """Half a step toward ``argmin ½|out - image|² + weight * TV(out)``, by projected dual ascent.
+    """Do the dual half of a total variation (TV) denoising step, by projected gradient ascent.
 
-    `dual` is ``[3, y, x, z]`` and is carried from call to call. `out` starts as the last result.
+    The steps converge to ``argmin ½|out - image|² + weight * TV(out)``. `dual` is ``[3, y, x, z]``
+    and is kept from call to call. `out` must hold the previous result.
     """
     ny, nx, nz = out.shape
     rate = np.float32(1 / (8 if nz == 3 else 12))
     limit, tiny = np.float32(weight), np.float32(1e-30)
     for y in range(rows[0] + 1, rows[1] + 1):
         for x in range(1, nx - 1):
-            # Differences stop at the last voxel, so the border does not pull the faces down.
+            # Differences stop at the last voxel, so the border of zeros does not darken the faces.
             here, down, right = out[y, x], out[min(y + 1, ny - 2), x], out[y, min(x + 1, nx - 2)]
             p, q, r = dual[0, y, x], dual[1, y, x], dual[2, y, x]
             for k in range(nz - 2):
@@ -67,7 +71,7 @@ def ascend_dual(dual: Floats, out: Floats, weight: float, rows: tuple[int, int])
 
 @kernel
 def add_divergence(image: Floats, dual: Floats, out: Floats, rows: tuple[int, int]) -> None:
-    """The other half of that step."""
+    """Do the primal half of the step of `ascend_dual`: add the dual's divergence to `image`."""
     _, nx, nz = out.shape
     for y in range(rows[0] + 1, rows[1] + 1):
         for x in range(1, nx - 1):

@@ -1,7 +1,7 @@
-"""A fixed number of steps toward the least total variation, in one sweep over a block.
+"""Total variation (TV) denoising by Beck and Teboulle's fast gradient projection.
 
-The steps are Beck and Teboulle's fast gradient projection. Each runs one plane behind the one
-before it, so only a few planes are held, and they stay in the cache.
+A fixed number of iterations run in one sweep over a block. Each iteration runs one plane behind the
+one before it, so only a few planes are held at a time, and they stay in the cache.
 """
 
 import numpy as np
@@ -23,8 +23,8 @@ from arcbeam.kernels.vectors.simd import (
 Floats = NDArray[np.float32]
 Scales = tuple[np.float32, np.float32, np.float32]
 
-#: What is held of each plane: the given values, the smoothed ones, and three components each of
-#: the dual and of the dual with its momentum.
+#: The fields of each plane: the input, the denoised values, three components of the dual, and three
+#: of the dual with momentum.
 _GIVEN, _SMOOTH, _DUAL, _AHEAD, FIELDS = 0, 1, 2, 5, 8
 
 
@@ -32,7 +32,7 @@ _GIVEN, _SMOOTH, _DUAL, _AHEAD, FIELDS = 0, 1, 2, 5, 8
 def _smoothed(
     here: Pointer, before: Pointer, size: int, width: int, span: tuple[int, int], by: Scales
 ) -> None:
-    """The given values plus the dual's divergence."""
+    """Compute a plane's denoised values: the input plus the divergence of the dual."""
     for at in range(span[0], span[1], LANES):
         y, z, x = _AHEAD * size + at, (_AHEAD + 1) * size + at, (_AHEAD + 2) * size + at
         total = load(here, _GIVEN * size + at) + (load(here, y) - load(before, y)) * by[0]
@@ -52,6 +52,7 @@ def _ascended(
     weight: np.float32,
     momentum: np.float32,
 ) -> None:
+    """Update a plane's dual: a gradient step, a projection onto the ball, and momentum."""
     smooth, dual, ahead = (
         advance(here, _SMOOTH * size),
         advance(here, _DUAL * size),
@@ -75,10 +76,11 @@ def _ascended(
 
 @kernel
 def smooth_block(out: Floats, block: Floats, scales: Floats, steps: Floats, weight: float) -> None:
-    """Both are ``[z, y, x]``. `block` is larger by one voxel a side for each step.
+    """Denoise `block` into `out`. Both are ``[z, y, x]``.
 
-    `scales` multiply the differences along each axis; where one is 0, no margin is needed. Each row
-    of `steps` is a step's length and its momentum. `weight` must be above 0.
+    `block` is larger by one voxel on each side for each iteration. `scales` multiply the
+    differences along each axis, and an axis whose scale is 0 needs no margin. Each row of `steps`
+    is an iteration's step size and momentum. `weight` must be above 0.
     """
     depth, height, width = block.shape
     top, first, left = (
@@ -87,7 +89,7 @@ def smooth_block(out: Floats, block: Floats, scales: Floats, steps: Floats, weig
         (width - out.shape[2]) // 2,
     )
     count, by = len(steps), (scales[1], scales[0], scales[2])
-    # A spare row lies at each end of a plane. What they hold spreads only through the margin.
+    # Each plane has a spare row at each end. Their contents affect only the margin.
     size = ((depth + 2) * width // LANES + 3) * LANES
     held = count + 2
     ring = np.zeros((held, FIELDS, size), np.float32)
@@ -100,7 +102,7 @@ def smooth_block(out: Floats, block: Floats, scales: Floats, steps: Floats, weig
                     line[x] = given[x]
         for step in range(count + 1):
             y = front - step
-            # Later steps need less of the margin.
+            # Later iterations need less of the margin.
             if not min(step, first) <= y < height - min(step, first):
                 continue
             spare = min(step, top)

@@ -1,7 +1,7 @@
 """Bicubic resampling of images through a homography.
 
-A small turn keeps to the same four rows, and to columns that follow each other, for a long run of
-pixels. Each run is one vectorised loop over plain slices.
+Under a small rotation, a long run of output pixels reads the same four rows and consecutive
+columns. Each such run is one vectorized loop over plain slices.
 """
 
 import numpy as np
@@ -12,13 +12,14 @@ from arcbeam.kernels.vectors.simd import inline, kernel
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
-#: Over a run this long, a detector that leans by some degrees is straight to 0.01 pixel.
+#: Over a run of this length, the map is linear to 0.01 pixel if the detector is out of plane by a
+#: few degrees.
 _STRAIGHT_RUN = 32
 
 
 @inline
 def _cubic(a: float, b: float, c: float, d: float, t: float) -> float | np.float32:
-    """Catmull-Rom between `b` and `c`."""
+    """Interpolate between `b` and `c` with a Catmull-Rom spline."""
     half, bend = np.float32(0.5), b - c
     third = d - a + bend + bend + bend
     return b + half * t * (c - a + t * (a - b - bend - third + t * third))
@@ -26,6 +27,7 @@ def _cubic(a: float, b: float, c: float, d: float, t: float) -> float | np.float
 
 @inline
 def _sample_line(line: Floats, whole: int, part: float) -> float | np.float32:
+    """Interpolate a line at ``whole + part``, repeating its end values."""
     last = len(line) - 1
     a, b = line[np.uintp(max(whole - 1, 0))], line[np.uintp(whole)]
     c, d = line[np.uintp(min(whole + 1, last))], line[np.uintp(min(whole + 2, last))]
@@ -34,6 +36,7 @@ def _sample_line(line: Floats, whole: int, part: float) -> float | np.float32:
 
 @inline
 def _mapped(m: Doubles, r: int, c: int) -> tuple[float, float]:
+    """Return the row and column to which the homography `m` maps a pixel."""
     near = 1 / (m[2, 0] * r + m[2, 1] * c + m[2, 2])
     row, column = m[0, 0] * r + m[0, 1] * c + m[0, 2], m[1, 0] * r + m[1, 1] * c + m[1, 2]
     return row * near, column * near
@@ -41,13 +44,13 @@ def _mapped(m: Doubles, r: int, c: int) -> tuple[float, float]:
 
 @inline
 def _steps_within(part: float, step: float) -> float:
-    """How many steps a fraction can take and stay from 0 to 1."""
+    """Return the number of steps for which a fraction stays between 0 and 1."""
     return (1 - part if step > 0 else part) / abs(step) if step else np.inf
 
 
 @kernel
 def warp(out: Floats, images: Floats, maps: Doubles) -> None:
-    """Pixel ``(r, c)`` of view ``v`` comes from ``maps[v] @ (r, c, 1)``. Edges repeat."""
+    """Sample output pixel ``(r, c)`` of view ``v`` at ``maps[v] @ (r, c, 1)``. Edges repeat."""
     last_row, last_column = images.shape[1] - 1, images.shape[2] - 1
     for v in range(len(out)):
         image, m = images[v], maps[v]

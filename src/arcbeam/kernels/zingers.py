@@ -1,7 +1,7 @@
-"""Replace bright hits: pixels below their neighbours both in the image and in time.
+"""Zinger removal. A zinger is a pixel that is far brighter than its neighbors in space and time.
 
-Nearly all pixels fail one vectorised comparison with the neighbouring views, so the medians are
-taken for very few.
+The data are line integrals, so a bright pixel has a low value. Nearly all pixels are ruled out by
+one vectorized comparison with the neighboring views, so very few need a median.
 """
 
 import numpy as np
@@ -11,20 +11,22 @@ from arcbeam.kernels.vectors.simd import inline, summing_kernel
 
 Floats = NDArray[np.float32]
 
-#: A hit is 4% brighter than its neighbours at least, and so many deviations of the row's noise,
-#: and of the noise about it, which is larger behind the object.
+#: A zinger is brighter than its neighbors by at least 4%, by this number of standard deviations of
+#: the row's noise, and by this number of the local noise, which is larger behind the object.
 _LEAST, _ROW_DEVIATIONS, _LOCAL_DEVIATIONS = 0.04, 3.0, 4.5
-#: A hit may overflow to no counts instead. It then stands so far above all its neighbours.
+#: A zinger may overflow to zero counts. Its line integral then exceeds its neighbors' by this much.
 DROPOUT = 4.0
-#: For Gaussian noise: a deviation per median absolute one, and per mean second difference.
+#: For Gaussian noise, these convert the median absolute deviation and the mean absolute second
+#: difference to a standard deviation.
 _PER_MEDIAN, _PER_SECOND_DIFFERENCE = 1.4826, 0.51
-#: The window reaches so many columns to each side, and one row.
+#: The window reaches this number of columns to each side, and one row up and down.
 _REACH = 3
 _WINDOW = 3 * (2 * _REACH + 1)
 
 
 @inline
 def _median(values: Floats, count: int) -> float:
+    """Return the median of the first `count` values, which are sorted in place."""
     for i in range(1, count):
         value, j = values[i], i
         while j and values[j - 1] > value:
@@ -36,6 +38,7 @@ def _median(values: Floats, count: int) -> float:
 
 @inline
 def _spread(values: Floats, count: int, middle: float) -> float:
+    """Estimate the standard deviation from the median absolute deviation, in place."""
     for i in range(count):
         values[i] = abs(values[i] - middle)
     return _PER_MEDIAN * _median(values, count)
@@ -43,9 +46,10 @@ def _spread(values: Floats, count: int, middle: float) -> float:
 
 @summing_kernel
 def remove_hits(out: Floats, block: Floats, views: NDArray[np.intp], lead: int) -> None:
-    """`views` holds each view's place in `block`, and its two neighbours'.
+    """Copy the views to `out`, with their zingers replaced.
 
-    Output row 0 is the block's row `lead`.
+    `views` holds the indices in `block` of each view and its two neighbors. Output row 0 is the
+    block's row `lead`.
     """
     rows, columns = block.shape[1:]
     near, change = np.empty(_WINDOW, np.float32), np.empty(_WINDOW, np.float32)
@@ -78,7 +82,7 @@ def remove_hits(out: Floats, block: Floats, views: NDArray[np.intp], lead: int) 
                         change[count] = own[i, j] - (before[i, j] + after[i, j]) / 2
                         count += 1
                 middle, moved = _median(near, count), _median(change, count)
-                # An edge widens one spread or the other, but seldom both.
+                # An edge inflates the spread in space or in time, but seldom both.
                 noise = min(_spread(near, count, middle), _spread(change, count, moved))
                 margin = max(least, _LOCAL_DEVIATIONS * noise)
                 if line[c] < min(brightest, middle) - margin or (

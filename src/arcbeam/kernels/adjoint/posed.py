@@ -1,7 +1,7 @@
-"""The transpose of `project_bundles`.
+"""The adjoint of `project_bundles`, for a detector in any pose.
 
-The rays to one line of pixels are a flat fan, which cuts each plane of voxels in a straight line
-that is nearly upright. So each voxel near that line can collect from the few rays that pass it.
+The rays to one line of pixels form a flat fan. It cuts each plane of voxels in a straight line that
+is nearly vertical. So each voxel near that line can gather from the few rays that pass it.
 """
 
 import math
@@ -30,7 +30,8 @@ from arcbeam.kernels.vectors.simd import (
 )
 
 Single = np.float32
-#: What is noted for each ray: its value, its rise over the first, and its height in this plane.
+#: The scratch rows. For each ray they hold its value, its slope relative to the first ray, and its
+#: height in the current plane.
 _VALUE, _RISE, _HEIGHT = range(3)
 
 
@@ -38,6 +39,7 @@ _VALUE, _RISE, _HEIGHT = range(3)
 def _one_ray(
     sums: Floats, depth: int, planes: Planes, source: Doubles, rays: Doubles, value: float
 ) -> None:
+    """Scatter the value of a single ray. This is the slow path, for rays that are in no fan."""
     major, shape = planes[0], (sums.shape[0], sums.shape[1], depth)
     first, last = planes_crossed(shape, source, rays, 0, major)
     first, last = max(first, planes[1]), min(last, planes[2] - 1)
@@ -67,10 +69,12 @@ def _add_plane(
     rays: tuple[int, int, Single, Single, Single],
     cut: tuple[Single, Single],
 ) -> None:
-    """`shape` is the plane's columns, their stride and their depth.
+    """Add a fan of rays to one plane of voxels.
 
-    `rays` is their count, the pairs of them that may reach a voxel, and the terms of the ray that
-    is h above the first: ``a h / (b h + c)``. The fan cuts row z at ``cut[0] + cut[1] z`` across.
+    `shape` is the number of the plane's columns, their stride and their depth. `rays` is the number
+    of rays, the number of ray pairs that may reach a voxel, and the terms a, b and c. The ray at
+    height h above the first has the index ``a h / (b h + c)``. The fan cuts row z of the plane at
+    the column ``cut[0] + cut[1] z``.
     """
     (columns, stride, depth), (count, pairs, a, b, c), (across, lean) = shape, rays, cut
     values, heights = pointer(notes), advance(pointer(notes), _HEIGHT * notes.shape[1])
@@ -115,7 +119,7 @@ def _fan(
     spacing: Doubles,
     notes: Floats,
 ) -> None:
-    """`values` are of the rays from the first of `rays` to the second."""
+    """Add a fan to a range of planes. `rays` holds its first and last ray."""
     (major, start, stop), count = planes, len(values)
     minor, strides = 1 - major, (sums.shape[1] * sums.shape[2], sums.shape[2])
     y, x, z, along = rays[0, 0], rays[1, 0], rays[Z, 0], rays[major, 0]
@@ -130,7 +134,7 @@ def _fan(
     bottom, top = z / along, rays[Z, 1] / rays[major, 1]
     beside = rays[minor, 0] / along
     lean = (rays[minor, 1] / rays[major, 1] - beside) / (top - bottom)
-    # The gaps between rays grow or shrink steadily, so the narrowest is at one end.
+    # The gaps between rays change monotonically, so the narrowest is at one end.
     gap = min(abs(notes[_RISE, 1]), abs(notes[_RISE, count - 1] - notes[_RISE, count - 2]))
     rises, heights = (
         advance(pointer(notes), _RISE * notes.shape[1]),
@@ -165,7 +169,10 @@ def _fan(
 
 @cache
 def by_fans(width: int) -> Callable[..., None]:
-    """Its `image`, and what follows that, are as for `project_bundles`."""
+    """Return the adjoint kernel for registers of `width` floats.
+
+    The kernel's `image` and the arguments after it are those of `project_bundles`.
+    """
 
     def run(
         sums: Floats,

@@ -1,4 +1,4 @@
-"""The transposes of `project_columns` and `project_slice`."""
+"""The adjoints of `project_columns` and `project_slice`, for an upright detector."""
 
 import math
 from collections.abc import Callable
@@ -29,7 +29,7 @@ from arcbeam.kernels.vectors.simd import (
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
-#: An axis, and the first of its planes and the one after the last.
+#: An axis, and the start and stop of a range of planes along it.
 Planes = tuple[int, int, int]
 
 #: A source's position is (z, y, x), and an in-plane direction is (y, x).
@@ -38,7 +38,7 @@ _Z, _Y = 0, 1
 
 @inline
 def hat(offset: Lanes) -> Lanes:
-    """The weight of linear interpolation."""
+    """Return the weight of linear interpolation for a sample at this offset."""
     near = 1 - magnitude(offset)
     return if_less(0, near, near, 0)
 
@@ -52,7 +52,11 @@ def _add_line(
     line: Pointer,
     rays: tuple[int, np.float32, np.float32],
 ) -> None:
-    """`rays` are so many, the first at a height, and a step apart. Zeros follow them in `line`."""
+    """Add the rays of one detector column to the two voxel columns that they pass between.
+
+    `rays` is their number, the height of the first, and their spacing. In `line`, their values must
+    be followed by zeros.
+    """
     (left, right, share), (count, first, step) = columns, rays
     per_voxel = np.float32(1) / step
     pairs = min(math.ceil(per_voxel), count // 2 + 1)
@@ -72,7 +76,11 @@ def _add_line(
 
 @cache
 def by_columns(width: int) -> Callable[..., None]:
-    """Its `images` are ``[view, column, row]``, and the rest as for `project_columns`."""
+    """Return the adjoint kernel for registers of `width` floats.
+
+    The kernel's `images` are ``[view, column, row]``. The arguments after them are those of
+    `project_columns`.
+    """
 
     def run(
         sums: Floats,
@@ -124,7 +132,10 @@ def spread_slice(
     directions: Doubles,
     lengths: Floats,
 ) -> None:
-    """`lines` is ``[view, column]``, and `sums` one bordered ``[y, x]`` slice."""
+    """Apply the adjoint of `project_slice`.
+
+    `lines` is ``[view, column]``, and `sums` is one bordered ``[y, x]`` slice.
+    """
     (major, start, stop), data, strides = planes, pointer(sums), (sums.shape[1], 1)
     minor = 1 - major
     limit, stride = sums.shape[minor] - 1, strides[minor]

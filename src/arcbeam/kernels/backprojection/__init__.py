@@ -1,1 +1,1 @@
-"""Filtered views into voxels."""
+"""Backprojection of filtered projections into voxels."""

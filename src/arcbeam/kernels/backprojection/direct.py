@@ -1,8 +1,8 @@
 """Voxel-driven backprojection.
 
-A column of voxels keeps one detector column, one distance weight and one ϖ, and its
-detector row is linear in z. So the geometry is worked out once per column and view, a tile at
-a time, and the loop along z only samples.
+All voxels of a column along z share one detector column, one distance weight and one weight ϖ, and
+their detector row is linear in z. So the geometry is computed once per column and view, a tile at a
+time, and the loop along z only interpolates.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ from arcbeam.kernels.vectors.forms import register_width
 from arcbeam.kernels.vectors.simd import padded
 
 Floats = NDArray[np.float32]
-#: Parallel rays with less slope than this cross no row over any width of a volume.
+#: With a smaller slope, parallel rays stay in one row across any realistic volume.
 _LEVEL = 1e-5
 
 
@@ -41,7 +41,7 @@ def backproject(
     part: slice = slice(None),
     form: str | None = None,
 ) -> None:
-    """Add the views in `data` to `sums`, for the tiles in `part`."""
+    """Backproject the views in `data` and add them to `sums`, for the tiles in `part`."""
     if frame.parallel:
         sources, frame = _sheared(sources, frame)
     if frame.parallel and not frame.shear:
@@ -68,7 +68,7 @@ def backproject(
 
 
 def _sheared(sources: Sources, frame: Frame) -> tuple[Sources, Frame]:
-    """Sloping parallel rays come from far above, which single precision cannot hold."""
+    """Describe sloping parallel rays by a shear, as their source is too high for float32."""
     per_mm, slope = frame.row_scale / frame.radius, float(sources.heights.mean()) / frame.radius
     if abs(slope) < _LEVEL or not per_mm:
         return sources, frame
@@ -86,7 +86,7 @@ def _parallel(
     frame: Frame,
     form: str | None,
 ) -> None:
-    """The limit of a far source: one depth, and one ϖ, for all pixels."""
+    """Backproject horizontal parallel rays. All pixels then share one depth and one ϖ."""
     weights = sources.weights / frame.radius**frame.power
     if points.shape[1] > 2 and len(points):
         first, second = points[0, 2:, 0].astype(float)

@@ -1,18 +1,20 @@
-"""Backprojection in steps, after Basu and Bresler, with far fewer and far cheaper updates.
+"""Fast factorized (hierarchical) backprojection, after Basu and Bresler.
 
-Near a point, neighbouring views look alike. Across the rays that holds for a *group* of a few
-views, and along z for a *sheaf* of several groups. So for each block of pixels and each sheaf:
+It needs far fewer and far cheaper updates than the direct sum, because neighboring views look alike
+near a point. Across the rays, that holds for a *group* of a few views. Along z, it holds for a
+*supergroup* of several groups. So for each block of pixels and each supergroup:
 
 1. Each view's columns are resampled along z, to the rows of one vertical plane through the block.
 2. A group's views are summed onto a line through the block, which faces their mean source.
-3. The groups' lines are summed into the block's pixels, as if each were one detector.
+3. The groups' lines are summed into the block's pixels, as if each line were a detector.
 4. Each pixel's column is resampled from the plane's rows to the slices.
 
-Steps 2 and 3 have most of the updates. As rows do not mix in them, they are plain multiply-adds.
-Between them the samples are sharpened by as much as 3 and 4 will blur them. That blur depends on
-where a voxel falls between samples, so those of each line are shifted by another fraction, and
-every voxel gets the same on average. A sheaf is too wide for such luck, and would draw a streak.
-So two sheaves take the groups of a *sector* in turn, on planes half a row apart.
+Steps 2 and 3 have most of the updates. Rows do not mix in them, so they are plain multiply-adds.
+Between them, the samples are sharpened by as much as steps 3 and 4 will blur them. That blur
+depends on where a voxel falls between samples. So each line's samples are shifted by a different
+fraction, and every voxel gets the same blur on average. There are too few supergroups for such
+averaging, which would leave streaks. So two supergroups take the groups of a *sector* in turn, on
+planes that are half a row apart.
 """
 
 from collections.abc import Callable
@@ -33,17 +35,17 @@ Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-#: Multiples of these spread evenly, over a whole sample and over half of one.
+#: The multiples of these numbers spread evenly: over a whole sample, and over half a sample.
 _SHIFT_ACROSS, _SHIFT_UP = 0.7548776662, 0.1909830056
 
 
 class Grouping(NamedTuple):
-    """For each view."""
+    """The group and the sector of each view."""
 
-    group: Indices  #: rising
+    group: Indices  #: It never falls from one view to the next.
     sector: Indices
-    #: ``[view, (x, y, height)]``: from its source to its sector's mean, whose other views may be in
-    #: another batch.
+    #: ``[view, (x, y, height)]``: the vector from the view's source to the mean source of its
+    #: sector. The sector's other views may be in another batch.
     to_sector: Doubles
 
     def of(self, views: Indices) -> "Grouping":
@@ -62,10 +64,11 @@ def factorised_adder(
     chords: Chords | None,
     form: str | None = None,
 ) -> Callable[[tuple[int, int]], None]:
-    """What does as `backproject`, into sums that run along z, for one of so many pieces of a slice.
+    """Return a function that does the work of `backproject` for one piece of the slice.
 
-    Threads share it, as setting it up holds the GIL. A sector's views must have the same weight for
-    each slice.
+    The function takes the piece's index and the number of pieces. Threads share it, because setting
+    it up holds the GIL. The sums must run along z, and all views of a sector must have the same
+    weight for each slice.
     """
     weights = np.zeros((len(data), padded(slices)), np.float32)
     weights[:, :slices] = 1 if sources.slice_weights is None else sources.slice_weights
@@ -78,10 +81,11 @@ def factorised_adder(
         [radii * np.cos(sources.angles), radii * np.sin(sources.angles), sources.heights]
     )
     numbers, firsts, counts = np.unique(grouping.group, return_index=True, return_counts=True)
-    # Across, shifts that rose evenly would beat with the views' own motion, and draw blotches.
+    # Across the rays, evenly rising shifts would beat with the views' own motion and cause
+    # blotches.
     means = np.add.reduceat(places, firsts) / counts[:, None]
     groups = np.column_stack([means, numbers**2 * _SHIFT_ACROSS % 1])
-    # The rows of a parallel beam do not mix, so there is nothing to even out.
+    # The rows of a parallel beam do not mix, so there is no blur to average.
     halves = 0 if frame.parallel else numbers % 2
     named, leaders, sheaf_of = np.unique(
         2 * grouping.sector[firsts] + halves, return_index=True, return_inverse=True
@@ -108,7 +112,7 @@ def factorised_adder(
 
 
 def _along_the_rays(tiles: Tiles, source: Doubles, pixel: float) -> Indices:
-    """The blocks that are needed, so that those that follow each other read the same columns."""
+    """Return the needed blocks, ordered so that consecutive ones read the same detector columns."""
     middles, distance = tiles.bounds.mean(axis=1), np.hypot(*source)
     along, across = middles @ source / distance, middles @ (-source[1], source[0]) / distance
     side = np.ptp(tiles.bounds[0], axis=0).max() + pixel

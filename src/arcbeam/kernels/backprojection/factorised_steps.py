@@ -1,4 +1,4 @@
-"""The loops of `factorised`, whose steps are numbered there."""
+"""The kernel of factorized backprojection. The module `factorized` explains steps 1 to 4."""
 
 from collections.abc import Callable
 from functools import cache
@@ -58,25 +58,28 @@ Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-#: Linear interpolation blurs with a variance of 1/6 sample². Taking 1/12 of the second difference
-#: would undo that for long waves; a little more also keeps an edge as steep.
+#: Linear interpolation blurs with a variance of 1/6 sample². Subtracting 1/12 of the second
+#: difference would undo that at low frequencies. A little more also keeps edges as steep.
 _SHARPEN_ACROSS, _SHARPEN_UP = 0.12, 0.15
-#: The vectors of a tile with chords.
+#: The number of vectors in a tile that has chord ends.
 _TILE = 4
 
 
 class Batch(NamedTuple):
+    """The views that one call backprojects, and their grouping."""
+
     data: Columns
     views: Floats
-    first_views: Indices  #: of each group, and then the number of views
-    groups: Doubles  #: their mean sources
-    sheaf_of: Indices  #: each group
-    sheaves: Doubles  #: their mean sources
-    gains: Floats  #: ``[sheaf, slice]``
+    first_views: Indices  #: The first view of each group, and then the number of views.
+    groups: Doubles  #: The mean source of each.
+    sheaf_of: Indices  #: The supergroup of each group.
+    sheaves: Doubles  #: The mean source of each.
+    gains: Floats  #: ``[supergroup, slice]``
 
 
 @inline
 def _chord_end(x: Lanes, y: Lanes, source: float, offset: float, radius: float) -> Lanes:
+    """Return the angle of the far end of the chord from `source` through each point."""
     if radius == np.inf:
         return splat(offset)
     depth, across = seen_from(x, y, np.cos(source), np.sin(source), radius)
@@ -87,7 +90,7 @@ def _chord_end(x: Lanes, y: Lanes, source: float, offset: float, radius: float) 
 def _note_line(
     points: Pointer, line: Line, middle: tuple[float, float], planes: Planes, chords: Chords
 ) -> None:
-    """Its samples as tiles."""
+    """Store the positions of a line's samples, in the layout of tiles."""
     for first in range(0, line.columns, LANES):
         beside = (clip(lane_numbers() + first, 0, line.columns - 1) + line.left) * planes.across
         x, y = middle[0] - beside * line.facing.y, middle[1] + beside * line.facing.x
@@ -102,7 +105,7 @@ def _note_line(
 
 @inline
 def _sharpen(out: Pointer, raw: Pointer, columns: int, rows: int, stride: int, up: float) -> None:
-    """All but the outermost columns. The outermost rows are spoilt."""
+    """Sharpen all but the outermost columns. The outermost rows become invalid."""
     middle = np.float32(1 + 2 * _SHARPEN_ACROSS + 2 * up)
     for column in range(1, columns - 1):
         for at in range(column * stride, column * stride + rows, LANES):
@@ -114,7 +117,7 @@ def _sharpen(out: Pointer, raw: Pointer, columns: int, rows: int, stride: int, u
 
 @inline
 def _room(floats: int, is_cleared: bool = True) -> Floats:
-    """It starts on a cache line, and can be read past its end."""
+    """Return a buffer that starts on a cache line, and that can be read past its end."""
     room = np.empty(floats + SLACK + LANES, np.float32)
     if is_cleared:
         room[:] = 0
@@ -122,19 +125,21 @@ def _room(floats: int, is_cleared: bool = True) -> Floats:
 
 
 class _Rooms(NamedTuple):
-    """Where a block's work is done. All columns have the same stride."""
+    """The working buffers for one block. All their columns have the same stride."""
 
-    resampled: Pointer  #: a group's views on the plane's rows
-    raw: Pointer  #: its line
-    lines: Pointer  #: those of the sheaf, sharpened, each in so many columns
-    pixels: Pointer  #: two tiles', as one waits in the queue
-    samples: Pointer  #: the positions along a line
+    resampled: Pointer  #: A group's views, resampled to the plane's rows.
+    raw: Pointer  #: The group's line, before sharpening.
+    lines: Pointer  #: The supergroup's sharpened lines, each in `columns` columns.
+    pixels: Pointer  #: The pixel columns of two tiles, because one tile waits in the queue.
+    samples: Pointer  #: The positions of the samples along a line.
     terms: Pointer
     columns: int
     stride: int
 
 
 class _Block(NamedTuple):
+    """The geometry of one block of pixels for one supergroup."""
+
     middle: tuple[float, float]
     plane: Plane
     frame: Frame
@@ -153,7 +158,7 @@ def _resample_view(
     block: _Block,
     queue: Queue,
 ) -> Queue:
-    """Step 1, for a `span` of the detector's columns."""
+    """Do step 1 for a range `span` of one view's detector columns."""
     (low, high), (middle, plane, frame, planes, gains), height = span, block, batch.data.shape[2]
     view = advance(pointer(batch.views), v * batch.views.shape[1])
     image = advance(pointer(batch.data), v * batch.data.shape[1] * height)
@@ -179,7 +184,7 @@ def _sum_group(
     rooms: _Rooms,
     queue: Queue,
 ) -> Queue:
-    """Steps 1 and 2."""
+    """Do steps 1 and 2 for one group."""
     first, stride = batch.first_views[group], rooms.stride
     members, tiles, filled = batch.first_views[group + 1] - first, -(-line.columns // LANES), 0
     for member in range(members):
@@ -222,7 +227,7 @@ def _sum_tile(
     rooms: _Rooms,
     queue: Queue,
 ) -> Queue:
-    """Steps 3 and 4."""
+    """Do steps 3 and 4 for one tile."""
     (middle, plane, frame, planes, gains), stride = block, rooms.stride
     x, y = load(own, X) - middle[0], load(own, Y) - middle[1]
     for index in range(len(lines)):
@@ -241,19 +246,21 @@ def _sum_tile(
 def _sizes(
     bounds: Floats, order: Indices, batch: Batch, slices: int, frame: Frame, planes: Planes
 ) -> tuple[int, int]:
-    """The columns that hold any line, and their stride."""
+    """Return the number of columns that is enough for any line, and their stride."""
     columns = rows = 0
     for block in order:
         for group in batch.groups:
             columns = max(columns, line_for(bounds[block], group, frame, planes).columns)
         for sheaf in batch.sheaves:
             rows = max(rows, plane_for(bounds[block], sheaf, slices, frame, planes).rows)
-    # With an odd number of cache lines in each, columns do not compete for the same sets.
+    # With an odd number of cache lines per column, the columns do not compete for cache sets.
     return (columns // LANES + 1) * LANES, (-(-rows // LANES) | 1) * LANES
 
 
 @cache
 def by_planes(width: int) -> Callable[..., None]:
+    """Return the kernel for registers of `width` floats."""
+
     def run(
         sums: Floats,
         skipped: int,
@@ -268,7 +275,8 @@ def by_planes(width: int) -> Callable[..., None]:
         columns, stride = _sizes(bounds, order, batch, slices, frame, planes)
         views, groups = np.diff(batch.first_views).max(), len(batch.groups)
         held = (
-            _room(views * (batch.data.shape[1] + LANES) * stride, False),  # little of it is used
+            # Little of this buffer is used, so it is not cleared.
+            _room(views * (batch.data.shape[1] + LANES) * stride, False),
             _room(columns * stride),
             _room(groups * columns * stride),
             _room(2 * LANES * stride),

@@ -1,4 +1,4 @@
-"""Weighted sums of whole columns, kept in registers. It is most of factorised backprojection."""
+"""Weighted sums of whole columns, kept in registers. Factorized backprojection is mostly this."""
 
 import numpy as np
 from llvmlite import ir
@@ -24,15 +24,16 @@ from arcbeam.kernels.vectors.simd import (
     vector,
 )
 
-#: A term's notes are a vector each of where its left column starts, and of both columns' weights.
+#: The layout of a term: one vector for its left column's offset, and one for each column's weight.
 _START, _LEFT, _RIGHT, TERM = (slot * LANES for slot in range(4))
-#: So many vectors of a column are summed at once: half of AVX2's registers, and of NEON's.
+#: The number of a column's vectors that are summed at once. They fill half of the registers of AVX2
+#: or NEON.
 _AT_ONCE = 4
 
 
 @intrinsic
 def _as_places(_: Context, first: types.Type, column: types.Type, stride: types.Type) -> Definition:
-    """``first + column * stride``, as integers in the bits of floats."""
+    """Return the offsets ``first + column * stride``, as integers stored in a float vector."""
 
     def build(
         context: BaseContext, b: ir.IRBuilder, signature: Signature, values: Values
@@ -45,6 +46,8 @@ def _as_places(_: Context, first: types.Type, column: types.Type, stride: types.
 
 @intrinsic
 def _place_at(_: Context, notes: types.Type) -> Definition:
+    """Read one offset that `_as_offsets` made."""
+
     def build(
         context: BaseContext, b: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
@@ -55,7 +58,7 @@ def _place_at(_: Context, notes: types.Type) -> Definition:
 
 @inline
 def note_term(notes: Pointer, column: Lanes, left: Lanes, right: Lanes) -> None:
-    """Each of 16 sums is to gain a `column` and the next, with these weights."""
+    """Store a term: each of 16 sums will add `column` and the next one, with these weights."""
     store(notes, _START, column)
     store(notes, _LEFT, left)
     store(notes, _RIGHT, right)
@@ -63,7 +66,7 @@ def note_term(notes: Pointer, column: Lanes, left: Lanes, right: Lanes) -> None:
 
 @inline
 def place_term(notes: Pointer, first: int, stride: int) -> None:
-    """Once, after `note_term`: its column 0 starts at `first`."""
+    """Convert a term's columns to offsets from `first`. Call it once, after `store_term`."""
     store(notes, _START, _as_places(first, load(notes, _START), stride))
 
 
@@ -71,6 +74,7 @@ def place_term(notes: Pointer, first: int, stride: int) -> None:
 def _mix_some(
     vectors: int, out: Pointer, data: Pointer, stride: int, notes: Pointer, terms: int, count: int
 ) -> None:
+    """Sum the terms for a constant number of vectors, from 1 to 4, of each column."""
     for lane in range(count):
         a = b = c = d = splat(0)
         for term in range(terms):

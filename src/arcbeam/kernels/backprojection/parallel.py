@@ -1,8 +1,8 @@
-"""Backprojection of parallel rays, where rows do not mix and nothing depends on depth.
+"""Backprojection of parallel rays, for which rows do not mix and no weight depends on depth.
 
-Each slice first gets its own line of every view. In a thin slab, a tile's 16 pixels then fall on a
-few samples of that line, which one register holds: a pixel costs two permutes and no division. In
-a thick slab, vectors run along z, and a voxel costs two multiplications.
+First, each view is resampled to one line per slice. In a thin slab, a tile's 16 pixels then fall on
+a few samples of that line, which fit in one register. So a pixel costs two permutes and no
+division. In a thick slab, the vectors run along z, and a voxel costs two multiplications.
 """
 
 from collections.abc import Callable
@@ -32,9 +32,9 @@ from arcbeam.kernels.vectors.simd import (
 
 Floats = NDArray[np.float32]
 
-#: A view's slots: a point's column is ``per_x * x + per_y * y + center``.
+#: The fields of a view. A point projects to the column ``per_x * x + per_y * y + center``.
 _PER_X, _PER_Y, _CENTER = range(3)
-#: Zeros on each side of a line, so that a tile beside the detector reads only those.
+#: The number of zeros on each side of a line, so that a tile beside the detector reads only zeros.
 _PAD = 2 * LANES
 
 
@@ -49,7 +49,11 @@ def backproject_parallel(
     columns: int,
     form: str | None,
 ) -> None:
-    """`views` is ``[view, 3]``, `rows` each slice's row in `data`, and `columns` how many count."""
+    """Backproject the views in `data` and add them to `sums`.
+
+    `views` is ``[view, 3]``, `rows` is each slice's row in `data`, and `columns` is the number of
+    valid columns.
+    """
     if not len(points):
         return
     slots, weights, rows = (np.ascontiguousarray(a, np.float32) for a in (views, weights, rows))
@@ -74,14 +78,14 @@ def backproject_parallel(
 
 @kernel
 def _one_line(lines: Floats, data: Columns, weights: Floats, row: float, columns: int) -> None:
-    """Values, and the rise from each to the next, starting one place in."""
+    """Store a row's weighted values, from index 1 on, and their forward differences."""
     low = min(int(row), data.shape[2] - 2)
     part = np.float32(row - low)
     for v in range(len(data)):
         last = np.float32(0)
         for c in range(columns):
             value = data[v, c, low]
-            if part:  # or the next row may hold anything
+            if part:  # Otherwise the next row may be uninitialized.
                 value += part * (data[v, c, low + 1] - value)
             value *= weights[v]
             lines[v, 0, c + 1], lines[v, 1, c] = value, value - last
@@ -91,6 +95,8 @@ def _one_line(lines: Floats, data: Columns, weights: Floats, row: float, columns
 
 @cache
 def _across_tiles(width: int) -> Callable[..., None]:
+    """Return the kernel for one slice of a thin slab, for registers of `width` floats."""
+
     def run(
         sums: Floats,
         z: int,
@@ -104,7 +110,7 @@ def _across_tiles(width: int) -> Callable[..., None]:
         wholes, parts = np.empty(count, np.uint32), np.empty(count, np.float32)
         for tile in range(len(points)):
             x, y = points[tile, 0, 0], points[tile, 1, 0]
-            if np.isnan(x):  # left out
+            if np.isnan(x):  # The tile is masked.
                 continue
             for v in range(count):
                 start = starts[_PER_X, v] * x + starts[_PER_Y, v] * y + starts[_CENTER, v]
@@ -127,7 +133,7 @@ def _across_tiles(width: int) -> Callable[..., None]:
 
 @kernel
 def _along_columns(lines: Floats, data: Columns, weights: Floats, rows: Floats) -> None:
-    """``lines[view, column, slice]``."""
+    """Resample the weighted views to ``lines[view, column, slice]``."""
     lows = np.minimum(rows.astype(np.uint32), data.shape[2] - 1)
     parts = rows - lows.astype(np.float32)
     highs = lows + (parts > 0)
@@ -147,6 +153,7 @@ def _along_columns(lines: Floats, data: Columns, weights: Floats, rows: Floats) 
 
 @kernel
 def _add_along_z(sums: Floats, points: Floats, lines: Floats, views: Floats) -> None:
+    """Backproject `lines` into a thick slab."""
     count, columns, height = lines.shape
     wholes, parts = np.empty((count, LANES), np.float32), np.empty((count, LANES), np.float32)
     places = np.empty((count, LANES), np.uint32)
@@ -157,7 +164,7 @@ def _add_along_z(sums: Floats, points: Floats, lines: Floats, views: Floats) -> 
         x, y = load(here, 0), load(here, LANES)
         for v in range(count):
             position = x * views[v, _PER_X] + y * views[v, _PER_Y] + views[v, _CENTER]
-            position = clip(position, 0, columns - 2)  # both ends are columns of zeros
+            position = clip(position, 0, columns - 2)  # The first and last columns are zero.
             store(pointer(wholes), v * LANES, (truncate(position) + v * columns))
             store(pointer(parts), v * LANES, position - truncate(position))
         for v in range(count):

@@ -1,4 +1,7 @@
-"""A view's weight by slice: on a helix, the share of its cell in each voxel's π-interval."""
+"""Weights that vary by slice, such as the π-intervals of Katsevich's helical formula.
+
+On a helix, a view's weight is the fraction of its angular cell that is in the voxel's π-interval.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +15,7 @@ _PI = np.float32(np.pi)
 
 
 class Ramps(NamedTuple):
-    """Two ramps in the slice number, whose difference is a cell's share of the π-interval."""
+    """Two ramps in the slice index. Their difference is a cell's fraction in the π-interval."""
 
     enter: Lanes
     per_enter: Lanes
@@ -21,7 +24,7 @@ class Ramps(NamedTuple):
 
 
 class SliceWeights(NamedTuple):
-    """A view's weight by slice: from `ramps` if the helix has a `rise`, and else from `table`."""
+    """A view's weight for each slice: from `ramps` if `rise` is not 0, and else from `table`."""
 
     table: Pointer
     rise: float
@@ -30,12 +33,12 @@ class SliceWeights(NamedTuple):
 
 @inline
 def _pi_ends(points: Pointer, view: Pointer, edge: int, frame: Frame) -> tuple[Lanes, Lanes]:
-    """The slices whose π-interval starts, and ends, at one edge of the view's cell."""
+    """Return the slices whose π-intervals start and end at one edge of the view's cell."""
     cos, sin = view[EDGES + 2 * edge], view[EDGES + 2 * edge + 1]
     depth, across = seen_from(load(points, X), load(points, Y), cos, sin, frame.radius)
     square = depth * depth + across * across
     twice_gamma = 4 * arctan(across / (sqrt(square) + depth))
-    along = square / (depth * (2 * frame.radius))  # the voxel's place on the chord, 0 to 1
+    along = square / (depth * (2 * frame.radius))  # The voxel's position on the chord, from 0 to 1.
     source = (view[LOW + edge] * frame.rise - view[HEIGHT]) / frame.slice_step
     along *= frame.rise / frame.slice_step
     return source + along * (_PI - twice_gamma), source - along * (_PI + twice_gamma)
@@ -43,7 +46,7 @@ def _pi_ends(points: Pointer, view: Pointer, edge: int, frame: Frame) -> tuple[L
 
 @inline
 def pi_window(points: Pointer, view: Pointer, frame: Frame) -> tuple[Ramps, Lanes, Lanes]:
-    """The view's ramps, and the lowest and highest slice that they reach."""
+    """Return the view's ramps, and the lowest and highest slice that they reach."""
     enter_low, leave_low = _pi_ends(points, view, np.intp(0), frame)
     enter, leave = _pi_ends(points, view, np.intp(1), frame)
     ramps = Ramps(enter, 1 / (enter - enter_low), leave, 1 / (leave - leave_low))
@@ -52,6 +55,7 @@ def pi_window(points: Pointer, view: Pointer, frame: Frame) -> tuple[Ramps, Lane
 
 @inline
 def pi_share(index: Lanes, ramps: Ramps) -> Lanes:
+    """Return the fraction of the view's cell that is in the π-interval of these slices."""
     entered = clip((ramps.enter - index) * ramps.per_enter, 0, 1)
     return entered - clip((ramps.leave - index) * ramps.per_leave, 0, 1)
 

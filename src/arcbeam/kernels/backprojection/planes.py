@@ -1,7 +1,7 @@
-"""Where a block's plane and lines lie in factorised backprojection, and what falls on them.
+"""The geometry of factorized backprojection: a block's plane and lines, and the maps onto them.
 
-A *source* is an array of x, y, the height of the slab's first slice above it, and the share of a
-sample by which its samples are shifted.
+A *source* here is an array of four numbers: x, y, the height of the slab's first slice above the
+source, and the fraction of a sample by which its samples are shifted.
 """
 
 from typing import NamedTuple
@@ -16,51 +16,53 @@ Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 
 _X, _Y, _ABOVE, _SHIFT = range(4)
-#: Samples beyond those that are interpolated between: one to sharpen by, and one spare.
+#: The number of extra samples at each end: one for sharpening, and one spare.
 MARGIN = 2
 
 
 class Planes(NamedTuple):
-    """How the planes are sampled, in mm."""
+    """The sample spacing of the planes, in mm."""
 
     across: float
     up: float
-    bottom: float  #: of the slab's first slice above the volume's, to which the samples are tied
+    #: The height of the slab's first slice above the volume's first, to which the samples are
+    #: aligned.
+    bottom: float
 
 
 class Chords(NamedTuple):
-    """A pixel's two chord ends are these offsets less twice its fan angle from these sources."""
+    """The terms of the chord ends. Each is an offset minus twice the fan angle from a source."""
 
     first_source: float
     second_source: float
     first_offset: float
     second_offset: float
-    radius: float  #: infinite for a parallel beam
+    radius: float  #: It is infinite for a parallel beam.
 
 
 class Facing(NamedTuple):
-    """A source as seen from a block's middle."""
+    """A source as seen from the center of a block."""
 
-    x: float  #: the unit vector to it
+    x: float  #: x and y are the unit vector toward the source.
     y: float
-    nearness: float  #: one over the distance to it
-    deep: float  #: how far the block reaches toward it, as a share of that distance
+    nearness: float  #: The inverse of the distance to the source.
+    deep: float  #: The block's extent toward the source, as a fraction of that distance.
 
 
 class Line(NamedTuple):
-    """The samples across a block, for one group of views."""
+    """The horizontal samples across a block, for one group of views."""
 
     facing: Facing
-    left: float  #: the first column, in samples from the block's middle
+    left: float  #: The first column, in samples from the block's center.
     columns: int
 
 
 class Plane(NamedTuple):
-    """The samples up a block, for one sheaf of groups."""
+    """The vertical samples of a block, for one supergroup."""
 
     facing: Facing
     above: float
-    low: float  #: the first row, in samples from the slab's first slice
+    low: float  #: The first row, in samples from the slab's first slice.
     rows: int
 
 
@@ -81,6 +83,7 @@ def _facing(bounds: Floats, source: Doubles, frame: Frame) -> Facing:
 
 @inline
 def line_for(bounds: Floats, source: Doubles, frame: Frame, planes: Planes) -> Line:
+    """Return the line that faces `source` and covers the block with these bounds."""
     facing, (x, y) = _facing(bounds, source, frame), middle_of(bounds)
     wide = abs(facing.y) * (bounds[1, 0] - x) + abs(facing.x) * (bounds[1, 1] - y)
     reach = wide / (1 - facing.deep) / planes.across
@@ -90,8 +93,9 @@ def line_for(bounds: Floats, source: Doubles, frame: Frame, planes: Planes) -> L
 
 @inline
 def plane_for(bounds: Floats, source: Doubles, slices: int, frame: Frame, planes: Planes) -> Plane:
+    """Return the plane that faces `source` and covers the block's slices."""
     facing, thickness = _facing(bounds, source, frame), (slices - 1) * frame.slice_step
-    # Seen from the source, a voxel before the plane lands farther from the source's height.
+    # A voxel in front of the plane projects farther from the source's height.
     least, most = 1 / (1 + facing.deep) - 1, 1 / (1 - facing.deep) - 1
     first, last = source[_ABOVE], source[_ABOVE] + thickness
     lowest, highest = min(first * least, first * most), thickness + max(last * least, last * most)
@@ -102,6 +106,7 @@ def plane_for(bounds: Floats, source: Doubles, slices: int, frame: Frame, planes
 
 @inline
 def _growth(x: Lanes, y: Lanes, facing: Facing) -> Lanes:
+    """Return the magnification of points onto the plane, minus 1."""
     before = (x * facing.x + y * facing.y) * facing.nearness
     return before / (1 - before)
 
@@ -110,7 +115,10 @@ def _growth(x: Lanes, y: Lanes, facing: Facing) -> Lanes:
 def on_line(
     x: Lanes, y: Lanes, line: Line, frame: Frame, planes: Planes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """For pixels given from the block's middle: the column to their left, and both weights."""
+    """Project pixels onto a line. Return the column to their left, and the two columns' weights.
+
+    `x` and `y` are relative to the block's center.
+    """
     ratio = _growth(x, y, line.facing) + 1
     position = (y * line.facing.x - x * line.facing.y) * ratio * (1 / planes.across) - line.left
     weight = ratio * ratio if frame.power == 2 else ratio if frame.power else splat(1)
@@ -121,7 +129,7 @@ def on_line(
 
 @inline
 def on_plane(x: Lanes, y: Lanes, plane: Plane, frame: Frame, planes: Planes) -> tuple[Lanes, Lanes]:
-    """The row of those pixels' first slice, and the rows for each slice."""
+    """Project pixels onto a plane. Return the row of their first slice, and the rows per slice."""
     growth = _growth(x, y, plane.facing)
     row = growth * (plane.above / planes.up) - plane.low
     return row, (growth + 1) * (frame.slice_step / planes.up)
@@ -136,7 +144,7 @@ def on_detector(
     frame: Frame,
     planes: Planes,
 ) -> tuple[Lanes, Lanes]:
-    """The row at which these columns see the plane's first, and the rows for each of its rows."""
+    """Return the detector row of the plane's first row, and the detector rows per plane row."""
     facing = plane.facing
     ahead = facing.x * view[COS] + facing.y * view[SIN]
     aside = facing.x * view[SIN] - facing.y * view[COS]
@@ -154,6 +162,6 @@ def on_detector(
 
 @inline
 def _cosine(angle: Lanes) -> Lanes:
-    """To 10⁻⁷ within half a radian."""
+    """Return the cosine, accurate to 10⁻⁷ for angles within half a radian."""
     square = angle * angle
     return 1 + square * (square * (1 / 24 - square * (1 / 720)) - 0.5)

@@ -1,4 +1,4 @@
-"""Backprojection through any projection matrices, with vectors across a tile."""
+"""Backprojection with arbitrary projection matrices. The SIMD vectors run across a tile."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from arcbeam.kernels.vectors.simd import (
 
 Floats = NDArray[np.float32]
 
-#: The vectors noted for a view, after those of `note_points`.
+#: The scratch vectors of a view, after those of `store_points`.
 _ACROSS, _DOWN, _VIEW_NOTES = range(POINT_NOTES, POINT_NOTES + 3)
 
 
@@ -35,7 +35,7 @@ def backproject_posed(
     rows: int,
     columns: int,
 ) -> None:
-    """Add to tile sums. The data have a row and a column of zeros before them and after."""
+    """Add the views to the tiles' sums. The data have a border of zeros on all four sides."""
     _, width, stride = data.shape
     notes, totals = (
         np.empty((len(data), _VIEW_NOTES, LANES), np.float32),
@@ -45,7 +45,7 @@ def backproject_posed(
         here = advance(pointer(points), tile * points.shape[1] * LANES)
         x, y = load(here, 0), load(here, LANES)
         for k in range(len(z)):
-            # Two short loops overlap better than one whose loads wait for a division.
+            # Two short loops pipeline better than one whose loads wait for a division.
             for v in range(len(data)):
                 m, note = matrices[v], advance(pointer(notes), v * _VIEW_NOTES * LANES)
                 up = x * m[0, 0] + y * m[0, 1] + (m[0, 2] * z[k] + m[0, 3])

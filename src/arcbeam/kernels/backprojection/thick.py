@@ -1,4 +1,4 @@
-"""The loops for thick slabs, whose vectors run along z."""
+"""Backprojection into a thick slab. The SIMD vectors run along z."""
 
 from collections.abc import Callable
 from functools import cache
@@ -42,13 +42,13 @@ from arcbeam.kernels.vectors.ways import NO_WALK, blank_notes, clear, note_walk,
 
 Floats = NDArray[np.float32]
 
-#: The vectors that are noted for a tile: `Located`, `Ramps` and the slices reached.
+#: The scratch vectors of a tile: `Located`, `Ramps`, and the range of slices that is reached.
 _COLUMN, _LEFT, _RIGHT, _ROW, _STEP = range(5)
 _ENTER, _PER_ENTER, _LEAVE, _PER_LEAVE, _LOWEST, _HIGHEST, _TILE_NOTES = range(5, 12)
 
 
 class Queue(NamedTuple):
-    """The notes of the walk that is still to be done, and room for others."""
+    """The scratch space of the pending walk, of the next walk, and of the clamped ends."""
 
     waiting: Pointer
     free: Pointer
@@ -68,7 +68,7 @@ def _pair(notes: Pointer, pixel: int, image: Pointer, stride: int) -> ColumnPair
 
 @inline
 def _unclipped(row: Lanes, step: Lanes, slices: int, top: float) -> tuple[Lanes, Lanes]:
-    """The whole vectors of each column whose rows need no clipping, as start and stop."""
+    """Return the start and stop of each column's whole vectors whose rows need no clamping."""
     start = LANES * truncate((clip((1 - row) / step + 1, 0, slices + LANES) + (LANES - 1)) / LANES)
     stop = clip((top - row) / step + 1, 0, slices)
     stop = if_less(stop, slices, LANES * truncate(stop / LANES), slices)
@@ -84,9 +84,10 @@ def _add_clipped(
     pair: ColumnPair,
     walk: RowWalk,
 ) -> None:
+    """Add or copy slices whose rows may be beyond the detector. This is the slow path."""
     for at in range(span[0], span[1], LANES):
         ends = walk.first + at * walk.step, walk.first + (at + LANES) * walk.step
-        if max(ends) <= 0 or min(ends) >= walk.top:  # all of them repeat one edge row
+        if max(ends) <= 0 or min(ends) >= walk.top:  # All 16 repeat one edge row.
             edge = 0 if ends[0] <= 0 else int(walk.top)
             value = splat(pair.left * pair.data[edge] + pair.right * pair.data[edge + pair.stride])
         else:
@@ -111,9 +112,10 @@ def add_view(
     located: Located,
     queue: Queue,
 ) -> Queue:
-    """Add or copy one image to a tile's ``[pixel, slice]`` sums, by the next call or by `finish`.
+    """Add or copy one view to a tile's ``[pixel, slice]`` sums.
 
-    `width` and `deed` must be constants. Only `ADD` reads `gains`.
+    Most of the work is deferred until the next call, or until `finish`. `width` and `operation`
+    must be constants. Only `ADD` reads `gains`.
     """
     row, step, weight = located.row, located.step, located.left + located.right
     way, notes = way_to_walk(width, step, row, slices), queue.clipped
@@ -139,14 +141,16 @@ def add_view(
 
 @inline
 def finish(width: int, deed: int, queue: Queue) -> None:
-    """Do the walk that is waiting."""
+    """Run the pending walk."""
     walk(width, deed, queue.waiting, queue.waiting)
     clear(queue.waiting)
 
 
 @cache
 def along_z(width: int) -> Callable[..., None]:
-    # Only plain values are closed over: anything else would defeat Numba's disk cache.
+    """Return the kernel for views that have one weight for all slices."""
+
+    # The closure holds only plain values, because anything else would defeat the disk cache.
     def run(
         sums: Floats, slices: int, points: Floats, data: Columns, views: Floats, frame: Frame
     ) -> None:
@@ -182,7 +186,7 @@ def along_z(width: int) -> Callable[..., None]:
 
 @cache
 def along_z_weighted(width: int) -> Callable[..., None]:
-    """For views whose weights vary by slice, as on a helix."""
+    """Return the kernel for views whose weights vary by slice, as on a helix."""
 
     def run(
         sums: Floats, points: Floats, data: Columns, views: Floats, table: Floats, frame: Frame

@@ -1,4 +1,4 @@
-"""The loop for thin slabs, whose vectors run across a tile."""
+"""Backprojection into a thin slab. The SIMD vectors run across a tile's pixels."""
 
 from collections.abc import Callable
 from functools import cache
@@ -24,13 +24,16 @@ from arcbeam.kernels.vectors.simd import (
 
 Floats = NDArray[np.float32]
 
-#: The vectors noted for a slice, after those of `note_points`.
+#: The scratch vectors of a slice, after those of `store_points`.
 _LEFT_SHARE, _RIGHT_SHARE, _FRACTION, _SLICE_NOTES = range(POINT_NOTES, POINT_NOTES + 4)
 
 
 @cache
 def across_tiles(width: int, single: bool) -> Callable[..., None]:
-    """The loop for thin slabs. `single`, one slice with no weights by z, is the usual case."""
+    """Return the kernel for registers of `width` floats.
+
+    `single` specializes it for the usual case: one slice, with no weights that depend on z.
+    """
 
     def run(
         sums: Floats, points: Floats, data: Columns, views: Floats, table: Floats, frame: Frame
@@ -42,11 +45,12 @@ def across_tiles(width: int, single: bool) -> Callable[..., None]:
             here = advance(pointer(points), tile * points.shape[1] * LANES)
             if is_left_out(here):
                 continue
-            # Two short loops overlap better than one whose loads wait for a division.
+            # Two short loops pipeline better than one whose loads wait for a division.
             for v in range(len(views)):
                 view = advance(pointer(views), v * views.shape[1])
                 column, left, right, first, step = locate(here, has_chords, view, frame)
-                ramps = Ramps(step, step, step, step)  # unused, but Numba wants them typed
+                # A placeholder, so that Numba can infer the type.
+                ramps = Ramps(step, step, step, step)
                 if helix:
                     ramps, _, _ = pi_window(here, view, frame)
                 for z in range(slices):

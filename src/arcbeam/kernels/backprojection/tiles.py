@@ -1,7 +1,7 @@
-"""A slice cut into tiles of 16 pixels, one vector each.
+"""The division of a slice into tiles of 16 pixels, one SIMD vector each.
 
-Tiles make up square blocks, and blocks make up strips as wide as the slice. A strip's sums take
-the same room as its voxels, so a thick slab is put in order where it lies, a strip at a time.
+Tiles form square blocks, and blocks form strips as wide as the slice. A strip's sums occupy the
+same memory as its voxels, so a thick slab is reordered in place, one strip at a time.
 """
 
 from collections.abc import Callable, Iterable
@@ -28,19 +28,21 @@ Indices = NDArray[np.intp]
 Map = Callable[..., Iterable[object]]
 
 SIDE = 4
-#: Slabs up to this thick run their vectors across a tile, thicker ones along z.
+#: In slabs of up to this number of slices, the vectors run across a tile. Otherwise they run along
+#: z.
 THIN = 6
-#: Pixels along a block's side, unless the caller has a use for another size.
+#: The default number of pixels along a block's side.
 BLOCK = 32
-#: So many tiles that follow each other fill whole cache lines of a slice.
+#: This number of consecutive tiles fills whole cache lines of a slice.
 _TOGETHER = 16
 
 
 class Tiles:
-    """Pixel positions, and optionally the two chord ends that describe each pixel's ϖ.
+    """The pixel positions of a slice, in tiles, and optionally the two chord ends that define ϖ.
 
-    A tile that is wholly beyond `within` mm of the axis is left out: its x is NaN. A `block`'s
-    side is given only for factorised backprojection, whose sums always run along z.
+    A tile that lies wholly more than `within` mm from the axis is masked, by setting its x to NaN.
+    `block`, the side of a block, is given only for factorized backprojection, whose sums always run
+    along z.
     """
 
     def __init__(
@@ -52,27 +54,28 @@ class Tiles:
         block: int | None = None,
     ) -> None:
         self.shape, self.is_factorised, block = (len(y), len(x)), block is not None, block or BLOCK
-        # A vertical plane would leave three quarters of a square tile empty.
+        # A grid that is one pixel wide would leave three quarters of a square tile empty.
         self.wide = LANES if len(y) == 1 else 1 if len(x) == 1 else SIDE
         sides = np.array([LANES // self.wide, self.wide])
         self._counts, per_block = -(-np.array(self.shape) // sides), -(-block // sides)
         down, across = (index.ravel() for index in np.indices(tuple(self._counts)))
         strips, blocks = down // per_block[0], across // per_block[1]
         blocks += strips * (blocks.max() + 1)
-        # In Z order, tiles that follow each other read the same detector columns.
+        # In Z (Morton) order, consecutive tiles read the same detector columns.
         inner = _spread_bits(down % per_block[0]) * 2 + _spread_bits(across % per_block[1])
         order = np.argsort(blocks * (inner.max() + 1) + inner)
         self.corners = np.stack([down[order], across[order]], axis=1) * sides
-        #: Each one's first tile, and then the number of tiles.
+        #: The first tile of each block or strip, and then the number of tiles.
         self.blocks, self._strips = (_starts(labels[order]) for labels in (blocks, strips))
         self.points = aligned((len(order), 2 + len(chord_ends), LANES))
         for index, plane in enumerate((x[None, :], y[:, None], *chord_ends)):
             values = np.broadcast_to(np.asarray(plane, np.float32), self.shape)
             _cut(self.points, index, values, self.corners, self.wide)
-        #: ``[(x, y), pixel]`` from a tile's first. At an edge, the sums of the rest are not used.
+        #: ``[(x, y), pixel]``, relative to a tile's first pixel. The sums of pixels beyond the
+        #: slice's edge are not used.
         self.offsets = self.points[0, :2] - self.points[0, :2, :1]
         firsts, lasts = self.points[:, :2, 0], self.points[:, :2, -1]
-        #: ``[block, (least, greatest), (x, y)]``.
+        #: ``[block, (minimum, maximum), (x, y)]``.
         self.bounds = np.stack(
             [
                 np.minimum.reduceat(firsts, self.blocks[:-1]),
@@ -81,24 +84,26 @@ class Tiles:
             axis=1,
         )
         is_beyond = np.hypot(*np.clip(0, firsts, lasts).T) > within * (1 + 1e-5)
-        self.is_needed = ~np.logical_and.reduceat(is_beyond, self.blocks[:-1])  #: by block
+        self.is_needed = ~np.logical_and.reduceat(is_beyond, self.blocks[:-1])  #: For each block.
         self.points[is_beyond, 0] = np.nan
 
     def is_thin(self, slices: int) -> bool:
         return slices <= THIN and not self.is_factorised
 
     def new_sums(self, slices: int) -> Floats:
-        """``[tile, slice, pixel]`` for a thin slab, and ``[tile, pixel, slice]`` for others."""
+        """Return zeroed sums: ``[tile, slice, pixel]`` if thin, else ``[tile, pixel, slice]``."""
         inner = (slices, LANES) if self.is_thin(slices) else (LANES, padded(slices))
         return aligned((len(self.points), *inner), zeros=True)
 
     def piece(self, index: int, count: int) -> slice:
+        """Return the tiles of one of `count` equal pieces."""
         return slice(len(self.points) * index // count, len(self.points) * (index + 1) // count)
 
     def to_slab(self, sums: Floats, slices: int, each: Map = map) -> Floats:
-        """``[z, y, x]``. A thick slab takes its sums' place, and lies there as ``[y, z, x]``.
+        """Reorder the sums into a ``[z, y, x]`` slab.
 
-        `each` may share the strips among threads.
+        A thick slab overwrites its sums, and is stored as ``[y, z, x]``. `each` is a map function,
+        which may divide the strips among threads.
         """
         if self.is_thin(slices):
             slab = np.empty((slices, *self.shape), np.float32)
@@ -116,10 +121,12 @@ class Tiles:
 
 
 def _starts(labels: Indices) -> Indices:
+    """Return the index at which each run of equal labels starts, and then their number."""
     return np.r_[0, np.flatnonzero(np.diff(labels)) + 1, len(labels)]
 
 
 def _spread_bits(index: Indices) -> Indices:
+    """Put a zero between the bits of each index, for the Morton order."""
     for shift, mask in ((4, 0x0F0F), (2, 0x3333), (1, 0x5555)):
         index = (index | index << shift) & mask
     return index
@@ -127,6 +134,7 @@ def _spread_bits(index: Indices) -> Indices:
 
 @kernel
 def _cut(points: Floats, index: int, plane: Floats, corners: Indices, wide: int) -> None:
+    """Copy a plane of values into vector `index` of each tile, repeating its edges."""
     for tile in range(len(corners)):
         for y in range(LANES // wide):
             line = plane[min(corners[tile, 0] + y, plane.shape[0] - 1)]
@@ -136,7 +144,7 @@ def _cut(points: Floats, index: int, plane: Floats, corners: Indices, wide: int)
 
 @inline
 def _paste_whole(rows: Floats, at: tuple[int, int, int], tile: Floats) -> None:
-    """With constant sides, the compiler unrolls these loops."""
+    """Copy one full, square tile. Its sides are constants, so the compiler unrolls the loops."""
     for y in range(SIDE):
         for x in range(SIDE):
             rows[np.uintp(at[0] + y), np.uintp(at[1]), np.uintp(at[2] + x)] = tile[y * SIDE + x]
@@ -144,7 +152,7 @@ def _paste_whole(rows: Floats, at: tuple[int, int, int], tile: Floats) -> None:
 
 @kernel
 def _paste(rows: Floats, sums: Floats, corners: Indices, wide: int, is_thick: bool) -> None:
-    """Into ``rows[y, z, x]``."""
+    """Copy the tiles' sums into ``rows[y, z, x]``."""
     height, slices, width = rows.shape
     block, tall = np.empty((_TOGETHER, LANES, LANES), np.float32), LANES // wide
     for group in range(0, len(corners), _TOGETHER):

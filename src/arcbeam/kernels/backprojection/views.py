@@ -1,4 +1,4 @@
-"""The views as the kernels take them, and where a tile of voxel columns falls on one."""
+"""The views in the form that the kernels take, and the projection of a tile onto a view."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -23,58 +23,59 @@ from arcbeam.kernels.vectors.simd import (
 
 Floats = NDArray[np.float32]
 
-#: A view's slots. From EDGES on are the cosine and sine of its cell's low and high edge.
+#: The fields of a view. From EDGES on come the cosine and sine of its cell's low and high edge.
 COS, SIN, RADIUS, WEIGHT, HEIGHT, LOW, HIGH, FIRST, LAST, EDGES = range(10)
-#: Where a tile's vectors are: its pixels' positions, and their chords' ends if it has any.
+#: The offsets of a tile's vectors: its pixels' positions, and their chord ends if it has any.
 X, Y, FIRST_END, SECOND_END = (slot * LANES for slot in range(4))
 
 
 class Frame(NamedTuple):
-    """How a point maps onto the data. Columns and rows count in the padded layout."""
+    """The constants that map a point onto the data. Columns and rows are in the padded layout."""
 
     radius: float
     column_center: float
-    column_scale: float  #: columns per unit of tan γ, or of γ if curved
+    column_scale: float  #: Columns per unit of tan γ, or of γ on a curved detector.
     last_column: float
     row_center: float
-    row_scale: float  #: rows per unit of slope
-    last_row: float  #: rows beyond 0 and this one repeat them
+    row_scale: float  #: Rows per unit of slope.
+    last_row: float  #: Rows are clamped between 0 and this one.
     slice_step: float
-    rise: float  #: mm per radian of a helix whose π-intervals limit the views, or 0
+    rise: float  #: The rise in mm per radian of a helix whose π-intervals limit the views, or 0.
     curved: float
-    power: float  #: of one over the distance from the source: 0, 1 or 2
-    parallel: float = 0  #: if so, the radius and the scales are only in the right proportions
-    shear: float = 0  #: rows per mm toward the source, for parallel rays that are not level
+    power: float  #: The power of the inverse distance weight: 0, 1 or 2.
+    #: If it is set, only the ratios of the scales to the radius have a meaning.
+    parallel: float = 0
+    shear: float = 0  #: Rows per mm toward the source, for sloping parallel rays.
 
 
 class Sources(NamedTuple):
-    """One entry per view."""
+    """The position and weight of the source in each view."""
 
     angles: NDArray[np.floating]
-    low: NDArray[np.floating]  #: the view's cell, on the same scale as the tiles' chord ends
+    low: NDArray[np.floating]  #: The view's angular cell, on the scale of the tiles' chord ends.
     high: NDArray[np.floating]
     weights: NDArray[np.floating]
-    heights: NDArray[np.floating]  #: of the slab's first slice above the source
+    heights: NDArray[np.floating]  #: The height of the slab's first slice above the source.
     slice_weights: NDArray[np.floating] | None = None  #: [view, slice]
-    radii: NDArray[np.floating] | None = None  #: if they are not the frame's
+    radii: NDArray[np.floating] | None = None  #: None uses the frame's radius.
 
 
 class Located(NamedTuple):
-    """Where a tile's voxel columns fall on one view."""
+    """The projection of a tile's voxel columns onto one view."""
 
-    column: Lanes  #: the left one of the two that are blended
-    left: Lanes  #: their weights
+    column: Lanes  #: The left one of the two detector columns that are blended.
+    left: Lanes  #: The weights of the two columns.
     right: Lanes
-    row: Lanes  #: of slice 0
-    step: Lanes  #: rows per slice
+    row: Lanes  #: The detector row of slice 0.
+    step: Lanes  #: Rows per slice.
 
 
 def chord_shares(
     first_end: Lanes, second_end: Lanes, low: Lanes, high: Lanes, clip: Callable[..., Lanes]
 ) -> tuple[Lanes, Lanes]:
-    """ϖ₁ and ϖ₂: the shares of a view's cell that lie on each chord's arc (Wang, eq. 51).
+    """Return ϖ₁ and ϖ₂: the fractions of a view's cell on each chord's arc (Wang et al., eq. 51).
 
-    The kernel and `arc_weights` both run this, each with its own `clip`.
+    Both the kernel and `arc_weights` run this function, each with its own `clip`.
     """
     scale = np.float32(1) / (high - low)
     return clip((first_end - low) * scale, 0, 1), clip((high - second_end) * scale, 0, 1)
@@ -84,7 +85,7 @@ _chord_shares = inline(chord_shares)
 
 
 def view_table(sources: Sources, frame: Frame) -> Floats:
-    """``[view, slot]``."""
+    """Return the views' fields as a float32 ``[view, field]`` array."""
     views = np.zeros((len(sources.angles), EDGES + 4), np.float32)
     views[:, COS], views[:, SIN] = np.cos(sources.angles), np.sin(sources.angles)
     views[:, RADIUS] = frame.radius if sources.radii is None else sources.radii
@@ -104,18 +105,19 @@ def in_single_precision(frame: Frame) -> Frame:
 
 @inline
 def is_left_out(points: Pointer) -> bool:
-    """See `Tiles`."""
+    """Return whether a tile is masked; see `Tiles`."""
     return np.isnan(points[X])
 
 
 @inline
 def seen_from(x: Lanes, y: Lanes, cos: float, sin: float, radius: float) -> tuple[Lanes, Lanes]:
-    """A point's depth along the central ray, and its distance across it."""
+    """Return a point's depth along the central ray, and its distance from that ray."""
     return radius - x * cos - y * sin, y * cos - x * sin
 
 
 @inline
 def locate(points: Pointer, has_chords: bool, view: Pointer, frame: Frame) -> Located:
+    """Project a tile's voxel columns onto one view, and compute their weights."""
     x, y = load(points, X), load(points, Y)
     depth, across = seen_from(x, y, view[COS], view[SIN], view[RADIUS])
     if frame.curved:
@@ -150,5 +152,6 @@ def locate(points: Pointer, has_chords: bool, view: Pointer, frame: Frame) -> Lo
 
 @inline
 def keep(notes: Pointer, first: int, vectors: tuple[Lanes, ...]) -> None:
+    """Store vectors in consecutive slots of scratch space, from slot `first` on."""
     for index, values in enumerate(vectors):
         store(notes, (first + index) * LANES, values)

@@ -1,1 +1,1 @@
-"""Vectors of floats in Numba, and sampling with them."""
+"""SIMD vectors for Numba, and interpolation with them."""

@@ -1,4 +1,4 @@
-"""The forms of the vector kernels, which of them this processor runs, and their permutes."""
+"""The instruction sets for which kernels are compiled, and their permute instructions."""
 
 from functools import cache
 
@@ -8,26 +8,27 @@ from numba.core.registry import cpu_target
 
 from arcbeam.kernels.vectors.simd import shuffle
 
-#: Floats in a register that each form can permute.
+#: The width of each instruction set: the number of floats in a register that it can permute.
 FORMS = {"avx512": 16, "avx2": 8, "portable": 0}
 
 
 @cache
 def available_forms() -> tuple[str, ...]:
-    """The forms that Numba's target can run, fastest first."""
+    """Return the instruction sets that Numba's target processor supports, fastest first."""
     features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
     needs = {"avx512": "+avx512dq", "avx2": "+avx2"}
     return tuple(form for form in FORMS if form not in needs or needs[form] in features)
 
 
 def register_width(form: str | None) -> int:
+    """Return the width of an instruction set. None selects the fastest available one."""
     if form is not None and form not in available_forms():
         raise ValueError(f"This processor runs {available_forms()}, not {form!r}.")
     return FORMS[form or available_forms()[0]]
 
 
 def permute(builder: ir.IRBuilder, window: list[ir.Value], index: ir.Value) -> ir.Value:
-    """``window[index]``, where the window is a list of whole registers."""
+    """Emit ``window[index]``, where the window is a list of whole registers."""
     width = index.type.count
 
     def call(name: str, *arguments: ir.Value) -> ir.Value:
@@ -48,6 +49,7 @@ def permute(builder: ir.IRBuilder, window: list[ir.Value], index: ir.Value) -> i
 
 
 def joined(builder: ir.IRBuilder, parts: list[ir.Value]) -> ir.Value:
+    """Emit the concatenation of equally long vectors, whose number is a power of two."""
     while len(parts) > 1:
         lanes = range(2 * parts[0].type.count)
         parts = [shuffle(builder, parts[i], parts[i + 1], lanes) for i in range(0, len(parts), 2)]

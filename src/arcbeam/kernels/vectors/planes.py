@@ -1,6 +1,7 @@
-"""Bilinear sampling at 16 points of any plane of a volume, which may be too large for 32 bits.
+"""Bilinear sampling at 16 points in a plane of a volume, with 64-bit offsets for large volumes.
 
-Points are noted first and read later, as one loop that does both waits on itself.
+The offsets are stored in one loop and read in another, because a single loop would stall on its own
+results.
 """
 
 from llvmlite import ir
@@ -22,7 +23,7 @@ from arcbeam.kernels.vectors.simd import (
     vector,
 )
 
-#: The floats that 16 noted places fill.
+#: The number of floats that 16 stored offsets occupy.
 PLACES = 2 * LANES
 _I64 = ir.IntType(64)
 _LONGS = ir.VectorType(_I64, LANES)
@@ -41,7 +42,7 @@ def note_places(
     stride: types.Type,
     row_stride: types.Type,
 ) -> Definition:
-    """Store how many floats each point's whole column and row are from the plane's start."""
+    """Store each point's offset from the plane's start, in floats, for its whole column and row."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -62,7 +63,10 @@ def note_places(
 def around_places(
     _: Context, data: types.Type, notes: types.Type, stride: types.Type, row_stride: types.Type
 ) -> Definition:
-    """The samples `Around` the noted places. A `row_stride` of None is 1, and halves the loads."""
+    """Load the samples `Around` the stored offsets.
+
+    A `row_stride` of None means 1, and needs only half as many loads.
+    """
     result, is_dense = types.NamedUniTuple(vector, 4, Around), row_stride == types.none
 
     def build(
@@ -86,6 +90,8 @@ def around_places(
 
 @intrinsic
 def prefetch_place(_: Context, data: types.Type, notes: types.Type, lane: types.Type) -> Definition:
+    """Prefetch the sample at one lane's stored offset."""
+
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> None:

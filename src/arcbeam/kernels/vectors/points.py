@@ -1,4 +1,4 @@
-"""Bilinear sampling at 16 points that lie anywhere, as a tile's pixels do on a view."""
+"""Bilinear sampling at 16 arbitrary points, such as the projections of a tile's pixels."""
 
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ POINT_NOTES = 3
 
 
 class Around(NamedTuple):
-    """The four samples around each point: its row and the next, in two columns."""
+    """The four samples around each point: two adjacent rows in two adjacent columns."""
 
     left_low: Lanes
     left_high: Lanes
@@ -43,7 +43,7 @@ class Around(NamedTuple):
 def note_points(
     _: Context, notes: types.Type, column: types.Type, row: types.Type, stride: types.Type
 ) -> Definition:
-    """Store 16 points' whole columns, rows and places in the data, as `POINT_NOTES` vectors."""
+    """Store the whole columns, rows and data offsets of 16 points, as `POINT_SLOTS` vectors."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -59,6 +59,8 @@ def note_points(
 
 @intrinsic
 def new_notes(_: Context) -> Definition:
+    """Return scratch space on the stack for `store_points`."""
+
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
@@ -68,6 +70,7 @@ def new_notes(_: Context) -> Definition:
 
 
 def _noted(builder: ir.IRBuilder, notes: ir.Value) -> list[ir.Value]:
+    """Emit loads of the stored columns and rows."""
     slots = builder.bitcast(notes, INTS.as_pointer())
     return [builder.load(builder.gep(slots, [I32(index)]), align=4) for index in (0, 1)]
 
@@ -83,11 +86,14 @@ def _load_pairs(
 def pairs_at(
     builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, offsets: Values
 ) -> list[ir.Value]:
-    """Each point's two rows come as one double. The order of loading spares shuffles afterward."""
+    """Emit loads of the four samples around each offset.
+
+    Each pair of adjacent rows is loaded as one double. The order of the loads saves shuffles.
+    """
     found = []
     for base in (data, builder.gep(data, [stride])):
         halves = []
-        for first in (0, 2):  # of every four points
+        for first in (0, 2):  # The first two, then the last two, of every four points.
             doubles = ir.VectorType(ir.DoubleType(), LANES // 2)(None)
             for lane in range(LANES // 2):
                 offset = offsets[lane // 2 * 4 + first + lane % 2]
@@ -102,7 +108,11 @@ def pairs_at(
 def _load_patch(
     builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, notes: ir.Value, columns: ir.Value
 ) -> list[ir.Value]:
-    """A tile's points mostly lie in a patch of 12 columns by 4 rows, which fills 3 registers."""
+    """Emit loads of the samples around the points, by permutes where that is possible.
+
+    A tile's points usually lie in a patch of 12 columns by 4 rows, which fills 3 AVX-512 registers.
+    Otherwise the samples are loaded in pairs.
+    """
     slots = builder.bitcast(notes, I32.as_pointer())
 
     def least(start: int, limit: ir.Value) -> ir.Value:
@@ -157,7 +167,7 @@ def neighbours(
     notes: types.Type,
     columns: types.Type,
 ) -> Definition:
-    """The samples `Around` each noted point."""
+    """Load the samples `Around` each stored point."""
     if not isinstance(width, types.IntegerLiteral):
         return None
     result = types.NamedUniTuple(vector, 4, Around)
@@ -174,6 +184,6 @@ def neighbours(
 
 @inline
 def bilinear(around: Around, left: Lanes, right: Lanes, fraction: Lanes) -> Lanes:
-    """Blend `neighbours`: the two columns by `left` and `right`, the rows by `fraction`."""
+    """Interpolate between columns with the weights `left` and `right`, then between rows."""
     low = left * around.left_low + right * around.right_low
     return low + fraction * (left * around.left_high + right * around.right_high - low)

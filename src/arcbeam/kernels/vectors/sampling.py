@@ -1,8 +1,8 @@
-"""Bilinear sampling, 16 points at a time, in the fastest form that the processor has.
+"""Bilinear sampling at evenly spaced rows between two columns of data, 16 points at a time.
 
-Points up a voxel column, or down a detector column, fall between the same two columns of
-data, at evenly spaced rows. The fast forms load a short window of both columns whole, blend
-them, and pick each point's two rows by a permute in registers, which beats a gather severalfold.
+The points of a voxel column, or of a detector column, fall between the same two columns of data.
+With AVX2 or AVX-512, a short window of both columns is loaded and blended. A permute in registers
+then selects each point's two rows, which is several times faster than a gather.
 """
 
 from collections.abc import Callable
@@ -40,16 +40,16 @@ from arcbeam.kernels.vectors.simd import (
     vector,
 )
 
-#: Floats that must be readable beyond a column's last row.
+#: The number of floats that must be readable beyond a column's last row.
 SLACK = 8 * LANES
-#: The widest window, in registers. Beyond it a gather is as fast.
+#: The widest window, in registers. For a wider one, a gather is as fast.
 _MOST_REGISTERS = 4
-#: Loads the registers that start at a row.
+#: A function that emits loads of the registers that start at a given row.
 Window = Callable[[ir.Value], list[ir.Value]]
 
 
 class ColumnPair(NamedTuple):
-    """Two neighbouring columns of data, `stride` floats apart, and their weights."""
+    """Two adjacent columns of data, `stride` floats apart, and their weights."""
 
     data: Pointer
     stride: int
@@ -58,7 +58,7 @@ class ColumnPair(NamedTuple):
 
 
 class RowWalk(NamedTuple):
-    """Element ``k`` is sampled at row ``first + k * step``, held within ``0..top``."""
+    """Evenly spaced rows: element ``k`` is at ``first + k * step``, clamped to ``0..top``."""
 
     first: float | np.float32
     step: float | np.float32
@@ -76,7 +76,7 @@ def _windowed(
     right: types.Type,
     row: types.Type,
 ) -> Definition:
-    """Bilinear samples of two columns, at rising rows that fit in a window of so many registers."""
+    """Sample two columns bilinearly, at rising rows that fit in a window of `registers`."""
     if not all(isinstance(n, types.IntegerLiteral) for n in (width, registers)):
         return None
     count, depth = width.literal_value, registers.literal_value
@@ -116,7 +116,7 @@ def _pair_in_window(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
         data, row = values[2:]
-        pair = (row, row)  # compiled but never reached, where a gather serves
+        pair = (row, row)  # This is compiled, but never reached, when a gather is used.
         if count and depth:
             pair = _around(builder, count, row, _plain_window(builder, data, count, depth))
         return context.make_tuple(builder, signature.return_type, pair)
@@ -126,7 +126,10 @@ def _pair_in_window(
 
 @inline
 def pair_at(width: int, registers: int, data: Pointer, row: Lanes) -> tuple[Lanes, Lanes]:
-    """The values at these rising whole rows, and at the next. Both numbers must be constants."""
+    """Return the values at these rising whole rows, and at the rows after them.
+
+    `width` and `registers` must be compile-time constants.
+    """
     if width and registers:
         return _pair_in_window(width, registers, data, row)
     return picked(0, data, row), picked(0, advance(data, 1), row)
@@ -144,7 +147,7 @@ def _plain_window(builder: ir.IRBuilder, data: ir.Value, count: int, depth: int)
 def _around(
     builder: ir.IRBuilder, count: int, row: ir.Value, window: Window
 ) -> tuple[ir.Value, ir.Value]:
-    """The values below and above each row. Each of the window's registers holds `count` floats."""
+    """Emit the values below and above each row. Each register of the window has `count` floats."""
     whole = builder.fptosi(row, INTS)
     lows, highs = [], []
     for first in range(0, LANES, count):
@@ -157,6 +160,7 @@ def _around(
 
 
 def _interpolated(builder: ir.IRBuilder, count: int, row: ir.Value, window: Window) -> ir.Value:
+    """Emit the linear interpolation of a window at these rows."""
     low, high = _around(builder, count, row, window)
     fraction = builder.fsub(row, builder.sitofp(builder.fptosi(row, INTS), FLOATS))
     rise = builder.fmul(fraction, builder.fsub(high, low), flags=FUSE)
@@ -165,7 +169,7 @@ def _interpolated(builder: ir.IRBuilder, count: int, row: ir.Value, window: Wind
 
 @intrinsic(prefer_literal=True)
 def picked(_: Context, width: types.Type, data: types.Type, position: types.Type) -> Definition:
-    """``data[int(position)]``. Positions are under `width`, unless that is 0."""
+    """Return ``data[int(position)]``. Positions must be under `width`, unless that is 0."""
     if not isinstance(width, types.IntegerLiteral):
         return None
     count = width.literal_value
@@ -192,7 +196,7 @@ def picked(_: Context, width: types.Type, data: types.Type, position: types.Type
 
 @inline
 def registers_needed(width: int, step: float) -> int:
-    """The window for rows `step` apart: 1 to 4 registers, or 0 where only a gather will do."""
+    """Return the window size for rows `step` apart: 1 to 4 registers, or 0 for a gather."""
     if width == 0 or not 0 <= step < _MOST_REGISTERS + 1:
         return 0
     # The first point may lie almost a row into the window, and the last needs the row after it.
@@ -202,7 +206,7 @@ def registers_needed(width: int, step: float) -> int:
 
 @inline
 def gathered(pair: ColumnPair, row: Lanes) -> Lanes:
-    """The blend at any rows."""
+    """Sample a pair of columns bilinearly at arbitrary rows."""
     notes = new_notes()
     note_points(notes, splat(0), row, 0)
     around = neighbours(0, pair.data, pair.stride, notes, 0)
@@ -215,10 +219,10 @@ def unweighted(value: Lanes, index: Lanes, start: int, weights: None) -> Lanes:
 
 
 def column_adder(weigh: Callable[..., Lanes] = unweighted) -> Callable[..., None]:
-    """A kernel part that adds a resampled blend of two data columns to ``total[start:stop]``.
+    """Return an inline function that resamples two columns and adds them to ``total[start:stop]``.
 
-    It takes the register width, which must be a constant; the registers that the window needs;
-    and ``(total, start, stop, pair, walk, weights)``. `weigh` applies the `weights`.
+    The function takes the register width, which must be a constant, the number of registers in the
+    window, and ``(total, start, stop, pair, walk, weights)``. `weigh` applies the `weights`.
     """
 
     def loop(width: int, depth: int) -> Callable[..., None]:

@@ -1,7 +1,7 @@
-"""A Numba type for 16 floats, so that vector loops read as plain arithmetic.
+"""A Numba type for a SIMD vector of 16 floats, so that vector loops read as plain arithmetic.
 
-LLVM maps it onto whatever registers the processor has. Memory is reached through raw
-pointers: they carry no reference counts or bounds, so callers clamp their indices.
+LLVM maps it onto whatever registers the processor has. Memory is accessed through raw pointers.
+They have no reference counts and no bounds checks, so callers must clamp their indices.
 """
 
 import operator
@@ -25,21 +25,24 @@ F32, I32 = ir.FloatType(), ir.IntType(32)
 FLOATS, INTS = ir.VectorType(F32, LANES), ir.VectorType(I32, LANES)
 FUSE = ("contract",)
 
-#: What kernels hold: 16 floats, and the address of some. They exist only in compiled code.
+#: A vector of 16 floats, and a pointer to floats. Both exist only in compiled code.
 Lanes: TypeAlias = Any
 Pointer: TypeAlias = Any
-#: An intrinsic's arguments in LLVM, and what it returns to Numba: a signature and a builder.
+#: An intrinsic's LLVM arguments, and what it returns to Numba: a signature and a code generator.
 Values: TypeAlias = Sequence[ir.Value]
 Definition: TypeAlias = tuple[Signature, Callable[..., ir.Value]] | None
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": set(FUSE), "error_model": "numpy"}
 
-#: A part of a kernel.
+#: The decorator for a function that is inlined into kernels.
 inline: Callable[..., Any] = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """An entry point, compiled once per machine, or per process if no folder can be written."""
+    """Decorate a function that is called from Python.
+
+    It is compiled once and cached on disk. If no folder can be written, each process compiles it.
+    """
     compiled = njit(**_OPTIONS | options)(function)
     with suppress(RuntimeError):
         compiled._cache = KernelCache(function)
@@ -47,7 +50,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """One whose sums may be taken in any order, so that the compiler can vectorise them."""
+    """Decorate a kernel whose sums may be reordered, so that the compiler can vectorize them."""
     return kernel(function, fastmath={*FUSE, "reassoc"})
 
 
@@ -67,12 +70,12 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def padded(count: int) -> int:
-    """`count` rounded up to whole vectors."""
+    """Round `count` up to a whole number of vectors."""
     return -(-count // LANES) * LANES
 
 
 def aligned(shape: tuple[int, ...], *, zeros: bool = False) -> NDArray[np.float32]:
-    """A float32 array that starts on a cache line."""
+    """Return a float32 array that starts on a cache line."""
     size = int(np.prod(shape))
     memory = (np.zeros if zeros else np.empty)(size + LANES, np.float32)
     skip = -memory.ctypes.data // 4 % LANES
@@ -82,22 +85,24 @@ def aligned(shape: tuple[int, ...], *, zeros: bool = False) -> NDArray[np.float3
 def shuffle(
     builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: Iterable[int]
 ) -> ir.Value:
+    """Emit a vector of the given lanes, which index the concatenation of two vectors."""
     lanes = list(lanes)
     return builder.shuffle_vector(first, second, ir.VectorType(I32, len(lanes))(lanes))
 
 
 def broadcast(builder: ir.IRBuilder, scalar: ir.Value, count: int = LANES) -> ir.Value:
+    """Emit a vector that has `scalar` in every lane."""
     single = builder.insert_element(ir.VectorType(scalar.type, 1)(None), scalar, I32(0))
     return shuffle(builder, single, single, [0] * count)
 
 
 def address(builder: ir.IRBuilder, base: ir.Value, index: ir.Value, count: int) -> ir.Value:
-    """A pointer to the `count` floats at ``base[index]``."""
+    """Emit a pointer to the `count` floats at ``base[index]``."""
     return builder.bitcast(builder.gep(base, [index]), ir.VectorType(F32, count).as_pointer())
 
 
 def prefetch(builder: ir.IRBuilder, place: ir.Value, level: int) -> None:
-    """Ask for a place to be brought to that level of the cache. It need not exist."""
+    """Emit a prefetch into the given cache level. The address need not be valid."""
     target = builder.bitcast(place, cgutils.voidptr_t)
     kind = ir.FunctionType(ir.VoidType(), [target.type, I32, I32, I32])
     fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
@@ -108,6 +113,7 @@ def prefetch(builder: ir.IRBuilder, place: ir.Value, level: int) -> None:
 def _as_vectors(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
 ) -> list[ir.Value]:
+    """Return the arguments as vectors, with scalars broadcast to all lanes."""
     return [
         value
         if kind == vector
@@ -118,7 +124,7 @@ def _as_vectors(
 
 @intrinsic
 def pointer(_: Context, array: types.Type) -> Definition:
-    """The start of a C-contiguous float32 array. The caller keeps the array alive."""
+    """Return a pointer to a C-contiguous float32 array. The caller must keep the array alive."""
     if array.dtype != types.float32 or array.layout != "C":
         return None
 
@@ -132,11 +138,14 @@ def pointer(_: Context, array: types.Type) -> Definition:
 
 @intrinsic
 def advance(_: Context, base: types.Type, count: types.Type) -> Definition:
+    """Return the pointer `count` floats after `base`."""
     return base(base, types.intp), lambda c, builder, s, v: builder.gep(v[0], [v[1]])
 
 
 @intrinsic
 def load(_: Context, base: types.Type, index: types.Type) -> Definition:
+    """Return the 16 floats at ``base[index]``."""
+
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
@@ -147,6 +156,8 @@ def load(_: Context, base: types.Type, index: types.Type) -> Definition:
 
 @intrinsic
 def store(_: Context, base: types.Type, index: types.Type, value: types.Type) -> Definition:
+    """Write 16 floats at ``base[index]``."""
+
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> None:
@@ -157,11 +168,13 @@ def store(_: Context, base: types.Type, index: types.Type, value: types.Type) ->
 
 @intrinsic
 def splat(_: Context, value: types.Type) -> Definition:
+    """Return a vector that has `value` in every lane."""
     return vector(value), lambda *arguments: _as_vectors(*arguments)[0]
 
 
 @intrinsic
 def lane_numbers(_: Context) -> Definition:
+    """Return the vector 0, 1, ..., 15."""
     return vector(), lambda *_: FLOATS([float(lane) for lane in range(LANES)])
 
 
@@ -169,7 +182,7 @@ def lane_numbers(_: Context) -> Definition:
 def if_less(
     _: Context, left: types.Type, right: types.Type, then: types.Type, otherwise: types.Type
 ) -> Definition:
-    """Per lane, ``then if left < right else otherwise``. NaN gives `otherwise`."""
+    """Return ``then if left < right else otherwise`` for each lane. NaN gives `otherwise`."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -182,7 +195,7 @@ def if_less(
 
 @intrinsic
 def any_less(_: Context, left: types.Type, right: types.Type) -> Definition:
-    """Whether ``left < right`` in any lane. It is far quicker than `largest`."""
+    """Return whether ``left < right`` in any lane. It is much faster than `largest`."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -208,6 +221,8 @@ def sqrt(_: Context, value: types.Type) -> Definition:
 
 @intrinsic
 def magnitude(_: Context, value: types.Type) -> Definition:
+    """Return the absolute value of each lane."""
+
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
@@ -219,11 +234,14 @@ def magnitude(_: Context, value: types.Type) -> Definition:
 
 @intrinsic
 def truncate(_: Context, value: types.Type) -> Definition:
+    """Round each lane toward zero."""
     return vector(vector), lambda c, b, s, v: b.sitofp(b.fptosi(v[0], INTS), FLOATS)
 
 
 @intrinsic
 def largest(_: Context, value: types.Type) -> Definition:
+    """Return the maximum over the lanes."""
+
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
@@ -244,7 +262,7 @@ def transpose(
     target: types.Type,
     target_stride: types.Type,
 ) -> Definition:
-    """Copy a 16×16 block, turning its rows into columns."""
+    """Copy a 16×16 block of floats, transposed."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -253,7 +271,7 @@ def transpose(
             return address(builder, base, builder.mul(stride, stride.type(index)), LANES)
 
         rows = [builder.load(row(values[0], values[1], i), align=4) for i in range(LANES)]
-        for bit in (8, 4, 2, 1):  # swap the off-diagonal blocks of each size
+        for bit in (8, 4, 2, 1):  # Swap the off-diagonal blocks of each size.
             upper = [LANES + lane - bit if lane & bit else lane for lane in range(LANES)]
             lower = [LANES + lane if lane & bit else lane + bit for lane in range(LANES)]
             rows = [
@@ -267,6 +285,8 @@ def transpose(
 
 
 def _define(operations: tuple[Callable[..., object], ...], instruction: str) -> None:
+    """Overload Python operators for vectors with an LLVM instruction."""
+
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         def build(
@@ -278,7 +298,7 @@ def _define(operations: tuple[Callable[..., object], ...], instruction: str) -> 
         return vector(left, right), build
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        # Numba wants this signature and the lambda's to agree, annotations included.
+        # Numba requires this signature to match the lambda's, including annotations.
         return (lambda left, right: apply(left, right)) if vector in (left, right) else None
 
     for operation in operations:
@@ -293,7 +313,7 @@ _define((operator.truediv,), "fdiv")
 
 @inline
 def clip(value: Lanes, low: Lanes | float, high: Lanes | float) -> Lanes:
-    """NaN gives `low`, so a clipped position is always safe to read at."""
+    """Clamp each lane. NaN gives `low`, so a clipped position is always safe to read."""
     value = if_less(low, value, value, low)
     return if_less(value, high, value, high)
 
@@ -308,7 +328,7 @@ _ATAN = tuple(
 
 @inline
 def arctan(ratio: Lanes) -> Lanes:
-    """For ratios within ±1, to float32 rounding."""
+    """Return the arctangent of ratios within ±1, accurate to float32 rounding."""
     square, total = ratio * ratio, splat(0)
     for coefficient in _ATAN:
         total = total * square + coefficient

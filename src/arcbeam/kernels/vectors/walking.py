@@ -1,7 +1,7 @@
-"""Add a resampled blend of two data columns to a column of voxels: the innermost loop.
+"""The innermost loop of backprojection: it resamples two data columns onto a voxel column.
 
-There is a loop for each of the `ways`, written in LLVM's own terms so that it can work on one
-register at a time, whatever the processor's width.
+There is one loop for each mode of `walk_setup`. They are written in LLVM IR, so that they can work
+on one register at a time, whatever its width.
 """
 
 from collections.abc import Iterator
@@ -44,17 +44,18 @@ from arcbeam.kernels.vectors.ways import (
     ways_of,
 )
 
-#: For AVX-512's ``vreduceps``: round toward zero, and raise no flag; and the usual rounding after.
+#: The flags of AVX-512's ``vreduceps``: truncate without raising an exception, and round the result
+#: in the current mode.
 _FRACTION_ONLY, _USUAL_ROUNDING = 0b1011, 4
-#: What a walk does: add the weighted blend of two columns, add one column times a gain for each
-#: slice, or copy one column.
+#: The operations of a walk: add the weighted blend of two columns, add one column times a gain for
+#: each slice, or copy one column.
 ADD_BLEND, ADD, COPY = range(3)
 #: Half a cache line, in floats.
 _HALF_LINE = LANES // 2
 
 
 class _Column:
-    """Builds the loop along one of a tile's columns."""
+    """Emits the loop along one voxel column of a tile."""
 
     def __init__(
         self,
@@ -73,7 +74,7 @@ class _Column:
         self.total = b.gep(sums, [b.mul(pixel, height)])
         self.to_next_tile = b.mul(height, I64(LANES))
         next_first = b.sext(self.noted("first", following), I64)
-        #: What `image` is to this column, for the same column of the next walk.
+        #: The counterpart of `image` for the same column in the next walk, for prefetching.
         self.ahead = b.gep(next_image, [b.sub(next_first, self.index("first"))])
         self.weight, self.ratio = (self.spread(self.noted(name)) for name in ("weight", "ratio"))
         self.lanes = self.floats([float(lane) for lane in range(group)])
@@ -84,10 +85,11 @@ class _Column:
         return b.load(vector_at(b, notes or self.notes, place, kind))
 
     def noted(self, name: str, notes: ir.Value | None = None) -> ir.Value:
+        """Emit a load of this column's value of a field."""
         return self.in_slot(I64(1 + NOTES.index(name)), F32 if name in FLOAT_NOTES else I32, notes)
 
     def prefetch(self, place: ir.Value) -> None:
-        """Views lie too far apart for the processor to foresee the next."""
+        """Prefetch the next view, which is too far away for the hardware prefetcher."""
         if self.deed != ADD:
             prefetch(self.b, self.b.gep(self.ahead, [place]), level=1)
 
@@ -101,7 +103,7 @@ class _Column:
         return self.b.fadd(self.b.fmul(a, b, flags=FUSE), c, flags=FUSE)
 
     def blend(self, place: ir.Value, offset: int = 0, count: int = 0) -> ir.Value:
-        """Of both columns, from ``image[place + offset]`` on. Only `count` lanes, if given."""
+        """Emit the blend of both columns from ``image[place + offset]`` on, in `count` lanes."""
         b, count = self.b, count or self.group
         left, right = (
             b.load(address(b, b.gep(column, [place]), I32(offset), count), align=4)
@@ -111,23 +113,24 @@ class _Column:
         return shuffle(b, part, part.type(ir.Undefined), range(self.group))
 
     def mixed(self, left: ir.Value, right: ir.Value, ratio: ir.Value) -> ir.Value:
-        """The compiler drops the load of a right column that is not used."""
+        """Emit the blend. If the right column is not used, the compiler drops its load."""
         return self.multiply_add(right, ratio, left) if self.deed == ADD_BLEND else left
 
     @contextmanager
     def vectors(self) -> Iterator[tuple[ir.Value, list[ir.Value]]]:
-        """The loop over 16 slices at a time: the first's number, and their registers' places."""
+        """Emit a loop over 16 slices at a time. Yield the first index and the sums' addresses."""
         b = self.b
         with cgutils.for_range_slice(b, self.index("start"), self.index("stop"), I64(LANES)) as (
             at,
             _,
         ):
             here = b.gep(self.total, [at])
-            if self.deed == ADD:  # the column has just been made, and it is the sums that are far
+            if self.deed == ADD:  # The data are still cached, so prefetch the sums.
                 prefetch(b, b.gep(here, [self.to_next_tile]), level=1)
             yield at, [address(b, here, I32(k), self.group) for k in range(0, LANES, self.group)]
 
     def add(self, slot: ir.Value, value: ir.Value) -> None:
+        """Emit the walk's operation for one register of sums."""
         if self.deed == ADD_BLEND:
             value = self.multiply_add(value, self.weight, self.b.load(slot, align=4))
         elif self.deed == ADD:
@@ -138,9 +141,11 @@ class _Column:
         self.b.store(value, slot, align=4)
 
     def between(self, base: ir.Value, other: ir.Value, share: ir.Value) -> ir.Value:
+        """Emit a linear interpolation."""
         return self.multiply_add(share, self.b.fsub(other, base), base)
 
     def add_from_window(self, slot: ir.Value, window: list[ir.Value], local: ir.Value) -> None:
+        """Emit an interpolation at the rows `local` of a window, by permutes, and add it."""
         b, whole = self.b, self.b.fptosi(local, self.ints)
         low, high = (permute(b, window, i) for i in (whole, b.add(whole, self.spread(I32(1)))))
         if self.group == LANES:
@@ -153,7 +158,7 @@ class _Column:
         self.add(slot, self.between(low, high, fraction))
 
     def add_from_shifts(self, slot: ir.Value, windows: Values, local: ir.Value) -> None:
-        """`local` is from -1 to 1, about the middle one of three windows."""
+        """Emit an interpolation among three shifted windows. `local` is from -1 to 1."""
         b, (below, middle, above) = self.b, windows
         bits = b.bitcast(local, self.ints)
         side = b.select(b.icmp_signed("<", bits, self.ints(None)), below, above)
@@ -161,12 +166,12 @@ class _Column:
         self.add(slot, self.between(middle, side, away))
 
     def aligned(self, rows: int) -> None:
-        """The window has so many rows, so its last register may be half full."""
+        """Emit an `ALIGNED` loop. The last register of its window may be half full."""
         b, ramp = self.b, self.b.fmul(self.lanes, self.slope)
         with self.vectors() as (at, (slot,)):
             entry = b.add(
                 b.lshr(at, I64(3), flags=("exact",)), I64(TABLE)
-            )  # two for each 16 slices
+            )  # The table has two entries for each 16 slices.
             place = b.sext(self.in_slot(entry, I32), I64)
             local = b.fadd(ramp, self.spread(self.in_slot(b.add(entry, I64(1)), F32)))
             window = [self.blend(place, k, min(rows - k, LANES)) for k in range(0, rows, LANES)]
@@ -174,6 +179,7 @@ class _Column:
             self.prefetch(b.add(place, I64(LANES)))
 
     def drifting(self) -> None:
+        """Emit the loop of `DRIFT`."""
         b, group = self.b, self.group
         ramp = self.multiply_add(self.lanes, self.slope, self.spread(self.noted("lift")))
         gain = self.spread(b.fmul(self.noted("slope"), F32(group)))
@@ -193,6 +199,7 @@ class _Column:
                     b.store(b.fadd(b.load(local), gain), local)
 
     def singly(self) -> None:
+        """Emit the loop of `GATHER`."""
         b, group, pace = self.b, self.group, self.index("pace")
         left = b.gep(self.image, [self.index("first")])
         row, gain = cgutils.alloca_once_value(b, self.index("fraction")), self.noted("gain")
@@ -222,6 +229,7 @@ class _Column:
                 b.store(b.add(b.load(wrapping), self.spread(b.mul(gain, I32(group)))), wrapping)
 
     def in_fixed_point(self, way: int) -> None:
+        """Emit the loop of `WHOLE`, `NEAR`, or a window of 1 to 4 registers."""
         b, group = self.b, self.group
         ramp = self.multiply_add(self.lanes, self.slope, self.spread(self.noted("lift")))
         first, pace, gain = self.index("first"), self.index("pace"), self.spread(self.noted("gain"))
@@ -242,7 +250,8 @@ class _Column:
                     self.add_from_window(slot, window, local)
                 else:
                     below, above = self.blend(place), self.blend(place, 2)
-                    # In each four lanes, the window between is two of each: the cheapest shuffle.
+                    # In every four lanes, the middle window takes two lanes from each of the
+                    # others, which is the cheapest shuffle.
                     lanes = (k + 1 if k % 4 < 2 else group + k - 1 for k in range(group))
                     self.add_from_shifts(
                         slot, (below, shuffle(b, below, above, lanes), above), local
@@ -252,8 +261,9 @@ class _Column:
 
 
 def _define(function: ir.Function, width: int, deed: int) -> None:
+    """Emit the body of the walk function, which switches on the mode."""
     function.linkage = "internal"
-    function.attributes.add("noinline")  # kernels walk from several places
+    function.attributes.add("noinline")  # Kernels call it from several places.
     b, (notes, following) = ir.IRBuilder(function.append_basic_block()), function.args
     notes.add_attribute("noalias")
     way, sums, height, image, stride, gains = (b.load(header_at(b, notes, name)) for name in HEADER)
@@ -291,7 +301,7 @@ def _define(function: ir.Function, width: int, deed: int) -> None:
 def walk(
     _: Context, width: types.Type, deed: types.Type, notes: types.Type, following: types.Type
 ) -> Definition:
-    """Do what `note_walk` noted, and fetch what the `following` notes will need."""
+    """Run the walk that `prepare_walk` stored, and prefetch the data of the `following` one."""
     if not isinstance(width, types.IntegerLiteral) or not isinstance(deed, types.IntegerLiteral):
         return None
     variant = width.literal_value, deed.literal_value

@@ -1,7 +1,9 @@
-"""The ways to walk along a tile's voxel columns, and the notes that a walk starts from.
+"""The setup of a *walk*: the loop along z that samples one view for a tile's 16 voxel columns.
 
-Notes are worked out for all 16 columns at once, one vector for each kind. They are taken one walk
-ahead, so that the long wait for their division and conversions overlaps the walk before.
+The best loop depends on the step in detector rows from one slice to the next, so a walk has several
+*modes*. Its parameters are computed for all 16 columns at once, and stored in scratch space with
+one vector per field. They are computed one walk ahead, so that the latency of their division and
+conversions overlaps with the previous walk.
 """
 
 from llvmlite import ir
@@ -35,40 +37,46 @@ from arcbeam.kernels.vectors.simd import (
     vector,
 )
 
-#: From 1 to 4, a window of so many registers is loaded and permuted. The other ways are quicker.
+#: The modes 1 to 4 load a window of that number of registers, and permute it. The negative modes
+#: are special cases, and most of them are faster.
 NO_WALK = 0
-WHOLE = -1  #: each voxel is on a row
-DRIFT = -2  #: a whole column gains or loses under one row, so each register is loaded once
-NEAR = -3  #: a register does, so each voxel picks among three shifted windows
-SINGLY = -4  #: each voxel's two rows are loaded for it, where no window will do
-#: Windows that start at a multiple of some rows, so that fewer of their loads cross a cache line.
-#: That, more than arithmetic, is what limits AVX-512. By way: the multiple, and the window's rows.
+WHOLE = -1  #: Each voxel is exactly on a row.
+DRIFT = -2  #: A whole column drifts by under one row, so each register is loaded only once.
+NEAR = -3  #: A register drifts by under one row, so each voxel picks among three shifted windows.
+SINGLY = -4  #: No window fits, so each voxel's two rows are loaded separately.
+#: Modes whose windows start at a multiple of some rows, so that fewer loads cross a cache line.
+#: Such loads limit AVX-512 more than arithmetic does. Each entry is the multiple and the window's
+#: rows.
 ALIGNED = {-5: (8, 24), -6: (4, 24), -7: (8, 32), -8: (4, 32), -9: (8, 40), -10: (8, 48)}
 
 I64, FRACTION_BITS = ir.IntType(64), 24
 #: A longer step would overflow 32 bits.
 _LONGEST_FIXED_STEP = 2 ** (31 - FRACTION_BITS) - 1
-#: The portable form works on so many floats at a time, as NEON and SSE do.
+#: The portable code works on this number of floats at a time, as NEON and SSE do.
 PORTABLE = 4
-#: Steps and rows that are off a whole number by less than these are off by rounding.
+#: Steps and rows that are this close to a whole number differ from it only by rounding.
 _ROUNDED_STEP, _ROUNDED_ROW = 1e-6, 1e-3
 _UNDER_A_ROW = 0.999
-#: The left column keeps this share of the right one's weight, so that their ratio is finite.
+#: This fraction of the right column's weight is added to the left one's, to keep their ratio
+#: finite.
 _LEAST_LEFT = 1e-9
-#: The first voxel lies under that multiple into its window, and the last needs the next row.
+#: The largest step of each aligned mode. The first voxel lies less than the multiple into its
+#: window, and the last voxel needs the next row too.
 _LONGEST_STEPS = tuple((way, (rows - 1.02 - n) / (LANES - 1)) for way, (n, rows) in ALIGNED.items())
 _MOST_ALIGNED_SLICES = 16 * LANES
 
-#: The first vector holds these as 64-bit numbers.
+#: The first vector of the scratch space holds these fields as 64-bit integers.
 HEADER = ("way", "sums", "height", "image", "stride", "gains")
-#: One vector each, after that. `ALIGNED` adds two for each 16 slices: their window, and their row.
-#: The blend is ``weight * (left + ratio * right)``, which spares each register a multiplication.
+#: These fields follow, with one vector each. The `ALIGNED` modes add two vectors for each 16
+#: slices: the window's start, and the row in it. The columns are blended as
+#: ``weight * (left + ratio * right)``, which saves one multiplication per register.
 FLOAT_NOTES = ("weight", "ratio", "slope", "lift")
 NOTES = (*FLOAT_NOTES, "first", "fraction", "pace", "wrapping", "gain", "start", "stop")
 TABLE = 1 + len(NOTES)
 
 
 def ways_of(width: int) -> list[int]:
+    """Return the modes that exist for registers of `width` floats."""
     if width == LANES:
         return [WHOLE, DRIFT, SINGLY, *ALIGNED, 1, 2, 3, 4]
     return [WHOLE, DRIFT, NEAR, SINGLY, *([1, 2, 3, 4] if width else [])]
@@ -76,7 +84,7 @@ def ways_of(width: int) -> list[int]:
 
 @inline
 def way_to_walk(width: int, step: Lanes, row: Lanes, slices: int) -> int:
-    """One that serves all of a tile's columns."""
+    """Return the fastest mode that is valid for all columns of a tile."""
     stray = if_less(step, 1, 1 - step, step - 1)
     if not any_less(_UNDER_A_ROW, stray * slices):
         off_whole = row - truncate(row + 0.5)
@@ -107,7 +115,7 @@ def _all(value: float, kind: ir.VectorType = FLOATS) -> ir.Value:
 
 
 class _Notes:
-    """Builds what one way needs."""
+    """Emits the code that stores the parameters of one mode."""
 
     def __init__(
         self, builder: ir.IRBuilder, notes: ir.Value, first: ir.Value, rest: Values
@@ -124,10 +132,12 @@ class _Notes:
         return self.b.fadd(self.b.fmul(slices, self.step, flags=FUSE), self.row, flags=FUSE)
 
     def fall_over(self, slope: ir.Value, slices: ir.Value) -> ir.Value:
+        """Emit the change of the row over these slices if it is negative, or else 0."""
         b, change = self.b, self.b.fmul(slope, slices)
         return b.select(b.fcmp_ordered("<", change, _all(0.0)), change, _all(0.0))
 
     def aligned(self, multiple: int, slices: ir.Value) -> None:
+        """Store the window and the row of each 16 slices, for an `ALIGNED` mode."""
         b = self.b
         self.keep(slope=self.step, first=b.add(self.first, b.fptosi(self.row, INTS)))
         with cgutils.for_range_slice(b, I64(0), slices, I64(LANES)) as (at, count):
@@ -139,7 +149,7 @@ class _Notes:
                 b.store(value, vector_at(b, self.notes, slot, value.type))
 
     def drifting(self) -> None:
-        """A voxel's row is counted from the middle one of three windows."""
+        """Store the parameters of `DRIFT`. Rows are relative to the middle one of three windows."""
         b = self.b
         slope, row = b.fsub(self.step, _all(1.0)), self.row_at(self.start)
         whole = b.fptosi(b.fadd(row, self.fall_over(slope, b.fsub(self.stop, self.start))), INTS)
@@ -147,10 +157,11 @@ class _Notes:
         self.keep(slope=slope, lift=lift, first=b.add(self.first, whole))
 
     def in_fixed_point(self, way: int, group: int) -> None:
-        """The row of each register's first voxel is kept twice.
+        """Store the parameters of the modes that step through the rows in fixed point.
 
-        Its whole part, in an integer register, is the address to load from. Its fraction, in a
-        vector, wraps by overflowing. So no value has to pass between the two kinds of register.
+        The row of each register's first voxel is kept twice. Its whole part, in an integer
+        register, is the address to load from. Its fraction, in a vector, wraps around by overflow.
+        So no value has to move between the two kinds of register.
         """
         b = self.b
 
@@ -158,7 +169,7 @@ class _Notes:
             return b.fptosi(b.fmul(values, _all(times * 2.0**FRACTION_BITS)), INTS)
 
         slope, lowest, middle = self.step, _all(0.0), 0.5
-        if way == NEAR:  # a voxel's row is then counted from the middle window's
+        if way == NEAR:  # Rows are then relative to the middle window.
             slope, middle = b.fsub(self.step, _all(1.0)), -0.5
             lowest = self.fall_over(slope, _all(group - 1.0))
         if way == WHOLE:
@@ -173,7 +184,7 @@ class _Notes:
             first=b.add(self.first, whole),
             fraction=fraction,
             pace=pace,
-            # Less a half, so that it converts as a signed number. The lift has that half.
+            # Subtract one half, so that it converts as a signed number. `lift` adds it back.
             wrapping=b.xor(b.shl(fraction, spare), _all(-(2**31), INTS)),
             gain=b.shl(pace, spare),
         )
@@ -181,7 +192,7 @@ class _Notes:
 
 @intrinsic
 def blank_notes(_: Context) -> Definition:
-    """Room on the caller's stack, with no walk noted."""
+    """Return scratch space on the caller's stack, with no walk prepared in it."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -195,6 +206,7 @@ def blank_notes(_: Context) -> Definition:
 
 @inline
 def clear(notes: Pointer) -> None:
+    """Mark scratch space as holding no walk."""
     store(notes, 0, splat(0))
 
 
@@ -209,11 +221,11 @@ def note_walk(
     start: types.Type,
     stop: types.Type,
 ) -> Definition:
-    """``sums[pixel, k]`` is to gain the blend at row ``row + k * step``, for ``start <= k < stop``.
+    """Prepare a walk that adds the sample at ``row + k * step`` to ``sums[pixel, k]``.
 
-    `header` is as `HEADER` says, and `located` is ``(column, left, right, row, step)``. `start` is
-    at a whole vector, and `stop` is rounded up to one. Nothing is clipped: those rows are at least
-    1, and `SLACK` floats follow them.
+    It covers ``start <= k < stop``. `start` must be at a whole vector, and `stop` is rounded up to
+    one. `header` has the fields of `HEADER`, and `located` is ``(column, left, right, row, step)``.
+    Nothing is clamped: the rows must be at least 1, and `SLACK` floats must follow them.
     """
     if not isinstance(width, types.IntegerLiteral):
         return None
