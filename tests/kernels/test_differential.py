@@ -73,8 +73,8 @@ def run(monkeypatch, seed):
                 module, "aligned", lambda shape, zeros=False: guarded(shape, zeros, seed % 2)
             )
 
-    def run(case, slab=None, form=FORMS[0], within=None, cores=1, large=False):
-        monkeypatch.setattr(forms, "available_forms", lambda: (form,))
+    def run(case, slab=None, instruction_set=FORMS[0], within=None, cores=1, large=False):
+        monkeypatch.setattr(forms, "available_forms", lambda: (instruction_set,))
         monkeypatch.setattr(layout, "CPU_COUNT", cores)
         monkeypatch.setattr(layout, "_LARGE_SLICE", 0 if large else 512**2)
         plan = make_plan(
@@ -146,10 +146,12 @@ def test_all_code_paths_agree(seed, run):
     def assert_same(other, expected=volume, limit=rounding):
         assert np.abs(other - expected).max() <= limit
 
-    for form in FORMS:
+    for instruction_set in FORMS:
         slab = max(dice.pick(1, 2, 6, 7, 16, 17, 300), grid.shape[0] // 12)
         assert_same(
-            run(case, slab, form, cores=dice.pick(1, 2, 5), large=dice.pick(False, True))[0]
+            run(
+                case, slab, instruction_set, cores=dice.pick(1, 2, 5), large=dice.pick(False, True)
+            )[0]
         )
     if plan.algorithm.given.geometry != plan.given.geometry:
         return  # It was reconstructed in another frame, where the references below do not apply.

@@ -21,7 +21,7 @@ from arcbeam.kernels.projection import bordered, interior, project_columns
 from arcbeam.kernels.vectors.forms import available_forms
 from arcbeam.kernels.vectors.sampling import SLACK
 
-every_form = pytest.mark.parametrize("form", available_forms())
+every_instruction_set = pytest.mark.parametrize("instruction_set", available_forms())
 
 
 def guarded(array, at_end, spare=0):
@@ -64,7 +64,7 @@ def reference_backprojection(images, y, x, slices, sources, frame, ends):
 
 
 @pytest.mark.fit
-@every_form
+@every_instruction_set
 @pytest.mark.parametrize("slices", [1, 3, 7, 37])
 @pytest.mark.parametrize(
     ("voxel", "radius"),
@@ -75,7 +75,9 @@ def reference_backprojection(images, y, x, slices, sources, frame, ends):
         (1, 900),
     ],
 )
-def test_backprojection_matches_the_reference_edges_included(form, slices, voxel, radius):
+def test_backprojection_matches_the_reference_edges_included(
+    instruction_set, slices, voxel, radius
+):
     random = np.random.default_rng(slices)
     # The grid extends beyond the detector on all four sides.
     rows = 96 if voxel in (0.7, 1.1, 1.3) or radius == 300 else 32
@@ -98,16 +100,16 @@ def test_backprojection_matches_the_reference_edges_included(form, slices, voxel
         for at_end in (False, True):
             tiles = Tiles(y, x, ends)
             sums, data = tiles.new_sums(slices), guarded(to_columns(images, 0, rows), at_end)
-            backproject(sums, slices, tiles, data, sources, frame, form=form)
+            backproject(sums, slices, tiles, data, sources, frame, instruction_set=instruction_set)
             assert (
                 np.abs(tiles.to_slab(sums, slices) - expected).max() < 4e-5 * np.abs(expected).max()
             )
 
 
-@every_form
+@every_instruction_set
 @pytest.mark.parametrize("rise", [1.3, -1.3])
 @pytest.mark.parametrize("slices", [2, 20])
-def test_the_views_weights_add_up_to_each_voxels_pi_interval(form, rise, slices):
+def test_the_views_weights_add_up_to_each_voxels_pi_interval(instruction_set, rise, slices):
     from scipy.optimize import fsolve
 
     y, x, step = np.array([-30.0, 0, 11]), np.array([-8.0, 25]), 0.07
@@ -124,7 +126,7 @@ def test_the_views_weights_add_up_to_each_voxels_pi_interval(form, rise, slices)
         to_columns(np.ones((400, 1, 3), np.float32), 0, 1),
         sources,
         frame,
-        form=form,
+        instruction_set=instruction_set,
     )
     for (k, j, i), length in np.ndenumerate(tiles.to_slab(sums, slices)):
         point = np.array([x[i], y[j], k / 4 - 2])
@@ -138,9 +140,9 @@ def test_the_views_weights_add_up_to_each_voxels_pi_interval(form, rise, slices)
 
 
 @pytest.mark.fit
-@every_form
+@every_instruction_set
 @pytest.mark.parametrize("slope_step", [0.004, 0.012, 0.03, 0.2])
-def test_column_projector_matches_the_ray_projector(form, slope_step):
+def test_column_projector_matches_the_ray_projector(instruction_set, slope_step):
     volume = bordered((19, 23, 17))
     interior(volume)[:] = np.random.default_rng(1).random((19, 23, 17))
     rows = min(32, int(1.2 / slope_step))
@@ -157,7 +159,7 @@ def test_column_projector_matches_the_ray_projector(form, slope_step):
             directions,
             (slopes[0], slope_step),
             ones,
-            form,
+            instruction_set,
         )
         rays = np.array([(*d, slope) for slope in slopes[:rows] for d in directions[0]])
         expected = joseph(volume, np.roll(source[0], -1), rays)

@@ -78,7 +78,9 @@ def test_the_transpose_is_exact(geometry, grid):
 def test_all_instruction_sets_agree(name):
     projector = Projector(GEOMETRIES[name], GRIDS["typical"], slice(0, 40))
     images = np.random.default_rng(0).random((6, 40, 24), np.float32)
-    first, *others = (transposed(projector, images, form) for form in available_forms())
+    first, *others = (
+        transposed(projector, images, instruction_set) for instruction_set in available_forms()
+    )
     for other in others:
         np.testing.assert_allclose(other, first, atol=1e-4)
 

@@ -7,15 +7,15 @@ from arcbeam.kernels.vectors.simd import inline, kernel
 
 Floats = NDArray[np.float32]
 #: Each end of a gap is averaged over at most this number of pixels, to reduce noise.
-_FOOTING = 2
+_EDGE_PIXELS = 2
 
 
 @inline
-def _footing(line: Floats, model: Floats, trace: Floats, start: int, way: int) -> float:
+def _mean_residual(line: Floats, model: Floats, trace: Floats, start: int, direction: int) -> float:
     """Return the mean of data minus model from `start` on, or NaN if that pixel is not measured."""
     total, count, at = 0.0, 0, start
-    while count < _FOOTING and 0 <= at < len(line) and trace[at] <= 0:
-        total, count, at = total + line[at] - model[at], count + 1, at + way
+    while count < _EDGE_PIXELS and 0 <= at < len(line) and trace[at] <= 0:
+        total, count, at = total + line[at] - model[at], count + 1, at + direction
     return total / count if count else np.nan
 
 
@@ -36,8 +36,8 @@ def bridge_rows(images: Floats, models: Floats, traces: Floats, added: float) ->
                 while stop < width and trace[stop] > 0:
                     stop += 1
                 if stop > start:
-                    left = _footing(line, model, trace, start - 1, -1)
-                    right = _footing(line, model, trace, stop, 1)
+                    left = _mean_residual(line, model, trace, start - 1, -1)
+                    right = _mean_residual(line, model, trace, stop, 1)
                     left = left if start > 0 else right if stop < width else 0.0
                     right = right if stop < width else left
                     slope = (right - left) / (stop - start + 1)

@@ -10,8 +10,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.rays import Z, aim, major_axis, ray_length
-from arcbeam.kernels.vectors.planes import PLACES, around_places, note_places, prefetch_place
+from arcbeam.kernels.rays import Z, major_axis, ray_length, store_ray_direction
+from arcbeam.kernels.vectors.planes import (
+    OFFSET_FLOATS,
+    around_offsets,
+    prefetch_offset,
+    store_offsets,
+)
 from arcbeam.kernels.vectors.points import bilinear
 from arcbeam.kernels.vectors.simd import (
     LANES,
@@ -36,14 +41,14 @@ Doubles = NDArray[np.float64]
 #: per plane, the same for the row, the ray's sum, and its length from plane to plane.
 _COLUMN, _ACROSS, _ROW, _ALONG, _SUM, _LENGTH = range(6)
 #: Rays run forward or backward along one of three axes.
-_WAYS = 6
+_HEADINGS = 6
 #: About this number of rays cross this number of planes together, while those voxels are cached.
-_RAYS_TOGETHER, _PLANES_TOGETHER = 4096, 8
+_RAYS_PER_BATCH, _PLANES_PER_BATCH = 4096, 8
 #: Voxels are prefetched this number of planes ahead. Along z, that is one cache line.
 _PLANES_AHEAD = LANES
 #: The layout of a bundle's intersection with one plane: the interpolation fractions between columns
 #: and between rows, and the memory offsets. The next plane's follow.
-_RIGHT, _UP, _PLACES, _CUT = 0, LANES, 2 * LANES, 2 * LANES + PLACES
+_RIGHT, _UP, _OFFSETS_AT, _CUT = 0, LANES, 2 * LANES, 2 * LANES + OFFSET_FLOATS
 
 
 @inline
@@ -61,7 +66,7 @@ def _reach(start: Lanes, step: Lanes, top: int) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _planes_of(bundle: Pointer, size: int, tops: tuple[int, int]) -> tuple[float, float]:
+def _plane_range(bundle: Pointer, size: int, tops: tuple[int, int]) -> tuple[float, float]:
     """Return the first and last plane, from the middle one, where any ray is inside the volume."""
     a, b = _reach(load(bundle, _COLUMN * size), load(bundle, _ACROSS * size), tops[0])
     c, d = _reach(load(bundle, _ROW * size), load(bundle, _ALONG * size), tops[1])
@@ -73,14 +78,14 @@ def _planes_of(bundle: Pointer, size: int, tops: tuple[int, int]) -> tuple[float
 
 
 @inline
-def _inside(position: Lanes, top: np.float32) -> Lanes:
+def _clamp_to_border(position: Lanes, top: np.float32) -> Lanes:
     """Move outside positions to 0, the border of zeros, where the next voxel can still be read."""
     position = if_less(0, position, position, 0)
     return if_less(position, top, position, 0)
 
 
 @inline
-def _note_cuts(
+def _store_cuts(
     cuts: Pointer,
     bundle: Pointer,
     size: int,
@@ -96,16 +101,16 @@ def _note_cuts(
     height, along = load(bundle, _ROW * size), load(bundle, _ALONG * size)
     plane = splat(planes[0])
     for n in range(planes[1] - planes[0]):
-        column = _inside(start + plane * across, np.float32(tops[0]))
-        row = _inside(height + plane * along, np.float32(tops[1]))
+        column = _clamp_to_border(start + plane * across, np.float32(tops[0]))
+        row = _clamp_to_border(height + plane * along, np.float32(tops[1]))
         store(cuts, n * _CUT + _RIGHT, column - truncate(column))
         store(cuts, n * _CUT + _UP, row - truncate(row))
-        note_places(advance(cuts, n * _CUT + _PLACES), column, row, strides[0], strides[1])
+        store_offsets(advance(cuts, n * _CUT + _OFFSETS_AT), column, row, strides[0], strides[1])
         plane += 1
 
 
 @inline
-def _summed(
+def _sum_planes(
     cuts: Pointer,
     count: int,
     voxels: Pointer,
@@ -118,24 +123,24 @@ def _summed(
     """
     total = splat(0)
     for n in range(count):
-        plane, places = advance(voxels, n * strides[0]), advance(cuts, n * _CUT + _PLACES)
-        for lane in (n, n + LANES - _PLANES_TOGETHER):
-            prefetch_place(advance(plane, ahead), places, lane)
+        plane, places = advance(voxels, n * strides[0]), advance(cuts, n * _CUT + _OFFSETS_AT)
+        for lane in (n, n + LANES - _PLANES_PER_BATCH):
+            prefetch_offset(advance(plane, ahead), places, lane)
         right, up = load(cuts, n * _CUT + _RIGHT), load(cuts, n * _CUT + _UP)
         total += bilinear(
-            around_places(plane, places, strides[1], strides[2]), 1 - right, right, up
+            around_offsets(plane, places, strides[1], strides[2]), 1 - right, right, up
         )
     return total
 
 
 @inline
 def _ranges(
-    notes: Floats, count: int, tops: tuple[int, int], first: float, last: float
+    scratch: Floats, count: int, tops: tuple[int, int], first: float, last: float
 ) -> NDArray[np.intp]:
     """Return each bundle's start and stop plane, within `first` to `last`."""
     ranges = np.zeros((-(-count // LANES), 2), np.intp)
     for n in range(len(ranges)):
-        enters, leaves = _planes_of(advance(pointer(notes), n * LANES), notes.shape[1], tops)
+        enters, leaves = _plane_range(advance(pointer(scratch), n * LANES), scratch.shape[1], tops)
         enters, leaves = max(enters, first), min(leaves, last)
         if enters <= leaves:
             ranges[n, 0], ranges[n, 1] = math.ceil(enters), math.floor(leaves) + 1
@@ -143,29 +148,29 @@ def _ranges(
 
 
 @inline
-def _walk(
-    volume: Floats, source: Doubles, way: int, notes: Floats, count: int, cuts: Floats
+def _trace_rays(
+    volume: Floats, source: Doubles, heading: int, scratch: Floats, count: int, cuts: Floats
 ) -> None:
     """Sum the `count` rays in `scratch`, which all have the same heading."""
-    major, size, shape = way // 2, notes.shape[1], volume.shape
+    major, size, shape = heading // 2, scratch.shape[1], volume.shape
     (a, b), middle = _other_axes(major), shape[major] // 2
     strides, tops = (shape[1] * shape[2], shape[2], 1), (shape[a] - 1, shape[b] - 1)
     per_plane, per_column, per_row = strides[major], strides[a], strides[b]
     first, last = 1.0 - middle, shape[major] - 2.0 - middle
-    if way % 2:  # Only voxels ahead of the source count.
+    if heading % 2:  # Only voxels ahead of the source count.
         last = min(last, source[major] - middle - 1e-9)
     else:
         first = max(first, source[major] - middle + 1e-9)
-    for note in range(len(notes)):
-        notes[note, count : count + LANES] = notes[note, count - 1]
-    ranges = _ranges(notes, count, tops, first, last)
-    for near in range(1 - middle, shape[major] - 1 - middle, _PLANES_TOGETHER):
+    for field in range(len(scratch)):
+        scratch[field, count : count + LANES] = scratch[field, count - 1]
+    ranges = _ranges(scratch, count, tops, first, last)
+    for near in range(1 - middle, shape[major] - 1 - middle, _PLANES_PER_BATCH):
         for n in range(len(ranges)):
-            start, stop = max(ranges[n, 0], near), min(ranges[n, 1], near + _PLANES_TOGETHER)
+            start, stop = max(ranges[n, 0], near), min(ranges[n, 1], near + _PLANES_PER_BATCH)
             if start >= stop:
                 continue
-            bundle = advance(pointer(notes), n * LANES)
-            _note_cuts(pointer(cuts), bundle, size, (per_column, per_row), tops, (start, stop))
+            bundle = advance(pointer(scratch), n * LANES)
+            _store_cuts(pointer(cuts), bundle, size, (per_column, per_row), tops, (start, stop))
             ahead = (
                 _PLANES_AHEAD * per_plane
                 + int(_PLANES_AHEAD * bundle[_ACROSS * size]) * per_column
@@ -173,27 +178,33 @@ def _walk(
             )
             voxels = advance(pointer(volume), (middle + start) * per_plane)
             if major == Z:
-                total = _summed(
+                total = _sum_planes(
                     pointer(cuts), stop - start, voxels, (1, per_column, per_row), ahead
                 )
             else:
-                total = _summed(
+                total = _sum_planes(
                     pointer(cuts), stop - start, voxels, (per_plane, per_column, None), ahead
                 )
             store(bundle, _SUM * size, load(bundle, _SUM * size) + total)
 
 
 @inline
-def _note_ray(
-    notes: Floats, n: int, ray: Doubles, major: int, source: Doubles, middle: int, spacing: Doubles
+def _store_ray(
+    scratch: Floats,
+    n: int,
+    ray: Doubles,
+    major: int,
+    source: Doubles,
+    middle: int,
+    spacing: Doubles,
 ) -> None:
     """Store the parameters of ray `n` in the scratch rows."""
     (a, b), per_plane, ahead = _other_axes(major), 1 / ray[major, 0], middle - source[major]
     across, along = ray[a, 0] * per_plane, ray[b, 0] * per_plane
-    notes[_COLUMN, n], notes[_ACROSS, n] = source[a] + ahead * across, across
-    notes[_ROW, n], notes[_ALONG, n] = source[b] + ahead * along, along
+    scratch[_COLUMN, n], scratch[_ACROSS, n] = source[a] + ahead * across, across
+    scratch[_ROW, n], scratch[_ALONG, n] = source[b] + ahead * along, along
     length = ray_length(ray[0, 0], ray[1, 0], ray[Z, 0], spacing) * abs(per_plane)
-    notes[_SUM, n], notes[_LENGTH, n] = 0, length
+    scratch[_SUM, n], scratch[_LENGTH, n] = 0, length
 
 
 @kernel
@@ -213,21 +224,23 @@ def project_bundles(
     ``(w, r sin γ, r cos γ)``.
     """
     width, values, ray = out.shape[1], pointer(out), np.empty((3, 1))
-    lines = min(max(_RAYS_TOGETHER // width, 1), len(out))
-    notes = np.empty((_WAYS, _LENGTH + 1, lines * width + LANES), np.float32)
-    pixels = np.empty((_WAYS, lines * width), np.intp)
-    cuts = np.empty(_PLANES_TOGETHER * _CUT, np.float32)
+    lines = min(max(_RAYS_PER_BATCH // width, 1), len(out))
+    scratch = np.empty((_HEADINGS, _LENGTH + 1, lines * width + LANES), np.float32)
+    pixels = np.empty((_HEADINGS, lines * width), np.intp)
+    cuts = np.empty(_PLANES_PER_BATCH * _CUT, np.float32)
     for start in range(0, len(out), lines):
-        counts = np.zeros(_WAYS, np.intp)
+        counts = np.zeros(_HEADINGS, np.intp)
         for j in range(start, min(start + lines, len(out))):
             for i in range(width):
-                aim(ray, 0, i, j, to_detector, to_ray, radius)
+                store_ray_direction(ray, 0, i, j, to_detector, to_ray, radius)
                 major = major_axis(ray, 0)
-                way, middle = 2 * major + (ray[major, 0] < 0), volume.shape[major] // 2
-                _note_ray(notes[way], counts[way], ray, major, source, middle, spacing)
-                pixels[way, counts[way]] = j * width + i
-                counts[way] += 1
-        for way in np.flatnonzero(counts):
-            _walk(volume, source, way, notes[way], counts[way], cuts)
-            for n in range(counts[way]):
-                values[pixels[way, n]] = notes[way, _SUM, n] * notes[way, _LENGTH, n]
+                heading, middle = 2 * major + (ray[major, 0] < 0), volume.shape[major] // 2
+                _store_ray(scratch[heading], counts[heading], ray, major, source, middle, spacing)
+                pixels[heading, counts[heading]] = j * width + i
+                counts[heading] += 1
+        for heading in np.flatnonzero(counts):
+            _trace_rays(volume, source, heading, scratch[heading], counts[heading], cuts)
+            for n in range(counts[heading]):
+                values[pixels[heading, n]] = (
+                    scratch[heading, _SUM, n] * scratch[heading, _LENGTH, n]
+                )

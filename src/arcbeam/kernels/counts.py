@@ -8,7 +8,7 @@ from arcbeam.kernels.vectors.simd import inline, kernel
 Floats = NDArray[np.float32]
 
 # The lower limit makes zero counts give a large value and not infinity.
-LEAST_TRANSMISSION = np.float32(1e-5)
+MIN_TRANSMISSION = np.float32(1e-5)
 _ROOT_HALF = np.float32(np.sqrt(0.5)).view(np.int32)
 _MANTISSA_BITS, _LOG_2 = 23, np.float32(np.log(2))
 _SERIES = tuple(np.float32(2 / n) for n in (9, 7, 5, 3, 1))
@@ -40,6 +40,8 @@ def minus_log(out: Floats, counts: Floats, dark: Floats, gain: Floats) -> None:
             line, result = counts[v, r], out[v, r]
             offsets, gains = dark[r % len(dark)], gain[r % len(gain)]
             for c in range(len(line)):
-                light = (line[c] - offsets[c]) * gains[c]
-                light = LEAST_TRANSMISSION if light < LEAST_TRANSMISSION else light
-                result[c] = -(_log(light) if light < np.float32(np.inf) else light)
+                transmission = (line[c] - offsets[c]) * gains[c]
+                transmission = MIN_TRANSMISSION if transmission < MIN_TRANSMISSION else transmission
+                result[c] = -(
+                    _log(transmission) if transmission < np.float32(np.inf) else transmission
+                )

@@ -70,10 +70,10 @@ class Convolution:
         radices += [2] * (twos % 2) + [4] * (twos // 2)
         offsets = np.arange(len(taps)) - len(taps) // 2 - margin
         wrapped = np.bincount(offsets % size, taps, size)
-        scrambled = np.fft.fft(wrapped).reshape(radices[::-1]).T.ravel() / size
-        self.spectrum = scrambled.astype(np.complex64).view(np.float32)
-        turns = np.exp(-2j * np.pi * np.arange(size) / size)
-        self.twiddles = turns.astype(np.complex64).view(np.float32)
+        digit_reversed = np.fft.fft(wrapped).reshape(radices[::-1]).T.ravel() / size
+        self.spectrum = digit_reversed.astype(np.complex64).view(np.float32)
+        twiddle_table = np.exp(-2j * np.pi * np.arange(size) / size)
+        self.twiddles = twiddle_table.astype(np.complex64).view(np.float32)
         self.passes = np.array(_schedule(radices, 0, size, size))
 
     def __call__(
@@ -149,13 +149,19 @@ def _dft4(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Complex, ...]
 
 
 @inline
-def _butterfly(work: Pointer, radix: int, gap: int, turns: Pointer, k: int, forward: bool) -> None:
+def _butterfly(
+    work: Pointer, radix: int, gap: int, twiddle_table: Pointer, k: int, forward: bool
+) -> None:
     """Apply one butterfly. Twiddle factors follow it going forward, and precede it going back."""
     a, b = _get(work, 0), _get(work, gap)
     c = _get(work, 2 * gap) if radix > 2 else a
     d = _get(work, 3 * gap) if radix > 3 else a
     if not forward:
-        b, c, d = _times(b, turns, k), _times(c, turns, 2 * k), _times(d, turns, 3 * k)
+        b, c, d = (
+            _times(b, twiddle_table, k),
+            _times(c, twiddle_table, 2 * k),
+            _times(d, twiddle_table, 3 * k),
+        )
     if radix == 4:
         a, b, c, d = _dft4(a, b, c, d)
     elif radix == 3:
@@ -163,7 +169,11 @@ def _butterfly(work: Pointer, radix: int, gap: int, turns: Pointer, k: int, forw
     else:
         a, b = _dft2(a, b)
     if forward:
-        b, c, d = _times(b, turns, k), _times(c, turns, 2 * k), _times(d, turns, 3 * k)
+        b, c, d = (
+            _times(b, twiddle_table, k),
+            _times(c, twiddle_table, 2 * k),
+            _times(d, twiddle_table, 3 * k),
+        )
     _put(work, 0, a)
     _put(work, gap, b)
     if radix > 2:
@@ -173,22 +183,26 @@ def _butterfly(work: Pointer, radix: int, gap: int, turns: Pointer, k: int, forw
 
 
 @inline
-def _stage(work: Pointer, radix: int, where: Span, turns: Pointer, forward: bool) -> None:
+def _stage(work: Pointer, radix: int, where: Span, twiddle_table: Pointer, forward: bool) -> None:
     gap, step = where.size // radix, where.whole // where.size
     for block in range(where.start, where.stop, where.size):
         for j in range(gap):
-            _butterfly(advance(work, (block + j) * _PAIR), radix, gap, turns, j * step, forward)
+            _butterfly(
+                advance(work, (block + j) * _PAIR), radix, gap, twiddle_table, j * step, forward
+            )
 
 
 @inline
-def _any_stage(work: Pointer, radix: int, where: Span, turns: Pointer, forward: bool) -> None:
+def _any_stage(
+    work: Pointer, radix: int, where: Span, twiddle_table: Pointer, forward: bool
+) -> None:
     # A constant radix lets the compiler drop the butterfly's branches.
     if radix == 4:
-        _stage(work, np.intp(4), where, turns, forward)
+        _stage(work, np.intp(4), where, twiddle_table, forward)
     elif radix == 3:
-        _stage(work, np.intp(3), where, turns, forward)
+        _stage(work, np.intp(3), where, twiddle_table, forward)
     else:
-        _stage(work, np.intp(2), where, turns, forward)
+        _stage(work, np.intp(2), where, twiddle_table, forward)
 
 
 @inline
@@ -224,7 +238,7 @@ def _convolve(
     """Run `Convolution.__call__`: transpose 32 rows in, run the passes, and store the result."""
     views, count, columns = len(rows.views), rows.stop - rows.start, rows.block.shape[2]
     stride, size = out.shape[2], len(spectrum) // 2
-    work, turns = pointer(work_array), pointer(twiddles)
+    work, twiddle_table = pointer(work_array), pointer(twiddles)
     per_view, filled = stride // LANES, lines.shape[1] - LANES
     for pair in range(0, views * per_view, 2):
         for half in range(2):
@@ -246,9 +260,9 @@ def _convolve(
             direction, radix = passes[p, _DIRECTION], passes[p, _RADIX]
             start, stop, part = passes[p, _START], passes[p, _STOP], passes[p, _SIZE]
             if direction == _FORWARD:
-                _any_stage(work, radix, Span(start, stop, part, size), turns, True)
+                _any_stage(work, radix, Span(start, stop, part, size), twiddle_table, True)
             elif direction == _BACK:
-                _any_stage(work, radix, Span(start, stop, part, size), turns, False)
+                _any_stage(work, radix, Span(start, stop, part, size), twiddle_table, False)
             else:
                 _multiply(work, start, stop, pointer(spectrum))
         for half in range(2):

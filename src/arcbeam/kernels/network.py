@@ -23,14 +23,14 @@ _PIXELS = 6
 
 
 @inline
-def _rectified(value: Lanes, leak: float) -> Lanes:
+def _leaky_relu(value: Lanes, leak: float) -> Lanes:
     return if_less(value, 0, value * leak, value)
 
 
 @kernel
 def layer_into(
     out: Floats,
-    given: Floats,
+    inputs: Floats,
     strides: tuple[int, int, int],
     weights: Floats,
     biases: Floats,
@@ -49,7 +49,7 @@ def layer_into(
             a = b = c = d = e = f = load(pointer(biases), 0)
             for tap in range(9):
                 start = (y + tap // 3 * dilation) * down + (x + tap % 3 * dilation) * across
-                at = advance(pointer(given), start)
+                at = advance(pointer(inputs), start)
                 for _ in range(weights.shape[2]):
                     weight = load(taps, 0)
                     a, b = a + weight * at[0], b + weight * at[across]
@@ -58,7 +58,7 @@ def layer_into(
                     at, taps = advance(at, onward), advance(taps, LANES)
             target = advance(pointer(out), (y * width + x) * LANES)
             for index, value in enumerate((a, b, c, d, e, f)):
-                store(target, index * LANES, _rectified(value, leak))
+                store(target, index * LANES, _leaky_relu(value, leak))
 
 
 @summing_kernel

@@ -24,26 +24,27 @@ _SLACK = 0.05
 def compare_opposites(
     sums: NDArray[np.float64],
     sinograms: NDArray[np.float32],
-    lit: NDArray[np.intp],
-    guesses: NDArray[np.float64],
+    valid_columns: NDArray[np.intp],
+    candidates: NDArray[np.float64],
     per_column: float,
     curved: bool,
     half_turn: float,
     rim: float,
 ) -> None:
-    """Add up the mismatch of conjugate rays for each candidate in `guesses`.
+    """Add up the mismatch of conjugate rays for each of the `candidates`.
 
-    A candidate is a center of rotation, as a column, and a signed angular step in radians. `lit` is
-    each band's first and last usable column. `per_column` is the pixel size divided by the
-    source-to-detector distance. `half_turn` is π, or less for a shorter arc. Pairs fade out over
-    `rim` columns at the ends, so that the sums are continuous in the center of rotation.
+    A candidate is a center of rotation, as a column, and a signed angular step in radians.
+    `valid_columns` is each band's first and last usable column. `per_column` is the pixel size
+    divided by the source-to-detector distance. `half_turn` is π, or less for a shorter arc. Pairs
+    fade out over `rim` columns at the ends, so that the sums are continuous in the center of
+    rotation.
     """
     views = sinograms.shape[2]
-    for g in range(len(guesses)):
-        axis, step = guesses[g, 0], guesses[g, 1]
+    for g in range(len(candidates)):
+        axis, step = candidates[g, 0], candidates[g, 1]
         for b in range(len(sinograms)):
             total, lines = sums[g, b], sinograms[b]
-            room = min(axis - lit[b, 0], lit[b, 1] - axis)
+            room = min(axis - valid_columns[b, 0], valid_columns[b, 1] - axis)
             reach = int(room + 0.499)
             for k in range(-reach, reach):
                 offset = k + 0.5

@@ -8,19 +8,22 @@ from arcbeam.kernels.vectors.simd import inline, kernel
 Floats = NDArray[np.floating]
 
 #: The number of columns that are sorted together, so that they stay in the L1 cache.
-_TOGETHER = 256
+_BATCH = 256
 
 
 @kernel
 def sort_columns(values: Floats) -> None:
     """Sort each column in place. It is meant for a few rows of finite values."""
-    for first in range(0, values.shape[1], _TOGETHER):
-        columns = np.uintp(first), np.uintp(min(first + _TOGETHER, values.shape[1]))
+    for first in range(0, values.shape[1], _BATCH):
+        columns = np.uintp(first), np.uintp(min(first + _BATCH, values.shape[1]))
         for last in range(1, len(values)):
             for row in range(last, 0, -1):
                 for at in range(*columns):
                     one, other = values[row - 1, at], values[row, at]
-                    values[row - 1, at], values[row, at] = _least(one, other), _greatest(one, other)
+                    values[row - 1, at], values[row, at] = (
+                        _minimum(one, other),
+                        _maximum(one, other),
+                    )
 
 
 @kernel
@@ -31,16 +34,18 @@ def medians_of_five(out: Floats, padded: Floats) -> None:
         for at in range(len(medians)):
             a, b, c, d = line[at], line[at + 1], line[at + 3], line[at + 4]
             # The smallest and the largest of the four neighbors cannot be the median.
-            one = _greatest(_least(a, b), _least(c, d))
-            other = _least(_greatest(a, b), _greatest(c, d))
-            medians[at] = _least(_greatest(line[at + 2], _least(one, other)), _greatest(one, other))
+            one = _maximum(_minimum(a, b), _minimum(c, d))
+            other = _minimum(_maximum(a, b), _maximum(c, d))
+            medians[at] = _minimum(
+                _maximum(line[at + 2], _minimum(one, other)), _maximum(one, other)
+            )
 
 
 @inline
-def _least(one: float, other: float) -> float:
+def _minimum(one: float, other: float) -> float:
     return one if one < other else other
 
 
 @inline
-def _greatest(one: float, other: float) -> float:
+def _maximum(one: float, other: float) -> float:
     return one if one > other else other

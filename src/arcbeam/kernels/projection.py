@@ -27,7 +27,7 @@ Doubles = NDArray[np.float64]
 #: A source's position is (z, y, x), and an in-plane direction is (y, x).
 _Z, _Y = 0, 1
 #: The number of detector columns that are projected together. Their sums stay in the L1 cache.
-_TOGETHER = 16
+_BATCH = 16
 _add = column_adder()
 
 
@@ -50,14 +50,14 @@ def project_columns(
     directions: Doubles,
     rows: tuple[float, float],
     lengths: Floats,
-    form: str | None = None,
+    instruction_set: str | None = None,
 ) -> None:
     """Project onto upright detector columns, whose rays share one path in the x-y plane.
 
     A ray is ``sources[view] + t * (rows[0] + row * rows[1], *directions[view, column])``, and
     ``lengths[column, row]`` is its length in mm per unit of ``t``.
     """
-    _by_columns(register_width(form))(out, volume, sources, directions, *rows, lengths)
+    _by_columns(register_width(instruction_set))(out, volume, sources, directions, *rows, lengths)
 
 
 @inline
@@ -90,8 +90,7 @@ def _by_columns(width: int) -> Callable[..., None]:
                 # Neighboring columns cross the same voxels, so they go through the planes together.
                 major, stop = major_of(directions, v, first), first
                 while (
-                    stop < min(first + _TOGETHER, columns)
-                    and major_of(directions, v, stop) == major
+                    stop < min(first + _BATCH, columns) and major_of(directions, v, stop) == major
                 ):
                     per_planes[stop], stop = 1 / directions[v, stop, major], stop + 1
                 minor = 1 - major

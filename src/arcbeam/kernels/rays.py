@@ -14,17 +14,17 @@ Doubles = NDArray[np.float64]
 
 Z = 2
 #: A fan with fewer rays is faster to trace ray by ray.
-_FEWEST_RAYS = 3
+_MIN_FAN_RAYS = 3
 #: A fan that moves sideways by more than this per voxel of height crosses too many columns to be
 #: worth tracing as a fan.
-_MOST_LEAN = 0.5
+_MAX_FAN_SLOPE = 0.5
 #: This factor breaks ties at exactly 45°, so that rounding cannot make the projector and its
 #: adjoint choose different axes.
 _TIE = 1 + 1e-9
 
 
 @inline
-def aim(
+def store_ray_direction(
     rays: Doubles, lane: int, i: int, j: int, to_detector: Doubles, to_ray: Doubles, radius: float
 ) -> None:
     """Store the direction of the ray to pixel ``(i, j)`` in ``rays[:, lane]``."""
@@ -67,7 +67,7 @@ def _is_upright(rays: Doubles, major: int) -> bool:
     first, second = 1 / abs(rays[major, 0]), 1 / abs(rays[major, 1])
     up = rays[Z, 1] * second - rays[Z, 0] * first
     beside = abs(rays[1 - major, 1] * second - rays[1 - major, 0] * first)
-    return beside < _MOST_LEAN * up and rays[major, 0] * rays[major, 1] > 0
+    return beside < _MAX_FAN_SLOPE * up and rays[major, 0] * rays[major, 1] > 0
 
 
 @inline
@@ -77,7 +77,7 @@ def ray_length(y: float, x: float, z: float, spacing: Doubles) -> float:
 
 
 @inline
-def _level_axis(rays: Doubles, lane: int) -> int:
+def _horizontal_axis(rays: Doubles, lane: int) -> int:
     """Return the horizontal axis along which a ray mainly runs."""
     return 0 if abs(rays[0, lane]) > _TIE * abs(rays[1, lane]) else 1
 
@@ -85,12 +85,12 @@ def _level_axis(rays: Doubles, lane: int) -> int:
 @inline
 def major_axis(rays: Doubles, lane: int) -> int:
     """Return the axis along which a ray mainly runs."""
-    major = _level_axis(rays, lane)
+    major = _horizontal_axis(rays, lane)
     return Z if abs(rays[Z, lane]) > _TIE * abs(rays[major, lane]) else major
 
 
 @inline
-def fan_in(
+def find_fan(
     rays: Doubles, count: int, j: int, to_detector: Doubles, to_ray: Doubles, radius: float
 ) -> tuple[int, int, int]:
     """Find the fan in line `j` of the pixels. Return its main axis and its first and last index.
@@ -98,21 +98,21 @@ def fan_in(
     The directions of those two rays are left in `rays`. If there is no fan, the first index is
     greater than the last.
     """
-    aim(rays, 0, count // 2, j, to_detector, to_ray, radius)
-    major, first, last = _level_axis(rays, 0), 0, count - 1
+    store_ray_direction(rays, 0, count // 2, j, to_detector, to_ray, radius)
+    major, first, last = _horizontal_axis(rays, 0), 0, count - 1
     while first <= last:
-        aim(rays, 0, last, j, to_detector, to_ray, radius)
+        store_ray_direction(rays, 0, last, j, to_detector, to_ray, radius)
         if major_axis(rays, 0) == major:
             break
         last -= 1
     while first < last:
-        aim(rays, 0, first, j, to_detector, to_ray, radius)
+        store_ray_direction(rays, 0, first, j, to_detector, to_ray, radius)
         if major_axis(rays, 0) == major:
             break
         first += 1
-    aim(rays, 1, last, j, to_detector, to_ray, radius)
+    store_ray_direction(rays, 1, last, j, to_detector, to_ray, radius)
     # On a curved detector, only a vertical line of pixels makes a flat fan.
     is_flat = not (radius and to_detector[1, 0])
-    if is_flat and last + 1 - first >= _FEWEST_RAYS and _is_upright(rays, major):
+    if is_flat and last + 1 - first >= _MIN_FAN_RAYS and _is_upright(rays, major):
         return major, first, last
     return major, count, last

@@ -78,7 +78,7 @@ def blend_pairs(out: Floats, images: Floats, index: NDArray[np.uint32], weights:
 @kernel
 def bin_into(out: Floats, images: Floats, down: int, across: int) -> None:
     """Write the means of blocks of `down` by `across` pixels to `out`."""
-    width, share = out.shape[2], np.float32(1 / (down * across))
+    width, fraction = out.shape[2], np.float32(1 / (down * across))
     total = np.empty(width * across, np.float32)
     for v in range(len(out)):
         for r in range(out.shape[1]):
@@ -90,13 +90,13 @@ def bin_into(out: Floats, images: Floats, down: int, across: int) -> None:
             result = out[v, r]
             if across == 2:  # A constant step can be vectorized.
                 for c in range(width):
-                    result[c] = (total[2 * c] + total[2 * c + 1]) * share
+                    result[c] = (total[2 * c] + total[2 * c + 1]) * fraction
                 continue
             for c in range(width):
                 value = np.float32(0)
                 for j in range(across):
                     value += total[np.uintp(c * across + j)]
-                result[c] = value * share
+                result[c] = value * fraction
 
 
 @kernel

@@ -35,14 +35,14 @@ def add_sums(
 
 
 @kernel
-def carry_on(volume: Floats, previous: Floats, share: np.float32) -> None:
+def carry_on(volume: Floats, previous: Floats, fraction: np.float32) -> None:
     """Apply momentum to a flat array: extrapolate by a fraction of the change since `previous`.
 
     `previous` is overwritten with the values before the extrapolation.
     """
     for at in range(len(volume)):
         value = volume[at]
-        volume[at], previous[at] = value + share * (value - previous[at]), value
+        volume[at], previous[at] = value + fraction * (value - previous[at]), value
 
 
 @kernel

@@ -25,24 +25,24 @@ Scales = tuple[np.float32, np.float32, np.float32]
 
 #: The fields of each plane: the input, the denoised values, three components of the dual, and three
 #: of the dual with momentum.
-_GIVEN, _SMOOTH, _DUAL, _AHEAD, FIELDS = 0, 1, 2, 5, 8
+_INPUT, _SMOOTH, _DUAL, _MOMENTUM, FIELDS = 0, 1, 2, 5, 8
 
 
 @inline
-def _smoothed(
+def _update_primal(
     here: Pointer, before: Pointer, size: int, width: int, span: tuple[int, int], by: Scales
 ) -> None:
     """Compute a plane's denoised values: the input plus the divergence of the dual."""
     for at in range(span[0], span[1], LANES):
-        y, z, x = _AHEAD * size + at, (_AHEAD + 1) * size + at, (_AHEAD + 2) * size + at
-        total = load(here, _GIVEN * size + at) + (load(here, y) - load(before, y)) * by[0]
+        y, z, x = _MOMENTUM * size + at, (_MOMENTUM + 1) * size + at, (_MOMENTUM + 2) * size + at
+        total = load(here, _INPUT * size + at) + (load(here, y) - load(before, y)) * by[0]
         total += (load(here, z) - load(here, z - width)) * by[1]
         total += (load(here, x) - load(here, x - 1)) * by[2]
         store(here, _SMOOTH * size + at, total)
 
 
 @inline
-def _ascended(
+def _update_dual(
     here: Pointer,
     after: Pointer,
     size: int,
@@ -56,7 +56,7 @@ def _ascended(
     smooth, dual, ahead = (
         advance(here, _SMOOTH * size),
         advance(here, _DUAL * size),
-        advance(here, _AHEAD * size),
+        advance(here, _MOMENTUM * size),
     )
     for at in range(span[0], span[1], LANES):
         value = load(smooth, at)
@@ -97,7 +97,7 @@ def smooth_block(out: Floats, block: Floats, scales: Floats, steps: Floats, weig
         if front < height:
             ring[front % held] = 0
             for z in range(depth):
-                line, given = ring[front % held, _GIVEN, (z + 1) * width :], block[z, front]
+                line, given = ring[front % held, _INPUT, (z + 1) * width :], block[z, front]
                 for x in range(width):
                     line[x] = given[x]
         for step in range(count + 1):
@@ -108,11 +108,11 @@ def smooth_block(out: Floats, block: Floats, scales: Floats, steps: Floats, weig
             spare = min(step, top)
             span = ((spare + 1) * width, (depth - spare + 1) * width)
             here, before = pointer(ring[y % held]), pointer(ring[(y + held - 1) % held])
-            _smoothed(here, before, size, width, span, by)
+            _update_primal(here, before, size, width, span, by)
             if step < count and y > 0:
                 length = steps[step, 0]
                 rates = (length * by[0], length * by[1], length * by[2])
-                _ascended(
+                _update_dual(
                     before, here, size, width, span, rates, np.float32(weight), steps[step, 1]
                 )
         done = front - count - first

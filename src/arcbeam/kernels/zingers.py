@@ -13,7 +13,7 @@ Floats = NDArray[np.float32]
 
 #: A zinger is brighter than its neighbors by at least 4%, by this number of standard deviations of
 #: the row's noise, and by this number of the local noise, which is larger behind the object.
-_LEAST, _ROW_DEVIATIONS, _LOCAL_DEVIATIONS = 0.04, 3.0, 4.5
+_MIN_CONTRAST, _ROW_DEVIATIONS, _LOCAL_DEVIATIONS = 0.04, 3.0, 4.5
 #: A zinger may overflow to zero counts. Its line integral then exceeds its neighbors' by this much.
 DROPOUT = 4.0
 #: For Gaussian noise, these convert the median absolute deviation and the mean absolute second
@@ -37,7 +37,7 @@ def _median(values: Floats, count: int) -> float:
 
 
 @inline
-def _spread(values: Floats, count: int, middle: float) -> float:
+def _robust_deviation(values: Floats, count: int, middle: float) -> float:
     """Estimate the standard deviation from the median absolute deviation, in place."""
     for i in range(count):
         values[i] = abs(values[i] - middle)
@@ -57,23 +57,23 @@ def remove_hits(out: Floats, block: Floats, views: NDArray[np.intp], lead: int) 
         own, before, after = block[views[v, 0]], block[views[v, 1]], block[views[v, 2]]
         for r in range(lead, lead + out.shape[1]):
             line, earlier, later, result = own[r], before[r], after[r], out[v, r - lead]
-            rough = np.float32(0)
+            roughness = np.float32(0)
             for c in range(columns - 2):
-                rough += min(abs(line[c] - 2 * line[c + 1] + line[c + 2]), np.float32(1))
-            least = np.float32(
-                max(_LEAST, _ROW_DEVIATIONS * _PER_SECOND_DIFFERENCE * rough / columns)
+                roughness += min(abs(line[c] - 2 * line[c + 1] + line[c + 2]), np.float32(1))
+            threshold = np.float32(
+                max(_MIN_CONTRAST, _ROW_DEVIATIONS * _PER_SECOND_DIFFERENCE * roughness / columns)
             )
             suspects = 0
             for c in range(columns):
                 result[c] = line[c]
-                suspects += line[c] < min(earlier[c], later[c]) - least
+                suspects += line[c] < min(earlier[c], later[c]) - threshold
                 suspects += line[c] > max(earlier[c], later[c]) + np.float32(DROPOUT)
             if not suspects:
                 continue
             for c in range(columns):
                 brightest = min(earlier[c], later[c])
                 dropped = line[c] > max(earlier[c], later[c]) + DROPOUT
-                if not (dropped or line[c] < brightest - least):
+                if not (dropped or line[c] < brightest - threshold):
                     continue
                 count, left = 0, max(min(c - _REACH, columns - 2 * _REACH - 1), 0)
                 for i in range(max(r - 1, 0), min(r + 2, rows)):
@@ -83,8 +83,10 @@ def remove_hits(out: Floats, block: Floats, views: NDArray[np.intp], lead: int) 
                         count += 1
                 middle, moved = _median(near, count), _median(change, count)
                 # An edge inflates the spread in space or in time, but seldom both.
-                noise = min(_spread(near, count, middle), _spread(change, count, moved))
-                margin = max(least, _LOCAL_DEVIATIONS * noise)
+                noise = min(
+                    _robust_deviation(near, count, middle), _robust_deviation(change, count, moved)
+                )
+                margin = max(threshold, _LOCAL_DEVIATIONS * noise)
                 if line[c] < min(brightest, middle) - margin or (
                     dropped and line[c] > middle + max(DROPOUT, 2 * margin)
                 ):

@@ -15,15 +15,15 @@ from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import Block
 
 
-def transposed(projector: Projector, images: Block, form: str | None = None) -> Block:
+def transposed(projector: Projector, images: Block, instruction_set: str | None = None) -> Block:
     """Apply the adjoint to all ``[view, row, column]`` images, and return a ``[z, y, x]`` array.
 
-    `form` chooses the instruction set, for tests. None uses the fastest.
+    `instruction_set` chooses the instruction set, for tests. None uses the fastest.
     """
     slices, height, width = projector.grid.shape
     views = np.arange(len(images))
     depth = slices + 2
-    registers = register_width(form)
+    registers = register_width(instruction_set)
     if projector.is_upright and projector.is_flat:
         sums = np.zeros((height + 2, width + 2), np.float32)
         rays = np.ascontiguousarray(images[:, 0]), *projector.paths(views), projector.lengths[:, 0]

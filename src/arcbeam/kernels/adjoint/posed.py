@@ -11,7 +11,14 @@ from functools import cache
 import numpy as np
 
 from arcbeam.kernels.adjoint.upright import Doubles, Floats, Planes, hat
-from arcbeam.kernels.rays import Z, aim, fan_in, major_axis, planes_crossed, ray_length
+from arcbeam.kernels.rays import (
+    Z,
+    find_fan,
+    major_axis,
+    planes_crossed,
+    ray_length,
+    store_ray_direction,
+)
 from arcbeam.kernels.vectors.sampling import SLACK, pair_at, registers_needed
 from arcbeam.kernels.vectors.simd import (
     LANES,
@@ -65,7 +72,7 @@ def _add_plane(
     registers: int,
     plane: Pointer,
     shape: tuple[int, int, int],
-    notes: Floats,
+    scratch: Floats,
     rays: tuple[int, int, Single, Single, Single],
     cut: tuple[Single, Single],
 ) -> None:
@@ -77,7 +84,7 @@ def _add_plane(
     the column ``cut[0] + cut[1] z``.
     """
     (columns, stride, depth), (count, pairs, a, b, c), (across, lean) = shape, rays, cut
-    values, heights = pointer(notes), advance(pointer(notes), _HEIGHT * notes.shape[1])
+    values, heights = pointer(scratch), advance(pointer(scratch), _HEIGHT * scratch.shape[1])
     lowest, highest = heights[0], heights[count - 1]
     for at in range(int(max(lowest, 0)) // LANES * LANES, int(min(highest + 2, depth)), LANES):
         ends = across + lean * Single(at - 1), across + lean * Single(at + LANES)
@@ -117,7 +124,7 @@ def _fan(
     source: Doubles,
     rays: Doubles,
     spacing: Doubles,
-    notes: Floats,
+    scratch: Floats,
 ) -> None:
     """Add a fan to a range of planes. `rays` holds its first and last ray."""
     (major, start, stop), count = planes, len(values)
@@ -125,20 +132,20 @@ def _fan(
     y, x, z, along = rays[0, 0], rays[1, 0], rays[Z, 0], rays[major, 0]
     dy, dx = (rays[0, 1] - y) / (count - 1), (rays[1, 1] - x) / (count - 1)
     dz, onward = (rays[Z, 1] - z) / (count - 1), dx if major else dy
-    notes[_VALUE, count:] = 0
+    scratch[_VALUE, count:] = 0
     for i in range(count):
         per_plane = 1 / (along + i * onward)
         length = ray_length(y + i * dy, x + i * dx, z + i * dz, spacing)
-        notes[_VALUE, i] = values[i] * length * abs(per_plane)
-        notes[_RISE, i] = (z + i * dz) * per_plane - z / along
+        scratch[_VALUE, i] = values[i] * length * abs(per_plane)
+        scratch[_RISE, i] = (z + i * dz) * per_plane - z / along
     bottom, top = z / along, rays[Z, 1] / rays[major, 1]
     beside = rays[minor, 0] / along
     lean = (rays[minor, 1] / rays[major, 1] - beside) / (top - bottom)
     # The gaps between rays change monotonically, so the narrowest is at one end.
-    gap = min(abs(notes[_RISE, 1]), abs(notes[_RISE, count - 1] - notes[_RISE, count - 2]))
+    gap = min(abs(scratch[_RISE, 1]), abs(scratch[_RISE, count - 1] - scratch[_RISE, count - 2]))
     rises, heights = (
-        advance(pointer(notes), _RISE * notes.shape[1]),
-        advance(pointer(notes), _HEIGHT * notes.shape[1]),
+        advance(pointer(scratch), _RISE * scratch.shape[1]),
+        advance(pointer(scratch), _HEIGHT * scratch.shape[1]),
     )
     for plane in range(start, stop):
         ahead = plane - source[major]
@@ -160,11 +167,11 @@ def _fan(
         )
         registers = registers_needed(width, per_voxel + 0.01)
         if not registers:
-            _add_plane(width, 0, voxels, shape, notes, fan, cut)
+            _add_plane(width, 0, voxels, shape, scratch, fan, cut)
         elif registers <= 2:
-            _add_plane(width, 2, voxels, shape, notes, fan, cut)
+            _add_plane(width, 2, voxels, shape, scratch, fan, cut)
         else:
-            _add_plane(width, 4, voxels, shape, notes, fan, cut)
+            _add_plane(width, 4, voxels, shape, scratch, fan, cut)
 
 
 @cache
@@ -186,15 +193,15 @@ def by_fans(width: int) -> Callable[..., None]:
         spacing: Doubles,
     ) -> None:
         count, rays = image.shape[1], np.empty((3, 2))
-        notes = np.zeros((_HEIGHT + 1, 2 * count + SLACK), np.float32)
+        scratch = np.zeros((_HEIGHT + 1, 2 * count + SLACK), np.float32)
         for j in range(len(image)):
-            major, first, last = fan_in(rays, count, j, to_detector, to_ray, radius)
+            major, first, last = find_fan(rays, count, j, to_detector, to_ray, radius)
             if first < last and major == planes[0]:
                 values = image[j, first : last + 1]
-                _fan(width, sums, depth, planes, values, source, rays, spacing, notes)
+                _fan(width, sums, depth, planes, values, source, rays, spacing, scratch)
             for i in range(count if first > 0 or last < count - 1 else 0):
                 if not first <= i <= last:
-                    aim(rays, 0, i, j, to_detector, to_ray, radius)
+                    store_ray_direction(rays, 0, i, j, to_detector, to_ray, radius)
                     if major_axis(rays, 0) == planes[0]:
                         length = ray_length(rays[0, 0], rays[1, 0], rays[Z, 0], spacing)
                         _one_ray(sums, depth, planes, source, rays, image[j, i] * length)

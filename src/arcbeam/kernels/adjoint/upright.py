@@ -57,7 +57,7 @@ def _add_line(
     `rays` is their number, the height of the first, and their spacing. In `line`, their values must
     be followed by zeros.
     """
-    (left, right, share), (count, first, step) = columns, rays
+    (left, right, fraction), (count, first, step) = columns, rays
     per_voxel = np.float32(1) / step
     pairs = min(math.ceil(per_voxel), count // 2 + 1)
     low, high = max(int(first), 0), min(int(first + count * step + 2), depth)
@@ -69,7 +69,7 @@ def _add_line(
             one, other = pair_at(width, registers, advance(line, 2 * pair), ray)
             total += one * hat(off) + other * hat(off + step)
             off += step + step
-        moved = total * share
+        moved = total * fraction
         store(left, at, load(left, at) + (total - moved))
         store(right, at, load(right, at) + moved)
 

@@ -27,7 +27,7 @@ from arcbeam.kernels.vectors.simd import padded
 
 Floats = NDArray[np.float32]
 #: With a smaller slope, parallel rays stay in one row across any realistic volume.
-_LEVEL = 1e-5
+_MIN_SLOPE = 1e-5
 
 
 def backproject(
@@ -39,17 +39,19 @@ def backproject(
     frame: Frame,
     *,
     part: slice = slice(None),
-    form: str | None = None,
+    instruction_set: str | None = None,
 ) -> None:
     """Backproject the views in `data` and add them to `sums`, for the tiles in `part`."""
     if frame.parallel:
         sources, frame = _sheared(sources, frame)
     if frame.parallel and not frame.shear:
-        _parallel(sums[part], slices, tiles, tiles.points[part], data, sources, frame, form)
+        _parallel(
+            sums[part], slices, tiles, tiles.points[part], data, sources, frame, instruction_set
+        )
         return
     views, width, slice_weights = (
         view_table(sources, frame),
-        register_width(form),
+        register_width(instruction_set),
         sources.slice_weights,
     )
     weighted = slice_weights is not None or frame.rise != 0
@@ -70,7 +72,7 @@ def backproject(
 def _sheared(sources: Sources, frame: Frame) -> tuple[Sources, Frame]:
     """Describe sloping parallel rays by a shear, as their source is too high for float32."""
     per_mm, slope = frame.row_scale / frame.radius, float(sources.heights.mean()) / frame.radius
-    if abs(slope) < _LEVEL or not per_mm:
+    if abs(slope) < _MIN_SLOPE or not per_mm:
         return sources, frame
     heights = sources.heights + frame.row_center / per_mm
     return sources._replace(heights=heights), frame._replace(row_center=0, shear=slope * per_mm)
@@ -84,7 +86,7 @@ def _parallel(
     data: Columns,
     sources: Sources,
     frame: Frame,
-    form: str | None,
+    instruction_set: str | None,
 ) -> None:
     """Backproject horizontal parallel rays. All pixels then share one depth and one ϖ."""
     weights = sources.weights / frame.radius**frame.power
@@ -96,4 +98,6 @@ def _parallel(
     heights = sources.heights[0] + frame.slice_step * np.arange(slices)
     rows = np.round(frame.row_center + heights * frame.row_scale / frame.radius, 4)
     rows, columns = rows.clip(0, frame.last_row), int(frame.last_column) + 1
-    backproject_parallel(sums, points, tiles.offsets, data, views, weights, rows, columns, form)
+    backproject_parallel(
+        sums, points, tiles.offsets, data, views, weights, rows, columns, instruction_set
+    )

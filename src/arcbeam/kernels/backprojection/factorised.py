@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.backprojection.factorised_steps import Batch, by_planes
+from arcbeam.kernels.backprojection.factorized_steps import Batch, by_planes
 from arcbeam.kernels.backprojection.planes import Chords, Planes
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources, in_single_precision, view_table
@@ -62,7 +62,7 @@ def factorised_adder(
     grouping: Grouping,
     planes: Planes,
     chords: Chords | None,
-    form: str | None = None,
+    instruction_set: str | None = None,
 ) -> Callable[[tuple[int, int]], None]:
     """Return a function that does the work of `backproject` for one piece of the slice.
 
@@ -87,17 +87,17 @@ def factorised_adder(
     groups = np.column_stack([means, numbers**2 * _SHIFT_ACROSS % 1])
     # The rows of a parallel beam do not mix, so there is no blur to average.
     halves = 0 if frame.parallel else numbers % 2
-    named, leaders, sheaf_of = np.unique(
+    named, leaders, supergroup_of = np.unique(
         2 * grouping.sector[firsts] + halves, return_index=True, return_inverse=True
     )
     shifts = (named // 2 * _SHIFT_UP + named / 2) % 1 * (not frame.parallel)
-    sheaves = np.column_stack([(places + grouping.to_sector)[firsts[leaders]], shifts])
+    supergroups = np.column_stack([(places + grouping.to_sector)[firsts[leaders]], shifts])
     gains = np.ascontiguousarray(weights[firsts[leaders], skipped:])
     views, starts = view_table(sources, frame), np.append(firsts, len(data))
     order = _along_the_rays(tiles, places[:, :2].mean(axis=0), planes.across)
-    kernel, made = by_planes(register_width(form)), int(reached[-1]) + 1 - skipped
+    kernel, made = by_planes(register_width(instruction_set)), int(reached[-1]) + 1 - skipped
     common = (
-        Batch(data, views, starts, groups, sheaf_of, sheaves, gains),
+        Batch(data, views, starts, groups, supergroup_of, supergroups, gains),
         in_single_precision(frame),
         Planes._make(map(float, planes._replace(bottom=planes.bottom + rise))),
         Chords._make(map(float, chords or (0, 0, np.nan, np.nan, 0))),

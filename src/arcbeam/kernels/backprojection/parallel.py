@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.backprojection.tiles import THIN
-from arcbeam.kernels.backprojection.views import is_left_out
+from arcbeam.kernels.backprojection.views import is_masked
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.vectors.forms import register_width
 from arcbeam.kernels.vectors.sampling import picked
@@ -47,7 +47,7 @@ def backproject_parallel(
     weights: NDArray[np.floating],
     rows: NDArray[np.floating],
     columns: int,
-    form: str | None,
+    instruction_set: str | None,
 ) -> None:
     """Backproject the views in `data` and add them to `sums`.
 
@@ -65,7 +65,7 @@ def backproject_parallel(
     offsets = views[:, :2] @ in_tile
     nearest = offsets.min(axis=1)
     offsets = np.ascontiguousarray(offsets - nearest[:, None], np.float32)
-    width = register_width(form)
+    width = register_width(instruction_set)
     width = width if offsets.max() + 1.01 < width else 0
     pad = max(_PAD, int(offsets.max()) + 3)
     starts = np.zeros((3, padded(len(data))), np.float32)
@@ -159,7 +159,7 @@ def _add_along_z(sums: Floats, points: Floats, lines: Floats, views: Floats) -> 
     places = np.empty((count, LANES), np.uint32)
     for tile in range(len(points)):
         here = advance(pointer(points), tile * points.shape[1] * LANES)
-        if is_left_out(here):
+        if is_masked(here):
             continue
         x, y = load(here, 0), load(here, LANES)
         for v in range(count):

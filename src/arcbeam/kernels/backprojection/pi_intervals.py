@@ -54,7 +54,7 @@ def pi_window(points: Pointer, view: Pointer, frame: Frame) -> tuple[Ramps, Lane
 
 
 @inline
-def pi_share(index: Lanes, ramps: Ramps) -> Lanes:
+def pi_fraction(index: Lanes, ramps: Ramps) -> Lanes:
     """Return the fraction of the view's cell that is in the π-interval of these slices."""
     entered = clip((ramps.enter - index) * ramps.per_enter, 0, 1)
     return entered - clip((ramps.leave - index) * ramps.per_leave, 0, 1)
@@ -62,7 +62,9 @@ def pi_share(index: Lanes, ramps: Ramps) -> Lanes:
 
 @inline
 def _by_slice(value: Lanes, index: Lanes, start: int, weights: SliceWeights) -> Lanes:
-    return value * (pi_share(index, weights.ramps) if weights.rise else load(weights.table, start))
+    return value * (
+        pi_fraction(index, weights.ramps) if weights.rise else load(weights.table, start)
+    )
 
 
 add_weighted = column_adder(_by_slice)

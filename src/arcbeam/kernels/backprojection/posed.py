@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.vectors.points import POINT_NOTES, bilinear, neighbours, note_points
+from arcbeam.kernels.vectors.points import POINT_SLOTS, bilinear, neighbors, store_points
 from arcbeam.kernels.vectors.simd import (
     LANES,
     advance,
@@ -22,7 +22,7 @@ from arcbeam.kernels.vectors.simd import (
 Floats = NDArray[np.float32]
 
 #: The scratch vectors of a view, after those of `store_points`.
-_ACROSS, _DOWN, _VIEW_NOTES = range(POINT_NOTES, POINT_NOTES + 3)
+_ACROSS, _DOWN, _VIEW_SLOTS = range(POINT_SLOTS, POINT_SLOTS + 3)
 
 
 @kernel
@@ -37,8 +37,8 @@ def backproject_posed(
 ) -> None:
     """Add the views to the tiles' sums. The data have a border of zeros on all four sides."""
     _, width, stride = data.shape
-    notes, totals = (
-        np.empty((len(data), _VIEW_NOTES, LANES), np.float32),
+    scratch, totals = (
+        np.empty((len(data), _VIEW_SLOTS, LANES), np.float32),
         np.empty(LANES, np.float32),
     )
     for tile in range(len(points)):
@@ -47,23 +47,23 @@ def backproject_posed(
         for k in range(len(z)):
             # Two short loops pipeline better than one whose loads wait for a division.
             for v in range(len(data)):
-                m, note = matrices[v], advance(pointer(notes), v * _VIEW_NOTES * LANES)
+                m, slot = matrices[v], advance(pointer(scratch), v * _VIEW_SLOTS * LANES)
                 up = x * m[0, 0] + y * m[0, 1] + (m[0, 2] * z[k] + m[0, 3])
                 across = x * m[1, 0] + y * m[1, 1] + (m[1, 2] * z[k] + m[1, 3])
                 near = splat(1) / (x * m[2, 0] + y * m[2, 1] + (m[2, 2] * z[k] + m[2, 3]))
                 row = clip(up * near + 1, 0, rows + 1)
                 column = if_less(0, near, clip(across * near + 1, 0, columns + 1), 0)
-                note_points(note, column, row, stride)
-                store(note, _ACROSS * LANES, column - truncate(column))
-                store(note, _DOWN * LANES, row - truncate(row))
+                store_points(slot, column, row, stride)
+                store(slot, _ACROSS * LANES, column - truncate(column))
+                store(slot, _DOWN * LANES, row - truncate(row))
             total = splat(0)
             for v in range(len(data)):
-                note = advance(pointer(notes), v * _VIEW_NOTES * LANES)
-                around = neighbours(
-                    1, advance(pointer(data), v * width * stride), stride, note, width
+                slot = advance(pointer(scratch), v * _VIEW_SLOTS * LANES)
+                around = neighbors(
+                    1, advance(pointer(data), v * width * stride), stride, slot, width
                 )
-                right = load(note, _ACROSS * LANES)
-                total += bilinear(around, splat(1) - right, right, load(note, _DOWN * LANES))
+                right = load(slot, _ACROSS * LANES)
+                total += bilinear(around, splat(1) - right, right, load(slot, _DOWN * LANES))
             store(pointer(totals), 0, total)
             for pixel in range(LANES):
                 if len(z) <= THIN:

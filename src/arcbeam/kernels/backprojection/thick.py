@@ -13,9 +13,9 @@ from arcbeam.kernels.backprojection.views import (
     LAST,
     Frame,
     Located,
-    is_left_out,
-    keep,
+    is_masked,
     locate,
+    store_vectors,
 )
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.vectors.sampling import ColumnPair, RowWalk, gathered, registers_needed
@@ -37,14 +37,20 @@ from arcbeam.kernels.vectors.simd import (
     store,
     truncate,
 )
-from arcbeam.kernels.vectors.walking import ADD, ADD_BLEND, COPY, walk
-from arcbeam.kernels.vectors.ways import NO_WALK, blank_notes, clear, note_walk, way_to_walk
+from arcbeam.kernels.vectors.walk_loops import ADD, ADD_BLEND, COPY, walk
+from arcbeam.kernels.vectors.walk_setup import (
+    NO_WALK,
+    choose_mode,
+    clear,
+    new_walk_scratch,
+    prepare_walk,
+)
 
 Floats = NDArray[np.float32]
 
 #: The scratch vectors of a tile: `Located`, `Ramps`, and the range of slices that is reached.
 _COLUMN, _LEFT, _RIGHT, _ROW, _STEP = range(5)
-_ENTER, _PER_ENTER, _LEAVE, _PER_LEAVE, _LOWEST, _HIGHEST, _TILE_NOTES = range(5, 12)
+_ENTER, _PER_ENTER, _LEAVE, _PER_LEAVE, _LOWEST, _HIGHEST, _TILE_SLOTS = range(5, 12)
 
 
 class Queue(NamedTuple):
@@ -56,14 +62,16 @@ class Queue(NamedTuple):
 
 
 @inline
-def _noted(notes: Pointer, slot: int, pixel: int) -> np.float32:
-    return notes[slot * LANES + pixel]
+def _stored(scratch: Pointer, slot: int, pixel: int) -> np.float32:
+    return scratch[slot * LANES + pixel]
 
 
 @inline
-def _pair(notes: Pointer, pixel: int, image: Pointer, stride: int) -> ColumnPair:
-    column = advance(image, int(_noted(notes, _COLUMN, pixel)) * stride)
-    return ColumnPair(column, stride, _noted(notes, _LEFT, pixel), _noted(notes, _RIGHT, pixel))
+def _pair(scratch: Pointer, pixel: int, image: Pointer, stride: int) -> ColumnPair:
+    column = advance(image, int(_stored(scratch, _COLUMN, pixel)) * stride)
+    return ColumnPair(
+        column, stride, _stored(scratch, _LEFT, pixel), _stored(scratch, _RIGHT, pixel)
+    )
 
 
 @inline
@@ -77,7 +85,7 @@ def _unclipped(row: Lanes, step: Lanes, slices: int, top: float) -> tuple[Lanes,
 
 @inline
 def _add_clipped(
-    deed: int,
+    operation: int,
     total: Pointer,
     span: tuple[int, int],
     gains: Pointer,
@@ -93,15 +101,15 @@ def _add_clipped(
         else:
             rows = (lane_numbers() + at) * walk.step + walk.first
             value = gathered(pair, clip(rows, 0, walk.top))
-        if deed == ADD:
+        if operation == ADD:
             value *= load(gains, at)
-        store(total, at, value if deed == COPY else load(total, at) + value)
+        store(total, at, value if operation == COPY else load(total, at) + value)
 
 
 @inline
 def add_view(
     width: int,
-    deed: int,
+    operation: int,
     sums: Pointer,
     height: int,
     slices: int,
@@ -118,31 +126,34 @@ def add_view(
     must be constants. Only `ADD` reads `gains`.
     """
     row, step, weight = located.row, located.step, located.left + located.right
-    way, notes = way_to_walk(width, step, row, slices), queue.clipped
+    mode, scratch = choose_mode(width, step, row, slices), queue.clipped
     start, stop = splat(0), splat(slices)
-    if way == NO_WALK or any_less(row, 1) or any_less(top, row + step * (slices - 1)):
-        start, stop = _unclipped(row, step, 0 if way == NO_WALK else slices, top)
-        keep(notes, np.intp(_COLUMN), located)
-        keep(notes, np.intp(_LOWEST), (start, stop))
+    if mode == NO_WALK or any_less(row, 1) or any_less(top, row + step * (slices - 1)):
+        start, stop = _unclipped(row, step, 0 if mode == NO_WALK else slices, top)
+        store_vectors(scratch, np.intp(_COLUMN), located)
+        store_vectors(scratch, np.intp(_LOWEST), (start, stop))
         for i in range(LANES):
-            pair, total = _pair(notes, i, image, stride), advance(sums, i * height)
-            rows = RowWalk(_noted(notes, _ROW, i), _noted(notes, _STEP, i), np.float32(top))
-            sides = (0, int(_noted(notes, _LOWEST, i))), (int(_noted(notes, _HIGHEST, i)), slices)
+            pair, total = _pair(scratch, i, image, stride), advance(sums, i * height)
+            rows = RowWalk(_stored(scratch, _ROW, i), _stored(scratch, _STEP, i), np.float32(top))
+            sides = (
+                (0, int(_stored(scratch, _LOWEST, i))),
+                (int(_stored(scratch, _HIGHEST, i)), slices),
+            )
             for side in sides:
                 if pair.left + pair.right != 0:
-                    _add_clipped(deed, total, side, gains, pair, rows)
+                    _add_clipped(operation, total, side, gains, pair, rows)
     stop = if_less(0, weight, stop, if_less(weight, 0, stop, 0))
-    note_walk(
-        width, queue.free, (way, sums, height, image, stride, gains), slices, located, start, stop
+    prepare_walk(
+        width, queue.free, (mode, sums, height, image, stride, gains), slices, located, start, stop
     )
-    walk(width, deed, queue.waiting, queue.free)
+    walk(width, operation, queue.waiting, queue.free)
     return Queue(queue.free, queue.waiting, queue.clipped)
 
 
 @inline
-def finish(width: int, deed: int, queue: Queue) -> None:
+def finish(width: int, operation: int, queue: Queue) -> None:
     """Run the pending walk."""
-    walk(width, deed, queue.waiting, queue.waiting)
+    walk(width, operation, queue.waiting, queue.waiting)
     clear(queue.waiting)
 
 
@@ -155,10 +166,10 @@ def along_z(width: int) -> Callable[..., None]:
         sums: Floats, slices: int, points: Floats, data: Columns, views: Floats, frame: Frame
     ) -> None:
         height, stride, has_chords = sums.shape[2], data.shape[2], points.shape[1] > 2
-        queue = Queue(blank_notes(), blank_notes(), blank_notes())
+        queue = Queue(new_walk_scratch(), new_walk_scratch(), new_walk_scratch())
         for tile in range(len(points)):
             here = advance(pointer(points), tile * points.shape[1] * LANES)
-            if is_left_out(here):
+            if is_masked(here):
                 continue
             total = advance(pointer(sums), tile * LANES * height)
             for v in range(len(views)):
@@ -192,37 +203,37 @@ def along_z_weighted(width: int) -> Callable[..., None]:
         sums: Floats, points: Floats, data: Columns, views: Floats, table: Floats, frame: Frame
     ) -> None:
         height, stride, has_chords = sums.shape[2], data.shape[2], points.shape[1] > 2
-        notes = np.zeros((_TILE_NOTES, LANES), np.float32)
+        scratch = np.zeros((_TILE_SLOTS, LANES), np.float32)
         for tile in range(len(points)):
             here = advance(pointer(points), tile * points.shape[1] * LANES)
-            if is_left_out(here):
+            if is_masked(here):
                 continue
             for v in range(len(views)):
                 view = advance(pointer(views), v * views.shape[1])
                 image = advance(pointer(data), v * data.shape[1] * stride)
                 located = locate(here, has_chords, view, frame)
-                keep(pointer(notes), np.intp(_COLUMN), located)
+                store_vectors(pointer(scratch), np.intp(_COLUMN), located)
                 registers = registers_needed(width, largest(located.step))
                 start, stop = int(view[FIRST]) // LANES * LANES, int(view[LAST])
                 if frame.rise:
                     ramps, lowest, highest = pi_window(here, view, frame)
                     reach = clip(lowest, 0, height), clip(highest + 1, 0, height)
-                    keep(pointer(notes), np.intp(_ENTER), ramps)
-                    keep(pointer(notes), np.intp(_LOWEST), reach)
+                    store_vectors(pointer(scratch), np.intp(_ENTER), ramps)
+                    store_vectors(pointer(scratch), np.intp(_LOWEST), reach)
                 for i in range(LANES):
-                    pair = _pair(pointer(notes), i, image, stride)
+                    pair = _pair(pointer(scratch), i, image, stride)
                     if pair.left + pair.right == 0:
                         continue
                     if frame.rise:
-                        start = int(notes[_LOWEST, i]) // LANES * LANES
-                        stop = int(notes[_HIGHEST, i])
+                        start = int(scratch[_LOWEST, i]) // LANES * LANES
+                        stop = int(scratch[_HIGHEST, i])
                     total = advance(pointer(sums), (tile * LANES + i) * height)
-                    rows = RowWalk(notes[_ROW, i], notes[_STEP, i], frame.last_row)
+                    rows = RowWalk(scratch[_ROW, i], scratch[_STEP, i], frame.last_row)
                     own = Ramps(
-                        notes[_ENTER, i],
-                        notes[_PER_ENTER, i],
-                        notes[_LEAVE, i],
-                        notes[_PER_LEAVE, i],
+                        scratch[_ENTER, i],
+                        scratch[_PER_ENTER, i],
+                        scratch[_LEAVE, i],
+                        scratch[_PER_LEAVE, i],
                     )
                     weights = SliceWeights(advance(pointer(table), v * height), frame.rise, own)
                     add_weighted(width, registers, (total, start, stop, pair, rows, weights))

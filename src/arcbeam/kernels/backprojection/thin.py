@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.backprojection.pi_intervals import Ramps, pi_share, pi_window
-from arcbeam.kernels.backprojection.views import Frame, is_left_out, keep, locate
+from arcbeam.kernels.backprojection.pi_intervals import Ramps, pi_fraction, pi_window
+from arcbeam.kernels.backprojection.views import Frame, is_masked, locate, store_vectors
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.vectors.points import POINT_NOTES, bilinear, neighbours, note_points
+from arcbeam.kernels.vectors.points import POINT_SLOTS, bilinear, neighbors, store_points
 from arcbeam.kernels.vectors.simd import (
     LANES,
     advance,
@@ -25,7 +25,7 @@ from arcbeam.kernels.vectors.simd import (
 Floats = NDArray[np.float32]
 
 #: The scratch vectors of a slice, after those of `store_points`.
-_LEFT_SHARE, _RIGHT_SHARE, _FRACTION, _SLICE_NOTES = range(POINT_NOTES, POINT_NOTES + 4)
+_LEFT_WEIGHT, _RIGHT_WEIGHT, _FRACTION, _SLICE_SLOTS = range(POINT_SLOTS, POINT_SLOTS + 4)
 
 
 @cache
@@ -40,10 +40,10 @@ def across_tiles(width: int, single: bool) -> Callable[..., None]:
     ) -> None:
         slices, has_chords = 1 if single else sums.shape[1], points.shape[1] > 2
         (_, columns, stride), helix = data.shape, not single and frame.rise != 0
-        notes = np.empty((len(views), slices, _SLICE_NOTES, LANES), np.float32)
+        scratch = np.empty((len(views), slices, _SLICE_SLOTS, LANES), np.float32)
         for tile in range(len(points)):
             here = advance(pointer(points), tile * points.shape[1] * LANES)
-            if is_left_out(here):
+            if is_masked(here):
                 continue
             # Two short loops pipeline better than one whose loads wait for a division.
             for v in range(len(views)):
@@ -54,26 +54,29 @@ def across_tiles(width: int, single: bool) -> Callable[..., None]:
                 if helix:
                     ramps, _, _ = pi_window(here, view, frame)
                 for z in range(slices):
-                    note = advance(pointer(notes), (v * slices + z) * _SLICE_NOTES * LANES)
-                    row, share = clip(first + step * z, 0, frame.last_row), splat(1)
+                    slot = advance(pointer(scratch), (v * slices + z) * _SLICE_SLOTS * LANES)
+                    row, slice_weight = clip(first + step * z, 0, frame.last_row), splat(1)
                     if helix:
-                        share = pi_share(splat(z), ramps)
+                        slice_weight = pi_fraction(splat(z), ramps)
                     elif not single and len(table):
-                        share = splat(table[v, z])
-                    note_points(note, column, row, stride)
-                    keep(
-                        note,
-                        np.intp(_LEFT_SHARE),
-                        (left * share, right * share, row - truncate(row)),
+                        slice_weight = splat(table[v, z])
+                    store_points(slot, column, row, stride)
+                    store_vectors(
+                        slot,
+                        np.intp(_LEFT_WEIGHT),
+                        (left * slice_weight, right * slice_weight, row - truncate(row)),
                     )
             for z in range(slices):
                 total = load(pointer(sums), (tile * slices + z) * LANES)
                 for v in range(len(views)):
-                    note = advance(pointer(notes), (v * slices + z) * _SLICE_NOTES * LANES)
+                    slot = advance(pointer(scratch), (v * slices + z) * _SLICE_SLOTS * LANES)
                     image = advance(pointer(data), v * columns * stride)
-                    around = neighbours(width, image, stride, note, columns)
-                    left, right = load(note, _LEFT_SHARE * LANES), load(note, _RIGHT_SHARE * LANES)
-                    total += bilinear(around, left, right, load(note, _FRACTION * LANES))
+                    around = neighbors(width, image, stride, slot, columns)
+                    left, right = (
+                        load(slot, _LEFT_WEIGHT * LANES),
+                        load(slot, _RIGHT_WEIGHT * LANES),
+                    )
+                    total += bilinear(around, left, right, load(slot, _FRACTION * LANES))
                 store(pointer(sums), (tile * slices + z) * LANES, total)
 
     return kernel(run)

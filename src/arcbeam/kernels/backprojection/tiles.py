@@ -34,7 +34,7 @@ THIN = 6
 #: The default number of pixels along a block's side.
 BLOCK = 32
 #: This number of consecutive tiles fills whole cache lines of a slice.
-_TOGETHER = 16
+_BATCH = 16
 
 
 class Tiles:
@@ -154,9 +154,9 @@ def _paste_whole(rows: Floats, at: tuple[int, int, int], tile: Floats) -> None:
 def _paste(rows: Floats, sums: Floats, corners: Indices, wide: int, is_thick: bool) -> None:
     """Copy the tiles' sums into ``rows[y, z, x]``."""
     height, slices, width = rows.shape
-    block, tall = np.empty((_TOGETHER, LANES, LANES), np.float32), LANES // wide
-    for group in range(0, len(corners), _TOGETHER):
-        count = min(_TOGETHER, len(corners) - group)
+    block, tall = np.empty((_BATCH, LANES, LANES), np.float32), LANES // wide
+    for group in range(0, len(corners), _BATCH):
+        count = min(_BATCH, len(corners) - group)
         for first in range(0, slices, LANES):
             for i in range(count):
                 source = advance(pointer(sums), (group + i) * sums[0].size + first)

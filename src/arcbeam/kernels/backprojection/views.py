@@ -104,7 +104,7 @@ def in_single_precision(frame: Frame) -> Frame:
 
 
 @inline
-def is_left_out(points: Pointer) -> bool:
+def is_masked(points: Pointer) -> bool:
     """Return whether a tile is masked; see `Tiles`."""
     return np.isnan(points[X])
 
@@ -151,7 +151,7 @@ def locate(points: Pointer, has_chords: bool, view: Pointer, frame: Frame) -> Lo
 
 
 @inline
-def keep(notes: Pointer, first: int, vectors: tuple[Lanes, ...]) -> None:
+def store_vectors(scratch: Pointer, first: int, vectors: tuple[Lanes, ...]) -> None:
     """Store vectors in consecutive slots of scratch space, from slot `first` on."""
     for index, values in enumerate(vectors):
-        store(notes, (first + index) * LANES, values)
+        store(scratch, (first + index) * LANES, values)

@@ -17,14 +17,18 @@ def available_forms() -> tuple[str, ...]:
     """Return the instruction sets that Numba's target processor supports, fastest first."""
     features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
     needs = {"avx512": "+avx512dq", "avx2": "+avx2"}
-    return tuple(form for form in FORMS if form not in needs or needs[form] in features)
+    return tuple(
+        instruction_set
+        for instruction_set in FORMS
+        if instruction_set not in needs or needs[instruction_set] in features
+    )
 
 
-def register_width(form: str | None) -> int:
+def register_width(instruction_set: str | None) -> int:
     """Return the width of an instruction set. None selects the fastest available one."""
-    if form is not None and form not in available_forms():
-        raise ValueError(f"This processor runs {available_forms()}, not {form!r}.")
-    return FORMS[form or available_forms()[0]]
+    if instruction_set is not None and instruction_set not in available_forms():
+        raise ValueError(f"This processor runs {available_forms()}, not {instruction_set!r}.")
+    return FORMS[instruction_set or available_forms()[0]]
 
 
 def permute(builder: ir.IRBuilder, window: list[ir.Value], index: ir.Value) -> ir.Value:

@@ -24,19 +24,19 @@ from arcbeam.kernels.vectors.simd import (
 )
 
 #: The number of floats that 16 stored offsets occupy.
-PLACES = 2 * LANES
+OFFSET_FLOATS = 2 * LANES
 _I64 = ir.IntType(64)
 _LONGS = ir.VectorType(_I64, LANES)
 
 
-def _place(builder: ir.IRBuilder, notes: ir.Value, lane: ir.Value) -> ir.Value:
-    return builder.load(builder.gep(builder.bitcast(notes, _I64.as_pointer()), [lane]), align=4)
+def _place(builder: ir.IRBuilder, scratch: ir.Value, lane: ir.Value) -> ir.Value:
+    return builder.load(builder.gep(builder.bitcast(scratch, _I64.as_pointer()), [lane]), align=4)
 
 
 @intrinsic
-def note_places(
+def store_offsets(
     _: Context,
-    notes: types.Type,
+    scratch: types.Type,
     column: types.Type,
     row: types.Type,
     stride: types.Type,
@@ -47,21 +47,21 @@ def note_places(
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> None:
-        notes, column, row, stride, row_stride = values
+        scratch, column, row, stride, row_stride = values
 
         def times(position: ir.Value, step: ir.Value) -> ir.Value:
             factors = builder.fptosi(position, INTS), broadcast(builder, step)
             return builder.mul(*(builder.zext(one, _LONGS) for one in factors))
 
         places = builder.add(times(column, stride), times(row, row_stride))
-        builder.store(places, builder.bitcast(notes, _LONGS.as_pointer()), align=4)
+        builder.store(places, builder.bitcast(scratch, _LONGS.as_pointer()), align=4)
 
-    return types.void(notes, vector, vector, types.uint32, types.uint32), build
+    return types.void(scratch, vector, vector, types.uint32, types.uint32), build
 
 
 @intrinsic
-def around_places(
-    _: Context, data: types.Type, notes: types.Type, stride: types.Type, row_stride: types.Type
+def around_offsets(
+    _: Context, data: types.Type, scratch: types.Type, stride: types.Type, row_stride: types.Type
 ) -> Definition:
     """Load the samples `Around` the stored offsets.
 
@@ -72,8 +72,8 @@ def around_places(
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
-        data, notes, stride, row_stride = values
-        offsets = [_place(builder, notes, I32(lane)) for lane in range(LANES)]
+        data, scratch, stride, row_stride = values
+        offsets = [_place(builder, scratch, I32(lane)) for lane in range(LANES)]
         if is_dense:
             return context.make_tuple(builder, result, pairs_at(builder, data, stride, offsets))
         found = []
@@ -85,17 +85,19 @@ def around_places(
             found.append(lanes)
         return context.make_tuple(builder, result, found)
 
-    return result(data, notes, types.intp, row_stride if is_dense else types.intp), build
+    return result(data, scratch, types.intp, row_stride if is_dense else types.intp), build
 
 
 @intrinsic
-def prefetch_place(_: Context, data: types.Type, notes: types.Type, lane: types.Type) -> Definition:
+def prefetch_offset(
+    _: Context, data: types.Type, scratch: types.Type, lane: types.Type
+) -> Definition:
     """Prefetch the sample at one lane's stored offset."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> None:
-        data, notes, lane = values
-        prefetch(builder, builder.gep(data, [_place(builder, notes, lane)]), level=2)
+        data, scratch, lane = values
+        prefetch(builder, builder.gep(data, [_place(builder, scratch, lane)]), level=2)
 
-    return types.void(data, notes, types.intp), build
+    return types.void(data, scratch, types.intp), build

@@ -27,7 +27,7 @@ from arcbeam.kernels.vectors.simd import (
     vector,
 )
 
-POINT_NOTES = 3
+POINT_SLOTS = 3
 
 
 class Around(NamedTuple):
@@ -40,8 +40,8 @@ class Around(NamedTuple):
 
 
 @intrinsic
-def note_points(
-    _: Context, notes: types.Type, column: types.Type, row: types.Type, stride: types.Type
+def store_points(
+    _: Context, scratch: types.Type, column: types.Type, row: types.Type, stride: types.Type
 ) -> Definition:
     """Store the whole columns, rows and data offsets of 16 points, as `POINT_SLOTS` vectors."""
 
@@ -54,31 +54,31 @@ def note_points(
         for index, value in enumerate((column, row, place)):
             builder.store(value, builder.gep(slots, [I32(index)]), align=4)
 
-    return types.void(notes, vector, vector, types.int32), build
+    return types.void(scratch, vector, vector, types.int32), build
 
 
 @intrinsic
-def new_notes(_: Context) -> Definition:
+def new_scratch(_: Context) -> Definition:
     """Return scratch space on the stack for `store_points`."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
-        return builder.bitcast(cgutils.alloca_once(builder, FLOATS, POINT_NOTES), F32.as_pointer())
+        return builder.bitcast(cgutils.alloca_once(builder, FLOATS, POINT_SLOTS), F32.as_pointer())
 
     return pointer_type(), build
 
 
-def _noted(builder: ir.IRBuilder, notes: ir.Value) -> list[ir.Value]:
+def _stored(builder: ir.IRBuilder, scratch: ir.Value) -> list[ir.Value]:
     """Emit loads of the stored columns and rows."""
-    slots = builder.bitcast(notes, INTS.as_pointer())
+    slots = builder.bitcast(scratch, INTS.as_pointer())
     return [builder.load(builder.gep(slots, [I32(index)]), align=4) for index in (0, 1)]
 
 
 def _load_pairs(
-    builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, notes: ir.Value
+    builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, scratch: ir.Value
 ) -> list[ir.Value]:
-    places = builder.bitcast(notes, I32.as_pointer())
+    places = builder.bitcast(scratch, I32.as_pointer())
     offsets = (builder.load(builder.gep(places, [I32(2 * LANES + i)])) for i in range(LANES))
     return pairs_at(builder, data, stride, [builder.zext(one, stride.type) for one in offsets])
 
@@ -106,14 +106,14 @@ def pairs_at(
 
 
 def _load_patch(
-    builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, notes: ir.Value, columns: ir.Value
+    builder: ir.IRBuilder, data: ir.Value, stride: ir.Value, scratch: ir.Value, columns: ir.Value
 ) -> list[ir.Value]:
     """Emit loads of the samples around the points, by permutes where that is possible.
 
     A tile's points usually lie in a patch of 12 columns by 4 rows, which fills 3 AVX-512 registers.
     Otherwise the samples are loaded in pairs.
     """
-    slots = builder.bitcast(notes, I32.as_pointer())
+    slots = builder.bitcast(scratch, I32.as_pointer())
 
     def least(start: int, limit: ir.Value) -> ir.Value:
         for corner in (0, 3, 12, 15):
@@ -125,7 +125,7 @@ def _load_patch(
     top = least(LANES, I32(2**31 - 1))
     across, down = (
         builder.sub(points, broadcast(builder, start))
-        for points, start in zip(_noted(builder, notes), (left, top), strict=True)
+        for points, start in zip(_stored(builder, scratch), (left, top), strict=True)
     )
     outside = builder.or_(
         builder.icmp_unsigned(">", across, INTS([10] * LANES)),
@@ -153,18 +153,20 @@ def _load_patch(
                 picked = permute(builder, window, builder.add(index, INTS([step] * LANES)))
                 builder.store(picked, slot)
         with pairs:
-            for slot, values in zip(slots, _load_pairs(builder, data, stride, notes), strict=True):
+            for slot, values in zip(
+                slots, _load_pairs(builder, data, stride, scratch), strict=True
+            ):
                 builder.store(values, slot)
     return [builder.load(slot) for slot in slots]
 
 
 @intrinsic(prefer_literal=True)
-def neighbours(
+def neighbors(
     _: Context,
     width: types.Type,
     data: types.Type,
     stride: types.Type,
-    notes: types.Type,
+    scratch: types.Type,
     columns: types.Type,
 ) -> Definition:
     """Load the samples `Around` each stored point."""
@@ -179,7 +181,7 @@ def neighbours(
         found = _load_patch(builder, *values[1:]) if wide else _load_pairs(builder, *values[1:4])
         return context.make_tuple(builder, result, found)
 
-    return result(width, data, types.intp, notes, types.intp), build
+    return result(width, data, types.intp, scratch, types.intp), build
 
 
 @inline

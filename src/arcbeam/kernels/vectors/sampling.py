@@ -16,7 +16,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload
 
 from arcbeam.kernels.vectors.forms import joined, permute
-from arcbeam.kernels.vectors.points import bilinear, neighbours, new_notes, note_points
+from arcbeam.kernels.vectors.points import bilinear, neighbors, new_scratch, store_points
 from arcbeam.kernels.vectors.simd import (
     FLOATS,
     FUSE,
@@ -43,7 +43,7 @@ from arcbeam.kernels.vectors.simd import (
 #: The number of floats that must be readable beyond a column's last row.
 SLACK = 8 * LANES
 #: The widest window, in registers. For a wider one, a gather is as fast.
-_MOST_REGISTERS = 4
+_MAX_REGISTERS = 4
 #: A function that emits loads of the registers that start at a given row.
 Window = Callable[[ir.Value], list[ir.Value]]
 
@@ -197,19 +197,19 @@ def picked(_: Context, width: types.Type, data: types.Type, position: types.Type
 @inline
 def registers_needed(width: int, step: float) -> int:
     """Return the window size for rows `step` apart: 1 to 4 registers, or 0 for a gather."""
-    if width == 0 or not 0 <= step < _MOST_REGISTERS + 1:
+    if width == 0 or not 0 <= step < _MAX_REGISTERS + 1:
         return 0
     # The first point may lie almost a row into the window, and the last needs the row after it.
     count = int(((width - 1) * step + 2.02) / width) + 1
-    return count if count <= _MOST_REGISTERS else 0
+    return count if count <= _MAX_REGISTERS else 0
 
 
 @inline
 def gathered(pair: ColumnPair, row: Lanes) -> Lanes:
     """Sample a pair of columns bilinearly at arbitrary rows."""
-    notes = new_notes()
-    note_points(notes, splat(0), row, 0)
-    around = neighbours(0, pair.data, pair.stride, notes, 0)
+    scratch = new_scratch()
+    store_points(scratch, splat(0), row, 0)
+    around = neighbors(0, pair.data, pair.stride, scratch, 0)
     return bilinear(around, pair.left, pair.right, row - truncate(row))
 
 
@@ -247,7 +247,7 @@ def column_adder(weigh: Callable[..., Lanes] = unweighted) -> Callable[..., None
         raise NotImplementedError("only for use inside a kernel")
 
     @overload(add, prefer_literal=True, strict=False, jit_options={"forceinline": True})
-    def specialise(
+    def specialize(
         width: types.Type, registers: types.Type, arguments: types.Type
     ) -> Callable[..., None] | None:
         if not isinstance(width, types.IntegerLiteral):

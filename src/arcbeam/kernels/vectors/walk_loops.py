@@ -27,21 +27,21 @@ from arcbeam.kernels.vectors.simd import (
     prefetch,
     shuffle,
 )
-from arcbeam.kernels.vectors.ways import (
+from arcbeam.kernels.vectors.walk_setup import (
     ALIGNED,
     DRIFT,
-    FLOAT_NOTES,
+    FLOAT_FIELDS,
     FRACTION_BITS,
+    GATHER,
     HEADER,
     I64,
-    NOTES,
     PORTABLE,
-    SINGLY,
     TABLE,
+    WALK_FIELDS,
     WHOLE,
     header_at,
+    modes_for,
     vector_at,
-    ways_of,
 )
 
 #: The flags of AVX-512's ``vreduceps``: truncate without raising an exception, and round the result
@@ -61,40 +61,42 @@ class _Column:
         self,
         builder: ir.IRBuilder,
         group: int,
-        deed: int,
+        operation: int,
         both: Values,
         pixel: ir.Value,
         head: Values,
     ) -> None:
         b = self.b = builder
-        self.deed = deed
-        self.group, self.pixel, (self.notes, following) = group, pixel, both
+        self.operation = operation
+        self.group, self.pixel, (self.scratch, following) = group, pixel, both
         self.floats, self.ints = ir.VectorType(F32, group), ir.VectorType(I32, group)
         sums, height, self.image, self.stride, self.gains, next_image = head
         self.total = b.gep(sums, [b.mul(pixel, height)])
         self.to_next_tile = b.mul(height, I64(LANES))
-        next_first = b.sext(self.noted("first", following), I64)
+        next_first = b.sext(self.stored("first", following), I64)
         #: The counterpart of `image` for the same column in the next walk, for prefetching.
         self.ahead = b.gep(next_image, [b.sub(next_first, self.index("first"))])
-        self.weight, self.ratio = (self.spread(self.noted(name)) for name in ("weight", "ratio"))
+        self.weight, self.ratio = (self.spread(self.stored(name)) for name in ("weight", "ratio"))
         self.lanes = self.floats([float(lane) for lane in range(group)])
-        self.slope = self.spread(self.noted("slope"))
+        self.slope = self.spread(self.stored("slope"))
 
-    def in_slot(self, slot: ir.Value, kind: ir.Type, notes: ir.Value | None = None) -> ir.Value:
+    def in_slot(self, slot: ir.Value, kind: ir.Type, scratch: ir.Value | None = None) -> ir.Value:
         b, place = self.b, self.b.add(self.b.mul(slot, I64(LANES)), self.pixel)
-        return b.load(vector_at(b, notes or self.notes, place, kind))
+        return b.load(vector_at(b, scratch or self.scratch, place, kind))
 
-    def noted(self, name: str, notes: ir.Value | None = None) -> ir.Value:
+    def stored(self, name: str, scratch: ir.Value | None = None) -> ir.Value:
         """Emit a load of this column's value of a field."""
-        return self.in_slot(I64(1 + NOTES.index(name)), F32 if name in FLOAT_NOTES else I32, notes)
+        return self.in_slot(
+            I64(1 + WALK_FIELDS.index(name)), F32 if name in FLOAT_FIELDS else I32, scratch
+        )
 
     def prefetch(self, place: ir.Value) -> None:
         """Prefetch the next view, which is too far away for the hardware prefetcher."""
-        if self.deed != ADD:
+        if self.operation != ADD:
             prefetch(self.b, self.b.gep(self.ahead, [place]), level=1)
 
     def index(self, name: str) -> ir.Value:
-        return self.b.sext(self.noted(name), I64)
+        return self.b.sext(self.stored(name), I64)
 
     def spread(self, scalar: ir.Value) -> ir.Value:
         return broadcast(self.b, scalar, self.group)
@@ -114,7 +116,7 @@ class _Column:
 
     def mixed(self, left: ir.Value, right: ir.Value, ratio: ir.Value) -> ir.Value:
         """Emit the blend. If the right column is not used, the compiler drops its load."""
-        return self.multiply_add(right, ratio, left) if self.deed == ADD_BLEND else left
+        return self.multiply_add(right, ratio, left) if self.operation == ADD_BLEND else left
 
     @contextmanager
     def vectors(self) -> Iterator[tuple[ir.Value, list[ir.Value]]]:
@@ -125,24 +127,24 @@ class _Column:
             _,
         ):
             here = b.gep(self.total, [at])
-            if self.deed == ADD:  # The data are still cached, so prefetch the sums.
+            if self.operation == ADD:  # The data are still cached, so prefetch the sums.
                 prefetch(b, b.gep(here, [self.to_next_tile]), level=1)
             yield at, [address(b, here, I32(k), self.group) for k in range(0, LANES, self.group)]
 
     def add(self, slot: ir.Value, value: ir.Value) -> None:
         """Emit the walk's operation for one register of sums."""
-        if self.deed == ADD_BLEND:
+        if self.operation == ADD_BLEND:
             value = self.multiply_add(value, self.weight, self.b.load(slot, align=4))
-        elif self.deed == ADD:
+        elif self.operation == ADD:
             b = self.b
             along = b.sub(b.ptrtoint(slot, I64), b.ptrtoint(self.total, I64))
             gains = b.bitcast(b.gep(b.inttoptr(self.gains, cgutils.voidptr_t), [along]), slot.type)
             value = self.multiply_add(value, b.load(gains, align=4), b.load(slot, align=4))
         self.b.store(value, slot, align=4)
 
-    def between(self, base: ir.Value, other: ir.Value, share: ir.Value) -> ir.Value:
+    def between(self, base: ir.Value, other: ir.Value, weight: ir.Value) -> ir.Value:
         """Emit a linear interpolation."""
-        return self.multiply_add(share, self.b.fsub(other, base), base)
+        return self.multiply_add(weight, self.b.fsub(other, base), base)
 
     def add_from_window(self, slot: ir.Value, window: list[ir.Value], local: ir.Value) -> None:
         """Emit an interpolation at the rows `local` of a window, by permutes, and add it."""
@@ -181,12 +183,12 @@ class _Column:
     def drifting(self) -> None:
         """Emit the loop of `DRIFT`."""
         b, group = self.b, self.group
-        ramp = self.multiply_add(self.lanes, self.slope, self.spread(self.noted("lift")))
-        gain = self.spread(b.fmul(self.noted("slope"), F32(group)))
+        ramp = self.multiply_add(self.lanes, self.slope, self.spread(self.stored("lift")))
+        gain = self.spread(b.fmul(self.stored("slope"), F32(group)))
         local, place = (cgutils.alloca_once_value(b, one) for one in (ramp, self.index("first")))
         last = cgutils.alloca_once(b, self.floats)
         # A column that adds nothing may have no rows to read.
-        with b.if_then(b.icmp_signed("<", self.noted("start"), self.noted("stop")), likely=True):
+        with b.if_then(b.icmp_signed("<", self.stored("start"), self.stored("stop")), likely=True):
             b.store(self.blend(b.load(place)), last)
             with self.vectors() as (_, slots):
                 self.prefetch(b.add(b.load(place), I64(LANES)))
@@ -198,13 +200,15 @@ class _Column:
                     b.store(b.add(b.load(place), I64(group)), place)
                     b.store(b.fadd(b.load(local), gain), local)
 
-    def singly(self) -> None:
+    def gathering(self) -> None:
         """Emit the loop of `GATHER`."""
         b, group, pace = self.b, self.group, self.index("pace")
         left = b.gep(self.image, [self.index("first")])
-        row, gain = cgutils.alloca_once_value(b, self.index("fraction")), self.noted("gain")
+        row, gain = cgutils.alloca_once_value(b, self.index("fraction")), self.stored("gain")
         offsets = b.mul(self.ints(list(range(group))), self.spread(gain))
-        wrapping = cgutils.alloca_once_value(b, b.add(offsets, self.spread(self.noted("wrapping"))))
+        wrapping = cgutils.alloca_once_value(
+            b, b.add(offsets, self.spread(self.stored("wrapping")))
+        )
 
         def pairs(column: ir.Value, places: Values) -> ir.Value:
             return joined(b, [b.load(address(b, column, at, 2), align=4) for at in places])
@@ -223,30 +227,34 @@ class _Column:
                     shuffle(b, halves[0], halves[1], range(k, 2 * group, 2)) for k in (0, 1)
                 )
                 scaled = b.sitofp(b.load(wrapping), self.floats), self.spread(F32(2.0**-32))
-                share = self.multiply_add(*scaled, self.spread(F32(0.5)))
-                self.add(slot, self.between(low, high, share))
+                weight = self.multiply_add(*scaled, self.spread(F32(0.5)))
+                self.add(slot, self.between(low, high, weight))
                 b.store(b.add(b.load(row), b.mul(pace, I64(group))), row)
                 b.store(b.add(b.load(wrapping), self.spread(b.mul(gain, I32(group)))), wrapping)
 
-    def in_fixed_point(self, way: int) -> None:
+    def in_fixed_point(self, mode: int) -> None:
         """Emit the loop of `WHOLE`, `NEAR`, or a window of 1 to 4 registers."""
         b, group = self.b, self.group
-        ramp = self.multiply_add(self.lanes, self.slope, self.spread(self.noted("lift")))
-        first, pace, gain = self.index("first"), self.index("pace"), self.spread(self.noted("gain"))
+        ramp = self.multiply_add(self.lanes, self.slope, self.spread(self.stored("lift")))
+        first, pace, gain = (
+            self.index("first"),
+            self.index("pace"),
+            self.spread(self.stored("gain")),
+        )
         self.image = b.gep(self.image, [first])
         row = cgutils.alloca_once_value(b, self.index("fraction"))
-        wrapping = cgutils.alloca_once_value(b, self.spread(self.noted("wrapping")))
+        wrapping = cgutils.alloca_once_value(b, self.spread(self.stored("wrapping")))
         with self.vectors() as (_, slots):
             for number, slot in enumerate(slots):
                 place = b.lshr(b.load(row), I64(FRACTION_BITS))
-                if self.deed == COPY and number * group % _HALF_LINE == 0:
+                if self.operation == COPY and number * group % _HALF_LINE == 0:
                     self.prefetch(b.add(place, b.add(first, I64(_HALF_LINE))))
                 scaled = b.sitofp(b.load(wrapping), self.floats), self.spread(F32(2.0**-32))
                 local = self.multiply_add(*scaled, ramp)
-                if way == WHOLE:
+                if mode == WHOLE:
                     self.add(slot, self.blend(place))
-                elif way > 0:
-                    window = [self.blend(place, register * group) for register in range(way)]
+                elif mode > 0:
+                    window = [self.blend(place, register * group) for register in range(mode)]
                     self.add_from_window(slot, window, local)
                 else:
                     below, above = self.blend(place), self.blend(place, 2)
@@ -260,34 +268,36 @@ class _Column:
                 b.store(b.add(b.load(wrapping), gain), wrapping)
 
 
-def _define(function: ir.Function, width: int, deed: int) -> None:
+def _define(function: ir.Function, width: int, operation: int) -> None:
     """Emit the body of the walk function, which switches on the mode."""
     function.linkage = "internal"
     function.attributes.add("noinline")  # Kernels call it from several places.
-    b, (notes, following) = ir.IRBuilder(function.append_basic_block()), function.args
-    notes.add_attribute("noalias")
-    way, sums, height, image, stride, gains = (b.load(header_at(b, notes, name)) for name in HEADER)
-    next_image = b.inttoptr(b.load(header_at(b, following, "image")), notes.type)
+    b, (scratch, following) = ir.IRBuilder(function.append_basic_block()), function.args
+    scratch.add_attribute("noalias")
+    mode, sums, height, image, stride, gains = (
+        b.load(header_at(b, scratch, name)) for name in HEADER
+    )
+    next_image = b.inttoptr(b.load(header_at(b, following, "image")), scratch.type)
     head = (
-        b.inttoptr(sums, notes.type),
+        b.inttoptr(sums, scratch.type),
         height,
-        b.inttoptr(image, notes.type),
+        b.inttoptr(image, scratch.type),
         stride,
         gains,
         next_image,
     )
     done = b.append_basic_block()
-    switch = b.switch(way, done)
-    for one in ways_of(width):
+    switch = b.switch(mode, done)
+    for one in modes_for(width):
         switch.add_case(I64(one), case := b.append_basic_block())
         b.position_at_end(case)
         with cgutils.for_range(b, I64(LANES)) as pixel:
-            group = width if width and one != SINGLY else PORTABLE
-            column = _Column(b, group, deed, function.args, pixel.index, head)
+            group = width if width and one != GATHER else PORTABLE
+            column = _Column(b, group, operation, function.args, pixel.index, head)
             if one in ALIGNED:
                 column.aligned(ALIGNED[one][1])
-            elif one == SINGLY:
-                column.singly()
+            elif one == GATHER:
+                column.gathering()
             elif one == DRIFT:
                 column.drifting()
             else:
@@ -299,12 +309,14 @@ def _define(function: ir.Function, width: int, deed: int) -> None:
 
 @intrinsic(prefer_literal=True)
 def walk(
-    _: Context, width: types.Type, deed: types.Type, notes: types.Type, following: types.Type
+    _: Context, width: types.Type, operation: types.Type, scratch: types.Type, following: types.Type
 ) -> Definition:
     """Run the walk that `prepare_walk` stored, and prefetch the data of the `following` one."""
-    if not isinstance(width, types.IntegerLiteral) or not isinstance(deed, types.IntegerLiteral):
+    if not isinstance(width, types.IntegerLiteral) or not isinstance(
+        operation, types.IntegerLiteral
+    ):
         return None
-    variant = width.literal_value, deed.literal_value
+    variant = width.literal_value, operation.literal_value
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -316,4 +328,4 @@ def walk(
             _define(function, *variant)
         builder.call(function, values[2:])
 
-    return types.void(width, deed, notes, following), build
+    return types.void(width, operation, scratch, following), build

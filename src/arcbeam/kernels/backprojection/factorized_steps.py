@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from arcbeam.kernels.backprojection.mixing import TERM, mix, note_term, place_term
+from arcbeam.kernels.backprojection.column_sums import TERM, mix, place_term, store_term
 from arcbeam.kernels.backprojection.planes import (
     Chords,
     Line,
@@ -26,10 +26,10 @@ from arcbeam.kernels.backprojection.views import (
     Located,
     X,
     Y,
-    is_left_out,
-    keep,
+    is_masked,
     locate,
     seen_from,
+    store_vectors,
 )
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.vectors.sampling import SLACK
@@ -51,8 +51,8 @@ from arcbeam.kernels.vectors.simd import (
     sqrt,
     store,
 )
-from arcbeam.kernels.vectors.walking import ADD, COPY
-from arcbeam.kernels.vectors.ways import blank_notes
+from arcbeam.kernels.vectors.walk_loops import ADD, COPY
+from arcbeam.kernels.vectors.walk_setup import new_walk_scratch
 
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
@@ -72,8 +72,8 @@ class Batch(NamedTuple):
     views: Floats
     first_views: Indices  #: The first view of each group, and then the number of views.
     groups: Doubles  #: The mean source of each.
-    sheaf_of: Indices  #: The supergroup of each group.
-    sheaves: Doubles  #: The mean source of each.
+    supergroup_of: Indices  #: The supergroup of each group.
+    supergroups: Doubles  #: The mean source of each.
     gains: Floats  #: ``[supergroup, slice]``
 
 
@@ -87,7 +87,7 @@ def _chord_end(x: Lanes, y: Lanes, source: float, offset: float, radius: float) 
 
 
 @inline
-def _note_line(
+def _store_line(
     points: Pointer, line: Line, middle: tuple[float, float], planes: Planes, chords: Chords
 ) -> None:
     """Store the positions of a line's samples, in the layout of tiles."""
@@ -100,7 +100,7 @@ def _note_line(
                 _chord_end(x, y, chords.first_source, chords.first_offset, chords.radius),
                 _chord_end(x, y, chords.second_source, chords.second_offset, chords.radius),
             )
-        keep(points, first // LANES * _TILE, (x, y, ends[0], ends[1]))
+        store_vectors(points, first // LANES * _TILE, (x, y, ends[0], ends[1]))
 
 
 @inline
@@ -116,15 +116,15 @@ def _sharpen(out: Pointer, raw: Pointer, columns: int, rows: int, stride: int, u
 
 
 @inline
-def _room(floats: int, is_cleared: bool = True) -> Floats:
+def _new_buffer(floats: int, is_cleared: bool = True) -> Floats:
     """Return a buffer that starts on a cache line, and that can be read past its end."""
-    room = np.empty(floats + SLACK + LANES, np.float32)
+    buffer = np.empty(floats + SLACK + LANES, np.float32)
     if is_cleared:
-        room[:] = 0
-    return room[-np.intp(room.ctypes.data) // 4 % LANES :]
+        buffer[:] = 0
+    return buffer[-np.intp(buffer.ctypes.data) // 4 % LANES :]
 
 
-class _Rooms(NamedTuple):
+class _Buffers(NamedTuple):
     """The working buffers for one block. All their columns have the same stride."""
 
     resampled: Pointer  #: A group's views, resampled to the plane's rows.
@@ -181,36 +181,41 @@ def _sum_group(
     line: Line,
     has_chords: bool,
     block: _Block,
-    rooms: _Rooms,
+    buffers: _Buffers,
     queue: Queue,
 ) -> Queue:
     """Do steps 1 and 2 for one group."""
-    first, stride = batch.first_views[group], rooms.stride
+    first, stride = batch.first_views[group], buffers.stride
     members, tiles, filled = batch.first_views[group + 1] - first, -(-line.columns // LANES), 0
     for member in range(members):
         view = advance(pointer(batch.views), (first + member) * batch.views.shape[1])
         least, most = splat(np.inf), splat(0)
         for tile in range(tiles):
-            at = locate(advance(rooms.samples, tile * _TILE * LANES), has_chords, view, block.frame)
+            at = locate(
+                advance(buffers.samples, tile * _TILE * LANES), has_chords, view, block.frame
+            )
             least, most = clip(at.column, 0, least), clip(at.column, most, np.inf)
-            note_term(
-                advance(rooms.terms, (tile * members + member) * TERM), at.column, at.left, at.right
+            store_term(
+                advance(buffers.terms, (tile * members + member) * TERM),
+                at.column,
+                at.left,
+                at.right,
             )
         low, high = int(-largest(0 - least)), int(largest(most)) + 2
         for tile in range(tiles):
-            term = advance(rooms.terms, (tile * members + member) * TERM)
+            term = advance(buffers.terms, (tile * members + member) * TERM)
             place_term(term, (filled - low) * stride, stride)
-        out = advance(rooms.resampled, filled * stride)
+        out = advance(buffers.resampled, filled * stride)
         queue = _resample_view(width, out, stride, (low, high), batch, first + member, block, queue)
         filled += high - low
     finish(width, COPY, queue)
     for tile in range(tiles):
         out, terms = (
-            advance(rooms.raw, tile * LANES * stride),
-            advance(rooms.terms, tile * members * TERM),
+            advance(buffers.raw, tile * LANES * stride),
+            advance(buffers.terms, tile * members * TERM),
         )
         count = min(LANES, line.columns - tile * LANES)
-        mix(out, rooms.resampled, stride, (0, block.plane.rows), terms, members, count)
+        mix(out, buffers.resampled, stride, (0, block.plane.rows), terms, members, count)
     return queue
 
 
@@ -224,20 +229,20 @@ def _sum_tile(
     lines: list[Line],
     pixels: Pointer,
     block: _Block,
-    rooms: _Rooms,
+    buffers: _Buffers,
     queue: Queue,
 ) -> Queue:
     """Do steps 3 and 4 for one tile."""
-    (middle, plane, frame, planes, gains), stride = block, rooms.stride
+    (middle, plane, frame, planes, gains), stride = block, buffers.stride
     x, y = load(own, X) - middle[0], load(own, Y) - middle[1]
     for index in range(len(lines)):
         column, left, right = on_line(x, y, lines[index], frame, planes)
-        term = advance(rooms.terms, index * TERM)
-        note_term(term, column, left, right)
-        place_term(term, index * rooms.columns * stride, stride)
+        term = advance(buffers.terms, index * TERM)
+        store_term(term, column, left, right)
+        place_term(term, index * buffers.columns * stride, stride)
     row, step = on_plane(x, y, plane, frame, planes)
     rows = int(-largest(0 - row)), int(largest(row + step * (slices - 1))) + 2
-    mix(pixels, rooms.lines, stride, rows, rooms.terms, len(lines), LANES)
+    mix(pixels, buffers.lines, stride, rows, buffers.terms, len(lines), LANES)
     at, top = Located(lane_numbers(), splat(1), splat(0), row, step), np.float32(stride - 1)
     return add_view(width, ADD, total, height, slices, gains, pixels, stride, top, at, queue)
 
@@ -251,8 +256,8 @@ def _sizes(
     for block in order:
         for group in batch.groups:
             columns = max(columns, line_for(bounds[block], group, frame, planes).columns)
-        for sheaf in batch.sheaves:
-            rows = max(rows, plane_for(bounds[block], sheaf, slices, frame, planes).rows)
+        for supergroup in batch.supergroups:
+            rows = max(rows, plane_for(bounds[block], supergroup, slices, frame, planes).rows)
     # With an odd number of cache lines per column, the columns do not compete for cache sets.
     return (columns // LANES + 1) * LANES, (-(-rows // LANES) | 1) * LANES
 
@@ -276,19 +281,19 @@ def by_planes(width: int) -> Callable[..., None]:
         views, groups = np.diff(batch.first_views).max(), len(batch.groups)
         held = (
             # Little of this buffer is used, so it is not cleared.
-            _room(views * (batch.data.shape[1] + LANES) * stride, False),
-            _room(columns * stride),
-            _room(groups * columns * stride),
-            _room(2 * LANES * stride),
-            _room(_TILE * columns),
-            _room(max(columns // LANES * views, groups) * TERM),
+            _new_buffer(views * (batch.data.shape[1] + LANES) * stride, False),
+            _new_buffer(columns * stride),
+            _new_buffer(groups * columns * stride),
+            _new_buffer(2 * LANES * stride),
+            _new_buffer(_TILE * columns),
+            _new_buffer(max(columns // LANES * views, groups) * TERM),
         )
-        queue = Queue(blank_notes(), blank_notes(), blank_notes())
+        queue = Queue(new_walk_scratch(), new_walk_scratch(), new_walk_scratch())
         lines = [line_for(bounds[0], batch.groups[0], frame, planes)]
         has_chords, up = not np.isnan(chords.first_offset), 0.0 if frame.parallel else _SHARPEN_UP
-        for job in range(len(order) * len(batch.sheaves)):
-            number, sheaf = order[job // len(batch.sheaves)], job % len(batch.sheaves)
-            rooms = _Rooms(
+        for job in range(len(order) * len(batch.supergroups)):
+            number, supergroup = order[job // len(batch.supergroups)], job % len(batch.supergroups)
+            buffers = _Buffers(
                 pointer(held[0]),
                 pointer(held[1]),
                 pointer(held[2]),
@@ -298,27 +303,27 @@ def by_planes(width: int) -> Callable[..., None]:
                 columns,
                 stride,
             )
-            plane = plane_for(bounds[number], batch.sheaves[sheaf], slices, frame, planes)
-            gains = advance(pointer(batch.gains), sheaf * batch.gains.shape[1])
+            plane = plane_for(bounds[number], batch.supergroups[supergroup], slices, frame, planes)
+            gains = advance(pointer(batch.gains), supergroup * batch.gains.shape[1])
             block = _Block(middle_of(bounds[number]), plane, frame, planes, gains)
             lines.clear()
             for group in range(groups):
-                if batch.sheaf_of[group] != sheaf:
+                if batch.supergroup_of[group] != supergroup:
                     continue
                 line = line_for(bounds[number], batch.groups[group], frame, planes)
-                _note_line(rooms.samples, line, block.middle, planes, chords)
-                queue = _sum_group(width, batch, group, line, has_chords, block, rooms, queue)
-                out = advance(rooms.lines, len(lines) * columns * stride)
-                _sharpen(out, rooms.raw, line.columns, plane.rows, stride, up)
+                _store_line(buffers.samples, line, block.middle, planes, chords)
+                queue = _sum_group(width, batch, group, line, has_chords, block, buffers, queue)
+                out = advance(buffers.lines, len(lines) * columns * stride)
+                _sharpen(out, buffers.raw, line.columns, plane.rows, stride, up)
                 lines.append(line)
             turn = 0
             for tile in range(blocks[number], blocks[number + 1]):
                 own = advance(pointer(points), tile * points.shape[1] * LANES)
-                if not is_left_out(own):
+                if not is_masked(own):
                     turn, total = 1 - turn, advance(pointer(sums), tile * LANES * height + skipped)
-                    pixels = advance(rooms.pixels, turn * LANES * stride)
+                    pixels = advance(buffers.pixels, turn * LANES * stride)
                     queue = _sum_tile(
-                        width, total, height, slices, own, lines, pixels, block, rooms, queue
+                        width, total, height, slices, own, lines, pixels, block, buffers, queue
                     )
             finish(width, ADD, queue)
 

@@ -43,7 +43,7 @@ NO_WALK = 0
 WHOLE = -1  #: Each voxel is exactly on a row.
 DRIFT = -2  #: A whole column drifts by under one row, so each register is loaded only once.
 NEAR = -3  #: A register drifts by under one row, so each voxel picks among three shifted windows.
-SINGLY = -4  #: No window fits, so each voxel's two rows are loaded separately.
+GATHER = -4  #: No window fits, so each voxel's two rows are loaded separately.
 #: Modes whose windows start at a multiple of some rows, so that fewer loads cross a cache line.
 #: Such loads limit AVX-512 more than arithmetic does. Each entry is the multiple and the window's
 #: rows.
@@ -59,74 +59,76 @@ _ROUNDED_STEP, _ROUNDED_ROW = 1e-6, 1e-3
 _UNDER_A_ROW = 0.999
 #: This fraction of the right column's weight is added to the left one's, to keep their ratio
 #: finite.
-_LEAST_LEFT = 1e-9
+_MIN_LEFT_WEIGHT = 1e-9
 #: The largest step of each aligned mode. The first voxel lies less than the multiple into its
 #: window, and the last voxel needs the next row too.
-_LONGEST_STEPS = tuple((way, (rows - 1.02 - n) / (LANES - 1)) for way, (n, rows) in ALIGNED.items())
-_MOST_ALIGNED_SLICES = 16 * LANES
+_LONGEST_STEPS = tuple(
+    (mode, (rows - 1.02 - n) / (LANES - 1)) for mode, (n, rows) in ALIGNED.items()
+)
+_MAX_ALIGNED_SLICES = 16 * LANES
 
 #: The first vector of the scratch space holds these fields as 64-bit integers.
-HEADER = ("way", "sums", "height", "image", "stride", "gains")
+HEADER = ("mode", "sums", "height", "image", "stride", "gains")
 #: These fields follow, with one vector each. The `ALIGNED` modes add two vectors for each 16
 #: slices: the window's start, and the row in it. The columns are blended as
 #: ``weight * (left + ratio * right)``, which saves one multiplication per register.
-FLOAT_NOTES = ("weight", "ratio", "slope", "lift")
-NOTES = (*FLOAT_NOTES, "first", "fraction", "pace", "wrapping", "gain", "start", "stop")
-TABLE = 1 + len(NOTES)
+FLOAT_FIELDS = ("weight", "ratio", "slope", "lift")
+WALK_FIELDS = (*FLOAT_FIELDS, "first", "fraction", "pace", "wrapping", "gain", "start", "stop")
+TABLE = 1 + len(WALK_FIELDS)
 
 
-def ways_of(width: int) -> list[int]:
+def modes_for(width: int) -> list[int]:
     """Return the modes that exist for registers of `width` floats."""
     if width == LANES:
-        return [WHOLE, DRIFT, SINGLY, *ALIGNED, 1, 2, 3, 4]
-    return [WHOLE, DRIFT, NEAR, SINGLY, *([1, 2, 3, 4] if width else [])]
+        return [WHOLE, DRIFT, GATHER, *ALIGNED, 1, 2, 3, 4]
+    return [WHOLE, DRIFT, NEAR, GATHER, *([1, 2, 3, 4] if width else [])]
 
 
 @inline
-def way_to_walk(width: int, step: Lanes, row: Lanes, slices: int) -> int:
+def choose_mode(width: int, step: Lanes, row: Lanes, slices: int) -> int:
     """Return the fastest mode that is valid for all columns of a tile."""
-    stray = if_less(step, 1, 1 - step, step - 1)
-    if not any_less(_UNDER_A_ROW, stray * slices):
+    drift = if_less(step, 1, 1 - step, step - 1)
+    if not any_less(_UNDER_A_ROW, drift * slices):
         off_whole = row - truncate(row + 0.5)
-        is_off = any_less(_ROUNDED_STEP, stray) or any_less(_ROUNDED_ROW**2, off_whole * off_whole)
+        is_off = any_less(_ROUNDED_STEP, drift) or any_less(_ROUNDED_ROW**2, off_whole * off_whole)
         return DRIFT if is_off else WHOLE
     if any_less(step, _ROUNDED_STEP) or any_less(_LONGEST_FIXED_STEP, step):
         return NO_WALK
     if width == LANES:
-        for way, longest in _LONGEST_STEPS:
-            if slices <= _MOST_ALIGNED_SLICES and not any_less(longest, step):
-                return way
-    elif not any_less(_UNDER_A_ROW, stray * ((width or PORTABLE) - 1)):
+        for mode, longest in _LONGEST_STEPS:
+            if slices <= _MAX_ALIGNED_SLICES and not any_less(longest, step):
+                return mode
+    elif not any_less(_UNDER_A_ROW, drift * ((width or PORTABLE) - 1)):
         return NEAR
     registers = registers_needed(width, largest(step))
-    return registers if registers else SINGLY
+    return registers if registers else GATHER
 
 
-def vector_at(builder: ir.IRBuilder, notes: ir.Value, slot: ir.Value, kind: ir.Type) -> ir.Value:
-    return builder.gep(builder.bitcast(notes, kind.as_pointer()), [slot])
+def vector_at(builder: ir.IRBuilder, scratch: ir.Value, slot: ir.Value, kind: ir.Type) -> ir.Value:
+    return builder.gep(builder.bitcast(scratch, kind.as_pointer()), [slot])
 
 
-def header_at(builder: ir.IRBuilder, notes: ir.Value, name: str) -> ir.Value:
-    return vector_at(builder, notes, I32(HEADER.index(name)), I64)
+def header_at(builder: ir.IRBuilder, scratch: ir.Value, name: str) -> ir.Value:
+    return vector_at(builder, scratch, I32(HEADER.index(name)), I64)
 
 
 def _all(value: float, kind: ir.VectorType = FLOATS) -> ir.Value:
     return kind([value] * LANES)
 
 
-class _Notes:
+class _WalkSetup:
     """Emits the code that stores the parameters of one mode."""
 
     def __init__(
-        self, builder: ir.IRBuilder, notes: ir.Value, first: ir.Value, rest: Values
+        self, builder: ir.IRBuilder, scratch: ir.Value, first: ir.Value, rest: Values
     ) -> None:
-        self.b, self.notes, self.first = builder, notes, first
+        self.b, self.scratch, self.first = builder, scratch, first
         self.row, self.step, self.start, self.stop = rest
 
     def keep(self, **vectors: ir.Value) -> None:
         for name, value in vectors.items():
-            slot = I32(1 + NOTES.index(name))
-            self.b.store(value, vector_at(self.b, self.notes, slot, value.type))
+            slot = I32(1 + WALK_FIELDS.index(name))
+            self.b.store(value, vector_at(self.b, self.scratch, slot, value.type))
 
     def row_at(self, slices: ir.Value) -> ir.Value:
         return self.b.fadd(self.b.fmul(slices, self.step, flags=FUSE), self.row, flags=FUSE)
@@ -146,7 +148,7 @@ class _Notes:
             pair = b.add(self.first, base), b.fsub(row, b.sitofp(base, FLOATS))
             for index, value in enumerate(pair):
                 slot = b.add(b.mul(count, I64(2)), I64(TABLE + index))
-                b.store(value, vector_at(b, self.notes, slot, value.type))
+                b.store(value, vector_at(b, self.scratch, slot, value.type))
 
     def drifting(self) -> None:
         """Store the parameters of `DRIFT`. Rows are relative to the middle one of three windows."""
@@ -156,7 +158,7 @@ class _Notes:
         lift = b.fsub(b.fsub(row, b.sitofp(whole, FLOATS)), _all(1.0))
         self.keep(slope=slope, lift=lift, first=b.add(self.first, whole))
 
-    def in_fixed_point(self, way: int, group: int) -> None:
+    def in_fixed_point(self, mode: int, group: int) -> None:
         """Store the parameters of the modes that step through the rows in fixed point.
 
         The row of each register's first voxel is kept twice. Its whole part, in an integer
@@ -169,10 +171,10 @@ class _Notes:
             return b.fptosi(b.fmul(values, _all(times * 2.0**FRACTION_BITS)), INTS)
 
         slope, lowest, middle = self.step, _all(0.0), 0.5
-        if way == NEAR:  # Rows are then relative to the middle window.
+        if mode == NEAR:  # Rows are then relative to the middle window.
             slope, middle = b.fsub(self.step, _all(1.0)), -0.5
             lowest = self.fall_over(slope, _all(group - 1.0))
-        if way == WHOLE:
+        if mode == WHOLE:
             lowest, self.step = _all(0.5), _all(1.0)
         row = b.fadd(self.row_at(self.start), lowest)
         whole = b.fptosi(row, INTS)
@@ -191,30 +193,30 @@ class _Notes:
 
 
 @intrinsic
-def blank_notes(_: Context) -> Definition:
+def new_walk_scratch(_: Context) -> Definition:
     """Return scratch space on the caller's stack, with no walk prepared in it."""
 
     def build(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
-        room = cgutils.alloca_once(builder, FLOATS, TABLE + 2 * _MOST_ALIGNED_SLICES // LANES)
-        builder.store(I64(NO_WALK), header_at(builder, room, "way"))
+        room = cgutils.alloca_once(builder, FLOATS, TABLE + 2 * _MAX_ALIGNED_SLICES // LANES)
+        builder.store(I64(NO_WALK), header_at(builder, room, "mode"))
         return builder.bitcast(room, F32.as_pointer())
 
     return pointer_type(), build
 
 
 @inline
-def clear(notes: Pointer) -> None:
+def clear(scratch: Pointer) -> None:
     """Mark scratch space as holding no walk."""
-    store(notes, 0, splat(0))
+    store(scratch, 0, splat(0))
 
 
 @intrinsic(prefer_literal=True)
-def note_walk(
+def prepare_walk(
     _: Context,
     width: types.Type,
-    notes: types.Type,
+    scratch: types.Type,
     header: types.Type,
     slices: types.Type,
     located: types.Type,
@@ -239,22 +241,22 @@ def note_walk(
         first = b.mul(b.fptosi(column, INTS), broadcast(b, b.trunc(head["stride"], I32)))
         arguments = b, values[1], first, (*rows, *values[5:])
         begin, end = (b.fptosi(one, INTS) for one in values[5:])
-        left = b.fadd(left, b.fmul(right, _all(_LEAST_LEFT)))
-        _Notes(*arguments).keep(weight=left, ratio=b.fdiv(right, left), start=begin, stop=end)
+        left = b.fadd(left, b.fmul(right, _all(_MIN_LEFT_WEIGHT)))
+        _WalkSetup(*arguments).keep(weight=left, ratio=b.fdiv(right, left), start=begin, stop=end)
         done = b.append_basic_block()
-        switch = b.switch(head["way"], done)
-        for way in ways_of(width.literal_value):
-            switch.add_case(I64(way), case := b.append_basic_block())
+        switch = b.switch(head["mode"], done)
+        for mode in modes_for(width.literal_value):
+            switch.add_case(I64(mode), case := b.append_basic_block())
             b.position_at_end(case)
-            if way in ALIGNED:
-                _Notes(*arguments).aligned(ALIGNED[way][0], values[3])
-            elif way == DRIFT:
-                _Notes(*arguments).drifting()
-            elif way == SINGLY:
-                _Notes(*arguments).in_fixed_point(way, 1)
+            if mode in ALIGNED:
+                _WalkSetup(*arguments).aligned(ALIGNED[mode][0], values[3])
+            elif mode == DRIFT:
+                _WalkSetup(*arguments).drifting()
+            elif mode == GATHER:
+                _WalkSetup(*arguments).in_fixed_point(mode, 1)
             else:
-                _Notes(*arguments).in_fixed_point(way, width.literal_value or PORTABLE)
+                _WalkSetup(*arguments).in_fixed_point(mode, width.literal_value or PORTABLE)
             b.branch(done)
         b.position_at_end(done)
 
-    return types.void(width, notes, header, types.int64, located, vector, vector), build
+    return types.void(width, scratch, header, types.int64, located, vector, vector), build

@@ -32,7 +32,9 @@ _AT_ONCE = 4
 
 
 @intrinsic
-def _as_places(_: Context, first: types.Type, column: types.Type, stride: types.Type) -> Definition:
+def _as_offsets(
+    _: Context, first: types.Type, column: types.Type, stride: types.Type
+) -> Definition:
     """Return the offsets ``first + column * stride``, as integers stored in a float vector."""
 
     def build(
@@ -45,7 +47,7 @@ def _as_places(_: Context, first: types.Type, column: types.Type, stride: types.
 
 
 @intrinsic
-def _place_at(_: Context, notes: types.Type) -> Definition:
+def _offset_at(_: Context, scratch: types.Type) -> Definition:
     """Read one offset that `_as_offsets` made."""
 
     def build(
@@ -53,33 +55,33 @@ def _place_at(_: Context, notes: types.Type) -> Definition:
     ) -> ir.Value:
         return b.sext(b.load(b.bitcast(values[0], I32.as_pointer())), ir.IntType(64))
 
-    return types.intp(notes), build
+    return types.intp(scratch), build
 
 
 @inline
-def note_term(notes: Pointer, column: Lanes, left: Lanes, right: Lanes) -> None:
+def store_term(scratch: Pointer, column: Lanes, left: Lanes, right: Lanes) -> None:
     """Store a term: each of 16 sums will add `column` and the next one, with these weights."""
-    store(notes, _START, column)
-    store(notes, _LEFT, left)
-    store(notes, _RIGHT, right)
+    store(scratch, _START, column)
+    store(scratch, _LEFT, left)
+    store(scratch, _RIGHT, right)
 
 
 @inline
-def place_term(notes: Pointer, first: int, stride: int) -> None:
+def place_term(scratch: Pointer, first: int, stride: int) -> None:
     """Convert a term's columns to offsets from `first`. Call it once, after `store_term`."""
-    store(notes, _START, _as_places(first, load(notes, _START), stride))
+    store(scratch, _START, _as_offsets(first, load(scratch, _START), stride))
 
 
 @inline
 def _mix_some(
-    vectors: int, out: Pointer, data: Pointer, stride: int, notes: Pointer, terms: int, count: int
+    vectors: int, out: Pointer, data: Pointer, stride: int, scratch: Pointer, terms: int, count: int
 ) -> None:
     """Sum the terms for a constant number of vectors, from 1 to 4, of each column."""
     for lane in range(count):
         a = b = c = d = splat(0)
         for term in range(terms):
-            own = advance(notes, term * TERM + lane)
-            column = advance(data, _place_at(own))
+            own = advance(scratch, term * TERM + lane)
+            column = advance(data, _offset_at(own))
             for weight in (own[_LEFT], own[_RIGHT]):
                 a += load(column, 0) * weight
                 if vectors > 1:
@@ -105,7 +107,7 @@ def mix(
     data: Pointer,
     stride: int,
     rows: tuple[int, int],
-    notes: Pointer,
+    scratch: Pointer,
     terms: int,
     count: int,
 ) -> None:
@@ -114,10 +116,10 @@ def mix(
         target, source = advance(out, row), advance(data, row)
         # A constant number of vectors lets the compiler drop the loop's branches.
         if rows[1] - row > 3 * LANES:
-            _mix_some(np.intp(4), target, source, stride, notes, terms, count)
+            _mix_some(np.intp(4), target, source, stride, scratch, terms, count)
         elif rows[1] - row > 2 * LANES:
-            _mix_some(np.intp(3), target, source, stride, notes, terms, count)
+            _mix_some(np.intp(3), target, source, stride, scratch, terms, count)
         elif rows[1] - row > LANES:
-            _mix_some(np.intp(2), target, source, stride, notes, terms, count)
+            _mix_some(np.intp(2), target, source, stride, scratch, terms, count)
         else:
-            _mix_some(np.intp(1), target, source, stride, notes, terms, count)
+            _mix_some(np.intp(1), target, source, stride, scratch, terms, count)
