@@ -35,9 +35,9 @@ def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
     moves = finite_array("The motion path", path)
     if moves.shape not in ((len(geometry), 2), (len(geometry), 3)):
         raise ArcbeamError(
-            f"The motion path has shape {moves.shape}, but each of the {len(geometry)} views "
-            "needs two or three numbers. If it is another scan's, leave out motion_file and "
-            "motion_path, and set motion."
+            f"The motion path has shape {moves.shape}, but each of the {len(geometry)} "
+            "projections needs two or three numbers. If it is another scan's, leave out "
+            "motion_file and motion_path, and set motion."
         )
     if not moves.any():
         return geometry
