@@ -119,11 +119,6 @@ class Solver:
         """Start from another solver's volume, resampled onto this grid."""
         resample_into(interior(self.volume), self.grid, interior(other.volume), other.grid)
 
-    def run(self, passes: int, nonnegative: bool, tv: float) -> tuple[()]:
-        """This remains only until its last callers have moved to `iterate`."""
-        self.iterate(passes, nonnegative, tv)
-        return ()
-
     def iterate(
         self,
         passes: int,
