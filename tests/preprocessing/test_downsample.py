@@ -8,6 +8,7 @@ import arcbeam as ab
 from arcbeam import corrections
 from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.estimation.extent import extent_of
+from arcbeam.gui.logic.live.previews import Preview
 from arcbeam.preprocessing import downsample as downsampling
 from arcbeam.preprocessing.downsample import (
     despeckle,
@@ -18,6 +19,7 @@ from arcbeam.preprocessing.downsample import (
 from arcbeam.runtime.progress import silent
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.simulation import Ellipsoid, Phantom
+from arcbeam.workflow.dataset import Dataset
 
 GEOMETRY = ab.Geometry(300, 600, ab.Detector((16, 128), 1.0), np.arange(240) * 1.5)
 BODY = Ellipsoid(0.02, (0, 1, 2), (1e3, 15, 18))
@@ -168,3 +170,27 @@ def test_despeckling_removes_dead_pixels_and_keeps_a_thin_wire():
     error = despeckle(ab.Scan(lines, GEOMETRY)).stack.read_all() - truth
     assert np.abs(error[:, :4]).max() == 0
     assert rms(error) < 0.002
+
+
+def test_a_preview_reads_nothing_again_after_an_edit_that_follows_the_binning(clean):
+    stack = CountingArray(clean.projections)
+    stack.views_read = set()
+    dataset = Dataset.of(ab.Scan(stack, GEOMETRY))
+    first = Preview(dataset, 10**9)
+    first.stack.fill()
+    edited = dataset.updated(
+        bad_pixels=True,
+        zingers=True,
+        rings=11,
+        beam_hardening=(1, 0.1),
+        paganin_length=2,
+        mirror=True,
+        extend=0.25,
+        views=(7, 200),
+    )
+    expected = edited.scan.geometry
+    stack.views_read.clear()
+    preview = Preview(edited, 10**9).scan
+    assert np.isfinite(preview.stack.read_all()).all()
+    assert preview.geometry == expected
+    assert not stack.views_read
