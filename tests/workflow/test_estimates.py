@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from helpers import BODY
+from scipy.spatial.transform import Rotation
 
 import arcbeam as ab
 from arcbeam.estimation.motion.finding import Motion
@@ -77,7 +78,8 @@ def test_a_center_whose_inputs_changed_is_reported_also_after_saving(with_saved_
     save_settings(Dataset.open(with_saved_center, **change))
     with pytest.warns(ab.ArcbeamWarning) as caught:
         ab.load(with_saved_center)
-    assert any("center" in str(one.message) and [*change][0] in str(one.message) for one in caught)
+    [key] = change
+    assert any("center" in str(one.message) and key in str(one.message) for one in caught)
     stated = Dataset.open(with_saved_center, center=TRUE_CENTER)
     assert "center" not in stated.outdated_estimates()
 
@@ -150,6 +152,27 @@ def test_a_table_of_the_last_release_is_reported_when_the_center_changes(scan_fo
     assert ab.load(scan_folder).geometry.center_shifts[0, 1] == 1.5
     with pytest.warns(ab.ArcbeamWarning, match="motion table.*center"):
         ab.load(scan_folder, center=TRUE_CENTER)
+
+
+def test_a_table_of_the_last_release_moves_the_sample_as_it_did_about_another_axis(scan_folder):
+    vectors = ab.read_geometry(scan_folder).to_vectors().reshape(-1, 4, 3)
+    vectors = vectors @ Rotation.from_euler("x", 25, degrees=True).as_matrix()
+    np.savetxt(scan_folder / "vectors.txt", vectors.reshape(-1, 12))
+    path = np.random.default_rng(0).normal(0, 1, (120, 3)).round(3)
+    (scan_folder / "scan-motion.csv").write_text(path_as_text(path))
+    (scan_folder / "scan.toml").write_text(
+        'version = 1\n[geometry]\nvectors_file = "vectors.txt"\n'
+        '[corrections]\nair = 50000\nmotion = true\nmotion_file = "scan-motion.csv"\n'
+    )
+    for _ in range(2):
+        geometry = ab.load(scan_folder).geometry
+        assert geometry.sample_shifts == pytest.approx(path * 2.8 / geometry.magnification)
+        save_settings(Dataset.open(scan_folder))
+
+    # A path that is given today refers to the true axis, also after it has been saved.
+    stated = Dataset.open(scan_folder, motion_path=2 * path)
+    save_settings(stated)
+    assert Dataset.open(scan_folder).path == pytest.approx(2 * path)
 
 
 def object_mass(result):

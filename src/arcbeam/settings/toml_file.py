@@ -19,8 +19,8 @@ from arcbeam.settings.estimates import SavedEstimate
 from arcbeam.settings.keys import SECTIONS, Settings, section_of, unknown_key, with_each_path
 
 FILE_NAME = "scan.toml"
-#: Version 2 adds the table ``estimates``. A file without that table is written as version 1, so
-#: that earlier releases can read it too.
+#: Version 2 adds the table ``estimates``, and its motion tables refer to the true rotation axis.
+#: A file with neither is written as version 1, so that earlier releases can read it too.
 VERSION = 2
 _ESTIMATES = "estimates"
 _ABOUT_ESTIMATE = "What was estimated, and from which inputs."
@@ -49,6 +49,12 @@ def from_toml(text: str, path: Path) -> Settings:
         raise ArcbeamError(f"{path} is not valid TOML: {error}. {advice}") from None
     except ArcbeamError as error:
         raise ArcbeamError(f"In {path}: {error}") from None
+
+
+def format_version(text: str) -> int:
+    """Return the version of a valid scan.toml."""
+    document = {key.lower(): value for key, value in tomllib.loads(text).items()}
+    return int(document["version"])
 
 
 def estimates_from_toml(text: str, path: Path) -> dict[str, SavedEstimate]:
@@ -150,6 +156,8 @@ def to_toml(
         comment = f"Not in use: {name} = {as_toml(value)}"
         if comment not in tomlkit.dumps(document):
             _section_for(name, document).add(tomlkit.comment(comment))
+    if estimates or after.get("motion_file") not in (None, before.get("motion_file")):
+        document[_spelled("version", document)] = VERSION
     if estimates:
         _store_estimates(document, estimates)
     return tomlkit.dumps(document)
@@ -168,7 +176,6 @@ def _section_for(name: str, document: Any) -> Any:
 def _store_estimates(document: Any, estimates: Mapping[str, SavedEstimate]) -> None:
     import tomlkit
 
-    document[_spelled("version", document)] = VERSION
     tables = tomlkit.table(is_super_table=True)
     for kind, estimate in estimates.items():
         table = tomlkit.table()

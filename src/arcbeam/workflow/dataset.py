@@ -45,7 +45,7 @@ from arcbeam.workflow.layered_settings import LayeredSettings
 from arcbeam.workflow.line_integrals import StoredValues
 from arcbeam.workflow.orienting import oriented_images
 from arcbeam.workflow.remarks import file_diagnostics
-from arcbeam.workflow.stored_estimates import restore_estimates, track_motion_table
+from arcbeam.workflow.stored_estimates import migrated_path, restore_estimates, track_motion_table
 
 
 class NotEstimatedError(RuntimeError):
@@ -74,7 +74,7 @@ class Dataset:
         changes = _with_absolute_paths(changes)
         saved = restore_estimates(settings_at(file or path), file)
         source = locate(saved.with_stated(changes).chosen, file).read()
-        saved = track_motion_table(replace(saved, from_file=source.settings), source)
+        saved = track_motion_table(replace(saved, from_file=source.settings), source, file)
         return cls(source, saved.with_stated(changes), file)
 
     @classmethod
@@ -276,7 +276,10 @@ class Dataset:
     @cached_property
     def path(self) -> Floats | None:
         """The sample's displacement in each stored projection, as stated or estimated."""
-        return stated_motion_path(self.settings)
+        path = stated_motion_path(self.settings)
+        if path is not None and kinds.MOTION_TABLE in self.layers.estimates:
+            return migrated_path(path, self.stored.geometry)
+        return path
 
     @cached_property
     def measured(self) -> Scan:

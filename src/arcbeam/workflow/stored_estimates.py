@@ -4,13 +4,19 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Geometry
+from arcbeam.geometry.frames import axis_frame
+from arcbeam.geometry.orbit import Floats
+from arcbeam.geometry.paths import has_depth, motion_path_of
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.tables.motion import has_arcbeam_layout
 from arcbeam.reading.files.text import read_text
 from arcbeam.settings.estimates import Estimate, SavedEstimate
 from arcbeam.settings.keys import Settings
-from arcbeam.settings.toml_file import estimates_from_toml
+from arcbeam.settings.toml_file import estimates_from_toml, format_version
 from arcbeam.workflow.estimate_inputs import (
     KINDS,
     MOTION_TABLE,
@@ -39,19 +45,32 @@ def restore_estimates(saved: Settings, file: Path | None) -> LayeredSettings:
     return LayeredSettings(stated=Settings().updated(**stated), estimates=estimates)
 
 
-def track_motion_table(layers: LayeredSettings, source: StoredScan) -> LayeredSettings:
+def track_motion_table(
+    layers: LayeredSettings, source: StoredScan, file: Path | None
+) -> LayeredSettings:
     """Record the inputs of a motion table that arcbeam 0.3 saved without them.
 
-    Such a table was estimated with the other settings of the same scan.toml, which `layers` holds.
+    Such a table was estimated with the other settings in `file`, which `layers` holds.
     """
     table = layers.stated.motion_file
-    if table is None or not layers.stated.motion or not has_arcbeam_layout(Path(table)):
+    if file is None or table is None or not layers.stated.motion:
+        return layers
+    if format_version(read_text(file)) > 1 or not has_arcbeam_layout(Path(table)):
         return layers
     with suppress(ArcbeamError):  # Settings that cannot be used are reported when they are needed.
         inputs = input_fingerprints(MOTION_TABLE, StoredValues(source, layers.effective))
         estimates = {**layers.estimates, MOTION_TABLE: Estimate({"motion_file": table}, inputs)}
         return replace(layers, stated=layers.stated.updated(motion_file=None), estimates=estimates)
     return layers
+
+
+def migrated_path(path: Floats, geometry: Geometry) -> Floats:
+    """Convert the path in a motion table of arcbeam 0.3, which took z for the rotation axis."""
+    if path.shape != (len(geometry), 3) or not has_depth(geometry) or axis_frame(geometry) is None:
+        return path
+    millimeters = path * np.array(geometry.detector.pitch)[[0, 1, 1]] / geometry.magnification
+    about_true_axis = motion_path_of(replace(geometry, sample_shifts=millimeters))
+    return path if about_true_axis is None else about_true_axis
 
 
 def records_to_save(layers: LayeredSettings, saved: Settings) -> dict[str, SavedEstimate]:
