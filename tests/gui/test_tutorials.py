@@ -6,10 +6,12 @@ import re
 import dask.array as da
 import numpy as np
 import pytest
+from gui_helpers import codes
 from helpers import ROOT, error, rms, shown
 from scipy import ndimage
 
 import arcbeam as ab
+from arcbeam.estimation.motion.finding import MOTION_FOUND
 from arcbeam.simulation import phantom
 
 
@@ -114,12 +116,10 @@ def test_circle_against_helix(user, monkeypatch):
 def test_your_own_scan(user, tmp_path):
     steps, active = steps_of("own", user), user.active
     next(steps)
-    assert (
-        "full turn" in user.workbench.message.text() and "drifts" in user.workbench.message.text()
-    )
+    assert {"geometry.not-a-full-turn", "projections.drift"} <= codes(user)
     next(steps)
     assert any(
-        "turning backward" in one.message for one, _ in user.workbench.reconstruct.auto.checkboxes
+        one.fix.get("step_deg", 0) < 0 for one, _ in user.workbench.reconstruct.auto.checkboxes
     )
     assert user.workbench.reconstruct.bindings.fields["tilt_deg"].value == pytest.approx(
         0.8, abs=0.15
@@ -154,7 +154,7 @@ def test_a_sample_that_moved(user):
     next(steps)
     blurred, correct = slice_error(), user.workbench.correct
     next(steps)
-    assert slice_error() < blurred / 2 and "The sample moved" in user.workbench.message.text()
+    assert slice_error() < blurred / 2 and MOTION_FOUND in codes(user)
     assert correct.bindings.fields["motion"].value and len(correct.motion.plot.curves) == 3
     user.set(correct.bindings.fields["motion"], False)
     assert slice_error() == pytest.approx(blurred) and not correct.motion.isVisible()

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
-from gui_helpers import Gate, expected_slice
+from gui_helpers import Gate, codes, expected_slice
 from helpers import PHANTOM, correlation, error, shown, small_scan
 
 import arcbeam as ab
-from arcbeam.methods.registry import METHODS
+from arcbeam.methods.registry import COST, METHODS
+from arcbeam.writing.output.scaling import CLIPPED
 
 
 def test_the_panel_shows_errors_and_only_the_current_methods_options(user, live):
@@ -68,13 +69,11 @@ def test_an_export_with_an_estimated_range_reports_clipping(user, live, tmp_path
     output.export(tmp_path / "v.tif")
     user.wait()
     stored = tifffile.imread(tmp_path / "v.tif")
-    assert (
-        stored.min() > 0 and stored.max() < 65535 and "Clipped" not in user.workbench.message.text()
-    )
+    assert stored.min() > 0 and stored.max() < 65535 and CLIPPED not in codes(user)
     monkeypatch.setattr("arcbeam.workflow.process.proposed_range", lambda *_: (0, 0.01))
     output.export(tmp_path / "v.tif", overwrite=True)
     user.wait()
-    assert "Clipped" in user.workbench.message.text()
+    assert CLIPPED in codes(user)
 
 
 @pytest.mark.slow
@@ -82,7 +81,7 @@ def test_export_on_a_local_cluster(user, live, tmp_path, monkeypatch):
     output, gate = user.workbench.reconstruct.output, Gate(monkeypatch)
     output.workers.value = "local"
     output.export(tmp_path / "v.zarr")  # In this process, it would block at the gate forever.
-    user.wait(lambda: "Wrote" in user.workbench.message.text(), 120)
+    user.wait(lambda: "export.written" in codes(user), 120)
     gate.open.set()
     written = zarr.open_array(tmp_path / "v.zarr" / "0")[:]
     assert written == pytest.approx(np.asarray(live.data), abs=1e-6)
@@ -234,7 +233,7 @@ def test_a_users_layer_gains_the_view_axis_among_other_layers(user, monkeypatch,
 def test_a_long_sart_run_waits_for_the_button(user, live, monkeypatch):
     monkeypatch.setattr("arcbeam.methods.sart._LARGE", 0)
     user.set(user.workbench.reconstruct.method, "sart")
-    assert "voxel updates" in user.workbench.message.text() and live.name.endswith("arc")
+    assert {COST, "workbench.waiting"} <= codes(user) and live.name.endswith("arc")
     user.set(user.workbench.reconstruct.options["iterations"], 2)
     user.press(user.workbench.reconstruct.main_button)
     assert live.name.endswith("sart iterations=2") and shown(live).min() == 0

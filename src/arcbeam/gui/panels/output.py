@@ -134,8 +134,8 @@ class OutputControls:
             fast_plan = plan_for(state.dataset.updated(fast=True))
             forecast = f"{sized(size)} in about {in_words(expected_seconds(plan, size))}"
             if not fast_plan.traits.is_factorised:
-                return f"{forecast}; fast saves no time"
-            return f"{forecast}; with fast, {in_words(expected_seconds(fast_plan, size))}"
+                return f"{forecast}; fast: the same"
+            return f"{forecast}; fast: {in_words(expected_seconds(fast_plan, size))}"
 
         self.workspace.jobs.start("forecast", work, self.forecast.setText)
 

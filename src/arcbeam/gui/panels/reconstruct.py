@@ -140,8 +140,8 @@ class ReconstructPanel(Panel):
                 label, "mm", limits=(0, 1e6), decimals=decimals, step=step, unset="not set"
             )
 
-        pixel_sizes = [length(decimals=4, step=0.01) for _ in ("row", "column")]
-        centers = [
+        pixel_size_boxes = [length(decimals=4, step=0.01) for _ in ("row", "column")]
+        center_boxes = [
             number(unit="px", step=0.25, tooltip=f"The detector {axis} of the center of rotation.")
             for axis in ("row", "column")
         ]
@@ -156,8 +156,10 @@ class ReconstructPanel(Panel):
             bindings.checkbox("parallel", "parallel beam"),
             bindings.value("source_to_axis", length("source to object"), optional=True),
             bindings.value("source_to_detector", length("source to detector"), optional=True),
-            bindings.vector("pitch", "pixel size", pixel_sizes, self._pixel_size_of, linked=True),
-            bindings.vector("center", "center of rotation", centers, self._center_of),
+            bindings.vector(
+                "pitch", "pixel size", pixel_size_boxes, self._pixel_size_of, linked=True
+            ),
+            bindings.vector("center", "center of rotation", center_boxes, self._center_of),
             bindings.value("tilt_deg", tilt),
             bindings.value("rotation_axis", orientation, "vertical"),
             bindings.value("start_deg", number("first angle", "°", decimals=3)),
