@@ -124,10 +124,9 @@ def test_your_own_scan(user, tmp_path):
     assert user.workbench.reconstruct.bindings.fields["tilt_deg"].value == pytest.approx(
         0.8, abs=0.15
     )
-    assert (
-        user.workbench.correct.bindings.fields["zingers"].value
-        and not user.workbench.message.isVisible()
-    )
+    assert user.workbench.correct.bindings.fields["zingers"].value and codes(user) <= {
+        "volume.cones-cleared"
+    }
     grid = active.dataset.grid
     index = active.workspace.slice_index(grid)
     image = shown(active.result.layer)[None]

@@ -56,9 +56,12 @@ def with_labels(diagnostic: Diagnostic, labels: Mapping[str, str]) -> str:
 
 
 def describe_settings(values: Mapping[str, Any], labels: Mapping[str, str]) -> str:
-    """Return ``label: value`` for each of the settings that has a field."""
-    parts = [f"{labels[key]}: {_as_text(value)}" for key, value in values.items() if key in labels]
-    return "; ".join(parts)
+    """List settings by their labels. A checkbox that is on needs no value."""
+    parts = []
+    for key, value in values.items():
+        label = labels.get(key, key.replace("_", " "))
+        parts.append(label if value is True else f"{label} ({_as_text(value)})")
+    return ", ".join(parts)
 
 
 def _as_text(value: Any) -> str:

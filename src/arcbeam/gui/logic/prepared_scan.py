@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 from arcbeam.diagnostics import Diagnostic, problems, warning
 from arcbeam.errors import ArcbeamError
@@ -15,6 +16,7 @@ from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.registry import COST
 from arcbeam.reading.files.images import one_look_at_the_files
 from arcbeam.runtime.progress import Progress, silent
+from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.estimate_inputs import GRID, MOTION
@@ -41,7 +43,7 @@ class PreparedScan:
     error: Diagnostic | None = None
     #: About the files, the projections and the estimates. The plan has its own.
     diagnostics: list[Diagnostic] = field(default_factory=list)
-    corrections: list[str] = field(default_factory=list)  #: In words.
+    corrections: dict[str, Any] = field(default_factory=dict)  #: Those in use, by key.
     #: If a slow estimate is pending or outdated, this identifies the projections that it needs.
     slow_estimate_inputs: Hashable | None = None
 
@@ -79,7 +81,7 @@ def prepare(dataset: Dataset, progress: Progress = silent) -> PreparedScan:
             state.slow_estimate_inputs = (dataset.trimmed.stack.name, geometry)
         state.dataset, found = estimate_for_display(dataset, progress)
         state.diagnostics += found
-        state.corrections = state.dataset.steps()
+        state.corrections = _applied_corrections(state.dataset)
         plan = plan_for(without_fast(state.dataset))
         lazy = reconstruction_image(state.dataset, plan)
         if isinstance(lazy.sampler, Reconstruction) and lazy.sampler.coarse_step((1, 2)):
@@ -89,6 +91,23 @@ def prepare(dataset: Dataset, progress: Progress = silent) -> PreparedScan:
     except ArcbeamError as exception:
         state.error = from_exception(exception)
     return state
+
+
+def _applied_corrections(dataset: Dataset) -> dict[str, Any]:
+    """Return the corrections that change the image, with what was found in place of "auto"."""
+    settings = dataset.settings
+    values: dict[str, Any] = {"air": None if dataset.air == "none" else dataset.air}
+    values |= {key: getattr(settings, key) for key, step in STEPS.items() if step.stage}
+    values |= {
+        "beam_hardening": dataset.hardening_terms,
+        "motion": dataset.path is not None and bool(dataset.path.any()),
+        "metal": settings.reduces_metal,
+        "extend_fit": settings.extend_fit,
+        "mask": settings.mask,
+        "mask_radius": settings.mask_radius,
+        "water": settings.water,
+    }
+    return {key: value for key, value in values.items() if value}
 
 
 def without_fast(dataset: Dataset) -> Dataset:

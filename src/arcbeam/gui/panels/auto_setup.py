@@ -83,11 +83,8 @@ class AutoControls:
             box.setToolTip("Show the slice with or without this setting.")
             box.clicked.connect(partial(self._on_clicked, choice))
             message = self.workspace.message_of(choice)
-            if choice.code == CHOSEN:
-                settings = self.workspace.describe_settings(choice.fix)
-                label = wrapped_label(f"{settings}\n{message}".strip())
-            else:
-                label = wrapped_label(f"Suggestion: {message}")
+            label = wrapped_label(message if choice.code == CHOSEN else f"Suggestion: {message}")
+            label.setToolTip(self.workspace.describe_settings(choice.fix))
             self._rows.addWidget(box, row, 0, Qt.AlignmentFlag.AlignTop)
             self._rows.addWidget(label, row, 1)
             self.checkboxes.append((choice, box))

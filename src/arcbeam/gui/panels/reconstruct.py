@@ -20,6 +20,7 @@ from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.layer_io import is_scan, name_for
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import (
+    WIDE_LABELS,
     button,
     calibration_fields,
     choice,
@@ -140,7 +141,7 @@ class ReconstructPanel(Panel):
                 label, "mm", limits=(0, 1e6), decimals=decimals, step=step, unset="not set"
             )
 
-        pixel_size_boxes = [length(decimals=4, step=0.01) for _ in ("row", "column")]
+        size_boxes = [length(decimals=4, step=0.01) for _ in ("row", "column")]
         center_boxes = [
             number(unit="px", step=0.25, tooltip=f"The detector {axis} of the center of rotation.")
             for axis in ("row", "column")
@@ -156,9 +157,7 @@ class ReconstructPanel(Panel):
             bindings.checkbox("parallel", "parallel beam"),
             bindings.value("source_to_axis", length("source to object"), optional=True),
             bindings.value("source_to_detector", length("source to detector"), optional=True),
-            bindings.vector(
-                "pitch", "pixel size", pixel_size_boxes, self._pixel_size_of, linked=True
-            ),
+            bindings.vector("pitch", "pixel size", size_boxes, self._pixel_size_of, linked=True),
             bindings.vector("center", "center of rotation", center_boxes, self._center_of),
             bindings.value("tilt_deg", tilt),
             bindings.value("rotation_axis", orientation, "vertical"),
@@ -168,6 +167,7 @@ class ReconstructPanel(Panel):
             bindings.value("angles_in_names", in_names, optional=True),
             bindings.value("feed_per_turn", number("helix feed", "mm/turn", decimals=3)),
             row(bindings.checkbox("curved", "curved"), bindings.checkbox("flip_rows", "flip rows")),
+            label_width=WIDE_LABELS,
         )
 
     def _pixel_size_of(self, dataset: Dataset) -> Sequence[float] | None:
@@ -315,7 +315,7 @@ class ReconstructPanel(Panel):
             self.bindings.relabel("grid_center", f"grid center, {unit}")
             lines = [describe(state.geometry, unit), f"{state.grid.in_words(unit)}."]
             if state.corrections:
-                lines.append(f"Corrections: {', '.join(state.corrections)}.")
+                lines.append(f"Corrections: {self.workspace.describe_settings(state.corrections)}.")
             self.summary.setText("\n".join(lines))
         elif dataset is not None:
             self.summary.setText("{} projections of {}×{} pixels.".format(*dataset.shape))

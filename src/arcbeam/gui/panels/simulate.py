@@ -10,6 +10,7 @@ from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.layer_io import DATASET, values_of
 from arcbeam.gui.widgets.fields import (
+    WIDE_LABELS,
     button,
     calibration_fields,
     choice,
@@ -32,7 +33,8 @@ class SimulatePanel(Panel):
         )
         self.setup = _scanner_fields()
         self.noise = _noise_fields()
-        self.add(column(self.subject, *self.setup.values(), *self.noise.values()))
+        fields = (self.subject, *self.setup.values(), *self.noise.values())
+        self.add(column(*fields, label_width=WIDE_LABELS))
         calibration = calibration_fields()
         self.add_section("Calibration", column(*calibration.values()))
         self.setup |= calibration

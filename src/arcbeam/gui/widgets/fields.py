@@ -33,6 +33,8 @@ from arcbeam.settings.keys import describe_key
 #: A gray that is visible in both the dark and the light theme.
 GRAY = "#8a8f98"
 _LABEL_WIDTH = 100
+#: The width of a column of labels that fits the names of the geometry.
+WIDE_LABELS = 128
 _CALIBRATION_LABELS = {
     "slant_deg": "detector slant",
     "nod_deg": "detector nod",
@@ -158,13 +160,15 @@ def wrapped_label(content: str = "") -> QLabel:
     return label
 
 
-def column(*widgets: Widget, labels: bool = True, **options: Any) -> Container:
+def column(
+    *widgets: Widget, labels: bool = True, label_width: int = _LABEL_WIDTH, **options: Any
+) -> Container:
     box = Container(widgets=widgets, labels=labels, **options)
     if labels:
         field_labels = {widget.label for widget in widgets if widget.label}
         for label in box.native.findChildren(QLabel):
             if label.text() in field_labels:
-                label.setMinimumWidth(max(_LABEL_WIDTH, label.minimumWidth()))
+                label.setMinimumWidth(max(label_width, label.minimumWidth()))
     box.margins = (0, 0, 0, 0)
     box.native.layout().setSpacing(3)
     return box
