@@ -109,7 +109,9 @@ class Workspace:
     @property
     def diagnostics(self) -> list[Diagnostic]:
         """The diagnostics of all tasks, with the most serious first."""
-        return ranked(one for reported in self.messages.values() for one in reported)
+        # The plan's notes seldom change, so the results of the user's actions go before them.
+        tasks = sorted(self.messages, key=lambda task: (task == "plan", task))
+        return ranked(one for task in tasks for one in self.messages[task])
 
     def report(self, task: str, *diagnostics: Diagnostic) -> None:
         """Show these diagnostics instead of those that the task reported before."""
