@@ -154,6 +154,6 @@ def test_auto_offers_it_and_the_command_says_what_it_found(tmp_path, capsys):
     for name, said in (("pins", "Metal: "), ("none", "No metal was found")):
         folder = str(tmp_path / name)
         assert main(["auto", folder]) == 0
-        assert ("not applied: metal = true" in capsys.readouterr().out) == (name == "pins")
+        assert ("Set --metal" in capsys.readouterr().out) == (name == "pins")
         assert main(["reconstruct", folder, f"{folder}.tif", "--metal"]) == 0
         assert said in capsys.readouterr().out

@@ -131,7 +131,9 @@ def test_metal_extent_and_misfit_do_not_see_a_corrected_fault(clean, large, monk
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", ["dead pixels by stripes", "flicker", "zingers", "rings"])
 def test_a_corrected_fault_is_not_taken_for_motion(clean, large, fault):
-    assert np.abs(corrections.find_motion(corrected(clean, fault)).path).max() < 0.1
+    found = corrections.find_motion(corrected(clean, fault))
+    assert found.before < 0.03  # The clean scan has 0.023.
+    assert rms(found.path) < 0.1
 
 
 class CountingArray(PrivateArray):

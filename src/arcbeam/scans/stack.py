@@ -64,11 +64,6 @@ class Stack(ABC):
         stack.estimates = EstimateCache()
         return stack
 
-    @property
-    def done(self) -> frozenset[str]:
-        """The old name of `applied_steps`."""
-        return self.applied_steps
-
     @abstractmethod
     def read(self, views: Views, rows: slice) -> Block:
         """Return these views, which may be in any order, at ``rows.start:rows.stop``.
