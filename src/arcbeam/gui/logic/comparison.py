@@ -165,7 +165,7 @@ def line_profiles(
     low = np.floor(points.min(axis=0)).clip(0, last_index).astype(int)
     high = np.ceil(points.max(axis=0)).clip(low, last_index).astype(int) + 1
     box = (range(slice_index, slice_index + 1), *map(range, low.tolist(), high.tolist()))
-    profiles = {}
+    profiles: dict[str, tuple[Floats, Floats]] = {}
     for name, lazy in compared.images.items():
         plane = pictures.cache.compute(lazy, PictureSpec(box, (1, 2))).values
         values = map_coordinates(plane, (points - low).T, order=1, cval=np.nan)

@@ -1,5 +1,7 @@
 """The Simulate tab, which makes a scan with known truth from a phantom or an image layer."""
 
+from typing import Any
+
 import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox
 from magicgui.widgets.bases import ValueWidget
@@ -58,9 +60,9 @@ class SimulatePanel(Panel):
         noise = {name: field.value for name, field in self.noise.items()}
         noise["seed"] = int(noise["seed"])
         selected = self.subject.value
+        image: tuple[Any, Any] | None = None
         if isinstance(selected, str):
             name = selected
-            image = None
         else:
             name = selected.name
             spacing = np.abs(selected.scale).tolist()

@@ -16,6 +16,7 @@ from arcbeam.gui.logic.live.previews import Preview, Reduced, binned
 from arcbeam.gui.logic.live.regions import INTERPOLATION_STEP, Region, grid_of
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.sart import Sart
 from arcbeam.preprocessing.volumes import hounsfield
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
@@ -161,8 +162,10 @@ class IterativeSlabs(Sampler):
 
     def values(self, region: Region, coarse: bool) -> Block:
         if coarse:
+            algorithm = self.plan.algorithm
+            assert isinstance(algorithm, Sart)  # No other method solves in slabs of its own.
             grid = grid_of(self.plan.grid, region)
-            solution = da.from_array(self.plan.algorithm.rough(grid), name=False)
+            solution = da.from_array(algorithm.rough(grid), name=False)
             return computed(self.dataset.finished(solution, grid))
         # Go through the slices in order, so that each slab is solved once.
         z, y, x = (np.array(span) + span.step // 2 for span in region)
