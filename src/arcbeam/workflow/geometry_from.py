@@ -95,6 +95,7 @@ def geometry_from(
         plain = _from_poses(settings, shape)
     else:
         plain = _ideal(settings, shape, names)
+    shifts = settings.center_shifts
     detector = replace(
         plain.detector,
         center=settings.center or plain.detector.center,
@@ -105,7 +106,7 @@ def geometry_from(
     return replace(
         plain,
         detector=detector,
-        center_shifts=settings.center_shifts,
+        center_shifts=None if shifts is None else np.array(shifts),
         source_offset=settings.source_offset or 0,
         stage_offset=settings.stage_offset or 0,
         axis_tilt_deg=settings.axis_tilt_deg or 0,

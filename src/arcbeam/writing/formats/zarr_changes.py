@@ -65,6 +65,8 @@ def software_changes(export: Export, notes: ExportNotes, stored: ExportNotes) ->
 
     cones = None
     artifacts = stored.version == 1  # the weights of some projections have changed since
+    if stored.version <= 2:  # Release 0.4 changed how bad pixels at a row's end are repaired.
+        artifacts |= any("dead pixels" in plan.given.stack.mended for plan in plans)
     if stored.software["arcbeam"] == FIRST_RELEASE:
         # Release 0.3 changed which pixels count as bad, and made the mask clear the cones.
         artifacts |= any(plan.given.stack.mended for plan in plans)
@@ -95,13 +97,16 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
     # Release 0.4 corrected metal artifact reduction, and masks and grids about other axes than z.
     if "metal" in stack.mended or is_about_another_axis(geometry):
         return True
+    # It also changed how phase retrieval treats the ends of a truncated row.
+    is_truncated = any(one.code == "projections.truncated" for one in plan.diagnostics)
+    if "fringes" in stack.mended and (is_truncated or "extension" in stack.applied_steps):
+        return True
     if stored.version == 2:
         return False
     # After notes of version 1, the half-fan weights of an incomplete rotation changed. So did the
     # derivative at the ends of a truncated row.
     if is_half_fan(geometry) and not geometry.orbit.closed:
         return True
-    is_truncated = any(one.code == "projections.truncated" for one in plan.diagnostics)
     return is_truncated and "derivative" in plan.record()["options"]
 
 
