@@ -34,7 +34,7 @@ from scipy import ndimage, optimize
 import arcbeam as ab
 from arcbeam.diagnostics import Diagnostic, Severity, problems
 from arcbeam.simulation.faults import Faults
-from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.advice import AutoSetup
 from arcbeam.workflow.auto.choosing import choose_settings
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import plan_for
@@ -56,7 +56,7 @@ REMEDIES = {
 class Trial(NamedTuple):
     error: float
     warnings: list[Diagnostic]
-    setup: Advice
+    setup: AutoSetup
     labels: list[str]  #: The object, the scanner and the faults.
 
     @property

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import arcbeam as ab
-from arcbeam.kernels.vectors.forms import available_forms
+from arcbeam.kernels.vectors.forms import available_instruction_sets
 from arcbeam.simulation import phantom
 
 
@@ -25,7 +25,7 @@ def hardware() -> str:
     info = Path("/proc/cpuinfo")
     names = [s for s in info.read_text().splitlines() if "model name" in s] if info.exists() else []
     name = names[0].split(":")[1].strip() if names else platform.processor()
-    return f"{name}, {os.cpu_count()} cores, {available_forms()[0]} kernels"
+    return f"{name}, {os.cpu_count()} cores, {available_instruction_sets()[0]} kernels"
 
 
 def circle(views: int, pixels: int, *, arc_deg: float = 360, curved: bool = False) -> ab.Geometry:

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import ndimage, optimize
 
 import arcbeam as ab
-from arcbeam.geometry.paths import pixel_sizes
+from arcbeam.geometry.paths import pixel_sizes_at_axis
 
 CASES = {
     "cone": alignment.CONE,
@@ -45,7 +45,7 @@ def path_of(views: int, random: np.random.Generator) -> np.ndarray:
 def moving(phantom: ab.simulation.Phantom, geometry: ab.Geometry, path: np.ndarray) -> ab.Scan:
     """Project a moved phantom for each view, so that the truth needs no shifts."""
     views = []
-    for view, by in enumerate(path * pixel_sizes(geometry)[1]):
+    for view, by in enumerate(path * pixel_sizes_at_axis(geometry)[1]):
         parts = (replace(one, center=tuple(one.center + by)) for one in phantom.ellipsoids)
         views.append(ab.simulation.Phantom(tuple(parts)).project(geometry[view]).stack.read_all())
     return ab.Scan(np.concatenate(views), geometry)

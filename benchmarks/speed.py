@@ -19,7 +19,7 @@ from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.backprojection.views import Sources
 from arcbeam.kernels.columns import to_columns
 from arcbeam.kernels.products import _multiply
-from arcbeam.kernels.vectors.forms import available_forms
+from arcbeam.kernels.vectors.forms import available_instruction_sets
 from arcbeam.methods.analytic.bands import Band, frame_of
 
 
@@ -155,7 +155,10 @@ def kernel() -> None:
     sources = Sources(angles, angles, angles, np.ones(16), np.full(16, 0.4))
     frame, sums = frame_of(geometry, grid, Band(177, 385), 2), tiles.new_sums(128)
     run = partial(backproject, sums, 128, tiles, data, sources, frame)
-    jobs = {form: partial(run, form=form) for form in available_forms()}
+    jobs = {
+        instruction_set: partial(run, instruction_set=instruction_set)
+        for instruction_set in available_instruction_sets()
+    }
     # A matrix product that stays in cache shows how fast the core does 16-wide multiply-adds.
     left, right = np.ones((128, 64), np.float32), np.ones((64, 64), np.float32)
     out = np.empty((128, 64), np.float32)
@@ -163,7 +166,10 @@ def kernel() -> None:
     times = best_of(jobs, rounds=15)
     per_multiply_add = times.pop("peak") / (500 * 128 * 64 * 64)
     updates = 16 * 128 * 256**2
-    rows = [(form, updates / 1e9 / s, s / updates / per_multiply_add) for form, s in times.items()]
+    rows = [
+        (instruction_set, updates / 1e9 / s, s / updates / per_multiply_add)
+        for instruction_set, s in times.items()
+    ]
     table(
         "Backprojection alone, on one core", ("form", "GUPS", "multiply-add times per update"), rows
     )

@@ -86,7 +86,7 @@ def rtk_case():
     return round_body.render(grid, 2).compute(), grid, geometry
 
 
-def normalised(hu):
+def normalized(hu):
     """Scale Hounsfield units so that air is 0 and the densest voxel is 1."""
     values = np.maximum(hu + 1000.0, 0)
     return (values / values.max()).astype(np.float32)

@@ -28,7 +28,7 @@ def noisy(**faults):
 def test_a_clean_scan_skips_the_full_check_and_an_edit_in_place_is_noticed(monkeypatch):
     scan = ab.Scan(noisy(), exact_scan().geometry)
     with monkeypatch.context() as patch:
-        patch.setattr(validation, "survey_of", None)
+        patch.setattr(validation, "projection_stats", None)
         ab.reconstruct(scan, "fdk")
     scan.projections[:, 3, 40] = 11  # This row is not in the quick sample.
     with pytest.warns(ab.ArcbeamWarning, match="1 dead or hot pixel"):

@@ -11,9 +11,9 @@ import tifffile
 from helpers import BODY, PHANTOM, counts_of, geometry_with, scan_with, small_scan
 
 import arcbeam as ab
-from arcbeam.checks.findings import data_findings
+from arcbeam.checks.findings import projection_diagnostics
 from arcbeam.checks.motion import axis_in_images
-from arcbeam.checks.survey import survey_of
+from arcbeam.checks.survey import projection_stats
 from arcbeam.geometry.coverage import describe
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.workflow.dataset import Dataset
@@ -72,8 +72,8 @@ def test_counts_transmission_and_line_integrals_are_told_apart(name):
     }
     for kind, arrays in forms.items():
         for values in arrays:
-            assert survey_of(ab.Scan(values, scan.geometry).stack).kind == kind
-    assert survey_of(ab.Scan(counts, scan.geometry).stack).has_air == (name != "interior")
+            assert projection_stats(ab.Scan(values, scan.geometry).stack).kind == kind
+    assert projection_stats(ab.Scan(counts, scan.geometry).stack).has_air == (name != "interior")
 
 
 @pytest.mark.parametrize("name", OBJECTS)
@@ -137,7 +137,7 @@ def test_each_fault_gets_its_own_warning_and_no_other(fault):
 def test_the_fix_of_a_warning_removes_it(fault, code):
     def check(dataset):
         scan = dataset.scan
-        return data_findings(survey_of(scan.stack), scan.geometry, scan.stack)
+        return projection_diagnostics(projection_stats(scan.stack), scan.geometry, scan.stack)
 
     dataset = Dataset.of(ab.Scan(with_fault(fault), geometry_with(ANGLES, 20)))
     (diagnostic,) = check(dataset)
@@ -147,8 +147,8 @@ def test_the_fix_of_a_warning_removes_it(fault, code):
 
 def test_the_statistics_are_cached_with_the_scan_and_freed_with_it():
     scan = ab.Scan(with_fault("bright hits"), geometry_with(ANGLES, 20))
-    cached = weakref.ref(survey_of(scan.stack))
-    assert survey_of(scan.stack) is cached()
+    cached = weakref.ref(projection_stats(scan.stack))
+    assert projection_stats(scan.stack) is cached()
     axis_in_images(cached())
     del scan
     gc.collect()
@@ -218,13 +218,13 @@ def test_an_assumed_full_turn_that_does_not_close_is_reported(tmp_path):
 def test_line_integrals_of_a_block_are_not_mistaken_for_collimated_counts():
     grid = ab.Grid((4, 16, 16), 2)
     scan = ab.project(np.ones(grid.shape), grid, small_scan().geometry).compute()
-    assert survey_of(scan.stack).kind == "line integrals"
+    assert projection_stats(scan.stack).kind == "line integrals"
 
 
 def test_wrapping_is_detected_when_only_dead_pixels_are_not_wrapped():
     counts = noisy_counts(scan_of(*OBJECTS["faint"]), 50_000).astype("u2")
     counts[:, :, 40] = 0
-    assert survey_of(ab.Scan(counts.view("i2"), geometry_with(ANGLES, 20)).stack).is_wrapped
+    assert projection_stats(ab.Scan(counts.view("i2"), geometry_with(ANGLES, 20)).stack).is_wrapped
 
 
 def test_a_wire_with_zingers_is_not_mistaken_for_a_dead_pixel():
@@ -238,4 +238,4 @@ def test_a_wire_with_zingers_is_not_mistaken_for_a_dead_pixel():
 def test_dead_pixels_at_the_rows_ends_do_not_hide_the_air():
     counts = noisy_counts(scan_of(Phantom((Ellipsoid(BODY, (0, 0, 0), (300, 33, 33)),)), {}))
     counts[:, 3, 1:3] = counts[:, 9, 2] = 0
-    assert survey_of(ab.Scan(counts, geometry_with(ANGLES, 20)).stack).has_air
+    assert projection_stats(ab.Scan(counts, geometry_with(ANGLES, 20)).stack).has_air

@@ -6,14 +6,14 @@ import tifffile
 from helpers import counts_of, rms
 
 import arcbeam as ab
-from arcbeam.estimation.motion.steadying import held_in_place
-from arcbeam.geometry.paths import along_path
+from arcbeam.estimation.motion.steadying import without_fixed_offset
+from arcbeam.geometry.paths import with_motion_path
 from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.toml_file import to_toml
 from arcbeam.simulation.faults import porous_rod
 
 GEOMETRY = ab.Geometry(150, 300, ab.Detector((24, 72), 2.0), np.arange(90) * 4.0)
-PATH = held_in_place(np.outer(np.arange(90) > 50, (2.0, 3.0, 0)), GEOMETRY)
+PATH = without_fixed_offset(np.outer(np.arange(90) > 50, (2.0, 3.0, 0)), GEOMETRY)
 
 
 def write(folder, true, stated):
@@ -26,7 +26,7 @@ def write(folder, true, stated):
 
 @pytest.fixture
 def folder(tmp_path):
-    return write(tmp_path / "scan", along_path(GEOMETRY, PATH), settings_of(GEOMETRY))
+    return write(tmp_path / "scan", with_motion_path(GEOMETRY, PATH), settings_of(GEOMETRY))
 
 
 @pytest.mark.slow

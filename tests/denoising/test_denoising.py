@@ -237,7 +237,7 @@ def test_denoising_works_with_the_factorized_sum():
     geometry = geometry_with(np.arange(0, 360, 0.25), 40, columns=160, pitch=0.8)
     scan = add_noise(PHANTOM.project(geometry), 1000).compute()
     exact, fast = (ab.reconstruct(scan, "fdk", fast=one, denoise="tv") for one in (False, True))
-    assert plan_of(fast).traits.is_factorised
+    assert plan_of(fast).traits.is_factorized
     assert rms((fast - exact)[10:30, 50:110, 50:110].compute()) < 0.02 * BODY
 
 

@@ -39,7 +39,7 @@ def scan():
 
 def run_within(limit, estimate, scan):
     """Return the result or the refusal, and the most memory that was allocated."""
-    pixel_cache.retire("coarse scan")
+    pixel_cache.drop_owner("coarse scan")
     tracemalloc.start()
     try:
         with limited_to(limit):

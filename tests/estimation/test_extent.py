@@ -34,7 +34,7 @@ def test_all_of_the_object_is_kept_and_much_air_is_not(name, views, monkeypatch)
     dataset = Dataset.of(scanned(PARTS[name], CONE[:views]))
     fitted = with_fitted_grid(dataset).dataset
     truth = Phantom((CORE, *PARTS[name]))
-    kept = fitted.finished(truth.render(fitted.grid, 2), fitted.grid).sum().compute()
+    kept = fitted.masked_and_scaled(truth.render(fitted.grid, 2), fitted.grid).sum().compute()
     assert kept == pytest.approx(truth.render(dataset.grid, 2).sum().compute(), rel=1e-5)
     if views == len(CONE):
         assert np.prod(fitted.grid.shape) < 0.6 * np.prod(dataset.grid.shape)

@@ -8,7 +8,7 @@ from helpers import PHANTOM, geometry_with
 
 import arcbeam as ab
 from arcbeam.estimation.comparing import Score
-from arcbeam.estimation.verdict import verdict_on
+from arcbeam.estimation.verdict import check_consistency
 
 ANGLES = np.arange(0, 360, 3.0)
 
@@ -59,24 +59,24 @@ def test_anything_but_a_scan_is_refused(values):
 
 
 def test_consistent_projections_pass(values):
-    verdict = verdict_on(ab.Scan(values, geometry()))
-    assert verdict.is_consistent and verdict.diagnostics[0].code == "consistency.ok"
+    consistency = check_consistency(ab.Scan(values, geometry()))
+    assert consistency.is_consistent and consistency.diagnostics[0].code == "consistency.ok"
 
 
 def test_a_jump_is_named_as_motion_and_placed():
     shifts = np.zeros((len(ANGLES), 2))
     shifts[40:55, 1] = 3
     moved = PHANTOM.project(replace(geometry(), center_shifts=shifts)).compute().projections
-    verdict = verdict_on(ab.Scan(noisy(moved), geometry()))
-    (found,) = verdict.diagnostics
+    consistency = check_consistency(ab.Scan(noisy(moved), geometry()))
+    (found,) = consistency.diagnostics
     assert found.code == "consistency.motion" and "sideways" in found.message
-    assert 40 <= verdict.views[verdict.by_view.argmax()] < 55
+    assert 40 <= consistency.views[consistency.by_view.argmax()] < 55
 
 
 def test_a_blank_frame_is_named(values):
     spoiled = values.copy()
     spoiled[77] = 0
-    (found,) = verdict_on(ab.Scan(spoiled, geometry())).diagnostics
+    (found,) = check_consistency(ab.Scan(spoiled, geometry())).diagnostics
     assert found.severity == "warning"
     assert "77" in found.message and "blank" in found.message
 

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 import arcbeam as ab
 from arcbeam.corrections import find_motion, follow_motion
-from arcbeam.estimation.motion.steadying import held_in_place
-from arcbeam.geometry.paths import along_path
+from arcbeam.estimation.motion.steadying import without_fixed_offset
+from arcbeam.geometry.paths import with_motion_path
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults, porous_rod
 
@@ -45,7 +45,9 @@ def errors(found, path, geometry):
     angles = np.radians(geometry.angles_deg)
     cos = np.cos(angles)
     sin = np.sin(angles)
-    off = held_in_place(found.path[:, :2] - np.stack([z, y * cos - x * sin], axis=1), geometry)
+    off = without_fixed_offset(
+        found.path[:, :2] - np.stack([z, y * cos - x * sin], axis=1), geometry
+    )
     return np.sqrt(np.mean(off**2, axis=0))
 
 
@@ -131,7 +133,7 @@ def test_too_few_projections_and_a_path_of_the_wrong_length_are_refused():
     with pytest.raises(ab.ArcbeamError, match="8 projections"):
         find_motion(scan_of(CONE[:4]))
     with pytest.raises(ab.ArcbeamError, match="two or three numbers"):
-        along_path(CONE, np.ones((7, 3)))
+        with_motion_path(CONE, np.ones((7, 3)))
 
 
 @pytest.mark.slow
@@ -154,4 +156,4 @@ def test_shake_is_estimated_on_an_offset_detector(center_error):
     shifts = np.outer(shake - shake.mean() + center_error, (0, 1))
     scan = scan_of(replace(geometry, center_shifts=shifts))
     off = find_motion(ab.Scan(scan.stack, geometry)).path[:, :2] - shifts
-    assert rms(held_in_place(off, geometry)[:, 1]) < 0.4
+    assert rms(without_fixed_offset(off, geometry)[:, 1]) < 0.4

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import arcbeam as ab
-from arcbeam.estimation.motion.spanning import span_despite_motion
-from arcbeam.estimation.verdict import verdict_on
+from arcbeam.estimation.motion.spanning import angular_range_despite_motion
+from arcbeam.estimation.verdict import check_consistency
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults, porous_rod
 
@@ -76,14 +76,14 @@ def test_the_angular_range_is_found_although_the_sample_sways(range_deg, given):
     scan = scan_as_opened(
         INSERTS, range_deg, column=92, shifts=3 * np.sin(np.linspace(0, 9, VIEWS))
     )
-    assert span_despite_motion(scan, given, (1, -1)) == range_deg
+    assert angular_range_despite_motion(scan, given, (1, -1)) == range_deg
 
 
 @pytest.mark.fit
 def test_a_tube_that_sways_gets_the_usual_angular_range():
     tube = [rod(0.04, 28, (1, 1)), rod(-0.04, 22, (1, 1))]
     scan = scan_as_opened(tube, 360, shifts=3 * np.sin(np.linspace(0, 9, VIEWS)))
-    assert span_despite_motion(scan, 180, (1,)) == 360
+    assert angular_range_despite_motion(scan, 180, (1,)) == 360
 
 
 @pytest.mark.parametrize("jump", [0, 1.7])
@@ -93,7 +93,7 @@ def test_a_jump_in_a_180_degree_scan_is_suspected(jump):
         wires, 180, shifts=jump * (np.arange(VIEWS) > 140) - 0.4 * jump, parallel=True
     )
     half = replace(scan.geometry, angles_deg=scan.geometry.angles_deg / 2)
-    assert verdict_on(ab.Scan(scan.stack, half)).may_be_motion == bool(jump)
+    assert check_consistency(ab.Scan(scan.stack, half)).may_be_motion == bool(jump)
 
 
 @pytest.mark.fit
@@ -110,7 +110,7 @@ def test_a_moving_sample_on_an_offset_detector_has_its_range_rounded_to_360_degr
     given, range_deg
 ):
     scan = scan_as_opened(INSERTS, range_deg, 112, 23.3, shifts=2.0 * (np.arange(VIEWS) > 140))
-    assert span_despite_motion(scan, given, (1, -1)) == range_deg
+    assert angular_range_despite_motion(scan, given, (1, -1)) == range_deg
 
 
 @pytest.mark.fit

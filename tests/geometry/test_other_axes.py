@@ -13,10 +13,10 @@ from scipy.spatial.transform import Rotation
 import arcbeam as ab
 from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry.coverage import describe, exact_fraction, field_radius, scan_kind
-from arcbeam.geometry.facing import facing, wander_share
+from arcbeam.geometry.facing import fit_virtual_detector, wander_fraction
 from arcbeam.geometry.frames import axis_frame, in_own_frame
 from arcbeam.geometry.masks import apply_mask, field_mask, has_cones, radius_about_z
-from arcbeam.geometry.paths import along_path, as_image_shifts, motion_path_of
+from arcbeam.geometry.paths import as_image_shifts, motion_path_of, with_motion_path
 
 DETECTOR = ab.Detector((20, 40), 2.8)
 FULL = ab.Geometry(150, 300, DETECTOR, np.arange(120) * 3.0)
@@ -170,13 +170,13 @@ def test_the_point_spread_moves_with_the_scanner():
 @every_placement
 def test_a_motion_path_moves_the_sample_relative_to_the_rotation_axis(placement):
     path = np.random.default_rng(0).normal(0, 2, (len(FULL), 3))
-    moving = along_path(placed(FULL, placement), path)
-    expected = placed(along_path(FULL, path), placement)
+    moving = with_motion_path(placed(FULL, placement), path)
+    expected = placed(with_motion_path(FULL, path), placement)
     assert np.allclose(moving.to_vectors(), expected.to_vectors(), atol=1e-6)
     assert np.allclose(motion_path_of(moving), path)
     assert np.allclose(motion_path_of(moving[10:70]), path[10:70])
     assert np.allclose(as_image_shifts(moving).center_shifts, path[:, :2])
-    assert wander_share(in_own_frame(moving)) == 0
+    assert wander_fraction(in_own_frame(moving)) == 0
 
 
 def test_a_motion_path_is_converted_correctly_with_a_tilted_axis():
@@ -228,7 +228,7 @@ def test_derived_values_are_cached_in_the_geometry_and_freed_with_it():
     moved = placed(FULL, "oblique")
     before = pickle.dumps(moved)
     assert axis_frame(moved) is axis_frame(moved)
-    assert facing(moved) is facing(moved)
+    assert fit_virtual_detector(moved) is fit_virtual_detector(moved)
     assert pickle.dumps(moved) == before
     reference = weakref.ref(moved)
     del moved

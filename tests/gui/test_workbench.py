@@ -70,7 +70,7 @@ def test_an_export_with_an_estimated_range_reports_clipping(user, live, tmp_path
     user.wait()
     stored = tifffile.imread(tmp_path / "v.tif")
     assert stored.min() > 0 and stored.max() < 65535 and CLIPPED not in codes(user)
-    monkeypatch.setattr("arcbeam.workflow.process.proposed_range", lambda *_: (0, 0.01))
+    monkeypatch.setattr("arcbeam.workflow.process.estimate_value_range", lambda *_: (0, 0.01))
     output.export(tmp_path / "v.tif", overwrite=True)
     user.wait()
     assert CLIPPED in codes(user)

@@ -28,7 +28,7 @@ from arcbeam.volumes.planning import make_plan
 
 #: Set ARCBEAM_KERNEL_SEEDS=1000 for a longer search.
 SEEDS = range(int(os.environ.get("ARCBEAM_KERNEL_SEEDS", 60)))
-FORMS = forms.available_forms()
+INSTRUCTION_SETS = forms.available_instruction_sets()
 pytestmark = pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
 
 
@@ -73,8 +73,10 @@ def run(monkeypatch, seed):
                 module, "aligned", lambda shape, zeros=False: guarded(shape, zeros, seed % 2)
             )
 
-    def run(case, slab=None, instruction_set=FORMS[0], within=None, cores=1, large=False):
-        monkeypatch.setattr(forms, "available_forms", lambda: (instruction_set,))
+    def run(
+        case, slab=None, instruction_set=INSTRUCTION_SETS[0], within=None, cores=1, large=False
+    ):
+        monkeypatch.setattr(forms, "available_instruction_sets", lambda: (instruction_set,))
         monkeypatch.setattr(layout, "CPU_COUNT", cores)
         monkeypatch.setattr(layout, "_LARGE_SLICE", 0 if large else 512**2)
         plan = make_plan(
@@ -146,7 +148,7 @@ def test_all_code_paths_agree(seed, run):
     def assert_same(other, expected=volume, limit=rounding):
         assert np.abs(other - expected).max() <= limit
 
-    for instruction_set in FORMS:
+    for instruction_set in INSTRUCTION_SETS:
         slab = max(dice.pick(1, 2, 6, 7, 16, 17, 300), grid.shape[0] // 12)
         assert_same(
             run(
@@ -161,7 +163,7 @@ def test_all_code_paths_agree(seed, run):
         run(case, within=within)[0], masked, 0.05 * scale if case.method == "bpf" else rounding
     )
 
-    if plan.traits.is_factorised:
+    if plan.traits.is_factorized:
         seen = np.hypot(grid.y[:, None], grid.x) < 0.95 * field_radius(geometry)
         gap = (volume - run(case._replace(fast=False))[0])[:, seen]
         assert not gap.size or np.sqrt(np.mean(gap**2)) < 0.03 * 0.02

@@ -18,10 +18,10 @@ from arcbeam.kernels.columns import Rows, from_columns, new_columns, to_columns
 from arcbeam.kernels.counts import minus_log
 from arcbeam.kernels.fft import Convolution
 from arcbeam.kernels.projection import bordered, interior, project_columns
-from arcbeam.kernels.vectors.forms import available_forms
+from arcbeam.kernels.vectors.forms import available_instruction_sets
 from arcbeam.kernels.vectors.sampling import SLACK
 
-every_instruction_set = pytest.mark.parametrize("instruction_set", available_forms())
+every_instruction_set = pytest.mark.parametrize("instruction_set", available_instruction_sets())
 
 
 def guarded(array, at_end, spare=0):

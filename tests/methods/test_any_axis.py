@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import arcbeam as ab
 from arcbeam.geometry.coverage import field_radius
-from arcbeam.geometry.paths import along_path
+from arcbeam.geometry.paths import with_motion_path
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 from arcbeam.volumes.graph import plan_of, volume_of
 from arcbeam.volumes.planning import make_plan, screen_data
@@ -150,10 +150,10 @@ def test_denoising_gains_as_much_as_about_z(axis):
 @pytest.mark.parametrize("method", ["fdk", "arc", "bpf"])
 def test_motion_is_compensated_as_well_as_about_z(axis, method):
     path = np.random.default_rng(0).normal(0, 1.0, (len(UPRIGHT), 3))
-    moved = projections(along_path(UPRIGHT, path))
+    moved = projections(with_motion_path(UPRIGHT, path))
     volumes = {}
     for name in ("z", axis):
-        geometry = along_path(placed(UPRIGHT, name), path)
+        geometry = with_motion_path(placed(UPRIGHT, name), path)
         volume = ab.reconstruct(ab.Scan(moved, geometry), method, grid_about(name)).compute()
         volumes[name] = error_in_balls(volume, grid_about(name), name)
     assert volumes[axis] < max(1.2 * volumes["z"], 0.01)
@@ -168,7 +168,7 @@ def test_fast_applies_about_a_shifted_axis_and_says_when_it_does_not():
         scan = ab.Scan(projections(geometry), placed(geometry, axis))
         grid = ab.Grid((16, 128, 128), 0.375, AXES[axis][1][::-1])
         volumes[axis] = ab.reconstruct(scan, "fdk", grid, fast=True)
-        assert plan_of(volumes[axis]).traits.is_factorised
+        assert plan_of(volumes[axis]).traits.is_factorized
     assert np.abs(volumes["shifted"] - volumes["z"]).max().compute() < 1e-3 * VALUE
     plan = make_plan(scan_about("oblique"), "fdk", grid_about("oblique"), fast=True)
     assert [one.code for one in plan.diagnostics] == ["method.fast-unused"]

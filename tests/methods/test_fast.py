@@ -12,7 +12,7 @@ from scipy import ndimage
 import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.kernels.backprojection import factorised
-from arcbeam.kernels.vectors.forms import FORMS, available_forms
+from arcbeam.kernels.vectors.forms import INSTRUCTION_SETS, available_instruction_sets
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.volumes.graph import plan_of
 
@@ -43,7 +43,7 @@ def scan_of(beam="cone", arc=360):
 
 def both(scan, method, grid=GRID):
     fast = ab.reconstruct(scan, method, grid, fast=True)
-    assert plan_of(fast).traits.is_factorised
+    assert plan_of(fast).traits.is_factorized
     return ab.reconstruct(scan, method, grid).compute(), fast.compute()
 
 
@@ -96,7 +96,7 @@ def test_fast_is_as_accurate_as_the_direct_sum_on_a_helix(method):
 
 def test_katsevich_keeps_its_exact_sum():
     volume = ab.reconstruct(scan_of("helix"), "katsevich", GRID[8:24], fast=True)
-    assert not plan_of(volume).traits.is_factorised
+    assert not plan_of(volume).traits.is_factorized
 
 
 @pytest.mark.parametrize(("method", "most"), [("fdk", 0.01), ("bpf", 0.03)])
@@ -136,7 +136,9 @@ def test_values_do_not_depend_on_slabs_workers_or_instruction_set(monkeypatch):
     for slab, memory in ((1, None), (5, "40MB"), (13, None)):
         volume = ab.reconstruct(scan, "arc", GRID, fast=True, slab=slab, memory=memory)
         assert np.abs(volume[10:16].compute(scheduler="sync") - whole[10:16]).max() < 1e-4 * BODY
-    monkeypatch.setattr(factorised, "register_width", lambda _: FORMS[available_forms()[-1]])
+    monkeypatch.setattr(
+        factorised, "register_width", lambda _: INSTRUCTION_SETS[available_instruction_sets()[-1]]
+    )
     assert (
         np.abs(ab.reconstruct(scan, "arc", GRID, fast=True).compute() - whole).max() < 1e-4 * BODY
     )

@@ -8,7 +8,7 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.geometry.coverage import describe
 from arcbeam.kernels.backprojection import parallel
-from arcbeam.kernels.vectors.forms import FORMS, available_forms
+from arcbeam.kernels.vectors.forms import INSTRUCTION_SETS, available_instruction_sets
 
 HALF = np.arange(0, 180, 0.75)
 
@@ -41,8 +41,8 @@ def test_slices_far_from_the_middle_row_are_accurate(method):
 def test_every_instruction_set_and_slab_gives_the_same_values(spacing, monkeypatch):
     scan, grid = scan_of(HALF[::4], rows=24), ab.Grid((19, 37, 42), (0.45, spacing, spacing))
     thick = ab.reconstruct(scan, "fdk", grid, slab=19).compute()
-    for form in available_forms():
-        monkeypatch.setattr(parallel, "register_width", lambda _, form=form: FORMS[form])
+    for form in available_instruction_sets():
+        monkeypatch.setattr(parallel, "register_width", lambda _, form=form: INSTRUCTION_SETS[form])
         assert np.abs(ab.reconstruct(scan, "fdk", grid, slab=3).compute() - thick).max() < 2e-6
 
 

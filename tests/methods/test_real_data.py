@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.io
-from helpers import CYLINDER, correlation, normalised, paper_cone, paper_fan, psnr, rms
+from helpers import CYLINDER, correlation, normalized, paper_cone, paper_fan, psnr, rms
 from scipy import ndimage
 
 import arcbeam as ab
@@ -85,7 +85,7 @@ def test_helsinki_discs(data, name):
 @pytest.mark.slow
 def test_the_papers_fan_beam_tables(data):
     grid = ab.Grid((1, 512, 512), 1)
-    images = [normalised(hu) for hu in np.load(data / "clinical" / "slices.npz")["hu"]]
+    images = [normalized(hu) for hu in np.load(data / "clinical" / "slices.npz")["hu"]]
     scans = [ab.project(image, grid, paper_fan(252)).compute() for image in images]
     targets = {252: (29.47, 35.84, 35.88), 180: (23.70, 26.12, 26.12)}
     for arc, figures in targets.items():
@@ -111,7 +111,7 @@ def test_the_papers_fan_beam_tables(data):
 
 @pytest.mark.slow
 def test_the_papers_cone_beam_tables(data):
-    volume = normalised(np.load(data / "clinical" / "chest.npz")["hu"])
+    volume = normalized(np.load(data / "clinical" / "chest.npz")["hu"])
     grid = ab.Grid(volume.shape, 1, (-0.5, 0, 0))
     scan, found = ab.project(volume, grid, paper_cone(220)).compute(), {}
     for arc, figures in {220: (31.69, 33.22, 33.35), 180: (29.09, 29.77, 29.79)}.items():

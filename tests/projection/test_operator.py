@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 from scipy.spatial.transform import Rotation
 
 import arcbeam as ab
-from arcbeam.kernels.vectors.forms import available_forms
+from arcbeam.kernels.vectors.forms import available_instruction_sets
 from arcbeam.projection.adjoint import transposed
 from arcbeam.projection.projector import Projector
 
@@ -79,7 +79,8 @@ def test_all_instruction_sets_agree(name):
     projector = Projector(GEOMETRIES[name], GRIDS["typical"], slice(0, 40))
     images = np.random.default_rng(0).random((6, 40, 24), np.float32)
     first, *others = (
-        transposed(projector, images, instruction_set) for instruction_set in available_forms()
+        transposed(projector, images, instruction_set)
+        for instruction_set in available_instruction_sets()
     )
     for other in others:
         np.testing.assert_allclose(other, first, atol=1e-4)

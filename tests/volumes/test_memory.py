@@ -10,7 +10,7 @@ from helpers import geometry_with
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.estimation.metal.replacing import Voxels, replaced
+from arcbeam.estimation.metal.replacing import Voxels, inpaint_metal
 
 COARSE = ab.Detector((24, 24), 6, tilt_deg=1)
 CASES = {
@@ -95,7 +95,7 @@ def test_phase_retrieval_and_metal_reduction_stay_within_their_stated_memory():
     ball = Voxels(np.ones((20, 20, 20), np.float32), ab.Grid((20, 20, 20), 1))
     for stack in (
         corrections.retrieve_phase(scan, length=5).stack,
-        replaced(scan, ball, ball).stack,
+        inpaint_metal(scan, ball, ball).stack,
     ):
         stack.read(views, rows)  # compiles, which only rows with metal do
         assert peak_of(partial(stack.read, views, rows))[0] < stack.peak_bytes(8, 40)

@@ -12,7 +12,7 @@ from arcbeam.errors import Cancelled
 from arcbeam.methods.base import solving
 from arcbeam.methods.base.solving import SolveCache
 from arcbeam.runtime.memory import memory_limit
-from arcbeam.runtime.progress import checkpoint, watched
+from arcbeam.runtime.progress import cancellable_by, checkpoint
 from arcbeam.scans.stack import Computed
 from arcbeam.volumes.execution import compute_volume
 from arcbeam.volumes.graph import volume_of
@@ -69,7 +69,7 @@ def test_a_checkpoint_cancels_the_caller_but_not_the_solve():
         if len(work.steps) > 5:
             raise Cancelled
 
-    with pytest.raises(Cancelled), watched(stop):
+    with pytest.raises(Cancelled), cancellable_by(stop):
         solve.result()
     assert solve.result() == "result"
     assert work.steps == list(range(20))

@@ -11,7 +11,7 @@ from arcbeam.settings.estimates import Origin
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults
 from arcbeam.workflow.auto import geometry, motion, volume
-from arcbeam.workflow.auto.advice import CHOSEN, Advice
+from arcbeam.workflow.auto.advice import CHOSEN, AutoSetup
 from arcbeam.workflow.auto.choosing import choose_settings
 from arcbeam.workflow.auto.trying import Scorer
 from arcbeam.workflow.dataset import Dataset
@@ -122,7 +122,7 @@ def test_requested_beam_hardening_is_corrected_for_the_consistency_check(tmp_pat
     uncorrected = choose_settings(dataset.updated(beam_hardening=(1.0,)))
     corrected = choose_settings(dataset.updated(beam_hardening="auto"))
     assert corrected.dataset.settings.beam_hardening == "auto"
-    assert corrected.verdict.fit.data.max() > 1.1 * uncorrected.verdict.fit.data.max()
+    assert corrected.consistency.fit.data.max() > 1.1 * uncorrected.consistency.fit.data.max()
 
 
 @pytest.fixture(scope="module")
@@ -133,16 +133,16 @@ def helix(tmp_path_factory):
 
 
 def test_a_helix_gets_the_exact_method_or_is_refused(helix, monkeypatch):
-    setup = Advice(helix.updated(metal=True))
+    setup = AutoSetup(helix.updated(metal=True))
     volume.choose_mask_and_method(setup)
     assert setup.keys["method"] == "katsevich"
     monkeypatch.setattr(volume, "plan_for", refuse_memory)
     with pytest.raises(MemoryLimitError):
-        volume.choose_mask_and_method(Advice(helix))
+        volume.choose_mask_and_method(AutoSetup(helix))
 
 
 def test_a_wrong_direction_of_a_helix_is_kept_and_comes_with_a_fix(helix):
-    right, wrong = Advice(helix), Advice(helix.updated(reverse=True))
+    right, wrong = AutoSetup(helix), AutoSetup(helix.updated(reverse=True))
     for setup in (right, wrong):
         geometry.check_handedness(setup, Scorer(setup.dataset))
     assert not right.diagnostics and wrong.dataset.settings.reverse

@@ -14,10 +14,10 @@ from scipy import ndimage
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.arguments import numbers
-from arcbeam.geometry.facing import ideal
+from arcbeam.geometry.facing import upright_geometry
 from arcbeam.geometry.frames import OwnFrame, axis_frame
 from arcbeam.geometry.orbit import TURN, Floats
-from arcbeam.geometry.turns import has_whole_turn, turn_shares
+from arcbeam.geometry.turns import has_whole_turn, turn_fractions
 from arcbeam.methods.bpf import Backprojection
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.graph import volume_of
@@ -82,14 +82,14 @@ def point_spread(
         own_point = frame.of(np.array([z0, y0, x0])).tolist()
         psf = point_spread(frame.geometry, own_grid, own_point, approximate=approximate)
         return _resampled(psf, own_grid, frame, grid)
-    geometry = ideal(geometry)
+    geometry = upright_geometry(geometry)
     radius = geometry.source_to_axis
     orbit = geometry.orbit
     if np.hypot(y0, x0) >= radius or not (orbit.closed or has_whole_turn(orbit)):
         raise ArcbeamError(
             "The point-spread function needs a scan of at least 360°, and a point inside the orbit."
         )
-    used = turn_shares(orbit, np.array([z0]))[:, 0] >= 0.5
+    used = turn_fractions(orbit, np.array([z0]))[:, 0] >= 0.5
     slices, height, width = grid.shape
     # One extra slice at each end collects what falls outside the grid.
     psf = np.zeros((slices + 2, height, width), np.float32)

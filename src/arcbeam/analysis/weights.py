@@ -12,7 +12,7 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import chord_ends, fan_angle_of, is_half_fan, nominal
 from arcbeam.geometry.frames import axis_frame, crosses_slices, in_own_frame, positions_across_axis
 from arcbeam.geometry.orbit import Floats, Orbit
-from arcbeam.kernels.backprojection.views import chord_shares
+from arcbeam.kernels.backprojection.views import chord_fractions
 from arcbeam.methods.analytic import redundancy
 from arcbeam.methods.registry import TAPER
 from arcbeam.scans.stack import Block
@@ -72,7 +72,7 @@ def _arc_block(cells: Floats, geometry: Geometry, grid: Grid, part: int | None) 
     """Return the weights of the views whose cells start and end at the angles in `cells`."""
     y, x = positions_across_axis(geometry, grid)
     ends = chord_ends(in_own_frame(geometry), y, x)
-    first, second = chord_shares(*ends, cells[:, :1], cells[:, 1:], np.clip)
+    first, second = chord_fractions(*ends, cells[:, :1], cells[:, 1:], np.clip)
     return {None: (first + second) / 2, 1: first, 2: second}[part].astype(np.float32)
 
 
@@ -130,7 +130,7 @@ def weights_at(
         geometry = frame.geometry
     orbit = _circular_orbit(geometry)
     gamma = fan_angle_of(nominal(geometry).source_to_axis, orbit.angles, y, x)
-    first, second = chord_shares(*chord_ends(geometry, y, x), orbit.low, orbit.high, np.clip)
+    first, second = chord_fractions(*chord_ends(geometry, y, x), orbit.low, orbit.high, np.clip)
     return {
         "ϖ": (first + second) / 2,
         "Parker": redundancy.parker(orbit, orbit.angles, gamma),

@@ -6,14 +6,14 @@ Nothing here needs the unattenuated intensity (I₀), so the line integrals may 
 
 import numpy as np
 
-from arcbeam.checks.grades import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, Scale
+from arcbeam.checks.grades import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, SignalScale
 from arcbeam.checks.lighting import Mask, ends_of
 from arcbeam.checks.ranks import median, quantile
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.stack import Block
 
 
-def has_air(unsmoothed: Block, smoothed: Block, illuminated: Mask, scale: Scale) -> bool:
+def has_air(unsmoothed: Block, smoothed: Block, illuminated: Mask, scale: SignalScale) -> bool:
     """Return whether any rays of these line integrals miss the object.
 
     Toward an object's edge the line integrals fall more and more steeply, and in air they are flat.
@@ -51,7 +51,7 @@ def has_air(unsmoothed: Block, smoothed: Block, illuminated: Mask, scale: Scale)
     return bool(slope < typical_attenuation * bin_width / width + slope_noise)
 
 
-def levels_at_ends(profiles: Block, scale: Scale) -> Floats | None:
+def air_levels_from_row_ends(profiles: Block, scale: SignalScale) -> Floats | None:
     """Return the line integral of air in each view, or None if too few profiles end in air.
 
     This is for an object that reaches each edge of the detector in some views. The views whose
@@ -70,7 +70,7 @@ def levels_at_ends(profiles: Block, scale: Scale) -> Floats | None:
     return np.asarray(trend + np.interp(views, with_air, levels[with_air] - trend[with_air]))
 
 
-def shows_object_edges(profiles: Block, scale: Scale) -> bool:
+def shows_object_edges(profiles: Block, scale: SignalScale) -> bool:
     """Return whether enough profiles have a flat end, just outside a steep edge."""
     flat_limit = scale.threshold(SLIGHT / 2)
     margin = max(round(MODERATE * profiles.shape[1]), 3)
@@ -80,7 +80,7 @@ def shows_object_edges(profiles: Block, scale: Scale) -> bool:
     return bool((has_steep_edge & has_flat_end).any(axis=0).mean() >= MODERATE)
 
 
-def steady_air(above_minimum: Floats, illuminated: Mask, scale: Scale) -> Mask:
+def steady_air(above_minimum: Floats, illuminated: Mask, scale: SignalScale) -> Mask:
     """Return the ``[row, column]`` mask of pixels that are air in nearly all views.
 
     `above_minimum` holds the line integrals minus the minimum of their view.
@@ -96,7 +96,7 @@ def steady_air(above_minimum: Floats, illuminated: Mask, scale: Scale) -> Mask:
     return np.asarray(np.logical_and.reduce(shifted))
 
 
-def rises_toward_sides(profiles: Floats, scale: Scale) -> bool:
+def rises_toward_sides(profiles: Floats, scale: SignalScale) -> bool:
     """Return whether both ends of the profiles are constant, and higher than a dip further in."""
     quarter = profiles.shape[1] // 4
 

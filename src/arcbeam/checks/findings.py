@@ -8,7 +8,7 @@ from arcbeam.checks import motion
 from arcbeam.checks.grades import MODERATE, MOST, SLIGHT
 from arcbeam.checks.pixels import NO_COUNTS
 from arcbeam.checks.ranks import median, quantile
-from arcbeam.checks.survey import Survey
+from arcbeam.checks.survey import ProjectionStats
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import counted
 from arcbeam.geometry import Geometry
@@ -42,40 +42,42 @@ UNWRAPPED_BY_GUESS = warning(
 )
 
 
-def data_findings(survey: Survey, geometry: Geometry, stack: Stack) -> list[Diagnostic]:
+def projection_diagnostics(
+    stats: ProjectionStats, geometry: Geometry, stack: Stack
+) -> list[Diagnostic]:
     """Return warnings about the projections that are to be reconstructed.
 
     A problem that the corrections of `stack` already handle is left out.
     """
-    if survey.is_wrapped:
+    if stats.is_wrapped:
         return [WRAPPED_COUNTS]
-    if not survey.is_logged:
-        return [_not_line_integrals(survey), *clipping_findings(survey)]
+    if not stats.is_logged:
+        return [_not_line_integrals(stats), *clipping_diagnostics(stats)]
     # If the array's axes are in the wrong order, the other checks mean nothing.
-    wrong_layout = list(_check_layout(survey, geometry))
+    wrong_layout = list(_check_layout(stats, geometry))
     if wrong_layout:
         return wrong_layout
     return [
-        *_check_full_turn(survey, geometry),
-        *_check_detector_edges(survey, geometry, stack.applied_steps),
-        *_check_air_level(survey, stack.applied_steps),
-        *_check_pixels(survey, geometry, stack),
+        *_check_full_turn(stats, geometry),
+        *_check_detector_edges(stats, geometry, stack.applied_steps),
+        *_check_air_level(stats, stack.applied_steps),
+        *_check_pixels(stats, geometry, stack),
     ]
 
 
-def is_doubtful(survey: Survey) -> bool:
+def needs_full_check(stats: ProjectionStats) -> bool:
     """Return whether more rows may reveal a problem at which this sample of few rows only hints."""
-    return survey.has_outliers or motion.axis_in_images(survey, min_ratio=1) == "horizontal"
+    return stats.has_outliers or motion.axis_in_images(stats, min_ratio=1) == "horizontal"
 
 
-def clipping_findings(survey: Survey) -> Iterator[Diagnostic]:
+def clipping_diagnostics(stats: ProjectionStats) -> Iterator[Diagnostic]:
     """Yield warnings about saturated pixels and about photon starvation."""
-    saturated, starved = survey.clipped_fractions
+    saturated, starved = stats.clipped_fractions
     if saturated > _MIN_CLIPPED_FRACTION:
         yield warning(
             "projections.saturated",
             f"The detector is saturated: {saturated:.0%} of the pixels are clipped at "
-            f"{survey.images.max():g} counts. Thin parts of the object are lost, and values come "
+            f"{stats.images.max():g} counts. Thin parts of the object are lost, and values come "
             "out too low. Set `air` to the true unattenuated intensity if it is known, or scan "
             "again with less exposure.",
         )
@@ -87,47 +89,47 @@ def clipping_findings(survey: Survey) -> Iterator[Diagnostic]:
         )
 
 
-def overhangs_narrow_side(survey: Survey, geometry: Geometry) -> bool:
+def overhangs_narrow_side(stats: ProjectionStats, geometry: Geometry) -> bool:
     """Return whether the object is truncated on the narrow side of an offset detector only."""
-    if not (survey.is_logged and is_offset(geometry)):
+    if not (stats.is_logged and is_offset(geometry)):
         return False
     narrow = narrow_side(geometry)
-    at_narrow_edge, at_wide_edge = survey.row_ends[[narrow, 1 - narrow]].mean(axis=(1, 2))
-    return bool(survey.truncated_fractions[narrow] > MOST and at_narrow_edge > 2 * at_wide_edge)
+    at_narrow_edge, at_wide_edge = stats.row_ends[[narrow, 1 - narrow]].mean(axis=(1, 2))
+    return bool(stats.truncated_fractions[narrow] > MOST and at_narrow_edge > 2 * at_wide_edge)
 
 
-def reaches_narrow_side(survey: Survey, geometry: Geometry) -> bool:
+def reaches_narrow_side(stats: ProjectionStats, geometry: Geometry) -> bool:
     """Return whether the object crosses an offset detector's narrow edge in two sampled views."""
-    if not (survey.is_logged and survey.has_object):
+    if not (stats.is_logged and stats.has_object):
         return False
-    at_edge = quantile(survey.row_ends[narrow_side(geometry)], 0.75, axis=1)
+    at_edge = quantile(stats.row_ends[narrow_side(geometry)], 0.75, axis=1)
     second_largest = np.sort(at_edge)[-2:].min()
-    return bool(second_largest > survey.scale.threshold(MODERATE / 2))
+    return bool(second_largest > stats.scale.threshold(MODERATE / 2))
 
 
-def truncated_fraction(survey: Survey, geometry: Geometry) -> float:
+def truncated_fraction(stats: ProjectionStats, geometry: Geometry) -> float:
     """Return the fraction of the object's rows that are truncated.
 
     The narrow side of a half-fan scan does not count, because the conjugate rays cover it.
     """
     if is_half_fan(geometry):
-        return survey.truncated_fractions[1 - narrow_side(geometry)]
-    return max(survey.truncated_fractions)
+        return stats.truncated_fractions[1 - narrow_side(geometry)]
+    return max(stats.truncated_fractions)
 
 
-def has_zingers(survey: Survey) -> bool:
-    return survey.zinger_fraction > _MIN_ZINGER_FRACTION
+def has_zingers(stats: ProjectionStats) -> bool:
+    return stats.zinger_fraction > _MIN_ZINGER_FRACTION
 
 
-def is_speckled(survey: Survey, corrected: frozenset[str] = frozenset()) -> bool:
+def is_speckled(stats: ProjectionStats, corrected: frozenset[str] = frozenset()) -> bool:
     """Return whether there are dead pixels, flickering pixels or zingers.
 
     The kinds that are named in `corrected` do not count.
     """
     defects = {
-        "dead pixels": len(survey.dead_pixels),
-        "flicker": len(survey.flickering_pixels),
-        "zingers": has_zingers(survey),
+        "dead pixels": len(stats.dead_pixels),
+        "flicker": len(stats.flickering_pixels),
+        "zingers": has_zingers(stats),
     }
     return any(is_present for kind, is_present in defects.items() if kind not in corrected)
 
@@ -150,8 +152,8 @@ def off_axis(pixels: np.ndarray, geometry: Geometry) -> np.ndarray:
     return pixels[~has_mirror_image & ~is_on_axis]
 
 
-def _not_line_integrals(survey: Survey) -> Diagnostic:
-    kind = "raw counts" if survey.kind == "counts" else "transmission (normalized raw counts)"
+def _not_line_integrals(stats: ProjectionStats) -> Diagnostic:
+    kind = "raw counts" if stats.kind == "counts" else "transmission (normalized raw counts)"
     return warning(
         "projections.not-line-integrals",
         f"The projections look like {kind}, because air is bright in them. Set `air` to the "
@@ -160,14 +162,14 @@ def _not_line_integrals(survey: Survey) -> Diagnostic:
     )
 
 
-def _check_layout(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
+def _check_layout(stats: ProjectionStats, geometry: Geometry) -> Iterator[Diagnostic]:
     """Check that the array is ordered ``[view, row, column]``, with a vertical rotation axis."""
     # Pose vectors state the orientation. About a tilted axis, features do move up and down.
     if geometry.poses is not None or geometry.axis_tilt_deg:
         return
-    if not (survey.covers_scan and geometry.orbit.planar):
+    if not (stats.covers_scan and geometry.orbit.planar):
         return
-    if motion.axis_in_images(survey) == "horizontal":
+    if motion.axis_in_images(stats) == "horizontal":
         yield warning(
             "projections.horizontal-axis",
             "The object moves up and down in the projections, so the rotation axis seems to be "
@@ -175,7 +177,7 @@ def _check_layout(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
             "columns.",
             fix={"rotation_axis": "horizontal"},
         )
-    elif motion.first_and_last_views_are_empty(survey) and not is_offset(geometry):
+    elif motion.first_and_last_views_are_empty(stats) and not is_offset(geometry):
         yield warning(
             "projections.axis-order",
             "The first and last projections show nothing of the object. If the array's first axis "
@@ -184,9 +186,9 @@ def _check_layout(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
         )
 
 
-def _check_full_turn(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]:
+def _check_full_turn(stats: ProjectionStats, geometry: Geometry) -> Iterator[Diagnostic]:
     is_assumed = geometry.angles_assumed and geometry.orbit.closed
-    if is_assumed and survey.covers_scan and motion.last_view_differs_from_first(survey):
+    if is_assumed and stats.covers_scan and motion.last_view_differs_from_first(stats):
         yield warning(
             "geometry.not-a-full-turn",
             "The angles were assumed to make one full turn, but the last projection does not "
@@ -195,15 +197,15 @@ def _check_full_turn(survey: Survey, geometry: Geometry) -> Iterator[Diagnostic]
 
 
 def _check_detector_edges(
-    survey: Survey, geometry: Geometry, applied_steps: frozenset[str]
+    stats: ProjectionStats, geometry: Geometry, applied_steps: frozenset[str]
 ) -> Iterator[Diagnostic]:
     """Check for a dark border, for an uneven flat field and for truncation."""
     if "extension" in applied_steps:
         return  # The ends of the rows are extrapolated, not measured.
-    has_dark_edge = ~survey.illuminated[survey.object_rows].all(axis=1)
+    has_dark_edge = ~stats.illuminated[stats.object_rows].all(axis=1)
     if has_dark_edge.mean() > MOST:
-        yield _dark_border(survey, applied_steps)
-    elif survey.has_uneven_air:
+        yield _dark_border(stats, applied_steps)
+    elif stats.has_uneven_air:
         yield warning(
             "projections.uneven-flat-field",
             "All projections get darker toward both sides, in the same way. If that is the beam's "
@@ -211,20 +213,20 @@ def _check_detector_edges(
             "sample holder, set `extend`.",
         )
         return  # The dark sides would be mistaken for truncation too.
-    if overhangs_narrow_side(survey, geometry) and not is_half_fan(geometry):
+    if overhangs_narrow_side(stats, geometry) and not is_half_fan(geometry):
         yield warning(
             "projections.half-fan-incomplete",
             "The object extends beyond the narrow side of an offset (half-fan) detector, and such "
             'a scan needs a full turn. Use all projections, with `method = "fdk"`.',
         )
         return
-    truncated = truncated_fraction(survey, geometry)
+    truncated = truncated_fraction(stats, geometry)
     if truncated > MODERATE:
         text = (
             f"The object is wider than the detector: {truncated:.0%} of its rows are truncated. "
             "That causes a bright rim and wrong values. Set `extend` to extrapolate the rows."
         )
-        is_one_sided = min(survey.truncated_fractions) < MODERATE and truncated > MOST
+        is_one_sided = min(stats.truncated_fractions) < MODERATE and truncated > MOST
         if is_one_sided:
             text += " If this is a half-fan scan, give its center of rotation in `center`."
         yield warning("projections.truncated", text, fix=row_extension_for(truncated))
@@ -237,7 +239,7 @@ def row_extension_for(truncated: float) -> dict[str, float | bool]:
     return {"extend": 1.0 if is_interior else 0.25, "extend_fit": True}
 
 
-def _dark_border(survey: Survey, applied_steps: frozenset[str]) -> Diagnostic:
+def _dark_border(stats: ProjectionStats, applied_steps: frozenset[str]) -> Diagnostic:
     code = "projections.dark-border"
     text = (
         "The detector's edge is dark in every projection, because of a collimator or dead "
@@ -246,37 +248,37 @@ def _dark_border(survey: Survey, applied_steps: frozenset[str]) -> Diagnostic:
     if "resampling" in applied_steps:
         # After cropping, binning or mirroring, these columns are no longer the detector's own.
         return warning(code, f"{text} `crop_columns`.")
-    start, stop = survey.illuminated_box[1]
+    start, stop = stats.illuminated_box[1]
     fix = {"crop_columns": (start, stop)}
     return warning(code, f"{text} `crop_columns = [{start}, {stop}]`.", fix=fix)
 
 
-def _check_air_level(survey: Survey, applied_steps: frozenset[str]) -> Iterator[Diagnostic]:
+def _check_air_level(stats: ProjectionStats, applied_steps: frozenset[str]) -> Iterator[Diagnostic]:
     """Check that the line integral through air is zero in every projection."""
     if applied_steps & {"drift", "extension"}:
         return
-    level = float(median(survey.air_levels))
-    darkest_view = survey.view_minima.max() - level
-    if NO_COUNTS < darkest_view < 2 * NO_COUNTS and survey.max_attenuation < NO_COUNTS:
+    level = float(median(stats.air_levels))
+    darkest_view = stats.view_minima.max() - level
+    if NO_COUNTS < darkest_view < 2 * NO_COUNTS and stats.max_attenuation < NO_COUNTS:
         yield warning(
             "projections.blank",
             "Some projections are blank, with no counts at all. List them in `skip_views`, or let "
             "the automatic setup find them.",
         )
         return
-    if survey.has_object and abs(level) > MODERATE * survey.max_attenuation + survey.drift:
+    if stats.has_object and abs(level) > MODERATE * stats.max_attenuation + stats.drift:
         text = f"Air has a line integral of {level:.3g}, not 0. Check `air` or the flat fields."
         fix = {}
-        if survey.can_correct_drift:
+        if stats.can_correct_drift:
             text += " Or set `drift = true`, which normalizes each projection by the air in it."
             fix = {"drift": True}
         yield warning("projections.air-offset", text, fix=fix)
-    if survey.drift > SLIGHT * max(1, survey.max_attenuation / 2) and survey.can_correct_drift:
+    if stats.drift > SLIGHT * max(1, stats.max_attenuation / 2) and stats.can_correct_drift:
         # No source fades to less than half, so a larger change means values in other units.
-        if survey.drift < np.log(2):
-            change = f"The beam intensity drifts by {np.expm1(survey.drift):.0%}"
+        if stats.drift < np.log(2):
+            change = f"The beam intensity drifts by {np.expm1(stats.drift):.0%}"
         else:
-            change = f"The value in air changes by {survey.drift:.3g}"
+            change = f"The value in air changes by {stats.drift:.3g}"
         yield warning(
             "projections.drift",
             f"{change} between projections. Set `drift = true` to correct that.",
@@ -284,14 +286,14 @@ def _check_air_level(survey: Survey, applied_steps: frozenset[str]) -> Iterator[
         )
 
 
-def _check_pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[Diagnostic]:
+def _check_pixels(stats: ProjectionStats, geometry: Geometry, stack: Stack) -> Iterator[Diagnostic]:
     """Check for dead pixels, flickering pixels and zingers."""
-    if not survey.is_finite:
+    if not stats.is_finite:
         return  # The reconstruction will raise an error that names the pixel.
-    corrected = stack.mended
+    corrected = stack.corrected_faults
     # A phase-contrast fringe is as thin as a dead pixel's line, and phase retrieval smooths both.
     if not corrected & {"dead pixels", "fringes"}:
-        count = len(off_axis(survey.dead_pixels, geometry))
+        count = len(off_axis(stats.dead_pixels, geometry))
         if count:
             yield warning(
                 "projections.bad-pixels",
@@ -299,7 +301,7 @@ def _check_pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[
                 "artifact. Set `bad_pixels = true` to interpolate over them.",
                 fix={"bad_pixels": True},
             )
-    if "flicker" not in corrected and len(survey.flickering_pixels):
+    if "flicker" not in corrected and len(stats.flickering_pixels):
         yield warning(
             "projections.flicker",
             "Some pixels are dead in only some of the projections, which causes partial ring "
@@ -307,14 +309,10 @@ def _check_pixels(survey: Survey, geometry: Geometry, stack: Stack) -> Iterator[
             fix={"flicker": True},
         )
     # Extrapolated row ends are smooth, so beside them noise would be mistaken for zingers.
-    if (
-        "zingers" not in corrected
-        and "extension" not in stack.applied_steps
-        and has_zingers(survey)
-    ):
+    if "zingers" not in corrected and "extension" not in stack.applied_steps and has_zingers(stats):
         yield warning(
             "projections.zingers",
-            f"About {survey.zinger_fraction:.2%} of the pixels are zingers (bright hits in single "
+            f"About {stats.zinger_fraction:.2%} of the pixels are zingers (bright hits in single "
             "projections), which cause streak artifacts. Set `zingers = true` to remove them.",
             fix={"zingers": True},
         )

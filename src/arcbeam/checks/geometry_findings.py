@@ -6,8 +6,8 @@ import numpy as np
 
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import exact_fraction, fan_sides
-from arcbeam.geometry.facing import axis_tilt, ideal, is_near_orbit
+from arcbeam.geometry.coverage import exact_fraction, fan_extents
+from arcbeam.geometry.facing import axis_tilt, is_near_orbit, upright_geometry
 from arcbeam.geometry.orbit import DROPPED_STEPS, unwrap_deg
 
 #: No usable scan has a smaller angular range. One turn in radians, with overscan, is about 7.
@@ -27,7 +27,7 @@ _NEARLY_HALF_TURN_DEG = 175
 _MIN_COMPLETED_RANGE_DEG = 130
 
 
-def geometry_findings(geometry: Geometry, fills_in: bool = False) -> list[Diagnostic]:
+def geometry_diagnostics(geometry: Geometry, fills_in: bool = False) -> list[Diagnostic]:
     """Return warnings about a geometry that is probably not what its user meant.
 
     `fills_in` says that the method estimates the rays that were not measured.
@@ -41,7 +41,7 @@ def geometry_findings(geometry: Geometry, fills_in: bool = False) -> list[Diagno
             "incomplete. No ray runs along a slice, so flat layers fade and values are too low."
         )
         return [warning("geometry.laminography", text)]
-    geometry = ideal(geometry)
+    geometry = upright_geometry(geometry)
     # A wrong unit would trigger the other checks too.
     input_mistakes = [*_check_angle_unit(geometry), *_check_detector(geometry)]
     if input_mistakes:
@@ -49,7 +49,7 @@ def geometry_findings(geometry: Geometry, fills_in: bool = False) -> list[Diagno
     return [*_check_angle_gap(geometry), *_check_angular_range(geometry, fills_in)]
 
 
-def determines_little(geometry: Geometry) -> bool:
+def is_limited_angle(geometry: Geometry) -> bool:
     """Return whether this is a limited-angle scan, which determines almost none of its field."""
     orbit = geometry.orbit
     is_short = np.degrees(orbit.span + orbit.step) < _NEARLY_HALF_TURN_DEG
@@ -77,7 +77,7 @@ def _check_detector(geometry: Geometry) -> Iterator[Diagnostic]:
     detector = geometry.detector
     rows, columns = detector.shape
     row, column = detector.center
-    half_fan_angle = fan_sides(geometry)[1]
+    half_fan_angle = fan_extents(geometry)[1]
     if half_fan_angle > _MAX_HALF_FAN_ANGLE and not detector.curved:
         yield warning(
             "geometry.length-unit",
@@ -124,7 +124,7 @@ def _check_angle_gap(geometry: Geometry) -> Iterator[Diagnostic]:
 
 
 def _check_angular_range(geometry: Geometry, fills_in: bool) -> Iterator[Diagnostic]:
-    if not determines_little(geometry):
+    if not is_limited_angle(geometry):
         return
     angular_range = np.degrees(geometry.orbit.span)
     if fills_in and angular_range >= _MIN_COMPLETED_RANGE_DEG:

@@ -16,7 +16,7 @@ MOST = 0.5
 CLEAR_FACTOR = 3
 
 
-class Scale(NamedTuple):
+class SignalScale(NamedTuple):
     """The signal and the noise of some line integrals."""
 
     max_attenuation: float  #: The object's largest line integral.

@@ -25,7 +25,7 @@ _MIN_DEVIATIONS = 8
 _ROWS_PER_STRIP = 128
 
 
-def is_alone(
+def is_isolated(
     image: Block, pixels: tuple[np.ndarray, ...], excess: np.ndarray, width: int = 2
 ) -> Mask:
     """Return, for each of these outliers, whether its row continues smoothly on both sides.
@@ -121,7 +121,7 @@ def _spikes(values: Block, max_attenuation: float) -> Block:
     outlier_excess = excess[outliers]
     # At the detector's edge, a steep slope would be mistaken for a spike.
     is_inside = (outliers[1] >= 2) & (outliers[1] < width - 2)
-    is_smooth_around = is_alone(values.reshape(-1, width), outliers, outlier_excess)
+    is_smooth_around = is_isolated(values.reshape(-1, width), outliers, outlier_excess)
     has_no_counts = outlier_excess > DROPOUT + max_attenuation
     spikes = np.zeros_like(excess)
     spikes[outliers] = np.where(is_inside & (is_smooth_around | has_no_counts), outlier_excess, 0)

@@ -7,7 +7,7 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from arcbeam.checks import air, pixels, values
-from arcbeam.checks.grades import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, Scale
+from arcbeam.checks.grades import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, SignalScale
 from arcbeam.checks.lighting import Mask, ends_of, illuminated_mask, largest_box
 from arcbeam.checks.ranks import median, median_of_five, quantile
 from arcbeam.checks.sampling import Sample, binned, noise_of, sample_bytes, sample_of
@@ -33,24 +33,24 @@ _BINNED_ARRAYS = 4
 _WORKING_COPIES = 4
 
 
-def survey_of(stack: Stack, is_logged: bool | None = None) -> "Survey":
+def projection_stats(stack: Stack, is_logged: bool | None = None) -> "ProjectionStats":
     """Return the statistics of a whole scan, without its slow corrections of single pixels.
 
     `is_logged` says whether it holds line integrals. If it is None, that is guessed.
     """
-    stack = stack.unmended()
+    stack = stack.without_fault_corrections()
     key = (stack.name, is_logged, "logarithm" in stack.applied_steps)
     fitting = cache_budget() // _result_bytes(stack)
     return stack.estimates.get(
         "projection statistics",
         key,
-        lambda: Survey(sample_of(stack), stack, is_logged),
+        lambda: ProjectionStats(sample_of(stack), stack, is_logged),
         keep=min(max(fitting, _MIN_CACHED), _MAX_CACHED),
     )
 
 
 def statistics_peak_bytes(stack: Stack) -> int:
-    """Return the peak memory of `survey_of`, with the results that it always caches."""
+    """Return the peak memory of `projection_stats`, with the results that it always caches."""
     image_bytes = stack.block_bytes(1, stack.shape[1])
     working = _WORKING_COPIES * (sample_bytes(stack) + image_bytes)
     return working + _MIN_CACHED * _result_bytes(stack)
@@ -61,29 +61,29 @@ def _result_bytes(stack: Stack) -> int:
     return max(sample_bytes(stack) + _BINNED_ARRAYS * sample_bytes(stack) // binning, 1)
 
 
-def glance_at(stack: Stack) -> "Survey":
+def quick_projection_stats(stack: Stack) -> "ProjectionStats":
     """Return the statistics of fewer rows, which tell whether the full ones are needed."""
-    stack = stack.unmended()
+    stack = stack.without_fault_corrections()
     sample = sample_of(stack, max_rows=_QUICK_ROWS)
     # An array that its owner may edit gets a new name each time, so the key is the sample itself.
     key = (tokenize(tuple(sample)), stack.shape, "logarithm" in stack.applied_steps)
     return stack.estimates.get(
         "quick projection statistics",
         key,
-        lambda: Survey(sample, stack, columns=_QUICK_COLUMNS),
+        lambda: ProjectionStats(sample, stack, columns=_QUICK_COLUMNS),
         keep=2,
     )
 
 
-def middle_row(stack: Stack, geometry: Geometry) -> int:
+def central_object_row(stack: Stack, geometry: Geometry) -> int:
     """Return a row well inside the object, as near to the central plane as that allows."""
-    survey = survey_of(stack)
-    rows = survey.rows[survey.object_rows]
+    stats = projection_stats(stack)
+    rows = stats.rows[stats.object_rows]
     target = np.clip(geometry.detector.center[0], *quantile(rows, [0.3, 0.7]))
     return int(rows[np.argmin(np.abs(rows - target))])
 
 
-class Survey:
+class ProjectionStats:
     """What a sample of the projections shows: the kind of values, air, truncation and defects.
 
     Most of it is computed on first use. Unless stated otherwise, arrays are ``[view, row, column]``
@@ -202,8 +202,8 @@ class Survey:
     @cached_property
     def noise(self) -> float:
         """The standard deviation of the line integral in one binned pixel."""
-        some_views = self._as_line_integrals(self._binned[:: max(1, len(self.views) // 4)])
-        return noise_of(some_views[:, self.usable.any(axis=1)])
+        select_views = self._as_line_integrals(self._binned[:: max(1, len(self.views) // 4)])
+        return noise_of(select_views[:, self.usable.any(axis=1)])
 
     @cached_property
     def view_minima(self) -> Floats:
@@ -217,8 +217,8 @@ class Survey:
         return float(quantile(above_minimum, 0.999))
 
     @cached_property
-    def scale(self) -> Scale:
-        return Scale(self.max_attenuation, self.noise)
+    def scale(self) -> SignalScale:
+        return SignalScale(self.max_attenuation, self.noise)
 
     @cached_property
     def has_object(self) -> bool:
@@ -234,10 +234,10 @@ class Survey:
         return np.asarray(peaks >= LARGE * peaks.max()) & self.usable.any(axis=1)
 
     @cached_property
-    def _profiles(self) -> tuple[Block, Scale]:
+    def _profiles(self) -> tuple[Block, SignalScale]:
         """The median of the object's rows as ``[view, column]``, with its signal and noise."""
         rows = self._unsmoothed_line_integrals()[:, self.object_rows]
-        scale = Scale(self.max_attenuation, self.noise / np.sqrt(rows.shape[1]))
+        scale = SignalScale(self.max_attenuation, self.noise / np.sqrt(rows.shape[1]))
         return median(rows, axis=1), scale
 
     @cached_property
@@ -279,7 +279,7 @@ class Survey:
     def _air_levels_from_profiles(self) -> Floats | None:
         if not (self.has_air and self.illuminated.all()):
             return None
-        return air.levels_at_ends(*self._profiles)
+        return air.air_levels_from_row_ends(*self._profiles)
 
     @cached_property
     def air_levels(self) -> Floats:
@@ -298,7 +298,7 @@ class Survey:
         return np.full(len(self.views), level)
 
     @property
-    def air_reading(self) -> float:
+    def unattenuated_intensity(self) -> float:
         """The unattenuated intensity (I₀), in counts or as a transmission."""
         return self.maximum * float(np.exp(-median(self.air_levels)))
 
@@ -354,7 +354,7 @@ class Survey:
         peak = self.max_attenuation
         if not self.has_air:
             peak += float(median(self.view_minima))
-        is_truncated = self.row_ends > Scale(peak, self.noise).threshold(MODERATE)
+        is_truncated = self.row_ends > SignalScale(peak, self.noise).threshold(MODERATE)
         first, last = is_truncated.mean(axis=(1, 2))
         return float(first), float(last)
 

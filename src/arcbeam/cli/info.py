@@ -53,7 +53,7 @@ def info(given: Namespace, output: Output) -> None:
         _print_vectors_of(dataset, output)
         return
 
-    if dataset.lacking:
+    if dataset.missing_keys:
         _describe_without_geometry(dataset, output)
     else:
         _describe_scan(steps.run_estimates(dataset, output), given, output)
@@ -63,7 +63,7 @@ def info(given: Namespace, output: Output) -> None:
 
 def _describe_header(given: Namespace, error: ArcbeamError, output: Output) -> None:
     """Describe a scanner's file whose projections did not open, or else raise their `error`."""
-    from arcbeam.checks.geometry_findings import geometry_findings
+    from arcbeam.checks.geometry_findings import geometry_diagnostics
     from arcbeam.geometry.coverage import default_grid
     from arcbeam.workflow.load import has_header, read_geometry
 
@@ -81,7 +81,7 @@ def _describe_header(given: Namespace, error: ArcbeamError, output: Output) -> N
         return
     _describe_geometry(geometry, default_grid(geometry), "mm", output)
     output.show(diagnostics.from_error("files.unreadable", error, "warning"))
-    output.show_all([*found, *geometry_findings(geometry)])
+    output.show_all([*found, *geometry_diagnostics(geometry)])
 
 
 def _describe_without_geometry(dataset: "Dataset", output: Output) -> None:
@@ -92,19 +92,19 @@ def _describe_without_geometry(dataset: "Dataset", output: Output) -> None:
     output.say(f"Projections: {count} of {rows}×{columns} pixels")
     output.record(geometry={"projections": count, "rows": rows, "columns": columns})
     steps.record_settings(dataset, output)
-    keys = ", ".join(f"`{key}`" for key in dataset.lacking)
+    keys = ", ".join(f"`{key}`" for key in dataset.missing_keys)
     text = f"The geometry lacks {keys}. Set them, or set `parallel = true`."
     output.show(diagnostics.warning("geometry.incomplete", text))
 
 
 def _describe_scan(dataset: "Dataset", given: Namespace, output: Output) -> None:
     from arcbeam.cli import steps
-    from arcbeam.workflow.checking import verdict_of
-    from arcbeam.workflow.comparison import suited_methods
+    from arcbeam.workflow.checking import check_dataset_consistency
+    from arcbeam.workflow.comparison import suitable_methods
     from arcbeam.workflow.pipeline import plan_for
 
     geometry = dataset.trimmed.geometry
-    corrections, methods = dataset.steps(), suited_methods(geometry)
+    corrections, methods = dataset.steps(), suitable_methods(geometry)
     _describe_geometry(geometry, dataset.grid, dataset.length_unit, output)
     output.say(f"Corrections: {', '.join(corrections) or 'none'}")
     output.say(f"Methods that suit it: {', '.join(methods)}")
@@ -122,7 +122,7 @@ def _describe_scan(dataset: "Dataset", given: Namespace, output: Output) -> None
         _describe_quality(dataset, output)
     if given.check:
         with progress_bar() as progress:
-            check = verdict_of(dataset, progress)
+            check = check_dataset_consistency(dataset, progress)
         output.show_all(check.diagnostics)
         output.record(misfit=check.fit.score.value)
 

@@ -39,7 +39,7 @@ from arcbeam.methods.base.source import (
 from arcbeam.methods.registry import DENOISED, get_method
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.stack import Block
-from arcbeam.settings.keys import MOST_DENOISING
+from arcbeam.settings.keys import MAX_DENOISE_STRENGTH
 
 #: For each kind of denoiser, a voxel takes as long as this many updates of the backprojection.
 _UPDATES_PER_VOXEL = {"tv": 200, "learned": 2500}
@@ -70,9 +70,9 @@ def checked_denoising(
     if kind not in ("tv", "learned"):
         raise ArcbeamError(f'denoise must be "tv", "learned" or "off", not {kind!r}.')
     strength = 1 if strength is None else strength
-    if not (isinstance(strength, Real) and 0 <= float(strength) <= MOST_DENOISING):
+    if not (isinstance(strength, Real) and 0 <= float(strength) <= MAX_DENOISE_STRENGTH):
         raise ArcbeamError(
-            f"denoise_strength must be from 0 to {MOST_DENOISING}, not {strength!r}."
+            f"denoise_strength must be from 0 to {MAX_DENOISE_STRENGTH}, not {strength!r}."
         )
     if not get_method(method).capabilities.analytic:
         raise ArcbeamError(

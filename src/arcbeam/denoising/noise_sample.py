@@ -25,7 +25,7 @@ from arcbeam.kernels.projection import bordered, interior
 from arcbeam.methods.base.algorithm import object_height
 from arcbeam.methods.base.source import Share, SlabSource
 from arcbeam.preprocessing.downsample import downsample
-from arcbeam.projection.coarsely import projected_coarsely
+from arcbeam.projection.coarsely import project_coarsely
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
@@ -254,6 +254,6 @@ class _Alternating(Derived):
         values = self.source.read(views, rows)
         if self.smooth is not None:
             _, grid, binning = self.smooth
-            model = projected_coarsely(self._bordered, grid, self.geometry, views, rows, binning)
+            model = project_coarsely(self._bordered, grid, self.geometry, views, rows, binning)
             values = values - model
         return values * self.signs[views, None, None].astype(np.float32)

@@ -34,7 +34,7 @@ class Quality(NamedTuple):
     threshold: Floats
 
     @property
-    def noise_share(self) -> float:
+    def noise_fraction(self) -> float:
         return self.noise / self.mean if self.mean > 0 else np.inf
 
     @property
@@ -49,7 +49,7 @@ class Quality(NamedTuple):
         return 1 / float(np.interp(0, excess[pair], self.frequencies[pair]))
 
     def in_words(self, unit: str = "mm") -> str:
-        relative = f", or {self.noise_share:.1%} of the object's mean" if self.mean > 0 else ""
+        relative = f", or {self.noise_fraction:.1%} of the object's mean" if self.mean > 0 else ""
         period = self.period
         if period is None:
             resolution = f"noise hides no detail, down to 2 voxels ({2 * self.voxel:.3g} {unit})"

@@ -11,7 +11,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from arcbeam.denoising.blocks import Reach, filtered
-from arcbeam.kernels.variation import smooth_block
+from arcbeam.kernels.variation import denoise_tv_block
 from arcbeam.methods.base.golden_section import golden_section_minimum
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
@@ -60,7 +60,7 @@ class Variation(NamedTuple):
         steps[-1, 1] = 0
         if not self.weight * strength:
             return block[tuple(slice(by, by + n) for by, n in zip(self.reach, shape, strict=True))]
-        smooth_block(out, np.ascontiguousarray(block), scales, steps, self.weight * strength)
+        denoise_tv_block(out, np.ascontiguousarray(block), scales, steps, self.weight * strength)
         return out
 
     def describe(self) -> str:

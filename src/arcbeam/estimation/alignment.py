@@ -24,7 +24,7 @@ from arcbeam.estimation.center.reprojection_fit import START_TILTS_DEG, fit_term
 from arcbeam.estimation.center.search_data import MIN_ROWS_FOR_TILT, SearchData
 from arcbeam.estimation.center.terms import OPTIONAL_TERMS, Term, check_terms, with_terms
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.facing import axis_tilt, facing, is_near_orbit
+from arcbeam.geometry.facing import axis_tilt, fit_virtual_detector, is_near_orbit
 from arcbeam.geometry.paths import as_image_shifts
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
@@ -201,10 +201,10 @@ def find_alignment(
             "Finding the center of rotation needs at least 8 projections and 16 columns. Set the "
             "center by eye."
         )
-    scan = scan.afresh()
+    scan = scan.without_cache()
     fits_tilt = tilt and geometry.shape[1] >= MIN_ROWS_FOR_TILT
     names = ["tilt_deg", *also] if fits_tilt else also
-    if not has_opposite_rays(geometry):
+    if not has_conjugate_rays(geometry):
         return _by_reprojection_error(scan, names, progress)
     first = _by_conjugate_rays(Scan(scan.stack, as_image_shifts(geometry)), fits_tilt, progress)
     if not also:
@@ -215,7 +215,7 @@ def find_alignment(
     return found
 
 
-def has_opposite_rays(geometry: Geometry) -> bool:
+def has_conjugate_rays(geometry: Geometry) -> bool:
     """Return whether a scan has conjugate rays, or nearly so. Not a stable interface."""
     if not geometry.orbit.planar or axis_tilt(geometry) or not is_near_orbit(geometry):
         return False
@@ -286,7 +286,7 @@ def _search(scan: Scan, progress: Progress) -> Alignment:
 def _on_posed_detector(scan: Scan, fits_tilt: bool, progress: Progress) -> Alignment:
     """Search on an upright virtual detector, and convert the result to the scan's own detector."""
     detector = scan.geometry.detector
-    virtual, maps = facing(scan.geometry)
+    virtual, maps = fit_virtual_detector(scan.geometry)
     assert maps is not None  # The scan is near its orbit.
     found = _by_conjugate_rays(upright(scan), fits_tilt, progress)
     row, column = virtual.detector.center

@@ -13,7 +13,7 @@ PARTS = 16
 STANDARD_ERRORS = 3
 #: The solver's own error changes a reprojection error by a few percent, so a candidate must gain
 #: more than this.
-LEAST_GAIN = 0.08
+MIN_GAIN = 0.08
 #: A candidate with other evidence against it must gain this much.
 CLEAR_GAIN = 0.3
 #: A candidate that was fitted to the score itself must gain this much.
@@ -42,7 +42,7 @@ class Score(NamedTuple):
         """Return the fraction of the other's loss that this one removes."""
         return 1 - self.value / other.value if other.value else 0.0
 
-    def beats(self, other: "Score", least_gain: float = LEAST_GAIN) -> bool:
+    def beats(self, other: "Score", least_gain: float = MIN_GAIN) -> bool:
         """Return whether this is significantly better, by more than `least_gain`.
 
         Both scores must be of the same parts of the data.

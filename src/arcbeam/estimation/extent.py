@@ -46,7 +46,7 @@ class Extent(NamedTuple):
             spans.append(slice(start, stop) if start < stop else slice(None))
         return grid[tuple(spans)]
 
-    def share_of(self, grid: Grid, field: float) -> float:
+    def kept_fraction(self, grid: Grid, field: float) -> float:
         """Return the fraction of the grid's voxels within the radius `field` that are kept."""
 
         def count(one: Grid, radius: float) -> int:

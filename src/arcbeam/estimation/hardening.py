@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from arcbeam.checks.survey import survey_of
+from arcbeam.checks.survey import projection_stats
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.slices import reconstruct_now
 from arcbeam.geometry import Geometry, Grid
@@ -39,14 +39,14 @@ def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[fl
     The first is 1, so values are those of the beam before it hardens. `measured` is the scan's
     geometry before its rows were extended.
     """
-    survey = survey_of(scan.stack)
+    stats = projection_stats(scan.stack)
     measured = in_own_frame(measured or scan.geometry)
     slices, inside = _slices(Scan(scan.stack, in_own_frame(scan.geometry)), measured)
     material = _material_mask(slices[0], inside)
     terms = np.stack([image[material] for image in slices], axis=1).astype(float)
     linear, quadratic, cubic = (_most_uniform_mix(terms[:, :count]) for count in (1, 2, 3))
     is_better = _unevenness(terms, cubic) < (1 - WORTH_A_TERM) * _unevenness(terms, quadratic)
-    if is_better and steepens(cubic, survey.max_attenuation):
+    if is_better and steepens(cubic, stats.max_attenuation):
         best = cubic
     elif quadratic[1] <= 0:  # A beam never gets softer.
         best = linear
@@ -81,9 +81,9 @@ def _slices(scan: Scan, measured: Geometry) -> tuple[list[Block], np.ndarray]:
     from scipy import ndimage
 
     scan = upright(scan)
-    survey = survey_of(scan.stack)
+    stats = projection_stats(scan.stack)
     geometry = scan.geometry
-    held = survey.rows[survey.object_rows]
+    held = stats.rows[stats.object_rows]
     row = np.clip(geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))
     height = (row - geometry.detector.center[0]) * geometry.detector.pitch[0]
     # One slice needs few rows, so every correction can run at full resolution.

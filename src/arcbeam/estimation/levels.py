@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from arcbeam.checks.survey import survey_of
+from arcbeam.checks.survey import projection_stats
 from arcbeam.estimation.misfit import blur_projections
 from arcbeam.geometry import Geometry
 from arcbeam.preprocessing.downsample import (
@@ -52,14 +52,14 @@ class Level(NamedTuple):
     usable: Block
 
 
-def levels_of(
+def build_pyramid(
     scan: Scan, views: Views, progress: Progress, stage: str, may_cut: bool = True
 ) -> list[Level]:
     """Return the levels from coarse to fine, each with twice the columns of the one before.
 
     With `may_cut`, the finer levels keep only a band of rows.
     """
-    survey = survey_of(scan.stack)
+    stats = projection_stats(scan.stack)
     down, across = _finest_binning(scan.geometry)
     _, height, width = scan.geometry.shape
     finest_bytes = 4 * len(views) * (height // down) * (width // across)
@@ -73,8 +73,8 @@ def levels_of(
     if geometry.shape[1] == 1:
         detector = replace(geometry.detector, center=(0, geometry.detector.center[1]))
         geometry = replace(geometry, detector=detector)
-    nearest = np.abs(survey.rows - np.arange(scan.geometry.shape[1])[:, None]).argmin(axis=1)
-    lit = _bin_mask(survey.illuminated[nearest], down, across)
+    nearest = np.abs(stats.rows - np.arange(scan.geometry.shape[1])[:, None]).argmin(axis=1)
+    lit = _bin_mask(stats.illuminated[nearest], down, across)
     # Fill the pixels behind an aperture, so that its edge is not blurred into the rest.
     if lit.any() and not lit.all():
         rows, columns = ndimage.distance_transform_edt(~lit, return_indices=True)[1]

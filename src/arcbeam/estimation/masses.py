@@ -13,11 +13,11 @@ import numpy as np
 from arcbeam.estimation.comparing import PARTS, Score
 from arcbeam.estimation.hardening import WORTH_A_TERM, steepens
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import fan_sides, is_half_fan, narrow_side
+from arcbeam.geometry.coverage import fan_extents, is_half_fan, narrow_side
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.preprocessing.downsample import in_memory, rows_about, spread_views
 from arcbeam.preprocessing.resampling import crop
-from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.upright import upright
 
 #: The sums are averaged over this number of detector rows.
@@ -31,17 +31,17 @@ _MIN_ASYMMETRY = 0.01
 _POWERS = np.arange(1, 4)
 
 
-def has_masses(geometry: Geometry) -> bool:
+def has_zeroth_moments(geometry: Geometry) -> bool:
     """Return whether the scan is circular and gives enough complete parallel projections."""
     orbit = geometry.orbit
     return bool(
         orbit.planar
         and len(geometry) >= _DIRECTIONS
-        and orbit.span > np.pi / 2 + 2 * fan_sides(geometry)[1]
+        and orbit.span > np.pi / 2 + 2 * fan_extents(geometry)[1]
     )
 
 
-class Masses:
+class ZerothMoments:
     """The zeroth moments of p, p² and p³ in each direction, where p are the line integrals.
 
     They are taken from the rows around `row`. The projections must not be truncated.
@@ -51,7 +51,7 @@ class Masses:
     """
 
     def __init__(self, scan: Scan, row: int, fold: bool) -> None:
-        scan = upright(some_views(scan, spread_views(scan.geometry, _MAX_VIEWS)))
+        scan = upright(select_views(scan, spread_views(scan.geometry, _MAX_VIEWS)))
         geometry = scan.geometry
         band = in_memory(crop(scan, rows=rows_about(row, _ROWS, geometry.shape[1])))
         values = np.nan_to_num(band.projections, posinf=0, neginf=0)[geometry.orbit.views]
@@ -65,25 +65,25 @@ class Masses:
         self._deviations = sums - trend @ np.linalg.lstsq(trend, sums, rcond=None)[0]
 
     @property
-    def can_tell(self) -> bool:
+    def shows_hardening(self) -> bool:
         """Whether path lengths depend on the direction, so that beam hardening would show."""
         relative = self._deviations / self._means
         return bool(np.std(relative[:, 1] - relative[:, 0]) > _MIN_ASYMMETRY)
 
-    def unevenness(self, terms: Sequence[float] = (1,)) -> Score:
+    def inconsistency(self, terms: Sequence[float] = (1,)) -> Score:
         """Return the relative variation of the sums, after this beam hardening polynomial."""
         count = len(terms)
         relative = self._deviations[:, :count] @ terms / (self._means[:count] @ terms)
         return Score.of_squares(relative**2)
 
-    def evening(self, depth: float) -> tuple[float, ...]:
+    def best_polynomial(self, depth: float) -> tuple[float, ...]:
         """Return the beam hardening polynomial that makes the sums most consistent.
 
         `depth` is the largest line integral, up to which the polynomial must get steeper.
         """
         best = self._least_squares_polynomial(2)
         cubic = self._least_squares_polynomial(3)
-        cubic_is_better = self.unevenness(cubic).beats(self.unevenness(best), WORTH_A_TERM)
+        cubic_is_better = self.inconsistency(cubic).beats(self.inconsistency(best), WORTH_A_TERM)
         if cubic_is_better and steepens(cubic, depth):
             best = cubic
         if not steepens(best, depth):

@@ -11,7 +11,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.comparing import Score
-from arcbeam.estimation.modelling import improve, projections_of, solver_for
+from arcbeam.estimation.modelling import projections_of, run_passes, solver_for
 from arcbeam.geometry import Geometry
 from arcbeam.preprocessing.downsample import read_downsampled
 from arcbeam.preprocessing.resampling import crop
@@ -55,11 +55,11 @@ def misfit(scan: Scan) -> float:
     if not isinstance(scan, Scan):
         raise ArcbeamError("Give an arcbeam.Scan: Scan(projections, geometry), or load(path).")
     scan.geometry.require_known()
-    return explain(read_downsampled(scan.afresh())).score.value
+    return reproject(read_downsampled(scan.without_cache())).score.value
 
 
 @dataclass(frozen=True)
-class Explanation:
+class Reprojection:
     """A downsampled scan's values, and the projections of the volume that fits them best."""
 
     geometry: Geometry
@@ -99,15 +99,15 @@ def weighted(images: Block) -> Block:
     return images - np.float32(1 - _MEAN_WEIGHT) * images.mean(axis=0)
 
 
-def explain(small: Scan) -> Explanation:
+def reproject(small: Scan) -> Reprojection:
     """Blur a downsampled scan, fit a volume to it, and project that volume."""
     return solved(blur_projections(small))
 
 
-def solved(small: Scan) -> Explanation:
+def solved(small: Scan) -> Reprojection:
     """Fit a volume to a downsampled scan as it is, and project that volume."""
     solver = solver_for(small, held_bytes=2 * 4 * math.prod(small.geometry.shape))
-    improve(solver, PASSES)
-    return Explanation(
+    run_passes(solver, PASSES)
+    return Reprojection(
         small.geometry, small.stack.read_all(), projections_of(solver, small.geometry)
     )

@@ -37,17 +37,17 @@ _VIEWS_PER_TASK = 32
 _PROJECTION_COPIES = 5
 
 
-def overhangs(data: Block, geometry: Geometry) -> bool:
+def exceeds_field_of_view(data: Block, geometry: Geometry) -> bool:
     """Return whether the object is wider than the field of view.
 
     On an offset detector, the field of view ends at the wide side.
     """
     if is_half_fan(geometry):
         return _covers_columns(data, [0 if narrow_side(geometry) else -1])
-    return not is_wholly_seen(data)
+    return not is_untruncated(data)
 
 
-def is_wholly_seen(data: Block) -> bool:
+def is_untruncated(data: Block) -> bool:
     """Return whether every projection holds the whole width of the object."""
     return not _covers_columns(data, [0, -1])
 
@@ -75,7 +75,7 @@ def solver_for(
 
     require_room(given, Grid((1, 1, 1), 1))
     data = small.stack.read_all()
-    margin = _WIDE_MARGIN if overhangs(data, given) else _MARGIN
+    margin = _WIDE_MARGIN if exceeds_field_of_view(data, given) else _MARGIN
     counts = np.broadcast_to(np.float32(1) if usable is None else usable, data.shape)
     if not is_near_orbit(given) or axis_tilt(given):
         field = default_grid(given)
@@ -122,7 +122,7 @@ def _padding_for_corners(given: Geometry, untilted: Geometry) -> np.ndarray:
     return padding * (last_row > 0, 1)
 
 
-def improve(solver: Solver, passes: int) -> None:
+def run_passes(solver: Solver, passes: int) -> None:
     """Run this number of passes, with non-negativity and total variation."""
     solver.iterate(passes, nonnegative=True, tv=1.0)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from arcbeam.checks.survey import middle_row
-from arcbeam.estimation.misfit import explain
+from arcbeam.checks.survey import central_object_row
+from arcbeam.estimation.misfit import reproject
 from arcbeam.preprocessing.downsample import read_downsampled, rows_about, views_for
 from arcbeam.preprocessing.resampling import crop
 from arcbeam.scans.scan import Scan
@@ -21,13 +21,16 @@ _OUTLIER_FRACTION = 0.5
 _MAX_TESTED_FRACTION = 0.1
 
 
-def lines_of(scan: Scan) -> Scan:
+def coarse_rows(scan: Scan) -> Scan:
     """Return one coarse row of every view, with its minimum subtracted.
 
     A dark frame then looks the same as a blank one.
     """
     band = crop(
-        scan, rows=rows_about(middle_row(scan.stack, scan.geometry), _ROWS, scan.geometry.shape[1])
+        scan,
+        rows=rows_about(
+            central_object_row(scan.stack, scan.geometry), _ROWS, scan.geometry.shape[1]
+        ),
     )
     small = read_downsampled(band, views=np.arange(len(scan)))
     # The median is taken across the rows. Along them, it would remove the edge of a thin plate.
@@ -66,7 +69,7 @@ def unexplained(lines: Scan, tried: Views) -> Views:
     found = []
     for group in (tried[first::groups] for first in range(groups)):
         views = np.concatenate([group, others])
-        fit = explain(Scan(values[views], lines.geometry[views]))
+        fit = reproject(Scan(values[views], lines.geometry[views]))
         residuals = _deviations(fit.residual) / (
             np.maximum(_deviations(fit.data), _deviations(fit.model)) + 1e-30
         )

@@ -23,7 +23,7 @@ from arcbeam.scans.stack import Block
 from arcbeam.volumes.planning import make_plan
 
 #: A correction must make a slice smoother by this fraction.
-LEAST_SMOOTHING = 0.02
+MIN_SMOOTHING = 0.02
 #: A slice is scored within this fraction of the field of view, because truncation makes its rim
 #: bright.
 _INSIDE = 0.93
@@ -54,7 +54,7 @@ def sinogram_of(scan: Scan, row: int) -> Scan:
     """Read one row into memory, as a fan-beam scan in the plane of the source."""
     geometry = as_image_shifts(scan.geometry)
     detector = scan.geometry.detector
-    column = float(axis_columns(geometry.still)[row])
+    column = float(axis_columns(geometry.without_motion)[row])
     shifts = None if geometry.center_shifts is None else geometry.center_shifts * (0, 1)
     line = Detector((1, detector.shape[1]), detector.pitch, (0, column), curved=detector.curved)
     distances = geometry.source_to_axis, geometry.source_to_detector

@@ -14,8 +14,8 @@ from arcbeam.diagnostics import Diagnostic, note, problems, warning
 from arcbeam.errors import listed
 from arcbeam.estimation.center.outlines import Centroids
 from arcbeam.estimation.comparing import PARTS
-from arcbeam.estimation.misfit import Explanation, explain, solved, weighted
-from arcbeam.estimation.modelling import is_wholly_seen, overhangs
+from arcbeam.estimation.misfit import Reprojection, reproject, solved, weighted
+from arcbeam.estimation.modelling import exceeds_field_of_view, is_untruncated
 from arcbeam.geometry.orbit import Floats
 from arcbeam.preprocessing.downsample import binning_for, read_downsampled, views_for
 from arcbeam.runtime.progress import Progress, silent, subrange
@@ -31,7 +31,7 @@ _MIN_FRACTION_TO_TRY_MOTION = 0.1
 #: Offsets of whole projections count if they differ by this fraction of the data's range.
 _MIN_OFFSET = 0.05
 #: A shift counts if it is larger than this, in pixels of the detector.
-LEAST_SHIFT = 0.25
+MIN_SHIFT = 0.25
 #: It must also be larger than this, in pixels of the downsampled scan.
 _MIN_DOWNSAMPLED_SHIFT = 0.04
 #: A residual with no known pattern is reported if, without its noise, it is this part of the data.
@@ -47,7 +47,7 @@ _VIEWS, _ROWS, _COLUMNS = range(3)
 _STAGE = "Checking data consistency"
 
 
-class Pixels(NamedTuple):
+class StoredIndices(NamedTuple):
     """The place of a cropped scan in the stored one, so that messages can use stored indices."""
 
     views: Views  #: The stored index of each view.
@@ -55,10 +55,10 @@ class Pixels(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ConsistencyCheck:
     """The result of a data consistency check."""
 
-    fit: Explanation
+    fit: Reprojection
     #: The stored index of each view of `fit`.
     views: Views
     #: One note if the data are consistent, or else one warning that names the likely causes.
@@ -77,15 +77,19 @@ class Verdict:
         return np.asarray(np.sqrt(squares / (self.fit.energy or np.inf)))
 
 
-def verdict_on(scan: Scan, pixels: Pixels | None = None, progress: Progress = silent) -> Verdict:
+def check_consistency(
+    scan: Scan, pixels: StoredIndices | None = None, progress: Progress = silent
+) -> ConsistencyCheck:
     """Check the consistency of a scan that holds line integrals on the detector's own pixels."""
-    pixels = pixels or Pixels(np.arange(len(scan)))
+    pixels = pixels or StoredIndices(np.arange(len(scan)))
     views = views_for(scan.geometry)
-    fit = explain(read_downsampled(scan, views=views, progress=subrange(progress, 0, 0.5, _STAGE)))
+    fit = reproject(
+        read_downsampled(scan, views=views, progress=subrange(progress, 0, 0.5, _STAGE))
+    )
     progress(_STAGE, 0.9)
     stored_views = pixels.views[views]
     analysis = _ResidualAnalysis(fit, pixels._replace(views=stored_views), scan)
-    return Verdict(fit, stored_views, (analysis.diagnostic(),), analysis.may_be_motion())
+    return ConsistencyCheck(fit, stored_views, (analysis.diagnostic(),), analysis.may_be_motion())
 
 
 class _Cause(NamedTuple):
@@ -105,7 +109,7 @@ class _Shifts(NamedTuple):
 class _ResidualAnalysis:
     """Looks for the patterns of common faults in the residual of a fit."""
 
-    def __init__(self, fit: Explanation, stored: Pixels, scan: Scan) -> None:
+    def __init__(self, fit: Reprojection, stored: StoredIndices, scan: Scan) -> None:
         self.fit = fit
         self.stored = stored
         self.full_shape = scan.geometry.shape
@@ -152,7 +156,7 @@ class _ResidualAnalysis:
         On half a turn, the volume absorbs most of such a jump, so the residual does not show it.
         """
         data, geometry = self.fit.data, self.fit.geometry
-        if not (geometry.orbit.planar and len(data) > PARTS and is_wholly_seen(data)):
+        if not (geometry.orbit.planar and len(data) > PARTS and is_untruncated(data)):
             return False
         if geometry.center_shifts is not None or geometry.sample_shifts is not None:
             return False
@@ -171,14 +175,14 @@ class _ResidualAnalysis:
 
     def _min_shift(self, axis: int) -> float:
         """Return the smallest shift that counts, in pixels of the downsampled scan."""
-        return max(LEAST_SHIFT / self.binning[axis - 1], _MIN_DOWNSAMPLED_SHIFT)
+        return max(MIN_SHIFT / self.binning[axis - 1], _MIN_DOWNSAMPLED_SHIFT)
 
     def _known_patterns(self) -> Iterator[_Cause]:
         """Yield the causes whose patterns are found: offsets, or else shifts of the projections."""
         fit = self.fit
         offsets, fraction = self._fit_pattern(np.ones_like(fit.model))
         if fraction > _MIN_FRACTION_TO_REPORT and np.ptp(offsets) > _MIN_OFFSET * np.ptp(fit.data):
-            truncation = ", truncation" if overhangs(fit.data, fit.geometry) else ""
+            truncation = ", truncation" if exceeds_field_of_view(fit.data, fit.geometry) else ""
             yield _Cause(
                 "consistency.intensity",
                 "Whole projections are too bright or too dark, most of all near projection "
@@ -223,7 +227,7 @@ class _ResidualAnalysis:
                 "a wrong detector pixel size, distance, angular range or direction of rotation, "
                 "motion, metal, or a missing flat field"
             )
-            if overhangs(fit.data, fit.geometry):
+            if exceeds_field_of_view(fit.data, fit.geometry):
                 causes = f"truncation, values that are not line integrals, {causes}"
             text = f"The usual causes are {causes}."
             places = self._outlier_ranges()

@@ -282,7 +282,7 @@ class Geometry:
         )
 
     @cached_property
-    def still(self) -> "Geometry":
+    def without_motion(self) -> "Geometry":
         """The same geometry without the sample's motion. Not a stable interface."""
         return self if self.sample_shifts is None else replace(self, sample_shifts=None)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from arcbeam.errors import counted
 from arcbeam.geometry.acquisition import Geometry
-from arcbeam.geometry.facing import axis_tilt, ideal, is_near_orbit, wander_share
+from arcbeam.geometry.facing import axis_tilt, is_near_orbit, upright_geometry, wander_fraction
 from arcbeam.geometry.frames import (
     axis_frame,
     crosses_slices,
@@ -40,10 +40,10 @@ _MAX_FIELD_RADIUS = 0.7
 
 def nominal(geometry: Geometry) -> Geometry:
     """Return the upright geometry in the frame of the rotation axis. It decides what is covered."""
-    return ideal(in_own_frame(geometry))
+    return upright_geometry(in_own_frame(geometry))
 
 
-def fan_sides(geometry: Geometry) -> tuple[float, float]:
+def fan_extents(geometry: Geometry) -> tuple[float, float]:
     """Return the fan angles of the detector's narrower and wider side, in radians."""
     gamma = nominal(geometry).fan_angles
     narrow, wide = sorted((-float(gamma[0]), float(gamma[-1])))
@@ -86,7 +86,7 @@ def is_half_fan(geometry: Geometry) -> bool:
 
 def field_radius(geometry: Geometry) -> float:
     """Return the radius of the field of view in mm. A half-fan scan's wider side sets it."""
-    narrow, wide = fan_sides(geometry)
+    narrow, wide = fan_extents(geometry)
     half_fan = is_half_fan(geometry)
     return nominal(geometry).radius * float(np.sin(wide if half_fan else max(narrow, 0)))
 
@@ -107,7 +107,7 @@ def scan_kind(geometry: Geometry) -> Kind:
         return "non-planar" if orbit.feed is None else "helical"
     if orbit.closed:
         return "full"
-    short_scan_range = np.pi + 2 * fan_sides(geometry)[0]
+    short_scan_range = np.pi + 2 * fan_extents(geometry)[0]
     return "short" if orbit.span >= short_scan_range - _ROUNDING else "super-short"
 
 
@@ -136,12 +136,12 @@ def default_grid(geometry: Geometry) -> Grid:
     frame = far_frame(geometry)
     if frame is not None:
         return frame.around(default_grid(frame.geometry))
-    geometry = ideal(geometry)
+    geometry = upright_geometry(geometry)
     detector = geometry.detector
     radius = geometry.radius
     dz, dx = (pitch / geometry.magnification for pitch in detector.pitch)
     # The two upper limits matter only when the fan is wider than 90°.
-    reach = radius * min(float(np.sin(fan_sides(geometry)[1])), _MAX_FIELD_RADIUS)
+    reach = radius * min(float(np.sin(fan_extents(geometry)[1])), _MAX_FIELD_RADIUS)
     across = 2 * reach / dx - (_ROUNDING if geometry.is_parallel else 0)
     width = min(int(np.ceil(across)) + 1, int(2 * _MAX_GRID_HALF_WIDTH * radius / dx) + 1)
     covered = covered_heights(geometry.orbit)
@@ -170,7 +170,7 @@ def chord_ends(geometry: Geometry, y: ArrayLike, x: ArrayLike) -> tuple[Floats, 
 
     They are angles in radians, on the scale of ``geometry.orbit.angles`` (Wang et al., appendix B).
     """
-    geometry = ideal(geometry)
+    geometry = upright_geometry(geometry)
     orbit = geometry.orbit
     radius = geometry.source_to_axis  # If it is infinite, γ* is exactly 0.
     return (
@@ -206,7 +206,7 @@ def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
     inside = in_field(geometry, grid)
     y, x = positions_across_axis(geometry, grid)
     geometry = in_own_frame(geometry)
-    orbit = ideal(geometry).orbit
+    orbit = upright_geometry(geometry).orbit
     if axis_tilt(geometry) or not is_near_orbit(geometry):
         return np.zeros_like(inside)
     if orbit.span >= TURN:
@@ -224,7 +224,7 @@ def exact_fraction(geometry: Geometry) -> float:
         return 0.0
     if geometry.is_parallel:
         return float(span >= np.pi - _ROUNDING)
-    chord = np.clip(ideal(geometry).radius * np.cos(min(span, TURN) / 2) / radius, -1, 1)
+    chord = np.clip(upright_geometry(geometry).radius * np.cos(min(span, TURN) / 2) / radius, -1, 1)
     return float((np.arccos(chord) - chord * np.sqrt(1 - chord**2)) / np.pi)
 
 
@@ -241,7 +241,7 @@ def describe_poses(geometry: Geometry) -> str:
     words = [text.format(value) for text, value in terms.items() if value]
     if geometry.poses is not None:
         words.append("a pose for each projection")
-    wander = wander_share(in_own_frame(geometry))
+    wander = wander_fraction(in_own_frame(geometry))
     if 0 < wander < 1:
         words.append(f"the source deviates from its orbit by {wander:.2%} of its distance")
     return ", ".join(words)

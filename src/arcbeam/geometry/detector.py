@@ -10,7 +10,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import lengths, numbers, sizes, tilt_angle
 
 #: With a larger tilt, the rows would run more along the rotation axis than across it.
-MOST_TILT_DEG = 45
+MAX_DETECTOR_TILT_DEG = 45
 
 
 @dataclass(frozen=True, init=False)
@@ -67,9 +67,9 @@ class Detector:
         if center is None:
             center = [(size - 1) / 2 for size in shape]
         (tilt_deg,) = numbers("tilt_deg", tilt_deg, 1)
-        if abs(tilt_deg) > MOST_TILT_DEG:
+        if abs(tilt_deg) > MAX_DETECTOR_TILT_DEG:
             raise ArcbeamError(
-                f"tilt_deg is {tilt_deg:g}, but must lie within ±{MOST_TILT_DEG}°. For a "
+                f"tilt_deg is {tilt_deg:g}, but must lie within ±{MAX_DETECTOR_TILT_DEG}°. For a "
                 "horizontal rotation axis, transpose the images instead."
             )
         vars(self).update(

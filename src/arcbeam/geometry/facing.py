@@ -13,7 +13,7 @@ import numpy as np
 from arcbeam.geometry.acquisition import Geometry, cached_on_geometry
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.poses import MOST_WANDER, SOURCE, rays_to_pixels, turned
+from arcbeam.geometry.poses import MAX_WANDER, SOURCE, rays_to_pixels, turned
 
 #: A ray must be within 75° of the horizontal line from the source to the axis.
 _MIN_DEPTH = np.cos(np.radians(75))
@@ -28,7 +28,7 @@ _MIN_SLOPE = 1e-5
 _TILTED_DEG = 5
 
 
-class Facing(NamedTuple):
+class VirtualDetector(NamedTuple):
     """A geometry with a virtual detector, and the homographies onto the real detector."""
 
     geometry: Geometry
@@ -38,16 +38,16 @@ class Facing(NamedTuple):
     maps: Floats | None
 
 
-def ideal(geometry: Geometry) -> Geometry:
+def upright_geometry(geometry: Geometry) -> Geometry:
     """Return the geometry with its virtual detector, or unchanged if it is not posed."""
-    return facing(geometry).geometry if geometry.is_posed else geometry
+    return fit_virtual_detector(geometry).geometry if geometry.is_posed else geometry
 
 
 @cached_on_geometry
-def facing(geometry: Geometry) -> Facing:
+def fit_virtual_detector(geometry: Geometry) -> VirtualDetector:
     """Fit the virtual detector. The sample's motion is ignored."""
     if geometry.sample_shifts is not None:
-        return facing(geometry.still)
+        return fit_virtual_detector(geometry.without_motion)
     detector = geometry.detector
     poses = geometry.local_poses
     # Rotate each view so that its source is at angle 0.
@@ -77,7 +77,7 @@ def facing(geometry: Geometry) -> Facing:
             geometry.angles_deg,
             angles_assumed=geometry.angles_assumed,
         )
-        return Facing(stand_in, None)
+        return VirtualDetector(stand_in, None)
 
     # Size the virtual detector so that it holds the probes of every view.
     radius = float(poses[:, SOURCE, 0].mean())
@@ -114,27 +114,27 @@ def facing(geometry: Geometry) -> Facing:
         angles_assumed=geometry.angles_assumed,
         wander=wander if wanders else None,
     )
-    return Facing(upright, np.linalg.inv(to_rays) @ from_pixels)
+    return VirtualDetector(upright, np.linalg.inv(to_rays) @ from_pixels)
 
 
-def wander_share(geometry: Geometry) -> float:
+def wander_fraction(geometry: Geometry) -> float:
     """Return the source's largest deviation from its orbit, as a fraction of its distance."""
-    if geometry.is_posed and facing(geometry).maps is None:
+    if geometry.is_posed and fit_virtual_detector(geometry).maps is None:
         return np.inf
-    upright = ideal(geometry)
+    upright = upright_geometry(geometry)
     return 0.0 if upright.wander is None else float(np.abs(upright.wander).max() / upright.radius)
 
 
 def is_near_orbit(geometry: Geometry) -> bool:
     """Return whether the source stays near a circle or helix about z."""
-    return wander_share(geometry) <= MOST_WANDER
+    return wander_fraction(geometry) <= MAX_WANDER
 
 
 def axis_tilt(geometry: Geometry) -> float:
     """Return the tilt of the rotation axis in degrees if the scan is laminography, or else 0."""
     if not geometry.is_posed:
         return 0.0
-    upright = ideal(geometry)
+    upright = upright_geometry(geometry)
     w = upright.detector.w
     steepness = -float(np.degrees(np.arctan(w.mean() / upright.distance)))
     return steepness if abs(steepness) > _TILTED_DEG and w[0] * w[-1] > 0 else 0.0

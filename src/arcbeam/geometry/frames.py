@@ -14,10 +14,10 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.acquisition import Geometry, cached_on_geometry
-from arcbeam.geometry.facing import is_near_orbit, wander_share
+from arcbeam.geometry.facing import is_near_orbit, wander_fraction
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.poses import CENTER, SOURCE, UP, raised, turned
+from arcbeam.geometry.poses import CENTER, SOURCE, UP, rotated_about_y, turned
 
 #: Directions that differ by less than this, in radians, differ only by rounding.
 _ROUNDING = 1e-5
@@ -102,7 +102,7 @@ def own_frame(geometry: Geometry) -> OwnFrame | None:
     if geometry.sample_shifts is None:
         return _fit_frame(geometry)
     # The sample's motion is no part of the orbit. Fitted with it, it would look like source wobble.
-    frame = own_frame(geometry.still)
+    frame = own_frame(geometry.without_motion)
     if frame is None:
         return None
     shifts = frame.shifts_from_user(geometry.sample_shifts, geometry)
@@ -249,7 +249,7 @@ def _parallel_beam_origin(vectors: Floats, pixel_size: float) -> Floats:
 
 def _deviation(geometry: Geometry) -> float:
     """Return how far the source is from a circle about z, as a fraction of its distance."""
-    return wander_share(geometry) + float(np.ptp(geometry.heights)) / geometry.radius
+    return wander_fraction(geometry) + float(np.ptp(geometry.heights)) / geometry.radius
 
 
 def _with_largest_positive(direction: Floats) -> Floats:
@@ -281,7 +281,7 @@ def _shift_directions(geometry: Geometry) -> Floats:
     """Return the directions of the three `sample_shifts`, as ``[view, shift, (z, y, x)]``."""
     views = len(geometry)
     local = np.tile(np.eye(3)[::-1], (views, 1, 1))
-    tilted = raised(local, np.full(views, np.radians(geometry.axis_tilt_deg)))
+    tilted = rotated_about_y(local, np.full(views, np.radians(geometry.axis_tilt_deg)))
     return turned(tilted, np.radians(geometry.angles_deg))[..., ::-1]
 
 

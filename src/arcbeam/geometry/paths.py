@@ -20,17 +20,17 @@ from arcbeam.geometry.orbit import Floats
 DIRECTIONS = ("along the axis", "sideways", "toward the source")
 
 
-def pixel_sizes(geometry: Geometry) -> Floats:
+def pixel_sizes_at_axis(geometry: Geometry) -> Floats:
     """Return the size in mm of a pixel at the rotation axis, for each of the `DIRECTIONS`."""
     return np.array(geometry.detector.pitch)[[0, 1, 1]] / in_own_frame(geometry).magnification
 
 
-def has_depth(geometry: Geometry) -> bool:
+def can_model_sample_motion(geometry: Geometry) -> bool:
     """Return whether sample motion differs from a shift of the projection, and can be modeled."""
     return not (geometry.is_parallel or geometry.detector.curved)
 
 
-def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
+def with_motion_path(geometry: Geometry, path: ArrayLike) -> Geometry:
     """Return the geometry with a motion path added to any shifts that it already has."""
     moves = finite_array("The motion path", path)
     if moves.shape not in ((len(geometry), 2), (len(geometry), 3)):
@@ -41,9 +41,9 @@ def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
         )
     if not moves.any():
         return geometry
-    if moves.shape[1] == 3 and has_depth(geometry):
+    if moves.shape[1] == 3 and can_model_sample_motion(geometry):
         given = 0 if geometry.sample_shifts is None else geometry.sample_shifts
-        shifts: Floats = moves * pixel_sizes(geometry)
+        shifts: Floats = moves * pixel_sizes_at_axis(geometry)
         frame = axis_frame(geometry)
         if frame is not None:
             shifts = frame.shifts_to_user(shifts, geometry)
@@ -53,9 +53,9 @@ def along_path(geometry: Geometry, path: ArrayLike) -> Geometry:
 
 
 def motion_path_of(geometry: Geometry) -> Floats | None:
-    """Return the sample's motion as the ``[view, 3]`` path that `along_path` takes, or None."""
+    """Return the sample's motion as the ``[view, 3]`` path that `with_motion_path` takes, or None."""
     shifts = in_own_frame(geometry).sample_shifts
-    return None if shifts is None else shifts / pixel_sizes(geometry)
+    return None if shifts is None else shifts / pixel_sizes_at_axis(geometry)
 
 
 def as_image_shifts(geometry: Geometry) -> Geometry:
@@ -63,10 +63,10 @@ def as_image_shifts(geometry: Geometry) -> Geometry:
     path = motion_path_of(geometry)
     if path is None:
         return geometry
-    return along_path(geometry.still, path[:, :2])
+    return with_motion_path(geometry.without_motion, path[:, :2])
 
 
-def path_in_words(path: Floats) -> str:
+def describe_motion_path(path: Floats) -> str:
     """Return a sentence that tells the user the range of a motion path."""
     ranges = [
         f"{extent:.1f} px {direction}"

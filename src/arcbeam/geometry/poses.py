@@ -14,7 +14,7 @@ from arcbeam.geometry.orbit import Floats
 
 SOURCE, CENTER, ACROSS, UP = range(4)
 #: A source is near a circle or helix if it deviates by at most this fraction of its distance.
-MOST_WANDER = 0.05
+MAX_WANDER = 0.05
 #: A smaller slope is only the rounding error of a horizontal direction.
 _MIN_SLOPE = 2e-4
 
@@ -26,7 +26,7 @@ def turned(vectors: Floats, angles: Floats) -> Floats:
     return np.stack([x * cos - y * sin, x * sin + y * cos, z], axis=-1)
 
 
-def raised(vectors: Floats, angles: Floats) -> Floats:
+def rotated_about_y(vectors: Floats, angles: Floats) -> Floats:
     """Rotate ``[view, vector, (x, y, z)]`` about y, so that x rises toward z."""
     return turned(vectors[..., [0, 2, 1]], angles)[..., [0, 2, 1]]
 

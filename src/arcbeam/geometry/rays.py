@@ -9,7 +9,7 @@ from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.poses import SOURCE, rays_to_pixels, turned
 
 
-class Aims(NamedTuple):
+class RayMatrices(NamedTuple):
     """The matrices that map a pixel to its ray.
 
     There are two steps, because a curved detector needs a nonlinear map between them.
@@ -28,19 +28,19 @@ def _world_poses(geometry: Geometry) -> Floats:
     return turned(geometry.local_poses, np.radians(geometry.angles_deg))
 
 
-def aims_of(geometry: Geometry) -> Aims:
+def ray_matrices(geometry: Geometry) -> RayMatrices:
     """Return the matrices that map each view's pixels to their rays."""
     detector, views = geometry.detector, len(geometry)
     to_mm = np.tile(np.eye(2, 3) * np.array(detector.pitch)[:, None], (views, 1, 1))
     to_mm[:, :, 2] = -np.multiply(detector.center, detector.pitch)
     if not detector.curved:
-        return Aims(to_mm, rays_to_pixels(_world_poses(geometry))[:, ::-1], 0.0)
+        return RayMatrices(to_mm, rays_to_pixels(_world_poses(geometry))[:, ::-1], 0.0)
     if geometry.center_shifts is not None:
         to_mm[:, :, 2] -= geometry.center_shifts * detector.pitch
     cos, sin = np.cos(np.radians(detector.tilt_deg)), np.sin(np.radians(detector.tilt_deg))
     upright = np.tile([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]], (views, 1, 1))
     to_ray = turned(upright, np.radians(geometry.angles_deg)).transpose(0, 2, 1)[:, ::-1]
-    return Aims([[cos, sin], [-sin, cos]] @ to_mm, to_ray, geometry.distance)
+    return RayMatrices([[cos, sin], [-sin, cos]] @ to_mm, to_ray, geometry.distance)
 
 
 def source_positions(geometry: Geometry) -> Floats:
@@ -60,7 +60,7 @@ def row_heights(geometry: Geometry) -> Floats:
     return detector.w if detector.shape[0] > 1 else np.zeros(1)
 
 
-def ray_directions(aims: Aims, view: int, rows: np.ndarray, columns: np.ndarray) -> Floats:
+def ray_directions(aims: RayMatrices, view: int, rows: np.ndarray, columns: np.ndarray) -> Floats:
     """Return unit vectors from the source to these pixels, as ``[(z, y, x), row, column]``."""
     w, u = (
         by_row * rows[:, None] + (by_column * columns + at)
@@ -94,7 +94,7 @@ def maps_between(one: Geometry, other: Geometry) -> Floats:
     They map ``(row, column, 1)``, up to scale. Corresponding pixels see the same point at the depth
     of the rotation axis. Both detectors must be flat.
     """
-    aims, views = aims_of(one), len(one)
+    aims, views = ray_matrices(one), len(one)
     homogeneous_row = np.broadcast_to([[0.0, 0, 1]], (views, 1, 3))
     points = (
         aims.to_ray

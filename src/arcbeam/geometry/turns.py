@@ -48,7 +48,7 @@ def covered_heights(orbit: Orbit) -> tuple[float, float] | None:
     return float(means.min()), float(means.max())
 
 
-def turn_shares(orbit: Orbit, z: Floats) -> Floats:
+def turn_fractions(orbit: Orbit, z: Floats) -> Floats:
     """Return the fraction of each view's cell that is in the turn centered on each slice.
 
     The result is ``[view, slice]``.

@@ -16,11 +16,11 @@ from arcbeam.geometry.orbit import Floats, Orbit
 from arcbeam.geometry.poses import (
     ACROSS,
     CENTER,
-    MOST_WANDER,
+    MAX_WANDER,
     SOURCE,
     UP,
-    raised,
     rays_to_pixels,
+    rotated_about_y,
     turned,
 )
 
@@ -64,7 +64,7 @@ def fit_poses(vectors: ArrayLike, shape: ArrayLike, parallel: bool | None) -> Fi
     angles = np.unwrap(np.arctan2(source[:, 1], source[:, 0]))
     radius = float(np.hypot(source[:, 0], source[:, 1]).mean())
     reach = float(np.linalg.norm(world[:, CENTER] - source, axis=1).mean())
-    if radius < MOST_WANDER * reach / 100:  # The source is on the z axis.
+    if radius < MAX_WANDER * reach / 100:  # The source is on the z axis.
         radius = reach / 2
     heights = _nominal_heights(angles, source[:, 2].copy(), radius)
     world[:, [SOURCE, CENTER], 2] -= heights[:, None]
@@ -130,7 +130,7 @@ def _fit_parallel(world: Floats, shape: tuple[int, ...]) -> FittedScanner:
     slopes = np.arctan2(-rays[:, 2], np.hypot(rays[:, 0], rays[:, 1]))
     if np.ptp(slopes) < 2 * _ROUNDING:
         slopes[:] = slopes.mean() if abs(slopes.mean()) > _ROUNDING else 0
-    poses = raised(turned(world, -angles), -slopes)
+    poses = rotated_about_y(turned(world, -angles), -slopes)
     poses[..., 0] = 0  # A position along the rays has no effect.
     pitch = np.linalg.norm(poses[:, [UP, ACROSS]], axis=2).mean(axis=0)
     poses[:, [UP, ACROSS]] /= pitch[:, None]
@@ -143,7 +143,7 @@ def _fit_parallel(world: Floats, shape: tuple[int, ...]) -> FittedScanner:
     is_upright = np.abs(poses[:, ACROSS:] - np.eye(3)[1:]).max() < _ROUNDING / max(shape)
     kept = None if is_still and is_upright else poses
     if slopes.any():
-        kept = raised(poses, slopes)
+        kept = rotated_about_y(poses, slopes)
         kept[:, SOURCE] = np.outer(slopes, (0, 0, 1))
     return FittedScanner(np.inf, np.inf, detector, np.degrees(angles), None, kept)
 
@@ -161,7 +161,7 @@ def _check_not_degenerate(matrices: Floats) -> None:
 
 def _nominal_heights(angles: Floats, z: Floats, radius: float) -> Floats:
     """Return the heights of a circle or helix if the source stays near one, or else `z`."""
-    tolerance = MOST_WANDER * radius
+    tolerance = MAX_WANDER * radius
     level = np.full(len(z), 0.0 if abs(z.mean()) < 1e-9 * radius else z.mean())
     if np.ptp(angles) < 1e-9:
         return level

@@ -20,7 +20,7 @@ def _mean_residual(line: Floats, model: Floats, trace: Floats, start: int, direc
 
 
 @kernel
-def bridge_rows(images: Floats, models: Floats, traces: Floats, added: float) -> None:
+def inpaint_rows(images: Floats, models: Floats, traces: Floats, added: float) -> None:
     """Replace the pixels in the metal trace, which is where `traces` is above zero.
 
     `models` are the projections of the prior image. A pixel gets the model, plus a linear

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from arcbeam.kernels.vectors.simd import kernel
 
-LARGEST_STORED = 65535
+UINT16_MAX = 65535
 
 
 @kernel
@@ -16,7 +16,7 @@ def to_uint16(
     intercept: np.floating,
 ) -> int:
     """Quantize a flat array, and return the number of values that were out of range or NaN."""
-    clipped, least, most = 0, np.float32(0), np.float32(LARGEST_STORED)
+    clipped, least, most = 0, np.float32(0), np.float32(UINT16_MAX)
     for index in range(len(values)):
         stored = np.rint((values[index] - intercept) / slope)
         kept = stored if stored > least else least

@@ -21,7 +21,7 @@ _SLACK = 0.05
 
 
 @summing_kernel
-def compare_opposites(
+def compare_conjugate_rays(
     sums: NDArray[np.float64],
     sinograms: NDArray[np.float32],
     valid_columns: NDArray[np.intp],

@@ -100,7 +100,7 @@ def bin_into(out: Floats, images: Floats, down: int, across: int) -> None:
 
 
 @kernel
-def enlarge_into(out: Floats, images: Floats, skipped: int, down: int, across: int) -> None:
+def upsample_into(out: Floats, images: Floats, skipped: int, down: int, across: int) -> None:
     """Upsample by linear interpolation.
 
     Pixel ``(r, c)`` of `images` goes to ``(r * down - skipped, c * across)``.

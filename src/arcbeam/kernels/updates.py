@@ -35,7 +35,7 @@ def add_sums(
 
 
 @kernel
-def carry_on(volume: Floats, previous: Floats, fraction: np.float32) -> None:
+def apply_momentum(volume: Floats, previous: Floats, fraction: np.float32) -> None:
     """Apply momentum to a flat array: extrapolate by a fraction of the change since `previous`.
 
     `previous` is overwritten with the values before the extrapolation.

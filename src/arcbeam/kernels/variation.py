@@ -75,7 +75,9 @@ def _update_dual(
 
 
 @kernel
-def smooth_block(out: Floats, block: Floats, scales: Floats, steps: Floats, weight: float) -> None:
+def denoise_tv_block(
+    out: Floats, block: Floats, scales: Floats, steps: Floats, weight: float
+) -> None:
     """Denoise `block` into `out`. Both are ``[z, y, x]``.
 
     `block` is larger by one voxel on each side for each iteration. `scales` multiply the

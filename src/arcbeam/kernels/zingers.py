@@ -45,7 +45,7 @@ def _robust_deviation(values: Floats, count: int, middle: float) -> float:
 
 
 @summing_kernel
-def remove_hits(out: Floats, block: Floats, views: NDArray[np.intp], lead: int) -> None:
+def replace_zingers(out: Floats, block: Floats, views: NDArray[np.intp], lead: int) -> None:
     """Copy the views to `out`, with their zingers replaced.
 
     `views` holds the indices in `block` of each view and its two neighbors. Output row 0 is the

@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius, scan_kind
 from arcbeam.geometry.orbit import Floats, Indices
-from arcbeam.geometry.turns import turn_shares
+from arcbeam.geometry.turns import turn_fractions
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.columns import Columns, to_columns
 from arcbeam.kernels.vectors.simd import padded
@@ -78,7 +78,7 @@ class Backprojection(Streaming):
     def slice_weights(self, z: Floats) -> Floats | None:
         if self.orbit.planar or self.geometry.is_parallel:
             return None
-        return self._cone_cosines(z, self.orbit.heights) * turn_shares(self.orbit, z)
+        return self._cone_cosines(z, self.orbit.heights) * turn_fractions(self.orbit, z)
 
     def backprojected(
         self, targets: list[Tiles], z: Floats, share: Share, progress: Progress

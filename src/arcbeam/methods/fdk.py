@@ -13,7 +13,7 @@ from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, is_offset
 from arcbeam.geometry.orbit import Floats, Indices, Orbit
 from arcbeam.geometry.rays import row_heights
-from arcbeam.geometry.turns import turn_shares
+from arcbeam.geometry.turns import turn_fractions
 from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.fft import Convolution
 from arcbeam.methods.analytic import redundancy
@@ -83,7 +83,7 @@ class Fdk(Streaming):
         return 2 if any(self._padding_columns) else 0
 
     def slice_weights(self, z: Floats) -> Floats | None:
-        return None if self.orbit.planar else turn_shares(self.orbit, z)
+        return None if self.orbit.planar else turn_fractions(self.orbit, z)
 
     def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
         rows = band.within(self.geometry.shape[1])

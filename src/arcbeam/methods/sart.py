@@ -26,7 +26,7 @@ from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.methods.iterative.solver import ENOUGH_TV
 from arcbeam.methods.registry import COST, TV_CHOSEN
 from arcbeam.runtime.progress import Progress, checkpoint, subrange
-from arcbeam.scans.scan import some_views
+from arcbeam.scans.scan import select_views
 from arcbeam.scans.stack import Block
 
 #: This many voxel updates take about a minute, which is worth a warning.
@@ -219,9 +219,9 @@ class Sart(Algorithm):
                 f"{sized(self.memory)}. Raise the limit, or give tv as a number."
             )
         kept, left_out = cross_validation.split_views(trial.scan)
-        problem = self._with_levels(trial._replace(scan=some_views(trial.scan, kept)))
+        problem = self._with_levels(trial._replace(scan=select_views(trial.scan, kept)))
         solver = problem.started(self.given.stack, self.nonnegative, subrange(progress, 0, 0.2))
-        held_out = some_views(trial.scan, left_out)
+        held_out = select_views(trial.scan, left_out)
         step = subrange(progress, 0.2, 1)
         return cross_validation.best_weight(solver, held_out, self.passes, self.nonnegative, step)
 

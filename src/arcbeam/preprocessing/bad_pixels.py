@@ -3,7 +3,7 @@
 import numpy as np
 
 from arcbeam.checks.lighting import Mask
-from arcbeam.checks.pixels import NO_COUNTS, is_alone
+from arcbeam.checks.pixels import NO_COUNTS, is_isolated
 from arcbeam.checks.ranks import median, median_of_five
 from arcbeam.checks.sampling import spread
 from arcbeam.errors import ArcbeamError
@@ -86,7 +86,7 @@ def repair_flicker(scan: Scan) -> Scan:
 
 def repair_once(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
     """Apply `repair_pixels`, unless an earlier step corrects dead pixels already."""
-    if "dead pixels" in scan.stack.mended:
+    if "dead pixels" in scan.stack.corrected_faults:
         return scan
     return repair_pixels(scan, threshold)
 
@@ -232,7 +232,7 @@ def _outliers(image: Block) -> tuple[tuple[Views, Views], Block]:
     sizes = excess[rows, columns]
     if not sizes.size:
         return (rows, columns), sizes
-    is_faulty = is_alone(image, (rows, columns), sizes) | (sizes > DROPOUT)
+    is_faulty = is_isolated(image, (rows, columns), sizes) | (sizes > DROPOUT)
     return (rows[is_faulty], columns[is_faulty]), sizes[is_faulty]
 
 
@@ -248,7 +248,7 @@ def _objects_lines(image: Block, excess: Block, ambiguous: Mask, bad: Mask) -> M
     """Return those `ambiguous` pixels that belong to the object, ignoring the other `bad` ones."""
     at = np.nonzero(ambiguous)
     found = np.zeros_like(ambiguous)
-    found[at] = ~is_alone(np.where(bad & ~ambiguous, image - excess, image), at, excess[at])
+    found[at] = ~is_isolated(np.where(bad & ~ambiguous, image - excess, image), at, excess[at])
     return found
 
 

@@ -14,7 +14,7 @@ from dask.system import CPU_COUNT
 
 from arcbeam.checks.findings import has_zingers
 from arcbeam.checks.sampling import spread
-from arcbeam.checks.survey import Survey, survey_of
+from arcbeam.checks.survey import ProjectionStats, projection_stats
 from arcbeam.geometry import Geometry
 from arcbeam.preprocessing.bad_pixels import repair_flicker, repair_pixels, without_nan
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
@@ -100,19 +100,19 @@ def band_of(scan: Scan, row: int, columns: int = COLUMNS) -> Scan:
     return crop(scan, rows=rows_about(row, MIN_ROWS * across, geometry.shape[1]))
 
 
-def despeckle(scan: Scan, survey: Survey | None = None) -> Scan:
+def despeckle(scan: Scan, stats: ProjectionStats | None = None) -> Scan:
     """Correct the dead pixels, flicker and zingers that a survey shows and no step corrects yet.
 
     The logarithm of a few dead pixels would outweigh all else in a fit. Only the faulty pixels
     are replaced, because a median filter would also remove thin walls and wires.
     """
-    survey = survey or survey_of(scan.stack)
-    corrected = scan.stack.mended
-    if len(survey.flickering_pixels) and "flicker" not in corrected:
+    stats = stats or projection_stats(scan.stack)
+    corrected = scan.stack.corrected_faults
+    if len(stats.flickering_pixels) and "flicker" not in corrected:
         scan = repair_flicker(scan)
-    elif len(survey.dead_pixels) and "dead pixels" not in corrected:
+    elif len(stats.dead_pixels) and "dead pixels" not in corrected:
         scan = repair_pixels(scan)
-    if has_zingers(survey) and "zingers" not in corrected and len(scan) >= 3:
+    if has_zingers(stats) and "zingers" not in corrected and len(scan) >= 3:
         scan = remove_zingers(scan)
     return scan
 

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from arcbeam.checks.air import levels_at_ends
-from arcbeam.checks.grades import Scale
+from arcbeam.checks.air import air_levels_from_row_ends
+from arcbeam.checks.grades import SignalScale
 from arcbeam.checks.lighting import Mask
 from arcbeam.checks.sampling import binned
-from arcbeam.checks.survey import survey_of
+from arcbeam.checks.survey import projection_stats
 from arcbeam.errors import ArcbeamError
 from arcbeam.preprocessing.correction import Correction
 from arcbeam.scans.scan import Scan
@@ -50,8 +50,8 @@ class _DriftCorrected(Correction):
         """The band of rows with the most air, and a mask of its columns that see air."""
         from scipy import ndimage
 
-        survey = survey_of(self.source)
-        air = survey.steady_air
+        stats = projection_stats(self.source)
+        air = stats.steady_air
 
         reach = 2 * round(_CLEARANCE * air.shape[1]) + 1
         clear = ndimage.minimum_filter(air, (3, reach), mode="nearest")
@@ -62,24 +62,24 @@ class _DriftCorrected(Correction):
         amounts = air.sum(axis=1)
         good = np.flatnonzero(amounts >= 0.5 * amounts.max())
         best = good[np.argmin(np.abs(good - len(air) / 2))]
-        top = max(int(survey.rows[best]) - _BAND // 2, 0)
+        top = max(int(stats.rows[best]) - _BAND // 2, 0)
         columns = np.zeros(self.shape[2], bool)
-        columns[: air.shape[1] * survey.binning] = np.repeat(air[best], survey.binning)
+        columns[: air.shape[1] * stats.binning] = np.repeat(air[best], stats.binning)
         return slice(top, min(top + _BAND, self.shape[1])), columns
 
     @cached_property
     def _levels(self) -> Block:
         """The level of air in each view. If all views show air, it is NaN until one is read."""
-        survey = survey_of(self.source)
-        if survey.steady_air.any():
+        stats = projection_stats(self.source)
+        if stats.steady_air.any():
             return np.full(self.shape[0], np.nan, np.float32)
-        top = max(int(np.median(survey.rows[survey.object_rows])) - _BAND, 0)
+        top = max(int(np.median(stats.rows[stats.object_rows])) - _BAND, 0)
         band = self.source.read_all(slice(top, min(top + 2 * _BAND, self.shape[1])))
-        lines = binned(np.median(np.nan_to_num(band), axis=1), survey.binning)
-        levels = levels_at_ends(
-            lines, Scale(survey.max_attenuation, survey.noise / np.sqrt(band.shape[1]))
+        lines = binned(np.median(np.nan_to_num(band), axis=1), stats.binning)
+        levels = air_levels_from_row_ends(
+            lines, SignalScale(stats.max_attenuation, stats.noise / np.sqrt(band.shape[1]))
         )
-        if levels is None or not survey.has_air:
+        if levels is None or not stats.has_air:
             raise ArcbeamError(
                 "Drift is measured in the air beside the object, and too few projections show "
                 "any. Leave drift off. If there are flat fields from before and after the scan, "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arcbeam.checks.survey import survey_of
+from arcbeam.checks.survey import projection_stats
 from arcbeam.checks.values import INT16_RANGE
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.arguments import finite_array
@@ -32,7 +32,7 @@ def find_air(scan: Scan) -> float:
     float
         In the scan's counts.
     """
-    return find_air_in(scan.stack.afresh())
+    return find_air_in(scan.stack.without_cache())
 
 
 def find_air_in(stack: Stack) -> float:
@@ -46,14 +46,15 @@ def find_air_in(stack: Stack) -> float:
         smooth = ndimage.median_filter(image, (min(3, len(image)), 3))
         levels.append(np.median(image[smooth >= 0.9 * np.quantile(smooth, 0.995)]))
     level = float(np.median(levels))
-    survey = survey_of(stack)
+    stats = projection_stats(stack)
     # A faint object is itself among the brightest areas, and only its shape tells it from air.
-    is_faint = not survey.is_logged and survey.has_object and survey.steady_air.any()
+    is_faint = not stats.is_logged and stats.has_object and stats.steady_air.any()
     if (
         is_faint
-        and np.log(survey.air_reading / level) > _MISSED_AIR * survey.max_attenuation + survey.drift
+        and np.log(stats.unattenuated_intensity / level)
+        > _MISSED_AIR * stats.max_attenuation + stats.drift
     ):
-        return survey.air_reading
+        return stats.unattenuated_intensity
     return level
 
 

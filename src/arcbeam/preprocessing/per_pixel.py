@@ -47,7 +47,9 @@ class PerPixel(Correction):
     @cached_property
     def _strips(self) -> _Strips:
         """The measurements of the data as they are when they are first read."""
-        return self.estimates.get(self.token_name, self.afresh().name, _Strips, _KEPT_VARIANTS)
+        return self.estimates.get(
+            self.token_name, self.without_cache().name, _Strips, _KEPT_VARIANTS
+        )
 
     def peak_bytes(self, views: int, rows: int) -> int:
         strip_rows = rows + 2 * STRIP

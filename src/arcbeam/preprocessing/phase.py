@@ -11,7 +11,7 @@ import numpy as np
 from arcbeam.checks.ranks import median
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.facing import ideal
+from arcbeam.geometry.facing import upright_geometry
 from arcbeam.kernels.counts import minus_log
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.runtime.memory import cache_budget, pixel_cache
@@ -97,7 +97,7 @@ def filter_length(
             "length in pixels as paganin_length."
         )
     geometry.require_known()
-    upright = ideal(geometry)
+    upright = upright_geometry(geometry)
     if distance is None and geometry.is_parallel:
         raise ArcbeamError(
             "Phase retrieval in a parallel beam needs the distance from the sample to the "

@@ -77,7 +77,7 @@ class Binned(Correction):
         """The number of views that are read at once. It is small, as unbinned views are large."""
         fitting = READ_BYTES // self.source.block_bytes(1, self.source.shape[1])
         step = min(fitting, 4)
-        if "zingers" in self.mended:
+        if "zingers" in self.corrected_faults:
             # Removing zingers also reads the two neighboring views, which a longer read shares.
             step = 4
         return max(self.views_per_read, step, 1)
@@ -90,7 +90,11 @@ class Binned(Correction):
         down = self.by[0]
         out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
         step = self._step
-        if self.views_per_read == 1 and "zingers" in self.mended and (np.diff(views) > 2).all():
+        if (
+            self.views_per_read == 1
+            and "zingers" in self.corrected_faults
+            and (np.diff(views) > 2).all()
+        ):
             step = 1  # These views share no neighbors, and smaller blocks are quicker.
         for first in range(0, len(views), step):
             block = self.source.read(

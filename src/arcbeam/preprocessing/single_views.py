@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.kernels.zingers import remove_hits
+from arcbeam.kernels.zingers import replace_zingers
 from arcbeam.preprocessing.correction import Applied, Correction
-from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.stack import Block, Views
 
 
@@ -54,7 +54,7 @@ class _WithoutZingers(Correction):
         block = self.source.read(needed, slice(top, min(rows.stop + 1, height)))
         out = np.empty((len(views), rows.stop - rows.start, width), np.float32)
         block = np.require(block, np.float32, ["C", "W"])
-        remove_hits(out, block, places.reshape(wanted.shape), rows.start - top)
+        replace_zingers(out, block, places.reshape(wanted.shape), rows.start - top)
         return out
 
 
@@ -72,7 +72,7 @@ def skip_views(scan: Scan, views: Sequence[int]) -> Scan:
     -------
     Scan
     """
-    return some_views(scan, views_without(len(scan), views))
+    return select_views(scan, views_without(len(scan), views))
 
 
 def views_without(count: int, skipped: Sequence[int]) -> Views:

@@ -9,7 +9,7 @@ of the center of rotation. Its counterpart on the other side is called its twin.
 import numpy as np
 
 from arcbeam.checks.lighting import Mask
-from arcbeam.checks.pixels import is_alone
+from arcbeam.checks.pixels import is_isolated
 from arcbeam.geometry.orbit import Floats
 from arcbeam.kernels.zingers import DROPOUT
 from arcbeam.preprocessing.bad_pixels import interpolate_columns
@@ -131,7 +131,7 @@ def _unstable_pixels(means: Block, twice_axis: Views) -> Mask:
     change = excess.std(axis=0)
     steady = np.median(excess, axis=0)
     # Interpolating over a thin wall would do more harm than its noise does.
-    is_wall = (np.abs(steady) > change) & ~is_alone(means.mean(axis=0), (row, column), steady)
+    is_wall = (np.abs(steady) > change) & ~is_isolated(means.mean(axis=0), (row, column), steady)
     # For the faulty pixel itself, the change is half of the curvature's.
     found[row, column] = (change > strongest / 4) & ~is_wall
     return found
@@ -212,7 +212,7 @@ def _walls(mean: Block, offsets: Floats, is_seen_once: Mask, widest: int) -> Flo
     walls = np.zeros_like(offsets)
     if not at[0].size:
         return walls
-    walls[at] = ~is_alone(mean - offsets * is_dead, at, np.array(3 * _LARGE), widest)
+    walls[at] = ~is_isolated(mean - offsets * is_dead, at, np.array(3 * _LARGE), widest)
     wide = ndimage.maximum_filter1d(walls, 4 * widest + 1)
     return np.asarray(ndimage.uniform_filter1d(wide, widest) * ~is_dead)
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.kernels.rowwise import enlarge_into
+from arcbeam.kernels.rowwise import upsample_into
 from arcbeam.projection.projector import Projector
 from arcbeam.scans.stack import Block, Views
 
 
-def projected_coarsely(
+def project_coarsely(
     volume: Block, grid: Grid, geometry: Geometry, views: Views, rows: slice, every: int
 ) -> Block:
     """Trace a ray to one pixel in `every`, along both axes, and interpolate the others.
@@ -34,5 +34,5 @@ def projected_coarsely(
     projector = Projector(geometry, grid, slice(first, last + 1))
     out = np.empty((len(views), rows.stop - rows.start, detector.shape[1]), np.float32)
     coarse = np.ascontiguousarray(projector(volume, views))
-    enlarge_into(out, coarse, rows.start - first * steps[0], *steps)
+    upsample_into(out, coarse, rows.start - first * steps[0], *steps)
     return out

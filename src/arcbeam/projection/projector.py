@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.rays import Aims, aims_of, source_positions
+from arcbeam.geometry.rays import RayMatrices, ray_matrices, source_positions
 from arcbeam.kernels.bundles import project_bundles
 from arcbeam.kernels.columns import Columns, from_columns, new_columns
 from arcbeam.kernels.projection import project_columns, project_slice
@@ -45,8 +45,8 @@ class Projector:
         return (source_positions(self.geometry) - self.grid.origin) / self.grid.spacing + 1
 
     @cached_property
-    def _aims(self) -> Aims:
-        return aims_of(self.geometry)
+    def _aims(self) -> RayMatrices:
+        return ray_matrices(self.geometry)
 
     def paths(self, views: Views) -> tuple[np.ndarray, np.ndarray]:
         """Return the source positions and in-plane ray directions that `fill` takes."""

@@ -12,7 +12,7 @@ from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.projection.projector import Projector
 from arcbeam.scans.arrays import Array, array_name, as_floats
-from arcbeam.scans.provenance import files_behind
+from arcbeam.scans.provenance import source_files
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 
@@ -54,14 +54,14 @@ def project(volume: Array, grid: Grid, geometry: Geometry) -> Scan:
 class _Projected(Stack):
     """Projections that are computed from a private copy of the volume when they are read."""
 
-    is_at_hand = False
+    is_cheap_to_read = False
 
     def __init__(self, volume: Array, grid: Grid, geometry: Geometry) -> None:
         self.volume: Array | None = volume
         self.grid = grid
         self.geometry = geometry
         self.shape = geometry.shape
-        self.inputs = files_behind(volume)
+        self.inputs = source_files(volume)
         self._lock = SerializableLock()
         self._bordered: Block | None = None
         self._token = tokenize(array_name(volume), repr(grid), geometry)
@@ -90,7 +90,7 @@ class _Projected(Stack):
     def read(self, views: Views, rows: slice) -> Block:
         return Projector(self.geometry, self.grid, rows)(self._voxels(), views)
 
-    def afresh(self) -> Self:
+    def without_cache(self) -> Self:
         return self  # Its own copy of the voxels never changes.
 
     def peak_bytes(self, views: int, rows: int) -> int:

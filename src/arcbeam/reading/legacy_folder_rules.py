@@ -28,7 +28,7 @@ from arcbeam.reading.folders.file_order import order_files
 from arcbeam.reading.folders.flat_times import fields_of_scan, matches_image_size
 from arcbeam.reading.folders.inventory import Inventory, Series, inventory_of_images
 from arcbeam.reading.folders.legacy_sorting import LegacyScan
-from arcbeam.reading.folders.patterns import files_in, is_pattern, matching, quoted_pattern
+from arcbeam.reading.folders.patterns import files_in, images_at, is_pattern, quoted_pattern
 from arcbeam.reading.folders.roles import (
     FIELD_ROLES,
     guess_role,
@@ -113,7 +113,7 @@ def _locate_legacy(
     if any(getattr(user_settings, key) for key in (*OPENING_KEYS, "angles_in_names", "axis_order")):
         return None  # These keys say how to read the files, and the first release had none of them.
     if not path.is_dir():
-        return legacy_sorting.scan_in_files(matching(path, user_settings))
+        return legacy_sorting.scan_in_files(images_at(path, user_settings))
     top_level = legacy_sorting.top_level_scan(path)
     in_subfolders = legacy_sorting.subfolder_images(path, "projections")
     # The first release also mistook a folder of tomograms, which are slices, for projections.
@@ -200,7 +200,7 @@ def _read_legacy(
     if path.is_dir():
         inventory = folder_inventory(path, user_settings)
     else:
-        inventory = inventory_of_images(matching(path, user_settings))
+        inventory = inventory_of_images(images_at(path, user_settings))
     if not is_image(legacy.files[0]):
         return read_array_file(inventory, legacy.files[0], user_settings)
     current_scan = _read_or_error(current)

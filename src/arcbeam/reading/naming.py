@@ -8,7 +8,7 @@ from pathlib import Path
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.name_numbers import name_pattern, number_columns
-from arcbeam.reading.folders.patterns import matching, pattern_for
+from arcbeam.reading.folders.patterns import images_at, pattern_for
 from arcbeam.reading.folders.selection import SettingsFileInfo
 from arcbeam.reading.legacy_folder_rules import locate_compatibly
 from arcbeam.settings.keys import Settings
@@ -43,7 +43,7 @@ def _as_patterns(files: list[Path], user_settings: Settings) -> list[str]:
     paths = []
     for series in all_series.values():
         pattern = pattern_for(series, prefer_digits=True)
-        is_exact = set(matching(pattern, user_settings)) == set(series)
+        is_exact = set(images_at(pattern, user_settings)) == set(series)
         paths += [pattern] if is_exact else series
     return [str(path) for path in paths]
 

@@ -20,7 +20,7 @@ from arcbeam.reading.files.named_arrays import is_zarr
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.assembly import assemble_scan
 from arcbeam.reading.folders.inventory import Inventory, take_inventory
-from arcbeam.reading.folders.patterns import entries_in, files_in, is_pattern, matching
+from arcbeam.reading.folders.patterns import entries_in, files_in, images_at, is_pattern
 from arcbeam.reading.folders.roles import FIELD_ROLES, guess_role
 from arcbeam.reading.folders.selection import SettingsFileInfo, select_scan
 from arcbeam.reading.formats import READERS, reader_for, series
@@ -183,7 +183,7 @@ def _read_dicom_in_folder(
 
 
 def _locate_by_pattern(pattern: Path, user_settings: Settings) -> Located:
-    files = matching(pattern, user_settings)
+    files = images_at(pattern, user_settings)
     if not is_image(files[0]) and is_dicom(files[0]):
         return Located(files, partial(_read_dicom, files, user_settings))
     projections, inventory = series.select_series(files, user_settings, from_pattern=True)

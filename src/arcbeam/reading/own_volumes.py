@@ -12,7 +12,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.grid import Grid
 from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.images import TIFF_SUFFIXES, is_tiff, open_images
-from arcbeam.reading.folders.patterns import matching
+from arcbeam.reading.folders.patterns import images_at
 from arcbeam.writing.output import ownership
 
 
@@ -51,7 +51,7 @@ def _open_stored(path: Path) -> tuple[da.Array, dict[str, Any]]:
         return da.from_zarr(str(path / "0")), record
     if path.is_dir():
         record = json.loads((path / ownership.MARKER).read_text())
-        return _open_slices(matching(path / "slice_*")), record
+        return _open_slices(images_at(path / "slice_*")), record
     if is_tiff(path):
         with tifffile.TiffFile(path) as tiff:
             record = json.loads((tiff.imagej_metadata or {})["Info"])

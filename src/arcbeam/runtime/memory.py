@@ -77,7 +77,7 @@ class ArrayCache:
 
     def __init__(self) -> None:
         self._arrays: OrderedDict[tuple[Hashable, ...], NDArray[np.float32]] = OrderedDict()
-        # It is re-entrant, because the garbage collector may call `retire` at any moment.
+        # It is re-entrant, because the garbage collector may call `drop_owner` at any moment.
         self._lock = threading.RLock()
         self._reserved: dict[Hashable, int] = {}
         self.nbytes = 0
@@ -101,7 +101,7 @@ class ArrayCache:
             self._reserved[owner] = nbytes
             self._evict(budget)
 
-    def retire(self, owner: Hashable) -> None:
+    def drop_owner(self, owner: Hashable) -> None:
         """Drop all arrays of this owner, and its reservation."""
         with self._lock:
             self._reserved.pop(owner, None)

@@ -19,7 +19,7 @@ def checkpoint() -> None:
 
 
 @contextmanager
-def watched(check: Callable[[], None] | None) -> Iterator[None]:
+def cancellable_by(check: Callable[[], None] | None) -> Iterator[None]:
     """Call `check` at every `checkpoint` inside this block. It raises to cancel the work."""
     token = _cancel_check.set(check)
     try:

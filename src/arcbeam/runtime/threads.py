@@ -19,7 +19,7 @@ _MAX_THREADS = 4
 _NICENESS = 5
 
 
-def give_way() -> None:
+def lower_thread_priority() -> None:
     """Lower the priority of this thread and those it starts, so that the window stays quick.
 
     Only Linux can do that for one thread.

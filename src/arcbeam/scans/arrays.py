@@ -11,7 +11,7 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import ArrayLike, NDArray
 
-from arcbeam.scans.provenance import files_behind
+from arcbeam.scans.provenance import source_files
 from arcbeam.scans.stack import Block, Stack, Views, behind_dask
 
 #: An array up to this size is hashed whole, which takes no noticeable time.
@@ -41,13 +41,13 @@ class ArrayStack(Stack):
         views, rows, columns = array.shape
         self.array = array
         self.shape = (views, rows, columns)
-        self.inputs = files_behind(array)
-        self.is_at_hand = self.is_in_memory = isinstance(array, np.ndarray)
+        self.inputs = source_files(array)
+        self.is_cheap_to_read = self.is_in_memory = isinstance(array, np.ndarray)
         chunk = getattr(array, "chunks", None)
-        chunk = getattr(unlabelled(array), "chunksize", chunk)
+        chunk = getattr(without_labels(array), "chunksize", chunk)
         self._chunk_bytes = math.prod(chunk) * array.dtype.itemsize if chunk else 0
         if chunk:
-            is_dask = isinstance(unlabelled(array), da.Array)
+            is_dask = isinstance(without_labels(array), da.Array)
             self.views_per_read = max(int(chunk[0]), _MIN_DASK_VIEWS if is_dask else 1)
 
     def read(self, views: Views, rows: slice) -> Block:
@@ -101,14 +101,14 @@ def as_stack(projections: Array | Stack) -> Stack:
     return ArrayStack(projections)
 
 
-def unlabelled(array: Any) -> Any:
+def without_labels(array: Any) -> Any:
     """Return the Dask array inside a chunked xarray, and any other array as it is."""
     return array.data if getattr(array, "chunksizes", None) else array
 
 
 def as_floats(array: Array | ArrayLike) -> Block:
     """Return an array in memory as float32, with NaN in place of masked values."""
-    values = unlabelled(array)
+    values = without_labels(array)
     if isinstance(values, da.Array):
         values = _compute_here(values)
     if isinstance(values, np.ma.MaskedArray):

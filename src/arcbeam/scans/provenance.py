@@ -16,7 +16,7 @@ from dask.task_spec import DataNode, Task
 from arcbeam.scans.stack import Stack
 
 
-def files_behind(array: object) -> frozenset[Path]:
+def source_files(array: object) -> frozenset[Path]:
     """Return the files that an array is read from, through all the steps of a Dask graph."""
     files = set[Path]()
     pending = [array]

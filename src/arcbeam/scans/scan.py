@@ -8,7 +8,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.acquisition import ViewIndex
-from arcbeam.scans.arrays import Array, ArrayStack, as_floats, as_stack, unlabelled
+from arcbeam.scans.arrays import Array, ArrayStack, as_floats, as_stack, without_labels
 from arcbeam.scans.stack import Stack, Views, ViewSubset
 
 
@@ -73,11 +73,11 @@ class Scan:
         if isinstance(values, da.Array):
             values = values.compute()
         stack = ArrayStack(as_floats(values)).with_inputs(self._stack.inputs)
-        return Scan(stack.with_done(*self._stack.applied_steps), self.geometry)
+        return Scan(stack.with_applied_steps(*self._stack.applied_steps), self.geometry)
 
-    def afresh(self) -> "Scan":
+    def without_cache(self) -> "Scan":
         """Return the scan without cached results; see `Stack`. Not a stable interface."""
-        return Scan(self._stack.afresh(), self.geometry)
+        return Scan(self._stack.without_cache(), self.geometry)
 
     def __len__(self) -> int:
         return len(self.geometry)
@@ -87,13 +87,13 @@ class Scan:
         if isinstance(self._stack, ArrayStack) and isinstance(self._stack.array, np.ndarray):
             index = views if isinstance(views, slice) else kept
             return Scan(self._stack.with_views(index), self.geometry[kept])
-        return some_views(self, kept)
+        return select_views(self, kept)
 
     def __repr__(self) -> str:
         return f"Scan(<projections {self._stack.shape}>, {self.geometry})"
 
 
-def some_views(scan: Scan, views: Views) -> Scan:
+def select_views(scan: Scan, views: Views) -> Scan:
     """Return ``scan[views]``, but never as a copy: the data are read when they are needed."""
     return Scan(ViewSubset(scan.stack, views), scan.geometry[views])
 
@@ -105,7 +105,7 @@ def _as_views(projections: Array, geometry: Geometry) -> Array:
     if np.dtype(getattr(projections, "dtype", np.float32)).kind not in "fiub":
         raise ArcbeamError(f"Projections must be real numbers, not {projections.dtype}.")
     if len(projections.shape) == 2 and geometry.detector.shape[0] == 1:
-        sinogram = unlabelled(projections)
+        sinogram = without_labels(projections)
         if not hasattr(sinogram, "reshape"):
             sinogram = np.asarray(sinogram)
         return sinogram[:, None, :]

@@ -38,7 +38,7 @@ class Stack(ABC):
     """A lazy ``[view, row, column]`` float32 array, which is small to pickle and thread-safe.
 
     Results that are computed from the data are cached under `name`. The data can change, so each
-    new piece of work starts from `afresh`.
+    new piece of work starts from `without_cache`.
     """
 
     shape: tuple[int, int, int]
@@ -47,11 +47,11 @@ class Stack(ABC):
     #: The files and folders that it is read from, which no output may replace.
     inputs: frozenset[Path] = frozenset()
     #: Whether a few views are cheap to read. Another library's lazy array may take any time.
-    is_at_hand = True
+    is_cheap_to_read = True
     #: Whether it comes from an array. Then a slice takes less time than the projection statistics.
     is_in_memory = False
     #: The faults that its corrections remove, such as "dead pixels" and "rings".
-    mended: frozenset[str] = frozenset()
+    corrected_faults: frozenset[str] = frozenset()
     #: The other steps that have been applied, so that no diagnostic suggests them again or takes
     #: their effect for a fault.
     applied_steps: frozenset[str] = frozenset()
@@ -85,7 +85,7 @@ class Stack(ABC):
         """The token, as it was when first asked for."""
         return self.token()
 
-    def afresh(self) -> Self:
+    def without_cache(self) -> Self:
         """Return the same stack without its cached properties, which may be out of date."""
         other = copy.copy(self)
         for name in list(vars(other)):
@@ -93,7 +93,7 @@ class Stack(ABC):
                 delattr(other, name)
         return other
 
-    def unmended(self) -> "Stack":
+    def without_fault_corrections(self) -> "Stack":
         """Return the stack without the steps that remove faults, as a check for faults needs.
 
         Never use this to make an estimate cheaper: `downsample` does that and keeps them.
@@ -109,7 +109,7 @@ class Stack(ABC):
         other.inputs = self.inputs.union(paths)
         return other
 
-    def with_done(self, *steps: str) -> Self:
+    def with_applied_steps(self, *steps: str) -> Self:
         other = copy.copy(self)
         other.applied_steps = self.applied_steps.union(steps)
         return other
@@ -154,7 +154,7 @@ class Stack(ABC):
     def to_dask(self, views: int | None = None) -> da.Array:
         """Return the same values as a Dask array, which `behind_dask` turns into this stack."""
         views = views or max(1, _DASK_CHUNK_BYTES // self.block_bytes(1, self.shape[1]))
-        current = self.afresh()
+        current = self.without_cache()
         name = f"projections-{current.name}-{views}"
         source = _behind_dask.setdefault(name, _Indexable(current))
         source.stack = current
@@ -189,10 +189,10 @@ class Derived(Stack):
         self.shape = source.shape
         self.views_per_read = source.views_per_read
         self.inputs = source.inputs
-        self.is_at_hand = source.is_at_hand
+        self.is_cheap_to_read = source.is_cheap_to_read
         self.is_in_memory = source.is_in_memory
         self.estimates = source.estimates
-        self.mended = source.mended.union(self.corrects)
+        self.corrected_faults = source.corrected_faults.union(self.corrects)
         self.applied_steps = source.applied_steps.union(self.applies)
         self._settings = tokenize(self.token_name or type(self).__name__, *settings)
 
@@ -202,31 +202,31 @@ class Derived(Stack):
     def fingerprint(self) -> str:
         return tokenize(self._settings, self.source.fingerprint())
 
-    def afresh(self) -> Self:
-        other = super().afresh()
-        other.source = self.source.afresh()
+    def without_cache(self) -> Self:
+        other = super().without_cache()
+        other.source = self.source.without_cache()
         return other
 
     def with_source(self, source: Stack) -> Self:
         """Return the same step on another source, whose images have the same shape."""
         if source is self.source:
             return self
-        other = super().afresh()
+        other = super().without_cache()
         other.source = source
-        other.mended = source.mended.union(self.corrects)
+        other.corrected_faults = source.corrected_faults.union(self.corrects)
         if source.shape[0] != self.source.shape[0]:
             other.shape = (source.shape[0], *self.shape[1:])
         return other
 
-    def unmended(self) -> Stack:
+    def without_fault_corrections(self) -> Stack:
         if self.corrects:
-            return self.source.unmended()
-        if not self.mended:
+            return self.source.without_fault_corrections()
+        if not self.corrected_faults:
             return self
         other = copy.copy(self)
         vars(other).pop("name", None)
-        other.source = self.source.unmended()
-        other.mended = frozenset()
+        other.source = self.source.without_fault_corrections()
+        other.corrected_faults = frozenset()
         return other
 
     def as_measured(self) -> Stack:
@@ -270,7 +270,7 @@ class Computed(Stack):
 
     #: The function may work on one view in double precision, in about this number of arrays.
     _WORK_IMAGES = 32
-    is_at_hand = False
+    is_cheap_to_read = False
 
     def __init__(
         self, shape: tuple[int, int, int], read: Callable[[Views, slice], Block], token: str

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.facing import facing
+from arcbeam.geometry.facing import fit_virtual_detector
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.rays import maps_between, source_positions
 from arcbeam.kernels.warping import warp
@@ -28,7 +28,7 @@ def upright(scan: Scan, may_wander: bool = True) -> Scan:
     """
     geometry = scan.geometry
     if geometry.sample_shifts is not None:
-        target = upright(Scan(scan.stack, geometry.still)).geometry
+        target = upright(Scan(scan.stack, geometry.without_motion)).geometry
         if target.is_posed:
             return scan
         if may_wander:
@@ -36,7 +36,7 @@ def upright(scan: Scan, may_wander: bool = True) -> Scan:
         moves = maps_between(target, geometry)
         return Scan(_resampled(scan.stack, moves, target.detector.shape), target)
     if geometry.is_posed:
-        target, maps = facing(geometry)
+        target, maps = fit_virtual_detector(geometry)
         if maps is None:
             return scan
         return Scan(_resampled(scan.stack, maps, target.detector.shape), target)

@@ -33,7 +33,7 @@ def settings_of(geometry: Geometry) -> Settings:
 
 
 def _vector_settings(geometry: Geometry) -> dict[str, Any]:
-    vectors = geometry.still.to_vectors()
+    vectors = geometry.without_motion.to_vectors()
     # Short vectors would be read as the directions of a parallel beam, unless that is denied.
     is_ambiguous = are_directions(vectors, geometry.shape[2])
     if geometry.is_parallel or is_ambiguous:

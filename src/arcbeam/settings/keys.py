@@ -52,7 +52,7 @@ PATH_KEYS = (
     "denoise_weights",
 )
 
-MOST_DENOISING = 4
+MAX_DENOISE_STRENGTH = 4
 
 Axis = Literal["view", "row", "column"]
 Channel = Literal["red", "green", "blue", "luminance"]
@@ -212,7 +212,7 @@ class Settings(Corrections, _Scanner):
         "reconstruction",
         "Denoise the volume, with a strength tuned on the scan itself: tv, learned or off.",
     )
-    denoise_strength: Annotated[float, Field(ge=0, le=MOST_DENOISING)] | None = key(
+    denoise_strength: Annotated[float, Field(ge=0, le=MAX_DENOISE_STRENGTH)] | None = key(
         "reconstruction", "Scales the denoising; a value under 1 keeps some noise."
     )
     denoise_weights: str | None = key(

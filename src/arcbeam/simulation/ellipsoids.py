@@ -10,7 +10,7 @@ from dask.base import tokenize
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.arguments import lengths, numbers
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.rays import aims_of, ray_directions, source_positions
+from arcbeam.geometry.rays import ray_directions, ray_matrices, source_positions
 from arcbeam.kernels.ellipsoids import add_chords, add_inside
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Computed, Views
@@ -145,7 +145,7 @@ class Phantom:
         ]
         selected = geometry[views]
         pixels = np.arange(rows.start, rows.stop), np.arange(out.shape[2])
-        aims = aims_of(selected)
+        aims = ray_matrices(selected)
         for view, (image, source) in enumerate(zip(out, source_positions(selected), strict=True)):
             rays = ray_directions(aims, view, *pixels).reshape(3, -1)
             total = np.zeros(image.size)

@@ -43,7 +43,7 @@ def transmitted(paths: Mapping[str, Block]) -> Block:
     return np.asarray(sum(lines), np.float32)
 
 
-def with_fringes(lines: Block, delta_beta: float, fresnel_area: float) -> Block:
+def with_phase_contrast(lines: Block, delta_beta: float, fresnel_area: float) -> Block:
     """Return the intensity behind an object of one material, after Fresnel propagation.
 
     `lines` are its line integrals. `fresnel_area` is the wavelength times the propagation distance,

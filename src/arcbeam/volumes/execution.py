@@ -14,8 +14,8 @@ import numpy as np
 
 from arcbeam.errors import Cancelled
 from arcbeam.methods.base.plan import Plan
-from arcbeam.runtime.progress import Progress, checkpoint, silent, watched
-from arcbeam.scans.arrays import Array, unlabelled
+from arcbeam.runtime.progress import Progress, cancellable_by, checkpoint, silent
+from arcbeam.scans.arrays import Array, without_labels
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.graph import (
     SliceCounter,
@@ -49,7 +49,7 @@ def _itself(start: int, slab: Block) -> Block:
 
 def in_slabs(volume: Array) -> da.Array:
     """Return any ``[z, y, x]`` array as a Dask array whose chunks are whole slices."""
-    volume = unlabelled(volume)
+    volume = without_labels(volume)
     if isinstance(volume, da.Array):
         return volume.rechunk({1: -1, 2: -1})
     slices = int(np.clip(_SLAB_VOXELS // (volume.shape[1] * volume.shape[2]), 1, 16))
@@ -154,7 +154,7 @@ class _Threads:
 
         volume = with_counter(self.volume, self.counters[index])
         has_few_slabs = volume.numblocks[0] < self.max_running
-        with watched(stop_if_cancelled):
+        with cancellable_by(stop_if_cancelled):
             return task(start, block_of(volume, index, threads=has_few_slabs))
 
     def wait(self, future: Future[Any]) -> bool:

@@ -72,7 +72,7 @@ def data_digest(volume: Array) -> str | None:
     if len(stacks) != 1:
         return None
     [stack] = stacks
-    if not stack.is_at_hand:
+    if not stack.is_cheap_to_read:
         return None
     view_count, row_count, _ = stack.shape
     views = np.unique(np.linspace(0, view_count - 1, _SAMPLED_VIEWS).astype(np.intp))

@@ -113,7 +113,7 @@ def reconstruct(
         denoise_strength=denoise_strength,
         denoise_weights=denoise_weights,
     )
-    if scan.stack.is_at_hand:
+    if scan.stack.is_cheap_to_read:
         # This refuses a plan over the memory limit before anything is read.
         layout_of(plan, slab)
         screen_data(plan, at_a_glance=scan.stack.is_in_memory)
@@ -244,7 +244,7 @@ def _total(*parts: Block) -> Block:
     return sum(parts[1:], parts[0])
 
 
-def is_bare(volume: da.Array) -> bool:
+def has_no_later_step(volume: da.Array) -> bool:
     """Return whether a volume is a reconstruction with no later step."""
     return volume.name in plans_of(volume)
 
@@ -253,7 +253,7 @@ def for_writing(volume: da.Array, slab: int | None = None) -> da.Array:
     """Return the same values in slabs of this size. By default, thicker if no step copies them."""
     plan = plan_of(volume)
     own = int(volume.chunksize[0])
-    if plan is not None and is_bare(volume) and not plan.traits.own_slab:
+    if plan is not None and has_no_later_step(volume) and not plan.traits.own_slab:
         if slab is None and own == layout_of(plan, None).slab:
             return volume_of(plan, None, is_final=True)
         if slab not in (None, own) and layout_of(plan, slab, is_final=True).slab == slab:
@@ -266,4 +266,4 @@ def slabs_at_once(volume: da.Array) -> int:
     plan = plan_of(volume)
     if plan is None:
         return CPU_COUNT
-    return layout_of(plan, int(volume.chunksize[0]), is_bare(volume)).at_once
+    return layout_of(plan, int(volume.chunksize[0]), has_no_later_step(volume)).at_once

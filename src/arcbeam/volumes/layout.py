@@ -126,7 +126,7 @@ def _large_slab(budget: _Budget, slices: int) -> int:
     Cores share a slab, because each thinner slab would read and filter mostly the same rows.
     """
     thickest = min(
-        _THICKEST_FACTORIZED if budget.plan.traits.is_factorised else _THICKEST, padded(slices)
+        _THICKEST_FACTORIZED if budget.plan.traits.is_factorized else _THICKEST, padded(slices)
     )
     slab = budget.thinned(thickest, 2 if slices > thickest else 1)
     if slab < _THICK_ENOUGH:

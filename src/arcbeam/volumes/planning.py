@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arcbeam.checks.geometry_findings import geometry_findings
+from arcbeam.checks.geometry_findings import geometry_diagnostics
 from arcbeam.denoising.denoised import Denoised, checked_denoising
 from arcbeam.diagnostics import note
 from arcbeam.errors import ArcbeamError
@@ -73,7 +73,9 @@ def make_plan(
         raise over_the_limit(grid, slice_bytes, limit)
     screening = Screening() if screen else None
     checked_options = entry.settings(options or {})
-    request = Request(method, checked_options, scan.afresh(), grid, limit, fast, np.inf, screening)
+    request = Request(
+        method, checked_options, scan.without_cache(), grid, limit, fast, np.inf, screening
+    )
 
     mask = None
     kept_radius = np.inf
@@ -87,8 +89,8 @@ def make_plan(
         algorithm, frame = _set_up_algorithm(kind or _algorithm_of(entry), request, kept_radius)
         denoising = checked_denoising(method, denoise, denoise_strength, denoise_weights)
         denoised = None if denoising is None else Denoised.of(algorithm, denoising)
-    found = list(geometry_findings(algorithm.given.geometry, entry.capabilities.limited_angle))
-    if fast and not (denoised or algorithm).traits.is_factorised:
+    found = list(geometry_diagnostics(algorithm.given.geometry, entry.capabilities.limited_angle))
+    if fast and not (denoised or algorithm).traits.is_factorized:
         text = "`fast` would gain nothing with this method and grid, so the sum is exact."
         found.append(note("method.fast-unused", text))
 

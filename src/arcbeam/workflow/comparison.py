@@ -14,7 +14,7 @@ from arcbeam.analysis.scores import score
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, is_half_fan, scan_kind
-from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_share
+from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_fraction
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.masks import field_cylinder
@@ -78,7 +78,7 @@ def _denoising_of(dataset: Dataset) -> list[str]:
     return [] if kind == "off" else [f"denoise={kind}"]
 
 
-def beside_plain(dataset: Dataset, variants: Iterable[str]) -> list[str]:
+def with_denoising_named(dataset: Dataset, variants: Iterable[str]) -> list[str]:
     """Return the variants with the dataset's denoiser named in each that it applies to.
 
     The first such variant is also listed without denoising, to show what that changes.
@@ -94,7 +94,7 @@ def beside_plain(dataset: Dataset, variants: Iterable[str]) -> list[str]:
     return list(dict.fromkeys([*plain[:1], *named]))
 
 
-def suited_methods(geometry: Geometry) -> tuple[str, ...]:
+def suitable_methods(geometry: Geometry) -> tuple[str, ...]:
     """Return the methods that are worth comparing on this kind of scan."""
     geometry = in_own_frame(geometry)
     kind = scan_kind(geometry)
@@ -109,7 +109,7 @@ def suited_methods(geometry: Geometry) -> tuple[str, ...]:
         "helical": ("fdk", "bpf", "katsevich"),
         "non-planar": ("fdk", "bpf"),
     }[kind]
-    if wander_share(geometry):
+    if wander_fraction(geometry):
         return tuple(name for name in suited if get_method(name).capabilities.source_wander)
     return suited
 
@@ -133,7 +133,7 @@ def truth_of(dataset: Dataset, grid: Grid | None = None) -> da.Array:
     if truth is None:
         raise ArcbeamError("This scan has no truth. Compare against a method or an image.")
     grid = grid or dataset.grid
-    return dataset.finished(truth.render(grid, 3), grid)
+    return dataset.masked_and_scaled(truth.render(grid, 3), grid)
 
 
 def region_mask(dataset: Dataset, region: str) -> np.ndarray | None:

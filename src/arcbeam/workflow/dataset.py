@@ -18,11 +18,11 @@ from arcbeam.estimation.metal.finding import Metal
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.paths import along_path
+from arcbeam.geometry.paths import with_motion_path
 from arcbeam.preprocessing.single_views import views_without
 from arcbeam.preprocessing.volumes import hounsfield, mask_volume
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.reading.folders.patterns import matching
+from arcbeam.reading.folders.patterns import images_at
 from arcbeam.reading.locating import locate, settings_at, settings_file
 from arcbeam.runtime.filesystem import as_stored
 from arcbeam.scans.scan import Scan
@@ -36,8 +36,8 @@ from arcbeam.workflow.correcting import corrected, in_words
 from arcbeam.workflow.geometry_from import (
     geometry_from,
     is_in_pixels,
-    lacking_in,
     lists_angles,
+    missing_geometry_keys,
     stated_motion_path,
     wants_motion_estimate,
 )
@@ -140,9 +140,9 @@ class Dataset:
         return self.layers.origin(key)
 
     @property
-    def lacking(self) -> list[str]:
+    def missing_keys(self) -> list[str]:
         """The keys of the geometry that must still be given."""
-        return lacking_in(self.settings)
+        return missing_geometry_keys(self.settings)
 
     @property
     def length_unit(self) -> str:
@@ -260,7 +260,7 @@ class Dataset:
                 "it, or list the angles of those that are there in an angles_file."
             )
         geometry = geometry_from(self.settings, source.images.shape, source.name_numbers)
-        return Scan(source.images.with_inputs(self.inputs).afresh(), geometry)
+        return Scan(source.images.with_inputs(self.inputs).without_cache(), geometry)
 
     @cached_property
     def views(self) -> Views:
@@ -286,7 +286,7 @@ class Dataset:
         """Line integrals on the whole detector. An estimate that is still pending is left out."""
         scan = self.values.line_integrals(self.stored)
         if self.path is not None:
-            scan = Scan(scan.stack, along_path(scan.geometry, self.path))
+            scan = Scan(scan.stack, with_motion_path(scan.geometry, self.path))
         settings = self.settings.updated(beam_hardening=self.hardening_terms)
         return corrected(scan, settings, "measured")
 
@@ -346,7 +346,7 @@ class Dataset:
         shape = settings.grid_shape or tuple(covering)
         return Grid(shape, tuple(spacing), settings.grid_center or field.center)
 
-    def finished(self, volume: da.Array, grid: Grid) -> da.Array:
+    def masked_and_scaled(self, volume: da.Array, grid: Grid) -> da.Array:
         """Return a volume masked and in the chosen unit, as this scan's reconstruction would be."""
         settings = self.settings
         if settings.mask or settings.mask_radius:
@@ -365,7 +365,7 @@ def _change_projections(keys: Collection[str]) -> bool:
 def _here_or_in(folder: Path, source: Path) -> Path:
     """A source that is not in the working folder is meant as it would be in scan.toml."""
     try:
-        return source if source.exists() or matching(source) else folder / source
+        return source if source.exists() or images_at(source) else folder / source
     except ArcbeamError:
         return folder / source
 

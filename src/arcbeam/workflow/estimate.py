@@ -77,8 +77,8 @@ def _choose_automatically(dataset: Dataset, progress: Progress) -> Estimated:
     # Dropping one estimate changes the inputs of those that were made after it.
     while outdated := [kind for kind in dataset.outdated_estimates() if kind not in kept]:
         dataset = dataset.without_estimates(*dataset.layers.estimates[outdated[0]].values)
-    advice = choose_settings(dataset, progress)
-    return Estimated(advice.dataset, advice.diagnostics)
+    setup = choose_settings(dataset, progress)
+    return Estimated(setup.dataset, setup.diagnostics)
 
 
 def _align(dataset: Dataset, progress: Progress, also: Sequence[str]) -> Estimated:

@@ -83,8 +83,8 @@ def alignment_keys(found: Alignment, settings: Settings) -> dict[str, Any]:
 
 def motion_of(dataset: Dataset, progress: Progress = silent) -> Motion:
     """Find the sample's motion. The path of a skipped projection is interpolated."""
-    still = dataset.updated(motion=False, views=None)
-    scan = still.cropped
+    without_motion = dataset.updated(motion=False, views=None)
+    scan = without_motion.cropped
     found = scan.stack.estimates.get(
         "motion", _fingerprint(scan), lambda: find_motion(scan, progress=progress)
     )
@@ -146,7 +146,7 @@ def with_fitted_grid(dataset: Dataset, progress: Progress = silent) -> Estimated
         "extent", _fingerprint(scan), lambda: extent_of(coarse_scan(scan, progress))
     )
     found = _warn_of_cut_object(extent, grid, default_grid(scan.geometry))
-    fraction = extent.share_of(grid, field_radius(scan.geometry))
+    fraction = extent.kept_fraction(grid, field_radius(scan.geometry))
     if fraction >= 1:
         text = "The object or its artifacts fill the whole grid, so the grid stays as it is."
         return Estimated(dataset, [*found, diagnostics.note("volume.grid-filled", text)])

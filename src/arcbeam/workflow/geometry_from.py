@@ -24,7 +24,7 @@ def gives_poses(settings: Settings) -> bool:
     return any(getattr(settings, key) is not None for key in POSE_KEYS)
 
 
-def lacking_in(settings: Settings) -> list[str]:
+def missing_geometry_keys(settings: Settings) -> list[str]:
     """Return the missing keys without which nothing can be reconstructed."""
     if settings.parallel or gives_poses(settings):
         return []

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from arcbeam import diagnostics, preprocessing
-from arcbeam.checks.findings import UNWRAPPED_BY_GUESS, clipping_findings
+from arcbeam.checks.findings import UNWRAPPED_BY_GUESS, clipping_diagnostics
 from arcbeam.checks.motion import axis_in_images
-from arcbeam.checks.survey import Survey, survey_of
+from arcbeam.checks.survey import ProjectionStats, projection_stats
 from arcbeam.checks.values import air_is_zero, look_byte_swapped
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
@@ -43,7 +43,7 @@ class StoredValues:
         """Whether negative 16-bit values are taken as counts above 32767."""
         if self.settings.unwrap is not None or self.oriented.dtype != np.int16:
             return bool(self.settings.unwrap)
-        return survey_of(self.oriented.images.afresh()).is_wrapped
+        return projection_stats(self.oriented.images.without_cache()).is_wrapped
 
     @cached_property
     def stored(self) -> StoredScan:
@@ -59,16 +59,16 @@ class StoredValues:
         )
 
     @cached_property
-    def survey(self) -> Survey:
+    def stats(self) -> ProjectionStats:
         """Statistics of the stored values.
 
         A stated I₀ means that they are not line integrals, unless the background is zero.
         """
-        images = self.stored.images.afresh()
-        guessed = survey_of(images)
+        images = self.stored.images.without_cache()
+        guessed = projection_stats(images)
         states_intensity = self.settings.air not in (None, "none")
         if guessed.is_logged and states_intensity and not air_is_zero(guessed.smooth):
-            return survey_of(images, is_logged=False)
+            return projection_stats(images, is_logged=False)
         return guessed
 
     @cached_property
@@ -80,13 +80,13 @@ class StoredValues:
         images = self.as_read.images
         if self.unwraps:
             images = Unwrapped(images)
-        return images.estimates.get("air", images.afresh().name, lambda: find_air_in(images))
+        return images.estimates.get("air", images.without_cache().name, lambda: find_air_in(images))
 
     def _default_air(self) -> str:
         """Integers are counts, unless the background is dark. Floats are line integrals."""
         if self.stored.flats is not None:
             return "flat"
-        if self.stored.dtype.kind in "iu" and not self.survey.is_logged:
+        if self.stored.dtype.kind in "iu" and not self.stats.is_logged:
             return "auto"
         return "none"
 
@@ -95,7 +95,7 @@ class StoredValues:
         if self.air == "none":
             if self.settings.air is None:  # It is only a default, so the checks may question it.
                 return scan
-            return Scan(scan.stack.with_done("logarithm"), scan.geometry)
+            return Scan(scan.stack.with_applied_steps("logarithm"), scan.geometry)
 
         flats, darks = self.stored.flats, self.stored.darks
         dark = 0.0 if darks is None else _mean_image(darks)
@@ -168,7 +168,7 @@ class StoredValues:
 
     def _intensity_diagnostics(self) -> Iterator[Diagnostic]:
         uses_flats = self.air == "flat"
-        if self.survey.is_logged and self.survey.has_object and not uses_flats:
+        if self.stats.is_logged and self.stats.has_object and not uses_flats:
             yield diagnostics.warning(
                 "projections.already-line-integrals",
                 "The background is dark, so the images look like line integrals already. Set "
@@ -176,10 +176,10 @@ class StoredValues:
                 fix={"air": "none"},
             )
             return
-        yield from clipping_findings(self.survey)
+        yield from clipping_diagnostics(self.stats)
         is_estimated = self.settings.air in (None, "auto") and not uses_flats
         # With a horizontal rotation axis, any long object covers both ends of every row.
-        if is_estimated and not self.survey.has_air and axis_in_images(self.survey) != "horizontal":
+        if is_estimated and not self.stats.has_air and axis_in_images(self.stats) != "horizontal":
             yield diagnostics.warning(
                 "projections.no-open-beam",
                 "No air is in view, so the unattenuated intensity is not known. The brightest part "
@@ -190,7 +190,7 @@ class StoredValues:
 
 def _mean_image(stack: Stack) -> Block:
     """Return the mean of a stack of flat or dark fields."""
-    key = ("mean field", stack.afresh().name)
+    key = ("mean field", stack.without_cache().name)
     mean = pixel_cache.get(key)
     if mean is None:
         rows = slice(0, stack.shape[1])

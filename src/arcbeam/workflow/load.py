@@ -59,8 +59,8 @@ def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
     dataset, found = estimate(dataset, auto=auto)
     scan = dataset.scan
     report(*found, *dataset.diagnostics())
-    if dataset.lacking:
-        keys = ", ".join(f"`{key}`" for key in dataset.lacking)
+    if dataset.missing_keys:
+        keys = ", ".join(f"`{key}`" for key in dataset.missing_keys)
         text = (
             f"{path} does not give {keys}. Write the geometry in a {FILE_NAME} there, or pass it "
             "to load(), before reconstructing."

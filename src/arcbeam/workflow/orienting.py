@@ -8,7 +8,7 @@ from arcbeam.reading.files.images import open_images
 from arcbeam.reading.files.orienting import flipped, reordered, transposed
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.flat_times import flat_times
-from arcbeam.reading.folders.patterns import all_matching
+from arcbeam.reading.folders.patterns import all_images_at
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.keys import Settings
 
@@ -28,7 +28,7 @@ def oriented(stored: StoredScan, settings: Settings) -> StoredScan:
     images = oriented_images(stored.images, settings)
 
     def files_of(names: str | Sequence[str] | None) -> list[Path]:
-        return [] if names is None else all_matching(names, settings)
+        return [] if names is None else all_images_at(names, settings)
 
     def fields_of(found: Stack | None, named: list[Path]) -> Stack | None:
         if named:  # They are stored like the projections, so the reader's flips apply too.

@@ -18,7 +18,7 @@ from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.pipeline import applied_settings, export, plan_for, volume_for
 from arcbeam.workflow.samples import open_sample
-from arcbeam.workflow.value_range import proposed_range
+from arcbeam.workflow.value_range import estimate_value_range
 from arcbeam.writing.formats import format_for
 from arcbeam.writing.output.staging import Target
 from arcbeam.writing.volumes import is_uint16
@@ -179,7 +179,7 @@ class Result:
         estimates_range = wants_estimate and is_uint16(dtype, format_for(Path(path), format))
         with reported_also_to(self._diagnostics.append):
             if estimates_range:
-                value_range = proposed_range(dataset, self._plan.memory, progress)
+                value_range = estimate_value_range(dataset, self._plan.memory, progress)
             elif wants_estimate:  # Only uint16 has a range.
                 value_range = None
             export(

@@ -34,7 +34,7 @@ def settings_target(dataset: Dataset, path: Path | None = None) -> Target:
             f"{path} exists, and does not hold this scan's settings. Save them under another "
             f"name, such as {Path(str(dataset.chosen.source)).stem.strip('*?_')}.toml."
         )
-    target = Target(path, overwrite=True, is_earlier=is_own)
+    target = Target(path, overwrite=True, is_earlier_output=is_own)
     target.check()
     return target
 
@@ -99,7 +99,7 @@ def _save_motion_table(path: np.ndarray, settings_file: Path, has_settings: bool
             return table
         if not table.exists() or (own is not None and is_same_file(table, own)):
             break
-    with Target(table, overwrite=True, is_earlier=lambda _: True).written() as partial_file:
+    with Target(table, overwrite=True, is_earlier_output=lambda _: True).written() as partial_file:
         partial_file.write_text(text, encoding="utf-8")
     return table
 

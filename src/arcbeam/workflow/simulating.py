@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.motion.steadying import held_in_place
+from arcbeam.estimation.motion.steadying import without_fixed_offset
 from arcbeam.geometry import Detector, Geometry, Grid
-from arcbeam.geometry.paths import along_path
+from arcbeam.geometry.paths import with_motion_path
 from arcbeam.geometry.turns import covered_heights
 from arcbeam.preprocessing.phase import MM_KEV
 from arcbeam.reading.files.stored_scan import StoredScan
@@ -19,7 +19,7 @@ from arcbeam.settings.keys import Settings
 from arcbeam.simulation.ellipsoids import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults, porous_rod
 from arcbeam.simulation.noise import add_noise
-from arcbeam.simulation.physics import attenuation, transmitted, with_fringes
+from arcbeam.simulation.physics import attenuation, transmitted, with_phase_contrast
 from arcbeam.simulation.setup import Subject
 from arcbeam.workflow.dataset import Dataset
 
@@ -60,7 +60,7 @@ def moving_scan() -> Dataset:
     vibration = np.random.default_rng(0).normal(0, 0.4, (len(geometry), 3))
     path = drift + jump + vibration
     rod = porous_rod(10, 0.1, seed=5, pores=90)
-    moved = rod.project(along_path(geometry, held_in_place(path, geometry)))
+    moved = rod.project(with_motion_path(geometry, without_fixed_offset(path, geometry)))
     counts = Faults().counts(moved.compute().projections)
     stated = settings_of(geometry).updated(air=Faults().air)
     stored = StoredScan(PrivateArray(counts), stated, dtype=counts.dtype, truth=rod)
@@ -93,7 +93,7 @@ def phase_scan() -> Dataset:
     rod = porous_rod(0.17, 0.07, seed=4, pores=90)
     fine = rod.project(_with_half_size_pixels(geometry)).compute().projections
     area = MM_KEV / beam["energy_kev"] * beam["propagation_distance"] / (pixel / 2) ** 2
-    light = _binned_by_two(with_fringes(fine, delta_beta, area))
+    light = _binned_by_two(with_phase_contrast(fine, delta_beta, area))
     return _dataset_of_transmission(light, geometry, rod, **beam)
 
 

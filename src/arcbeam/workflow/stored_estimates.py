@@ -10,7 +10,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.frames import axis_frame
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.paths import has_depth, motion_path_of
+from arcbeam.geometry.paths import can_model_sample_motion, motion_path_of
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.tables.motion import has_arcbeam_layout
 from arcbeam.reading.files.text import read_text
@@ -66,7 +66,11 @@ def track_motion_table(
 
 def migrated_path(path: Floats, geometry: Geometry) -> Floats:
     """Convert the path in a motion table of arcbeam 0.3, which took z for the rotation axis."""
-    if path.shape != (len(geometry), 3) or not has_depth(geometry) or axis_frame(geometry) is None:
+    if (
+        path.shape != (len(geometry), 3)
+        or not can_model_sample_motion(geometry)
+        or axis_frame(geometry) is None
+    ):
         return path
     millimeters = path * np.array(geometry.detector.pitch)[[0, 1, 1]] / geometry.magnification
     about_true_axis = motion_path_of(replace(geometry, sample_shifts=millimeters))

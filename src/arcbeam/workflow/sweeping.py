@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arcbeam.checks.survey import survey_of
+from arcbeam.checks.survey import projection_stats
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.orbit import Floats
@@ -29,8 +29,8 @@ def slice_through_object(dataset: Dataset) -> Grid:
     grid, geometry = dataset.grid, dataset.trimmed.geometry
     z = grid.center[0]
     if geometry.orbit.planar:
-        survey = survey_of(dataset.trimmed.stack)
-        object_rows = survey.rows[survey.object_rows]
+        stats = projection_stats(dataset.trimmed.stack)
+        object_rows = stats.rows[stats.object_rows]
         heights = geometry.heights[0] + geometry.detector.w[object_rows] / geometry.magnification
         z = float(np.clip(z, *np.quantile(heights, [0.25, 0.75])))
     index = int(np.argmin(np.abs(grid.z - z)))

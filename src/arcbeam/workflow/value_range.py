@@ -24,7 +24,7 @@ _MARGIN_BELOW, _MARGIN_ABOVE = 0.5, 1.0
 _STAGE = "Finding the range"
 
 
-def proposed_range(
+def estimate_value_range(
     dataset: Dataset, memory: int | str | None = None, progress: Progress = silent
 ) -> tuple[float, float]:
     """Return the lowest and the highest value to store, in the volume's unit.

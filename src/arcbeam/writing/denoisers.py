@@ -15,7 +15,7 @@ from arcbeam.volumes.graph import plan_of
 from arcbeam.writing.output.staging import Target
 
 #: The `Target` of a file of weights. It may replace only earlier weights.
-weights_target = partial(Target, is_earlier=holds_weights)
+weights_target = partial(Target, is_earlier_output=holds_weights)
 
 
 def save_denoiser(volume: da.Array, path: str | Path, *, overwrite: bool = False) -> None:

@@ -40,7 +40,7 @@ def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **sett
 def write_scan(scan: Scan, folder: Path, **settings: Any) -> None:
     """Create `folder` and write the scan into it, without the checks of `save_scan`."""
     stored = settings_of(scan.geometry).updated(source=PROJECTIONS_FILE, air="none", **settings)
-    stack = scan.stack.afresh()
+    stack = scan.stack.without_cache()
     shape = scan.geometry.shape
     all_rows = slice(0, shape[1])
     images = (image for views in stack.batches() for image in stack.read(views, all_rows))

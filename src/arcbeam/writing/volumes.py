@@ -16,8 +16,8 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.arguments import numbers
 from arcbeam.runtime.progress import Progress, silent
-from arcbeam.scans.arrays import Array, unlabelled
-from arcbeam.scans.provenance import files_behind
+from arcbeam.scans.arrays import Array, without_labels
+from arcbeam.scans.provenance import source_files
 from arcbeam.scans.stack import Block
 from arcbeam.settings.geometry import settings_of
 from arcbeam.volumes.execution import in_slabs, run_slabs
@@ -87,7 +87,7 @@ def save(
     """
     format_name = format_for(Path(path), format)
     volume = _as_volume(volume)
-    target = Target(Path(path), overwrite, files_behind(volume))
+    target = Target(Path(path), overwrite, source_files(volume))
     target.check()
     grid = _grid_of(volume, grid)
     needs_scaling = is_uint16(dtype, format_name)
@@ -124,7 +124,7 @@ def _as_volume(array: Array) -> Array:
     """Return a ``[z, y, x]`` array for anything that `save` accepts."""
     if not hasattr(array, "shape"):
         array = np.asarray(array)
-    array = unlabelled(array)
+    array = without_labels(array)
     return array[None] if len(array.shape) == 2 else array
 
 

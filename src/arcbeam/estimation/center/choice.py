@@ -7,7 +7,7 @@ from arcbeam.diagnostics import Diagnostic
 from arcbeam.estimation.center.angular_range import RangeStatus
 from arcbeam.estimation.center.candidate import Candidate
 from arcbeam.estimation.center.scores import ReprojectionErrors
-from arcbeam.estimation.comparing import LEAST_GAIN
+from arcbeam.estimation.comparing import MIN_GAIN
 
 #: Two centers are different answers if they are this number of the small scan's pixels apart.
 DIFFERENT_CENTER = 4
@@ -34,7 +34,7 @@ class Proposal(NamedTuple):
 
     estimate: Estimate
     #: The fraction by which it must lower the reprojection error.
-    margin: float = LEAST_GAIN
+    margin: float = MIN_GAIN
     #: If it has other evidence on its side, the current estimate must gain the margin instead.
     is_favored: bool = False
 

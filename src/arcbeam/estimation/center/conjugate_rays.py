@@ -119,7 +119,7 @@ class Sinograms:
 
         def fill(start: int) -> None:
             part = slice(start, start + _TRIALS_PER_TASK)
-            opposites.compare_opposites(
+            opposites.compare_conjugate_rays(
                 sums[part],
                 self._values,
                 self._usable_columns,

@@ -27,11 +27,11 @@ from arcbeam.estimation.center.harmonics import Harmonics, has_harmonics
 from arcbeam.estimation.center.refinement import Refiner
 from arcbeam.estimation.center.scores import ReprojectionErrors, TrialSlices
 from arcbeam.estimation.center.search_data import SearchData
-from arcbeam.estimation.comparing import CLEAR_GAIN, LEAST_GAIN, STANDARD_ERRORS, Score
-from arcbeam.estimation.masses import Masses, has_masses
-from arcbeam.estimation.modelling import is_wholly_seen, overhangs
+from arcbeam.estimation.comparing import CLEAR_GAIN, MIN_GAIN, STANDARD_ERRORS, Score
+from arcbeam.estimation.masses import ZerothMoments, has_zeroth_moments
+from arcbeam.estimation.modelling import exceeds_field_of_view, is_untruncated
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import fan_sides
+from arcbeam.geometry.coverage import fan_extents
 from arcbeam.geometry.orbit import Floats
 from arcbeam.runtime.progress import Progress
 
@@ -57,7 +57,7 @@ def conjugate_gap(geometry: Geometry) -> float:
     """Return by how many radians a scan is too short for conjugate rays, or 0 if it has some."""
     orbit = geometry.orbit
     span = orbit.span if orbit.closed else float(np.ptp(orbit.angles))
-    if span + fan_sides(geometry)[1] > np.pi + 4 * orbit.step:
+    if span + fan_extents(geometry)[1] > np.pi + 4 * orbit.step:
         return 0.0
     return _gap_of(span)
 
@@ -228,7 +228,7 @@ class Finder:
         if self.data.geometry.is_parallel:  # A parallel beam cannot show the direction.
             return estimate
         errors = self.errors.of(forward), self.errors.of(forward.reversed())
-        return _with_better_direction(estimate, *errors, LEAST_GAIN)
+        return _with_better_direction(estimate, *errors, MIN_GAIN)
 
     def _refine_on_full_scan(self, estimate: Estimate, match: Match) -> Estimate:
         """Refine the center, the tilt and the angular range at the detector's own resolution."""
@@ -324,7 +324,7 @@ class Finder:
         is_from_match = abs(match.candidate.column - candidate.column) < DIFFERENT_CENTER
         if is_from_match and match.has_detail:
             return estimate
-        if not has_harmonics(small, row, candidate) or is_wholly_seen(small.projections):
+        if not has_harmonics(small, row, candidate) or is_untruncated(small.projections):
             return estimate
         harmonics = Harmonics(small, row, candidate)
         best = harmonics.best()
@@ -342,16 +342,18 @@ class Finder:
             return estimate
         if has_harmonics(small, row, candidate):
             score, reversed_score = Harmonics(small, row, candidate).direction_scores(candidate)
-            estimate = _with_better_direction(estimate, score, reversed_score, LEAST_GAIN)
+            estimate = _with_better_direction(estimate, score, reversed_score, MIN_GAIN)
             if estimate.direction_confidence != 1:
                 return estimate
         scan = candidate.applied_to(small)
-        if not has_masses(scan.geometry) or overhangs(small.projections, scan.geometry):
+        if not has_zeroth_moments(scan.geometry) or exceeds_field_of_view(
+            small.projections, scan.geometry
+        ):
             return estimate
-        score = Masses(scan, row, fold=False).unevenness()
-        reversed_score = Masses(
+        score = ZerothMoments(scan, row, fold=False).inconsistency()
+        reversed_score = ZerothMoments(
             candidate.reversed().applied_to(small), row, fold=False
-        ).unevenness()
+        ).inconsistency()
         return _with_better_direction(estimate, score, reversed_score, CLEAR_GAIN)
 
     def _is_range_uncertain(self, estimate: Estimate) -> bool:

@@ -37,7 +37,7 @@ class Centroids:
         if not geometry.is_parallel:
             self._fan_per_column = geometry.detector.pitch[1] / geometry.distance
 
-    def is_round(self) -> bool:
+    def is_rotationally_symmetric(self) -> bool:
         """Return whether the object is rotationally symmetric and beside the rotation axis.
 
         Its projection then moves, but hardly changes its shape.
@@ -57,7 +57,7 @@ class Centroids:
         remaining_variance = np.var(aligned, axis=0).sum()
         return bool(remaining_variance < (1 - DECISIVE_GAIN) ** 2 * lines.var(axis=0).sum())
 
-    def strays(self, scale: float) -> tuple[float, Floats]:
+    def deviations(self, scale: float) -> tuple[float, Floats]:
         """Fit the path of a point, with this factor on the angles.
 
         Return the center of rotation, and each centroid's deviation from that path.
@@ -73,17 +73,17 @@ class Centroids:
             center = weights[0]
         return float(center), path - terms @ weights
 
-    def straying(self, scale: float) -> Score:
+    def rms_deviation(self, scale: float) -> Score:
         """Return the deviation from the path of a point, in pixels.
 
         It is averaged over runs of views, so that noise cancels and a wrong path does not.
         """
-        runs = np.array_split(self.strays(scale)[1], min(PARTS, len(self._path)))
+        runs = np.array_split(self.deviations(scale)[1], min(PARTS, len(self._path)))
         return Score.of_squares(np.array([run.mean() ** 2 for run in runs]))
 
     def largest_jump(self) -> float:
         """Return the largest sudden movement in pixels, or 0 if none stands out."""
-        means = np.convolve(self.strays(1)[1], np.ones(_JUMP_VIEWS) / _JUMP_VIEWS, "valid")
+        means = np.convolve(self.deviations(1)[1], np.ones(_JUMP_VIEWS) / _JUMP_VIEWS, "valid")
         changes = np.abs(means[_JUMP_VIEWS:] - means[:-_JUMP_VIEWS])
         if changes.max() > _JUMP_FACTOR * np.median(changes):
             return float(changes.max())
@@ -91,7 +91,7 @@ class Centroids:
 
     def follows_a_point(self, scale: float) -> bool:
         """Return whether the centroid moves as a point does, and neither rests nor shakes."""
-        return bool(self.straying(scale).value < _MAX_DEVIATION * self._path.std())
+        return bool(self.rms_deviation(scale).value < _MAX_DEVIATION * self._path.std())
 
     def best_scale(self) -> float:
         """Return the factor on the angles with which the centroid best follows a point.
@@ -101,10 +101,10 @@ class Centroids:
         scales = np.arange(SEARCHED_SCALES[0], SEARCHED_SCALES[-1], 1 / 360)
         if not self._geometry.is_parallel:
             scales = np.r_[scales, -scales]
-        best = float(min(scales, key=lambda scale: self.straying(scale).value))
+        best = float(min(scales, key=lambda scale: self.rms_deviation(scale).value))
         usual = nearest_usual_range_deg(self._geometry, best * 360) / 360
         tens = round(best * 36) * 10 / 360
         for rounded, gain in ((usual, DECISIVE_GAIN), (tens, CLEAR_GAIN)):
-            if rounded and self.straying(best).gain_over(self.straying(rounded)) < gain:
+            if rounded and self.rms_deviation(best).gain_over(self.rms_deviation(rounded)) < gain:
                 return rounded
         return best

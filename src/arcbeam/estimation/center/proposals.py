@@ -14,7 +14,7 @@ from arcbeam.estimation.center.outlines import Centroids
 from arcbeam.estimation.center.scores import ReprojectionErrors
 from arcbeam.estimation.center.search_data import SearchData
 from arcbeam.estimation.comparing import CLEAR_GAIN
-from arcbeam.estimation.modelling import is_wholly_seen
+from arcbeam.estimation.modelling import is_untruncated
 from arcbeam.scans.stack import Block
 
 #: The reprojection error seldom distinguishes angular ranges that are closer than this.
@@ -65,8 +65,8 @@ def centroid_proposals(
         best = centroids.best_scale()
         if centroids.follows_a_point(best):
             scale = best
-            shows_range = centroids.is_round()
-    column, _ = centroids.strays(scale)
+            shows_range = centroids.is_rotationally_symmetric()
+    column, _ = centroids.deviations(scale)
     candidate = current.candidate._replace(column=column, scale=scale)
     tolerance = _SAME_RANGE_BY_CENTROID_DEG if shows_range else _SAME_RANGE_DEG
     first, last = current.limits
@@ -105,7 +105,7 @@ def hides_range(data: SearchData) -> bool:
     That is the case for a tube whose wall is thinner than a pixel.
     """
     centroids = _centroids(data)
-    if centroids is None or not centroids.is_round():
+    if centroids is None or not centroids.is_rotationally_symmetric():
         return False
     return not centroids.follows_a_point(centroids.best_scale())
 
@@ -120,7 +120,7 @@ def _outline(data: SearchData) -> Block:
 def _centroids(data: SearchData) -> Centroids | None:
     """Return the centroids of the outline, or None if it is truncated."""
     outline = _outline(data)
-    if not is_wholly_seen(outline[:, None]):
+    if not is_untruncated(outline[:, None]):
         return None
     return Centroids(outline, data.small.geometry)
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from arcbeam.estimation.center.terms import Term, change_per_pixel, value_of, with_terms
 from arcbeam.estimation.comparing import Score
-from arcbeam.estimation.levels import Level, levels_of
-from arcbeam.estimation.misfit import Explanation, weighted
-from arcbeam.estimation.modelling import improve, projections_of, solver_for
+from arcbeam.estimation.levels import Level, build_pyramid
+from arcbeam.estimation.misfit import Reprojection, weighted
+from arcbeam.estimation.modelling import projections_of, run_passes, solver_for
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.orbit import Floats
 from arcbeam.methods.iterative.solver import Solver
@@ -23,7 +23,7 @@ from arcbeam.preprocessing.downsample import views_for
 from arcbeam.preprocessing.resampling import reverse_direction
 from arcbeam.runtime.progress import Progress
 from arcbeam.runtime.threads import in_threads
-from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.stack import Block
 
 #: The detector tilts that are tried as starting points.
@@ -68,7 +68,7 @@ class _LevelProblem:
 
     def __init__(self, level: Level, full: Geometry) -> None:
         geometry = level.scan.geometry
-        self.scan = some_views(level.scan, views_for(geometry, geometry.shape[2])).compute()
+        self.scan = select_views(level.scan, views_for(geometry, geometry.shape[2])).compute()
         self.data = self.scan.stack.read_all()
         self.usable = level.usable
         self.full = full
@@ -85,12 +85,12 @@ class _LevelProblem:
 
     def solve(
         self, data: Block, geometry: Geometry, grid: Grid | None = None
-    ) -> tuple[Explanation, Solver]:
+    ) -> tuple[Reprojection, Solver]:
         """Reconstruct `data`, and return their reprojection and the solver with its volume."""
         solver = solver_for(Scan(data, geometry), grid, self.usable)
-        improve(solver, _SOLVER_PASSES)
+        run_passes(solver, _SOLVER_PASSES)
         model = projections_of(solver, geometry)
-        return Explanation(geometry, data * self.compared, model * self.compared), solver
+        return Reprojection(geometry, data * self.compared, model * self.compared), solver
 
     def score(self, values: Values, reverse: bool) -> Score:
         return self.solve(self.data, self.geometry(values, reverse))[0].score
@@ -108,7 +108,7 @@ def fit_terms(
     """
     full = scan.geometry
     views = views_for(full, min(full.shape[2], 128))
-    levels = levels_of(scan, views, progress, "Reading projections", may_cut=False)
+    levels = build_pyramid(scan, views, progress, "Reading projections", may_cut=False)
     problems = [_LevelProblem(level, full) for level in levels]
     given = {name: value_of(full, name) for name in ("center", *names)}
     progress(_STAGE, 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from arcbeam.estimation.center.candidate import Candidate
 from arcbeam.estimation.comparing import STANDARD_ERRORS, Score
-from arcbeam.estimation.misfit import explain
+from arcbeam.estimation.misfit import reproject
 from arcbeam.estimation.slices import roughness, sinogram_of
 from arcbeam.preprocessing.downsample import (
     band_of,
@@ -48,7 +48,7 @@ class ReprojectionErrors:
             scan = candidate.applied_to(self._small)
             if not all_rows:
                 scan = band_of(scan, self._row)
-            self._known[key] = explain(read_downsampled(scan, views=self._views)).score
+            self._known[key] = reproject(read_downsampled(scan, views=self._views)).score
         return self._known[key]
 
     def coarse(self, candidate: Candidate) -> Score:
@@ -56,7 +56,7 @@ class ReprojectionErrors:
         scan = candidate.applied_to(self._small)
         binning = binning_for(scan.geometry, _COARSE_COLUMNS)
         views = views_for(self._small.geometry, _COARSE_COLUMNS)
-        return explain(read_downsampled(scan, binning, views)).score
+        return reproject(read_downsampled(scan, binning, views)).score
 
     def is_better(self, candidate: Candidate, other: Candidate) -> bool:
         return self.of(candidate).beats(self.of(other))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from arcbeam.checks.lighting import ends_of
-from arcbeam.checks.survey import Survey, survey_of
+from arcbeam.checks.survey import ProjectionStats, projection_stats
 from arcbeam.estimation.center.candidate import Candidate
 from arcbeam.estimation.center.conjugate_rays import BandLayout
 from arcbeam.geometry import Geometry
@@ -50,13 +50,13 @@ class SearchData:
     """
 
     def __init__(self, scan: Scan, progress: Progress) -> None:
-        survey = survey_of(scan.stack)
+        stats = projection_stats(scan.stack)
         _, height, width = scan.geometry.shape
-        band_rows = _band_rows(scan.geometry, survey)
+        band_rows = _band_rows(scan.geometry, stats)
         margin = round(_ROW_MARGIN * width) + 3
         top = max(int(band_rows[0]) - margin, 0)
         stop = min(int(band_rows[-1]) + margin + 1, height)
-        cropped = crop(despeckle(scan, survey), rows=(top, stop))
+        cropped = crop(despeckle(scan, stats), rows=(top, stop))
         binning = binning_by(cropped.geometry, width // _SMALL_COLUMNS)
 
         #: Of the whole scan.
@@ -68,12 +68,12 @@ class SearchData:
         require_memory(_peak_bytes(small, self.full), "Finding the center of rotation")
         small = in_memory(small, progress, "Reading projections")
         values = small.projections
-        if not (np.isfinite(values).all() or "dead pixels" in scan.stack.mended):
+        if not (np.isfinite(values).all() or "dead pixels" in scan.stack.corrected_faults):
             find_bad_value(scan.stack)
         self.small = Scan(np.nan_to_num(values, copy=False, posinf=0, neginf=0), small.geometry)
 
-        self.full_layout = _layout(survey, band_rows, top, (1, 1))
-        self.small_layout = _layout(survey, band_rows, top, binning)
+        self.full_layout = _layout(stats, band_rows, top, (1, 1))
+        self.small_layout = _layout(stats, band_rows, top, binning)
         #: The row of the band that is nearest to the plane of the source, in each scan.
         self.full_row = _central_row(self.full, self.full_layout)
         self.small_row = _central_row(self.small, self.small_layout)
@@ -100,10 +100,10 @@ def _peak_bytes(small: Scan, full: Scan) -> int:
     return needed
 
 
-def _band_rows(geometry: Geometry, survey: Survey) -> Floats:
+def _band_rows(geometry: Geometry, stats: ProjectionStats) -> Floats:
     """Return the row of each band. They are spread over the object, near the source's plane."""
     _, height, width = geometry.shape
-    object_rows = survey.rows[survey.object_rows]
+    object_rows = stats.rows[stats.object_rows]
     central = geometry.detector.center[0]
     nearest = object_rows[np.argmin(np.abs(object_rows - central))]
     if height < MIN_ROWS_FOR_TILT:
@@ -120,11 +120,11 @@ def _band_rows(geometry: Geometry, survey: Survey) -> Floats:
     return rows
 
 
-def _layout(survey: Survey, band_rows: Floats, top: int, binning: Binning) -> BandLayout:
+def _layout(stats: ProjectionStats, band_rows: Floats, top: int, binning: Binning) -> BandLayout:
     """Return where the bands are after the rows before `top` are cropped, and after binning."""
     down, across = binning
-    nearest = np.abs(survey.rows - band_rows[:, None]).argmin(axis=1)
-    starts, stops = ends_of(survey.illuminated[nearest])
+    nearest = np.abs(stats.rows - band_rows[:, None]).argmin(axis=1)
+    starts, stops = ends_of(stats.illuminated[nearest])
     # The outermost column on each side is often a little off, so it is left out.
     first = -(-starts // across) + 1
     last = stops // across - 2

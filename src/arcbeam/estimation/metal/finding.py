@@ -13,7 +13,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.coarse import CoarseReconstructor, coarse_scan
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.estimation.metal.proposing import median_by_mass, segment_dense
-from arcbeam.estimation.metal.replacing import Voxels, replaced
+from arcbeam.estimation.metal.replacing import Voxels, inpaint_metal
 from arcbeam.estimation.metal.simplifying import blurred, prior_image
 from arcbeam.geometry import Grid
 from arcbeam.runtime.progress import Progress, silent
@@ -74,7 +74,7 @@ class Metal:
         """Return the scan with the rays through the metal replaced."""
         if self.added is None or self.prior is None:
             return scan
-        return replaced(scan, self.added, self.prior)
+        return inpaint_metal(scan, self.added, self.prior)
 
 
 def reduce_metal(
@@ -105,7 +105,7 @@ def reduce_metal(
     marks = None
     if mask is not None and grid is not None:
         marks = Marks.of(mask, grid)
-    found = find_metal(coarse_scan(scan.afresh(), silent), threshold, marks)
+    found = find_metal(coarse_scan(scan.without_cache(), silent), threshold, marks)
     if found.marks is None:
         report(*(replace(one, severity=Severity.WARNING) for one in found.diagnostics))
     return found.applied(scan)
@@ -165,7 +165,7 @@ def find_metal(
     prior = None
     for done in range(1, _ROUNDS + 1):
         progress(_STAGE, done / (_ROUNDS + 1))
-        treated = coarse.volume(replaced(small, trace, prior, put_back=False))
+        treated = coarse.volume(inpaint_metal(small, trace, prior, put_back=False))
         lost = (plain - treated) * ~near / np.float32(body)
         prior = Voxels(prior_image(treated / body, lost, coarse.grid, done == _ROUNDS), coarse.grid)
         prior.values[:] *= body

@@ -8,11 +8,11 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.kernels.bridging import bridge_rows
+from arcbeam.kernels.bridging import inpaint_rows
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
-from arcbeam.projection.coarsely import projected_coarsely
+from arcbeam.projection.coarsely import project_coarsely
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
 
@@ -41,11 +41,11 @@ class Voxels:
         """Return the volume's projections, computed at about the resolution of its voxels."""
         pixel = geometry.detector.pitch[1] / geometry.magnification
         every = max(int(self.grid.spacing[2] / pixel + 0.05), 1)
-        lines = projected_coarsely(self.bordered, self.grid, geometry, views, rows, every)
+        lines = project_coarsely(self.bordered, self.grid, geometry, views, rows, every)
         return np.ascontiguousarray(lines)
 
 
-def replaced(scan: Scan, metal: Voxels, prior: Voxels | None, put_back: bool = True) -> Scan:
+def inpaint_metal(scan: Scan, metal: Voxels, prior: Voxels | None, put_back: bool = True) -> Scan:
     """Replace the rays through any voxel of `metal` that is above 0.
 
     `metal` is what the metal adds to the prior image `prior`. With `put_back`, its projection is
@@ -90,7 +90,7 @@ class _Inpainted(Correction):
         return _is_same(geometry, self.geometry)
 
     def reapply(self, small: Scan, binning: Binning) -> Scan:
-        return replaced(small, self.metal, self.prior, self.put_back)
+        return inpaint_metal(small, self.metal, self.prior, self.put_back)
 
     def peak_bytes(self, views: int, rows: int) -> int:
         held = sum(one.bordered.nbytes for one in (self.metal, self.prior) if one)
@@ -104,5 +104,5 @@ class _Inpainted(Correction):
                 models = np.zeros_like(traces)
             else:
                 models = self.prior.projected(self.geometry, views, rows)
-            bridge_rows(out, models, traces, float(self.put_back))
+            inpaint_rows(out, models, traces, float(self.put_back))
         return out

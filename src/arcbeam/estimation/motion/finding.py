@@ -7,15 +7,15 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, note, problems, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.comparing import CLEAR_GAIN
-from arcbeam.estimation.levels import Level, levels_of
-from arcbeam.estimation.modelling import is_wholly_seen
+from arcbeam.estimation.levels import Level, build_pyramid
+from arcbeam.estimation.modelling import is_untruncated
 from arcbeam.estimation.motion.following import Path, Tracker
 from arcbeam.estimation.motion.steadying import smoothest_equivalent
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.paths import along_path, has_depth, path_in_words
+from arcbeam.geometry.paths import can_model_sample_motion, describe_motion_path, with_motion_path
 from arcbeam.runtime.progress import Progress, silent, subrange
 from arcbeam.scans.scan import Scan
 
@@ -90,7 +90,7 @@ class Motion:
         words = "No motion shows: motion correction lowers the reprojection error too little."
         if self.path.any():
             words = (
-                f"{path_in_words(self.path)} Correcting that lowers the reprojection error from "
+                f"{describe_motion_path(self.path)} Correcting that lowers the reprojection error from "
                 f"{self.before:.1%} to {self.after:.1%}."
             )
         return f"{words} {self.doubt}".strip()
@@ -111,7 +111,7 @@ def follow_motion(scan: Scan) -> Scan:
     """
     found = find_motion(scan)
     report(*problems(found.diagnostics))
-    return Scan(scan.stack, along_path(scan.geometry, found.path))
+    return Scan(scan.stack, with_motion_path(scan.geometry, found.path))
 
 
 def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
@@ -137,8 +137,8 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
             f"Motion correction needs at least {_MIN_VIEWS} projections and {_MIN_COLUMNS} "
             "columns. Leave out motion."
         )
-    levels = levels_of(scan.afresh(), np.arange(len(scan)), progress, _READING)
-    if not is_half_fan(geometry) or is_wholly_seen(levels[0].scan.projections):
+    levels = build_pyramid(scan.without_cache(), np.arange(len(scan)), progress, _READING)
+    if not is_half_fan(geometry) or is_untruncated(levels[0].scan.projections):
         return _estimate_path(levels, geometry, progress)
     # With only one edge of the sample in view, a free path may drift away, and a path with a fixed
     # axis may fall short. So both are tried.
@@ -170,7 +170,7 @@ def _estimate_path(
         )
         # A move toward the source changes the image least, so it waits for finer pixels.
         is_fine = is_finest if holds_axis_fixed else index >= len(levels) - 2
-        if has_depth(geometry) and path.moves.shape[1] == 2 and is_fine:
+        if can_model_sample_motion(geometry) and path.moves.shape[1] == 2 and is_fine:
             depth = _unknown(len(geometry), 1)
             path = Path(
                 np.hstack([path.moves, depth.moves]), np.hstack([path.errors, depth.errors])

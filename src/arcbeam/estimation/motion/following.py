@@ -6,17 +6,17 @@ import numpy as np
 
 from arcbeam.estimation.comparing import Score
 from arcbeam.estimation.levels import Level
-from arcbeam.estimation.misfit import PASSES, Explanation
-from arcbeam.estimation.modelling import improve, is_wholly_seen, projections_of, solver_for
+from arcbeam.estimation.misfit import PASSES, Reprojection
+from arcbeam.estimation.modelling import is_untruncated, projections_of, run_passes, solver_for
 from arcbeam.estimation.motion.matching import flows_of, match, match_centroids, matching_bytes
-from arcbeam.estimation.motion.steadying import denoise_path, held_in_place
+from arcbeam.estimation.motion.steadying import denoise_path, without_fixed_offset
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.paths import along_path, has_depth, pixel_sizes
+from arcbeam.geometry.paths import can_model_sample_motion, pixel_sizes_at_axis, with_motion_path
 from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.preprocessing.downsample import views_for
 from arcbeam.runtime.progress import Progress
-from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.stack import Block
 
 #: A volume that was solved for one path needs this number of passes for a similar path.
@@ -66,24 +66,24 @@ class Tracker:
         self.solver = volume
         self.data = level.scan.projections
         self.small = level.scan.geometry
-        self.pixels = pixel_sizes(self.small) / pixel_sizes(geometry)
+        self.pixels = pixel_sizes_at_axis(self.small) / pixel_sizes_at_axis(geometry)
         self.views = views_for(self.small, self.small.shape[2])
         self.last_step = 0.0
         self.held_bytes = held_bytes + _COPIES * self.data.nbytes + matching_bytes(self.small)
 
     def _geometry_along(self, moves: Floats) -> Geometry:
-        return along_path(self.small, moves / self.pixels[: moves.shape[1]])
+        return with_motion_path(self.small, moves / self.pixels[: moves.shape[1]])
 
     def _solved(self, geometry: Geometry, start: Solver | None, passes: int) -> Solver:
         """Return a solver that has run in this geometry, from the volume of `start`."""
         held_bytes = self.held_bytes
         if self.solver is not None:
             held_bytes += solver_bytes(self.solver.geometry, self.solver.grid, tv=1.0)
-        scan = some_views(Scan(self.data, geometry), self.views)
+        scan = select_views(Scan(self.data, geometry), self.views)
         solver = solver_for(scan, None, self.level.usable, held_bytes)
         if start is not None:
             solver.start_from(start)
-        improve(solver, passes)
+        run_passes(solver, passes)
         return solver
 
     def refine(self, path: Path, rounds: int, progress: Progress) -> Path:
@@ -138,8 +138,8 @@ class Tracker:
             moves[:, 0] -= heights * (heights @ moves[:, 0]) / (heights @ heights)
         if self.holds_axis:
             moves = moves - np.eye(moves.shape[1])[1] * moves[:, 1].mean()
-        if moves.shape[1] == 3 or self.holds_axis or not has_depth(self.geometry):
-            moves = held_in_place(moves, self.geometry)
+        if moves.shape[1] == 3 or self.holds_axis or not can_model_sample_motion(self.geometry):
+            moves = without_fixed_offset(moves, self.geometry)
         moves = np.transpose([denoise_path(*one) for one in zip(moves.T, errors.T, strict=True)])
         # One row shows no motion along the axis.
         is_visible = (self.small.shape[1] > 1, True, True)
@@ -152,7 +152,7 @@ class Tracker:
         however it deforms, its centroid moves as a point does.
         """
         geometry = self._geometry_along(moves)
-        if not (geometry.orbit.planar and is_wholly_seen(self.data)):
+        if not (geometry.orbit.planar and is_untruncated(self.data)):
             return moves
         model = projections_of(self._solved(geometry, self.solver, PASSES), geometry)
         steps, errors = match_centroids(
@@ -170,4 +170,4 @@ class Tracker:
         data = self.data[self.views]
         model = projections_of(solver, geometry)
         usable: Block = self.level.usable
-        return Explanation(geometry, data * usable, model * usable).score
+        return Reprojection(geometry, data * usable, model * usable).score

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.paths import along_path
+from arcbeam.geometry.paths import with_motion_path
 from arcbeam.geometry.rays import maps_between
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.stack import Block
@@ -46,7 +46,7 @@ def flows_of(geometry: Geometry, directions: int) -> Floats:
         return flows
     corners = np.array([[0, geometry.shape[1], 0], [0, 0, geometry.shape[2]], [1, 1, 1]], float)
     for direction, step in enumerate(np.eye(3)):
-        moved = along_path(geometry, np.tile(step, (len(geometry), 1)))
+        moved = with_motion_path(geometry, np.tile(step, (len(geometry), 1)))
         mapped = maps_between(geometry, moved) @ corners
         flows[:, direction] = (mapped[:, :2] / mapped[:, 2:] - corners[:2]) @ np.linalg.inv(corners)
     return flows

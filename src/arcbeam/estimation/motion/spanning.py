@@ -9,14 +9,14 @@ from functools import cache
 
 import numpy as np
 
-from arcbeam.checks.survey import middle_row
+from arcbeam.checks.survey import central_object_row
 from arcbeam.estimation.center.angular_range import usual_range_deg, with_angles_scaled
 from arcbeam.estimation.center.outlines import Centroids
 from arcbeam.estimation.comparing import Score
-from arcbeam.estimation.misfit import explain
-from arcbeam.estimation.modelling import is_wholly_seen
-from arcbeam.estimation.verdict import LEAST_SHIFT
-from arcbeam.geometry.paths import along_path
+from arcbeam.estimation.misfit import reproject
+from arcbeam.estimation.modelling import is_untruncated
+from arcbeam.estimation.verdict import MIN_SHIFT
+from arcbeam.geometry.paths import with_motion_path
 from arcbeam.preprocessing.downsample import (
     band_of,
     binning_for,
@@ -32,7 +32,7 @@ _SWEEP_DEG = 15
 _FINE_DEG = 5
 
 
-def span_despite_motion(scan: Scan, given_deg: float, directions: Sequence[int]) -> float:
+def angular_range_despite_motion(scan: Scan, given_deg: float, directions: Sequence[int]) -> float:
     """Return the signed angular range: the given one, unless another fits clearly better.
 
     `scan` has the angles of one turn. `directions` are the directions to try, as 1 and -1. If the
@@ -42,27 +42,29 @@ def span_despite_motion(scan: Scan, given_deg: float, directions: Sequence[int])
     geometry = scan.geometry
     if not geometry.orbit.planar:
         return given_deg
-    band = band_of(despeckle(scan), middle_row(scan.stack, geometry))
+    band = band_of(despeckle(scan), central_object_row(scan.stack, geometry))
     small = read_downsampled(band, views=views_for(geometry))
-    if not is_wholly_seen(small.projections):
+    if not is_untruncated(small.projections):
         turn = float(np.copysign(360, given_deg))
         return turn if abs(given_deg - turn) < _FINE_DEG else given_deg
     centroids = Centroids(small.projections.mean(axis=1), small.geometry)
-    straying = centroids.straying(centroids.best_scale()).value * binning_for(band.geometry)[1]
+    rms_deviation = (
+        centroids.rms_deviation(centroids.best_scale()).value * binning_for(band.geometry)[1]
+    )
     # The motion is too small to have biased the given range.
-    if straying < LEAST_SHIFT:
+    if rms_deviation < MIN_SHIFT:
         return given_deg
 
     @cache
     def misfit(span_deg: float) -> Score:
-        return explain(_with_centroids_aligned(small, centroids, span_deg / 360)).score
+        return reproject(_with_centroids_aligned(small, centroids, span_deg / 360)).score
 
     def best(spans: Sequence[float]) -> float:
         least = min(spans, key=lambda span: misfit(span).value)
         return least if misfit(least).beats(misfit(spans[0])) else spans[0]
 
     # For a rotationally symmetric object, shifts alone can make up for any range.
-    if centroids.is_round():
+    if centroids.is_rotationally_symmetric():
         usual = usual_range_deg(geometry)
         return best(
             [float(np.copysign(usual, given_deg)), *(direction * usual for direction in directions)]
@@ -74,7 +76,7 @@ def span_despite_motion(scan: Scan, given_deg: float, directions: Sequence[int])
 
 def _with_centroids_aligned(small: Scan, centroids: Centroids, scale: float) -> Scan:
     """Return the scan with scaled angles, and each view shifted onto the centroid's sinusoid."""
-    axis, strays = centroids.strays(scale)
+    axis, deviations = centroids.deviations(scale)
     turned = with_angles_scaled(small.geometry, scale)
-    sideways = axis - turned.detector.center[1] + strays
-    return Scan(small.stack, along_path(turned, np.outer(sideways, (0, 1))))
+    sideways = axis - turned.detector.center[1] + deviations
+    return Scan(small.stack, with_motion_path(turned, np.outer(sideways, (0, 1))))

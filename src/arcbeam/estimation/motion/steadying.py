@@ -57,7 +57,7 @@ def _wiener_shrink(detail: Floats, noise: Floats) -> Floats:
     return np.asarray(detail * gain)
 
 
-def held_in_place(path: Floats, geometry: Geometry) -> Floats:
+def without_fixed_offset(path: Floats, geometry: Geometry) -> Floats:
     """Return the path that moves least, among all that give the same projections.
 
     A sample at another fixed position gives the same projections, and so does a larger one that is

@@ -10,7 +10,7 @@ import numpy as np
 
 from arcbeam.analysis.point_spread import point_spread
 from arcbeam.analysis.weights import arc_weights
-from arcbeam.estimation.verdict import Verdict
+from arcbeam.estimation.verdict import ConsistencyCheck
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, views_image, volume_image
 from arcbeam.gui.logic.live.samplers import GridFunction, Reconstruction
@@ -87,7 +87,7 @@ class ImageBuilder:
     """Builds the images, and lays them out in square cells to the right of and below the slice.
 
     `point` is the ``(z, y, x)`` of the point spread function. The cells stay at least `clearance`
-    mm from the rotation axis. The residual is left out if there is no `verdict`.
+    mm from the rotation axis. The residual is left out if there is no `consistency`.
     """
 
     def __init__(
@@ -97,7 +97,7 @@ class ImageBuilder:
         pictures: PictureScheduler,
         point: tuple[float, ...],
         clearance: float = 0,
-        verdict: Verdict | None = None,
+        consistency: ConsistencyCheck | None = None,
     ) -> None:
         self.dataset = dataset
         self.plan = plan
@@ -105,7 +105,7 @@ class ImageBuilder:
         self.pictures = pictures
         self.point = point
         self.clearance = clearance
-        self.verdict = verdict
+        self.consistency = consistency
         self.first_view = (dataset.settings.views or (0,))[0]
         self.cell_size = float(np.multiply(self.grid.shape, self.grid.spacing)[1:].max())
         self._free_cells = iter(_CELLS)
@@ -227,9 +227,9 @@ class ImageBuilder:
             yield InspectImage(f"estimated projections, {side}", lazy, style)
 
     def _residual(self) -> Iterator[InspectImage]:
-        if self.verdict is None:
+        if self.consistency is None:
             return
-        fit = self.verdict.fit
+        fit = self.consistency.fit
         stack = Scan(fit.residual, fit.geometry).stack
         lazy = self._sinogram(fit.geometry, stack, self._next_cell(), self.cell_size)
         limit = float(np.quantile(np.abs(fit.residual), 0.999)) or 1.0

@@ -11,8 +11,8 @@ from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import Cancelled
 from arcbeam.gui.logic.messages import from_exception
 from arcbeam.runtime.memory import limited_to
-from arcbeam.runtime.progress import Progress, watched
-from arcbeam.runtime.threads import give_way
+from arcbeam.runtime.progress import Progress, cancellable_by
+from arcbeam.runtime.threads import lower_thread_priority
 
 #: Schedules a function to be called on the GUI thread.
 Post = Callable[[Callable[[], None]], None]
@@ -79,7 +79,7 @@ class Jobs:
         work: Callable[[Progress], Result],
         on_result: Callable[[Result], None],
     ) -> None:
-        give_way()
+        lower_thread_priority()
         last_redraw = 0.0
 
         def progress(stage: str, done: float) -> None:
@@ -92,7 +92,7 @@ class Jobs:
                 self.post(self.on_change)
 
         try:
-            with limited_to(self.memory), watched(job.raise_if_cancelled):
+            with limited_to(self.memory), cancellable_by(job.raise_if_cancelled):
                 deliver = partial(on_result, work(progress))
         except Cancelled:
             return

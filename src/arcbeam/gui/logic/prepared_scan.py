@@ -14,7 +14,7 @@ from arcbeam.gui.logic.live.scheduler import PictureScheduler
 from arcbeam.gui.logic.messages import from_exception, missing_geometry
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.registry import COST
-from arcbeam.reading.files.images import one_look_at_the_files
+from arcbeam.reading.files.images import checking_files_once
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.dataset import Dataset
@@ -56,16 +56,16 @@ def estimate_for_display(dataset: Dataset, progress: Progress = silent) -> Estim
     """
     if MOTION not in dataset.pending_estimates:
         return estimate(dataset, redo=False, progress=progress)
-    still, found = estimate(dataset.updated(motion=False), redo=False, progress=progress)
-    return Estimated(still, [MOTION_PENDING, *found])
+    without_motion, found = estimate(dataset.updated(motion=False), redo=False, progress=progress)
+    return Estimated(without_motion, [MOTION_PENDING, *found])
 
 
-@one_look_at_the_files()
+@checking_files_once()
 def prepare(dataset: Dataset, progress: Progress = silent) -> PreparedScan:
     """Return the dataset's plan and lazy image, or the error that prevents them."""
     state = PreparedScan(dataset, dataset, diagnostics=problems(dataset.file_diagnostics))
-    if dataset.lacking:
-        state.error = missing_geometry(dataset.lacking)
+    if dataset.missing_keys:
+        state.error = missing_geometry(dataset.missing_keys)
         return state
     try:
         geometry = dataset.trimmed.geometry

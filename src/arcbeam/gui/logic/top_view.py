@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import chord_ends
-from arcbeam.geometry.facing import ideal
+from arcbeam.geometry.facing import upright_geometry
 from arcbeam.geometry.orbit import TURN
 
 SOURCE_COLOR = "#f28e2b"
@@ -26,7 +26,7 @@ def source_radius(geometry: Geometry) -> float:
     """Return the radius of the source's orbit, or for a parallel beam where its rays are drawn."""
     if geometry.is_parallel:
         return _PARALLEL_RADIUS * float(np.abs(geometry.detector.u).max() + 1e-9)
-    return ideal(geometry).radius
+    return upright_geometry(geometry).radius
 
 
 def beam_outline(geometry: Geometry, view: int, count: int) -> np.ndarray:
@@ -49,7 +49,7 @@ def view_polylines(
     These are the edges of the beam, the source's arc, the source, and the two chords through the
     ``(z, y, x)`` point, if one is given.
     """
-    geometry = ideal(geometry)
+    geometry = upright_geometry(geometry)
     radius = source_radius(geometry)
     orbit = geometry.orbit
     circle = np.linspace(0, TURN, 49)

@@ -115,7 +115,7 @@ class ComparePanel(Panel):
         typed = (" ".join(part.split()) for part in self.variants.value.split(";"))
         names = list(dict.fromkeys([*checked, *filter(None, typed)]))
         dataset = self.active.dataset
-        return comparison.beside_plain(dataset, names) if dataset else names
+        return comparison.with_denoising_named(dataset, names) if dataset else names
 
     def _references(self, _: object = None) -> list[tuple[str, str | Layer]]:
         """Return the choices of the reference menu: the truth, the variants and other layers."""
@@ -135,7 +135,7 @@ class ComparePanel(Panel):
     def _on_prepared(self) -> None:
         state = self.active.state
         if state and state.geometry and not self.active.is_tiled:
-            suited = comparison.suited_methods(state.geometry)
+            suited = comparison.suitable_methods(state.geometry)
             if (self.active.layer, suited) != self._preselected:
                 self._preselected = (self.active.layer, suited)
                 for name, box in self.methods.items():

@@ -9,7 +9,7 @@ from napari.utils.events import Event
 
 from arcbeam.analysis.weights import weights_at
 from arcbeam.diagnostics import error, note
-from arcbeam.estimation.verdict import Verdict
+from arcbeam.estimation.verdict import ConsistencyCheck
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
 from arcbeam.gui.logic.inspect_images import (
@@ -45,7 +45,7 @@ from arcbeam.gui.widgets.plots import Plot, ResidualPlot
 from arcbeam.methods.registry import TAPER
 from arcbeam.runtime.progress import Progress
 from arcbeam.volumes.execution import solve_here
-from arcbeam.workflow.checking import verdict_of
+from arcbeam.workflow.checking import check_dataset_consistency
 from arcbeam.workflow.dataset import Dataset
 
 #: The side images move out of the way of a source that is within this many grid radii. A source
@@ -86,7 +86,7 @@ class InspectPanel(Panel):
         self._scan_layer = active.layer
         self._should_zoom = False
         self._uses_estimated_views = False
-        self._last_verdict: tuple[Dataset, Verdict] | None = None
+        self._last_consistency: tuple[Dataset, ConsistencyCheck] | None = None
 
         self.checkboxes = {
             name: CheckBox(text=name, tooltip=tooltip) for name, tooltip in _TOOLTIPS.items()
@@ -160,7 +160,7 @@ class InspectPanel(Panel):
             self._display.keep_only([])
             self.workspace.zoom_to()
         self.plot.draw({})
-        self.residual.show_verdict(None)
+        self.residual.show_consistency(None)
         for box in self.checkboxes.values():
             set_quietly(box, False)
 
@@ -240,10 +240,10 @@ class InspectPanel(Panel):
         clearance = radius if is_source_near else 0
         pictures = self.workspace.pictures
 
-        def work(progress: Progress) -> tuple[Contents, Verdict | None]:
+        def work(progress: Progress) -> tuple[Contents, ConsistencyCheck | None]:
             solve_here(plan, progress)
-            verdict = self._verdict(dataset, progress) if RESIDUAL in checked else None
-            builder = ImageBuilder(dataset, plan.plain, pictures, point, clearance, verdict)
+            consistency = self._consistency(dataset, progress) if RESIDUAL in checked else None
+            builder = ImageBuilder(dataset, plan.plain, pictures, point, clearance, consistency)
             images = {
                 name: list(builder.build(name))
                 for name in checked
@@ -253,22 +253,22 @@ class InspectPanel(Panel):
             placement = Placement(
                 outline_grid.spacing[-mask.ndim :], outline_grid.origin[-mask.ndim :]
             )
-            return Contents(checked, images, mask, placement), verdict
+            return Contents(checked, images, mask, placement), consistency
 
         self.workspace.clear_messages("inspect")
         self.workspace.jobs.start(
             "inspect", work, lambda result: self._show(*result), "Preparing layers"
         )
 
-    def _verdict(self, dataset: Dataset, progress: Progress) -> Verdict:
+    def _consistency(self, dataset: Dataset, progress: Progress) -> ConsistencyCheck:
         """Run the consistency check. It takes seconds, so another checkbox does not repeat it."""
-        last = self._last_verdict
+        last = self._last_consistency
         if last is None or last[0] is not dataset:
-            last = (dataset, verdict_of(dataset, progress))
-            self._last_verdict = last
+            last = (dataset, check_dataset_consistency(dataset, progress))
+            self._last_consistency = last
         return last[1]
 
-    def _show(self, contents: Contents, verdict: Verdict | None) -> None:
+    def _show(self, contents: Contents, consistency: ConsistencyCheck | None) -> None:
         if self.active.is_tiled:
             return
         self._display.show(contents)
@@ -279,7 +279,7 @@ class InspectPanel(Panel):
             if self._should_zoom:
                 self._should_zoom = False
                 self._zoom_to_layers(result.layer)
-        self.residual.show_verdict(verdict)
+        self.residual.show_consistency(consistency)
 
     def _zoom_to_layers(self, volume: Layer) -> None:
         """Include the source too, unless that would make the slice tiny."""
@@ -294,7 +294,7 @@ class InspectPanel(Panel):
         for name in [name for name, one in self.layers.items() if one is layer]:
             del self.layers[name]
             if name == RESIDUAL:
-                self.residual.show_verdict(None)
+                self.residual.show_consistency(None)
             if name != CAPTIONS:
                 set_quietly(self.checkboxes[self._display.checkbox_of.get(name, name)], False)
             self.workspace.jobs.cancel("inspect")

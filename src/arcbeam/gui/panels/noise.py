@@ -9,7 +9,7 @@ from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, column, number, row, wrapped_label
 from arcbeam.gui.widgets.plots import Plot
 from arcbeam.runtime.progress import Progress
-from arcbeam.settings.keys import MOST_DENOISING
+from arcbeam.settings.keys import MAX_DENOISE_STRENGTH
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.pipeline import linear_plan_for
 from arcbeam.writing.denoisers import weights_target, write_weights
@@ -26,7 +26,7 @@ class NoiseControls:
         self.active = panel.active
         self.workspace = panel.workspace
         denoiser = choice("denoise", ("off", "tv", "learned"))
-        strength = number("strength", limits=(0, MOST_DENOISING), step=0.1, value=1)
+        strength = number("strength", limits=(0, MAX_DENOISE_STRENGTH), step=0.1, value=1)
         fields = column(
             bindings.bind("denoise", denoiser, lambda dataset: dataset.settings.denoiser),
             bindings.bind("denoise_strength", strength, _strength_of),

@@ -133,7 +133,7 @@ class OutputControls:
         def work(_: Progress) -> str:
             fast_plan = plan_for(state.dataset.updated(fast=True))
             forecast = f"{sized(size)} in about {in_words(expected_seconds(plan, size))}"
-            if not fast_plan.traits.is_factorised:
+            if not fast_plan.traits.is_factorized:
                 return f"{forecast}; fast: the same"
             return f"{forecast}; fast: {in_words(expected_seconds(fast_plan, size))}"
 

@@ -286,7 +286,7 @@ class ReconstructPanel(Panel):
         with self.views.changed.blocked():
             self.views.max = count
             self.views.value = tuple(views.tolist())
-        if dataset.lacking:
+        if dataset.missing_keys:
             self.sections["Geometry"].expand(animate=False)
 
     def _show_options(self, dataset: Dataset | None) -> None:

@@ -22,7 +22,7 @@ from arcbeam.gui.widgets.fields import (
 )
 from arcbeam.simulation import PHANTOMS
 from arcbeam.simulation.setup import Setup, Subject
-from arcbeam.workflow.comparison import suited_methods
+from arcbeam.workflow.comparison import suitable_methods
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.simulating import simulate
 
@@ -73,7 +73,7 @@ class SimulatePanel(Panel):
         def work() -> Dataset:
             subject = Subject.phantom(name) if image is None else Subject.image(*image)
             dataset = simulate(subject, setup.geometry(subject), **noise)
-            suited = suited_methods(dataset.stored.geometry)
+            suited = suitable_methods(dataset.stored.geometry)
             method = next((one for one in ("arc", "katsevich") if one in suited), suited[0])
             return dataset.updated(method=method)
 

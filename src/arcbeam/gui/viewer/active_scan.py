@@ -215,8 +215,8 @@ class ActiveScan:
         if dataset is None:
             self.workspace.report("reconstruct", NO_SCAN)
             return
-        if dataset.lacking:
-            self.workspace.report("reconstruct", missing_geometry(dataset.lacking))
+        if dataset.missing_keys:
+            self.workspace.report("reconstruct", missing_geometry(dataset.missing_keys))
             return
 
         def work(progress: Progress) -> Estimated:

@@ -9,7 +9,7 @@ from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.verdict import Verdict
+from arcbeam.estimation.verdict import ConsistencyCheck
 from arcbeam.geometry.orbit import Floats
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.workspace import Workspace
@@ -132,9 +132,9 @@ class ResidualPlot(QWidget):
         _vertical_layout(self, self.summary, self.plot)
         self.hide()
 
-    def show_verdict(self, verdict: Verdict | None) -> None:
-        self.setVisible(verdict is not None)
-        if verdict is not None:
-            self.summary.setText(self.workspace.message_of(*verdict.diagnostics))
-            curve = (verdict.views.astype(float), 100 * verdict.by_view)
+    def show_consistency(self, consistency: ConsistencyCheck | None) -> None:
+        self.setVisible(consistency is not None)
+        if consistency is not None:
+            self.summary.setText(self.workspace.message_of(*consistency.diagnostics))
+            curve = (consistency.views.astype(float), 100 * consistency.by_view)
             self.plot.draw({"reprojection error": curve})

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QWidget
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_fraction, field_radius
-from arcbeam.geometry.facing import ideal
+from arcbeam.geometry.facing import upright_geometry
 from arcbeam.geometry.orbit import TURN
 from arcbeam.gui.logic.top_view import (
     BEAM_COLOR,
@@ -33,7 +33,7 @@ class Sketch(QWidget):
         )
 
     def show_geometry(self, geometry: Geometry | None) -> None:
-        self.scan_geometry = None if geometry is None else ideal(geometry)
+        self.scan_geometry = None if geometry is None else upright_geometry(geometry)
         self.setVisible(geometry is not None)
         self.update()
 

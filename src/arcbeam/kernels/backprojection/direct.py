@@ -17,7 +17,7 @@ from arcbeam.kernels.backprojection.views import (
     LAST,
     Frame,
     Sources,
-    chord_shares,
+    chord_fractions,
     in_single_precision,
     view_table,
 )
@@ -92,7 +92,9 @@ def _parallel(
     weights = sources.weights / frame.radius**frame.power
     if points.shape[1] > 2 and len(points):
         first, second = points[0, 2:, 0].astype(float)
-        weights = weights * sum(chord_shares(first, second, sources.low, sources.high, np.clip)) / 2
+        weights = (
+            weights * sum(chord_fractions(first, second, sources.low, sources.high, np.clip)) / 2
+        )
     scale, center = frame.column_scale / frame.radius, np.full(len(data), frame.column_center)
     views = np.stack([-scale * np.sin(sources.angles), scale * np.cos(sources.angles), center], 1)
     heights = sources.heights[0] + frame.slice_step * np.arange(slices)

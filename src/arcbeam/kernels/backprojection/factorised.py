@@ -52,7 +52,7 @@ class Grouping(NamedTuple):
         return Grouping(self.group[views], self.sector[views], self.to_sector[views])
 
 
-def factorised_adder(
+def factorized_adder(
     sums: Floats,
     slices: int,
     tiles: Tiles,

@@ -53,7 +53,7 @@ class Tiles:
         within: float = np.inf,
         block: int | None = None,
     ) -> None:
-        self.shape, self.is_factorised, block = (len(y), len(x)), block is not None, block or BLOCK
+        self.shape, self.is_factorized, block = (len(y), len(x)), block is not None, block or BLOCK
         # A grid that is one pixel wide would leave three quarters of a square tile empty.
         self.wide = LANES if len(y) == 1 else 1 if len(x) == 1 else SIDE
         sides = np.array([LANES // self.wide, self.wide])
@@ -88,7 +88,7 @@ class Tiles:
         self.points[is_beyond, 0] = np.nan
 
     def is_thin(self, slices: int) -> bool:
-        return slices <= THIN and not self.is_factorised
+        return slices <= THIN and not self.is_factorized
 
     def new_sums(self, slices: int) -> Floats:
         """Return zeroed sums: ``[tile, slice, pixel]`` if thin, else ``[tile, pixel, slice]``."""

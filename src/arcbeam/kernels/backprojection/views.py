@@ -70,7 +70,7 @@ class Located(NamedTuple):
     step: Lanes  #: Rows per slice.
 
 
-def chord_shares(
+def chord_fractions(
     first_end: Lanes, second_end: Lanes, low: Lanes, high: Lanes, clip: Callable[..., Lanes]
 ) -> tuple[Lanes, Lanes]:
     """Return ϖ₁ and ϖ₂: the fractions of a view's cell on each chord's arc (Wang et al., eq. 51).
@@ -81,7 +81,7 @@ def chord_shares(
     return clip((first_end - low) * scale, 0, 1), clip((high - second_end) * scale, 0, 1)
 
 
-_chord_shares = inline(chord_shares)
+_chord_fractions = inline(chord_fractions)
 
 
 def view_table(sources: Sources, frame: Frame) -> Floats:
@@ -137,7 +137,7 @@ def locate(points: Pointer, has_chords: bool, view: Pointer, frame: Frame) -> Lo
         weight *= near
     if has_chords:
         first_end, second_end = load(points, FIRST_END), load(points, SECOND_END)
-        first, second = _chord_shares(first_end, second_end, view[LOW], view[HIGH], clip)
+        first, second = _chord_fractions(first_end, second_end, view[LOW], view[HIGH], clip)
         weight *= (first + second) * 0.5
     weight = if_less(0, position, if_less(position, frame.last_column, weight, 0), 0)
     position = clip(position, 0, frame.last_column - np.float32(0.001))

@@ -9,26 +9,28 @@ from numba.core.registry import cpu_target
 from arcbeam.kernels.vectors.simd import shuffle
 
 #: The width of each instruction set: the number of floats in a register that it can permute.
-FORMS = {"avx512": 16, "avx2": 8, "portable": 0}
+INSTRUCTION_SETS = {"avx512": 16, "avx2": 8, "portable": 0}
 
 
 @cache
-def available_forms() -> tuple[str, ...]:
+def available_instruction_sets() -> tuple[str, ...]:
     """Return the instruction sets that Numba's target processor supports, fastest first."""
     features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
     needs = {"avx512": "+avx512dq", "avx2": "+avx2"}
     return tuple(
         instruction_set
-        for instruction_set in FORMS
+        for instruction_set in INSTRUCTION_SETS
         if instruction_set not in needs or needs[instruction_set] in features
     )
 
 
 def register_width(instruction_set: str | None) -> int:
     """Return the width of an instruction set. None selects the fastest available one."""
-    if instruction_set is not None and instruction_set not in available_forms():
-        raise ValueError(f"This processor runs {available_forms()}, not {instruction_set!r}.")
-    return FORMS[instruction_set or available_forms()[0]]
+    if instruction_set is not None and instruction_set not in available_instruction_sets():
+        raise ValueError(
+            f"This processor runs {available_instruction_sets()}, not {instruction_set!r}."
+        )
+    return INSTRUCTION_SETS[instruction_set or available_instruction_sets()[0]]
 
 
 def permute(builder: ir.IRBuilder, window: list[ir.Value], index: ir.Value) -> ir.Value:

@@ -134,7 +134,7 @@ class Filtering(Algorithm):
     def _cache_name(self) -> str:
         """This object's own key in the cache, so that rows cannot outlast an edit of the data."""
         name = uuid.uuid4().hex
-        weakref.finalize(self, pixel_cache.retire, name)
+        weakref.finalize(self, pixel_cache.drop_owner, name)
         return name
 
     @property
@@ -185,7 +185,7 @@ class Filtering(Algorithm):
 
     def measure_ahead(self, jobs: list[tuple[Indices, Band]]) -> None:
         """Let corrections make their pass over all views now, before a slab's sums take memory."""
-        if jobs and self.scan.stack.mended:
+        if jobs and self.scan.stack.corrected_faults:
             whole = Band(min(band.start for _, band in jobs), max(band.stop for _, band in jobs))
             self.scan.stack.read(self.orbit.views[:1], whole.within(self.geometry.shape[1], 1))
 

@@ -7,7 +7,7 @@ Angles are in radians, with λ on the scale of ``geometry.orbit.angles``. The co
 import numpy as np
 
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import fan_sides, is_offset
+from arcbeam.geometry.coverage import fan_extents, is_offset
 from arcbeam.geometry.orbit import TURN, Floats, Orbit
 
 #: Next to a gap in the angles, a ray's weight passes to its conjugate over this angle.
@@ -86,7 +86,7 @@ def half_fan(geometry: Geometry, gamma: Floats) -> Floats:
     """Return weights for whole turns: ½, going to 0 and 1 where only one side is measured."""
     if not is_offset(geometry):
         return np.full(gamma.shape, 0.5)
-    narrow, wide = fan_sides(geometry)
+    narrow, wide = fan_extents(geometry)
     # A small offset needs only a narrow blend, which keeps most rays at ½ and the noise low.
     width = min(narrow, wide - narrow)
     toward_wide = np.sign(gamma * geometry.fan_angles.sum())

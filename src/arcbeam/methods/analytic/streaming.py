@@ -14,7 +14,7 @@ from arcbeam.geometry.coverage import fan_angle_of
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.backprojection.direct import backproject
-from arcbeam.kernels.backprojection.factorised import Grouping, factorised_adder
+from arcbeam.kernels.backprojection.factorised import Grouping, factorized_adder
 from arcbeam.kernels.backprojection.planes import MARGIN, Chords, Planes
 from arcbeam.kernels.backprojection.tiles import BLOCK, SIDE, THIN, Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources
@@ -98,7 +98,7 @@ class Streaming(Filtering):
 
     @property
     def traits(self) -> Traits:
-        return Traits(is_factorised=self.factors is not None)
+        return Traits(is_factorized=self.factors is not None)
 
     @cached_property
     def tiles(self) -> Tiles:
@@ -243,11 +243,11 @@ class Streaming(Filtering):
     ) -> Callable[[tuple[int, int]], None]:
         """Return the function that adds a batch to one piece of the slab, given (index, count)."""
         factors = self.factors
-        if factors is None or not tiles.is_factorised:
+        if factors is None or not tiles.is_factorized:
             return lambda piece: backproject(sums, len(z), tiles, *views, part=tiles.piece(*piece))
         planes = Planes(factors.across, factors.up, z[0] - self.grid.origin[0])
         grouping = self._grouping.of(batch)
-        return factorised_adder(sums, len(z), tiles, *views, grouping, planes, self.chords)
+        return factorized_adder(sums, len(z), tiles, *views, grouping, planes, self.chords)
 
     @cached_property
     def _grouping(self) -> Grouping:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arcbeam.checks.survey import middle_row
+from arcbeam.checks.survey import central_object_row
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.methods.base import validation
@@ -113,7 +113,7 @@ def object_height(scan: Scan) -> float | None:
     geometry = scan.geometry
     if not geometry.orbit.planar or geometry.shape[1] == 1:
         return None
-    above_source = geometry.detector.w[middle_row(scan.stack, geometry)]
+    above_source = geometry.detector.w[central_object_row(scan.stack, geometry)]
     return float(geometry.heights[0] + above_source / geometry.magnification)
 
 

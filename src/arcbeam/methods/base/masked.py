@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arcbeam.checks.grades import MODERATE
-from arcbeam.checks.survey import survey_of
+from arcbeam.checks.survey import projection_stats
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import field_radius
@@ -116,20 +116,20 @@ def _object_radius(scan: Scan, low: float, high: float) -> float:
     geometry = scan.geometry
     if geometry.is_posed:
         return 0.0
-    survey = survey_of(scan.stack)
-    if not (survey.is_logged and survey.has_object) or survey.has_uneven_air:
+    stats = projection_stats(scan.stack)
+    if not (stats.is_logged and stats.has_object) or stats.has_uneven_air:
         return 0.0
-    is_object = survey.attenuation_above_air > survey.scale.threshold(MODERATE)
+    is_object = stats.attenuation_above_air > stats.scale.threshold(MODERATE)
     detector = geometry.detector
     if detector.shape[0] > 1:
         # Half the distance between the sampled rows is allowed, so that one of them counts.
-        row_heights = detector.w[survey.rows] / geometry.magnification
+        row_heights = detector.w[stats.rows] / geometry.magnification
         slack = np.diff(row_heights).max(initial=0) / 2
-        heights = geometry.heights[survey.views, None] + row_heights
+        heights = geometry.heights[stats.views, None] + row_heights
         is_object &= ((low - slack <= heights) & (heights <= high + slack))[:, :, None]
-    columns = (np.arange(is_object.shape[2]) + 0.5) * survey.binning - 0.5
+    columns = (np.arange(is_object.shape[2]) + 0.5) * stats.binning - 0.5
     fan_angles = np.interp(columns, np.arange(detector.shape[1]), geometry.fan_angles)
-    uncertainty = _OUTLINE_COLUMNS * survey.binning * detector.pitch[1] / geometry.magnification
+    uncertainty = _OUTLINE_COLUMNS * stats.binning * detector.pitch[1] / geometry.magnification
     ray_distances = geometry.radius * np.abs(np.sin(fan_angles))
     farthest_by_view = (is_object.any(axis=1) * ray_distances).max(axis=1)
     # The second largest counts, because a single projection may be a bad frame.

@@ -12,7 +12,7 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
-from arcbeam.geometry.facing import ideal
+from arcbeam.geometry.facing import upright_geometry
 from arcbeam.geometry.frames import OwnFrame, corners_of, own_frame
 from arcbeam.geometry.orbit import Floats
 from arcbeam.methods.base.solving import Solution, Solve
@@ -207,7 +207,7 @@ def _grid_in_frame(grid: Grid, frame: OwnFrame) -> Grid:
         spacing = np.full(3, min(grid.spacing))
         anchor = np.zeros(3)
     margin = _reach(frame) * spacing
-    widest = _WIDEST * ideal(frame.geometry).radius * np.array([np.inf, 1, 1])
+    widest = _WIDEST * upright_geometry(frame.geometry).radius * np.array([np.inf, 1, 1])
     low = np.maximum(corners.min(axis=0) - margin, -widest)
     high = np.maximum(np.minimum(corners.max(axis=0) + margin, widest), low)
     first = np.rint((low - anchor) / spacing)

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 from arcbeam.errors import Cancelled
 from arcbeam.runtime.memory import limited_to
-from arcbeam.runtime.progress import Progress, checkpoint, silent, watched
+from arcbeam.runtime.progress import Progress, cancellable_by, checkpoint, silent
 from arcbeam.scans.stack import Stack
 
 #: The result of a solve, such as a volume, estimated views or a denoiser. It pickles.
@@ -55,7 +55,7 @@ class _Run:
 
     def _execute(self, work: Callable[[Progress], Solution], memory: int) -> None:
         try:
-            with limited_to(memory), watched(self._stop_if_abandoned):
+            with limited_to(memory), cancellable_by(self._stop_if_abandoned):
                 self.solution = work(self._report)
         except BaseException as error:
             # A traceback would keep the solve's arrays alive.
@@ -229,4 +229,4 @@ def shared_solve(
     `inputs` is a token of all that the result depends on, except for the projections in `stack`.
     """
     cache = stack.estimates.get(f"solves: {kind}", None, lambda: SolveCache(keep=2))
-    return cache.solve((inputs, stack.afresh().name), stage, work, memory)
+    return cache.solve((inputs, stack.without_cache().name), stage, work, memory)

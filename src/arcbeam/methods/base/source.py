@@ -46,7 +46,7 @@ class Request:
         """
         if scan is self.scan:
             return replace(self, grid=grid, fast=False)
-        return replace(self, scan=scan.afresh(), grid=grid, fast=False, screening=None)
+        return replace(self, scan=scan.without_cache(), grid=grid, fast=False, screening=None)
 
 
 class Traits(NamedTuple):
@@ -59,7 +59,7 @@ class Traits(NamedTuple):
     #: Whether a part of a slice has exactly the values that it has in the whole slice.
     has_exact_parts: bool = True
     #: Whether the backprojection is factorized.
-    is_factorised: bool = False
+    is_factorized: bool = False
     #: Whether the slabs need the result of a solve.
     needs_solve: bool = False
     #: The number of extra slices that are computed on each side of a slab.

@@ -10,19 +10,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from arcbeam.checks.findings import (
-    data_findings,
-    is_doubtful,
+    needs_full_check,
     overhangs_narrow_side,
+    projection_diagnostics,
     reaches_narrow_side,
 )
 from arcbeam.checks.sampling import sample_of
-from arcbeam.checks.survey import Survey, glance_at, survey_of
+from arcbeam.checks.survey import ProjectionStats, projection_stats, quick_projection_stats
 from arcbeam.diagnostics import Diagnostic, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.coverage import fan_sides, is_half_fan
-from arcbeam.geometry.facing import axis_tilt, wander_share
-from arcbeam.geometry.poses import ACROSS, MOST_WANDER
+from arcbeam.geometry.coverage import fan_extents, is_half_fan
+from arcbeam.geometry.facing import axis_tilt, wander_fraction
+from arcbeam.geometry.poses import ACROSS, MAX_WANDER
 from arcbeam.geometry.rays import source_paths
 from arcbeam.methods.registry import get_method
 from arcbeam.scans.scan import Scan
@@ -34,11 +34,11 @@ def require_supported_poses(method: str, geometry: Geometry) -> None:
     capabilities = get_method(method).capabilities
     if capabilities.any_poses:
         return
-    wander = wander_share(geometry)
-    if wander > MOST_WANDER:
+    wander = wander_fraction(geometry)
+    if wander > MAX_WANDER:
         fault = f"strays by {wander:.1%}" if wander < 1 else "does not face the detector across z"
         raise ArcbeamError(
-            f"{method!r} needs a source within {MOST_WANDER:.0%} of its distance from a "
+            f"{method!r} needs a source within {MAX_WANDER:.0%} of its distance from a "
             f"circle, or a helix about the z axis, and this one {fault}. Use 'sart'."
         )
     tilt = axis_tilt(geometry)
@@ -70,7 +70,7 @@ def require_usable_detector(geometry: Geometry) -> None:
     columns = geometry.detector.shape[1]
     if not geometry.orbit.span or columns < 2:
         raise ArcbeamError("Reconstruction needs at least two angles and two columns.")
-    if fan_sides(geometry)[0] <= 0:
+    if fan_extents(geometry)[0] <= 0:
         raise ArcbeamError(
             f"The center of rotation, column {geometry.detector.center[1]:g}, is not inside the "
             f"detector's {columns} columns. Give center as (row, column) in pixels."
@@ -116,7 +116,7 @@ def check_projections(
     sampled = _scan_to_sample(given, upright)
     if at_a_glance and _looks_clean(method, given, sampled):
         return []
-    return _diagnose(method, given, sampled, survey_of(sampled.stack))
+    return _diagnose(method, given, sampled, projection_stats(sampled.stack))
 
 
 @dataclass
@@ -138,10 +138,10 @@ class Screening:
         if self.is_done or rows.start in self.first_rows:
             return
         sampled = _scan_to_sample(given, upright)
-        stack = sampled.stack.unmended()
+        stack = sampled.stack.without_fault_corrections()
         # On a helix, the other views see other parts of the object.
         sample = sample_of(stack, rows, None if upright.geometry.orbit.planar else views)
-        found = _diagnose(method, given, sampled, Survey(sample, stack))
+        found = _diagnose(method, given, sampled, ProjectionStats(sample, stack))
         self.first_rows.add(rows.start)
         if found and not self.is_done:
             self.is_done = True
@@ -155,22 +155,22 @@ def _scan_to_sample(given: Scan, upright: Scan) -> Scan:
 
 
 def _looks_clean(method: str, given: Scan, sampled: Scan) -> bool:
-    glance = glance_at(sampled.stack)
+    glance = quick_projection_stats(sampled.stack)
     try:
-        return not (is_doubtful(glance) or _diagnose(method, given, sampled, glance))
+        return not (needs_full_check(glance) or _diagnose(method, given, sampled, glance))
     except ArcbeamError:
         return False
 
 
-def _diagnose(method: str, given: Scan, sampled: Scan, survey: Survey) -> list[Diagnostic]:
+def _diagnose(method: str, given: Scan, sampled: Scan, stats: ProjectionStats) -> list[Diagnostic]:
     geometry = sampled.geometry
-    found = list(data_findings(survey, geometry, given.stack))
+    found = list(projection_diagnostics(stats, geometry, given.stack))
     if get_method(method).capabilities.half_fan or not is_half_fan(geometry):
         return found
     cause = f"{method!r} needs whole rows, but this is a half-fan scan: the object overhangs"
-    if overhangs_narrow_side(survey, geometry):
+    if overhangs_narrow_side(stats, geometry):
         raise ArcbeamError(f"{cause} the narrow side of the offset detector. Use 'fdk'.")
-    if reaches_narrow_side(survey, geometry):
+    if reaches_narrow_side(stats, geometry):
         text = f"{cause} the narrow side in some projections, so values are wrong. Use 'fdk'."
         found.append(warning("method.half-fan", text, fix={"method": "fdk"}))
     return found

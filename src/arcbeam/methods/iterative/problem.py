@@ -15,7 +15,7 @@ from arcbeam.methods.iterative.support import enclosing, enclosing_field, suppor
 from arcbeam.preprocessing.resampling import crop
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans import checks
-from arcbeam.scans.scan import Scan, some_views
+from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.stack import Block, Stack
 
 #: The coarser levels take about this fraction of the time.
@@ -37,7 +37,7 @@ def rays_through(scan: Scan, grid: Grid, is_posed: bool) -> Scan:
         raise ArcbeamError("The scan does not cover these slices. Move the grid's center.")
     start = int(np.clip(rows[views].min() - 1, 0, detector.shape[0] - 2))
     stop = int(np.clip(rows[views].max() + 3, start + 2, detector.shape[0]))
-    return crop(some_views(scan, views), rows=(start, stop))
+    return crop(select_views(scan, views), rows=(start, stop))
 
 
 class Problem(NamedTuple):

@@ -7,7 +7,7 @@ grid's edge.
 import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.coverage import default_grid, fan_sides
+from arcbeam.geometry.coverage import default_grid, fan_extents
 from arcbeam.geometry.rays import (
     row_heights,
     source_paths,
@@ -20,7 +20,7 @@ _WIDEST = 0.95
 def support_radius(geometry: Geometry, margin: float) -> float:
     """Return the radius in mm that the fan's wider side covers, times `margin`."""
     radius = geometry.radius
-    return radius * min(float(np.sin(fan_sides(geometry)[1])) * margin, _WIDEST)
+    return radius * min(float(np.sin(fan_extents(geometry)[1])) * margin, _WIDEST)
 
 
 def crossed_heights(geometry: Geometry, radius: float) -> tuple[float, float]:

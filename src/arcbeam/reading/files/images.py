@@ -53,7 +53,7 @@ _DECODING_COPIES = 4
 # belong to the process, because all copies of a stack share the disk cache, and because a stack
 # that held locks could not be pickled.
 _decoding_locks = [threading.Lock() for _ in range(61)]
-# This is set only inside `one_look_at_the_files`. It maps the id of a list of pages to that list
+# This is set only inside `checking_files_once`. It maps the id of a list of pages to that list
 # and to the states of its files. Holding the list prevents Python from reusing its id.
 _known_states: ContextVar[dict[int, tuple[list[Page], list[FileState]]]] = ContextVar("file_states")
 
@@ -223,7 +223,7 @@ class ImageSeries(Stack):
 
         The images are cached after the swap, so that a few rows are still quick to read.
         """
-        other = self.afresh()
+        other = self.without_cache()
         other.is_transposed = not self.is_transposed
         other.shape = (self.shape[0], self.shape[2], self.shape[1])
         return other
@@ -272,7 +272,7 @@ class ImageSeries(Stack):
 
 
 @contextlib.contextmanager
-def one_look_at_the_files() -> Iterator[None]:
+def checking_files_once() -> Iterator[None]:
     """Check only once, inside this block, whether the files of an `ImageSeries` have changed.
 
     Otherwise each step of one piece of work would query the file system for every file again.

@@ -62,7 +62,7 @@ def is_pattern(path: Path) -> bool:
     return bool(re.search(r"[*?\[]", path.name)) and not path.exists()
 
 
-def matching(path: Path, user_settings: Settings | None = None) -> list[Path]:
+def images_at(path: Path, user_settings: Settings | None = None) -> list[Path]:
     """Return the image files that a file name, a folder or a pattern stands for.
 
     They are all of one kind: ordinary images if there are any, or else DICOM, or else raw binary.
@@ -83,10 +83,10 @@ def matching(path: Path, user_settings: Settings | None = None) -> list[Path]:
     raise ArcbeamError(f"There are no images at {path}. Check the path.")
 
 
-def all_matching(value: str | Sequence[str], user_settings: Settings) -> list[Path]:
+def all_images_at(value: str | Sequence[str], user_settings: Settings) -> list[Path]:
     """Return the image files of a setting that is a file, a folder, a pattern or a list of them."""
     names = [value] if isinstance(value, str) else value
-    return [file for name in names for file in matching(Path(name), user_settings)]
+    return [file for name in names for file in images_at(Path(name), user_settings)]
 
 
 def pattern_for(files: Sequence[Path], prefer_digits: bool = False) -> Path:

@@ -83,7 +83,7 @@ class _ZarrStack(ArrayStack):
     def __init__(self, path: Path, array: Array) -> None:
         super().__init__(array)
         self.path = path
-        self.is_at_hand = True
+        self.is_cheap_to_read = True
 
     def read(self, views: Views, rows: slice) -> Block:
         with translate_read_errors(self.path):

@@ -18,7 +18,7 @@ import yaml
 from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry import Detector
-from arcbeam.geometry.detector import MOST_TILT_DEG
+from arcbeam.geometry.detector import MAX_DETECTOR_TILT_DEG
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.limits import check_shape
@@ -82,7 +82,7 @@ class _Parameters:
         return bool(
             np.ptp(distances, axis=1).max() <= _RELATIVE_DISTANCE_TOLERANCE * abs(distances[0][0])
             and max(np.ptp(tilts), np.abs(self["OutOfPlaneAngle"]).max()) <= _ANGLE_TOLERANCE_DEG
-            and np.abs(tilts).max() <= MOST_TILT_DEG
+            and np.abs(tilts).max() <= MAX_DETECTOR_TILT_DEG
             and np.abs(self["SourceOffsetX"]).max() <= _OFFSET_TOLERANCE_MM
             and not (tilts.any() and self["SourceOffsetY"].any())
         )

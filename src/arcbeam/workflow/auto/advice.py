@@ -4,9 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from arcbeam.checks.survey import Survey, survey_of
+from arcbeam.checks.survey import ProjectionStats, projection_stats
 from arcbeam.diagnostics import Diagnostic, note, problems
-from arcbeam.estimation.verdict import Verdict
+from arcbeam.estimation.verdict import ConsistencyCheck
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import ADJUSTMENTS, FIXED_BY_POSES
 from arcbeam.workflow.auto.trying import corrected_scan
@@ -18,7 +18,7 @@ CHOSEN = "auto.chosen"
 
 
 @dataclass
-class Advice:
+class AutoSetup:
     """A dataset with the settings that have been chosen for it, and the reasons."""
 
     dataset: Dataset
@@ -27,7 +27,7 @@ class Advice:
     #: the image wrong.
     diagnostics: list[Diagnostic] = field(default_factory=list)
     #: The consistency check of `dataset`, once it has been made.
-    verdict: Verdict | None = None
+    consistency: ConsistencyCheck | None = None
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -48,11 +48,11 @@ class Advice:
         return corrected_scan(self.dataset)
 
     @property
-    def survey(self) -> Survey:
+    def stats(self) -> ProjectionStats:
         """The statistics of `scan`."""
-        return survey_of(self.scan.stack)
+        return projection_stats(self.scan.stack)
 
-    def copy(self) -> "Advice":
+    def copy(self) -> "AutoSetup":
         return replace(self, diagnostics=list(self.diagnostics))
 
     def is_unset(self, *keys: str) -> bool:

@@ -12,15 +12,15 @@ from arcbeam.reading.files.stored_scan import PARALLEL_BEAM_ASSUMED
 from arcbeam.runtime.memory import require_memory
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.auto import faults, geometry, hardening, images, motion, offers, volume
-from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.advice import AutoSetup
 from arcbeam.workflow.auto.trying import Scorer
-from arcbeam.workflow.checking import verdict_of
+from arcbeam.workflow.checking import check_dataset_consistency
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import with_hardening
 from arcbeam.workflow.geometry_from import wants_motion_estimate
 
 #: A step sees the data with all the choices of the steps before it.
-Step = Callable[[Advice, Scorer], None]
+Step = Callable[[AutoSetup, Scorer], None]
 
 _STEPS_BEFORE_MOTION: tuple[Step, ...] = (
     faults.choose_pixel_repair,
@@ -43,7 +43,7 @@ _STEPS_ON_SLICES: tuple[Step, ...] = (
 )
 
 
-def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
+def choose_settings(dataset: Dataset, progress: Progress = silent) -> AutoSetup:
     """Choose from the data the settings that neither the user nor the scanner's file states.
 
     They are stored in the dataset as estimates.
@@ -51,7 +51,7 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
     The choices do not depend on the memory limit. If a step that decides one does not fit, this
     raises `MemoryLimitError`. Only suggestions may be left out for lack of memory.
     """
-    if dataset.lacking:
+    if dataset.missing_keys:
         dataset.stored.geometry.require_known()
     require_memory(statistics_peak_bytes(dataset.oriented.images), "The automatic setup")
     is_motion_requested = wants_motion_estimate(dataset.settings)
@@ -75,29 +75,31 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> Advice:
 
     # A later choice may be an input of an earlier one, so record all inputs as they finally are.
     setup.dataset = setup.dataset.with_estimates(**setup.keys)
-    if setup.verdict is not None:
-        setup.add(*setup.verdict.diagnostics)
+    if setup.consistency is not None:
+        setup.add(*setup.consistency.diagnostics)
     return setup
 
 
-def _run_steps(steps: tuple[Step, ...], setup: Advice, scorer: Scorer, progress: Progress) -> None:
+def _run_steps(
+    steps: tuple[Step, ...], setup: AutoSetup, scorer: Scorer, progress: Progress
+) -> None:
     for done, step in enumerate(steps):
         progress("Trying corrections", done / len(steps))
         step(setup, scorer)
 
 
-def _finish(setup: Advice, scorer: Scorer, progress: Progress) -> None:
+def _finish(setup: AutoSetup, scorer: Scorer, progress: Progress) -> None:
     """Make the last choices, check the consistency of the result, and add suggestions."""
     _run_steps(_STEPS_ON_SLICES, setup, scorer, progress)
     volume.choose_mask_and_method(setup)
     offers.suggest_sart(setup)
     offers.suggest_denoising(setup, scorer)
-    setup.verdict = verdict_of(with_hardening(setup.dataset).dataset, progress)
+    setup.consistency = check_dataset_consistency(with_hardening(setup.dataset).dataset, progress)
     offers.suggest_metal_artifact_reduction(setup)
     offers.suggest_fitting_the_grid(setup)
 
 
-def _best_initial_setup(dataset: Dataset, progress: Progress) -> tuple[Advice, Scorer]:
+def _best_initial_setup(dataset: Dataset, progress: Progress) -> tuple[AutoSetup, Scorer]:
     """Make the initial setup, and make it again if one of its two basic guesses is wrong.
 
     Those are the orientation of the rotation axis, and whether the values are line integrals.
@@ -130,13 +132,13 @@ def _initial_setup(
     progress: Progress,
     is_logged: bool | None = None,
     is_axis_horizontal: bool = False,
-) -> Advice:
+) -> AutoSetup:
     """Find the center of rotation, after making the choices that this search depends on.
 
     `is_logged` and `is_axis_horizontal` overrule what the projections look like.
     """
     progress("Checking the projections", 0)
-    setup = Advice(dataset)
+    setup = AutoSetup(dataset)
     is_assumed = any(one.code == PARALLEL_BEAM_ASSUMED for one in dataset.source.diagnostics)
     if is_assumed and dataset.settings.parallel and dataset.chosen.parallel is None:
         setup.override(

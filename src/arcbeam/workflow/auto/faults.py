@@ -12,11 +12,11 @@ from arcbeam.checks.grades import CLEAR_FACTOR, SLIGHT
 from arcbeam.diagnostics import suggestion, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError, counted, listed
 from arcbeam.estimation import odd_views
-from arcbeam.estimation.slices import LEAST_SMOOTHING
+from arcbeam.estimation.slices import MIN_SMOOTHING
 from arcbeam.preprocessing.downsample import rows_about
 from arcbeam.preprocessing.stripes import stripe_offsets
 from arcbeam.scans.scan import Scan
-from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.advice import AutoSetup
 from arcbeam.workflow.auto.trying import (
     Scorer,
     corrected_scan,
@@ -31,34 +31,34 @@ _SEARCHED_ROWS = 8
 _PROVISIONAL = "This choice is provisional."
 
 
-def apply_provisional_corrections(setup: Advice) -> None:
+def apply_provisional_corrections(setup: AutoSetup) -> None:
     """Provisionally skip bad projections and correct drift.
 
     Both disturb the search for the center of rotation. Once that is known, `verify_skipped_views`
     and `verify_drift_correction` decide. Pixels that are not finite are repaired for good.
     """
     dataset = setup.dataset
-    if not setup.survey.is_finite:
+    if not setup.stats.is_finite:
         setup.choose(
             "Some pixels are NaN or infinite, so they are interpolated from their neighbors.",
             bad_pixels=True,
         )
-    if setup.is_unset("skip_views") and setup.survey.has_object:
-        uncorrected = Scan(setup.scan.stack.unmended(), dataset.cropped.geometry)
-        suspects = odd_views.suspects(odd_views.lines_of(uncorrected))
+    if setup.is_unset("skip_views") and setup.stats.has_object:
+        uncorrected = Scan(setup.scan.stack.without_fault_corrections(), dataset.cropped.geometry)
+        suspects = odd_views.suspects(odd_views.coarse_rows(uncorrected))
         if 0 < suspects.size <= len(dataset.cropped) // 2:
             setup.choose(_PROVISIONAL, skip_views=_view_indices(dataset)[suspects].tolist())
     _apply_provisional_drift_correction(setup)
 
 
-def verify_skipped_views(setup: Advice, scorer: Scorer) -> None:
+def verify_skipped_views(setup: AutoSetup, scorer: Scorer) -> None:
     """Keep skipping only those projections that are inconsistent with the others."""
     suspects = setup.keys.get("skip_views")
     if suspects is None:
         return
     setup.undo("skip_views")
     indices = _view_indices(setup.dataset)
-    sinogram = odd_views.lines_of(corrected_scan(setup.dataset.updated(drift=None)))
+    sinogram = odd_views.coarse_rows(corrected_scan(setup.dataset.updated(drift=None)))
     confirmed = odd_views.unexplained(sinogram, np.searchsorted(indices, suspects))
     if confirmed.size:
         skipped = tuple(indices[confirmed].tolist())
@@ -75,7 +75,7 @@ def _view_indices(dataset: Dataset) -> np.ndarray:
     return np.arange(start, stop)
 
 
-def verify_drift_correction(setup: Advice, scorer: Scorer) -> None:
+def verify_drift_correction(setup: AutoSetup, scorer: Scorer) -> None:
     """Correct drift if that lowers the reprojection error, or if air is not zero.
 
     The reprojection error hardly sees a constant offset, but the air beside the object shows it.
@@ -93,10 +93,10 @@ def verify_drift_correction(setup: Advice, scorer: Scorer) -> None:
                 f"{describe_improvement(before, after)}.",
             )
             return
-    survey = setup.survey
-    offset = float(np.median(survey.air_levels))
-    shows_air = survey.has_object and survey.steady_air.any() and corrected.values.survey.has_air
-    if shows_air and abs(offset) > (SLIGHT * survey.max_attenuation + survey.noise) / 2:
+    stats = setup.stats
+    offset = float(np.median(stats.air_levels))
+    shows_air = stats.has_object and stats.steady_air.any() and corrected.values.stats.has_air
+    if shows_air and abs(offset) > (SLIGHT * stats.max_attenuation + stats.noise) / 2:
         _correct_drift(
             setup,
             f"Air has a line integral of {offset:.3g}, not 0, so each projection is normalized by "
@@ -104,18 +104,18 @@ def verify_drift_correction(setup: Advice, scorer: Scorer) -> None:
         )
 
 
-def retry_drift_correction(setup: Advice, scorer: Scorer) -> None:
+def retry_drift_correction(setup: AutoSetup, scorer: Scorer) -> None:
     if setup.is_unset("drift"):
         _apply_provisional_drift_correction(setup)
         verify_drift_correction(setup, scorer)
 
 
-def _apply_provisional_drift_correction(setup: Advice) -> None:
-    if setup.survey.drift and setup.survey.can_correct_drift:
+def _apply_provisional_drift_correction(setup: AutoSetup) -> None:
+    if setup.stats.drift and setup.stats.can_correct_drift:
         _correct_drift(setup, _PROVISIONAL)
 
 
-def _correct_drift(setup: Advice, reason: str) -> None:
+def _correct_drift(setup: AutoSetup, reason: str) -> None:
     """Choose the drift correction, unless it cannot be applied to the whole scan."""
     setup.choose(reason, drift=True)
     try:
@@ -126,16 +126,16 @@ def _correct_drift(setup: Advice, reason: str) -> None:
         setup.undo("drift")
 
 
-def choose_pixel_repair(setup: Advice, scorer: Scorer) -> None:
+def choose_pixel_repair(setup: AutoSetup, scorer: Scorer) -> None:
     """Repair dead and flickering pixels, if that makes the slice with most of them smoother.
 
     This needs the center of rotation, about which the object's own circles are symmetric.
     """
-    survey = setup.survey
-    dead_pixels = findings.off_axis(survey.dead_pixels, setup.dataset.cropped.geometry)
+    stats = setup.stats
+    dead_pixels = findings.off_axis(stats.dead_pixels, setup.dataset.cropped.geometry)
     for key, pixels, noun in (
         ("bad_pixels", dead_pixels, "dead or hot pixel"),
-        ("flicker", survey.flickering_pixels, "flickering pixel"),
+        ("flicker", stats.flickering_pixels, "flickering pixel"),
     ):
         if not len(pixels) or not setup.is_unset(key):
             continue
@@ -148,7 +148,7 @@ def choose_pixel_repair(setup: Advice, scorer: Scorer) -> None:
             )
 
 
-def choose_zinger_removal(setup: Advice, scorer: Scorer) -> None:
+def choose_zinger_removal(setup: AutoSetup, scorer: Scorer) -> None:
     """Remove zingers, if that makes the slice with the strongest ones smoother."""
     dataset = setup.dataset
     if not setup.is_unset("zingers") or len(dataset.cropped) < 3:
@@ -171,14 +171,14 @@ def choose_zinger_removal(setup: Advice, scorer: Scorer) -> None:
         )
 
 
-def choose_ring_removal(setup: Advice, scorer: Scorer) -> None:
+def choose_ring_removal(setup: AutoSetup, scorer: Scorer) -> None:
     """Remove ring artifacts, or only suggest that if they may be part of the object."""
     if not setup.is_unset("stripes", "rings"):
         return
     scan = setup.scan
     rows = _searched_rows(setup, scorer)
     offsets = stripe_offsets(scan, rows)
-    strength_by_row = np.sum(np.nan_to_num(offsets, nan=setup.survey.max_attenuation) ** 2, axis=1)
+    strength_by_row = np.sum(np.nan_to_num(offsets, nan=setup.stats.max_attenuation) ** 2, axis=1)
     gain = _smoothing_gain(setup, rows.start + int(np.argmax(strength_by_row)), stripes=True)
     if gain is None:
         return
@@ -196,7 +196,7 @@ def choose_ring_removal(setup: Advice, scorer: Scorer) -> None:
         )
         return
     setup.choose(f"Removing ring artifacts makes a trial slice {gain:.0%} smoother.", stripes=True)
-    if np.nanmedian(np.abs(offsets)) > SLIGHT * setup.survey.max_attenuation:
+    if np.nanmedian(np.abs(offsets)) > SLIGHT * setup.stats.max_attenuation:
         setup.add(
             warning(
                 "projections.rings-remain",
@@ -220,12 +220,12 @@ def _are_symmetric(offsets: np.ndarray, center_column: float) -> bool:
     return bool(np.sum(offsets[:, is_paired] ** 2) > CLEAR_FACTOR * asymmetry)
 
 
-def _searched_rows(setup: Advice, scorer: Scorer) -> slice:
+def _searched_rows(setup: AutoSetup, scorer: Scorer) -> slice:
     height = setup.dataset.cropped.geometry.shape[1]
     return slice(*rows_about(scorer.row, _SEARCHED_ROWS, height))
 
 
-def _smoothing_gain(setup: Advice, row: int, **keys: Any) -> float | None:
+def _smoothing_gain(setup: AutoSetup, row: int, **keys: Any) -> float | None:
     """Return the fraction by which these keys make a row's slice smoother, if they clearly do."""
     try:
         before = slice_roughness(setup.dataset, row)
@@ -234,6 +234,6 @@ def _smoothing_gain(setup: Advice, row: int, **keys: Any) -> float | None:
         raise
     except ArcbeamError:  # For example, the rows are too short for the filter.
         return None
-    if not after.beats(before, LEAST_SMOOTHING):
+    if not after.beats(before, MIN_SMOOTHING):
         return None
     return after.gain_over(before)

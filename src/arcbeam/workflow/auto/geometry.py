@@ -7,12 +7,12 @@ import numpy as np
 
 from arcbeam.diagnostics import note, problems, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
-from arcbeam.estimation.alignment import Alignment, has_opposite_rays
+from arcbeam.estimation.alignment import Alignment, has_conjugate_rays
 from arcbeam.estimation.center import codes
 from arcbeam.estimation.comparing import PARTS
-from arcbeam.estimation.motion.spanning import span_despite_motion
+from arcbeam.estimation.motion.spanning import angular_range_despite_motion
 from arcbeam.runtime.progress import Progress
-from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.advice import AutoSetup
 from arcbeam.workflow.auto.trying import Scorer, describe_improvement
 from arcbeam.workflow.estimators import alignment_of
 from arcbeam.workflow.geometry_from import gives_angles, gives_poses
@@ -35,7 +35,7 @@ STATED_CENTER_DIFFERS = "center.stated-center-differs"
 _FULL_TURN_ASSUMED = "center.full-turn-assumed"
 
 
-def choose_center_and_angles(setup: Advice, progress: Progress) -> None:
+def choose_center_and_angles(setup: AutoSetup, progress: Progress) -> None:
     """Choose the center of rotation, the tilt, the angular range and the direction of rotation.
 
     A stated value is kept, with a warning if the data contradict it.
@@ -61,12 +61,12 @@ def choose_center_and_angles(setup: Advice, progress: Progress) -> None:
         _choose_angles(setup, found)
 
 
-def _find_alignment(setup: Advice, progress: Progress) -> Alignment | None:
+def _find_alignment(setup: AutoSetup, progress: Progress) -> Alignment | None:
     """Search for the center of rotation. Return None if that is needless, or if it fails."""
     dataset = setup.dataset
     if gives_poses(dataset.settings):  # A calibration is more accurate.
         return None
-    if not has_opposite_rays(dataset.cropped.geometry) and not setup.is_unset("center"):
+    if not has_conjugate_rays(dataset.cropped.geometry) and not setup.is_unset("center"):
         # Without conjugate rays the search is slow, and the consistency check covers the center.
         return None
     try:
@@ -80,7 +80,7 @@ def _find_alignment(setup: Advice, progress: Progress) -> Alignment | None:
         return None
 
 
-def _is_better_than_default(setup: Advice, found: Alignment) -> bool:
+def _is_better_than_default(setup: AutoSetup, found: Alignment) -> bool:
     """Return whether an uncertain alignment is still better than a centered full turn."""
     if found.step_deg is not None:
         return True  # Half a turn is a better guess than a full turn that does not close.
@@ -89,12 +89,12 @@ def _is_better_than_default(setup: Advice, found: Alignment) -> bool:
     return error_if_taken.beats(scorer.reprojection_error(setup.dataset))
 
 
-def _center_error(setup: Advice, found: Alignment) -> float:
+def _center_error(setup: AutoSetup, found: Alignment) -> float:
     """Return the distance in pixels between the current center and the one that was found."""
     return abs(found.center[1] - setup.dataset.stored.geometry.detector.center[1])
 
 
-def _choose_center_and_tilt(setup: Advice, found: Alignment, is_certain: bool) -> None:
+def _choose_center_and_tilt(setup: AutoSetup, found: Alignment, is_certain: bool) -> None:
     detector = setup.dataset.stored.geometry.detector
     row, column = detector.center
     found_column = round(found.center[1], 2)
@@ -128,7 +128,7 @@ def _describe_center(column: float, width: int) -> str:
     return f"The center of rotation is at column {column:g}, {place}."
 
 
-def _choose_angles(setup: Advice, found: Alignment) -> None:
+def _choose_angles(setup: AutoSetup, found: Alignment) -> None:
     """Choose the angular range and the direction of rotation, unless the angles are stated."""
     dataset = setup.dataset
     are_angles_stated = gives_angles(dataset.settings)
@@ -163,7 +163,7 @@ def _choose_angles(setup: Advice, found: Alignment) -> None:
         setup.add(note("center.direction-unknown", text))
 
 
-def choose_angles_despite_motion(setup: Advice) -> dict[str, Any]:
+def choose_angles_despite_motion(setup: AutoSetup) -> dict[str, Any]:
     """Search for the angular range again, this time allowing for motion of the sample.
 
     Return the keys that this has changed.
@@ -177,7 +177,7 @@ def choose_angles_despite_motion(setup: Advice) -> dict[str, Any]:
     current_range = 360 * float(current_step / np.diff(full_turn.angles_deg[:2])[0])
     may_reverse = default.is_unset("reverse") and not full_turn.is_parallel
     directions = (1, -1) if may_reverse else (1,)
-    angular_range = span_despite_motion(default.scan, current_range, directions)
+    angular_range = angular_range_despite_motion(default.scan, current_range, directions)
     if np.isclose(angular_range, current_range):
         return {}
 
@@ -200,7 +200,7 @@ def _describe_range(range_deg: float) -> str:
     return f"an angular range of {abs(range_deg):.4g}°{direction}"
 
 
-def check_handedness(setup: Advice, scorer: Scorer) -> None:
+def check_handedness(setup: AutoSetup, scorer: Scorer) -> None:
     """Warn if a helix fits better with the opposite feed or direction of rotation.
 
     A helix always has these stated, so they are not changed.

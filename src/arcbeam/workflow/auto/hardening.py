@@ -11,10 +11,10 @@ from arcbeam.checks import findings
 from arcbeam.checks.grades import LARGE, SLIGHT
 from arcbeam.diagnostics import note, suggestion
 from arcbeam.errors import ArcbeamError, MemoryLimitError
-from arcbeam.estimation.comparing import DECISIVE_GAIN, LEAST_GAIN
-from arcbeam.estimation.masses import Masses, has_masses
+from arcbeam.estimation.comparing import DECISIVE_GAIN, MIN_GAIN
+from arcbeam.estimation.masses import ZerothMoments, has_zeroth_moments
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
-from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.advice import AutoSetup
 from arcbeam.workflow.auto.trying import Scorer
 from arcbeam.workflow.estimators import hardening_of
 
@@ -23,25 +23,25 @@ Coefficients = tuple[float, ...]
 _NO_CORRECTION: Coefficients = (1.0,)
 
 
-def choose_beam_hardening(setup: Advice, scorer: Scorer) -> None:
+def choose_beam_hardening(setup: AutoSetup, scorer: Scorer) -> None:
     """Correct beam hardening if the data prove it. If they cannot tell, only suggest that."""
     dataset = setup.dataset
     geometry = dataset.cropped.geometry
     is_upright = is_near_orbit(geometry) and not axis_tilt(geometry)
-    if not (setup.is_unset("beam_hardening") and is_upright and setup.survey.max_attenuation > 0):
+    if not (setup.is_unset("beam_hardening") and is_upright and setup.stats.max_attenuation > 0):
         return
     is_too_thin = False
     try:
-        from_cupping = _unless_negligible(hardening_of(dataset), setup.survey.max_attenuation)
+        from_cupping = _unless_negligible(hardening_of(dataset), setup.stats.max_attenuation)
     except MemoryLimitError:
         raise
     except ArcbeamError:
         from_cupping = _NO_CORRECTION
         is_too_thin = True
 
-    is_truncated = findings.truncated_fraction(setup.survey, geometry) > SLIGHT
-    if has_masses(geometry) and dataset.values.survey.has_air and not is_truncated:
-        moments = Masses(dataset.cropped, scorer.row, fold=True)
+    is_truncated = findings.truncated_fraction(setup.stats, geometry) > SLIGHT
+    if has_zeroth_moments(geometry) and dataset.values.stats.has_air and not is_truncated:
+        moments = ZerothMoments(dataset.cropped, scorer.row, fold=True)
         if _decide_by_moments(setup, moments, from_cupping):
             return
     if from_cupping != _NO_CORRECTION:
@@ -68,34 +68,36 @@ def _unless_negligible(coefficients: Coefficients, max_line_integral: float) -> 
     return _NO_CORRECTION
 
 
-def _decide_by_moments(setup: Advice, moments: Masses, from_cupping: Coefficients) -> bool:
+def _decide_by_moments(
+    setup: AutoSetup, moments: ZerothMoments, from_cupping: Coefficients
+) -> bool:
     """Choose the correction that makes the zeroth moments most consistent, if any does.
 
     Return whether the moments settle the question, either for a correction or against one.
     """
-    if not moments.can_tell:
+    if not moments.shows_hardening:
         return False
-    max_line_integral = setup.survey.max_attenuation
+    max_line_integral = setup.stats.max_attenuation
     has_cupping = from_cupping != _NO_CORRECTION
-    uncorrected = moments.unevenness()
-    from_moments = _unless_negligible(moments.evening(max_line_integral), max_line_integral)
+    uncorrected = moments.inconsistency()
+    from_moments = _unless_negligible(moments.best_polynomial(max_line_integral), max_line_integral)
     # A polynomial that is fitted to the moments always improves them a little. Unless cupping in
     # the slice supports it, it must improve them far more.
     candidates = (
-        (from_cupping, LEAST_GAIN),
-        (from_moments, LEAST_GAIN if has_cupping else DECISIVE_GAIN),
+        (from_cupping, MIN_GAIN),
+        (from_moments, MIN_GAIN if has_cupping else DECISIVE_GAIN),
     )
     best = _NO_CORRECTION
     for coefficients, required_gain in candidates:
-        if moments.unevenness(coefficients).beats(moments.unevenness(best), required_gain):
+        if moments.inconsistency(coefficients).beats(moments.inconsistency(best), required_gain):
             best = coefficients
     if best == _NO_CORRECTION:
         # Beam hardening is ruled out only if a typical correction makes the moments far worse.
         typical = from_cupping if has_cupping else (1.0, LARGE / max_line_integral)
-        return uncorrected.beats(moments.unevenness(typical), DECISIVE_GAIN)
+        return uncorrected.beats(moments.inconsistency(typical), DECISIVE_GAIN)
     setup.choose(
         "Correcting beam hardening makes a slice's total attenuation vary by "
-        f"{moments.unevenness(best).value:.2%} between directions, instead of "
+        f"{moments.inconsistency(best).value:.2%} between directions, instead of "
         f"{uncorrected.value:.2%}.",
         beam_hardening=best,
     )

@@ -7,11 +7,11 @@ from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.center.angular_range import nearest_usual_range_deg
 from arcbeam.estimation.center.outlines import Centroids
 from arcbeam.estimation.comparing import CLEAR_GAIN
-from arcbeam.estimation.modelling import overhangs
+from arcbeam.estimation.modelling import exceeds_field_of_view
 from arcbeam.estimation.motion.finding import Motion
-from arcbeam.estimation.verdict import LEAST_SHIFT, Verdict
+from arcbeam.estimation.verdict import MIN_SHIFT, ConsistencyCheck
 from arcbeam.runtime.progress import Progress
-from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.advice import AutoSetup
 from arcbeam.workflow.auto.geometry import (
     STATED_CENTER_DIFFERS,
     UNCERTAIN_ALIGNMENT,
@@ -22,8 +22,8 @@ from arcbeam.workflow.geometry_from import gives_angles
 
 
 def try_motion_correction(
-    base: Advice, finished: Advice, is_requested: bool, progress: Progress
-) -> Advice | None:
+    base: AutoSetup, finished: AutoSetup, is_requested: bool, progress: Progress
+) -> AutoSetup | None:
     """Estimate the sample's motion if there is reason to. Return None if it is not corrected.
 
     Parameters
@@ -54,7 +54,7 @@ def try_motion_correction(
     if is_requested:
         setup.dataset = setup.dataset.updated(motion=True).with_estimates(motion_path=path)
         setup.add(*found.diagnostics)
-    elif not _is_significant(found, finished.verdict):
+    elif not _is_significant(found, finished.consistency):
         return None
     elif problems(found.diagnostics):
         text = f"{description} Set `motion = true` to try it."
@@ -66,34 +66,36 @@ def try_motion_correction(
     # The path makes up for any error in the center of rotation.
     setup.discard({*UNCERTAIN_ALIGNMENT, STATED_CENTER_DIFFERS})
     if found.path.any():
-        _check_angular_range(setup, finished.verdict)
+        _check_angular_range(setup, finished.consistency)
     return setup
 
 
-def _is_worth_estimating(setup: Advice) -> bool:
+def _is_worth_estimating(setup: AutoSetup) -> bool:
     """Return whether the consistency check points to motion, or leaves nothing else to blame."""
-    verdict = setup.verdict
-    if verdict is None or not setup.is_unset("motion", "motion_file", "motion_path"):
+    consistency = setup.consistency
+    if consistency is None or not setup.is_unset("motion", "motion_file", "motion_path"):
         return False
-    if verdict.may_be_motion:
+    if consistency.may_be_motion:
         return True
     # The volume absorbs most of the shifts of a rotationally symmetric object, so they may not
     # show as shifts. Motion also makes the alignment uncertain, so that is no separate cause.
-    if verdict.is_consistent:
+    if consistency.is_consistent:
         return False
     has_other_cause = any(one.code not in UNCERTAIN_ALIGNMENT for one in setup.warnings)
-    return not has_other_cause and not overhangs(verdict.fit.data, verdict.fit.geometry)
+    return not has_other_cause and not exceeds_field_of_view(
+        consistency.fit.data, consistency.fit.geometry
+    )
 
 
-def _is_significant(found: Motion, verdict: Verdict | None) -> bool:
+def _is_significant(found: Motion, consistency: ConsistencyCheck | None) -> bool:
     """Return whether the motion is large enough to matter, and is backed by evidence."""
-    if np.abs(found.path).max() <= LEAST_SHIFT:
+    if np.abs(found.path).max() <= MIN_SHIFT:
         return False
-    was_suspected = verdict is not None and verdict.may_be_motion
+    was_suspected = consistency is not None and consistency.may_be_motion
     return was_suspected or found.after < (1 - CLEAR_GAIN) * found.before
 
 
-def _check_angular_range(setup: Advice, uncorrected: Verdict | None) -> None:
+def _check_angular_range(setup: AutoSetup, uncorrected: ConsistencyCheck | None) -> None:
     """Warn if motion may have misled the search for the angular range.
 
     `uncorrected` is the consistency check of the scan without its motion correction.
@@ -118,5 +120,7 @@ def _check_angular_range(setup: Advice, uncorrected: Verdict | None) -> None:
     setup.add(warning("motion.angular-range-uncertain", text, resolved_by=("step_deg",)))
 
 
-def _is_rotationally_symmetric(verdict: Verdict) -> bool:
-    return Centroids(verdict.fit.data.mean(axis=1), verdict.fit.geometry).is_round()
+def _is_rotationally_symmetric(consistency: ConsistencyCheck) -> bool:
+    return Centroids(
+        consistency.fit.data.mean(axis=1), consistency.fit.geometry
+    ).is_rotationally_symmetric()

@@ -15,13 +15,13 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.extent import extent_of
 from arcbeam.estimation.metal.finding import find_metal
 from arcbeam.estimation.slices import sinogram_of
-from arcbeam.estimation.verdict import Verdict
+from arcbeam.estimation.verdict import ConsistencyCheck
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.estimating import expected_seconds, in_words
 from arcbeam.volumes.planning import make_plan
-from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.advice import AutoSetup
 from arcbeam.workflow.auto.trying import Scorer
 from arcbeam.workflow.correcting import corrected
 from arcbeam.workflow.estimators import with_hardening
@@ -35,7 +35,7 @@ _LONG_RUN_UPDATES = 1e11
 _NOISE_VOXELS = 2**17
 
 
-def suggest_sart(setup: Advice) -> None:
+def suggest_sart(setup: AutoSetup) -> None:
     """Suggest iterative reconstruction with total variation for a sparse-view scan."""
     dataset = setup.dataset
     if "method" not in setup.keys or dataset.settings.method == "sart":
@@ -62,12 +62,12 @@ def suggest_sart(setup: Advice) -> None:
     )
 
 
-def suggest_metal_artifact_reduction(setup: Advice) -> None:
+def suggest_metal_artifact_reduction(setup: AutoSetup) -> None:
     """Suggest metal artifact reduction. It is not applied, as it blurs what is beside the metal."""
-    if setup.verdict is None or not setup.is_unset("metal", "metal_threshold", "metal_labels"):
+    if setup.consistency is None or not setup.is_unset("metal", "metal_threshold", "metal_labels"):
         return
     try:
-        found = find_metal(_downsampled_scan(setup.verdict))
+        found = find_metal(_downsampled_scan(setup.consistency))
     except ArcbeamError:  # For example, only `sart` supports this trajectory.
         return
     if found.marks is not None:
@@ -81,33 +81,33 @@ def suggest_metal_artifact_reduction(setup: Advice) -> None:
         )
 
 
-def suggest_fitting_the_grid(setup: Advice) -> None:
+def suggest_fitting_the_grid(setup: AutoSetup) -> None:
     """Say how much of a long reconstruction would be spent on air.
 
     The downsampled scan is good enough for that figure, but too coarse to crop the grid by.
     """
-    if setup.verdict is None or not setup.is_unset("grid_shape", "mask_radius"):
+    if setup.consistency is None or not setup.is_unset("grid_shape", "mask_radius"):
         return
     grid = setup.dataset.grid
     geometry = setup.dataset.trimmed.geometry
     if len(geometry) * math.prod(grid.shape) <= _LONG_RUN_UPDATES:
         return
     try:
-        extent = extent_of(_downsampled_scan(setup.verdict))
+        extent = extent_of(_downsampled_scan(setup.consistency))
     except ArcbeamError:  # For example, only `sart` supports this trajectory.
         return
-    saving = 1 - extent.share_of(grid, field_radius(geometry))
+    saving = 1 - extent.kept_fraction(grid, field_radius(geometry))
     if saving > MODERATE:
         text = f"Fitting the grid to the object would save about {saving:.0%} of the work."
         setup.add(suggestion("volume.mostly-air", text))
 
 
-def _downsampled_scan(verdict: Verdict) -> Scan:
+def _downsampled_scan(consistency: ConsistencyCheck) -> Scan:
     """Return the small scan that the consistency check has already read."""
-    return Scan(verdict.fit.data, verdict.fit.geometry)
+    return Scan(consistency.fit.data, consistency.fit.geometry)
 
 
-def suggest_denoising(setup: Advice, scorer: Scorer) -> None:
+def suggest_denoising(setup: AutoSetup, scorer: Scorer) -> None:
     """Suggest denoising for a noisy scan. It is not applied, as it may erase a small pore."""
     dataset = setup.dataset
     settings = dataset.settings
@@ -123,7 +123,7 @@ def suggest_denoising(setup: Advice, scorer: Scorer) -> None:
         return
     # The sinogram has one row, but binning will average several.
     binned_rows = min(binning, dataset.cropped.geometry.shape[1])
-    noise = quality.noise_share / np.sqrt(binned_rows)
+    noise = quality.noise_fraction / np.sqrt(binned_rows)
     if MODERATE < noise < np.inf:
         setup.add(
             suggestion(

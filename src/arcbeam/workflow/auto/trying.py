@@ -1,9 +1,9 @@
 """Scores by which two sets of settings for the same scan are compared. Lower is better."""
 
 from arcbeam.checks.findings import is_speckled
-from arcbeam.checks.survey import middle_row, survey_of
+from arcbeam.checks.survey import central_object_row, projection_stats
 from arcbeam.estimation.comparing import Score
-from arcbeam.estimation.misfit import explain
+from arcbeam.estimation.misfit import reproject
 from arcbeam.estimation.slices import roughness, sinogram_of
 from arcbeam.preprocessing.downsample import band_of, despeckle, read_downsampled
 from arcbeam.scans.scan import Scan
@@ -28,8 +28,8 @@ class Scorer:
     def __init__(self, dataset: Dataset) -> None:
         scan = corrected_scan(dataset)
         #: The row in the middle of the band.
-        self.row = middle_row(scan.stack, scan.geometry)
-        self._is_speckled = is_speckled(survey_of(scan.stack))
+        self.row = central_object_row(scan.stack, scan.geometry)
+        self._is_speckled = is_speckled(projection_stats(scan.stack))
         self._errors: dict[str, Score] = {}
 
     def reprojection_error(self, dataset: Dataset) -> Score:
@@ -38,7 +38,7 @@ class Scorer:
             scan = corrected_scan(dataset)
             if self._is_speckled:
                 scan = despeckle(scan)
-            self._errors[key] = explain(read_downsampled(band_of(scan, self.row))).score
+            self._errors[key] = reproject(read_downsampled(band_of(scan, self.row))).score
         return self._errors[key]
 
 

@@ -8,19 +8,19 @@ from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.facing import axis_tilt, is_near_orbit
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.methods.registry import COST
-from arcbeam.workflow.auto.advice import Advice
+from arcbeam.workflow.auto.advice import AutoSetup
 from arcbeam.workflow.auto.trying import Scorer
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import with_hardening
 from arcbeam.workflow.pipeline import plan_for
 
 
-def choose_row_extension(setup: Advice, scorer: Scorer) -> None:
+def choose_row_extension(setup: AutoSetup, scorer: Scorer) -> None:
     """Extrapolate the rows if the object is wider than the detector."""
-    if setup.survey.has_uneven_air:
+    if setup.stats.has_uneven_air:
         return  # The data checks warn about that, and extrapolated rows would hide it from them.
-    if setup.dataset.values.survey.has_air:
-        truncated = findings.truncated_fraction(setup.survey, setup.dataset.cropped.geometry)
+    if setup.dataset.values.stats.has_air:
+        truncated = findings.truncated_fraction(setup.stats, setup.dataset.cropped.geometry)
     else:
         truncated = 1.0  # The ends of the rows were mistaken for air.
     if truncated <= SLIGHT or not setup.is_unset("extend", "extend_fit"):
@@ -40,7 +40,7 @@ def choose_row_extension(setup: Advice, scorer: Scorer) -> None:
         )
 
 
-def choose_mask_and_method(setup: Advice) -> None:
+def choose_mask_and_method(setup: AutoSetup) -> None:
     setup.choose(
         "Voxels outside the field of view are set to zero, because some projections miss them.",
         mask=True,

@@ -7,7 +7,7 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.valuerep import DSfloat
 
 from arcbeam import __version__
-from arcbeam.kernels.encoding import LARGEST_STORED
+from arcbeam.kernels.encoding import UINT16_MAX
 from arcbeam.writing.output.export import Export
 from arcbeam.writing.output.ownership import MARKER
 from arcbeam.writing.output.staging import Target
@@ -68,7 +68,7 @@ def _window(export: Export) -> list[DSfloat]:
     Without a window, ImageJ shows values in 1/mm as black.
     """
     assert export.scaling is not None
-    width = export.scaling.slope * LARGEST_STORED
+    width = export.scaling.slope * UINT16_MAX
     return _decimals(export.scaling.intercept + width / 2, width)
 
 

@@ -11,7 +11,7 @@ from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.frames import is_about_another_axis
 from arcbeam.geometry.masks import has_cones
 from arcbeam.methods.base.plan import Plan
-from arcbeam.volumes.graph import is_bare, plans_of
+from arcbeam.volumes.graph import has_no_later_step, plans_of
 from arcbeam.writing.formats.zarr_notes import FIRST_RELEASE, ExportNotes
 from arcbeam.writing.output.export import Export
 
@@ -66,12 +66,12 @@ def software_changes(export: Export, notes: ExportNotes, stored: ExportNotes) ->
     cones = None
     artifacts = stored.version == 1  # the weights of some projections have changed since
     if stored.version <= 2:  # Release 0.4 changed how bad pixels at a row's end are repaired.
-        artifacts |= any("dead pixels" in plan.given.stack.mended for plan in plans)
+        artifacts |= any("dead pixels" in plan.given.stack.corrected_faults for plan in plans)
     if stored.software["arcbeam"] == FIRST_RELEASE:
         # Release 0.3 changed which pixels count as bad, and made the mask clear the cones.
-        artifacts |= any(plan.given.stack.mended for plan in plans)
+        artifacts |= any(plan.given.stack.corrected_faults for plan in plans)
         geometry = plans[0].given.geometry
-        may_be_masked = settings.get("mask") if settings else not is_bare(export.volume)
+        may_be_masked = settings.get("mask") if settings else not has_no_later_step(export.volume)
         if may_be_masked and has_cones(geometry, export.grid):
             cones = geometry
     artifacts |= "air" in estimated
@@ -95,11 +95,11 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
     stack = plan.given.stack
     geometry = plan.given.geometry
     # Release 0.4 corrected metal artifact reduction, and masks and grids about other axes than z.
-    if "metal" in stack.mended or is_about_another_axis(geometry):
+    if "metal" in stack.corrected_faults or is_about_another_axis(geometry):
         return True
     # It also changed how phase retrieval treats the ends of a truncated row.
     is_truncated = any(one.code == "projections.truncated" for one in plan.diagnostics)
-    if "fringes" in stack.mended and (is_truncated or "extension" in stack.applied_steps):
+    if "fringes" in stack.corrected_faults and (is_truncated or "extension" in stack.applied_steps):
         return True
     if stored.version == 2:
         return False

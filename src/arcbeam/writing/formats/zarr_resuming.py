@@ -19,7 +19,7 @@ from typing import Any
 
 from arcbeam import diagnostics
 from arcbeam.errors import ArcbeamError, counted, listed
-from arcbeam.volumes.graph import is_bare
+from arcbeam.volumes.graph import has_no_later_step
 from arcbeam.writing.formats.zarr_changes import SoftwareChanges, software_changes
 from arcbeam.writing.formats.zarr_comparison import (
     Match,
@@ -132,7 +132,7 @@ def _check_by_fingerprints(
     if differences:
         raise _OtherInputs(listed(differences))
     if stored.scaling == notes.scaling:
-        if is_bare(export.volume):
+        if has_no_later_step(export.volume):
             return
         # A user's function may read something that no fingerprint shows, so one slab is compared.
         varied = (start for start in reversed(starts) if value_span(array, [start], stored.slab))

@@ -8,7 +8,7 @@ import numpy as np
 from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, counted
-from arcbeam.kernels.encoding import LARGEST_STORED, to_uint16
+from arcbeam.kernels.encoding import UINT16_MAX, to_uint16
 from arcbeam.scans.stack import Block
 
 CLIPPED = "export.clipped"
@@ -23,7 +23,7 @@ class Scaling(NamedTuple):
     @property
     def value_range(self) -> tuple[float, float]:
         """The values that 0 and 65535 stand for."""
-        return self.intercept, self.intercept + LARGEST_STORED * self.slope
+        return self.intercept, self.intercept + UINT16_MAX * self.slope
 
 
 def scaling_for(low: float, high: float, is_found: bool) -> Scaling:
@@ -39,7 +39,7 @@ def scaling_for(low: float, high: float, is_found: bool) -> Scaling:
             f"uint16 needs a finite, increasing range of values, not {low} to {high}."
         )
     # Nine digits fit DICOM's text fields, so that every format records the scale exactly.
-    return Scaling(float(f"{(high - low) / LARGEST_STORED:.9g}"), float(f"{low:.9g}"))
+    return Scaling(float(f"{(high - low) / UINT16_MAX:.9g}"), float(f"{low:.9g}"))
 
 
 @dataclass

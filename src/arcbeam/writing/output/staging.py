@@ -58,7 +58,7 @@ class Target:
     #: Whether the output is a scan. A volume never replaces a saved scan.
     is_scan: bool = False
     #: Tells whether an existing file is an earlier output, which `overwrite` may replace.
-    is_earlier: Callable[[Path], bool] = is_own_file
+    is_earlier_output: Callable[[Path], bool] = is_own_file
     #: `given`, with symbolic links resolved.
     path: Path = field(init=False)
 
@@ -82,7 +82,7 @@ class Target:
             raise OutputExistsError(f"{name} exists. Choose another name, or ask to overwrite it.")
         if path.is_dir():
             self._check_folder()
-        elif not path.is_file() or (path.stat().st_size and not self.is_earlier(path)):
+        elif not path.is_file() or (path.stat().st_size and not self.is_earlier_output(path)):
             raise OutputExistsError(
                 f"{name} is a file that arcbeam did not write, so it is not overwritten. "
                 "Choose another name, or delete it yourself."

@@ -30,7 +30,7 @@ class PictureCache:
     def __init__(self) -> None:
         self.arrays = ArrayCache()
         self._owner = object()
-        weakref.finalize(self, pixel_cache.retire, self._owner)
+        weakref.finalize(self, pixel_cache.drop_owner, self._owner)
         self.set_memory(None)
 
     def set_memory(self, memory: str | None) -> None:
@@ -46,7 +46,7 @@ class PictureCache:
 
     def _clear(self) -> None:
         self.arrays = ArrayCache()
-        pixel_cache.retire(self._owner)
+        pixel_cache.drop_owner(self._owner)
 
     def has(self, lazy: LazyImage, spec: PictureSpec) -> bool:
         return all(self._lookup(lazy, piece) is not None for piece in _pieces(spec))

@@ -55,7 +55,7 @@ class _Images:
         self.values: dict[int, Block] = {}
         self.is_known = np.zeros(shape[:2], bool)
         self.owner = object()
-        weakref.finalize(self, pixel_cache.retire, self.owner)
+        weakref.finalize(self, pixel_cache.drop_owner, self.owner)
 
 
 class CachedViews(Derived):
@@ -68,9 +68,9 @@ class CachedViews(Derived):
         self.views = views
         self.shape = (len(views), *source.shape[1:])
         self.budget = cache_budget(memory)
-        self.is_at_hand = True
+        self.is_cheap_to_read = True
         # The scan's own corrections are in the cached pixels, and cannot be taken out again.
-        self.mended = frozenset()
+        self.corrected_faults = frozenset()
         in_use: weakref.WeakValueDictionary[str, _Images] = source.estimates.get(
             "preview images", None, weakref.WeakValueDictionary
         )
@@ -80,7 +80,7 @@ class CachedViews(Derived):
                 # Pages that are never written take no memory.
                 self.images.values[view] = np.empty(self.shape[1:], np.float32)
 
-    def afresh(self) -> "CachedViews":
+    def without_cache(self) -> "CachedViews":
         """Return the same stack, because its pixels are a snapshot that never changes."""
         return self
 

@@ -166,7 +166,7 @@ class IterativeSlabs(Sampler):
             assert isinstance(algorithm, Sart)  # No other method solves in slabs of its own.
             grid = grid_of(self.plan.grid, region)
             solution = da.from_array(algorithm.rough(grid), name=False)
-            return computed(self.dataset.finished(solution, grid))
+            return computed(self.dataset.masked_and_scaled(solution, grid))
         # Go through the slices in order, so that each slab is solved once.
         z, y, x = (np.array(span) + span.step // 2 for span in region)
         return np.stack([block_of(self.array, int(at), False)[0][np.ix_(y, x)] for at in z])

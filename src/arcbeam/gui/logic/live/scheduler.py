@@ -18,8 +18,8 @@ from arcbeam.gui.logic.live.refinement import refinement_levels, slice_viewport
 from arcbeam.gui.logic.live.regions import Picture, PictureSpec, replace_spans
 from arcbeam.gui.logic.messages import from_exception
 from arcbeam.runtime.memory import limited_to
-from arcbeam.runtime.progress import watched
-from arcbeam.runtime.threads import give_way
+from arcbeam.runtime.progress import cancellable_by
+from arcbeam.runtime.threads import lower_thread_priority
 
 #: Called on the GUI thread with a requested picture, or with the error that prevented it.
 Receiver = Callable[[LazyImage, Picture | Diagnostic], None]
@@ -183,7 +183,7 @@ class PictureScheduler:
             return task
 
     def _run(self) -> None:
-        give_way()
+        lower_thread_priority()
         while threading.main_thread().is_alive():
             task = self._next_task()
             if task is None:
@@ -200,7 +200,7 @@ class PictureScheduler:
                     self._deliver(task, picture)
 
     def _compute(self, task: _Task) -> Picture | None:
-        with limited_to(self.cache.memory), watched(partial(self._cancel_if_outdated, task)):
+        with limited_to(self.cache.memory), cancellable_by(partial(self._cancel_if_outdated, task)):
             if task.spec is not None:
                 return self.cache.compute(task.lazy, task.spec)
             if task.lazy.sampler is not None:
