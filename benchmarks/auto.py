@@ -34,10 +34,10 @@ from scipy import ndimage, optimize
 import arcbeam as ab
 from arcbeam.diagnostics import Diagnostic, Severity, problems
 from arcbeam.simulation.faults import Faults
-from arcbeam.workflow.auto.advice import AutoSetup
-from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.workflow.auto.state import AutoSetup
+from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import plan_for
+from arcbeam.workflow.reconstruction import plan_for
 
 GRID = ab.Grid((5, 150, 150), awkward.VOXEL)
 #: The largest error that counts as a success.

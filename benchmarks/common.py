@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import arcbeam as ab
-from arcbeam.kernels.vectors.forms import available_instruction_sets
+from arcbeam.kernels.vectors.instruction_sets import available_instruction_sets
 from arcbeam.simulation import phantom
 
 

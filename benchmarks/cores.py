@@ -16,7 +16,7 @@ from common import hardware, table
 
 from arcbeam.volumes import graph, layout
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import export, plan_for
+from arcbeam.workflow.reconstruction import export, plan_for
 
 SLICES, RATE = 144, 200
 #: Each machine's cores, and its default memory limit, which is a quarter of its RAM.

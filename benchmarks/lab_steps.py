@@ -13,7 +13,7 @@ from dask.system import CPU_COUNT
 from arcbeam.volumes.execution import run_slabs, solve_here
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
-from arcbeam.workflow.pipeline import plan_for, volume_for
+from arcbeam.workflow.reconstruction import plan_for, volume_for
 
 STEPS = {
     "none": {},

@@ -15,9 +15,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import arcbeam as ab
-from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import plan_for
+from arcbeam.workflow.reconstruction import plan_for
 
 KNOWN: dict[str, dict[str, Any]] = {
     "cylinder": {"source_to_axis": 308.7, "source_to_detector": 457.7, "pitch": 0.3703},

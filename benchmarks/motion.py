@@ -19,7 +19,7 @@ import numpy as np
 from scipy import ndimage, optimize
 
 import arcbeam as ab
-from arcbeam.geometry.paths import pixel_sizes_at_axis
+from arcbeam.geometry.motion import pixel_sizes_at_axis
 
 CASES = {
     "cone": alignment.CONE,

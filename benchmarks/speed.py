@@ -18,8 +18,8 @@ from arcbeam.kernels.backprojection.direct import backproject
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.backprojection.views import Sources
 from arcbeam.kernels.columns import to_columns
-from arcbeam.kernels.products import _multiply
-from arcbeam.kernels.vectors.forms import available_instruction_sets
+from arcbeam.kernels.matmul import _multiply
+from arcbeam.kernels.vectors.instruction_sets import available_instruction_sets
 from arcbeam.methods.analytic.bands import Band, frame_of
 
 

@@ -169,7 +169,7 @@ def test_it_runs_where_no_compiled_code_can_be_kept(tmp_path):
     (tmp_path / "file").touch()  # even root cannot make a folder in this
     unwritable = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
     unwritable["NUMBA_CACHE_DIR"] = str(tmp_path / "file" / "cache")
-    code = "from arcbeam.kernels.products import *; print(product(np.eye(2), np.eye(2)).sum())"
+    code = "from arcbeam.kernels.matmul import *; print(product(np.eye(2), np.eye(2)).sum())"
     said = subprocess.check_output([sys.executable, "-c", code], env=os.environ | unwritable)
     assert float(said) == 2
 

@@ -6,8 +6,8 @@ import tifffile
 from helpers import counts_of, rms
 
 import arcbeam as ab
-from arcbeam.estimation.motion.steadying import without_fixed_offset
-from arcbeam.geometry.paths import with_motion_path
+from arcbeam.estimation.motion.regularization import without_fixed_offset
+from arcbeam.geometry.motion import with_motion_path
 from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.toml_file import to_toml
 from arcbeam.simulation.faults import porous_rod

@@ -17,7 +17,7 @@ import arcbeam as ab
 from arcbeam.denoising.blocks import filtered
 from arcbeam.denoising.network import Network
 from arcbeam.denoising.quality import quality_of
-from arcbeam.denoising.variation import Variation
+from arcbeam.denoising.total_variation import Variation
 from arcbeam.denoising.weights import TrainingSettings, layer_shapes, weights_as_text
 from arcbeam.errors import MemoryLimitError
 from arcbeam.runtime.progress import silent
@@ -157,7 +157,7 @@ def test_the_denoiser_does_not_depend_on_the_memory_limit_or_the_cores(kind, mon
     roomy = denoiser("64GB")
     monkeypatch.setattr("arcbeam.denoising.noise_sample._THREADS", 5)
     monkeypatch.setattr("arcbeam.denoising.noise_sample.CPU_COUNT", 5)
-    monkeypatch.setattr("arcbeam.denoising.variation.CPU_COUNT", 5)
+    monkeypatch.setattr("arcbeam.denoising.total_variation.CPU_COUNT", 5)
     np.testing.assert_equal(tuple(denoiser("20MB")), tuple(roomy))
 
 

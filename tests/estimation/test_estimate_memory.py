@@ -12,7 +12,7 @@ from arcbeam.errors import MemoryLimitError
 from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.estimation.extent import extent_of
 from arcbeam.estimation.hardening import estimate_hardening
-from arcbeam.estimation.metal.finding import find_metal
+from arcbeam.estimation.metal.reduction import find_metal
 from arcbeam.runtime.memory import limited_to, pixel_cache
 from arcbeam.runtime.progress import silent
 from arcbeam.simulation import Ellipsoid, Phantom

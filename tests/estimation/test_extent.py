@@ -48,7 +48,7 @@ def test_an_object_that_fills_the_field_keeps_it():
 
 
 def test_the_command_gives_the_same_values_and_auto_tells_the_saving(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("arcbeam.workflow.auto.offers._LONG_RUN_UPDATES", 0)
+    monkeypatch.setattr("arcbeam.workflow.auto.suggestions._LONG_RUN_UPDATES", 0)
     scan = scanned(())
     folder = tmp_path / "scan"
     ab.save_scan(scan, folder)

@@ -7,8 +7,8 @@ import pytest
 from helpers import PHANTOM, geometry_with
 
 import arcbeam as ab
-from arcbeam.estimation.comparing import Score
-from arcbeam.estimation.verdict import check_consistency
+from arcbeam.estimation.consistency import check_consistency
+from arcbeam.estimation.scores import Score
 
 ANGLES = np.arange(0, 360, 3.0)
 

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 import arcbeam as ab
 from arcbeam.corrections import find_motion, follow_motion
-from arcbeam.estimation.motion.steadying import without_fixed_offset
-from arcbeam.geometry.paths import with_motion_path
+from arcbeam.estimation.motion.regularization import without_fixed_offset
+from arcbeam.geometry.motion import with_motion_path
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults, porous_rod
 

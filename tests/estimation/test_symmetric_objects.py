@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import arcbeam as ab
-from arcbeam.estimation.motion.spanning import angular_range_despite_motion
-from arcbeam.estimation.verdict import check_consistency
+from arcbeam.estimation.consistency import check_consistency
+from arcbeam.estimation.motion.angular_range import angular_range_despite_motion
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults, porous_rod
 

@@ -13,10 +13,10 @@ from scipy.spatial.transform import Rotation
 import arcbeam as ab
 from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry.coverage import describe, exact_fraction, field_radius, scan_kind
-from arcbeam.geometry.facing import fit_virtual_detector, wander_fraction
 from arcbeam.geometry.frames import axis_frame, in_own_frame
 from arcbeam.geometry.masks import apply_mask, field_mask, has_cones, radius_about_z
-from arcbeam.geometry.paths import as_image_shifts, motion_path_of, with_motion_path
+from arcbeam.geometry.motion import as_image_shifts, motion_path_of, with_motion_path
+from arcbeam.geometry.virtual_detector import fit_virtual_detector, wander_fraction
 
 DETECTOR = ab.Detector((20, 40), 2.8)
 FULL = ab.Geometry(150, 300, DETECTOR, np.arange(120) * 3.0)

@@ -11,7 +11,7 @@ from helpers import ROOT, correlation
 
 import arcbeam as ab
 from arcbeam.gui.viewer.layer_io import RECORD
-from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.samples import LABELS, open_sample
 
 

@@ -5,7 +5,7 @@ import pytest
 from gui_helpers import codes
 from helpers import rms, shown
 
-from arcbeam.estimation.metal.finding import METAL_FOUND
+from arcbeam.estimation.metal.reduction import METAL_FOUND
 from arcbeam.settings.steps import METAL, PHASE
 from arcbeam.workflow.estimate_inputs import OUTDATED
 

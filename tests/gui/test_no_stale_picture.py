@@ -13,7 +13,7 @@ import arcbeam as ab
 from arcbeam.gui.launch import open_workbench
 from arcbeam.gui.logic.live.samplers import VerticalPlane
 from arcbeam.workflow.comparison import with_variant
-from arcbeam.workflow.pipeline import plan_for, volume_for
+from arcbeam.workflow.reconstruction import plan_for, volume_for
 
 #: For a longer search, such as ARCBEAM_GUI_SEEDS=40.
 SEEDS = range(int(os.environ.get("ARCBEAM_GUI_SEEDS", 2)))

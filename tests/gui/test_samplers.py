@@ -14,7 +14,7 @@ from arcbeam.gui.logic.live.picture_cache import PictureCache
 from arcbeam.gui.logic.live.samplers import Reconstruction
 from arcbeam.volumes.graph import volume_of
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import plan_for
+from arcbeam.workflow.reconstruction import plan_for
 
 pytestmark = pytest.mark.fit
 

@@ -11,7 +11,7 @@ from helpers import ROOT, error, rms, shown
 from scipy import ndimage
 
 import arcbeam as ab
-from arcbeam.estimation.motion.finding import MOTION_FOUND
+from arcbeam.estimation.motion.estimate import MOTION_FOUND
 from arcbeam.simulation import phantom
 
 

@@ -22,13 +22,13 @@ from arcbeam import methods
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.geometry.masks import field_mask
 from arcbeam.geometry.rays import source_paths
-from arcbeam.kernels.vectors import forms, simd
+from arcbeam.kernels.vectors import instruction_sets, simd
 from arcbeam.volumes import graph, layout
 from arcbeam.volumes.planning import make_plan
 
 #: Set ARCBEAM_KERNEL_SEEDS=1000 for a longer search.
 SEEDS = range(int(os.environ.get("ARCBEAM_KERNEL_SEEDS", 60)))
-INSTRUCTION_SETS = forms.available_instruction_sets()
+INSTRUCTION_SETS = instruction_sets.available_instruction_sets()
 pytestmark = pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
 
 
@@ -76,7 +76,9 @@ def run(monkeypatch, seed):
     def run(
         case, slab=None, instruction_set=INSTRUCTION_SETS[0], within=None, cores=1, large=False
     ):
-        monkeypatch.setattr(forms, "available_instruction_sets", lambda: (instruction_set,))
+        monkeypatch.setattr(
+            instruction_sets, "available_instruction_sets", lambda: (instruction_set,)
+        )
         monkeypatch.setattr(layout, "CPU_COUNT", cores)
         monkeypatch.setattr(layout, "_LARGE_SLICE", 0 if large else 512**2)
         plan = make_plan(

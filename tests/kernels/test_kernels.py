@@ -15,10 +15,10 @@ from arcbeam.kernels.backprojection.direct import backproject
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources
 from arcbeam.kernels.columns import Rows, from_columns, new_columns, to_columns
-from arcbeam.kernels.counts import minus_log
 from arcbeam.kernels.fft import Convolution
+from arcbeam.kernels.log_transform import minus_log
 from arcbeam.kernels.projection import bordered, interior, project_columns
-from arcbeam.kernels.vectors.forms import available_instruction_sets
+from arcbeam.kernels.vectors.instruction_sets import available_instruction_sets
 from arcbeam.kernels.vectors.sampling import SLACK
 
 every_instruction_set = pytest.mark.parametrize("instruction_set", available_instruction_sets())

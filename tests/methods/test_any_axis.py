@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import arcbeam as ab
 from arcbeam.geometry.coverage import field_radius
-from arcbeam.geometry.paths import with_motion_path
+from arcbeam.geometry.motion import with_motion_path
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 from arcbeam.volumes.graph import plan_of, volume_of
 from arcbeam.volumes.planning import make_plan, screen_data

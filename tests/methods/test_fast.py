@@ -11,8 +11,8 @@ from scipy import ndimage
 
 import arcbeam as ab
 from arcbeam.cli import main
-from arcbeam.kernels.backprojection import factorised
-from arcbeam.kernels.vectors.forms import INSTRUCTION_SETS, available_instruction_sets
+from arcbeam.kernels.backprojection import factorized
+from arcbeam.kernels.vectors.instruction_sets import INSTRUCTION_SETS, available_instruction_sets
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.volumes.graph import plan_of
 
@@ -137,7 +137,7 @@ def test_values_do_not_depend_on_slabs_workers_or_instruction_set(monkeypatch):
         volume = ab.reconstruct(scan, "arc", GRID, fast=True, slab=slab, memory=memory)
         assert np.abs(volume[10:16].compute(scheduler="sync") - whole[10:16]).max() < 1e-4 * BODY
     monkeypatch.setattr(
-        factorised, "register_width", lambda _: INSTRUCTION_SETS[available_instruction_sets()[-1]]
+        factorized, "register_width", lambda _: INSTRUCTION_SETS[available_instruction_sets()[-1]]
     )
     assert (
         np.abs(ab.reconstruct(scan, "arc", GRID, fast=True).compute() - whole).max() < 1e-4 * BODY

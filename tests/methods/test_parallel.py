@@ -8,7 +8,7 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.geometry.coverage import describe
 from arcbeam.kernels.backprojection import parallel
-from arcbeam.kernels.vectors.forms import INSTRUCTION_SETS, available_instruction_sets
+from arcbeam.kernels.vectors.instruction_sets import INSTRUCTION_SETS, available_instruction_sets
 
 HALF = np.arange(0, 180, 0.75)
 

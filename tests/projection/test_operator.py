@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 from scipy.spatial.transform import Rotation
 
 import arcbeam as ab
-from arcbeam.kernels.vectors.forms import available_instruction_sets
+from arcbeam.kernels.vectors.instruction_sets import available_instruction_sets
 from arcbeam.projection.adjoint import transposed
 from arcbeam.projection.projector import Projector
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import arcbeam as ab
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.saving_settings import save_settings
+from arcbeam.workflow.save_settings import save_settings
 
 VIEWS = 24
 COUNTS = counts_of(scan_with(np.arange(VIEWS) * 15, rows=6, columns=24, pitch=5.5))

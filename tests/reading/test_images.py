@@ -15,7 +15,7 @@ import arcbeam as ab
 from arcbeam.reading.files import cache, images
 from arcbeam.simulation import phantom
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.saving_settings import save_settings
+from arcbeam.workflow.save_settings import save_settings
 
 SCAN = small_scan()
 COUNTS = counts_of(SCAN)

@@ -7,7 +7,7 @@ from helpers import counts_of, small_scan
 
 import arcbeam as ab
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.saving_settings import save_settings
+from arcbeam.workflow.save_settings import save_settings
 
 TRUTH, ANGLES = small_scan(24).projections, 7.5 * np.arange(24)
 FIELDS = np.stack([np.full((20, 40), level, "u2") for level in (50_100, 50_100, 100)])

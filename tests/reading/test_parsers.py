@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import arcbeam as ab
 from arcbeam.reading.files.tables.angles import read_angles
-from arcbeam.reading.locating import read_settings
+from arcbeam.reading.scan_lookup import read_settings
 from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import to_toml
 

@@ -9,7 +9,7 @@ from release import folders
 
 from arcbeam.diagnostics import problems
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.saving_settings import save_settings
+from arcbeam.workflow.save_settings import save_settings
 
 FIRST, SECOND, THIRD = (
     [

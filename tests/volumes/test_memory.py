@@ -10,7 +10,7 @@ from helpers import geometry_with
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.estimation.metal.replacing import Voxels, inpaint_metal
+from arcbeam.estimation.metal.inpainting import Voxels, inpaint_metal
 
 COARSE = ab.Detector((24, 24), 6, tilt_deg=1)
 CASES = {

@@ -12,10 +12,10 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.diagnostics import problems
 from arcbeam.simulation.faults import Faults, porous_rod
-from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import alignment_of
-from arcbeam.workflow.pipeline import plan_for
+from arcbeam.workflow.reconstruction import plan_for
 from arcbeam.workflow.samples import open_sample
 
 KNOWN = {"source_to_axis": 200, "source_to_detector": 320, "pitch": 0.68}

@@ -10,10 +10,10 @@ from arcbeam.runtime.memory import limited_to
 from arcbeam.settings.estimates import Origin
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults
-from arcbeam.workflow.auto import geometry, motion, volume
-from arcbeam.workflow.auto.advice import CHOSEN, AutoSetup
-from arcbeam.workflow.auto.choosing import choose_settings
-from arcbeam.workflow.auto.trying import Scorer
+from arcbeam.workflow.auto import geometry, motion, reconstruction
+from arcbeam.workflow.auto.scores import Scorer
+from arcbeam.workflow.auto.state import CHOSEN, AutoSetup
+from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.dataset import Dataset
 
 pytestmark = pytest.mark.fit
@@ -87,7 +87,7 @@ def test_a_limit_below_the_projection_statistics_is_refused_at_once():
     "function",
     [
         "arcbeam.workflow.auto.geometry.alignment_of",
-        "arcbeam.workflow.auto.faults.slice_roughness",
+        "arcbeam.workflow.auto.artifacts.slice_roughness",
         "arcbeam.workflow.auto.hardening.hardening_of",
     ],
 )
@@ -134,11 +134,11 @@ def helix(tmp_path_factory):
 
 def test_a_helix_gets_the_exact_method_or_is_refused(helix, monkeypatch):
     setup = AutoSetup(helix.updated(metal=True))
-    volume.choose_mask_and_method(setup)
+    reconstruction.choose_mask_and_method(setup)
     assert setup.keys["method"] == "katsevich"
-    monkeypatch.setattr(volume, "plan_for", refuse_memory)
+    monkeypatch.setattr(reconstruction, "plan_for", refuse_memory)
     with pytest.raises(MemoryLimitError):
-        volume.choose_mask_and_method(AutoSetup(helix))
+        reconstruction.choose_mask_and_method(AutoSetup(helix))
 
 
 def test_a_wrong_direction_of_a_helix_is_kept_and_comes_with_a_fix(helix):

@@ -10,13 +10,13 @@ from helpers import BODY
 from scipy.spatial.transform import Rotation
 
 import arcbeam as ab
-from arcbeam.estimation.motion.finding import Motion
+from arcbeam.estimation.motion.estimate import Motion
 from arcbeam.reading.files.tables.motion import path_as_text
 from arcbeam.workflow import estimators
 from arcbeam.workflow.dataset import Dataset, NotEstimatedError
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.estimate_inputs import OUTDATED
-from arcbeam.workflow.saving_settings import save_settings
+from arcbeam.workflow.save_settings import save_settings
 
 TRUE_CENTER = (5.5, 33)
 

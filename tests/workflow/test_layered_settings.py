@@ -7,7 +7,7 @@ import pytest
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.layered_settings import LayeredSettings
-from arcbeam.workflow.saving_settings import save_settings
+from arcbeam.workflow.save_settings import save_settings
 
 CONE = {"source_to_axis": 150, "source_to_detector": 300, "pitch": 1}
 VECTORS = [[0] * 12]

@@ -13,11 +13,11 @@ from scipy import ndimage
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.arguments import numbers
-from arcbeam.geometry.facing import upright_geometry
 from arcbeam.geometry.frames import OwnFrame, axis_frame
+from arcbeam.geometry.helical_turns import has_whole_turn, turn_fractions
 from arcbeam.geometry.orbit import TURN, Floats
-from arcbeam.geometry.turns import has_whole_turn, turn_fractions
+from arcbeam.geometry.validation import numbers
+from arcbeam.geometry.virtual_detector import upright_geometry
 from arcbeam.methods.bpf import Backprojection
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.graph import volume_of

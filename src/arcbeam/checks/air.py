@@ -6,9 +6,9 @@ Nothing here needs the unattenuated intensity (I₀), so the line integrals may 
 
 import numpy as np
 
-from arcbeam.checks.grades import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, SignalScale
-from arcbeam.checks.lighting import Mask, ends_of
-from arcbeam.checks.ranks import median, quantile
+from arcbeam.checks.illumination import Mask, ends_of
+from arcbeam.checks.quantiles import median, quantile
+from arcbeam.checks.thresholds import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, SignalScale
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.stack import Block
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.checks.ranks import median
+from arcbeam.checks.quantiles import median
 from arcbeam.runtime.progress import checkpoint
 from arcbeam.scans.stack import Block, Stack, Views
 

@@ -45,8 +45,8 @@ def register(commands: options.Commands) -> None:
 def compare(given: Namespace, output: Output) -> None:
     """Score several methods on one scan: a table, a CSV file and a figure."""
     from arcbeam.cli import steps
-    from arcbeam.workflow import comparison, pictures
-    from arcbeam.workflow.pipeline import plan_for
+    from arcbeam.workflow import comparison, figures
+    from arcbeam.workflow.reconstruction import plan_for
     from arcbeam.writing.output.staging import Target
 
     stem = given.out.with_suffix("") if given.out.suffix in (".csv", ".png") else given.out
@@ -81,9 +81,9 @@ def compare(given: Namespace, output: Output) -> None:
     for first, *others in lines:
         output.say(" ".join([first.ljust(width), *(cell.rjust(9) for cell in others)]))
     comparison.write_csv(rows, targets[0])
-    window = dataset.window or pictures.value_range(reference[middle])
+    window = dataset.window or figures.value_range(reference[middle])
     with targets[1].written() as partial:
-        pictures.draw_tiles(images, window, partial, reference[middle])
+        figures.draw_tiles(images, window, partial, reference[middle])
     output.say(f"Wrote {table} and {figure}")
 
 

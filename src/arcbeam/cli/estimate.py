@@ -39,7 +39,7 @@ def auto(given: Namespace, output: Output) -> None:
     """Estimate the center of rotation, the angular range, the corrections and the method."""
     from arcbeam.cli import steps
     from arcbeam.geometry.coverage import describe
-    from arcbeam.workflow.pipeline import check_usable, plan_for
+    from arcbeam.workflow.reconstruction import check_usable, plan_for
 
     dataset = steps.open_scan(given)
     settings_path = steps.settings_path(given, dataset)
@@ -56,7 +56,7 @@ def auto(given: Namespace, output: Output) -> None:
 def align(given: Namespace, output: Output) -> None:
     """Estimate the center of rotation, the detector's tilt and the direction of rotation."""
     from arcbeam.cli import steps
-    from arcbeam.workflow.pipeline import check_usable
+    from arcbeam.workflow.reconstruction import check_usable
     from arcbeam.writing.formats import format_for
     from arcbeam.writing.output.staging import Target
 
@@ -88,7 +88,7 @@ def align(given: Namespace, output: Output) -> None:
 
 def _write_sweep(dataset: "Dataset", given: Namespace, output: Output) -> None:
     from arcbeam.geometry import Grid
-    from arcbeam.workflow.sweeping import candidate_columns, slice_through_object, sweep_centers
+    from arcbeam.workflow.sweeps import candidate_columns, slice_through_object, sweep_centers
     from arcbeam.writing.volumes import save
 
     grid = slice_through_object(dataset)

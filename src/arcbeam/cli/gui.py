@@ -55,8 +55,8 @@ def _launch(dataset: "Dataset | None", name: str, reconstruct: bool) -> None:
 def demo(given: Namespace, output: Output) -> None:
     """Open napari with a sample reconstructed; with no display, write it and a picture."""
     from arcbeam.reading.volumes import read_volume
-    from arcbeam.workflow.pictures import draw_tiles
-    from arcbeam.workflow.pipeline import export, plan_for
+    from arcbeam.workflow.figures import draw_tiles
+    from arcbeam.workflow.reconstruction import export, plan_for
 
     dataset = open_sample(given.sample)
     if has_display():

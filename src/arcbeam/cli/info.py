@@ -63,7 +63,7 @@ def info(given: Namespace, output: Output) -> None:
 
 def _describe_header(given: Namespace, error: ArcbeamError, output: Output) -> None:
     """Describe a scanner's file whose projections did not open, or else raise their `error`."""
-    from arcbeam.checks.geometry_findings import geometry_diagnostics
+    from arcbeam.checks.geometry import geometry_diagnostics
     from arcbeam.geometry.coverage import default_grid
     from arcbeam.workflow.load import has_header, read_geometry
 
@@ -99,9 +99,9 @@ def _describe_without_geometry(dataset: "Dataset", output: Output) -> None:
 
 def _describe_scan(dataset: "Dataset", given: Namespace, output: Output) -> None:
     from arcbeam.cli import steps
-    from arcbeam.workflow.checking import check_dataset_consistency
     from arcbeam.workflow.comparison import suitable_methods
-    from arcbeam.workflow.pipeline import plan_for
+    from arcbeam.workflow.consistency import check_dataset_consistency
+    from arcbeam.workflow.reconstruction import plan_for
 
     geometry = dataset.trimmed.geometry
     corrections, methods = dataset.steps(), suitable_methods(geometry)
@@ -184,7 +184,7 @@ def _describe_memory(plan: "Plan", output: Output) -> None:
 
 def _describe_quality(dataset: "Dataset", output: Output) -> None:
     from arcbeam.denoising.quality import quality_of
-    from arcbeam.workflow.pipeline import linear_plan_for
+    from arcbeam.workflow.reconstruction import linear_plan_for
 
     with progress_bar() as progress:
         quality = quality_of(linear_plan_for(dataset), progress)

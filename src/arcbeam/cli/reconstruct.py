@@ -64,8 +64,8 @@ def reconstruct(given: Namespace, output: Output) -> None:
     """Reconstruct a scan and write the volume."""
     from arcbeam.cli import steps
     from arcbeam.geometry.coverage import describe
-    from arcbeam.workflow.pipeline import plan_for
     from arcbeam.workflow.process import Result
+    from arcbeam.workflow.reconstruction import plan_for
     from arcbeam.writing.denoisers import require_network, weights_target, write_weights
     from arcbeam.writing.output.staging import Target
     from arcbeam.writing.volumes import output_bytes

@@ -74,7 +74,7 @@ def simulate(given: Namespace, output: Output) -> None:
     """Scan a phantom, or your own image or volume."""
     from arcbeam.geometry.coverage import describe
     from arcbeam.simulation.setup import Setup
-    from arcbeam.workflow import simulating
+    from arcbeam.workflow import simulated_scans
     from arcbeam.workflow.load import read_geometry
     from arcbeam.writing.output.ownership import TRUTH_FILE
     from arcbeam.writing.output.staging import Target
@@ -90,7 +90,9 @@ def simulate(given: Namespace, output: Output) -> None:
             raise ArcbeamError("--geometry gives the whole scanner. Leave out its other options.")
         geometry = read_geometry(given.geometry) if given.geometry else chosen.geometry(subject)
         output.say(describe(geometry))
-        dataset = simulating.simulate(subject, geometry, given.photons, given.variance, given.seed)
+        dataset = simulated_scans.simulate(
+            subject, geometry, given.photons, given.variance, given.seed
+        )
         write_scan(dataset.scan, folder, **dataset.chosen.given())
         save(subject.truth.render(dataset.grid, 3), folder / TRUTH_FILE, dataset.grid)
     output.say(f"Wrote {given.out}")

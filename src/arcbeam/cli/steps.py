@@ -12,9 +12,9 @@ from arcbeam.cli.output import Output, progress_bar
 from arcbeam.errors import counted
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
-from arcbeam.workflow.pipeline import applied_settings, origins_of
 from arcbeam.workflow.process import open_dataset
-from arcbeam.workflow.saving_settings import save_settings, settings_target
+from arcbeam.workflow.reconstruction import applied_settings, origins_of
+from arcbeam.workflow.save_settings import save_settings, settings_target
 
 
 def open_scan(given: Namespace) -> Dataset:

@@ -12,7 +12,7 @@ import numpy as np
 from dask.base import tokenize
 from dask.system import CPU_COUNT
 
-from arcbeam.denoising import variation
+from arcbeam.denoising import total_variation
 from arcbeam.denoising.blocks import Denoiser, Reach, filter_in_place, working_bytes
 from arcbeam.denoising.network import Network
 from arcbeam.denoising.noise_sample import MEASURING, Splitter
@@ -102,14 +102,16 @@ class _DenoiserEstimate(PicklesWithoutCaches):
         self.denoising = denoising
         self.splitter = Splitter(source)
         self.settings = TrainingSettings.of(request.method, request.options, request.grid.spacing)
-        self.scales = variation.axis_scales(request.grid.spacing, self.splitter.field.shape[0] == 1)
+        self.scales = total_variation.axis_scales(
+            request.grid.spacing, self.splitter.field.shape[0] == 1
+        )
         #: The number of slices that a network sees at once.
         self.slices = SLICES if self.scales[0] else 1
         self.reach = self._reach()
 
     def _reach(self) -> Reach:
         if self.denoising.kind == "tv":
-            return variation.reach_of(self.scales)
+            return total_variation.reach_of(self.scales)
         weights = self.denoising.weights
         if weights is not None and weights.slices != self.slices:
             trained_on = "single slices"
@@ -151,7 +153,9 @@ class _DenoiserEstimate(PicklesWithoutCaches):
         split = self.splitter.split(subrange(progress, 0, sampled))
         progress = subrange(progress, sampled, 1)
         if self.denoising.kind == "tv":
-            tuned = variation.tuned(split.image, split.noise, split.seen, self.scales, progress)
+            tuned = total_variation.tuned(
+                split.image, split.noise, split.seen, self.scales, progress
+            )
             return _Solved(inner, tuned)
         weights = self.denoising.weights
         if weights is None:

@@ -17,7 +17,7 @@ import numpy as np
 from dask.system import CPU_COUNT
 
 from arcbeam.denoising.blocks import filtered
-from arcbeam.denoising.variation import Variation, axis_scales
+from arcbeam.denoising.total_variation import Variation, axis_scales
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, field_radius, in_field
@@ -25,7 +25,7 @@ from arcbeam.kernels.projection import bordered, interior
 from arcbeam.methods.base.algorithm import object_height
 from arcbeam.methods.base.source import Share, SlabSource
 from arcbeam.preprocessing.downsample import downsample
-from arcbeam.projection.coarsely import project_coarsely
+from arcbeam.projection.coarse import project_coarsely
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views

@@ -24,8 +24,8 @@ from arcbeam.estimation.center.reprojection_fit import START_TILTS_DEG, fit_term
 from arcbeam.estimation.center.search_data import MIN_ROWS_FOR_TILT, SearchData
 from arcbeam.estimation.center.terms import OPTIONAL_TERMS, Term, check_terms, with_terms
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.facing import axis_tilt, fit_virtual_detector, is_near_orbit
-from arcbeam.geometry.paths import as_image_shifts
+from arcbeam.geometry.motion import as_image_shifts
+from arcbeam.geometry.virtual_detector import axis_tilt, fit_virtual_detector, is_near_orbit
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.upright import upright

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from dask.system import CPU_COUNT
 
-from arcbeam.estimation.slices import reconstruct_now
+from arcbeam.estimation.trial_slices import reconstruct_now
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, field_radius, in_field
-from arcbeam.geometry.facing import axis_tilt, is_near_orbit
+from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.preprocessing.downsample import binning_by, downsample, read_downsampled, spread_views
 from arcbeam.runtime.memory import cache_budget, pixel_cache, require_memory
 from arcbeam.runtime.progress import Progress

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arcbeam.estimation.coarse import CoarseReconstructor
-from arcbeam.estimation.metal.proposing import median_by_mass
+from arcbeam.estimation.metal.segmentation import median_by_mass
 from arcbeam.geometry import Grid
 from arcbeam.scans.scan import Scan
 

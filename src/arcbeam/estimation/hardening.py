@@ -8,9 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from arcbeam.checks.survey import projection_stats
+from arcbeam.checks.stats import projection_stats
 from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.slices import reconstruct_now
+from arcbeam.estimation.trial_slices import reconstruct_now
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, in_field
 from arcbeam.geometry.frames import in_own_frame

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.comparing import Score
-from arcbeam.estimation.modelling import projections_of, run_passes, solver_for
+from arcbeam.estimation.scores import Score
+from arcbeam.estimation.volume_fit import projections_of, run_passes, solver_for
 from arcbeam.geometry import Geometry
 from arcbeam.preprocessing.downsample import read_downsampled
 from arcbeam.preprocessing.resampling import crop

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import poses as posing
-from arcbeam.geometry.arguments import finite_array, lengths, numbers, tilt_angle
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats, Orbit, unwrap_deg
+from arcbeam.geometry.validation import finite_array, lengths, numbers, tilt_angle
 from arcbeam.geometry.vectors import fit_poses, vectors_of, vectors_of_matrices
 
 #: A placeholder for a distance that a scan's files do not give. Such a scan can be opened, but not

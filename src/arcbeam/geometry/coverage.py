@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from arcbeam.errors import counted
 from arcbeam.geometry.acquisition import Geometry
-from arcbeam.geometry.facing import axis_tilt, is_near_orbit, upright_geometry, wander_fraction
 from arcbeam.geometry.frames import (
     axis_frame,
     crosses_slices,
@@ -19,8 +18,14 @@ from arcbeam.geometry.frames import (
     positions_across_axis,
 )
 from arcbeam.geometry.grid import Grid
+from arcbeam.geometry.helical_turns import covered_heights, has_whole_turn
 from arcbeam.geometry.orbit import TURN, Floats
-from arcbeam.geometry.turns import covered_heights, has_whole_turn
+from arcbeam.geometry.virtual_detector import (
+    axis_tilt,
+    is_near_orbit,
+    upright_geometry,
+    wander_fraction,
+)
 
 Kind = Literal["full", "short", "super-short", "helical", "non-planar"]
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.arguments import lengths, numbers, sizes, tilt_angle
+from arcbeam.geometry.validation import lengths, numbers, sizes, tilt_angle
 
 #: With a larger tilt, the rows would run more along the rotation axis than across it.
 MAX_DETECTOR_TILT_DEG = 45

@@ -14,10 +14,10 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.acquisition import Geometry, cached_on_geometry
-from arcbeam.geometry.facing import is_near_orbit, wander_fraction
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.poses import CENTER, SOURCE, UP, rotated_about_y, turned
+from arcbeam.geometry.virtual_detector import is_near_orbit, wander_fraction
 
 #: Directions that differ by less than this, in radians, differ only by rounding.
 _ROUNDING = 1e-5

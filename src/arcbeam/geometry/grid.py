@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.arguments import lengths, numbers, sizes
+from arcbeam.geometry.validation import lengths, numbers, sizes
 
 
 @dataclass(frozen=True, init=False)

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.coverage import field_radius, in_field, nominal
-from arcbeam.geometry.facing import is_near_orbit
 from arcbeam.geometry.frames import (
     axis_frame,
     corners_of,
@@ -23,6 +22,7 @@ from arcbeam.geometry.frames import (
 )
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import TURN, Floats
+from arcbeam.geometry.virtual_detector import is_near_orbit
 
 #: A voxel is on the detector up to this fraction of a row beyond the center of the last row.
 _ROW_TOLERANCE = 0.1

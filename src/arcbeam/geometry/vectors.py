@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.arguments import finite_array, lengths, sizes
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats, Orbit
 from arcbeam.geometry.poses import (
@@ -23,6 +22,7 @@ from arcbeam.geometry.poses import (
     rotated_about_y,
     turned,
 )
+from arcbeam.geometry.validation import finite_array, lengths, sizes
 
 #: The steps along rows and columns must not be parallel: this is the smallest sine of their angle.
 _MIN_SINE = 0.05

@@ -53,8 +53,8 @@ def _show_workbench_soon() -> None:
 
 def get_reader(path: str | list[str]) -> Reader | None:
     """Return a reader for a scan or for a volume that arcbeam wrote, and None for anything else."""
-    from arcbeam.reading.locating import looks_like_scan
     from arcbeam.reading.own_volumes import is_own_volume
+    from arcbeam.reading.scan_lookup import looks_like_scan
 
     paths = [path] if isinstance(path, str | Path) else path
     if len(paths) != 1:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.vectors.forms import register_width
+from arcbeam.kernels.vectors.instruction_sets import register_width
 from arcbeam.kernels.vectors.sampling import (
     SLACK,
     ColumnPair,

@@ -25,7 +25,7 @@ from arcbeam.methods.iterative.levels import coarsened, domain_of, levels_for, s
 from arcbeam.methods.iterative.solver import solver_bytes
 from arcbeam.projection.projector import Projector
 from arcbeam.runtime.progress import Progress, silent
-from arcbeam.scans import checks
+from arcbeam.scans import bad_values
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
@@ -73,7 +73,7 @@ class _Completion(PicklesWithoutCaches):
     def _estimate(self, progress: Progress) -> list[Block]:
         coarse = Scan(self.coarse.stack.read_all(), self.coarse.geometry)
         if not np.isfinite(coarse.projections).all():
-            checks.find_bad_value(self.given.stack)
+            bad_values.find_bad_value(self.given.stack)
         solver = solve_levels(coarse, self.levels, True, progress)
         rows = slice(0, coarse.geometry.shape[1])
         return [

@@ -11,8 +11,8 @@ from dask.system import CPU_COUNT
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius, scan_kind
+from arcbeam.geometry.helical_turns import turn_fractions
 from arcbeam.geometry.orbit import Floats, Indices
-from arcbeam.geometry.turns import turn_fractions
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.columns import Columns, to_columns
 from arcbeam.kernels.vectors.simd import padded

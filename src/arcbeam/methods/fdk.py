@@ -11,9 +11,9 @@ import numpy as np
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, is_offset
+from arcbeam.geometry.helical_turns import turn_fractions
 from arcbeam.geometry.orbit import Floats, Indices, Orbit
 from arcbeam.geometry.rays import row_heights
-from arcbeam.geometry.turns import turn_fractions
 from arcbeam.kernels.columns import Columns, Rows
 from arcbeam.kernels.fft import Convolution
 from arcbeam.methods.analytic import redundancy

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.helical_turns import covered_heights
 from arcbeam.geometry.orbit import TURN, Floats, Indices
-from arcbeam.geometry.turns import covered_heights
 from arcbeam.kernels.columns import Columns, Rows, new_columns
 from arcbeam.kernels.rowwise import blend_pairs
 from arcbeam.kernels.vectors.simd import padded

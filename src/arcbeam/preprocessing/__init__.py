@@ -6,7 +6,7 @@ from arcbeam.preprocessing.intensity import beam_hardening, find_air, flat_field
 from arcbeam.preprocessing.phase import retrieve_phase
 from arcbeam.preprocessing.resampling import bin_pixels, crop, mirror, reverse_direction
 from arcbeam.preprocessing.rings import remove_rings
-from arcbeam.preprocessing.single_views import remove_zingers, skip_views
+from arcbeam.preprocessing.single_projections import remove_zingers, skip_views
 from arcbeam.preprocessing.stripes import remove_stripes
 from arcbeam.preprocessing.truncation import extend_rows
 from arcbeam.preprocessing.volumes import hounsfield, mask_field

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from arcbeam.checks.lighting import Mask
-from arcbeam.checks.pixels import NO_COUNTS, is_isolated
-from arcbeam.checks.ranks import median, median_of_five
+from arcbeam.checks.defects import NO_COUNTS, is_isolated
+from arcbeam.checks.illumination import Mask
+from arcbeam.checks.quantiles import median, median_of_five
 from arcbeam.checks.sampling import spread
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 from dask.system import CPU_COUNT
 
-from arcbeam.checks.findings import has_zingers
+from arcbeam.checks.projections import has_zingers
 from arcbeam.checks.sampling import spread
-from arcbeam.checks.survey import ProjectionStats, projection_stats
+from arcbeam.checks.stats import ProjectionStats, projection_stats
 from arcbeam.geometry import Geometry
 from arcbeam.preprocessing.bad_pixels import repair_flicker, repair_pixels, without_nan
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.preprocessing.resampling import Binned, bin_pixels, binned_geometry, crop
-from arcbeam.preprocessing.single_views import remove_zingers
+from arcbeam.preprocessing.single_projections import remove_zingers
 from arcbeam.runtime.memory import memory_limit, require_memory
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.runtime.threads import in_threads

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from arcbeam.checks.air import air_levels_from_row_ends
-from arcbeam.checks.grades import SignalScale
-from arcbeam.checks.lighting import Mask
+from arcbeam.checks.illumination import Mask
 from arcbeam.checks.sampling import binned
-from arcbeam.checks.survey import projection_stats
+from arcbeam.checks.stats import projection_stats
+from arcbeam.checks.thresholds import SignalScale
 from arcbeam.errors import ArcbeamError
 from arcbeam.preprocessing.correction import Correction
 from arcbeam.scans.scan import Scan

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arcbeam.checks.survey import projection_stats
-from arcbeam.checks.values import INT16_RANGE
+from arcbeam.checks.stats import projection_stats
+from arcbeam.checks.value_kinds import INT16_RANGE
 from arcbeam.errors import ArcbeamError
-from arcbeam.geometry.arguments import finite_array
-from arcbeam.kernels.counts import minus_log
+from arcbeam.geometry.validation import finite_array
+from arcbeam.kernels.log_transform import minus_log
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.arrays import as_floats
 from arcbeam.scans.scan import Scan

@@ -8,11 +8,11 @@ from numbers import Real
 
 import numpy as np
 
-from arcbeam.checks.ranks import median
+from arcbeam.checks.quantiles import median
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.facing import upright_geometry
-from arcbeam.kernels.counts import minus_log
+from arcbeam.geometry.virtual_detector import upright_geometry
+from arcbeam.kernels.log_transform import minus_log
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.runtime.memory import cache_budget, pixel_cache
 from arcbeam.scans.scan import Scan

@@ -7,8 +7,8 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.arguments import sizes
 from arcbeam.geometry.poses import mirrored
+from arcbeam.geometry.validation import sizes
 from arcbeam.kernels.rowwise import bin_into
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.scan import Scan

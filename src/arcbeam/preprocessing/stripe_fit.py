@@ -8,8 +8,8 @@ of the center of rotation. Its counterpart on the other side is called its twin.
 
 import numpy as np
 
-from arcbeam.checks.lighting import Mask
-from arcbeam.checks.pixels import is_isolated
+from arcbeam.checks.defects import is_isolated
+from arcbeam.checks.illumination import Mask
 from arcbeam.geometry.orbit import Floats
 from arcbeam.kernels.zingers import DROPOUT
 from arcbeam.preprocessing.bad_pixels import interpolate_columns

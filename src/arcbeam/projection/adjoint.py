@@ -8,7 +8,7 @@ from dask.system import CPU_COUNT
 
 from arcbeam.kernels.adjoint.posed import by_fans
 from arcbeam.kernels.adjoint.upright import Planes, by_columns, spread_slice
-from arcbeam.kernels.vectors.forms import register_width
+from arcbeam.kernels.vectors.instruction_sets import register_width
 from arcbeam.kernels.vectors.simd import aligned, padded
 from arcbeam.projection.projector import Projector
 from arcbeam.runtime.threads import in_threads

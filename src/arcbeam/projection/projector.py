@@ -7,8 +7,8 @@ import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.rays import RayMatrices, ray_matrices, source_positions
-from arcbeam.kernels.bundles import project_bundles
 from arcbeam.kernels.columns import Columns, from_columns, new_columns
+from arcbeam.kernels.posed_projection import project_bundles
 from arcbeam.kernels.projection import project_columns, project_slice
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.scans.stack import Block, Views

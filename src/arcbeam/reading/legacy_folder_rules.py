@@ -20,12 +20,22 @@ from pathlib import Path
 
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError, NoScanError, counted, listed
+from arcbeam.reading.dispatch import (
+    Located,
+    folder_inventory,
+    is_folder,
+    locate_by_current_rules,
+    locate_in_folder,
+    read_array_file,
+    scanner_file,
+    try_open_images,
+)
 from arcbeam.reading.files.images import is_image, open_images
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders import legacy_sorting
 from arcbeam.reading.folders.assembly import scan_with_fields, shows_rotation
 from arcbeam.reading.folders.file_order import order_files
-from arcbeam.reading.folders.flat_times import fields_of_scan, matches_image_size
+from arcbeam.reading.folders.flat_dark_fields import fields_of_scan, matches_image_size
 from arcbeam.reading.folders.inventory import Inventory, Series, inventory_of_images
 from arcbeam.reading.folders.legacy_sorting import LegacyScan
 from arcbeam.reading.folders.patterns import files_in, images_at, is_pattern, quoted_pattern
@@ -37,16 +47,6 @@ from arcbeam.reading.folders.roles import (
 )
 from arcbeam.reading.folders.selection import SettingsFileInfo, Shape, has_enough_views
 from arcbeam.reading.formats import is_newer_scanner_format
-from arcbeam.reading.opening import (
-    Located,
-    folder_inventory,
-    is_folder,
-    locate_by_current_rules,
-    locate_in_folder,
-    read_array_file,
-    scanner_file,
-    try_open_images,
-)
 from arcbeam.settings.keys import DISTANCE_KEYS, OPENING_KEYS, POSE_KEYS, Settings
 
 

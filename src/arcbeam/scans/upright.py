@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.facing import fit_virtual_detector
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.rays import maps_between, source_positions
-from arcbeam.kernels.warping import warp
+from arcbeam.geometry.virtual_detector import fit_virtual_detector
+from arcbeam.kernels.homography import warp
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 

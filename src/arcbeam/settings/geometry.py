@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.paths import motion_path_of
+from arcbeam.geometry.motion import motion_path_of
 from arcbeam.geometry.vectors import are_directions
 from arcbeam.settings.keys import DISTANCE_KEYS, Settings
 

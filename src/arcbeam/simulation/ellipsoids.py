@@ -8,9 +8,9 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.arguments import lengths, numbers
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.rays import ray_directions, ray_matrices, source_positions
+from arcbeam.geometry.validation import lengths, numbers
 from arcbeam.kernels.ellipsoids import add_chords, add_inside
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Computed, Views

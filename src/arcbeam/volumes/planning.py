@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from arcbeam.checks.geometry_findings import geometry_diagnostics
+from arcbeam.checks.geometry import geometry_diagnostics
 from arcbeam.denoising.denoised import Denoised, checked_denoising
 from arcbeam.diagnostics import note
 from arcbeam.errors import ArcbeamError

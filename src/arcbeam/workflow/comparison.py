@@ -14,10 +14,10 @@ from arcbeam.analysis.scores import score
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, is_half_fan, scan_kind
-from arcbeam.geometry.facing import axis_tilt, is_near_orbit, wander_fraction
 from arcbeam.geometry.frames import in_own_frame
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.masks import field_cylinder
+from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit, wander_fraction
 from arcbeam.methods.base.source import Share
 from arcbeam.methods.registry import get_method, parse_options
 from arcbeam.reading.volumes import read_volume
@@ -27,7 +27,7 @@ from arcbeam.settings.keys import DEFAULT_METHOD
 from arcbeam.simulation.voxel_image import VoxelImage
 from arcbeam.volumes.execution import compute_volume, solve_here
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import plan_for, volume_for
+from arcbeam.workflow.reconstruction import plan_for, volume_for
 from arcbeam.writing.output.ownership import SCORE_COLUMNS, TRUTH_FILE
 from arcbeam.writing.output.staging import Target
 

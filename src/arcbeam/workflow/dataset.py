@@ -14,16 +14,16 @@ import numpy as np
 
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.metal.finding import Metal
+from arcbeam.estimation.metal.reduction import Metal
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
+from arcbeam.geometry.motion import with_motion_path
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.paths import with_motion_path
-from arcbeam.preprocessing.single_views import views_without
+from arcbeam.preprocessing.single_projections import views_without
 from arcbeam.preprocessing.volumes import hounsfield, mask_volume
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.patterns import images_at
-from arcbeam.reading.locating import locate, settings_at, settings_file
+from arcbeam.reading.scan_lookup import locate, settings_at, settings_file
 from arcbeam.runtime.filesystem import as_stored
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
@@ -32,8 +32,12 @@ from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.keys import Settings, section_of, with_each_path
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow import estimate_inputs as kinds
-from arcbeam.workflow.correcting import corrected, in_words
-from arcbeam.workflow.geometry_from import (
+from arcbeam.workflow.correction_steps import corrected, in_words
+from arcbeam.workflow.file_diagnostics import file_diagnostics
+from arcbeam.workflow.layered_settings import LayeredSettings
+from arcbeam.workflow.line_integrals import StoredValues
+from arcbeam.workflow.orientation import oriented_images
+from arcbeam.workflow.scan_geometry import (
     geometry_from,
     is_in_pixels,
     lists_angles,
@@ -41,10 +45,6 @@ from arcbeam.workflow.geometry_from import (
     stated_motion_path,
     wants_motion_estimate,
 )
-from arcbeam.workflow.layered_settings import LayeredSettings
-from arcbeam.workflow.line_integrals import StoredValues
-from arcbeam.workflow.orienting import oriented_images
-from arcbeam.workflow.remarks import file_diagnostics
 from arcbeam.workflow.stored_estimates import migrated_path, restore_estimates, track_motion_table
 
 

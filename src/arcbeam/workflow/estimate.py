@@ -7,11 +7,11 @@ from arcbeam.diagnostics import Diagnostic
 from arcbeam.runtime.memory import limited_to
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow import estimators
-from arcbeam.workflow.auto.choosing import choose_settings
+from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate_inputs import GRID, METAL_LABELS, MOTION, MOTION_TABLE
 from arcbeam.workflow.estimators import Estimated
-from arcbeam.workflow.geometry_from import wants_motion_estimate
+from arcbeam.workflow.scan_geometry import wants_motion_estimate
 
 Step = Callable[[Dataset, Progress], Estimated]
 

@@ -16,8 +16,8 @@ from arcbeam.diagnostics import Diagnostic
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.estimates import Estimate, fingerprint
 from arcbeam.settings.keys import Settings, section_of
-from arcbeam.workflow.geometry_from import stated_motion_path, uses_motion_path
 from arcbeam.workflow.line_integrals import StoredValues
+from arcbeam.workflow.scan_geometry import stated_motion_path, uses_motion_path
 
 #: The name of the input that stands for the projections themselves.
 PROJECTIONS = "projections"

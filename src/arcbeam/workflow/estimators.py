@@ -17,9 +17,9 @@ from arcbeam.estimation.alignment import Alignment, find_alignment
 from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.estimation.extent import Extent, extent_of
 from arcbeam.estimation.hardening import estimate_hardening
-from arcbeam.estimation.metal.finding import Metal, find_metal
 from arcbeam.estimation.metal.marks import Marks
-from arcbeam.estimation.motion.finding import Motion, find_motion
+from arcbeam.estimation.metal.reduction import Metal, find_metal
+from arcbeam.estimation.motion.estimate import Motion, find_motion
 from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid, field_radius
 from arcbeam.runtime.progress import Progress, silent

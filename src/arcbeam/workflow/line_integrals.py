@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from arcbeam import diagnostics, preprocessing
-from arcbeam.checks.findings import UNWRAPPED_BY_GUESS, clipping_diagnostics
-from arcbeam.checks.motion import axis_in_images
-from arcbeam.checks.survey import ProjectionStats, projection_stats
-from arcbeam.checks.values import air_is_zero, look_byte_swapped
+from arcbeam.checks.layout import axis_in_images
+from arcbeam.checks.projections import UNWRAPPED_BY_GUESS, clipping_diagnostics
+from arcbeam.checks.stats import ProjectionStats, projection_stats
+from arcbeam.checks.value_kinds import air_is_zero, look_byte_swapped
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.preprocessing.intensity import Unwrapped, find_air_in
@@ -23,7 +23,7 @@ from arcbeam.runtime.memory import cache_budget, pixel_cache
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, ViewSubset
 from arcbeam.settings.keys import Settings
-from arcbeam.workflow import orienting
+from arcbeam.workflow import orientation
 
 
 class StoredValues:
@@ -36,7 +36,7 @@ class StoredValues:
     @cached_property
     def oriented(self) -> StoredScan:
         """The images, turned so that their rows are stacked along z."""
-        return orienting.oriented(self.as_read, self.settings)
+        return orientation.oriented(self.as_read, self.settings)
 
     @cached_property
     def unwraps(self) -> bool:

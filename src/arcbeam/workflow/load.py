@@ -8,9 +8,9 @@ from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic, report
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Detector, Geometry
+from arcbeam.reading.dispatch import scanner_file
 from arcbeam.reading.formats import reader_for
-from arcbeam.reading.locating import settings_at
-from arcbeam.reading.opening import scanner_file
+from arcbeam.reading.scan_lookup import settings_at
 from arcbeam.runtime.filesystem import as_stored
 from arcbeam.scans.arrays import ArrayStack, PrivateArray
 from arcbeam.scans.scan import Scan
@@ -19,7 +19,7 @@ from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate, estimate_geometry
 from arcbeam.workflow.estimate_inputs import GRID, KINDS
-from arcbeam.workflow.geometry_from import geometry_from
+from arcbeam.workflow.scan_geometry import geometry_from
 
 
 def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:

@@ -16,7 +16,7 @@ from arcbeam.scans.scan import Scan
 from arcbeam.volumes.workers import Workers
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
-from arcbeam.workflow.pipeline import applied_settings, export, plan_for, volume_for
+from arcbeam.workflow.reconstruction import applied_settings, export, plan_for, volume_for
 from arcbeam.workflow.samples import open_sample
 from arcbeam.workflow.value_range import estimate_value_range
 from arcbeam.writing.formats import format_for

@@ -60,7 +60,7 @@ def open_sample(name: str) -> "Dataset":
     """Simulate the sample of this name."""
     # The command's help lists the samples, and must not wait for the engine to load.
     from arcbeam.simulation.setup import Setup, Subject
-    from arcbeam.workflow.simulating import (
+    from arcbeam.workflow.simulated_scans import (
         faulty_lab_scan,
         metal_scan,
         moving_scan,

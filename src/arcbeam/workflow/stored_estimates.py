@@ -9,8 +9,8 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.frames import axis_frame
+from arcbeam.geometry.motion import can_model_sample_motion, motion_path_of
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.paths import can_model_sample_motion, motion_path_of
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.tables.motion import has_arcbeam_layout
 from arcbeam.reading.files.text import read_text

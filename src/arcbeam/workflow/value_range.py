@@ -15,7 +15,7 @@ from arcbeam.runtime.progress import Progress, silent, subrange
 from arcbeam.volumes.execution import compute_volume
 from arcbeam.volumes.graph import volume_of
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import linear_plan_for
+from arcbeam.workflow.reconstruction import linear_plan_for
 
 #: Around the lowest and the highest coarse voxel, a box of this shape is made at full resolution.
 _BOX = (8, 48, 48)

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from arcbeam import __version__, diagnostics
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
-from arcbeam.geometry.arguments import numbers
+from arcbeam.geometry.validation import numbers
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.arrays import Array, without_labels
 from arcbeam.scans.provenance import source_files

@@ -7,7 +7,7 @@ from arcbeam.diagnostics import Diagnostic
 from arcbeam.estimation.center.angular_range import RangeStatus
 from arcbeam.estimation.center.candidate import Candidate
 from arcbeam.estimation.center.scores import ReprojectionErrors
-from arcbeam.estimation.comparing import MIN_GAIN
+from arcbeam.estimation.scores import MIN_GAIN
 
 #: Two centers are different answers if they are this number of the small scan's pixels apart.
 DIFFERENT_CENTER = 4

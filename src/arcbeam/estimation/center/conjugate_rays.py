@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arcbeam.geometry.orbit import Floats
-from arcbeam.kernels import opposites
+from arcbeam.kernels import conjugate_rays
 from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
@@ -119,7 +119,7 @@ class Sinograms:
 
         def fill(start: int) -> None:
             part = slice(start, start + _TRIALS_PER_TASK)
-            opposites.compare_conjugate_rays(
+            conjugate_rays.compare_conjugate_rays(
                 sums[part],
                 self._values,
                 self._usable_columns,
@@ -139,11 +139,11 @@ class Sinograms:
         def agreement(differences: int, squares: int, energy: Floats) -> Agreement:
             mismatch = (sums[..., differences] + floor) / (sums[..., squares] + floor)
             coverage = np.minimum(sums[..., squares] / (energy + floor), 1)
-            return Agreement(mismatch + _MIN_MISMATCH, coverage, sums[..., opposites.PAIRS])
+            return Agreement(mismatch + _MIN_MISMATCH, coverage, sums[..., conjugate_rays.PAIRS])
 
         return (
-            agreement(opposites.TURNING_GAP, opposites.TURNING_SIZE, self._moving_energy),
-            agreement(opposites.WHOLE_GAP, opposites.WHOLE_SIZE, self._total_energy),
+            agreement(conjugate_rays.TURNING_GAP, conjugate_rays.TURNING_SIZE, self._moving_energy),
+            agreement(conjugate_rays.WHOLE_GAP, conjugate_rays.WHOLE_SIZE, self._total_energy),
         )
 
 

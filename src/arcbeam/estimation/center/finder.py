@@ -27,9 +27,9 @@ from arcbeam.estimation.center.harmonics import Harmonics, has_harmonics
 from arcbeam.estimation.center.refinement import Refiner
 from arcbeam.estimation.center.scores import ReprojectionErrors, TrialSlices
 from arcbeam.estimation.center.search_data import SearchData
-from arcbeam.estimation.comparing import CLEAR_GAIN, MIN_GAIN, STANDARD_ERRORS, Score
-from arcbeam.estimation.masses import ZerothMoments, has_zeroth_moments
-from arcbeam.estimation.modelling import exceeds_field_of_view, is_untruncated
+from arcbeam.estimation.scores import CLEAR_GAIN, MIN_GAIN, STANDARD_ERRORS, Score
+from arcbeam.estimation.volume_fit import exceeds_field_of_view, is_untruncated
+from arcbeam.estimation.zeroth_moments import ZerothMoments, has_zeroth_moments
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import fan_extents
 from arcbeam.geometry.orbit import Floats

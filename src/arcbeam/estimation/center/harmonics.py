@@ -8,7 +8,7 @@ rotation still locate the center of rotation, and show the direction.
 import numpy as np
 
 from arcbeam.estimation.center.candidate import Candidate
-from arcbeam.estimation.comparing import PARTS, Score
+from arcbeam.estimation.scores import PARTS, Score
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 from arcbeam.preprocessing.downsample import rows_about

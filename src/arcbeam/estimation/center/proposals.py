@@ -7,14 +7,14 @@ import numpy as np
 
 from arcbeam.estimation.center.angular_range import RangeStatus
 from arcbeam.estimation.center.candidate import Candidate
+from arcbeam.estimation.center.centroids import Centroids
 from arcbeam.estimation.center.choice import Estimate, Proposal, beats_its_neighbors
 from arcbeam.estimation.center.codes import AMBIGUOUS_WARNING
 from arcbeam.estimation.center.grid_search import column_limits
-from arcbeam.estimation.center.outlines import Centroids
 from arcbeam.estimation.center.scores import ReprojectionErrors
 from arcbeam.estimation.center.search_data import SearchData
-from arcbeam.estimation.comparing import CLEAR_GAIN
-from arcbeam.estimation.modelling import is_untruncated
+from arcbeam.estimation.scores import CLEAR_GAIN
+from arcbeam.estimation.volume_fit import is_untruncated
 from arcbeam.scans.stack import Block
 
 #: The reprojection error seldom distinguishes angular ranges that are closer than this.

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from arcbeam.estimation.center.terms import Term, change_per_pixel, value_of, with_terms
-from arcbeam.estimation.comparing import Score
-from arcbeam.estimation.levels import Level, build_pyramid
 from arcbeam.estimation.misfit import Reprojection, weighted
-from arcbeam.estimation.modelling import projections_of, run_passes, solver_for
+from arcbeam.estimation.pyramid import Level, build_pyramid
+from arcbeam.estimation.scores import Score
+from arcbeam.estimation.volume_fit import projections_of, run_passes, solver_for
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.orbit import Floats
 from arcbeam.methods.iterative.solver import Solver

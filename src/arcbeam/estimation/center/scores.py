@@ -3,9 +3,9 @@
 import numpy as np
 
 from arcbeam.estimation.center.candidate import Candidate
-from arcbeam.estimation.comparing import STANDARD_ERRORS, Score
 from arcbeam.estimation.misfit import reproject
-from arcbeam.estimation.slices import roughness, sinogram_of
+from arcbeam.estimation.scores import STANDARD_ERRORS, Score
+from arcbeam.estimation.trial_slices import roughness, sinogram_of
 from arcbeam.preprocessing.downsample import (
     band_of,
     binning_for,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from arcbeam.checks.lighting import ends_of
-from arcbeam.checks.survey import ProjectionStats, projection_stats
+from arcbeam.checks.illumination import ends_of
+from arcbeam.checks.stats import ProjectionStats, projection_stats
 from arcbeam.estimation.center.candidate import Candidate
 from arcbeam.estimation.center.conjugate_rays import BandLayout
 from arcbeam.geometry import Geometry
@@ -21,7 +21,7 @@ from arcbeam.preprocessing.downsample import (
 from arcbeam.preprocessing.resampling import crop
 from arcbeam.runtime.memory import require_memory
 from arcbeam.runtime.progress import Progress
-from arcbeam.scans.checks import find_bad_value
+from arcbeam.scans.bad_values import find_bad_value
 from arcbeam.scans.scan import Scan
 
 #: With fewer rows than this, one band is used, and the tilt cannot be found.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.estimation.comparing import STANDARD_ERRORS
+from arcbeam.estimation.scores import STANDARD_ERRORS
 from arcbeam.geometry import Geometry
 
 #: These are fitted only on request, unlike the center of rotation and the detector's tilt.

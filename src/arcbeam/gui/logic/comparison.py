@@ -30,7 +30,7 @@ from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import compute_volume, solve_here
 from arcbeam.workflow import comparison
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import plan_for, volume_for
+from arcbeam.workflow.reconstruction import plan_for, volume_for
 
 #: scikit-image's SSIM holds about this many arrays of the volume's size.
 _SSIM_COPIES = 16

@@ -10,7 +10,7 @@ import numpy as np
 
 from arcbeam.analysis.point_spread import point_spread
 from arcbeam.analysis.weights import arc_weights
-from arcbeam.estimation.verdict import ConsistencyCheck
+from arcbeam.estimation.consistency import ConsistencyCheck
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, views_image, volume_image
 from arcbeam.gui.logic.live.samplers import GridFunction, Reconstruction
@@ -23,7 +23,7 @@ from arcbeam.scans.stack import Block, Computed, Stack
 from arcbeam.volumes.graph import volume_of
 from arcbeam.volumes.planning import make_plan
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pictures import value_range
+from arcbeam.workflow.figures import value_range
 
 #: The redundancy weights, which are shown over the slice, and `arc_weights`' argument for each.
 WEIGHTS = {"ϖ": None, "ϖ₁": 1, "ϖ₂": 2}

@@ -21,8 +21,8 @@ from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.estimate_inputs import GRID, MOTION
 from arcbeam.workflow.estimators import Estimated
-from arcbeam.workflow.pictures import display_range
-from arcbeam.workflow.pipeline import plan_for, volume_for
+from arcbeam.workflow.figures import display_range
+from arcbeam.workflow.reconstruction import plan_for, volume_for
 
 MOTION_PENDING = warning(
     "workbench.motion-pending",

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import chord_ends
-from arcbeam.geometry.facing import upright_geometry
 from arcbeam.geometry.orbit import TURN
+from arcbeam.geometry.virtual_detector import upright_geometry
 
 SOURCE_COLOR = "#f28e2b"
 EXACT_COLOR = "#2fb56b"

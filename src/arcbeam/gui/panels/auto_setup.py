@@ -10,10 +10,10 @@ from arcbeam.gui.logic.estimate_results import still_applies, with_keys_from
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.widgets.fields import button, collapsible, wrapped_label
 from arcbeam.settings.keys import OPENING_KEYS, Settings
-from arcbeam.workflow.auto.advice import CHOSEN
+from arcbeam.workflow.auto.state import CHOSEN
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import Estimated
-from arcbeam.workflow.geometry_from import uses_motion_path
+from arcbeam.workflow.scan_geometry import uses_motion_path
 
 _TOOLTIP = (
     "Choose the center of rotation, the angular range, the corrections and the method from the "

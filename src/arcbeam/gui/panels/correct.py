@@ -18,7 +18,7 @@ from arcbeam.gui.widgets.fields import button, checkbox_grid, number, row, wrapp
 from arcbeam.gui.widgets.plots import MotionPlot
 from arcbeam.settings import steps
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.sweeping import candidate_columns, candidates
+from arcbeam.workflow.sweeps import candidate_columns, candidates
 
 #: These sections start collapsed, because few scans need them, or they are set only once.
 _COLLAPSED = (steps.METAL, steps.PHASE, steps.FLAT_FIELD, steps.SIZE)

@@ -9,7 +9,7 @@ from napari.utils.events import Event
 
 from arcbeam.analysis.weights import weights_at
 from arcbeam.diagnostics import error, note
-from arcbeam.estimation.verdict import ConsistencyCheck
+from arcbeam.estimation.consistency import ConsistencyCheck
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
 from arcbeam.gui.logic.inspect_images import (
@@ -45,7 +45,7 @@ from arcbeam.gui.widgets.plots import Plot, ResidualPlot
 from arcbeam.methods.registry import TAPER
 from arcbeam.runtime.progress import Progress
 from arcbeam.volumes.execution import solve_here
-from arcbeam.workflow.checking import check_dataset_consistency
+from arcbeam.workflow.consistency import check_dataset_consistency
 from arcbeam.workflow.dataset import Dataset
 
 #: The side images move out of the way of a source that is within this many grid radii. A source

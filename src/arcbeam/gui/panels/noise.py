@@ -11,7 +11,7 @@ from arcbeam.gui.widgets.plots import Plot
 from arcbeam.runtime.progress import Progress
 from arcbeam.settings.keys import MAX_DENOISE_STRENGTH
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import linear_plan_for
+from arcbeam.workflow.reconstruction import linear_plan_for
 from arcbeam.writing.denoisers import weights_target, write_weights
 
 

@@ -24,13 +24,13 @@ from arcbeam.gui.widgets.fields import (
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
 from arcbeam.settings.keys import describe_key
-from arcbeam.volumes.estimating import expected_seconds, in_words
 from arcbeam.volumes.execution import compute_volume
+from arcbeam.volumes.time_estimate import expected_seconds, in_words
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
-from arcbeam.workflow.pipeline import plan_for, volume_for
 from arcbeam.workflow.process import Result
-from arcbeam.workflow.saving_settings import save_settings
+from arcbeam.workflow.reconstruction import plan_for, volume_for
+from arcbeam.workflow.save_settings import save_settings
 from arcbeam.writing.formats import FORMATS
 from arcbeam.writing.volumes import output_bytes
 

@@ -9,7 +9,7 @@ from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.sweep import Candidate, Sweep
 from arcbeam.gui.widgets.fields import row, set_quietly, wrapped_label
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.sweeping import phase_candidates, phase_key
+from arcbeam.workflow.sweeps import phase_candidates, phase_key
 
 
 def _slider_values(low: float, high: float) -> list[float]:

@@ -39,7 +39,7 @@ from arcbeam.methods.registry import METHODS, OPTIONS, get_method
 from arcbeam.settings.fields import parse_value
 from arcbeam.settings.keys import OPENING_KEYS, Settings, describe_key
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.geometry_from import gives_poses, lists_angles
+from arcbeam.workflow.scan_geometry import gives_poses, lists_angles
 
 _WELCOME = "Open a scan, choose a layer of projections, or try File > Open Sample > arcbeam."
 _PLACEHOLDERS = {

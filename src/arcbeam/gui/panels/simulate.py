@@ -24,7 +24,7 @@ from arcbeam.simulation import PHANTOMS
 from arcbeam.simulation.setup import Setup, Subject
 from arcbeam.workflow.comparison import suitable_methods
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.simulating import simulate
+from arcbeam.workflow.simulated_scans import simulate
 
 
 class SimulatePanel(Panel):

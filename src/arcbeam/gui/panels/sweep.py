@@ -19,8 +19,8 @@ from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.widgets.fields import button
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pipeline import plan_for
-from arcbeam.workflow.sweeping import CANDIDATES, on_grid
+from arcbeam.workflow.reconstruction import plan_for
+from arcbeam.workflow.sweeps import CANDIDATES, on_grid
 
 _MIDDLE = CANDIDATES // 2
 

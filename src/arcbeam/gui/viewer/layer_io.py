@@ -14,8 +14,8 @@ from arcbeam.reading.own_volumes import OwnVolume
 from arcbeam.scans.arrays import Array, as_stack
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.pictures import value_range
-from arcbeam.workflow.pipeline import applied_settings, export, plan_for
+from arcbeam.workflow.figures import value_range
+from arcbeam.workflow.reconstruction import applied_settings, export, plan_for
 from arcbeam.writing.volumes import save
 
 #: The metadata key under which a scan's layer holds its files and settings.

@@ -13,7 +13,7 @@ from arcbeam.gui.widgets.fields import Field, label_of, row, set_quietly, text
 from arcbeam.settings.fields import parse_value
 from arcbeam.settings.keys import FIXED_BY_POSES, PATH_KEYS, describe_key
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.geometry_from import gives_poses
+from arcbeam.workflow.scan_geometry import gives_poses
 
 #: Returns the value that a field shows for a dataset. None leaves the field as it is.
 Reader = Callable[[Dataset], object]

@@ -9,7 +9,7 @@ from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import checkbox_grid, choice, column, number
 from arcbeam.settings.steps import SHADING, STEPS
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.geometry_from import uses_motion_path
+from arcbeam.workflow.scan_geometry import uses_motion_path
 
 #: The widths of the ring filter that the menu lists, in pixels.
 _RING_WIDTHS = (5, 11, 21, 41)

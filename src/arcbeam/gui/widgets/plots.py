@@ -9,12 +9,12 @@ from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.verdict import ConsistencyCheck
+from arcbeam.estimation.consistency import ConsistencyCheck
 from arcbeam.geometry.orbit import Floats
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.workspace import Workspace
 from arcbeam.gui.widgets.fields import GRAY, button, wrapped_label
-from arcbeam.workflow.geometry_from import stated_motion_path
+from arcbeam.workflow.scan_geometry import stated_motion_path
 
 if TYPE_CHECKING:
     from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg

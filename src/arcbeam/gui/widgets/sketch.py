@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QWidget
 
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_fraction, field_radius
-from arcbeam.geometry.facing import upright_geometry
 from arcbeam.geometry.orbit import TURN
+from arcbeam.geometry.virtual_detector import upright_geometry
 from arcbeam.gui.logic.top_view import (
     BEAM_COLOR,
     EXACT_COLOR,

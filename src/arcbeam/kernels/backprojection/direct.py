@@ -22,7 +22,7 @@ from arcbeam.kernels.backprojection.views import (
     view_table,
 )
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.vectors.forms import register_width
+from arcbeam.kernels.vectors.instruction_sets import register_width
 from arcbeam.kernels.vectors.simd import padded
 
 Floats = NDArray[np.float32]

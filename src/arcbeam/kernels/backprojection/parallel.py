@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.backprojection.views import is_masked
 from arcbeam.kernels.columns import Columns
-from arcbeam.kernels.vectors.forms import register_width
+from arcbeam.kernels.vectors.instruction_sets import register_width
 from arcbeam.kernels.vectors.sampling import picked
 from arcbeam.kernels.vectors.simd import (
     LANES,

@@ -15,7 +15,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload
 
-from arcbeam.kernels.vectors.forms import joined, permute
+from arcbeam.kernels.vectors.instruction_sets import joined, permute
 from arcbeam.kernels.vectors.points import bilinear, neighbors, new_scratch, store_points
 from arcbeam.kernels.vectors.simd import (
     FLOATS,

@@ -14,7 +14,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from arcbeam.kernels.vectors.forms import joined, permute
+from arcbeam.kernels.vectors.instruction_sets import joined, permute
 from arcbeam.kernels.vectors.simd import (
     F32,
     FUSE,

@@ -11,9 +11,9 @@ import numpy as np
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import field_radius
-from arcbeam.geometry.facing import is_sloping
 from arcbeam.geometry.orbit import TURN, Floats, Indices, Orbit
-from arcbeam.kernels.backprojection.factorised import Grouping
+from arcbeam.geometry.virtual_detector import is_sloping
+from arcbeam.kernels.backprojection.factorized import Grouping
 from arcbeam.kernels.backprojection.planes import MARGIN
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.kernels.vectors.simd import LANES

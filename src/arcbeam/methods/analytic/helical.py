@@ -5,7 +5,7 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.coverage import field_radius
-from arcbeam.geometry.turns import covered_heights, has_whole_turn
+from arcbeam.geometry.helical_turns import covered_heights, has_whole_turn
 from arcbeam.methods.base.algorithm import Algorithm
 
 

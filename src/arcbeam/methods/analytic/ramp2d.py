@@ -13,7 +13,7 @@ from scipy import fft, sparse
 
 from arcbeam.geometry import Grid
 from arcbeam.geometry.orbit import TURN, Floats
-from arcbeam.kernels.products import product
+from arcbeam.kernels.matmul import product
 from arcbeam.methods.analytic.filters import window_gain
 from arcbeam.methods.base.algorithm import floats
 from arcbeam.runtime.threads import in_threads

@@ -14,7 +14,7 @@ from arcbeam.geometry.coverage import fan_angle_of
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.backprojection.direct import backproject
-from arcbeam.kernels.backprojection.factorised import Grouping, factorized_adder
+from arcbeam.kernels.backprojection.factorized import Grouping, factorized_adder
 from arcbeam.kernels.backprojection.planes import MARGIN, Chords, Planes
 from arcbeam.kernels.backprojection.tiles import BLOCK, SIDE, THIN, Tiles
 from arcbeam.kernels.backprojection.views import Frame, Sources
@@ -32,7 +32,7 @@ from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.base.source import RECONSTRUCTING, Share, Traits, Work
 from arcbeam.runtime.progress import Progress, checkpoint
 from arcbeam.runtime.threads import in_threads
-from arcbeam.scans import checks
+from arcbeam.scans import bad_values
 from arcbeam.scans.stack import Block
 
 #: The number of views that are filtered and backprojected together. With fewer than `_FEW_ROWS`
@@ -230,7 +230,7 @@ class Streaming(Filtering):
         each = partial(in_threads, threads=min(threads, _MAX_STRIPS))
         slabs = [tiles.to_slab(sums.pop(0), len(z), each) for tiles in targets]
         if not all(np.isfinite(slab.sum()) for slab in slabs):
-            checks.find_bad_value(self.given.stack)
+            bad_values.find_bad_value(self.given.stack)
         return slabs
 
     def _adder(

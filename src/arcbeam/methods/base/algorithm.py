@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arcbeam.checks.survey import central_object_row
+from arcbeam.checks.stats import central_object_row
 from arcbeam.diagnostics import Diagnostic
-from arcbeam.geometry.facing import axis_tilt, is_near_orbit
+from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.base import validation
 from arcbeam.methods.base.solving import Solution, Solve
 from arcbeam.methods.base.source import PicklesWithoutCaches, Request, Share, Traits, Work

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcbeam.checks.grades import MODERATE
-from arcbeam.checks.survey import projection_stats
+from arcbeam.checks.stats import projection_stats
+from arcbeam.checks.thresholds import MODERATE
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import field_radius

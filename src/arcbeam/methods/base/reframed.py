@@ -12,9 +12,9 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
-from arcbeam.geometry.facing import upright_geometry
 from arcbeam.geometry.frames import OwnFrame, corners_of, own_frame
 from arcbeam.geometry.orbit import Floats
+from arcbeam.geometry.virtual_detector import upright_geometry
 from arcbeam.methods.base.solving import Solution, Solve
 from arcbeam.methods.base.source import Request, Share, SlabSource, Traits, Work
 from arcbeam.runtime.progress import Progress, subrange

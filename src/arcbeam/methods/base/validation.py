@@ -9,21 +9,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from arcbeam.checks.findings import (
+from arcbeam.checks.projections import (
     needs_full_check,
     overhangs_narrow_side,
     projection_diagnostics,
     reaches_narrow_side,
 )
 from arcbeam.checks.sampling import sample_of
-from arcbeam.checks.survey import ProjectionStats, projection_stats, quick_projection_stats
+from arcbeam.checks.stats import ProjectionStats, projection_stats, quick_projection_stats
 from arcbeam.diagnostics import Diagnostic, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import fan_extents, is_half_fan
-from arcbeam.geometry.facing import axis_tilt, wander_fraction
 from arcbeam.geometry.poses import ACROSS, MAX_WANDER
 from arcbeam.geometry.rays import source_paths
+from arcbeam.geometry.virtual_detector import axis_tilt, wander_fraction
 from arcbeam.methods.registry import get_method
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from arcbeam.geometry.acquisition import Geometry
-from arcbeam.geometry.facing import is_sloping
 from arcbeam.geometry.grid import Grid
+from arcbeam.geometry.virtual_detector import is_sloping
 from arcbeam.methods.iterative.solver import Solver
 from arcbeam.methods.iterative.support import enclosing, support_radius
 from arcbeam.preprocessing.downsample import binning_by, downsample

@@ -14,7 +14,7 @@ from arcbeam.methods.iterative.solver import Solver, solver_bytes
 from arcbeam.methods.iterative.support import enclosing, enclosing_field, support_radius
 from arcbeam.preprocessing.resampling import crop
 from arcbeam.runtime.progress import Progress, subrange
-from arcbeam.scans import checks
+from arcbeam.scans import bad_values
 from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.stack import Block, Stack
 
@@ -76,7 +76,7 @@ class Problem(NamedTuple):
         """Read the projections. A NaN is reported by its position in `given`, the user's stack."""
         projections = self.scan.stack.read_all()
         if not np.isfinite(projections).all():
-            checks.find_bad_value(given)
+            bad_values.find_bad_value(given)
         return projections
 
     def solver(self, projections: Block) -> Solver:

@@ -15,7 +15,7 @@ from arcbeam.kernels.backprojection.tiles import THIN, Tiles
 from arcbeam.kernels.backprojection.views import Sources
 from arcbeam.kernels.columns import Columns, new_columns, to_columns
 from arcbeam.kernels.projection import bordered, interior
-from arcbeam.kernels.updates import add_divergence, add_sums, apply_momentum, ascend_dual
+from arcbeam.kernels.solver_steps import add_divergence, add_sums, apply_momentum, ascend_dual
 from arcbeam.kernels.vectors.simd import aligned, padded
 from arcbeam.methods.analytic.bands import Band, frame_of
 from arcbeam.methods.base.algorithm import floats

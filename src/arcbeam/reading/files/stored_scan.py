@@ -9,7 +9,7 @@ import numpy as np
 
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.geometry import Grid
-from arcbeam.reading.files.orienting import flipped
+from arcbeam.reading.files.orientation import flipped
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.keys import Settings
 

@@ -14,11 +14,11 @@ from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.headerless import check_raw_image_count
 from arcbeam.reading.files.images import ImageSeries, is_image, open_images
-from arcbeam.reading.files.orienting import as_sinogram
+from arcbeam.reading.files.orientation import as_sinogram
 from arcbeam.reading.files.raw import RawFile
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.file_order import OrderedFiles, order_files
-from arcbeam.reading.folders.flat_times import fields_of_scan, flat_times, matches_image_size
+from arcbeam.reading.folders.flat_dark_fields import fields_of_scan, flat_times, matches_image_size
 from arcbeam.reading.folders.inventory import Inventory, Series
 from arcbeam.reading.folders.patterns import quoted_pattern
 from arcbeam.reading.folders.roles import FIELD_ROLES

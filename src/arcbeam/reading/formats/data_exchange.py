@@ -19,7 +19,7 @@ from arcbeam.reading.files.hdf5_data import (
     read_number,
     read_values,
 )
-from arcbeam.reading.files.orienting import reordered
+from arcbeam.reading.files.orientation import reordered
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.stack import Stack

@@ -13,7 +13,7 @@ from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.hdf5_data import Hdf5Stack
 from arcbeam.reading.files.limits import check_in_memory_size
 from arcbeam.reading.files.named_arrays import OpenedArray, scan_from_arrays
-from arcbeam.reading.files.orienting import as_sinogram
+from arcbeam.reading.files.orientation import as_sinogram
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.formats import data_exchange, nexus, nxtomo
 from arcbeam.reading.formats.nxtomo import NexusScan

@@ -7,7 +7,7 @@ from arcbeam.diagnostics import problems
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.headerless import check_raw_image_count
 from arcbeam.reading.files.images import is_image, open_images
-from arcbeam.reading.files.orienting import as_sinogram
+from arcbeam.reading.files.orientation import as_sinogram
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.folders.assembly import assemble_scan
 from arcbeam.reading.folders.file_order import order_files

@@ -9,13 +9,13 @@ from arcbeam.diagnostics import note, problems, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.alignment import Alignment, has_conjugate_rays
 from arcbeam.estimation.center import codes
-from arcbeam.estimation.comparing import PARTS
-from arcbeam.estimation.motion.spanning import angular_range_despite_motion
+from arcbeam.estimation.motion.angular_range import angular_range_despite_motion
+from arcbeam.estimation.scores import PARTS
 from arcbeam.runtime.progress import Progress
-from arcbeam.workflow.auto.advice import AutoSetup
-from arcbeam.workflow.auto.trying import Scorer, describe_improvement
+from arcbeam.workflow.auto.scores import Scorer, describe_improvement
+from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.estimators import alignment_of
-from arcbeam.workflow.geometry_from import gives_angles, gives_poses
+from arcbeam.workflow.scan_geometry import gives_angles, gives_poses
 
 #: A stated center that is more than this many pixels from the true one blurs the image.
 _MAX_CENTER_ERROR = 1.0

@@ -7,15 +7,15 @@ line integrals through a slice must have the same sum from every direction.
 
 import numpy as np
 
-from arcbeam.checks import findings
-from arcbeam.checks.grades import LARGE, SLIGHT
+from arcbeam.checks import projections
+from arcbeam.checks.thresholds import LARGE, SLIGHT
 from arcbeam.diagnostics import note, suggestion
 from arcbeam.errors import ArcbeamError, MemoryLimitError
-from arcbeam.estimation.comparing import DECISIVE_GAIN, MIN_GAIN
-from arcbeam.estimation.masses import ZerothMoments, has_zeroth_moments
-from arcbeam.geometry.facing import axis_tilt, is_near_orbit
-from arcbeam.workflow.auto.advice import AutoSetup
-from arcbeam.workflow.auto.trying import Scorer
+from arcbeam.estimation.scores import DECISIVE_GAIN, MIN_GAIN
+from arcbeam.estimation.zeroth_moments import ZerothMoments, has_zeroth_moments
+from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
+from arcbeam.workflow.auto.scores import Scorer
+from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.estimators import hardening_of
 
 #: The coefficients of p, p², ... for a line integral p.
@@ -39,7 +39,7 @@ def choose_beam_hardening(setup: AutoSetup, scorer: Scorer) -> None:
         from_cupping = _NO_CORRECTION
         is_too_thin = True
 
-    is_truncated = findings.truncated_fraction(setup.stats, geometry) > SLIGHT
+    is_truncated = projections.truncated_fraction(setup.stats, geometry) > SLIGHT
     if has_zeroth_moments(geometry) and dataset.values.stats.has_air and not is_truncated:
         moments = ZerothMoments(dataset.cropped, scorer.row, fold=True)
         if _decide_by_moments(setup, moments, from_cupping):

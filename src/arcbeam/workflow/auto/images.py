@@ -1,14 +1,14 @@
 """Choices about the stored images: byte order, orientation, normalization and crop."""
 
-from arcbeam.checks import findings, motion
-from arcbeam.checks.grades import LARGE, MODERATE
-from arcbeam.checks.survey import projection_stats
-from arcbeam.checks.values import air_is_zero
+from arcbeam.checks import layout, projections
+from arcbeam.checks.stats import projection_stats
+from arcbeam.checks.thresholds import LARGE, MODERATE
+from arcbeam.checks.value_kinds import air_is_zero
 from arcbeam.diagnostics import note
-from arcbeam.estimation.comparing import CLEAR_GAIN, DECISIVE_GAIN, MIN_GAIN
-from arcbeam.workflow.auto.advice import CHOSEN, AutoSetup
-from arcbeam.workflow.auto.trying import Scorer
-from arcbeam.workflow.geometry_from import missing_geometry_keys
+from arcbeam.estimation.scores import CLEAR_GAIN, DECISIVE_GAIN, MIN_GAIN
+from arcbeam.workflow.auto.scores import Scorer
+from arcbeam.workflow.auto.state import CHOSEN, AutoSetup
+from arcbeam.workflow.scan_geometry import missing_geometry_keys
 
 
 def choose_byte_order(setup: AutoSetup) -> None:
@@ -34,14 +34,14 @@ def choose_orientation(setup: AutoSetup) -> None:
         return
     stats = setup.dataset.values.stats
     is_one_sinogram = stats.shape[1] == 1
-    if motion.axis_in_images(stats) == "horizontal":
+    if layout.axis_in_images(stats) == "horizontal":
         setup.choose(
             "The rotation axis is horizontal in the images, because the object moves up and down.",
             rotation_axis="horizontal",
         )
-    elif is_one_sinogram and motion.first_and_last_views_are_empty(stats):
+    elif is_one_sinogram and layout.first_and_last_views_are_empty(stats):
         transposed = setup.dataset.updated(rotation_axis="horizontal").values.stats
-        if transposed.has_air and not motion.empty_views(transposed).any():
+        if transposed.has_air and not layout.empty_views(transposed).any():
             setup.choose(
                 "The sinogram is transposed: each of its columns is one projection.",
                 rotation_axis="horizontal",
@@ -54,15 +54,15 @@ def gain_required_for_horizontal_axis(setup: AutoSetup, scorer: Scorer) -> float
     Return None if a horizontal axis is not worth trying.
     """
     dataset = setup.dataset
-    is_large = min(dataset.stored.geometry.shape[1:]) >= motion.MIN_IMAGE_SIZE
+    is_large = min(dataset.stored.geometry.shape[1:]) >= layout.MIN_IMAGE_SIZE
     is_center_stated = not setup.is_unset("center") and "center" not in setup.keys
     if not _may_change_orientation(setup) or not is_large or is_center_stated:
         return None
-    if motion.axis_in_images(setup.stats) == "vertical":
+    if layout.axis_in_images(setup.stats) == "vertical":
         return None
     # A rotationally symmetric object hardly moves. If it leaves the images at both sides, it may
     # be a long object that lies along the rows.
-    is_truncated = findings.truncated_fraction(setup.stats, dataset.cropped.geometry) > MODERATE
+    is_truncated = projections.truncated_fraction(setup.stats, dataset.cropped.geometry) > MODERATE
     if is_truncated or not dataset.values.stats.has_air:
         return MIN_GAIN
     if setup.warnings or scorer.reprojection_error(dataset).value > 2 * LARGE:

@@ -5,20 +5,20 @@ import numpy as np
 from arcbeam.diagnostics import problems, suggestion, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.center.angular_range import nearest_usual_range_deg
-from arcbeam.estimation.center.outlines import Centroids
-from arcbeam.estimation.comparing import CLEAR_GAIN
-from arcbeam.estimation.modelling import exceeds_field_of_view
-from arcbeam.estimation.motion.finding import Motion
-from arcbeam.estimation.verdict import MIN_SHIFT, ConsistencyCheck
+from arcbeam.estimation.center.centroids import Centroids
+from arcbeam.estimation.consistency import MIN_SHIFT, ConsistencyCheck
+from arcbeam.estimation.motion.estimate import Motion
+from arcbeam.estimation.scores import CLEAR_GAIN
+from arcbeam.estimation.volume_fit import exceeds_field_of_view
 from arcbeam.runtime.progress import Progress
-from arcbeam.workflow.auto.advice import AutoSetup
 from arcbeam.workflow.auto.geometry import (
     STATED_CENTER_DIFFERS,
     UNCERTAIN_ALIGNMENT,
     choose_angles_despite_motion,
 )
+from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.estimators import motion_of
-from arcbeam.workflow.geometry_from import gives_angles
+from arcbeam.workflow.scan_geometry import gives_angles
 
 
 def try_motion_correction(

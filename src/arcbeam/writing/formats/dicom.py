@@ -7,7 +7,7 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.valuerep import DSfloat
 
 from arcbeam import __version__
-from arcbeam.kernels.encoding import UINT16_MAX
+from arcbeam.kernels.quantization import UINT16_MAX
 from arcbeam.writing.output.export import Export
 from arcbeam.writing.output.ownership import MARKER
 from arcbeam.writing.output.staging import Target

@@ -8,7 +8,7 @@ import numpy as np
 from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, counted
-from arcbeam.kernels.encoding import UINT16_MAX, to_uint16
+from arcbeam.kernels.quantization import UINT16_MAX, to_uint16
 from arcbeam.scans.stack import Block
 
 CLIPPED = "export.clipped"

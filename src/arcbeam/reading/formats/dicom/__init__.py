@@ -15,7 +15,7 @@ from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.dicom_frames import frame_at, frame_count
 from arcbeam.reading.files.dicom_pages import describes_image, dicom_pages, dicom_tags
 from arcbeam.reading.files.images import ImageSeries
-from arcbeam.reading.files.orienting import as_sinogram
+from arcbeam.reading.files.orientation import as_sinogram
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.file_order import OrderedFiles, order_files
 from arcbeam.reading.folders.name_numbers import name_pattern

@@ -1,0 +1,46 @@
+"""Applying the corrections that `settings.steps` lists, and naming them."""
+
+from arcbeam import preprocessing
+from arcbeam.errors import ArcbeamError
+from arcbeam.scans.scan import Scan
+from arcbeam.settings.keys import Settings
+from arcbeam.settings.steps import STEPS, Stage
+from arcbeam.workflow.scan_geometry import is_in_pixels
+
+#: The default of `extend`, if only `extend_fit` is set.
+FITTED_EXTENSION = 0.5
+#: These keys are parameters of another correction, and are not listed by themselves.
+_PARAMETERS = ("air", "flat", "dark", "energy_kev", "propagation_distance", "metal_threshold")
+
+
+def corrected(scan: Scan, settings: Settings, stage: Stage) -> Scan:
+    """Return the scan with the corrections of one stage. `beam_hardening` must not be "auto"."""
+    values = settings.given()
+    if settings.extend_fit:
+        values.setdefault("extend", FITTED_EXTENSION)
+    if settings.beam_hardening == (1,):  # This polynomial changes nothing.
+        del values["beam_hardening"]
+    if stage == "trimmed" and settings.paganin and is_in_pixels(settings):
+        raise ArcbeamError(
+            "Phase retrieval from δ/β needs the pixel size. Give pitch in mm, or the filter's "
+            "length in pixels as paganin_length."
+        )
+    for name, step in STEPS.items():
+        if step.stage == stage and values.get(name):
+            arguments = {argument: values[key] for argument, key in step.arguments if key in values}
+            scan = getattr(preprocessing, step.function)(scan, **arguments)
+    return scan
+
+
+def in_words(settings: Settings, air: float | str) -> list[str]:
+    """Return a few words for each correction that is on, in the order in which they apply."""
+    words = []
+    if air == "flat":
+        words.append("flat field")
+    elif air != "none":
+        words.append(f"open-beam intensity {air:g}")
+    for key in (*STEPS, "mask", "mask_radius", "water"):
+        value = getattr(settings, key)
+        if value and key not in _PARAMETERS:
+            words.append(key if value is True else f"{key} {value}")
+    return words

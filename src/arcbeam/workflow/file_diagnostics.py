@@ -1,0 +1,55 @@
+"""Diagnostics about a scan's files that depend on the settings, and need no pixels to be read."""
+
+import numpy as np
+
+from arcbeam import diagnostics
+from arcbeam.diagnostics import Diagnostic, Severity
+from arcbeam.geometry.orbit import unwrap_deg
+from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.settings.keys import ADJUSTMENTS, ANGLE_KEYS, FIXED_BY_POSES, POSE_KEYS
+from arcbeam.workflow.layered_settings import LayeredSettings
+from arcbeam.workflow.scan_geometry import gives_angles, is_in_pixels
+
+#: Angles in file names agree with the assumed angles if they are within this fraction of a step.
+_AGREEING_STEPS = 0.25
+
+_UNKNOWN_PIXEL_SIZE = diagnostics.warning(
+    "geometry.unknown-pixel-size",
+    "The pixel size is not known, so lengths are in pixels and values are per pixel. Set `pitch` "
+    "to have them in mm.",
+)
+
+
+def file_diagnostics(source: StoredScan, layers: LayeredSettings) -> list[Diagnostic]:
+    """Return what there is to say about the files, except what the settings have resolved."""
+    found = [*source.diagnostics, *layers.describe_unused()]
+    if not gives_angles(layers.effective):
+        found += _angles_in_file_names(source)
+    if is_in_pixels(layers.effective):
+        found.append(_UNKNOWN_PIXEL_SIZE)
+
+    chosen = set(layers.chosen.given())
+    if chosen.intersection(POSE_KEYS):
+        chosen.update(FIXED_BY_POSES, ADJUSTMENTS)
+    return [one for one in found if chosen.isdisjoint(one.resolved_by)]
+
+
+def _angles_in_file_names(source: StoredScan) -> list[Diagnostic]:
+    """Point out numbers in the file names that look like angles.
+
+    That is a warning only if they contradict the full turn that is assumed.
+    """
+    names = source.name_numbers
+    if names is None or names.angle is None:
+        return []
+    angles = unwrap_deg(np.array(names.values[names.angle - 1]))
+    step = 360 / len(angles)
+    agrees = np.ptp(angles - step * np.arange(len(angles))) < _AGREEING_STEPS * step
+    severity = Severity.WARNING if names.surely_angle and not agrees else Severity.NOTE
+    text = (
+        f"The files' names seem to hold angles, from {angles[0]:g}° to {angles[-1]:g}°, but one "
+        f"full turn in equal steps from 0° is assumed. To use them, set "
+        f"`angles_in_names = {names.angle}`."
+    )
+    fix = {"angles_in_names": names.angle}
+    return [Diagnostic("files.angles-in-names", severity, text, fix, ANGLE_KEYS)]
