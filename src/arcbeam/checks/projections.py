@@ -292,7 +292,7 @@ def _check_pixels(stats: ProjectionStats, geometry: Geometry, stack: Stack) -> I
         return  # The reconstruction will raise an error that names the pixel.
     corrected = stack.corrected_faults
     # A phase-contrast fringe is as thin as a dead pixel's line, and phase retrieval smooths both.
-    if not corrected & {"dead pixels", "fringes"}:
+    if not corrected & {"dead pixels", "phase contrast"}:
         count = len(off_axis(stats.dead_pixels, geometry))
         if count:
             yield warning(

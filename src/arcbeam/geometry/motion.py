@@ -53,7 +53,7 @@ def with_motion_path(geometry: Geometry, path: ArrayLike) -> Geometry:
 
 
 def motion_path_of(geometry: Geometry) -> Floats | None:
-    """Return the sample's motion as the ``[view, 3]`` path that `with_motion_path` takes, or None."""
+    """Return the sample's ``[view, 3]`` motion path, as `with_motion_path` takes it, or None."""
     shifts = in_own_frame(geometry).sample_shifts
     return None if shifts is None else shifts / pixel_sizes_at_axis(geometry)
 

@@ -101,7 +101,7 @@ def band_of(scan: Scan, row: int, columns: int = COLUMNS) -> Scan:
 
 
 def despeckle(scan: Scan, stats: ProjectionStats | None = None) -> Scan:
-    """Correct the dead pixels, flicker and zingers that a survey shows and no step corrects yet.
+    """Correct the dead pixels, flicker and zingers that the statistics show, if no step has yet.
 
     The logarithm of a few dead pixels would outweigh all else in a fit. Only the faulty pixels
     are replaced, because a median filter would also remove thin walls and wires.

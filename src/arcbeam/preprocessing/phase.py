@@ -198,7 +198,7 @@ class _Retrieved(Correction):
     """Phase-retrieved projections. Images are mirrored at their edges, which leaves no band."""
 
     token_name = "_Retrieved"
-    corrects = ("fringes",)
+    corrects = ("phase contrast",)
     # Fringes are finer than a bin, and it would spread any bad pixel that is not corrected yet.
     on_large_scan = Applied.IN_ORDER
     in_preview = Applied.AFTER_BINNING

@@ -78,7 +78,7 @@ class Dataset:
         return cls(source, saved.with_stated(changes), file)
 
     @classmethod
-    def from_stored(cls, source: StoredScan, **stated: Any) -> "Dataset":
+    def from_stored(cls, source: StoredScan, /, **stated: Any) -> "Dataset":
         """Return the dataset of images that have been read already."""
         return cls(source, LayeredSettings(source.settings)).updated(**stated)
 

@@ -90,8 +90,8 @@ class Motion:
         words = "No motion shows: motion correction lowers the reprojection error too little."
         if self.path.any():
             words = (
-                f"{describe_motion_path(self.path)} Correcting that lowers the reprojection error from "
-                f"{self.before:.1%} to {self.after:.1%}."
+                f"{describe_motion_path(self.path)} Correcting that lowers the reprojection "
+                f"error from {self.before:.1%} to {self.after:.1%}."
             )
         return f"{words} {self.doubt}".strip()
 

@@ -27,7 +27,7 @@ class Job:
     fraction_done: float | None = None
     cancelled: threading.Event = field(default_factory=threading.Event)
 
-    def raise_if_cancelled(self, *_: float) -> None:
+    def raise_if_cancelled(self) -> None:
         if self.cancelled.is_set() or not threading.main_thread().is_alive():
             raise Cancelled
 

@@ -99,7 +99,9 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
         return True
     # It also changed how phase retrieval treats the ends of a truncated row.
     is_truncated = any(one.code == "projections.truncated" for one in plan.diagnostics)
-    if "fringes" in stack.corrected_faults and (is_truncated or "extension" in stack.applied_steps):
+    if "phase contrast" in stack.corrected_faults and (
+        is_truncated or "extension" in stack.applied_steps
+    ):
         return True
     if stored.version == 2:
         return False

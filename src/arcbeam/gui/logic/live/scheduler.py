@@ -225,7 +225,7 @@ class PictureScheduler:
                 self.post(partial(task.receiver, task.lazy, error))
                 request.levels_done = len(request.levels)
 
-    def _cancel_if_outdated(self, task: _Task, *_: float) -> None:
+    def _cancel_if_outdated(self, task: _Task) -> None:
         """Raise `Cancelled` if the running task is no longer needed, or another is more urgent."""
         with self._lock:
             request = self._requests.get(task.receiver)
