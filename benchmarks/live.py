@@ -1,6 +1,6 @@
 """Times browsing a lab scan in a real window, relative to one slice of the first release.
 
-    xvfb-run -s "-screen 0 1920x1080x24" python benchconditions/live.py SCAN [KEY=VALUE ...]
+    xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/live.py SCAN [KEY=VALUE ...]
 
 SCAN comes from lab_scan.py. The keys, such as zingers=true, are settings to browse with.
 """
@@ -161,7 +161,7 @@ def main(folder: Path, settings: dict[str, object]) -> None:
     header = ("", "first picture", "sharp", "longest stall, ms")
     table(f"One slice of the first release takes {session.unit:.1f} s", header, session.rows)
     session.viewer.close()
-    subprocess.run([sys.executable, __file__, "--napari-alone"], residual=True)
+    subprocess.run([sys.executable, __file__, "--napari-alone"], check=True)
 
 
 if __name__ == "__main__":

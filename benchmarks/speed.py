@@ -171,7 +171,9 @@ def kernel() -> None:
         for instruction_set, s in times.items()
     ]
     table(
-        "Backprojection alone, on one core", ("form", "GUPS", "multiply-add times per update"), rows
+        "Backprojection alone, on one core",
+        ("instruction set", "GUPS", "multiply-add times per update"),
+        rows,
     )
 
 

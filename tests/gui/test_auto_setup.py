@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from helpers import rms, shown
 
+from arcbeam.diagnostics import suggestion
 from arcbeam.settings.estimates import Origin
+from arcbeam.workflow.estimators import Estimated
 
 
 @pytest.mark.slow
@@ -29,6 +31,24 @@ def test_unchecking_a_choice_of_auto_shows_the_slice_without_it(user):
     user.set(user.workbench.correct.bindings.fields["zingers"], True)
     assert box.isChecked() and user.active.dataset.origin("zingers") is Origin.USER
     np.testing.assert_allclose(shown(user.active.result.layer), corrected, atol=1e-6)
+
+
+def test_a_suggestion_of_motion_brings_its_angles_and_leaves_nothing_behind(user):
+    user.sample("fan-short")
+    auto, before = user.tab("reconstruct").auto, user.active.dataset
+    path = ((0.0, 0.5),) * len(before.stored)
+    fix = {"step_deg": 0.51, "motion": True, "motion_path": path}
+    found = Estimated(before, [suggestion("motion.suspected", "Try it.", fix=fix)])
+    auto._on_done(before.layers.stated, found)
+    [(_, box)] = auto.checkboxes
+    box.click()
+    user.wait()
+    accepted = user.active.dataset
+    assert (accepted.settings.step_deg, accepted.settings.motion_path) == (0.51, path)
+    assert accepted.origin("motion_path") is Origin.ESTIMATE
+    box.click()
+    user.wait()
+    assert user.active.dataset.layers == before.layers
 
 
 def test_one_menu_sets_both_keys_of_ring_removal(user):

@@ -49,6 +49,10 @@ class LayeredSettings:
         return merged
 
     def origin(self, key: str) -> Origin:
+        if key == "metal_labels" and key in self.estimated:
+            return (
+                Origin.USER
+            )  # Marks record their inputs like an estimate, but the user drew them.
         if key in self.estimated:
             return Origin.ESTIMATE
         value = getattr(self.effective, key)

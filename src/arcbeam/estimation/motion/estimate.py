@@ -87,7 +87,7 @@ class Motion:
 
     def in_words(self) -> str:
         """Say how far the sample moved, and why the path may be wrong."""
-        words = "No motion shows: motion correction lowers the reprojection error too little."
+        words = "No motion was found: correcting it would hardly lower the reprojection error."
         if self.path.any():
             words = (
                 f"{describe_motion_path(self.path)} Correcting that lowers the reprojection "

@@ -1,6 +1,7 @@
 """The Auto button, which chooses settings from the data, and a checkbox for each of its choices."""
 
 from functools import partial
+from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
@@ -95,14 +96,18 @@ class AutoControls:
             return
         keys = dict(choice.fix)
         before = {key: getattr(self._stated_before, key) for key in keys}
-        if "motion_path" in keys:  # Keep the path, which is slow to estimate.
-            self.active.edit(motion=is_checked)
-        elif keys.keys() & OPENING_KEYS:
+        if "motion_path" in keys and choice.code == CHOSEN:
+            # Only the switch changes, so that the path need not be estimated again.
+            keys = {"motion": True}
+            before = {"motion": False}
+        if keys.keys() & OPENING_KEYS:
             self.active.apply(lambda dataset: dataset.reopened(**(keys if is_checked else before)))
         elif is_checked == (choice.code == CHOSEN):  # The user returns to what Auto chose.
             self.active.apply(partial(with_keys_from, source=result, keys=keys))
+        elif is_checked:
+            self.active.apply(partial(_with_suggestion, keys=keys))
         else:
-            self.active.edit(**(keys if is_checked else before))
+            self.active.edit(**before)
 
     def _refresh(self) -> None:
         dataset = self.active.dataset
@@ -114,6 +119,14 @@ class AutoControls:
         then = self._result.settings
         notes = [one for one in self._notes if still_applies(one, then, dataset.settings)]
         self.summary.setText(self.workspace.message_of(*notes))
+
+
+def _with_suggestion(dataset: Dataset, keys: dict[str, Any]) -> Dataset:
+    """Accept a suggestion. Its keys become the user's, but a motion path stays an estimate."""
+    dataset = dataset.updated(**keys)
+    if "motion_path" not in keys:
+        return dataset
+    return dataset.updated(motion_path=None).with_estimates(motion_path=keys["motion_path"])
 
 
 def _is_applied(choice: Diagnostic, settings: Settings) -> bool:

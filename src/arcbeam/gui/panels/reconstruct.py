@@ -52,7 +52,12 @@ _PLACEHOLDERS = {
 }
 #: The lowest value of the angle step's field. It stands for angles that come from a list.
 _STEP_FROM_LIST = -360
-_GRID_KEYS = ("grid_shape", "voxel_size", "grid_center", "mask_radius")
+
+
+def _with_default_grid(dataset: Dataset) -> Dataset:
+    """Clear the grid, and a mask that was fitted with it. A radius that the user stated stays."""
+    dataset = dataset.without_estimates("mask_radius")
+    return dataset.updated(grid_shape=None, voxel_size=None, grid_center=None)
 
 
 class ReconstructPanel(Panel):
@@ -212,7 +217,7 @@ class ReconstructPanel(Panel):
             button(
                 "Fit the field of view",
                 "Cover the whole field of view, at the detector's resolution.",
-                lambda: self.active.edit(**dict.fromkeys(_GRID_KEYS)),
+                lambda: self.active.apply(_with_default_grid),
             ),
         )
 

@@ -88,10 +88,11 @@ class ActiveScan:
         self.is_tiled = False  #: Whether the Compare tab has the canvas.
         self._shown: dict[Layer, _Shown] = {}  # By the scan's layer.
         self._is_requested = False  # Whether the user has asked for the next reconstruction.
+        self._is_solving_on_request = False  # The same, for the one that is being computed.
         self._should_reset_contrast = False
         self._estimate_diagnostics = EstimateDiagnostics()
         self._edits_during_estimate: list[Edit] = []
-        #: The inputs of the running estimate, or None if it is one that the user started.
+        #: The inputs of the running background estimate. None if the user started the estimate.
         self._background_inputs: Hashable | None = None
         self._prepare_timer = single_shot_timer(self._prepare)
         self.workspace.layer_removed.connect(self._on_layer_removed)
@@ -229,6 +230,9 @@ class ActiveScan:
             edited = result.dataset
             for edit in self._edits_during_estimate:
                 edited = edit(edited)
+            # The new dataset cancels the reconstruction, which the user must not have to ask again.
+            if self._is_solving_on_request and "reconstruct" in self.workspace.jobs.running:
+                self._is_requested = True
             self._set_dataset(edited)
             if on_done is not None:
                 on_done(result)
@@ -273,6 +277,7 @@ class ActiveScan:
 
     def _prepare(self) -> None:
         self._prepare_timer.stop()
+        self._is_solving_on_request = False
         if self.dataset is not None:
             work = partial(prepare, self.dataset)
             self.workspace.jobs.start("reconstruct", work, self._on_prepared)
@@ -281,6 +286,7 @@ class ActiveScan:
         self.state = state
         is_requested = self._is_requested
         self._is_requested = False
+        self._is_solving_on_request = is_requested
         is_long = state.plan is not None and long_run_warning(state.plan) is not None
         is_waiting = is_long and not is_requested
         self._report_state(state, is_requested, is_waiting)

@@ -100,7 +100,7 @@ def dataset_of(layer: Layer) -> Dataset:
     if layer.source.path:
         images = images.with_inputs([Path(layer.source.path)])
     stored = StoredScan(images, dtype=np.dtype(data.dtype))
-    return Dataset.from_stored(stored).updated(source=layer.source.path)
+    return Dataset.from_stored(stored, source=layer.source.path)
 
 
 def is_volume(data: Any, style: dict[str, Any]) -> bool:

@@ -31,7 +31,7 @@ from arcbeam.workflow.dataset import Dataset
 _COLUMNS = 480
 #: Its views are about this far apart.
 _STEP_DEG = 1.0
-#: The fractions of the memory limit that a `Preview` and a `Reduced` scan may take.
+#: The fractions of the memory limit that a `Preview` and a `VerticalPlaneScan` scan may take.
 _PREVIEW_FRACTION = 1 / 8
 _REDUCED_FRACTION = 1 / 6
 #: With this number of views in a turn for each column, streaks are too faint to spoil a picture.
@@ -141,7 +141,7 @@ class Preview:
         self.scan = downsample_for_preview(scan, _binning(measured, factor), views, cached)
 
 
-class Reduced:
+class VerticalPlaneScan:
     """A stand-in for ``dataset.scan`` with all its corrections, binned by `factor`.
 
     It serves vertical planes. They need all rows, so it also has fewer views, and it is kept in

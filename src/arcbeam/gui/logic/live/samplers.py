@@ -12,7 +12,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.grid import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler
 from arcbeam.gui.logic.live.picture_cache import sample_region
-from arcbeam.gui.logic.live.previews import Preview, Reduced, binned
+from arcbeam.gui.logic.live.previews import Preview, VerticalPlaneScan, binned
 from arcbeam.gui.logic.live.regions import INTERPOLATION_STEP, Region, grid_of
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.methods.base.plan import Plan
@@ -47,7 +47,7 @@ class Reconstruction(Sampler):
     def __init__(self, dataset: Dataset, plan: Plan) -> None:
         self.dataset = dataset
         self.plan = plan
-        self._reduced: Reduced | None = None
+        self._reduced: VerticalPlaneScan | None = None
 
     @cached_property
     def preview(self) -> Preview:
@@ -113,7 +113,7 @@ class Reconstruction(Sampler):
 
     def _reduced_by(self, factor: int) -> Scan:
         if self._reduced is None or self._reduced.factor != factor:
-            self._reduced = Reduced(self.dataset, factor, self.plan.memory)
+            self._reduced = VerticalPlaneScan(self.dataset, factor, self.plan.memory)
         return self._reduced.scan
 
     def interpolated(self, region: Region) -> Block:
