@@ -13,6 +13,7 @@ from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.estimation.extent import extent_of
 from arcbeam.estimation.hardening import estimate_hardening
 from arcbeam.estimation.metal.reduction import find_metal
+from arcbeam.estimation.zeroth_moments import ZerothMoments
 from arcbeam.runtime.memory import limited_to, pixel_cache
 from arcbeam.runtime.progress import silent
 from arcbeam.simulation import Ellipsoid, Phantom
@@ -50,6 +51,22 @@ def run_within(limit, estimate, scan):
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
     return outcome, peak
+
+
+@pytest.mark.parametrize(
+    ("shape", "estimate"),
+    [
+        ((24, 96, 2048), ab.corrections.find_alignment),
+        ((24, 96, 2048), ab.corrections.find_motion),
+        ((24, 96, 2048), estimate_hardening),
+        ((240, 24, 128), lambda scan: ZerothMoments(scan, 12, fold=True)),
+    ],
+)
+def test_a_wide_detector_is_refused_before_the_limit_is_passed(shape, estimate):
+    angles = np.arange(shape[0]) * 360 / shape[0]
+    geometry = ab.Geometry(300, 600, ab.Detector(shape[1:], 128 / shape[2]), angles)
+    outcome, peak = run_within("8MB", estimate, ab.Scan(np.ones(shape, np.float32), geometry))
+    assert isinstance(outcome, MemoryLimitError) and peak < 8e6
 
 
 @pytest.mark.parametrize("name", ESTIMATES)

@@ -131,7 +131,7 @@ def test_it_takes_a_threshold_or_a_mask():
     mask = pins().render(grid).compute() > 0
     for treated in (reduce_metal(scan, 0.15), reduce_metal(scan, mask=mask, grid=grid)):
         assert errors("fan", "fdk", treated, scan)[1] < 0.04
-    with pytest.warns(ab.ArcbeamWarning, match="Nothing is so dense"):
+    with pytest.warns(ab.ArcbeamWarning, match="No voxel exceeds"):
         assert reduce_metal(scan, 50) is scan
     marks = Marks.from_text(Marks.of(mask, grid).as_text())
     np.testing.assert_array_equal(marks.on(grid), mask)

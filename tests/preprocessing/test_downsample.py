@@ -111,6 +111,30 @@ def test_the_ring_filter_does_as_it_does_at_full_resolution(clean, large, monkey
     assert abs(stripe_in_air.mean()) < 0.002
 
 
+LATER_STEPS = {
+    "extension and crop": lambda scan: corrections.crop(corrections.extend_rows(scan), (2, 14)),
+    "metal and crop": lambda scan: corrections.crop(corrections.reduce_metal(scan, 0.1), (2, 14)),
+    "hardening": lambda scan: corrections.beam_hardening(scan, (1, 0.3)),
+}
+
+
+@pytest.mark.fit
+@pytest.mark.parametrize("later", LATER_STEPS)
+@pytest.mark.parametrize("fault", ["dead pixels by stripes", "rings"])
+def test_a_later_step_never_sees_a_fault_that_is_corrected_before_it(clean, large, fault, later):
+    scan = LATER_STEPS[later](corrected(clean, fault))
+    expected = binned_by_numpy(scan.stack.read_all()[VIEWS])
+    assert np.abs(downsample(scan, BINNING, VIEWS).stack.read_all() - expected).max() < 1e-4
+
+
+def test_the_ring_filter_removes_a_ring_that_straddles_two_bins(clean, large, monkeypatch):
+    monkeypatch.setattr(downsampling, "FINE_COLUMNS", 20)
+    lines = clean.projections.copy()
+    lines[:, :, 11:13] += 0.2
+    small = downsample(corrections.remove_rings(ab.Scan(lines, GEOMETRY)), (2, 4), VIEWS)
+    assert np.abs(small.stack.read_all()[:, :, 2:4].mean(axis=0)).max() < 0.002
+
+
 @pytest.mark.fit
 @pytest.mark.filterwarnings("ignore:.*hot pixel")
 @pytest.mark.parametrize("fault", FAULTS)

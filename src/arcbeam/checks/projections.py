@@ -121,17 +121,9 @@ def has_zingers(stats: ProjectionStats) -> bool:
     return stats.zinger_fraction > _MIN_ZINGER_FRACTION
 
 
-def is_speckled(stats: ProjectionStats, corrected: frozenset[str] = frozenset()) -> bool:
-    """Return whether there are dead pixels, flickering pixels or zingers.
-
-    The kinds that are named in `corrected` do not count.
-    """
-    defects = {
-        "dead pixels": len(stats.dead_pixels),
-        "flicker": len(stats.flickering_pixels),
-        "zingers": has_zingers(stats),
-    }
-    return any(is_present for kind, is_present in defects.items() if kind not in corrected)
+def is_speckled(stats: ProjectionStats) -> bool:
+    """Return whether there are dead pixels, flickering pixels or zingers."""
+    return bool(len(stats.dead_pixels) or len(stats.flickering_pixels) or has_zingers(stats))
 
 
 def off_axis(pixels: np.ndarray, geometry: Geometry) -> np.ndarray:

@@ -13,7 +13,7 @@ from arcbeam.checks.sampling import Sample, binned, noise_of, sample_bytes, samp
 from arcbeam.checks.thresholds import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, SignalScale
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
-from arcbeam.runtime.memory import cache_budget
+from arcbeam.runtime.memory import cache_budget, require_memory
 from arcbeam.scans.stack import Block, Stack, Views
 
 #: Rows are binned to about this many columns, which averages out the noise of a large detector.
@@ -47,6 +47,12 @@ def projection_stats(stack: Stack, is_logged: bool | None = None) -> "Projection
         lambda: ProjectionStats(sample_of(stack), stack, is_logged),
         keep=min(max(fitting, _MIN_CACHED), _MAX_CACHED),
     )
+
+
+def stats_within_limit(stack: Stack, work: str) -> "ProjectionStats":
+    """Return `projection_stats` for an estimate, or refuse that `work` if they do not fit."""
+    require_memory(statistics_peak_bytes(stack), work)
+    return projection_stats(stack)
 
 
 def statistics_peak_bytes(stack: Stack) -> int:
@@ -204,8 +210,8 @@ class ProjectionStats:
     @cached_property
     def noise(self) -> float:
         """The standard deviation of the line integral in one binned pixel."""
-        select_views = self._as_line_integrals(self._binned[:: max(1, len(self.views) // 4)])
-        return noise_of(select_views[:, self.usable.any(axis=1)])
+        line_integrals = self._as_line_integrals(self._binned[:: max(1, len(self.views) // 4)])
+        return noise_of(line_integrals[:, self.usable.any(axis=1)])
 
     @cached_property
     def view_minima(self) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, note, problems, warning
 from arcbeam.errors import listed
 from arcbeam.estimation.center.centroids import Centroids
-from arcbeam.estimation.misfit import Reprojection, reproject, solved, weighted
+from arcbeam.estimation.misfit import Reprojection, fit_and_reproject, reproject, weighted
 from arcbeam.estimation.scores import PARTS
 from arcbeam.estimation.volume_fit import exceeds_field_of_view, is_untruncated
 from arcbeam.geometry.orbit import Floats
@@ -248,7 +248,7 @@ class _ResidualAnalysis:
         systematic_error = np.sqrt(max(covariance, 0) / fit.energy)
         if systematic_error < _MIN_UNEXPLAINED_ERROR:
             return False
-        solver_error = solved(Scan(fit.model, fit.geometry)).score.value
+        solver_error = fit_and_reproject(Scan(fit.model, fit.geometry)).score.value
         return not systematic_error < _MIN_TIMES_SOLVER_ERROR * solver_error
 
     def _worst_view(self, values: Floats) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from arcbeam.checks.stats import projection_stats
+from arcbeam.checks.stats import projection_stats, stats_within_limit
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.trial_slices import reconstruct_now
 from arcbeam.geometry import Geometry, Grid
@@ -39,14 +39,14 @@ def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[fl
     The first is 1, so values are those of the beam before it hardens. `measured` is the scan's
     geometry before its rows were extended.
     """
-    stats = projection_stats(scan.stack)
+    stats = stats_within_limit(scan.stack, "Estimating beam hardening")
     measured = in_own_frame(measured or scan.geometry)
     slices, inside = _slices(Scan(scan.stack, in_own_frame(scan.geometry)), measured)
     material = _material_mask(slices[0], inside)
     terms = np.stack([image[material] for image in slices], axis=1).astype(float)
     linear, quadratic, cubic = (_most_uniform_mix(terms[:, :count]) for count in (1, 2, 3))
     is_better = _unevenness(terms, cubic) < (1 - WORTH_A_TERM) * _unevenness(terms, quadratic)
-    if is_better and steepens(cubic, stats.max_attenuation):
+    if is_better and is_convex(cubic, stats.max_attenuation):
         best = cubic
     elif quadratic[1] <= 0:  # A beam never gets softer.
         best = linear
@@ -55,7 +55,7 @@ def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[fl
     return tuple(float(f"{term:.4g}") for term in best)
 
 
-def steepens(terms: Iterable[float], depth: float) -> bool:
+def is_convex(terms: Iterable[float], depth: float) -> bool:
     """Return whether the polynomial is convex up to this line integral, as hardening requires."""
     return bool(np.polynomial.Polynomial([0, *terms]).deriv(2)(np.array([0, depth])).min() >= 0)
 

@@ -101,10 +101,10 @@ def weighted(images: Block) -> Block:
 
 def reproject(small: Scan) -> Reprojection:
     """Blur a downsampled scan, fit a volume to it, and project that volume."""
-    return solved(blur_projections(small))
+    return fit_and_reproject(blur_projections(small))
 
 
-def solved(small: Scan) -> Reprojection:
+def fit_and_reproject(small: Scan) -> Reprojection:
     """Fit a volume to a downsampled scan as it is, and project that volume."""
     solver = solver_for(small, held_bytes=2 * 4 * math.prod(small.geometry.shape))
     run_passes(solver, PASSES)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from arcbeam.checks.stats import projection_stats
+from arcbeam.checks.stats import stats_within_limit
 from arcbeam.estimation.misfit import blur_projections
 from arcbeam.geometry import Geometry
 from arcbeam.preprocessing.downsample import (
@@ -59,7 +59,7 @@ def build_pyramid(
 
     With `may_cut`, the finer levels keep only a band of rows.
     """
-    stats = projection_stats(scan.stack)
+    stats = stats_within_limit(scan.stack, "Downsampling the projections")
     down, across = _finest_binning(scan.geometry)
     _, height, width = scan.geometry.shape
     finest_bytes = 4 * len(views) * (height // down) * (width // across)

@@ -10,13 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arcbeam.estimation.hardening import WORTH_A_TERM, steepens
+from arcbeam.estimation.hardening import WORTH_A_TERM, is_convex
 from arcbeam.estimation.scores import PARTS, Score
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import fan_extents, is_half_fan, narrow_side
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.preprocessing.downsample import in_memory, rows_about, spread_views
 from arcbeam.preprocessing.resampling import crop
+from arcbeam.runtime.memory import require_memory
 from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.upright import upright
 
@@ -28,6 +29,8 @@ _DIRECTIONS = 3 * PARTS
 #: Path lengths depend on the direction if they vary by more than this fraction. Sampling alone
 #: makes those of a rotationally symmetric object vary by a third of it.
 _MIN_ASYMMETRY = 0.01
+#: This number of arrays the size of those rows exist at a time.
+_BAND_COPIES = 5
 _POWERS = np.arange(1, 4)
 
 
@@ -53,7 +56,10 @@ class ZerothMoments:
     def __init__(self, scan: Scan, row: int, fold: bool) -> None:
         scan = upright(select_views(scan, spread_views(scan.geometry, _MAX_VIEWS)))
         geometry = scan.geometry
-        band = in_memory(crop(scan, rows=rows_about(row, _ROWS, geometry.shape[1])))
+        band = crop(scan, rows=rows_about(row, _ROWS, geometry.shape[1]))
+        band_bytes = band.stack.block_bytes(len(band), _ROWS)
+        require_memory(_BAND_COPIES * band_bytes, "Checking the zeroth moments")
+        band = in_memory(band)
         values = np.nan_to_num(band.projections, posinf=0, neginf=0)[geometry.orbit.views]
         sinograms = [(values**power).mean(axis=1) for power in _POWERS]
         sums = np.stack([_parallel_sums(one, geometry, fold) for one in sinograms], axis=1)
@@ -84,9 +90,9 @@ class ZerothMoments:
         best = self._least_squares_polynomial(2)
         cubic = self._least_squares_polynomial(3)
         cubic_is_better = self.inconsistency(cubic).beats(self.inconsistency(best), WORTH_A_TERM)
-        if cubic_is_better and steepens(cubic, depth):
+        if cubic_is_better and is_convex(cubic, depth):
             best = cubic
-        if not steepens(best, depth):
+        if not is_convex(best, depth):
             return (1.0,)
         return tuple(float(f"{term:.4g}") for term in best)
 

@@ -269,6 +269,9 @@ def _split(scan: Scan, is_preview: bool) -> _Chain:
             if when is Applied.IN_ORDER:
                 break
             is_pinned = (stack.is_tied_to_detector and kept) or not stack.can_be_postponed(geometry)
+            if is_pinned and not is_preview and when is not Applied.BEFORE_BINNING:
+                # It would spread the faults that the corrections before it have yet to remove.
+                break
             if when is Applied.BEFORE_BINNING or is_pinned:
                 kept.append(stack)
             elif when is not Applied.NEVER:

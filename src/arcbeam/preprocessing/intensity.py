@@ -221,8 +221,9 @@ class _Linearized(Correction):
 
     token_name = "_Linearised"
     copies = 4
-    # The polynomial of a mean is not the mean of the polynomial, where a bin holds an edge.
-    on_large_scan = Applied.BEFORE_BINNING
+    # The polynomial of a mean is not the mean of the polynomial, where a bin holds an edge. And
+    # it would turn a constant stripe into one that varies, so a ring filter must come first.
+    on_large_scan = Applied.IN_ORDER
     in_preview = Applied.AFTER_BINNING
 
     def __init__(self, source: Stack, terms: Block) -> None:

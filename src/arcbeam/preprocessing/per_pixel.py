@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from arcbeam.preprocessing.correction import Correction
+from arcbeam.runtime.memory import cache_budget
 from arcbeam.scans.stack import Block
 
 #: The number of rows in a strip.
 STRIP = 16
-#: A scan keeps the measurements of this number of variants of each correction.
+#: A scan keeps the maps of up to this number of variants of each correction.
 _KEPT_VARIANTS = 4
+#: Those of one correction may take this fraction of the cache's budget.
+_BUDGET_FRACTION = 1 / 8
 
 
 class _Strips:
@@ -47,9 +50,9 @@ class PerPixel(Correction):
     @cached_property
     def _strips(self) -> _Strips:
         """The measurements of the data as they are when they are first read."""
-        return self.estimates.get(
-            self.token_name, self.without_cache().name, _Strips, _KEPT_VARIANTS
-        )
+        fitting = int(_BUDGET_FRACTION * cache_budget() / self.block_bytes(1, self.shape[1]))
+        keep = min(max(fitting, 1), _KEPT_VARIANTS)
+        return self.estimates.get(self.token_name, self.without_cache().name, _Strips, keep)
 
     def peak_bytes(self, views: int, rows: int) -> int:
         strip_rows = rows + 2 * STRIP
@@ -57,9 +60,9 @@ class PerPixel(Correction):
             return super().peak_bytes(views, rows) + self.block_bytes(2, strip_rows)
         return super().peak_bytes(views, rows) + self.measuring_bytes(strip_rows)
 
-    def measuring_bytes(self, strips: int) -> int:
+    def measuring_bytes(self, rows: int) -> int:
         """Return the most memory that measuring this number of rows takes."""
-        measuring = self.readers * self.source.pass_bytes(strips) + 12 * self.block_bytes(1, strips)
+        measuring = self.readers * self.source.pass_bytes(rows) + 12 * self.block_bytes(1, rows)
         sampling = self.source.peak_bytes(15, STRIP) + 4 * self.block_bytes(15, STRIP)
         return max(measuring, self.readers * sampling)
 

@@ -1,5 +1,7 @@
 """Ring artifact removal by a median filter of the mean projection."""
 
+import math
+
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
@@ -48,7 +50,9 @@ class _RingFiltered(PerPixel):
         self.width = width
 
     def reapply(self, small: Scan, binning: Binning) -> Scan:
-        return remove_rings(small, max(round(self.width / binning[1]), 3))
+        # The widest ring that the filter removes may straddle the border between two bins.
+        widest_ring = math.ceil((self.width // 2 - 1) / binning[1]) + 1
+        return remove_rings(small, 2 * widest_ring + 1)
 
     def measure(self, rows: slice) -> Block:
         from scipy import ndimage

@@ -94,10 +94,10 @@ class _Destriped(PerPixel):
             return 1  # Several threads would decode the same chunks.
         return min(CPU_COUNT, _MAX_READERS)
 
-    def measuring_bytes(self, strips: int) -> int:
+    def measuring_bytes(self, rows: int) -> int:
         fitting = 12 * _GROUPS * 4 * min(_FITTED_PIXELS, self.shape[1] * self.shape[2])
-        own = _GROUPS * self.block_bytes(1, strips) + self.readers * fitting
-        return super().measuring_bytes(strips) + own
+        own = _GROUPS * self.block_bytes(1, rows) + self.readers * fitting
+        return super().measuring_bytes(rows) + own
 
     def measure(self, rows: slice) -> Block:
         counts = np.bincount(self.groups)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from arcbeam.checks.illumination import ends_of
-from arcbeam.checks.stats import ProjectionStats, projection_stats
+from arcbeam.checks.stats import ProjectionStats, stats_within_limit
 from arcbeam.estimation.center.candidate import Candidate
 from arcbeam.estimation.center.conjugate_rays import BandLayout
 from arcbeam.geometry import Geometry
@@ -50,7 +50,7 @@ class SearchData:
     """
 
     def __init__(self, scan: Scan, progress: Progress) -> None:
-        stats = projection_stats(scan.stack)
+        stats = stats_within_limit(scan.stack, "Finding the center of rotation")
         _, height, width = scan.geometry.shape
         band_rows = _band_rows(scan.geometry, stats)
         margin = round(_ROW_MARGIN * width) + 3

@@ -140,7 +140,7 @@ def find_metal(
         if marks is not None:
             words = "The marks are outside the field of view, so nothing is changed."
         elif threshold is not None:
-            words = "Nothing is so dense as `metal_threshold`, so nothing is changed."
+            words = "No voxel exceeds `metal_threshold`, so nothing is changed."
         else:
             words = f"{_NONE} {_HARDENING}"
         return Metal((note(METAL_NOT_FOUND, words),))

@@ -7,7 +7,7 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, note, problems, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.motion.regularization import smoothest_equivalent
-from arcbeam.estimation.motion.tracker import Path, Tracker
+from arcbeam.estimation.motion.tracker import STAGE, Path, Tracker
 from arcbeam.estimation.pyramid import Level, build_pyramid
 from arcbeam.estimation.scores import CLEAR_GAIN
 from arcbeam.estimation.volume_fit import is_untruncated
@@ -43,8 +43,7 @@ _NOT_CONVERGED = (
     "The path does not settle, so check the image by eye. The sample may deform, turn or be far "
     "wider than the detector, or the geometry may be wrong."
 )
-_READING = "Reading for the motion"
-_STAGE = "Following the sample"
+_READING = "Reading projections"
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +180,7 @@ def _estimate_path(
             ends = 0.25 * np.array([index, index + 1]) / (len(levels) - 1)
             path = tracker.refine(path, _ROUNDS, subrange(progress, ends[0], ends[1]))
         solver = tracker.solver
-    progress(_STAGE, 0.7)
+    progress(STAGE, 0.7)
     is_unconverged = tracker.last_step > _UNCONVERGED_STEP
     moves = path.moves
     before = tracker.score(0 * path.moves)
@@ -210,7 +209,7 @@ def _estimate_path(
             if not after.beats(candidate, _MIN_PATH_GAIN):
                 moves = centered
                 after = candidate
-    progress(_STAGE, 1)
+    progress(STAGE, 1)
     if not after.beats(before, _MIN_PATH_GAIN):
         return Motion(np.zeros((len(geometry), 2)), before.value, after.value)
     doubt = _NOT_CONVERGED if is_unconverged else ""

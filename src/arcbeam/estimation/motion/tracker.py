@@ -19,6 +19,8 @@ from arcbeam.runtime.progress import Progress
 from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.stack import Block
 
+#: What progress calls this work.
+STAGE = "Estimating the motion"
 #: A volume that was solved for one path needs this number of passes for a similar path.
 _FURTHER_PASSES = 2
 #: No view moves by more than this number of binned pixels in a round, as a gradient sees no
@@ -95,7 +97,7 @@ class Tracker:
         flows = flows_of(self.small, moves.shape[1])
         reach = self._reach(flows)
         for done in range(rounds):
-            progress("Following the sample", done / rounds)
+            progress(STAGE, done / rounds)
             geometry = self._geometry_along(moves)
             passes = PASSES if self.solver is None else _FURTHER_PASSES
             self.solver = self._solved(geometry, self.solver, passes)
