@@ -41,6 +41,7 @@ def scan():
 def run_within(limit, estimate, scan):
     """Return the result or the refusal, and the most memory that was allocated."""
     pixel_cache.drop_owner("coarse scan")
+    scan = ab.Scan(scan.projections, scan.geometry)  # It has no cached estimates.
     tracemalloc.start()
     try:
         with limited_to(limit):

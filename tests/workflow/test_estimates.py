@@ -111,6 +111,57 @@ def test_a_damaged_record_says_what_to_delete(with_saved_center):
         ab.load(with_saved_center)
 
 
+def test_stating_a_value_again_or_a_default_outdates_nothing(with_saved_center):
+    same = {"rotation_axis": "vertical", "pitch": (2.8, 2.8), "flip_rows": False, "step_deg": 3}
+    assert not Dataset.open(with_saved_center, **same).outdated_estimates()
+
+
+def test_stating_the_same_vectors_again_keeps_the_center(scan_folder):
+    np.savetxt(vectors := scan_folder / "vectors.txt", ab.read_geometry(scan_folder).to_vectors())
+    save_settings(Dataset.open(scan_folder, vectors_file=vectors).with_estimates(center=(5.5, 30)))
+    again = Dataset.open(scan_folder, vectors_file=vectors)
+    assert (again.settings.center, again.origin("center")) == ((5.5, 30), "estimate")
+
+
+def test_an_estimated_direction_is_reported_when_the_user_gives_other_angles(scan_folder):
+    aligned = Dataset.open(scan_folder).with_estimates(center=(5.5, 30), tilt_deg=0, reverse=True)
+    assert not aligned.updated(center=TRUE_CENTER, source_to_axis=151).outdated_estimates()
+    [warning] = aligned.updated(center=TRUE_CENTER, step_deg=-3).outdated_diagnostics()
+    assert warning.settings == ["step_deg", "reverse"]
+
+
+@pytest.mark.fit
+def test_auto_keeps_and_reports_what_only_align_can_fit(scan_folder):
+    fitted = Dataset.open(scan_folder).with_estimates(center=TRUE_CENTER, slant_deg=0.1)
+    dataset = estimate(fitted.updated(source_to_axis=151), auto=True).dataset
+    assert dataset.settings.slant_deg == 0.1
+    assert dataset.outdated_estimates() == {"calibration": ["source_to_axis"]}
+
+
+@pytest.mark.fit
+def test_align_does_not_take_an_outdated_step_for_a_fact(scan_folder):
+    save_settings(Dataset.open(scan_folder, step_deg=None).with_estimates(step_deg=2.5))
+    images = scan_folder / "projections.tif"
+    tifffile.imwrite(images, tifffile.imread(images) + 1)
+    dataset = estimate(Dataset.open(scan_folder), align=True).dataset
+    assert dataset.stored.geometry.angles_deg[1] == pytest.approx(3)
+    assert dataset.settings.center == pytest.approx(TRUE_CENTER, abs=0.2)
+
+
+def test_flat_fields_replace_an_estimated_intensity(scan_folder, tmp_path):
+    tifffile.imwrite(tmp_path / "flat.tif", np.full((12, 64), 50_000, np.uint16))
+    estimated = Dataset.open(scan_folder, air=None).with_estimates(air=49_000)
+    assert estimated.updated(flat=tmp_path / "flat.tif").air == "flat"
+
+
+def test_each_file_of_settings_has_its_own_motion_table(scan_folder, motion_calls):
+    saved(scan_folder, {"motion": True, "center": (5.5, 30)})
+    other = save_settings(Dataset.open(scan_folder, binning=2), scan_folder / "other.toml")
+    saved(scan_folder, {"center": (5.5, 32)})
+    assert [Dataset.open(one).path[0, 1] for one in (other, scan_folder)] == [3, 1]
+    assert Dataset.open(other).origin("motion_file") == "estimate"
+
+
 def test_a_saved_motion_is_used_until_the_center_changes(scan_folder, motion_calls):
     saved(scan_folder, {"motion": True, "center": (5.5, 30)})
     assert estimate(Dataset.open(scan_folder, stripes=True, mirror=True)).dataset.path[0, 1] == 3

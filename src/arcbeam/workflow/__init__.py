@@ -2,5 +2,5 @@
 
 1. Open: `dataset` holds the files and the settings.
 2. Estimate: `estimate` does all work that takes a pass over the projections.
-3. Reconstruct: `pipeline` plans the lazy volume, and exports it.
+3. Reconstruct: `reconstruction` plans the lazy volume, and exports it.
 """

@@ -185,7 +185,10 @@ class Dataset:
     def outdated_diagnostics(self) -> list[Diagnostic]:
         """Return a warning for each estimate whose inputs have changed."""
         outdated = self.outdated_estimates()
-        return [kinds.describe_outdated(kind, changed) for kind, changed in outdated.items()]
+        return [
+            kinds.describe_outdated(kind, self.layers.estimates[kind], changed)
+            for kind, changed in outdated.items()
+        ]
 
     # The files
 

@@ -9,7 +9,7 @@ from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow import estimators
 from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.estimate_inputs import GRID, METAL_LABELS, MOTION, MOTION_TABLE
+from arcbeam.workflow.estimate_inputs import ANGLES, AUTO, CENTER, GRID, HARDENING, MOTION
 from arcbeam.workflow.estimators import Estimated
 from arcbeam.workflow.scan_geometry import wants_motion_estimate
 
@@ -30,8 +30,8 @@ def estimate(
     """Make the estimates that the settings or the arguments ask for.
 
     The result can be reconstructed. An estimate whose inputs have changed is made again if that
-    is certainly wanted: the motion and the fitted grid always, the center with `align`, and all
-    of them with `auto`. `Dataset.diagnostics` reports the outdated estimates that remain.
+    is certainly wanted: the motion and the fitted grid always, the center with `align`, and its own
+    choices with `auto`. `Dataset.diagnostics` reports the outdated estimates that remain.
 
     Parameters
     ----------
@@ -72,17 +72,23 @@ def estimate_geometry(dataset: Dataset) -> Estimated:
 
 
 def _choose_automatically(dataset: Dataset, progress: Progress) -> Estimated:
-    # The user's own labels and tables cannot be made again, and the grid has a step of its own.
-    kept = (METAL_LABELS, MOTION_TABLE, GRID)
-    # Dropping one estimate changes the inputs of those that were made after it.
-    while outdated := [kind for kind in dataset.outdated_estimates() if kind not in kept]:
-        dataset = dataset.without_estimates(*dataset.layers.estimates[outdated[0]].values)
+    dataset = _without_outdated(dataset, (AUTO, ANGLES, CENTER, MOTION, HARDENING))
     setup = choose_settings(dataset, progress)
     return Estimated(setup.dataset, setup.diagnostics)
 
 
 def _align(dataset: Dataset, progress: Progress, also: Sequence[str]) -> Estimated:
-    return estimators.with_center(_without_outdated_motion(dataset), progress, also)
+    # The center finder would take an outdated angular step or motion for a fact.
+    dataset = _without_outdated_motion(_without_outdated(dataset, (ANGLES,)))
+    return estimators.with_center(dataset, progress, also)
+
+
+def _without_outdated(dataset: Dataset, kinds: Sequence[str]) -> Dataset:
+    """Drop the outdated estimates of these kinds. Dropping one may outdate those after it."""
+    for kind in kinds:
+        if kind in dataset.outdated_estimates():
+            dataset = dataset.without_estimates(*dataset.layers.estimates[kind].values)
+    return dataset
 
 
 def _follow_motion(dataset: Dataset, progress: Progress, redo: bool) -> Estimated:

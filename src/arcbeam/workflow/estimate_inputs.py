@@ -15,7 +15,7 @@ from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.estimates import Estimate, fingerprint
-from arcbeam.settings.keys import Settings, section_of
+from arcbeam.settings.keys import ANGLE_KEYS, POSE_KEYS, Settings, section_of
 from arcbeam.workflow.line_integrals import StoredValues
 from arcbeam.workflow.scan_geometry import stated_motion_path, uses_motion_path
 
@@ -25,6 +25,9 @@ PROJECTIONS = "projections"
 OUTDATED = "settings.outdated-estimate"
 
 CENTER = "center"
+ANGLES = "angles"
+#: The further terms of the geometry that ``align --also`` fits.
+CALIBRATION = "calibration"
 MOTION = "motion"
 HARDENING = "hardening"
 GRID = "grid"
@@ -37,8 +40,10 @@ AUTO = "auto"
 _LAYOUT = ("axis_order", "rotation_axis", "flip_rows")
 _INTENSITY = ("air", "flat", "dark")
 _GEOMETRY = tuple(key for key in Settings.model_fields if section_of(key) == "geometry")
-#: These turn or lift the whole volume, or are what the center finder itself estimates.
-_NOT_FOR_CENTER = ("center", "tilt_deg", "start_deg", "center_z")
+#: The geometry without the center finder's own keys, and those that only turn or lift the volume.
+_SCANNER = tuple(
+    key for key in _GEOMETRY if key not in ("center", "tilt_deg", "start_deg", "center_z")
+)
 _MOTION_INPUTS = (*_LAYOUT, *_INTENSITY, *_GEOMETRY, "reverse", "skip_views")
 _PLACEMENT = (*_LAYOUT, *_GEOMETRY, "reverse", "mirror")
 _FIELD_OF_VIEW = ("crop_rows", "crop_columns", "binning", "views", "voxel_size")
@@ -48,15 +53,27 @@ class Kind(NamedTuple):
     name: str  #: What messages call it.
     keys: tuple[str, ...]  #: The keys that it may set.
     inputs: tuple[str, ...]  #: The keys that it depends on, besides the projections.
-    remedy: str  #: What the user can do when it is outdated.
+    remedy: str  #: What the user can do when it is outdated. It may name the estimated {keys}.
 
 
 KINDS = {
     CENTER: Kind(
         "center of rotation",
-        keys=(*_GEOMETRY, "reverse"),
-        inputs=(*_LAYOUT, *(key for key in _GEOMETRY if key not in _NOT_FOR_CENTER)),
-        remedy="Estimate it again, or set `center` yourself.",
+        keys=("center", "tilt_deg"),
+        inputs=(*_LAYOUT, *_SCANNER),
+        remedy="Estimate it again, or set {keys} yourself.",
+    ),
+    ANGLES: Kind(
+        "angular range or direction of rotation",
+        keys=("step_deg", "reverse"),
+        inputs=(*_LAYOUT, *ANGLE_KEYS, *POSE_KEYS, "parallel"),
+        remedy="Estimate the center of rotation again, or set {keys} yourself.",
+    ),
+    CALIBRATION: Kind(
+        "calibration",
+        keys=("feed_per_turn", "center_z", "axis_tilt_deg", "slant_deg", "nod_deg"),
+        inputs=(*_LAYOUT, *_SCANNER),
+        remedy="Fit it again, or set {keys} yourself.",
     ),
     MOTION: Kind(
         "sample's motion",
@@ -96,13 +113,13 @@ KINDS = {
     ),
 }
 
+#: Stating one of these values changes nothing. Nor does false or 0.
+_DEFAULTS = {"rotation_axis": "vertical", "axis_order": ("view", "row", "column"), "binning": 1}
 _TABLE_KEYS = ("angles_file", "vectors_file", "matrices_file", "motion_file")
 
 
 def kind_setting(key: str) -> str:
     """Return the kind of estimate that sets this key."""
-    if key == "parallel":  # The data do not tell this. Auto only confirms a reader's guess.
-        return AUTO
     return next((name for name, kind in KINDS.items() if key in kind.keys), AUTO)
 
 
@@ -131,18 +148,21 @@ def is_in_use(kind: str, estimate: Estimate, settings: Settings) -> bool:
         return uses_motion_path(settings)
     if kind == METAL_LABELS:
         return settings.reduces_metal
-    if kind == CENTER:
-        return "center" in estimate.values
+    if kind == GRID:  # A radius alone does not depend on the box. The mask has its own check.
+        return not estimate.values.keys() <= {"mask_radius"}
+    if kind == CENTER:  # A tilt of 0 is the default anyway.
+        return any(estimate.values.values())
     return True
 
 
-def describe_outdated(kind: str, changed: Collection[str]) -> Diagnostic:
+def describe_outdated(kind: str, estimate: Estimate, changed: Collection[str]) -> Diagnostic:
     """Return the warning for an estimate whose inputs `changed`."""
     if PROJECTIONS in changed:
         cause = "was found for other projections"
     else:
         cause = f"was found before {' and '.join(f'`{key}`' for key in changed)} changed"
-    text = f"The {KINDS[kind].name} {cause}, so it may be wrong. {KINDS[kind].remedy}"
+    remedy = KINDS[kind].remedy.format(keys=" and ".join(f"`{key}`" for key in estimate.values))
+    text = f"The {KINDS[kind].name} {cause}, so it may be wrong. {remedy}"
     return diagnostics.warning(OUTDATED, text)
 
 
@@ -159,7 +179,11 @@ def _input_value(key: str, values: StoredValues) -> str | None:
         path = stated_motion_path(values.settings)
         return None if path is None or not path.any() else fingerprint(path.tolist())
     value = getattr(values.settings, key)
-    return _fingerprint_of_setting(key, value) if value else None
+    if not value or value == _DEFAULTS.get(key):
+        return None
+    if key in ("pitch", "voxel_size") and np.ptp(value) == 0:  # One number stands for all axes.
+        value = float(np.max(value))
+    return _fingerprint_of_setting(key, value)
 
 
 def _fingerprint_of_setting(key: str, value: Any) -> str:

@@ -68,6 +68,10 @@ class LayeredSettings:
         if changes.get("options") and "method" in self.estimated:
             # Options belong to a method, so stating them settles the method too.
             changes.setdefault("method", self.estimated["method"])
+        ended = list(changes)
+        if changes.get("flat"):  # An estimated intensity would be used in place of the flat fields.
+            ended.append("air")
+        changes = self._without_restated(changes)
         stated = self.stated.updated(**changes)
 
         earlier = {**self.unused, **self.stated.given()}
@@ -92,8 +96,17 @@ class LayeredSettings:
             unused["options"] = unused_options
 
         settings = replace(self, stated=stated, unused=unused)
-        replaced = [key for key in self.estimated if keys_replacing(key, changes)]
-        return settings.without_estimated([*changes, *replaced])
+        ended += [key for key in self.estimated if keys_replacing(key, changes)]
+        return settings.without_estimated(ended)
+
+    def _without_restated(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """Leave out the keys that have these values already, so that they replace no other key."""
+        typed = Settings().updated(**changes)
+        return {
+            key: value
+            for key, value in changes.items()
+            if value is None or key == "options" or getattr(typed, key) != getattr(self.stated, key)
+        }
 
     def with_estimate(
         self, kind: str, values: Mapping[str, Any], keeps_stated: bool = False

@@ -9,7 +9,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.explicit_paths import with_files_named
-from arcbeam.reading.files.tables.motion import path_as_text
+from arcbeam.reading.files.tables.motion import path_as_text, read_path
 from arcbeam.reading.files.text import read_text
 from arcbeam.reading.scan_lookup import is_same_scan, locate, settings_at
 from arcbeam.runtime.filesystem import is_same_file
@@ -69,8 +69,9 @@ def save_settings(dataset: Dataset, path: Path | None = None) -> Path:
     exists = target.path.is_file()
     old_text = read_text(target.path) if exists else ""
     settings = dataset.chosen
-    if settings.motion_path is not None:
-        table = _save_motion_table(np.array(settings.motion_path), target.given, bool(old_text))
+    motion = _motion_to_save(dataset)
+    if motion is not None:
+        table = _save_motion_table(motion, target.given, bool(old_text))
         settings = settings.updated(motion_file=table)
     settings = with_files_named(dataset.source, settings)
     records = records_to_save(dataset.layers, settings)
@@ -82,6 +83,19 @@ def save_settings(dataset: Dataset, path: Path | None = None) -> Path:
         if exists:
             shutil.copymode(target.path, partial_file)
     return target.given
+
+
+def _motion_to_save(dataset: Dataset) -> np.ndarray | None:
+    """Return the motion path that needs a table beside the settings, if there is one.
+
+    An estimated table may be replaced later, so each file of settings gets its own copy.
+    """
+    if dataset.chosen.motion_path is not None:
+        return np.array(dataset.chosen.motion_path)
+    estimate = dataset.layers.estimates.get(MOTION)
+    if estimate is None or "motion_file" not in estimate.values:
+        return None
+    return read_path(Path(estimate.values["motion_file"]))
 
 
 def _save_motion_table(path: np.ndarray, settings_file: Path, has_settings: bool) -> Path:
