@@ -40,7 +40,7 @@ def projection_stats(stack: Stack, is_logged: bool | None = None) -> "Projection
     """
     stack = stack.without_fault_corrections()
     key = (stack.name, is_logged, "logarithm" in stack.applied_steps)
-    fitting = cache_budget() // _result_bytes(stack)
+    fitting = cache_budget() // statistics_bytes(stack)
     return stack.estimates.get(
         "projection statistics",
         key,
@@ -59,10 +59,11 @@ def statistics_peak_bytes(stack: Stack) -> int:
     """Return the peak memory of `projection_stats`, with the results that it always caches."""
     image_bytes = stack.block_bytes(1, stack.shape[1])
     working = _WORKING_COPIES * (sample_bytes(stack) + image_bytes)
-    return working + _MIN_CACHED * _result_bytes(stack)
+    return working + _MIN_CACHED * statistics_bytes(stack)
 
 
-def _result_bytes(stack: Stack) -> int:
+def statistics_bytes(stack: Stack) -> int:
+    """Return the memory that one result of `projection_stats` holds."""
     binning = max(1, stack.shape[2] // _COLUMNS)
     return max(sample_bytes(stack) + _BINNED_ARRAYS * sample_bytes(stack) // binning, 1)
 

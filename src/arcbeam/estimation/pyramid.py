@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from arcbeam.checks.stats import stats_within_limit
+from arcbeam.checks.stats import statistics_bytes, stats_within_limit
 from arcbeam.estimation.misfit import blur_projections
 from arcbeam.geometry import Geometry
 from arcbeam.preprocessing.downsample import (
@@ -63,7 +63,8 @@ def build_pyramid(
     down, across = _finest_binning(scan.geometry)
     _, height, width = scan.geometry.shape
     finest_bytes = 4 * len(views) * (height // down) * (width // across)
-    require_memory(math.ceil(_COPIES * finest_bytes), "Downsampling the projections")
+    needed = math.ceil(_COPIES * finest_bytes) + statistics_bytes(scan.stack)
+    require_memory(needed, "Downsampling the projections")
     if across < _FINE_BINNING:  # Wider bins dilute single bad pixels enough.
         scan = despeckle(scan)
     finest = read_downsampled(scan, (down, across), views, progress, stage)
