@@ -38,6 +38,7 @@ def test_a_docstring_lists_every_argument(name):
     assert listed == [p for p in inspect.signature(thing).parameters if p != "self"]
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("name", [n for n, thing in DOCUMENTED.items() if ">>>" in thing.__doc__])
 def test_an_example_gives_what_it_shows(name, in_a_clone):
     text = DOCUMENTED[name].__doc__
@@ -46,6 +47,7 @@ def test_an_example_gives_what_it_shows(name, in_a_clone):
     assert tried and not failed
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_a_pages_code_runs(page, in_a_clone):
     names = {}

@@ -16,6 +16,7 @@ from arcbeam.reading.volumes import read_volume
 SAMPLE = ROOT / "sample_data" / "cone-counts"
 
 
+@pytest.mark.fit
 def test_reconstruct_with_options_and_saved_settings(run, tmp_path):
     shutil.copytree(SAMPLE, "scan")
     options = [
@@ -47,6 +48,7 @@ def test_reconstruct_with_options_and_saved_settings(run, tmp_path):
     assert read_volume(tmp_path / "a.tif").hounsfield and tifffile.imread("a.tif").min() < -999
 
 
+@pytest.mark.fit
 def test_align_finds_and_saves_the_axis(run):
     shutil.copytree(SAMPLE, "scan", ignore=shutil.ignore_patterns("*.toml"))
     assert "lacks --source-to-axis" in run("info", "scan")
@@ -99,6 +101,7 @@ def test_errors_are_one_line_and_leave_nothing(run, tmp_path, words, message):
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.fit
 def test_simulate_a_helix_and_compare(run, tmp_path):
     run(
         "simulate",
@@ -165,6 +168,7 @@ def test_the_demo_without_a_display_writes_a_volume_and_a_picture(run, monkeypat
     assert "no display" in run("gui", code=1)
 
 
+@pytest.mark.fit
 def test_it_runs_where_no_compiled_code_can_be_kept(tmp_path):
     (tmp_path / "file").touch()  # even root cannot make a folder in this
     unwritable = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
@@ -174,6 +178,7 @@ def test_it_runs_where_no_compiled_code_can_be_kept(tmp_path):
     assert float(said) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_installed_elsewhere_the_plugin_is_found_and_the_command_works(tmp_path, origin):
     pip = [sys.executable, "-m", "pip", "--quiet"]

@@ -20,6 +20,7 @@ def test_auto_offers_it_and_info_measures_the_noise(run, noisy):
     assert "of the object's mean" in said and "Fourier shell correlation: " in said
 
 
+@pytest.mark.fit
 def test_compare_sets_it_beside_the_plain_image(run, noisy):
     lines = run("compare", noisy, "table", "-m", "fdk", "--denoise", "tv").splitlines()
     scores = {line.split()[1]: float(line.split()[2]) for line in lines if line.startswith("fdk")}

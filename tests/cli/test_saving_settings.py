@@ -83,6 +83,7 @@ def test_another_scans_file_is_never_taken_over(run, toml, words):
     assert np.array_equal(tifffile.imread("v.tif"), tifffile.imread("w.tif"))
 
 
+@pytest.mark.fit
 def test_compare_and_simulate_replace_only_their_own(run, toml):
     for _ in range(2):
         run("compare", "scan", "t", "-m", "fdk", "--slice", 9, "--overwrite")
@@ -93,6 +94,7 @@ def test_compare_and_simulate_replace_only_their_own(run, toml):
     assert "made from" in run("reconstruct", "sim", "sim", "--overwrite", code=1)
 
 
+@pytest.mark.fit
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems forbid such names")
 def test_odd_names(run):
     tifffile.imwrite("a\\b.tif", COUNTS)
