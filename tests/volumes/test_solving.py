@@ -83,12 +83,70 @@ def test_callers_at_the_same_time_share_one_solve():
     assert work.steps == list(range(20))
 
 
-def test_a_paused_solve_ends_before_another_of_its_kind_starts():
-    cache = SolveCache(keep=2)
+def new_solve(work, needs=None):
+    return SolveCache(keep=2).solve("inputs", "Solving", work, LIMIT, needs)
+
+
+def test_a_paused_solve_ends_before_any_other_starts():
     work = Counting()
-    first = paused_solve(cache, work)
-    assert cache.solve("other", "Solving", lambda _: work.ended.is_set(), LIMIT).result()
+    first = paused_solve(SolveCache(keep=2), work)
+    assert new_solve(lambda _: work.ended.is_set()).result()
     assert first.result() == "result"
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_two_solves_in_steps_do_not_end_each_other(is_nested):
+    works = [Counting(), Counting()]
+    solves = [new_solve(work) for work in works]
+    if is_nested:
+        solves = [new_solve(inner.result, inner) for inner in solves]
+    for _ in range(2000):
+        if min([solve.run_for(0.001) for solve in solves]) == 1:
+            break
+    assert [work.steps for work in works] == [list(range(20))] * 2
+
+
+def test_a_solve_in_steps_ends_after_its_lease_if_another_has_started(monkeypatch):
+    monkeypatch.setattr(solving, "_LEASE_SECONDS", 0.3)
+    work = Counting()
+    first = new_solve(work)
+    while not work.steps:
+        first.run_for(0.0001)
+    new_solve(Counting()).result()
+    assert work.ended.wait(10)
+    assert len(work.steps) < 20
+
+
+def test_a_paused_solve_ends_together_with_the_one_nested_in_it():
+    work = Counting()
+    paused_solve(SolveCache(keep=2), new_solve(work).result)
+    assert new_solve(lambda _: work.ended.is_set()).result()
+
+
+def test_a_solve_resumes_the_paused_one_that_it_needs():
+    work = Counting()
+    inner = new_solve(work)
+    paused_solve(SolveCache(keep=2), inner.result)
+    assert new_solve(inner.result, inner).result() == "result"
+    assert work.steps == list(range(20))
+
+
+def test_a_nested_solve_does_not_end_the_paused_one_that_starts_it():
+    is_cancelled = threading.Event()
+    inner = Counting()
+    starts = []
+
+    def work(progress):
+        starts.append(is_cancelled.wait(10))
+        return new_solve(inner).result()
+
+    outer = new_solve(work)
+    with pytest.raises(Cancelled):
+        outer.result(lambda *_: cancel_halfway("", 1))
+    is_cancelled.set()
+    assert inner.ended.wait(10)
+    assert outer.result() == "result"
+    assert starts == [True]
 
 
 def test_a_paused_solve_ends_if_nobody_returns(monkeypatch):

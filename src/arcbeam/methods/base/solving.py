@@ -3,14 +3,16 @@
 A solve is a plain function that takes a `Progress` callback. It runs on a thread of its own, so
 that a caller can stop waiting for it without losing the work. It then pauses at its next report of
 progress, and continues when any caller asks for the same result again.
+
+A paused solve may hold as much memory as the limit allows, so a new solve first ends all paused
+solves of the process. It spares only the solve that it is nested in, and the one that it needs.
 """
 
 import threading
 import time
 import traceback
-import weakref
 from collections.abc import Callable, Hashable
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeAlias
 
 from arcbeam.errors import Cancelled
@@ -25,45 +27,89 @@ Solution: TypeAlias = Any
 SOLVING = "Solving"
 #: A paused solve holds its memory, so it ends if nobody has asked for it for this long.
 _PATIENCE_SECONDS = 120.0
+#: A caller that solves in steps has this long to return, before its solve counts as paused.
+#: Otherwise two such callers would end each other's solves forever.
+_LEASE_SECONDS = 10.0
 #: A waiting caller reports progress at least this often, which lets it cancel.
 _POLL_SECONDS = 0.1
 #: Between polls, progress is handed to the caller only in steps of at least this fraction.
 _SMALLEST_STEP = 0.005
 
+#: Guards the state of all runs and caches, and announces each change of it.
+_changed = threading.Condition()
+#: All runs of this process that have not ended.
+_unfinished: set["_Run"] = set()
+#: The runs in whose work this code is, from the outermost to the innermost.
+_enclosing: ContextVar[tuple["_Run", ...]] = ContextVar("enclosing_runs", default=())
+
 
 class _Run:
-    """One attempt at a solve, on its own thread. `changed` guards all of its state."""
+    """One attempt at a solve, on its own thread."""
 
-    def __init__(self, changed: threading.Condition) -> None:
-        self.changed = changed
-        self.thread: threading.Thread | None = None
+    def __init__(self) -> None:
         self.fraction = 0.0
         self.solution: Solution = None
         self.error: BaseException | None = None
         self.is_done = False
         self.is_abandoned = False
+        #: Whether another solve has started since a caller last asked this one to continue.
+        self.is_displaced = False
         self.callers = 0
         self.last_wanted = time.monotonic()
+        #: Until this time, the run does not count as paused, although it has no caller.
+        self.lease_end = 0.0
         self._last_report = self.last_wanted
         self._may_continue = False
 
-    def start(self, work: Callable[[Progress], Solution], memory: int) -> None:
+    def start(
+        self, work: Callable[[Progress], Solution], memory: int, needed: "_Run | None"
+    ) -> None:
+        """Displace the other runs, except `needed`, and start. The caller must hold `_changed`."""
+        for other in _unfinished.difference(_enclosing.get(), [needed]):
+            other.is_displaced = True
         # The copied context sends the solve's diagnostics to the front end that started it.
         arguments = (self._execute, work, memory)
-        self.thread = threading.Thread(target=copy_context().run, args=arguments, name="solve")
-        self.thread.start()
+        threading.Thread(target=copy_context().run, args=arguments, name="solve").start()
+        _unfinished.add(self)
 
     def _execute(self, work: Callable[[Progress], Solution], memory: int) -> None:
+        _enclosing.set((*_enclosing.get(), self))
         try:
+            self._wait_for_paused_runs_to_end()
             with limited_to(memory), cancellable_by(self._stop_if_abandoned):
                 self.solution = work(self._report)
         except BaseException as error:
             # A traceback would keep the solve's arrays alive.
             traceback.clear_frames(error.__traceback__)
             self.error = error
-        with self.changed:
+        with _changed:
             self.is_done = True
-            self.changed.notify_all()
+            _unfinished.discard(self)
+            _changed.notify_all()
+
+    def _wait_for_paused_runs_to_end(self) -> None:
+        """Wait until their memory is free. One that ends may leave its nested run paused in turn.
+
+        This cannot deadlock, as it waits only for abandoned runs, and those do not wait here.
+        """
+        with _changed:
+            while True:
+                self._stop_if_abandoned()
+                for run in _unfinished:
+                    run._abandon_if_unwanted()
+                if not any(run.is_abandoned for run in _unfinished):
+                    return
+                _changed.wait(_POLL_SECONDS)
+
+    def _abandon_if_unwanted(self) -> None:
+        if self.callers or self.is_abandoned:
+            return
+        now = time.monotonic()
+        is_in_the_way = self.is_displaced and now >= self.lease_end
+        is_forgotten = now - self.last_wanted > _PATIENCE_SECONDS
+        if is_in_the_way or is_forgotten or not threading.main_thread().is_alive():
+            self.is_abandoned = True
+            _changed.notify_all()
 
     def _stop_if_abandoned(self) -> None:
         """Raise if the solve is no longer wanted.
@@ -71,11 +117,8 @@ class _Run:
         This is all that a checkpoint does. It must not pause, because it may be inside an estimate
         whose lock another thread is waiting for.
         """
-        with self.changed:
-            if not self.callers:
-                is_forgotten = time.monotonic() - self.last_wanted > _PATIENCE_SECONDS
-                if is_forgotten or not threading.main_thread().is_alive():
-                    self.is_abandoned = True
+        with _changed:
+            self._abandon_if_unwanted()
             if self.is_abandoned:
                 raise Cancelled
 
@@ -84,22 +127,23 @@ class _Run:
         is_recent = time.monotonic() - self._last_report < _POLL_SECONDS
         if is_recent and fraction < self.fraction + _SMALLEST_STEP:
             return
-        with self.changed:
+        with _changed:
             self._stop_if_abandoned()
             while not self._may_continue:
-                self.changed.wait(_POLL_SECONDS)
+                _changed.wait(_POLL_SECONDS)
                 self._stop_if_abandoned()
             self._may_continue = False
             self.fraction = min(max(fraction, self.fraction), 0.999)
             self._last_report = time.monotonic()
-            self.changed.notify_all()
+            _changed.notify_all()
 
     def advance(self) -> None:
         """Let the solve continue, and wait until it reports or ends, or for one poll."""
-        with self.changed:
+        with _changed:
             self._may_continue = True
-            self.changed.notify_all()
-            self.changed.wait_for(lambda: self.is_done or not self._may_continue, _POLL_SECONDS)
+            self.is_displaced = False
+            _changed.notify_all()
+            _changed.wait_for(lambda: self.is_done or not self._may_continue, _POLL_SECONDS)
 
     @property
     def has_failed(self) -> bool:
@@ -117,53 +161,30 @@ class SolveCache:
 
     def __init__(self, keep: int) -> None:
         self._keep = keep
-        self._changed = threading.Condition()
         self._slots: dict[Hashable, _Slot] = {}
-        self._runs: weakref.WeakSet[_Run] = weakref.WeakSet()
 
     def solve(
-        self, inputs: Hashable, stage: str, work: Callable[[Progress], Solution], memory: int
+        self,
+        inputs: Hashable,
+        stage: str,
+        work: Callable[[Progress], Solution],
+        memory: int,
+        needs: "Solve | None" = None,
     ) -> "Solve":
-        """Return the solve for these inputs. `work` is called only if there is no result yet."""
-        with self._changed:
+        """Return the solve for these inputs. `work` is called only if there is no result yet.
+
+        `needs` is a solve whose result `work` asks for. If that one is paused, it is not ended.
+        """
+        with _changed:
             slot = self._slots.pop(inputs, None) or _Slot()
             self._slots[inputs] = slot
             for oldest in list(self._slots)[: -self._keep]:
                 del self._slots[oldest]
-        return Solve(self, slot, stage, work, memory)
+        return Solve(slot, stage, work, memory, needs)
 
     def discard(self, inputs: Hashable) -> None:
-        with self._changed:
+        with _changed:
             self._slots.pop(inputs, None)
-
-    def _enter(self, slot: _Slot, work: Callable[[Progress], Solution], memory: int) -> _Run:
-        """Register a caller of the slot's run, and start one if there is none that can go on."""
-        with self._changed:
-            if slot.run is not None and not slot.run.has_failed:
-                slot.run.callers += 1
-                return slot.run
-            # Each paused run may hold as much memory as the limit allows, so they end first.
-            paused = [one for one in self._runs if not (one.callers or one.is_done)]
-            for one in paused:
-                one.is_abandoned = True
-            self._changed.notify_all()
-            run = slot.run = _Run(self._changed)
-            run.callers = 1
-            self._runs.add(run)
-        threads = [one.thread for one in paused if one.thread is not None]
-
-        def work_after_the_others(progress: Progress) -> Solution:
-            for thread in threads:
-                thread.join()
-            return work(progress)
-
-        run.start(work_after_the_others, memory)
-        return run
-
-    def _leave(self, run: _Run) -> None:
-        with self._changed:
-            run.callers -= 1
-            run.last_wanted = time.monotonic()
 
 
 class Solve:
@@ -171,17 +192,17 @@ class Solve:
 
     def __init__(
         self,
-        cache: SolveCache,
         slot: _Slot,
         stage: str,
         work: Callable[[Progress], Solution],
         memory: int,
+        needs: "Solve | None",
     ) -> None:
         self.stage = stage  #: what progress calls this solve
-        self._cache = cache
         self._slot = slot
         self._work = work
         self._memory = memory
+        self._needs = needs
 
     @property
     def solution(self) -> Solution | None:
@@ -196,19 +217,40 @@ class Solve:
         this, and the next call starts it again.
         """
         deadline = time.monotonic() + seconds
-        run = self._cache._enter(self._slot, self._work, self._memory)
+        run = self._enter()
+        lease = 0.0
         try:
             while not run.is_done:
                 progress(self.stage, run.fraction)
                 checkpoint()
                 if time.monotonic() > deadline:
+                    lease = _LEASE_SECONDS
                     return run.fraction
                 run.advance()
         finally:
-            self._cache._leave(run)
+            self._leave(run, lease)
         if run.error is not None:
             raise run.error
         return 1.0
+
+    def _enter(self) -> _Run:
+        """Register a caller of the slot's run, and start one if there is none that can go on."""
+        with _changed:
+            run = self._slot.run
+            if run is None or run.has_failed:
+                run = _Run()
+                needed = None if self._needs is None else self._needs._slot.run
+                run.start(self._work, self._memory, needed)
+                self._slot.run = run
+            run.callers += 1
+            run.is_displaced = False
+            return run
+
+    def _leave(self, run: _Run, lease: float) -> None:
+        with _changed:
+            run.callers -= 1
+            run.last_wanted = time.monotonic()
+            run.lease_end = run.last_wanted + lease
 
     def result(self, progress: Progress = silent) -> Solution:
         """Run the solve to its end, and return its result."""
@@ -223,10 +265,11 @@ def shared_solve(
     stage: str,
     work: Callable[[Progress], Solution],
     memory: int,
+    needs: Solve | None = None,
 ) -> Solve:
     """Return a solve that all plans of a scan share, for the projections as they are now.
 
     `inputs` is a token of all that the result depends on, except for the projections in `stack`.
     """
     cache = stack.estimates.get(f"solves: {kind}", None, lambda: SolveCache(keep=2))
-    return cache.solve((inputs, stack.without_cache().name), stage, work, memory)
+    return cache.solve((inputs, stack.without_cache().name), stage, work, memory, needs)
