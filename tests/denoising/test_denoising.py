@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from functools import cache
 
+import dask.array as da
 import numpy as np
 import pytest
 import tifffile
@@ -14,6 +15,7 @@ from scipy.spatial.transform import Rotation
 from skimage.restoration import denoise_tv_chambolle
 
 import arcbeam as ab
+from arcbeam.denoising import noise_sample
 from arcbeam.denoising.blocks import filtered
 from arcbeam.denoising.network import Network
 from arcbeam.denoising.quality import quality_of
@@ -24,6 +26,7 @@ from arcbeam.runtime.progress import silent
 from arcbeam.simulation import add_noise
 from arcbeam.volumes.execution import solve_here
 from arcbeam.volumes.graph import plan_of
+from arcbeam.volumes.layout import layout_of
 from arcbeam.volumes.planning import make_plan
 
 TURN = np.arange(0, 360, 2.0)
@@ -165,6 +168,26 @@ def test_measuring_the_noise_is_refused_over_the_memory_limit():
     plan = plan_of(ab.reconstruct(pair("cone")[0], "fdk", memory="4MB"))
     with pytest.raises(MemoryLimitError, match="Measuring the noise"):
         quality_of(plan)
+
+
+@pytest.mark.parametrize(("size", "memory"), [(2000, "320MB"), (4000, "600MB")])
+def test_the_noise_of_a_large_scan_is_measured_in_little_memory(size, memory):
+    geometry = ab.Geometry(500, 1000, ab.Detector((size, size), 200 / size), np.arange(2400) * 0.15)
+    scan = ab.Scan(da.zeros(geometry.shape, chunks=(1, -1, -1), dtype=np.float32), geometry)
+    grid = ab.Grid((1, 64, 64), 100 / size)
+    layout_of(make_plan(scan, "fdk", grid, denoise="tv", memory=memory, screen=False), None)
+    with pytest.raises(MemoryLimitError, match="Measuring the noise needs"):
+        layout_of(make_plan(scan, "fdk", grid, denoise="tv", memory="200MB", screen=False), None)
+
+
+def test_small_reads_of_the_binned_scan_give_its_values(monkeypatch):
+    monkeypatch.setattr(noise_sample, "READ_BYTES", 20_000)
+    values = np.random.default_rng(0).random(CONE.shape, np.float32)
+    binned = ab.corrections.bin_pixels(ab.Scan(values, CONE), (2, 2)).stack
+    views = np.arange(3, 170)
+    read = noise_sample._InSmallReads(binned).read(views, slice(2, 9))
+    expected = values.reshape(-1, 16, 2, 40, 2).mean(axis=(2, 4))[views, 2:9]
+    np.testing.assert_allclose(read, expected, atol=1e-6)
 
 
 def test_weights_warn_of_other_settings_unless_the_file_does_not_record_them(tmp_path):

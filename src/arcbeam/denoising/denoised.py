@@ -37,6 +37,7 @@ from arcbeam.methods.base.source import (
     Work,
 )
 from arcbeam.methods.registry import DENOISED, get_method
+from arcbeam.runtime.memory import require_memory
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.stack import Block
 from arcbeam.settings.keys import MAX_DENOISE_STRENGTH
@@ -135,7 +136,9 @@ class _DenoiserEstimate(PicklesWithoutCaches):
         inputs = tokenize(kind, weights and tuple(weights), self.settings, request.scan.geometry)
         stage = "Training the denoiser" if self.denoising.needs_training else MEASURING
         stack = request.scan.stack
-        return shared_solve(stack, "denoiser", inputs, stage, self._estimate, request.memory)
+        return shared_solve(
+            stack, "denoiser", inputs, stage, self._estimate, request.memory, self.source.solve()
+        )
 
     @property
     def denoiser(self) -> Denoiser | None:
@@ -270,12 +273,18 @@ class Denoised:
         return values[box] if 2 * (stop - start) > high - low else values[box].copy()
 
     def slab_bytes(self, slices: int) -> int:
+        """This refuses a scan whose noise cannot be measured within the memory limit."""
         depth, height, width = self._padded.request.grid.shape
         margin = self._reach[0]
         reconstructing = self._padded.slab_bytes(min(slices + 2 * margin, depth))
         filtering = working_bytes((slices, height, width), self._reach, CPU_COUNT)
         copy = 4 * height * width * min(slices, 2 * margin)
-        return max(reconstructing + filtering + copy, self._estimate.peak_bytes)
+        own = reconstructing + filtering + copy
+        if own > self._estimate.peak_bytes:
+            return own
+        # The layout would advise fewer voxels, which do not make the measurement smaller.
+        require_memory(self.table_bytes() + self._estimate.peak_bytes, MEASURING)
+        return self._estimate.peak_bytes
 
     def table_bytes(self) -> int:
         return self._padded.table_bytes()

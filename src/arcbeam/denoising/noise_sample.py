@@ -28,7 +28,7 @@ from arcbeam.preprocessing.downsample import downsample
 from arcbeam.projection.coarse import project_coarsely
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.scans.stack import READ_BYTES, Block, Derived, Stack, Views
 from arcbeam.scans.upright import upright
 
 #: The name under which the split reports its progress.
@@ -185,9 +185,10 @@ class Splitter:
         rows = self.geometry.shape[1] if self.orbit.planar else 0
         down = max(min(factor, rows // _MIN_SLICES), 1)
         grid = self.field[self._crossed(band)][::factor, ::factor, ::factor]
-        return self._source_for(
-            downsample(self.scan, (down, factor), np.arange(len(self.scan))), grid
-        )
+        binned = downsample(self.scan, (down, factor), np.arange(len(self.scan)))
+        if factor > 1:
+            binned = Scan(_InSmallReads(binned.stack), binned.geometry)
+        return self._source_for(binned, grid)
 
     def _prior_volume(self, band: Grid, factor: int, progress: Progress) -> tuple[Block, Grid]:
         """Return a volume with the object's edges, but without noise or streaks, and its grid."""
@@ -227,6 +228,34 @@ def _nearest(values: Block, old: Grid, new: Grid) -> Block:
         for name, first, step, size in zip("zyx", old.origin, old.spacing, old.shape, strict=True)
     )
     return values[np.ix_(*picks)]
+
+
+class _InSmallReads(Derived):
+    """A binned stack, read a few views at a time.
+
+    A method sizes its reads by the binned pixels, but the memory goes to the unbinned ones.
+    """
+
+    token_name = "_InSmallReads"
+
+    def _views_per_piece(self, rows: int) -> int:
+        peak_bytes = self.source.as_measured().peak_bytes
+        allowed = peak_bytes(1, rows) + READ_BYTES
+        views = self.shape[0]
+        while views > 1 and peak_bytes(views, rows) > allowed:
+            views //= 2
+        return views
+
+    def source_part(self, views: int, rows: int) -> tuple[int, int]:
+        # Under the nominal memory limit, a method makes two reads at once.
+        return min(views, 2 * self._views_per_piece(rows)), rows
+
+    def read(self, views: Views, rows: slice) -> Block:
+        out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)
+        step = self._views_per_piece(out.shape[1])
+        for first in range(0, len(views), step):
+            out[first : first + step] = self.source.read(views[first : first + step], rows)
+        return out
 
 
 class _Alternating(Derived):
