@@ -10,6 +10,7 @@ from types import FunctionType
 import dask.array as da
 import numpy as np
 import pytest
+import scipy
 import zarr
 from helpers import ROOT, export_codes, interrupted_after, small_scan
 
@@ -334,6 +335,43 @@ def test_an_export_with_the_metal_reduction_of_release_0_3_restarts(path):
     assert finish(volume, path) == ["export.restarted"]
 
 
+def solved(method="fdk", scan=SCAN, **options):
+    return ab.reconstruct(scan, method, GRID, slab=2, **options)
+
+
+@pytest.mark.fit
+@pytest.mark.parametrize(
+    ("begun", "other"),
+    [
+        ({}, {"method": "sart"}),
+        ({}, {"window": "hann", "denoise": "tv"}),
+        ({"method": "sart", "iterations": 2}, {"method": "sart", "iterations": 8}),
+        ({"denoise": "tv"}, {"window": "hann", "denoise": "tv"}),
+    ],
+)
+def test_a_solver_that_did_not_change_excuses_no_other_settings(tmp_path, begun, other):
+    interrupt(solved(**begun), tmp_path / "v.zarr")
+    as_if_by_release_0_3(tmp_path / "v.zarr")
+    assert_refused(solved(**other), tmp_path / "v.zarr", "finished slabs")
+    assert finish(solved(**begun), tmp_path / "v.zarr") == ["export.resumed"]
+
+
+@pytest.mark.fit
+@pytest.mark.parametrize("cause", ["first release", "large scan"])
+def test_an_export_restarts_if_its_solver_has_changed(tmp_path, cause, monkeypatch):
+    path = tmp_path / "v.zarr"
+    volume = solved("sart", corrections.remove_rings(SCAN), iterations=2)
+    interrupt(volume, path)
+    as_if_by_release_0_3(path)
+    zarr.open_array(tmp_path / "v.zarr.partial" / "0")[:4, ::2] += 1e-3
+    assert_refused(volume, path, "finished slabs")
+    if cause == "first release":
+        edit_notes(path, version=1)
+    else:
+        monkeypatch.setattr("arcbeam.writing.formats.zarr_changes.LARGE_SCAN_PIXELS", 1000)
+    assert finish(volume, path) == ["export.restarted"]
+
+
 @EARLIER
 def test_an_earlier_export_with_no_finished_slab_restarts(tmp_path, age):
     interrupt(fdk(), tmp_path / "v.zarr", slices=0)
@@ -375,3 +413,18 @@ def test_the_digest_of_the_data_is_the_same_in_every_release():
     scan = corrections.remove_rings(ab.Scan(values, SCAN.geometry))
     with export_codes():  # these values are no line integrals, which gives warnings
         assert fingerprints.data_digest(ab.reconstruct(scan, "fdk", GRID)) == expected
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links")
+def test_the_digest_of_the_source_ignores_an_editors_broken_link(tmp_path):
+    (tmp_path / "x.py").write_bytes(b"x = 1")
+    (tmp_path / ".#x.py").symlink_to("user@host.123")
+    assert fingerprints._source_digest(tmp_path) == hashlib.sha256(b"x = 1").hexdigest()
+
+
+def test_the_software_is_described_as_it_was_imported(monkeypatch):
+    before = fingerprints.software_versions()
+    monkeypatch.setattr(fingerprints, "_source_digest", lambda folder: "after a pull")
+    assert fingerprints.software_versions() == before
+    assert before["scipy"] == scipy.__version__
+    assert {"numba", "torch"} <= before.keys()

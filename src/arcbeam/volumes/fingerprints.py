@@ -9,7 +9,9 @@ import hashlib
 import platform
 import re
 from collections.abc import Mapping
-from functools import cache, partial
+from contextlib import suppress
+from functools import partial
+from importlib import metadata
 from pathlib import Path
 from types import FunctionType
 
@@ -91,20 +93,34 @@ def software_versions() -> dict[str, str]:
     """Return the versions of the software that the fingerprints and the values depend on."""
     return {
         "arcbeam": __version__,
-        "source": _source_digest(),
+        "source": _DIGEST_AT_IMPORT,
         "python": platform.python_version(),
         "dask": dask.__version__,
         "numpy": np.__version__,
+        **{name: _installed_version(name) for name in ("numba", "scipy", "torch")},
     }
 
 
-@cache
-def _source_digest() -> str:
-    """Return a digest of arcbeam's code, which ``git pull`` changes without a new version."""
+def _installed_version(package: str) -> str:
+    """Return a package's version without importing it, which takes seconds for PyTorch."""
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _source_digest(folder: Path) -> str:
+    """Return a digest of the code in a folder, which ``git pull`` changes without a new version."""
     digest = hashlib.sha256()
-    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(file.read_bytes())
+    for file in sorted(folder.rglob("*.py")):
+        # An editor's lock file may be a broken link, and a file may vanish during a checkout.
+        with suppress(OSError):
+            digest.update(file.read_bytes())
     return digest.hexdigest()
+
+
+#: It is taken at import, as the files may later change under a process that still runs this code.
+_DIGEST_AT_IMPORT = _source_digest(Path(__file__).parents[1])
 
 
 class _GraphHasher:

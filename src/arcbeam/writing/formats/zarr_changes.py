@@ -4,6 +4,7 @@ When a release changes the values that some settings give, add that change here.
 export that the release before began is refused, as if its settings were different.
 """
 
+import math
 from dataclasses import dataclass
 
 from arcbeam.geometry import Geometry
@@ -11,11 +12,14 @@ from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.frames import is_about_another_axis
 from arcbeam.geometry.masks import has_cones
 from arcbeam.methods.base.plan import Plan
+from arcbeam.preprocessing.correction import Applied, Correction
+from arcbeam.preprocessing.downsample import LARGE_SCAN_PIXELS
+from arcbeam.scans.stack import Derived, Stack
 from arcbeam.volumes.graph import has_no_later_step, plans_of
 from arcbeam.writing.formats.zarr_notes import FIRST_RELEASE, ExportNotes
 from arcbeam.writing.output.export import Export
 
-#: These methods iterate, so their fine detail changes with any improvement of the solver.
+#: These methods iterate, so their fine detail changes with an improvement of the solver.
 _ITERATIVE_METHODS = ("sart", "arc-completed")
 #: An estimate of these keys changes no edge in the image.
 _LEVEL_KEYS = {"air", "value_range"}
@@ -60,6 +64,7 @@ def software_changes(export: Export, notes: ExportNotes, stored: ExportNotes) ->
     settings = export.record.get("settings")
     grain = any(plan.record()["fast"] for plan in plans)
     detail = bool(estimated & _DETAIL_KEYS) or any(_uses_a_fit(plan, settings) for plan in plans)
+    detail |= any(_solve_has_changed(plan, stored) for plan in plans)
     # The command and the workbench record every setting, so only unsampled data can still differ.
     detail |= bool(settings and stored.data_digest)
 
@@ -112,11 +117,40 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
     return is_truncated and "derivative" in plan.record()["options"]
 
 
-def _uses_a_fit(plan: Plan, settings: dict[str, object] | None) -> bool:
-    """Return whether the values rest on a solver or an estimate, which any release may improve."""
-    record = plan.record()
-    if record["method"] in _ITERATIVE_METHODS or "denoise" in record:
+def _solve_has_changed(plan: Plan, stored: ExportNotes) -> bool:
+    """Return whether the stored release's solver or denoiser could give other fine detail."""
+    is_iterative = plan.method in _ITERATIVE_METHODS
+    if stored.version > 2:
+        # These notes hold the method and its options, so a change of those is refused anyway.
+        return is_iterative or plan.denoising is not None
+    # Release 0.4 changed the sample for views with their own poses, and how scans are downsampled.
+    has_other_inputs = plan.needs_own_poses or _is_corrected_after_binning(plan.given.stack)
+    # The solver changed after notes of version 1. Its slabs depend on the memory that it needs.
+    if is_iterative and (stored.version == 1 or plan.traits.own_slab or has_other_inputs):
         return True
+    if stored.software["arcbeam"] == FIRST_RELEASE:
+        # Release 0.3 rewrote the solver's total variation, and was the first to denoise.
+        return is_iterative and bool(plan.request.options.get("tv"))
+    if plan.denoising is None:
+        return False
+    # Release 0.4 changed the sample's rounding, which only training magnifies.
+    return plan.denoising.kind != "tv" or has_other_inputs
+
+
+def _is_corrected_after_binning(stack: Stack) -> bool:
+    """Return whether `downsample` may postpone a correction, which no solve did before 0.4."""
+    if math.prod(stack.shape) <= LARGE_SCAN_PIXELS:
+        return False
+    postponed = (Applied.AFTER_ROW_BINNING, Applied.AFTER_BINNING)
+    while isinstance(stack, Derived):
+        if isinstance(stack, Correction) and stack.on_large_scan in postponed:
+            return True
+        stack = stack.source
+    return False
+
+
+def _uses_a_fit(plan: Plan, settings: dict[str, object] | None) -> bool:
+    """Return whether the values rest on an estimate of the motion or of the truncated part."""
     if plan.given.geometry.sample_shifts is not None:
         return True
     if settings:

@@ -37,6 +37,7 @@ RESTARTED = "export.restarted"
 
 #: What a message calls each part of the fingerprints.
 _FINGERPRINT_NAMES = {
+    "kind": "the kind of volume",
     "values": "the volume's values",
     "projections": "the projections or their corrections",
     "reconstruction": "the reconstruction's settings",
@@ -121,16 +122,19 @@ def _check_by_fingerprints(
 ) -> None:
     """Check an export that the same software began."""
     names = stored.settings.keys() | notes.settings.keys()
-    differences = _differing_settings(stored, notes, names) or _differing_hashes(stored, notes)
+    settings = _differing_settings(stored, notes, names)
+    if settings:
+        raise _OtherInputs(listed(settings))
+    parts = _differing_hashes(stored, notes)
     starts = finished_slabs(work)
     compare = partial(compare_slabs, export, work, stored.slab, changes=SoftwareChanges())
-    if differences == [_FINGERPRINT_NAMES["steps"]] and starts:
+    if parts == ["steps"] and starts:
         # The hash of some steps depends on the slab size, so the values decide.
         result = compare(starts)
         if result.match is Match.SAME and result.has_contrast:
             return
-    if differences:
-        raise _OtherInputs(listed(differences))
+    if parts:
+        raise _OtherInputs(listed([_FINGERPRINT_NAMES[part] for part in parts]))
     if stored.scaling == notes.scaling:
         if has_no_later_step(export.volume):
             return
@@ -215,8 +219,9 @@ def _describe(name: str, before: Any, after: Any) -> str:
 
 
 def _differing_hashes(stored: ExportNotes, notes: ExportNotes) -> list[str]:
+    """Return the keys in `_FINGERPRINT_NAMES` of the parts that have changed."""
     before = stored.fingerprints or {}
     after = notes.fingerprints or {}
     if before.keys() != after.keys():
-        return ["the kind of volume"]
-    return [_FINGERPRINT_NAMES[part] for part in after if before[part] != after[part]]
+        return ["kind"]
+    return [part for part in after if before[part] != after[part]]
