@@ -20,7 +20,6 @@ COST = "method.cost"
 #: The codes of the notes that say what a solve chose.
 TV_CHOSEN = "method.tv-chosen"
 DENOISED = "noise.denoised"
-OUTCOME = (TV_CHOSEN, DENOISED)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import numpy as np
 
 from arcbeam.errors import Cancelled
 from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.base.source import RECONSTRUCTING
 from arcbeam.runtime.progress import Progress, cancellable_by, checkpoint, silent
 from arcbeam.scans.arrays import Array, without_labels
 from arcbeam.scans.stack import Block
@@ -62,7 +63,7 @@ def run_slabs(
     progress: Progress = silent,
     task: SlabTask = _itself,
     skip: Collection[int] = (),
-    stage: str = "Reconstructing",
+    stage: str = RECONSTRUCTING,
 ) -> Iterator[tuple[int, Any]]:
     """Yield each slab's first index and the result of `task` for it, in order.
 

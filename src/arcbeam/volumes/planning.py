@@ -91,7 +91,7 @@ def make_plan(
         denoised = None if denoising is None else Denoised.of(algorithm, denoising)
     found = list(geometry_diagnostics(algorithm.given.geometry, entry.capabilities.limited_angle))
     if fast and not (denoised or algorithm).traits.is_factorized:
-        text = "`fast` would gain nothing with this method and grid, so the sum is exact."
+        text = "`fast` does not apply to this method, grid or rotation axis, so the sum is exact."
         found.append(note("method.fast-unused", text))
 
     def in_users_frame(source: SlabSource) -> SlabSource:

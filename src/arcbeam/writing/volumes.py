@@ -15,6 +15,7 @@ from arcbeam import __version__, diagnostics
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.validation import numbers
+from arcbeam.methods.base.source import RECONSTRUCTING
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.arrays import Array, without_labels
 from arcbeam.scans.provenance import source_files
@@ -166,7 +167,7 @@ def _as_writing(progress: Progress) -> Progress:
     """Return a callback that renames the stage, for a volume that is already reconstructed."""
 
     def report(stage: str, done: float) -> None:
-        progress("Writing" if stage == "Reconstructing" else stage, done)
+        progress("Writing" if stage == RECONSTRUCTING else stage, done)
 
     return report
 
