@@ -198,7 +198,7 @@ def test_matrices_and_vectors_come_from_text(tmp_path, delimiter, per_line):
         geometry = ab.load(tmp_path / "views.npy", pitch=4, **{key: path}).geometry
         assert np.allclose(geometry.to_vectors(), vectors, atol=1e-6)
     path.write_text("\n".join(path.read_text().splitlines()[:-3]))
-    with pytest.raises(ab.ArcbeamError, match="There are 30 views"):
+    with pytest.raises(ab.ArcbeamError, match="There are 30 projections"):
         ab.load(tmp_path / "views.npy", matrices_file=path)
 
 

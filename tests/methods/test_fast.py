@@ -106,7 +106,7 @@ def test_blocks_do_not_show_on_a_flat_face(method, most):
     disc = Phantom((Ellipsoid(BODY, (3, -3, 2), (1.2, 25, 25)),))
     scan, grid = disc.project(geometry).compute(), ab.Grid((32, 96, 96), 0.4, (3, 0, 0))
     exact, fast = both(scan, method, grid)
-    block = plan_of(ab.reconstruct(scan, method, grid, fast=True)).factors.block
+    block = plan_of(ab.reconstruct(scan, method, grid, fast=True)).algorithm.factors.block
     jumps = np.diff(fast - exact, axis=2)[12:20, :, block - 1 :: block]
     assert rms(jumps) < most * BODY
 
@@ -117,7 +117,9 @@ def test_noise_is_even_across_a_block(z):
     geometry = ab.Geometry(200, 400, detector, np.arange(0, 360, 0.4))
     noise = np.random.default_rng(0).normal(0, 0.01, geometry.shape).astype(np.float32)
     grid = ab.Grid((32, 96, 96), 0.4, (z, 0, 0))
-    block = plan_of(ab.reconstruct(ab.Scan(noise, geometry), "fdk", grid, fast=True)).factors.block
+    block = plan_of(
+        ab.reconstruct(ab.Scan(noise, geometry), "fdk", grid, fast=True)
+    ).algorithm.factors.block
     exact, fast = (
         np.sqrt(
             (volume**2)

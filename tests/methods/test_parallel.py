@@ -104,7 +104,7 @@ def test_auto_reconstructs_the_tooth_as_iradon_does(data, tmp_path, capsys):
     path, out = data / "parallel" / "tooth.h5", tmp_path / "out.tif"
     assert not main(["reconstruct", str(path), str(out), "--auto"])
     said = "".join(capsys.readouterr())
-    assert "per pixel" in said and "parallel = true" in said
+    assert "per pixel" in said and "(--parallel)" in said
     with tifffile.TiffFile(out) as tiff:
         ours, keys = tiff.asarray()[0], tiff.imagej_metadata
     assert (keys["unit"], keys["vunit"]) == ("pixel", "1/pixel")

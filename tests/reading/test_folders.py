@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import tifffile
 from helpers import counts_of, scan_with
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import arcbeam as ab
@@ -126,6 +126,7 @@ def test_a_scan_is_read_exactly_whatever_else_is_in_the_folder(
 
 @pytest.mark.fit
 @settings(max_examples=80)
+@example(["bare", "dated"], ["", ""], VIEWS)  # No pattern selects only the bare numbers.
 @given(
     st.lists(st.sampled_from(list(NAME_SCHEMES)), min_size=2, max_size=2, unique=True),
     st.lists(st.sampled_from(SUBFOLDERS), min_size=2, max_size=2),

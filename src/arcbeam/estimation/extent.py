@@ -23,6 +23,8 @@ _NOISE_VOXELS = 15
 #: negative value nearby.
 _OVER_STREAKS = 2.5
 _MARGIN_VOXELS = 3
+#: A voxel above this fraction of the object's value is no haze.
+_SOLID = 0.5
 #: The search holds this number of arrays of the coarse volume's size.
 _VOLUME_COPIES = 7
 
@@ -37,6 +39,9 @@ class Extent(NamedTuple):
     high: np.ndarray
     #: The radius of the cylinder about the rotation axis.
     radius: float
+    #: The corners of a box without haze or margin, in which the object certainly is.
+    solid_low: np.ndarray
+    solid_high: np.ndarray
 
     def box_in(self, grid: Grid) -> Grid:
         """Return the part of the grid in the box. An axis that misses the object is kept whole."""
@@ -76,12 +81,13 @@ def extent_of(small: Scan) -> Extent:
         least = max(_DEVIATIONS * deviation, _FAINTEST * body)
         streaks = -ndimage.minimum_filter(smooth, (3, _NOISE_VOXELS, _NOISE_VOXELS))
         matter |= smooth > np.maximum(_OVER_STREAKS * streaks, least)
+    solid = _corners(grid, ndimage.gaussian_filter(volume, 1, mode="nearest") > _SOLID * body)
     if not matter.any():
-        return Extent(np.full(3, -np.inf), np.full(3, np.inf), np.inf)
+        return Extent(np.full(3, -np.inf), np.full(3, np.inf), np.inf, *solid)
     margin = _MARGIN_VOXELS * np.array(grid.spacing)
-    box = grid[ndimage.find_objects(matter.view(np.uint8))[0]]
-    low = box.origin - margin
-    high = 2 * np.array(box.center) - box.origin + margin
+    first, last = _corners(grid, matter)
+    low = first - margin
+    high = last + margin
     radii = np.hypot(grid.y[:, None], grid.x)
     radius = float(radii[matter.any(axis=0)].max() + margin[2])
     if radius >= radii[coarse.inside].max() or not coarse.is_upright:
@@ -90,4 +96,14 @@ def extent_of(small: Scan) -> Extent:
     if radius == np.inf and coarse.is_upright:
         low[1:] = -np.inf
         high[1:] = np.inf
-    return Extent(low, high, radius)
+    return Extent(low, high, radius, *solid)
+
+
+def _corners(grid: Grid, marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest and the highest position of the marked voxels, or an empty box."""
+    from scipy import ndimage
+
+    if not marked.any():
+        return np.full(3, np.inf), np.full(3, -np.inf)
+    box = grid[ndimage.find_objects(marked.view(np.uint8))[0]]
+    return np.array(box.origin), 2 * np.array(box.center) - box.origin

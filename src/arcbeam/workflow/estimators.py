@@ -21,7 +21,7 @@ from arcbeam.estimation.metal.marks import Marks
 from arcbeam.estimation.metal.reduction import Metal, find_metal
 from arcbeam.estimation.motion.estimate import Motion, find_motion
 from arcbeam.geometry import Grid
-from arcbeam.geometry.coverage import default_grid, field_radius
+from arcbeam.geometry.coverage import field_radius
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import Settings
@@ -145,7 +145,7 @@ def with_fitted_grid(dataset: Dataset, progress: Progress = silent) -> Estimated
     extent = scan.stack.estimates.get(
         "extent", _fingerprint(scan), lambda: extent_of(coarse_scan(scan, progress))
     )
-    found = _warn_of_cut_object(extent, grid, default_grid(scan.geometry))
+    found = _warn_of_cut_object(extent, grid, dataset.settings)
     fraction = extent.kept_fraction(grid, field_radius(scan.geometry))
     if fraction >= 1:
         text = "The object or its artifacts fill the whole grid, so the grid stays as it is."
@@ -164,16 +164,17 @@ def with_fitted_grid(dataset: Dataset, progress: Progress = silent) -> Estimated
     return Estimated(dataset.with_estimates(**keys), found)
 
 
-def _warn_of_cut_object(extent: Extent, grid: Grid, field: Grid) -> list[Diagnostic]:
-    """Warn if the object reaches beyond a side of the grid, within the field of view.
+def _warn_of_cut_object(extent: Extent, grid: Grid, settings: Settings) -> list[Diagnostic]:
+    """Warn if the object reaches beyond a side of a grid that the user stated.
 
     The top and the bottom are not checked, as a few slices of a tall object are a usual request.
     """
-    for axis, wanted, whole in ((1, grid.y, field.y), (2, grid.x, field.x)):
-        tolerance = 2 * max(grid.spacing[axis], field.spacing[axis])
-        low = max(extent.low[axis], whole[0])
-        high = min(extent.high[axis], whole[-1])
-        if low < wanted[0] - tolerance or high > wanted[-1] + tolerance:
+    if settings.grid_shape is None and settings.grid_center is None:
+        return []
+    for axis, places in ((1, grid.y), (2, grid.x)):
+        low = places[0] - grid.spacing[axis]
+        high = places[-1] + grid.spacing[axis]
+        if extent.solid_low[axis] < low or extent.solid_high[axis] > high:
             text = (
                 "The object reaches beyond the stated grid, and the fit can only make that grid "
                 "smaller. To have the whole object, clear `grid_shape` and `grid_center`."

@@ -99,7 +99,7 @@ def pattern_for(files: Sequence[Path], prefer_digits: bool = False) -> Path:
         return files[0]
     folder = files[0].parent
     wanted = {composed(file.name) for file in files}
-    present = [composed(f.name) for f in files_in(folder) if is_image(f) == is_image(files[0])]
+    present = _names_beside(files[0])
 
     def cost(pattern: str) -> tuple[int, int, bool]:
         selected = set(fnmatch.filter(present, pattern))
@@ -107,6 +107,19 @@ def pattern_for(files: Sequence[Path], prefer_digits: bool = False) -> Path:
         return len(wanted - selected), len(selected - wanted), lacks_digit
 
     return folder / min(dict.fromkeys(_candidate_patterns(sorted(wanted))), key=cost)
+
+
+def has_own_pattern(files: Sequence[Path]) -> bool:
+    """Return whether `pattern_for` these files selects them all, and no others."""
+    if len(files) == 1:
+        return True
+    selected = fnmatch.filter(_names_beside(files[0]), pattern_for(files).name)
+    return set(selected) == {composed(file.name) for file in files}
+
+
+def _names_beside(file: Path) -> list[str]:
+    """Return the names of the files of the same kind in a file's folder."""
+    return [composed(one.name) for one in files_in(file.parent) if is_image(one) == is_image(file)]
 
 
 def quoted_pattern(files: Sequence[Path]) -> str:

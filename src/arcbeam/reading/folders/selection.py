@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from arcbeam.errors import ArcbeamError, NoScanError, counted, listed
 from arcbeam.reading.folders.inventory import Inventory, Series
-from arcbeam.reading.folders.patterns import quoted_pattern, unreadable_folders_in
+from arcbeam.reading.folders.patterns import has_own_pattern, quoted_pattern, unreadable_folders_in
 from arcbeam.reading.folders.roles import FIELD_ROLES, guess_role, suggests_projections
 from arcbeam.runtime.filesystem import is_same_file
 from arcbeam.scans.stack import Stack
@@ -109,14 +109,19 @@ def select_scan(
         candidates = _prefer_longest_at_top_level(candidates)
     if len(candidates) == 1:
         return candidates[0]
-    choices = [
-        f"{quoted_pattern(candidate.files)} ({counted(candidate.views, 'projection')})"
-        for candidate in candidates
-    ]
+    choices = [_how_to_open(candidate) for candidate in candidates]
     raise ArcbeamError(
         f"{folder} holds more than one series of projections, and it is not clear which is the "
         f"scan. Open one of {listed(choices, 6)}, or name it as source in scan.toml."
     )
+
+
+def _how_to_open(candidate: Candidate) -> str:
+    """Return a pattern that opens this series, or other advice if every pattern selects more."""
+    count = counted(candidate.views, "projection")
+    if has_own_pattern(candidate.files):
+        return f"{quoted_pattern(candidate.files)} ({count})"
+    return f"the series of {candidate.files[0].name} ({count}; first move it to its own folder)"
 
 
 def has_enough_views(views: int, other_views: int) -> bool:
