@@ -13,6 +13,7 @@ from arcbeam.errors import MemoryLimitError
 from arcbeam.estimation.center import codes
 from arcbeam.runtime.memory import limited_to
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise, phantom
+from arcbeam.simulation.faults import porous_rod
 
 pytestmark = pytest.mark.fit
 
@@ -172,3 +173,17 @@ def test_a_180_degree_scan_may_end_with_a_projection_at_180_degrees():
     found = corrections.find_alignment(unaligned(noisy(wires.project(geometry)), assumed=True))
     assert found.step_deg == pytest.approx(1, abs=0.001)
     assert found.center[1] == pytest.approx(123.3, abs=0.1)
+
+
+@pytest.mark.fit
+@pytest.mark.parametrize("large_scan_pixels", [0, 3e7])
+@pytest.mark.parametrize("remove", [ab.corrections.remove_stripes, ab.corrections.remove_rings])
+def test_ring_removal_about_a_wrong_center_does_not_move_the_one_that_is_found(
+    monkeypatch, remove, large_scan_pixels
+):
+    monkeypatch.setattr("arcbeam.preprocessing.downsample.LARGE_SCAN_PIXELS", large_scan_pixels)
+    given = ab.Geometry(100, 800, ab.Detector((8, 160), 2.5), np.arange(180) * 2.0)
+    true = ab.Geometry(100, 800, ab.Detector((8, 160), 2.5, (3.5, 83.3)), given.angles_deg)
+    lines = porous_rod(20, 0.02, seed=1, pores=30).project(true).compute().projections
+    found = ab.corrections.find_alignment(remove(ab.Scan(lines, given)))
+    assert found.center[1] == pytest.approx(83.3, abs=0.05)

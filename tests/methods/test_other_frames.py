@@ -89,7 +89,7 @@ def test_a_limited_angle_scan_about_another_axis():
     assert_shows_balls(volume.compute(), grid, (0, 0, 0), tolerance=0.002)
 
 
-@pytest.mark.filterwarnings("ignore:With the axis tilted")
+@pytest.mark.filterwarnings("ignore:The rotation axis is tilted")
 @pytest.mark.parametrize(
     ("tilt", "method"),
     [(30, "fdk"), (-45, "fdk"), (30, "sart"), (3, "fdk"), (3, "sart"), (3, "arc"), (3, "bpf")],

@@ -100,6 +100,10 @@ class Stack(ABC):
         """
         return self
 
+    def without_corrections_of(self, faults: set[str]) -> "Stack":
+        """Return the stack without the steps that correct any of these faults."""
+        return self
+
     def as_measured(self) -> "Stack":
         """Return a stack whose `peak_bytes` assumes that its corrections are measured."""
         return self
@@ -228,6 +232,12 @@ class Derived(Stack):
         other.source = self.source.without_fault_corrections()
         other.corrected_faults = frozenset()
         return other
+
+    def without_corrections_of(self, faults: set[str]) -> Stack:
+        if faults.isdisjoint(self.corrected_faults):
+            return self
+        source = self.source.without_corrections_of(faults)
+        return self.with_source(source) if faults.isdisjoint(self.corrects) else source
 
     def as_measured(self) -> Stack:
         other = copy.copy(self)

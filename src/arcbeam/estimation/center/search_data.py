@@ -10,6 +10,7 @@ from arcbeam.estimation.center.candidate import Candidate
 from arcbeam.estimation.center.conjugate_rays import BandLayout
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
+from arcbeam.preprocessing.bad_pixels import repair_pixels
 from arcbeam.preprocessing.correction import Binning
 from arcbeam.preprocessing.downsample import (
     binning_by,
@@ -43,6 +44,16 @@ _RANGE_SEARCH_BYTES_PER_COLUMN = 130_000
 _SINOGRAM_COPIES = 20
 
 
+def _without_steps_that_need_the_center(scan: Scan) -> Scan:
+    """Leave out ring removal and metal artifact reduction, which would favor the given center.
+
+    With a wrong center, a ring filter takes the object's own circles for stripes.
+    """
+    plain = Scan(scan.stack.without_corrections_of({"rings", "metal"}), scan.geometry)
+    lost = scan.stack.corrected_faults - plain.stack.corrected_faults
+    return repair_pixels(plain) if "dead pixels" in lost else plain
+
+
 class SearchData:
     """The rows and views that the search uses. Nothing in it changes during the search.
 
@@ -51,6 +62,7 @@ class SearchData:
 
     def __init__(self, scan: Scan, progress: Progress) -> None:
         stats = stats_within_limit(scan.stack, "Finding the center of rotation")
+        scan = _without_steps_that_need_the_center(scan)
         _, height, width = scan.geometry.shape
         band_rows = _band_rows(scan.geometry, stats)
         margin = round(_ROW_MARGIN * width) + 3

@@ -76,7 +76,8 @@ class Motion:
         code = MOTION_FOUND if self.path.any() else MOTION_NOT_FOUND
         found = note(code, self.in_words())
         offset = abs(float(self.path[:, 1].mean()))
-        if offset < _NOTABLE_OFFSET:
+        # If the path is nothing but that offset, the first note has said so.
+        if offset < _NOTABLE_OFFSET or not np.ptp(self.path, axis=0).round(1).any():
             return (found,)
         text = (
             f"The path includes a constant sideways offset of {offset:.1f} pixels, as a wrong "
