@@ -110,7 +110,7 @@ def first(user: Driver) -> Iterator[str]:
     panel.sections["Geometry"].expand(animate=False)
     user.type(panel.bindings.fields["center"][1], "166.5")
     panel.area.ensureWidgetVisible(panel.bindings.fields["center"][1].native)
-    yield "first-wrong-centre"
+    yield "first-wrong-center"
     user.type(panel.bindings.fields["center"][1], "159.5")
     user.set(panel.options["derivative"], "sharp")
     panel.sections["Geometry"].collapse(animate=False)
