@@ -157,3 +157,13 @@ def test_shake_is_estimated_on_an_offset_detector(center_error):
     scan = scan_of(replace(geometry, center_shifts=shifts))
     off = find_motion(ab.Scan(scan.stack, geometry)).path[:, :2] - shifts
     assert rms(without_fixed_offset(off, geometry)[:, 1]) < 0.4
+
+
+def test_a_constant_offset_is_pointed_out_unless_the_motion_is_larger():
+    def codes(sideways):
+        path = np.stack([np.zeros(90), sideways], axis=1)
+        return [one.code for one in ab.corrections.Motion(path, 0.3, 0.03).diagnostics]
+
+    sway = np.sin(np.arange(90))
+    assert codes(3 + 0.2 * sway) == ["motion.found", "motion.constant-offset"]
+    assert codes(0.7 + 3 * sway) == codes(np.full(90, 3.0)) == ["motion.found"]

@@ -76,8 +76,10 @@ class Motion:
         code = MOTION_FOUND if self.path.any() else MOTION_NOT_FOUND
         found = note(code, self.in_words())
         offset = abs(float(self.path[:, 1].mean()))
-        # If the path is nothing but that offset, the first note has said so.
-        if offset < _NOTABLE_OFFSET or not np.ptp(self.path, axis=0).round(1).any():
+        # If the path is nothing but that offset, the first note has said so. And the mean of a
+        # large motion is seldom zero, even with the right center.
+        varies = np.ptp(self.path, axis=0).round(1).any()
+        if not varies or offset < max(_NOTABLE_OFFSET, self.path[:, 1].std()):
             return (found,)
         text = (
             f"The path includes a constant sideways offset of {offset:.1f} pixels, as a wrong "
