@@ -111,4 +111,4 @@ def test_parallel_laminography_is_the_limit_of_a_far_source(tilt, method):
     for volume in others:
         assert np.sqrt(np.mean((volume - limit) ** 2)) < 0.01 * limit.max()
     if abs(tilt) > 5:
-        assert f"tilted {abs(tilt)}°" in describe(tilted)
+        assert f"tilted by {abs(tilt)}°" in describe(tilted)

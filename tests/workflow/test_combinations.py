@@ -5,6 +5,7 @@ limit, and the saved settings must give it again. ARCBEAM_COMBINATION_SEEDS draw
 """
 
 import os
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from workflow.random_scans import METAL, draw
 
 import arcbeam as ab
 from arcbeam.cli import main
+from arcbeam.diagnostics import problems, reported_to
 from arcbeam.errors import MemoryLimitError
 from arcbeam.reading.volumes import read_volume
 from arcbeam.workflow.save_settings import save_settings
@@ -58,19 +60,35 @@ def errors(volume, grid, scan):
     return rms(difference[scored]), rms(difference[scored & flat & (truth > 0)])
 
 
+def process(folder, **keys):
+    """Return the result, and the codes of its warnings."""
+    reported = []
+    with reported_to(reported.append):
+        result = ab.process(folder, **keys)
+    return result, {one.code for one in problems(reported)}
+
+
+def allowed_warnings(scan):
+    allowed = set()
+    if scan.orbit == "half-fan" and "unknown motion" in scan.parts:
+        allowed.add("motion.uncertain")  # Only one edge of the object is in view.
+    if "phase contrast" in scan.parts:
+        allowed.add("projections.zingers")  # The check cannot tell a thin fringe from zingers.
+    return allowed
+
+
 def under_a_low_limit(folder, keys, random):
-    """Return the result under the lowest of some memory limits that is not refused."""
+    """Return the volume under the lowest memory limit that is not refused, or said to harm it."""
     slab = int(random.choice([1, 2, 5, 16]))
     for memory in ("16MB", "32MB", "64MB"):
-        try:
-            return ab.process(folder, memory=memory, slab=slab, **keys).volume.compute()
-        except MemoryLimitError:
-            continue
-    return ab.process(folder, memory="256MB", slab=slab, **keys).volume.compute()
+        with suppress(MemoryLimitError):
+            result, warnings = process(folder, memory=memory, slab=slab, **keys)
+            if "memory.seams" not in warnings:
+                return result.volume.compute()
+    return process(folder, memory="256MB", slab=slab, **keys)[0].volume.compute()
 
 
 @pytest.mark.fit
-@pytest.mark.filterwarnings("ignore:Slabs of:arcbeam.errors.ArcbeamWarning")
 @pytest.mark.parametrize("seed", cases())
 def test_a_random_combination_gives_the_truth(seed, tmp_path, monkeypatch):
     scan, random = draw(seed), np.random.default_rng([seed, 1])
@@ -78,12 +96,13 @@ def test_a_random_combination_gives_the_truth(seed, tmp_path, monkeypatch):
     is_large = random.random() < 0.5
     for name, size in AS_IF_LARGE.items() if is_large else ():
         monkeypatch.setattr(f"arcbeam.{name}", size)
+    # pytest shows this if the test fails.
     print(scan.orbit, scan.keys["method"], sorted(scan.parts), "large" * is_large)
 
-    result = ab.process(folder, **scan.keys)
+    result, warnings = process(folder, **scan.keys)
+    assert warnings <= allowed_warnings(scan)
     volume = attenuation(result.volume, scan)
     with_edges, without_edges = errors(volume, result.grid, scan)
-    print(f"errors {with_edges:.4f} {without_edges:.4f}")
     assert with_edges < 0.04 and without_edges < 0.02
 
     radius = np.hypot(*np.moveaxis(scan.points(result.grid)[..., :2], -1, 0))
@@ -93,7 +112,6 @@ def test_a_random_combination_gives_the_truth(seed, tmp_path, monkeypatch):
     # `fast` groups its views by the slab's height, which changes the finest grain.
     tolerance = BODY * (0.03 if "fast" in scan.parts else 1e-3)
     other = attenuation(under_a_low_limit(folder, scan.keys, random), scan)
-    print(f"gap {np.abs(other - volume).max() / BODY:.5f}")
     assert np.abs(other - volume).max() < tolerance
 
     save_settings(result._dataset)

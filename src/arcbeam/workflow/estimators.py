@@ -20,8 +20,8 @@ from arcbeam.estimation.hardening import estimate_hardening
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.estimation.metal.reduction import Metal, find_metal
 from arcbeam.estimation.motion.estimate import Motion, find_motion
-from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.frames import axis_frame
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import Settings
@@ -145,7 +145,7 @@ def with_fitted_grid(dataset: Dataset, progress: Progress = silent) -> Estimated
     extent = scan.stack.estimates.get(
         "extent", _fingerprint(scan), lambda: extent_of(coarse_scan(scan, progress))
     )
-    found = _warn_of_cut_object(extent, grid, dataset.settings)
+    found = _warn_of_cut_object(extent, dataset)
     fraction = extent.kept_fraction(grid, field_radius(scan.geometry))
     if fraction >= 1:
         text = "The object or its artifacts fill the whole grid, so the grid stays as it is."
@@ -164,14 +164,20 @@ def with_fitted_grid(dataset: Dataset, progress: Progress = silent) -> Estimated
     return Estimated(dataset.with_estimates(**keys), found)
 
 
-def _warn_of_cut_object(extent: Extent, grid: Grid, settings: Settings) -> list[Diagnostic]:
+def _warn_of_cut_object(extent: Extent, dataset: Dataset) -> list[Diagnostic]:
     """Warn if the object reaches beyond a side of a grid that the user stated.
 
-    The top and the bottom are not checked, as a few slices of a tall object are a usual request.
+    The ends along the rotation axis are not checked, as a few slices of a long object are a usual
+    request.
     """
-    if settings.grid_shape is None and settings.grid_center is None:
+    if dataset.settings.grid_shape is None and dataset.settings.grid_center is None:
         return []
-    for axis, places in ((1, grid.y), (2, grid.x)):
+    grid = dataset.grid
+    frame = axis_frame(dataset.trimmed.geometry)
+    along_axis = 0 if frame is None else np.abs(frame.axes[0]).argmax()
+    for axis, places in enumerate((grid.z, grid.y, grid.x)):
+        if axis == along_axis:
+            continue
         low = places[0] - grid.spacing[axis]
         high = places[-1] + grid.spacing[axis]
         if extent.solid_low[axis] < low or extent.solid_high[axis] > high:
