@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import scipy
 import zarr
-from helpers import ROOT, export_codes, interrupted_after, small_scan
+from helpers import ROOT, export_codes, interrupted_after, small_scan, symlink
 
 import arcbeam as ab
 from arcbeam import corrections
@@ -418,7 +418,8 @@ def test_the_digest_of_the_data_is_the_same_in_every_release():
 @pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links")
 def test_the_digest_of_the_source_ignores_an_editors_broken_link(tmp_path):
     (tmp_path / "x.py").write_bytes(b"x = 1")
-    (tmp_path / ".#x.py").symlink_to("user@host.123")
+    if not symlink(tmp_path / ".#x.py", "user@host.123"):
+        pytest.skip("needs the right to make symbolic links")
     assert fingerprints._source_digest(tmp_path) == hashlib.sha256(b"x = 1").hexdigest()
 
 
