@@ -63,6 +63,11 @@ def test_no_key_is_lost_without_a_note_when_another_is_set():
         assert values.keys() - after.effective.given().keys() == reported, key
 
 
+def test_a_key_that_is_repeated_beside_new_vectors_still_applies():
+    settings = layers(center=(1, 2)).with_stated({"vectors": VECTORS, "center": (1, 2)})
+    assert settings.effective.center == (1, 2) and not settings.unused
+
+
 def test_the_users_distances_override_only_the_files_propagation_distance():
     from_file = {"parallel": True, "propagation_distance": 20}
     assert layers(from_file, **CONE).effective.propagation_distance is None

@@ -71,8 +71,14 @@ class LayeredSettings:
         ended = list(changes)
         if changes.get("flat"):  # An estimated intensity would be used in place of the flat fields.
             ended.append("air")
-        changes = self._without_restated(changes)
-        stated = self.stated.updated(**changes)
+        # A key that only repeats its value replaces no other key, and is not replaced itself.
+        typed = Settings().updated(**changes)
+        differing = {
+            key: value
+            for key, value in changes.items()
+            if getattr(typed, key) != getattr(self.stated, key)
+        }
+        stated = Settings.model_validate(self.stated.updated(**differing).given() | typed.given())
 
         earlier = {**self.unused, **self.stated.given()}
         unused = {}
@@ -96,17 +102,8 @@ class LayeredSettings:
             unused["options"] = unused_options
 
         settings = replace(self, stated=stated, unused=unused)
-        ended += [key for key in self.estimated if keys_replacing(key, changes)]
+        ended += [key for key in self.estimated if keys_replacing(key, differing)]
         return settings.without_estimated(ended)
-
-    def _without_restated(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """Leave out the keys that have these values already, so that they replace no other key."""
-        typed = Settings().updated(**changes)
-        return {
-            key: value
-            for key, value in changes.items()
-            if value is None or key == "options" or getattr(typed, key) != getattr(self.stated, key)
-        }
 
     def with_estimate(
         self, kind: str, values: Mapping[str, Any], keeps_stated: bool = False
