@@ -52,9 +52,7 @@ class Span(NamedTuple):
 
 
 class Convolution:
-    """A linear convolution: ``out[i] = Σ taps[i - j + len(taps)
-
-    2] * row[j]``.
+    """A linear convolution: ``out[i] = Σ taps[i - j + len(taps) // 2] * row[j]``.
 
     There are ``n`` output samples ``i``. With a `margin` of 1, the input rows have one more sample
     on each side, ``j = -1`` and ``j = n``.

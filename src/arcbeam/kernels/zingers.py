@@ -11,8 +11,8 @@ from arcbeam.kernels.vectors.simd import inline, summing_kernel
 
 Floats = NDArray[np.float32]
 
-#: A zinger is brighter than its neighbors by at least 4%, by this number of standard deviations of
-#: the row's noise, and by this number of the local noise, which is larger behind the object.
+#: A zinger is brighter than its neighbors by at least 4%, and by these numbers of standard
+#: deviations of the row's noise and of the local noise, which is larger behind the object.
 _MIN_CONTRAST, _ROW_DEVIATIONS, _LOCAL_DEVIATIONS = 0.04, 3.0, 4.5
 #: A zinger may overflow to zero counts. Its line integral then exceeds its neighbors' by this much.
 DROPOUT = 4.0
