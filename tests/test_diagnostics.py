@@ -25,6 +25,7 @@ def calls_that_make_diagnostics():
                 yield file.name, node
 
 
+@pytest.mark.fit
 def test_codes_have_a_topic_and_texts_mark_only_real_settings():
     calls = list(calls_that_make_diagnostics())
     assert len(calls) > 50

@@ -76,6 +76,7 @@ def test_counts_transmission_and_line_integrals_are_told_apart(name):
     assert projection_stats(ab.Scan(counts, scan.geometry).stack).has_air == (name != "interior")
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("name", OBJECTS)
 @pytest.mark.parametrize("air", [None, 3000, 50_000])
 def test_clean_scans_get_no_warning(tmp_path, name, air):
@@ -155,6 +156,7 @@ def test_the_statistics_are_cached_with_the_scan_and_freed_with_it():
     assert cached() is None
 
 
+@pytest.mark.fit
 def test_a_lazy_array_is_checked_when_it_is_read():
     scan = ab.Scan(da.from_array(with_fault("drifts by 10%")), geometry_with(ANGLES, 20))
     volume = ab.reconstruct(scan, "fdk")
@@ -215,6 +217,7 @@ def test_an_assumed_full_turn_that_does_not_close_is_reported(tmp_path):
         ab.reconstruct(scan)
 
 
+@pytest.mark.fit
 def test_line_integrals_of_a_block_are_not_mistaken_for_collimated_counts():
     grid = ab.Grid((4, 16, 16), 2)
     scan = ab.project(np.ones(grid.shape), grid, small_scan().geometry).compute()

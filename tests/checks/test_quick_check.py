@@ -42,6 +42,7 @@ def test_a_flickering_pixel_between_the_sampled_rows_is_found():
         ab.reconstruct(ab.Scan(values, exact_scan().geometry), "fdk")
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(
     ("faults", "phrase"),
     [({"drift": 0.04}, "drifts"), ({"zingers": 2e-4}, "hits"), ({"border": 2}, "crop_columns")],

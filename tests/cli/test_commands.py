@@ -80,6 +80,7 @@ def test_info(run, tmp_path):
     assert "no projections" in run("info", "geometry.xml")
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -142,6 +143,7 @@ def test_a_truth_outside_the_scans_folder_is_not_its_reference(run):
     assert "Against fdk" in run("compare", "scan", "table", "-m", "fdk", "--slice", 30)
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("name", ["v.tif", "v.dcm", "v.npy"])
 def test_simulate_from_the_users_volume(run, name):
     grid = ab.Grid((6, 48, 48), (2, 1.5, 1.5))

@@ -52,6 +52,7 @@ def test_comments_order_and_spelling_are_kept(run, toml, newline):
     assert "Pitch = 3.20   # from the data sheet" in toml.read_text()
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(
     "words",
     [
@@ -67,6 +68,7 @@ def test_settings_that_fail_are_not_saved(run, toml, words):
     assert toml.read_text() == MINE
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("words", [("scan/two.tif", *OPTIONS), ("scan", "--source", "two.tif")])
 def test_another_scans_file_is_never_taken_over(run, toml, words):
     toml.write_text(mine := MINE + '[images]\nsource = "one.tif"\n')

@@ -312,6 +312,7 @@ def test_a_cluster_gives_the_same_values_and_the_output_records_it(tmp_path):
     assert record["denoise"] == "tv" and record["denoise_strength"] == 0.8
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("name", ["cone", "fan", "parallel", "short"])
 def test_the_noise_is_measured_from_the_one_scan(name):
     plain, truth = (ab.reconstruct(one, "fdk") for one in pair(name))

@@ -57,6 +57,7 @@ def test_values_do_not_depend_on_views_or_magnification(method, views, distance)
     assert abs(bias) < 0.001 * BODY
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("method", ["arc", "fdk"])
 @pytest.mark.parametrize(
     "angles",
@@ -81,6 +82,7 @@ def test_irregular_angle_lists_give_the_same_values(method, angles):
     assert error(ab.reconstruct(scan, method, SLICE), SLICE) < 0.015
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("method", ["arc", "fdk", "bpf"])
 def test_tilt_and_shifts_by_view(method):
     geometry = geometry_with(rows=48, tilt_deg=-2.5, pitch=(0.8, 0.68))
@@ -91,6 +93,7 @@ def test_tilt_and_shifts_by_view(method):
     assert error(ab.reconstruct(ignored, method, SLAB), SLAB) > 0.01
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("curved", [False, True])
 @pytest.mark.parametrize("column", [14.3, 95.0])
 def test_half_fan(curved, column):

@@ -110,6 +110,7 @@ def test_katsevich_converges_and_holds_at_a_large_pitch():
     assert disc_error(helix(2), "fdk") > 0.15
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("method", ["fdk", "bpf", "katsevich"])
 def test_the_default_grid_is_covered_and_slabs_agree(method):
     scan = PHANTOM.project(

@@ -57,6 +57,7 @@ def test_long_and_truncated_objects_are_no_worse_than_with_arc(width):
     assert completed < plain
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(("method", "options"), [("arc-completed", {}), ("sart", {"tv": 1})])
 def test_results_do_not_depend_on_units(method, options):
     scan = scan_with(np.arange(0, 171, 3), columns=64, pitch=2)
@@ -71,6 +72,7 @@ def test_results_do_not_depend_on_units(method, options):
     )
 
 
+@pytest.mark.fit
 def test_the_solve_runs_once_reports_progress_and_resumes_after_a_cancel(monkeypatch):
     runs, run = [], Solver.iterate
     monkeypatch.setattr(
@@ -107,6 +109,7 @@ def test_the_estimated_views_do_not_depend_on_the_memory_limit_or_the_cores(monk
     np.testing.assert_equal(estimated("8MB", 1), estimated("8GB", 3))
 
 
+@pytest.mark.fit
 def test_sart_beats_fdk_on_sparse_views_and_tv_on_noise():
     scan = scan_with(np.arange(0, 360, 12))
     sart = ab.reconstruct(scan, "sart", SLICE, iterations=20).compute()

@@ -45,6 +45,7 @@ def assert_shows_balls(volume, grid, shift, tolerance=0.0012):
     assert np.sqrt(np.mean((volume - truth)[inside] ** 2)) < tolerance / 2
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(
     ("turn", "shift", "method"),
     [

@@ -19,6 +19,7 @@ def scan_of(angles=HALF, rows=1, columns=150, shift=0.0, stated=True):
     return ab.Scan(images, ab.Geometry.parallel(ab.Detector((rows, columns), 0.5, center), angles))
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("method", ["fdk", "arc", "noo", "bpf", "sart", "arc-completed"])
 @pytest.mark.parametrize(
     "angles",
@@ -76,6 +77,7 @@ def test_simulated_rays_and_vectors_are_the_parallel_ones():
     assert rms((voxels.compute().projections - scan.projections)[:, 2:-2]) < 0.01
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("angles", [HALF, np.linspace(0, 180, 241), np.arange(0, 360, 1.5)])
 def test_the_center_of_rotation_is_found_and_no_direction_is_claimed(angles):
     found = ab.corrections.find_alignment(scan_of(angles, shift=-6.4, stated=False))

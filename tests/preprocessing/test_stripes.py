@@ -50,6 +50,7 @@ def test_each_kind_of_stripe_is_removed(kind):
     assert rms(removed(scan, values) - scan.projections) < min(0.4 * before, 0.005)
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("span", [360, 220])
 @pytest.mark.parametrize("subject", [PHANTOM, TUBE, porous_rod(32, BODY, pores=25)])
 def test_it_adds_no_ring(subject, span):

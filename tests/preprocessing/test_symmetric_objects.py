@@ -24,6 +24,7 @@ def scan_of(name, detector="whole"):
     return add_noise(Phantom(tuple(parts)).project(geometry), 3e4, scale=1).compute()
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("correction", ["repair_pixels", "repair_flicker", "remove_stripes"])
 @pytest.mark.parametrize("detector", DETECTORS)
 @pytest.mark.parametrize("name", OBJECTS)

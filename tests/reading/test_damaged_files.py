@@ -35,6 +35,7 @@ def damage(path, seed, positions):
     path.write_bytes(data[: rng.choice([None] * 4 + [rng.randrange(len(data))])])
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("seed", range(30))
 def test_a_damaged_dicom_file(tmp_path, capsys, seed):
     pixels, tags = REVERSIBLE_ENCODINGS["falling" if seed % 2 else "enhanced"]
@@ -43,6 +44,7 @@ def test_a_damaged_dicom_file(tmp_path, capsys, seed):
     assert_opens_or_fails_cleanly(path, capsys)
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("seed", range(10))
 def test_a_dicom_series_with_a_damaged_file(tmp_path, capsys, seed):
     for view, image in enumerate(COUNTS[:6]):
@@ -51,6 +53,7 @@ def test_a_dicom_series_with_a_damaged_file(tmp_path, capsys, seed):
     assert_opens_or_fails_cleanly(tmp_path, capsys)
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("seed", range(10))
 def test_a_damaged_nexus_file(tmp_path, capsys, seed):
     path = write_nexus(tmp_path, LAYOUTS["side by side"])

@@ -76,6 +76,7 @@ REVERSIBLE_ENCODINGS = {
 }
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("kind", REVERSIBLE_ENCODINGS)
 def test_a_reversible_encoding_gives_the_line_integrals(tmp_path, kind):
     pixels, tags = REVERSIBLE_ENCODINGS[kind]
@@ -83,6 +84,7 @@ def test_a_reversible_encoding_gives_the_line_integrals(tmp_path, kind):
     assert np.asarray(scan.projections) == pytest.approx(TRUTH, abs=3e-3)
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(("pixels", "sign"), [(3500 - 1000 * TRUTH, 1), (300 + 1000 * TRUTH, -1)])
 def test_log_values_without_a_lut_are_correct_up_to_a_factor(tmp_path, pixels, sign):
     path = write(tmp_path / "a.dcm", pixels, PixelIntensityRelationshipSign=sign, **LOG)

@@ -48,6 +48,7 @@ def write(folder, layout):
     return folder / "scan.nxs"
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_plain_nexus_gives_its_flat_fields_dark_fields_and_angles(tmp_path, layout):
     for path in (write(tmp_path, LAYOUTS[layout]), tmp_path):

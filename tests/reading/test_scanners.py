@@ -351,6 +351,7 @@ def write_exchange(file, counts, flat, dark, angles, old):
     )
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("write", [write_nxtomo, write_exchange])
 @pytest.mark.parametrize("old", [False, True])
 def test_hdf5_layouts(tmp_path, write, old):

@@ -166,6 +166,7 @@ def values_and_settings(path):
     return read_volume(path).values, json.loads(record)
 
 
+@pytest.mark.fit
 @of_each_release(lambda _: subjects.VOLUMES)
 def test_a_volume_opens_and_is_written_as_it_was(tmp_path, release, name):
     old = HERE / release / name
@@ -246,6 +247,7 @@ def test_fast_is_no_farther_from_the_exact_sum_than_it_was():
 IMPROVED = (("9046154", "sart, full"), ("956436d", "fdk, fast"))
 
 
+@pytest.mark.fit
 @of_each_release(lambda r: [case for case in VALUES[r] if (r, case) not in IMPROVED])
 def test_a_method_gives_the_values_that_it_gave(release, name):
     # 0.05% of the phantom's value leaves room for another processor's rounding, and no more.

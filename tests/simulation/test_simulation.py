@@ -29,6 +29,7 @@ def test_shepp_logan_matches_scikit_image():
     assert np.mean(np.abs(ours - shepp_logan_phantom()) < 0.01) > 0.98
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(
     "geometry",
     [

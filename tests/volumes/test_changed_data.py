@@ -64,6 +64,7 @@ def test_work_on_data_that_changed_before_it_ran_is_not_kept_for_the_old_data(st
     assert np.allclose(ab.reconstruct(correct(scan), method, **options), doubled / 2, atol=1e-6)
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("wrap", [lambda a: a, lambda a: da.from_array(a, 7, asarray=False)])
 def test_a_masked_pixel_is_named_or_repaired(wrap):
     values = SCAN.projections.copy()

@@ -54,6 +54,7 @@ def test_values_are_rounded_as_numpy_rounds_them(kind):
     assert clipped.count == ((stored < 0) | (stored > 65535)).sum() > 0
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize(("air", "more"), [(50_000, ""), (300, ""), (5000, "--water 0.02 --mask")])
 def test_an_estimated_range_holds_all_values_and_needs_no_temporary_file(
     tmp_path, monkeypatch, capsys, air, more

@@ -79,6 +79,7 @@ def test_the_same_call_resumes(tmp_path, stored, kind, monkeypatch):
     )
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("kind", VOLUMES)
 def test_changed_data_never_join_the_old(tmp_path, stored, kind):
     interrupt(VOLUMES[kind](stored), tmp_path / "v.zarr")
@@ -307,6 +308,7 @@ def test_slabs_of_empty_space_do_not_hide_other_settings(tmp_path):
     assert finish(fdk(projections), tmp_path / "v.zarr") == ["export.resumed"]
 
 
+@pytest.mark.fit
 @EARLIER
 @pytest.mark.parametrize("value_range", [None, (-0.02, 0.06)])
 def test_uint16_resumes_after_an_upgrade_only_with_the_same_range(

@@ -87,6 +87,7 @@ def read_with_itk(path):
     )
 
 
+@pytest.mark.fit
 @pytest.mark.parametrize("dtype", [None, "uint16"])
 @pytest.mark.parametrize("name", NAMES)
 def test_values_voxel_size_and_settings_read_back(tmp_path, volume, name, dtype):
