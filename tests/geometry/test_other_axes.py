@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 import arcbeam as ab
 from arcbeam.analysis.weights import weights_at
 from arcbeam.geometry.coverage import describe, exact_fraction, field_radius, scan_kind
-from arcbeam.geometry.frames import axis_frame, in_own_frame
+from arcbeam.geometry.frames import in_axis_frame, rotation_axis_frame
 from arcbeam.geometry.masks import apply_mask, field_mask, has_cones, radius_about_z
 from arcbeam.geometry.motion import as_image_shifts, motion_path_of, with_motion_path
 from arcbeam.geometry.virtual_detector import fit_virtual_detector, wander_fraction
@@ -176,13 +176,13 @@ def test_a_motion_path_moves_the_sample_relative_to_the_rotation_axis(placement)
     assert np.allclose(motion_path_of(moving), path)
     assert np.allclose(motion_path_of(moving[10:70]), path[10:70])
     assert np.allclose(as_image_shifts(moving).center_shifts, path[:, :2])
-    assert wander_fraction(in_own_frame(moving)) == 0
+    assert wander_fraction(in_axis_frame(moving)) == 0
 
 
 def test_a_motion_path_is_converted_correctly_with_a_tilted_axis():
     moved = replace(placed(FULL, "shifted a little"), axis_tilt_deg=1.0)
     moving = replace(moved, sample_shifts=np.random.default_rng(0).normal(0, 2, (len(FULL), 3)))
-    frame = axis_frame(moving)
+    frame = rotation_axis_frame(moving)
     sources = frame.of(moving.to_vectors()[:, 2::-1])
     assert np.allclose(sources, frame.geometry.to_vectors()[:, 2::-1])
 
@@ -198,7 +198,7 @@ def test_source_wobble_and_a_flat_helix_are_not_taken_for_another_axis():
     wobbling = FULL.to_vectors()
     wobbling[:, :3] += np.random.default_rng(0).normal(0, 0.5, (len(FULL), 3))
     for vectors in (wobbling, FULL.with_helix(6).to_vectors(), FULL.to_vectors()):
-        assert axis_frame(ab.Geometry.from_vectors(vectors, DETECTOR.shape)) is None
+        assert rotation_axis_frame(ab.Geometry.from_vectors(vectors, DETECTOR.shape)) is None
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
@@ -227,7 +227,7 @@ def test_a_slice_of_unknown_height_across_the_axis_loses_no_valid_pixel():
 def test_derived_values_are_cached_in_the_geometry_and_freed_with_it():
     moved = placed(FULL, "oblique")
     before = pickle.dumps(moved)
-    assert axis_frame(moved) is axis_frame(moved)
+    assert rotation_axis_frame(moved) is rotation_axis_frame(moved)
     assert fit_virtual_detector(moved) is fit_virtual_detector(moved)
     assert pickle.dumps(moved) == before
     reference = weakref.ref(moved)

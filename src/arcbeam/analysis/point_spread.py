@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.frames import OwnFrame, axis_frame
+from arcbeam.geometry.frames import CircleFrame, rotation_axis_frame
 from arcbeam.geometry.helical_turns import has_whole_turn, turn_fractions
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.geometry.validation import numbers
@@ -76,7 +76,7 @@ def point_spread(
             "Bronnikov's point-spread function is defined for a cone beam. For a parallel beam, "
             "it is simply 1/r."
         )
-    frame = axis_frame(geometry)
+    frame = rotation_axis_frame(geometry)
     if frame is not None:
         own_grid = frame.enclosing(grid)
         own_point = frame.of(np.array([z0, y0, x0])).tolist()
@@ -116,7 +116,7 @@ def point_spread(
 
 
 def _resampled(
-    values: NDArray[np.float32], own_grid: Grid, frame: OwnFrame, grid: Grid
+    values: NDArray[np.float32], own_grid: Grid, frame: CircleFrame, grid: Grid
 ) -> NDArray[np.float32]:
     """Interpolate values on a grid of the rotation axis's frame onto the user's grid."""
     first_voxel = (frame.of(np.array(grid.origin)) - own_grid.origin) / own_grid.spacing

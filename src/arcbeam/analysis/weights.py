@@ -10,7 +10,12 @@ from dask.base import tokenize
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import chord_ends, fan_angle_of, is_half_fan, nominal
-from arcbeam.geometry.frames import axis_frame, crosses_slices, in_own_frame, positions_across_axis
+from arcbeam.geometry.frames import (
+    crosses_slices,
+    in_axis_frame,
+    positions_across_axis,
+    rotation_axis_frame,
+)
 from arcbeam.geometry.orbit import Floats, Orbit
 from arcbeam.kernels.backprojection.views import chord_fractions
 from arcbeam.methods.analytic import redundancy
@@ -71,7 +76,7 @@ def arc_weights(geometry: Geometry, grid: Grid, part: int | None = None) -> da.A
 def _arc_block(cells: Floats, geometry: Geometry, grid: Grid, part: int | None) -> Block:
     """Return the weights of the views whose cells start and end at the angles in `cells`."""
     y, x = positions_across_axis(geometry, grid)
-    ends = chord_ends(in_own_frame(geometry), y, x)
+    ends = chord_ends(in_axis_frame(geometry), y, x)
     first, second = chord_fractions(*ends, cells[:, :1], cells[:, 1:], np.clip)
     return {None: (first + second) / 2, 1: first, 2: second}[part].astype(np.float32)
 
@@ -124,7 +129,7 @@ def weights_at(
     geometry: Geometry, y: float, x: float, taper_deg: float, z: float = 0.0
 ) -> dict[str, Floats]:
     """Return each method's weights for the rays through one point, in the order of the orbit."""
-    frame = axis_frame(geometry)
+    frame = rotation_axis_frame(geometry)
     if frame is not None:
         _, y, x = frame.of(np.array([z, y, x]))
         geometry = frame.geometry

@@ -129,10 +129,10 @@ def _describe_scan(dataset: "Dataset", given: Namespace, output: Output) -> None
 
 def _describe_geometry(geometry: "Geometry", grid: "Grid", unit: str, output: Output) -> None:
     from arcbeam.geometry.coverage import describe, describe_poses, scan_kind
-    from arcbeam.geometry.frames import in_own_frame
+    from arcbeam.geometry.frames import in_axis_frame
 
     output.say(describe(geometry, unit))
-    geometry = in_own_frame(geometry)  # Distances and angles refer to the rotation axis.
+    geometry = in_axis_frame(geometry)  # Distances and angles refer to the rotation axis.
     detector, angles = geometry.detector, geometry.angles_deg
     step = math.degrees(geometry.orbit.step)
     if not geometry.is_parallel:

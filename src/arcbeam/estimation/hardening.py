@@ -13,7 +13,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.trial_slices import reconstruct_now
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, in_field
-from arcbeam.geometry.frames import in_own_frame
+from arcbeam.geometry.frames import in_axis_frame
 from arcbeam.geometry.orbit import Floats
 from arcbeam.preprocessing.downsample import binning_by
 from arcbeam.preprocessing.resampling import bin_pixels
@@ -40,8 +40,8 @@ def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[fl
     geometry before its rows were extended.
     """
     stats = stats_within_limit(scan.stack, "Estimating beam hardening")
-    measured = in_own_frame(measured or scan.geometry)
-    slices, inside = _slices(Scan(scan.stack, in_own_frame(scan.geometry)), measured)
+    measured = in_axis_frame(measured or scan.geometry)
+    slices, inside = _slices(Scan(scan.stack, in_axis_frame(scan.geometry)), measured)
     material = _material_mask(slices[0], inside)
     terms = np.stack([image[material] for image in slices], axis=1).astype(float)
     linear, quadratic, cubic = (_most_uniform_mix(terms[:, :count]) for count in (1, 2, 3))

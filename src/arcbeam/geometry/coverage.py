@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from arcbeam.errors import counted
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.frames import (
-    axis_frame,
     crosses_slices,
-    far_frame,
-    in_own_frame,
+    frame_if_far_from_z,
+    in_axis_frame,
     positions_across_axis,
+    rotation_axis_frame,
 )
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.helical_turns import covered_heights, has_whole_turn
@@ -45,7 +45,7 @@ _MAX_FIELD_RADIUS = 0.7
 
 def nominal(geometry: Geometry) -> Geometry:
     """Return the upright geometry in the frame of the rotation axis. It decides what is covered."""
-    return upright_geometry(in_own_frame(geometry))
+    return upright_geometry(in_axis_frame(geometry))
 
 
 def fan_extents(geometry: Geometry) -> tuple[float, float]:
@@ -81,7 +81,7 @@ def narrow_side(geometry: Geometry) -> int:
 
 def is_half_fan(geometry: Geometry) -> bool:
     """Return whether an offset detector covers a full turn, except perhaps for a small gap."""
-    orbit = in_own_frame(geometry).orbit
+    orbit = in_axis_frame(geometry).orbit
     if orbit.planar:
         is_nearly_closed = orbit.span >= TURN - _MAX_HALF_FAN_GAP
     else:
@@ -107,7 +107,7 @@ def in_field(geometry: Geometry, grid: Grid, share: float = 1.0) -> NDArray[np.b
 
 def scan_kind(geometry: Geometry) -> Kind:
     """Classify the orbit. A short scan covers at least 180° plus the fan angle."""
-    orbit = in_own_frame(geometry).orbit
+    orbit = in_axis_frame(geometry).orbit
     if not orbit.planar:
         return "non-planar" if orbit.feed is None else "helical"
     if orbit.closed:
@@ -138,7 +138,7 @@ def default_grid(geometry: Geometry) -> Grid:
     ((32, 64, 64), (0.5, 0.5, 0.5))
     """
     # Near z, the grid stays on z. It still holds the field, as the virtual detector is wider.
-    frame = far_frame(geometry)
+    frame = frame_if_far_from_z(geometry)
     if frame is not None:
         return frame.around(default_grid(frame.geometry))
     geometry = upright_geometry(geometry)
@@ -210,7 +210,7 @@ def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
         return region
     inside = in_field(geometry, grid)
     y, x = positions_across_axis(geometry, grid)
-    geometry = in_own_frame(geometry)
+    geometry = in_axis_frame(geometry)
     orbit = upright_geometry(geometry).orbit
     if axis_tilt(geometry) or not is_near_orbit(geometry):
         return np.zeros_like(inside)
@@ -222,7 +222,7 @@ def exact_region(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
 
 def exact_fraction(geometry: Geometry) -> float:
     """Return the fraction of the field of view's area that is in `exact_region`."""
-    geometry = in_own_frame(geometry)
+    geometry = in_axis_frame(geometry)
     radius = field_radius(geometry)
     span = geometry.orbit.span
     if radius <= 0 or axis_tilt(geometry) or not is_near_orbit(geometry):
@@ -246,7 +246,7 @@ def describe_poses(geometry: Geometry) -> str:
     words = [text.format(value) for text, value in terms.items() if value]
     if geometry.poses is not None:
         words.append("a pose for each projection")
-    wander = wander_fraction(in_own_frame(geometry))
+    wander = wander_fraction(in_axis_frame(geometry))
     if 0 < wander < 1:
         words.append(f"the source deviates from its orbit by {wander:.2%} of its distance")
     return ", ".join(words)
@@ -254,7 +254,7 @@ def describe_poses(geometry: Geometry) -> str:
 
 def describe(geometry: Geometry, unit: str = "mm") -> str:
     """Return one or two sentences that tell the user what kind of scan this is."""
-    frame = axis_frame(geometry)
+    frame = rotation_axis_frame(geometry)
     if frame is not None:
         return f"{describe(frame.geometry, unit)} {frame.describe()}"
     orbit = geometry.orbit

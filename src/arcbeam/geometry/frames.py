@@ -1,7 +1,7 @@
 """The coordinate frame of a rotation axis that is not the user's z axis.
 
 Vectors and matrices may describe a circular orbit about any axis. The formulas of CT assume an
-orbit about z, so they are applied in the *own frame*, whose z axis is the rotation axis.
+orbit about z, so they are applied in the *axis frame*, whose z axis is the rotation axis.
 
 Points and directions in this module are ``(z, y, x)``, as in a `Grid`.
 """
@@ -31,7 +31,7 @@ _ALONG_Z_DEG = 3
 _POINTS_UP_DEG = 20
 
 
-class OwnFrame(NamedTuple):
+class CircleFrame(NamedTuple):
     """The frame in which an orbit is a circle about z."""
 
     geometry: Geometry  #: The same views and the same motion, described in this frame.
@@ -92,7 +92,7 @@ def corners_of(grid: Grid) -> Floats:
 
 
 @cached_on_geometry
-def own_frame(geometry: Geometry) -> OwnFrame | None:
+def fitted_circle_frame(geometry: Geometry) -> CircleFrame | None:
     """Return the frame of the circle that fits the orbit best.
 
     Return None if the orbit is not close to any circle, or if that circle is about z.
@@ -102,7 +102,7 @@ def own_frame(geometry: Geometry) -> OwnFrame | None:
     if geometry.sample_shifts is None:
         return _fit_frame(geometry)
     # The sample's motion is no part of the orbit. Fitted with it, it would look like source wobble.
-    frame = own_frame(geometry.without_motion)
+    frame = fitted_circle_frame(geometry.without_motion)
     if frame is None:
         return None
     shifts = frame.shifts_from_user(geometry.sample_shifts, geometry)
@@ -110,13 +110,13 @@ def own_frame(geometry: Geometry) -> OwnFrame | None:
 
 
 @cached_on_geometry
-def axis_frame(geometry: Geometry) -> OwnFrame | None:
+def rotation_axis_frame(geometry: Geometry) -> CircleFrame | None:
     """Return the frame of the rotation axis, or None if the rotation axis is z.
 
     A circle fitted to a wobbling orbit about z is always a little off z. So an axis near z counts
     only if it explains nearly all of the orbit's deviation.
     """
-    frame = own_frame(geometry)
+    frame = fitted_circle_frame(geometry)
     if frame is None or not is_near_orbit(geometry):
         return frame
     if geometry.is_parallel:  # It has no source, and the fit has made that test on the detector.
@@ -128,33 +128,33 @@ def axis_frame(geometry: Geometry) -> OwnFrame | None:
     return None
 
 
-def far_frame(geometry: Geometry) -> OwnFrame | None:
-    """Return the own frame only if the orbit is not close to any circle or helix about z."""
-    return None if is_near_orbit(geometry) else own_frame(geometry)
+def frame_if_far_from_z(geometry: Geometry) -> CircleFrame | None:
+    """Return the fitted circle's frame only if the orbit is not close to any circle or helix about z."""
+    return None if is_near_orbit(geometry) else fitted_circle_frame(geometry)
 
 
 def is_about_another_axis(geometry: Geometry) -> bool:
-    """Return whether a method that needs a circle about z may succeed in the own frame."""
-    if axis_frame(geometry) is not None:
+    """Return whether a method that needs a circle about z may succeed in the axis frame."""
+    if rotation_axis_frame(geometry) is not None:
         return True
-    return own_frame(geometry) is not None and not geometry.orbit.planar
+    return fitted_circle_frame(geometry) is not None and not geometry.orbit.planar
 
 
-def in_own_frame(geometry: Geometry) -> Geometry:
+def in_axis_frame(geometry: Geometry) -> Geometry:
     """Return the same views, described in a frame whose z axis is the rotation axis."""
-    frame = axis_frame(geometry)
+    frame = rotation_axis_frame(geometry)
     return geometry if frame is None else frame.geometry
 
 
 def crosses_slices(geometry: Geometry, grid: Grid) -> bool:
     """Return whether the rotation axis is so far from z that each slice needs its own image."""
-    frame = axis_frame(geometry)
+    frame = rotation_axis_frame(geometry)
     if frame is None or grid.shape[0] == 1:
         return False
     return bool(frame.axes[0, 0] < np.cos(np.radians(_ALONG_Z_DEG)))
 
 
-def positions_in_own_frame(
+def positions_in_axis_frame(
     geometry: Geometry, grid: Grid, block: tuple[slice, slice] = np.s_[:, :]
 ) -> tuple[Floats, Floats, Floats]:
     """Return z, y and x in the frame of the rotation axis, for a block of slices and rows.
@@ -163,7 +163,7 @@ def positions_in_own_frame(
     it does not depend on, so all three are small unless the axis is oblique.
     """
     positions = np.ix_(grid.z[block[0]], grid.y[block[1]], grid.x)
-    frame = axis_frame(geometry)
+    frame = rotation_axis_frame(geometry)
     if frame is None:
         return positions[0], positions[1], positions[2]
     own = []
@@ -177,12 +177,12 @@ def positions_in_own_frame(
 
 def positions_across_axis(geometry: Geometry, grid: Grid) -> tuple[Floats, Floats]:
     """Return y and x in the frame of the rotation axis, as images of the middle slice."""
-    _, y, x = positions_in_own_frame(geometry, grid.middle_slice)
+    _, y, x = positions_in_axis_frame(geometry, grid.middle_slice)
     shape = grid.shape[1:]
     return np.broadcast_to(y[0], shape), np.broadcast_to(x[0], shape)
 
 
-def _fit_frame(geometry: Geometry) -> OwnFrame | None:
+def _fit_frame(geometry: Geometry) -> CircleFrame | None:
     # Shifts of the images are no part of the orbit either, but they stay in the vectors.
     scanner = _vectors(replace(geometry, center_shifts=None))
     circle = _fit_circle(scanner[:, SOURCE])
@@ -210,7 +210,7 @@ def _fit_frame(geometry: Geometry) -> OwnFrame | None:
         is_circle = own.orbit.planar and is_near_orbit(own)
     except ArcbeamError:
         return None
-    return OwnFrame(own, axes, origin) if is_circle else None
+    return CircleFrame(own, axes, origin) if is_circle else None
 
 
 def _vectors(geometry: Geometry) -> Floats:

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.coverage import field_radius, in_field, nominal
 from arcbeam.geometry.frames import (
-    axis_frame,
     corners_of,
     crosses_slices,
-    in_own_frame,
-    positions_in_own_frame,
+    in_axis_frame,
+    positions_in_axis_frame,
+    rotation_axis_frame,
 )
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import TURN, Floats
@@ -56,7 +56,7 @@ def apply_mask(
     clears_cones = field and has_cones(geometry, grid)
     upright = nominal(geometry)
     for block in _blocks(geometry, grid):
-        z, y, x = positions_in_own_frame(geometry, grid, block)
+        z, y, x = positions_in_axis_frame(geometry, grid, block)
         inside = np.hypot(y, x) <= radius
         if clears_cones:
             nearest = _farthest_toward_source(upright, y, x)
@@ -75,11 +75,11 @@ def field_cylinder(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
 
 def has_cones(geometry: Geometry, grid: Grid) -> bool:
     """Return whether the grid reaches the heights at which the field of view's cones begin."""
-    own = in_own_frame(geometry)
+    own = in_axis_frame(geometry)
     if own.shape[1] == 1 or not (own.orbit.planar and is_near_orbit(own)):
         return False
     corners = corners_of(grid)
-    frame = axis_frame(geometry)
+    frame = rotation_axis_frame(geometry)
     if frame is not None:
         corners = frame.of(corners)
     z, y, x = corners.T
@@ -98,7 +98,7 @@ def radius_about_z(geometry: Geometry, grid: Grid, radius: float) -> float:
 
     The backprojectors can skip voxels only outside a cylinder about z.
     """
-    frame = axis_frame(geometry)
+    frame = rotation_axis_frame(geometry)
     if frame is None:
         return radius
     direction = frame.axes[0]
@@ -111,7 +111,7 @@ def radius_about_z(geometry: Geometry, grid: Grid, radius: float) -> float:
 
 
 def _is_parallel_to_z(geometry: Geometry) -> bool:
-    frame = axis_frame(geometry)
+    frame = rotation_axis_frame(geometry)
     return frame is None or not frame.axes[0, 1:].any()
 
 

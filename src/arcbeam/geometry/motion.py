@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.acquisition import Geometry
-from arcbeam.geometry.frames import axis_frame, in_own_frame
+from arcbeam.geometry.frames import in_axis_frame, rotation_axis_frame
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.validation import finite_array
 
@@ -22,7 +22,7 @@ DIRECTIONS = ("along the axis", "sideways", "toward the source")
 
 def pixel_sizes_at_axis(geometry: Geometry) -> Floats:
     """Return the size in mm of a pixel at the rotation axis, for each of the `DIRECTIONS`."""
-    return np.array(geometry.detector.pitch)[[0, 1, 1]] / in_own_frame(geometry).magnification
+    return np.array(geometry.detector.pitch)[[0, 1, 1]] / in_axis_frame(geometry).magnification
 
 
 def can_model_sample_motion(geometry: Geometry) -> bool:
@@ -44,7 +44,7 @@ def with_motion_path(geometry: Geometry, path: ArrayLike) -> Geometry:
     if moves.shape[1] == 3 and can_model_sample_motion(geometry):
         given = 0 if geometry.sample_shifts is None else geometry.sample_shifts
         shifts: Floats = moves * pixel_sizes_at_axis(geometry)
-        frame = axis_frame(geometry)
+        frame = rotation_axis_frame(geometry)
         if frame is not None:
             shifts = frame.shifts_to_user(shifts, geometry)
         return replace(geometry, sample_shifts=given + shifts)
@@ -54,7 +54,7 @@ def with_motion_path(geometry: Geometry, path: ArrayLike) -> Geometry:
 
 def motion_path_of(geometry: Geometry) -> Floats | None:
     """Return the sample's ``[view, 3]`` motion path, as `with_motion_path` takes it, or None."""
-    shifts = in_own_frame(geometry).sample_shifts
+    shifts = in_axis_frame(geometry).sample_shifts
     return None if shifts is None else shifts / pixel_sizes_at_axis(geometry)
 
 

@@ -57,7 +57,7 @@ class Sart(Algorithm):
         self.nonnegative = self.options["nonnegative"]
         self.is_tuned = self.options["tv"] == "auto"
         tv = ENOUGH_TV if self.is_tuned else self.options["tv"]
-        self.whole = self._with_levels(Problem.of(self.scan, self.grid, self.needs_own_poses))
+        self.whole = self._with_levels(Problem.of(self.scan, self.grid, self.needs_pose_per_view))
         self._updates = self.whole.updates(self.passes)
         self.peak_bytes = self.whole.peak_bytes(tv)
         if self.peak_bytes > self.memory:
@@ -98,7 +98,7 @@ class Sart(Algorithm):
     def _may_show_seams(self) -> bool:
         if self.division is None:
             return False
-        if self.needs_own_poses:
+        if self.needs_pose_per_view:
             return True
         return not self.geometry.is_parallel and self.division.climb < slabs.CLIMBS[1]
 
@@ -198,12 +198,12 @@ class Sart(Algorithm):
     def _trial(self, slices: int) -> Problem:
         """Return the problem of this many slices in the middle of the object."""
         grid = self.grid
-        height = None if self.needs_own_poses else object_height(self.scan)
+        height = None if self.needs_pose_per_view else object_height(self.scan)
         if height is None:
             height = grid.center[0]
         middle = int(np.argmin(np.abs(grid.z - height)))
         first = int(np.clip(middle - slices // 2, 0, grid.shape[0] - slices))
-        return Problem.of(self.scan, grid.slab(first, first + slices), self.needs_own_poses)
+        return Problem.of(self.scan, grid.slab(first, first + slices), self.needs_pose_per_view)
 
     def _trial_bytes(self, trial: Problem, tv: float) -> int:
         start_bytes = 4 * math.prod(trial.domain.shape)

@@ -14,7 +14,12 @@ from arcbeam.diagnostics import note
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid
-from arcbeam.geometry.frames import OwnFrame, axis_frame, is_about_another_axis, own_frame
+from arcbeam.geometry.frames import (
+    CircleFrame,
+    fitted_circle_frame,
+    is_about_another_axis,
+    rotation_axis_frame,
+)
 from arcbeam.geometry.masks import radius_about_z
 from arcbeam.methods.base.algorithm import Algorithm
 from arcbeam.methods.base.masked import Mask, Masked, check_mask
@@ -130,14 +135,14 @@ def _algorithm_of(method: Method) -> type[Algorithm]:
 
 def _set_up_algorithm(
     kind: type[Algorithm], request: Request, kept_radius: float
-) -> tuple[Algorithm, OwnFrame | None]:
+) -> tuple[Algorithm, CircleFrame | None]:
     """Return the algorithm, and the frame that it works in if that is not the user's."""
     geometry = request.scan.geometry
     if get_method(request.method).capabilities.any_poses or not is_about_another_axis(geometry):
         return kind(request), None
-    frame = own_frame(geometry)
+    frame = fitted_circle_frame(geometry)
     assert frame is not None
-    if axis_frame(geometry) is None or not is_only_shifted(frame):
+    if rotation_axis_frame(geometry) is None or not is_only_shifted(frame):
         # A method that accepts a slightly tilted orbit as it is needs no interpolation.
         with suppress(ArcbeamError):
             return kind(request), None

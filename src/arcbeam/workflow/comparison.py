@@ -14,7 +14,7 @@ from arcbeam.analysis.scores import score
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, is_half_fan, scan_kind
-from arcbeam.geometry.frames import in_own_frame
+from arcbeam.geometry.frames import in_axis_frame
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.masks import field_cylinder
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit, wander_fraction
@@ -96,7 +96,7 @@ def with_denoising_named(dataset: Dataset, variants: Iterable[str]) -> list[str]
 
 def suitable_methods(geometry: Geometry) -> tuple[str, ...]:
     """Return the methods that are worth comparing on this kind of scan."""
-    geometry = in_own_frame(geometry)
+    geometry = in_axis_frame(geometry)
     kind = scan_kind(geometry)
     if not is_near_orbit(geometry):
         return ("sart",)

@@ -21,7 +21,7 @@ from arcbeam.estimation.metal.marks import Marks
 from arcbeam.estimation.metal.reduction import Metal, find_metal
 from arcbeam.estimation.motion.estimate import Motion, find_motion
 from arcbeam.geometry.coverage import field_radius
-from arcbeam.geometry.frames import axis_frame
+from arcbeam.geometry.frames import rotation_axis_frame
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import Settings
@@ -173,7 +173,7 @@ def _warn_of_cut_object(extent: Extent, dataset: Dataset) -> list[Diagnostic]:
     if dataset.settings.grid_shape is None and dataset.settings.grid_center is None:
         return []
     grid = dataset.grid
-    frame = axis_frame(dataset.trimmed.geometry)
+    frame = rotation_axis_frame(dataset.trimmed.geometry)
     along_axis = 0 if frame is None else np.abs(frame.axes[0]).argmax()
     for axis, places in enumerate((grid.z, grid.y, grid.x)):
         if axis == along_axis:

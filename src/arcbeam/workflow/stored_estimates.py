@@ -8,7 +8,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.frames import axis_frame
+from arcbeam.geometry.frames import rotation_axis_frame
 from arcbeam.geometry.motion import can_model_sample_motion, motion_path_of
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.stored_scan import StoredScan
@@ -69,7 +69,7 @@ def migrated_path(path: Floats, geometry: Geometry) -> Floats:
     if (
         path.shape != (len(geometry), 3)
         or not can_model_sample_motion(geometry)
-        or axis_frame(geometry) is None
+        or rotation_axis_frame(geometry) is None
     ):
         return path
     millimeters = path * np.array(geometry.detector.pitch)[[0, 1, 1]] / geometry.magnification

@@ -13,7 +13,7 @@ from arcbeam.estimation.scores import CLEAR_GAIN
 from arcbeam.estimation.volume_fit import is_untruncated
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan
-from arcbeam.geometry.frames import in_own_frame
+from arcbeam.geometry.frames import in_axis_frame
 from arcbeam.geometry.motion import can_model_sample_motion, describe_motion_path, with_motion_path
 from arcbeam.geometry.orbit import Floats
 from arcbeam.runtime.progress import Progress, silent, subrange
@@ -132,7 +132,7 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     """
     geometry = scan.geometry
     geometry.require_known()
-    geometry = in_own_frame(geometry)
+    geometry = in_axis_frame(geometry)
     scan = Scan(scan.stack, geometry)
     if len(scan) < _MIN_VIEWS or geometry.shape[2] < _MIN_COLUMNS:
         raise ArcbeamError(

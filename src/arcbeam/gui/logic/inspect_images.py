@@ -78,7 +78,7 @@ def available_images(dataset: Dataset, plan: Plan) -> set[str]:
         names.add("backprojection")
         if not plan.geometry.is_parallel:
             names.add("point spread")
-    if plan.orbit.planar and not plan.needs_own_poses:
+    if plan.orbit.planar and not plan.needs_pose_per_view:
         names.update(WEIGHTS)
     return names
 

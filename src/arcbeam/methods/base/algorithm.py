@@ -42,8 +42,8 @@ class Algorithm(PicklesWithoutCaches, ABC):
         validation.require_supported_poses(self.method, geometry)
         is_tilted = self.capabilities.any_poses and bool(axis_tilt(geometry))
         #: Whether the views are too far from a circle or a helix to be resampled upright.
-        self.needs_own_poses = is_tilted or not is_near_orbit(geometry)
-        if self.needs_own_poses:
+        self.needs_pose_per_view = is_tilted or not is_near_orbit(geometry)
+        if self.needs_pose_per_view:
             self.scan = self.given
         else:
             self.scan = upright(self.given, self.capabilities.source_wander)
@@ -55,7 +55,7 @@ class Algorithm(PicklesWithoutCaches, ABC):
     def _set_up(self) -> None:
         """Validate the geometry and the grid. A method adds its own checks and constants."""
         self.geometry.require_known()
-        if not self.needs_own_poses:
+        if not self.needs_pose_per_view:
             validation.require_usable_detector(self.geometry)
             self._diagnostics += validation.check_grid(self.geometry, self.grid)
 

@@ -9,7 +9,7 @@ from arcbeam.checks.thresholds import MODERATE
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import field_radius
-from arcbeam.geometry.frames import axis_frame, corners_of
+from arcbeam.geometry.frames import corners_of, rotation_axis_frame
 from arcbeam.geometry.masks import apply_mask, has_cones
 from arcbeam.methods.base.solving import Solution, Solve
 from arcbeam.methods.base.source import Request, Share, SlabSource, Traits, Work
@@ -90,7 +90,7 @@ class Masked:
 def check_mask(mask: Mask, scan: Scan, grid: Grid) -> list[Diagnostic]:
     """Warn if the mask cuts off the side of the object, as a sample of the projections shows it."""
     corners = corners_of(grid)
-    frame = axis_frame(scan.geometry)
+    frame = rotation_axis_frame(scan.geometry)
     if frame is not None:
         corners = frame.of(corners)
         scan = Scan(scan.stack, frame.geometry)

@@ -105,14 +105,14 @@ class Plan:
         return innermost
 
     @property
-    def needs_own_poses(self) -> bool:
+    def needs_pose_per_view(self) -> bool:
         """Whether the views are no circle or helix about the user's z axis."""
-        return self.algorithm.needs_own_poses or self.algorithm.given is not self.given
+        return self.algorithm.needs_pose_per_view or self.algorithm.given is not self.given
 
     @property
     def geometry(self) -> Geometry:
         """The geometry in the user's frame, with an upright detector where there is one."""
-        return self.given.geometry if self.needs_own_poses else self.algorithm.geometry
+        return self.given.geometry if self.needs_pose_per_view else self.algorithm.geometry
 
     @property
     def orbit(self) -> Orbit:

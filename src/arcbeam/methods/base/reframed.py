@@ -12,7 +12,7 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
-from arcbeam.geometry.frames import OwnFrame, corners_of, own_frame
+from arcbeam.geometry.frames import CircleFrame, corners_of, fitted_circle_frame
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.virtual_detector import upright_geometry
 from arcbeam.methods.base.solving import Solution, Solve
@@ -37,12 +37,12 @@ _WIDEST = 0.68
 _POSITION_BYTES = 100
 
 
-def is_only_shifted(frame: OwnFrame) -> bool:
+def is_only_shifted(frame: CircleFrame) -> bool:
     """Return whether the frame's axes are the user's, so that only the origin differs."""
     return bool((frame.axes == np.eye(3)).all())
 
 
-def request_in_frame(request: Request, frame: OwnFrame, needed_radius: float) -> Request:
+def request_in_frame(request: Request, frame: CircleFrame, needed_radius: float) -> Request:
     """Return the request for the inner source of `Reframed`.
 
     `needed_radius` is the distance in mm from the rotation axis beyond which voxels are masked.
@@ -62,7 +62,7 @@ class Reframed:
     """A `SlabSource` that carries the values of `inner` from `frame` into the user's frame."""
 
     def __init__(
-        self, inner: SlabSource, request: Request, frame: OwnFrame, needed_radius: float
+        self, inner: SlabSource, request: Request, frame: CircleFrame, needed_radius: float
     ) -> None:
         """`inner` was made for what `request_in_frame` returns for the other arguments."""
         self.inner = inner
@@ -86,7 +86,7 @@ class Reframed:
 
     def remade(self, request: Request) -> "Reframed":
         is_same_scan = request.scan is self.request.scan
-        frame = self.frame if is_same_scan else own_frame(request.scan.geometry)
+        frame = self.frame if is_same_scan else fitted_circle_frame(request.scan.geometry)
         if frame is None:
             raise ArcbeamError("These projections are too few to define a rotation axis.")
         own = request_in_frame(request, frame, self._needed_radius)
@@ -178,12 +178,12 @@ class Reframed:
             )
 
 
-def _reach(frame: OwnFrame) -> int:
+def _reach(frame: CircleFrame) -> int:
     """Return the distance, in inner voxels, from which values reach one of the user's voxels."""
     return 0 if frame.is_aligned else _SPLINE_REACH
 
 
-def _has_same_slices(users: Grid, own: Grid, frame: OwnFrame) -> bool:
+def _has_same_slices(users: Grid, own: Grid, frame: CircleFrame) -> bool:
     return is_only_shifted(frame) and own.shape == users.shape
 
 
@@ -196,7 +196,7 @@ def _prefilter_taps() -> Floats:
     return np.asarray(taps)
 
 
-def _grid_in_frame(grid: Grid, frame: OwnFrame) -> Grid:
+def _grid_in_frame(grid: Grid, frame: CircleFrame) -> Grid:
     """Return a grid in the frame that covers the user's, as far as that is inside the orbit."""
     corners = frame.of(corners_of(grid))
     if frame.is_aligned:

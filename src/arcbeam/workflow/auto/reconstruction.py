@@ -5,7 +5,7 @@ from arcbeam.checks.thresholds import MODERATE, SLIGHT
 from arcbeam.diagnostics import problems, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
-from arcbeam.geometry.frames import in_own_frame
+from arcbeam.geometry.frames import in_axis_frame
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.registry import COST
 from arcbeam.workflow.auto.scores import Scorer
@@ -52,7 +52,7 @@ def choose_mask_and_method(setup: AutoSetup) -> None:
 
 def _best_method(dataset: Dataset) -> tuple[str, str]:
     """Return the name of the method that suits the geometry, and the reason as a clause."""
-    geometry = in_own_frame(dataset.trimmed.geometry)
+    geometry = in_axis_frame(dataset.trimmed.geometry)
     kind = scan_kind(geometry)
     if not is_near_orbit(geometry):
         return "sart", "no other method supports a trajectory so far from a circle"

@@ -124,7 +124,7 @@ def _solve_has_changed(plan: Plan, stored: ExportNotes) -> bool:
         # These notes hold the method and its options, so a change of those is refused anyway.
         return is_iterative or plan.denoising is not None
     # Release 0.4 changed the sample for views with their own poses, and how scans are downsampled.
-    has_other_inputs = plan.needs_own_poses or _is_corrected_after_binning(plan.given.stack)
+    has_other_inputs = plan.needs_pose_per_view or _is_corrected_after_binning(plan.given.stack)
     # The solver changed after notes of version 1. Its slabs depend on the memory that it needs.
     if is_iterative and (stored.version == 1 or plan.traits.own_slab or has_other_inputs):
         return True
