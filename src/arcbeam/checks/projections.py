@@ -13,7 +13,7 @@ from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import counted
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, is_offset, narrow_side
-from arcbeam.scans.stack import Stack
+from arcbeam.scans.stack import Fault, Stack
 
 #: Clipped pixels show in the image once they are this fraction of all pixels.
 _MIN_CLIPPED_FRACTION = 0.005
@@ -284,7 +284,7 @@ def _check_pixels(stats: ProjectionStats, geometry: Geometry, stack: Stack) -> I
         return  # The reconstruction will raise an error that names the pixel.
     corrected = stack.corrected_faults
     # A phase-contrast fringe is as thin as a dead pixel's line, and phase retrieval smooths both.
-    if not corrected & {"dead pixels", "phase contrast"}:
+    if not corrected & {Fault.DEAD_PIXELS, Fault.PHASE_CONTRAST}:
         count = len(off_axis(stats.dead_pixels, geometry))
         if count:
             yield warning(
@@ -293,7 +293,7 @@ def _check_pixels(stats: ProjectionStats, geometry: Geometry, stack: Stack) -> I
                 "artifact. Set `bad_pixels = true` to interpolate over them.",
                 fix={"bad_pixels": True},
             )
-    if "flicker" not in corrected and len(stats.flickering_pixels):
+    if Fault.FLICKER not in corrected and len(stats.flickering_pixels):
         yield warning(
             "projections.flicker",
             "Some pixels are dead in only some of the projections, which causes partial ring "
@@ -301,7 +301,11 @@ def _check_pixels(stats: ProjectionStats, geometry: Geometry, stack: Stack) -> I
             fix={"flicker": True},
         )
     # Extrapolated row ends are smooth, so beside them noise would be mistaken for zingers.
-    if "zingers" not in corrected and "extension" not in stack.applied_steps and has_zingers(stats):
+    if (
+        Fault.ZINGERS not in corrected
+        and "extension" not in stack.applied_steps
+        and has_zingers(stats)
+    ):
         yield warning(
             "projections.zingers",
             f"About {stats.zinger_fraction:.2%} of the pixels are zingers (bright hits in single "

@@ -129,7 +129,7 @@ def rotation_axis_frame(geometry: Geometry) -> CircleFrame | None:
 
 
 def frame_if_far_from_z(geometry: Geometry) -> CircleFrame | None:
-    """Return the fitted circle's frame only if the orbit is not close to any circle or helix about z."""
+    """Return the fitted circle's frame, unless the orbit is near a circle or helix about z."""
     return None if is_near_orbit(geometry) else fitted_circle_frame(geometry)
 
 

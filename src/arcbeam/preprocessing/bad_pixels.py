@@ -15,7 +15,7 @@ from arcbeam.preprocessing.per_pixel import STRIP, PerPixel
 from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.scans.stack import Block, Fault, Stack, Views
 
 _THRESHOLD = 8.0
 #: Pixels that are always bad are searched for in this number of views.
@@ -86,7 +86,7 @@ def repair_flicker(scan: Scan) -> Scan:
 
 def repair_once(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
     """Apply `repair_pixels`, unless an earlier step corrects dead pixels already."""
-    if "dead pixels" in scan.stack.corrected_faults:
+    if Fault.DEAD_PIXELS in scan.stack.corrected_faults:
         return scan
     return repair_pixels(scan, threshold)
 
@@ -126,7 +126,7 @@ class _Repaired(PerPixel):
     """
 
     token_name = "_Repaired"
-    corrects: tuple[str, ...] = ("dead pixels",)
+    corrects: tuple[Fault, ...] = (Fault.DEAD_PIXELS,)
     # Binning would dilute a bad pixel until it cannot be found, and a few views suffice to find it.
     on_large_scan = Applied.BEFORE_BINNING
     in_preview = Applied.AFTER_BINNING
@@ -193,7 +193,7 @@ class _FlickerRepaired(_Repaired):
     """Projections in which flickering pixels are interpolated too, in the views where they fail."""
 
     token_name = "_Steadied"
-    corrects = ("dead pixels", "flicker")
+    corrects = (Fault.DEAD_PIXELS, Fault.FLICKER)
 
     def measure(self, rows: slice) -> Block:
         allowed = super().measure(rows)

@@ -25,7 +25,7 @@ from arcbeam.runtime.progress import Progress, silent
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Derived, Stack, Views, ViewSubset
+from arcbeam.scans.stack import Derived, Fault, Stack, Views, ViewSubset
 
 #: A scan is large if the views that are kept have more than this number of pixels. Up to that
 #: size, every correction is applied at full resolution.
@@ -108,11 +108,11 @@ def despeckle(scan: Scan, stats: ProjectionStats | None = None) -> Scan:
     """
     stats = stats or projection_stats(scan.stack)
     corrected = scan.stack.corrected_faults
-    if len(stats.flickering_pixels) and "flicker" not in corrected:
+    if len(stats.flickering_pixels) and Fault.FLICKER not in corrected:
         scan = repair_flicker(scan)
-    elif len(stats.dead_pixels) and "dead pixels" not in corrected:
+    elif len(stats.dead_pixels) and Fault.DEAD_PIXELS not in corrected:
         scan = repair_pixels(scan)
-    if has_zingers(stats) and "zingers" not in corrected and len(scan) >= 3:
+    if has_zingers(stats) and Fault.ZINGERS not in corrected and len(scan) >= 3:
         scan = remove_zingers(scan)
     return scan
 

@@ -16,7 +16,7 @@ from arcbeam.kernels.log_transform import minus_log
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.runtime.memory import cache_budget, pixel_cache
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.scans.stack import Block, Fault, Stack, Views
 
 #: A photon's wavelength in mm, times its energy in keV.
 MM_KEV = 1.239842e-6
@@ -198,7 +198,7 @@ class _Retrieved(Correction):
     """Phase-retrieved projections. Images are mirrored at their edges, which leaves no band."""
 
     token_name = "_Retrieved"
-    corrects = ("phase contrast",)
+    corrects = (Fault.PHASE_CONTRAST,)
     # Fringes are finer than a bin, and it would spread any bad pixel that is not corrected yet.
     on_large_scan = Applied.IN_ORDER
     in_preview = Applied.AFTER_BINNING

@@ -12,7 +12,7 @@ from arcbeam.geometry.validation import sizes
 from arcbeam.kernels.rowwise import bin_into
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import READ_BYTES, Block, Stack, Views
+from arcbeam.scans.stack import READ_BYTES, Block, Fault, Stack, Views
 
 
 def bin_pixels(scan: Scan, factor: int | Sequence[int]) -> Scan:
@@ -77,7 +77,7 @@ class Binned(Correction):
         """The number of views that are read at once. It is small, as unbinned views are large."""
         fitting = READ_BYTES // self.source.block_bytes(1, self.source.shape[1])
         step = min(fitting, 4)
-        if "zingers" in self.corrected_faults:
+        if Fault.ZINGERS in self.corrected_faults:
             # Removing zingers also reads the two neighboring views, which a longer read shares.
             step = 4
         return max(self.views_per_read, step, 1)
@@ -92,7 +92,7 @@ class Binned(Correction):
         step = self._step
         if (
             self.views_per_read == 1
-            and "zingers" in self.corrected_faults
+            and Fault.ZINGERS in self.corrected_faults
             and (np.diff(views) > 2).all()
         ):
             step = 1  # These views share no neighbors, and smaller blocks are quicker.

@@ -9,7 +9,7 @@ from arcbeam.preprocessing.correction import Applied, Binning
 from arcbeam.preprocessing.per_pixel import PerPixel
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.scans.stack import Block, Fault, Stack, Views
 
 
 def remove_rings(scan: Scan, width: int = 11) -> Scan:
@@ -38,7 +38,7 @@ class _RingFiltered(PerPixel):
     """Projections with each pixel's offset subtracted."""
 
     token_name = "_Deringed"
-    corrects = ("rings",)
+    corrects = (Fault.RINGS,)
     # At full resolution it would read every view of the scan.
     on_large_scan = Applied.AFTER_ROW_BINNING
     in_preview = Applied.NEVER

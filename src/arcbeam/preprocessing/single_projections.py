@@ -8,7 +8,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.kernels.zingers import replace_zingers
 from arcbeam.preprocessing.correction import Applied, Correction
 from arcbeam.scans.scan import Scan, select_views
-from arcbeam.scans.stack import Block, Views
+from arcbeam.scans.stack import Block, Fault, Views
 
 
 def remove_zingers(scan: Scan) -> Scan:
@@ -35,7 +35,7 @@ def remove_zingers(scan: Scan) -> Scan:
 
 class _WithoutZingers(Correction):
     token_name = "_WithoutZingers"
-    corrects = ("zingers",)
+    corrects = (Fault.ZINGERS,)
     # A zinger is found against the views just before and after, which downsampling leaves out.
     on_large_scan = Applied.BEFORE_BINNING
     in_preview = Applied.NEVER

@@ -18,7 +18,7 @@ from arcbeam.preprocessing.stripe_fit import MIN_COLUMNS, fitted_offsets
 from arcbeam.runtime.progress import checkpoint
 from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.scans.stack import Block, Fault, Stack, Views
 
 #: The views are averaged in this number of groups of neighboring angles.
 _GROUPS = 24
@@ -67,7 +67,7 @@ class _Destriped(PerPixel):
     """Projections without stripes. Its pixel map holds offsets, or NaN to interpolate a pixel."""
 
     token_name = "_Destriped"
-    corrects = ("rings", "dead pixels", "flicker")
+    corrects = (Fault.RINGS, Fault.DEAD_PIXELS, Fault.FLICKER)
     # At full resolution it would read every view of the scan, and fit every row.
     on_large_scan = Applied.AFTER_ROW_BINNING
     in_preview = Applied.AFTER_BINNING

@@ -8,6 +8,7 @@ import copy
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -34,6 +35,17 @@ _DASK_CHUNK_BYTES = 8 * 2**20
 _behind_dask: "weakref.WeakValueDictionary[str, _Indexable]" = weakref.WeakValueDictionary()
 
 
+class Fault(Enum):
+    """A fault of the projections that a correction can remove."""
+
+    DEAD_PIXELS = auto()
+    FLICKER = auto()
+    ZINGERS = auto()
+    RINGS = auto()
+    PHASE_CONTRAST = auto()
+    METAL = auto()
+
+
 class Stack(ABC):
     """A lazy ``[view, row, column]`` float32 array, which is small to pickle and thread-safe.
 
@@ -50,8 +62,8 @@ class Stack(ABC):
     is_cheap_to_read = True
     #: Whether it comes from an array. Then a slice takes less time than the projection statistics.
     is_in_memory = False
-    #: The faults that its corrections remove, such as "dead pixels" and "rings".
-    corrected_faults: frozenset[str] = frozenset()
+    #: The faults that its corrections remove.
+    corrected_faults: frozenset[Fault] = frozenset()
     #: The other steps that have been applied, so that no diagnostic suggests them again or takes
     #: their effect for a fault.
     applied_steps: frozenset[str] = frozenset()
@@ -98,9 +110,9 @@ class Stack(ABC):
 
         Never use this to make an estimate cheaper: `downsample` does that and keeps them.
         """
-        return self
+        return self.without_corrections_of(self.corrected_faults)
 
-    def without_corrections_of(self, faults: set[str]) -> "Stack":
+    def without_corrections_of(self, faults: frozenset[Fault]) -> "Stack":
         """Return the stack without the steps that correct any of these faults."""
         return self
 
@@ -183,7 +195,7 @@ class Derived(Stack):
     #: The number of arrays of the result's size that a read holds at once, beside the source's.
     copies = 1
     #: The faults that it removes, if that is all it does.
-    corrects: tuple[str, ...] = ()
+    corrects: tuple[Fault, ...] = ()
     #: What it adds to `applied_steps`.
     applies: tuple[str, ...] = ()
     is_measured = False
@@ -222,18 +234,7 @@ class Derived(Stack):
             other.shape = (source.shape[0], *self.shape[1:])
         return other
 
-    def without_fault_corrections(self) -> Stack:
-        if self.corrects:
-            return self.source.without_fault_corrections()
-        if not self.corrected_faults:
-            return self
-        other = copy.copy(self)
-        vars(other).pop("name", None)
-        other.source = self.source.without_fault_corrections()
-        other.corrected_faults = frozenset()
-        return other
-
-    def without_corrections_of(self, faults: set[str]) -> Stack:
+    def without_corrections_of(self, faults: frozenset[Fault]) -> Stack:
         if faults.isdisjoint(self.corrected_faults):
             return self
         source = self.source.without_corrections_of(faults)

@@ -24,6 +24,7 @@ from arcbeam.runtime.memory import require_memory
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.bad_values import find_bad_value
 from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Fault
 
 #: With fewer rows than this, one band is used, and the tilt cannot be found.
 MIN_ROWS_FOR_TILT = 32
@@ -49,9 +50,10 @@ def _without_steps_that_need_the_center(scan: Scan) -> Scan:
 
     With a wrong center, a ring filter takes the object's own circles for stripes.
     """
-    plain = Scan(scan.stack.without_corrections_of({"rings", "metal"}), scan.geometry)
+    left_out = frozenset({Fault.RINGS, Fault.METAL})
+    plain = Scan(scan.stack.without_corrections_of(left_out), scan.geometry)
     lost = scan.stack.corrected_faults - plain.stack.corrected_faults
-    return repair_pixels(plain) if "dead pixels" in lost else plain
+    return repair_pixels(plain) if Fault.DEAD_PIXELS in lost else plain
 
 
 class SearchData:
@@ -80,7 +82,7 @@ class SearchData:
         require_memory(_peak_bytes(small, self.full), "Finding the center of rotation")
         small = in_memory(small, progress, "Reading projections")
         values = small.projections
-        if not (np.isfinite(values).all() or "dead pixels" in scan.stack.corrected_faults):
+        if not (np.isfinite(values).all() or Fault.DEAD_PIXELS in scan.stack.corrected_faults):
             find_bad_value(scan.stack)
         self.small = Scan(np.nan_to_num(values, copy=False, posinf=0, neginf=0), small.geometry)
 

@@ -14,7 +14,7 @@ from arcbeam.kernels.vectors.simd import padded
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.projection.coarse import project_coarsely
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.scans.stack import Block, Fault, Stack, Views
 
 
 class Voxels:
@@ -66,7 +66,7 @@ class _Inpainted(Correction):
     """Projections in which the metal's trace is inpainted."""
 
     token_name = "_Replaced"
-    corrects = ("metal",)
+    corrects = (Fault.METAL,)
     # Its volumes are coarse, and can be projected onto any detector.
     on_large_scan = in_preview = Applied.AFTER_BINNING
     is_tied_to_detector = True

@@ -14,7 +14,7 @@ from arcbeam.geometry.masks import has_cones
 from arcbeam.methods.base.plan import Plan
 from arcbeam.preprocessing.correction import Applied, Correction
 from arcbeam.preprocessing.downsample import LARGE_SCAN_PIXELS
-from arcbeam.scans.stack import Derived, Stack
+from arcbeam.scans.stack import Derived, Fault, Stack
 from arcbeam.volumes.graph import has_no_later_step, plans_of
 from arcbeam.writing.formats.zarr_notes import FIRST_RELEASE, ExportNotes
 from arcbeam.writing.output.export import Export
@@ -71,7 +71,7 @@ def software_changes(export: Export, notes: ExportNotes, stored: ExportNotes) ->
     cones = None
     artifacts = stored.version == 1  # the weights of some projections have changed since
     if stored.version <= 2:  # Release 0.4 changed how bad pixels at a row's end are repaired.
-        artifacts |= any("dead pixels" in plan.given.stack.corrected_faults for plan in plans)
+        artifacts |= any(Fault.DEAD_PIXELS in plan.given.stack.corrected_faults for plan in plans)
     if stored.software["arcbeam"] == FIRST_RELEASE:
         # Release 0.3 changed which pixels count as bad, and made the mask clear the cones.
         artifacts |= any(plan.given.stack.corrected_faults for plan in plans)
@@ -100,11 +100,11 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
     stack = plan.given.stack
     geometry = plan.given.geometry
     # Release 0.4 corrected metal artifact reduction, and masks and grids about other axes than z.
-    if "metal" in stack.corrected_faults or is_about_another_axis(geometry):
+    if Fault.METAL in stack.corrected_faults or is_about_another_axis(geometry):
         return True
     # It also changed how phase retrieval treats the ends of a truncated row.
     is_truncated = any(one.code == "projections.truncated" for one in plan.diagnostics)
-    if "phase contrast" in stack.corrected_faults and (
+    if Fault.PHASE_CONTRAST in stack.corrected_faults and (
         is_truncated or "extension" in stack.applied_steps
     ):
         return True
