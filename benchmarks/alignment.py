@@ -76,8 +76,8 @@ def trial(case: str, seed: int) -> str:
         + (f" ±{found.terms[name].uncertainty:.2f}" if name in found.terms else "")
         for name in truth
     )
-    remarks = "reversed " * found.reverse + found.doubt
-    return f"{case:20} {seed:4} {time.perf_counter() - start:3.0f} s  {', '.join(errors)} {remarks}"
+    notes = "reversed " * found.reverse + found.doubt
+    return f"{case:20} {seed:4} {time.perf_counter() - start:3.0f} s  {', '.join(errors)} {notes}"
 
 
 def main(first: str = "0", count: str = "3", *cases: str) -> None:

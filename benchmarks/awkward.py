@@ -119,8 +119,8 @@ def scanner(layout: str, random: Random) -> tuple[ab.Geometry, dict[str, Any]]:
     columns, column = COLUMNS, (COLUMNS - 1) / 2
     if layout == "offset":
         columns, column = 112, random.uniform(18, 28)
-    span = {"short": random.choice([210, 225, 240, 270]), "parallel": 180}.get(layout, 360)
-    angles, center = np.arange(VIEWS) * span / VIEWS, ((ROWS - 1) / 2, column)
+    angular_range = {"short": random.choice([210, 225, 240, 270]), "parallel": 180}.get(layout, 360)
+    angles, center = np.arange(VIEWS) * angular_range / VIEWS, ((ROWS - 1) / 2, column)
     if layout == "parallel":
         detector = ab.Detector((ROWS, columns), VOXEL, center)
         return ab.Geometry.parallel(detector, angles), {"parallel": True, "pitch": VOXEL}

@@ -3,10 +3,10 @@
     python benchmarks/motion.py [FIRST_SEED [COUNT [CASE ...]]]
 
 A porous rod, or a plate for laminography, creeps by about 4 voxels in each direction and shakes by
-0.7. Its line integrals are exact, with the noise of 10,000 photons. The error is the RMS against
-the same scan of a still object, within the object and over its mean, after both volumes are
-smoothed by 0.7 voxel and one is shifted to fit. What noise alone does is taken off. The last figure
-is the change that motion correction makes to a still scan.
+0.7. Its line integrals are exact, with the noise of 10,000 photons. The error is the RMS difference
+from the same scan of a still object, within the object and divided by its mean, after both volumes
+are smoothed by 0.7 voxel and registered. The error due to noise alone is subtracted. The last
+figure is the change that motion correction makes to a still scan.
 """
 
 import sys

@@ -31,7 +31,7 @@ FILTERS: list[Callable[..., np.ndarray]] = [lambda values, axis=None: values, ou
 
 
 def measured() -> Iterator[list[str]]:
-    """A turn of parallel rays measures each line twice, so the difference is due to stripes."""
+    """Yield the table's rows for measured scans, scored by the mismatch of conjugate rays."""
     for name, axis in (("wood", 252.4), ("neutron", 244.95)):
         values = tifffile.imread(data_folder() / "parallel" / f"{name}.tif").astype(np.float32)
         values = -np.log(np.maximum(values / 47000, 1e-5)) if name == "neutron" else values

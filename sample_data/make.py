@@ -19,7 +19,7 @@ version = 1
 source_to_axis = 150.0
 source_to_detector = 300.0
 pitch = 2.5
-center = [31.5, 37.0]  # row and column hit by the ray through the axis
+center = [31.5, 37.0]  # the center of rotation, as a row and a column
 step_deg = -4.0
 
 [corrections]

@@ -1,4 +1,4 @@
-"""Small cases that run every kernel except the denoiser's network.
+"""Small cases that run most kernels.
 
 ``kernel_cases.py FILE`` saves their results, so that two processors or versions can be compared.
 """

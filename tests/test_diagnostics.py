@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 
 import pytest
 from helpers import ROOT
@@ -15,9 +16,25 @@ from arcbeam.settings.keys import Settings
 MAKERS = {"Diagnostic", "error", "warning", "suggestion", "note", "from_error"}
 
 
+@cache
+def modules():
+    files = (ROOT / "src" / "arcbeam").rglob("*.py")
+    return {file: ast.parse(file.read_text("utf-8")) for file in files}
+
+
+def text_constants():
+    """Return each module-level `NAME = "text"`, as a code may be passed by such a name."""
+    return {
+        ast.unparse(node.targets[0]): node.value
+        for module in modules().values()
+        for node in module.body
+        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Constant)
+    }
+
+
 def calls_that_make_diagnostics():
-    for file in (ROOT / "src" / "arcbeam").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+    for file, module in modules().items():
+        for node in ast.walk(module):
             if not isinstance(node, ast.Call) or len(node.args) < 2:
                 continue
             name = ast.unparse(node.func).removeprefix("diagnostics.")
@@ -29,8 +46,10 @@ def calls_that_make_diagnostics():
 def test_codes_have_a_topic_and_texts_mark_only_real_settings():
     calls = list(calls_that_make_diagnostics())
     assert len(calls) > 50
+    constants = text_constants()
     for name, call in calls:
-        if isinstance(code := call.args[0], ast.Constant):
+        code = constants.get(ast.unparse(call.args[0]).rpartition(".")[2], call.args[0])
+        if isinstance(code, ast.Constant):
             assert re.fullmatch(r"[a-z]+\.[a-z0-9-]+", code.value), name
             assert code.value.partition(".")[0] in PAGES, name
         for node in ast.walk(call):
@@ -59,9 +78,9 @@ def test_ranking_puts_problems_first_and_drops_repeats():
 
 
 def test_a_warning_is_raised_unless_a_front_end_listens():
-    warning, heard = diagnostics.warning("files.b", "B."), []
-    with reported_to(heard.append):
+    warning, received = diagnostics.warning("files.b", "B."), []
+    with reported_to(received.append):
         report(warning)
-    with pytest.warns(ArcbeamWarning, match="B"), reported_also_to(heard.append):
+    with pytest.warns(ArcbeamWarning, match="B"), reported_also_to(received.append):
         report(warning)
-    assert heard == [warning, warning]
+    assert received == [warning, warning]

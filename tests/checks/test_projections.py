@@ -3,6 +3,7 @@
 import gc
 import weakref
 from dataclasses import replace
+from functools import cache
 
 import dask.array as da
 import numpy as np
@@ -39,6 +40,11 @@ def scan_of(phantom, detector):
     return phantom.project(geometry_with(ANGLES, 20, **detector)).compute()
 
 
+@cache
+def exact_scan(name):
+    return scan_of(*OBJECTS.get(name, INTERIOR))
+
+
 def noisy_counts(scan, air=20_000):
     return np.random.default_rng(5).poisson(air * np.exp(-scan.projections)).astype("f4")
 
@@ -63,7 +69,7 @@ def write_and_load(tmp_path, counts, **keys):
 
 @pytest.mark.parametrize("name", [*OBJECTS, "interior"])
 def test_counts_transmission_and_line_integrals_are_told_apart(name):
-    scan = scan_of(*OBJECTS.get(name, INTERIOR))
+    scan = exact_scan(name)
     counts = noisy_counts(scan)
     forms = {
         "line integrals": [scan.projections, -np.log(np.maximum(counts, 1) / 2e4)],
@@ -80,7 +86,7 @@ def test_counts_transmission_and_line_integrals_are_told_apart(name):
 @pytest.mark.parametrize("name", OBJECTS)
 @pytest.mark.parametrize("air", [None, 3000, 50_000])
 def test_clean_scans_get_no_warning(tmp_path, name, air):
-    scan = scan_of(*OBJECTS[name])
+    scan = exact_scan(name)
     if air and not (name == "dense" and air < 10_000):
         center = scan.geometry.detector.center
         scan = write_and_load(tmp_path, noisy_counts(scan, air).astype("u2"), center=center)
@@ -89,7 +95,7 @@ def test_clean_scans_get_no_warning(tmp_path, name, air):
 
 def with_fault(fault):
     """Return line integrals with one fault, which is named by a phrase of its warning."""
-    values = -np.log(noisy_counts(scan_with(ANGLES, 20)) / 2e4)
+    values = -np.log(noisy_counts(exact_scan("usual")) / 2e4)
     if fault == "drifts by 10%":
         values += np.linspace(0, 0.1, 90)[:, None, None]
     elif fault == "2 dead or hot pixels":
@@ -194,7 +200,7 @@ def test_wrapped_counts_are_unwrapped_with_a_warning(tmp_path):
 
 
 def test_wrong_units_and_swapped_axes_are_reported():
-    scan = scan_with(ANGLES, 20)
+    scan = exact_scan("usual")
     geometry, detector = scan.geometry, scan.geometry.detector
     mistakes = {
         "radians": replace(geometry, angles_deg=np.radians(2 * ANGLES)),
@@ -225,7 +231,7 @@ def test_line_integrals_of_a_block_are_not_mistaken_for_collimated_counts():
 
 
 def test_wrapping_is_detected_when_only_dead_pixels_are_not_wrapped():
-    counts = noisy_counts(scan_of(*OBJECTS["faint"]), 50_000).astype("u2")
+    counts = noisy_counts(exact_scan("faint"), 50_000).astype("u2")
     counts[:, :, 40] = 0
     assert projection_stats(ab.Scan(counts.view("i2"), geometry_with(ANGLES, 20)).stack).is_wrapped
 
@@ -238,7 +244,7 @@ def test_a_wire_with_zingers_is_not_mistaken_for_a_dead_pixel():
     assert "bright hits" in message
 
 
-def test_dead_pixels_at_the_rows_ends_do_not_hide_the_air():
+def test_dead_pixels_at_the_rows_ends_do_not_hide_the_open_beam():
     counts = noisy_counts(scan_of(Phantom((Ellipsoid(BODY, (0, 0, 0), (300, 33, 33)),)), {}))
     counts[:, 3, 1:3] = counts[:, 9, 2] = 0
     assert projection_stats(ab.Scan(counts, geometry_with(ANGLES, 20)).stack).has_air

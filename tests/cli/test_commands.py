@@ -33,8 +33,12 @@ def test_reconstruct_with_options_and_saved_settings(run, tmp_path):
         "--grid-center",
         "-3,0,0",
     ]
-    said = run("reconstruct", "scan", "a.tif", *options, "--save-settings")
-    assert "100%" in said and "Short cone-beam" in said and "open-beam intensity 60000" in said
+    printed = run("reconstruct", "scan", "a.tif", *options, "--save-settings")
+    assert (
+        "100%" in printed
+        and "Short cone-beam" in printed
+        and "open-beam intensity 60000" in printed
+    )
     grid = ab.Grid((8, 40, 40), 2, (-3, 0, 0))
     stored = read_volume(tmp_path / "a.tif")
     assert np.array_equal(
@@ -49,10 +53,10 @@ def test_reconstruct_with_options_and_saved_settings(run, tmp_path):
 
 
 @pytest.mark.fit
-def test_align_finds_and_saves_the_axis(run):
+def test_align_finds_and_saves_the_center_of_rotation(run):
     shutil.copytree(SAMPLE, "scan", ignore=shutil.ignore_patterns("*.toml"))
     assert "lacks --source-to-axis" in run("info", "scan")
-    said = run(
+    printed = run(
         "align",
         "scan",
         "--source-to-axis",
@@ -64,13 +68,13 @@ def test_align_finds_and_saves_the_axis(run):
         "--save-settings",
     )
     geometry = ab.read_geometry("scan")
-    assert "reversed" in said and geometry.angles_deg[1] == -4
+    assert "reversed" in printed and geometry.angles_deg[1] == -4
     assert geometry.detector.center[1] == pytest.approx(37, abs=0.25)
 
 
 def test_info(run, tmp_path):
-    said = run("info", SAMPLE)
-    assert all(words in said for words in ("Full cone-beam", "64×72", "Memory", "No problems"))
+    printed = run("info", SAMPLE)
+    assert all(words in printed for words in ("Full cone-beam", "64×72", "Memory", "No problems"))
     assert "radians" in run("info", SAMPLE, "--step-deg", 0.0698)
     assert "raw counts" in run("info", SAMPLE, "--air", "none")
     shutil.copy(ROOT / "tests" / "data" / "rtk" / "geometry.xml", tmp_path)
@@ -117,11 +121,11 @@ def test_simulate_a_helix_and_compare(run, tmp_path):
         "--curved",
     )
     assert "feed_per_turn = -40" in (tmp_path / "scan" / "scan.toml").read_text()
-    said = run("compare", "scan", "table", "--region", "field")
+    printed = run("compare", "scan", "table", "--region", "field")
     with (tmp_path / "table.csv").open() as file:
         rows = {row["method"]: float(row["psnr_db"]) for row in csv.DictReader(file)}
     assert rows["katsevich"] > max(rows["fdk"], rows["bpf"]) + 3
-    assert f"{rows['katsevich']:.2f}" in said and iio.imread("table.png").shape[1] > 1000
+    assert f"{rows['katsevich']:.2f}" in printed and iio.imread("table.png").shape[1] > 1000
     assert "inf" in run(
         "compare",
         "scan",
@@ -176,8 +180,8 @@ def test_it_runs_where_no_compiled_code_can_be_kept(tmp_path):
     unwritable = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
     unwritable["NUMBA_CACHE_DIR"] = str(tmp_path / "file" / "cache")
     code = "from arcbeam.kernels.matmul import *; print(product(np.eye(2), np.eye(2)).sum())"
-    said = subprocess.check_output([sys.executable, "-c", code], env=os.environ | unwritable)
-    assert float(said) == 2
+    printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | unwritable)
+    assert float(printed) == 2
 
 
 @pytest.mark.slow

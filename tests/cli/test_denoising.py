@@ -13,15 +13,15 @@ def noisy(run):
 
 
 @pytest.mark.slow
-def test_auto_offers_it_and_info_measures_the_noise(run, noisy):
+def test_auto_suggests_denoising_and_info_measures_the_noise(run, noisy):
     assert re.search("Suggestion: .*--denoise tv", run("auto", noisy))
     assert "denoise" not in run("auto", "sample:fan-short")
-    said = run("info", noisy, "--quality")
-    assert "of the object's mean" in said and "Fourier shell correlation: " in said
+    printed = run("info", noisy, "--quality")
+    assert "of the object's mean" in printed and "Fourier shell correlation: " in printed
 
 
 @pytest.mark.fit
-def test_compare_sets_it_beside_the_plain_image(run, noisy):
+def test_compare_scores_the_volume_with_and_without_denoising(run, noisy):
     lines = run("compare", noisy, "table", "-m", "fdk", "--denoise", "tv").splitlines()
     scores = {line.split()[1]: float(line.split()[2]) for line in lines if line.startswith("fdk")}
     assert scores["denoise=tv"] > scores["denoise=off"] + 1
@@ -32,8 +32,10 @@ def test_weights_are_saved_and_used_again(run, noisy, monkeypatch):
     pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
     monkeypatch.setattr("arcbeam.denoising.training._STEPS", 30)
     assert "Only denoise" in run("reconstruct", noisy, "a.tif", "--save-denoiser", "w.json", code=1)
-    said = run("reconstruct", noisy, "a.tif", "--denoise", "learned", "--save-denoiser", "w.json")
-    assert "Denoised by a network" in said and "Training the denoiser" in said
+    printed = run(
+        "reconstruct", noisy, "a.tif", "--denoise", "learned", "--save-denoiser", "w.json"
+    )
+    assert "Denoised by a network" in printed and "Training the denoiser" in printed
     run("reconstruct", noisy, "b.tif", "--denoise-weights", "w.json", "--save-settings")
     run("reconstruct", noisy, "c.tif")
     run("reconstruct", noisy, "d.tif", "--denoise", "off")

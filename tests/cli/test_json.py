@@ -46,9 +46,12 @@ def test_a_parallel_beam_has_null_distances(run_json):
     assert geometry["parallel"] and geometry["source_to_axis"] is None
 
 
-def test_info_serves_a_scan_without_geometry_and_its_vectors(run_json, raw_scan):
+def test_info_reports_an_incomplete_geometry(run_json, raw_scan):
     found = run_json("info", raw_scan)
     assert "geometry.incomplete" in by_code(found) and found["origins"]["air"] == "estimate"
+
+
+def test_info_prints_the_geometry_vectors(run_json):
     assert len(run_json("info", SAMPLE, "--print-vectors")["vectors"]) == 90
 
 

@@ -1,4 +1,4 @@
-"""A path of motion as data: found once, saved, recorded and read again."""
+"""Motion correction on the command line."""
 
 import numpy as np
 import pytest
@@ -30,7 +30,7 @@ def folder(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_path_is_saved_recorded_and_not_found_again(run, folder, monkeypatch):
+def test_estimated_motion_is_saved_and_reused(run, folder, monkeypatch):
     assert "sideways" in run("reconstruct", folder, "first.tif", "--motion", "--save-settings")
     table = np.loadtxt(folder / "scan-motion.csv", delimiter=",", skiprows=1)
     assert rms(table[:, 1:3] - PATH[:, :2]) < 0.2
@@ -47,15 +47,15 @@ def test_the_path_is_saved_recorded_and_not_found_again(run, folder, monkeypatch
 
 
 @pytest.mark.slow
-def test_auto_follows_a_sample_that_moved_unless_told_not_to(run, folder):
-    said = run("auto", folder)
-    assert "(--motion)" in said and "pixels" in said and "are consistent" in said
-    said = run("auto", folder, "--no-motion")
-    assert "(--motion)" not in said and "are inconsistent" in said
+def test_auto_corrects_motion_unless_it_is_turned_off(run, folder):
+    printed = run("auto", folder)
+    assert "(--motion)" in printed and "pixels" in printed and "are consistent" in printed
+    printed = run("auto", folder, "--no-motion")
+    assert "(--motion)" not in printed and "are inconsistent" in printed
 
 
 @pytest.mark.slow
-def test_auto_and_align_serve_a_helix(run, tmp_path):
+def test_auto_and_align_work_on_a_helical_scan(run, tmp_path):
     given = ab.Geometry(150, 300, ab.Detector((16, 72), 2.0), np.arange(120) * 6.0).with_helix(12)
     true = ab.Geometry(150, 300, ab.Detector((16, 72), 2.0, (7.5, 38.2)), given.angles_deg)
     stated = settings_of(given).updated(center=None)

@@ -40,10 +40,10 @@ def toml(tmp_path):
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_comments_order_and_spelling_are_kept(run, toml, newline):
     toml.write_text(MINE, newline=newline)
-    said = run(
+    printed = run(
         "reconstruct", "scan", "v.tif", "--source-to-axis", 201, "--cutoff", 0.5, "--save-settings"
     )
-    assert said.index("Volume: 20×40×40 voxels") < said.index("Wrote") and " left" in said
+    assert printed.index("Volume: 20×40×40 voxels") < printed.index("Wrote") and " left" in printed
     expected = MINE.replace("200 ", "201.0 ").replace('"hann" }', '"hann", cutoff = 0.5}')
     expected += '\n[images]\nsource = "one.tif"\n'
     assert toml.read_bytes().decode().replace(" ", "") == expected.replace("\n", newline).replace(

@@ -65,6 +65,10 @@ def pair(name, photons=1500):
     return ab.Scan(noisy.projections, noisy.geometry), clean
 
 
+#: A scan keeps its denoiser, so the tests that share this one train it only once.
+shared_pair = cache(pair)
+
+
 def gain(scan, twin, method="fdk", **how):
     """Return the gain in dB near the middle of the volume, and assert that the mean is kept."""
     grid = ab.default_grid(scan.geometry)
@@ -110,7 +114,7 @@ def test_tv_follows_any_analytic_method_in_any_geometry(name, method):
 @pytest.mark.parametrize("name", ["cone", "fan", "few"])
 @pytest.mark.fit
 def test_a_network_trains_on_the_scan(name, brief_training):
-    assert gain(*pair(name), denoise="learned") > 7
+    assert gain(*shared_pair(name), denoise="learned") > 7
 
 
 @pytest.mark.slow
@@ -140,7 +144,7 @@ def kind(request):
 
 @pytest.mark.fit
 def test_slabs_and_parts_have_the_values_of_the_whole(kind):
-    scan, grid = pair("cone")[0], ab.default_grid(CONE)
+    scan, grid = shared_pair("cone")[0], ab.default_grid(CONE)
     whole = ab.reconstruct(scan, "fdk", slab=32, denoise=kind).compute()
     scan = pair("cone")[0]  # A new scan is trained anew, so this also tests the seed.
     thin = ab.reconstruct(scan, "fdk", slab=5, denoise=kind).compute()
@@ -220,7 +224,7 @@ def test_weights_warn_of_other_settings_unless_the_file_does_not_record_them(tmp
 
 @pytest.mark.fit
 def test_blocks_leave_no_seam(kind, monkeypatch):
-    volume = ab.reconstruct(pair("cone")[0], "fdk", denoise=kind)
+    volume = ab.reconstruct(shared_pair("cone")[0], "fdk", denoise=kind)
     whole = volume.compute()
     monkeypatch.setattr("arcbeam.denoising.blocks.BLOCK", (36, 40))
     np.testing.assert_allclose(volume.compute(), whole, atol=1e-6)
@@ -250,7 +254,7 @@ def test_noise_that_neighboring_pixels_share_is_removed_too(kind):
 
 @pytest.mark.fit
 def test_a_lower_strength_keeps_some_noise(kind):
-    scans = pair("cone")
+    scans = shared_pair("cone")
     gains = [gain(*scans, denoise=kind, denoise_strength=by) for by in (0, 0.5, 1)]
     assert gains[0] == pytest.approx(0, abs=0.01) and 1 < gains[1] < gains[2]
 
@@ -267,7 +271,7 @@ def test_denoising_works_with_the_factorized_sum():
 @pytest.mark.fit
 def test_saved_weights_denoise_a_similar_scan(brief_training, tmp_path):
     file = tmp_path / "weights.json"
-    volume = ab.reconstruct(pair("cone")[0], "fdk", denoise="learned")
+    volume = ab.reconstruct(shared_pair("cone")[0], "fdk", denoise="learned")
     ab.save_denoiser(volume, file)
     again = ab.reconstruct(pair("cone")[0], "fdk", denoise_weights=file)
     np.testing.assert_array_equal(again, volume)

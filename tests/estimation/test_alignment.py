@@ -175,7 +175,6 @@ def test_a_180_degree_scan_may_end_with_a_projection_at_180_degrees():
     assert found.center[1] == pytest.approx(123.3, abs=0.1)
 
 
-@pytest.mark.fit
 @pytest.mark.parametrize("large_scan_pixels", [0, 3e7])
 @pytest.mark.parametrize("remove", [ab.corrections.remove_stripes, ab.corrections.remove_rings])
 def test_ring_removal_about_a_wrong_center_does_not_move_the_one_that_is_found(

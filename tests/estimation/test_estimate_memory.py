@@ -81,6 +81,8 @@ def test_an_estimate_is_refused_or_keeps_the_limit_and_its_result(name, scan):
         if not isinstance(outcome, MemoryLimitError):
             break
         needed_mb = float(re.search(r"needs ([\d.]+) MB", str(outcome))[1])
-        limit = round((needed_mb + 0.1) * 1e6)
+        needed = round((needed_mb + 0.1) * 1e6)
+        assert needed > limit, outcome  # The limit that it asked for must be enough for that step.
+        limit = needed
     np.testing.assert_array_equal(outcome, expected)
     assert limit < 4 * peak + 2**20  # It does not ask for far more than it uses.

@@ -148,7 +148,7 @@ def test_a_large_scan_is_found_binned_and_does_not_depend_on_slabs(monkeypatch):
     assert after < before / 2  # the pins are three of those voxels wide
 
 
-def test_auto_offers_it_and_the_command_says_what_it_found(tmp_path, capsys):
+def test_auto_suggests_metal_artifact_reduction_and_the_command_reports_the_metal(tmp_path, capsys):
     ab.save_scan(scanned("cone"), tmp_path / "pins")
     ab.save_scan(scanned("cone", 0), tmp_path / "none")
     for name, said in (("pins", "Metal: "), ("none", "No metal was found")):

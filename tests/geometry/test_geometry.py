@@ -111,7 +111,7 @@ def test_indexing_a_scan_keeps_those_views(wrap, views):
     [
         (
             lambda: ab.Scan(np.zeros((359, 1, 200)), geometry_with()),
-            "359 (views|projections) but 360 angles",
+            "359 projections but 360 angles",
         ),
         (lambda: ab.Scan(np.zeros((360, 200, 1)), geometry_with()), "detector's shape"),
         (lambda: geometry_with(radius=400), "nearer than the axis"),

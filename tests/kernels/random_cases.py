@@ -38,11 +38,11 @@ class Dice:
 
 def _angles(dice, views):
     """Return even, jittered, golden-ratio or repeated angles."""
-    span = dice.pick(360, 360, 720, 250, 181)
+    angular_range = dice.pick(360, 360, 720, 250, 181)
     fractions = np.arange(views) / views
     uneven = (fractions + dice.signed(0.3 / views, views), np.arange(views) * 0.618034 % 1)
     fractions = dice.pick(fractions, fractions, *uneven, fractions[::3].repeat(3)[:views])
-    return dice.pick(1, -1) * span * fractions + dice.pick(0, dice.signed(720))
+    return dice.pick(1, -1) * angular_range * fractions + dice.pick(0, dice.signed(720))
 
 
 def _geometry(dice, kind, views, shape):

@@ -63,9 +63,10 @@ def reference_backprojection(images, y, x, slices, sources, frame, ends):
     return total
 
 
-@pytest.mark.fit
 @every_instruction_set
-@pytest.mark.parametrize("slices", [1, 3, 7, 37])
+@pytest.mark.parametrize(
+    "slices", [7, *(pytest.param(count, marks=pytest.mark.fit) for count in (1, 3, 37))]
+)
 @pytest.mark.parametrize(
     ("voxel", "radius"),
     # With a distant source, voxels as large as the rows drift by less than one row.

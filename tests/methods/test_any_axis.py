@@ -136,27 +136,32 @@ def test_a_mask_may_be_narrower_than_parts_of_the_object_outside_the_grid():
     assert not plan.diagnostics
 
 
+@cache
+def error_after_denoising(axis):
+    grid = grid_about(axis)
+    volume = ab.reconstruct(scan_about(axis, photons=500), "fdk", grid, denoise="tv")
+    return error_in_balls(volume.compute(), grid, axis)
+
+
 @pytest.mark.parametrize("axis", OTHER_AXES)
 def test_denoising_gains_as_much_as_about_z(axis):
-    errors = []
-    for name in ("z", axis):
-        grid = grid_about(name)
-        volume = ab.reconstruct(scan_about(name, photons=500), "fdk", grid, denoise="tv")
-        errors.append(error_in_balls(volume.compute(), grid, name))
-    assert errors[1] < 1.15 * errors[0]
+    assert error_after_denoising(axis) < 1.15 * error_after_denoising("z")
+
+
+@cache
+def error_despite_motion(axis, method):
+    path = np.random.default_rng(0).normal(0, 1.0, (len(UPRIGHT), 3))
+    moved = projections(with_motion_path(UPRIGHT, path))
+    geometry = with_motion_path(placed(UPRIGHT, axis), path)
+    volume = ab.reconstruct(ab.Scan(moved, geometry), method, grid_about(axis)).compute()
+    return error_in_balls(volume, grid_about(axis), axis)
 
 
 @pytest.mark.parametrize("axis", OTHER_AXES)
 @pytest.mark.parametrize("method", ["fdk", "arc", "bpf"])
 def test_motion_is_compensated_as_well_as_about_z(axis, method):
-    path = np.random.default_rng(0).normal(0, 1.0, (len(UPRIGHT), 3))
-    moved = projections(with_motion_path(UPRIGHT, path))
-    volumes = {}
-    for name in ("z", axis):
-        geometry = with_motion_path(placed(UPRIGHT, name), path)
-        volume = ab.reconstruct(ab.Scan(moved, geometry), method, grid_about(name)).compute()
-        volumes[name] = error_in_balls(volume, grid_about(name), name)
-    assert volumes[axis] < max(1.2 * volumes["z"], 0.01)
+    about_z = error_despite_motion("z", method)
+    assert error_despite_motion(axis, method) < max(1.2 * about_z, 0.01)
 
 
 def test_fast_applies_about_a_shifted_axis_and_says_when_it_does_not():

@@ -117,16 +117,15 @@ def test_noise_is_even_across_a_block(z):
     geometry = ab.Geometry(200, 400, detector, np.arange(0, 360, 0.4))
     noise = np.random.default_rng(0).normal(0, 0.01, geometry.shape).astype(np.float32)
     grid = ab.Grid((32, 96, 96), 0.4, (z, 0, 0))
-    block = plan_of(
-        ab.reconstruct(ab.Scan(noise, geometry), "fdk", grid, fast=True)
-    ).algorithm.factors.block
+    scan = ab.Scan(noise, geometry)
+    block = plan_of(ab.reconstruct(scan, "fdk", grid, fast=True)).algorithm.factors.block
     exact, fast = (
         np.sqrt(
             (volume**2)
             .reshape(32, -1, 4, block // 4, 96 // block, 4, block // 4)
             .mean((0, 1, 3, 4, 6))
         )
-        for volume in both(ab.Scan(noise, geometry), "fdk", grid)
+        for volume in both(scan, "fdk", grid)
     )
     assert np.ptp(fast / exact) < 0.03 and 0.85 < (fast / exact).mean() < 1.1
 

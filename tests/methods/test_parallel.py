@@ -42,8 +42,9 @@ def test_slices_far_from_the_middle_row_are_accurate(method):
 def test_every_instruction_set_and_slab_gives_the_same_values(spacing, monkeypatch):
     scan, grid = scan_of(HALF[::4], rows=24), ab.Grid((19, 37, 42), (0.45, spacing, spacing))
     thick = ab.reconstruct(scan, "fdk", grid, slab=19).compute()
-    for form in available_instruction_sets():
-        monkeypatch.setattr(parallel, "register_width", lambda _, form=form: INSTRUCTION_SETS[form])
+    for name in available_instruction_sets():
+        width = INSTRUCTION_SETS[name]
+        monkeypatch.setattr(parallel, "register_width", lambda _, width=width: width)
         assert np.abs(ab.reconstruct(scan, "fdk", grid, slab=3).compute() - thick).max() < 2e-6
 
 

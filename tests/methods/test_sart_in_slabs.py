@@ -30,9 +30,9 @@ def scanned(name):
     return add_noise(ROD.project(GEOMETRIES[name]), 2e4).compute()
 
 
-def in_slabs(scan, share=0.6, **options):
+def in_slabs(scan, fraction=0.6, **options):
     needed = plan_of(ab.reconstruct(scan, "sart", **options)).algorithm.peak_bytes
-    volume = ab.reconstruct(scan, "sart", memory=int(share * needed), **options)
+    volume = ab.reconstruct(scan, "sart", memory=int(fraction * needed), **options)
     assert volume.numblocks[0] > 1
     return volume
 

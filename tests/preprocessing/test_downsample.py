@@ -135,21 +135,30 @@ def test_the_ring_filter_removes_a_ring_that_straddles_two_bins(clean, large, mo
     assert np.abs(small.stack.read_all()[:, :, 2:4].mean(axis=0)).max() < 0.002
 
 
+def metal_misfit_and_radius(scan):
+    """Return a slice after metal artifact reduction, the misfit, and the object's radius."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(downsampling, "LARGE_SCAN_PIXELS", 0)
+        patch.setattr("arcbeam.estimation.coarse._VOXELS", 60_000)
+        treated = corrections.reduce_metal(scan, 0.1)
+        image = ab.reconstruct(treated, "fdk", ab.Grid((1, 100, 100), 0.5)).compute()
+        return image, ab.misfit(scan), extent_of(coarse_scan(scan, silent)).radius
+
+
+@pytest.fixture(scope="module")
+def of_clean(clean):
+    return metal_misfit_and_radius(clean)
+
+
 @pytest.mark.fit
 @pytest.mark.filterwarnings("ignore:.*hot pixel")
 @pytest.mark.parametrize("fault", FAULTS)
-def test_metal_extent_and_misfit_do_not_see_a_corrected_fault(clean, large, monkeypatch, fault):
-    monkeypatch.setattr("arcbeam.estimation.coarse._VOXELS", 60_000)
-    scan = corrected(clean, fault)
-    grid = ab.Grid((1, 100, 100), 0.5)
-    image, expected = (
-        ab.reconstruct(corrections.reduce_metal(one, 0.1), "fdk", grid).compute()
-        for one in (scan, clean)
-    )
-    assert rms(image - expected) < 0.1 * BODY.value
-    assert ab.misfit(scan) < 1.2 * ab.misfit(clean)
-    radius = extent_of(coarse_scan(scan, silent)).radius
-    assert 20 < radius < extent_of(coarse_scan(clean, silent)).radius + 2
+def test_metal_extent_and_misfit_do_not_see_a_corrected_fault(clean, of_clean, fault):
+    image, misfit, radius = metal_misfit_and_radius(corrected(clean, fault))
+    clean_image, clean_misfit, clean_radius = of_clean
+    assert rms(image - clean_image) < 0.1 * BODY.value
+    assert misfit < 1.2 * clean_misfit
+    assert 20 < radius < clean_radius + 2
 
 
 @pytest.mark.slow
@@ -175,14 +184,14 @@ def test_rings_and_stripes_read_only_the_kept_views_of_a_large_scan(clean, large
     assert stack.views_read == set(VIEWS.tolist())
 
 
-@pytest.mark.parametrize("shrink", [downsample, downsample_for_preview])
-def test_postponed_steps_give_the_same_scan_as_at_full_resolution(clean, large, shrink):
+@pytest.mark.parametrize("downsampler", [downsample, downsample_for_preview])
+def test_postponed_steps_give_the_same_scan_as_at_full_resolution(clean, large, downsampler):
     scan = corrections.crop(clean, columns=(36, 100))
     scan = corrections.beam_hardening(scan, (1, 0.1))
     scan = corrections.retrieve_phase(scan, length=2)[10:200]
     scan = corrections.extend_rows(corrections.mirror(scan), 0.25)
     views = np.arange(0, len(scan), 3)
-    small = shrink(scan, BINNING, views)
+    small = downsampler(scan, BINNING, views)
     assert small.geometry == corrections.bin_pixels(scan[views], 2).geometry
     expected = binned_by_numpy(scan.stack.read_all()[views])
     assert rms(small.stack.read_all() - expected) < 0.03 * rms(expected)

@@ -51,10 +51,10 @@ def test_each_kind_of_stripe_is_removed(kind):
 
 
 @pytest.mark.fit
-@pytest.mark.parametrize("span", [360, 220])
+@pytest.mark.parametrize("range_deg", [360, 220])
 @pytest.mark.parametrize("subject", [PHANTOM, TUBE, porous_rod(32, BODY, pores=25)])
-def test_it_adds_no_ring(subject, span):
-    geometry = geometry_with(np.arange(span), 3, center=(1, 103.3))
+def test_it_adds_no_ring(subject, range_deg):
+    geometry = geometry_with(np.arange(range_deg), 3, center=(1, 103.3))
     scan = add_noise(subject.project(geometry), 1e5, scale=1).compute()
     plain, after = (
         ab.reconstruct(s, "fdk")[1].compute() for s in (scan, corrections.remove_stripes(scan))

@@ -143,6 +143,7 @@ def test_two_scans_are_never_merged_and_the_suggested_paths_open_each(schemes, s
             found = [
                 load_with_warnings(path, step_deg=15)[0] for path in suggested_paths(str(error))
             ]
+            assert all(any(np.array_equal(one, scan) for scan in scans) for one in found)
             if len(found) == 2:
                 assert all(any(np.array_equal(one, scan) for one in found) for scan in scans)
         else:
@@ -200,19 +201,16 @@ def test_two_counters_need_order_by(tmp_path):
 def test_a_stack_that_is_split_into_files_is_joined(tmp_path, names):
     for name, part in zip(names, np.split(COUNTS, [9, 18]), strict=True):
         tifffile.imwrite(tmp_path / f"{name}.tif", part, ome=False)
-    assert (
-        np.array_equal(load_with_warnings(tmp_path)[0], COUNTS)
-        and not load_with_warnings(tmp_path)[1]
-    )
+    values, messages = load_with_warnings(tmp_path)
+    assert np.array_equal(values, COUNTS) and not messages
 
 
 @pytest.mark.parametrize("second", [OTHER, COUNTS + 1])
 @pytest.mark.parametrize("names", [["s1", "s2"], ["s", "s_1"]])
 def test_numbered_stacks_that_are_whole_scans_are_not_joined(tmp_path, names, second):
     one, other, both = suggested_paths(error_from_loading(write(tmp_path, names, [COUNTS, second])))
-    assert np.array_equal(load_with_warnings(one)[0], COUNTS) and np.array_equal(
-        load_with_warnings(other)[0], second
-    )
+    assert np.array_equal(load_with_warnings(one)[0], COUNTS)
+    assert np.array_equal(load_with_warnings(other)[0], second)
     assert np.array_equal(load_with_warnings(both)[0], np.concatenate([COUNTS, second]))
 
 

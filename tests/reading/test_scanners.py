@@ -116,8 +116,8 @@ def test_a_phantom_in_each_vendors_layout_is_reconstructed_without_mirroring(tmp
     for view, image in enumerate(counts_of(scan)):
         tifffile.imwrite(tmp_path / pattern.format(view + 1), image[flip])
     unrelated = [f"{name.split('.')[0]}_{word}.tif" for word in ("bright_90kV", "rec0001", "arc")]
-    for word in unrelated:
-        tifffile.imwrite(tmp_path / word, np.zeros((9, 9), np.uint16))
+    for file_name in unrelated:
+        tifffile.imwrite(tmp_path / file_name, np.zeros((9, 9), np.uint16))
     dataset = Dataset.open(tmp_path)
     found = dataset.scan.geometry.detector
     assert (*found.center, found.tilt_deg) == pytest.approx(

@@ -141,7 +141,9 @@ def test_a_denoisers_weights_are_saved_again_as_they_were(tmp_path):
     ab.save_denoiser(volume, tmp_path / "weights.json", overwrite=True)
     then = json.loads(old.read_text())
     assert then["version"] == 1
-    assert then.items() <= json.loads((tmp_path / "weights.json").read_text()).items()
+    ab.save_denoiser(volume, tmp_path / "new.json")
+    for name in ("weights.json", "new.json"):
+        assert then.items() <= json.loads((tmp_path / name).read_text()).items()
 
 
 @each_release

@@ -69,13 +69,19 @@ def test_the_solve_runs_on_one_worker_with_progress(client):
             return solve(*arguments)
 
         counted.calls = []
+        counted.original = solve
         arc_completed.solve_levels = counted
+
+    def stop_counting():
+        counted = arc_completed.solve_levels
+        arc_completed.solve_levels = counted.original
+        return len(counted.calls)
 
     client.run(count_solves)
     volume, stages = ab.reconstruct(small_scan()[:23], "arc-completed", slab=4), set()
     found = compute_volume(volume, client, lambda stage, done: stages.add(stage))
     assert stages == {"Solving", "Reconstructing"}
-    assert sorted(client.run(lambda: len(arc_completed.solve_levels.calls)).values()) == [0, 1]
+    assert sorted(client.run(stop_counting).values()) == [0, 1]
     assert found == pytest.approx(volume.compute(), abs=1e-7)
 
 

@@ -161,7 +161,7 @@ def test_bad_arguments_are_named(arguments, words):
 def test_nan_is_named_with_its_place(method, value, word):
     scan = small_scan()[: 24 if method == "arc-completed" else 48]
     scan.projections[7, 9, 21] = value
-    with pytest.raises(ab.ArcbeamError, match=f"{word}.* 7, row 9, column 21"):
+    with pytest.raises(ab.ArcbeamError, match=f"{word}.* projection 7, row 9, column 21"):
         ab.reconstruct(scan, method).compute()
 
 

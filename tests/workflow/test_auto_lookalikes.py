@@ -168,9 +168,8 @@ def test_beam_hardening_of_a_thin_plate_is_fitted_from_its_zeroth_moments(tmp_pa
 def test_the_angular_range_of_a_short_scan_is_found_for_a_tube_off_the_axis(tmp_path, range_deg):
     tube = [rod(0.04, 28, (1.5, -1.2)), rod(-0.04, 25, (1.5, -1.2))]
     setup = set_up(write_scan(tmp_path, tube, range_deg=range_deg))
-    assert setup.keys["step_deg"] * 150 == pytest.approx(range_deg, abs=1) and not all_warnings(
-        setup
-    )
+    assert setup.keys["step_deg"] * 150 == pytest.approx(range_deg, abs=1)
+    assert not all_warnings(setup)
 
 
 @pytest.mark.parametrize("center", [None, (2.5, 55.5)])

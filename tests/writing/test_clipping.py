@@ -66,10 +66,12 @@ def test_an_estimated_range_holds_all_values_and_needs_no_temporary_file(
     ab.save_scan(ab.Scan(-np.log(counts / air), scan.geometry), tmp_path / "scan")
     words = f"-m fdk --dtype uint16 --value-range auto {more}".split()
     assert not main(["reconstruct", str(tmp_path / "scan"), str(tmp_path / "v.tif"), *words])
-    said = "".join(capsys.readouterr())
+    printed = "".join(capsys.readouterr())
     with tifffile.TiffFile(tmp_path / "v.tif") as tiff:
         stored, record = tiff.asarray(), json.loads(tiff.imagej_metadata["Info"])
     assert (
-        "The range of uint16 is estimated" in said and "Clipped" not in said and "scaling" in record
+        "The range of uint16 is estimated" in printed
+        and "Clipped" not in printed
+        and "scaling" in record
     )
     assert stored.min() > 0 and stored.max() < 65535 and np.ptp(stored) > 65535 / 3

@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from helpers import small_scan
+from helpers import export_codes, small_scan
 
 import arcbeam as ab
 from arcbeam.errors import Cancelled
@@ -139,7 +139,9 @@ def test_system_files_do_not_keep_an_export_from_resuming(tmp_path):
     with pytest.raises(Cancelled):
         ab.save(volume, tmp_path / "v.zarr", progress=stop)
     add_system_files(tmp_path / "v.zarr.partial")
-    ab.save(volume, tmp_path / "v.zarr")
+    with export_codes() as codes:
+        ab.save(volume, tmp_path / "v.zarr")
+    assert codes == ["export.resumed"]
     assert np.array_equal(values_at(tmp_path / "v.zarr"), volume.compute())
 
 

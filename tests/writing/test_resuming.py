@@ -68,12 +68,11 @@ def interrupt(volume, path, slices=6, **options):
 
 @pytest.mark.fit
 @pytest.mark.parametrize("kind", VOLUMES)
-def test_the_same_call_resumes(tmp_path, stored, kind, monkeypatch):
+def test_the_same_call_resumes(tmp_path, stored, kind, written):
     interrupt(VOLUMES[kind](stored), tmp_path / "v.zarr")
-    starts, write = [], ome_zarr._write_slab
-    monkeypatch.setattr(ome_zarr, "_write_slab", lambda *a: starts.append(a[2]) or write(*a))
+    written.clear()
     ab.save(VOLUMES[kind](stored), tmp_path / "v.zarr", GRID)
-    assert 0 not in starts
+    assert 0 not in written
     assert np.array_equal(
         zarr.open_array(tmp_path / "v.zarr" / "0")[:], VOLUMES[kind](stored).compute()
     )
@@ -81,7 +80,7 @@ def test_the_same_call_resumes(tmp_path, stored, kind, monkeypatch):
 
 @pytest.mark.fit
 @pytest.mark.parametrize("kind", VOLUMES)
-def test_changed_data_never_join_the_old(tmp_path, stored, kind):
+def test_resuming_with_changed_data_is_refused(tmp_path, stored, kind):
     interrupt(VOLUMES[kind](stored), tmp_path / "v.zarr")
     stored[0, 11, 13] = 2.0
     with pytest.raises(ab.ArcbeamError, match="other settings or data"):
@@ -94,15 +93,16 @@ def test_a_masked_export_resumes_with_other_slabs_but_not_with_other_steps(tmp_p
         return corrections.hounsfield(volume, water).map_blocks(amplified)
 
     interrupt(masked(2), tmp_path / "v.zarr")
-    for water, GAIN[0] in ((0.021, 1.0), (0.02, 2.0)):
+    for water, gain in ((0.021, 1.0), (0.02, 2.0)):
+        GAIN[0] = gain
         with pytest.raises(ab.ArcbeamError, match="cannot resume"):
             ab.save(masked(2, water), tmp_path / "v.zarr")
     GAIN[0] = 1.0
-    ab.save(masked(3), tmp_path / "v.zarr")
+    assert finish(masked(3), tmp_path / "v.zarr") == ["export.resumed"]
 
 
 @pytest.mark.fit
-def test_a_lazy_array_that_is_no_reconstruction_is_written_again_whole(tmp_path, stored):
+def test_the_export_of_a_plain_dask_array_restarts(tmp_path, stored):
     interrupt(da.from_zarr(stored, chunks=2)[:12, :16, :16], tmp_path / "v.zarr")
     stored[:] = 3
     ab.save(da.from_zarr(stored, chunks=2)[:12, :16, :16], tmp_path / "v.zarr", GRID)
@@ -224,10 +224,11 @@ def test_a_refusal_names_what_differs(path):
     assert finish(fdk(), path) == ["export.resumed"]
 
 
-def test_the_same_software_computes_no_finished_slab_again(path):
+def test_the_same_software_computes_no_finished_slab_again(path, written):
     stages = set()
     finish(fdk(), path, progress=lambda stage, done: stages.add(stage))
     assert stages == {"Reconstructing", "Building the pyramid"}
+    assert min(written) > 4
 
 
 @EARLIER
@@ -322,7 +323,7 @@ def test_uint16_resumes_after_an_upgrade_only_with_the_same_range(
     assert finish(fdk(), tmp_path / "v.zarr", **options) == ["export.resumed"]
 
 
-def test_the_grain_of_another_releases_fast_is_not_joined(tmp_path):
+def test_a_fast_export_of_an_earlier_release_restarts_if_its_noise_differs(tmp_path):
     interrupt(fdk(fast=True), tmp_path / "v.zarr")
     as_if_by_release_0_3(tmp_path / "v.zarr")
     zarr.open_array(tmp_path / "v.zarr.partial" / "0")[:4, ::2] += 1e-4
@@ -351,7 +352,7 @@ def solved(method="fdk", scan=SCAN, **options):
         ({"denoise": "tv"}, {"window": "hann", "denoise": "tv"}),
     ],
 )
-def test_a_solver_that_did_not_change_excuses_no_other_settings(tmp_path, begun, other):
+def test_other_settings_are_refused_if_an_upgrade_keeps_the_solver(tmp_path, begun, other):
     interrupt(solved(**begun), tmp_path / "v.zarr")
     as_if_by_release_0_3(tmp_path / "v.zarr")
     assert_refused(solved(**other), tmp_path / "v.zarr", "finished slabs")
