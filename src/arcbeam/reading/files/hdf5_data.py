@@ -1,9 +1,12 @@
 """Reading images, lengths, angles and energies from HDF5 files, for all formats that use HDF5."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import h5py
+import hdf5plugin  # noqa: F401 (it registers Blosc, bitshuffle and other compression filters)
 import numpy as np
 from dask.base import tokenize
 
@@ -45,9 +48,10 @@ class Hdf5Stack(Stack):
     def read(self, views: Views, rows: slice) -> Block:
         with translate_read_errors(self.path), h5py.File(self.path, "r") as file:
             data = file[self.key]
-            if data.ndim == 2:
-                return np.asarray(data[rows], np.float32)[None][views]
-            return ArrayStack(data).read(views, rows)
+            with naming_unknown_filters(data):
+                if data.ndim == 2:
+                    return np.asarray(data[rows], np.float32)[None][views]
+                return ArrayStack(data).read(views, rows)
 
     def peak_bytes(self, views: int, rows: int) -> int:
         return 3 * self.block_bytes(views, rows) + 2 * self._chunk_bytes
@@ -70,6 +74,42 @@ def _virtual_sources(path: Path, data: h5py.Dataset) -> set[Path]:
         if not source.exists():
             raise ArcbeamError(f"{path} takes its images from {source.name}, which is missing.")
     return sources
+
+
+@contextmanager
+def naming_unknown_filters(data: h5py.Dataset) -> Iterator[None]:
+    """If reading `data` fails for lack of a compression filter, raise an error that names it."""
+    try:
+        yield
+    except OSError as error:
+        unknown = _unknown_filters(data)
+        if not unknown:
+            raise
+        raise ArcbeamError(
+            f"{data.file.filename} is compressed with the HDF5 filter {unknown[0]}, which is not "
+            "installed. Set the environment variable HDF5_PLUGIN_PATH to the folder of that "
+            "filter's plugin, or save the file with gzip compression."
+        ) from error
+
+
+def _unknown_filters(data: h5py.Dataset) -> list[str]:
+    """Return the number and the name of each filter that a dataset needs, and HDF5 lacks."""
+    unknown = []
+    stored = [data]
+    with ExitStack() as open_files:
+        for source in data.virtual_sources() if data.is_virtual else ():
+            file = data.file
+            if source.file_name != ".":
+                path = Path(file.filename).parent / source.file_name
+                file = open_files.enter_context(h5py.File(path, "r"))
+            stored.append(file[source.dset_name])
+        for dataset in stored:
+            properties = dataset.id.get_create_plist()
+            for index in range(properties.get_nfilters()):
+                number, _, _, name = properties.get_filter(index)
+                if not h5py.h5z.filter_avail(number):
+                    unknown.append(f"{number} {as_text(name)}".strip())
+    return unknown
 
 
 def as_text(value: object) -> str:
@@ -95,7 +135,8 @@ def read_values(item: h5py.Dataset) -> np.ndarray:
         raise ArcbeamError(
             f"{item.name} claims {item.size:,} values, over the limit of {MAX_VIEWS:,}."
         )
-    return np.ravel(item[()])
+    with naming_unknown_filters(item):
+        return np.ravel(item[()])
 
 
 def read_number(group: h5py.Group, *names: str) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.access import translate_read_errors
-from arcbeam.reading.files.hdf5_data import Hdf5Stack
+from arcbeam.reading.files.hdf5_data import Hdf5Stack, naming_unknown_filters
 from arcbeam.reading.files.limits import check_in_memory_size
 from arcbeam.reading.files.named_arrays import OpenedArray, scan_from_arrays
 from arcbeam.reading.files.orientation import as_sinogram
@@ -119,4 +119,5 @@ def _open_array(path: Path, file: h5py.File, name: str) -> OpenedArray:
 
 def _read_array(path: Path, file: h5py.File, name: str) -> np.ndarray:
     check_in_memory_size(path, file[name].shape, file[name].dtype.itemsize)
-    return np.asarray(file[name])
+    with naming_unknown_filters(file[name]):
+        return np.asarray(file[name])
