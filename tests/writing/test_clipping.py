@@ -1,14 +1,17 @@
-"""Clipping to uint16 always gives a warning, and an estimated range holds all values."""
+"""Clipping to integers always gives a warning, and an estimated range holds all values."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from helpers import BODY, PHANTOM, geometry_with, small_scan
 
 import arcbeam as ab
 from arcbeam.cli import main
+from arcbeam.diagnostics import reported_to
 from arcbeam.errors import Cancelled
 from arcbeam.writing import volumes
 from arcbeam.writing.output.scaling import Clipped, Scaling, encode
@@ -21,9 +24,9 @@ def volume():
     return ab.reconstruct(small_scan(), "fdk", GRID, slab=3)
 
 
-def expected_words(volume):
+def expected_words(volume, dtype="uint16"):
     values = volume.compute()
-    half_step = np.ptp(NARROW) / 65535 / 2
+    half_step = np.ptp(NARROW) / np.iinfo(dtype).max / 2
     return f"Clipped {(values > NARROW[1] + half_step).sum()} voxels.* to {values.max():.4g}"
 
 
@@ -34,16 +37,44 @@ def test_the_warning_counts_the_clipped_voxels_and_names_a_sufficient_range(tmp_
     ab.save(volume, tmp_path / name, dtype="uint16", value_range=(-1, 1), overwrite=True)
 
 
-def test_a_resumed_export_counts_what_was_clipped_before(tmp_path, volume):
+@pytest.mark.parametrize(("dtype", "other"), [("uint16", "uint8"), ("uint8", "uint16")])
+def test_a_resumed_export_counts_what_was_clipped_before(tmp_path, volume, dtype, other):
     def stop(stage, done):
         if stage == "Building the pyramid":
             raise Cancelled
 
-    options = {"dtype": "uint16", "value_range": NARROW}
+    options = {"dtype": dtype, "value_range": NARROW}
     with pytest.raises(Cancelled):
         ab.save(volume, tmp_path / "v.zarr", progress=stop, **options)
-    with pytest.warns(ab.ArcbeamWarning, match=expected_words(volume)):
+    with pytest.raises(ab.ArcbeamError, match=f'dtype .it was "{dtype}"'):
+        ab.save(volume, tmp_path / "v.zarr", dtype=other, value_range=NARROW)
+    said = []
+    with reported_to(said.append):
         ab.save(volume, tmp_path / "v.zarr", **options)
+    assert [one.code for one in said] == ["export.resumed", "export.clipped"]
+    assert re.match(expected_words(volume, dtype), said[1].message)
+    stored = zarr.open_array(tmp_path / "v.zarr" / "0", mode="r")[:]
+    expected = np.interp(volume.compute(), NARROW, (0, np.iinfo(dtype).max))
+    assert stored.dtype == dtype and np.abs(stored - expected).max() < 0.51
+
+
+def test_uint8_clips_what_is_outside_its_range_or_not_a_number():
+    values = np.array([[[-np.inf, -1.6, -1.4, 99.4, 254.4, 254.6, 1e38, np.nan]]], np.float32)
+    clipped = Clipped()
+    stored = encode(values, Scaling(1, -1, "uint8"), clipped)
+    assert stored.tolist() == [[[0, 0, 0, 100, 255, 255, 255, 0]]] and clipped.count == 5
+
+
+@pytest.mark.fit
+def test_the_command_writes_uint8_with_most_gray_levels_and_stores_no_type(tmp_path, capsys):
+    ab.save_scan(small_scan(), tmp_path / "scan")
+    words = ["-m", "fdk", "--dtype", "uint8", "--value-range", "auto", "--save-settings"]
+    assert not main(["reconstruct", str(tmp_path / "scan"), str(tmp_path / "v.tif"), *words])
+    stored = tifffile.imread(tmp_path / "v.tif")
+    assert stored.dtype == np.uint8 and np.ptp(stored) > 190
+    assert "Clipped" not in capsys.readouterr().err
+    settings = (tmp_path / "scan" / "scan.toml").read_text("utf-8")
+    assert "fdk" in settings and "uint8" not in settings and "range" not in settings
 
 
 @pytest.mark.parametrize("kind", ["<f4", ">f4", "f8", "i2"])

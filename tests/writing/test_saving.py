@@ -1,6 +1,7 @@
 """Every format reads back with another library, and no failure leaves a finished-looking file."""
 
 import errno
+import itertools
 import json
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from ome_zarr.reader import Reader
 from PIL import Image, ImageSequence
 
 import arcbeam as ab
+from arcbeam.reading.own_volumes import open_own_volume
 from arcbeam.reading.volumes import read_volume
 from arcbeam.writing.formats import tiff
 
@@ -88,16 +90,23 @@ def read_with_itk(path):
 
 
 @pytest.mark.fit
-@pytest.mark.parametrize("dtype", [None, "uint16"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    ("name", "dtype"),
+    [*itertools.product(NAMES, [None, "uint16"]), *itertools.product(NAMES[:-1], ["uint8"])],
+)
 def test_values_voxel_size_and_settings_read_back(tmp_path, volume, name, dtype):
     ab.save(volume, tmp_path / name, GRID, dtype=dtype)
     read = {"v.tif": read_tiff, "v": read_tiff, "v.zarr": read_zarr}.get(name, read_with_itk)
     values, spacing, origin, record = read(tmp_path / name)
     expected = volume.compute()
-    assert np.abs(values - expected).max() <= (
-        np.ptp(expected) / 1e5 if dtype or name == "v.dcm" else 0
-    )
+    tolerance = np.ptp(expected) / 1e5 if dtype or name == "v.dcm" else 0
+    if dtype == "uint8":
+        tolerance = 0.501 * np.ptp(expected) / 255
+        assert len(np.unique(values)) <= 256
+    assert np.abs(values - expected).max() <= tolerance
+    if name != "v.dcm":
+        own = open_own_volume(tmp_path / name).values
+        assert own.dtype == np.float32 and np.abs(own.compute() - expected).max() <= tolerance
     assert (*spacing, *origin) == pytest.approx((*GRID.spacing, *GRID.origin), rel=1e-5)
     assert (record["version"], record["method"], record["options"]["window"]) == (1, "fdk", "hann")
     assert record["geometry"]["source_to_axis"] == 200
@@ -111,6 +120,11 @@ def test_a_very_large_tiff_has_one_header_as_imagej_expects(tmp_path, volume, mo
         assert image.n_frames == 1 and "images=10" in image.tag_v2[270]
         block = np.fromfile(tmp_path / "v.tif", "<f4", volume.size, offset=image.tag_v2[273][0])
     assert np.array_equal(block, volume.compute().ravel())
+
+
+def test_dicom_refuses_8_bits(tmp_path, volume):
+    with pytest.raises(ab.ArcbeamError, match="takes uint16, not uint8"):
+        ab.save(volume, tmp_path / "v.dcm", dtype=np.uint8)
 
 
 def test_plain_arrays_are_saved_too(tmp_path):

@@ -9,7 +9,7 @@ from arcbeam.cli.output import Output, progress_bar
 from arcbeam.errors import sized
 from arcbeam.methods.registry import METHODS, OPTIONS
 from arcbeam.settings.fields import parse_value
-from arcbeam.writing.formats import FORMATS, format_for
+from arcbeam.writing.formats import FORMATS, format_for, stored_dtype
 
 
 def register(commands: options.Commands) -> None:
@@ -28,13 +28,17 @@ def register(commands: options.Commands) -> None:
     add("--align", action="store_true", help="estimate the center of rotation, tilt and direction")
     add("--fit-object", action="store_true", help="fit the grid and the mask to the object")
     add("--format", choices=FORMATS, help="if the name of OUT does not tell")
-    add("--dtype", choices=("float32", "uint16"), help="uint16 is scaled, and the scale recorded")
+    add(
+        "--dtype",
+        choices=FORMATS["tiff"].dtypes,
+        help="integers are scaled, and the scale is recorded",
+    )
     add(
         "--value-range",
         type=parse_value,
         metavar="LOW,HIGH",
-        help="what uint16 spans, or auto to estimate it and so need no temporary copy; by default "
-        "the volume's own range",
+        help="what uint16 or uint8 spans, or auto to estimate it and so need no temporary copy; by "
+        "default the volume's own range",
     )
     add("--memory", metavar="SIZE", help="the limit, such as 2GB; the default is a quarter of RAM")
     add("--slab", type=int, metavar="N", help="slices per task")
@@ -72,6 +76,7 @@ def reconstruct(given: Namespace, output: Output) -> None:
 
     # Whatever may not be written is refused before any slow work.
     format_name = format_for(given.out, given.format)
+    stored_dtype(given.dtype, format_name)
     dataset = steps.open_scan(given)
     Target(given.out, given.overwrite, dataset.inputs).check()
     settings_path = steps.settings_path(given, dataset)

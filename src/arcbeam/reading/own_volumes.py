@@ -62,7 +62,7 @@ def _open_stored(path: Path) -> tuple[da.Array, dict[str, Any]]:
 def _open_slices(files: list[Path]) -> da.Array:
     images = open_images(files)
     values = images.to_dask(1)
-    return values.astype(np.uint16) if images.dtype.kind == "u" else values
+    return values.astype(images.dtype) if images.dtype.kind == "u" else values
 
 
 def _open_nifti(path: Path) -> tuple[da.Array, dict[str, Any]]:

@@ -19,9 +19,8 @@ from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.reconstruction import applied_settings, export, plan_for, volume_for
 from arcbeam.workflow.samples import open_sample
 from arcbeam.workflow.value_range import estimate_value_range
-from arcbeam.writing.formats import format_for
+from arcbeam.writing.formats import format_for, stored_dtype
 from arcbeam.writing.output.staging import Target
-from arcbeam.writing.volumes import is_uint16
 
 _SAMPLE_PREFIX = "sample:"
 
@@ -162,10 +161,10 @@ class Result:
         format
             ``tiff``, ``tiff-series``, ``zarr``, ``nifti`` or ``dicom``, if the name does not tell.
         dtype
-            ``float32``, or ``uint16`` with its scale recorded.
+            ``float32``; or ``uint16`` or ``uint8``, with the scale recorded.
         value_range
-            The values that 0 and 65535 stand for. ``"auto"`` estimates them beforehand, and None
-            takes the volume's own range.
+            The values that 0 and the largest integer stand for. ``"auto"`` estimates them
+            beforehand, and None takes the volume's own range.
         overwrite
             Whether to replace an earlier output of that name. Nothing else is ever replaced.
         workers
@@ -176,11 +175,12 @@ class Result:
         dataset, progress = self._dataset, progress or self._progress
         Target(Path(path), overwrite, dataset.inputs).check()
         wants_estimate = isinstance(value_range, str) and value_range == "auto"
-        estimates_range = wants_estimate and is_uint16(dtype, format_for(Path(path), format))
+        dtype = stored_dtype(dtype, format_for(Path(path), format))
+        estimates_range = wants_estimate and dtype != "float32"
         with reported_also_to(self._diagnostics.append):
             if estimates_range:
-                value_range = estimate_value_range(dataset, self._plan.memory, progress)
-            elif wants_estimate:  # Only uint16 has a range.
+                value_range = estimate_value_range(dataset, dtype, self._plan.memory, progress)
+            elif wants_estimate:  # Only integers have a range.
                 value_range = None
             export(
                 dataset,

@@ -1,6 +1,6 @@
 """Estimating the range of a volume's values before it is computed.
 
-With a range, uint16 can be written at once, with no temporary copy of the volume as float32.
+With a range, integers can be written at once, with no temporary copy of the volume as float32.
 """
 
 import numpy as np
@@ -19,13 +19,14 @@ from arcbeam.workflow.reconstruction import linear_plan_for
 
 #: Around the lowest and the highest coarse voxel, a box of this shape is made at full resolution.
 _BOX = (8, 48, 48)
-#: The range that was seen is widened by these fractions of itself. That costs 1.3 of the 16 bits.
-_MARGIN_BELOW, _MARGIN_ABOVE = 0.5, 1.0
+#: The range that was seen is widened by these fractions of itself, below and above. That costs 1.3
+#: of 16 bits. With 8 bits every gray level counts, so there it costs only a third of one.
+_MARGINS = {"uint16": (0.5, 1.0), "uint8": (0.1, 0.15)}
 _STAGE = "Finding the range"
 
 
 def estimate_value_range(
-    dataset: Dataset, memory: int | str | None = None, progress: Progress = silent
+    dataset: Dataset, dtype: str, memory: int | str | None = None, progress: Progress = silent
 ) -> tuple[float, float]:
     """Return the lowest and the highest value to store, in the volume's unit.
 
@@ -48,11 +49,12 @@ def estimate_value_range(
         low, high = min(low, values.min()), max(high, values.max())
 
     width = high - low or 1
-    ends = np.array([low - _MARGIN_BELOW * width, high + _MARGIN_ABOVE * width])
+    below, above = _MARGINS[dtype]
+    ends = np.array([low - below * width, high + above * width])
     if dataset.settings.water:
         ends = hounsfield(ends, dataset.settings.water)
     low, high = (float(f"{end:.3g}") for end in ends)
-    text = f"The range of uint16 is estimated as {low:g} to {high:g} {dataset.unit}."
+    text = f"The range of {dtype} is estimated as {low:g} to {high:g} {dataset.unit}."
     report(note("export.range-estimated", text))
     return low, high
 

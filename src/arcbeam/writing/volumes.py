@@ -24,7 +24,7 @@ from arcbeam.settings.geometry import settings_of
 from arcbeam.volumes.execution import in_slabs, run_slabs
 from arcbeam.volumes.graph import for_writing, plan_of
 from arcbeam.volumes.workers import Workers, connected
-from arcbeam.writing.formats import FORMATS, format_for
+from arcbeam.writing.formats import FORMATS, format_for, stored_dtype
 from arcbeam.writing.output.export import RECORD_VERSION, Export
 from arcbeam.writing.output.ownership import unfinished
 from arcbeam.writing.output.scaling import scaling_for
@@ -65,11 +65,12 @@ def save(
         ``tiff``, ``tiff-series``, ``zarr``, ``nifti`` or ``dicom``. None chooses by the name:
         ``.tif``, no suffix, ``.zarr``, ``.nii`` or ``.nii.gz``, and ``.dcm``.
     dtype
-        ``float32``, or ``uint16`` scaled to `value_range` with the scale recorded. Without a
-        range, the volume is kept in a temporary float32 file until its own range is known. DICOM
-        is always ``uint16``.
+        ``float32``; or ``uint16`` or ``uint8``, scaled to `value_range` with the scale recorded.
+        Without a range, the volume is kept in a temporary float32 file until its own range is
+        known. DICOM is always ``uint16``.
     value_range
-        The values, in `unit`, that 0 and 65535 stand for. Others are clipped, with a warning.
+        The values, in `unit`, that 0 and the largest integer stand for. Others are clipped, with
+        a warning.
     unit
         The values' unit: ``"1/mm"``, ``"HU"``, or ``"1/pixel"`` if the grid's lengths are pixels.
     settings
@@ -91,7 +92,7 @@ def save(
     target = Target(Path(path), overwrite, source_files(volume))
     target.check()
     grid = _grid_of(volume, grid)
-    needs_scaling = is_uint16(dtype, format_name)
+    dtype = stored_dtype(dtype, format_name)
     is_range_given = value_range is not None
     slabs = for_writing(in_slabs(volume))
     record = _record_of(volume, grid, unit, settings)
@@ -100,7 +101,7 @@ def save(
     target.check_room(size)
     with target.claimed(), connected(workers, slabs) as client, ExitStack() as stack:
         scaling = None
-        if needs_scaling:
+        if dtype != "float32":
             if value_range is not None:
                 low, high = numbers("value_range", value_range, 2)
             elif isinstance(volume, da.Array) and target.has_room(size + 4 * voxels):
@@ -111,8 +112,8 @@ def save(
                 progress = _as_writing(progress)
             else:
                 low, high = _range_of(slabs, client, progress)
-            scaling = scaling_for(low, high, is_found=not is_range_given)
-            record["scaling"] = scaling._asdict()
+            scaling = scaling_for(low, high, dtype, is_found=not is_range_given)
+            record["scaling"] = {"slope": scaling.slope, "intercept": scaling.intercept}
         export = Export(
             slabs, grid, scaling, unit, record, client, progress, volume, is_range_given
         )
@@ -174,22 +175,13 @@ def _as_writing(progress: Progress) -> Progress:
 
 def output_bytes(grid: Grid, name: str, dtype: DTypeLike | None) -> int:
     """Return the size of a volume in the format `name`, before any compression."""
-    size = math.prod(grid.shape) * (2 if is_uint16(dtype, name) else 4)
+    size = math.prod(grid.shape) * np.dtype(stored_dtype(dtype, name)).itemsize
     return int(size * FORMATS[name].overhead)
 
 
 def _unfinished_bytes(path: Path) -> int:
     """Return the disk space that an unfinished Zarr export of this name already uses."""
     return sum(file.stat().st_size for file in unfinished(path).rglob("*") if file.is_file())
-
-
-def is_uint16(dtype: DTypeLike | None, name: str) -> bool:
-    """Return whether values are stored as uint16. Raise if the format `name` lacks `dtype`."""
-    allowed = ("uint16",) if name == "dicom" else ("float32", "uint16")
-    kind = getattr(dtype, "__name__", str(dtype or allowed[0]))
-    if kind not in allowed:
-        raise ArcbeamError(f"The {name} format takes {' or '.join(allowed)}, not {kind}.")
-    return kind == "uint16"
 
 
 def _extremes(start: int, slab: Block) -> tuple[float, float]:

@@ -7,7 +7,6 @@ from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.valuerep import DSfloat
 
 from arcbeam import __version__
-from arcbeam.kernels.quantization import UINT16_MAX
 from arcbeam.writing.output.export import Export
 from arcbeam.writing.output.ownership import MARKER
 from arcbeam.writing.output.staging import Target
@@ -53,7 +52,7 @@ def _series(export: Export, name: str) -> Dataset:
     data.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
     data.PixelSpacing = _decimals(*grid.spacing[1:])
     data.SliceThickness = data.SpacingBetweenSlices = _decimals(grid.spacing[0])[0]
-    data.RescaleSlope, data.RescaleIntercept = _decimals(*export.scaling)
+    data.RescaleSlope, data.RescaleIntercept = _decimals(*export.scaling.coefficients)
     data.RescaleType = "HU" if export.unit == "HU" else "US"
     data.WindowCenter, data.WindowWidth = _window(export)
     # The default windowing function assumes integers, and a width of at least 1.
@@ -68,8 +67,8 @@ def _window(export: Export) -> list[DSfloat]:
     Without a window, ImageJ shows values in 1/mm as black.
     """
     assert export.scaling is not None
-    width = export.scaling.slope * UINT16_MAX
-    return _decimals(export.scaling.intercept + width / 2, width)
+    low, high = export.scaling.value_range
+    return _decimals((low + high) / 2, high - low)
 
 
 def write(export: Export, target: Target) -> None:

@@ -55,7 +55,7 @@ class Comparison:
     match: Match
     #: Whether the stored values vary at all. Slabs of empty space match under many settings.
     has_contrast: bool
-    #: The voxels that uint16 clips, by each slab's first slice.
+    #: The voxels that an integer type clips, by each slab's first slice.
     clipped: dict[int, Clipped]
 
 
@@ -134,7 +134,7 @@ def _compare_slab(
         stored = array[z, y].astype(np.float32)
         new = encode(slab[z.start - start : z.stop - start, y], scaling, clipped)
         new = new.astype(np.float32)
-        # Two roundings to uint16 can differ by one step, and two to float32 by a few.
+        # Two roundings to integers can differ by one step, and two to float32 by a few.
         step = 1 if scaling else 4 * np.spacing(np.abs(np.nan_to_num(stored)).max())
         rounding = _ROUNDING * span + step
         if np.allclose(stored, new, rtol=0, atol=rounding, equal_nan=True):

@@ -40,7 +40,7 @@ class ExportNotes:
     settings: dict[str, Any] = field(default_factory=dict)
     #: The keys whose values were estimated from the data, and not stated.
     estimated: list[str] = field(default_factory=list)
-    #: The slope and the intercept of uint16 values.
+    #: The slope and the intercept of integer values.
     scaling: list[float] | None = None
     #: A digest of the projections that every release can compare.
     data_digest: str | None = None
@@ -57,7 +57,7 @@ class ExportNotes:
             software=software_versions(),
             settings=settings,
             estimated=list(estimated),
-            scaling=list(export.scaling) if export.scaling else None,
+            scaling=list(export.scaling.coefficients) if export.scaling else None,
             data_digest=data_digest(export.original),
             fingerprints=fingerprints(export.original),
         )

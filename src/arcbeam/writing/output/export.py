@@ -39,13 +39,13 @@ class Export:
     progress: Progress
     #: The volume as the caller gave it. `volume` may be a copy in other slabs, or on disk.
     original: Array
-    #: Whether the range of uint16 values was given, and not found from the volume.
+    #: Whether the range of integer values was given, and not found from the volume.
     is_range_given: bool
     clipped: Clipped = field(default_factory=Clipped)
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype("<f4" if self.scaling is None else "<u2")
+        return np.dtype(self.scaling.dtype if self.scaling else "float32").newbyteorder("<")
 
     @property
     def is_in_mm(self) -> bool:
