@@ -115,7 +115,8 @@ def test_values_voxel_size_and_settings_read_back(tmp_path, volume, name, dtype)
 
 def test_a_very_large_tiff_has_one_header_as_imagej_expects(tmp_path, volume, monkeypatch):
     monkeypatch.setattr(tiff, "ONE_HEADER_BYTES", 1000)
-    ab.save(volume, tmp_path / "v.tif")
+    with pytest.warns(ab.ArcbeamWarning, match="one slice in ITK and Pillow"):
+        ab.save(volume, tmp_path / "v.tif")
     with Image.open(tmp_path / "v.tif") as image:
         assert image.n_frames == 1 and "images=10" in image.tag_v2[270]
         block = np.fromfile(tmp_path / "v.tif", "<f4", volume.size, offset=image.tag_v2[273][0])

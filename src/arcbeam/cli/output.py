@@ -15,7 +15,7 @@ from arcbeam.runtime.progress import Progress
 #: Raise this when a key of the JSON output is removed, or changes its meaning.
 _JSON_VERSION = 1
 #: Options that help with a diagnostic, but that are not settings.
-_HINTS = {"volume.mostly-air": "--fit-object"}
+_HINTS = {"volume.mostly-air": "--fit-object", "export.large-tiff": "--format bigtiff"}
 _BAR_STEPS = 1000
 _BAR_LAYOUT = "{l_bar}{bar}| {elapsed} gone, {remaining} left"
 #: The seconds between updates of a bar: in a terminal, and in a log file.

@@ -27,7 +27,7 @@ def register(commands: options.Commands) -> None:
     add("--auto", action="store_true", help="choose what is not stated, as 'arcbeam auto' does")
     add("--align", action="store_true", help="estimate the center of rotation, tilt and direction")
     add("--fit-object", action="store_true", help="fit the grid and the mask to the object")
-    add("--format", choices=FORMATS, help="if the name of OUT does not tell")
+    add("--format", choices=FORMATS, help="if the name of OUT does not tell, or for a BigTIFF")
     add(
         "--dtype",
         choices=FORMATS["tiff"].dtypes,

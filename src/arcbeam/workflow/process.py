@@ -159,7 +159,8 @@ class Result:
         path
             The file or folder to write. Its name gives the format, as in `arcbeam.save`.
         format
-            ``tiff``, ``tiff-series``, ``zarr``, ``nifti`` or ``dicom``, if the name does not tell.
+            ``tiff``, ``tiff-series``, ``zarr``, ``nifti`` or ``dicom``, if the name does not tell;
+            or ``bigtiff``.
         dtype
             ``float32``; or ``uint16`` or ``uint8``, with the scale recorded.
         value_range

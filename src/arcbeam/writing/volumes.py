@@ -25,6 +25,7 @@ from arcbeam.volumes.execution import in_slabs, run_slabs
 from arcbeam.volumes.graph import for_writing, plan_of
 from arcbeam.volumes.workers import Workers, connected
 from arcbeam.writing.formats import FORMATS, format_for, stored_dtype
+from arcbeam.writing.formats.tiff import size_warnings
 from arcbeam.writing.output.export import RECORD_VERSION, Export
 from arcbeam.writing.output.ownership import unfinished
 from arcbeam.writing.output.scaling import scaling_for
@@ -63,7 +64,8 @@ def save(
         The voxels' positions. None takes it from a volume that `reconstruct` made.
     format
         ``tiff``, ``tiff-series``, ``zarr``, ``nifti`` or ``dicom``. None chooses by the name:
-        ``.tif``, no suffix, ``.zarr``, ``.nii`` or ``.nii.gz``, and ``.dcm``.
+        ``.tif``, no suffix, ``.zarr``, ``.nii`` or ``.nii.gz``, and ``.dcm``. ``bigtiff`` is for
+        a stack over 4 GB that ITK or Pillow must read.
     dtype
         ``float32``; or ``uint16`` or ``uint8``, scaled to `value_range` with the scale recorded.
         Without a range, the volume is kept in a temporary float32 file until its own range is
@@ -99,6 +101,7 @@ def save(
     voxels = math.prod(grid.shape)
     size = output_bytes(grid, format_name, dtype) - _unfinished_bytes(target.path)
     target.check_room(size)
+    diagnostics.report(*size_warnings(format_name, output_bytes(grid, format_name, dtype)))
     with target.claimed(), connected(workers, slabs) as client, ExitStack() as stack:
         scaling = None
         if dtype != "float32":

@@ -27,6 +27,8 @@ class Format(NamedTuple):
 
 FORMATS = {
     "tiff": Format("TIFF stack", (".tif", ".tiff"), "tiff:write_stack"),
+    # A name that ends in .tif stands for the first format, so this one has to be asked for.
+    "bigtiff": Format("BigTIFF stack", (".tif", ".tiff"), "tiff:write_bigtiff"),
     "tiff-series": Format("TIFF series in a folder", ("",), "tiff:write_series"),
     "zarr": Format("OME-Zarr", (".zarr",), "ome_zarr:write", overhead=8 / 7),
     "nifti": Format("NIfTI", (".nii", ".nii.gz"), "nifti:write"),

@@ -47,7 +47,7 @@ def is_own_file(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
-        if head.startswith(b"II*\0"):
+        if head.startswith((b"II*\0", b"II+\0")):  # TIFF or BigTIFF
             with tifffile.TiffFile(path) as tiff:
                 return has_record(tiff)
         if head.startswith(b"\x1f\x8b"):
