@@ -5,13 +5,14 @@ import numpy as np
 from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic, Severity
 from arcbeam.geometry.orbit import unwrap_deg
-from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.settings.keys import ADJUSTMENTS, ANGLE_KEYS, FIXED_BY_POSES, POSE_KEYS
+from arcbeam.reading.files.stored_scan import PIXEL_SIZE_AT_SAMPLE, StoredScan
+from arcbeam.settings.keys import ADJUSTMENTS, ANGLE_KEYS, FIXED_BY_POSES, POSE_KEYS, Settings
 from arcbeam.workflow.layered_settings import LayeredSettings
 from arcbeam.workflow.scan_geometry import gives_angles, is_in_pixels
 
 #: Angles in file names agree with the assumed angles if they are within this fraction of a step.
 _AGREEING_STEPS = 0.25
+_NEGLIGIBLE_MAGNIFICATION = 1.01
 
 _UNKNOWN_PIXEL_SIZE = diagnostics.warning(
     "geometry.unknown-pixel-size",
@@ -27,11 +28,31 @@ def file_diagnostics(source: StoredScan, layers: LayeredSettings) -> list[Diagno
         found += _angles_in_file_names(source)
     if is_in_pixels(layers.effective):
         found.append(_UNKNOWN_PIXEL_SIZE)
+    found += _unmagnified_pixel_size(source, layers.effective)
 
     chosen = set(layers.chosen.given())
     if chosen.intersection(POSE_KEYS):
         chosen.update(FIXED_BY_POSES, ADJUSTMENTS)
     return [one for one in found if chosen.isdisjoint(one.resolved_by)]
+
+
+def _unmagnified_pixel_size(source: StoredScan, settings: Settings) -> list[Diagnostic]:
+    """Warn if the user's distances turn the pixel size at the sample into the detector's."""
+    is_at_sample = any(one.code == PIXEL_SIZE_AT_SAMPLE for one in source.diagnostics)
+    if not (is_at_sample and source.settings.parallel and settings.pitch):
+        return []
+    if not (settings.source_to_axis and settings.source_to_detector):
+        return []
+    magnification = settings.source_to_detector / settings.source_to_axis
+    if magnification < _NEGLIGIBLE_MAGNIFICATION:
+        return []
+    pitch = [float(f"{side * magnification:.6g}") for side in np.broadcast_to(settings.pitch, 2)]
+    text = (
+        "The file gives the pixel size at the sample, but a cone beam needs that at the detector. "
+        f"Set `pitch = {pitch}`."
+    )
+    details = {"fix": {"pitch": pitch}, "resolved_by": ("pitch",)}
+    return [diagnostics.warning("geometry.pixel-size-not-magnified", text, **details)]
 
 
 def _angles_in_file_names(source: StoredScan) -> list[Diagnostic]:

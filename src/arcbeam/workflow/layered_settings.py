@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.methods.registry import METHODS
@@ -37,13 +39,26 @@ class LayeredSettings:
         return self.stated.updated(**self.estimated) if self.estimated else self.stated
 
     @cached_property
+    def _file_values(self) -> Settings:
+        """The scanner's settings, adapted to the beam that the user states."""
+        from_file = self.from_file
+        chosen = self.chosen
+        if chosen.source_to_axis or chosen.source_to_detector:
+            # The user's distances give the propagation distance, and so override the file's.
+            return from_file.updated(propagation_distance=None)
+        if chosen.parallel and from_file.source_to_axis and from_file.source_to_detector:
+            # A parallel beam does not magnify, so its pixel size is that at the sample.
+            magnification = from_file.source_to_detector / from_file.source_to_axis
+            lengths = {key: getattr(from_file, key) for key in ("pitch", "propagation_distance")}
+            return from_file.updated(
+                **{key: np.divide(value, magnification) for key, value in lengths.items() if value}
+            )
+        return from_file
+
+    @cached_property
     def effective(self) -> Settings:
         """All three layers together."""
-        from_file = self.from_file
-        if self.chosen.source_to_axis is not None:
-            # The user's distances give the propagation distance, and so override the file's.
-            from_file = from_file.updated(propagation_distance=None)
-        merged = from_file.updated(**self.chosen.given())
+        merged = self._file_values.updated(**self.chosen.given())
         if self.chosen.flat and self.chosen.air is None:
             return merged.updated(air="flat")
         return merged
@@ -58,7 +73,7 @@ class LayeredSettings:
         value = getattr(self.effective, key)
         if value is None:
             return Origin.DEFAULT
-        if getattr(self.stated, key) is None and getattr(self.from_file, key) == value:
+        if getattr(self.stated, key) is None and getattr(self._file_values, key) == value:
             return Origin.FILE
         return Origin.USER
 

@@ -1,25 +1,20 @@
-"""Reading images, lengths, angles and energies from HDF5 files, for all formats that use HDF5."""
+"""Reading images, numbers, units and angles from HDF5 files, for all formats that use HDF5."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 import h5py
 import hdf5plugin  # noqa: F401 (it registers Blosc, bitshuffle and other compression filters)
 import numpy as np
 from dask.base import tokenize
 
-from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.access import as_real_dtype, file_state, translate_read_errors
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
-from arcbeam.reading.files.stored_scan import PARALLEL_BEAM_ASSUMED
-from arcbeam.reading.files.text import MM_PER_UNIT
+from arcbeam.reading.files.text import MM_PER_UNIT, to_number
 from arcbeam.scans.arrays import ArrayStack
 from arcbeam.scans.stack import Block, Stack, Views
-
-_KEV_PER_UNIT = {"kev": 1, "ev": 1e-3}
 
 
 class Hdf5Stack(Stack):
@@ -115,8 +110,12 @@ def _unknown_filters(data: h5py.Dataset) -> list[str]:
 def as_text(value: object) -> str:
     """Return the value of an attribute or a dataset as lowercase text."""
     if isinstance(value, np.ndarray):
-        value = np.ravel(value)[0]
-    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+        value = np.ravel(value)[0] if value.size else ""
+    stored = value if isinstance(value, bytes) else str(value).encode(errors="surrogateescape")
+    try:
+        text = stored.decode()
+    except UnicodeDecodeError:  # Some programs write the µ of a unit in Latin-1.
+        text = stored.decode("latin-1")
     return text.strip().lower()
 
 
@@ -139,13 +138,24 @@ def read_values(item: h5py.Dataset) -> np.ndarray:
         return np.ravel(item[()])
 
 
-def read_number(group: h5py.Group, *names: str) -> float | None:
-    """Read the first of these datasets as one number. Return None if it is absent or NaN."""
-    item = first_dataset(group, *names)
-    if item is None or not item.size:
+def number_in(item: h5py.Dataset | None) -> float | None:
+    """Read a dataset's first value as a number. Return None if it is absent, NaN or other text."""
+    if not isinstance(item, h5py.Dataset) or not item.size:
         return None
-    number = float(read_values(item)[0])
-    return number if np.isfinite(number) else None
+    value = read_values(item)[0]
+    if item.dtype.kind not in "fiub":
+        return to_number(as_text(value))
+    return float(value) if np.isfinite(value) else None
+
+
+def read_number(group: h5py.Group, *names: str) -> float | None:
+    """Read the first of these datasets that exists, as `number_in` does."""
+    return number_in(first_dataset(group, *names))
+
+
+def first_nonzero(group: h5py.Group, *names: str) -> h5py.Dataset | None:
+    """Return the first of these datasets with a number other than 0, which means "not set"."""
+    return next(filter(number_in, map(group.get, names)), None)
 
 
 def unit_of(item: h5py.Dataset) -> str:
@@ -160,72 +170,3 @@ def read_degrees(item: h5py.Dataset) -> np.ndarray:
     """Read angles in degrees. They are converted if the dataset's unit is radians."""
     angles = read_values(item).astype(float)
     return np.degrees(angles) if unit_of(item).startswith("rad") else angles
-
-
-def _unknown_unit_note(item: h5py.Dataset) -> Diagnostic:
-    return note("files.unknown-unit", f"{item.name} has no known unit, so it is not used.")
-
-
-def _read_mm(item: h5py.Dataset | None, diagnostics: list[Diagnostic]) -> float | None:
-    """Read the absolute value of a length in mm, or None if it or its unit is not known."""
-    if item is None or not np.isfinite(read_values(item)[0]):
-        return None
-    scale = mm_per_unit(item)
-    if scale is None:
-        diagnostics.append(_unknown_unit_note(item))
-        return None
-    return abs(float(read_values(item)[0])) * scale
-
-
-def length_settings(
-    source_distance: h5py.Dataset | None,
-    detector_distance: h5py.Dataset | None,
-    pixel_height: h5py.Dataset | None,
-    pixel_width: h5py.Dataset | None,
-    diagnostics: list[Diagnostic],
-) -> dict[str, Any]:
-    """Return the settings for the beam's distances and the pixel size.
-
-    Both distances are measured from the sample. Without a source distance, the beam is parallel.
-    """
-    source_to_axis = _read_mm(source_distance, diagnostics)
-    axis_to_detector = _read_mm(detector_distance, diagnostics)
-    height = _read_mm(pixel_height, diagnostics)
-    width = _read_mm(pixel_width, diagnostics)
-    source_to_detector = None
-    if source_to_axis and axis_to_detector is not None:
-        source_to_detector = source_to_axis + axis_to_detector
-    # A source distance in an unknown unit still shows that the beam is not parallel.
-    has_source = source_distance is not None and np.nan_to_num(read_values(source_distance)).any()
-    return {
-        "parallel": None if has_source else True,
-        "source_to_axis": source_to_axis or None,
-        "source_to_detector": source_to_detector,
-        "pitch": (height or width, width) if width else None,
-        "propagation_distance": None if has_source else axis_to_detector or None,
-    }
-
-
-def read_energy_kev(group: h5py.Group, diagnostics: list[Diagnostic], *names: str) -> float | None:
-    """Read the first of these datasets as a photon energy, or None if it is not usable."""
-    item = first_dataset(group, *names)
-    if item is None or item.dtype.kind not in "fiu":
-        return None
-    energy = read_number(group, *names)
-    if not energy or energy < 0:
-        return None
-    scale = _KEV_PER_UNIT.get(unit_of(item))
-    if scale is None:
-        diagnostics.append(_unknown_unit_note(item))
-        return None
-    return energy * scale
-
-
-def parallel_beam_warning(path: Path) -> Diagnostic:
-    return warning(
-        PARALLEL_BEAM_ASSUMED,
-        f"{path.name} gives no source distance, so a parallel beam is assumed. Set `parallel` to "
-        "confirm that, or give `source_to_axis` and `source_to_detector`.",
-        fix={"parallel": True},
-        resolved_by=("parallel", "source_to_axis"),
-    )

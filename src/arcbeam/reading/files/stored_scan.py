@@ -15,6 +15,8 @@ from arcbeam.settings.keys import Settings
 
 #: The code of the warning that a file gives no source distance, so a parallel beam is assumed.
 PARALLEL_BEAM_ASSUMED = "geometry.parallel-beam-assumed"
+#: The code of the note that the file's pixel size at the sample is used, and not the detector's.
+PIXEL_SIZE_AT_SAMPLE = "geometry.pixel-size-at-sample"
 #: The code of the note that lists the files which are not part of the scan.
 FILES_LEFT_OUT = "files.left-out"
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -12,17 +11,17 @@ from arcbeam.reading.files.hdf5_data import (
     Hdf5Stack,
     as_text,
     first_dataset,
-    length_settings,
-    parallel_beam_warning,
+    first_nonzero,
+    number_in,
     read_degrees,
-    read_energy_kev,
-    read_number,
     read_values,
 )
 from arcbeam.reading.files.orientation import reordered
 from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.formats import data_exchange_beam
+from arcbeam.reading.formats.beamline import agree, beam_settings, read_energy_kev
 from arcbeam.scans.arrays import PrivateArray
-from arcbeam.scans.stack import Stack
+from arcbeam.scans.stack import Block, Derived, Stack, Views
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
 
@@ -31,6 +30,12 @@ _FIELDS = {"flat": "exchange/data_white", "dark": "exchange/data_dark"}
 _INSTRUMENT = "measurement/instrument/"
 _DETECTOR = f"{_INSTRUMENT}detector/"
 _ACQUISITION = "process/acquisition/"
+_ENERGY_PATHS = (f"{_INSTRUMENT}monochromator/energy", f"{_INSTRUMENT}source/energy")
+#: The groups that may describe the rotation, and the names of its start, step and end in them.
+_ROTATION_GROUPS = (f"{_ACQUISITION}rotation", f"{_ACQUISITION}setup", f"{_INSTRUMENT}acquisition")
+_ROTATION_START = ("rotation_start", "start", "rotation_start_angle")
+_ROTATION_STEP = ("rotation_step", "step", "angular_step")
+_ROTATION_END = ("rotation_end", "end", "rotation_end_angle")
 
 
 def read(path: Path, file: h5py.File) -> StoredScan:
@@ -38,10 +43,13 @@ def read(path: Path, file: h5py.File) -> StoredScan:
     images = _open_images(path, file, PROJECTIONS)
     flats = _open_fields(path, file, "flat", images.shape, diagnostics)
     darks = _open_fields(path, file, "dark", images.shape, diagnostics)
-    lengths = _lengths(path, file, diagnostics)
+    if flats is not None:
+        flats = _at_exposure_of_projections(file, flats, darks, diagnostics)
+    beam = data_exchange_beam.read_beam(file, diagnostics)
+    lengths = beam_settings(path, beam, images.shape[1:], None, diagnostics)
     diagnostics += _shift_warnings(file)
     angles = _angles(file, images.shape[0], diagnostics)
-    energy = read_energy_kev(file, diagnostics, f"{_INSTRUMENT}monochromator/energy")
+    energy = read_energy_kev(first_nonzero(file, *_ENERGY_PATHS), diagnostics)
     settings = Settings().updated(**lengths, **angle_settings(angles), energy_kev=energy)
     return StoredScan(images, settings, flats, darks, file[PROJECTIONS].dtype, tuple(diagnostics))
 
@@ -61,51 +69,59 @@ def _open_fields(
     """Open the flat or dark fields. If the scan took none, the file may give a constant instead."""
     name = _FIELDS[role]
     fields = _open_images(path, file, name) if name in file and file[name].size else None
-    level = read_number(file, f"{_ACQUISITION}{role}_fields/{role}_field_value")
-    if not level or (fields is not None and fields.image(0).any()):
+    if fields is not None and fields.image(0).any():
         return fields
-    text = f"The file has no {role} fields, so its {role}_field_value of {level:g} is used instead."
+    # If no field was taken, areaDetector still writes one of zeros.
+    group = f"{_ACQUISITION}{role}_fields"
+    level = number_in(first_nonzero(file, f"{group}/{role}_field_value", f"{group}/value"))
+    if level is None:
+        return fields if role == "dark" else None
+    text = f"The file has no {role} fields, so its {role} level of {level:g} is used instead."
     diagnostics.append(note("files.constant-field", text))
     return PrivateArray(np.broadcast_to(np.float32(level), (1, *shape[1:])))
 
 
-def _lengths(path: Path, file: h5py.File, diagnostics: list[Diagnostic]) -> dict[str, Any]:
-    """Return the settings for the distances, and for the pixel size after binning."""
-    lengths = length_settings(
-        file.get(f"{_INSTRUMENT}source/distance"),
-        first_dataset(file, f"{_DETECTOR}distance", f"{_INSTRUMENT}sample/detector_distance"),
-        _pixel_size(file, "y"),
-        _pixel_size(file, "x"),
-        diagnostics,
+def _at_exposure_of_projections(
+    file: h5py.File, flats: Stack, darks: Stack | None, diagnostics: list[Diagnostic]
+) -> Stack:
+    """Scale the flat fields, if they were taken with another exposure time than the projections."""
+    group = f"{_ACQUISITION}flat_fields/"
+    mode = first_dataset(file, *(f"{one}different_flat_exposure" for one in (group, _DETECTOR)))
+    flat_paths = (
+        f"{group}flat_exposure_time",
+        f"{_DETECTOR}exposure_time_flat",
+        f"{_DETECTOR}brightfield_exposure_time",
     )
-    if lengths["parallel"]:
-        diagnostics.append(parallel_beam_warning(path))
-    binning = [read_number(file, f"{_DETECTOR}binning_{axis}") or 1 for axis in "yx"]
-    if lengths["pitch"] is None:
-        return lengths
-    if binning != [1, 1]:
-        lengths["pitch"] = np.multiply(lengths["pitch"], binning)
-        text = f"The detector pixel size includes the binning of {binning[0]:g}×{binning[1]:g}."
-        diagnostics.append(note("geometry.pixel-size-binned", text))
-    magnification = first_dataset(
-        file,
-        f"{_INSTRUMENT}objective/magnification",
-        f"{_INSTRUMENT}detection_system/objective/magnification",
+    flat_time = number_in(first_nonzero(file, *flat_paths))
+    time = number_in(file.get(f"{_DETECTOR}exposure_time"))
+    is_same = mode is not None and as_text(mode[()]) in ("same", "0")
+    is_constant = isinstance(flats, PrivateArray)
+    if is_same or is_constant or not (flat_time and time) or agree(flat_time, time):
+        return flats
+    text = (
+        f"The flat fields are scaled from their exposure time of {flat_time:g} s to the "
+        f"projections' {time:g} s."
     )
-    if magnification is not None and as_text(magnification[()]) not in ("1", "1.0", "1x"):
-        text = (
-            f"The detector pixel size is that of the camera, because {magnification.name} is not "
-            "applied. Give the effective pixel size as `pitch`."
-        )
-        diagnostics.append(
-            warning("geometry.magnification-not-applied", text, resolved_by=("pitch",))
-        )
-    return lengths
+    diagnostics.append(note("files.flat-exposure-scaled", text))
+    return _ScaledAboveDark(flats, darks, time / flat_time)
 
 
-def _pixel_size(file: h5py.File, axis: str) -> h5py.Dataset | None:
-    names = (f"pixel_size_{axis}", f"{axis}_pixel_size", "pixel_size")
-    return first_dataset(file, *(_DETECTOR + name for name in names))
+class _ScaledAboveDark(Derived):
+    """A stack whose signal above the mean dark field is multiplied by a factor."""
+
+    token_name = "_ScaledAboveDark"
+
+    def __init__(self, source: Stack, darks: Stack | None, factor: float) -> None:
+        super().__init__(source, darks and darks.name, factor)
+        self.darks = darks
+        self.factor = np.float32(factor)
+
+    def read(self, views: Views, rows: slice) -> Block:
+        dark: Block | float = 0
+        if self.darks is not None:
+            sums = (self.darks.read(batch, rows).sum(axis=0) for batch in self.darks.batches())
+            dark = sum(sums) / self.darks.shape[0]
+        return (self.source.read(views, rows) - dark) * self.factor + dark
 
 
 def _shift_warnings(file: h5py.File) -> Iterator[Diagnostic]:
@@ -128,14 +144,14 @@ def _angles(file: h5py.File, views: int, diagnostics: list[Diagnostic]) -> np.nd
     if "exchange/theta" in file:
         return read_degrees(file["exchange/theta"])
 
-    def rotation(name: str) -> float | None:
-        group = f"{_ACQUISITION}rotation"
-        item = first_dataset(file, f"{group}/rotation_{name}", f"{group}/{name}")
+    def rotation(names: tuple[str, ...]) -> float | None:
+        paths = (f"{group}/{name}" for group in _ROTATION_GROUPS for name in names)
+        item = first_dataset(file, *paths)
         return None if item is None else float(read_degrees(item)[0])
 
-    start = rotation("start") or 0
-    step = rotation("step")
-    end = rotation("end")
+    start = rotation(_ROTATION_START) or 0
+    step = rotation(_ROTATION_STEP)
+    end = rotation(_ROTATION_END)
     if step:
         return start + step * np.arange(views)
     if end is None:

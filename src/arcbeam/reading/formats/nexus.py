@@ -66,8 +66,9 @@ def _find_angles(
     A list in one of the frames' own `groups` is preferred, and then the one with the widest range.
     """
     candidates = []
+    prefix = f"{entry}/" if entry else ""
     for path, array in arrays.items():
-        if array.ndim != 1 or len(array) not in lengths or not path.startswith(entry):
+        if array.ndim != 1 or len(array) not in lengths or not path.startswith(prefix):
             continue
         group_and_name = "/".join(path.lower().split("/")[-2:])
         if not _ANGLE_NAME.search(group_and_name):

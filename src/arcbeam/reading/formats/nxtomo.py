@@ -16,16 +16,16 @@ from arcbeam.reading.files.hdf5_data import (
     Hdf5Stack,
     as_text,
     first_dataset,
-    length_settings,
+    first_nonzero,
     mm_per_unit,
-    parallel_beam_warning,
     read_degrees,
-    read_energy_kev,
     read_number,
     read_values,
     unit_of,
 )
 from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.formats import nxtomo_beam
+from arcbeam.reading.formats.beamline import beam_settings, read_energy_kev
 from arcbeam.scans.stack import Views, ViewSubset
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
@@ -36,7 +36,8 @@ IMAGE_KEY_NAMES = ("image_key_control", "image_key")
 PROJECTION, _FLAT, _DARK = range(3)
 
 _DETECTOR = "instrument/detector/"
-_CENTER_FIELD = "x_rotation_axis_pixel_position"
+#: The second is the name before version 1.4 of the nxtomo package's layout.
+_CENTER_FIELDS = ("x_rotation_axis_pixel_position", "estimated_cor_from_motor")
 _ANGLE_PATHS = ("sample/rotation_angle", "data/rotation_angle")
 _ENERGY_PATHS = (
     "instrument/beam/incident_energy",
@@ -109,18 +110,12 @@ def read(path: Path, file: h5py.File, scan: NexusScan) -> StoredScan:
         text = f"{unused} invalid or alignment frames are left out."
         diagnostics.append(note("files.frames-left-out", text))
 
-    lengths = length_settings(
-        scan.entry.get("instrument/source/distance"),
-        scan.detector.get("distance"),
-        scan.detector.get("y_pixel_size"),
-        scan.detector.get("x_pixel_size"),
-        diagnostics,
-    )
-    if lengths["parallel"]:
-        diagnostics.append(parallel_beam_warning(path))
     flip_rows, flip_columns = _flips(scan.detector, diagnostics)
     center = _center(scan, frames.shape, flip_columns, diagnostics)
-    energy = read_energy_kev(scan.entry, diagnostics, *_ENERGY_PATHS)
+    beam = nxtomo_beam.read_beam(scan.entry, scan.detector, _is_from_esrf(scan), diagnostics)
+    center_column = None if center is None else center[1]
+    lengths = beam_settings(path, beam, frames.shape[1:], center_column, diagnostics)
+    energy = read_energy_kev(first_nonzero(scan.entry, *_ENERGY_PATHS), diagnostics)
     settings = Settings().updated(**lengths, center=center, energy_kev=energy)
     if scan.angles is None:
         text = (
@@ -212,7 +207,8 @@ def _center(
             "horizontal rotation axis."
         )
         diagnostics.append(note("geometry.horizontal-axis-not-used", text))
-    position = read_number(scan.detector, _CENTER_FIELD)
+    field = next((name for name in _CENTER_FIELDS if name in scan.detector), _CENTER_FIELDS[0])
+    position = read_number(scan.detector, field)
     if position is None:
         if _is_half_acquisition(scan.detector):
             text = (
@@ -221,7 +217,7 @@ def _center(
             )
             diagnostics.append(warning("geometry.center-unknown", text, resolved_by=("center",)))
         return None
-    column = _center_column(position, columns, _is_from_esrf(scan), diagnostics)
+    column = _center_column(field, position, columns, _is_from_esrf(scan), diagnostics)
     if column is None:
         return None
     if flip_columns:
@@ -244,7 +240,7 @@ def _is_from_esrf(scan: NexusScan) -> bool:
 
 
 def _center_column(
-    position: float, width: int, is_from_esrf: bool, diagnostics: list[Diagnostic]
+    field: str, position: float, width: int, is_from_esrf: bool, diagnostics: list[Diagnostic]
 ) -> float | None:
     """Convert the stored position of the center of rotation to a column.
 
@@ -256,7 +252,7 @@ def _center_column(
     possible = [(origin, column) for origin, column in interpretations if 0 <= column <= width - 1]
     if not possible:
         text = (
-            f"{_CENTER_FIELD}, {position:g}, is off the detector, so it is not used. Find the "
+            f"{field}, {position:g}, is off the detector, so it is not used. Find the "
             "center of rotation."
         )
         diagnostics.append(warning("geometry.center-off-detector", text, resolved_by=("center",)))
@@ -265,7 +261,7 @@ def _center_column(
         possible.sort(key=lambda interpretation: abs(interpretation[1] - middle))
     origin, column = possible[0]
     text = (
-        f"The file's {_CENTER_FIELD}, {position:g}, is counted from {origin}, which puts the "
+        f"The file's {field}, {position:g}, is counted from {origin}, which puts the "
         f"center of rotation at column {column:g}."
     )
     is_near_middle = abs(column - middle) <= _NEAR_MIDDLE_FRACTION * width

@@ -21,6 +21,7 @@ from arcbeam.writing.output.export import Export
 
 #: These methods iterate, so their fine detail changes with an improvement of the solver.
 _ITERATIVE_METHODS = ("sart", "arc-completed")
+_HDF5_SUFFIXES = (".nx", ".nxs", ".h5", ".hdf5", ".hdf")
 #: An estimate of these keys changes no edge in the image.
 _LEVEL_KEYS = {"air", "value_range"}
 #: Another estimate of these keys moves or blurs edges, but keeps the local means.
@@ -101,6 +102,9 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
     geometry = plan.given.geometry
     # Release 0.4 corrected metal artifact reduction, and masks and grids about other axes than z.
     if Fault.METAL in stack.corrected_faults or is_about_another_axis(geometry):
+        return True
+    # It corrected the pixel size, the dark level and the flat fields of synchrotrons' files.
+    if any(path.suffix.lower() in _HDF5_SUFFIXES for path in stack.inputs):
         return True
     # It also changed how phase retrieval treats the ends of a truncated row.
     is_truncated = any(one.code == "projections.truncated" for one in plan.diagnostics)
