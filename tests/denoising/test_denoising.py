@@ -2,6 +2,7 @@
 
 import json
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 
@@ -340,3 +341,34 @@ def test_the_shell_correlation_is_that_of_two_separate_scans():
         theirs = np.vdot(a, b).real / (np.linalg.norm(a) * np.linalg.norm(b))
         near = np.abs(noisy.frequencies - frequency) < 0.025
         assert noisy.correlation[near].mean() == pytest.approx(theirs, abs=0.12)
+
+
+@pytest.mark.fit
+def test_training_neither_uses_nor_changes_the_callers_pytorch_state(monkeypatch, request):
+    torch = pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
+    from arcbeam.denoising.training import trained
+
+    monkeypatch.setattr("arcbeam.denoising.training._STEPS", 4)
+    image, noise = np.random.default_rng(0).normal(size=(2, 3, 16, 16)).astype(np.float32)
+    everywhere = np.ones(image.shape, bool)
+    split = noise_sample.Split(image, noise, ab.Grid(image.shape, 1), everywhere, everywhere)
+    plain = trained(split, 3, silent)
+
+    def state():
+        with ThreadPoolExecutor(1) as other:
+            threads = torch.get_num_threads(), other.submit(torch.get_num_threads).result()
+        modes = torch.is_grad_enabled(), torch.is_inference_mode_enabled()
+        defaults = torch.get_default_dtype(), torch.are_deterministic_algorithms_enabled()
+        return threads, modes, defaults, torch.get_rng_state().numpy().tobytes()
+
+    threads = torch.get_num_threads()
+    request.addfinalizer(lambda: torch.set_num_threads(threads))
+    request.addfinalizer(lambda: torch.set_default_dtype(torch.float32))
+    torch.set_num_threads(threads + 2)
+    torch.set_default_dtype(torch.float64)
+    with torch.inference_mode(), torch.device("meta"), torch.autocast("cpu"):
+        states = [state()]
+        layers = trained(split, 3, lambda stage, done: states.append(state()))
+        states.append(state())
+    assert len(set(states)) == 1
+    assert layers[-1].any() and all(map(np.array_equal, layers, plain))

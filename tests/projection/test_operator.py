@@ -115,3 +115,30 @@ def test_tensors_are_differentiable_in_batches():
     np.testing.assert_allclose(projected[1].ravel(), matrix @ volumes[1].numpy().ravel())
     with pytest.raises(ab.ArcbeamError, match="last axes"):
         matrix.project_tensor(volumes.ravel())
+
+
+@pytest.mark.fit
+@pytest.mark.filterwarnings("ignore:.*torch.jit.script")
+def test_tensors_work_under_function_transforms():
+    torch = pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
+    geometry, grid = geometry_with([10, 70], 3, columns=5, pitch=1.5), ab.Grid((2, 3, 4), 1)
+    matrix = ab.operator(geometry, grid)
+    dense = torch.from_numpy(matrix @ np.eye(matrix.shape[1], dtype=np.float32))
+    for function, shape, wanted in (
+        (matrix.project_tensor, grid.shape, dense),
+        (matrix.backproject_tensor, geometry.shape, dense.T),
+    ):
+        batch = torch.linspace(0, 1, 3 * np.prod(shape)).reshape(*shape, 3)
+        first = batch[..., 0]
+
+        def loss(values, function=function):
+            return function(values).square().sum() / 2
+
+        for found, truth in (
+            (torch.func.jacrev(function)(first), wanted),
+            (torch.func.jacfwd(function)(first), wanted),
+            (torch.func.jvp(function, (first,), (2 * first,))[1], 2 * wanted @ first.ravel()),
+            (torch.func.hessian(loss)(first), wanted.T @ wanted),
+            (torch.vmap(torch.func.grad(loss), 3, 3)(batch), wanted.T @ wanted @ batch.view(-1, 3)),
+        ):
+            torch.testing.assert_close(found.reshape(truth.shape), truth, rtol=1e-4, atol=1e-4)

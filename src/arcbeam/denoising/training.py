@@ -2,11 +2,13 @@
 
 The input and the target of a patch show the same object, with uncorrelated noise, as in
 Noise2Noise. Both are made from the image and from a second realization of its noise.
+
+PyTorch runs only on this module's own threads. Its gradient mode, inference mode, autocast and
+default device belong to a thread, so the caller's neither apply here nor change.
 """
 
-from collections.abc import Iterator
+import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -39,17 +41,17 @@ _ADDED = 0.65
 #: This fraction of the patches lies in the object, and the rest anywhere in the field of view.
 _IN_OBJECT = 0.7
 _MAX_GRADIENT_NORM = 1.0
-_USUAL_THREADS = torch.get_num_threads()
+_thread_count_lock = threading.Lock()
 
 
-@contextmanager
-def _on_this_thread() -> Iterator[None]:
-    """Turn off PyTorch's own threads, which would only compete with the calling threads."""
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(_USUAL_THREADS)
+def _use_one_core() -> None:
+    """Stop PyTorch from dividing this thread's work, as that would compete with the other parts."""
+    with _thread_count_lock:
+        default = torch.get_num_threads()
+        torch.set_num_threads(1)
+        # That also set the default of every new thread. Another thread puts the default back.
+        with ThreadPoolExecutor(1) as other:
+            other.submit(torch.set_num_threads, default).result()
 
 
 def _inner(images: Tensor, by: int) -> Tensor:
@@ -99,47 +101,61 @@ class _Patches:
         image, noise = both.swapaxes(2, 3) if random.random() < 0.5 else both
         return image, noise if random.random() < 0.5 else -noise
 
-    def draw(self) -> tuple[Tensor, Tensor]:
+    def draw(self) -> tuple[Block, Block]:
         """Return a batch of inputs, and how far their middle slices exceed the targets."""
         image, noise = map(np.stack, zip(*(self._one() for _ in range(_PATCHES)), strict=True))
         scale = (1 + _ADDED**2) ** -0.5
-        given = torch.from_numpy((image + _ADDED * noise) * scale)
-        middle = _inner(torch.from_numpy(noise[:, self.reach[0]]), self.reach[1])
+        given = (image + _ADDED * noise) * scale
+        margin = self.reach[1]
+        middle = noise[:, self.reach[0], margin:-margin, margin:-margin]
         return given, middle * ((_ADDED + 1 / _ADDED) * scale)
 
 
-def _first_layers(slices: int, random: np.random.Generator) -> list[Tensor]:
+def _first_layers(slices: int, random: np.random.Generator) -> Layers:
     """Return initial layers that predict the local mean: the biases and the last mix are 0."""
     layers = (
         random.normal(0, np.sqrt(2 / np.prod(shape[1:])), shape) if shape[1:] else np.zeros(shape)
         for shape in layer_shapes(slices)
     )
-    return [torch.tensor(one, dtype=torch.float32, requires_grad=True) for one in layers]
+    return tuple(one.astype(np.float32) for one in layers)
 
 
 def trained(split: Split, slices: int, progress: Progress) -> Layers:
     """Return the trained layers. The same sample always gives the same weights."""
     random = np.random.default_rng(0)
     layers = _first_layers(slices, random)
-    if split.level:
-        _train(layers, _Patches(split, network_reach(slices, False), random), progress)
-    return tuple(one.detach().numpy() for one in layers)
-
-
-def _train(layers: list[Tensor], patches: _Patches, progress: Progress) -> None:
-    def gradients(given: Tensor, wanted: Tensor) -> tuple[Tensor, ...]:
-        with _on_this_thread(), torch.enable_grad():
-            loss = functional.mse_loss(noise_in(given, layers), wanted) / _PARTS
-            return torch.autograd.grad(loss, layers)
-
-    optimizer = torch.optim.Adam(layers, _RATE, fused=True)
-    with ThreadPoolExecutor(_PARTS) as pool:
+    if not split.level:
+        return layers
+    patches = _Patches(split, network_reach(slices, False), random)
+    with ThreadPoolExecutor(_PARTS, initializer=_use_one_core) as pool:
+        trainer = pool.submit(_Trainer, layers).result()
         for done in (np.arange(1, _STEPS + 1) / _STEPS).tolist():
-            parts = [pool.submit(gradients, *patches.draw()) for _ in range(_PARTS)]
-            for layer, *own in zip(layers, *(part.result() for part in parts), strict=True):
-                layer.grad = sum(own[1:], own[0]).contiguous()
-            optimizer.param_groups[0]["lr"] = _RATE * min(done / _WARM_UP, 1 - done)
-            with _on_this_thread():
-                torch.nn.utils.clip_grad_norm_(layers, _MAX_GRADIENT_NORM)
-                optimizer.step()
+            parts = [pool.submit(trainer.gradients, *patches.draw()) for _ in range(_PARTS)]
+            rate = _RATE * min(done / _WARM_UP, 1 - done)
+            pool.submit(trainer.step, [part.result() for part in parts], rate).result()
             progress("Training the denoiser", done)
+        return pool.submit(trainer.weights).result()
+
+
+class _Trainer:
+    """The layers as tensors, with their optimizer."""
+
+    def __init__(self, layers: Layers) -> None:
+        self.layers = [torch.from_numpy(one).clone().requires_grad_() for one in layers]
+        self.optimizer = torch.optim.Adam(self.layers, _RATE, fused=True)
+
+    def gradients(self, given: Block, wanted: Block) -> tuple[Tensor, ...]:
+        """Return the gradient of each layer, for one part of a step's patches."""
+        found = noise_in(torch.from_numpy(given), self.layers)
+        loss = functional.mse_loss(found, torch.from_numpy(wanted)) / _PARTS
+        return torch.autograd.grad(loss, self.layers)
+
+    def step(self, parts: list[tuple[Tensor, ...]], rate: float) -> None:
+        for layer, *own in zip(self.layers, *parts, strict=True):
+            layer.grad = sum(own[1:], own[0]).contiguous()
+        torch.nn.utils.clip_grad_norm_(self.layers, _MAX_GRADIENT_NORM)
+        self.optimizer.param_groups[0]["lr"] = rate
+        self.optimizer.step()
+
+    def weights(self) -> Layers:
+        return tuple(one.detach().numpy() for one in self.layers)
