@@ -64,8 +64,9 @@ class Geometry:
         the pixel that faces the source.
     axis_tilt_deg
         The tilt of the top of the rotation axis toward the source, in degrees, as in laminography.
-    poses, wander, sample_shifts
-        Set by `from_vectors`, the methods and `corrections.follow_motion`. Not a stable interface.
+    in_pixels, poses, wander, sample_shifts
+        Set by `load`, `from_vectors`, the methods and `corrections.follow_motion`. Not a stable
+        interface.
 
     Examples
     --------
@@ -84,6 +85,8 @@ class Geometry:
     source_offset: float
     stage_offset: float
     axis_tilt_deg: float
+    #: Whether the scale is unknown, so that lengths are in pixels. Comparisons ignore it.
+    in_pixels: bool
     #: ``[view, 4, 3]``; see `arcbeam.geometry.poses`.
     poses: Floats | None
     #: ``[view, 2]``: the common offset of the source and the detector from the orbit, outward and
@@ -105,6 +108,7 @@ class Geometry:
         source_offset: float = 0.0,
         stage_offset: float = 0.0,
         axis_tilt_deg: float = 0.0,
+        in_pixels: bool = False,
         poses: ArrayLike | None = None,
         wander: ArrayLike | None = None,
         sample_shifts: ArrayLike | None = None,
@@ -142,6 +146,8 @@ class Geometry:
             source_offset=numbers("source_offset", source_offset, 1)[0],
             stage_offset=numbers("stage_offset", stage_offset, 1)[0],
             axis_tilt_deg=tilt_angle("axis_tilt_deg", axis_tilt_deg),
+            # Binning keeps the pixel size whole, so any other size is a real one that was put in.
+            in_pixels=in_pixels and all(side.is_integer() for side in detector.pitch),
             poses=_per_view("poses", poses, (len(angles), 4, 3)),
             wander=_per_view("wander", wander, (len(angles), 2)),
             sample_shifts=_per_view("sample_shifts", sample_shifts, (len(angles), 3)),

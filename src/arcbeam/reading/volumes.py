@@ -117,7 +117,9 @@ def _read_dicom(files: list[Path]) -> Volume:
     first = slices[0]
     check_in_memory_size(files[0], (len(slices), first.Rows, first.Columns), 4)
     z_spacing = float(first.get("SliceThickness") or 1)
-    if len(slices) > 1:
+    if "ImagePositionPatient" not in first:
+        slices.sort(key=lambda data: int(data.get("InstanceNumber") or 0))
+    elif len(slices) > 1:
         slices, z_spacing = _sort_slices(files[0].parent, slices)
     images = [apply_modality_lut(data.pixel_array, data).astype(np.float32) for data in slices]
     values = np.concatenate([np.array(image, ndmin=3) for image in images])

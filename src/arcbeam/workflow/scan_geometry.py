@@ -110,6 +110,7 @@ def geometry_from(
         source_offset=settings.source_offset or 0,
         stage_offset=settings.stage_offset or 0,
         axis_tilt_deg=settings.axis_tilt_deg or 0,
+        in_pixels=is_in_pixels(settings),
     )
 
 

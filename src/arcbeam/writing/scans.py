@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from arcbeam.diagnostics import report, warning
+from arcbeam.geometry import Geometry
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.geometry import settings_of
+from arcbeam.settings.keys import Settings
 from arcbeam.settings.toml_file import FILE_NAME, to_toml
 from arcbeam.writing.output.ownership import MARKER, PROJECTIONS_FILE, SCAN_MARK, SOFTWARE
 from arcbeam.writing.output.staging import Target
@@ -39,7 +42,8 @@ def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **sett
 
 def write_scan(scan: Scan, folder: Path, **settings: Any) -> None:
     """Create `folder` and write the scan into it, without the checks of `save_scan`."""
-    stored = settings_of(scan.geometry).updated(source=PROJECTIONS_FILE, air="none", **settings)
+    stored = _geometry_settings(scan.geometry)
+    stored = stored.updated(source=PROJECTIONS_FILE, air="none", **settings)
     stack = scan.stack.without_cache()
     shape = scan.geometry.shape
     all_rows = slice(0, shape[1])
@@ -56,3 +60,18 @@ def write_scan(scan: Scan, folder: Path, **settings: Any) -> None:
     )
     (folder / FILE_NAME).write_text(to_toml(stored, folder), encoding="utf-8")
     (folder / MARKER).write_text(f"{json.dumps(SCAN_MARK)}\n")
+
+
+def _geometry_settings(geometry: Geometry) -> Settings:
+    """Return the keys for a geometry. They have no pixel size if lengths are in pixels."""
+    settings = settings_of(geometry)
+    if not geometry.in_pixels:
+        return settings
+    height, width = geometry.detector.pitch
+    if height != width:
+        text = (
+            f"The pixels have the aspect ratio {height:g}:{width:g}, which cannot be saved without "
+            "their size. Give `pitch` to keep it."
+        )
+        report(warning("export.aspect-ratio-lost", text))
+    return settings.updated(pitch=None)

@@ -26,7 +26,7 @@ from arcbeam.volumes.graph import for_writing, plan_of
 from arcbeam.volumes.workers import Workers, connected
 from arcbeam.writing.formats import FORMATS, format_for, stored_dtype
 from arcbeam.writing.formats.tiff import size_warnings
-from arcbeam.writing.output.export import RECORD_VERSION, Export
+from arcbeam.writing.output.export import RECORD_VERSION, Export, length_unit_of
 from arcbeam.writing.output.ownership import unfinished
 from arcbeam.writing.output.scaling import scaling_for
 from arcbeam.writing.output.spilling import spilled
@@ -45,6 +45,7 @@ def save(
     dtype: DTypeLike | None = None,
     value_range: tuple[float, float] | None = None,
     unit: str = "1/mm",
+    length_unit: str | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     workers: Workers = None,
@@ -75,6 +76,9 @@ def save(
         a warning.
     unit
         The values' unit: ``"1/mm"``, ``"HU"``, or ``"1/pixel"`` if the grid's lengths are pixels.
+    length_unit
+        The grid's unit, ``"mm"`` or ``"pixel"``. None follows `unit` and the volume's scan. With
+        pixels, a `unit` of ``"1/mm"`` becomes ``"1/pixel"``.
     settings
         More settings to record. The method, its options and the geometry are always recorded.
     overwrite
@@ -97,7 +101,10 @@ def save(
     dtype = stored_dtype(dtype, format_name)
     is_range_given = value_range is not None
     slabs = for_writing(in_slabs(volume))
-    record = _record_of(volume, grid, unit, settings)
+    length_unit = _length_unit(volume, grid, unit, length_unit)
+    if unit == "1/mm":
+        unit = f"1/{length_unit}"
+    record = _record_of(volume, grid, unit, settings) | {"length_unit": length_unit}
     voxels = math.prod(grid.shape)
     size = output_bytes(grid, format_name, dtype) - _unfinished_bytes(target.path)
     target.check_room(size)
@@ -145,6 +152,19 @@ def _grid_of(volume: Array, given: Grid | None) -> Grid:
     if grid.shape != tuple(volume.shape):
         raise ArcbeamError(f"{request}, not {grid.shape}.")
     return grid
+
+
+def _length_unit(volume: Array, grid: Grid, unit: str, given: str | None) -> str:
+    """Return the unit of the grid's lengths."""
+    if given is not None:
+        if given not in ("mm", "pixel"):
+            raise ArcbeamError(f"length_unit must be 'mm' or 'pixel', not {given!r}.")
+        return given
+    plan = plan_of(volume)
+    # The caller may give a grid with the true voxel size in place of the reconstruction's.
+    if plan is not None and plan.given.geometry.in_pixels and plan.grid.spacing == grid.spacing:
+        return "pixel"
+    return length_unit_of({"unit": unit})
 
 
 def _record_of(

@@ -16,6 +16,7 @@ from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.figures import value_range
 from arcbeam.workflow.reconstruction import applied_settings, export, plan_for
+from arcbeam.writing.output.export import length_unit_of
 from arcbeam.writing.volumes import save
 
 #: The metadata key under which a scan's layer holds its files and settings.
@@ -69,7 +70,7 @@ def volume_layer_data(volume: OwnVolume, name: str) -> LayerData:
         "name": name,
         "contrast_limits": value_range(np.asarray(values[len(values) // 2])),
         "rgb": False,
-        "units": "pixel" if record.get("unit") == "1/pixel" else "mm",
+        "units": length_unit_of(record),
         "scale": grid.spacing,
         "translate": grid.origin,
         "axis_labels": ("z", "y", "x"),
@@ -126,6 +127,7 @@ def save_layer(path: Path, data: Any, style: dict[str, Any]) -> None:
         record = metadata.get(RECORD, {})
         settings = record.get("settings")
         unit = record.get("unit", "1/mm")
+        length_unit = length_unit_of(record)
     else:
         has_same_data = getattr(values, "name", None) == lazy.array.name
         if has_same_data and (scale, translate) == (lazy.scale, lazy.translate):
@@ -134,8 +136,9 @@ def save_layer(path: Path, data: Any, style: dict[str, Any]) -> None:
             return
         settings = applied_settings(lazy.dataset)
         unit = lazy.dataset.unit
+        length_unit = lazy.dataset.length_unit
     values, grid = _on_ascending_grid(values, np.array(scale, float), np.array(translate, float))
-    save(values, path, grid, unit=unit, settings=settings, overwrite=True)
+    save(values, path, grid, unit=unit, length_unit=length_unit, settings=settings, overwrite=True)
 
 
 def _on_ascending_grid(values: Any, scale: np.ndarray, origin: np.ndarray) -> tuple[Any, Grid]:

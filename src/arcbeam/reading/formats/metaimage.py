@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,16 @@ _MAX_LINE_BYTES = 65536
 
 
 def read(path: Path, user_settings: Settings) -> StoredScan:
+    stored = read_as_itk(path)
+    header, _ = _read_header(path)
+    # Distances with no pixel size were written for ITK's default of 1 mm, so that then stays.
+    if header.keys().isdisjoint(_SPACING) and user_settings.source_to_axis is None:
+        return replace(stored, settings=stored.settings.updated(pitch=None))
+    return stored
+
+
+def read_as_itk(path: Path) -> StoredScan:
+    """Read a file with ITK's defaults, in which pixels are 1 mm wide."""
     with translate_read_errors(path):
         header, header_end = _read_header(path)
         sizes = [int(size) for size in header["dimsize"].split()]

@@ -229,7 +229,7 @@ def _open_projections(path: Path, user_settings: Settings) -> StoredScan | None:
             "Rename them so that only one has 'proj' in its name."
         )
     if stacks:
-        return metaimage.read(stacks[0], user_settings)
+        return metaimage.read_as_itk(stacks[0])
     return series.read_files(files, user_settings) if series.projection_files(files) else None
 
 

@@ -1,4 +1,8 @@
-"""Write a DICOM CT series. Its patient axes are arcbeam's x, y and z."""
+"""Write a DICOM CT series. Its patient axes are arcbeam's x, y and z.
+
+A CT image must give its size and position in mm. So a volume whose lengths are in pixels is written
+as Secondary Capture images, which need neither.
+"""
 
 import re
 from datetime import datetime
@@ -34,12 +38,10 @@ def _series(export: Export, name: str) -> Dataset:
     for keyword in _UNKNOWN:
         setattr(data, keyword, None)
     data.SpecificCharacterSet = "ISO_IR 192"
-    data.SOPClassUID = uid.CTImageStorage
     data.Modality = "CT"
     data.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
     data.StudyInstanceUID = uid.generate_uid()
     data.SeriesInstanceUID = uid.generate_uid()
-    data.FrameOfReferenceUID = uid.generate_uid()
     printable = name.encode(errors="replace").decode()
     data.PatientName = data.PatientID = re.sub(r"[\\=\x00-\x1f]", "_", printable)[:32]
     data.StudyID = "1"
@@ -49,9 +51,16 @@ def _series(export: Export, name: str) -> Dataset:
     data.Manufacturer = "arcbeam"
     data.SoftwareVersions = __version__
     data.SeriesDescription = f"arcbeam {export.record.get('method', '')}".strip()
-    data.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
-    data.PixelSpacing = _decimals(*grid.spacing[1:])
-    data.SliceThickness = data.SpacingBetweenSlices = _decimals(grid.spacing[0])[0]
+    if export.is_in_mm:
+        data.SOPClassUID = uid.CTImageStorage
+        data.FrameOfReferenceUID = uid.generate_uid()
+        data.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
+        data.PixelSpacing = _decimals(*grid.spacing[1:])
+        data.SliceThickness = data.SpacingBetweenSlices = _decimals(grid.spacing[0])[0]
+    else:
+        data.SOPClassUID = uid.SecondaryCaptureImageStorage
+        data.ConversionType = "WSD"  # It stands for a workstation.
+        data.PatientOrientation = None
     data.RescaleSlope, data.RescaleIntercept = _decimals(*export.scaling.coefficients)
     data.RescaleType = "HU" if export.unit == "HU" else "US"
     data.WindowCenter, data.WindowWidth = _window(export)
@@ -79,7 +88,8 @@ def write(export: Export, target: Target) -> None:
         for index, image in enumerate(export.slices()):
             data.set_pixel_data(image, "MONOCHROME2", 16)
             data.InstanceNumber = index + 1
-            data.ImagePositionPatient = _decimals(grid.origin[2], grid.origin[1], grid.z[index])
-            data.SliceLocation = data.ImagePositionPatient[2]
+            if export.is_in_mm:
+                data.ImagePositionPatient = _decimals(grid.origin[2], grid.origin[1], grid.z[index])
+                data.SliceLocation = data.ImagePositionPatient[2]
             data.save_as(partial / f"slice_{index:05}.dcm", enforce_file_format=True)
         (partial / MARKER).write_text(export.record_json)

@@ -23,7 +23,7 @@ FIRST_RELEASE = "0.1.0"
 _FILE_NAME = "export.json"
 _DONE_FILES = "[0-9]*.done"
 #: These entries of an export's record are not settings.
-_NOT_SETTINGS = ("version", "arcbeam", "scaling")
+_NOT_SETTINGS = ("version", "arcbeam", "scaling", "length_unit")
 
 
 @dataclass(frozen=True)

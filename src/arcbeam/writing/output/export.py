@@ -1,7 +1,7 @@
 """The input of every writer: a volume, its grid, and how its values are to be stored."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 RECORD_VERSION = 1
 #: A slab gets one converting thread for this number of slices, so the copies need little memory.
 _SLICES_PER_THREAD = 32
+
+
+def length_unit_of(record: Mapping[str, Any]) -> str:
+    """Return "mm" or "pixel". Earlier releases recorded only the unit of the values."""
+    implied = "pixel" if record.get("unit") == "1/pixel" else "mm"
+    return str(record.get("length_unit", implied))
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Export:
 
     @property
     def is_in_mm(self) -> bool:
-        return self.unit != "1/pixel"
+        return length_unit_of(self.record) == "mm"
 
     @property
     def record_json(self) -> str:
