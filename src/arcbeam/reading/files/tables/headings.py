@@ -9,12 +9,11 @@ import numpy as np
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.tables.table import Table
+from arcbeam.reading.files.tables.units import only_unit, remarks, units_in
 from arcbeam.reading.files.text import MM_PER_UNIT
 
 _AXES = ("x", "y", "z")
 _PIXEL_UNITS = ("px", "pixel", "pixels")
-#: Captures the unit in a title such as "all lengths in mm" or "units: cm".
-_UNIT_IN_TITLE = re.compile(r"\b(?:in|units?(?: are)?)\W+(\w+)")
 
 
 def column_headings(table: Table) -> list[str]:
@@ -94,11 +93,7 @@ def mm_per_column_unit(table: Table, columns: list[int]) -> Floats:
     """
     headings = column_headings(table)
     units = [_mm_per_heading_unit(table, headings[i]) if headings else None for i in columns]
-    title = " ".join(line.text.lower() for line in table.titles)
-    title_units = {
-        MM_PER_UNIT[word] for word in _UNIT_IN_TITLE.findall(title) if word in MM_PER_UNIT
-    }
-    stated = set(filter(None, units)) or title_units
+    stated = set(filter(None, units)) or {mm_per_remarked_unit(table)}
     if len(stated) > 1 and None in units:
         raise ArcbeamError(
             f"{table.path} names several units, and some columns have none. Add one to each "
@@ -106,6 +101,12 @@ def mm_per_column_unit(table: Table, columns: list[int]) -> Floats:
         )
     default = next(iter(stated), 1.0)
     return np.array([unit or default for unit in units])
+
+
+def mm_per_remarked_unit(table: Table) -> float:
+    """Return the size of the unit of length in a table's titles and comments, or 1 for none."""
+    text = remarks(table, has_headings=bool(column_headings(table)))
+    return only_unit(table, units_in(text, MM_PER_UNIT), "(mm)")
 
 
 def _mm_per_heading_unit(table: Table, heading: str) -> float | None:

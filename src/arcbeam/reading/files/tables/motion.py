@@ -1,11 +1,11 @@
 """The motion table: a CSV file with the sample's displacement in each projection."""
 
+import re
 from pathlib import Path
-
-import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import Floats
+from arcbeam.reading.files.tables.index import first_unlisted_view, in_view_order
 from arcbeam.reading.files.tables.table import read_table
 
 #: The headings if the sample moved in space, and if the whole image shifted on the detector.
@@ -34,11 +34,19 @@ def read_path(file: Path) -> Floats:
     if not file.is_file():
         raise ArcbeamError(f"The motion table {file} is missing. {_ADVICE}")
     table = read_table(file)
+    # A spreadsheet's user may write "Row (px)" for row_px.
+    headings = []
+    if table.rows:
+        headings = ["_".join(re.findall(r"[a-z]+", name)) for name in table.names]
     for names in (_SAMPLE_HEADINGS, _IMAGE_HEADINGS):
-        if table.rows and set(names) <= set(table.names):
-            columns = [table.names.index(name) for name in names]
-            return np.asarray(table.numbers(columns, f"{len(names)} numbers"))
+        if set(names) <= set(headings):
+            columns = [headings.index(name) for name in names]
+            unlisted = first_unlisted_view(table, columns)
+            ordered = in_view_order(table, columns)
+            if unlisted is not None:
+                raise ArcbeamError(f"{file} has no line for projection {unlisted}. {_ADVICE}")
+            return ordered.numbers(columns, f"{len(names)} numbers")
     raise ArcbeamError(
-        f"{file} is not a motion table, which has numbers under the headings "
+        f"{file} is not a motion table, which has numbers of pixels under the headings "
         f"{', '.join(_SAMPLE_HEADINGS)}, or {' and '.join(_IMAGE_HEADINGS)}. {_ADVICE}"
     )

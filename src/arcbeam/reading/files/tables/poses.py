@@ -13,8 +13,10 @@ from arcbeam.reading.files.tables.headings import (
     column_headings,
     columns_by_heading,
     mm_per_column_unit,
+    mm_per_remarked_unit,
 )
-from arcbeam.reading.files.tables.table import Table, column_values, read_table
+from arcbeam.reading.files.tables.index import in_view_order, is_index_heading
+from arcbeam.reading.files.tables.table import Table, column_values, is_index, read_table
 
 _NUMBERS_PER_VIEW = 12
 #: A view takes one line of 12 numbers, three lines of 4, or four lines of 3.
@@ -34,7 +36,11 @@ def read_vectors(path: Path) -> Floats:
     """Return ``[view, 12]`` in mm: the source, the detector's center, and its u and v steps."""
     if path.suffix.lower() == ".npy":
         return _read_npy(path)
-    return _one_row_per_view(path, read_points(_read_nonempty_table(path), _VECTOR_HEADINGS))
+    table = _read_nonempty_table(path)
+    columns = columns_by_heading(table, _VECTOR_HEADINGS) or _data_columns(table)
+    return _one_row_per_view(
+        path, _in_view_order(table, columns) * mm_per_column_unit(table, columns)
+    )
 
 
 def read_points(table: Table, points: Mapping[str, str]) -> Floats:
@@ -44,17 +50,29 @@ def read_points(table: Table, points: Mapping[str, str]) -> Floats:
 
 
 def read_matrices(path: Path) -> Floats:
-    """Return ``[view, 12]``, with each projection matrix in row-major order."""
+    """Return ``[view, 12]``, with each projection matrix in row-major order, for points in mm."""
     if path.suffix.lower() == ".npy":
         return _read_npy(path)
     table = _read_nonempty_table(path)
+    unit = mm_per_remarked_unit(table)
+    # The first three columns of a matrix multiply a point's coordinates.
+    return _matrices_as_written(table) / np.tile([unit, unit, unit, 1], 3)
+
+
+def _matrices_as_written(table: Table) -> Floats:
     numeric = table.numeric_columns
     if len(table.rows) == 3 and len(numeric) > _NUMBERS_PER_VIEW + 1:
         # MATLAB writes an array of 3×4×N with its matrices side by side.
         wide = table.numbers(numeric[len(numeric) % 4 :], "a row of every matrix")
         return wide.reshape(3, -1, 4).transpose(1, 0, 2).reshape(-1, _NUMBERS_PER_VIEW)
     columns = _columns_by_element(table) or _data_columns(table)
-    return _one_row_per_view(path, table.numbers(columns, f"{len(columns)} numbers"))
+    return _one_row_per_view(table.path, _in_view_order(table, columns))
+
+
+def _in_view_order(table: Table, columns: list[int]) -> Floats:
+    """Return the numbers in these columns, with the rows sorted by the table's index."""
+    ordered = in_view_order(table, columns, rows_per_view=_NUMBERS_PER_VIEW // len(columns))
+    return ordered.numbers(columns, f"{len(columns)} numbers")
 
 
 def _read_npy(path: Path) -> Floats:
@@ -85,8 +103,12 @@ def _columns_by_element(table: Table) -> list[int] | None:
 
 
 def _data_columns(table: Table) -> list[int]:
-    """Return the numeric columns, without a leading index column."""
+    """Return the numeric columns, without an index."""
     columns = table.numeric_columns
+    headings = column_headings(table)
+    indices = [i for i in columns if headings and is_index_heading(headings[i])]
+    if len(columns) - len(indices) in _ALLOWED_WIDTHS and indices:
+        return [column for column in columns if column not in indices]
     if len(columns) - 1 in _ALLOWED_WIDTHS:
         may_be_data = len(columns) in _ALLOWED_WIDTHS
         if _is_index_column(table, columns[0], may_be_data):
@@ -99,10 +121,12 @@ def _data_columns(table: Table) -> list[int]:
 def _is_index_column(table: Table, column: int, may_be_data: bool) -> bool:
     """Return whether a column only numbers the rows. The test is stricter if it `may_be_data`."""
     values = column_values(table.rows, column)
-    steps = np.diff(values[np.isfinite(values)])
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
     if may_be_data:
-        return bool((steps == 1).all())
-    return bool((steps >= 0).all() and not any(steps % 1))
+        return bool((steps == 1).all()) or (len(values) > 4 and is_index(values))
+    is_count = (steps >= 0).all() or (np.diff(np.sort(values)) <= 1).all()
+    return bool(is_count and not any(steps % 1))
 
 
 def _one_row_per_view(path: Path, numbers: Floats) -> Floats:

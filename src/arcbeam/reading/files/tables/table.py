@@ -22,11 +22,13 @@ SPACE = " "
 
 # These four patterns are for lowercase headings. "Winkel" and "Grad" are German.
 ANGLE = re.compile(r"angle|winkel|[λθ]|(?<![a-z])(ang(?!s)|theta|rot|(phi|omega)(?![a-z]))")
-RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])")
+_RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])")
 _DEGREES = re.compile(r"(?<![a-z])(deg(rees?)?|grad)(?![a-z])|°(?![cf])")
-_UNIT = re.compile(r"\W*(deg(rees?)?|grad|rad(ians?)?|[cmµμun]?[sma]|sec|kv|px|°[cf]?|)\W*")
+_UNIT = re.compile(
+    r"\W*(m?deg(rees?)?|grad|gon|[mµμu]?rad(ians?)?|[cmµμun]?[sma]|sec|kv|px|°[cf]?|)\W*"
+)
 #: A word that continues the previous heading, as in "angle (deg)" or "image no.".
-_HEADING_SUFFIX = re.compile(r"[(\[].*|no\.?|nr\.?|number|#|deg(rees?)?|rad(ians?)?|°")
+_HEADING_SUFFIX = re.compile(r"[(\[].*|no\.?|nr\.?|number|#|deg(rees?)?|m?rad(ians?)?|px|°")
 #: The start of a comment. A spreadsheet's #N/A or #DIV/0! is not one.
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
 #: A line of only numbers and brackets, which it captures, and perhaps a comment after them.
@@ -68,6 +70,7 @@ class Table(NamedTuple):
     titles: list[Line]  #: All lines above the data, including the headings.
     rows: list[Line]  #: The lines of data.
     delimiter: str
+    comments: list[Line]  #: The comments between and below the lines of data.
 
     @property
     def width(self) -> int:
@@ -78,6 +81,11 @@ class Table(NamedTuple):
     def names(self) -> list[str]:
         """The heading of each column in lowercase, with its unit if a row of units gives one."""
         return _column_names(self.titles, self.rows, self.delimiter)
+
+    @property
+    def heading_lines(self) -> list[Line]:
+        """The lines from which `names` come."""
+        return _heading_lines(self.titles)
 
     @property
     def numeric_columns(self) -> list[int]:
@@ -117,8 +125,9 @@ def read_table(path: Path) -> Table:
     delimiter = _detect_delimiter(path, list(texts.values()))
     lines = [Line(number, text, _split_cells(text, delimiter)) for number, text in texts.items()]
     start = _first_data_line(lines)
-    rows = [line for line in lines[start:] if not _is_comment(line.text)]
-    return Table(path, lines[:start], rows, delimiter)
+    rows = [line for line in lines[start:] if not is_comment(line.text)]
+    comments = [line for line in lines[start:] if is_comment(line.text)]
+    return Table(path, lines[:start], rows, delimiter, comments)
 
 
 def column_values(rows: list[Line], column: int) -> Floats:
@@ -128,13 +137,14 @@ def column_values(rows: list[Line], column: int) -> Floats:
 
 
 def is_index(values: Floats) -> bool:
-    """Return whether the values count up by one, from 0 or from 1."""
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+    """Return whether the values are all the numbers from 0 or from 1 up, in any order."""
+    ordered = np.sort(values)
+    return bool(ordered[0] in (0, 1) and (np.diff(ordered) == 1).all())
 
 
 def suggests_angle(heading: str) -> bool:
     """Return whether a lowercase heading names an angle or a unit of angle."""
-    return bool(ANGLE.search(heading) or _DEGREES.search(heading) or RADIANS.search(heading))
+    return bool(ANGLE.search(heading) or _DEGREES.search(heading) or _RADIANS.search(heading))
 
 
 def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -153,7 +163,7 @@ def _without_brackets(text: str) -> str:
     return re.sub(r"[][()]", "", match[1] or "").rstrip(" ")
 
 
-def _is_comment(text: str) -> bool:
+def is_comment(text: str) -> bool:
     return bool(_COMMENT.match(text))
 
 
@@ -176,7 +186,7 @@ def _split_cells(text: str, delimiter: str) -> list[str]:
 def _detect_delimiter(path: Path, texts: list[str]) -> str:
     """Return the delimiter. It is judged by the second half, because titles may hold anything."""
     # The letter q stands in for each quoted cell, which may contain any delimiter.
-    lines = [re.sub(r'"[^"]*"', "q", text).strip() for text in texts if not _is_comment(text)]
+    lines = [re.sub(r'"[^"]*"', "q", text).strip() for text in texts if not is_comment(text)]
     data_lines = [line for line in lines if re.search(r"\d|q", line)]
     sample = data_lines[len(data_lines) // 2 :] or lines
     for delimiter in ";\t|":
@@ -213,6 +223,8 @@ def _resolve_ambiguous_commas(path: Path, heading: str, lines: list[str]) -> str
         return ","
     pairs = [line.split(",") for line in lines]
     before, after = np.array([[to_number(cell) for cell in pair] for pair in pairs], float).T
+    if is_index(before):
+        after = after[np.argsort(before)]
     # Angles in a second column would be monotonic, but the decimals of a number rarely are.
     steps = np.diff(after)
     is_monotonic = len(lines) > 2 and ((steps > 0).all() or (steps < 0).all())
@@ -230,7 +242,7 @@ def _resolve_ambiguous_commas(path: Path, heading: str, lines: list[str]) -> str
 
 def _first_data_line(lines: list[Line]) -> int:
     """Return the index of the first row of data, or the number of lines if there is none."""
-    uncommented = [line for line in lines if not _is_comment(line.text)]
+    uncommented = [line for line in lines if not is_comment(line.text)]
     second_half = uncommented[len(uncommented) // 2 :]
     patterns = Counter(line.numeric for line in second_half if any(line.numeric))
     if not patterns:
@@ -244,7 +256,7 @@ def _first_data_line(lines: list[Line]) -> int:
 
     # A heading that names an angle overrides that estimate.
     for index, line in enumerate(lines[: min(_MAX_TITLE_LINES, len(lines) // 2 + 1)]):
-        if any(line.numeric) or _is_comment(line.text) or not ANGLE.search(line.text.lower()):
+        if any(line.numeric) or is_comment(line.text) or not ANGLE.search(line.text.lower()):
             continue
         if index > start:
             start = index + 1  # Nikon's table has lines of numbers above its heading.
@@ -259,7 +271,7 @@ def _first_data_line(lines: list[Line]) -> int:
 
 def _looks_like_row(line: Line, row_pattern: tuple[bool, ...]) -> bool:
     """Return whether a line has numbers in about the same cells as a typical row."""
-    if _is_comment(line.text) or not any(line.numeric):
+    if is_comment(line.text) or not any(line.numeric):
         return False
     width = len(row_pattern)
     if len(line.cells) == width >= _MIN_CELLS_FOR_PATTERN and sum(line.numeric) >= width - 1:
@@ -275,18 +287,28 @@ def _is_numbered_heading(line: Line) -> bool:
     if len(line.cells) < _MIN_CELLS_FOR_PATTERN:
         return False
     cells = line.cells if line.numeric[0] else line.cells[1:]  # Skip the heading of the index.
-    return all(map(str.isdecimal, cells)) and is_index(np.array(cells, float))
+    if not all(map(str.isdecimal, cells)):
+        return False
+    numbers = np.array(cells, float)
+    return is_index(numbers) and bool((np.diff(numbers) > 0).all())
+
+
+def _heading_lines(titles: list[Line]) -> list[Line]:
+    """Return the last line of text above the rows, and the one before it if that holds units."""
+    lines = [line for line in titles if re.search(r"\w|°", line.text)]
+    if lines and all(_UNIT.fullmatch(cell.lower()) for cell in lines[-1].cells):
+        return lines[-2:]
+    return lines[-1:]
 
 
 def _column_names(titles: list[Line], rows: list[Line], delimiter: str) -> list[str]:
     """Return the lowercase headings, from the last line of text above the rows."""
-    text_lines = [line for line in titles if re.search(r"\w|°", line.text)]
-    above = [[cell.lower() for cell in line.cells] for line in text_lines]
+    above = [[cell.lower() for cell in line.cells] for line in _heading_lines(titles)]
     if not above:
         return []
     names = above[-1]
     width = len(rows[0].cells)
-    if len(above) > 1 and all(map(_UNIT.fullmatch, names)):
+    if len(above) > 1:
         names = _join_units(above[-2], above[-1], delimiter)
     if delimiter == SPACE and len(names) > width:
         names = _join_heading_suffixes(names)
