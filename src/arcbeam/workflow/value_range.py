@@ -1,7 +1,9 @@
-"""Estimating the range of a volume's values before it is computed.
+"""Estimating the range and the histogram of a volume's values before it is computed.
 
 With a range, integers can be written at once, with no temporary copy of the volume as float32.
 """
+
+import math
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from arcbeam.runtime.progress import Progress, silent, subrange
 from arcbeam.volumes.execution import compute_volume
 from arcbeam.volumes.graph import volume_of
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.reconstruction import linear_plan_for
+from arcbeam.workflow.reconstruction import linear_plan_for, volume_for
 
 #: Around the lowest and the highest coarse voxel, a box of this shape is made at full resolution.
 _BOX = (8, 48, 48)
@@ -23,6 +25,10 @@ _BOX = (8, 48, 48)
 #: of 16 bits. With 8 bits every gray level counts, so there it costs only a third of one.
 _MARGINS = {"uint16": (0.5, 1.0), "uint8": (0.1, 0.15)}
 _STAGE = "Finding the range"
+#: A histogram is made from at most this number of slices, and this number of voxels along a side.
+_SAMPLED_SLICES = 7
+_SAMPLED_SIDE = 200
+_HISTOGRAM_STAGE = "Making the histogram"
 
 
 def estimate_value_range(
@@ -57,6 +63,26 @@ def estimate_value_range(
     text = f"The range of {dtype} is estimated as {low:g} to {high:g} {dataset.unit}."
     report(note("export.range-estimated", text))
     return low, high
+
+
+def sample_values(dataset: Dataset, progress: Progress = silent) -> np.ndarray:
+    """Return the sorted values of voxels from evenly spaced slices, in the volume's unit.
+
+    They are true voxels, as a downsampled volume would hide the noise that a range may clip.
+    """
+    plan = linear_plan_for(dataset)
+    depth, height, width = plan.grid.shape
+    count = min(depth, _SAMPLED_SLICES)
+    y_step = math.ceil(height / _SAMPLED_SIDE)
+    x_step = math.ceil(width / _SAMPLED_SIDE)
+    slices = []
+    for number in range(count):
+        z = int((number + 0.5) * depth / count)
+        part = plan.for_part(plan.given, plan.grid[z : z + 1, ::y_step, ::x_step])
+        part_progress = subrange(progress, number / count, (number + 1) / count, _HISTOGRAM_STAGE)
+        slices.append(compute_volume(volume_for(dataset, part), progress=part_progress))
+    values = np.ravel(slices)
+    return np.sort(values[np.isfinite(values)])
 
 
 def _computed(plan: Plan, progress: Progress) -> np.ndarray:
