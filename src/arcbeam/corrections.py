@@ -7,6 +7,7 @@ from arcbeam.estimation.alignment import Alignment, align, find_alignment
 from arcbeam.estimation.metal.reduction import reduce_metal
 from arcbeam.estimation.motion.estimate import Motion, find_motion, follow_motion
 from arcbeam.preprocessing.bad_pixels import repair_flicker, repair_pixels
+from arcbeam.preprocessing.blind_pixels import interpolate_pixels
 from arcbeam.preprocessing.drift import remove_drift
 from arcbeam.preprocessing.intensity import beam_hardening, find_air, flat_field
 from arcbeam.preprocessing.phase import retrieve_phase
@@ -31,6 +32,7 @@ __all__ = [
     "flat_field",
     "follow_motion",
     "hounsfield",
+    "interpolate_pixels",
     "mask_field",
     "mirror",
     "reduce_metal",

@@ -6,6 +6,7 @@ import numpy as np
 
 from arcbeam.checks import layout
 from arcbeam.checks.defects import NO_COUNTS
+from arcbeam.checks.module_gaps import GAP_CHECK, GAP_FILLING
 from arcbeam.checks.quantiles import median, quantile
 from arcbeam.checks.stats import ProjectionStats
 from arcbeam.checks.thresholds import MODERATE, MOST, SLIGHT
@@ -39,6 +40,12 @@ UNWRAPPED_BY_GUESS = warning(
     f"{_WRAPPED} They are read as unsigned. Set `unwrap` to say whether that is right.",
     fix={"unwrap": True},
     resolved_by=("unwrap",),
+)
+MODULE_GAPS = warning(
+    "projections.module-gaps",
+    "The detector has blind rows or columns, such as the gaps between its modules, which ruin "
+    "slices or cause ring artifacts. Set `bad_pixels = true` to interpolate over them.",
+    fix={"bad_pixels": True},
 )
 
 
@@ -282,6 +289,8 @@ def _check_pixels(stats: ProjectionStats, geometry: Geometry, stack: Stack) -> I
     """Check for dead pixels, flickering pixels and zingers."""
     if not stats.is_finite:
         return  # The reconstruction will raise an error that names the pixel.
+    if stats.has_gaps and stack.applied_steps.isdisjoint((GAP_FILLING, GAP_CHECK)):
+        yield MODULE_GAPS
     corrected = stack.corrected_faults
     # A phase-contrast fringe is as thin as a dead pixel's line, and phase retrieval smooths both.
     if not corrected & {Fault.DEAD_PIXELS, Fault.PHASE_CONTRAST}:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from arcbeam.checks import air, defects, value_kinds
 from arcbeam.checks.illumination import Mask, ends_of, illuminated_mask, largest_box
+from arcbeam.checks.interpolation import filled
+from arcbeam.checks.module_gaps import find_gaps
 from arcbeam.checks.quantiles import median, median_of_five, quantile
 from arcbeam.checks.sampling import Sample, binned, noise_of, sample_bytes, sample_of
 from arcbeam.checks.thresholds import CLEAR_FACTOR, LARGE, MODERATE, SLIGHT, SignalScale
@@ -90,6 +92,15 @@ def central_object_row(stack: Stack, geometry: Geometry) -> int:
     return int(rows[np.argmin(np.abs(rows - target))])
 
 
+def _without_gaps(sample: Sample, gaps: Mask) -> Sample:
+    in_kept_rows = gaps[sample.rows - sample.rows[0]] if len(gaps) > len(sample.rows) else gaps
+    return sample._replace(
+        images=filled(sample.images, in_kept_rows),
+        minimum=filled(sample.minimum, gaps),
+        maximum=filled(sample.maximum, gaps),
+    )
+
+
 class ProjectionStats:
     """What a sample of the projections shows: the kind of values, air, truncation and defects.
 
@@ -100,6 +111,14 @@ class ProjectionStats:
     def __init__(
         self, sample: Sample, stack: Stack, is_logged: bool | None = None, columns: int = _COLUMNS
     ) -> None:
+        gaps = find_gaps(sample.minimum, sample.maximum)
+        #: Whether the detector has blind gaps. All else describes it with those interpolated.
+        self.has_gaps = bool(gaps.any())
+        self._are_integers = bool((sample.images == np.rint(sample.images)).all())
+        #: Whether the stored values are unsigned 16-bit counts that were read as signed.
+        self.is_wrapped = self._are_integers and value_kinds.are_wrapped(sample.images)
+        if self.has_gaps:
+            sample = _without_gaps(sample, gaps)
         #: The shape of the whole scan.
         self.shape = stack.shape
         #: The scan's index of each sampled view, and of each sampled row.
@@ -116,7 +135,6 @@ class ProjectionStats:
         self.smooth = median_of_five(self._binned)
         #: The highest stored value that a broad area reaches.
         self.maximum = value_kinds.robust_maximum(self.smooth)
-        self._are_integers = bool((self.images == np.rint(self.images)).all())
         self.kind = self._find_kind(is_logged, "logarithm" in stack.applied_steps)
 
         # This uses line integrals, as in counts a dead pixel behind a dense object hardly shows.
@@ -143,11 +161,6 @@ class ProjectionStats:
     def is_logged(self) -> bool:
         """Whether the stored values are line integrals."""
         return self.kind == "line integrals"
-
-    @cached_property
-    def is_wrapped(self) -> bool:
-        """Whether they are unsigned 16-bit counts that were read as signed."""
-        return self._are_integers and value_kinds.are_wrapped(self.images)
 
     @cached_property
     def clipped_fractions(self) -> tuple[float, float]:

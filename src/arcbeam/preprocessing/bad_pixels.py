@@ -10,6 +10,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import axis_columns
 from arcbeam.kernels.zingers import DROPOUT
+from arcbeam.preprocessing.blind_pixels import without_gaps
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.preprocessing.per_pixel import STRIP, PerPixel
 from arcbeam.runtime.progress import checkpoint
@@ -48,6 +49,8 @@ _SLOPE_PIXELS = 3
 def repair_pixels(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
     """Interpolate along the row over dead and hot pixels, and over any NaN or infinity.
 
+    The blind gaps between a detector's modules are interpolated too, in rows as in columns.
+
     Parameters
     ----------
     scan
@@ -64,7 +67,8 @@ def repair_pixels(scan: Scan, threshold: float = _THRESHOLD) -> Scan:
     """
     if not threshold > 0:
         raise ArcbeamError(f"The bad-pixel threshold must be positive, not {threshold!r}.")
-    return Scan(_Repaired(scan.stack, _axis_of(scan.geometry), threshold), scan.geometry)
+    stack = without_gaps(scan.stack)
+    return Scan(_Repaired(stack, _axis_of(scan.geometry), threshold), scan.geometry)
 
 
 def repair_flicker(scan: Scan) -> Scan:
@@ -81,7 +85,8 @@ def repair_flicker(scan: Scan) -> Scan:
     -------
     Scan
     """
-    return Scan(_FlickerRepaired(scan.stack, _axis_of(scan.geometry), _THRESHOLD), scan.geometry)
+    stack = without_gaps(scan.stack)
+    return Scan(_FlickerRepaired(stack, _axis_of(scan.geometry), _THRESHOLD), scan.geometry)
 
 
 def repair_once(scan: Scan, threshold: float = _THRESHOLD) -> Scan:

@@ -10,6 +10,7 @@ from arcbeam.checks.value_kinds import INT16_RANGE
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.validation import finite_array
 from arcbeam.kernels.log_transform import minus_log
+from arcbeam.preprocessing.blind_pixels import without_gaps
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.arrays import as_floats
 from arcbeam.scans.scan import Scan
@@ -39,6 +40,9 @@ def find_air_in(stack: Stack) -> float:
     """Do as `find_air` does, for a stack."""
     from scipy import ndimage
 
+    stats = projection_stats(stack)
+    if stats.has_gaps:  # They may be brighter than air.
+        stack = without_gaps(stack)
     levels = []
     for view in np.unique(np.linspace(0, stack.shape[0] - 1, 5).astype(np.intp)):
         image = np.nan_to_num(stack.read(np.array([view]), slice(0, stack.shape[1]))[0], posinf=0)
@@ -46,7 +50,6 @@ def find_air_in(stack: Stack) -> float:
         smooth = ndimage.median_filter(image, (min(3, len(image)), 3))
         levels.append(np.median(image[smooth >= 0.9 * np.quantile(smooth, 0.995)]))
     level = float(np.median(levels))
-    stats = projection_stats(stack)
     # A faint object is itself among the brightest areas, and only its shape tells it from air.
     is_faint = not stats.is_logged and stats.has_object and stats.steady_air.any()
     if (

@@ -48,6 +48,7 @@ PATH_KEYS = (
     "matrices_file",
     "flat",
     "dark",
+    "pixel_mask",
     "motion_file",
     "denoise_weights",
 )

@@ -83,6 +83,12 @@ class Corrections(Keys):
         group=FLAT_FIELD,
         label="interpolate flat fields in time",
     )
+    pixel_mask: str | None = _step(
+        "An image or a .npy file of the detector's size that is not zero at each dead pixel.",
+        group=RINGS,
+        label="mask of dead pixels",
+        hint="image or .npy file",
+    )
     skip_views: tuple[int, ...] | None = _step(
         "Projections to leave out, counted from 0, such as 7, 40-45.",
         group=STREAKS,
@@ -100,7 +106,7 @@ class Corrections(Keys):
         function="remove_drift",
     )
     bad_pixels: bool | None = _step(
-        "Interpolate over dead, hot and NaN pixels.",
+        "Interpolate over dead, hot and NaN pixels, and over the gaps between detector modules.",
         group=RINGS,
         label="dead pixels",
         stage="measured",

@@ -3,7 +3,7 @@
 from arcbeam import preprocessing
 from arcbeam.errors import ArcbeamError
 from arcbeam.scans.scan import Scan
-from arcbeam.settings.keys import Settings
+from arcbeam.settings.keys import PATH_KEYS, Settings
 from arcbeam.settings.steps import STEPS, Stage
 from arcbeam.workflow.scan_geometry import is_in_pixels
 
@@ -42,5 +42,5 @@ def in_words(settings: Settings, air: float | str) -> list[str]:
     for key in (*STEPS, "mask", "mask_radius", "water"):
         value = getattr(settings, key)
         if value and key not in _PARAMETERS:
-            words.append(key if value is True else f"{key} {value}")
+            words.append(key if value is True or key in PATH_KEYS else f"{key} {value}")
     return words

@@ -212,6 +212,7 @@ class Dataset:
             settings.matrices_file,
             settings.motion_file,
             settings.denoise_weights,
+            settings.pixel_mask,
         )
         files = {Path(path) for path in texts if path}
         for stack in (self.oriented.images, self.oriented.flats, self.oriented.darks):

@@ -1,7 +1,8 @@
 """What each kind of estimate is made from, so that a change of those inputs can be noticed.
 
 An input is listed if changing it changes the right answer. A correction that only makes the
-projections cleaner is not listed, because the earlier answer still holds.
+projections cleaner is not listed, because the earlier answer still holds. The mask of dead pixels
+is, because the values that it replaces may be large enough to mislead any fit.
 """
 
 from collections.abc import Collection, Iterable
@@ -38,7 +39,7 @@ MOTION_TABLE = "motion_table"
 AUTO = "auto"
 
 _LAYOUT = ("axis_order", "rotation_axis", "flip_rows")
-_INTENSITY = ("air", "flat", "dark")
+_INTENSITY = ("air", "flat", "dark", "pixel_mask")
 _GEOMETRY = tuple(key for key in Settings.model_fields if section_of(key) == "geometry")
 #: The geometry without the center finder's own keys, and those that only turn or lift the volume.
 _SCANNER = tuple(
@@ -60,7 +61,7 @@ KINDS = {
     CENTER: Kind(
         "center of rotation",
         keys=("center", "tilt_deg"),
-        inputs=(*_LAYOUT, *_SCANNER),
+        inputs=(*_LAYOUT, *_SCANNER, "pixel_mask"),
         remedy="Estimate it again, or set {keys} yourself.",
     ),
     ANGLES: Kind(
@@ -72,7 +73,7 @@ KINDS = {
     CALIBRATION: Kind(
         "calibration",
         keys=("feed_per_turn", "center_z", "axis_tilt_deg", "slant_deg", "nod_deg"),
-        inputs=(*_LAYOUT, *_SCANNER),
+        inputs=(*_LAYOUT, *_SCANNER, "pixel_mask"),
         remedy="Fit it again, or set {keys} yourself.",
     ),
     MOTION: Kind(
@@ -108,7 +109,7 @@ KINDS = {
     AUTO: Kind(
         "automatic choice of corrections",
         keys=(),
-        inputs=(*_LAYOUT, "flat", "dark"),
+        inputs=(*_LAYOUT, "flat", "dark", "pixel_mask"),
         remedy="Choose the settings automatically again.",
     ),
 }
@@ -172,6 +173,9 @@ def _input_value(key: str, values: StoredValues) -> str | None:
     if key in ("flat", "dark"):
         fields = values.oriented.flats if key == "flat" else values.oriented.darks
         return None if fields is None else _fingerprint_of_images(fields)
+    if key == "pixel_mask":
+        mask = values.pixel_mask
+        return None if mask is None else fingerprint(np.packbits(mask.dead).tobytes())
     if key == "air":
         air = values.air
         return fingerprint(air if isinstance(air, str) else float(f"{air:.4g}"))

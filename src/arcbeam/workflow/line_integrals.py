@@ -11,12 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from arcbeam import diagnostics, preprocessing
+from arcbeam.checks.illumination import Mask
 from arcbeam.checks.layout import axis_in_images
-from arcbeam.checks.projections import UNWRAPPED_BY_GUESS, clipping_diagnostics
+from arcbeam.checks.module_gaps import GAP_CHECK, GAP_FILLING, gaps_in_flat_field, gaps_of
+from arcbeam.checks.projections import MODULE_GAPS, UNWRAPPED_BY_GUESS, clipping_diagnostics
 from arcbeam.checks.stats import ProjectionStats, projection_stats
 from arcbeam.checks.value_kinds import air_is_zero, look_byte_swapped
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
+from arcbeam.preprocessing.blind_pixels import without_blind_pixels
 from arcbeam.preprocessing.intensity import Unwrapped, find_air_in
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.runtime.memory import cache_budget, pixel_cache
@@ -24,6 +27,7 @@ from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, ViewSubset
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow import orientation
+from arcbeam.workflow.pixel_mask import PixelMask, read_pixel_mask
 
 
 class StoredValues:
@@ -59,12 +63,55 @@ class StoredValues:
         )
 
     @cached_property
+    def pixel_mask(self) -> PixelMask | None:
+        return read_pixel_mask(self.oriented, self.settings)
+
+    @cached_property
+    def images(self) -> Stack:
+        """The stored images, with the pixels in `pixel_mask` interpolated."""
+        images = self.stored.images.without_cache()
+        return without_blind_pixels(images, self.pixel_mask and self.pixel_mask.dead)
+
+    @cached_property
+    def gaps(self) -> Mask:
+        """The gaps between the detector's modules, except for those in `pixel_mask`."""
+        gaps = gaps_of(self.images) | self._gaps_in_flats
+        return gaps if self.pixel_mask is None else gaps & ~self.pixel_mask.dead
+
+    @property
+    def _gaps_in_flats(self) -> Mask:
+        flats, darks = self.stored.flats, self.stored.darks
+        shape = self.images.shape[1:]
+        # Fields of another shape are refused once they are applied.
+        if flats is None or any(one.shape[1:] != shape for one in (flats, darks) if one):
+            return np.zeros(shape, bool)
+
+        def search() -> Mask:
+            return gaps_in_flat_field(_mean_image(flats) - (_mean_image(darks) if darks else 0))
+
+        names = tuple(one.without_cache().name for one in (flats, darks) if one)
+        return self.images.estimates.get("gaps in the flat field", names, search, keep=1)
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether there are `gaps` in the part of the detector that is used."""
+        if not (self.stats.has_gaps or self._gaps_in_flats.any()):
+            return False
+        rows = self.settings.crop_rows or (0, None)
+        columns = self.settings.crop_columns or (0, None)
+        return bool(self.gaps[slice(*rows), slice(*columns)].any())
+
+    @property
+    def _fills_gaps(self) -> bool:
+        return bool(self.settings.bad_pixels or self.settings.flicker)
+
+    @cached_property
     def stats(self) -> ProjectionStats:
         """Statistics of the stored values.
 
         A stated I₀ means that they are not line integrals, unless the background is zero.
         """
-        images = self.stored.images.without_cache()
+        images = self.images.without_cache()
         guessed = projection_stats(images)
         states_intensity = self.settings.air not in (None, "none")
         if guessed.is_logged and states_intensity and not air_is_zero(guessed.smooth):
@@ -80,6 +127,8 @@ class StoredValues:
         images = self.as_read.images
         if self.unwraps:
             images = Unwrapped(images)
+        if self.pixel_mask is not None:
+            images = self.images
         return images.estimates.get("air", images.without_cache().name, lambda: find_air_in(images))
 
     def _default_air(self) -> str:
@@ -91,7 +140,18 @@ class StoredValues:
         return "none"
 
     def line_integrals(self, scan: Scan) -> Scan:
-        """Return the line integrals of `scan`, which holds the stored values."""
+        """Return the line integrals of `scan`, which holds the stored values.
+
+        Blind pixels are interpolated here, before any correction can spread or measure them.
+        """
+        blind = self.pixel_mask and self.pixel_mask.dead
+        if self._fills_gaps:
+            blind = self.gaps if blind is None else blind | self.gaps
+        stack = without_blind_pixels(self._flat_corrected(scan).stack, blind)
+        step = GAP_FILLING if self._fills_gaps else GAP_CHECK
+        return Scan(stack.with_applied_steps(step), scan.geometry)
+
+    def _flat_corrected(self, scan: Scan) -> Scan:
         if self.air == "none":
             if self.settings.air is None:  # It is only a default, so the checks may question it.
                 return scan
@@ -147,6 +207,13 @@ class StoredValues:
                 fix={"raw_type": self.other_byte_order},
             )
             return
+        if not self._fills_gaps and self.has_gaps:
+            yield MODULE_GAPS
+        if self.pixel_mask is not None and self.pixel_mask.is_inverted:
+            yield diagnostics.note(
+                "files.pixel-mask-inverted",
+                "Most pixels of `pixel_mask` are not zero, so its zeros are taken to be dead.",
+            )
         if self.settings.interpolate_flats:
             yield from self._interpolation_diagnostics()
         if self.air != "none":

@@ -33,7 +33,7 @@ def oriented(stored: StoredScan, settings: Settings) -> StoredScan:
     def fields_of(found: Stack | None, named: list[Path]) -> Stack | None:
         if named:  # They are stored like the projections, so the reader's flips apply too.
             found = flipped(open_images(named, settings), *stored.flips)
-        return found and _oriented_like(found, images, settings)
+        return found and oriented_like(found, images, settings)
 
     flat_files = files_of(settings.flat)
     flats = fields_of(stored.flats, flat_files)
@@ -42,8 +42,8 @@ def oriented(stored: StoredScan, settings: Settings) -> StoredScan:
     return replace(stored, images=images, flats=flats, darks=darks, flat_times=times)
 
 
-def _oriented_like(fields: Stack, images: Stack, settings: Settings) -> Stack:
-    """Orient flat or dark fields like the projections, whose detector axes they share."""
+def oriented_like(fields: Stack, images: Stack, settings: Settings) -> Stack:
+    """Orient fields or a mask like the projections, whose detector axes they share."""
     if images.shape[1] == 1:  # The fields of a sinogram are lines, stacked in either direction.
         return fields if fields.shape[2] == images.shape[2] else transposed(fields)
     order = settings.axis_order

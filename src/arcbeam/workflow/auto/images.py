@@ -87,7 +87,7 @@ def choose_normalization(setup: AutoSetup, is_logged: bool | None) -> None:
     stored = values.stored
     stats = values.stats
     if is_logged is not None:
-        stats = projection_stats(stored.images, is_logged)
+        stats = projection_stats(values.images, is_logged)
         evidence = "that gives the lowest reprojection error"
     elif air_is_zero(stats.smooth):
         evidence = "air is dark in them"
@@ -141,6 +141,16 @@ def other_value_kind_fits_better(setup: AutoSetup, scorer: Scorer) -> bool:
         candidate_error.beats(scorer.reprojection_error(current), CLEAR_GAIN)
         for current in (without_drift, dataset)
     )
+
+
+def choose_gap_filling(setup: AutoSetup) -> None:
+    """Interpolate over the gaps between the detector's modules, which would mislead every fit."""
+    if setup.dataset.values.has_gaps:
+        setup.choose(
+            "The detector has blind rows or columns, such as the gaps between its modules, so "
+            "they are interpolated from their neighbors.",
+            bad_pixels=True,
+        )
 
 
 def choose_crop(setup: AutoSetup) -> None:

@@ -163,6 +163,7 @@ def _initial_setup(
     images.choose_orientation(setup)
     images.choose_normalization(setup, is_logged)
     images.choose_crop(setup)
+    images.choose_gap_filling(setup)
     artifacts.apply_provisional_corrections(setup)
     geometry.choose_center_and_angles(setup, progress)
     return setup
