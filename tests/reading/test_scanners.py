@@ -297,6 +297,21 @@ def test_helsinki_layouts(tmp_path, write, rows, size):
     assert again.geometry == scan.geometry and np.array_equal(again.projections, scan.projections)
 
 
+def test_the_distance_unit_of_a_helsinki_file(tmp_path):
+    def write(unit):
+        keys = {"distanceSourceOrigin": 2e5, "distanceSourceDetector": 3e5, "pixelSizePost": 50}
+        keys |= {"distanceUnit": unit, "angles": [0, 90]}
+        structure = {"sinogram": np.ones((2, 8)), "parameters": keys}
+        scipy.io.savemat(tmp_path / "a.mat", {"CtData": structure})
+        return tmp_path / "a.mat"
+
+    assert ab.read_geometry(write("Microns")).source_to_axis == 200
+    with pytest.warns(ab.ArcbeamWarning) as caught:
+        ab.load(write("thou"))
+    assert any("distanceUnit 'thou'" in str(one.message) for one in caught)
+    ab.load(write("thou"), source_to_axis=5080, source_to_detector=7620, pitch=1.27)
+
+
 def test_a_real_helsinki_scan_opens_and_its_reconstruction_is_refused(data):
     assert ab.load(data / "htc2022" / "htc2022_ta_sparse_example.mat").geometry.shape == (
         121,

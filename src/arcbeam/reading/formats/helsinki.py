@@ -1,19 +1,20 @@
 """The ``CtData`` structure in the MATLAB files of the University of Helsinki's open datasets."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.access import as_real_dtype
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.files.text import MM_PER_UNIT
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import Settings
-
-_MM_PER_UNIT = {"mm": 1, "cm": 10, "m": 1000}
 
 
 def is_ct_data(variable: object) -> bool:
@@ -29,7 +30,6 @@ def scan_from_ct_data(path: Path, structure: dict[str, Any]) -> StoredScan:
             raise ArcbeamError(f"{path} has no parameters.{name}.")
     as_real_dtype(path, sinogram.dtype)
     angles = np.ravel(parameters["angles"]).astype(float)
-    mm = _MM_PER_UNIT[str(parameters.get("distanceUnit", "mm"))]
     source_to_axis = float(parameters["distanceSourceOrigin"])
     source_to_detector = float(parameters["distanceSourceDetector"])
     if "pixelSizePost" in parameters:
@@ -45,11 +45,20 @@ def scan_from_ct_data(path: Path, structure: dict[str, Any]) -> StoredScan:
     elif sinogram.shape[1] == len(angles):  # This is ASTRA's order: column, view, row.
         sinogram = sinogram.transpose(1, 2, 0)
     check_shape(path, sinogram.shape)
-    settings = Settings().updated(
+    images = PrivateArray(np.ascontiguousarray(sinogram, np.float32))
+    stored = StoredScan(images, Settings().updated(air="none", **angle_settings(angles)))
+    unit = str(parameters.get("distanceUnit", "mm"))
+    mm = MM_PER_UNIT.get(unit.strip().lower())
+    if mm is None:
+        text = (
+            f"The distanceUnit {unit!r} in {path.name} is not known, so its lengths are not used. "
+            f"Convert {source_to_axis:g}, {source_to_detector:g} and {pitch:g} to mm, and give "
+            "them as `source_to_axis`, `source_to_detector` and `pitch`."
+        )
+        return stored.with_diagnostics(warning("files.unknown-unit", text, resolved_by=("pitch",)))
+    settings = stored.settings.updated(
         source_to_axis=source_to_axis * mm,
         source_to_detector=source_to_detector * mm,
         pitch=pitch * mm,
-        air="none",
-        **angle_settings(angles),
     )
-    return StoredScan(PrivateArray(np.ascontiguousarray(sinogram, np.float32)), settings)
+    return replace(stored, settings=settings)
