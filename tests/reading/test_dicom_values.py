@@ -196,3 +196,16 @@ def test_lossless_jpeg(tmp_path, syntax, offset):
     data.save_as(path)
     scan = ab.load(path, air="none", unwrap=False, **GEOMETRY)
     assert np.array_equal(scan.projections, pixels)
+
+
+@pytest.mark.parametrize("odd_tags", [LIN, LOG | DECREASING, LOG | {"LossyImageCompression": "01"}])
+def test_the_tags_of_every_projection_count(tmp_path, odd_tags):
+    for view, image in enumerate(3500 - 1000 * TRUTH[:4]):
+        write(tmp_path / f"p{view}.dcm", image, **(odd_tags if view == 2 else LOG))
+    if "LossyImageCompression" in odd_tags:
+        with pytest.warns(ab.ArcbeamWarning) as caught:
+            ab.load(tmp_path, **GEOMETRY)
+        assert sum("LossyImageCompression" in str(one.message) for one in caught) == 1
+    else:
+        with pytest.raises(ab.ArcbeamError, match="Projections 0 and 2 differ"):
+            ab.load(tmp_path, **GEOMETRY)

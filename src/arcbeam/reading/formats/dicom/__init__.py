@@ -74,7 +74,7 @@ def _assemble_scan(files: list[Path], tags: TagsByFile, user_settings: Settings)
         missing=missing,
         name_numbers=name_numbers,
     )
-    return interpret_values(stored, frames_by_file[0][0])
+    return interpret_values(stored, [frame for frames in frames_by_file for frame in frames])
 
 
 def _files_by_role(tags: TagsByFile) -> dict[Role | None, list[Path]]:

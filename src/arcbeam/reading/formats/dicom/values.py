@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from arcbeam.diagnostics import Diagnostic, warning
+from arcbeam.errors import ArcbeamError
 from arcbeam.preprocessing.intensity import find_air_in
 from arcbeam.reading.files.dicom_frames import Frame, IntensityTransform
 from arcbeam.reading.files.stored_scan import StoredScan
@@ -14,25 +15,40 @@ from arcbeam.scans.stack import Block, Derived, Stack, Views
 _ADVICE = "Export the raw projections if the scanner allows it."
 
 
-def interpret_values(stored: StoredScan, frame: Frame) -> StoredScan:
-    """Return the scan as line integrals or as counts, as the tags of its first `frame` say."""
-    transform = IntensityTransform.from_frame(frame)
-    stored = stored.with_diagnostics(*_processing_warnings(stored.images, frame, transform))
-    if transform.relationship == "LOG" and transform.lut is None:
-        has_positive_sign = frame.get("PixelIntensityRelationshipSign") != -1
-        increases_with_intensity = has_positive_sign == (transform.slope > 0)
-        images = _log_to_line_integrals(stored.images, increases_with_intensity)
+def interpret_values(stored: StoredScan, frames: list[Frame]) -> StoredScan:
+    """Return the scan as line integrals or as counts, as the tags of its `frames` say."""
+    transforms = [IntensityTransform.from_frame(frame) for frame in frames]
+    described = list(zip(frames, transforms, strict=True))
+    warnings = [one for pair in described for one in _processing_warnings(*pair)]
+    warnings += _dark_level_warnings(stored.images, transforms)
+    stored = stored.with_diagnostics(*{one.code: one for one in warnings}.values())
+
+    signs = [_sign_of_logarithm(*pair) for pair in described]
+    odd = next((index for index, sign in enumerate(signs) if sign != signs[0]), None)
+    if odd is not None:
+        raise ArcbeamError(
+            f"Projections 0 and {odd} differ in PixelIntensityRelationship or its sign, and no "
+            f"lookup table makes their values comparable. {_ADVICE}"
+        )
+    if signs[0]:
+        images = _log_to_line_integrals(stored.images, signs[0])
         return replace(stored, images=images, settings=stored.settings.updated(air="none"))
-    if frame.get("BitsStored") is not None and not transform.is_identity:
+    if frames[0].get("BitsStored") is not None and not all(one.is_identity for one in transforms):
         # Integers that were rescaled to floats are still counts. An integer type makes later
         # steps treat them so, unless air is darker than the object.
         return replace(stored, dtype=np.dtype(np.uint32))
     return stored
 
 
-def _processing_warnings(
-    images: Stack, frame: Frame, transform: IntensityTransform
-) -> Iterator[Diagnostic]:
+def _sign_of_logarithm(frame: Frame, transform: IntensityTransform) -> int:
+    """Return 1 if the values are logarithms that rise with the intensity, -1 if they fall, or 0."""
+    if transform.relationship != "LOG" or transform.lut is not None:
+        return 0
+    has_positive_sign = frame.get("PixelIntensityRelationshipSign") != -1
+    return 1 if has_positive_sign == (transform.slope > 0) else -1
+
+
+def _processing_warnings(frame: Frame, transform: IntensityTransform) -> Iterator[Diagnostic]:
     relationship = transform.relationship
     if relationship == "LOG" and transform.lut is None:
         yield warning(
@@ -54,10 +70,21 @@ def _processing_warnings(
             "PresentationIntentType says that the images were processed for display, which cannot "
             f"be undone. {_ADVICE}",
         )
+    if frame.get("LossyImageCompression") == "01":
+        text = f"LossyImageCompression has changed the images' values. {_ADVICE}"
+        yield warning("files.lossy-compression", text)
+
+
+def _dark_level_warnings(
+    images: Stack, transforms: list[IntensityTransform]
+) -> Iterator[Diagnostic]:
+    view = next((view for view, one in enumerate(transforms) if one.dark_level), None)
+    if view is None:
+        return
     # The dark level is wrong if the detector uses fewer bits than are stored. All inverted values
     # are then in the upper half of the range.
-    dark_level = transform.dark_level
-    if dark_level is not None and images.image(0).min() > dark_level * transform.slope / 2:
+    dark_level = transforms[view].dark_level or 0
+    if images.image(view).min() > dark_level * transforms[view].slope / 2:
         yield warning(
             "files.dark-level-assumed",
             "PixelIntensityRelationshipSign is -1, so the values decrease as the intensity rises. "
@@ -65,14 +92,10 @@ def _processing_warnings(
             "far from that value. If it is wrong, give a dark field as `dark`.",
             resolved_by=("dark",),
         )
-    if frame.get("LossyImageCompression") == "01":
-        text = f"LossyImageCompression has changed the images' values. {_ADVICE}"
-        yield warning("files.lossy-compression", text)
 
 
-def _log_to_line_integrals(images: Stack, increases_with_intensity: bool) -> Stack:
+def _log_to_line_integrals(images: Stack, sign: int) -> Stack:
     """Convert logarithms of the intensity to line integrals, by subtracting them from air's."""
-    sign = 1 if increases_with_intensity else -1
     # The search for the level of air needs positive values in which air is the brightest.
     minimum = float((sign * images.image(0)).min())
     air = find_air_in(_Linear(images, sign, -minimum)) + minimum
