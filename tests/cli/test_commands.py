@@ -34,11 +34,8 @@ def test_reconstruct_with_options_and_saved_settings(run, tmp_path):
         "-3,0,0",
     ]
     printed = run("reconstruct", "scan", "a.tif", *options, "--save-settings")
-    assert (
-        "100%" in printed
-        and "Short cone-beam" in printed
-        and "open-beam intensity 60000" in printed
-    )
+    assert "100%" in printed and "Short cone-beam" in printed
+    assert "open-beam intensity 60000" in printed
     grid = ab.Grid((8, 40, 40), 2, (-3, 0, 0))
     stored = read_volume(tmp_path / "a.tif")
     assert np.array_equal(

@@ -32,9 +32,8 @@ def test_weights_are_saved_and_used_again(run, noisy, monkeypatch):
     pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
     monkeypatch.setattr("arcbeam.denoising.training._STEPS", 30)
     assert "Only denoise" in run("reconstruct", noisy, "a.tif", "--save-denoiser", "w.json", code=1)
-    printed = run(
-        "reconstruct", noisy, "a.tif", "--denoise", "learned", "--save-denoiser", "w.json"
-    )
+    options = ("--denoise", "learned", "--save-denoiser", "w.json")
+    printed = run("reconstruct", noisy, "a.tif", *options)
     assert "Denoised by a network" in printed and "Training the denoiser" in printed
     run("reconstruct", noisy, "b.tif", "--denoise-weights", "w.json", "--save-settings")
     run("reconstruct", noisy, "c.tif")

@@ -20,7 +20,6 @@ from scipy.ndimage import map_coordinates
 import arcbeam as ab
 from arcbeam import methods
 from arcbeam.geometry.coverage import field_radius
-from arcbeam.geometry.masks import field_mask
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.vectors import instruction_sets, simd
 from arcbeam.volumes import graph, layout
@@ -160,7 +159,7 @@ def test_all_code_paths_agree(seed, run):
     if plan.algorithm.given.geometry != plan.given.geometry:
         return  # It was reconstructed in another frame, where the references below do not apply.
     within = grid.radius * dice.rng.uniform(0.1, 1)
-    masked = volume * field_mask(case.scan.geometry, grid, field=False, radius=within)
+    masked = volume * (np.hypot(grid.y[:, None], grid.x) <= within)
     assert_same(
         run(case, within=within)[0], masked, 0.05 * scale if case.method == "bpf" else rounding
     )

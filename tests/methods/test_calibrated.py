@@ -40,9 +40,8 @@ def shaky(fraction=0.01):
     rng = np.random.default_rng(0)
 
     def change(pose, angle):
-        pose[0] += (
-            200 * fraction * np.array([np.sin(2 * angle), np.cos(angle) / 2, np.cos(3 * angle)])
-        )
+        wobble = np.array([np.sin(2 * angle), np.cos(angle) / 2, np.cos(3 * angle)])
+        pose[0] += 200 * fraction * wobble
         pose[1] += rng.normal(0, 0.5, 3)
         pose[2:] = Rotation.from_rotvec(rng.normal(0, 0.005, 3)).apply(pose[2:])
 

@@ -17,7 +17,9 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.diagnostics import problems, reported_to
 from arcbeam.errors import MemoryLimitError
+from arcbeam.geometry.masks import field_mask
 from arcbeam.reading.volumes import read_volume
+from arcbeam.volumes.graph import plans_of
 from arcbeam.workflow.save_settings import save_settings
 
 #: The README's test command runs only the first few seeds.
@@ -89,7 +91,7 @@ def under_a_low_limit(folder, keys, random):
 
 
 @pytest.mark.fit
-@pytest.mark.parametrize("seed", cases())
+@pytest.mark.parametrize("seed", list(cases()))
 def test_a_random_combination_gives_the_truth(seed, tmp_path, monkeypatch):
     scan, random = draw(seed), np.random.default_rng([seed, 1])
     folder = scan.write(tmp_path / "scan")
@@ -109,6 +111,14 @@ def test_a_random_combination_gives_the_truth(seed, tmp_path, monkeypatch):
     if "mask_radius" in scan.parts:
         assert np.abs(volume[radius > 32.01]).max(initial=0) < 1e-8
 
+    (plan,) = plans_of(result.volume).values()
+    assert (plan.denoising is not None) == ("denoise" in scan.parts)
+    is_fitted = {"volume.grid-fitted", "volume.grid-filled"} & {d.code for d in result.diagnostics}
+    assert bool(is_fitted) == ("fit_object" in scan.parts)
+    if "mask" in scan.parts:
+        outside = ~field_mask(result._dataset.trimmed.geometry, result.grid)
+        assert np.abs(volume[outside]).max(initial=0) < 1e-8
+
     # `fast` groups its views by the slab's height, which changes the finest grain.
     tolerance = BODY * (0.03 if "fast" in scan.parts else 1e-3)
     other = attenuation(under_a_low_limit(folder, scan.keys, random), scan)
@@ -117,4 +127,4 @@ def test_a_random_combination_gives_the_truth(seed, tmp_path, monkeypatch):
     save_settings(result._dataset)
     assert main(["reconstruct", str(folder), str(tmp_path / "again.tif")]) == 0
     again = attenuation(read_volume(tmp_path / "again.tif").values, scan)
-    assert np.abs(again - volume).max() < tolerance
+    assert np.abs(again - volume).max() < 1e-3 * BODY
