@@ -29,6 +29,8 @@ class Estimate:
     values: Mapping[str, Any]
     #: The fingerprint of each input, as it was when the estimate was made.
     inputs: Mapping[str, str]
+    #: For each key that ``auto`` chose, why it did. The user asked for the other keys' estimates.
+    reasons: Mapping[str, str] = field(default_factory=dict)
 
     def changed_inputs(self, current: Mapping[str, str]) -> list[str]:
         """Return the names of the inputs whose fingerprints differ from the `current` ones."""
@@ -45,6 +47,7 @@ class SavedEstimate:
     inputs: Mapping[str, str]
     #: The user's own values of the same keys, which apply again when the estimate is redone.
     stated: Mapping[str, Any] = field(default_factory=dict)
+    reasons: Mapping[str, str] = field(default_factory=dict)
 
 
 def fingerprint(value: object) -> str:

@@ -182,7 +182,8 @@ def _store_estimates(document: Any, estimates: Mapping[str, SavedEstimate]) -> N
         table.comment(_ABOUT_ESTIMATE)
         for part, values in asdict(estimate).items():
             if values:
-                table[part] = tomlkit.inline_table()
+                # Each reason is a sentence, and gets a line of its own.
+                table[part] = tomlkit.table() if part == "reasons" else tomlkit.inline_table()
                 table[part].update(values)
         tables[kind] = table
     document[_ESTIMATES] = tables

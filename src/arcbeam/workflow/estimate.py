@@ -30,13 +30,13 @@ def estimate(
     """Make the estimates that the settings or the arguments ask for.
 
     The result can be reconstructed. An estimate whose inputs have changed is made again if that
-    is certainly wanted: the motion and the fitted grid always, the center with `align`, and its own
-    choices with `auto`. `Dataset.diagnostics` reports the outdated estimates that remain.
+    is certainly wanted: the motion and the fitted grid always, and the center with `align` or
+    `auto`. `Dataset.diagnostics` reports the outdated estimates that remain.
 
     Parameters
     ----------
     auto
-        Choose from the data whatever is not stated.
+        Choose from the data whatever is not stated. Its own earlier choices are made afresh.
     align, also
         Estimate the center of rotation in place of a stated one, and these further keys.
     fit_object
@@ -72,9 +72,18 @@ def estimate_geometry(dataset: Dataset) -> Estimated:
 
 
 def _choose_automatically(dataset: Dataset, progress: Progress) -> Estimated:
+    dataset = _without_choices_of_auto(dataset)
     dataset = _without_outdated(dataset, (AUTO, ANGLES, CENTER, MOTION, HARDENING))
     setup = choose_settings(dataset, progress)
     return Estimated(setup.dataset, setup.diagnostics)
+
+
+def _without_choices_of_auto(dataset: Dataset) -> Dataset:
+    """Drop them all, because any setting that has changed since may have swayed any of them."""
+    keys = list(dataset.layers.reasons)
+    if "motion" in keys:  # Its path may have been estimated again since.
+        keys += ["motion_path", "motion_file"]
+    return dataset.without_estimates(*keys)
 
 
 def _align(dataset: Dataset, progress: Progress, also: Sequence[str]) -> Estimated:

@@ -34,6 +34,11 @@ class LayeredSettings:
         return {key: value for one in self.estimates.values() for key, value in one.values.items()}
 
     @cached_property
+    def reasons(self) -> dict[str, str]:
+        """The reason for every key that ``auto`` chose."""
+        return {key: text for one in self.estimates.values() for key, text in one.reasons.items()}
+
+    @cached_property
     def chosen(self) -> Settings:
         """The user's settings and the estimates: all that scan.toml stores."""
         return self.stated.updated(**self.estimated) if self.estimated else self.stated
@@ -140,7 +145,7 @@ class LayeredSettings:
         estimates = dict(settings.estimates)
         earlier = estimates.get(kind, Estimate({}, {}))
         if found:
-            estimates[kind] = Estimate({**earlier.values, **found}, earlier.inputs)
+            estimates[kind] = replace(earlier, values={**earlier.values, **found})
         return replace(settings, stated=stated, estimates=estimates)
 
     def with_inputs(self, kind: str, inputs: Mapping[str, str]) -> "LayeredSettings":
@@ -148,13 +153,22 @@ class LayeredSettings:
         recorded = replace(self.estimates[kind], inputs=inputs)
         return replace(self, estimates={**self.estimates, kind: recorded})
 
+    def with_reasons(self, reasons: Mapping[str, str]) -> "LayeredSettings":
+        """Return the settings with the estimates of these keys recorded as choices of ``auto``."""
+        estimates = {}
+        for kind, estimate in self.estimates.items():
+            added = {key: reasons[key] for key in estimate.values if key in reasons}
+            estimates[kind] = replace(estimate, reasons={**estimate.reasons, **added})
+        return replace(self, estimates=estimates)
+
     def without_estimated(self, keys: Collection[str]) -> "LayeredSettings":
         """Return the settings without the estimated values of these keys."""
         estimates = {}
         for kind, estimate in self.estimates.items():
             values = {key: value for key, value in estimate.values.items() if key not in keys}
             if values:
-                estimates[kind] = replace(estimate, values=values)
+                reasons = {key: text for key, text in estimate.reasons.items() if key in values}
+                estimates[kind] = Estimate(values, estimate.inputs, reasons)
         return replace(self, estimates=estimates)
 
     def describe_unused(self) -> list[Diagnostic]:

@@ -40,7 +40,9 @@ def restore_estimates(saved: Settings, file: Path | None) -> LayeredSettings:
         unedited = [key for key in current if current[key] == record.results[key]]
         if kind not in KINDS or not unedited:
             continue
-        estimates[kind] = Estimate({key: getattr(saved, key) for key in unedited}, record.inputs)
+        values = {key: getattr(saved, key) for key in unedited}
+        reasons = {key: text for key, text in record.reasons.items() if key in unedited}
+        estimates[kind] = Estimate(values, record.inputs, reasons)
         stated |= {key: record.stated.get(key) for key in unedited}
     return LayeredSettings(stated=Settings().updated(**stated), estimates=estimates)
 
@@ -82,8 +84,14 @@ def records_to_save(layers: LayeredSettings, saved: Settings) -> dict[str, Saved
     stated = layers.stated.given()
     records = {}
     for kind, estimate in layers.estimates.items():
-        # A path of motion is saved as a table.
-        keys = ["motion_file" if key == "motion_path" else key for key in estimate.values]
+        keys = [_saved_key(key) for key in estimate.values]
         covered = {key: stated[key] for key in keys if key in stated}
-        records[kind] = SavedEstimate(result_fingerprints(saved, keys), estimate.inputs, covered)
+        reasons = {_saved_key(key): text for key, text in estimate.reasons.items()}
+        results = result_fingerprints(saved, keys)
+        records[kind] = SavedEstimate(results, estimate.inputs, covered, reasons)
     return records
+
+
+def _saved_key(key: str) -> str:
+    """A path of motion is saved as a table."""
+    return "motion_file" if key == "motion_path" else key

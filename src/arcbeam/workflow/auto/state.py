@@ -39,6 +39,11 @@ class AutoSetup:
         return keys
 
     @property
+    def reasons(self) -> dict[str, str]:
+        """The reason for each key that has been chosen."""
+        return {key: one.text for one in self.diagnostics if one.code == CHOSEN for key in one.fix}
+
+    @property
     def warnings(self) -> list[Diagnostic]:
         return problems(self.diagnostics)
 

@@ -5,6 +5,7 @@ kept: the reprojection error, or the roughness of a trial slice.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from arcbeam.checks.stats import statistics_peak_bytes
 from arcbeam.estimation.scores import DECISIVE_GAIN
@@ -82,7 +83,8 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> AutoSetup:
         _finish(setup, scorer, progress)
 
     # A later choice may be an input of an earlier one, so record all inputs as they finally are.
-    setup.dataset = setup.dataset.with_estimates(**setup.keys)
+    chosen = setup.dataset.with_estimates(**setup.keys)
+    setup.dataset = replace(chosen, layers=chosen.layers.with_reasons(setup.reasons))
     if setup.consistency is not None:
         setup.add(*setup.consistency.diagnostics)
     return setup
