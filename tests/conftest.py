@@ -1,6 +1,7 @@
 """Options, marks and fixtures that all tests share."""
 
 import os
+import uuid
 from pathlib import Path
 
 import hypothesis
@@ -64,6 +65,13 @@ def _own_cache(tmp_path_factory):
         for name in ("ARCBEAM_MEMORY", "ARCBEAM_CACHE_SIZE"):
             patch.delenv(name, raising=False)
         yield
+
+
+@pytest.fixture(autouse=True)
+def _own_state(tmp_path_factory, monkeypatch):
+    """Keep what the workbench remembers away from the user's folder, and from other tests."""
+    folder = tmp_path_factory.getbasetemp() / "state" / uuid.uuid4().hex[:8]
+    monkeypatch.setenv("ARCBEAM_STATE", str(folder))
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,61 @@
+"""Undo and redo."""
+
+from collections import deque
+from collections.abc import Callable, Hashable
+from typing import Generic, TypeVar
+
+State = TypeVar("State")
+
+#: The number of steps that can be undone.
+_MAX_STEPS = 200
+
+
+class History(Generic[State]):
+    """A current state, with those before and after it. An undo or a redo calls `on_restore`."""
+
+    def __init__(self, current: State, on_restore: Callable[[], None]) -> None:
+        self.current = current
+        self._on_restore = on_restore
+        self._past: deque[State] = deque(maxlen=_MAX_STEPS)
+        self._future: list[State] = []
+        self._gesture: Hashable | None = None
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._past)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._future)
+
+    @property
+    def previous(self) -> State | None:
+        """The state to which `undo` returns."""
+        return self._past[-1] if self._past else None
+
+    def add(self, state: State, gesture: Hashable | None = None) -> None:
+        """Take a step. Consecutive states of one gesture, such as a drag, make a single step."""
+        if gesture is None or gesture != self._gesture:
+            self._past.append(self.current)
+        self._gesture = gesture
+        self._future.clear()
+        self.current = state
+
+    def amend(self, state: State) -> None:
+        """Replace the current state, without taking a step."""
+        self.current = state
+
+    def undo(self) -> None:
+        if self._past:
+            self._future.append(self.current)
+            self._restore(self._past.pop())
+
+    def redo(self) -> None:
+        if self._future:
+            self._past.append(self.current)
+            self._restore(self._future.pop())
+
+    def _restore(self, state: State) -> None:
+        self.current = state
+        self._gesture = None
+        self._on_restore()
