@@ -10,7 +10,7 @@ from gui_helpers import SAMPLE
 from helpers import ROOT, correlation
 
 import arcbeam as ab
-from arcbeam.gui.viewer.layer_io import RECORD
+from arcbeam.gui.viewer.layer_keys import RECORD
 from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.samples import LABELS, open_sample
 

@@ -42,13 +42,12 @@ def test_an_estimates_diagnostics_last_as_long_as_the_settings_that_they_describ
     center = warning("center.test", "The center is uncertain.")
     consistency = warning("consistency.test", "The projections are inconsistent.")
     settings = Settings(center=(1, 2))
-    recorded = EstimateDiagnostics()
-    recorded.add([center, consistency], settings)
+    recorded = EstimateDiagnostics().added([center, consistency], settings)
     assert recorded.for_settings(settings.updated(method="fdk")) == [center, consistency]
     assert recorded.for_settings(settings.updated(zingers=True)) == [center]
     assert recorded.for_settings(settings.updated(center=(1, 3))) == []
     newer = warning("center.other", "The center is at the search limit.")
-    recorded.add([newer], settings)
+    recorded = recorded.added([newer], settings)
     assert recorded.for_settings(settings) == [consistency, newer]
 
 

@@ -21,7 +21,8 @@ from arcbeam.gui.logic.live.lazy_image import LazyImage, volume_image
 from arcbeam.gui.logic.messages import NOT_READY, file_written, from_exception
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.layer_io import DATASET, is_scan, values_of
+from arcbeam.gui.viewer.layer_io import is_scan, values_of
+from arcbeam.gui.viewer.layer_keys import DATASET
 from arcbeam.gui.viewer.tile_grid import TileGrid
 from arcbeam.gui.viewer.workspace import single_shot_timer
 from arcbeam.gui.widgets.fields import button, checkbox_grid, choice, column, row, set_quietly, text

@@ -10,7 +10,8 @@ from qtpy.QtGui import QShowEvent
 
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.layer_io import DATASET, values_of
+from arcbeam.gui.viewer.layer_io import values_of
+from arcbeam.gui.viewer.layer_keys import DATASET
 from arcbeam.gui.widgets.fields import (
     WIDE_LABELS,
     button,

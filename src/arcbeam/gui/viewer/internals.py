@@ -6,11 +6,14 @@ Each use has a test, and falls back to something harmless in a napari that lacks
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QWidget
 
 from arcbeam.gui.logic.live.regions import Picture, Region
 
@@ -30,6 +33,104 @@ def when_closed(viewer: Viewer, callback: Callable[[], None]) -> None:
     """
     with suppress(AttributeError):
         viewer.window._qt_window.destroyed.connect(lambda *_: callback())
+
+
+def main_window(viewer: Viewer) -> QWidget | None:
+    return getattr(viewer.window, "_qt_window", None)
+
+
+class _CloseFilter(QObject):
+    def __init__(self, window: QWidget, allows: Callable[[], bool]) -> None:
+        super().__init__()
+        self.setParent(window)
+        self._allows = allows
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if event is None or event.type() != QEvent.Type.Close or self._allows():
+            return False
+        event.ignore()
+        return True
+
+
+def guard_closing(viewer: Viewer, allows: Callable[[Callable[[], object]], bool]) -> None:
+    """Let the user close the window only if `allows` agrees. It gets a function that closes it.
+
+    A script's ``viewer.close()`` and ``viewer.window.close()`` are never refused.
+    """
+    with suppress(AttributeError):
+        window = viewer.window._qt_window
+        canvas_area = viewer.window._qt_viewer
+
+        def allows_now() -> bool:
+            if canvas_area.isHidden():  # Both of those calls close it first.
+                return True
+            quit_app = getattr(window, "_quit_app", False)
+            if allows(partial(window.close, quit_app=quit_app)):
+                return True
+            window._quit_app = False
+            return False
+
+        window.installEventFilter(_CloseFilter(window, allows_now))
+
+
+def guard_deleting(
+    viewer: Viewer, allows: Callable[[list[Layer], Callable[[], object]], bool]
+) -> None:
+    """Let napari's delete button and key remove layers only if `allows` agrees.
+
+    It gets the layers, and a function that removes them. ``layers.remove`` is never refused.
+    """
+    layers = viewer.layers
+    remove_selected = layers.remove_selected
+
+    def remove_if_allowed() -> None:
+        selected = list(layers.selection)
+
+        def remove() -> None:
+            layers.selection = [layer for layer in selected if layer in layers]
+            remove_selected()
+
+        if allows(selected, remove):
+            remove_selected()
+
+    layers.remove_selected = remove_if_allowed
+
+
+def use_units_of_visible_layers(viewer: Viewer) -> Callable[[], None]:
+    """Let only the visible layers decide the scale bar's unit. Return a function that updates it.
+
+    If any two layers are in pixels and in mm, napari shows a warning, and a bar with no unit.
+    """
+    try:
+        canvas = viewer.window._qt_viewer.canvas
+        update_from_all_layers = canvas._update_world_units
+        visuals = canvas.layer_to_visual
+        overlays = canvas._viewer_overlay_to_visual
+    except AttributeError:
+        return lambda: None
+
+    def update_bar() -> None:
+        if viewer.layers.units is not None:
+            return
+        units = {layer.units[-1] for layer in viewer.layers if layer.visible}
+        with suppress(AttributeError, TypeError):
+            for bar in overlays.get(viewer.canvas.overlays.scale_bar, []):
+                if len(units) == 1:
+                    bar._unit = 1 * next(iter(units))
+                    bar._on_size_or_zoom_change(force=True)
+                else:
+                    bar._on_unit_change()
+
+    def update_world_units() -> None:
+        if viewer.layers.units is not None:
+            update_from_all_layers()
+            return
+        for visual in visuals.values():
+            visual.world_units = None
+        update_bar()
+
+    canvas._update_world_units = update_world_units
+    return update_bar
 
 
 class _AnsweredRequest(NamedTuple):

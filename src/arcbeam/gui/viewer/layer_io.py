@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Layer
 
 from arcbeam.geometry.grid import Grid
-from arcbeam.gui.viewer.workspace import LAZY_IMAGE, RESULT
+from arcbeam.gui.viewer.layer_keys import DATASET, LAZY_IMAGE, RECORD, RESULT
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.own_volumes import OwnVolume
 from arcbeam.scans.arrays import Array, as_stack
@@ -18,11 +18,6 @@ from arcbeam.workflow.figures import value_range
 from arcbeam.workflow.reconstruction import applied_settings, export, plan_for
 from arcbeam.writing.output.export import length_unit_of
 from arcbeam.writing.volumes import save
-
-#: The metadata key under which a scan's layer holds its files and settings.
-DATASET = "arcbeam dataset"
-#: The metadata key under which an opened volume's layer holds the settings that it was saved with.
-RECORD = "arcbeam record"
 
 
 class LayerData(NamedTuple):
@@ -46,16 +41,16 @@ def scan_layer_data(dataset: Dataset, name: str) -> LayerData:
     axis_labels: tuple[str, ...]
     if rows == 1:
         data = sample = images.read_all()[:, 0]
-        axis_labels = ("view", "column")
+        axis_labels = ("projection", "column")
     else:
         data = images.to_dask(1)
         sample = np.asarray(data[views // 2])  # Dask's first use is slow, so let it happen here.
-        axis_labels = ("view", "row", "column")
+        axis_labels = ("projection", "row", "column")
     style = {
         "name": name,
         "contrast_limits": value_range(sample),
         "rgb": False,
-        "units": "mm",
+        "units": "pixel",
         "axis_labels": axis_labels,
         "metadata": {DATASET: dataset},
         "cache": False,

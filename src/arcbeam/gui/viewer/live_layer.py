@@ -16,7 +16,8 @@ from arcbeam.gui.logic.live.lazy_image import LazyImage
 from arcbeam.gui.logic.live.refinement import Viewport, refinement_levels
 from arcbeam.gui.logic.live.regions import Picture, PictureSpec, Region, paste, replace_spans
 from arcbeam.gui.viewer import internals
-from arcbeam.gui.viewer.workspace import LAZY_IMAGE, Workspace
+from arcbeam.gui.viewer.layer_keys import LAZY_IMAGE
+from arcbeam.gui.viewer.workspace import Workspace
 
 
 class _Displayed(NamedTuple):

@@ -1,6 +1,6 @@
 """arcbeam's use of one napari viewer: its layers, camera, background work and messages."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
 
 import dask.array as da
@@ -12,19 +12,15 @@ from psygnal import Signal
 from qtpy import QtCore
 from qtpy.QtWidgets import QApplication
 
-from arcbeam.diagnostics import Diagnostic, ranked
+from arcbeam.diagnostics import Diagnostic
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.jobs import Jobs
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Placement
 from arcbeam.gui.logic.live.scheduler import PictureScheduler
 from arcbeam.gui.logic.messages import describe_settings, with_labels
-
-#: The metadata key that marks a layer as a result, which cannot be chosen as a scan.
-RESULT = "arcbeam result"
-#: The metadata key under which a reconstruction's layer holds its `LazyImage`, and so its settings.
-LAZY_IMAGE = "arcbeam lazy image"
-_AXES = ("view", "z", "y", "x")
-_UNITS = ("pixel", "mm", "mm", "mm")
+from arcbeam.gui.logic.problem_list import one_list
+from arcbeam.gui.viewer.layer_keys import AXES, LAZY_IMAGE, RECORD, RESULT
+from arcbeam.gui.viewer.sliders import Sliders
 
 #: The fraction of the canvas that layers fill after `Workspace.zoom_to`.
 _CANVAS_FILL = 0.93
@@ -67,17 +63,20 @@ class Workspace:
     def __init__(self, viewer: Viewer) -> None:
         self.viewer = viewer
         self.gui_thread = GuiThread()
-        self.jobs = Jobs(self.gui_thread.post, self.activity_changed.emit, self.report)
+        self.jobs = Jobs(self.gui_thread.post, self._on_activity, self._on_failure)
         self.pictures = PictureScheduler(self.gui_thread.post)
         self.live: dict[Layer, ProgressiveLayer] = {}
         #: The current diagnostics, by the task that reported them. A job reports under its name.
         self.messages: dict[str, tuple[Diagnostic, ...]] = {}
+        self._lasting_tasks: set[str] = set()
+        self._failed_tasks: set[str] = set()
         #: The label of each setting's field, by key. The fields enter themselves here.
         self.labels: dict[str, str] = {}
         self._camera_timer = single_shot_timer(self._follow_camera)
-        self._is_slider_fit_pending = False
+        self.sliders = Sliders(viewer, self.gui_thread.post)
+        #: The unit of the active scan's lengths, which new layers get: "mm" or "pixel".
+        self.length_unit = "mm"
         viewer.layers.events.removed.connect(self._on_removed)
-        viewer.dims.events.range.connect(self.fit_sliders_soon)
         for event in (
             viewer.scene.camera.events.center,
             viewer.scene.camera.events.zoom,
@@ -107,23 +106,51 @@ class Workspace:
         self.jobs.memory = memory
 
     @property
+    def is_busy(self) -> bool:
+        return bool(self.jobs.running) or self.pictures.is_pending or self.is_following_camera
+
+    @property
     def diagnostics(self) -> list[Diagnostic]:
         """The diagnostics of all tasks, with the most serious first."""
-        # The plan's notes seldom change, so the results of the user's actions go before them.
-        tasks = sorted(self.messages, key=lambda task: (task == "plan", task))
-        return ranked(one for task in tasks for one in self.messages[task])
+        return one_list(self.messages)
 
-    def report(self, task: str, *diagnostics: Diagnostic) -> None:
-        """Show these diagnostics instead of those that the task reported before."""
+    def report(self, task: str, *diagnostics: Diagnostic, lasting: bool = False) -> None:
+        """Show these diagnostics instead of those that the task reported before.
+
+        Unless they are `lasting`, they are withdrawn at the next change of the settings.
+        """
         previous = self.messages.pop(task, ())
+        self._failed_tasks.discard(task)
+        self._lasting_tasks.discard(task)
         if diagnostics:
             self.messages[task] = diagnostics
+        if lasting:
+            self._lasting_tasks.add(task)
         if diagnostics != previous:
             self.messages_changed.emit()
 
     def clear_messages(self, *tasks: str) -> None:
         for task in tasks:
             self.report(task)
+
+    def withdraw_passing_messages(self) -> None:
+        self.clear_messages(*(self.messages.keys() - self._lasting_tasks))
+
+    def withdraw(self, *codes: str) -> None:
+        """Remove the diagnostics with these codes, whichever task reported them."""
+        for task, diagnostics in list(self.messages.items()):
+            kept = [one for one in diagnostics if one.code not in codes]
+            if len(kept) < len(diagnostics):
+                self.report(task, *kept, lasting=task in self._lasting_tasks)
+
+    def _on_failure(self, job: str, diagnostic: Diagnostic) -> None:
+        self.report(job, diagnostic)
+        self._failed_tasks.add(job)
+
+    def _on_activity(self) -> None:
+        """Withdraw the error of a job that is being tried again."""
+        self.clear_messages(*self._failed_tasks.intersection(self.jobs.running))
+        self.activity_changed.emit()
 
     def message_of(self, *diagnostics: Diagnostic) -> str:
         """Return one line for each diagnostic, with each setting named by its field's label."""
@@ -152,14 +179,14 @@ class Workspace:
             data,
             scale=placement.scale,
             translate=placement.translate,
-            units=_UNITS[-ndim:],
-            axis_labels=_AXES[-ndim:],
+            units=_units(self.length_unit, ndim),
+            axis_labels=AXES[-ndim:],
             metadata={RESULT: True},
             **style,
         )
 
     def add_plane(self, kind: str, data: np.ndarray | None, **style: Any) -> Layer:
-        """Add a 2D result layer whose coordinates are (y, x) in mm."""
+        """Add a 2D result layer whose coordinates are (y, x) in the volume."""
         return self.add(kind, data, Placement((1, 1), (0, 0)), **style)
 
     def replace_data(
@@ -171,12 +198,22 @@ class Workspace:
         if layer.ndim == len(placement.scale):
             layer.data = data
         else:
-            _replace_data_with_more_axes(layer, data, placement.scale)
+            _replace_data_with_more_axes(layer, data, placement.scale, self.length_unit)
         for name in ("scale", "translate"):
             if not np.array_equal(getattr(layer, name), getattr(placement, name)):
                 setattr(layer, name, getattr(placement, name))
         if dims.ndim == len(point) and dims.point != point:
             dims.point = point
+
+    def set_length_unit(self, unit: str, layers: Iterable[Layer]) -> None:
+        """Label these layers, and the drawings and planes that are shown, with the scan's unit."""
+        self.length_unit = unit
+        shown = [one for one in self.viewer.layers if one.visible and RESULT in one.metadata]
+        derived = [one for one in shown if not one.metadata.keys() & {LAZY_IMAGE, RECORD}]
+        for layer in (*layers, *derived):
+            is_placed = layer.axis_labels[-1] == AXES[-1]
+            if is_placed and layer.units[-1] != unit:
+                layer.units = _units(unit, layer.ndim)
 
     def remove(self, *layers: Layer) -> None:
         for layer in layers:
@@ -189,9 +226,10 @@ class Workspace:
         shown = layers or [layer for layer in viewer.layers if layer.visible]
         displayed = viewer.dims.displayed
         if not shown or not self.shows_slices or displayed[0] > displayed[1]:
-            viewer.fit_to_view()
+            # napari's own fit fails on layers that lack a displayed axis.
+            axes_needed = viewer.dims.ndim - min(displayed)
+            viewer.fit_to_view(layers=[one for one in shown if one.ndim >= axes_needed] or None)
             return
-        # napari's own fit fails on layers that have fewer axes than the viewer.
         bounds = np.array([layer.extent.world[:, -2:] for layer in shown])
         low = np.nanmin(bounds[:, 0], axis=0)
         high = np.nanmax(bounds[:, 1], axis=0)
@@ -207,7 +245,6 @@ class Workspace:
 
     def go_to_slice(self, grid: Grid, index: int) -> None:
         dims = self.viewer.dims
-        dims.axis_labels = (*dims.axis_labels[:-4], *_AXES)[-dims.ndim :]
         dims.set_point(dims.ndim - 3, grid.z[index])
         if grid.shape[0] > 1:
             dims.last_used = dims.ndim - 3  # The mouse wheel and the arrow keys then change z.
@@ -240,29 +277,6 @@ class Workspace:
         for live in list(self.live.values()):
             live.follow_camera()
 
-    def fit_sliders_soon(self) -> None:
-        """Fit the sliders later, because napari may be in the middle of changing its axes."""
-        if not self._is_slider_fit_pending:
-            self._is_slider_fit_pending = True
-            self.gui_thread.post(self._fit_sliders)
-
-    def _fit_sliders(self) -> None:
-        """Fit the y and x sliders to the visible volumes.
-
-        napari makes them span every layer, in the finest step of any layer.
-        """
-        self._is_slider_fit_pending = False
-        dims = self.viewer.dims
-        shown = [layer for layer in self.viewer.layers if layer.visible]
-        volumes = [layer for layer in shown if LAZY_IMAGE in layer.metadata]
-        if not volumes or any(RESULT not in layer.metadata for layer in shown):
-            return
-        bounds = np.array([layer.extent.world[:, -2:] for layer in volumes])
-        steps = np.min([np.abs(layer.scale[-2:]) for layer in volumes], axis=0)
-        ranges = np.transpose([bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0), steps])
-        if not np.allclose(dims.range[-2:], ranges):
-            dims.range = (*dims.range[:-2], *map(tuple, ranges.tolist()))
-
     def _on_removed(self, event: Event) -> None:
         layer = event.value
         if layer in self.live:
@@ -271,7 +285,7 @@ class Workspace:
 
 
 def single_shot_timer(
-    action: Callable[[], None], parent: QtCore.QObject | None = None
+    action: Callable[[], object], parent: QtCore.QObject | None = None
 ) -> QtCore.QTimer:
     """Return a timer that calls `action` once after each start. Starting it again delays that."""
     timer = QtCore.QTimer(parent)
@@ -288,8 +302,13 @@ def set_contrast(layer: Layer, limits: tuple[float, float]) -> None:
     layer.contrast_limits = limits
 
 
+def _units(length_unit: str, ndim: int) -> tuple[str, ...]:
+    """Return the units of a layer's axes. napari counts projections in pixels."""
+    return ("pixel", length_unit, length_unit, length_unit)[-ndim:]
+
+
 def _replace_data_with_more_axes(
-    layer: Layer, data: np.ndarray | da.Array, scale: tuple[float, ...]
+    layer: Layer, data: np.ndarray | da.Array, scale: tuple[float, ...], unit: str
 ) -> None:
     """Change the number of a layer's axes, which napari cannot do while the layer is visible.
 
@@ -301,7 +320,7 @@ def _replace_data_with_more_axes(
     with layer.events.data.blocker():
         layer.data = data
     layer.scale = scale
-    layer.units = _UNITS[-len(scale) :]
-    layer.axis_labels = _AXES[-len(scale) :]
+    layer.units = _units(unit, len(scale))
+    layer.axis_labels = AXES[-len(scale) :]
     layer.events.data(value=layer.data)
     layer.visible = was_visible

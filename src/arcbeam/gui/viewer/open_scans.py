@@ -1,0 +1,133 @@
+"""The scans that are open in one viewer, and which of them has the canvas."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from napari.layers import Layer
+from napari.utils.events import Event
+
+from arcbeam.diagnostics import note
+from arcbeam.errors import ArcbeamError
+from arcbeam.gui.logic.messages import from_exception
+from arcbeam.gui.logic.open_scan import OpenScan
+from arcbeam.gui.viewer.closing import ClosingGuard
+from arcbeam.gui.viewer.layer_io import dataset_of, is_scan
+from arcbeam.gui.viewer.layer_keys import DATASET, RECORD
+from arcbeam.gui.viewer.scan_layers import ScanLayers
+from arcbeam.gui.viewer.workspace import Workspace
+
+
+class OpenScans:
+    """Follows the layer list.
+
+    It calls `select` with the layer that should become the active scan, and `on_restore` after
+    an undo or a redo.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        select: Callable[[Layer | None], None],
+        on_restore: Callable[[], None],
+    ) -> None:
+        self.workspace = workspace
+        self.viewer = workspace.viewer
+        self.current: ScanLayers | None = None
+        self._by_layer: dict[Layer, ScanLayers] = {}
+        self._select = select
+        self._on_restore = on_restore
+        self.guard = ClosingGuard(self.viewer, self._is_unsaved, self.save)
+        events = self.viewer.layers.events
+        events.inserted.connect(self._on_inserted)
+        events.removing.connect(self._on_removing)
+        workspace.layer_removed.connect(self._on_removed)
+
+    def switch_to(self, layer: Layer | None) -> None:
+        """Give the canvas to this layer's scan. `note_viewpoint` must have been called before."""
+        previous = self.current
+        if layer is None:
+            self.current = None
+            self.workspace.sliders.focus_on(())
+            return
+        self.current = self._layers_of(layer)
+        self.workspace.length_unit = self.current.scan.dataset.length_unit
+        others = [one for one in self.viewer.layers if RECORD in one.metadata]
+        for one in (*others, *(previous.layers if previous else ())):
+            if one in self.viewer.layers:
+                one.visible = False
+        self.current.show()
+
+    def _layers_of(self, layer: Layer) -> ScanLayers:
+        known = self._by_layer.get(layer)
+        # Until it is edited, the user's own layer is read anew, as its data may have changed.
+        if known is None or layer.metadata.get(DATASET) is not known.scan.dataset:
+            scan = OpenScan(dataset_of(layer), self._on_restore)
+            self._by_layer[layer] = ScanLayers(self.workspace, layer, scan)
+            self._by_layer[layer].live = known.live if known else None
+        return self._by_layer[layer]
+
+    def note_viewpoint(self) -> None:
+        if self.current is not None and self.current.layer in self._by_layer:
+            self.current.note_viewpoint()
+
+    def select_any(self) -> None:
+        """Select the top scan, and prefer one that arcbeam opened."""
+        scans = [layer for layer in self.viewer.layers if is_scan(layer)]
+        self._select(max(reversed(scans), key=lambda one: DATASET in one.metadata, default=None))
+
+    def _is_unsaved(self, layer: Layer) -> bool:
+        return layer in self._by_layer and self._by_layer[layer].scan.has_unsaved_settings
+
+    def save(self, layer: Layer, path: Path | None = None) -> bool:
+        """Save a scan's settings, report the outcome, and return whether they were saved."""
+        try:
+            file = self._by_layer[layer].scan.save(path)
+        except (ArcbeamError, OSError) as exception:
+            self._select(layer)  # The message is about this scan.
+            self.workspace.report("save", from_exception(exception))
+            return False
+        self.workspace.report("save", note("settings.saved", f"Saved the settings in {file}"))
+        return True
+
+    def _on_inserted(self, event: Event) -> None:
+        self.workspace.gui_thread.post(partial(self._welcome, event.value))
+
+    def _welcome(self, layer: Layer) -> None:
+        if layer not in self.viewer.layers:
+            return
+        if RECORD in layer.metadata:
+            self._show_saved_volume(layer)
+        elif is_scan(layer) and (DATASET in layer.metadata or self.current is None):
+            self._select(layer)
+
+    def _show_saved_volume(self, layer: Layer) -> None:
+        """Bring an opened volume into view. Projections would hold its z slider, and cover it."""
+        projections = [one for one in self._by_layer if one.visible and DATASET in one.metadata]
+        for one in projections:
+            one.visible = False
+        self.workspace.sliders.fit()
+        dims = self.viewer.dims
+        low, high = layer.extent.world[:, 0]
+        if projections or not low <= dims.point[-layer.ndim] <= high:
+            middle = layer.translate[0] + len(layer.data) // 2 * layer.scale[0]
+            dims.set_point(-layer.ndim, middle)
+            self.workspace.zoom_to(layer)
+
+    def _on_removing(self, event: Event) -> None:
+        """Remember the slice while the sliders still show it."""
+        if self.current is not None and self.viewer.layers[event.index] in self.current.layers:
+            self.note_viewpoint()
+
+    def _on_removed(self, layer: Layer) -> None:
+        self._by_layer.pop(layer, None)
+        for scan in (*self._by_layer.values(), self.current):
+            if scan is not None and scan.live is not None and scan.live.layer is layer:
+                scan.live = None
+
+        def select_another() -> None:
+            if self.current is not None and layer is self.current.layer:
+                self.select_any()
+
+        if self.current is not None and layer is self.current.layer:
+            self.workspace.gui_thread.post(select_another)  # napari may be clearing all layers.
