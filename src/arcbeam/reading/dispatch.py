@@ -17,6 +17,7 @@ from arcbeam.reading.files.dicom_pages import is_dicom
 from arcbeam.reading.files.headerless import is_raw
 from arcbeam.reading.files.images import is_image
 from arcbeam.reading.files.named_arrays import is_zarr
+from arcbeam.reading.files.raw import RawFile
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.assembly import assemble_scan
 from arcbeam.reading.folders.inventory import Inventory, take_inventory
@@ -153,6 +154,8 @@ def _read_file(path: Path, user_settings: Settings) -> StoredScan:
         )
     with translate_read_errors(path):  # A damaged file can make any step of its reader fail.
         stored: StoredScan = reader.read(path, user_settings)
+    if isinstance(stored.images, RawFile):
+        stored = replace(stored, unreadable=stored.images.unreadable)
     is_output = ownership.is_own_zarr(path) if path.is_dir() else ownership.is_own_file(path)
     if is_output:
         text = f"{path.name} is a volume that arcbeam wrote, and not a scan. Open the projections."

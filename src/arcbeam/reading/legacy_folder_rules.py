@@ -31,7 +31,8 @@ from arcbeam.reading.dispatch import (
     try_open_images,
 )
 from arcbeam.reading.files.images import is_image, open_images
-from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.files.lost_images import open_projections
+from arcbeam.reading.files.stored_scan import Gap, StoredScan
 from arcbeam.reading.folders import legacy_sorting
 from arcbeam.reading.folders.assembly import scan_with_fields, shows_rotation
 from arcbeam.reading.folders.file_order import order_files
@@ -213,10 +214,10 @@ def _read_legacy(
         and not _roles_that_differ(current_scan, fields, user_settings)
     ):
         return current_scan
-    images = open_images(legacy.files, user_settings)
+    projections = open_projections(legacy.files, user_settings)
     used = {*legacy.files, *fields["flat"], *fields["dark"]}
     return replace(
-        scan_with_fields(images, legacy.files, fields, user_settings),
+        scan_with_fields(projections, legacy.files, fields, user_settings),
         diagnostics=tuple(_difference_warnings(legacy.files, fields, current_scan, user_settings)),
         left_out=tuple(file for file in inventory.paths if file not in used),
         missing=_missing_files(legacy.files),
@@ -270,7 +271,7 @@ def _field_files(
     return in_subfolders
 
 
-def _missing_files(files: list[Path]) -> tuple[str, ...]:
+def _missing_files(files: list[Path]) -> tuple[Gap, ...]:
     """Return the gaps in the numbering, if the current rules sort the files in the same order."""
     try:
         ordered = order_files(files)

@@ -23,6 +23,7 @@ from dask.blockwise import Blockwise
 from dask.task_spec import Alias, DataNode, Task, TaskRef
 
 from arcbeam import __version__
+from arcbeam.errors import ArcbeamError
 from arcbeam.scans.arrays import Array, ArrayStack
 from arcbeam.scans.stack import Derived, Stack
 from arcbeam.volumes.graph import plans_of
@@ -79,7 +80,10 @@ def data_digest(volume: Array) -> str | None:
     view_count, row_count, _ = stack.shape
     views = np.unique(np.linspace(0, view_count - 1, _SAMPLED_VIEWS).astype(np.intp))
     top = max((row_count - _SAMPLED_ROWS) // 2, 0)
-    sample = stack.read(views, slice(top, min(top + _SAMPLED_ROWS, row_count)))
+    try:
+        sample = stack.read(views, slice(top, min(top + _SAMPLED_ROWS, row_count)))
+    except ArcbeamError:  # The sample includes a damaged projection, which may be skipped.
+        return None
     return hashlib.sha256(np.ascontiguousarray(sample, "<f4").data).hexdigest()
 
 

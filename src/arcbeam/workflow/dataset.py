@@ -36,11 +36,11 @@ from arcbeam.workflow.correction_steps import corrected, in_words
 from arcbeam.workflow.file_diagnostics import file_diagnostics
 from arcbeam.workflow.layered_settings import LayeredSettings
 from arcbeam.workflow.line_integrals import StoredValues
+from arcbeam.workflow.lost_projections import require_lost_are_skipped, with_lost_projections
 from arcbeam.workflow.orientation import oriented_images
 from arcbeam.workflow.scan_geometry import (
     geometry_from,
     is_in_pixels,
-    lists_angles,
     missing_geometry_keys,
     stated_motion_path,
     wants_motion_estimate,
@@ -238,7 +238,10 @@ class Dataset:
     def shape(self) -> tuple[int, int, int]:
         """The numbers of projections, rows and columns, with the rows stacked along z."""
         try:
-            return oriented_images(self.source.images, self.settings).shape
+            oriented = replace(
+                self.source, images=oriented_images(self.source.images, self.settings)
+            )
+            return with_lost_projections(oriented, self.settings).images.shape
         except ArcbeamError:  # `stored` raises it again.
             return self.source.images.shape
 
@@ -258,11 +261,7 @@ class Dataset:
     def stored(self) -> Scan:
         """The values in the files, with the geometry of the whole detector."""
         source = self.values.stored
-        if source.missing and not lists_angles(self.settings):
-            raise ArcbeamError(
-                f"{', '.join(source.missing[:3])} is missing from the numbered images. Restore "
-                "it, or list the angles of those that are there in an angles_file."
-            )
+        require_lost_are_skipped(source, self.settings)
         geometry = geometry_from(self.settings, source.images.shape, source.name_numbers)
         return Scan(source.images.with_inputs(self.inputs).without_cache(), geometry)
 

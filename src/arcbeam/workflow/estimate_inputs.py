@@ -18,6 +18,7 @@ from arcbeam.scans.stack import Stack
 from arcbeam.settings.estimates import Estimate, fingerprint
 from arcbeam.settings.keys import ANGLE_KEYS, POSE_KEYS, Settings, section_of
 from arcbeam.workflow.line_integrals import StoredValues
+from arcbeam.workflow.lost_projections import for_sampling
 from arcbeam.workflow.scan_geometry import stated_motion_path, uses_motion_path
 
 #: The name of the input that stands for the projections themselves.
@@ -129,7 +130,7 @@ def input_fingerprints(kind: str, values: StoredValues) -> dict[str, str]:
 
     A fingerprint depends on contents only, so it stays the same when the scan's folder is moved.
     """
-    fingerprints = {PROJECTIONS: _fingerprint_of_images(values.as_read.images)}
+    fingerprints = {PROJECTIONS: _fingerprint_of_images(for_sampling(values.as_read))}
     for key in KINDS[kind].inputs:
         value = _input_value(key, values)
         if value is not None:

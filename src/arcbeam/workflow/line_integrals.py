@@ -27,6 +27,7 @@ from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, ViewSubset
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow import orientation
+from arcbeam.workflow.lost_projections import for_sampling, with_lost_projections
 from arcbeam.workflow.pixel_mask import PixelMask, read_pixel_mask
 
 
@@ -40,7 +41,8 @@ class StoredValues:
     @cached_property
     def oriented(self) -> StoredScan:
         """The images, turned so that their rows are stacked along z."""
-        return orientation.oriented(self.as_read, self.settings)
+        oriented = orientation.oriented(self.as_read, self.settings)
+        return with_lost_projections(oriented, self.settings)
 
     @cached_property
     def unwraps(self) -> bool:
@@ -124,7 +126,7 @@ class StoredValues:
         air = self.settings.air or self._default_air()
         if air != "auto":
             return air
-        images = self.as_read.images
+        images = for_sampling(self.as_read)
         if self.unwraps:
             images = Unwrapped(images)
         if self.pixel_mask is not None:
@@ -190,7 +192,7 @@ class StoredValues:
         if raw_type is None:
             return None
         little_endian = raw_type.removesuffix("-be")
-        images = self.as_read.images
+        images = for_sampling(self.as_read)
         if not look_byte_swapped(images.image(images.shape[0] // 2), np.dtype(little_endian)):
             return None
         return f"{raw_type}-be" if raw_type == little_endian else little_endian

@@ -46,6 +46,17 @@ def lists_angles(settings: Settings) -> bool:
     return gives_angles(settings) and settings.step_deg is None
 
 
+def listed_view_count(settings: Settings) -> int | None:
+    """Return the number of angles or poses that the settings list, or None if they list none."""
+    if settings.matrices_file:
+        return len(read_matrices(Path(settings.matrices_file)))
+    if settings.vectors_file:
+        return len(read_vectors(Path(settings.vectors_file)))
+    if settings.angles_file:
+        return len(read_angles(Path(settings.angles_file)))
+    return len(settings.vectors or settings.angles_deg or ()) or None
+
+
 def wants_motion_estimate(settings: Settings) -> bool:
     """Whether `motion` is on, and its path is still to be estimated."""
     return bool(settings.motion) and settings.motion_file is None and settings.motion_path is None
@@ -151,7 +162,8 @@ def _ideal(settings: Settings, shape: tuple[int, int, int], names: NameNumbers |
         raise ArcbeamError(
             f"There are {shape[0]} projections but {len(angles)} angles in "
             f"{settings.angles_file or 'angles_deg'}. Give one angle for each projection. If the "
-            "projections are not the first axis of the array, set axis_order."
+            "first or last images are lost, list them in `skip_views`. If the projections are not "
+            "the first axis of the array, set `axis_order`."
         )
     radius, distance = _distances(settings)
     detector = Detector(shape[1:], settings.pitch or 1, settings.center, 0, bool(settings.curved))

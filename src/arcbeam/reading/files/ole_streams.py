@@ -45,12 +45,9 @@ def ole_images(
     """Open the named streams as a stack. Each stream is one image of this shape and type."""
     image_bytes = shape[0] * shape[1] * dtype.itemsize
     entries = dict(_list_streams(ole.root, ""))
-    for name in names:
-        if name.lower() not in entries or entries[name.lower()].size != image_bytes:
-            raise ArcbeamError(
-                f"In {path}, {name} is missing or is not {shape[0]}×{shape[1]} pixels of "
-                f"{dtype.name}. The file may be damaged; copy it again."
-            )
+    problems = unreadable_images(path, ole, names, shape, dtype)
+    if problems:
+        raise ArcbeamError(problems[min(problems)])
     if image_bytes < ole.minisectorcutoff:  # Small streams are packed inside another stream.
         pixels = b"".join(ole.openstream(name).read() for name in names)
         return PrivateArray(np.frombuffer(pixels, dtype).reshape(-1, *shape)).with_inputs([path])
@@ -73,6 +70,23 @@ def ole_images(
 
     extents = [extents_from(entries[name.lower()].isectStart) for name in names]
     return _OleStack(path, extents, shape, dtype)
+
+
+def unreadable_images(
+    path: Path,
+    ole: olefile.OleFileIO,
+    names: list[str],
+    shape: tuple[int, int],
+    dtype: np.dtype[Any],
+) -> dict[int, str]:
+    """Return what is wrong with each stream that is not an image of this shape and type."""
+    sizes = {name: entry.size for name, entry in _list_streams(ole.root, "")}
+    return {
+        index: f"In {path}, {name} is missing or is not {shape[0]}×{shape[1]} pixels of "
+        f"{dtype.name}. The file may be damaged; copy it again."
+        for index, name in enumerate(names)
+        if sizes.get(name.lower()) != shape[0] * shape[1] * dtype.itemsize
+    }
 
 
 def _list_streams(storage: Any, prefix: str) -> list[tuple[str, Any]]:

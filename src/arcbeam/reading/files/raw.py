@@ -50,10 +50,18 @@ def read_rows(path: Path, offset: int, dtype: np.dtype[Any], width: int, rows: s
 
 
 class RawFile(Stack):
-    """Uncompressed images that are stored one after another in one file, from byte `offset`."""
+    """Uncompressed images that are stored one after another in one file, from byte `offset`.
+
+    A file that `may_be_truncated` opens if most of its images are there.
+    """
 
     def __init__(
-        self, path: Path, offset: int, dtype: DTypeLike, shape: tuple[int, int, int]
+        self,
+        path: Path,
+        offset: int,
+        dtype: DTypeLike,
+        shape: tuple[int, int, int],
+        may_be_truncated: bool = False,
     ) -> None:
         check_shape(path, shape)
         self.path = path
@@ -62,8 +70,11 @@ class RawFile(Stack):
         self.dtype = as_real_dtype(path, dtype)
         self.inputs = frozenset([path])
         self.image_bytes = shape[1] * shape[2] * self.dtype.itemsize
-        if file_state(path).size < offset + shape[0] * self.image_bytes:
+        present = (file_state(path).size - offset) // self.image_bytes
+        if present < shape[0] and not (may_be_truncated and 2 * present > shape[0]):
             raise truncated_error(path)
+        #: Why each image beyond the end of the file cannot be read.
+        self.unreadable = dict.fromkeys(range(present, shape[0]), str(truncated_error(path)))
 
     def read(self, views: Views, rows: slice) -> Block:
         out = np.empty((len(views), rows.stop - rows.start, self.shape[2]), np.float32)

@@ -1,5 +1,6 @@
 """What a reader returns: a scan's images as they are stored, and the settings in its files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -27,6 +28,17 @@ class NameNumbers(NamedTuple):
     values: list[list[float]]  #: The numbers, as ``values[position - 1][view]``.
     angle: int | None  #: The position of a number that looks like the projection angle.
     surely_angle: bool  #: Whether that number is unlikely to be anything else.
+
+
+class Gap(NamedTuple):
+    """Consecutive images that are missing from a numbered series."""
+
+    position: int  #: The number of images that are there before it.
+    length: int
+    name: str  #: The name or a description of its first image.
+
+    def __str__(self) -> str:
+        return self.name
 
 
 class Truth(Protocol):
@@ -65,8 +77,10 @@ class StoredScan:
     opening: Settings = field(default_factory=Settings)
     #: The files that were found with the scan, and are not used.
     left_out: tuple[Path, ...] = ()
-    #: The name or a description of each image that is missing from a numbered series.
-    missing: tuple[str, ...] = ()
+    #: The gaps in a numbered series. `images` has no place for them, as the angles may have none.
+    missing: tuple[Gap, ...] = ()
+    #: Why each of these `images` cannot be read. They must be skipped; see `lost_images`.
+    unreadable: Mapping[int, str] = field(default_factory=dict)
     name_numbers: NameNumbers | None = None
     truth: Truth | None = None
     #: A suitable display range for the reconstruction.

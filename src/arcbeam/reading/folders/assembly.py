@@ -14,9 +14,10 @@ from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.headerless import check_raw_image_count
 from arcbeam.reading.files.images import ImageSeries, is_image, open_images
+from arcbeam.reading.files.lost_images import Projections, open_projections
 from arcbeam.reading.files.orientation import as_sinogram
 from arcbeam.reading.files.raw import RawFile
-from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.files.stored_scan import Gap, StoredScan
 from arcbeam.reading.folders.file_order import OrderedFiles, order_files
 from arcbeam.reading.folders.flat_dark_fields import fields_of_scan, flat_times, matches_image_size
 from arcbeam.reading.folders.inventory import Inventory, Series
@@ -45,10 +46,12 @@ def assemble_scan(
     `from_pattern` means that the user selected these files, so they are trusted to be one scan.
     """
     files, missing, name_numbers = _projection_files(series, user_settings, from_pattern)
-    images = open_images(files, user_settings)
+    projections = open_projections(files, user_settings)
+    images = projections.images
     if isinstance(images, ImageSeries) and 1 < len(files) < images.shape[0]:
         name_numbers = None  # Each file is a stack, so its name does not describe one view.
-        if not from_pattern:
+        missing = _in_pages(missing, images)
+        if not (from_pattern or missing or projections.unreadable):
             _check_stacks_are_one_scan(files, images)
     if not is_image(files[0]):
         check_raw_image_count(files[0].parent, images.shape[0], user_settings)
@@ -75,7 +78,7 @@ def assemble_scan(
 
     used.update(*fields.values())
     return replace(
-        scan_with_fields(images, files, fields, user_settings),
+        scan_with_fields(projections, files, fields, user_settings),
         diagnostics=tuple(diagnostics),
         left_out=tuple(path for path in inventory.paths if path not in used),
         missing=missing,
@@ -84,12 +87,13 @@ def assemble_scan(
 
 
 def scan_with_fields(
-    images: ImageSeries | RawFile,
+    projections: Projections,
     files: list[Path],
     fields: dict[str, list[Path]],
     user_settings: Settings,
 ) -> StoredScan:
-    """Return the scan of `images`, which come from `files`. `fields` has the files of each role."""
+    """Return the scan whose projections come from `files`. `fields` has the files of each role."""
+    images = projections.images
     flats = open_images(fields["flat"], user_settings) if fields["flat"] else None
     darks = open_images(fields["dark"], user_settings) if fields["dark"] else None
     return StoredScan(
@@ -99,7 +103,14 @@ def scan_with_fields(
         flat_times=flat_times(fields["flat"], flats.shape[0]) if flats else None,
         dtype=images.dtype,
         files=tuple(files),
+        unreadable=projections.unreadable,
     )
+
+
+def _in_pages(gaps: tuple[Gap, ...], images: ImageSeries) -> tuple[Gap, ...]:
+    """Convert gaps from files to images. A missing part is as long as the first part."""
+    length = len({page.number for page in images.pages if page.path == images.pages[0].path})
+    return tuple(Gap(gap.position * length, gap.length * length, gap.name) for gap in gaps)
 
 
 def _projection_files(series: Series, user_settings: Settings, from_pattern: bool) -> OrderedFiles:
@@ -112,7 +123,8 @@ def _projection_files(series: Series, user_settings: Settings, from_pattern: boo
     counts_from_two = re.search(r"(?<!\d)0*2\D*$", files[1].stem)
     is_stack = unnumbered.shape[0] > 1
     if from_pattern or counts_from_two or is_stack or _are_consecutive(files[:3], user_settings):
-        return OrderedFiles(files, ordered.missing)
+        missing = tuple(gap._replace(position=gap.position + 1) for gap in ordered.missing)
+        return OrderedFiles(files, missing)
     return ordered
 
 

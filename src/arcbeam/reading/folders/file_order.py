@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.reading.files.stored_scan import NameNumbers
+from arcbeam.reading.files.stored_scan import Gap, NameNumbers
 from arcbeam.reading.folders.name_numbers import NumberColumn, number_columns
 from arcbeam.reading.folders.patterns import quoted_pattern
 
@@ -27,7 +27,7 @@ _TIME_OF_DAY = re.compile(r"(?<!\d)[0-2]\d\D[0-5]\d\D[0-5]\d(?!\d)")
 
 class OrderedFiles(NamedTuple):
     files: list[Path]
-    missing: tuple[str, ...] = ()  #: A name or a description for each gap in the numbering.
+    missing: tuple[Gap, ...] = ()
     numbers: NameNumbers | None = None
 
 
@@ -131,19 +131,20 @@ def _find_angle(varying: list[NumberColumn]) -> tuple[int | None, bool]:
 
 def _missing_files(
     files: list[Path], column: NumberColumn, is_only_number: bool
-) -> tuple[str, ...]:
-    """Describe the first file of each gap in an evenly spaced `column`.
+) -> tuple[Gap, ...]:
+    """Return the gaps in an evenly spaced `column`.
 
-    The file's name is known only if no other number in the names varies.
+    A missing file's name is known only if no other number in the names varies.
     """
     step = column.step
     if step is None or not column.is_unique:
         return ()
     missing = []
-    for file, (value, next_value) in zip(files, pairwise(column.distinct), strict=False):
+    for index, (value, next_value) in enumerate(pairwise(column.distinct)):
         if next_value - value >= 2 * step:
-            name = _next_name(file, value, step) if is_only_number else None
-            missing.append(name or f"the image after {file.name}")
+            name = _next_name(files[index], value, step) if is_only_number else None
+            length = round((next_value - value) / step) - 1
+            missing.append(Gap(index + 1, length, name or f"The image after {files[index].name}"))
     return tuple(missing)
 
 

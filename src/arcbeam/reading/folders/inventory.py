@@ -51,7 +51,7 @@ class Series:
     @cached_property
     def shape(self) -> tuple[int, int, int]:
         """The shape, estimated from one file. It has 0 rows and columns if that cannot be read."""
-        for file in self.files[:2]:
+        for file in (*self.files[:2], self.files[len(self.files) // 2], self.files[-1]):
             with suppress(ArcbeamError):
                 pages, rows, columns = open_images([file], self.raw_settings).shape
                 return pages * len(self.files), rows, columns

@@ -70,7 +70,9 @@ def _open_npy(path: Path) -> OpenedArray:
     """Open an .npy file lazily. In Fortran order its rows are scattered, so it is read at once."""
     with path.open("rb") as file:
         shape, is_fortran, dtype = _read_npy_header(path, file)
-        images = RawFile(path, file.tell(), dtype, stack_shape(path, shape))
+        images = RawFile(
+            path, file.tell(), dtype, stack_shape(path, shape), may_be_truncated=not is_fortran
+        )
     if is_fortran:
         check_in_memory_size(path, shape, dtype.itemsize)
         return open_in_memory(path, np.load(path, allow_pickle=False))

@@ -121,5 +121,5 @@ def _open_images(
             raise truncated_error(data_file)
         return PrivateArray(np.frombuffer(pixels, dtype).reshape(shape)).with_inputs([data_file])
     if header_size == _PIXELS_AT_END:
-        header_size = file_state(data_file).size - size
-    return RawFile(data_file, max(start, header_size), dtype, shape)
+        return RawFile(data_file, max(start, file_state(data_file).size - size), dtype, shape)
+    return RawFile(data_file, max(start, header_size), dtype, shape, may_be_truncated=True)

@@ -3,6 +3,7 @@
 This module selects and sorts the files. `geometry` and `values` interpret their tags.
 """
 
+import math
 from collections import defaultdict
 from pathlib import Path
 
@@ -15,8 +16,10 @@ from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.dicom_frames import frame_at, frame_count
 from arcbeam.reading.files.dicom_pages import describes_image, dicom_pages, dicom_tags
 from arcbeam.reading.files.images import ImageSeries
+from arcbeam.reading.files.lost_images import projections_from, with_neighbors_for
 from arcbeam.reading.files.orientation import as_sinogram
-from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.files.raw import Page
+from arcbeam.reading.files.stored_scan import Gap, StoredScan
 from arcbeam.reading.folders.file_order import OrderedFiles, order_files
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import quoted_pattern
@@ -34,15 +37,30 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
 
 def read_files(files: list[Path], user_settings: Settings) -> StoredScan:
     """Read the scan among these DICOM files, with its flat and dark fields."""
-    all_tags = {file: dicom_tags(file) for file in files}
+    all_tags = {}
+    damaged = {}
+    for file in files:
+        try:
+            all_tags[file] = dicom_tags(file)
+        except ArcbeamError as error:
+            damaged[file] = error
+    if len(damaged) >= len(all_tags):
+        raise damaged[min(damaged)]
     image_tags = {file: tags for file, tags in all_tags.items() if describes_image(tags)}
     with translate_read_errors(files[0].parent if len(files) > 1 else files[0]):
-        return _assemble_scan(files, image_tags, user_settings)
+        return _assemble_scan(files, image_tags, damaged, user_settings)
 
 
-def _assemble_scan(files: list[Path], tags: TagsByFile, user_settings: Settings) -> StoredScan:
+def _assemble_scan(
+    files: list[Path], tags: TagsByFile, damaged: dict[Path, ArcbeamError], user_settings: Settings
+) -> StoredScan:
+    def pages_of(path: Path) -> list[Page]:
+        if path in damaged:
+            raise damaged[path]
+        return dicom_pages(path, tags[path])
+
     def open_stack(paths: list[Path]) -> ImageSeries:
-        pages = [page for path in paths for page in dicom_pages(path, tags[path])]
+        pages = [page for path in paths for page in pages_of(path)]
         return ImageSeries(pages, user_settings.channel)
 
     by_role = _files_by_role(tags)
@@ -51,13 +69,15 @@ def _assemble_scan(files: list[Path], tags: TagsByFile, user_settings: Settings)
     if not candidates:
         raise ArcbeamError(f"{files[0].parent} holds no DICOM projections.")
     series = _select_series(candidates, tags)
-    projections, missing, name_numbers = _order_series(series, tags, user_settings)
-    images = open_stack(projections)
+    ordered = _order_series(series, tags, user_settings)
+    projections, missing, name_numbers = _with_damaged_files(ordered, damaged, user_settings)
+    images, unreadable = projections_from(projections, pages_of, user_settings.channel)
+    lost = [index for index, file in enumerate(projections) if file in damaged]
     flats = open_stack(by_role["flat"]) if by_role["flat"] else None
     darks = open_stack(by_role["dark"]) if by_role["dark"] else None
     frames_by_file = [
         [frame_at(tags[file], index) for index in range(frame_count(tags[file]))]
-        for file in projections
+        for file in with_neighbors_for(lost, projections)
     ]
     diagnostics: list[Diagnostic] = []
     settings = geometry_settings(frames_by_file, images.shape[1:], diagnostics)
@@ -72,6 +92,7 @@ def _assemble_scan(files: list[Path], tags: TagsByFile, user_settings: Settings)
         files=tuple(projections),
         left_out=tuple(sorted(left_out)),
         missing=missing,
+        unreadable=unreadable,
         name_numbers=name_numbers,
     )
     return interpret_values(stored, [frame for frames in frames_by_file for frame in frames])
@@ -146,6 +167,24 @@ def _order_series(files: list[Path], tags: TagsByFile, user_settings: Settings) 
     numbers = sorted(map(int, by_number))
     ordered = [by_number[number] for number in numbers]
     steps = np.diff(numbers)
-    gaps = np.flatnonzero(steps > np.median(steps)) if steps.size else ()
-    missing = tuple(f"the image after {ordered[index].name}" for index in gaps)
+    usual = np.median(steps) if steps.size else 1
+    missing = tuple(
+        Gap(index + 1, math.ceil(step / usual) - 1, f"The image after {ordered[index].name}")
+        for index, step in enumerate(steps)
+        if step > usual
+    )
     return OrderedFiles(ordered, missing)
+
+
+def _with_damaged_files(
+    ordered: OrderedFiles, damaged: dict[Path, ArcbeamError], user_settings: Settings
+) -> OrderedFiles:
+    """Put the files whose tags cannot be read into the series, if their names show where."""
+    if not damaged:
+        return ordered
+    files = [*ordered.files, *damaged]
+    if len({(file.parent, name_pattern(file)) for file in files}) == 1:
+        by_name = order_files(files, user_settings.order_by)
+        if [file for file in by_name.files if file not in damaged] == ordered.files:
+            return by_name
+    raise ArcbeamError(f"{damaged[min(damaged)]} Or move it out of the folder.")

@@ -10,13 +10,14 @@ from pathlib import Path
 
 from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.reading.files.images import open_images
 from arcbeam.reading.files.limits import check_shape
+from arcbeam.reading.files.lost_images import open_projections
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import read_xml, xml_number
 from arcbeam.reading.folders.file_order import order_files
 from arcbeam.reading.folders.patterns import entries_in, files_in
 from arcbeam.reading.folders.roles import guess_role
+from arcbeam.reading.formats.series import file_of_each_view
 from arcbeam.settings.keys import Settings
 
 _UNSUPPORTED_MODES = ("HelixMode", "Laminography", "LaminographyPlanar")
@@ -82,22 +83,27 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
         )
         diagnostics.append(warning("files.several-scans", text, resolved_by=("array",)))
     height = user_settings.array or next(iter(heights))
-    files, missing, _ = order_files(heights[height], user_settings.order_by)
+    ordered = order_files(heights[height], user_settings.order_by)
+    files = ordered.files
+    folder = files[0].parent
     views = metadata.shape[0]
-    mismatch = f"{path.name} lists {views} projections, but {files[0].parent} holds {len(files)}"
-    if missing:
-        raise ArcbeamError(f"{mismatch}, without {missing[0]}. Restore it.")
-    if not views <= len(files) <= views + 1:  # One extra image may complete the turn.
-        raise ArcbeamError(f"{mismatch}. Check whether they belong to another scan.")
+    if len(files) > views + 1:  # One extra image may complete the turn.
+        raise ArcbeamError(
+            f"{path.name} lists {views} projections, but {folder} holds {len(files)}. Check "
+            "whether they belong to another scan."
+        )
+    places = file_of_each_view(path, folder, ordered, views, 0, user_settings)
     raw_layout = Settings().updated(raw_shape=metadata.shape[1:], raw_type="uint16")
-    images = open_images(files[:views], raw_layout.updated(**user_settings.given()))
+    images, unreadable = open_projections(places, raw_layout.updated(**user_settings.given()))
+    used = set(places)
     stored = StoredScan(
         images,
         # The raw layout is needed again for any flat or dark fields that the user names.
         metadata.settings.updated(**raw_layout.given()),
         dtype=images.dtype,
         diagnostics=tuple(diagnostics),
-        left_out=tuple(files[views:]),
+        left_out=tuple(file for one in heights.values() for file in one if file not in used),
+        unreadable=unreadable,
     )
     return stored.flipped(rows=True)
 

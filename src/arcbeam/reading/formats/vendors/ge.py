@@ -5,10 +5,10 @@ from pathlib import Path
 
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
-from arcbeam.reading.files.images import list_pages
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import Ini
+from arcbeam.reading.folders.inventory import Series
 from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats.series import projection_files, read_numbered_images
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
@@ -92,7 +92,7 @@ def _image_size(ini: Ini) -> tuple[int, int]:
     if not ini.text("DimX"):
         images = projection_files(files_in(ini.path.parent))
         if images:
-            return list_pages(images[0])[0].shape
+            return Series(images).shape[1:]
     return ini.integer("DimY", "NrPixelsY"), ini.integer("DimX", "NrPixelsX")
 
 

@@ -14,8 +14,9 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry.orbit import Floats
-from arcbeam.reading.files.images import is_image, open_images
+from arcbeam.reading.files.images import is_image
 from arcbeam.reading.files.limits import check_shape
+from arcbeam.reading.files.lost_images import open_projections
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.tables.poses import read_points
 from arcbeam.reading.files.tables.table import read_table
@@ -161,17 +162,21 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
     }
     table = _read_pose_table(path)
     absent = [name for name in table.image_names if name.lower() not in present]
-    if absent:
+    if 2 * len(absent) >= len(table.image_names):
         raise ArcbeamError(
             f"{table.path.name} lists {len(table.image_names)} projections, but "
             f"{listed(absent, 3)} is neither beside it nor in Proj. Copy the missing images there."
         )
-    files = [present.pop(name.lower()) for name in table.image_names]
+    files = [
+        present.pop(name.lower(), f"{name} is neither beside {path.name} nor in Proj. Restore it.")
+        for name in table.image_names
+    ]
     left_out = tuple(present.values())
-    images = open_images(files, user_settings)
+    images, unreadable = open_projections(files, user_settings)
     metadata = header(path, images.shape[1:])
     diagnostics = list(metadata.diagnostics)
-    unlisted = [file.name for file in left_out if name_pattern(file) == name_pattern(files[0])]
+    pattern = name_pattern(Path(table.image_names[0]))
+    unlisted = [file.name for file in left_out if name_pattern(file) == pattern]
     if unlisted:
         text = (
             f"{listed(unlisted, 3)} has no line in {table.path.name}, so it is left out. Check "
@@ -184,5 +189,6 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
         dtype=images.dtype,
         diagnostics=tuple(diagnostics),
         left_out=left_out,
+        unreadable=unreadable,
     )
     return stored.flipped(rows=True)
