@@ -48,6 +48,9 @@ class LayeredSettings:
         """The scanner's settings, adapted to the beam that the user states."""
         from_file = self.from_file
         chosen = self.chosen
+        if chosen.flat or chosen.air not in (None, "flat"):
+            # The file's own flat fields, which it may ask to interpolate, are not used.
+            from_file = from_file.updated(interpolate_flats=None)
         if chosen.source_to_axis or chosen.source_to_detector:
             # The user's distances give the propagation distance, and so override the file's.
             return from_file.updated(propagation_distance=None)

@@ -2,6 +2,7 @@
 
 import glob
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from arcbeam.diagnostics import Diagnostic, note, warning
@@ -9,9 +10,16 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import Ini
-from arcbeam.reading.formats.series import read_numbered_images
+from arcbeam.reading.folders.inventory import Series
+from arcbeam.reading.folders.patterns import files_in
+from arcbeam.reading.formats.series import find_by_prefix, read_numbered_images
 from arcbeam.settings.keys import Settings
 
+#: Whether a model's "Number of Files" includes its preview, name_arc.tif. This is what NRecon's
+#: angular range shows in the logs of these models.
+_COUNTS_PREVIEW = {"1172": True, "1173": False, "1272": False, "2214": False}
+#: No model joins more positions of its camera.
+_MAX_CAMERA_POSITIONS = 3
 _SIGNS_UNCONFIRMED = note(
     "geometry.signs-unconfirmed",
     "The signs of SkyScan's rotation and Postalignment are unconfirmed. Find the center of "
@@ -24,17 +32,22 @@ def recognizes(path: Path) -> bool:
 
 
 def header(path: Path) -> Header:
+    """Read the log. Any images beside it decide what the models record in different ways."""
     ini = Ini(path)
+    images = []
+    with suppress(ArcbeamError):  # `read` reports it.
+        images = find_by_prefix(files_in(path.parent), _prefix(ini))
     diagnostics = [_SIGNS_UNCONFIRMED]
-    views = ini.integer("Number of Files")
+    views = _view_count(ini, images, diagnostics)
     rows = ini.integer("Number of Rows")
-    columns = _image_width(ini, diagnostics)
+    columns = _image_width(ini, images, diagnostics)
     check_shape(path, (views, rows, columns))
     trajectory = ini.text("Scanning Trajectory") or "round"
     if trajectory.lower() != "round":
+        pattern = path.parent / f"{glob.escape(_prefix(ini))}*[0-9].tif"
         raise ArcbeamError(
-            f"{path} has Scanning Trajectory={trajectory}, and arcbeam cannot read its feed. Write "
-            "a scan.toml that names the images, and give the geometry and feed_per_turn there."
+            f"{path} has Scanning Trajectory={trajectory}, and arcbeam cannot read its feed. Open "
+            f'"{pattern.as_posix()}" instead, and give the geometry with `feed_per_turn`.'
         )
     source_to_axis = ini.number("Object to Source (mm)")
     source_to_detector = ini.number("Camera to Source (mm)")
@@ -64,19 +77,44 @@ def header(path: Path) -> Header:
     return Header((views, rows, columns), settings, tuple(diagnostics))
 
 
-def _image_width(ini: Ini, diagnostics: list[Diagnostic]) -> int:
-    """Return the images' width. The log gives that of the camera, but an image may be stitched."""
-    camera_width = ini.integer("Number of Columns")
+def _prefix(ini: Ini) -> str:
+    return ini.text("Filename Prefix") or ini.path.stem
+
+
+def _view_count(ini: Ini, images: list[Path], diagnostics: list[Diagnostic]) -> int:
+    """Return the number of projections, which on some models is one less than that of the files."""
+    listed = ini.integer("Number of Files")
+    model = re.sub(r"\D", "", ini.text("Scanner") or "")[:4]
+    has_preview = any(file.stem.lower().endswith("_arc") for file in files_in(ini.path.parent))
+    if len(images) >= listed or not _COUNTS_PREVIEW.get(model, has_preview):
+        return listed
+    text = f"The log's {listed} files include a preview, so there are {listed - 1} projections."
+    diagnostics.append(note("files.preview-counted", text))
+    return listed - 1
+
+
+def _image_width(ini: Ini, images: list[Path], diagnostics: list[Diagnostic]) -> int:
+    """Return the width of the images, which may be joined from several positions of the camera.
+
+    The log may then give the width of the camera or of the joined image, and may lack the overlap.
+    """
+    logged = ini.integer("Number of Columns")
     positions = int(ini.number("Number Of Horizontal Offset Positions", default=1))
-    if positions <= 1:
-        return camera_width
+    if positions <= 1 and not ini.is_on("Camera Offset"):
+        return logged
     overlap = int(ini.number("Horizontal Overlap (pixel)", default=0))
-    text = (
-        f"Each image is stitched from {positions} camera positions, which overlap by {overlap} "
-        "pixels."
-    )
-    diagnostics.append(note("geometry.camera-positions-joined", text))
-    return positions * camera_width - (positions - 1) * overlap
+    width = logged + max(positions - 1, 0) * (logged - overlap)
+    if images:
+        actual = Series(images).shape[2]
+        if logged <= actual <= logged * max(positions, _MAX_CAMERA_POSITIONS):
+            width = actual
+    if positions > 1 or width != logged:
+        text = (
+            f"Each image is joined from several camera positions, and is {width} pixels wide. The "
+            f"log gives {logged} columns."
+        )
+        diagnostics.append(note("geometry.camera-positions-joined", text))
+    return width
 
 
 def _postalignment(ini: Ini, diagnostics: list[Diagnostic]) -> float:
@@ -111,7 +149,7 @@ def _thermal_drift_diagnostics(ini: Ini) -> list[Diagnostic]:
     SkyScan measures thermal shifts (TS) with a short reference scan. Bruker's program NRecon may
     then apply them to the images.
     """
-    prefix = glob.escape(ini.text("Filename Prefix") or ini.path.stem)
+    prefix = glob.escape(_prefix(ini))
     tables = sorted(ini.path.parent.glob(f"{prefix}*_TS.c*")) if "/" not in prefix else []
     is_enabled = any("drift" in key and key[0] != "[" and ini.is_on(key) for key in ini.values)
     if ini.text("TS modified at"):
@@ -136,5 +174,6 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
             f"{path.name} is the log of a reconstruction. Open the folder of projections, whose "
             "log has no _rec in its name."
         )
-    prefix = Ini(path).text("Filename Prefix") or path.stem
-    return read_numbered_images(path, header(path), prefix, user_settings).flipped(rows=True)
+    prefix = _prefix(Ini(path))
+    stored = read_numbered_images(path, header(path), prefix, user_settings, first_number=0)
+    return stored.flipped(rows=True)

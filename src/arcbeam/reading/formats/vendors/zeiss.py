@@ -1,6 +1,8 @@
 """Zeiss (Xradia) ``.txrm`` scans. The names and signs follow CIL's and DXchange's readers."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,14 @@ from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.ole_streams import ole_images, open_ole
+from arcbeam.reading.files.lost_images import with_neighbors_for
+from arcbeam.reading.files.ole_streams import ole_images, open_ole, unreadable_images
 from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.formats.vendors.zeiss_references import (
+    at_exposure,
+    read_exposures,
+    reference_times,
+)
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.geometry import angle_settings
 from arcbeam.settings.keys import Settings
@@ -72,6 +80,9 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
         check_shape(path, (views, rows, columns))
         names = [f"ImageData{v // _IMAGES_PER_FOLDER + 1}/Image{v + 1}" for v in range(views)]
         dtype = metadata.dtype("ImageInfo/DataType")
+        unreadable = unreadable_images(path, ole, names, (rows, columns), dtype)
+        if 2 * len(unreadable) < views:
+            names = with_neighbors_for(unreadable, names)
         images = ole_images(path, ole, names, (rows, columns), dtype)
         settings = Settings().updated(
             **_beam_settings(metadata),
@@ -79,8 +90,12 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
             **_shift_settings(metadata, views, diagnostics),
         )
         diagnostics += _center_shift_warnings(metadata)
-        flats = _open_flats(metadata, (rows, columns))
-    return StoredScan(images, settings, flats, dtype=dtype, diagnostics=tuple(diagnostics))
+        stored = StoredScan(
+            images, settings, dtype=dtype, diagnostics=tuple(diagnostics), unreadable=unreadable
+        )
+        storage, flats = _open_flats(metadata, (rows, columns))
+        stored = _at_one_exposure(replace(stored, flats=flats), metadata, storage)
+        return _with_flat_times(stored, ole, storage)
 
 
 def _beam_settings(metadata: _Metadata) -> dict[str, Any]:
@@ -127,17 +142,50 @@ def _center_shift_warnings(metadata: _Metadata) -> Iterator[Diagnostic]:
         )
 
 
-def _open_flats(metadata: _Metadata, shape: tuple[int, int]) -> Stack | None:
-    """Open the reference image as the flat field, or else those that were taken during the scan."""
+def _open_flats(metadata: _Metadata, shape: tuple[int, int]) -> tuple[str, Stack | None]:
+    """Return the storage of the reference images, and those images.
+
+    References that were taken throughout the scan are better than the single one.
+    """
     ole = metadata.ole
-    names = ["ReferenceData/Image"]
-    if not ole.exists(names[0]):
-        names = [
-            name
-            for name in map("/".join, ole.listdir())
-            if name.lower().startswith("multireferencedata/image") and name[-1].isdigit()
-        ]
+    storage = "MultiReferenceData/"
+    matches = (re.fullmatch(rf"{storage}Image(\d+)", "/".join(one), re.I) for one in ole.listdir())
+    names = [match[0] for match in sorted(filter(None, matches), key=lambda match: int(match[1]))]
     if not names:
-        return None
+        storage = "ReferenceData/"
+        names = [f"{storage}Image"]
+    if not ole.exists(names[0]):
+        return storage, None
     is_float = ole.get_size(names[0]) == 4 * shape[0] * shape[1]
-    return ole_images(metadata.path, ole, names, shape, np.dtype("<f4" if is_float else "<u2"))
+    dtype = np.dtype("<f4" if is_float else "<u2")
+    return storage, ole_images(metadata.path, ole, names, shape, dtype)
+
+
+def _at_one_exposure(stored: StoredScan, metadata: _Metadata, storage: str) -> StoredScan:
+    """Scale the projections and the flat fields to the shortest exposure of a projection."""
+    exposures = read_exposures(metadata.ole, "", stored.images.shape[0])
+    if exposures is None or metadata.integer("ImageInfo/OriginalDataRefCorrected", 0):
+        return stored
+    shortest = exposures.min()
+    images = at_exposure(stored.images, exposures, shortest)
+    flats = stored.flats
+    if flats is not None:
+        flat_exposures = read_exposures(metadata.ole, storage, flats.shape[0])
+        if flat_exposures is not None:
+            flats = at_exposure(flats, flat_exposures, shortest)
+    if images is stored.images and flats is stored.flats:
+        return stored
+    text = f"The exposure times differ, so all counts are scaled to {shortest:.4g} s."
+    scaled = replace(stored, images=images, flats=flats)
+    return scaled.with_diagnostics(note("files.exposures-equalized", text))
+
+
+def _with_flat_times(stored: StoredScan, ole: olefile.OleFileIO, storage: str) -> StoredScan:
+    """Interpolate between the flat fields, if the file says when they were taken."""
+    if stored.flats is None:
+        return stored
+    times = reference_times(ole, storage, stored.flats.shape[0], stored.images.shape[0])
+    if times is None:
+        return stored
+    settings = stored.settings.updated(interpolate_flats=True)
+    return replace(stored, settings=settings, flat_times=times)
