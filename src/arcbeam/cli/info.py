@@ -93,7 +93,10 @@ def _describe_without_geometry(dataset: "Dataset", output: Output) -> None:
     output.record(geometry={"projections": count, "rows": rows, "columns": columns})
     steps.record_settings(dataset, output)
     keys = ", ".join(f"`{key}`" for key in dataset.missing_keys)
-    text = f"The geometry lacks {keys}. Set them, or set `parallel = true`."
+    text = (
+        f"The geometry lacks {keys}. Set them, or set `parallel = true`. If the distances are "
+        'unknown, set `cone_angle_deg = "auto"`.'
+    )
     output.show(diagnostics.warning("geometry.incomplete", text))
 
 
@@ -137,8 +140,8 @@ def _describe_geometry(geometry: "Geometry", grid: "Grid", unit: str, output: Ou
     step = math.degrees(geometry.orbit.step)
     if not geometry.is_parallel:
         output.say(
-            f"Source-to-object distance: {geometry.source_to_axis:g} mm, "
-            f"source-to-detector distance: {geometry.source_to_detector:g} mm"
+            f"Source-to-object distance: {geometry.source_to_axis:g} {unit}, "
+            f"source-to-detector distance: {geometry.source_to_detector:g} {unit}"
         )
     if geometry.is_posed:
         output.say(f"Calibration: {describe_poses(geometry)}")

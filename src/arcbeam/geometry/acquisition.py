@@ -146,8 +146,8 @@ class Geometry:
             source_offset=numbers("source_offset", source_offset, 1)[0],
             stage_offset=numbers("stage_offset", stage_offset, 1)[0],
             axis_tilt_deg=tilt_angle("axis_tilt_deg", axis_tilt_deg),
-            # Binning keeps the pixel size whole, so any other size is a real one that was put in.
-            in_pixels=in_pixels and all(side.is_integer() for side in detector.pitch),
+            # Binning keeps the pixel width whole, so any other is a real one that was put in.
+            in_pixels=in_pixels and detector.pitch[1].is_integer(),
             poses=_per_view("poses", poses, (len(angles), 4, 3)),
             wander=_per_view("wander", wander, (len(angles), 2)),
             sample_shifts=_per_view("sample_shifts", sample_shifts, (len(angles), 3)),
@@ -352,7 +352,8 @@ class Geometry:
         if UNKNOWN_DISTANCE in (self.source_to_axis, self.source_to_detector):
             raise ArcbeamError(
                 "This scan's geometry is not known. Give source_to_axis, source_to_detector and "
-                "pitch, or parallel: in a scan.toml beside the images, to load(), or as options."
+                "pitch, or parallel: in a scan.toml beside the images, to load(), or as options. "
+                'If the distances are unknown, give cone_angle_deg="auto" (--cone-angle-deg auto).'
             )
 
     def view_indices(self, views: ViewIndex) -> NDArray[np.intp]:

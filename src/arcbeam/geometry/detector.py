@@ -91,3 +91,18 @@ class Detector:
     def w(self) -> NDArray[np.float64]:
         """Each row's distance from `center` in mm."""
         return (np.arange(self.shape[0], dtype=np.float64) - self.center[0]) * self.pitch[0]
+
+
+def source_distance(detector: Detector, cone_angle_deg: float) -> float:
+    """Return how far away a source is that sees the detector's width under this full angle."""
+    if not cone_angle_deg:
+        return np.inf
+    half_width = detector.shape[1] * detector.pitch[1] / 2
+    half_angle = np.radians(cone_angle_deg) / 2
+    return float(half_width / (half_angle if detector.curved else np.tan(half_angle)))
+
+
+def cone_angle_at(detector: Detector, distance: float) -> float:
+    """Return the full angle in degrees under which a source at this distance sees the width."""
+    ratio = detector.shape[1] * detector.pitch[1] / 2 / distance
+    return float(2 * np.degrees(ratio if detector.curved else np.arctan(ratio)))

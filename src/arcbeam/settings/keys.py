@@ -102,6 +102,11 @@ class _Scanner(Keys):
     pitch: Positive | tuple[Positive, Positive] | None = key(
         "geometry", "Detector pixel size in mm: one number, or row and column."
     )
+    cone_angle_deg: Annotated[float, Field(ge=0, le=120)] | Literal["auto"] | None = key(
+        "geometry",
+        "In place of unknown distances: the beam's full angle across the detector's width, or "
+        "'auto' to estimate it. 0 is a parallel beam. Lengths are then in pixels.",
+    )
     center: Pair | None = key(
         "geometry", "The center of rotation: the row and column that the central ray hits."
     )
@@ -224,7 +229,9 @@ class Settings(Corrections, _Scanner):
         "The attenuation of water in 1/mm. It converts the volume to Hounsfield units.",
     )
 
-    @field_validator("rotation_axis", "air", "method", "channel", "denoise", mode="before")
+    @field_validator(
+        "rotation_axis", "cone_angle_deg", "air", "method", "channel", "denoise", mode="before"
+    )
     @classmethod
     def _ignore_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value

@@ -43,6 +43,7 @@ from arcbeam.workflow.scan_geometry import (
     is_in_pixels,
     missing_geometry_keys,
     stated_motion_path,
+    wants_cone_angle_estimate,
     wants_motion_estimate,
 )
 from arcbeam.workflow.stored_estimates import migrated_path, restore_estimates, track_motion_table
@@ -107,12 +108,24 @@ class Dataset:
             by_kind.setdefault(kinds.kind_setting(key), {})[key] = value
         layers = self.layers
         for kind, found in by_kind.items():
-            # The fitted grid is a part of the user's grid, which a later fit must start from.
-            layers = layers.with_estimate(kind, found, keeps_stated=kind == kinds.GRID)
-        stored_values = StoredValues(self.source, layers.effective)
-        for kind in by_kind.keys() & layers.estimates.keys():
-            layers = layers.with_inputs(kind, kinds.input_fingerprints(kind, stored_values))
-        return self._with_layers(layers)
+            # A later fit must start from the user's grid, or be asked for by the user's "auto".
+            keeps_stated = kind in (kinds.GRID, kinds.CONE_ANGLE)
+            layers = layers.with_estimate(kind, found, keeps_stated)
+        return self._with_layers(layers).with_inputs_recorded(*by_kind)
+
+    def with_inputs_recorded(self, *estimates: str) -> "Dataset":
+        """Return the dataset with these kinds of estimate counting as made for its settings."""
+        layers = self.layers
+        for kind in layers.estimates.keys() & estimates:
+            layers = layers.with_inputs(kind, self._input_fingerprints(kind))
+        return replace(self, layers=layers)
+
+    def _input_fingerprints(self, kind: str) -> dict[str, str]:
+        if kind != kinds.CONE_ANGLE:
+            return kinds.input_fingerprints(kind, self.values)
+        # The other estimates follow from the cone angle, so they are not among its inputs.
+        given = replace(self.layers, estimates={}).effective
+        return kinds.input_fingerprints(kind, StoredValues(self.source, given))
 
     def without_estimates(self, *keys: str) -> "Dataset":
         """Return the dataset without the estimates of these keys. The user's values stay."""
@@ -164,6 +177,8 @@ class Dataset:
     def pending_estimates(self) -> list[str]:
         """The estimates that the settings ask for, and that have not been made."""
         pending = []
+        if wants_cone_angle_estimate(self.settings):
+            pending.append(kinds.CONE_ANGLE)
         if wants_motion_estimate(self.settings):
             pending.append("motion")
         if self.settings.beam_hardening == "auto" and self.hardening_curve is None:
@@ -177,7 +192,7 @@ class Dataset:
         outdated = {}
         for kind, estimate in self.layers.estimates.items():
             if kinds.is_in_use(kind, estimate, self.settings):
-                changed = estimate.changed_inputs(kinds.input_fingerprints(kind, self.values))
+                changed = estimate.changed_inputs(self._input_fingerprints(kind))
                 if changed:
                     outdated[kind] = changed
         return outdated

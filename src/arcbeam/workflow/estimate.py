@@ -8,8 +8,17 @@ from arcbeam.runtime.memory import limited_to
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow import estimators
 from arcbeam.workflow.auto.steps import choose_settings
+from arcbeam.workflow.cone_angle import with_cone_angle
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.estimate_inputs import ANGLES, AUTO, CENTER, GRID, HARDENING, MOTION
+from arcbeam.workflow.estimate_inputs import (
+    ANGLES,
+    AUTO,
+    CENTER,
+    CONE_ANGLE,
+    GRID,
+    HARDENING,
+    MOTION,
+)
 from arcbeam.workflow.estimators import Estimated
 from arcbeam.workflow.scan_geometry import wants_motion_estimate
 
@@ -30,8 +39,8 @@ def estimate(
     """Make the estimates that the settings or the arguments ask for.
 
     The result can be reconstructed. An estimate whose inputs have changed is made again if that
-    is certainly wanted: the motion and the fitted grid always, and the center with `align` or
-    `auto`. `Dataset.diagnostics` reports the outdated estimates that remain.
+    is certainly wanted: the motion and the fitted grid always, and the cone angle and the center
+    with `align` or `auto`. `Dataset.diagnostics` reports the outdated estimates that remain.
 
     Parameters
     ----------
@@ -45,7 +54,7 @@ def estimate(
         If false, an outdated motion or grid is only reported. That suits a user who is still
         editing the settings.
     """
-    steps: list[Step] = []
+    steps: list[Step] = [partial(_follow_cone_angle, redo=auto or align)]
     if auto:
         steps.append(_choose_automatically)
     if align:
@@ -67,8 +76,16 @@ def estimate(
 
 
 def estimate_geometry(dataset: Dataset) -> Estimated:
-    """Make only the estimate that changes the geometry, which is the motion."""
-    return _follow_motion(dataset, silent, redo=True)
+    """Make only the estimates that change the geometry: the cone angle and the motion."""
+    dataset, about_cone_angle = with_cone_angle(dataset)
+    dataset, about_motion = _follow_motion(dataset, silent, redo=True)
+    return Estimated(dataset, [*about_cone_angle, *about_motion])
+
+
+def _follow_cone_angle(dataset: Dataset, progress: Progress, redo: bool) -> Estimated:
+    if redo:
+        dataset = _without_outdated(dataset, (CONE_ANGLE,))
+    return with_cone_angle(dataset, progress)
 
 
 def _choose_automatically(dataset: Dataset, progress: Progress) -> Estimated:

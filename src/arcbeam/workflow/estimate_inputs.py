@@ -19,13 +19,14 @@ from arcbeam.settings.estimates import Estimate, fingerprint
 from arcbeam.settings.keys import ANGLE_KEYS, POSE_KEYS, Settings, section_of
 from arcbeam.workflow.line_integrals import StoredValues
 from arcbeam.workflow.lost_projections import for_sampling
-from arcbeam.workflow.scan_geometry import stated_motion_path, uses_motion_path
+from arcbeam.workflow.scan_geometry import stated_motion_path, uses_cone_angle, uses_motion_path
 
 #: The name of the input that stands for the projections themselves.
 PROJECTIONS = "projections"
 
 OUTDATED = "settings.outdated-estimate"
 
+CONE_ANGLE = "cone_angle"
 CENTER = "center"
 ANGLES = "angles"
 #: The further terms of the geometry that ``align --also`` fits.
@@ -59,6 +60,12 @@ class Kind(NamedTuple):
 
 
 KINDS = {
+    CONE_ANGLE: Kind(
+        "cone angle",
+        keys=("cone_angle_deg",),
+        inputs=(*_LAYOUT, *ANGLE_KEYS, "curved", "source_to_detector", "pitch"),
+        remedy="Choose the settings automatically again, or set {keys} yourself.",
+    ),
     CENTER: Kind(
         "center of rotation",
         keys=("center", "tilt_deg"),
@@ -146,6 +153,8 @@ def result_fingerprints(settings: Settings, keys: Iterable[str]) -> dict[str, st
 
 def is_in_use(kind: str, estimate: Estimate, settings: Settings) -> bool:
     """Whether an estimate still matters. The user may have turned it off, or replaced it."""
+    if kind == CONE_ANGLE:
+        return uses_cone_angle(settings)
     if kind in (MOTION, MOTION_TABLE):
         return uses_motion_path(settings)
     if kind == METAL_LABELS:
@@ -183,6 +192,8 @@ def _input_value(key: str, values: StoredValues) -> str | None:
     if key == "motion_path":
         path = stated_motion_path(values.settings)
         return None if path is None or not path.any() else fingerprint(path.tolist())
+    if key == "cone_angle_deg" and not uses_cone_angle(values.settings):
+        return None
     value = getattr(values.settings, key)
     if not value or value == _DEFAULTS.get(key):
         return None

@@ -8,7 +8,12 @@ from arcbeam.geometry.orbit import unwrap_deg
 from arcbeam.reading.files.stored_scan import PIXEL_SIZE_AT_SAMPLE, StoredScan
 from arcbeam.settings.keys import ADJUSTMENTS, ANGLE_KEYS, FIXED_BY_POSES, POSE_KEYS, Settings
 from arcbeam.workflow.layered_settings import LayeredSettings
-from arcbeam.workflow.scan_geometry import gives_angles, is_in_pixels
+from arcbeam.workflow.scan_geometry import (
+    gives_angles,
+    is_in_pixels,
+    unknown_lengths,
+    uses_cone_angle,
+)
 
 #: Angles in file names agree with the assumed angles if they are within this fraction of a step.
 _AGREEING_STEPS = 0.25
@@ -26,7 +31,9 @@ def file_diagnostics(source: StoredScan, layers: LayeredSettings) -> list[Diagno
     found = [*source.diagnostics, *layers.describe_unused()]
     if not gives_angles(layers.effective):
         found += _angles_in_file_names(source)
-    if is_in_pixels(layers.effective):
+    if uses_cone_angle(layers.effective):
+        found.append(_unknown_distances(layers.effective))
+    elif is_in_pixels(layers.effective):
         found.append(_UNKNOWN_PIXEL_SIZE)
     found += _unmagnified_pixel_size(source, layers.effective)
 
@@ -53,6 +60,15 @@ def _unmagnified_pixel_size(source: StoredScan, settings: Settings) -> list[Diag
     )
     details = {"fix": {"pitch": pitch}, "resolved_by": ("pitch",)}
     return [diagnostics.warning("geometry.pixel-size-not-magnified", text, **details)]
+
+
+def _unknown_distances(settings: Settings) -> Diagnostic:
+    keys = ", ".join(f"`{key}`" for key in unknown_lengths(settings))
+    text = (
+        "The scale is not known, so lengths are in pixels and values are per pixel. To have them "
+        f"in mm, set {keys}, or measure a known length in the workbench."
+    )
+    return diagnostics.warning("geometry.unknown-scale", text)
 
 
 def _angles_in_file_names(source: StoredScan) -> list[Diagnostic]:

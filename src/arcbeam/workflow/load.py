@@ -63,7 +63,8 @@ def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
         keys = ", ".join(f"`{key}`" for key in dataset.missing_keys)
         text = (
             f"{path} does not give {keys}. Write the geometry in a {FILE_NAME} there, or pass it "
-            "to load(), before reconstructing."
+            "to load(), before reconstructing. If the distances are unknown, set "
+            '`cone_angle_deg = "auto"`.'
         )
         report(diagnostics.warning("geometry.incomplete", text))
     if isinstance(scan.stack, PrivateArray):  # The caller can change the array from now on.

@@ -8,6 +8,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry import Detector, Geometry
 from arcbeam.geometry.acquisition import UNKNOWN_DISTANCE
+from arcbeam.geometry.detector import source_distance
 from arcbeam.geometry.orbit import Floats
 from arcbeam.reading.files.stored_scan import NameNumbers
 from arcbeam.reading.files.tables.angles import read_angles
@@ -17,6 +18,8 @@ from arcbeam.settings.keys import ANGLE_KEYS, DISTANCE_KEYS, FIXED_BY_POSES, POS
 
 #: A stated pixel size agrees with that of the vectors if it is within this fraction of it.
 _SAME_PITCH = 1e-3
+#: A cone angle that is still to be estimated has this value, which is typical of a lab scanner.
+TYPICAL_CONE_ANGLE_DEG = 15.0
 
 
 def gives_poses(settings: Settings) -> bool:
@@ -26,13 +29,32 @@ def gives_poses(settings: Settings) -> bool:
 
 def missing_geometry_keys(settings: Settings) -> list[str]:
     """Return the missing keys without which nothing can be reconstructed."""
+    if settings.cone_angle_deg is not None:
+        return []
+    return unknown_lengths(settings)
+
+
+def unknown_lengths(settings: Settings) -> list[str]:
+    """Return those of a cone beam's two distances and pixel size that are not given."""
     if settings.parallel or gives_poses(settings):
         return []
     return [name for name in (*DISTANCE_KEYS, "pitch") if getattr(settings, name) is None]
 
 
+def uses_cone_angle(settings: Settings) -> bool:
+    """Whether the cone angle stands in for the distances. They replace it once all are given."""
+    return settings.cone_angle_deg is not None and bool(unknown_lengths(settings))
+
+
+def wants_cone_angle_estimate(settings: Settings) -> bool:
+    """Whether the cone angle is needed, and is still to be estimated."""
+    return uses_cone_angle(settings) and settings.cone_angle_deg == "auto"
+
+
 def is_in_pixels(settings: Settings) -> bool:
-    """Whether lengths have no known unit. Only a parallel beam can do without one."""
+    """Whether lengths have no known unit. They are then in detector pixels at the rotation axis."""
+    if uses_cone_angle(settings):
+        return True
     return bool(settings.parallel) and settings.pitch is None and not gives_poses(settings)
 
 
@@ -165,8 +187,13 @@ def _ideal(settings: Settings, shape: tuple[int, int, int], names: NameNumbers |
             "first or last images are lost, list them in `skip_views`. If the projections are not "
             "the first axis of the array, set `axis_order`."
         )
-    radius, distance = _distances(settings)
     detector = Detector(shape[1:], settings.pitch or 1, settings.center, 0, bool(settings.curved))
+    if uses_cone_angle(settings):
+        # The detector is placed on the rotation axis, so that its columns are the unit of length.
+        detector = replace(detector, pitch=(detector.pitch[0] / detector.pitch[1], 1))
+        radius = distance = source_distance(detector, _cone_angle_of(settings))
+    else:
+        radius, distance = _distances(settings)
     assumed = not gives_angles(settings)
     geometry = Geometry(
         radius, distance, detector, angles, settings.source_z, angles_assumed=assumed
@@ -174,6 +201,11 @@ def _ideal(settings: Settings, shape: tuple[int, int, int], names: NameNumbers |
     if settings.source_z is None and (settings.feed_per_turn or settings.center_z):
         return geometry.with_helix(settings.feed_per_turn or 0, settings.center_z or 0)
     return geometry
+
+
+def _cone_angle_of(settings: Settings) -> float:
+    angle = settings.cone_angle_deg
+    return TYPICAL_CONE_ANGLE_DEG if angle is None or angle == "auto" else angle
 
 
 def _distances(settings: Settings) -> tuple[float, float]:

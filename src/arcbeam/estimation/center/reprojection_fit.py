@@ -60,7 +60,7 @@ class GeometryFit(NamedTuple):
     misfit: float
 
 
-class _LevelProblem:
+class LevelProblem:
     """Reconstructs one level of resolution with trial values of the terms.
 
     The values refer to `full`, the geometry before binning.
@@ -109,7 +109,7 @@ def fit_terms(
     full = scan.geometry
     views = views_for(full, min(full.shape[2], 128))
     levels = build_pyramid(scan, views, progress, "Reading projections", may_cut=False)
-    problems = [_LevelProblem(level, full) for level in levels]
+    problems = [LevelProblem(level, full) for level in levels]
     given = {name: value_of(full, name) for name in ("center", *names)}
     progress(_STAGE, 0)
     if is_near:
@@ -118,7 +118,7 @@ def fit_terms(
         values, reverse, confidence = _find_start(problems[0], given)
     for index, problem in enumerate(problems):
         progress(_STAGE, 0.1 + 0.5 * index / len(problems))
-        values, errors, misfit = _gauss_newton(problem, values, list(given), reverse)
+        values, errors, misfit = gauss_newton(problem, values, list(given), reverse)
     terms = {
         name: Term(given[name], values[name], float(error))
         for name, error in zip(given, errors, strict=True)
@@ -128,13 +128,13 @@ def fit_terms(
         # These may have compensated for the terms that keep their given values, so fit them again.
         progress(_STAGE, 0.8)
         start = given | {name: values[name] for name in changed}
-        values, _, misfit = _gauss_newton(problems[-1], start, changed, reverse)
+        values, _, misfit = gauss_newton(problems[-1], start, changed, reverse)
         terms |= {name: terms[name]._replace(fitted=values[name]) for name in changed}
     progress(_STAGE, 1)
     return GeometryFit(terms, reverse, confidence, misfit)
 
 
-def _find_start(problem: _LevelProblem, given: Values) -> tuple[Values, bool, float]:
+def _find_start(problem: LevelProblem, given: Values) -> tuple[Values, bool, float]:
     """Return starting values, whether to reverse the direction, and the confidence in that."""
     forward = _search_one_direction(problem, given, start=given, reverse=False)
     if problem.full.is_parallel:
@@ -150,7 +150,7 @@ def _find_start(problem: _LevelProblem, given: Values) -> tuple[Values, bool, fl
 
 
 def _search_one_direction(
-    problem: _LevelProblem, given: Values, start: Values, reverse: bool
+    problem: LevelProblem, given: Values, start: Values, reverse: bool
 ) -> Values:
     """Try a range of centers and then of tilts, the `given` ones included, and refine the best."""
     width = problem.full.shape[2]
@@ -162,13 +162,13 @@ def _search_one_direction(
     for name, options in choices.items():
         trials = [values | {name: float(option)} for option in dict.fromkeys(options)]
         values = min(trials, key=lambda trial: problem.score(trial, reverse).value)
-    return _gauss_newton(problem, values, list(choices), reverse)[0]
+    return gauss_newton(problem, values, list(choices), reverse)[0]
 
 
 class _Linearization:
     """The residual at some values of the terms, and its derivative with respect to each."""
 
-    def __init__(self, problem: _LevelProblem, values: Values, reverse: bool) -> None:
+    def __init__(self, problem: LevelProblem, values: Values, reverse: bool) -> None:
         self.problem = problem
         self.values = values
         self.reverse = reverse
@@ -198,8 +198,8 @@ class _Linearization:
         return of_residual.ravel() / _DIFFERENCE_STEP, of_data / _DIFFERENCE_STEP
 
 
-def _gauss_newton(
-    problem: _LevelProblem, values: Values, names: list[str], reverse: bool
+def gauss_newton(
+    problem: LevelProblem, values: Values, names: list[str], reverse: bool
 ) -> tuple[Values, Floats, float]:
     """Fit the named terms. Return all values, the errors of those named, and the misfit."""
     per_pixel = np.array([problem.change_per_pixel(name) for name in names])

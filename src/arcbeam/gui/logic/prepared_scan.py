@@ -19,14 +19,19 @@ from arcbeam.runtime.progress import Progress, silent
 from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
-from arcbeam.workflow.estimate_inputs import GRID, MOTION
+from arcbeam.workflow.estimate_inputs import CONE_ANGLE, GRID, MOTION
 from arcbeam.workflow.estimators import Estimated
 from arcbeam.workflow.figures import display_range
 from arcbeam.workflow.reconstruction import plan_for, volume_for
+from arcbeam.workflow.scan_geometry import TYPICAL_CONE_ANGLE_DEG
 
 MOTION_PENDING = warning(
     "workbench.motion-pending",
     "The image is not corrected for motion until the motion has been estimated.",
+)
+CONE_ANGLE_PENDING = warning(
+    "workbench.cone-angle-pending",
+    "The image is made with a guess of the cone angle until that has been estimated.",
 )
 
 
@@ -51,13 +56,18 @@ class PreparedScan:
 def estimate_for_display(dataset: Dataset, progress: Progress = silent) -> Estimated:
     """Run the estimate stage without its slow parts, so that the image follows an edit quickly.
 
-    Motion that is still to be estimated is left out, and outdated estimates stay as they are.
-    `ActiveScan` runs the whole stage in the background.
+    Motion that is still to be estimated is left out, and such a cone angle is guessed. Outdated
+    estimates stay as they are. `ActiveScan` runs the whole stage in the background.
     """
-    if MOTION not in dataset.pending_estimates:
-        return estimate(dataset, redo=False, progress=progress)
-    without_motion, found = estimate(dataset.updated(motion=False), redo=False, progress=progress)
-    return Estimated(without_motion, [MOTION_PENDING, *found])
+    pending = []
+    if CONE_ANGLE in dataset.pending_estimates:
+        dataset = dataset.updated(cone_angle_deg=TYPICAL_CONE_ANGLE_DEG)
+        pending.append(CONE_ANGLE_PENDING)
+    if MOTION in dataset.pending_estimates:
+        dataset = dataset.updated(motion=False)
+        pending.append(MOTION_PENDING)
+    dataset, found = estimate(dataset, redo=False, progress=progress)
+    return Estimated(dataset, [*pending, *found])
 
 
 @checking_files_once()
@@ -74,10 +84,8 @@ def prepare(dataset: Dataset, progress: Progress = silent) -> PreparedScan:
         # The Correct tab shows the notes about the files.
         file_notes = set(dataset.file_diagnostics).difference(state.diagnostics)
         state.diagnostics = [one for one in dataset.diagnostics() if one not in file_notes]
-        if MOTION in dataset.pending_estimates or dataset.outdated_estimates().keys() & {
-            MOTION,
-            GRID,
-        }:
+        pending = {CONE_ANGLE, MOTION}.intersection(dataset.pending_estimates)
+        if pending or dataset.outdated_estimates().keys() & {MOTION, GRID}:
             state.slow_estimate_inputs = (dataset.trimmed.stack.name, geometry)
         state.dataset, found = estimate_for_display(dataset, progress)
         state.diagnostics += found

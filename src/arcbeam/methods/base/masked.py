@@ -104,9 +104,10 @@ def check_mask(mask: Mask, scan: Scan, grid: Grid) -> list[Diagnostic]:
         remedy = "Raise `mask_radius` to keep all of it."
     else:
         remedy = "Set `mask = false` to keep that part, although some projections miss it."
+    unit = "pixels" if scan.geometry.in_pixels else "mm"
     text = (
-        f"The mask cuts off the side of the object. It ends {kept:.4g} mm from the rotation axis, "
-        f"and the object reaches at least {reached:.4g} mm. {remedy}"
+        f"The mask cuts off the side of the object. It ends {kept:.4g} {unit} from the rotation "
+        f"axis, and the object reaches at least {reached:.4g} {unit}. {remedy}"
     )
     return [warning("volume.mask-cuts-object", text)]
 

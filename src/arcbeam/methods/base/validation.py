@@ -81,9 +81,11 @@ def check_grid(geometry: Geometry, grid: Grid) -> list[Diagnostic]:
     """Check that the grid is inside the orbit of an upright geometry, and that rays cross it."""
     source_radius = np.inf if geometry.is_parallel else source_paths(geometry)[0].min()
     if grid.radius >= source_radius:
+        unit = "pixels" if geometry.in_pixels else "mm"
         raise ArcbeamError(
-            f"The grid reaches the source: its corner is {grid.radius:.4g} mm from the rotation "
-            f"axis, and the source is {source_radius:g} mm from it. Use fewer or smaller voxels."
+            f"The grid reaches the source: its corner is {grid.radius:.4g} {unit} from the "
+            f"rotation axis, and the source is {source_radius:g} {unit} from it. Use fewer or "
+            "smaller voxels."
         )
     if not geometry.orbit.planar:
         return []

@@ -68,7 +68,7 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> AutoSetup:
         # The motion can only be estimated once the center of rotation is known.
         dataset = dataset.updated(motion=False)
 
-    setup, scorer = _best_initial_setup(dataset, progress)
+    setup, scorer = best_initial_setup(dataset, progress)
     _run_steps(_STEPS_BEFORE_MOTION, setup, scorer, progress)
     before_slice_steps = setup.copy()
     _finish(setup, scorer, progress)
@@ -109,7 +109,7 @@ def _finish(setup: AutoSetup, scorer: Scorer, progress: Progress) -> None:
     suggestions.suggest_fitting_the_grid(setup)
 
 
-def _best_initial_setup(dataset: Dataset, progress: Progress) -> tuple[AutoSetup, Scorer]:
+def best_initial_setup(dataset: Dataset, progress: Progress) -> tuple[AutoSetup, Scorer]:
     """Make the initial setup, and make it again if one of its two basic guesses is wrong.
 
     Those are the orientation of the rotation axis, and whether the values are line integrals.
