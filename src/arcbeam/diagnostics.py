@@ -5,7 +5,6 @@ Every such message is a `Diagnostic`. Code decides by its `code` and `severity`,
 
 import json
 import logging
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from arcbeam.errors import ArcbeamWarning
+from arcbeam.errors import SETTING, ArcbeamWarning, SettingNamer, name_as_key, name_settings
 
 #: The page of the manual that explains each topic. A code is ``topic.name``.
 PAGES = {
@@ -37,12 +36,6 @@ PAGES = {
     "workbench": "workbench.md",
 }
 
-#: In a diagnostic's text, a setting is marked as `key` or as `key = value`.
-_SETTING = re.compile(r"`([a-z][a-z0-9_]*)(?: = ([^`]+))?`")
-
-#: Takes a setting's key and its value as TOML text, or None, and returns the words for both.
-SettingNamer = Callable[[str, str | None], str]
-
 
 class Severity(StrEnum):
     """How much a diagnostic matters. The members are in order, with the most serious first."""
@@ -51,11 +44,6 @@ class Severity(StrEnum):
     WARNING = "warning"  #: The image may be wrong.
     SUGGESTION = "suggestion"  #: A setting may improve the image, but it was not applied.
     NOTE = "note"  #: What was found, assumed or done.
-
-
-def name_as_key(key: str, value: str | None) -> str:
-    """Name a setting as scan.toml and Python do."""
-    return key if value is None else f"{key} = {value}"
 
 
 def as_toml(value: object) -> str:
@@ -109,11 +97,11 @@ class Diagnostic:
     @property
     def settings(self) -> list[str]:
         """The keys of the settings that the message names."""
-        return [found[1] for found in _SETTING.finditer(self.text)]
+        return [found[1] for found in SETTING.finditer(self.text)]
 
     def message_with(self, name_setting: SettingNamer) -> str:
         """The text, with settings named as a front end names them. Not a stable interface."""
-        return _SETTING.sub(lambda found: name_setting(found[1], found[2]), self.text)
+        return name_settings(self.text, name_setting)
 
     def message_and_fix(self, name_setting: SettingNamer = name_as_key) -> str:
         """The message, and any settings of `fix` that it does not name. Not a stable interface."""

@@ -1,10 +1,35 @@
 """arcbeam's exceptions and its warning, and helpers for the wording of messages."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+
+#: In a message, a setting is marked as `key` or as `key = value`.
+SETTING = re.compile(r"`([a-z][a-z0-9_]*)(?: = ([^`]+))?`")
+
+#: Takes a setting's key and its value as TOML text, or None, and returns the words for both.
+SettingNamer = Callable[[str, str | None], str]
+
+
+def name_as_key(key: str, value: str | None) -> str:
+    """Name a setting as scan.toml and Python do."""
+    return key if value is None else f"{key} = {value}"
+
+
+def name_settings(text: str, name_setting: SettingNamer = name_as_key) -> str:
+    """Return the text with each marked setting named as a front end names it."""
+    return SETTING.sub(lambda found: name_setting(found[1], found[2]), text)
 
 
 class ArcbeamError(ValueError):
     """Input that cannot be used. The message names the cause and the fix."""
+
+    @property
+    def text(self) -> str:
+        """The message with its settings between backticks, as in a diagnostic."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return name_settings(self.text)
 
 
 class NoScanError(ArcbeamError):

@@ -64,7 +64,7 @@ def test_a_bad_value_stays_in_its_pixel():
         ((600,), "energy_kev"),
         ((600, 20), "propagation_distance"),
         ((-1, 20, 20), "not negative"),
-        ((600, 20, 2e6), "Check that the pitch and the distance are in mm"),
+        ((600, 20, 2e6), "Check that the pixel size and the distance are in mm"),
     ],
 )
 def test_missing_or_wrong_arguments_are_named(arguments, message):

@@ -31,7 +31,7 @@ _WRAPPED = (
 #: The counts have wrapped around, and will be reconstructed as they are.
 WRAPPED_COUNTS = warning(
     "projections.wrapped",
-    f"{_WRAPPED} Set `unwrap = true`, or use array.view('uint16') on an array.",
+    f"{_WRAPPED} Set `unwrap = true`, or convert an array to uint16.",
     fix={"unwrap": True},
 )
 #: The counts have wrapped around, and are unwrapped although the user did not ask for that.

@@ -6,7 +6,7 @@ from typing import Any
 
 from arcbeam.cli import options
 from arcbeam.cli.output import Output, progress_bar
-from arcbeam.errors import sized
+from arcbeam.errors import name_settings, sized
 from arcbeam.methods.registry import METHODS, OPTIONS
 from arcbeam.settings.fields import parse_value
 from arcbeam.writing.formats import FORMATS, format_for, stored_dtype
@@ -61,7 +61,8 @@ def register(commands: options.Commands) -> None:
             kind = {"action": BooleanOptionalAction}
         elif option.may_be_auto:
             kind["type"] = option.typed
-        group.add_argument(options.flag(name), help=f"{option.help} ({users})", **kind)
+        described = f"{name_settings(option.help)} ({users})"
+        group.add_argument(options.flag(name), help=described, **kind)
 
 
 def reconstruct(given: Namespace, output: Output) -> None:

@@ -46,7 +46,7 @@ from arcbeam.settings.keys import MAX_DENOISE_STRENGTH
 _UPDATES_PER_VOXEL = {"tv": 200, "learned": 2500}
 #: Making the noise sample takes about these fractions of the solve, without and with training.
 _SAMPLING_FRACTION, _SAMPLING_FRACTION_WITH_TRAINING = 0.85, 0.15
-_NO_TORCH = 'denoise = "learned" needs PyTorch. Install it with "pip install torch", or use "tv".'
+_NO_TORCH = '`denoise = "learned"` needs PyTorch. Install it with "pip install torch", or use "tv".'
 
 
 class Denoising(NamedTuple):
@@ -69,7 +69,7 @@ def checked_denoising(
     if kind == "off":
         return None
     if kind not in ("tv", "learned"):
-        raise ArcbeamError(f'denoise must be "tv", "learned" or "off", not {kind!r}.')
+        raise ArcbeamError(f'`denoise` must be "tv", "learned" or "off", not {kind!r}.')
     strength = 1 if strength is None else strength
     if not (isinstance(strength, Real) and 0 <= float(strength) <= MAX_DENOISE_STRENGTH):
         raise ArcbeamError(
@@ -77,7 +77,7 @@ def checked_denoising(
         )
     if not get_method(method).capabilities.analytic:
         raise ArcbeamError(
-            f"denoise follows an analytic method. With {method!r}, use its option tv instead."
+            f"`denoise` follows an analytic method. With {method!r}, use its option `tv` instead."
         )
     if kind == "learned" and weights:
         return Denoising(kind, float(strength), read_weights(Path(weights)))

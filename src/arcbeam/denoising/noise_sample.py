@@ -92,7 +92,7 @@ class Splitter:
         if len(self.geometry) < _MIN_VIEWS:
             raise ArcbeamError(
                 f"Measuring the noise needs at least {_MIN_VIEWS} projections, and there "
-                f"are {len(self.geometry)}. Use 'sart' with its option tv."
+                f"are {len(self.geometry)}. Use 'sart' with its option `tv`."
             )
 
     def split(self, progress: Progress) -> Split:

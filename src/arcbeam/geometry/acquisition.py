@@ -128,7 +128,7 @@ class Geometry:
         if detector.curved and np.abs(detector.u).max() / distance >= np.pi / 2:
             raise ArcbeamError(
                 "The curved detector reaches 90° or more from the central ray. Give its pixel "
-                "size (pitch) as an arc length in mm at source_to_detector, not as an angle."
+                "size (`pitch`) as an arc length in mm at source_to_detector, not as an angle."
             )
         angles = finite_array("angles_deg", angles_deg)
         if angles.ndim != 1 or not angles.size:
@@ -156,7 +156,7 @@ class Geometry:
         if self.is_parallel and (detector.curved or is_misaligned or np.ptp(self.heights)):
             raise ArcbeamError(
                 "A parallel beam needs a flat detector at a right angle to the rays, and a "
-                "circular orbit. Leave out curved, slant_deg, nod_deg, source_offset, "
+                "circular orbit. Leave out `curved`, slant_deg, nod_deg, source_offset, "
                 "stage_offset and any helix."
             )
         if detector.curved and self.is_posed:
@@ -352,7 +352,8 @@ class Geometry:
         if UNKNOWN_DISTANCE in (self.source_to_axis, self.source_to_detector):
             raise ArcbeamError(
                 "This scan's geometry is not known. Give source_to_axis, source_to_detector and "
-                "pitch, or parallel: in a scan.toml beside the images, to load(), or as options. "
+                "`pitch`, or `parallel`: in a scan.toml beside the images, to load(), or as "
+                "options. "
                 'If the distances are unknown, give cone_angle_deg="auto" (--cone-angle-deg auto).'
             )
 

@@ -37,7 +37,7 @@ def with_motion_path(geometry: Geometry, path: ArrayLike) -> Geometry:
         raise ArcbeamError(
             f"The motion path has shape {moves.shape}, but each of the {len(geometry)} "
             "projections needs two or three numbers. If it is another scan's, leave out "
-            "motion_file and motion_path, and set motion."
+            "motion_file and motion_path, and set `motion`."
         )
     if not moves.any():
         return geometry

@@ -64,7 +64,7 @@ class Option:
                 return int(float(value)) if whole else float(value)
             wanted = f"a {'whole number' if whole else 'number'} from {low:g} to {high:g}"
             wanted += ", or 'auto'" if self.may_be_auto else ""
-        raise ArcbeamError(f"{self.name} must be {wanted}, not {value!r}.")
+        raise ArcbeamError(f"`{self.name}` must be {wanted}, not {value!r}.")
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ TAPER = Option(
 ITERATIONS = Option(
     "iterations",
     10,
-    "Passes over all projections. With tv under 1, it stops early once it would only fit noise.",
+    "Passes over all projections. With `tv` under 1, it stops early once it would only fit noise.",
     limits=(1, 10_000),
 )
 NONNEGATIVE = Option("nonnegative", True, "Keep attenuation at or above zero.")

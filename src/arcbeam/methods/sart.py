@@ -215,8 +215,8 @@ class Sart(Algorithm):
         needed = self._trial_bytes(trial, ENOUGH_TV)
         if needed > self.memory:
             raise MemoryLimitError(
-                f'The trials for tv = "auto" need {sized(needed)}, over the memory limit of '
-                f"{sized(self.memory)}. Raise the limit, or give tv as a number."
+                f'The trials for `tv = "auto"` need {sized(needed)}, over the memory limit of '
+                f"{sized(self.memory)}. Raise the limit, or give `tv` as a number."
             )
         kept, left_out = cross_validation.split_views(trial.scan)
         problem = self._with_levels(trial._replace(scan=select_views(trial.scan, kept)))

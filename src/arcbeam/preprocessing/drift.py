@@ -82,7 +82,7 @@ class _DriftCorrected(Correction):
         if levels is None or not stats.has_air:
             raise ArcbeamError(
                 "Drift is measured in the air beside the object, and too few projections show "
-                "any. Leave drift off. If there are flat fields from before and after the scan, "
+                "any. Leave `drift` off. If there are flat fields from before and after the scan, "
                 "use interpolate_flats."
             )
         return levels.astype(np.float32)

@@ -75,7 +75,7 @@ def retrieve_phase(
     if length > max(detector.shape):
         raise ArcbeamError(
             f"The phase filter would be {length:.0f} pixels long, more than the detector. Check "
-            "that the pitch and the distance are in mm, and the energy in keV."
+            "that the pixel size and the distance are in mm, and the energy in keV."
         )
     down = length * detector.pitch[1] / detector.pitch[0] if detector.shape[0] > 1 else 0.0
     if not length:

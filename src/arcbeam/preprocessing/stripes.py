@@ -43,7 +43,7 @@ def remove_stripes(scan: Scan) -> Scan:
     Scan
     """
     if scan.geometry.shape[2] < MIN_COLUMNS:
-        raise ArcbeamError("These rows are too short to tell stripes in. Use remove_rings.")
+        raise ArcbeamError("These rows are too short to tell stripes in. Use `rings`.")
     return Scan(_destriped(scan), scan.geometry)
 
 

@@ -104,7 +104,7 @@ def hounsfield(volume: Volume, water: float) -> Volume:
         Lazy if `volume` is.
     """
     if not water > 0:
-        raise ArcbeamError(f"water must be a positive attenuation in 1/mm, not {water!r}.")
+        raise ArcbeamError(f"`water` must be a positive attenuation in 1/mm, not {water!r}.")
     if isinstance(volume, da.Array):  # A single task per slab makes only one copy of it.
         dtype = np.result_type(volume.dtype, np.float32)
         return volume.map_blocks(

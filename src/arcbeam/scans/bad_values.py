@@ -20,6 +20,6 @@ def find_bad_value(stack: Stack) -> NoReturn:
             what = "NaN, or a masked pixel," if is_nan else "an infinite value"
             raise ArcbeamError(
                 f"The projections hold {what} in projection {views[view]}, row {row}, column "
-                f"{column}. Repair such pixels first, with corrections.repair_pixels."
+                f"{column}. Repair such pixels first, with `bad_pixels`."
             )
     raise ArcbeamError("The result overflows float32. Check the data's units and the geometry.")

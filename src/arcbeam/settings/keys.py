@@ -216,7 +216,8 @@ class Settings(Corrections, _Scanner):
     )
     denoise: Literal["tv", "learned", "off"] | None = key(
         "reconstruction",
-        "Denoise the volume, with a strength tuned on the scan itself: tv, learned or off.",
+        "Denoise the volume, with a strength tuned on the scan itself: 'tv' (total variation), "
+        "'learned' or 'off'.",
     )
     denoise_strength: Annotated[float, Field(ge=0, le=MAX_DENOISE_STRENGTH)] | None = key(
         "reconstruction", "Scales the denoising; a value under 1 keeps some noise."
@@ -293,7 +294,7 @@ class Settings(Corrections, _Scanner):
         for group in ALTERNATIVES:
             together = [name for name in group if changes.get(name) is not None]
             if len(together) > 1:
-                raise ArcbeamError(f"Give only one of {' and '.join(together)}.")
+                raise ArcbeamError(f"Give only one of `{'` and `'.join(together)}`.")
         changes = {name: _as_plain_value(value) for name, value in changes.items()}
         kept = {
             name: value for name, value in self.given().items() if not keys_replacing(name, changes)
@@ -364,4 +365,4 @@ def _explain(error: ValidationError, values: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         return unknown_key(name, list(Settings.model_fields))
     shown = repr(values.get(name))[:60]
-    return f"{name} cannot be {shown} ({problem['msg'].lower()}). {describe_key(name)}"
+    return f"`{name}` cannot be {shown} ({problem['msg'].lower()}). {describe_key(name)}"

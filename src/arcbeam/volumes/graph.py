@@ -101,7 +101,7 @@ def reconstruct(
     0.02
     """
     if fast not in (True, False):
-        raise ArcbeamError(f"fast must be true or false, not {fast!r}.")
+        raise ArcbeamError(f"`fast` must be true or false, not {fast!r}.")
     plan = make_plan(
         scan,
         method,

@@ -22,7 +22,7 @@ def corrected(scan: Scan, settings: Settings, stage: Stage) -> Scan:
         del values["beam_hardening"]
     if stage == "trimmed" and settings.paganin and is_in_pixels(settings):
         raise ArcbeamError(
-            "Phase retrieval from δ/β needs the pixel size. Give pitch in mm, or the filter's "
+            "Phase retrieval from δ/β needs the pixel size. Give `pitch` in mm, or the filter's "
             "length in pixels as paganin_length."
         )
     for name, step in STEPS.items():

@@ -317,7 +317,7 @@ class Dataset:
             return scan
         if not 0 <= wanted[0] < wanted[1] <= len(self.stored):
             raise ArcbeamError(
-                f"views must be (start, stop) within 0 to {len(self.stored)}, not {wanted}."
+                f"`views` must be (start, stop) within 0 to {len(self.stored)}, not {wanted}."
             )
         start, stop = np.searchsorted(self.views, wanted)
         return scan[start:stop]

@@ -164,7 +164,9 @@ class StoredValues:
         if self.air != "flat":
             return preprocessing.flat_field(scan, self.air, dark)
         if flats is None:
-            raise ArcbeamError("air is 'flat', but there are no flat fields. Name them in flat.")
+            raise ArcbeamError(
+                "`air` is 'flat', but there are no flat fields. Name them in `flat`."
+            )
         if not self.settings.interpolate_flats:
             return preprocessing.flat_field(scan, _mean_image(flats), dark)
 

@@ -155,7 +155,7 @@ def _from_poses(settings: Settings, shape: tuple[int, int, int]) -> Geometry:
     if clash:
         raise ArcbeamError(
             f"The {key.removesuffix('_file')} give each projection's distances, angle and height. "
-            f"Leave out {listed(clash)}."
+            f"Leave out {listed([f'`{name}`' for name in clash])}."
         )
     file = settings.vectors_file or settings.matrices_file
     read = read_matrices if settings.matrices_file else read_vectors
@@ -171,7 +171,7 @@ def _from_poses(settings: Settings, shape: tuple[int, int, int]) -> Geometry:
     pitch = geometry.detector.pitch
     if settings.pitch and not np.allclose(settings.pitch, pitch, _SAME_PITCH, 0):
         raise ArcbeamError(
-            "The vectors' pixels are {:g}×{:g} mm, and pitch says otherwise. Leave it out, or "
+            "The vectors' pixels are {:g}×{:g} mm, and `pitch` says otherwise. Leave it out, or "
             "correct the vectors.".format(*pitch)
         )
     return geometry
@@ -213,7 +213,7 @@ def _distances(settings: Settings) -> tuple[float, float]:
     radius, distance = settings.source_to_axis, settings.source_to_detector
     if settings.parallel and (radius or distance):
         raise ArcbeamError(
-            "A parallel beam has no distances. Leave out parallel, or else source_to_axis and "
+            "A parallel beam has no distances. Leave out `parallel`, or else source_to_axis and "
             "source_to_detector."
         )
     if settings.parallel:

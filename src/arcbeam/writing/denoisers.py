@@ -39,7 +39,7 @@ def save_denoiser(volume: da.Array, path: str | Path, *, overwrite: bool = False
 def require_network(plan: Plan | None) -> Plan:
     """Return the plan if it has a learned denoiser, and raise an error otherwise."""
     if plan is None or plan.denoising is None or plan.denoising.kind != "learned":
-        raise ArcbeamError('Only denoise = "learned" has weights to save.')
+        raise ArcbeamError('Only `denoise = "learned"` has weights to save.')
     return plan
 
 

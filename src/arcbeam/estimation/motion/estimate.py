@@ -137,7 +137,7 @@ def find_motion(scan: Scan, *, progress: Progress = silent) -> Motion:
     if len(scan) < _MIN_VIEWS or geometry.shape[2] < _MIN_COLUMNS:
         raise ArcbeamError(
             f"Motion correction needs at least {_MIN_VIEWS} projections and {_MIN_COLUMNS} "
-            "columns. Leave out motion."
+            "columns. Leave out `motion`."
         )
     levels = build_pyramid(scan.without_cache(), np.arange(len(scan)), progress, _READING)
     if not is_half_fan(geometry) or is_untruncated(levels[0].scan.projections):

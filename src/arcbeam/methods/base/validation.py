@@ -73,7 +73,7 @@ def require_usable_detector(geometry: Geometry) -> None:
     if fan_extents(geometry)[0] <= 0:
         raise ArcbeamError(
             f"The center of rotation, column {geometry.detector.center[1]:g}, is not inside the "
-            f"detector's {columns} columns. Give center as (row, column) in pixels."
+            f"detector's {columns} columns. Give `center` as (row, column) in pixels."
         )
 
 

@@ -166,7 +166,7 @@ def _to_gray(path: Path, image: np.ndarray, channel: Channel | None) -> np.ndarr
     tolerance = _JPEG_COLOR_TOLERANCE if path.suffix.lower() in (".jpg", ".jpeg") else 0
     if channel is None and np.ptp(colors, axis=2).max() > tolerance:
         raise ArcbeamError(
-            f"{path} is a color image. If it is a projection, set channel to red, green, blue or "
+            f"{path} is a color image. If it is a projection, set `channel` to red, green, blue or "
             "luminance; if not, move it out of the folder."
         )
     return colors[:, :, _COLORS.index(channel or "green")]

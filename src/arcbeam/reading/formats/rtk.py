@@ -104,7 +104,7 @@ def header(path: Path, detector: Detector | None = None) -> Header:
         detector = Detector((1, 1), 1)
         text = (
             f"{path.name} gives no pixel size or image size, so the detector is set to one pixel "
-            "of 1 mm. Put the projections beside the file, or give shape and pitch."
+            "of 1 mm. Put the projections beside the file, or give shape and `pitch`."
         )
         diagnostics.append(warning("geometry.detector-unknown", text))
     shape = (len(parameters.views), *detector.shape)
@@ -209,7 +209,7 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
         detector = Detector(projections.images.shape[1:], user_settings.pitch, center)
     detector = detector or _detector_from_yaml(path)
     if detector is None:
-        raise ArcbeamError(f"Neither {path.name} nor its images give the pixel size. Give pitch.")
+        raise ArcbeamError(f"Neither {path.name} nor its images give the pixel size. Give `pitch`.")
     metadata = header(path, detector)
     return replace(
         projections.with_diagnostics(*metadata.diagnostics),

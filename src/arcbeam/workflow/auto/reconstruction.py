@@ -47,7 +47,7 @@ def choose_mask_and_method(setup: AutoSetup) -> None:
     )
     if setup.is_unset("method") and not setup.dataset.settings.options:
         method, reason = _best_method(setup.dataset)
-        setup.choose(f"The method is {method}, because {reason}.", method=method)
+        setup.choose(f"The method is {method!r}, because {reason}.", method=method)
 
 
 def _best_method(dataset: Dataset) -> tuple[str, str]:

@@ -11,7 +11,7 @@ from arcbeam.reading.files.tables.table import read_table
 #: The headings if the sample moved in space, and if the whole image shifted on the detector.
 _SAMPLE_HEADINGS = ("along_axis_px", "sideways_px", "toward_source_px")
 _IMAGE_HEADINGS = ("row_px", "column_px")
-_ADVICE = "Restore it, or remove motion_file and set motion, to find the path again."
+_ADVICE = "Restore it, or remove motion_file and set `motion`, to find the path again."
 
 
 def path_as_text(path: Floats) -> str:
