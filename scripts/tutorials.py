@@ -6,7 +6,9 @@ Each tutorial yields a screenshot's name wherever its page shows one.
     xvfb-run -s "-screen 0 1920x1080x24" python scripts/tutorials.py [TUTORIAL ...]
 """
 
+import os
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -53,7 +55,7 @@ class Driver:
 
     def tab(self, name: str) -> Any:
         panel = getattr(self.workbench, name)
-        self.workbench.tabs.setCurrentWidget(panel)
+        self.workbench.show_page(panel)
         QApplication.processEvents()
         return panel
 
@@ -103,35 +105,32 @@ class Driver:
 
 def first(user: Driver) -> Iterator[str]:
     user.sample("cone-180")
-    panel = user.tab("reconstruct")
-    user.press(panel.main_button)
+    user.press(user.workbench.reconstruct_button)
     user.go_to(12.5)
     yield "first-slice"
-    panel.sections["Geometry"].expand(animate=False)
-    user.type(panel.bindings.fields["center"][1], "166.5")
-    panel.area.ensureWidgetVisible(panel.bindings.fields["center"][1].native)
+    panel = user.tab("geometry")
+    user.type(panel.bindings.fields["center"], "166.5")
     yield "first-wrong-center"
-    user.type(panel.bindings.fields["center"][1], "159.5")
+    user.type(panel.bindings.fields["center"], "159.5")
+    panel = user.tab("volume")
     user.set(panel.options["derivative"], "sharp")
-    panel.sections["Geometry"].collapse(animate=False)
     user.press(panel.view_tools.planes_button)
     user.drag((-5, 8))
     yield "first-planes"
-    user.press(panel.output.compute_button)
+    user.press(user.tab("export").output.compute_button)
     yield ""
 
 
 def short(user: Driver) -> Iterator[str]:
     user.sample("fan-short")
-    panel = user.tab("reconstruct")
-    user.press(panel.main_button)
+    user.press(user.workbench.reconstruct_button)
     inspect = user.tab("inspect")
     user.press(inspect.main_button)
     user.set(inspect.view, 60)
     user.drag((20, -15))
     yield "short-weights"
     user.press(inspect.clear_button)
-    user.set(user.tab("reconstruct").views, (0, 361))
+    user.set(user.tab("volume").views, (0, 361))
     compare = user.tab("compare")
     user.set(compare.methods["sart"], True)
     user.press(compare.main_button)
@@ -139,7 +138,7 @@ def short(user: Driver) -> Iterator[str]:
     user.drag((-40, -8), (0, -8), (40, -8))
     yield "short-compare"
     user.press(compare.close_button)
-    user.set(user.tab("reconstruct").method, "arc-completed")
+    user.set(user.tab("volume").method, "arc-completed")
     user.set(user.tab("inspect").checkboxes["sinogram"], True)
     yield "short-completed"
 
@@ -157,10 +156,9 @@ def helix(user: Driver) -> Iterator[str]:
 
 def own(user: Driver) -> Iterator[str]:
     user.sample("lab-faults")
-    panel = user.tab("reconstruct")
-    user.press(panel.main_button)
+    user.press(user.workbench.reconstruct_button)
     yield "own-faulty"
-    user.press(panel.auto.button)
+    user.press(user.workbench.header.auto_button)
     yield "own-auto"
     user.tab("correct")
     yield ""
@@ -168,7 +166,7 @@ def own(user: Driver) -> Iterator[str]:
 
 def motion(user: Driver) -> Iterator[str]:
     user.sample("moving")
-    user.press(user.tab("reconstruct").main_button)
+    user.press(user.workbench.reconstruct_button)
     yield "motion-blurred"
     correct = user.tab("correct")
     user.set(correct.bindings.fields["motion"], True)
@@ -179,8 +177,7 @@ def motion(user: Driver) -> Iterator[str]:
 def browse(user: Driver) -> Iterator[str]:
     """The README's animation: scrolling, and then zooming in."""
     user.sample("lab-faults")
-    user.press(user.tab("reconstruct").auto.button)
-    user.workbench.reconstruct.auto.section.collapse(animate=False)
+    user.press(user.workbench.header.auto_button)
     camera, frames = user.viewer.scene.camera, []
     for z in np.linspace(-2.4, 0, 13):
         user.go_to(z)
@@ -201,6 +198,8 @@ def browse(user: Driver) -> Iterator[str]:
 TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own, motion, browse)}
 
 if __name__ == "__main__":
+    state = tempfile.TemporaryDirectory()  # The screenshots must not show your recent scans.
+    os.environ["ARCBEAM_STATE"] = state.name
     for chosen in sys.argv[1:] or TUTORIALS:
         driver = Driver(napari.Viewer())
         driver.viewer.window.resize(1366, 768)

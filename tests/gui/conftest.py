@@ -40,7 +40,7 @@ def user(request, caplog):
 def reconstructed(user, path):
     user.viewer.open(path, plugin="napari-arcbeam")
     user.wait()
-    user.press(user.tab("reconstruct").main_button)
+    user.press(user.workbench.reconstruct_button)
     return user.active.result.layer
 
 

@@ -12,10 +12,11 @@ from arcbeam.workflow.estimators import Estimated
 @pytest.mark.slow
 def test_unchecking_a_choice_of_auto_shows_the_slice_without_it(user):
     user.sample("lab-faults")
-    auto = user.tab("reconstruct").auto
-    user.press(auto.button)
+    auto = user.workbench.auto
+    user.press(user.workbench.header.auto_button)
+    assert user.workbench.page is auto and not auto.area.verticalScrollBar().maximum()
     box = next(box for choice, box in auto.checkboxes if "zingers" in choice.fix)
-    assert box.isChecked() and "The projections are consistent" in auto.summary.text()
+    assert box.isChecked() and "The projections are consistent" in auto.verdict.text()
     chosen = user.active.dataset
     assert chosen.origin("zingers") is chosen.origin("center") is Origin.ESTIMATE
     corrected = shown(user.active.result.layer).copy()
@@ -23,7 +24,7 @@ def test_unchecking_a_choice_of_auto_shows_the_slice_without_it(user):
     user.wait()
     assert not user.active.dataset.settings.zingers
     assert rms(shown(user.active.result.layer) - corrected) > 0
-    assert "consistent" not in auto.summary.text()
+    assert "consistent" not in auto.verdict.text()
     box.click()
     user.wait()
     assert user.active.dataset.layers == chosen.layers
@@ -33,13 +34,14 @@ def test_unchecking_a_choice_of_auto_shows_the_slice_without_it(user):
     np.testing.assert_allclose(shown(user.active.result.layer), corrected, atol=1e-6)
 
 
-def test_a_suggestion_of_motion_brings_its_angles_and_leaves_nothing_behind(user):
+def test_a_suggestion_of_motion_brings_its_angles_and_leaves_nothing_behind(user, monkeypatch):
     user.sample("fan-short")
-    auto, before = user.tab("reconstruct").auto, user.active.dataset
+    auto, before = user.workbench.auto, user.active.dataset
     path = ((0.0, 0.5),) * len(before.stored)
     fix = {"step_deg": 0.51, "motion": True, "motion_path": path}
     found = Estimated(before, [suggestion("motion.suspected", "Try it.", fix=fix)])
-    auto._on_done(before.layers.stated, found)
+    monkeypatch.setattr("arcbeam.gui.logic.estimate_job.estimate", lambda *_, **__: found)
+    user.press(user.workbench.header.auto_button)
     [(_, box)] = auto.checkboxes
     box.click()
     user.wait()

@@ -87,7 +87,7 @@ def test_saved_volumes_open_with_their_voxel_size_and_are_not_scans(user, tmp_pa
 
 @pytest.mark.slow
 def test_a_saved_layer_keeps_its_voxel_size_and_settings(user, live, tmp_path):
-    user.set(user.workbench.reconstruct.method, "fdk")
+    user.set(user.workbench.volume.method, "fdk")
     true, layer = np.asarray(live.data), live
     # Each is saved from the layer that the last one opened as.
     for name in ("v.tif", "v.zarr", "v.nii"):

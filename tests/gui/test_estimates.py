@@ -38,16 +38,16 @@ class FakeMotion:
 
 
 def test_the_center_is_an_estimate_until_the_user_edits_it(user, live):
-    fields = user.workbench.reconstruct.bindings.fields
-    user.set(fields["center"][1], 34)
-    user.press(user.tab("correct").main_button)
+    fields = user.workbench.geometry.bindings.fields
+    user.set(fields["center"], 34)
+    user.press(user.tab("geometry").center.find_button)
     assert user.active.dataset.settings.center[1] == pytest.approx(37, abs=0.3)
     assert user.active.dataset.origin("center") is Origin.ESTIMATE
     assert "center.found" in codes(user) and OUTDATED not in codes(user)
     user.set(fields["source_to_axis"], fields["source_to_axis"].value + 5)
-    assert "before “source to object” changed" in user.workbench.message.text()
+    assert "before “Source-to-object distance (SOD)” changed" in user.workbench.problems.text()
     assert "center.found" not in codes(user)
-    user.set(fields["center"][1], 36.5)
+    user.set(fields["center"], 36.5)
     assert user.active.dataset.origin("center") is Origin.USER and OUTDATED not in codes(user)
 
 
@@ -65,13 +65,13 @@ def test_motion_is_estimated_in_the_background_and_again_for_a_new_center(user, 
     assert user.active.dataset.origin("motion_path") is Origin.ESTIMATE and not codes(user)
 
     motion.may_finish.clear()
-    user.workbench.reconstruct.bindings.fields["center"][1].value = 38
+    user.workbench.geometry.bindings.fields["center"].value = 38
     user.wait(lambda: len(motion.columns) == 2)
-    user.workbench.cancel.click()
+    user.workbench.progress.cancel.click()
     user.wait()
     assert OUTDATED in codes(user)
     motion.may_finish.set()
-    user.press(user.tab("reconstruct").main_button)
+    user.press(user.workbench.reconstruct_button)
     assert user.active.dataset.path[0, 1] == 0.38 and OUTDATED not in codes(user)
     assert shown(live) == expected_slice(user)
 
@@ -80,14 +80,14 @@ def test_the_fitted_grid_follows_the_object_and_exports_as_python_does(user, lar
     keys = {"grid_shape": (48, 192, 192), "voxel_size": 0.45, "method": "fdk"}
     user.active.edit(**keys)
     user.wait()
-    user.press(user.tab("reconstruct").view_tools.object_button)
+    user.press(user.tab("volume").view_tools.object_button)
     assert "volume.grid-fitted" in codes(user) and large.data.shape[1] < 170
     assert user.active.dataset.origin("grid_shape") is Origin.ESTIMATE
     before = user.active.dataset.grid
     user.active.edit(start_deg=90)
     user.wait()
     assert OUTDATED not in codes(user) and user.active.dataset.grid.shape != before.shape
-    user.workbench.reconstruct.output.export(tmp_path / "v.tif")
+    user.workbench.export.output.export(tmp_path / "v.tif")
     user.wait()
     result = ab.process(user.active.dataset.home, fit_object=True, start_deg=90, **keys)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "v.tif"), result.volume)
@@ -97,7 +97,7 @@ def test_a_field_changes_only_its_own_key(user, live):
     user.active.edit(propagation_distance=50, stripes=True, options={"derivative": "sharp"})
     user.active.apply(lambda dataset: dataset.with_estimates(tilt_deg=0.1, zingers=True))
     before = user.active.dataset.layers
-    fields = user.workbench.reconstruct.bindings.fields | user.workbench.correct.bindings.fields
+    fields = user.workbench.geometry.bindings.fields | user.workbench.correct.bindings.fields
     changes = {"source_to_axis": 201, "start_deg": 5, "drift": True, "method": "noo"}
     for key, value in changes.items():
         fields[key].value = value
@@ -108,9 +108,9 @@ def test_a_field_changes_only_its_own_key(user, live):
 
 def test_the_memory_limit_applies_to_jobs_and_to_cached_pixels(user, large):
     workspace = user.active.workspace
-    field = user.workbench.reconstruct.output.memory
+    field = user.workbench.export.output.memory
     user.type(field, "plenty")
-    assert "memory limit must be a size" in user.workbench.message.text()
+    assert "memory limit must be a size" in user.workbench.problems.text()
     user.type(field, "16MB")
     assert not codes(user) and user.active.state.plan.memory == 16_000_000
     for z in np.linspace(-8, 8, 8):

@@ -57,7 +57,7 @@ def test_another_slicing_api_falls_back_to_a_plain_lazy_layer(user, live, monkey
         user.go_to(9)
     assert "whole slices" in caplog.text and shown(live) == expected_slice(user)
     caplog.clear()
-    user.set(user.workbench.reconstruct.method, "fdk")
+    user.set(user.workbench.volume.method, "fdk")
     user.go_to(-9)
     assert shown(live) == expected_slice(user)
 

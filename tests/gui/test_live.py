@@ -59,7 +59,7 @@ def test_scrolling_and_editing_never_block_and_stale_results_are_dropped(
         user.viewer.dims.set_point(1, z)
     user.wait(gate.reached.is_set)
     for method in ("fdk", "bpf", "noo"):
-        user.workbench.reconstruct.method.value = method
+        user.workbench.volume.method.value = method
         user.wait(lambda: user.active.ready)
     gate.open.set()
     user.wait()
@@ -85,7 +85,7 @@ def test_a_coarse_picture_comes_first_and_is_labeled_and_correctly_placed(user, 
     log.holding = True
     user.viewer.dims.set_point(1, grid.z[30])
     user.wait(
-        lambda: "Coarse" in user.workbench.progress.format() and shown(large).shape == (48, 48)
+        lambda: "Coarse" in user.workbench.progress.bar.format() and shown(large).shape == (48, 48)
     )
     y, x = drawn_grid(large)
     coarse = ab.Grid((1, 48, 48), y[1] - y[0], (grid.z[30], y.mean(), x.mean()))
@@ -106,7 +106,9 @@ def test_a_coarse_picture_comes_first_and_is_labeled_and_correctly_placed(user, 
     rows, columns = (
         np.rint((at - grid.y[0]) / grid.spacing[1]).astype(int) for at in drawn_grid(large)
     )
-    assert "Coarse" not in user.workbench.progress.format() and shown(large).size < true.size / 2
+    assert (
+        "Coarse" not in user.workbench.progress.bar.format() and shown(large).size < true.size / 2
+    )
     assert shown(large) == pytest.approx(true[np.ix_(rows, columns)], abs=1e-6)
     # The status bar's value is that of the voxel under the pointer.
     value = large.get_value((0, grid.z[30], grid.y[115], grid.x[110]), world=True)
@@ -196,7 +198,7 @@ def test_scores_and_exports_never_use_coarse_pictures(user, large, tmp_path):
 
     set_camera(user, 1)
     true, dataset = whole_volume(user), user.active.dataset
-    user.workbench.reconstruct.output.export(tmp_path / "v.tif")
+    user.workbench.export.output.export(tmp_path / "v.tif")
     user.wait()
     assert shown(large).shape != true.shape[1:]
     assert tifffile.imread(tmp_path / "v.tif") == pytest.approx(true, abs=1e-6)
@@ -212,12 +214,12 @@ def test_scores_and_exports_never_use_coarse_pictures(user, large, tmp_path):
 
 
 def test_three_planes_follow_a_click_and_an_edit(user, live):
-    view_tools, layers = user.workbench.reconstruct.view_tools, user.viewer.layers
+    view_tools, layers = user.workbench.volume.view_tools, user.viewer.layers
     grid = user.active.dataset.grid
     user.press(view_tools.planes_button)
     user.drag((grid.y[40], grid.x[20]))
     for method in ("arc", "fdk"):
-        user.set(user.workbench.reconstruct.method, method)
+        user.set(user.workbench.volume.method, method)
         true = np.asarray(live.data)
         assert shown(layers["XZ plane"]) == pytest.approx(true[:, 40], abs=1e-6)
         assert shown(layers["YZ plane"]) == pytest.approx(true[:, :, 20].T, abs=1e-6)

@@ -13,7 +13,7 @@ from arcbeam.workflow.estimate_inputs import OUTDATED
 @pytest.mark.slow
 def test_the_metal_mask_is_shown_and_can_be_edited(user):
     user.sample("metal")
-    user.press(user.tab("reconstruct").main_button)
+    user.press(user.workbench.reconstruct_button)
     panel = user.tab("correct")
     panel.sections[METAL].expand(animate=False)
     user.set(panel.bindings.fields["metal"], True)
@@ -35,7 +35,7 @@ def test_the_metal_mask_is_shown_and_can_be_edited(user):
 
 def test_the_slice_follows_the_phase_slider_and_the_sweep(user):
     user.sample("phase")
-    user.press(user.tab("reconstruct").main_button)
+    user.press(user.workbench.reconstruct_button)
     panel, fringed = user.tab("correct"), shown(user.active.result.layer).copy()
     panel.sections[PHASE].expand(animate=False)
     user.set(panel.phase.slider, 56)

@@ -79,11 +79,11 @@ ACTIONS = {
     "inspect": inspect,
     "3D": lambda user, _: setattr(user.viewer.dims, "ndisplay", 5 - user.viewer.dims.ndisplay),
     "roll": lambda user, _: roll(user.viewer.dims),
-    "planes": click("reconstruct.view_tools.planes_button"),
-    "reconstruct": click("reconstruct.main_button"),
+    "planes": click("volume.view_tools.planes_button"),
+    "reconstruct": click("reconstruct_button"),
     "side": click("compare.side_button"),
     "single": click("compare.close_button"),
-    "sweep": click("correct.sweep.button"),
+    "sweep": click("geometry.center.sweep.button"),
 }
 
 

@@ -8,7 +8,7 @@ from helpers import shown
 @pytest.mark.slow
 def test_the_live_layer_is_denoised_and_compared_with_the_plain_image(user):
     user.sample("fan-noisy")
-    user.press(user.tab("reconstruct").main_button)
+    user.press(user.workbench.reconstruct_button)
     plain = shown(user.active.result.layer).copy()
     panel = user.tab("correct")
     user.set(panel.bindings.fields["denoise"], "tv")

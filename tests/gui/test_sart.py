@@ -34,7 +34,7 @@ def test_the_coarse_solution_is_shown_before_the_slab_is_solved(user, large, mon
 
 def test_a_checkbox_makes_the_tv_weight_automatic(user):
     user.sample("fan-short")
-    panel = user.tab("reconstruct")
+    panel = user.tab("volume")
     user.set(panel.method, "sart")
     user.set(panel.auto_tv, True)
     assert (

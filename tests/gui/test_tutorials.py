@@ -29,8 +29,8 @@ def test_a_first_reconstruction(user):
     index = active.workspace.slice_index(grid)
     assert isinstance(layer.data, da.Array) and tuple(layer.scale) == grid.spacing
     assert (
-        "Super-short" in user.workbench.reconstruct.summary.text()
-        and "50%" in user.workbench.reconstruct.summary.text()
+        "Super-short" in user.workbench.volume.summary.text()
+        and "50%" in user.workbench.volume.summary.text()
     )
     right = ab.reconstruct(scan, "arc", grid)[index].compute()
     assert shown(layer) == pytest.approx(right, abs=1e-6)
@@ -118,12 +118,8 @@ def test_your_own_scan(user, tmp_path):
     next(steps)
     assert {"geometry.not-a-full-turn", "projections.drift"} <= codes(user)
     next(steps)
-    assert any(
-        one.fix.get("step_deg", 0) < 0 for one, _ in user.workbench.reconstruct.auto.checkboxes
-    )
-    assert user.workbench.reconstruct.bindings.fields["tilt_deg"].value == pytest.approx(
-        0.8, abs=0.15
-    )
+    assert any(one.fix.get("step_deg", 0) < 0 for one, _ in user.workbench.auto.checkboxes)
+    assert user.workbench.geometry.bindings.fields["tilt_deg"].value == pytest.approx(0.8, abs=0.15)
     assert user.workbench.correct.bindings.fields["zingers"].value and codes(user) <= {
         "volume.cones-cleared"
     }
@@ -163,24 +159,24 @@ def test_a_sample_that_moved(user):
 def test_the_cylinder_scan_with_manual_settings(user, data, tmp_path):
     user.viewer.open(data / "cylinder", plugin="napari-arcbeam")
     user.wait()
-    panel = user.tab("reconstruct")
+    panel = user.tab("geometry")
     fields = panel.bindings.fields
-    user.press(panel.auto.button)
-    assert "enter “source to object”" in user.workbench.message.text()
+    user.press(user.workbench.header.auto_button)
+    assert "Enter “Source-to-object distance (SOD)”" in user.workbench.problems.text()
     user.type(fields["source_to_axis"], "308.7")
     user.type(fields["source_to_detector"], "457.7")
-    user.type(fields["pitch"][0], "0.3703")
+    user.type(fields["pitch"], "0.3703")
     user.set(fields["rotation_axis"], "horizontal")
-    user.press(panel.main_button)
+    user.press(user.workbench.reconstruct_button)
     user.go_to(15)
     correct = user.tab("correct")
-    user.press(correct.main_button)
+    user.press(panel.center.find_button)
     settings = user.active.dataset.settings
     assert settings.center[1] == pytest.approx(176.25, abs=0.5) and settings.reverse
     assert fields["tilt_deg"].value == pytest.approx(-0.8, abs=0.3)
     user.set(correct.bindings.fields["rings"], (False, 11))
     user.set(correct.bindings.fields["mask"], True)
-    panel.output.save(tmp_path / "scan.toml")
+    user.workbench.export.output.save(tmp_path / "scan.toml")
     scan, grid = ab.load(tmp_path / "scan.toml"), user.active.dataset.grid
     again = ab.corrections.mask_field(ab.reconstruct(scan, slab=1), grid, scan.geometry)
     assert shown(user.active.result.layer) == pytest.approx(

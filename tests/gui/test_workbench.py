@@ -10,36 +10,40 @@ from gui_helpers import Gate, codes, expected_slice
 from helpers import PHANTOM, correlation, error, shown, small_scan
 
 import arcbeam as ab
+from arcbeam.gui.logic.labels import label_of
 from arcbeam.methods.registry import COST, METHODS
 from arcbeam.writing.output.scaling import CLIPPED
 
 
 def test_the_panel_shows_errors_and_only_the_current_methods_options(user, live):
-    panel = user.workbench.reconstruct
+    panel = user.tab("volume")
+    distance = user.workbench.geometry.bindings.fields["source_to_detector"]
     for name in ("noo", "katsevich"):
         user.set(panel.method, name)
         assert {n for n, field in panel.options.items() if field.native.isVisible()} == {
             o.name for o in METHODS[name].options
         }
-    assert "needs a helix" in user.workbench.message.text() and live.name.endswith("noo")
+    assert "needs a helix" in user.workbench.problems.text() and live.name.endswith("noo")
     user.set(panel.method, "arc")
-    user.set(panel.bindings.fields["source_to_detector"], 100)
-    assert "nearer than the axis" in user.workbench.message.text()
-    user.set(panel.bindings.fields["source_to_detector"], 300)
-    assert not user.workbench.message.isVisible()
+    user.set(distance, 100)
+    assert "nearer than the axis" in user.workbench.problems.text()
+    user.set(distance, 300)
+    assert not user.workbench.problems.text()
     user.type(user.tab("correct").bindings.fields["air"], "bright")
-    assert "air cannot be" in user.workbench.message.text()
+    assert f"“{label_of('air')}” cannot be" in user.workbench.problems.text()
 
 
 @pytest.mark.parametrize("end", ["cancel", "delete the layer", "delete the scan", "close"])
 def test_interrupted_jobs_leave_no_output(user, live, monkeypatch, tmp_path, end):
-    gate, output = Gate(monkeypatch), user.workbench.reconstruct.output
+    gate, output = Gate(monkeypatch), user.workbench.export.output
     output.export(tmp_path / "v.tif")
     output.compute()
     user.wait(lambda: gate.reached.is_set() and any(tmp_path.iterdir()))
-    assert user.workbench.cancel.isEnabled() and "ing" in user.workbench.progress.format()
+    assert (
+        user.workbench.progress.cancel.isEnabled() and "ing" in user.workbench.progress.bar.format()
+    )
     if end == "cancel":
-        user.workbench.cancel.click()
+        user.workbench.progress.cancel.click()
     elif end == "close":
         user.viewer.close()
     else:
@@ -56,15 +60,15 @@ def test_export_works_after_the_dock_is_closed_and_reopened(user, live, tmp_path
     user.workbench.native.deleteLater()
     user = Driver(user.viewer)
     user.go_to(9)
-    user.set(user.workbench.reconstruct.method, "fdk")
+    user.set(user.workbench.volume.method, "fdk")
     assert shown(live) == expected_slice(user)
-    user.workbench.reconstruct.output.export(tmp_path / "v.tif")
+    user.workbench.export.output.export(tmp_path / "v.tif")
     user.wait()
     assert tifffile.imread(tmp_path / "v.tif") == pytest.approx(np.asarray(live.data), abs=1e-6)
 
 
 def test_an_export_with_an_estimated_range_reports_clipping(user, live, tmp_path, monkeypatch):
-    output = user.workbench.reconstruct.output
+    output = user.workbench.export.output
     user.set(output.dtype, "uint16, estimated range")
     output.export(tmp_path / "v.tif")
     user.wait()
@@ -78,7 +82,7 @@ def test_an_export_with_an_estimated_range_reports_clipping(user, live, tmp_path
 
 @pytest.mark.slow
 def test_export_on_a_local_cluster(user, live, tmp_path, monkeypatch):
-    output, gate = user.workbench.reconstruct.output, Gate(monkeypatch)
+    output, gate = user.workbench.export.output, Gate(monkeypatch)
     output.workers.value = "local"
     output.export(tmp_path / "v.zarr")  # In this process, it would block at the gate forever.
     user.wait(lambda: "export.written" in codes(user), 120)
@@ -88,22 +92,22 @@ def test_export_on_a_local_cluster(user, live, tmp_path, monkeypatch):
 
 
 def test_a_checkbox_selects_a_parallel_beam(user):
-    fields, panel = user.workbench.reconstruct.bindings.fields, user.workbench.reconstruct
+    fields, panel = user.workbench.geometry.bindings.fields, user.workbench.volume
     geometry = ab.Geometry.parallel(ab.Detector((4, 100), 0.8), np.arange(0, 180, 1.5))
     user.viewer.add_image(PHANTOM.project(geometry).compute().projections)
     user.wait()
-    for field, value in ((fields["parallel"], True), (fields["pitch"][0], 0.8)):
+    for field, value in ((fields["parallel"], True), (fields["pitch"], 0.8)):
         user.set(field, value)
-    user.set(fields["step_deg"], 1.5)
-    user.press(panel.main_button)
+    user.set(fields["step_deg"], 180)
+    user.press(user.workbench.reconstruct_button)
     live, grid = user.active.result.layer, user.active.dataset.grid
-    assert "arallel" in panel.summary.text() and not user.workbench.message.isVisible()
+    assert "arallel" in panel.summary.text() and not user.workbench.problems.text()
     assert error(live.data, grid) < 0.02
 
 
 def test_a_calibration_field_changes_the_geometry(user, live):
     before = shown(live)
-    user.set(user.workbench.reconstruct.bindings.fields["slant_deg"], 10)
+    user.set(user.workbench.geometry.bindings.fields["slant_deg"], 10)
     assert user.active.dataset.scan.geometry.detector.slant_deg == 10
     assert shown(live) == expected_slice(user) and not np.array_equal(shown(live), before)
 
@@ -111,7 +115,7 @@ def test_a_calibration_field_changes_the_geometry(user, live):
 @pytest.mark.slow
 def test_views_and_z_are_different_axes(user, live):
     inspect, layers, dataset = user.tab("inspect"), user.viewer.layers, user.active.dataset
-    user.set(user.workbench.reconstruct.views, (10, 70))
+    user.set(user.workbench.volume.views, (10, 70))
     for name in ("ϖ₁", "projections", "sinogram", "derivative", "filtered"):
         user.set(inspect.checkboxes[name], True)
     scan, grid = user.active.dataset.scan.compute(), dataset.grid
@@ -126,8 +130,8 @@ def test_views_and_z_are_different_axes(user, live):
         assert np.array_equal(shown(layers["sinogram"]), scan.projections[::-1, index])
     assert user.viewer.dims.nsteps[:2] == (90, 64) and not user.active.layer.visible
     assert layers["projections"].extent.world[0, -1] > live.extent.world[1, -1]
-    user.set(user.workbench.reconstruct.views, (0, 90))
-    user.set(user.workbench.reconstruct.method, "bpf")
+    user.set(user.workbench.volume.views, (0, 90))
+    user.set(user.workbench.volume.method, "bpf")
     for name in ("backprojection", "point spread"):
         user.set(inspect.checkboxes[name], True)
     assert "derivative" not in layers and shown(layers["point spread, eq. 15"]).max() > 0
@@ -142,15 +146,19 @@ def test_compare_settings_with_differences_and_linked_contrast(user, live):
     compare, layers = user.tab("compare"), user.viewer.layers
     user.set(compare.methods["bpf"], False)
     user.set(compare.methods["katsevich"], True)
-    user.type(compare.variants, "fdk window=hann")
+    user.active.edit(method="fdk", options={"window": "hann"})
+    user.wait()
+    user.press(compare.add_button)
+    user.active.edit(method=None, options=None)
+    user.wait()
     user.set(compare.reference, "fdk")
     user.set(compare.differences, True)
     user.press(compare.main_button)
     user.go_to(11)
-    assert "needs a helix" in user.workbench.message.text() and not live.visible
+    assert "needs a helix" in user.workbench.problems.text() and not live.visible
     assert np.array_equal(
-        shown(layers["fdk window=hann − fdk"]),
-        shown(layers["fdk window=hann"]) - shown(layers["fdk"]),
+        shown(layers["fdk, Hann filter − fdk"]),
+        shown(layers["fdk, Hann filter"]) - shown(layers["fdk"]),
     )
     assert shown(layers["arc"]) == expected_slice(user)
     assert {row.method: row.rmse > 0 for row in compare.rows} == {
@@ -167,35 +175,32 @@ def test_compare_settings_with_differences_and_linked_contrast(user, live):
 
 
 def test_the_sweep_shows_and_applies_a_center_of_rotation(user, live):
-    correct = user.tab("correct")
+    sweep = user.tab("geometry").center.sweep
     right = shown(live).copy()
-    user.set(user.workbench.reconstruct.bindings.fields["center"][1], 35.5)
-    user.press(correct.sweep.button)
-    user.set(correct.sweep.slider, 11)
-    assert (
-        correct.sweep.use_button.text == "Use column 37.00"
-        and correct.sweep.layer.data.shape == live.data.shape
-    )
+    user.set(user.workbench.geometry.bindings.fields["center"], 35.5)
+    user.press(sweep.button)
+    user.set(sweep.slider, 11)
+    assert sweep.use_button.text == "Use column 37.00" and sweep.layer.data.shape == live.data.shape
     # The wrong center's field of view is one voxel smaller on every side.
-    assert shown(correct.sweep.layer) == pytest.approx(right[1:-1, 1:-1], abs=1e-6)
+    assert shown(sweep.layer) == pytest.approx(right[1:-1, 1:-1], abs=1e-6)
     assert not live.visible
-    user.press(correct.sweep.use_button)
+    user.press(sweep.use_button)
     assert shown(live) == pytest.approx(right, abs=1e-6) and len(user.viewer.layers) == 2
 
 
 def test_any_image_layer_can_be_a_scan_or_a_phantom(user):
-    scan, panel = small_scan(), user.workbench.reconstruct
+    scan, panel = small_scan(), user.workbench.geometry
     user.viewer.add_image(scan.projections, name="mine")
     user.wait()
-    user.press(panel.main_button)
-    assert "enter “source to object”, “source to detector”" in user.workbench.message.text()
+    user.press(user.workbench.reconstruct_button)
+    assert "Enter “Source-to-object distance (SOD)”, “Source-to-d" in user.workbench.problems.text()
     for field, value in (
         (panel.bindings.fields["source_to_axis"], 200),
         (panel.bindings.fields["source_to_detector"], 320),
-        (panel.bindings.fields["pitch"][0], 3.2),
+        (panel.bindings.fields["pitch"], 3.2),
     ):
         user.set(field, value)
-    user.press(panel.main_button)
+    user.press(user.workbench.reconstruct_button)
     volume = np.asarray(user.active.result.layer.data)
     assert volume == pytest.approx(ab.reconstruct(scan).compute(), abs=1e-6)
 
@@ -223,7 +228,7 @@ def test_a_users_layer_gains_the_view_axis_among_other_layers(user, monkeypatch,
     user.viewer.add_labels(np.ones((5, 6, 7), np.uint8))
     user.wait()
     user.active.edit(source_to_axis=200, source_to_detector=320, pitch=3.2)
-    user.press(user.workbench.reconstruct.main_button)
+    user.press(user.workbench.reconstruct_button)
     mine.visible = True
     user.viewer.dims.set_point(0, 7)
     user.wait(lambda: np.array_equal(shown(mine), values[7]), 20)
@@ -232,38 +237,8 @@ def test_a_users_layer_gains_the_view_axis_among_other_layers(user, monkeypatch,
 
 def test_a_long_sart_run_waits_for_the_button(user, live, monkeypatch):
     monkeypatch.setattr("arcbeam.methods.sart._LARGE", 0)
-    user.set(user.workbench.reconstruct.method, "sart")
+    user.set(user.workbench.volume.method, "sart")
     assert {COST, "workbench.waiting"} <= codes(user) and live.name.endswith("arc")
-    user.set(user.workbench.reconstruct.options["iterations"], 2)
-    user.press(user.workbench.reconstruct.main_button)
-    assert live.name.endswith("sart iterations=2") and shown(live).min() == 0
-
-
-@pytest.mark.parametrize("theme", ["dark", "light"])
-def test_every_tab_fits_a_small_screen(user, live, theme):
-    user.viewer.theme = theme
-    user.press(user.tab("compare").main_button)
-    window = user.workbench.native.window()
-    for name in ("reconstruct", "correct", "compare", "inspect", "simulate"):
-        panel = user.tab(name)
-        for section in panel.sections.values():
-            section.expand(animate=False)
-        user.wait()
-        assert not panel.area.horizontalScrollBar().maximum(), name
-        assert (
-            panel.main_button.native.visibleRegion().boundingRect()
-            == panel.main_button.native.rect()
-        )
-        assert (window.width(), window.height()) == (1366, 768)
-        assert user.viewer.canvas.size[1] > 1366 / 2
-
-
-def test_a_file_with_two_arrays_opens_once_one_is_named(user, tmp_path):
-    values, panel = small_scan().projections, user.workbench.reconstruct
-    np.savez(tmp_path / "two.npz", one=values, other=2 * values.transpose(1, 0, 2))
-    panel.open(tmp_path / "two.npz")
-    user.wait()
-    assert 'array = "other"' in user.workbench.message.text()
-    user.type(panel.opening["array"], "other")
-    user.type(panel.bindings.fields["axis_order"], "row, view, column")
-    assert np.array_equal(user.active.dataset.stored.projections, 2 * values)
+    user.set(user.workbench.volume.options["iterations"], 2)
+    user.press(user.workbench.reconstruct_button)
+    assert live.name.endswith("sart, iterations 2") and shown(live).min() == 0

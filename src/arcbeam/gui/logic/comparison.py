@@ -107,7 +107,7 @@ def _layer_image(name: str, values: Array, grid: Grid) -> LazyImage:
     if values.shape != grid.shape:
         raise ArcbeamError(
             f"{name} has shape {values.shape}, but the grid has shape {grid.shape}. "
-            "Make them equal under Grid."
+            "Make them equal with `grid_shape`."
         )
     return volume_image(da.asarray(values).rechunk((1, -1, -1)).astype(np.float32), grid)
 

@@ -1,22 +1,30 @@
 """The workbench's own diagnostics, and how it words any diagnostic."""
 
 import logging
-from collections.abc import Mapping
+import re
+import tomllib
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from arcbeam.diagnostics import Diagnostic, error, note
-from arcbeam.errors import ArcbeamError, listed
+from arcbeam.errors import SETTING, ArcbeamError, name_settings
+from arcbeam.gui.logic.labels import LABELS, label_of, value_in_words
+from arcbeam.methods.registry import METHODS
+from arcbeam.settings.keys import describe_key
 
-NO_SCAN = error("workbench.no-scan", "Open a scan first, or try File > Open Sample > arcbeam.")
+NO_SCAN = error("workbench.no-scan", "Open a scan or a sample first.")
 NOT_READY = error("workbench.not-ready", "This needs a scan whose settings can be reconstructed.")
 NO_SLICE = error("workbench.no-slice", "Press Reconstruct first, and wait for the slice.")
 GEOMETRY_MISSING = "workbench.geometry-missing"
 
-#: How the window shows the TOML values of a checkbox.
-_CHECKBOX_STATES = {"true": "on", "false": "off"}
+#: A word with an underscore, or before " = ", may be a key even without backticks, unless it is
+#: part of a path or is quoted. The first alternative passes over what is marked already.
+_BARE_KEY = re.compile(
+    r"""`[^`]*`|(?<![\w/\\.'"-])(?P<key>[a-z]+(?:_[a-z]+)+|[a-z]+(?= = ))(?![\w/\\'"-]|\.\w)"""
+    r"""(?: = (?:"[^"]*"|\[[^]]*]|[\w.-]*\w))?"""
+)
+_SET_TO_VALUE = re.compile(r"\b([Ss]et) `(\w+) = ([^`]+)`")
+_QUOTED_METHOD = re.compile(f"'({'|'.join(METHODS)})'")
+_SENTENCE_END = re.compile(r"(?<=[.?])\s+(?=[A-Z“])|\n")
 
 
 def from_exception(exception: BaseException) -> Diagnostic:
@@ -24,7 +32,9 @@ def from_exception(exception: BaseException) -> Diagnostic:
     if isinstance(exception, MemoryError):
         text = "There is not enough memory. Use fewer voxels, or increase `binning`."
         return error("memory.exhausted", text)
-    if isinstance(exception, ArcbeamError | OSError):
+    if isinstance(exception, ArcbeamError):
+        return error("workbench.failed", exception.text)
+    if isinstance(exception, OSError):
         return error("workbench.failed", str(exception))
     logging.getLogger("arcbeam").error("Unexpected error", exc_info=exception)
     return error("workbench.unexpected", f"Unexpected {type(exception).__name__}: {exception}")
@@ -34,42 +44,58 @@ def missing_geometry(keys: list[str]) -> Diagnostic:
     """Return the error that asks for these keys."""
     *others, last = (f"`{key}`" for key in keys)
     wanted = f"{', '.join(others)} and {last}" if others else last
-    alternative = ", or check `parallel`" if "source_to_axis" in keys else ""
-    return error(GEOMETRY_MISSING, f"Under Geometry, enter {wanted}{alternative}.")
+    alternative = " A `parallel` needs none of these." if "source_to_axis" in keys else ""
+    return error(GEOMETRY_MISSING, f"Enter {wanted}.{alternative}")
 
 
-def with_labels(diagnostic: Diagnostic, labels: Mapping[str, str]) -> str:
-    """Return the message, with each setting named by the label of its field.
-
-    A setting that has no field keeps its key, because the user can still write it in scan.toml.
-    """
-
-    def name_setting(key: str, value: str | None) -> str:
-        if key not in labels:
-            return key if value is None else f"{key} = {value}"
-        if value is None:
-            return f"“{labels[key]}”"
-        shown = _CHECKBOX_STATES.get(value, value.strip('"[]'))
-        return f"“{labels[key]}” = {shown}"
-
-    return diagnostic.message_with(name_setting)
+def with_labels(text: str) -> str:
+    """Return a message or a tooltip with each setting and method named as the window names it."""
+    text = _BARE_KEY.sub(_mark_bare_key, text)
+    text = _SET_TO_VALUE.sub(_as_instruction, text)
+    text = _QUOTED_METHOD.sub(lambda found: value_in_words("method", found[1]), text)
+    return name_settings(text, _name_setting)
 
 
-def describe_settings(values: Mapping[str, Any], labels: Mapping[str, str]) -> str:
-    """List settings by their labels. A checkbox that is on needs no value."""
-    parts = []
-    for key, value in values.items():
-        label = labels.get(key, key.replace("_", " "))
-        parts.append(label if value is True else f"{label} ({_as_text(value)})")
-    return ", ".join(parts)
+def keys_named_in(text: str) -> list[str]:
+    """Return the keys that a message names, with or without backticks."""
+    return [found[1] for found in SETTING.finditer(_BARE_KEY.sub(_mark_bare_key, text))]
 
 
-def _as_text(value: Any) -> str:
-    if isinstance(value, bool) or value is None:
-        return "on" if value else "off"
-    if isinstance(value, tuple | list | np.ndarray):
-        return listed([_as_text(one) for one in value], 8)
-    return f"{value:g}" if isinstance(value, float) else str(value)
+def _mark_bare_key(found: re.Match[str]) -> str:
+    return f"`{found[0]}`" if found["key"] in LABELS else found[0]
+
+
+def _as_instruction(found: re.Match[str]) -> str:
+    """Reword "set `key = value`" as what to do with that key's field."""
+    verb, key, text = found.groups()
+    value = _parsed(text)
+    if not isinstance(value, bool):
+        return f"{verb} `{key}` to {value_in_words(key, value)}"
+    turn = "Turn" if verb == "Set" else "turn"
+    return f"{turn} {value_in_words(key, value)} `{key}`"
+
+
+def _name_setting(key: str, text: str | None) -> str:
+    if text is None:
+        return f"“{label_of(key)}”"
+    return f"“{label_of(key)}” ({value_in_words(key, _parsed(text))})"
+
+
+def _parsed(text: str) -> object:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def tooltip_of(key: str) -> str:
+    return with_labels(describe_key(key))
+
+
+def split_first_sentence(text: str) -> tuple[str, str]:
+    """Return a message's first sentence, and the rest."""
+    first, *rest = _SENTENCE_END.split(text, maxsplit=1)
+    return first, "".join(rest)
 
 
 def file_written(path: Path) -> Diagnostic:

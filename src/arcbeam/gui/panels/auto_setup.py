@@ -1,136 +1,142 @@
-"""The Auto button, which chooses settings from the data, and a checkbox for each of its choices."""
+"""The page with Auto's result: what it suggests and what it found, each with a checkbox."""
 
+import html
 from functools import partial
-from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
+from qtpy.QtGui import QShowEvent
+from qtpy.QtWidgets import QCheckBox, QGridLayout, QHBoxLayout, QLabel, QWidget
 
 from arcbeam.diagnostics import Diagnostic, Severity, problems
-from arcbeam.gui.logic.estimate_results import still_applies, with_keys_from
+from arcbeam.gui.logic.angular_range import angular_range
+from arcbeam.gui.logic.labels import label_of, value_in_words
+from arcbeam.gui.logic.messages import split_first_sentence, with_labels
 from arcbeam.gui.panels.panel import Panel
-from arcbeam.gui.widgets.fields import button, collapsible, wrapped_label
-from arcbeam.settings.keys import OPENING_KEYS, Settings
+from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.widgets.fields import clear_layout, heading, link, wrapped_label
 from arcbeam.workflow.auto.state import CHOSEN
-from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.estimators import Estimated
-from arcbeam.workflow.scan_geometry import uses_motion_path
 
-_TOOLTIP = (
-    "Choose the center of rotation, the angular range, the corrections and the method from the "
-    "data, and reconstruct. Settings that you or the scanner's file gave are kept."
-)
+_NOT_RUN = "Press Auto to find this scan's settings from its data."
+_NOTHING_CHOSEN = "No setting needed a change."
 
 
-class AutoControls:
-    def __init__(self, panel: Panel) -> None:
-        self.active = panel.active
-        self.workspace = panel.workspace
-        #: Auto's choices and suggestions. Each diagnostic's `fix` holds its keys.
+class AutoPanel(Panel):
+    help_page = "auto.md"
+
+    def __init__(self, active: ActiveScan) -> None:
+        super().__init__(active)
+        #: Auto's suggestions and choices. Each diagnostic's `fix` holds its keys.
         self.checkboxes: list[tuple[Diagnostic, QCheckBox]] = []
-        self._notes: list[Diagnostic] = []
-        self._stated_before = Settings()
-        self._result: Dataset | None = None
-        self._scan_layer = self.active.layer
-        self.button = button("Auto: set up and reconstruct", _TOOLTIP, self.run)
-        self.button.native.setStyleSheet(
-            "QPushButton { font-weight: bold; padding: 6px; color: white; background: #1f6fb5; }"
-        )
-        choices = QWidget()
-        self._rows = QGridLayout(choices)
+        self._shown: list[Diagnostic] | None = None
+        self._details: list[QLabel] = []
+        self.details_button = link("Show details", "Show the reason for each.", self._show_details)
+        self.details_button.setCheckable(True)
+        title = QWidget()
+        line = QHBoxLayout(title)
+        line.setContentsMargins(0, 0, 0, 0)
+        line.addWidget(heading("Auto's result"), 1)
+        line.addWidget(self.details_button)
+        self.verdict = wrapped_label()
+        rows = QWidget()
+        rows.setStyleSheet("QCheckBox { padding: 0; }")
+        self._rows = QGridLayout(rows)
         self._rows.setContentsMargins(0, 0, 0, 0)
+        self._rows.setVerticalSpacing(1)
         self._rows.setColumnStretch(1, 1)
-        self.summary = wrapped_label()
-        self.section = collapsible("What Auto chose", choices, self.summary)
-        self.section.hide()
-        self._is_docked = True
-        panel.listen(self.active.edited, self._refresh)
-        panel.on_undock(self._on_undock)
+        self.add(title, self.verdict, rows)
+        for signal in (active.edited, active.auto_finished):
+            self.listen(signal, self._refresh)
 
-    def run(self) -> None:
-        dataset = self.active.dataset
-        stated = dataset.layers.stated if dataset else Settings()
-        self._is_docked = True
-        self.active.estimate("Checking the projections", partial(self._on_done, stated), auto=True)
-
-    def _on_undock(self) -> None:
-        self._is_docked = False
-
-    def _on_done(self, stated_before: Settings, result: Estimated) -> None:
-        if not self._is_docked:  # The settings apply, but Qt may have deleted these widgets.
-            return
-        self._scan_layer = self.active.layer
-        self._stated_before = stated_before
-        self._result = result.dataset
-        # The message list shows the warnings.
-        others = [one for one in result.diagnostics if not problems([one])]
-        chosen = [one for one in others if one.code == CHOSEN]
-        suggested = [one for one in others if one.severity is Severity.SUGGESTION and one.fix]
-        self._notes = [one for one in others if one not in chosen and one not in suggested]
-        self._make_rows([*chosen, *suggested])
+    def showEvent(self, event: QShowEvent | None) -> None:
         self._refresh()
-        self.section.show()
-        self.section.expand(animate=False)
-        self.active.reconstruct(reset_contrast=True)
-
-    def _make_rows(self, choices: list[Diagnostic]) -> None:
-        while (item := self._rows.takeAt(0)) is not None:
-            widget = item.widget()
-            if widget is not None:
-                widget.deleteLater()
-        self.checkboxes = []
-        for row, choice in enumerate(choices):
-            box = QCheckBox()
-            box.setToolTip("Show the slice with or without this setting.")
-            box.clicked.connect(partial(self._on_clicked, choice))
-            message = self.workspace.message_of(choice)
-            label = wrapped_label(message if choice.code == CHOSEN else f"Suggestion: {message}")
-            label.setToolTip(self.workspace.describe_settings(choice.fix))
-            self._rows.addWidget(box, row, 0, Qt.AlignmentFlag.AlignTop)
-            self._rows.addWidget(label, row, 1)
-            self.checkboxes.append((choice, box))
-
-    def _on_clicked(self, choice: Diagnostic, is_checked: bool) -> None:
-        result = self._result
-        if result is None:
-            return
-        keys = dict(choice.fix)
-        before = {key: getattr(self._stated_before, key) for key in keys}
-        if "motion_path" in keys and choice.code == CHOSEN:
-            # Only the switch changes, so that the path need not be estimated again.
-            keys = {"motion": True}
-            before = {"motion": False}
-        if keys.keys() & OPENING_KEYS:
-            self.active.apply(lambda dataset: dataset.reopened(**(keys if is_checked else before)))
-        elif is_checked == (choice.code == CHOSEN):  # The user returns to what Auto chose.
-            self.active.apply(partial(with_keys_from, source=result, keys=keys))
-        elif is_checked:
-            self.active.apply(partial(_with_suggestion, keys=keys))
-        else:
-            self.active.edit(**before)
 
     def _refresh(self) -> None:
-        dataset = self.active.dataset
-        if dataset is None or self._result is None or self.active.layer is not self._scan_layer:
-            self.section.hide()
+        if not self.isVisible():
             return
-        for choice, box in self.checkboxes:
-            box.setChecked(_is_applied(choice, dataset.settings))
-        then = self._result.settings
-        notes = [one for one in self._notes if still_applies(one, then, dataset.settings)]
-        self.summary.setText(self.workspace.message_of(*notes))
+        report = self.active.auto_report
+        if report != self._shown:
+            self._shown = list(report)
+            self._make_rows(report)
+        for diagnostic, box in self.checkboxes:
+            box.setChecked(self.active.is_applied(diagnostic))
+
+    def _make_rows(self, report: list[Diagnostic]) -> None:
+        clear_layout(self._rows)
+        self.checkboxes = []
+        self._details = []
+        chosen = [one for one in report if one.code == CHOSEN]
+        suggested = [one for one in report if one.severity is Severity.SUGGESTION and one.fix]
+        others = [one for one in report if one not in chosen and one not in suggested]
+        verdicts = [one for one in others if one.code.startswith("consistency.")]
+        verdict, _ = split_first_sentence(self.workspace.message_of(*verdicts))
+        self.verdict.setText(verdict if report else _NOT_RUN)
+        self.verdict.setVisible(bool(self.verdict.text()))
+        self.details_button.setVisible(bool(report))
+        if not report:
+            return
+
+        if suggested:
+            self._add_line(heading("Suggested: check a box to try it"))
+        for diagnostic in suggested:
+            self._add_choice(diagnostic, explains=diagnostic is suggested[0])
+        self._add_line(heading("Found and applied") if chosen else wrapped_label(_NOTHING_CHOSEN))
+        for diagnostic in chosen:
+            self._add_choice(diagnostic, explains=False)
+        for diagnostic in others:
+            if not problems([diagnostic]):  # The list of problems has those.
+                self._add_detail(with_labels(diagnostic.text))
+        self._show_details()
+
+    def _add_line(self, widget: QWidget) -> None:
+        self._rows.addWidget(widget, self._rows.rowCount(), 0, 1, 2)
+
+    def _add_detail(self, words: str) -> None:
+        label = _reason_label(words)
+        self._details.append(label)
+        self._add_line(label)
+
+    def _add_choice(self, diagnostic: Diagnostic, explains: bool) -> None:
+        """Add a setting and its value. With `explains`, its reason shows without being asked."""
+        key, value = next(iter(diagnostic.fix.items()))
+        reason = with_labels(diagnostic.text)
+        box = QCheckBox(label_of(key))
+        box.setToolTip(f"<p>{html.escape(reason)}</p>")
+        box.clicked.connect(partial(self._on_clicked, diagnostic))
+        self.checkboxes.append((diagnostic, box))
+        shown = wrapped_label(self._value_in_words(key, value))
+        shown.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        row = self._rows.rowCount()
+        if value is True:
+            self._add_line(box)
+        else:
+            self._rows.addWidget(box, row, 0)
+            self._rows.addWidget(shown, row, 1)
+        if explains:
+            first, reason = split_first_sentence(reason)
+            self._add_line(_reason_label(first))
+        if reason:
+            self._add_detail(reason)
+
+    def _value_in_words(self, key: str, value: object) -> str:
+        dataset = self.active.dataset
+        if key == "step_deg" and isinstance(value, float) and dataset is not None:
+            return f"{angular_range(value, dataset.shape[0]):.4g}°"
+        return value_in_words(key, value)
+
+    def _show_details(self) -> None:
+        is_shown = self.details_button.isChecked()
+        self.details_button.setText("Hide details" if is_shown else "Show details")
+        for label in self._details:
+            label.setVisible(is_shown)
+
+    def _on_clicked(self, diagnostic: Diagnostic, is_checked: bool) -> None:
+        if is_checked:
+            self.active.apply_fix(diagnostic)
+        else:
+            self.active.revert_fix(diagnostic)
 
 
-def _with_suggestion(dataset: Dataset, keys: dict[str, Any]) -> Dataset:
-    """Accept a suggestion. Its keys become the user's, but a motion path stays an estimate."""
-    dataset = dataset.updated(**keys)
-    if "motion_path" not in keys:
-        return dataset
-    return dataset.updated(motion_path=None).with_estimates(motion_path=keys["motion_path"])
-
-
-def _is_applied(choice: Diagnostic, settings: Settings) -> bool:
-    if "motion_path" in choice.fix:  # The path may have been estimated again.
-        return uses_motion_path(settings)
-    wanted = Settings().updated(**choice.fix)
-    return all(getattr(settings, key) == getattr(wanted, key) for key in choice.fix)
+def _reason_label(words: str) -> QLabel:
+    label = wrapped_label(words)
+    label.setContentsMargins(22, 0, 0, 4)
+    return label

@@ -1,7 +1,8 @@
-"""The Compare tab: methods side by side, with differences, a table of scores and a line profile."""
+"""The Compare page: methods side by side, with differences, a table of scores and a profile."""
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from magicgui.widgets import CheckBox, Table
 from napari.layers import Layer
@@ -17,15 +18,16 @@ from arcbeam.gui.logic.comparison import (
     prepare_comparison,
     score_variants,
 )
+from arcbeam.gui.logic.labels import value_in_words, variant_in_words
 from arcbeam.gui.logic.live.lazy_image import LazyImage, volume_image
-from arcbeam.gui.logic.messages import NOT_READY, file_written, from_exception
+from arcbeam.gui.logic.messages import NOT_READY, file_written, from_exception, with_labels
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.layer_io import is_scan, values_of
 from arcbeam.gui.viewer.layer_keys import DATASET
 from arcbeam.gui.viewer.tile_grid import TileGrid
 from arcbeam.gui.viewer.workspace import single_shot_timer
-from arcbeam.gui.widgets.fields import button, checkbox_grid, choice, column, row, set_quietly, text
+from arcbeam.gui.widgets.fields import button, checkbox_grid, choice, column, row, set_quietly
 from arcbeam.gui.widgets.plots import Plot
 from arcbeam.methods.registry import METHODS
 from arcbeam.runtime.progress import Progress
@@ -34,7 +36,7 @@ from arcbeam.writing.output.staging import Target
 
 #: Scoring starts once the slider has been at rest for this long.
 _DEBOUNCE_MS = 250
-_HEADER = ("method", "PSNR", "SSIM", "RMSE", "s")
+_HEADER = ("Method", "PSNR", "SSIM", "RMSE", "Time, s")
 _REGIONS = (("all pixels", "image"), ("field of view", "field"), ("exact region", "exact"))
 _JOBS = ("compare", "scores", "profile")
 _NOT_COMPARED = error("workbench.not-compared", "Press Compare first.")
@@ -44,6 +46,8 @@ _NO_SIDE_VIEW = error(
 
 
 class ComparePanel(Panel):
+    help_page = "workbench.md#compare"
+
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
         self.tiles = TileGrid(active, self._plot_profile)
@@ -56,24 +60,30 @@ class ComparePanel(Panel):
         self._score_timer = single_shot_timer(self._update_scores, self)
 
         self.methods = {
-            name: CheckBox(text=name, tooltip=method.summary) for name, method in METHODS.items()
+            name: CheckBox(text=value_in_words("method", name), tooltip=with_labels(method.summary))
+            for name, method in METHODS.items()
         }
-        self.variants = text(
-            "variants",
-            "fdk window=hann; arc denoise=tv",
-            tooltip="More methods with their options, separated by semicolons.",
+        #: A checkbox for each method with options that the user has added, by its variant.
+        self.variants: dict[str, CheckBox] = {}
+        self._variant_list = column(labels=False)
+        self.add_button = button(
+            "Add the method from the Volume page",
+            "To compare filters or other options, set them on the Volume page and add each here.",
+            self.add_current_variant,
         )
         self.reference = choice(
-            "reference", self._references, tooltip="The image that the others are scored against."
+            "Reference", self._references, tooltip="The image that the others are scored against."
         )
-        self.scope = choice("score", ("this slice", "volume"), tooltip="What the table measures.")
-        self.region = choice("region", _REGIONS, tooltip="The pixels that are scored.")
-        self.differences = CheckBox(text="differences from the reference")
+        self.scope = choice("Score", ("this slice", "volume"), tooltip="What the table measures.")
+        self.region = choice("Region", _REGIONS, tooltip="The pixels that are scored.")
+        self.differences = CheckBox(text="Show differences from the reference")
         self.table = _score_table()
         self.plot = Plot(self.viewer, "mm along the line", "value")
         self.add(
-            checkbox_grid(list(self.methods.values()), 3),
-            column(self.variants, self.reference, self.scope, self.region),
+            checkbox_grid(list(self.methods.values()), 2),
+            self._variant_list,
+            self.add_button,
+            column(self.reference, self.scope, self.region),
             self.differences,
             self.table,
             self.plot,
@@ -93,7 +103,6 @@ class ComparePanel(Panel):
         for box in (*self.methods.values(), self.differences):
             box.changed.connect(self._on_selection_changed)
         self.reference.native.activated.connect(lambda *_: self._on_selection_changed())
-        self.variants.native.editingFinished.connect(self._on_selection_changed)
         for menu in (self.scope, self.region):
             menu.changed.connect(self._update_scores_soon)
         self.listen(active.prepared, self._on_prepared)
@@ -111,10 +120,25 @@ class ComparePanel(Panel):
     def busy(self) -> bool:
         return self._score_timer.isActive()
 
+    def add_current_variant(self) -> None:
+        """Check the scan's method with its options, and add a checkbox for it if it has none."""
+        state = self.active.ready
+        if state is None:
+            self.workspace.report("compare", NOT_READY)
+            return
+        variant = comparison.variant_of(state.dataset)
+        box = (self.methods | self.variants).get(variant)
+        if box is None:
+            words = variant_in_words(variant)
+            box = CheckBox(text=words, tooltip=words)
+            box.min_width = 50  # A long name must not widen the page.
+            box.changed.connect(self._on_selection_changed)
+            self.variants[variant] = box
+            self._variant_list.append(box)
+        box.value = True
+
     def _selected_variants(self) -> list[str]:
-        checked = [name for name, box in self.methods.items() if box.value]
-        typed = (" ".join(part.split()) for part in self.variants.value.split(";"))
-        names = list(dict.fromkeys([*checked, *filter(None, typed)]))
+        names = [name for name, box in (self.methods | self.variants).items() if box.value]
         dataset = self.active.dataset
         return comparison.with_denoising_named(dataset, names) if dataset else names
 
@@ -124,7 +148,7 @@ class ComparePanel(Panel):
         choices: list[tuple[str, str | Layer]] = []
         if dataset and comparison.has_truth(dataset):
             choices.append(("truth", "truth"))
-        choices += [(name, name) for name in self._selected_variants()]
+        choices += [(variant_in_words(name), name) for name in self._selected_variants()]
         for layer in self.viewer.layers:
             if is_scan(layer) and DATASET not in layer.metadata and layer is not self.active.layer:
                 choices.append((f"layer: {layer.name}", layer))
@@ -249,8 +273,9 @@ class ComparePanel(Panel):
 
     def _show_rows(self, rows: list[comparison.Row]) -> None:
         self.rows = rows
+        cells = [one._replace(method=variant_in_words(one.method)).cells() for one in rows]
         self.table.value = {
-            name: [one.cells()[index] for one in rows] for index, name in enumerate(_HEADER)
+            name: [line[index] for line in cells] for index, name in enumerate(_HEADER)
         }
         native = self.table.native
         height = native.horizontalHeader().sizeHint().height() + native.verticalHeader().length()
@@ -294,8 +319,11 @@ class ComparePanel(Panel):
         pictures = self.workspace.pictures
         self.plot.x_label = f"{compared.dataset.length_unit} along the line"
         self.workspace.jobs.start(
-            "profile", lambda _: line_profiles(compared, index, line, pictures), self.plot.draw
+            "profile", lambda _: line_profiles(compared, index, line, pictures), self._draw_profiles
         )
+
+    def _draw_profiles(self, curves: dict[str, Any]) -> None:
+        self.plot.draw({variant_in_words(name): curve for name, curve in curves.items()})
 
 
 def _score_table() -> Table:

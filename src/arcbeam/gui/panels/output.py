@@ -10,6 +10,7 @@ from arcbeam.diagnostics import Diagnostic, error, note, reported_to
 from arcbeam.errors import ArcbeamError, sized
 from arcbeam.gui.logic.messages import NO_SCAN, NO_SLICE, NOT_READY, file_written, from_exception
 from arcbeam.gui.panels.panel import Panel
+from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.workspace import single_shot_timer
 from arcbeam.gui.widgets.fields import (
     button,
@@ -81,7 +82,7 @@ class OutputControls:
         self.save_button = button(
             "Save settings", "Write a scan.toml that reproduces this result.", self._ask_save
         )
-        self.buttons = row(self.compute_button, self.export_button, self.save_button)
+        self.buttons = row(self.compute_button, self.save_button)
         self.fast = CheckBox(text="fast", tooltip=f"For Export and Compute. {describe_key('fast')}")
         self.forecast = wrapped_label()
         self.forecast_row = side_by_side(self.fast.native, self.forecast)
@@ -249,3 +250,18 @@ class OutputControls:
         answer = self.panel.ask_save_path("Save settings", dataset.home, "Scan settings (*.toml)")
         if answer:
             self.save(answer[0])
+
+
+class ExportPanel(Panel):
+    help_page = "writing.md"
+
+    def __init__(self, active: ActiveScan) -> None:
+        super().__init__(active)
+        self.output = OutputControls(self)
+        self.bindings.register("fast", self.output.fast)
+        self.add(self.output.fields, self.output.forecast_row)
+        self.pin(self.output.export_button, self.output.buttons)
+
+    @property
+    def busy(self) -> bool:
+        return self.output.busy

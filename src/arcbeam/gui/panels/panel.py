@@ -1,18 +1,23 @@
-"""The base class of the tabs: an area of fields that scrolls, above buttons that stay visible."""
+"""The base class of the pages: an area of fields that scrolls, above buttons that stay visible."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from magicgui.widgets import PushButton, Widget
+from magicgui.widgets import Container, PushButton, Widget
 from napari.utils.events import EventEmitter
 from psygnal import SignalInstance
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QFileDialog, QFrame, QScrollArea, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.workspace import Workspace
+from arcbeam.gui.viewer.workspace import Workspace, single_shot_timer
+from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import collapsible
+
+#: A section that has just been opened has its final size after this time.
+_LAYOUT_MS = 30
 
 
 class _Subscriptions:
@@ -47,6 +52,10 @@ class _Subscriptions:
 
 
 class Panel(QWidget):
+    page_requested = Signal(str)  #: Asks the workbench for the page of this attribute's name.
+    setting_requested = Signal(str)  #: Asks the workbench to go to the field of this key.
+    help_page = "workbench.md"  #: What the Help button opens while this page is shown.
+
     def __init__(self, active: ActiveScan) -> None:
         super().__init__()
         self.active = active
@@ -70,6 +79,10 @@ class Panel(QWidget):
         self._outer_layout.setContentsMargins(2, 2, 2, 2)
         self._outer_layout.setSpacing(3)
         self._outer_layout.addWidget(self.area, 1)
+        self._revealed: QWidget = body
+        self._scroll_timer = single_shot_timer(self._scroll_to_revealed, self)
+        self.bindings = Bindings(active)
+        self.listen(active.edited, self.bindings.refresh)
 
     def _native(self, widget: Widget | QWidget) -> QWidget:
         if isinstance(widget, QWidget):
@@ -88,11 +101,28 @@ class Panel(QWidget):
         self.add(self.sections[title])
 
     def pin(self, main_button: PushButton, *others: Widget | QWidget) -> None:
-        """Put the tab's main button, and other widgets, below the area that scrolls."""
+        """Put the page's main button, and other widgets, below the area that scrolls."""
         self.main_button = main_button
-        main_button.native.setStyleSheet("font-weight: bold; padding: 6px;")
+        main_button.native.setObjectName("main")
         for widget in (main_button, *others):
             self._outer_layout.addWidget(self._native(widget))
+
+    def reveal(self, key: str) -> None:
+        """Open the sections around a key's field, scroll to it, and give it the focus."""
+        field = self.bindings.fields[key]
+        if isinstance(field, Container):
+            field = field[0]
+        parent = field.native.parentWidget()
+        while parent is not None:
+            if isinstance(parent, QCollapsible):
+                parent.expand(animate=False)
+            parent = parent.parentWidget()
+        field.native.setFocus(Qt.FocusReason.TabFocusReason)
+        self._revealed = field.native
+        self._scroll_timer.start(_LAYOUT_MS)
+
+    def _scroll_to_revealed(self) -> None:
+        self.area.ensureWidgetVisible(self._revealed, 0, 80)
 
     def listen(self, signal: SignalInstance | EventEmitter, slot: Callable[..., None]) -> None:
         """Connect a signal only while this panel is docked, because the viewer outlives it."""

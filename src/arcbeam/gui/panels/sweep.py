@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from magicgui.widgets import Slider
 from napari.layers import Layer
+from psygnal import Signal
 
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage
@@ -36,6 +37,8 @@ class Sweep:
 
     `make_candidates` is called on the GUI thread, and its iterator is consumed on a worker.
     """
+
+    toggled = Signal(bool)  #: Whether the sweep is on the canvas.
 
     def __init__(
         self, panel: Panel, name: str, make_candidates: Callable[[Dataset], Iterator[Candidate]]
@@ -113,6 +116,7 @@ class Sweep:
             self.workspace.go_to_slice(grid, index)
             self.workspace.zoom_to(self.layer)
         self.slider.enabled = True
+        self.toggled.emit(True)
         self.use_button.enabled = True
         self.slider.value = _MIDDLE
         self._show_candidate()
@@ -146,3 +150,4 @@ class Sweep:
         self.use_button.text = "Use"
         self.use_button.enabled = False
         self.slider.enabled = False
+        self.toggled.emit(False)

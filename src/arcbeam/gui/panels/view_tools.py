@@ -8,14 +8,12 @@ from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.internals import LineOverlay
 from arcbeam.gui.viewer.mouse_tools import DragTool
 from arcbeam.gui.viewer.three_planes import ThreePlanes
-from arcbeam.gui.widgets.fields import button, row
+from arcbeam.gui.widgets.fields import button
 from arcbeam.workflow.estimators import Estimated
 
 _SINGLE_SLICE = note("workbench.single-slice", "A single slice has no vertical planes.")
 _NO_PLANE = error("workbench.no-plane", "Press Reconstruct first, and leave the 3D view.")
-_DRAG_BOX = note(
-    "workbench.drag-box", "Drag a box. To undo it, press Fit the field of view, under Grid."
-)
+_DRAG_BOX = note("workbench.drag-box", "Drag a box on the image, around the region to reconstruct.")
 
 
 class ViewTools:
@@ -41,7 +39,6 @@ class ViewTools:
         self.object_button = button(
             "Fit object", "Crop the grid to the object, to save time.", self.fit_object
         )
-        self.buttons = row(self.planes_button, self.box_button, self.object_button)
         events = self.viewer.dims.events
         for event in (events.point, events.order, events.ndisplay):
             panel.listen(event, self.planes.draw_crosshair)

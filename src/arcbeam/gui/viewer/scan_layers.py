@@ -8,6 +8,7 @@ from napari.layers import Image
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from arcbeam.geometry import Grid
+from arcbeam.gui.logic.labels import variant_in_words
 from arcbeam.gui.logic.live.lazy_image import LazyImage, views_image
 from arcbeam.gui.logic.open_scan import OpenScan
 from arcbeam.gui.viewer.layer_io import values_of
@@ -137,7 +138,7 @@ class ScanLayers:
         """Show a reconstruction. The user's contrast stays, unless the values change scale."""
         dataset = lazy.dataset
         assert dataset is not None
-        name = f"{self.layer.name}: {variant_of(dataset)}"
+        name = f"{self.layer.name}: {variant_in_words(variant_of(dataset))}"
         previous = self.shown_dataset
         if self._grid is None or not _covers_same_space(dataset.grid, self._grid):
             self.place_projections(dataset.grid)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
+from arcbeam.gui.logic.labels import variant_in_words
 from arcbeam.gui.logic.live.lazy_image import LazyImage
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.internals import LineOverlay
@@ -77,7 +78,11 @@ class TileGrid:
             contrast = (-limit, limit)
             colormap = "RdBu_r"
         live = LiveLayer(
-            self.workspace, lazy, name=name, contrast_limits=contrast, colormap=colormap
+            self.workspace,
+            lazy,
+            name=variant_in_words(name),
+            contrast_limits=contrast,
+            colormap=colormap,
         )
         set_contrast(live.layer, contrast)
         live.layer.name_overlay.visible = True

@@ -1,6 +1,6 @@
 """arcbeam's use of one napari viewer: its layers, camera, background work and messages."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import dask.array as da
@@ -17,7 +17,7 @@ from arcbeam.geometry import Grid
 from arcbeam.gui.logic.jobs import Jobs
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Placement
 from arcbeam.gui.logic.live.scheduler import PictureScheduler
-from arcbeam.gui.logic.messages import describe_settings, with_labels
+from arcbeam.gui.logic.messages import with_labels
 from arcbeam.gui.logic.problem_list import one_list
 from arcbeam.gui.viewer.layer_keys import AXES, LAZY_IMAGE, RECORD, RESULT
 from arcbeam.gui.viewer.sliders import Sliders
@@ -70,8 +70,6 @@ class Workspace:
         self.messages: dict[str, tuple[Diagnostic, ...]] = {}
         self._lasting_tasks: set[str] = set()
         self._failed_tasks: set[str] = set()
-        #: The label of each setting's field, by key. The fields enter themselves here.
-        self.labels: dict[str, str] = {}
         self._camera_timer = single_shot_timer(self._follow_camera)
         self.sliders = Sliders(viewer, self.gui_thread.post)
         #: The unit of the active scan's lengths, which new layers get: "mm" or "pixel".
@@ -154,11 +152,7 @@ class Workspace:
 
     def message_of(self, *diagnostics: Diagnostic) -> str:
         """Return one line for each diagnostic, with each setting named by its field's label."""
-        return "\n".join(with_labels(one, self.labels) for one in diagnostics)
-
-    def describe_settings(self, values: Mapping[str, Any]) -> str:
-        """Return the values of these settings, each after its field's label."""
-        return describe_settings(values, self.labels)
+        return "\n".join(with_labels(one.text) for one in diagnostics)
 
     @property
     def shows_slices(self) -> bool:

@@ -13,11 +13,9 @@ from arcbeam.workflow.scan_geometry import uses_motion_path
 
 #: The widths of the ring filter that the menu lists, in pixels.
 _RING_WIDTHS = (5, 11, 21, 41)
-#: Two checkboxes fit side by side in the dock only if their labels are shorter than this.
-_SHORT_LABEL = 20
 _RINGS_TOOLTIP = (
-    "Ring artifact removal. 'Any width' removes sharp, broad and partial rings (the key stripes). "
-    "The other choices are a plain median filter of that width (the key rings)."
+    "Ring artifact removal. 'Any width' removes sharp, broad and partial rings. "
+    "The other choices are a plain median filter of that width."
 )
 
 
@@ -38,8 +36,7 @@ def correction_fields(group: str, bindings: Bindings) -> list[Widget | QWidget]:
     if others:
         widgets.append(column(*others))
     if checkboxes:
-        are_short = all(len(box.text) < _SHORT_LABEL for box in checkboxes)
-        widgets.append(checkbox_grid(checkboxes, 2 if are_short else 1))
+        widgets.append(checkbox_grid(checkboxes, 1))
     return widgets
 
 
@@ -93,8 +90,7 @@ def _rings_field(bindings: Bindings) -> ComboBox:
         keys = zip(("stripes", "rings"), pair, current(dataset), strict=True)
         return {key: new for key, new, old in keys if new != old}
 
-    bindings.active.workspace.labels["stripes"] = "ring removal: any width"
-    return bindings.bind("rings", box, read, write)
+    return bindings.bind("rings", box, read, write, also=("stripes",))
 
 
 def _describe_rings(stripes: bool, width: int) -> str:

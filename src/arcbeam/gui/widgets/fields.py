@@ -15,52 +15,68 @@ from magicgui.widgets import (
 )
 from magicgui.widgets.bases import ValueWidget
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
+from qtpy.QtGui import QColor, QIcon, QKeyEvent, QKeySequence, QPainter, QPixmap
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
     QGridLayout,
     QHBoxLayout,
     QLabel,
+    QLayout,
+    QLineEdit,
+    QPushButton,
     QSizePolicy,
     QWidget,
 )
 from superqt import QCollapsible
 
+from arcbeam.gui.logic.labels import label_of, menu_of
+from arcbeam.gui.logic.messages import tooltip_of, with_labels
 from arcbeam.methods.registry import Option
-from arcbeam.settings.keys import describe_key
 
 #: A gray that is visible in both the dark and the light theme.
 GRAY = "#8a8f98"
-_LABEL_WIDTH = 100
-#: The width of a column of labels that fits the names of the geometry.
-WIDE_LABELS = 128
-_CALIBRATION_LABELS = {
-    "slant_deg": "detector slant",
-    "nod_deg": "detector nod",
-    "source_offset": "source offset",
-    "stage_offset": "stage offset",
-    "axis_tilt_deg": "axis tilt",
-}
+#: The color of the next step's button, and of whatever else is highlighted.
+ACCENT = "#2479c7"
+#: Longer labels wrap.
+_LABEL_WIDTH = 138
 Field = TypeVar("Field", bound=ValueWidget)
 
 
-class _WheelGuard(QObject):
-    """Keeps the mouse wheel from changing a field when the user only scrolls past it."""
+class _InputGuard(QObject):
+    """Keeps a field from taking input that is meant for the workbench.
+
+    That is the mouse wheel when the user only scrolls past, and Undo when nothing is being typed.
+    """
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        has_focus = isinstance(watched, QWidget) and watched.hasFocus()
-        if event is not None and event.type() == QEvent.Type.Wheel and not has_focus:
+        if not isinstance(watched, QWidget) or event is None:
+            return False
+        is_scrolling_past = event.type() == QEvent.Type.Wheel and not watched.hasFocus()
+        if is_scrolling_past or (_is_undo_or_redo(event) and not is_being_typed_in(watched)):
             event.ignore()
             return True
         return False
 
 
+def _is_undo_or_redo(event: QEvent) -> bool:
+    if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
+        return False
+    keys = QKeySequence.StandardKey
+    return event.matches(keys.Undo) or event.matches(keys.Redo)
+
+
+def is_being_typed_in(field: QWidget) -> bool:
+    """Whether the field holds text that the user has not entered yet."""
+    editor = field if isinstance(field, QLineEdit) else field.findChild(QLineEdit)
+    return editor is not None and editor.isModified()
+
+
 def _compact(widget: Field) -> Field:
-    """Let the field shrink with the dock, and guard it against the mouse wheel."""
+    """Let the field shrink with the dock, and guard it against stray input."""
     native = widget.native
     native.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-    native.installEventFilter(_WheelGuard(native))
+    native.installEventFilter(_InputGuard(native))
     native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     native.setStyleSheet("min-width: 30px;")
     return widget
@@ -83,12 +99,18 @@ def number(
     box = _compact(FloatSpinBox(label=label, min=limits[0], max=limits[1], step=step, **options))
     native = box.native
     native.setDecimals(decimals)
-    native.setSuffix(unit if unit in ("°", "") else f" {unit}")
+    set_unit(box, unit)
     native.setSpecialValueText(unset)
     native.setKeyboardTracking(False)
+    editor = native.findChild(QLineEdit)
+    native.editingFinished.connect(lambda: editor.setModified(False))
     native.setButtonSymbols(QAbstractSpinBox.ButtonSymbols.NoButtons)
     native.setStyleSheet("min-width: 30px; padding: 1px 2px;")
     return box
+
+
+def set_unit(box: FloatSpinBox, unit: str) -> None:
+    box.native.setSuffix(unit if unit in ("°", "") else f" {unit}")
 
 
 def calibration_fields() -> dict[str, FloatSpinBox]:
@@ -96,9 +118,9 @@ def calibration_fields() -> dict[str, FloatSpinBox]:
     angle: dict[str, Any] = {"unit": "°", "limits": (-89, 89), "decimals": 3, "step": 0.05}
     length: dict[str, Any] = {"unit": "mm", "decimals": 3, "step": 0.1}
     fields = {}
-    for key, label in _CALIBRATION_LABELS.items():
+    for key in ("slant_deg", "nod_deg", "source_offset", "stage_offset", "axis_tilt_deg"):
         options = angle if key.endswith("_deg") else length
-        fields[key] = number(label, tooltip=describe_key(key), **options)
+        fields[key] = number(label_of(key), tooltip=tooltip_of(key), **options)
     return fields
 
 
@@ -116,23 +138,16 @@ def text(label: str, placeholder: str = "", **options: Any) -> LineEdit:
 
 def option_field(option: Option) -> ValueWidget:
     """Return the field for one option of a reconstruction method."""
-    label = option.name.removesuffix("_deg").replace("_", " ")
-    if option.name == "window":  # To a CT user, a window is a range of gray levels.
-        label = "filter"
-    common: dict[str, Any] = {"name": option.name, "value": option.default, "tooltip": option.help}
+    label = label_of(option.name)
+    common: dict[str, Any] = {"value": option.default, "tooltip": with_labels(option.help)}
     if option.choices:
-        return choice(label, option.choices, **common)
+        return choice(label, menu_of(option.name, option.choices), **common)
     if isinstance(option.default, bool):
         return CheckBox(text=label, **common)
     unit = "°" if option.name.endswith("_deg") else ""
     decimals = 2 if isinstance(option.default, float) else 0
     step = 0.05 if option.limits[1] <= 1 else 1
     return number(label, unit, limits=option.limits, decimals=decimals, step=step, **common)
-
-
-def label_of(widget: Widget) -> str:
-    """Return the text that the user sees beside a field."""
-    return str(widget.text if isinstance(widget, CheckBox) else widget.label)
 
 
 def set_quietly(widget: ValueWidget, value: object) -> None:
@@ -160,15 +175,42 @@ def wrapped_label(content: str = "") -> QLabel:
     return label
 
 
-def column(
-    *widgets: Widget, labels: bool = True, label_width: int = _LABEL_WIDTH, **options: Any
-) -> Container:
+def heading(title: str) -> QLabel:
+    label = wrapped_label(title)
+    label.setStyleSheet("font-weight: bold; padding-top: 4px;")
+    return label
+
+
+def link(label: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
+    """Return a button that looks like a link, for actions that change no setting."""
+    widget = QPushButton(label)
+    widget.setToolTip(tooltip)
+    widget.setCursor(Qt.CursorShape.PointingHandCursor)
+    widget.setStyleSheet(
+        "QPushButton { background: transparent; padding: 1px 3px; text-align: left;"
+        " text-decoration: underline; }"
+    )
+    widget.clicked.connect(lambda *_: action())
+    return widget
+
+
+def clear_layout(layout: QLayout) -> None:
+    """Delete the widgets of a layout."""
+    while (item := layout.takeAt(0)) is not None:
+        widget = item.widget()
+        if widget is not None:
+            widget.hide()
+            widget.deleteLater()
+
+
+def column(*widgets: Widget, labels: bool = True, **options: Any) -> Container:
     box = Container(widgets=widgets, labels=labels, **options)
     if labels:
         field_labels = {widget.label for widget in widgets if widget.label}
         for label in box.native.findChildren(QLabel):
             if label.text() in field_labels:
-                label.setMinimumWidth(max(label_width, label.minimumWidth()))
+                label.setWordWrap(True)
+                label.setFixedWidth(_LABEL_WIDTH)
     box.margins = (0, 0, 0, 0)
     box.native.layout().setSpacing(3)
     return box
@@ -201,6 +243,9 @@ def checkbox_grid(boxes: Sequence[CheckBox], columns: int) -> QWidget:
 def collapsible(title: str, *widgets: QWidget) -> QCollapsible:
     section = QCollapsible(title, None, _arrow_icon("▼"), _arrow_icon("▶"))
     section.setDuration(0)
+    section.toggleButton().setStyleSheet(
+        "text-align: left; border: none; background: transparent; font-weight: bold;"
+    )
     for layout in (section.layout(), section.content().layout()):
         if layout is not None:
             layout.setContentsMargins(0, 0, 0, 0)

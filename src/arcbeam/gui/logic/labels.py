@@ -1,0 +1,176 @@
+"""What the window calls each setting and its values. The window never shows a key."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from arcbeam.errors import listed
+from arcbeam.settings.steps import STEPS
+
+
+def _as_sentence(label: str) -> str:
+    """Capitalize the first letter, unless it is a symbol such as δ."""
+    return label[0].upper() + label[1:] if label[0].isascii() else label
+
+
+#: The label of each key, and of each option of a method.
+LABELS = {key: _as_sentence(step.label) for key, step in STEPS.items()} | {
+    "source": "Projection files",
+    "array": "Array in the file",
+    "channel": "Color channel",
+    "order_by": "Sort files by number",
+    "raw_shape": "Raw image size",
+    "raw_type": "Raw pixel type",
+    "raw_header": "Raw header size",
+    "axis_order": "Order of the axes",
+    "rotation_axis": "Rotation axis",
+    "flip_rows": "Flip the detector rows",
+    "parallel": "Parallel beam",
+    "source_to_axis": "Source-to-object distance (SOD)",
+    "source_to_detector": "Source-to-detector distance (SDD)",
+    "pitch": "Detector pixel size",
+    "cone_angle_deg": "Cone angle",
+    "center": "Center of rotation",
+    "tilt_deg": "Detector tilt",
+    "slant_deg": "Detector slant",
+    "nod_deg": "Detector nod",
+    "source_offset": "Source offset",
+    "stage_offset": "Stage offset",
+    "axis_tilt_deg": "Rotation axis tilt",
+    "curved": "Curved detector",
+    "start_deg": "First angle",
+    "step_deg": "Angular range",
+    "angles_deg": "List of angles",
+    "angles_file": "File of angles",
+    "angles_in_names": "Angle in file names",
+    "feed_per_turn": "Helical feed",
+    "center_z": "Height of the orbit",
+    "source_z": "List of source heights",
+    "center_shifts": "List of detector shifts",
+    "vectors": "Geometry vectors",
+    "vectors_file": "File of geometry vectors",
+    "matrices_file": "File of projection matrices",
+    "motion_file": "Motion table",
+    "motion_path": "Path of the motion",
+    "metal_labels": "Painted metal",
+    "views": "Projections used",
+    "method": "Method",
+    "options": "Options of the method",
+    "grid_shape": "Number of voxels",
+    "voxel_size": "Voxel size",
+    "grid_center": "Center of the volume",
+    "mask": "Field-of-view mask",
+    "mask_radius": "Mask radius",
+    "fast": "Fast backprojection",
+    "denoise": "Denoising",
+    "denoise_strength": "Denoising strength",
+    "denoise_weights": "Trained network",
+    "water": "Attenuation of water",
+    "window": "Reconstruction filter",
+    "cutoff": "Filter cutoff",
+    "derivative": "Derivative scheme",
+    "taper_deg": "Weight taper",
+    "iterations": "Iterations",
+    "nonnegative": "No negative values",
+    "tv": "Total variation (TV) weight",
+}
+
+#: The names of the values that a menu offers, by key.
+VALUE_LABELS = {
+    "method": {
+        "arc": "Arc-weighted",
+        "noo": "Noo",
+        "fdk": "FDK",
+        "bpf": "BPF",
+        "katsevich": "Katsevich",
+        "arc-completed": "Arc, completed",
+        "sart": "SART",
+    },
+    "window": {
+        "ramp": "Ramp",
+        "shepp-logan": "Shepp-Logan",
+        "cosine": "Cosine",
+        "hamming": "Hamming",
+        "hann": "Hann",
+    },
+    "denoise": {"tv": "total variation"},
+}
+
+#: The unit that follows a key's value in a sentence. A key that ends in "_deg" is in degrees.
+_UNITS = {
+    "source_to_axis": " mm",
+    "source_to_detector": " mm",
+    "pitch": " mm",
+    "source_offset": " mm",
+    "stage_offset": " mm",
+    "feed_per_turn": " mm/turn",
+    "paganin_length": " px",
+    "rings": " px",
+    "energy_kev": " keV",
+}
+_OPTION = re.compile(r" (\w+)=(\S+)")
+
+
+def label_of(key: str) -> str:
+    return LABELS.get(key) or _as_sentence(key.replace("_", " "))
+
+
+def menu_of(key: str, values: tuple[str, ...]) -> list[tuple[str, str]]:
+    """Return the label and the value of each entry of a key's menu."""
+    return [(value_in_words(key, value), value) for value in values]
+
+
+def value_in_words(key: str, value: Any) -> str:
+    """Return a setting's value as the window shows it, with its unit."""
+    if isinstance(value, bool) or value is None:
+        return "on" if value else "off"
+    if isinstance(value, str):
+        return VALUE_LABELS.get(key, {}).get(value, value)
+    if isinstance(value, Mapping):
+        return describe_settings(value)
+    if isinstance(value, tuple | list | np.ndarray):
+        return _sequence_in_words(key, list(value))
+    if key == "step_deg":
+        return f"{value:g}° per projection"
+    unit = "°" if key.endswith("_deg") else _UNITS.get(key, "")
+    return f"{value:g}{unit}"
+
+
+def _sequence_in_words(key: str, values: list[Any]) -> str:
+    if key == "center" and len(values) == 2:
+        return f"column {values[1]:g}"
+    if key in ("crop_rows", "crop_columns", "views") and len(values) == 2:
+        return f"{values[0]} to {values[1] - 1}"
+    if np.ndim(values[:1]) > 1:
+        return "one for each projection"
+    return listed([value_in_words(key, one) for one in values], 4)
+
+
+def describe_settings(values: Mapping[str, Any]) -> str:
+    """List settings by their labels. A checkbox that is on needs no value."""
+    parts = []
+    for key, value in values.items():
+        if key == "options" and value:
+            parts.append(describe_settings(value))
+        elif value is True:
+            parts.append(label_of(key))
+        else:
+            parts.append(f"{label_of(key)} ({value_in_words(key, value)})")
+    return ", ".join(parts)
+
+
+def variant_in_words(variant: str) -> str:
+    """Return a name such as "fdk window=hann" with its options in words, for a layer or a table."""
+    return _OPTION.sub(lambda found: f", {_option_in_words(*found.groups())}", variant)
+
+
+def _option_in_words(key: str, typed: str) -> str:
+    value = {"True": True, "False": False}.get(typed, typed)
+    words = value_in_words(key, value)
+    if key == "window":
+        return f"{words} filter"
+    if key == "tv":
+        return f"TV weight {words}"
+    return f"{label_of(key).lower()} {words}"

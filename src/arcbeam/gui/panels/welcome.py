@@ -1,0 +1,178 @@
+"""The page that opens a scan: from its files, from the recent scans, or from the samples."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import LineEdit
+from qtpy.QtWidgets import QFileDialog, QMenu, QPushButton, QVBoxLayout, QWidget
+
+from arcbeam.gui.logic.labels import label_of
+from arcbeam.gui.logic.messages import tooltip_of
+from arcbeam.gui.panels.panel import Panel
+from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.viewer.layer_io import name_for
+from arcbeam.gui.widgets.fields import (
+    button,
+    clear_layout,
+    column,
+    heading,
+    link,
+    row,
+    text,
+    wrapped_label,
+)
+from arcbeam.settings.fields import parse_value
+from arcbeam.settings.keys import OPENING_KEYS
+from arcbeam.workflow.samples import LABELS, open_sample
+
+_INTRODUCTION = "Choose the folder of projections or the scanner's file, or drop it on the window."
+_FILE_OPTIONS = "Options for reading files"
+#: The page lists this many recent scans. The Open menu lists all.
+_RECENT_ON_PAGE = 4
+_PLACEHOLDERS = {
+    "array": "its name",
+    "channel": "green, luminance…",
+    "order_by": "1, 2…",
+    "raw_shape": "rows, columns",
+    "raw_type": "uint16…",
+    "raw_header": "bytes",
+}
+
+
+class WelcomePanel(Panel):
+    help_page = "reading.md"
+
+    def __init__(self, active: ActiveScan) -> None:
+        super().__init__(active)
+        self.folder_button = button("Open a folder…", "A folder of projections.", self._ask_folder)
+        self.file_button = button(
+            "Open a file…", "A scanner's file, an image stack or saved settings.", self._ask_file
+        )
+        self.add(heading("Open a scan"), wrapped_label(_INTRODUCTION))
+        self.add(row(self.folder_button, self.file_button))
+
+        # A scan may need these keys to open at all, so their fields are not bound to a scan.
+        self.options = {key: self._option_field(key) for key in OPENING_KEYS}
+        self.options_subject = wrapped_label()
+        self.add_section(_FILE_OPTIONS, self.options_subject, column(*self.options.values()))
+
+        self._recent_heading = heading("Recent scans")
+        self.recent = _LinkList()
+        self.samples = _LinkList()
+        for name, label in LABELS.items():
+            self.samples.add(link(label, "Simulate this scan.", partial(self.open_sample, name)))
+        self.add(self._recent_heading, self.recent, heading("Or try a sample"), self.samples)
+        self._subject: Path | None = None
+        self.listen(active.edited, self.refresh)
+        self.refresh()
+
+    def _option_field(self, key: str) -> LineEdit:
+        field = text(label_of(key), _PLACEHOLDERS.get(key, ""), tooltip=tooltip_of(key))
+        field.native.editingFinished.connect(partial(self._on_option, key))
+        self.bindings.register(key, field)
+        return field
+
+    def fill_menu(self, menu: QMenu) -> None:
+        """Offer everything that this page does in a menu."""
+        menu.clear()
+        menu.addAction(self.folder_button.text, self._ask_folder)
+        menu.addAction(self.file_button.text, self._ask_file)
+        recent = QMenu("Recent scans", menu)
+        for path in self.active.recent_scans():
+            recent.addAction(f"{name_for(path)}  ({path.parent})", partial(self.open, path))
+        recent.setEnabled(not recent.isEmpty())
+        samples = QMenu("Samples", menu)
+        for name, label in LABELS.items():
+            samples.addAction(label, partial(self.open_sample, name))
+        menu.addMenu(recent)
+        menu.addMenu(samples)
+        menu.addSeparator()
+        menu.addAction(f"{_FILE_OPTIONS}…", lambda: self.setting_requested.emit(OPENING_KEYS[0]))
+
+    def open(self, path: Path) -> None:
+        self.active.open_path(path)
+
+    def open_sample(self, name: str) -> None:
+        self.active.open(partial(open_sample, name), name, "Simulating the sample")
+
+    def _ask_folder(self) -> None:
+        name = QFileDialog.getExistingDirectory(self, "Open a scan")
+        if name:
+            self.open(Path(name))
+
+    def _ask_file(self) -> None:
+        name, _ = QFileDialog.getOpenFileName(self, "Open a scan")
+        if name:
+            self.open(Path(name))
+
+    def refresh(self) -> None:
+        self._show_options()
+        if self.active.dataset is None or self.isVisible():
+            self._show_recent_scans()
+
+    def _show_recent_scans(self) -> None:
+        paths = self.active.recent_scans()[:_RECENT_ON_PAGE]
+        self.recent.clear()
+        for path in paths:
+            self.recent.add(link(name_for(path), str(path), partial(self.open, path)))
+        self._recent_heading.setVisible(bool(paths))
+
+    def _show_options(self) -> None:
+        """Show the options of the scan that failed to open, or else those of the active scan."""
+        failed = self.active.failed_path
+        dataset = self.active.dataset
+        has_files = dataset is not None and dataset.home is not None
+        is_retry = failed is not None and failed == self._subject
+        self._subject = failed
+        if failed is not None:
+            self.options_subject.setText(f"Enter a value to try {failed.name} again.")
+        elif has_files:
+            self.options_subject.setText(f"These apply to {self.active.layer.name}.")
+        else:
+            self.options_subject.setText("Open a scan first. Few scans need these.")
+        for key, field in self.options.items():
+            field.enabled = failed is not None or has_files
+            if is_retry or field.native.isModified():
+                continue
+            value = getattr(dataset.settings, key) if dataset and failed is None else None
+            field.value = _as_typed(value)
+
+    def _on_option(self, key: str) -> None:
+        field = self.options[key].native
+        if not field.isModified():
+            return
+        field.setModified(False)
+        failed = self.active.failed_path
+        if failed is None:
+            self.active.edit(**{key: self._typed_value(key)})
+            return
+        typed = {key: self._typed_value(key) for key, one in self.options.items() if one.value}
+        self.active.open_path(failed, **typed)
+
+    def _typed_value(self, key: str) -> Any:
+        typed = self.options[key].value.strip()
+        if typed and key == "raw_shape":
+            return parse_value(typed.replace("x", " "))
+        return typed or None
+
+
+class _LinkList(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(1)
+
+    def add(self, entry: QPushButton) -> None:
+        entry.setMinimumWidth(50)  # A long name must not widen the page.
+        self._layout.addWidget(entry)
+
+    def clear(self) -> None:
+        clear_layout(self._layout)
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(str, value))
+    return "" if value is None else str(value)

@@ -1,0 +1,188 @@
+"""The workbench's frame: its pages, the next step, the origins of values and the problems."""
+
+import re
+
+import numpy as np
+import pytest
+from gui_helpers import SAMPLE, codes
+from helpers import small_scan
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QAbstractButton, QComboBox, QLabel, QLineEdit, QWidget
+
+from arcbeam.diagnostics import note, suggestion, warning
+from arcbeam.methods.registry import OPTIONS
+from arcbeam.settings.keys import Settings
+
+
+def highlighted(user):
+    return [one for one in user.workbench.native.findChildren(QWidget) if one.property("next")]
+
+
+def button_places(user):
+    bench = user.workbench
+    buttons = [bench.header.auto_button.native, bench.reconstruct_button.native]
+    return [one.mapToGlobal(QPoint(0, 0)) for one in (*buttons, *bench.tabs.values())]
+
+
+def texts_in(root):
+    for widget in root.findChildren(QWidget):
+        yield widget.toolTip()
+        if isinstance(widget, QLabel | QAbstractButton):
+            yield widget.text()
+        elif isinstance(widget, QLineEdit):
+            yield widget.placeholderText()
+        elif isinstance(widget, QComboBox):
+            yield from map(widget.itemText, range(widget.count()))
+
+
+def test_one_button_leads_from_an_empty_window_to_the_export(user):
+    bench = user.workbench
+    fields = bench.geometry.bindings.fields
+    user.wait()
+    places = button_places(user)
+    assert bench.page is bench.welcome and highlighted(user) == [bench.welcome.folder_button.native]
+
+    user.viewer.add_image(small_scan().projections)
+    user.wait()
+    assert bench.page is bench.geometry and bench.geometry.drawing.isVisible()
+    assert highlighted(user) == [fields["source_to_axis"].native]
+    assert fields["source_to_axis"].native.text() == "required"
+
+    bench.native.window().activateWindow()
+    bench.problems_bar.click()
+    bench.problems.cards[0].action_button.click()
+    user.wait()
+    assert bench.page is bench.geometry and bench.geometry.drawing.highlighted == "source_to_axis"
+    for key, typed in (("source_to_axis", "200"), ("source_to_detector", "320"), ("pitch", "3.2")):
+        user.type(fields[key], typed)
+    assert user.active.dataset.settings.pitch == (3.2, 3.2)
+    assert highlighted(user) == [bench.header.auto_button.native]
+
+    user.press(bench.reconstruct_button)
+    assert highlighted(user) == [bench.export_button.native]
+    user.press(bench.export_button)
+    assert highlighted(user) == [bench.export.main_button.native]
+    user.type(fields["source_to_detector"], "100")
+    assert highlighted(user) == [bench.problems_bar]
+    assert button_places(user) == places
+
+
+def test_a_value_shows_its_origin_and_can_be_reset_and_undone(user, live):
+    bench = user.workbench
+    bindings = user.tab("geometry").bindings
+    field = bindings.fields["tilt_deg"]
+    badge = bindings.badges["tilt_deg"]
+    assert badge.word.text() == "" and not bench.header.undo_button.enabled
+    user.active.apply(lambda dataset: dataset.with_estimates(tilt_deg=0.5))
+    user.wait()
+    assert (field.value, badge.word.text()) == (0.5, "Auto")
+    bench.native.window().activateWindow()
+    bench.show_setting("tilt_deg")
+    user.type(field, "2")
+    assert badge.word.text() == "you" and not field.native.visibleRegion().isEmpty()
+
+    user.press(bench.header.before_button)
+    assert user.active.is_showing_before and "before" in bench.header.summary.text()
+    QTest.keyClick(field.native, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
+    user.wait()
+    assert (field.value, badge.word.text()) == (0.5, "Auto")
+    assert not bench.header.before_button.native.isChecked()
+    badge.reset_button.click()
+    user.wait()
+    assert (field.value, badge.word.text()) == (0, "")
+    user.press(bench.header.undo_button)
+    assert field.value == 0.5
+    user.press(bench.header.redo_button)
+    assert user.active.dataset.settings.tilt_deg is None
+
+    user.set(bench.volume.options["window"], "hann")
+    assert bench.volume.option_badges["window"].word.text() == "you"
+    assert bench.volume.option_badges["cutoff"].word.text() == ""
+    bench.volume.option_badges["window"].reset_button.click()
+    assert user.active.dataset.settings.options is None
+
+
+def test_the_angular_range_is_typed_in_degrees(user):
+    user.viewer.add_image(np.ones((41, 4, 16), np.float32))
+    user.wait()
+    panel = user.workbench.geometry
+    field = panel.bindings.fields["step_deg"]
+    assert field.value == 360
+    user.type(field, "-205")
+    assert user.active.dataset.settings.step_deg == -5 == panel.angle_step.value
+    user.set(panel.includes_end, True)
+    assert user.active.dataset.settings.step_deg == -205 / 40 and field.value == -205
+    user.active.edit(angles_deg=np.linspace(300, 480, 41) % 360)
+    assert field.value == 180
+
+
+def test_the_list_is_ranked_and_its_buttons_apply_fixes(user, live, monkeypatch):
+    opened = []
+    monkeypatch.setattr("arcbeam.gui.widgets.diagnostic_card.open_help", opened.append)
+    bench = user.workbench
+    user.active.workspace.report(
+        "test",
+        note("files.guess", "Something was guessed."),
+        suggestion("motion.idea", "Try it. It may help.", fix={"mirror": True}),
+        warning("geometry.odd", "Check `slant_deg`."),
+    )
+    assert bench.problems_bar.counts.text().endswith("1 problem, 1 suggestion, 1 note")
+    bench.problems_bar.click()
+    user.wait()
+    check, idea, guess = bench.problems.cards
+    assert idea.sentence.text() == "Suggestion: Try it." and not idea.details.isVisible()
+    idea.more_button.click()
+    idea.why_button.click()
+    assert idea.details.isVisible() and opened == ["corrections.md#motion"]
+    assert guess.action_button is None and check.action_button.label == "Go to: Detector slant"
+    idea.action_button.click()
+    user.wait()
+    assert user.active.dataset.settings.mirror and "motion.idea" not in codes(user)
+    bench.problems_bar.click()
+    assert bench.page is bench.geometry
+
+
+@pytest.mark.parametrize("theme", ["dark", "light"])
+def test_every_page_fits_a_small_screen_and_shows_no_key(user, live, theme):
+    user.viewer.theme = theme
+    bench = user.workbench
+    user.press(user.tab("compare").main_button)
+    window = bench.native.window()
+    places = button_places(user)
+    for page in bench.pages:
+        bench.show_page(page)
+        user.wait()
+        if page is bench.geometry:
+            assert not page.center.find_button.native.visibleRegion().isEmpty()
+        for section in page.sections.values():
+            section.expand(animate=False)
+        user.wait()
+        assert not page.area.horizontalScrollBar().maximum(), page
+        if hasattr(page, "main_button"):
+            main = page.main_button.native
+            assert main.visibleRegion().boundingRect() == main.rect()
+        assert (window.width(), window.height()) == (1366, 768) and button_places(user) == places
+        assert user.viewer.canvas.size[1] > 1366 / 2
+
+    keys = "|".join([*Settings.model_fields, *OPTIONS])
+    code = re.compile(rf"`|\b[a-z]+_[a-z_]+\b|\b({keys}) ?=|\bkey ({keys})\b")
+    texts = (text for text in texts_in(bench.native) if str(SAMPLE.parent) not in text)
+    assert [text for text in texts if code.search(text)] == []
+
+
+def test_a_file_with_two_arrays_opens_once_one_is_named(user, tmp_path):
+    bench = user.workbench
+    values = small_scan().projections
+    np.savez(tmp_path / "two.npz", one=values, other=2 * values.transpose(1, 0, 2))
+    bench.welcome.open(tmp_path / "two.npz")
+    user.wait()
+    assert bench.page is bench.problems and "other" in bench.problems.text()
+    bench.problems.cards[0].action_button.click()
+    user.wait()
+    assert bench.welcome.options["array"].native.isVisible()
+    user.type(bench.welcome.options["array"], "other")
+    user.type(bench.geometry.bindings.fields["axis_order"], "row, view, column")
+    assert np.array_equal(user.active.dataset.stored.projections, 2 * values)
+    user.type(bench.welcome.options["array"], "one")
+    assert user.active.dataset.source.images.shape == values.shape
