@@ -7,7 +7,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.access import file_state
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.raw import Page, read_rows
+from arcbeam.reading.files.raw import Page, read_whole_page
 from arcbeam.settings.keys import Settings
 
 RAW_SUFFIXES = (".raw", ".bin", ".img")
@@ -65,14 +65,9 @@ def raw_pages(path: Path, user_settings: Settings) -> list[Page]:
     check_shape(path, (count, *shape))
     dtype = _dtype(user_settings)
     return [
-        Page(path, n, shape, dtype, header_bytes + n * image_bytes, state, decode=_read_page)
+        Page(path, n, shape, dtype, header_bytes + n * image_bytes, state, decode=read_whole_page)
         for n in range(count)
     ]
-
-
-def _read_page(page: Page) -> np.ndarray:
-    rows, columns = page.shape
-    return read_rows(page.path, page.offset or 0, page.dtype, columns, slice(0, rows))
 
 
 def check_raw_image_count(path: Path, count: int, user_settings: Settings) -> None:

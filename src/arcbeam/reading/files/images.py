@@ -1,4 +1,4 @@
-"""Image files as a stack: TIFF, PNG, JPEG and BMP, and also the pages of DICOM and raw files.
+"""Image files as a stack: TIFF, PNG, JPEG and BMP, and the pages of other formats.
 
 Uncompressed rows are read directly from the file. Any other image is decoded once into the disk
 cache, and its rows are read from there.
@@ -6,6 +6,8 @@ cache, and its rows are read from there.
 
 import contextlib
 import itertools
+import logging
+import re
 import struct
 import threading
 from collections import Counter
@@ -28,8 +30,9 @@ from arcbeam.reading.files.access import (
     truncated_error,
 )
 from arcbeam.reading.files.dicom_pages import dicom_pages, is_dicom
-from arcbeam.reading.files.headerless import raw_pages
+from arcbeam.reading.files.headerless import is_raw, raw_pages
 from arcbeam.reading.files.limits import MAX_VIEWS, check_shape
+from arcbeam.reading.files.optional_formats import has_optional_format, optional_pages
 from arcbeam.reading.files.raw import Page, RawFile, read_rows
 from arcbeam.runtime.progress import checkpoint
 from arcbeam.scans.stack import Block, Stack, Views
@@ -39,6 +42,7 @@ TIFF_SUFFIXES = (".tif", ".tiff")
 SUFFIXES = (*TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp")
 
 _BIG_TIFF_VERSION = 43
+_ABOUT_COLOR_MAP = re.compile(r"TiffTag 320\b|colormap", re.IGNORECASE)
 #: At most this many tags are compared between two TIFF files.
 _MAX_TIFF_TAGS = 4096
 _COLORS = ("red", "green", "blue")
@@ -58,9 +62,26 @@ _decoding_locks = [threading.Lock() for _ in range(61)]
 _known_states: ContextVar[dict[int, tuple[list[Page], list[FileState]]]] = ContextVar("file_states")
 
 
+def _is_not_about_color_map(record: logging.LogRecord) -> bool:
+    return not _ABOUT_COLOR_MAP.search(record.getMessage())
+
+
+# FleX-ray's images have an invalid ColorMap tag, which tifffile would log for every file. The tag
+# does not affect the pixels.
+logging.getLogger("tifffile").addFilter(_is_not_about_color_map)
+
+
 def is_image(path: Path) -> bool:
     """Return whether the suffix is that of a TIFF, PNG, JPEG or BMP file."""
     return path.suffix.lower() in SUFFIXES
+
+
+def is_other_image(path: Path, user_settings: Settings) -> bool:
+    """Return whether a file is FITS, MRC, EDF or raw binary.
+
+    These may be reconstructed volumes too, so they are a folder's scan only if it has no other.
+    """
+    return has_optional_format(path, user_settings) or is_raw(path, user_settings)
 
 
 def is_tiff(path: Path) -> bool:
@@ -69,6 +90,8 @@ def is_tiff(path: Path) -> bool:
 
 def list_pages(path: Path, user_settings: Settings | None = None) -> list[Page]:
     """Return a page for each image in a file. Only the headers are read."""
+    if has_optional_format(path, user_settings):
+        return optional_pages(path)
     if not is_image(path):
         if is_dicom(path):
             return dicom_pages(path)

@@ -22,6 +22,9 @@ from arcbeam.reading.files.access import (
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.scans.stack import Block, Stack, Views
 
+#: The `conversion` of a page whose whole numbers are scaled to floats.
+SCALED_COUNTS = "scaled counts"
+
 
 class Page(NamedTuple):
     """One 2D image in a file, as the file's header describes it."""
@@ -47,6 +50,12 @@ def read_rows(path: Path, offset: int, dtype: np.dtype[Any], width: int, rows: s
         if file.readinto(out.view(np.uint8).data) != out.nbytes:
             raise truncated_error(path)
     return out
+
+
+def read_whole_page(page: Page) -> np.ndarray:
+    """Read an uncompressed page. It serves as that page's `decode`."""
+    rows, columns = page.shape
+    return read_rows(page.path, page.offset or 0, page.dtype, columns, slice(0, rows))
 
 
 class RawFile(Stack):

@@ -9,8 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.reading.files.headerless import is_raw
-from arcbeam.reading.files.images import is_image, open_images
+from arcbeam.reading.files.images import is_image, is_other_image, open_images
 from arcbeam.reading.files.named_arrays import is_zarr
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import entries_in
@@ -31,6 +30,8 @@ _MAX_DEPTH = 3
 _AMBIGUOUS_NAME_FRACTION = 0.5
 #: What acquisition software adds to a name when it continues a stack in a new file.
 _PART_NUMBER = re.compile(r"[\W_]*(file|part|x)?0*[12]\)?(?=\D*$)", re.IGNORECASE)
+#: Patterns for ESRF's names of an averaged field, and of the exposures that it was made from.
+_ESRF_FIELDS = {r"refHST\d+\.edf": r"ref\d+_\d+\.edf", r"dark(HST\d*)?\.edf": r"darkend\d*\.edf"}
 
 
 @dataclass(eq=False)
@@ -66,7 +67,7 @@ class Inventory:
     array_files: list[Path] = field(default_factory=list)  #: Such as HDF5, .mat or Zarr.
     outputs: list[Path] = field(default_factory=list)  #: The volumes that arcbeam wrote.
     others: list[Path] = field(default_factory=list)
-    #: If this is set, the series are made of raw binary files, and not of image files.
+    #: If this is set, the series are made of FITS, MRC, EDF or raw files, and not of image files.
     raw_settings: Settings | None = None
 
     @property
@@ -86,7 +87,7 @@ class Inventory:
     def counts_as_image(self, path: Path) -> bool:
         if self.raw_settings is None:
             return is_image(path)
-        return not is_image(path) and is_raw(path, self.raw_settings)
+        return not is_image(path) and is_other_image(path, self.raw_settings)
 
 
 def take_inventory(
@@ -161,6 +162,7 @@ def _guess_roles(all_series: list[Series]) -> None:
     }
     for series in all_series:
         series.guess = _guess_from_names(series, sample_names)
+    _ignore_unaveraged_fields(all_series)
     # A long series with an ambiguous name, such as white_oak, is more likely to be a sample.
     ambiguous = [
         series for series in all_series if series.guess.role and not series.guess.is_certain
@@ -171,6 +173,16 @@ def _guess_roles(all_series: list[Series]) -> None:
     for series in ambiguous:
         if series.shape[0] >= max(_AMBIGUOUS_NAME_FRACTION * longest, 2):
             series.guess = NO_ROLE
+
+
+def _ignore_unaveraged_fields(all_series: list[Series]) -> None:
+    """Ignore the single exposures of an ESRF scan, if their average is beside them."""
+    for averaged, single in _ESRF_FIELDS.items():
+        firsts = (series.files[0] for series in all_series)
+        folders = {file.parent for file in firsts if re.fullmatch(averaged, file.name)}
+        for series in all_series:
+            if series.files[0].parent in folders and re.fullmatch(single, series.files[0].name):
+                series.guess = RoleGuess("ignored", is_certain=True)
 
 
 def _guess_from_names(series: Series, sample_names: set[frozenset[str]]) -> RoleGuess:

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.dicom_pages import is_dicom
-from arcbeam.reading.files.headerless import is_raw
-from arcbeam.reading.files.images import is_image
+from arcbeam.reading.files.images import is_image, is_other_image
 from arcbeam.runtime.filesystem import composed, without_system_files
 from arcbeam.settings.keys import Settings
 
@@ -65,7 +64,7 @@ def is_pattern(path: Path) -> bool:
 def images_at(path: Path, user_settings: Settings | None = None) -> list[Path]:
     """Return the image files that a file name, a folder or a pattern stands for.
 
-    They are all of one kind: ordinary images if there are any, or else DICOM, or else raw binary.
+    They are all of one kind: ordinary images if there are any, or else DICOM, or else the others.
     """
     if path.is_file():
         return [path]
@@ -75,8 +74,8 @@ def images_at(path: Path, user_settings: Settings | None = None) -> list[Path]:
     elif path.parent.is_dir():
         pattern = composed(path.name)
         files = [f for f in files_in(path.parent) if fnmatch.fnmatch(composed(f.name), pattern)]
-    is_raw_image = partial(is_raw, user_settings=user_settings or Settings())
-    for is_of_kind in (is_image, is_dicom, is_raw_image):
+    is_other = partial(is_other_image, user_settings=user_settings or Settings())
+    for is_of_kind in (is_image, is_dicom, is_other):
         images = list(filter(is_of_kind, files))
         if images:
             return images
