@@ -78,6 +78,17 @@ contributions:
         - "*.nii"
         - "*.nii.gz"
         - "*.dcm"
+        - "*.geom"
+        - "*settings XRE.txt"
+        - "*scan settings.txt"
+        - "*.fits"
+        - "*.fit"
+        - "*.fts"
+        - "*.mrc"
+        - "*.mrcs"
+        - "*.st"
+        - "*.ali"
+        - "*.edf"
   writers:
     - command: napari-arcbeam.write_image
       display_name: volume with voxel size and settings

@@ -14,8 +14,7 @@ from arcbeam.diagnostics import note, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.dicom_pages import is_dicom
-from arcbeam.reading.files.headerless import is_raw
-from arcbeam.reading.files.images import is_image
+from arcbeam.reading.files.images import is_image, is_other_image
 from arcbeam.reading.files.named_arrays import is_zarr
 from arcbeam.reading.files.raw import RawFile
 from arcbeam.reading.files.stored_scan import StoredScan
@@ -24,9 +23,9 @@ from arcbeam.reading.folders.inventory import Inventory, take_inventory
 from arcbeam.reading.folders.patterns import entries_in, files_in, images_at, is_pattern
 from arcbeam.reading.folders.roles import FIELD_ROLES, guess_role
 from arcbeam.reading.folders.selection import SettingsFileInfo, select_scan
-from arcbeam.reading.formats import READERS, reader_for, series
+from arcbeam.reading.formats import READERS, TESCAN_FILES, reader_for, series
 from arcbeam.scans.stack import Stack
-from arcbeam.settings.keys import Settings
+from arcbeam.settings.keys import POSE_KEYS, Settings
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.writing.output import ownership
 
@@ -62,10 +61,24 @@ def locate_by_current_rules(
         raise ArcbeamError(f"{path} does not exist. Check the path.")
     if not is_folder(path):
         return Located([path], partial(_read_file, path, user_settings))
-    metadata_file = scanner_file(path)
+    saved = user_settings if settings_file else None
+    metadata_file = scanner_file(path, saved)
     if metadata_file:
         return locate_by_current_rules(metadata_file, user_settings)
+    orbit = middle_walnut_orbit(path)
+    vectors_file = orbit and scanner_file(orbit, saved)
+    if vectors_file:
+        text = f"Of the walnut's orbits, the middle one is read: {vectors_file.parent.name}."
+        chosen = note("files.several-scans", f"{text} For another, open its folder.")
+        read = partial(_read_file, vectors_file, user_settings)
+        return Located([vectors_file], lambda: read().with_diagnostics(chosen))
     return locate_in_folder(path, user_settings, settings_file)
+
+
+def middle_walnut_orbit(folder: Path) -> Path | None:
+    """Return the folder of the middle orbit, if this is a walnut from CWI, which has three."""
+    orbits = (folder / "tubeV2", folder / "Projections" / "tubeV2")
+    return next(filter(Path.is_dir, orbits), None)
 
 
 def locate_in_folder(
@@ -79,7 +92,8 @@ def locate_in_folder(
         return Located(dicom_files, read_dicom)
     scan = select_scan(folder, inventory, try_open_images, settings_file)
     scan_folder = scan.files[0].parent
-    metadata_file = scanner_file(scan_folder) if scan_folder != folder else None
+    saved = user_settings if settings_file else None
+    metadata_file = scanner_file(scan_folder, saved) if scan_folder != folder else None
     if metadata_file:
         return locate_by_current_rules(metadata_file, user_settings)
     if scan.series is None:
@@ -90,10 +104,14 @@ def locate_in_folder(
 
 
 def folder_inventory(folder: Path, user_settings: Settings) -> Inventory:
-    """List a folder. Raw files count as images if `raw_shape` is set, or no other scan exists."""
+    """List a folder. Raw, FITS, MRC and EDF files count as images if no other scan exists.
+
+    Raw files always do if `raw_shape` is set.
+    """
     raw_settings = user_settings if user_settings.raw_shape else None
     inventory = take_inventory(folder, _ARRAY_SUFFIXES, raw_settings)
-    if raw_settings is None and _fallback_files(inventory, lambda f: is_raw(f, user_settings)):
+    is_other = partial(is_other_image, user_settings=user_settings)
+    if raw_settings is None and _fallback_files(inventory, is_other):
         inventory = take_inventory(folder, _ARRAY_SUFFIXES, user_settings)
     inventory.others = [path for path in inventory.others if path.name.lower() != FILE_NAME]
     return inventory
@@ -215,8 +233,19 @@ def is_recognized(path: Path) -> bool:
     return True
 
 
-def scanner_file(folder: Path) -> Path | None:
-    """Return the scanner's metadata file in a folder, or None. Several of them are an error."""
+def _gives_whole_geometry(settings: Settings) -> bool:
+    """Return whether the settings are enough to reconstruct plain images."""
+    has_distances = settings.source_to_axis and settings.source_to_detector and settings.pitch
+    has_poses = any(getattr(settings, key) for key in POSE_KEYS)
+    return bool(has_distances or has_poses or settings.parallel)
+
+
+def scanner_file(folder: Path, saved: Settings | None = None) -> Path | None:
+    """Return the scanner's metadata file in a folder, or None. Several of them are an error.
+
+    `saved` are the settings of the folder's scan.toml. If they give the geometry, they were written
+    for the plain images, because Tescan's files were not read at first.
+    """
     files = files_in(folder)
     for suffix in _SCANNER_SUFFIXES:
         found = [file for file in files if file.suffix.lower() == suffix and is_recognized(file)]
@@ -232,4 +261,7 @@ def scanner_file(folder: Path) -> Path | None:
             raise ArcbeamError(f"{folder} holds several scans. Open one of {names}.")
         if found:
             return found[0]
-    return None
+    if saved is not None and _gives_whole_geometry(saved):
+        return None
+    by_name = {file.name.lower(): file for file in files}
+    return next((by_name[name] for name in TESCAN_FILES if name in by_name), None)

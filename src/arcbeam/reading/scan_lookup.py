@@ -5,16 +5,18 @@ from pathlib import Path
 
 from arcbeam.diagnostics import note
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.reading.dispatch import Located, is_folder, is_recognized
+from arcbeam.reading.dispatch import Located, is_folder, is_recognized, middle_walnut_orbit
 from arcbeam.reading.files.images import is_image, is_tiff
 from arcbeam.reading.files.named_arrays import is_zarr
+from arcbeam.reading.files.optional_formats import has_optional_format
 from arcbeam.reading.files.stored_scan import FILES_LEFT_OUT, StoredScan
 from arcbeam.reading.files.text import read_text
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import entries_in
 from arcbeam.reading.folders.roles import suggests_projections
 from arcbeam.reading.folders.selection import SettingsFileInfo
-from arcbeam.reading.formats import READERS
+from arcbeam.reading.formats import READERS, is_tescan_file
+from arcbeam.reading.formats.image_headers import with_header_geometry
 from arcbeam.reading.legacy_folder_rules import locate_compatibly
 from arcbeam.runtime.filesystem import is_same_file
 from arcbeam.settings.keys import Settings
@@ -95,7 +97,11 @@ def locate(user_settings: Settings, toml_file: Path | None = None) -> Located:
         keys = frozenset(read_settings(toml_file).given())
         info = SettingsFileInfo(keys, toml_file.stat().st_mtime)
     located = locate_compatibly(source, user_settings, info)
-    return Located(located.files, lambda: _with_left_out_note(located.read()))
+
+    def read() -> StoredScan:
+        return _with_left_out_note(with_header_geometry(located.read(), user_settings))
+
+    return Located(located.files, read)
 
 
 def _with_left_out_note(stored: StoredScan) -> StoredScan:
@@ -119,6 +125,8 @@ def looks_like_scan(path: Path) -> bool:
         return True
     if path.is_dir():
         return _folder_looks_like_scan(path)
+    if is_tescan_file(path) or has_optional_format(path):
+        return path.is_file()
     if suffix not in READERS or not path.is_file():
         return False
     if settings_file(path):
@@ -130,6 +138,8 @@ def _folder_looks_like_scan(folder: Path) -> bool:
     """Judge a folder without a scan.toml, by its files and by those one level down."""
     if (folder / ownership.MARKER).exists() or is_zarr(folder):
         return False
+    if middle_walnut_orbit(folder):
+        return True
     contents = []
     for entry in entries_in(folder):
         contents += entries_in(entry) if entry.is_dir() else [entry]

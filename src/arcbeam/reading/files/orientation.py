@@ -33,8 +33,13 @@ def reordered(stack: Stack, stored_axes: Sequence[str]) -> Stack:
         stored_axes = (stored_axes[0], "row", stored_axes[1])
     if tuple(stored_axes) == AXES:
         return stack
-    if tuple(stored_axes) == ("view", "column", "row") and isinstance(stack, ImageSeries):
-        return stack.transposed()
+    if tuple(stored_axes) == ("view", "column", "row"):
+        if isinstance(stack, ImageSeries):
+            return stack.transposed()
+        if isinstance(stack, _Flipped) and isinstance(stack.source, ImageSeries):
+            # A series caches its transposed images, so the flip is applied after the transpose.
+            swapped = flipped(stack.source.transposed(), stack.column_step < 0, stack.row_step < 0)
+            return swapped.with_inputs(stack.inputs)
     return _Reordered(stack, stored_axes)
 
 
