@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from arcbeam.checks.thresholds import SLIGHT
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.geometry import Geometry
-from arcbeam.geometry.coverage import exact_fraction, fan_extents
+from arcbeam.geometry.coverage import exact_fraction, fan_extents, is_half_fan
 from arcbeam.geometry.orbit import DROPPED_STEPS, unwrap_deg
+from arcbeam.geometry.stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit, upright_geometry
 
 #: No usable scan has a smaller angular range. One turn in radians, with overscan, is about 7.
@@ -41,12 +43,28 @@ def geometry_diagnostics(geometry: Geometry, fills_in: bool = False) -> list[Dia
             "incomplete. No ray runs along a slice, so flat layers fade and values are too low."
         )
         return [warning("geometry.laminography", text)]
+    missing_lines = list(_check_sweeps(geometry))
     geometry = upright_geometry(geometry)
     # A wrong unit would trigger the other checks too.
     input_mistakes = [*_check_angle_unit(geometry), *_check_detector(geometry)]
     if input_mistakes:
         return input_mistakes
-    return [*_check_angle_gap(geometry), *_check_angular_range(geometry, fills_in)]
+    limited_angle = list(_check_angular_range(geometry, fills_in))
+    return [*_check_angle_gap(geometry), *(limited_angle or missing_lines)]
+
+
+def _check_sweeps(geometry: Geometry) -> Iterator[Diagnostic]:
+    """Check that sweeps which cannot be stitched still measure every line between them."""
+    stitching = stitching_of(geometry)
+    if stitching is None or stitching.is_complete or not stitching.upright.orbit.planar:
+        return
+    missing = stitching.missing_fraction(fan_extents(geometry)[int(is_half_fan(geometry))])
+    if missing > SLIGHT:
+        yield warning(
+            "geometry.sweeps-incomplete",
+            f"No sweep measures {missing:.0%} of the rays through the field of view, so an object "
+            "that reaches them gets wrong values. Check the angles and offsets of the sweeps.",
+        )
 
 
 def is_limited_angle(geometry: Geometry) -> bool:
@@ -108,8 +126,10 @@ def _check_angle_gap(geometry: Geometry) -> Iterator[Diagnostic]:
     steps = np.diff(angles)
     is_monotonic = (steps >= -1e-3).all() or (steps <= 1e-3).all()
     # The orbit takes a large gap for the end of the arc. Angles that are in order keep that order
-    # here, so that a gap in the middle of a turn is still reported.
-    if not is_monotonic or orbit.closed:
+    # here, so that a gap in the middle of a turn is still reported. Beyond one turn of a circle,
+    # the jump is only the return to the start of another sweep.
+    has_further_sweep = orbit.planar and np.ptp(angles) > 360
+    if not is_monotonic or orbit.closed or has_further_sweep:
         angles = np.degrees(orbit.angles)
     gaps = np.abs(np.diff(angles))
     max_gap = max(DROPPED_STEPS * np.degrees(orbit.step), _MAX_GAP_DEG)

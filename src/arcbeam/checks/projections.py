@@ -14,6 +14,8 @@ from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import counted
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, is_offset, narrow_side
+from arcbeam.geometry.frames import in_axis_frame
+from arcbeam.geometry.sweeps import sweeps_of
 from arcbeam.scans.stack import Fault, Stack
 
 #: Clipped pixels show in the image once they are this fraction of all pixels.
@@ -101,15 +103,17 @@ def overhangs_narrow_side(stats: ProjectionStats, geometry: Geometry) -> bool:
     if not (stats.is_logged and is_offset(geometry)):
         return False
     narrow = narrow_side(geometry)
-    at_narrow_edge, at_wide_edge = stats.row_ends[[narrow, 1 - narrow]].mean(axis=(1, 2))
-    return bool(stats.truncated_fractions[narrow] > MOST and at_narrow_edge > 2 * at_wide_edge)
+    ends = _at_outer_edges(stats.row_ends, stats, geometry)
+    is_truncated = _truncated_fractions(stats, geometry)[narrow] > MOST
+    return bool(is_truncated and ends[narrow].mean() > 2 * ends[1 - narrow].mean())
 
 
 def reaches_narrow_side(stats: ProjectionStats, geometry: Geometry) -> bool:
     """Return whether the object crosses an offset detector's narrow edge in two sampled views."""
     if not (stats.is_logged and stats.has_object):
         return False
-    at_edge = quantile(stats.row_ends[narrow_side(geometry)], 0.75, axis=1)
+    ends = _at_outer_edges(stats.row_ends, stats, geometry)
+    at_edge = quantile(ends[narrow_side(geometry)], 0.75, axis=1)
     second_largest = np.sort(at_edge)[-2:].min()
     return bool(second_largest > stats.scale.threshold(MODERATE / 2))
 
@@ -119,9 +123,26 @@ def truncated_fraction(stats: ProjectionStats, geometry: Geometry) -> float:
 
     The narrow side of a half-fan scan does not count, because the conjugate rays cover it.
     """
+    fractions = _truncated_fractions(stats, geometry)
     if is_half_fan(geometry):
-        return stats.truncated_fractions[1 - narrow_side(geometry)]
-    return max(stats.truncated_fractions)
+        return fractions[1 - narrow_side(geometry)]
+    return max(fractions)
+
+
+def _truncated_fractions(stats: ProjectionStats, geometry: Geometry) -> list[float]:
+    return [float(side.mean()) for side in _at_outer_edges(stats.truncated_rows, stats, geometry)]
+
+
+def _at_outer_edges(
+    values: np.ndarray, stats: ProjectionStats, geometry: Geometry
+) -> list[np.ndarray]:
+    """Return each side of ``[side, view, row]`` values, for the views that no sweep continues."""
+    sweeps = sweeps_of(in_axis_frame(geometry))
+    if sweeps is None:
+        return list(values)
+    sides = [values[side, sweeps.reaches_farthest(side)[stats.views]] for side in (0, 1)]
+    # A short sweep may have no view in the sample.
+    return [side if side.size else np.zeros((1, 1)) for side in sides]
 
 
 def has_zingers(stats: ProjectionStats) -> bool:
@@ -166,7 +187,7 @@ def _check_layout(stats: ProjectionStats, geometry: Geometry) -> Iterator[Diagno
     # Pose vectors state the orientation. About a tilted axis, features do move up and down.
     if geometry.poses is not None or geometry.axis_tilt_deg:
         return
-    if not (stats.covers_scan and geometry.orbit.planar):
+    if not (stats.covers_scan and geometry.orbit.planar) or sweeps_of(geometry) is not None:
         return
     if layout.axis_in_images(stats) == "horizontal":
         yield warning(
@@ -225,7 +246,7 @@ def _check_detector_edges(
             f"The object is wider than the detector: {truncated:.0%} of its rows are truncated. "
             "That causes a bright rim and wrong values. Set `extend` to extrapolate the rows."
         )
-        is_one_sided = min(stats.truncated_fractions) < MODERATE and truncated > MOST
+        is_one_sided = min(_truncated_fractions(stats, geometry)) < MODERATE and truncated > MOST
         if is_one_sided:
             text += " If this is a half-fan scan, give its center of rotation in `center`."
         yield warning("projections.truncated", text, fix=row_extension_for(truncated))

@@ -369,15 +369,19 @@ class ProjectionStats:
         return np.stack([images[:, rows, starts], images[:, rows, stops - 1]])
 
     @cached_property
-    def truncated_fractions(self) -> tuple[float, float]:
-        """The fractions of the object's rows that are truncated at the first and last column."""
+    def truncated_rows(self) -> Mask:
+        """Whether the object reaches each of the `row_ends`."""
         if not self.has_object:
-            return 0.0, 0.0
+            return np.zeros((2, len(self.views), 1), bool)
         peak = self.max_attenuation
         if not self.has_air:
             peak += float(median(self.view_minima))
-        is_truncated = self.row_ends > SignalScale(peak, self.noise).threshold(MODERATE)
-        first, last = is_truncated.mean(axis=(1, 2))
+        return self.row_ends > SignalScale(peak, self.noise).threshold(MODERATE)
+
+    @property
+    def truncated_fractions(self) -> tuple[float, float]:
+        """The fractions of the object's rows that are truncated at the first and last column."""
+        first, last = self.truncated_rows.mean(axis=(1, 2))
         return float(first), float(last)
 
     # Defective pixels

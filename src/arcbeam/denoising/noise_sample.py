@@ -21,6 +21,7 @@ from arcbeam.denoising.total_variation import Variation, axis_scales
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, field_radius, in_field
+from arcbeam.geometry.sweeps import views_of_each_sweep
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.methods.base.algorithm import object_height
 from arcbeam.methods.base.source import Share, SlabSource
@@ -270,7 +271,9 @@ class _Alternating(Derived):
         super().__init__(source, geometry, smooth)
         self.geometry = geometry
         self.smooth = smooth
-        self.signs = geometry.orbit.in_scan_order((-1.0) ** np.arange(len(geometry)))
+        self.signs = np.empty(len(geometry))
+        for views in views_of_each_sweep(geometry):
+            self.signs[views] = (-1.0) ** np.arange(len(views))
 
     @cached_property
     def _bordered(self) -> Block:

@@ -8,6 +8,7 @@ import numpy as np
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, is_half_fan, narrow_side
 from arcbeam.geometry.rays import maps_between
+from arcbeam.geometry.stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.iterative.levels import domain_of
 from arcbeam.methods.iterative.posed_solver import PosedSolver
@@ -81,6 +82,11 @@ def solver_for(
         field = default_grid(given)
         shape = np.ceil(np.multiply(field.shape, margin)).astype(int)
         grid = grid or Grid(tuple(shape), field.spacing, field.center)
+        require_room(given, grid)
+        return PosedSolver(data, given, grid, counts)
+    stitching = stitching_of(given)
+    if stitching is not None and not stitching.is_exact and not given.detector.curved:
+        grid = grid or domain_of(stitching.upright, margin)
         require_room(given, grid)
         return PosedSolver(data, given, grid, counts)
     untilted = upright(small).geometry

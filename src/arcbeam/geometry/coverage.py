@@ -20,6 +20,7 @@ from arcbeam.geometry.frames import (
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.helical_turns import covered_heights, has_whole_turn
 from arcbeam.geometry.orbit import TURN, Floats
+from arcbeam.geometry.sweeps import OFFSET_FRACTION, OFFSET_PIXELS, sweeps_of
 from arcbeam.geometry.virtual_detector import (
     axis_tilt,
     is_near_orbit,
@@ -29,10 +30,6 @@ from arcbeam.geometry.virtual_detector import (
 
 Kind = Literal["full", "short", "super-short", "helical", "non-planar"]
 
-#: The detector is offset on purpose if the center of rotation is off the middle by more than both
-#: this number of pixels and this fraction of the width.
-_OFFSET_PIXELS = 4
-_OFFSET_FRACTION = 0.03
 #: The widest gap that a half-fan scan may have. Beyond it, the streak artifacts outweigh the larger
 #: field of view.
 _MAX_HALF_FAN_GAP = np.radians(20)
@@ -71,12 +68,16 @@ def is_offset(geometry: Geometry) -> bool:
     geometry = nominal(geometry)
     columns = geometry.detector.shape[1]
     offset = abs(geometry.detector.center[1] - (columns - 1) / 2)
-    return offset > max(_OFFSET_PIXELS, _OFFSET_FRACTION * columns)
+    return offset > max(OFFSET_PIXELS, OFFSET_FRACTION * columns)
 
 
 def narrow_side(geometry: Geometry) -> int:
     """Return 0 if the first column is nearer to the center of rotation than the last, or else 1."""
-    return 0 if geometry.axis_column < (geometry.detector.shape[1] - 1) / 2 else 1
+    column = geometry.axis_column
+    sweeps = sweeps_of(in_axis_frame(geometry))
+    if sweeps is not None:  # Only the two outermost sweeps count.
+        column = (sweeps.centers[:, 1].min() + sweeps.centers[:, 1].max()) / 2
+    return 0 if column < (geometry.detector.shape[1] - 1) / 2 else 1
 
 
 def is_half_fan(geometry: Geometry) -> bool:
@@ -285,7 +286,10 @@ def describe(geometry: Geometry, unit: str = "mm") -> str:
             f"{beam.capitalize()} scan: {projections} in assumed steps of "
             f"{np.degrees(orbit.step):.4g}°, over {angular_range}, with a {field}."
         )
-    if is_half_fan(geometry):
+    sweeps = sweeps_of(geometry)
+    if sweeps is not None:
+        title += f" in {len(sweeps.centers)} sweeps with different detector offsets"
+    elif is_half_fan(geometry):
         title += " with an offset detector (half-fan)"
     if not orbit.planar:
         return f"{title}: {projections} over {angular_range}, with a {field}."

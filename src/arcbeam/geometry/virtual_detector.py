@@ -14,6 +14,7 @@ from arcbeam.geometry.acquisition import Geometry, cached_on_geometry
 from arcbeam.geometry.detector import Detector
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.poses import MAX_WANDER, SOURCE, rays_to_pixels, turned
+from arcbeam.geometry.sweeps import sweeps_of
 
 #: A ray must be within 75° of the horizontal line from the source to the axis.
 _MIN_DEPTH = np.cos(np.radians(75))
@@ -39,8 +40,33 @@ class VirtualDetector(NamedTuple):
 
 
 def upright_geometry(geometry: Geometry) -> Geometry:
-    """Return the geometry with its virtual detector, or unchanged if it is not posed."""
-    return fit_virtual_detector(geometry).geometry if geometry.is_posed else geometry
+    """Return the geometry with its virtual detector, if it is posed or has several sweeps."""
+    if geometry.is_posed or sweeps_of(geometry) is not None:
+        return fit_virtual_detector(geometry).geometry
+    return geometry
+
+
+def _untilted(geometry: Geometry) -> VirtualDetector:
+    """Return the virtual detector of one that is only shifted, or tilted in its own plane."""
+    detector = geometry.detector
+    shifts = geometry.center_shifts
+    if shifts is None:
+        shifts = np.zeros((len(geometry), 2))
+    shape = np.array(detector.shape)
+    center = np.add(detector.center, shifts.mean(axis=0))
+    sweeps = sweeps_of(geometry)
+    if sweeps is not None:  # It grows to hold every sweep.
+        grown = slice(0 if sweeps.is_vertical else 1, None)
+        shape[grown] += np.rint(np.ptp(sweeps.centers[:, grown], axis=0)).astype(int)
+        center[grown] = sweeps.centers[:, grown].max(axis=0)
+    tilt = np.radians(detector.tilt_deg)
+    pitch = np.array(detector.pitch)
+    rotation = np.array([[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]])
+    maps = np.tile(np.eye(3), (len(geometry), 1, 1))
+    maps[:, :2, :2] = rotation * pitch / pitch[:, None]
+    maps[:, :2, 2] = detector.center - maps[0, :2, :2] @ center + shifts
+    untilted = replace(detector, shape=tuple(shape), center=tuple(center), tilt_deg=0.0)
+    return VirtualDetector(replace(geometry, detector=untilted, center_shifts=None), maps)
 
 
 @cached_on_geometry
@@ -48,6 +74,8 @@ def fit_virtual_detector(geometry: Geometry) -> VirtualDetector:
     """Fit the virtual detector. The sample's motion is ignored."""
     if geometry.sample_shifts is not None:
         return fit_virtual_detector(geometry.without_motion)
+    if not geometry.is_posed:
+        return _untilted(geometry)
     detector = geometry.detector
     poses = geometry.local_poses
     # Rotate each view so that its source is at angle 0.

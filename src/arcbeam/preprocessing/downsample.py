@@ -16,6 +16,7 @@ from arcbeam.checks.projections import has_zingers
 from arcbeam.checks.sampling import spread
 from arcbeam.checks.stats import ProjectionStats, projection_stats
 from arcbeam.geometry import Geometry
+from arcbeam.geometry.sweeps import views_of_each_sweep
 from arcbeam.preprocessing.bad_pixels import repair_flicker, repair_pixels, without_nan
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.preprocessing.resampling import Binned, bin_pixels, binned_geometry, crop
@@ -76,13 +77,19 @@ def views_for(geometry: Geometry, columns: int = COLUMNS) -> Views:
 
 
 def spread_views(geometry: Geometry, most: int) -> Views:
-    """Return at most this number of views, evenly spaced if possible, with both ends of an arc."""
-    by_angle = geometry.orbit.views
-    step = math.ceil(len(by_angle) / most)
-    misses_last_view = (len(by_angle) - 1) % step != 0
-    if misses_last_view and not geometry.orbit.closed:
-        return np.sort(by_angle[spread(len(by_angle), most)])
-    return np.sort(by_angle[::step])
+    """Return at most this number of views, evenly spaced if possible, with both ends of an arc.
+
+    Sweeps with different detector offsets each get that number, as they see different rays.
+    """
+    kept = []
+    for by_angle in views_of_each_sweep(geometry):
+        step = math.ceil(len(by_angle) / most)
+        misses_last_view = (len(by_angle) - 1) % step != 0
+        if misses_last_view and not geometry.orbit.closed:
+            kept.append(by_angle[spread(len(by_angle), most)])
+        else:
+            kept.append(by_angle[::step])
+    return np.sort(np.concatenate(kept))
 
 
 def rows_about(row: int, count: int, height: int) -> tuple[int, int]:

@@ -10,9 +10,13 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, narrow_side
+from arcbeam.geometry.frames import in_axis_frame
+from arcbeam.geometry.stitching import stitching_of
+from arcbeam.geometry.sweeps import sweeps_of
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.scans.upright import upright
 
 #: The slope at a row's end is fitted over this fraction of the row, and at least this number of
 #: pixels.
@@ -24,7 +28,8 @@ def extend_rows(scan: Scan, fraction: float = 0.25, fit: bool = False) -> Scan:
     """Widen the detector on each side, fading each row's last values to zero.
 
     This removes the bright rim of an object that is wider than the field of view. The narrow side
-    of a half-fan scan is left alone, because the conjugate rays measure it.
+    of a half-fan scan is left alone, because the conjugate rays measure it. Sweeps with different
+    detector offsets are stitched first.
 
     Parameters
     ----------
@@ -43,6 +48,7 @@ def extend_rows(scan: Scan, fraction: float = 0.25, fit: bool = False) -> Scan:
     """
     if not 0 < fraction <= 2:
         raise ArcbeamError(f"Rows can be extended by a fraction up to 2, not {fraction!r}.")
+    scan = _with_sweeps_stitched(scan)
     geometry = scan.geometry
     detector = scan.geometry.detector
     left = right = max(1, round(fraction * detector.shape[1]))
@@ -52,6 +58,19 @@ def extend_rows(scan: Scan, fraction: float = 0.25, fit: bool = False) -> Scan:
         else:
             left = 0
     return _extended(scan, left, right, fit)
+
+
+def _with_sweeps_stitched(scan: Scan) -> Scan:
+    """Join any sweeps first, because a row must not be extrapolated where another measures it."""
+    if sweeps_of(in_axis_frame(scan.geometry)) is None:
+        return scan
+    stitching = stitching_of(scan.geometry)
+    if stitching is None or not stitching.is_complete:
+        raise ArcbeamError(
+            "The rows of these sweeps cannot be extended, because the sweeps do not join into "
+            "whole projections about the z axis. Leave out `extend` and `extend_fit`."
+        )
+    return upright(scan)
 
 
 def _extended(scan: Scan, left: int, right: int, fit: bool) -> Scan:

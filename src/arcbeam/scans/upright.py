@@ -1,6 +1,7 @@
 """Resampling the projections of a detector in any pose onto an upright, fixed detector.
 
-Filters run along rows and derivatives compare views, so every method starts from this.
+Filters run along rows and derivatives compare views, so every method starts from this. Sweeps with
+different detector offsets are stitched on the way.
 """
 
 from dataclasses import replace
@@ -10,10 +11,12 @@ import numpy as np
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.rays import maps_between, source_positions
+from arcbeam.geometry.stitching import stitching_of
 from arcbeam.geometry.virtual_detector import fit_virtual_detector
 from arcbeam.kernels.homography import warp
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
+from arcbeam.scans.stitched import Stitched
 
 #: A mapping that moves no pixel by more than this fraction of a pixel is skipped.
 _NEGLIGIBLE_SHIFT = 1e-4
@@ -33,29 +36,21 @@ def upright(scan: Scan, may_wander: bool = True) -> Scan:
             return scan
         if may_wander:
             target = _with_source_path(target, geometry)
-        moves = maps_between(target, geometry)
-        return Scan(_resampled(scan.stack, moves, target.detector.shape), target)
-    if geometry.is_posed:
-        target, maps = fit_virtual_detector(geometry)
-        if maps is None:
-            return scan
-        return Scan(_resampled(scan.stack, maps, target.detector.shape), target)
-    detector = geometry.detector
-    shifts = geometry.center_shifts
-    if not detector.tilt_deg and shifts is None:
+        return _on_detector(scan, target, maps_between(target, geometry))
+    is_shifted = geometry.detector.tilt_deg or geometry.center_shifts is not None
+    if not (geometry.is_posed or is_shifted):
         return scan
-    if shifts is None:
-        shifts = np.zeros((len(geometry), 2))
-    center = np.add(detector.center, shifts.mean(axis=0))
-    tilt = np.radians(detector.tilt_deg)
-    pitch = np.array(detector.pitch)
-    rotation = np.array([[np.cos(tilt), -np.sin(tilt)], [np.sin(tilt), np.cos(tilt)]])
-    maps = np.tile(np.eye(3), (len(geometry), 1, 1))
-    maps[:, :2, :2] = rotation * pitch / pitch[:, None]
-    maps[:, :2, 2] = detector.center - maps[0, :2, :2] @ center + shifts
-    untilted = replace(detector, center=tuple(center), tilt_deg=0.0)
-    target = replace(geometry, detector=untilted, center_shifts=None)
-    return Scan(_resampled(scan.stack, maps, detector.shape), target)
+    target, maps = fit_virtual_detector(geometry)
+    return scan if maps is None else _on_detector(scan, target, maps)
+
+
+def _on_detector(scan: Scan, target: Geometry, maps: Floats) -> Scan:
+    """Resample a scan onto the detector of `target`. `maps` lead from that to the scan's own."""
+    stack = _resampled(scan.stack, maps, target.detector.shape)
+    stitching = stitching_of(scan.geometry)
+    if stitching is not None:
+        stack = Stitched(stack, stitching, maps)
+    return Scan(stack, target)
 
 
 def _with_source_path(untilted: Geometry, moving: Geometry) -> Geometry:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from arcbeam.checks.stats import central_object_row
 from arcbeam.diagnostics import Diagnostic
+from arcbeam.geometry.stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.base import validation
 from arcbeam.methods.base.solving import Solution, Solve
@@ -43,6 +44,10 @@ class Algorithm(PicklesWithoutCaches, ABC):
         is_tilted = self.capabilities.any_poses and bool(axis_tilt(geometry))
         #: Whether the views are too far from a circle or a helix to be resampled upright.
         self.needs_pose_per_view = is_tilted or not is_near_orbit(geometry)
+        stitching = stitching_of(geometry)
+        if self.capabilities.any_poses and stitching and not geometry.detector.curved:
+            # Stitching would interpolate or invent rays, which this method can do without.
+            self.needs_pose_per_view |= not stitching.is_exact
         if self.needs_pose_per_view:
             self.scan = self.given
         else:

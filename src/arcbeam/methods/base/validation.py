@@ -17,12 +17,14 @@ from arcbeam.checks.projections import (
 )
 from arcbeam.checks.sampling import sample_of
 from arcbeam.checks.stats import ProjectionStats, projection_stats, quick_projection_stats
+from arcbeam.checks.thresholds import SLIGHT
 from arcbeam.diagnostics import Diagnostic, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import fan_extents, is_half_fan
 from arcbeam.geometry.poses import ACROSS, MAX_WANDER
 from arcbeam.geometry.rays import source_paths
+from arcbeam.geometry.stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, wander_fraction
 from arcbeam.methods.registry import get_method
 from arcbeam.scans.scan import Scan
@@ -164,8 +166,25 @@ def _looks_clean(method: str, given: Scan, sampled: Scan) -> bool:
         return False
 
 
+def _require_stitchable(method: str, geometry: Geometry, stats: ProjectionStats) -> None:
+    """Raise if the method needs a part of the object that a view and its partners all miss."""
+    stitching = stitching_of(geometry)
+    is_curved = geometry.detector.curved
+    if stitching is None or stitching.is_complete:
+        return
+    if get_method(method).capabilities.any_poses and not is_curved:
+        return
+    if stitching.sweeps.is_vertical or max(stats.truncated_fractions) > SLIGHT:
+        remedy = "Reconstruct one sweep with `views`." if is_curved else 'Set `method = "sart"`.'
+        raise ArcbeamError(
+            f"{method!r} needs sweeps that join into whole projections, but these leave a gap "
+            f"between their detector positions, or differ in their angles or their orbit. {remedy}"
+        )
+
+
 def _diagnose(method: str, given: Scan, sampled: Scan, stats: ProjectionStats) -> list[Diagnostic]:
     geometry = sampled.geometry
+    _require_stitchable(method, given.geometry, stats)
     found = list(projection_diagnostics(stats, geometry, given.stack))
     if get_method(method).capabilities.half_fan or not is_half_fan(geometry):
         return found

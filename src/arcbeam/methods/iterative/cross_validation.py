@@ -20,9 +20,11 @@ _WEIGHTS, _TRIALS = (0.2, 40.0), 7
 
 def split_views(scan: Scan) -> tuple[Views, Views]:
     """Return the views to solve from, and the views to predict. The ends of an arc are kept."""
-    order = scan.geometry.orbit.views
-    left_out = order[min(_EVERY, len(order)) // 2 :: _EVERY]
-    return np.setdiff1d(order, left_out), np.sort(left_out)
+    orbit = scan.geometry.orbit
+    # The views at one angle go together, because stitched sweeps hold copies of each other.
+    angles = np.unique(orbit.angles)
+    left_out = orbit.views[np.isin(orbit.angles, angles[min(_EVERY, len(angles)) // 2 :: _EVERY])]
+    return np.setdiff1d(orbit.views, left_out), np.sort(left_out)
 
 
 def best_weight(

@@ -8,6 +8,7 @@ import numpy as np
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.rays import source_paths
+from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit, upright_geometry
 from arcbeam.methods.iterative.levels import Levels, coarsened, domain_of, solve_levels
 from arcbeam.methods.iterative.posed_solver import PosedSolver
 from arcbeam.methods.iterative.solver import Solver, solver_bytes
@@ -53,10 +54,10 @@ class Problem(NamedTuple):
     def of(cls, scan: Scan, grid: Grid, is_posed: bool) -> "Problem":
         """Return the problem for a grid. Its domain holds everything that the rays cross."""
         used = rays_through(scan, grid, is_posed)
-        if is_posed:
+        if not is_near_orbit(used.geometry) or axis_tilt(used.geometry):
             return cls(used, *enclosing_field(grid, used.geometry), is_posed)
-        radius = support_radius(used.geometry, 1.0)
-        return cls(used, *enclosing(grid, used.geometry, radius), is_posed)
+        upright = upright_geometry(used.geometry)
+        return cls(used, *enclosing(grid, upright, support_radius(upright, 1.0)), is_posed)
 
     def peak_bytes(self, tv: float) -> int:
         geometry = self.scan.geometry

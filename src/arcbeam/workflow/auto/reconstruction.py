@@ -6,6 +6,7 @@ from arcbeam.diagnostics import problems, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.frames import in_axis_frame
+from arcbeam.geometry.stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.registry import COST
 from arcbeam.workflow.auto.scores import Scorer
@@ -56,6 +57,9 @@ def _best_method(dataset: Dataset) -> tuple[str, str]:
     kind = scan_kind(geometry)
     if not is_near_orbit(geometry):
         return "sart", "no other method supports a trajectory so far from a circle"
+    stitching = stitching_of(geometry)
+    if stitching is not None and not stitching.is_complete:
+        return "sart", "no other method supports sweeps that do not join into whole projections"
     if axis_tilt(geometry):
         return "fdk", "it supports a tilted rotation axis"
     if is_half_fan(geometry):

@@ -11,6 +11,7 @@ from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan
 from arcbeam.geometry.frames import is_about_another_axis
 from arcbeam.geometry.masks import has_cones
+from arcbeam.geometry.sweeps import sweeps_of
 from arcbeam.methods.base.plan import Plan
 from arcbeam.preprocessing.correction import Applied, Correction
 from arcbeam.preprocessing.downsample import LARGE_SCAN_PIXELS
@@ -105,6 +106,9 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
         return True
     # It corrected the pixel size, the dark level and the flat fields of synchrotrons' files.
     if any(path.suffix.lower() in _HDF5_SUFFIXES for path in stack.inputs):
+        return True
+    # It was the first to stitch sweeps with different detector offsets.
+    if sweeps_of(geometry) is not None:
         return True
     # It also changed how phase retrieval treats the ends of a truncated row.
     is_truncated = any(one.code == "projections.truncated" for one in plan.diagnostics)
