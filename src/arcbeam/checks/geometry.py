@@ -16,6 +16,10 @@ from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit, upright_
 _MIN_RANGE_DEG = 15
 #: A larger range is taken to be in radians if it is within this fraction of a turn of n × 2π.
 _WHOLE_TURN_TOLERANCE = 0.03
+#: A round step is usual for a scan in degrees from this size up.
+_MIN_USUAL_STEP_DEG = 0.025
+#: A round step in radians is no larger than this.
+_MAX_ROUND_STEP_RAD = 0.1
 #: A gap between neighboring angles is reported only if it is wider than this.
 _MAX_GAP_DEG = 5
 #: No scanner has a larger half fan angle, but a pixel size that is given in µm causes one.
@@ -29,10 +33,13 @@ _NEARLY_HALF_TURN_DEG = 175
 _MIN_COMPLETED_RANGE_DEG = 130
 
 
-def geometry_diagnostics(geometry: Geometry, fills_in: bool = False) -> list[Diagnostic]:
+def geometry_diagnostics(
+    geometry: Geometry, fills_in: bool = False, kept_fraction: float = 1
+) -> list[Diagnostic]:
     """Return warnings about a geometry that is probably not what its user meant.
 
-    `fills_in` says that the method estimates the rays that were not measured.
+    `fills_in` says that the method estimates the rays that were not measured. `kept_fraction` is
+    the part of a scan that these views span, if the user selected some.
     """
     if not is_near_orbit(geometry):
         return []
@@ -46,7 +53,7 @@ def geometry_diagnostics(geometry: Geometry, fills_in: bool = False) -> list[Dia
     missing_lines = list(_check_sweeps(geometry))
     geometry = upright_geometry(geometry)
     # A wrong unit would trigger the other checks too.
-    input_mistakes = [*_check_angle_unit(geometry), *_check_detector(geometry)]
+    input_mistakes = [*_check_angle_unit(geometry, kept_fraction), *_check_detector(geometry)]
     if input_mistakes:
         return input_mistakes
     limited_angle = list(_check_angular_range(geometry, fills_in))
@@ -74,21 +81,32 @@ def is_limited_angle(geometry: Geometry) -> bool:
     return bool(orbit.planar and is_short and exact_fraction(geometry) < _MIN_EXACT_FRACTION)
 
 
-def _check_angle_unit(geometry: Geometry) -> Iterator[Diagnostic]:
+def _check_angle_unit(geometry: Geometry, kept_fraction: float) -> Iterator[Diagnostic]:
     angles = unwrap_deg(geometry.angles_deg)
     angular_range = float(np.ptp(angles))
     if len(angles) < 8 or not angular_range:
         return
-    turns_if_radians = angular_range * len(angles) / (len(angles) - 1) / (2 * np.pi)
-    off_whole_turns = abs(turns_if_radians - round(turns_if_radians))
-    is_whole_turns = off_whole_turns < _WHOLE_TURN_TOLERANCE and angular_range < 60
-    is_too_short_for_helix = not geometry.orbit.planar and angular_range < 90
-    if angular_range <= _MIN_RANGE_DEG or is_whole_turns or is_too_short_for_helix:
+    whole_range = angular_range * len(angles) / (len(angles) - 1) / kept_fraction
+    turns_if_radians = whole_range / (2 * np.pi)
+    off_whole_turns = abs(turns_if_radians - max(round(turns_if_radians), 1))
+    is_whole_turns = off_whole_turns < _WHOLE_TURN_TOLERANCE and whole_range < 60
+    step = float(np.median(np.abs(np.diff(angles))))
+    if _is_usual_in_degrees(step) and not (is_whole_turns and step <= _MAX_ROUND_STEP_RAD):
+        return  # These are a few views of a scan in degrees.
+    is_too_short_for_helix = not geometry.orbit.planar and whole_range < 90
+    if whole_range <= _MIN_RANGE_DEG or is_whole_turns or is_too_short_for_helix:
         yield warning(
             "geometry.radians",
             f"The {len(angles)} angles cover only {angular_range:.3g}°, so they look like radians. "
             "Give them in degrees, for example with numpy.degrees(angles).",
         )
+
+
+def _is_usual_in_degrees(step: float) -> bool:
+    """Return whether a step divides 360° or has two decimals, which a fraction of π never does."""
+    if step < _MIN_USUAL_STEP_DEG:
+        return False
+    return any(abs(count - round(count)) < 1e-4 for count in (360 / step, 100 * step))
 
 
 def _check_detector(geometry: Geometry) -> Iterator[Diagnostic]:

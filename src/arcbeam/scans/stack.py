@@ -276,6 +276,16 @@ class ViewSubset(Derived):
         return self.source.read(self.views[views], rows)
 
 
+def spanned_fraction(stack: Stack) -> float:
+    """Return the fraction of the original views that lie between a stack's first and its last."""
+    fraction = 1.0
+    while isinstance(stack, Derived):
+        if isinstance(stack, ViewSubset):
+            fraction *= (np.ptp(stack.views) + 1) / stack.source.shape[0]
+        stack = stack.source
+    return float(fraction)
+
+
 class Computed(Stack):
     """A stack whose values come from a function of ``(views, rows)``."""
 

@@ -30,6 +30,7 @@ from arcbeam.methods.base.validation import Screening, check_projections
 from arcbeam.methods.registry import Method, get_method
 from arcbeam.runtime.memory import limited_to, memory_limit
 from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import spanned_fraction
 from arcbeam.volumes.layout import over_the_limit
 
 
@@ -94,7 +95,8 @@ def make_plan(
         algorithm, frame = _set_up_algorithm(kind or _algorithm_of(entry), request, kept_radius)
         denoising = checked_denoising(method, denoise, denoise_strength, denoise_weights)
         denoised = None if denoising is None else Denoised.of(algorithm, denoising)
-    found = list(geometry_diagnostics(algorithm.given.geometry, entry.capabilities.limited_angle))
+    fills_in = entry.capabilities.limited_angle
+    found = geometry_diagnostics(algorithm.given.geometry, fills_in, spanned_fraction(scan.stack))
     if fast and not (denoised or algorithm).traits.is_factorized:
         text = "`fast` does not apply to this method, grid or rotation axis, so the sum is exact."
         found.append(note("method.fast-unused", text))
