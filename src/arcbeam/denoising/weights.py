@@ -30,6 +30,8 @@ KEPT_REACH = 7
 _KIND, _VERSION = "arcbeam denoiser", 1
 #: No more of a file is read. This is far more than any file of weights holds.
 _MAX_BYTES = 2**22
+#: Training gives weights of about 1. Up to this size, the layers cannot overflow.
+_MAX_WEIGHT = 1e3
 #: Voxel sizes that differ by less than this fraction give noise of the same texture.
 _VOXEL_TOLERANCE = 0.05
 
@@ -127,19 +129,19 @@ def holds_weights(path: Path) -> bool:
 
 
 def read_weights(path: Path) -> Weights:
-    remedy = "Leave denoise_weights out to train a new network."
+    remedy = "Leave `denoise_weights` out to train a new network."
     try:
         with path.open("rb") as file:
             stored = json.loads(file.read(_MAX_BYTES))
         kind = stored["kind"]
         version = stored["version"]
         is_newer = kind == _KIND and version > _VERSION
-        layers = () if is_newer else tuple(np.array(a, np.float32) for a in stored["layers"])
+        layers = () if is_newer else tuple(np.array(a, float) for a in stored["layers"])
         settings = None if is_newer else stored.get("trained_with")
         trained_with = None if settings is None else TrainingSettings.of(**settings)
     except OSError as error:
         raise ArcbeamError(f"Cannot read the weights {path}: {error.strerror}. {remedy}") from None
-    except (ValueError, TypeError, KeyError, RecursionError):
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
         kind = None
         is_newer = False
         layers = ()
@@ -147,6 +149,8 @@ def read_weights(path: Path) -> Weights:
     if is_newer:
         raise ArcbeamError(f"{path} is newer than this arcbeam reads. Upgrade arcbeam.")
     fits = [one.shape for one in layers] in (layer_shapes(1), layer_shapes(SLICES))
-    if kind != _KIND or not fits or not all(np.isfinite(one).all() for one in layers):
+    if kind != _KIND or not fits:
         raise ArcbeamError(f"{path} does not hold weights that arcbeam saved. {remedy}")
-    return Weights(layers, trained_with)
+    if not all((np.abs(one) <= _MAX_WEIGHT).all() for one in layers):
+        raise ArcbeamError(f"{path} is damaged: no training gives such weights. {remedy}")
+    return Weights(tuple(one.astype(np.float32) for one in layers), trained_with)

@@ -39,6 +39,7 @@ from arcbeam.workflow.line_integrals import StoredValues
 from arcbeam.workflow.lost_projections import require_lost_are_skipped, with_lost_projections
 from arcbeam.workflow.orientation import oriented_images
 from arcbeam.workflow.scan_geometry import (
+    check_motion_path,
     geometry_from,
     is_in_pixels,
     missing_geometry_keys,
@@ -295,6 +296,8 @@ class Dataset:
     def path(self) -> Floats | None:
         """The sample's displacement in each stored projection, as stated or estimated."""
         path = stated_motion_path(self.settings)
+        if path is not None:
+            check_motion_path(path, self.settings, self.stored.geometry)
         if path is not None and kinds.MOTION_TABLE in self.layers.estimates:
             return migrated_path(path, self.stored.geometry)
         return path

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
+from arcbeam.denoising.weights import read_weights
 from arcbeam.diagnostics import Diagnostic
+from arcbeam.estimation.metal.marks import Marks
 from arcbeam.runtime.memory import limited_to
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow import estimators
@@ -20,7 +23,7 @@ from arcbeam.workflow.estimate_inputs import (
     MOTION,
 )
 from arcbeam.workflow.estimators import Estimated
-from arcbeam.workflow.scan_geometry import wants_motion_estimate
+from arcbeam.workflow.scan_geometry import uses_motion_path, wants_motion_estimate
 
 Step = Callable[[Dataset, Progress], Estimated]
 
@@ -54,6 +57,7 @@ def estimate(
         If false, an outdated motion or grid is only reported. That suits a user who is still
         editing the settings.
     """
+    _check_stored_results(dataset)
     steps: list[Step] = [partial(_follow_cone_angle, redo=auto or align)]
     if auto:
         steps.append(_choose_automatically)
@@ -86,6 +90,18 @@ def _follow_cone_angle(dataset: Dataset, progress: Progress, redo: bool) -> Esti
     if redo:
         dataset = _without_outdated(dataset, (CONE_ANGLE,))
     return with_cone_angle(dataset, progress)
+
+
+def _check_stored_results(dataset: Dataset) -> None:
+    """Refuse damaged weights, metal labels and motion now, and not after some long estimate."""
+    settings = dataset.settings
+    # An outdated path is about to be replaced.
+    if uses_motion_path(settings) and MOTION not in dataset.outdated_estimates():
+        _ = dataset.path
+    if settings.denoise_weights and settings.denoiser == "learned":
+        read_weights(Path(settings.denoise_weights))
+    if settings.metal_labels and settings.reduces_metal:
+        Marks.from_text(settings.metal_labels)
 
 
 def _choose_automatically(dataset: Dataset, progress: Progress) -> Estimated:

@@ -56,7 +56,7 @@ def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
     report(*_warn_of_ignored_keys(settings))
     # The grid is no part of a scan, so an outdated fit of it need not be made again.
     dataset = dataset.without_estimates(*KINDS[GRID].keys)
-    dataset, found = estimate(dataset, auto=auto)
+    dataset, found = estimate(dataset.updated(denoise_weights=None), auto=auto)
     scan = dataset.scan
     report(*found, *dataset.diagnostics())
     if dataset.missing_keys:

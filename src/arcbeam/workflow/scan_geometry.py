@@ -103,6 +103,23 @@ def stated_motion_path(settings: Settings) -> Floats | None:
     return np.array(settings.motion_path)
 
 
+def check_motion_path(path: Floats, settings: Settings, geometry: Geometry) -> None:
+    """Refuse a path that cannot be this scan's."""
+    name = settings.motion_file or "`motion_path`"
+    key = "motion_file" if settings.motion_file else "motion_path"
+    advice = f"To estimate the motion again, remove `{key}` and set `motion = true`."
+    if len(path) != len(geometry):
+        raise ArcbeamError(
+            f"{name} lists {len(path)} projections, but the scan has {len(geometry)}. {advice}"
+        )
+    distances = np.abs(path).max(axis=1)
+    if distances.max() > max(geometry.detector.shape):
+        raise ArcbeamError(
+            f"{name} moves projection {distances.argmax()} by {distances.max():.4g} pixels, which "
+            f"is off the detector. Give it in detector pixels. {advice}"
+        )
+
+
 def _angles_of(settings: Settings, views: int, names: NameNumbers | None) -> Floats:
     position = settings.angles_in_names
     if position is not None:

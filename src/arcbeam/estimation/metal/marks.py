@@ -15,6 +15,8 @@ from arcbeam.scans.arrays import Array
 
 #: The mask is binned until its bounding box has at most this number of voxels.
 _MAX_VOXELS = 2**24
+#: No volume has more voxels along one axis.
+_MAX_SIDE = 2**16
 
 
 class Marks(NamedTuple):
@@ -56,11 +58,16 @@ class Marks(NamedTuple):
         one.
         """
         marked = self.marked
-        for axis, name in enumerate("zyx"):
-            apart = np.abs(getattr(grid, name)[:, None] - getattr(self.grid, name))
+        # The axes that shrink go first, so that no step is larger than both grids.
+        for axis in np.argsort(np.divide(grid.shape, self.grid.shape)).tolist():
+            wanted = getattr(grid, "zyx"[axis])
+            present = getattr(self.grid, "zyx"[axis])
             reach = max(grid.spacing[axis], self.grid.spacing[axis]) / 2 * (1 + 1e-6)
-            lines = [marked.compress(near, axis).any(axis) for near in apart <= reach]
-            marked = np.stack(lines, axis)
+            starts = np.searchsorted(present, wanted - reach, "left")
+            stops = np.searchsorted(present, wanted + reach, "right")
+            layers = np.moveaxis(marked, axis, 0)
+            merged = [layers[a:b].any(axis=0) for a, b in zip(starts, stops, strict=True)]
+            marked = np.stack(merged, axis)
         return marked
 
     def as_text(self) -> str:
@@ -72,12 +79,21 @@ class Marks(NamedTuple):
     @classmethod
     def from_text(cls, text: str) -> "Marks":
         try:
-            unpacked = zlib.decompressobj().decompress(base64.b64decode(text), _MAX_VOXELS)
-            head, _, bits = unpacked.partition(b"\n")
-            grid = Grid(**json.loads(head))
-            marked = np.unpackbits(np.frombuffer(bits, np.uint8))[: math.prod(grid.shape)]
-            return cls(marked.reshape(grid.shape).view(bool), grid)
-        except (ValueError, TypeError, zlib.error):
+            return cls._parsed(text)
+        except (ValueError, TypeError, OverflowError, RecursionError, zlib.error):
             raise ArcbeamError(
-                "metal_labels is not as the workbench wrote it. Delete the key, or mark anew."
+                "`metal_labels` is damaged. Delete it, or mark the metal again in the workbench."
             ) from None
+
+    @classmethod
+    def _parsed(cls, text: str) -> "Marks":
+        decompressor = zlib.decompressobj()
+        unpacked = decompressor.decompress(base64.b64decode(text), _MAX_VOXELS)
+        head, _, bits = unpacked.partition(b"\n")
+        grid = Grid(**json.loads(head))
+        count = math.prod(grid.shape)
+        is_complete = decompressor.eof and len(bits) == math.ceil(count / 8)
+        if not is_complete or max(grid.shape) > _MAX_SIDE or not any(bits):
+            raise ValueError("No mask is stored in this way.")
+        marked = np.unpackbits(np.frombuffer(bits, np.uint8), count=count)
+        return cls(marked.reshape(grid.shape).view(bool), grid)
