@@ -36,7 +36,11 @@ from arcbeam.reading.files.stored_scan import Gap, StoredScan
 from arcbeam.reading.folders import legacy_sorting
 from arcbeam.reading.folders.assembly import scan_with_fields, shows_rotation
 from arcbeam.reading.folders.file_order import order_files
-from arcbeam.reading.folders.flat_dark_fields import fields_of_scan, matches_image_size
+from arcbeam.reading.folders.flat_dark_fields import (
+    fields_of_scan,
+    matches_image_size,
+    nearest_fields,
+)
 from arcbeam.reading.folders.inventory import Inventory, Series, inventory_of_images
 from arcbeam.reading.folders.legacy_sorting import LegacyScan
 from arcbeam.reading.folders.patterns import files_in, images_at, is_pattern, quoted_pattern
@@ -256,15 +260,13 @@ def _field_files(
         return beside
     # The first release refused air = "flat" if it found no flat fields. So with that setting, the
     # scan.toml must rely on the current rules for the top level too.
-    current_files = [
-        file
-        for series in fields_of_scan(projections, inventory)
-        if series.guess.role == role and (series.subfolders or user_settings.air == "flat")
-        for file in series.files
-    ]
-    current_files = with_matching_size(current_files)
-    if current_files or not path.is_dir():
-        return current_files
+    usable: dict[str, list[list[Path]]] = {one: [] for one in FIELD_ROLES}
+    for series in fields_of_scan(projections, inventory):
+        is_allowed = series.subfolders or user_settings.air == "flat"
+        if is_allowed and matches_image_size(series.shape, projections.shape):
+            usable[str(series.guess.role)].append(series.files)
+    if usable[role] or not path.is_dir():
+        return nearest_fields(usable, legacy.files[0])[0][role]
     in_subfolders = with_matching_size(legacy_sorting.subfolder_images(path, role))
     if in_subfolders and shows_rotation(open_images(in_subfolders)):
         return []  # They are projections, in a subfolder with a name like white_oak.

@@ -19,7 +19,12 @@ from arcbeam.reading.files.orientation import as_sinogram
 from arcbeam.reading.files.raw import RawFile
 from arcbeam.reading.files.stored_scan import Gap, StoredScan
 from arcbeam.reading.folders.file_order import OrderedFiles, order_files
-from arcbeam.reading.folders.flat_dark_fields import fields_of_scan, flat_times, matches_image_size
+from arcbeam.reading.folders.flat_dark_fields import (
+    fields_of_scan,
+    flat_times,
+    matches_image_size,
+    nearest_fields,
+)
 from arcbeam.reading.folders.inventory import Inventory, Series
 from arcbeam.reading.folders.patterns import quoted_pattern
 from arcbeam.reading.folders.roles import FIELD_ROLES
@@ -58,7 +63,7 @@ def assemble_scan(
 
     used = set(files)
     diagnostics = []
-    fields: dict[str, list[Path]] = {role: [] for role in FIELD_ROLES}
+    usable: dict[str, list[list[Path]]] = {role: [] for role in FIELD_ROLES}
     own_fields = fields_of_scan(series, inventory)
     for other in inventory.series:
         is_field_of_other_scan = other.guess.role in FIELD_ROLES and other not in own_fields
@@ -67,8 +72,8 @@ def assemble_scan(
         has_same_size = matches_image_size(other.shape, images.shape)
         # An unreadable field is used too, so that opening it reports the problem.
         is_unreadable = other.shape[1] == 0
-        if other.guess.role in fields and (has_same_size or is_unreadable):
-            fields[other.guess.role] += other.files
+        if other.guess.role in usable and (has_same_size or is_unreadable):
+            usable[other.guess.role].append(other.files)
             continue
         diagnostic = _left_out_warning(other, series, has_same_size)
         if diagnostic is not None:
@@ -76,10 +81,11 @@ def assemble_scan(
     if len(files) > 1 and "sino" in series.name.lower():
         diagnostics.append(_sinogram_name_warning(files[0]))
 
+    fields, about_fields = nearest_fields(usable, files[0])
     used.update(*fields.values())
     return replace(
         scan_with_fields(projections, files, fields, user_settings),
-        diagnostics=tuple(diagnostics),
+        diagnostics=(*diagnostics, *about_fields),
         left_out=tuple(path for path in inventory.paths if path not in used),
         missing=missing,
         name_numbers=name_numbers,

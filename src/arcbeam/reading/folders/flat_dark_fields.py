@@ -1,16 +1,30 @@
 """Which flat and dark fields in a folder belong to a scan, and when the flat fields were taken."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from arcbeam.diagnostics import Diagnostic, note, warning
+from arcbeam.errors import listed
 from arcbeam.reading.folders.inventory import Inventory, Series
-from arcbeam.reading.folders.roles import FIELD_ROLES, significant_words
+from arcbeam.reading.folders.patterns import quoted_pattern
+from arcbeam.reading.folders.roles import (
+    FIELD_ROLES,
+    guess_role,
+    significant_words,
+    words_without_role,
+)
 from arcbeam.reading.folders.selection import has_enough_views
 
 _TIME_WORD = r"(?<![a-z])(flats?|fields?)?({})(?![a-z])"
 _BEFORE_SCAN = re.compile(_TIME_WORD.format("before|pre|begin|start|initial|first"))
 _AFTER_SCAN = re.compile(_TIME_WORD.format("after|post|end|final|last"))
+#: A folder of this name may hold a scan's own flat and dark fields.
+_PLAIN_FOLDER = re.compile(r"calib(ration)?s?|corr(ection)?s?|fields?|references?")
+#: In the name of a folder, a number of this length is a date and not a count.
+_DATE = re.compile(r"\d{4}")
 
 
 def matches_image_size(shape: tuple[int, ...], scan_shape: tuple[int, ...]) -> bool:
@@ -46,6 +60,81 @@ def fields_of_scan(scan: Series, inventory: Inventory) -> list[Series]:
         return is_closer_to_other or (is_beside_other and has_closer_fields) or has_other_name
 
     return [field for field in fields if not any(belongs_to(field, one) for one in other_scans)]
+
+
+def nearest_fields(
+    fields: Mapping[str, list[list[Path]]], scan_file: Path
+) -> tuple[dict[str, list[Path]], list[Diagnostic]]:
+    """Return the files of each role that are the scan's own, and what to say about the others.
+
+    `fields` has the series of each role. Fields from another day or another exposure would change
+    every value, so those in different places are never averaged unless their names say that they
+    belong together, as flats_before and flats_after do.
+    """
+    chosen = {}
+    diagnostics = []
+    rejected_folders: set[Path] = set()
+    for role in FIELD_ROLES:
+        all_series = [one for one in fields[role] if one[0].parent not in rejected_folders]
+        by_place = defaultdict(list)
+        for series in all_series:
+            by_place[_place_of(series[0], scan_file)] += series
+        nearest = min((place.distance for place in by_place), default=None)
+        candidates = [files for place, files in by_place.items() if place.distance == nearest]
+        chosen[role] = candidates[0] if len(candidates) == 1 else []
+        others = [series for series in fields[role] if series[0] not in chosen[role]]
+        if len(candidates) > 1:
+            choices = listed([quoted_pattern(_in_first_folder(files)) for files in candidates])
+            text = (
+                f"No {role} fields are applied, because it is not clear which belong to this scan. "
+                f"Set `{role}` to one of {choices}."
+            )
+            diagnostics.append(warning("files.fields-ambiguous", text, resolved_by=(role,)))
+        elif others:
+            names = listed([quoted_pattern(series) for series in others])
+            text = (
+                f"The {role} fields {names} seem to be another scan's, and are not applied. To "
+                f"apply them, set `{role}`."
+            )
+            diagnostics.append(note("files.fields-of-other-scan", text, resolved_by=(role,)))
+        if chosen[role]:
+            # The dark fields that lie with another scan's flat fields are that scan's too.
+            rejected_folders = {series[0].parent for series in others}
+            rejected_folders -= {scan_file.parent, *(file.parent for file in chosen[role])}
+    return chosen, diagnostics
+
+
+class _Place(NamedTuple):
+    """Where some fields are, as seen from a scan. Fields in the same place belong together."""
+
+    #: The folders on the way to them whose names say more than a role, such as "2019" or "old".
+    other_folders: tuple[str, ...]
+    #: Whether their own names have a word that is neither a role nor in the scan's name.
+    has_other_name: bool
+
+    @property
+    def distance(self) -> tuple[int, bool]:
+        return len(self.other_folders), self.has_other_name
+
+
+def _place_of(field: Path, scan: Path) -> _Place:
+    depth = _common_depth(field, scan)
+    scan_names = (*scan.parent.parts[max(depth - 1, 0) :], scan.stem)
+    scan_words = {word for name in scan_names for word in significant_words(name)}
+
+    def says_only_role(name: str) -> bool:
+        is_time = _BEFORE_SCAN.fullmatch(name.lower()) or _AFTER_SCAN.fullmatch(name.lower())
+        has_role = guess_role(name).role in FIELD_ROLES or _PLAIN_FOLDER.fullmatch(name.lower())
+        is_plain = words_without_role(name) <= scan_words and not _DATE.search(name)
+        return bool(is_time or (has_role and is_plain))
+
+    folders = field.parent.parts[depth:]
+    other_folders = tuple(name for name in folders if not says_only_role(name))
+    return _Place(other_folders, not words_without_role(field.stem) <= scan_words)
+
+
+def _in_first_folder(files: list[Path]) -> list[Path]:
+    return [file for file in files if file.parent == files[0].parent]
 
 
 def _may_be_another_scan(series: Series, scan: Series) -> bool:

@@ -63,6 +63,11 @@ def suggests_preview_or_slices(name: str) -> bool:
     return any(_role_of_word(word, _STRONG_WORDS) == "ignored" for word in _words(name))
 
 
+def words_without_role(name: str) -> set[str]:
+    """Return the words of a name that say more than a role, such as a sample's name."""
+    return {word for word in significant_words(name) if not guess_role(word).role}
+
+
 def significant_words(name: str) -> list[str]:
     """Return the lowercase words of a name that may identify a sample or a role."""
     return [word for word in _words(name) if not re.fullmatch(_FILLER_WORDS, word)]

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 from pydicom import Dataset
 
-from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.dicom_frames import frame_at, frame_count
@@ -21,6 +20,7 @@ from arcbeam.reading.files.orientation import as_sinogram
 from arcbeam.reading.files.raw import Page
 from arcbeam.reading.files.stored_scan import Gap, StoredScan
 from arcbeam.reading.folders.file_order import OrderedFiles, order_files
+from arcbeam.reading.folders.flat_dark_fields import nearest_fields
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import quoted_pattern
 from arcbeam.reading.folders.roles import Role, guess_role
@@ -73,15 +73,19 @@ def _assemble_scan(
     projections, missing, name_numbers = _with_damaged_files(ordered, damaged, user_settings)
     images, unreadable = projections_from(projections, pages_of, user_settings.channel)
     lost = [index for index, file in enumerate(projections) if file in damaged]
-    flats = open_stack(by_role["flat"]) if by_role["flat"] else None
-    darks = open_stack(by_role["dark"]) if by_role["dark"] else None
+    field_series = {
+        "flat": _by_name_pattern(by_role["flat"]),
+        "dark": _by_name_pattern(by_role["dark"]),
+    }
+    fields, diagnostics = nearest_fields(field_series, projections[0])
+    flats = open_stack(fields["flat"]) if fields["flat"] else None
+    darks = open_stack(fields["dark"]) if fields["dark"] else None
     frames_by_file = [
         [frame_at(tags[file], index) for index in range(frame_count(tags[file]))]
         for file in with_neighbors_for(lost, projections)
     ]
-    diagnostics: list[Diagnostic] = []
     settings = geometry_settings(frames_by_file, images.shape[1:], diagnostics)
-    left_out = set(files).difference(projections, by_role["flat"], by_role["dark"])
+    left_out = set(files).difference(projections, *fields.values())
     stored = StoredScan(
         as_sinogram(images) if images.shape[0] == 1 else images,
         settings,
@@ -110,6 +114,13 @@ def _files_by_role(tags: TagsByFile) -> dict[Role | None, list[Path]]:
         role = next((guess.role for guess in guesses if guess.is_certain), None)
         by_role[role] += group
     return by_role
+
+
+def _by_name_pattern(files: list[Path]) -> list[list[Path]]:
+    groups = defaultdict(list)
+    for file in files:
+        groups[file.parent, name_pattern(file)].append(file)
+    return list(groups.values())
 
 
 def _series_ids(files: list[Path], tags: TagsByFile) -> dict[Path, tuple[Path, str]]:
