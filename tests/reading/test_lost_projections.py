@@ -191,4 +191,4 @@ def test_the_commands_advice_works_with_auto_flat_fields_saving_and_export(tmp_p
     advice = re.search(r"--skip-views [\d,]+", capsys.readouterr().err)[0]
     assert main([*command, *shlex.split(advice)]) == 0
     volume = ab.process(scan).volume.compute()
-    assert volume == pytest.approx(expected, abs=0.01 * expected.max())
+    assert volume == pytest.approx(expected, abs=0.01 * float(expected.max()))

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from reading.scanner_files import write_series
 
 import arcbeam as ab
+from arcbeam.diagnostics import problems
 from arcbeam.reading.files.tables.angles import read_angles
 from arcbeam.reading.files.tables.motion import read_path
 from arcbeam.reading.files.tables.poses import read_matrices, read_vectors
+from arcbeam.workflow.dataset import Dataset
 
 VIEWS = 24
 RANDOM = np.random.default_rng(0)
@@ -43,6 +46,7 @@ def joined(numbers):
         (",angle", "{i},{a}"),
         ("Aufnahme\tWinkel", "{n}\t{a}"),
         ("", "{n}: {a}"),
+        ("Proj\tAngle(deg)", "{n}:\t{a}"),
         ("file,theta", "scan2_{n}.tif,{a}"),
         ("no,projection,angle", "{line},{i},{a}"),
         ('"angle"', '"{n}" {a}'),
@@ -118,6 +122,16 @@ def test_the_unit_nearest_to_the_angles_applies(table, heading, row):
 def test_angles_on_one_line_have_the_unit_of_their_comment(table):
     path = table("# angles in rad", " ".join(map(str, np.radians(ANGLES))))
     assert read_angles(path) == pytest.approx(ANGLES)
+
+
+def test_a_line_that_completes_the_turn_does_not_silently_replace_a_lost_one(table, tmp_path):
+    write_series(tmp_path, "p{}.tif")
+    path = table("view,angle", *(f"{i},{15 * i}.0" for i in range(VIEWS + 1) if i != 7))
+    [warning] = problems(Dataset.open(tmp_path, angles_file=path).file_diagnostics)
+    assert "no line for projection 7" in warning.message
+    # It is right if that image is missing too.
+    (tmp_path / "p7.tif").rename(tmp_path / f"p{VIEWS}.tif")
+    assert not problems(Dataset.open(tmp_path, angles_file=path).file_diagnostics)
 
 
 def test_conflicting_units_are_refused(table):

@@ -90,10 +90,13 @@ def locate_in_folder(
     if dicom_files:
         read_dicom = partial(_read_dicom_in_folder, inventory, dicom_files, user_settings)
         return Located(dicom_files, read_dicom)
-    scan = select_scan(folder, inventory, try_open_images, settings_file)
+    scan = select_scan(folder, inventory, try_open_images, settings_file, _has_scanner_file)
     scan_folder = scan.files[0].parent
     saved = user_settings if settings_file else None
     metadata_file = scanner_file(scan_folder, saved) if scan_folder != folder else None
+    if not (metadata_file or settings_file) and folder in scan_folder.parents[1:]:
+        # Some scanners put the projections in a subfolder beside their file.
+        metadata_file = scanner_file(scan_folder.parent)
     if metadata_file:
         return locate_by_current_rules(metadata_file, user_settings)
     if scan.series is None:
@@ -231,6 +234,13 @@ def is_recognized(path: Path) -> bool:
     if reader is not None and hasattr(reader, "recognizes"):
         return bool(reader.recognizes(path))
     return True
+
+
+def _has_scanner_file(folder: Path) -> bool:
+    try:
+        return scanner_file(folder) is not None
+    except ArcbeamError:  # It has several.
+        return True
 
 
 def _gives_whole_geometry(settings: Settings) -> bool:

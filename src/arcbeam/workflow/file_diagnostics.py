@@ -1,11 +1,16 @@
 """Diagnostics about a scan's files that depend on the settings, and need no pixels to be read."""
 
+from pathlib import Path
+
 import numpy as np
 
 from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic, Severity
+from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import unwrap_deg
 from arcbeam.reading.files.stored_scan import PIXEL_SIZE_AT_SAMPLE, StoredScan
+from arcbeam.reading.files.tables.index import first_unlisted_view
+from arcbeam.reading.files.tables.table import read_table
 from arcbeam.settings.keys import ADJUSTMENTS, ANGLE_KEYS, FIXED_BY_POSES, POSE_KEYS, Settings
 from arcbeam.workflow.layered_settings import LayeredSettings
 from arcbeam.workflow.scan_geometry import (
@@ -31,6 +36,7 @@ def file_diagnostics(source: StoredScan, layers: LayeredSettings) -> list[Diagno
     found = [*source.diagnostics, *layers.describe_unused()]
     if not gives_angles(layers.effective):
         found += _angles_in_file_names(source)
+    found += _unlisted_projection(source, layers.effective)
     if uses_cone_angle(layers.effective):
         found.append(_unknown_distances(layers.effective))
     elif is_in_pixels(layers.effective):
@@ -69,6 +75,25 @@ def _unknown_distances(settings: Settings) -> Diagnostic:
         f"in mm, set {keys}, or measure a known length in the workbench."
     )
     return diagnostics.warning("geometry.unknown-scale", text)
+
+
+def _unlisted_projection(source: StoredScan, settings: Settings) -> list[Diagnostic]:
+    """Warn if a table's index skips a number although the images do not."""
+    file = settings.angles_file or settings.vectors_file or settings.matrices_file
+    if file is None or source.missing or file.lower().endswith(".npy"):
+        return []
+    try:
+        table = read_table(Path(file))
+    except ArcbeamError:  # The geometry reports it.
+        return []
+    unlisted = first_unlisted_view(table) if table.rows else None
+    if unlisted is None:
+        return []
+    text = (
+        f"{table.path.name} has no line for projection {unlisted}, so the lines after it may be "
+        "applied to the wrong projections. Add that line, or number the lines without a gap."
+    )
+    return [diagnostics.warning("files.table-has-gap", text)]
 
 
 def _angles_in_file_names(source: StoredScan) -> list[Diagnostic]:

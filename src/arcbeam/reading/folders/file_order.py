@@ -70,6 +70,7 @@ def _sort_columns(files: Sequence[Path], varying: list[NumberColumn]) -> list[Nu
     """
     if len(varying) < 2:
         return varying
+    _check_is_one_naming_scheme(files, varying)
     unique = [column for column in varying if column.is_unique]
     unlabeled = [column for column in unique if not column.has_angle_label]
     counters = [column for column in unlabeled if column.is_counter]
@@ -113,6 +114,26 @@ def _check_is_one_scan(
             f"{listed([quoted_pattern(scan) for scan in scans])}; or if they are all one scan, set "
             f"order_by = {order_by}."
         )
+
+
+def _check_is_one_naming_scheme(files: Sequence[Path], varying: list[NumberColumn]) -> None:
+    """Refuse two series with their counters in different places, as in a_350_7 and a_7_235950.
+
+    In each place, the counter of one series then lies far from the other's angles or times.
+    """
+    for column in varying:
+        low, _ = max(pairwise(column.distinct), key=lambda pair: pair[1] - pair[0])
+        first = [index for index, value in enumerate(column.values) if value <= low]
+        second = [index for index, value in enumerate(column.values) if value > low]
+        if min(len(first), len(second)) < _MIN_FILES_PER_SCAN:
+            continue
+        first_counters = {one.position for one in varying if one.of_files(first).is_counter}
+        second_counters = {one.position for one in varying if one.of_files(second).is_counter}
+        if first_counters and second_counters and first_counters.isdisjoint(second_counters):
+            raise ArcbeamError(
+                f"{files[0].parent} holds two series of images, named like {files[first[0]].name} "
+                f"and like {files[second[0]].name}. Move one of them to another folder."
+            )
 
 
 def _find_angle(varying: list[NumberColumn]) -> tuple[int | None, bool]:

@@ -198,7 +198,9 @@ def _guess_from_names(series: Series, sample_names: set[frozenset[str]]) -> Role
     elif guess.role and not guess.is_certain:
         # bone_white is certainly a flat field if there is also a series called bone.
         words = frozenset(significant_words(series.name))
-        contained = (sample for sample in sample_names if sample and sample < words)
+        # A set's order changes from run to run, so try the longest name first.
+        in_order = sorted(sample_names, key=lambda sample: (-len(sample), sorted(sample)))
+        contained = (sample for sample in in_order if sample and sample < words)
         guesses = (guess_role(series.name, ignoring=sample) for sample in contained)
         guess = next((one for one in guesses if one.is_certain), guess)
     folder_guesses = [one for one in map(guess_role, series.subfolders) if one.role]

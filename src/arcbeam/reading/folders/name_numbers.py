@@ -7,7 +7,7 @@ separator, or whether "." is a decimal point or separates two numbers.
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
@@ -67,6 +67,10 @@ class NumberColumn:
     def is_counter(self) -> bool:
         """Whether it counts the files in steps of 1. A few numbers may be missing."""
         return self.is_unique and self.is_integer and self.step == 1
+
+    def of_files(self, indices: Sequence[int]) -> "NumberColumn":
+        """Return the column for some of the files."""
+        return replace(self, values=[self.values[index] for index in indices])
 
     def argsort(self) -> list[int]:
         """Return the indices of the files, in ascending order of their values."""

@@ -81,6 +81,7 @@ def select_scan(
     inventory: Inventory,
     try_open: TryOpen,
     settings_file: SettingsFileInfo | None = None,
+    has_scanner_file: Callable[[Path], bool] = lambda _: False,
 ) -> Candidate:
     """Return the one scan in a folder. Raise an error if there is none, or if there are several.
 
@@ -109,16 +110,33 @@ def select_scan(
         candidates = _prefer_longest_at_top_level(candidates)
     if len(candidates) == 1:
         return candidates[0]
-    choices = [_how_to_open(candidate) for candidate in candidates]
+    choices = [_how_to_open(one, candidates, folder, has_scanner_file) for one in candidates]
     raise ArcbeamError(
         f"{folder} holds more than one series of projections, and it is not clear which is the "
-        f"scan. Open one of {listed(choices, 6)}, or name it as source in scan.toml."
+        f"scan. Open one of {listed(list(dict.fromkeys(choices)), 6)}, or name it as `source` in "
+        "scan.toml."
     )
 
 
-def _how_to_open(candidate: Candidate) -> str:
-    """Return a pattern that opens this series, or other advice if every pattern selects more."""
+def _how_to_open(
+    candidate: Candidate,
+    candidates: list[Candidate],
+    folder: Path,
+    has_scanner_file: Callable[[Path], bool],
+) -> str:
+    """Return the subfolder or else the pattern that opens a candidate, or other advice.
+
+    A subfolder is better, because it brings the scanner's file, the scan.toml and the flat fields.
+    """
     count = counted(candidate.views, "projection")
+    others = [other.files[0] for other in candidates if other is not candidate]
+    subfolder = folder
+    for name in candidate.names[:-1]:
+        subfolder /= name
+        if not any(file.is_relative_to(subfolder) for file in others):
+            return f'"{subfolder.as_posix()}" ({count})'
+        if has_scanner_file(subfolder):
+            return f'"{subfolder.as_posix()}"'
     if has_own_pattern(candidate.files):
         return f"{quoted_pattern(candidate.files)} ({count})"
     return f"the series of {candidate.files[0].name} ({count}; first move it to its own folder)"
@@ -181,9 +199,9 @@ def _array_file_candidates(
 
     paths = [path for path in paths if not guess_role(path.stem).is_certain]
     if stacks or len(paths) > 1:
-        # Prefer files whose names suggest no role. Failing that, keep the others, but one fewer
-        # for each image stack.
-        paths = [path for path in paths if not guess_role(path.stem).role] or paths[len(stacks) :]
+        # A file whose name may suggest a role is the scan only if nothing else can be.
+        plainly_named = [path for path in paths if not guess_role(path.stem).role]
+        paths = plainly_named if plainly_named or stacks else paths
     if len(paths) == 1 and not stacks:
         # The only file is not opened here, so that its reader can report what is wrong with it.
         return [candidate_for(paths[0], (1, 0, 0))]

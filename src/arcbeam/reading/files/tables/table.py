@@ -170,8 +170,9 @@ def is_comment(text: str) -> bool:
 def _split_cells(text: str, delimiter: str) -> list[str]:
     """Split a line into cells, without the empty ones at its end."""
     text = re.sub(r"^\s*[#%]+ *(?=[\w\"])", "", text)  # NumPy writes its headings as a comment.
-    if delimiter == SPACE:
+    if delimiter in (SPACE, "\t"):
         text = re.sub(r":(?=\s)", "", text)  # Nikon writes a colon after the index.
+    if delimiter == SPACE:
         text = " ".join(text.split())
     try:
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) or [""]

@@ -15,7 +15,7 @@ from arcbeam.reading.files.lost_images import open_projections
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import read_xml, xml_number
 from arcbeam.reading.folders.file_order import order_files
-from arcbeam.reading.folders.patterns import entries_in, files_in
+from arcbeam.reading.folders.patterns import entries_in, files_in, quoted_pattern
 from arcbeam.reading.folders.roles import guess_role
 from arcbeam.reading.formats.series import file_of_each_view
 from arcbeam.settings.keys import Settings
@@ -37,15 +37,17 @@ def header(path: Path) -> Header:
     def number(tag: str, default: float | None = None) -> float:
         return xml_number(path, tag, root.findtext(f".//{tag}"), default)
 
-    for tag in _UNSUPPORTED_MODES:
-        if (root.findtext(f".//{tag}") or "").strip().lower() == "true":
-            raise ArcbeamError(
-                f"{path} has {tag} enabled, but does not say how the object moved. Open the raw "
-                "files, and give the geometry in a scan.toml."
-            )
     views = int(number("ProjectionCount"))
     shape = (views, int(number("ProjectionDimY")), int(number("ProjectionDimX")))
     check_shape(path, shape)
+    for tag in _UNSUPPORTED_MODES:
+        if (root.findtext(f".//{tag}") or "").strip().lower() == "true":
+            files = next(iter(_files_by_height(path.parent).values()), None)
+            raise ArcbeamError(
+                f"{path} has {tag} enabled, but does not say how the object moved. Open "
+                f"{quoted_pattern(files) if files else 'the raw files'} with "
+                f"`raw_shape = {list(shape[1:])}` and `raw_type = 'uint16'`, and give the geometry."
+            )
     settings = Settings().updated(
         source_to_axis=number("SourceObjectDist"),
         source_to_detector=number("SourceDetectorDist"),

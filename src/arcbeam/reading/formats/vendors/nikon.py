@@ -11,6 +11,8 @@ from arcbeam.geometry.orbit import unwrap_deg
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.tables.angles import read_angles
+from arcbeam.reading.files.tables.index import first_unlisted_view
+from arcbeam.reading.files.tables.table import read_table
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats.series import read_numbered_images
@@ -121,7 +123,7 @@ def _angle_settings(ini: Ini, views: int, diagnostics: list[Diagnostic]) -> dict
         if ini.is_on("AngleFile_Use"):
             text = (
                 f"{ini.path.name} has AngleFile_Use=True, but {str(error).rstrip('.')}. Equal "
-                "steps are assumed. Give `angles_file`."
+                "steps are assumed. Restore the table, or give the angles as `angles_file`."
             )
             diagnostics.append(warning("geometry.angles-assumed", text, resolved_by=ANGLE_KEYS))
         return equal_steps
@@ -136,7 +138,9 @@ def _angle_settings(ini: Ini, views: int, diagnostics: list[Diagnostic]) -> dict
             warning(
                 "geometry.angle-table-not-used",
                 f"{table.name} is not used, although its angles deviate by {deviation:.3g}° from "
-                "steps of AngularStep. To use it, give it as `angles_file`.",
+                f"steps of AngularStep. To use it, set AngleFile_Use=True in {ini.path.name}, or "
+                "give its angles plus InitialAngle as `angles_deg`.",
+                fix={"angles_deg": tuple((start + angles).tolist())},
                 resolved_by=ANGLE_KEYS,
             )
         )
@@ -159,6 +163,9 @@ def _read_angle_table(table: Path | None, views: int) -> np.ndarray:
     if table is None:
         raise ArcbeamError("there is no .ang or _ctdata.txt file beside it")
     angles = read_angles(table)
+    unlisted = first_unlisted_view(read_table(table))
+    if unlisted is not None:
+        raise ArcbeamError(f"{table.name} has no line for projection {unlisted}")
     if len(angles) not in (views, views + 1):
         raise ArcbeamError(f"{table.name} lists {len(angles)} angles for {views} projections")
     return angles[:views]
