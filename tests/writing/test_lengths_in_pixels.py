@@ -69,6 +69,18 @@ def test_saved_scans_and_settings_stay_in_pixels(path, tmp_path):
     assert Dataset.open(tmp_path).length_unit == "pixel"
 
 
+@pytest.mark.parametrize("beam", [{"parallel": True}, {"cone_angle_deg": 20, "center_z": 3}])
+@pytest.mark.filterwarnings("ignore::arcbeam.errors.ArcbeamWarning")
+def test_a_saved_scan_in_pixels_keeps_its_proportions(path, tmp_path, beam):
+    scan = ab.corrections.bin_pixels(ab.load(path, step_deg=7.5, **beam), (1, 2))
+    ab.save_scan(scan, tmp_path / "copy")
+    copy = ab.load(tmp_path / "copy").geometry
+    assert copy.in_pixels
+    assert copy.detector.pitch == (0.5, 1)
+    assert 2 * copy.source_to_axis == pytest.approx(scan.geometry.source_to_axis)
+    assert 2 * copy.heights == pytest.approx(scan.geometry.heights)
+
+
 def test_a_metaimage_without_a_spacing_is_in_pixels(tmp_path):
     header = b"DimSize = 4 3 2\nElementType = MET_UCHAR\nElementDataFile = LOCAL\n"
     (tmp_path / "a.mha").write_bytes(header + bytes(24))

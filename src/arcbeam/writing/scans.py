@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from arcbeam.diagnostics import report, warning
 from arcbeam.geometry import Geometry
+from arcbeam.geometry.detector import cone_angle_at
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.geometry import settings_of
-from arcbeam.settings.keys import Settings
+from arcbeam.settings.keys import DISTANCE_KEYS, Settings
 from arcbeam.settings.toml_file import FILE_NAME, to_toml
 from arcbeam.writing.output.ownership import MARKER, PROJECTIONS_FILE, SCAN_MARK, SOFTWARE
 from arcbeam.writing.output.staging import Target
 
 #: Larger scans are written as BigTIFF, because some readers treat a TIFF's offsets as signed.
 _BIG_TIFF_BYTES = 2**31
+_LENGTH_KEYS = ("center_z", "feed_per_turn", "source_z", "source_offset", "stage_offset")
 
 
 def save_scan(scan: Scan, folder: str | Path, *, overwrite: bool = False, **settings: Any) -> None:
@@ -63,15 +64,19 @@ def write_scan(scan: Scan, folder: Path, **settings: Any) -> None:
 
 
 def _geometry_settings(geometry: Geometry) -> Settings:
-    """Return the keys for a geometry. They have no pixel size if lengths are in pixels."""
+    """Return the keys for a geometry. If lengths are in pixels, they give only its proportions."""
     settings = settings_of(geometry)
-    if not geometry.in_pixels:
+    if not geometry.in_pixels or settings.vectors is not None:
         return settings
+    # The saved pixels become the unit, although they may be binned ones.
     height, width = geometry.detector.pitch
-    if height != width:
-        text = (
-            f"The pixels have the aspect ratio {height:g}:{width:g}, which cannot be saved without "
-            "their size. Give `pitch` to keep it."
-        )
-        report(warning("export.aspect-ratio-lost", text))
-    return settings.updated(pitch=None)
+    lengths = {key: getattr(settings, key) for key in _LENGTH_KEYS}
+    scaled = {key: np.divide(value, width) for key, value in lengths.items() if value}
+    if geometry.is_parallel and height == width:
+        return settings.updated(**scaled, pitch=None)
+    return settings.updated(
+        **scaled,
+        **dict.fromkeys((*DISTANCE_KEYS, "parallel")),
+        cone_angle_deg=cone_angle_at(geometry.detector, geometry.source_to_detector),
+        pitch=None if height == width else (height / width, 1),
+    )
