@@ -2,6 +2,7 @@
 
 import sys
 
+import imageio.v3 as imageio
 import mrcfile
 import numpy as np
 import psutil
@@ -153,11 +154,13 @@ def test_a_damaged_file_is_skipped_and_the_others_keep_their_angles(tmp_path):
     assert np.array_equal(scan.geometry.angles_deg, np.delete(ANGLES, 4))
 
 
-def test_folders_and_raw_settings_open_as_before(tmp_path):
+def test_raw_settings_and_other_scans_take_precedence_but_previews_do_not(tmp_path):
     mrcfile.write(tmp_path / "result.mrc", 2 * TRUTH, voxel_size=5)
     raw = {"raw_shape": (20, 40), "raw_type": "float32", "raw_header": 1024}
     assert Dataset.open(tmp_path / "result.mrc", **raw).settings.pitch is None
     assert np.array_equal(stored_values(tmp_path / "result.mrc", **raw), 2 * TRUTH)
+    imageio.imwrite(tmp_path / "result.png", COUNTS[0])
+    assert np.array_equal(stored_values(tmp_path), 2 * TRUTH)
     tifffile.imwrite(tmp_path / "bone.tif", COUNTS)
     assert np.array_equal(stored_values(tmp_path), COUNTS)
 

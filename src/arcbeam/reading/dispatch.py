@@ -14,8 +14,9 @@ from arcbeam.diagnostics import note, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.access import translate_read_errors
 from arcbeam.reading.files.dicom_pages import is_dicom
-from arcbeam.reading.files.images import is_image, is_other_image
+from arcbeam.reading.files.images import is_image, is_other_image, is_tiff
 from arcbeam.reading.files.named_arrays import is_zarr
+from arcbeam.reading.files.optional_formats import has_optional_format
 from arcbeam.reading.files.raw import RawFile
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.assembly import assemble_scan
@@ -121,7 +122,7 @@ def folder_inventory(folder: Path, user_settings: Settings) -> Inventory:
 
 
 def _fallback_files(inventory: Inventory, is_of_kind: Callable[[Path], bool]) -> list[Path]:
-    """Return the raw or DICOM files that may be the scan, if nothing else looks like one.
+    """Return the files of one kind that may be the scan, if nothing else looks like one.
 
     Beside another scan, they are more likely to be its reconstructed slices.
     """
@@ -129,6 +130,11 @@ def _fallback_files(inventory: Inventory, is_of_kind: Callable[[Path], bool]) ->
     if inventory.array_files or has_image_scan:
         return []
     files = list(filter(is_of_kind, inventory.others))
+    if len(files) == 1 and has_optional_format(files[0]):
+        # A picture that is named after a stack, or like a preview, is not a sinogram.
+        images = [one for one in inventory.series if not one.guess.role]
+        are_previews = (one.name == files[0].stem and not is_tiff(one.files[0]) for one in images)
+        return files if all(are_previews) else []
     return files if len(files) > 1 or not inventory.series else []
 
 

@@ -52,8 +52,9 @@ def _page(path: Path, state: FileState, number: int, frame: Any) -> Page:
         return page
     if frame.blobsize < rows * columns * dtype.itemsize:
         raise truncated_error(path)
-    byte_order = ">" if header.get("byteorder", "").startswith("high") else "<"
-    return page._replace(dtype=dtype.newbyteorder(byte_order), offset=frame.start)
+    is_big_endian = header.get("byteorder", "").startswith("high")
+    stored_dtype = dtype.newbyteorder(">" if is_big_endian else "<")
+    return page._replace(dtype=stored_dtype, offset=frame.start)
 
 
 def _value_offset(header: dict[str, str]) -> int:

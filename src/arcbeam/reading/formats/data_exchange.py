@@ -117,10 +117,10 @@ class _ScaledAboveDark(Derived):
         self.factor = np.float32(factor)
 
     def read(self, views: Views, rows: slice) -> Block:
-        dark: Block | float = 0
+        dark = np.zeros((rows.stop - rows.start, self.shape[2]), np.float32)
         if self.darks is not None:
-            sums = (self.darks.read(batch, rows).sum(axis=0) for batch in self.darks.batches())
-            dark = sum(sums) / self.darks.shape[0]
+            for batch in self.darks.batches():
+                dark += self.darks.read(batch, rows).sum(axis=0) / self.darks.shape[0]
         return (self.source.read(views, rows) - dark) * self.factor + dark
 
 
