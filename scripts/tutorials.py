@@ -117,7 +117,7 @@ def first(user: Driver) -> Iterator[str]:
     user.press(panel.view_tools.planes_button)
     user.drag((-5, 8))
     yield "first-planes"
-    user.press(user.tab("export").output.compute_button)
+    user.press(user.tab("export").compute_button)
     yield ""
 
 

@@ -87,7 +87,7 @@ def test_the_fitted_grid_follows_the_object_and_exports_as_python_does(user, lar
     user.active.edit(start_deg=90)
     user.wait()
     assert OUTDATED not in codes(user) and user.active.dataset.grid.shape != before.shape
-    user.workbench.export.output.export(tmp_path / "v.tif")
+    user.workbench.export.export(tmp_path / "v.tif")
     user.wait()
     result = ab.process(user.active.dataset.home, fit_object=True, start_deg=90, **keys)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "v.tif"), result.volume)
@@ -108,7 +108,7 @@ def test_a_field_changes_only_its_own_key(user, live):
 
 def test_the_memory_limit_applies_to_jobs_and_to_cached_pixels(user, large):
     workspace = user.active.workspace
-    field = user.workbench.export.output.memory
+    field = user.workbench.export.memory
     user.type(field, "plenty")
     assert "memory limit must be a size" in user.workbench.problems.text()
     user.type(field, "16MB")

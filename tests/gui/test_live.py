@@ -198,7 +198,7 @@ def test_scores_and_exports_never_use_coarse_pictures(user, large, tmp_path):
 
     set_camera(user, 1)
     true, dataset = whole_volume(user), user.active.dataset
-    user.workbench.export.output.export(tmp_path / "v.tif")
+    user.workbench.export.export(tmp_path / "v.tif")
     user.wait()
     assert shown(large).shape != true.shape[1:]
     assert tifffile.imread(tmp_path / "v.tif") == pytest.approx(true, abs=1e-6)
@@ -238,4 +238,6 @@ def test_a_drawn_box_becomes_the_grid_and_updates_the_export_size(user, live):
     user.drag((grid.y[50], grid.x[10]), (0, 0), (grid.y[21], grid.x[49]))
     assert user.active.dataset.grid == grid[:, 21:51, 10:50]
     assert np.asarray(live.data) == pytest.approx(true[:, 21:51, 10:50], abs=1e-6)
-    assert panel.output.forecast.text().startswith("0.3 MB in about")
+    export = user.tab("export")
+    user.wait()
+    assert export.forecast.text().startswith("0.3 MB in about")

@@ -176,7 +176,7 @@ def test_the_cylinder_scan_with_manual_settings(user, data, tmp_path):
     assert fields["tilt_deg"].value == pytest.approx(-0.8, abs=0.3)
     user.set(correct.bindings.fields["rings"], (False, 11))
     user.set(correct.bindings.fields["mask"], True)
-    user.workbench.export.output.save(tmp_path / "scan.toml")
+    user.active.save_settings(tmp_path / "scan.toml")
     scan, grid = ab.load(tmp_path / "scan.toml"), user.active.dataset.grid
     again = ab.corrections.mask_field(ab.reconstruct(scan, slab=1), grid, scan.geometry)
     assert shown(user.active.result.layer) == pytest.approx(

@@ -35,7 +35,7 @@ def test_the_panel_shows_errors_and_only_the_current_methods_options(user, live)
 
 @pytest.mark.parametrize("end", ["cancel", "delete the layer", "delete the scan", "close"])
 def test_interrupted_jobs_leave_no_output(user, live, monkeypatch, tmp_path, end):
-    gate, output = Gate(monkeypatch), user.workbench.export.output
+    gate, output = Gate(monkeypatch), user.workbench.export
     output.export(tmp_path / "v.tif")
     output.compute()
     user.wait(lambda: gate.reached.is_set() and any(tmp_path.iterdir()))
@@ -62,14 +62,14 @@ def test_export_works_after_the_dock_is_closed_and_reopened(user, live, tmp_path
     user.go_to(9)
     user.set(user.workbench.volume.method, "fdk")
     assert shown(live) == expected_slice(user)
-    user.workbench.export.output.export(tmp_path / "v.tif")
+    user.workbench.export.export(tmp_path / "v.tif")
     user.wait()
     assert tifffile.imread(tmp_path / "v.tif") == pytest.approx(np.asarray(live.data), abs=1e-6)
 
 
 def test_an_export_with_an_estimated_range_reports_clipping(user, live, tmp_path, monkeypatch):
-    output = user.workbench.export.output
-    user.set(output.dtype, "uint16, estimated range")
+    output = user.workbench.export
+    output.choose(dtype="uint16", value_range="auto")
     output.export(tmp_path / "v.tif")
     user.wait()
     stored = tifffile.imread(tmp_path / "v.tif")
@@ -82,7 +82,7 @@ def test_an_export_with_an_estimated_range_reports_clipping(user, live, tmp_path
 
 @pytest.mark.slow
 def test_export_on_a_local_cluster(user, live, tmp_path, monkeypatch):
-    output, gate = user.workbench.export.output, Gate(monkeypatch)
+    output, gate = user.workbench.export, Gate(monkeypatch)
     output.workers.value = "local"
     output.export(tmp_path / "v.zarr")  # In this process, it would block at the gate forever.
     user.wait(lambda: "export.written" in codes(user), 120)

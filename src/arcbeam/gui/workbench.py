@@ -17,10 +17,10 @@ from arcbeam.gui.help import open_help
 from arcbeam.gui.panels.auto_setup import AutoPanel
 from arcbeam.gui.panels.compare import ComparePanel
 from arcbeam.gui.panels.correct import CorrectPanel
+from arcbeam.gui.panels.export import ExportPanel
 from arcbeam.gui.panels.geometry import GeometryPanel
 from arcbeam.gui.panels.header import Header
 from arcbeam.gui.panels.inspect import InspectPanel
-from arcbeam.gui.panels.output import ExportPanel
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.problems import ProblemsPanel
 from arcbeam.gui.panels.simulate import SimulatePanel

@@ -56,7 +56,15 @@ class _InputGuard(QObject):
         if is_scrolling_past or (_is_undo_or_redo(event) and not is_being_typed_in(watched)):
             event.ignore()
             return True
+        if isinstance(watched, QAbstractSpinBox) and event.type() == QEvent.Type.KeyPress:
+            _replace_word_by_typing(watched)
         return False
+
+
+def _replace_word_by_typing(box: QAbstractSpinBox) -> None:
+    """Select a word such as "off", because Qt would refuse a digit that is typed beside it."""
+    if box.text() == box.specialValueText():
+        box.selectAll()
 
 
 def _is_undo_or_redo(event: QEvent) -> bool:
@@ -203,14 +211,16 @@ def clear_layout(layout: QLayout) -> None:
             widget.deleteLater()
 
 
-def column(*widgets: Widget, labels: bool = True, **options: Any) -> Container:
+def column(
+    *widgets: Widget, labels: bool = True, label_width: int = _LABEL_WIDTH, **options: Any
+) -> Container:
     box = Container(widgets=widgets, labels=labels, **options)
     if labels:
         field_labels = {widget.label for widget in widgets if widget.label}
         for label in box.native.findChildren(QLabel):
             if label.text() in field_labels:
                 label.setWordWrap(True)
-                label.setFixedWidth(_LABEL_WIDTH)
+                label.setFixedWidth(label_width)
     box.margins = (0, 0, 0, 0)
     box.native.layout().setSpacing(3)
     return box
