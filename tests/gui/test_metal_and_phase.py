@@ -6,7 +6,6 @@ from gui_helpers import codes
 from helpers import rms, shown
 
 from arcbeam.estimation.metal.reduction import METAL_FOUND
-from arcbeam.settings.steps import METAL, PHASE
 from arcbeam.workflow.estimate_inputs import OUTDATED
 
 
@@ -15,7 +14,7 @@ def test_the_metal_mask_is_shown_and_can_be_edited(user):
     user.sample("metal")
     user.press(user.workbench.reconstruct_button)
     panel = user.tab("correct")
-    panel.sections[METAL].expand(animate=False)
+    panel.rows["metal"].expand()
     user.set(panel.bindings.fields["metal"], True)
     assert METAL_FOUND in codes(user)
     user.set(user.tab("inspect").checkboxes["metal"], True)
@@ -37,7 +36,7 @@ def test_the_slice_follows_the_phase_slider_and_the_sweep(user):
     user.sample("phase")
     user.press(user.workbench.reconstruct_button)
     panel, fringed = user.tab("correct"), shown(user.active.result.layer).copy()
-    panel.sections[PHASE].expand(animate=False)
+    panel.rows["paganin"].expand()
     user.set(panel.phase.slider, 56)
     assert user.active.dataset.settings.paganin == 562
     assert rms(shown(user.active.result.layer)) < 0.5 * rms(fringed)

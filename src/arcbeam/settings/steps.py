@@ -1,4 +1,4 @@
-"""The list of corrections. Their keys, options, order and widgets all follow from it."""
+"""The list of corrections. Their keys, options, order and labels all follow from it."""
 
 import re
 from typing import Any, Literal, NamedTuple
@@ -10,25 +10,12 @@ from arcbeam.settings.fields import Count, Keys, NotNegative, Positive, Span, ke
 #: The corrections of a stage give the scan of the same name in a `Dataset`.
 Stage = Literal["measured", "cropped", "trimmed", "scan"]
 
-RINGS = "Ring artifacts"
-STREAKS = "Streaks"
-BLUR = "Blur"
-NOISE = "Noise"
-METAL = "Metal artifacts"
-PHASE = "Phase contrast"
-SHADING = "Shading"
-FLAT_FIELD = "Flat field"
-SIZE = "Size and orientation"
-#: The workbench groups the corrections by the problem that they solve, in this order.
-GROUPS = (RINGS, STREAKS, BLUR, NOISE, METAL, PHASE, SHADING, FLAT_FIELD, SIZE)
-
 
 class Step(NamedTuple):
     """How one key is shown in the workbench, and how it is applied."""
 
-    group: str
     label: str
-    #: An example of what may be typed. It is empty for a checkbox.
+    #: An example of what may be typed. It is empty unless the field takes text.
     hint: str = ""
     #: None if the key is only a parameter of another step.
     stage: Stage | None = None
@@ -40,14 +27,13 @@ class Step(NamedTuple):
 
 def _step(
     description: str,
-    group: str,
     label: str,
     hint: str = "",
     stage: Stage | None = None,
     function: str = "",
     **arguments: str,
 ) -> Any:
-    step = Step(group, label, hint, stage, function, tuple(arguments.items()))
+    step = Step(label, hint, stage, function, tuple(arguments.items()))
     return key("corrections", description, step=step)
 
 
@@ -56,80 +42,68 @@ class Corrections(Keys):
 
     unwrap: bool | None = _step(
         "Read negative 16-bit values as counts above 32767. By default the data decide.",
-        group=FLAT_FIELD,
-        label="signed values are wrapped counts",
+        label="Signed values are wrapped counts",
     )
     air: Positive | Literal["auto", "flat", "none"] | None = _step(
         "The unattenuated intensity I₀ in counts; or 'auto' to estimate it, 'flat' to use flat "
         "fields, or 'none' if the images are line integrals.",
-        group=FLAT_FIELD,
-        label="open-beam intensity",
+        label="Unattenuated intensity (I₀)",
         hint="counts, auto, flat or none",
     )
     flat: str | tuple[str, ...] | None = _step(
         "Flat-field images: a file, a folder or a pattern.",
-        group=FLAT_FIELD,
-        label="flat fields",
+        label="Flat fields",
         hint="file, folder or pattern",
     )
     dark: str | tuple[str, ...] | None = _step(
         "Dark-field images: a file, a folder or a pattern.",
-        group=FLAT_FIELD,
-        label="dark fields",
+        label="Dark fields",
         hint="file, folder or pattern",
     )
     interpolate_flats: bool | None = _step(
         "Interpolate each projection's flat field between those from before and after the scan.",
-        group=FLAT_FIELD,
-        label="interpolate flat fields in time",
+        label="Interpolate flat fields in time",
     )
     pixel_mask: str | None = _step(
         "An image or a .npy file of the detector's size that is not zero at each dead pixel.",
-        group=RINGS,
-        label="mask of dead pixels",
-        hint="image or .npy file",
+        label="Mask of dead pixels",
+        hint="image file",
     )
     skip_views: tuple[int, ...] | None = _step(
         "Projections to leave out, counted from 0, such as 7, 40-45.",
-        group=STREAKS,
-        label="skip projections",
-        hint="7, 40-45",
+        label="Skipped projections",
+        hint="such as 7, 40-45",
         stage="measured",
         function="skip_views",
         views="skip_views",
     )
     drift: bool | None = _step(
         "Correct changes of the beam's intensity, from the background beside the object.",
-        group=SHADING,
-        label="intensity drift",
+        label="Intensity drift correction",
         stage="measured",
         function="remove_drift",
     )
     bad_pixels: bool | None = _step(
         "Interpolate over dead, hot and NaN pixels, and over the gaps between detector modules.",
-        group=RINGS,
-        label="dead pixels",
+        label="Dead pixel repair",
         stage="measured",
         function="repair_pixels",
     )
     flicker: bool | None = _step(
         "Interpolate over pixels that are dead in only some projections.",
-        group=RINGS,
-        label="flickering pixels",
+        label="Flickering pixel repair",
         stage="measured",
         function="repair_flicker",
     )
     zingers: bool | None = _step(
         "Remove zingers: bright spots in single projections, where X-rays hit the sensor.",
-        group=STREAKS,
-        label="zingers",
+        label="Zinger removal",
         stage="measured",
         function="remove_zingers",
     )
     rings: int | None = _step(
         "The width in pixels of a simple filter against ring artifacts; 0 is off, 11 is usual.",
-        group=RINGS,
-        label="rings",
+        label="Ring artifact removal",
         stage="measured",
         function="remove_rings",
         width="rings",
@@ -137,39 +111,34 @@ class Corrections(Keys):
     beam_hardening: tuple[float, ...] | Literal["auto"] | None = _step(
         "Correct beam hardening by a polynomial: the coefficients of p, p², ...; or 'auto' to "
         "estimate them for an object of one material.",
-        group=SHADING,
-        label="beam hardening",
-        hint="auto, or 1, 0.1 for p + 0.1 p²",
+        label="Beam hardening correction",
+        hint="auto, or such as 1, 0.1",
         stage="measured",
         function="beam_hardening",
         coefficients="beam_hardening",
     )
     reverse: bool | None = _step(
         "Reverse the direction of rotation.",
-        group=BLUR,
-        label="reverse direction",
+        label="Reversed rotation",
         stage="measured",
         function="reverse_direction",
     )
     motion: bool | None = _step(
         "Estimate and correct the sample's motion: slow drift, jumps and vibration.",
-        group=BLUR,
-        label="correct motion",
+        label="Motion correction",
     )
     crop_rows: Span | None = _step(
         "Detector rows to keep: start and stop.",
-        group=SIZE,
-        label="keep rows",
-        hint="start, stop",
+        label="Crop detector rows",
+        hint="start, stop in pixels",
         stage="cropped",
         function="crop",
         rows="crop_rows",
     )
     crop_columns: Span | None = _step(
         "Detector columns to keep: start and stop.",
-        group=SIZE,
-        label="keep columns",
-        hint="start, stop",
+        label="Crop detector columns",
+        hint="start, stop in pixels",
         stage="cropped",
         function="crop",
         columns="crop_columns",
@@ -177,16 +146,13 @@ class Corrections(Keys):
     # This comes after the crop, because the edge of a collimator would look like a stripe.
     stripes: bool | None = _step(
         "Remove sharp, broad and partial ring artifacts. It needs no width.",
-        group=RINGS,
-        label="rings",
+        label="Ring artifact removal",
         stage="cropped",
         function="remove_stripes",
     )
     paganin: NotNegative | None = _step(
         "The sample's δ/β, for Paganin phase retrieval; 0 is off.",
-        group=PHASE,
-        label="δ/β",
-        hint="such as 600",
+        label="Phase retrieval (δ/β)",
         stage="trimmed",
         function="retrieve_phase",
         delta_beta="paganin",
@@ -194,52 +160,41 @@ class Corrections(Keys):
         distance="propagation_distance",
     )
     energy_kev: Positive | None = _step(
-        "The beam's energy in keV, for phase retrieval.", group=PHASE, label="energy", hint="keV"
+        "The beam's energy in keV, for phase retrieval.", label="Beam energy"
     )
     propagation_distance: Positive | None = _step(
         "The distance in mm from the sample to the detector, for phase retrieval. In a cone beam "
         "the geometry gives it.",
-        group=PHASE,
-        label="propagation distance",
-        hint="mm, sample to detector",
+        label="Propagation distance",
     )
     paganin_length: NotNegative | None = _step(
         "The length of Paganin's filter in pixels, in place of δ/β and the energy; 0 is off.",
-        group=PHASE,
-        label="or filter length",
-        hint="pixels",
+        label="Phase filter length",
         stage="trimmed",
         function="retrieve_phase",
         length="paganin_length",
     )
     mirror: bool | None = _step(
-        "Mirror the volume in y.", group=SIZE, label="mirror", stage="trimmed", function="mirror"
+        "Mirror the volume in y.", label="Mirror image", stage="trimmed", function="mirror"
     )
     binning: Count | None = _step(
         "Average square blocks of detector pixels. The value is the length of a block's side.",
-        group=SIZE,
-        label="binning",
-        hint="1",
+        label="Binning",
         stage="trimmed",
         function="bin_pixels",
         factor="binning",
     )
     metal: bool | None = _step(
         "Metal artifact reduction: remove the streaks around implants, pins and screws.",
-        group=METAL,
-        label="reduce metal artifacts",
+        label="Metal artifact reduction",
     )
     metal_threshold: Positive | None = _step(
         "Voxels above this attenuation, in 1/mm, are metal. By default it is estimated.",
-        group=METAL,
-        label="metal threshold",
-        hint="1/mm; estimated if empty",
+        label="Metal threshold",
     )
     extend: float | None = _step(
         "Extend truncated projections by this fraction of their width.",
-        group=SHADING,
-        label="extend rows",
-        hint="such as 0.25",
+        label="Truncation correction",
         stage="scan",
         function="extend_rows",
         fraction="extend",
@@ -247,8 +202,7 @@ class Corrections(Keys):
     )
     extend_fit: bool | None = _step(
         "Extend truncated projections with their slope at the edge, and not by fading them out.",
-        group=SHADING,
-        label="fit the extension",
+        label="Continue the slope at the edge",
     )
 
     @field_validator("beam_hardening", mode="before")

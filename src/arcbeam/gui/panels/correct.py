@@ -1,51 +1,78 @@
 """The Corrections page."""
 
-from magicgui.widgets import Widget
+from magicgui.widgets import CheckBox, Widget
 from qtpy.QtWidgets import QWidget
 
-from arcbeam.diagnostics import problems
+from arcbeam.gui.logic.correction_list import GROUPS, Entry
 from arcbeam.gui.panels.metal_labels import MetalLabelControls
 from arcbeam.gui.panels.noise import NoiseControls
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.phase_retrieval import PhaseRetrievalControls
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.widgets.correction_fields import correction_fields
-from arcbeam.gui.widgets.fields import wrapped_label
+from arcbeam.gui.widgets.correction_fields import correction_field, show_length_unit
+from arcbeam.gui.widgets.correction_row import CorrectionRow
+from arcbeam.gui.widgets.fields import column, heading
 from arcbeam.gui.widgets.plots import MotionPlot
-from arcbeam.settings import steps
-
-#: These sections start collapsed, because few scans need them, or they are set only once.
-_COLLAPSED = (steps.METAL, steps.PHASE, steps.FLAT_FIELD, steps.SIZE)
+from arcbeam.settings.estimates import Origin
 
 
 class CorrectPanel(Panel):
+    help_page = "corrections.md"
+
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
-        self.file_notes = wrapped_label()
-        self.add(self.file_notes)
         self.motion = MotionPlot(active)
-        self.noise = NoiseControls(self, self.bindings)
+        self.noise = NoiseControls(self)
         self.metal = MetalLabelControls(self)
         self.phase = PhaseRetrievalControls(self)
-        extra_widgets: dict[str, tuple[Widget | QWidget, ...]] = {
-            steps.BLUR: (self.motion,),
-            steps.NOISE: self.noise.widgets,
-            steps.METAL: self.metal.widgets,
-            steps.PHASE: self.phase.widgets,
+        tools: dict[str, tuple[Widget | QWidget, ...]] = {
+            "denoise": self.noise.widgets,
+            "metal": self.metal.widgets,
+            "paganin": self.phase.widgets,
         }
-        for group in steps.GROUPS:
-            fields = correction_fields(group, self.bindings)
-            self.add_section(group, *fields, *extra_widgets.get(group, ()))
-            if group not in _COLLAPSED:
-                self.sections[group].expand(animate=False)
+        self.rows: dict[str, CorrectionRow] = {}  #: By the correction's key.
+        for title, entries in GROUPS.items():
+            self.add(heading(title))
+            for entry in entries:
+                self._add_row(entry, tools.get(entry.key, ()))
+        self.add(heading("Hounsfield units (HU)"), column(correction_field("water", self.bindings)))
+        self._details_in_use: set[str] = set()
         self.listen(active.edited, self._on_edited)
+        self.bindings.refresh()
         self._on_edited()
 
+    def _add_row(self, entry: Entry, tools: tuple[Widget | QWidget, ...]) -> None:
+        field = correction_field(entry.key, self.bindings)
+        if entry.action:
+            field.text = entry.action
+        details: list[Widget | QWidget] = []
+        for key in entry.details:
+            detail = correction_field(key, self.bindings)
+            details.append(detail if isinstance(detail, CheckBox) else column(detail))
+        natives = [self._native(widget) for widget in (*details, *tools)]
+        self.rows[entry.key] = CorrectionRow(entry, self._native(field), natives)
+        self.add(self.rows[entry.key])
+        if entry.key == "motion":
+            self.add(self.motion)
+
+    def reveal(self, key: str) -> None:
+        self._expand_row_with(key)
+        super().reveal(key)
+
+    def _expand_row_with(self, key: str) -> None:
+        for row in self.rows.values():
+            if key in row.entry.details:
+                row.expand()
+
     def _on_edited(self) -> None:
-        self.bindings.refresh()
         self.motion.refresh()
         dataset = self.active.dataset
-        diagnostics = dataset.file_diagnostics if dataset else []
-        notes = [one for one in diagnostics if not problems([one])]
-        self.file_notes.setText(self.workspace.message_of(*notes))
-        self.file_notes.setVisible(bool(notes))
+        if dataset is None:
+            return
+        show_length_unit(self.bindings, dataset.length_unit)
+        # A setting that comes into use is unfolded once, so that it does not act unseen.
+        details = (key for row in self.rows.values() for key in row.entry.details)
+        in_use = {key for key in details if dataset.origin(key) in (Origin.USER, Origin.ESTIMATE)}
+        for key in in_use - self._details_in_use:
+            self._expand_row_with(key)
+        self._details_in_use = in_use

@@ -1,37 +1,22 @@
-"""The Correct tab's controls for denoising, and for measuring noise and resolution."""
+"""The controls that measure the noise and the resolution, and save a trained denoiser."""
 
 from pathlib import Path
 
 from arcbeam.denoising.quality import Quality, quality_of
 from arcbeam.gui.logic.messages import NOT_READY, file_written
 from arcbeam.gui.panels.panel import Panel
-from arcbeam.gui.widgets.bindings import Bindings
-from arcbeam.gui.widgets.fields import button, choice, column, number, row, wrapped_label
+from arcbeam.gui.widgets.fields import button, row, wrapped_label
 from arcbeam.gui.widgets.plots import Plot
 from arcbeam.runtime.progress import Progress
-from arcbeam.settings.keys import MAX_DENOISE_STRENGTH
-from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.reconstruction import linear_plan_for
 from arcbeam.writing.denoisers import weights_target, write_weights
 
 
-def _strength_of(dataset: Dataset) -> float:
-    strength = dataset.settings.denoise_strength
-    return 1 if strength is None else strength
-
-
 class NoiseControls:
-    def __init__(self, panel: Panel, bindings: Bindings) -> None:
+    def __init__(self, panel: Panel) -> None:
         self.panel = panel
         self.active = panel.active
         self.workspace = panel.workspace
-        denoiser = choice("denoise", ("off", "tv", "learned"))
-        strength = number("strength", limits=(0, MAX_DENOISE_STRENGTH), step=0.1, value=1)
-        fields = column(
-            bindings.bind("denoise", denoiser, lambda dataset: dataset.settings.denoiser),
-            bindings.bind("denoise_strength", strength, _strength_of),
-            bindings.text("denoise_weights", "weights", "a file, or empty to train"),
-        )
         self.measure_button = button(
             "Measure", "Measure the noise and the resolution, without denoising.", self.measure
         )
@@ -40,7 +25,7 @@ class NoiseControls:
         )
         self.summary = wrapped_label()
         self.plot = Plot(panel.viewer, "cycles per voxel", "correlation")
-        self.widgets = (fields, row(self.measure_button, self.save_button), self.summary, self.plot)
+        self.widgets = (row(self.measure_button, self.save_button), self.summary, self.plot)
         panel.listen(self.active.edited, self._on_edited)
         panel.listen(panel.viewer.events.theme, self.plot.redraw)
         panel.on_undock(lambda: self.workspace.jobs.cancel("quality"))

@@ -1,64 +1,100 @@
-"""A field for each correction, in the groups that `settings/steps.py` defines."""
+"""The input field of each key on the Corrections page."""
 
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Widget
-from qtpy.QtWidgets import QWidget
+from magicgui.widgets import CheckBox, ComboBox, Container, Widget
+from qtpy.QtWidgets import QFileDialog
 
+from arcbeam.gui.logic.labels import label_of, menu_of
 from arcbeam.gui.widgets.bindings import Bindings
-from arcbeam.gui.widgets.fields import checkbox_grid, choice, column, number
-from arcbeam.settings.steps import SHADING, STEPS
+from arcbeam.gui.widgets.fields import button, choice, number, row, set_unit
+from arcbeam.settings.keys import MAX_DENOISE_STRENGTH, PATH_KEYS
+from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.scan_geometry import uses_motion_path
 
 #: The widths of the ring filter that the menu lists, in pixels.
 _RING_WIDTHS = (5, 11, 21, 41)
 _RINGS_TOOLTIP = (
-    "Ring artifact removal. 'Any width' removes sharp, broad and partial rings. "
-    "The other choices are a plain median filter of that width."
+    "“Any width” removes sharp, broad and partial rings. The other choices are a plain median "
+    "filter of that width."
 )
+#: The options of `number` for the keys whose field is cleared by entering zero.
+_OPTIONAL_NUMBERS: dict[str, dict[str, Any]] = {
+    "paganin": {"decimals": 1, "step": 50, "unset": "off"},
+    "paganin_length": {"unit": "px", "unset": "off"},
+    "energy_kev": {"unit": "keV", "unset": "not known"},
+    "propagation_distance": {"unit": "mm", "unset": "not set"},
+    "metal_threshold": {"decimals": 5, "step": 0.01, "unset": "estimated"},
+    "water": {"decimals": 5, "step": 0.001, "unset": "off"},
+}
+#: The keys whose value is an attenuation.
+_ATTENUATIONS = ("metal_threshold", "water")
+#: The keys that take several files.
+_FILE_LISTS = ("flat", "dark")
 
 
-def correction_fields(group: str, bindings: Bindings) -> list[Widget | QWidget]:
-    """Return the widgets of one group: first its other fields, and then its checkboxes."""
-    fields = [
-        _field(key, bindings)
-        for key, step in STEPS.items()
-        if step.group == group and key != "stripes"  # That key shares the field of `rings`.
-    ]
-    if group == SHADING:
-        water = number("water, for HU", "/mm", limits=(0, 1e3), decimals=5, step=0.001, unset="off")
-        fields.append(bindings.value("water", water, optional=True))
-        fields.append(bindings.checkbox("mask", "field-of-view mask"))
-    checkboxes = [field for field in fields if isinstance(field, CheckBox)]
-    others = [field for field in fields if not isinstance(field, CheckBox)]
-    widgets: list[Widget | QWidget] = []
-    if others:
-        widgets.append(column(*others))
-    if checkboxes:
-        widgets.append(checkbox_grid(checkboxes, 1))
-    return widgets
-
-
-def _field(key: str, bindings: Bindings) -> Widget:
-    step = STEPS[key]
+def correction_field(key: str, bindings: Bindings) -> Widget:
+    """Return the bound field of a key."""
     if key == "rings":
         return _rings_field(bindings)
     if key == "motion":
-        return bindings.bind(key, CheckBox(text=step.label), _corrects_motion)
+        return bindings.bind(key, CheckBox(), _corrects_motion)
     if key == "metal":
-        return bindings.bind(key, CheckBox(text=step.label), lambda one: one.settings.reduces_metal)
+        return bindings.bind(key, CheckBox(), lambda dataset: dataset.settings.reduces_metal)
+    if key == "denoise":
+        menu = choice("", menu_of(key, ("off", "tv", "learned")))
+        return bindings.bind(key, menu, lambda dataset: dataset.settings.denoiser)
+    if key == "denoise_strength":
+        strength = number(limits=(0, MAX_DENOISE_STRENGTH), step=0.1, value=1)
+        return bindings.bind(key, strength, _denoise_strength)
+    if key == "denoise_weights":
+        return _file_field(key, "none", bindings)
     if key == "extend":
-        return bindings.value(key, number(step.label, limits=(0, 2), step=0.05, unset="off"))
+        return bindings.value(key, number(unit="× width", limits=(0, 2), step=0.05, unset="off"))
     if key == "binning":
-        return bindings.value(key, number(step.label, limits=(1, 64), decimals=0), 1)
-    if step.hint:
-        return bindings.text(key, step.label, step.hint)
-    return bindings.checkbox(key, step.label)
+        return bindings.value(key, number(unit="px", limits=(1, 64), decimals=0, unset="off"), 1)
+    if key in _OPTIONAL_NUMBERS:
+        return bindings.value(key, number(limits=(0, 1e7), **_OPTIONAL_NUMBERS[key]), optional=True)
+    if key in PATH_KEYS:
+        return _file_field(key, STEPS[key].hint, bindings)
+    if key in STEPS and STEPS[key].hint:
+        return bindings.text(key, placeholder=STEPS[key].hint)
+    return bindings.checkbox(key)
+
+
+def show_length_unit(bindings: Bindings, length_unit: str) -> None:
+    """Give the attenuations the scan's unit, which is per pixel while its distances are unknown."""
+    for key in _ATTENUATIONS:
+        set_unit(bindings.fields[key], f"/{length_unit}")
 
 
 def _corrects_motion(dataset: Dataset) -> bool:
     return bool(dataset.settings.motion) or uses_motion_path(dataset.settings)
+
+
+def _denoise_strength(dataset: Dataset) -> float:
+    strength = dataset.settings.denoise_strength
+    return 1 if strength is None else strength
+
+
+def _file_field(key: str, placeholder: str, bindings: Bindings) -> Container:
+    """Return a text field for a path, with a button that opens a file dialog."""
+    field = bindings.text(key, placeholder=placeholder)
+
+    def browse() -> None:
+        dataset = bindings.active.dataset
+        folder = str(dataset.home.parent) if dataset and dataset.home else ""
+        if key in _FILE_LISTS:
+            chosen: Any = QFileDialog.getOpenFileNames(field.native, label_of(key), folder)[0]
+        else:
+            chosen = QFileDialog.getOpenFileName(field.native, label_of(key), folder)[0]
+        if chosen:
+            bindings.active.edit(**{key: chosen})
+
+    browse_button = button("…", "Choose from the files on this computer.", browse)
+    browse_button.native.setFixedWidth(24)
+    return row(field, browse_button, label=label_of(key))
 
 
 def _rings_field(bindings: Bindings) -> ComboBox:
@@ -66,7 +102,7 @@ def _rings_field(bindings: Bindings) -> ComboBox:
     usual = [(False, 0), (True, 0), *((False, width) for width in _RING_WIDTHS)]
     listed = list(usual)
     box = choice(
-        "ring removal",
+        "",
         lambda _: [(_describe_rings(*pair), pair) for pair in listed],
         tooltip=_RINGS_TOOLTIP,
     )
