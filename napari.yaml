@@ -79,7 +79,7 @@ contributions:
         - "*.nii.gz"
         - "*.dcm"
         - "*.geom"
-        - "*settings XRE.txt"
+        - "*data settings ???.txt"
         - "*scan settings.txt"
         - "*.fits"
         - "*.fit"

@@ -17,6 +17,7 @@ from arcbeam.workflow.save_settings import save_settings
 BALLS = [((6, 0, 0), 4, 0.06), ((-3, 6, 3), 3.5, 0.09), ((-2, -5, -4), 3, 0.12)]
 SOD, SDD, PIXEL = 66, 199, 2.0
 STEPS = 60
+CONE = {"source_to_axis": SOD, "source_to_detector": SDD, "pitch": PIXEL}
 
 
 def cone_vectors(angles_deg, across=0.0, up=0.0, axis_offset=0.0, roll_deg=0.0):
@@ -116,6 +117,21 @@ def test_saved_settings_and_earlier_ones_keep_their_scan(walnut, tmp_path):
     assert np.array_equal(
         dataset.stored.stack.image(3), tifffile.imread(folder / "scan_000003.tif")
     )
+
+
+@pytest.mark.parametrize("beam", [{"parallel": True}, CONE])
+def test_a_geometry_from_options_or_saved_settings_keeps_the_scanners_images(tmp_path, beam):
+    integrals = line_integrals(cone_vectors([0, 120, 240, 360]), (20, 24))
+    write_images(tmp_path, integrals[:, ::-1])
+    lines = "SOD : 60\nSDD : 180\nBinned pixel size : 3\nLast angle : 360\n"
+    (tmp_path / "scan settings.txt").write_text(lines)
+    (tmp_path / "scan.toml").write_text("version = 1\n[corrections]\nrings = 0\n")
+    with_options = Dataset.open(tmp_path, **beam)
+    save_settings(with_options)
+    for dataset in (with_options, Dataset.open(tmp_path)):
+        assert np.asarray(dataset.scan.projections) == pytest.approx(integrals, abs=2e-4)
+        assert dataset.settings.step_deg == 120
+        assert beam.items() <= dataset.settings.given().items()
 
 
 def test_too_few_vectors_are_refused(walnut, tmp_path):

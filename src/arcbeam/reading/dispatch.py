@@ -26,7 +26,7 @@ from arcbeam.reading.folders.roles import FIELD_ROLES, guess_role
 from arcbeam.reading.folders.selection import SettingsFileInfo, select_scan
 from arcbeam.reading.formats import READERS, TESCAN_FILES, reader_for, series
 from arcbeam.scans.stack import Stack
-from arcbeam.settings.keys import POSE_KEYS, Settings
+from arcbeam.settings.keys import DISTANCE_KEYS, POSE_KEYS, Settings
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.writing.output import ownership
 
@@ -62,12 +62,11 @@ def locate_by_current_rules(
         raise ArcbeamError(f"{path} does not exist. Check the path.")
     if not is_folder(path):
         return Located([path], partial(_read_file, path, user_settings))
-    saved = user_settings if settings_file else None
-    metadata_file = scanner_file(path, saved)
+    metadata_file = scanner_file(path, settings_file)
     if metadata_file:
         return locate_by_current_rules(metadata_file, user_settings)
     orbit = middle_walnut_orbit(path)
-    vectors_file = orbit and scanner_file(orbit, saved)
+    vectors_file = orbit and scanner_file(orbit, settings_file)
     if vectors_file:
         text = f"Of the walnut's orbits, the middle one is read: {vectors_file.parent.name}."
         chosen = note("files.several-scans", f"{text} For another, open its folder.")
@@ -93,8 +92,7 @@ def locate_in_folder(
         return Located(dicom_files, read_dicom)
     scan = select_scan(folder, inventory, try_open_images, settings_file, _has_scanner_file)
     scan_folder = scan.files[0].parent
-    saved = user_settings if settings_file else None
-    metadata_file = scanner_file(scan_folder, saved) if scan_folder != folder else None
+    metadata_file = scanner_file(scan_folder, settings_file) if scan_folder != folder else None
     if not (metadata_file or settings_file) and folder in scan_folder.parents[1:]:
         # Some scanners put the projections in a subfolder beside their file.
         metadata_file = scanner_file(scan_folder.parent)
@@ -249,18 +247,17 @@ def _has_scanner_file(folder: Path) -> bool:
         return True
 
 
-def _gives_whole_geometry(settings: Settings) -> bool:
-    """Return whether the settings are enough to reconstruct plain images."""
-    has_distances = settings.source_to_axis and settings.source_to_detector and settings.pitch
-    has_poses = any(getattr(settings, key) for key in POSE_KEYS)
-    return bool(has_distances or has_poses or settings.parallel)
+def _gives_whole_geometry(settings_file: SettingsFileInfo) -> bool:
+    """Return whether a scan.toml is enough to reconstruct plain images."""
+    keys = settings_file.keys
+    return keys >= {*DISTANCE_KEYS, "pitch"} or not keys.isdisjoint({*POSE_KEYS, "parallel"})
 
 
-def scanner_file(folder: Path, saved: Settings | None = None) -> Path | None:
+def scanner_file(folder: Path, settings_file: SettingsFileInfo | None = None) -> Path | None:
     """Return the scanner's metadata file in a folder, or None. Several of them are an error.
 
-    `saved` are the settings of the folder's scan.toml. If they give the geometry, they were written
-    for the plain images, because Tescan's files were not read at first.
+    A scan.toml that names only the folder, and gives the whole geometry, was written for the plain
+    images. Tescan's files are then ignored, as they were in earlier releases.
     """
     files = files_in(folder)
     for suffix in _SCANNER_SUFFIXES:
@@ -277,7 +274,7 @@ def scanner_file(folder: Path, saved: Settings | None = None) -> Path | None:
             raise ArcbeamError(f"{folder} holds several scans. Open one of {names}.")
         if found:
             return found[0]
-    if saved is not None and _gives_whole_geometry(saved):
+    if settings_file is not None and _gives_whole_geometry(settings_file):
         return None
     by_name = {file.name.lower(): file for file in files}
     return next((by_name[name] for name in TESCAN_FILES if name in by_name), None)

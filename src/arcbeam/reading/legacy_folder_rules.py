@@ -61,7 +61,7 @@ def locate_compatibly(
     """Find the scan at a path. `settings_file` describes the path's scan.toml, if it has one."""
     if settings_file is None or not (is_folder(path) or is_pattern(path)):
         return locate_by_current_rules(path, user_settings)
-    metadata_file = scanner_file(path, user_settings) if path.is_dir() else None
+    metadata_file = scanner_file(path, settings_file) if path.is_dir() else None
     if metadata_file is not None:
         # The first release read the scanner's file too, unless its format was added later. In
         # that case the scan.toml had to give the geometry.
