@@ -22,6 +22,14 @@ _AUXILIARY = ("ERR", "ERROR", "SIGMA", "VAR", "VARIANCE", "UNCERT", "WEIGHT", "M
 #: FITS has no standard keyword for the rotation angle, but it has degrees as the standard unit.
 _ANGLE_KEYWORDS = ("ROTANGLE", "ROT_ANG", "ROTATION", "ANGLE", "THETA", "OMEGA")
 
+# Cameras break the standard in harmless ways, and astropy would warn for every file. A truncated
+# file gets an error of its own.
+warnings.filterwarnings(
+    "ignore",
+    "The following header keyword|non-ASCII|Header block contains null|File may have been trunc",
+    AstropyWarning,
+)
+
 
 class _Encoding(NamedTuple):
     """How the values are stored. A value is ``BZERO + BSCALE * stored``."""
@@ -56,12 +64,7 @@ class _Encoding(NamedTuple):
 
 @contextmanager
 def _opened(path: Path) -> Iterator[fits.HDUList]:
-    # Cameras break the standard in harmless ways, and astropy would warn for every file.
-    with (
-        warnings.catch_warnings(action="ignore", category=AstropyWarning),
-        path.open("rb") as file,
-        fits.open(file, do_not_scale_image_data=True) as units,
-    ):
+    with path.open("rb") as file, fits.open(file, do_not_scale_image_data=True) as units:
         yield units
 
 

@@ -1,8 +1,6 @@
 """The images, the pixel size and the tilt angles in an MRC file, through mrcfile."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -22,15 +20,12 @@ _IMOD_STAMP_OFFSET = 152
 #: holds. With the lowest flag, it starts with the tilt angle in hundredths of a degree.
 _SERIAL_EM_OFFSET = 128
 
+# Older programs leave out the format's marks, and mrcfile would warn for every file.
+warnings.filterwarnings("ignore", "Map ID|.*machine stamp", RuntimeWarning, "mrcfile")
 
-@contextmanager
-def _opened(path: Path) -> Iterator[MrcFile]:
-    # Older programs leave out the format's mark, and mrcfile would warn for every file.
-    with (
-        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
-        MrcFile(path, permissive=True, header_only=True) as file,
-    ):
-        yield file
+
+def _opened(path: Path) -> MrcFile:
+    return MrcFile(path, permissive=True, header_only=True)
 
 
 def _read_header(path: Path) -> np.recarray:
