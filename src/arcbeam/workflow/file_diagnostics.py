@@ -52,7 +52,7 @@ def file_diagnostics(source: StoredScan, layers: LayeredSettings) -> list[Diagno
 def _unmagnified_pixel_size(source: StoredScan, settings: Settings) -> list[Diagnostic]:
     """Warn if the user's distances turn the pixel size at the sample into the detector's."""
     is_at_sample = any(one.code == PIXEL_SIZE_AT_SAMPLE for one in source.diagnostics)
-    if not (is_at_sample and source.settings.parallel and settings.pitch):
+    if not (is_at_sample and settings.pitch) or source.settings.source_to_axis:
         return []
     if not (settings.source_to_axis and settings.source_to_detector):
         return []

@@ -75,7 +75,8 @@ def _open_fields(
     group = f"{_ACQUISITION}{role}_fields"
     level = number_in(first_nonzero(file, f"{group}/{role}_field_value", f"{group}/value"))
     if level is None:
-        return fields if role == "dark" else None
+        is_blank = fields is None or not fields.image(fields.shape[0] - 1).any()
+        return None if is_blank and role == "flat" else fields
     text = f"The file has no {role} fields, so its {role} level of {level:g} is used instead."
     diagnostics.append(note("files.constant-field", text))
     return PrivateArray(np.broadcast_to(np.float32(level), (1, *shape[1:])))
