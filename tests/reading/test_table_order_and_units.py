@@ -48,6 +48,7 @@ def joined(numbers):
         ("", "{n}: {a}"),
         ("Proj\tAngle(deg)", "{n}:\t{a}"),
         ("file,theta", "scan2_{n}.tif,{a}"),
+        ("angle,frames,view,time", "{a},{frames},{i},0.5"),
         ("no,projection,angle", "{line},{i},{a}"),
         ('"angle"', '"{n}" {a}'),
         ("Projections\tFrames\n24\t1\nProjection\tAngle(deg)\tTime(s)", "{n}\t{a}\t{n}.5"),
@@ -55,7 +56,7 @@ def joined(numbers):
 )
 def test_angles_follow_their_index(table, order, heading, row):
     rows = [
-        row.format(i=i, n=i + 1, late=i + 500, a=ANGLES[i], line=line)
+        row.format(i=i, n=i + 1, late=i + 500, a=ANGLES[i], line=line, frames=2 + i % 2)
         for line, i in enumerate(order)
     ]
     assert read_angles(table(heading, *rows)).tolist() == ANGLES.tolist()
@@ -80,6 +81,8 @@ def test_an_index_may_restart_with_each_sweep_but_not_repeat_or_skip_a_projectio
     assert read_angles(sweeps).tolist() == ANGLES.tolist()
     with pytest.raises(ab.ArcbeamError, match=r"Lines 3 and 4 .* both for projection 1\."):
         read_angles(table("view,angle", "0,0.5", "1,1.5", "1,2.5", "3,3.5"))
+    with pytest.raises(ab.ArcbeamError, match=r"Line 4 .* not the number of a projection"):
+        read_angles(table("view,angle", "3,3.5", "0,0.5", ",2.5", "1,1.5"))
     with pytest.raises(ab.ArcbeamError, match="no line for projection 2"):
         read_path(table("view,row_px,column_px", "0,0.5,1", "1,1.5,1", "3,2.5,1", "4,3.5,1"))
 

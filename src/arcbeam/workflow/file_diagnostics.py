@@ -84,9 +84,9 @@ def _unlisted_projection(source: StoredScan, settings: Settings) -> list[Diagnos
         return []
     try:
         table = read_table(Path(file))
+        unlisted = first_unlisted_view(table) if table.rows else None
     except ArcbeamError:  # The geometry reports it.
         return []
-    unlisted = first_unlisted_view(table) if table.rows else None
     if unlisted is None:
         return []
     text = (

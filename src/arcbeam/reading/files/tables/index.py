@@ -18,6 +18,7 @@ _VIEW_WORD = r"(view|proj(ection|ektion)?|frame|image|img|file|bild)s?"
 #: These two patterns are for the letters of a lowercase heading, such as "imageno" for "Image no.".
 _VIEW_HEADING = re.compile(f"{_NUMBER_WORD}?{_VIEW_WORD}{_NUMBER_WORD}?")
 _COUNTER_HEADING = re.compile(_NUMBER_WORD)
+_MAX_ROWS_PER_VIEW = 4
 _FILE_NAME = re.compile(r".+\.[a-z]\w{1,4}", re.IGNORECASE)
 
 
@@ -70,12 +71,17 @@ def find_index(table: Table, data_columns: Collection[int]) -> Floats | None:
     counters = []
     for column in others:
         values = column_values(table.rows, column)
-        if not (values % 1 == 0).all() or np.ptp(values) == 0:
+        is_named = _VIEW_HEADING.fullmatch(_letters(headings[column]))
+        is_number = np.isfinite(values)
+        if is_named and is_number.mean() > 0.5 and (np.diff(values[is_number]) < 0).any():
+            # The rows are out of order, so one without a number is an error.
+            table.numbers([column], "the number of a projection")
+        numbers = np.unique(values)
+        if not (values % 1 == 0).all() or len(numbers) < max(len(values) / _MAX_ROWS_PER_VIEW, 2):
             continue
-        if _VIEW_HEADING.fullmatch(_letters(headings[column])):
+        if is_named:
             named.append(values)
             continue
-        numbers = np.unique(values)
         if is_index_heading(headings[column]):
             is_counter = bool((np.diff(numbers) == 1).all())
         else:
