@@ -13,12 +13,14 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from reading import scanner_files as files
 from reading.scanner_files import ANGLES, COUNTS, GEOMETRY, VIEWS, write_series
 from reading.test_dicom_values import write as write_dicom
 
 import arcbeam as ab
 from arcbeam.cli import main
+from arcbeam.gui.viewer.layer_io import scan_layer_data
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.save_settings import save_settings
 
@@ -108,6 +110,27 @@ def test_all_lost_projections_are_named_at_once(tmp_path):
     assert_same(values_of(tmp_path, **keys, skip_views=advice), expected)
 
 
+@pytest.mark.parametrize("keep", [0, 0.7])
+def test_the_viewer_shows_a_damaged_projection_as_black(tmp_path, keep):
+    truncate(write_series(tmp_path, "p{}.png", write=iio.imwrite)[VIEWS // 2], keep)
+    layer = scan_layer_data(Dataset.open(tmp_path), "scan")
+    expected = COUNTS.copy()
+    expected[VIEWS // 2] = 0
+    assert np.array_equal(layer.data, expected)
+    assert layer.style["contrast_limits"][1] > 40_000
+
+
+def test_a_folder_with_settings_of_the_first_release_and_a_horizontal_axis(tmp_path):
+    paths = write_series(tmp_path, "p{}.tif", COUNTS.swapaxes(1, 2))
+    text = "version = 1\n[images]\nrotation_axis = 'horizontal'\n[corrections]\nair = 'none'\n"
+    (tmp_path / "scan.toml").write_text(text)
+    truncate(paths[0])
+    paths[9].unlink()
+    assert advised_views(tmp_path) == [0, 9]
+    expected = np.delete(COUNTS, [0, 9], axis=0), np.delete(ANGLES, [0, 9])
+    assert_same(values_of(tmp_path, skip_views=[0, 9]), expected)
+
+
 def test_a_list_of_angles_may_have_a_line_for_a_missing_image_or_not(tmp_path):
     write_series(tmp_path, "p{}.tif")[7].unlink()
     keys = GEOMETRY | {"air": "none"}
@@ -134,6 +157,17 @@ def hdf5_with_a_damaged_chunk(folder):
     return folder / "s.h5", [12, 13]
 
 
+def zarr_with_a_damaged_chunk(folder):
+    zarr.create_array(folder / "s.zarr", data=COUNTS, chunks=(1, 6, 24))
+    truncate(folder / "s.zarr" / "c" / "0" / "0" / "0")
+    return folder / "s.zarr", [0]
+
+
+def write_metaimage(path, images):
+    header = "DimSize = 24 6 24\nElementType = MET_USHORT\nElementDataFile = LOCAL\n"
+    path.write_bytes(header.encode() + images.tobytes())
+
+
 def zeiss_without_an_image(folder):
     streams = files.zeiss_streams()
     del streams["ImageData1/Image1"]
@@ -150,6 +184,8 @@ CONTAINERS = {
     "tiff": lambda folder: cut_stack(folder / "s.tif", tifffile.imwrite),
     "imagej": lambda folder: cut_stack(folder / "s.tif", partial(tifffile.imwrite, imagej=True)),
     "npy": lambda folder: cut_stack(folder / "s.npy", np.save),
+    "mha": lambda folder: cut_stack(folder / "s.mha", write_metaimage),
+    "zarr": zarr_with_a_damaged_chunk,
     "hdf5": hdf5_with_a_damaged_chunk,
     "zeiss": zeiss_without_an_image,
     "parts": stack_without_a_part,

@@ -250,7 +250,7 @@ class Dataset:
 
     # The projections, one step after another
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of projections, rows and columns, with the rows stacked along z."""
         try:

@@ -5,10 +5,12 @@ such as the estimate of the unattenuated intensity, see a neighbor in place of a
 """
 
 from collections.abc import Collection, Container, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
+from dask.base import tokenize
 
 from arcbeam.diagnostics import as_toml
 from arcbeam.errors import ArcbeamError
@@ -37,6 +39,13 @@ def for_sampling(stored: StoredScan) -> Stack:
     if not stored.files or stored.images.is_in_memory:
         return stored.images
     return _Skippable(stored.images, range(stored.images.shape[0]))
+
+
+def for_display(stored: StoredScan) -> Stack:
+    """Return the stored images, with a black image in place of any that cannot be read."""
+    if not stored.files or stored.images.is_in_memory:
+        return stored.images
+    return _Blanked(stored.images, tuple(stored.unreadable))
 
 
 def require_lost_are_skipped(scan: StoredScan, settings: Settings) -> None:
@@ -131,10 +140,8 @@ class _Skippable(Derived):
         return self.source.fingerprint()
 
     def read(self, views: Views, rows: slice) -> Block:
-        try:
+        with suppress(ArcbeamError):
             return self.source.read(views, rows)
-        except ArcbeamError:
-            pass
         return np.concatenate([self._read_one(view, rows) for view in views.tolist()])
 
     def _read_one(self, view: int, rows: slice) -> Block:
@@ -145,9 +152,12 @@ class _Skippable(Derived):
             if neighbor is None:
                 raise  # The whole scan is unreadable, so skipping would not help.
             if view in self.skipped:
-                return neighbor
+                return self._stand_in(neighbor)
             problems = {view: str(error)} | self._problems(rows, ignored=self.skipped)
             raise _error_with_advice(problems, self.skipped) from error
+
+    def _stand_in(self, neighbor: Block) -> Block:
+        return neighbor
 
     def _read_neighbor(self, view: int, rows: slice) -> Block | None:
         """Return a view near this one. The distance doubles, so that few have to be tried."""
@@ -160,7 +170,7 @@ class _Skippable(Derived):
 
     def _problems(self, rows: slice, ignored: Container[int]) -> dict[int, str]:
         """Find all damaged views, so that the user does not have to start again for each."""
-        problems = {}
+        problems: dict[int, str | None] = {}
         for batch in self.source.batches(rows.stop - rows.start):
             views = [view for view in batch.tolist() if view not in ignored]
             if views and self._problem(views, rows):
@@ -173,6 +183,28 @@ class _Skippable(Derived):
         except ArcbeamError as error:
             return str(error)
         return None
+
+
+class _Blanked(_Skippable):
+    """A stack that is zero in each view that cannot be read."""
+
+    def __init__(self, source: Stack, unreadable: tuple[int, ...]) -> None:
+        super().__init__(source, skipped=range(source.shape[0]))
+        self.unreadable = unreadable
+
+    def token(self) -> str:
+        return tokenize("blanked", self.source.name)
+
+    def fingerprint(self) -> str:
+        return tokenize("blanked", self.source.fingerprint())
+
+    def read(self, views: Views, rows: slice) -> Block:
+        block = super().read(views, rows)
+        is_lost = np.isin(views, self.unreadable)
+        return np.where(is_lost[:, None, None], np.float32(0), block) if is_lost.any() else block
+
+    def _stand_in(self, neighbor: Block) -> Block:
+        return np.zeros_like(neighbor)
 
 
 def _error_with_advice(problems: Mapping[int, str], skipped: Iterable[int]) -> ArcbeamError:

@@ -15,6 +15,7 @@ from arcbeam.scans.arrays import Array, as_stack
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.figures import value_range
+from arcbeam.workflow.lost_projections import for_display, for_sampling
 from arcbeam.workflow.reconstruction import applied_settings, export, plan_for
 from arcbeam.writing.output.export import length_unit_of
 from arcbeam.writing.volumes import save
@@ -35,7 +36,7 @@ def name_for(path: Path) -> str:
 
 def scan_layer_data(dataset: Dataset, name: str) -> LayerData:
     """Return the layer of a scan's stored projections. A fan-beam scan is shown as a sinogram."""
-    images = dataset.source.images
+    images = for_display(dataset.source)
     views, rows, _ = images.shape
     data: np.ndarray | da.Array
     axis_labels: tuple[str, ...]
@@ -45,6 +46,8 @@ def scan_layer_data(dataset: Dataset, name: str) -> LayerData:
     else:
         data = images.to_dask(1)
         sample = np.asarray(data[views // 2])  # Dask's first use is slow, so let it happen here.
+        if not sample.any():  # That projection may be lost.
+            sample = for_sampling(dataset.source).image(views // 2)
         axis_labels = ("projection", "row", "column")
     style = {
         "name": name,

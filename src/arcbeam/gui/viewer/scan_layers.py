@@ -17,6 +17,7 @@ from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.workspace import Workspace, set_contrast
 from arcbeam.workflow.comparison import variant_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.lost_projections import for_display
 
 Contrast = tuple[float, float]
 
@@ -181,7 +182,7 @@ class ScanLayers:
         if layer.multiscale or layer.rgb:
             return
         layer.metadata[DATASET] = self.scan.dataset
-        images = self.scan.dataset.source.images
+        images = for_display(self.scan.dataset.source)
         image_shape = np.array(images.shape[1:])
         pixel_size = min(np.multiply(grid.shape, grid.spacing)[1:] / image_shape)
         corner = grid.center[1:] - pixel_size * (image_shape - 1) / 2
@@ -204,7 +205,7 @@ class ScanLayers:
         if self.layer not in self.workspace.live:
             return
         if self._grid is None:
-            array = source.images.to_dask(1)
+            array = for_display(source).to_dask(1)
             self.workspace.live[self.layer].show(LazyImage(array, (1, 1, 1), (0, 0, 0)))
         else:
             self.place_projections(self._grid)
@@ -213,7 +214,7 @@ class ScanLayers:
         """Let a worker read the projections that are shown, if the layer holds arcbeam's own."""
         layer = self.layer
         if DATASET in layer.metadata and layer.ndim == 3 and layer not in self.workspace.live:
-            array = self.scan.dataset.source.images.to_dask(1)
+            array = for_display(self.scan.dataset.source).to_dask(1)
             if isinstance(layer.data, da.Array) and layer.data.name == array.name:
                 LiveLayer(self.workspace, LazyImage(array, (1, 1, 1), (0, 0, 0)), layer)
 

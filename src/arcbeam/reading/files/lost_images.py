@@ -59,11 +59,12 @@ def projections_from(
     formats = Counter((pages[0].shape, pages[0].dtype) for pages in readable)
     usual = max((pages[0] for pages in readable), key=lambda page: formats[page.shape, page.dtype])
     pages: list[Page] = []
-    unreadable = {}
+    unreadable: dict[int, str] = {}
     for content in contents:
         if isinstance(content, str):
-            unreadable |= {len(pages) + page: content for page in range(max(page_counts))}
+            start = len(pages)
             pages += [usual] * max(page_counts)
+            unreadable |= dict.fromkeys(range(start, len(pages)), content)
             continue
         for page in content:
             mismatch = _mismatch(page, usual)

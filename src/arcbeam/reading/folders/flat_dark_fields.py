@@ -76,7 +76,7 @@ def nearest_fields(
     rejected_folders: set[Path] = set()
     for role in FIELD_ROLES:
         all_series = [one for one in fields[role] if one[0].parent not in rejected_folders]
-        by_place = defaultdict(list)
+        by_place: dict[_Place, list[Path]] = defaultdict(list)
         for series in all_series:
             by_place[_place_of(series[0], scan_file)] += series
         nearest = min((place.distance for place in by_place), default=None)

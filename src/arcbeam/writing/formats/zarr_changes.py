@@ -107,6 +107,9 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
     # It corrected the pixel size, the dark level and the flat fields of synchrotrons' files.
     if any(path.suffix.lower() in _HDF5_SUFFIXES for path in stack.inputs):
         return True
+    # It was the first to use the exposure times and the dates in a Zeiss file.
+    if any(path.suffix.lower() == ".txrm" for path in stack.inputs):
+        return True
     # It was the first to stitch sweeps with different detector offsets.
     if sweeps_of(geometry) is not None:
         return True
