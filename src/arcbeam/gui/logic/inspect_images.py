@@ -44,8 +44,8 @@ SIDE_IMAGES = (
 _PSF_VOXELS = 161
 #: The row and column of each cell, in the order in which they are filled. The slice is at (0, 0).
 _CELLS = ((0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (2, 0), (2, 1), (2, 2), (0, 3))
-#: The distance between the centers of adjacent cells, in cell widths.
-_CELL_SPACING = 1.12
+#: The distance between the centers of adjacent cells, in cell widths. The gap holds the axes.
+_CELL_SPACING = 1.22
 #: Transparent for weight 0, blue for one half, and orange for 1.
 _WEIGHT_COLORMAP = {
     "name": "ϖ",
@@ -66,7 +66,9 @@ class InspectImage(NamedTuple):
     name: str
     lazy: LazyImage
     style: dict[str, Any]
-    caption_at: tuple[float, float] | None = None  #: Where its name is written, as (y, x) in mm.
+    caption_at: tuple[float, float] | None = None  #: Where its name is written, as (y, x).
+    #: Of a sinogram that has axes: the geometry of its rows and columns.
+    geometry: Geometry | None = None
 
 
 def available_images(dataset: Dataset, plan: Plan) -> set[str]:
@@ -116,7 +118,7 @@ class ImageBuilder:
         if name in WEIGHTS:
             yield self._weights(name)
         elif name == "projections":
-            yield self._captioned(name, self._views(self.plan.given.stack))
+            yield self._projections(name, self.plan.given.stack)
         elif name == "sinogram":
             yield from self._sinograms()
         elif name == "backprojection":
@@ -129,7 +131,7 @@ class ImageBuilder:
             yield from self._metal()
         else:
             stack = self.plan.algorithm.stages()[name]()
-            yield self._captioned(name, self._views(stack))
+            yield self._projections(name, stack)
 
     def _next_cell(self) -> np.ndarray:
         """Take the next free cell, and return its center as ``(y, x)``."""
@@ -140,11 +142,13 @@ class ImageBuilder:
         self._cell_corner = tuple(center - self.cell_size / 2)
         return center
 
-    def _captioned(self, name: str, lazy: LazyImage) -> InspectImage:
+    def _captioned(
+        self, name: str, lazy: LazyImage, geometry: Geometry | None = None
+    ) -> InspectImage:
         """Return the image of the current cell, with contrast limits from its middle plane."""
         middle = tuple(size // 2 for size in lazy.array.shape[:-2])
         limits = value_range(self.pictures.plane(lazy, *middle).values)
-        return InspectImage(name, lazy, {"contrast_limits": limits}, self._cell_corner)
+        return InspectImage(name, lazy, {"contrast_limits": limits}, self._cell_corner, geometry)
 
     def _volume_in_next_cell(self, array: da.Array, grid: Grid) -> LazyImage:
         center = np.add(grid.center, (0, *(self._next_cell() - self.grid.center[1:])))
@@ -168,6 +172,11 @@ class ImageBuilder:
         plan = make_plan(scan, "bpf", self.grid, self.plan.memory, {}, Backprojection, screen=False)
         lazy = self._volume_in_next_cell(volume_of(plan, 1), self.grid)
         return replace(lazy, sampler=Reconstruction(self.dataset.updated(water=None), plan))
+
+    def _projections(self, name: str, stack: Stack) -> InspectImage:
+        geometry = self.plan.geometry
+        is_sinogram = stack.shape == (len(geometry), 1, geometry.shape[2])
+        return self._captioned(name, self._views(stack), geometry if is_sinogram else None)
 
     def _views(self, stack: Stack) -> LazyImage:
         """Return an image that follows the view slider. A single row is shown as a sinogram."""
@@ -217,7 +226,7 @@ class ImageBuilder:
         mm_per_radian = self.cell_size / total_range
         measured_height = mm_per_radian * plan.orbit.span
         lazy = self._sinogram(plan.geometry, plan.given.stack, center, measured_height)
-        measured = self._captioned("sinogram", lazy)
+        measured = self._captioned("sinogram", lazy, plan.geometry)
         yield measured
         style = measured.style | {"colormap": "bop orange"}
         for scan, sign, side in zip(estimated, (-1, 1), ("before", "after"), strict=False):
@@ -234,7 +243,7 @@ class ImageBuilder:
         lazy = self._sinogram(fit.geometry, stack, self._next_cell(), self.cell_size)
         limit = float(np.quantile(np.abs(fit.residual), 0.999)) or 1.0
         style = {"contrast_limits": (-limit, limit), "colormap": _SIGNED_COLORMAP}
-        yield InspectImage(RESIDUAL, lazy, style, self._cell_corner)
+        yield InspectImage(RESIDUAL, lazy, style, self._cell_corner, fit.geometry)
 
     def _metal(self) -> Iterator[InspectImage]:
         """Yield the metal mask over the slice, and the metal trace over the measured sinogram."""
@@ -247,7 +256,7 @@ class ImageBuilder:
         scan = self.dataset.trimmed
         center = self._next_cell()
         measured = self._sinogram(scan.geometry, scan.stack, center, self.cell_size)
-        yield self._captioned("measured sinogram", measured)
+        yield self._captioned("measured sinogram", measured, scan.geometry)
         added = metal.added
         trace = Computed(
             scan.stack.shape,

@@ -24,6 +24,7 @@ from arcbeam.gui.logic.live.lazy_image import Placement
 from arcbeam.gui.logic.top_view import source_radius
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.viewer.canvas_axes import ZOOM_FOR_AXES
 from arcbeam.gui.viewer.inspect_layers import (
     CAPTIONS,
     EXACT_REGION,
@@ -55,6 +56,15 @@ _SOURCE_AMONG_IMAGES = 4.5
 _SOURCE_IN_VIEW = 2.5
 #: The largest width of the exact region's mask, because napari traces it on the GUI thread.
 _OUTLINE_PIXELS = 700
+#: The label of each checkbox whose layer has a shorter name.
+_LABELS = {
+    "ϖ": "Redundancy weight ϖ",
+    "ϖ₁": "First arc ϖ₁",
+    "ϖ₂": "Second arc ϖ₂",
+    SOURCE: "Source and beam",
+    "filtered": "Filtered projections",
+    METAL: "Metal trace",
+}
 _TOOLTIPS = {
     "ϖ": "This projection's redundancy weight at each pixel: clear is 0, blue ½ and orange 1.",
     "ϖ₁": "1 where this projection lies on the arc of the chord from the scan's lowest angle.",
@@ -70,7 +80,7 @@ _TOOLTIPS = {
     RESIDUAL: "The data minus the reprojection of a fitted volume. It takes a few seconds.",
     METAL: "The metal mask in the slice, and its trace in the sinogram.",
 }
-_NO_WEIGHTS = error("workbench.no-weights", "ϖ is defined only for a circular trajectory.")
+_NO_WEIGHTS = error("workbench.no-weights", "Redundancy weights exist only for a circular orbit.")
 _ESTIMATED_REGION = note(
     "workbench.estimated-region",
     "Outside the green outline, the image depends on estimated projections.",
@@ -82,36 +92,37 @@ class InspectPanel(Panel):
         super().__init__(active)
         self._display = InspectLayers(self.workspace)
         self.layers = self._display.by_name
-        self.point: tuple[float, float, float] | None = None  #: The picked (z, y, x), in mm.
+        self.point: tuple[float, float, float] | None = None  #: The picked (z, y, x).
         self._scan_layer = active.layer
         self._should_zoom = False
         self._uses_estimated_views = False
         self._last_consistency: tuple[Dataset, ConsistencyCheck] | None = None
 
         self.checkboxes = {
-            name: CheckBox(text=name, tooltip=tooltip) for name, tooltip in _TOOLTIPS.items()
+            name: CheckBox(text=_LABELS.get(name, name.capitalize()), tooltip=tooltip)
+            for name, tooltip in _TOOLTIPS.items()
         }
         self.view = Slider(
-            label="projection", min=0, max=0, tooltip="The same as the canvas's view slider."
+            label="Projection", min=0, max=0, tooltip="The same as the slider below the image."
         )
         self.coordinates = [
             number(unit="mm", tooltip=f"The picked point's {axis}.") for axis in "yx"
         ]
-        self.plot = Plot(self.viewer, "source angle λ, degrees", "weight")
+        self.plot = Plot(self.viewer, "Source angle λ (°)", "Redundancy weight")
         self.residual = ResidualPlot(self.workspace)
         self.add(
             wrapped_label("Over the slice"),
-            checkbox_grid([self.checkboxes[name] for name in (*WEIGHTS, EXACT_REGION, SOURCE)], 3),
+            checkbox_grid([self.checkboxes[name] for name in (*WEIGHTS, EXACT_REGION, SOURCE)], 2),
             wrapped_label("Beside the slice"),
             checkbox_grid([self.checkboxes[name] for name in SIDE_IMAGES], 2),
             self.residual,
-            column(self.view, row(*self.coordinates, label="point: y, x")),
+            column(self.view, row(*self.coordinates, label="Point (y, x)")),
             wrapped_label("Click a pixel to see its two chords and its weights."),
             self.plot,
         )
         self.clear_button = button("Clear", "Remove these layers.", self.clear)
         tooltip = "Show the redundancy weights, the source and the exact region over the slice."
-        self.pin(button("Show ϖ", tooltip, self.show_weights), self.clear_button)
+        self.pin(button("Show the weights", tooltip, self.show_weights), self.clear_button)
 
         self.view.changed.connect(self._go_to_view)
         for box in self.coordinates:
@@ -124,6 +135,10 @@ class InspectPanel(Panel):
         self.listen(active.switching, self._on_switching)
         self.listen(self.workspace.layer_removed, self._on_layer_removed)
         self.listen(self.viewer.dims.events.point, self._follow_view_slider)
+        for event in (self.viewer.dims.events.order, self.viewer.dims.events.ndisplay):
+            self.listen(event, self._draw_axes)
+        self.listen(self.viewer.layers.events, self._on_layers_event)
+        self.listen(self.workspace.rescaled, self._forget_point)
         self.listen(self.viewer.events.theme, self.plot.redraw)
         self.listen(self.viewer.events.theme, self.residual.plot.redraw)
         self._listen_for_clicks()
@@ -272,13 +287,13 @@ class InspectPanel(Panel):
         if self.active.is_tiled:
             return
         self._display.show(contents)
-        self._follow_view_slider(force=True)
         result = self.active.result
         if result is not None:
             self.viewer.layers.selection.active = result.layer
             if self._should_zoom:
                 self._should_zoom = False
                 self._zoom_to_layers(result.layer)
+        self._follow_view_slider(force=True)
         self.residual.show_consistency(consistency)
 
     def _zoom_to_layers(self, volume: Layer) -> None:
@@ -289,6 +304,8 @@ class InspectPanel(Panel):
         if plan is None or source_radius(plan.geometry) >= _SOURCE_IN_VIEW * plan.grid.radius:
             layers.pop(SOURCE, None)
         self.workspace.zoom_to(volume, *layers.values())
+        if CAPTIONS in layers:
+            self.viewer.scene.camera.zoom *= ZOOM_FOR_AXES
 
     def _on_layer_removed(self, layer: Layer) -> None:
         for name in [name for name, one in self.layers.items() if one is layer]:
@@ -319,6 +336,23 @@ class InspectPanel(Panel):
         if state is not None and state.geometry is not None and state.grid is not None:
             view = min(int(self.view.value - self.view.min), len(state.geometry) - 1)
             self._display.draw_source(state.geometry, state.grid, view, self.point)
+        self._draw_axes()
+
+    def _draw_axes(self) -> None:
+        state = self.active.state
+        angle_deg = None
+        if self.layers and state is not None and state.geometry is not None:
+            orbit = state.geometry.orbit
+            view = min(int(self.view.value - self.view.min), len(state.geometry) - 1)
+            angle_deg = float(np.degrees(orbit.angles[orbit.views == view][0]))
+        self._display.draw_axes(angle_deg)
+
+    def _on_layers_event(self, event: Event) -> None:
+        if event.type in ("visible", "removed"):
+            self._draw_axes()
+
+    def _forget_point(self) -> None:
+        self.point = None
 
     def _on_click(self, position: tuple[float, ...]) -> None:
         if self.isVisible() and self.workspace.shows_slices and not self.active.is_tiled:

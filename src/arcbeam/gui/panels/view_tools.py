@@ -45,6 +45,7 @@ class ViewTools:
         panel.listen(self.active.reconstructed, self._on_reconstructed)
         panel.listen(self.active.hiding_result, self._close)
         panel.listen(self.workspace.layer_removed, self.planes.on_layer_removed)
+        panel.listen(self.workspace.rescaled, self.planes.rescale)
         panel.on_undock(self._close)
 
     def _update_planes_button(self) -> None:

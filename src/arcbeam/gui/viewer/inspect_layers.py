@@ -7,8 +7,10 @@ from napari.layers import Layer
 
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.gui.logic.inspect_images import WEIGHTS, InspectImage
-from arcbeam.gui.logic.live.lazy_image import Placement
+from arcbeam.gui.logic.live.lazy_image import LazyImage, Placement
 from arcbeam.gui.logic.top_view import EXACT_COLOR, view_polylines
+from arcbeam.gui.viewer.canvas_axes import Axis, CanvasAxes
+from arcbeam.gui.viewer.internals import LineOverlay
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.workspace import Workspace
 
@@ -32,6 +34,9 @@ class InspectLayers:
         self.by_name: dict[str, Layer] = {}
         #: The name of each image layer's checkbox. One checkbox can have several layers.
         self.checkbox_of: dict[str, str] = {}
+        self.axes = CanvasAxes(workspace.viewer)
+        self.marker = LineOverlay(workspace.viewer, "#ffd23f")
+        self._sinograms: list[InspectImage] = []
 
     def show(self, contents: Contents) -> None:
         """Add, update and remove layers, so that they show exactly these contents."""
@@ -40,6 +45,7 @@ class InspectLayers:
         for checkbox, group in contents.images.items():
             for image in group:
                 self._show_image(checkbox, image)
+        self._sinograms = [image for image in images if image.geometry is not None]
         if "ϖ" in self.by_name:
             self.by_name["ϖ"].colorbar.visible = True
         self._add_captions({image.name: image.caption_at for image in images if image.caption_at})
@@ -64,6 +70,26 @@ class InspectLayers:
         layer.data = np.concatenate(vectors)
         layer.edge_color = [color for points, color in lines for _ in points[1:]]
         layer.edge_width = grid.radius / 120
+
+    def draw_axes(self, angle_deg: float | None) -> None:
+        """Draw the axes of the visible sinograms, and mark the projection at this angle in each."""
+        layers = []
+        axes = []
+        marks = []
+        for image in self._sinograms if self.workspace.shows_slices else ():
+            layer = self.by_name.get(image.name)
+            if layer is None or not layer.visible or image.geometry is None:
+                continue
+            across, down = _sinogram_axes(image.lazy, image.geometry, self.workspace.length_unit)
+            layers.append(layer)
+            axes += [across, down]
+            if angle_deg is not None and len(image.geometry) > 1:
+                angles = np.degrees(image.geometry.orbit.angles)
+                row = np.interp(angle_deg, angles, np.arange(len(angles)))
+                y = image.lazy.translate[-2] + row * image.lazy.scale[-2]
+                marks.append([(y, x) for _, x in across.ends])
+        self.axes.draw(next(iter(layers), None), axes)
+        self.marker.draw(layers[:1], np.array(marks) if marks else None)
 
     def _show_image(self, checkbox: str, image: InspectImage) -> None:
         layer = self.by_name.get(image.name)
@@ -105,3 +131,18 @@ class InspectLayers:
         layers = self.workspace.viewer.layers
         if layers[-1] is not self.by_name[SOURCE]:
             layers.move(layers.index(self.by_name[SOURCE]), len(layers))
+
+
+def _sinogram_axes(lazy: LazyImage, geometry: Geometry, unit: str) -> tuple[Axis, Axis]:
+    """Return the axis of the position on the detector, and that of the angle."""
+    top, left = lazy.translate[-2:]
+    bottom, right = (top, left) + (np.array(lazy.array.shape[-2:]) - 1) * lazy.scale[-2:]
+    below = bottom + lazy.scale[-2] / 2
+    beside = right + lazy.scale[-1] / 2
+    positions = geometry.detector.u
+    angles = np.degrees(geometry.orbit.angles)
+    title = f"Detector position ({unit})"
+    across = Axis(((below, left), (below, right)), (positions[0], positions[-1]), title)
+    # The rows are evenly spaced on the canvas, even where their angles are not.
+    down = Axis(((top, beside), (bottom, beside)), tuple(angles), "Angle", "°")
+    return across, down

@@ -258,3 +258,33 @@ class LineOverlay:
 
     def clear(self) -> None:
         self.draw([], None)
+
+
+class TextOverlay:
+    """Small labels on the canvas that are not a layer. If the API is missing, none are drawn."""
+
+    def __init__(self, viewer: Viewer, **style: Any) -> None:
+        self.viewer = viewer
+        self.style = style  #: The arguments of vispy's `Text`.
+        self.node: Any = None
+
+    def draw(self, layer: Layer, labels: list[tuple[np.ndarray, str]]) -> None:
+        """Draw each text at its world position ``(vertical, horizontal)``, in the layer's scene."""
+        from vispy.scene.visuals import Text
+
+        if not labels:
+            self.clear()
+            return
+        with suppress(AttributeError, KeyError, RuntimeError):
+            scene = self.viewer.window._qt_viewer.canvas.layer_to_visual[layer].node.parent
+            if self.node is None:
+                self.node = Text(font_size=8, **self.style)
+                self.node.order = 1e6
+            self.node.text = [text for _, text in labels]
+            self.node.pos = np.array([position[::-1] for position, _ in labels])
+            self.node.parent = scene
+
+    def clear(self) -> None:
+        if self.node is not None:
+            with suppress(RuntimeError):
+                self.node.parent = None

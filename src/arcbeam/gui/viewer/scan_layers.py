@@ -126,8 +126,10 @@ class ScanLayers:
     def slice_to_show(self, dataset: Dataset) -> int:
         """Return the index of the slice that the dataset's volume will first be seen at."""
         grid = dataset.grid
-        if self.live is not None:
-            return self.workspace.slice_index(grid)
+        shown = self.shown_dataset
+        if shown is not None:
+            z = self.viewer.dims.point[-3] * _change_of_unit(shown, dataset)
+            return int(np.abs(grid.z - z).argmin())
         last = self._last_slice()
         if last is not None and last.length_unit == dataset.length_unit:
             distances = np.abs(grid.z - last.z)
@@ -141,6 +143,7 @@ class ScanLayers:
         assert dataset is not None
         name = f"{self.layer.name}: {variant_in_words(variant_of(dataset))}"
         previous = self.shown_dataset
+        point = self.viewer.dims.point
         if self._grid is None or not _covers_same_space(dataset.grid, self._grid):
             self.place_projections(dataset.grid)
         if self.live is None or previous is None:
@@ -150,12 +153,28 @@ class ScanLayers:
             self.live.show(lazy)
             self.live.layer.name = name
         self.workspace.set_length_unit(dataset.length_unit, self.layers)
+        if previous is not None and previous.length_unit != dataset.length_unit:
+            factor = _change_of_unit(previous, dataset)
+            self._rescale_view(point, factor)
+            if not dataset.settings.water:  # Hounsfield units do not depend on the scale.
+                low, high = self.live.layer.contrast_limits
+                self._contrasts[_value_scale(dataset)] = (low / factor, high / factor)
 
         scale = _value_scale(dataset)
         if reset_contrast:
             set_contrast(self.live.layer, contrast)
         elif previous is None or scale != _value_scale(previous):
             set_contrast(self.live.layer, self._contrasts.get(scale, contrast))
+
+    def _rescale_view(self, point: tuple[float, ...], factor: float) -> None:
+        """Keep showing the same part of the object, whose lengths have changed by this factor."""
+        self.workspace.sliders.fit()
+        for axis in (-3, -2, -1):
+            self.viewer.dims.set_point(axis, factor * point[axis])
+        camera = self.viewer.scene.camera
+        camera.center = tuple(factor * one for one in camera.center)
+        camera.zoom /= factor
+        self.workspace.rescaled.emit(factor)
 
     def _add_volume(
         self, lazy: LazyImage, dataset: Dataset, name: str, contrast: Contrast
@@ -225,6 +244,14 @@ def _value_scale(dataset: Dataset) -> str:
     phase_filter = settings.paganin or settings.paganin_length or None
     is_logged = dataset.air == "none"
     return repr((dataset.unit, settings.water, is_logged, phase_filter, settings.reduces_metal))
+
+
+def _change_of_unit(before: Dataset, after: Dataset) -> float:
+    """Return the factor on all lengths if they change between pixels and mm, and otherwise 1."""
+    if before.length_unit == after.length_unit:
+        return 1.0
+    old, new = (one.stored.geometry for one in (before, after))
+    return (new.detector.pitch[1] / new.magnification) / (old.detector.pitch[1] / old.magnification)
 
 
 def _covers_same_space(grid: Grid, other: Grid) -> bool:

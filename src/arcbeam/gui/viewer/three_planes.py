@@ -10,6 +10,7 @@ from arcbeam.geometry.grid import Grid
 from arcbeam.gui.logic.live.lazy_image import LazyImage
 from arcbeam.gui.logic.live.samplers import VerticalPlane
 from arcbeam.gui.viewer.active_scan import ActiveScan
+from arcbeam.gui.viewer.canvas_axes import ZOOM_FOR_AXES, Axis, CanvasAxes
 from arcbeam.gui.viewer.internals import LineOverlay
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.mouse_tools import on_click
@@ -23,7 +24,7 @@ _NAMES = {1: "XZ plane", 2: "YZ plane"}
 
 
 class ThreePlanes:
-    """The planes through the point (`y`, `x`), in mm. The point's z is the viewer's z slider.
+    """The planes through the point (`y`, `x`), in the volume. Its z is the viewer's z slider.
 
     `on_toggle` is called when the planes appear or disappear.
     """
@@ -37,6 +38,7 @@ class ThreePlanes:
         self.y = 0.0
         self.x = 0.0
         self.crosshair = LineOverlay(self.viewer, "#ffd23fb0")
+        self.axes = CanvasAxes(self.viewer)
         self._layers: list[Layer] = []  # The slice's layer comes first.
         self._click_callback = on_click(self._on_click)
 
@@ -70,6 +72,7 @@ class ThreePlanes:
         self.viewer.layers.selection.active = result.layer
         self.viewer.mouse_drag_callbacks.append(self._click_callback)
         self.workspace.zoom_to(*self._layers)
+        self.viewer.scene.camera.zoom *= ZOOM_FOR_AXES
         self.draw_crosshair()
         self.on_toggle()
 
@@ -83,6 +86,7 @@ class ThreePlanes:
             getattr(slice_layer.events, name).disconnect(self._on_property_changed)
         self.viewer.mouse_drag_callbacks.remove(self._click_callback)
         self.crosshair.clear()
+        self.axes.clear()
         self.workspace.remove(*plane_layers)
         if slice_layer in self.viewer.layers:
             self.workspace.zoom_to(slice_layer)
@@ -101,6 +105,11 @@ class ThreePlanes:
             if lazy.array.name != live.lazy.array.name:
                 live.show(lazy)
         self.draw_crosshair()
+
+    def rescale(self, factor: float) -> None:
+        """Keep the point on the object when all its lengths are multiplied by this factor."""
+        self.y *= factor
+        self.x *= factor
 
     def _on_property_changed(self, event: Event) -> None:
         self._copy_properties_from(event.source)
@@ -173,3 +182,20 @@ class ThreePlanes:
             [(grid.y[0], left - z), (grid.y[-1], left - z)],
         ]
         self.crosshair.draw(self._layers[:1], np.array(segments))
+        self.axes.draw(self._layers[0], self._axes())
+
+    def _axes(self) -> list[Axis]:
+        """Return the axes below the slice and the YZ plane, and beside it and the XZ plane."""
+        grid = self._grid
+        unit = self.workspace.length_unit
+        above, left = self._lowest_slice_at()
+        z, y, x = ((float(places[0]), float(places[-1])) for places in (grid.z, grid.y, grid.x))
+        height = z[1] - z[0]
+        bottom = y[1] + grid.spacing[1]
+        right = x[1] + grid.spacing[2]
+        return [
+            Axis(((bottom, x[0]), (bottom, x[1])), x, f"x ({unit})"),
+            Axis(((y[0], right), (y[1], right)), y, f"y ({unit})"),
+            Axis(((bottom, left), (bottom, left - height)), z, f"z ({unit})"),
+            Axis(((above, right), (above - height, right)), z, f"z ({unit})"),
+        ]

@@ -59,6 +59,7 @@ class Workspace:
     activity_changed = Signal()
     messages_changed = Signal()
     layer_removed = Signal(object)
+    rescaled = Signal(float)  #: The volume's lengths have changed unit, by this factor.
 
     def __init__(self, viewer: Viewer) -> None:
         self.viewer = viewer
@@ -218,13 +219,13 @@ class Workspace:
         """Fit the camera to these layers, or to all visible layers if none are given."""
         viewer = self.viewer
         shown = layers or [layer for layer in viewer.layers if layer.visible]
-        displayed = viewer.dims.displayed
-        if not shown or not self.shows_slices or displayed[0] > displayed[1]:
-            # napari's own fit fails on layers that lack a displayed axis.
-            axes_needed = viewer.dims.ndim - min(displayed)
-            viewer.fit_to_view(layers=[one for one in shown if one.ndim >= axes_needed] or None)
+        axes = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
+        shown = [layer for layer in shown if layer.ndim >= -min(axes)]
+        if not shown or len(axes) != 2:
+            viewer.fit_to_view()
             return
-        bounds = np.array([layer.extent.world[:, -2:] for layer in shown])
+        # napari's own fit fails on layers that have fewer axes than the viewer.
+        bounds = np.array([layer.extent.world[:, axes] for layer in shown])
         low = np.nanmin(bounds[:, 0], axis=0)
         high = np.nanmax(bounds[:, 1], axis=0)
         canvas_size = np.array(viewer.canvas.viewbox_size(viewer.layers))

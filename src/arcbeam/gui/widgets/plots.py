@@ -93,7 +93,7 @@ class MotionPlot(QWidget):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__()
         self.active = active
-        self.plot = Plot(active.viewer, "projection", "shift, pixels")
+        self.plot = Plot(active.viewer, "Projection", "Shift (pixels)")
         self.again_button = button(
             "Estimate again",
             "Discard these shifts, and estimate the motion with the current settings.",
@@ -128,7 +128,7 @@ class ResidualPlot(QWidget):
         super().__init__()
         self.workspace = workspace
         self.summary = wrapped_label()
-        self.plot = Plot(workspace.viewer, "projection", "% of the data")
+        self.plot = Plot(workspace.viewer, "Projection", "Error (% of the data)")
         _vertical_layout(self, self.summary, self.plot)
         self.hide()
 
