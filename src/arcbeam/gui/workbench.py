@@ -21,6 +21,7 @@ from arcbeam.gui.panels.export import ExportPanel
 from arcbeam.gui.panels.geometry import GeometryPanel
 from arcbeam.gui.panels.header import Header
 from arcbeam.gui.panels.inspect import InspectPanel
+from arcbeam.gui.panels.measure import MeasurePanel
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.problems import ProblemsPanel
 from arcbeam.gui.panels.simulate import SimulatePanel
@@ -68,6 +69,7 @@ class Workbench(Container):
         self.correct = CorrectPanel(active)
         self.volume = VolumePanel(active)
         self.export = ExportPanel(active)
+        self.measure = MeasurePanel(active)
         self.compare = ComparePanel(active)
         self.inspect = InspectPanel(active)
         self.simulate = SimulatePanel(active)
@@ -80,6 +82,7 @@ class Workbench(Container):
             "Export": self.export,
         }
         tools: dict[str, Panel] = {
+            "Measure": self.measure,
             "Compare": self.compare,
             "Inspect": self.inspect,
             "Simulate": self.simulate,
@@ -163,7 +166,7 @@ class Workbench(Container):
     @property
     def busy(self) -> bool:
         """Whether any work is running or is about to start."""
-        return self.active.busy or self.compare.busy or self.export.busy
+        return self.active.busy or self.measure.busy or self.compare.busy or self.export.busy
 
     @property
     def page(self) -> Panel:

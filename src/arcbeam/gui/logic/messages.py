@@ -15,6 +15,7 @@ NO_SCAN = error("workbench.no-scan", "Open a scan or a sample first.")
 NOT_READY = error("workbench.not-ready", "This needs a scan whose settings can be reconstructed.")
 NO_SLICE = error("workbench.no-slice", "Press Reconstruct first, and wait for the slice.")
 GEOMETRY_MISSING = "workbench.geometry-missing"
+_IF_UNKNOWN = "If you do not know them, press Estimate the cone angle."
 
 #: A word with an underscore, or before " = ", may be a key even without backticks, unless it is
 #: part of a path or is quoted. The first alternative passes over what is marked already.
@@ -45,7 +46,7 @@ def missing_geometry(keys: list[str]) -> Diagnostic:
     *others, last = (f"`{key}`" for key in keys)
     wanted = f"{', '.join(others)} and {last}" if others else last
     alternative = " A `parallel` needs none of these." if "source_to_axis" in keys else ""
-    return error(GEOMETRY_MISSING, f"Enter {wanted}.{alternative}")
+    return error(GEOMETRY_MISSING, f"Enter {wanted}.{alternative} {_IF_UNKNOWN}")
 
 
 def with_labels(text: str) -> str:

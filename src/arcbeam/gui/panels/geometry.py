@@ -10,6 +10,7 @@ from arcbeam.gui.logic.angular_range import number_of_steps, seems_to_include_en
 from arcbeam.gui.logic.messages import tooltip_of
 from arcbeam.gui.panels.center import CenterControls
 from arcbeam.gui.panels.panel import Panel
+from arcbeam.gui.panels.unknown_distances import UnknownDistances
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.fields import (
     button,
@@ -22,7 +23,7 @@ from arcbeam.gui.widgets.fields import (
 from arcbeam.gui.widgets.scanner_drawing import ScannerDrawing
 from arcbeam.settings.keys import ANGLE_KEYS, DISTANCE_KEYS
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.scan_geometry import gives_poses, lists_angles
+from arcbeam.workflow.scan_geometry import gives_poses, lists_angles, uses_cone_angle
 
 #: The lowest value of the angles' fields. It stands for a list of angles that is not read yet.
 _FROM_LIST = -100_000
@@ -46,7 +47,8 @@ class GeometryPanel(Panel):
         self.center = CenterControls(self)
         self.includes_end = CheckBox(text="Last projection is at the end", tooltip=_END_TOOLTIP)
         self.includes_end.changed.connect(self._on_includes_end)
-        self.add(self.drawing, self._distance_fields())
+        self.unknown_distances = UnknownDistances(self)
+        self.add(self.drawing, self._distance_fields(), self.unknown_distances)
         self.add(self._rotation_fields(), *self.center.widgets)
         self.add_section("Angles and helix", self._angle_fields())
         self.add_section("Detector and alignment", self._detector_fields())
@@ -136,6 +138,8 @@ class GeometryPanel(Panel):
             self.includes_end.enabled = not lists_angles(dataset.settings)
             for key in (*DISTANCE_KEYS, "pitch"):
                 words = "required" if key in dataset.missing_keys else "not needed"
+                if uses_cone_angle(dataset.settings):
+                    words = "unknown"
                 self.bindings.fields[key].native.setSpecialValueText(words)
         self.bindings.refresh()
 

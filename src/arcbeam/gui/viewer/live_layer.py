@@ -87,6 +87,17 @@ class LiveLayer:
             self.layer.refresh(extent=False, thumbnail=False)
 
     @property
+    def shows_exact_values(self) -> bool:
+        """Whether the canvas holds the voxels' own values, and not a preview of them."""
+        picture = self._current_picture
+        if self.layer.data is not self.lazy.array:
+            return True
+        if picture is None or self._requested is None or picture.spec != self._requested.levels[-1]:
+            return False
+        spec = picture.spec
+        return not spec.interpolated and all(span.step == 1 for span in spec.spans)
+
+    @property
     def _current_picture(self) -> Picture | None:
         """The last picture, unless it belongs to an earlier image."""
         if self._displayed is None or self._displayed.lazy is not self.lazy:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from napari import Viewer
+from napari.layers import Layer
 from napari.utils.events import Event
 
 #: If the mouse moves less than this between press and release, that is a click and not a drag.
@@ -23,6 +24,9 @@ class DragTool:
     def start(self, handler: DragHandler) -> None:
         self.stop()
         self._handler = handler
+        layer = _drawing_layer(self.viewer)
+        if layer is not None:
+            layer.mode = "pan_zoom"
         self.viewer.scene.camera.mouse_pan = False
         self.viewer.mouse_drag_callbacks.append(self._on_drag)
 
@@ -51,6 +55,8 @@ def on_click(
     """Return a napari mouse callback that passes the world position of each click to `handler`."""
 
     def callback(viewer: Viewer, event: Event) -> Iterator[None]:
+        if _drawing_layer(viewer) is not None:
+            return
         pressed_at = np.array(event.pos)
         yield
         while event.type == "mouse_move":
@@ -59,6 +65,12 @@ def on_click(
             handler(event.position)
 
     return callback
+
+
+def _drawing_layer(viewer: Viewer) -> Layer | None:
+    """Return the selected layer if the mouse draws on it, or moves its shapes."""
+    layer = viewer.layers.selection.active
+    return layer if layer is not None and layer.mode != "pan_zoom" else None
 
 
 def _is_click(pressed_at: np.ndarray, release: Event) -> bool:
