@@ -96,8 +96,8 @@ def steady_air(above_minimum: Floats, illuminated: Mask, scale: SignalScale) -> 
     return np.asarray(np.logical_and.reduce(shifted))
 
 
-def rises_toward_sides(profiles: Floats, scale: SignalScale) -> bool:
-    """Return whether both ends of the profiles are constant, and higher than a dip further in."""
+def rises_toward_sides(profiles: Floats, scale: SignalScale) -> tuple[bool, bool]:
+    """Return whether each end of the profiles is constant, and higher than a dip further in."""
     quarter = profiles.shape[1] // 4
 
     def rises_outward(side: Floats) -> bool:
@@ -106,5 +106,5 @@ def rises_toward_sides(profiles: Floats, scale: SignalScale) -> bool:
         return bool(high - low < scale.threshold(SLIGHT) < typical[0] - typical.min())
 
     if quarter <= 1:
-        return False
-    return rises_outward(profiles[:, :quarter]) and rises_outward(profiles[:, : -quarter - 1 : -1])
+        return False, False
+    return rises_outward(profiles[:, :quarter]), rises_outward(profiles[:, : -quarter - 1 : -1])

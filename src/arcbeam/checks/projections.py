@@ -9,7 +9,7 @@ from arcbeam.checks.defects import NO_COUNTS
 from arcbeam.checks.module_gaps import GAP_CHECK, GAP_FILLING
 from arcbeam.checks.quantiles import median, quantile
 from arcbeam.checks.stats import ProjectionStats
-from arcbeam.checks.thresholds import MODERATE, MOST, SLIGHT
+from arcbeam.checks.thresholds import LARGE, MODERATE, MOST, SLIGHT
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import counted
 from arcbeam.geometry import Geometry
@@ -145,6 +145,27 @@ def _at_outer_edges(
     return [side if side.size else np.zeros((1, 1)) for side in sides]
 
 
+def has_uneven_air(stats: ProjectionStats, geometry: Geometry) -> bool:
+    """Return whether the beam gets darker toward the sides, as it does behind a bowtie filter.
+
+    The object covers the narrow side of a half-fan scan, so there the wide side decides.
+    """
+    if is_half_fan(geometry):
+        return stats.uneven_sides[1 - narrow_side(geometry)]
+    return stats.has_uneven_air
+
+
+def has_negative_attenuation(stats: ProjectionStats) -> bool:
+    """Return whether many views have line integrals far below both zero and their own air."""
+    if not (stats.is_logged and stats.has_object):
+        return False
+    # A level of air that is off zero is another fault, which has its own warning.
+    ends = stats.row_ends + stats.air_levels[:, None]
+    air = np.minimum(median(ends, axis=2).min(axis=0), 0)
+    is_negative = stats.view_minima < air - stats.scale.threshold(MODERATE / 2)
+    return bool(is_negative.mean() > LARGE)
+
+
 def has_zingers(stats: ProjectionStats) -> bool:
     return stats.zinger_fraction > _MIN_ZINGER_FRACTION
 
@@ -225,12 +246,12 @@ def _check_detector_edges(
     has_dark_edge = ~stats.illuminated[stats.object_rows].all(axis=1)
     if has_dark_edge.mean() > MOST:
         yield _dark_border(stats, applied_steps)
-    elif stats.has_uneven_air:
+    elif has_uneven_air(stats, geometry):
         yield warning(
             "projections.uneven-flat-field",
-            "All projections get darker toward both sides, in the same way. If that is the beam's "
-            "profile, values come out wrong: set `flat` to flat-field images. If it is a wide "
-            "sample holder, set `extend`.",
+            "All projections get darker toward the sides, in the same way. If that is the beam's "
+            "profile, as behind a bowtie filter, values come out wrong: set `flat` to flat-field "
+            "images. If it is a wide sample holder, set `extend`.",
         )
         return  # The dark sides would be mistaken for truncation too.
     if overhangs_narrow_side(stats, geometry) and not is_half_fan(geometry):

@@ -23,6 +23,8 @@ _COLUMNS = 256
 #: The quick statistics use only this many rows, binned to about this many columns.
 _QUICK_ROWS = 16
 _QUICK_COLUMNS = 128
+#: The noise at the end of a row is measured over this many binned columns.
+_END_COLUMNS = 5
 #: Transmission is clipped at this, which keeps the logarithm of zero counts finite.
 _MIN_TRANSMISSION = 1e-4
 #: A scan caches at least two results, for its stored values and for its line integrals. If the
@@ -153,7 +155,10 @@ class ProjectionStats:
             return "line integrals" if is_logged else value_kinds.intensity_kind(self.maximum)
         # A logarithm among the scan's steps is trusted, unless the images clearly contradict it.
         is_trusted = has_logarithm_step and not self._are_integers
-        if is_trusted and not value_kinds.has_bright_margins(self.smooth):
+        # A bowtie filter raises the margins too, but to neither a transmission nor counts.
+        is_above_transmission = value_kinds.intensity_kind(self.maximum) != "transmission"
+        may_be_bowtie = is_above_transmission and self.maximum < value_kinds.MAX_LINE_INTEGRAL
+        if is_trusted and (may_be_bowtie or not value_kinds.has_bright_margins(self.smooth)):
             return "line integrals"
         return value_kinds.guess_kind(self.smooth, self.maximum)
 
@@ -346,12 +351,19 @@ class ProjectionStats:
         """Whether the projections show enough air for `remove_drift`."""
         return bool(self.steady_air.any()) or self._air_levels_from_profiles is not None
 
-    @cached_property
+    @property
     def has_uneven_air(self) -> bool:
-        """Whether the images get darker toward both sides, outside the object and in every view."""
-        profiles = median(self._above_view_minimum()[:, self.object_rows], axis=1)
+        return all(self.uneven_sides)
+
+    @cached_property
+    def uneven_sides(self) -> tuple[bool, bool]:
+        """Whether the images get darker toward each side, outside the object and in every view."""
         usable_columns = self.usable[self.object_rows].all(axis=0)
-        return air.rises_toward_sides(profiles[:, usable_columns], self.scale)
+        profiles = median(self.line_integrals[:, self.object_rows], axis=1)[:, usable_columns]
+        # A view's minimum takes out any drift, unless a bowtie filter puts it inside the object.
+        as_measured = air.rises_toward_sides(profiles, self.scale)
+        without_drift = air.rises_toward_sides(profiles - self.view_minima[:, None], self.scale)
+        return as_measured[0] or without_drift[0], as_measured[1] or without_drift[1]
 
     # Truncation
 
@@ -376,7 +388,12 @@ class ProjectionStats:
         peak = self.max_attenuation
         if not self.has_air:
             peak += float(median(self.view_minima))
-        return self.row_ends > SignalScale(peak, self.noise).threshold(MODERATE)
+        # Behind a bowtie filter, the ends of the rows get few photons and are much noisier.
+        rows = self._unsmoothed_line_integrals()[:, self.object_rows]
+        ends = rows[..., :_END_COLUMNS], rows[..., -_END_COLUMNS:]
+        scales = (SignalScale(peak, max(self.noise, noise_of(end))) for end in ends)
+        thresholds = np.array([scale.threshold(MODERATE) for scale in scales])
+        return np.asarray(self.row_ends > thresholds[:, None, None])
 
     @property
     def truncated_fractions(self) -> tuple[float, float]:

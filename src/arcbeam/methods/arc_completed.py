@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 from dask.base import tokenize
 
+from arcbeam.diagnostics import warning
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import scan_kind
 from arcbeam.kernels.backprojection.planes import Chords
@@ -34,6 +35,13 @@ from arcbeam.scans.stack import Block
 _STEP_TIMES_COLUMNS = 1.5
 #: The estimated views on each side stay short of a full turn, so that they form an open arc.
 _LONGEST_SIDE = 1.9 * np.pi
+
+_NEGATIVE_DATA = warning(
+    "method.negative-data",
+    "Many line integrals are clearly negative, but 'arc-completed' estimates the missing "
+    'projections as if none were. Set `method = "sart"` and `nonnegative = false`.',
+    fix={"method": "sart", "options": {"nonnegative": False}},
+)
 
 
 class _Completion(PicklesWithoutCaches):
@@ -95,6 +103,7 @@ class ArcCompleted(Arc):
         self.completion: _Completion | None = None
         if scan_kind(self.geometry) == "super-short":
             self.completion = _Completion(self.given, self.scan, self.memory)
+            self.needs = self.needs._replace(if_negative=_NEGATIVE_DATA)
 
     @property
     def traits(self) -> Traits:

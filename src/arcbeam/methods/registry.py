@@ -20,6 +20,8 @@ COST = "method.cost"
 #: The codes of the notes that say what a solve chose.
 TV_CHOSEN = "method.tv-chosen"
 DENOISED = "noise.denoised"
+#: ``tv="auto"`` tries weights up to this.
+MAX_USEFUL_TV = 40.0
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,8 @@ class Sart(Algorithm):
         super()._set_up()
         self.passes = self.options["iterations"]
         self.nonnegative = self.options["nonnegative"]
+        if self.nonnegative:
+            self.needs = self.needs._replace(if_negative=self._describe_clipping())
         self.is_tuned = self.options["tv"] == "auto"
         tv = ENOUGH_TV if self.is_tuned else self.options["tv"]
         self.whole = self._with_levels(Problem.of(self.scan, self.grid, self.needs_pose_per_view))
@@ -81,6 +83,14 @@ class Sart(Algorithm):
                 "rays, and seams may show. Raise the limit, or use larger voxels."
             )
             self._diagnostics.append(warning("memory.seams", text))
+
+    def _describe_clipping(self) -> Diagnostic:
+        return warning(
+            "method.negative-data",
+            "Many line integrals are clearly negative, but 'sart' sets negative values to zero. "
+            "Set `nonnegative = false` to keep them.",
+            fix={"options": {**self.options, "nonnegative": False}},
+        )
 
     def _describe_cost(self) -> str:
         if self.division is None:

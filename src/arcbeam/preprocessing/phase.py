@@ -9,6 +9,8 @@ from numbers import Real
 import numpy as np
 
 from arcbeam.checks.quantiles import median
+from arcbeam.checks.thresholds import LARGE
+from arcbeam.diagnostics import Diagnostic, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.virtual_detector import upright_geometry
@@ -20,6 +22,10 @@ from arcbeam.scans.stack import Block, Fault, Stack, Views
 
 #: A photon's wavelength in mm, times its energy in keV.
 MM_KEV = 1.239842e-6
+#: A filter that is shorter than this, in pixels, damps even the finest detail by less than 10%.
+_MIN_LENGTH = 0.1
+#: Phase contrast is not measured at higher energies than this.
+_MAX_ENERGY_KEV = 1000
 #: The kernel is cut off at this number of filter lengths, which loses a thousandth of it, plus this
 #: number of pixels. A slab then needs only those rows, and does not depend on the others.
 _LENGTHS = 7
@@ -77,10 +83,44 @@ def retrieve_phase(
             f"The phase filter would be {length:.0f} pixels long, more than the detector. Check "
             "that the pixel size and the distance are in mm, and the energy in keV."
         )
+    if length or delta_beta:
+        report(*filter_diagnostics(scan.geometry, length, delta_beta, energy_kev))
     down = length * detector.pitch[1] / detector.pitch[0] if detector.shape[0] > 1 else 0.0
     if not length:
         return scan
     return Scan(_Retrieved(scan.stack, (down, length)), scan.geometry)
+
+
+def filter_diagnostics(
+    geometry: Geometry, length: float, delta_beta: float | None, energy_kev: float | None
+) -> list[Diagnostic]:
+    """Warn about a filter of this length in pixels that does nothing, or that blurs everything."""
+    remedy = "Give `paganin_length` in pixels."
+    if delta_beta and energy_kev:
+        remedy = "Check `paganin`, and that `pitch` and the distances are in mm."
+        if delta_beta < 1:
+            text = (
+                f"`paganin = {delta_beta:g}` looks like β/δ, so the phase filter is far too short. "
+                f"Give δ/β, which is then {1 / delta_beta:.4g}."
+            )
+            fix = {"paganin": float(f"{1 / delta_beta:.4g}")}
+            return [warning("settings.phase-ratio-inverted", text, fix=fix)]
+        if energy_kev > _MAX_ENERGY_KEV:
+            text = (
+                f"`energy_kev = {energy_kev:g}` looks like a value in eV, so the phase filter is "
+                f"far too short. Set `energy_kev = {energy_kev / 1000:g}`."
+            )
+            return [warning("settings.energy-unit", text, fix={"energy_kev": energy_kev / 1000})]
+    if length < _MIN_LENGTH:
+        text = f"The phase filter is only {length:.2g} pixels long, so it changes almost nothing."
+        return [warning("settings.phase-filter-too-short", f"{text} {remedy}")]
+    if length > LARGE * geometry.shape[2]:
+        text = (
+            f"The phase filter is {length:.0f} pixels long on a detector of {geometry.shape[2]} "
+            "columns, so it blurs the whole object."
+        )
+        return [warning("settings.phase-filter-too-long", f"{text} {remedy}")]
+    return []
 
 
 def filter_length(

@@ -23,6 +23,7 @@ from arcbeam.geometry.frames import (
 from arcbeam.geometry.masks import radius_about_z
 from arcbeam.methods.base.algorithm import Algorithm
 from arcbeam.methods.base.masked import Mask, Masked, check_mask
+from arcbeam.methods.base.option_checks import denoising_diagnostics, option_diagnostics
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.base.reframed import Reframed, is_only_shifted, request_in_frame
 from arcbeam.methods.base.source import Request, SlabSource
@@ -97,6 +98,8 @@ def make_plan(
         denoised = None if denoising is None else Denoised.of(algorithm, denoising)
     fills_in = entry.capabilities.limited_angle
     found = geometry_diagnostics(algorithm.given.geometry, fills_in, spanned_fraction(scan.stack))
+    found += option_diagnostics(request, algorithm.geometry)
+    found += denoising_diagnostics(denoise, denoise_strength, denoise_weights)
     if fast and not (denoised or algorithm).traits.is_factorized:
         text = "`fast` does not apply to this method, grid or rotation axis, so the sum is exact."
         found.append(note("method.fast-unused", text))
@@ -121,7 +124,7 @@ def screen_data(plan: Plan, at_a_glance: bool = False) -> None:
         return
     algorithm = plan.algorithm
     with limited_to(plan.memory):
-        found = check_projections(plan.method, algorithm.given, algorithm.scan, at_a_glance)
+        found = check_projections(algorithm.needs, algorithm.given, algorithm.scan, at_a_glance)
         if isinstance(plan.source, Masked):
             found += check_mask(plan.source.mask, plan.given, plan.grid)
     screening.diagnostics = found

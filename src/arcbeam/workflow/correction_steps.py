@@ -1,6 +1,7 @@
 """Applying the corrections that `settings.steps` lists, and naming them."""
 
 from arcbeam import preprocessing
+from arcbeam.diagnostics import reported_to
 from arcbeam.errors import ArcbeamError
 from arcbeam.scans.scan import Scan
 from arcbeam.settings.keys import PATH_KEYS, Settings
@@ -28,7 +29,9 @@ def corrected(scan: Scan, settings: Settings, stage: Stage) -> Scan:
     for name, step in STEPS.items():
         if step.stage == stage and values.get(name):
             arguments = {argument: values[key] for argument, key in step.arguments if key in values}
-            scan = getattr(preprocessing, step.function)(scan, **arguments)
+            # This runs for every trial, so `setting_diagnostics` reports on the settings instead.
+            with reported_to(lambda diagnostic: None):
+                scan = getattr(preprocessing, step.function)(scan, **arguments)
     return scan
 
 

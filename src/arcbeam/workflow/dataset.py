@@ -47,6 +47,7 @@ from arcbeam.workflow.scan_geometry import (
     wants_cone_angle_estimate,
     wants_motion_estimate,
 )
+from arcbeam.workflow.setting_diagnostics import setting_diagnostics
 from arcbeam.workflow.stored_estimates import migrated_path, restore_estimates, track_motion_table
 
 
@@ -246,7 +247,12 @@ class Dataset:
 
         That includes a warning for each estimate whose inputs have changed.
         """
-        return [*self.file_diagnostics, *self.values.diagnostics(), *self.outdated_diagnostics()]
+        return [
+            *self.file_diagnostics,
+            *self.values.diagnostics(),
+            *setting_diagnostics(self.values, self.layers.stated),
+            *self.outdated_diagnostics(),
+        ]
 
     # The projections, one step after another
 

@@ -19,6 +19,7 @@ from arcbeam.workflow.scan_geometry import (
     unknown_lengths,
     uses_cone_angle,
 )
+from arcbeam.workflow.setting_diagnostics import unused_settings
 
 #: Angles in file names agree with the assumed angles if they are within this fraction of a step.
 _AGREEING_STEPS = 0.25
@@ -33,7 +34,7 @@ _UNKNOWN_PIXEL_SIZE = diagnostics.warning(
 
 def file_diagnostics(source: StoredScan, layers: LayeredSettings) -> list[Diagnostic]:
     """Return what there is to say about the files, except what the settings have resolved."""
-    found = [*source.diagnostics, *layers.describe_unused()]
+    found = [*source.diagnostics, *layers.describe_unused(), *unused_settings(source, layers)]
     if not gives_angles(layers.effective):
         found += _angles_in_file_names(source)
     found += _unlisted_projection(source, layers.effective)

@@ -19,6 +19,7 @@ from arcbeam.checks.stats import ProjectionStats, projection_stats
 from arcbeam.checks.value_kinds import air_is_zero, look_byte_swapped
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
+from arcbeam.geometry import Detector, Geometry
 from arcbeam.preprocessing.blind_pixels import without_blind_pixels
 from arcbeam.preprocessing.intensity import Unwrapped, find_air_in
 from arcbeam.reading.files.stored_scan import StoredScan
@@ -119,6 +120,20 @@ class StoredValues:
         if guessed.is_logged and states_intensity and not air_is_zero(guessed.smooth):
             return projection_stats(images, is_logged=False)
         return guessed
+
+    @cached_property
+    def line_integral_stats(self) -> ProjectionStats:
+        """Statistics of the line integrals, before any correction."""
+        images = self.stored.images.without_cache()
+        any_geometry = Geometry.parallel(Detector(images.shape[1:], 1), np.zeros(images.shape[0]))
+        return projection_stats(self.line_integrals(Scan(images, any_geometry)).stack)
+
+    @property
+    def has_air(self) -> bool:
+        """Whether any rays miss the object. Behind a bowtie filter, only flat fields show that."""
+        if self.air == "flat" and self.stored.flats is not None:
+            return self.line_integral_stats.has_air
+        return self.stats.has_air
 
     @cached_property
     def air(self) -> float | str:

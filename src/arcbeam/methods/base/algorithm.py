@@ -55,6 +55,7 @@ class Algorithm(PicklesWithoutCaches, ABC):
         self.geometry = self.scan.geometry
         self.orbit = self.geometry.orbit
         self._diagnostics: list[Diagnostic] = []
+        self.needs = validation.Needs(self.method)
         self._set_up()
 
     def _set_up(self) -> None:
@@ -107,7 +108,7 @@ class Algorithm(PicklesWithoutCaches, ABC):
     def screen_rows(self, views: Views, rows: slice) -> None:
         """Check rows that are about to be read, unless the projections have been checked."""
         if self.request.screening is not None:
-            self.request.screening.check_rows(self.method, self.given, self.scan, views, rows)
+            self.request.screening.check_rows(self.needs, self.given, self.scan, views, rows)
 
 
 def object_height(scan: Scan) -> float | None:

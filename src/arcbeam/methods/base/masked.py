@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arcbeam.checks.projections import has_uneven_air
 from arcbeam.checks.stats import projection_stats
 from arcbeam.checks.thresholds import MODERATE
 from arcbeam.diagnostics import Diagnostic, note, warning
@@ -118,7 +119,7 @@ def _object_radius(scan: Scan, low: float, high: float) -> float:
     if geometry.is_posed:
         return 0.0
     stats = projection_stats(scan.stack)
-    if not (stats.is_logged and stats.has_object) or stats.has_uneven_air:
+    if not (stats.is_logged and stats.has_object) or has_uneven_air(stats, scan.geometry):
         return 0.0
     is_object = stats.attenuation_above_air > stats.scale.threshold(MODERATE)
     detector = geometry.detector

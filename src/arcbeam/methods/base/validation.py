@@ -6,10 +6,12 @@ onto an upright detector, as the methods read it.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from arcbeam.checks.projections import (
+    has_negative_attenuation,
     needs_full_check,
     overhangs_narrow_side,
     projection_diagnostics,
@@ -110,17 +112,25 @@ def check_grid(geometry: Geometry, grid: Grid) -> list[Diagnostic]:
     return [warning("volume.not-covered", text)]
 
 
+class Needs(NamedTuple):
+    """What a reconstruction assumes about the projections."""
+
+    method: str
+    #: The warning for an object with negative parts, if the method takes it to have none.
+    if_negative: Diagnostic | None = None
+
+
 def check_projections(
-    method: str, given: Scan, upright: Scan, at_a_glance: bool = False
+    needs: Needs, given: Scan, upright: Scan, at_a_glance: bool = False
 ) -> list[Diagnostic]:
     """Check a sample of the projections.
 
     With `at_a_glance`, a smaller sample is enough if it shows nothing suspicious.
     """
     sampled = _scan_to_sample(given, upright)
-    if at_a_glance and _looks_clean(method, given, sampled):
+    if at_a_glance and _looks_clean(needs, given, sampled):
         return []
-    return _diagnose(method, given, sampled, projection_stats(sampled.stack))
+    return _diagnose(needs, given, sampled, projection_stats(sampled.stack))
 
 
 @dataclass
@@ -136,7 +146,7 @@ class Screening:
     first_rows: set[int] = field(default_factory=set)  #: of the slabs that have been checked
 
     def check_rows(
-        self, method: str, given: Scan, upright: Scan, views: Views, rows: slice
+        self, needs: Needs, given: Scan, upright: Scan, views: Views, rows: slice
     ) -> None:
         """Check the views and rows that a slab reads, and report any problem at once."""
         if self.is_done or rows.start in self.first_rows:
@@ -145,7 +155,7 @@ class Screening:
         stack = sampled.stack.without_fault_corrections()
         # On a helix, the other views see other parts of the object.
         sample = sample_of(stack, rows, None if upright.geometry.orbit.planar else views)
-        found = _diagnose(method, given, sampled, ProjectionStats(sample, stack))
+        found = _diagnose(needs, given, sampled, ProjectionStats(sample, stack))
         self.first_rows.add(rows.start)
         if found and not self.is_done:
             self.is_done = True
@@ -158,10 +168,10 @@ def _scan_to_sample(given: Scan, upright: Scan) -> Scan:
     return upright if across[2] > across[1] else given
 
 
-def _looks_clean(method: str, given: Scan, sampled: Scan) -> bool:
+def _looks_clean(needs: Needs, given: Scan, sampled: Scan) -> bool:
     glance = quick_projection_stats(sampled.stack)
     try:
-        return not (needs_full_check(glance) or _diagnose(method, given, sampled, glance))
+        return not (needs_full_check(glance) or _diagnose(needs, given, sampled, glance))
     except ArcbeamError:
         return False
 
@@ -182,10 +192,13 @@ def _require_stitchable(method: str, geometry: Geometry, stats: ProjectionStats)
         )
 
 
-def _diagnose(method: str, given: Scan, sampled: Scan, stats: ProjectionStats) -> list[Diagnostic]:
+def _diagnose(needs: Needs, given: Scan, sampled: Scan, stats: ProjectionStats) -> list[Diagnostic]:
+    method = needs.method
     geometry = sampled.geometry
     _require_stitchable(method, given.geometry, stats)
     found = list(projection_diagnostics(stats, geometry, given.stack))
+    if needs.if_negative is not None and has_negative_attenuation(stats):
+        found.append(needs.if_negative)
     if get_method(method).capabilities.half_fan or not is_half_fan(geometry):
         return found
     cause = f"{method!r} needs whole rows, but this is a half-fan scan: the object overhangs"

@@ -7,6 +7,7 @@ import numpy as np
 
 from arcbeam.methods.base.golden_section import golden_section_minimum
 from arcbeam.methods.iterative.solver import Solver
+from arcbeam.methods.registry import MAX_USEFUL_TV
 from arcbeam.projection.projector import Projector
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.scan import Scan
@@ -15,7 +16,7 @@ from arcbeam.scans.stack import Views
 #: One view in this many is left out.
 _EVERY = 9
 #: The range of weights that is searched, and the number of trials.
-_WEIGHTS, _TRIALS = (0.2, 40.0), 7
+_WEIGHTS, _TRIALS = (0.2, MAX_USEFUL_TV), 7
 
 
 def split_views(scan: Scan) -> tuple[Views, Views]:

@@ -95,7 +95,7 @@ def verify_drift_correction(setup: AutoSetup, scorer: Scorer) -> None:
             return
     stats = setup.stats
     offset = float(np.median(stats.air_levels))
-    shows_air = stats.has_object and stats.steady_air.any() and corrected.values.stats.has_air
+    shows_air = stats.has_object and stats.steady_air.any() and corrected.values.has_air
     if shows_air and abs(offset) > (SLIGHT * stats.max_attenuation + stats.noise) / 2:
         _correct_drift(
             setup,

@@ -40,7 +40,7 @@ def choose_beam_hardening(setup: AutoSetup, scorer: Scorer) -> None:
         is_too_thin = True
 
     is_truncated = projections.truncated_fraction(setup.stats, geometry) > SLIGHT
-    if has_zeroth_moments(geometry) and dataset.values.stats.has_air and not is_truncated:
+    if has_zeroth_moments(geometry) and dataset.values.has_air and not is_truncated:
         moments = ZerothMoments(dataset.cropped, scorer.row, fold=True)
         if _decide_by_moments(setup, moments, from_cupping):
             return

@@ -63,7 +63,7 @@ def gain_required_for_horizontal_axis(setup: AutoSetup, scorer: Scorer) -> float
     # A rotationally symmetric object hardly moves. If it leaves the images at both sides, it may
     # be a long object that lies along the rows.
     is_truncated = projections.truncated_fraction(setup.stats, dataset.cropped.geometry) > MODERATE
-    if is_truncated or not dataset.values.stats.has_air:
+    if is_truncated or not dataset.values.has_air:
         return MIN_GAIN
     if setup.warnings or scorer.reprojection_error(dataset).value > 2 * LARGE:
         return DECISIVE_GAIN

@@ -18,9 +18,9 @@ from arcbeam.workflow.reconstruction import plan_for
 
 def choose_row_extension(setup: AutoSetup, scorer: Scorer) -> None:
     """Extrapolate the rows if the object is wider than the detector."""
-    if setup.stats.has_uneven_air:
+    if projections.has_uneven_air(setup.stats, setup.dataset.cropped.geometry):
         return  # The data checks warn about that, and extrapolated rows would hide it from them.
-    if setup.dataset.values.stats.has_air:
+    if setup.dataset.values.has_air:
         truncated = projections.truncated_fraction(setup.stats, setup.dataset.cropped.geometry)
     else:
         truncated = 1.0  # The ends of the rows were mistaken for air.
