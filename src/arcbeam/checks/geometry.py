@@ -9,7 +9,7 @@ from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_fraction, fan_extents, is_half_fan
 from arcbeam.geometry.orbit import DROPPED_STEPS, unwrap_deg
-from arcbeam.geometry.stitching import stitching_of
+from arcbeam.geometry.sweep_stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit, upright_geometry
 
 #: No usable scan has a smaller angular range. One turn in radians, with overscan, is about 7.

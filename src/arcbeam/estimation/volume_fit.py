@@ -8,7 +8,7 @@ import numpy as np
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid, is_half_fan, narrow_side
 from arcbeam.geometry.rays import maps_between
-from arcbeam.geometry.stitching import stitching_of
+from arcbeam.geometry.sweep_stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.iterative.levels import domain_of
 from arcbeam.methods.iterative.posed_solver import PosedSolver

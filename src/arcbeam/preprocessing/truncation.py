@@ -11,7 +11,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import is_half_fan, narrow_side
 from arcbeam.geometry.frames import in_axis_frame
-from arcbeam.geometry.stitching import stitching_of
+from arcbeam.geometry.sweep_stitching import stitching_of
 from arcbeam.geometry.sweeps import sweeps_of
 from arcbeam.preprocessing.correction import Applied, Binning, Correction
 from arcbeam.scans.scan import Scan

@@ -11,12 +11,12 @@ import numpy as np
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.rays import maps_between, source_positions
-from arcbeam.geometry.stitching import stitching_of
+from arcbeam.geometry.sweep_stitching import stitching_of
 from arcbeam.geometry.virtual_detector import fit_virtual_detector
 from arcbeam.kernels.homography import warp
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Derived, Stack, Views
-from arcbeam.scans.stitched import Stitched
+from arcbeam.scans.stitched_sweeps import StitchedSweeps
 
 #: A mapping that moves no pixel by more than this fraction of a pixel is skipped.
 _NEGLIGIBLE_SHIFT = 1e-4
@@ -49,7 +49,7 @@ def _on_detector(scan: Scan, target: Geometry, maps: Floats) -> Scan:
     stack = _resampled(scan.stack, maps, target.detector.shape)
     stitching = stitching_of(scan.geometry)
     if stitching is not None:
-        stack = Stitched(stack, stitching, maps)
+        stack = StitchedSweeps(stack, stitching, maps)
     return Scan(stack, target)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from arcbeam.checks.stats import central_object_row
 from arcbeam.diagnostics import Diagnostic
-from arcbeam.geometry.stitching import stitching_of
+from arcbeam.geometry.sweep_stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.base import validation
 from arcbeam.methods.base.solving import Solution, Solve

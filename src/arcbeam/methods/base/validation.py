@@ -26,7 +26,7 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import fan_extents, is_half_fan
 from arcbeam.geometry.poses import ACROSS, MAX_WANDER
 from arcbeam.geometry.rays import source_paths
-from arcbeam.geometry.stitching import stitching_of
+from arcbeam.geometry.sweep_stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, wander_fraction
 from arcbeam.methods.registry import get_method
 from arcbeam.scans.scan import Scan

@@ -6,7 +6,7 @@ from arcbeam.diagnostics import problems, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.geometry.coverage import exact_fraction, is_half_fan, scan_kind
 from arcbeam.geometry.frames import in_axis_frame
-from arcbeam.geometry.stitching import stitching_of
+from arcbeam.geometry.sweep_stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.registry import COST
 from arcbeam.workflow.auto.scores import Scorer

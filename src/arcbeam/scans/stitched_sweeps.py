@@ -3,7 +3,7 @@
 import numpy as np
 
 from arcbeam.geometry.orbit import Floats
-from arcbeam.geometry.stitching import Stitching
+from arcbeam.geometry.sweep_stitching import SweepStitching
 from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 #: A view passes into its partners over this fraction of the detector, and at least two pixels, so
@@ -14,17 +14,17 @@ _MIN_BLEND_PIXELS = 2
 _OUTSIDE_WEIGHT = 1e-6
 
 
-class Stitched(Derived):
+class StitchedSweeps(Derived):
     """Views on the virtual detector, each completed from the other sweeps.
 
     A view keeps what it measured itself, so that no detail is lost where sweeps overlap.
     """
 
-    token_name = "Stitched"
+    token_name = "StitchedSweeps"
     #: The weights of one view take about this number of images.
     _WORK_IMAGES = 10
 
-    def __init__(self, resampled: Stack, stitching: Stitching, maps: Floats) -> None:
+    def __init__(self, resampled: Stack, stitching: SweepStitching, maps: Floats) -> None:
         """`maps` lead from the pixels of `resampled` to those of the real detector."""
         super().__init__(resampled, maps, [tuple(one) for one in stitching.partners])
         self.maps = (maps / maps[:, 2:, 2:]).astype(np.float32)

@@ -37,7 +37,7 @@ class Partners(NamedTuple):
     distances: Floats  #: The angle to the nearer of the two, or infinity if the sweep is not there.
 
 
-class Stitching:
+class SweepStitching:
     """The sweeps of a scan on their virtual detector. `maps` are those of `VirtualDetector`."""
 
     def __init__(self, given: Geometry, sweeps: Sweeps, upright: Geometry, maps: Floats) -> None:
@@ -134,10 +134,10 @@ class Stitching:
 
 
 @cached_on_geometry
-def stitching_of(geometry: Geometry) -> Stitching | None:
+def stitching_of(geometry: Geometry) -> SweepStitching | None:
     """Return how a scan's sweeps fit together, or None if its detector has one position."""
     sweeps = sweeps_of(geometry)
     if sweeps is None:
         return None
     upright, maps = fit_virtual_detector(geometry)
-    return None if maps is None else Stitching(geometry, sweeps, upright, maps)
+    return None if maps is None else SweepStitching(geometry, sweeps, upright, maps)
