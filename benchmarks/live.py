@@ -6,8 +6,10 @@ SCAN comes from lab_scan.py. The keys, such as zingers=true, are settings to bro
 """
 
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -90,12 +92,12 @@ class Session:
 
 
 def browse(session: Session, scan: Path, settings: dict[str, object]) -> None:
-    viewer, active, panel = session.viewer, session.active, session.user.workbench.reconstruct
+    viewer, active, workbench = session.viewer, session.active, session.user.workbench
     camera, dims = viewer.scene.camera, viewer.dims
-    times, stall = timed(lambda: panel.open(scan), lambda: active.layer)
+    times, stall = timed(lambda: active.open_path(scan), lambda: active.layer)
     session.rows.append(("Open", f"{times[0]:.2f} s", "", round(1e3 * stall)))
     timed(lambda: active.edit(**settings), session.is_idle)
-    session.measure("Reconstruct", panel.main_button.native.click)
+    session.measure("Reconstruct", workbench.reconstruct_button.native.click)
     session.wait_until_prepared()
     for z in (9, 11, 10):
         session.measure(f"Scroll to {z} mm", lambda z=z: dims.set_point(1, z))
@@ -116,7 +118,6 @@ def browse(session: Session, scan: Path, settings: dict[str, object]) -> None:
     session.measure("Scroll it", lambda: dims.set_point(2, 5))
     session.measure("3D", lambda: setattr(dims, "ndisplay", 3))
     timed(lambda: setattr(active.result.layer, "visible", False), session.is_idle)
-    print(panel.output.forecast.text())
 
 
 def napari_alone() -> None:
@@ -169,4 +170,6 @@ if __name__ == "__main__":
         napari_alone()
     else:
         pairs = (word.split("=") for word in sys.argv[2:])
-        main(Path(sys.argv[1]), {key: json.loads(text) for key, text in pairs})
+        with tempfile.TemporaryDirectory() as state:
+            os.environ["ARCBEAM_STATE"] = state  # An earlier run's slice must not be restored.
+            main(Path(sys.argv[1]), {key: json.loads(text) for key, text in pairs})

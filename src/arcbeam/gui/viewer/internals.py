@@ -4,8 +4,8 @@ Each use has a test, and falls back to something harmless in a napari that lacks
 """
 
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -131,6 +131,23 @@ def use_units_of_visible_layers(viewer: Viewer) -> Callable[[], None]:
 
     canvas._update_world_units = update_world_units
     return update_bar
+
+
+@contextmanager
+def changed_at_once(viewer: Viewer, layer: Layer) -> Iterator[None]:
+    """Slice a layer just once, after its data and place change. The caller fits the sliders.
+
+    napari would slice it after each change, and again each time that it fits the sliders.
+    """
+    with ExitStack() as stack:
+        with suppress(AttributeError):
+            clear_extent = layer._clear_extent
+            stack.enter_context(layer._block_refresh())
+            stack.callback(clear_extent)
+            for event in (layer.events.data, layer.events.scale, layer.events.translate):
+                stack.enter_context(event.blocker(viewer._on_layers_change))
+        yield
+    layer.refresh(extent=False)
 
 
 class _AnsweredRequest(NamedTuple):

@@ -1,4 +1,6 @@
-"""How arcbeam marks its layers: the keys of their metadata, and the names of their axes."""
+"""How arcbeam marks its layers: the keys of their metadata, their axes and their units."""
+
+from napari.layers import Layer
 
 #: A scan's layer holds its files and settings under this key.
 DATASET = "arcbeam dataset"
@@ -11,3 +13,7 @@ RECORD = "arcbeam record"
 
 #: The axes of the viewer. A layer with fewer has the last ones.
 AXES = ("projection", "z", "y", "x")
+
+
+def is_in_pixels(layer: Layer) -> bool:
+    return str(layer.units[-1]) == "pixel"

@@ -19,7 +19,7 @@ from arcbeam.runtime.progress import Progress
 from arcbeam.volumes.execution import solve_here
 
 _JOB = "reconstruct"
-#: Edits that follow each other within this time are prepared together.
+#: An edit that interrupts the work on another waits this long, as more will probably follow.
 _DEBOUNCE_MS = 25
 
 
@@ -71,9 +71,10 @@ class Reconstructor:
 
     def update(self) -> None:
         """Catch up with an edit."""
+        delay = _DEBOUNCE_MS if self.is_busy else 0
         self.workspace.jobs.cancel(_JOB)
         self.workspace.pictures.pause()
-        self._timer.start(_DEBOUNCE_MS)
+        self._timer.start(delay)
 
     def _prepare(self) -> None:
         self._timer.stop()

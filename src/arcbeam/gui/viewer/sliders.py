@@ -3,15 +3,16 @@
 napari fits them to all layers, so a hidden scan would set the range and the unit of another.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from napari.utils.events import Event
 
+from arcbeam.gui.logic.jobs import Post
 from arcbeam.gui.viewer import internals
-from arcbeam.gui.viewer.layer_keys import AXES, DATASET, LAZY_IMAGE, RECORD, RESULT
+from arcbeam.gui.viewer.layer_keys import AXES, DATASET, LAZY_IMAGE, RECORD, RESULT, is_in_pixels
 
 
 def _is_volume(layer: Layer) -> bool:
@@ -19,9 +20,7 @@ def _is_volume(layer: Layer) -> bool:
 
 
 class Sliders:
-    """`post` calls a function later, on the GUI thread."""
-
-    def __init__(self, viewer: Viewer, post: Callable[[Callable[[], None]], None]) -> None:
+    def __init__(self, viewer: Viewer, post: Post) -> None:
         self.viewer = viewer
         self._post = post
         self._focus: Sequence[Layer] = ()  # The layers of the active scan.
@@ -37,6 +36,11 @@ class Sliders:
         """Let these layers keep their sliders even while they are hidden."""
         self._focus = layers
         self.fit()
+
+    def move_to(self, point: Sequence[float]) -> None:
+        """Move the last sliders to this point, whichever number of axes it has."""
+        dims = self.viewer.dims
+        dims.point = (*dims.point[: -len(point)], *point[-dims.ndim :])
 
     def _on_layers_event(self, event: Event) -> None:
         if event.type in ("visible", "units", "inserted", "removed"):
@@ -62,7 +66,7 @@ class Sliders:
     def _fit_scale_bar(self, shown: list[Layer]) -> None:
         """Show the bar for volumes in mm. The user's own choice holds until that changes."""
         volumes = [layer for layer in shown if _is_volume(layer)]
-        is_in_mm = bool(volumes) and all(layer.units[-1] != "pixel" for layer in volumes)
+        is_in_mm = bool(volumes) and not any(map(is_in_pixels, volumes))
         # Stored projections are scaled to cover the volume, and have no true size.
         is_wanted = is_in_mm and not any(DATASET in layer.metadata for layer in shown)
         if is_wanted != self._wants_scale_bar:
@@ -88,7 +92,9 @@ class Sliders:
                 extent = self.viewer.layers.get_extent(group)
                 fitted = np.transpose([*extent.world, extent.step]).tolist()
                 ranges[-len(fitted) :] = map(tuple, fitted)
-        if np.isfinite(ranges).all() and not np.allclose(dims.range, ranges, 1e-9, 0):
+        # A change makes napari slice every layer again, so only the visible sliders call for one.
+        is_off = ~np.isclose(dims.range, ranges, 1e-9, 0)
+        if np.isfinite(ranges).all() and is_off[list(dims.not_displayed)].any():
             dims.range = tuple(ranges)
         self._label_axes(max(reversed(leading), key=lambda layer: layer.ndim))
 
@@ -96,4 +102,6 @@ class Sliders:
         dims = self.viewer.dims
         if layer.metadata.keys() & {DATASET, RESULT}:
             labels = (*AXES[: -layer.ndim], *layer.axis_labels)
-            dims.axis_labels = (*dims.axis_labels[: -len(labels)], *labels)[-dims.ndim :]
+            labels = (*dims.axis_labels[: -len(labels)], *labels)[-dims.ndim :]
+            if labels != dims.axis_labels:
+                dims.axis_labels = labels

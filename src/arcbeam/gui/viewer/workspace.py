@@ -19,7 +19,8 @@ from arcbeam.gui.logic.live.lazy_image import LazyImage, Placement
 from arcbeam.gui.logic.live.scheduler import PictureScheduler
 from arcbeam.gui.logic.messages import with_labels
 from arcbeam.gui.logic.problem_list import one_list
-from arcbeam.gui.viewer.layer_keys import AXES, LAZY_IMAGE, RECORD, RESULT
+from arcbeam.gui.viewer.internals import changed_at_once
+from arcbeam.gui.viewer.layer_keys import AXES, LAZY_IMAGE, RECORD, RESULT, is_in_pixels
 from arcbeam.gui.viewer.sliders import Sliders
 
 #: The fraction of the canvas that layers fill after `Workspace.zoom_to`.
@@ -191,12 +192,13 @@ class Workspace:
         dims = self.viewer.dims
         point = dims.point
         if layer.ndim == len(placement.scale):
-            layer.data = data
+            with changed_at_once(self.viewer, layer):
+                layer.data = data
+                _place(layer, placement)
+            self.sliders.fit()
         else:
             _replace_data_with_more_axes(layer, data, placement.scale, self.length_unit)
-        for name in ("scale", "translate"):
-            if not np.array_equal(getattr(layer, name), getattr(placement, name)):
-                setattr(layer, name, getattr(placement, name))
+            _place(layer, placement)
         if dims.ndim == len(point) and dims.point != point:
             dims.point = point
 
@@ -207,7 +209,7 @@ class Workspace:
         derived = [one for one in shown if not one.metadata.keys() & {LAZY_IMAGE, RECORD}]
         for layer in (*layers, *derived):
             is_placed = layer.axis_labels[-1] == AXES[-1]
-            if is_placed and layer.units[-1] != unit:
+            if is_placed and is_in_pixels(layer) != (unit == "pixel"):
                 layer.units = _units(unit, layer.ndim)
 
     def remove(self, *layers: Layer) -> None:
@@ -219,18 +221,18 @@ class Workspace:
         """Fit the camera to these layers, or to all visible layers if none are given."""
         viewer = self.viewer
         shown = layers or [layer for layer in viewer.layers if layer.visible]
+        # Count the axes from the end, as napari's own fit fails on layers that have fewer.
         axes = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
-        shown = [layer for layer in shown if layer.ndim >= -min(axes)]
-        if not shown or len(axes) != 2:
-            viewer.fit_to_view()
+        extents = [layer.extent.world[:, axes] for layer in shown if layer.ndim >= -min(axes)]
+        bounds = np.array([extent for extent in extents if np.isfinite(extent).all()])
+        if not len(bounds):
             return
-        # napari's own fit fails on layers that have fewer axes than the viewer.
-        bounds = np.array([layer.extent.world[:, axes] for layer in shown])
-        low = np.nanmin(bounds[:, 0], axis=0)
-        high = np.nanmax(bounds[:, 1], axis=0)
+        low = bounds[:, 0].min(axis=0)
+        high = bounds[:, 1].max(axis=0)
         canvas_size = np.array(viewer.canvas.viewbox_size(viewer.layers))
-        viewer.scene.camera.center = (0, *(low + high) / 2)
-        viewer.scene.camera.zoom = _CANVAS_FILL * (canvas_size / (high - low).clip(1e-6)).min()
+        size = (high - low)[-2:].clip(1e-6)
+        viewer.scene.camera.center = (0, *(low + high) / 2)[-3:]
+        viewer.scene.camera.zoom = _CANVAS_FILL * (canvas_size / size).min()
 
     def slice_index(self, grid: Grid) -> int:
         """Return the index of the grid's slice that is nearest to the z slider."""
@@ -295,6 +297,12 @@ def set_contrast(layer: Layer, limits: tuple[float, float]) -> None:
     margin = max(high - low, abs(high))
     layer.contrast_limits_range = (min(low, 0) - margin / 2, high + margin)
     layer.contrast_limits = limits
+
+
+def _place(layer: Layer, placement: Placement | LazyImage) -> None:
+    for name in ("scale", "translate"):
+        if not np.array_equal(getattr(layer, name), getattr(placement, name)):
+            setattr(layer, name, getattr(placement, name))
 
 
 def _units(length_unit: str, ndim: int) -> tuple[str, ...]:

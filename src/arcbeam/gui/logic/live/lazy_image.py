@@ -1,7 +1,7 @@
-"""Lazy arrays, and their place in the viewer's world coordinates (view, z, y, x).
+"""Lazy arrays, and their place in the viewer's world coordinates (projection, z, y, x).
 
-A volume has only the last three axes, so the view slider does not affect it. An image that depends
-on the view has a single slice that is as thick as the volume, so it is visible at every z.
+A volume has only the last three axes, so the first slider does not affect it. An image that depends
+on the projection has a single slice that is as thick as the volume, so it is visible at every z.
 """
 
 from collections.abc import Iterable
