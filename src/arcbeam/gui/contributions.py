@@ -33,8 +33,11 @@ def _run_without_freezing(work: Callable[[], Result]) -> Result:
     return future.result()
 
 
-def _show_workbench_soon() -> None:
-    """Open the workbench once napari has added the scan, which is of little use without it."""
+def _show_workbench_soon(failed_path: Path | None = None) -> None:
+    """Open the workbench once napari has added the scan, which is of little use without it.
+
+    It also tries a path that failed to open, because it can ask for what is missing.
+    """
     import napari
     from qtpy.QtCore import QTimer
 
@@ -45,7 +48,11 @@ def _show_workbench_soon() -> None:
         return
 
     def show() -> None:
-        if viewer is napari.current_viewer() and len(viewer.layers):
+        if viewer is not napari.current_viewer():
+            return
+        if failed_path is not None:
+            open_workbench(viewer).active.open_path(failed_path)
+        elif len(viewer.layers):
             open_workbench(viewer)
 
     QTimer.singleShot(0, show)
@@ -69,7 +76,7 @@ def get_reader(path: str | list[str]) -> Reader | None:
     except NoScanError:
         return None
     except ArcbeamError as error:  # It is a scan, so accept it and report what is wrong with it.
-        return partial(_raise, error)
+        return partial(_raise, error, absolute)
     return partial(_with_workbench, layer)
 
 
@@ -87,7 +94,8 @@ def _scan_layer(path: Path) -> "LayerData":
     return scan_layer_data(Dataset.open(path), name_for(path))
 
 
-def _raise(error: ArcbeamError, path: object) -> list["LayerData"]:
+def _raise(error: ArcbeamError, path: Path, _: object) -> list["LayerData"]:
+    _show_workbench_soon(failed_path=path)
     raise error
 
 

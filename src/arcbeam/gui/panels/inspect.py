@@ -93,7 +93,6 @@ class InspectPanel(Panel):
         self._display = InspectLayers(self.workspace)
         self.layers = self._display.by_name
         self.point: tuple[float, float, float] | None = None  #: The picked (z, y, x).
-        self._scan_layer = active.layer
         self._should_zoom = False
         self._uses_estimated_views = False
         self._last_consistency: tuple[Dataset, ConsistencyCheck] | None = None
@@ -132,7 +131,7 @@ class InspectPanel(Panel):
         self.listen(active.reconstructed, self._on_reconstructed)
         self.listen(active.tiles_closed, self._update)  # Hidden layers do not follow edits.
         self.listen(active.prepared, self._update_fields)
-        self.listen(active.switching, self._on_switching)
+        self.listen(active.leaving, self._on_leaving)
         self.listen(self.workspace.layer_removed, self._on_layer_removed)
         self.listen(self.viewer.dims.events.point, self._follow_view_slider)
         for event in (self.viewer.dims.events.order, self.viewer.dims.events.ndisplay):
@@ -179,15 +178,9 @@ class InspectPanel(Panel):
         for box in self.checkboxes.values():
             set_quietly(box, False)
 
-    def _on_switching(self) -> None:
-        def clear_if_other_scan() -> None:
-            if self._scan_layer is not self.active.layer:
-                self._scan_layer = self.active.layer
-                self._uses_estimated_views = False
-                self.clear()
-
-        # The signal comes before the switch, so check afterward.
-        self.workspace.gui_thread.post(clear_if_other_scan)
+    def _on_leaving(self) -> None:
+        self._uses_estimated_views = False
+        self.clear()
 
     def _update_fields(self) -> None:
         """Enable the checkboxes that the method supports, and set the units and the view range."""

@@ -20,6 +20,7 @@ from arcbeam.geometry import Grid
 from arcbeam.gui.logic.estimate_job import Edit, EstimateJob
 from arcbeam.gui.logic.estimate_results import is_applied, with_stated
 from arcbeam.gui.logic.history import History
+from arcbeam.gui.logic.jobs import Job
 from arcbeam.gui.logic.messages import NO_SCAN, NOT_READY, from_exception, missing_geometry
 from arcbeam.gui.logic.open_scan import OpenScan
 from arcbeam.gui.logic.prepared_scan import PreparedScan
@@ -59,6 +60,7 @@ class ActiveScan:
     before_toggled = Signal()  #: `is_showing_before` has changed.
     hiding_result = Signal()  #: Something else is about to replace the live volume on the canvas.
     tiles_closed = Signal()  #: The Compare page has given the canvas back.
+    leaving = Signal()  #: Another scan is about to become the active one.
     switching = Signal()  #: Another scan, or the single view, is about to be shown.
 
     def __init__(self, viewer: Viewer) -> None:
@@ -72,6 +74,7 @@ class ActiveScan:
         self._reconstructor = Reconstructor(self.workspace, self._on_prepared, on_shown)
         self._before = BeforeView(self.workspace, self.before_toggled.emit, on_shown)
         self._drags = Drags()
+        self._earlier_jobs: list[Job] = []  # They were started for other scans.
         self._is_closed = False
         # It must run before `OpenScans` forgets the layer.
         self.workspace.layer_removed.connect(self._on_layer_removed, priority=1)
@@ -171,9 +174,11 @@ class ActiveScan:
         self._before.end()
         self.hiding_result.emit()
         self.switching.emit()
+        self.leaving.emit()
         self.scans.note_viewpoint()
         self.failed_path = None
         self.workspace.jobs.cancel("estimate", "sweep")
+        self._earlier_jobs = list(self.workspace.jobs.running.values())
         self.workspace.clear_messages(*self.workspace.messages)
         self.scans.switch_to(layer)
         self._reconstructor.follow(self.scans.current)
@@ -316,6 +321,7 @@ class ActiveScan:
             self.workspace.report("reconstruct", NO_SCAN)
             return
         self._before.end()
+        self.workspace.withdraw_passing_messages()
         self.switching.emit()
         self._reconstructor.request(reset_contrast)
 
@@ -347,5 +353,7 @@ class ActiveScan:
     def _on_layer_removed(self, layer: Layer) -> None:
         if self.scans.current is not None and layer in self.scans.current.layers:
             self._reconstructor.cancel()
-            self.workspace.jobs.cancel("compute", "export")
+            jobs = self.workspace.jobs
+            own = [name for name, job in jobs.running.items() if job not in self._earlier_jobs]
+            jobs.cancel(*{"compute", "export"}.intersection(own))
             self.workspace.gui_thread.post(self._before.end)

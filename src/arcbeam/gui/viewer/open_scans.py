@@ -37,15 +37,21 @@ class OpenScans:
         self._by_layer: dict[Layer, ScanLayers] = {}
         self._select = select
         self._on_restore = on_restore
+        #: The sliders' position before a layer came or went. napari then snaps them to other steps.
+        self._point_before: tuple[float, ...] = ()
+        self._is_scan_arriving = False
         self.guard = ClosingGuard(self.viewer, self._is_unsaved, self.save)
         events = self.viewer.layers.events
+        events.inserting.connect(self._note_point)
         events.inserted.connect(self._on_inserted)
         events.removing.connect(self._on_removing)
+        self.viewer.events.reset_view.connect(self._on_view_reset)
         workspace.layer_removed.connect(self._on_removed)
 
     def switch_to(self, layer: Layer | None) -> None:
         """Give the canvas to this layer's scan. `note_viewpoint` must have been called before."""
         previous = self.current
+        self._is_scan_arriving = False
         if layer is None:
             self.current = None
             self.workspace.sliders.focus_on(())
@@ -69,7 +75,8 @@ class OpenScans:
 
     def note_viewpoint(self) -> None:
         if self.current is not None and self.current.layer in self._by_layer:
-            self.current.note_viewpoint()
+            point = self._point_before if self._is_scan_arriving else self.viewer.dims.point
+            self.current.note_viewpoint(point)
 
     def select_any(self) -> None:
         """Select the top scan, and prefer one that arcbeam opened."""
@@ -90,16 +97,27 @@ class OpenScans:
         self.workspace.report("save", note("settings.saved", f"Saved the settings in {file}"))
         return True
 
+    def _on_view_reset(self) -> None:
+        """Fit the camera again, as napari's home button and its change of planes fit all layers."""
+        if len(self._by_layer) > 1:
+            self.workspace.zoom_to()
+
+    def _note_point(self) -> None:
+        if not self._is_scan_arriving:
+            self._point_before = self.viewer.dims.point
+
     def _on_inserted(self, event: Event) -> None:
+        if DATASET in event.value.metadata:
+            self._is_scan_arriving = True
         self.workspace.gui_thread.post(partial(self._welcome, event.value))
 
     def _welcome(self, layer: Layer) -> None:
-        if layer not in self.viewer.layers:
-            return
-        if RECORD in layer.metadata:
-            self._show_saved_volume(layer)
-        elif is_scan(layer) and (DATASET in layer.metadata or self.current is None):
-            self._select(layer)
+        if layer in self.viewer.layers:
+            if RECORD in layer.metadata:
+                self._show_saved_volume(layer)
+            elif is_scan(layer) and (DATASET in layer.metadata or self.current is None):
+                self._select(layer)
+        self._is_scan_arriving = False
 
     def _show_saved_volume(self, layer: Layer) -> None:
         """Bring an opened volume into view. Projections would hold its z slider, and cover it."""
@@ -116,6 +134,7 @@ class OpenScans:
 
     def _on_removing(self, event: Event) -> None:
         """Remember the slice while the sliders still show it."""
+        self._note_point()
         if self.current is not None and self.viewer.layers[event.index] in self.current.layers:
             self.note_viewpoint()
 
@@ -125,9 +144,14 @@ class OpenScans:
             if scan is not None and scan.live is not None and scan.live.layer is layer:
                 scan.live = None
 
-        def select_another() -> None:
-            if self.current is not None and layer is self.current.layer:
-                self.select_any()
+        if self.current is None:
+            return
+        if layer is self.current.layer:
+            self.workspace.gui_thread.post(self._select_another)  # napari may be clearing them all.
+        elif not layer.visible and self.current.live is not None:
+            self.workspace.sliders.fit()
+            self.workspace.sliders.move_to(self._point_before)
 
-        if self.current is not None and layer is self.current.layer:
-            self.workspace.gui_thread.post(select_another)  # napari may be clearing all layers.
+    def _select_another(self) -> None:
+        if self.current is not None and self.current.layer not in self.viewer.layers:
+            self.select_any()

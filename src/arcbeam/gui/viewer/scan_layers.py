@@ -1,5 +1,6 @@
 """The two layers of one scan, its projections and its live volume, and how they were last seen."""
 
+import math
 from typing import NamedTuple
 
 import dask.array as da
@@ -21,8 +22,8 @@ from arcbeam.workflow.lost_projections import for_display
 
 Contrast = tuple[float, float]
 
-#: Two grids count as equally wide if their radii differ by less than this fraction.
-_WIDTH_TOLERANCE = 0.02
+#: Two lengths count as equal if they differ by less than this fraction.
+_SIZE_TOLERANCE = 0.02
 #: The key under which a scan's `_LastSlice` is remembered.
 _LAST_SLICE = "slice"
 
@@ -31,7 +32,8 @@ class _LastSlice(BaseModel):
     """What is restored when a scan is opened again."""
 
     z: FiniteFloat
-    length_unit: str
+    #: A detector pixel's size at the rotation axis. Both z and the values scale with it.
+    pixel_size: FiniteFloat
     contrast: tuple[FiniteFloat, FiniteFloat]
     value_scale: str
 
@@ -76,8 +78,8 @@ class ScanLayers:
         dims = self.viewer.dims
         viewpoint = self._viewpoint
         order = tuple(range(dims.ndim))
-        if viewpoint is not None and len(viewpoint.order) == dims.ndim:
-            order = viewpoint.order
+        if viewpoint is not None:
+            order = _order_of(viewpoint.order, dims.ndim)
         dims.update({"ndisplay": viewpoint.ndisplay if viewpoint else 2, "order": order})
         self._serve_projections()
         main_layer.visible = True
@@ -88,38 +90,33 @@ class ScanLayers:
                 dims.set_point(-3, (len(main_layer.data) - 1) // 2)
             self.workspace.zoom_to(main_layer)
             return
-        for axis in range(-min(dims.ndim, len(viewpoint.point)), 0):
-            dims.set_point(axis, viewpoint.point[axis])
-        if order == viewpoint.order or order[-2:] == tuple(sorted(order)[-2:]):
-            self.viewer.scene.camera.update(viewpoint.camera)
+        self.workspace.sliders.move_to(viewpoint.point)
+        self.viewer.scene.camera.update(viewpoint.camera)
 
-    def note_viewpoint(self) -> None:
-        """Note how the scan is seen, before another one takes the canvas."""
+    def note_viewpoint(self, point: tuple[float, ...]) -> None:
+        """Note how the scan is seen, with the sliders at `point`. Also store its slice."""
         dims = self.viewer.dims
         camera = self.viewer.scene.camera
         state = {name: getattr(camera, name) for name in ("center", "zoom", "angles")}
-        self._viewpoint = _Viewpoint(dims.point, dims.order, dims.ndisplay, state)
-        self.remember_slice()
-
-    def remember_slice(self) -> None:
-        """Store the active scan's slice and contrast for the next session."""
+        self._viewpoint = _Viewpoint(point, dims.order, dims.ndisplay, state)
         dataset = self.shown_dataset
-        if self.live is None or dataset is None:
+        if self.live is None or dataset is None or len(point) < 3:
             return
         last = _LastSlice(
-            z=dataset.grid.z[self.workspace.slice_index(dataset.grid)],
-            length_unit=dataset.length_unit,
+            z=point[-3],
+            pixel_size=_pixel_size(dataset),
             contrast=self.live.layer.contrast_limits,
             value_scale=_value_scale(dataset),
         )
         self.scan.remembered[_LAST_SLICE] = last.model_dump(mode="json")
 
-    def _last_slice(self) -> _LastSlice | None:
+    def _last_slice(self, dataset: Dataset) -> _LastSlice | None:
         try:
             last = _LastSlice.model_validate(self.scan.remembered.get(_LAST_SLICE))
         except ValidationError:
             return None
-        return last if last.contrast[0] < last.contrast[1] else None
+        is_same_size = math.isclose(last.pixel_size, _pixel_size(dataset), rel_tol=_SIZE_TOLERANCE)
+        return last if is_same_size and last.contrast[0] < last.contrast[1] else None
 
     # The volume
 
@@ -130,8 +127,8 @@ class ScanLayers:
         if shown is not None:
             z = self.viewer.dims.point[-3] * _change_of_unit(shown, dataset)
             return int(np.abs(grid.z - z).argmin())
-        last = self._last_slice()
-        if last is not None and last.length_unit == dataset.length_unit:
+        last = self._last_slice(dataset)
+        if last is not None:
             distances = np.abs(grid.z - last.z)
             if distances.min() <= grid.spacing[0]:
                 return int(distances.argmin())
@@ -179,7 +176,7 @@ class ScanLayers:
     def _add_volume(
         self, lazy: LazyImage, dataset: Dataset, name: str, contrast: Contrast
     ) -> LiveLayer:
-        last = self._last_slice()
+        last = self._last_slice(dataset)
         if last is not None:
             self._contrasts.setdefault(last.value_scale, last.contrast)
         index = self.slice_to_show(dataset)
@@ -238,6 +235,12 @@ class ScanLayers:
                 LiveLayer(self.workspace, LazyImage(array, (1, 1, 1), (0, 0, 0)), layer)
 
 
+def _order_of(order: tuple[int, ...], ndim: int) -> tuple[int, ...]:
+    """Return the same order of the last axes, for a viewer that has gained or lost first ones."""
+    gained = ndim - len(order)
+    return (*range(gained), *(axis + gained for axis in order if axis + gained >= 0))
+
+
 def _value_scale(dataset: Dataset) -> str:
     """Name the settings that change the range of values. Only they reset the user's contrast."""
     settings = dataset.settings
@@ -246,15 +249,19 @@ def _value_scale(dataset: Dataset) -> str:
     return repr((dataset.unit, settings.water, is_logged, phase_filter, settings.reduces_metal))
 
 
+def _pixel_size(dataset: Dataset) -> float:
+    geometry = dataset.stored.geometry
+    return float(geometry.detector.pitch[1] / geometry.magnification)
+
+
 def _change_of_unit(before: Dataset, after: Dataset) -> float:
     """Return the factor on all lengths if they change between pixels and mm, and otherwise 1."""
     if before.length_unit == after.length_unit:
         return 1.0
-    old, new = (one.stored.geometry for one in (before, after))
-    return (new.detector.pitch[1] / new.magnification) / (old.detector.pitch[1] / old.magnification)
+    return _pixel_size(after) / _pixel_size(before)
 
 
 def _covers_same_space(grid: Grid, other: Grid) -> bool:
     """Return whether the hidden scan can stay in place. A new center changes the grid slightly."""
-    is_as_wide = abs(grid.radius / other.radius - 1) < _WIDTH_TOLERANCE
+    is_as_wide = abs(grid.radius / other.radius - 1) < _SIZE_TOLERANCE
     return is_as_wide and np.array_equal(grid.z, other.z)
