@@ -1,4 +1,4 @@
-"""After any actions, an idle workbench shows only what the current settings give."""
+"""After any actions, an idle workbench shows only the images and problems of its settings."""
 
 import os
 import random
@@ -10,8 +10,11 @@ from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
 import arcbeam as ab
+from arcbeam.diagnostics import Severity, problems
 from arcbeam.gui.launch import open_workbench
 from arcbeam.gui.logic.live.samplers import VerticalPlane
+from arcbeam.gui.logic.prepared_scan import prepare
+from arcbeam.gui.viewer.layer_io import is_scan
 from arcbeam.workflow.comparison import with_variant
 from arcbeam.workflow.reconstruction import plan_for, volume_for
 
@@ -22,7 +25,28 @@ EDITS = {
     "center": ((9.5, 19.5), (9.5, 20.5)),
     "beam_hardening": (None, (1, 0.3)),
     "grid_shape": ((8, 24, 24), (10, 20, 20)),
+    "views": (None, (0, 20)),  # Too few projections cause a warning.
 }
+
+
+class Steps:
+    """What each scan's history should hold: the settings up to now, and those that were undone."""
+
+    def __init__(self, active):
+        self.active = active
+        self._by_layer = {}
+
+    @property
+    def _lists(self):
+        return self._by_layer.setdefault(self.active.layer, ([self.active.dataset.settings], []))
+
+    @property
+    def done(self):
+        return self._lists[0]
+
+    @property
+    def undone(self):
+        return self._lists[1]
 
 
 def reopen(user, rng):
@@ -43,7 +67,27 @@ def compare(user, rng):
 def edit(user, rng):
     key = rng.choice(list(EDITS))
     now = getattr(user.active.dataset.settings, key)
-    user.active.edit(**{key: next(value for value in EDITS[key] if value != now)})
+    change = {key: next(value for value in EDITS[key] if value != now)}
+    user.steps.done.append(user.steps.done[-1].updated(**change))
+    user.steps.undone.clear()
+    user.active.edit(**change)
+
+
+def undo(user, rng):
+    if len(user.steps.done) > 1:
+        user.steps.undone.append(user.steps.done.pop())
+    user.active.history.undo()
+
+
+def redo(user, rng):
+    if user.steps.undone:
+        user.steps.done.append(user.steps.undone.pop())
+    user.active.history.redo()
+
+
+def switch(user, rng):
+    others = [one for one in user.viewer.layers if is_scan(one) and one is not user.active.layer]
+    user.active.select(rng.choice(others))
 
 
 def scroll(user, rng):
@@ -73,6 +117,11 @@ def click(path):
 
 ACTIONS = {
     "edit": edit,
+    "bad-edit": lambda user, _: user.active.edit(binning=-1),
+    "undo": undo,
+    "redo": redo,
+    "before": lambda user, _: user.active.show_before(not user.active.is_showing_before),
+    "switch": switch,
     "scroll": scroll,
     "reopen": reopen,
     "compare": compare,
@@ -94,6 +143,8 @@ def fresh(dataset):
 def true_values(user, layer):
     """Compute the layer's values from the settings, without using what the layer holds."""
     dataset, lazy = user.active.dataset, user.active.workspace.live[layer].lazy
+    if user.active.is_showing_before:
+        dataset = dataset.updated(**{key: getattr(user.steps.done[-2], key) for key in EDITS})
     if isinstance(cut := lazy.sampler, VerticalPlane):
         plane = fresh(dataset).take(cut.index, cut.axis)
         return plane if cut.axis == 1 else plane.T
@@ -107,8 +158,23 @@ def true_values(user, layer):
     return fresh(dataset)
 
 
+def assert_problems_are_current(user, done):
+    active = user.active
+    state = prepare(active.dataset)
+    expected = set(problems([*state.diagnostics, *state.plan.diagnostics]))
+    listed = set(problems(active.workspace.diagnostics))
+    assert expected <= listed, done
+    if not active.is_tiled:  # The tiles' methods have warnings of their own.
+        # An action may be refused with an error, which lasts until the settings change.
+        allowed = {Severity.ERROR} if done[-1:] not in (["edit"], ["switch"]) else set()
+        assert {one.severity for one in listed - expected} <= allowed, done
+
+
 def assert_nothing_is_stale(user, done):
+    assert user.active.dataset.settings == user.steps.done[-1], done
+    assert_problems_are_current(user, done)
     shown = [one for one in user.active.workspace.live if one.visible]
+    assert shown and all(one is user.active.layer for one in shown if is_scan(one)), done
     for layer in (one for one in shown if one is not user.active.layer):
         values, axes = true_values(user, layer), layer._slice_input.displayed
         assert values.shape == layer.data.shape, (layer.name, done)
@@ -139,9 +205,14 @@ def size(request, monkeypatch):
 
 
 def play(user, folder, names, rng, waits=1.0):
-    ab.save_scan(small_scan(), folder / "scan", method="fdk", grid_shape=(8, 24, 24))
-    user.viewer.open(folder / "scan", plugin="napari-arcbeam")
-    user.wait()
+    scans = {"other": small_scan(40)} if "switch" in names else {}
+    for name, scan in (scans | {"scan": small_scan()}).items():
+        ab.save_scan(scan, folder / name, method="fdk", grid_shape=(8, 24, 24))
+        user.viewer.open(folder / name, plugin="napari-arcbeam")
+        user.wait()
+        if name == "other":
+            user.press(user.workbench.reconstruct_button)
+    user.steps = Steps(user.active)
     for count, name in enumerate(["reconstruct", *names]):
         ACTIONS[name](user, rng)
         if rng.random() < waits or count in (
@@ -156,7 +227,13 @@ def play(user, folder, names, rng, waits=1.0):
 @pytest.mark.slow
 def test_random_actions(user, size, tmp_path, seed):
     rng = random.Random(seed)
-    play(user, tmp_path, rng.choices([*ACTIONS, "edit", "edit"], k=25), rng, waits=0.7)
+    play(
+        user,
+        tmp_path,
+        rng.choices([*ACTIONS, "edit", "edit", "edit", "undo"], k=25),
+        rng,
+        waits=0.7,
+    )
 
 
 @pytest.mark.parametrize(
@@ -167,6 +244,7 @@ def test_random_actions(user, size, tmp_path, seed):
         "inspect compare edit single",
         "planes reopen edit compare reopen edit",
         "inspect reopen edit sweep reopen edit",
+        "edit planes before switch edit inspect before undo switch bad-edit undo redo",
     ],
 )
 @pytest.mark.slow
