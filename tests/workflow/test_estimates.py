@@ -2,6 +2,7 @@
 
 import shutil
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -94,6 +95,20 @@ def test_auto_estimates_again_what_was_found_for_other_projections(with_saved_ce
     assert dataset.settings.center == pytest.approx(TRUE_CENTER, abs=0.2)
     assert not dataset.settings.drift and not dataset.outdated_estimates()
     assert dataset.origin("center") == "estimate" and dataset.origin("method") == "user"
+
+
+@pytest.mark.fit
+def test_auto_makes_its_own_choices_afresh_and_keeps_other_estimates(scan_folder):
+    aligned = Dataset.open(scan_folder).with_estimates(center=(5.5, 33.02), zingers=True)
+    layers = aligned.layers.with_reasons({"zingers": "An earlier run saw zingers."})
+    save_settings(replace(aligned, layers=layers))
+    result = estimate(Dataset.open(scan_folder, motion=False), auto=True)
+    assert not result.dataset.settings.zingers and result.dataset.settings.center == (5.5, 33.02)
+
+    chosen = [one for one in result.diagnostics if one.code == "auto.chosen"]
+    reasons = {key: one.text for one in chosen for key in one.fix}
+    save_settings(result.dataset)
+    assert reasons and Dataset.open(scan_folder).layers.reasons == reasons
 
 
 def test_a_value_that_was_edited_in_the_file_is_the_users(with_saved_center):
