@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QMainWindow
 
 from arcbeam.cli.gui import has_display
 from arcbeam.diagnostics import PAGES
-from arcbeam.gui.help import open_help
+from arcbeam.gui.help import HelpWindow, open_help
 from arcbeam.gui.logic import manual
 
 
@@ -29,7 +29,8 @@ def test_help_opens_at_a_heading_and_follows_links(qtbot):
     main = QMainWindow()
     qtbot.addWidget(main)
     main.show()
-    window = open_help("corrections.md#motion")
+    open_help("corrections.md#motion")
+    window = main.findChild(HelpWindow)
     browser = window.browser
 
     def top_lines():
@@ -55,7 +56,7 @@ def test_help_opens_at_a_heading_and_follows_links(qtbot):
     window.contents.click()
     assert browser.source().fileName() == "README.md"
     assert f'id="{browser.source().fragment()}"' in manual.page_as_html(ROOT / "README.md")
-    assert open_help("absent.md") is window
+    open_help("absent.md")
     assert "is missing" in browser.toPlainText()
 
 
@@ -78,4 +79,4 @@ def test_a_wheel_holds_every_page_and_picture_and_stays_small(tmp_path, monkeypa
             assert (page.parent / link).is_file()
         for link in re.findall(r'src="([^"]+)', html):
             with Image.open(manual.picture_file(page.parent / link)) as picture:
-                assert picture.width >= 300
+                assert picture.format == "WEBP"

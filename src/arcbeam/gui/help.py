@@ -35,7 +35,7 @@ _STYLE = """
 _LINK_COLORS = {"dark": "#7ab8ff", "light": "#0b57b0"}
 
 
-def open_help(page: str = HOME) -> "HelpWindow":
+def open_help(page: str = HOME) -> None:
     """Show a page of the manual, such as "corrections.md#motion", at its heading."""
     parent = _main_window()
     window = None if parent is None else parent.findChild(HelpWindow)
@@ -46,7 +46,6 @@ def open_help(page: str = HOME) -> "HelpWindow":
     window.raise_()
     window.activateWindow()
     window.browser.show_page(page)
-    return window
 
 
 def _main_window() -> QWidget | None:
@@ -68,7 +67,7 @@ class _Browser(QTextBrowser):
 
     def show_page(self, page: str) -> None:
         name, _, anchor = page.partition("#")
-        url = QUrl.fromLocalFile(str((manual_folder() / name).resolve()))
+        url: QUrl = QUrl.fromLocalFile(str((manual_folder() / name).resolve()))
         if anchor:
             url.setFragment(anchor)
         self.follow(url)
@@ -120,7 +119,7 @@ def _picture(file: Path) -> QImage:
 
 class HelpWindow(QWidget):
     def __init__(self, parent: QWidget | None) -> None:
-        super().__init__(parent, Qt.WindowType.Window)
+        super().__init__(parent, Qt.WindowType.Window)  # type: ignore[arg-type]
         self.setWindowTitle("arcbeam manual")
         self.resize(*_WINDOW_SIZE)
         self.browser = _Browser()

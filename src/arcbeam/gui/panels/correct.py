@@ -43,7 +43,7 @@ class CorrectPanel(Panel):
 
     def _add_row(self, entry: Entry, tools: tuple[Widget | QWidget, ...]) -> None:
         field = correction_field(entry.key, self.bindings)
-        if entry.action:
+        if isinstance(field, CheckBox):
             field.text = entry.action
         details: list[Widget | QWidget] = []
         for key in entry.details:

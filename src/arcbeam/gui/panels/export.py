@@ -221,8 +221,7 @@ class ExportPanel(Panel):
         if dataset is None:
             self.workspace.report("export", NO_SCAN)
             return
-        if "export" in self.workspace.jobs.running:
-            self.workspace.report("export", _EXPORT_RUNNING)
+        if self._refuses_second_export():
             return
         try:
             path = self.destination.path()
@@ -242,6 +241,13 @@ class ExportPanel(Panel):
         if not question or self._confirm(question):
             self.export(path, self.options.format, overwrite=bool(question))
 
+    def _refuses_second_export(self) -> bool:
+        """Say so if an export is running, as a new one would cancel it."""
+        is_running = "export" in self.workspace.jobs.running
+        if is_running:
+            self.workspace.report("export", _EXPORT_RUNNING)
+        return is_running
+
     def _confirm(self, question: str) -> bool:
         buttons = QMessageBox.StandardButton
         answer = QMessageBox.question(
@@ -255,7 +261,7 @@ class ExportPanel(Panel):
         Without a `format`, the name gives it. The type and the range are those of the form.
         """
         dataset = self.active.dataset
-        if dataset is None:
+        if dataset is None or self._refuses_second_export():
             return
         options = self.options
         workers = self._workers

@@ -1,8 +1,8 @@
 """The input field of each key on the Corrections page."""
 
-from typing import Any
+from typing import Any, cast
 
-from magicgui.widgets import CheckBox, ComboBox, Container, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, Widget
 from qtpy.QtWidgets import QFileDialog
 
 from arcbeam.gui.logic.labels import label_of, menu_of
@@ -66,7 +66,7 @@ def correction_field(key: str, bindings: Bindings) -> Widget:
 def show_length_unit(bindings: Bindings, length_unit: str) -> None:
     """Give the attenuations the scan's unit, which is per pixel while its distances are unknown."""
     for key in _ATTENUATIONS:
-        set_unit(bindings.fields[key], f"/{length_unit}")
+        set_unit(cast(FloatSpinBox, bindings.fields[key]), f"/{length_unit}")
 
 
 def _corrects_motion(dataset: Dataset) -> bool:
