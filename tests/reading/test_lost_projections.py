@@ -4,7 +4,6 @@ The result must equal that of the intact scan with the same projection skipped.
 """
 
 import re
-import shlex
 import tomllib
 from functools import partial
 
@@ -224,7 +223,9 @@ def test_the_commands_advice_works_with_auto_flat_fields_saving_and_export(tmp_p
     truncate(paths[12])
     command = ["reconstruct", str(scan), str(tmp_path / "out.zarr"), "--auto", "--save-settings"]
     assert main(command) == 1
-    advice = re.search(r"--skip-views [\d,]+", capsys.readouterr().err)[0]
-    assert main([*command, *shlex.split(advice)]) == 0
+    message = capsys.readouterr().err
+    advice = re.search(r"skip.views (?:= )?(\[.*?\]|[\d,]+)", message)
+    assert advice, message
+    assert main([*command, "--skip-views", advice[1]]) == 0
     volume = ab.process(scan).volume.compute()
     assert volume == pytest.approx(expected, abs=0.01 * float(expected.max()))

@@ -153,7 +153,7 @@ class _Skippable(Derived):
                 raise  # The whole scan is unreadable, so skipping would not help.
             if view in self.skipped:
                 return self._stand_in(neighbor)
-            problems = {view: str(error)} | self._problems(rows, ignored=self.skipped)
+            problems = {view: error.text} | self._problems(rows, ignored=self.skipped)
             raise _error_with_advice(problems, self.skipped) from error
 
     def _stand_in(self, neighbor: Block) -> Block:
@@ -181,7 +181,7 @@ class _Skippable(Derived):
         try:
             self.source.read(np.array(views), rows)
         except ArcbeamError as error:
-            return str(error)
+            return error.text
         return None
 
 

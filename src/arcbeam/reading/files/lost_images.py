@@ -93,7 +93,7 @@ def _pages_or_problem(file: FileOrLoss, pages_of: Callable[[Path], list[Page]]) 
     try:
         return pages_of(file)
     except ArcbeamError as error:
-        return str(error)
+        return error.text
 
 
 def _mismatch(page: Page, usual: Page) -> str | None:
@@ -101,7 +101,7 @@ def _mismatch(page: Page, usual: Page) -> str | None:
     try:
         ImageSeries([usual, usual, page])
     except ArcbeamError as error:
-        return str(error)
+        return error.text
     return None
 
 
