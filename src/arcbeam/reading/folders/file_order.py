@@ -121,6 +121,8 @@ def _check_is_one_naming_scheme(files: Sequence[Path], varying: list[NumberColum
 
     In each place, the counter of one series then lies far from the other's angles or times.
     """
+    if any(one.is_counter and one.distinct[-1] - one.distinct[0] < len(files) for one in varying):
+        return  # One number counts all the files.
     for column in varying:
         low, _ = max(pairwise(column.distinct), key=lambda pair: pair[1] - pair[0])
         first = [index for index, value in enumerate(column.values) if value <= low]
