@@ -7,10 +7,12 @@ import re
 import pytest
 from helpers import ROOT
 
+from arcbeam.diagnostics import suggestion, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.gui.logic.angular_range import angular_range
 from arcbeam.gui.logic.labels import LABELS, VALUE_LABELS, variant_in_words
 from arcbeam.gui.logic.messages import from_exception, split_first_sentence, with_labels
+from arcbeam.gui.logic.problem_list import best_first
 from arcbeam.methods.registry import METHODS, OPTIONS
 from arcbeam.settings.keys import Settings
 
@@ -68,7 +70,7 @@ def test_a_bad_value_of_any_key_is_named_by_label_in_the_window_and_by_key_elsew
         ("Set `parallel = true`.", "Turn on “Parallel beam”."),
         ("Or set `center = [3, 17.5]`.", "Or set “Center of rotation” to column 17.5."),
         ("Use 'fdk', or give tilt_deg.", "Use FDK, or give “Detector tilt”."),
-        ('Try array = "raw_type".', "Try “Array in the file” (raw_type)."),
+        ('Try array = "raw_type".', "Try “Array in the file” = raw_type."),
         ("Read /raw_type/a, C:\\raw_type and angles_file.txt.", None),
     ],
 )
@@ -89,3 +91,10 @@ def test_the_angular_range_is_the_round_one_of_its_two_readings():
     assert angular_range(-0.5, 481) == -240
     assert angular_range(0.7, 101) == pytest.approx(70)
     assert angular_range(0.7, 103) == pytest.approx(72.1)
+
+
+def test_the_suggestion_that_helps_most_comes_first():
+    codes = ("volume.mostly-air", "noise.other", "noise.high", "motion.suspected")
+    found = [suggestion(code, "Try it.", fix={"mask": True}) for code in codes]
+    ordered = best_first([*found, warning("files.odd", "Check it.")])
+    assert [one.code for one in ordered] == ["files.odd", *codes[:1:-1], *codes[:2]]

@@ -11,8 +11,10 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLabel, QLineEdit, QWidget
 
 from arcbeam.diagnostics import note, suggestion, warning
+from arcbeam.errors import ArcbeamError
 from arcbeam.methods.registry import OPTIONS
 from arcbeam.settings.keys import Settings
+from arcbeam.workflow.dataset import Dataset
 
 
 def highlighted(user):
@@ -171,18 +173,29 @@ def test_every_page_fits_a_small_screen_and_shows_no_key(user, live, theme):
     assert [text for text in texts if code.search(text)] == []
 
 
-def test_a_file_with_two_arrays_opens_once_one_is_named(user, tmp_path):
+def test_a_scan_opens_once_the_key_that_its_error_names_is_typed(user, tmp_path, monkeypatch):
     bench = user.workbench
     values = small_scan().projections
     np.savez(tmp_path / "two.npz", one=values, other=2 * values.transpose(1, 0, 2))
     bench.welcome.open(tmp_path / "two.npz")
     user.wait()
-    assert bench.page is bench.problems and "other" in bench.problems.text()
-    bench.problems.cards[0].action_button.click()
-    user.wait()
+    assert bench.page is bench.welcome and "other" in bench.welcome.failure.text()
     assert bench.welcome.options["array"].native.isVisible()
     user.type(bench.welcome.options["array"], "other")
     user.type(bench.geometry.bindings.fields["axis_order"], "row, view, column")
     assert np.array_equal(user.active.dataset.stored.projections, 2 * values)
     user.type(bench.welcome.options["array"], "one")
     assert user.active.dataset.source.images.shape == values.shape
+
+    def needs_a_pixel_size(path, **keys):
+        if "pitch" not in keys:
+            raise ArcbeamError("Give `pitch`.")
+        return open_dataset(path, array="one", **keys)
+
+    open_dataset = Dataset.open
+    monkeypatch.setattr(Dataset, "open", needs_a_pixel_size)
+    bench.welcome.open(tmp_path / "two.npz")
+    user.wait()
+    assert bench.welcome.options["pitch"].native.isVisible()
+    user.type(bench.welcome.options["pitch"], "0.5")
+    assert user.active.dataset.settings.pitch == 0.5 and bench.page is bench.geometry

@@ -104,13 +104,18 @@ class Workbench(Container):
         self.export_button = button(
             "Go to Export", "Write the volume to a file.", lambda: self.show_page(self.export)
         )
+        self.problems.buttons = {
+            "workbench.try-auto": self.header.auto_button,
+            "workbench.waiting": self.reconstruct_button,
+            "volume.mostly-air": self.volume.view_tools.object_button,
+        }
         self.progress = ProgressLine(active.workspace)
         self._lay_out(steps, tools)
 
         self.next_step: QWidget | None = None  #: The one button or field that is highlighted.
         self._page_before_problems: Panel = self.geometry
         self._scan_layer = active.layer
-        self._failed_path = active.failed_path
+        self._failure: object = None  # The last error from opening a scan.
         self._connect()
         self.show_page(self.welcome if active.dataset is None else self.geometry)
         self._on_messages_changed()
@@ -215,11 +220,11 @@ class Workbench(Container):
 
     def _on_messages_changed(self) -> None:
         self.problems_bar.show_diagnostics(self.active.workspace.diagnostics)
-        if self.active.failed_path is not None and self.active.failed_path != self._failed_path:
+        failure = self.active.workspace.messages.get("open")
+        if self.active.failed_path is not None and failure and failure is not self._failure:
             self.welcome.refresh()
             self.show_page(self.welcome)
-            self.show_page(self.problems)
-        self._failed_path = self.active.failed_path
+        self._failure = failure
         self._highlight_next_step()
 
     def _find_next_step(self) -> QWidget:

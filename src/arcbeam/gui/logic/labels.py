@@ -143,9 +143,17 @@ def _sequence_in_words(key: str, values: list[Any]) -> str:
         return f"column {values[1]:g}"
     if key in ("crop_rows", "crop_columns", "views") and len(values) == 2:
         return f"{values[0]} to {values[1] - 1}"
+    if key == "grid_shape":
+        return "×".join(map(str, values))
     if np.ndim(values[:1]) > 1:
         return "one for each projection"
     return listed([value_in_words(key, one) for one in values], 4)
+
+
+def main_setting(fix: Mapping[str, Any]) -> tuple[str, Any]:
+    """Return the key and the value that name a fix best. Its other keys only go with them."""
+    key = "motion" if "motion" in fix else next(iter(fix))
+    return key, fix[key]
 
 
 def describe_settings(values: Mapping[str, Any]) -> str:

@@ -79,7 +79,7 @@ def _as_instruction(found: re.Match[str]) -> str:
 def _name_setting(key: str, text: str | None) -> str:
     if text is None:
         return f"“{label_of(key)}”"
-    return f"“{label_of(key)}” ({value_in_words(key, _parsed(text))})"
+    return f"“{label_of(key)}” = {value_in_words(key, _parsed(text))}"
 
 
 def _parsed(text: str) -> object:

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
 
 from arcbeam.diagnostics import Diagnostic, problems, warning
 from arcbeam.errors import ArcbeamError
@@ -16,7 +15,6 @@ from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.registry import COST
 from arcbeam.reading.files.images import checking_files_once
 from arcbeam.runtime.progress import Progress, silent
-from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.estimate_inputs import CONE_ANGLE, GRID, MOTION
@@ -48,7 +46,6 @@ class PreparedScan:
     error: Diagnostic | None = None
     #: About the files, the projections and the estimates. The plan has its own.
     diagnostics: list[Diagnostic] = field(default_factory=list)
-    corrections: dict[str, Any] = field(default_factory=dict)  #: Those in use, by key.
     #: If a slow estimate is pending or outdated, this identifies the projections that it needs.
     slow_estimate_inputs: Hashable | None = None
 
@@ -73,7 +70,7 @@ def estimate_for_display(dataset: Dataset, progress: Progress = silent) -> Estim
 @checking_files_once()
 def prepare(dataset: Dataset, progress: Progress = silent) -> PreparedScan:
     """Return the dataset's plan and lazy image, or the error that prevents them."""
-    state = PreparedScan(dataset, dataset, diagnostics=problems(dataset.file_diagnostics))
+    state = PreparedScan(dataset, dataset, diagnostics=dataset.file_diagnostics)
     if dataset.missing_keys:
         state.error = missing_geometry(dataset.missing_keys)
         return state
@@ -81,15 +78,12 @@ def prepare(dataset: Dataset, progress: Progress = silent) -> PreparedScan:
         geometry = dataset.trimmed.geometry
         state.grid = dataset.grid
         state.geometry = geometry
-        # The Correct tab shows the notes about the files.
-        file_notes = set(dataset.file_diagnostics).difference(state.diagnostics)
-        state.diagnostics = [one for one in dataset.diagnostics() if one not in file_notes]
+        state.diagnostics = dataset.diagnostics()
         pending = {CONE_ANGLE, MOTION}.intersection(dataset.pending_estimates)
         if pending or dataset.outdated_estimates().keys() & {MOTION, GRID}:
             state.slow_estimate_inputs = (dataset.trimmed.stack.name, geometry)
         state.dataset, found = estimate_for_display(dataset, progress)
         state.diagnostics += found
-        state.corrections = _applied_corrections(state.dataset)
         plan = plan_for(without_fast(state.dataset))
         lazy = reconstruction_image(state.dataset, plan)
         if isinstance(lazy.sampler, Reconstruction) and lazy.sampler.coarse_step((1, 2)):
@@ -99,23 +93,6 @@ def prepare(dataset: Dataset, progress: Progress = silent) -> PreparedScan:
     except ArcbeamError as exception:
         state.error = from_exception(exception)
     return state
-
-
-def _applied_corrections(dataset: Dataset) -> dict[str, Any]:
-    """Return the corrections that change the image, with what was found in place of "auto"."""
-    settings = dataset.settings
-    values: dict[str, Any] = {"air": None if dataset.air == "none" else dataset.air}
-    values |= {key: getattr(settings, key) for key, step in STEPS.items() if step.stage}
-    values |= {
-        "beam_hardening": dataset.hardening_terms,
-        "motion": dataset.path is not None and bool(dataset.path.any()),
-        "metal": settings.reduces_metal,
-        "extend_fit": settings.extend_fit,
-        "mask": settings.mask,
-        "mask_radius": settings.mask_radius,
-        "water": settings.water,
-    }
-    return {key: value for key, value in values.items() if value}
 
 
 def without_fast(dataset: Dataset) -> Dataset:

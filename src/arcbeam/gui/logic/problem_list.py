@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from arcbeam.diagnostics import Diagnostic, note, problems, ranked, suggestion
+from arcbeam.diagnostics import Diagnostic, Severity, note, problems, ranked, suggestion
 from arcbeam.gui.logic.messages import GEOMETRY_MISSING
 from arcbeam.gui.logic.prepared_scan import PreparedScan
 from arcbeam.methods.base.plan import Plan
@@ -15,13 +15,35 @@ _FEW_WARNINGS = 2
 _TRY_AUTO = suggestion("workbench.try-auto", "Press Auto to correct as much of this as possible.")
 _WAITING = note("workbench.waiting", "Press Reconstruct to start.")
 _OLD_IMAGE = note("workbench.old-image", "The image still belongs to the previous settings.")
+#: The order of the suggestions. Those that usually improve the image most come first.
+_BY_BENEFIT = (
+    _TRY_AUTO.code,
+    "motion.suspected",
+    "metal.suspected",
+    "method.sparse-view",
+    "noise.high",
+    "hardening.cupping",
+    "projections.rings",
+    "volume.mostly-air",
+)
+
+
+def best_first(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Return the diagnostics by severity, then by benefit, and then those with a fix first."""
+
+    def rank(one: Diagnostic) -> tuple[int, bool]:
+        if one.severity is Severity.SUGGESTION and one.code in _BY_BENEFIT:
+            return _BY_BENEFIT.index(one.code), False
+        return len(_BY_BENEFIT), not one.fix
+
+    return ranked(sorted(diagnostics, key=rank))
 
 
 def one_list(messages: Mapping[str, Iterable[Diagnostic]]) -> list[Diagnostic]:
-    """Return the diagnostics of all tasks, with the most serious first.
+    """Return the diagnostics of all tasks, in the order of `best_first`.
 
-    Among equally serious ones, those with a fix come first. Nothing is said twice: a finding gives
-    way to a current diagnostic of the same code, and a suggestion to a problem with the same fix.
+    Nothing is said twice: a finding gives way to a current diagnostic of the same code, and a
+    suggestion to a problem with the same fix.
     """
     # The plan's notes seldom change, so the results of the user's actions go before them.
     tasks = sorted(messages.keys() - {FINDINGS}, key=lambda task: (task == "plan", task))
@@ -30,7 +52,7 @@ def one_list(messages: Mapping[str, Iterable[Diagnostic]]) -> list[Diagnostic]:
     found = [one for one in messages.get(FINDINGS, ()) if one.code not in codes]
     fixes = [one.fix for one in problems([*found, *current]) if one.fix]
     distinct = [one for one in (*found, *current) if problems([one]) or one.fix not in fixes]
-    return ranked(sorted(distinct, key=lambda one: not one.fix))
+    return best_first(distinct)
 
 
 def status_of(

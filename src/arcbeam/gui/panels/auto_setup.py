@@ -5,18 +5,21 @@ from functools import partial
 
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QShowEvent
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QHBoxLayout, QLabel, QWidget
+from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from arcbeam.diagnostics import Diagnostic, Severity, problems
+from arcbeam.errors import counted
 from arcbeam.gui.logic.angular_range import angular_range
-from arcbeam.gui.logic.labels import label_of, value_in_words
+from arcbeam.gui.logic.labels import label_of, main_setting, value_in_words
 from arcbeam.gui.logic.messages import split_first_sentence, with_labels
+from arcbeam.gui.logic.problem_list import best_first
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.widgets.fields import clear_layout, heading, link, wrapped_label
+from arcbeam.gui.widgets.fields import clear_layout, heading, link, side_by_side, wrapped_label
 from arcbeam.workflow.auto.state import CHOSEN
 
 _NOT_RUN = "Press Auto to find this scan's settings from its data."
+_HINT = "Each checkbox switches one setting."
 _NOTHING_CHOSEN = "No setting needed a change."
 
 
@@ -39,12 +42,14 @@ class AutoPanel(Panel):
         self.verdict = wrapped_label()
         rows = QWidget()
         rows.setStyleSheet("QCheckBox { padding: 0; }")
-        self._rows = QGridLayout(rows)
+        self._rows = QVBoxLayout(rows)
         self._rows.setContentsMargins(0, 0, 0, 0)
-        self._rows.setVerticalSpacing(1)
-        self._rows.setColumnStretch(1, 1)
-        self.add(title, self.verdict, rows)
-        for signal in (active.edited, active.auto_finished):
+        self._rows.setSpacing(1)
+        self.problems_link = link(
+            "", "Show the list.", partial(self.page_requested.emit, "problems")
+        )
+        self.add(title, self.verdict, rows, self.problems_link)
+        for signal in (active.edited, active.auto_finished, self.workspace.messages_changed):
             self.listen(signal, self._refresh)
 
     def showEvent(self, event: QShowEvent | None) -> None:
@@ -57,6 +62,9 @@ class AutoPanel(Panel):
         if report != self._shown:
             self._shown = list(report)
             self._make_rows(report)
+        remaining = len(problems(self.workspace.diagnostics))
+        self.problems_link.setText(f"See {counted(remaining, 'remaining problem')}")
+        self.problems_link.setVisible(bool(report and remaining))
         for diagnostic, box in self.checkboxes:
             box.setChecked(self.active.is_applied(diagnostic))
 
@@ -65,55 +73,50 @@ class AutoPanel(Panel):
         self.checkboxes = []
         self._details = []
         chosen = [one for one in report if one.code == CHOSEN]
-        suggested = [one for one in report if one.severity is Severity.SUGGESTION and one.fix]
+        suggested = [one for one in best_first(report) if one.severity is Severity.SUGGESTION]
         others = [one for one in report if one not in chosen and one not in suggested]
         verdicts = [one for one in others if one.code.startswith("consistency.")]
         verdict, _ = split_first_sentence(self.workspace.message_of(*verdicts))
-        self.verdict.setText(verdict if report else _NOT_RUN)
-        self.verdict.setVisible(bool(self.verdict.text()))
+        # The line stays when the verdict is withdrawn, so that no checkbox moves from the mouse.
+        self.verdict.setText(verdict or (_HINT if report else _NOT_RUN))
         self.details_button.setVisible(bool(report))
         if not report:
             return
 
         if suggested:
-            self._add_line(heading("Suggested: check a box to try it"))
+            self._rows.addWidget(heading("Suggested"))
         for diagnostic in suggested:
-            self._add_choice(diagnostic, explains=diagnostic is suggested[0])
-        self._add_line(heading("Found and applied") if chosen else wrapped_label(_NOTHING_CHOSEN))
+            if diagnostic.fix:
+                self._add_choice(diagnostic, explains=diagnostic is suggested[0])
+            else:
+                self._rows.addWidget(wrapped_label(with_labels(diagnostic.text)))
+        self._rows.addWidget(
+            heading("Found and applied") if chosen else wrapped_label(_NOTHING_CHOSEN)
+        )
         for diagnostic in chosen:
             self._add_choice(diagnostic, explains=False)
         for diagnostic in others:
-            if not problems([diagnostic]):  # The list of problems has those.
-                self._add_detail(with_labels(diagnostic.text))
+            self._add_detail(with_labels(diagnostic.text))
         self._show_details()
-
-    def _add_line(self, widget: QWidget) -> None:
-        self._rows.addWidget(widget, self._rows.rowCount(), 0, 1, 2)
 
     def _add_detail(self, words: str) -> None:
         label = _reason_label(words)
         self._details.append(label)
-        self._add_line(label)
+        self._rows.addWidget(label)
 
     def _add_choice(self, diagnostic: Diagnostic, explains: bool) -> None:
         """Add a setting and its value. With `explains`, its reason shows without being asked."""
-        key, value = next(iter(diagnostic.fix.items()))
+        key, value = main_setting(diagnostic.fix)
         reason = with_labels(diagnostic.text)
         box = QCheckBox(label_of(key))
         box.setToolTip(f"<p>{html.escape(reason)}</p>")
         box.clicked.connect(partial(self._on_clicked, diagnostic))
         self.checkboxes.append((diagnostic, box))
-        shown = wrapped_label(self._value_in_words(key, value))
-        shown.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        row = self._rows.rowCount()
-        if value is True:
-            self._add_line(box)
-        else:
-            self._rows.addWidget(box, row, 0)
-            self._rows.addWidget(shown, row, 1)
+        line = side_by_side(box, _value_label(self._value_in_words(key, value)))
+        self._rows.addWidget(line)
         if explains:
             first, reason = split_first_sentence(reason)
-            self._add_line(_reason_label(first))
+            self._rows.addWidget(_reason_label(first))
         if reason:
             self._add_detail(reason)
 
@@ -121,7 +124,7 @@ class AutoPanel(Panel):
         dataset = self.active.dataset
         if key == "step_deg" and isinstance(value, float) and dataset is not None:
             return f"{angular_range(value, dataset.shape[0]):.4g}°"
-        return value_in_words(key, value)
+        return "" if value is True else value_in_words(key, value)
 
     def _show_details(self) -> None:
         is_shown = self.details_button.isChecked()
@@ -134,6 +137,13 @@ class AutoPanel(Panel):
             self.active.apply_fix(diagnostic)
         else:
             self.active.revert_fix(diagnostic)
+
+
+def _value_label(words: str) -> QLabel:
+    label = wrapped_label(words)
+    label.setMinimumWidth(1)
+    label.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+    return label
 
 
 def _reason_label(words: str) -> QLabel:

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
+from magicgui.widgets import PushButton
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from arcbeam.diagnostics import Diagnostic
-from arcbeam.gui.logic.labels import describe_settings, label_of
+from arcbeam.gui.logic.labels import describe_settings, label_of, main_setting, value_in_words
 from arcbeam.gui.logic.messages import keys_named_in
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
@@ -25,6 +26,8 @@ class ProblemsPanel(Panel):
     def __init__(self, active: ActiveScan, has_field: Callable[[str], bool]) -> None:
         super().__init__(active)
         self._has_field = has_field
+        #: The button that deals with a diagnostic that no setting fixes, by the diagnostic's code.
+        self.buttons: dict[str, PushButton] = {}
         self.cards: list[DiagnosticCard] = []
         holder = QWidget()
         self._layout = QVBoxLayout(holder)
@@ -55,12 +58,20 @@ class ProblemsPanel(Panel):
 
     def _action_for(self, diagnostic: Diagnostic) -> Action | None:
         """Return the fix if it is known, or else a way to the field that the message names."""
-        if diagnostic.code == "workbench.try-auto":
-            return Action("Run Auto", "Set up the scan from its data.", self.active.run_auto)
+        if diagnostic.code in self.buttons:
+            button = self.buttons[diagnostic.code]
+            return Action(button.text, button.tooltip or "", button.native.click)
+        if self.active.failed_path and diagnostic in self.workspace.messages.get("open", ()):
+            # Its keys belong to the scan that failed, and not to the active scan's fields.
+            go = partial(self.page_requested.emit, "welcome")
+            return Action("Go to: Open a scan", "Try again, or open another scan.", go)
         if diagnostic.fix:
-            key, value = next(iter(diagnostic.fix.items()))
-            verb = "Turn on" if value is True else "Apply"
-            label = f"{verb}: {label_of(key)}"
+            key, value = main_setting(diagnostic.fix)
+            words = value_in_words(key, value)
+            if isinstance(value, bool):
+                label = f"Turn {words}: {label_of(key)}"
+            else:
+                label = f"Apply: {label_of(key)}, {words}"
             tooltip = f"This sets: {describe_settings(diagnostic.fix)}."
             return Action(label, tooltip, partial(self.active.apply_fix, diagnostic))
         for key in (*keys_named_in(diagnostic.text), *diagnostic.resolved_by):

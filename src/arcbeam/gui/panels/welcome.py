@@ -4,14 +4,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import LineEdit
+from magicgui.widgets import Container, LineEdit
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QFileDialog, QMenu, QPushButton, QVBoxLayout, QWidget
 
+from arcbeam.diagnostics import Severity
 from arcbeam.gui.logic.labels import label_of
-from arcbeam.gui.logic.messages import tooltip_of
+from arcbeam.gui.logic.messages import keys_named_in, tooltip_of
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.layer_io import name_for
+from arcbeam.gui.widgets.diagnostic_card import card_style
 from arcbeam.gui.widgets.fields import (
     button,
     clear_layout,
@@ -23,7 +26,7 @@ from arcbeam.gui.widgets.fields import (
     wrapped_label,
 )
 from arcbeam.settings.fields import parse_value
-from arcbeam.settings.keys import OPENING_KEYS
+from arcbeam.settings.keys import OPENING_KEYS, PATH_KEYS, Settings
 from arcbeam.workflow.samples import LABELS, open_sample
 
 _INTRODUCTION = "Choose the folder of projections or the scanner's file, or drop it on the window."
@@ -51,11 +54,21 @@ class WelcomePanel(Panel):
         )
         self.add(heading("Open a scan"), wrapped_label(_INTRODUCTION))
         self.add(row(self.folder_button, self.file_button))
+        self.failure = wrapped_label()
+        self.failure.setObjectName("failure")
+        self.failure.setStyleSheet(card_style("failure", Severity.ERROR))
+        self.failure.setMargin(4)
+        self.add(self.failure)
 
         # A scan may need these keys to open at all, so their fields are not bound to a scan.
-        self.options = {key: self._option_field(key) for key in OPENING_KEYS}
+        self.options: dict[str, LineEdit] = {}
+        self._option_rows: dict[str, Container] = {}
         self.options_subject = wrapped_label()
-        self.add_section(_FILE_OPTIONS, self.options_subject, column(*self.options.values()))
+        self._option_list = column(labels=False)
+        self.add_section(_FILE_OPTIONS, self.options_subject, self._option_list)
+        for key in OPENING_KEYS:
+            self._add_option(key)
+            self.bindings.register(key, self.options[key])
 
         self._recent_heading = heading("Recent scans")
         self.recent = _LinkList()
@@ -67,11 +80,12 @@ class WelcomePanel(Panel):
         self.listen(active.edited, self.refresh)
         self.refresh()
 
-    def _option_field(self, key: str) -> LineEdit:
+    def _add_option(self, key: str) -> None:
         field = text(label_of(key), _PLACEHOLDERS.get(key, ""), tooltip=tooltip_of(key))
         field.native.editingFinished.connect(partial(self._on_option, key))
-        self.bindings.register(key, field)
-        return field
+        self.options[key] = field
+        self._option_rows[key] = column(field)
+        self._option_list.append(self._option_rows[key])
 
     def fill_menu(self, menu: QMenu) -> None:
         """Offer everything that this page does in a menu."""
@@ -108,8 +122,12 @@ class WelcomePanel(Panel):
 
     def refresh(self) -> None:
         self._show_options()
-        if self.active.dataset is None or self.isVisible():
+        self._show_failure()
+        if self.isVisible():
             self._show_recent_scans()
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        self.refresh()
 
     def _show_recent_scans(self) -> None:
         paths = self.active.recent_scans()[:_RECENT_ON_PAGE]
@@ -117,6 +135,22 @@ class WelcomePanel(Panel):
         for path in paths:
             self.recent.add(link(name_for(path), str(path), partial(self.open, path)))
         self._recent_heading.setVisible(bool(paths))
+
+    def _show_failure(self) -> None:
+        """Say why a scan did not open, and offer a field for each key that the error names."""
+        errors = self.workspace.messages.get("open", ()) if self.active.failed_path else ()
+        self.failure.setText(self.workspace.message_of(*errors))
+        self.failure.setVisible(bool(errors))
+        named = [key for one in errors for key in keys_named_in(one.text)]
+        named = [key for key in named if key in Settings.model_fields]
+        for key in named:
+            if key not in self.options:
+                self._add_option(key)
+        if named:
+            self.sections[_FILE_OPTIONS].expand(animate=False)
+        for key, option_row in self._option_rows.items():
+            is_typed = bool(errors and self.options[key].value)
+            option_row.native.setVisible(key in OPENING_KEYS or key in named or is_typed)
 
     def _show_options(self) -> None:
         """Show the options of the scan that failed to open, or else those of the active scan."""
@@ -131,6 +165,7 @@ class WelcomePanel(Panel):
             self.options_subject.setText(f"These apply to {self.active.layer.name}.")
         else:
             self.options_subject.setText("Open a scan first. Few scans need these.")
+            self.sections[_FILE_OPTIONS].collapse(animate=False)
         for key, field in self.options.items():
             field.enabled = failed is not None or has_files
             if is_retry or field.native.isModified():
@@ -152,9 +187,11 @@ class WelcomePanel(Panel):
 
     def _typed_value(self, key: str) -> Any:
         typed = self.options[key].value.strip()
-        if typed and key == "raw_shape":
+        if not typed:
+            return None
+        if key == "raw_shape":
             return parse_value(typed.replace("x", " "))
-        return typed or None
+        return typed if key in (*OPENING_KEYS, *PATH_KEYS) else parse_value(typed)
 
 
 class _LinkList(QWidget):

@@ -46,7 +46,11 @@ class Bindings:
         """Show the current settings in all fields, except in one that the user is typing in."""
         dataset = self.active.dataset
         for badge, keys in self._origins:
-            badge.show_origin(_origin_of(dataset, keys))
+            origin, key = _origin_of(dataset, keys)
+            if origin in (Origin.USER, Origin.ESTIMATE):
+                badge.show_origin(origin, self.active.origin_after_reset(key))
+            else:
+                badge.show_origin(origin)
         if dataset is None:
             for binding in self._bindings:
                 binding.widget.enabled = False
@@ -183,10 +187,10 @@ class Bindings:
         return read, write
 
 
-def _origin_of(dataset: Dataset | None, keys: tuple[str, ...]) -> Origin:
-    """Return the origin of several keys together. The user's edit counts most."""
-    origins = {dataset.origin(key) for key in keys} if dataset else set()
+def _origin_of(dataset: Dataset | None, keys: tuple[str, ...]) -> tuple[Origin, str]:
+    """Return the origin of several keys together, and the key that has it. An edit counts most."""
+    key_of = {dataset.origin(key): key for key in keys} if dataset else {}
     for origin in (Origin.USER, Origin.ESTIMATE, Origin.FILE):
-        if origin in origins:
-            return origin
-    return Origin.DEFAULT
+        if origin in key_of:
+            return origin, key_of[origin]
+    return Origin.DEFAULT, keys[0]

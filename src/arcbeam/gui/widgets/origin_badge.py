@@ -21,6 +21,12 @@ _TOOLTIPS = {
     Origin.ESTIMATE: "This value was estimated from the projections.",
     Origin.USER: "You set this value, here or in the scan's saved settings.",
 }
+_RESET_TARGETS = {
+    Origin.FILE: "the value in the scanner's file",
+    Origin.ESTIMATE: "Auto's value",
+    Origin.USER: "your own value",
+    Origin.DEFAULT: "the default",
+}
 _WIDTH = 46
 _HEIGHT = 18
 #: The width of the arrow at the right end of a menu, in napari's style.
@@ -34,7 +40,6 @@ class OriginBadge(QWidget):
         self.word.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.reset_button = QToolButton()
         self.reset_button.setText("↺")
-        self.reset_button.setToolTip("Reset this value.")
         self.reset_button.setAccessibleName("Reset")
         self.reset_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.reset_button.setCursor(Qt.CursorShape.PointingHandCursor)
@@ -54,7 +59,8 @@ class OriginBadge(QWidget):
         self.origin = Origin.DEFAULT
         self.reset_button.hide()
 
-    def show_origin(self, origin: Origin) -> None:
+    def show_origin(self, origin: Origin, after_reset: Origin = Origin.DEFAULT) -> None:
+        self.reset_button.setToolTip(f"Reset to {_RESET_TARGETS[after_reset]}.")
         if origin is self.origin:
             return
         self.origin = origin
