@@ -10,11 +10,11 @@ from helpers import ROOT
 from arcbeam.diagnostics import suggestion, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.gui.logic.angular_range import angular_range
-from arcbeam.gui.logic.labels import LABELS, VALUE_LABELS, variant_in_words
-from arcbeam.gui.logic.messages import from_exception, split_first_sentence, with_labels
+from arcbeam.gui.logic.messages import from_exception, split_first_sentence
 from arcbeam.gui.logic.problem_list import best_first
 from arcbeam.methods.registry import METHODS, OPTIONS
 from arcbeam.settings.keys import Settings
+from arcbeam.workflow.labels import LABELS, VALUE_LABELS, variant_in_words, with_labels
 
 KEYS = [*Settings.model_fields, *OPTIONS]
 #: These keys are not ordinary words, or not the words that a user of CT would say.

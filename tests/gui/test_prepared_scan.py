@@ -4,11 +4,11 @@ from helpers import small_scan
 
 from arcbeam.diagnostics import warning
 from arcbeam.gui.logic.estimate_results import EstimateDiagnostics, with_keys_from
-from arcbeam.gui.logic.messages import with_labels
 from arcbeam.gui.logic.prepared_scan import MOTION_PENDING, prepare
 from arcbeam.reading.files import images
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.labels import with_labels
 
 
 def test_an_edit_checks_each_file_once(wide_folder, monkeypatch):

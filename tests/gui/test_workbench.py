@@ -10,8 +10,8 @@ from gui_helpers import Gate, codes, expected_slice
 from helpers import PHANTOM, correlation, error, shown, small_scan
 
 import arcbeam as ab
-from arcbeam.gui.logic.labels import label_of
 from arcbeam.methods.registry import COST, METHODS
+from arcbeam.workflow.labels import label_of
 from arcbeam.writing.output.scaling import CLIPPED
 
 

@@ -10,13 +10,13 @@ from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 from arcbeam.diagnostics import Diagnostic, Severity, problems
 from arcbeam.errors import counted
 from arcbeam.gui.logic.angular_range import angular_range
-from arcbeam.gui.logic.labels import label_of, main_setting, value_in_words
-from arcbeam.gui.logic.messages import split_first_sentence, with_labels
+from arcbeam.gui.logic.messages import split_first_sentence
 from arcbeam.gui.logic.problem_list import best_first
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.fields import clear_layout, heading, link, side_by_side, wrapped_label
 from arcbeam.workflow.auto.state import CHOSEN
+from arcbeam.workflow.labels import label_of, main_setting, value_in_words, with_labels
 
 _NOT_RUN = "Press Auto to find this scan's settings from its data."
 _HINT = "Each checkbox switches one setting."

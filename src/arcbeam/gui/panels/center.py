@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from magicgui.widgets import CheckBox, Label
 
-from arcbeam.gui.logic.labels import label_of
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.sweep import Candidate, Sweep
 from arcbeam.gui.widgets.fields import button, checkbox_grid, column, number, row, wrapped_label
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.labels import label_of
 from arcbeam.workflow.sweeps import candidate_columns, candidates
 
 #: The keys that the search for the center can also fit.

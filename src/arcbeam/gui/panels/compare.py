@@ -18,9 +18,8 @@ from arcbeam.gui.logic.comparison import (
     prepare_comparison,
     score_variants,
 )
-from arcbeam.gui.logic.labels import value_in_words, variant_in_words
 from arcbeam.gui.logic.live.lazy_image import LazyImage, volume_image
-from arcbeam.gui.logic.messages import NOT_READY, file_written, from_exception, with_labels
+from arcbeam.gui.logic.messages import NOT_READY, file_written, from_exception
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.layer_io import is_scan, values_of
@@ -32,6 +31,7 @@ from arcbeam.gui.widgets.plots import Plot
 from arcbeam.methods.registry import METHODS
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow import comparison
+from arcbeam.workflow.labels import value_in_words, variant_in_words, with_labels
 from arcbeam.writing.output.staging import Target
 
 #: Scoring starts once the slider has been at rest for this long.

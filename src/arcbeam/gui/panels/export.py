@@ -11,7 +11,6 @@ from qtpy.QtWidgets import QMessageBox
 
 from arcbeam.diagnostics import Diagnostic, error, reported_to
 from arcbeam.errors import ArcbeamError, sized
-from arcbeam.gui.logic.labels import label_of
 from arcbeam.gui.logic.messages import NO_SCAN, NO_SLICE, file_written, from_exception
 from arcbeam.gui.panels.gray_range import HISTOGRAM_JOB, GrayRangeControls
 from arcbeam.gui.panels.panel import Panel
@@ -25,6 +24,7 @@ from arcbeam.volumes.execution import compute_volume
 from arcbeam.volumes.time_estimate import expected_seconds, in_words
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.export_options import ExportOptions
+from arcbeam.workflow.labels import label_of
 from arcbeam.workflow.process import Result
 from arcbeam.workflow.reconstruction import plan_for, volume_for
 from arcbeam.writing.formats import FORMATS, format_for

@@ -8,12 +8,17 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from arcbeam.diagnostics import Diagnostic
-from arcbeam.gui.logic.labels import describe_settings, label_of, main_setting, value_in_words
-from arcbeam.gui.logic.messages import keys_named_in
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.diagnostic_card import Action, DiagnosticCard
 from arcbeam.gui.widgets.fields import clear_layout, wrapped_label
+from arcbeam.workflow.labels import (
+    describe_settings,
+    keys_named_in,
+    label_of,
+    main_setting,
+    value_in_words,
+)
 
 _NOTHING = "There are no problems or suggestions."
 

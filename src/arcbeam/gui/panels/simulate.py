@@ -8,7 +8,6 @@ from magicgui.widgets.bases import ValueWidget
 from napari.layers import Layer
 from qtpy.QtGui import QShowEvent
 
-from arcbeam.gui.logic.labels import label_of
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.layer_io import values_of
@@ -25,6 +24,7 @@ from arcbeam.simulation import PHANTOMS
 from arcbeam.simulation.setup import Setup, Subject
 from arcbeam.workflow.comparison import suitable_methods
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.labels import label_of
 from arcbeam.workflow.simulated_scans import simulate
 
 

@@ -9,8 +9,6 @@ from magicgui.widgets import CheckBox, Container, RangeSlider
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QWidget
 
 from arcbeam.geometry.coverage import describe
-from arcbeam.gui.logic.labels import label_of, menu_of
-from arcbeam.gui.logic.messages import with_labels
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.view_tools import ViewTools
 from arcbeam.gui.viewer.active_scan import ActiveScan
@@ -33,6 +31,7 @@ from arcbeam.methods.registry import METHODS, OPTIONS, get_method
 from arcbeam.settings.estimates import Origin
 from arcbeam.settings.keys import DEFAULT_METHOD, Settings
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.labels import label_of, menu_of, with_labels
 
 #: The attribute of a `Grid` that each key sets.
 _GRID_ATTRIBUTES = {"grid_shape": "shape", "voxel_size": "spacing", "grid_center": "center"}

@@ -9,8 +9,7 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QFileDialog, QMenu, QPushButton, QVBoxLayout, QWidget
 
 from arcbeam.diagnostics import Severity
-from arcbeam.gui.logic.labels import label_of
-from arcbeam.gui.logic.messages import keys_named_in, tooltip_of
+from arcbeam.gui.logic.messages import tooltip_of
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.layer_io import name_for
@@ -27,6 +26,7 @@ from arcbeam.gui.widgets.fields import (
 )
 from arcbeam.settings.fields import parse_value
 from arcbeam.settings.keys import OPENING_KEYS, PATH_KEYS, Settings
+from arcbeam.workflow.labels import keys_named_in, label_of
 from arcbeam.workflow.samples import LABELS, open_sample
 
 _INTRODUCTION = "Choose the folder of projections or the scanner's file, or drop it on the window."

@@ -9,7 +9,6 @@ from napari.layers import Image
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from arcbeam.geometry import Grid
-from arcbeam.gui.logic.labels import variant_in_words
 from arcbeam.gui.logic.live.lazy_image import LazyImage, views_image
 from arcbeam.gui.logic.open_scan import OpenScan
 from arcbeam.gui.viewer.layer_io import values_of
@@ -18,6 +17,7 @@ from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.workspace import Workspace, set_contrast
 from arcbeam.workflow.comparison import variant_of
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.labels import variant_in_words
 from arcbeam.workflow.lost_projections import for_display
 
 Contrast = tuple[float, float]

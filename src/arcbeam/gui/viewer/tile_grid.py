@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from arcbeam.gui.logic.labels import variant_in_words
 from arcbeam.gui.logic.live.lazy_image import LazyImage
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.internals import LineOverlay
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.mouse_tools import DragTool
 from arcbeam.gui.viewer.workspace import set_contrast
+from arcbeam.workflow.labels import variant_in_words
 
 
 class TileGrid:

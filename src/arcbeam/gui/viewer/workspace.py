@@ -17,11 +17,11 @@ from arcbeam.geometry import Grid
 from arcbeam.gui.logic.jobs import Jobs
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Placement
 from arcbeam.gui.logic.live.scheduler import PictureScheduler
-from arcbeam.gui.logic.messages import with_labels
 from arcbeam.gui.logic.problem_list import one_list
 from arcbeam.gui.viewer.internals import changed_at_once
 from arcbeam.gui.viewer.layer_keys import AXES, LAZY_IMAGE, RECORD, RESULT, is_in_pixels
 from arcbeam.gui.viewer.sliders import Sliders
+from arcbeam.workflow.labels import with_labels
 
 #: The fraction of the canvas that layers fill after `Workspace.zoom_to`.
 _CANVAS_FILL = 0.93

@@ -7,7 +7,6 @@ import numpy as np
 from magicgui.widgets import CheckBox, Container, FloatSpinBox, LineEdit, Widget
 from magicgui.widgets.bases import ValueWidget
 
-from arcbeam.gui.logic.labels import label_of
 from arcbeam.gui.logic.messages import tooltip_of
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.fields import Field, is_being_typed_in, row, set_quietly, text
@@ -16,6 +15,7 @@ from arcbeam.settings.estimates import Origin
 from arcbeam.settings.fields import parse_value
 from arcbeam.settings.keys import FIXED_BY_POSES, PATH_KEYS
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.labels import label_of
 from arcbeam.workflow.scan_geometry import gives_poses
 
 #: Returns the value that a field shows for a dataset. None leaves the field as it is.

@@ -5,12 +5,12 @@ from typing import Any, cast
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, Widget
 from qtpy.QtWidgets import QFileDialog
 
-from arcbeam.gui.logic.labels import label_of, menu_of
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, number, row, set_unit
 from arcbeam.settings.keys import MAX_DENOISE_STRENGTH, PATH_KEYS
 from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.labels import label_of, menu_of
 from arcbeam.workflow.scan_geometry import uses_motion_path
 
 #: The widths of the ring filter that the menu lists, in pixels.

@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QSizePolicy, QToolButton, QVBoxL
 
 from arcbeam.gui.help import open_help
 from arcbeam.gui.logic.correction_list import Entry
-from arcbeam.gui.logic.labels import label_of
 from arcbeam.gui.widgets.fields import GRAY
+from arcbeam.workflow.labels import label_of
 
 #: A picture's file has twice this width, for dense screens and for its tooltip.
 _PICTURE_WIDTH = 80

@@ -9,8 +9,9 @@ from qtpy.QtWidgets import QFrame, QHBoxLayout, QPushButton, QVBoxLayout
 
 from arcbeam.diagnostics import Diagnostic, Severity
 from arcbeam.gui.help import open_help
-from arcbeam.gui.logic.messages import split_first_sentence, with_labels
+from arcbeam.gui.logic.messages import split_first_sentence
 from arcbeam.gui.widgets.fields import ACCENT, GRAY, link, wrapped_label
+from arcbeam.workflow.labels import with_labels
 
 #: These colors are visible in both themes. They only mark an edge, so text stays legible.
 SEVERITY_COLORS = {

@@ -30,9 +30,9 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
-from arcbeam.gui.logic.labels import label_of, menu_of
-from arcbeam.gui.logic.messages import tooltip_of, with_labels
+from arcbeam.gui.logic.messages import tooltip_of
 from arcbeam.methods.registry import Option
+from arcbeam.workflow.labels import label_of, menu_of, with_labels
 
 #: A gray that is visible in both the dark and the light theme.
 GRAY = "#8a8f98"

@@ -9,9 +9,10 @@ from qtpy.QtWidgets import QLabel, QPushButton, QSizePolicy, QVBoxLayout
 
 from arcbeam.diagnostics import Diagnostic, Severity, problems
 from arcbeam.errors import counted
-from arcbeam.gui.logic.messages import split_first_sentence, with_labels
+from arcbeam.gui.logic.messages import split_first_sentence
 from arcbeam.gui.widgets.diagnostic_card import card_style
 from arcbeam.gui.widgets.fields import ACCENT
+from arcbeam.workflow.labels import with_labels
 
 _NOUNS = {
     Severity.ERROR: "problem",

@@ -1,12 +1,14 @@
-"""What the window calls each setting and its values. The window never shows a key."""
+"""What the window and the reports call each setting and its values, in place of its key."""
 
 import re
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from arcbeam.errors import listed
+from arcbeam.errors import SETTING, listed, name_settings
+from arcbeam.methods.registry import METHODS
 from arcbeam.settings.steps import STEPS
 
 
@@ -111,6 +113,14 @@ _UNITS = {
     "energy_kev": " keV",
 }
 _OPTION = re.compile(r" (\w+)=(\S+)")
+#: A word with an underscore, or before " = ", may be a key even without backticks, unless it is
+#: part of a path or is quoted. The first alternative passes over what is marked already.
+_BARE_KEY = re.compile(
+    r"""`[^`]*`|(?<![\w/\\.'"-])(?P<key>[a-z]+(?:_[a-z]+)+|[a-z]+(?= = ))(?![\w/\\'"-]|\.\w)"""
+    r"""(?: = (?:"[^"]*"|\[[^]]*]|[\w.-]*\w))?"""
+)
+_SET_TO_VALUE = re.compile(r"\b([Ss]et) `(\w+) = ([^`]+)`")
+_QUOTED_METHOD = re.compile(f"'({'|'.join(METHODS)})'")
 
 
 def label_of(key: str) -> str:
@@ -182,3 +192,43 @@ def _option_in_words(key: str, typed: str) -> str:
     if key == "tv":
         return f"TV weight {words}"
     return f"{label_of(key).lower()} {words}"
+
+
+def with_labels(text: str) -> str:
+    """Return a message or a tooltip with each setting and method named as the window names it."""
+    text = _BARE_KEY.sub(_mark_bare_key, text)
+    text = _SET_TO_VALUE.sub(_as_instruction, text)
+    text = _QUOTED_METHOD.sub(lambda found: value_in_words("method", found[1]), text)
+    return name_settings(text, _name_setting)
+
+
+def keys_named_in(text: str) -> list[str]:
+    """Return the keys that a message names, with or without backticks."""
+    return [found[1] for found in SETTING.finditer(_BARE_KEY.sub(_mark_bare_key, text))]
+
+
+def _mark_bare_key(found: re.Match[str]) -> str:
+    return f"`{found[0]}`" if found["key"] in LABELS else found[0]
+
+
+def _as_instruction(found: re.Match[str]) -> str:
+    """Reword "set `key = value`" as what to do with that key's field."""
+    verb, key, text = found.groups()
+    value = _parsed(text)
+    if not isinstance(value, bool):
+        return f"{verb} `{key}` to {value_in_words(key, value)}"
+    turn = "Turn" if verb == "Set" else "turn"
+    return f"{turn} {value_in_words(key, value)} `{key}`"
+
+
+def _name_setting(key: str, text: str | None) -> str:
+    if text is None:
+        return f"“{label_of(key)}”"
+    return f"“{label_of(key)}” = {value_in_words(key, _parsed(text))}"
+
+
+def _parsed(text: str) -> object:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
