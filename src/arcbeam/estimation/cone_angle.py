@@ -22,7 +22,7 @@ from arcbeam.runtime.progress import Progress
 from arcbeam.scans.scan import Scan
 
 #: The fit starts from the best of these angles.
-_START_ANGLES_DEG = (2, 8, 16, 26, 38, 54, 72)
+_START_ANGLES_DEG = (2.0, 8.0, 16.0, 26.0, 38.0, 54.0, 72.0)
 #: A parallel beam is tried as a cone this narrow, so that all trials use the same projector.
 NARROWEST_DEG = 0.1
 _WIDEST_DEG = 100

@@ -12,7 +12,7 @@ _IN_PIXELS = "The cone angle stands in for the distances, so lengths are in pixe
 
 class UnknownDistances(QWidget):
     def __init__(self, panel: Panel) -> None:
-        super().__init__(panel)
+        super().__init__()
         self.active = panel.active
         self.text = wrapped_label()
         self.estimate_button = button(

@@ -40,14 +40,17 @@ class Axis(NamedTuple):
 
 
 def round_values(low: float, high: float, most: int, is_degrees: bool = False) -> list[float]:
-    """Return up to about `most` round numbers from `low` to `high`, in equal steps."""
+    """Return up to about `most` round numbers from `low` to `high`, and at least two."""
     least_step = (high - low) / most
     decade = 10.0 ** math.floor(math.log10(least_step))
     steps = [decade * factor for factor in (1, 2, 5, 10)]
     if is_degrees and least_step > 10:
         steps = [15, 30, 45, 90, 180, 360 * math.ceil(least_step / 360)]
     step = next(step for step in steps if step >= least_step)
-    return [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    counts = range(math.ceil(low / step), math.floor(high / step) + 1)
+    if len(counts) < 2:  # One number would not show the axis's direction.
+        return round_values(low, high, most + 1, is_degrees)
+    return [step * count for count in counts]
 
 
 class CanvasAxes:
@@ -80,10 +83,10 @@ class CanvasAxes:
             room = axis.length * self.viewer.scene.camera.zoom
             fitting = int(room / (_LABEL_WIDTH if is_horizontal else _LABEL_HEIGHT))
             most = min(max(fitting, 1), _MAX_TICKS)
-            segments.append(axis.ends)
+            segments.append(np.array(axis.ends))
             for value in round_values(axis.values[0], axis.values[-1], most, axis.suffix == "°"):
                 point = axis.point_at(value)
-                segments.append((point, point + tick))
+                segments.append(np.array([point, point + tick]))
                 labels.append((point + 1.5 * tick, f"{value:g}{axis.suffix}"))
             # Empty lines keep a title clear of the numbers at any zoom.
             middle = np.mean(axis.ends, axis=0) + 1.5 * tick

@@ -145,7 +145,8 @@ class MeasureShapes:
             "opacity": 1,
             "text": {"color": _COLOR, "size": 10, "anchor": "upper_left"},
         }
-        layer = self.workspace.add("shapes", None, Placement(scale, translate), **style)
+        placement = Placement(tuple(scale), tuple(translate))
+        layer = self.workspace.add("shapes", None, placement, **style)
         layer.units = volume.units
         self.layer = layer
         self._texts = []

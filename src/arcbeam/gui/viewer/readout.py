@@ -18,6 +18,9 @@ from arcbeam.gui.viewer.volume_planes import (
 )
 from arcbeam.gui.viewer.workspace import Workspace
 
+#: The three planes leave this corner of the canvas empty.
+_CORNER = "top_left"
+
 
 def add_units_to_readout(workspace: Workspace, layer: Layer) -> None:
     """Make napari's status bar give positions and values with units while a volume is selected."""
@@ -85,7 +88,7 @@ def _value_text(
 
 
 class ColorBar:
-    """One color bar for the top volume, below the unit of its values."""
+    """One color bar for the top volume, with the unit of its values."""
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
@@ -98,13 +101,12 @@ class ColorBar:
             if self._layer is not None:
                 self._layer.colorbar.visible = False
             if volume is not None:
-                volume.colorbar.size = (12, 150)
-                volume.colorbar.visible = True
+                volume.colorbar.update({"size": (12, 120), "position": _CORNER, "visible": True})
             self._layer = volume
         units = None if volume is None else units_of(self.workspace, volume)
         unit = units.value if units else ""
         title = self.workspace.viewer.canvas.overlays.text
         # The viewer has one such text, so leave it alone if something else has written there.
         if unit != self._unit and title.text == self._unit:
-            title.update({"text": unit, "position": "top_right", "visible": bool(unit)})
+            title.update({"text": unit, "position": _CORNER, "visible": bool(unit)})
             self._unit = unit
