@@ -40,6 +40,7 @@ def readout(user, layer, *position):
     return layer.get_status(point, world=True)["coordinates"]
 
 
+@pytest.mark.slow
 def test_measurements_are_exact_and_follow_the_canvas(user, large, tmp_path):
     page = user.tab("measure")
     user.viewer.scene.camera.zoom /= 5  # The canvas now holds a picture with fewer voxels.
@@ -71,7 +72,8 @@ def test_measurements_are_exact_and_follow_the_canvas(user, large, tmp_path):
     assert_measures(row, volume[:, 110], grid.z, grid.x)
     dims.order = (0, 1, 2, 3)
     user.wait()
-    assert [row.plane.normal for row in page.measurer.rows] == ["z"]
+    (row,) = page.measurer.rows
+    assert_measures(row, volume[15], grid.y, grid.x)
 
     tools = user.workbench.volume.view_tools
     tools.toggle_planes()

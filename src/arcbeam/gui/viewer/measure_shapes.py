@@ -132,7 +132,7 @@ class MeasureShapes:
         self._axes = displayed_axes(self.workspace) or (1, 2)
         axes = list(self._axes)
         low, high = volume.extent.world
-        step = 1 / self.viewer.scene.camera.zoom  # napari's controls expect whole line widths.
+        step = max(np.abs(volume.scale))  # napari would give its sliders any finer step.
         scale = np.full(3, _THICKNESS * (step + max(high - low)))
         scale[axes] = step
         translate = (low + high) / 2

@@ -95,7 +95,9 @@ class Sliders:
         # A change makes napari slice every layer again, so only the visible sliders call for one.
         is_off = ~np.isclose(dims.range, ranges, 1e-9, 0)
         if np.isfinite(ranges).all() and is_off[list(dims.not_displayed)].any():
+            point = dims.point
             dims.range = tuple(ranges)
+            dims.point = point  # A slider that gets fewer steps jumps to its end.
         self._label_axes(max(reversed(leading), key=lambda layer: layer.ndim))
 
     def _label_axes(self, layer: Layer) -> None:
