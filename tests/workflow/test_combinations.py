@@ -74,8 +74,6 @@ def allowed_warnings(scan):
     allowed = set()
     if scan.orbit == "half-fan" and "unknown motion" in scan.parts:
         allowed.add("motion.uncertain")  # Only one edge of the object is in view.
-    if "phase contrast" in scan.parts:
-        allowed.add("projections.zingers")  # The check cannot tell a thin fringe from zingers.
     return allowed
 
 

@@ -21,6 +21,8 @@ _MIN_CONTRAST = 0.15
 _MAX_ROUGHNESS = 0.15
 #: Among millions of pixels, an outlier must be this many standard deviations to be significant.
 _MIN_DEVIATIONS = 8
+#: From one view to the next, the object's outline moves by less than this fraction of the width.
+_FRINGE_MOVEMENT = 0.03
 #: A whole image is searched this many rows at a time.
 _ROWS_PER_STRIP = 128
 
@@ -99,12 +101,26 @@ def zinger_mask(
     margin = max(
         MODERATE * max(MODERATE * max_attenuation, 1), _MIN_DEVIATIONS * noise_of(line_integrals)
     )
-    is_bright = line_integrals < np.minimum(neighbors - margin, air_level - margin / 2)
+    # A phase-contrast fringe is brighter than air too, but the neighbor shows it nearby.
+    reach = max(round(_FRINGE_MOVEMENT * neighbors.shape[-1]), 2)
+    brightest_nearby = _running_minimum(neighbors, reach)
+    is_bright = line_integrals < np.minimum(brightest_nearby - margin, air_level - margin / 2)
     if not 0.05 < max_attenuation < DROPOUT:
         return is_bright  # The values may be in other units, in which a small feature is as dark.
     expected = np.maximum(median_of_five(line_integrals), neighbors)
     is_dropout = (line_integrals > expected + DROPOUT) & (line_integrals < 2 * NO_COUNTS)
     return is_bright | is_dropout
+
+
+def _running_minimum(values: Block, reach: int) -> Block:
+    """Return the minimum within `reach` along each row. SciPy's filter is slow to import."""
+    result = values.copy()
+    while reach:
+        step = (reach + 1) // 2
+        result[..., step:] = np.minimum(result[..., step:], result[..., :-step])
+        result[..., :-step] = np.minimum(result[..., :-step], result[..., step:])
+        reach -= step
+    return result
 
 
 def _spikes(values: Block, max_attenuation: float) -> Block:
