@@ -14,26 +14,33 @@ import numpy as np
 
 from arcbeam.diagnostics import Diagnostic, note, report
 from arcbeam.errors import ArcbeamError
+from arcbeam.estimation.bad_projections import coarse_sinogram
 from arcbeam.estimation.center import codes
-from arcbeam.estimation.center.angular_range import RangeStatus, with_angles_scaled
+from arcbeam.estimation.center.angular_range import SEARCHED_SCALES, RangeStatus, with_angles_scaled
 from arcbeam.estimation.center.candidate import with_center
 from arcbeam.estimation.center.choice import Estimate
 from arcbeam.estimation.center.finder import GOOD_MATCH, Finder, conjugate_gap
 from arcbeam.estimation.center.grid_search import MAX_TILT_DEG
+from arcbeam.estimation.center.period import find_period
 from arcbeam.estimation.center.reprojection_fit import START_TILTS_DEG, fit_terms
 from arcbeam.estimation.center.search_data import MIN_ROWS_FOR_TILT, SearchData
 from arcbeam.estimation.center.terms import OPTIONAL_TERMS, Term, check_terms, with_terms
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.motion import as_image_shifts
 from arcbeam.geometry.virtual_detector import axis_tilt, fit_virtual_detector, is_near_orbit
+from arcbeam.preprocessing.downsample import spread_views
 from arcbeam.runtime.progress import Progress, silent
-from arcbeam.scans.scan import Scan
+from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.upright import upright
 
 #: A scan may fall short of 180° by this angle. The center is then extrapolated across the gap.
 _MAX_GAP = np.radians(10)
 #: A center whose uncertainty is more than this number of pixels gets a warning.
 _MAX_UNCERTAINTY = 1.0
+#: A scan of several turns is recognized from at most this number of its projections.
+_PERIOD_VIEWS = 1000
+#: Projections that repeat have made one turn if conjugate rays confirm that to this many degrees.
+_TURN_TOLERANCE_DEG = 5
 
 
 class _Fields(NamedTuple):
@@ -206,7 +213,10 @@ def find_alignment(
     names = ["tilt_deg", *also] if fits_tilt else also
     if not has_conjugate_rays(geometry):
         return _by_reprojection_error(scan, names, progress)
-    first = _by_conjugate_rays(Scan(scan.stack, as_image_shifts(geometry)), fits_tilt, progress)
+    shifted = Scan(scan.stack, as_image_shifts(geometry))
+    first = _from_first_turn(shifted, fits_tilt, progress)
+    if first is None:
+        first = _by_conjugate_rays(shifted, fits_tilt, progress)
     if not also:
         return first
     fitted = _by_reprojection_error(_apply(scan, first), names, progress, is_near=True)
@@ -239,6 +249,44 @@ def _by_reprojection_error(
     if center.uncertainty > _MAX_UNCERTAINTY or not 0 < center.fitted < detector.shape[1] - 1:
         found._warnings = (codes.IMPRECISE_WARNING,)
     return found
+
+
+def _from_first_turn(scan: Scan, fits_tilt: bool, progress: Progress) -> Alignment | None:
+    """Align a scan that goes on well past one turn. Return None for any other, or known angles.
+
+    Its projections repeat. Those of a symmetric object do so within a turn, so the first period is
+    searched as a scan of its own, and must prove to be a full turn.
+    """
+    from scipy.interpolate import make_interp_spline
+
+    geometry = scan.geometry
+    if not geometry.angles_assumed:
+        return None
+    views = spread_views(geometry, _PERIOD_VIEWS)
+    turned = np.abs(geometry.angles_deg - geometry.angles_deg[0])
+    spacing = np.median(np.diff(turned[views]))
+    # Interpolation fills in for any projections that are skipped.
+    lines = make_interp_spline(turned[views], coarse_sinogram(select_views(scan, views)), k=1)
+    period = find_period(lines(np.arange(0, turned[views[-1]] + spacing / 2, spacing)))
+    if period is None:
+        return None
+    scale = float(360 / (period * spacing))
+    if scale <= SEARCHED_SCALES[-1]:
+        return None
+    step_deg = scale * float(np.degrees(geometry.orbit.step))
+    turns = Scan(scan.stack, with_angles_scaled(geometry, scale))
+    first_turn = select_views(turns, np.flatnonzero(scale * turned < 360 - step_deg / 2))
+    first_turn = Scan(first_turn.stack, replace(first_turn.geometry, angles_assumed=True))
+    found = _by_conjugate_rays(first_turn, fits_tilt, progress)
+    if found.step_deg is None or 360 * abs(found.step_deg / step_deg - 1) > _TURN_TOLERANCE_DEG:
+        return None
+    found.step_deg = step_deg
+    found._range_sentence = _describe_range(step_deg, round(2 * np.pi / geometry.orbit.step))
+    return found
+
+
+def _describe_range(step_deg: float, views: int) -> str:
+    return f"The projections are {step_deg:.5g}° apart, {step_deg * views:.4g}° in all."
 
 
 def _by_conjugate_rays(scan: Scan, fits_tilt: bool, progress: Progress) -> Alignment:
@@ -312,10 +360,7 @@ def _alignment_from(finder: Finder, estimate: Estimate) -> Alignment:
     )
     if estimate.range_status.is_found:
         found.step_deg = abs(candidate.scale) * float(np.degrees(geometry.orbit.step))
-        range_deg = found.step_deg * finder.views_per_turn
-        found._range_sentence = (
-            f"The projections are {found.step_deg:.5g}° apart, {range_deg:.4g}° in all."
-        )
+        found._range_sentence = _describe_range(found.step_deg, finder.views_per_turn)
     elif estimate.range_status is RangeStatus.ASSUMED:
         found._range_sentence = "The data do not tell the angular range, so 360° is still assumed."
     if estimate.warning is not None:

@@ -11,6 +11,8 @@ from arcbeam.scans.stack import Block, Views
 
 #: The number of detector rows that are read.
 _ROWS = 4
+#: This many have less noise, so that the change over one small step shows.
+_QUIET_ROWS = 16
 #: A view is compared with the median of this number of views around it, so runs of less than half
 #: that length are found.
 _NEIGHBORHOOD = 11
@@ -21,15 +23,15 @@ _OUTLIER_FRACTION = 0.5
 _MAX_TESTED_FRACTION = 0.1
 
 
-def coarse_rows(scan: Scan) -> Scan:
-    """Return one coarse row of every view, with its minimum subtracted.
+def coarse_rows(scan: Scan, count: int = _ROWS) -> Scan:
+    """Return the median of `count` coarse rows of every view, with its minimum subtracted.
 
     A dark frame then looks the same as a blank one.
     """
     band = crop(
         scan,
         rows=rows_about(
-            central_object_row(scan.stack, scan.geometry), _ROWS, scan.geometry.shape[1]
+            central_object_row(scan.stack, scan.geometry), count, scan.geometry.shape[1]
         ),
     )
     small = read_downsampled(band, views=np.arange(len(scan)))
@@ -37,6 +39,12 @@ def coarse_rows(scan: Scan) -> Scan:
     lines = small.stack.read_all()
     lines = np.repeat(np.median(lines, axis=1, keepdims=True), lines.shape[1], axis=1)
     return Scan(lines - lines.min(axis=(1, 2), keepdims=True), small.geometry)
+
+
+def coarse_sinogram(scan: Scan) -> Block:
+    """Return one coarse row of every view as ``[view, column]``, without the slow corrections."""
+    uncorrected = Scan(scan.stack.without_fault_corrections(), scan.geometry)
+    return np.asarray(coarse_rows(uncorrected, _QUIET_ROWS).stack.read_all().mean(axis=1))
 
 
 def suspects(lines: Scan) -> Views:
