@@ -6,7 +6,9 @@ from typing import Any
 
 import dask.array as da
 
+from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError
+from arcbeam.estimation.center.quick_check import clear_center_error
 from arcbeam.methods.base.plan import Plan
 from arcbeam.preprocessing.volumes import hounsfield
 from arcbeam.runtime.memory import limited_to
@@ -41,7 +43,24 @@ def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
             denoise_weights=settings.denoise_weights,
         )
         screen_data(plan)
+        if plan.request.screening is not None:
+            plan.request.screening.diagnostics += _check_center(dataset)
     return plan
+
+
+def _check_center(dataset: Dataset) -> list[Diagnostic]:
+    """Warn if the sample of the projections contradicts a center that was not found from them."""
+    if dataset.origin("center") is Origin.ESTIMATE:
+        return []
+    error = clear_center_error(dataset.scan)
+    if error is None:
+        return []
+    pixels = error * (dataset.settings.binning or 1)
+    text = (
+        f"The center of rotation seems to be about {pixels:.1f} pixels off, which blurs or doubles "
+        "edges. Have it estimated from the data, or correct `center`."
+    )
+    return [warning("center.contradicted", text)]
 
 
 def linear_plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
