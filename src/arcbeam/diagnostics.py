@@ -27,6 +27,7 @@ PAGES = {
     "motion": "corrections.md#motion",
     "hardening": "corrections.md#beam-hardening",
     "metal": "metal-and-phase.md#metal",
+    "phase": "metal-and-phase.md#phase-contrast",
     "noise": "noise.md",
     "method": "methods.md",
     "volume": "geometry.md#the-default-grid",

@@ -60,6 +60,15 @@ def is_convex(terms: Iterable[float], depth: float) -> bool:
     return bool(np.polynomial.Polynomial([0, *terms]).deriv(2)(np.array([0, depth])).min() >= 0)
 
 
+def is_plausible(terms: Iterable[float], depth: float) -> bool:
+    """Return whether an X-ray spectrum can harden this much, up to this line integral.
+
+    A very broad spectrum, whose attenuation coefficients scatter by as much as their mean, measures
+    ``p = ln(1 + μL)``. A dense surface layer can look like far stronger hardening than that.
+    """
+    return bool(np.polynomial.Polynomial([0, *terms])(depth) <= np.expm1(depth))
+
+
 class _Raised(Derived):
     """Line integrals raised to a power."""
 

@@ -12,11 +12,14 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam import diagnostics
+from arcbeam.checks.stats import projection_stats
 from arcbeam.diagnostics import Diagnostic
+from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.alignment import Alignment, find_alignment
 from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.estimation.extent import Extent, extent_of
-from arcbeam.estimation.hardening import estimate_hardening
+from arcbeam.estimation.fringes import fringe_filter_length
+from arcbeam.estimation.hardening import estimate_hardening, is_plausible
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.estimation.metal.reduction import Metal, find_metal
 from arcbeam.estimation.motion.estimate import Motion, find_motion
@@ -24,6 +27,7 @@ from arcbeam.geometry.coverage import field_radius
 from arcbeam.geometry.frames import rotation_axis_frame
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
+from arcbeam.scans.stack import Views
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate_inputs import GRID, KINDS
@@ -39,6 +43,12 @@ class Estimated(NamedTuple):
     diagnostics: Sequence[Diagnostic] = ()
 
 
+def used_views(dataset: Dataset) -> Views:
+    """Return the stored index of each projection of `Dataset.cropped`."""
+    start, stop = dataset.settings.views or (0, len(dataset.stored))
+    return dataset.views[(start <= dataset.views) & (dataset.views < stop)]
+
+
 def alignment_of(
     dataset: Dataset, progress: Progress = silent, tilt: bool = True, also: Sequence[str] = ()
 ) -> Alignment:
@@ -49,6 +59,42 @@ def alignment_of(
     first_row = (dataset.settings.crop_rows or (0,))[0]
     first_column = (dataset.settings.crop_columns or (0,))[0]
     return found.moved(first_row, first_column)
+
+
+def step_and_center_of(
+    dataset: Dataset, positions: Views, progress: Progress = silent
+) -> tuple[float, float] | None:
+    """Find `step_deg` and the center's column, whatever angles are given, if the data show them.
+
+    `positions` is the number of steps that the stage had made at each stored projection.
+    """
+    scan = dataset.updated(beam_hardening=_NO_HARDENING).cropped
+    steps = positions[used_views(dataset)]
+    one_turn = 360 * (steps - steps[0]) / (np.ptp(steps) + 1)
+    geometry = replace(scan.geometry, angles_deg=one_turn, angles_assumed=True)
+    try:
+        found = find_alignment(Scan(scan.stack, geometry), progress=progress)
+    except MemoryLimitError:
+        raise
+    except ArcbeamError:  # For example, there are too few projections.
+        return None
+    if found.step_deg is None or found.doubt:
+        return None
+    is_decreasing = found.reverse != bool(dataset.settings.reverse)
+    step = -found.step_deg if is_decreasing else found.step_deg
+    first_column = (dataset.settings.crop_columns or (0,))[0]
+    return round(step, 8), round(found.center[1] + first_column, 2)
+
+
+def fringe_length_of(dataset: Dataset) -> float | None:
+    """Find the `paganin_length` that removes phase fringes, if there are any and none is set."""
+    if dataset.settings.paganin is not None or dataset.settings.paganin_length is not None:
+        return None
+    scan = dataset.cropped
+    plain = Scan(scan.stack.without_fault_corrections(), scan.geometry)
+    return scan.stack.estimates.get(
+        "fringes", plain.stack.name, lambda: fringe_filter_length(plain)
+    )
 
 
 def with_center(
@@ -115,7 +161,18 @@ def with_hardening(dataset: Dataset, progress: Progress = silent) -> Estimated:
     """Estimate beam hardening, if the settings ask for that."""
     if dataset.settings.beam_hardening != "auto":
         return Estimated(dataset)
-    return Estimated(replace(dataset, hardening_curve=hardening_of(dataset, progress)))
+    curve = hardening_of(dataset, progress)
+    found = []
+    plain = dataset.updated(beam_hardening=_NO_HARDENING).cropped
+    if not is_plausible(curve, projection_stats(plain.stack).max_attenuation):
+        text = (
+            "The cupping is stronger than beam hardening usually causes, so the object may have a "
+            "dense surface layer, which this correction erases. If so, clear `beam_hardening`."
+        )
+        found.append(
+            diagnostics.warning("hardening.implausible", text, fix={"beam_hardening": None})
+        )
+    return Estimated(replace(dataset, hardening_curve=curve), found)
 
 
 def with_metal(dataset: Dataset, progress: Progress = silent) -> Estimated:
