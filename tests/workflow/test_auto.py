@@ -155,11 +155,14 @@ def test_the_commands_save_ordinary_settings_and_write_a_sweep(tmp_path, capsys)
 @pytest.mark.slow
 def test_the_cylinder_from_its_distances_alone(data):
     known = {key: value for key, value in CYLINDER.items() if key != "rotation_axis"}
-    settings = choose_settings(Dataset.open(data / "cylinder", **known)).dataset.settings
+    setup = choose_settings(Dataset.open(data / "cylinder", **known))
+    settings = setup.dataset.settings
     assert (settings.rotation_axis, settings.step_deg, settings.stripes) == ("horizontal", -1, True)
     assert settings.center[1] == pytest.approx(176.7, abs=0.3)
     assert settings.tilt_deg == pytest.approx(-0.85, abs=0.15)
-    assert settings.beam_hardening is None
+    # Its dense wall looks like cupping, and a curve that flattened it would ruin the image.
+    assert not any("beam_hardening" in one.fix for one in setup.diagnostics)
+    assert setup.consistency.is_consistent
 
 
 @pytest.mark.slow

@@ -11,10 +11,10 @@ from arcbeam.settings.estimates import Origin
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.simulation.faults import Faults
 from arcbeam.workflow.auto import geometry, motion, reconstruction
-from arcbeam.workflow.auto.scores import Scorer
 from arcbeam.workflow.auto.state import CHOSEN, AutoSetup
 from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.scores import Scorer
 
 pytestmark = pytest.mark.fit
 

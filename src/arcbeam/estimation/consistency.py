@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arcbeam.checks.thresholds import LARGE
 from arcbeam.diagnostics import Diagnostic, note, problems, warning
 from arcbeam.errors import listed
 from arcbeam.estimation.center.centroids import Centroids
@@ -44,6 +45,7 @@ _BLUR_SIGMA = 0.6
 _OUTLIER_FACTOR = 5
 
 _VIEWS, _ROWS, _COLUMNS = range(3)
+_TRUNCATION = "consistency.truncation"
 _STAGE = "Checking data consistency"
 
 
@@ -61,14 +63,23 @@ class ConsistencyCheck:
     fit: Reprojection
     #: The stored index of each view of `fit`.
     views: Views
-    #: One note if the data are consistent, or else one warning that names the likely causes.
+    #: A note if the data are consistent, or else a warning for each of at most two likely causes.
     diagnostics: tuple[Diagnostic, ...]
     #: Whether shifts of the projections account for much of the residual.
     may_be_motion: bool = False
+    #: Whether a remedy is known to remove the inconsistency, so that no other cause is needed.
+    is_explained: bool = False
+    #: Whether the error is large, but was put down to the parts outside the field of view.
+    is_excused: bool = False
 
     @property
     def is_consistent(self) -> bool:
         return not problems(self.diagnostics)
+
+    @property
+    def is_suspect(self) -> bool:
+        """Whether it is worth trying other settings."""
+        return not self.is_consistent or self.may_be_motion or self.is_excused
 
     @property
     def by_view(self) -> Floats:
@@ -89,12 +100,11 @@ def check_consistency(
     progress(_STAGE, 0.9)
     stored_views = pixels.views[views]
     analysis = _ResidualAnalysis(fit, pixels._replace(views=stored_views), scan)
-    return ConsistencyCheck(fit, stored_views, (analysis.diagnostic(),), analysis.may_be_motion())
-
-
-class _Cause(NamedTuple):
-    code: str
-    text: str
+    verdict = analysis.verdict()
+    is_excused = verdict.code == _TRUNCATION
+    return ConsistencyCheck(
+        fit, stored_views, (verdict,), analysis.may_be_motion(), is_excused=is_excused
+    )
 
 
 class _Shifts(NamedTuple):
@@ -117,19 +127,24 @@ class _ResidualAnalysis:
         self.residual = weighted(fit.residual)
         self.squares_by_view = np.sum(self.residual**2, axis=(1, 2), dtype=float)
 
-    def diagnostic(self) -> Diagnostic:
+    def verdict(self) -> Diagnostic:
+        """Return a warning that names the likeliest cause, or else a note."""
         error = self.fit.score.value
-        causes = []
+        cause = None
         if not error < _HARMLESS_ERROR:
-            causes = list(self._known_patterns()) or list(self._other_causes())
-        if not causes:
+            cause = self._known_pattern() or self._bad_projections() or self._other_cause()
+        if cause is None:
             return note(
                 "consistency.ok",
                 f"The projections are consistent. The reprojection error is {error:.1%}, which "
                 "noise and fine detail account for.",
             )
+        return cause
+
+    def _warning(self, code: str, cause: str, **fix: object) -> Diagnostic:
+        error = self.fit.score.value
         summary = f"The projections are inconsistent, with a reprojection error of {error:.1%}."
-        return warning(causes[0].code, " ".join([summary, *(cause.text for cause in causes)]))
+        return warning(code, f"{summary} {cause}", fix=fix)
 
     def may_be_motion(self) -> bool:
         """Return whether to try estimating motion. That takes less evidence than a warning does."""
@@ -177,63 +192,82 @@ class _ResidualAnalysis:
         """Return the smallest shift that counts, in pixels of the downsampled scan."""
         return max(MIN_SHIFT / self.binning[axis - 1], _MIN_DOWNSAMPLED_SHIFT)
 
-    def _known_patterns(self) -> Iterator[_Cause]:
-        """Yield the causes whose patterns are found: offsets, or else shifts of the projections."""
+    def _known_pattern(self) -> Diagnostic | None:
+        """Return the cause whose pattern is found: offsets, or else shifts of the projections."""
         fit = self.fit
         offsets, fraction = self._fit_pattern(np.ones_like(fit.model))
         if fraction > _MIN_FRACTION_TO_REPORT and np.ptp(offsets) > _MIN_OFFSET * np.ptp(fit.data):
-            truncation = ", truncation" if exceeds_field_of_view(fit.data, fit.geometry) else ""
-            yield _Cause(
-                "consistency.intensity",
-                "Whole projections are too bright or too dark, most of all near projection "
-                f"{self._worst_view(offsets)}. The usual causes are a drifting beam "
-                f"intensity{truncation} or blank frames.",
-            )
-            return
-        for shifts in self._shifts():
+            return self._bad_projections() or self._describe_offsets(offsets)
+        for shifts in sorted(self._shifts(), key=lambda one: -one.fraction):
             binning = self.binning[shifts.axis - 1]
             common_shift = abs(float(np.median(shifts.pixels)))
             if shifts.is_significant and shifts.fraction > _MIN_FRACTION_TO_REPORT:
                 direction = "sideways" if shifts.axis == _COLUMNS else "along the rotation axis"
-                yield _Cause(
+                return self._warning(
                     "consistency.motion",
                     f"They are shifted {direction} by up to {np.ptp(shifts.pixels) * binning:.1f} "
                     f"pixels or more, most of all near projection "
-                    f"{self._worst_view(shifts.pixels)}. The cause is motion of the sample or the "
-                    "source, or else a wrong center of rotation, angular range or direction of "
-                    "rotation.",
+                    f"{self._worst_view(shifts.pixels)}, as if the sample had moved. Set "
+                    "`motion = true` to correct that.",
+                    motion=True,
                 )
-            elif shifts.axis == _COLUMNS and common_shift > 2 * self._min_shift(_COLUMNS):
-                yield _Cause(
+            if shifts.axis == _COLUMNS and common_shift > 2 * self._min_shift(_COLUMNS):
+                return self._warning(
                     "consistency.center",
                     f"All of them are shifted sideways by {common_shift * binning:.1f} pixels or "
-                    "more, so the center of rotation is probably wrong.",
+                    "more, so the center of rotation is probably wrong. Check `center` by eye.",
                 )
+        return None
 
-    def _other_causes(self) -> Iterator[_Cause]:
-        """Yield a cause if single projections are far off, or if the residual is large."""
-        fit = self.fit
+    def _describe_offsets(self, offsets: Floats) -> Diagnostic:
+        if exceeds_field_of_view(self.fit.data, self.fit.geometry):
+            return self._describe_truncation()
+        return self._warning(
+            "consistency.intensity",
+            "Whole projections are too bright or too dark, most of all near projection "
+            f"{self._worst_view(offsets)}. Set `drift = true` to correct the beam's intensity.",
+            drift=True,
+        )
+
+    def _bad_projections(self) -> Diagnostic | None:
         outliers = self._outliers(_VIEWS, _OUTLIER_FACTOR**2)
-        large_squares = _MIN_UNEXPLAINED_ERROR * fit.energy * self.residual[0].size
-        if outliers.size and self.squares_by_view[outliers].min() > large_squares:
-            names = listed(self.stored.views[outliers].tolist(), 6)
-            yield _Cause(
-                "consistency.bad-projections",
-                f"These projections do not match the others: {names}. They may be blank, or taken "
-                "at another angle.",
+        large_squares = _MIN_UNEXPLAINED_ERROR * self.fit.energy * self.residual[0].size
+        if not outliers.size or self.squares_by_view[outliers].min() <= large_squares:
+            return None
+        views = tuple(self.stored.views[outliers].tolist())
+        return self._warning(
+            "consistency.bad-projections",
+            f"These projections do not match the others, and may be blank: {listed(views, 6)}. "
+            "Leave them out with `skip_views`.",
+            skip_views=views,
+        )
+
+    def _other_cause(self) -> Diagnostic | None:
+        """Return a diagnostic if the residual is large, though it has no known pattern."""
+        if not self._has_large_systematic_error():
+            return None
+        if exceeds_field_of_view(self.fit.data, self.fit.geometry):
+            return self._describe_truncation()
+        text = "They show no known cause, so check a slice by eye."
+        places = self._outlier_ranges()
+        if places:
+            text += f" Most of the error is in {' and '.join(places)}."
+        return self._warning("consistency.unexplained", text)
+
+    def _describe_truncation(self) -> Diagnostic:
+        """No volume explains what passes in and out of view, so some error is to be expected."""
+        error = self.fit.score.value
+        if error < LARGE:
+            return note(
+                _TRUNCATION,
+                "The projections are consistent, apart from the parts of the object that leave the "
+                f"field of view. The reprojection error is {error:.1%}.",
             )
-        elif self._has_large_systematic_error():
-            causes = (
-                "a wrong detector pixel size, distance, angular range or direction of rotation, "
-                "motion, metal, or a missing flat field"
-            )
-            if exceeds_field_of_view(fit.data, fit.geometry):
-                causes = f"truncation, values that are not line integrals, {causes}"
-            text = f"The usual causes are {causes}."
-            places = self._outlier_ranges()
-            if places:
-                text = f"Most of the error is in {' and '.join(places)}. {text}"
-            yield _Cause("consistency.unexplained", text)
+        return self._warning(
+            _TRUNCATION,
+            "Much of the object leaves the field of view, so values are approximate. For true "
+            "values, scan it with less magnification.",
+        )
 
     def _has_large_systematic_error(self) -> bool:
         """Return whether the residual is large even without noise and the solver's own error."""

@@ -10,8 +10,10 @@ from arcbeam.estimation.metal.marks import Marks
 from arcbeam.runtime.memory import limited_to
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow import estimators
+from arcbeam.workflow.auto.geometry import STATED_DIRECTION_DIFFERS
 from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.cone_angle import with_cone_angle
+from arcbeam.workflow.consistency import check_dataset_consistency
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate_inputs import (
     ANGLES,
@@ -20,6 +22,7 @@ from arcbeam.workflow.estimate_inputs import (
     CONE_ANGLE,
     GRID,
     HARDENING,
+    KINDS,
     MOTION,
 )
 from arcbeam.workflow.estimators import Estimated
@@ -60,11 +63,13 @@ def estimate(
     _check_stored_results(dataset)
     steps: list[Step] = [partial(_follow_cone_angle, redo=auto or align)]
     if auto:
-        steps.append(_choose_automatically)
+        steps.append(partial(_choose_automatically, aligns_next=align))
     if align:
         steps.append(partial(_align, also=also))
     steps.append(partial(_follow_motion, redo=redo))
     steps.append(estimators.with_hardening)
+    if auto and align:
+        steps.append(_check_consistency)
     if fit_object:
         steps.append(estimators.with_fitted_grid)
     elif redo:
@@ -104,10 +109,16 @@ def _check_stored_results(dataset: Dataset) -> None:
         Marks.from_text(settings.metal_labels)
 
 
-def _choose_automatically(dataset: Dataset, progress: Progress) -> Estimated:
+def _choose_automatically(dataset: Dataset, progress: Progress, aligns_next: bool) -> Estimated:
     dataset = _without_choices_of_auto(dataset)
     dataset = _without_outdated(dataset, (AUTO, ANGLES, CENTER, MOTION, HARDENING))
-    setup = choose_settings(dataset, progress)
+    if not aligns_next:
+        setup = choose_settings(dataset, progress)
+        return Estimated(setup.dataset, setup.diagnostics)
+    setup = choose_settings(dataset, progress, replaceable=KINDS[CENTER].keys)
+    # The geometry may still change, so it is checked afterward.
+    verdict = setup.consistency.diagnostics if setup.consistency else ()
+    setup.discard({STATED_DIRECTION_DIFFERS, *(one.code for one in verdict)})
     return Estimated(setup.dataset, setup.diagnostics)
 
 
@@ -117,6 +128,10 @@ def _without_choices_of_auto(dataset: Dataset) -> Dataset:
     if "motion" in keys:  # Its path may have been estimated again since.
         keys += ["motion_path", "motion_file"]
     return dataset.without_estimates(*keys)
+
+
+def _check_consistency(dataset: Dataset, progress: Progress) -> Estimated:
+    return Estimated(dataset, check_dataset_consistency(dataset, progress).diagnostics)
 
 
 def _align(dataset: Dataset, progress: Progress, also: Sequence[str]) -> Estimated:

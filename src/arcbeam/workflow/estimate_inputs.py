@@ -74,7 +74,7 @@ KINDS = {
     ),
     ANGLES: Kind(
         "angular range or direction of rotation",
-        keys=("step_deg", "reverse"),
+        keys=("step_deg", "reverse", "angles_deg", "start_deg"),
         inputs=(*_LAYOUT, *ANGLE_KEYS, *POSE_KEYS, "parallel"),
         remedy="Estimate the center of rotation again, or set {keys} yourself.",
     ),

@@ -19,7 +19,7 @@ from arcbeam.workflow.scan_geometry import gives_angles
 
 _AUTO_TOOLTIP = (
     "Choose the center of rotation, the angular range, the corrections and the method from the "
-    "data, and reconstruct. Settings that you or the scanner's file gave are kept."
+    "data, and reconstruct. Settings that you gave are kept."
 )
 
 

@@ -12,18 +12,19 @@ from arcbeam.checks.thresholds import CLEAR_FACTOR, SLIGHT
 from arcbeam.diagnostics import suggestion, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError, counted, listed
 from arcbeam.estimation import bad_projections
+from arcbeam.estimation.scores import CLEAR_GAIN
 from arcbeam.estimation.trial_slices import MIN_SMOOTHING
 from arcbeam.preprocessing.downsample import rows_about
 from arcbeam.preprocessing.stripes import stripe_offsets
 from arcbeam.scans.scan import Scan
-from arcbeam.workflow.auto.scores import (
+from arcbeam.workflow.auto.state import AutoSetup
+from arcbeam.workflow.estimators import used_views
+from arcbeam.workflow.scores import (
     Scorer,
     corrected_scan,
     describe_improvement,
     slice_roughness,
 )
-from arcbeam.workflow.auto.state import AutoSetup
-from arcbeam.workflow.dataset import Dataset
 
 #: Zingers and stripes are looked for in this many rows. The correction is tried on the worst one.
 _SEARCHED_ROWS = 8
@@ -43,36 +44,39 @@ def apply_provisional_corrections(setup: AutoSetup) -> None:
             "Some pixels are NaN or infinite, so they are interpolated from their neighbors.",
             bad_pixels=True,
         )
-    if setup.is_unset("skip_views") and setup.stats.has_object:
+    if (setup.is_unset("skip_views") or "skip_views" in setup.keys) and setup.stats.has_object:
         uncorrected = Scan(setup.scan.stack.without_fault_corrections(), dataset.cropped.geometry)
         suspects = bad_projections.suspects(bad_projections.coarse_rows(uncorrected))
         if 0 < suspects.size <= len(dataset.cropped) // 2:
-            setup.choose(_PROVISIONAL, skip_views=_view_indices(dataset)[suspects].tolist())
+            setup.suspect_views = tuple(used_views(dataset)[suspects].tolist())
+            setup.dataset = setup.dataset.with_estimates(
+                skip_views=_also_skipping(setup, setup.suspect_views)
+            )
     _apply_provisional_drift_correction(setup)
 
 
 def verify_skipped_views(setup: AutoSetup, scorer: Scorer) -> None:
     """Keep skipping only those projections that are inconsistent with the others."""
-    suspects = setup.keys.get("skip_views")
-    if suspects is None:
+    if not setup.suspect_views:
         return
-    setup.undo("skip_views")
-    indices = _view_indices(setup.dataset)
+    setup.dataset = setup.dataset.without_estimates("skip_views")
+    if "skip_views" in setup.keys:
+        setup.dataset = setup.dataset.with_estimates(skip_views=setup.keys["skip_views"])
+    indices = used_views(setup.dataset)
     sinogram = bad_projections.coarse_rows(corrected_scan(setup.dataset.updated(drift=None)))
-    confirmed = bad_projections.unexplained(sinogram, np.searchsorted(indices, suspects))
+    confirmed = bad_projections.unexplained(sinogram, np.searchsorted(indices, setup.suspect_views))
     if confirmed.size:
         skipped = tuple(indices[confirmed].tolist())
-        setup.choose(
+        setup.override(
             f"These projections are skipped, because they do not match the others: "
             f"{listed(skipped, 8)}.",
-            skip_views=skipped,
+            skip_views=_also_skipping(setup, skipped),
         )
 
 
-def _view_indices(dataset: Dataset) -> np.ndarray:
-    """Return the stored index of each view that is used, if none is skipped."""
-    start, stop = dataset.settings.views or (0, len(dataset.stored))
-    return np.arange(start, stop)
+def _also_skipping(setup: AutoSetup, views: tuple[int, ...]) -> tuple[int, ...]:
+    """Return these views, and those that are skipped because the stage stalled."""
+    return tuple(sorted({*views, *setup.keys.get("skip_views", ())}))
 
 
 def verify_drift_correction(setup: AutoSetup, scorer: Scorer) -> None:
@@ -182,18 +186,19 @@ def choose_ring_removal(setup: AutoSetup, scorer: Scorer) -> None:
     gain = _smoothing_gain(setup, rows.start + int(np.argmax(strength_by_row)), stripes=True)
     if gain is None:
         return
-    # The object's own layers are consistent data, so removing them raises the reprojection error.
+    if _are_symmetric(np.nan_to_num(offsets), scan.geometry.axis_column):
+        return  # These are the object's own layers.
+    # Those layers are consistent data, so removing any of them raises the reprojection error.
     before = scorer.reprojection_error(setup.dataset)
     after = scorer.reprojection_error(setup.dataset.updated(stripes=True))
-    if before.beats(after) or _are_symmetric(np.nan_to_num(offsets), scan.geometry.axis_column):
-        setup.add(
-            suggestion(
-                "projections.rings",
-                "The slices show rings, which may be ring artifacts or the object's own layers. "
-                "If they are artifacts, set `stripes = true`.",
-                fix={"stripes": True},
-            )
-        )
+    if before.beats(after):
+        text = "The slices show rings, which may be ring artifacts or the object's own layers."
+        if before.beats(after, CLEAR_GAIN):
+            text += " A filter would harm the layers. If they are artifacts, set `flat`."
+            setup.add(suggestion("projections.rings", text))
+        else:
+            text += " If they are artifacts, set `stripes = true`."
+            setup.add(suggestion("projections.rings", text, fix={"stripes": True}))
         return
     setup.choose(f"Removing ring artifacts makes a trial slice {gain:.0%} smoother.", stripes=True)
     if np.nanmedian(np.abs(offsets)) > SLIGHT * setup.stats.max_attenuation:

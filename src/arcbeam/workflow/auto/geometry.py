@@ -7,15 +7,16 @@ import numpy as np
 
 from arcbeam.diagnostics import note, problems, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
-from arcbeam.estimation.alignment import Alignment, has_conjugate_rays
+from arcbeam.estimation.alignment import Alignment
 from arcbeam.estimation.center import codes
 from arcbeam.estimation.motion.angular_range import angular_range_despite_motion
 from arcbeam.estimation.scores import PARTS
 from arcbeam.runtime.progress import Progress
-from arcbeam.workflow.auto.scores import Scorer, describe_improvement
 from arcbeam.workflow.auto.state import AutoSetup
+from arcbeam.workflow.consistency import NEGLIGIBLE_CENTER_ERROR
 from arcbeam.workflow.estimators import alignment_of
 from arcbeam.workflow.scan_geometry import gives_angles, gives_poses
+from arcbeam.workflow.scores import Scorer, describe_improvement
 
 #: A stated center that is more than this many pixels from the true one blurs the image.
 _MAX_CENTER_ERROR = 1.0
@@ -32,13 +33,16 @@ UNCERTAIN_ALIGNMENT = frozenset(
     }
 )
 STATED_CENTER_DIFFERS = "center.stated-center-differs"
+STATED_DIRECTION_DIFFERS = "center.stated-direction-differs"
+DIRECTION_UNKNOWN = "center.direction-unknown"
 _FULL_TURN_ASSUMED = "center.full-turn-assumed"
 
 
 def choose_center_and_angles(setup: AutoSetup, progress: Progress) -> None:
     """Choose the center of rotation, the tilt, the angular range and the direction of rotation.
 
-    A stated value is kept, with a warning if the data contradict it.
+    What the user has stated is kept, with a warning if the data contradict it. The center and the
+    tilt in a scanner's file are only a starting point.
     """
     found = _find_alignment(setup, progress)
     if found is None:
@@ -54,23 +58,23 @@ def choose_center_and_angles(setup: AutoSetup, progress: Progress) -> None:
             if not _is_better_than_default(setup, found):
                 return
         elif _center_error(setup, found) > _MAX_CENTER_ERROR:
-            # The stated center is the better guess, and the angles were found for another one.
-            return
+            if setup.is_stated("center") or not _lowers_error(setup, found):
+                return  # The given center is the better guess, and the angles suit another one.
+            setup.add(uncertainty)
     _choose_center_and_tilt(setup, found, is_certain=not warnings)
-    if setup.dataset.stored.geometry.orbit.planar:  # `check_handedness` deals with a helix.
+    # `check_handedness` deals with a helix.
+    if setup.dataset.stored.geometry.orbit.planar and not gives_poses(setup.dataset.settings):
         _choose_angles(setup, found)
 
 
 def _find_alignment(setup: AutoSetup, progress: Progress) -> Alignment | None:
     """Search for the center of rotation. Return None if that is needless, or if it fails."""
     dataset = setup.dataset
-    if gives_poses(dataset.settings):  # A calibration is more accurate.
-        return None
-    if not has_conjugate_rays(dataset.cropped.geometry) and not setup.is_unset("center"):
-        # Without conjugate rays the search is slow, and the consistency check covers the center.
+    has_poses = gives_poses(dataset.settings)
+    if has_poses and setup.is_stated("center"):  # The user's own calibration is more accurate.
         return None
     try:
-        return alignment_of(dataset, progress, tilt=setup.is_unset("tilt_deg"))
+        return alignment_of(dataset, progress, tilt=not (has_poses or setup.is_stated("tilt_deg")))
     except MemoryLimitError:
         raise
     except ArcbeamError as error:
@@ -84,6 +88,10 @@ def _is_better_than_default(setup: AutoSetup, found: Alignment) -> bool:
     """Return whether an uncertain alignment is still better than a centered full turn."""
     if found.step_deg is not None:
         return True  # Half a turn is a better guess than a full turn that does not close.
+    return _lowers_error(setup, found)
+
+
+def _lowers_error(setup: AutoSetup, found: Alignment) -> bool:
     scorer = Scorer(setup.dataset)
     error_if_taken = scorer.reprojection_error(setup.dataset.updated(center=found.center))
     return error_if_taken.beats(scorer.reprojection_error(setup.dataset))
@@ -102,6 +110,16 @@ def _choose_center_and_tilt(setup: AutoSetup, found: Alignment, is_certain: bool
         if _center_error(setup, found) >= _NEGLIGIBLE_OFFSET:
             column = found_column
         setup.choose(_describe_center(column, detector.shape[1]), center=(row, column))
+    elif not setup.is_stated("center"):
+        if _is_center_refuted(setup, found, is_certain):
+            setup.override(
+                f"{_describe_center(found_column, detector.shape[1])} That replaces the given "
+                f"column {column:g}, with which the data disagree.",
+                center=(row, found_column),
+            )
+        elif is_certain and _file_leaves_center_open(setup):
+            # The data confirm what was assumed, which ends the file's warning.
+            setup.override(_describe_center(column, detector.shape[1]), center=(row, column))
     elif _center_error(setup, found) > _MAX_CENTER_ERROR:
         setup.add(
             warning(
@@ -113,10 +131,22 @@ def _choose_center_and_tilt(setup: AutoSetup, found: Alignment, is_certain: bool
         )
         return
     tilt = round(found.tilt_deg, 3)
-    if tilt and is_certain:
-        setup.choose(
+    if tilt != round(detector.tilt_deg, 3) and is_certain and not setup.is_stated("tilt_deg"):
+        setup.override(
             f"The projections are most consistent with a detector tilt of {tilt:g}°.", tilt_deg=tilt
         )
+
+
+def _file_leaves_center_open(setup: AutoSetup) -> bool:
+    return any("center" in one.resolved_by for one in setup.dataset.file_diagnostics)
+
+
+def _is_center_refuted(setup: AutoSetup, found: Alignment, is_certain: bool) -> bool:
+    """Return whether the given center is off by more than the search's own error."""
+    if "center" in found.terms and not found.terms["center"].is_changed:
+        return False
+    tolerance = NEGLIGIBLE_CENTER_ERROR if is_certain else _MAX_CENTER_ERROR
+    return _center_error(setup, found) > tolerance
 
 
 def _describe_center(column: float, width: int) -> str:
@@ -137,7 +167,7 @@ def _choose_angles(setup: AutoSetup, found: Alignment) -> None:
         fix = {"reverse": not dataset.settings.reverse}
         setup.add(
             warning(
-                "center.stated-direction-differs",
+                STATED_DIRECTION_DIFFERS,
                 "The stated direction of rotation is kept, but the data fit the opposite one "
                 f"better. To use that, set {_name_settings(fix)}.",
                 fix=fix,
@@ -160,7 +190,7 @@ def _choose_angles(setup: AutoSetup, found: Alignment) -> None:
             )
     if found.direction_confidence == 1:
         text = "The data do not tell the direction of rotation, so the volume may be mirrored."
-        setup.add(note("center.direction-unknown", text))
+        setup.add(note(DIRECTION_UNKNOWN, text))
 
 
 def choose_angles_despite_motion(setup: AutoSetup) -> dict[str, Any]:
@@ -195,6 +225,29 @@ def choose_angles_despite_motion(setup: AutoSetup) -> dict[str, Any]:
     return changed
 
 
+def opposite_direction(setup: AutoSetup) -> dict[str, Any]:
+    """Return the keys of the opposite direction of rotation, if the direction is still open."""
+    is_unknown = any(one.code == DIRECTION_UNKNOWN for one in setup.diagnostics)
+    settings = setup.dataset.settings
+    if not is_unknown or setup.dataset.stored.geometry.is_parallel or not setup.is_unset("reverse"):
+        return {}
+    if settings.step_deg is None:
+        return {"reverse": True}
+    return {"step_deg": -settings.step_deg}
+
+
+def choose_opposite_direction(setup: AutoSetup) -> None:
+    keys = opposite_direction(setup)
+    setup.undo(*keys)
+    setup.discard({DIRECTION_UNKNOWN})
+    step = keys.get("step_deg", -360 / len(setup.dataset.stored))
+    setup.choose(
+        "Allowing for the sample's motion, the projections are most consistent with "
+        f"{_describe_range(step * len(setup.dataset.stored))}.",
+        **keys,
+    )
+
+
 def _describe_range(range_deg: float) -> str:
     direction = ", with decreasing angles" if range_deg < 0 else ""
     return f"an angular range of {abs(range_deg):.4g}°{direction}"
@@ -209,11 +262,11 @@ def check_handedness(setup: AutoSetup, scorer: Scorer) -> None:
     settings = dataset.settings
     if dataset.stored.geometry.orbit.planar or gives_poses(settings):
         return
-    opposite_direction: dict[str, Any] = {"reverse": not settings.reverse}
-    candidates = [opposite_direction]
+    reversal: dict[str, Any] = {"reverse": not settings.reverse}
+    candidates = [reversal]
     if settings.feed_per_turn:
         opposite_feed = {"feed_per_turn": -settings.feed_per_turn}
-        candidates += [opposite_feed, opposite_feed | opposite_direction]
+        candidates += [opposite_feed, opposite_feed | reversal]
     errors = [scorer.reprojection_error(dataset.updated(**keys)) for keys in candidates]
     best = min(range(len(candidates)), key=lambda index: errors[index].value)
     current_error = scorer.reprojection_error(dataset)

@@ -11,12 +11,13 @@ from arcbeam.checks import projections
 from arcbeam.checks.thresholds import LARGE, SLIGHT
 from arcbeam.diagnostics import note, suggestion
 from arcbeam.errors import ArcbeamError, MemoryLimitError
-from arcbeam.estimation.scores import DECISIVE_GAIN, MIN_GAIN
+from arcbeam.estimation.hardening import is_plausible
+from arcbeam.estimation.scores import CLEAR_GAIN, DECISIVE_GAIN, MIN_GAIN
 from arcbeam.estimation.zeroth_moments import ZerothMoments, has_zeroth_moments
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
-from arcbeam.workflow.auto.scores import Scorer
 from arcbeam.workflow.auto.state import AutoSetup
-from arcbeam.workflow.estimators import hardening_of
+from arcbeam.workflow.estimators import fringe_length_of, hardening_of
+from arcbeam.workflow.scores import Scorer
 
 #: The coefficients of p, p², ... for a line integral p.
 Coefficients = tuple[float, ...]
@@ -30,6 +31,8 @@ def choose_beam_hardening(setup: AutoSetup, scorer: Scorer) -> None:
     is_upright = is_near_orbit(geometry) and not axis_tilt(geometry)
     if not (setup.is_unset("beam_hardening") and is_upright and setup.stats.max_attenuation > 0):
         return
+    if fringe_length_of(dataset) is not None:
+        return  # Fringes look like cupping, and a polynomial would only strengthen them.
     is_too_thin = False
     try:
         from_cupping = _unless_negligible(hardening_of(dataset), setup.stats.max_attenuation)
@@ -44,7 +47,7 @@ def choose_beam_hardening(setup: AutoSetup, scorer: Scorer) -> None:
         moments = ZerothMoments(dataset.cropped, scorer.row, fold=True)
         if _decide_by_moments(setup, moments, from_cupping):
             return
-    if from_cupping != _NO_CORRECTION:
+    if from_cupping != _NO_CORRECTION and _may_be_hardening(setup, scorer, from_cupping):
         coefficients = ", ".join(f"{value:g}" for value in from_cupping)
         setup.add(
             suggestion(
@@ -58,6 +61,14 @@ def choose_beam_hardening(setup: AutoSetup, scorer: Scorer) -> None:
     elif is_too_thin:
         text = "The object is too thin for the data to show whether there is beam hardening."
         setup.add(note("hardening.too-thin", text))
+
+
+def _may_be_hardening(setup: AutoSetup, scorer: Scorer, coefficients: Coefficients) -> bool:
+    """Return whether a spectrum could need this curve, and the data stay consistent with it."""
+    if not is_plausible(coefficients, setup.stats.max_attenuation):
+        return False
+    corrected = scorer.reprojection_error(setup.dataset.updated(beam_hardening=coefficients))
+    return not scorer.reprojection_error(setup.dataset).beats(corrected, CLEAR_GAIN)
 
 
 def _unless_negligible(coefficients: Coefficients, max_line_integral: float) -> Coefficients:

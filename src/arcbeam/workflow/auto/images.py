@@ -6,9 +6,9 @@ from arcbeam.checks.thresholds import LARGE, MODERATE
 from arcbeam.checks.value_kinds import air_is_zero
 from arcbeam.diagnostics import note
 from arcbeam.estimation.scores import CLEAR_GAIN, DECISIVE_GAIN, MIN_GAIN
-from arcbeam.workflow.auto.scores import Scorer
 from arcbeam.workflow.auto.state import CHOSEN, AutoSetup
 from arcbeam.workflow.scan_geometry import missing_geometry_keys
+from arcbeam.workflow.scores import Scorer
 
 
 def choose_byte_order(setup: AutoSetup) -> None:

@@ -1,5 +1,7 @@
 """The choice of a motion correction."""
 
+from typing import Any
+
 import numpy as np
 
 from arcbeam.diagnostics import problems, suggestion, warning
@@ -7,14 +9,17 @@ from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.center.angular_range import nearest_usual_range_deg
 from arcbeam.estimation.center.centroids import Centroids
 from arcbeam.estimation.consistency import MIN_SHIFT, ConsistencyCheck
-from arcbeam.estimation.motion.estimate import Motion
+from arcbeam.estimation.motion.estimate import CONSTANT_OFFSET, Motion
 from arcbeam.estimation.scores import CLEAR_GAIN
 from arcbeam.estimation.volume_fit import exceeds_field_of_view
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.auto.geometry import (
+    DIRECTION_UNKNOWN,
     STATED_CENTER_DIFFERS,
     UNCERTAIN_ALIGNMENT,
     choose_angles_despite_motion,
+    choose_opposite_direction,
+    opposite_direction,
 )
 from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.estimators import motion_of
@@ -41,8 +46,7 @@ def try_motion_correction(
         return None
     setup = base.copy()
     try:
-        angles = choose_angles_despite_motion(setup)
-        found = motion_of(finished.dataset.updated(**angles), progress)
+        angles, found = _angles_and_motion(setup, finished, progress)
     except ArcbeamError as error:  # For example, there are too few views or columns.
         if is_requested or isinstance(error, MemoryLimitError):
             raise
@@ -64,10 +68,34 @@ def try_motion_correction(
         setup.override(description, **keys)
 
     # The path makes up for any error in the center of rotation.
-    setup.discard({*UNCERTAIN_ALIGNMENT, STATED_CENTER_DIFFERS})
+    setup.discard(UNCERTAIN_ALIGNMENT)
+    if all(one.code != CONSTANT_OFFSET for one in found.diagnostics):
+        setup.discard({STATED_CENTER_DIFFERS})  # The motion had misled the search for it.
     if found.path.any():
         _check_angular_range(setup, finished.consistency)
     return setup
+
+
+def _angles_and_motion(
+    setup: AutoSetup, finished: AutoSetup, progress: Progress
+) -> tuple[dict[str, Any], Motion]:
+    """Estimate the motion, with the angles that suit it. Also return the keys that this changed.
+
+    Motion hides the direction of rotation, and a path makes up for much of a wrong one. So if the
+    direction is unknown, each gets a path of its own.
+    """
+    angles = choose_angles_despite_motion(setup)
+    found = motion_of(finished.dataset.updated(**angles), progress)
+    opposite = opposite_direction(setup)
+    if not opposite or not found.path.any():
+        return angles, found
+    other = motion_of(finished.dataset.updated(**angles | opposite), progress)
+    if other.after < (1 - CLEAR_GAIN) * found.after:
+        choose_opposite_direction(setup)
+        return angles | opposite, other
+    if found.after < (1 - CLEAR_GAIN) * other.after:
+        setup.discard({DIRECTION_UNKNOWN})
+    return angles, found
 
 
 def _is_worth_estimating(setup: AutoSetup) -> bool:
@@ -79,7 +107,7 @@ def _is_worth_estimating(setup: AutoSetup) -> bool:
         return True
     # The volume absorbs most of the shifts of a rotationally symmetric object, so they may not
     # show as shifts. Motion also makes the alignment uncertain, so that is no separate cause.
-    if consistency.is_consistent:
+    if consistency.is_consistent or consistency.is_explained:
         return False
     has_other_cause = any(one.code not in UNCERTAIN_ALIGNMENT for one in setup.warnings)
     return not has_other_cause and not exceeds_field_of_view(

@@ -9,11 +9,11 @@ from arcbeam.geometry.frames import in_axis_frame
 from arcbeam.geometry.sweep_stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.registry import COST
-from arcbeam.workflow.auto.scores import Scorer
 from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import with_hardening
 from arcbeam.workflow.reconstruction import plan_for
+from arcbeam.workflow.scores import Scorer
 
 
 def choose_row_extension(setup: AutoSetup, scorer: Scorer) -> None:

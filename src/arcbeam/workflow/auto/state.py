@@ -8,10 +8,11 @@ from arcbeam.checks.stats import ProjectionStats, projection_stats
 from arcbeam.diagnostics import Diagnostic, note, problems
 from arcbeam.estimation.consistency import ConsistencyCheck
 from arcbeam.scans.scan import Scan
-from arcbeam.settings.keys import ADJUSTMENTS, FIXED_BY_POSES
-from arcbeam.workflow.auto.scores import corrected_scan
+from arcbeam.settings.estimates import Origin
+from arcbeam.settings.keys import ADJUSTMENTS, ANGLE_KEYS, FIXED_BY_POSES, POSE_KEYS
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.scan_geometry import gives_poses
+from arcbeam.workflow.scores import corrected_scan
 
 #: The code of a note about a choice. Its `fix` holds the keys that were set.
 CHOSEN = "auto.chosen"
@@ -28,6 +29,10 @@ class AutoSetup:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     #: The consistency check of `dataset`, once it has been made.
     consistency: ConsistencyCheck | None = None
+    #: The keys that the user has stated, but has also asked to have estimated.
+    replaceable: Collection[str] = ()
+    #: The projections that are skipped only until `verify_skipped_views` has tested them.
+    suspect_views: tuple[int, ...] = ()
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -66,6 +71,16 @@ class AutoSetup:
         if gives_poses(settings) and set(keys) & {*FIXED_BY_POSES, *ADJUSTMENTS}:
             return False
         return all(getattr(settings, key) is None for key in keys)
+
+    def is_stated(self, key: str) -> bool:
+        """Return whether the user has given this key, so that it must stay as it is."""
+        givers = (key, *POSE_KEYS) if key in (*FIXED_BY_POSES, *ADJUSTMENTS) else (key,)
+        is_users = any(self.dataset.origin(one) is Origin.USER for one in givers)
+        return is_users and key not in self.replaceable
+
+    @property
+    def are_angles_stated(self) -> bool:
+        return any(map(self.is_stated, ANGLE_KEYS))
 
     def choose(self, reason: str, **keys: Any) -> None:
         """Set those of the keys that have no value yet. `reason` is one or more whole sentences."""

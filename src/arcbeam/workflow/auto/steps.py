@@ -4,7 +4,7 @@ The statistics of the projections may propose a setting, but a measurement decid
 kept: the reprojection error, or the roughness of a trial slice.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from arcbeam.checks.stats import statistics_peak_bytes
@@ -19,14 +19,15 @@ from arcbeam.workflow.auto import (
     images,
     motion,
     reconstruction,
+    stalls,
     suggestions,
 )
-from arcbeam.workflow.auto.scores import Scorer
 from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.consistency import check_dataset_consistency
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import with_hardening
 from arcbeam.workflow.scan_geometry import wants_motion_estimate
+from arcbeam.workflow.scores import Scorer
 
 #: A step sees the data with all the choices of the steps before it.
 Step = Callable[[AutoSetup, Scorer], None]
@@ -52,10 +53,13 @@ _STEPS_ON_SLICES: tuple[Step, ...] = (
 )
 
 
-def choose_settings(dataset: Dataset, progress: Progress = silent) -> AutoSetup:
+def choose_settings(
+    dataset: Dataset, progress: Progress = silent, replaceable: Collection[str] = ()
+) -> AutoSetup:
     """Choose from the data the settings that neither the user nor the scanner's file states.
 
-    They are stored in the dataset as estimates.
+    They are stored in the dataset as estimates. The file's center of rotation is replaced if the
+    data disagree with it. So is the user's, if its key is `replaceable`.
 
     The choices do not depend on the memory limit. If a step that decides one does not fit, this
     raises `MemoryLimitError`. Only suggestions may be left out for lack of memory.
@@ -68,7 +72,7 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> AutoSetup:
         # The motion can only be estimated once the center of rotation is known.
         dataset = dataset.updated(motion=False)
 
-    setup, scorer = best_initial_setup(dataset, progress)
+    setup, scorer = best_initial_setup(dataset, progress, replaceable)
     _run_steps(_STEPS_BEFORE_MOTION, setup, scorer, progress)
     before_slice_steps = setup.copy()
     _finish(setup, scorer, progress)
@@ -86,7 +90,10 @@ def choose_settings(dataset: Dataset, progress: Progress = silent) -> AutoSetup:
     chosen = setup.dataset.with_estimates(**setup.keys)
     setup.dataset = replace(chosen, layers=chosen.layers.with_reasons(setup.reasons))
     if setup.consistency is not None:
-        setup.add(*setup.consistency.diagnostics)
+        # The search for the center of rotation may have given the same remedy already.
+        advised = {key for one in setup.warnings for key in one.fix}
+        verdict = setup.consistency.diagnostics
+        setup.add(*(one for one in verdict if not (one.fix and one.fix.keys() <= advised)))
     return setup
 
 
@@ -109,18 +116,21 @@ def _finish(setup: AutoSetup, scorer: Scorer, progress: Progress) -> None:
     suggestions.suggest_fitting_the_grid(setup)
 
 
-def best_initial_setup(dataset: Dataset, progress: Progress) -> tuple[AutoSetup, Scorer]:
+def best_initial_setup(
+    dataset: Dataset, progress: Progress, replaceable: Collection[str] = ()
+) -> tuple[AutoSetup, Scorer]:
     """Make the initial setup, and make it again if one of its two basic guesses is wrong.
 
     Those are the orientation of the rotation axis, and whether the values are line integrals.
     """
-    setup = _initial_setup(dataset, progress)
+    start = AutoSetup(dataset, replaceable=replaceable)
+    setup = _initial_setup(start, progress)
     scorer = Scorer(setup.dataset)
     is_axis_horizontal = False
 
     required_gain = images.gain_required_for_horizontal_axis(setup, scorer)
     if required_gain is not None:
-        rotated = _initial_setup(dataset, progress, is_axis_horizontal=True)
+        rotated = _initial_setup(start, progress, is_axis_horizontal=True)
         rotated_scorer = Scorer(rotated.dataset)
         if rotated.warnings:
             required_gain = DECISIVE_GAIN
@@ -132,13 +142,13 @@ def best_initial_setup(dataset: Dataset, progress: Progress) -> tuple[AutoSetup,
 
     if images.other_value_kind_fits_better(setup, scorer):
         is_logged = setup.dataset.air != "none"
-        setup = _initial_setup(dataset, progress, is_logged, is_axis_horizontal)
+        setup = _initial_setup(start, progress, is_logged, is_axis_horizontal)
         scorer = Scorer(setup.dataset)
     return setup, scorer
 
 
 def _initial_setup(
-    dataset: Dataset,
+    start: AutoSetup,
     progress: Progress,
     is_logged: bool | None = None,
     is_axis_horizontal: bool = False,
@@ -148,7 +158,8 @@ def _initial_setup(
     `is_logged` and `is_axis_horizontal` overrule what the projections look like.
     """
     progress("Checking the projections", 0)
-    setup = AutoSetup(dataset)
+    setup = start.copy()
+    dataset = setup.dataset
     is_assumed = any(one.code == PARALLEL_BEAM_ASSUMED for one in dataset.source.diagnostics)
     if is_assumed and dataset.settings.parallel and dataset.chosen.parallel is None:
         setup.override(
@@ -166,6 +177,9 @@ def _initial_setup(
     images.choose_normalization(setup, is_logged)
     images.choose_crop(setup)
     images.choose_gap_filling(setup)
+    stalled = stalls.skip_stalled_views(setup)
     artifacts.apply_provisional_corrections(setup)
+    if stalled is not None:
+        stalls.choose_angles_after_stall(setup, stalled, progress)
     geometry.choose_center_and_angles(setup, progress)
     return setup

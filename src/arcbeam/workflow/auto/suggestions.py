@@ -21,11 +21,11 @@ from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.planning import make_plan
 from arcbeam.volumes.time_estimate import expected_seconds, in_words
-from arcbeam.workflow.auto.scores import Scorer
 from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.correction_steps import corrected
-from arcbeam.workflow.estimators import with_hardening
+from arcbeam.workflow.estimators import fringe_length_of, with_hardening
 from arcbeam.workflow.reconstruction import plan_for
+from arcbeam.workflow.scores import Scorer
 
 #: With fewer views in 180° for each detector column, an analytic method leaves obvious streaks.
 _SPARSE_VIEWS_PER_COLUMN = 0.2
@@ -66,6 +66,8 @@ def suggest_metal_artifact_reduction(setup: AutoSetup) -> None:
     """Suggest metal artifact reduction. It is not applied, as it blurs what is beside the metal."""
     if setup.consistency is None or not setup.is_unset("metal", "metal_threshold", "metal_labels"):
         return
+    if fringe_length_of(setup.dataset) is not None:
+        return  # Fringes are far brighter than the object too.
     try:
         found = find_metal(_downsampled_scan(setup.consistency))
     except ArcbeamError:  # For example, only `sart` supports this trajectory.
@@ -114,6 +116,8 @@ def suggest_denoising(setup: AutoSetup, scorer: Scorer) -> None:
     is_smoothed = settings.paganin or settings.paganin_length or settings.method == "sart"
     if is_smoothed or not setup.is_unset("denoise", "denoise_weights"):
         return
+    if fringe_length_of(dataset) is not None:
+        return  # Phase retrieval, which the consistency check suggests, removes most of the noise.
     binning = settings.binning or 1
     try:
         sinogram = bin_pixels(sinogram_of(setup.scan, scorer.row), binning)
