@@ -18,7 +18,7 @@ from arcbeam.preprocessing.downsample import rows_about
 from arcbeam.preprocessing.stripes import stripe_offsets
 from arcbeam.scans.scan import Scan
 from arcbeam.workflow.auto.state import AutoSetup
-from arcbeam.workflow.estimators import used_views
+from arcbeam.workflow.estimators import fringe_length_of, used_views
 from arcbeam.workflow.scores import (
     Scorer,
     corrected_scan,
@@ -192,6 +192,8 @@ def choose_ring_removal(setup: AutoSetup, scorer: Scorer) -> None:
     before = scorer.reprojection_error(setup.dataset)
     after = scorer.reprojection_error(setup.dataset.updated(stripes=True))
     if before.beats(after):
+        if fringe_length_of(setup.dataset) is not None:
+            return  # The fringes of a round object look like rings.
         text = "The slices show rings, which may be ring artifacts or the object's own layers."
         if before.beats(after, CLEAR_GAIN):
             text += " A filter would harm the layers. If they are artifacts, set `flat`."
