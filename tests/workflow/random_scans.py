@@ -20,6 +20,9 @@ OPEN_BEAM = 50_000
 #: A steel ball: its (x, y, z) and its radius.
 METAL = ((10, -12, 0), 2.2)
 
+#: Two sweeps of a detector with this number of columns see the same rays as one of `COLUMNS`.
+SWEEP_COLUMNS = 64
+
 METHODS = {
     "full turn": ("fdk", "arc", "noo", "bpf", "sart"),
     "short scan": ("fdk", "arc", "noo"),
@@ -39,6 +42,9 @@ FEATURES = (
     *("fit_object", "extend", "transposed images"),
 )
 
+#: Each of these parts returns with a period of seeds, from a first seed.
+PERIODIC = {"module gaps": (5, 1), "pixel mask": (5, 2), "two sweeps": (3, 0)}
+
 
 @dataclass
 class RandomScan:
@@ -49,10 +55,14 @@ class RandomScan:
     #: Together these take a point (x, y, z) about the z axis to the user's coordinates.
     turn: np.ndarray = field(default_factory=lambda: np.eye(3))
     shift: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    pixel_mask: np.ndarray | None = None
 
     def write(self, folder):
         folder.mkdir()
         tifffile.imwrite(folder / "projections.tif", self.counts, photometric="minisblack")
+        if self.pixel_mask is not None:
+            self.keys["pixel_mask"] = folder / "dead_pixels.tif"
+            tifffile.imwrite(self.keys["pixel_mask"], self.pixel_mask)
         return folder
 
     def points(self, grid):
@@ -77,18 +87,21 @@ def draw(seed):
     # Cycling through the lists makes a few seeds cover every fault and every feature.
     parts = {FAULTS[seed % len(FAULTS)], FEATURES[seed % len(FEATURES)]}
     parts |= {*random.choice(FAULTS, 2).tolist(), *random.choice(FEATURES, 2).tolist()}
+    parts |= {part for part, (every, first) in PERIODIC.items() if seed % every == first}
     parts -= _impossible(orbit, method, parts)
 
     vectors, keys = _orbit(orbit, parts, random)
     scan = RandomScan(orbit, parts, _counts(vectors, orbit, parts, keys, random), keys)
     if orbit.endswith("axis"):
         _move_axis(scan, random)
+    _add_blind_pixels(scan)
     keys |= _feature_keys(parts, random) | {"method": method, "air": OPEN_BEAM}
     keys |= {"voxel_size": VOXEL * keys.get("binning", 1), "grid_center": tuple(scan.shift[::-1])}
     width = 84 // keys.get("binning", 1)
     keys["grid_shape"] = (width, 12, width) if orbit == "horizontal axis" else (12, width, width)
     if "transposed images" in parts:
         scan.counts = scan.counts.transpose(0, 2, 1)
+        scan.pixel_mask = None if scan.pixel_mask is None else scan.pixel_mask.T
         keys["rotation_axis"] = "horizontal"
     return scan
 
@@ -100,11 +113,27 @@ def _impossible(orbit, method, parts):
         left_out.add("denoise")
     if orbit.endswith("axis"):  # Vectors give the center. Mirroring is in the user's y.
         left_out.add("unknown center")
+    if orbit not in ("full turn", "short scan", "parallel"):
+        left_out.add("two sweeps")
     if "known motion" in parts:
         left_out.add("unknown motion")
     if "unknown motion" in parts:  # The estimated path takes up any error of the center.
         left_out.add("unknown center")
     return left_out
+
+
+def _columns(parts):
+    return SWEEP_COLUMNS if "two sweeps" in parts else COLUMNS
+
+
+def _add_blind_pixels(scan):
+    if "module gaps" in scan.parts:
+        scan.counts[:, 13:15] = scan.counts[:, :, 24:27] = 65_535
+        scan.keys["bad_pixels"] = True
+    if "pixel mask" in scan.parts:
+        scan.pixel_mask = np.zeros(scan.counts.shape[1:], np.uint8)
+        scan.pixel_mask[15:17, 42:47] = scan.pixel_mask[22] = 1
+        scan.counts[:, scan.pixel_mask > 0] //= 3
 
 
 def _orbit(orbit, parts, random):
@@ -117,18 +146,23 @@ def _orbit(orbit, parts, random):
     if orbit != "parallel":
         step *= random.choice([-1, 1])
     angles = step * np.arange(count)
-    column = 21.3 if orbit == "half-fan" else (COLUMNS - 1) / 2 + random.uniform(-2.5, 2.5)
+    middle = (_columns(parts) - 1) / 2
+    column = 21.3 if orbit == "half-fan" else middle + random.uniform(-2.5, 2.5)
     feed = 12 if orbit == "helix" else 0
 
-    shifts = np.zeros((count, 2))
+    offsets = np.zeros((count, 2))
+    if "two sweeps" in parts:  # The gantry comes back with the detector on the other side.
+        angles = np.r_[angles, angles[::-1]]
+        offsets = np.repeat([(0, 1), (0, -1)], count, axis=0) * (COLUMNS - SWEEP_COLUMNS) / 2
+    shifts = np.zeros_like(offsets)
     if parts & {"known motion", "unknown motion"}:
         shifts[:, 1] = 1.5 * np.sin(np.radians(5 * angles))
-    centers = iter((((ROWS - 1) / 2, column) + shifts).tolist())
+    centers = iter((((ROWS - 1) / 2, column) + offsets + shifts).tolist())
 
     def place(pose, angle):
         if orbit == "parallel":
             pose[:2] = (-1, 0, 0), (0, 0, 0)
-        pose[1] += ((COLUMNS - 1) / 2 - next(centers)[1]) * pose[2]
+        pose[1] += (middle - next(centers)[1]) * pose[2]
         if feed:
             pose[:2, 2] += feed * (np.degrees(angle) - angles.mean()) / 360
 
@@ -139,6 +173,8 @@ def _orbit(orbit, parts, random):
         keys["parallel"] = True
     else:
         keys |= {"source_to_axis": SOURCE_TO_AXIS, "source_to_detector": SOURCE_TO_DETECTOR}
+    if "two sweeps" in parts:
+        keys |= {"step_deg": None, "angles_deg": angles, "center_shifts": offsets}
     if feed:
         keys["feed_per_turn"] = feed
     if "unknown center" in parts:
@@ -173,14 +209,14 @@ def _move_axis(scan, random):
 
 def _counts(vectors, orbit, parts, keys, random):
     """Return noisy counts with the faults, and add the keys that correct them."""
-    is_parallel = orbit == "parallel"
-    lines = sum(value * _chords(vectors, is_parallel, *ball) for value, *ball in BALLS)
+    rays = vectors, orbit == "parallel", _columns(parts)
+    lines = sum(value * _chords(*rays, *ball) for value, *ball in BALLS)
     if "hardening" in parts:
         lines = (np.sqrt(1 + 0.8 * lines) - 1) / 0.4  # The inverse of p + 0.2 p².
         keys["beam_hardening"] = (1, 0.2)
     light = np.exp(-lines)
     if "metal" in parts:
-        steel = 15 * BODY * _chords(vectors, is_parallel, *METAL)
+        steel = 15 * BODY * _chords(*rays, *METAL)
         light *= (np.exp(-1.7 * steel) + np.exp(-0.3 * steel)) / 2  # Two energies.
         keys["metal_threshold"] = 4 * BODY
     if "phase contrast" in parts:
@@ -209,11 +245,11 @@ def _counts(vectors, orbit, parts, keys, random):
     return counts.clip(0, 65_535).astype(np.uint16)
 
 
-def _chords(vectors, is_parallel, center, radius):
+def _chords(vectors, is_parallel, columns, center, radius):
     """Return the length of each ray within a ball, as ``[projection, row, column]``."""
     source, middle, across, up = vectors.reshape(-1, 1, 1, 4, 3).transpose(3, 0, 1, 2, 4)
-    row, column = np.ogrid[:ROWS, :COLUMNS]
-    pixels = middle + (column - (COLUMNS - 1) / 2)[..., None] * across
+    row, column = np.ogrid[:ROWS, :columns]
+    pixels = middle + (column - (columns - 1) / 2)[..., None] * across
     pixels = pixels + (row - (ROWS - 1) / 2)[..., None] * up
     rays = source if is_parallel else pixels - source
     rays = rays / np.linalg.norm(rays, axis=-1, keepdims=True)
@@ -237,7 +273,7 @@ def _feature_keys(parts, random):
         "mask": {"mask": True},
         "mask_radius": {"mask_radius": 32},
         "binning": {"binning": 2},
-        "crop": {"crop_rows": (2, ROWS - 2), "crop_columns": (2, COLUMNS - 2)},
+        "crop": {"crop_rows": (2, ROWS - 2), "crop_columns": (2, _columns(parts) - 2)},
         "mirror": {"mirror": True},
         "water": {"water": BODY},
         "fit_object": {"fit_object": True},

@@ -73,7 +73,8 @@ def _centers(geometry: Geometry) -> Floats | None:
     """Return the pixel that the central ray hits in each view, or None if the orbit has no axis."""
     detector = geometry.detector
     if not geometry.is_posed:
-        return np.asarray(np.add(detector.center, geometry.center_shifts))
+        assert geometry.center_shifts is not None
+        return geometry.center_shifts + detector.center
     poses = geometry.local_poses
     sources = poses[:, SOURCE]
     spreads = np.ptp(np.hypot(sources[:, 0], sources[:, 1])), np.ptp(sources[:, 2])

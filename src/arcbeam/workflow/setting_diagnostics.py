@@ -37,7 +37,7 @@ def unused_settings(source: StoredScan, layers: LayeredSettings) -> Iterator[Dia
     if stated.center_z and settings.source_z is not None:
         yield _does_nothing("center_z", "`source_z` gives each projection's height")
 
-    reasons = {}
+    reasons: dict[str, str] = {}
     if settings.paganin is None:
         reason = "only phase retrieval with `paganin` needs it"
         reasons |= dict.fromkeys(("energy_kev", "propagation_distance"), reason)
