@@ -8,7 +8,7 @@ import dask.array as da
 
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError
-from arcbeam.estimation.center.quick_check import clear_center_error
+from arcbeam.estimation.center_check import clear_center_error
 from arcbeam.methods.base.plan import Plan
 from arcbeam.preprocessing.volumes import hounsfield
 from arcbeam.runtime.memory import limited_to
