@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from helpers import rms, shown
 
-from arcbeam.diagnostics import suggestion
+from arcbeam.diagnostics import note, suggestion
 from arcbeam.settings.estimates import Origin
+from arcbeam.workflow.auto.state import CHOSEN
 from arcbeam.workflow.estimators import Estimated
 
 
@@ -32,6 +33,28 @@ def test_unchecking_a_choice_of_auto_shows_the_slice_without_it(user):
     user.set(user.workbench.correct.bindings.fields["zingers"], True)
     assert box.isChecked() and user.active.dataset.origin("zingers") is Origin.USER
     np.testing.assert_allclose(shown(user.active.result.layer), corrected, atol=1e-6)
+
+
+def test_a_long_result_fits_the_screen_with_the_best_suggestion_first(user, live, monkeypatch):
+    switches = ("bad_pixels", "flicker", "zingers", "drift", "stripes", "mask", "reverse")
+    values = {"air": 5e4, "center": (30, 37), "tilt_deg": 0.1, "step_deg": 4.0, "method": "fdk"}
+    fixes = dict.fromkeys(switches, True) | values | {"skip_views": (3, 9)}
+    report = [note(CHOSEN, "It is better.", fix={key: value}) for key, value in fixes.items()]
+    sentence = "This sentence is about as long as that of a real suggestion."
+    report += [
+        suggestion("volume.mostly-air", sentence),
+        suggestion("noise.high", sentence, fix={"denoise": "tv"}),
+        suggestion("metal.suspected", sentence, fix={"metal": True}),
+    ]
+    found = Estimated(user.active.dataset, report)
+    monkeypatch.setattr("arcbeam.gui.logic.estimate_job.estimate", lambda *_, **__: found)
+    auto = user.workbench.auto
+    user.press(user.workbench.header.auto_button)
+    assert len(auto.checkboxes) == 15 and auto.checkboxes[0][0].code == "metal.suspected"
+    assert auto.isVisible() and not auto.area.verticalScrollBar().maximum()
+    auto.details_button.click()
+    user.wait()
+    assert auto.area.verticalScrollBar().maximum()
 
 
 def test_a_suggestion_of_motion_brings_its_angles_and_leaves_nothing_behind(user, monkeypatch):

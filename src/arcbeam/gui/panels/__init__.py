@@ -1,1 +1,1 @@
-"""The workbench's tabs."""
+"""The workbench's pages."""

@@ -7,8 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
-from arcbeam.diagnostics import Diagnostic, Severity, problems
-from arcbeam.errors import counted
+from arcbeam.diagnostics import Diagnostic, Severity
 from arcbeam.gui.logic.angular_range import angular_range
 from arcbeam.gui.logic.messages import split_first_sentence
 from arcbeam.gui.logic.problem_list import best_first
@@ -19,7 +18,7 @@ from arcbeam.workflow.auto.state import CHOSEN
 from arcbeam.workflow.labels import label_of, main_setting, value_in_words, with_labels
 
 _NOT_RUN = "Press Auto to find this scan's settings from its data."
-_HINT = "Each checkbox switches one setting."
+_NO_VERDICT = "The result of Auto"
 _NOTHING_CHOSEN = "No setting needed a change."
 
 
@@ -32,24 +31,21 @@ class AutoPanel(Panel):
         self.checkboxes: list[tuple[Diagnostic, QCheckBox]] = []
         self._shown: list[Diagnostic] | None = None
         self._details: list[QLabel] = []
-        self.details_button = link("Show details", "Show the reason for each.", self._show_details)
+        self.details_button = link("Details", "Show the reason for each.", self._show_details)
         self.details_button.setCheckable(True)
         title = QWidget()
         line = QHBoxLayout(title)
         line.setContentsMargins(0, 0, 0, 0)
-        line.addWidget(heading("Auto's result"), 1)
-        line.addWidget(self.details_button)
         self.verdict = wrapped_label()
+        line.addWidget(self.verdict, 1)
+        line.addWidget(self.details_button)
         rows = QWidget()
         rows.setStyleSheet("QCheckBox { padding: 0; }")
         self._rows = QVBoxLayout(rows)
         self._rows.setContentsMargins(0, 0, 0, 0)
         self._rows.setSpacing(1)
-        self.problems_link = link(
-            "", "Show the list.", partial(self.page_requested.emit, "problems")
-        )
-        self.add(title, self.verdict, rows, self.problems_link)
-        for signal in (active.edited, active.auto_finished, self.workspace.messages_changed):
+        self.add(title, rows)
+        for signal in (active.edited, active.auto_finished):
             self.listen(signal, self._refresh)
 
     def showEvent(self, event: QShowEvent | None) -> None:
@@ -62,9 +58,6 @@ class AutoPanel(Panel):
         if report != self._shown:
             self._shown = list(report)
             self._make_rows(report)
-        remaining = len(problems(self.workspace.diagnostics))
-        self.problems_link.setText(f"See {counted(remaining, 'remaining problem')}")
-        self.problems_link.setVisible(bool(report and remaining))
         for diagnostic, box in self.checkboxes:
             box.setChecked(self.active.is_applied(diagnostic))
 
@@ -78,7 +71,7 @@ class AutoPanel(Panel):
         verdicts = [one for one in others if one.code.startswith("consistency.")]
         verdict, _ = split_first_sentence(self.workspace.message_of(*verdicts))
         # The line stays when the verdict is withdrawn, so that no checkbox moves from the mouse.
-        self.verdict.setText(verdict or (_HINT if report else _NOT_RUN))
+        self.verdict.setText(verdict or (_NO_VERDICT if report else _NOT_RUN))
         self.details_button.setVisible(bool(report))
         if not report:
             return
@@ -128,7 +121,7 @@ class AutoPanel(Panel):
 
     def _show_details(self) -> None:
         is_shown = self.details_button.isChecked()
-        self.details_button.setText("Hide details" if is_shown else "Show details")
+        self.details_button.setText("Less" if is_shown else "Details")
         for label in self._details:
             label.setVisible(is_shown)
 

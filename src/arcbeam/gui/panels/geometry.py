@@ -70,7 +70,7 @@ class GeometryPanel(Panel):
 
     def _rotation_fields(self) -> Container:
         bindings = self.bindings
-        angular_range = _angle("", decimals=2, step=1, tooltip=_RANGE_TOOLTIP)
+        self.angular_range = _angle("", decimals=2, step=1, tooltip=_RANGE_TOOLTIP)
         center = number(
             unit="px",
             step=0.25,
@@ -78,7 +78,7 @@ class GeometryPanel(Panel):
         )
         return column(
             bindings.bind(
-                "step_deg", angular_range, self._range_of, self._step_for, ("angles_deg",)
+                "step_deg", self.angular_range, self._range_of, self._step_for, ("angles_deg",)
             ),
             bindings.value("rotation_axis", choice("", ("vertical", "horizontal")), "vertical"),
             bindings.element("center", 1, center, self._center_of),
@@ -176,7 +176,7 @@ class GeometryPanel(Panel):
 
     def _on_includes_end(self) -> None:
         """Keep the angular range, and change the step to suit it."""
-        self.active.edit(**self._step_for(self.bindings.fields["step_deg"].value))
+        self.active.edit(**self._step_for(self.angular_range.value))
 
     def _pixel_size_of(self, dataset: Dataset) -> Sequence[float]:
         geometry = self._geometry_if_read(dataset)

@@ -88,6 +88,8 @@ _ESTIMATED_REGION = note(
 
 
 class InspectPanel(Panel):
+    help_page = "workbench.md#inspect"
+
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
         self._display = InspectLayers(self.workspace)

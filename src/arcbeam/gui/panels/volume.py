@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, Container, RangeSlider
+from magicgui.widgets import CheckBox, Container, FloatSpinBox, RangeSlider
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QWidget
 
 from arcbeam.geometry.coverage import describe
@@ -48,6 +48,8 @@ class VolumePanel(Panel):
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
         self.view_tools = ViewTools(self)
+        self._grid_boxes: dict[str, list[FloatSpinBox]] = {}
+        self._mask_radius = number(unit="mm", limits=(0, 1e6), unset="none")
         self.sketch = Sketch()
         self.summary = wrapped_label()
         self.grid_summary = wrapped_label()
@@ -119,11 +121,11 @@ class VolumePanel(Panel):
         widgets: list[QWidget | Container] = []
         for key in _GRID_ATTRIBUTES:
             boxes = [number(tooltip=f"Along {axis}.", **options[key]) for axis in "zyx"]
+            self._grid_boxes[key] = boxes
             current = partial(self._grid_value, key)
             widgets.append(self._titled(key, " (z, y, x)"))
             widgets.append(self.bindings.vector(key, boxes, current, linked=key == "voxel_size"))
-        radius = number(unit="mm", limits=(0, 1e6), unset="none")
-        widgets.append(column(self.bindings.value("mask_radius", radius, optional=True)))
+        widgets.append(column(self.bindings.value("mask_radius", self._mask_radius, optional=True)))
         return widgets
 
     def _grid_value(self, key: str, dataset: Dataset) -> Sequence[float]:
@@ -134,7 +136,7 @@ class VolumePanel(Panel):
         state = self.active.state
         if state is not None and state.grid is not None:
             return getattr(state.grid, _GRID_ATTRIBUTES[key])
-        return [box.value for box in self.bindings.fields[key]]
+        return [box.value for box in self._grid_boxes[key]]
 
     def _on_views(self, value: tuple[int, int]) -> None:
         views = (int(value[0]), int(value[1]))
@@ -195,8 +197,8 @@ class VolumePanel(Panel):
             self.grid_summary.setText("The region is known once the geometry is complete.")
             return
         unit = state.dataset.length_unit
-        fields = self.bindings.fields
-        for box in (*fields["voxel_size"], *fields["grid_center"], fields["mask_radius"]):
+        boxes = self._grid_boxes
+        for box in (*boxes["voxel_size"], *boxes["grid_center"], self._mask_radius):
             set_unit(box, "px" if unit == "pixel" else unit)
         self.summary.setText(describe(state.geometry, unit))
         self.grid_summary.setText(state.grid.in_words(unit))

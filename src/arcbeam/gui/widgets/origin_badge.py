@@ -56,21 +56,21 @@ class OriginBadge(QWidget):
             "QLabel { font-size: 10px; font-style: italic; }"
             "QToolButton { min-width: 15px; max-width: 15px; font-size: 13px; }"
         )
-        self.origin = Origin.DEFAULT
+        self._shown = (Origin.DEFAULT, Origin.DEFAULT)
         self.reset_button.hide()
 
     def show_origin(self, origin: Origin, after_reset: Origin = Origin.DEFAULT) -> None:
-        self.reset_button.setToolTip(f"Reset to {_RESET_TARGETS[after_reset]}.")
-        if origin is self.origin:
+        if (origin, after_reset) == self._shown:
             return
-        self.origin = origin
+        self._shown = (origin, after_reset)
+        self.reset_button.setToolTip(f"Reset to {_RESET_TARGETS[after_reset]}.")
         self.word.setText(_WORDS.get(origin, ""))
         self.word.setToolTip(_TOOLTIPS.get(origin, ""))
         self.reset_button.setVisible(origin in (Origin.USER, Origin.ESTIMATE))
 
     def place_in(self, field: QWidget) -> None:
         """Put the badge inside the right end of a field, so that it needs no place in a layout."""
-        self.setParent(field)
+        QWidget.setParent(self, field)
         self.setCursor(Qt.CursorShape.ArrowCursor)
         field.installEventFilter(self)
         kind = type(field).__name__
