@@ -13,7 +13,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from arcbeam.errors import SETTING, ArcbeamWarning, SettingNamer, name_as_key, name_settings
+from arcbeam.errors import (
+    SETTING,
+    ArcbeamError,
+    ArcbeamWarning,
+    SettingNamer,
+    name_as_key,
+    name_settings,
+)
 
 #: The page of the manual that explains each topic. A code is ``topic.name``.
 PAGES = {
@@ -137,6 +144,8 @@ def note(code: str, text: str, **details: Any) -> Diagnostic:
 
 def from_error(code: str, cause: BaseException | str, severity: str = "error") -> Diagnostic:
     """Return an exception's message as a diagnostic, for a front end that lists problems."""
+    if isinstance(cause, ArcbeamError):
+        cause = cause.text
     text = str(cause) or ("Out of memory." if isinstance(cause, MemoryError) else repr(cause))
     return Diagnostic(code, Severity(severity), text)
 

@@ -70,6 +70,7 @@ def test_a_bad_value_of_any_key_is_named_by_label_in_the_window_and_by_key_elsew
         ("Set `parallel = true`.", "Turn on “Parallel beam”."),
         ("Or set `center = [3, 17.5]`.", "Or set “Center of rotation” to column 17.5."),
         ("Use 'fdk', or give tilt_deg.", "Use FDK, or give “Detector tilt”."),
+        ('Set one of `array = "a"`, `array = "b"`.', 'Set “Array in the file” to one of "a", "b".'),
         ('Try array = "raw_type".', "Try “Array in the file” = raw_type."),
         ("Read /raw_type/a, C:\\raw_type and angles_file.txt.", None),
     ],

@@ -50,6 +50,7 @@ def test_one_button_leads_from_an_empty_window_to_the_export(user):
     assert bench.page is bench.geometry and bench.geometry.drawing.isVisible()
     assert highlighted(user) == [fields["source_to_axis"].native]
     assert fields["source_to_axis"].native.text() == "required"
+    assert "Next: complete the geometry" in bench.problems_bar.counts.text()
 
     bench.native.window().activateWindow()
     bench.problems_bar.click()
@@ -133,7 +134,7 @@ def test_the_list_is_ranked_and_its_buttons_apply_fixes(user, live, monkeypatch)
     bench.problems_bar.click()
     user.wait()
     check, idea, guess = bench.problems.cards
-    assert idea.sentence.text() == "Suggestion: Try it." and not idea.details.isVisible()
+    assert idea.sentence.text() == "Suggestion · Try it." and not idea.details.isVisible()
     idea.more_button.click()
     idea.why_button.click()
     assert idea.details.isVisible() and opened == ["corrections.md#motion"]

@@ -48,7 +48,7 @@ def from_toml(text: str, path: Path) -> Settings:
         advice = _syntax_advice(text, error)
         raise ArcbeamError(f"{path} is not valid TOML: {error}. {advice}") from None
     except ArcbeamError as error:
-        raise ArcbeamError(f"In {path}: {error.text}") from None
+        raise ArcbeamError(f"In {path}: {error}") from None
 
 
 def format_version(text: str) -> int:

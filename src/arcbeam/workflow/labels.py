@@ -119,6 +119,7 @@ _BARE_KEY = re.compile(
     r"""`[^`]*`|(?<![\w/\\.'"-])(?P<key>[a-z]+(?:_[a-z]+)+|[a-z]+(?= = ))(?![\w/\\'"-]|\.\w)"""
     r"""(?: = (?:"[^"]*"|\[[^]]*]|[\w.-]*\w))?"""
 )
+_SET_ONE_OF = re.compile(r"\b([Ss]et) one of (?=`(\w+) = )(.*)")
 _SET_TO_VALUE = re.compile(r"\b([Ss]et) `(\w+) = ([^`]+)`")
 _QUOTED_METHOD = re.compile(f"'({'|'.join(METHODS)})'")
 
@@ -160,6 +161,11 @@ def _sequence_in_words(key: str, values: list[Any]) -> str:
     return listed([value_in_words(key, one) for one in values], 4)
 
 
+def needs_no_value(key: str, value: Any) -> bool:
+    """Whether the label says enough in a short list. Coefficients mean nothing to most users."""
+    return value is True or key == "beam_hardening"
+
+
 def main_setting(fix: Mapping[str, Any]) -> tuple[str, Any]:
     """Return the key and the value that name a fix best. Its other keys only go with them."""
     key = "motion" if "motion" in fix else next(iter(fix))
@@ -197,6 +203,7 @@ def _option_in_words(key: str, typed: str) -> str:
 def with_labels(text: str) -> str:
     """Return a message or a tooltip with each setting and method named as the window names it."""
     text = _BARE_KEY.sub(_mark_bare_key, text)
+    text = _SET_ONE_OF.sub(_as_choices, text)
     text = _SET_TO_VALUE.sub(_as_instruction, text)
     text = _QUOTED_METHOD.sub(lambda found: value_in_words("method", found[1]), text)
     return name_settings(text, _name_setting)
@@ -209,6 +216,13 @@ def keys_named_in(text: str) -> list[str]:
 
 def _mark_bare_key(found: re.Match[str]) -> str:
     return f"`{found[0]}`" if found["key"] in LABELS else found[0]
+
+
+def _as_choices(found: re.Match[str]) -> str:
+    """Reword "set one of `key = a`, `key = b`" so that it names the key once."""
+    verb, key, choices = found.groups()
+    values = re.sub(f"`{key} = ([^`]+)`", r"\1", choices)
+    return f"{verb} `{key}` to one of {values}"
 
 
 def _as_instruction(found: re.Match[str]) -> str:

@@ -15,7 +15,13 @@ from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.fields import clear_layout, heading, link, side_by_side, wrapped_label
 from arcbeam.workflow.auto.state import CHOSEN
-from arcbeam.workflow.labels import label_of, main_setting, value_in_words, with_labels
+from arcbeam.workflow.labels import (
+    label_of,
+    main_setting,
+    needs_no_value,
+    value_in_words,
+    with_labels,
+)
 
 _NOT_RUN = "Press Auto to find this scan's settings from its data."
 _NO_VERDICT = "The result of Auto"
@@ -117,7 +123,7 @@ class AutoPanel(Panel):
         dataset = self.active.dataset
         if key == "step_deg" and isinstance(value, float) and dataset is not None:
             return f"{angular_range(value, dataset.shape[0]):.4g}°"
-        return "" if value is True else value_in_words(key, value)
+        return "" if needs_no_value(key, value) else value_in_words(key, value)
 
     def _show_details(self) -> None:
         is_shown = self.details_button.isChecked()

@@ -17,6 +17,7 @@ from arcbeam.workflow.labels import (
     keys_named_in,
     label_of,
     main_setting,
+    needs_no_value,
     value_in_words,
 )
 
@@ -73,8 +74,10 @@ class ProblemsPanel(Panel):
         if diagnostic.fix:
             key, value = main_setting(diagnostic.fix)
             words = value_in_words(key, value)
-            if isinstance(value, bool):
-                label = f"Turn {words}: {label_of(key)}"
+            if value is False:
+                label = f"Turn off: {label_of(key)}"
+            elif needs_no_value(key, value):
+                label = f"Turn on: {label_of(key)}"
             else:
                 label = f"Apply: {label_of(key)}, {words}"
             tooltip = f"This sets: {describe_settings(diagnostic.fix)}."

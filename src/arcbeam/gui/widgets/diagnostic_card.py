@@ -58,7 +58,7 @@ class DiagnosticCard(QFrame):
         self.setObjectName("card")
         self.setStyleSheet(card_style("card", diagnostic.severity))
         first, rest = split_first_sentence(with_labels(diagnostic.text))
-        self.sentence = wrapped_label(f"{diagnostic.severity.capitalize()}: {first}")
+        self.sentence = wrapped_label(f"{diagnostic.severity.capitalize()} · {first}")
         self.details = wrapped_label(rest)
         self.more_button = link("More", "Show the whole message.", self._toggle)
         self.why_button = link("Why?", "Open the manual.", lambda: open_help(diagnostic.page))

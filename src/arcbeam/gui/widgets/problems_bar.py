@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QLabel, QPushButton, QSizePolicy, QVBoxLayout
 
 from arcbeam.diagnostics import Diagnostic, Severity, problems
 from arcbeam.errors import counted
-from arcbeam.gui.logic.messages import split_first_sentence
+from arcbeam.gui.logic.messages import GEOMETRY_MISSING, split_first_sentence
 from arcbeam.gui.widgets.diagnostic_card import card_style
 from arcbeam.gui.widgets.fields import ACCENT
 from arcbeam.workflow.labels import with_labels
@@ -67,14 +67,19 @@ class ProblemsBar(QPushButton):
         diagnostics = self._diagnostics
         counts = Counter(_NOUNS[one.severity] for one in diagnostics)
         summary = ", ".join(counted(count, noun) for noun, count in counts.items())
+        shown = self._reply or next(iter(diagnostics), None)
+        missing = next((one for one in diagnostics if one.code == GEOMETRY_MISSING), None)
+        if missing is not None and not problems(diagnostics):
+            summary = "Next: complete the geometry"
+            shown = self._reply or missing
         arrow = "▾" if self.isChecked() else "▸"
         self.counts.setText(f"{arrow} {summary or 'No problems'}")
         self.setAccessibleName(summary or "No problems")
         message = ""
         severity = Severity.NOTE
-        if diagnostics:
+        if shown is not None:
             severity = diagnostics[0].severity
-            message = with_labels((self._reply or diagnostics[0]).text)
+            message = with_labels(shown.text)
         self.setToolTip(f"<p>{html.escape(message)}</p>" if message else "")
         self._first_sentence, _ = split_first_sentence(message)
         style = card_style("problems", severity) + (

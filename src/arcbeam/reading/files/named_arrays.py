@@ -65,7 +65,8 @@ def _select_projections(
 ) -> str:
     """Return the name of the array of projections. `requested` is the user's `array`, if any."""
     images = [name for name, shape in shapes.items() if len(shape) in (2, 3) and max(shape[1:]) > 1]
-    choices = listed([f'`array = "{name}"` {shapes[name]}' for name in images], 8)
+    sizes = {name: "×".join(map(str, shapes[name])) for name in images}
+    choices = listed([f'`array = "{name}"` ({size})' for name, size in sizes.items()], 8)
     if requested is not None:
         if requested.strip("/") not in shapes:
             raise ArcbeamError(f"{path} has no array {requested!r}. Set one of {choices}.")
