@@ -17,11 +17,13 @@ def register(commands: options.Commands) -> None:
     parser = options.add_command(commands, "auto", auto)
     options.add_scan(parser)
     options.add_save_settings(parser)
+    options.add_save_template(parser)
     options.add_json(parser)
 
     parser = options.add_command(commands, "align", align)
     options.add_scan(parser)
     options.add_save_settings(parser)
+    options.add_save_template(parser)
     options.add_json(parser)
     add = parser.add_argument
     add(
@@ -51,6 +53,7 @@ def auto(given: Namespace, output: Output) -> None:
     if settings_path is None:
         output.say("Add --save-settings to keep these, or use 'arcbeam reconstruct --auto'.")
     steps.save_settings_to(settings_path, dataset, output)
+    steps.save_template_to(given, dataset, output)
 
 
 def align(given: Namespace, output: Output) -> None:
@@ -84,6 +87,7 @@ def align(given: Namespace, output: Output) -> None:
     if settings_path is not None:
         check_usable(dataset)
     steps.save_settings_to(settings_path, dataset, output)
+    steps.save_template_to(given, dataset, output)
 
 
 def _write_sweep(dataset: "Dataset", given: Namespace, output: Output) -> None:

@@ -69,6 +69,15 @@ def _as_typed(key: str, value: Any) -> str:
 def add_scan(parser: ArgumentParser) -> None:
     """Add the scan's path, and an option for each key of scan.toml."""
     parser.add_argument("scan", metavar="SCAN", help=SCAN_HELP)
+    add_settings(parser)
+
+
+def add_settings(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--settings",
+        metavar="FILE",
+        help=f"a template; a scan's own {FILE_NAME} overrides it, and options override both",
+    )
     groups = {}
     for section in SECTIONS:
         title = f"[{section}] in scan.toml; separate several numbers by commas"
@@ -96,6 +105,14 @@ def add_save_settings(parser: ArgumentParser) -> None:
         const="",
         metavar="FILE",
         help=f"store the settings, by default in the scan's {FILE_NAME}, once they have worked",
+    )
+
+
+def add_save_template(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--save-template",
+        metavar="FILE",
+        help="store the settings that a series can share, for --settings",
     )
 
 

@@ -1,6 +1,6 @@
 """``arcbeam reconstruct``."""
 
-from argparse import BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +22,17 @@ def register(commands: options.Commands) -> None:
         type=Path,
         help=".tif, .zarr, .nii, .nii.gz, .dcm, or a folder for TIFF slices",
     )
-    add("-m", "--method", choices=METHODS, help="the default is arc")
     add("--overwrite", action="store_true", help="replace OUT if it exists")
+    add("--save-denoiser", type=Path, metavar="FILE", help="write the learned network's weights")
+    options.add_save_settings(parser)
+    options.add_save_template(parser)
+    add_reconstruction_options(parser)
+
+
+def add_reconstruction_options(parser: ArgumentParser) -> None:
+    """Add the options that ``batch`` has too."""
+    add = parser.add_argument
+    add("-m", "--method", choices=METHODS, help="the default is arc")
     add("--auto", action="store_true", help="choose what is not stated, as 'arcbeam auto' does")
     add("--align", action="store_true", help="estimate the center of rotation, tilt and direction")
     add("--fit-object", action="store_true", help="fit the grid and the mask to the object")
@@ -47,8 +56,6 @@ def register(commands: options.Commands) -> None:
         default="threads",
         help="threads, local (a cluster of processes) or tcp://HOST:PORT",
     )
-    add("--save-denoiser", type=Path, metavar="FILE", help="write the learned network's weights")
-    options.add_save_settings(parser)
     group = parser.add_argument_group("options of the methods")
     for name, option in OPTIONS.items():
         users = ", ".join(
@@ -78,7 +85,9 @@ def reconstruct(given: Namespace, output: Output) -> None:
     # Whatever may not be written is refused before any slow work.
     format_name = format_for(given.out, given.format)
     stored_dtype(given.dtype, format_name)
+    export = steps.export_options(given).updated(format=format_name)
     dataset = steps.open_scan(given)
+    export.check_unit(dataset.unit)
     Target(given.out, given.overwrite, dataset.inputs).check()
     settings_path = steps.settings_path(given, dataset)
 
@@ -97,17 +106,16 @@ def reconstruct(given: Namespace, output: Output) -> None:
         weights = weights_target(given.save_denoiser, given.overwrite)
         weights.check()
 
+    size = output_bytes(plan.grid, format_name, export.stored_dtype)
     voxels = plan.grid.in_words(dataset.length_unit)
     output.say(describe(dataset.trimmed.geometry, dataset.length_unit))
     output.say(f"Corrections: {', '.join(dataset.steps()) or 'none'}")
     output.show_all(plan.diagnostics)
-    output.say(f"Volume: {voxels}, {sized(output_bytes(plan.grid, format_name, given.dtype))}")
+    output.say(f"Volume: {voxels}, {sized(size)}")
     with progress_bar() as progress:
         Result(dataset, plan, slab=given.slab).save(
             given.out,
-            format=given.format,
-            dtype=given.dtype,
-            value_range=given.value_range,
+            **export.arguments(),
             overwrite=given.overwrite,
             workers=given.workers,
             progress=progress,
@@ -117,3 +125,4 @@ def reconstruct(given: Namespace, output: Output) -> None:
     output.show_all(plan.diagnostics)  # They now include what the solve has chosen.
     output.say(f"Wrote {given.out}: {plan.method}, {voxels}")
     steps.save_settings_to(settings_path, dataset, output)
+    steps.save_template_to(given, dataset, output)

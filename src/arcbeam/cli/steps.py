@@ -9,16 +9,43 @@ from typing import Any
 
 from arcbeam.cli.options import stated_settings
 from arcbeam.cli.output import Output, progress_bar
+from arcbeam.diagnostics import report
 from arcbeam.errors import counted
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
+from arcbeam.workflow.export_options import ExportOptions
 from arcbeam.workflow.process import open_dataset
 from arcbeam.workflow.reconstruction import applied_settings, origins_of
 from arcbeam.workflow.save_settings import save_settings, settings_target
+from arcbeam.workflow.templates import (
+    Template,
+    read_template,
+    save_template,
+    template_of,
+    template_target,
+)
+
+
+def template_in(given: Namespace) -> Template | None:
+    """Return the template that --settings names, if it was given."""
+    path = getattr(given, "settings", None)
+    return None if path is None else read_template(path)
 
 
 def open_scan(given: Namespace) -> Dataset:
-    return open_dataset(given.scan, **stated_settings(given))
+    """Open the scan with its options. A --save-template that may not be written is refused now."""
+    if getattr(given, "save_template", None) is not None:
+        template_target(given.save_template)
+    template = template_in(given)
+    if template is not None:
+        report(*template.diagnostics)
+    return open_dataset(given.scan, template, **stated_settings(given))
+
+
+def export_options(given: Namespace) -> ExportOptions:
+    """Return the template's format, type and gray range, with those that were typed."""
+    typed = {name: getattr(given, name, None) for name in ("format", "dtype", "value_range")}
+    return (template_in(given) or Template()).export.updated(**typed)
 
 
 def run_estimates(dataset: Dataset, output: Output, **wanted: Any) -> Dataset:
@@ -61,3 +88,12 @@ def save_settings_to(path: Path | None, dataset: Dataset, output: Output) -> Non
         saved = save_settings(dataset, path)
         output.say(f"Saved the settings in {saved}")
         output.record(saved_settings=str(saved))
+
+
+def save_template_to(given: Namespace, dataset: Dataset, output: Output) -> None:
+    if given.save_template is not None:
+        template = template_of(dataset, export_options(given))
+        saved = save_template(template, given.save_template)
+        output.show_all(template.diagnostics)
+        output.say(f"Saved the template in {saved}")
+        output.record(saved_template=str(saved))

@@ -22,6 +22,8 @@ FILE_NAME = "scan.toml"
 #: Version 2 adds the table ``estimates``, and its motion tables refer to the true rotation axis.
 #: A file with neither is written as version 1, so that earlier releases can read it too.
 VERSION = 2
+#: Only a template has this table.
+OUTPUT_TABLE = "output"
 _ESTIMATES = "estimates"
 _ABOUT_ESTIMATE = "What was estimated, and from which inputs."
 _HEAD = (
@@ -35,12 +37,17 @@ _BACKSLASH = "Between double quotes a backslash starts an escape, and / serves o
 _ESCAPED = {"\b": "/b", "\t": "/t", "\n": "/n", "\f": "/f", "\r": "/r"}
 
 
-def from_toml(text: str, path: Path) -> Settings:
+def from_toml(text: str, path: Path, is_template: bool = False) -> Settings:
     """Return the settings in `text`, which the file at `path` holds. Paths become absolute."""
     try:
         document = {key.lower(): value for key, value in tomllib.loads(text).items()}
         _check_version(document.pop("version", None))
         document.pop(_ESTIMATES, None)
+        if document.pop(OUTPUT_TABLE, None) is not None and not is_template:
+            raise ArcbeamError(
+                f"[{OUTPUT_TABLE}] belongs in a template. Open the scan, and apply this file as "
+                "its template."
+            )
         return Settings().updated(
             **with_each_path(_flattened(document), partial(_resolve_path, path))
         )

@@ -32,6 +32,7 @@ from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.keys import Settings, section_of, with_each_path
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow import estimate_inputs as kinds
+from arcbeam.workflow import shared_settings
 from arcbeam.workflow.correction_steps import corrected, in_words
 from arcbeam.workflow.file_diagnostics import file_diagnostics
 from arcbeam.workflow.layered_settings import LayeredSettings
@@ -68,17 +69,20 @@ class Dataset:
     metal: Metal | None = None
 
     @classmethod
-    def open(cls, path: str | Path, **changes: Any) -> "Dataset":
-        """Open a scan with its scan.toml, if it has one. `changes` override that file."""
+    def open(cls, path: str | Path, shared: Settings | None = None, /, **changes: Any) -> "Dataset":
+        """Open a scan with its scan.toml, if it has one.
+
+        `changes` override that file, which overrides the `shared` settings of a template.
+        """
         path = as_stored(Path(path).expanduser().absolute())
         file = settings_file(path)
         if changes.get("source") and path.is_dir():
             changes["source"] = _here_or_in(path, Path(changes["source"]))
         changes = _with_absolute_paths(changes)
         saved = restore_estimates(settings_at(file or path), file)
-        source = locate(saved.with_stated(changes).chosen, file).read()
+        source = _read(saved.with_stated(changes), file, shared, changes)
         saved = track_motion_table(replace(saved, from_file=source.settings), source, file)
-        return cls(source, saved.with_stated(changes), file)
+        return cls(source, saved.with_stated(changes), file).with_shared(shared, changes)
 
     @classmethod
     def from_stored(cls, source: StoredScan, /, **stated: Any) -> "Dataset":
@@ -96,6 +100,14 @@ class Dataset:
     def updated(self, **changes: Any) -> "Dataset":
         """Return the dataset with these keys stated by the user. None clears a key."""
         return self._with_layers(self.layers.with_stated(_with_absolute_paths(changes)))
+
+    def with_shared(self, shared: Settings | None, cleared: Collection[str] = ()) -> "Dataset":
+        """Return the dataset with a template's settings, wherever it has none of its own."""
+        if shared is None:
+            return self
+        shared, notes = shared_settings.for_source(shared, self.source)
+        layers = shared_settings.with_shared(self.layers, shared, cleared)
+        return Dataset(self.source.with_diagnostics(*notes), layers, self.read_from)
 
     def reopened(self, **changes: Any) -> "Dataset":
         """Like `updated`, for the keys that decide what is read from the files."""
@@ -382,6 +394,21 @@ class Dataset:
         if settings.water:
             volume = hounsfield(volume, settings.water)
         return volume
+
+
+def _read(
+    layers: LayeredSettings, file: Path | None, shared: Settings | None, cleared: Collection[str]
+) -> StoredScan:
+    """Read a scan. A template's geometry is given only to a reader that cannot do without it."""
+    if shared is None:
+        return locate(layers.chosen, file).read()
+    others = shared_settings.without_geometry(shared)
+    try:
+        return locate(shared_settings.with_shared(layers, others, cleared).chosen, file).read()
+    except ArcbeamError:
+        if others == shared:
+            raise
+    return locate(shared_settings.with_shared(layers, shared, cleared).chosen, file).read()
 
 
 def _change_projections(keys: Collection[str]) -> bool:

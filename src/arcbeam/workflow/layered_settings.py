@@ -115,7 +115,7 @@ class LayeredSettings:
 
         unused_options = self.unused.get("options", {})
         if "method" in changes and "options" not in changes:
-            stated, unused_options = _with_usable_options(stated, unused_options)
+            stated, unused_options = with_usable_options(stated, unused_options)
         unused_options = {
             name: value
             for name, value in unused_options.items()
@@ -190,7 +190,7 @@ class LayeredSettings:
         return notes
 
 
-def _with_usable_options(
+def with_usable_options(
     stated: Settings, unused: Mapping[str, Any]
 ) -> tuple[Settings, dict[str, Any]]:
     """Return the settings with every stated option that their method has, and the other options."""

@@ -18,11 +18,12 @@ from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.reconstruction import applied_settings, export, plan_for, volume_for
 from arcbeam.workflow.samples import open_sample
+from arcbeam.workflow.templates import Template, read_template, save_template, template_of
 from arcbeam.workflow.value_range import estimate_value_range
 from arcbeam.writing.formats import format_for, stored_dtype
 from arcbeam.writing.output.staging import Target
 
-_SAMPLE_PREFIX = "sample:"
+SAMPLE_PREFIX = "sample:"
 
 
 def process(
@@ -34,6 +35,7 @@ def process(
     fit_object: bool = False,
     memory: int | str | None = None,
     slab: int | None = None,
+    template: str | Path | None = None,
     **settings: Any,
 ) -> "Result":
     """Open a scan, make its estimates, and return the volume that ``arcbeam reconstruct`` writes.
@@ -57,6 +59,9 @@ def process(
         The limit, in bytes or as ``"2GB"``. None is ``ARCBEAM_MEMORY``, or a quarter of the RAM.
     slab
         The number of slices in a chunk. 1 suits browsing, and None is the fastest for a volume.
+    template
+        A file of settings that a series shares, as ``--settings`` takes it. The scan's own
+        ``scan.toml`` overrides it. Its type and gray range are the defaults of `Result.save`.
     **settings
         Any keys of ``scan.toml``, and the method's own options such as ``window="hann"``. They
         override the files. Lengths are in mm and angles in degrees.
@@ -74,24 +79,29 @@ def process(
     >>> result.save("head.tif")
     """
     progress = progress or silent
-    dataset = open_dataset(path, **settings)
+    shared = None if template is None else read_template(template)
+    dataset = open_dataset(path, shared, **settings)
     dataset, found = estimate(
         dataset, auto=auto, align=align, fit_object=fit_object, memory=memory, progress=progress
     )
     found = [*found, *dataset.diagnostics()]
+    if shared is not None:
+        found += shared.diagnostics
     report(*found)
     plan = plan_for(dataset, memory)
     report(*plan.diagnostics)
-    return Result(dataset, plan, found, slab, progress)
+    return Result(dataset, plan, found, slab, progress, shared)
 
 
-def open_dataset(path: str | Path, **settings: Any) -> Dataset:
+def open_dataset(path: str | Path, template: Template | None = None, /, **settings: Any) -> Dataset:
     """Open a path or a sample. `settings` may hold the method's options beside the keys."""
     options = {name: settings.pop(name) for name in OPTIONS if name in settings}
-    if str(path).startswith(_SAMPLE_PREFIX):
-        dataset = open_sample(str(path).removeprefix(_SAMPLE_PREFIX)).updated(**settings)
+    shared = template.settings if template else None
+    if str(path).startswith(SAMPLE_PREFIX):
+        dataset = open_sample(str(path).removeprefix(SAMPLE_PREFIX)).updated(**settings)
+        dataset = dataset.with_shared(shared, settings)
     else:
-        dataset = Dataset.open(path, **settings)
+        dataset = Dataset.open(path, shared, **settings)
     if options:
         dataset = dataset.updated(options=(dataset.settings.options or {}) | options)
     return dataset
@@ -107,7 +117,9 @@ class Result:
         diagnostics: Iterable[Diagnostic] = (),
         slab: int | None = None,
         progress: Progress = silent,
+        template: Template | None = None,
     ) -> None:
+        self._export = (template or Template()).export
         self._dataset = dataset
         self._plan = plan
         self._diagnostics = list(diagnostics)
@@ -175,8 +187,12 @@ class Result:
         """
         dataset, progress = self._dataset, progress or self._progress
         Target(Path(path), overwrite, dataset.inputs).check()
+        format_name = format_for(Path(path), format)
+        dtype = stored_dtype(dtype or self._export.dtype_for(format_name), format_name)
+        if value_range is None and dtype != "float32":
+            self._export.updated(format=format_name, dtype=dtype).check_unit(dataset.unit)
+            value_range = self._export.value_range
         wants_estimate = isinstance(value_range, str) and value_range == "auto"
-        dtype = stored_dtype(dtype, format_for(Path(path), format))
         estimates_range = wants_estimate and dtype != "float32"
         with reported_also_to(self._diagnostics.append):
             if estimates_range:
@@ -196,6 +212,25 @@ class Result:
                 workers=workers,
                 progress=progress,
             )
+
+    def save_template(
+        self,
+        path: str | Path,
+        *,
+        dtype: DTypeLike | None = None,
+        value_range: tuple[float, float] | Literal["auto"] | None = None,
+    ) -> None:
+        """Write the settings that other scans can share, for `process` and `batch`.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as ``series.toml``. It replaces only an earlier template.
+        dtype, value_range
+            How the volumes of the series are stored, as in `save`.
+        """
+        options = self._export.updated(dtype=dtype, value_range=value_range)
+        save_template(template_of(self._dataset, options), path)
 
     def __repr__(self) -> str:
         return f"Result({self._plan.method}, {self.grid.in_words(self._dataset.length_unit)})"
