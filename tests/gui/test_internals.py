@@ -62,6 +62,20 @@ def test_another_slicing_api_falls_back_to_a_plain_lazy_layer(user, live, monkey
     assert shown(live) == expected_slice(user)
 
 
+def test_an_edit_that_moves_the_grid_slices_the_layer_once(user, live):
+    slicings = []
+    live.events.set_data.connect(slicings.append)
+    user.active.reconstructed.connect(lambda: slicings.append("shown"))
+    corner = tuple(live.translate)
+    user.active.edit(grid_center=(0, 3, 3))
+    user.wait()
+    assert slicings.index("shown") == 1 and tuple(live.extent.world[0]) != corner
+    assert shown(live) == expected_slice(user)
+    # A napari without these internals closes and labels as it always does.
+    internals.guard_closing(object(), bool)
+    assert internals.use_units_of_visible_layers(object())() is None
+
+
 def test_overlay_lines_are_drawn_in_place_and_removed(user):
     values = np.zeros((100, 100), np.float32)
     values[30] = 1

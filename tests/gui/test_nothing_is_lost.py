@@ -200,7 +200,14 @@ def test_open_scans_do_not_disturb_each_other(user, tmp_path, monkeypatch):
     assert viewer.dims.nsteps[2] == 24
 
 
-def test_a_saved_volume_comes_into_view_beside_projections(user, tmp_path):
+def test_a_failed_drop_is_explained_and_a_saved_volume_comes_into_view(user, tmp_path):
+    broken = saved(tmp_path / "broken")
+    (broken / "scan.toml").write_text("version = ", encoding="utf-8")
+    with pytest.raises(ab.ArcbeamError):
+        user.viewer.open(broken, plugin="napari-arcbeam")
+    user.wait()
+    assert user.active.failed_path == broken and codes(user) == {"workbench.failed"}
+
     folder = saved(tmp_path / "scan")
     result = ab.process(folder)
     result.save(tmp_path / "volume.tif")
@@ -208,6 +215,7 @@ def test_a_saved_volume_comes_into_view_beside_projections(user, tmp_path):
     user.wait()
     [volume] = user.viewer.open(tmp_path / "volume.tif", plugin="napari-arcbeam")
     user.wait()
+    assert user.active.failed_path is None and not codes(user)
     slices = result.grid.shape[0]
     assert user.viewer.dims.nsteps[0] == slices and scale_bar_text(user).endswith("mm")
     assert shown(volume) == pytest.approx(np.asarray(result.volume[slices // 2]), abs=1e-6)

@@ -20,7 +20,6 @@ from arcbeam.geometry import Grid
 from arcbeam.gui.logic.estimate_job import Edit, EstimateJob
 from arcbeam.gui.logic.estimate_results import is_applied, with_stated
 from arcbeam.gui.logic.history import History
-from arcbeam.gui.logic.jobs import Job
 from arcbeam.gui.logic.messages import NO_SCAN, NOT_READY, from_exception, missing_geometry
 from arcbeam.gui.logic.open_scan import OpenScan
 from arcbeam.gui.logic.prepared_scan import PreparedScan
@@ -29,13 +28,12 @@ from arcbeam.gui.logic.remembered import Remembered, recent_scans
 from arcbeam.gui.viewer.before import BeforeView
 from arcbeam.gui.viewer.drags import Drags
 from arcbeam.gui.viewer.internals import unwrapped, when_closed
-from arcbeam.gui.viewer.layer_io import name_for, scan_layer_data
 from arcbeam.gui.viewer.layer_keys import DATASET
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.open_scans import OpenScans
+from arcbeam.gui.viewer.opening import Opener
 from arcbeam.gui.viewer.reconstructor import Reconstructor
 from arcbeam.gui.viewer.workspace import Workspace
-from arcbeam.runtime.progress import Progress
 from arcbeam.settings.estimates import Origin
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import Estimated
@@ -67,14 +65,13 @@ class ActiveScan:
         self.viewer = viewer
         self.workspace = Workspace(viewer)
         self.is_tiled = False  #: Whether the Compare page has the canvas.
-        self.failed_path: Path | None = None  #: What `open_path` last failed to open.
         self.scans = OpenScans(self.workspace, self.select, self._on_restored)
+        self._opener = Opener(self.workspace)
         self._estimates = EstimateJob(self.workspace.jobs, self._on_estimated)
         on_shown = self.reconstructed.emit
         self._reconstructor = Reconstructor(self.workspace, self._on_prepared, on_shown)
         self._before = BeforeView(self.workspace, self.before_toggled.emit, on_shown)
         self._drags = Drags()
-        self._earlier_jobs: list[Job] = []  # They were started for other scans.
         self._is_closed = False
         # It must run before `OpenScans` forgets the layer.
         self.workspace.layer_removed.connect(self._on_layer_removed, priority=1)
@@ -133,39 +130,28 @@ class ActiveScan:
     def open_path(self, path: Path, **keys: Any) -> None:
         """Open the scan at this path, with these keys as the user's."""
 
-        def work() -> Dataset:
-            try:
-                return Dataset.open(path, **keys)
-            except (ArcbeamError, OSError):
-                self.workspace.gui_thread.post(partial(setattr, self, "failed_path", path))
-                raise
+        def on_added(layer: Image) -> None:
+            self.select(layer)
+            if keys and self._scan is not None:
+                self._scan.saved = None
 
-        self.open(work, name_for(path), f"Opening {path.name}", is_saved=not keys)
+        self._opener.open_path(path, keys, on_added)
 
     def open(
-        self,
-        work: Callable[[], Dataset],
-        name: str,
-        stage: str,
-        reconstruct: bool = False,
-        is_saved: bool = True,
+        self, work: Callable[[], Dataset], name: str, stage: str, reconstruct: bool = False
     ) -> None:
         """Run `work` on a worker, add its scan as a layer, and make that the active scan."""
 
-        def make_layer(_: Progress) -> Image:
-            # The layer is made on the worker too, as napari's first takes most of a second.
-            opened = scan_layer_data(work(), name)
-            return Image(opened.data, **opened.style)
-
-        def add(layer: Image) -> None:
-            self.select(self.viewer.add_layer(layer))
-            if self._scan is not None and not is_saved:
-                self._scan.saved = None
+        def on_added(layer: Image) -> None:
+            self.select(layer)
             if reconstruct:
                 self.reconstruct()
 
-        self.failed_path = None
-        self.workspace.jobs.start("open", make_layer, add, stage)
+        self._opener.open(work, name, stage, on_added)
+
+    @property
+    def failed_path(self) -> Path | None:
+        return self._opener.failed_path
 
     def select(self, layer: Layer | None) -> None:
         """Make this layer the active scan. None selects no scan."""
@@ -176,9 +162,8 @@ class ActiveScan:
         self.switching.emit()
         self.leaving.emit()
         self.scans.note_viewpoint()
-        self.failed_path = None
+        self._opener.failed_path = None
         self.workspace.jobs.cancel("estimate", "sweep")
-        self._earlier_jobs = list(self.workspace.jobs.running.values())
         self.workspace.clear_messages(*self.workspace.messages)
         self.scans.switch_to(layer)
         self._reconstructor.follow(self.scans.current)
@@ -353,7 +338,4 @@ class ActiveScan:
     def _on_layer_removed(self, layer: Layer) -> None:
         if self.scans.current is not None and layer in self.scans.current.layers:
             self._reconstructor.cancel()
-            jobs = self.workspace.jobs
-            own = [name for name, job in jobs.running.items() if job not in self._earlier_jobs]
-            jobs.cancel(*{"compute", "export"}.intersection(own))
             self.workspace.gui_thread.post(self._before.end)

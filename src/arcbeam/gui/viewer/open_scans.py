@@ -9,6 +9,7 @@ from napari.utils.events import Event
 
 from arcbeam.diagnostics import note
 from arcbeam.errors import ArcbeamError
+from arcbeam.gui.logic.jobs import Job
 from arcbeam.gui.logic.messages import from_exception
 from arcbeam.gui.logic.open_scan import OpenScan
 from arcbeam.gui.viewer.closing import ClosingGuard
@@ -40,6 +41,7 @@ class OpenScans:
         #: The sliders' position before a layer came or went. napari then snaps them to other steps.
         self._point_before: tuple[float, ...] = ()
         self._is_scan_arriving = False
+        self._earlier_jobs: list[Job] = []  # They were started for other scans.
         self.guard = ClosingGuard(self.viewer, self._is_unsaved, self.save)
         events = self.viewer.layers.events
         events.inserting.connect(self._note_point)
@@ -51,6 +53,7 @@ class OpenScans:
     def switch_to(self, layer: Layer | None) -> None:
         """Give the canvas to this layer's scan. `note_viewpoint` must have been called before."""
         previous = self.current
+        self._earlier_jobs = list(self.workspace.jobs.running.values())
         self._is_scan_arriving = False
         if layer is None:
             self.current = None
@@ -139,6 +142,10 @@ class OpenScans:
             self.note_viewpoint()
 
     def _on_removed(self, layer: Layer) -> None:
+        if self.current is not None and layer in self.current.layers:
+            jobs = self.workspace.jobs
+            own = [name for name, job in jobs.running.items() if job not in self._earlier_jobs]
+            jobs.cancel(*{"compute", "export"}.intersection(own))
         self._by_layer.pop(layer, None)
         for scan in (*self._by_layer.values(), self.current):
             if scan is not None and scan.live is not None and scan.live.layer is layer:

@@ -1,0 +1,47 @@
+"""The job "open", which reads a scan on a worker, and adds its layer."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Image
+
+from arcbeam.errors import ArcbeamError
+from arcbeam.gui.viewer.layer_io import name_for, scan_layer_data
+from arcbeam.gui.viewer.workspace import Workspace
+from arcbeam.runtime.progress import Progress
+from arcbeam.workflow.dataset import Dataset
+
+#: Called with the layer of a scan, once the viewer has it.
+OnAdded = Callable[[Image], None]
+
+
+class Opener:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.failed_path: Path | None = None  #: What `open_path` last failed to open.
+
+    def open_path(self, path: Path, keys: dict[str, Any], on_added: OnAdded) -> None:
+        def note_failure() -> None:
+            self.failed_path = path
+
+        def read() -> Dataset:
+            try:
+                return Dataset.open(path, **keys)
+            except (ArcbeamError, OSError):
+                self.workspace.gui_thread.post(note_failure)  # It comes before the job's error.
+                raise
+
+        self.open(read, name_for(path), f"Opening {path.name}", on_added)
+
+    def open(self, read: Callable[[], Dataset], name: str, stage: str, on_added: OnAdded) -> None:
+        def make_layer(_: Progress) -> Image:
+            # The layer is made on the worker too, as napari's first takes most of a second.
+            opened = scan_layer_data(read(), name)
+            return Image(opened.data, **opened.style)
+
+        def add(layer: Image) -> None:
+            on_added(self.workspace.viewer.add_layer(layer))
+
+        self.failed_path = None
+        self.workspace.jobs.start("open", make_layer, add, stage)
