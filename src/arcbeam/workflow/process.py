@@ -22,6 +22,7 @@ from arcbeam.workflow.templates import Template, read_template, save_template, t
 from arcbeam.workflow.value_range import estimate_value_range
 from arcbeam.writing.formats import format_for, stored_dtype
 from arcbeam.writing.output.staging import Target
+from arcbeam.writing.volumes import SavedVolume
 
 SAMPLE_PREFIX = "sample:"
 
@@ -125,6 +126,7 @@ class Result:
         self._diagnostics = list(diagnostics)
         self._slab = slab
         self._progress = progress
+        self._saved: SavedVolume | None = None
         with reported_also_to(self._diagnostics.append):
             self._volume = volume_for(dataset, plan, slab)
 
@@ -199,7 +201,7 @@ class Result:
                 value_range = estimate_value_range(dataset, dtype, self._plan.memory, progress)
             elif wants_estimate:  # Only integers have a range.
                 value_range = None
-            export(
+            self._saved = export(
                 dataset,
                 self._plan,
                 Path(path),
@@ -234,3 +236,8 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result({self._plan.method}, {self.grid.in_words(self._dataset.length_unit)})"
+
+
+def parts_of(result: Result) -> tuple[Dataset, Plan, SavedVolume | None, Progress]:
+    """Return what a report needs of a result: its dataset, plan, last output and callback."""
+    return result._dataset, result._plan, result._saved, result._progress

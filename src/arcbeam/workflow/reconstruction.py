@@ -18,7 +18,7 @@ from arcbeam.volumes.graph import volume_of
 from arcbeam.volumes.layout import layout_of
 from arcbeam.volumes.planning import make_plan, screen_data
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.writing.volumes import save
+from arcbeam.writing.volumes import SavedVolume, write_volume
 
 
 def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
@@ -122,7 +122,7 @@ def export(
     slab: int | None = None,
     is_range_estimated: bool = False,
     **options: Any,
-) -> None:
+) -> SavedVolume:
     """Compute the volume and write it with its settings. `options` are those of `save`."""
     settings = applied_settings(dataset)
     estimated = [key for key, origin in origins_of(dataset).items() if origin is Origin.ESTIMATE]
@@ -131,4 +131,4 @@ def export(
     if estimated:
         settings["estimated"] = sorted(estimated)
     volume = volume_for(dataset, plan, slab)
-    save(volume, path, plan.grid, unit=dataset.unit, settings=settings, **options)
+    return write_volume(volume, path, plan.grid, unit=dataset.unit, settings=settings, **options)

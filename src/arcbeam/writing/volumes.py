@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,12 +28,27 @@ from arcbeam.writing.formats import FORMATS, format_for, stored_dtype
 from arcbeam.writing.formats.tiff import size_warnings
 from arcbeam.writing.output.export import RECORD_VERSION, Export, length_unit_of
 from arcbeam.writing.output.ownership import unfinished
+from arcbeam.writing.output.sampling import VolumeSample
 from arcbeam.writing.output.scaling import scaling_for
 from arcbeam.writing.output.spilling import spilled
 from arcbeam.writing.output.staging import Target
 
 if TYPE_CHECKING:
     from distributed import Client
+
+
+@dataclass(frozen=True)
+class SavedVolume:
+    """What a report needs to know about a volume that has been written."""
+
+    path: Path
+    format: str
+    dtype: str
+    #: The values that 0 and the largest integer stand for. None for floats.
+    gray_range: tuple[float, float] | None
+    #: That range as it was asked for, before any rounding. None if it is the volume's own.
+    given_range: tuple[float, float] | None
+    sample: VolumeSample
 
 
 def save(
@@ -93,6 +108,38 @@ def save(
     >>> volume = ab.reconstruct(ab.load("sample_data/cone-counts"))
     >>> ab.save(volume, "head.zarr")
     """
+    write_volume(
+        volume,
+        path,
+        grid,
+        format=format,
+        dtype=dtype,
+        value_range=value_range,
+        unit=unit,
+        length_unit=length_unit,
+        settings=settings,
+        overwrite=overwrite,
+        workers=workers,
+        progress=progress,
+    )
+
+
+def write_volume(
+    volume: Array,
+    path: str | Path,
+    grid: Grid | None = None,
+    *,
+    format: str | None = None,
+    dtype: DTypeLike | None = None,
+    value_range: tuple[float, float] | None = None,
+    unit: str = "1/mm",
+    length_unit: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    workers: Workers = None,
+    progress: Progress = silent,
+) -> SavedVolume:
+    """Do the work of `save`, and describe what was written."""
     format_name = format_for(Path(path), format)
     volume = _as_volume(volume)
     target = Target(Path(path), overwrite, source_files(volume))
@@ -124,12 +171,16 @@ def save(
                 low, high = _range_of(slabs, client, progress)
             scaling = scaling_for(low, high, dtype, is_found=not is_range_given)
             record["scaling"] = {"slope": scaling.slope, "intercept": scaling.intercept}
+        sample = VolumeSample(grid.shape)
         export = Export(
-            slabs, grid, scaling, unit, record, client, progress, volume, is_range_given
+            slabs, grid, scaling, unit, record, client, progress, volume, is_range_given, sample
         )
         FORMATS[format_name].load()(export, target)
     if scaling and is_range_given and export.clipped.count:
         diagnostics.report(export.clipped.warning(scaling, voxels))
+    gray_range = scaling.value_range if scaling else None
+    given_range = (low, high) if scaling and is_range_given else None
+    return SavedVolume(target.path, format_name, dtype, gray_range, given_range, sample)
 
 
 def _as_volume(array: Array) -> Array:

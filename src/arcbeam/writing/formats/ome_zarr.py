@@ -26,6 +26,7 @@ from arcbeam.writing.formats.zarr_notes import (
 from arcbeam.writing.formats.zarr_resuming import resume
 from arcbeam.writing.output.export import Export
 from arcbeam.writing.output.ownership import ZARR_NOTES, unfinished
+from arcbeam.writing.output.sampling import SliceSample, sample_slab, sample_slice
 from arcbeam.writing.output.scaling import Clipped, Scaling, encode
 from arcbeam.writing.output.staging import KeptElsewhereError, Target, remove
 
@@ -44,8 +45,10 @@ def write(export: Export, target: Target) -> None:
     slab = resume(export, notes, work, target) or _start(export, notes, work)
     task = partial(_write_slab, work, export.scaling)
     volume = for_writing(export.volume, slab)
-    for _ in run_slabs(volume, export.client, export.progress, task, set(finished_slabs(work))):
-        pass
+    finished = set(finished_slabs(work))
+    for _, samples in run_slabs(volume, export.client, export.progress, task, finished):
+        export.sample.add(*samples)
+    _sample_earlier_slabs(export, work)
     add_clipped_voxels(work, export.clipped)
     levels = _write_pyramid(export, work)
     group = zarr.open_group(work, mode="a", zarr_format=2)
@@ -89,11 +92,11 @@ def _new_level(
     )
 
 
-def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) -> None:
-    """Write one slab and mark it as finished, on the worker that computed it."""
+def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) -> list[SliceSample]:
+    """Write one slab, mark it as finished and sample it, on the worker that computed it."""
     if not (work / ZARR_NOTES).is_dir():
         raise ArcbeamError(f"A worker cannot see {work}. Write to a folder that all workers share.")
-    array = zarr.open_array(work / "0", mode="r+")
+    array: Any = zarr.open_array(work / "0", mode="r+")
     depth, height, _ = array.chunks
     clipped = Clipped()
     for z in range(0, len(slab), depth):
@@ -101,6 +104,18 @@ def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) ->
             part = encode(slab[z : z + depth, y : y + height], scaling, clipped)
             array[start + z : start + z + len(part), y : y + height] = part
     mark_finished(work, start, clipped)
+    return sample_slab(array.shape, start, slab)
+
+
+def _sample_earlier_slabs(export: Export, work: Path) -> None:
+    """Complete the sample from the slabs that were written before an export was interrupted."""
+    array: Any = zarr.open_array(work / "0", mode="r")
+    depth = array.chunks[0]
+    for start in sorted({z - z % depth for z in export.sample.missing_slices}):
+        for z, image in enumerate(array[start : start + depth], start):
+            if export.scaling is not None:
+                image = image * export.scaling.slope + export.scaling.intercept
+            export.sample.add(sample_slice(export.grid.shape, z, image))
 
 
 def _write_pyramid(export: Export, work: Path) -> list[np.ndarray]:

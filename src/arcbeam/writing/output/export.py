@@ -15,6 +15,7 @@ from arcbeam.runtime.threads import in_threads
 from arcbeam.scans.arrays import Array
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import run_slabs
+from arcbeam.writing.output.sampling import VolumeSample, sample_slab
 from arcbeam.writing.output.scaling import Clipped, Scaling, encode
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ class Export:
     original: Array
     #: Whether the range of integer values was given, and not found from the volume.
     is_range_given: bool
+    #: It is filled in while the volume is written.
+    sample: VolumeSample
     clipped: Clipped = field(default_factory=Clipped)
 
     @property
@@ -63,7 +66,8 @@ class Export:
 
     def slices(self) -> Iterator[np.ndarray]:
         """Compute the volume, and yield its slices in order, as they are to be stored."""
-        for _, slab in run_slabs(self.volume, self.client, self.progress):
+        for start, slab in run_slabs(self.volume, self.client, self.progress):
+            self.sample.add(*sample_slab(self.grid.shape, start, slab))
             threads = int(np.clip(len(slab) // _SLICES_PER_THREAD, 1, CPU_COUNT))
             for first in range(0, len(slab), threads):
                 images = slab[first : first + threads]
