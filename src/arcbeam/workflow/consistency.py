@@ -4,11 +4,14 @@ A cause is named only on evidence. Either the projections show it directly, as t
 stage and phase fringes, or its remedy is tried and clearly lowers the reprojection error.
 """
 
+import json
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from dask.base import tokenize
 
 from arcbeam.diagnostics import Diagnostic, Severity, as_toml, problems, suggestion, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
@@ -16,6 +19,7 @@ from arcbeam.estimation.consistency import ConsistencyCheck, StoredIndices, chec
 from arcbeam.estimation.scores import CLEAR_GAIN, Score
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.settings.estimates import Origin
+from arcbeam.settings.keys import section_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate_inputs import CENTER
 from arcbeam.workflow.estimators import (
@@ -48,11 +52,27 @@ class _Trial(NamedTuple):
 def check_dataset_consistency(dataset: Dataset, progress: Progress = silent) -> ConsistencyCheck:
     """Check the projections that are used, and name at most two causes of an inconsistency.
 
-    Results name the projections as the files number them.
+    Results name the projections as the files number them. The last ones are remembered, so a
+    report does not repeat the check of the automatic setup.
     """
     dataset.cropped.geometry.require_known()
     # A trial of other settings must not estimate the beam hardening again.
     dataset = dataset.updated(beam_hardening=dataset.hardening_terms)
+    check = partial(_check_and_explain, dataset, progress)
+    # The automatic setup may check both with and without motion correction, and keep either.
+    return dataset.cropped.stack.estimates.get("consistency", _inputs_of(dataset), check, keep=2)
+
+
+def _inputs_of(dataset: Dataset) -> str:
+    """Return a name for all that the check depends on."""
+    given = dataset.settings.given()
+    settings = {key: value for key, value in given.items() if section_of(key) != "reconstruction"}
+    origins = (dataset.origin("center"), dataset.origin("step_deg"))
+    scan = dataset.cropped
+    return tokenize(scan.stack.name, scan.geometry, json.dumps([settings, origins]))
+
+
+def _check_and_explain(dataset: Dataset, progress: Progress) -> ConsistencyCheck:
     check = _check(dataset, progress)
     stalled = find_stalled_stage(dataset)
     if stalled is not None:
