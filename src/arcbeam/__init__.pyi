@@ -17,6 +17,7 @@ from .geometry.coverage import default_grid as default_grid
 from .geometry.coverage import exact_region as exact_region
 from .projection.operators import operator as operator
 from .projection.scans import project as project
+from .reports.volume import write_report as write_report
 from .scans.scan import Scan as Scan
 from .volumes.graph import reconstruct as reconstruct
 from .workflow.load import load as load

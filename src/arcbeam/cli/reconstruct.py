@@ -22,7 +22,8 @@ def register(commands: options.Commands) -> None:
         type=Path,
         help=".tif, .zarr, .nii, .nii.gz, .dcm, or a folder for TIFF slices",
     )
-    add("--overwrite", action="store_true", help="replace OUT if it exists")
+    add("--overwrite", action="store_true", help="replace OUT and its report if they exist")
+    add("--report", type=Path, metavar="FILE.html", help="write a page that describes the volume")
     add("--save-denoiser", type=Path, metavar="FILE", help="write the learned network's weights")
     options.add_save_settings(parser)
     options.add_save_template(parser)
@@ -74,6 +75,7 @@ def add_reconstruction_options(parser: ArgumentParser) -> None:
 
 def reconstruct(given: Namespace, output: Output) -> None:
     """Reconstruct a scan and write the volume."""
+    from arcbeam import reports
     from arcbeam.cli import steps
     from arcbeam.geometry.coverage import describe
     from arcbeam.workflow.process import Result
@@ -89,6 +91,8 @@ def reconstruct(given: Namespace, output: Output) -> None:
     dataset = steps.open_scan(given)
     export.check_unit(dataset.unit)
     Target(given.out, given.overwrite, dataset.inputs).check()
+    if given.report:
+        reports.report_target(given.report, given.overwrite, dataset.inputs, given.out).check()
     settings_path = steps.settings_path(given, dataset)
 
     dataset = steps.run_estimates(
@@ -112,8 +116,9 @@ def reconstruct(given: Namespace, output: Output) -> None:
     output.say(f"Corrections: {', '.join(dataset.steps()) or 'none'}")
     output.show_all(plan.diagnostics)
     output.say(f"Volume: {voxels}, {sized(size)}")
+    result = Result(dataset, plan, output.diagnostics, given.slab)
     with progress_bar() as progress:
-        Result(dataset, plan, slab=given.slab).save(
+        result.save(
             given.out,
             **export.arguments(),
             overwrite=given.overwrite,
@@ -126,3 +131,7 @@ def reconstruct(given: Namespace, output: Output) -> None:
     output.say(f"Wrote {given.out}: {plan.method}, {voxels}")
     steps.save_settings_to(settings_path, dataset, output)
     steps.save_template_to(given, dataset, output)
+    if given.report:
+        with progress_bar() as progress:
+            reports.write_report(result, given.report, overwrite=given.overwrite, progress=progress)
+        output.say(f"Wrote {given.report}")

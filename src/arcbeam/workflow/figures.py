@@ -10,7 +10,7 @@ from arcbeam.geometry.coverage import in_field
 from arcbeam.writing.output.ownership import SOFTWARE
 
 #: Contrast is set from within this fraction of the field of view, as its rim is often bright.
-_INSIDE_RIM = 0.95
+INSIDE_RIM = 0.95
 #: The quantiles that are shown as black and as white.
 _BLACK, _WHITE = 0.01, 0.998
 #: They are taken from a sample of about this number of values.
@@ -19,7 +19,7 @@ _ENOUGH_VALUES = 500_000
 
 def display_range(image: np.ndarray, geometry: Geometry, grid: Grid) -> tuple[float, float]:
     """Return contrast limits for a slice, from its values inside the field of view."""
-    inside = in_field(geometry, grid, _INSIDE_RIM)
+    inside = in_field(geometry, grid, INSIDE_RIM)
     return value_range(image[inside] if inside.any() else image)
 
 

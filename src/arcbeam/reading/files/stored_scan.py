@@ -10,6 +10,7 @@ import numpy as np
 
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.geometry import Grid
+from arcbeam.reading.files.acquisition_details import AcquisitionDetails
 from arcbeam.reading.files.orientation import flipped
 from arcbeam.scans.stack import Stack
 from arcbeam.settings.keys import Settings
@@ -87,6 +88,7 @@ class StoredScan:
     window: tuple[float, float] | None = None
     #: Whether the reader reversed the rows, and whether it reversed the columns.
     flips: tuple[bool, bool] = (False, False)
+    acquisition: AcquisitionDetails = field(default_factory=AcquisitionDetails)
 
     def flipped(self, rows: bool = False, columns: bool = False) -> "StoredScan":
         """Return the scan with the rows or columns of its projections and fields reversed."""
