@@ -38,6 +38,7 @@ def test_the_phase_sample_reconstructs_to_its_true_values():
 
 
 @pytest.mark.parametrize(("rows", "length"), [(1, 4), (3, 6), (90, 2.5), (40, 30)])
+@pytest.mark.filterwarnings("ignore:The phase filter is")  # Extreme lengths are tested too.
 def test_means_and_edges_are_kept_whatever_rows_are_read(rows, length):
     lines = np.random.default_rng(0).normal(0.7, 0.05, (2, rows, 70)).astype(np.float32)
     geometry = ab.Geometry.parallel(ab.Detector((rows, 70), 1), [0, 90])
