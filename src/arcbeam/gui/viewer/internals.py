@@ -41,8 +41,7 @@ def main_window(viewer: Viewer) -> QWidget | None:
 
 class _CloseFilter(QObject):
     def __init__(self, window: QWidget, allows: Callable[[], bool]) -> None:
-        super().__init__()
-        self.setParent(window)
+        super().__init__(window)  # type: ignore[arg-type]
         self._allows = allows
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
