@@ -79,8 +79,8 @@ def test_auto_with_the_cone_angle_gives_the_phantom_in_pixels(tmp_path):
 
 @pytest.mark.slow
 def test_a_parallel_beam_is_found(tmp_path):
-    write_scan(tmp_path, 0, np.arange(60) * 3.0)
-    dataset, found = estimate(Dataset.open(tmp_path, cone_angle_deg="auto", step_deg=3))
+    write_scan(tmp_path, 0, np.arange(60) * 6.0)
+    dataset, found = estimate(Dataset.open(tmp_path, cone_angle_deg="auto", step_deg=6))
     assert dataset.stored.geometry.is_parallel
     assert [one.code for one in found] == ["geometry.cone-angle"]
 
