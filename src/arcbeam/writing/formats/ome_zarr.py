@@ -26,7 +26,7 @@ from arcbeam.writing.formats.zarr_notes import (
 from arcbeam.writing.formats.zarr_resuming import resume
 from arcbeam.writing.output.export import Export
 from arcbeam.writing.output.ownership import ZARR_NOTES, unfinished
-from arcbeam.writing.output.sampling import SliceSample, sample_slab, sample_slice
+from arcbeam.writing.output.sampling import Shape, SliceSample, sample_slab, sample_slice
 from arcbeam.writing.output.scaling import Clipped, Scaling, encode
 from arcbeam.writing.output.staging import KeptElsewhereError, Target, remove
 
@@ -43,7 +43,7 @@ def write(export: Export, target: Target) -> None:
     work = unfinished(target.path)
     notes = ExportNotes.of(export)
     slab = resume(export, notes, work, target) or _start(export, notes, work)
-    task = partial(_write_slab, work, export.scaling)
+    task = partial(_write_and_sample, work, export.scaling, export.grid.shape)
     volume = for_writing(export.volume, slab)
     finished = set(finished_slabs(work))
     for _, samples in run_slabs(volume, export.client, export.progress, task, finished):
@@ -92,11 +92,18 @@ def _new_level(
     )
 
 
-def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) -> list[SliceSample]:
-    """Write one slab, mark it as finished and sample it, on the worker that computed it."""
+def _write_and_sample(
+    work: Path, scaling: Scaling | None, shape: Shape, start: int, slab: Block
+) -> list[SliceSample]:
+    _write_slab(work, scaling, start, slab)
+    return sample_slab(shape, start, slab)
+
+
+def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) -> None:
+    """Write one slab and mark it as finished, on the worker that computed it."""
     if not (work / ZARR_NOTES).is_dir():
         raise ArcbeamError(f"A worker cannot see {work}. Write to a folder that all workers share.")
-    array: Any = zarr.open_array(work / "0", mode="r+")
+    array = zarr.open_array(work / "0", mode="r+")
     depth, height, _ = array.chunks
     clipped = Clipped()
     for z in range(0, len(slab), depth):
@@ -104,7 +111,6 @@ def _write_slab(work: Path, scaling: Scaling | None, start: int, slab: Block) ->
             part = encode(slab[z : z + depth, y : y + height], scaling, clipped)
             array[start + z : start + z + len(part), y : y + height] = part
     mark_finished(work, start, clipped)
-    return sample_slab(array.shape, start, slab)
 
 
 def _sample_earlier_slabs(export: Export, work: Path) -> None:
