@@ -74,6 +74,26 @@ def is_disk(folder: Path) -> bool:
     return folder.parent == folder or folder.stat().st_dev != folder.parent.stat().st_dev
 
 
+def flush_to_disk(path: Path) -> None:
+    """Make a file, or the list of a folder's names, survive a power cut.
+
+    Windows cannot do that for a folder, and some network shares cannot do it at all.
+    """
+    # Windows flushes only a file that is open for writing.
+    mode = os.O_RDONLY if path.is_dir() else os.O_RDWR
+    try:
+        descriptor = os.open(path, mode)
+    except PermissionError:
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):
+            raise
+    finally:
+        os.close(descriptor)
+
+
 def rename_patiently(source: Path, target: Path) -> None:
     """Rename a file, and keep trying for a few seconds while another program has it open."""
     for pause in _PAUSES:

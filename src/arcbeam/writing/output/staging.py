@@ -10,12 +10,14 @@ import shutil
 import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from arcbeam.errors import ArcbeamError, listed, sized
 from arcbeam.runtime.filesystem import (
     as_stored,
+    flush_to_disk,
     is_disk,
     is_same_file,
     rename_patiently,
@@ -26,6 +28,18 @@ from arcbeam.writing.output.ownership import foreign_files, is_own_file, is_save
 
 #: Windows cannot open a longer path, unless long paths are enabled.
 _LONGEST_PATH = 259
+
+_is_durable = ContextVar("is_durable", default=False)
+
+
+@contextmanager
+def durable_outputs() -> Iterator[None]:
+    """Wait until each output of this block is on the disk, so that a power cut cannot damage it."""
+    token = _is_durable.set(True)
+    try:
+        yield
+    finally:
+        _is_durable.reset(token)
 
 
 class OutputExistsError(ArcbeamError, FileExistsError):
@@ -150,11 +164,16 @@ class Target:
 
     def publish(self, complete: Path) -> None:
         """Give a complete output its name. If that fails, keep it under another, and say which."""
+        if _is_durable.get():
+            for path in (*complete.rglob("*"), complete):
+                flush_to_disk(path)
         try:
             self.check()  # again, as hours may have passed
             self._swap_in(complete)
         except OSError as error:
             raise self._kept_elsewhere(complete, error) from error
+        if _is_durable.get():
+            flush_to_disk(self.path.parent)
 
     def _swap_in(self, complete: Path) -> None:
         """Rename the output. A folder cannot be replaced in one step, so it is moved aside."""
