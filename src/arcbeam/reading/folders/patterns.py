@@ -32,10 +32,10 @@ def unreadable_folders_in(folder: Path) -> list[Path]:
 
 def _visible_entries(folder: Path) -> list[Path]:
     entries = (path for path in without_system_files(folder) if not path.name.startswith("."))
-    return sorted(entries, key=_natural_sort_key)
+    return sorted(entries, key=natural_sort_key)
 
 
-def _natural_sort_key(path: Path) -> list[str]:
+def natural_sort_key(path: Path) -> list[str]:
     """Return a key that sorts p9 before p10."""
     name = composed(path.name)
     return [part.zfill(40) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
