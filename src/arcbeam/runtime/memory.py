@@ -109,6 +109,10 @@ class ArrayCache:
                 if key[0] == owner:
                     self._drop(key)
 
+    def clear(self) -> None:
+        with self._lock:
+            self._evict(0)
+
     def _evict(self, budget: int) -> None:
         room = budget - sum(self._reserved.copy().values())
         while self.nbytes > room and self._arrays:
