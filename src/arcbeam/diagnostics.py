@@ -40,6 +40,7 @@ PAGES = {
     "volume": "geometry.md#the-default-grid",
     "memory": "performance.md#memory",
     "export": "writing.md",
+    "batch": "batch.md",
     "command": "command.md",
     "workbench": "workbench.md",
 }
