@@ -6,6 +6,7 @@ from .analysis.scores import score as score
 from .analysis.weights import arc_weights as arc_weights
 from .analysis.weights import noo_weights as noo_weights
 from .analysis.weights import parker_weights as parker_weights
+from .batches.api import batch as batch
 from .diagnostics import Diagnostic as Diagnostic
 from .errors import ArcbeamError as ArcbeamError
 from .errors import ArcbeamWarning as ArcbeamWarning

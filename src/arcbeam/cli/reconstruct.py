@@ -27,10 +27,10 @@ def register(commands: options.Commands) -> None:
     add("--save-denoiser", type=Path, metavar="FILE", help="write the learned network's weights")
     options.add_save_settings(parser)
     options.add_save_template(parser)
-    add_reconstruction_options(parser)
+    add_reconstruction_options(parser, "or auto to estimate it and so need no temporary copy")
 
 
-def add_reconstruction_options(parser: ArgumentParser) -> None:
+def add_reconstruction_options(parser: ArgumentParser, auto_range: str) -> None:
     """Add the options that ``batch`` has too."""
     add = parser.add_argument
     add("-m", "--method", choices=METHODS, help="the default is arc")
@@ -47,8 +47,7 @@ def add_reconstruction_options(parser: ArgumentParser) -> None:
         "--value-range",
         type=parse_value,
         metavar="LOW,HIGH",
-        help="what uint16 or uint8 spans, or auto to estimate it and so need no temporary copy; by "
-        "default the volume's own range",
+        help=f"what uint16 or uint8 spans, {auto_range}; by default the volume's own range",
     )
     add("--memory", metavar="SIZE", help="the limit, such as 2GB; the default is a quarter of RAM")
     add("--slab", type=int, metavar="N", help="slices per task")
