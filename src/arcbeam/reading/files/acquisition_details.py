@@ -11,6 +11,8 @@ from arcbeam.reading.files.text import to_number
 #: What scanners write if nobody filled a field in.
 _PLACEHOLDERS = ("", "unknown", "n/a", "-")
 _NO_FILTER = ("air", "no filter", "none", "open")
+#: The number of milliseconds in each unit of time.
+MS_PER_UNIT = {"s": 1000, "second": 1000, "seconds": 1000, "ms": 1, "us": 0.001, "µs": 0.001}
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,7 @@ class Header:
     shape: tuple[int, int, int]
     settings: Settings
     diagnostics: tuple[Diagnostic, ...] = ()
+    acquisition: AcquisitionDetails = field(default_factory=AcquisitionDetails)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from arcbeam.reading.files.hdf5_data import (
 )
 from arcbeam.reading.files.orientation import reordered
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.reading.formats import data_exchange_beam
+from arcbeam.reading.formats import beamline_details, data_exchange_beam
 from arcbeam.reading.formats.beamline import agree, beam_settings, read_energy_kev
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.stack import Block, Derived, Stack, Views
@@ -51,7 +51,15 @@ def read(path: Path, file: h5py.File) -> StoredScan:
     angles = _angles(file, images.shape[0], diagnostics)
     energy = read_energy_kev(first_nonzero(file, *_ENERGY_PATHS), diagnostics)
     settings = Settings().updated(**lengths, **angle_settings(angles), energy_kev=energy)
-    return StoredScan(images, settings, flats, darks, file[PROJECTIONS].dtype, tuple(diagnostics))
+    return StoredScan(
+        images,
+        settings,
+        flats,
+        darks,
+        file[PROJECTIONS].dtype,
+        tuple(diagnostics),
+        acquisition=beamline_details.of_data_exchange(file, energy),
+    )
 
 
 def _open_images(path: Path, file: h5py.File, name: str) -> Stack:

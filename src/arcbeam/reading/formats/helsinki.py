@@ -1,5 +1,6 @@
 """The ``CtData`` structure in the MATLAB files of the University of Helsinki's open datasets."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,14 @@ import numpy as np
 from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.access import as_real_dtype
+from arcbeam.reading.files.acquisition_details import (
+    MS_PER_UNIT,
+    AcquisitionDetails,
+    details_from,
+    filter_of,
+    iso_date,
+    positive_number,
+)
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.files.text import MM_PER_UNIT
@@ -47,6 +56,7 @@ def scan_from_ct_data(path: Path, structure: dict[str, Any]) -> StoredScan:
     check_shape(path, sinogram.shape)
     images = PrivateArray(np.ascontiguousarray(sinogram, np.float32))
     stored = StoredScan(images, Settings().updated(air="none", **angle_settings(angles)))
+    stored = replace(stored, acquisition=_details(parameters))
     unit = str(parameters.get("distanceUnit", "mm"))
     mm = MM_PER_UNIT.get(unit.strip().lower())
     if mm is None:
@@ -62,3 +72,24 @@ def scan_from_ct_data(path: Path, structure: dict[str, Any]) -> StoredScan:
         pitch=pitch * mm,
     )
     return replace(stored, settings=settings)
+
+
+def _details(parameters: dict[str, Any]) -> AcquisitionDetails:
+    def text(name: str) -> str:
+        value = parameters.get(name, "")
+        return str(value) if np.size(value) == 1 else ""
+
+    def number(name: str, factor_by_unit: Mapping[str, float]) -> float | None:
+        return positive_number(text(name), factor_by_unit.get(text(f"{name}Unit").lower()))
+
+    return details_from(
+        scanner=text("scanner"),
+        date=iso_date(text("date"), "%Y%m%d"),
+        tube=text("tube"),
+        target=text("target"),
+        voltage_kv=number("voltage", {"kv": 1}),
+        current_ua=number("current", {"ma": 1000, "ua": 1, "µa": 1}),
+        filter=filter_of(text("xRayFilter"), text("xRayFilterThickness")),
+        detector=text("detector"),
+        exposure_ms=number("exposureTime", MS_PER_UNIT),
+    )

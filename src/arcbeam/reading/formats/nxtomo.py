@@ -24,7 +24,7 @@ from arcbeam.reading.files.hdf5_data import (
     unit_of,
 )
 from arcbeam.reading.files.stored_scan import StoredScan
-from arcbeam.reading.formats import nxtomo_beam
+from arcbeam.reading.formats import beamline_details, nxtomo_beam
 from arcbeam.reading.formats.beamline import beam_settings, read_energy_kev
 from arcbeam.scans.stack import Views, ViewSubset
 from arcbeam.settings.geometry import angle_settings
@@ -136,6 +136,7 @@ def read(path: Path, file: h5py.File, scan: NexusScan) -> StoredScan:
         dtype=frames.dtype,
         diagnostics=tuple(diagnostics),
         flat_times=_flat_times(flats, views),
+        acquisition=beamline_details.of_nexus(scan.entry, scan.detector, views[0], energy),
     )
     return stored.flipped(flip_rows, flip_columns)
 

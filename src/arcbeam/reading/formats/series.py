@@ -129,6 +129,7 @@ def read_numbered_images(
         diagnostics=diagnostics,
         left_out=tuple(file for file in all_files if file not in used),
         unreadable={view: why for view, why in projections.unreadable.items() if view < views},
+        acquisition=header.acquisition,
     )
 
 

@@ -24,6 +24,7 @@ from arcbeam.reading.folders.flat_dark_fields import nearest_fields
 from arcbeam.reading.folders.name_numbers import name_pattern
 from arcbeam.reading.folders.patterns import quoted_pattern
 from arcbeam.reading.folders.roles import Role, guess_role
+from arcbeam.reading.formats.dicom.details import acquisition_details
 from arcbeam.reading.formats.dicom.geometry import geometry_settings
 from arcbeam.reading.formats.dicom.values import interpret_values
 from arcbeam.settings.keys import Settings
@@ -98,6 +99,7 @@ def _assemble_scan(
         missing=missing,
         unreadable=unreadable,
         name_numbers=name_numbers,
+        acquisition=acquisition_details(frames_by_file[0][0]),
     )
     return interpret_values(stored, [frame for frames in frames_by_file for frame in frames])
 

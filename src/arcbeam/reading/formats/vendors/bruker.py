@@ -7,6 +7,7 @@ from pathlib import Path
 
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from, iso_date
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.text import Ini
@@ -74,7 +75,23 @@ def header(path: Path) -> Header:
         )
         diagnostics.append(warning("geometry.center-unknown", text, resolved_by=("center",)))
     diagnostics += _thermal_drift_diagnostics(ini)
-    return Header((views, rows, columns), settings, tuple(diagnostics))
+    return Header((views, rows, columns), settings, tuple(diagnostics), _details(ini))
+
+
+def _details(ini: Ini) -> AcquisitionDetails:
+    averaging = re.search(r"ON \((\d+)\)", ini.text("Frame Averaging") or "", re.IGNORECASE)
+    date = ini.text("Study Date and Time")
+    return details_from(
+        scanner=f"Bruker {ini.text('Scanner') or 'SkyScan'}",
+        date=iso_date(date, "%d %b %Y %Hh:%Mm:%Ss", "%b %d, %Y %H:%M:%S"),
+        tube=ini.text("Source Type", "Tube"),
+        voltage_kv=ini.text("Source Voltage (kV)"),
+        current_ua=ini.text("Source Current (uA)"),
+        filter=ini.text("Filter"),
+        detector=ini.text("Camera Type", "Camera"),
+        exposure_ms=ini.text("Exposure (ms)"),
+        frames_averaged=averaging[1] if averaging else None,
+    )
 
 
 def _prefix(ini: Ini) -> str:

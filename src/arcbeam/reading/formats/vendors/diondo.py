@@ -7,9 +7,11 @@ each height is read as a separate scan.
 import re
 from collections import defaultdict
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from arcbeam.diagnostics import warning
 from arcbeam.errors import ArcbeamError, listed
+from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.lost_images import open_projections
 from arcbeam.reading.files.stored_scan import Header, StoredScan
@@ -57,14 +59,26 @@ def header(path: Path) -> Header:
     calibration = {tag: number(tag, 0) for tag in _CALIBRATION_TAGS}
     terms = [f"{tag}={value:g}" for tag, value in calibration.items() if abs(value) > _NEGLIGIBLE]
     if not terms:
-        return Header(shape, settings)
+        return Header(shape, settings, (), _details(root))
     not_applied = warning(
         "geometry.calibration-not-applied",
         f"{listed(terms)} is not applied, because its unit and sign are not known. Find the center "
         "of rotation.",
         resolved_by=("center",),
     )
-    return Header(shape, settings, (not_applied,))
+    return Header(shape, settings, (not_applied,), _details(root))
+
+
+def _details(root: Element) -> AcquisitionDetails:
+    return details_from(
+        scanner="Diondo",
+        voltage_kv=root.findtext(".//Voltage"),
+        current_ua=root.findtext(".//Current"),
+        power_w=root.findtext(".//Power"),
+        filter=root.findtext(".//MechanicalFilter"),
+        exposure_ms=root.findtext(".//IntegrationTime"),
+        frames_averaged=root.findtext(".//Framebinning"),
+    )
 
 
 def read(path: Path, user_settings: Settings) -> StoredScan:
@@ -106,6 +120,7 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
         diagnostics=tuple(diagnostics),
         left_out=tuple(file for one in heights.values() for file in one if file not in used),
         unreadable=unreadable,
+        acquisition=metadata.acquisition,
     )
     return stored.flipped(rows=True)
 

@@ -1,13 +1,16 @@
 """GE/Waygate phoenix scans, which a ``.pca`` file of version 2 or 1.5 describes."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header, StoredScan
-from arcbeam.reading.files.text import Ini
+from arcbeam.reading.files.text import Ini, read_text
 from arcbeam.reading.folders.inventory import Series
 from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats.series import projection_files, read_numbered_images
@@ -65,7 +68,30 @@ def header(path: Path) -> Header:
         step_deg=ini.number("RotationSector", "TotalRotation") / views,
         air=ini.number("FreeRay", default=0) or "auto",
     )
-    return Header((views, rows, columns), settings, (_SIGNS_UNCONFIRMED, *_warnings(ini)))
+    diagnostics = (_SIGNS_UNCONFIRMED, *_warnings(ini))
+    return Header((views, rows, columns), settings, diagnostics, _details(ini))
+
+
+def _details(ini: Ini) -> AcquisitionDetails:
+    return details_from(
+        scanner=ini.text("SystemName") or "GE phoenix",
+        date=_start_time(ini.path.with_suffix(".pcp")),
+        tube=ini.text("Xray/Name"),
+        voltage_kv=ini.text("Xray/Voltage"),
+        current_ua=ini.text("Xray/Current"),
+        filter=ini.text("Xray/Filter"),
+        detector=ini.text("Detector/Name"),
+        exposure_ms=ini.text("Detector/TimingVal"),
+        frames_averaged=ini.text("Detector/Avg"),
+    )
+
+
+def _start_time(log: Path) -> str | None:
+    """Return the time of the first projection in a .pcp file, which has a line for each."""
+    with suppress(ArcbeamError, OSError):
+        found = re.search(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d", read_text(log))
+        return found[0] if found else None
+    return None
 
 
 def _warnings(ini: Ini) -> Iterator[Diagnostic]:

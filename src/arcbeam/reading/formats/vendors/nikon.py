@@ -1,5 +1,6 @@
 """Nikon (X-Tek) scans, which an ``.xtekct`` file describes. The signs follow CIL's reader."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.orbit import unwrap_deg
+from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from, filter_of
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header, StoredScan
 from arcbeam.reading.files.tables.angles import read_angles
 from arcbeam.reading.files.tables.index import first_unlisted_view
 from arcbeam.reading.files.tables.table import read_table
-from arcbeam.reading.files.text import Ini
+from arcbeam.reading.files.text import Ini, read_text
 from arcbeam.reading.folders.patterns import files_in
 from arcbeam.reading.formats.series import read_numbered_images
 from arcbeam.runtime.filesystem import as_stored, composed
@@ -84,7 +86,29 @@ def header(path: Path) -> Header:
         text = f"ObjectOffsetY, {height_offset:g} mm, is not applied."
         diagnostics.append(note("geometry.height-offset-ignored", text))
     settings = settings.updated(**_angle_settings(ini, views, diagnostics))
-    return Header((views, rows, columns), settings, tuple(diagnostics))
+    return Header((views, rows, columns), settings, tuple(diagnostics), _details(ini))
+
+
+def _details(ini: Ini) -> AcquisitionDetails:
+    logged = _logged_exposure(ini)
+    return details_from(
+        scanner="Nikon",
+        voltage_kv=ini.text("XraykV"),
+        current_ua=ini.text("XrayuA"),
+        filter=filter_of(ini.text("Filter_Material"), ini.text("Filter_ThicknessMM")),
+        exposure_ms=logged.get("exposure(ms)"),
+        frames_averaged=logged.get("frames"),
+    )
+
+
+def _logged_exposure(ini: Ini) -> dict[str, str]:
+    """Return the second line of _ctdata.txt, by the headings in its first line."""
+    table = _find_angle_table(ini, endings=("_ctdata.txt",))
+    if table is not None:
+        with suppress(ArcbeamError, OSError, ValueError):
+            headings, values, *_ = read_text(table).lower().split("\n")
+            return dict(zip(headings.split(), values.split(), strict=True))
+    return {}
 
 
 def _axis_tilt_settings(ini: Ini, diagnostics: list[Diagnostic]) -> dict[str, Any]:
@@ -147,10 +171,10 @@ def _angle_settings(ini: Ini, views: int, diagnostics: list[Diagnostic]) -> dict
     return equal_steps
 
 
-def _find_angle_table(ini: Ini) -> Path | None:
+def _find_angle_table(ini: Ini, endings: tuple[str, ...] = (".ang", "_ctdata.txt")) -> Path | None:
     """Return the .ang or _ctdata.txt file that is named after the .xtekct file or the scan."""
     files = {composed(file.name).lower(): file for file in files_in(ini.path.parent)}
-    for ending in (".ang", "_ctdata.txt"):
+    for ending in endings:
         for stem in (ini.path.stem, ini.text("Name") or ini.path.stem, ""):
             name = composed(stem + ending).lower()
             if name in files:

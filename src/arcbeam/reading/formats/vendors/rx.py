@@ -14,6 +14,7 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.geometry.orbit import Floats
+from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from
 from arcbeam.reading.files.images import is_image
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.lost_images import open_projections
@@ -72,7 +73,21 @@ def header(path: Path, shape: tuple[int, int] | None = None) -> Header:
     vectors[:, :2, 2] -= (source[:, 2].min() + source[:, 2].max()) / 2
     settings = Settings().updated(vectors=vectors.reshape(-1, 12))
     diagnostics = _correction_diagnostics(path, root, corrections)
-    return Header((len(source), rows, columns), settings, tuple(diagnostics))
+    return Header((len(source), rows, columns), settings, tuple(diagnostics), _details(root))
+
+
+def _details(root: Element) -> AcquisitionDetails:
+    def attributes(tag: str) -> dict[str, str]:
+        element = root.find(f".//{tag}")
+        return {} if element is None else element.attrib
+
+    return details_from(
+        scanner="RX Solutions",
+        voltage_kv=attributes("xray").get("voltage"),
+        current_ua=attributes("xray").get("current"),
+        # The one attribute is named after the detector.
+        frames_averaged=next(iter(attributes("avr").values()), None),
+    )
 
 
 def _corrections(path: Path, root: Element) -> dict[str, float]:
@@ -190,5 +205,6 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
         diagnostics=tuple(diagnostics),
         left_out=left_out,
         unreadable=unreadable,
+        acquisition=metadata.acquisition,
     )
     return stored.flipped(rows=True)

@@ -51,6 +51,7 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
         # Each file is an average. The first is from before the scan, and a second from after it.
         flat_times=(0.0, 1.0) if len(flat_files) == 2 else None,
         left_out=tuple(file for file in stored.left_out if file not in used),
+        acquisition=acquila.details,
     )
     return stored.flipped(rows=True)
 

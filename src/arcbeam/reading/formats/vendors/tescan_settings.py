@@ -11,6 +11,7 @@ from typing import Any
 
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
+from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.stored_scan import Header
 from arcbeam.reading.files.text import Ini, read_text, to_number
@@ -58,6 +59,22 @@ class AcquilaSettings:
             if number:
                 return number
         return 0
+
+    @property
+    def details(self) -> AcquisitionDetails:
+        # The scanner leaves out the line break before its serial number.
+        model = self.text("Scanner type").partition("Scanner S/N")[0]
+        return details_from(
+            scanner=f"Tescan {model}",
+            date=self.text("Data set settings/time", "date").replace("; time:", ""),
+            voltage_kv=self.text("kV set value", "Tube voltage"),
+            current_ua=self.text("Target current set value", "Target current"),
+            power_w=self.text("Target power set value", "Tube power"),
+            filter=self.text("Filter"),
+            detector=self.text("Camera name", "Camera"),
+            exposure_ms=self.text("Exposure time (ms)"),
+            frames_averaged=self.text("Nr. of averages", "Number of averages"),
+        )
 
     @property
     def import_binning(self) -> float:

@@ -12,6 +12,7 @@ import olefile
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.access import translate_read_errors
+from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.lost_images import with_neighbors_for
 from arcbeam.reading.files.ole_streams import ole_images, open_ole, unreadable_images
@@ -35,7 +36,7 @@ _IMAGES_PER_FOLDER = 100
 
 
 class _Metadata:
-    """The named streams of a file, as 32-bit numbers."""
+    """The named streams of a file, as 32-bit numbers or as text."""
 
     def __init__(self, path: Path, ole: olefile.OleFileIO) -> None:
         self.path = path
@@ -53,6 +54,18 @@ class _Metadata:
         if default is not None and not self.ole.exists(name):
             return default
         return int(self.values(name, dtype="<i4")[0])
+
+    def text(self, name: str) -> str:
+        """Return a stream's text, or "" if it is absent. The bytes after its end are arbitrary."""
+        data = self.ole.openstream(name).read() if self.ole.exists(name) else b""
+        return str(data.partition(b"\0")[0].decode("latin-1"))
+
+    def first_positive(self, *names: str) -> float | None:
+        """Return the first of these numbers that is there and is not 0."""
+        for name in names:
+            if self.ole.exists(name) and self.ole.get_size(name) >= 4 and self.values(name)[0] > 0:
+                return float(self.values(name)[0])
+        return None
 
     def dtype(self, name: str) -> np.dtype[Any]:
         code = self.integer(name)
@@ -93,9 +106,25 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
         stored = StoredScan(
             images, settings, dtype=dtype, diagnostics=tuple(diagnostics), unreadable=unreadable
         )
+        stored = replace(stored, acquisition=_details(metadata))
         storage, flats = _open_flats(metadata, (rows, columns))
         stored = _at_one_exposure(replace(stored, flats=flats), metadata, storage)
         return _with_flat_times(stored, ole, storage)
+
+
+def _details(metadata: _Metadata) -> AcquisitionDetails:
+    seconds = metadata.first_positive("ImageInfo/ExpTimes", "ImageInfo/ExpTime")
+    filters = ("AcquisitionSettings/SourceFilterName", "ImageInfo/SourceFilterName")
+    return details_from(
+        scanner="Zeiss Xradia",
+        date=metadata.text("ImageInfo/Date"),
+        voltage_kv=metadata.first_positive("ImageInfo/Voltage", "ImageInfo/XrayVoltage"),
+        current_ua=metadata.first_positive("ImageInfo/Current", "ImageInfo/XrayCurrent"),
+        filter=next(filter(None, map(metadata.text, filters)), None),
+        detector=metadata.text("ImageInfo/CameraName"),
+        objective=metadata.text("ImageInfo/ObjectiveName"),
+        exposure_ms=seconds and 1000 * seconds,
+    )
 
 
 def _beam_settings(metadata: _Metadata) -> dict[str, Any]:
