@@ -95,6 +95,8 @@ class Workbench(Container):
             page.setting_requested.connect(self.show_setting)
 
         self.header = Header(self.welcome, lambda: open_help(self.page.help_page))
+        menu = self.header.open_menu
+        menu.aboutToShow.connect(lambda: self.export.templates.add_to(menu))
         self.problems_bar = ProblemsBar()
         self.problems_bar.clicked.connect(self._toggle_problems)
         #: The button that shows each page.

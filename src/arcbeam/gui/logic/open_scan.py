@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +10,20 @@ from pydantic import TypeAdapter
 
 from arcbeam.diagnostics import PAGES, Diagnostic
 from arcbeam.gui.logic.estimate_results import is_applied
-from arcbeam.gui.logic.history import History
+from arcbeam.gui.logic.history import History, SideEffect
 from arcbeam.gui.logic.remembered import Remembered
 from arcbeam.gui.logic.revision import Revision
 from arcbeam.settings.estimates import fingerprint
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow.auto.state import CHOSEN
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.export_options import ExportOptions
 from arcbeam.workflow.save_settings import save_settings
 
 #: The key of the remembered diagnostics, which belong to one version of one scan.toml.
 _FINDINGS = "findings"
+#: The key of the remembered choices of the Export page.
+_EXPORT = "export"
 
 
 class OpenScan:
@@ -47,15 +51,32 @@ class OpenScan:
         """A scan that has no files, such as a sample, has nowhere to save them."""
         return self.settings_file is not None and self.dataset.chosen != self.saved
 
-    def edit(self, dataset: Dataset, drag: Hashable | None = None) -> None:
-        """Take a step to this dataset. Changes of the same keys during one drag make one step."""
+    @property
+    def export_options(self) -> ExportOptions:
+        return ExportOptions.from_json(self.remembered.get(_EXPORT)).for_unit(self.dataset.unit)
+
+    def remember_export_options(self, options: ExportOptions) -> None:
+        self.remembered[_EXPORT] = options.to_json()
+
+    def edit(
+        self, dataset: Dataset, drag: Hashable | None = None, export: ExportOptions | None = None
+    ) -> None:
+        """Take a step to this dataset, and to these export options if there are any.
+
+        Changes of the same keys during one drag make one step.
+        """
         before = self.dataset
+        effect = None
+        if export is not None and export != self.export_options:
+            remember = self.remember_export_options
+            effect = SideEffect(partial(remember, self.export_options), partial(remember, export))
+            effect.redo()
         self.dataset = dataset
-        if dataset.layers == before.layers:
+        if dataset.layers == before.layers and effect is None:
             return
         changed = [key for key, value in dataset.settings if value != getattr(before.settings, key)]
         gesture = None if drag is None else (drag, *changed)
-        self.history.add(self.revision.with_dataset(dataset), gesture)
+        self.history.add(self.revision.with_dataset(dataset), gesture, effect)
 
     def adopt(self, revision: Revision, dataset: Dataset, is_step: bool) -> None:
         """Take an estimate's result. One that the user did not ask for is not a step."""

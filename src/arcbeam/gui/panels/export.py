@@ -14,6 +14,7 @@ from arcbeam.errors import ArcbeamError, sized
 from arcbeam.gui.logic.messages import NO_SCAN, NO_SLICE, file_written, from_exception
 from arcbeam.gui.panels.gray_range import HISTOGRAM_JOB, GrayRangeControls
 from arcbeam.gui.panels.panel import Panel
+from arcbeam.gui.panels.templates import TemplateMenu
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.workspace import single_shot_timer
 from arcbeam.gui.widgets.destination import Destination
@@ -36,8 +37,6 @@ from arcbeam.writing.volumes import output_bytes
 #: The time and the histogram are computed once there has been no edit for this long.
 _DEBOUNCE_MS = 120
 _LABEL_WIDTH = 82
-#: The name of the options in what is remembered of each scan.
-_REMEMBERED = "export"
 _DTYPES = (("8-bit integer", "uint8"), ("16-bit integer", "uint16"), ("32-bit float", "float32"))
 _EXPORT_RUNNING = error("workbench.export-running", "An export is running. Wait, or cancel it.")
 _NO_FILES = error(
@@ -113,8 +112,10 @@ class ExportPanel(Panel):
         self.compute_button = button(
             "Compute volume", "Compute every slice and keep it in memory.", self.compute
         )
+        self.templates = TemplateMenu(self)
         self._outer_layout.addWidget(self.forecast)
-        self.pin(self.export_button, row(self.save_button, self.compute_button))
+        others = row(self.save_button, self.templates.button, self.compute_button)
+        self.pin(self.export_button, others)
 
     @property
     def busy(self) -> bool:
@@ -129,7 +130,7 @@ class ExportPanel(Panel):
     def choose(self, **changes: Any) -> None:
         """Change these fields of `options`, and remember them for this scan."""
         self.options = replace(self.options, **changes)
-        self.active.remembered[_REMEMBERED] = self.options.to_json()
+        self.active.export_options = self.options
         self._refresh()
 
     def showEvent(self, event: QShowEvent | None) -> None:
@@ -139,8 +140,7 @@ class ExportPanel(Panel):
     def _on_edited(self) -> None:
         dataset = self.active.dataset
         if dataset is not None:
-            remembered = ExportOptions.from_json(self.active.remembered.get(_REMEMBERED))
-            self.options = remembered.for_unit(dataset.unit)
+            self.options = self.active.export_options
             if self.active.layer is not self._scan_layer:
                 self.destination.suggest(self.active.layer.name, dataset.home)
         self._scan_layer = self.active.layer

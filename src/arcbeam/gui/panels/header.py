@@ -6,14 +6,14 @@ import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Labels, Layer
 from qtpy.QtGui import QKeySequence, QShortcut
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from arcbeam.errors import counted
 from arcbeam.gui.logic.angular_range import angular_range
 from arcbeam.gui.logic.prepared_scan import PreparedScan
 from arcbeam.gui.panels.welcome import WelcomePanel
 from arcbeam.gui.viewer.layer_io import is_scan
-from arcbeam.gui.widgets.fields import button, choice
+from arcbeam.gui.widgets.fields import button, choice, menu_button
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.scan_geometry import gives_angles
 
@@ -32,8 +32,7 @@ class Header(QWidget):
         self.scan = choice("", self._scans, tooltip="The scan that you are working on.")
         self.scan.native.setPlaceholderText("No scan")
         self.scan.native.activated.connect(lambda *_: active.select(self.scan.value))
-        self.open_button = button("Open ▾", "Open a scan or a sample.", self._show_menu)
-        self.open_menu = QMenu(self)
+        self.open_button, self.open_menu = menu_button("Open", "Open a scan or a sample.")
         self.open_menu.aboutToShow.connect(lambda: welcome.fill_menu(self.open_menu))
 
         keys = QKeySequence.StandardKey
@@ -103,10 +102,6 @@ class Header(QWidget):
     def _toggle_before(self) -> None:
         self.active.show_before(self.before_button.native.isChecked())
         self._refresh()
-
-    def _show_menu(self) -> None:
-        native = self.open_button.native
-        self.open_menu.popup(native.mapToGlobal(native.rect().bottomLeft()))
 
     def _scans(self, _: object = None) -> list[tuple[str, Layer]]:
         return [(layer.name, layer) for layer in self.viewer.layers if is_scan(layer)]

@@ -37,6 +37,7 @@ from arcbeam.gui.viewer.workspace import Workspace
 from arcbeam.settings.estimates import Origin
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import Estimated
+from arcbeam.workflow.export_options import ExportOptions
 
 _by_viewer: dict[int, "ActiveScan"] = {}
 
@@ -179,6 +180,16 @@ class ActiveScan:
         return self._scan.remembered if self._scan else Remembered()
 
     @property
+    def export_options(self) -> ExportOptions:
+        """The choices of the Export page for this scan."""
+        return self._scan.export_options if self._scan else ExportOptions()
+
+    @export_options.setter
+    def export_options(self, options: ExportOptions) -> None:
+        if self._scan is not None:
+            self._scan.remember_export_options(options)
+
+    @property
     def has_unsaved_settings(self) -> bool:
         return self._scan is not None and self._scan.has_unsaved_settings
 
@@ -225,20 +236,24 @@ class ActiveScan:
     def is_applied(self, diagnostic: Diagnostic) -> bool:
         return self.dataset is not None and is_applied(diagnostic, self.dataset.settings)
 
-    def apply(self, edit: Edit) -> None:
-        """Change the dataset, as one step. If the edit is not valid, only show its error."""
+    def apply(self, edit: Edit, export: ExportOptions | None = None) -> bool:
+        """Change the dataset, and perhaps the export options, as one step.
+
+        If the edit is not valid, only show its error and return False.
+        """
         scan = self._scan
         if scan is None:
-            return
+            return False
         try:
             dataset = edit(scan.dataset)
         except (ArcbeamError, OSError) as exception:
             self.workspace.report("reconstruct", from_exception(exception))
-            return
+            return False
         self._estimates.note_edit(edit)
-        scan.edit(dataset, self._drags.current())
+        scan.edit(dataset, self._drags.current(), export)
         self.workspace.withdraw_passing_messages()
         self._on_new_dataset()
+        return True
 
     def _on_restored(self) -> None:
         self._estimates.cancel()

@@ -24,6 +24,7 @@ from qtpy.QtWidgets import (
     QLabel,
     QLayout,
     QLineEdit,
+    QMenu,
     QPushButton,
     QSizePolicy,
     QWidget,
@@ -171,6 +172,18 @@ def button(label: str, tooltip: str, action: Callable[[], object]) -> PushButton
     widget = PushButton(text=label, tooltip=tooltip)
     widget.native.clicked.connect(lambda *_: action())
     return widget
+
+
+def menu_button(label: str, tooltip: str) -> tuple[PushButton, QMenu]:
+    """Return a button, and the empty menu that it shows."""
+
+    def show_menu() -> None:
+        native = widget.native
+        menu.popup(native.mapToGlobal(native.rect().bottomLeft()))
+
+    widget = button(f"{label} ▾", tooltip, show_menu)
+    menu = QMenu(widget.native)
+    return widget, menu
 
 
 def wrapped_label(content: str = "") -> QLabel:

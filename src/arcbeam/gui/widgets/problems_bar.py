@@ -21,7 +21,7 @@ _NOUNS = {
     Severity.NOTE: "note",
 }
 #: Diagnostics of these topics answer what the user has just done, so a new one is shown at once.
-_REPLY_TOPICS = ("workbench.", "export.", "settings.saved")
+_REPLY_TOPICS = ("workbench.", "export.", "settings.saved", "settings.template")
 _SENTENCE_LINES = 2
 _WRAP = Qt.TextFlag.TextWordWrap
 
