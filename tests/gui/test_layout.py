@@ -49,7 +49,7 @@ def test_one_button_leads_from_an_empty_window_to_the_export(user):
     user.wait()
     assert bench.page is bench.geometry and bench.geometry.drawing.isVisible()
     assert highlighted(user) == [fields["source_to_axis"].native]
-    assert fields["source_to_axis"].native.text() == "required"
+    assert fields["source_to_axis"].native.text() == "required, in mm"
     assert "Next: complete the geometry" in bench.problems_bar.counts.text()
 
     bench.native.window().activateWindow()
@@ -69,6 +69,37 @@ def test_one_button_leads_from_an_empty_window_to_the_export(user):
     user.type(fields["source_to_detector"], "100")
     assert highlighted(user) == [bench.problems_bar]
     assert button_places(user) == places
+
+
+def test_typing_survives_a_refresh_and_the_next_step_moves_no_field(user):
+    user.viewer.add_image(small_scan().projections)
+    user.wait()
+    bench = user.workbench
+    fields = bench.geometry.bindings.fields
+    pixel_size = fields["pitch"].native
+    place = pixel_size.mapToGlobal(QPoint(0, 0))
+    QTest.keyClicks(pixel_size, "3.")
+    user.active.edit(source_to_axis=200, source_to_detector=320)
+    user.wait()
+    assert highlighted(user) == [pixel_size] and pixel_size.mapToGlobal(QPoint(0, 0)) == place
+    QTest.keyClicks(pixel_size, "2\r")
+    user.wait()
+    assert user.active.dataset.settings.pitch == (3.2, 3.2)
+
+    voxel_size = bench.volume.bindings.fields["voxel_size"][0].native
+    voxel_size.selectAll()
+    QTest.keyClicks(voxel_size, "1.")
+    user.active.edit(tilt_deg=1)
+    user.wait()
+    QTest.keyClicks(voxel_size, "5\r")
+    assert user.active.dataset.settings.voxel_size[0] == 1.5
+
+    auto = bench.header.auto_button
+    auto.native.click()
+    assert not auto.enabled and "running" in auto.text
+    bench.progress.cancel.click()
+    user.wait()
+    assert auto.enabled and "running" not in auto.text
 
 
 def test_a_value_shows_its_origin_and_can_be_reset_and_undone(user, live):

@@ -213,8 +213,8 @@ def _check_layout(stats: ProjectionStats, geometry: Geometry) -> Iterator[Diagno
     if layout.axis_in_images(stats) == "horizontal":
         yield warning(
             "projections.horizontal-axis",
-            "The object moves up and down in the projections, so the rotation axis seems to be "
-            'horizontal. Set `rotation_axis = "horizontal"`, or swap the array\'s rows and '
+            "The rotation axis seems to be horizontal, because the object moves up and down in the "
+            'projections. Set `rotation_axis = "horizontal"`, or swap the array\'s rows and '
             "columns.",
             fix={"rotation_axis": "horizontal"},
         )

@@ -44,7 +44,7 @@ QPushButton#tab {{
 QPushButton#tab:hover, QPushButton#tab:checked {{ background: rgba(128, 128, 128, 50); }}
 QPushButton#tab:checked {{ border-bottom: 3px solid {ACCENT}; padding-bottom: 2px; }}
 QPushButton[next="true"], QPushButton#main[next="true"] {{ background: {ACCENT}; color: white; }}
-QAbstractSpinBox[next="true"] {{ border: 2px solid {ACCENT}; }}
+QAbstractSpinBox[next="true"] {{ background: {ACCENT}; color: white; }}
 """
 
 

@@ -25,6 +25,11 @@ class EstimateJob:
         self._edits_meanwhile: list[Edit] = []
         #: The inputs of the running background estimate. None if the user started the estimate.
         self._background_inputs: Hashable | None = None
+        self._is_auto = False
+
+    @property
+    def is_running_auto(self) -> bool:
+        return self._is_auto and _JOB in self._jobs.running
 
     def start(
         self,
@@ -60,6 +65,7 @@ class EstimateJob:
 
         self._edits_meanwhile = []
         self._background_inputs = None
+        self._is_auto = bool(options.get("auto"))
         self._jobs.start(_JOB, work, adopt, stage)
 
     def note_edit(self, edit: Edit) -> None:

@@ -19,6 +19,7 @@ from arcbeam.gui.widgets.fields import (
     column,
     number,
     set_quietly,
+    set_unset_text,
 )
 from arcbeam.gui.widgets.scanner_drawing import ScannerDrawing
 from arcbeam.settings.keys import ANGLE_KEYS, DISTANCE_KEYS
@@ -27,6 +28,7 @@ from arcbeam.workflow.scan_geometry import gives_poses, lists_angles, uses_cone_
 
 #: The lowest value of the angles' fields. It stands for a list of angles that is not read yet.
 _FROM_LIST = -100_000
+_REQUIRED = "required, in mm"
 _DRAWN_KEYS = (*DISTANCE_KEYS, "pitch", "step_deg", "center", "rotation_axis", "parallel")
 _RANGE_TOOLTIP = (
     "How far the object turned during the scan. It is negative if the angles decrease. A value "
@@ -137,10 +139,10 @@ class GeometryPanel(Panel):
             set_quietly(self.includes_end, includes_end)
             self.includes_end.enabled = not lists_angles(dataset.settings)
             for key in (*DISTANCE_KEYS, "pitch"):
-                words = "required" if key in dataset.missing_keys else "not needed"
+                words = _REQUIRED if key in dataset.missing_keys else "not needed"
                 if uses_cone_angle(dataset.settings):
                     words = "unknown"
-                self.bindings.fields[key].native.setSpecialValueText(words)
+                set_unset_text(self.bindings.fields[key], words)
         self.bindings.refresh()
 
     def _geometry_if_read(self, dataset: Dataset) -> Geometry | None:
@@ -192,7 +194,7 @@ class GeometryPanel(Panel):
 
 
 def _length() -> FloatSpinBox:
-    return number(unit="mm", limits=(0, 1e6), decimals=3, unset="required")
+    return number(unit="mm", limits=(0, 1e6), decimals=3, unset=_REQUIRED)
 
 
 def _pixel_size(label: str = "", tooltip: str = "The width of a detector pixel.") -> FloatSpinBox:

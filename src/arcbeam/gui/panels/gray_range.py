@@ -13,6 +13,7 @@ from arcbeam.gui.widgets.fields import (
     button,
     choice,
     column,
+    is_being_typed_in,
     number,
     row,
     set_quietly,
@@ -131,6 +132,8 @@ class GrayRangeControls:
             return
         decimals = _decimals_for(*limits)
         for box, value in zip((self.low, self.high), limits, strict=True):
+            if is_being_typed_in(box.native):
+                continue
             with box.changed.blocked():
                 box.native.setDecimals(decimals)
                 box.native.setSingleStep((limits[1] - limits[0]) / 100)

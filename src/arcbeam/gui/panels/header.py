@@ -17,6 +17,7 @@ from arcbeam.gui.widgets.fields import button, choice, menu_button
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.scan_geometry import gives_angles
 
+_AUTO = "Auto: set up and reconstruct"
 _AUTO_TOOLTIP = (
     "Choose the center of rotation, the angular range, the corrections and the method from the "
     "data, and reconstruct. Settings that you gave are kept."
@@ -46,12 +47,13 @@ class Header(QWidget):
         self.help_button = button("Help", "Open the manual for this page.", show_help)
         self.summary = QLabel()
         self.summary.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.auto_button = button("Auto: set up and reconstruct", _AUTO_TOOLTIP, active.run_auto)
+        self.auto_button = button(_AUTO, _AUTO_TOOLTIP, active.run_auto)
         self.auto_button.native.setObjectName("main")
         self._lay_out()
 
         for signal in (active.edited, active.prepared, active.reconstructed, active.before_toggled):
             welcome.listen(signal, self._refresh)
+        welcome.listen(active.workspace.activity_changed, self._refresh_auto_button)
         layers = self.viewer.layers
         for event in (layers.events.inserted, layers.events.removed, active.edited):
             welcome.listen(event, self._list_scans)
@@ -111,13 +113,19 @@ class Header(QWidget):
         if self.active.layer in self.scan.choices:
             self.scan.value = self.active.layer
 
+    def _refresh_auto_button(self) -> None:
+        """Disable the button while Auto runs, because a second press would start it over."""
+        is_running = self.active.is_running_auto
+        self.auto_button.enabled = self.active.dataset is not None and not is_running
+        self.auto_button.text = "Auto is running…" if is_running else _AUTO
+
     def _refresh(self) -> None:
         active = self.active
         self.undo_button.enabled = active.history.can_undo
         self.redo_button.enabled = active.history.can_redo
         self.before_button.enabled = active.can_show_before
         self.before_button.native.setChecked(active.is_showing_before)
-        self.auto_button.enabled = active.dataset is not None
+        self._refresh_auto_button()
         if active.dataset is None:
             self.summary.setText("No scan is open.")
         elif active.is_showing_before:

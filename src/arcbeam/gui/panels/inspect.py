@@ -40,6 +40,7 @@ from arcbeam.gui.widgets.fields import (
     number,
     row,
     set_quietly,
+    set_unit,
     wrapped_label,
 )
 from arcbeam.gui.widgets.plots import Plot, ResidualPlot
@@ -117,7 +118,7 @@ class InspectPanel(Panel):
             wrapped_label("Beside the slice"),
             checkbox_grid([self.checkboxes[name] for name in SIDE_IMAGES], 2),
             self.residual,
-            column(self.view, row(*self.coordinates, label="Point (y, x)")),
+            column(self.view, row(*self.coordinates, label="Point (y, x)"), label_width=82),
             wrapped_label("Click a pixel to see its two chords and its weights."),
             self.plot,
         )
@@ -197,7 +198,7 @@ class InspectPanel(Panel):
                 box.enabled = name in available
         if state.geometry:
             for coordinate in self.coordinates:
-                coordinate.native.setSuffix(f" {state.dataset.length_unit}")
+                set_unit(coordinate, state.dataset.length_unit)
             first = (state.dataset.settings.views or (0,))[0]
             with self.view.changed.blocked():
                 self.view.range = (first, first + len(state.geometry) - 1)

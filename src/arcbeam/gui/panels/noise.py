@@ -18,7 +18,9 @@ class NoiseControls:
         self.active = panel.active
         self.workspace = panel.workspace
         self.measure_button = button(
-            "Measure", "Measure the noise and the resolution, without denoising.", self.measure
+            "Measure noise",
+            "Measure the noise and the resolution, without denoising.",
+            self.measure,
         )
         self.save_button = button(
             "Save weights…", "Save the trained network, to use on a similar scan.", self._ask_save

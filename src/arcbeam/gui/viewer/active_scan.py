@@ -299,6 +299,10 @@ class ActiveScan:
         self.estimate("Checking the projections", finish, auto=True)
 
     @property
+    def is_running_auto(self) -> bool:
+        return self._estimates.is_running_auto
+
+    @property
     def auto_report(self) -> list[Diagnostic]:
         """The choices, suggestions and notes of this scan's last Auto."""
         return self._scan.revision.auto_report if self._scan else []

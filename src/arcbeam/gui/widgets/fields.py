@@ -119,7 +119,15 @@ def number(
 
 
 def set_unit(box: FloatSpinBox, unit: str) -> None:
-    box.native.setSuffix(unit if unit in ("°", "") else f" {unit}")
+    suffix = unit if unit in ("°", "") else f" {unit}"
+    if suffix != box.native.suffix():  # Qt would discard what the user is typing.
+        box.native.setSuffix(suffix)
+
+
+def set_unset_text(box: Widget, words: str) -> None:
+    """Set what a spin box shows instead of its lowest value."""
+    if words != box.native.specialValueText():  # Qt would discard what the user is typing.
+        box.native.setSpecialValueText(words)
 
 
 def calibration_fields() -> dict[str, FloatSpinBox]:
