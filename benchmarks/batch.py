@@ -7,6 +7,7 @@ an integer type, the batch chooses one gray range for the series.
 """
 
 import argparse
+import csv
 import os
 import subprocess
 import sys
@@ -59,6 +60,8 @@ def main() -> None:
         (out / "loop").mkdir()
         loop = cpu_seconds("-c", _IN_ONE_PROCESS, out / "loop", *scans, "--", *options)
         batch = cpu_seconds("-m", "arcbeam", "batch", given.scans, out / "batch", *options)
+        with (out / "batch" / "summary.csv").open(encoding="utf-8", newline="") as table:
+            print(", ".join(f"{row['scan']} {row['status']}" for row in csv.DictReader(table)))
         counts = [len(list(one.glob("*.tif"))) for one in (out, out / "loop", out / "batch")]
     if len(set(counts)) != 1 or not counts[0]:
         raise SystemExit(f"The three ways wrote {counts} volumes, so they cannot be compared.")

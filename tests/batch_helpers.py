@@ -10,7 +10,7 @@ import tifffile
 
 from arcbeam.batches.child import error_to_send
 from arcbeam.batches.jobs import reconstruct_scan
-from arcbeam.runtime.memory import limited_to, memory_limit
+from arcbeam.runtime.memory import limited_to, memory_limit, require_memory
 
 SERIES = (
     "version = 1\n[geometry]\nsource_to_axis = 200\nsource_to_detector = 400\npitch = 1\n"
@@ -56,6 +56,8 @@ def reconstruct_or_die(entry, progress, *arguments):
         os.abort() if os.name == "nt" else os.kill(os.getpid(), signal.SIGSEGV)
     if entry.name.endswith("killed"):
         psutil.Process().kill()
+    if entry.name == "large":
+        require_memory(1_500_000_000, "This scan")
     if entry.name.endswith("hangs"):
         reconstruct_scan(entry, progress, *arguments)
         (entry.out / f".{entry.volume_path.name}.0123abcd.partial").write_bytes(b"II")

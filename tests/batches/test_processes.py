@@ -14,7 +14,7 @@ import tifffile
 from batch_helpers import InProcess, write_ball
 
 import arcbeam as ab
-from arcbeam.batches import jobs, processes, running
+from arcbeam.batches import cluster, jobs, processes, running
 from arcbeam.batches.entries import Entry
 from arcbeam.batches.options import BatchOptions
 from arcbeam.runtime.progress import silent
@@ -32,13 +32,18 @@ def test_a_crash_or_a_kill_costs_one_scan_on_a_cluster_too(monkeypatch):
     monkeypatch.setattr(jobs, "reconstruct_scan", batch_helpers.reconstruct_or_die)
     with (
         distributed.LocalCluster(
-            n_workers=2, processes=False, host="127.0.0.1", dashboard_address=None, memory_limit=0
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
+            n_workers=2,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address=None,
+            memory_limit=0,
+        ) as local,
+        distributed.Client(local, set_as_default=False) as client,
     ):
         earlier = psutil.Process().children()
         crashed, killed, sound = ab.batch(SCANS, OUT, template="series.toml", workers=client)
-        assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 3
+        assert sum(worker.state.executed_count for worker in local.workers.values()) == 3
         assert psutil.Process().children() == earlier
 
     assert (crashed.status, killed.status, sound.status) == ("failed", "failed", "ok")
@@ -76,6 +81,25 @@ def test_a_killed_batch_takes_its_child_along_and_is_finished_by_the_next(monkey
     assert [entry.status for entry in entries] == ["ok"] * 3
     assert [entry.is_unchanged for entry in entries] == [True, False, False]
     assert not list(OUT.glob(".*.partial"))
+
+
+@pytest.mark.slow
+def test_a_scan_that_needs_more_than_its_share_of_a_local_cluster_runs_alone(monkeypatch):
+    pytest.importorskip("distributed")
+    write_ball(SCANS / "large")
+    write_ball(SCANS / "small")
+    monkeypatch.setattr(cluster, "CPU_COUNT", 2)
+    monkeypatch.setattr(running, "ChildProcess", InProcess)
+    monkeypatch.setattr(jobs, "reconstruct_scan", batch_helpers.reconstruct_or_die)
+    stages = {}
+
+    def progress(stage, done):
+        name, _, stages[name] = stage.partition(": ")
+
+    options = {"workers": "local", "memory": "2GB", "progress": progress}
+    entries = ab.batch(SCANS, OUT, template="series.toml", **options)
+    assert [entry.status for entry in entries] == ["ok", "ok"]
+    assert "cluster" in stages["small"] and "cluster" not in stages["large"]
 
 
 @pytest.mark.fit

@@ -48,6 +48,7 @@ def test_a_saved_template_holds_what_is_shared_and_nothing_of_one_scan(scan, tmp
     tifffile.imwrite(own["flat"], np.full((4, 32), 40000, "u2"))
     dataset = Dataset.open(scan, **shared).updated(**own, motion_path=np.zeros((48, 3)))
     dataset = dataset.with_estimates(tilt_deg=0.2, air=39000, zingers=True, grid_shape=(2, 9, 9))
+    dataset = dataset.with_estimates(angles_deg=np.linspace(0, 340, 48))
     export = ExportOptions(dtype="uint16", value_range=(0, 0.1))
     path = save_template(template_of(dataset, export), tmp_path / "series.toml")
 

@@ -42,6 +42,7 @@ def cluster_runner(workers: Workers, memory: int | str | None) -> Iterator["Clus
                 n_workers=shares,
                 threads_per_worker=1,
                 processes=False,
+                protocol="tcp",
                 host="127.0.0.1",
                 dashboard_address=None,
                 memory_limit=0,

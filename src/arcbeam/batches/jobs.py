@@ -14,7 +14,8 @@ from arcbeam.batches.entries import Entry, Finished, layers_to_json
 from arcbeam.batches.review import large_corrections, traits_of
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, ArcbeamWarning
-from arcbeam.reports.volume import report_target, write_report
+from arcbeam.reports.pages import report_target
+from arcbeam.reports.volume import write_report
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
@@ -124,11 +125,12 @@ def reconstruct_scan(
 
 def _estimated(entry: Entry, dataset: Dataset, progress: Progress) -> Dataset:
     options = entry.options
-    is_center_fixed = entry.fixes is not None and entry.fixes.chosen.center is not None
+    # What the user has fixed for this scan is not estimated again.
+    fixes = entry.fixes or LayeredSettings()
     dataset, found = estimate(
         dataset,
-        auto=options.auto,
-        align=options.align and not is_center_fixed,
+        auto=options.auto and not fixes.reasons,
+        align=options.align and fixes.chosen.center is None,
         fit_object=options.fit_object,
         progress=progress,
     )

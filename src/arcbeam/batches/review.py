@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arcbeam.diagnostics import Diagnostic, Severity, warning
-from arcbeam.errors import counted
+from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.estimation.consistency import MIN_SHIFT
 from arcbeam.reports.summary import Summary
 from arcbeam.settings.estimates import Origin
@@ -49,17 +48,15 @@ def large_corrections(dataset: Dataset, found: list[Diagnostic]) -> list[Diagnos
     shift = 0 if dataset.path is None else np.abs(dataset.path).max()
     if shift > MIN_SHIFT:
         texts.append(f"The sample moved by up to {shift:.1f} pixels, which was corrected.")
-    elif any(
-        one.code == "motion.suspected" and one.severity is Severity.SUGGESTION for one in found
-    ):
+    elif any(one.code == "motion.suspected" for one in found):
         texts.append("The sample may have moved, which was not corrected.")
 
     if dataset.origin("skip_views") is Origin.ESTIMATE:
         skipped = len(dataset.stored) - len(dataset.views)
-        is_data_lost = dataset.source.unreadable or dataset.source.missing
-        if is_data_lost or skipped > _MANY_SKIPPED * len(dataset.stored):
-            projections = counted(skipped, "damaged or missing projection")
-            texts.append(f"{projections} of {len(dataset.stored)} had to be left out.")
+        if skipped > _MANY_SKIPPED * len(dataset.stored):
+            texts.append(f"Auto left out {skipped} of the {len(dataset.stored)} projections.")
+    if Origin.ESTIMATE in (dataset.origin("angles_deg"), dataset.origin("start_deg")):
+        texts.append("The stage did not turn evenly, so the angles were estimated from the data.")
     return [warning(LARGE_CORRECTION, text) for text in texts]
 
 

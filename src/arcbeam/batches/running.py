@@ -13,9 +13,11 @@ from arcbeam.batches.processes import ChildProcess
 from arcbeam.batches.rounds import Round, check_outputs, failure_of, is_unchanged
 from arcbeam.batches.state import Batch
 from arcbeam.batches.watching import Watcher
+from arcbeam.diagnostics import report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.runtime.progress import silent
 from arcbeam.volumes.workers import Workers
+from arcbeam.writing.output.staging import WriteError
 
 
 def run_batch(
@@ -62,7 +64,7 @@ def run_batch(
                 if queued:
                     too_large = Round(batch, cluster or own_process, on_change, stop).run(queued)
                     Round(batch, own_process, on_change, stop).run(too_large)
-                    batch.write_index()
+                    _write_index(batch)
                 elif watch is None:
                     break
                 else:
@@ -73,6 +75,14 @@ def run_batch(
                 batch.write_index()
             raise
         return wanted()
+
+
+def _write_index(batch: Batch) -> None:
+    """A spreadsheet may hold the table open. That must not end a batch which is watching."""
+    try:
+        batch.write_index()
+    except WriteError as cause:
+        report(warning("batch.index-not-written", cause.text))
 
 
 def preview_batch(batch: Batch, scans: Iterable[str], options: BatchOptions) -> list[Entry]:

@@ -95,12 +95,16 @@ class _Printer(ExitStack):
         self._progress = None
         if entry.status != "queued":
             self.shown[entry.name] = None
-            self._output.say(_in_words(entry))
+            self._output.say(_what_happened(entry))
 
 
-def _in_words(entry: "Entry") -> str:
-    status = f"{entry.status}, skipped as unchanged" if entry.is_unchanged else entry.status
-    return f"{entry.name}: {status}{_reasons(entry)}"
+def _what_happened(entry: "Entry") -> str:
+    """Whether a volume is ok is known only once it can be compared with the rest of the series."""
+    if entry.status == "failed":
+        return f"Could not reconstruct {entry.name}.{_reasons(entry)}"
+    if entry.is_unchanged:
+        return f"Skipped {entry.name}, which is finished and unchanged."
+    return f"Wrote {entry.output}"
 
 
 def _reasons(entry: "Entry") -> str:
@@ -109,17 +113,16 @@ def _reasons(entry: "Entry") -> str:
 
 
 def _show_outcome(entries: list["Entry"], out: Path, output: Output) -> None:
-    """List the scans that need attention. A later scan may have changed an earlier one's status."""
     if not entries:
         return
+    output.say("")
+    for entry in entries:
+        output.say(f"{entry.name}: {entry.status}{_reasons(entry)}")
     counts = Counter(entry.status.value for entry in entries)
     output.say(
-        f"\n{counted(len(entries), 'scan')}: {counts['ok']} ok, {counts['check']} to check, "
+        f"{counted(len(entries), 'scan')}: {counts['ok']} ok, {counts['check']} to check, "
         f"{counts['failed']} failed. See {out / 'index.html'}"
     )
-    for entry in entries:
-        if entry.problems:
-            output.say(_in_words(entry))
     failed = [entry.name for entry in entries if entry.status == "failed"]
     if failed:
         raise ArcbeamError(f"{counted(len(failed), 'scan')} failed: {listed(failed)}.")

@@ -29,7 +29,10 @@ _KEYS_OF_ONE_SCAN = (
     *("motion_file", "motion_path", "metal_labels"),
 )
 #: The user's value of these keys is shared, but an estimate holds only for its own scan.
-_ESTIMATES_OF_ONE_SCAN = ("tilt_deg", "grid_shape", "grid_center", "mask_radius")
+_ESTIMATES_OF_ONE_SCAN = (
+    *("tilt_deg", "angles_deg", "start_deg"),
+    *("grid_shape", "grid_center", "mask_radius"),
+)
 #: A table in a scan's own folder belongs to that scan.
 _GEOMETRY_TABLES = ("angles_file", "vectors_file", "matrices_file")
 _MARK = "# A template for a series of scans"
@@ -70,7 +73,8 @@ def _template_of_scan(
     estimates = list(_ESTIMATES_OF_ONE_SCAN)
     if not isinstance(layers.estimated.get("air"), str):
         estimates.append("air")
-    settings = layers.without_estimated(estimates).chosen
+    # Stating nothing brings back the keys that those estimates had replaced.
+    settings = layers.without_estimated(estimates).with_stated({}).chosen
     own = [*_KEYS_OF_ONE_SCAN, "flat", "dark"]
     if settings.motion:
         own.append("motion")
