@@ -12,6 +12,7 @@ import jinja2
 
 from arcbeam import __version__
 from arcbeam.errors import ArcbeamError
+from arcbeam.writing.formats import FORMATS
 from arcbeam.writing.output.staging import OutputExistsError, Target, WriteError
 
 #: Each page has this tag near its start, with its kind: "report" or "index".
@@ -78,6 +79,13 @@ def report_target(
     if volume is not None and target.path.is_relative_to(Target(volume).path):
         raise ArcbeamError(f"{volume} is only for the volume. Put the report beside it.")
     return target
+
+
+def report_beside(volume: Path) -> Path:
+    """Return the path of a volume's report: its own, with .html in place of a format's suffix."""
+    suffixes = (suffix for entry in FORMATS.values() for suffix in entry.suffixes if suffix)
+    length = next((len(one) for one in suffixes if volume.name.lower().endswith(one)), 0)
+    return volume.with_name(f"{volume.name[: len(volume.name) - length]}.html")
 
 
 def printable(text: str) -> str:

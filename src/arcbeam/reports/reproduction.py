@@ -52,7 +52,10 @@ def reproduction_of(dataset: Dataset, plan: Plan, saved: SavedVolume | None) -> 
     if not has_files:
         remark = "This scan has no files. To repeat the work, give it these settings."
         return Reproduction(text, remark=remark)
-    return Reproduction(text, _command(saved))
+    command = _command(saved)
+    if not plan.capabilities.analytic:  # The limit decides whether it is solved in slabs.
+        command += f" --memory {plan.memory}"
+    return Reproduction(text, command)
 
 
 def _with_lists_on_one_line(text: str) -> str:

@@ -257,6 +257,6 @@ def reconstruction_lines(dataset: Dataset, plan: Plan, saved: SavedVolume | None
         if settings.denoise_weights:
             yield lines.plain("denoise_weights", settings.denoise_weights)
     if settings.water:
-        yield lines.of("water", f"{settings.water:g} 1/{dataset.length_unit}")
+        yield lines.of("water", f"{settings.water:g} per {dataset.length_unit}")
     if saved is not None:
         yield Line("Stored as", f"{FORMATS[saved.format].label}, {saved.dtype}")

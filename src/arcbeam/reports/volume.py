@@ -13,7 +13,7 @@ from arcbeam.geometry.coverage import describe
 from arcbeam.methods.base.plan import Plan
 from arcbeam.reports import charts, images, tables
 from arcbeam.reports.methods_paragraph import MethodsParagraph
-from arcbeam.reports.pages import printable, report_target, write_page
+from arcbeam.reports.pages import printable, report_beside, report_target, write_page
 from arcbeam.reports.reproduction import SETTINGS_FILE, reproduction_of
 from arcbeam.reports.summary import Summary
 from arcbeam.runtime.memory import limited_to
@@ -87,10 +87,10 @@ def write_report(
     write_page(
         target,
         "report.html",
-        title=name or _stem(saved.path if saved else target.given),
+        title=name or (report_beside(saved.path) if saved else target.given).stem,
         scan=dataset.chosen.source,
         saved=saved,
-        unit=dataset.unit,
+        unit=dataset.unit.replace("1/", "per "),
         description=describe(dataset.trimmed.geometry, dataset.length_unit),
         warnings=len(problems(diagnostics)),
         planes=images.planes_of(sample, plan.grid, dataset.length_unit, shown_range),
@@ -113,10 +113,6 @@ def write_report(
     thumbnail_range = (saved.given_range if saved else None) or shown_range
     thumbnail = images.thumbnail_of(sample, thumbnail_range)
     return _summary(dataset, plan, saved, thumbnail, diagnostics, check)
-
-
-def _stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
 
 
 def _computed_sample(result: Result, progress: Progress) -> VolumeSample:
