@@ -96,3 +96,23 @@ def test_the_name_follows_the_format_and_nothing_is_replaced_unasked(
     user.type(name, "../a")
     user.press(page.export_button)
     assert "Type a name" in user.workbench.problems.text()
+
+
+def test_a_report_is_written_beside_the_volume_and_replaces_only_a_report(
+    user, page, tmp_path, monkeypatch
+):
+    volume, report = tmp_path / "head-volume.tif", tmp_path / "head-volume.html"
+    user.active.edit(crop_rows=(28, 36), method="fdk")
+    user.set(page.with_report, True)
+    report.write_text("my own page", encoding="utf-8")
+    user.press(page.export_button)
+    assert "not an earlier report" in user.workbench.problems.text() and not volume.exists()
+    report.unlink()
+    user.press(page.export_button)
+    assert volume.exists() and "Crop detector rows" in report.read_text("utf-8")
+
+    volume.unlink()
+    questions = []
+    monkeypatch.setattr(QMessageBox, "question", lambda *asked: questions.append(asked[2]))
+    user.press(page.export_button)
+    assert report.name in questions[0] and not volume.exists()

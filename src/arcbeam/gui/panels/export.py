@@ -19,6 +19,8 @@ from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.workspace import single_shot_timer
 from arcbeam.gui.widgets.destination import Destination
 from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text, wrapped_label
+from arcbeam.reports.pages import report_beside, report_target
+from arcbeam.reports.volume import write_report
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import compute_volume
@@ -37,6 +39,8 @@ from arcbeam.writing.volumes import output_bytes
 #: The time and the histogram are computed once there has been no edit for this long.
 _DEBOUNCE_MS = 120
 _LABEL_WIDTH = 82
+#: The name of the report's checkbox in what is remembered of each scan.
+_WANTS_REPORT = "report"
 _DTYPES = (("8-bit integer", "uint8"), ("16-bit integer", "uint16"), ("32-bit float", "float32"))
 _EXPORT_RUNNING = error("workbench.export-running", "An export is running. Wait, or cancel it.")
 _NO_FILES = error(
@@ -76,7 +80,13 @@ class ExportPanel(Panel):
         self.gray_range = GrayRangeControls(self.active, _LABEL_WIDTH)
         fields = (self.format, self.destination.folder_row, self.destination.name, self.dtype)
         self.add(column(*fields, label_width=_LABEL_WIDTH), self.size_warning)
-        self.add(self.gray_range.widget)
+        self.with_report = CheckBox(
+            text="Write a report",
+            tooltip="Write an HTML page beside the volume, with pictures, every setting, the "
+            "diagnostics and a methods paragraph.",
+        )
+        self.add(self.gray_range.widget, self.with_report)
+        self.with_report.changed.connect(self._remember_report)
         self.format.changed.connect(lambda name: self.choose(format=name))
         self.dtype.changed.connect(lambda name: self.choose(dtype=name))
         self.destination.format_typed.connect(lambda name: self.choose(format=name))
@@ -133,6 +143,9 @@ class ExportPanel(Panel):
         self.active.export_options = self.options
         self._refresh()
 
+    def _remember_report(self, is_wanted: bool) -> None:
+        self.active.remembered[_WANTS_REPORT] = is_wanted
+
     def showEvent(self, event: QShowEvent | None) -> None:
         super().showEvent(event)
         self._refresh()
@@ -143,6 +156,7 @@ class ExportPanel(Panel):
             self.options = self.active.export_options
             if self.active.layer is not self._scan_layer:
                 self.destination.suggest(self.active.layer.name, dataset.home)
+                set_quietly(self.with_report, self.active.remembered.get(_WANTS_REPORT) is True)
         self._scan_layer = self.active.layer
         self._refresh()
 
@@ -227,6 +241,9 @@ class ExportPanel(Panel):
             path = self.destination.path()
             target = Target(path, overwrite=True, inputs=dataset.inputs)
             target.check()  # What may never be replaced is refused without a question.
+            report = report_beside(path) if self.with_report.value else None
+            if report is not None:
+                report_target(report, overwrite=True).check()
         except (ArcbeamError, OSError) as exception:
             self.workspace.report("export", from_exception(exception))
             return
@@ -238,6 +255,11 @@ class ExportPanel(Panel):
                 f"An export to {path.name} is unfinished. It resumes if the settings are the same, "
                 "and is replaced otherwise. Continue?"
             )
+        if report is not None and report.exists():
+            if question:
+                question += " Its report would be replaced too."
+            else:
+                question = f"{report.name} exists in {path.parent}. Replace it?"
         if not question or self._confirm(question):
             self.export(path, self.options.format, overwrite=bool(question))
 
@@ -258,21 +280,27 @@ class ExportPanel(Panel):
     def export(self, path: Path, format: str | None = None, overwrite: bool = False) -> None:
         """Write the volume as the command would, after any estimates that are still to be made.
 
-        Without a `format`, the name gives it. The type and the range are those of the form.
+        Without a `format`, the name gives it. The type, the range and the choice of a report are
+        those of the form.
         """
         dataset = self.active.dataset
         if dataset is None or self._refuses_second_export():
             return
         options = self.options
         workers = self._workers
+        findings = self.active.findings
+        page = report_beside(path) if self.with_report.value else None
 
         def work(progress: Progress) -> list[Diagnostic]:
             arguments = replace(options, format=format_for(path, format)).arguments()
             diagnostics: list[Diagnostic] = []
             with reported_to(diagnostics.append):
-                estimated, _ = estimate(dataset, progress=progress)
-                result = Result(estimated, plan_for(estimated), progress=progress)
+                estimated, found = estimate(dataset, progress=progress)
+                known = [*findings, *found, *estimated.diagnostics()] if page else []
+                result = Result(estimated, plan_for(estimated), known, progress=progress)
                 result.save(path, overwrite=overwrite, workers=workers, **arguments)
+                if page is not None:
+                    diagnostics.append(_written_report(result, page, overwrite))
             return diagnostics
 
         def report(diagnostics: list[Diagnostic]) -> None:
@@ -320,3 +348,12 @@ class ExportPanel(Panel):
         answer = self.ask_save_path("Save settings", dataset.home, "Scan settings (*.toml)")
         if answer:
             self.active.save_settings(answer[0])
+
+
+def _written_report(result: Result, path: Path, overwrite: bool) -> Diagnostic:
+    """Write a report and say how that went. A failure must not hide that the volume is written."""
+    try:
+        write_report(result, path, overwrite=overwrite)
+    except (ArcbeamError, MemoryError) as exception:
+        return from_exception(exception)
+    return file_written(path)

@@ -269,9 +269,13 @@ class ActiveScan:
         self._report_findings()
         self.edited.emit()
 
+    @property
+    def findings(self) -> list[Diagnostic]:
+        """What the estimates found that still applies."""
+        return self._scan.revision.diagnostics if self._scan else []
+
     def _report_findings(self) -> None:
-        found = self._scan.revision.diagnostics if self._scan else []
-        self.workspace.report(FINDINGS, *found, lasting=True)
+        self.workspace.report(FINDINGS, *self.findings, lasting=True)
 
     # Estimates
 
