@@ -28,6 +28,7 @@ nav:
       - completion.md
       - noise.md
       - writing.md
+      - reports.md
       - batch.md
       - performance.md
   - upgrading.md
