@@ -1,6 +1,7 @@
 """A scan's history, what is remembered about it, and its list of problems. These need no window."""
 
 import os
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -102,7 +103,7 @@ def test_autos_reasons_travel_with_the_settings_and_its_findings_are_remembered(
     assert edited.auto_report == [CHOICE] and not edited.diagnostics
 
 
-def test_a_scan_is_remembered_by_any_of_its_paths_and_in_two_windows(folder, tmp_path):
+def test_a_scan_is_remembered_by_any_of_its_paths_and_in_two_windows(folder, tmp_path, monkeypatch):
     (folder / "scan.toml").unlink()
     first = opened(folder)
     second = opened(folder / "projections.tif")
@@ -119,7 +120,16 @@ def test_a_scan_is_remembered_by_any_of_its_paths_and_in_two_windows(folder, tmp
     assert opened(tmp_path / "other").remembered.get("export") is None
     assert recent_scans() == [tmp_path / "other" / "scan.toml", file]
     file.unlink()
+    monkeypatch.setattr("arcbeam.gui.logic.remembered._PATIENCE_SECONDS", 60)
     assert recent_scans() == [tmp_path / "other" / "scan.toml"]
+
+
+def test_the_recent_scans_do_not_wait_for_a_drive_that_does_not_answer(folder, monkeypatch):
+    opened(folder)
+    answers = threading.Event()
+    monkeypatch.setattr("arcbeam.gui.logic.remembered._exists", lambda _: answers.wait())
+    assert recent_scans() == [folder / "scan.toml"]
+    answers.set()
 
 
 @pytest.mark.parametrize("damage", [b"", b"\xff\x00", b"[1]", b'{"path": 3, "findings": {}}'])

@@ -7,6 +7,7 @@ other's. None of this is essential: a file that cannot be read or written is ign
 import hashlib
 import json
 import os
+import threading
 import uuid
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,10 @@ from arcbeam.workflow.dataset import Dataset
 #: The files of only this many scans are kept.
 _MAX_SCANS = 500
 _MAX_RECENT = 8
+#: The recent scans are chosen from this many, as some may have been deleted.
+_MAX_CANDIDATES = 32
+#: The window waits only this long for the drives to say which scans exist.
+_PATIENCE_SECONDS = 0.2
 #: The key of the path that opens a scan.
 _PATH = "path"
 
@@ -47,21 +52,32 @@ def _newest_first() -> list[Path]:
 
 
 def recent_scans() -> list[Path]:
-    """Return the paths that open the scans that were used last, if they still exist."""
+    """Return the paths that open the scans that were used last, unless they are known to be gone."""
     paths: list[Path] = []
     for file in _newest_first():
         path = _read(file).get(_PATH)
-        if isinstance(path, str) and _exists(path) and Path(path) not in paths:
+        if isinstance(path, str) and Path(path) not in paths:
             paths.append(Path(path))
-        if len(paths) == _MAX_RECENT:
+        if len(paths) == _MAX_CANDIDATES:
             break
-    return paths
+    gone: set[Path] = set()
+
+    def look() -> None:
+        for path in paths:
+            if not _exists(path):
+                gone.add(path)
+
+    # A network drive that is not connected can take a minute to answer.
+    thread = threading.Thread(target=look, name="recent scans", daemon=True)
+    thread.start()
+    thread.join(_PATIENCE_SECONDS)
+    return [path for path in paths if path not in gone][:_MAX_RECENT]
 
 
-def _exists(path: str) -> bool:
-    is_pattern = not set("*?").isdisjoint(Path(path).name)
+def _exists(path: Path) -> bool:
+    is_pattern = not set("*?").isdisjoint(path.name)
     try:
-        return (Path(path).parent if is_pattern else Path(path)).exists()
+        return (path.parent if is_pattern else path).exists()
     except OSError:  # For example, its network drive is not connected.
         return False
 
