@@ -79,4 +79,4 @@ def test_a_wheel_holds_every_page_and_picture_and_stays_small(tmp_path, monkeypa
             assert (page.parent / link).is_file()
         for link in re.findall(r'src="([^"]+)', html):
             with Image.open(manual.picture_file(page.parent / link)) as picture:
-                assert picture.format == "WEBP"
+                assert picture.format == "WEBP" and picture.width >= 300

@@ -233,7 +233,7 @@ def test_three_planes_follow_a_click_and_an_edit(user, live):
 
 
 def test_a_drawn_box_becomes_the_grid_and_updates_the_export_size(user, live):
-    panel, grid, true = user.workbench.reconstruct, user.active.dataset.grid, np.asarray(live.data)
+    panel, grid, true = user.tab("volume"), user.active.dataset.grid, np.asarray(live.data)
     user.press(panel.view_tools.box_button)
     user.drag((grid.y[50], grid.x[10]), (0, 0), (grid.y[21], grid.x[49]))
     assert user.active.dataset.grid == grid[:, 21:51, 10:50]

@@ -35,6 +35,7 @@ class Steps:
     def __init__(self, active):
         self.active = active
         self._by_layer = {}
+        self.has_moved = False  # Whether the last action led to other settings, or another scan.
 
     @property
     def _lists(self):
@@ -70,24 +71,28 @@ def edit(user, rng):
     change = {key: next(value for value in EDITS[key] if value != now)}
     user.steps.done.append(user.steps.done[-1].updated(**change))
     user.steps.undone.clear()
+    user.steps.has_moved = True
     user.active.edit(**change)
 
 
 def undo(user, rng):
     if len(user.steps.done) > 1:
         user.steps.undone.append(user.steps.done.pop())
+        user.steps.has_moved = True
     user.active.history.undo()
 
 
 def redo(user, rng):
     if user.steps.undone:
         user.steps.done.append(user.steps.undone.pop())
+        user.steps.has_moved = True
     user.active.history.redo()
 
 
 def switch(user, rng):
     others = [one for one in user.viewer.layers if is_scan(one) and one is not user.active.layer]
     user.active.select(rng.choice(others))
+    user.steps.has_moved = True
 
 
 def scroll(user, rng):
@@ -166,7 +171,7 @@ def assert_problems_are_current(user, done):
     assert expected <= listed, done
     if not active.is_tiled:  # The tiles' methods have warnings of their own.
         # An action may be refused with an error, which lasts until the settings change.
-        allowed = {Severity.ERROR} if done[-1:] not in (["edit"], ["switch"]) else set()
+        allowed = set() if user.steps.has_moved else {Severity.ERROR}
         assert {one.severity for one in listed - expected} <= allowed, done
 
 
@@ -214,6 +219,7 @@ def play(user, folder, names, rng, waits=1.0):
             user.press(user.workbench.reconstruct_button)
     user.steps = Steps(user.active)
     for count, name in enumerate(["reconstruct", *names]):
+        user.steps.has_moved = False
         ACTIONS[name](user, rng)
         if rng.random() < waits or count in (
             0,
