@@ -15,6 +15,7 @@ TARGET = "arcbeam/manual"
 #: A larger picture is reduced to fit this width and height, in pixels.
 LARGEST_PICTURE = (1100, 1100)
 QUALITY = 70
+PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".gif", ".webp")
 
 
 class ManualHook(BuildHookInterface):
@@ -27,6 +28,8 @@ class ManualHook(BuildHookInterface):
         for page in (root / "README.md", root / "LICENSE", *root.glob("docs/**/*.md")):
             included[str(page)] = f"{TARGET}/{page.relative_to(root).as_posix()}"
         for original in root.glob("docs/images/[!.]*"):
+            if original.suffix.lower() not in PICTURE_SUFFIXES:  # Such as Windows's Thumbs.db.
+                continue
             small = Path(self.pictures.name) / f"{original.name}.webp"
             recompress(original, small)
             included[str(small)] = f"{TARGET}/docs/images/{small.name}"

@@ -55,7 +55,7 @@ def from_toml(text: str, path: Path, is_template: bool = False) -> Settings:
         advice = _syntax_advice(text, error)
         raise ArcbeamError(f"{path} is not valid TOML: {error}. {advice}") from None
     except ArcbeamError as error:
-        raise ArcbeamError(f"In {path}: {error}") from None
+        raise ArcbeamError(f"In {path}: {error.text}") from None
 
 
 def format_version(text: str) -> int:

@@ -30,8 +30,11 @@ class LayerData(NamedTuple):
 
 
 def name_for(path: Path) -> str:
-    """Return the layer name for the scan at this path."""
-    return path.parent.name if path.name == FILE_NAME else path.stem
+    """Return the layer name for the scan at this path, without asking a drive that may be slow."""
+    if path.name == FILE_NAME:
+        return path.parent.name
+    is_file_type = path.suffix[1:2].isalpha()  # The end of "bone_0.5mm" is part of the name.
+    return path.stem if is_file_type else path.name
 
 
 def scan_layer_data(dataset: Dataset, name: str) -> LayerData:

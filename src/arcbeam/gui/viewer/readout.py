@@ -10,7 +10,7 @@ from arcbeam.gui.logic.measurements import Plane
 from arcbeam.gui.viewer.layer_keys import RESULT
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.volume_planes import (
-    AXES,
+    VOLUME_AXES,
     displayed_axes,
     side_plane_of,
     units_of,
@@ -61,16 +61,16 @@ def _place_text(workspace: Workspace, layer: Layer, plane: Plane, index: np.ndar
     """Return the position of a voxel's center in the volume."""
     side_plane = side_plane_of(workspace, layer)
     if side_plane is None:
-        names = AXES.replace(plane.normal, "")
+        names = VOLUME_AXES.replace(plane.normal, "")
         along = np.array(plane.origin) + index * plane.spacing
     else:
         names = "zx" if plane.normal == "y" else "yz"
-        axes = [AXES.index(name) for name in names]
+        axes = [VOLUME_AXES.index(name) for name in names]
         volume = side_plane.volume
         along = np.take(volume.translate, axes) + index * np.take(volume.scale, axes)
     coordinates = dict(zip(names, along, strict=True)) | {plane.normal: plane.position}
     decimals = max(1 - int(np.floor(np.log10(min(map(abs, plane.spacing))))), 0)
-    listed = ", ".join(f"{name} = {coordinates[name]:z.{decimals}f}" for name in AXES)
+    listed = ", ".join(f"{name} = {coordinates[name]:z.{decimals}f}" for name in VOLUME_AXES)
     return f"{listed} {plane.units.short_length}"
 
 

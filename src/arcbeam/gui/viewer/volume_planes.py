@@ -11,13 +11,13 @@ from arcbeam.gui.logic.live.regions import PictureSpec, Region, covering_tiles, 
 from arcbeam.gui.logic.live.samplers import VerticalPlane
 from arcbeam.gui.logic.measurements import Plane, Units
 from arcbeam.gui.viewer.layer_io import values_of
-from arcbeam.gui.viewer.layer_keys import RECORD
+from arcbeam.gui.viewer.layer_keys import RECORD, is_in_pixels
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.workspace import Workspace
 from arcbeam.scans.arrays import Array
 from arcbeam.scans.stack import Block
 
-AXES = "zyx"
+VOLUME_AXES = "zyx"
 
 
 def displayed_axes(workspace: Workspace) -> tuple[int, ...] | None:
@@ -42,7 +42,7 @@ def units_of(workspace: Workspace, layer: Layer) -> Units | None:
         dataset = (side_plane.volume if side_plane else live.lazy).dataset
         return None if dataset is None else Units(dataset.length_unit, dataset.unit)
     if RECORD in layer.metadata and layer.ndim == 3:
-        length = "pixel" if str(layer.units[-1]) == "pixel" else "mm"
+        length = "pixel" if is_in_pixels(layer) else "mm"
         return Units(length, layer.metadata[RECORD].get("unit", f"1/{length}"))
     return None
 
@@ -84,7 +84,7 @@ def plane_of(workspace: Workspace, layer: Layer) -> Plane | None:
     return Plane(
         source=getattr(values, "name", id(values)),
         name=layer.name,
-        normal=AXES[normal],
+        normal=VOLUME_AXES[normal],
         position=float(position),
         shape=tuple(values.shape[axis] for axis in axes),
         origin=tuple(float(layer.translate[axis]) for axis in axes),

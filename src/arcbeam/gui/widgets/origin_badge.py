@@ -24,7 +24,6 @@ _TOOLTIPS = {
 _RESET_TARGETS = {
     Origin.FILE: "the value in the scanner's file",
     Origin.ESTIMATE: "Auto's value",
-    Origin.USER: "your own value",
     Origin.DEFAULT: "the default",
 }
 _WIDTH = 46
