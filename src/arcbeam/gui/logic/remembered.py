@@ -52,7 +52,7 @@ def _newest_first() -> list[Path]:
 
 
 def recent_scans() -> list[Path]:
-    """Return the paths that open the scans that were used last, unless they are known to be gone."""
+    """Return the paths that open the scans that were used last, unless they are gone."""
     paths: list[Path] = []
     for file in _newest_first():
         path = _read(file).get(_PATH)

@@ -79,7 +79,7 @@ def _find_alignment(setup: AutoSetup, progress: Progress) -> Alignment | None:
         raise
     except ArcbeamError as error:
         if setup.is_unset("center"):
-            text = f"The center of rotation is taken to be in the detector's middle. {error}"
+            text = f"The center of rotation is taken to be in the detector's middle. {error.text}"
             setup.add(warning("center.not-found", text, resolved_by=("center",)))
         return None
 
