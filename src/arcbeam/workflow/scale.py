@@ -1,7 +1,7 @@
-"""Giving a scale in mm to a scan whose lengths are in pixels."""
+"""Giving a scale in mm to a scan in pixels, and converting its settings between the two units."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.geometry import Grid
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.scan_geometry import gives_poses
 
 #: The keys that hold lengths at the object. The others are in detector pixels, or always in mm.
 _LENGTHS = (
@@ -18,6 +19,7 @@ _LENGTHS = (
     *("source_offset", "stage_offset", "feed_per_turn", "center_z", "source_z"),
 )
 _ATTENUATIONS = ("water", "metal_threshold")
+_KEYS_WITH_UNIT = (*_LENGTHS, *_ATTENUATIONS, "metal_labels")
 
 
 def with_scale(dataset: Dataset, mm_per_pixel: float) -> Dataset:
@@ -29,23 +31,73 @@ def with_scale(dataset: Dataset, mm_per_pixel: float) -> Dataset:
         raise ArcbeamError("This scan has a scale already. Edit its distances instead.")
     if not 0 < mm_per_pixel < math.inf:
         raise ArcbeamError("A scale needs a line and a length that are both longer than 0.")
-    layers = dataset.layers
-    estimates = {
-        kind: replace(
-            estimate, values={**estimate.values, **_scaled(estimate.values, mm_per_pixel)}
-        )
-        for kind, estimate in layers.estimates.items()
-    }
-    stated = layers.stated.updated(**_scaled(layers.stated.given(), mm_per_pixel))
-    scaled = Dataset(
-        dataset.source, replace(layers, stated=stated, estimates=estimates), dataset.read_from
-    )
+    scaled = _with_keys_scaled(dataset, _KEYS_WITH_UNIT, mm_per_pixel)
     scaled = scaled.updated(cone_angle_deg=None, **_scanner_keys(dataset, mm_per_pixel))
 
     distance = mm_per_pixel * dataset.stored.geometry.source_to_axis
     if not math.isclose(scaled.stored.geometry.source_to_axis, distance, rel_tol=1e-6):
         return scaled
-    return scaled.with_inputs_recorded(*estimates.keys() - dataset.outdated_estimates().keys())
+    valid = dataset.layers.estimates.keys() - dataset.outdated_estimates().keys()
+    return scaled.with_inputs_recorded(*valid)
+
+
+def pixel_size_at_axis(dataset: Dataset) -> float | None:
+    """Return a detector pixel's width at the rotation axis, if the settings alone give it."""
+    settings = dataset.settings
+    if dataset.length_unit == "pixel":
+        return 1.0
+    if settings.pitch is None or gives_poses(settings):
+        return None
+    width = float(np.ravel(settings.pitch)[-1])
+    if settings.parallel:
+        return width
+    to_axis = settings.source_to_axis
+    to_detector = settings.source_to_detector
+    if not to_axis or not to_detector or to_detector < to_axis:
+        return None
+    return width * to_axis / to_detector
+
+
+def with_units_followed(dataset: Dataset, earlier: Dataset) -> Dataset:
+    """Convert the settings that `dataset` has kept from `earlier`, if its unit is another."""
+    kept = [
+        key
+        for key in _KEYS_WITH_UNIT
+        if getattr(dataset.chosen, key) == getattr(earlier.chosen, key)
+    ]
+    return _with_keys_scaled(dataset, kept, _change_of_unit(earlier, dataset))
+
+
+def in_unit_of(dataset: Dataset, other: Dataset) -> Dataset:
+    """Return the dataset with its settings converted, so that they can be copied to `other`."""
+    return _with_keys_scaled(dataset, _KEYS_WITH_UNIT, _change_of_unit(dataset, other))
+
+
+def _change_of_unit(before: Dataset, after: Dataset) -> float:
+    """Return the factor on all lengths. It is 1 if the unit stays, or if a scale is not known."""
+    size_before = pixel_size_at_axis(before)
+    size_after = pixel_size_at_axis(after)
+    if before.length_unit == after.length_unit or size_before is None or size_after is None:
+        return 1.0
+    return size_after / size_before
+
+
+def _with_keys_scaled(dataset: Dataset, keys: Collection[str], factor: float) -> Dataset:
+    """Convert these keys, stated or estimated, for lengths that are multiplied by `factor`."""
+    if factor == 1:
+        return dataset
+
+    def scaled(values: Mapping[str, Any]) -> dict[str, Any]:
+        return _scaled({key: value for key, value in values.items() if key in keys}, factor)
+
+    layers = dataset.layers
+    estimates = {
+        kind: replace(estimate, values={**estimate.values, **scaled(estimate.values)})
+        for kind, estimate in layers.estimates.items()
+    }
+    stated = layers.stated.updated(**scaled(layers.stated.given()))
+    layers = replace(layers, stated=stated, estimates=estimates)
+    return Dataset(dataset.source, layers, dataset.read_from)
 
 
 def _scaled(values: Mapping[str, Any], factor: float) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from arcbeam.diagnostics import Diagnostic
 from arcbeam.settings.keys import OPENING_KEYS, Settings, section_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate_inputs import GRID, KINDS, MOTION
+from arcbeam.workflow.scale import in_unit_of
 from arcbeam.workflow.scan_geometry import uses_motion_path
 
 _GEOMETRY_KEYS = (
@@ -72,6 +73,7 @@ def with_keys_from(dataset: Dataset, source: Dataset, keys: Iterable[str]) -> Da
 
     An estimate keeps its recorded inputs, so it is outdated if those have changed since.
     """
+    source = in_unit_of(source, dataset)
     stated = {key: getattr(source.layers.stated, key) for key in keys}
     dataset = with_stated(dataset, **stated)
     for kind, estimate in source.layers.estimates.items():

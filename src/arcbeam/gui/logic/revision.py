@@ -1,6 +1,6 @@
 """One step of a scan's history: its settings, and what the estimates had to say about them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from arcbeam.settings.keys import Settings
 from arcbeam.workflow.auto.state import CHOSEN
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import Estimated
+from arcbeam.workflow.scale import pixel_size_at_axis, with_units_followed
 
 
 def _bare(dataset: Dataset) -> Dataset:
@@ -41,6 +42,8 @@ class Revision:
     auto: AutoRun | None = None
     #: For each key, the last dataset in which it was an estimate. A reset returns to that value.
     last_estimated: Mapping[str, Dataset] = field(default_factory=dict)
+    #: The last dataset whose scale was known. There is none while a distance is missing.
+    last_with_scale: Dataset | None = None
 
     @classmethod
     def opened(cls, dataset: Dataset, remembered: Sequence[Diagnostic] = ()) -> "Revision":
@@ -66,7 +69,10 @@ class Revision:
         bare = _bare(dataset)
         keys = [key for key in dataset.layers.estimated if dataset.origin(key) is Origin.ESTIMATE]
         last_estimated = {**self.last_estimated, **dict.fromkeys(keys, bare)}
-        return replace(self, dataset=bare, last_estimated=last_estimated)
+        revision = replace(self, dataset=bare, last_estimated=last_estimated)
+        if pixel_size_at_axis(bare) is None:
+            return revision
+        return replace(revision, last_with_scale=bare)
 
     def after_estimate(self, result: Estimated) -> "Revision":
         found = self.found.added(_without_metal(result), result.dataset.settings)
@@ -101,6 +107,12 @@ class Revision:
         return report
 
     # The edits that need to know where the settings came from
+
+    def with_edit(self, dataset: Dataset, edit: Callable[[Dataset], Dataset]) -> Dataset:
+        """Apply an edit. If it changes between pixels and mm, the other settings are converted."""
+        edited = edit(dataset)
+        earlier = self.last_with_scale if pixel_size_at_axis(dataset) is None else dataset
+        return edited if earlier is None else with_units_followed(edited, earlier)
 
     def with_reset(self, dataset: Dataset, keys: Iterable[str]) -> Dataset:
         """Take each key one origin back: from the user to an estimate, and on to the file."""

@@ -159,6 +159,9 @@ class ComparePanel(Panel):
 
     def _on_prepared(self) -> None:
         state = self.active.state
+        compared = self.compared
+        if state and compared and state.dataset.length_unit != compared.dataset.length_unit:
+            self.close_tiles()  # Their contrast, zoom and profile line are in the other unit.
         if state and state.geometry and not self.active.is_tiled:
             suited = comparison.suitable_methods(state.geometry)
             if (self.active.layer, suited) != self._preselected:

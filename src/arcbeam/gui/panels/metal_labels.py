@@ -17,6 +17,8 @@ from arcbeam.workflow.dataset import Dataset
 
 #: The largest number of voxels in the Labels layer.
 _MAX_VOXELS = 2**24
+#: Under this key, the metadata of a Labels layer hold the ID of the scan's layer.
+_SCAN = "arcbeam scan"
 _NO_LABELS = error("workbench.no-labels", "There is no Labels layer. Press Edit as labels first.")
 
 
@@ -41,6 +43,26 @@ class MetalLabelControls:
             lambda: self.active.edit(metal=True, metal_labels=None, metal_threshold=None),
         )
         self.widgets = (row(self.edit_button, self.use_button, self.detect_button),)
+        panel.listen(self.workspace.rescaled, self._rescale)
+        panel.listen(self.active.leaving, self._hide)
+
+    def _own_layers(self) -> list[Labels]:
+        """Return the layers that were added for the active scan."""
+        scan = self.active.layer
+        if scan is None:
+            return []
+        return [one for one in self.viewer.layers if one.metadata.get(_SCAN) == scan.unique_id]
+
+    def _rescale(self, factor: float) -> None:
+        layers = self._own_layers()
+        for layer in layers:
+            layer.scale = factor * np.asarray(layer.scale)
+            layer.translate = factor * np.asarray(layer.translate)
+        self.workspace.set_length_unit(self.workspace.length_unit, layers)
+
+    def _hide(self) -> None:
+        for layer in self._own_layers():
+            layer.visible = False
 
     def add_labels(self) -> None:
         state = self.active.ready
@@ -53,12 +75,15 @@ class MetalLabelControls:
         marks = metal.marks if metal else None
         mask = marks.on(grid) if marks else np.zeros(grid.shape, bool)
         placement = Placement(grid.spacing, grid.origin)
-        self.workspace.add("labels", mask.astype(np.uint8), placement, name="metal labels")
+        layer = self.workspace.add("labels", mask.astype(np.uint8), placement, name="metal labels")
+        layer.metadata[_SCAN] = self.active.layer.unique_id
         self.workspace.clear_messages("labels")
 
     def use_labels(self) -> None:
         layers = [*self.viewer.layers, *self.viewer.layers.selection]
-        usable = [layer for layer in layers if isinstance(layer, Labels) and layer.editable]
+        labels = [layer for layer in layers if isinstance(layer, Labels) and layer.editable]
+        own = self._own_layers()
+        usable = [layer for layer in labels if layer in own or _SCAN not in layer.metadata]
         if not usable:
             self.workspace.report("labels", _NO_LABELS)
             return
