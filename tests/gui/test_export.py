@@ -47,6 +47,10 @@ def test_a_range_from_the_histogram_is_written_and_remembered_for_its_scan(user,
     chosen = page.options
     user.active.edit(water=0.02)
     assert (page.options.dtype, page.options.value_range) == ("uint8", None)
+    assert "export.clipped" in codes(user)
+    assert not gray.low.enabled and gray.high.value == 0  # Nothing is known yet in the new unit.
+    user.set(gray.mode, "chosen")
+    assert page.options.value_range is None and gray.low.enabled and gray.low.value < -900
     user.active.history.undo()
     user.viewer.layers.clear()
     user.wait()

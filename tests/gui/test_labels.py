@@ -9,7 +9,7 @@ from helpers import ROOT
 
 from arcbeam.diagnostics import suggestion, warning
 from arcbeam.errors import ArcbeamError
-from arcbeam.gui.logic.angular_range import angular_range
+from arcbeam.gui.logic.angular_range import RangeReadings
 from arcbeam.gui.logic.messages import from_exception, split_first_sentence
 from arcbeam.gui.logic.problem_list import best_first
 from arcbeam.methods.registry import METHODS, OPTIONS
@@ -88,6 +88,7 @@ def test_first_sentences_and_variants():
 
 
 def test_the_angular_range_is_the_round_one_of_its_two_readings():
+    angular_range = RangeReadings().range_of
     assert angular_range(1, 360) == angular_range(1, 361) == 360
     assert angular_range(-0.5, 481) == -240
     assert angular_range(0.7, 101) == pytest.approx(70)

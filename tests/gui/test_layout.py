@@ -9,12 +9,14 @@ from helpers import small_scan
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLabel, QLineEdit, QWidget
+from reading.scanner_files import write_nikon
 
 from arcbeam.diagnostics import note, suggestion, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.methods.registry import OPTIONS
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.samples import LABELS
 
 
 def highlighted(user):
@@ -137,6 +139,34 @@ def test_a_value_shows_its_origin_and_can_be_reset_and_undone(user, live):
     assert user.active.dataset.settings.options is None
 
 
+def test_a_value_from_the_file_and_the_links_that_open_scans(user, tmp_path):
+    welcome = user.workbench.welcome
+    write_nikon(tmp_path)
+    welcome.open(tmp_path)
+    user.wait()
+    bindings = user.tab("geometry").bindings
+    field = bindings.fields["source_to_axis"]
+    badge = bindings.badges["source_to_axis"]
+    assert (field.value, badge.word.text()) == (200, "file")
+    user.type(field, "210")
+    assert (field.value, badge.word.text()) == (210, "you")
+    badge.reset_button.click()
+    user.wait()
+    assert (field.value, badge.word.text()) == (200, "file")
+
+    user.viewer.layers.clear()
+    user.wait()
+    [recent] = welcome.recent.findChildren(QAbstractButton)
+    assert recent.isVisible()
+    recent.click()
+    user.wait()
+    assert user.active.dataset.home.parent == tmp_path
+    samples = {one.text(): one for one in welcome.samples.findChildren(QAbstractButton)}
+    samples[LABELS["fan-short"]].click()
+    user.wait()
+    assert user.active.layer.name == "fan-short" and user.active.dataset.shape[1] == 1
+
+
 def test_the_angular_range_is_typed_in_degrees(user):
     user.viewer.add_image(np.ones((41, 4, 16), np.float32))
     user.wait()
@@ -147,6 +177,16 @@ def test_the_angular_range_is_typed_in_degrees(user):
     assert user.active.dataset.settings.step_deg == -5 == panel.angle_step.value
     user.set(panel.includes_end, True)
     assert user.active.dataset.settings.step_deg == -205 / 40 and field.value == -205
+    user.type(field, "217")
+    user.set(panel.includes_end, False)
+    user.active.history.undo()
+    assert panel.includes_end.value and field.value == 217
+    user.type(field, "200")  # Without the end, this step would give a round range too.
+    assert panel.includes_end.value and field.value == 200
+    user.active.edit(parallel=True)
+    user.type(field, "217")
+    assert "217°" in user.workbench.header.summary.text()
+    assert panel.bindings.fields["feed_per_turn"].native.suffix() == " px/turn"
     user.active.edit(angles_deg=np.linspace(300, 480, 41) % 360)
     assert field.value == 180
 
@@ -218,6 +258,12 @@ def test_a_scan_opens_once_the_key_that_its_error_names_is_typed(user, tmp_path,
     assert np.array_equal(user.active.dataset.stored.projections, 2 * values)
     user.type(bench.welcome.options["array"], "one")
     assert user.active.dataset.source.images.shape == values.shape
+
+    bench.welcome.open(tmp_path / "missing.npz")
+    user.wait()
+    assert "missing.npz" in bench.welcome.options_subject.text()
+    user.active.edit(drift=True)
+    assert user.active.failed_path is None and bench.welcome.options["array"].value == "one"
 
     def needs_a_pixel_size(path, **keys):
         if "pitch" not in keys:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from gui_helpers import codes
 from qtpy.QtWidgets import QApplication
+from scipy.interpolate import RegularGridInterpolator
+from workflow.test_unknown_distances import BODY, write_scan
 
 import arcbeam as ab
 from arcbeam.estimation.cone_angle import ConeAngle
@@ -115,6 +117,9 @@ def test_a_line_gives_the_scale_to_a_scan_with_unknown_distances(user, live, mon
     row = draw(user, "add_line", (-12, -16), (0, 0), (12, 16))
     assert row.shape.length == pytest.approx(40, abs=0.5) and row.cells[0].endswith(" px")
     in_pixels = row.measurement.statistics.mean
+    metal = user.workbench.correct.metal
+    metal.add_labels()
+    labels = user.viewer.layers["metal labels"]
     user.type(page.true_length, "25")
     for _ in range(2):
         (scaled,) = page.measurer.rows
@@ -127,6 +132,43 @@ def test_a_line_gives_the_scale_to_a_scan_with_unknown_distances(user, live, mon
         assert page.measurer.rows[0].cells == row.cells
         user.active.history.redo()
         user.wait()
+    assert labels.extent.world == pytest.approx(live.extent.world) and labels.units == live.units
+
+    user.press(user.tab("compare").main_button)
+    assert user.active.is_tiled
+    user.active.history.undo()
+    user.wait()
+    assert not user.active.is_tiled and live.visible
+    assert labels.extent.world == pytest.approx(live.extent.world) and labels.units == live.units
+
+    user.sample("fan-short")
+    metal.use_labels()
+    assert not labels.visible and "workbench.no-labels" in codes(user)
+
+
+@pytest.mark.slow
+def test_one_button_gives_a_volume_without_distances_and_its_profile_is_copied(user, tmp_path):
+    user.active.open_path(write_scan(tmp_path, 28, np.arange(120) * 3.0))
+    user.wait()
+    user.press(user.tab("geometry").unknown_distances.estimate_button)
+    dataset = user.active.dataset
+    assert dataset.settings.cone_angle_deg == pytest.approx(28, rel=0.15)
+    assert dataset.settings.center[1] == pytest.approx(37.2, abs=0.3)
+
+    grid = dataset.grid
+    index = user.active.workspace.slice_index(grid)
+    plane = np.asarray(user.active.result.layer.data[index])
+    row = draw(user, "add_line", (-15, -20), (0, 0), (15, 20))
+    page = user.tab("measure")
+    user.press(page.profile_button)
+    lines = QApplication.clipboard().text().splitlines()
+    distances, values = np.loadtxt(lines[1:], delimiter="\t").T
+    start, end = np.array(row.shape.points)
+    points = start + np.outer(distances / row.shape.length, end - start)
+    true = RegularGridInterpolator((grid.y, grid.x), plane)(points)
+    assert len(values) > 40 and values == pytest.approx(true, abs=1e-5)
+    assert np.median(values) == pytest.approx(BODY, rel=0.1)
+    assert page.plot.curves["Line 1"][1] == pytest.approx(true, abs=1e-5)
 
 
 def test_the_sinogram_marks_the_current_projection(user, live):

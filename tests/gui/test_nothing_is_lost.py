@@ -1,9 +1,11 @@
 """Undo, the slice before a change, closing and reopening, and several scans in one window."""
 
+import threading
+
 import numpy as np
 import pytest
 import tifffile
-from gui_helpers import codes, expected_slice
+from gui_helpers import Gate, codes, expected_slice
 from helpers import scan_with, shown, small_scan
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
@@ -11,6 +13,7 @@ from qtpy.QtWidgets import QMessageBox, QSlider
 
 import arcbeam as ab
 from arcbeam.gui.logic.messages import NO_SLICE
+from arcbeam.gui.viewer import reconstructor
 from arcbeam.workflow.dataset import Dataset
 
 Button = QMessageBox.StandardButton
@@ -64,7 +67,7 @@ def viewpoint(user):
     return np.round(numbers, 6).tolist(), dims.axis_labels[-3:], selected, scale_bar_text(user)
 
 
-def test_undo_and_the_slice_before_the_last_change(user, tmp_path):
+def test_undo_and_the_slice_before_the_last_change(user, tmp_path, monkeypatch):
     active = user.active
     layer = reconstructed(user, saved(tmp_path / "scan"))
     first = shown(layer).copy()
@@ -97,8 +100,18 @@ def test_undo_and_the_slice_before_the_last_change(user, tmp_path):
     assert not active.is_showing_before and not codes(user)
     assert shown(layer) == expected_slice(user) and tuple(layer.contrast_limits) == (0.001, 0.015)
 
+    # Before is pressed while a slow edit is still being computed.
+    may_solve = threading.Event()
+    monkeypatch.setattr(reconstructor, "solve_here", lambda *_: may_solve.wait(60))
+    active.edit(start_deg=40)
+    active.show_before(True)
+    user.wait(lambda: "workbench.before" in codes(user))
+    may_solve.set()
+    user.wait()
+    assert not active.is_showing_before and shown(layer) == expected_slice(user)
 
-def test_closing_asks_and_reopening_restores_the_slice(user, tmp_path):
+
+def test_closing_asks_and_reopening_restores_the_slice(user, tmp_path, monkeypatch):
     active = user.active
     layers = user.viewer.layers
     window = user.viewer.window._qt_window
@@ -124,6 +137,20 @@ def test_closing_asks_and_reopening_restores_the_slice(user, tmp_path):
     assert user.viewer.dims.point[-3] == pytest.approx(z)
     assert tuple(layer.contrast_limits) == (0.002, 0.011) and not active.has_unsaved_settings
 
+    gate = Gate(monkeypatch)
+    user.workbench.export.export(tmp_path / "volume.tif")
+    user.workbench.export.compute()
+    user.wait(gate.reached.is_set)
+    layers.selection.active = active.layer
+    for lose_export in (window.close, layers.remove_selected):
+        lose_export()
+        active.scans.guard.question.button(Button.No).click()
+    layers.remove(layer)
+    assert {"compute", "export"} & active.workspace.jobs.running.keys() == {"export"}
+    gate.open.set()
+    user.wait()
+    assert window.isVisible() and (tmp_path / "volume.tif").exists()
+
     active.edit(drift=False)
     user.wait()
     (folder / "scan.toml").unlink()
@@ -131,7 +158,7 @@ def test_closing_asks_and_reopening_restores_the_slice(user, tmp_path):
     window.close()
     answer(user, Button.Save)
     assert window.isVisible() and "workbench.failed" in codes(user)
-    window.close()
+    assert "scan.toml" in active.scans.guard.question.informativeText()
     active.scans.guard.question.button(Button.Discard).click()
     assert not window.isVisible()
     user.viewer.close()

@@ -5,7 +5,9 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 from helpers import small_scan
 
 import arcbeam as ab
@@ -13,9 +15,12 @@ from arcbeam.diagnostics import error, note, suggestion, warning
 from arcbeam.gui.logic.open_scan import OpenScan
 from arcbeam.gui.logic.problem_list import FINDINGS, one_list
 from arcbeam.gui.logic.remembered import Remembered, recent_scans
+from arcbeam.gui.viewer.layer_io import name_for
+from arcbeam.gui.widgets.destination import folder_beside
 from arcbeam.workflow.auto.state import CHOSEN
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimators import Estimated
+from arcbeam.workflow.scale import with_scale
 
 CHOICE = note(CHOSEN, "There are zingers, and I₀ is “odd”.", fix={"zingers": True})
 NOISY = suggestion("noise.high", "It is noisy.", fix={"denoise": "tv"})
@@ -37,6 +42,48 @@ def finish_auto(scan):
     dataset = replace(dataset, layers=dataset.layers.with_reasons({"zingers": CHOICE.text}))
     result = Estimated(dataset, [CHOICE, NOISY, INCONSISTENT])
     scan.adopt(scan.revision.after_auto(result, scan.dataset.layers.stated), dataset, is_step=True)
+
+
+def test_settings_keep_their_meaning_when_the_unit_changes(tmp_path):
+    np.save(tmp_path / "bare.npy", small_scan().projections)
+    scan = opened(tmp_path / "bare.npy")
+
+    def apply(edit):
+        scan.edit(scan.revision.with_edit(scan.dataset, edit))
+        settings = scan.dataset.settings
+        return (*np.ravel(settings.voxel_size)[:1], settings.mask_radius, settings.water)
+
+    def typed(**keys):
+        return apply(lambda dataset: dataset.updated(**keys))
+
+    in_pixels = (2, 10, 0.01)
+    typed(cone_angle_deg=20, mask_radius=10, water=0.01)
+    assert apply(lambda dataset: dataset.with_estimates(voxel_size=2)) == in_pixels
+    assert typed(source_to_axis=100, source_to_detector=400) == in_pixels
+    assert typed(pitch=1) == pytest.approx((0.5, 2.5, 0.04))
+    assert typed(pitch=None) == pytest.approx(in_pixels)
+
+    # Between the two units, the geometry may be incomplete, or impossible.
+    assert typed(cone_angle_deg=None) == typed(source_to_detector=50, pitch=1) == in_pixels
+    assert typed(source_to_detector=200, water=0.03) == pytest.approx((1, 5, 0.03))
+    typed(pitch=None, cone_angle_deg=20)
+    typed(voxel_size=3)
+
+    # A scale converts them only once, and a reset converts the estimate that it returns to.
+    assert apply(lambda dataset: with_scale(dataset, 0.1)) == pytest.approx((0.3, 1, 0.15))
+    reset = apply(lambda dataset: scan.revision.with_reset(dataset, ["voxel_size"]))
+    assert reset == pytest.approx((0.2, 1, 0.15))
+
+
+def test_an_output_is_suggested_outside_the_folder_of_a_scan(tmp_path):
+    folder = tmp_path / "bone_0.5mm"
+    folder.mkdir()
+    for view in range(4):
+        tifffile.imwrite(folder / f"{view}.tif", np.ones((4, 8), np.uint16))
+    np.save(tmp_path / "stack.npy", np.ones((4, 4, 8)))
+    for path in (folder, folder / "*.tif", tmp_path / "stack.npy"):
+        assert folder_beside(Dataset.open(path)) == tmp_path
+    assert (name_for(folder), name_for(tmp_path / "stack.npy")) == ("bone_0.5mm", "stack")
 
 
 def test_a_drag_is_one_step_and_a_background_estimate_is_none(folder):

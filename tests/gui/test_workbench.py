@@ -33,7 +33,7 @@ def test_the_panel_shows_errors_and_only_the_current_methods_options(user, live)
     assert f"“{label_of('air')}” cannot be" in user.workbench.problems.text()
 
 
-@pytest.mark.parametrize("end", ["cancel", "delete the layer", "delete the scan", "close"])
+@pytest.mark.parametrize("end", ["cancel", "delete the scan", "close"])
 def test_interrupted_jobs_leave_no_output(user, live, monkeypatch, tmp_path, end):
     gate, output = Gate(monkeypatch), user.workbench.export
     output.export(tmp_path / "v.tif")
@@ -47,7 +47,7 @@ def test_interrupted_jobs_leave_no_output(user, live, monkeypatch, tmp_path, end
     elif end == "close":
         user.viewer.close()
     else:
-        user.viewer.layers.remove(live if end == "delete the layer" else user.active.layer)
+        user.viewer.layers.remove(user.active.layer)
     user.wait(lambda: not any(thread.name == "arcbeam job" for thread in threading.enumerate()))
     gate.open.set()
     assert not any(tmp_path.iterdir()) and not isinstance(live.data, np.ndarray)

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from arcbeam.diagnostics import PAGES, Diagnostic
+from arcbeam.gui.logic.angular_range import RangeReadings
 from arcbeam.gui.logic.estimate_results import is_applied
 from arcbeam.gui.logic.history import History, SideEffect
 from arcbeam.gui.logic.remembered import Remembered
@@ -37,6 +38,7 @@ class OpenScan:
         self.saved: Settings | None = dataset.chosen
         #: The file to which `save` writes by default.
         self.settings_file = dataset.home
+        self.range_readings = RangeReadings()
         self._on_restore = on_restore
         path = dataset.read_from or dataset.chosen.source
         if path is not None:

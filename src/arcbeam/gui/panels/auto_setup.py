@@ -8,7 +8,6 @@ from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QCheckBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from arcbeam.diagnostics import Diagnostic, Severity
-from arcbeam.gui.logic.angular_range import angular_range
 from arcbeam.gui.logic.messages import split_first_sentence
 from arcbeam.gui.logic.problem_list import best_first
 from arcbeam.gui.panels.panel import Panel
@@ -122,7 +121,7 @@ class AutoPanel(Panel):
     def _value_in_words(self, key: str, value: object) -> str:
         dataset = self.active.dataset
         if key == "step_deg" and isinstance(value, float) and dataset is not None:
-            return f"{angular_range(value, dataset.shape[0]):.4g}°"
+            return f"{self.active.range_readings.range_of(value, dataset.shape[0]):.4g}°"
         return "" if needs_no_value(key, value) else value_in_words(key, value)
 
     def _show_details(self) -> None:

@@ -11,15 +11,16 @@ from qtpy.QtWidgets import QMessageBox
 
 from arcbeam.diagnostics import Diagnostic, error, reported_to
 from arcbeam.errors import ArcbeamError, sized
+from arcbeam.gui.logic.export_question import question_before_export
 from arcbeam.gui.logic.messages import NO_SCAN, NO_SLICE, file_written, from_exception
 from arcbeam.gui.panels.gray_range import HISTOGRAM_JOB, GrayRangeControls
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.templates import TemplateMenu
 from arcbeam.gui.viewer.active_scan import ActiveScan
-from arcbeam.gui.viewer.workspace import single_shot_timer
-from arcbeam.gui.widgets.destination import Destination
+from arcbeam.gui.viewer.workspace import EXPORT, single_shot_timer
+from arcbeam.gui.widgets.destination import Destination, folder_beside
 from arcbeam.gui.widgets.fields import button, choice, column, row, set_quietly, text, wrapped_label
-from arcbeam.reports.pages import report_beside, report_target
+from arcbeam.reports.pages import report_beside
 from arcbeam.reports.volume import write_report
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.stack import Block
@@ -32,10 +33,12 @@ from arcbeam.workflow.process import Result
 from arcbeam.workflow.reconstruction import plan_for, volume_for
 from arcbeam.writing.formats import FORMATS, format_for
 from arcbeam.writing.formats.tiff import size_warnings
-from arcbeam.writing.output.ownership import unfinished
-from arcbeam.writing.output.staging import Target
 from arcbeam.writing.volumes import output_bytes
 
+#: The job that checks the form before an export, and the task that reports a refusal.
+_FORM = "export form"
+#: The trial for the forecast waits for these jobs, as a busy CPU would distort it.
+_HEAVY_JOBS = {"reconstruct", "estimate", "compute", EXPORT}
 #: The time and the histogram are computed once there has been no edit for this long.
 _DEBOUNCE_MS = 120
 _LABEL_WIDTH = 82
@@ -62,7 +65,7 @@ class ExportPanel(Panel):
         self.listen(active.edited, self._on_edited)
         self.listen(active.prepared, self._refresh)
         self.listen(active.reconstructed, self._refresh)
-        self.on_undock(lambda: self.workspace.jobs.cancel("forecast", HISTOGRAM_JOB))
+        self.on_undock(lambda: self.workspace.jobs.cancel("forecast", HISTOGRAM_JOB, _FORM))
         self.bindings.refresh()
         self._on_edited()
 
@@ -141,6 +144,7 @@ class ExportPanel(Panel):
         """Change these fields of `options`, and remember them for this scan."""
         self.options = replace(self.options, **changes)
         self.active.export_options = self.options
+        self.workspace.clear_messages(EXPORT)
         self._refresh()
 
     def _remember_report(self, is_wanted: bool) -> None:
@@ -155,7 +159,7 @@ class ExportPanel(Panel):
         if dataset is not None:
             self.options = self.active.export_options
             if self.active.layer is not self._scan_layer:
-                self.destination.suggest(self.active.layer.name, dataset.home)
+                self.destination.suggest(self.active.layer.name, folder_beside(dataset))
                 set_quietly(self.with_report, self.active.remembered.get(_WANTS_REPORT) is True)
         self._scan_layer = self.active.layer
         self._refresh()
@@ -192,8 +196,8 @@ class ExportPanel(Panel):
         if state is None or state.plan is None or not self.isVisible():
             return
         running = self.workspace.jobs.running
-        if self.workspace.pictures.is_pending or running.keys() & {"reconstruct", "estimate"}:
-            self._timer.start(_DEBOUNCE_MS)  # A busy CPU would distort the trial.
+        if self.workspace.pictures.is_pending or running.keys() & _HEAVY_JOBS:
+            self._timer.start(_DEBOUNCE_MS)
             return
         plan = state.plan
         size = self._output_bytes()
@@ -233,41 +237,35 @@ class ExportPanel(Panel):
         """Export to the form's path, and ask first if that would replace anything."""
         dataset = self.active.dataset
         if dataset is None:
-            self.workspace.report("export", NO_SCAN)
+            self.workspace.report(_FORM, NO_SCAN)
             return
         if self._refuses_second_export():
             return
         try:
             path = self.destination.path()
-            target = Target(path, overwrite=True, inputs=dataset.inputs)
-            target.check()  # What may never be replaced is refused without a question.
-            report = report_beside(path) if self.with_report.value else None
-            if report is not None:
-                report_target(report, overwrite=True).check()
-        except (ArcbeamError, OSError) as exception:
-            self.workspace.report("export", from_exception(exception))
+        except ArcbeamError as exception:
+            self.workspace.report(_FORM, from_exception(exception))
             return
-        question = ""
-        if target.path.exists():
-            question = f"{path.name} exists in {path.parent}. Replace it?"
-        elif self.options.format == "zarr" and unfinished(target.path).exists():
-            question = (
-                f"An export to {path.name} is unfinished. It resumes if the settings are the same, "
-                "and is replaced otherwise. Continue?"
-            )
-        if report is not None and report.exists():
-            if question:
-                question += " Its report would be replaced too."
-            else:
-                question = f"{report.name} exists in {path.parent}. Replace it?"
-        if not question or self._confirm(question):
-            self.export(path, self.options.format, overwrite=bool(question))
+        layer = self.active.layer
+        format_name = self.options.format
+        with_report = self.with_report.value
+
+        def check(_: Progress) -> str:
+            return question_before_export(dataset, path, format_name, with_report)
+
+        def go_on(question: str) -> None:
+            if self.active.layer is layer and (not question or self._confirm(question)):
+                self.export(path, format_name, overwrite=bool(question))
+
+        # The check looks at every projection's file, which is slow on a network drive.
+        self.workspace.clear_messages(_FORM)
+        self.workspace.jobs.start(_FORM, check, go_on, "Checking the folder")
 
     def _refuses_second_export(self) -> bool:
         """Say so if an export is running, as a new one would cancel it."""
-        is_running = "export" in self.workspace.jobs.running
+        is_running = EXPORT in self.workspace.jobs.running
         if is_running:
-            self.workspace.report("export", _EXPORT_RUNNING)
+            self.workspace.report(_FORM, _EXPORT_RUNNING)
         return is_running
 
     def _confirm(self, question: str) -> bool:
@@ -304,12 +302,13 @@ class ExportPanel(Panel):
             return diagnostics
 
         def report(diagnostics: list[Diagnostic]) -> None:
-            self.workspace.report("export", file_written(path), *diagnostics)
+            self.workspace.clear_messages(_FORM)
+            self.workspace.report(EXPORT, file_written(path), *diagnostics)
             self.workspace.jobs.cancel("forecast")
             self.forecast.setText(f"Wrote {path.name}")
 
-        self.workspace.clear_messages("export")
-        self.workspace.jobs.start("export", work, report, "Exporting")
+        self.workspace.clear_messages(EXPORT, _FORM)
+        self.workspace.jobs.start(EXPORT, work, report, "Exporting")
 
     def compute(self) -> None:
         """Compute the whole volume, and put it in the live layer as a NumPy array."""
@@ -341,11 +340,11 @@ class ExportPanel(Panel):
         )
 
     def _ask_save(self) -> None:
-        dataset = self.active.dataset
-        if dataset is None or dataset.home is None:
-            self.workspace.report("export", _NO_FILES)
+        file = self.active.settings_file
+        if file is None:
+            self.workspace.report(_FORM, _NO_FILES)
             return
-        answer = self.ask_save_path("Save settings", dataset.home, "Scan settings (*.toml)")
+        answer = self.ask_save_path("Save settings", file, "Scan settings (*.toml)")
         if answer:
             self.active.save_settings(answer[0])
 

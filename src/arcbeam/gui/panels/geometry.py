@@ -6,7 +6,6 @@ import numpy as np
 from magicgui.widgets import CheckBox, Container, FloatSpinBox
 
 from arcbeam.geometry import Geometry
-from arcbeam.gui.logic.angular_range import number_of_steps, seems_to_include_end
 from arcbeam.gui.logic.messages import tooltip_of
 from arcbeam.gui.panels.center import CenterControls
 from arcbeam.gui.panels.panel import Panel
@@ -19,6 +18,7 @@ from arcbeam.gui.widgets.fields import (
     column,
     number,
     set_quietly,
+    set_unit,
     set_unset_text,
 )
 from arcbeam.gui.widgets.scanner_drawing import ScannerDrawing
@@ -126,16 +126,20 @@ class GeometryPanel(Panel):
         options = button(
             "Options for reading files…",
             "Choose an array or a color channel, or describe raw images.",
-            lambda: self.setting_requested.emit("array"),
+            self._show_file_options,
         )
         return fields, column(options, labels=False)
+
+    def _show_file_options(self) -> None:
+        self.workspace.clear_messages("open")  # They would be those of a scan that failed to open.
+        self.setting_requested.emit("array")
 
     def _refresh(self) -> None:
         dataset = self.active.dataset
         if dataset is not None:
             self.drawing.show_beam(bool(dataset.settings.parallel))
             step = self._step_of(dataset)
-            includes_end = seems_to_include_end(step, dataset.shape[0], self.includes_end.value)
+            includes_end = self.active.range_readings.includes_end(step, dataset.shape[0])
             set_quietly(self.includes_end, includes_end)
             self.includes_end.enabled = not lists_angles(dataset.settings)
             for key in (*DISTANCE_KEYS, "pitch"):
@@ -143,7 +147,15 @@ class GeometryPanel(Panel):
                 if uses_cone_angle(dataset.settings):
                     words = "unknown"
                 set_unset_text(self.bindings.fields[key], words)
+            self._show_unit("px" if dataset.length_unit == "pixel" else "mm")
         self.bindings.refresh()
+
+    def _show_unit(self, unit: str) -> None:
+        """Label the lengths at the object. The distances and the pixel size are always in mm."""
+        fields = self.bindings.fields
+        set_unit(fields["feed_per_turn"], f"{unit}/turn")
+        for key in ("center_z", "source_offset", "stage_offset"):
+            set_unit(fields[key], unit)
 
     def _geometry_if_read(self, dataset: Dataset) -> Geometry | None:
         """Return the stored geometry once a worker has read it, as that may involve files."""
@@ -167,14 +179,15 @@ class GeometryPanel(Panel):
         step = self._step_of(dataset)
         if step == _FROM_LIST:
             return _FROM_LIST
-        return step * number_of_steps(dataset.shape[0], self.includes_end.value)
+        return self.active.range_readings.range_of(step, dataset.shape[0])
 
     def _step_for(self, angular_range: float) -> dict[str, float | None]:
         dataset = self.active.dataset
         if dataset is None or not angular_range:
             return dict.fromkeys(ANGLE_KEYS)
-        steps = number_of_steps(dataset.shape[0], self.includes_end.value)
-        return {"step_deg": angular_range / steps}
+        readings = self.active.range_readings
+        step = readings.step_for(angular_range, dataset.shape[0], self.includes_end.value)
+        return {"step_deg": step}
 
     def _on_includes_end(self) -> None:
         """Keep the angular range, and change the step to suit it."""

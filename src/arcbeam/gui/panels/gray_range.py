@@ -7,6 +7,7 @@ import numpy as np
 from psygnal import Signal
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
+from arcbeam.diagnostics import note
 from arcbeam.gui.logic.prepared_scan import PreparedScan
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.fields import (
@@ -32,6 +33,7 @@ _EXPLANATIONS = {
     _ALL: "The export finds the exact range.",
     _ESTIMATED: "This is quicker, but may clip a few voxels.",
 }
+_NO_VALUES = note("workbench.no-histogram", "A range can be chosen once there is a histogram.")
 #: The ends of a range are rounded to this number of digits of its width.
 _DIGITS = 4
 
@@ -46,6 +48,7 @@ class GrayRangeControls:
     def __init__(self, active: ActiveScan, label_width: int) -> None:
         self.active = active
         self._range: ValueRange = None
+        self._unit = ""
         self._values: np.ndarray | None = None  # A sorted sample of the volume.
         self._sampled: PreparedScan | None = None  # What that sample is, or will be, taken from.
         self.mode = choice(
@@ -75,6 +78,7 @@ class GrayRangeControls:
 
     def show_range(self, value_range: ValueRange, unit: str) -> None:
         self._range = value_range
+        self._unit = unit
         for box in (self.low, self.high):
             set_unit(box, unit.removeprefix("1"))
         self._refresh()
@@ -104,18 +108,27 @@ class GrayRangeControls:
         self._refresh()
 
     def _limits(self) -> tuple[float, float] | None:
-        """Return the chosen range, or else the sample's."""
+        """Return the chosen range, or else the sample's, or else the slice's."""
         if isinstance(self._range, tuple):
             return self._range
         if self._values is None:
-            return None
+            return self._displayed_limits()
         low = float(self._values[0])
         high = float(self._values[-1])
         return low, high if high > low else low + 1
 
+    def _displayed_limits(self) -> tuple[float, float] | None:
+        """Return the contrast limits of the live volume, if it is in the export's unit."""
+        live = self.active.result
+        shown = live.lazy.dataset if live else None
+        if live is None or shown is None or shown.unit != self._unit:
+            return None
+        low, high = live.layer.contrast_limits
+        return float(low), float(high)
+
     def _refresh(self) -> None:
         limits = self._limits()
-        self.displayed_button.enabled = self.active.result is not None
+        self.displayed_button.enabled = self._displayed_limits() is not None
         if self._values is None or limits is None:
             self.histogram.show_text("No histogram yet")
         else:
@@ -128,6 +141,10 @@ class GrayRangeControls:
     def _show(self, mode: str, limits: tuple[float, float] | None) -> None:
         set_quietly(self.mode, mode)
         self.clipped.setText(_EXPLANATIONS.get(mode, ""))
+        for box in (self.low, self.high):
+            box.enabled = limits is not None
+            if limits is None:
+                set_quietly(box, 0)
         if limits is None:
             return
         decimals = _decimals_for(*limits)
@@ -148,19 +165,27 @@ class GrayRangeControls:
         self.changed.emit((round(low, decimals), round(high, decimals)))
 
     def _on_mode(self, mode: str) -> None:
-        if mode == _CHOSEN:
-            self._choose(*(self._limits() or (0, 1)))
-        else:
+        limits = self._limits()
+        if mode != _CHOSEN:
             self.changed.emit("auto" if mode == _ESTIMATED else None)
+        elif limits is not None:
+            self._choose(*limits)
+        else:
+            self.active.workspace.report("gray range", _NO_VALUES)
+            self._refresh()
 
     def _on_low(self, low: float) -> None:
         """Take a typed end. If it passes the other end, that moves too."""
-        old_low, high = self._limits() or (0, 1)
-        self._choose(low, high if high > low else low + high - old_low)
+        limits = self._limits()
+        if limits is not None:
+            old_low, high = limits
+            self._choose(low, high if high > low else low + high - old_low)
 
     def _on_high(self, high: float) -> None:
-        low, old_high = self._limits() or (0, 1)
-        self._choose(low if low < high else high - (old_high - low), high)
+        limits = self._limits()
+        if limits is not None:
+            low, old_high = limits
+            self._choose(low if low < high else high - (old_high - low), high)
 
     def _on_dragged(self) -> None:
         self._show(_CHOSEN, self.histogram.limits)
@@ -169,5 +194,6 @@ class GrayRangeControls:
         self._choose(*self.histogram.limits)
 
     def _use_displayed(self) -> None:
-        if self.active.result is not None:
-            self._choose(*map(float, self.active.result.layer.contrast_limits))
+        limits = self._displayed_limits()
+        if limits is not None:
+            self._choose(*limits)

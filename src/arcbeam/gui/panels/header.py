@@ -9,9 +9,10 @@ from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from arcbeam.errors import counted
-from arcbeam.gui.logic.angular_range import angular_range
+from arcbeam.gui.logic.angular_range import RangeReadings
 from arcbeam.gui.logic.prepared_scan import PreparedScan
 from arcbeam.gui.panels.welcome import WelcomePanel
+from arcbeam.gui.viewer.before import BEFORE_SHOWN
 from arcbeam.gui.viewer.layer_io import is_scan
 from arcbeam.gui.widgets.fields import button, choice, menu_button
 from arcbeam.workflow.dataset import Dataset
@@ -129,20 +130,20 @@ class Header(QWidget):
         if active.dataset is None:
             self.summary.setText("No scan is open.")
         elif active.is_showing_before:
-            self.summary.setText("The image is from before the last change.")
+            self.summary.setText(BEFORE_SHOWN.message)
         else:
-            self.summary.setText(_summary_of(active.dataset, active.state))
+            self.summary.setText(_summary_of(active.dataset, active.state, active.range_readings))
         self.summary.setToolTip(self.summary.text())
 
 
-def _summary_of(dataset: Dataset, state: PreparedScan | None) -> str:
+def _summary_of(dataset: Dataset, state: PreparedScan | None, readings: RangeReadings) -> str:
     count, rows, columns = dataset.shape
     projections = counted(count, "projection")
     if state is None or state.geometry is None or state.grid is None:
         return f"{projections} of {columns} × {rows} pixels"
     settings = state.dataset.settings
     if settings.step_deg is not None:
-        degrees = abs(angular_range(settings.step_deg, count))
+        degrees = abs(readings.range_of(settings.step_deg, count))
     elif gives_angles(settings):
         degrees = np.degrees(state.geometry.orbit.span)
     else:

@@ -10,6 +10,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.gui.logic.estimate_results import with_stated
 from arcbeam.gui.logic.messages import from_exception
 from arcbeam.gui.panels.panel import Panel
+from arcbeam.gui.widgets.destination import folder_beside
 from arcbeam.gui.widgets.fields import menu_button
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.export_options import ExportOptions
@@ -54,11 +55,7 @@ class TemplateMenu:
         dataset = self.active.dataset
         if self._last_path is not None:
             return self._last_path
-        if dataset is None or dataset.home is None:
-            return Path.home() / "series.toml"
-        folder = dataset.home.parent
-        if folder.name == self.active.layer.name:
-            folder = folder.parent
+        folder = Path.home() if dataset is None else folder_beside(dataset)
         return folder / "series.toml"
 
     def _ask_save(self) -> None:

@@ -78,6 +78,7 @@ class WelcomePanel(Panel):
         self.add(self._recent_heading, self.recent, heading("Or try a sample"), self.samples)
         self._subject: Path | None = None
         self.listen(active.edited, self.refresh)
+        self.listen(self.workspace.messages_changed, self._on_messages_changed)
         self.refresh()
 
     def _add_option(self, key: str) -> None:
@@ -120,6 +121,12 @@ class WelcomePanel(Panel):
         if name:
             self.open(Path(name))
 
+    def _on_messages_changed(self) -> None:
+        """Stop offering to try a scan again when its error is withdrawn."""
+        is_trying = "open" in self.workspace.jobs.running
+        if self._subject is not None and self.active.failed_path is None and not is_trying:
+            self.refresh()
+
     def refresh(self) -> None:
         self._show_options()
         self._show_failure()
@@ -156,7 +163,7 @@ class WelcomePanel(Panel):
         """Show the options of the scan that failed to open, or else those of the active scan."""
         failed = self.active.failed_path
         dataset = self.active.dataset
-        has_files = dataset is not None and dataset.home is not None
+        has_files = self.active.settings_file is not None
         is_retry = failed is not None and failed == self._subject
         self._subject = failed
         if failed is not None:

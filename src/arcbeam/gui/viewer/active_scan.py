@@ -17,6 +17,7 @@ from qtpy.QtCore import QCoreApplication
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
+from arcbeam.gui.logic.angular_range import RangeReadings
 from arcbeam.gui.logic.estimate_job import Edit, EstimateJob
 from arcbeam.gui.logic.estimate_results import is_applied, with_stated
 from arcbeam.gui.logic.history import History
@@ -55,7 +56,6 @@ class ActiveScan:
     prepared = Signal()  #: `state` has caught up with `dataset`.
     reconstructed = Signal()  #: The live volume has a new image.
     auto_finished = Signal()  #: `auto_report` is new.
-    saved = Signal()  #: The settings have been saved.
     before_toggled = Signal()  #: `is_showing_before` has changed.
     hiding_result = Signal()  #: Something else is about to replace the live volume on the canvas.
     tiles_closed = Signal()  #: The Compare page has given the canvas back.
@@ -70,8 +70,10 @@ class ActiveScan:
         self._opener = Opener(self.workspace)
         self._estimates = EstimateJob(self.workspace.jobs, self._on_estimated)
         on_shown = self.reconstructed.emit
-        self._reconstructor = Reconstructor(self.workspace, self._on_prepared, on_shown)
         self._before = BeforeView(self.workspace, self.before_toggled.emit, on_shown)
+        self._reconstructor = Reconstructor(
+            self.workspace, self._on_prepared, self._before.end, on_shown
+        )
         self._drags = Drags()
         self._is_closed = False
         # It must run before `OpenScans` forgets the layer.
@@ -165,7 +167,7 @@ class ActiveScan:
         self.scans.note_viewpoint()
         self._opener.failed_path = None
         self.workspace.jobs.cancel("estimate", "sweep")
-        self.workspace.clear_messages(*self.workspace.messages)
+        self.workspace.withdraw_messages_of_scan()
         self.scans.switch_to(layer)
         self._reconstructor.follow(self.scans.current)
         self._report_findings()
@@ -193,6 +195,15 @@ class ActiveScan:
     def has_unsaved_settings(self) -> bool:
         return self._scan is not None and self._scan.has_unsaved_settings
 
+    @property
+    def settings_file(self) -> Path | None:
+        """Where the settings were last saved, or else belong. None if the scan has no files."""
+        return self._scan.settings_file if self._scan else None
+
+    @property
+    def range_readings(self) -> RangeReadings:
+        return self._scan.range_readings if self._scan else RangeReadings()
+
     def save_settings(self, path: Path | None = None) -> bool:
         """Save the settings, by default beside the scan. Report and return whether that worked."""
         state = self.state
@@ -200,9 +211,8 @@ class ActiveScan:
             self.workspace.report("save", NO_SCAN)
         elif state is not None and state.requested is self.dataset and state.error is not None:
             self.workspace.report("save", NOT_READY)
-        elif self.scans.save(self.layer, path):
-            self.saved.emit()
-            return True
+        else:
+            return self.scans.save(self.layer, path)
         return False
 
     # Editing
@@ -244,6 +254,7 @@ class ActiveScan:
         scan = self._scan
         if scan is None:
             return False
+        edit = partial(scan.revision.with_edit, edit=edit)
         try:
             dataset = edit(scan.dataset)
         except (ArcbeamError, OSError) as exception:

@@ -14,7 +14,7 @@ from arcbeam.volumes.execution import solve_here
 from arcbeam.workflow.dataset import Dataset
 
 _TASK = "before"
-_SHOWN = note("workbench.before", "The image is from before the last change.")
+BEFORE_SHOWN = note("workbench.before", "The image is from before the last change.")
 _NO_IMAGE = error("workbench.no-before", "The settings before the last change give no image.")
 
 
@@ -85,7 +85,7 @@ class BeforeView:
         layers.show_volume(lazy, contrast, reset_contrast=False)
         live.layer.name += " (before)"
         live.layer.visible = True
-        self.workspace.report(_TASK, _SHOWN)
+        self.workspace.report(_TASK, BEFORE_SHOWN)
         self._on_shown()
 
     def end(self) -> None:

@@ -16,7 +16,7 @@ from arcbeam.gui.viewer.closing import ClosingGuard
 from arcbeam.gui.viewer.layer_io import dataset_of, is_scan
 from arcbeam.gui.viewer.layer_keys import DATASET, RECORD
 from arcbeam.gui.viewer.scan_layers import ScanLayers
-from arcbeam.gui.viewer.workspace import Workspace
+from arcbeam.gui.viewer.workspace import EXPORT, Workspace
 
 
 class OpenScans:
@@ -42,7 +42,7 @@ class OpenScans:
         self._point_before: tuple[float, ...] = ()
         self._is_scan_arriving = False
         self._earlier_jobs: list[Job] = []  # They were started for other scans.
-        self.guard = ClosingGuard(self.viewer, self._is_unsaved, self.save)
+        self.guard = ClosingGuard(workspace, self._is_unsaved, self._is_exporting, self.save)
         events = self.viewer.layers.events
         events.inserting.connect(self._note_point)
         events.inserted.connect(self._on_inserted)
@@ -88,6 +88,15 @@ class OpenScans:
 
     def _is_unsaved(self, layer: Layer) -> bool:
         return layer in self._by_layer and self._by_layer[layer].scan.has_unsaved_settings
+
+    def _has_job(self, name: str) -> bool:
+        """Whether a job of this name is running for the current scan."""
+        job = self.workspace.jobs.running.get(name)
+        return job is not None and job not in self._earlier_jobs
+
+    def _is_exporting(self, layer: Layer) -> bool:
+        """Whether removing this layer stops an export. An export does not use the live volume."""
+        return self.current is not None and layer is self.current.layer and self._has_job(EXPORT)
 
     def save(self, layer: Layer, path: Path | None = None) -> bool:
         """Save a scan's settings, report the outcome, and return whether they were saved."""
@@ -142,10 +151,10 @@ class OpenScans:
             self.note_viewpoint()
 
     def _on_removed(self, layer: Layer) -> None:
-        if self.current is not None and layer in self.current.layers:
-            jobs = self.workspace.jobs
-            own = [name for name, job in jobs.running.items() if job not in self._earlier_jobs]
-            jobs.cancel(*{"compute", "export"}.intersection(own))
+        if self.current is not None and layer in self.current.layers and self._has_job("compute"):
+            self.workspace.jobs.cancel("compute")
+        if self._is_exporting(layer):
+            self.workspace.jobs.cancel(EXPORT)
         self._by_layer.pop(layer, None)
         for scan in (*self._by_layer.values(), self.current):
             if scan is not None and scan.live is not None and scan.live.layer is layer:

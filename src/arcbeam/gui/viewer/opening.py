@@ -20,6 +20,12 @@ class Opener:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self.failed_path: Path | None = None  #: What `open_path` last failed to open.
+        workspace.messages_changed.connect(self._on_messages_changed)
+
+    def _on_messages_changed(self) -> None:
+        """Forget a failure when its error is withdrawn."""
+        if "open" not in self.workspace.messages and "open" not in self.workspace.jobs.running:
+            self.failed_path = None
 
     def open_path(self, path: Path, keys: dict[str, Any], on_added: OnAdded) -> None:
         def note_failure() -> None:

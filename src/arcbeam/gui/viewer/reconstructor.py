@@ -24,15 +24,23 @@ _DEBOUNCE_MS = 25
 
 
 class Reconstructor:
-    """`on_prepared` is called when `state` is new, and `on_shown` when the volume shows it."""
+    """`on_prepared` is called when `state` is new.
+
+    `on_showing` is called just before the volume shows that state, and `on_shown` just after.
+    """
 
     def __init__(
-        self, workspace: Workspace, on_prepared: Callable[[], None], on_shown: Callable[[], None]
+        self,
+        workspace: Workspace,
+        on_prepared: Callable[[], None],
+        on_showing: Callable[[], None],
+        on_shown: Callable[[], None],
     ) -> None:
         self.workspace = workspace
         self.state: PreparedScan | None = None
         self._layers: ScanLayers | None = None
         self._on_prepared = on_prepared
+        self._on_showing = on_showing
         self._on_shown = on_shown
         self._is_requested = False  # Whether the user is waiting for a reconstruction.
         self._is_solving_on_request = False  # The same, for the one that is being computed.
@@ -120,6 +128,7 @@ class Reconstructor:
             return initial_contrast(lazy, dataset, index, self.workspace.pictures)
 
         def show(contrast: Contrast) -> None:
+            self._on_showing()
             self._report_plan(layers, plan)  # The solve may have added notes.
             layers.show_volume(lazy, contrast, is_requested and self._should_reset_contrast)
             if is_requested:

@@ -12,7 +12,7 @@ from psygnal import Signal
 from qtpy import QtCore
 from qtpy.QtWidgets import QApplication
 
-from arcbeam.diagnostics import Diagnostic
+from arcbeam.diagnostics import Diagnostic, problems
 from arcbeam.geometry import Grid
 from arcbeam.gui.logic.jobs import Jobs
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Placement
@@ -23,6 +23,8 @@ from arcbeam.gui.viewer.layer_keys import AXES, LAZY_IMAGE, RECORD, RESULT, is_i
 from arcbeam.gui.viewer.sliders import Sliders
 from arcbeam.workflow.labels import with_labels
 
+#: The name of the job that writes a volume, and of the task that reports its outcome.
+EXPORT = "export"
 #: The fraction of the canvas that layers fill after `Workspace.zoom_to`.
 _CANVAS_FILL = 0.93
 #: Layers follow the camera at most this often.
@@ -134,7 +136,16 @@ class Workspace:
             self.report(task)
 
     def withdraw_passing_messages(self) -> None:
-        self.clear_messages(*(self.messages.keys() - self._lasting_tasks))
+        self._clear_except_export(self.messages.keys() - self._lasting_tasks)
+
+    def withdraw_messages_of_scan(self) -> None:
+        self._clear_except_export(set(self.messages))
+
+    def _clear_except_export(self, tasks: set[str]) -> None:
+        """Keep an export's problems, as the user may be busy with other things when it ends."""
+        if problems(self.messages.get(EXPORT, ())):
+            tasks = tasks - {EXPORT}
+        self.clear_messages(*tasks)
 
     def withdraw(self, *codes: str) -> None:
         """Remove the diagnostics with these codes, whichever task reported them."""

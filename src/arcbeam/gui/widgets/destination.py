@@ -8,6 +8,8 @@ from qtpy.QtWidgets import QFileDialog
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.gui.widgets.fields import button, row, text
+from arcbeam.settings.toml_file import FILE_NAME
+from arcbeam.workflow.dataset import Dataset
 from arcbeam.writing.formats import FORMATS, format_for
 
 #: Windows allows none of these characters in a name.
@@ -18,6 +20,19 @@ _SUFFIXES = {suffix for entry in FORMATS.values() for suffix in entry.suffixes i
 def _suffix_of(name: str) -> str:
     """Return the suffix of one of the formats that a name ends in, or an empty string."""
     return next((suffix for suffix in _SUFFIXES if name.lower().endswith(suffix)), "")
+
+
+def folder_beside(dataset: Dataset) -> Path:
+    """Return the folder that holds the scan. Among its files, an output could be taken for one."""
+    home = dataset.home
+    if home is None:
+        return Path.home()
+    folder = home.parent
+    images = dataset.source.images.inputs
+    holds_series = len(images) > 1 and Path(min(images)).parent == folder
+    opens_as_scan = dataset.read_from == folder / FILE_NAME
+    is_source = Path(dataset.chosen.source or folder) == folder
+    return folder.parent if holds_series or opens_as_scan or is_source else folder
 
 
 class Destination:
@@ -35,14 +50,11 @@ class Destination:
         self.name = text("Name", tooltip="The name of the new file, or of the folder of slices.")
         self.name.native.editingFinished.connect(self._on_name_typed)
 
-    def suggest(self, scan_name: str, home: Path | None) -> None:
-        """Name the output after a scan, and put it beside that scan unless a folder was chosen."""
+    def suggest(self, scan_name: str, folder: Path) -> None:
+        """Name the output after a scan, and put it in this folder unless the user chose one."""
         self.name.value = self._with_suffix(f"{_FORBIDDEN.sub('_', scan_name)}-volume")
         if self.folder.value != self._suggested_folder:
             return
-        folder = Path.home() if home is None else home.parent
-        if folder.name == scan_name:  # Among its projections, a volume could be mistaken for one.
-            folder = folder.parent
         self._suggested_folder = str(folder.absolute())
         self.folder.value = self._suggested_folder
 
