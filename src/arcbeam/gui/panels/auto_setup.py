@@ -34,7 +34,7 @@ class AutoPanel(Panel):
         super().__init__(active)
         #: Auto's suggestions and choices. Each diagnostic's `fix` holds its keys.
         self.checkboxes: list[tuple[Diagnostic, QCheckBox]] = []
-        self._shown: list[Diagnostic] | None = None
+        self._shown: tuple[bool, list[Diagnostic], list[Diagnostic]] | None = None
         self._details: list[QLabel] = []
         self.details_button = link("Details", "Show the reason for each.", self._show_details)
         self.details_button.setCheckable(True)
@@ -49,7 +49,8 @@ class AutoPanel(Panel):
         self._rows = QVBoxLayout(rows)
         self._rows.setContentsMargins(0, 0, 0, 0)
         self._rows.setSpacing(1)
-        self.add(title, rows)
+        self._notes = _reason_label("")
+        self.add(title, rows, self._notes)
         for signal in (active.edited, active.auto_finished):
             self.listen(signal, self._refresh)
 
@@ -60,16 +61,6 @@ class AutoPanel(Panel):
         if not self.isVisible():
             return
         report = self.active.auto_report
-        if report != self._shown:
-            self._shown = list(report)
-            self._make_rows(report)
-        for diagnostic, box in self.checkboxes:
-            box.setChecked(self.active.is_applied(diagnostic))
-
-    def _make_rows(self, report: list[Diagnostic]) -> None:
-        clear_layout(self._rows)
-        self.checkboxes = []
-        self._details = []
         chosen = [one for one in report if one.code == CHOSEN]
         suggested = [one for one in best_first(report) if one.severity is Severity.SUGGESTION]
         others = [one for one in report if one not in chosen and one not in suggested]
@@ -78,9 +69,22 @@ class AutoPanel(Panel):
         # The line stays when the verdict is withdrawn, so that no checkbox moves from the mouse.
         self.verdict.setText(verdict or (_NO_VERDICT if report else _NOT_RUN))
         self.details_button.setVisible(bool(report))
-        if not report:
-            return
+        self._notes.setText(self.workspace.message_of(*others))
 
+        # A click often withdraws a note. Its checkbox must stay, or it would lose the focus.
+        shown = (bool(report), suggested, chosen)
+        if shown != self._shown:
+            self._shown = shown
+            clear_layout(self._rows)
+            self.checkboxes = []
+            self._details = []
+            if report:
+                self._add_rows(suggested, chosen)
+        for diagnostic, box in self.checkboxes:
+            box.setChecked(self.active.is_applied(diagnostic))
+        self._show_details()
+
+    def _add_rows(self, suggested: list[Diagnostic], chosen: list[Diagnostic]) -> None:
         if suggested:
             self._rows.addWidget(heading("Suggested"))
         for diagnostic in suggested:
@@ -93,9 +97,6 @@ class AutoPanel(Panel):
         )
         for diagnostic in chosen:
             self._add_choice(diagnostic, explains=False)
-        for diagnostic in others:
-            self._add_detail(with_labels(diagnostic.text))
-        self._show_details()
 
     def _add_detail(self, words: str) -> None:
         label = _reason_label(words)
@@ -129,6 +130,7 @@ class AutoPanel(Panel):
         self.details_button.setText("Less" if is_shown else "Details")
         for label in self._details:
             label.setVisible(is_shown)
+        self._notes.setVisible(is_shown and bool(self._notes.text()))
 
     def _on_clicked(self, diagnostic: Diagnostic, is_checked: bool) -> None:
         if is_checked:
