@@ -8,7 +8,7 @@ from gui_helpers import SAMPLE, codes
 from helpers import small_scan
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QAbstractButton, QComboBox, QLabel, QLineEdit, QWidget
+from qtpy.QtWidgets import QAbstractButton, QComboBox, QFileDialog, QLabel, QLineEdit, QWidget
 from reading.scanner_files import write_nikon
 
 from arcbeam.diagnostics import note, suggestion, warning
@@ -85,6 +85,7 @@ def test_typing_survives_a_refresh_and_the_next_step_moves_no_field(user):
     user.wait()
     assert highlighted(user) == [pixel_size] and pixel_size.mapToGlobal(QPoint(0, 0)) == place
     QTest.keyClicks(pixel_size, "2\r")
+    assert "workbench.geometry-missing" not in codes(user) and highlighted(user) != [pixel_size]
     user.wait()
     assert user.active.dataset.settings.pitch == (3.2, 3.2)
 
@@ -99,6 +100,8 @@ def test_typing_survives_a_refresh_and_the_next_step_moves_no_field(user):
     auto = bench.header.auto_button
     auto.native.click()
     assert not auto.enabled and "running" in auto.text
+    user.active.workspace.jobs.start("export", lambda _: None, lambda _: None, "Exporting")
+    assert bench.progress.bar.format() == "Exporting…"
     bench.progress.cancel.click()
     user.wait()
     assert auto.enabled and "running" not in auto.text
@@ -198,7 +201,7 @@ def test_the_list_is_ranked_and_its_buttons_apply_fixes(user, live, monkeypatch)
     user.active.workspace.report(
         "test",
         note("files.guess", "Something was guessed."),
-        suggestion("motion.idea", "Try it. It may help.", fix={"mirror": True}),
+        suggestion("motion.idea", "Try it. It may help.", fix={"drift": True}),
         warning("geometry.odd", "Check `slant_deg`."),
     )
     assert bench.problems_bar.counts.text().endswith("1 problem, 1 suggestion, 1 note")
@@ -210,9 +213,10 @@ def test_the_list_is_ranked_and_its_buttons_apply_fixes(user, live, monkeypatch)
     idea.why_button.click()
     assert idea.details.isVisible() and opened == ["corrections.md#motion"]
     assert guess.action_button is None and check.action_button.label == "Go to: Detector slant"
+    assert idea.action_button.text().split() == idea.action_button.label.split()
     idea.action_button.click()
     user.wait()
-    assert user.active.dataset.settings.mirror and "motion.idea" not in codes(user)
+    assert user.active.dataset.settings.drift and "motion.idea" not in codes(user)
     bench.problems_bar.click()
     assert bench.page is bench.geometry
 
@@ -257,6 +261,10 @@ def test_a_scan_opens_once_the_key_that_its_error_names_is_typed(user, tmp_path,
     user.type(bench.geometry.bindings.fields["axis_order"], "row, view, column")
     assert np.array_equal(user.active.dataset.stored.projections, 2 * values)
     user.type(bench.welcome.options["array"], "one")
+    asked = []
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *given: asked.extend(given))
+    bench.welcome.folder_button.native.click()
+    assert asked[-1] == str(tmp_path)
     assert user.active.dataset.source.images.shape == values.shape
 
     bench.welcome.open(tmp_path / "missing.npz")
@@ -274,6 +282,9 @@ def test_a_scan_opens_once_the_key_that_its_error_names_is_typed(user, tmp_path,
     monkeypatch.setattr(Dataset, "open", needs_a_pixel_size)
     bench.welcome.open(tmp_path / "two.npz")
     user.wait()
-    assert bench.welcome.options["pitch"].native.isVisible()
+    bench.welcome.open(tmp_path / "two.npz")
+    assert not bench.welcome.failure.isVisible()
+    user.wait()
+    assert bench.welcome.options["pitch"].native.isVisible() and bench.welcome.failure.isVisible()
     user.type(bench.welcome.options["pitch"], "0.5")
     assert user.active.dataset.settings.pitch == 0.5 and bench.page is bench.geometry

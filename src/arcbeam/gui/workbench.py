@@ -109,6 +109,7 @@ class Workbench(Container):
         self.problems.buttons = {
             "workbench.try-auto": self.header.auto_button,
             "workbench.waiting": self.reconstruct_button,
+            "geometry.unknown-scale": self.geometry.unknown_distances.scale_button,
             "volume.mostly-air": self.volume.view_tools.object_button,
         }
         self.progress = ProgressLine(active.workspace)
@@ -167,7 +168,7 @@ class Workbench(Container):
         listen(active.workspace.messages_changed, self._on_messages_changed)
         listen(active.edited, self._on_edited)
         listen(active.auto_finished, self._on_auto_finished)
-        for signal in (active.prepared, active.reconstructed):
+        for signal in (active.edited, active.prepared, active.reconstructed):
             listen(signal, self._highlight_next_step)
 
     @property

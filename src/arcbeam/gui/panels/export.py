@@ -52,7 +52,7 @@ _NO_FILES = error(
 
 
 class ExportPanel(Panel):
-    help_page = "writing.md"
+    help_page = "workbench.md#export"
 
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)

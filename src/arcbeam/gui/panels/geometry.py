@@ -41,7 +41,7 @@ _END_TOOLTIP = (
 
 
 class GeometryPanel(Panel):
-    help_page = "geometry.md"
+    help_page = "workbench.md#geometry"
 
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)

@@ -199,6 +199,6 @@ class VolumePanel(Panel):
         unit = state.dataset.length_unit
         boxes = self._grid_boxes
         for box in (*boxes["voxel_size"], *boxes["grid_center"], self._mask_radius):
-            set_unit(box, "px" if unit == "pixel" else unit)
+            set_unit(box, unit)
         self.summary.setText(describe(state.geometry, unit))
         self.grid_summary.setText(state.grid.in_words(unit))

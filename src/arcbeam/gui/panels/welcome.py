@@ -44,7 +44,7 @@ _PLACEHOLDERS = {
 
 
 class WelcomePanel(Panel):
-    help_page = "reading.md"
+    help_page = "workbench.md#opening-and-saving"
 
     def __init__(self, active: ActiveScan) -> None:
         super().__init__(active)
@@ -111,13 +111,18 @@ class WelcomePanel(Panel):
     def open_sample(self, name: str) -> None:
         self.active.open(partial(open_sample, name), name, "Simulating the sample")
 
+    def _start_folder(self) -> str:
+        """Return the folder around the last scan, where the next one is likely to be."""
+        recent = self.active.recent_scans()
+        return str(recent[0].parent) if recent else ""
+
     def _ask_folder(self) -> None:
-        name = QFileDialog.getExistingDirectory(self, "Open a scan")
+        name = QFileDialog.getExistingDirectory(self, "Open a scan", self._start_folder())
         if name:
             self.open(Path(name))
 
     def _ask_file(self) -> None:
-        name, _ = QFileDialog.getOpenFileName(self, "Open a scan")
+        name, _ = QFileDialog.getOpenFileName(self, "Open a scan", self._start_folder())
         if name:
             self.open(Path(name))
 

@@ -21,7 +21,13 @@ from arcbeam.gui.logic.angular_range import RangeReadings
 from arcbeam.gui.logic.estimate_job import Edit, EstimateJob
 from arcbeam.gui.logic.estimate_results import is_applied, with_stated
 from arcbeam.gui.logic.history import History
-from arcbeam.gui.logic.messages import NO_SCAN, NOT_READY, from_exception, missing_geometry
+from arcbeam.gui.logic.messages import (
+    GEOMETRY_MISSING,
+    NO_SCAN,
+    NOT_READY,
+    from_exception,
+    missing_geometry,
+)
 from arcbeam.gui.logic.open_scan import OpenScan
 from arcbeam.gui.logic.prepared_scan import PreparedScan
 from arcbeam.gui.logic.problem_list import FINDINGS
@@ -276,6 +282,8 @@ class ActiveScan:
         self._before.end()
         self.layer.metadata[DATASET] = self.dataset
         self.scans.current.follow_source()
+        if not self.scans.current.scan.dataset.missing_keys:
+            self.workspace.withdraw(GEOMETRY_MISSING)  # Preparing the scan may take seconds.
         self._reconstructor.update()
         self._report_findings()
         self.edited.emit()

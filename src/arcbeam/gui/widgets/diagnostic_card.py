@@ -37,8 +37,8 @@ def card_style(name: str, severity: Severity) -> str:
     )
 
 
-class _ElidedButton(QPushButton):
-    """A button that shortens its text to the width that it is given."""
+class _WrappingButton(QPushButton):
+    """A button whose text takes a second line if it must, and is shortened only after that."""
 
     def __init__(self, label: str) -> None:
         super().__init__(label)
@@ -47,7 +47,13 @@ class _ElidedButton(QPushButton):
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         width = self.width() - 10
-        self.setText(self.fontMetrics().elidedText(self.label, Qt.TextElideMode.ElideRight, width))
+        metrics = self.fontMetrics()
+        words = self.label.split()
+        count = len(words)
+        while count > 1 and metrics.horizontalAdvance(" ".join(words[:count])) > width:
+            count -= 1
+        rest = metrics.elidedText(" ".join(words[count:]), Qt.TextElideMode.ElideRight, width)
+        self.setText(f"{' '.join(words[:count])}\n{rest}".strip())
 
 
 class DiagnosticCard(QFrame):
@@ -62,14 +68,14 @@ class DiagnosticCard(QFrame):
         self.details = wrapped_label(rest)
         self.more_button = link("More", "Show the whole message.", self._toggle)
         self.why_button = link("Why?", "Open the manual.", lambda: open_help(diagnostic.page))
-        self.action_button: _ElidedButton | None = None
+        self.action_button: _WrappingButton | None = None
 
         buttons = QHBoxLayout()
         buttons.setSpacing(2)
         if action is None:
             buttons.addStretch(1)
         else:
-            self.action_button = _ElidedButton(action.label)
+            self.action_button = _WrappingButton(action.label)
             self.action_button.setToolTip(action.tooltip)
             self.action_button.clicked.connect(lambda *_: action.run())
             buttons.addWidget(self.action_button, 1)

@@ -119,6 +119,8 @@ def number(
 
 
 def set_unit(box: FloatSpinBox, unit: str) -> None:
+    if unit == "pixel":
+        unit = "px"
     suffix = unit if unit in ("°", "") else f" {unit}"
     if suffix != box.native.suffix():  # Qt would discard what the user is typing.
         box.native.setSuffix(suffix)

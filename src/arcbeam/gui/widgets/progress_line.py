@@ -32,7 +32,8 @@ class ProgressLine(QWidget):
         self.workspace.report("reconstruct", _CANCELLED)
 
     def refresh(self) -> None:
-        job = next(iter(self._visible_jobs().values()), None)
+        # The newest job is shown, because it answers what the user has just done.
+        job = next(reversed(self._visible_jobs().values()), None)
         done = job.fraction_done if job is not None else None
         self.bar.setValue(round(100 * (done or 0)))
         self.bar.setFormat(self._activity_text(job))

@@ -113,8 +113,7 @@ def select_scan(
     choices = [_how_to_open(one, candidates, folder, has_scanner_file) for one in candidates]
     raise ArcbeamError(
         f"{folder} holds more than one series of projections, and it is not clear which is the "
-        f"scan. Open one of {listed(list(dict.fromkeys(choices)), 6)}, or name it as `source` in "
-        "scan.toml."
+        f"scan. Open one of {listed(list(dict.fromkeys(choices)), 6)}, or name it as `source`."
     )
 
 
