@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from helpers import shown
 
+from arcbeam.workflow.comparison import with_variant
+
 
 @pytest.mark.slow
 def test_the_live_layer_is_denoised_and_compared_with_the_plain_image(user):
@@ -13,7 +15,7 @@ def test_the_live_layer_is_denoised_and_compared_with_the_plain_image(user):
     panel = user.tab("correct")
     user.set(panel.bindings.fields["denoise"], "tv")
     layer = user.active.result.layer
-    assert "denoise=tv" in layer.name
+    assert "denoising total variation" in layer.name
     assert np.median(np.abs(np.diff(shown(layer)))) < 0.5 * np.median(np.abs(np.diff(plain)))
     user.press(panel.noise.measure_button)
     assert "Noise by arc: " in panel.noise.summary.text() and panel.noise.plot.curves
@@ -22,6 +24,16 @@ def test_the_live_layer_is_denoised_and_compared_with_the_plain_image(user):
     user.press(user.tab("compare").main_button)
     scores = {row.method: row.psnr for row in user.workbench.compare.rows}
     assert scores["arc denoise=tv"] > scores["arc denoise=off"]
+
+
+def test_each_variant_on_the_compare_page_keeps_its_denoising_strength(user, live):
+    compare = user.workbench.compare
+    for strength in (None, 2.5):
+        user.active.edit(denoise="tv", denoise_strength=strength)
+        user.wait(lambda: user.active.ready)
+        compare.add_current_variant()
+    datasets = [with_variant(user.active.dataset, name) for name in compare.variants]
+    assert [one.settings.denoise_strength for one in datasets] == [1, 2.5]
 
 
 def test_a_zoomed_out_denoised_picture_averages_the_exact_voxels(user, large):

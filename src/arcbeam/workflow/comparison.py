@@ -73,6 +73,14 @@ def variant_of(dataset: Dataset) -> str:
     return " ".join((method.name, *changed, *_denoising_of(dataset)))
 
 
+def variant_with_strength(dataset: Dataset) -> str:
+    """Return `variant_of` with the denoiser's strength, so that it keeps that in any dataset."""
+    if not _denoising_of(dataset):
+        return variant_of(dataset)
+    strength = dataset.settings.denoise_strength
+    return f"{variant_of(dataset)} denoise_strength={1 if strength is None else strength:g}"
+
+
 def _denoising_of(dataset: Dataset) -> list[str]:
     kind = dataset.settings.denoiser
     return [] if kind == "off" else [f"denoise={kind}"]

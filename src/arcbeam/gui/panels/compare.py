@@ -126,7 +126,7 @@ class ComparePanel(Panel):
         if state is None:
             self.workspace.report("compare", NOT_READY)
             return
-        variant = comparison.variant_of(state.dataset)
+        variant = comparison.variant_with_strength(state.dataset)
         box = (self.methods | self.variants).get(variant)
         if box is None:
             words = variant_in_words(variant)

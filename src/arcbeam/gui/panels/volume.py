@@ -8,7 +8,9 @@ import numpy as np
 from magicgui.widgets import CheckBox, Container, FloatSpinBox, RangeSlider
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QWidget
 
+from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import describe
+from arcbeam.gui.logic.angular_range import RangeReadings
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.view_tools import ViewTools
 from arcbeam.gui.viewer.active_scan import ActiveScan
@@ -40,6 +42,15 @@ _GRID_ATTRIBUTES = {"grid_shape": "shape", "voxel_size": "spacing", "grid_center
 def _with_default_grid(dataset: Dataset) -> Dataset:
     """Clear the grid, and a mask that was fitted with it. A radius that the user stated stays."""
     return dataset.without_estimates("mask_radius").updated(**dict.fromkeys(_GRID_ATTRIBUTES))
+
+
+def _summary_of(dataset: Dataset, geometry: Geometry, readings: RangeReadings) -> str:
+    """Describe the scan, and say why its angle is a step less than the Geometry page's range."""
+    summary = describe(geometry, dataset.length_unit)
+    step = dataset.settings.step_deg or 0
+    if geometry.orbit.planar and step and not readings.includes_end(step, dataset.shape[0]):
+        return f"{summary} The angle is from the first projection to the last."
+    return summary
 
 
 class VolumePanel(Panel):
@@ -200,5 +211,5 @@ class VolumePanel(Panel):
         boxes = self._grid_boxes
         for box in (*boxes["voxel_size"], *boxes["grid_center"], self._mask_radius):
             set_unit(box, unit)
-        self.summary.setText(describe(state.geometry, unit))
+        self.summary.setText(_summary_of(state.dataset, state.geometry, self.active.range_readings))
         self.grid_summary.setText(state.grid.in_words(unit))
