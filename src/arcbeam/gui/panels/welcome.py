@@ -129,7 +129,9 @@ class WelcomePanel(Panel):
     def _on_messages_changed(self) -> None:
         """Stop offering to try a scan again when its error is withdrawn."""
         is_trying = "open" in self.workspace.jobs.running
-        if self._subject is not None and self.active.failed_path is None and not is_trying:
+        if is_trying:
+            self.failure.hide()
+        elif self._subject is not None and self.active.failed_path is None:
             self.refresh()
 
     def refresh(self) -> None:
