@@ -93,6 +93,7 @@ def test_the_planes_are_those_of_the_volume_at_their_true_scale(scan, tmp_path, 
     for picture, plane in zip(pictures_in(page), planes, strict=True):
         assert np.abs(picture - np.interp(plane, window, (0, 255))).max() < 0.7
     assert scale_bars_in(page) == [(pytest.approx(mm, rel=1e-3), "mm") for mm in (84, 84, 60)]
+    assert "24×20×6 voxels (x×y×z) of 3.5 mm × 3 mm × 2 mm" in text_of(page, "methods")
     assert page.count('class="limit"') == (2 if stored or name == "v.dcm" else 0)
 
 

@@ -30,12 +30,13 @@ def test_the_worst_scans_come_first(tmp_path):
         Row("waiting", Path("b"), "queued"),
         Row("moved", Path("c"), "check", ["It moved."], SUMMARY),
         Row("shaken", Path("d"), "check", ["It shook."], noisy),
-        Row("broken", Path("e"), "failed", ["It is cut short."]),
+        Row("broken", Path("e"), "failed", ["It is cut short.", "It is old.", "It is odd."]),
     ]
     write_index(tmp_path, rows)
     order = ["broken", "shaken", "moved", "waiting", "sound"]
     page = (tmp_path / "index.html").read_text("utf-8")
     assert re.findall(r'class="name">(\w+)', page) == order
+    assert "It is odd." in page and "6×24×24 voxels of 500 µm" in page
     table = table_in(tmp_path)
     assert [row["scan"] for row in table] == order
     assert (table[1]["status"], table[1]["reason"]) == ("check", "It shook.")

@@ -88,11 +88,11 @@ def consistency_plot(check: ConsistencyCheck) -> Chart:
 
 
 def _across(values: ArrayLike, limits: Range) -> np.ndarray:
-    return np.interp(values, limits, (0, _WIDTH)).round(1)
+    return np.interp(np.asarray(values, float), limits, (0, _WIDTH)).round(1)
 
 
 def _down(values: ArrayLike, limits: Range) -> np.ndarray:
-    return np.interp(values, limits, (_HEIGHT, 0)).round(1)
+    return np.interp(np.asarray(values, float), limits, (_HEIGHT, 0)).round(1)
 
 
 def _points(x: np.ndarray, y: np.ndarray) -> str:

@@ -12,6 +12,7 @@ from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import in_field
 from arcbeam.scans.stack import Block
 from arcbeam.workflow.figures import INSIDE_RIM, value_range
+from arcbeam.workflow.labels import length_in_words
 from arcbeam.writing.output.sampling import VolumeSample, lattice_of
 
 Range = tuple[float, float]
@@ -97,14 +98,3 @@ def _round_length(most: float) -> float:
     """Return the largest of 1, 2 and 5 times a power of ten that is at most this long."""
     power = 10.0 ** math.floor(math.log10(most))
     return next((step * power for step in (5, 2) if step * power <= most), power)
-
-
-def length_in_words(length: float, length_unit: str) -> str:
-    """Return a length with the unit that suits its size."""
-    if length_unit != "mm":
-        return "1 pixel" if f"{length:.4g}" == "1" else f"{length:.4g} pixels"
-    if length < 1e-3:
-        return f"{1e6 * length:.4g} nm"
-    if length < 1:
-        return f"{1e3 * length:.4g} µm"
-    return f"{length:.4g} mm"

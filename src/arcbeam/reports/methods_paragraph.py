@@ -1,6 +1,6 @@
 """A paragraph for a paper's methods section. It describes and cites only what was really used."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from arcbeam import __version__
@@ -153,6 +153,9 @@ class MethodsParagraph:
         for key, value in self._applied.items():
             if key in _SENTENCES:
                 yield _SENTENCES[key].format(value)
+            elif key in ("crop_rows", "crop_columns"):
+                start, stop = value
+                yield f"Only {stop - start} detector {key.removeprefix('crop_')} were used."
             elif key == "beam_hardening":
                 yield self._hardening(value)
             elif key == "motion":
@@ -214,10 +217,10 @@ class MethodsParagraph:
             yield "Missing projections were estimated from a coarse iterative reconstruction."
         text = f"The volume was reconstructed by {name} {self._cite(*cited)}"
         yield f"{text}, with {_joined(list(self._options(plan.request.options)))}."
-        size = sizes_in_words(plan.grid.spacing, self._dataset.length_unit)
+        size = sizes_in_words(plan.grid.spacing[::-1], self._dataset.length_unit)
         yield f"It has {'×'.join(map(str, plan.grid.shape[::-1]))} voxels (x×y×z) of {size}."
 
-    def _options(self, options: dict[str, Any]) -> Iterator[str]:
+    def _options(self, options: Mapping[str, Any]) -> Iterator[str]:
         plan = self._plan
         if "window" in options:
             name = value_in_words("window", options["window"])
@@ -256,6 +259,8 @@ class MethodsParagraph:
             if denoising.strength != 1:
                 text += f", at a relative strength of {denoising.strength:g}"
             yield f"Noise was reduced by {text}."
+        if settings.mask:
+            yield "Voxels outside the field of view were masked."
         if settings.water:
             yield (
                 "The values were converted to Hounsfield units, with an attenuation of water of "

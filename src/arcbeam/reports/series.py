@@ -21,7 +21,7 @@ from arcbeam.reports.pages import (
     write_page,
 )
 from arcbeam.reports.summary import Summary
-from arcbeam.workflow.labels import label_of, value_in_words
+from arcbeam.workflow.labels import label_of, length_in_words, value_in_words
 from arcbeam.writing.output.staging import Target
 
 INDEX_FILE = "index.html"
@@ -77,6 +77,7 @@ def write_index(folder: Path, rows: Iterable[Row]) -> None:
         table=TABLE_FILE,
         link=partial(_link, folder),
         label_of=label_of,
+        length_in_words=length_in_words,
         method_name=partial(value_in_words, "method"),
     )
     with table.written() as file:

@@ -8,13 +8,12 @@ import numpy as np
 from arcbeam.geometry.frames import in_axis_frame
 from arcbeam.methods.base.plan import Plan
 from arcbeam.reading.files.acquisition_details import AcquisitionDetails
-from arcbeam.reports.images import length_in_words
 from arcbeam.settings.estimates import Origin
 from arcbeam.settings.keys import ANGLE_KEYS, DISTANCE_KEYS, POSE_KEYS, Settings, section_of
 from arcbeam.settings.steps import STEPS
 from arcbeam.workflow.correction_steps import FITTED_EXTENSION
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.labels import label_of, value_in_words, with_labels
+from arcbeam.workflow.labels import label_of, length_in_words, value_in_words, with_labels
 from arcbeam.workflow.reconstruction import origins_of
 from arcbeam.workflow.scan_geometry import uses_cone_angle
 from arcbeam.writing.formats import FORMATS
@@ -194,7 +193,7 @@ def correction_lines(dataset: Dataset) -> Iterator[Line]:
             line = lines.of(key, f"{value} image" if value == 1 else f"the mean of {value} images")
             yield line if key in lines.origins else line._replace(origin="Found with the scan")
         elif key == "motion":
-            words = f"displacements of up to {largest_displacement(dataset):.2g} pixels"
+            words = f"up to {_largest_displacement(dataset):.2g} pixels from the mean position"
             line = lines.of(key, words, "motion_path")
             is_estimated = lines.origins.get("motion_path") is Origin.ESTIMATE
             yield _as_estimated(line) if is_estimated else line
@@ -214,7 +213,7 @@ def _as_estimated(line: Line) -> Line:
     return line if line.reason else line._replace(origin=_ORIGINS[Origin.ESTIMATE])
 
 
-def largest_displacement(dataset: Dataset) -> float:
+def _largest_displacement(dataset: Dataset) -> float:
     """Return how far the sample was from its mean position, in pixels of the detector."""
     assert dataset.path is not None
     return float(np.linalg.norm(dataset.path - dataset.path.mean(axis=0), axis=1).max())

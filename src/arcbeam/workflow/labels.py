@@ -172,6 +172,17 @@ def main_setting(fix: Mapping[str, Any]) -> tuple[str, Any]:
     return key, fix[key]
 
 
+def length_in_words(length: float, length_unit: str) -> str:
+    """Return a length with the unit that suits its size."""
+    if length_unit != "mm":
+        return "1 pixel" if f"{length:.4g}" == "1" else f"{length:.4g} pixels"
+    if length < 1e-3:
+        return f"{1e6 * length:.4g} nm"
+    if length < 1:
+        return f"{1e3 * length:.4g} µm"
+    return f"{length:.4g} mm"
+
+
 def describe_settings(values: Mapping[str, Any]) -> str:
     """List settings by their labels. A checkbox that is on needs no value."""
     parts = []
