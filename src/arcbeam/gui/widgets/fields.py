@@ -118,7 +118,7 @@ def number(
     return box
 
 
-def set_unit(box: FloatSpinBox, unit: str) -> None:
+def set_unit(box: Widget, unit: str) -> None:
     if unit == "pixel":
         unit = "px"
     suffix = unit if unit in ("°", "") else f" {unit}"
