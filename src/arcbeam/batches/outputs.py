@@ -5,12 +5,14 @@ import hashlib
 import itertools
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from arcbeam.runtime.filesystem import composed
 from arcbeam.workflow.process import SAMPLE_PREFIX
 from arcbeam.writing.formats import FORMATS
+from arcbeam.writing.output.locking import locked
 from arcbeam.writing.output.ownership import MARKER
 from arcbeam.writing.output.staging import OutputExistsError, remove
 
@@ -153,6 +155,9 @@ def clear_remains(path: Path, owned: Owned) -> None:
 
 
 def remove_temporary_files(path: Path) -> None:
-    for ending in ("partial", "old"):
-        for temporary in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.{ending}"):
-            remove(temporary)
+    """Delete what a killed export of `path` has left, unless another export is writing it now."""
+    pattern = f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}"
+    with suppress(OSError), locked(path):
+        for ending in ("partial", "old"):
+            for temporary in path.parent.glob(f"{pattern}.{ending}"):
+                remove(temporary)

@@ -45,8 +45,8 @@ _TRAITS = {
 def large_corrections(dataset: Dataset, found: list[Diagnostic]) -> list[Diagnostic]:
     """Return a warning for each sign that something went wrong while the scan was taken."""
     texts = []
-    shift = 0 if dataset.path is None else np.abs(dataset.path).max()
-    if shift > MIN_SHIFT:
+    if dataset.path is not None and np.abs(dataset.path).max() > MIN_SHIFT:
+        shift = np.ptp(dataset.path, axis=0).max()
         texts.append(f"The sample moved by up to {shift:.1f} pixels, which was corrected.")
     elif any(one.code == "motion.suspected" for one in found):
         texts.append("The sample may have moved, which was not corrected.")

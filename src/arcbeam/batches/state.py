@@ -16,7 +16,7 @@ from arcbeam.batches.discovery import STATE_FOLDER, holds_projections, identity,
 from arcbeam.batches.entries import Entry, Status
 from arcbeam.batches.jobs import open_entry
 from arcbeam.batches.options import BatchOptions
-from arcbeam.batches.outputs import Names
+from arcbeam.batches.outputs import Names, remove_temporary_files
 from arcbeam.batches.review import differences_in
 from arcbeam.errors import ArcbeamError
 from arcbeam.reports.series import Row, index_targets, write_index
@@ -138,6 +138,8 @@ class Batch:
                         f"Another batch is running in {self.out}. Wait for it, or choose another "
                         f"folder.{advice}"
                     ) from error
+                for target in index_targets(self.out):
+                    remove_temporary_files(target.path)
                 self._load()
                 self._is_locked = True
             try:
