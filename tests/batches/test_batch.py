@@ -99,6 +99,8 @@ def test_a_second_run_redoes_only_what_has_changed():
     assert ab.load(SCANS / "a").geometry.source_to_axis == 200
     assert redone(window="hann", save_settings=True) == []
 
+    # Neither a mistake nor a disk that is away costs the finished work.
+    assert {entry.status for entry in batch(method="katsevich").values()} == {"failed"}
     (SCANS / "a").rename("away")
     assert batch([SCANS / "a", SCANS / "b"])["a"].status == "failed"
     Path("away").rename(SCANS / "a")
@@ -124,6 +126,9 @@ def test_only_the_batchs_own_outputs_are_replaced():
     assert (OUT / "a.tif").read_bytes() == b"Someone's file."
     with pytest.raises(ab.ArcbeamError, match="is a scan"):  # As if OUT was forgotten.
         batch([SCANS / "a", SCANS / "b"], SCANS / "c")
+    write_ball(SCANS / "d" / "projections")
+    with pytest.raises(ab.ArcbeamError, match="is a scan"):
+        batch([SCANS / "a", SCANS / "b"], SCANS / "d")
 
 
 @pytest.mark.parametrize("out", [SCANS / "out", SCANS])
@@ -184,5 +189,10 @@ def test_a_watching_batch_takes_up_a_new_scan_and_keeps_a_second_batch_out():
             stop.set()
 
     watcher = Watcher([SCANS], BatchOptions(read_template("series.toml")), settle=0)
-    entries = run_batch(Batch(OUT), on_change, watch=watcher, stop=stop)
+    giving_up = threading.Timer(300, stop.set)
+    giving_up.start()
+    try:
+        entries = run_batch(Batch(OUT), on_change, watch=watcher, stop=stop)
+    finally:
+        giving_up.cancel()
     assert [(entry.name, entry.status) for entry in entries] == [("a", "ok"), ("b", "ok")]

@@ -40,6 +40,8 @@ def found(*paths):
         (["a.xtekct", "images/p#.tif"], [""]),
         (["bone.tif", "flat.tif"], [""]),
         (["only/p#.tif"], ["only"]),
+        (["s1/p#.tif", "s2/notes.txt", "logs/notes.txt"], ["s1", "s2"]),
+        (["s1/p#.tif", "s2/p#.tif", "s#.png"], ["s1", "s2"]),
         (["s10/p#.tif", "s9/p#.tif", "notes.txt", "series.toml"], ["s9", "s10"]),
         (["before/p#.tif", "after/p#.tif", "white_oak/p#.tif"], ["after", "before", "white_oak"]),
         (["a/projections/p#.tif", "a/flats/f#.tif", "b/data.h5", "b/recon/s#.tif"], ["a", "b"]),

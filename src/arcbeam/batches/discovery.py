@@ -76,6 +76,16 @@ def holds_projections(folder: Path) -> bool:
     return _has_own_description(folder) or _Contents(folder).longest_series >= _MIN_PROJECTIONS
 
 
+def is_surely_a_scan(folder: Path) -> bool:
+    """Return whether a folder is a scan, and not only a folder with some stray image in it."""
+    if holds_projections(folder):
+        return True
+    names = [path.stem for path in entries_in(folder)]
+    has_part = any(_PROJECTIONS.fullmatch(n) or _DATA.fullmatch(n) or _is_field(n) for n in names)
+    is_described = has_part or (folder / FILE_NAME).is_file()
+    return is_described and find_scans([folder])[0] == [str(folder)]
+
+
 class _Search:
     def __init__(self, out: Path | None) -> None:
         self.out = out
@@ -129,9 +139,11 @@ class _Search:
 
     def _search(self, folder: Path, depth: int) -> list[Path]:
         contents = _Contents(folder)
-        if _has_own_description(folder) or contents.longest_series >= _MIN_PROJECTIONS:
+        has_series = contents.longest_series >= _MIN_PROJECTIONS
+        if _has_own_description(folder) or (has_series and contents.has_tiff):
             return [folder]
 
+        without_scan = []
         inside = {path: [path] for path in [*contents.stacks, *unreadable_folders_in(folder)]}
         for subfolder in filter(is_folder, entries_in(folder)):
             if depth >= _MAX_DEPTH or self._is_output(subfolder):
@@ -139,6 +151,18 @@ class _Search:
             found = [] if _has_role(subfolder.name) else self._scans_in(subfolder, depth + 1)
             if found:
                 inside[subfolder] = found
+            else:
+                without_scan.append(subfolder)
+        if (
+            has_series and len(inside) < 2
+        ):  # Beside several scans, they are pictures of the samples.
+            return [folder]
+
+        # A folder that is numbered like the scans beside it is an aborted scan, and must be seen.
+        patterns = set(map(name_pattern, inside))
+        for subfolder in without_scan:
+            if name_pattern(subfolder) in patterns and not _has_role(subfolder.name):
+                inside[subfolder] = [subfolder]
             else:
                 self.left_out.append(subfolder)
 

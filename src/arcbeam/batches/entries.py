@@ -28,7 +28,8 @@ class Status(StrEnum):
 class Finished:
     """What is known of a volume that has been written."""
 
-    #: It changes with the data, the settings and the options.
+    #: It changes with the data, the settings and the options. It is empty once the outputs are
+    #: being replaced.
     fingerprint: str
     summary: Summary
     #: The settings that were used, with the estimates.
@@ -113,8 +114,14 @@ class Entry:
 
     @property
     def report(self) -> Path | None:
-        is_done = self.status not in (Status.QUEUED, Status.RUNNING)
-        return self.report_path if is_done and self.report_path.name in self.owned else None
+        has_failure_page = self.status is Status.FAILED and not self.has_earlier_volume
+        is_current = self.summary is not None or has_failure_page
+        return self.report_path if is_current and self.report_path.name in self.owned else None
+
+    @property
+    def has_earlier_volume(self) -> bool:
+        """Whether the batch has left the outputs of its last volume as they were."""
+        return self.finished is not None and bool(self.finished.fingerprint)
 
     @property
     def volume_path(self) -> Path:

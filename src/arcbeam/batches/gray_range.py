@@ -15,8 +15,8 @@ def ranges_in_use(entries: Iterable[Entry], redone: Collection[str]) -> Ranges:
     """Return the ranges of the volumes that stay. Scans that are added later must match them."""
     ranges = {}
     for entry in entries:
-        is_redone = entry.name in redone and entry.summary is None
-        if is_redone or entry.status is Status.FAILED or entry.finished is None:
+        is_redone = entry.name in redone and entry.status is Status.QUEUED
+        if is_redone or entry.finished is None or not entry.has_earlier_volume:
             continue
         if entry.finished.series_range is not None:
             dtype, unit, low, high = entry.finished.series_range

@@ -4,7 +4,7 @@ import hashlib
 import json
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,10 +13,11 @@ from arcbeam import diagnostics
 from arcbeam.batches.entries import Entry, Finished, layers_to_json
 from arcbeam.batches.review import large_corrections, traits_of
 from arcbeam.diagnostics import Diagnostic
-from arcbeam.errors import ArcbeamError, ArcbeamWarning
-from arcbeam.reports.pages import report_target
+from arcbeam.errors import ArcbeamError, ArcbeamWarning, MemoryLimitError
+from arcbeam.reports.pages import printable, report_target
 from arcbeam.reports.volume import write_report
 from arcbeam.runtime.progress import Progress
+from arcbeam.workflow.consistency import check_dataset_consistency
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.layered_settings import LayeredSettings
@@ -97,6 +98,7 @@ def reconstruct_scan(
             dataset = _estimated(entry, dataset, progress)
         found += dataset.diagnostics()
         found += large_corrections(dataset, found)
+        found += _warn_if_unchecked(dataset, progress)
 
         arguments = options.export.arguments()
         series_range = None
@@ -114,9 +116,10 @@ def reconstruct_scan(
         summary = write_report(
             result, entry.report_path, name=entry.name, overwrite=True, progress=progress
         )
-    summary = replace(
-        summary, diagnostics=tuple(diagnostics.ranked([*summary.diagnostics, *found]))
-    )
+    # Other threads may have reported more. A summary holds no fixes, as JSON cannot hold all.
+    found = [replace(one, text=printable(one.text), fix={}) for one in found]
+    ranked = diagnostics.ranked([*summary.diagnostics, *found])
+    summary = replace(summary, diagnostics=tuple(ranked))
     traits = traits_of(dataset, summary)
     return Finished(
         of_data + of_settings, summary, dataset.layers, traits, series_range, has_saved_settings
@@ -136,6 +139,16 @@ def _estimated(entry: Entry, dataset: Dataset, progress: Progress) -> Dataset:
     )
     diagnostics.report(*found)
     return dataset
+
+
+def _warn_if_unchecked(dataset: Dataset, progress: Progress) -> list[Diagnostic]:
+    """A scan is not ok if its consistency check did not fit in memory. The report reuses it."""
+    with suppress(ArcbeamError):  # The report says why a scan cannot be checked at all.
+        try:
+            check_dataset_consistency(dataset, progress)
+        except MemoryLimitError as error:
+            return [diagnostics.warning("batch.not-checked", error.text)]
+    return []
 
 
 def _own_range(entry: Entry, dataset: Dataset, progress: Progress) -> tuple[float, float]:

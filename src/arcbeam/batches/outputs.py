@@ -128,7 +128,8 @@ def _is_damaged(path: Path, owned: Owned) -> bool:
     if written is None or found is None:
         return False
     is_cut_short = found.size < written.size and written.head.startswith(found.head)
-    return is_cut_short or not found.head.strip("0")
+    is_text = path.name.endswith((REPORT_SUFFIX, SETTINGS_SUFFIX))  # An edit may shorten these.
+    return (is_cut_short and not is_text) or not found.head.strip("0")
 
 
 def check_replaceable(path: Path, owned: Owned) -> None:

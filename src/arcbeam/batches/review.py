@@ -63,10 +63,12 @@ def large_corrections(dataset: Dataset, found: list[Diagnostic]) -> list[Diagnos
 def traits_of(dataset: Dataset, summary: Summary) -> dict[str, Any]:
     """Return the value of each trait that is known, as a number or as text."""
     geometry = dataset.measured.geometry
+    angles = dataset.stored.geometry.angles_deg
+    step = np.median(np.abs(np.diff(angles)))
     traits = {
         "projections": len(dataset.stored),
         "detector": "{} × {}".format(*dataset.shape[1:]),
-        "angular_range": float(abs(summary.angular_range_deg)),
+        "angular_range": float(np.ptp(angles) + step),
         "direction": "positive" if np.median(np.diff(geometry.angles_deg)) >= 0 else "negative",
         "tilt": float(geometry.detector.tilt_deg),
         "voxel_size": float(dataset.grid.spacing[2]),

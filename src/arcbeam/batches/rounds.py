@@ -1,6 +1,5 @@
 """One round of a batch: skip what is unchanged, choose the gray range, and reconstruct the rest."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -20,6 +19,7 @@ from arcbeam.diagnostics import Diagnostic, error
 from arcbeam.errors import ArcbeamError, Cancelled, MemoryLimitError
 from arcbeam.reports.series import write_failure
 from arcbeam.runtime.progress import cancellable_by, silent
+from arcbeam.workflow.labels import with_labels
 
 #: The index is written again after a scan, if it is older than this number of seconds.
 _INDEX_SECONDS = 10
@@ -116,12 +116,12 @@ class Round:
 
     def _fail(self, entry: Entry, cause: Exception) -> dict[str, Any]:
         failure = failure_of(cause)
-        # A scan whose disk is away keeps its report, and is not redone when the disk is back.
-        if entry.finished is None or os.path.lexists(entry.scan):
+        # A mistyped option or a disk that is away must not cost a finished volume its report.
+        if not self._batch.entry(entry.name).has_earlier_volume:
             with suppress(ArcbeamError, OSError):  # The index gives the reason too.
                 outputs.check_replaceable(entry.report_path, self._batch.entry(entry.name).owned)
                 with self._writing(entry.name, (entry.report_path,)):
-                    reasons = [failure.message]
+                    reasons = [with_labels(failure.text)]
                     write_failure(entry.report_path, entry.name, Path(entry.scan), reasons)
         return {"status": Status.FAILED, "failure": failure}
 
@@ -145,7 +145,9 @@ class Round:
                     owned.pop(path.name, None)
                 elif outputs.file_identity(path) != before[path]:
                     owned[path.name] = outputs.stamp_of(path)
-            self._batch.update(name, owned=owned)
+            is_untouched = all(outputs.file_identity(path) == before[path] for path in paths)
+            finished = entry.finished if is_untouched else outdated
+            self._batch.update(name, owned=owned, finished=finished)
 
     # Running a step
 

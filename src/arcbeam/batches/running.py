@@ -17,7 +17,7 @@ from arcbeam.diagnostics import report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.runtime.progress import silent
 from arcbeam.volumes.workers import Workers
-from arcbeam.writing.output.staging import WriteError
+from arcbeam.writing.output.staging import OutputExistsError, WriteError
 
 
 def run_batch(
@@ -78,10 +78,10 @@ def run_batch(
 
 
 def _write_index(batch: Batch) -> None:
-    """A spreadsheet may hold the table open. That must not end a batch which is watching."""
+    """A spreadsheet may hold or change the table. That must not end a batch which is watching."""
     try:
         batch.write_index()
-    except WriteError as cause:
+    except (WriteError, OutputExistsError) as cause:
         report(warning("batch.index-not-written", cause.text))
 
 

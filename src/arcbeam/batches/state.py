@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from arcbeam.batches.discovery import STATE_FOLDER, holds_projections, identity, is_batch_folder
+from arcbeam.batches.discovery import STATE_FOLDER, identity, is_batch_folder, is_surely_a_scan
 from arcbeam.batches.entries import Entry, Status
 from arcbeam.batches.jobs import open_entry
 from arcbeam.batches.options import BatchOptions
@@ -22,6 +22,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.reports.series import Row, index_targets, write_index
 from arcbeam.runtime.filesystem import as_stored, flush_to_disk, rename_patiently
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.labels import with_labels
 from arcbeam.writing.output.locking import BusyError, locked
 from arcbeam.writing.output.staging import durable_outputs
 
@@ -115,9 +116,9 @@ class Batch:
         """Raise an error if the outputs may not go into the folder."""
         if self.out.is_file():
             raise ArcbeamError(f"{self.out} is a file. Name a folder for the volumes.")
-        if not self.out.exists():
+        if not self.out.exists() or is_batch_folder(self.out):
             return
-        if not is_batch_folder(self.out) and holds_projections(self.out):
+        if is_surely_a_scan(self.out):
             raise ArcbeamError(f"{self.out} is a scan. Name another folder for the volumes.")
         for target in index_targets(self.out):
             target.check()
@@ -181,11 +182,7 @@ class Batch:
 
     def write_index(self) -> None:
         with self._mutex, durable_outputs():
-            rows = [
-                Row(e.name, Path(e.scan), e.status, e.reasons, e.summary, e.output, e.report)
-                for e in self.entries
-            ]
-            write_index(self.out, rows)
+            write_index(self.out, map(_row_of, self.entries))
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -232,6 +229,12 @@ class Batch:
         except (ValueError, LookupError, TypeError):
             return []
         raise ArcbeamError(f"The batch in {self.out} is from a newer arcbeam. Upgrade arcbeam.")
+
+
+def _row_of(entry: Entry) -> Row:
+    reasons = [with_labels(problem.text) for problem in entry.problems]
+    scan = Path(entry.scan)
+    return Row(entry.name, scan, entry.status, reasons, entry.summary, entry.output, entry.report)
 
 
 def _decisive(options: BatchOptions) -> tuple[object, ...]:
