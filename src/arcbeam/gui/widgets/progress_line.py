@@ -32,8 +32,9 @@ class ProgressLine(QWidget):
         self.workspace.report("reconstruct", _CANCELLED)
 
     def refresh(self) -> None:
-        # The newest job is shown, because it answers what the user has just done.
-        job = next(reversed(self._visible_jobs().values()), None)
+        jobs = self._visible_jobs()
+        # The user waits for an export. Otherwise, the newest job answers what was just done.
+        job = jobs.get("export") or next(reversed(jobs.values()), None)
         done = job.fraction_done if job is not None else None
         self.bar.setValue(round(100 * (done or 0)))
         self.bar.setFormat(self._activity_text(job))
