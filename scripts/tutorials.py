@@ -107,17 +107,20 @@ def first(user: Driver) -> Iterator[str]:
     user.sample("cone-180")
     user.press(user.workbench.reconstruct_button)
     user.go_to(12.5)
+    user.tab("volume")
     yield "first-slice"
     panel = user.tab("geometry")
     user.type(panel.bindings.fields["center"], "166.5")
     yield "first-wrong-center"
-    user.type(panel.bindings.fields["center"], "159.5")
+    user.press(user.workbench.header.before_button)
+    user.press(user.workbench.header.undo_button)
     panel = user.tab("volume")
     user.set(panel.options["derivative"], "sharp")
     user.press(panel.view_tools.planes_button)
     user.drag((-5, 8))
     yield "first-planes"
-    user.press(user.tab("export").compute_button)
+    user.press(user.workbench.export_button)
+    user.press(user.workbench.export.compute_button)
     yield ""
 
 
@@ -136,6 +139,7 @@ def short(user: Driver) -> Iterator[str]:
     user.press(compare.main_button)
     user.press(compare.line_button)
     user.drag((-40, -8), (0, -8), (40, -8))
+    compare.area.ensureWidgetVisible(compare.plot)
     yield "short-compare"
     user.press(compare.close_button)
     user.set(user.tab("volume").method, "arc-completed")
@@ -157,11 +161,15 @@ def helix(user: Driver) -> Iterator[str]:
 def own(user: Driver) -> Iterator[str]:
     user.sample("lab-faults")
     user.press(user.workbench.reconstruct_button)
+    user.workbench.problems_bar.click()
     yield "own-faulty"
     user.press(user.workbench.header.auto_button)
     yield "own-auto"
     user.tab("correct")
-    yield ""
+    yield "page-corrections"
+    user.press(user.workbench.export_button)
+    user.set(user.workbench.export.dtype, "uint8")
+    yield "page-export"
 
 
 def motion(user: Driver) -> Iterator[str]:
@@ -174,10 +182,9 @@ def motion(user: Driver) -> Iterator[str]:
     yield "motion-sharp"
 
 
-def browse(user: Driver) -> Iterator[str]:
-    """The README's animation: scrolling, and then zooming in."""
-    user.sample("lab-faults")
-    user.press(user.workbench.header.auto_button)
+def save_animation(user: Driver) -> None:
+    """Make the README's animation, which scrolls and zooms in the result of `own`."""
+    user.tab("auto")
     camera, frames = user.viewer.scene.camera, []
     for z in np.linspace(-2.4, 0, 13):
         user.go_to(z)
@@ -192,10 +199,9 @@ def browse(user: Driver) -> Iterator[str]:
     start, *rest = (one.quantize(palette=palette, dither=Image.Dither.NONE) for one in small)
     pace = {"duration": [160] * len(rest) + [1200], "loop": 0}
     start.save(IMAGES / "browse.gif", save_all=True, append_images=rest, **pace)
-    yield ""
 
 
-TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own, motion, browse)}
+TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own, motion)}
 
 if __name__ == "__main__":
     state = tempfile.TemporaryDirectory()  # The screenshots must not show your recent scans.
@@ -206,4 +212,6 @@ if __name__ == "__main__":
         for picture in filter(None, TUTORIALS[chosen](driver)):
             driver.save_screenshot(IMAGES / f"{picture}.png")
             print(picture, [one.code for one in driver.active.workspace.diagnostics])
+        if chosen == "own":
+            save_animation(driver)
         driver.viewer.close()

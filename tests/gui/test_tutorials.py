@@ -22,7 +22,17 @@ def steps_of(name, user):
 
 
 @pytest.mark.slow
-def test_a_first_reconstruction(user):
+def test_all_tutorials_in_order_in_one_window(user, tmp_path, monkeypatch):
+    check_a_first_reconstruction(user)
+    check_how_short_a_scan_can_be(user, tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr("arcbeam.workflow.samples._VOXELS", 96)  # whole volumes are scored
+        check_circle_against_helix(user)
+    check_your_own_scan(user)
+    check_a_sample_that_moved(user)
+
+
+def check_a_first_reconstruction(user):
     steps, active = steps_of("first", user), user.active
     next(steps)
     layer, scan, grid = active.result.layer, active.dataset.scan, active.dataset.grid
@@ -55,8 +65,7 @@ def test_a_first_reconstruction(user):
     assert isinstance(layer.data, np.ndarray) and np.abs(layer.data - sharp).max() < 1e-6
 
 
-@pytest.mark.slow
-def test_how_short_a_scan_can_be(user, tmp_path):
+def check_how_short_a_scan_can_be(user, tmp_path):
     steps, layers = steps_of("short", user), user.viewer.layers
     next(steps)
     inspect, compare = user.workbench.inspect, user.workbench.compare
@@ -97,9 +106,7 @@ def test_how_short_a_scan_can_be(user, tmp_path):
     )
 
 
-@pytest.mark.slow
-def test_circle_against_helix(user, monkeypatch):
-    monkeypatch.setattr("arcbeam.workflow.samples._VOXELS", 96)  # whole volumes are scored
+def check_circle_against_helix(user):
     errors = []
     for _ in steps_of("helix", user):
         tiles, grid = user.workbench.compare.tiles.live, user.active.dataset.grid
@@ -112,8 +119,7 @@ def test_circle_against_helix(user, monkeypatch):
     assert circle["fdk"] > 2 * helix["fdk"] > 10 * helix["katsevich"]
 
 
-@pytest.mark.slow
-def test_your_own_scan(user, tmp_path):
+def check_your_own_scan(user):
     steps, active = steps_of("own", user), user.active
     next(steps)
     assert {"geometry.not-a-full-turn", "projections.drift"} <= codes(user)
@@ -132,8 +138,7 @@ def test_your_own_scan(user, tmp_path):
     assert rms(shown(active.result.layer) - image[0]) > 0.002
 
 
-@pytest.mark.slow
-def test_a_sample_that_moved(user):
+def check_a_sample_that_moved(user):
     steps, active = steps_of("motion", user), user.active
 
     def slice_error():
