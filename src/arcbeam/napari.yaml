@@ -7,6 +7,9 @@ contributions:
     - id: napari-arcbeam.workbench
       python_name: arcbeam.gui.workbench:Workbench
       title: Reconstruct CT scans
+    - id: napari-arcbeam.batch
+      python_name: arcbeam.gui.batch.dock:BatchDock
+      title: Reconstruct a series of CT scans
     - id: napari-arcbeam.get_reader
       python_name: arcbeam.gui.contributions:get_reader
       title: Open a CT scan
@@ -52,6 +55,8 @@ contributions:
   widgets:
     - command: napari-arcbeam.workbench
       display_name: CT workbench
+    - command: napari-arcbeam.batch
+      display_name: CT batch
   readers:
     - command: napari-arcbeam.get_reader
       accepts_directories: true

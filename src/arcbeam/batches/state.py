@@ -31,9 +31,13 @@ _QUEUED: dict[str, Any] = {"status": Status.QUEUED, "is_removed": False, "is_unc
 
 
 class Batch:
-    """Any thread may call any method, also while the batch runs. Creating one writes nothing."""
+    """Any thread may call any method, also while the batch runs. Creating one writes nothing.
 
-    def __init__(self, out: str | Path) -> None:
+    A scan that is added again with other settings loses its fixes, unless `keeps_fixes` is set.
+    """
+
+    def __init__(self, out: str | Path, keeps_fixes: bool = False) -> None:
+        self._keeps_fixes = keeps_fixes
         self.out = Path(os.path.normpath(as_stored(Path(out).expanduser().absolute())))
         self._folder = self.out / STATE_FOLDER
         self._mutex = threading.RLock()
@@ -91,7 +95,7 @@ class Batch:
                 entry = Entry(names.new(scan), scan, self.out, options, number)
             elif entry.status is not Status.RUNNING or entry.options != options:
                 is_same_request = _decisive(entry.options) == _decisive(options)
-                fixes = entry.fixes if is_same_request else None
+                fixes = entry.fixes if is_same_request or self._keeps_fixes else None
                 entry = replace(entry, options=options, fixes=fixes, **_QUEUED)
             known[identity(scan)] = entry
             added.append(entry)
@@ -102,6 +106,11 @@ class Batch:
         with self._changing():
             fixes = self._entries[name].fixes if dataset is None else dataset.layers
             self.update(name, fixes=fixes, **_QUEUED)
+
+    def discard_fixes(self, name: str) -> None:
+        """Queue a scan again, with the settings of the series."""
+        with self._changing():
+            self.update(name, fixes=None, **_QUEUED)
 
     def remove(self, names: Iterable[str]) -> None:
         """Take scans off the list. Their files stay."""

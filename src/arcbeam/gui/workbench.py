@@ -1,5 +1,7 @@
 """The dock widget "CT workbench": a frame that never moves, around one page at a time."""
 
+from typing import Any
+
 import napari
 from magicgui.widgets import Container
 from qtpy.QtCore import QEvent, QObject
@@ -28,24 +30,13 @@ from arcbeam.gui.panels.simulate import SimulatePanel
 from arcbeam.gui.panels.volume import VolumePanel
 from arcbeam.gui.panels.welcome import WelcomePanel
 from arcbeam.gui.viewer.active_scan import active_scan_of
-from arcbeam.gui.widgets.fields import ACCENT, GRAY, button
+from arcbeam.gui.widgets.fields import button
 from arcbeam.gui.widgets.problems_bar import ProblemsBar
 from arcbeam.gui.widgets.progress_line import ProgressLine
+from arcbeam.gui.widgets.style import STYLE, set_highlight
 
 #: The narrowest dock in which every page fits.
 _MIN_WIDTH = 334
-_STYLE = f"""
-QPushButton:disabled {{ border: none; }}
-QPushButton#main {{ font-weight: bold; padding: 5px; }}
-QPushButton#tab {{
-    background: transparent; border: none; border-radius: 0; border-bottom: 1px solid {GRAY};
-    padding: 4px 1px;
-}}
-QPushButton#tab:hover, QPushButton#tab:checked {{ background: rgba(128, 128, 128, 50); }}
-QPushButton#tab:checked {{ border-bottom: 3px solid {ACCENT}; padding-bottom: 2px; }}
-QPushButton[next="true"], QPushButton#main[next="true"] {{ background: {ACCENT}; color: white; }}
-QAbstractSpinBox[next="true"] {{ background: {ACCENT}; color: white; }}
-"""
 
 
 class _DockWatcher(QObject):
@@ -106,6 +97,8 @@ class Workbench(Container):
         self.export_button = button(
             "Go to Export", "Write the volume to a file.", lambda: self.show_page(self.export)
         )
+        self.batch_button = button("Batch", "Reconstruct a series of scans.", self.open_batch)
+        self.export.templates.batch_requested.connect(self._apply_to_other_scans)
         self.problems.buttons = {
             "workbench.try-auto": self.header.auto_button,
             "workbench.waiting": self.reconstruct_button,
@@ -126,7 +119,7 @@ class Workbench(Container):
 
     def _lay_out(self, steps: dict[str, Panel], tools: dict[str, Panel]) -> None:
         self.margins = (2, 2, 2, 2)
-        self.native.setStyleSheet(_STYLE)
+        self.native.setStyleSheet(STYLE)
         self.native.setMinimumWidth(_MIN_WIDTH)
         # Without this, napari would leave the lower half of the dock empty.
         self._stack.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -136,7 +129,10 @@ class Workbench(Container):
         layout.addWidget(self.header)
         layout.addLayout(self._tab_row(steps))
         layout.addWidget(self._stack, 1)
-        layout.addLayout(self._tab_row(tools))
+        tool_row = self._tab_row(tools)
+        self.batch_button.native.setObjectName("tab")
+        tool_row.addWidget(self.batch_button.native)
+        layout.addLayout(tool_row)
         layout.addWidget(self.problems_bar)
         main_buttons = QHBoxLayout()
         for one in (self.reconstruct_button, self.export_button):
@@ -200,6 +196,17 @@ class Workbench(Container):
             self.show_page(page)
             page.reveal(key)
 
+    def open_batch(self) -> Any:
+        """Show the Batch dock, and return its widget."""
+        window = self.active.viewer.window
+        dock, batch = window.add_plugin_dock_widget("napari-arcbeam", "CT batch")
+        dock.show()
+        dock.raise_()
+        return batch
+
+    def _apply_to_other_scans(self) -> None:
+        self.open_batch().use_workbench_settings(asks_for_scans=True)
+
     def _page_with(self, key: str) -> Panel | None:
         pages = self.pages if self.active.dataset is not None else [self.welcome]
         return next((page for page in pages if key in page.bindings.fields), None)
@@ -258,15 +265,6 @@ class Workbench(Container):
         if step is self.next_step:
             return
         if self.next_step is not None:
-            _set_highlight(self.next_step, False)
-        _set_highlight(step, True)
+            set_highlight(self.next_step, False)
+        set_highlight(step, True)
         self.next_step = step
-
-
-def _set_highlight(widget: QWidget, is_next: bool) -> None:
-    widget.setProperty("next", is_next)
-    for one in (widget, *widget.findChildren(QWidget)):
-        one.setStyleSheet(one.styleSheet())  # Qt applies a changed property only after this.
-        style = one.style()
-        if style is not None:
-            style.polish(one)

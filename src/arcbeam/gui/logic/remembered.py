@@ -28,9 +28,12 @@ _PATIENCE_SECONDS = 0.2
 _PATH = "path"
 
 
+def _root() -> Path:
+    return Path(os.environ.get("ARCBEAM_STATE") or platformdirs.user_state_dir("arcbeam"))
+
+
 def _folder() -> Path:
-    root = os.environ.get("ARCBEAM_STATE") or platformdirs.user_state_dir("arcbeam")
-    return Path(root) / "scans"
+    return _root() / "scans"
 
 
 def _read(file: Path) -> dict[str, Any]:
@@ -99,6 +102,11 @@ class Remembered:
         identity = ascii((first_file, dataset.source.opening.array, tuple(map(int, images.shape))))
         digest = hashlib.sha1(identity.encode(), usedforsecurity=False).hexdigest()
         return cls(_folder() / f"{digest[:20]}.json")
+
+    @classmethod
+    def named(cls, name: str) -> "Remembered":
+        """Return values that belong to no scan."""
+        return cls(_root() / f"{name}.json")
 
     def get(self, key: str, default: Any = None) -> Any:
         return self._values.get(key, default)

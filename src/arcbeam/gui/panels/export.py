@@ -44,7 +44,7 @@ _DEBOUNCE_MS = 120
 _LABEL_WIDTH = 82
 #: The name of the report's checkbox in what is remembered of each scan.
 _WANTS_REPORT = "report"
-_DTYPES = (("8-bit integer", "uint8"), ("16-bit integer", "uint16"), ("32-bit float", "float32"))
+BIT_DEPTHS = (("8-bit integer", "uint8"), ("16-bit integer", "uint16"), ("32-bit float", "float32"))
 _EXPORT_RUNNING = error("workbench.export-running", "An export is running. Wait, or cancel it.")
 _NO_FILES = error(
     "workbench.no-files", "Settings are saved with a scan's files, and this scan has none."
@@ -75,7 +75,7 @@ class ExportPanel(Panel):
         self.destination = Destination()
         self.dtype = choice(
             "Bit depth",
-            _DTYPES,
+            BIT_DEPTHS,
             tooltip="Floats keep every value. Integers span the gray range, and the file records "
             "their scale. DICOM always has 16 bits.",
         )

@@ -1,8 +1,9 @@
-"""The menu that saves the settings as a template, and applies one."""
+"""The menu that saves the settings as a template, applies one, or hands them to the Batch dock."""
 
 from dataclasses import replace
 from pathlib import Path
 
+from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog, QMenu
 
 from arcbeam.diagnostics import Diagnostic, note, warning
@@ -28,6 +29,8 @@ _TOOLTIP = "A template holds the settings that a series of scans shares."
 
 
 class TemplateMenu:
+    batch_requested = Signal()  #: The user wants these settings for other scans.
+
     def __init__(self, page: Panel) -> None:
         self._page = page
         self.active = page.active
@@ -43,6 +46,7 @@ class TemplateMenu:
         entries = {
             "Save as a template…": self._ask_save,
             "Apply a template…": self._ask_apply,
+            "Apply these settings to…": lambda: self.batch_requested.emit(),
         }
         menu.addSeparator()
         for label, run in entries.items():

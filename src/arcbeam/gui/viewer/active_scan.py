@@ -35,6 +35,7 @@ from arcbeam.gui.logic.remembered import Remembered, recent_scans
 from arcbeam.gui.viewer.before import BeforeView
 from arcbeam.gui.viewer.drags import Drags
 from arcbeam.gui.viewer.internals import unwrapped, when_closed
+from arcbeam.gui.viewer.layer_io import name_for
 from arcbeam.gui.viewer.layer_keys import DATASET
 from arcbeam.gui.viewer.live_layer import LiveLayer
 from arcbeam.gui.viewer.open_scans import OpenScans
@@ -73,7 +74,7 @@ class ActiveScan:
         self.workspace = Workspace(viewer)
         self.is_tiled = False  #: Whether the Compare page has the canvas.
         self.scans = OpenScans(self.workspace, self.select, self._on_restored)
-        self._opener = Opener(self.workspace)
+        self.opener = Opener(self.workspace)
         self._estimates = EstimateJob(self.workspace.jobs, self._on_estimated)
         on_shown = self.reconstructed.emit
         self._before = BeforeView(self.workspace, self.before_toggled.emit, on_shown)
@@ -144,7 +145,8 @@ class ActiveScan:
             if keys and self._scan is not None:
                 self._scan.saved = None
 
-        self._opener.open_path(path, keys, on_added)
+        read = partial(Dataset.open, path, **keys)
+        self.opener.open_path(path, read, name_for(path), on_added)
 
     def open(
         self, work: Callable[[], Dataset], name: str, stage: str, reconstruct: bool = False
@@ -156,11 +158,11 @@ class ActiveScan:
             if reconstruct:
                 self.reconstruct()
 
-        self._opener.open(work, name, stage, on_added)
+        self.opener.open(work, name, stage, on_added)
 
     @property
     def failed_path(self) -> Path | None:
-        return self._opener.failed_path
+        return self.opener.failed_path
 
     def select(self, layer: Layer | None) -> None:
         """Make this layer the active scan. None selects no scan."""
@@ -171,7 +173,7 @@ class ActiveScan:
         self.switching.emit()
         self.leaving.emit()
         self.scans.note_viewpoint()
-        self._opener.failed_path = None
+        self.opener.failed_path = None
         self.workspace.jobs.cancel("estimate", "sweep")
         self.workspace.withdraw_messages_of_scan()
         self.scans.switch_to(layer)

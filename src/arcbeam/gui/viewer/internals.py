@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
-from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QWidget
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 from arcbeam.gui.logic.live.regions import Picture, Region
 
@@ -37,6 +37,33 @@ def when_closed(viewer: Viewer, callback: Callable[[], None]) -> None:
 
 def main_window(viewer: Viewer) -> QWidget | None:
     return getattr(viewer.window, "_qt_window", None)
+
+
+def dock_mover(viewer: Viewer, height_fraction: float) -> Callable[[QWidget | None], None]:
+    """Return a function that moves a new, wide dock below the canvas. Call this before it exists.
+
+    napari puts a plugin's dock on the right, where it would take half of the workbench's height,
+    and widen it. A dock that the user has put on the left or at the top stays there.
+    """
+    window = main_window(viewer)
+    if not isinstance(window, QMainWindow):
+        return lambda dock: None
+    areas = Qt.DockWidgetArea
+    widths = {one: one.width() for one in window.findChildren(QDockWidget) if one.isVisible()}
+
+    def move(dock: QWidget | None) -> None:
+        if not isinstance(dock, QDockWidget) or dock.isFloating():
+            return
+        if window.dockWidgetArea(dock) in (areas.LeftDockWidgetArea, areas.TopDockWidgetArea):
+            return
+        window.setCorner(Qt.Corner.BottomLeftCorner, areas.LeftDockWidgetArea)
+        window.setCorner(Qt.Corner.BottomRightCorner, areas.RightDockWidgetArea)
+        window.addDockWidget(areas.BottomDockWidgetArea, dock)
+        height = round(height_fraction * window.height())
+        window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
+        window.resizeDocks(list(widths), list(widths.values()), Qt.Orientation.Horizontal)
+
+    return move
 
 
 class _CloseFilter(QObject):

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from napari.layers import Image
 
 from arcbeam.errors import ArcbeamError
-from arcbeam.gui.viewer.layer_io import name_for, scan_layer_data
+from arcbeam.gui.viewer.layer_io import scan_layer_data
 from arcbeam.gui.viewer.workspace import Workspace
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.dataset import Dataset
@@ -27,18 +26,22 @@ class Opener:
         if "open" not in self.workspace.messages and "open" not in self.workspace.jobs.running:
             self.failed_path = None
 
-    def open_path(self, path: Path, keys: dict[str, Any], on_added: OnAdded) -> None:
+    def open_path(
+        self, path: Path, read: Callable[[], Dataset], name: str, on_added: OnAdded
+    ) -> None:
+        """Like `open`, but if `read` fails, the workbench can offer to try `path` again."""
+
         def note_failure() -> None:
             self.failed_path = path
 
-        def read() -> Dataset:
+        def try_to_read() -> Dataset:
             try:
-                return Dataset.open(path, **keys)
+                return read()
             except (ArcbeamError, OSError):
                 self.workspace.gui_thread.post(note_failure)  # It comes before the job's error.
                 raise
 
-        self.open(read, name_for(path), f"Opening {path.name}", on_added)
+        self.open(try_to_read, name, f"Opening {path.name}", on_added)
 
     def open(self, read: Callable[[], Dataset], name: str, stage: str, on_added: OnAdded) -> None:
         def make_layer(_: Progress) -> Image:

@@ -1,0 +1,1 @@
+"""The dock widget "CT batch", which reconstructs a series of scans."""
