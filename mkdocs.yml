@@ -11,6 +11,7 @@ nav:
       - tutorials/helix.md
       - tutorials/own-scan.md
       - tutorials/motion.md
+      - tutorials/batch.md
   - Interfaces:
       - workbench.md
       - command.md

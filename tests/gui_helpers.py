@@ -56,11 +56,3 @@ def drawn_grid(layer):
         for axis, size in zip(axes, layer._slice.image.raw.shape, strict=True)
     )
     return [layer.translate[a] + layer.scale[a] * m for a, m in zip(axes, centers, strict=True)]
-
-
-def menu_command(menu, label):
-    """Choose the entry with this label from a menu."""
-    menu.aboutToShow.emit()
-    (action,) = [one for one in menu.actions() if one.text() == label]
-    assert action.isEnabled()
-    action.trigger()

@@ -3,7 +3,7 @@
 import tomllib
 
 import numpy as np
-from gui_helpers import codes, menu_command
+from gui_helpers import codes
 from helpers import small_scan
 from qtpy.QtWidgets import QFileDialog
 
@@ -11,6 +11,8 @@ from qtpy.QtWidgets import QFileDialog
 def test_a_template_carries_the_settings_and_the_gray_range_in_one_undo_step(
     user, tmp_path, monkeypatch
 ):
+    from batch_tutorial import choose_from
+
     active = user.active
     export = user.tab("export")
     path = tmp_path / "series.toml"
@@ -21,7 +23,7 @@ def test_a_template_carries_the_settings_and_the_gray_range_in_one_undo_step(
     geometry = {"source_to_axis": 200, "source_to_detector": 320, "pitch": 3.2}
     active.edit(**geometry, method="fdk", center=(3, 9))
     export.choose(dtype="uint8", value_range=(0.0, 0.25))
-    menu_command(export.templates.menu, "Save as a template…")
+    choose_from(export.templates.menu, "Save as a template…")
     stored = tomllib.loads(path.read_text(encoding="utf-8"))
     assert stored["output"] == {"dtype": "uint8", "value_range": [0, 0.25], "unit": "1/mm"}
     assert "center" not in stored["geometry"] and "settings.template-left-out" in codes(user)
@@ -34,7 +36,7 @@ def test_a_template_carries_the_settings_and_the_gray_range_in_one_undo_step(
         options = export.options
         return settings.source_to_axis, settings.method, export.dtype.value, options.value_range
 
-    menu_command(user.workbench.header.open_menu, "Apply a template…")
+    choose_from(user.workbench.header.open_menu, "Apply a template…")
     assert shown() == (200, "fdk", "uint8", (0, 0.25)) and active.dataset.settings.center is None
     active.history.undo()
     assert shown() == (None, None, "uint16", None) and not active.history.can_undo
