@@ -15,6 +15,9 @@ if __name__ == "__main__":
     needs_xvfb = environment.is_headless() and "--quick" not in arguments
     environment.ensure_environment("all", "test")
     environment.ensure_qt_libraries(xvfb=needs_xvfb)
+    # Two test processes keep the cores busy, so the libraries' own threads would only spin.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "LP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
     command = [str(environment.PYTHON), "-m", "pytest", "-n", "2", "--dist", "worksteal"]
     if needs_xvfb:
         # Qt's offscreen platform has no OpenGL, which the viewer needs.
