@@ -30,7 +30,7 @@ def find_period(sinogram: Floats) -> float | None:
     if not dips.size:
         return None
     # An object that is nearly symmetric matches itself early too, but not as well.
-    depths = np.array([_vertex(squares, dip)[1] for dip in dips])
+    depths = np.array([_vertex(squares, dip)[1] for dip in dips.tolist()])
     best = int(dips[np.argmax(depths <= depths.min() + squares[1] / 2)])
     period = _vertex(squares, best)[0]
     if abs(period - round(period)) * count / period < _WHOLE_PERIOD_TOLERANCE:
