@@ -11,8 +11,9 @@ import dask.array as da
 import numpy as np
 import pytest
 import scipy
+import tifffile
 import zarr
-from helpers import ROOT, export_codes, interrupted_after, small_scan, symlink
+from helpers import ROOT, counts_of, export_codes, interrupted_after, small_scan, symlink
 
 import arcbeam as ab
 from arcbeam import corrections
@@ -336,6 +337,48 @@ def test_an_export_with_the_metal_reduction_of_release_0_3_restarts(path):
     as_if_by_release_0_3(path)
     volume = ab.reconstruct(corrections.reduce_metal(SCAN, threshold=0.026), "fdk", GRID, slab=2)
     assert finish(volume, path) == ["export.restarted"]
+
+
+def with_unsorted_table(folder):
+    order = np.roll(np.arange(len(SCAN)), 5)
+    rows = [f"{view},{SCAN.geometry.angles_deg[view]}" for view in order]
+    (folder / "angles.csv").write_text("\n".join(["index,angle", *rows]), encoding="utf-8")
+    return {"angles_file": folder / "angles.csv"}
+
+
+def with_other_flat_fields(folder):
+    for name, level in (("flat.tif", 50_000), ("old_2019/flat.tif", 30_000)):
+        (folder / name).parent.mkdir(exist_ok=True)
+        tifffile.imwrite(folder / name, np.full((20, 40), level, np.uint16))
+    return {}
+
+
+def with_module_gap(folder):
+    counts = counts_of(SCAN)
+    counts[:, :, 14:18] = 0
+    tifffile.imwrite(folder / "projections.tif", counts)
+    return {"bad_pixels": True}
+
+
+@pytest.mark.parametrize("slices", [12, 11], ids=["same grid", "other grid"])
+@pytest.mark.parametrize("change", [with_unsorted_table, with_other_flat_fields, with_module_gap])
+def test_an_export_of_release_0_3_restarts_if_its_files_are_now_read_differently(
+    path, change, slices
+):
+    folder = path.parent / "scan"
+    folder.mkdir()
+    tifffile.imwrite(folder / "projections.tif", counts_of(SCAN))
+    keys = {"source_to_axis": 200, "source_to_detector": 320, "pitch": 3.2, "step_deg": 7.5}
+    grid = GRID[:slices]
+    as_if_by_release_0_3(path)
+    zarr.open_array(notes_file(path).parents[1] / "0")[:] *= 1.5
+    assert_refused(ab.reconstruct(ab.load(folder, **keys), "fdk", grid), path, "")
+    changed = change(folder)
+    if "angles_file" in changed:
+        del keys["step_deg"]
+    with export_codes() as codes:
+        ab.save(ab.reconstruct(ab.load(folder, **keys, **changed), "fdk", grid), path)
+    assert "export.restarted" in codes
 
 
 def solved(method="fdk", scan=SCAN, **options):

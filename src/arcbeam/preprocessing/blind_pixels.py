@@ -11,7 +11,7 @@ from arcbeam.checks.module_gaps import GAP_FILLING, gaps_of, max_gap_width
 from arcbeam.errors import ArcbeamError
 from arcbeam.preprocessing.correction import Applied, Correction
 from arcbeam.scans.scan import Scan
-from arcbeam.scans.stack import Block, Stack, Views
+from arcbeam.scans.stack import Block, Derived, Stack, Views
 
 
 def interpolate_pixels(scan: Scan, mask: ArrayLike) -> Scan:
@@ -58,6 +58,15 @@ def without_gaps(stack: Stack) -> Stack:
     if GAP_FILLING in stack.applied_steps:
         return stack
     return _GapsFilled(stack)
+
+
+def fills_any_pixel(stack: Stack) -> bool:
+    """Return whether a step of the stack interpolates over blind pixels, and there are any."""
+    while isinstance(stack, Derived):
+        if isinstance(stack, _Filled) and stack.interpolation.changes(slice(0, stack.shape[1])):
+            return True
+        stack = stack.source
+    return False
 
 
 class _Filled(Correction):

@@ -15,6 +15,9 @@ from dask.task_spec import DataNode, Task
 
 from arcbeam.scans.stack import Stack
 
+#: This is among a stack's `applied_steps` if its folder has flat or dark fields that were left out.
+FIELD_SELECTION = "field selection"
+
 
 def source_files(array: object) -> frozenset[Path]:
     """Return the files that an array is read from, through all the steps of a Dask graph."""

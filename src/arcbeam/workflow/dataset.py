@@ -22,9 +22,11 @@ from arcbeam.geometry.orbit import Floats
 from arcbeam.preprocessing.single_projections import views_without
 from arcbeam.preprocessing.volumes import hounsfield, mask_volume
 from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.folders.flat_dark_fields import FIELDS_AMBIGUOUS, FIELDS_OF_OTHER_SCAN
 from arcbeam.reading.folders.patterns import images_at
 from arcbeam.reading.scan_lookup import locate, settings_at, settings_file
 from arcbeam.runtime.filesystem import as_stored
+from arcbeam.scans.provenance import FIELD_SELECTION
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
 from arcbeam.settings.estimates import Origin
@@ -297,7 +299,10 @@ class Dataset:
         source = self.values.stored
         require_lost_are_skipped(source, self.settings)
         geometry = geometry_from(self.settings, source.images.shape, source.name_numbers)
-        return Scan(source.images.with_inputs(self.inputs).without_cache(), geometry)
+        images = source.images.with_inputs(self.inputs)
+        if any(one.code in (FIELDS_AMBIGUOUS, FIELDS_OF_OTHER_SCAN) for one in source.diagnostics):
+            images = images.with_applied_steps(FIELD_SELECTION)
+        return Scan(images.without_cache(), geometry)
 
     @cached_property
     def views(self) -> Views:

@@ -18,6 +18,10 @@ from arcbeam.reading.folders.roles import (
 )
 from arcbeam.reading.folders.selection import has_enough_views
 
+#: The codes of the diagnostics about fields that are not applied.
+FIELDS_AMBIGUOUS = "files.fields-ambiguous"
+FIELDS_OF_OTHER_SCAN = "files.fields-of-other-scan"
+
 _TIME_WORD = r"(?<![a-z])(flats?|fields?)?({})(?![a-z])"
 _BEFORE_SCAN = re.compile(_TIME_WORD.format("before|pre|begin|start|initial|first"))
 _AFTER_SCAN = re.compile(_TIME_WORD.format("after|post|end|final|last"))
@@ -89,14 +93,14 @@ def nearest_fields(
                 f"No {role} fields are applied, because it is not clear which belong to this scan. "
                 f"Set `{role}` to one of {choices}."
             )
-            diagnostics.append(warning("files.fields-ambiguous", text, resolved_by=(role,)))
+            diagnostics.append(warning(FIELDS_AMBIGUOUS, text, resolved_by=(role,)))
         elif others:
             names = listed([quoted_pattern(series) for series in others])
             text = (
                 f"The {role} fields {names} seem to be another scan's, and are not applied. To "
                 f"apply them, set `{role}`."
             )
-            diagnostics.append(note("files.fields-of-other-scan", text, resolved_by=(role,)))
+            diagnostics.append(note(FIELDS_OF_OTHER_SCAN, text, resolved_by=(role,)))
         if chosen[role]:
             # The dark fields that lie with another scan's flat fields are that scan's too.
             rejected_folders = {series[0].parent for series in others}

@@ -13,8 +13,10 @@ from arcbeam.geometry.frames import is_about_another_axis
 from arcbeam.geometry.masks import has_cones
 from arcbeam.geometry.sweeps import sweeps_of
 from arcbeam.methods.base.plan import Plan
+from arcbeam.preprocessing.blind_pixels import fills_any_pixel
 from arcbeam.preprocessing.correction import Applied, Correction
 from arcbeam.preprocessing.downsample import LARGE_SCAN_PIXELS
+from arcbeam.scans.provenance import FIELD_SELECTION
 from arcbeam.scans.stack import Derived, Fault, Stack
 from arcbeam.volumes.graph import has_no_later_step, plans_of
 from arcbeam.writing.formats.zarr_notes import FIRST_RELEASE, ExportNotes
@@ -23,6 +25,8 @@ from arcbeam.writing.output.export import Export
 #: These methods iterate, so their fine detail changes with an improvement of the solver.
 _ITERATIVE_METHODS = ("sart", "arc-completed")
 _HDF5_SUFFIXES = (".nx", ".nxs", ".h5", ".hdf5", ".hdf")
+#: Tables of angles, poses or motion, and the scanners' files that refer to such a table.
+_TABLE_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".ang", ".geom", ".xtekct")
 #: An estimate of these keys changes no edge in the image.
 _LEVEL_KEYS = {"air", "value_range"}
 #: Another estimate of these keys moves or blurs edges, but keeps the local means.
@@ -104,11 +108,7 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
     # Release 0.4 corrected metal artifact reduction, and masks and grids about other axes than z.
     if Fault.METAL in stack.corrected_faults or is_about_another_axis(geometry):
         return True
-    # It corrected the pixel size, the dark level and the flat fields of synchrotrons' files.
-    if any(path.suffix.lower() in _HDF5_SUFFIXES for path in stack.inputs):
-        return True
-    # It was the first to use the exposure times and the dates in a Zeiss file.
-    if any(path.suffix.lower() == ".txrm" for path in stack.inputs):
+    if _was_read_differently(stack):
         return True
     # It was the first to stitch sweeps with different detector offsets.
     if sweeps_of(geometry) is not None:
@@ -126,6 +126,19 @@ def _was_redesigned(plan: Plan, stored: ExportNotes) -> bool:
     if is_half_fan(geometry) and not geometry.orbit.closed:
         return True
     return is_truncated and "derivative" in plan.record()["options"]
+
+
+def _was_read_differently(stack: Stack) -> bool:
+    """Return whether a release before 0.4 could get other values or poses from the same files."""
+    suffixes = {path.suffix.lower() for path in stack.inputs}
+    # Release 0.4 corrected the pixel size, the dark level and the flat fields of synchrotron files.
+    if suffixes.intersection(_HDF5_SUFFIXES):
+        return True
+    # It was the first to use a Zeiss file's exposure times, and a table's index and units.
+    if ".txrm" in suffixes or suffixes.intersection(_TABLE_SUFFIXES):
+        return True
+    # It was the first to leave out another scan's flat fields, and to fill gaps between modules.
+    return FIELD_SELECTION in stack.applied_steps or fills_any_pixel(stack)
 
 
 def _solve_has_changed(plan: Plan, stored: ExportNotes) -> bool:

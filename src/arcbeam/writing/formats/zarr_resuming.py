@@ -159,8 +159,9 @@ def _check_by_values(
     if stored.data_digest and notes.data_digest and stored.data_digest != notes.data_digest:
         differences.append("the projections")
 
+    changes = software_changes(export, notes, stored)
+    may_change_grid = changes.anything or _may_change_grid(notes.estimated + stored.estimated)
     if array.shape == export.grid.shape:
-        changes = software_changes(export, notes, stored)
         if differences:
             changes = SoftwareChanges()  # the first slab that differs then ends the comparison
         result = compare_slabs(export, work, stored.slab, starts, changes)
@@ -171,7 +172,7 @@ def _check_by_values(
             return
         if result.match is Match.DIFFERENT and not differences:
             differences = [_SLAB_VALUES]
-    elif not differences and not _may_change_grid(notes.estimated + stored.estimated):
+    elif not differences and not may_change_grid:
         differences = [_describe("grid.shape", list(array.shape), list(export.grid.shape))]
 
     if differences:
