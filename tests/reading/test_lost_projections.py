@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from helpers import small_scan
 from reading import scanner_files as files
 from reading.scanner_files import ANGLES, COUNTS, GEOMETRY, VIEWS, write_series
 from reading.test_dicom_values import write as write_dicom
@@ -229,3 +230,28 @@ def test_the_commands_advice_works_with_auto_flat_fields_saving_and_export(tmp_p
     assert main([*command, "--skip-views", advice[1]]) == 0
     volume = ab.process(scan).volume.compute()
     assert volume == pytest.approx(expected, abs=0.01 * float(expected.max()))
+
+
+@pytest.mark.parametrize(
+    ("layout", "key"),
+    [
+        ({"chunks": (1, 3, 24)}, "c/4/1/0"),
+        ({"chunks": (VIEWS, 2, 24), "zarr_format": 2}, "0.0.0"),
+        ({"chunks": (1, 3, 24), "shards": (5, 6, 24)}, "c/1/0/0"),
+    ],
+)
+def test_a_deleted_zarr_chunk_is_named(tmp_path, layout, key):
+    path = tmp_path / "s.zarr"
+    zarr.create_array(path, data=COUNTS, **layout)
+    assert not Dataset.open(path).source.diagnostics
+    (path / key).unlink()
+    with pytest.warns(ab.ArcbeamWarning) as raised:
+        ab.load(path, **GEOMETRY)
+    assert any(f"{path / key} is missing" in str(one.message) for one in raised)
+
+
+def test_zarr_chunks_of_empty_space_are_not_called_missing(tmp_path):
+    projections = small_scan(12).projections
+    array = zarr.create_array(tmp_path / "s.zarr", data=projections, chunks=(1, 20, 4))
+    assert array.nchunks_initialized < array.nchunks
+    assert not Dataset.open(tmp_path / "s.zarr").source.diagnostics

@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files import cache
 from arcbeam.reading.files.access import as_real_dtype, file_state, translate_read_errors
@@ -21,6 +22,7 @@ from arcbeam.reading.files.named_arrays import (
 )
 from arcbeam.reading.files.raw import RawFile
 from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.files.zarr_chunks import lost_chunk_warnings
 from arcbeam.runtime.filesystem import is_system_name
 from arcbeam.scans.arrays import Array, ArrayStack
 from arcbeam.scans.stack import Block, Views
@@ -120,8 +122,11 @@ def _read_zarr(path: Path, user_settings: Settings) -> StoredScan:
     if any("pickle" in repr(array.metadata).lower() for array in arrays.values()):
         raise _pickle_error(path)
 
+    lost_chunks: list[Diagnostic] = []
+
     def read_array(name: str) -> np.ndarray:
         check_in_memory_size(path, arrays[name].shape, arrays[name].dtype.itemsize)
+        lost_chunks.extend(lost_chunk_warnings(path / name, arrays[name]))
         return np.asarray(arrays[name])
 
     def open_array(name: str) -> OpenedArray:
@@ -129,10 +134,13 @@ def _read_zarr(path: Path, user_settings: Settings) -> StoredScan:
         stack_shape(path, array.shape)  # This refuses an invalid shape.
         if array.ndim == 2:
             return open_in_memory(path, read_array(name))
-        return OpenedArray(_ZarrStack(path / name, array), as_real_dtype(path, array.dtype))
+        dtype = as_real_dtype(path, array.dtype)
+        lost_chunks.extend(lost_chunk_warnings(path / name, array))
+        return OpenedArray(_ZarrStack(path / name, array), dtype)
 
     if isinstance(root, zarr.Array):
         images, dtype = open_array("")
-        return StoredScan(images, dtype=dtype)
+        return StoredScan(images, dtype=dtype, diagnostics=tuple(lost_chunks))
     shapes = {name: array.shape for name, array in arrays.items()}
-    return scan_from_arrays(path, shapes, open_array, read_array, user_settings)
+    scan = scan_from_arrays(path, shapes, open_array, read_array, user_settings)
+    return scan.with_diagnostics(*lost_chunks)
