@@ -1,5 +1,7 @@
 """Wrong geometry and its causes: what auto corrects, and what the consistency check names."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from arcbeam.estimation.fringes import fringe_filter_length
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.settings.estimates import Origin
+from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.keys import Settings
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.workflow.auto.steps import choose_settings
@@ -54,9 +57,51 @@ def test_a_center_from_the_scanners_file_is_replaced(column):
     assert "motion" not in setup.keys and not setup.warnings
 
 
+@pytest.mark.slow
+def test_the_check_does_not_repeat_autos_search_for_the_center(monkeypatch):
+    monkeypatch.delattr("arcbeam.workflow.consistency.alignment_of")
+    dataset = scanned(shifts=np.outer(np.sin(VIEWS / 5), (0, 1))).updated(motion=False)
+    setup = choose_settings(dataset)
+    assert setup.consistency.is_suspect and {"center", "step_deg"} <= setup.keys.keys()
+
+
 def test_a_right_center_stays_the_files():
     setup = choose_settings(scanned(center=MIDDLE, step_deg=4))
     assert setup.dataset.origin("center") is Origin.FILE and not setup.warnings
+
+
+def scanner_file_of(feed, as_vectors, error=0.0, blank=()):
+    """Return a scan of a short object, whose file has a center that is off by `error` pixels."""
+    angles = 9.0 * np.arange(80 if feed else 40)
+    heights = feed * (angles - angles.mean()) / 360
+    geometry = ab.Geometry(100, 200, ab.Detector((12, 32), 5, (5.5, 16.2)), angles)
+    geometry = replace(geometry, source_z=heights)
+    body = Ellipsoid(0.03, (0, 2, 3), (12, 20, 27))
+    ball = Ellipsoid(0.03, (2, 9, -8), (5, 5, 5))
+    values = Phantom((body, ball)).project(geometry).compute().projections
+    values[list(blank)] = 0
+    values = values + np.random.default_rng(0).normal(0, 0.003, values.shape).astype("f4")
+    given = replace(geometry, detector=ab.Detector((12, 32), 5, (5.5, 16.2 + error)))
+    in_file = Settings(vectors=given.to_vectors().tolist()) if as_vectors else settings_of(given)
+    return Dataset.from_stored(StoredScan(PrivateArray(values), in_file.updated(air="none")))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("feed", "as_vectors"), [(20, False), (20, True), (0, True)])
+def test_a_right_calibration_stays_and_needs_no_slow_search(feed, as_vectors, monkeypatch):
+    monkeypatch.delattr("arcbeam.estimation.center.reprojection_fit._find_start")
+    dataset = scanner_file_of(feed, as_vectors)
+    setup = choose_settings(dataset)
+    assert setup.dataset.cropped.geometry == dataset.cropped.geometry
+    assert not setup.warnings
+
+
+@pytest.mark.slow
+def test_a_helix_gets_its_true_center_and_loses_only_its_blank_projection():
+    setup = choose_settings(scanner_file_of(20, as_vectors=True, error=1.5, blank=[37]))
+    assert setup.dataset.settings.center == pytest.approx((5.5, 16.2), abs=0.1)
+    assert setup.keys["skip_views"] == (37,)
+    assert not setup.warnings
 
 
 @pytest.mark.parametrize("column", [28.5, 30.8])
@@ -102,6 +147,37 @@ def test_the_check_names_the_one_wrong_setting_and_its_fix_works(wrong, code):
 def test_the_check_names_a_wrong_pixel_size():
     (found,) = check_dataset_consistency(scanned(step_deg=4).updated(pitch=5)).diagnostics
     assert found.code == "consistency.fan-angle" and "about 0.5 times" in found.message
+
+
+def drifting(dataset):
+    """Return the dataset as if the beam had faded by a third."""
+    values = dataset.cropped.stack.read_all() + np.linspace(0, 0.4, 90, dtype="f4")[:, None, None]
+    return Dataset.from_stored(replace(dataset.source, images=PrivateArray(values)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("column", "codes"),
+    [(31.5, {"consistency.intensity"}), (35, {"consistency.intensity", "consistency.center"})],
+)
+def test_the_check_names_drift_alone_or_as_one_of_two_causes(column, codes):
+    dataset = drifting(scanned(step_deg=4)).updated(center=(1.5, column))
+    found = check_dataset_consistency(dataset).diagnostics
+    assert sorted(one.code for one in found) == sorted(codes)
+    fix = {key: value for one in found for key, value in one.fix.items()}
+    assert check_dataset_consistency(dataset.updated(**fix)).is_consistent
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("density", "severity"), [(0.008, "note"), (0.02, "warning")])
+def test_truncation_is_only_a_note_while_its_error_is_small(density, severity):
+    outside = Ellipsoid(density, (0, 70, 0), (3000, 20, 20))
+    check = check_dataset_consistency(
+        scanned(phantom=Phantom((*PHANTOM.ellipsoids, outside)), step_deg=4)
+    )
+    (found,) = check.diagnostics
+    assert (found.code, found.severity) == ("consistency.truncation", severity)
+    assert (check.fit.score.value < 0.2) == (severity == "note")
 
 
 def delayed(count, first, last):

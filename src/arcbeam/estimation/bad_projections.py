@@ -41,6 +41,19 @@ def coarse_rows(scan: Scan, count: int = _ROWS) -> Scan:
     return Scan(lines - lines.min(axis=(1, 2), keepdims=True), small.geometry)
 
 
+def rows_to_confirm(scan: Scan) -> Scan:
+    """Return the data in which `unexplained` tests the suspects.
+
+    On a helix the object passes through the rows, so a few rows may be empty in a good view.
+    """
+    if scan.geometry.orbit.planar:
+        return coarse_rows(scan)
+    small = read_downsampled(scan, views=np.arange(len(scan)))
+    images = small.stack.read_all()
+    images -= images.min(axis=(1, 2), keepdims=True)
+    return Scan(images, small.geometry)
+
+
 def coarse_sinogram(scan: Scan) -> Block:
     """Return one coarse row of every view as ``[view, column]``, without the slow corrections."""
     uncorrected = Scan(scan.stack.without_fault_corrections(), scan.geometry)
@@ -74,13 +87,16 @@ def unexplained(lines: Scan, tried: Views) -> Views:
     # A frame of noise may have far larger values than the object, and would spoil the volume.
     values[tried] = np.minimum(values[tried], 4 * values[others].max())
     groups = -(-len(tried) // max(round(_MAX_TESTED_FRACTION * len(others)), 1))
+    # Beyond the object's ends, a helix has views of only noise, which no volume explains.
+    least = 0.0
+    if not lines.geometry.orbit.planar:
+        least = _OUTLIER_FRACTION * float(np.median(_deviations(values[others])))
     found = []
     for group in (tried[first::groups] for first in range(groups)):
         views = np.concatenate([group, others])
         fit = reproject(Scan(values[views], lines.geometry[views]))
-        residuals = _deviations(fit.residual) / (
-            np.maximum(_deviations(fit.data), _deviations(fit.model)) + 1e-30
-        )
+        contrast = np.maximum(_deviations(fit.data), _deviations(fit.model)).clip(least)
+        residuals = _deviations(fit.residual) / (contrast + 1e-30)
         found += group[residuals[: len(group)] > _OUTLIER_FRACTION + np.median(residuals)].tolist()
     return np.array(sorted(found), np.intp)
 

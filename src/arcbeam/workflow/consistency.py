@@ -149,7 +149,7 @@ def _with_proven_cause(
     for trial, after in _scored_trials(dataset, scorer, progress):
         if not after.beats(before, CLEAR_GAIN):
             continue
-        rest = _check(dataset.updated(**trial.keys), silent)
+        rest = _check_after_remedy(dataset.updated(**trial.keys), scorer)
         blamed = replace(
             check,
             diagnostics=(
@@ -163,6 +163,19 @@ def _with_proven_cause(
             break
         before = after  # Another cause must explain clearly more.
     return blamed or check
+
+
+def _check_after_remedy(dataset: Dataset, scorer: Scorer) -> ConsistencyCheck:
+    """Check what a remedy leaves. Drift is tried, because it makes air look like truncation."""
+    check = _check(dataset, silent)
+    if not check.is_suspect:
+        return check
+    before = scorer.reprojection_error(dataset)
+    for trial, after in _scored(_drift(dataset), dataset, scorer):
+        if after.beats(before, CLEAR_GAIN):
+            found = _describe(trial, describe_improvement(before, after))
+            return replace(check, diagnostics=(found,))
+    return check
 
 
 def _describe(trial: _Trial, improvement: str) -> Diagnostic:
@@ -185,13 +198,19 @@ def _scored_trials(
         _drift(dataset),
     )
     for search in searches:
-        try:
-            for trial in search:
-                yield trial, scorer.reprojection_error(dataset.updated(**trial.keys))
-        except MemoryLimitError:
-            raise
-        except ArcbeamError:  # For example, there are too few projections for this search.
-            continue
+        yield from _scored(search, dataset, scorer)
+
+
+def _scored(
+    search: Iterator[_Trial], dataset: Dataset, scorer: Scorer
+) -> Iterator[tuple[_Trial, Score]]:
+    try:
+        for trial in search:
+            yield trial, scorer.reprojection_error(dataset.updated(**trial.keys))
+    except MemoryLimitError:
+        raise
+    except ArcbeamError:  # For example, there are too few projections for this search.
+        return
 
 
 def _center_and_direction(dataset: Dataset, progress: Progress) -> Iterator[_Trial]:

@@ -16,6 +16,8 @@ from arcbeam.checks.stats import projection_stats
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.alignment import Alignment, find_alignment
+from arcbeam.estimation.center.reprojection_fit import fit_terms
+from arcbeam.estimation.center.terms import Term
 from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.estimation.extent import Extent, extent_of
 from arcbeam.estimation.fringes import fringe_filter_length
@@ -59,6 +61,12 @@ def alignment_of(
     first_row = (dataset.settings.crop_rows or (0,))[0]
     first_column = (dataset.settings.crop_columns or (0,))[0]
     return found.moved(first_row, first_column)
+
+
+def fit_nearby_center(dataset: Dataset, progress: Progress = silent) -> Term:
+    """Fit the center's column alone, from its given value. That is far quicker than a search."""
+    scan = dataset.updated(beam_hardening=_NO_HARDENING).cropped
+    return fit_terms(scan, [], progress, is_near=True).terms["center"]
 
 
 def step_and_center_of(

@@ -63,8 +63,8 @@ def verify_skipped_views(setup: AutoSetup, scorer: Scorer) -> None:
     if "skip_views" in setup.keys:
         setup.dataset = setup.dataset.with_estimates(skip_views=setup.keys["skip_views"])
     indices = used_views(setup.dataset)
-    sinogram = bad_projections.coarse_rows(corrected_scan(setup.dataset.updated(drift=None)))
-    confirmed = bad_projections.unexplained(sinogram, np.searchsorted(indices, setup.suspect_views))
+    rows = bad_projections.rows_to_confirm(corrected_scan(setup.dataset.updated(drift=None)))
+    confirmed = bad_projections.unexplained(rows, np.searchsorted(indices, setup.suspect_views))
     if confirmed.size:
         skipped = tuple(indices[confirmed].tolist())
         setup.override(

@@ -7,14 +7,14 @@ import numpy as np
 
 from arcbeam.diagnostics import note, problems, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
-from arcbeam.estimation.alignment import Alignment
+from arcbeam.estimation.alignment import Alignment, has_conjugate_rays
 from arcbeam.estimation.center import codes
 from arcbeam.estimation.motion.angular_range import angular_range_despite_motion
 from arcbeam.estimation.scores import PARTS
 from arcbeam.runtime.progress import Progress
 from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.consistency import NEGLIGIBLE_CENTER_ERROR
-from arcbeam.workflow.estimators import alignment_of
+from arcbeam.workflow.estimators import alignment_of, fit_nearby_center
 from arcbeam.workflow.scan_geometry import gives_angles, gives_poses
 from arcbeam.workflow.scores import Scorer, describe_improvement
 
@@ -22,6 +22,8 @@ from arcbeam.workflow.scores import Scorer, describe_improvement
 _MAX_CENTER_ERROR = 1.0
 #: A center that is found within this many pixels of the detector's middle is the middle.
 _NEGLIGIBLE_OFFSET = 0.03
+#: A fit works on binned projections, so it finds the center only to this fraction of their width.
+_FIT_PRECISION = 0.001
 
 #: The codes of the warnings that the search for the center of rotation gives about its own result.
 UNCERTAIN_ALIGNMENT = frozenset(
@@ -74,6 +76,8 @@ def _find_alignment(setup: AutoSetup, progress: Progress) -> Alignment | None:
     if has_poses and setup.is_stated("center"):  # The user's own calibration is more accurate.
         return None
     try:
+        if _may_skip_slow_search(setup, progress):
+            return None
         return alignment_of(dataset, progress, tilt=not (has_poses or setup.is_stated("tilt_deg")))
     except MemoryLimitError:
         raise
@@ -82,6 +86,23 @@ def _find_alignment(setup: AutoSetup, progress: Progress) -> Alignment | None:
             text = f"The center of rotation is taken to be in the detector's middle. {error.text}"
             setup.add(warning("center.not-found", text, resolved_by=("center",)))
         return None
+
+
+def _may_skip_slow_search(setup: AutoSetup, progress: Progress) -> bool:
+    """Return whether a scan with no conjugate rays, such as a helix, has a center that can stay.
+
+    The consistency check still tries other geometries if the projections are inconsistent.
+    """
+    geometry = setup.dataset.cropped.geometry
+    is_wanted = setup.is_unset("center") or "center" in setup.replaceable
+    if is_wanted or has_conjugate_rays(geometry) or _file_leaves_center_open(setup):
+        return False
+    if setup.is_stated("center"):
+        return True
+    center = fit_nearby_center(setup.dataset, progress)
+    error = abs(center.fitted - center.given)
+    is_within_precision = not center.is_changed and error < _FIT_PRECISION * geometry.shape[2]
+    return error <= NEGLIGIBLE_CENTER_ERROR or is_within_precision
 
 
 def _is_better_than_default(setup: AutoSetup, found: Alignment) -> bool:

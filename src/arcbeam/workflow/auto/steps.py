@@ -25,6 +25,7 @@ from arcbeam.workflow.auto import (
 from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.consistency import check_dataset_consistency
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.estimate_inputs import CENTER
 from arcbeam.workflow.estimators import with_hardening
 from arcbeam.workflow.scan_geometry import wants_motion_estimate
 from arcbeam.workflow.scores import Scorer
@@ -111,7 +112,9 @@ def _finish(setup: AutoSetup, scorer: Scorer, progress: Progress) -> None:
     reconstruction.choose_mask_and_method(setup)
     suggestions.suggest_sart(setup)
     suggestions.suggest_denoising(setup, scorer)
-    setup.consistency = check_dataset_consistency(with_hardening(setup.dataset).dataset, progress)
+    # The angles are chosen after the center, which would look outdated and be searched for again.
+    checked = with_hardening(setup.dataset).dataset.with_inputs_recorded(CENTER)
+    setup.consistency = check_dataset_consistency(checked, progress)
     suggestions.suggest_metal_artifact_reduction(setup)
     suggestions.suggest_fitting_the_grid(setup)
 
