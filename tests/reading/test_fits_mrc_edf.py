@@ -96,6 +96,32 @@ def test_fits_scaling_compression_and_extensions(tmp_path):
     )
 
 
+def test_a_blank_fits_pixel_has_no_value(tmp_path):
+    stored = (COUNTS // 2).astype("i2")
+    stored[3, 4, 5] = -99
+    write_fits(tmp_path / "scan.fits", stored, BLANK=-99)
+    expected = np.where(stored == -99, np.nan, stored)
+    assert np.array_equal(stored_values(tmp_path / "scan.fits"), expected, equal_nan=True)
+
+
+def test_the_value_offset_of_an_edf_file_is_added(tmp_path):
+    write_edf(tmp_path / "p_0.edf", COUNTS[0], DataValueOffset=30_000)
+    write_edf(tmp_path / "p_1.edf", COUNTS[1], DataValueOffset=-60_000)
+    assert np.array_equal(stored_values(tmp_path), COUNTS[:2] + np.c_[[30_000, -60_000]][:, None])
+
+
+@pytest.mark.parametrize(
+    ("stamp", "flags", "dtype"), [(b"IMOD", 0, "u1"), (b"IMOD", 1, "i1"), (bytes(4), 0, "i1")]
+)
+def test_mrc_bytes_are_signed_unless_imod_says_otherwise(tmp_path, stamp, flags, dtype):
+    stored = (COUNTS // 200).astype("u1")
+    write_mrc(tmp_path / "scan.mrc", stored.view("i1"))
+    with (tmp_path / "scan.mrc").open("r+b") as file:
+        file.seek(152)
+        file.write(stamp + flags.to_bytes(4, "little"))
+    assert np.array_equal(stored_values(tmp_path / "scan.mrc"), stored.view(dtype))
+
+
 @pytest.mark.parametrize("origin", ["table", "SERI", "FEI1"])
 def test_an_mrc_tilt_series_gives_its_pixel_size_and_angles(tmp_path, origin):
     with mrcfile.new(tmp_path / "cell.st", COUNTS) as file:

@@ -8,6 +8,8 @@ import tifffile
 from helpers import BODY, counts_of, scan_with
 
 import arcbeam as ab
+from arcbeam.denoising.network import Network
+from arcbeam.denoising.weights import layer_shapes, weights_as_text
 from arcbeam.diagnostics import problems, reported_to
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 
@@ -28,6 +30,8 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "scan").mkdir()
     tifffile.imwrite("scan/projections.tif", counts_of(exact()), photometric="minisblack")
     tifffile.imwrite("beam.tif", np.full((4, 64), 50_000, np.uint16))
+    layers = tuple(np.zeros(shape, np.float32) for shape in layer_shapes(9))
+    (tmp_path / "weights.json").write_text(weights_as_text(Network(layers, 1)), "utf-8")
     return tmp_path / "scan"
 
 
@@ -59,7 +63,7 @@ def codes_of(work, *arguments, **keys):
         ({"paganin_length": 0.02}, "settings.phase-filter-too-short"),
         ({"paganin_length": 20}, "settings.phase-filter-too-long"),
         ({"denoise_strength": 0.5}, "noise.strength-unused"),
-        ({"denoise": "tv", "denoise_weights": "beam.tif"}, "noise.weights-unused"),
+        ({"denoise": "tv", "denoise_weights": "weights.json"}, "noise.weights-unused"),
         ({"method": "noo", "taper_deg": 30}, "method.option-unused"),
         ({"cutoff": 0.05}, "method.cutoff-too-low"),
         ({"method": "sart", "tv": 90}, "method.tv-too-strong"),
@@ -67,8 +71,10 @@ def codes_of(work, *arguments, **keys):
 )
 def test_a_useless_or_harmful_setting_is_named_once(folder, keys, code):
     (found,) = (one for one in warnings_of(ab.process, folder, **KEYS, **keys) if one.code == code)
-    if found.fix and not found.fix.keys() & {"options", "beam_hardening", "denoise"}:
-        assert not codes_of(ab.process, folder, **KEYS, **keys | found.fix)
+    if found.fix:
+        fixed = keys | found.fix
+        fixed |= fixed.pop("options", {})
+        assert not codes_of(ab.process, folder, **KEYS, **fixed)
 
 
 @pytest.mark.parametrize(
