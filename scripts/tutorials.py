@@ -169,6 +169,7 @@ def own(user: Driver) -> Iterator[str]:
     yield "page-corrections"
     user.press(user.workbench.export_button)
     user.set(user.workbench.export.dtype, "uint8")
+    user.workbench.export.destination.folder.value = "~/volumes"  # Keep your own path out of it.
     yield "page-export"
 
 
