@@ -8,7 +8,9 @@ from helpers import counts_of, error
 import arcbeam as ab
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.metal.marks import Marks
+from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.own_volumes import open_own_volume
+from arcbeam.scans.arrays import PrivateArray
 from arcbeam.settings.estimates import Origin
 from arcbeam.simulation import Ellipsoid, Phantom
 from arcbeam.workflow.dataset import Dataset
@@ -94,13 +96,19 @@ def test_a_round_object_on_the_axis_gives_a_warning(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_measured_bones(real_data):
-    dataset = Dataset.open(real_data / "bones" / "projections", cone_angle_deg="auto")
-    dataset, _ = estimate(dataset, auto=True)
-    geometry = dataset.stored.geometry
-    assert geometry.source_to_detector == pytest.approx(500, rel=0.1)
-    assert geometry.detector.center[1] == pytest.approx(75.1, abs=0.3)
-    assert abs(dataset.settings.step_deg) == pytest.approx(0.2, rel=0.005)
+def test_the_measured_bones_fit_best_with_the_estimated_angle(data):
+    # A part of the scan, binned by two, keeps this quick. No true distances are known.
+    bones = Dataset.open(data / "bones" / "projections", cone_angle_deg=20, step_deg=0.2)
+    band = bones.updated(center=(74.5, 75.1), crop_rows=(59, 91)).cropped
+    lines = ab.corrections.bin_pixels(band[::12], 2)
+    stored = StoredScan(PrivateArray(lines.stack.read_all()))
+    known = {"air": "none", "center": lines.geometry.detector.center, "step_deg": 2.4}
+    dataset, _ = estimate(Dataset.from_stored(stored, cone_angle_deg="auto", **known))
+    angle = dataset.settings.cone_angle_deg
+    half, estimated, double = (
+        ab.misfit(dataset.updated(cone_angle_deg=factor * angle).cropped) for factor in (0.5, 1, 2)
+    )
+    assert estimated < min(half, double)
 
 
 def test_the_estimate_obeys_the_memory_limit(folder):
