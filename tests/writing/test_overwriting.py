@@ -71,9 +71,8 @@ def test_a_scan_is_never_overwritten_by_what_is_made_from_it(tmp_path, step):
     ab.save_scan(SCAN[:5], tmp_path / "scan", overwrite=True)
 
 
-@pytest.mark.filterwarnings("ignore:The projections look like raw counts")
 def test_an_earlier_output_that_serves_as_a_flat_field_is_kept(tmp_path):
-    ab.save_scan(SCAN, tmp_path / "scan")
+    ab.save_scan(ab.Scan(9 * np.exp(-SCAN.projections), SCAN.geometry), tmp_path / "scan")
     ab.save(np.full((20, 40), 9.0), tmp_path / "f.tif", ab.Grid((1, 20, 40), 1))
     volume = ab.reconstruct(ab.load(tmp_path / "scan", flat=tmp_path / "f.tif", air="flat"))
     assert_refused(
