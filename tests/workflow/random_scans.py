@@ -52,6 +52,7 @@ class RandomScan:
     parts: set[str]  #: The faults and the features that were drawn.
     counts: np.ndarray
     keys: dict
+    field_radius: float  #: No ray passes the rotation axis at a greater distance.
     #: Together these take a point (x, y, z) about the z axis to the user's coordinates.
     turn: np.ndarray = field(default_factory=lambda: np.eye(3))
     shift: np.ndarray = field(default_factory=lambda: np.zeros(3))
@@ -91,7 +92,9 @@ def draw(seed):
     parts -= _impossible(orbit, method, parts)
 
     vectors, keys = _orbit(orbit, parts, random)
-    scan = RandomScan(orbit, parts, _counts(vectors, orbit, parts, keys, random), keys)
+    counts = _counts(vectors, orbit, parts, keys, random)
+    field_radius = _field_radius(vectors, orbit == "parallel", _columns(parts))
+    scan = RandomScan(orbit, parts, counts, keys, field_radius)
     if orbit.endswith("axis"):
         _move_axis(scan, random)
     _add_blind_pixels(scan)
@@ -184,6 +187,15 @@ def _orbit(orbit, parts, random):
     if "unknown motion" in parts:
         keys["motion"] = True
     return vectors, keys
+
+
+def _field_radius(vectors, is_parallel, columns):
+    """Return the greatest distance from the z axis of a ray to either edge of the detector."""
+    source, middle, across, _ = vectors.reshape(-1, 4, 3)[..., :2].transpose(1, 0, 2)
+    edges = middle + np.multiply.outer((-columns / 2, columns / 2), across)
+    rays = source if is_parallel else edges - source
+    moments = edges[..., 0] * rays[..., 1] - edges[..., 1] * rays[..., 0]
+    return np.abs(moments / np.linalg.norm(rays, axis=-1)).max()
 
 
 def _move_axis(scan, random):

@@ -115,7 +115,10 @@ def test_a_random_combination_gives_the_truth(seed, tmp_path, monkeypatch):
     assert bool(is_fitted) == ("fit_object" in scan.parts)
     if "mask" in scan.parts:
         outside = ~field_mask(result._dataset.trimmed.geometry, result.grid)
-        assert np.abs(volume[outside]).max(initial=0) < 1e-8
+        unseen = radius > scan.field_radius
+        may_see_whole_grid = scan.orbit == "half-fan" or "fit_object" in scan.parts
+        assert may_see_whole_grid or (outside.any() and unseen.any())
+        assert np.abs(volume[outside | unseen]).max(initial=0) < 1e-8
 
     # `fast` groups its views by the slab's height, which changes the finest grain.
     tolerance = BODY * (0.03 if "fast" in scan.parts else 1e-3)
