@@ -57,6 +57,16 @@ def test_blank_frames_are_no_stall():
     assert not find_stalls(lines)
 
 
+def test_faults_beside_a_part_that_changes_little_are_no_stall():
+    rod = [(0, 0, 20, 0.02)]
+    between_blanks = sinogram(1.5 * VIEWS, rod)
+    between_blanks[[80, 92]] = 0
+    assert not find_stalls(between_blanks)
+    flickering = sinogram(1.5 * VIEWS, rod)
+    flickering[80:92, 30] += 0.5
+    assert not find_stalls(flickering)
+
+
 @pytest.mark.parametrize("step", [2.0, 3.37, 7.5])
 def test_the_period_is_one_turn(step):
     assert find_period(sinogram(step * VIEWS)) == pytest.approx(360 / step, abs=0.05)

@@ -47,13 +47,13 @@ def find_stalls(sinogram: Floats) -> list[Stall]:
     lines = sinogram - sinogram.mean(axis=1, keepdims=True, dtype=float)
     lines = ndimage.gaussian_filter1d(lines, _BLUR)
     contrasts = lines.std(axis=1)
+    is_blank = contrasts < LARGE * np.median(contrasts)
     candidates = {_with_exact_ends(lines, run, lag) for run, lag in _still_runs(lines)}
-    scored = [(_abruptness(lines, one), one) for one in candidates]
+    scored = [(_abruptness(lines, one, is_blank), one) for one in candidates]
     stalls: list[Stall] = []
     for abruptness, stall in sorted(scored, reverse=True):
         is_known = any(one.first <= stall.last and stall.first <= one.last for one in stalls)
-        is_blank = contrasts[stall.last] < LARGE * np.median(contrasts)
-        if abruptness > _MIN_ABRUPTNESS and not (is_known or is_blank):
+        if abruptness > _MIN_ABRUPTNESS and not (is_known or is_blank[stall.last]):
             stalls.append(stall)
     return sorted(stalls)
 
@@ -123,10 +123,18 @@ def _is_at_one_end(change: Floats) -> bool:
     return bool(at_an_end > (1 - SLIGHT) * squares.sum())
 
 
-def _abruptness(lines: Floats, run: Stall) -> float:
+def _is_in_one_column(change: Floats) -> bool:
+    """Return whether a line changes only in one blurred column, as when a pixel flickers."""
+    squares = (change - np.median(change)) ** 2
+    distances = np.abs(np.arange(len(squares)) - np.argmax(squares))
+    return bool(squares[distances <= 2 * _BLUR].sum() > (1 - SLIGHT) * squares.sum())
+
+
+def _abruptness(lines: Floats, run: Stall, is_blank: np.ndarray) -> float:
     """Return how many times as much the lines change beside a run as within it.
 
-    Means of blocks of lines are compared, which holds little noise.
+    Means of blocks of lines are compared, which holds little noise. A blank line or a fault of
+    the detector is no sign that the stage moved.
     """
     inside = lines[run.first : run.last + 1]
     size = min(len(inside) // _MIN_VIEWS, round(_MAX_LAG_FRACTION * len(lines)))
@@ -134,11 +142,14 @@ def _abruptness(lines: Floats, run: Stall) -> float:
         return 0.0
     blocks = np.array([one.mean(axis=0) for one in np.array_split(inside, len(inside) // size)])
     within = np.linalg.norm(blocks - blocks[len(blocks) // 2], axis=1).max()
-    sides = ((lines[: run.first][-size:], blocks[0]), (lines[run.last + 1 :][:size], blocks[-1]))
+    others = np.flatnonzero(~is_blank)
+    before = lines[others[others < run.first][-size:]]
+    after = lines[others[others > run.last][:size]]
+    sides = ((before, blocks[0]), (after, blocks[-1]))
     changes = [side.mean(axis=0) - end for side, end in sides if len(side)]
     if len(changes) * len(inside) < 2 * _MIN_VIEWS:  # With one side only, it must be longer.
         return 0.0
-    if any(map(_is_at_one_end, changes)):
+    if any(_is_at_one_end(one) or _is_in_one_column(one) for one in changes):
         return 0.0
     beside = min(np.linalg.norm(change) for change in changes)
     return float(beside / (within + 1e-30))
