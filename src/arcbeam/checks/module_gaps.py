@@ -118,10 +118,23 @@ def find_gaps(minimum: Block, maximum: Block) -> Mask:
         is_dark = is_constant & (maximum <= 1)
         like_air = is_constant & (minimum >= quantile(_some(maximum), 1 - SLIGHT))
     else:
-        is_dark = (minimum > NO_COUNTS) | (is_constant & (maximum < -_ROUNDING))
+        # A thin, opaque object looks the same, but it ends within the detector.
+        is_dark = _reaching_an_edge(minimum > NO_COUNTS)
+        is_dark |= is_constant & (maximum < -_ROUNDING)
         like_air = is_constant & ((np.abs(maximum) <= _ROUNDING) | (maximum == 1))
     dark_gaps = _thin_areas(is_dark, minimum, maximum, may_be_air=False)
     return dark_gaps | _thin_areas(like_air, minimum, maximum, may_be_air=True)
+
+
+def _reaching_an_edge(mask: Mask) -> Mask:
+    """Return the connected areas of a mask that touch an edge of the detector."""
+    if not mask.any():
+        return mask
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(mask)
+    on_edges = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    return np.asarray(mask & np.isin(labels, on_edges))
 
 
 def _some(image: Block) -> Block:
