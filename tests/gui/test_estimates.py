@@ -97,7 +97,8 @@ def test_a_field_changes_only_its_own_key(user, live):
     user.active.edit(propagation_distance=50, stripes=True, options={"derivative": "sharp"})
     user.active.apply(lambda dataset: dataset.with_estimates(tilt_deg=0.1, zingers=True))
     before = user.active.dataset.layers
-    fields = user.workbench.geometry.bindings.fields | user.workbench.correct.bindings.fields
+    pages = (user.workbench.geometry, user.workbench.correct, user.workbench.volume)
+    fields = {key: field for page in pages for key, field in page.bindings.fields.items()}
     changes = {"source_to_axis": 201, "start_deg": 5, "drift": True, "method": "noo"}
     for key, value in changes.items():
         fields[key].value = value

@@ -1,4 +1,4 @@
-"""Preparing a scan for display, and wording its diagnostics. These need no window."""
+"""Preparing a scan for display, and keeping its diagnostics. These need no window."""
 
 from helpers import small_scan
 
@@ -8,7 +8,6 @@ from arcbeam.gui.logic.prepared_scan import MOTION_PENDING, prepare
 from arcbeam.reading.files import images
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.labels import with_labels
 
 
 def test_an_edit_checks_each_file_once(wide_folder, monkeypatch):
@@ -28,14 +27,6 @@ def test_pending_motion_is_left_out_and_reported():
     assert prepare(dataset.updated(method="arc")).slow_estimate_inputs == state.slow_estimate_inputs
     moved = prepare(dataset.updated(center=(9.5, 21)))
     assert moved.slow_estimate_inputs != state.slow_estimate_inputs
-
-
-def test_settings_are_named_by_their_labels():
-    text = "Set `drift = true` or `center = [1, 2]`, or clear `center_z`."
-    labels = {"drift": "intensity drift", "center": "center of rotation"}
-    assert with_labels(warning("projections.test", text), labels) == (
-        "Set “intensity drift” = on or “center of rotation” = 1, 2, or clear center_z."
-    )
 
 
 def test_an_estimates_diagnostics_last_as_long_as_the_settings_that_they_describe():
