@@ -149,6 +149,7 @@ def test_dead_pixels_and_zingers_do_not_move_the_center():
     assert not found.doubt
 
 
+@pytest.mark.slow
 def test_the_search_is_refused_or_stays_within_the_memory_limit_with_the_same_result():
     scan = unaligned(noisy(scan_with(np.arange(0, 360, 3), 32, center=(15.5, 95.2))), assumed=True)
     unlimited = corrections.find_alignment(scan)

@@ -70,7 +70,10 @@ def test_a_wide_detector_is_refused_before_the_limit_is_passed(shape, estimate):
     assert isinstance(outcome, MemoryLimitError) and peak < 8e6
 
 
-@pytest.mark.parametrize("name", ESTIMATES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name == "motion")) for name in ESTIMATES],
+)
 def test_an_estimate_is_refused_or_keeps_the_limit_and_its_result(name, scan):
     estimate = ESTIMATES[name]
     expected = estimate(scan)

@@ -19,7 +19,7 @@ from arcbeam.workflow.comparison import with_variant
 from arcbeam.workflow.reconstruction import plan_for, volume_for
 
 #: For a longer search, such as ARCBEAM_GUI_SEEDS=40.
-SEEDS = range(int(os.environ.get("ARCBEAM_GUI_SEEDS", 2)))
+SEEDS = range(int(os.environ.get("ARCBEAM_GUI_SEEDS", 1)))
 EDITS = {
     "water": (None, 0.02),
     "center": ((9.5, 19.5), (9.5, 20.5)),

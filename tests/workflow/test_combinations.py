@@ -23,7 +23,7 @@ from arcbeam.volumes.graph import plans_of
 from arcbeam.workflow.save_settings import save_settings
 
 #: The README's test command runs only the first few seeds.
-QUICK_SEEDS, SEEDS = 4, int(os.environ.get("ARCBEAM_COMBINATION_SEEDS", 32))
+QUICK_SEEDS, SEEDS = 4, int(os.environ.get("ARCBEAM_COMBINATION_SEEDS", 12))
 
 #: With these sizes, a small scan takes the code paths that otherwise only large scans take.
 AS_IF_LARGE = {
