@@ -153,9 +153,8 @@ class _Search:
                 inside[subfolder] = found
             else:
                 without_scan.append(subfolder)
-        if (
-            has_series and len(inside) < 2
-        ):  # Beside several scans, they are pictures of the samples.
+        # Beside several scans, a series of images is only the pictures of their samples.
+        if has_series and len(inside) < 2:
             return [folder]
 
         # A folder that is numbered like the scans beside it is an aborted scan, and must be seen.
