@@ -31,7 +31,7 @@ def test_compare_scores_the_volume_with_and_without_denoising(run, noisy):
 def test_weights_are_saved_and_used_again(run, noisy, monkeypatch):
     pytest.importorskip("torch", reason="needs PyTorch, the torch extra")
     monkeypatch.setattr("arcbeam.denoising.training._STEPS", 30)
-    assert "Only denoise" in run("reconstruct", noisy, "a.tif", "--save-denoiser", "w.json", code=1)
+    assert "has weights" in run("reconstruct", noisy, "a.tif", "--save-denoiser", "w.json", code=1)
     options = ("--denoise", "learned", "--save-denoiser", "w.json")
     printed = run("reconstruct", noisy, "a.tif", *options)
     assert "Denoised by a network" in printed and "Training the denoiser" in printed
