@@ -19,7 +19,7 @@ from arcbeam.workflow.comparison import with_variant
 from arcbeam.workflow.reconstruction import plan_for, volume_for
 
 #: For a longer search, such as ARCBEAM_GUI_SEEDS=40.
-SEEDS = range(int(os.environ.get("ARCBEAM_GUI_SEEDS", 1)))
+SEEDS = range(int(os.environ.get("ARCBEAM_GUI_SEEDS", 2)))
 EDITS = {
     "water": (None, 0.02),
     "center": ((9.5, 19.5), (9.5, 20.5)),
@@ -148,6 +148,8 @@ def fresh(dataset):
 def true_values(user, layer):
     """Compute the layer's values from the settings, without using what the layer holds."""
     dataset, lazy = user.active.dataset, user.active.workspace.live[layer].lazy
+    if layer.name == "projections":  # Before changes only the volume and its planes.
+        return np.asarray(dataset.scan.projections)[:, None]
     if user.active.is_showing_before:
         dataset = dataset.updated(**{key: getattr(user.steps.done[-2], key) for key in EDITS})
     if isinstance(cut := lazy.sampler, VerticalPlane):
@@ -155,8 +157,6 @@ def true_values(user, layer):
         return plane if cut.axis == 1 else plane.T
     if layer.name in ("fdk", "arc"):
         return fresh(with_variant(dataset, layer.name))
-    if layer.name == "projections":
-        return np.asarray(dataset.scan.projections)[:, None]
     if layer.name == "center of rotation sweep":
         center = lazy.dataset.settings.center
         return fresh(lazy.dataset.updated(**dataset.chosen.given() | {"center": center}))
