@@ -22,11 +22,9 @@ from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.arc import Arc
 from arcbeam.methods.base.solving import SOLVING, Solution, Solve, shared_solve
 from arcbeam.methods.base.source import PicklesWithoutCaches, Request, Share, Traits
-from arcbeam.methods.iterative.levels import coarsened, domain_of, levels_for, solve_levels
-from arcbeam.methods.iterative.solver import solver_bytes
+from arcbeam.methods.iterative.coarse_model import CoarseModel
 from arcbeam.projection.projector import Projector
 from arcbeam.runtime.progress import Progress, silent
-from arcbeam.scans import bad_values
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
@@ -47,21 +45,14 @@ _NEGATIVE_DATA = warning(
 class _Completion(PicklesWithoutCaches):
     """The estimate of the missing views. It depends on the scan alone, and not on the grid."""
 
-    def __init__(self, given: Scan, upright: Scan, memory: int) -> None:
-        self.given = given
-        self.upright = upright
-        self.memory = memory
-        self.levels = levels_for(upright.geometry)
-
-    @cached_property
-    def coarse(self) -> Scan:
-        return coarsened(self.upright, self.levels[-1][0])
+    def __init__(self, model: CoarseModel) -> None:
+        self.model = model
 
     @cached_property
     def sides(self) -> tuple[Geometry, Geometry]:
         """The views to estimate, before the arc and after it. Each side shares an end view."""
-        orbit = self.upright.geometry.orbit
-        geometry = self.coarse.geometry
+        orbit = self.model.upright.geometry.orbit
+        geometry = self.model.scan.geometry
         missing = np.pi + 2 * np.abs(geometry.fan_angles).max() - orbit.span
         count = int(np.ceil(missing / (_STEP_TIMES_COLUMNS / geometry.shape[2]))) + 1
         offsets = np.linspace(0, min(missing, _LONGEST_SIDE), max(count, 3))
@@ -74,26 +65,23 @@ class _Completion(PicklesWithoutCaches):
 
     @cached_property
     def solve(self) -> Solve:
-        stack = self.given.stack
-        inputs = tokenize(self.given.geometry)
-        return shared_solve(stack, "completion", inputs, SOLVING, self._estimate, self.memory)
+        model = self.model
+        inputs = tokenize(model.given.geometry)
+        stack = model.given.stack
+        return shared_solve(
+            stack, "completion", inputs, SOLVING, self._estimate, model.memory, model.solve
+        )
 
     def _estimate(self, progress: Progress) -> list[Block]:
-        coarse = Scan(self.coarse.stack.read_all(), self.coarse.geometry)
-        if not np.isfinite(coarse.projections).all():
-            bad_values.find_bad_value(self.given.stack)
-        solver = solve_levels(coarse, self.levels, True, progress)
-        rows = slice(0, coarse.geometry.shape[1])
+        voxels = self.model.solve.result(progress)
+        rows = slice(0, self.model.scan.geometry.shape[1])
         return [
-            Projector(side, solver.grid, rows)(solver.volume, np.arange(len(side)))
+            Projector(side, voxels.grid, rows)(voxels.bordered, np.arange(len(side)))
             for side in self.sides
         ]
 
     def peak_bytes(self) -> int:
-        geometry = self.coarse.geometry
-        solving = solver_bytes(geometry, domain_of(geometry), tv=1.0)
-        reading = self.coarse.stack.pass_bytes(geometry.shape[1])
-        return solving + reading + sum(4 * math.prod(side.shape) for side in self.sides)
+        return self.model.peak_bytes() + sum(4 * math.prod(side.shape) for side in self.sides)
 
 
 class ArcCompleted(Arc):
@@ -102,7 +90,7 @@ class ArcCompleted(Arc):
         #: None if the scan is complete.
         self.completion: _Completion | None = None
         if scan_kind(self.geometry) == "super-short":
-            self.completion = _Completion(self.given, self.scan, self.memory)
+            self.completion = _Completion(CoarseModel(self.given, self.scan, self.memory))
             self.needs = self.needs._replace(if_negative=_NEGATIVE_DATA)
 
     @property

@@ -214,6 +214,11 @@ class Settings(Corrections, _Scanner):
         "reconstruction",
         "Use fast factorized backprojection: far faster on a large scan, and nearly exact.",
     )
+    cone_correction: bool | None = key(
+        "reconstruction",
+        "Correct cone-beam artifacts, which smear flat faces away from the midplane of a circular "
+        "scan. They are estimated from a coarse model of the object.",
+    )
     denoise: Literal["tv", "learned", "off"] | None = key(
         "reconstruction",
         "Denoise the volume, with a strength tuned on the scan itself: 'tv' (total variation), "

@@ -57,6 +57,7 @@ def reconstruct(
     denoise: str | None = None,
     denoise_strength: float = 1.0,
     denoise_weights: str | Path | None = None,
+    cone_correction: bool = False,
     **options: Any,
 ) -> da.Array:
     """A lazy float32 ``[z, y, x]`` volume in 1/mm. Nothing is computed until it is asked for.
@@ -84,6 +85,8 @@ def reconstruct(
         Scales that strength. A value under 1 keeps some of the noise, and 0 keeps all of it.
     denoise_weights
         A file from `save_denoiser`, in place of training.
+    cone_correction
+        Estimate the cone-beam artifacts of a circular scan from a coarse model, and remove them.
     **options
         The method's own, such as ``window="hann"``.
 
@@ -100,8 +103,9 @@ def reconstruct(
     >>> round(float(volume[0, 32, 32].compute()), 3)
     0.02
     """
-    if fast not in (True, False):
-        raise ArcbeamError(f"`fast` must be true or false, not {fast!r}.")
+    for name, value in (("fast", fast), ("cone_correction", cone_correction)):
+        if value not in (True, False):
+            raise ArcbeamError(f"`{name}` must be true or false, not {value!r}.")
     plan = make_plan(
         scan,
         method,
@@ -112,6 +116,7 @@ def reconstruct(
         denoise=denoise,
         denoise_strength=denoise_strength,
         denoise_weights=denoise_weights,
+        cone_correction=bool(cone_correction),
     )
     if scan.stack.is_cheap_to_read:
         # This refuses a plan over the memory limit before anything is read.

@@ -28,6 +28,7 @@ from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.base.reframed import Reframed, is_only_shifted, request_in_frame
 from arcbeam.methods.base.source import Request, SlabSource
 from arcbeam.methods.base.validation import Screening, check_projections
+from arcbeam.methods.cone_corrected import ConeCorrected, unsuited_for_cone_correction
 from arcbeam.methods.registry import Method, get_method
 from arcbeam.runtime.memory import limited_to, memory_limit
 from arcbeam.scans.scan import Scan
@@ -49,6 +50,7 @@ def make_plan(
     denoise: str | None = None,
     denoise_strength: float | None = None,
     denoise_weights: str | Path | None = None,
+    cone_correction: bool = False,
     screen: bool = True,
 ) -> Plan:
     """Return the plan of a reconstruction, after validating its geometry. No data are read.
@@ -95,11 +97,15 @@ def make_plan(
     with limited_to(limit):
         algorithm, frame = _set_up_algorithm(kind or _algorithm_of(entry), request, kept_radius)
         denoising = checked_denoising(method, denoise, denoise_strength, denoise_weights)
-        denoised = None if denoising is None else Denoised.of(algorithm, denoising)
+        unsuited = unsuited_for_cone_correction(algorithm) if cone_correction else None
+        corrected = ConeCorrected(algorithm) if cone_correction and not unsuited else algorithm
+        denoised = None if denoising is None else Denoised.of(corrected, denoising)
     fills_in = entry.capabilities.limited_angle
     found = geometry_diagnostics(algorithm.given.geometry, fills_in, spanned_fraction(scan.stack))
     found += option_diagnostics(request, algorithm.geometry)
     found += denoising_diagnostics(denoise, denoise_strength, denoise_weights)
+    if unsuited is not None:
+        found.append(unsuited)
     if fast and not (denoised or algorithm).traits.is_factorized:
         text = "`fast` does not apply to this method, grid or rotation axis, so the sum is exact."
         found.append(note("method.fast-unused", text))
@@ -109,7 +115,7 @@ def make_plan(
             source = Reframed(source, request, frame, kept_radius)
         return source if mask is None else Masked(source, mask)
 
-    plain = Plan(in_users_frame(algorithm), found)
+    plain = Plan(in_users_frame(corrected), found)
     return plain if denoised is None else Plan(in_users_frame(denoised), found, plain)
 
 

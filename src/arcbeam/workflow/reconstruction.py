@@ -41,6 +41,7 @@ def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
             denoise=settings.denoise,
             denoise_strength=settings.denoise_strength,
             denoise_weights=settings.denoise_weights,
+            cone_correction=bool(settings.cone_correction),
         )
         screen_data(plan)
         if plan.request.screening is not None:

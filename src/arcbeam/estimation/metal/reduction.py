@@ -11,11 +11,12 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, Severity, note, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.coarse import CoarseReconstructor, coarse_scan
-from arcbeam.estimation.metal.inpainting import Voxels, inpaint_metal
+from arcbeam.estimation.metal.inpainting import inpaint_metal
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.estimation.metal.prior_image import blurred, prior_image
 from arcbeam.estimation.metal.segmentation import median_by_mass, segment_dense
 from arcbeam.geometry import Grid
+from arcbeam.projection.voxels import Voxels
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.arrays import Array
 from arcbeam.scans.scan import Scan

@@ -147,6 +147,8 @@ class Plan:
         """Return what an output file stores about how it was made."""
         request = self.request
         record = {"method": request.method, "options": request.options, "fast": request.fast}
+        if self.recipe.get("cone_correction"):
+            record["cone_correction"] = True
         if self.denoising is not None:
             record["denoise"] = self.denoising.kind
             record["denoise_strength"] = self.denoising.strength

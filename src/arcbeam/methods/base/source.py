@@ -2,7 +2,7 @@
 
 A slab is a range of whole slices. A reconstruction is a chain of sources: a method's `Algorithm`
 is innermost, and each wrapper holds the source before it. The full chain is
-``Masked(Reframed(Denoised(algorithm)))``, and a wrapper that is not needed is left out.
+``Masked(Reframed(Denoised(ConeCorrected(algorithm))))``. A wrapper that is not needed is left out.
 """
 
 from collections.abc import Mapping
