@@ -33,6 +33,8 @@ PAGES = {
     "consistency": "auto.md",
     "motion": "corrections.md#motion",
     "hardening": "corrections.md#beam-hardening",
+    "scatter": "gray-values.md#scatter",
+    "density": "gray-values.md#density-calibration",
     "metal": "metal-and-phase.md#metal",
     "phase": "metal-and-phase.md#phase-contrast",
     "noise": "noise.md",

@@ -88,7 +88,7 @@ def test_a_limit_below_the_projection_statistics_is_refused_at_once():
     [
         "arcbeam.workflow.auto.geometry.alignment_of",
         "arcbeam.workflow.auto.artifacts.slice_roughness",
-        "arcbeam.workflow.auto.hardening.hardening_of",
+        "arcbeam.workflow.auto.cupping.hardening_of",
     ],
 )
 def test_a_step_that_is_refused_memory_is_not_taken_for_a_result(path, monkeypatch, function):

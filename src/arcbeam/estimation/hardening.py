@@ -42,7 +42,7 @@ def estimate_hardening(scan: Scan, measured: Geometry | None = None) -> tuple[fl
     stats = stats_within_limit(scan.stack, "Estimating beam hardening")
     measured = in_axis_frame(measured or scan.geometry)
     slices, inside = _slices(Scan(scan.stack, in_axis_frame(scan.geometry)), measured)
-    material = _material_mask(slices[0], inside)
+    material = material_mask(slices[0], inside)
     terms = np.stack([image[material] for image in slices], axis=1).astype(float)
     linear, quadratic, cubic = (_most_uniform_mix(terms[:, :count]) for count in (1, 2, 3))
     is_better = _unevenness(terms, cubic) < (1 - WORTH_A_TERM) * _unevenness(terms, quadratic)
@@ -83,35 +83,46 @@ class _Raised(Derived):
 
 
 def _slices(scan: Scan, measured: Geometry) -> tuple[list[Block], np.ndarray]:
-    """Return slices of p, p² and p³, and a mask of the pixels to use.
-
-    The slice goes through the object, as near to the source's plane as possible.
-    """
+    """Return slices of p, p² and p³, and a mask of the pixels to use."""
     from scipy import ndimage
 
     scan = upright(scan)
-    stats = projection_stats(scan.stack)
-    geometry = scan.geometry
-    held = stats.rows[stats.object_rows]
-    row = np.clip(geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))
-    height = (row - geometry.detector.center[0]) * geometry.detector.pitch[0]
+    height = slice_height(scan)
     # One slice needs few rows, so every correction can run at full resolution.
-    scan = bin_pixels(scan, binning_by(geometry, measured.shape[2] // _COLUMNS))
-    whole = default_grid(scan.geometry)
-    z = geometry.heights[0] + height / geometry.magnification
-    center = (z if geometry.orbit.planar else whole.center[0], 0, 0)
-    grid = Grid((1, *whole.shape[1:]), whole.spacing, center)
+    scan = bin_pixels(scan, binning_by(scan.geometry, measured.shape[2] // _COLUMNS))
+    grid = slice_at(scan.geometry, height)
     slices = []
     held_bytes = 4 * _SLICE_COPIES * grid.shape[1] * grid.shape[2]
     for power in (1, 2, 3):
         raised = Scan(_Raised(scan.stack, power), scan.geometry)
         image = reconstruct_now(raised, grid, "Estimating the beam hardening", held_bytes)[0]
         slices.append(ndimage.gaussian_filter(image, 1.2))
-    # The middle is left out, because residual ring artifacts gather at the rotation axis.
-    return slices, in_field(measured, grid, 0.98) & ~in_field(measured, grid, 0.05)
+    return slices, usable_pixels(measured, grid)
 
 
-def _material_mask(image: Block, inside: np.ndarray) -> np.ndarray:
+def slice_height(scan: Scan) -> float:
+    """Return the z of a slice through the object, as near to the source's plane as possible."""
+    stats = projection_stats(scan.stack)
+    geometry = scan.geometry
+    held = stats.rows[stats.object_rows]
+    row = np.clip(geometry.detector.center[0], *np.quantile(held, [0.3, 0.7]))
+    height = (row - geometry.detector.center[0]) * geometry.detector.pitch[0]
+    return float(geometry.heights[0] + height / geometry.magnification)
+
+
+def slice_at(geometry: Geometry, z: float) -> Grid:
+    """Return the default grid's slice at this height. On a helix, return its middle slice."""
+    whole = default_grid(geometry)
+    center = (z if geometry.orbit.planar else whole.center[0], 0, 0)
+    return Grid((1, *whole.shape[1:]), whole.spacing, center)
+
+
+def usable_pixels(geometry: Geometry, grid: Grid) -> np.ndarray:
+    """Return the field of view without its middle, where residual ring artifacts gather."""
+    return in_field(geometry, grid, 0.98) & ~in_field(geometry, grid, 0.05)
+
+
+def material_mask(image: Block, inside: np.ndarray) -> np.ndarray:
     """Return a mask of the main material, away from its edges."""
     from scipy import ndimage
 
@@ -122,8 +133,8 @@ def _material_mask(image: Block, inside: np.ndarray) -> np.ndarray:
     material = ndimage.binary_erosion(inside & (image > level), iterations=_CLEARANCE)
     if material.sum() < _MIN_PIXELS or level <= 0:
         raise ArcbeamError(
-            "Beam hardening is estimated from a thick part of the object, and the slice shows "
-            "none. Give the coefficients, such as beam_hardening = [1, 0.1]."
+            "Beam hardening and scatter are estimated from a thick part of the object, and the "
+            "slice shows none. Give numbers, such as beam_hardening = [1, 0.1] or scatter = 0.3."
         )
     return np.asarray(material)
 

@@ -6,6 +6,7 @@ from arcbeam.preprocessing.intensity import beam_hardening, find_air, flat_field
 from arcbeam.preprocessing.phase import retrieve_phase
 from arcbeam.preprocessing.resampling import bin_pixels, crop, mirror, reverse_direction
 from arcbeam.preprocessing.rings import remove_rings
+from arcbeam.preprocessing.scatter import remove_scatter
 from arcbeam.preprocessing.single_projections import remove_zingers, skip_views
 from arcbeam.preprocessing.stripes import remove_stripes
 from arcbeam.preprocessing.truncation import extend_rows
@@ -23,6 +24,7 @@ __all__ = [
     "mirror",
     "remove_drift",
     "remove_rings",
+    "remove_scatter",
     "remove_stripes",
     "remove_zingers",
     "repair_flicker",

@@ -236,7 +236,8 @@ class Settings(Corrections, _Scanner):
     )
 
     @field_validator(
-        "rotation_axis", "cone_angle_deg", "air", "method", "channel", "denoise", mode="before"
+        *("rotation_axis", "cone_angle_deg", "air", "scatter", "method", "channel", "denoise"),
+        mode="before",
     )
     @classmethod
     def _ignore_case(cls, value: Any) -> Any:

@@ -1,9 +1,9 @@
 """The list of corrections. Their keys, options, order and labels all follow from it."""
 
 import re
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from arcbeam.settings.fields import Count, Keys, NotNegative, Positive, Span, key, parse_value
 
@@ -76,6 +76,25 @@ class Corrections(Keys):
         stage="measured",
         function="skip_views",
         views="skip_views",
+    )
+    # This comes before the drift correction, which would take the scatter in air for the beam.
+    scatter: NotNegative | Literal["auto"] | None = _step(
+        "Subtract scatter: the amplitude of its kernel, such as 0.3; or 'auto' to estimate the "
+        "amplitude, the width and the constant part.",
+        label="Scatter correction",
+        stage="measured",
+        function="remove_scatter",
+        amplitude="scatter",
+        width="scatter_width",
+        constant="scatter_constant",
+    )
+    scatter_width: Positive | None = _step(
+        "The width (σ) of the scatter kernel, as a fraction of the detector's. The default is 0.3.",
+        label="Scatter kernel width",
+    )
+    scatter_constant: Annotated[float, Field(ge=0, lt=1)] | None = _step(
+        "Scatter that is the same in every pixel, as a fraction of the open beam.",
+        label="Constant scatter",
     )
     drift: bool | None = _step(
         "Correct changes of the beam's intensity, from the background beside the object.",

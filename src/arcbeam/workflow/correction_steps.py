@@ -11,11 +11,14 @@ from arcbeam.workflow.scan_geometry import is_in_pixels
 #: The default of `extend`, if only `extend_fit` is set.
 FITTED_EXTENSION = 0.5
 #: These keys are parameters of another correction, and are not listed by themselves.
-_PARAMETERS = ("air", "flat", "dark", "energy_kev", "propagation_distance", "metal_threshold")
+_PARAMETERS = (
+    *("air", "flat", "dark", "scatter_width"),
+    *("energy_kev", "propagation_distance", "metal_threshold"),
+)
 
 
 def corrected(scan: Scan, settings: Settings, stage: Stage) -> Scan:
-    """Return the scan with the corrections of one stage. `beam_hardening` must not be "auto"."""
+    """Return the scan with the corrections of one stage. No key may be "auto"."""
     values = settings.given()
     if settings.extend_fit:
         values.setdefault("extend", FITTED_EXTENSION)
@@ -27,7 +30,8 @@ def corrected(scan: Scan, settings: Settings, stage: Stage) -> Scan:
             "length in pixels as paganin_length."
         )
     for name, step in STEPS.items():
-        if step.stage == stage and values.get(name):
+        is_on = values.get(name) or (name == "scatter" and settings.scatter_constant)
+        if step.stage == stage and is_on:
             arguments = {argument: values[key] for argument, key in step.arguments if key in values}
             # This runs for every trial, so `setting_diagnostics` reports on the settings instead.
             with reported_to(lambda diagnostic: None):
@@ -42,7 +46,7 @@ def in_words(settings: Settings, air: float | str) -> list[str]:
         words.append("flat field")
     elif air != "none":
         words.append(f"open-beam intensity {air:g}")
-    for key in (*STEPS, "mask", "mask_radius", "water"):
+    for key in (*STEPS, "cone_correction", "mask", "mask_radius", "water"):
         value = getattr(settings, key)
         if value and key not in _PARAMETERS:
             words.append(key if value is True or key in PATH_KEYS else f"{key} {value}")

@@ -19,6 +19,7 @@ from arcbeam.geometry import Grid
 from arcbeam.geometry.coverage import default_grid
 from arcbeam.geometry.motion import with_motion_path
 from arcbeam.geometry.orbit import Floats
+from arcbeam.preprocessing.scatter import ScatterModel
 from arcbeam.preprocessing.single_projections import views_without
 from arcbeam.preprocessing.volumes import hounsfield, mask_volume
 from arcbeam.reading.files.stored_scan import StoredScan
@@ -66,7 +67,8 @@ class Dataset:
     layers: LayeredSettings
     #: The scan.toml that it was opened from, if there was one.
     read_from: Path | None = None
-    #: These two estimates are not settings. They are dropped whenever the projections change.
+    #: These estimates are not settings. They are dropped whenever the projections change.
+    scatter_model: ScatterModel | None = None
     hardening_curve: tuple[float, ...] | None = None
     metal: Metal | None = None
 
@@ -197,6 +199,8 @@ class Dataset:
             pending.append(kinds.CONE_ANGLE)
         if wants_motion_estimate(self.settings):
             pending.append("motion")
+        if self.settings.scatter == "auto" and self.scatter_model is None:
+            pending.append(kinds.SCATTER)
         if self.settings.beam_hardening == "auto" and self.hardening_curve is None:
             pending.append("hardening")
         if self.settings.reduces_metal and self.metal is None:
@@ -310,6 +314,15 @@ class Dataset:
         return views_without(len(self.stored), self.settings.skip_views or ())
 
     @property
+    def scatter_keys(self) -> dict[str, Any]:
+        """The keys that replace ``scatter = "auto"``. Until its estimate, they turn it off."""
+        if self.settings.scatter != "auto":
+            return {}
+        if self.scatter_model is None:
+            return {"scatter": None}
+        return keys_of_scatter(self.scatter_model)
+
+    @property
     def hardening_terms(self) -> tuple[float, ...] | None:
         """The coefficients of the beam-hardening polynomial, as stated or estimated."""
         terms = self.settings.beam_hardening
@@ -331,7 +344,7 @@ class Dataset:
         scan = self.values.line_integrals(self.stored)
         if self.path is not None:
             scan = Scan(scan.stack, with_motion_path(scan.geometry, self.path))
-        settings = self.settings.updated(beam_hardening=self.hardening_terms)
+        settings = self.settings.updated(beam_hardening=self.hardening_terms, **self.scatter_keys)
         return corrected(scan, settings, "measured")
 
     @cached_property
@@ -367,6 +380,7 @@ class Dataset:
             beam_hardening=self.hardening_terms,
             metal=self.settings.reduces_metal,
             motion=self.path is not None and bool(self.path.any()),
+            **self.scatter_keys,
         )
         return in_words(applied, self.air)
 
@@ -399,6 +413,15 @@ class Dataset:
         if settings.water:
             volume = hounsfield(volume, settings.water)
         return volume
+
+
+def keys_of_scatter(model: ScatterModel) -> dict[str, Any]:
+    """Return the settings that give this scatter correction."""
+    return {
+        "scatter": model.amplitude,
+        "scatter_width": model.width if model.amplitude else None,
+        "scatter_constant": model.constant or None,
+    }
 
 
 def _read(

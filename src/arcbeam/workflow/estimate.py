@@ -14,6 +14,7 @@ from arcbeam.workflow.auto.geometry import STATED_DIRECTION_DIFFERS
 from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.cone_angle import with_cone_angle
 from arcbeam.workflow.consistency import check_dataset_consistency
+from arcbeam.workflow.cupping import check_estimated_hardening, with_cupping
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate_inputs import (
     ANGLES,
@@ -24,6 +25,7 @@ from arcbeam.workflow.estimate_inputs import (
     HARDENING,
     KINDS,
     MOTION,
+    SCATTER,
 )
 from arcbeam.workflow.estimators import Estimated
 from arcbeam.workflow.scan_geometry import uses_motion_path, wants_motion_estimate
@@ -67,7 +69,7 @@ def estimate(
     if align:
         steps.append(partial(_align, also=also))
     steps.append(partial(_follow_motion, redo=redo))
-    steps.append(estimators.with_hardening)
+    steps += [with_cupping, check_estimated_hardening]
     if auto and align:
         steps.append(_check_consistency)
     if fit_object:
@@ -111,7 +113,7 @@ def _check_stored_results(dataset: Dataset) -> None:
 
 def _choose_automatically(dataset: Dataset, progress: Progress, aligns_next: bool) -> Estimated:
     dataset = _without_choices_of_auto(dataset)
-    dataset = _without_outdated(dataset, (AUTO, ANGLES, CENTER, MOTION, HARDENING))
+    dataset = _without_outdated(dataset, (AUTO, ANGLES, CENTER, MOTION, SCATTER, HARDENING))
     if not aligns_next:
         setup = choose_settings(dataset, progress)
         return Estimated(setup.dataset, setup.diagnostics)

@@ -32,6 +32,7 @@ ANGLES = "angles"
 #: The further terms of the geometry that ``align --also`` fits.
 CALIBRATION = "calibration"
 MOTION = "motion"
+SCATTER = "scatter"
 HARDENING = "hardening"
 GRID = "grid"
 METAL_LABELS = "metal_labels"
@@ -42,6 +43,7 @@ AUTO = "auto"
 
 _LAYOUT = ("axis_order", "rotation_axis", "flip_rows")
 _INTENSITY = ("air", "flat", "dark", "pixel_mask")
+_SCATTER = ("scatter", "scatter_width", "scatter_constant")
 _GEOMETRY = tuple(key for key in Settings.model_fields if section_of(key) == "geometry")
 #: The geometry without the center finder's own keys, and those that only turn or lift the volume.
 _SCANNER = tuple(
@@ -96,10 +98,16 @@ KINDS = {
         inputs=_MOTION_INPUTS,
         remedy="Remove `motion_file` to have the motion estimated again.",
     ),
+    SCATTER: Kind(
+        "scatter correction",
+        keys=_SCATTER,
+        inputs=(*_INTENSITY, "interpolate_flats"),
+        remedy="Choose the settings automatically again, or set `scatter` yourself.",
+    ),
     HARDENING: Kind(
         "beam-hardening correction",
         keys=("beam_hardening",),
-        inputs=(*_INTENSITY, "interpolate_flats"),
+        inputs=(*_INTENSITY, "interpolate_flats", *_SCATTER),
         remedy="Choose the settings automatically again, or set `beam_hardening` yourself.",
     ),
     GRID: Kind(

@@ -12,7 +12,6 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam import diagnostics
-from arcbeam.checks.stats import projection_stats
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.alignment import Alignment, find_alignment
@@ -21,7 +20,6 @@ from arcbeam.estimation.center.terms import Term
 from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.estimation.extent import Extent, extent_of
 from arcbeam.estimation.fringes import fringe_filter_length
-from arcbeam.estimation.hardening import estimate_hardening, is_plausible
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.estimation.metal.reduction import Metal, find_metal
 from arcbeam.estimation.motion.estimate import Motion, find_motion
@@ -35,7 +33,7 @@ from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate_inputs import GRID, KINDS
 
 #: The coefficients of a beam-hardening polynomial that changes nothing.
-_NO_HARDENING = (1.0,)
+NO_HARDENING = (1.0,)
 
 
 class Estimated(NamedTuple):
@@ -56,7 +54,7 @@ def alignment_of(
 ) -> Alignment:
     """Find the center of rotation. It is given on the whole detector, whatever the crop."""
     # Estimating beam hardening needs the center, and the center does not need that correction.
-    scan = dataset.updated(beam_hardening=_NO_HARDENING).cropped
+    scan = dataset.updated(beam_hardening=NO_HARDENING).cropped
     found = find_alignment(scan, tilt=tilt, also=also, progress=progress)
     first_row = (dataset.settings.crop_rows or (0,))[0]
     first_column = (dataset.settings.crop_columns or (0,))[0]
@@ -65,7 +63,7 @@ def alignment_of(
 
 def fit_nearby_center(dataset: Dataset, progress: Progress = silent) -> Term:
     """Fit the center's column alone, from its given value. That is far quicker than a search."""
-    scan = dataset.updated(beam_hardening=_NO_HARDENING).cropped
+    scan = dataset.updated(beam_hardening=NO_HARDENING).cropped
     return fit_terms(scan, [], progress, is_near=True).terms["center"]
 
 
@@ -76,7 +74,7 @@ def step_and_center_of(
 
     `positions` is the number of steps that the stage had made at each stored projection.
     """
-    scan = dataset.updated(beam_hardening=_NO_HARDENING).cropped
+    scan = dataset.updated(beam_hardening=NO_HARDENING).cropped
     steps = positions[used_views(dataset)]
     one_turn = 360 * (steps - steps[0]) / (np.ptp(steps) + 1)
     geometry = replace(scan.geometry, angles_deg=one_turn, angles_assumed=True)
@@ -140,7 +138,7 @@ def motion_of(dataset: Dataset, progress: Progress = silent) -> Motion:
     without_motion = dataset.updated(motion=False, views=None)
     scan = without_motion.cropped
     found = scan.stack.estimates.get(
-        "motion", _fingerprint(scan), lambda: find_motion(scan, progress=progress)
+        "motion", fingerprint_of(scan), lambda: find_motion(scan, progress=progress)
     )
     every_view = np.arange(len(dataset.stored))
     path = np.transpose([np.interp(every_view, dataset.views, shifts) for shifts in found.path.T])
@@ -151,36 +149,6 @@ def with_motion(dataset: Dataset, progress: Progress = silent) -> Estimated:
     """Estimate the sample's motion, in place of any earlier path."""
     found = motion_of(dataset, progress)
     return Estimated(dataset.with_estimates(motion_path=found.path), found.diagnostics)
-
-
-def hardening_of(dataset: Dataset, progress: Progress = silent) -> tuple[float, ...]:
-    """Find the polynomial that removes the cupping of an object of one material."""
-    plain = dataset.updated(beam_hardening=_NO_HARDENING, binning=1, metal=False)
-    scan = plain.scan
-
-    def find() -> tuple[float, ...]:
-        progress("Estimating beam hardening", 0)
-        return estimate_hardening(scan, plain.trimmed.geometry)
-
-    return scan.stack.estimates.get("hardening", _fingerprint(scan), find, keep=8)
-
-
-def with_hardening(dataset: Dataset, progress: Progress = silent) -> Estimated:
-    """Estimate beam hardening, if the settings ask for that."""
-    if dataset.settings.beam_hardening != "auto":
-        return Estimated(dataset)
-    curve = hardening_of(dataset, progress)
-    found = []
-    plain = dataset.updated(beam_hardening=_NO_HARDENING).cropped
-    if not is_plausible(curve, projection_stats(plain.stack).max_attenuation):
-        text = (
-            "The cupping is stronger than beam hardening usually causes, so the object may have a "
-            "dense surface layer, which this correction erases. If so, clear `beam_hardening`."
-        )
-        found.append(
-            diagnostics.warning("hardening.implausible", text, fix={"beam_hardening": None})
-        )
-    return Estimated(replace(dataset, hardening_curve=curve), found)
 
 
 def with_metal(dataset: Dataset, progress: Progress = silent) -> Estimated:
@@ -195,7 +163,7 @@ def with_metal(dataset: Dataset, progress: Progress = silent) -> Estimated:
         marks = Marks.from_text(settings.metal_labels) if settings.metal_labels else None
         return find_metal(coarse_scan(scan, progress), settings.metal_threshold, marks, progress)
 
-    inputs = (_fingerprint(scan), settings.metal_threshold, settings.metal_labels)
+    inputs = (fingerprint_of(scan), settings.metal_threshold, settings.metal_labels)
     metal = scan.stack.estimates.get("metal", inputs, find, keep=2)
     return Estimated(replace(dataset, metal=metal), metal.diagnostics)
 
@@ -208,7 +176,7 @@ def with_fitted_grid(dataset: Dataset, progress: Progress = silent) -> Estimated
     dataset = dataset.without_estimates(*KINDS[GRID].keys)
     grid, scan = dataset.grid, dataset.trimmed
     extent = scan.stack.estimates.get(
-        "extent", _fingerprint(scan), lambda: extent_of(coarse_scan(scan, progress))
+        "extent", fingerprint_of(scan), lambda: extent_of(coarse_scan(scan, progress))
     )
     found = _warn_of_cut_object(extent, dataset)
     fraction = extent.kept_fraction(grid, field_radius(scan.geometry))
@@ -255,5 +223,6 @@ def _warn_of_cut_object(extent: Extent, dataset: Dataset) -> list[Diagnostic]:
     return []
 
 
-def _fingerprint(scan: Scan) -> str:
+def fingerprint_of(scan: Scan) -> str:
+    """Return the name under which an estimate from these projections is cached."""
     return tokenize(scan.stack.name, scan.geometry)

@@ -125,7 +125,7 @@ def read_geometry(
     else:
         dataset = Dataset.open(path).without_estimates(*KINDS[GRID].keys)
         dataset, found = estimate_geometry(dataset)
-        geometry = dataset.updated(metal=False, beam_hardening=None).scan.geometry
+        geometry = dataset.updated(metal=False, beam_hardening=None, scatter=None).scan.geometry
         found = [*found, *dataset.file_diagnostics, *dataset.outdated_diagnostics()]
     report(*found)
     geometry.require_known()

@@ -97,6 +97,7 @@ def applied_settings(dataset: Dataset) -> dict[str, Any]:
         "air": dataset.air,
         "beam_hardening": dataset.hardening_terms,
         "motion_path": dataset.path,
+        **dataset.scatter_keys,
     }
     if not dataset.settings.paganin:  # Only phase retrieval uses these values of a scanner's file.
         found["energy_kev"] = dataset.chosen.energy_kev
@@ -111,6 +112,9 @@ def origins_of(dataset: Dataset) -> dict[str, Origin]:
         origins["motion_path"] = dataset.origin("motion_file")
     if dataset.settings.air in (None, "auto") and not isinstance(dataset.air, str):
         origins["air"] = Origin.ESTIMATE
+    for key in dataset.scatter_keys.keys() & origins.keys():
+        if key == "scatter" or getattr(dataset.settings, key) is None:
+            origins[key] = Origin.ESTIMATE
     if dataset.hardening_curve is not None:
         origins["beam_hardening"] = Origin.ESTIMATE
     return origins

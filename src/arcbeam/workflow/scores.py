@@ -7,16 +7,16 @@ from arcbeam.estimation.scores import Score
 from arcbeam.estimation.trial_slices import roughness, sinogram_of
 from arcbeam.preprocessing.downsample import band_of, despeckle, read_downsampled
 from arcbeam.scans.scan import Scan
+from arcbeam.workflow.cupping import with_cupping
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.estimators import with_hardening
 
 #: For a trial slice, the sinogram is binned to at most this many columns.
 _MAX_SLICE_COLUMNS = 700
 
 
 def corrected_scan(dataset: Dataset) -> Scan:
-    """Return `Dataset.cropped`, with beam hardening estimated first if the user asks for that."""
-    return with_hardening(dataset).dataset.cropped
+    """Return `Dataset.cropped`, with scatter and hardening estimated if the user asks for that."""
+    return with_cupping(dataset).dataset.cropped
 
 
 class Scorer:

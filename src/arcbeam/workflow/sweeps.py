@@ -39,9 +39,10 @@ def slice_through_object(dataset: Dataset) -> Grid:
 
 def candidates(dataset: Dataset, columns: Floats) -> Iterator[Dataset]:
     """Yield the dataset with each of these centers, and with a method that is quick."""
-    # These two depend on the center, and would be estimated again for each one.
-    one = dataset.updated(stripes=False, beam_hardening=dataset.hardening_terms)
-    one = one.updated(fast=False, denoise="off", metal=False)
+    # These depend on the center, and would be estimated again for each one.
+    one = dataset.updated(beam_hardening=dataset.hardening_terms, **dataset.scatter_keys)
+    one = one.updated(stripes=False, metal=False, cone_correction=False)
+    one = one.updated(fast=False, denoise="off")
     is_planar = one.trimmed.geometry.orbit.planar
     is_solved = one.settings.method == "sart" or plan_for(one).needs_solve
     if is_half_fan(one.trimmed.geometry) or not is_planar or is_solved:

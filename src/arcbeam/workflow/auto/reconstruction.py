@@ -10,8 +10,8 @@ from arcbeam.geometry.sweep_stitching import stitching_of
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.methods.registry import COST
 from arcbeam.workflow.auto.state import AutoSetup
+from arcbeam.workflow.cupping import with_cupping
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.estimators import with_hardening
 from arcbeam.workflow.reconstruction import plan_for
 from arcbeam.workflow.scores import Scorer
 
@@ -85,7 +85,7 @@ def _best_method(dataset: Dataset) -> tuple[str, str]:
 def _works_as_well_as_fdk(dataset: Dataset, method: str) -> bool:
     """Return whether a method accepts the scan, with no warning that `fdk` does not give too."""
     # Metal artifact reduction is slow to estimate, and does not affect which methods work.
-    dataset = with_hardening(dataset.updated(metal=False)).dataset
+    dataset = with_cupping(dataset.updated(metal=False)).dataset
 
     def warning_codes(name: str) -> set[str]:
         plan = plan_for(dataset.updated(method=name))

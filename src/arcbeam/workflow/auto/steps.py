@@ -14,8 +14,8 @@ from arcbeam.runtime.memory import require_memory
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.auto import (
     artifacts,
+    cupping,
     geometry,
-    hardening,
     images,
     motion,
     reconstruction,
@@ -24,9 +24,9 @@ from arcbeam.workflow.auto import (
 )
 from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.consistency import check_dataset_consistency
+from arcbeam.workflow.cupping import with_cupping
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate_inputs import CENTER
-from arcbeam.workflow.estimators import with_hardening
 from arcbeam.workflow.scan_geometry import wants_motion_estimate
 from arcbeam.workflow.scores import Scorer
 
@@ -50,7 +50,7 @@ _STEPS_HIDDEN_BY_MOTION: tuple[Step, ...] = (
 _STEPS_ON_SLICES: tuple[Step, ...] = (
     artifacts.choose_ring_removal,
     reconstruction.choose_row_extension,
-    hardening.choose_beam_hardening,
+    cupping.choose_cupping_correction,
 )
 
 
@@ -113,7 +113,7 @@ def _finish(setup: AutoSetup, scorer: Scorer, progress: Progress) -> None:
     suggestions.suggest_sart(setup)
     suggestions.suggest_denoising(setup, scorer)
     # The angles are chosen after the center, which would look outdated and be searched for again.
-    checked = with_hardening(setup.dataset).dataset.with_inputs_recorded(CENTER)
+    checked = with_cupping(setup.dataset).dataset.with_inputs_recorded(CENTER)
     setup.consistency = check_dataset_consistency(checked, progress)
     suggestions.suggest_metal_artifact_reduction(setup)
     suggestions.suggest_fitting_the_grid(setup)

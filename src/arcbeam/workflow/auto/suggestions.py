@@ -23,7 +23,8 @@ from arcbeam.volumes.planning import make_plan
 from arcbeam.volumes.time_estimate import expected_seconds, in_words
 from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.correction_steps import corrected
-from arcbeam.workflow.estimators import fringe_length_of, with_hardening
+from arcbeam.workflow.cupping import with_cupping
+from arcbeam.workflow.estimators import fringe_length_of
 from arcbeam.workflow.reconstruction import plan_for
 from arcbeam.workflow.scores import Scorer
 
@@ -48,7 +49,7 @@ def suggest_sart(setup: AutoSetup) -> None:
     keys: dict[str, Any] = {"method": "sart", "options": {"tv": "auto"}}
     with_sart = dataset.updated(**keys, denoise="off", metal=False)
     try:
-        plan = plan_for(with_hardening(with_sart).dataset)
+        plan = plan_for(with_cupping(with_sart).dataset)
     except ArcbeamError:  # It is over the memory limit.
         return
     setup.add(
