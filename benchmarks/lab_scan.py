@@ -1,6 +1,7 @@
-"""Write a scan of a lab scanner's size: python benchmarks/lab_scan.py FOLDER [VIEWS [SIDE]]
+"""Write a scan of a lab scanner's size: python benchmarks/lab_scan.py FOLDER [VIEWS [SIDE [PINS]]]
 
-By default it is 1,440 TIFFs of 2000², 11.5 GB: noisy counts of a rod with beads in it.
+By default it is 1,440 TIFFs of 2000², 11.5 GB: noisy counts of a rod with beads in it. Up to three
+steel pins run through the whole rod.
 """
 
 import sys
@@ -16,9 +17,11 @@ from arcbeam.settings.toml_file import FILE_NAME, to_toml
 from arcbeam.simulation import Ellipsoid, Phantom
 
 AIR, ROD, BEAD, BEADS = 50_000, 0.02, 0.04, 400
+#: The attenuation of steel, and the y, x and radius of each pin.
+STEEL, PINS = 0.4, ((9, 3, 1.5), (-6, -8, 1.0), (-4, 10, 0.5))
 
 
-def write(folder: Path, views: int = 1440, side: int = 2000) -> None:
+def write(folder: Path, views: int = 1440, side: int = 2000, pins: int = 0) -> None:
     detector = ab.Detector((side, side), 400 / side)
     geometry = ab.Geometry(100, 800, detector, np.arange(views) * 360 / views)
     rng = np.random.default_rng(0)
@@ -26,9 +29,14 @@ def write(folder: Path, views: int = 1440, side: int = 2000) -> None:
     centers = np.c_[rng.uniform(-1, 1, (BEADS, 3)) * (13, 13, 18), np.ones(BEADS)]
     radii = rng.uniform(0.05, 1, BEADS)
     noise = rng.standard_normal((2 * side, side), np.float32)
+    steel = [Ellipsoid(STEEL, (0, y, x), (1e5, radius, radius)) for y, x, radius in PINS[:pins]]
+    fan = ab.Geometry(100, 800, ab.Detector((1, side), 400 / side), geometry.angles_deg)
+    in_steel = Phantom(steel).project(fan).compute().projections if pins else np.zeros(fan.shape)
+    stretch = np.hypot(1, detector.w[:, None] / np.hypot(800, detector.u)).astype(np.float32)
     folder.mkdir(parents=True)
     for view, matrix in enumerate(projection_matrices(geometry)):
-        projection, seen = rod.projections[0].copy(), centers @ matrix.T
+        projection = rod.projections[0] + stretch * in_steel[view].astype(np.float32)
+        seen = centers @ matrix.T
         # A bead is so small that its projection is a circle.
         for (*at, depth), radius in zip(seen, radii, strict=True):
             at, pixel = np.divide(at, depth), depth * detector.pitch[0]

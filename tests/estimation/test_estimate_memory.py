@@ -25,7 +25,7 @@ PARTS = (Ellipsoid(0.02, (0, 1, 2), (12, 20, 17)), Ellipsoid(0.3, (2, 8, -5), (4
 ESTIMATES = {
     "motion": lambda scan: ab.corrections.find_motion(scan).path,
     "hardening": estimate_hardening,
-    "metal": lambda scan: find_metal(coarse_scan(scan, silent), 0.1).added.values,
+    "metal": lambda scan: find_metal(scan, 0.1).models[0].metal.parts[0].values,
     "extent": lambda scan: np.hstack(extent_of(coarse_scan(scan, silent))),
     "misfit": ab.misfit,
 }

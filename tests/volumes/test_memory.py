@@ -10,7 +10,8 @@ from helpers import geometry_with
 
 import arcbeam as ab
 from arcbeam import corrections
-from arcbeam.estimation.metal.inpainting import Voxels, inpaint_metal
+from arcbeam.estimation.metal.inpainting import MetalModel, inpaint_metal
+from arcbeam.projection.voxels import Voxels, VoxelSum
 
 COARSE = ab.Detector((24, 24), 6, tilt_deg=1)
 CASES = {
@@ -92,10 +93,10 @@ def test_slabs_that_were_asked_for_are_thinned_to_fit():
 @pytest.mark.fit
 def test_phase_retrieval_and_metal_reduction_stay_within_their_stated_memory():
     scan, views, rows = corrected(*CASES["fdk"], 1).compute(), np.arange(8), slice(40, 80)
-    ball = Voxels(np.ones((20, 20, 20), np.float32), ab.Grid((20, 20, 20), 1))
+    ball = VoxelSum(Voxels(np.ones((20, 20, 20), np.float32), ab.Grid((20, 20, 20), 1)))
     for stack in (
         corrections.retrieve_phase(scan, length=5).stack,
-        inpaint_metal(scan, ball, ball).stack,
+        inpaint_metal(scan, MetalModel(ball, ball)).stack,
     ):
         stack.read(views, rows)  # compiles, which only rows with metal do
         assert peak_of(partial(stack.read, views, rows))[0] < stack.peak_bytes(8, 40)

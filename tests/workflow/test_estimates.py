@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 import arcbeam as ab
 from arcbeam.estimation.motion.estimate import Motion
 from arcbeam.reading.files.tables.motion import path_as_text
-from arcbeam.workflow import estimators
+from arcbeam.workflow import cupping, estimators
 from arcbeam.workflow.dataset import Dataset, NotEstimatedError
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.estimate_inputs import OUTDATED
@@ -46,10 +46,14 @@ def motion_calls(monkeypatch):
     return calls
 
 
-@pytest.mark.parametrize("keys", [{"motion": True}, {"beam_hardening": "auto"}, {"metal": True}])
+@pytest.mark.parametrize(
+    "keys", [{"motion": True}, {"beam_hardening": "auto"}, {"scatter": "auto"}, {"metal": True}]
+)
 def test_no_property_estimates(scan_folder, monkeypatch, keys):
-    for name in ("find_motion", "estimate_hardening", "find_metal"):
+    for name in ("find_motion", "find_metal"):
         monkeypatch.setattr(estimators, name, None)
+    for name in ("estimate_hardening", "fit_cupping"):
+        monkeypatch.setattr(cupping, name, None)
     dataset = Dataset.open(scan_folder, **keys)
     assert dataset.grid.shape[0] > 1 and dataset.pending_estimates
     with pytest.raises(NotEstimatedError):

@@ -286,6 +286,7 @@ class _Alternating(Derived):
         values = self.source.read(views, rows)
         if self.smooth is not None:
             _, grid, binning = self.smooth
-            model = project_coarsely(self._bordered, grid, self.geometry, views, rows, binning)
+            volume = (self._bordered, grid)
+            model = project_coarsely([volume], self.geometry, views, rows, (binning, binning))
             values = values - model
         return values * self.signs[views, None, None].astype(np.float32)

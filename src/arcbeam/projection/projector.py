@@ -83,25 +83,41 @@ class Projector:
         is_steady = geometry.center_shifts is None and geometry.sample_shifts is None
         return is_steady and not (detector.tilt_deg or geometry.is_posed) and climb <= spacing[0]
 
-    def upright(self, volume: Block, views: Views) -> Block:
+    def upright(self, volume: Block, views: Views, wanted: np.ndarray | None = None) -> Block:
         """Project by the fast path, and return ``[view, row, column]``."""
         out = new_columns(len(views), self.geometry.shape[2], self.count)
-        self.fill(out, volume, *self.paths(views))
+        sources, directions = self.paths(views)
+        if wanted is not None:
+            # A ray along the orbit's tangent misses the volume, and so costs almost nothing.
+            angles = np.radians(self.geometry.angles_deg[views])
+            tangents = np.stack([np.cos(angles), -np.sin(angles)], axis=-1) / self.grid.spacing[1:]
+            directions = np.where(wanted[..., None], directions, tangents[:, None])
+        self.fill(out, volume, sources, directions)
         return from_columns(out, self.geometry.shape[2], 0, self.count)
 
-    def __call__(self, volume: Block, views: Views) -> Block:
-        """Return the line integrals of these views, as ``[view, row, column]``."""
+    def __call__(self, volume: Block, views: Views, wanted: np.ndarray | None = None) -> Block:
+        """Return the line integrals of these views, as ``[view, row, column]``.
+
+        `wanted` is a ``[view, column]`` mask of the columns to compute. The others may be zero.
+        """
         if self.is_upright:
-            return self.upright(volume, views)
-        out = np.empty((len(views), self.count, self.geometry.shape[2]), np.float32)
-        for image, view in zip(out, views, strict=True):
-            fans, rays = self.as_fans(image, view)
-            contiguous = np.empty(fans.shape, np.float32)
-            project_bundles(contiguous, volume, *rays)
-            fans[:] = contiguous
+            return self.upright(volume, views, wanted)
+        columns = self.geometry.shape[2]
+        out = np.zeros((len(views), self.count, columns), np.float32)
+        for index, view in enumerate(views):
+            ends = np.array([0, columns])
+            if wanted is not None:
+                ends = np.flatnonzero(np.diff(wanted[index], prepend=False, append=False))
+            for start, stop in ends.reshape(-1, 2):
+                fans, rays = self.as_fans(out[index, :, start:stop], view, start)
+                contiguous = np.empty(fans.shape, np.float32)
+                project_bundles(contiguous, volume, *rays)
+                fans[:] = contiguous
         return out
 
-    def as_fans(self, image: Block, view: int) -> tuple[Block, tuple[Any, ...]]:
+    def as_fans(
+        self, image: Block, view: int, first_column: int = 0
+    ) -> tuple[Block, tuple[Any, ...]]:
         """Return `image` reoriented for `project_bundles`, and that kernel's ray arguments.
 
         The result shares the image's memory. Each of its rows is a fan of rays that rises along z.
@@ -109,7 +125,7 @@ class Projector:
         spacing = np.array(self.grid.spacing)[_YXZ]
         to_ray = self._aims.to_ray[view, _YXZ] / spacing[:, None]
         to_detector = self._aims.to_detector[view].copy()
-        to_detector[:, 2] += self.rows.start * to_detector[:, 0]
+        to_detector[:, 2] += to_detector[:, :2] @ (self.rows.start, first_column)
         # Fans run up the volume, so they follow the axis of the image that rises most.
         rises = to_ray[2, :2] @ to_detector[:, :2]
         if abs(rises[1]) > abs(rises[0]):

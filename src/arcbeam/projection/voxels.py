@@ -32,9 +32,38 @@ class Voxels:
     def name(self) -> str:
         return tokenize(self.bordered, repr(self.grid))
 
-    def projected(self, geometry: Geometry, views: Views, rows: slice) -> Block:
-        """Return the volume's projections, computed at about the resolution of its voxels."""
-        pixel = geometry.detector.pitch[1] / geometry.magnification
-        every = max(int(self.grid.spacing[2] / pixel + 0.05), 1)
-        lines = project_coarsely(self.bordered, self.grid, geometry, views, rows, every)
-        return np.ascontiguousarray(lines)
+
+class VoxelSum:
+    """The sum of some volumes, such as a coarse one and patches that add detail to it."""
+
+    def __init__(self, *parts: Voxels) -> None:
+        self.parts = parts
+
+    @property
+    def name(self) -> str:
+        return "+".join(part.name for part in self.parts)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.bordered.nbytes for part in self.parts)
+
+    def projected(
+        self, geometry: Geometry, views: Views, rows: slice, wanted: np.ndarray | None = None
+    ) -> Block:
+        """Return its projections, in at least the `wanted` columns of each view.
+
+        Each part is projected at about the resolution of its voxels.
+        """
+        pixel = np.array(geometry.detector.pitch) / geometry.magnification
+        by_step: dict[tuple[int, int], list[tuple[Block, Grid]]] = {}
+        for part in self.parts:
+            down, across = np.maximum(part.grid.spacing[::2] / pixel + 0.05, 1).astype(int).tolist()
+            by_step.setdefault((down, across), []).append((part.bordered, part.grid))
+        each = (
+            project_coarsely(parts, geometry, views, rows, step, wanted)
+            for step, parts in by_step.items()
+        )
+        total = next(each)
+        for projections in each:
+            total += projections
+        return total

@@ -170,7 +170,7 @@ def applied_corrections(dataset: Dataset) -> dict[str, Any]:
         "beam_hardening": dataset.hardening_terms != (1,) and dataset.hardening_terms,
         "motion": dataset.path is not None and bool(dataset.path.any()),
         "binning": settings.binning != 1 and settings.binning,
-        "metal": dataset.metal is not None and dataset.metal.prior is not None,
+        "metal": dataset.metal is not None and bool(dataset.metal.models),
         "extend": _extension(settings),
     }
     for key, correction in _PARAMETERS.items():

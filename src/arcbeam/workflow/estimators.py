@@ -161,7 +161,7 @@ def with_metal(dataset: Dataset, progress: Progress = silent) -> Estimated:
 
     def find() -> Metal:
         marks = Marks.from_text(settings.metal_labels) if settings.metal_labels else None
-        return find_metal(coarse_scan(scan, progress), settings.metal_threshold, marks, progress)
+        return find_metal(scan, settings.metal_threshold, marks, progress)
 
     inputs = (fingerprint_of(scan), settings.metal_threshold, settings.metal_labels)
     metal = scan.stack.estimates.get("metal", inputs, find, keep=2)

@@ -1,9 +1,12 @@
 """Metal artifact reduction by sinogram inpainting with a prior image, after Meyer et al. (2010).
 
-Dense voxels are candidates for metal. They are accepted if replacing their rays removes streaks.
+A coarse volume shows where the metal is, and gives the prior image of the whole object. On a large
+scan, a patch at full resolution around each piece then gives its mask and the detail beside it.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from numbers import Real
 
 import numpy as np
@@ -11,13 +14,21 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic, Severity, note, report, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.coarse import CoarseReconstructor, coarse_scan
-from arcbeam.estimation.metal.inpainting import inpaint_metal
+from arcbeam.estimation.metal.inpainting import MetalModel, inpaint_metal
 from arcbeam.estimation.metal.marks import Marks
+from arcbeam.estimation.metal.patches import Patches
 from arcbeam.estimation.metal.prior_image import blurred, prior_image
-from arcbeam.estimation.metal.segmentation import median_by_mass, segment_dense
+from arcbeam.estimation.metal.segmentation import (
+    levels_of,
+    median_by_mass,
+    segment_dense,
+    thin_suspects,
+)
+from arcbeam.estimation.metal.streaks import least_streaks, noise_volume, streak_strength
 from arcbeam.geometry import Grid
-from arcbeam.projection.voxels import Voxels
-from arcbeam.runtime.progress import Progress, silent
+from arcbeam.methods.iterative.resampling import resample_into
+from arcbeam.projection.voxels import Voxels, VoxelSum
+from arcbeam.runtime.progress import Progress, silent, subrange
 from arcbeam.scans.arrays import Array
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
@@ -30,24 +41,22 @@ TOO_MUCH_METAL = "metal.too-much"
 _MAX_FRACTION = 1 / 3
 #: The same limit, if the user gave a threshold or a mask.
 _MAX_STATED_FRACTION = 1 / 2
-#: Streaks count if they reach this fraction of the body's value, and this fraction of the metal's.
-_OF_BODY = 0.025
-_OF_METAL = 0.003
-#: A dense part with most of the mass may be the object itself in a light holder. Its streaks must
-#: reach this fraction of its value.
-_OF_DOMINANT = 0.01
 #: Streaks are measured between these distances from the metal, in voxels.
 _NEAR = 3
 _FAR = 12
-#: They are measured after this blur, in voxels.
-_BLUR = 1.5
 #: The object is everything above this fraction of the body's value.
 _SOLID = 0.5
 #: The metal is added back with this blur in voxels, because a strong, sharp edge would cause
 #: streaks.
 _SOFTENING = 0.6
+#: The metal is segmented after this blur in voxels.
+_SMOOTHING = 0.7
 #: The number of times that the prior image is refined.
 _ROUNDS = 4
+#: The same number for the patches, which start from the coarse prior image.
+_PATCH_ROUNDS = 5
+#: A patch's detail fades out over this number of voxels at its border.
+_BORDER_VOXELS = 6
 #: The search holds this number of arrays of the coarse volume's size.
 _VOLUME_COPIES = 14
 #: A voxel needs only this small value for its rays to be replaced.
@@ -64,18 +73,14 @@ class Metal:
     diagnostics: tuple[Diagnostic, ...]
     #: The voxels that were taken for metal.
     marks: Marks | None = None
-    #: What the metal adds to the prior image.
-    added: Voxels | None = None
-    #: The prior image: the object without metal and streaks.
-    prior: Voxels | None = None
+    #: The metal and the prior image: at full resolution if that is finer, and in coarse voxels.
+    models: tuple[MetalModel, ...] = ()
     #: The typical value of the rest of the object, in 1/mm.
     body: float = 0.0
 
     def applied(self, scan: Scan) -> Scan:
         """Return the scan with the rays through the metal replaced."""
-        if self.added is None or self.prior is None:
-            return scan
-        return inpaint_metal(scan, self.added, self.prior)
+        return inpaint_metal(scan, *self.models) if self.models else scan
 
 
 def reduce_metal(
@@ -83,8 +88,8 @@ def reduce_metal(
 ) -> Scan:
     """Reduce metal artifacts: replace the rays through metal, and add it back without streaks.
 
-    The metal is found now, in a downsampled copy of the scan. If there is none, or too much, the
-    scan is returned as it is, with a warning.
+    The metal is found now, which takes a few passes over the scan. If there is none, or too much,
+    the scan is returned as it is, with a warning.
 
     Parameters
     ----------
@@ -106,37 +111,28 @@ def reduce_metal(
     marks = None
     if mask is not None and grid is not None:
         marks = Marks.of(mask, grid)
-    found = find_metal(coarse_scan(scan.without_cache(), silent), threshold, marks)
+    found = find_metal(scan.without_cache(), threshold, marks)
     if found.marks is None:
         report(*(replace(one, severity=Severity.WARNING) for one in found.diagnostics))
     return found.applied(scan)
 
 
 def find_metal(
-    small: Scan,
+    scan: Scan,
     threshold: float | None = None,
     marks: Marks | None = None,
     progress: Progress = silent,
+    needs_streaks: bool = False,
 ) -> Metal:
-    """Find the metal in a coarse scan that is in memory.
+    """Find the metal, and the prior image.
 
-    What a threshold or marks select is taken for metal, whether or not it causes streaks.
+    What a threshold or marks select is always taken for metal. Other dense parts must cause
+    streaks if `needs_streaks` is true, or if they hold most of the mass.
     """
-    from scipy import ndimage
-
     if not (threshold is None or (isinstance(threshold, Real) and 0 < threshold < np.inf)):
         raise ArcbeamError(f"The metal's threshold must be above 0, in 1/mm, not {threshold!r}.")
-    progress(_STAGE, 0)
-    coarse = CoarseReconstructor(small.geometry, "Finding the metal", _VOLUME_COPIES)
-    plain = coarse.volume(small)
-    is_stated = threshold is not None or marks is not None
-    smooth = blurred(plain, 0.7)
-    if marks is not None:
-        metal = marks.on(coarse.grid)
-    elif threshold is not None:
-        metal = plain > threshold
-    else:
-        metal = segment_dense(smooth)
+    search = _Search(scan, threshold, marks, progress)
+    metal = search.metal
     if not metal.any():
         if marks is not None:
             words = "The marks are outside the field of view, so nothing is changed."
@@ -145,59 +141,192 @@ def find_metal(
         else:
             words = f"{_NONE} {_HARDENING}"
         return Metal((note(METAL_NOT_FOUND, words),))
-    near = ndimage.maximum_filter(metal, 2 * _NEAR + 1)
-    body = median_by_mass(smooth[~near])
-    fraction = 1.0
-    if body:
-        fraction = metal.sum() / (metal | (smooth > _SOLID * body)).sum()
-    max_fraction = _MAX_STATED_FRACTION if is_stated else _MAX_FRACTION
-    if fraction > max_fraction:
+
+    is_stated = threshold is not None or marks is not None
+    body, fraction = search.body_and_fraction()
+    if fraction > (_MAX_STATED_FRACTION if is_stated else _MAX_FRACTION):
         words = (
             f"No metal was found that is a small part of the object: the dense material is "
             f"{fraction:.0%} of it. Too few rays miss that, so nothing is changed."
         )
         return Metal((warning(TOO_MUCH_METAL, f"{words} {_HARDENING}"),))
-    del smooth
 
-    # Each round inpaints the metal's trace from the last prior image, and makes a better one.
-    widened = ndimage.maximum_filter(metal, 3)
-    box = ndimage.find_objects(widened.view(np.uint8))[0]
-    trace = Voxels(widened[box], coarse.grid[box])
-    prior = None
-    for done in range(1, _ROUNDS + 1):
-        progress(_STAGE, done / (_ROUNDS + 1))
-        treated = coarse.volume(inpaint_metal(small, trace, prior, put_back=False))
-        lost = (plain - treated) * ~near / np.float32(body)
-        prior = Voxels(prior_image(treated / body, lost, coarse.grid, done == _ROUNDS), coarse.grid)
-        prior.values[:] *= body
-    assert prior is not None
-
-    # The candidates are metal only if the treatment removed streaks around them.
-    around = ndimage.maximum_filter(metal, 2 * _FAR + 1) & ~near & coarse.inside
-    in_body = around & ndimage.minimum_filter(prior.values > _SOLID * body, 2 * _NEAR + 1)
-    streaks = _streaks(plain, treated, prior.values, in_body if in_body.any() else around)
-    value = float(np.median(plain[metal]))
-    holds_most_mass = fraction * value > (1 - fraction) * body
-    of_metal = _OF_DOMINANT if holds_most_mass else _OF_METAL
-    if not is_stated and streaks < max(_OF_BODY * body, of_metal * value):
+    coarse_model, treated = search.coarse_model(body)
+    is_dominant = fraction * float(np.median(search.plain[metal])) > (1 - fraction) * body
+    needs_proof = not is_stated and (needs_streaks or is_dominant)
+    least = least_streaks(body, search.value, is_dominant)
+    if needs_proof and search.streaks(treated, coarse_model, body) < least:
         return Metal((note(METAL_NOT_FOUND, f"{_NONE} The densest parts cause no streaks."),))
-    excess = blurred((metal * (plain - prior.values).clip(0))[box], _SOFTENING)
+    del treated
+
+    models = [coarse_model]
+    if search.patches is not None:
+        models.insert(0, search.fine_model(coarse_model, body))
     words = (
-        f"Metal: {fraction:.1%} of the object, {value / body:.0f} times as dense as the rest. The "
-        "rays through it are replaced."
+        f"Metal: {100 * fraction:.2g}% of the object, {search.value / body:.0f} times as dense as "
+        "the rest. The rays through it are replaced."
     )
-    added = Voxels((excess + _MARK) * widened[box], trace.grid)
-    found = Marks(metal[box].copy(), trace.grid)
-    return Metal((note(METAL_FOUND, words),), found, added, prior, body)
+    box = _box_of(metal)
+    found = Marks(metal[box].copy(), search.coarse.grid[box])
+    return Metal((note(METAL_FOUND, words),), found, tuple(models), body)
 
 
-def _streaks(plain: Block, treated: Block, prior: Block, where: np.ndarray) -> float:
-    """Return the RMS by which the plain volume is farther from the prior than the treated one.
+class _Search:
+    """The untreated volumes of a scan and the metal in them, from which the models follow."""
 
-    That may include the treatment's own error, so it is capped at the plain volume's standard
-    deviation.
-    """
-    if not where.any():
-        return 0.0
-    before, after = (np.mean(blurred(one - prior, _BLUR)[where] ** 2) for one in (plain, treated))
-    return float(min(np.sqrt(max(before - after, 0)), blurred(plain, _BLUR)[where].std()))
+    def __init__(
+        self, scan: Scan, threshold: float | None, marks: Marks | None, progress: Progress
+    ) -> None:
+        self._threshold = threshold
+        self._marks = marks
+        self.small = coarse_scan(scan, progress)
+        progress(_STAGE, 0)
+        self.coarse = CoarseReconstructor(self.small.geometry, _STAGE, _VOLUME_COPIES)
+        self.plain = self.coarse.volume(self.small)
+        self._smooth = blurred(self.plain, _SMOOTHING)
+        self._levels = levels_of(self._smooth)
+        #: The mask of the metal in the coarse volume.
+        self.metal = self._segment(self.plain, self.coarse.grid)
+
+        suspects = self.metal
+        if marks is None and self.small.geometry.shape[2] < scan.geometry.shape[2]:
+            suspects = suspects | thin_suspects(self._smooth, self._levels, self.metal)
+        self.patches = Patches.around(suspects, self.coarse, scan)
+        self._fine_plain: list[Block] = []
+        self._fine_metal: list[np.ndarray] = []
+        self._progress = progress
+        if self.patches is not None:
+            self._segment_patches(self.patches)
+
+    def _segment(self, plain: Block, grid: Grid) -> np.ndarray:
+        if self._marks is not None:
+            return self._marks.on(grid)
+        if self._threshold is not None:
+            return plain > self._threshold
+        return segment_dense(blurred(plain, _SMOOTHING), self._levels)
+
+    def _segment_patches(self, patches: Patches) -> None:
+        """Let the patches decide what is metal, and drop those that hold none."""
+        volumes = patches.volumes(patches.scan, subrange(self._progress, 0, 0.2))
+        masks = [self._segment(*pair) for pair in zip(volumes, patches.grids, strict=True)]
+        has_metal = [bool(mask.any()) for mask in masks]
+        self.patches = patches.keeping(has_metal)
+        self._fine_plain = list(compress(volumes, has_metal))
+        self._fine_metal = list(compress(masks, has_metal))
+        self.metal = np.zeros_like(self.metal)
+        for mask, grid in zip(self._fine_metal, self.patches.grids, strict=True):
+            self.metal |= Marks(mask, grid).on(self.coarse.grid)
+
+    @cached_property
+    def value(self) -> float:
+        """The median of the metal, in 1/mm."""
+        pairs = list(zip(self._fine_plain, self._fine_metal, strict=True))
+        values = [plain[mask] for plain, mask in pairs or [(self.plain, self.metal)]]
+        return float(np.median(np.concatenate(values)))
+
+    def body_and_fraction(self) -> tuple[float, float]:
+        """Return the value of the rest of the object, and the fraction of it that is metal."""
+        body = median_by_mass(self._smooth[~_widened(self.metal, _NEAR)])
+        if not body:
+            return body, 1.0
+        return body, self.metal.sum() / (self.metal | (self._smooth > _SOLID * body)).sum()
+
+    def coarse_model(self, body: float) -> tuple[MetalModel, Block]:
+        """Return the model in coarse voxels, and the last treated volume.
+
+        Each round inpaints the metal's trace from the last prior image, and makes a better one.
+        """
+        grid = self.coarse.grid
+        trace = VoxelSum(_trace_of(self.metal, grid))
+        is_far = ~_widened(self.metal, _NEAR)
+        start, stop = (0, 1) if self.patches is None else (0.2, 0.4)
+        prior = None
+        for done in range(1, _ROUNDS + 1):
+            self._progress(_STAGE, start + (stop - start) * done / (_ROUNDS + 1))
+            inpainted = inpaint_metal(self.small, MetalModel(trace, prior), put_back=False)
+            treated = self.coarse.volume(inpainted)
+            values = _next_prior(self.plain, treated, is_far, grid, body, done == _ROUNDS)
+            prior = VoxelSum(Voxels(values, grid))
+        added = _excess(self.plain, values, self.metal, grid)
+        return MetalModel(VoxelSum(added), prior), treated
+
+    def streaks(self, treated: Block, model: MetalModel, body: float) -> float:
+        """Return the strength of the streaks around the metal that the treatment has removed."""
+        from scipy import ndimage
+
+        assert model.prior is not None
+        prior = model.prior.parts[0].values
+        around = _widened(self.metal, _FAR) & ~_widened(self.metal, _NEAR) & self.coarse.inside
+        in_body = around & ndimage.minimum_filter(prior > _SOLID * body, 2 * _NEAR + 1)
+        noise = noise_volume(self.small, self.coarse)
+        where = in_body if in_body.any() else around
+        return streak_strength(self.plain, treated, prior, noise, where)
+
+    def fine_model(self, coarse: MetalModel, body: float) -> MetalModel:
+        """Return the model at full resolution, whose prior image adds detail to the coarse one."""
+        patches = self.patches
+        assert patches is not None and coarse.prior is not None
+        [smooth] = coarse.prior.parts
+        pieces = list(zip(self._fine_plain, self._fine_metal, patches.grids, strict=True))
+        trace = VoxelSum(*(_trace_of(mask, grid) for _, mask, grid in pieces))
+        prior = coarse.prior
+        for done in range(1, _PATCH_ROUNDS + 1):
+            start, stop = 0.4 + 0.6 * np.array([done - 1, done]) / _PATCH_ROUNDS
+            inpainted = inpaint_metal(patches.scan, MetalModel(trace, prior), put_back=False)
+            volumes = patches.volumes(inpainted, subrange(self._progress, start, stop))
+            details = []
+            added = []
+            for (plain, mask, grid), treated in zip(pieces, volumes, strict=True):
+                is_last = done == _PATCH_ROUNDS
+                values = _next_prior(plain, treated, ~_widened(mask, _NEAR), grid, body, is_last)
+                details.append(_detail(values, grid, smooth))
+                if is_last:
+                    added.append(_excess(plain, values, mask, grid))
+            prior = VoxelSum(smooth, *details)
+        return MetalModel(VoxelSum(*added), prior)
+
+
+def _widened(mask: np.ndarray, voxels: int) -> np.ndarray:
+    from scipy import ndimage
+
+    return np.asarray(ndimage.maximum_filter(mask, 2 * voxels + 1))
+
+
+def _box_of(metal: np.ndarray) -> tuple[slice, ...]:
+    """Return the box that holds the metal, and one voxel around it."""
+    from scipy import ndimage
+
+    spans = ndimage.find_objects(metal.view(np.uint8))[0]
+    return tuple(slice(max(span.start - 1, 0), span.stop + 1) for span in spans)
+
+
+def _trace_of(metal: np.ndarray, grid: Grid) -> Voxels:
+    """Return the voxels whose rays are replaced: the metal, and one voxel around it."""
+    box = _box_of(metal)
+    return Voxels(_widened(metal[box], 1), grid[box])
+
+
+def _excess(plain: Block, prior: Block, metal: np.ndarray, grid: Grid) -> Voxels:
+    """Return what the metal adds to the prior image. It is above 0 in all of `_trace_of`."""
+    box = _box_of(metal)
+    excess = blurred(metal[box] * (plain[box] - prior[box]).clip(0), _SOFTENING)
+    return Voxels((excess + _MARK) * _widened(metal[box], 1), grid[box])
+
+
+def _next_prior(
+    plain: Block, treated: Block, is_far: np.ndarray, grid: Grid, body: float, is_last: bool
+) -> Block:
+    lost = (plain - treated) * is_far / np.float32(body)
+    return prior_image(treated / np.float32(body), lost, grid, is_last) * np.float32(body)
+
+
+def _detail(values: Block, grid: Grid, smooth: Voxels) -> Voxels:
+    """Return what a patch adds to the coarse prior image. It fades out at the patch's sides."""
+    detail = np.empty_like(values)
+    resample_into(detail, grid, smooth.values, smooth.grid)
+    np.subtract(values, detail, out=detail)
+    for axis in (1, 2):
+        inward = np.minimum(np.arange(grid.shape[axis]), np.arange(grid.shape[axis])[::-1])
+        fade = np.minimum(inward / _BORDER_VOXELS, 1).astype(np.float32)
+        detail *= fade[:, None] if axis == 1 else fade
+    return Voxels(detail, grid)

@@ -74,7 +74,7 @@ class InspectImage(NamedTuple):
 def available_images(dataset: Dataset, plan: Plan) -> set[str]:
     """Return the names of the images that exist for this method and scan."""
     names = {"projections", "sinogram", RESIDUAL, *plan.algorithm.stages()}
-    if dataset.metal is not None and dataset.metal.added is not None:
+    if dataset.metal is not None and dataset.metal.models:
         names.add(METAL)
     if plan.method == "bpf":
         names.add("backprojection")
@@ -248,7 +248,7 @@ class ImageBuilder:
     def _metal(self) -> Iterator[InspectImage]:
         """Yield the metal mask over the slice, and the metal trace over the measured sinogram."""
         metal = self.dataset.metal
-        if metal is None or metal.marks is None or metal.added is None:
+        if metal is None or metal.marks is None:
             return
         style = {"colormap": _METAL_COLORMAP, "contrast_limits": (0, 1), "opacity": 0.5}
         mask = da.from_array(metal.marks.marked.astype(np.float32), (1, -1, -1), name=False)
@@ -257,7 +257,7 @@ class ImageBuilder:
         center = self._next_cell()
         measured = self._sinogram(scan.geometry, scan.stack, center, self.cell_size)
         yield self._captioned("measured sinogram", measured, scan.geometry)
-        added = metal.added
+        added = metal.models[0].metal
         trace = Computed(
             scan.stack.shape,
             lambda views, rows: np.sign(added.projected(scan.geometry, views, rows)),

@@ -70,7 +70,7 @@ def suggest_metal_artifact_reduction(setup: AutoSetup) -> None:
     if fringe_length_of(setup.dataset) is not None:
         return  # Fringes are far brighter than the object too.
     try:
-        found = find_metal(_downsampled_scan(setup.consistency))
+        found = find_metal(_downsampled_scan(setup.consistency), needs_streaks=True)
     except ArcbeamError:  # For example, only `sart` supports this trajectory.
         return
     if found.marks is not None:
