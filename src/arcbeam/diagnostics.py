@@ -33,6 +33,7 @@ PAGES = {
     "consistency": "auto.md",
     "motion": "corrections.md#motion",
     "hardening": "corrections.md#beam-hardening",
+    "cone": "gray-values.md#cone-beam-artifacts",
     "scatter": "gray-values.md#scatter",
     "density": "gray-values.md#density-calibration",
     "metal": "metal-and-phase.md#metal",

@@ -60,7 +60,7 @@ def compare(given: Namespace, output: Output) -> None:
     if given.slice is not None and not 0 <= given.slice < dataset.grid.shape[0]:
         raise ArcbeamError(f"--slice must be from 0 to {dataset.grid.shape[0] - 1}.")
     names = given.variants or comparison.suitable_methods(dataset.trimmed.geometry)
-    names = comparison.with_denoising_named(dataset, names)
+    names = comparison.with_settings_named(dataset, names)
     variants = {name: comparison.with_variant(dataset, name) for name in names}
     for variant in variants.values():
         output.show_all(problems(plan_for(variant).diagnostics))

@@ -24,6 +24,7 @@ _FILE_ONLY_KEYS = (
     "vectors",
     "motion_path",
     "metal_labels",
+    "density_conditions",
 )
 #: Only ``reconstruct`` has options for the method.
 _SHARED_KEYS = tuple(

@@ -224,14 +224,13 @@ class _Trial:
 
     def _evaluate(self, values: Mapping[str, float]) -> tuple[Floats, float]:
         """Return the residuals, and the value of the main material."""
-        from scipy import ndimage
-
         checkpoint()
         scan = remove_scatter(self.small, **{key: values[key] for key in _SCATTER if key in values})
         scan = Scan(_Hardened(scan.stack, values, self.largest), scan.geometry)
         image, sinogram = self._images_of(self.finish(scan))
         labels, outside = self._regions
-        means = ndimage.mean(image, labels, np.arange(labels.max() + 1))
+        counts = np.bincount(labels.ravel())
+        means = np.bincount(labels.ravel(), image.ravel()) / np.maximum(counts, 1)
         value = float(image[self.material].mean())
         growth = value / self.image[self.material].mean()
         residuals = (

@@ -38,7 +38,7 @@ def unsuited_for_cone_correction(algorithm: Algorithm) -> Diagnostic | None:
     else:
         return None
     text = f"`cone_correction` does nothing, because {reason}."
-    return warning("method.cone-correction-unused", text, fix={"cone_correction": None})
+    return warning("cone.correction-unused", text, fix={"cone_correction": None})
 
 
 class _Solved(NamedTuple):

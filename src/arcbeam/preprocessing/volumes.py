@@ -1,4 +1,4 @@
-"""Masks and Hounsfield units for a reconstructed volume, which may be lazy."""
+"""Masks and other units for a reconstructed volume, which may be lazy."""
 
 from typing import Any
 
@@ -110,6 +110,15 @@ def hounsfield(volume: Volume, water: float) -> Volume:
         return volume.map_blocks(
             hounsfield, water, dtype=dtype, meta=np.empty((0,) * volume.ndim, dtype)
         )
-    scaled = volume * np.float32(1000 / water)
-    scaled -= np.float32(1000)
+    return rescaled(volume, 1000 / water, -1000)
+
+
+def rescaled(volume: Volume, slope: float, intercept: float) -> Volume:
+    """Return ``slope * volume + intercept``. The result is lazy if `volume` is."""
+    if isinstance(volume, da.Array):
+        dtype = np.result_type(volume.dtype, np.float32)
+        meta = np.empty((0,) * volume.ndim, dtype)
+        return volume.map_blocks(rescaled, slope, intercept, dtype=dtype, meta=meta)
+    scaled = volume * np.float32(slope)
+    scaled += np.float32(intercept)
     return scaled

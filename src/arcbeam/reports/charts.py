@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from arcbeam.estimation.consistency import ConsistencyCheck
 from arcbeam.reports.images import Range
 from arcbeam.scans.stack import Block
+from arcbeam.workflow.labels import quantity_in
 
 #: The size of the area inside the axes. The template's own numbers depend on it.
 _WIDTH = 620
@@ -60,7 +61,7 @@ def histogram(values: Block, unit: str, shown: Range, stored: Range | None) -> C
     left, right = _across(shown, x_range).tolist()
     return Chart(
         points=_points(x, y),
-        x_label="Hounsfield units" if unit == "HU" else f"Attenuation coefficient ({unit})",
+        x_label="Hounsfield units" if unit == "HU" else quantity_in(unit),
         y_label="Sampled voxels",
         x_ticks=_x_ticks(x_range),
         y_ticks=[Tick(float(_down(power, y_range)), f"{10**power:,}") for power in powers],

@@ -8,6 +8,7 @@ from arcbeam.errors import counted
 from arcbeam.geometry.coverage import is_half_fan, scan_kind
 from arcbeam.geometry.frames import in_axis_frame
 from arcbeam.methods.base.plan import Plan
+from arcbeam.preprocessing.scatter import DEFAULT_WIDTH
 from arcbeam.reports import references
 from arcbeam.reports.references import Reference
 from arcbeam.reports.tables import (
@@ -156,6 +157,8 @@ class MethodsParagraph:
             elif key in ("crop_rows", "crop_columns"):
                 start, stop = value
                 yield f"Only {stop - start} detector {key.removeprefix('crop_')} were used."
+            elif key == "scatter" or (key == "scatter_constant" and "scatter" not in self._applied):
+                yield self._scatter()
             elif key == "beam_hardening":
                 yield self._hardening(value)
             elif key == "motion":
@@ -187,6 +190,20 @@ class MethodsParagraph:
                 f"The projections were {dark}divided by the unattenuated intensity, and converted "
                 "to line integrals."
             )
+
+    def _scatter(self) -> str:
+        applied = self._applied
+        parts = []
+        if "scatter" in applied:
+            width = applied.get("scatter_width", DEFAULT_WIDTH)
+            parts.append(
+                f"a Gaussian kernel (amplitude {applied['scatter']:.3g}, σ {width:.0%} of the "
+                "detector's width)"
+            )
+        if "scatter_constant" in applied:
+            parts.append(f"a constant of {applied['scatter_constant']:.1%} of the open beam")
+        how = ", fitted to this scan" if self._is_estimated("scatter") else ""
+        return f"Scatter was modeled as {_joined(parts)}{how}, and subtracted."
 
     def _hardening(self, coefficients: tuple[float, ...]) -> str:
         text = (
@@ -246,6 +263,11 @@ class MethodsParagraph:
 
     def _afterward(self) -> Iterator[str]:
         settings = self._dataset.settings
+        if self._plan.is_cone_corrected:
+            yield (
+                "Cone-beam artifacts were estimated from a coarse iterative reconstruction, and "
+                "subtracted."
+            )
         denoising = self._plan.denoising
         if denoising is not None and denoising.strength:
             if denoising.kind == "tv":
@@ -265,6 +287,11 @@ class MethodsParagraph:
             yield (
                 "The values were converted to Hounsfield units, with an attenuation of water of "
                 f"{settings.water:g} per {self._dataset.length_unit}."
+            )
+        if settings.density_points:
+            yield (
+                f"The values were converted to {settings.density_unit} by a linear calibration "
+                f"from {len(settings.density_points)} regions of known value."
             )
 
 

@@ -38,6 +38,7 @@ def reproduction_of(dataset: Dataset, plan: Plan, saved: SavedVolume | None) -> 
         air=dataset.air,
         beam_hardening=dataset.hardening_terms,
         motion_path=dataset.path,
+        **dataset.scatter_keys,
         method=plan.method,
         options=plan.request.options,
     )

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from arcbeam.analysis.density import fit_density_line
 from arcbeam.geometry.frames import in_axis_frame
 from arcbeam.methods.base.plan import Plan
 from arcbeam.reading.files.acquisition_details import AcquisitionDetails
@@ -45,6 +46,7 @@ _DETAILS = {
 _BASIC_KEYS = ("source", "parallel", "cone_angle_deg", "pitch", "center", "step_deg")
 #: Each of these keys only tunes a correction, and does nothing without it.
 _PARAMETERS = {
+    "scatter_width": "scatter",
     "energy_kev": "paganin",
     "propagation_distance": "paganin",
     "metal_threshold": "metal",
@@ -160,7 +162,7 @@ def applied_corrections(dataset: Dataset) -> dict[str, Any]:
     stored = dataset.oriented
     is_counts = dataset.air != "none"
     has_flats = dataset.air == "flat"
-    values = {key: getattr(settings, key) for key in STEPS}
+    values = {key: getattr(settings, key) for key in STEPS} | dataset.scatter_keys
     values |= {
         "unwrap": dataset.values.unwraps,
         "air": is_counts and not has_flats and dataset.air,
@@ -240,6 +242,8 @@ def reconstruction_lines(dataset: Dataset, plan: Plan, saved: SavedVolume | None
     if plan.traits.is_factorized:
         yield lines.plain("fast", True)
 
+    if plan.is_cone_corrected:
+        yield lines.plain("cone_correction", True)
     grid = plan.grid
     yield lines.of("grid_shape", f"{'×'.join(map(str, grid.shape))} (z×y×x)")
     yield lines.of("voxel_size", sizes_in_words(grid.spacing, dataset.length_unit))
@@ -257,5 +261,8 @@ def reconstruction_lines(dataset: Dataset, plan: Plan, saved: SavedVolume | None
             yield lines.plain("denoise_weights", settings.denoise_weights)
     if settings.water:
         yield lines.of("water", f"{settings.water:g} per {dataset.length_unit}")
+    if settings.density_points:
+        line = fit_density_line(settings.density_points)
+        yield lines.of("density_points", line.in_words(dataset.unit, dataset.length_unit))
     if saved is not None:
         yield Line("Stored as", f"{FORMATS[saved.format].label}, {saved.dtype}")

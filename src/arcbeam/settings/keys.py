@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, StringConstraints, ValidationError, field_validator
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.settings.fields import Count, Keys, Pair, Positive, Span, key, parse_value
@@ -21,6 +21,8 @@ SECTIONS = ("images", "geometry", "corrections", "reconstruction")
 ANGLE_KEYS = ("step_deg", "angles_deg", "angles_file", "angles_in_names")
 POSE_KEYS = ("vectors", "vectors_file", "matrices_file")
 DISTANCE_KEYS = ("source_to_axis", "source_to_detector")
+#: Each of these gives the volume another unit than that of attenuation.
+VALUE_SCALE_KEYS = ("water", "density_points")
 #: Each group states one thing in different ways, so a later key replaces the others.
 ALTERNATIVES = (
     ANGLE_KEYS,
@@ -29,6 +31,7 @@ ALTERNATIVES = (
     ("motion_file", "motion_path"),
     ("paganin", "paganin_length"),
     ("metal_threshold", "metal_labels"),
+    VALUE_SCALE_KEYS,
 )
 #: Vectors or matrices give these too, and the keys cannot change them.
 FIXED_BY_POSES = (
@@ -59,6 +62,10 @@ Axis = Literal["view", "row", "column"]
 Channel = Literal["red", "green", "blue", "luminance"]
 #: These keys decide what is read from the files, so a change means opening the scan again.
 OPENING_KEYS = ("array", "channel", "order_by", "raw_shape", "raw_type", "raw_header")
+#: Every output format must be able to hold a unit, in one short line.
+_Unit = Annotated[
+    str, StringConstraints(strip_whitespace=True, max_length=24, pattern=r"^[^\\=\x00-\x1f]+$")
+]
 _RAW_TYPE = re.compile(r"(u?int(8|16|32)|float(32|64))(-be)?")
 
 
@@ -234,6 +241,18 @@ class Settings(Corrections, _Scanner):
         "reconstruction",
         "The attenuation of water in 1/mm. It converts the volume to Hounsfield units.",
     )
+    density_points: tuple[Pair, ...] | None = key(
+        "reconstruction",
+        "A density calibration: for each region of a phantom, its attenuation in 1/mm and its "
+        "known value. The line through them converts the volume to `density_unit`.",
+    )
+    density_unit: _Unit | None = key(
+        "reconstruction", "The unit of the known values, such as HU or mg HA/cm³."
+    )
+    density_conditions: dict[str, str | float] | None = key(
+        "reconstruction",
+        "The tube voltage, the filter and the corrections for which the calibration holds.",
+    )
 
     @field_validator(
         *("rotation_axis", "cone_angle_deg", "air", "scatter", "method", "channel", "denoise"),
@@ -242,6 +261,21 @@ class Settings(Corrections, _Scanner):
     @classmethod
     def _ignore_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
+
+    @field_validator("density_points", mode="before")
+    @classmethod
+    def _pair_up(cls, value: Any) -> Any:
+        """Accept a flat list too, as the command line gives it."""
+        if not isinstance(value, list | tuple) or any(isinstance(v, list | tuple) for v in value):
+            return value
+        if len(value) % 2:
+            raise ValueError("each attenuation needs a known value")
+        return tuple(zip(value[::2], value[1::2], strict=True))
+
+    @field_validator("density_unit")
+    @classmethod
+    def _spell_hounsfield_units(cls, value: str | None) -> str | None:
+        return "HU" if value and value.upper() == "HU" else value
 
     @field_validator("axis_order", mode="before")
     @classmethod
@@ -320,6 +354,8 @@ def keys_replacing(name: str, later: Mapping[str, Any]) -> list[str]:
         others += ["vectors", "vectors_file"]
     if name in DISTANCE_KEYS:
         others.append("parallel")
+    if name == "density_conditions":  # They describe the calibration that they were given with.
+        others += VALUE_SCALE_KEYS
     if name == "parallel":
         others.append("source_to_axis")
     return [other for other in others if later.get(other) is not None and later[other] is not False]

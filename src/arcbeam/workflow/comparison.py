@@ -31,7 +31,8 @@ from arcbeam.workflow.reconstruction import plan_for, volume_for
 from arcbeam.writing.output.ownership import SCORE_COLUMNS, TRUTH_FILE
 from arcbeam.writing.output.staging import Target
 
-_DENOISING = ("denoise", "denoise_strength")
+#: A variant may name these keys beside its method's options. Only analytic methods use them.
+_KEYS_OF_VARIANTS = ("denoise", "denoise_strength", "cone_correction")
 
 
 class Row(NamedTuple):
@@ -51,17 +52,18 @@ class Row(NamedTuple):
 def with_variant(dataset: Dataset, variant: str) -> Dataset:
     """Apply a variant: a method and its options, such as ``fdk window=hann denoise=tv``."""
     method, *words = re.split(r"[\s:,]+", variant.strip())
-    denoising = {}
+    keys: dict[str, str | bool] = {}
     option_words = []
     for word in words:
         key, _, value = word.replace("-", "_").partition("=")
-        if key in _DENOISING:
-            denoising[key] = value
+        if key in _KEYS_OF_VARIANTS:
+            keys[key] = value
         else:
             option_words.append(word)
     if not get_method(method).capabilities.analytic:
-        denoising.setdefault("denoise", "off")
-    return dataset.updated(method=method, options=parse_options(method, option_words), **denoising)
+        keys.setdefault("denoise", "off")
+        keys.setdefault("cone_correction", False)
+    return dataset.updated(method=method, options=parse_options(method, option_words), **keys)
 
 
 def variant_of(dataset: Dataset) -> str:
@@ -70,7 +72,8 @@ def variant_of(dataset: Dataset) -> str:
     method = get_method(settings.method or DEFAULT_METHOD)
     given = method.settings(settings.options or {})
     changed = (f"{o.name}={given[o.name]}" for o in method.options if given[o.name] != o.default)
-    return " ".join((method.name, *changed, *_denoising_of(dataset)))
+    corrected = ["cone_correction=true"] if settings.cone_correction else []
+    return " ".join((method.name, *changed, *corrected, *_denoising_of(dataset)))
 
 
 def variant_with_strength(dataset: Dataset) -> str:
@@ -86,20 +89,39 @@ def _denoising_of(dataset: Dataset) -> list[str]:
     return [] if kind == "off" else [f"denoise={kind}"]
 
 
-def with_denoising_named(dataset: Dataset, variants: Iterable[str]) -> list[str]:
-    """Return the variants with the dataset's denoiser named in each that it applies to.
+def with_settings_named(dataset: Dataset, variants: Iterable[str]) -> list[str]:
+    """Return the variants with the dataset's denoiser and cone-beam correction named in each.
 
-    The first such variant is also listed without denoising, to show what that changes.
+    The first variant that they apply to is also listed without, to show what they change.
     """
-    denoising = _denoising_of(dataset)
+    variants = list(variants)
+    if dataset.settings.cone_correction:
+        variants = _with_key_named(variants, "cone_correction", "true", "false")
+    if dataset.settings.denoiser != "off":
+        variants = _with_key_named(variants, "denoise", dataset.settings.denoiser, "off")
+    return list(dict.fromkeys(variants))
+
+
+def _is_open_to(variant: str, key: str) -> bool:
+    """Return whether the variant's method takes this key, and the variant does not name it."""
+    return f"{key}=" not in variant.replace("-", "_") and variant.split()[0] != "sart"
+
+
+def _with_key_named(variants: Iterable[str], key: str, on: str, off: str) -> list[str]:
     plain = []
     named = []
     for variant in variants:
-        if denoising and "denoise=" not in variant and variant.split()[0] != "sart":
-            plain.append(f"{variant} denoise=off")
-            variant = " ".join([variant, *denoising])
+        if _is_open_to(variant, key):
+            plain.append(f"{variant} {key}={off}")
+            variant = f"{variant} {key}={on}"
         named.append(variant)
     return list(dict.fromkeys([*plain[:1], *named]))
+
+
+def with_cone_correction_compared(variants: Iterable[str]) -> list[str]:
+    """Return each variant of an analytic method twice: without `cone_correction`, and with it."""
+    pairs = (_with_key_named([one], "cone_correction", "true", "false") for one in variants)
+    return [variant for pair in pairs for variant in pair]
 
 
 def suitable_methods(geometry: Geometry) -> tuple[str, ...]:

@@ -56,8 +56,8 @@ def check_dataset_consistency(dataset: Dataset, progress: Progress = silent) -> 
     report does not repeat the check of the automatic setup.
     """
     dataset.cropped.geometry.require_known()
-    # A trial of other settings must not estimate the beam hardening again.
-    dataset = dataset.updated(beam_hardening=dataset.hardening_terms)
+    # A trial of other settings must not estimate the scatter or the beam hardening again.
+    dataset = dataset.updated(beam_hardening=dataset.hardening_terms, **dataset.scatter_keys)
     check = partial(_check_and_explain, dataset, progress)
     # The automatic setup may check both with and without motion correction, and keep either.
     return dataset.cropped.stack.estimates.get("consistency", _inputs_of(dataset), check, keep=2)

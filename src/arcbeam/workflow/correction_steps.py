@@ -50,4 +50,6 @@ def in_words(settings: Settings, air: float | str) -> list[str]:
         value = getattr(settings, key)
         if value and key not in _PARAMETERS:
             words.append(key if value is True or key in PATH_KEYS else f"{key} {value}")
+    if settings.density_points:
+        words.append(f"density calibration to {settings.density_unit}")
     return words

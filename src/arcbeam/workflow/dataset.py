@@ -12,6 +12,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from arcbeam.analysis.density import fit_density_line
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.metal.reduction import Metal
@@ -21,12 +22,13 @@ from arcbeam.geometry.motion import with_motion_path
 from arcbeam.geometry.orbit import Floats
 from arcbeam.preprocessing.scatter import ScatterModel
 from arcbeam.preprocessing.single_projections import views_without
-from arcbeam.preprocessing.volumes import hounsfield, mask_volume
+from arcbeam.preprocessing.volumes import hounsfield, mask_volume, rescaled
 from arcbeam.reading.files.stored_scan import StoredScan
 from arcbeam.reading.folders.flat_dark_fields import FIELDS_AMBIGUOUS, FIELDS_OF_OTHER_SCAN
 from arcbeam.reading.folders.patterns import images_at
 from arcbeam.reading.scan_lookup import locate, settings_at, settings_file
 from arcbeam.runtime.filesystem import as_stored
+from arcbeam.scans.arrays import Volume
 from arcbeam.scans.provenance import FIELD_SELECTION
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
@@ -37,6 +39,7 @@ from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow import estimate_inputs as kinds
 from arcbeam.workflow import shared_settings
 from arcbeam.workflow.correction_steps import corrected, in_words
+from arcbeam.workflow.density import density_diagnostics
 from arcbeam.workflow.file_diagnostics import file_diagnostics
 from arcbeam.workflow.layered_settings import LayeredSettings
 from arcbeam.workflow.line_integrals import StoredValues
@@ -182,12 +185,32 @@ class Dataset:
     @property
     def unit(self) -> str:
         """The unit of the volume's values."""
+        if self.settings.density_points is not None:
+            return self.settings.density_unit or ""
         return "HU" if self.settings.water else f"1/{self.length_unit}"
+
+    @cached_property
+    def value_scale(self) -> tuple[float, float] | None:
+        """The slope and the intercept from attenuation to `unit`. None if that is attenuation."""
+        settings = self.settings
+        if settings.density_points is None:
+            return (1000 / settings.water, -1000) if settings.water else None
+        if settings.density_unit is None:
+            raise ArcbeamError("`density_points` needs `density_unit`, such as HU or mg HA/cm³.")
+        return fit_density_line(settings.density_points)[:2]
+
+    def in_unit(self, attenuations: Volume) -> Volume:
+        """Convert a volume to `unit`. The result is lazy if the volume is."""
+        if self.settings.water:
+            return hounsfield(attenuations, self.settings.water)
+        if self.value_scale is None:
+            return attenuations
+        return rescaled(attenuations, *self.value_scale)
 
     @property
     def window(self) -> tuple[float, float] | None:
         """A range of gray levels that suits the volume, if the scan comes with one."""
-        return None if self.settings.water else self.source.window
+        return None if self.value_scale else self.source.window
 
     # The state of the estimates
 
@@ -270,6 +293,7 @@ class Dataset:
             *self.values.diagnostics(),
             *setting_diagnostics(self.values, self.layers.stated),
             *self.outdated_diagnostics(),
+            *density_diagnostics(self.settings, self.source.acquisition),
         ]
 
     # The projections, one step after another
@@ -410,9 +434,7 @@ class Dataset:
         if settings.mask or settings.mask_radius:
             radius = settings.mask_radius or np.inf
             volume = mask_volume(volume, grid, self.trimmed.geometry, bool(settings.mask), radius)
-        if settings.water:
-            volume = hounsfield(volume, settings.water)
-        return volume
+        return self.in_unit(volume)
 
 
 def keys_of_scatter(model: ScatterModel) -> dict[str, Any]:

@@ -69,7 +69,11 @@ LABELS = {key: _as_sentence(step.label) for key, step in STEPS.items()} | {
     "denoise": "Denoising",
     "denoise_strength": "Denoising strength",
     "denoise_weights": "Trained network",
+    "cone_correction": "Cone-beam artifact correction",
     "water": "Attenuation of water",
+    "density_points": "Density calibration",
+    "density_unit": "Unit of density",
+    "density_conditions": "Conditions of the calibration",
     "window": "Reconstruction filter",
     "cutoff": "Filter cutoff",
     "derivative": "Derivative scheme",
@@ -156,6 +160,8 @@ def _sequence_in_words(key: str, values: list[Any]) -> str:
         return f"{values[0]} to {values[1] - 1}"
     if key == "grid_shape":
         return "×".join(map(str, values))
+    if key == "density_points":
+        return f"{len(values)} regions"
     if np.ndim(values[:1]) > 1:
         return "one for each projection"
     return listed([value_in_words(key, one) for one in values], 4)
@@ -183,6 +189,17 @@ def length_in_words(length: float, length_unit: str) -> str:
     return f"{length:.4g} mm"
 
 
+def short_unit(unit: str) -> str:
+    """Return the unit of a volume's values as it follows a number, such as "/mm"."""
+    return {"1/mm": "/mm", "1/pixel": "/px"}.get(unit, unit)
+
+
+def quantity_in(unit: str) -> str:
+    """Return what a volume's values are, with their unit, as the label of an axis."""
+    is_attenuation = unit in ("1/mm", "1/pixel", "HU")
+    return f"{'Attenuation' if is_attenuation else 'Calibrated value'} ({unit})"
+
+
 def describe_settings(values: Mapping[str, Any]) -> str:
     """List settings by their labels. A checkbox that is on needs no value."""
     parts = []
@@ -202,12 +219,14 @@ def variant_in_words(variant: str) -> str:
 
 
 def _option_in_words(key: str, typed: str) -> str:
-    value = {"True": True, "False": False}.get(typed, typed)
+    value = {"true": True, "false": False}.get(typed.lower(), typed)
     words = value_in_words(key, value)
     if key == "window":
         return f"{words} filter"
     if key == "tv":
         return f"TV weight {words}"
+    if key == "cone_correction":
+        return "cone-corrected" if value is True else "not cone-corrected"
     return f"{label_of(key).lower()} {words}"
 
 

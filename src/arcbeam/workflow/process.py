@@ -132,7 +132,7 @@ class Result:
 
     @property
     def volume(self) -> da.Array:
-        """The lazy float32 ``[z, y, x]`` volume. It is in 1/mm, or in HU if `water` is set."""
+        """The lazy float32 ``[z, y, x]`` volume. It is in 1/mm, unless it is calibrated."""
         return self._volume
 
     @property

@@ -10,7 +10,6 @@ from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.center_check import clear_center_error
 from arcbeam.methods.base.plan import Plan
-from arcbeam.preprocessing.volumes import hounsfield
 from arcbeam.runtime.memory import limited_to
 from arcbeam.settings.estimates import Origin
 from arcbeam.settings.keys import DEFAULT_METHOD
@@ -27,6 +26,7 @@ def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
     It checks a sample of the projections, so the plan's diagnostics are complete.
     """
     settings = dataset.settings
+    _ = dataset.value_scale  # It refuses a calibration that gives no line.
     with limited_to(memory):
         plan = make_plan(
             dataset.scan,
@@ -69,7 +69,7 @@ def linear_plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
 
     It uses the dataset's own method if that is analytic and suits the scan, and otherwise FDK.
     """
-    dataset = dataset.updated(denoise="off")
+    dataset = dataset.updated(denoise="off", cone_correction=None)
     with suppress(ArcbeamError):
         plan = plan_for(dataset, memory)
         if plan.capabilities.analytic:
@@ -86,9 +86,7 @@ def check_usable(dataset: Dataset) -> None:
 
 def volume_for(dataset: Dataset, plan: Plan, slab: int | None = None) -> da.Array:
     """Return the lazy volume of a plan, in the dataset's unit."""
-    volume = volume_of(plan, slab)
-    water = dataset.settings.water
-    return hounsfield(volume, water) if water else volume
+    return dataset.in_unit(volume_of(plan, slab))
 
 
 def applied_settings(dataset: Dataset) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.geometry import Grid
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.density import LENGTH_UNIT
 from arcbeam.workflow.scan_geometry import gives_poses
 
 #: The keys that hold lengths at the object. The others are in detector pixels, or always in mm.
@@ -19,7 +20,13 @@ _LENGTHS = (
     *("source_offset", "stage_offset", "feed_per_turn", "center_z", "source_z"),
 )
 _ATTENUATIONS = ("water", "metal_threshold")
-_KEYS_WITH_UNIT = (*_LENGTHS, *_ATTENUATIONS, "metal_labels")
+_KEYS_WITH_UNIT = (
+    *_LENGTHS,
+    *_ATTENUATIONS,
+    "metal_labels",
+    "density_points",
+    "density_conditions",
+)
 
 
 def with_scale(dataset: Dataset, mm_per_pixel: float) -> Dataset:
@@ -104,6 +111,13 @@ def _scaled(values: Mapping[str, Any], factor: float) -> dict[str, Any]:
     """Return those of the values that change when all lengths are multiplied by this factor."""
     scaled = {key: _times(values[key], factor) for key in _LENGTHS if key in values}
     scaled |= {key: values[key] / factor for key in _ATTENUATIONS if key in values}
+    if "density_points" in values:
+        points = values["density_points"]
+        scaled["density_points"] = [(attenuation / factor, known) for attenuation, known in points]
+    if "density_conditions" in values:
+        conditions = values["density_conditions"]
+        unit = "mm" if conditions.get(LENGTH_UNIT) == "pixel" else "pixel"
+        scaled["density_conditions"] = conditions | {LENGTH_UNIT: unit}
     if "metal_labels" in values:
         marked, grid = Marks.from_text(values["metal_labels"])
         grid = Grid(grid.shape, _times(grid.spacing, factor), _times(grid.center, factor))

@@ -17,6 +17,7 @@ from arcbeam.reading.scan_lookup import settings_at
 from arcbeam.settings.keys import Settings, unknown_key
 from arcbeam.settings.toml_file import FILE_NAME, OUTPUT_TABLE, from_toml, to_toml
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.density import conditions_of
 from arcbeam.workflow.export_options import ExportOptions
 from arcbeam.workflow.layered_settings import LayeredSettings
 from arcbeam.workflow.shared_settings import for_source, with_shared
@@ -64,6 +65,11 @@ def template_of(dataset: Dataset, export: ExportOptions | None = None) -> Templa
     elif not export.unit:
         export = replace(export, unit=dataset.unit)
     folder = dataset.home.parent if dataset.home else None
+    settings = dataset.settings
+    if settings.density_points and not settings.density_conditions:
+        # The points were typed for this scan, so the other scans must be like it.
+        conditions = conditions_of(settings, dataset.source.acquisition)
+        dataset = dataset.updated(density_conditions=conditions)
     return _template_of_scan(dataset.layers, folder, export)
 
 

@@ -11,7 +11,6 @@ from arcbeam.diagnostics import note, report
 from arcbeam.estimation.coarse import coarse_scan
 from arcbeam.geometry import Grid
 from arcbeam.methods.base.plan import Plan
-from arcbeam.preprocessing.volumes import hounsfield
 from arcbeam.runtime.memory import limited_to
 from arcbeam.runtime.progress import Progress, silent, subrange
 from arcbeam.volumes.execution import compute_volume
@@ -56,9 +55,7 @@ def estimate_value_range(
 
     width = high - low or 1
     below, above = _MARGINS[dtype]
-    ends = np.array([low - below * width, high + above * width])
-    if dataset.settings.water:
-        ends = hounsfield(ends, dataset.settings.water)
+    ends = dataset.in_unit(np.array([low - below * width, high + above * width]))
     low, high = (float(f"{end:.3g}") for end in ends)
     text = f"The range of {dtype} is estimated as {low:g} to {high:g} {dataset.unit}."
     report(note("export.range-estimated", text))

@@ -90,7 +90,7 @@ def save(
         The values, in `unit`, that 0 and the largest integer stand for. Others are clipped, with
         a warning.
     unit
-        The values' unit: ``"1/mm"``, ``"HU"``, or ``"1/pixel"`` if the grid's lengths are pixels.
+        The values' unit, such as ``"1/mm"`` or ``"HU"``; ``"1/pixel"`` if lengths are in pixels.
     length_unit
         The grid's unit, ``"mm"`` or ``"pixel"``. None follows `unit` and the volume's scan. With
         pixels, a `unit` of ``"1/mm"`` becomes ``"1/pixel"``.

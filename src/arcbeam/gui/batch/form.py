@@ -11,6 +11,7 @@ from arcbeam.gui.batch.request import GrayRange, Request
 from arcbeam.gui.panels.export import BIT_DEPTHS
 from arcbeam.gui.panels.templates import TEMPLATE_FILTER
 from arcbeam.gui.widgets.fields import button, choice, row, set_quietly, text
+from arcbeam.workflow.labels import short_unit
 from arcbeam.workflow.templates import Template
 from arcbeam.writing.formats import FORMATS
 
@@ -140,7 +141,7 @@ class BatchForm(QWidget):
         export = self._request.base.export
         if isinstance(export.value_range, tuple):
             low, high = export.value_range
-            label = f"{low:.4g} to {high:.4g} {export.unit.removeprefix('1')}"
+            label = f"{low:.4g} to {high:.4g} {short_unit(export.unit)}"
             choices.append((label, GrayRange.TEMPLATE))
         return [(label, kind.value) for label, kind in choices]
 

@@ -1,4 +1,4 @@
-"""The images, scores and profiles of the Compare tab. They are computed on a worker thread."""
+"""The images, scores and profiles of the Compare page. They are computed on a worker thread."""
 
 import time
 from functools import partial

@@ -35,6 +35,8 @@ GROUPS = {
     ),
     "Shading": (
         Entry("beam_hardening", "corrections.md#beam-hardening"),
+        Entry("scatter", "gray-values.md#scatter", details=("scatter_width", "scatter_constant")),
+        Entry("cone_correction", "gray-values.md#cone-beam-artifacts", "Restore flat faces"),
         Entry("drift", "corrections.md#intensity-drift", "Level the intensity"),
         Entry("extend", "corrections.md#truncation", details=("extend_fit",)),
         Entry(

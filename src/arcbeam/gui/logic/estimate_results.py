@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.settings.keys import OPENING_KEYS, Settings, section_of
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.estimate_inputs import GRID, KINDS, MOTION
+from arcbeam.workflow.estimate_inputs import GRID, KINDS, MOTION, SCATTER
 from arcbeam.workflow.scale import in_unit_of
 from arcbeam.workflow.scan_geometry import uses_motion_path
 
@@ -25,6 +25,7 @@ _DESCRIBED_KEYS = {
     "method": ("binning", "views", "step_deg"),
     "motion": (*KINDS[MOTION].keys, *KINDS[MOTION].inputs),
     "noise": ("air", "binning", "denoise_weights", "method", "paganin", "paganin_length"),
+    "scatter": ("scatter", "beam_hardening", *KINDS[SCATTER].inputs),
     "volume": KINDS[GRID].keys,
 }
 

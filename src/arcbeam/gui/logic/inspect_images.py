@@ -1,4 +1,4 @@
-"""The images that the Inspect tab can show. They are built on a worker thread."""
+"""The images that the Inspect page can show. They are built on a worker thread."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,6 +20,7 @@ from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.bpf import Backprojection
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block, Computed, Stack
+from arcbeam.settings.keys import VALUE_SCALE_KEYS
 from arcbeam.volumes.graph import volume_of
 from arcbeam.volumes.planning import make_plan
 from arcbeam.workflow.dataset import Dataset
@@ -171,7 +172,10 @@ class ImageBuilder:
         scan = self.plan.given
         plan = make_plan(scan, "bpf", self.grid, self.plan.memory, {}, Backprojection, screen=False)
         lazy = self._volume_in_next_cell(volume_of(plan, 1), self.grid)
-        return replace(lazy, sampler=Reconstruction(self.dataset.updated(water=None), plan))
+        return replace(
+            lazy,
+            sampler=Reconstruction(self.dataset.updated(**dict.fromkeys(VALUE_SCALE_KEYS)), plan),
+        )
 
     def _projections(self, name: str, stack: Stack) -> InspectImage:
         geometry = self.plan.geometry

@@ -8,6 +8,7 @@ import numpy as np
 
 from arcbeam.geometry.orbit import Floats
 from arcbeam.scans.stack import Block
+from arcbeam.workflow.labels import quantity_in, short_unit
 
 #: napari's names for the shapes that have a length. The others enclose a region.
 _LINES = ("line", "path")
@@ -51,7 +52,12 @@ class Units(NamedTuple):
         return f"{_digits(area)} {self.short_length}²"
 
     def value_text(self, value: float) -> str:
-        return f"{_digits(value)} {self.value.removeprefix('1').replace('pixel', 'px')}".strip()
+        return f"{_digits(value)} {short_unit(self.value)}".strip()
+
+    @property
+    def quantity(self) -> str:
+        """What the values are, with their unit, as the label of an axis."""
+        return quantity_in(self.value)
 
     @property
     def short_length(self) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from arcbeam.diagnostics import Diagnostic, problems, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
@@ -124,7 +126,8 @@ def initial_contrast(
     if dataset.window:
         return dataset.window
     metal = dataset.metal
-    if metal and metal.marks and not dataset.settings.water:
-        return 0, 2 * metal.body  # Limits that include the metal would make the rest black.
+    if metal and metal.marks:  # Limits that include the metal would make the rest black.
+        low, high = dataset.in_unit(np.array([0, 2 * metal.body])).tolist()
+        return low, high
     grid = grid_of(dataset.grid, picture.spec.region)
     return display_range(picture.values, dataset.trimmed.geometry, grid)

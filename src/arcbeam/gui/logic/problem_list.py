@@ -22,7 +22,10 @@ _BY_BENEFIT = (
     "metal.suspected",
     "method.sparse-view",
     "noise.high",
+    "scatter.suspected",
+    "cone.suspected",
     "hardening.cupping",
+    "scatter.ambiguous",
     "projections.rings",
     "volume.mostly-air",
 )

@@ -71,6 +71,10 @@ class ComparePanel(Panel):
             "To compare filters or other options, set them on the Volume page and add each here.",
             self.add_current_variant,
         )
+        self.cone_correction = CheckBox(
+            text="With and without cone-beam correction",
+            tooltip="Show each analytic method twice. The correction is an estimate.",
+        )
         self.reference = choice(
             "Reference", self._references, tooltip="The image that the others are scored against."
         )
@@ -83,6 +87,7 @@ class ComparePanel(Panel):
             checkbox_grid(list(self.methods.values()), 2),
             self._variant_list,
             self.add_button,
+            self.cone_correction,
             column(self.reference, self.scope, self.region),
             self.differences,
             self.table,
@@ -100,7 +105,7 @@ class ComparePanel(Panel):
             row(button("Export CSV…", "Save the table.", self._ask_csv), self.close_button),
         )
 
-        for box in (*self.methods.values(), self.differences):
+        for box in (*self.methods.values(), self.cone_correction, self.differences):
             box.changed.connect(self._on_selection_changed)
         self.reference.native.activated.connect(lambda *_: self._on_selection_changed())
         for menu in (self.scope, self.region):
@@ -139,8 +144,10 @@ class ComparePanel(Panel):
 
     def _selected_variants(self) -> list[str]:
         names = [name for name, box in (self.methods | self.variants).items() if box.value]
+        if self.cone_correction.value:
+            names = comparison.with_cone_correction_compared(names)
         dataset = self.active.dataset
-        return comparison.with_denoising_named(dataset, names) if dataset else names
+        return comparison.with_settings_named(dataset, names) if dataset else names
 
     def _references(self, _: object = None) -> list[tuple[str, str | Layer]]:
         """Return the choices of the reference menu: the truth, the variants and other layers."""

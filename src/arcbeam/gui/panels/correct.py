@@ -1,5 +1,7 @@
 """The Corrections page."""
 
+from functools import partial
+
 from magicgui.widgets import CheckBox, Widget
 from qtpy.QtWidgets import QWidget
 
@@ -11,7 +13,7 @@ from arcbeam.gui.panels.phase_retrieval import PhaseRetrievalControls
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.correction_fields import correction_field, show_length_unit
 from arcbeam.gui.widgets.correction_row import CorrectionRow
-from arcbeam.gui.widgets.fields import column, heading
+from arcbeam.gui.widgets.fields import column, heading, link
 from arcbeam.gui.widgets.plots import MotionPlot
 from arcbeam.settings.estimates import Origin
 
@@ -36,8 +38,13 @@ class CorrectPanel(Panel):
             for entry in entries:
                 self._add_row(entry, tools.get(entry.key, ()))
         self.add(heading("Hounsfield units (HU)"), column(correction_field("water", self.bindings)))
+        measure = partial(self.setting_requested.emit, "density_points")
+        self.add(
+            link("Measure water, or calibrate the density", "Go to the Measure page.", measure)
+        )
         self._details_in_use: set[str] = set()
         self.listen(active.edited, self._on_edited)
+        self.listen(active.prepared, self.bindings.refresh)  # It may have estimated the scatter.
         self.bindings.refresh()
         self._on_edited()
 

@@ -23,6 +23,7 @@ from arcbeam.gui.widgets.fields import (
 )
 from arcbeam.gui.widgets.histogram import Histogram
 from arcbeam.workflow.export_options import ValueRange
+from arcbeam.workflow.labels import short_unit
 from arcbeam.workflow.value_range import sample_values
 
 HISTOGRAM_JOB = "histogram"
@@ -80,7 +81,7 @@ class GrayRangeControls:
         self._range = value_range
         self._unit = unit
         for box in (self.low, self.high):
-            set_unit(box, unit.removeprefix("1"))
+            set_unit(box, short_unit(unit))
         self._refresh()
 
     def forget_stale_values(self) -> None:

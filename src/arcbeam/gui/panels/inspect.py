@@ -1,4 +1,4 @@
-"""The Inspect tab: redundancy weights, the exact region, the data, and a method's inner stages."""
+"""The Inspect page: redundancy weights, the exact region, the data, and a method's inner stages."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The Measure page: a ruler, a line profile, the statistics of regions, and setting the scale."""
+"""The Measure page: lengths, profiles, the statistics of regions, the scale and the density."""
 
 from functools import partial
 
@@ -10,6 +10,7 @@ from qtpy.QtGui import QHideEvent
 from qtpy.QtWidgets import QApplication
 
 from arcbeam.gui.logic.measurements import Measurement, profile_table, results_table
+from arcbeam.gui.panels.density import DensityControls
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.viewer.measurer import Measurer
@@ -17,6 +18,7 @@ from arcbeam.gui.viewer.readout import ColorBar, add_units_to_readout
 from arcbeam.gui.widgets.fields import button, column, number, row, wrapped_label
 from arcbeam.gui.widgets.measurement_table import MeasurementTable
 from arcbeam.gui.widgets.plots import Plot
+from arcbeam.workflow.labels import label_of
 from arcbeam.workflow.scale import with_scale
 
 #: The label and the tooltip of each tool, by napari's name for it.
@@ -84,6 +86,9 @@ class MeasurePanel(Panel):
             row(self.copy_button, self.profile_button),
         )
 
+        self.density = DensityControls(self, self.measurer)
+        self.add_section(label_of("density_points"), *self.density.widgets)
+
         self.color_bar.changed.connect(self._show)
         self.true_length.native.lineEdit().returnPressed.connect(self._set_scale)
         for signal in self.measurer.triggers:
@@ -144,6 +149,7 @@ class MeasurePanel(Panel):
         self.scale_row.native.setVisible(lacks_scale)
         self.scale_row.enabled = measurer.current_line is not None
         self._plot_profile()
+        self.density.refresh()
 
     def _plot_profile(self) -> None:
         line = self.measurer.current_line
@@ -155,7 +161,7 @@ class MeasurePanel(Panel):
             name = f"Line {line.number}"
             if self.plot.curves.get(name) is not found.profile:
                 self.plot.x_label = f"Distance ({line.plane.units.length})"
-                self.plot.y_label = f"Attenuation ({line.plane.units.value})"
+                self.plot.y_label = line.plane.units.quantity
                 self.plot.draw({name: found.profile})
         elif self.plot.curves and "Computing…" not in self.plot.curves:
             self.plot.draw({"Computing…": (np.empty(0), np.empty(0))})  # The page keeps its height.

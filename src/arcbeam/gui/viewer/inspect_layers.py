@@ -1,4 +1,4 @@
-"""The layers that the Inspect tab shows over the slice and beside it."""
+"""The layers that the Inspect page shows over the slice and beside it."""
 
 from typing import NamedTuple
 

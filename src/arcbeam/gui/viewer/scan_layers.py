@@ -153,7 +153,7 @@ class ScanLayers:
         if previous is not None and previous.length_unit != dataset.length_unit:
             factor = _change_of_unit(previous, dataset)
             self._rescale_view(point, factor)
-            if not dataset.settings.water:  # Hounsfield units do not depend on the scale.
+            if dataset.value_scale is None:  # Calibrated values do not depend on the lengths.
                 low, high = self.live.layer.contrast_limits
                 self._contrasts[_value_scale(dataset)] = (low / factor, high / factor)
 
@@ -246,7 +246,8 @@ def _value_scale(dataset: Dataset) -> str:
     settings = dataset.settings
     phase_filter = settings.paganin or settings.paganin_length or None
     is_logged = dataset.air == "none"
-    return repr((dataset.unit, settings.water, is_logged, phase_filter, settings.reduces_metal))
+    calibration = settings.water or settings.density_points
+    return repr((dataset.unit, calibration, is_logged, phase_filter, settings.reduces_metal))
 
 
 def _pixel_size(dataset: Dataset) -> float:

@@ -1,4 +1,4 @@
-"""The Compare tab's tiles: volumes side by side in napari's grid, with linked slice and zoom."""
+"""The Compare page's tiles: volumes side by side in napari's grid, with linked slice and zoom."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

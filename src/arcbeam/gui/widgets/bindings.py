@@ -91,10 +91,11 @@ class Bindings:
         for one in (key, *also):
             self.register(one, widget)
         self.badge(key, *also).place_in(widget.native)
-        self._connect(key, widget, read, write)
+        self.connect(key, widget, read, write)
         return widget
 
-    def _connect(self, key: str, widget: ValueWidget, read: Reader, write: Writer | None) -> None:
+    def connect(self, key: str, widget: ValueWidget, read: Reader, write: Writer | None) -> None:
+        """Bind a further field to a key, with no badge."""
         widget.tooltip = widget.tooltip or tooltip_of(key)
         self._bindings.append(_Binding(key, widget, read))
 
@@ -152,9 +153,7 @@ class Bindings:
     ) -> Container:
         """Return a bound row with one box for each element of a tuple. It has no badge."""
         for index, box in enumerate(boxes):
-            self._connect(
-                key, box, *self._element_access(key, index, current, linked and not index)
-            )
+            self.connect(key, box, *self._element_access(key, index, current, linked and not index))
         container = row(*boxes, tooltip=tooltip_of(key))
         self.register(key, container)
         return container

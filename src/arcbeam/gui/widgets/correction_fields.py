@@ -2,13 +2,14 @@
 
 from typing import Any, cast
 
-from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider, FloatSpinBox, Widget
 from qtpy.QtWidgets import QFileDialog
 
 from arcbeam.gui.widgets.bindings import Bindings
 from arcbeam.gui.widgets.fields import button, choice, number, row, set_unit
 from arcbeam.settings.keys import MAX_DENOISE_STRENGTH, PATH_KEYS
 from arcbeam.settings.steps import STEPS
+from arcbeam.workflow.cupping import NO_SCATTER
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.labels import label_of, menu_of
 from arcbeam.workflow.scan_geometry import uses_motion_path
@@ -19,12 +20,16 @@ _RINGS_TOOLTIP = (
     "“Any width” removes sharp, broad and partial rings. The other choices are a plain median "
     "filter of that width."
 )
+#: The slider of the scatter's amplitude ends here. A larger value can be typed.
+_MAX_SCATTER = 1.0
 #: The options of `number` for the keys whose field is cleared by entering zero.
 _OPTIONAL_NUMBERS: dict[str, dict[str, Any]] = {
     "paganin": {"decimals": 1, "step": 50, "unset": "off"},
     "paganin_length": {"unit": "px", "unset": "off"},
     "energy_kev": {"unit": "keV", "unset": "not known"},
     "propagation_distance": {"unit": "mm", "unset": "not set"},
+    "scatter_width": {"unit": "× width", "step": 0.05, "unset": "default"},
+    "scatter_constant": {"unit": "× I₀", "decimals": 3, "step": 0.005, "unset": "none"},
     "metal_threshold": {"decimals": 5, "step": 0.01, "unset": "estimated"},
     "water": {"decimals": 5, "step": 0.001, "unset": "off"},
 }
@@ -38,6 +43,8 @@ def correction_field(key: str, bindings: Bindings) -> Widget:
     """Return the bound field of a key."""
     if key == "rings":
         return _rings_field(bindings)
+    if key == "scatter":
+        return _scatter_field(bindings)
     if key == "motion":
         return bindings.bind(key, CheckBox(), _corrects_motion)
     if key == "metal":
@@ -95,6 +102,36 @@ def _file_field(key: str, placeholder: str, bindings: Bindings) -> Container:
     browse_button = button("…", "Choose from the files on this computer.", browse)
     browse_button.native.setFixedWidth(24)
     return row(field, browse_button, label=label_of(key))
+
+
+def _scatter_field(bindings: Bindings) -> Container:
+    """Return a slider for the amplitude, and a checkbox that has it estimated."""
+    active = bindings.active
+    slider = FloatSlider(min=0, max=_MAX_SCATTER, step=0.01, readout=False)
+    box = number(limits=(0, 100), step=0.01, unset="off")
+    box.native.setFixedWidth(84)
+    is_estimated = CheckBox(text="auto", tooltip="Estimate the scatter from the data.")
+
+    def estimated_keys() -> dict[str, Any]:
+        return active.ready.dataset.scatter_keys if active.ready else {}
+
+    def amplitude(dataset: Dataset) -> float:
+        stated = dataset.settings.scatter
+        return (estimated_keys().get("scatter") if stated == "auto" else stated) or 0
+
+    def write(value: float) -> dict[str, Any]:
+        # Changing an estimated amplitude keeps the width and the constant part that go with it.
+        return estimated_keys() | {"scatter": round(value, 2) or None}
+
+    bindings.bind("scatter", box, amplitude, write)
+    bindings.connect("scatter", slider, lambda one: min(amplitude(one), _MAX_SCATTER), write)
+    bindings.connect(
+        "scatter",
+        is_estimated,
+        lambda dataset: dataset.settings.scatter == "auto",
+        lambda is_on: NO_SCATTER | {"scatter": "auto" if is_on else None},
+    )
+    return row(slider, box, is_estimated)
 
 
 def _rings_field(bindings: Bindings) -> ComboBox:

@@ -1,6 +1,6 @@
 """Line plots in the colors of napari's theme."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,6 +40,7 @@ class Plot(QWidget):
         self.x_label = x_label
         self.y_label = y_label
         self.curves: Mapping[str, tuple[Floats, Floats]] = {}
+        self.as_dots: Collection[str] = ()  #: The names of the curves that are drawn as dots.
         self._canvas: FigureCanvasQTAgg | None = None
         self._layout = _vertical_layout(self)
         self.setFixedHeight(200)
@@ -69,7 +70,8 @@ class Plot(QWidget):
         axes.set_facecolor("none")
         for name, (x, y) in self.curves.items():
             color = text_color if name == "truth" else None
-            axes.plot(x, y, label=name, linewidth=1.2, color=color)
+            style = "o" if name in self.as_dots else "-"
+            axes.plot(x, y, style, label=name, linewidth=1.2, markersize=4, color=color)
         axes.tick_params(colors=text_color, labelsize=7)
         axes.spines[:].set_color(GRAY)
         axes.set_xlabel(self.x_label, color=text_color, fontsize=8)

@@ -4,7 +4,7 @@ from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
 from arcbeam.diagnostics import note
 from arcbeam.gui.logic.jobs import Job
-from arcbeam.gui.viewer.workspace import Workspace
+from arcbeam.gui.viewer.workspace import EXPORT, Workspace
 
 _CANCELLED = note("workbench.cancelled", "Cancelled. The image may belong to earlier settings.")
 
@@ -34,7 +34,7 @@ class ProgressLine(QWidget):
     def refresh(self) -> None:
         jobs = self._visible_jobs()
         # The user waits for an export. Otherwise, the newest job answers what was just done.
-        job = jobs.get("export") or next(reversed(jobs.values()), None)
+        job = jobs.get(EXPORT) or next(reversed(jobs.values()), None)
         done = job.fraction_done if job is not None else None
         self.bar.setValue(round(100 * (done or 0)))
         self.bar.setFormat(self._activity_text(job))

@@ -123,6 +123,10 @@ class Plan:
         return self.algorithm.capabilities
 
     @property
+    def is_cone_corrected(self) -> bool:
+        return "cone_correction" in self.recipe
+
+    @property
     def _denoised(self) -> DenoisingSource | None:
         return next((one for one in self._chain if isinstance(one, DenoisingSource)), None)
 
@@ -147,7 +151,7 @@ class Plan:
         """Return what an output file stores about how it was made."""
         request = self.request
         record = {"method": request.method, "options": request.options, "fast": request.fast}
-        if self.recipe.get("cone_correction"):
+        if self.is_cone_corrected:
             record["cone_correction"] = True
         if self.denoising is not None:
             record["denoise"] = self.denoising.kind

@@ -116,6 +116,7 @@ def _finish(setup: AutoSetup, scorer: Scorer, progress: Progress) -> None:
     checked = with_cupping(setup.dataset).dataset.with_inputs_recorded(CENTER)
     setup.consistency = check_dataset_consistency(checked, progress)
     suggestions.suggest_metal_artifact_reduction(setup)
+    suggestions.suggest_cone_correction(setup)
     suggestions.suggest_fitting_the_grid(setup)
 
 

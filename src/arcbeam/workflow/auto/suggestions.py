@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from arcbeam.checks.thresholds import MODERATE
+from arcbeam.checks.thresholds import MODERATE, SLIGHT
 from arcbeam.denoising.quality import quality_of
 from arcbeam.diagnostics import suggestion
 from arcbeam.errors import ArcbeamError
+from arcbeam.estimation.cone_error import cone_beam_error
 from arcbeam.estimation.consistency import ConsistencyCheck
 from arcbeam.estimation.extent import extent_of
 from arcbeam.estimation.metal.reduction import find_metal
 from arcbeam.estimation.trial_slices import sinogram_of
-from arcbeam.geometry.coverage import field_radius
+from arcbeam.geometry.coverage import field_radius, scan_kind
+from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit
 from arcbeam.preprocessing.resampling import bin_pixels
 from arcbeam.scans.scan import Scan
 from arcbeam.volumes.planning import make_plan
@@ -34,6 +36,8 @@ _SPARSE_VIEWS_PER_COLUMN = 0.2
 _LONG_RUN_UPDATES = 1e11
 #: This many voxels are enough to measure a slice's noise.
 _NOISE_VOXELS = 2**17
+#: A cone is wide if its outer rays rise by more than this angle.
+_WIDE_CONE_DEG = 3
 
 
 def suggest_sart(setup: AutoSetup) -> None:
@@ -82,6 +86,32 @@ def suggest_metal_artifact_reduction(setup: AutoSetup) -> None:
                 fix={"metal": True},
             )
         )
+
+
+def suggest_cone_correction(setup: AutoSetup) -> None:
+    """Suggest the correction of cone-beam artifacts. It is not applied, as it is an estimate."""
+    if setup.consistency is None or not setup.is_unset("cone_correction"):
+        return
+    # Any other inconsistency would differ between the two reconstructions too.
+    if not setup.consistency.is_consistent or setup.dataset.settings.method == "sart":
+        return
+    small = _downsampled_scan(setup.consistency)
+    geometry = small.geometry
+    if geometry.is_parallel or not is_near_orbit(geometry) or axis_tilt(geometry):
+        return
+    half_angle = np.degrees(np.arctan(np.abs(geometry.detector.w).max() / geometry.distance))
+    if scan_kind(geometry) not in ("full", "short") or half_angle < _WIDE_CONE_DEG:
+        return
+    try:
+        error = cone_beam_error(small)
+    except ArcbeamError:  # It is over the memory limit.
+        return
+    if error > SLIGHT:
+        text = (
+            f"Cone-beam artifacts change the values by about {error:.0%}, as the cone is wide "
+            f"(±{half_angle:.0f}°). Set `cone_correction = true` to estimate and subtract them."
+        )
+        setup.add(suggestion("cone.suspected", text, fix={"cone_correction": True}))
 
 
 def suggest_fitting_the_grid(setup: AutoSetup) -> None:

@@ -62,7 +62,8 @@ def _series(export: Export, name: str) -> Dataset:
         data.ConversionType = "WSD"  # It stands for a workstation.
         data.PatientOrientation = None
     data.RescaleSlope, data.RescaleIntercept = _decimals(*export.scaling.coefficients)
-    data.RescaleType = "HU" if export.unit == "HU" else "US"
+    # DICOM has no term for attenuation, so that is "US", for unspecified.
+    data.RescaleType = "US" if export.unit.startswith("1/") else export.unit
     data.WindowCenter, data.WindowWidth = _window(export)
     # The default windowing function assumes integers, and a width of at least 1.
     data.VOILUTFunction = "LINEAR_EXACT"

@@ -21,7 +21,7 @@ def write(export: Export, target: Target) -> None:
     header.set_sform(affine, "scanner")
     header.set_xyzt_units("mm" if export.is_in_mm else "unknown")
     header.set_slope_inter(*(export.scaling.coefficients if export.scaling else (1, 0)))
-    header["descrip"] = f"arcbeam, values in {export.unit}"
+    header["descrip"] = f"arcbeam, values in {export.unit}".encode()
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", export.record_json.encode()))
     is_zipped = target.given.suffix.lower() == ".gz"
     with (

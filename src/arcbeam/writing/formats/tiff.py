@@ -109,7 +109,9 @@ def _calibration(export: Export, first_slice: int = 0) -> dict[str, Any]:
     entries["zorigin"] -= first_slice
     if export.scaling is not None:
         entries |= {"cf": 0, "c0": export.scaling.intercept, "c1": export.scaling.slope}
-    return entries | {"vunit": export.unit, "min": _PLACEHOLDER, "max": _PLACEHOLDER}
+    # The description is ASCII, and ImageJ reads Java's escapes in a unit.
+    unit = "".join(one if one.isascii() else f"\\u{ord(one):04X}" for one in export.unit)
+    return entries | {"vunit": unit, "min": _PLACEHOLDER, "max": _PLACEHOLDER}
 
 
 class _Contrast:

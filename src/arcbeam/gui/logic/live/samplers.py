@@ -17,7 +17,6 @@ from arcbeam.gui.logic.live.regions import INTERPOLATION_STEP, Region, grid_of
 from arcbeam.kernels.backprojection.tiles import THIN
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.sart import Sart
-from arcbeam.preprocessing.volumes import hounsfield
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 from arcbeam.volumes.execution import block_of, computed
@@ -92,9 +91,7 @@ class Reconstruction(Sampler):
         slab = None
         if min(plan.grid.shape) <= THIN:  # Compute a plane as one slab, which reads each row once.
             slab = layout_of(plan, plan.grid.shape[0]).slab
-        volume = volume_of(plan, slab)
-        water = self.dataset.settings.water
-        return computed(hounsfield(volume, water) if water else volume)
+        return computed(self.dataset.in_unit(volume_of(plan, slab)))
 
     def _downsampled_plan(self, grid: Grid, coarse: bool) -> Plan:
         """Return a plan from pixels about as large as the voxels, if the method accepts those."""
