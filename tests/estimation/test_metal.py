@@ -12,7 +12,8 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.corrections import reduce_metal
 from arcbeam.estimation.metal.marks import Marks
-from arcbeam.simulation import Ellipsoid, Phantom
+from arcbeam.estimation.metal.reduction import find_metal
+from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 from arcbeam.simulation.physics import transmitted
 
 pytestmark = [pytest.mark.fit, pytest.mark.filterwarnings("ignore:.*(clipped|hot pixel|zingers)")]
@@ -96,11 +97,13 @@ def test_bone_and_light_beads_are_not_taken_for_metal(material):
         assert reduce_metal(scan) is scan
 
 
-def test_dense_beads_that_cause_no_streaks_are_left():
+def test_dense_beads_that_cause_no_streaks_are_treated_only_on_request():
     beads = Phantom((*BODY.ellipsoids, *(Ellipsoid(6, (0, *at), (2, 2, 2)) for at in PLACES)))
     scan = ab.Scan(0.02 * beads.project(GEOMETRIES["fan"]).compute().projections, GEOMETRIES["fan"])
-    with pytest.warns(ab.ArcbeamWarning, match="cause no streaks"):
-        assert reduce_metal(scan) is scan
+    assert reduce_metal(scan) is not scan
+    for seed in range(3):  # Noise is no proof of streaks either.
+        noisy = add_noise(scan, 3000, seed=seed).compute()
+        assert find_metal(noisy, needs_streaks=True).marks is None
 
 
 @pytest.mark.parametrize("foam", [0.04, 0.1])
@@ -145,7 +148,44 @@ def test_a_large_scan_is_found_binned_and_does_not_depend_on_slabs(monkeypatch):
     whole = treated.stack.read_all()
     np.testing.assert_allclose(treated.stack.read_all(slice(5, 8)), whole[:, 5:8], atol=1e-4)
     before, after = errors("cone", "fdk", treated, scanned("cone"))
-    assert after < before / 2  # the pins are three of those voxels wide
+    assert after < 0.04 and before > 3 * after
+
+
+def test_on_a_wide_scan_a_thin_wire_is_found_and_pores_beside_a_pin_are_kept():
+    geometry = geometry_with(np.arange(0, 360, 0.75), 8, columns=640, pitch=0.16)
+
+    def rods(*circles):
+        shapes = [Ellipsoid(1, (0, y, x), (1e3, radius, radius)) for y, x, radius in circles]
+        return Phantom(shapes).project(geometry).compute().projections
+
+    pin, wire = (8, 5, 2), (-9, -3, 0.2)
+    pores = [(8, 8.2, 0.5), (4.8, 5, 0.5), (-9, -1.8, 0.5)]
+    steel = rods(pin, wire)
+    body = rods((0, 0, 28)) - rods(*pores)
+    scan, twin = (
+        ab.Scan(-np.log(transmitted({"water": body - metal, "iron": metal})), geometry)
+        for metal in (steel, 0 * steel)
+    )
+    grid = ab.Grid((1, 300, 300), 0.1)
+    plain, image, truth = (
+        ab.reconstruct(one, "fdk", grid).compute()[0] for one in (scan, reduce_metal(scan), twin)
+    )
+
+    def beyond(y, x, radius):
+        return np.hypot(grid.y[:, None] - y, grid.x - x) - radius
+
+    value = np.median(truth)
+    apart = np.minimum(beyond(*pin), beyond(*wire))
+    beside = (apart > 0.5) & (apart < 3)
+    before, after = (
+        rms(ndimage.gaussian_filter((one - truth) * (apart > 0.3), 1)[beside]) / value
+        for one in (plain, image)
+    )
+    assert after < 0.05 and before > 3 * after
+    for pore in pores:
+        assert image[beyond(*pore) < -0.2].mean() < 0.2 * value
+    near_wire = image[beyond(*wire) < 0.8]
+    assert 2 * np.sqrt((near_wire > near_wire.max() / 2).sum() / np.pi) == pytest.approx(4, abs=0.8)
 
 
 def test_auto_suggests_metal_artifact_reduction_and_the_command_reports_the_metal(tmp_path, capsys):

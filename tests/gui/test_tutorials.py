@@ -111,11 +111,12 @@ def check_circle_against_helix(user):
     for _ in steps_of("helix", user):
         tiles, grid = user.workbench.compare.tiles.live, user.active.dataset.grid
         assert all(shown(live.layer).shape == (96, 96) for live in tiles.values())
-        middle = round(tiles["fdk"].layer.world_to_data(user.viewer.dims.point)[1])
+        middle = round(tiles["truth"].layer.world_to_data(user.viewer.dims.point)[1])
         truth = phantom("discs", 50, 0.02).render(grid[:, middle]).compute()[:, 0]
         inside = ndimage.minimum_filter(truth, 3) > 0
         errors.append({name: rms((shown(t.layer) - truth)[inside]) for name, t in tiles.items()})
-    circle, helix = errors
+    circle, corrected, helix = errors
+    assert corrected["fdk cone_correction=true"] < circle["fdk"] / 3
     assert circle["fdk"] > 2 * helix["fdk"] > 10 * helix["katsevich"]
 
 
