@@ -24,6 +24,7 @@ nav:
       - auto.md
       - corrections.md
       - metal-and-phase.md
+      - gray-values.md
   - Volumes:
       - methods.md
       - completion.md

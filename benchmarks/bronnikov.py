@@ -20,7 +20,9 @@ RUNS = (
 )
 
 
-def volumes(subject: Phantom, radius: float, circle_views: int) -> dict[str, np.ndarray]:
+def volumes(
+    subject: Phantom, radius: float, circle_views: int, corrects_cone: bool = False
+) -> dict[str, np.ndarray]:
     """Reconstruct a phantom in each of the `RUNS`.
 
     The detector has 128² pixels and just covers the unit ball. The helix has six turns of 120
@@ -34,7 +36,10 @@ def volumes(subject: Phantom, radius: float, circle_views: int) -> dict[str, np.
         "helix": ab.Geometry(radius, radius, detector, 3.0 * np.arange(720)).with_helix(0.4),
     }
     scans = {name: subject.project(geometry).compute() for name, geometry in orbits.items()}
-    return {f"{m}, {orbit}": ab.reconstruct(scans[orbit], m, GRID).compute() for orbit, m in RUNS}
+    found = {f"{m}, {orbit}": ab.reconstruct(scans[orbit], m, GRID) for orbit, m in RUNS}
+    if corrects_cone:
+        found["fdk, corrected"] = ab.reconstruct(scans["circle"], "fdk", GRID, cone_correction=True)
+    return {name: volume.compute() for name, volume in found.items()}
 
 
 def slice_at(z: float) -> int:
@@ -77,7 +82,7 @@ def discs(out: Path) -> None:
     pictures: dict[str, dict[str, np.ndarray]] = {}
     errors = []
     for radius in (12, 6, 3, 1.5):
-        found = volumes(phantom("discs"), radius, 120)
+        found = volumes(phantom("discs"), radius, 120, corrects_cone=True)
         pictures[f"R = {radius}"] = {name: v[::-1, 64] for name, v in found.items()}
         errors.append(
             (radius, *(f"{np.sqrt(np.mean((v[inside] - 1) ** 2)):.2%}" for v in found.values()))

@@ -34,7 +34,8 @@ def objects(seed: int) -> dict[str, Phantom]:
 
 
 def error(volume: np.ndarray, truth: np.ndarray, voxel: float) -> str:
-    inside = ndimage.distance_transform_edt(truth.squeeze() > 0) > CLEARANCE / voxel
+    depth = ndimage.distance_transform_edt(np.pad(truth.squeeze() > 0, 1))
+    inside = depth[(slice(1, -1),) * depth.ndim] > CLEARANCE / voxel
     return f"{np.sqrt(np.mean((volume - truth).squeeze()[inside] ** 2)) / VALUE:.1%}"
 
 

@@ -33,6 +33,9 @@ RUNS = {
     "bpf": f"{NARROW} -m bpf",
     "bpf-fast": f"{NARROW} -m bpf --fast",
     "whole": f"--auto --fast {UINT16}",
+    "whole-plain": f"--fast {UINT16}",
+    "whole-metal": f"--fast --metal {UINT16}",
+    "whole-cone": f"--fast --cone-correction {UINT16}",
     "whole-exact": f"--auto {UINT16}",
 }
 

@@ -1,4 +1,4 @@
-"""Make the before-and-after images of artifacts in docs/corrections.md."""
+"""Make the before-and-after images of artifacts in the manual."""
 
 import os
 import warnings
@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 import arcbeam as ab
 from arcbeam import corrections
 from arcbeam.estimation.hardening import estimate_hardening
 from arcbeam.simulation.faults import Faults, porous_rod
+from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
 from arcbeam.workflow.samples import open_sample
 
@@ -54,6 +56,7 @@ def cases() -> Iterator[tuple[str, ab.Scan, Correction]]:
     yield "border", scan_with(Faults(border=3)), lambda s: corrections.crop(s, None, (3, 147))
     yield "truncated", scan_with(Faults(), 96), lambda s: corrections.extend_rows(s, 0.5, fit=True)
     yield "hardening", scan_with(Faults(hardening=0.5)), linearized
+    yield "scatter", with_scatter(scan_with(Faults())), without_scatter
 
 
 def picture(scan: ab.Scan, measured: ab.Geometry) -> np.ndarray:
@@ -86,6 +89,28 @@ def sample(name: str, top: float, **keys: float) -> np.ndarray:
     return (255 * np.clip(np.hstack(images) / top, 0, 1)).astype(np.uint8)
 
 
+def discs() -> np.ndarray:
+    """Return a vertical plane of stacked discs, without and with `cone_correction`."""
+    dataset = open_sample("discs-circle")
+    side = dataset.grid.shape[2] * dataset.grid.spacing[2]
+    grid = ab.Grid((150, 1, 150), 0.85 * side / 150)
+    pair = [ab.reconstruct(dataset.scan, "fdk", grid, cone_correction=on) for on in (False, True)]
+    top = 1.2 * float(dataset.source.truth.render(grid).max())
+    planes = np.hstack([volume.compute()[::-1, 0] for volume in pair])
+    return (255 * np.clip(planes / top, 0, 1)).astype(np.uint8)
+
+
+def with_scatter(scan: ab.Scan) -> ab.Scan:
+    """Add a broad haze that grows with what the object takes out of the beam."""
+    primary = np.exp(-np.asarray(scan.projections))
+    haze = 0.25 * ndimage.gaussian_filter1d(1 - primary, primary.shape[2] / 3, mode="constant")
+    return ab.Scan(-np.log(primary + haze), scan.geometry)
+
+
+def without_scatter(scan: ab.Scan) -> ab.Scan:
+    return estimate(Dataset.of(scan, scatter="auto"))[0].scan
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ab.ArcbeamWarning)
     for name, scan, correct in cases():
@@ -93,5 +118,6 @@ if __name__ == "__main__":
         Image.fromarray(pair).save(IMAGES / f"fault-{name}.png", optimize=True)
     for name, top, keys in (("metal", 0.04, {"metal": True}), ("phase", 0.12, {"paganin": 600})):
         Image.fromarray(sample(name, top, **keys)).save(IMAGES / f"fault-{name}.png", optimize=True)
+    Image.fromarray(discs()).save(IMAGES / "fault-cone.png", optimize=True)
     if data := os.environ.get("ARCBEAM_DATA"):
         Image.fromarray(needle(Path(data))).save(IMAGES / "fault-needle.png", optimize=True)

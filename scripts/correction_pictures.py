@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from artifacts import linearized, sample, without_blanks
+from artifacts import discs, linearized, sample, with_scatter, without_blanks, without_scatter
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
@@ -140,6 +140,8 @@ MAKERS: dict[str, Callable[[], Pair]] = {
     "skip_views": lambda: corrected(measured(Faults(blank_views=8)), without_blanks),
     "metal": lambda: of_sample("metal", 0.04, (0.1, 0.1, 0.8), metal=True),
     "beam_hardening": lambda: corrected(measured(Faults(hardening=0.6)), linearized, 0.45, 1.3),
+    "scatter": lambda: corrected(with_scatter(exact_scan()), without_scatter, 0.45, 1.3),
+    "cone_correction": lambda: tuple(np.hsplit(discs(), 2)),
     "drift": lambda: corrected(
         measured(Faults(drift=0.6), exact_scan(40, 6)), corrections.remove_drift
     ),

@@ -90,6 +90,7 @@ def cases() -> Iterator[tuple[str, Callable[[], Any]]]:
     yield "stripes", lambda: corrections.remove_stripes(logged).projections
     yield "metal", without_metal
     yield "denoise", denoised
+    yield "cone", lambda: ab.reconstruct(scan_in(CIRCLE), "fdk", THICK, cone_correction=True)
     yield "alignment", lambda: corrections.find_alignment(scan_in(CIRCLE)).center
 
 

@@ -22,7 +22,11 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
+from arcbeam import Detector, Geometry
 from arcbeam.gui.launch import open_workbench
+from arcbeam.gui.widgets.density_table import KNOWN
+from arcbeam.simulation import Ellipsoid, Phantom, add_noise
+from arcbeam.workflow.dataset import Dataset
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
@@ -155,6 +159,12 @@ def helix(user: Driver) -> Iterator[str]:
         user.press(compare.main_button)
         user.press(compare.side_button)
         yield name
+        if name == "discs-circle":
+            for method in ("arc", "bpf"):
+                user.set(compare.methods[method], False)
+            user.set(compare.cone_correction, True)
+            yield "discs-corrected"
+            user.set(compare.cone_correction, False)
         user.press(compare.close_button)
 
 
@@ -183,6 +193,28 @@ def motion(user: Driver) -> Iterator[str]:
     yield "motion-sharp"
 
 
+def density(user: Driver) -> Iterator[str]:
+    inserts = {-14: (0.02, "0"), 0: (0.0305, "200"), 14: (0.06, "800")}
+    rods = [Ellipsoid(mu - 0.01, (0, 0, x), (900, 6, 6)) for x, (mu, _) in inserts.items()]
+    phantom = Phantom([Ellipsoid(0.01, (0, 0, 0), (900, 22, 26)), *rods])
+    geometry = Geometry(200, 400, Detector((8, 256), 0.5), np.arange(360.0))
+    scan = add_noise(phantom.project(geometry), 1e5).compute()
+    user.active.open(lambda: Dataset.of(scan), "phantom", "Simulating")
+    user.wait()
+    user.press(user.workbench.reconstruct_button)
+    page = user.tab("measure")
+    user.press(page.tools["add_ellipse"])
+    for x in inserts:
+        user.drag((-3, x - 3), (0, x), (3, x + 3))
+    user.workbench.show_setting("density_points")
+    for row, (_, known) in enumerate(inserts.values()):
+        page.density.table.item(row, KNOWN).setText(known)
+    user.set(page.density.unit, "mg HA/cm³")
+    user.press(page.density.apply_button)
+    page.area.ensureWidgetVisible(page.density.plot, 0, 0)
+    yield "density"
+
+
 def save_animation(user: Driver) -> None:
     """Make the README's animation, which scrolls and zooms in the result of `own`."""
     user.tab("auto")
@@ -202,7 +234,9 @@ def save_animation(user: Driver) -> None:
     start.save(IMAGES / "browse.gif", save_all=True, append_images=rest, **pace)
 
 
-TUTORIALS = {tutorial.__name__: tutorial for tutorial in (first, short, helix, own, motion)}
+TUTORIALS = {
+    tutorial.__name__: tutorial for tutorial in (first, short, helix, own, motion, density)
+}
 
 if __name__ == "__main__":
     state = tempfile.TemporaryDirectory()  # The screenshots must not show your recent scans.
