@@ -48,9 +48,10 @@ def test_flat_faces_are_restored_and_the_midplane_stays(name, before, after):
     assert rms(plain[inside(name)] - VALUE) > before * VALUE
     assert rms(corrected[inside(name)] - VALUE) < after * VALUE
     assert rms((corrected - plain)[39:41]) < 0.003 * VALUE
-    # The correction is smooth, so the noise stays, and no rim rises above the true value.
+    # The correction is smooth, so the noise stays, and no rim rises above the inside.
     assert rms(np.diff(corrected, 2)) == pytest.approx(rms(np.diff(plain, 2)), rel=0.02)
-    assert ndimage.gaussian_filter(corrected, (1, 0, 1)).max() < 1.1 * VALUE
+    smooth = ndimage.gaussian_filter(corrected, (1, 0, 1))
+    assert smooth[~inside(name)].max() < min(smooth[inside(name)].max(), 1.1 * VALUE)
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ from helpers import ROOT, small_scan
 
 import arcbeam as ab
 from arcbeam.cli import main
-from arcbeam.methods import arc_completed
+from arcbeam.methods.iterative import coarse_model
 from arcbeam.volumes.execution import compute_volume
 
 SAMPLE = ROOT / "sample_data" / "cone-counts"
@@ -62,7 +62,7 @@ def test_projections_are_not_copied_into_tasks():
 
 def test_the_solve_runs_on_one_worker_with_progress(client):
     def count_solves():
-        solve = arc_completed.solve_levels
+        solve = coarse_model.solve_levels
 
         def counted(*arguments):
             counted.calls.append(1)
@@ -70,11 +70,11 @@ def test_the_solve_runs_on_one_worker_with_progress(client):
 
         counted.calls = []
         counted.original = solve
-        arc_completed.solve_levels = counted
+        coarse_model.solve_levels = counted
 
     def stop_counting():
-        counted = arc_completed.solve_levels
-        arc_completed.solve_levels = counted.original
+        counted = coarse_model.solve_levels
+        coarse_model.solve_levels = counted.original
         return len(counted.calls)
 
     client.run(count_solves)

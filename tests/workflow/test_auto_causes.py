@@ -240,7 +240,7 @@ def test_cupping_that_no_spectrum_causes_gets_no_beam_hardening_curve():
     dataset = Dataset.of(ab.Scan(np.log1p(2 * scan.stack.read_all().clip(0)) / 2, scan.geometry))
     assert not any("beam_hardening" in one.fix for one in choose_settings(dataset).diagnostics)
     _, found = estimate(dataset.updated(beam_hardening="auto"))
-    assert codes_of(found) == ["hardening.implausible"]
+    assert codes_of(found) == ["hardening.implausible", "scatter.suspected"]
 
 
 def test_absorption_alone_has_no_fringes():

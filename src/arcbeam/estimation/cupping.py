@@ -120,7 +120,11 @@ class CuppingFits:
     def is_ambiguous(self) -> bool:
         """Whether either cause explains the slice, and it matters which one is corrected."""
         is_decided = self.needs_scatter or self.needs_hardening
-        return self.shows_cupping and not is_decided and self.difference > _SAME_VALUES
+        if is_decided or not self.shows_cupping or self.difference <= _SAME_VALUES:
+            return False
+        # Hardening is safe to take if it fits better, and would help even if the cause is scatter.
+        fits_better = self.hardening.residual <= self.scatter.residual
+        return not (fits_better and self.difference < self.gain)
 
     @property
     def model(self) -> ScatterModel:

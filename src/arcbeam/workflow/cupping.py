@@ -30,8 +30,8 @@ def cupping_of(dataset: Dataset, progress: Progress = silent) -> CuppingFits:
     The user's width and constant part of the scatter are kept.
     """
     settings = dataset.settings
-    stated = {"width": settings.scatter_width, "constant": settings.scatter_constant}
-    stated = {name: value for name, value in stated.items() if value is not None}
+    given = {"width": settings.scatter_width, "constant": settings.scatter_constant}
+    stated = {name: value for name, value in given.items() if value is not None}
     plain = dataset.updated(beam_hardening=NO_HARDENING, **NO_SCATTER)
     scan = plain.measured
     if settings.views is not None:

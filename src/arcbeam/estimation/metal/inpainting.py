@@ -30,7 +30,7 @@ class MetalModel(NamedTuple):
 
     @property
     def names(self) -> tuple[str, str | None]:
-        return self.metal.name, self.prior and self.prior.name
+        return self.metal.name, None if self.prior is None else self.prior.name
 
 
 def inpaint_metal(scan: Scan, *models: MetalModel, put_back: bool = True) -> Scan:

@@ -32,10 +32,12 @@ def noise_volume(small: Scan, coarse: CoarseReconstructor) -> Block:
     """
     values = small.stack.read_all()
     orbit = small.geometry.orbit
-    neighbors = values[orbit.in_scan_order(orbit.before)] + values[orbit.in_scan_order(orbit.after)]
-    values -= neighbors / 2
+    before, after = np.empty((2, len(values)), np.intp)
+    before[orbit.views] = orbit.before
+    after[orbit.views] = orbit.after
+    values -= (values[before] + values[after]) / 2
     # Random signs keep neighbors from canceling. A difference has 1.5 times a view's variance.
-    signs = np.random.default_rng(0).choice(np.float32([-1, 1]), len(values))
+    signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), len(values))
     values *= signs[:, None, None] / np.sqrt(np.float32(1.5))
     return coarse.volume(Scan(PrivateArray(values), small.geometry))
 
