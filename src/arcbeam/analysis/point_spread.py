@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
-from arcbeam.geometry.frames import CircleFrame, rotation_axis_frame
+from arcbeam.geometry.frames import CircleFrame, axis_frame_for
 from arcbeam.geometry.helical_turns import has_whole_turn, turn_fractions
 from arcbeam.geometry.orbit import TURN, Floats
 from arcbeam.geometry.validation import numbers
@@ -76,7 +76,7 @@ def point_spread(
             "Bronnikov's point-spread function is defined for a cone beam. For a parallel beam, "
             "it is simply 1/r."
         )
-    frame = rotation_axis_frame(geometry)
+    frame = axis_frame_for(geometry, grid)
     if frame is not None:
         own_grid = frame.enclosing(grid)
         own_point = frame.of(np.array([z0, y0, x0])).tolist()

@@ -2,7 +2,6 @@
 
 import math
 from argparse import Namespace
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -169,7 +168,7 @@ def _describe_geometry(geometry: "Geometry", grid: "Grid", unit: str, output: Ou
         "last_angle_deg": angles[-1],
         "step_deg": step,
     }
-    output.record(geometry=described, grid=asdict(grid), length_unit=unit)
+    output.record(geometry=described, grid=grid.as_record(), length_unit=unit)
 
 
 def _describe_memory(plan: "Plan", output: Output) -> None:

@@ -17,6 +17,7 @@ from arcbeam.geometry.acquisition import Geometry, cached_on_geometry
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.poses import CENTER, SOURCE, UP, rotated_about_y, turned
+from arcbeam.geometry.rotations import euler_angles
 from arcbeam.geometry.virtual_detector import is_near_orbit, wander_fraction
 
 #: Directions that differ by less than this, in radians, differ only by rounding.
@@ -146,12 +147,42 @@ def in_axis_frame(geometry: Geometry) -> Geometry:
     return geometry if frame is None else frame.geometry
 
 
+def axis_frame_for(geometry: Geometry, grid: Grid) -> CircleFrame | None:
+    """Return the frame of the rotation axis, as seen from the grid's own axes.
+
+    It is None if the grid's z axis is the rotation axis, and the grid is not rotated.
+    """
+    frame = rotation_axis_frame(geometry)
+    if not grid.is_rotated:
+        return frame
+    frame = frame or CircleFrame(geometry, np.eye(3), np.zeros(3))
+    return frame._replace(axes=frame.axes @ grid.axes.T, origin=frame.origin @ grid.axes.T)
+
+
+def turned_about_z(geometry: Geometry, angle_deg: float) -> Geometry:
+    """Return the same views with the whole scanner turned about z."""
+    return replace(geometry, angles_deg=geometry.angles_deg + angle_deg) if angle_deg else geometry
+
+
+def in_frame_of(geometry: Geometry, grid: Grid) -> tuple[Geometry, Grid]:
+    """Return the same views and the same voxels, in a frame in which the grid is not rotated."""
+    if not grid.is_rotated:
+        return geometry, grid
+    plain = Grid(grid.shape, grid.spacing, grid.center)
+    heading, tilt, _ = euler_angles(grid.axes)
+    if not tilt:
+        return turned_about_z(geometry, -heading), plain
+    vectors = (_vectors(geometry) @ grid.axes.T)[..., ::-1].reshape(-1, 12)
+    shape = geometry.detector.shape
+    return Geometry.from_vectors(vectors, shape, parallel=geometry.is_parallel), plain
+
+
 def crosses_slices(geometry: Geometry, grid: Grid) -> bool:
     """Return whether the rotation axis is so far from z that each slice needs its own image."""
-    frame = rotation_axis_frame(geometry)
+    frame = axis_frame_for(geometry, grid)
     if frame is None or grid.shape[0] == 1:
         return False
-    return bool(frame.axes[0, 0] < np.cos(np.radians(_ALONG_Z_DEG)))
+    return bool(abs(frame.axes[0, 0]) < np.cos(np.radians(_ALONG_Z_DEG)))
 
 
 def positions_in_axis_frame(
@@ -163,7 +194,7 @@ def positions_in_axis_frame(
     it does not depend on, so all three are small unless the axis is oblique.
     """
     positions = np.ix_(grid.z[block[0]], grid.y[block[1]], grid.x)
-    frame = rotation_axis_frame(geometry)
+    frame = axis_frame_for(geometry, grid)
     if frame is None:
         return positions[0], positions[1], positions[2]
     own = []

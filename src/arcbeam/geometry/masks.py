@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from arcbeam.geometry.acquisition import Geometry
 from arcbeam.geometry.coverage import field_radius, in_field, nominal
 from arcbeam.geometry.frames import (
+    axis_frame_for,
     corners_of,
     crosses_slices,
     in_axis_frame,
     positions_in_axis_frame,
-    rotation_axis_frame,
 )
 from arcbeam.geometry.grid import Grid
 from arcbeam.geometry.orbit import TURN, Floats
@@ -59,11 +59,16 @@ def apply_mask(
         z, y, x = positions_in_axis_frame(geometry, grid, block)
         inside = np.hypot(y, x) <= radius
         if clears_cones:
-            nearest = _farthest_toward_source(upright, y, x)
-            farthest = -_farthest_toward_source(upright, -y, -x)
-            low, high = _heights_on_detector(upright, nearest, farthest)
+            low, high = heights_on_rows(upright, y, x)
             inside = inside & (low <= z) & (z <= high)
         np.copyto(slab[block], slab.dtype.type(0), where=~inside)
+
+
+def heights_on_rows(upright: Geometry, y: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """Return the range of z in which points are on the detector's rows in every view of an arc."""
+    nearest = _farthest_toward_source(upright, y, x)
+    farthest = -_farthest_toward_source(upright, -y, -x)
+    return _heights_on_detector(upright, nearest, farthest)
 
 
 def field_cylinder(geometry: Geometry, grid: Grid) -> NDArray[np.bool_]:
@@ -79,7 +84,7 @@ def has_cones(geometry: Geometry, grid: Grid) -> bool:
     if own.shape[1] == 1 or not (own.orbit.planar and is_near_orbit(own)):
         return False
     corners = corners_of(grid)
-    frame = rotation_axis_frame(geometry)
+    frame = axis_frame_for(geometry, grid)
     if frame is not None:
         corners = frame.of(corners)
     z, y, x = corners.T
@@ -90,7 +95,7 @@ def has_cones(geometry: Geometry, grid: Grid) -> bool:
 
 def is_same_in_every_slice(geometry: Geometry, grid: Grid, field: bool = True) -> bool:
     """Return whether all slices of `field_mask` are equal."""
-    return _is_parallel_to_z(geometry) and not (field and has_cones(geometry, grid))
+    return _is_parallel_to_z(geometry, grid) and not (field and has_cones(geometry, grid))
 
 
 def radius_about_z(geometry: Geometry, grid: Grid, radius: float) -> float:
@@ -98,7 +103,7 @@ def radius_about_z(geometry: Geometry, grid: Grid, radius: float) -> float:
 
     The backprojectors can skip voxels only outside a cylinder about z.
     """
-    frame = rotation_axis_frame(geometry)
+    frame = axis_frame_for(geometry, grid)
     if frame is None:
         return radius
     direction = frame.axes[0]
@@ -110,14 +115,14 @@ def radius_about_z(geometry: Geometry, grid: Grid, radius: float) -> float:
     return float(np.linalg.norm(centers, axis=1).max() + radius / abs(direction[0]))
 
 
-def _is_parallel_to_z(geometry: Geometry) -> bool:
-    frame = rotation_axis_frame(geometry)
+def _is_parallel_to_z(geometry: Geometry, grid: Grid) -> bool:
+    frame = axis_frame_for(geometry, grid)
     return frame is None or not frame.axes[0, 1:].any()
 
 
 def _blocks(geometry: Geometry, grid: Grid) -> Iterator[tuple[slice, slice]]:
     """Yield the slices and rows of each block of voxels."""
-    slices = _BLOCK_SLICES if _is_parallel_to_z(geometry) else 1
+    slices = _BLOCK_SLICES if _is_parallel_to_z(geometry, grid) else 1
     rows = max(1, _BLOCK_POSITIONS // grid.shape[2])
     for first_slice in range(0, grid.shape[0], slices):
         for first_row in range(0, grid.shape[1], rows):

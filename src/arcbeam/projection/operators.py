@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.frames import in_frame_of
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.projection.adjoint import transposed
 from arcbeam.projection.projector import Projector
@@ -60,7 +61,7 @@ class Projection(LinearOperator):
     def __init__(self, geometry: Geometry, grid: Grid) -> None:
         super().__init__(np.float32, (math.prod(geometry.shape), math.prod(grid.shape)))
         self.geometry, self.grid = geometry, grid
-        self._projector = Projector(geometry, grid, slice(0, geometry.shape[1]))
+        self._projector = Projector(*in_frame_of(geometry, grid), slice(0, geometry.shape[1]))
 
     def _matvec(self, voxels: np.ndarray) -> Block:
         volume = bordered(self.grid.shape)

@@ -8,6 +8,7 @@ from dask.utils import SerializableLock
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.frames import in_frame_of
 from arcbeam.kernels.projection import bordered, interior
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.projection.projector import Projector
@@ -48,7 +49,8 @@ def project(volume: Array, grid: Grid, geometry: Geometry) -> Scan:
             f"The volume has shape {tuple(volume.shape)} but the grid {grid.shape}. "
             "Give a grid of the volume's (z, y, x) shape."
         )
-    return Scan(_Projected(volume, grid, geometry), geometry)
+    own_geometry, own_grid = in_frame_of(geometry, grid)
+    return Scan(_Projected(volume, own_grid, own_geometry), geometry)
 
 
 class _Projected(Stack):

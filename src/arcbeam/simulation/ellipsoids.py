@@ -162,16 +162,10 @@ class Phantom:
         heights = z.item() + (offsets if grid.shape[0] > 1 else np.zeros(1)) * grid.spacing[0]
         total = np.zeros((len(y), len(x)))
         for part in self.ellipsoids:
-            for height in (
-                heights[np.abs(heights - part.center[0]) <= part.semi_axes[0]] - part.center[0]
-            ):
-                add_inside(
-                    total,
-                    height,
-                    y - part.center[1],
-                    x - part.center[2],
-                    part.to_unit_ball,
-                    part.value,
-                )
+            center = grid.axes @ part.center
+            to_unit_ball = part.to_unit_ball @ grid.axes.T
+            half_height = np.linalg.norm(np.linalg.inv(to_unit_ball)[0])
+            for height in heights[np.abs(heights - center[0]) <= half_height] - center[0]:
+                add_inside(total, height, y - center[1], x - center[2], to_unit_ball, part.value)
         means = total.reshape(1, grid.shape[1], count, grid.shape[2], count).mean(axis=(2, 4))
         return (means / len(heights)).astype(np.float32)

@@ -7,6 +7,7 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.grid import index_map
 from arcbeam.projection.scans import project
 from arcbeam.scans.arrays import array_name
 from arcbeam.scans.scan import Scan
@@ -35,10 +36,9 @@ class VoxelImage:
     def _slice(self, z: np.ndarray, grid: Grid) -> Block:
         from scipy import ndimage
 
-        own = self.grid
-        start = (np.array([z.item(), *grid.origin[1:]]) - own.origin) / own.spacing
-        scale = np.diag(np.divide(grid.spacing, own.spacing))
         shape = (1, *grid.shape[1:])
+        one_slice = grid.with_voxels(shape, grid.spacing, (z.item(), *grid.center[1:]))
+        scale, start = index_map(one_slice, self.grid)
         return ndimage.affine_transform(
             self.values, scale, start.round(4), shape, order=1, mode="grid-constant"
         )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -225,7 +225,7 @@ def _record_of(
     record: dict[str, Any] = {
         "version": RECORD_VERSION,
         "arcbeam": __version__,
-        "grid": asdict(grid),
+        "grid": grid.as_record(),
         "unit": unit,
     }
     plan = plan_of(volume)

@@ -4,13 +4,13 @@ import base64
 import json
 import math
 import zlib
-from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
+from arcbeam.geometry.grid import index_map
 from arcbeam.scans.arrays import Array
 
 #: The mask is binned until its bounding box has at most this number of voxels.
@@ -49,7 +49,7 @@ class Marks(NamedTuple):
             y, x = np.nonzero(np.asarray(labels[box[0].start + z])[box[1:]])
             marked[z // by, y // by, x // by] = True
         center = firsts.center + np.array(part.spacing) * (by - 1) / 2
-        return cls(marked, Grid(firsts.shape, firsts.spacing, tuple(center.tolist())))
+        return cls(marked, firsts.with_voxels(firsts.shape, firsts.spacing, center.tolist()))
 
     def on(self, grid: Grid) -> np.ndarray:
         """Resample the mask onto another grid.
@@ -57,6 +57,8 @@ class Marks(NamedTuple):
         A voxel is marked if it holds the center of a marked voxel, or if its own center lies in
         one.
         """
+        if grid.rotation_deg != self.grid.rotation_deg:
+            return self._on_rotated(grid)
         marked = self.marked
         # The axes that shrink go first, so that no step is larger than both grids.
         for axis in np.argsort(np.divide(grid.shape, self.grid.shape)).tolist():
@@ -70,9 +72,25 @@ class Marks(NamedTuple):
             marked = np.stack(merged, axis)
         return marked
 
+    def _on_rotated(self, grid: Grid) -> np.ndarray:
+        from scipy import ndimage
+
+        matrix, offset = index_map(grid, self.grid)
+        values = self.marked.view(np.uint8)
+        marked = ndimage.affine_transform(
+            values, matrix, offset, grid.shape, order=0, mode="grid-constant"
+        )
+        matrix, offset = index_map(self.grid, grid)
+        for z, image in enumerate(self.marked):
+            points = np.insert(np.argwhere(image), 0, z, axis=1)
+            nearest = np.rint(points @ matrix.T + offset).astype(int)
+            is_inside = ((nearest >= 0) & (nearest < grid.shape)).all(axis=1)
+            marked[tuple(nearest[is_inside].T)] = 1
+        return np.asarray(marked.view(bool))
+
     def as_text(self) -> str:
         """Return the mask and its grid, compressed, as the value of `metal_labels`."""
-        head = json.dumps(asdict(self.grid)).encode()
+        head = json.dumps(self.grid.as_record()).encode()
         packed = zlib.compress(head + b"\n" + np.packbits(self.marked).tobytes())
         return base64.b64encode(packed).decode()
 

@@ -54,7 +54,7 @@ def _series(export: Export, name: str) -> Dataset:
     if export.is_in_mm:
         data.SOPClassUID = uid.CTImageStorage
         data.FrameOfReferenceUID = uid.generate_uid()
-        data.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]
+        data.ImageOrientationPatient = _decimals(*grid.axes[2, ::-1], *grid.axes[1, ::-1])
         data.PixelSpacing = _decimals(*grid.spacing[1:])
         data.SliceThickness = data.SpacingBetweenSlices = _decimals(grid.spacing[0])[0]
     else:
@@ -90,7 +90,8 @@ def write(export: Export, target: Target) -> None:
             data.set_pixel_data(image, "MONOCHROME2", 16)
             data.InstanceNumber = index + 1
             if export.is_in_mm:
-                data.ImagePositionPatient = _decimals(grid.origin[2], grid.origin[1], grid.z[index])
-                data.SliceLocation = data.ImagePositionPatient[2]
+                corner = (grid.z[index], *grid.origin[1:]) @ grid.axes
+                data.ImagePositionPatient = _decimals(*corner[::-1])
+                data.SliceLocation = _decimals(grid.z[index])[0]
             data.save_as(partial / f"slice_{index:05}.dcm", enforce_file_format=True)
         (partial / MARKER).write_text(export.record_json)

@@ -12,8 +12,9 @@ from arcbeam.writing.output.staging import Target
 
 def write(export: Export, target: Target) -> None:
     grid = export.grid
-    affine = np.diag([*grid.spacing[::-1], 1.0])
-    affine[:3, 3] = grid.origin[::-1]
+    affine = np.eye(4)
+    affine[:3, :3] = (grid.axes.T * grid.spacing)[::-1, ::-1]
+    affine[:3, 3] = (grid.origin @ grid.axes)[::-1]
     header: Any = nibabel.Nifti1Header(endianness="<")
     header.set_data_shape(grid.shape[::-1])
     header.set_data_dtype(export.dtype)
