@@ -2,6 +2,7 @@
 
 import importlib.util
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from numbers import Real
@@ -27,6 +28,7 @@ from arcbeam.denoising.weights import (
 from arcbeam.diagnostics import Diagnostic, note
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
+from arcbeam.geometry.grid import Box, box_between
 from arcbeam.methods.base.solving import Solution, Solve, shared_solve
 from arcbeam.methods.base.source import (
     PicklesWithoutCaches,
@@ -35,6 +37,7 @@ from arcbeam.methods.base.source import (
     SlabSource,
     Traits,
     Work,
+    boxes_of,
 )
 from arcbeam.methods.registry import DENOISED, get_method
 from arcbeam.runtime.memory import require_memory
@@ -271,6 +274,22 @@ class Denoised:
         filter_in_place(values, box, self._reach, apply, share.threads)
         # A view would keep the margin alive, which matters if that is most of the array.
         return values[box] if 2 * (stop - start) > high - low else values[box].copy()
+
+    def boxes(
+        self, boxes: Sequence[Box], share: Share, solution: Solution | None, progress: Progress
+    ) -> list[Block]:
+        assert solution is not None
+        ends = np.array([[(span.start, span.stop) for span in box] for box in boxes])
+        starts, stops = ends.transpose(2, 0, 1) + self._offsets
+        lows = np.maximum(starts - self._reach, 0)
+        highs = np.minimum(stops + self._reach, self._padded.request.grid.shape)
+        with_margins = [box_between(*pair) for pair in zip(lows, highs, strict=True)]
+        blocks = boxes_of(self._padded, with_margins, share, solution.inner, progress)
+        apply = partial(solution.denoiser, strength=self.denoising.strength)
+        for index, inside in enumerate(map(box_between, starts - lows, stops - lows)):
+            filter_in_place(blocks[index], inside, self._reach, apply, share.threads)
+            blocks[index] = blocks[index][inside].copy()
+        return blocks
 
     def slab_bytes(self, slices: int) -> int:
         """This refuses a scan whose noise cannot be measured within the memory limit."""

@@ -6,6 +6,7 @@ the measured views determine has exactly the value that `arc` gives.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -16,6 +17,7 @@ from dask.base import tokenize
 from arcbeam.diagnostics import warning
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import scan_kind
+from arcbeam.geometry.grid import Box
 from arcbeam.kernels.backprojection.planes import Chords
 from arcbeam.kernels.backprojection.tiles import Tiles
 from arcbeam.kernels.vectors.simd import padded
@@ -114,6 +116,16 @@ class ArcCompleted(Arc):
         for side, views in enumerate(solution or ()):
             slab += _EstimatedSide(self, side, views).slab(start, stop, share, None, silent)
         return slab
+
+    def boxes(
+        self, boxes: Sequence[Box], share: Share, solution: Solution | None, progress: Progress
+    ) -> list[Block]:
+        blocks = super().boxes(boxes, share, None, progress)
+        for side, views in enumerate(solution or ()):
+            added = _EstimatedSide(self, side, views).boxes(boxes, share, None, silent)
+            for block in blocks:
+                block += added.pop(0)
+        return blocks
 
     def side_geometry(self, side: int) -> Geometry:
         assert self.completion is not None

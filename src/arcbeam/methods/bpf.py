@@ -42,6 +42,7 @@ class Backprojection(Streaming):
     scale = 0.5
     # Rays to distant points leave the detector, and a long object continues beyond it.
     repeats_edge_rows = True
+    may_use_fourier = False
 
     def _set_up(self) -> None:
         super()._set_up()
@@ -81,12 +82,18 @@ class Backprojection(Streaming):
         return self._cone_cosines(z, self.orbit.heights) * turn_fractions(self.orbit, z)
 
     def backprojected(
-        self, targets: list[Tiles], z: Floats, share: Share, progress: Progress
+        self,
+        targets: list[Tiles],
+        z: Floats,
+        share: Share,
+        progress: Progress,
+        spans: list[slice] | None = None,
     ) -> list[Block]:
-        slabs = super().backprojected(targets, z, share, progress)
+        slabs = super().backprojected(targets, z, share, progress, spans)
         if self._has_one_weight_per_slice:
-            for slab in slabs:
-                slab *= floats(self._cone_cosines(z, self.orbit.heights[:1]))[0, :, None, None]
+            cosines = floats(self._cone_cosines(z, self.orbit.heights[:1]))[0, :, None, None]
+            for index, slab in enumerate(slabs):
+                slab *= cosines[spans[index]] if spans else cosines
         return slabs
 
     def filter_into(self, out: Columns, raw: Raw, batch: Indices, band: Band) -> None:
@@ -105,7 +112,7 @@ class Bpf(Backprojection):
 
     @property
     def traits(self) -> Traits:
-        return super().traits._replace(has_exact_parts=False)
+        return super().traits._replace(has_exact_parts=False, has_boxes=False)
 
     def recipe(self) -> dict[str, object]:
         return super().recipe() | {"ramp_filter": True}

@@ -1,6 +1,7 @@
 """A source of slabs with the estimated cone-beam artifacts taken out. See `cone_artifacts`."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,11 +10,19 @@ from dask.base import tokenize
 
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.geometry import Grid
+from arcbeam.geometry.grid import Box
 from arcbeam.geometry.virtual_detector import axis_tilt
 from arcbeam.kernels.volume_resampling import add_upsampled
 from arcbeam.methods.base.algorithm import Algorithm, floats
 from arcbeam.methods.base.solving import Solution, Solve, shared_solve
-from arcbeam.methods.base.source import PicklesWithoutCaches, Request, Share, Traits, Work
+from arcbeam.methods.base.source import (
+    PicklesWithoutCaches,
+    Request,
+    Share,
+    Traits,
+    Work,
+    boxes_of,
+)
 from arcbeam.methods.cone_artifacts import STAGE, ConeArtifacts, Correction
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.stack import Block
@@ -95,9 +104,17 @@ class ConeCorrected(PicklesWithoutCaches):
         """Without a solution, nothing is added. A measurement of the noise needs no more."""
         values = self.inner.slab(start, stop, share, solution and solution.inner, progress)
         if solution is not None and share.part == 0:  # The parts of a slab are summed.
-            values = floats(values)
             _add(values, self.request.grid.slab(start, stop), solution.correction)
         return values
+
+    def boxes(
+        self, boxes: Sequence[Box], share: Share, solution: Solution | None, progress: Progress
+    ) -> list[Block]:
+        blocks = boxes_of(self.inner, boxes, share, solution and solution.inner, progress)
+        if solution is not None:
+            for box, values in zip(boxes, blocks, strict=True):
+                _add(values, self.request.grid[box], solution.correction)
+        return blocks
 
     def slab_bytes(self, slices: int) -> int:
         return self.inner.slab_bytes(slices)
@@ -125,4 +142,9 @@ def _add(values: Block, grid: Grid, correction: Correction) -> None:
         start, stop = np.searchsorted(indices, (-1, coarse.shape[axis]))
         box.append(slice(start, stop))
         positions.append(floats(indices[start:stop].clip(0, coarse.shape[axis] - 1)))
-    add_upsampled(values[tuple(box)], correction.values, *positions)
+    z, y, x = positions
+    plane = np.empty((1, len(y), len(x)), np.float32)
+    for index, image in enumerate(values[tuple(box)]):  # A slab need not be contiguous.
+        plane.fill(0)
+        add_upsampled(plane, correction.values, z[index : index + 1], y, x)
+        image += plane[0]

@@ -4,20 +4,22 @@ A slab never holds more than one batch of filtered rows. Its sums pass through m
 batch.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from operator import call
 
 import numpy as np
 from dask.system import CPU_COUNT
 
 from arcbeam.geometry.coverage import fan_angle_of
+from arcbeam.geometry.grid import Box
 from arcbeam.geometry.orbit import Floats, Indices
 from arcbeam.geometry.rays import source_paths
 from arcbeam.kernels.backprojection.direct import backproject
 from arcbeam.kernels.backprojection.factorized import Grouping, factorized_adder
 from arcbeam.kernels.backprojection.planes import MARGIN, Chords, Planes
 from arcbeam.kernels.backprojection.tiles import BLOCK, SIDE, THIN, Tiles
-from arcbeam.kernels.backprojection.views import Frame, Sources
+from arcbeam.kernels.backprojection.views import Frame, Sources, chord_fractions
 from arcbeam.kernels.columns import Columns
 from arcbeam.kernels.vectors.simd import padded
 from arcbeam.methods.analytic.bands import Band, frame_of
@@ -28,6 +30,7 @@ from arcbeam.methods.analytic.factorization import (
     sector_means,
 )
 from arcbeam.methods.analytic.filtering import Filtering
+from arcbeam.methods.analytic.fourier import GriddedSlab, Gridding, gridding_if_quicker
 from arcbeam.methods.base.solving import Solution
 from arcbeam.methods.base.source import RECONSTRUCTING, Share, Traits, Work
 from arcbeam.runtime.progress import Progress, checkpoint
@@ -63,6 +66,8 @@ class Streaming(Filtering):
     scale: float
     #: The helix's rise in mm per radian, for a method that backprojects over π-intervals.
     rise = 0.0
+    #: Whether a slab is just the backprojection onto the grid, which an FFT can replace.
+    may_use_fourier = True
 
     def slice_weights(self, z: Floats) -> Floats | None:
         """Return ``[view, slice]`` weights, or None if every slice uses all views."""
@@ -93,17 +98,36 @@ class Streaming(Filtering):
     @cached_property
     def factors(self) -> Factors | None:
         """The sizes of the factorized backprojection, or None for the direct sum."""
-        is_wanted = self.request.fast and self.capabilities.fast
+        is_wanted = self.request.fast and self.capabilities.fast and not self.gridding
         return choose_factors(self.geometry, self.orbit, self.grid) if is_wanted else None
+
+    @cached_property
+    def gridding(self) -> Gridding | None:
+        """The Fourier method, if `fast` is asked for and it is quicker than the direct sum."""
+        if not (self.request.fast and self.capabilities.fast and self.may_use_fourier):
+            return None
+        _, height, width = self.grid.shape
+        updates = len(self.geometry) * height * width * self._summed_fraction(None)
+        radius = self.request.needed_radius
+        return gridding_if_quicker(self.filtered_geometry, self.grid, radius, updates)
+
+    def _summed_fraction(self, factors: Factors | None) -> float:
+        """Return the time of the sum, as a fraction of that of every view for every voxel."""
+        area = np.ptp(self.grid.y) * np.ptp(self.grid.x)
+        fraction = min(1, np.pi * self.request.needed_radius**2 / area) if area else 1
+        return float(fraction * (factors.updates * _FACTORIZED_COST if factors else 1))
 
     @property
     def traits(self) -> Traits:
-        return Traits(is_factorized=self.factors is not None)
+        if self.gridding:
+            return Traits(sums_over_views=False, is_factorized=True)
+        return Traits(is_factorized=self.factors is not None, has_boxes=True)
 
     @cached_property
     def tiles(self) -> Tiles:
-        y = self.grid.y
-        x = self.grid.x
+        return self._tiles_at(self.grid.y, self.grid.x)
+
+    def _tiles_at(self, y: Floats, x: Floats) -> Tiles:
         within = self.request.needed_radius
         # The factorized kernel applies the chords on its planes.
         if self.factors:
@@ -187,51 +211,121 @@ class Streaming(Filtering):
     def slab(
         self, start: int, stop: int, share: Share, solution: Solution | None, progress: Progress
     ) -> Block:
-        return self.backprojected([self.tiles], self.grid.z[start:stop], share, progress)[0]
+        z = self.grid.z[start:stop]
+        if self.gridding:
+            return self._by_gridding(self.gridding, z, share.threads, progress)
+        return self.backprojected([self.tiles], z, share, progress)[0]
 
-    def backprojected(
-        self, targets: list[Tiles], z: Floats, share: Share, progress: Progress
-    ) -> list[Block]:
-        """Return the slices at `z` on each of the `targets`, summed over this task's views."""
-        part, parts, threads = share
+    def _by_gridding(
+        self, gridding: Gridding, z: Floats, threads: int, progress: Progress
+    ) -> Block:
+        jobs = self._jobs(z, None, Share())
+        self.measure_ahead(jobs)
+        slab = GriddedSlab(gridding, len(z), threads)
+        weights = self._parallel_weights()
+        detector = self.geometry.detector
+        rows = np.round(detector.center[0] + (z - self.path[1][0]) / detector.pitch[0], 4)
+        for done, (batch, band, data) in enumerate(self.stream(jobs, self._is_browsed(z), threads)):
+            in_band = (rows - band.start).clip(0, band.stop - band.start - 1)
+            slab.add(data, in_band, self.orbit.angles[batch], weights[batch])
+            progress(RECONSTRUCTING, (done + 1) / len(jobs))
+            checkpoint()
+        values = slab.finish()
+        if not np.isfinite(values[:, 0].sum()):  # A bad value spreads over its whole slice.
+            bad_values.find_bad_value(self.given.stack)
+        return values
+
+    def _parallel_weights(self) -> Floats:
+        """Return each view's whole weight in a parallel beam, where all pixels share their ϖ."""
+        weights = self.view_weights / self.geometry.radius**self.power
+        chords = self.chords
+        if chords is None:
+            return weights
         orbit = self.orbit
-        slice_weights = self._shared_slice_weights(z)
+        first, second = chord_fractions(*chords[2:4], orbit.low, orbit.high, np.clip)
+        return np.asarray(weights * (first + second) / 2)
+
+    def _jobs(
+        self, z: Floats, slice_weights: Floats | None, share: Share
+    ) -> list[tuple[Indices, Band]]:
+        """Return this task's batches of views, each with the rows that it needs."""
+        part, parts, _ = share
         used = self.views_for(z, slice_weights)
         # Batches are cut at fixed places, so that the next slice finds them in the cache.
         used = used[np.argsort(self.batch_numbers[used], kind="stable")]
         batches = np.split(used, np.flatnonzero(np.diff(self.batch_numbers[used])) + 1)
         batches = batches[len(batches) * part // parts : len(batches) * (part + 1) // parts]
-        jobs = [(batch, self.band(batch, z)) for batch in batches if len(batch)]
-        is_browsed = len(z) <= min(_BROWSED_SLICES, len(self.grid.z) - 1)
+        return [(batch, self.band(batch, z)) for batch in batches if len(batch)]
+
+    def _is_browsed(self, z: Floats) -> bool:
+        return len(z) <= min(_BROWSED_SLICES, len(self.grid.z) - 1)
+
+    def boxes(
+        self, boxes: Sequence[Box], share: Share, solution: Solution | None, progress: Progress
+    ) -> list[Block]:
+        grid = self.grid
+        first = min(box[0].start for box in boxes)
+        last = max(box[0].stop for box in boxes)
+        targets = [self._tiles_at(grid.y[y], grid.x[x]) for _, y, x in boxes]
+        spans = [slice(z.start - first, z.stop - first) for z, _, _ in boxes]
+        return self.backprojected(targets, grid.z[first:last], share, progress, spans)
+
+    def backprojected(
+        self,
+        targets: list[Tiles],
+        z: Floats,
+        share: Share,
+        progress: Progress,
+        spans: list[slice] | None = None,
+    ) -> list[Block]:
+        """Return the slices at `z` on each of the `targets`, summed over this task's views.
+
+        With `spans`, each target gets only that range of the slices.
+        """
+        spans = spans or [slice(None)] * len(targets)
+        heights = [z[span] for span in spans]
+        threads = share.threads
+        slice_weights = self._shared_slice_weights(z)
+        jobs = self._jobs(z, slice_weights, share)
         self.measure_ahead(jobs)
-        sums = [tiles.new_sums(len(z)) for tiles in targets]
+        sums = [tiles.new_sums(len(own)) for tiles, own in zip(targets, heights, strict=True)]
         views_done = 0
         views_in_all = sum(len(batch) for batch, _ in jobs)
-        for batch, band, data in self.stream(jobs, is_browsed, threads):
-            sources = Sources(
-                orbit.angles[batch],
-                orbit.low[batch],
-                orbit.high[batch],
-                self.view_weights[batch],
-                z[0] - self.path[1][batch],
-                None if slice_weights is None else slice_weights[batch],
-                self.path[0][batch],
-            )
+        for batch, band, data in self.stream(jobs, self._is_browsed(z), threads):
             frame = frame_of(self.filtered_geometry, self.grid, band, self.power, self.rise)
-            for tiles, total in zip(targets, sums, strict=True):
-                add = self._adder(total, tiles, z, batch, (data, sources, frame))
-                count = 1 if threads == 1 else _PIECES * threads
-                list(in_threads(add, ((index, count) for index in range(count)), threads))
+            adders = []
+            for tiles, total, span in zip(targets, sums, spans, strict=True):
+                weights = None if slice_weights is None else slice_weights[batch, span]
+                views = (data, self._sources(batch, z[span][0], weights), frame)
+                adders.append(self._adder(total, tiles, z[span], batch, views))
+            count = 1 if threads == 1 else -(-_PIECES * threads // len(adders))
+            pieces = [partial(add, (index, count)) for add in adders for index in range(count)]
+            list(in_threads(call, pieces, threads))
             views_done += len(batch)
             progress(RECONSTRUCTING, views_done / views_in_all)
             checkpoint()
             # This frees the last batch before the strips are copied.
-            del data, add
+            del data, views, adders, pieces
         each = partial(in_threads, threads=min(threads, _MAX_STRIPS))
-        slabs = [tiles.to_slab(sums.pop(0), len(z), each) for tiles in targets]
+        slabs = [
+            tiles.to_slab(sums.pop(0), len(own), each)
+            for tiles, own in zip(targets, heights, strict=True)
+        ]
         if not all(np.isfinite(slab.sum()) for slab in slabs):
             bad_values.find_bad_value(self.given.stack)
         return slabs
+
+    def _sources(self, batch: Indices, first_z: float, slice_weights: Floats | None) -> Sources:
+        orbit = self.orbit
+        return Sources(
+            orbit.angles[batch],
+            orbit.low[batch],
+            orbit.high[batch],
+            self.view_weights[batch],
+            first_z - self.path[1][batch],
+            slice_weights,
+            self.path[0][batch],
+        )
 
     def _adder(
         self,
@@ -275,6 +369,9 @@ class Streaming(Filtering):
         everything = np.arange(len(self.geometry))
         bands = (self.band(everything, z[:slices]), self.band(everything, z[-slices:]))
         rows = padded(max(band.stop - band.start for band in bands) + 2)
+        if self.gridding:
+            own = self.gridding.slab_bytes(slices, CPU_COUNT) + self.filtering_bytes(rows)
+            return max(own, self.measuring_bytes(rows))
         _, height, width = self.grid.shape
         lines: float = self.batch_size * self.geometry.is_parallel
         factors = self.factors
@@ -308,10 +405,10 @@ class Streaming(Filtering):
             )
             updates += len(used) * height * width * (_THIN_COST if len(own) <= THIN else 1)
             pixels += len(used) * (band.stop - band.start) * self.geometry.shape[2] / len(own)
-        area = np.ptp(self.grid.y) * np.ptp(self.grid.x)
-        fraction = min(1, np.pi * self.request.needed_radius**2 / area) if area else 1
-        fraction *= self.factors.updates * _FACTORIZED_COST if self.factors else 1
-        return Work(fraction * updates * len(z) / len(starts), pixels * len(z) / len(starts))
+        updates *= self._summed_fraction(self.factors) / len(starts)
+        if self.gridding:
+            updates = self.gridding.updates_per_slice
+        return Work(updates * len(z), pixels * len(z) / len(starts))
 
     def table_bytes(self) -> int:
         _, rows, columns = self.filtered_geometry.shape

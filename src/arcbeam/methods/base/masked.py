@@ -1,5 +1,6 @@
 """Masking: setting the voxels outside the field of view, or beyond a radius, to zero."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,16 @@ from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import field_radius
 from arcbeam.geometry.frames import corners_of, rotation_axis_frame
+from arcbeam.geometry.grid import Box
 from arcbeam.geometry.masks import apply_mask, has_cones
 from arcbeam.methods.base.solving import Solution, Solve
-from arcbeam.methods.base.source import Request, Share, SlabSource, Traits, Work
+from arcbeam.methods.base.source import Request, Share, SlabSource, Traits, Work, boxes_of
 from arcbeam.runtime.progress import Progress
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 from arcbeam.scans.upright import upright
 
+CONES_CLEARED = "volume.cones-cleared"
 #: The outline of the object is known to within about this many of the sample's binned columns.
 _OUTLINE_COLUMNS = 1.5
 
@@ -61,7 +64,7 @@ class Masked:
                 "The mask also clears the cones at both ends of the rotation axis, because some "
                 "projections miss those voxels. Set `mask = false` to keep them."
             )
-            found.append(note("volume.cones-cleared", text))
+            found.append(note(CONES_CLEARED, text))
         return found
 
     def remade(self, request: Request) -> "Masked":
@@ -77,6 +80,15 @@ class Masked:
         grid = self.request.grid.slab(start, stop)
         apply_mask(values, self.mask.geometry, grid, self.mask.field, self.mask.radius)
         return values
+
+    def boxes(
+        self, boxes: Sequence[Box], share: Share, solution: Solution | None, progress: Progress
+    ) -> list[Block]:
+        blocks = boxes_of(self.inner, boxes, share, solution, progress)
+        geometry, field, radius = self.mask
+        for box, values in zip(boxes, blocks, strict=True):
+            apply_mask(values, geometry, self.request.grid[box], field, radius)
+        return blocks
 
     def slab_bytes(self, slices: int) -> int:
         return self.inner.slab_bytes(slices)

@@ -32,7 +32,7 @@ _SPLINE_REACH = _PREFILTER_REACH + 2
 #: on the slab. Up to this size, whole slices are computed, which costs about as much as a part.
 _WHOLE_SLICE_VOXELS = 512**2
 #: A square of this half-width, in source-to-object distances, has its corners inside the orbit.
-_WIDEST = 0.68
+WIDEST = 0.68
 #: The positions of a slice's voxels, with their temporary copies, take this many bytes per voxel.
 _POSITION_BYTES = 100
 
@@ -73,9 +73,10 @@ class Reframed:
 
     @property
     def traits(self) -> Traits:
+        traits = self.inner.traits._replace(has_boxes=False)
         if self._is_direct:
-            return self.inner.traits
-        return self.inner.traits._replace(sums_over_views=False, has_cheap_parts=False)
+            return traits
+        return traits._replace(sums_over_views=False, has_cheap_parts=False)
 
     def recipe(self) -> dict[str, object]:
         users = {"grid": repr(self.request.grid), "geometry": self.request.scan.geometry}
@@ -207,7 +208,7 @@ def _grid_in_frame(grid: Grid, frame: CircleFrame) -> Grid:
         spacing = np.full(3, min(grid.spacing))
         anchor = np.zeros(3)
     margin = _reach(frame) * spacing
-    widest = _WIDEST * upright_geometry(frame.geometry).radius * np.array([np.inf, 1, 1])
+    widest = WIDEST * upright_geometry(frame.geometry).radius * np.array([np.inf, 1, 1])
     low = np.maximum(corners.min(axis=0) - margin, -widest)
     high = np.maximum(np.minimum(corners.max(axis=0) + margin, widest), low)
     first = np.rint((low - anchor) / spacing)

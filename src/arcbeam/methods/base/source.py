@@ -2,10 +2,11 @@
 
 A slab is a range of whole slices. A reconstruction is a chain of sources: a method's `Algorithm`
 is innermost, and each wrapper holds the source before it. The full chain is
-``Masked(Reframed(Denoised(ConeCorrected(algorithm))))``. A wrapper that is not needed is left out.
+``Tilted(Stitched(Placed(Masked(Reframed(Denoised(ConeCorrected(algorithm)))))))``, in which
+`Stitched` holds one chain for each part of a scan. A wrapper that is not needed is left out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
@@ -14,14 +15,17 @@ import numpy as np
 
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.geometry import Grid
+from arcbeam.geometry.grid import Box
 from arcbeam.methods.base.solving import Solution, Solve
 from arcbeam.methods.base.validation import Screening
-from arcbeam.runtime.progress import Progress
+from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
 #: The name under which slabs report their progress.
 RECONSTRUCTING = "Reconstructing"
+#: A source that has no boxes computes whole slices, this many at a time.
+LAYER_SLICES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,8 @@ class Request:
     needed_radius: float = np.inf
     #: The state of the check of the projections. None means that they need no check.
     screening: Screening | None = None
+    #: The other parts of a stitched scan, each in its own frame.
+    others: tuple[Scan, ...] = ()
 
     def for_part(self, scan: Scan, grid: Grid) -> Self:
         """Return the request for other voxels, from this scan or from one derived from it.
@@ -66,6 +72,8 @@ class Traits(NamedTuple):
     margin: int = 0
     #: If it is not 0, slices are computed only in slabs of this size, and one slab at a time.
     own_slab: int = 0
+    #: Whether it is a `BoxSource` that can be asked for boxes.
+    has_boxes: bool = False
 
 
 class Work(NamedTuple):
@@ -124,6 +132,46 @@ class SlabSource(Protocol):
 
     def work(self, slab: int) -> Work:
         """Return the approximate work for the whole volume, in slabs of this many slices."""
+
+
+@runtime_checkable
+class BoxSource(Protocol):
+    """A source that computes several boxes of voxels in one pass over the projections."""
+
+    def boxes(
+        self, boxes: Sequence[Box], share: Share, solution: Solution | None, progress: Progress
+    ) -> list[Block]:
+        """Return the values of each box as a new array. They equal those of whole slices."""
+
+
+def boxes_of(
+    source: SlabSource,
+    boxes: Sequence[Box],
+    share: Share,
+    solution: Solution | None,
+    progress: Progress,
+) -> list[Block]:
+    """Return the values of each box, from any source."""
+    if not boxes:
+        return []
+    if source.traits.has_boxes:
+        assert isinstance(source, BoxSource)
+        return source.boxes(boxes, share, solution, progress)
+    grid = source.request.grid
+    blocks = [np.empty(grid[box].shape, np.float32) for box in boxes]
+    layer = source.traits.own_slab or LAYER_SLICES
+    first = min(box[0].start for box in boxes)
+    last = max(box[0].stop for box in boxes)
+    tops = range(first - first % layer, last, layer)
+    for number, top in enumerate(tops):
+        start, stop = max(top, first), min(top + layer, last)
+        step = subrange(progress, number / len(tops), (number + 1) / len(tops))
+        values = source.slab(start, stop, share, solution, step)
+        for (z, y, x), block in zip(boxes, blocks, strict=True):
+            low, high = max(z.start, start), min(z.stop, stop)
+            if low < high:
+                block[low - z.start : high - z.start] = values[low - start : high - start, y, x]
+    return blocks
 
 
 class DenoisingSettings(Protocol):
