@@ -22,6 +22,7 @@ HELIX = ab.Geometry(200, 320, DETECTOR, np.arange(0, 900, 6)).with_helix(20)
 FAN = replace(CIRCLE, detector=ab.Detector((1, 48), 2.8, curved=True))
 POSED = replace(CIRCLE, detector=replace(DETECTOR, tilt_deg=2, slant_deg=3), stage_offset=1)
 SLOPING = replace(ab.Geometry.parallel(DETECTOR, np.arange(0, 360, 6)), axis_tilt_deg=30)
+WIDE_PARALLEL = ab.Geometry.parallel(ab.Detector((8, 320), 0.2), np.arange(360) / 2)
 THICK, THIN = ab.Grid((16, 24, 24), (1.5, 2.5, 2.5)), ab.Grid((1, 24, 24), 2.5)
 #: A method, a geometry and a grid.
 RECONSTRUCTIONS = {
@@ -30,7 +31,9 @@ RECONSTRUCTIONS = {
     "fdk, parallel": ("fdk", ab.Geometry.parallel(DETECTOR, np.arange(0, 180, 3)), THICK),
     "fdk, posed": ("fdk", POSED, THICK),
     "fdk, fast": ("fdk", replace(CIRCLE, angles_deg=np.arange(720) / 2), ab.Grid((8, 32, 32), 1.5)),
+    "fdk, parallel, fast": ("fdk", WIDE_PARALLEL, ab.Grid((8, 320, 320), 0.2)),
     "fdk, sloping parallel rays": ("fdk", SLOPING, THICK),
+    "fdk, tilted grid": ("fdk", CIRCLE, ab.Grid((8, 20, 20), 2, rotation_deg=(10, 20, 30))),
     "arc, short": ("arc", CIRCLE[:38], THICK),
     "noo, fan": ("noo", FAN, THIN),
     "bpf": ("bpf", CIRCLE, THIN),

@@ -2,17 +2,21 @@
 
 import threading
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 from dask.base import tokenize
 
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.frames import turned_about_z
 from arcbeam.geometry.orbit import Orbit
 from arcbeam.methods.base.algorithm import Algorithm
+from arcbeam.methods.base.placed import Placed
+from arcbeam.methods.base.reframed import Reframed
 from arcbeam.methods.base.solving import Solution, Solve
 from arcbeam.methods.base.source import DenoisingSettings, DenoisingSource, Share, SlabSource, Work
 from arcbeam.methods.registry import Capabilities
@@ -22,6 +26,8 @@ from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
 _ALL_VIEWS = Share()
+
+Step = TypeVar("Step")
 
 
 class Plan:
@@ -51,11 +57,11 @@ class Plan:
         self.traits = source.traits
         self.recipe = source.recipe()
         #: A name of the values. It changes with the recipe and with the projections.
-        self.token = tokenize(self.recipe, self.given.stack.name)
+        self.token = tokenize(self.recipe, *(scan.stack.name for scan in self.scans))
         #: A name of this plan alone, which its copies on other workers share.
         self.identity = uuid.uuid4().hex
         #: The files that the projections come from. `save` finds this, and never replaces them.
-        self.inputs = self.given.stack.inputs
+        self.inputs = frozenset[Path]().union(*(scan.stack.inputs for scan in self.scans))
         self._diagnostics = list(diagnostics)
         self._plain = plain
         self._gates: dict[int, threading.Semaphore] = {}
@@ -74,6 +80,11 @@ class Plan:
     def given(self) -> Scan:
         """The scan as it was given, in the user's frame."""
         return self.request.scan
+
+    @property
+    def scans(self) -> tuple[Scan, ...]:
+        """`given`, and then the other parts if the scan is stitched."""
+        return (self.given, *self.request.others)
 
     @property
     def grid(self) -> Grid:
@@ -97,6 +108,24 @@ class Plan:
             chain.append(chain[-1].inner)
         return chain
 
+    def step(self, kind: type[Step]) -> Step | None:
+        """Return the source of this kind in the chain, if there is one."""
+        return next((one for one in self._chain if isinstance(one, kind)), None)
+
+    @property
+    def own_diagnostics(self) -> list[Diagnostic]:
+        """`diagnostics` without those of the sources."""
+        screening = self.request.screening
+        return [*self._diagnostics, *(screening.diagnostics if screening else [])]
+
+    def with_diagnostics(self, added: Sequence[Diagnostic]) -> "Plan":
+        return Plan(self.source, [*self._diagnostics, *added], self._plain)
+
+    def wrapped(self, wrap: Callable[[SlabSource], SlabSource]) -> "Plan":
+        """Return the plan with one more source around its chain."""
+        plain = self._plain and self._plain.wrapped(wrap)
+        return Plan(wrap(self.source), self._diagnostics, plain)
+
     @property
     def algorithm(self) -> Algorithm:
         """The method's own object. It may work in the frame of the rotation axis."""
@@ -107,16 +136,24 @@ class Plan:
     @property
     def needs_pose_per_view(self) -> bool:
         """Whether the views are no circle or helix about the user's z axis."""
-        return self.algorithm.needs_pose_per_view or self.algorithm.given is not self.given
+        return self.algorithm.needs_pose_per_view or self.step(Reframed) is not None
 
     @property
     def geometry(self) -> Geometry:
         """The geometry in the user's frame, with an upright detector where there is one."""
-        return self.given.geometry if self.needs_pose_per_view else self.algorithm.geometry
+        if self.needs_pose_per_view:
+            return self.given.geometry
+        return self._turned_back
+
+    @cached_property
+    def _turned_back(self) -> Geometry:
+        placed = self.step(Placed)
+        turn = placed.pose.turn_on(placed.request.grid) if placed else 0
+        return turned_about_z(self.algorithm.geometry, -turn)
 
     @property
     def orbit(self) -> Orbit:
-        return self.algorithm.orbit
+        return self._turned_back.orbit
 
     @property
     def capabilities(self) -> Capabilities:
@@ -158,12 +195,15 @@ class Plan:
             record["denoise_strength"] = self.denoising.strength
         return record
 
-    def for_part(self, scan: Scan, grid: Grid) -> "Plan":
+    def for_part(self, scan: Scan, grid: Grid, others: Sequence[Scan] | None = None) -> "Plan":
         """Return the same reconstruction on other voxels, from this scan or a downsampled one.
 
-        It uses the exact sum, and does not check the projections again.
+        It uses the exact sum, and does not check the projections again. `others` are the other
+        parts of a stitched scan, downsampled like `scan`.
         """
         request = replace(self.request.for_part(scan, grid), screening=None)
+        if others is not None:
+            request = replace(request, others=tuple(others))
         plain = self._plain and Plan(self._plain.source.remade(request))
         return Plan(self.source.remade(request), plain=plain)
 
