@@ -51,7 +51,10 @@ def fingerprints(volume: Array) -> dict[str, str] | None:
     plans = plans_of(volume)
     if not plans:
         return None
-    projections = {layer: plan.given.stack.fingerprint() for layer, plan in plans.items()}
+    projections = {
+        layer: "".join(scan.stack.fingerprint() for scan in plan.scans)
+        for layer, plan in plans.items()
+    }
     recipes = {layer: tokenize(plan.recipe) for layer, plan in plans.items()}
     # With several reconstructions, it also matters which one goes into which step.
     sources = {layer: tokenize(projections[layer], recipes[layer]) for layer in plans}
@@ -71,7 +74,7 @@ def data_digest(volume: Array) -> str | None:
     if the volume is not a reconstruction, or if its projections are computed as they are read,
     because computed values depend on the processor.
     """
-    stacks = [_uncorrected(plan.given.stack) for plan in plans_of(volume).values()]
+    stacks = [_uncorrected(scan.stack) for plan in plans_of(volume).values() for scan in plan.scans]
     if len(stacks) != 1:
         return None
     [stack] = stacks

@@ -1,16 +1,19 @@
 """Building the plan of a reconstruction from a scan and its settings, and screening its data."""
 
 import importlib
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arcbeam.checks.geometry import geometry_diagnostics
 from arcbeam.denoising.denoised import Denoised, checked_denoising
-from arcbeam.diagnostics import note
+from arcbeam.diagnostics import Diagnostic, note
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Geometry, Grid
 from arcbeam.geometry.coverage import default_grid
@@ -19,14 +22,19 @@ from arcbeam.geometry.frames import (
     fitted_circle_frame,
     is_about_another_axis,
     rotation_axis_frame,
+    turned_about_z,
 )
 from arcbeam.geometry.masks import radius_about_z
+from arcbeam.geometry.tilting import is_tilted
 from arcbeam.methods.base.algorithm import Algorithm
 from arcbeam.methods.base.masked import Mask, Masked, check_mask
 from arcbeam.methods.base.option_checks import denoising_diagnostics, option_diagnostics
+from arcbeam.methods.base.placed import Placed, Pose
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.base.reframed import Reframed, is_only_shifted, request_in_frame
 from arcbeam.methods.base.source import Request, SlabSource
+from arcbeam.methods.base.stitched import Coverage, Stitched
+from arcbeam.methods.base.tilted import Tilted, tilting_for
 from arcbeam.methods.base.validation import Screening, check_projections
 from arcbeam.methods.cone_corrected import ConeCorrected, unsuited_for_cone_correction
 from arcbeam.methods.registry import Method, get_method
@@ -34,6 +42,17 @@ from arcbeam.runtime.memory import limited_to, memory_limit
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import spanned_fraction
 from arcbeam.volumes.layout import over_the_limit
+
+
+class _Steps(NamedTuple):
+    """The arguments of `make_plan` that choose the sources of the chain."""
+
+    kind: type[Algorithm] | None
+    mask: Mask | None
+    denoise: str | None
+    denoise_strength: float | None
+    denoise_weights: str | Path | None
+    cone_correction: bool
 
 
 def make_plan(
@@ -52,6 +71,7 @@ def make_plan(
     denoise_weights: str | Path | None = None,
     cone_correction: bool = False,
     screen: bool = True,
+    pose: Pose | None = None,
 ) -> Plan:
     """Return the plan of a reconstruction, after validating its geometry. No data are read.
 
@@ -68,6 +88,8 @@ def make_plan(
         The distance from the rotation axis, in mm, beyond which voxels are zero.
     screen
         False leaves the projections unchecked, for data that are not a user's scan.
+    pose
+        Where the scan stands in the grid's frame, if it is a part of a stitched scan.
     """
     if not isinstance(scan, Scan):
         raise ArcbeamError("Give an arcbeam.Scan: Scan(projections, geometry), or load(path).")
@@ -87,26 +109,85 @@ def make_plan(
     )
 
     mask = None
-    kept_radius = np.inf
     if mask_field is not None or mask_radius:
         geometry = scan.geometry if mask_field is None else mask_field
         mask = Mask(geometry, mask_field is not None, mask_radius or np.inf)
-        kept_radius = mask.outer_radius
-        request = replace(request, needed_radius=radius_about_z(geometry, grid, kept_radius))
+    steps = _Steps(kind, mask, denoise, denoise_strength, denoise_weights, cone_correction)
+    return on_any_grid(request, partial(_placed_plan, steps=steps, pose=pose or Pose()))
 
-    with limited_to(limit):
+
+def on_any_grid(request: Request, upright_plan: Callable[[Request], Plan]) -> Plan:
+    """Return the plan for a request, from a function that cannot take a tilted grid."""
+    if not is_tilted(request.grid):
+        return upright_plan(request)
+    tilting = tilting_for(request.grid, request.scan.geometry)
+    plan = upright_plan(replace(request, grid=tilting.upright))
+    return plan.wrapped(partial(Tilted, request=request, tilting=tilting))
+
+
+def stitched_plan(
+    request: Request,
+    coverages: Sequence[Coverage],
+    plan_of_part: Callable[[int, Grid], Plan],
+    about_part: Callable[[int, Diagnostic], Diagnostic],
+) -> Plan:
+    """Return the plan that blends the request's scan and its others.
+
+    `plan_of_part` plans the part of a number on a grid. `about_part` names it in a message.
+    """
+
+    def upright_plan(upright: Request) -> Plan:
+        plans = [plan_of_part(n, one.grid_in(upright.grid)) for n, one in enumerate(coverages)]
+        found = [(n, one) for n, plan in enumerate(plans) for one in plan.own_diagnostics]
+        counts = Counter(one.text for _, one in found)
+        named = (one if counts[one.text] == len(plans) else about_part(n, one) for n, one in found)
+        said = list({one.text: one for one in named}.values())
+
+        def stitched(parts: Sequence[Plan], plain: Plan | None = None) -> Plan:
+            return Plan(Stitched(upright, [part.source for part in parts], coverages), said, plain)
+
+        is_denoised = plans[0].plain is not plans[0]
+        return stitched(plans, stitched([one.plain for one in plans]) if is_denoised else None)
+
+    return on_any_grid(request, upright_plan)
+
+
+def _placed_plan(request: Request, steps: _Steps, pose: Pose) -> Plan:
+    """Return the plan for a grid that may be turned about z."""
+    if not (request.grid.is_rotated or any(pose)):
+        return _plan_in_own_frame(request, steps)
+    if steps.mask is not None:
+        turned = turned_about_z(steps.mask.geometry, pose.turn_on(request.grid))
+        steps = steps._replace(mask=steps.mask._replace(geometry=turned))
+    plan = _plan_in_own_frame(pose.own_request(request), steps)
+    return plan.wrapped(lambda source: Placed(source, request, pose))
+
+
+def _plan_in_own_frame(request: Request, steps: _Steps) -> Plan:
+    """Return the plan for a grid that has the axes and the origin of the scan's geometry."""
+    kind, mask, denoise, denoise_strength, denoise_weights, cone_correction = steps
+    entry = get_method(request.method)
+    kept_radius = np.inf
+    if mask is not None:
+        kept_radius = mask.outer_radius
+        needed_radius = radius_about_z(mask.geometry, request.grid, kept_radius)
+        request = replace(request, needed_radius=needed_radius)
+
+    with limited_to(request.memory):
         algorithm, frame = _set_up_algorithm(kind or _algorithm_of(entry), request, kept_radius)
-        denoising = checked_denoising(method, denoise, denoise_strength, denoise_weights)
+        denoising = checked_denoising(request.method, denoise, denoise_strength, denoise_weights)
         unsuited = unsuited_for_cone_correction(algorithm) if cone_correction else None
         corrected = ConeCorrected(algorithm) if cone_correction and not unsuited else algorithm
         denoised = None if denoising is None else Denoised.of(corrected, denoising)
     fills_in = entry.capabilities.limited_angle
-    found = geometry_diagnostics(algorithm.given.geometry, fills_in, spanned_fraction(scan.stack))
+    found = geometry_diagnostics(
+        algorithm.given.geometry, fills_in, spanned_fraction(request.scan.stack)
+    )
     found += option_diagnostics(request, algorithm.geometry)
     found += denoising_diagnostics(denoise, denoise_strength, denoise_weights)
     if unsuited is not None:
         found.append(unsuited)
-    if fast and not (denoised or algorithm).traits.is_factorized:
+    if request.fast and not (denoised or algorithm).traits.is_factorized:
         text = "`fast` does not apply to this method, grid or rotation axis, so the sum is exact."
         found.append(note("method.fast-unused", text))
 
@@ -131,8 +212,9 @@ def screen_data(plan: Plan, at_a_glance: bool = False) -> None:
     algorithm = plan.algorithm
     with limited_to(plan.memory):
         found = check_projections(algorithm.needs, algorithm.given, algorithm.scan, at_a_glance)
-        if isinstance(plan.source, Masked):
-            found += check_mask(plan.source.mask, plan.given, plan.grid)
+        masked = plan.step(Masked)
+        if masked is not None:
+            found += check_mask(masked.mask, masked.request.scan, masked.request.grid)
     screening.diagnostics = found
     screening.is_done = True
 
