@@ -62,6 +62,9 @@ def locate_by_current_rules(
         raise ArcbeamError(f"{path} does not exist. Check the path.")
     if not is_folder(path):
         return Located([path], partial(_read_file, path, user_settings))
+    parts = connected_parts(path)
+    if parts:
+        return _locate_all_parts(parts, user_settings)
     metadata_file = scanner_file(path, settings_file)
     if metadata_file:
         return locate_by_current_rules(metadata_file, user_settings)
@@ -73,6 +76,39 @@ def locate_by_current_rules(
         read = partial(_read_file, vectors_file, user_settings)
         return Located([vectors_file], lambda: read().with_diagnostics(chosen))
     return locate_in_folder(path, user_settings, settings_file)
+
+
+def linked_files(path: Path) -> list[Path]:
+    """Return the scanner's files of all the heights at which this file's object was scanned."""
+    reader = reader_for(path)
+    return list(reader.linked_files(path)) if reader and hasattr(reader, "linked_files") else []
+
+
+def connected_parts(folder: Path) -> list[Path]:
+    """Return a folder's scanner files, if they are the several parts of one object."""
+    for suffix in (".pca", ".log"):
+        files = (file for file in files_in(folder) if file.suffix.lower() == suffix)
+        found = [
+            one for one in files if is_recognized(one) and not one.stem.lower().endswith("_rec")
+        ]
+        parts = linked_files(found[0]) if len(found) > 1 else []
+        # SkyScan adds a log for the whole object, whose name has no ~.
+        names = {part.stem.partition("~")[0] for part in parts}
+        if len(parts) > 1 and all(one in parts or one.stem in names for one in found):
+            return parts
+    return []
+
+
+def _locate_all_parts(parts: list[Path], user_settings: Settings) -> Located:
+    """The middle part is read, and it asks for the others to be stitched to it."""
+    middle = parts[(len(parts) - 1) // 2]
+
+    def read() -> StoredScan:
+        stored = _read_file(middle, user_settings)
+        opening = stored.opening.updated(stitch=user_settings.stitch is not False)
+        return replace(stored, settings=stored.settings.updated(stitch=True), opening=opening)
+
+    return Located([middle], read)
 
 
 def middle_walnut_orbit(folder: Path) -> Path | None:

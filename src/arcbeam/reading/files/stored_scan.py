@@ -48,6 +48,15 @@ class Truth(Protocol):
     def render(self, grid: Grid, oversample: int = 1) -> da.Array: ...
 
 
+class LinkedPart(NamedTuple):
+    """A scan of the same object at another height, which the scanner's files name."""
+
+    source: Path
+    array: str | None = None
+    #: The scan itself, if it has no files.
+    stored: "StoredScan | None" = None
+
+
 @dataclass(frozen=True)
 class Header:
     """What a scanner's metadata file says, in arcbeam's conventions. It needs no images."""
@@ -90,6 +99,10 @@ class StoredScan:
     #: Whether the reader reversed the rows, and whether it reversed the columns.
     flips: tuple[bool, bool] = (False, False)
     acquisition: AcquisitionDetails = field(default_factory=AcquisitionDetails)
+    #: The other parts, if the object was scanned at several heights.
+    linked: tuple[LinkedPart, ...] = ()
+    #: The height in mm at which the object was scanned. Only its differences between parts matter.
+    height: float | None = None
 
     def flipped(self, rows: bool = False, columns: bool = False) -> "StoredScan":
         """Return the scan with the rows or columns of its projections and fields reversed."""

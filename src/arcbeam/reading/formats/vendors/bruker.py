@@ -3,13 +3,14 @@
 import glob
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from, iso_date
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Header, StoredScan
+from arcbeam.reading.files.stored_scan import Header, LinkedPart, StoredScan
 from arcbeam.reading.files.text import Ini
 from arcbeam.reading.folders.inventory import Series
 from arcbeam.reading.folders.patterns import files_in
@@ -147,11 +148,8 @@ def _postalignment(ini: Ini, diagnostics: list[Diagnostic]) -> float:
     part_name = part_name or (ini.text("Filename Prefix") or "").partition("~")[2]
     digits = re.match(r"\d+", part_name)
     part = int(digits[0]) if digits else int(ini.number("Current scan number", default=1)) - 1
-    text = (
-        f"This is part {part + 1} of {part_count:g} connected scans. Each part is reconstructed "
-        "separately."
-    )
-    diagnostics.append(note("files.part-of-connected-scan", text))
+    text = f"This is part {part + 1} of {part_count:g} connected scans."
+    diagnostics.append(note("files.part-of-connected-scan", text, resolved_by=("stitch", "parts")))
     key = f"Sub-scan post alignment [{part}]"
     paths = [ini.path.with_name(f"{base_name}{end}{ini.path.suffix}") for end in ("", "_rec")]
     for log in (ini, *(Ini(path) for path in paths if path.is_file())):
@@ -191,6 +189,18 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
             f"{path.name} is the log of a reconstruction. Open the folder of projections, whose "
             "log has no _rec in its name."
         )
-    prefix = _prefix(Ini(path))
+    ini = Ini(path)
+    prefix = _prefix(ini)
     stored = read_numbered_images(path, header(path), prefix, user_settings, first_number=0)
-    return stored.flipped(rows=True)
+    parts = linked_files(path)
+    linked = tuple(LinkedPart(log) for log in parts if log != path) if path in parts else ()
+    position = re.match(r"-?[\d.]+", (ini.text("Scanning position") or "").replace(",", "."))
+    height = float(position[0]) if position else None
+    return replace(stored, linked=linked, height=height).flipped(rows=True)
+
+
+def linked_files(path: Path) -> list[Path]:
+    """Return the logs of all parts of a connected scan, given that of a part or of the whole."""
+    name = re.compile(re.escape(path.stem.partition("~")[0]) + r"~\d+_?")
+    logs = (file for file in files_in(path.parent) if file.suffix.lower() == ".log")
+    return [log for log in logs if name.fullmatch(log.stem) and recognizes(log)]

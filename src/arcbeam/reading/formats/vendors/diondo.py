@@ -1,7 +1,7 @@
 """Diondo scans: an XML file and raw 16-bit projections.
 
 The direction of rotation follows TIGRE's reader. A tall object is scanned at several heights, and
-each height is read as a separate scan.
+each height is one part of a stitched scan.
 """
 
 import re
@@ -14,7 +14,7 @@ from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from
 from arcbeam.reading.files.limits import check_shape
 from arcbeam.reading.files.lost_images import open_projections
-from arcbeam.reading.files.stored_scan import Header, StoredScan
+from arcbeam.reading.files.stored_scan import Header, LinkedPart, StoredScan
 from arcbeam.reading.files.text import read_xml, xml_number
 from arcbeam.reading.folders.file_order import order_files
 from arcbeam.reading.folders.patterns import entries_in, files_in, quoted_pattern
@@ -97,7 +97,7 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
             f"The object was scanned at {len(heights)} heights, and the first is read. Set one of "
             f"{listed([f'`{choice}`' for choice in choices])}."
         )
-        diagnostics.append(warning("files.several-scans", text, resolved_by=("array",)))
+        diagnostics.append(warning("files.several-scans", text, resolved_by=("array", "stitch")))
     height = user_settings.array or next(iter(heights))
     ordered = order_files(heights[height], user_settings.order_by)
     files = ordered.files
@@ -121,8 +121,21 @@ def read(path: Path, user_settings: Settings) -> StoredScan:
         left_out=tuple(file for one in heights.values() for file in one if file not in used),
         unreadable=unreadable,
         acquisition=metadata.acquisition,
+        linked=tuple(LinkedPart(path, other) for other in heights if other != height),
+        height=_height_of(path, height),
     )
     return stored.flipped(rows=True)
+
+
+def _height_of(path: Path, name: str) -> float | None:
+    """Return the height in a series' name, such as 0624,79. The XML file has one more digit."""
+    numbers = re.findall(r"\d+[,.]\d+", name)
+    if not numbers:
+        return None
+    named = float(numbers[-1].replace(",", "."))
+    lines = (line.text or "" for line in read_xml(path).iterfind(".//Slices/string"))
+    exact = [float(found[0]) for line in lines if (found := re.match(r"\d+\.\d+", line))]
+    return next((one for one in exact if abs(one - named) < 0.01), named)
 
 
 def _files_by_height(folder: Path) -> dict[str, list[Path]]:

@@ -3,16 +3,18 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.reading.files.acquisition_details import AcquisitionDetails, details_from
 from arcbeam.reading.files.limits import check_shape
-from arcbeam.reading.files.stored_scan import Header, StoredScan
+from arcbeam.reading.files.stored_scan import Header, LinkedPart, StoredScan
 from arcbeam.reading.files.text import Ini, read_text
 from arcbeam.reading.folders.inventory import Series
-from arcbeam.reading.folders.patterns import files_in
+from arcbeam.reading.folders.name_numbers import name_pattern
+from arcbeam.reading.folders.patterns import entries_in, files_in
 from arcbeam.reading.formats.series import projection_files, read_numbered_images
 from arcbeam.settings.keys import ANGLE_KEYS, Settings
 
@@ -21,7 +23,10 @@ _NEGLIGIBLE_TILT_DEG = 0.5
 #: The sections that change the trajectory if they are active. Each has a description, and the keys
 #: with which the user can give that trajectory.
 _UNSUPPORTED_MODES = {
-    "Multiscan": ("several scans at different heights", ("center_z", "source_z")),
+    "Multiscan": (
+        "several scans at different heights",
+        ("center_z", "source_z", "stitch", "parts"),
+    ),
     "HelixScan": ("a helical scan", ("feed_per_turn", "source_z")),
     "Helix": ("a helical scan", ("feed_per_turn", "source_z")),
     "Trajectory": ("a non-circular trajectory", ("feed_per_turn", "source_z")),
@@ -125,4 +130,36 @@ def _image_size(ini: Ini) -> tuple[int, int]:
 def read(path: Path, user_settings: Settings) -> StoredScan:
     # The projections are already gain-corrected, so the bright and dark images are left out. The
     # last image is left out too, because it repeats the first.
-    return read_numbered_images(path, header(path), path.stem, user_settings).flipped(rows=True)
+    stored = read_numbered_images(path, header(path), path.stem, user_settings)
+    ini = Ini(path)
+    linked = tuple(LinkedPart(file) for file in linked_files(path) if file != path)
+    # When the stage rises, the beam meets a lower part of the object.
+    height = -ini.number("Axis/YSample") if ini.text("Axis/YSample") else None
+    return replace(stored, linked=linked, height=height).flipped(rows=True)
+
+
+def linked_files(path: Path) -> list[Path]:
+    """Return the files of all parts of a multi-scan. They are side by side, or their folders are.
+
+    The parts' names differ only in their last number, and the stage differs only in its height.
+    """
+
+    def series_of(file: Path) -> tuple[object, ...] | None:
+        with suppress(ArcbeamError, OSError):
+            ini = Ini(file)
+            if ini.is_on("Multiscan/Active"):
+                name = re.sub(r"\d+(?=\D*$)", "#", file.stem)
+                return name, round(ini.number("FOD"), 2), round(ini.number("FDD"), 2)
+        return None
+
+    own = series_of(path)
+    if own is None:
+        return []
+    folders = [path.parent]
+    with suppress(OSError):
+        beside = filter(Path.is_dir, entries_in(path.parent.parent))
+        folders = [
+            one for one in beside if name_pattern(one) == name_pattern(path.parent)
+        ] or folders
+    files = (file for one in folders for file in files_in(one) if file.suffix.lower() == ".pca")
+    return [file for file in files if series_of(file) == own]
