@@ -43,6 +43,19 @@ class Extent(NamedTuple):
     solid_low: np.ndarray
     solid_high: np.ndarray
 
+    def shifted(self, by: np.ndarray) -> "Extent":
+        low, high, radius, solid_low, solid_high = self
+        return Extent(low + by, high + by, radius, solid_low + by, solid_high + by)
+
+    def joined(self, other: "Extent") -> "Extent":
+        return Extent(
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+            max(self.radius, other.radius),
+            np.minimum(self.solid_low, other.solid_low),
+            np.maximum(self.solid_high, other.solid_high),
+        )
+
     def box_in(self, grid: Grid) -> Grid:
         """Return the part of the grid in the box. An axis that misses the object is kept whole."""
         spans = []
@@ -60,9 +73,8 @@ class Extent(NamedTuple):
         return count(self.box_in(grid), min(self.radius, field)) / max(count(grid, field), 1)
 
 
-def extent_of(small: Scan) -> Extent:
-    """Find the object's extent from a coarse scan in memory.
-
+def extent_of(small: Scan, axes: np.ndarray) -> Extent:
+    """Find the object's extent along three `axes`, from a coarse scan in memory.
     Haze counts as matter, so the extent errs on the large side.
     """
     from scipy import ndimage
@@ -81,29 +93,33 @@ def extent_of(small: Scan) -> Extent:
         least = max(_DEVIATIONS * deviation, _FAINTEST * body)
         streaks = -ndimage.minimum_filter(smooth, (3, _NOISE_VOXELS, _NOISE_VOXELS))
         matter |= smooth > np.maximum(_OVER_STREAKS * streaks, least)
-    solid = _corners(grid, ndimage.gaussian_filter(volume, 1, mode="nearest") > _SOLID * body)
+    solid = _corners(grid, axes, ndimage.gaussian_filter(volume, 1, mode="nearest") > _SOLID * body)
     if not matter.any():
         return Extent(np.full(3, -np.inf), np.full(3, np.inf), np.inf, *solid)
-    margin = _MARGIN_VOXELS * np.array(grid.spacing)
-    first, last = _corners(grid, matter)
+    margin = _MARGIN_VOXELS * np.linalg.norm(axes * grid.spacing, axis=1)
+    first, last = _corners(grid, axes, matter)
     low = first - margin
     high = last + margin
     radii = np.hypot(grid.y[:, None], grid.x)
-    radius = float(radii[matter.any(axis=0)].max() + margin[2])
+    radius = float(radii[matter.any(axis=0)].max() + _MARGIN_VOXELS * grid.spacing[2])
     if radius >= radii[coarse.inside].max() or not coarse.is_upright:
         radius = np.inf
     # The object may continue beyond the field of view, in any direction.
     if radius == np.inf and coarse.is_upright:
-        low[1:] = -np.inf
-        high[1:] = np.inf
+        is_sideways = axes[:, 1:].any(axis=1)
+        low[is_sideways] = -np.inf
+        high[is_sideways] = np.inf
     return Extent(low, high, radius, *solid)
 
 
-def _corners(grid: Grid, marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _corners(grid: Grid, axes: np.ndarray, marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the lowest and the highest position of the marked voxels, or an empty box."""
-    from scipy import ndimage
-
     if not marked.any():
         return np.full(3, np.inf), np.full(3, -np.inf)
-    box = grid[ndimage.find_objects(marked.view(np.uint8))[0]]
-    return np.array(box.origin), 2 * np.array(box.center) - box.origin
+    # The extremes in any direction are among the two ends of each row.
+    z, y = np.nonzero(marked.any(axis=2))
+    firsts = marked.argmax(axis=2)[z, y]
+    lasts = marked.shape[2] - 1 - marked[:, :, ::-1].argmax(axis=2)[z, y]
+    indices = np.concatenate([np.c_[z, y, firsts], np.c_[z, y, lasts]])
+    positions = (indices * grid.spacing + grid.origin) @ axes.T
+    return positions.min(axis=0), positions.max(axis=0)

@@ -11,26 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.base import tokenize
 
-from arcbeam import diagnostics
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.alignment import Alignment, find_alignment
 from arcbeam.estimation.center.reprojection_fit import fit_terms
 from arcbeam.estimation.center.terms import Term
-from arcbeam.estimation.coarse import coarse_scan
-from arcbeam.estimation.extent import Extent, extent_of
 from arcbeam.estimation.fringes import fringe_filter_length
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.estimation.metal.reduction import Metal, find_metal
 from arcbeam.estimation.motion.estimate import Motion, find_motion
-from arcbeam.geometry.coverage import field_radius
-from arcbeam.geometry.frames import rotation_axis_frame
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
 from arcbeam.settings.keys import Settings
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.estimate_inputs import GRID, KINDS
 
 #: The coefficients of a beam-hardening polynomial that changes nothing.
 NO_HARDENING = (1.0,)
@@ -166,61 +160,6 @@ def with_metal(dataset: Dataset, progress: Progress = silent) -> Estimated:
     inputs = (fingerprint_of(scan), settings.metal_threshold, settings.metal_labels)
     metal = scan.stack.estimates.get("metal", inputs, find, keep=2)
     return Estimated(replace(dataset, metal=metal), metal.diagnostics)
-
-
-def with_fitted_grid(dataset: Dataset, progress: Progress = silent) -> Estimated:
-    """Fit the grid and the mask to the object, so that no time is spent on air.
-
-    The result is a part of the user's grid, with the same voxels. It replaces any earlier fit.
-    """
-    dataset = dataset.without_estimates(*KINDS[GRID].keys)
-    grid, scan = dataset.grid, dataset.trimmed
-    extent = scan.stack.estimates.get(
-        "extent", fingerprint_of(scan), lambda: extent_of(coarse_scan(scan, progress))
-    )
-    found = _warn_of_cut_object(extent, dataset)
-    fraction = extent.kept_fraction(grid, field_radius(scan.geometry))
-    if fraction >= 1:
-        text = "The object or its artifacts fill the whole grid, so the grid stays as it is."
-        return Estimated(dataset, [*found, diagnostics.note("volume.grid-filled", text)])
-
-    box = extent.box_in(grid)
-    keys: dict[str, Any] = {
-        "grid_shape": box.shape,
-        "voxel_size": box.spacing,
-        "grid_center": box.center,
-    }
-    if extent.radius < (dataset.settings.mask_radius or np.inf):
-        keys["mask_radius"] = float(f"{extent.radius:.4g}")
-    text = f"The grid is fitted to the object, which leaves out {1 - fraction:.0%} of the field."
-    found.append(diagnostics.note("volume.grid-fitted", text))
-    return Estimated(dataset.with_estimates(**keys), found)
-
-
-def _warn_of_cut_object(extent: Extent, dataset: Dataset) -> list[Diagnostic]:
-    """Warn if the object reaches beyond a side of a grid that the user stated.
-
-    The ends along the rotation axis are not checked, as a few slices of a long object are a usual
-    request.
-    """
-    if dataset.settings.grid_shape is None and dataset.settings.grid_center is None:
-        return []
-    grid = dataset.grid
-    frame = rotation_axis_frame(dataset.trimmed.geometry)
-    along_axis = 0 if frame is None else np.abs(frame.axes[0]).argmax()
-    for axis, places in enumerate((grid.z, grid.y, grid.x)):
-        if axis == along_axis:
-            continue
-        low = places[0] - grid.spacing[axis]
-        high = places[-1] + grid.spacing[axis]
-        if extent.solid_low[axis] < low or extent.solid_high[axis] > high:
-            text = (
-                "The object reaches beyond the stated grid, and the fit can only make that grid "
-                "smaller. To have the whole object, clear `grid_shape` and `grid_center`."
-            )
-            fix = {"grid_shape": None, "grid_center": None}
-            return [diagnostics.warning("volume.object-beyond-grid", text, fix=fix)]
-    return []
 
 
 def fingerprint_of(scan: Scan) -> str:

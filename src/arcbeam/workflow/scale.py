@@ -9,7 +9,6 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.metal.marks import Marks
-from arcbeam.geometry import Grid
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.density import LENGTH_UNIT
 from arcbeam.workflow.scan_geometry import gives_poses
@@ -120,7 +119,9 @@ def _scaled(values: Mapping[str, Any], factor: float) -> dict[str, Any]:
         scaled["density_conditions"] = conditions | {LENGTH_UNIT: unit}
     if "metal_labels" in values:
         marked, grid = Marks.from_text(values["metal_labels"])
-        grid = Grid(grid.shape, _times(grid.spacing, factor), _times(grid.center, factor))
+        grid = grid.with_voxels(
+            grid.shape, _times(grid.spacing, factor), _times(grid.center, factor)
+        )
         scaled["metal_labels"] = Marks(marked, grid).as_text()
     return scaled
 

@@ -14,6 +14,7 @@ from arcbeam.volumes.execution import block_of
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.reconstruction import plan_for, volume_for
 from arcbeam.workflow.scan_geometry import is_in_pixels
+from arcbeam.workflow.volume_grid import box_keys
 
 CANDIDATES = 17
 
@@ -52,7 +53,7 @@ def candidates(dataset: Dataset, columns: Floats) -> Iterator[Dataset]:
 
 
 def on_grid(dataset: Dataset, grid: Grid) -> Dataset:
-    return dataset.updated(grid_shape=grid.shape, voxel_size=grid.spacing, grid_center=grid.center)
+    return dataset.updated(**box_keys(grid))
 
 
 def sweep_centers(dataset: Dataset, grid: Grid, columns: Floats, progress: Progress) -> Block:

@@ -126,7 +126,7 @@ def suggest_fitting_the_grid(setup: AutoSetup) -> None:
     if len(geometry) * math.prod(grid.shape) <= _LONG_RUN_UPDATES:
         return
     try:
-        extent = extent_of(_downsampled_scan(setup.consistency))
+        extent = extent_of(_downsampled_scan(setup.consistency), grid.axes)
     except ArcbeamError:  # For example, only `sart` supports this trajectory.
         return
     saving = 1 - extent.kept_fraction(grid, field_radius(geometry))
