@@ -1,0 +1,1 @@
+"""Calibration of a scanner's geometry from a scan of a few steel beads."""
