@@ -8,10 +8,12 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.estimation.scores import STANDARD_ERRORS
-from arcbeam.geometry import Geometry
+from arcbeam.geometry import Detector, Geometry
 
 #: These are fitted only on request, unlike the center of rotation and the detector's tilt.
 OPTIONAL_TERMS = ("feed_per_turn", "axis_tilt_deg", "slant_deg", "nod_deg")
+#: The row of the center. It is the only term that is no key of its own.
+CENTER_ROW = "center_row"
 #: A slant or a nod has almost no effect in a narrow cone, so its step size needs a limit.
 _MAX_STEP_DEG = 8.0
 
@@ -66,6 +68,8 @@ def value_of(geometry: Geometry, name: str) -> float:
     """Return a term's value in this geometry. That of ``center`` is the column."""
     if name == "center":
         return geometry.detector.center[1]
+    if name == CENTER_ROW:
+        return geometry.detector.center[0]
     if name == "feed_per_turn":
         return float(geometry.orbit.feed or 0)
     if name == "axis_tilt_deg":
@@ -86,6 +90,9 @@ def with_terms(
         if name == "center":
             shift = (value - value_of(full, name)) * full.detector.pitch[1] / detector.pitch[1]
             detector = replace(detector, center=(detector.center[0], detector.center[1] + shift))
+        elif name == CENTER_ROW:
+            rise = (value - value_of(full, name)) * full.detector.pitch[0]
+            detector = replace(detector, center=center_along_axis(detector, rise))
         elif name == "feed_per_turn":
             middle = (full.heights.min() + full.heights.max()) / 2
             heights = middle + (geometry.heights - middle) * value / value_of(full, name)
@@ -97,12 +104,21 @@ def with_terms(
     return replace(geometry, detector=detector)
 
 
+def center_along_axis(detector: Detector, rise: float) -> tuple[float, float]:
+    """Return the center after it has moved up the image of the rotation axis by `rise` mm."""
+    sideways = rise * np.tan(np.radians(detector.tilt_deg))
+    row, column = detector.center
+    return row + rise / detector.pitch[0], column + float(sideways) / detector.pitch[1]
+
+
 def change_per_pixel(name: str, small: Geometry, full: Geometry) -> float:
     """Return about the change of a term that moves the edge of a binned projection by one pixel."""
     _, height, width = small.shape
     pitch = small.detector.pitch
     if name == "center":
         return pitch[1] / full.detector.pitch[1]
+    if name == CENTER_ROW:  # The volume moves with it, so only the cone angle changes.
+        return max(height / 8, 1) * pitch[0] / full.detector.pitch[0]
     if name == "feed_per_turn":
         return pitch[0] / small.magnification
     radius = max(height * pitch[0], width * pitch[1]) / 2

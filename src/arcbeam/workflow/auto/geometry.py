@@ -1,5 +1,6 @@
 """Choices about the center of rotation, the detector's tilt and the angles."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +10,15 @@ from arcbeam.diagnostics import note, problems, warning
 from arcbeam.errors import ArcbeamError, MemoryLimitError
 from arcbeam.estimation.alignment import Alignment, has_conjugate_rays
 from arcbeam.estimation.center import codes
+from arcbeam.estimation.center.row import can_show_row, find_center_row
+from arcbeam.estimation.center.terms import center_along_axis
 from arcbeam.estimation.motion.angular_range import angular_range_despite_motion
 from arcbeam.estimation.scores import PARTS
 from arcbeam.runtime.progress import Progress
+from arcbeam.settings.estimates import Origin
 from arcbeam.workflow.auto.state import AutoSetup
 from arcbeam.workflow.consistency import NEGLIGIBLE_CENTER_ERROR
-from arcbeam.workflow.estimators import alignment_of, fit_nearby_center
+from arcbeam.workflow.estimators import NO_HARDENING, alignment_of, fit_nearby_center
 from arcbeam.workflow.scan_geometry import gives_angles, gives_poses
 from arcbeam.workflow.scores import Scorer, describe_improvement
 
@@ -67,6 +71,31 @@ def choose_center_and_angles(setup: AutoSetup, progress: Progress) -> None:
     # `check_handedness` deals with a helix.
     if setup.dataset.stored.geometry.orbit.planar and not gives_poses(setup.dataset.settings):
         _choose_angles(setup, found)
+
+
+def choose_center_row(setup: AutoSetup, progress: Progress) -> None:
+    """Choose the row of the center too, if nobody has given it and the data show it."""
+    dataset = setup.dataset
+    is_given = dataset.source.settings.center or dataset.origin("center") is not Origin.ESTIMATE
+    scan = dataset.updated(beam_hardening=NO_HARDENING).cropped
+    if is_given or gives_poses(dataset.settings) or not can_show_row(scan.geometry):
+        return
+    row = find_center_row(scan, progress)
+    if row is None:
+        return
+    detector = dataset.stored.geometry.detector
+    rise = (row - scan.geometry.detector.center[0]) * detector.pitch[0]
+    row, column = center_along_axis(detector, rise)
+    # The column was measured in a row whose rays do not stay in one plane.
+    with suppress(ArcbeamError):
+        again = alignment_of(dataset.updated(center=(row, column)), progress, tilt=False)
+        column = column if again.doubt else again.center[1]
+    setup.undo("center")
+    setup.override(
+        f"{_describe_center(round(column, 2), detector.shape[1])} The plane of the source meets "
+        f"the detector in row {row:.1f}. A calibration with beads gives that more precisely.",
+        center=(round(row, 1), round(column, 2)),
+    )
 
 
 def _find_alignment(setup: AutoSetup, progress: Progress) -> Alignment | None:

@@ -75,6 +75,10 @@ def choose_settings(
 
     setup, scorer = best_initial_setup(dataset, progress, replaceable)
     _run_steps(_STEPS_BEFORE_MOTION, setup, scorer, progress)
+    center = setup.dataset.settings.center
+    geometry.choose_center_row(setup, progress)
+    if setup.dataset.settings.center != center:
+        scorer = Scorer(setup.dataset)
     before_slice_steps = setup.copy()
     _finish(setup, scorer, progress)
 
