@@ -21,6 +21,7 @@ from .projection.scans import project as project
 from .reports.volume import write_report as write_report
 from .scans.scan import Scan as Scan
 from .volumes.graph import reconstruct as reconstruct
+from .workflow.calibration import calibrate as calibrate
 from .workflow.load import load as load
 from .workflow.load import read_geometry as read_geometry
 from .workflow.process import process as process

@@ -36,6 +36,8 @@ PAGES = {
     "cone": "gray-values.md#cone-beam-artifacts",
     "scatter": "gray-values.md#scatter",
     "density": "gray-values.md#density-calibration",
+    "stitching": "whole-specimen.md#stitching",
+    "calibration": "calibration.md",
     "metal": "metal-and-phase.md#metal",
     "phase": "metal-and-phase.md#phase-contrast",
     "noise": "noise.md",

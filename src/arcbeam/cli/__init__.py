@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from arcbeam import __version__, diagnostics
-from arcbeam.cli import batch, compare, estimate, gui, info, reconstruct, simulate
+from arcbeam.cli import batch, calibrate, compare, estimate, gui, info, reconstruct, simulate
 from arcbeam.cli.code_pages import survive_any_code_page
 from arcbeam.cli.output import Output
 from arcbeam.errors import ArcbeamError, ArcbeamWarning
@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (reconstruct, batch, estimate, info, gui, simulate, compare):
+    for module in (reconstruct, batch, estimate, calibrate, info, gui, simulate, compare):
         module.register(commands)
     given = parser.parse_args(arguments)
 

@@ -43,6 +43,11 @@ ADJUSTMENTS = (
     *("center", "center_shifts", "tilt_deg", "slant_deg", "nod_deg"),
     *("source_offset", "stage_offset", "axis_tilt_deg"),
 )
+#: A calibration gives these together. With `calibrated`, they override the scanner's file.
+CALIBRATED_KEYS = (
+    *(*DISTANCE_KEYS, "pitch", "center"),
+    *("tilt_deg", "slant_deg", "nod_deg", "calibrated"),
+)
 DEFAULT_METHOD = "arc"
 PATH_KEYS = (
     "source",
@@ -54,7 +59,10 @@ PATH_KEYS = (
     "pixel_mask",
     "motion_file",
     "denoise_weights",
+    "parts",
 )
+#: These describe the parts of one stitched scan.
+PART_KEYS = ("parts", "part_poses", "part_levels", "part_settings")
 
 MAX_DENOISE_STRENGTH = 4
 
@@ -141,6 +149,11 @@ class _Scanner(Keys):
     axis_tilt_deg: float | None = key(
         "geometry", "How far the top of the rotation axis leans toward the source (laminography)."
     )
+    calibrated: bool | None = key(
+        "geometry",
+        "The geometry is from a calibration. A template then keeps the center of rotation too, and "
+        "overrides the scanner's file.",
+    )
     curved: bool | None = key(
         "geometry", "The detector is curved, as a cylinder around the source."
     )
@@ -208,6 +221,29 @@ class Settings(Corrections, _Scanner):
     )
     grid_center: tuple[float, float, float] | None = key(
         "reconstruction", "The position of the grid's middle in mm: z, y and x."
+    )
+    grid_rotation_deg: tuple[float, float, float] | None = key(
+        "reconstruction",
+        "Rotate the grid about its middle, by angles about the scanner's z, y and x axes.",
+    )
+    stitch: bool | None = key(
+        "reconstruction",
+        "Stitch this scan to the scans at other heights that the scanner's files link to it.",
+    )
+    parts: str | tuple[str, ...] | None = key(
+        "reconstruction", "The scans of the same object at other heights, to stitch to this one."
+    )
+    part_poses: tuple[tuple[float, float, float, float], ...] | None = key(
+        "reconstruction",
+        "For this scan and then each other part: its shift in mm along z, y and x, and its "
+        "rotation in degrees about z.",
+    )
+    part_levels: tuple[tuple[Positive, float], ...] | None = key(
+        "reconstruction",
+        "For this scan and then each other part: the gain of its line integrals, and their offset.",
+    )
+    part_settings: dict[str, dict[str, Any]] | None = key(
+        "reconstruction", "For each other part by name: the keys that it does not share."
     )
     mask: bool | None = key(
         "reconstruction", "Set voxels to zero outside the field of view, which all projections see."
@@ -321,6 +357,11 @@ class Settings(Corrections, _Scanner):
         if self.metal is not None:
             return self.metal
         return self.metal_threshold is not None or self.metal_labels is not None
+
+    @property
+    def is_stitched(self) -> bool:
+        """Whether other parts are asked for. Naming them is enough to turn that on."""
+        return self.stitch if self.stitch is not None else self.parts is not None
 
     def given(self) -> dict[str, Any]:
         """Return the keys that are set, with their values."""

@@ -1,13 +1,16 @@
 """How the settings that a series shares combine with those of one scan.
 
-The scan's own settings override them, and so does the geometry in its scanner's file.
+The scan's own settings override them, and so does the geometry in its scanner's file, unless
+the shared geometry is from a calibration.
 """
 
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from arcbeam.diagnostics import Diagnostic, note
+import numpy as np
+
+from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import listed
 from arcbeam.reading.files.stored_scan import (
     PARALLEL_BEAM_ASSUMED,
@@ -17,6 +20,7 @@ from arcbeam.reading.files.stored_scan import (
 from arcbeam.settings.keys import (
     ADJUSTMENTS,
     ANGLE_KEYS,
+    CALIBRATED_KEYS,
     DISTANCE_KEYS,
     POSE_KEYS,
     Settings,
@@ -33,6 +37,8 @@ _GIVES_WAY_TO = {
     "motion": ("motion_file", "motion_path"),
     "denoise": ("denoise_weights",),
 }
+#: A scanner's nominal distances are within this fraction of the true ones.
+_SAME_SETUP = 0.1
 #: These are all that a file which describes the scanner may still lack.
 _ESSENTIAL_GEOMETRY = (*DISTANCE_KEYS, "pitch", *ANGLE_KEYS, "start_deg")
 
@@ -78,12 +84,34 @@ def for_source(shared: Settings, source: StoredScan) -> tuple[Settings, list[Dia
         or (key == "start_deg" and gives_angles(from_file))
         or (describes_scanner and key not in _ESSENTIAL_GEOMETRY)
     ]
-    differing = [f"`{key}`" for key in left_out if own.get(key) != getattr(shared, key)]
     notes = []
+    if shared.calibrated and not (gives_poses(from_file) or from_file.parallel):
+        left_out = [key for key in left_out if key not in CALIBRATED_KEYS]
+        notes += _check_calibration(shared, from_file)
+    differing = [f"`{key}`" for key in left_out if own.get(key) != getattr(shared, key)]
     if differing:
         text = f"The scanner's file gives the geometry, and overrides {listed(differing)} of the"
         notes.append(note("settings.template-overridden", f"{text} template."))
     return shared.updated(**dict.fromkeys(left_out)), notes
+
+
+def _check_calibration(shared: Settings, from_file: Settings) -> list[Diagnostic]:
+    """Warn if the scanner's file shows that it was set up otherwise than for the calibration."""
+    differing = [
+        f"`{key}`"
+        for key in (*DISTANCE_KEYS, "pitch")
+        if getattr(shared, key)
+        and getattr(from_file, key)
+        and not np.allclose(getattr(from_file, key), getattr(shared, key), _SAME_SETUP, 0)
+    ]
+    if not differing:
+        return []
+    text = (
+        f"The calibration is applied, but the scanner's file differs from it by over "
+        f"{_SAME_SETUP:.0%} in {listed(differing)}. If the stage or the binning has changed, "
+        "calibrate again."
+    )
+    return [warning("calibration.other-setup", text)]
 
 
 def _known_geometry(source: StoredScan, shared: Settings) -> Settings:

@@ -14,7 +14,7 @@ from arcbeam.diagnostics import Diagnostic, note
 from arcbeam.errors import ArcbeamError, listed
 from arcbeam.reading.files.text import read_text
 from arcbeam.reading.scan_lookup import settings_at
-from arcbeam.settings.keys import Settings, unknown_key
+from arcbeam.settings.keys import CALIBRATED_KEYS, PART_KEYS, Settings, unknown_key
 from arcbeam.settings.toml_file import FILE_NAME, OUTPUT_TABLE, from_toml, to_toml
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.density import conditions_of
@@ -28,11 +28,12 @@ from arcbeam.writing.output.staging import OutputExistsError, Target
 _KEYS_OF_ONE_SCAN = (
     *("source", "center", "center_shifts", "skip_views"),
     *("motion_file", "motion_path", "metal_labels"),
+    *PART_KEYS,
 )
 #: The user's value of these keys is shared, but an estimate holds only for its own scan.
 _ESTIMATES_OF_ONE_SCAN = (
     *("tilt_deg", "angles_deg", "start_deg"),
-    *("grid_shape", "grid_center", "mask_radius"),
+    *("grid_shape", "grid_center", "grid_rotation_deg", "mask_radius"),
 )
 #: A table in a scan's own folder belongs to that scan.
 _GEOMETRY_TABLES = ("angles_file", "vectors_file", "matrices_file")
@@ -94,6 +95,8 @@ def _template_of_scan(
 def _template_without(
     keys: list[str], settings: Settings, original: Settings, export: ExportOptions
 ) -> Template:
+    if settings.calibrated:
+        keys = [key for key in keys if key not in CALIBRATED_KEYS]
     settings = settings.updated(**dict.fromkeys(keys))
     left_out = original.given().keys() - settings.given().keys() - {"source"}
     return Template(settings, export, tuple(sorted(left_out)))
