@@ -49,6 +49,12 @@ contributions:
     - id: napari-arcbeam.phase
       python_name: arcbeam.gui.contributions:phase
       title: A rod with phase fringes
+    - id: napari-arcbeam.stacked
+      python_name: arcbeam.gui.contributions:stacked
+      title: A tall rod, scanned in three parts
+    - id: napari-arcbeam.beads
+      python_name: arcbeam.gui.contributions:beads
+      title: Steel beads for a calibration
     - id: napari-arcbeam.parallel
       python_name: arcbeam.gui.contributions:parallel
       title: Parallel beam, 180°
@@ -133,6 +139,12 @@ contributions:
     - command: napari-arcbeam.phase
       key: phase
       display_name: A rod with phase fringes
+    - command: napari-arcbeam.stacked
+      key: stacked
+      display_name: A tall rod, scanned in three parts
+    - command: napari-arcbeam.beads
+      key: beads
+      display_name: Steel beads for a calibration
     - command: napari-arcbeam.parallel
       key: parallel
       display_name: Parallel beam, 180°

@@ -30,6 +30,7 @@ def batch(
     auto: bool = False,
     align: bool = False,
     fit_object: bool = False,
+    orient_object: bool = False,
     format: str | None = None,
     dtype: DTypeLike | None = None,
     value_range: tuple[float, float] | Literal["auto"] | None = None,
@@ -57,7 +58,7 @@ def batch(
         The folder for the volumes, their reports, ``index.html`` and ``summary.csv``.
     template
         A file of settings that the scans share. A scan's own ``scan.toml`` overrides it.
-    auto, align, fit_object
+    auto, align, fit_object, orient_object
         As in `process`. Each scan gets its own estimates.
     format, dtype
         As in `Result.save`. None takes the template's, or else a float32 TIFF stack.
@@ -105,6 +106,7 @@ def batch(
         auto=auto,
         align=align,
         fit_object=fit_object,
+        orient_object=orient_object,
         save_settings=save_settings,
         overwrite=overwrite,
         memory=memory,
@@ -135,7 +137,7 @@ def template_with(path: str | Path | None, **export: Any) -> Template:
 
 
 def preview(paths: list[str | Path], state: Batch, options: BatchOptions) -> list[Entry]:
-    return preview_batch(state, _scans_at(paths, state), options)
+    return preview_batch(state, _scans_at(paths, state, options), options)
 
 
 def run(
@@ -148,7 +150,7 @@ def run(
 ) -> list[Entry]:
     """Reconstruct the scans at these paths. With `settle`, keep watching them."""
     if settle is None:
-        scans = _scans_at(paths, state)
+        scans = _scans_at(paths, state, options)
         return run_batch(state, on_change, scans=scans, options=options, workers=workers)
     for scan in find_scans(paths, state.out)[0]:
         if Path(scan).is_absolute() and not os.path.lexists(scan):
@@ -157,8 +159,8 @@ def run(
     return run_batch(state, on_change, scans=[], options=options, watch=watcher, workers=workers)
 
 
-def _scans_at(paths: list[str | Path], state: Batch) -> list[str]:
-    scans, found = find_scans(paths, state.out)
+def _scans_at(paths: list[str | Path], state: Batch, options: BatchOptions) -> list[str]:
+    scans, found = find_scans(paths, state.out, options.stitches)
     if not any(os.path.lexists(scan) or not Path(scan).is_absolute() for scan in scans):
         raise NoScanError(
             f"No scan was found at {listed(paths) or 'no path'}. Give scans, a pattern or a folder "

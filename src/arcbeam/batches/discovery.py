@@ -10,7 +10,13 @@ from pathlib import Path
 
 from arcbeam.diagnostics import Diagnostic, note, warning
 from arcbeam.errors import ArcbeamError, listed
-from arcbeam.reading.dispatch import is_folder, is_recognized, middle_walnut_orbit, scanner_file
+from arcbeam.reading.dispatch import (
+    is_folder,
+    is_recognized,
+    linked_files,
+    middle_walnut_orbit,
+    scanner_file,
+)
 from arcbeam.reading.files.dicom_pages import is_dicom
 from arcbeam.reading.files.images import is_image, is_tiff, list_pages
 from arcbeam.reading.folders.name_numbers import name_pattern
@@ -40,11 +46,12 @@ _DATA = re.compile(r"tomo|raw([ _-]?data)?|data|images?|imgs?|frames|tiff?s?", r
 
 
 def find_scans(
-    paths: Iterable[str | Path], out: Path | None = None
+    paths: Iterable[str | Path], out: Path | None = None, stitch: bool = True
 ) -> tuple[list[str], list[Diagnostic]]:
     """Return the scans, and what there is to say about the rest. `out` is never one of them.
 
-    A path that does not exist counts as a scan, which will fail.
+    A path that does not exist counts as a scan, which will fail. With `stitch`, the parts that a
+    scanner's files link count as one.
     """
     search = _Search(out)
     paths = list(paths)
@@ -59,7 +66,22 @@ def find_scans(
     if search.left_out:
         names = listed([path.name for path in search.left_out], 8)
         search.diagnostics.append(note("batch.left-out", f"No scan was found in: {names}."))
-    return list({identity(scan): scan for scan in search.scans}.values()), search.diagnostics
+    scans = list({identity(scan): scan for scan in search.scans}.values())
+    return _one_of_linked(scans) if stitch else scans, search.diagnostics
+
+
+def _one_of_linked(scans: list[str]) -> list[str]:
+    """Keep the middle one of the parts that a scanner links, as it is stitched to the others."""
+    by_object = defaultdict(list)
+    for scan in scans:
+        linked = []
+        with suppress(ArcbeamError, OSError):
+            path = Path(scan)
+            file = scanner_file(path) if path.is_dir() else path
+            linked = linked_files(file) if file and file.is_file() else []
+            linked = linked if file in linked else []
+        by_object[tuple(linked) or scan].append(scan)
+    return [parts[(len(parts) - 1) // 2] for parts in by_object.values()]
 
 
 def identity(scan: str) -> str:

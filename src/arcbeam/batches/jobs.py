@@ -47,7 +47,9 @@ def open_entry(entry: Entry, layers: LayeredSettings | None = None) -> Dataset:
     """Open a scan with these settings, or else with its fixes, or else with the batch's options."""
     layers = layers or entry.fixes
     if layers is None:
-        return open_dataset(entry.scan, entry.options.template, **entry.options.settings)
+        dataset = open_dataset(entry.scan, entry.options.template, **entry.options.settings)
+        is_undecided = dataset.source.linked and dataset.settings.stitch is None
+        return dataset.updated(stitch=True) if is_undecided else dataset
     opened = open_dataset(entry.scan, **layers.chosen.given())
     layers = replace(layers, from_file=opened.source.settings)
     return Dataset(opened.source, layers, opened.read_from)
@@ -135,6 +137,7 @@ def _estimated(entry: Entry, dataset: Dataset, progress: Progress) -> Dataset:
         auto=options.auto and not fixes.reasons,
         align=options.align and fixes.chosen.center is None,
         fit_object=options.fit_object,
+        orient_object=options.orient_object,
         progress=progress,
     )
     diagnostics.report(*found)
@@ -218,7 +221,7 @@ def _fingerprint_of_settings(entry: Entry, dataset: Dataset) -> str:
         dataset.settings.given(),
         layers_to_json(dataset.layers),
         _file_states(tables),
-        [options.auto, options.align, options.fit_object],
+        [options.auto, options.align, options.fit_object, options.orient_object],
         options.export.arguments(),
     )
 

@@ -24,6 +24,7 @@ class BatchOptions:
     auto: bool = False
     align: bool = False
     fit_object: bool = False
+    orient_object: bool = False
     save_settings: bool = False
     overwrite: bool = False
     memory: int | str | None = None
@@ -44,6 +45,12 @@ class BatchOptions:
     @property
     def export(self) -> ExportOptions:
         return self.template.export
+
+    @property
+    def stitches(self) -> bool:
+        """Whether the parts that a scanner's files link become one volume."""
+        shared = self.template.settings.stitch if self.template else None
+        return self.settings.get("stitch", shared) is not False
 
     @property
     def wants_series_range(self) -> bool:

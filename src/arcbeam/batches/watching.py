@@ -58,7 +58,7 @@ class Watcher:
     def _scans(self, out: Path) -> list[str]:
         """Return the scans that have files. A share may be away, and a new folder still empty."""
         with suppress(OSError):
-            scans, _ = find_scans(self.paths, out)
+            scans, _ = find_scans(self.paths, out, self.options.stitches)
             return [scan for scan in scans if _has_files(scan)]
         return []
 

@@ -53,6 +53,7 @@ def batch(given: Namespace, output: Output) -> None:
         auto=given.auto,
         align=given.align,
         fit_object=given.fit_object,
+        orient_object=given.orient_object,
         save_settings=given.save_settings,
         overwrite=given.overwrite,
         memory=given.memory,

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from arcbeam.diagnostics import name_as_key
 from arcbeam.methods.registry import OPTIONS
 from arcbeam.settings.fields import parse_value
-from arcbeam.settings.keys import PATH_KEYS, SECTIONS, Settings, describe_key, section_of
+from arcbeam.settings.keys import PART_KEYS, PATH_KEYS, SECTIONS, Settings, describe_key, section_of
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.samples import LABELS
 
@@ -25,6 +25,7 @@ _FILE_ONLY_KEYS = (
     "motion_path",
     "metal_labels",
     "density_conditions",
+    *PART_KEYS,
 )
 #: Only ``reconstruct`` has options for the method.
 _SHARED_KEYS = tuple(

@@ -1,4 +1,4 @@
-"""``arcbeam reconstruct``."""
+"""``arcbeam reconstruct``, and ``arcbeam stitch``, which is the same for several scans."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
@@ -15,6 +15,17 @@ from arcbeam.writing.formats import FORMATS, format_for, stored_dtype
 def register(commands: options.Commands) -> None:
     parser = options.add_command(commands, "reconstruct", reconstruct)
     options.add_scan(parser)
+    _add_output(parser)
+    parser = options.add_command(commands, "stitch", stitch)
+    described = (
+        "the scan at each height, in any order; or one that the scanner has linked to others"
+    )
+    parser.add_argument("scan", metavar="PART", nargs="+", help=described)
+    options.add_settings(parser)
+    _add_output(parser)
+
+
+def _add_output(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "out",
@@ -37,6 +48,9 @@ def add_reconstruction_options(parser: ArgumentParser, auto_range: str) -> None:
     add("--auto", action="store_true", help="choose what is not stated, as 'arcbeam auto' does")
     add("--align", action="store_true", help="estimate the center of rotation, tilt and direction")
     add("--fit-object", action="store_true", help="fit the grid and the mask to the object")
+    add(
+        "--orient-object", action="store_true", help="rotate the grid to the object's faces or axes"
+    )
     add("--format", choices=FORMATS, help="if the name of OUT does not tell, or for a BigTIFF")
     add(
         "--dtype",
@@ -72,6 +86,11 @@ def add_reconstruction_options(parser: ArgumentParser, auto_range: str) -> None:
         group.add_argument(options.flag(name), help=described, **kind)
 
 
+def stitch(given: Namespace, output: Output) -> None:
+    """Reconstruct scans of one object at several heights as one volume."""
+    reconstruct(given, output)
+
+
 def reconstruct(given: Namespace, output: Output) -> None:
     """Reconstruct a scan and write the volume."""
     from arcbeam import reports
@@ -100,6 +119,7 @@ def reconstruct(given: Namespace, output: Output) -> None:
         auto=given.auto,
         align=given.align,
         fit_object=given.fit_object,
+        orient_object=given.orient_object,
         memory=given.memory,
     )
     plan = plan_for(dataset, given.memory)

@@ -7,6 +7,7 @@ import numpy as np
 
 from arcbeam.analysis.density import fit_density_line
 from arcbeam.geometry.frames import in_axis_frame
+from arcbeam.geometry.rotations import rotation_in_words
 from arcbeam.methods.base.plan import Plan
 from arcbeam.reading.files.acquisition_details import AcquisitionDetails
 from arcbeam.settings.estimates import Origin
@@ -248,8 +249,10 @@ def reconstruction_lines(dataset: Dataset, plan: Plan, saved: SavedVolume | None
     yield lines.of("grid_shape", f"{'×'.join(map(str, grid.shape))} (z×y×x)")
     yield lines.of("voxel_size", sizes_in_words(grid.spacing, dataset.length_unit))
     if settings.grid_center is not None:
-        center = ", ".join(f"{position:.5g}" for position in grid.center)
+        center = ", ".join(f"{position:.5g}" for position in settings.grid_center)
         yield lines.of("grid_center", f"{center} {length} (z, y, x)")
+    if grid.is_rotated:
+        yield lines.of("grid_rotation_deg", rotation_in_words(grid.rotation_deg))
     if settings.mask:
         yield lines.plain("mask", True)
     if settings.mask_radius:

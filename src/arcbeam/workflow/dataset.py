@@ -17,13 +17,14 @@ from arcbeam.diagnostics import Diagnostic
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.metal.reduction import Metal
 from arcbeam.geometry import Grid
-from arcbeam.geometry.coverage import default_grid
 from arcbeam.geometry.motion import with_motion_path
 from arcbeam.geometry.orbit import Floats
+from arcbeam.methods.base.placed import Pose
+from arcbeam.preprocessing.levels import leveled
 from arcbeam.preprocessing.scatter import ScatterModel
 from arcbeam.preprocessing.single_projections import views_without
 from arcbeam.preprocessing.volumes import hounsfield, mask_volume, rescaled
-from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.files.stored_scan import LinkedPart, StoredScan
 from arcbeam.reading.folders.flat_dark_fields import FIELDS_AMBIGUOUS, FIELDS_OF_OTHER_SCAN
 from arcbeam.reading.folders.patterns import images_at
 from arcbeam.reading.scan_lookup import locate, settings_at, settings_file
@@ -32,7 +33,7 @@ from arcbeam.scans.arrays import Volume
 from arcbeam.scans.provenance import FIELD_SELECTION
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Views
-from arcbeam.settings.estimates import Origin
+from arcbeam.settings.estimates import Origin, fingerprint
 from arcbeam.settings.geometry import settings_of
 from arcbeam.settings.keys import Settings, section_of, with_each_path
 from arcbeam.settings.toml_file import FILE_NAME
@@ -45,6 +46,15 @@ from arcbeam.workflow.layered_settings import LayeredSettings
 from arcbeam.workflow.line_integrals import StoredValues
 from arcbeam.workflow.lost_projections import require_lost_are_skipped, with_lost_projections
 from arcbeam.workflow.orientation import oriented_images
+from arcbeam.workflow.part_settings import (
+    about_part,
+    names_of,
+    opening_keys,
+    other_parts,
+    shared_keys,
+    stated_poses,
+    stitched_file,
+)
 from arcbeam.workflow.scan_geometry import (
     check_motion_path,
     geometry_from,
@@ -56,6 +66,7 @@ from arcbeam.workflow.scan_geometry import (
 )
 from arcbeam.workflow.setting_diagnostics import setting_diagnostics
 from arcbeam.workflow.stored_estimates import migrated_path, restore_estimates, track_motion_table
+from arcbeam.workflow.volume_grid import field_of, grid_from
 
 
 class NotEstimatedError(RuntimeError):
@@ -74,6 +85,8 @@ class Dataset:
     scatter_model: ScatterModel | None = None
     hardening_curve: tuple[float, ...] | None = None
     metal: Metal | None = None
+    #: The same for each other part of a stitched scan.
+    metal_of_parts: tuple[Metal | None, ...] = ()
 
     @classmethod
     def open(cls, path: str | Path, shared: Settings | None = None, /, **changes: Any) -> "Dataset":
@@ -142,6 +155,10 @@ class Dataset:
         return replace(self, layers=layers)
 
     def _input_fingerprints(self, kind: str) -> dict[str, str]:
+        if kind == kinds.STITCHING:
+            each = [kinds.input_fingerprints(kind, part.values) for part in self.others]
+            own = kinds.input_fingerprints(kind, self.values)
+            return own | {kinds.OTHER_PARTS: fingerprint(repr(each).encode())}
         if kind != kinds.CONE_ANGLE:
             return kinds.input_fingerprints(kind, self.values)
         # The other estimates follow from the cone angle, so they are not among its inputs.
@@ -253,6 +270,9 @@ class Dataset:
     @property
     def home(self) -> Path | None:
         """Where its scan.toml belongs. None for a scan that has no files."""
+        is_own_file = self.read_from is not None and self.read_from.name.lower() != FILE_NAME
+        if self.others and self.chosen.source is not None and not is_own_file:
+            return stitched_file([part.home or Path() for part in (self.alone, *self.others)])
         if self.read_from or self.chosen.source is None:
             return self.read_from
         source = Path(self.chosen.source)
@@ -276,7 +296,7 @@ class Dataset:
         for stack in (self.oriented.images, self.oriented.flats, self.oriented.darks):
             if stack is not None:
                 files |= stack.inputs
-        return frozenset(files)
+        return frozenset(files).union(*(part.inputs for part in self.others))
 
     @property
     def file_diagnostics(self) -> list[Diagnostic]:
@@ -288,13 +308,86 @@ class Dataset:
 
         That includes a warning for each estimate whose inputs have changed.
         """
-        return [
+        found = [
             *self.file_diagnostics,
             *self.values.diagnostics(),
             *setting_diagnostics(self.values, self.layers.stated),
             *self.outdated_diagnostics(),
             *density_diagnostics(self.settings, self.source.acquisition),
         ]
+        texts = {one.text for one in found}
+        for name, part in zip(self.part_names[1:], self.others, strict=True):
+            own = (one for one in part.diagnostics() if "stitch" not in one.resolved_by)
+            found += [about_part(name, one) for one in own if one.text not in texts]
+        return found
+
+    # The parts of a stitched scan. This dataset's own projections are the first part.
+
+    @property
+    def alone(self) -> "Dataset":
+        """The first part by itself."""
+        return self.updated(stitch=False) if self.settings.is_stitched else self
+
+    @cached_property
+    def part_names(self) -> list[str]:
+        others = other_parts(self.settings, self.source)
+        own_array = self.settings.array or ("this scan" if others and others[0].array else None)
+        return names_of([LinkedPart(Path(self.settings.source or "this scan"), own_array), *others])
+
+    @cached_property
+    def others(self) -> tuple["Dataset", ...]:
+        """The other parts, each with the settings and the estimates that all share."""
+        linked = other_parts(self.settings, self.source)
+        if not linked:
+            return ()
+        settings = self.settings
+        source = LinkedPart(Path(settings.source or ""), settings.array)
+        first = self._opened(source).settings if settings.source else self.source.settings
+        whole = settings.updated(beam_hardening=self.hardening_terms, **self.scatter_keys)
+        own_keys = {name.lower(): keys for name, keys in (settings.part_settings or {}).items()}
+        levels = self._for_each_part("part_levels", len(linked) + 1)
+        parts = []
+        for number, (name, part) in enumerate(zip(self.part_names[1:], linked, strict=True)):
+            opened = self._opened(part)
+            keys = shared_keys(whole, first, opened.settings) | own_keys.get(name.lower(), {})
+            level = levels and levels[number + 1 : number + 2]
+            opened = opened.updated(**keys, parts=None, stitch=None, part_levels=level)
+            metal = self.metal_of_parts[number] if number < len(self.metal_of_parts) else None
+            parts.append(replace(opened, metal=metal))
+        return tuple(parts)
+
+    def _opened(self, part: LinkedPart) -> "Dataset":
+        """Return a part with its own settings. It is opened once, and not at each edit."""
+        if part.stored is not None:
+            return Dataset.from_stored(part.stored)
+        keys = {"array": part.array} if part.array else {}
+        shared = opening_keys(self.settings)
+        opened: Dataset = self.source.images.estimates.get(
+            f"part {part.source} {part.array}",
+            shared,
+            lambda: Dataset.open(part.source, shared if shared.given() else None, **keys),
+        )
+        return opened
+
+    def _for_each_part(self, key: str, count: int) -> Any:
+        """Return a key that has one row for each part. An estimate for other parts gives None."""
+        rows = getattr(self.settings, key)
+        if rows is None or len(rows) == count:
+            return rows
+        if key in self.layers.estimated:
+            return None
+        raise ArcbeamError(f"`{key}` has {len(rows)} rows, but there are {count} parts.")
+
+    @cached_property
+    def placed_parts(self) -> list[tuple["Dataset", Pose]]:
+        """This dataset and the other parts, each with its pose as estimated, or else as stated."""
+        if not self.others:
+            return [(self, Pose())]
+        parts = (self, *self.others)
+        poses = self._for_each_part("part_poses", len(parts))
+        if poses is None:
+            poses = stated_poses([(part.settings, part.source) for part in parts])
+        return [(part, Pose(*pose)) for part, pose in zip(parts, poses, strict=True)]
 
     # The projections, one step after another
 
@@ -365,11 +458,14 @@ class Dataset:
     @cached_property
     def measured(self) -> Scan:
         """Line integrals on the whole detector. An estimate that is still pending is left out."""
-        scan = self.values.line_integrals(self.stored)
+        levels = None if self.settings.stitch is False else self.settings.part_levels
+        gain, offset = levels[0] if levels else (1, 0)
+        # A dimmer source adds the offset, so it must be gone before any nonlinear correction.
+        scan = leveled(self.values.line_integrals(self.stored), offset=offset)
         if self.path is not None:
             scan = Scan(scan.stack, with_motion_path(scan.geometry, self.path))
         settings = self.settings.updated(beam_hardening=self.hardening_terms, **self.scatter_keys)
-        return corrected(scan, settings, "measured")
+        return leveled(corrected(scan, settings, "measured"), gain)
 
     @cached_property
     def cropped(self) -> Scan:
@@ -406,7 +502,8 @@ class Dataset:
             motion=self.path is not None and bool(self.path.any()),
             **self.scatter_keys,
         )
-        return in_words(applied, self.air)
+        stitching = [f"stitching of {len(self.placed_parts)} parts"] if self.others else []
+        return in_words(applied, self.air) + stitching
 
     # The volume
 
@@ -414,19 +511,8 @@ class Dataset:
     def grid(self) -> Grid:
         """The voxels. What the settings leave open is chosen to cover the field of view."""
         self.trimmed.geometry.require_known()
-        settings = self.settings
-        field = default_grid(self.trimmed.geometry)
-        spacing = np.array(field.spacing)
-        if settings.voxel_size is not None:
-            spacing[:] = settings.voxel_size
-        elif settings.grid_shape is not None:
-            spacing *= field.shape[2] / max(settings.grid_shape[1:])
-
-        covering = np.maximum(np.rint(np.multiply(field.shape, field.spacing) / spacing), 1)
-        if field.shape[0] == 1:
-            covering[0] = 1
-        shape = settings.grid_shape or tuple(covering)
-        return Grid(shape, tuple(spacing), settings.grid_center or field.center)
+        parts = [(part.trimmed.geometry, pose.z) for part, pose in self.placed_parts]
+        return grid_from(self.settings, field_of(parts))
 
     def masked_and_scaled(self, volume: da.Array, grid: Grid) -> da.Array:
         """Return a volume masked and in the chosen unit, as this scan's reconstruction would be."""
@@ -463,7 +549,9 @@ def _read(
 
 def _change_projections(keys: Collection[str]) -> bool:
     """Whether any of these keys affects the corrected projections, and not only the volume."""
-    return any(key == "views" or section_of(key) != "reconstruction" for key in keys)
+    return any(
+        key in ("views", "part_levels") or section_of(key) != "reconstruction" for key in keys
+    )
 
 
 def _here_or_in(folder: Path, source: Path) -> Path:

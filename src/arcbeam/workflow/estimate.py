@@ -9,7 +9,7 @@ from arcbeam.diagnostics import Diagnostic
 from arcbeam.estimation.metal.marks import Marks
 from arcbeam.runtime.memory import limited_to
 from arcbeam.runtime.progress import Progress, silent
-from arcbeam.workflow import estimators
+from arcbeam.workflow import estimators, stitching
 from arcbeam.workflow.auto.geometry import STATED_DIRECTION_DIFFERS
 from arcbeam.workflow.auto.steps import choose_settings
 from arcbeam.workflow.cone_angle import with_cone_angle
@@ -25,9 +25,11 @@ from arcbeam.workflow.estimate_inputs import (
     HARDENING,
     KINDS,
     MOTION,
+    ORIENTATION,
     SCATTER,
 )
 from arcbeam.workflow.estimators import Estimated
+from arcbeam.workflow.object_grid import with_fitted_grid, with_oriented_grid
 from arcbeam.workflow.scan_geometry import uses_motion_path, wants_motion_estimate
 
 Step = Callable[[Dataset, Progress], Estimated]
@@ -40,6 +42,7 @@ def estimate(
     align: bool = False,
     also: Sequence[str] = (),
     fit_object: bool = False,
+    orient_object: bool = False,
     redo: bool = True,
     memory: int | str | None = None,
     progress: Progress = silent,
@@ -58,11 +61,40 @@ def estimate(
         Estimate the center of rotation in place of a stated one, and these further keys.
     fit_object
         Fit the grid and the mask to the object.
+    orient_object
+        Rotate the grid to the object's faces or axes, before it is fitted.
     redo
-        If false, an outdated motion or grid is only reported. That suits a user who is still
+        If false, an outdated motion, grid or position of a part is only reported.
+        That suits a user who is still
         editing the settings.
     """
     _check_stored_results(dataset)
+    of_one_scan = partial(_estimate_one_scan, auto=auto, align=align, also=also, redo=redo)
+    steps: list[Step] = [of_one_scan]
+    if dataset.others:
+        steps = [partial(_estimate_parts, of_one_scan, auto or align, redo)]
+    steps.append(partial(_orient_grid, is_wanted=orient_object, redo=redo))
+    if fit_object:
+        steps.append(with_fitted_grid)
+    elif redo:
+        steps.append(_refit_outdated_grid)
+    steps += [estimators.with_metal, stitching.with_metal_of_parts]
+    with limited_to(memory):
+        return _run(steps, dataset, progress)
+
+
+def _run(steps: Sequence[Step], dataset: Dataset, progress: Progress) -> Estimated:
+    found: list[Diagnostic] = []
+    for step in steps:
+        dataset, diagnostics = step(dataset, progress)
+        found += diagnostics
+    return Estimated(dataset, found)
+
+
+def _estimate_one_scan(
+    dataset: Dataset, progress: Progress, auto: bool, align: bool, also: Sequence[str], redo: bool
+) -> Estimated:
+    """Make the estimates that correct the projections and their geometry."""
     steps: list[Step] = [partial(_follow_cone_angle, redo=auto or align)]
     if auto:
         steps.append(partial(_choose_automatically, aligns_next=align))
@@ -72,18 +104,25 @@ def estimate(
     steps += [with_cupping, check_estimated_hardening]
     if auto and align:
         steps.append(_check_consistency)
-    if fit_object:
-        steps.append(estimators.with_fitted_grid)
-    elif redo:
-        steps.append(_refit_outdated_grid)
-    steps.append(estimators.with_metal)
+    return _run(steps, dataset, progress)
 
-    found: list[Diagnostic] = []
-    with limited_to(memory):
-        for step in steps:
-            dataset, diagnostics = step(dataset, progress)
-            found += diagnostics
-    return Estimated(dataset, found)
+
+def _estimate_parts(
+    of_one_scan: Step, is_afresh: bool, redo: bool, dataset: Dataset, progress: Progress
+) -> Estimated:
+    """Correct the first part by itself, and then the others, and then match them."""
+    first, found = of_one_scan(dataset.alone, progress)
+    whole = first.updated(stitch=dataset.layers.stated.stitch)
+    if not redo:
+        return Estimated(whole, found)
+    whole, of_parts = stitching.with_own_estimates(
+        whole, lambda part: of_one_scan(part, progress), is_afresh
+    )
+    found = [*found, *of_parts]
+    if stitching.needs_registration(whole):
+        whole, of_poses = stitching.with_registered_parts(whole, progress)
+        found += of_poses
+    return Estimated(whole, found)
 
 
 def estimate_geometry(dataset: Dataset) -> Estimated:
@@ -166,9 +205,15 @@ def _without_outdated_motion(dataset: Dataset) -> Dataset:
     return dataset if dataset.settings.motion else dataset.with_estimates(motion=True)
 
 
+def _orient_grid(dataset: Dataset, progress: Progress, is_wanted: bool, redo: bool) -> Estimated:
+    if is_wanted or (redo and ORIENTATION in dataset.outdated_estimates()):
+        return with_oriented_grid(dataset, progress)
+    return Estimated(dataset)
+
+
 def _refit_outdated_grid(dataset: Dataset, progress: Progress) -> Estimated:
     # If the user has moved or resized the fitted box since, it is theirs, and is only reported.
     is_fitted = {"grid_shape", "grid_center"} <= dataset.layers.estimated.keys()
     if is_fitted and GRID in dataset.outdated_estimates():
-        return estimators.with_fitted_grid(dataset, progress)
+        return with_fitted_grid(dataset, progress)
     return Estimated(dataset)

@@ -23,7 +23,8 @@ from arcbeam.workflow.scan_geometry import stated_motion_path, uses_cone_angle, 
 
 #: The name of the input that stands for the projections themselves.
 PROJECTIONS = "projections"
-
+#: The name of the input that stands for all that the other parts of a stitched scan are made from.
+OTHER_PARTS = "parts"
 OUTDATED = "settings.outdated-estimate"
 
 CONE_ANGLE = "cone_angle"
@@ -34,6 +35,9 @@ CALIBRATION = "calibration"
 MOTION = "motion"
 SCATTER = "scatter"
 HARDENING = "hardening"
+STITCHING = "stitching"
+PART_SETTINGS = "part_settings"
+ORIENTATION = "orientation"
 GRID = "grid"
 METAL_LABELS = "metal_labels"
 #: A motion table that was saved without a record of its inputs.
@@ -44,7 +48,9 @@ AUTO = "auto"
 _LAYOUT = ("axis_order", "rotation_axis", "flip_rows")
 _INTENSITY = ("air", "flat", "dark", "pixel_mask")
 _SCATTER = ("scatter", "scatter_width", "scatter_constant")
-_GEOMETRY = tuple(key for key in Settings.model_fields if section_of(key) == "geometry")
+_GEOMETRY = tuple(
+    key for key in Settings.model_fields if section_of(key) == "geometry" and key != "calibrated"
+)
 #: The geometry without the center finder's own keys, and those that only turn or lift the volume.
 _SCANNER = tuple(
     key for key in _GEOMETRY if key not in ("center", "tilt_deg", "start_deg", "center_z")
@@ -110,10 +116,35 @@ KINDS = {
         inputs=(*_INTENSITY, "interpolate_flats", *_SCATTER),
         remedy="Choose the settings automatically again, or set `beam_hardening` yourself.",
     ),
+    PART_SETTINGS: Kind(
+        "geometry of the other parts",
+        keys=("part_settings",),
+        inputs=(*_LAYOUT, *_SCANNER),
+        remedy="Estimate the center of rotation again.",
+    ),
+    STITCHING: Kind(
+        "position of the parts",
+        keys=("part_poses", "part_levels"),
+        inputs=(*_PLACEMENT, *_INTENSITY, *_SCATTER, "beam_hardening", "drift", "motion_path"),
+        remedy="Match the parts again.",
+    ),
+    ORIENTATION: Kind(
+        "rotation of the grid",
+        keys=("grid_rotation_deg",),
+        inputs=_PLACEMENT,
+        remedy="Rotate the grid to the object again.",
+    ),
     GRID: Kind(
         "box around the object",
         keys=("grid_shape", "voxel_size", "grid_center", "mask_radius"),
-        inputs=(*_PLACEMENT, *_INTENSITY, *_FIELD_OF_VIEW, "motion_path"),
+        inputs=(
+            *_PLACEMENT,
+            *_INTENSITY,
+            *_FIELD_OF_VIEW,
+            "motion_path",
+            "part_poses",
+            "grid_rotation_deg",
+        ),
         remedy="Fit the grid to the object again.",
     ),
     METAL_LABELS: Kind(
@@ -165,6 +196,8 @@ def is_in_use(kind: str, estimate: Estimate, settings: Settings) -> bool:
         return uses_cone_angle(settings)
     if kind in (MOTION, MOTION_TABLE):
         return uses_motion_path(settings)
+    if kind in (STITCHING, PART_SETTINGS):
+        return settings.is_stitched
     if kind == METAL_LABELS:
         return settings.reduces_metal
     if kind == GRID:  # A radius alone does not depend on the box. The mask has its own check.

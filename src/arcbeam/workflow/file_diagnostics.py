@@ -44,10 +44,25 @@ def file_diagnostics(source: StoredScan, layers: LayeredSettings) -> list[Diagno
         found.append(_UNKNOWN_PIXEL_SIZE)
     found += _unmagnified_pixel_size(source, layers.effective)
 
+    found += _linked_parts(source, layers.effective)
+
     chosen = set(layers.chosen.given())
+    if layers.effective.is_stitched:
+        chosen.add("stitch")
     if chosen.intersection(POSE_KEYS):
         chosen.update(FIXED_BY_POSES, ADJUSTMENTS)
     return [one for one in found if chosen.isdisjoint(one.resolved_by)]
+
+
+def _linked_parts(source: StoredScan, settings: Settings) -> list[Diagnostic]:
+    if not source.linked or settings.stitch is not None or settings.parts is not None:
+        return []
+    text = (
+        f"The object was scanned at {len(source.linked) + 1} heights. Set `stitch = true` to have "
+        "them in one volume."
+    )
+    details = {"fix": {"stitch": True}, "resolved_by": ("stitch",)}
+    return [diagnostics.suggestion("stitching.parts-found", text, **details)]
 
 
 def _unmagnified_pixel_size(source: StoredScan, settings: Settings) -> list[Diagnostic]:

@@ -18,7 +18,7 @@ from arcbeam.settings.keys import section_of
 from arcbeam.settings.toml_file import FILE_NAME
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate, estimate_geometry
-from arcbeam.workflow.estimate_inputs import GRID, KINDS
+from arcbeam.workflow.estimate_inputs import GRID, KINDS, ORIENTATION
 from arcbeam.workflow.scan_geometry import geometry_from
 
 
@@ -54,8 +54,15 @@ def load(path: str | Path, *, auto: bool = False, **settings: Any) -> Scan:
     """
     dataset = Dataset.open(path, **settings)
     report(*_warn_of_ignored_keys(settings))
+    if dataset.others:
+        text = (
+            f"This scan has {len(dataset.others) + 1} parts, and load() returns the projections of "
+            "one. Use arcbeam.process() for the stitched volume."
+        )
+        report(diagnostics.warning("settings.not-applied", text))
+        dataset = dataset.alone
     # The grid is no part of a scan, so an outdated fit of it need not be made again.
-    dataset = dataset.without_estimates(*KINDS[GRID].keys)
+    dataset = dataset.without_estimates(*KINDS[GRID].keys, *KINDS[ORIENTATION].keys)
     dataset, found = estimate(dataset.updated(denoise_weights=None), auto=auto)
     scan = dataset.scan
     report(*found, *dataset.diagnostics())

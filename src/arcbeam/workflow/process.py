@@ -1,6 +1,7 @@
 """`process`: the three stages of the pipeline in one call, as the command runs them."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,6 +9,7 @@ import dask.array as da
 from numpy.typing import DTypeLike
 
 from arcbeam.diagnostics import Diagnostic, ranked, report, reported_also_to
+from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.methods.base.plan import Plan
 from arcbeam.methods.registry import OPTIONS
@@ -28,12 +30,13 @@ SAMPLE_PREFIX = "sample:"
 
 
 def process(
-    path: str | Path,
+    path: str | Path | Sequence[str | Path],
     auto: bool = False,
     progress: Progress | None = None,
     *,
     align: bool = False,
     fit_object: bool = False,
+    orient_object: bool = False,
     memory: int | str | None = None,
     slab: int | None = None,
     template: str | Path | None = None,
@@ -48,6 +51,7 @@ def process(
     ----------
     path
         Anything that `load` opens, or ``"sample:NAME"``. A ``scan.toml`` there is applied.
+        A list of scans at several heights is stitched into one volume.
     auto
         Choose from the data whatever is not stated, as ``--auto`` does.
     progress
@@ -56,6 +60,8 @@ def process(
         Estimate the center of rotation, the tilt and the direction, as ``--align`` does.
     fit_object
         Fit the grid and the mask to the object, as ``--fit-object`` does.
+    orient_object
+        Rotate the grid to the object's faces or axes, as ``--orient-object`` does.
     memory
         The limit, in bytes or as ``"2GB"``. None is ``ARCBEAM_MEMORY``, or a quarter of the RAM.
     slab
@@ -83,7 +89,13 @@ def process(
     shared = None if template is None else read_template(template)
     dataset = open_dataset(path, shared, **settings)
     dataset, found = estimate(
-        dataset, auto=auto, align=align, fit_object=fit_object, memory=memory, progress=progress
+        dataset,
+        auto=auto,
+        align=align,
+        fit_object=fit_object,
+        orient_object=orient_object,
+        memory=memory,
+        progress=progress,
     )
     found = [*found, *dataset.diagnostics()]
     if shared is not None:
@@ -94,8 +106,12 @@ def process(
     return Result(dataset, plan, found, slab, progress, shared)
 
 
-def open_dataset(path: str | Path, template: Template | None = None, /, **settings: Any) -> Dataset:
-    """Open a path or a sample. `settings` may hold the method's options beside the keys."""
+def open_dataset(
+    path: str | Path | Sequence[str | Path], template: Template | None = None, /, **settings: Any
+) -> Dataset:
+    """Open a path, a sample or parts. `settings` may hold the method's options beside the keys."""
+    if not isinstance(path, str | os.PathLike):
+        return _open_parts(path, template, settings)
     options = {name: settings.pop(name) for name in OPTIONS if name in settings}
     shared = template.settings if template else None
     if str(path).startswith(SAMPLE_PREFIX):
@@ -106,6 +122,26 @@ def open_dataset(path: str | Path, template: Template | None = None, /, **settin
     if options:
         dataset = dataset.updated(options=(dataset.settings.options or {}) | options)
     return dataset
+
+
+def _open_parts(
+    paths: Sequence[str | Path], template: Template | None, settings: dict[str, Any]
+) -> Dataset:
+    """Open scans to stitch. The middle one gives the frame, as errors add up away from it."""
+    if not paths:
+        raise ArcbeamError("The list of scans is empty. Give the path of each part.")
+    if len(paths) == 1:
+        dataset = open_dataset(paths[0], template, **{"stitch": True} | settings)
+        if not dataset.others:
+            raise ArcbeamError(f"{paths[0]} is linked to no other scan. Give all the parts.")
+        return dataset
+    if any(str(path).startswith(SAMPLE_PREFIX) for path in paths):
+        raise ArcbeamError("A sample cannot be a part. Try sample:stacked by itself.")
+    parts = [open_dataset(path, template, **settings) for path in paths]
+    heights = [part.settings.center_z or part.source.height or 0 for part in parts]
+    middle = sorted(range(len(parts)), key=heights.__getitem__)[(len(parts) - 1) // 2]
+    others = [Path(path).expanduser() for number, path in enumerate(paths) if number != middle]
+    return parts[middle].updated(parts=others)
 
 
 class Result:

@@ -9,14 +9,22 @@ import dask.array as da
 from arcbeam.diagnostics import Diagnostic, warning
 from arcbeam.errors import ArcbeamError
 from arcbeam.estimation.center_check import clear_center_error
+from arcbeam.geometry import Grid
+from arcbeam.geometry.seen_heights import require_stackable
+from arcbeam.methods.base.placed import Pose
 from arcbeam.methods.base.plan import Plan
-from arcbeam.runtime.memory import limited_to
+from arcbeam.methods.base.source import Request
+from arcbeam.methods.base.stitched import Coverage
+from arcbeam.methods.registry import get_method
+from arcbeam.runtime.memory import limited_to, memory_limit
 from arcbeam.settings.estimates import Origin
 from arcbeam.settings.keys import DEFAULT_METHOD
 from arcbeam.volumes.graph import volume_of
 from arcbeam.volumes.layout import layout_of
-from arcbeam.volumes.planning import make_plan, screen_data
+from arcbeam.volumes.planning import make_plan, screen_data, stitched_plan
 from arcbeam.workflow.dataset import Dataset
+from arcbeam.workflow.part_settings import about_part
+from arcbeam.workflow.stitching import check_overlaps
 from arcbeam.writing.volumes import SavedVolume, write_volume
 
 
@@ -25,28 +33,68 @@ def plan_for(dataset: Dataset, memory: int | str | None = None) -> Plan:
 
     It checks a sample of the projections, so the plan's diagnostics are complete.
     """
-    settings = dataset.settings
     _ = dataset.value_scale  # It refuses a calibration that gives no line.
     with limited_to(memory):
-        plan = make_plan(
-            dataset.scan,
-            settings.method or DEFAULT_METHOD,
-            dataset.grid,
-            memory,
-            settings.options or {},
-            fast=bool(settings.fast),
-            # The field of view is that of the measured rays, without any extension.
-            mask_field=dataset.trimmed.geometry if settings.mask else None,
-            mask_radius=settings.mask_radius,
-            denoise=settings.denoise,
-            denoise_strength=settings.denoise_strength,
-            denoise_weights=settings.denoise_weights,
-            cone_correction=bool(settings.cone_correction),
-        )
-        screen_data(plan)
-        if plan.request.screening is not None:
-            plan.request.screening.diagnostics += _check_center(dataset)
+        if dataset.others:
+            return _plan_of_parts(dataset, memory)
+        return _plan_of_one(dataset, dataset.grid, Pose(), memory, bool(dataset.settings.mask))
+
+
+def _plan_of_one(
+    dataset: Dataset, grid: Grid, pose: Pose, memory: int | str | None, is_masked: bool
+) -> Plan:
+    settings = dataset.settings
+    plan = make_plan(
+        dataset.scan,
+        settings.method or DEFAULT_METHOD,
+        grid,
+        memory,
+        settings.options or {},
+        fast=bool(settings.fast),
+        # The field of view is that of the measured rays, without any extension.
+        mask_field=dataset.trimmed.geometry if is_masked else None,
+        mask_radius=settings.mask_radius,
+        denoise=settings.denoise,
+        denoise_strength=settings.denoise_strength,
+        denoise_weights=settings.denoise_weights,
+        cone_correction=bool(settings.cone_correction),
+        pose=pose,
+    )
+    screen_data(plan)
+    if plan.request.screening is not None:
+        plan.request.screening.diagnostics += _check_center(dataset)
     return plan
+
+
+def _plan_of_parts(dataset: Dataset, memory: int | str | None) -> Plan:
+    parts = dataset.placed_parts
+    names = dataset.part_names
+    for name, (part, _) in zip(names, parts, strict=True):
+        require_stackable(part.trimmed.geometry, name)
+    settings = dataset.settings
+    method = settings.method or DEFAULT_METHOD
+    first, *others = (part.scan.without_cache() for part, _ in parts)
+    options = get_method(method).settings(settings.options or {})
+    request = Request(
+        method,
+        options,
+        first,
+        dataset.grid,
+        memory_limit(memory),
+        bool(settings.fast),
+        others=tuple(others),
+    )
+
+    def plan_of_part(number: int, grid: Grid) -> Plan:
+        part, pose = parts[number]
+        # Blending keeps only a part's field of view, so the rest need not be computed.
+        return _plan_of_one(part, grid, pose, memory, is_masked=True)
+
+    coverages = [Coverage(part.trimmed.geometry, pose) for part, pose in parts]
+    plan = stitched_plan(
+        request, coverages, plan_of_part, lambda number, one: about_part(names[number], one)
+    )
+    return plan.with_diagnostics(check_overlaps(dataset))
 
 
 def _check_center(dataset: Dataset) -> list[Diagnostic]:

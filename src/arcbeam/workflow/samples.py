@@ -53,6 +53,8 @@ LABELS = {name: sample.label for name, sample in SAMPLES.items()} | {
     "moving": "A rod that moved",
     "metal": "A rod with steel pins",
     "phase": "A rod with phase fringes",
+    "stacked": "A tall rod, scanned in three parts",
+    "beads": "Steel beads for a calibration",
 }
 
 
@@ -61,11 +63,13 @@ def open_sample(name: str) -> "Dataset":
     # The command's help lists the samples, and must not wait for the engine to load.
     from arcbeam.simulation.setup import Setup, Subject
     from arcbeam.workflow.simulated_scans import (
+        bead_scan,
         faulty_lab_scan,
         metal_scan,
         moving_scan,
         phase_scan,
         simulate,
+        stacked_scan,
     )
 
     if name not in LABELS:
@@ -76,6 +80,8 @@ def open_sample(name: str) -> "Dataset":
             "moving": moving_scan,
             "metal": metal_scan,
             "phase": phase_scan,
+            "stacked": stacked_scan,
+            "beads": bead_scan,
         }[name]()
     sample = SAMPLES[name]
     subject = Subject.phantom(sample.phantom, _VOXELS)

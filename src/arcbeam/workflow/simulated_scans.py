@@ -1,6 +1,7 @@
 """Simulated scans, as datasets that keep the object they were made from."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from arcbeam.geometry import Detector, Geometry, Grid
 from arcbeam.geometry.helical_turns import covered_heights
 from arcbeam.geometry.motion import with_motion_path
 from arcbeam.preprocessing.phase import MM_KEV
-from arcbeam.reading.files.stored_scan import StoredScan
+from arcbeam.reading.files.stored_scan import LinkedPart, StoredScan
 from arcbeam.scans.arrays import PrivateArray
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
@@ -95,6 +96,62 @@ def phase_scan() -> Dataset:
     area = MM_KEV / beam["energy_kev"] * beam["propagation_distance"] / (pixel / 2) ** 2
     light = _binned_by_two(with_phase_contrast(fine, delta_beta, area))
     return _dataset_of_transmission(light, geometry, rod, **beam)
+
+
+def stacked_scan() -> Dataset:
+    """Return the middle one of three scans of a tall rod, which is linked to the other two.
+
+    The stage misses its stated positions a little, and the source dims from one scan to the next.
+    """
+    geometry = Geometry(100, 400, Detector((96, 160), 0.6), np.arange(240) * 1.5)
+    random = np.random.default_rng(6)
+    pores: list[Ellipsoid] = []
+    for z in np.linspace(-15, 15, 70):
+        angle, distance, size = random.uniform((0, 1, 0.4), (2 * np.pi, 7, 0.9))
+        center = (z, distance * np.sin(angle), distance * np.cos(angle))
+        if all(np.linalg.norm(np.subtract(center, other.center)) > 1.9 for other in pores):
+            pores.append(Ellipsoid(-0.1, center, (size, size, size)))
+    rod = Phantom((Ellipsoid(0.1, (0, 0, 0), (400, 8.4, 9)), *pores))
+    air = Faults().air
+    stated = settings_of(geometry).updated(air=air)
+    parts = []
+    for number, (height, error) in enumerate(((-9, 0.5), (0, 0), (9, 0.35))):
+        true = replace(geometry, angles_deg=geometry.angles_deg + 2 * error).with_helix(
+            0, height + error
+        )
+        light = (1 - 0.03 * number) * np.exp(-rod.project(true).compute().projections)
+        counts = random.poisson(air * light).astype(np.uint16)
+        parts.append(
+            StoredScan(PrivateArray(counts), stated, dtype=counts.dtype, truth=rod, height=height)
+        )
+    linked = (
+        LinkedPart(Path("lower"), stored=parts[0]),
+        LinkedPart(Path("upper"), stored=parts[2]),
+    )
+    return Dataset.from_stored(replace(parts[1], linked=linked)).updated(method="fdk")
+
+
+def bead_scan() -> Dataset:
+    """Return seven steel beads, 5 mm apart in a plastic rod. Of the geometry, little is given."""
+    detector = Detector((224, 256), 0.5, center=(104.3, 133.1), tilt_deg=0.7, slant_deg=-1.2)
+    geometry = Geometry(132, 318, detector, np.arange(90) * 4.0)
+    beads = (Ellipsoid(0.8, (5 * k + 1, 0, 16), (0.75, 0.75, 0.75)) for k in range(-3, 4))
+    phantom = Phantom((Ellipsoid(0.02, (0, 0, 16), (400, 3, 3)), *beads))
+    fine = replace(
+        detector,
+        shape=(448, 512),
+        pitch=(0.25, 0.25),
+        center=tuple(2 * np.array(detector.center) + 0.5),
+    )
+    light = _binned_by_two(
+        np.exp(-phantom.project(replace(geometry, detector=fine)).compute().projections)
+    )
+    air = Faults().air
+    counts = np.random.default_rng(0).poisson(air * light).astype(np.uint16)
+    stated = Settings().updated(pitch=0.5, step_deg=4, air=air)
+    return Dataset.from_stored(
+        StoredScan(PrivateArray(counts), stated, dtype=counts.dtype, truth=phantom)
+    )
 
 
 def _with_half_size_pixels(geometry: Geometry) -> Geometry:

@@ -4,6 +4,7 @@ With a range, integers can be written at once, with no temporary copy of the vol
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,11 +40,17 @@ def estimate_value_range(
     """
     plan = linear_plan_for(dataset, memory)
     with limited_to(memory):
-        small = coarse_scan(plan.given, subrange(progress, 0, 0.7, _STAGE))
+        ends = np.linspace(0, 0.7, len(plan.scans) + 1)
+        steps_of_scans = zip(plan.scans, pairwise(ends), strict=True)
+        small, *others = (
+            coarse_scan(scan, subrange(progress, *span, _STAGE)) for scan, span in steps_of_scans
+        )
     pixel = small.geometry.detector.pitch[1] / small.geometry.magnification
     steps = np.maximum(pixel / np.array(plan.grid.spacing) + 0.05, 1).astype(int)
     coarse_grid = plan.grid[tuple(slice(None, None, step) for step in steps)]
-    coarse = _computed(plan.for_part(small, coarse_grid), subrange(progress, 0.7, 0.8, _STAGE))
+    coarse = _computed(
+        plan.for_part(small, coarse_grid, others), subrange(progress, 0.7, 0.8, _STAGE)
+    )
 
     # Full resolution shows the noise at the lowest value, and the true height of the peak.
     low, high = min(0, coarse.min()), coarse.max()
