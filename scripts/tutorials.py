@@ -215,6 +215,33 @@ def density(user: Driver) -> Iterator[str]:
     yield "density"
 
 
+def stitching(user: Driver) -> Iterator[str]:
+    user.sample("stacked")
+    page = user.tab("volume")
+    user.press(page.view_tools.planes_button)
+    user.workbench.show_setting("stitch")
+    yield ""
+    user.set(page.stitching.linked, True)
+    user.press(page.view_tools.planes_button)
+    user.press(page.view_tools.planes_button)
+    page.area.ensureWidgetVisible(page.stitching.add_button.native)
+    yield "stitched"
+
+
+def calibration(user: Driver) -> Iterator[str]:
+    user.sample("beads")
+    page = user.tab("geometry")
+    controls = page.calibration
+    user.workbench.show_setting("calibrated")
+    user.type(controls.spacing, "5")
+    user.press(controls.find_button)
+    page.area.ensureWidgetVisible(controls.summary, 0, 0)
+    yield "calibration-tracks"
+    user.press(controls.apply_button)
+    user.press(user.workbench.reconstruct_button)
+    yield ""
+
+
 def save_animation(user: Driver) -> None:
     """Make the README's animation, which scrolls and zooms in the result of `own`."""
     user.tab("auto")
@@ -235,7 +262,8 @@ def save_animation(user: Driver) -> None:
 
 
 TUTORIALS = {
-    tutorial.__name__: tutorial for tutorial in (first, short, helix, own, motion, density)
+    tutorial.__name__: tutorial
+    for tutorial in (first, short, helix, own, motion, density, stitching, calibration)
 }
 
 if __name__ == "__main__":

@@ -274,11 +274,14 @@ class ImageBuilder:
         grid = self.grid
         factor = max(max(grid.shape[1:]) / _PSF_VOXELS, 1)
         shape = (grid.shape[0], *(max(round(size / factor), 1) for size in grid.shape[1:]))
-        coarse = Grid(shape, tuple(np.multiply(grid.spacing, grid.shape) / shape), grid.center)
+        coarse = grid.with_voxels(
+            shape, tuple(np.multiply(grid.spacing, grid.shape) / shape), grid.center
+        )
         peak = 20 / (self.plan.geometry.radius * self.cell_size * grid.spacing[0])
         style = {"contrast_limits": (0, peak), "colormap": "inferno"}
+        point = (self.point @ grid.axes).tolist()
         for name, approximate in (("point spread, eq. 15", False), ("point spread, eq. 21", True)):
-            values = point_spread(self.plan.geometry, coarse, self.point, approximate=approximate)
+            values = point_spread(self.plan.geometry, coarse, point, approximate=approximate)
             array = da.from_array(values, chunks=(1, -1, -1), name=False)
             lazy = self._volume_in_next_cell(array, coarse)
             yield InspectImage(name, lazy, style, self._cell_corner)

@@ -19,11 +19,12 @@ from arcbeam.reading.files.images import checking_files_once
 from arcbeam.runtime.progress import Progress, silent
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.estimate import estimate
-from arcbeam.workflow.estimate_inputs import CONE_ANGLE, GRID, MOTION
+from arcbeam.workflow.estimate_inputs import CONE_ANGLE, GRID, MOTION, ORIENTATION
 from arcbeam.workflow.estimators import Estimated
 from arcbeam.workflow.figures import display_range
 from arcbeam.workflow.reconstruction import plan_for, volume_for
 from arcbeam.workflow.scan_geometry import TYPICAL_CONE_ANGLE_DEG
+from arcbeam.workflow.stitching import needs_registration
 
 MOTION_PENDING = warning(
     "workbench.motion-pending",
@@ -32,6 +33,9 @@ MOTION_PENDING = warning(
 CONE_ANGLE_PENDING = warning(
     "workbench.cone-angle-pending",
     "The image is made with a guess of the cone angle until that has been estimated.",
+)
+STITCHING_PENDING = warning(
+    "workbench.stitching-pending", "The parts are at their stated heights until they are matched."
 )
 
 
@@ -65,6 +69,8 @@ def estimate_for_display(dataset: Dataset, progress: Progress = silent) -> Estim
     if MOTION in dataset.pending_estimates:
         dataset = dataset.updated(motion=False)
         pending.append(MOTION_PENDING)
+    if dataset.others and dataset.settings.part_poses is None:
+        pending.append(STITCHING_PENDING)
     dataset, found = estimate(dataset, redo=False, progress=progress)
     return Estimated(dataset, [*pending, *found])
 
@@ -82,14 +88,20 @@ def prepare(dataset: Dataset, progress: Progress = silent) -> PreparedScan:
         state.geometry = geometry
         state.diagnostics = dataset.diagnostics()
         pending = {CONE_ANGLE, MOTION}.intersection(dataset.pending_estimates)
-        if pending or dataset.outdated_estimates().keys() & {MOTION, GRID}:
-            state.slow_estimate_inputs = (dataset.trimmed.stack.name, geometry)
+        outdated = dataset.outdated_estimates().keys() & {MOTION, ORIENTATION, GRID}
+        if pending or outdated or needs_registration(dataset):
+            state.slow_estimate_inputs = (
+                dataset.trimmed.stack.name,
+                geometry,
+                state.grid.rotation_deg,
+                *dataset.part_names,
+            )
         state.dataset, found = estimate_for_display(dataset, progress)
         state.diagnostics += found
         plan = plan_for(without_fast(state.dataset))
         lazy = reconstruction_image(state.dataset, plan)
         if isinstance(lazy.sampler, Reconstruction) and lazy.sampler.coarse_step((1, 2)):
-            lazy.sampler.preview  # noqa: B018  (Build it while the files' states are still cached.)
+            lazy.sampler.previews  # noqa: B018  (Build them while the files' states are cached.)
         state.plan = plan
         state.lazy = lazy
     except ArcbeamError as exception:

@@ -7,6 +7,7 @@ from magicgui.widgets import CheckBox, Container, FloatSpinBox
 
 from arcbeam.geometry import Geometry
 from arcbeam.gui.logic.messages import tooltip_of
+from arcbeam.gui.panels.calibration import CalibrationControls
 from arcbeam.gui.panels.center import CenterControls
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.panels.unknown_distances import UnknownDistances
@@ -55,6 +56,8 @@ class GeometryPanel(Panel):
         self.add_section("Angles and helix", self._angle_fields())
         self.add_section("Detector and alignment", self._detector_fields())
         self.add_section("Search for the center", *self.center.options)
+        self.calibration = CalibrationControls(self)
+        self.add_section("Calibration with beads", *self.calibration.widgets)
         self.add_section("Files", *self._file_fields())
         for key in _DRAWN_KEYS:
             self.drawing.follow(self.bindings.fields[key].native, key)

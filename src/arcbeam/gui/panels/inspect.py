@@ -12,6 +12,7 @@ from arcbeam.diagnostics import error, note
 from arcbeam.estimation.consistency import ConsistencyCheck
 from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import exact_region, scan_kind
+from arcbeam.geometry.rotations import axes_of
 from arcbeam.gui.logic.inspect_images import (
     METAL,
     RESIDUAL,
@@ -374,6 +375,8 @@ class InspectPanel(Panel):
         dataset = self.active.dataset
         taper = TAPER.or_default(dataset.settings.options if dataset else None)
         degrees = np.degrees(geometry.orbit.angles)
-        z, y, x = self.point
+        z, y, x = self.point @ axes_of(
+            (dataset and dataset.settings.grid_rotation_deg) or (0, 0, 0)
+        )
         weights = weights_at(geometry, y, x, taper, z=z)
         self.plot.draw({name: (degrees, values) for name, values in weights.items()})

@@ -120,4 +120,6 @@ def _encode_labels(values: Any, placement: Placement, dataset: Dataset | None) -
         spacing[0] = np.ptp(dataset.grid.z) + 1
         origin[0] = dataset.grid.center[0]
     center = origin + spacing * (np.array(values.shape) - 1) / 2
-    return Marks.of(values, Grid(values.shape, tuple(spacing), tuple(center))).as_text()
+    # The canvas has the axes of the volume.
+    rotation = (dataset.settings.grid_rotation_deg if dataset else None) or (0, 0, 0)
+    return Marks.of(values, Grid(values.shape, tuple(spacing), tuple(center), rotation)).as_text()

@@ -1,19 +1,23 @@
-"""The buttons that act on the canvas: three orthogonal planes, and two ways to crop the grid."""
+"""The buttons that act on the canvas: three planes, and cropping or rotating the grid."""
 
 import numpy as np
 
-from arcbeam.diagnostics import error, note
+from arcbeam.diagnostics import Diagnostic, error, note
 from arcbeam.geometry.grid import Grid
+from arcbeam.geometry.rotations import angles_of, straightened
 from arcbeam.gui.panels.panel import Panel
 from arcbeam.gui.viewer.internals import LineOverlay
-from arcbeam.gui.viewer.mouse_tools import DragTool
+from arcbeam.gui.viewer.mouse_tools import DragHandler, DragTool
 from arcbeam.gui.viewer.three_planes import ThreePlanes
 from arcbeam.gui.widgets.fields import button
 from arcbeam.workflow.estimators import Estimated
+from arcbeam.workflow.volume_grid import box_keys
 
 _SINGLE_SLICE = note("workbench.single-slice", "A single slice has no vertical planes.")
 _NO_PLANE = error("workbench.no-plane", "Press Reconstruct first, and leave the 3D view.")
+_TWO_PLANES = error("workbench.two-planes", "Start and end the drag on the same plane.")
 _DRAG_BOX = note("workbench.drag-box", "Drag a box on the image, around the region to reconstruct.")
+_DRAG_EDGE = note("workbench.drag-edge", "Drag along an edge that should be level or upright.")
 
 
 class ViewTools:
@@ -38,6 +42,16 @@ class ViewTools:
         )
         self.object_button = button(
             "Fit object", "Crop the grid to the object, to save time.", self.fit_object
+        )
+        self.rotate_button = button(
+            "Straighten an edge",
+            "Drag along an edge on any plane. The grid is rotated so that it is level or upright.",
+            self.straighten_edge,
+        )
+        self.orient_button = button(
+            "Align to object",
+            "Rotate the grid to the object's flat faces, or else to its longest axis.",
+            self.orient_object,
         )
         events = self.viewer.dims.events
         for event in (events.point, events.order, events.ndisplay):
@@ -82,17 +96,44 @@ class ViewTools:
         self._should_zoom = False
 
     def fit_object(self) -> None:
-        def zoom_soon(_: Estimated) -> None:
-            self._should_zoom = True
+        self.active.estimate("Finding the object", self._zoom_soon, fit_object=True)
 
-        self.active.estimate("Finding the object", zoom_soon, fit_object=True)
+    def orient_object(self) -> None:
+        self.active.estimate("Finding the object's axes", self._zoom_soon, orient_object=True)
+
+    def _zoom_soon(self, _: Estimated) -> None:
+        self._should_zoom = True
 
     def draw_box(self) -> None:
+        self._ask_for_drag(_DRAG_BOX, self._on_drag)
+
+    def straighten_edge(self) -> None:
+        self._ask_for_drag(_DRAG_EDGE, self._on_edge_drag)
+
+    def _ask_for_drag(self, request: Diagnostic, handler: DragHandler) -> None:
         if self.active.result is None or self.viewer.dims.ndisplay != 2:
             self.workspace.report("view tools", _NO_PLANE)
             return
-        self.workspace.report("view tools", _DRAG_BOX)
-        self._drag.start(self._on_drag)
+        self.workspace.report("view tools", request)
+        self._drag.start(handler)
+
+    def _on_edge_drag(self, ends: np.ndarray, is_finished: bool) -> None:
+        result = self.active.result
+        if result is None or result.lazy.dataset is None:
+            return
+        if not is_finished:
+            layers = [layer for layer in self.workspace.live if layer.visible]
+            self._box_outline.draw(layers, ends[None, :, list(self.viewer.dims.displayed)])
+            return
+        self._box_outline.clear()
+        self.workspace.clear_messages("view tools")
+        start, end = (np.array(self._point_at(position), float) for position in ends)
+        across = np.flatnonzero(np.isnan(end - start))
+        if len(across) != 1:
+            self.workspace.report("view tools", _TWO_PLANES)
+            return
+        axes = straightened(result.lazy.dataset.grid.axes, int(across[0]), end - start)
+        self.active.edit(grid_rotation_deg=angles_of(axes))
 
     def _on_drag(self, ends: np.ndarray, is_finished: bool) -> None:
         result = self.active.result
@@ -121,7 +162,7 @@ class ViewTools:
             slices.append(slice(first, last + 1))
         box = grid[tuple(slices)]
         self._should_zoom = True
-        self.active.edit(grid_shape=box.shape, voxel_size=box.spacing, grid_center=box.center)
+        self.active.edit(**box_keys(box))
 
     def _point_at(self, position: np.ndarray) -> list[float | None]:
         """Return the ``(z, y, x)`` of a position on the canvas, with None across its plane."""

@@ -12,6 +12,7 @@ from arcbeam.geometry import Geometry
 from arcbeam.geometry.coverage import describe
 from arcbeam.gui.logic.angular_range import RangeReadings
 from arcbeam.gui.panels.panel import Panel
+from arcbeam.gui.panels.stitching import StitchingFields
 from arcbeam.gui.panels.view_tools import ViewTools
 from arcbeam.gui.viewer.active_scan import ActiveScan
 from arcbeam.gui.widgets.fields import (
@@ -34,14 +35,20 @@ from arcbeam.settings.estimates import Origin
 from arcbeam.settings.keys import DEFAULT_METHOD, Settings
 from arcbeam.workflow.dataset import Dataset
 from arcbeam.workflow.labels import label_of, menu_of, with_labels
+from arcbeam.workflow.volume_grid import box_keys
 
-#: The attribute of a `Grid` that each key sets.
-_GRID_ATTRIBUTES = {"grid_shape": "shape", "voxel_size": "spacing", "grid_center": "center"}
+#: The keys of the grid, each with the options of its three fields.
+_GRID_FIELDS: dict[str, dict[str, Any]] = {
+    "grid_shape": {"limits": (1, 65_536), "decimals": 0},
+    "voxel_size": {"limits": (1e-5, 1e4), "decimals": 5, "step": 0.01},
+    "grid_center": {"decimals": 3},
+    "grid_rotation_deg": {"limits": (-180, 180), "decimals": 3, "unit": "°"},
+}
 
 
 def _with_default_grid(dataset: Dataset) -> Dataset:
     """Clear the grid, and a mask that was fitted with it. A radius that the user stated stays."""
-    return dataset.without_estimates("mask_radius").updated(**dict.fromkeys(_GRID_ATTRIBUTES))
+    return dataset.without_estimates("mask_radius").updated(**dict.fromkeys(_GRID_FIELDS))
 
 
 def _summary_of(dataset: Dataset, geometry: Geometry, readings: RangeReadings) -> str:
@@ -74,8 +81,11 @@ class VolumePanel(Panel):
         self.add(side_by_side(self.sketch, self.summary))
         self.add(heading("Region to reconstruct"), self.grid_summary)
         self.add(row(tools.box_button, tools.object_button))
+        self.add(row(tools.rotate_button, tools.orient_button))
         self.add(row(self.whole_button, tools.planes_button))
         self.add_section("Voxel grid", *self._grid_fields())
+        self.stitching = StitchingFields(self)
+        self.add_section("Stitching", *self.stitching.widgets)
         self.listen(active.edited, self._on_edited)
         self.listen(active.prepared, self._on_prepared)
         self._on_edited()
@@ -124,14 +134,10 @@ class VolumePanel(Panel):
         return self.views
 
     def _grid_fields(self) -> list[QWidget | Container]:
-        options: dict[str, dict[str, Any]] = {
-            "grid_shape": {"limits": (1, 65_536), "decimals": 0},
-            "voxel_size": {"limits": (1e-5, 1e4), "decimals": 5, "step": 0.01},
-            "grid_center": {"decimals": 3},
-        }
         widgets: list[QWidget | Container] = []
-        for key in _GRID_ATTRIBUTES:
-            boxes = [number(tooltip=f"Along {axis}.", **options[key]) for axis in "zyx"]
+        for key, options in _GRID_FIELDS.items():
+            word = "About" if key == "grid_rotation_deg" else "Along"
+            boxes = [number(tooltip=f"{word} {axis}.", **options) for axis in "zyx"]
             self._grid_boxes[key] = boxes
             current = partial(self._grid_value, key)
             widgets.append(self._titled(key, " (z, y, x)"))
@@ -146,7 +152,8 @@ class VolumePanel(Panel):
             return np.broadcast_to(value, 3).tolist()
         state = self.active.state
         if state is not None and state.grid is not None:
-            return getattr(state.grid, _GRID_ATTRIBUTES[key])
+            values = box_keys(state.grid) | {"grid_rotation_deg": (0, 0, 0)}
+            return list(values[key])
         return [box.value for box in self._grid_boxes[key]]
 
     def _on_views(self, value: tuple[int, int]) -> None:

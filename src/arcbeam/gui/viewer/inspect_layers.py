@@ -6,6 +6,8 @@ import numpy as np
 from napari.layers import Layer
 
 from arcbeam.geometry import Geometry, Grid
+from arcbeam.geometry.frames import in_frame_of
+from arcbeam.geometry.tilting import is_tilted
 from arcbeam.gui.logic.inspect_images import WEIGHTS, InspectImage
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Placement
 from arcbeam.gui.logic.top_view import EXACT_COLOR, view_polylines
@@ -65,7 +67,10 @@ class InspectLayers:
         layer = self.by_name.get(SOURCE)
         if layer is None:
             return
-        lines = list(view_polylines(geometry, view, point))
+        if is_tilted(grid):  # The beam does not lie in the plane of the canvas.
+            layer.data = np.empty((0, 2, 2))
+            return
+        lines = list(view_polylines(in_frame_of(geometry, grid)[0], view, point))
         vectors = [np.stack([points[:-1], np.diff(points, axis=0)], axis=1) for points, _ in lines]
         layer.data = np.concatenate(vectors)
         layer.edge_color = [color for points, color in lines for _ in points[1:]]

@@ -139,6 +139,9 @@ def save_layer(path: Path, data: Any, style: dict[str, Any]) -> None:
         unit = lazy.dataset.unit
         length_unit = lazy.dataset.length_unit
     values, grid = _on_ascending_grid(values, np.array(scale, float), np.array(translate, float))
+    rotation = (settings or {}).get("grid_rotation_deg")
+    if rotation:  # The canvas has the axes of the volume.
+        grid = Grid(grid.shape, grid.spacing, grid.center, rotation)
     save(values, path, grid, unit=unit, length_unit=length_unit, settings=settings, overwrite=True)
 
 

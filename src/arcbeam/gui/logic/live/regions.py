@@ -72,7 +72,9 @@ def grid_of(grid: Grid, region: Region) -> Grid:
     """Return the grid of a region's samples. Each is at the center of the voxels that it covers."""
     first_voxels = grid[tuple(slice(span.start, span.stop, span.step) for span in region)]
     shift = np.subtract(first_voxels.spacing, grid.spacing) / 2
-    return Grid(first_voxels.shape, first_voxels.spacing, (shift + first_voxels.center).tolist())
+    return grid.with_voxels(
+        first_voxels.shape, first_voxels.spacing, (shift + first_voxels.center).tolist()
+    )
 
 
 def paste(target: Picture, source: Picture) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from arcbeam.errors import ArcbeamError
 from arcbeam.geometry.grid import Grid
+from arcbeam.geometry.tilting import is_tilted
 from arcbeam.gui.logic.live.lazy_image import LazyImage, Sampler
 from arcbeam.gui.logic.live.picture_cache import sample_region
 from arcbeam.gui.logic.live.previews import Preview, VerticalPlaneScan, binned
@@ -32,6 +33,8 @@ QUICK_UPDATES = 3e8
 _UPDATES_PER_PIXEL = 5
 #: The fraction of the detector rows that a slice halfway up a cone-beam volume needs.
 _ROW_FRACTION_PER_SLICE = 0.15
+#: A tilted plane is interpolated from a thick layer of voxels, which takes this many times as long.
+_TILTED_COST = 8
 #: The distance, in samples, over which a cubic spline depends on its data.
 _SPLINE_MARGIN = 4
 
@@ -46,15 +49,18 @@ class Reconstruction(Sampler):
     def __init__(self, dataset: Dataset, plan: Plan) -> None:
         self.dataset = dataset
         self.plan = plan
-        self._reduced: VerticalPlaneScan | None = None
+        self._parts = (dataset, *dataset.others)
+        self._memory_per_part = plan.memory // len(self._parts)
+        self._reduced: list[VerticalPlaneScan] = []
 
     @cached_property
-    def preview(self) -> Preview:
-        """The downsampled scan from which coarse pictures are made."""
-        return Preview(self.dataset, self.plan.memory)
+    def previews(self) -> list[Preview]:
+        """The downsampled scans from which coarse pictures are made, one for each part."""
+        return [Preview(part, self._memory_per_part) for part in self._parts]
 
     def reads_whole_scan(self, axes: tuple[int, ...]) -> bool:
-        return 0 in axes and self.plan.geometry.shape[1] > 1
+        is_across_rows = 0 in axes or is_tilted(self.plan.grid)
+        return is_across_rows and self.plan.geometry.shape[1] > 1
 
     def coarse_step(self, axes: tuple[int, ...]) -> int:
         shape = self.plan.grid.shape
@@ -66,14 +72,17 @@ class Reconstruction(Sampler):
         updates = views * (voxels + _UPDATES_PER_PIXEL * rows_needed * columns)
         # A margin of slices on both sides uses the kernel for thick slabs, at half the cost.
         updates *= 1 + self.plan.traits.margin
+        if is_tilted(self.plan.grid):
+            updates *= _TILTED_COST
         return 0 if updates <= QUICK_UPDATES else _coarse_step(shape, axes)
 
     @property
     def is_prepared(self) -> bool:
-        return "preview" in vars(self) and self.preview.stack.is_whole
+        return "previews" in vars(self) and all(one.stack.is_whole for one in self.previews)
 
     def prepare(self) -> None:
-        self.preview.stack.fill()
+        for preview in self.previews:
+            preview.stack.fill()
 
     def values(self, region: Region, coarse: bool) -> Block:
         plan = self.plan
@@ -98,27 +107,30 @@ class Reconstruction(Sampler):
         plan = self.plan.plain
         voxel_size = grid.spacing[1 if grid.shape[1] > grid.shape[2] else 2]
         is_vertical = grid.shape[0] > max(min(grid.shape[1:]), THIN)
-        scans = (self.preview.scan, plan.given) if coarse else (plan.given,)
-        for scan in scans:
-            pixel_size = scan.geometry.detector.pitch[1] / scan.geometry.magnification
+        choices = [[one.scan for one in self.previews]] if coarse else []
+        for scans in (*choices, plan.scans):
+            pixel_size = scans[0].geometry.detector.pitch[1] / scans[0].geometry.magnification
             factor = int(voxel_size / pixel_size + 0.05)
             with suppress(ArcbeamError):
                 if is_vertical and factor > 1 and not coarse:
-                    return plan.for_part(self._reduced_by(factor), grid)
-                return plan.for_part(binned(scan, factor), grid)
+                    first, *others = self._reduced_by(factor)
+                else:
+                    first, *others = (binned(scan, factor) for scan in scans)
+                return plan.for_part(first, grid, others)
         return plan.for_part(plan.given, grid)
 
-    def _reduced_by(self, factor: int) -> Scan:
-        if self._reduced is None or self._reduced.factor != factor:
-            self._reduced = VerticalPlaneScan(self.dataset, factor, self.plan.memory)
-        return self._reduced.scan
+    def _reduced_by(self, factor: int) -> list[Scan]:
+        if not self._reduced or self._reduced[0].factor != factor:
+            memory = self._memory_per_part
+            self._reduced = [VerticalPlaneScan(part, factor, memory) for part in self._parts]
+        return [one.scan for one in self._reduced]
 
     def interpolated(self, region: Region) -> Block:
         from scipy import ndimage
 
         plan = self.plan
         slices, rows, columns = region
-        if plan is not plan.plain or len(slices) > 1:
+        if plan is not plan.plain or len(slices) > 1 or is_tilted(plan.grid):
             return self.values(region, False)
         # The samples are aligned to the whole grid, so that parts of a picture meet without a seam.
         starts = np.array([rows.start, columns.start]) / INTERPOLATION_STEP
@@ -129,12 +141,15 @@ class Reconstruction(Sampler):
         center = plan.grid.origin[1:] + spacing * (first + last - 1) / 2
         z = plan.grid.z[slices.start]
         thickness = plan.grid.spacing[0]
-        grid = Grid((1, *(last - first).astype(int)), (thickness, *spacing), (z, *center))
+        grid = plan.grid.with_voxels(
+            (1, *(last - first).astype(int)), (thickness, *spacing), (z, *center)
+        )
         # Binning the detector rows by 2 halves the filtering, but they must not be too tall.
         row_height = plan.given.geometry.detector.pitch[0] / plan.given.geometry.magnification
         row_binning = 2 if row_height < INTERPOLATION_STEP * thickness else 1
         try:
-            part = plan.for_part(binned(plan.given, row_binning, across=False), grid)
+            scan, *others = (binned(one, row_binning, across=False) for one in plan.scans)
+            part = plan.for_part(scan, grid, others)
         except ArcbeamError:  # For example, the margin would reach the source.
             return self.values(region, False)
         samples = self._compute(part)[0]
@@ -152,6 +167,8 @@ class IterativeSlabs(Sampler):
         self.array = array
 
     def coarse_step(self, axes: tuple[int, ...]) -> int:
+        if self.plan.algorithm.grid is not self.plan.grid:  # Its solution is in another frame.
+            return 0
         return _coarse_step(self.plan.grid.shape, axes)
 
     def reads_whole_scan(self, axes: tuple[int, ...]) -> bool:
