@@ -11,6 +11,8 @@ nav:
       - tutorials/helix.md
       - tutorials/own-scan.md
       - tutorials/motion.md
+      - tutorials/stitching.md
+      - tutorials/calibration.md
       - tutorials/batch.md
   - Interfaces:
       - workbench.md
@@ -21,6 +23,7 @@ nav:
   - Scans:
       - reading.md
       - geometry.md
+      - calibration.md
       - auto.md
       - corrections.md
       - metal-and-phase.md
@@ -28,6 +31,7 @@ nav:
   - Volumes:
       - methods.md
       - completion.md
+      - whole-specimen.md
       - noise.md
       - writing.md
       - reports.md
