@@ -271,8 +271,9 @@ class Dataset:
     def home(self) -> Path | None:
         """Where its scan.toml belongs. None for a scan that has no files."""
         is_own_file = self.read_from is not None and self.read_from.name.lower() != FILE_NAME
-        if self.others and self.chosen.source is not None and not is_own_file:
-            return stitched_file([part.home or Path() for part in (self.alone, *self.others)])
+        others = other_parts(self.settings, self.source)
+        if others and self.chosen.source is not None and not is_own_file:
+            return stitched_file([self.alone.home or Path(), *(part.source for part in others)])
         if self.read_from or self.chosen.source is None:
             return self.read_from
         source = Path(self.chosen.source)

@@ -47,10 +47,10 @@ def names_of(parts: Sequence[LinkedPart]) -> list[str]:
     raise ArcbeamError(f"{twice} is given twice as a part. Give each part once.")
 
 
-def stitched_file(homes: Sequence[Path]) -> Path:
-    """Return where the settings of a stitched scan belong, given those of its parts."""
-    first = homes[0].parent
-    holds_all = (one for one in (first, first.parent) if all(h.is_relative_to(one) for h in homes))
+def stitched_file(paths: Sequence[Path]) -> Path:
+    """Return where the settings of a stitched scan belong, given a path in each part."""
+    first = paths[0].parent
+    holds_all = (one for one in (first, first.parent) if all(p.is_relative_to(one) for p in paths))
     return next(holds_all, first) / _STITCHED_FILE
 
 
