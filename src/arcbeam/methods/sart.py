@@ -13,7 +13,7 @@ import numpy as np
 from dask.base import tokenize
 
 from arcbeam.diagnostics import Diagnostic, note, warning
-from arcbeam.errors import MemoryLimitError, sized
+from arcbeam.errors import ArcbeamError, MemoryLimitError, sized
 from arcbeam.geometry import Grid
 from arcbeam.kernels.projection import interior
 from arcbeam.methods.base.algorithm import Algorithm, object_height
@@ -21,13 +21,14 @@ from arcbeam.methods.base.solving import SOLVING, Solution, Solve, SolveCache, s
 from arcbeam.methods.base.source import Share, Traits, Work
 from arcbeam.methods.iterative import cross_validation, slabs
 from arcbeam.methods.iterative.levels import level_factor, levels_for
-from arcbeam.methods.iterative.problem import Problem
+from arcbeam.methods.iterative.problem import Problem, rays_through
 from arcbeam.methods.iterative.resampling import resample_into
 from arcbeam.methods.iterative.solver import ENOUGH_TV
 from arcbeam.methods.registry import COST, TV_CHOSEN
 from arcbeam.runtime.progress import Progress, checkpoint, subrange
-from arcbeam.scans.scan import select_views
+from arcbeam.scans.scan import Scan, select_views
 from arcbeam.scans.stack import Block
+from arcbeam.scans.upright import upright
 
 #: This many voxel updates take about a minute, which is worth a warning.
 _LARGE = 5e10
@@ -59,9 +60,17 @@ class Sart(Algorithm):
             self.needs = self.needs._replace(if_negative=self._describe_clipping())
         self.is_tuned = self.options["tv"] == "auto"
         tv = ENOUGH_TV if self.is_tuned else self.options["tv"]
-        self.whole = self._with_levels(Problem.of(self.scan, self.grid, self.needs_pose_per_view))
+        self.whole = self._with_levels(self._problem_on(self.grid))
+        if self.is_tuned and self.whole.weights is not None:
+            raise ArcbeamError('`tv = "auto"` cannot be used with ray_weights. Give `tv` a number.')
         self._updates = self.whole.updates(self.passes)
         self.peak_bytes = self.whole.peak_bytes(tv)
+        if self.peak_bytes > self.memory and self.whole.weights is not None:
+            raise MemoryLimitError(
+                f"With ray_weights, 'sart' solves all slices together, which needs "
+                f"{sized(self.peak_bytes)}. Raise the limit of {sized(self.memory)}, or "
+                "reconstruct fewer slices at a time."
+            )
         if self.peak_bytes > self.memory:
             self.division = slabs.divide_into_slabs(self.whole, tv, self.memory)
         if self.division is not None:
@@ -83,6 +92,22 @@ class Sart(Algorithm):
                 "rays, and seams may show. Raise the limit, or use larger voxels."
             )
             self._diagnostics.append(warning("memory.seams", text))
+
+    def _problem_on(self, grid: Grid) -> Problem:
+        """Return the problem for some slices of the grid, with what the user knows of them."""
+        problem = Problem.of(self.scan, grid, self.needs_pose_per_view)
+        priors = self.request.priors
+        if priors is None:
+            return problem
+        if priors.ray_weights is not None:
+            weights = Scan(priors.ray_weights, self.given.geometry)
+            if not self.needs_pose_per_view:
+                weights = upright(weights, self.capabilities.source_wander)
+            problem = problem._replace(weights=rays_through(weights, grid, problem.is_posed).stack)
+        return problem._replace(
+            initial=None if priors.initial is None else (priors.initial, self.grid),
+            support=None if priors.support is None else (priors.support, self.grid),
+        )
 
     def _describe_clipping(self) -> Diagnostic:
         return warning(
@@ -114,7 +139,8 @@ class Sart(Algorithm):
 
     def _with_levels(self, problem: Problem) -> Problem:
         """Give the problem those levels that are coarser than both the detector and the grid."""
-        if problem.is_posed:
+        # Binning would mix the rays that the user has left out into the others.
+        if problem.is_posed or problem.weights is not None:
             return problem
         geometry = problem.scan.geometry
         pixel = geometry.detector.pitch[1] / geometry.magnification
@@ -135,15 +161,17 @@ class Sart(Algorithm):
 
     def recipe(self) -> dict[str, object]:
         division = self.division
+        priors = self.request.priors
+        recipe = super().recipe() | ({} if priors is None else {"priors": priors.token})
         if division is None:
-            return super().recipe()
+            return recipe
         # The memory limit sets these, and they change the values slightly.
         sizes = {
             "size": division.size,
             "climb": division.climb,
             "coarse": repr(division.coarse.domain),
         }
-        return super().recipe() | {"slabs": sizes}
+        return recipe | {"slabs": sizes}
 
     def diagnostics(self) -> list[Diagnostic]:
         found = super().diagnostics()
@@ -196,6 +224,7 @@ class Sart(Algorithm):
                 continue
             solver = trial.solver(trial.read(self.given.stack))
             resample_into(interior(solver.volume), solver.grid, *coarse.start)
+            trial.apply_initial(solver)
             solver.iterate(self.passes, self.nonnegative, coarse.tv, progress, until_stalled=True)
             return self.passes if solver.stalled_at is None else solver.stalled_at
         return None
@@ -213,7 +242,7 @@ class Sart(Algorithm):
             height = grid.center[0]
         middle = int(np.argmin(np.abs(grid.z - height)))
         first = int(np.clip(middle - slices // 2, 0, grid.shape[0] - slices))
-        return Problem.of(self.scan, grid.slab(first, first + slices), self.needs_pose_per_view)
+        return self._problem_on(grid.slab(first, first + slices))
 
     def _trial_bytes(self, trial: Problem, tv: float) -> int:
         start_bytes = 4 * math.prod(trial.domain.shape)

@@ -9,6 +9,7 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 from dask.task_spec import DataNode
+from numpy.typing import ArrayLike
 
 from arcbeam.diagnostics import problems, report, warning
 from arcbeam.errors import ArcbeamError
@@ -58,6 +59,9 @@ def reconstruct(
     denoise_strength: float = 1.0,
     denoise_weights: str | Path | None = None,
     cone_correction: bool = False,
+    initial: ArrayLike | None = None,
+    support: ArrayLike | None = None,
+    ray_weights: ArrayLike | None = None,
     **options: Any,
 ) -> da.Array:
     """A lazy float32 ``[z, y, x]`` volume in 1/mm. Nothing is computed until it is asked for.
@@ -87,6 +91,12 @@ def reconstruct(
         A file from `save_denoiser`, in place of training.
     cone_correction
         Estimate the cone-beam artifacts of a circular scan from a coarse model, and remove them.
+    initial
+        For ``sart``: the volume to start from, with the grid's shape.
+    support
+        For ``sart``: true for the voxels that may hold the object. All others are zero.
+    ray_weights
+        For ``sart``: how much each ray counts, with the projections' shape. 0 leaves a ray out.
     **options
         The method's own, such as ``window="hann"``.
 
@@ -117,6 +127,7 @@ def reconstruct(
         denoise_strength=denoise_strength,
         denoise_weights=denoise_weights,
         cone_correction=bool(cone_correction),
+        priors=(initial, support, ray_weights),
     )
     if scan.stack.is_cheap_to_read:
         # This refuses a plan over the memory limit before anything is read.

@@ -31,6 +31,7 @@ from arcbeam.methods.base.masked import Mask, Masked, check_mask
 from arcbeam.methods.base.option_checks import denoising_diagnostics, option_diagnostics
 from arcbeam.methods.base.placed import Placed, Pose
 from arcbeam.methods.base.plan import Plan
+from arcbeam.methods.base.priors import checked_priors
 from arcbeam.methods.base.reframed import Reframed, is_only_shifted, request_in_frame
 from arcbeam.methods.base.source import Request, SlabSource
 from arcbeam.methods.base.stitched import Coverage, Stitched
@@ -72,6 +73,7 @@ def make_plan(
     cone_correction: bool = False,
     screen: bool = True,
     pose: Pose | None = None,
+    priors: Sequence[Any] = (None, None, None),
 ) -> Plan:
     """Return the plan of a reconstruction, after validating its geometry. No data are read.
 
@@ -90,6 +92,8 @@ def make_plan(
         False leaves the projections unchecked, for data that are not a user's scan.
     pose
         Where the scan stands in the grid's frame, if it is a part of a stitched scan.
+    priors
+        The `initial`, `support` and `ray_weights` of `reconstruct`.
     """
     if not isinstance(scan, Scan):
         raise ArcbeamError("Give an arcbeam.Scan: Scan(projections, geometry), or load(path).")
@@ -107,6 +111,7 @@ def make_plan(
     request = Request(
         method, checked_options, scan.without_cache(), grid, limit, fast, np.inf, screening
     )
+    request = replace(request, priors=checked_priors(scan, method, grid, *priors))
 
     mask = None
     if mask_field is not None or mask_radius:

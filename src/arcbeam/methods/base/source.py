@@ -16,6 +16,7 @@ import numpy as np
 from arcbeam.diagnostics import Diagnostic
 from arcbeam.geometry import Grid
 from arcbeam.geometry.grid import Box
+from arcbeam.methods.base.priors import Priors
 from arcbeam.methods.base.solving import Solution, Solve
 from arcbeam.methods.base.validation import Screening
 from arcbeam.runtime.progress import Progress, subrange
@@ -44,6 +45,7 @@ class Request:
     screening: Screening | None = None
     #: The other parts of a stitched scan, each in its own frame.
     others: tuple[Scan, ...] = ()
+    priors: Priors | None = None
 
     def for_part(self, scan: Scan, grid: Grid) -> Self:
         """Return the request for other voxels, from this scan or from one derived from it.

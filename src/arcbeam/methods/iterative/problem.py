@@ -9,6 +9,7 @@ from arcbeam.errors import ArcbeamError
 from arcbeam.geometry import Grid
 from arcbeam.geometry.rays import source_paths
 from arcbeam.geometry.virtual_detector import axis_tilt, is_near_orbit, upright_geometry
+from arcbeam.kernels.projection import interior
 from arcbeam.methods.iterative.levels import Levels, coarsened, domain_of, solve_levels
 from arcbeam.methods.iterative.posed_solver import PosedSolver
 from arcbeam.methods.iterative.solver import Solver, solver_bytes
@@ -21,6 +22,8 @@ from arcbeam.scans.stack import Block, Stack
 
 #: The coarser levels take about this fraction of the time.
 _LEVELS_FRACTION = 0.3
+#: This quantile of a sample of the rays' weights is scaled to 1.
+_LOW_WEIGHTS, _SAMPLED_WEIGHTS = 0.01, 10**6
 
 
 def rays_through(scan: Scan, grid: Grid, is_posed: bool) -> Scan:
@@ -41,6 +44,24 @@ def rays_through(scan: Scan, grid: Grid, is_posed: bool) -> Scan:
     return crop(select_views(scan, views), rows=(start, stop))
 
 
+def _at_least_one(weights: Block) -> Block:
+    """Scale the weights as `Solver` needs them. Only their ratios matter."""
+    sample = weights.ravel()[:: 1 + weights.size // _SAMPLED_WEIGHTS]
+    sample = sample[sample > 0]
+    return weights / np.quantile(sample, _LOW_WEIGHTS) if sample.size else weights
+
+
+def _paste(out: np.ndarray, domain: Grid, values: np.ndarray, grid: Grid) -> None:
+    """Copy the voxels of `grid` to their places. Its end slices continue, as an object may."""
+    first_z, first_y, first_x = np.rint(
+        np.subtract(grid.origin, domain.origin) / grid.spacing
+    ).astype(int)
+    _, height, width = grid.shape
+    for z, image in enumerate(out):
+        nearest = np.clip(z - first_z, 0, len(values) - 1)
+        image[first_y : first_y + height, first_x : first_x + width] = values[nearest]
+
+
 class Problem(NamedTuple):
     """What one `Solver` is given."""
 
@@ -49,6 +70,11 @@ class Problem(NamedTuple):
     inside: tuple[slice, ...]  #: where the wanted voxels are in the domain
     is_posed: bool  #: whether the views need their own poses
     levels: Levels = ()  #: the coarser levels that are solved first
+    #: The user's weight of each ray of `scan`.
+    weights: Stack | None = None
+    #: The user's starting volume and support, on a grid that has the voxels of `domain`.
+    initial: tuple[Block, Grid] | None = None
+    support: tuple[np.ndarray, Grid] | None = None
 
     @classmethod
     def of(cls, scan: Scan, grid: Grid, is_posed: bool) -> "Problem":
@@ -64,6 +90,10 @@ class Problem(NamedTuple):
         needed = solver_bytes(geometry, self.domain, tv) + self.scan.stack.pass_bytes(
             geometry.shape[1]
         )
+        if self.weights is not None:
+            needed += 4 * math.prod(geometry.shape)
+        if self.support is not None:
+            needed += math.prod(size + 2 for size in self.domain.shape)
         if self.levels:
             coarse = coarsened(self.scan, self.levels[-1][0]).geometry
             needed += solver_bytes(coarse, domain_of(coarse), tv=1.0)
@@ -81,9 +111,19 @@ class Problem(NamedTuple):
         return projections
 
     def solver(self, projections: Block) -> Solver:
-        return (PosedSolver if self.is_posed else Solver)(
-            projections, self.scan.geometry, self.domain
-        )
+        kind = PosedSolver if self.is_posed else Solver
+        usable = None if self.weights is None else _at_least_one(self.weights.read_all())
+        if usable is not None:  # Such rays may hold anything, which must not set the TV weight.
+            projections = np.where(usable > 0, projections, np.float32(0))
+        solver = kind(projections, self.scan.geometry, self.domain, usable)
+        if self.support is not None:
+            solver.support = np.zeros(solver.volume.shape, bool)
+            _paste(interior(solver.support), self.domain, *self.support)
+        return solver
+
+    def apply_initial(self, solver: Solver) -> None:
+        if self.initial is not None:
+            _paste(interior(solver.volume), self.domain, *self.initial)
 
     def started(self, given: Stack, nonnegative: bool, progress: Progress) -> Solver:
         """Return a solver whose volume starts from the solution of the coarser levels."""
@@ -93,6 +133,7 @@ class Problem(NamedTuple):
             coarse = coarsened(Scan(projections, self.scan.geometry), self.levels[-1][0])
             coarse = Scan(coarse.stack.read_all(), coarse.geometry)
             solver.start_from(solve_levels(coarse, self.levels, nonnegative, progress))
+        self.apply_initial(solver)
         return solver
 
     def solved(

@@ -65,7 +65,7 @@ def coarse_problem(whole: Problem, memory: float) -> Problem | None:
         binning = np.clip((np.array(grid.spacing)[[0, 2]] / pixels + 0.05).astype(int), 1, most)
         down, across = binning.tolist()
         binned = downsample(whole.scan, (down, across), np.arange(len(geometry)))
-        coarse = whole._replace(scan=binned, domain=grid)
+        coarse = whole._replace(scan=binned, domain=grid, initial=None, support=None)
         if math.prod(grid.shape) <= _COARSE_VOXELS and coarse.peak_bytes(ENOUGH_TV) <= memory:
             return coarse
     return None
@@ -123,7 +123,8 @@ def slab_problem(whole: Problem, start: int, stop: int, climb: float) -> Problem
     high = min(stop + overlap, domain.shape[0])
     own = domain.slab(low, high)
     inside = (slice(start - low, stop - low), *whole.inside[1:])
-    return Problem(rays_through(whole.scan, own, whole.is_posed), own, inside, whole.is_posed)
+    rays = rays_through(whole.scan, own, whole.is_posed)
+    return whole._replace(scan=rays, domain=own, inside=inside, levels=())
 
 
 class Division(NamedTuple):
@@ -213,4 +214,5 @@ def slab_solver(whole: Problem, problem: Problem, coarse: Coarse, given: Stack) 
     solver.typical = coarse.typical
     solver.stalls_at = coarse.stalls_at
     resample_into(interior(solver.volume), problem.domain, *coarse.start)
+    problem.apply_initial(solver)
     return solver

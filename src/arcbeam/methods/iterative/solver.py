@@ -76,7 +76,8 @@ def typical_value(projections: Block, geometry: Geometry) -> float:
 class Solver:
     """Fits a volume to projections from an upright detector. The grid must hold the object.
 
-    `usable` is 1 for the rays that count and 0 for the others. None takes all.
+    `usable` has each ray's weight. It is 0 for a ray that does not count, and about 1 or more for
+    the others. None takes all alike.
     """
 
     def __init__(
@@ -110,6 +111,8 @@ class Solver:
         self.typical = typical_value(projections, geometry)
         #: If the grid holds only part of the object, this returns the rays' lengths in the rest.
         self.beyond: Callable[[Views], Block] | None = None
+        #: It has the layout of `volume`. Voxels in which it is false stay zero.
+        self.support: np.ndarray | None = None
         #: The pass from which the steps shorten. If it is None, the residual decides.
         self.stalls_at: int | None = None
         #: The pass at which the residual last stalled.
@@ -136,6 +139,7 @@ class Solver:
             lengths, gains = self._normalizers()
             floor = 0.0 if nonnegative else -np.inf
             momentum = 1.0
+            self._keep_to_support()
             previous = self.volume.copy()
             dual = np.zeros((3, *self.volume.shape), np.float32) if tv else None
             step_size = 1.0
@@ -150,11 +154,13 @@ class Solver:
                     squares += float(np.einsum("i,i->", residual.ravel(), per_length.ravel()))
                     per_length *= np.float32(step_size)
                     self._backproject(per_length, subset, gains, floor)
+                    self._keep_to_support()
                     progress(SOLVING, (done + (index + 1) / len(self.subsets)) / passes)
                     checkpoint()
                 if dual is not None:
                     self._smooth(dual, step_size * _TV_WEIGHT * tv * self.typical)
                     np.maximum(self.volume, floor, out=self.volume)
+                    self._keep_to_support()
                 if stalls_at is None and squares > _STALLED * last_squares:
                     stalls_at = self.stalled_at = done
                     if until_stalled:
@@ -170,6 +176,10 @@ class Solver:
                     apply_momentum(
                         self.volume.ravel(), previous.ravel(), np.float32((last - 1) / momentum)
                     )
+
+    def _keep_to_support(self) -> None:
+        if self.support is not None:
+            self.volume *= self.support
 
     def _smooth(self, dual: Block, weight: float) -> None:
         """Apply a few steps of total-variation denoising to the volume."""
@@ -190,7 +200,7 @@ class Solver:
         """Return 1 over each ray's length in the grid, and 1 over each voxel's number of views."""
         ones = bordered(self.grid.shape)
         rows = self.geometry.shape[1]
-        interior(ones)[:] = 1
+        interior(ones)[:] = 1 if self.support is None else interior(self.support)
         lengths = []
         seen = self.tiles.new_sums(self.grid.shape[0])
         for index, subset in enumerate(self.subsets):
