@@ -202,7 +202,7 @@ def test_installed_elsewhere_the_plugin_is_found_and_the_command_works(tmp_path,
     )
     assert (
         subprocess.check_output([sys.executable, "-c", code], **there).strip()
-        == f"{site / 'arcbeam' / 'napari.yaml'} 12 CT workbench"
+        == f"{site / 'arcbeam' / 'napari.yaml'} 14 CT workbench"
     )
     subprocess.check_call(
         [site / "bin" / "arcbeam", "reconstruct", "sample:fan-short", "a.tif"], **there

@@ -26,7 +26,7 @@ ESTIMATES = {
     "motion": lambda scan: ab.corrections.find_motion(scan).path,
     "hardening": estimate_hardening,
     "metal": lambda scan: find_metal(scan, 0.1).models[0].metal.parts[0].values,
-    "extent": lambda scan: np.hstack(extent_of(coarse_scan(scan, silent))),
+    "extent": lambda scan: np.hstack(extent_of(coarse_scan(scan, silent), np.eye(3))),
     "misfit": ab.misfit,
 }
 

@@ -9,7 +9,7 @@ import arcbeam as ab
 from arcbeam.cli import main
 from arcbeam.simulation import Ellipsoid, Phantom, add_noise
 from arcbeam.workflow.dataset import Dataset
-from arcbeam.workflow.estimators import with_fitted_grid
+from arcbeam.workflow.object_grid import with_fitted_grid
 
 pytestmark = pytest.mark.fit
 

@@ -118,6 +118,7 @@ def test_a_value_shows_its_origin_and_can_be_reset_and_undone(user, live):
     assert (field.value, badge.word.text()) == (0.5, "Auto")
     bench.native.window().activateWindow()
     bench.show_setting("tilt_deg")
+    user.wait(lambda: not field.native.visibleRegion().isEmpty(), seconds=10)  # It scrolls soon.
     user.type(field, "2")
     assert badge.word.text() == "you" and not field.native.visibleRegion().isEmpty()
 

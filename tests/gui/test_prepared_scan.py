@@ -15,7 +15,7 @@ def test_an_edit_checks_each_file_once(wide_folder, monkeypatch):
     dataset, looked, state = Dataset.open(wide_folder), [], images.file_state
     prepare(dataset)
     monkeypatch.setattr(images, "file_state", lambda path: looked.append(path) or state(path))
-    assert prepare(dataset.updated(center=(23.5, 97))).lazy.sampler.preview
+    assert prepare(dataset.updated(center=(23.5, 97))).lazy.sampler.previews
     assert len(looked) == 180
 
 

@@ -45,7 +45,7 @@ def test_a_vertical_plane_skips_projections_only_if_enough_remain(views, kept):
     picture, (z, y, x) = vertical_plane(sampler)
     true = ab.reconstruct(scan_of(views), "fdk", sampler.plan.grid[:, y.start]).compute()[:, 0]
     true = true[: 2 * len(z), : 2 * len(x)].reshape(len(z), 2, len(x), 2).mean(axis=(1, 3))
-    assert len(sampler._reduced.scan) == kept and rms(picture - true[4:-4]) < 0.05 * BODY
+    assert len(sampler._reduced[0].scan) == kept and rms(picture - true[4:-4]) < 0.05 * BODY
 
 
 def test_ring_artifacts_are_removed_from_a_downsampled_vertical_plane():

@@ -142,7 +142,7 @@ def metal_misfit_and_radius(scan):
         patch.setattr("arcbeam.estimation.coarse._VOXELS", 60_000)
         treated = corrections.reduce_metal(scan, 0.1)
         image = ab.reconstruct(treated, "fdk", ab.Grid((1, 100, 100), 0.5)).compute()
-        return image, ab.misfit(scan), extent_of(coarse_scan(scan, silent)).radius
+        return image, ab.misfit(scan), extent_of(coarse_scan(scan, silent), np.eye(3)).radius
 
 
 @pytest.fixture(scope="module")
