@@ -27,6 +27,9 @@ def test_every_sample_is_in_the_manifest_and_shows_its_truth(name):
     dataset = open_sample(name)
     dataset = choose_settings(dataset).dataset if name == "lab-faults" else dataset
     dataset = dataset.updated(paganin=600) if name == "phase" else dataset
+    if name == "beads":
+        dataset = dataset.updated(**ab.calibrate("sample:beads", 5).settings)
+        dataset = dataset.updated(grid_shape=(1, 250, 250), grid_center=(1, 0, 0))
     index, inside = dataset.grid.shape[0] // 2, comparison.region_mask(dataset, "exact")
     image = comparison.timed(dataset, index)[0][0]
     assert (

@@ -37,7 +37,7 @@ def test_the_calibration_tutorial_with_a_corrected_point(user, tmp_path):
     next(steps)
     controls = user.workbench.geometry.calibration
     points = user.viewer.layers["bead shadows"]
-    assert len(points.data) > 500 and len(user.viewer.layers["fitted tracks"].data) == 7 * 89
+    assert len(points.data) > 500 and len(user.viewer.layers["fitted tracks"].data) == 7 * 179
     points.data = points.data[points.data[:, 0] != 3]
     user.press(controls.fit_button)
     assert 3 not in points.data[:, 0] and "Source-to-object" in controls.summary.text()

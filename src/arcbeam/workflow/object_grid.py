@@ -21,6 +21,9 @@ from arcbeam.workflow.estimate_inputs import GRID, KINDS
 from arcbeam.workflow.estimators import Estimated, fingerprint_of
 from arcbeam.workflow.volume_grid import box_keys
 
+#: A smaller tilt is within the estimate's error, and is not worth the time of interpolating.
+_NEGLIGIBLE_TILT_DEG = 0.1
+
 
 def with_oriented_grid(dataset: Dataset, progress: Progress = silent) -> Estimated:
     """Rotate the grid to the object's faces, or else to its principal axes."""
@@ -41,6 +44,8 @@ def with_oriented_grid(dataset: Dataset, progress: Progress = silent) -> Estimat
         dataset = dataset.without_estimates("grid_rotation_deg")
         return Estimated(dataset, [diagnostics.note("volume.no-orientation", text)])
     angles = angles_of(found.axes)
+    if np.hypot(*angles[1:]) < _NEGLIGIBLE_TILT_DEG:
+        angles = (angles[0], 0, 0)
     target = "faces" if found.has_faces else "principal axes"
     text = f"The grid is rotated to the object's {target}: {rotation_in_words(angles) or '0°'}."
     oriented = dataset.with_estimates(grid_rotation_deg=angles)

@@ -134,7 +134,7 @@ def stacked_scan() -> Dataset:
 def bead_scan() -> Dataset:
     """Return seven steel beads, 5 mm apart in a plastic rod. Of the geometry, little is given."""
     detector = Detector((224, 256), 0.5, center=(104.3, 133.1), tilt_deg=0.7, slant_deg=-1.2)
-    geometry = Geometry(132, 318, detector, np.arange(90) * 4.0)
+    geometry = Geometry(132, 318, detector, np.arange(180) * 2.0)
     beads = (Ellipsoid(0.8, (5 * k + 1, 0, 16), (0.75, 0.75, 0.75)) for k in range(-3, 4))
     phantom = Phantom((Ellipsoid(0.02, (0, 0, 16), (400, 3, 3)), *beads))
     fine = replace(
@@ -148,7 +148,7 @@ def bead_scan() -> Dataset:
     )
     air = Faults().air
     counts = np.random.default_rng(0).poisson(air * light).astype(np.uint16)
-    stated = Settings().updated(pitch=0.5, step_deg=4, air=air)
+    stated = Settings().updated(pitch=0.5, step_deg=2, air=air)
     return Dataset.from_stored(
         StoredScan(PrivateArray(counts), stated, dtype=counts.dtype, truth=phantom)
     )
