@@ -53,12 +53,16 @@ def time_stitching(scan: Dataset, folder: Path) -> None:
     whole = estimate(whole).dataset
     matching = time.perf_counter() - start
     print("The true shift is 0. Found:", whole.settings.part_poses[1])
+    # The scan's two halves mirror each other, so the upper part takes as long as the lower one.
     alone = seconds_per_slice(lower, 0.3)
-    stitched = seconds_per_slice(whole, 0.18)
-    parts = alone * (lower.grid.shape[0] + upper.grid.shape[0])
-    ratio = (matching + stitched / alone * parts) / parts
-    columns = ("s to match", "s a slice alone", "s a slice stitched", "× the parts")
-    table("Stitching", columns, [(matching, alone, stitched, ratio)])
+    at_the_end = seconds_per_slice(lower, 0.83)
+    rows_of_table = [
+        ("one part", seconds_per_slice(whole, 0.18) / alone),
+        ("the overlap", seconds_per_slice(whole, 0.5) / (2 * at_the_end)),
+    ]
+    table(
+        f"Stitching, after {matching:.1f} s to match", ("slices of", "× the parts"), rows_of_table
+    )
 
 
 if __name__ == "__main__":
