@@ -43,7 +43,6 @@ class Tilting:
     """
 
     def __init__(self, grid: Grid, step: float, reach: int, widest: float, anchor: float) -> None:
-        self.grid = grid
         self.step = step
         self.reach = reach
         self.anchor = anchor

@@ -65,8 +65,7 @@ def estimate(
         Rotate the grid to the object's faces or axes, before it is fitted.
     redo
         If false, an outdated motion, grid or position of a part is only reported.
-        That suits a user who is still
-        editing the settings.
+        That suits a user who is still editing the settings.
     """
     _check_stored_results(dataset)
     of_one_scan = partial(_estimate_one_scan, auto=auto, align=align, also=also, redo=redo)

@@ -47,9 +47,6 @@ def find_center_row(scan: Scan, progress: Progress) -> float | None:
     def errors_at(problem: LevelProblem, rows: list[float]) -> list[float]:
         return list(in_threads(lambda row: problem.score({CENTER_ROW: row}, False).value, rows))
 
-    def is_clearly_better(errors: list[float]) -> bool:
-        return min(errors[1:]) < _MAX_REMAINDER * errors[0]
-
     problem = LevelProblem(levels[0], full)
     rows = ((full.shape[1] - 1) * _FIRST_TRIALS).tolist()
     errors = errors_at(problem, [given, *rows])
@@ -67,4 +64,5 @@ def find_center_row(scan: Scan, progress: Progress) -> float | None:
     below, middle, above = np.square(errors)
     if best == rows[1] and below + above > 2 * middle:  # The lowest point of a parabola.
         best += step * (below - above) / (2 * (below + above - 2 * middle))
-    return float(best) if is_clearly_better(errors_at(problem, [given, best])) else None
+    given_error, best_error = errors_at(problem, [given, best])
+    return float(best) if best_error < _MAX_REMAINDER * given_error else None

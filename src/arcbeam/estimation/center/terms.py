@@ -117,8 +117,6 @@ def change_per_pixel(name: str, small: Geometry, full: Geometry) -> float:
     pitch = small.detector.pitch
     if name == "center":
         return pitch[1] / full.detector.pitch[1]
-    if name == CENTER_ROW:  # The volume moves with it, so only the cone angle changes.
-        return max(height / 8, 1) * pitch[0] / full.detector.pitch[0]
     if name == "feed_per_turn":
         return pitch[0] / small.magnification
     radius = max(height * pitch[0], width * pitch[1]) / 2
