@@ -137,15 +137,8 @@ def bead_scan() -> Dataset:
     geometry = Geometry(132, 318, detector, np.arange(180) * 2.0)
     beads = (Ellipsoid(0.8, (5 * k + 1, 0, 16), (0.75, 0.75, 0.75)) for k in range(-3, 4))
     phantom = Phantom((Ellipsoid(0.02, (0, 0, 16), (400, 3, 3)), *beads))
-    fine = replace(
-        detector,
-        shape=(448, 512),
-        pitch=(0.25, 0.25),
-        center=tuple(2 * np.array(detector.center) + 0.5),
-    )
-    light = _binned_by_two(
-        np.exp(-phantom.project(replace(geometry, detector=fine)).compute().projections)
-    )
+    fine = phantom.project(_with_half_size_pixels(geometry)).compute().projections
+    light = _binned_by_two(np.exp(-fine))
     air = Faults().air
     counts = np.random.default_rng(0).poisson(air * light).astype(np.uint16)
     stated = Settings().updated(pitch=0.5, step_deg=2, air=air)
@@ -155,10 +148,15 @@ def bead_scan() -> Dataset:
 
 
 def _with_half_size_pixels(geometry: Geometry) -> Geometry:
-    rows, columns = geometry.detector.shape
-    return replace(
-        geometry, detector=Detector((2 * rows, 2 * columns), geometry.detector.pitch[0] / 2)
+    detector = geometry.detector
+    rows, columns = detector.shape
+    fine = replace(
+        detector,
+        shape=(2 * rows, 2 * columns),
+        pitch=tuple(np.divide(detector.pitch, 2)),
+        center=tuple(2 * np.array(detector.center) + 0.5),
     )
+    return replace(geometry, detector=fine)
 
 
 def _binned_by_two(images: Block) -> Block:

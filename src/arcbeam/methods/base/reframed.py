@@ -16,13 +16,11 @@ from arcbeam.geometry.frames import CircleFrame, corners_of, fitted_circle_frame
 from arcbeam.geometry.orbit import Floats
 from arcbeam.geometry.virtual_detector import upright_geometry
 from arcbeam.methods.base.solving import Solution, Solve
-from arcbeam.methods.base.source import Request, Share, SlabSource, Traits, Work
+from arcbeam.methods.base.source import LAYER_SLICES, Request, Share, SlabSource, Traits, Work
 from arcbeam.runtime.progress import Progress, subrange
 from arcbeam.scans.scan import Scan
 from arcbeam.scans.stack import Block
 
-#: The number of the inner source's slices that are computed at once.
-_LAYER_SLICES = 32
 #: The prefilter of a cubic spline never ends, so it is cut off after this many voxels. A voxel then
 #: depends only on its neighborhood, and has the same value in every slab and every part of a grid.
 _PREFILTER_REACH = 3
@@ -99,7 +97,7 @@ class Reframed:
         return self.inner.solve()
 
     def work(self, slab: int) -> Work:
-        return self.inner.work(slab if self._is_direct else _LAYER_SLICES)
+        return self.inner.work(slab if self._is_direct else LAYER_SLICES)
 
     def table_bytes(self) -> int:
         return self.inner.table_bytes()
@@ -107,7 +105,7 @@ class Reframed:
     def slab_bytes(self, slices: int) -> int:
         if self._is_direct:
             return self.inner.slab_bytes(slices)
-        layer = min(_LAYER_SLICES + 2 * _reach(self.frame), self.inner.request.grid.shape[0])
+        layer = min(LAYER_SLICES + 2 * _reach(self.frame), self.inner.request.grid.shape[0])
         _, height, width = self.request.grid.shape
         return 2 * self.inner.slab_bytes(layer) + (4 * slices + _POSITION_BYTES) * height * width
 
@@ -125,8 +123,8 @@ class Reframed:
         plane = first[:, None, None] + steps[1, :, None, None] * y + steps[2, :, None, None] * x
         out = np.zeros(grid.shape, np.float32)
         depth = own.shape[0]
-        for top in range(0, depth, _LAYER_SLICES):
-            step = subrange(progress, top / depth, min(top + _LAYER_SLICES, depth) / depth)
+        for top in range(0, depth, LAYER_SLICES):
+            step = subrange(progress, top / depth, min(top + LAYER_SLICES, depth) / depth)
             self._fill_from_layer(out, plane, steps[0], top, share, solution, step)
         return out
 
@@ -146,7 +144,7 @@ class Reframed:
         request = self.inner.request
         shape = np.array(request.grid.shape)
         low = np.array([top, 0, 0]) - 0.5
-        high = np.minimum(shape, (top + _LAYER_SLICES, *shape[1:])) - 0.5
+        high = np.minimum(shape, (top + LAYER_SLICES, *shape[1:])) - 0.5
 
         def points_in_layer(index: int) -> tuple[np.ndarray, Floats]:
             points = plane + (slice_step * index)[:, None, None]
